@@ -1,0 +1,228 @@
+"""S-N curves: the damage of one cycle, and its mean over a distribution of amplitudes.
+
+Every stress here is an amplitude in MPa.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+
+# Damage per cycle stops here, so that sums and squares of it stay finite at any stress.
+_CEILING = 1e100
+_STEEPEST = 100.0
+
+
+def _require_positive(**values: float) -> None:
+    for name, value in values.items():
+        if not 0 < value < math.inf:
+            raise ValueError(f"an S-N curve's {name} must be a positive, finite number, not {value:g}")
+
+
+def _capped_exp(exponent: Array) -> Array:
+    return np.exp(np.minimum(exponent, math.log(_CEILING)))
+
+
+class SNCurve(ABC):
+    """Cycles to failure N against stress amplitude in MPa."""
+
+    @abstractmethod
+    def damage(self, amplitude: ArrayLike) -> Array:
+        """1/N for one cycle of each amplitude."""
+
+    @abstractmethod
+    def mean_damage(self, scale: ArrayLike, shape: float, power: float) -> Array:
+        """Mean 1/N for each scale, when (amplitude / scale) ** power is gamma distributed with this shape.
+
+        That family holds the exponential, half-normal, Rayleigh, Weibull and Nakagami distributions.
+        """
+
+    @property
+    def slope(self) -> float | None:
+        """The exponent k if the curve is one power law, else None."""
+        return None
+
+    def rayleigh_damage(self, sigma: ArrayLike) -> Array:
+        """Mean damage per cycle of a narrowband Gaussian stress, for each rms `sigma` in MPa."""
+        return self.mean_damage(math.sqrt(2) * np.asarray(sigma, dtype=float), 1.0, 2.0)
+
+    def local_slope(self, sigma: float) -> float:
+        """The power of the rms that narrowband damage grows with, at this rms.
+
+        It grows without bound as the stress falls below an endurance limit, and is held at 100 there.
+        """
+        if self.slope is not None:
+            return self.slope
+        step = 1e-3
+        below, above = self.rayleigh_damage(min(max(sigma, 1e-3), 1e5) * np.exp([-step, step]))
+        if not 0 < below < above:
+            return _STEEPEST
+        return min(math.log(above / below) / (2 * step), _STEEPEST)
+
+
+@dataclass(frozen=True)
+class PowerLaw(SNCurve):
+    """N · S^k = C."""
+
+    k: float
+    C: float
+
+    def __post_init__(self) -> None:
+        _require_positive(k=self.k, C=self.C)
+
+    @classmethod
+    def basquin(cls, coefficient: float, exponent: float) -> Self:
+        """Basquin's form in reversals, S = coefficient · (2N)^exponent, with a negative exponent."""
+        k = -1 / exponent
+        return cls(k, coefficient**k / 2)
+
+    @property
+    def slope(self) -> float:
+        return self.k
+
+    def amplitude(self, cycles: float) -> float:
+        """The amplitude that fails after this many cycles."""
+        return (self.C / cycles) ** (1 / self.k)
+
+    def damage(self, amplitude: ArrayLike) -> Array:
+        with np.errstate(over="ignore", under="ignore"):
+            return np.minimum(np.asarray(amplitude, dtype=float) ** self.k / self.C, _CEILING)
+
+    def mean_damage(self, scale: ArrayLike, shape: float, power: float) -> Array:
+        root_of_moment = math.exp((math.lgamma(shape + self.k / power) - math.lgamma(shape)) / self.k)
+        return self.damage(root_of_moment * np.asarray(scale, dtype=float))
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A straight line in log-log axes, of slope `k` through (`cycles`, `amplitude`), used above `start` MPa."""
+
+    start: float
+    k: float
+    cycles: float
+    amplitude: float
+
+    def __post_init__(self) -> None:
+        _require_positive(slope=self.k, cycles=self.cycles, stress=self.amplitude)
+
+    def log_damage(self, amplitude: Array) -> Array:
+        return self.k * (np.log(amplitude) - math.log(self.amplitude)) - math.log(self.cycles)
+
+
+@dataclass(frozen=True)
+class Piecewise(SNCurve):
+    """Power laws end to end, lowest stress first. Amplitudes up to the first one's start do no damage."""
+
+    segments: tuple[Segment, ...]
+
+    @classmethod
+    def with_knee(cls, law: PowerLaw, cycles: float, second_slope: float) -> Self:
+        """`law` up to this many cycles, and the second slope for longer lives."""
+        knee = law.amplitude(cycles)
+        return cls((Segment(0.0, second_slope, cycles, knee), Segment(knee, law.k, cycles, knee)))
+
+    @classmethod
+    def from_law(cls, law: PowerLaw) -> Self:
+        return cls((Segment(0.0, law.k, law.C, 1.0),))
+
+    @classmethod
+    def from_points(cls, points: Sequence[Sequence[float]]) -> Self:
+        """Log-log lines through (cycles, amplitude) points, carried on past both ends.
+
+        Equal amplitudes at the two longest lives are an endurance limit.
+        """
+        ordered = sorted((cycles, stress) for cycles, stress in points)
+        limit = 0.0
+        if len(ordered) > 2 and ordered[-1][1] == ordered[-2][1]:
+            limit = ordered.pop()[1]
+        if len(ordered) < 2:
+            raise ValueError("an S-N table needs at least two points")
+        segments = []
+        for (fewer, high), (more, low) in pairwise(ordered):
+            if not (0 < fewer < more and high > low > 0):
+                raise ValueError(
+                    f"stress must fall as cycles rise, but the S-N table has {high:g} MPa (amplitude) at {fewer:g} "
+                    f"cycles and {low:g} MPa at {more:g}; give points of the fitted curve, not single test results"
+                )
+            segments.insert(0, Segment(low, math.log(more / fewer) / math.log(high / low), more, low))
+        return cls((replace(segments[0], start=limit), *segments[1:]))
+
+    def with_endurance_limit(self, limit: float) -> Self:
+        """The same curve, with no damage at or below `limit` MPa."""
+        kept = [segment for segment, end in self._spans() if end > limit]
+        return replace(self, segments=(replace(kept[0], start=max(limit, kept[0].start)), *kept[1:]))
+
+    def _spans(self) -> list[tuple[Segment, float]]:
+        return list(zip(self.segments, [*(segment.start for segment in self.segments[1:]), math.inf], strict=True))
+
+    @property
+    def slope(self) -> float | None:
+        first = self.segments[0]
+        straight = all(math.isclose(segment.k, first.k) for segment in self.segments)
+        return first.k if straight and first.start == 0 else None
+
+    def damage(self, amplitude: ArrayLike) -> Array:
+        amplitude = np.asarray(amplitude, dtype=float)
+        damage = np.where(np.isnan(amplitude), np.nan, 0.0)
+        for segment, end in self._spans():
+            inside = (amplitude > segment.start) & (amplitude <= end)
+            damage[inside] = _capped_exp(segment.log_damage(amplitude[inside]))
+        return damage
+
+    def mean_damage(self, scale: ArrayLike, shape: float, power: float) -> Array:
+        from scipy.special import gammainc, gammaincc
+
+        scale = np.asarray(scale, dtype=float)
+        safe = np.clip(scale, 1e-300, 1e300)
+        total = np.zeros(scale.shape)
+        with np.errstate(over="ignore", under="ignore", divide="ignore"):
+            for segment, end in self._spans():
+                order = shape + segment.k / power
+                low, high = (segment.start / safe) ** power, (end / safe) ** power
+                # Subtract in whichever tail is the small one, or the difference drowns in rounding.
+                share = np.where(
+                    low > order,
+                    gammaincc(order, low) - gammaincc(order, high),
+                    gammainc(order, high) - gammainc(order, low),
+                )
+                log_moment = math.lgamma(order) - math.lgamma(shape) + np.log(np.maximum(share, 0.0))
+                total += _capped_exp(segment.log_damage(safe) + log_moment)
+        return np.where(scale == 0, 0.0, total)
+
+
+@dataclass(frozen=True)
+class ThreeParameter(SNCurve):
+    """N · (S^exponent − limit^exponent)^k = C, with no damage at or below `limit` (Xu et al. 2020, Table 1)."""
+
+    k: float
+    C: float
+    limit: float
+    exponent: float
+
+    def __post_init__(self) -> None:
+        _require_positive(k=self.k, C=self.C, limit=self.limit, exponent=self.exponent)
+
+    def damage(self, amplitude: ArrayLike) -> Array:
+        with np.errstate(over="ignore", under="ignore"):
+            excess = np.maximum((np.asarray(amplitude, dtype=float) / self.limit) ** self.exponent - 1, 0.0)
+            return np.minimum((excess * self.limit**self.exponent) ** self.k / self.C, _CEILING)
+
+    def mean_damage(self, scale: ArrayLike, shape: float, power: float) -> Array:
+        scale = np.clip(np.asarray(scale, dtype=float), 1e-300, 1e300)[..., np.newaxis]
+        # The gamma variable is `start` at the limit. The integral over what lies beyond uses the trapezoid rule
+        # after the change of variable exp(t − exp(−t)), which converges fast despite the corner at the limit.
+        step = 0.2
+        t = np.arange(-3.0, 5.3, step)
+        beyond = np.exp(t - np.exp(-t))
+        weight = step * beyond * (1 + np.exp(-t))
+        with np.errstate(over="ignore", under="ignore"):
+            variable = np.minimum((self.limit / scale) ** power, 1e3) + beyond
+            density = np.exp((shape - 1) * np.log(variable) - variable - math.lgamma(shape))
+            return np.sum(self.damage(scale * variable ** (1 / power)) * density * weight, axis=-1)

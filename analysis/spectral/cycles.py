@@ -1,0 +1,62 @@
+"""Streams of cycles with a known distribution of amplitudes: the terms that spectral methods are sums of."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..sn_curves import Array, SNCurve
+
+Values = float | Array
+
+# Where 1 − α₂ is smaller than this, ratios of bandwidths are rounding noise and the methods take their limit.
+SINGLE_LINE = 1e-9
+
+
+@dataclass(frozen=True)
+class Cycles:
+    """`rate` cycles a second, for which (amplitude / scale) ** power is gamma distributed with this shape.
+
+    `rate` and `scale` (MPa) may be arrays, one stream per element.
+    """
+
+    rate: Values
+    scale: Values
+    shape: float = 1.0
+    power: float = 2.0
+
+    def damage_rate(self, curve: SNCurve) -> Array:
+        """Damage per second of each stream."""
+        return self.rate * curve.mean_damage(self.scale, self.shape, self.power)
+
+
+def rayleigh(rate: Values, sigma: Values) -> Cycles:
+    return Cycles(rate, math.sqrt(2) * sigma)
+
+
+def exponential(rate: Values, mean: Values) -> Cycles:
+    return Cycles(rate, mean, power=1.0)
+
+
+def half_normal(rate: Values, sigma: Values) -> Cycles:
+    return Cycles(rate, math.sqrt(2) * sigma, shape=0.5)
+
+
+def total_damage_rate(terms: Sequence[Cycles], curve: SNCurve) -> float:
+    return sum(float(np.sum(term.damage_rate(curve))) for term in terms)
+
+
+def pooled_density(terms: Sequence[Cycles], amplitudes: Array) -> Array:
+    """The probability density, per MPa, of the amplitudes of all the streams together."""
+    from scipy.special import xlogy
+
+    density = np.zeros(amplitudes.shape)
+    for term in terms:
+        for rate, scale in zip(*(values.ravel() for values in np.broadcast_arrays(term.rate, term.scale)), strict=True):
+            if rate != 0 and scale > 0:
+                with np.errstate(over="ignore"):
+                    z = np.clip(amplitudes / scale, 0.0, 1e30)
+                exponent = xlogy(term.shape * term.power - 1, z) - z**term.power - math.lgamma(term.shape)
+                density += rate * term.power / scale * np.exp(exponent)
+    return np.where(amplitudes < 0, 0.0, density) / sum(float(np.sum(term.rate)) for term in terms)

@@ -1,0 +1,66 @@
+"""Every spectral method by name."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..sn_curves import Array, SNCurve
+from .cycles import Cycles, pooled_density, total_damage_rate
+from .dirlik import dirlik
+from .narrowband import narrowband
+from .spectrum import NotApplicable, Spectrum
+
+
+@dataclass(frozen=True)
+class Method:
+    """A spectral method: the cycles it expects of a spectrum.
+
+    One that `needs_slope` is given the S-N slope too, and returns cycles that only stand in for the damage at that
+    slope. `has_density` is true where the cycles are the method's own distribution of rainflow amplitudes.
+    """
+
+    title: str
+    cycles: Callable[..., list[Cycles]]
+    needs_slope: bool = False
+    has_density: bool = True
+
+
+METHODS: dict[str, Method] = {
+    "narrowband": Method("Narrowband", narrowband),
+    "dirlik": Method("Dirlik", dirlik),
+}
+
+
+def _method(name: str) -> Method:
+    if name not in METHODS:
+        nearest = get_close_matches(name, METHODS, n=1)
+        hint = f"did you mean '{nearest[0]}'?" if nearest else f"choose from {', '.join(METHODS)}"
+        raise ValueError(f"there is no spectral method '{name}'; {hint}")
+    return METHODS[name]
+
+
+def damage_rate(method_name: str, spectrum: Spectrum, curve: SNCurve) -> float:
+    """Miner's sum per second of a stationary Gaussian stress; 0 if it has no power. Raises `NotApplicable`."""
+    method = _method(method_name)
+    if not spectrum.has_cycles:
+        return 0.0
+    if method.needs_slope and curve.slope is None:
+        raise NotApplicable("it needs an S-N curve with one slope and no endurance limit")
+    terms = method.cycles(spectrum, curve.slope) if method.needs_slope else method.cycles(spectrum)
+    rate = total_damage_rate(terms, curve)
+    if not rate >= 0:
+        raise NotApplicable("its fitted formula gives a negative damage for this spectrum and S-N curve")
+    return rate
+
+
+def amplitude_density(method_name: str, spectrum: Spectrum, amplitudes: ArrayLike) -> Array:
+    """The method's probability density of rainflow amplitudes, per MPa. Raises `NotApplicable`."""
+    method = _method(method_name)
+    if not method.has_density:
+        raise NotApplicable("it corrects the damage and has no distribution of amplitudes")
+    if not spectrum.has_cycles:
+        raise NotApplicable("the PSD has no power above 0 Hz, so there are no cycles")
+    return pooled_density(method.cycles(spectrum), np.asarray(amplitudes, dtype=float))

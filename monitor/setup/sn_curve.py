@@ -1,0 +1,160 @@
+"""The `[sn_curve]` table of a setup or schedule file."""
+
+from difflib import get_close_matches
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from ...analysis.materials import MATERIALS
+from ...analysis.sn_curves import Piecewise, PowerLaw, SNCurve, ThreeParameter
+from .section import Number, Positive, Section
+
+_FORMS = {
+    "k and C": ("k", "C"),
+    "basquin_coefficient and basquin_exponent": ("basquin_coefficient", "basquin_exponent"),
+    "points": ("points",),
+    "material": ("material",),
+}
+
+
+class SNCurveSection(Section):
+    """The material's fatigue strength, given in exactly one of four ways."""
+
+    k: Positive | None = Field(None, description="Slope k in N · S^k = C")
+    C: Positive | None = Field(None, description="Constant C in N · S^k = C, with S in MPa")
+    stress: Literal["amplitude", "range"] | None = Field(
+        None, description="Whether this curve's stresses are amplitudes or ranges; required with k and C, or points"
+    )
+    material: str | None = Field(None, description=f"A published curve in place of your own: {', '.join(MATERIALS)}")
+    basquin_coefficient: Positive | None = Field(None, description="σf′ in MPa, in amplitude = σf′ · (2N)^b")
+    basquin_exponent: Number | None = Field(None, description="b in amplitude = σf′ · (2N)^b; negative")
+    points: tuple[tuple[Positive, Positive], ...] | None = Field(
+        None, description="[cycles, stress in MPa] pairs, joined by straight lines in log-log axes"
+    )
+    knee_cycles: Positive | None = Field(None, description="Life in cycles beyond which the slope is k2")
+    k2: Positive | None = Field(None, description="Slope beyond the knee")
+    endurance_limit: Positive | None = Field(None, description="Stress in MPa at and below which cycles do no damage")
+    limit_exponent: Positive | None = Field(
+        None, description="m in the three-parameter form N · (S^m − endurance_limit^m)^k = C"
+    )
+    ultimate: Positive | None = Field(None, description="Ultimate tensile strength in MPa, for Goodman and Gerber")
+    critical_damage: Positive = Field(1.0, description="Miner's sum at which the part is taken to fail")
+
+    @field_validator("material")
+    @classmethod
+    def _known_material(cls, name: str | None) -> str | None:
+        if name is None or name in MATERIALS:
+            return name
+        nearest = get_close_matches(name.lower(), MATERIALS, n=1)
+        hint = f"did you mean '{nearest[0]}'? The presets are" if nearest else "the presets are"
+        raise ValueError(f"there is no material '{name}'; {hint} {', '.join(MATERIALS)}")
+
+    @field_validator("k", "k2")
+    @classmethod
+    def _is_a_slope(cls, k: float | None) -> float | None:
+        if k is not None and k < 1:
+            raise ValueError(f"{k:g} looks like Basquin's exponent b; the slope is 1/|b|, here {1 / k:.4g}")
+        if k is not None and k > 100:
+            raise ValueError(f"{k:g} is too large for a slope, which is usually 3 to 15; are k and C swapped?")
+        return k
+
+    @field_validator("basquin_exponent")
+    @classmethod
+    def _is_an_exponent(cls, b: float | None) -> float | None:
+        if b is not None and not -1 <= b <= -0.01:
+            raise ValueError(f"{b:g} is not a Basquin exponent, which is −1/k: negative, and usually −0.05 to −0.2")
+        return b
+
+    @field_validator("points")
+    @classmethod
+    def _cycles_come_first(cls, points: tuple[tuple[float, float], ...] | None) -> object:
+        if points and max(stress for _, stress in points) > max(cycles for cycles, _ in points):
+            raise ValueError("the stresses are larger than the lives; write each point as [cycles, stress in MPa]")
+        return points
+
+    @model_validator(mode="after")
+    def _describes_one_curve(self) -> Self:
+        self._check_form()
+        self._check_long_life_keys()
+        try:
+            self.curve()
+        except OverflowError:
+            raise ValueError("the curve's numbers are too large to compute with; stresses are in MPa") from None
+        return self
+
+    def _given(self, *keys: str) -> list[str]:
+        return [key for key in keys if getattr(self, key) is not None]
+
+    def _check_form(self) -> None:
+        forms = [name for name, keys in _FORMS.items() if self._given(*keys)]
+        if not forms:
+            raise ValueError(f"the S-N curve is missing; give {', or '.join(_FORMS)}")
+        if len(forms) > 1:
+            raise ValueError(f"the S-N curve is given twice, by {forms[0]} and by {forms[1]}; keep one")
+        if missing := [key for key in _FORMS[forms[0]] if not self._given(key)]:
+            raise ValueError(f"{missing[0]} is missing; {forms[0]} go together")
+        if self._given("k", "points"):
+            if self.stress is None:
+                raise ValueError(
+                    'stress is missing; write stress = "amplitude" or stress = "range" to say which the curve uses, '
+                    "since the mix-up changes life by a factor of 2^k"
+                )
+        elif self.stress == "range":
+            raise ValueError(f'a curve given by {forms[0]} is in amplitudes; remove stress = "range"')
+
+    def _check_long_life_keys(self) -> None:
+        if self.limit_exponent and (self._given("k", "endurance_limit", "k2") != ["k", "endurance_limit"]):
+            raise ValueError("limit_exponent makes the three-parameter form: give k, C and endurance_limit, no knee")
+        if self.k2 and not self.knee_cycles:
+            raise ValueError("k2 needs knee_cycles, the life at which the slope changes")
+        if not self._given("knee_cycles", "endurance_limit"):
+            return
+        if self.material and MATERIALS[self.material].curve.slope is None:
+            raise ValueError(f"{self.material} has its own endurance limit; remove the knee or endurance_limit")
+        if self.knee_cycles and self.points:
+            raise ValueError("a table has its knee among its points; remove knee_cycles and k2")
+        if self.knee_cycles and not self.k2:
+            raise ValueError(
+                "knee_cycles needs k2, the slope beyond the knee; if the curve is flat there, "
+                "give endurance_limit (MPa) in place of knee_cycles"
+            )
+
+    @property
+    def _to_amplitude(self) -> float:
+        return 0.5 if self.stress == "range" else 1.0
+
+    def _plain_curve(self) -> SNCurve:
+        """The curve before any knee or cut-off is added."""
+        factor = self._to_amplitude
+        if self.material:
+            return MATERIALS[self.material].curve
+        if self.basquin_coefficient and self.basquin_exponent:
+            return PowerLaw.basquin(self.basquin_coefficient, self.basquin_exponent)
+        if not (self.k and self.C):
+            return Piecewise.from_points([(cycles, factor * stress) for cycles, stress in self.points or ()])
+        if self.limit_exponent and self.endurance_limit:
+            constant = self.C * factor ** (self.k * self.limit_exponent)
+            return ThreeParameter(self.k, constant, factor * self.endurance_limit, self.limit_exponent)
+        return PowerLaw(self.k, self.C * factor**self.k)
+
+    def curve(self) -> SNCurve:
+        """The curve in stress amplitude. `critical_damage` is not part of it."""
+        curve = self._plain_curve()
+        if isinstance(curve, PowerLaw) and self.knee_cycles and self.k2:
+            curve = Piecewise.with_knee(curve, self.knee_cycles, self.k2)
+        elif isinstance(curve, PowerLaw) and self.endurance_limit:
+            curve = Piecewise.from_law(curve)
+        if isinstance(curve, Piecewise) and self.endurance_limit:
+            curve = curve.with_endurance_limit(self._to_amplitude * self.endurance_limit)
+        return curve
+
+    @property
+    def ultimate_strength(self) -> float | None:
+        """In MPa: the `ultimate` key, or else the preset's."""
+        return self.ultimate or (MATERIALS[self.material].ultimate if self.material else None)
+
+    @property
+    def fatigue_strength(self) -> float | None:
+        """Basquin's coefficient in MPa, the amplitude at one reversal; None for a table or three-parameter curve."""
+        law = self._plain_curve()
+        return law.amplitude(0.5) if isinstance(law, PowerLaw) else None
