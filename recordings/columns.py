@@ -1,0 +1,78 @@
+"""What a foreign format's reader hands over: columns of numbers, not yet sorted into time axes and signals."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from math import inf
+from typing import Any
+
+import numpy as np
+
+Reader = Callable[[int, int], np.ndarray]
+
+
+@dataclass
+class Column:
+    """`read(start, stop)` gives the values. A time or frequency column serves the other columns of its `group`."""
+
+    name: str
+    length: int
+    read: Reader
+    unit: str | None = None
+    sample_rate: float | None = None  # as the header states it
+    range: float | None = None
+    group: str = ""
+    named: bool = True  # False if the name is only a position
+    role: str | None = None  # "time", "frequency" or "signal", where the format settles it
+    caveat: str | None = field(default=None, repr=False)  # a warning for whoever reads this column
+
+
+def array_reader(values: np.ndarray) -> Reader:
+    return lambda start, stop: values[start:stop]
+
+
+def column_readers(read_rows: Reader, width: int) -> list[Reader]:
+    """One reader for each column of a matrix; reading several columns of the same rows reads those rows once."""
+    step = max(2**23 // max(width, 1), 1)  # bounds the memory that a wide matrix takes
+    cached = lru_cache(maxsize=1)(read_rows)
+
+    def reader(index: int) -> Reader:
+        def read(start: int, stop: int) -> np.ndarray:
+            if stop - start <= step:
+                return cached(start, stop)[:, index]
+            lows = range(start, stop, step)
+            return np.concatenate([read_rows(low, min(low + step, stop))[:, index].copy() for low in lows])
+
+        return read
+
+    return [reader(index) for index in range(width)]
+
+
+def matrix_columns(
+    name: str, length: int, width: int, read_rows: Reader, names: Sequence[str] = (), **common: Any
+) -> list[Column]:
+    """The columns of a matrix, as `name/1`, `name/2` unless they have `names`. A vector keeps its name."""
+    readers = column_readers(read_rows, width)
+    if width == 1:
+        return [Column(name or "column 1", length, readers[0], **common)]
+    named = len(names) == width
+    labels = names if named else [f"{i + 1}" if name else f"column {i + 1}" for i in range(width)]
+    return [
+        Column(f"{name}/{label}" if name else label, length, read, named=named, **common | {"group": name})
+        for label, read in zip(labels, readers, strict=True)
+    ]
+
+
+def positive(value: Any) -> float | None:
+    """`value` as a finite number above zero, if it is one."""
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        return None
+    return number if 1e-30 < number < inf else None
+
+
+def rate_of(step: Any) -> float | None:
+    """The sample rate for a time step in seconds, without the noise of the division."""
+    step = positive(step)
+    return float(f"{1 / step:.13g}") if step else None

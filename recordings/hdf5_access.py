@@ -1,0 +1,97 @@
+"""What recordings and other programs' HDF5 files share: safe access, and reading past damage."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from .errors import MAX_IN_MEMORY, check_limit
+from .text import decode
+
+_CHUNKS_PER_READ = 1024  # HDF5 needs kilobytes for each chunk that a read touches
+_INDEX_CACHE = 2**17  # bytes
+
+
+def bound_cache(file: h5py.File) -> None:
+    """Keep HDF5 from holding the whole chunk index in memory, which grows with the length of a test."""
+    config = file.id.get_mdc_config()
+    config.set_initial_size = True
+    config.initial_size = config.min_size = config.max_size = _INDEX_CACHE
+    file.id.set_mdc_config(config)
+
+
+def local_dataset(group: h5py.Group, name: str) -> h5py.Dataset | None:
+    """The dataset of this name, unless it is missing or would lead to another file."""
+    if not isinstance(group.get(name, getlink=True), h5py.HardLink):
+        return None
+    item = group[name]
+    return item if isinstance(item, h5py.Dataset) and not item.is_virtual and not item.external else None
+
+
+def plain_value(value: Any) -> Any:
+    """An attribute as Python text or a number, whether it was stored as such or as an array of one."""
+    if isinstance(value, np.ndarray | np.generic):
+        return plain_value(value.item()) if value.size == 1 else [plain_value(each) for each in value.ravel()]
+    return decode(value) if isinstance(value, bytes) else value
+
+
+def read_rows(
+    path: Path, dataset: h5py.Dataset, start: int, stop: int, damaged: Callable[[int, int], None], axis: int = 0
+) -> np.ndarray:
+    """A stretch along `axis`, as floats. Chunks that cannot be read are NaN, and are passed to `damaged`."""
+    shape, chunks = list(dataset.shape), dataset.chunks
+    shape[axis] = stop - start
+    out = np.empty(shape, np.result_type(dataset.dtype, np.float32))
+    before = (slice(None),) * axis
+
+    def read(low: int, high: int) -> None:
+        dataset.read_direct(out, (*before, slice(low, high)), (*before, slice(low - start, high - start)))
+
+    if not chunks:
+        read(start, stop)
+        return out
+    check_limit(f"{path}, {dataset.name}", "bytes in a chunk", np.prod(chunks, dtype=float) * 4, MAX_IN_MEMORY)
+    for low, high in _pieces(start, stop, chunks[axis] * _CHUNKS_PER_READ):
+        try:
+            read(low, high)
+        except OSError:
+            for first, last in _pieces(low, high, chunks[axis]):
+                try:
+                    read(first, last)
+                except OSError:
+                    out[*before, first - start : last - start] = np.nan
+                    damaged(first, last)
+    return out
+
+
+def _pieces(start: int, stop: int, size: int) -> list[tuple[int, int]]:
+    """Cut a stretch at the multiples of `size`."""
+    return [(max(low, start), min(low + size, stop)) for low in range(start - start % size, stop, size)]
+
+
+class DamageReport:
+    """Keeps one warning about all the holes in a dataset, however many chunks they span."""
+
+    def __init__(self, warnings: list[str], place: str, sample_rate: float | None) -> None:
+        self._warnings, self._place, self._rate = warnings, place, sample_rate
+        self._holes: list[tuple[int, int]] = []
+        self._slot = -1
+
+    def __call__(self, start: int, stop: int) -> None:
+        touching = [hole for hole in self._holes if hole[0] <= stop and start <= hole[1]]
+        merged = (min([start, *(low for low, _ in touching)]), max([stop, *(high for _, high in touching)]))
+        self._holes = sorted({*self._holes, merged} - ({*touching} - {merged}))[:11]
+        spans = [
+            f"{low / self._rate:.3f} to {high / self._rate:.3f} s" if self._rate else f"samples {low + 1} to {high}"
+            for low, high in self._holes[:10]
+        ]
+        more = " and later" if len(self._holes) > 10 else ""
+        if self._slot < 0:
+            self._slot = len(self._warnings)
+            self._warnings.append("")
+        self._warnings[self._slot] = (
+            f"{self._place} is damaged from {', '.join(spans)}{more}. Those samples count as a gap; "
+            "another copy of the file may still have them."
+        )

@@ -1,0 +1,134 @@
+"""Reading one file of a recording, whole, damaged or cut short."""
+
+import json
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from math import inf, isclose
+from pathlib import Path
+from typing import Any, Self
+
+import h5py
+import numpy as np
+
+from .errors import MAX_CHANNELS, MAX_IN_MEMORY, MAX_SAMPLES, FileError, check_limit, refusing
+from .hdf5_access import DamageReport, bound_cache, local_dataset, plain_value, read_rows
+from .signal_file import Channel
+
+FORMAT = "shakerlife"
+FORMAT_VERSION = 1
+CHECKSUM_BYTES = 4
+ALIGNED_FROM = 2000  # bytes: index nodes, and chunks at least this large, start on a page boundary
+
+
+def event_key(event: dict[str, Any]) -> str:
+    """Events with the same key are states of one event, and the last one holds."""
+    return repr((float(event["time"]), event["kind"], event.get("channel")))
+
+
+def is_recording(file: h5py.File) -> bool:
+    return plain_value(file.attrs.get("format")) == FORMAT
+
+
+class Part:
+    """One file of a recording. What is wrong with it, but can be read past, is added to `warnings`."""
+
+    def __init__(self, path: Path, warnings: list[str]) -> None:
+        self.path, self._warnings = path, warnings
+        with ExitStack() as stack, refusing(path, "header of the recording"):
+            file = stack.enter_context(h5py.File(path, "r", rdcc_nbytes=0))
+            bound_cache(file)
+            self._read_header(file)
+            self.events = self._read_events(file)
+            self._resources = stack.pop_all()
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """Frames x all channels, with NaN where the file is damaged."""
+        rows = read_rows(self.path, self._samples, start, stop, self._damaged)
+        if self._samples.fletcher32 and self._samples.chunks:
+            self._mark_wiped(rows, start, self._samples.chunks[0])
+        return rows
+
+    def check_continued_by(self, path: Path, channels: Sequence[Channel], sample_rate: float) -> None:
+        """Refuse a next part that measures something else."""
+        mine, theirs = ([(c.name, c.unit) for c in each] for each in (self.channels, channels))
+        if mine != theirs or not isclose(sample_rate, self.sample_rate, rel_tol=1e-9):
+            before, now = (", ".join(f"{name} ({unit})" for name, unit in each) for each in (mine, theirs))
+            raise FileError(
+                f"{path} cannot continue {self.path}: that has {before} at {self.sample_rate:.10g} Hz, and this "
+                f"{now} at {sample_rate:.10g} Hz. Use the same channels and sample rate, or start a new test."
+            )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._resources.close()
+
+    def _read_header(self, file: h5py.File) -> None:
+        if not is_recording(file):
+            raise FileError(f"{self.path}: this is not a Shakerlife recording. `shakerlife convert` makes one of it.")
+        header = {name: plain_value(value) for name, value in file.attrs.items()}
+        if header["format_version"] > FORMAT_VERSION:
+            raise FileError(
+                f"{self.path}: the recording has format version {header['format_version']}, and this Shakerlife "
+                f"reads up to version {FORMAT_VERSION}. Install a newer Shakerlife."
+            )
+        samples, table = local_dataset(file, "samples"), json.loads(header["channels"])
+        self.sample_rate = float(header["sample_rate"])
+        if samples is None or samples.shape[1:] != (len(table),) or not 0 < self.sample_rate < inf:
+            raise ValueError("/samples, the channel table and the sample rate do not fit together")
+        check_limit(self.path, "channels", len(table), MAX_CHANNELS)
+        check_limit(self.path, "frames", len(samples), MAX_SAMPLES)
+        self._samples, self.frames = samples, len(samples)
+        self._damaged = DamageReport(self._warnings, self.path.name, self.sample_rate)
+        self.channels = [Channel(c["name"], c["unit"], self.sample_rate, self.frames, c["range"]) for c in table]
+        self.id: str = header["id"]
+        self.continues: tuple[str, str] | None = None
+        if "continues" in header:
+            self.continues = (header["continues"], header["continues_id"])
+        self.setup_text: str | None = header["setup"] or None
+        self.metadata = json.loads(header["metadata"]) | {name: header[name] for name in ("device", "start_time")}
+        if not header["closed"]:
+            self._warnings.append(
+                f"{self.path.name} was not closed: it is still being written, or its program was stopped abruptly. "
+                f"It holds {self.frames / self.sample_rate:.1f} s."
+            )
+
+    def _read_events(self, file: h5py.File) -> list[dict[str, Any]]:
+        dataset = local_dataset(file, "events")
+        if dataset is None:
+            return []
+        check_limit(self.path, "bytes of events", dataset.nbytes, MAX_IN_MEMORY)
+        rows: list[bytes] = []
+        for start in range(0, len(dataset), 64):
+            try:
+                rows.extend(dataset[start : start + 64])
+            except OSError:
+                rows.extend(_event_row(dataset, row) for row in range(start, min(start + 64, len(dataset))))
+        events, lost = {}, False
+        for line in b"".join(row or b"?\n" for row in rows).splitlines():
+            try:
+                event = json.loads(line)
+                events[event_key(event)] = event
+            except (ValueError, KeyError, TypeError):
+                lost = True
+        if lost:
+            self._warnings.append(f"{self.path.name}: some of the stored events are damaged, and are left out.")
+        return sorted(events.values(), key=lambda event: event["time"])
+
+    def _mark_wiped(self, rows: np.ndarray, start: int, chunk: int) -> None:
+        """A chunk of zero bytes passes its checksum, but the recorder never writes one."""
+        bits = rows.view(np.uint32)
+        firsts = np.arange(-(start % chunk), len(rows), chunk)
+        for first in firsts[bits[np.maximum(firsts, 0), 0] == 0].tolist():
+            if not self._samples[start + first, :1].view(np.uint32).any():
+                low, high = max(first, 0), min(first + chunk, len(rows))
+                if not bits[low:high].any():
+                    rows[low:high] = np.nan
+                    self._damaged(start + low, start + high)
+
+
+def _event_row(dataset: h5py.Dataset, row: int) -> bytes:
+    with suppress(OSError):
+        return dataset[row]
+    return b""

@@ -1,0 +1,123 @@
+"""The one interface behind which every format is read."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from math import isclose
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from .errors import FileError, refusing
+
+BLOCK_FRAMES = 2**18
+BLOCK_VALUES = 2**23  # shortens the blocks of a very wide selection
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One signal in a file. `sample_rate` is in Hz; `range` is the clipping level in `unit`, when known."""
+
+    name: str
+    unit: str | None = None
+    sample_rate: float | None = None
+    samples: int = 0
+    range: float | None = None
+
+
+class SignalFile:
+    """An open file of signals: its channels, and their samples block by block."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.format = ""
+        self.channels: list[Channel] = []
+        self.warnings: list[str] = []
+        self.setup_text: str | None = None
+        self.events: list[dict[str, Any]] = []
+        self.metadata: dict[str, Any] = {}
+        self.parts = [path]
+        self.seams: list[int] = []
+        self.resources = ExitStack()
+        # Set by the format: (channel indices, start, stop) -> frames x channels.
+        self.read_frames: Callable[[list[int], int, int], np.ndarray]
+
+    def warn(self, message: str) -> None:
+        """Add a warning, once."""
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def find(self, name: str) -> Channel:
+        """The channel of this name, forgiving case and padding where that leaves no doubt."""
+        return self.channels[self._index(name)]
+
+    def blocks(self, names: Sequence[str], start: int = 0, stop: int | None = None) -> Iterator[np.ndarray]:
+        """Arrays of frames x `names`, up to the end of the shortest of them. Missing samples are NaN."""
+        indices = [self._index(name) for name in names]
+        chosen = [self.channels[index] for index in indices]
+        if not all(isclose(c.sample_rate or 0, chosen[0].sample_rate or 0, rel_tol=1e-6) for c in chosen):
+            rates = ", ".join(f"{c.name}: {f'{c.sample_rate:.8g} Hz' if c.sample_rate else 'no rate'}" for c in chosen)
+            raise FileError(
+                f"{self.path}: the chosen channels have different sample rates ({rates}). Choose channels of one "
+                "rate or, if the file is wrong, give the true one with --sample-rate or [acquisition] sample_rate."
+            )
+        end = min((channel.samples for channel in chosen), default=0)
+        return self._blocks(indices, max(start, 0), end if stop is None else min(stop, end))
+
+    def close(self) -> None:
+        self.resources.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _blocks(self, indices: list[int], start: int, stop: int) -> Iterator[np.ndarray]:
+        size = min(BLOCK_FRAMES, BLOCK_VALUES // max(len(indices), 1))
+        for first in range(start, stop, size):
+            with refusing(self.path, f"from sample {first + 1}"):
+                block = self.read_frames(indices, first, min(first + size, stop))
+            yield block
+
+    def _index(self, name: str) -> int:
+        return find_name(self.path, "channel", name, [(c.name, c.unit) for c in self.channels])
+
+
+def find_name(path: Path, what: str, name: str, known: Sequence[tuple[str, str | None]]) -> int:
+    """The position of `name` among (name, unit) pairs: exact, else without regard to case, padding, unit or group."""
+    names = [each for each, _ in known]
+    if name in names:
+        return names.index(name)
+    wanted = _plain(name)
+    close = [i for i, (each, unit) in enumerate(known) if wanted in map(_plain, _spellings(each, unit))]
+    close = close or [i for i, each in enumerate(names) if _plain(each).endswith("/" + wanted)]
+    if len(close) == 1:
+        return close[0]
+    listed = [names[i] for i in close] or names
+    shown = ", ".join(map(repr, listed[:40])) + (f" and {len(listed) - 40} more" if len(listed) > 40 else "")
+    cause = f"{name!r} fits more than one {what}" if close else f"there is no {what} {name!r}"
+    raise FileError(f"{path}: {cause}. Choose from {shown}.")
+
+
+def unique_names(names: Sequence[str]) -> list[str]:
+    """Number the repeats of a name: `Voltage`, `Voltage #2`."""
+    taken, repeats, result = set(names), Counter[str](), []
+    for name in names:
+        repeats[name] += 1
+        if repeats[name] > 1:
+            while f"{name} #{repeats[name]}" in taken:
+                repeats[name] += 1
+            name = f"{name} #{repeats[name]}"
+        result.append(name)
+    return result
+
+
+def _spellings(name: str, unit: str | None) -> list[str]:
+    return [name, f"{name}({unit})", f"{name}[{unit}]"] if unit else [name]
+
+
+def _plain(name: str) -> str:
+    return "".join(name.split()).casefold().lstrip("/")

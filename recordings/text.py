@@ -1,0 +1,53 @@
+"""Text, however Notepad, Excel or an instrument saved it."""
+
+import codecs
+import io
+import locale
+import sys
+from pathlib import Path
+
+from .errors import FileError, check_limit, refusing
+
+MAX_SMALL_TEXT = 2**28  # bytes
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+def find_encoding(data: bytes) -> str:
+    """The encoding of a file that starts with `data`. What is not Unicode is in the Windows code page."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[:4096:2], data[1:4096:2]
+    if odd.count(0) > len(odd) / 2 > even.count(0):
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 > odd.count(0):
+        return "utf-16-be"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(data, final=len(data) < 4096)
+    except UnicodeDecodeError:
+        local = locale.getencoding()
+        return local if sys.platform == "win32" and local != "cp65001" else "cp1252"
+    return "utf-8"
+
+
+def decode(data: bytes) -> str:
+    """Bytes of unknown encoding as text, with every line ending a newline."""
+    return io.TextIOWrapper(io.BytesIO(data), find_encoding(data), errors="replace").read()
+
+
+def read_text(path: str | Path) -> str:
+    """The whole of a small text file, such as a setup or a schedule."""
+    path = Path(path)
+    with refusing(path, "as text"):
+        check_limit(path, "bytes of text", path.stat().st_size, MAX_SMALL_TEXT)
+        text = decode(path.read_bytes())
+    if "\0" in text:
+        raise FileError(f"{path}: this is not a text file. Check the name, or save it as plain text.")
+    return text
