@@ -1,0 +1,72 @@
+"""The simulator's loops over samples, compiled. They are plain loops so that the first run compiles quickly."""
+
+import numpy as np
+from numba import njit
+
+
+@njit(cache=True, nogil=True)
+def integrate(base: np.ndarray, step: np.ndarray, motion: np.ndarray, start: int, stop: int) -> None:
+    """Fill one mode's rows q, q̇ and q̈ of `motion`, going on from the q and q̇ in column `start`.
+
+    Each row of `step` gives, from (q, q̇, six base samples), the next q, the next q̇ and the present q̈.
+    """
+    q, v = motion[0, start], motion[1, start]
+    for i in range(start, stop):
+        push_q = push_v = 0.0
+        for j in range(6):
+            push_q += step[0, 2 + j] * base[i + j]
+            push_v += step[1, 2 + j] * base[i + j]
+        motion[2, i] = step[2, 0] * q + step[2, 1] * v + step[2, 4] * base[i + 2]
+        q, v = step[0, 0] * q + step[0, 1] * v + push_q, step[1, 0] * q + step[1, 1] * v + push_v
+        motion[0, i + 1], motion[1, i + 1] = q, v
+
+
+@njit(cache=True, nogil=True)
+def find_peaks(stress: np.ndarray, rate: np.ndarray, interval: float, places: np.ndarray, peaks: np.ndarray) -> int:
+    """Store the reversals of the cubic through each pair of values and slopes, and their steps; return how many."""
+    count = 0
+    for i in range(stress.size - 1):
+        if (rate[i] > 0) != (rate[i + 1] > 0):
+            before, after, rise = rate[i] * interval, rate[i + 1] * interval, stress[i + 1] - stress[i]
+            u = rate[i] / (rate[i] - rate[i + 1])
+            places[count] = i
+            peaks[count] = stress[i] + u * (
+                before + u * (3 * rise - 2 * before - after + u * (before + after - 2 * rise))
+            )
+            count += 1
+    return count
+
+
+@njit(cache=True, nogil=True)
+def add_cycles(peaks: np.ndarray, stack: np.ndarray, depth: int, k: float, added: np.ndarray) -> int:
+    """Four-point rainflow: store what each peak adds to Σ n·range^k, with open ranges as half cycles.
+
+    `stack` holds each open reversal and the k-th power of the range that led to it. Returns its new depth.
+    """
+    for i in range(peaks.size):
+        peak, change = peaks[i], 0.0
+        while depth >= 3:
+            inner = abs(stack[depth - 1, 0] - stack[depth - 2, 0])
+            if inner > abs(peak - stack[depth - 1, 0]) or inner > abs(stack[depth - 2, 0] - stack[depth - 3, 0]):
+                break
+            # The inner range gains its second half, and the one before it merges into the range to this peak.
+            change += stack[depth - 1, 1] - stack[depth - 2, 1]
+            depth -= 2
+        stack[depth, 0] = peak
+        stack[depth, 1] = abs(peak - stack[depth - 1, 0]) ** k if depth else 0.0
+        added[i] = (change + stack[depth, 1]) / 2
+        depth += 1
+    return depth
+
+
+@njit(cache=True, nogil=True)
+def digitise(volts: np.ndarray, noise: np.ndarray, errors: np.ndarray, full_scale: float, out: np.ndarray) -> None:
+    """Convert to 24 bits. A channel's `errors` are its rms noise, first and last offset in V, and its units per V."""
+    channels, frames = volts.shape
+    step = full_scale / 2**23
+    for channel in range(channels):
+        spread, offset, scale = errors[channel, 0], errors[channel, 1], errors[channel, 3] * step
+        slope = (errors[channel, 2] - offset) / frames
+        for i in range(frames):
+            code = np.rint((volts[channel, i] + spread * noise[channel, i] + offset + slope * i) * (1 / step))
+            out[i, channel] = min(max(code, -8388608.0), 8388607.0) * scale

@@ -1,0 +1,53 @@
+"""Seeded Gaussian noise of a given spectrum, in pieces that join without a seam and never repeat."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+# The independent random streams drawn from one seed.
+CARRIER, MODULATION, SENSORS = range(3)
+
+
+def generator(seed: int, stream: int, index: int) -> np.random.Generator:
+    """The random numbers of piece `index` of a stream. Pieces before time zero have negative indices."""
+    return np.random.Generator(np.random.SFC64([seed % 2**64, stream, index % 2**32]))
+
+
+def coverage(frequencies: np.ndarray, low: float, high: float) -> np.ndarray:
+    """The part of each evenly spaced spectral line that lies between `low` and `high`."""
+    step = frequencies[1]
+    return np.clip((np.minimum(frequencies + step / 2, high) - np.maximum(frequencies - step / 2, low)) / step, 0, 1)
+
+
+class Noise:
+    """Overlap-added random segments. The window's squares sum to one, so the variance has no ripple.
+
+    `density(frequencies, time)` is the one-sided PSD, which is zero above `top` Hz.
+    """
+
+    def __init__(
+        self,
+        density: Callable[[np.ndarray, float], np.ndarray],
+        top: float,
+        rate: float,
+        size: int,
+        seed: int,
+        stream: int,
+    ) -> None:
+        self._density, self._rate, self._size, self._seed, self._stream = density, rate, size, seed, stream
+        frequencies = np.fft.rfftfreq(2 * size, 1 / rate)
+        self._frequencies = frequencies[: np.searchsorted(frequencies, top) + 2]
+        self._window = np.sin(np.pi / 2 * np.sin(np.pi * (np.arange(2 * size) + 0.5) / (2 * size)) ** 2)
+        self._segment = lru_cache(maxsize=2)(self._synthesise)
+
+    def piece(self, index: int) -> np.ndarray:
+        """The `size` samples that start at sample `index * size`."""
+        return self._segment(index)[self._size :] + self._segment(index + 1)[: self._size]
+
+    def _synthesise(self, index: int) -> np.ndarray:
+        density = self._density(self._frequencies, index * self._size / self._rate)
+        lines = generator(self._seed, self._stream, index).standard_normal(2 * density.size).view(complex)
+        segment = np.fft.irfft(lines * np.sqrt(density * self._rate * self._size / 2), 2 * self._size)
+        segment *= self._window
+        return segment

@@ -1,0 +1,168 @@
+"""The description of a virtual test: specimen, sensors, excitation and faults, and the setup file that matches it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from .excitation import Random, Sine, Sweep
+
+STANDARD_GRAVITY = 9.80665
+UNITS = {"g": STANDARD_GRAVITY, "m/s^2": 1.0, "MPa": 1.0}  # in m/s² or MPa
+FAILURE_DROP = 0.02  # the fall in natural frequency at a damage of 1
+CHANNELS_PER_MODULE = 4
+FULL_SCALE = 5.0  # V, of the NI 9234
+
+SignalFault = Literal["level", "gain", "swap"]
+DeviceFault = Literal["overflow", "timeout", "abort", "unplug", "reserved", "server"]
+
+_VON_MISES = np.diag([1.5, 1.5, 1.5, 3, 3, 3]) - np.pad(np.full((3, 3), 0.5), (0, 3))
+
+
+@dataclass(frozen=True)
+class Mode:
+    """q̈ + 2ξω·q̇ + ω²·q = −Γ·a_base. `shape` is φ at each response sensor; `band` only goes into the setup."""
+
+    name: str
+    frequency: float
+    damping: float
+    shape: Mapping[str, float]
+    participation: float = 1.0
+    band: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """One channel. `sensitivity` is in mV per `unit`; `noise` (rms), `offset` and `drift` (peak) are in mV.
+
+    A stress sensor is a gauge on `hotspot`.
+    """
+
+    name: str
+    role: Literal["base", "response", "stress"]
+    sensitivity: float
+    unit: str = "g"
+    noise: float = 0.05
+    offset: float = 3.0
+    drift: float = 1.0
+    hotspot: str | None = None
+
+
+@dataclass(frozen=True)
+class Hotspot:
+    """`stress` is in MPa per metre of each mode: one number, or xx yy zz xy yz xz.
+
+    `input` only goes into the setup: "response", "base" or the name of a stress sensor.
+    """
+
+    name: str
+    stress: Mapping[str, float | Sequence[float]]
+    input: str = "response"
+
+    def weights(self, modes: Sequence[Mode]) -> np.ndarray:
+        """Signed von Mises stress per metre of each mode, along the stress direction of the strongest."""
+        given = [np.atleast_1d(self.stress.get(mode.name, 0.0)) for mode in modes]
+        vectors = np.array([np.pad(vector, (0, 6 - vector.size)) for vector in given], dtype=float)
+        products = vectors @ _VON_MISES @ vectors.T
+        strongest = np.argmax(products.diagonal())
+        sign = np.sign(max(vectors[strongest], key=abs))
+        return sign * products[strongest] / (math.sqrt(products[strongest, strongest]) or 1.0)
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Something that goes wrong `time` s into the test, for `duration` s.
+
+    In the signal: "level" multiplies the excitation by `factor`, "gain" multiplies the output of the sensors named in
+    `channels` by it, and "swap" exchanges the cables of two `channels`.
+    In the virtual chassis: "overflow", "timeout" and "abort" end the running task; "unplug", "reserved" and "server"
+    also keep a new one from starting while they last.
+    """
+
+    kind: SignalFault | DeviceFault
+    time: float = 3.0
+    duration: float = math.inf
+    channels: tuple[str, ...] = ()
+    factor: float = 1.0
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A virtual test. The S-N curve is N·S^k = C in MPa of amplitude; `level` multiplies the excitation's amplitude."""
+
+    name: str
+    description: str
+    modes: tuple[Mode, ...]
+    sensors: tuple[Sensor, ...]
+    hotspots: tuple[Hotspot, ...]
+    excitation: Random | Sine | Sweep
+    sample_rate: float = 25600.0
+    k: float = 5.9
+    C: float = 4.04e18
+    softening: bool = False
+    faults: tuple[Fault, ...] = ()
+    level: float = 1.0
+
+    @property
+    def sources(self) -> list[str]:
+        """The device channel that each sensor is plugged into."""
+        sockets = (divmod(index, CHANNELS_PER_MODULE) for index in range(len(self.sensors)))
+        return [f"cDAQ1Mod{module + 1}/ai{socket}" for module, socket in sockets]
+
+    def check(self) -> None:
+        """Refuse a scenario whose parts do not fit together, which would otherwise simulate something else."""
+        sensors, modes = [s.name for s in self.sensors], [m.name for m in self.modes]
+        gauged = [s.hotspot for s in self.sensors if s.role == "stress"]
+        for what, used, known in (
+            ("unit", [s.unit for s in self.sensors], list(UNITS)),
+            ("fault", [f.kind for f in self.faults], [*get_args(SignalFault), *get_args(DeviceFault)]),
+            ("sensor", [name for fault in self.faults for name in fault.channels], sensors),
+            ("mode", [name for hotspot in self.hotspots for name in hotspot.stress], modes),
+            ("hotspot", gauged, [h.name for h in self.hotspots]),
+        ):
+            for name in used:
+                if name not in known:
+                    raise ValueError(f"Scenario {self.name}: there is no {what} {name!r}; use {', '.join(known)}.")
+        if not self.modes or not all(mode.frequency > 0 and 0 < mode.damping < 1 for mode in self.modes):
+            raise ValueError(f"Scenario {self.name}: give modes with a positive frequency and damping between 0 and 1.")
+
+    def setup_text(self) -> str:
+        """The setup file of an engineer who knows this specimen exactly, with channels in the order of the samples."""
+        import tomlkit
+
+        def inline(values: Mapping[str, Any]) -> Any:
+            table = tomlkit.inline_table()
+            table.update({key: np.asarray(value).tolist() for key, value in values.items()})
+            return table
+
+        responses = [sensor.name for sensor in self.sensors if sensor.role == "response"]
+        setup: dict[str, Any] = {
+            "acquisition": {"sample_rate": self.sample_rate},
+            "channels": {
+                sensor.name: {
+                    "role": sensor.role,
+                    "source": source,
+                    "unit": sensor.unit,
+                    "sensitivity": sensor.sensitivity,
+                }
+                for sensor, source in zip(self.sensors, self.sources, strict=True)
+            },
+            "modes": {
+                mode.name: {"frequency": mode.frequency, "damping": mode.damping, "participation": mode.participation}
+                | ({"shape": inline({name: mode.shape.get(name, 0.0) for name in responses})} if responses else {})
+                | ({"band": list(mode.band)} if mode.band else {})
+                for mode in self.modes
+            },
+            "hotspots": {
+                hotspot.name: {"input": hotspot.input, "stress": inline(hotspot.stress)}
+                if hotspot.input in ("response", "base")
+                else {"channel": hotspot.input}
+                for hotspot in self.hotspots
+            },
+            "sn_curve": {"k": self.k, "C": self.C, "stress": "amplitude"},
+        }
+        if self.softening:
+            setup["limits"] = {"frequency_drop": FAILURE_DROP}
+        return tomlkit.dumps(setup)
