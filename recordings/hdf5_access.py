@@ -1,6 +1,9 @@
 """What recordings and other programs' HDF5 files share: safe access, and reading past damage."""
 
+import io
+import os
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +13,38 @@ import numpy as np
 from .errors import MAX_IN_MEMORY, check_limit
 from .text import decode
 
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_PADDED_SIZE = 2**40
 _CHUNKS_PER_READ = 1024  # HDF5 needs kilobytes for each chunk that a read touches
 _INDEX_CACHE = 2**17  # bytes
+
+
+class _PaddedFile(io.FileIO):
+    """A file that was cut short, read as though zeros followed, since HDF5 would refuse it outright."""
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET, /) -> int:
+        return super().seek(_PADDED_SIZE + offset) if whence == os.SEEK_END else super().seek(offset, whence)
+
+    def readinto(self, buffer: Any, /) -> int:
+        view = memoryview(buffer).cast("B")
+        count = super().readinto(view) or 0
+        view[count:] = bytes(len(view) - count)
+        return len(view)
+
+
+def open_hdf5(path: Path, resources: ExitStack) -> tuple[h5py.File, int | None]:
+    """The file for reading and, if it is cut short, the bytes that it has."""
+    size = None
+    try:
+        file = h5py.File(path, "r", rdcc_nbytes=0)
+    except OSError as error:
+        if "truncated file" not in str(error):
+            raise
+        size = path.stat().st_size
+        file = h5py.File(resources.enter_context(_PaddedFile(path)), "r", rdcc_nbytes=0)
+    resources.enter_context(file)
+    bound_cache(file)
+    return file, size
 
 
 def bound_cache(file: h5py.File) -> None:

@@ -1,12 +1,73 @@
+"""Opening a file of signals, in whichever format its content shows."""
+
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from . import recording
-from .signal_file import SignalFile
+from .axes import SETTLE_RATE, sort_columns
+from .columns import Column, positive
+from .errors import FileError, refusing
+from .formats import find_format, load_source
+from .signal_file import Channel, SignalFile
+
+
+class SpectraOnlyError(FileError):
+    """The file holds spectra, which `read_spectra` reads, and no time history."""
 
 
 def open_file(path: str | Path, decimal: str | None = None, sample_rate: float | None = None) -> SignalFile:
-    """Open a file of signals."""
+    """Open a file of signals. `decimal` ("," or ".") and `sample_rate` (Hz) override what the file says."""
     file = SignalFile(Path(path))
-    file.format = "recording"
-    recording.load(file)
+    if sample_rate is not None and not positive(sample_rate):
+        raise FileError(f"{path}: {sample_rate} Hz is no sample rate. Give a number above zero.")
+    try:
+        with refusing(file.path, "header"), np.errstate(all="ignore"):
+            file.format = find_format(file.path)
+            if file.format == "recording":
+                recording.load(file)
+            else:
+                _load_foreign(file, decimal, settled=sample_rate is not None)
+    except BaseException:
+        file.close()
+        raise
+    if sample_rate is not None:
+        file.channels = [replace(channel, sample_rate=float(sample_rate)) for channel in file.channels]
     return file
+
+
+def _load_foreign(file: SignalFile, decimal: str | None, settled: bool) -> None:
+    source = load_source(file.path, file.format, decimal, file.resources, file.warnings)
+    signals, spectra = sort_columns(source.columns, source.table)
+    file.has_spectra = bool(spectra)
+    if spectra and not signals:
+        raise SpectraOnlyError(
+            f"{file.path}: this holds spectra (values against frequency), not time histories. "
+            "Use `shakerlife psd` for a stress PSD, or `shakerlife predict` for an acceleration PSD."
+        )
+    if not signals:
+        raise FileError(f"{file.path}: no signal was found in this {file.format} file. Export the samples as numbers.")
+    way_out = f"Split the file there or, if the samples are evenly spaced after all, {SETTLE_RATE}."
+    if not settled and all(signal.problem for signal in signals):
+        raise FileError(f"{file.path}: {signals[0].problem}. {way_out}")
+    for signal in signals:
+        column = signal.column
+        file.channels.append(Channel(column.name, column.unit, signal.rate, column.length, column.range))
+        if signal.problem:
+            file.warn(f"In this file {signal.problem}. {'The rate given is used.' if settled else way_out}")
+        for remark in () if settled else signal.remarks:
+            file.warn(remark)
+    file.metadata = source.metadata
+    file.read_frames = lambda indices, start, stop: _stack(file, [signals[i].column for i in indices], start, stop)
+
+
+def _stack(file: SignalFile, columns: list[Column], start: int, stop: int) -> np.ndarray:
+    arrays = [column.read(start, stop) for column in columns]
+    for column, array in zip(columns, arrays, strict=True):
+        if len(array) != stop - start:
+            raise EOFError(f"{column.name} ends before its declared {column.length} samples")
+        if column.caveat:
+            file.warn(column.caveat)
+    single = all(np.can_cast(array.dtype, np.float32) for array in arrays)
+    return np.stack(arrays, dtype=np.float32 if single else np.float64).T

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from .errors import MAX_CHANNELS, MAX_IN_MEMORY, MAX_SAMPLES, FileError, check_limit, refusing
-from .hdf5_access import DamageReport, bound_cache, local_dataset, plain_value, read_rows
+from .hdf5_access import DamageReport, local_dataset, open_hdf5, plain_value, read_rows
 from .signal_file import Channel
 
 FORMAT = "shakerlife"
@@ -35,8 +35,7 @@ class Part:
     def __init__(self, path: Path, warnings: list[str]) -> None:
         self.path, self._warnings = path, warnings
         with ExitStack() as stack, refusing(path, "header of the recording"):
-            file = stack.enter_context(h5py.File(path, "r", rdcc_nbytes=0))
-            bound_cache(file)
+            file, _ = open_hdf5(path, stack)
             self._read_header(file)
             self.events = self._read_events(file)
             self._resources = stack.pop_all()

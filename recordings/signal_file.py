@@ -40,6 +40,7 @@ class SignalFile:
         self.metadata: dict[str, Any] = {}
         self.parts = [path]
         self.seams: list[int] = []
+        self.has_spectra = False
         self.resources = ExitStack()
         # Set by the format: (channel indices, start, stop) -> frames x channels.
         self.read_frames: Callable[[list[int], int, int], np.ndarray]

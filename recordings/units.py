@@ -94,7 +94,10 @@ def hertz_in(text: str | None) -> float | None:
 def is_unit(text: str) -> bool:
     """Whether `text` reads as a unit of any kind, rather than as part of a name."""
     key = _key(text)
-    return bool(parse_unit(text) or seconds_in(text) or hertz_in(text)) or key in _OTHERS.split() or "/hz" in key
+    density = bool(
+        re.fullmatch(r"(\(.*\)|[^\s(\[]*)\^?[2²]? ?/ ?hz", text.strip(), re.IGNORECASE) or parse_psd_unit(text)
+    )
+    return bool(parse_unit(text) or seconds_in(text) or hertz_in(text)) or key in _OTHERS.split() or density
 
 
 def _key(text: str | None) -> str:

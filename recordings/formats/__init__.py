@@ -1,0 +1,105 @@
+"""Foreign formats. Each module has a `load(source)` that adds the file's columns to a `Source`."""
+
+import zipfile
+from contextlib import ExitStack
+from importlib import import_module
+from pathlib import Path
+
+from ..errors import MAX_CHANNELS, FileError, check_limit, refusing
+from ..hdf5_access import HDF5_SIGNATURE, open_hdf5
+from ..part import is_recording
+from ..signal_file import unique_names
+from ..text import decode
+from .source import Source
+
+__all__ = ["Source", "find_format", "load_source"]
+
+_MODULES = {
+    "HDF5": "hdf5",
+    "LVM": "lvm",
+    "MAT v5": "mat",
+    "MAT v7.3": "hdf5",
+    "NumPy": "npy",
+    "RPC III": "rpc",
+    "TDMS": "tdms",
+    "UFF": "uff",
+    "WAV": "wav",
+    "text": "delimited",
+    "xlsx": "xlsx",
+}
+_NOT_READ = {
+    b"TDSh": "this is the index of a TDMS file. Open the .tdms file beside it",
+    b"\xd0\xcf\x11\xe0": "this is an old or password-protected Office file. Save it as xlsx or CSV",
+    b"\x1f\x8b": "this is a compressed file. Unpack it first",
+    b"version https://git-lfs": "this is a Git LFS pointer, not the data. Fetch the file with `git lfs pull`",
+}
+
+
+def find_format(path: Path) -> str:
+    """The name of a file's format, from its content."""
+    with path.open("rb") as file:
+        head = file.read(8192)
+    if not head:
+        raise FileError(f"{path}: the file is empty. Copy or export it again.")
+    if any(head.startswith(HDF5_SIGNATURE, offset) for offset in (0, 512, 1024, 2048, 4096)):
+        if head.startswith(b"MATLAB"):
+            return "MAT v7.3"
+        with ExitStack() as resources:
+            return "recording" if is_recording(open_hdf5(path, resources)[0]) else "HDF5"
+    if head.startswith(b"TDSm"):
+        return "TDMS"
+    if head[124:128] in (b"\0\1IM", b"\1\0MI"):
+        return "MAT v5"
+    if head[:4] in (b"RIFF", b"RIFX", b"RF64", b"riff"):
+        return "WAV"
+    if head.startswith(b"\x93NUMPY"):
+        return "NumPy"
+    if head.startswith(b"FORMAT") and head.startswith(b"NUM_HEADER_BLOCKS", 128):
+        return "RPC III"
+    if head.startswith(b"PK\3\4"):
+        return _zip_format(path)
+    for signature, cause in _NOT_READ.items():
+        if head.startswith(signature):
+            raise FileError(f"{path}: {cause}.")
+    return _text_format(path, decode(head))
+
+
+def load_source(
+    path: Path, kind: str, decimal: str | None, resources: ExitStack, warnings: list[str], strict: bool = False
+) -> Source:
+    """Read a foreign file's columns. They can be read until `resources` is closed."""
+    source = Source(path, decimal, resources, warnings, strict)
+    with refusing(path, f"{kind} structure"):
+        import_module(f".{_MODULES[kind]}", __name__).load(source)
+    source.columns = [column for column in source.columns if column.length]
+    check_limit(path, "channels", len(source.columns), MAX_CHANNELS)
+    names = unique_names([column.name.strip() for column in source.columns])
+    for column, name in zip(source.columns, names, strict=True):
+        column.name, column.unit = name, (column.unit or "").strip() or None
+    return source
+
+
+def _zip_format(path: Path) -> str:
+    with refusing(path, "zip directory"), zipfile.ZipFile(path) as archive:
+        names = archive.namelist()
+    if "xl/workbook.xml" in names:
+        return "xlsx"
+    if any(name.endswith(".npy") for name in names):
+        return "NumPy"
+    raise FileError(f"{path}: this zip archive is neither xlsx nor npz. Unpack it, or save the table as xlsx or CSV.")
+
+
+def _text_format(path: Path, text: str) -> str:
+    words = text.split(maxsplit=2)
+    if text.lstrip('" \n').startswith("LabVIEW Measurement"):
+        return "LVM"
+    if len(words) == 3 and words[0] == "-1" and words[1].rstrip("b").isdigit():
+        lines = text.lstrip("\n").split("\n")
+        # A column of integers may start with -1 too, but it has no words in it.
+        if len(lines) > 2 and any(len(line.split()) > 1 or line.strip().isalpha() for line in lines[1:12]):
+            return "UFF"
+    if "\0" in text.rstrip("\0") or not text.strip("\0") or sum(c < "\t" for c in text.rstrip("\0")) > len(text) / 100:
+        raise FileError(
+            f"{path}: the format is not known. Shakerlife reads {', '.join(_MODULES)}; export the data as one of these."
+        )
+    return "text"

@@ -1,0 +1,161 @@
+"""Which columns of a foreign file are time or frequency, and so which are signals and at what rate."""
+
+import re
+from dataclasses import dataclass, field
+from itertools import groupby
+
+import numpy as np
+
+from .columns import Column
+from .timing import measure_spacing, rises_evenly, round_rate
+from .units import hertz_in, seconds_in
+
+_TIME = re.compile(
+    r"(elapsed|relative|rel|abs|absolute|test)?(times?|zeit|temps|tiempo|tempo|tijd|czas|čas|cas|timestamps?|datetime)"
+    r"(elapsed|stamp|vector|vec|axis|domain|track)?\d*"
+)
+_COUNTER = re.compile(r"(sample|scan|row|point|frame)s?(no|nr|num|number|index|id)?|index|idx|no|nr|n|i|")
+_FREQUENCY = re.compile(r"(f|freq.*|fréq.*|frec.*|hz)(hz|khz)?\d*")
+_DISAGREEMENT = 1e-3
+SETTLE_RATE = "give the true rate with --sample-rate or [acquisition] sample_rate"
+
+
+@dataclass
+class TimeAxis:
+    """What a time column says: a rate, or a `problem`, or only a `remark` on why it says nothing."""
+
+    column: Column
+    rate: float | None = None
+    uncertainty: float = np.inf
+    problem: str | None = None
+    remark: str | None = None
+
+
+@dataclass
+class Signal:
+    column: Column
+    rate: float | None
+    problem: str | None = None  # with its time column
+    remarks: list[str] = field(default_factory=list)
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+", name.rpartition("/")[2].casefold())
+
+
+def _unit_in_name(name: str) -> str | None:
+    """The unit of time in `time_ms` or `seconds`."""
+    words = _words(name)
+    return words[-1] if words and seconds_in(words[-1]) and (len(words) > 1 or len(words[0]) > 1) else None
+
+
+def is_time_name(name: str) -> bool:
+    words = _words(name)
+    stem = [word for word in words[:-1] if word != "in"] if _unit_in_name(name) else words
+    return bool(_TIME.fullmatch("".join(stem)))
+
+
+def is_frequency(column: Column) -> bool:
+    """A rising column that is called frequency, or is in Hz."""
+    if column.role:
+        return column.role == "frequency"
+    named = _FREQUENCY.fullmatch("".join(_words(column.name))) and (not column.unit or column.unit == "rad/s")
+    if not (named or hertz_in(column.unit)):
+        return False
+    values = column.read(0, min(column.length, 2**16))
+    return bool(len(values) > 1 and not (values[1:] < values[:-1]).any() and values[-1] > values[0])
+
+
+def time_axis(column: Column, leading: bool) -> TimeAxis | None:
+    """The column as a time axis, if it is one. `leading` says that it is the first of several in its table."""
+    if column.role not in (None, "time"):
+        return None
+    words = _words(column.name)
+    unit = column.unit if column.unit not in ("-", "") else None
+    counter = bool(column.named and _COUNTER.fullmatch("".join(words))) or bool(_COUNTER.fullmatch(unit or "?"))
+    if unit and not seconds_in(unit) and not counter:
+        return None
+    unit = unit or _unit_in_name(column.name)
+    certain = column.role == "time" or is_time_name(column.name)
+    hinted = counter or "t" in words[:1] or any(map(is_time_name, words)) or words == ["x", "value"]
+    possible = hinted or (leading and (unit or not column.named))
+    if not (certain or (possible and rises_evenly(column))):
+        return None
+    spacing, label = measure_spacing(column), f"The time column {column.name!r}"
+    if spacing.problem:
+        return TimeAxis(column, problem=f"the time column {column.name!r} {spacing.problem}")
+    if not spacing.step:
+        return TimeAxis(column)
+    if not seconds_in(unit) and (counter or spacing.step > 0.999):
+        remark = f"{label} steps by {spacing.step:.6g} with no unit of time, so it gives no rate: {SETTLE_RATE}."
+        return TimeAxis(column, remark=remark)
+    rate = round_rate(1 / (spacing.step * (seconds_in(unit) or 1.0)), spacing.uncertainty)
+    remark = None
+    if not unit:
+        remark = f"{label} has no unit and is taken as seconds, which makes {rate:.8g} Hz. If not, {SETTLE_RATE}."
+    elif spacing.uncertainty > _DISAGREEMENT:
+        remark = f"{label} fixes the rate, {rate:.8g} Hz, only to {spacing.uncertainty:.1%}: {SETTLE_RATE}."
+    return TimeAxis(column, rate, spacing.uncertainty, remark=remark)
+
+
+def sort_columns(columns: list[Column], table: bool) -> tuple[list[Signal], list[tuple[Column, Column]]]:
+    """The signals, and the (frequency, values) pairs. Columns of a `table` share rows; others go by their length."""
+    times: dict[int, TimeAxis] = {}
+    for _, members in groupby(enumerate(columns), key=lambda member: member[1].group):
+        group, leading = list(members), True
+        for position, column in group:
+            axis = time_axis(column, leading and position < group[-1][0] and not (table and times and not column.unit))
+            leading = axis is not None and table
+            if axis:
+                times[position] = axis
+    frequencies = [i for i, column in enumerate(columns) if i not in times and is_frequency(column)]
+    frequencies = [
+        i for i in frequencies if not any(map(_is_clock, (times[j] for j in _serving(columns, i, times, table))))
+    ]
+    signals, spectra = [], []
+    for position, column in enumerate(columns):
+        if position in times or position in frequencies:
+            continue
+        if own := _serving(columns, position, frequencies, table):
+            spectra.append((columns[own[-1]], column))
+        else:
+            signals.append(_signal(column, [times[i] for i in _serving(columns, position, times, table)]))
+    return signals, spectra
+
+
+def _is_clock(axis: TimeAxis) -> bool:
+    return bool(axis.rate or axis.problem)
+
+
+def _serving(columns: list[Column], position: int, axes: "list[int] | dict[int, TimeAxis]", table: bool) -> list[int]:
+    """The axes of a column: the nearest run of them before it, else the first after it, else those of a parent."""
+    column = columns[position]
+    fitting = [i for i in axes if table or columns[i].length == column.length]
+    own = [i for i in fitting if columns[i].group == column.group]
+    if not own and not table and not column.role:
+        own = [i for i in fitting if not columns[i].group or column.group.startswith(columns[i].group + "/")]
+    before = [i for i in own if i < position]
+    return [i for offset, i in enumerate(reversed(before)) if i == before[-1] - offset][::-1] or own[:1]
+
+
+def _signal(column: Column, axes: list[TimeAxis]) -> Signal:
+    """Weigh the header's rate against the time column's. The times win: an edit rarely updates the header."""
+    stated = column.sample_rate
+    axis = min(axes, key=lambda each: (each.uncertainty, not each.problem), default=None)
+    if axis is None:
+        return Signal(column, stated)
+    if axis.problem:
+        return Signal(column, None, axis.problem)
+    if stated and (not axis.rate or abs(stated / axis.rate - 1) <= axis.uncertainty):
+        return Signal(column, stated)
+    if stated and axis.rate and not axis.column.unit and not _unit_in_name(axis.column.name):
+        in_milliseconds = abs(stated / axis.rate / 1000 - 1) <= max(axis.uncertainty, _DISAGREEMENT)
+        if in_milliseconds:
+            return Signal(column, stated)
+    remarks = [axis.remark] if axis.remark and not stated else []
+    if stated and axis.rate and abs(stated / axis.rate - 1) > _DISAGREEMENT:
+        remarks.append(
+            f"The header's rate, {stated:.8g} Hz, and the time column's, {axis.rate:.8g} Hz, disagree. "
+            f"The time column is used; if that is wrong, {SETTLE_RATE}."
+        )
+    return Signal(column, axis.rate, remarks=remarks)

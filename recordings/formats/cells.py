@@ -1,0 +1,143 @@
+"""Numbers and dates in the cells of a table."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import datetime
+from functools import lru_cache
+from math import inf, nan
+from pathlib import Path
+
+from ..errors import FileError
+
+_SPACES = " '’\u00a0\u202f\u2009"
+_EXPONENT = r"(?:[eEdD][-+−]?\d{1,4})?"
+_NUMBER = {
+    mark: re.compile(
+        rf"[-+−]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other}{_SPACES}]\d{{3}})+)(?:[{mark}]\d+{bare})?|[{mark}]\d+){_EXPONENT}",
+        re.ASCII,
+    )
+    for mark, other, bare in ((".", ",", r"|\."), (",", ".", ""))
+}
+_TO_PYTHON = {
+    mark: str.maketrans({mark: ".", "−": "-", "d": "e", "D": "e"} | dict.fromkeys(other + _SPACES))
+    for mark, other in (".,", ",.")
+}
+_MISSING = dict.fromkeys(
+    ["", "nan", "-nan", "+nan", "-nan(ind)", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "---", "#num!"], nan
+) | {sign + word: float(sign + "inf") for sign in ("", "+", "-") for word in ("inf", "infinity", "1.#inf", "∞")}
+
+_DAY = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[- ][A-Za-z]{3,9}[- ]\d{2,4}|[A-Za-z]{3,9} \d{1,2},? \d{4}"
+_CLOCK = r"(\d{1,4}):(\d\d)(?::(\d\d))?(?:[.,](\d+))? ?([AaPp][Mm])? ?(?:Z|UTC|([-+]\d\d):?(\d\d))?"
+_STAMP = re.compile(rf"({_DAY})?(?:(?:^|[T_]|,? +){_CLOCK})?", re.ASCII)
+_DAY_FORMATS = [
+    *("%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%m-%y", "%m-%d-%y", "%y-%m-%d"),
+    *("%d-%b-%Y", "%d-%B-%Y", "%d-%b-%y", "%b-%d-%Y", "%B-%d-%Y"),
+]
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER["."].fullmatch(cell) or _NUMBER[","].fullmatch(cell))
+
+
+def kind_of(cell: str) -> str:
+    """What a cell without padding holds: "blank", "number", "date" or "text"."""
+    if is_number(cell):
+        return "number"
+    if cell.lower() in _MISSING:
+        return "blank"
+    return "date" if _STAMP.fullmatch(cell) else "text"
+
+
+class Numbers:
+    """Reads one file's numbers. Its decimal mark is given, or found from the first cells that show it."""
+
+    def __init__(self, path: Path, decimal: str | None, delimiter: str | None = None) -> None:
+        if decimal not in (None, ".", ","):
+            raise FileError(f'{path}: the decimal mark is "," or ".", not {decimal!r}.')
+        self.path, self.decimal, self._delimiter = path, decimal, delimiter
+
+    def settle(self, cells: Iterable[str]) -> None:
+        """Find the decimal mark if these cells show it; refuse if they can be read in two ways."""
+        if self.decimal:
+            return
+        doubtful, whole = "", False
+        for cell in cells:
+            fits = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
+            if len(fits) == 1:
+                self.decimal = fits[0]
+                return
+            if fits and ("," in cell or "." in cell):
+                doubtful = doubtful if "," in doubtful else cell
+            elif fits:
+                whole = whole or len(cell.lstrip("+-")) == 3
+        # 1.234 is in doubt only among semicolons, the mark of a decimal-comma country, and numbers such as 987.
+        if "," in doubtful or (doubtful and whole and self._delimiter == ";"):
+            raise self.doubt(f"{doubtful!r} may have a decimal mark or a thousands separator")
+        if doubtful:
+            self.decimal = "."
+
+    def parse(self, cell: str) -> float:
+        """A cell without padding as a number, or NaN if it marks a missing one. Raises ValueError."""
+        mark = self.decimal or "."
+        if _NUMBER[mark].fullmatch(cell):
+            return float(cell.translate(_TO_PYTHON[mark]))
+        if cell.lower() in _MISSING:
+            return _MISSING[cell.lower()]
+        raise ValueError(cell)
+
+    def doubt(self, cause: str) -> FileError:
+        return FileError(
+            f'{self.path}: {cause}. Say which is the decimal mark with --decimal "," or --decimal ".", '
+            "or with [acquisition] decimal in the setup."
+        )
+
+    def complaint(self, line: int, name: str, cell: str) -> str:
+        place = f"{self.path}, line {line}, column {name!r}: {cell[:40]!r}"
+        if is_number(cell):
+            return f"{place} does not have the decimal mark {self.decimal!r}. Correct the cell, or set --decimal."
+        return f"{place} is not a number. Correct the cell, or empty it to mark a missing value."
+
+
+class Stamps:
+    """Reads one column of dates or clock times, as seconds from the start of its first day."""
+
+    def __init__(self) -> None:
+        self._first_days: dict[str, int] = {}
+        self._wrapped, self._last = 0, -inf
+
+    def parse(self, cell: str) -> float:
+        if not cell:
+            return nan
+        match = _STAMP.fullmatch(cell)
+        if not match:
+            raise ValueError(cell)
+        day, hours, minutes, seconds, fraction, half, zone_hours, zone_minutes = match.groups()
+        period = 86400
+        if fraction and not seconds:  # Excel's mm:ss.0
+            hours, minutes, seconds, period = 0, hours, minutes, 3600
+        hour = int(hours or 0) % 12 + 12 * (half.lower() == "pm") if half else int(hours or 0)
+        clock = hour * 3600 + int(minutes or 0) * 60 + int(seconds or 0)
+        if zone_hours:
+            clock -= int(zone_hours) * 3600 + int(zone_hours[0] + zone_minutes) * 60
+        if day:
+            clock += 86400 * self._days_since_first(day)
+        elif clock < self._last - period / 2:
+            self._wrapped += period
+        self._last = clock
+        return clock + self._wrapped + float("0." + (fraction or "0"))
+
+    def _days_since_first(self, text: str) -> int:
+        """Only differences matter, so 01/02 is read in whichever order keeps the column together."""
+        days = _day_numbers(text)
+        self._first_days = self._first_days or days
+        return min((days[form] - first for form, first in self._first_days.items() if form in days), key=abs)
+
+
+@lru_cache(maxsize=16)
+def _day_numbers(text: str) -> dict[str, int]:
+    days = {}
+    for form in _DAY_FORMATS:
+        with suppress(ValueError):
+            days[form] = datetime.strptime(re.sub(r"[-/., ]+", "-", text), form).toordinal()
+    return days

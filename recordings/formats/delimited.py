@@ -1,0 +1,124 @@
+"""CSV, TSV and whitespace tables."""
+
+import io
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack
+from itertools import chain
+from pathlib import Path
+
+from ..errors import MAX_CHANNELS, MAX_LINE, FileError, check_limit
+from ..text import find_encoding
+from .cells import Numbers, is_number, kind_of
+from .grid import Grid, Line, split_cells
+from .header import COMMENT_MARKS, find_header, split_unit
+from .source import Source
+from .spool import spool_columns
+
+_SAMPLE_LINES = 1000
+_SAMPLE_CELLS = 50_000
+_NUMERIC_LINE = re.compile(r"[-+\s\d.,;|:/\"eETZ]*")
+
+
+def load(source: Source) -> None:
+    grid = open_grid(source.path, source.decimal, source.resources, source.warnings)
+    source.columns, source.table = spool_columns(source, grid), True
+
+
+def open_lines(path: Path, resources: ExitStack, warnings: list[str]) -> Iterator[Line]:
+    """The numbered lines of a text file of any size."""
+    file = resources.enter_context(path.open("rb"))
+    encoding = find_encoding(file.read(2**20))
+    if not encoding.startswith("utf"):
+        warnings.append(f"The text is not Unicode and is read as {encoding}. If names look wrong, save it as UTF-8.")
+    file.seek(0)
+    return _lines(path, resources.enter_context(io.TextIOWrapper(file, encoding, errors="replace")))
+
+
+def open_grid(path: Path, decimal: str | None, resources: ExitStack, warnings: list[str]) -> Grid:
+    """Find how a text table is laid out, from its first lines."""
+    lines = open_lines(path, resources, warnings)
+    sample, cells = [], 0
+    for line in lines:
+        sample.append(line)
+        cells += len(line[1]) // 8
+        if len(sample) >= _SAMPLE_LINES or cells > _SAMPLE_CELLS and len(sample) > 20:
+            break
+    texts = [text for _, text in sample]
+    if texts and (declared := re.fullmatch(r'"?sep=(.)"?\W*', texts[0])):
+        delimiter, sample = declared[1], sample[1:]
+    else:
+        delimiter = _find_delimiter(texts, Numbers(path, decimal))
+    rows = [split_cells(text, delimiter) for _, text in sample]
+    check_limit(path, "columns", max(map(len, rows), default=0), MAX_CHANNELS)
+    if delimiter == " " and rows:
+        width = max(map(len, rows[len(rows) // 2 :]))
+        rows = [_spaced_names(text, row, width) for (_, text), row in zip(sample, rows, strict=True)]
+    header = find_header(rows)
+    return Grid(header, chain(sample[header.rows :], lines), delimiter, Numbers(path, decimal, delimiter))
+
+
+def _lines(path: Path, file: io.TextIOWrapper) -> Iterator[Line]:
+    count, rest = 0, ""
+    while text := file.read(2**18):
+        *whole, rest = (rest + text).split("\n")
+        if len(rest) > MAX_LINE or (whole and len(whole[0]) > MAX_LINE):
+            raise FileError(
+                f"{path}, line {count + 1}: longer than {MAX_LINE:,} characters. Save one sample to a line, "
+                "with the channels side by side."
+            )
+        yield from enumerate(whole, count + 1)
+        count += len(whole)
+    if rest := rest.rstrip("\0\x1a"):
+        yield count + 1, rest
+
+
+def _find_delimiter(texts: list[str], numbers: Numbers) -> str:
+    """The character between cells: " " for any whitespace, and a newline where there is only one column."""
+    lines = [text for text in texts if text.strip() and not text.lstrip().startswith(COMMENT_MARKS)]
+    numeric = [text for text in lines if _NUMERIC_LINE.fullmatch(text) and re.search(r"\d", text)]
+    body = numeric if len(numeric) > len(lines) / 10 else lines[len(lines) // 2 :]
+    bare = [re.sub(r'"[^"]*"', "0", text) for text in body]
+
+    def is_common(mark: str) -> bool:
+        return sum(mark in text for text in bare) >= max(min(3, len(bare) * 0.6), 1)
+
+    for mark in ";|\t":
+        # Tabs may also pad the cells between commas.
+        if is_common(mark) and not (mark == "\t" and all(re.search(r",\t|\t,", text) for text in bare)):
+            return mark
+    spaced = [[kind_of(cell) for cell in split_cells(text, " ")] for text in body]
+    if sum(len(kinds) > 1 and "text" not in kinds for kinds in spaced) >= max(min(3, len(body) * 0.6), 1):
+        return " "
+    if is_common(","):
+        return "\n" if _commas_are_decimal(lines, bare, numbers) else ","
+    if lines and "," in lines[0] and not numeric:
+        return ","
+    return " " if sum(len(kinds) > 1 and "number" in kinds for kinds in spaced) > len(body) * 0.9 else "\n"
+
+
+def _commas_are_decimal(lines: list[str], body: list[str], numbers: Numbers) -> bool:
+    """Lines such as `12,5` are one column with a decimal comma, or two of integers."""
+    pairs = [text.strip() for text in body if "," in text]
+    if not all(text.count(",") == 1 and "." not in text and text[0] != "," and is_number(text) for text in pairs):
+        return False
+    if numbers.decimal:
+        return numbers.decimal == ","
+    names = [text for text in lines if not _NUMERIC_LINE.fullmatch(text)]
+    if names:
+        return "," not in split_unit(names[-1].strip())[0] or kind_of(names[-1].strip()) != "text"
+    if any(re.search(r",0\d|^-0,", text) for text in pairs):
+        return True
+    raise numbers.doubt(f"{pairs[0]!r} may be one number with a decimal comma, or two columns")
+
+
+def _spaced_names(text: str, cells: list[str], width: int) -> list[str]:
+    """Among whitespace, keep a name together with its own spaces and its bracketed unit."""
+    if not any(kind_of(cell) == "text" for cell in cells):
+        return cells
+    extra = cells[0] in COMMENT_MARKS
+    with_units = re.findall(r"[^\s(\[]+\s*(?:\[[^\]]*\]|\(\S*\))|\S+", text[:20_000])
+    for option in (cells, with_units, re.split(r"\s{2,}|\t", text.strip())):
+        if len(option) == width + (extra and option[0] in COMMENT_MARKS):
+            return option
+    return [text]

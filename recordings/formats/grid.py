@@ -1,0 +1,58 @@
+"""The rows of a table below its header."""
+
+import csv
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ..errors import FileError
+from .cells import Numbers
+from .header import Header
+
+Line = tuple[int, str]  # its number in the file, and its text
+
+_SPACED_CELL = re.compile(r'"([^"]*)"|(\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d\d?:\S+(?: [AP]M)?|\S+)')
+
+
+@dataclass
+class Grid:
+    """`delimiter` is " " for any run of whitespace."""
+
+    header: Header
+    lines: Iterator[Line]
+    delimiter: str
+    numbers: Numbers
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        """The remaining rows, where a quoted cell may run over several lines."""
+        for number, text in self.lines:
+            while self._ends_in_quote(text):
+                following = next(self.lines, None)
+                if following is None or len(text) > 10_000:
+                    raise FileError(f"{self.numbers.path}, line {number}: a quotation mark is never closed. Close it.")
+                text += "\n" + following[1]
+            yield number, split_cells(text, self.delimiter)
+
+    def check_width(self, number: int, cells: list[str]) -> None:
+        """Refuse a row with more cells than the table has columns: its values may have slipped sideways."""
+        names = self.header.names
+        width = max((i + 1 for i, name in enumerate(names) if name or self.header.kinds[i] != "blank"), default=0)
+        if "".join(cells[width if any(names) else len(names) :]).strip():
+            raise FileError(
+                f"{self.numbers.path}, line {number}: there are {len(cells)} cells in a table of {width} columns. "
+                "Correct the line; with decimal commas, separate the cells by semicolons or tabs."
+            )
+
+    def _ends_in_quote(self, text: str) -> bool:
+        return text.count('"') % 2 == 1 and text[: text.rindex('"')].rstrip(" ")[-1:] in ("", self.delimiter, '"')
+
+
+def split_cells(text: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        return [quoted or bare for quoted, bare in _SPACED_CELL.findall(text)]
+    if '"' not in text:
+        return text.split(delimiter)
+    try:
+        return next(csv.reader([text], delimiter=delimiter.replace("\n", "\x1f"), skipinitialspace=True))
+    except csv.Error:
+        return text.split(delimiter)

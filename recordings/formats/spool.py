@@ -1,0 +1,198 @@
+"""Parsing a table's rows once, into a temporary file from which any stretch can be read in constant memory."""
+
+from collections.abc import Iterator
+from tempfile import SpooledTemporaryFile
+
+import numpy as np
+
+from ..axes import is_time_name
+from ..columns import Column, column_readers
+from ..errors import FileError
+from .cells import Stamps, kind_of
+from .grid import Grid, Line, split_cells
+from .header import is_comment
+from .source import Source
+
+_BATCH_CHARACTERS = 2**19
+_IN_MEMORY = 2**23  # bytes
+
+
+def spool_columns(source: Source, grid: Grid) -> list[Column]:
+    """One column for each of the header's. Text and empty ones have no length."""
+    header, parser = grid.header, _Parser(source, grid)
+    width = len(header.names)
+    if not width:
+        return []
+    spool = source.resources.enter_context(SpooledTemporaryFile(_IN_MEMORY))  # noqa: SIM115
+    for batch in _batches(grid.lines, width):
+        rows = parser.parse(batch)
+        try:
+            spool.write(rows.tobytes())
+        except OSError as error:
+            raise FileError(
+                f"{source.path}: the temporary folder has no room for its numbers ({error.strerror}). "
+                "Free some space there, or point TMP and TMPDIR at a larger disk."
+            ) from error
+    parser.finish()
+
+    def read_rows(start: int, stop: int) -> np.ndarray:
+        spool.seek(start * width * 8)
+        return np.frombuffer(spool.read((stop - start) * width * 8)).reshape(-1, width)
+
+    columns = []
+    for i, read in enumerate(column_readers(read_rows, width)):
+        name, length = header.names[i], int(parser.lengths[i])
+        column = Column(name or f"column {i + 1}", length, read, header.units[i], header.sample_rate, named=bool(name))
+        if header.kinds[i] == "date":
+            column.unit, column.role = "s", "time"
+        columns.append(column)
+    return columns
+
+
+def _batches(lines: Iterator[Line], width: int) -> Iterator[list[Line]]:
+    batch, size = [], 0
+    for line in lines:
+        batch.append(line)
+        size += len(line[1]) + width + 8
+        if size > _BATCH_CHARACTERS:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
+
+
+class _Parser:
+    """Turns lines into rows of floats: by NumPy where they are plain, and cell by cell where they are not."""
+
+    def __init__(self, source: Source, grid: Grid) -> None:
+        self._source, self._grid, self._header, self._numbers = source, grid, grid.header, grid.numbers
+        self._kinds = list(grid.header.kinds)
+        self._stamps = {i: Stamps() for i, kind in enumerate(self._kinds) if kind == "date"}
+        self.lengths = np.zeros(len(self._kinds), np.int64)
+        self._rows = 0
+        self._faulty: str | None = None  # about a row that is a footer, unless numbers follow it
+        self._footer = 0
+        self._empty: list[int] = []  # lines that are missing samples, if numbers follow them
+        self._gaps = self._first_gap = self._short = 0
+        self._single = sum(kind != "blank" for kind in self._kinds) == 1
+        # With a time column, a missing sample shows there, and an empty row is only a spacer.
+        self._timed = bool(self._stamps) or source.strict or any(is_time_name(n) or n == "t" for n in grid.header.names)
+
+    def parse(self, batch: list[Line]) -> np.ndarray:
+        if not self._numbers.decimal:
+            delimiter = self._grid.delimiter
+            rows = (split_cells(text, delimiter) for _, text in batch)
+            cells = (pair for row in rows if not is_comment(row) for pair in zip(row, self._kinds, strict=False))
+            self._numbers.settle(cell.strip() for cell, kind in cells if kind in ("number", "blank"))
+        rows = self._parse_plain([text for _, text in batch])
+        if rows is None:
+            rows = np.array(list(self._parse_cells(batch)), np.float64).reshape(-1, len(self._kinds))
+        if len(rows):
+            present = ~np.isnan(rows)
+            ends = self._rows + len(rows) - np.argmax(present[::-1], axis=0)
+            self.lengths = np.where(present.any(axis=0), ends, self.lengths)
+            self._rows += len(rows)
+        return rows
+
+    def finish(self) -> None:
+        warn = self._source.warnings.append
+        if self._faulty:
+            if self._source.strict or not self._rows:
+                raise FileError(self._faulty)
+            warn(f"From line {self._footer} to the end there are no more samples, only text, which is left out.")
+        if self._gaps:
+            warn(
+                f"{self._gaps} empty rows among the numbers, first on line {self._first_gap}, count as missing "
+                "samples. If they are only spacing, delete them."
+            )
+        if self._short:
+            warn(f"From line {self._short} the rows have fewer values. The last columns are taken to end there.")
+
+    def _parse_plain(self, texts: list[str]) -> np.ndarray | None:
+        """The rows, if they are all as wide as the table and hold nothing but ordinary numbers and empty cells."""
+        delimiter, width = self._grid.delimiter, len(self._kinds)
+        if self._stamps or self._faulty or self._empty or self._short:
+            return None
+        text = "\n".join(texts)
+        if self._numbers.decimal == ",":
+            if "." in text or delimiter == ",":
+                return None
+            text = text.replace(",", ".")
+        if delimiter not in " \n":
+            text = f"\n{text}\n"
+            for before, after in ((delimiter, delimiter), (delimiter, delimiter), ("\n", delimiter), (delimiter, "\n")):
+                text = text.replace(before + after, f"{before}nan{after}")
+        if "text" in self._kinds and self._kinds.index("text") < len(split_cells(texts[0], delimiter)):
+            return None
+        if not text.strip():
+            return None
+        try:
+            rows = np.loadtxt(text.split("\n"), delimiter=delimiter.strip(" \n") or None, comments=None, ndmin=2)
+        except ValueError:
+            return None
+        named = max(
+            (i + 1 for i, name in enumerate(self._header.names) if name or self._kinds[i] != "blank"), default=0
+        )
+        empty = np.isnan(rows)
+        if len(rows) != len(texts) or empty.all(axis=1).any() or not empty[:, named:].all():
+            return None
+        if delimiter == " " and rows.shape[1] < named:
+            return None
+        return np.pad(rows[:, :width], ((0, 0), (0, max(width - rows.shape[1], 0))), constant_values=np.nan)
+
+    def _parse_cells(self, batch: list[Line]) -> Iterator[list[float]]:
+        width = len(self._kinds)
+        for number, text in batch:
+            cells = split_cells(text, self._grid.delimiter)
+            if is_comment(cells) or (cells and cells == self._header.cells):
+                continue
+            if not "".join(cells).strip():
+                if not self._timed and (self._single or len(cells) > 1) and len(self._empty) < 2**20:
+                    self._empty.append(number)
+                continue
+            row = self._parse_row(number, cells)
+            if row is None:
+                continue
+            if self._faulty:
+                raise FileError(self._faulty)
+            self._grid.check_width(number, cells)
+            if self._grid.delimiter == " ":
+                self._check_spaced(number, len(cells))
+            if self._empty:
+                self._gaps, self._first_gap = self._gaps + len(self._empty), self._first_gap or self._empty[0]
+                yield from [[np.nan] * width] * len(self._empty)
+                self._empty = []
+            yield row
+
+    def _parse_row(self, number: int, cells: list[str]) -> list[float] | None:
+        row = [np.nan] * len(self._kinds)
+        for i, (cell, kind) in enumerate(zip(cells, self._kinds, strict=False)):
+            if kind == "text":
+                continue
+            cell = cell.strip()
+            try:
+                row[i] = self._stamps[i].parse(cell) if kind == "date" else self._numbers.parse(cell)
+            except ValueError:
+                if kind == "blank" and kind_of(cell) != "number":  # a column of occasional remarks
+                    self._kinds[i] = "text"
+                    continue
+                if not self._faulty:
+                    name = self._header.names[i] or f"column {i + 1}"
+                    self._faulty, self._footer = self._numbers.complaint(number, name, cell), number
+                if kind_of(cell) == "number":
+                    raise FileError(self._faulty) from None
+                return None
+            if kind == "blank" and cell:
+                self._kinds[i] = "number"
+        return row
+
+    def _check_spaced(self, number: int, count: int) -> None:
+        """Whitespace cannot show which cell of a row is the empty one."""
+        full = max((i + 1 for i, kind in enumerate(self._kinds) if kind == "number"), default=0)
+        if count < full:
+            self._short = self._short or number
+        elif self._short:
+            raise FileError(
+                f"{self._source.path}, line {self._short}: a value is missing, and spaces do not show which. "
+                "Write NaN in its place, or separate the columns by tabs."
+            )

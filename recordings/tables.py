@@ -1,0 +1,116 @@
+"""Small tables, held in memory: PSDs, FRFs, FE stresses and campaigns in; results out."""
+
+import csv
+import math
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .errors import FileError, check_limit, refusing
+from .formats import find_format
+from .formats.cells import Numbers
+from .formats.delimited import open_grid
+from .formats.header import Header, is_filler
+from .formats.xlsx import open_sheet
+from .signal_file import find_name, unique_names
+from .text import MAX_SMALL_TEXT
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+class Table:
+    """Named columns. `units` has None where none is given; `lines` has each row's line in the file."""
+
+    def __init__(self, path: Path, header: Header, rows: list[tuple[int, list[str]]], numbers: Numbers) -> None:
+        self.path = path
+        self.lines = [line for line, _ in rows]
+        self._rows, self._numbers = [cells for _, cells in rows], numbers
+        self._kept = [i for i, name in enumerate(header.names) if name or any(self._cells(i))]
+        self.names = unique_names([_unguarded(header.names[i]) or f"column {i + 1}" for i in self._kept])
+        self.units = [header.units[i] for i in self._kept]
+        self._numeric = [i for i in self._kept if header.kinds[i] != "text"]
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def texts(self, column: str | int) -> list[str]:
+        """A column's cells without their padding; an empty cell is ""."""
+        return [_unguarded(cell) for cell in self._cells(self._kept[self.index(column)])]
+
+    def numbers(self, column: str | int) -> np.ndarray:
+        """A column as floats; an empty cell is NaN."""
+        index = self.index(column)
+        cells = self._cells(self._kept[index])
+        self._numbers.settle(cell for i in (self._kept[index], *self._numeric) for cell in self._cells(i))
+        values = np.empty(len(cells))
+        for row, cell in enumerate(cells):
+            try:
+                values[row] = self._numbers.parse(cell)
+            except ValueError:
+                raise FileError(self._numbers.complaint(self.lines[row], self.names[index], cell)) from None
+        return values
+
+    def index(self, column: str | int) -> int:
+        """The position of a column, forgiving case and padding in its name."""
+        if isinstance(column, str):
+            return find_name(self.path, "column", column, list(zip(self.names, self.units, strict=True)))
+        if not -len(self.names) <= column < len(self.names):
+            raise FileError(f"{self.path}: there is no column {column + 1}, only {', '.join(self.names)}. Add it.")
+        return column
+
+    def _cells(self, index: int) -> list[str]:
+        return [row[index].strip() if index < len(row) else "" for row in self._rows]
+
+
+def read_table(path: str | Path, decimal: str | None = None) -> Table:
+    """A table from text or xlsx. `decimal` is "," or "." where the file leaves a doubt."""
+    path = Path(path)
+    with refusing(path, "as a table"), ExitStack() as resources:
+        kind = find_format(path)
+        if kind not in ("text", "xlsx"):
+            raise FileError(f"{path}: this is a {kind} file, not a table. Save the table as CSV or xlsx.")
+        check_limit(path, "bytes in a table", path.stat().st_size, MAX_SMALL_TEXT)
+        grid = open_sheet(path, decimal, []) if kind == "xlsx" else open_grid(path, decimal, resources, [])
+        rows = [(line, cells) for line, cells in grid.rows() if not is_filler(cells) and cells != grid.header.cells]
+    if not rows:
+        raise FileError(f"{path}: the table has no rows. Add them under the column names.")
+    for line, cells in rows:
+        grid.check_width(line, cells)
+    return Table(path, grid.header, rows, grid.numbers)
+
+
+def write_table(path: str | Path, names: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
+    """Write a new CSV file for Excel. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    path = Path(path)
+    try:
+        file = path.open("x", encoding="utf-8-sig", errors="replace", newline="")
+    except FileExistsError:
+        raise FileError(f"{path} already exists, and is never overwritten. Choose another name.") from None
+    except OSError as error:
+        raise FileError(f"{path}: cannot be created ({error.strerror}). Choose a writable folder.") from error
+    try:
+        with file:
+            writer = csv.writer(file)
+            writer.writerow(map(_cell, names))
+            writer.writerows(map(_cell, row) for row in rows)
+    except OSError as error:
+        path.unlink(missing_ok=True)
+        raise FileError(f"{path}: cannot be written ({error.strerror}). Free some space and try again.") from error
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    if isinstance(value, int | float) and value != -math.inf:
+        return value
+    text = str(value)
+    return "'" + text if text.startswith(_FORMULA_STARTS) or text.lstrip().startswith(_FORMULA_STARTS) else text
+
+
+def _unguarded(text: str) -> str:
+    return text[1:] if text.startswith("'") and text[1:].startswith(_FORMULA_STARTS) else text

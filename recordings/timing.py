@@ -1,0 +1,123 @@
+"""The sample rate that a column of times implies, given that times are rounded when printed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import inf, sqrt
+
+import numpy as np
+
+from .columns import Column
+
+_BLOCK = 2**16
+_NEIGHBOURS = 3  # a late time stamp is made up for within this many steps; a jump is not
+
+
+@dataclass(frozen=True)
+class Spacing:
+    """The mean step of a column and its relative uncertainty, or the `problem` that makes the column uneven."""
+
+    step: float = 0.0
+    uncertainty: float = inf
+    problem: str | None = None
+
+
+def measure_spacing(column: Column) -> Spacing:
+    """Fit a line to the column, and tell rounding and jitter about it from a jump."""
+    count = column.length
+    if count < 2:
+        return Spacing()
+    first, last = float(column.read(0, 1)[0]), float(column.read(count - 1, count)[0])
+    step = (last - first) / (count - 1)
+    moment = squares = total = 0.0
+    worst, jump, stray = (0.0, 0), (0.0, ""), 0.0
+    for start, values in _overlapping_blocks(column):
+        times = values.astype(np.float64)
+        if not np.isfinite(times).all():
+            return Spacing(problem=f"has no value at sample {start + int(np.argmin(np.isfinite(times))) + 1}")
+        steps = np.diff(times)
+        if (steps < 0).any():
+            return Spacing(problem=f"runs backwards {_place(start, times, int(np.argmax(steps < 0)))}")
+        index = np.arange(start, start + len(times))
+        residual = times - first - step * index
+        quantum = _print_quantum(values)
+        uneven = _uneven_steps(times, step, quantum[1:], np.ptp(residual))
+        if uneven.max() > jump[0]:
+            at = int(uneven.argmax())
+            jump = (uneven[at], f"{'jumps' if steps[at] > step else 'stalls'} {_place(start, times, at)}")
+        excess = np.abs(residual) - quantum
+        worst = max(worst, (float(excess.max()), start + int(excess.argmax())))
+        stray = max(stray, float(np.spacing(np.abs(values).max())))
+        fresh = slice(1 if start else 0, None)
+        moment += float((residual * (index - (count - 1) / 2))[fresh].sum())
+        squares, total = squares + float(np.square(residual[fresh]).sum()), total + float(residual[fresh].sum())
+    if jump[0]:
+        return Spacing(problem=jump[1])
+    if not 1e-30 < step < 1e30:
+        return Spacing()
+    if worst[0] > max(3 * step, 0.005 * (last - first)):
+        return Spacing(problem=f"changes its step near sample {worst[1] + 1}")
+    spread = count * (count**2 - 1) / 12
+    scatter = sqrt(max(squares - total**2 / count - moment**2 / spread, 0) / count)
+    return Spacing(step + moment / spread, (3 * scatter / sqrt(spread) + stray / count) / step + 1e-13)
+
+
+def round_rate(rate: float, uncertainty: float) -> float:
+    """The rate with the fewest digits, in itself or in its step, that is within the relative `uncertainty`."""
+    for digits in range(14):
+        for candidate in (float(f"{rate:.{digits}e}"), 1 / float(f"{1 / rate:.{max(digits - 1, 0)}e}")):
+            if abs(candidate / rate - 1) <= uncertainty:
+                return candidate
+    return rate
+
+
+def rises_evenly(column: Column) -> bool:
+    """Whether a column starts like a time axis, though perhaps one with faults."""
+    values = column.read(0, min(column.length, _BLOCK)).astype(np.float64)
+    steps = np.diff(values[np.isfinite(values)])
+    rises = steps[steps > 0]
+    if len(rises) < min(2, max(len(steps), 1)) or np.mean(steps < 0) > 0.02:
+        return False
+    return bool(np.mean(np.abs(rises / np.median(rises) - 1) < 0.5) >= 0.7 or not measure_spacing(column).problem)
+
+
+def _overlapping_blocks(column: Column) -> Iterator[tuple[int, np.ndarray]]:
+    """Blocks that share their end values; a short last one joins the one before."""
+    starts = range(0, max(column.length - _BLOCK, 1), _BLOCK)
+    for start in starts:
+        values = column.read(start, column.length if start == starts[-1] else start + _BLOCK + 1)
+        yield start, values if values.dtype in (np.float32, np.float64) else values.astype(np.float64)
+
+
+def _uneven_steps(times: np.ndarray, step: float, quantum: np.ndarray, wander: float) -> np.ndarray:
+    """How far each step is from `step`, or zero where rounding or jitter accounts for it."""
+    error = np.diff(times) - step
+    uneven = np.abs(error) > 0.4 * step
+    rounded = uneven & (np.abs(error) < quantum * (1 + 1e-6))
+    # Rounding lengthens steps again and again. A few long ones, where the digits resolve a step, are lost rows.
+    long = np.count_nonzero(rounded & (error > 0) & (quantum <= step))
+    if long and (long < max(3, 0.02 * np.count_nonzero(quantum >= 0.4 * step)) or wander > 2.1 * quantum.max()):
+        rounded &= (error < 0) | (quantum > step)
+    around = np.convolve(error, np.ones(2 * _NEIGHBOURS + 1))[_NEIGHBOURS:-_NEIGHBOURS]
+    lasting = (np.abs(around) > 0.4 * step) | (len(error) <= 4 * _NEIGHBOURS)
+    return np.where(uneven & ~rounded & lasting, np.abs(error), 0.0)
+
+
+def _print_quantum(values: np.ndarray) -> np.ndarray:
+    """The size of each value's last digit, whether it was printed to fixed decimals or to significant digits."""
+    size = np.abs(values).astype(np.float64)
+    decade = 10.0 ** np.floor(np.log10(np.clip(size, 1e-100, 1e100)))
+    spacing = np.spacing(np.abs(values)).astype(np.float64)
+    some = np.random.default_rng(0).integers(len(size), size=500) if len(size) > 500 else slice(None)
+
+    def coarsest(scale: np.ndarray) -> np.ndarray | float:
+        for digits in range(13):
+            counts = size[some] / scale[some] * 10.0**digits
+            if np.abs(counts - np.rint(counts)).max() < 1e-3:
+                return scale / 10.0**digits
+        return 0.0
+
+    return np.maximum(np.maximum(coarsest(decade), coarsest(np.full_like(size, decade.max()))), spacing)
+
+
+def _place(start: int, times: np.ndarray, at: int) -> str:
+    return f"from {times[at]:.10g} to {times[at + 1]:.10g} at sample {start + at + 2}"
