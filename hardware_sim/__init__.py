@@ -2,6 +2,7 @@
 
 from .catalogue import SCENARIOS, many_channels
 from .excitation import Narrowband, Random, Sine, Sweep
+from .launch import virtual_chassis
 from .modulation import CS, FR, SQ
 from .rig import Frames, Rig
 from .scenario import Fault, Hotspot, Mode, Scenario, Sensor
@@ -23,4 +24,5 @@ __all__ = [
     "Sine",
     "Sweep",
     "many_channels",
+    "virtual_chassis",
 ]

@@ -36,7 +36,7 @@ class Narrowband:
 class Random:
     """Gaussian noise, times a modulation if there is one.
 
-    `breakpoints` are (Hz, g²/Hz), joined by straight lines on log-log axes. Within a narrowband its level holds instead.
+    `breakpoints` are (Hz, g²/Hz), joined by straight lines on log-log axes. A narrowband replaces them.
     """
 
     breakpoints: tuple[tuple[float, float], ...]

@@ -26,7 +26,7 @@ def frequency_ratio(damage: float) -> float:
 
 @dataclass(frozen=True)
 class Reversals:
-    """A hotspot's true peaks and the steps they fall in. `damage[i]` is the damage before peak i, and one more follows."""
+    """A hotspot's true peaks and the steps they fall in. `damage[i]` is the damage after the first i peaks."""
 
     steps: np.ndarray
     stress: np.ndarray

@@ -1,0 +1,129 @@
+"""The way to NI-DAQmx: the driver on this computer, or an NI gRPC device server with a time limit on every call."""
+
+import math
+import re
+import threading
+import time
+import uuid
+from collections.abc import Callable
+from typing import Any
+
+from .errors import DeviceError
+
+_GRACE = 2.0  # s that a call may still take once the user has asked to stop
+_LAST_TRY = 0.5  # s for a call while stopping, after one has gone unanswered
+_CHANNEL_OPTIONS = [
+    ("grpc.enable_http_proxy", 0),  # a proxy in the environment would divert even loopback
+    ("grpc.max_receive_message_length", -1),
+    ("grpc.initial_reconnect_backoff_ms", 250),
+    ("grpc.max_reconnect_backoff_ms", 1000),
+    ("grpc.use_local_subchannel_pool", 1),
+]
+
+
+class Driver:
+    """Opens and closes one task at a time."""
+
+    def __init__(self, server: str | None, time_limit: float = 10.0) -> None:
+        self._channel = None if server is None else _Channel(server, time_limit)
+        self._task: Any = None
+        self._name = ""
+
+    def hurry_on(self, stop: threading.Event) -> None:
+        """Give up early on a server that does not answer, once `stop` is set."""
+        if self._channel:
+            self._channel.stop = stop
+
+    def system(self) -> Any:
+        from nidaqmx.system import System
+
+        return System.local() if self._channel is None else System.remote(self._options(""))
+
+    def new_task(self) -> Any:
+        self.close_task()
+        # A name of its own lets a task be found again, and cleared, if the connection broke while it held the device.
+        self._name = f"shakerlife-{uuid.uuid4().hex}"
+        self._task = self._attach()
+        return self._task
+
+    def close_task(self) -> None:
+        """Clear the task. If a server cannot be reached for that, the next call tries again."""
+        from nidaqmx.errors import DaqError
+
+        task, self._task = self._task, None
+        try:
+            if task is not None:
+                task.close()
+            elif self._name and self._channel:
+                self._attach().close()
+        except DaqError:
+            pass  # the driver repeats the error that ended a task when it clears it
+        self._name = ""
+
+    def close(self) -> None:
+        from nidaqmx.errors import Error
+
+        try:
+            self.close_task()
+        except Error:
+            pass  # the server is gone, and the error that says so has been raised already
+        finally:
+            if self._channel:
+                self._channel.close()
+
+    def _attach(self) -> Any:
+        from nidaqmx import Task
+
+        return Task(self._name, grpc_options=self._options(self._name) if self._channel else None)
+
+    def _options(self, name: str) -> Any:
+        from nidaqmx import GrpcSessionOptions
+
+        channel: Any = self._channel
+        return GrpcSessionOptions(channel, name)
+
+
+class _Channel:
+    """A gRPC channel whose calls end in time. NI's client would wait for a frozen server for ever."""
+
+    def __init__(self, server: str, time_limit: float) -> None:
+        import grpc
+
+        address = re.fullmatch(r"(?:[\w.-]+|\[[\w:.%]+\]):([0-9]{1,5})", server)
+        if not address or not 0 < int(address[1]) < 65536:
+            raise DeviceError(f"{server!r} is not a server's address", "Write HOST:PORT; NI's usual port is 31763.")
+        self.stop = threading.Event()
+        self._channel = grpc.insecure_channel(f"dns:///{server}", _CHANNEL_OPTIONS)
+        self._time_limit = time_limit
+        self._unanswered = False
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._channel, name)
+
+    def unary_unary(self, *args: Any, **kwargs: Any) -> Callable[..., Any]:
+        method = self._channel.unary_unary(*args, **kwargs)
+        return lambda request, metadata=None: self._wait(method.future(request, metadata=metadata))
+
+    def _wait(self, call: Any) -> Any:
+        import grpc
+        from nidaqmx.errors import RpcError
+
+        started, hurried = time.monotonic(), math.inf
+        try:
+            while True:
+                try:
+                    response = call.result(timeout=0.1)
+                except grpc.FutureTimeoutError:
+                    now = time.monotonic()
+                    if self.stop.is_set():
+                        hurried = min(hurried, now + (_LAST_TRY if self._unanswered else _GRACE))
+                    if now > min(started + self._time_limit, hurried):
+                        self._unanswered = True
+                        raise RpcError(
+                            grpc.StatusCode.DEADLINE_EXCEEDED, f"no answer in {now - started:.0f} s"
+                        ) from None
+                else:
+                    self._unanswered = False
+                    return response
+        finally:
+            call.cancel()

@@ -1,0 +1,87 @@
+"""NI-DAQmx's errors in a test engineer's words."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+OVERFLOWS = (-200279, -200361)
+TIMEOUT = -200284
+UNKNOWN_CHANNEL, UNKNOWN_DEVICE = -200170, -200220
+
+# Codes: what happened, and the way out.
+_MEANINGS = {
+    (-200279,): (
+        "The computer did not read the samples in time and the driver's buffer overflowed",
+        "Close other programs, or lower the sample rate or the number of channels.",
+    ),
+    (-200361,): (
+        "The device's own buffer overflowed because its samples did not reach the computer in time",
+        "Connect it without a hub, turn off USB power saving, or lower the sample rate.",
+    ),
+    (TIMEOUT,): ("The device stopped delivering samples", "Check its cable and power."),
+    (-200045, -201003, -88705, UNKNOWN_DEVICE): (
+        "The device was unplugged or cannot be reached",
+        "Check its cable and power; `shakerlife devices` lists what is connected.",
+    ),
+    (-88709, -50405): (
+        "The transfer was aborted, as when the device is unplugged or reset or the computer sleeps",
+        "Check its cable and power, and turn off sleep and USB power saving.",
+    ),
+    (-50103, -200022): (
+        "The device is reserved by another program",
+        "Close that program (an NI MAX test panel, LabVIEW, another run), or reset the device in NI MAX.",
+    ),
+}
+
+
+class DeviceError(ValueError):
+    """A device refused or failed. `code` is NI's status code, if there is one.
+
+    The message is `cause`, which is `summary` with the code, followed by `advice`.
+    """
+
+    def __init__(self, summary: str, advice: str = "", code: int | None = None) -> None:
+        super().__init__(summary, advice, code)
+        self.summary, self.advice, self.code = summary, advice, code
+        self.cause = f"{summary}." if code is None else f"{summary} (NI error {code})."
+
+    def __str__(self) -> str:
+        return f"{self.cause} {self.advice}".strip()
+
+
+@contextmanager
+def explained(server: str | None) -> Iterator[None]:
+    """Turn whatever the `nidaqmx` package raises into a DeviceError."""
+    from nidaqmx import errors
+
+    try:
+        yield
+    except errors.DaqError as error:
+        for codes, (cause, advice) in _MEANINGS.items():
+            if error.error_code in codes:
+                raise DeviceError(cause, advice, error.error_code) from error
+        words = " ".join(str(error).partition("Task Name:")[0].partition("Status Code:")[0].split()).rstrip(".")
+        raise DeviceError(
+            f"NI-DAQmx refused: {words}",
+            "Compare the setup's channels and sample rate with the module's data sheet.",
+            error.error_code,
+        ) from error
+    except errors.RpcError as error:
+        raise DeviceError(
+            f"The NI gRPC device server at {server} does not answer as it should "
+            f"(gRPC {error.rpc_code.name}: {error.description.rstrip('.')})",
+            "Check that it is running, its address and port, and the network.",
+        ) from error
+    except errors.DaqNotFoundError as error:
+        raise DeviceError(
+            "The NI-DAQmx driver is not installed",
+            "Install NI-DAQmx from ni.com/downloads, or run `python -m nidaqmx installdriver`. "
+            "`shakerlife demo` needs no driver.",
+        ) from error
+    except errors.DaqNotSupportedError as error:
+        raise DeviceError(
+            "NI-DAQmx does not exist for this operating system",
+            "Install it and the NI gRPC device server on a Windows or Linux computer, and use --server HOST:PORT. "
+            "`shakerlife demo` needs no driver.",
+        ) from error
+    except errors.Error as error:
+        raise DeviceError(f"NI-DAQmx failed: {str(error).rstrip('.')}", "Update the driver.") from error
