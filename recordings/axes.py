@@ -6,8 +6,8 @@ from itertools import groupby
 
 import numpy as np
 
-from .columns import Column
-from .timing import measure_spacing, rises_evenly, round_rate
+from .columns import Column, round_rate
+from .timing import measure_spacing, rises_evenly
 from .units import hertz_in, seconds_in
 
 _TIME = re.compile(

@@ -1,9 +1,9 @@
 """What a foreign format's reader hands over: columns of numbers, not yet sorted into time axes and signals."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
-from math import inf
+from math import floor, inf, log10
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ class Column:
     group: str = ""
     named: bool = True  # False if the name is only a position
     role: str | None = None  # "time", "frequency" or "signal", where the format settles it
-    caveat: str | None = field(default=None, repr=False)  # a warning for whoever reads this column
+    caveat: str | None = None  # a warning for whoever reads this column
 
 
 def array_reader(values: np.ndarray) -> Reader:
@@ -72,7 +72,20 @@ def positive(value: Any) -> float | None:
     return number if 1e-30 < number < inf else None
 
 
-def rate_of(step: Any) -> float | None:
-    """The sample rate for a time step in seconds, without the noise of the division."""
+def rate_of(step: Any, digits: int = 13) -> float | None:
+    """The sample rate for a time step in seconds that was stored to so many significant digits."""
     step = positive(step)
-    return float(f"{1 / step:.13g}") if step else None
+    if not step:
+        return None
+    single = step < 1e30 and float(np.float32(step)) == step
+    last_digit = 10.0 ** (floor(log10(step)) - digits + 1)
+    return round_rate(1 / step, max(last_digit / step / 2, 6e-8 if single else 0))
+
+
+def round_rate(rate: float, uncertainty: float) -> float:
+    """The rate with the fewest digits, in itself or in its step, that is within the relative `uncertainty`."""
+    for digits in range(14):
+        for candidate in (float(f"{rate:.{digits}e}"), 1 / float(f"{1 / rate:.{max(digits - 1, 0)}e}")):
+            if abs(candidate / rate - 1) <= uncertainty:
+                return candidate
+    return rate

@@ -61,15 +61,6 @@ def measure_spacing(column: Column) -> Spacing:
     return Spacing(step + moment / spread, (3 * scatter / sqrt(spread) + stray / count) / step + 1e-13)
 
 
-def round_rate(rate: float, uncertainty: float) -> float:
-    """The rate with the fewest digits, in itself or in its step, that is within the relative `uncertainty`."""
-    for digits in range(14):
-        for candidate in (float(f"{rate:.{digits}e}"), 1 / float(f"{1 / rate:.{max(digits - 1, 0)}e}")):
-            if abs(candidate / rate - 1) <= uncertainty:
-                return candidate
-    return rate
-
-
 def rises_evenly(column: Column) -> bool:
     """Whether a column starts like a time axis, though perhaps one with faults."""
     values = column.read(0, min(column.length, _BLOCK)).astype(np.float64)

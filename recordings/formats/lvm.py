@@ -106,12 +106,10 @@ def _describe(source: Source, columns: list[Column], fields: Fields) -> None:
             continue
         if spectral and not columns[0].length:
             raise FileError(f"{source.path}: this holds spectra without their frequencies. Save it with an X column.")
-        # With an X column for each channel, LabVIEW puts a channel's cells above its X column.
-        multi = cell("X_Columns", 1) == "Multi" and not cell("Delta_X", index)
-        at = index - 1 if multi else index
-        step = cell("Delta_X", at).replace(",", ".")
-        column.role, column.unit, column.sample_rate = "signal", cell("Y_Unit_Label", at), rate_of(step)
-        if columns[0].length and index > 1 and not multi and step != cell("Delta_X", 1).replace(",", "."):
+        step = cell("Delta_X", index).replace(",", ".")
+        column.role, column.unit = "signal", cell("Y_Unit_Label", index)
+        column.sample_rate = rate_of(step, digits=7 if "E" in step else 13)
+        if columns[0].length and cell("X_Columns", 1) != "Multi" and cell("Delta_X", index) != cell("Delta_X", 1):
             column.group = step  # a lone X column belongs to the first channel
         if not columns[0].length or column.group:
             column.caveat = _coarse_step(step)
