@@ -2,6 +2,7 @@
 
 from .dirlik import dirlik_batch, dirlik_rate
 from .narrowband import narrowband_rate
+from .recommendation import recommend
 from .registry import METHODS, Method, amplitude_density, damage_rate
 from .spectrum import NotApplicable, Spectrum
 
@@ -15,4 +16,5 @@ __all__ = [
     "dirlik_batch",
     "dirlik_rate",
     "narrowband_rate",
+    "recommend",
 ]

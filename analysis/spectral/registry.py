@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..sn_curves import Array, SNCurve
+from . import bimodal, combinations, corrections, low, park, tovo_benasciutti, zhao_baker
 from .cycles import Cycles, pooled_density, total_damage_rate
 from .dirlik import dirlik
+from .nakagami import nakagami
 from .narrowband import narrowband
 from .spectrum import NotApplicable, Spectrum
 
@@ -22,15 +24,40 @@ class Method:
     slope. `has_density` is true where the cycles are the method's own distribution of rainflow amplitudes.
     """
 
-    title: str
     cycles: Callable[..., list[Cycles]]
     needs_slope: bool = False
     has_density: bool = True
 
 
+def _of_one_slope(cycles: Callable[[Spectrum, float], list[Cycles]]) -> Method:
+    return Method(cycles, needs_slope=True, has_density=False)
+
+
 METHODS: dict[str, Method] = {
-    "narrowband": Method("Narrowband", narrowband),
-    "dirlik": Method("Dirlik", dirlik),
+    "narrowband": Method(narrowband),
+    "wirsching_light": _of_one_slope(corrections.wirsching_light),
+    "alpha075": Method(corrections.alpha075, has_density=False),
+    "ortiz_chen": _of_one_slope(corrections.ortiz_chen),
+    "tovo_benasciutti_1": Method(tovo_benasciutti.tovo_benasciutti_1),
+    "tovo_benasciutti_2": Method(tovo_benasciutti.tovo_benasciutti_2),
+    "tovo_benasciutti_3": Method(tovo_benasciutti.tovo_benasciutti_3),
+    "dirlik": Method(dirlik),
+    "zhao_baker_1": Method(zhao_baker.zhao_baker_1),
+    "zhao_baker_2": Method(zhao_baker.zhao_baker_2),
+    "park": Method(park.park),
+    "jun_park": Method(park.jun_park),
+    "single_moment": _of_one_slope(corrections.single_moment),
+    "bands": _of_one_slope(corrections.single_moment),
+    "nakagami": Method(nakagami),
+    "jiao_moan": Method(bimodal.jiao_moan),
+    "fu_cebon": Method(bimodal.fu_cebon),
+    "modified_fu_cebon": Method(bimodal.modified_fu_cebon),
+    "gao_moan": Method(bimodal.gao_moan),
+    "sakai_okamura": Method(combinations.sakai_okamura),
+    "lotsberg": Method(combinations.lotsberg),
+    "huang_moan": Method(combinations.huang_moan, has_density=False),
+    "low": _of_one_slope(low.low),
+    "low_2014": _of_one_slope(low.low_2014),
 }
 
 

@@ -1,0 +1,95 @@
+"""Large cycles from the sum of the bands' envelopes, and small ones from the highest band alone.
+
+Jiao-Moan, Fu-Cebon and modified Fu-Cebon follow Han et al. 2017, Table 1 and Eq. 51. Gao-Moan follows FLife 2.3's
+documentation.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from ..sn_curves import Array
+from .cycles import Cycles, rayleigh
+from .spectrum import NotApplicable, Spectrum
+from .valleys import split_bands
+
+
+@cache
+def unit_quadrature() -> tuple[Array, Array]:
+    """Gauss-Legendre nodes and weights on 0 to 1."""
+    nodes, weights = np.polynomial.legendre.leggauss(32)
+    return (nodes + 1) / 2, weights / 2
+
+
+def polar_angles() -> tuple[Array, Array, Array]:
+    """Cosine, sine and probability of the angle of the point whose coordinates are two unit Rayleigh variables.
+
+    Half its squared radius is independent of the angle, and gamma distributed with shape 2.
+    """
+    nodes, weights = unit_quadrature()
+    angle = math.pi / 2 * nodes
+    return np.cos(angle), np.sin(angle), math.pi / 2 * weights * np.sin(2 * angle)
+
+
+def rayleigh_sum(rate: float, *sigmas: float) -> Cycles:
+    """Cycles whose amplitude is the sum of two or three independent Rayleigh variables.
+
+    For two, the mean of amplitude^m is Han's Z (Eq. 47). In polar coordinates the radius integrates in closed
+    form and leaves a smooth integral over the angle, which holds for any real m and any S-N curve.
+    """
+    cos, sin, probability = polar_angles()
+    scale = sigmas[0] * cos + sigmas[1] * sin
+    if len(sigmas) == 3:
+        scale = np.outer(sin, scale) + sigmas[2] * cos[:, np.newaxis]
+        probability = np.outer(2 * sin**2 * probability, probability)
+    return Cycles(rate * probability, math.sqrt(2) * scale, shape=len(sigmas))
+
+
+def _envelope_speed(band: Spectrum) -> float:
+    """ν₀ times Vanmarcke's bandwidth (Eq. 21): how fast the band's envelope moves, in Hz."""
+    return band.zero_crossing_rate * math.sqrt(1 - band.alpha1**2)
+
+
+def _envelope_rate(low: Spectrum, high: Spectrum) -> float:
+    """Zero crossings per second of the low band plus the high band's envelope (Eq. 20)."""
+    rms = math.hypot(low.rms, high.rms)
+    return low.rms / rms * math.hypot(low.rms / rms * low.zero_crossing_rate, high.rms / rms * _envelope_speed(high))
+
+
+def _large_and_small(low: Spectrum, high: Spectrum, large_rate: float, small_rate: float) -> list[Cycles]:
+    if small_rate < 0:
+        raise NotApplicable("the bands are too close together: it counts more large cycles than there are in all")
+    return [rayleigh_sum(large_rate, low.rms, high.rms), rayleigh(small_rate, high.rms)]
+
+
+def _jiao_moan(low: Spectrum, high: Spectrum) -> list[Cycles]:
+    return _large_and_small(low, high, _envelope_rate(low, high), high.zero_crossing_rate)
+
+
+def jiao_moan(spectrum: Spectrum) -> list[Cycles]:
+    return _jiao_moan(*split_bands(spectrum, 2))
+
+
+def fu_cebon(spectrum: Spectrum) -> list[Cycles]:
+    low, high = split_bands(spectrum, 2)
+    return _large_and_small(low, high, low.zero_crossing_rate, high.zero_crossing_rate - low.zero_crossing_rate)
+
+
+def modified_fu_cebon(spectrum: Spectrum) -> list[Cycles]:
+    low, high = split_bands(spectrum, 2)
+    large_rate = _envelope_rate(low, high)
+    return _large_and_small(low, high, large_rate, high.zero_crossing_rate - large_rate)
+
+
+def gao_moan(spectrum: Spectrum) -> list[Cycles]:
+    """Jiao-Moan on the top two bands, and for a third band the cycles of the sum of all three envelopes."""
+    bands = split_bands(spectrum, 3)
+    terms = _jiao_moan(*bands[-2:])
+    if len(bands) == 2:
+        return terms
+    low, middle, high = bands
+    a, b, c = (band.rms / spectrum.rms for band in bands)
+    speed = math.hypot(a * low.zero_crossing_rate, b * _envelope_speed(middle), c * _envelope_speed(high))
+    rate = speed * (a - b * c * math.atan2(a, b * c))
+    return [*terms, rayleigh_sum(rate, low.rms, middle.rms, high.rms)]

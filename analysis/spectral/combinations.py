@@ -1,0 +1,28 @@
+"""Rules that combine the narrowband damages of a low and a high band, as FLife 2.3 documents them."""
+
+import math
+
+from .cycles import Cycles, rayleigh
+from .spectrum import Spectrum
+from .valleys import split_bands
+
+
+def sakai_okamura(spectrum: Spectrum) -> list[Cycles]:
+    """The plain sum, as though the bands never acted together."""
+    return [rayleigh(band.zero_crossing_rate, band.rms) for band in split_bands(spectrum, 2)]
+
+
+def lotsberg(spectrum: Spectrum) -> list[Cycles]:
+    """Once per slow cycle the two amplitudes add, as though they rose and fell together."""
+    low, high = split_bands(spectrum, 2)
+    return [
+        rayleigh(low.zero_crossing_rate, low.rms + high.rms),
+        rayleigh(high.zero_crossing_rate - low.zero_crossing_rate, high.rms),
+    ]
+
+
+def huang_moan(spectrum: Spectrum) -> list[Cycles]:
+    """The slope cancels from the published rule, leaving α₂ of two lines times the narrowband damage."""
+    lines = [((band.rms / spectrum.rms) ** 2, band.zero_crossing_rate) for band in split_bands(spectrum, 2)]
+    m2, m4 = (sum(share * rate**order for share, rate in lines) for order in (2, 4))
+    return [rayleigh(m2 * math.sqrt(m2 / m4), spectrum.rms)]

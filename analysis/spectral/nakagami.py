@@ -1,0 +1,22 @@
+"""Nakagami amplitudes at the peak rate (Xu et al. 2020, Eq. 24).
+
+Xu et al. do not print their coefficients. These are Shakerlife's own, from benchmarks/fit_nakagami.py.
+"""
+
+import math
+from collections.abc import Sequence
+
+from .cycles import Cycles
+from .spectrum import NotApplicable, Spectrum
+
+FIT = (1.773, -0.333, 1.26, -0.069)
+WIDEST = 0.99
+
+
+def nakagami(spectrum: Spectrum, fit: Sequence[float] = FIT) -> list[Cycles]:
+    """The shape, and the spread over twice the variance, are each (1 − ε²)^((a + b·ε²)/2): Rayleigh's 1 at ε = 0."""
+    epsilon = spectrum.epsilon
+    if epsilon > WIDEST:
+        raise NotApplicable(f"it was fitted for spectral widths ε up to {WIDEST}, and this one is {epsilon:.4f}")
+    shape, spread = (spectrum.alpha2 ** (a + b * epsilon**2) for a, b in (fit[:2], fit[2:]))
+    return [Cycles(spectrum.peak_rate, spectrum.rms * math.sqrt(2 * spread / shape), shape)]

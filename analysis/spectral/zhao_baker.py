@@ -1,0 +1,44 @@
+"""Zhao and Baker's Weibull and Rayleigh terms (Xu et al. 2020, Eq. 21), with two choices of Weibull scale."""
+
+import math
+
+from .cycles import Cycles, rayleigh
+from .spectrum import NotApplicable, Spectrum
+
+
+def _weibull_power(alpha2: float) -> float:
+    return 1.1 + 9 * max(alpha2 - 0.9, 0.0)
+
+
+def _mixture(spectrum: Spectrum, scale: float) -> list[Cycles]:
+    """`scale` is the Weibull term's, in units of the rms. The weight makes the mean amplitude exact."""
+    power = _weibull_power(spectrum.alpha2)
+    shortfall = 1 - math.sqrt(2 / math.pi) * math.gamma(1 + 1 / power) * scale
+    weight = (1 - spectrum.alpha2) / shortfall
+    return [
+        Cycles(weight * spectrum.peak_rate, scale * spectrum.rms, power=power),
+        rayleigh((1 - weight) * spectrum.peak_rate, spectrum.rms),
+    ]
+
+
+def zhao_baker_1(spectrum: Spectrum) -> list[Cycles]:
+    if spectrum.alpha2 < 0.13:
+        raise NotApplicable(f"its Rayleigh term turns negative below α₂ = 0.13, and α₂ is {spectrum.alpha2:.2g}")
+    return _mixture(spectrum, (8 - 7 * spectrum.alpha2) ** (-1 / _weibull_power(spectrum.alpha2)))
+
+
+def zhao_baker_2(spectrum: Spectrum) -> list[Cycles]:
+    """The scale that gives the damage at k = 3 a fitted function of α₀.₇₅, as FLife 2.3 documents it."""
+    alpha2, alpha075 = spectrum.alpha2, spectrum.alpha(0.75)
+    if 1 - alpha2 < 1e-6:
+        raise NotApplicable("its Weibull weight grows without bound for a single line")
+    power = _weibull_power(alpha2)
+    rho = 1.392 * alpha075 - 0.4154 if alpha075 >= 0.5 else 0.28
+    # The scale is the smaller positive root of cubic·x³ − linear·x + constant. For many spectra there is none,
+    # and holding the sine at 1 then gives the x that comes closest.
+    cubic = math.gamma(1 + 3 / power) * (1 - alpha2)
+    linear = 3 * math.gamma(1 + 1 / power) * (1 - rho * alpha2)
+    constant = 3 * math.sqrt(math.pi / 2) * alpha2 * (1 - rho)
+    closest = math.sqrt(linear / (3 * cubic))
+    sine = min(1.5 * constant / (linear * closest), 1.0)
+    return _mixture(spectrum, 2 * closest * math.sin(math.asin(sine) / 3))
