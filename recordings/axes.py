@@ -1,7 +1,8 @@
 """Which columns of a foreign file are time or frequency, and so which are signals and at what rate."""
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
@@ -36,7 +37,8 @@ class Signal:
     column: Column
     rate: float | None
     problem: str | None = None  # with its time column
-    remarks: list[str] = field(default_factory=list)
+    remark: str | None = None  # on how the rate was found
+    uncertainty: float = 0.0  # of a rate that only a coarse header gives
 
 
 def _words(name: str) -> list[str]:
@@ -127,7 +129,7 @@ def _is_clock(axis: TimeAxis) -> bool:
     return bool(axis.rate or axis.problem)
 
 
-def _serving(columns: list[Column], position: int, axes: "list[int] | dict[int, TimeAxis]", table: bool) -> list[int]:
+def _serving(columns: list[Column], position: int, axes: Iterable[int], table: bool) -> list[int]:
     """The axes of a column: the nearest run of them before it, else the first after it, else those of a parent."""
     column = columns[position]
     fitting = [i for i in axes if table or columns[i].length == column.length]
@@ -142,20 +144,20 @@ def _signal(column: Column, axes: list[TimeAxis]) -> Signal:
     """Weigh the header's rate against the time column's. The times win: an edit rarely updates the header."""
     stated = column.sample_rate
     axis = min(axes, key=lambda each: (each.uncertainty, not each.problem), default=None)
-    if axis is None:
-        return Signal(column, stated)
-    if axis.problem:
+    if axis and axis.problem:
         return Signal(column, None, axis.problem)
-    if stated and (not axis.rate or abs(stated / axis.rate - 1) <= axis.uncertainty):
+    if axis is None or (stated and not axis.rate):
+        return Signal(column, stated, uncertainty=column.rate_uncertainty)
+    if not stated or not axis.rate:
+        return Signal(column, axis.rate, remark=axis.remark)
+    tolerance = max(_DISAGREEMENT, axis.uncertainty + column.rate_uncertainty)
+    unitless = not axis.column.unit and not _unit_in_name(axis.column.name)
+    if abs(stated / axis.rate - 1) <= tolerance:
+        return Signal(column, axis.rate if axis.uncertainty < column.rate_uncertainty else stated)
+    if unitless and abs(stated / axis.rate / 1000 - 1) <= tolerance:  # the times are in milliseconds
         return Signal(column, stated)
-    if stated and axis.rate and not axis.column.unit and not _unit_in_name(axis.column.name):
-        in_milliseconds = abs(stated / axis.rate / 1000 - 1) <= max(axis.uncertainty, _DISAGREEMENT)
-        if in_milliseconds:
-            return Signal(column, stated)
-    remarks = [axis.remark] if axis.remark and not stated else []
-    if stated and axis.rate and abs(stated / axis.rate - 1) > _DISAGREEMENT:
-        remarks.append(
-            f"The header's rate, {stated:.8g} Hz, and the time column's, {axis.rate:.8g} Hz, disagree. "
-            f"The time column is used; if that is wrong, {SETTLE_RATE}."
-        )
-    return Signal(column, axis.rate, remarks=remarks)
+    remark = (
+        f"The header's rate, {stated:.8g} Hz, and the time column's, {axis.rate:.8g} Hz, disagree. "
+        f"The time column is used; if that is wrong, {SETTLE_RATE}."
+    )
+    return Signal(column, axis.rate, remark=remark)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from math import floor, inf, log10
 from typing import Any
 
@@ -24,11 +24,25 @@ class Column:
     group: str = ""
     named: bool = True  # False if the name is only a position
     role: str | None = None  # "time", "frequency" or "signal", where the format settles it
-    caveat: str | None = None  # a warning for whoever reads this column
+    rate_uncertainty: float = 0.0  # relative, where the header rounds the rate coarsely
 
 
 def array_reader(values: np.ndarray) -> Reader:
     return lambda start, stop: values[start:stop]
+
+
+def windowed(read: Reader, chunk: Callable[[], int]) -> Reader:
+    """For data that is decoded a whole chunk at a time: keep the rest of a long chunk for the reads that follow."""
+    first, window, size = 0, np.empty(0), cache(chunk)
+
+    def read_window(start: int, stop: int) -> np.ndarray:
+        nonlocal first, window
+        if not first <= start < stop <= first + len(window):
+            first, window = start, np.empty(0)
+            window = read(start, stop + -stop % max(size(), 1))
+        return window[start - first : stop - first]
+
+    return read_window
 
 
 def column_readers(read_rows: Reader, width: int) -> list[Reader]:
@@ -49,16 +63,16 @@ def column_readers(read_rows: Reader, width: int) -> list[Reader]:
 
 
 def matrix_columns(
-    name: str, length: int, width: int, read_rows: Reader, names: Sequence[str] = (), **common: Any
+    name: str, length: int, width: int, read_rows: Reader, names: Sequence[str], rate: float | None
 ) -> list[Column]:
     """The columns of a matrix, as `name/1`, `name/2` unless they have `names`. A vector keeps its name."""
     readers = column_readers(read_rows, width)
     if width == 1:
-        return [Column(name or "column 1", length, readers[0], **common)]
+        return [Column(name or "column 1", length, readers[0], sample_rate=rate, group=name.rpartition("/")[0])]
     named = len(names) == width
     labels = names if named else [f"{i + 1}" if name else f"column {i + 1}" for i in range(width)]
     return [
-        Column(f"{name}/{label}" if name else label, length, read, named=named, **common | {"group": name})
+        Column(f"{name}/{label}" if name else label, length, read, sample_rate=rate, group=name, named=named)
         for label, read in zip(labels, readers, strict=True)
     ]
 

@@ -14,6 +14,7 @@ from .errors import MAX_IN_MEMORY, check_limit
 from .text import decode
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_BEST_COMPRESSION = 2000
 _PADDED_SIZE = 2**40
 _CHUNKS_PER_READ = 1024  # HDF5 needs kilobytes for each chunk that a read touches
 _INDEX_CACHE = 2**17  # bytes
@@ -63,6 +64,12 @@ def local_dataset(group: h5py.Group, name: str) -> h5py.Dataset | None:
     return item if isinstance(item, h5py.Dataset) and not item.is_virtual and not item.external else None
 
 
+def check_declared_size(path: Path, dataset: h5py.Dataset) -> None:
+    """Refuse a dataset that no compression could fit into its file: reading it would only produce fill values."""
+    most = _BEST_COMPRESSION * path.stat().st_size + 2**26
+    check_limit(f"{path}, {dataset.name}", "declared bytes", dataset.nbytes, most)
+
+
 def plain_value(value: Any) -> Any:
     """An attribute as Python text or a number, whether it was stored as such or as an array of one."""
     if isinstance(value, np.ndarray | np.generic):
@@ -82,7 +89,7 @@ def read_rows(
     def read(low: int, high: int) -> None:
         dataset.read_direct(out, (*before, slice(low, high)), (*before, slice(low - start, high - start)))
 
-    if not chunks:
+    if not chunks or start == stop:
         read(start, stop)
         return out
     check_limit(f"{path}, {dataset.name}", "bytes in a chunk", np.prod(chunks, dtype=float) * 4, MAX_IN_MEMORY)

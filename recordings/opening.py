@@ -12,6 +12,8 @@ from .errors import FileError, refusing
 from .formats import find_format, load_source
 from .signal_file import Channel, SignalFile
 
+_WORTH_A_WARNING = 4e-4  # relative uncertainty of a rate
+
 
 class SpectraOnlyError(FileError):
     """The file holds spectra, which `read_spectra` reads, and no time history."""
@@ -56,18 +58,26 @@ def _load_foreign(file: SignalFile, decimal: str | None, settled: bool) -> None:
         file.channels.append(Channel(column.name, column.unit, signal.rate, column.length, column.range))
         if signal.problem:
             file.warn(f"In this file {signal.problem}. {'The rate given is used.' if settled else way_out}")
-        for remark in () if settled else signal.remarks:
-            file.warn(remark)
+        if signal.remark and not settled:
+            file.warn(signal.remark)
     file.metadata = source.metadata
-    file.read_frames = lambda indices, start, stop: _stack(file, [signals[i].column for i in indices], start, stop)
+
+    def read_frames(indices: list[int], start: int, stop: int) -> np.ndarray:
+        for signal in (signals[index] for index in indices):
+            if signal.uncertainty > _WORTH_A_WARNING and not settled:
+                file.warn(
+                    f"The file rounds its time step, so the rate of {signal.rate:.6g} Hz is good only to "
+                    f"{signal.uncertainty:.2%}. If you know better, {SETTLE_RATE}."
+                )
+        return _stack([signals[index].column for index in indices], start, stop)
+
+    file.read_frames = read_frames
 
 
-def _stack(file: SignalFile, columns: list[Column], start: int, stop: int) -> np.ndarray:
+def _stack(columns: list[Column], start: int, stop: int) -> np.ndarray:
     arrays = [column.read(start, stop) for column in columns]
     for column, array in zip(columns, arrays, strict=True):
         if len(array) != stop - start:
             raise EOFError(f"{column.name} ends before its declared {column.length} samples")
-        if column.caveat:
-            file.warn(column.caveat)
     single = all(np.can_cast(array.dtype, np.float32) for array in arrays)
     return np.stack(arrays, dtype=np.float32 if single else np.float64).T

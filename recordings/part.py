@@ -1,7 +1,7 @@
 """Reading one file of a recording, whole, damaged or cut short."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from math import inf, isclose
 from pathlib import Path
@@ -10,17 +10,16 @@ from typing import Any, Self
 import h5py
 import numpy as np
 
-from .errors import MAX_CHANNELS, MAX_IN_MEMORY, MAX_SAMPLES, FileError, check_limit, refusing
-from .hdf5_access import DamageReport, local_dataset, open_hdf5, plain_value, read_rows
+from .errors import MAX_CHANNELS, MAX_SAMPLES, FileError, check_limit, refusing
+from .hdf5_access import DamageReport, check_declared_size, local_dataset, open_hdf5, plain_value, read_rows
+from .salvage import ends_in_zeros, find_chunks
 from .signal_file import Channel
 
 FORMAT = "shakerlife"
 FORMAT_VERSION = 1
-CHECKSUM_BYTES = 4
-ALIGNED_FROM = 2000  # bytes: index nodes, and chunks at least this large, start on a page boundary
 
 
-def event_key(event: dict[str, Any]) -> str:
+def _event_key(event: dict[str, Any]) -> str:
     """Events with the same key are states of one event, and the last one holds."""
     return repr((float(event["time"]), event["kind"], event.get("channel")))
 
@@ -35,17 +34,22 @@ class Part:
     def __init__(self, path: Path, warnings: list[str]) -> None:
         self.path, self._warnings = path, warnings
         with ExitStack() as stack, refusing(path, "header of the recording"):
-            file, _ = open_hdf5(path, stack)
+            file, size_if_cut = open_hdf5(path, stack)
             self._read_header(file)
+            self._raw = stack.enter_context(path.open("rb"))
+            self._salvaged: list[int] = []
+            if size_if_cut is not None or (self.frames and ends_in_zeros(self._raw) and self._is_lost(self.frames - 1)):
+                self._salvage()
+            else:
+                check_declared_size(path, self._samples)
             self.events = self._read_events(file)
             self._resources = stack.pop_all()
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """Frames x all channels, with NaN where the file is damaged."""
-        rows = read_rows(self.path, self._samples, start, stop, self._damaged)
-        if self._samples.fletcher32 and self._samples.chunks:
-            self._mark_wiped(rows, start, self._samples.chunks[0])
-        return rows
+        middle = min(max(len(self._salvaged) * self._chunk, start), stop)
+        rows = self._read_indexed(middle, stop, self._damaged)
+        return rows if middle == start else np.concatenate([self._read_salvaged(start, middle), rows])
 
     def check_continued_by(self, path: Path, channels: Sequence[Channel], sample_rate: float) -> None:
         """Refuse a next part that measures something else."""
@@ -74,13 +78,19 @@ class Part:
             )
         samples, table = local_dataset(file, "samples"), json.loads(header["channels"])
         self.sample_rate = float(header["sample_rate"])
-        if samples is None or samples.shape[1:] != (len(table),) or not 0 < self.sample_rate < inf:
+        if (
+            samples is None
+            or samples.shape[1:] != (len(table),)
+            or samples.dtype != np.float32
+            or not 0 < self.sample_rate < inf
+        ):
             raise ValueError("/samples, the channel table and the sample rate do not fit together")
         check_limit(self.path, "channels", len(table), MAX_CHANNELS)
         check_limit(self.path, "frames", len(samples), MAX_SAMPLES)
         self._samples, self.frames = samples, len(samples)
+        self._chunk = samples.chunks[0] if samples.chunks else 1
         self._damaged = DamageReport(self._warnings, self.path.name, self.sample_rate)
-        self.channels = [Channel(c["name"], c["unit"], self.sample_rate, self.frames, c["range"]) for c in table]
+        self.channels = [Channel(c["name"], c["unit"], self.sample_rate, range=c["range"]) for c in table]
         self.id: str = header["id"]
         self.continues: tuple[str, str] | None = None
         if "continues" in header:
@@ -97,7 +107,7 @@ class Part:
         dataset = local_dataset(file, "events")
         if dataset is None:
             return []
-        check_limit(self.path, "bytes of events", dataset.nbytes, MAX_IN_MEMORY)
+        check_limit(self.path, "bytes of events", dataset.nbytes, max(self.path.stat().st_size, 2**24))
         rows: list[bytes] = []
         for start in range(0, len(dataset), 64):
             try:
@@ -108,23 +118,56 @@ class Part:
         for line in b"".join(row or b"?\n" for row in rows).splitlines():
             try:
                 event = json.loads(line)
-                events[event_key(event)] = event
+                events[_event_key(event)] = event
             except (ValueError, KeyError, TypeError):
                 lost = True
         if lost:
             self._warnings.append(f"{self.path.name}: some of the stored events are damaged, and are left out.")
         return sorted(events.values(), key=lambda event: event["time"])
 
-    def _mark_wiped(self, rows: np.ndarray, start: int, chunk: int) -> None:
-        """A chunk of zero bytes passes its checksum, but the recorder never writes one."""
-        bits = rows.view(np.uint32)
-        firsts = np.arange(-(start % chunk), len(rows), chunk)
-        for first in firsts[bits[np.maximum(firsts, 0), 0] == 0].tolist():
-            if not self._samples[start + first, :1].view(np.uint32).any():
-                low, high = max(first, 0), min(first + chunk, len(rows))
-                if not bits[low:high].any():
-                    rows[low:high] = np.nan
-                    self._damaged(start + low, start + high)
+    def _read_indexed(self, start: int, stop: int, damaged: Callable[[int, int], None]) -> np.ndarray:
+        rows = read_rows(self.path, self._samples, start, stop, damaged)
+        if not len(rows):
+            return rows
+        # A chunk of zero bytes passes its checksum, but the recorder never writes one.
+        firsts = np.arange(start - start % self._chunk, stop, self._chunk)
+        for first in firsts[rows.view(np.uint32)[np.maximum(firsts - start, 0), 0] == 0].tolist():
+            low, high = max(first, start), min(first + self._chunk, stop)
+            stretch = rows[low - start : high - start]
+            if self._samples.fletcher32 and not stretch.any() and not self._samples[first].view(np.uint32).any():
+                stretch[:] = np.nan
+                damaged(low, high)
+        return rows
+
+    def _read_salvaged(self, start: int, stop: int) -> np.ndarray:
+        width, chunks = len(self.channels), []
+        for offset in self._salvaged[start // self._chunk : (stop - 1) // self._chunk + 1]:
+            self._raw.seek(offset)
+            chunks.append(self._raw.read(self._chunk * width * 4))
+        return np.frombuffer(b"".join(chunks), "<f4").reshape(-1, width)[start % self._chunk :][: stop - start]
+
+    def _is_lost(self, frame: int) -> bool:
+        holes = []
+        self._read_indexed(frame, frame + 1, lambda *hole: holes.append(hole))
+        return bool(holes)
+
+    def _salvage(self) -> None:
+        """Keep what a cut file still has: the chunks found in order, and any later ones that the index reaches."""
+        declared, chunk_bytes = self.frames, self._chunk * len(self.channels) * 4
+        check_limit(self.path, "bytes in a chunk", chunk_bytes, 2**26)
+        self._salvaged = find_chunks(self._raw, chunk_bytes)
+        count = min(-(-declared // self._chunk), self.path.stat().st_size // chunk_bytes)
+        while count > len(self._salvaged) and self._is_lost((count - 1) * self._chunk):
+            count -= 1
+        self.frames = min(count * self._chunk, declared)
+        if self.frames == declared:
+            return
+        if not self.frames:
+            raise FileError(f"{self.path}: the recording is cut short, and none of its samples is left. Copy it again.")
+        self._warnings.append(
+            f"{self.path.name} is cut short: {self.frames / self.sample_rate:.1f} s of its "
+            f"{declared / self.sample_rate:.1f} s are left. Copy it again if the original still exists."
+        )
 
 
 def _event_row(dataset: h5py.Dataset, row: int) -> bytes:

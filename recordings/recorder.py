@@ -1,5 +1,6 @@
 """Writing a recording. Only whole chunks are appended, so nothing that holds samples is ever rewritten."""
 
+import atexit
 import json
 import math
 import os
@@ -7,7 +8,7 @@ import shutil
 import threading
 import uuid
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Self
@@ -17,7 +18,8 @@ import numpy as np
 
 from .errors import FileError, RecordingError
 from .hdf5_access import bound_cache
-from .part import ALIGNED_FROM, CHECKSUM_BYTES, FORMAT, FORMAT_VERSION, Part, event_key
+from .part import FORMAT, FORMAT_VERSION, Part
+from .salvage import ALIGNED_FROM, CHECKSUM_BYTES
 from .signal_file import BLOCK_FRAMES, Channel
 from .staged_file import PAGE, StagedFile
 
@@ -53,7 +55,7 @@ class Recorder:
         self._chunk = _chunk_frames(self.sample_rate * CHUNK_SECONDS if live else 2**14, len(self.channels))
         self._tail = np.empty((0, len(self.channels)), np.float32)
         self._stored = 0
-        self._new_events: dict[str, bytes] = {}
+        self._full = False
         self._failure: RecordingError | None = None
         self._open = True
         table = [{"name": c.name, "unit": c.unit, "range": c.range} for c in self.channels]
@@ -88,7 +90,7 @@ class Recorder:
                 self._check_open()
                 rows = np.concatenate([self._tail, block[start : start + BLOCK_FRAMES]])
                 whole = len(rows) - len(rows) % self._chunk
-                if whole:
+                if whole or self._full:
                     self._check_room(rows.nbytes)
                     self._store(rows[:whole])
                 self._tail = rows[whole:].copy() if whole else rows
@@ -99,10 +101,11 @@ class Recorder:
 
     def add_event(self, event: dict[str, Any]) -> None:
         """Keep an event. It supersedes an earlier one with the same time, kind and channel."""
-        line = _to_json(event).encode("ascii") + b"\n"
+        line = _to_json(event | {"time": float(event["time"]), "kind": event["kind"]}).encode("ascii") + b"\n"
+        rows = np.array([line[at : at + _EVENT_ROW] for at in range(0, len(line), _EVENT_ROW)], f"S{_EVENT_ROW}")
         with self._lock:
             self._check_open()
-            self._new_events[event_key(json.loads(line))] = line
+            self._append(self._events, rows)
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """Frames that were written, during the recording or after it."""
@@ -123,10 +126,9 @@ class Recorder:
         return max(self._free() - RESERVE, 0) / (size + index_share) * self._chunk / self.sample_rate
 
     def sync(self) -> None:
-        """Wait until the events and every whole chunk are on the disk. This also happens by itself each second."""
+        """Wait until the disk has the events and every whole chunk. This also happens by itself each second."""
         with self._lock:
             self._check_open()
-            self._store(self._tail[:0])
             with self._writing():
                 self._disk.sync()
 
@@ -137,11 +139,10 @@ class Recorder:
                 return
             try:
                 if not self._failure:
-                    self._store(self._tail)
+                    self._store(self._tail.copy())
                     with self._writing():
                         self._file.attrs.modify("closed", 1)
-                        self._file.flush()
-                        self._disk.commit()
+                        self._commit()
                         self._disk.sync()
             finally:
                 self._release()
@@ -190,29 +191,31 @@ class Recorder:
                 )  # fmt: skip
                 self._events = create("events", (0,), f"S{_EVENT_ROW}", maxshape=(None,), chunks=(1,), fletcher32=True)
                 self._file.attrs.update({name: _storable(value) for name, value in attributes.items()})
-            self._store(self._tail)
+                self._commit()
         except BaseException:
             self._release()
             self.path.unlink()
             raise
+        atexit.register(self.close)  # HDF5 must not be left to call back into a Python that has ended
 
     def _store(self, rows: np.ndarray) -> None:
-        """Commit `rows` and the events that wait."""
+        if not len(rows):
+            return
         # Zeros pass their own checksum. With one of them negative, a silent chunk differs from a wiped one.
         firsts = rows[:: self._chunk, 0]
         firsts[firsts == 0] = -0.0
-        lines = self._new_events.values()
-        pieces = [line[at : at + _EVENT_ROW] for line in lines for at in range(0, len(line), _EVENT_ROW)]
+        self._append(self._samples, rows)
+        self._stored, self._tail = self._stored + len(rows), self._tail[:0]
+
+    def _append(self, dataset: h5py.Dataset, rows: np.ndarray) -> None:
         with self._writing():
-            for dataset, new in ((self._samples, rows), (self._events, np.array(pieces, f"S{_EVENT_ROW}"))):
-                if len(new):
-                    dataset.resize(len(dataset) + len(new), axis=0)
-                    dataset[-len(new) :] = new
-            self._file.flush()
-            self._disk.commit()
-            self._new_events = {}
-            if len(rows):
-                self._stored, self._tail = self._stored + len(rows), self._tail[:0]
+            dataset.resize(len(dataset) + len(rows), axis=0)
+            dataset[-len(rows) :] = rows
+            self._commit()
+
+    def _commit(self) -> None:
+        self._file.flush()
+        self._disk.commit()
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
@@ -237,11 +240,10 @@ class Recorder:
             raise RecordingError(str(self._failure or f"{self.path}: the recording is already closed."))
 
     def _check_room(self, size: int) -> None:
-        try:
-            free = self._free()
-        except OSError:  # the folder was renamed, say: whether the file can be written shows in a moment
-            return
-        if free - size < RESERVE:
+        """Once a block is refused, so are all later ones: they would be stored at the wrong time."""
+        with suppress(OSError):  # the folder was renamed, say; whether the file can be written shows in a moment
+            self._full = self._full or self._free() - size < RESERVE
+        if self._full:
             raise self._stopped("the disk is full")
 
     def _free(self) -> int:
@@ -255,6 +257,7 @@ class Recorder:
 
     def _release(self) -> None:
         self._open = False
+        atexit.unregister(self.close)
         try:
             self._file.close()
         finally:

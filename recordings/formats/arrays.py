@@ -38,8 +38,7 @@ def add_array(
     check_limit(f"{source.path}, {name}", "channels", len(source.columns) + width, MAX_CHANNELS)
     rate = next(filter(None, map(stated_rate, (own, *inherited))), None)
     names = next((texts for facts in (own, *inherited) if (texts := _texts(facts, _NAMES, width))), [])
-    group = name.rpartition("/")[0]
-    columns = matrix_columns(name, length, width, read_rows, names, sample_rate=rate, group=group)
+    columns = matrix_columns(name, length, width, read_rows, names, rate)
     units = _texts(own, _UNIT, width) or _texts(own, _UNIT, 1) * width
     shared = (_texts(facts, _UNIT, width) or _texts(facts, _UNIT, 1) * width for facts in inherited)
     for column, unit in zip(columns, units or next(filter(None, shared), []), strict=False):

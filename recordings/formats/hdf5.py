@@ -7,9 +7,10 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..columns import Reader
+from ..columns import Reader, windowed
 from ..errors import MAX_CHANNELS, FileError, check_limit
-from ..hdf5_access import DamageReport, local_dataset, open_hdf5, plain_value, read_rows
+from ..hdf5_access import DamageReport, check_declared_size, local_dataset, open_hdf5, plain_value, read_rows
+from ..signal_file import BLOCK_FRAMES
 from .arrays import Facts, add_array, facts_about, is_signal, parents
 from .source import Source
 
@@ -39,6 +40,7 @@ def load(source: Source) -> None:
 
 
 def _add(source: Source, name: str, dataset: h5py.Dataset, own: Facts, inherited: list[Facts]) -> None:
+    check_declared_size(source.path, dataset)
     if not dataset.dtype.names:
         add_array(source, name, dataset.shape, _reader(source, name, dataset, own), own, *inherited)
     elif not {"real", "imag"} <= {*dataset.dtype.names}:
@@ -70,12 +72,14 @@ def _reader(source: Source, name: str, dataset: h5py.Dataset, own: Facts) -> Rea
     scale, offset = own.get("scale_factor"), own.get("add_offset")
 
     def read(start: int, stop: int) -> np.ndarray:
+        stop = min(stop, dataset.shape[axis])
         rows = np.moveaxis(read_rows(source.path, dataset, start, stop, damaged, axis), axis, 0)
         if scale is not None or offset is not None:
             rows = rows.astype(np.float64) * float(1 if scale is None else scale) + float(offset or 0)
         return rows.reshape(stop - start, -1)
 
-    return read
+    chunk = dataset.chunks[axis] if dataset.chunks else 0
+    return windowed(read, lambda: chunk) if chunk > BLOCK_FRAMES else read
 
 
 def _datasets(source: Source, file: h5py.File) -> dict[str, h5py.Dataset]:
@@ -83,10 +87,10 @@ def _datasets(source: Source, file: h5py.File) -> dict[str, h5py.Dataset]:
     groups, seen, count = [("", file["/"])], {file["/"].id}, 0
     for prefix, group in groups:
         assert isinstance(group, h5py.Group)
-        for key in group:
+        for key in map(str, group):
             count += 1
             check_limit(source.path, "groups and datasets", count, MAX_OBJECTS)
-            name, link = prefix + plain_value(key), group.get(key, getlink=True)
+            name, link = prefix + key, group.get(key, getlink=True)
             if isinstance(link, h5py.SoftLink) or name in ("#refs#", "#subsystem#"):
                 continue
             if (dataset := local_dataset(group, key)) is not None:

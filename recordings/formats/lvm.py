@@ -111,17 +111,9 @@ def _describe(source: Source, columns: list[Column], fields: Fields) -> None:
         column.sample_rate = rate_of(step, digits=7 if "E" in step else 13)
         if columns[0].length and cell("X_Columns", 1) != "Multi" and cell("Delta_X", index) != cell("Delta_X", 1):
             column.group = step  # a lone X column belongs to the first channel
-        if not columns[0].length or column.group:
-            column.caveat = _coarse_step(step)
+        if column.sample_rate and re.fullmatch(r"0\.00\d{4}", step) and column.sample_rate % 1:
+            column.rate_uncertainty = 5e-7 * column.sample_rate  # Delta_X is printed to six decimals
     _compare_time_channel(source, columns)
-
-
-def _coarse_step(step: str) -> str | None:
-    """LabVIEW prints Delta_X to six decimals, which leaves few digits at a high rate."""
-    rate = rate_of(step)
-    if not rate or not re.fullmatch(r"0\.000\d{3}", step) or abs(rate - round(rate)) < 1e-6:
-        return None
-    return f"Delta_X is rounded to {step} s, so the rate of {rate:.6g} Hz is only within {rate * 5e-7:.2%}. If you know it, {SETTLE_RATE}."
 
 
 def _compare_time_channel(source: Source, columns: list[Column]) -> None:
@@ -141,7 +133,7 @@ def _compare_time_channel(source: Source, columns: list[Column]) -> None:
     for column in signals:
         if step and column is not clock and column.sample_rate and abs(column.sample_rate * step - 1) > 2e-3:
             message = (
-                f"Delta_X gives {column.sample_rate:.6g} Hz, but the channel {clock.name!r} steps at {1 / step:.6g} Hz. "
+                f"Delta_X gives {column.sample_rate:.6g} Hz, but the channel {clock.name!r} gives {1 / step:.6g} Hz. "
                 f"Delta_X is used; if that is wrong, {SETTLE_RATE}."
             )
             if message not in source.warnings:

@@ -5,10 +5,10 @@ import struct
 from typing import Any, BinaryIO
 
 import numpy as np
-from nptdms import TdmsChannel, TdmsFile
+from nptdms import TdmsFile
 from nptdms.log import log_manager
 
-from ..columns import Column, Reader, rate_of
+from ..columns import Column, Reader, rate_of, windowed
 from ..errors import MAX_CHANNELS, FileError, check_limit
 from ..units import hertz_in, seconds_in
 from .arrays import stated_rate
@@ -71,22 +71,12 @@ def _rate(properties: dict[str, Any]) -> float | None:
     return rate_of(step * scale) if isinstance(step, int | float) else stated_rate(properties)
 
 
-def _reader(channel: TdmsChannel) -> Reader:
-    """npTDMS reads a whole chunk for any part of it, so a chunk longer than a block is kept for the next one."""
-    first, window, chunk = 0, np.empty(0), 0
-
+def _reader(channel: Any) -> Reader:
     def read(start: int, stop: int) -> np.ndarray:
-        nonlocal first, window, chunk
-        chunk = chunk or len(next(channel.data_chunks()))
-        if not first <= start <= stop <= first + len(window):
-            first, window = start, np.empty(0)
-            window = channel.read_data(start, stop + -stop % max(chunk, 1) - start)
-        values = window[start - first : stop - first]
-        if values.dtype.kind == "M":
-            return (values - channel[0]) / np.timedelta64(1, "s")
-        return values
+        values = channel.read_data(start, stop - start)
+        return (values - channel[0]) / np.timedelta64(1, "s") if values.dtype.kind == "M" else values
 
-    return read
+    return windowed(read, lambda: len(next(channel.data_chunks())))
 
 
 def _check_segments(source: Source, file: BinaryIO) -> int:

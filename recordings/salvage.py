@@ -1,0 +1,53 @@
+"""Finding the chunks of a recording that was cut short.
+
+The chunk index is of little use then: as it grows, its upper nodes move towards the end of the file. But the recorder
+lays chunks down in order, each on a page boundary and with its checksum, and between them only index nodes and events.
+"""
+
+import os
+from typing import BinaryIO
+
+import numpy as np
+
+from .staged_file import INDEX_NODE, PAGE
+
+CHECKSUM_BYTES = 4
+ALIGNED_FROM = 2000  # bytes: index nodes, and chunks at least this large, start on a page boundary
+
+_MAX_HEADER = 2**22  # bytes before the first chunk
+_TEXT = bytes(range(32, 127)) + b"\n\0"
+
+
+def ends_in_zeros(file: BinaryIO) -> bool:
+    """Whether the file has its full length but not its content, as after an interrupted copy or a power cut."""
+    file.seek(max(file.seek(0, os.SEEK_END) - PAGE, 0))
+    return not any(file.read(PAGE))
+
+
+def find_chunks(file: BinaryIO, chunk_bytes: int) -> list[int]:
+    """Where the chunks start, up to the first that is missing or damaged."""
+    size, position, offsets = chunk_bytes + CHECKSUM_BYTES, PAGE, []
+    while size >= ALIGNED_FROM:
+        file.seek(position)
+        data = file.read(size)
+        if len(data) < size:
+            break
+        if _passes_checksum(data):
+            offsets.append(position)
+            position += size + -size % PAGE
+        elif _is_index_or_events(data[:PAGE]) if offsets else position < _MAX_HEADER:
+            position += PAGE
+        else:
+            break
+    return offsets
+
+
+def _is_index_or_events(page: bytes) -> bool:
+    return page.startswith(INDEX_NODE) or (len(page[:256].translate(None, _TEXT)) <= CHECKSUM_BYTES and any(page))
+
+
+def _passes_checksum(data: bytes) -> bool:
+    """Fletcher's 32-bit checksum as HDF5 stores it. Zeros alone would pass, but the recorder never writes them."""
+    sums = np.cumsum(np.frombuffer(data[:-CHECKSUM_BYTES], ">u2"), dtype=np.uint64)
+    first, second = np.frombuffer(data[-CHECKSUM_BYTES:], "<u2") % 65535
+    return bool(sums[-1] and sums[-1] % 65535 == first and sums.sum() % 65535 == second)
