@@ -60,7 +60,8 @@ class Acquisition:
         self._server, self._patience, self._buffer = server, patience, buffer
         self._task: RunningTask | None = None
         self._unsettled = 0  # frames still to discard
-        self._next_frame_at = 0.0  # when the first frame not yet yielded was sampled, on the monotonic clock
+        # On the monotonic clock: when this task's first good frame, and the first not yet yielded, are sampled.
+        self._settled_at = self._next_frame_at = 0.0
 
     def __enter__(self) -> Self:
         self._driver = Driver(self._server, time_limit=min(10.0, max(2.0, self._patience)))
@@ -71,7 +72,7 @@ class Acquisition:
             raise
         self.sample_rate, self.ranges = task.sample_rate, task.ranges
         self.device = "; ".join(map(str, task.devices))
-        self._next_frame_at = time.monotonic() + _SETTLING
+        self._next_frame_at = self._settled_at
         if not math.isclose(self.sample_rate, self._asked_rate, rel_tol=1e-6):
             self.notices.append(
                 f"The device cannot sample at {self._asked_rate:g} Hz and runs at {self.sample_rate:g} Hz, "
@@ -92,9 +93,9 @@ class Acquisition:
             try:
                 for block in self._blocks(self._task or self._restart(), stop):
                     if fault:
-                        resumed = self._next_frame_at - len(block) / self.sample_rate
-                        yield self._gap(fault, max(resumed - gap_start, _SETTLING), "Acquisition restarted")
-                        fault = self.trouble = None
+                        self.trouble = None
+                        yield self._gap(fault, self._settled_at - gap_start, "Acquisition restarted")
+                        fault = None
                     yield block
                 break
             except DeviceError as error:
@@ -113,6 +114,7 @@ class Acquisition:
     def _start(self) -> RunningTask:
         with explained(self._server):
             self._task = RunningTask(self._driver, self.inputs, self._asked_rate, self._buffer)
+        self._settled_at = time.monotonic() + _SETTLING
         self._unsettled = round(_SETTLING * self._task.sample_rate)
         return self._task
 
@@ -134,7 +136,7 @@ class Acquisition:
             if waiting:
                 heard_at = time.monotonic()
             elif not stopping and polled_at - heard_at > _SILENCE:
-                waiting = 1  # a read that waits in vain makes the driver say what is wrong
+                waiting, heard_at = 1, polled_at  # a read that waits in vain makes the driver say what is wrong
             backlog = waiting
             while waiting:
                 with explained(self._server):

@@ -1,15 +1,15 @@
 """The way to NI-DAQmx: the driver on this computer, or an NI gRPC device server with a time limit on every call."""
 
-import math
 import re
 import threading
-import time
 import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from .errors import DeviceError
 
+_POLL = 0.1  # s
 _GRACE = 2.0  # s that a call may still take once the user has asked to stop
 _LAST_TRY = 0.5  # s for a call while stopping, after one has gone unanswered
 _CHANNEL_OPTIONS = [
@@ -108,22 +108,18 @@ class _Channel:
         import grpc
         from nidaqmx.errors import RpcError
 
-        started, hurried = time.monotonic(), math.inf
+        # Polls are counted, not timed, so that a pause of this process is not blamed on the server.
+        waited, limit = 0.0, self._time_limit
         try:
-            while True:
-                try:
-                    response = call.result(timeout=0.1)
-                except grpc.FutureTimeoutError:
-                    now = time.monotonic()
-                    if self.stop.is_set():
-                        hurried = min(hurried, now + (_LAST_TRY if self._unanswered else _GRACE))
-                    if now > min(started + self._time_limit, hurried):
-                        self._unanswered = True
-                        raise RpcError(
-                            grpc.StatusCode.DEADLINE_EXCEEDED, f"no answer in {now - started:.0f} s"
-                        ) from None
-                else:
+            while waited < limit:
+                with suppress(grpc.FutureTimeoutError):
+                    response = call.result(timeout=_POLL)
                     self._unanswered = False
                     return response
+                waited += _POLL
+                if self.stop.is_set():
+                    limit = min(limit, waited + (_LAST_TRY if self._unanswered else _GRACE))
         finally:
             call.cancel()
+        self._unanswered = True
+        raise RpcError(grpc.StatusCode.DEADLINE_EXCEEDED, f"no answer in {waited:.0f} s")

@@ -9,7 +9,7 @@ from .scenario import STANDARD_GRAVITY, Fault, Hotspot, Mode, Scenario, Sensor
 
 _BASE = Sensor("base", "base", 100.0)
 _TIP = Sensor("tip", "response", 10.0, offset=-2.0)
-_STEADY, _MODULATED = 0.0083, 0.0042  # g²/Hz, for about ten minutes of life
+_STEADY, _MODULATED = 0.0088, 0.0047  # g²/Hz, for about ten minutes of life
 
 # Zorman, Slavič and Boltežar 2021, §5. The paper gives no modal stress: this one keeps the tip well within its range.
 _Y_SAMPLE = Scenario(

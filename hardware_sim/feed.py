@@ -12,11 +12,14 @@ _SETTLING = 2.0  # s
 _COUPLING_TIME = 0.32  # s, the time constant of the AC coupling
 _BIAS = 4.0  # V of an IEPE sensor's bias that the coupling passes at first
 _LONGEST_SKIP = 60.0  # s of test that go by between two tasks, at most
-_STALL = 2.0  # s without a call after which the reader of a sped-up clock is to blame for a full buffer
 
 
 class Feed:
-    """Frames are numbered from the start of the test. Those of the first settling time come before it, at rest."""
+    """Frames are numbered from the start of the test. Those of the first settling time come before it, at rest.
+
+    A sped-up clock drops to real time while half the buffer is unread. So asking for more speed than the computer has
+    costs no samples, and a reader that could not keep up with a real device overflows as it would there.
+    """
 
     def __init__(self, scenario: Scenario, seed: int, rate: float, speed: float) -> None:
         self.rate, self._speed = rate, speed
@@ -49,12 +52,12 @@ class Feed:
         """How many frames wait in the buffer, or None if it has overflowed."""
         if math.isinf(self._speed):
             self._set_clock(self.position + min(self.rate, self._buffer), 0)
-        elif self._now() - self.position > self._buffer:
-            if self._speed <= 1 or time.monotonic() - self._seen[1] > _STALL:
-                return None
-            self._set_clock(self.position + self._buffer, self._speed)  # more speed than this machine has
-        self._seen = (self._now(), time.monotonic(), self._speed)
-        return min(int(self._seen[0] - self.position), self._buffer)
+        now = self._now()
+        if now - self.position > self._buffer:
+            return None
+        self._set_clock(now, self._speed)
+        self._seen = self._clock
+        return int(now - self.position)
 
     def read(self, frames: int, sockets: list[int], ac_coupled: list[bool]) -> np.ndarray:
         """Volts, channels × frames. A socket beyond the last sensor has nothing plugged in."""
@@ -69,8 +72,7 @@ class Feed:
             decay = np.exp(-np.minimum(age + np.arange(frames), self._settling) / self.rate / _COUPLING_TIME)
             volts[ac_coupled] += _BIAS * (decay - math.exp(-self._settling / self.rate / _COUPLING_TIME))
         if behind:  # the time spent simulating is not the reader's fault
-            self._set_clock(clock, self._clock[2])
-            self._seen = self._clock
+            self._set_clock(clock, self._speed)
         return volts
 
     def _generate(self, frames: int) -> np.ndarray:
@@ -83,4 +85,8 @@ class Feed:
 
     def _now(self) -> float:
         frame, moment, speed = self._clock
-        return frame + (time.monotonic() - moment) * speed * self.rate
+        elapsed = (time.monotonic() - moment) * self.rate
+        if speed <= 1:
+            return frame + elapsed * speed
+        hurried = min(elapsed, max(0, self.position + self._buffer / 2 - frame) / speed)
+        return frame + hurried * speed + elapsed - hurried

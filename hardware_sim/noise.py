@@ -38,16 +38,18 @@ class Noise:
         self._density, self._rate, self._size, self._seed, self._stream = density, rate, size, seed, stream
         frequencies = np.fft.rfftfreq(2 * size, 1 / rate)
         self._frequencies = frequencies[: np.searchsorted(frequencies, top) + 2]
-        self._window = np.sin(np.pi / 2 * np.sin(np.pi * (np.arange(2 * size) + 0.5) / (2 * size)) ** 2)
+        phases = np.pi * (np.arange(2 * size) + 0.5) / (2 * size)
+        self._window = np.sin(np.pi / 2 * np.sin(phases) ** 2).astype(np.float32)
         self._segment = lru_cache(maxsize=2)(self._synthesise)
 
     def piece(self, index: int) -> np.ndarray:
         """The `size` samples that start at sample `index * size`."""
-        return self._segment(index)[self._size :] + self._segment(index + 1)[: self._size]
+        return np.add(self._segment(index)[self._size :], self._segment(index + 1)[: self._size], dtype=float)
 
     def _synthesise(self, index: int) -> np.ndarray:
         density = self._density(self._frequencies, index * self._size / self._rate)
         lines = generator(self._seed, self._stream, index).standard_normal(2 * density.size).view(complex)
-        segment = np.fft.irfft(lines * np.sqrt(density * self._rate * self._size / 2), 2 * self._size)
+        lines *= np.sqrt(density * self._rate * self._size / 2)
+        segment = np.fft.irfft(lines.astype(np.complex64), 2 * self._size)  # single precision is faster
         segment *= self._window
         return segment

@@ -10,6 +10,8 @@ from .specimen import Motion
 _PASSBAND = 0.45  # of the sample rate
 _FILTER_DELAY = 32  # samples
 _DRIFT_PERIOD = 100.0  # s
+# Sensor noise is drawn from this table, which is several times faster than a normal variate for each sample.
+_GAUSSIAN = np.outer([1, -1], np.random.default_rng(0).standard_normal(2**15)).astype(np.float32).ravel()
 
 
 class Sensors:
@@ -44,7 +46,8 @@ class Sensors:
         phases = 2 * np.pi * np.array([[index], [index + 1]]) * frames / self._rate / _DRIFT_PERIOD
         first, last = self._offset + self._drift * np.sin(phases + np.arange(channels))
         errors = np.column_stack([self._noise, first, last, self._units_per_volt])
-        noise = generator(self._seed, SENSORS, index).standard_normal(volts.shape, np.float32)
+        draws = generator(self._seed, SENSORS, index).bit_generator.random_raw(volts.size // 4).view(np.uint16)
+        noise = _GAUSSIAN.take(draws, mode="wrap").reshape(volts.shape)
         samples = np.empty((frames, channels), np.float32)
         kernels.digitise(volts, noise, errors, FULL_SCALE, samples)
         return samples

@@ -88,9 +88,9 @@ class Specimen:
 
     def _updates(self) -> int:
         """In how many parts to integrate the next stretch, so that the frequency falls without visible steps."""
-        if not self._scenario.softening or not _ONSET - 5 * self._growth < self._damage() < 2:
+        if not self._scenario.softening or not _ONSET - 0.05 - 5 * self._growth < self._damage() < 2:
             return 1
-        return min(64, 1 + int(self._growth / _DAMAGE_PER_UPDATE))
+        return min(64, 8 + int(self._growth / _DAMAGE_PER_UPDATE))
 
     def _soften(self) -> None:
         ratio = frequency_ratio(self._damage()) if self._scenario.softening else 1.0
@@ -106,7 +106,7 @@ def _step(mode: Mode, ratio: float, interval: float) -> np.ndarray:
 
     def impulse_response(times: np.ndarray) -> np.ndarray:
         """The displacement after a unit impulse, and its derivative."""
-        return (np.array([[1], [pole]]) * np.exp(pole * times)).imag / pole.imag
+        return np.imag(np.array([[1], [pole]]) * np.exp(pole * times)) / pole.imag
 
     displacement, velocity = impulse_response(np.array([interval]))[:, 0]
     viscous = 2 * mode.damping * omega
