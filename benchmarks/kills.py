@@ -131,7 +131,7 @@ def main() -> int:
                 print(f"kill {kill + 1}, {rate} Hz x {width}: {error}")
     whole = sum(loss <= 1 for loss in losses)
     print(f"random kills: {whole} of {options.kills} whole and short of at most 1 s")
-    for rate, width in SHAPES if len(losses) == options.kills else ():
+    for rate, width in SHAPES if len(losses) == options.kills > 0 else ():
         lost = losses[SHAPES.index((rate, width)) :: len(SHAPES)]
         print(f"  {rate} Hz x {width}: at most {max(lost, default=0):.2f} s lost")
     with tempfile.TemporaryDirectory() as folder:

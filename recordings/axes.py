@@ -18,6 +18,7 @@ _TIME = re.compile(
 _COUNTER = re.compile(r"(sample|scan|row|point|frame)s?(no|nr|num|number|index|id)?|index|idx|no|nr|n|i|")
 _FREQUENCY = re.compile(r"(f|freq.*|fréq.*|frec.*|hz)(hz|khz)?\d*")
 _DISAGREEMENT = 1e-3
+_SERIAL_DATES = [(32_000, 55_000), (726_000, 750_000)]  # about 1990 to 2050, in days as Excel and MATLAB count
 SETTLE_RATE = "give the true rate with --sample-rate or [acquisition] sample_rate"
 
 
@@ -91,6 +92,8 @@ def time_axis(column: Column, leading: bool) -> TimeAxis | None:
     if not seconds_in(unit) and (counter or spacing.step > 0.999):
         remark = f"{label} steps by {spacing.step:.6g} with no unit of time, so it gives no rate: {SETTLE_RATE}."
         return TimeAxis(column, remark=remark)
+    if not unit and any(low < column.read(0, 1)[0] < high for low, high in _SERIAL_DATES):
+        return TimeAxis(column, remark=f"{label} has no unit, and may count seconds or days: {SETTLE_RATE}.")
     rate = round_rate(1 / (spacing.step * (seconds_in(unit) or 1.0)), spacing.uncertainty)
     remark = None
     if not unit:

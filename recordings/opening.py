@@ -49,7 +49,8 @@ def _load_foreign(file: SignalFile, decimal: str | None, settled: bool) -> None:
             "Use `shakerlife psd` for a stress PSD, or `shakerlife predict` for an acceleration PSD."
         )
     if not signals:
-        raise FileError(f"{file.path}: no signal was found in this {file.format} file. Export the samples as numbers.")
+        hints = [*file.warnings[:3], "Export the samples as plain numbers, one channel to a column."]
+        raise FileError(f"{file.path}: no signal was found in this {file.format} file. {' '.join(hints)}")
     way_out = f"Split the file there or, if the samples are evenly spaced after all, {SETTLE_RATE}."
     if not settled and all(signal.problem for signal in signals):
         raise FileError(f"{file.path}: {signals[0].problem}. {way_out}")

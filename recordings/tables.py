@@ -26,6 +26,7 @@ class Table:
 
     def __init__(self, path: Path, header: Header, rows: list[tuple[int, list[str]]], numbers: Numbers) -> None:
         self.path = path
+        self.warnings: list[str] = []
         self.lines = [line for line, _ in rows]
         self._rows, self._numbers = [cells for _, cells in rows], numbers
         self._kept = [i for i, name in enumerate(header.names) if name or any(self._cells(i))]
@@ -67,19 +68,21 @@ class Table:
 
 def read_table(path: str | Path, decimal: str | None = None) -> Table:
     """A table from text or xlsx. `decimal` is "," or "." where the file leaves a doubt."""
-    path = Path(path)
+    path, warnings = Path(path), []
     with refusing(path, "as a table"), ExitStack() as resources:
         kind = find_format(path)
         if kind not in ("text", "xlsx"):
             raise FileError(f"{path}: this is a {kind} file, not a table. Save the table as CSV or xlsx.")
         check_limit(path, "bytes in a table", path.stat().st_size, MAX_SMALL_TEXT)
-        grid = open_sheet(path, decimal, []) if kind == "xlsx" else open_grid(path, decimal, resources, [])
+        grid = open_sheet(path, decimal, warnings) if kind == "xlsx" else open_grid(path, decimal, resources, warnings)
         rows = [(line, cells) for line, cells in grid.rows() if not is_filler(cells) and cells != grid.header.cells]
     if not rows:
         raise FileError(f"{path}: the table has no rows. Add them under the column names.")
     for line, cells in rows:
         grid.check_width(line, cells)
-    return Table(path, grid.header, rows, grid.numbers)
+    table = Table(path, grid.header, rows, grid.numbers)
+    table.warnings = warnings
+    return table
 
 
 def write_table(path: str | Path, names: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:

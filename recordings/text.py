@@ -29,12 +29,13 @@ def find_encoding(data: bytes) -> str:
         return "utf-16-le"
     if even.count(0) > len(even) / 2 > odd.count(0):
         return "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(data, final=len(data) < 4096)
-    except UnicodeDecodeError:
-        local = locale.getencoding()
-        return local if sys.platform == "win32" and local != "cp65001" else "cp1252"
-    return "utf-8"
+    # A stray byte does not make a UTF-8 file something else.
+    text = data.decode(errors="replace")
+    faults = text.count("\ufffd")
+    if 2 * faults <= len(text) - len(text.encode("ascii", errors="ignore")):
+        return "utf-8"
+    local = locale.getencoding()
+    return local if sys.platform == "win32" and local != "cp65001" else "cp1252"
 
 
 def decode(data: bytes) -> str:
@@ -50,4 +51,4 @@ def read_text(path: str | Path) -> str:
         text = decode(path.read_bytes())
     if "\0" in text:
         raise FileError(f"{path}: this is not a text file. Check the name, or save it as plain text.")
-    return text
+    return text.replace("\u00a0", " ")  # as pasted from a web page or a report

@@ -7,14 +7,15 @@ from itertools import pairwise
 
 from ..columns import positive, rate_of
 from ..units import is_unit, seconds_in
-from .cells import kind_of
+from .cells import is_number, kind_of
 
 COMMENT_MARKS = ("#", "%", "//", "!")
 
 _VALUE = r"[^\d\n]{0,12}?(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)(?![\d.,]\d| \d{3})[ \t\"]*([a-zµ]*)"
 _RATE = re.compile(rf"\b(?:sampl\w*[ _]?(?:rate|freq\w*)|abtastrate|fs\b|rate\b(?=[^\n]*hz)){_VALUE}", re.IGNORECASE)
 _STEP = re.compile(rf"\b(?:sampl\w*[ _]?(?:interval|period)|delta[ _]?t\b|dt\b){_VALUE}", re.IGNORECASE)
-_BRACKETED = re.compile(r"(.*?)\s*(?:\[(.*)\]|\((.*)\))")
+_BRACKETED = re.compile(r"(.*?)\s*(?:\[(.*)\]|[(（](.*)[)）])")
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]{3,8}[!?]|#{4,12}")
 
 
 @dataclass
@@ -31,7 +32,7 @@ class Header:
 
 def is_comment(cells: list[str]) -> bool:
     first = cells[0].strip() if cells else ""
-    return first.startswith(COMMENT_MARKS) and kind_of(first) == "text"
+    return first.startswith(COMMENT_MARKS) and kind_of(first) == "text" and not _SPREADSHEET_ERROR.fullmatch(first)
 
 
 def is_filler(cells: list[str]) -> bool:
@@ -49,8 +50,10 @@ def find_header(sample: list[list[str]]) -> Header:
     has_text = "text" in kinds or "number" not in kinds and "date" not in kinds
     names, units, last = _names_and_units(rows, above, has_text, width)
     if last >= 0:
-        # Rows between the names and the first clean row are data too, if faulty, unless they hold no value at all.
-        between = (i for i in range(last + 1, start) if not is_filler(rows[i]) and (has_text or _starts_value(rows[i])))
+        # Rows between the names and the first clean row are data too, if faulty, not to be passed over.
+        between = (
+            i for i in range(last + 1, start) if not is_filler(rows[i]) and (has_text or _is_faulty_data(rows[i]))
+        )
         start = next(between, start)
     elif has_text:
         start = next((i for i, row in enumerate(rows[:start]) if len(row) >= width), start)
@@ -105,31 +108,30 @@ def _first_data_row(rows: list[list[str]], kinds: list[str]) -> int:
     usual = _filled(rows[data[len(data) // 2]])
 
     def is_title(i: int) -> bool:
-        """A number in the title, such as a count or a year, is narrower than the table and has the names below it."""
-        below = (row for row in rows[i + 1 : min(i + 20, data[-1])] if not is_filler(row))
+        """A title row with a number in it, such as a year, is narrower than the table and has the names below it."""
+        below = [row for row in rows[i + 1 : min(i + 20, data[-1])] if not is_filler(row)]
+        if "text" in kinds:
+            named = [row for row in rows[:i] + below if _filled(row) >= len(kinds) and not any(map(is_number, row))]
+            return _filled(rows[i]) < len(kinds) and bool(named) and named[0] in below
         return _filled(rows[i]) < usual and (len(rows[i]) == 1 or not all(map(_starts_value, below)))
 
-    return next(i for i in data if "text" in kinds or not is_title(i))
+    return next((i for i in data[:100] if not is_title(i)), data[0])
 
 
 def _could_be_names(row: list[str], kinds: list[str], width: int) -> bool:
-    """Wide enough, and with words above numbers."""
-    numeric = [cell for cell, kind in zip(row, kinds, strict=False) if kind in ("number", "date")]
-    words = any(kind_of(cell) == "text" for cell in numeric) or not {"number", "date"} & {*kinds}
-    setting = bool(re.search(r"[=:]$|^sep=", row[0])) and width > 1
-    return (
-        words
-        and not setting
-        and len(row) >= width - (width > 2)
-        and (_filled(row) > width / 2 or _is_units(row) or not row[0])
-    )
+    """Whether a row is wide enough for names or units, and has words above the numbers."""
+    if len(row) < width - (width > 2) or (width > 1 and row[0].endswith(("=", ":"))):
+        return False
+    above_values = [kind_of(cell) for cell, kind in zip(row, kinds, strict=False) if kind in ("number", "date")]
+    worded = "text" in above_values or not above_values
+    return _is_units(row) or (worded and (_filled(row) > width / 2 or not row[0]))
 
 
 def _names_and_units(
     rows: list[list[str]], above: list[tuple[int, list[str]]], has_text: bool, width: int
 ) -> tuple[list[str], list[str], int]:
     """The row of names, the row of units, and the position of the later one (-1 without a header)."""
-    worded = [(i, row) for i, row in above if not _starts_value(row)] or above
+    worded = [(i, row) for i, row in above if not _is_faulty_data(row) and not _starts_value(row)] or above
     plain = [(i, row) for i, row in worded if not is_comment(rows[i])]
     for (above_it, names), (i, units) in reversed(list(pairwise(worded))[-3:]):
         if _is_units(units) and (is_comment(rows[i]) or not is_comment(rows[above_it])):
@@ -149,7 +151,7 @@ def _is_units(row: list[str]) -> bool:
     if cells and cells[0].lower().rstrip(":s") in ("unit", "einheit"):
         return True
     known = [cell for cell in cells if is_unit(cell) or cell[0] + cell[-1] in ("[]", "()")]
-    return bool(cells) and len(known) >= len(cells) / 2 and any(kind_of(cell) == "text" for cell in known)
+    return bool(cells) and len(known) >= len(cells) / 2 and not all(map(is_number, known))
 
 
 def _unit_cell(cell: str) -> str | None:
@@ -175,6 +177,14 @@ def _stated_rate(text: str) -> float | None:
         scale = next(filter(None, map(seconds_in, re.findall(r"[a-zµ]+", match[0].lower()))), None)
         return rate_of(float(match[1].replace(",", ".")) * scale) if scale else None
     return None
+
+
+def _is_faulty_data(row: list[str]) -> bool:
+    """A row of samples with a fault in it, as opposed to names or to a label with its settings."""
+    first = next(filter(None, row), "")
+    if _starts_value(row) or _SPREADSHEET_ERROR.fullmatch(first) or (kind_of(first) == "blank" and first[:1].isalpha()):
+        return True
+    return bool(re.search(r"\d\W\d", first)) and any(kind_of(cell) == "number" for cell in row)
 
 
 def _starts_value(row: list[str]) -> bool:

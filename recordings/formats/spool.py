@@ -45,6 +45,8 @@ def spool_columns(source: Source, grid: Grid) -> list[Column]:
         column = Column(name or f"column {i + 1}", length, read, header.units[i], header.sample_rate, named=bool(name))
         if header.kinds[i] == "date":
             column.unit, column.role = "s", "time"
+        elif header.kinds[i] == "text" and name != "Comment":
+            source.warnings.append(f"The column {column.name!r} holds text rather than numbers, and is left out.")
         columns.append(column)
     return columns
 
@@ -76,7 +78,9 @@ class _Parser:
         self._gaps = self._first_gap = self._short = 0
         self._single = sum(kind != "blank" for kind in self._kinds) == 1
         # With a time column, a missing sample shows there, and an empty row is only a spacer.
-        self._timed = bool(self._stamps) or source.strict or any(is_time_name(n) or n == "t" for n in grid.header.names)
+        self._spacers = (
+            bool(self._stamps) or source.strict or any(is_time_name(n) or n == "t" for n in grid.header.names)
+        )
 
     def parse(self, batch: list[Line]) -> np.ndarray:
         if not self._numbers.decimal:
@@ -84,6 +88,8 @@ class _Parser:
             rows = (split_cells(text, delimiter) for _, text in batch)
             cells = (pair for row in rows if not is_comment(row) for pair in zip(row, self._kinds, strict=False))
             self._numbers.settle(cell.strip() for cell, kind in cells if kind in ("number", "blank"))
+        if not self._rows and not any(text for _, text in batch[1::2]) and len(batch) > 4:
+            self._spacers = True  # double spacing, as from CR CR LF
         rows = self._parse_plain([text for _, text in batch])
         if rows is None:
             rows = np.array(list(self._parse_cells(batch)), np.float64).reshape(-1, len(self._kinds))
@@ -147,7 +153,7 @@ class _Parser:
             if is_comment(cells) or (cells and cells == self._header.cells):
                 continue
             if not "".join(cells).strip():
-                if not self._timed and (self._single or len(cells) > 1) and len(self._empty) < 2**20:
+                if not self._spacers and (self._single or len(cells) > 1) and len(self._empty) < 2**20:
                     self._empty.append(number)
                 continue
             row = self._parse_row(number, cells)

@@ -1,0 +1,92 @@
+"""Kills, damaged chunks and cut copies."""
+
+import runpy
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+from shakerlife.recordings import FileError, open_file
+
+
+@pytest.fixture(scope="module")
+def kills():
+    return runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "kills.py"))
+
+
+@pytest.mark.parametrize(("rate", "width", "speed"), [(25_600, 2, 1.0), (51_200, 16, 20.0), (100, 1, np.inf)])
+def test_a_killed_process_loses_under_a_second(kills, tmp_path, rate, width, speed):
+    assert kills["kill_once"](tmp_path / "test.h5", rate, width, speed, delay=0.3) < 1
+
+
+@pytest.mark.parametrize(("rate", "width"), [(2048, 3), (100, 1)])
+def test_the_file_is_whole_after_every_page_of_every_write(kills, tmp_path, rate, width):
+    states, depth, lost = kills["every_write"](tmp_path, rate, width, chunks=150, thinning=10)
+    assert states > 60 and depth == 2 and lost < 1
+
+
+@pytest.fixture
+def recording(recorder, noise):
+    """Its path, its samples, and where each chunk's frames and bytes start."""
+    signal = noise(200_000)
+    with recorder() as writer:
+        for start, block in enumerate(np.split(signal, 40)):
+            writer.write(block)
+            writer.add_event({"time": start, "kind": "note", "message": "x" * 40 * start})
+    with h5py.File(writer.path) as file:
+        chunks = [file["samples"].id.get_chunk_info(i) for i in range(file["samples"].id.get_num_chunks())]
+    return writer.path, signal[:, 0], chunks
+
+
+def overwrite(path, offset, data):
+    with path.open("r+b") as file:
+        file.seek(offset)
+        file.write(data)
+
+
+@pytest.mark.parametrize("wipe", [False, True])
+def test_a_damaged_chunk_is_a_reported_hole(recording, read, wipe):
+    path, expected, chunks = recording
+    for chunk in chunks[70:72]:
+        overwrite(path, chunk.byte_offset, bytes(chunk.size) if wipe else b"\x55")
+    start, stop = chunks[70].chunk_offset[0], chunks[72].chunk_offset[0]
+    expected[start:stop] = np.nan
+    file, signals = read(path)
+    np.testing.assert_array_equal(signals["base"], expected)
+    assert len(file.warnings) == 1 and f"from {start / 2560:.3f} to {stop / 2560:.3f} s." in file.warnings[0]
+
+
+def test_silence_is_not_damage(recorder, read):
+    with recorder() as writer:
+        writer.write(np.zeros((9000, 2)))
+    file, signals = read(writer.path)
+    assert not file.warnings and not signals["tip"].any()
+
+
+def test_a_damaged_event_costs_only_itself(recording, read):
+    path, *_ = recording
+    overwrite(path, path.read_bytes().index(b'{"time": 3.0') + 9, b"7")
+    file, _ = read(path)
+    assert [event["time"] for event in file.events] == [time for time in range(40) if time != 3]
+    assert "events are damaged" in file.warnings[0]
+
+
+@pytest.mark.parametrize("padded", [False, True])
+@pytest.mark.parametrize("kept", [1, 30, 64, 130, 195])
+def test_a_cut_copy_gives_every_whole_chunk(recording, read, kept, padded):
+    path, expected, chunks = recording
+    whole = path.read_bytes()
+    cut = whole[: chunks[kept].byte_offset + 100]
+    path.write_bytes(cut.ljust(len(whole) * padded, b"\0"))
+    file, signals = read(path)
+    np.testing.assert_array_equal(signals["base"], expected[: chunks[kept].chunk_offset[0]])
+    assert "cut short" in file.warnings[0]
+
+
+@pytest.mark.parametrize("size", [20, 500, 3000, 9000])
+def test_a_copy_without_samples_is_refused(recording, size):
+    path, *_ = recording
+    path.write_bytes(path.read_bytes()[:size])
+    with pytest.raises(FileError, match="cut short"):
+        open_file(path)

@@ -1,0 +1,219 @@
+"""One measurement as people save it, and the files that cannot be read without a guess."""
+
+from datetime import datetime, timedelta
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from shakerlife.recordings import FileError, open_file
+from shakerlife.recordings.text import read_text
+
+VALUES = np.random.default_rng(0).normal(size=(40, 2)).round(4) * [1, 1000]
+HEADER = "time (s),base (m/s²),gauge (µm/m)\n"
+ROWS = [f"{i / 200:.3f},{a:.4f},{b:.1f}\n" for i, (a, b) in enumerate(VALUES)]
+BODY = "".join(ROWS)
+CLEAN = HEADER + BODY
+
+
+def timed(name, stamp):
+    rows = (f"{stamp(i)},{row.partition(',')[2]}" for i, row in enumerate(ROWS))
+    return HEADER.replace("time (s)", name) + "".join(rows)
+
+
+def dated(form, start=datetime(2024, 2, 1, 23, 59, 59, 900_000)):
+    return timed("Time", lambda i: (start + timedelta(milliseconds=5 * i)).strftime(form))
+
+
+FORMS = {
+    "clean": CLEAN,
+    "CRLF": CLEAN.replace("\n", "\r\n"),
+    "CR": CLEAN.replace("\n", "\r"),
+    "CR CR LF": CLEAN.replace("\n", "\r\r\n"),
+    "no last newline": CLEAN.strip(),
+    "semicolons": CLEAN.replace(",", ";"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "spaces": CLEAN.replace(",", " "),
+    "aligned": CLEAN.replace(",", "     ").replace("\n", "\n  "),
+    "padded": CLEAN.replace(",", " ,  "),
+    "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
+    "decimal commas, tabs": CLEAN.replace(",", "\t").replace(".", ","),
+    "decimal commas, spaces": CLEAN.replace(",", " ").replace(".", ","),
+    "decimal commas, quoted": '"' + CLEAN.strip().replace(",", '","').replace("\n", '"\n"').replace(".", ",") + '"',
+    "thousands": HEADER + "".join(f'{i / 200},{a},"{b:,.1f}"\n' for i, (a, b) in enumerate(VALUES)),
+    "sep line": "sep=;\n" + CLEAN.replace(",", ";"),
+    "title": "Bracket 7, run 2; 12.5 g\n2024\nOperator,A,B\nGain,10,10\n\n" + CLEAN,
+    "comments": "# logger 2\n" + HEADER + "# x, y, z\n" + "".join(ROWS[:9]) + "# paused\n" + "".join(ROWS[9:]),
+    "commented names": "# from NumPy\n# " + CLEAN,
+    "commented names, spaces": "# from NumPy\n# " + CLEAN.replace(",", " "),
+    "units row": "time,base,gauge\ns,m/s²,µm/m\n" + BODY,
+    "bracketed units row": "time,base,gauge\n[s],[m/s²],[µm/m]\n" + BODY,
+    "settings below the names": "time,base,gauge\ns,m/s²,µm/m\nOffset,0,0\n" + BODY,
+    "square brackets": "time[s],base[m/s²],gauge [µm/m]\n" + BODY,
+    "slashes": "t / s,base / m/s²,gauge in µm/m\n" + BODY,
+    "trailing separators": CLEAN.replace("\n", ",,\n"),
+    "leading separator": "," + CLEAN.strip().replace("\n", "\n,"),
+    "empty rows": "\n" + HEADER + "\n" + "".join(ROWS[:5]) + ",,\n \n" + "".join(ROWS[5:]) + ",,\n\n",
+    "repeated header": HEADER + "".join(ROWS[:20]) + HEADER + "".join(ROWS[20:]),
+    "row numbers": "," + HEADER + "".join(f"{i},{row}" for i, row in enumerate(ROWS)),
+    "remarks": HEADER.replace("\n", ",Comment\n") + BODY.replace("\n", ",ok\n", 2),
+    "milliseconds": timed("Time [ms]", lambda i: 5 * i),
+    "unit in the name": timed("time_ms", lambda i: 5 * i),
+    "another language": timed("Zeit (s)", lambda i: i / 200),
+    "epoch": timed("timestamp (s)", lambda i: f"{1.7e9 + i / 200:.3f}"),
+    "sample numbers": "Sample rate: 0.2 kHz\n" + timed("Sample", lambda i: i + 1),
+    "ISO dates": dated("%Y-%m-%dT%H:%M:%S.%f+01:00"),
+    "day first": dated("%d/%m/%Y %H:%M:%S.%f"),
+    "month first": dated("%m/%d/%Y %I:%M:%S.%f %p"),
+    "month names": dated("%d-%b-%Y %H:%M:%S.%f"),
+    "clock": dated("%H:%M:%S.%f"),
+    "date and clock": "Date," + dated("%d.%m.%Y,%H:%M:%S.%f"),
+    "dates, spaces": dated("%Y-%m-%d %H:%M:%S.%f").replace(",", " "),
+}
+ENCODINGS = ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+
+
+def assert_is_the_measurement(file, signals):
+    found = [(c.name, c.unit, c.sample_rate) for c in file.channels]
+    assert found == [("base", "m/s²", 200), ("gauge", "µm/m", 200)]
+    np.testing.assert_allclose(np.column_stack(list(signals.values())), VALUES, rtol=1e-12)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_forms(saved, read, form):
+    file, signals = read(saved(FORMS[form]))
+    assert_is_the_measurement(file, signals)
+    assert not file.warnings
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+def test_encodings(saved, read, encoding):
+    path = saved(CLEAN.replace("\n", "\r\n"), encoding)
+    assert_is_the_measurement(*read(path))
+    assert read_text(path) == CLEAN
+
+
+def test_a_stray_byte_leaves_utf8_as_it_is(saved):
+    assert read_text(saved(HEADER.encode() + b"\xe9")).startswith(HEADER)
+
+
+def test_no_header(saved, read):
+    file, signals = read(saved(BODY))
+    assert list(signals) == ["column 2", "column 3"] and file.channels[0].sample_rate == 200
+    assert "taken as seconds" in file.warnings[0]
+
+
+def test_names(saved):
+    with open_file(saved("a (V),a (V),Tip,TIP,Force (left),gauge (um/m)\n1,2,3,4,5,6\n6,5,4,3,2,1\n")) as file:
+        assert [c.name for c in file.channels] == ["a", "a #2", "Tip", "TIP", "Force (left)", "gauge"]
+        assert file.find(" Gauge (um/m)").name == "gauge" and file.find("TIP").name == "TIP"
+        with pytest.raises(FileError, match="more than one channel. Choose from 'Tip', 'TIP'"):
+            file.find("tip")
+        with pytest.raises(FileError, match="no channel 'base'. Choose from 'a', 'a #2'"):
+            file.blocks(["base"])
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("t,a,b\n0,1,5\n.1,,6\n.2,3,\n.3,4,\n", {"a": [1, np.nan, 3, 4], "b": [5, 6]}),
+        ("t,a,b\n0,,5\n.1,NaN,6\n.2,#N/A\n.3,4\n", {"a": [np.nan, np.nan, np.nan, 4], "b": [5, 6]}),
+        ("a,b\n5,1\n,\n2,3\n,\n", {"a": [5, np.nan, 2], "b": [1, np.nan, 3]}),
+        ("a\n5\n1\n\n2\n\n", {"a": [5, 1, np.nan, 2]}),
+        ("a\nNaN\n1\n2\n", {"a": [np.nan, 1, 2]}),
+        ("a\r\r\n5\r\r\n1\r\r\n2\r\r\n", {"a": [5, 1, 2]}),
+        ("a\n5,5\n-1,25\n2\n", {"a": [5.5, -1.25, 2]}),
+        ("5,05\n-1,25\n", {"column 1": [5.05, -1.25]}),
+        ("a,b\n5,5\n-1,25\n", {"a": [5, -1], "b": [5, 25]}),
+        ("a;b\n1.234,5;1\n−2,5;1,5D+02\n", {"a": [1234.5, -2.5], "b": [1, 150]}),
+        ("-1\n58\n3\n-1\n", {"column 1": [-1, 58, 3, -1]}),
+        ("a,b\n5,1.5\n3,2.5\nmean,2\n", {"a": [5, 3], "b": [1.5, 2.5]}),
+        ("t (s),a,t (s),b\n0,1,0,4\n1,2,2,5\n2,3,,\n", {"a": [1, 2, 3], "b": [4, 5]}),
+    ],
+)
+def test_cells(saved, read, text, expected):
+    np.testing.assert_equal(read(saved(text))[1], expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("a;b\n1,234;5\n2,345;6\n", "'1,234' may have a decimal mark or a thousands.*--decimal"),
+        ("a;b\n1.234;5\n987;6\n", "'1.234' may have a decimal mark or a thousands"),
+        ("1,234\n7,5\n", "one number with a decimal comma, or two columns"),
+        ("a;b\n1,5;5\n2.5;6\n", "line 3, column 'a': '2.5' does not have the decimal mark"),
+        (HEADER + BODY.replace(ROWS[7], "0.035,oops,1\n"), "line 9, column 'base': 'oops' is not a number"),
+        (HEADER + "#DIV/0!,1,1\n" + BODY, "line 2, column 'time'"),
+        (HEADER + "about 0.1,1,1\n" + BODY, "line 2, column 'time'"),
+        (HEADER + "0,oops,1\n" + BODY, "line 2, column 'base'"),
+        (HEADER + BODY.replace(ROWS[7], "0,035,1,5,2,5\n"), "line 9: there are 6 cells in a table of 3"),
+        ("a b c\n1 2 3\n4 6\n7 8 9\n1 2 3\n", "line 3: a value is missing"),
+        (HEADER + BODY.replace(ROWS[20], ""), "jumps from 0.095 to 0.105 at sample 21.*--sample-rate"),
+        (HEADER + BODY + BODY, "runs backwards from 0.195 to 0 at sample 41"),
+        ("frequency,psd\n1,2\n2,3\n", "spectra.*shakerlife psd"),
+        ("", "empty"),
+        (HEADER, "no signal"),
+        ("1," * 2**20, "line 1: longer than"),
+        (("1," * 5000 + "1\n") * 3, "5,001 columns is outside the limit"),
+        ("\0\1\2\3" * 99, "format is not known"),
+    ],
+    ids=lambda value: repr(value[:25]),
+)
+def test_refusals(saved, text, cause):
+    with pytest.raises(FileError, match=cause):
+        open_file(saved(text))
+
+
+def test_options_settle_doubts(saved, read):
+    path = saved("a;b\n1,234;5\n2,345;6\n")
+    assert read(path, decimal=",")[1]["a"][0] == 1.234 and read(path, decimal=".")[1]["a"][0] == 1234
+    file, _ = read(saved(HEADER + BODY + BODY), sample_rate=200)
+    assert file.channels[0].sample_rate == 200 and "runs backwards" in file.warnings[0]
+
+
+@pytest.mark.parametrize("stamp", [lambda i: i, lambda i: 5 * i, lambda i: 45_355.5 + i / 86_400])
+def test_times_that_may_not_be_seconds_give_no_rate(saved, read, stamp):
+    file, _ = read(saved(timed("time", stamp)))
+    assert file.channels[0].sample_rate is None and "--sample-rate" in file.warnings[0]
+
+
+def test_a_stated_rate_is_checked_against_the_times(saved, read):
+    file, _ = read(saved("Sampling frequency (Hz) = 1000\n" + CLEAN))
+    assert file.channels[0].sample_rate == 200 and "1000 Hz, and the time column's, 200 Hz" in file.warnings[0]
+
+
+def test_channels_at_different_rates_are_not_read_together(saved):
+    path = saved("t (s),a,t (s),b\n0,1,0,4\n1,2,2,5\n2,3,4,6\n")
+    with open_file(path) as file, pytest.raises(FileError, match=r"a: 1 Hz, b: 0.5 Hz"):
+        file.blocks(["a", "b"])
+
+
+RATES = st.sampled_from([100, 256, 900, 1000, 1024, 1651.6129, 2560, 12_800, 25_600, 51_200])
+
+
+@given(RATES, st.sampled_from([".3f", ".4f", ".6f", ".4g", ".6g", ".3e", ""]), st.sampled_from([0, 3.7]))
+def test_rounded_times_give_the_true_rate(tmp_path_factory, rate, form, start):
+    path = tmp_path_factory.mktemp("times") / "times.csv"
+    path.write_text("t (s),a\n" + "".join(f"{start + i / rate:{form}},1\n" for i in range(2500)), encoding="utf-8")
+    with open_file(path) as file:
+        assert file.channels[0].sample_rate == pytest.approx(rate, rel=5e-4)
+
+
+@given(RATES, st.integers(1, 1990), st.integers(1, 500), st.sampled_from([".6f", ".7g", ""]))
+def test_lost_rows_are_noticed(tmp_path_factory, rate, at, lost, form):
+    path = tmp_path_factory.mktemp("times") / "times.csv"
+    rows = (f"{(i + lost * (i >= at)) / rate:{form}},1\n" for i in range(2000))
+    path.write_text("t (s),a\n" + "".join(rows), encoding="utf-8")
+    with pytest.raises(FileError, match=f"jumps .* at sample {at + 1}"):
+        open_file(path)
+
+
+def test_a_long_file_comes_in_blocks(saved):
+    count = 300_000
+    text = "t (ms);a\n" + "".join(f"{i};{i % 977 if i != 200_000 else ''}\n" for i in range(count))
+    expected = np.where(np.arange(count) == 200_000, np.nan, np.arange(count) % 977)
+    with open_file(saved(text)) as file:
+        blocks = list(file.blocks(["a"]))
+    assert len(blocks) == 2 and file.channels[0].sample_rate == 1000
+    np.testing.assert_array_equal(np.concatenate(blocks)[:, 0], expected)
