@@ -1,0 +1,29 @@
+"""Numbers in, numbers out: stress, cycles, spectra and damage."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .pipeline import Analysis
+    from .rainflow import Cycles, RainflowCounter, count_cycles
+    from .results import Result
+    from .sn_curves import PowerLaw, SNCurve
+
+__all__ = ["Analysis", "Cycles", "PowerLaw", "RainflowCounter", "Result", "SNCurve", "count_cycles"]
+
+# Loaded on first use, so that reading a setup or a PSD does not wait for numba.
+_MODULES = {
+    "Analysis": "pipeline",
+    "Cycles": "rainflow",
+    "PowerLaw": "sn_curves",
+    "RainflowCounter": "rainflow",
+    "Result": "results",
+    "SNCurve": "sn_curves",
+    "count_cycles": "rainflow",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_MODULES[name]}", __name__), name)

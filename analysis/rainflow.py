@@ -5,15 +5,15 @@ report as one cycle what the standard reports as two equal halves.
 """
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import ArrayLike, NDArray
 
 from .compiled import kernel
+from .model import Residue
 
-Residue = Literal["half", "repeated", "discarded"]
 _PIECE = 16384  # Samples searched at once: their reversals are still in the cache when they are counted.
 _lowest_bit: Any = trailing_zeros
 

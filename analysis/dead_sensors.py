@@ -1,0 +1,118 @@
+"""Tells a sensor that has died from a shaker that has stopped or a sweep that has left the resonance.
+
+A channel is suspect when it has fallen under a twentieth of its recent rms, to something that looks like noise,
+while its witness goes on. The base is the witness of every other channel. The base's own witnesses may be merely
+ringing down, so they have to go on for longer. Samples wait for the verdict; none is analysed and then regretted.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .compiled import kernel
+from .model import Model
+from .tracking import ACTIVE
+
+_REFERENCE, _SUSPECTED, _VOTES, _FLOOR = range(4)  # A channel's state. _FLOOR is negative while it lives.
+_MEMORY = 2.0  # Seconds over which the recent rms is averaged.
+
+
+@kernel
+def _is_noise(x: NDArray[Any]) -> bool:
+    """Whether a sample is poorly predicted from the two before it, once a straight trend is removed."""
+    n, mean, slope = len(x), 0.0, 0.0
+    for i in range(n):
+        mean += x[i] / n
+        slope += x[i] * (i - 0.5 * (n - 1)) * 12 / (n * (n * n - 1.0))
+    r0 = r1 = r2 = last = before = 0.0
+    for i in range(n):
+        value = x[i] - mean - slope * (i - 0.5 * (n - 1))
+        r0, r1, r2 = r0 + value * value, r1 + value * last, r2 + value * before
+        last, before = value, last
+    first = r1 / r0
+    second = (r2 / r0 - first * first) / (1 - first * first)
+    return not (1 - first * first) * (1 - second * second) < 0.15
+
+
+@kernel
+def _judge(
+    windows: NDArray[Any],
+    rms: NDArray[np.float64],
+    first: int,
+    base: int,
+    smallest: NDArray[np.float64],
+    holds: NDArray[np.int64],
+    forgetting: float,
+    state: NDArray[np.float64],
+    dead: NDArray[np.bool_],
+) -> None:
+    """Go through the windows from `first`, marking in `dead` those a verdict covers, with one more on each side."""
+    for w in range(first, rms.shape[1]):
+        pending = False
+        for c in range(len(rms)):
+            level, own = rms[c, w], state[c]
+            if own[_FLOOR] >= 0:
+                dead[c, w] = True
+                if level > max(10 * own[_FLOOR], 1e-3 * own[_REFERENCE]):
+                    own[_FLOOR] = -1.0
+                continue
+            going = fallen = False
+            for other in range(len(rms)):
+                if other == c or state[other, _FLOOR] >= 0 or (base >= 0 and c != base and other != base):
+                    continue
+                theirs, usual = rms[other, w], state[other, _REFERENCE]
+                if theirs > 0.1 * usual and level * usual < 0.1 * theirs * own[_REFERENCE]:
+                    going = going or level < 0.05 * own[_REFERENCE]
+                if base >= 0 and smallest[other] > 0 and theirs > ACTIVE and level <= smallest[c] * theirs:
+                    going = fallen = True  # Too small beside a shaking accelerometer, whatever it did before.
+            fallen = fallen or level < 0.05 * own[_REFERENCE]
+            if fallen and (going or own[_SUSPECTED] > 0):
+                fallen = level <= 0.003 * own[_REFERENCE] or _is_noise(windows[c, w])
+            if not fallen or not (going or own[_SUSPECTED] > 0):
+                own[_SUSPECTED] = own[_VOTES] = 0.0
+                continue
+            own[_SUSPECTED] += 1
+            own[_VOTES] += going
+            if own[_VOTES] >= holds[c]:
+                for marked in range(max(w - int(own[_SUSPECTED]), 0), w + 1):
+                    dead[c, marked] = True
+                own[_FLOOR], own[_SUSPECTED], own[_VOTES] = level, 0.0, 0.0
+            elif own[_SUSPECTED] > 2 * holds[c] + 3 / forgetting / _MEMORY:
+                own[_SUSPECTED] = own[_VOTES] = 0.0
+                for other in range(len(rms)):  # All has gone quiet, and quiet is the new normal.
+                    if state[other, _FLOOR] < 0 and rms[other, w] >= 0:
+                        state[other, _REFERENCE] = rms[other, w]
+            else:
+                pending = True
+        for c in range(len(rms)):
+            if not pending and state[c, _FLOOR] < 0 and rms[c, w] >= 0:
+                # In logarithms one shock cannot raise the reference so far that ordinary running looks dead.
+                reference = state[c, _REFERENCE]
+                ratio = min(max(rms[c, w] / reference, 0.01), 100.0)
+                state[c, _REFERENCE] = reference * ratio**forgetting if reference > 1e-100 else rms[c, w]
+
+
+class DeadSensors:
+    def __init__(self, model: Model, window: float) -> None:
+        roles = np.array([sensor.role for sensor in model.sensors])
+        ring_down = np.clip(8 * max((mode.decay_time for mode in model.modes), default=0.0), 1.0, 20.0)
+        self._base = -1 if model.base is None else model.base
+        waits = np.where((roles == "base") | (self._base < 0), ring_down, 0.25)
+        self._holds = np.maximum(np.ceil(waits / window), 3).astype(np.int64)
+        # The smallest believable rms, as a fraction of the witness's; a gauge need only differ from a constant.
+        self._smallest = np.select([roles == "base", roles == "response"], [0.002, 0.05], 0.0)
+        self._forgetting = min(window / _MEMORY, 0.25)
+        self._state = np.zeros((len(roles), 4))
+        self._state[:, _FLOOR] = -1
+
+    def judge(self, windows: NDArray[Any], rms: NDArray[np.float64], first: int, dead: NDArray[np.bool_]) -> int:
+        """Mark `dead`, channels × windows, and return how many of the last windows must wait. `rms` may hold NaN."""
+        if len(rms) < 2:
+            return 0
+        _judge(windows, rms, first, self._base, self._smallest, self._holds, self._forgetting, self._state, dead)
+        return int(self._state[:, _SUSPECTED].max()) + 1
+
+    def forget(self) -> None:
+        """The signal breaks off: nothing before bears on what comes after."""
+        self._state[:] = 0, 0, 0, -1

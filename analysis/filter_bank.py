@@ -1,0 +1,110 @@
+"""Streaming filters given by their frequency response: overlap-save, with resampling in the same FFT."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+from scipy.special import erf
+
+from .framing import Framer
+
+_LONGEST_FRAME = 2**23
+
+
+@dataclass(frozen=True)
+class Band:
+    """A zero-phase pass band in Hz. Its edges, where the gain is a half, are smoothed by a Gaussian of `softness` Hz."""
+
+    low: float
+    high: float
+    softness: float
+
+    def gain(self, frequency: Any) -> Any:
+        scale = self.softness * np.sqrt(2)
+        return 0.5 * (erf((frequency - self.low) / scale) - erf((frequency - self.high) / scale))
+
+    @property
+    def top(self) -> float:
+        return self.high + 5 * self.softness
+
+    @property
+    def reach(self) -> float:
+        """Seconds after which the impulse response, which dies away as a Gaussian, is under 1e-5."""
+        return 0.76 / self.softness
+
+
+@dataclass(frozen=True)
+class Filtered:
+    """`rows` of output; and the input spectra of the whole frames behind them, with the time each frame ended."""
+
+    rows: NDArray[np.float32]
+    spectra: NDArray[np.complex64]
+    ends: NDArray[np.float64]
+
+
+class FilterBank:
+    """Outputs that are sums of filtered inputs, at the lowest power-of-two multiple of `rate` over `output_rate`.
+
+    An output sample needs the input from `past` seconds before to `future` seconds after it. Where a stretch of
+    input lacks that, at its two ends, there is no output: start-up transients are never passed on.
+    """
+
+    def __init__(self, rate: float, output_rate: float, top: float, past: float, future: float) -> None:
+        ratio = 2.0 ** np.ceil(np.log2(output_rate / rate) - 1e-9)
+        self.rate, self.output_rate, step = rate, rate * ratio, max(round(1 / ratio), 1)
+        self._past, self._future = (step * int(np.ceil(seconds * rate / step)) for seconds in (past, future))
+        overlap = self._past + self._future
+        # Long frames waste less on overlap, but a live display waits a frame for its stress.
+        wanted = max(min(6 * overlap, 0.5 * rate), 2 * overlap, 8 * step, 256)
+        if wanted > _LONGEST_FRAME:
+            raise ValueError(
+                f"the stress filter would need {wanted / rate:.0f} s of signal at a time at {rate:g} Hz; "
+                "raise the band's lower edge, move its edges further from the mode, or sample more slowly"
+            )
+        self.size = int(min(n for n in np.outer([2, 3], 2 ** np.arange(24)).flat if n >= wanted))
+        self.hop, self._ratio = self.size - overlap, ratio
+        lines = min(self.size // 2, int(top * self.size / rate) + 1) + 1
+        self.frequency = np.arange(lines) * (rate / self.size)
+        self._gains = np.zeros((0, 0, lines), np.complex64)
+        self.begin(0.0)
+
+    def design(self, gains: NDArray[Any]) -> None:
+        """`gains` is outputs × inputs × `frequency`."""
+        self._gains = (gains * self._ratio).astype(np.complex64)
+
+    @property
+    def delay(self) -> float:
+        """Seconds from the start of a stretch to its first output sample."""
+        return self._past / self.rate
+
+    def begin(self, start: float) -> None:
+        self._start, self._framer = start, Framer(self.size, self.hop)
+
+    def feed(self, rows: NDArray[Any]) -> Filtered | None:
+        position = self._framer.position
+        frames = self._framer.feed(rows)
+        if frames is None:
+            return None
+        spectra = np.asarray(scipy.fft.rfft(frames))[..., : len(self.frequency)]
+        ends = self._start + (position + self.size + self.hop * np.arange(frames.shape[1])) / self.rate
+        return Filtered(self._output(spectra, self.hop), spectra, ends)
+
+    def end(self) -> NDArray[np.float32] | None:
+        rest = self._framer.rest()
+        valid = 0 if rest is None else rest.shape[1] - self._past - self._future
+        if rest is None or valid * self._ratio < 1:
+            return None
+        padded = np.pad(rest, ((0, 0), (0, self.size - rest.shape[1])), mode="edge")
+        return self._output(np.asarray(scipy.fft.rfft(padded[:, None]))[..., : len(self.frequency)], valid)
+
+    def _output(self, spectra: NDArray[np.complex64], valid: int) -> NDArray[np.float32]:
+        size, first = round(self.size * self._ratio), round(self._past * self._ratio)
+        lines = min(len(self.frequency), size // 2 + 1)
+        mixed = np.zeros((len(self._gains), spectra.shape[1], size // 2 + 1), np.complex64)
+        for out, gains in zip(mixed, self._gains, strict=True):
+            for spectrum, gain in zip(spectra, gains, strict=True):
+                out[:, :lines] += spectrum[:, :lines] * gain[:lines]
+        kept = np.asarray(scipy.fft.irfft(mixed, size))[..., first : first + int(valid * self._ratio)]
+        return kept.reshape(len(mixed), kept.shape[1] * kept.shape[2])

@@ -1,0 +1,59 @@
+"""Fixed frames out of blocks of any size, which is why no result depends on how the samples were cut."""
+
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+from numpy.typing import NDArray
+
+
+class Framer:
+    """Cuts rows of samples into frames of `size` that start every `hop`. Rows must not be changed once fed."""
+
+    def __init__(self, size: int, hop: int | None = None) -> None:
+        self.size, self.hop = size, hop or size
+        self.position = 0  #: Index of the first sample of the next frame.
+        self._pending: list[NDArray[Any]] = []
+        self._count = 0
+
+    def feed(self, rows: NDArray[Any]) -> NDArray[Any] | None:
+        """The frames now complete, as rows × frames × size, or None."""
+        span = self.feed_span(rows)
+        if span is None:
+            return None
+        shape = len(span), (span.shape[1] - self.size) // self.hop + 1, self.size
+        return as_strided(span, shape, (span.strides[0], self.hop * span.itemsize, span.itemsize))
+
+    def feed_span(self, rows: NDArray[Any]) -> NDArray[Any] | None:
+        """The samples that the frames now complete cover, or None."""
+        self._pending.append(rows)
+        self._count += rows.shape[1]
+        if self._count < self.size:
+            return None
+        data = np.ascontiguousarray(rows) if len(self._pending) == 1 else np.concatenate(self._pending, axis=1)
+        used = ((self._count - self.size) // self.hop + 1) * self.hop
+        self._pending, self._count = [data[:, used:]] if used < self._count else [], self._count - used
+        self.position += used
+        return data[:, : used - self.hop + self.size]
+
+    def rest(self) -> NDArray[Any] | None:
+        """The samples from `position` on, too few for a frame."""
+        return np.concatenate(self._pending, axis=1) if self._count else None
+
+
+class Recent:
+    """The last `size` samples of a stream of rows."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._parts: list[NDArray[Any]] = []
+        self._count = 0
+
+    def feed(self, rows: NDArray[Any]) -> None:
+        self._parts.append(rows[..., -self.size :])
+        self._count += self._parts[-1].shape[-1]
+        while self._count - self._parts[0].shape[-1] >= self.size:
+            self._count -= self._parts.pop(0).shape[-1]
+
+    def samples(self) -> NDArray[Any]:
+        return np.concatenate(self._parts, axis=-1)[..., -self.size :] if self._parts else np.empty(0)

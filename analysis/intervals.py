@@ -1,0 +1,47 @@
+"""The sampling error of a mean rate: a seeded bootstrap-t over batch means."""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+CONFIDENCE = 0.90
+_MOST_BATCHES, _FEWEST_BATCHES, _RESAMPLES = 40, 10, 999
+
+
+@cache
+def _resampling_weights(batches: int) -> NDArray[np.float64]:
+    return np.random.default_rng(batches).multinomial(batches, np.full(batches, 1 / batches), _RESAMPLES) / batches
+
+
+def rate_factors(
+    amounts: NDArray[np.float64], durations: NDArray[np.float64], shortest_batch: float
+) -> tuple[float, float] | None:
+    """The 90 % interval of the long-run rate, as factors on sum(amounts) / sum(durations); None with too little data.
+
+    The entries, in time order, are regrouped into batches of equal duration, long enough to be nearly independent.
+    Where neighbouring batches are still plainly alike, the interval widens as it would for a first-order process.
+    """
+    filled = durations > 0
+    total, elapsed = np.cumsum(amounts)[filled], np.cumsum(durations)[filled]
+    if not len(total) or not 0 < total[-1] < np.inf:
+        return None
+    batches = int(min(_MOST_BATCHES, len(total), elapsed[-1] / shortest_batch))
+    if batches < _FEWEST_BATCHES:
+        return None
+    edges = np.interp(np.linspace(0, elapsed[-1], batches + 1), np.r_[0, elapsed], np.r_[0, total])
+    spread = np.diff(edges) * (batches / total[-1]) - 1
+    variance = np.mean(spread**2)
+    if variance < 1e-20:
+        return 1.0, 1.0
+    weights = _resampling_weights(batches)
+    shift = np.einsum("rb,b->r", weights, spread)
+    resampled = np.einsum("rb,b->r", weights, spread**2) - shift**2
+    # A resample that misses the few batches holding all the damage has no spread of its own to be judged by.
+    studentised = np.sort(shift * np.sqrt(variance / np.maximum(resampled, 1e-3 * variance)))
+    tail = round((1 - CONFIDENCE) / 2 * (_RESAMPLES + 1))
+    likeness = np.mean(spread[1:] * spread[:-1]) / variance
+    widening = np.sqrt((1 + likeness) / (1 - min(likeness, 0.95))) if likeness > 2 / np.sqrt(batches) else 1.0
+    over, under = widening * studentised[-tail], -widening * studentised[tail - 1]
+    # A rate cannot be negative: past a half, the lower bound goes on smoothly towards zero.
+    return float(min(1 - over if over < 0.5 else 0.25 / over, 1)), float(max(1 + under, 1))

@@ -1,0 +1,94 @@
+"""A signal's rms, kurtosis and stationarity, from power sums over short ticks."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .compiled import summing_kernel
+from .framing import Recent
+from .ledger import Ledger
+
+
+@summing_kernel
+def power_sums(ticks: NDArray[Any], origin: float) -> NDArray[np.float64]:
+    """For each row: its length, and the sums of the first to fourth powers of (sample − origin)."""
+    sums = np.empty((len(ticks), 5))
+    for i in range(len(ticks)):
+        s1 = s2 = s3 = s4 = 0.0
+        for j in range(ticks.shape[1]):
+            x = np.float64(ticks[i, j]) - origin
+            square = x * x
+            s1 += x
+            s2 += square
+            s3 += square * x
+            s4 += square * square
+        sums[i, 0], sums[i, 1], sums[i, 2], sums[i, 3], sums[i, 4] = ticks.shape[1], s1, s2, s3, s4
+    return sums
+
+
+def variance_and_kurtosis(sums: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """From power sums along the last axis; NaN where undefined (Zorman et al. 2021, Eq. 4b and 5)."""
+    with np.errstate(all="ignore"):
+        mean, m2, m3, m4 = (sums[..., order] / sums[..., 0] for order in range(1, 5))
+        variance = np.maximum(m2 - mean**2, 0)
+        fourth = m4 - 4 * mean * m3 + 6 * mean**2 * m2 - 3 * mean**4
+        return variance, np.where(variance > 0, fourth / variance**2, np.nan)
+
+
+def runs_score(values: NDArray[np.float64]) -> float | None:
+    """Wald–Wolfowitz z of the runs above and below the median: negative when levels come in spells."""
+    if len(values) < 20:
+        return None
+    if np.std(values) <= 0.02 * np.mean(values):
+        return 0.0  # The ripple of a steady sine has an order too, but is no change of level.
+    above = values > np.median(values)
+    n, pairs = len(above), 2.0 * above.sum() * (~above).sum()
+    if pairs <= n:
+        return None
+    runs = 1 + np.count_nonzero(np.diff(above))
+    return float((runs - 1 - pairs / n) / np.sqrt(pairs * (pairs - n) / (n**2 * (n - 1))))
+
+
+class Levels:
+    """Takes whole ticks of about 50 ms (and a shorter one where a stretch ends)."""
+
+    def __init__(self, rate: float, origin: float) -> None:
+        self.rate = rate
+        self.tick = int(np.clip(round(rate * 0.05), 16, 4096))
+        self.ledger = Ledger(5, self.tick / rate, origin)
+        self._recent = Recent(4096)
+        self._offset: float | None = None
+
+    def tick_times(self, start: float, samples: NDArray[np.int64]) -> NDArray[np.float64]:
+        """The middle of the tick holding each sample of a stretch that began at `start`."""
+        return start + (samples // self.tick + 0.5) * (self.tick / self.rate)
+
+    def add(self, times: NDArray[np.float64], ticks: NDArray[Any]) -> None:
+        if self._offset is None:
+            self._offset = float(ticks[0, 0])  # Keeps a large mean out of the fourth powers.
+        sums = power_sums(np.ascontiguousarray(ticks), self._offset)
+        self.ledger.add(times, sums)
+        self._recent.feed(sums.T)
+
+    @property
+    def duration(self) -> float:
+        return float(self.ledger.sums[:, 0].sum()) / self.rate
+
+    def totals(self) -> tuple[float, float | None]:
+        """The variance, and the kurtosis if there is one."""
+        variance, kurtosis = variance_and_kurtosis(self.ledger.sums.sum(axis=0))
+        return float(np.nan_to_num(variance)), float(kurtosis) if np.isfinite(kurtosis) else None
+
+    def run_test(self, correlation_time: float) -> float | None:
+        """The lower z of two run tests on window variances: the last minutes finely, the whole test coarsely."""
+        recent = self._recent.samples().T.reshape(-1, 5)
+        window = 10 * correlation_time * self.rate
+        whole = self.ledger.sums[self.ledger.sums[:, 0] > 0]
+        scores = []
+        for sums, most in ((recent, 512), (whole, 64)):
+            if len(sums):
+                group = max(int(np.ceil(window / sums[:, 0].max())), -(-len(sums) // most))
+                grouped = sums[: len(sums) // group * group].reshape(-1, group, 5).sum(axis=1)
+                scores.append(runs_score(variance_and_kurtosis(grouped)[0]))
+        return min((score for score in scores if score is not None), default=None)

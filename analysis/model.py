@@ -1,0 +1,116 @@
+"""What the analysis is told about a test. Units: seconds, Hz, m/s², metres, MPa."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .mean_stress import MeanStress
+from .sn_curves import SNCurve
+
+Residue = Literal["half", "repeated", "discarded"]
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """One column of the samples. `factor` turns its unit into m/s² or MPa; `range` is where it clips, in its unit."""
+
+    name: str
+    role: Literal["base", "response", "stress"]
+    factor: float = 1.0
+    range: float | None = None
+
+
+@dataclass(frozen=True)
+class Mode:
+    """q̈ + 2ξω q̇ + ω² q = −participation · a_base, and a response sensor reads a_base + shape · q̈."""
+
+    name: str
+    frequency: float
+    damping: float
+    participation: float = 1.0
+    shape: Mapping[str, float] = field(default_factory=dict)
+    band: tuple[float, float] | None = None
+
+    @property
+    def decay_time(self) -> float:
+        """Seconds in which free vibration falls by a factor e."""
+        return 1 / (2 * np.pi * self.frequency * self.damping)
+
+    def receptance(self, frequency: NDArray[np.float64]) -> NDArray[np.complex128]:
+        """q per unit of base acceleration, in metres per m/s²."""
+        stiffness = self.frequency**2 - frequency**2 + 2j * self.damping * self.frequency * frequency
+        return -self.participation / (4 * np.pi**2 * stiffness)
+
+
+@dataclass(frozen=True)
+class StressFRF:
+    """Signed stress per unit of base acceleration, in MPa per m/s², at rising frequencies."""
+
+    frequency: tuple[float, ...]
+    value: tuple[complex, ...]
+
+
+@dataclass(frozen=True)
+class Counting:
+    """How rainflow cycles become damage. Cycles with a range under `gate` are left out."""
+
+    mean_stress: MeanStress = field(default_factory=MeanStress)
+    gate: float = 0.0
+    residue: Residue = "half"
+
+
+@dataclass(frozen=True)
+class Hotspot:
+    """A place whose stress comes from one of `stress` (per mode: xx yy zz xy yz xz, per metre), `frf` and `channel`.
+
+    `mode` lends its short-time window to a hotspot that has no modal stresses.
+    """
+
+    name: str
+    curve: SNCurve
+    stress: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    input: Literal["response", "base"] = "response"
+    frf: StressFRF | None = None
+    channel: str | None = None
+    refine: bool = False
+    mode: str | None = None
+    concentration: float = 1.0
+    counting: Counting = field(default_factory=Counting)
+    critical_damage: float = 1.0
+    ultimate: float | None = None
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Each raises an event when passed. `damage` is a fraction of the critical sum, `rms` is in MPa."""
+
+    frequency_drop: float | None = None
+    damage: float | None = None
+    rms: float | None = None
+    time: float | None = None
+
+
+@dataclass(frozen=True)
+class Model:
+    """`methods` names spectral methods to run beside the usual estimates; `splits` divides their spectrum, in Hz."""
+
+    sensors: tuple[Sensor, ...]
+    modes: tuple[Mode, ...] = ()
+    hotspots: tuple[Hotspot, ...] = ()
+    limits: Limits = field(default_factory=Limits)
+    methods: tuple[str, ...] = ()
+    splits: tuple[float, ...] = ()
+
+    def column(self, name: str) -> int:
+        return [sensor.name for sensor in self.sensors].index(name)
+
+    def mode(self, name: str) -> Mode:
+        return next(mode for mode in self.modes if mode.name == name)
+
+    @property
+    def base(self) -> int | None:
+        """The column of the base accelerometer."""
+        return next((i for i, sensor in enumerate(self.sensors) if sensor.role == "base"), None)

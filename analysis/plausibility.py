@@ -1,0 +1,71 @@
+"""Checks that the accelerometers' spectra could come from the rig that the setup describes."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .cross_spectra import CrossSpectra
+from .filter_bank import Band
+from .model import Mode
+from .tracking import ACTIVE
+
+Finding = tuple[str, str, str]  #: Kind, channel or mode, message.
+
+
+def check_sensors(spectra: CrossSpectra, names: list[str], modes: list[Mode]) -> Iterator[Finding]:
+    """`names` are those of the rows, the base first."""
+    f, base, coherence = spectra.frequency, spectra.auto[0], spectra.coherence
+    for row, name in enumerate(names[1:], start=1):
+        seen = sorted((mode for mode in modes if mode.shape.get(name)), key=lambda mode: mode.frequency)
+        near = slice(*np.searchsorted(f, np.array([0.9, 1.1]) * seen[0].frequency))
+        around = slice(*np.searchsorted(f, np.array([0.5, 1.5]) * seen[0].frequency))
+        shaken = base[around].sum() * f[1] > ACTIVE**2
+        if shaken and np.average(coherence[row, around], weights=base[around]) < 0.25:
+            message = (
+                f"'{name}' does not follow the base '{names[0]}' (coherence under 0.25), so the stress is not to be "
+                "trusted. Check that both sensors are mounted, connected and on the channels the setup names."
+            )
+            yield "incoherent", name, message
+        elif shaken and base[near].size and base[near].max() > max(4 * spectra.auto[row, near].max(), base.max() / 10):
+            message = (
+                f"The base '{names[0]}' moves far more than the response '{name}' at the resonance: they are probably "
+                "swapped (or a sensitivity is far out). Check the cables against the setup."
+            )
+            yield "swapped", name, message
+        yield from _check_rigid_motion(spectra, row, names, modes)
+
+
+def _check_rigid_motion(spectra: CrossSpectra, row: int, names: list[str], modes: list[Mode]) -> Iterator[Finding]:
+    """Well below the first mode the specimen moves with the base: transmissibility is close to +1."""
+    f, base, first = spectra.frequency, spectra.auto[0], min(mode.frequency for mode in modes)
+    lines = np.flatnonzero((f < first / 2) & (spectra.coherence[row] > 0.9) & (base > 1e-4 * base.max()))
+    # A few weak lines may be mains hum, which reaches both channels as the same voltage.
+    if base[lines].sum() * f[1] < (0.1 * ACTIVE) ** 2 or (len(lines) < 16 and base[lines].sum() < 0.2 * base.sum()):
+        return
+    lines = lines[: max(len(lines) // 4, 16)]
+    omega = 2 * np.pi * f[lines]
+    expected = 1 - sum(mode.shape.get(names[row], 0) * omega**2 * mode.receptance(f[lines]) for mode in modes)
+    measured = spectra.transmissibility[row, lines]
+    ratio, at = float(np.median((measured / expected).real)), float(np.median(f[lines]))
+    # The setup's participation is often left at its default, so allow for what the mode adds there.
+    if abs(ratio - 1) <= 0.15 + 1.5 * at**2 / (first**2 - at**2):
+        return
+    kind, cause = ("polarity", "polarity: one sensor is") if ratio < 0 else ("sensitivity", "sensitivity or unit:")
+    advice = "upside down (negate its sensitivity)" if ratio < 0 else "check both against their calibration sheets"
+    message = (
+        f"Near {at:.0f} Hz, below the first mode, the transmissibility from '{names[0]}' to '{names[row]}' is "
+        f"{np.median(measured.real):+.3g} and should be close to +1. Probably a wrong {cause} {advice}."
+    )
+    yield kind, names[row], message
+
+
+def check_band(spectra: CrossSpectra, mode: Mode, band: Band) -> Iterator[Finding]:
+    """A base that moves below a mode's band bends the specimen too, and the filter leaves that out."""
+    f, base = spectra.frequency, spectra.auto[0]
+    motion, below = base * np.abs(mode.receptance(f)) ** 2, f < band.low
+    if base[below].sum() * f[1] > ACTIVE**2 and (share := motion[below].sum() / motion.sum()) > 0.1:
+        message = (
+            f"By the setup's model, {100 * share:.0f} % of the variance of mode '{mode.name}' lies below its band, "
+            f"which starts at {band.low:.4g} Hz, and is not counted as stress. Lower the band's edge to include it."
+        )
+        yield "outside_band", mode.name, message

@@ -1,0 +1,137 @@
+"""The ways from channels to stress histories. Each runs in unbroken stretches and starts afresh after a gap."""
+
+from abc import ABC, abstractmethod
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .filter_bank import FilterBank
+from .framing import Framer
+from .history import History
+from .levels import Levels
+from .modal_filters import Resonator
+from .specimen import SpecimenWatch
+
+
+class Route(ABC):
+    """Feeds on some columns of the samples, and only while all of them are numbers."""
+
+    frame = 1  #: Samples taken at a time.
+
+    def __init__(self, columns: list[int], rate: float) -> None:
+        self.columns, self.rate = columns, rate
+        self._running = False
+
+    def feed(self, start: int, samples: NDArray[Any], broken: NDArray[np.bool_]) -> None:
+        """`samples` is channels × frames from frame `start`; `broken` marks the channels that hold a NaN."""
+        edges, whole = [0, samples.shape[1]], None
+        if broken[self.columns].any():
+            whole = ~np.isnan(samples[self.columns]).any(axis=0)
+            edges[1:1] = (np.flatnonzero(np.diff(whole)) + 1).tolist()
+        for first, stop in pairwise(edges):
+            if whole is not None and not whole[first]:
+                self.end()
+                continue
+            if not self._running:
+                self._running = True
+                self._begin((start + first) / self.rate, samples[self.columns, first])
+            self._feed(samples[:, first:stop])
+
+    def end(self) -> None:
+        if self._running:
+            self._running = False
+            self._end()
+
+    @abstractmethod
+    def _begin(self, time: float, first: NDArray[Any]) -> None: ...
+
+    @abstractmethod
+    def _feed(self, samples: NDArray[Any]) -> None: ...
+
+    @abstractmethod
+    def _end(self) -> None: ...
+
+
+class SampledRoute(Route):
+    """A stress or strain channel, as it was sampled."""
+
+    def __init__(self, column: int, rate: float, history: History) -> None:
+        super().__init__([column], rate)
+        self._history = history
+
+    def _begin(self, time: float, first: NDArray[Any]) -> None:
+        self._history.begin(time)
+
+    def _feed(self, samples: NDArray[Any]) -> None:
+        self._history.feed(samples[self.columns[0]][None])
+
+    def _end(self) -> None:
+        self._history.end()
+
+
+class FilteredRoute(Route):
+    """Histories that are weighted sums of a filter bank's outputs.
+
+    Each stretch is filtered about its first sample, which keeps offsets out of the rounding; `keep_mean` adds it
+    back. `resonators`, one per output if any, begin at rest, so their first `settling` seconds are left out.
+    """
+
+    def __init__(
+        self,
+        columns: list[int],
+        bank: FilterBank,
+        resonators: tuple[Resonator, ...] = (),
+        settling: float = 0.0,
+        keep_mean: bool = False,
+    ) -> None:
+        super().__init__(columns, bank.rate)
+        self.bank, self._resonators, self._keep_mean = bank, resonators, keep_mean
+        self.frame = bank.size
+        self.histories: list[tuple[NDArray[np.float32], History]] = []
+        self.watch: SpecimenWatch | None = None
+        self.base_levels: Levels | None = None
+        self._settling = int(settling * bank.output_rate)
+
+    def _begin(self, time: float, first: NDArray[Any]) -> None:
+        self._start, self._first, self._unsettled = time, first, self._settling
+        self._base_ticks = Framer(self.base_levels.tick if self.base_levels else 1)
+        self.bank.begin(time)
+        for resonator in self._resonators:
+            resonator.state[:] = 0
+        for _, history in self.histories:
+            history.begin(time + self.bank.delay + self._settling / self.bank.output_rate)
+
+    def _feed(self, samples: NDArray[Any]) -> None:
+        rows = np.empty((len(self.columns), samples.shape[1]), np.float32)
+        for row, column, first in zip(rows, self.columns, self._first, strict=True):
+            np.subtract(samples[column], first, out=row, casting="same_kind")
+        if self.base_levels:
+            position, ticks = self._base_ticks.position, self._base_ticks.feed(samples[self.columns[0]][None])
+            if ticks is not None:
+                places = position + self.base_levels.tick * np.arange(ticks.shape[1])
+                self.base_levels.add(self.base_levels.tick_times(self._start, places), ticks[0])
+        if filtered := self.bank.feed(rows):
+            if self.watch:
+                self.watch.feed(filtered.spectra, filtered.ends)
+            self._pass_on(filtered.rows)
+
+    def _end(self) -> None:
+        if (rows := self.bank.end()) is not None:
+            self._pass_on(rows)
+        for _, history in self.histories:
+            history.end()
+
+    def _pass_on(self, rows: NDArray[np.float32]) -> None:
+        for resonator, row in zip(self._resonators, rows, strict=False):
+            resonator.ring(row)
+        skipped = min(self._unsettled, rows.shape[1])
+        self._unsettled -= skipped
+        for weights, history in self.histories:
+            if self._keep_mean:
+                history.feed(rows + self._first[0])
+            elif weights.shape == (1, 1):  # Weights are scaled so that the largest is one.
+                history.feed(rows[:, skipped:])
+            else:
+                history.feed((weights[:, :, None] * rows[:, skipped:]).sum(axis=1))

@@ -1,0 +1,66 @@
+"""What the accelerometers tell about the rig itself: spectra, tracked modes, and signs of a wrong set-up."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .cross_spectra import CrossSpectra, add_products
+from .events import Event, EventLog
+from .filter_bank import Band, FilterBank
+from .model import Mode, Sensor
+from .plausibility import check_band, check_sensors
+from .tracking import ModeTracker
+
+_FRAMES_PER_CHECK = 12
+
+
+class SpecimenWatch:
+    """Takes the input spectra of `bank`, whose rows are `sensors`, the base first."""
+
+    def __init__(self, bank: FilterBank, sensors: list[Sensor], modes: list[Mode], log: EventLog) -> None:
+        self.names = [sensor.name for sensor in sensors]
+        self.trackers: list[ModeTracker] = []
+        self.bands: list[tuple[Mode, Band]] = []  #: Those through which stress is reconstructed.
+        self._frequency, self._modes, self._log = bank.frequency, modes, log
+        self._factors = np.array([sensor.factor for sensor in sensors])[:, None]
+        self._scale = 4 / 3 / (bank.rate * bank.size)
+        self._fresh, self._recent, self._total = np.zeros((3, len(sensors), 3, len(bank.frequency)))
+        self._fresh_frames = self._recent_frames = self._total_frames = 0
+        self._since = self._until = 0.0
+
+    def feed(self, spectra: NDArray[np.complex64], ends: NDArray[np.float64]) -> None:
+        for tracker in self.trackers:
+            tracker.feed(spectra, ends)
+        while len(ends):
+            taken = min(_FRAMES_PER_CHECK - self._fresh_frames, len(ends))
+            self._since, self._until = self._since if self._fresh_frames else ends[0], ends[taken - 1]
+            add_products(np.ascontiguousarray(spectra[:, :taken]), self._fresh)
+            self._fresh_frames += taken
+            spectra, ends = spectra[:, taken:], ends[taken:]
+            if self._fresh_frames == _FRAMES_PER_CHECK:
+                self.check()
+
+    def check(self) -> None:
+        """Judge the frames since the last check, if there are enough of them to average."""
+        if self._fresh_frames >= 4:
+            fresh = self._spectra(self._fresh, self._fresh_frames)
+            findings = [finding for mode, band in self.bands for finding in check_band(fresh, mode, band)]
+            for kind, name, message in [*findings, *check_sensors(fresh, self.names, self._modes)]:
+                since = float(self._since)
+                self._log.report(Event(since, kind, message, "warning", name, float(self._until) - since))
+        self._recent = 0.5 * self._recent + self._fresh
+        self._recent_frames = 0.5 * self._recent_frames + self._fresh_frames
+        self._total += self._fresh
+        self._total_frames += self._fresh_frames
+        self._fresh[:], self._fresh_frames = 0, 0
+
+    def recent(self) -> CrossSpectra:
+        """Averaged over about the last twenty frames."""
+        return self._spectra(self._recent + self._fresh, self._recent_frames + self._fresh_frames)
+
+    def whole(self) -> CrossSpectra:
+        return self._spectra(self._total + self._fresh, self._total_frames + self._fresh_frames)
+
+    def _spectra(self, sums: NDArray[np.float64], frames: float) -> CrossSpectra:
+        scale = self._factors * (self._scale / (frames or 1))
+        cross = (sums[:, 1] + 1j * sums[:, 2]) * (scale * self._factors[0])
+        return CrossSpectra(self._frequency, sums[:, 0] * (scale * self._factors), cross)
