@@ -1,0 +1,83 @@
+"""From a setup to what `analysis` and `daq` are told. Users' units end here."""
+
+from collections.abc import Sequence
+
+from ...analysis.model import Counting, Hotspot, Limits, Mode, Model, Sensor, StressFRF
+from ...analysis.spectral import METHODS
+from ...analysis.von_mises import gram
+from ...daq import Input
+from ...recordings.units import parse_unit
+from .loading import Setup
+from .references import analysis_problems, live_problems, mean_stress
+from .tables import ChannelSection
+
+GRAVITY = 9.80665
+
+
+def _unit_factor(unit: str | None) -> float:
+    parsed = parse_unit(unit)
+    assert parsed, "units are checked when a setup is read and when it is matched to a file"
+    return parsed.factor
+
+
+def sensor(name: str, channel: ChannelSection, unit: str | None, limit: float | None, gain: float = 1.0) -> Sensor:
+    """`gain` turns the samples into `unit`; `limit` is their clipping level, if the source knows it."""
+    factor = gain * channel.scale * _unit_factor(unit) * (channel.modulus or 1.0 if channel.role == "strain" else 1.0)
+    role = "stress" if channel.role == "strain" else channel.role
+    return Sensor(name, role, factor, channel.range / abs(gain) if channel.range else limit)
+
+
+def modes(setup: Setup) -> tuple[Mode, ...]:
+    tables = setup.tables.modes.items()
+    return tuple(Mode(name, m.frequency, m.damping, m.participation, m.shape, m.band) for name, m in tables)
+
+
+def hotspots(setup: Setup) -> tuple[Hotspot, ...]:
+    """Those with an S-N curve, which a run requires of all."""
+    tables, built = setup.tables, []
+    for name, table in tables.hotspots.items():
+        if not (curve := table.sn_curve or tables.sn_curve):
+            continue
+        frf = None
+        if isinstance(table.frf, tuple):
+            per = GRAVITY if table.frf_unit == "MPa/g" else 1.0
+            frf = StressFRF(tuple(row[0] for row in table.frf), tuple(complex(*row[1:]) / per for row in table.frf))
+        hotspot = Hotspot(
+            name=name,
+            curve=curve.curve(),
+            stress={mode: vector for mode, vector in (table.stress or {}).items() if gram([vector]).item() > 0},
+            input="base" if frf else table.input or "response",
+            frf=frf,
+            channel=table.channel,
+            refine=table.refine,
+            mode=table.mode,
+            concentration=table.concentration,
+            counting=Counting(mean_stress(tables, table, curve), tables.rainflow.gate, tables.rainflow.residue),
+            critical_damage=curve.critical_damage,
+            ultimate=curve.ultimate_strength,
+        )
+        built.append(hotspot)
+    return tuple(built)
+
+
+def build_model(setup: Setup, sensors: Sequence[Sensor]) -> Model:
+    tables = setup.tables
+    setup.refuse(analysis_problems(tables))
+    methods = tuple(name for name in tables.analysis.estimates if name in METHODS)
+    limits = Limits(**tables.limits.model_dump())
+    return Model(tuple(sensors), modes(setup), hotspots(setup), limits, methods, tables.analysis.split)
+
+
+def live_model(setup: Setup, ranges: Sequence[float | None]) -> Model:
+    """For samples that come in the setup's own order and units."""
+    channels = zip(setup.tables.channels.items(), ranges, strict=True)
+    return build_model(setup, [sensor(name, channel, channel.unit, limit) for (name, channel), limit in channels])
+
+
+def device_inputs(setup: Setup) -> list[Input]:
+    setup.refuse(live_problems(setup.tables))
+    inputs = []
+    for name, channel in setup.tables.channels.items():
+        in_g = _unit_factor(channel.unit) / GRAVITY if channel.role in ("base", "response") else None
+        inputs.append(Input(name, channel.source or "", channel.sensitivity or 0.0, in_g, channel.iepe))
+    return inputs

@@ -1,0 +1,104 @@
+"""TOML text to a checked model, with each problem given its place and a way out."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeVar, get_args, get_origin
+
+from pydantic import BaseModel, ValidationError
+
+from .section import nearest
+
+Place = tuple[str | int, ...]
+Problem = tuple[Place, str]
+M = TypeVar("M", bound=BaseModel)
+
+_WORDING = {
+    "float_type": "{input!r} is not a number; write it without quotes or a unit, with a decimal point",
+    "finite_number": "it must be a finite number",
+    "greater_than": "{input!r} must be above zero",
+    "greater_than_equal": "{input!r} cannot be negative",
+    "string_type": "{input!r} must be text; put it in quotes",
+    "bool_type": "{input!r} must be true or false, without quotes",
+    "dict_type": "{input!r} must be a table of names and values, such as {{ name = 1.0 }}",
+    "model_type": "{input!r} must be a table with a name of its own, such as [channels.base], and keys under it",
+    "tuple_type": "{input!r} must be a list in square brackets",
+}
+
+
+class SetupError(ValueError):
+    """`problems` holds each fault's place, as a path of keys, and its message."""
+
+    def __init__(self, name: str, problems: Sequence[Problem]) -> None:
+        self.name, self.problems = name, list(problems)
+        lines = (f"{name}, {'.'.join(map(str, at))}: {text}" if at else f"{name}: {text}" for at, text in problems)
+        super().__init__("\n".join(lines))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SetupError, (self.name, self.problems)
+
+
+def parse_toml(text: str, name: str, model: type[M]) -> M:
+    """`name` is what messages call the text, usually its file's name."""
+    try:
+        data = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise SetupError(name, [((), _syntax_problem(text, str(error)))]) from None
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        raise SetupError(name, list(_problems(error, model))) from None
+
+
+def _syntax_problem(text: str, error: str) -> str:
+    found = re.search(r"line (\d+)", error)
+    lines = text.split("\n")
+    line = lines[min(int(found[1]), len(lines)) - 1 if found else -1].strip()[:120]
+    hint = "Each line is a [table], or key = value with text in quotes."
+    if re.search("[“”„‘’]", line):
+        hint = 'Use plain quotes ("), not the curly ones of a word processor.'
+    elif re.search(r"=[^\[]*\d,\d", line):
+        hint = "Write numbers with a decimal point and no thousands separator."
+    elif "\\" in line:
+        hint = "Write a path with forward slashes, or in single quotes."
+    elif "overwrite" in error or "twice" in error:
+        hint = "It is given twice; keep one."
+    return f"this is not valid TOML: {error}: {line!r}. {hint}"
+
+
+def _problems(error: ValidationError, model: type[BaseModel]) -> Iterator[Problem]:
+    details = error.errors()
+    misspelt = {d["loc"]: _unknown_key(model, d["loc"]) for d in details if d["type"] == "extra_forbidden"}
+    for detail in details:
+        place, kind = detail["loc"], detail["type"]
+        if kind == "extra_forbidden":
+            yield place, misspelt[place]
+        elif kind == "missing" and isinstance(place[-1], int):
+            yield place[:-1], "the list is too short"
+        elif kind == "missing":
+            if not any(at[:-1] == place[:-1] and f"'{place[-1]}'?" in text for at, text in misspelt.items()):
+                table = _table_at(model, place[:-1])
+                description = table.model_fields[str(place[-1])].description if table else None
+                yield place, f"it is missing; add it ({description})" if description else "it is missing; add it"
+        elif kind == "literal_error":
+            yield place, f"{detail['input']!r} is not a choice; write {detail.get('ctx', {}).get('expected')}"
+        elif kind in _WORDING:
+            yield place, _WORDING[kind].format(input=detail["input"])
+        else:
+            yield place, detail["msg"].removeprefix("Value error, ")
+
+
+def _unknown_key(model: type[BaseModel], place: Place) -> str:
+    table = _table_at(model, place[:-1])
+    return f"there is no such key; {nearest(str(place[-1]), table.model_fields if table else ())}"
+
+
+def _table_at(annotation: Any, place: Place) -> type[BaseModel] | None:
+    """The model that a path of keys leads to."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        if not place:
+            return annotation
+        field = annotation.model_fields.get(str(place[0]))
+        return _table_at(field.annotation, place[1:]) if field else None
+    inside = place[1:] if get_origin(annotation) in (dict, list, tuple) else place
+    return next(filter(None, (_table_at(argument, inside) for argument in get_args(annotation))), None)

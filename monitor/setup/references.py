@@ -1,0 +1,87 @@
+"""Checks of what one table of a setup says about another, and of what each kind of job needs from it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...analysis.mean_stress import MeanStress
+from ...analysis.von_mises import gram
+from .parsing import Problem
+from .section import nearest
+from .sn_curve import SNCurveSection
+from .tables import HotspotSection, SetupFile, unit_problem
+
+
+def reference_problems(setup: SetupFile) -> Iterator[Problem]:
+    roles = {name: channel.role for name, channel in setup.channels.items()}
+    bases = [name for name, role in roles.items() if role == "base"]
+    responses = [name for name, role in roles.items() if role == "response"]
+    if len(bases) > 1:
+        yield ("channels", bases[1], "role"), f"'{bases[0]}' is the base already; there can be only one"
+    sources: dict[str, str] = {}
+    for name, channel in setup.channels.items():
+        if channel.unit is not None and (problem := unit_problem(channel.role, channel.unit)):
+            yield ("channels", name, "unit"), problem
+        if channel.role == "strain" and not channel.modulus:
+            yield ("channels", name, "modulus"), "it is missing; strain needs Young's modulus in MPa to become stress"
+        if (other := sources.setdefault(channel.source or name, name)) != name:
+            yield ("channels", name, "source"), f"'{other}' has the same source; give each channel its own"
+    for name, mode in setup.modes.items():
+        for sensor in mode.shape if setup.channels else ():
+            if sensor not in responses:
+                text = f"there is no response channel '{sensor}'; {nearest(sensor, responses)}"
+                yield ("modes", name, "shape"), text
+    for name, hotspot in setup.hotspots.items():
+        for key, text in _hotspot_problems(setup, hotspot):
+            yield ("hotspots", name, key), text
+
+
+def _hotspot_problems(setup: SetupFile, hotspot: HotspotSection) -> Iterator[tuple[str, str]]:
+    for key, names in (("stress", list(hotspot.stress or ())), ("mode", [hotspot.mode] if hotspot.mode else [])):
+        for name in names:
+            if name not in setup.modes:
+                yield key, f"there is no mode '{name}'; {nearest(name, setup.modes)}"
+    if hotspot.stress and not np.any(gram(list(hotspot.stress.values())) > 0):
+        yield "stress", "its von Mises stress is zero, so it would never fail; give MPa per metre of each mode"
+    gauges = [name for name, channel in setup.channels.items() if channel.role in ("stress", "strain")]
+    if hotspot.channel and hotspot.channel not in gauges:
+        yield "channel", f"there is no stress or strain channel '{hotspot.channel}'; {nearest(hotspot.channel, gauges)}"
+    if curve := hotspot.sn_curve or setup.sn_curve:
+        try:
+            mean_stress(setup, hotspot, curve)
+        except ValueError as error:
+            yield "sn_curve", str(error)
+
+
+def mean_stress(setup: SetupFile, hotspot: HotspotSection, curve: SNCurveSection) -> MeanStress:
+    return MeanStress(setup.rainflow.mean_stress, curve.ultimate_strength, curve.fatigue_strength, hotspot.static_mean)
+
+
+def analysis_problems(setup: SetupFile) -> Iterator[Problem]:
+    """What a setup lacks for turning signals into lives."""
+    if not setup.channels:
+        yield ("channels",), 'there are none; add one per sensor, such as [channels.base] with role = "base"'
+        return
+    if not setup.hotspots:
+        yield ("hotspots",), 'there are none; add one, such as [hotspots.notch] with stress = {…} or channel = "…"'
+    has_base = any(channel.role == "base" for channel in setup.channels.values())
+    for name, hotspot in setup.hotspots.items():
+        if not (hotspot.sn_curve or setup.sn_curve):
+            yield ("sn_curve",), f"it is missing, and hotspot '{name}' has none of its own; give k, C and stress"
+        if not hotspot.channel and not has_base:
+            yield ("hotspots", name), 'it needs the base\'s acceleration; add a channel with role = "base"'
+        for mode in hotspot.stress if hotspot.stress and hotspot.input != "base" else ():
+            if not any(setup.modes[mode].shape.values()):
+                text = f"hotspot '{name}' takes stress from the response, which needs the shape at a response sensor"
+                yield ("modes", mode, "shape"), f'{text}, such as {{ tip = 1.0 }}; or use input = "base"'
+
+
+def live_problems(setup: SetupFile) -> Iterator[Problem]:
+    """What a setup lacks for acquisition."""
+    if not setup.acquisition.sample_rate:
+        yield ("acquisition", "sample_rate"), "it is missing; a live run needs the rate in Hz, such as 25600"
+    examples = {"source": '"cDAQ1Mod1/ai0"', "unit": '"g"', "sensitivity": "100.0 (mV per unit)"}
+    for name, channel in setup.channels.items():
+        for key, example in examples.items():
+            if not getattr(channel, key):
+                yield ("channels", name, key), f"it is missing; a live channel needs it, such as {example}"

@@ -1,0 +1,165 @@
+"""The tables of a setup file. What one table says about another is checked in `references`."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, StrictBool, field_validator, model_validator
+
+from ...analysis.mean_stress import MeanStressMethod
+from ...analysis.model import Residue
+from ...analysis.spectral import METHODS
+from ...recordings.units import parse_unit
+from .section import Number, Positive, Section, nearest
+from .sn_curve import SNCurveSection
+
+QUANTITIES = {"base": "acceleration", "response": "acceleration", "stress": "stress", "strain": "strain"}
+UNIT_EXAMPLES = {"acceleration": "g or m/s^2", "stress": "MPa, Pa or ksi", "strain": "um/m or m/m"}
+RUNNING_ESTIMATES = ("short_time_narrowband", "short_time_dirlik", "envelope", "rainflow")
+
+
+def _six_components(value: Any) -> Any:
+    if not isinstance(value, list | tuple):
+        return (value, 0.0, 0.0, 0.0, 0.0, 0.0)
+    if len(value) not in (1, 6):
+        raise ValueError(f"{len(value)} numbers given; write one if uniaxial, or six as [xx, yy, zz, xy, yz, xz]")
+    return (*value, *[0.0] * (6 - len(value)))
+
+
+StressVector = Annotated[tuple[Number, ...], BeforeValidator(_six_components)]
+
+
+class AcquisitionSection(Section):
+    sample_rate: Positive | None = Field(None, description="Hz, asked of the device; for a file, overrides its own")
+    decimal: Literal[".", ","] | None = Field(None, description="Decimal mark of a text file that leaves it in doubt")
+
+
+class ChannelSection(Section):
+    role: Literal["base", "response", "stress", "strain"] = Field(description="What the sensor measures")
+    source: str | None = Field(None, description="A device channel such as cDAQ1Mod1/ai0, or a channel of the file")
+    unit: str | None = Field(None, description="g, m/s^2, MPa, Pa, ksi, um/m …; a file's own unit if left out")
+    sensitivity: Number | None = Field(None, description="mV per unit; needed for live channels")
+    iepe: StrictBool | None = Field(None, description="Power the sensor; by default only accelerometers are powered")
+    modulus: Positive | None = Field(None, description="Young's modulus in MPa, for a strain channel")
+    scale: Number = Field(1.0, description="Multiplies the samples in the analysis; −1 turns a sensor over")
+    range: Positive | None = Field(None, description="The level at which the channel clips, in its unit")
+
+    @field_validator("sensitivity", "scale")
+    @classmethod
+    def _not_zero(cls, value: float | None) -> float | None:
+        if value == 0:
+            raise ValueError("it cannot be zero; give the sensor's calibrated value")
+        return value
+
+    @field_validator("modulus")
+    @classmethod
+    def _in_megapascals(cls, value: float | None) -> float | None:
+        if value is not None and not 500 <= value <= 2e6:
+            raise ValueError(f"{value:g} is not a Young's modulus in MPa; for steel write 210000")
+        return value
+
+
+class ModeSection(Section):
+    frequency: Positive = Field(description="Natural frequency in Hz")
+    damping: Positive = Field(description="Damping ratio; 0.003 means 0.3 %")
+    participation: Number = Field(1.0, description="Γ, the modal force per unit of base acceleration")
+    shape: dict[str, Number] = Field({}, description="The mode shape at each response sensor, as { tip = 1.0 }")
+    band: tuple[Positive, Positive] | None = Field(None, description="[low, high] in Hz; by default fn/4 to 4·fn")
+
+    @field_validator("damping")
+    @classmethod
+    def _is_a_ratio(cls, value: float) -> float:
+        if value >= 0.7:
+            raise ValueError(f"{value} is a ratio; for {value:g} % write {value / 100:g}")
+        if value < 1e-5:
+            raise ValueError(f"{value:g} is far below any real structure's damping ratio, such as 0.003")
+        return value
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.participation == 0:
+            raise ValueError("participation is zero, so the base cannot excite this mode; remove the mode")
+        if self.band and not 1.01 * self.band[0] <= self.frequency <= self.band[1] / 1.01:
+            band = f"[{self.band[0]:g}, {self.band[1]:g}]"
+            raise ValueError(f"band {band} must lie on both sides of {self.frequency:g} Hz; write it as [low, high]")
+        return self
+
+
+class HotspotSection(Section):
+    input: Literal["response", "base"] | None = Field(None, description="Where stress comes from; response by default")
+    stress: dict[str, StressVector] | None = Field(
+        None, description="MPa per metre of each mode: one number, or [xx, yy, zz, xy, yz, xz]"
+    )
+    channel: str | None = Field(None, description="A stress or strain channel, in place of modal stresses")
+    refine: StrictBool = Field(False, description="Find a channel's true peaks between its samples")
+    frf: str | tuple[tuple[Number, Number, Number], ...] | None = Field(
+        None, description="Stress per base acceleration: a table's file name, or rows of [Hz, real, imaginary]"
+    )
+    frf_unit: Literal["MPa/g", "MPa/(m/s^2)"] | None = Field(None, description="The unit of frf")
+    mode: str | None = Field(None, description="The mode that gives a channel or frf its short-time window")
+    concentration: Positive = Field(1.0, description="Stress concentration factor on the dynamic stress")
+    static_mean: Number = Field(0.0, description="Static mean stress at the hotspot in MPa, added to every cycle")
+    sn_curve: SNCurveSection | None = Field(None, description="This hotspot's own S-N curve")
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        given = [key for key in ("stress", "channel", "frf") if getattr(self, key)]
+        if len(given) != 1:
+            found = f"both {given[0]} and {given[1]} are given" if given else "its stress has no source"
+            raise ValueError(f"{found}; give one of stress (per mode), channel and frf")
+        if self.channel and self.input:
+            raise ValueError("a channel is measured directly; remove input")
+        if self.frf and (self.input == "response" or not self.frf_unit):
+            raise ValueError('frf is per base acceleration: it needs frf_unit, "MPa/g" or "MPa/(m/s^2)", and no input')
+        if self.stress and self.mode:
+            raise ValueError("mode is for a channel or frf; modal stresses name their own modes")
+        return self
+
+
+class RainflowSection(Section):
+    mean_stress: MeanStressMethod = Field("none", description="Mean-stress correction; swt is Smith-Watson-Topper")
+    gate: Annotated[Number, Field(ge=0)] = Field(0.0, description="Cycles with a range under this, in MPa, are ignored")
+    residue: Residue = Field("half", description="What becomes of the reversals that close no cycle")
+
+
+class AnalysisSection(Section):
+    estimates: tuple[str, ...] = Field((), description="Spectral methods to run beside the usual estimates")
+    split: tuple[Positive, ...] = Field((), description="Hz at which two- and three-band methods divide the PSD")
+
+    @field_validator("estimates")
+    @classmethod
+    def _are_methods(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        for name in names:
+            if name not in METHODS and name not in RUNNING_ESTIMATES:
+                raise ValueError(f"there is no method '{name}'; {nearest(name, METHODS)}")
+        return names
+
+
+class LimitsSection(Section):
+    frequency_drop: Positive | None = Field(None, description="Fall from the frequency at the start; 0.02 means 2 %")
+    damage: Positive | None = Field(None, description="Fraction of any hotspot's life used, by rainflow")
+    rms: Positive | None = Field(None, description="Stress rms at any hotspot over about a second, in MPa")
+    time: Positive | None = Field(None, description="Seconds of signal, earlier parts of the test included")
+
+    @field_validator("frequency_drop")
+    @classmethod
+    def _is_a_fraction(cls, value: float | None) -> float | None:
+        if value is not None and value > 0.2:
+            raise ValueError(f"{value:g} is a fraction, of at most 0.2; for {value:g} % write {value / 100:g}")
+        return value
+
+
+class SetupFile(Section):
+    acquisition: AcquisitionSection = Field(default_factory=AcquisitionSection.model_construct)
+    channels: dict[str, ChannelSection] = {}
+    modes: dict[str, ModeSection] = {}
+    hotspots: dict[str, HotspotSection] = {}
+    sn_curve: SNCurveSection | None = None
+    rainflow: RainflowSection = Field(default_factory=RainflowSection.model_construct)
+    analysis: AnalysisSection = Field(default_factory=AnalysisSection.model_construct)
+    limits: LimitsSection = Field(default_factory=LimitsSection.model_construct)
+
+
+def unit_problem(role: str, unit: str) -> str | None:
+    parsed, quantity = parse_unit(unit), QUANTITIES[role]
+    if parsed and parsed.quantity == quantity:
+        return None
+    return f"'{unit}' is not a unit of {quantity}; a {role} channel is in {UNIT_EXAMPLES[quantity]}, for example"

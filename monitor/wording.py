@@ -1,0 +1,102 @@
+"""Figures in words, the same in the terminal, the window and the report."""
+
+import math
+
+from ..analysis.results import Estimate, Failure, ModeResult, Statistics
+
+SAMPLING_ERROR_ONLY = "Intervals hold 90 % and show sampling error alone, not material scatter or model error."
+_UNITS = (
+    (3 * 365.25 * 86400, 365.25 * 86400, "years"),
+    (72 * 3600, 86400, "days"),
+    (7200, 3600, "h"),
+    (120, 60, "min"),
+)
+_TITLES = {
+    "short_time_narrowband": "Short-time narrowband",
+    "short_time_dirlik": "Short-time Dirlik",
+}
+#: One colour per estimate everywhere, from Okabe and Ito's palette for colour-blind readers.
+_COLOURS = {
+    "rainflow": "#0072B2",
+    "envelope": "#56B4E9",
+    "short_time_narrowband": "#009E73",
+    "short_time_dirlik": "#CC79A7",
+    "narrowband": "#E69F00",
+    "dirlik": "#D55E00",
+}
+
+
+def estimate_title(name: str) -> str:
+    return _TITLES.get(name, name.replace("_", " ").capitalize())
+
+
+def estimate_colour(name: str) -> str:
+    """Added spectral methods share a grey."""
+    return _COLOURS.get(name, "#8C8C8C")
+
+
+def span(seconds: float | None) -> str:
+    """A life or a time to three figures, such as "52.0 min"."""
+    if seconds is None:
+        return "no data"
+    if math.isinf(seconds):
+        return "unbounded"
+    size, unit = next(((size, unit) for least, size, unit in _UNITS if seconds >= least), (1, "s"))
+    value = float(f"{seconds / size:.3g}")
+    return f"{value:,.0f} {unit}" if 100 <= value < 1e6 else f"{value:#.3g} {unit}" if value else "0 s"
+
+
+def clock(seconds: float) -> str:
+    """A time in the test, such as "1:02:03.4"."""
+    minutes, tenths = divmod(round(seconds * 10), 600)
+    return f"{minutes // 60}:{minutes % 60:02d}:{tenths / 10:04.1f}"
+
+
+def percent(fraction: float) -> str:
+    value = float(f"{100 * fraction:.3g}")
+    return f"{value:,.0f} %" if 100 <= value < 1e6 else f"{value:.3g} %"
+
+
+def interval(estimate: Estimate) -> str:
+    if estimate.life is None or math.isinf(estimate.life):
+        return "–"
+    return f"{span(estimate.interval[0])} to {span(estimate.interval[1])}" if estimate.interval else "too little data"
+
+
+def convergence(estimate: Estimate) -> str:
+    if estimate.life is None or math.isinf(estimate.life):
+        return "no damage counted" if estimate.life else "no signal counted yet"
+    if estimate.precision is None:
+        return "too little data for an interval"
+    text = f"converged to ±{100 * estimate.precision:.{0 if estimate.precision >= 0.095 else 1}f} %"
+    if estimate.precision > 1:
+        text = "not converged"
+    return f"{text}; ±10 % in about {span(more)} more" if (more := estimate.time_to_converge) else text
+
+
+def statistics(values: Statistics, unit: str) -> str:
+    parts = [f"rms {values.rms:.4g} {unit}"]
+    if values.kurtosis is not None:
+        parts.append(f"kurtosis {values.kurtosis:.2f}")
+    if values.bandwidth is not None:
+        parts.append(f"bandwidth ε {values.bandwidth:.2f}")
+    if values.stationary is not None:
+        parts.append("stationary" if values.stationary else "not stationary")
+    return ", ".join(parts)
+
+
+def mode(values: ModeResult) -> str:
+    if values.frequency is None or values.initial_frequency is None:
+        return "not identified"
+    change = 100 * (values.frequency / values.initial_frequency - 1)
+    text = f"{values.frequency:.5g} Hz ({round(change, 2) + 0:+.2f} %), damping {values.damping:.3g}"
+    return text if values.tracking else f"{text}, when last identified"
+
+
+def failure(values: Failure) -> str:
+    """Predicted and observed life side by side."""
+    text = f"Failure detected. Observed life {span(values.observed_life)}"
+    if not values.predicted_life:
+        return f"{text}."
+    name = min(values.predicted_life, key=values.predicted_life.__getitem__)
+    return f"{text}; predicted {span(values.predicted_life[name])} (rainflow at '{name}')."
