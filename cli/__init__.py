@@ -1,0 +1,5 @@
+"""The `shakerlife` command."""
+
+from .app import main
+
+__all__ = ["main"]

@@ -1,0 +1,58 @@
+"""The list of commands, and the one place where a refusal becomes a message and exit status 2.
+
+Commands import what they need when they run, so that `--help` is quick.
+"""
+
+import io
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from . import rig, runs, spectral
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+for command in (
+    runs.demo,
+    runs.monitor,
+    runs.replay,
+    runs.analyze,
+    rig.simulate,
+    spectral.psd,
+    spectral.predict,
+    rig.devices,
+    rig.init,
+):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _start(
+    context: typer.Context, version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False
+) -> None:
+    """A workbench for vibration-fatigue tests. With no command it opens the window; try `shakerlife demo`."""
+    if version:
+        from importlib.metadata import version as version_of
+
+        typer.echo(f"shakerlife {version_of('shakerlife')}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        from .display import open_window, window_problem
+
+        if problem := window_problem():
+            raise ValueError(f"{problem} `shakerlife --help` lists the commands that run in the terminal.")
+        raise typer.Exit(open_window(None))
+
+
+def main() -> None:
+    # The matrices here are small: a pool of BLAS threads would only spin beside the acquisition.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # A Windows code page lacks some of the symbols.
+    try:
+        app(prog_name="shakerlife")
+    except (ValueError, OSError) as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(2 if isinstance(error, ValueError) else 1)

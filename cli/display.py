@@ -1,0 +1,74 @@
+"""Whether a window can open here, asked before Qt is loaded: Qt answers no by aborting the process."""
+
+import ctypes
+import os
+import re
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ..monitor.run import Run
+
+_PACKAGES = {
+    "libEGL.so.1": "libegl1",
+    "libGL.so.1": "libgl1",
+    "libglib-2.0.so.0": "libglib2.0-0",
+    "libgthread-2.0.so.0": "libglib2.0-0",
+}
+
+
+def debian_package(library: str) -> str:
+    """The package that holds a shared library, by Debian's naming rule where there is no exception."""
+    name, _, version = library.lower().partition(".so.")
+    return _PACKAGES.get(library, f"{name}{'-' * name[-1:].isdigit()}{version}")
+
+
+def library_problem(error: str) -> str:
+    missing = re.search(r"(lib[\w.+-]+?\.so\.\d+): cannot open", error)
+    if not missing:
+        return f"Qt cannot be loaded ({error})."
+    return (
+        f"The window needs the system library {missing[1]}. On Debian or Ubuntu: "
+        f"sudo apt install {debian_package(missing[1])}"
+        " (docs/install.md lists all that Qt needs)."
+    )
+
+
+def window_problem() -> str | None:
+    """Why there can be no window, if there cannot."""
+    platform = os.environ.get("QT_QPA_PLATFORM", "")
+    if sys.platform == "linux":
+        if not (platform or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
+            return "There is no display for a window."
+        if (platform == "xcb" or not (platform or os.environ.get("WAYLAND_DISPLAY"))) and (problem := _x11_problem()):
+            return problem
+    try:
+        import PySide6.QtWidgets  # noqa: F401
+    except ImportError as error:
+        return library_problem(str(error))
+    return None
+
+
+def _x11_problem() -> str | None:
+    spec = find_spec("PySide6")
+    plugin = Path(spec.origin).parent / "Qt/plugins/platforms/libqxcb.so" if spec and spec.origin else None
+    try:
+        if plugin and plugin.exists():
+            ctypes.CDLL(str(plugin))
+        xcb = ctypes.CDLL("libxcb.so.1")
+    except OSError as error:
+        return library_problem(str(error))
+    xcb.xcb_connect.restype = ctypes.c_void_p
+    connection = ctypes.c_void_p(xcb.xcb_connect(None, None))
+    failed = xcb.xcb_connection_has_error(connection)
+    xcb.xcb_disconnect(connection)
+    return f"The display {os.environ.get('DISPLAY', '')} cannot be opened." if failed else None
+
+
+def open_window(run: "Run | None") -> int:
+    """Show the window until it is closed. It starts `run`, if one is given."""
+    from ..gui import show
+
+    return show(run)

@@ -1,0 +1,54 @@
+"""Options that several commands share."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def positive(value: float | None) -> float | None:
+    if value is not None and not 0 < value < math.inf:
+        raise typer.BadParameter("it must be a number above zero")
+    return value
+
+
+def _speed(value: float) -> float:
+    return value if value == math.inf else positive(value) or value
+
+
+def _start(value: float) -> float:
+    return value and (positive(value) or value)
+
+
+def _decimal(value: str | None) -> str | None:
+    if value not in (None, ".", ","):
+        raise typer.BadParameter("the decimal mark is . or ,")
+    return value
+
+
+File = Annotated[Path, typer.Argument(metavar="FILE", help="A recording, or a measurement file.", show_default=False)]
+SetupFile = Annotated[Path | None, typer.Option("--setup", metavar="FILE", help="The setup file.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document, and open no window.")]
+Headless = Annotated[bool, typer.Option("--headless", help="Show the figures in the terminal.")]
+Duration = Annotated[float | None, typer.Option(metavar="S", callback=positive, help="Seconds of signal to take.")]
+Start = Annotated[float, typer.Option(metavar="S", callback=_start, help="Begin this many seconds into the file.")]
+Record = Annotated[Path | None, typer.Option(metavar="FILE", help="The new recording. It is never overwritten.")]
+Speed = Annotated[float, typer.Option(metavar="X", callback=_speed, help="Times real time; inf for full speed.")]
+Scenario = Annotated[str, typer.Option(metavar="NAME", help="The virtual test; 'list' shows them all.")]
+Seed = Annotated[int, typer.Option(metavar="N", min=0, help="Chooses the random excitation.")]
+Server = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="An NI gRPC device server.")]
+SampleRate = Annotated[
+    float | None, typer.Option(metavar="HZ", callback=positive, help="The file's rate, if it has none or a wrong one.")
+]
+Decimal = Annotated[
+    str | None, typer.Option(metavar=".|,", callback=_decimal, help="A text file's decimal mark, if it is in doubt.")
+]
+Estimates = Annotated[
+    list[str] | None, typer.Option("--estimate", metavar="METHOD", help="Add a spectral method; may be repeated.")
+]
+Report = Annotated[Path | None, typer.Option(metavar="OUT.html", help="Write a self-contained report.")]
+Export = Annotated[Path | None, typer.Option(metavar="FOLDER", help="Write the figures there as CSV tables.")]
+Continues = Annotated[
+    Path | None, typer.Option("--continue", metavar="FILE", help="The recording of a stopped test, to carry on from.")
+]

@@ -1,0 +1,137 @@
+"""The four commands that run the analysis. They differ only in where the samples come from."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from . import options
+from .rig import list_scenarios_if_asked
+
+if TYPE_CHECKING:
+    from ..monitor.setup import Setup
+
+
+def _view(in_terminal: bool) -> Literal["window", "live"]:
+    from .display import window_problem
+
+    if not in_terminal and (problem := window_problem()):
+        typer.echo(f"{problem} Running in the terminal; Ctrl-C stops.", err=True)
+        return "live"
+    return "live" if in_terminal else "window"
+
+
+def _setup(path: Path | None) -> "Setup | None":
+    from ..monitor.setup import load_setup
+
+    return load_setup(path) if path else None
+
+
+def demo(
+    scenario: options.Scenario = "bursts",
+    seed: options.Seed = 0,
+    speed: options.Speed = 1.0,
+    duration: options.Duration = None,
+    record: options.Record = None,
+    continues: options.Continues = None,
+    setup: options.SetupFile = None,
+    estimate: options.Estimates = None,
+    headless: options.Headless = False,
+    json: options.Json = False,
+    report: options.Report = None,
+    export: options.Export = None,
+) -> None:
+    """Start the virtual rig and monitor it. No hardware or driver is needed."""
+    list_scenarios_if_asked(scenario)
+    from ..monitor.demo import DemoRun
+    from .watching import Outputs, see_through
+
+    outputs = Outputs(json, report, export)
+    run = DemoRun(
+        scenario,
+        seed,
+        speed,
+        setup=_setup(setup),
+        record=record,
+        estimates=tuple(estimate or ()),
+        duration=duration,
+        continues=continues,
+    )
+    see_through(run, outputs, _view(headless or json))
+
+
+def monitor(
+    setup: Annotated[Path, typer.Argument(metavar="SETUP", help="The setup file; `init` writes one.")],
+    server: options.Server = None,
+    duration: options.Duration = None,
+    record: options.Record = None,
+    continues: options.Continues = None,
+    estimate: options.Estimates = None,
+    headless: options.Headless = False,
+    json: options.Json = False,
+    report: options.Report = None,
+    export: options.Export = None,
+) -> None:
+    """Monitor and record a test on NI hardware."""
+    from ..monitor.live_run import LiveRun, new_recording_name
+    from ..monitor.setup import load_setup
+    from .watching import Outputs, see_through
+
+    loaded, outputs = load_setup(setup).with_estimates(estimate or ()), Outputs(json, report, export)
+    record = record or new_recording_name(setup.stem)
+    run = LiveRun(loaded, record, server=server, duration=duration, continues=continues)
+    see_through(run, outputs, _view(headless or json))
+
+
+def replay(
+    file: options.File,
+    setup: options.SetupFile = None,
+    speed: options.Speed = 1.0,
+    start: options.Start = 0.0,
+    duration: options.Duration = None,
+    sample_rate: options.SampleRate = None,
+    decimal: options.Decimal = None,
+    estimate: options.Estimates = None,
+    headless: options.Headless = False,
+    json: options.Json = False,
+    report: options.Report = None,
+    export: options.Export = None,
+) -> None:
+    """Play a file in the window."""
+    from ..monitor.file_run import FileRun
+    from .watching import Outputs, see_through
+
+    loaded, outputs, view = _setup(setup), Outputs(json, report, export), _view(headless or json)
+    reading = {"sample_rate": sample_rate, "decimal": decimal, "estimates": tuple(estimate or ())}
+    run = FileRun(file, loaded, speed=speed, start=start, duration=duration, seekable=view == "window", **reading)
+    see_through(run, outputs, view)
+
+
+def analyze(
+    file: options.File,
+    setup: options.SetupFile = None,
+    start: options.Start = 0.0,
+    duration: options.Duration = None,
+    sample_rate: options.SampleRate = None,
+    decimal: options.Decimal = None,
+    estimate: options.Estimates = None,
+    headless: Annotated[bool, typer.Option("--headless", hidden=True)] = True,
+    json: options.Json = False,
+    report: options.Report = None,
+    export: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Write the tables, every cycle and the stress history there.")
+    ] = None,
+) -> None:
+    """Analyse a file at full speed, in the terminal."""
+    from ..monitor.export import HistoryExport
+    from ..monitor.file_run import FileRun
+    from .watching import Outputs, see_through
+
+    loaded, outputs = _setup(setup), Outputs(json, report, export)
+    tap = HistoryExport(export) if export else None
+    reading = {"sample_rate": sample_rate, "decimal": decimal, "estimates": tuple(estimate or ())}
+    try:
+        see_through(FileRun(file, loaded, start=start, duration=duration, tap=tap, **reading), outputs, "progress")
+    finally:
+        if tap:
+            tap.close()

@@ -1,0 +1,71 @@
+"""A run's figures, laid out for the terminal."""
+
+from collections.abc import Iterator
+
+from rich.console import Group, RenderableType
+from rich.text import Text
+
+from ..analysis.results import HotspotResult
+from ..monitor import wording
+from ..monitor.run import Snapshot
+from .output import table
+
+_STYLES = {"alarm": "bold red", "warning": "yellow", "note": ""}
+
+
+def headline(snapshot: Snapshot) -> str:
+    """One line, for a log."""
+    text = f"{wording.clock(snapshot.position)}  {snapshot.state.value}"
+    if snapshot.result and (name := snapshot.result.critical_hotspot):
+        hotspot = snapshot.result.hotspots[name]
+        text += (
+            f"  {name}: life {wording.span(hotspot.best.life)} ({wording.convergence(hotspot.best)}), "
+            f"{wording.percent(hotspot.damage_used)} used, {wording.span(hotspot.remaining)} remaining"
+        )
+    return f"{text}  {snapshot.message}".rstrip()
+
+
+def summary(title: str, snapshot: Snapshot) -> RenderableType:
+    return Group(*_lines(title, snapshot))
+
+
+def _lines(title: str, snapshot: Snapshot) -> Iterator[RenderableType]:
+    result, over = snapshot.result, snapshot.state.over
+    rate = f" at {result.sample_rate:.6g} Hz" if result else ""
+    yield Text(f"{title}: {snapshot.state.value}, {wording.clock(snapshot.position)} of signal{rate}", "bold")
+    if snapshot.recording:
+        room = "" if over else f" (room for {wording.span(snapshot.recording_time_left)})"
+        yield Text(f"Recording: {snapshot.recording}{room}")
+    if snapshot.message and not over:
+        yield Text(snapshot.message, "yellow")
+    if not result:
+        return
+    for name, hotspot in result.hotspots.items():
+        yield from _hotspot(name, hotspot)
+    yield Text(f"\n{wording.SAMPLING_ERROR_ONLY}", "dim")
+    if result.base:
+        yield Text(f"Base: {wording.statistics(result.base, 'm/s²')}")
+    for name, mode in result.modes.items():
+        yield Text(f"Mode {name}: {wording.mode(mode)}")
+    for event in result.events if over else result.events[-4:]:
+        lasting = f" for {wording.span(event.duration)}" if event.duration else ""
+        yield Text(f"{wording.clock(event.time)}  {event.kind}{lasting}: {event.message}", _STYLES[event.level])
+    if result.failure:
+        yield Text(wording.failure(result.failure), "bold")
+
+
+def _hotspot(name: str, hotspot: HotspotResult) -> Iterator[RenderableType]:
+    yield Text(
+        f"\n{name}: life {wording.span(hotspot.best.life)}, {wording.percent(hotspot.damage_used)} used, "
+        f"{wording.span(hotspot.remaining)} remaining ({wording.convergence(hotspot.best)})",
+        "bold cyan",
+    )
+    yield Text(f"{hotspot.reason}\nStress: {wording.statistics(hotspot.statistics, 'MPa')}")
+    caveats = list(dict.fromkeys(caveat for each in hotspot.estimates.values() for caveat in each.caveats))
+    rows = []
+    for method, each in hotspot.estimates.items():
+        marks = ["recommended"] * (method == hotspot.recommended) + [f"[{caveats.index(c) + 1}]" for c in each.caveats]
+        rows.append((method, wording.span(each.life), wording.interval(each), f"{each.damage:.3g}", " ".join(marks)))
+    yield table(["Estimate", "Life", "90 % interval", "Damage", ""], rows)
+    for number, caveat in enumerate(caveats, 1):
+        yield Text(f" [{number}] Doubtful: {caveat}.", "yellow")

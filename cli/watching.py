@@ -1,0 +1,132 @@
+"""Sees a run through in the terminal or the window, and delivers what it found."""
+
+import signal
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import typer
+
+from ..monitor.document import result_document
+from ..monitor.run import Run, State
+from .output import console, print_json, progress_bar
+
+_STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """What the user asked to be given. Making one refuses, before the run, a place that is taken."""
+
+    json: bool
+    report: Path | None
+    export: Path | None
+
+    def __post_init__(self) -> None:
+        if self.report and self.report.exists():
+            raise ValueError(f"{self.report} already exists, and is never overwritten. Choose another name.")
+        if self.report and not self.report.parent.is_dir():
+            raise ValueError(f"{self.report}: there is no folder {self.report.parent}. Make it, or choose another.")
+        if self.export:
+            from ..monitor.export import prepare_folder
+
+            prepare_folder(self.export)
+
+
+def see_through(run: Run, outputs: Outputs, view: Literal["window", "live", "progress"]) -> None:
+    """Start the run, show it until it is over, and exit with its status."""
+    try:
+        if view == "window":
+            from .display import open_window
+
+            open_window(run)
+        else:
+            with _stopping_on_signals(run):
+                run.start()
+                (_show_live if view == "live" else _show_progress)(run)
+        run.close()
+        _deliver(run, outputs)
+    finally:
+        run.close()
+    if run.snapshot.state is State.FAILED:
+        typer.echo(f"Error: {run.snapshot.message}", err=True)
+        raise typer.Exit(1)
+
+
+@contextmanager
+def _stopping_on_signals(run: Run) -> Iterator[None]:
+    """Ctrl-C, a kill or a closed terminal ends the run in order, however often it comes."""
+    before = {number: signal.signal(number, lambda *_: run.stop()) for number in _STOP_SIGNALS}
+    if hasattr(signal, "SIGHUP") and before[signal.SIGHUP] is signal.SIG_IGN:  # Under nohup.
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _show_progress(run: Run) -> None:
+    run.interval = 0.5
+    with progress_bar() as bar:
+        task = bar.add_task(run.title, total=None)
+        while not run.wait(0.1):
+            bar.update(task, completed=run.snapshot.position, total=run.snapshot.length)
+
+
+def _show_live(run: Run) -> None:
+    try:
+        (_redraw if console(stderr=True).is_terminal else _log)(run)
+    except (Exception, SystemExit):  # A lost terminal or pipe must not end the test.
+        while not run.wait(0.5):
+            pass
+
+
+def _redraw(run: Run) -> None:
+    from rich.live import Live
+
+    from .summary import summary
+
+    with Live(console=console(stderr=True), auto_refresh=False, transient=True) as live:
+        while not run.wait(0.5):
+            live.update(summary(run.title, run.snapshot), refresh=True)
+
+
+def _log(run: Run) -> None:
+    from .summary import headline
+
+    seen, due = set(), 0.0
+    while not run.wait(0.2):
+        snapshot = run.snapshot
+        for event in snapshot.result.events if snapshot.result else ():
+            if (key := (event.time, event.kind, event.channel)) not in seen:
+                seen.add(key)
+                typer.echo(f"{event.kind}: {event.message}", err=True)
+        if snapshot.position and time.monotonic() >= due:
+            due = time.monotonic() + 2
+            typer.echo(headline(snapshot), err=True)
+
+
+def _deliver(run: Run, outputs: Outputs) -> None:
+    snapshot = run.snapshot
+    if snapshot.state is State.REFUSED:
+        raise ValueError(snapshot.message)
+    if not snapshot.result:
+        return
+    if outputs.json:
+        print_json(result_document(snapshot.result))
+    else:
+        from .summary import summary
+
+        console().print(summary(run.title, snapshot))
+    if outputs.export:
+        from ..monitor.export import export_tables
+
+        export_tables(run, outputs.export)
+    if outputs.report:
+        from ..monitor.report import write_report
+
+        write_report(run, outputs.report)
