@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from . import rig, runs, spectral
+from . import files, rig, runs, spectral
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
@@ -21,6 +21,8 @@ for command in (
     rig.simulate,
     spectral.psd,
     spectral.predict,
+    files.info,
+    files.convert,
     rig.devices,
     rig.init,
 ):

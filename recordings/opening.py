@@ -18,6 +18,8 @@ _WORTH_A_WARNING = 4e-4  # relative uncertainty of a rate
 class SpectraOnlyError(FileError):
     """The file holds spectra, which `read_spectra` reads, and no time history."""
 
+    format = ""
+
 
 def open_file(path: str | Path, decimal: str | None = None, sample_rate: float | None = None) -> SignalFile:
     """Open a file of signals. `decimal` ("," or ".") and `sample_rate` (Hz) override what the file says."""
@@ -44,10 +46,12 @@ def _load_foreign(file: SignalFile, decimal: str | None, settled: bool) -> None:
     signals, spectra = sort_columns(source.columns, source.table)
     file.has_spectra = bool(spectra)
     if spectra and not signals:
-        raise SpectraOnlyError(
+        error = SpectraOnlyError(
             f"{file.path}: this holds spectra (values against frequency), not time histories. "
             "Use `shakerlife psd` for a stress PSD, or `shakerlife predict` for an acceleration PSD."
         )
+        error.format = file.format
+        raise error
     if not signals:
         hints = [*file.warnings[:3], "Export the samples as plain numbers, one channel to a column."]
         raise FileError(f"{file.path}: no signal was found in this {file.format} file. {' '.join(hints)}")

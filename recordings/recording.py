@@ -1,16 +1,16 @@
 """A recording as one test, however many times it was stopped and continued."""
 
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
+from functools import lru_cache
 from itertools import accumulate
 from pathlib import Path
 
-import h5py
 import numpy as np
 
 from .errors import FileError
-from .hdf5_access import plain_value
+from .hdf5_access import open_hdf5, plain_value
 from .part import Part
 from .signal_file import SignalFile
 
@@ -73,7 +73,13 @@ def _recordings_with(folder: Path, attribute: str, value: str) -> Iterator[Path]
 
 
 def _attribute(path: Path, name: str) -> object:
+    status = path.stat()
+    return _read_attribute(path, name, (status.st_ino, status.st_size, status.st_mtime_ns))
+
+
+@lru_cache(maxsize=4096)  # a campaign opens every file in a folder, and each looks at all the others
+def _read_attribute(path: Path, name: str, _version: tuple[int, ...]) -> object:
     """A root attribute of a neighbouring file, which may be anything and in any state."""
-    with suppress(OSError, KeyError, RuntimeError, TypeError, ValueError), h5py.File(path, "r") as file:
-        return plain_value(file.attrs.get(name))
+    with suppress(Exception), ExitStack() as resources:
+        return plain_value(open_hdf5(path, resources)[0].attrs.get(name))
     return None

@@ -1,6 +1,8 @@
 """NI TDMS, through npTDMS."""
 
+import io
 import logging
+import os
 import struct
 from typing import Any, BinaryIO
 
@@ -19,6 +21,15 @@ _BIG_ENDIAN = 1 << 6
 _UNFINISHED = 2**64 - 1
 
 
+class _BoundedReader(io.BufferedReader):
+    """Python sets aside all the bytes that are asked for, and npTDMS asks for whatever a corrupt length says."""
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        if size and size > 2**20 and size > os.fstat(self.fileno()).st_size:
+            raise ValueError(f"{size:,} bytes are declared at byte {self.tell():,}")
+        return super().read(size)
+
+
 class _Complaints(logging.Handler):
     """npTDMS logs what it passes over, such as a scale that it cannot apply. The user must hear of that."""
 
@@ -34,7 +45,7 @@ class _Complaints(logging.Handler):
 
 def load(source: Source) -> None:
     # Given a file object, npTDMS leaves alone the index beside it, which may be stale.
-    file = source.resources.enter_context(source.path.open("rb"))
+    file = source.resources.enter_context(_BoundedReader(io.FileIO(source.path)))
     size = _check_segments(source, file)
     log_manager.console_handler.setLevel(logging.ERROR)
     logger, complaints = logging.getLogger("nptdms"), _Complaints(source.warnings)

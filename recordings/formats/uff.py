@@ -52,7 +52,7 @@ def _as_utf8(path: Path) -> bytes:
 
 def _columns(function: Any, group: str) -> list[Column]:
     count, kind = function["num_pts"], function["func_type"]
-    values, abscissa = function["data"][:count], function["x"][:count]
+    values, abscissa = function.get("data", ())[:count], function.get("x", ())[:count]
     if not len(values) == len(abscissa) == count:
         raise ValueError(f"it has {len(values)} of its {count} values")
     name, unit = _name(function), _label(function["ordinate_axis_units_lab"])

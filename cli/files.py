@@ -1,0 +1,175 @@
+"""Commands that look into a file, or turn it into a recording."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from . import options
+from .output import console, print_json, progress_bar, table
+
+if TYPE_CHECKING:
+    from ..recordings import SignalFile, Spectrum
+
+
+def info(
+    file: options.File,
+    sample_rate: options.SampleRate = None,
+    decimal: options.Decimal = None,
+    setup: options.SetupFile = None,
+    json: options.Json = False,
+) -> None:
+    """A file's channels, with their units, rates and statistics."""
+    from ..recordings import FileError, open_file, read_spectra
+    from ..recordings.opening import SpectraOnlyError
+
+    _, decimal, sample_rate = _settings(setup, decimal, sample_rate)
+    document: dict[str, Any] = {"file": str(file), "channels": [], "spectra": [], "events": [], "warnings": []}
+    try:
+        with open_file(file, decimal, sample_rate) as opened:
+            document |= _describe(opened)
+    except SpectraOnlyError as error:
+        document |= {"format": error.format, "spectra": [*map(_describe_spectrum, read_spectra(file, decimal))]}
+    else:
+        try:
+            document["spectra"] = [*map(_describe_spectrum, read_spectra(file, decimal) if opened.has_spectra else ())]
+        except FileError as error:
+            document["warnings"].append(str(error))
+    if json:
+        print_json(_strict(document))
+    else:
+        _show(document)
+
+
+def convert(
+    file: options.File,
+    out: Annotated[Path, typer.Argument(metavar="OUT.h5", help="The new recording. It is never overwritten.")],
+    channel: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Take only this channel; may be repeated.")
+    ] = None,
+    sample_rate: options.SampleRate = None,
+    decimal: options.Decimal = None,
+    setup: Annotated[Path | None, typer.Option(metavar="FILE", help="A setup to keep in the recording.")] = None,
+    json: options.Json = False,
+) -> None:
+    """Turn a measurement file into a recording."""
+    from ..recordings import conversion, open_file
+
+    setup_text, decimal, sample_rate = _settings(setup, decimal, sample_rate)
+    with open_file(file, decimal, sample_rate) as opened, progress_bar() as bar:
+        channels = conversion.choose_channels(opened, channel or ())
+        task = bar.add_task("Converting", total=max(each.samples for each in channels))
+        frames = conversion.convert(opened, channels, out, setup_text, lambda count: bar.advance(task, count))
+    names, rate = [each.name for each in channels], channels[0].sample_rate
+    if json:
+        print_json(
+            {"file": str(out), "channels": names, "sample_rate": rate, "samples": frames, "warnings": opened.warnings}
+        )
+    else:
+        console().print(f"{out}: {frames:,} samples at {rate:.8g} Hz of {', '.join(names)}", soft_wrap=True)
+        _warn(opened.warnings)
+
+
+def _settings(
+    path: Path | None, decimal: str | None, sample_rate: float | None
+) -> tuple[str | None, str | None, float | None]:
+    """The setup's text, the decimal mark and the rate. The options overrule the setup."""
+    if path is None:
+        return None, decimal, sample_rate
+    from ..monitor.setup import load_setup
+
+    setup = load_setup(path)
+    given = setup.tables.acquisition
+    return setup.text, decimal or given.decimal, sample_rate or given.sample_rate
+
+
+def _describe(file: "SignalFile") -> dict[str, Any]:
+    from ..recordings.statistics import channel_statistics
+
+    with progress_bar() as bar:
+        task = bar.add_task("Reading", total=sum(channel.samples for channel in file.channels))
+        found = channel_statistics(file, lambda count: bar.advance(task, count))
+    channels = [
+        {"name": channel.name, "unit": channel.unit, "sample_rate": channel.sample_rate, "samples": channel.samples}
+        | {"mean": each.mean, "std": each.std, "min": each.low, "max": each.high}
+        | {"missing": channel.samples - each.count}
+        for channel, each in zip(file.channels, found.values(), strict=True)
+    ]
+    return {
+        "format": file.format,
+        "channels": channels,
+        "events": file.events,
+        "warnings": file.warnings,
+        "parts": [str(part) for part in file.parts],
+        "metadata": file.metadata,
+        "setup": file.setup_text,
+    }
+
+
+def _describe_spectrum(spectrum: "Spectrum") -> dict[str, Any]:
+    import numpy as np
+
+    with np.errstate(all="ignore"):
+        mean, std = float(spectrum.values.mean()), float(spectrum.values.std())
+    band = [float(spectrum.frequency[0]), float(spectrum.frequency[-1])]
+    return {
+        "name": spectrum.name,
+        "unit": spectrum.unit,
+        "samples": len(spectrum.values),
+        "band": band,
+        "mean": mean,
+        "std": std,
+    }
+
+
+def _strict(value: Any) -> Any:
+    """JSON has neither NaN nor infinity."""
+    if isinstance(value, dict):
+        return {key: _strict(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_strict(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _show(document: dict[str, Any]) -> None:
+    from ..monitor.wording import span
+
+    screen = console()
+    screen.print(f"{document['file']} ({document['format']})", style="bold", soft_wrap=True)
+    facts = {key.replace("_", " ").capitalize(): value for key, value in document.get("metadata", {}).items()}
+    if len(document.get("parts", ())) > 1:
+        facts["Parts"] = ", ".join(document["parts"])
+    for key, value in facts.items():
+        if value:
+            screen.print(f"{key}: {value}")
+    if channels := document["channels"]:
+        rows = (
+            (c["name"], c["unit"] or "–", _figure(c["sample_rate"], 8), c["samples"])
+            + (
+                span(c["samples"] / c["sample_rate"]) if c["sample_rate"] else "–",
+                _figure(c["mean"]),
+                _figure(c["std"]),
+            )
+            for c in channels
+        )
+        screen.print("", table(["Channel", "Unit", "Rate, Hz", "Samples", "Length", "Mean", "Std"], rows))
+    if spectra := document["spectra"]:
+        rows = ((s["name"], s["unit"] or "–", s["samples"], "{:.6g} to {:.6g}".format(*s["band"])) for s in spectra)
+        screen.print("", table(["Spectrum", "Unit", "Lines", "Band, Hz"], rows))
+    if events := document["events"]:
+        rows = ((f"{event['time']:.3f}", event["kind"], event.get("message", "")) for event in events)
+        screen.print("", table(["Time, s", "Event", ""], rows))
+    notes = [f"{c['name']} has {c['missing']:,} missing samples." for c in channels if c["missing"]]
+    if channels and not any(c["sample_rate"] for c in channels):
+        notes.append("The file gives no sample rate. To analyse it, set --sample-rate or [acquisition] sample_rate.")
+    _warn([*document["warnings"], *notes])
+
+
+def _figure(value: float | None, digits: int = 6) -> str:
+    return f"{value:.{digits}g}" if value is not None and math.isfinite(value) else "–"
+
+
+def _warn(warnings: list[str]) -> None:
+    for warning in warnings:
+        console().print(f"Warning: {warning}", style="yellow")
