@@ -135,7 +135,7 @@ def draw(kinds: list[str], widths: Array, ratios: dict[str, dict[str, Array]], p
     grid = figure.subplots(len(STUDIED), len(SHAPES), sharex=True, sharey="row")
     colours = ("#000000", "#D55E00", "#E69F00", "#009E73", "#0072B2", "#CC79A7", "#56B4E9")
     for row, material in zip(grid, STUDIED, strict=True):
-        row[0].set_ylabel(f"{material}\nlife error, % (above 0 is unsafe)")
+        row[0].set_ylabel(material)
         for axes, kind in zip(row, SHAPES, strict=True):
             chosen = np.array(kinds) == kind
             axes.axhspan(-10, 10, color="0.92")
@@ -145,6 +145,7 @@ def draw(kinds: list[str], widths: Array, ratios: dict[str, dict[str, Array]], p
     for top, bottom, kind in zip(grid[0], grid[-1], SHAPES, strict=True):
         top.set_title(kind)
         bottom.set_xlabel("spectral width ε")
+    figure.supylabel("error in life against rainflow, % (above 0 is unsafe)", size="medium")
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=len(DRAWN))
     figure.savefig(path, dpi=80)
 

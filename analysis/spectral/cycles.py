@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..sn_curves import Array, SNCurve
 
-Values = float | Array
+Values = float | NDArray[np.floating]
 
 # Where 1 − α₂ is smaller than this, ratios of bandwidths are rounding noise and the methods take their limit.
 SINGLE_LINE = 1e-9

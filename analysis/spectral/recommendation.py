@@ -36,4 +36,4 @@ def recommend(spectrum: Spectrum, curve: SNCurve) -> tuple[str, str]:
         return "dirlik", f"the band is of middling width ({width}) and k = {k:.3g}{caution}"
     if k < _SHALLOW:
         return "tovo_benasciutti_2", f"the band is wide ({width}) and the slope is shallow (k = {k:.3g})"
-    return "alpha075", f"the band is wide ({width}), where at k = {k:.3g} most methods overstate life more{caution}"
+    return "alpha075", f"the band is wide ({width}), where at k = {k:.3g} it stays closest to rainflow{caution}"

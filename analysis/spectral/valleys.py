@@ -32,7 +32,7 @@ def find_valleys(spectrum: Spectrum, most: int) -> tuple[float, ...]:
     frequency, shares = spectrum.frequency, spectrum.shares
     lowest = frequency[frequency > 0][0]
     count = math.ceil(_BINS_PER_OCTAVE * math.log2(frequency[-1] / lowest))
-    if count < 3:
+    if count < 3 or not spectrum.has_cycles:
         return ()
     edges = np.geomspace(lowest, frequency[-1], count + 1)
     borders = np.concatenate([frequency[:1], (frequency[1:] + frequency[:-1]) / 2, frequency[-1:]])

@@ -1,0 +1,162 @@
+"""The two commands that work from a PSD, with no signal."""
+
+import math
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from . import options
+from .output import console, print_json, table
+
+if TYPE_CHECKING:
+    from ..monitor.predict import Prediction
+    from ..monitor.psd import PsdLives
+
+_ASSUMES = "Spectral methods assume a stationary Gaussian stress with no mean."
+
+
+class Reading(StrEnum):
+    dense = "dense"
+    breakpoints = "breakpoints"
+
+
+def _splits(text: str | None) -> list[float]:
+    try:
+        splits = [float(part) for part in text.split(",")] if text is not None else []
+    except ValueError:
+        splits = [math.nan]
+    if len(splits) > 2 or not all(0 < split < math.inf for split in splits) or splits != sorted(set(splits)):
+        raise ValueError(f"--split {text}: give one frequency in Hz, or two rising ones, as 150.5 or 150,600")
+    return splits
+
+
+def _prepare(export: Path | None) -> None:
+    if export:
+        from ..monitor.export import prepare_folder
+
+        prepare_folder(export)
+
+
+def psd(
+    file: Annotated[Path, typer.Argument(metavar="TABLE", help="Frequency in Hz, and a stress PSD in MPa²/Hz.")],
+    setup: options.SetupFile = None,
+    material: Annotated[str | None, typer.Option(metavar="NAME", help="A preset S-N curve, with no setup.")] = None,
+    hotspot: Annotated[str | None, typer.Option(metavar="NAME", help="Use its S-N curve and concentration.")] = None,
+    column: Annotated[str | None, typer.Option(metavar="NAME", help="Which of the file's PSDs to use.")] = None,
+    unit: Annotated[str | None, typer.Option(metavar="TEXT", help="The PSD's unit, such as ksi^2/Hz.")] = None,
+    read: Annotated[Reading | None, typer.Option(help="How to join the rows; chosen by their number.")] = None,
+    split: Annotated[str | None, typer.Option(metavar="HZ[,HZ]", help="Where to divide the PSD into bands.")] = None,
+    decimal: options.Decimal = None,
+    json: options.Json = False,
+    export: options.Export = None,
+) -> None:
+    """Lives from a stress PSD, by every spectral method."""
+    from ..monitor.psd import curve_of, psd_lives, read_psd
+    from ..monitor.setup import load_setup, parse_setup
+
+    splits = _splits(split)
+    found = read_psd(file, "stress", column, unit, read.value if read else None, decimal)
+    if setup and material is None:
+        tables = load_setup(setup)
+    elif material is not None and not setup:
+        tables = parse_setup(f"sn_curve.material = {material!r}", "--material")
+    else:
+        raise ValueError("give one S-N curve: either --setup FILE with an [sn_curve] table, or --material NAME")
+    curve, concentration = curve_of(tables, hotspot)
+    lives = psd_lives(found, curve, splits or tables.tables.analysis.split, concentration)
+    if export:
+        _prepare(export)
+        lives.export(export)
+    if json:
+        print_json(lives.document())
+    else:
+        _show_psd(lives)
+
+
+def _show_psd(lives: "PsdLives") -> None:
+    from ..analysis.spectral import METHODS
+    from ..monitor.wording import span
+
+    screen, spectrum = console(), lives.spectrum
+    screen.print(f"{lives.table.name}: {spectrum.frequency[0]:g} to {spectrum.frequency[-1]:g} Hz", style="bold")
+    for note in lives.notes:
+        screen.print(note, style="yellow")
+    moments = ", ".join(f"m{order} {spectrum.moment(order):.4g}" for order in (0, 1, 2, 4))
+    screen.print(
+        f"\nStress rms {spectrum.rms:.4g} MPa; moments in MPa² and Hz: {moments}\n"
+        f"Bandwidth: α1 {spectrum.alpha1:.4f}, α2 {spectrum.alpha2:.4f}, ε {spectrum.epsilon:.4f}\n"
+        f"Per second: {spectrum.zero_crossing_rate:.4g} upward zero crossings, {spectrum.peak_rate:.4g} peaks"
+    )
+    if lives.splits:
+        where = "as asked" if spectrum.splits else "the deepest valley"
+        screen.print(f"Split at {' and '.join(f'{split:.4g}' for split in lives.splits)} Hz, {where}")
+    rows = (
+        (name, "–", "–", f"not applicable: {lives.refusals[name]}")
+        if name in lives.refusals
+        else (name, span(lives.life(name)), f"{lives.life(name):.4g}", "recommended" * (name == lives.recommended))
+        for name in METHODS
+    )
+    screen.print("", table(["Method", "Life", "Seconds", ""], rows), "")
+    life = span(lives.life(lives.recommended))
+    screen.print(f"Recommended: {lives.recommended}, {life}, because {lives.reason}.", style="bold")
+    screen.print(_ASSUMES, style="dim")
+
+
+def predict(
+    schedule: Annotated[Path, typer.Argument(metavar="SCHEDULE", help="A TOML file of base-acceleration PSDs.")],
+    setup: options.SetupFile = None,
+    estimate: options.Estimates = None,
+    plot: Annotated[Path | None, typer.Option(metavar="OUT.png", help="Draw the stress PSD over time.")] = None,
+    damage_map: Annotated[
+        Path | None, typer.Option("--map", metavar="OUT.png", help="Draw damage against frequency and stress per g.")
+    ] = None,
+    json: options.Json = False,
+    export: options.Export = None,
+) -> None:
+    """Life before the test, from a base-acceleration PSD that may vary in time."""
+    from ..monitor.predict import predict as run
+    from ..monitor.schedule import load_schedule
+    from ..monitor.setup import load_setup
+
+    prediction = run(load_schedule(schedule, load_setup(setup) if setup else None), estimate or ())
+    _prepare(export)
+    if plot or damage_map:
+        from ..monitor.predict_figures import write_figures
+
+        write_figures(prediction, plot, damage_map)
+    if export:
+        prediction.export(export)
+    if json:
+        print_json(prediction.document())
+    else:
+        _show_prediction(prediction)
+
+
+def _show_prediction(prediction: "Prediction") -> None:
+    from ..monitor.wording import percent, span
+
+    screen, schedule = console(), prediction.schedule
+    count = len(schedule.stages)
+    screen.print(f"The schedule lasts {span(schedule.duration)}, in {count} stage{'s' * (count > 1)}.", style="bold")
+    for name, hotspot in prediction.hotspots.items():
+        best = hotspot.estimates[hotspot.recommended]
+        used = (best.damage or 0.0) / hotspot.response.hotspot.critical_damage
+        verdict = f"fails {span(best.life)} into it" if used >= 1 else f"survives it, using {percent(used)} of its life"
+        screen.print(f"\n{name} {verdict}. Stress rms {hotspot.response.rms:.4g} MPa.", style="bold")
+        rows = (
+            (method, "–", "–", f"not applicable: {each.not_applicable}")
+            if each.not_applicable
+            else (method, f"{each.damage:.3g}", span(each.life), "recommended" * (method == hotspot.recommended))
+            for method, each in hotspot.estimates.items()
+        )
+        screen.print(table(["Method", "Damage", "Life", ""], rows))
+        if count > 1:
+            screen.print(f"Damage by stage: {', '.join(f'{damage:.3g}' for damage in best.stages)}")
+        screen.print(f"{hotspot.recommended} is recommended because, at the most damaging moment, {hotspot.reason}.")
+    screen.print(
+        "\nLife is the time to failure if the schedule is repeated. The stress is taken as Gaussian.", style="dim"
+    )
+    for note in prediction.notes:
+        screen.print(note, style="yellow")

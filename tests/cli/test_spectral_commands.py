@@ -1,0 +1,139 @@
+import json
+import math
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from shakerlife.analysis.spectral import METHODS
+from shakerlife.cli.app import app
+from shakerlife.recordings import read_table
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+TWO_PEAKS = EXAMPLES / "two-peaks.csv"
+STEEL = ("--material", "steel_1020")
+
+
+def run(*arguments):
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return json.loads(result.stdout) if "--json" in arguments else " ".join(result.stdout.split())
+
+
+@pytest.fixture
+def write(tmp_path):
+    def written(text, name="psd.csv"):
+        (tmp_path / name).write_text(text, encoding="utf-8")
+        return tmp_path / name
+
+    return written
+
+
+def test_psd_life_uses_the_setups_curve_critical_damage_and_concentration(write):
+    setup = write(
+        '[sn_curve]\nk = 4\nC = 1.6e15\nstress = "range"\ncritical_damage = 0.5\n'
+        "[modes.a]\nfrequency = 150\ndamping = 0.01\n[hotspots.notch]\nstress = {a = 1}\nconcentration = 2",
+        "setup.toml",
+    )
+    table = write("100.0,4.0\n200.0,4.0\n")
+    life = 0.5 * 1e14 / (math.sqrt((200**3 - 100**3) / 300) * 8 * 400**2)
+    for extra, factor in (((), 1), (("--hotspot", "notch"), 16)):
+        document = run("psd", table, "--setup", setup, "--json", *extra)
+        assert document["estimates"]["narrowband"]["life"] == pytest.approx(life / factor, rel=1e-5)
+    assert list(document["estimates"]) == list(METHODS)
+    assert (
+        document["estimates"]["low"]["life"] is None and "no valley" in document["estimates"]["low"]["not_applicable"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("rows", "flags", "reading", "variance"),
+    [
+        ("10,10\n100,1", (), "breakpoints", 100 * math.log(10)),
+        ("10,10\n100,1", ("--read", "dense"), "dense", 495),
+        ("10,0\n10,2\n20,2\n20,5\n30,5\n40,0", (), "breakpoints", 95),
+        ("\n".join(f"{f},{f % 2 * 8 + 1}" for f in range(21)), (), "dense", 100),
+    ],
+)
+def test_psd_says_how_it_read_the_rows(write, rows, flags, reading, variance):
+    document = run("psd", write(f"f,psd\n{rows}\n"), *STEEL, "--json", *flags)
+    assert document["read_as"] == reading and reading in document["notes"][-1]
+    assert document["moments"]["m0"] == pytest.approx(variance, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("header", "flags", "rms"),
+    [("s (ksi^2/Hz)", (), 68.9476), ("psd_kPa2_per_Hz", (), 0.01), ("accel", ("--unit", "Pa^2/Hz"), 1e-5)],
+)
+def test_psd_converts_units(write, header, flags, rms):
+    document = run("psd", write(f"frequency,{header}\n100,1\n200,1\n"), *STEEL, "--json", *flags)
+    assert document["rms"] == pytest.approx(rms, rel=1e-5)
+
+
+def test_psd_of_zero_power_has_unbounded_lives(write):
+    table = write("f,psd\n10,0\n200,0\n")
+    assert {each["life"] for each in run("psd", table, *STEEL, "--json")["estimates"].values()} == {None}
+    assert "unbounded" in run("psd", table, *STEEL)
+
+
+def test_psd_prints_and_exports_the_same_lives(tmp_path):
+    text = run("psd", TWO_PEAKS, *STEEL, "--split", "100", "--export", tmp_path)
+    assert "Split at 100 Hz, as asked" in text and "Recommended: " in text
+    again = run("psd", tmp_path / "psd.csv", *STEEL, "--split", "100", "--json")
+    lives = [each["life"] for each in again["estimates"].values()]
+    assert read_table(tmp_path / "lives.csv").numbers("life") == pytest.approx(lives)
+    with pytest.raises(ValueError, match="never overwritten"):
+        run("psd", TWO_PEAKS, *STEEL, "--export", tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "message"),
+    [
+        ("f,a (g^2/Hz)\n1,1\n2,1", STEEL, "PSD of acceleration.*shakerlife predict"),
+        ("f,acceleration\n1,1\n2,1", STEEL, "by its name"),
+        ("f,a (V^2/Hz)\n1,1\n2,1", STEEL, "give --unit"),
+        ("f,a\n1,1\n2,-3", STEEL, "cannot be negative"),
+        ("f,a\n1,1\n2,1", (*STEEL, "--column", "b"), "Choose from 'a'"),
+        ("f,a\n1,1\n2,1", (*STEEL, "--split", "1,5x"), "two rising ones"),
+        ("f,a\n1,1\n2,1", (*STEEL, "--split", "5"), "outside the PSD"),
+        ("f,a\n1,1\n2,1", ("--material", "steel"), "steel_1020"),
+        ("f,a\n1,1\n2,1", (), "give one S-N curve"),
+    ],
+)
+def test_psd_refusals(write, text, flags, message):
+    with pytest.raises(ValueError, match=message):
+        run("psd", write(text), *flags)
+
+
+def test_psd_on_public_files(public_data):
+    first = run("psd", public_data / "pylife_psd.csv", *STEEL, "--json")
+    assert "4 PSDs and the first, 'DU -X', was used" in first["notes"][0]
+    assert run("psd", public_data / "pylife_psd.csv", *STEEL, "--json", "--column", "DU Re -X")["rms"] != first["rms"]
+    with pytest.raises(ValueError, match="PSD of acceleration"):
+        run("psd", public_data / "uff58_controller_psd.uff", *STEEL)
+
+
+def test_predict_draws_and_exports_without_overwriting(tmp_path):
+    plot, damage = tmp_path / "response.png", tmp_path / "map.png"
+    arguments = ("predict", EXAMPLES / "stepped-levels.toml", "--plot", plot, "--map", damage)
+    assert "specimen fails" in run(*arguments, "--export", tmp_path)
+    assert plot.read_bytes()[:4] == damage.read_bytes()[:4] == b"\x89PNG"
+    assert read_table(tmp_path / "lives.csv").texts("method") == ["narrowband", "dirlik", "bands"]
+    with pytest.raises(ValueError, match="never overwritten"):
+        run(*arguments)
+
+
+def test_a_refusal_exits_with_status_2():
+    command = [
+        sys.executable,
+        "-m",
+        "shakerlife.cli",
+        "predict",
+        EXAMPLES / "stepped-levels.toml",
+        "--estimate",
+        "dirlk",
+    ]
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert (result.returncode, result.stdout) == (2, "") and "did you mean 'dirlik'" in result.stderr
