@@ -9,6 +9,7 @@ import numpy as np
 from .columns import Column
 
 _BLOCK = 2**16
+_EVEN = 0.4  # a step this near the mean one, relatively, is no jump
 _NEIGHBOURS = 3  # a late time stamp is made up for within this many steps; a jump is not
 
 
@@ -39,13 +40,14 @@ def measure_spacing(column: Column) -> Spacing:
             return Spacing(problem=f"runs backwards {_place(start, times, int(np.argmax(steps < 0)))}")
         index = np.arange(start, start + len(times))
         residual = times - first - step * index
-        quantum = _print_quantum(values)
-        uneven = _uneven_steps(times, step, quantum[1:], np.ptp(residual))
-        if uneven.max() > jump[0]:
-            at = int(uneven.argmax())
-            jump = (uneven[at], f"{'jumps' if steps[at] > step else 'stalls'} {_place(start, times, at)}")
-        excess = np.abs(residual) - quantum
-        worst = max(worst, (float(excess.max()), start + int(excess.argmax())))
+        if np.abs(residual).max() > _EVEN / 2 * step:
+            quantum = _print_quantum(values)
+            uneven = _uneven_steps(times, step, quantum[1:], np.ptp(residual))
+            if uneven.max() > jump[0]:
+                at = int(uneven.argmax())
+                jump = (uneven[at], f"{'jumps' if steps[at] > step else 'stalls'} {_place(start, times, at)}")
+            excess = np.abs(residual) - quantum
+            worst = max(worst, (float(excess.max()), start + int(excess.argmax())))
         stray = max(stray, float(np.spacing(np.abs(values).max())))
         fresh = slice(1 if start else 0, None)
         moment += float((residual * (index - (count - 1) / 2))[fresh].sum())
@@ -82,14 +84,14 @@ def _overlapping_blocks(column: Column) -> Iterator[tuple[int, np.ndarray]]:
 def _uneven_steps(times: np.ndarray, step: float, quantum: np.ndarray, wander: float) -> np.ndarray:
     """How far each step is from `step`, or zero where rounding or jitter accounts for it."""
     error = np.diff(times) - step
-    uneven = np.abs(error) > 0.4 * step
+    uneven = np.abs(error) > _EVEN * step
     rounded = uneven & (np.abs(error) < quantum * (1 + 1e-6))
     # Rounding lengthens steps again and again. A few long ones, where the digits resolve a step, are lost rows.
     long = np.count_nonzero(rounded & (error > 0) & (quantum <= step))
-    if long and (long < max(3, 0.02 * np.count_nonzero(quantum >= 0.4 * step)) or wander > 2.1 * quantum.max()):
+    if long and (long < max(3, 0.02 * np.count_nonzero(quantum >= _EVEN * step)) or wander > 2.1 * quantum.max()):
         rounded &= (error < 0) | (quantum > step)
     around = np.convolve(error, np.ones(2 * _NEIGHBOURS + 1))[_NEIGHBOURS:-_NEIGHBOURS]
-    lasting = (np.abs(around) > 0.4 * step) | (len(error) <= 4 * _NEIGHBOURS)
+    lasting = (np.abs(around) > _EVEN * step) | (len(error) <= 4 * _NEIGHBOURS)
     return np.where(uneven & ~rounded & lasting, np.abs(error), 0.0)
 
 

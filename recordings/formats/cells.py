@@ -28,7 +28,7 @@ _MISSING = dict.fromkeys(
 ) | {sign + word: float(sign + "inf") for sign in ("", "+", "-") for word in ("inf", "infinity", "1.#inf", "∞")}
 
 _DAY = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[- ][A-Za-z]{3,9}[- ]\d{2,4}|[A-Za-z]{3,9} \d{1,2},? \d{4}"
-_CLOCK = r"(\d{1,4}):(\d\d)(?::(\d\d))?(?:[.,](\d+))? ?([AaPp][Mm])? ?(?:Z|UTC|([-+]\d\d):?(\d\d))?"
+_CLOCK = r"(\d{1,4}):(\d\d)(?::(\d\d))?(?:[.,:](\d+))? ?([AaPp][Mm])? ?(?:Z|UTC|([-+]\d\d):?(\d\d))?"
 _STAMP = re.compile(rf"({_DAY})?(?:(?:^|[T_]|,? +){_CLOCK})?", re.ASCII)
 _DAY_FORMATS = [
     *("%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%m-%y", "%m-%d-%y", "%y-%m-%d"),

@@ -11,7 +11,8 @@ from ..errors import MAX_CHANNELS, MAX_LINE, FileError, check_limit
 from ..text import find_encoding
 from .cells import Numbers, is_number, kind_of
 from .grid import Grid, Line, split_cells
-from .header import COMMENT_MARKS, find_header, split_unit
+from .header import COMMENT_MARKS, find_header
+from .labels import split_unit
 from .source import Source
 from .spool import spool_columns
 
@@ -51,9 +52,9 @@ def open_grid(path: Path, decimal: str | None, resources: ExitStack, warnings: l
         delimiter = _find_delimiter(texts, Numbers(path, decimal))
     rows = [split_cells(text, delimiter) for _, text in sample]
     check_limit(path, "columns", max(map(len, rows), default=0), MAX_CHANNELS)
-    if delimiter == " " and rows:
+    if delimiter in " \t" and rows and "text" not in map(kind_of, rows[-1]):
         width = max(map(len, rows[len(rows) // 2 :]))
-        rows = [_spaced_names(text, row, width) for (_, text), row in zip(sample, rows, strict=True)]
+        rows = [_spaced_names(text, row, width, delimiter) for (_, text), row in zip(sample, rows, strict=True)]
     header = find_header(rows)
     return Grid(header, chain(sample[header.rows :], lines), delimiter, Numbers(path, decimal, delimiter))
 
@@ -112,13 +113,12 @@ def _commas_are_decimal(lines: list[str], body: list[str], numbers: Numbers) -> 
     raise numbers.doubt(f"{pairs[0]!r} may be one number with a decimal comma, or two columns")
 
 
-def _spaced_names(text: str, cells: list[str], width: int) -> list[str]:
-    """Among whitespace, keep a name together with its own spaces and its bracketed unit."""
-    if not any(kind_of(cell) == "text" for cell in cells):
+def _spaced_names(text: str, cells: list[str], width: int, delimiter: str) -> list[str]:
+    """Above columns parted by whitespace, names may hold spaces themselves, or be parted in another way."""
+    if (delimiter == "\t" and len(cells) > 1) or "text" not in map(kind_of, cells):
         return cells
-    extra = cells[0] in COMMENT_MARKS
     with_units = re.findall(r"[^\s(\[]+\s*(?:\[[^\]]*\]|\(\S*\))|\S+", text[:20_000])
-    for option in (cells, with_units, re.split(r"\s{2,}|\t", text.strip())):
-        if len(option) == width + (extra and option[0] in COMMENT_MARKS):
+    for option in (text.split(","), split_cells(text, " "), with_units, re.split(r"\s{2,}|\t", text.strip())):
+        if option and len(option) == width + (option[0] in COMMENT_MARKS):
             return option
     return [text]

@@ -35,9 +35,8 @@ class Grid:
 
     def check_width(self, number: int, cells: list[str]) -> None:
         """Refuse a row with more cells than the table has columns: its values may have slipped sideways."""
-        names = self.header.names
-        width = max((i + 1 for i, name in enumerate(names) if name or self.header.kinds[i] != "blank"), default=0)
-        if "".join(cells[width if any(names) else len(names) :]).strip():
+        width = self.header.width
+        if "".join(cells[width:]).strip():
             raise FileError(
                 f"{self.numbers.path}, line {number}: there are {len(cells)} cells in a table of {width} columns. "
                 "Correct the line; with decimal commas, separate the cells by semicolons or tabs."

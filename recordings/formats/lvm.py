@@ -129,9 +129,9 @@ def _compare_time_channel(source: Source, columns: list[Column]) -> None:
             column.sample_rate = None
             column.length *= column.name != "X_Value"
         return
-    step = measure_spacing(clock).step
+    step, clock.sample_rate = measure_spacing(clock).step, None
     for column in signals:
-        if step and column is not clock and column.sample_rate and abs(column.sample_rate * step - 1) > 2e-3:
+        if step and column.sample_rate and abs(column.sample_rate * step - 1) > 2e-3:
             message = (
                 f"Delta_X gives {column.sample_rate:.6g} Hz, but the channel {clock.name!r} gives {1 / step:.6g} Hz. "
                 f"Delta_X is used; if that is wrong, {SETTLE_RATE}."

@@ -106,6 +106,10 @@ class _Parser:
             if self._source.strict or not self._rows:
                 raise FileError(self._faulty)
             warn(f"From line {self._footer} to the end there are no more samples, only text, which is left out.")
+        if self._rows > 2 and self._rows - 1 in self.lengths:
+            warn(
+                "The last row is incomplete. If the file was cut short there, its last number may be wrong: delete it."
+            )
         if self._gaps:
             warn(
                 f"{self._gaps} empty rows among the numbers, first on line {self._first_gap}, count as missing "
@@ -136,9 +140,7 @@ class _Parser:
             rows = np.loadtxt(text.split("\n"), delimiter=delimiter.strip(" \n") or None, comments=None, ndmin=2)
         except ValueError:
             return None
-        named = max(
-            (i + 1 for i, name in enumerate(self._header.names) if name or self._kinds[i] != "blank"), default=0
-        )
+        named = self._header.width
         empty = np.isnan(rows)
         if len(rows) != len(texts) or empty.all(axis=1).any() or not empty[:, named:].all():
             return None

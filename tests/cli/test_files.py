@@ -82,7 +82,7 @@ def test_convert_keeps_samples_gaps_and_the_setup(write, tmp_path):
 def test_convert_takes_one_rate(write, tmp_path):
     path = write("t (s),a,t (s),b\n0,1,0,4\n1,2,2,5\n2,3,,\n")
     document = run("convert", path, tmp_path / "a.h5", "--json")
-    assert document["channels"] == ["a"] and "rate differs: b" in document["warnings"][0]
+    assert document["channels"] == ["a"] and "rate differs: b" in document["warnings"][-1]
     assert run("convert", path, tmp_path / "b.h5", "--channel", "B", "--json")["sample_rate"] == 0.5
     with pytest.raises(FileError, match="different sample rates"):
         run("convert", path, tmp_path / "c.h5", "--channel", "a", "--channel", "b")

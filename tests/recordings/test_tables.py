@@ -76,6 +76,8 @@ def test_xlsx(tmp_path, read):
         ("", 1, None),
         ("f,notch\n", 1, None),
         ("x,y\n", 1, None),
+        ("Hz,g^2/Hz\n", 1, "g^2/Hz"),
+        ("freq_Hz,psd_g2_per_Hz\n", 1, "g2/Hz"),
         ("Freq (kHz),notch (g²/Hz)\n", 1e3, "g²/Hz"),
         ("Frequency,PSD\nHz,(m/s^2)^2/Hz\n", 1, "(m/s^2)^2/Hz"),
         ("Frequency [Hz],PSD ((m/s²)²/Hz)\n", 1, "(m/s²)²/Hz"),

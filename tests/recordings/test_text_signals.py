@@ -50,6 +50,10 @@ FORMS = {
     "units row": "time,base,gauge\ns,m/s²,µm/m\n" + BODY,
     "bracketed units row": "time,base,gauge\n[s],[m/s²],[µm/m]\n" + BODY,
     "settings below the names": "time,base,gauge\ns,m/s²,µm/m\nOffset,0,0\n" + BODY,
+    "settings above the names": "Record Length,40,40\nVertical Units,V,V\nTime,10:00,\n" + CLEAN,
+    "dates below the names": "T 1,base,gauge\ns,m/s²,µm/m\n01.01.20,01.01.20,01.01.20\n" + BODY,
+    "a rule below the names": HEADER.replace(",", " ") + "---- ---- ----\n" + BODY.replace(",", " "),
+    "names parted differently": "# " + HEADER + BODY.replace(",", "\t"),
     "square brackets": "time[s],base[m/s²],gauge [µm/m]\n" + BODY,
     "slashes": "t / s,base / m/s²,gauge in µm/m\n" + BODY,
     "trailing separators": CLEAN.replace("\n", ",,\n"),
@@ -104,6 +108,26 @@ def test_no_header(saved, read):
     assert "taken as seconds" in file.warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("header", "expected"),
+    [
+        ("Title,x,y\nt,a,v", [("a", None), ("v", None)]),
+        ("gain,1.5,2\nTime,1,2", [("1", None), ("2", None)]),
+        ("x-axis,1,2\nsecond,Volt,furlong", [("1", "Volt"), ("2", "furlong")]),
+        ("s,g,MPa", [("column 2", "g"), ("column 3", "MPa")]),
+        ("time_s,acc_g,point G", [("acc_g", "g"), ("point G", None)]),
+        ("gain,1,2\noffset,0,0", [("column 2", None), ("column 3", None)]),
+    ],
+)
+def test_which_rows_are_names_and_units(saved, read, header, expected):
+    file, _ = read(saved(f"{header}\n{BODY}"))
+    assert [(c.name, c.unit) for c in file.channels] == expected and file.channels[0].sample_rate == 200
+
+
+def test_a_cut_last_row_is_reported(saved, read):
+    assert "last row is incomplete" in read(saved(CLEAN + "0.200,1."))[0].warnings[0]
+
+
 def test_names(saved):
     with open_file(saved("a (V),a (V),Tip,TIP,Force (left),gauge (um/m)\n1,2,3,4,5,6\n6,5,4,3,2,1\n")) as file:
         assert [c.name for c in file.channels] == ["a", "a #2", "Tip", "TIP", "Force (left)", "gauge"]
@@ -127,6 +151,7 @@ def test_names(saved):
         ("5,05\n-1,25\n", {"column 1": [5.05, -1.25]}),
         ("a,b\n5,5\n-1,25\n", {"a": [5, -1], "b": [5, 25]}),
         ("a;b\n1.234,5;1\n−2,5;1,5D+02\n", {"a": [1234.5, -2.5], "b": [1, 150]}),
+        ('"a","b"\n"1",5,6\n"2",3,2\n"3",4,9\n', {"a": [5, 3, 4], "b": [6, 2, 9]}),
         ("-1\n58\n3\n-1\n", {"column 1": [-1, 58, 3, -1]}),
         ("a,b\n5,1.5\n3,2.5\nmean,2\n", {"a": [5, 3], "b": [1.5, 2.5]}),
         ("t (s),a,t (s),b\n0,1,0,4\n1,2,2,5\n2,3,,\n", {"a": [1, 2, 3], "b": [4, 5]}),

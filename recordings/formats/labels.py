@@ -1,0 +1,73 @@
+"""What the words above a table say: units in and under the names, and a sample rate in the title."""
+
+import re
+
+from ..axes import is_time_name
+from ..columns import positive, rate_of
+from ..units import hertz_in, is_unit, parse_psd_unit, parse_unit, seconds_in
+from .cells import is_number
+
+_VALUE = r"[^\d\n]{0,12}?(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)(?![\d.,]?\d| \d{3})[ \t\"]*([a-zµ]*)"
+_RATE = re.compile(rf"\b(?:sampl\w*[ _]?(?:rate|freq\w*)|abtastrate|fs\b|rate\b(?=[^\n]*hz)){_VALUE}", re.IGNORECASE)
+_STEP = re.compile(rf"\b(?:sampl\w*[ _]?(?:interval|period)|delta[ _]?t\b|dt\b){_VALUE}", re.IGNORECASE)
+_BRACKETED = re.compile(r"(.*?)\s*(?:\[(.*)\]|[(（](.*)[)）])")
+_UNITS_LABEL = re.compile(r"(units?|einheit(en)?):?", re.IGNORECASE)
+_LONGEST_LABEL = 200
+
+
+def split_unit(label: str) -> tuple[str, str | None]:
+    """`Force [N]`, `Force (N)` and `Force / N` as a name and a unit. `Force (left)` is a name."""
+    if len(label) > _LONGEST_LABEL:
+        return label, None
+    match = _BRACKETED.fullmatch(label)
+    if match:
+        unit = (match[2] or match[3] or "").strip()
+        if not unit.isdigit() and (is_unit(unit) or (match[1] and match[2])):
+            return match[1], unit if unit != "-" else None
+    match = re.fullmatch(r"(.+?)(?: / | in |, )(.+)", label)
+    if match and is_unit(match[2]) and not match[2].isdigit():
+        return match[1].strip(), match[2]
+    # `stress_MPa` keeps its name. A last word such as the G of `point G` is too short to be trusted.
+    last = re.split(r"[ _]", label.replace("_per_", "/").replace("_Hz", "/Hz"))[-1]
+    trusted = last in ("MPa", "ksi", "microstrain") or "/" in last or (last == "g" and "acc" in label.lower())
+    return label, last if trusted and (parse_unit(last) or parse_psd_unit(last)) else None
+
+
+def is_axis_name(cell: str) -> bool:
+    name = split_unit(cell)[0]
+    return is_time_name(name) or name.lower() in ("t", "f", "frequency", "sample", "index")
+
+
+def is_axis_unit(cell: str) -> bool:
+    return bool(seconds_in(cell) or hertz_in(cell))
+
+
+def is_units_row(row: list[str]) -> bool:
+    cells = [cell for cell in row if cell]
+    if not cells or all(map(is_number, cells)):
+        return False
+    if _UNITS_LABEL.fullmatch(cells[0]) or is_axis_unit(row[0]):
+        return True
+    known = [cell for cell in cells if is_unit(cell) or cell[0] + cell[-1] in ("[]", "()")]
+    counts = any(is_number(cell) and cell != "1" for cell in cells)
+    return len(known) >= len(cells) / 2 and not counts and not is_axis_name(cells[0])
+
+
+def unit_in(cell: str) -> str | None:
+    """The unit in a cell of a units row."""
+    unit = cell[1:-1].strip() if cell[:1] + cell[-1:] in ("[]", "()") else cell
+    return None if unit in ("", "-") or _UNITS_LABEL.fullmatch(unit) else unit
+
+
+def rate_in(rows: list[list[str]]) -> float | None:
+    """The sample rate that title rows state, as a rate or as a step with its unit."""
+    text = "\n".join("\t".join(row)[:_LONGEST_LABEL] for row in rows)
+    if match := _RATE.search(text):
+        unit = re.search(r"([km]?)(hz|sa?/s|sps)", match[0].lower() + text[match.end() :][:2])
+        scale = {"k": 1e3, "m": 1e6}.get(unit[1], 1.0) if unit else 1.0
+        may_be_thousands = re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", match[1]) and scale == 1
+        return None if may_be_thousands else positive(float(match[1].replace(",", ".")) * scale)
+    if match := _STEP.search(text):
+        scale = next(filter(None, map(seconds_in, re.findall(r"[a-zµ]+", match[0].lower()))), None)
+        return rate_of(float(match[1].replace(",", ".")) * scale) if scale else None
+    return None
