@@ -1,0 +1,73 @@
+"""What the reports' plots have in common.
+
+Titles and keys are set in the page and not in the picture, so users' names never pass through matplotlib: a `$` stays a
+`$`, and the browser finds a font for any script.
+"""
+
+import base64
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+#: Okabe and Ito's, for series that are not estimates.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+INK, GREY, ALARM = "#1b1f24", "#8C8C8C", "#b3261e"
+
+
+@dataclass(frozen=True)
+class Key:
+    """One entry of a legend."""
+
+    label: str
+    colour: str
+    symbol: str = "━"
+
+
+@dataclass(frozen=True)
+class Chart:
+    """`image` is a data URL."""
+
+    title: str
+    image: str
+    keys: Sequence[Key] = ()
+
+
+def new_axes(x_label: str, y_label: str, size: tuple[float, float] = (4.6, 2.7)) -> Axes:
+    """`size` is in inches. Fixed margins keep the axes of neighbouring plots in line."""
+    width, height = size
+    axes = Figure(figsize=size).add_axes((0.68 / width, 0.45 / height, 1 - 0.86 / width, 1 - 0.6 / height))
+    axes.set_xlabel(x_label, fontsize=9)
+    axes.set_ylabel(y_label, fontsize=9)
+    axes.tick_params(which="both", labelsize=8, color=GREY)
+    axes.ticklabel_format(useOffset=False, scilimits=(-4, 6))
+    axes.grid(color="#e4e7eb", linewidth=0.6)
+    axes.set_axisbelow(True)
+    axes.spines[:].set_color(GREY)
+    return axes
+
+
+def log_ticks(axis: Axis) -> None:
+    """Plain numbers on a logarithmic axis whose limits are set, and enough of them to read it by."""
+    low, high = axis.get_view_interval()
+    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 8 * low else (1, 1.5, 2, 3, 4, 5, 7)
+    axis.set_major_locator(LogLocator(subs=steps, numticks=8))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def time_unit(seconds: float) -> tuple[float, str]:
+    """The size and name of the unit for an axis that reaches this far."""
+    units = ((3e8, 31557600.0, "years"), (1e6, 86400.0, "days"), (18000, 3600.0, "h"), (300, 60.0, "min"))
+    return next(((size, name) for least, size, name in units if seconds >= least), (1.0, "s"))
+
+
+def chart(title: str, axes: Axes, keys: Sequence[Key] = ()) -> Chart:
+    figure, picture = axes.figure, io.BytesIO()
+    assert isinstance(figure, Figure)
+    figure.savefig(picture, format="svg", dpi=150, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    return Chart(title, f"data:image/svg+xml;base64,{base64.b64encode(picture.getvalue()).decode()}", keys)

@@ -1,0 +1,90 @@
+"""Where a run's samples came from, and the command that gives its figures again."""
+
+import hashlib
+import shlex
+import subprocess
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...recordings import FileError, SignalFile, open_file
+from ...recordings.part import Part
+from ..demo import DemoRun
+from ..file_run import FileRun
+from ..live_run import LiveRun
+from ..run import Run
+
+SETUP_NAME = "setup.toml"
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """`facts` are rows of a table. With `needs_setup`, the command reads the report's setup from `SETUP_NAME`."""
+
+    facts: list[tuple[str, str]]
+    simulated: bool
+    command: str
+    needs_setup: bool
+
+
+def is_simulated(file: SignalFile) -> bool:
+    return file.format == "recording" and "simulated" in str(file.metadata.get("device")).lower()
+
+
+def command_line(words: Sequence[str | Path]) -> str:
+    """Quoted for this system's shell."""
+    join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
+    return join(["shakerlife", *(f"./{w}" if isinstance(w, Path) and str(w)[:1] == "-" else str(w) for w in words)])
+
+
+def provenance(run: Run, start: float, duration: float) -> Provenance:
+    """`start` and `duration` are the span that was analysed, in seconds."""
+    assert isinstance(run, FileRun | LiveRun)
+    text, length = run.setup.text if run.setup else None, ["--duration", f"{duration:.12g}"] if duration else []
+    if isinstance(run, DemoRun) and not run.snapshot.recording:
+        facts = [("Input", f"The virtual rig: scenario {run.scenario.name}, seed {run.seed}. No recording was kept.")]
+        words = ["demo", "--scenario", run.scenario.name, "--seed", str(run.seed), "--headless", *length]
+        return _with_setup(facts, True, words, text != run.scenario.setup_text())
+
+    file, words = _file_of(run), ["analyze", Path(run.path.name)]
+    facts = [("Input", _identity(part, file)) for part in (file.parts if file else [run.path])]
+    facts.append(("Folder", str(run.path.absolute().parent)))
+    if file and file.format == "recording":
+        facts += [("Device", str(file.metadata["device"])), ("Recorded from", str(file.metadata["start_time"]))]
+    whole = run.snapshot.state.over
+    if isinstance(run, FileRun):
+        whole = not run.source or round((start + duration) * run.source.sample_rate) >= run.source.frames
+        words += ["--start", f"{start:.12g}"] if start else []
+        for option in ("sample_rate", "decimal"):
+            words += [f"--{option.replace('_', '-')}", str(value)] if (value := run._reading[option]) else []
+    simulated = isinstance(run, DemoRun) or bool(file and is_simulated(file))
+    return _with_setup(facts, simulated, words if whole else words + length, text != (file and file.setup_text))
+
+
+def _with_setup(facts: list[tuple[str, str]], simulated: bool, words: Sequence[str | Path], own: bool) -> Provenance:
+    return Provenance(facts, simulated, command_line([*words, *(["--setup", SETUP_NAME] if own else [])]), own)
+
+
+def _file_of(run: FileRun | LiveRun) -> SignalFile | None:
+    if isinstance(run, FileRun):
+        return run.source.file if run.source else None
+    with suppress(FileError), open_file(run.path) as file:
+        return file
+    return None
+
+
+def _identity(path: Path, file: SignalFile | None) -> str:
+    """A recording has an id of its own, which spares reading many gigabytes again."""
+    if not file:
+        return path.name
+    try:
+        size = f"{path.name}: {file.format}, {path.stat().st_size:,} bytes"
+        if file.format == "recording":
+            with Part(path, []) as part:
+                return f"{size}, id {part.id}"
+        with path.open("rb") as content:
+            return f"{size}, SHA-256 {hashlib.file_digest(content, 'sha256').hexdigest()}"
+    except (OSError, FileError):
+        return f"{path.name}: {file.format}; it could no longer be read when this report was written"

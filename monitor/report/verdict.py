@@ -1,0 +1,50 @@
+"""What a reader must know before trusting a run's life."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from ...analysis.results import Result
+from .. import wording
+from ..run import Snapshot, State
+
+_TOLD_OTHERWISE = ("frequency_drop", "clipping")
+
+
+def cautions(snapshot: Snapshot, result: Result | None, start: float) -> Iterator[tuple[str, str]]:
+    """Pairs of a level, as events have, and a sentence."""
+    end = start + (result.duration if result else 0.0)
+    yield from _about_the_run(snapshot, start, end)
+    if not result:
+        return
+    if clipped := [f"'{name}'" for name, hotspot in result.hotspots.items() if hotspot.clipped]:
+        yield "alarm", f"A channel clipped. Peaks were lost, so the true life at {', '.join(clipped)} is shorter."
+    doubts: dict[str, list[str]] = {}
+    for name, hotspot in result.hotspots.items():
+        for caveat in (each for each in hotspot.best.caveats if "clipped" not in each):
+            doubts.setdefault(caveat, []).append(f"'{name}'")
+    for caveat, names in doubts.items():
+        yield "warning", f"The recommended life at {', '.join(names)} is doubtful: {caveat}."
+    if result.failure and end > result.failure.time + max(5.0, 0.01 * result.duration):
+        after = wording.span(end - result.failure.time)
+        yield "warning", f"All figures but the predicted life include the {after} of signal after the failure."
+    faults = [e for e in result.events if e.level != "note" and e.kind not in _TOLD_OTHERWISE]
+    counts = Counter(event.kind for event in faults)
+    for event in sorted(faults, key=lambda event: event.level != "alarm"):
+        if (count := counts.pop(event.kind, 0)) and event.message not in snapshot.message:
+            yield event.level, event.message + (f" ({count - 1} more of this kind under Events.)" if count > 1 else "")
+
+
+def _about_the_run(snapshot: Snapshot, start: float, end: float) -> Iterator[tuple[str, str]]:
+    state, at = snapshot.state, wording.clock(end)
+    if state is State.REFUSED:
+        yield "alarm", f"The run never began. {snapshot.message}"
+    elif state is State.FAILED:
+        yield "alarm", f"The run was cut short by a fault at {at}. {snapshot.message}"
+    elif not state.over:
+        yield "warning", f"Provisional: the run was {state.value} at {at} when this was written. {snapshot.message}"
+    elif snapshot.message:
+        yield "note", f"The run ended at {at}. {snapshot.message}"
+    elif snapshot.length and end < snapshot.length - 0.05:
+        yield "warning", f"The run was stopped at {at}, before its end at {wording.clock(snapshot.length)}."
+    if start:
+        yield "warning", f"The analysis begins at {wording.clock(start)}. Damage done before then is not counted."
