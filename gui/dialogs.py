@@ -1,0 +1,51 @@
+"""Questions to the user."""
+
+from pathlib import Path
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
+
+from . import settings
+
+
+def confirm(parent: QWidget, question: str, consequence: str, yes: str, no: str) -> bool:
+    """Enter and Escape both mean no."""
+    box = QMessageBox(QMessageBox.Icon.NoIcon, "Shakerlife", "", parent=parent)
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    box.setText(f"{question}\n\n{consequence}")
+    agreed = box.addButton(yes, QMessageBox.ButtonRole.DestructiveRole)
+    box.setDefaultButton(box.addButton(no, QMessageBox.ButtonRole.RejectRole))
+    box.exec()
+    box.deleteLater()
+    return box.clickedButton() is agreed
+
+
+def folder() -> Path:
+    """Where the user last worked."""
+    last = Path(settings.recall("folder", "."))
+    return (last if last.is_dir() else Path()).absolute()
+
+
+def _chosen(name: str) -> Path | None:
+    if not name:
+        return None
+    settings.remember("folder", str(Path(name).parent))
+    return Path(name)
+
+
+def file_to_open(parent: QWidget, title: str, kinds: str = "All files (*)") -> Path | None:
+    return _chosen(QFileDialog.getOpenFileName(parent, title, str(folder()), kinds)[0])
+
+
+def file_to_write(parent: QWidget, title: str, suggestion: str | Path, replace: bool = False) -> Path | None:
+    """Only with `replace` does it offer to overwrite; otherwise it suggests a name that is free."""
+    path = first = folder() / suggestion
+    number = 1
+    while path.exists() and not replace:
+        number += 1
+        path = first.with_stem(f"{first.stem}-{number}")
+    options = QFileDialog.Option(0) if replace else QFileDialog.Option.DontConfirmOverwrite
+    name = QFileDialog.getSaveFileName(parent, title, str(path), f"*{path.suffix}", options=options)[0]
+    if name and not Path(name).suffix and not Path(name + path.suffix).exists():
+        name += path.suffix
+    return _chosen(name)

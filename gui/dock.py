@@ -1,0 +1,123 @@
+"""A view in its movable frame. The view is built when it is first seen, and its faults stay inside the frame."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from PySide6.QtCore import QBuffer, QPoint, Signal
+from PySide6.QtGui import QColor, QPixmap
+from PySide6.QtWidgets import QDockWidget, QMenu, QWidget
+
+from ..monitor.run import Snapshot, State, describe
+from ..recordings import write_table
+from . import dialogs, theme
+from .views.view import ChartView, Context, View
+from .widgets import Label, Line, button, card, column, row
+
+
+class Dock(QDockWidget):
+    built = Signal(object)
+    saving = Signal(object, object)  #: A path, and the function that writes it.
+
+    def __init__(self, name: str, kind: type[View], context: Context) -> None:
+        super().__init__(kind.title)
+        self.setObjectName(name)
+        self.kind, self._context = kind, context
+        self.view: View | None = None
+        self.drawn_at = 0.0
+        self._drawn_from: tuple[object, ...] = ()
+        self.problem = Label(role="error", wrap=True)
+        self.problem.hide()
+        self._body, self._controls = column(self.problem, margin=3), row(spacing=4)
+        self.setWidget(card(self._body, "dock-body"))
+        self.setMinimumSize(240, 120)
+        self.menu = QMenu(self)
+        self.menu.addAction("Save picture…", self.save_picture)
+        self.menu.addAction("Save data…", self.save_data)
+        if issubclass(kind, ChartView):
+            self.menu.addAction("Reset zoom (double-click)", self._reset_zoom)
+        self.menu.addAction("Float or dock", lambda: self.setFloating(not self.isFloating()))
+        self.menu.addAction("Close", self.close)
+        more = button("•••", role="quiet", hint="Save, float or close this view")
+        more.setMenu(self.menu)
+        title = row(Line(kind.title, bold=True), self._controls, more, spacing=4)
+        title.setContentsMargins(12, 4, 4, 0)
+        self.setTitleBarWidget(card(title, "dock-title"))
+
+    @property
+    def seen(self) -> bool:
+        """False also behind another's tab, and in a minimised window."""
+        return self.isVisible() and not self.window().isMinimized() and not self.visibleRegion().isEmpty()
+
+    def due(self, snapshot: Snapshot) -> bool:
+        if not snapshot.result or (self.kind.needs and self.kind.needs not in snapshot.views):
+            return False
+        if not self.view:
+            return self.problem.isHidden()
+        if self.view.stale:
+            return True
+        rested = snapshot.state is not State.RUNNING or time.monotonic() - self.drawn_at >= self.kind.pause
+        sources = self.view.depends_on(snapshot)
+        return rested and any(new is not old for new, old in zip(sources, self._drawn_from, strict=True))
+
+    def draw(self, snapshot: Snapshot) -> None:
+        assert snapshot.result and snapshot.hotspot
+        self.drawn_at = time.monotonic()
+        try:
+            view = self.view or self._build()
+            view.stale, self._drawn_from = False, view.depends_on(snapshot)
+            data = snapshot.views[view.needs] if view.needs else None
+            view.present(data, snapshot.result, snapshot.result.hotspots[snapshot.hotspot])
+        except Exception as error:
+            self.problem.setText(f"This view could not be drawn; the run is not affected. {describe(error)}")
+            self.problem.show()
+        else:
+            self.problem.hide()
+
+    def discard_view(self) -> None:
+        """The next one is built in the theme of the day."""
+        if self.view:
+            for widget in (*self.view.controls, self.view):
+                widget.hide()
+                widget.deleteLater()
+        self.view = None
+
+    def save_picture(self) -> None:
+        if self.view and (path := dialogs.file_to_write(self, "Save picture", f"{self.objectName()}.png")):
+            self.saving.emit(path, picture_writer(self.view, path))
+
+    def save_data(self) -> None:
+        if self.view and (path := dialogs.file_to_write(self, "Save data", f"{self.objectName()}.csv")):
+            names, rows = self.view.table()
+            self.saving.emit(path, lambda: write_table(path, names, rows))
+
+    def _build(self) -> View:
+        view = self.view = self.kind(self._context)
+        self._body.addWidget(view, 1)
+        for control in view.controls:
+            self._controls.addWidget(control)
+        self.built.emit(view)
+        return view
+
+    def _reset_zoom(self) -> None:
+        if isinstance(self.view, ChartView):
+            self.view.chart.reset_zoom()
+
+
+def picture_writer(widget: QWidget, path: Path) -> Callable[[], None]:
+    """Takes the picture now, at twice the screen's resolution. The function that it returns writes it as a PNG."""
+    picture = QPixmap(widget.size() * 2)
+    picture.setDevicePixelRatio(2)
+    picture.fill(QColor(theme.current().card))
+    widget.render(picture, QPoint(), renderFlags=QWidget.RenderFlag.DrawChildren)
+    image = picture.toImage()
+
+    def write() -> None:
+        if path.exists():
+            raise ValueError(f"{path} already exists, and is never overwritten. Choose another name.")
+        buffer = QBuffer()
+        image.save(buffer, "PNG")  # pyright: ignore[reportCallIssue, reportArgumentType]
+        with path.open("xb") as file:
+            file.write(buffer.data().data())
+
+    return write

@@ -1,0 +1,1 @@
+"""The setup editor. Its forms come from the same model that checks the file."""

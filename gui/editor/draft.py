@@ -1,0 +1,141 @@
+"""A setup being edited: its own text, changed one key at a time so that comments and layout stay."""
+
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+from tomlkit.exceptions import TOMLKitError
+from tomlkit.items import InlineTable, Table
+
+from ...monitor.setup import Setup, SetupError, parse_setup
+from ...monitor.setup.parsing import Problem
+from ...monitor.setup.references import analysis_problems, live_problems
+
+Keys = tuple[str, ...]
+
+#: Where each kind of name is used: as the keys of a table, and as a value.
+_USES = {
+    "channels": (("modes", "shape"), ("hotspots", "channel")),
+    "modes": (("hotspots", "stress"), ("hotspots", "mode")),
+}
+_NAMED = ("channels", "modes", "hotspots")
+
+
+class Draft:
+    """`document` is None while the text is not TOML at all."""
+
+    def __init__(self, text: str) -> None:
+        self._comments: dict[Keys, tuple[str, str]] = {}
+        self.replace(text)
+
+    def replace(self, text: str) -> None:
+        self.text = text
+        try:
+            self.document: Any = tomlkit.parse(text)
+        except (TOMLKitError, RecursionError):
+            self.document = None
+
+    def get(self, keys: Keys) -> Any:
+        found = self._item(keys)
+        return found.unwrap() if hasattr(found, "unwrap") else found
+
+    def names(self, *keys: str) -> list[str]:
+        return list(table) if isinstance(table := self._item(keys), dict) else []
+
+    def set(self, keys: Keys, value: Any) -> None:
+        """None removes the key. Its comment comes back with it."""
+        if value is None:
+            self._remove(keys)
+        else:
+            table = self._table(keys[:-1])
+            table[keys[-1]] = value
+            if keys in self._comments and (trivia := getattr(table[keys[-1]], "trivia", None)):
+                trivia.comment_ws, trivia.comment = self._comments.pop(keys)
+        self._settle()
+
+    def add(self, kind: str, stem: str, values: dict[str, Any]) -> None:
+        taken = self.names(kind)
+        name = next(name for n in range(len(taken) + 1) if (name := f"{stem}{len(taken) + 1 + n}") not in taken)
+        table = self._table((kind, name))
+        table.update(values)
+        if isinstance(table, Table):
+            table.add(tomlkit.nl())
+        self._settle()
+
+    def rename(self, kind: str, old: str, new: str | None) -> None:
+        """Wherever the name is used. None removes the channel, mode or hotspot."""
+        if new in self.names(kind):
+            raise ValueError(f"'{new}' is taken; choose another name")
+        if new and kind == "channels" and self.get((kind, old, "source")) is None:
+            self.set((kind, old, "source"), old)  # The name stood for the source.
+        self._rename_key((kind,), old, new)
+        if kind in _USES:
+            (owners, table), (users, key) = _USES[kind]
+            for owner in self.names(owners):
+                self._rename_key((owners, owner, table), old, new)
+            for user in self.names(users):
+                if self.get((users, user, key)) == old:
+                    self.set((users, user, key), new)
+
+    def check(self, folder: Path | None, live: bool) -> tuple[Setup | None, list[Problem]]:
+        """The setup if it can be run, and otherwise its problems."""
+        try:
+            setup = parse_setup(self.text, folder=folder)
+        except SetupError as error:
+            return None, error.problems
+        problems = [*analysis_problems(setup.tables), *(live_problems(setup.tables) if live else ())]
+        return None if problems else setup, problems
+
+    def _settle(self) -> None:
+        self.replace(tomlkit.dumps(self.document))
+
+    def _item(self, keys: Keys) -> Any:
+        found = self.document
+        for key in keys:
+            found = found.get(key) if isinstance(found, dict) else None
+        return found
+
+    def _table(self, keys: Keys) -> Any:
+        table = self.document
+        for depth, key in enumerate(keys):
+            if not isinstance(table.get(key), dict):
+                inline = depth > 1 or isinstance(table, InlineTable)
+                table[key] = tomlkit.inline_table() if inline else tomlkit.table(key in _NAMED and not depth)
+            table = table[key]
+        return table
+
+    def _remove(self, keys: Keys) -> None:
+        if (item := self._item(keys)) is None:
+            return
+        if (trivia := getattr(item, "trivia", None)) and trivia.comment:
+            self._comments[keys] = trivia.comment_ws, trivia.comment
+        del self._item(keys[:-1])[keys[-1]]
+        if keys[-2:-1] in (("shape",), ("stress",)) and len(keys) == 4 and not self.names(*keys[:-1]):
+            self._remove(keys[:-1])
+
+    def _rename_key(self, keys: Keys, old: str, new: str | None) -> None:
+        if old not in self.names(*keys):
+            return
+        if new is None:
+            self.set((*keys, old), None)
+            return
+        # tomlkit cannot rename a key, but it writes each one from the text that it was read from.
+        for key in _keys_at(self.document, (*keys, old)):
+            key._original = key._original.replace(key._original.strip(), tomlkit.key(new).as_string())
+        _forget_headers(self.document)
+        self._settle()
+
+
+def _keys_at(container: Any, keys: Keys) -> list[Any]:
+    """The key objects that a path ends in: a table may be spread over the file."""
+    found = []
+    for key, item in container.body:
+        if key is not None and key.key == keys[0]:
+            found += [key] if len(keys) == 1 else _keys_at(item.value, keys[1:]) if isinstance(item, dict) else []
+    return found
+
+
+def _forget_headers(container: Any) -> None:
+    for _, item in container.body:
+        if hasattr(item, "invalidate_display_name"):
+            item.invalidate_display_name()

@@ -1,0 +1,227 @@
+"""The editor's frame: its sections, the checking of the draft as it is typed, and saving."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import ClassVar
+
+from PySide6.QtCore import QIODevice, QSaveFile, QTimer, Signal
+from PySide6.QtGui import QFontDatabase
+from PySide6.QtWidgets import QListWidget, QPlainTextEdit, QScrollArea, QWidget
+
+from ...monitor.setup import Setup, tables
+from ...monitor.setup.parsing import Problem
+from ...monitor.setup.sn_curve import SNCurveSection
+from ...recordings.text import read_text
+from .. import dialogs, settings
+from ..jobs import Jobs
+from ..widgets import STRETCH, Banner, Label, Line, Part, button, card, column, row
+from .draft import Draft
+from .forms import Form
+from .sn_plot import SNPlot
+
+#: The title of a card, the model of its table, and a new one's name and keys.
+_NAMED = {
+    "channels": ("Sensor", tables.ChannelSection, "sensor", {"role": "response"}),
+    "modes": ("Mode", tables.ModeSection, "mode", {}),
+    "hotspots": ("Hotspot", tables.HotspotSection, "hotspot", {}),
+}
+_SECTION_OF = {"channels": "Sensors", "modes": "Modes", "hotspots": "Hotspots", "sn_curve": "S-N curve"} | {
+    "limits": "Limits",
+    "rainflow": "Counting",
+    "analysis": "Counting",
+}
+
+
+class Editor(QWidget):
+    """A section is built each time it is shown. A subclass supplies the first one, and what the setup is for."""
+
+    accepted = Signal(object)
+    left = Signal()
+    live: ClassVar[bool]
+
+    def __init__(self, text: str, remarks: Sequence[str], path: Path | None, title: str, verb: str) -> None:
+        super().__init__()
+        self.draft, self.path, self._kept = Draft(text), path, text
+        self.setup: Setup | None = None
+        self.problems: list[Problem] = []
+        self.sources: Sequence[str] = ()
+        self.forms: list[Form] = []
+        self.banner, self.status, self.heading = Banner(), Line(role="error"), Line(title, size=1.5, bold=True)
+        self.banner.say(" ".join(remarks))
+        self.jobs = Jobs(self, lambda text: self.banner.say(text, "warning"))
+        self.sections = self._sections()
+        self.menu, self.area = QListWidget(), QScrollArea(widgetResizable=True)
+        self.menu.addItems(list(self.sections))
+        self.menu.setFixedWidth(180)
+        self.menu.currentRowChanged.connect(self.redraw)
+        self.go = button(verb, self._go, "primary")
+        self.next = button("Next", lambda: self.menu.setCurrentRow(self.menu.currentRow() + 1))
+        top = row(self.heading, button("Load…", self.load, hint="Take another setup file"), button("Save…", self.save))
+        bottom = row(button("Back", self.left.emit), self.status, self.next, self.go, spacing=12)
+        self.setLayout(column(top, self.banner, row(self.menu, self.area, spacing=14), bottom, spacing=10, margin=14))
+        self._general, self._plot = Label(), None
+        self._rebuild = QTimer(self, singleShot=True)
+        self._rebuild.timeout.connect(self.redraw)
+
+    def show_section(self, name: str) -> None:
+        self.menu.setCurrentRow(list(self.sections).index(name))
+
+    @property
+    def section(self) -> str:
+        return list(self.sections)[self.menu.currentRow()]
+
+    def redraw(self) -> None:
+        self._release_section()
+        self.forms, self._plot, self._general = [], None, Label(role="error", wrap=True)
+        readable = self.draft.document is not None or self.section == "As text"
+        parts = self.sections[self.section]() if readable else [Label("Mend the file under “As text” first.")]
+        layout = column(self._general, *parts, spacing=10)
+        layout.setContentsMargins(0, 0, 8, 0)
+        if old := self.area.takeWidget():
+            old.deleteLater()
+        self.area.setWidget(card(layout, ""))
+        self.next.setVisible(self.menu.currentRow() < len(self.sections) - 2)
+        self.check()
+
+    def check(self) -> None:
+        setup, problems = self.draft.check(self.path.parent if self.path else None, self.live)
+        self.setup = setup and replace(setup, name=self.path.name if self.path else "New setup")
+        self.show_problems(problems)
+        if self._plot:
+            self._plot.redraw()
+
+    def show_problems(self, problems: list[Problem]) -> None:
+        self.problems = problems
+        for index, name in enumerate(self.sections):
+            count = sum(self._section_of(problem) == name for problem in problems)
+            self.menu.item(index).setText(f"{name}  ⚠ {count}" if count else name)
+        here = [problem for problem in problems if self.section in (self._section_of(problem), "As text")]
+        for form in sorted(self.forms, key=lambda form: -len(form.keys)):
+            form.mark(own := [problem for problem in here if problem[0][: len(form.keys)] == form.keys])
+            here = [problem for problem in here if problem not in own]
+        self._general.setText("\n".join(map(_in_words, here)))
+        self._general.setVisible(bool(here))
+        self.status.setText(_in_words(problems[0]) if problems else "")
+
+    def load(self) -> None:
+        if self.may_discard() and (path := dialogs.file_to_open(self, "Open a setup", "Setups (*.toml)")):
+            self.jobs.add(lambda: read_text(path), lambda text: self._take(path, text))
+
+    def save(self) -> None:
+        if not (path := dialogs.file_to_write(self, "Save the setup", self.path or "setup.toml", replace=True)):
+            return
+        file = QSaveFile(str(path))
+        if file.open(QIODevice.OpenModeFlag.WriteOnly) and file.write(self.draft.text.encode()) >= 0 and file.commit():
+            self.path, self._kept = path, self.draft.text
+            settings.add_recent(path)
+            self.banner.say(f"Saved {path}")
+            self.check()
+        else:
+            self.banner.say(f"{path}: cannot be written ({file.errorString()}). Choose a writable folder.", "warning")
+
+    def may_discard(self) -> bool:
+        question = "Discard the changes to this setup?", "They have not been saved.", "Discard", "Keep editing"
+        return self.draft.text == self._kept or dialogs.confirm(self, *question)
+
+    def retire(self) -> Callable[[], object]:
+        """Returns the function, for any thread, that waits until all is released."""
+        self._release_section()
+        return self.jobs.finish
+
+    def form(self, keys: tuple[str, ...], model: type, title: str, skip: tuple[str, ...] = ()) -> Form:
+        form = Form(self.draft, keys, model, title, self.sources, skip)
+        form.changed.connect(self.check)
+        form.reshaped.connect(self._rebuild.start)
+        self.forms.append(form)
+        return form
+
+    @abstractmethod
+    def _use(self, setup: Setup) -> None:
+        """Emit `accepted`, now or later, unless something speaks against it."""
+
+    def _release_section(self) -> None:
+        """The section on show is about to go."""
+
+    def _sections(self) -> dict[str, Callable[[], list[Part]]]:
+        return {
+            "Sensors": lambda: self._named("channels"),
+            "Modes": lambda: self._named("modes"),
+            "Hotspots": lambda: self._named("hotspots"),
+            "S-N curve": self._curves,
+            "Counting": lambda: [
+                self.form(("rainflow",), tables.RainflowSection, "Rainflow"),
+                self.form(("analysis",), tables.AnalysisSection, "More spectral methods"),
+                STRETCH,
+            ],
+            "Limits": lambda: [self.form(("limits",), tables.LimitsSection, "Each ends a live test"), STRETCH],
+            "As text": self._as_text,
+        }
+
+    def _section_of(self, problem: Problem) -> str:
+        place = problem[0]
+        if place[:1] == ("acquisition",):
+            return next(iter(self.sections))
+        return (
+            "S-N curve" if place[2:3] == ("sn_curve",) else _SECTION_OF.get(str(place[0]) if place else "", "As text")
+        )
+
+    def _go(self) -> None:
+        self.setFocus()  # A name that is being typed takes effect.
+        self.check()
+        if self.setup:
+            self._use(self.setup)
+        else:
+            self.show_section(self._section_of(self.problems[0]))
+
+    def _take(self, path: Path, text: str) -> None:
+        self.path, self._kept = path, text
+        self.draft.replace(text)
+        self.banner.say(f"Loaded {path}")
+        self.redraw()
+
+    def _named(self, kind: str) -> list[Part]:
+        title, model, stem, values = _NAMED[kind]
+        for name in self.draft.names(kind):
+            form = self.form((kind, name), model, title, () if self.live else ("iepe",))
+            form.offer("Remove", lambda name=name: self.draft.rename(kind, name, None))
+
+        def add() -> None:
+            self.draft.add(kind, stem, values)
+            self.redraw()
+            QTimer.singleShot(50, self.add, lambda: self.area.ensureWidgetVisible(self.add))
+
+        self.add = button(f"Add a {stem}", add)
+        return [*self.forms, row(self.add, STRETCH), STRETCH]
+
+    def _curves(self) -> list[Part]:
+        self.form(("sn_curve",), SNCurveSection, "S-N curve")
+        hotspots, offers = self.draft.names("hotspots"), []
+        for name in hotspots:
+            keys = "hotspots", name, "sn_curve"
+            if self.draft.get(keys) is not None:
+                form = self.form(keys, SNCurveSection, f"The curve at {name}")
+                form.offer("Remove", lambda keys=keys: self.draft.set(keys, None))
+            elif len(hotspots) > 1:
+                offers.append(button(f"Give {name} its own curve", lambda keys=keys: self._copy_curve(keys), "link"))
+        self._plot = SNPlot(self.draft)
+        plot = card(column(self._plot, margin=8))
+        return [self.forms[0], plot, *self.forms[1:], *offers]
+
+    def _copy_curve(self, keys: tuple[str, ...]) -> None:
+        shared = self.draft.get(("sn_curve",))
+        for key, value in (shared if shared and isinstance(shared, dict) else {"stress": "amplitude"}).items():
+            self.draft.set((*keys, key), value)
+        self._rebuild.start()
+
+    def _as_text(self) -> list[Part]:
+        text = self.text = QPlainTextEdit(self.draft.text)
+        text.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
+        text.textChanged.connect(lambda: (self.draft.replace(text.toPlainText()), self.check()))
+        return [text]
+
+
+def _in_words(problem: Problem) -> str:
+    place, text = problem
+    return f"{'.'.join(map(str, place))}: {text}" if place else text

@@ -1,0 +1,188 @@
+"""The two things that a setup is edited for: a live test, and a file."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from PySide6.QtWidgets import QLineEdit
+
+from ...daq import Device
+from ...monitor import wording
+from ...monitor.bench import Bench
+from ...monitor.file_run import FileRun
+from ...monitor.live_run import new_recording_name
+from ...monitor.replaying import file_channels, setup_problems
+from ...monitor.setup import Setup
+from ...monitor.setup.parsing import Problem
+from ...monitor.setup.tables import AcquisitionSection
+from ...recordings import Channel
+from .. import dialogs, settings
+from ..jobs import Jobs
+from ..views.tables import Table
+from ..widgets import STRETCH, Choice, Label, Part, button, card, column, row, set_role
+from .check import CheckPanel
+from .fields import Row
+from .page import Editor
+
+_PLACES = {"NI hardware on this computer": "local", "An NI gRPC device server": "server"} | {
+    "Simulated chassis, for practice": "simulated"
+}
+
+
+class TestEditor(Editor):
+    """`accepted` gives the run, not yet started."""
+
+    live = True
+
+    def __init__(
+        self,
+        text: str,
+        remarks: Sequence[str],
+        path: Path | None = None,
+        continues: Path | None = None,
+        bench: Bench | None = None,
+    ) -> None:
+        super().__init__(text, remarks, path, "", "Start the test…")
+        self._continues, self._address = continues, (bench and bench.server) or settings.recall("server", "")
+        self._place = "simulated" if bench and bench.simulated else "server" if self._address else "local"
+        self._found: dict[Bench, tuple[str, str, list[str]]] = {}
+        self.panel: CheckPanel | None = None
+        self._looking = Jobs(self, self.banner.say, 3)
+        self._choose(self._place)
+        self.show_section("Device")
+
+    @property
+    def bench(self) -> Bench:
+        return Bench(self._address.strip() or None if self._place == "server" else None, self._place == "simulated")
+
+    def find_devices(self) -> None:
+        def tell(text: str, role: str, sources: list[str]) -> None:
+            self._found[bench] = text, role, sources
+            self._choose(self._place)
+
+        def list_(devices: list[Device]) -> None:
+            lines = [f"{device}{': ' * bool(device.channels)}{', '.join(device.channels)}" for device in devices]
+            nothing = "No NI device was found. Check its cable and power, and that NI MAX shows it."
+            tell("\n".join(lines) or nothing, "", [channel for device in devices for channel in device.channels])
+
+        bench = self.bench
+        if self._has_place():
+            tell("Looking for devices…", "muted", [])
+            self._looking.add(bench.devices, list_, lambda text: tell(text, "caution", []))
+
+    def retire(self) -> Callable[[], object]:
+        release = super().retire()
+        return lambda: (release(), self._looking.finish())
+
+    def _sections(self) -> dict[str, Callable[[], list[Part]]]:
+        *forms, text = super()._sections().items()
+        return dict([("Device", self._device), *forms, ("Pre-test check", self._pre_test), text])
+
+    def _device(self) -> list[Part]:
+        self.place, self.server = Choice(_PLACES.items(), self._place), QLineEdit(self._address)
+        self.place.currentIndexChanged.connect(lambda: self._choose(self.place.currentData(), look=True))
+        self.server.setPlaceholderText("HOST:PORT")
+        self.server.textChanged.connect(lambda text: setattr(self, "_address", text))
+        self.server.returnPressed.connect(self.find_devices)
+        self._server_row, self.devices = Row("Server", self.server, "Such as lab-pc:31763"), Label(wrap=True)
+        where = Row("Acquire from", self.place, "")
+        find = row(button("Find devices", self.find_devices), STRETCH)
+        device = card(
+            column(Label("Device", size=1.15, bold=True), where, self._server_row, self.devices, find, margin=14)
+        )
+        self._choose(self._place, look=True)
+        return [device, self.form(("acquisition",), AcquisitionSection, "Acquisition", skip=("decimal",)), STRETCH]
+
+    def _choose(self, place: str, look: bool = False) -> None:
+        self._place = place
+        verb = "Continue the test" if self._continues else "Set up a test"
+        self.heading.setText(f"{verb} on the simulated chassis" if place == "simulated" else verb)
+        text, role, self.sources = self._found.get(self.bench, ("", "", []))
+        if self.menu.currentRow() == 0:
+            self._server_row.setVisible(place == "server")
+            self.devices.setText(text)
+            set_role(self.devices, role)
+        if look and not text and place != "server":
+            self.find_devices()
+
+    def _has_place(self) -> bool:
+        if missing := self._place == "server" and not self.bench.server:
+            self.banner.say("Give the device server's address under Device, as HOST:PORT.", "warning")
+        return not missing
+
+    def _pre_test(self) -> list[Part]:
+        self.check()
+        if not (self.setup and self._has_place()):
+            return [Label("The check needs a setup with no problem left in it.", "muted"), STRETCH]
+        self.panel = CheckPanel(self.bench, self.setup, self.jobs)
+        self.panel.identified.connect(self._take_modes)
+        return [self.panel, STRETCH]
+
+    def _take_modes(self, measured: Setup) -> None:
+        for name, mode in measured.tables.modes.items():
+            self.draft.set(("modes", name, "frequency"), mode.frequency)
+            self.draft.set(("modes", name, "damping"), mode.damping)
+        self.check()
+
+    def _release_section(self) -> None:
+        if self.panel:
+            self.panel.stop()
+        self.panel = None
+
+    def _use(self, setup: Setup) -> None:
+        if self.panel:
+            self.panel.stop()
+        stem = self.path.stem if self.path else "simulated" if self.bench.simulated else "test"
+        name = (
+            self._continues.parent.absolute() / new_recording_name(stem)
+            if self._continues
+            else new_recording_name(stem)
+        )
+        if self._has_place() and (path := dialogs.file_to_write(self, "Record the test to a new file", name)):
+            bench = self.bench
+            settings.remember("server", bench.server or "")
+            # In its turn, so that a check has let go of the device.
+            self.jobs.add(lambda: bench.test(setup, path, self._continues), self.accepted.emit)
+
+
+class FileEditor(Editor):
+    """`accepted` gives the setup, once it is known to fit the file."""
+
+    live = False
+
+    def __init__(self, text: str, remarks: Sequence[str], run: FileRun) -> None:
+        verb = "Recompute" if run.snapshot.result else "Analyse"
+        super().__init__(text, remarks, None, f"Setup for {run.path.name}", verb)
+        self._run = run
+        self._channels: list[Channel] = []
+        self.jobs.add(lambda: file_channels(run), self._list, lambda _: None)  # The run has said why not.
+        self.show_section("S-N curve" if run.snapshot.result else "File")
+
+    def _sections(self) -> dict[str, Callable[[], list[Part]]]:
+        return {"File": self._file} | super()._sections()
+
+    def _list(self, channels: list[Channel]) -> None:
+        self._channels, self.sources = channels, [channel.name for channel in channels]
+        if self.section in ("File", "Sensors"):
+            self.redraw()
+
+    def _file(self) -> list[Part]:
+        table = Table("Channel", "Unit", "Sample rate", "Length")
+        table.fill([(c.name, c.unit or "not given", *_timing(c)) for c in self._channels])
+        listing = card(column(Label("In the file, which is never changed", size=1.15, bold=True), table, margin=14))
+        return [self.form(("acquisition",), AcquisitionSection, "Reading"), listing]
+
+    def _use(self, setup: Setup) -> None:
+        def decide(problems: list[Problem]) -> None:
+            if not problems:
+                self.accepted.emit(setup)
+                return
+            self.show_section(self._section_of(problems[0]))
+            self.show_problems(problems)
+
+        self.jobs.add(lambda: setup_problems(self._run, setup), decide)
+
+
+def _timing(channel: Channel) -> tuple[str, str]:
+    if not (rate := channel.sample_rate):
+        return "not given", f"{channel.samples:,} samples"
+    return f"{rate:.6g} Hz", wording.span(channel.samples / rate)

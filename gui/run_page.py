@@ -1,0 +1,241 @@
+"""One run, live or replayed: the headline, the views and the controls."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from PySide6.QtCore import Qt, QTimer, Signal
+from PySide6.QtWidgets import QLineEdit, QTabBar, QWidget
+
+from ..monitor import wording
+from ..monitor.demo import DemoRun
+from ..monitor.export import export_tables, prepare_folder
+from ..monitor.file_run import FileRun
+from ..monitor.replaying import seek_target
+from ..monitor.run import Run, Snapshot, State
+from . import dialogs
+from .headline import Headline
+from .jobs import Jobs
+from .transport import WHOLE, Transport
+from .views.tables import EventsView
+from .views.view import Context, View
+from .widgets import STRETCH, Choice, Line, button, column, row
+from .workspace import GROUPS, Workspace
+
+_FRAME = 33  # Milliseconds.
+_READABLE = 0.4  # Seconds for which a figure stands before it changes.
+_STATES = {
+    State.STARTING: ("STARTING", "idle"),
+    State.PAUSED: ("PAUSED", "idle"),
+    State.STOPPING: ("STOPPING", "warning"),
+    State.FAILED: ("FAULT", "alarm"),
+    State.REFUSED: ("NOT STARTED", "alarm"),
+}
+
+
+class RunPage(QWidget):
+    """It only reads snapshots, and gives every command that might wait for the analysis to another thread."""
+
+    said = Signal(str, str)  #: A message and its level.
+    wrote = Signal(object)  #: The path of a file that is now complete.
+    setup_wanted = Signal()
+    replay_wanted = Signal()
+    continue_wanted = Signal()
+    refused = Signal()
+    began = Signal(object)  #: The path of the file that is being replayed or recorded.
+
+    def __init__(self, run: Run, group: str = "Overview", hotspot: str | None = None) -> None:
+        super().__init__()
+        self.run, self.context, self._preferred = run, Context(run), hotspot
+        self._commands = Jobs(self, lambda text: self.said.emit(text, "warning"))
+        self._writing = Jobs(self, lambda text: self.said.emit(text, "warning"))
+        self.transport = Transport(run) if isinstance(run, FileRun) else None
+        self.headline, self.workspace = Headline(_title(run)), Workspace(self.context, group)
+        for dock in self.workspace.docks.values():
+            dock.saving.connect(self._write)
+            dock.built.connect(self._connect)
+        self.footer = Line(role="muted")
+        self.setLayout(column(self.headline, self._toolbar(), self.workspace, self.transport or self.footer, margin=8))
+        self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        self._watched: object = None
+        self._state, self._shown_at = State.STARTING, 0.0
+        self.timer = QTimer(self, interval=_FRAME, timerType=Qt.TimerType.PreciseTimer)
+        self.timer.timeout.connect(self.refresh)
+        self.timer.start()
+
+    @property
+    def live(self) -> bool:
+        """Whether stopping now would end a test."""
+        return not self.transport and self.run.snapshot.state in (State.STARTING, State.RUNNING)
+
+    def refresh(self) -> None:
+        snapshot, now = self.run.snapshot, time.monotonic()
+        self._ask_for_views()
+        before, self._state = self._state, snapshot.state
+        if before is not snapshot.state or now - self._shown_at > (_READABLE if before is State.RUNNING else 0.15):
+            self._shown_at = now
+            self._present(snapshot)
+        path = self.transport.run.path if self.transport else snapshot.recording
+        if before is State.STARTING and snapshot.state is State.REFUSED:
+            self.refused.emit()
+        elif before is State.STARTING and snapshot.state is not before and path:
+            self.began.emit(path)
+        self.workspace.refresh(snapshot)
+
+    def ask_to_stop(self) -> bool:
+        """Stops a live test if the user agrees. Returns whether nothing live is left."""
+        kept = "The recording is closed whole, and the test can be continued later."
+        text = f"{kept} The shaker is not stopped." if self.run.snapshot.recording else "Its figures stay as they are."
+        if self.live and not dialogs.confirm(self, "Stop the test?", text, "Stop the test", "Keep running"):
+            return False
+        if not self.transport:
+            self.run.stop()
+        return True
+
+    def write_report(self) -> None:
+        def write(path: Path) -> None:
+            from ..monitor.report import write_report
+
+            write_report(self.run, path)
+
+        if path := dialogs.file_to_write(self, "Write the report", f"{self._stem()}-report.html"):
+            self._write(path, lambda: write(path))
+
+    def export(self) -> None:
+        def write(folder: Path) -> None:
+            prepare_folder(folder)
+            export_tables(self.run, folder)
+
+        if folder := dialogs.file_to_write(self, "Name a new folder for the tables", f"{self._stem()}-tables"):
+            self._write(folder, lambda: write(folder))
+
+    def retire(self) -> Callable[[], None]:
+        """Stop drawing and stop the run. Returns the function, for any thread, that waits until all is released."""
+        self.timer.stop()
+        self.workspace.remember()
+        runs = [self.run, *filter(None, [self.transport and self.transport.survey])]
+        for run in runs:
+            run.stop()
+
+        def release() -> None:
+            self._writing.finish()
+            self._commands.finish()
+            for run in runs:
+                run.close()
+
+        return release
+
+    def _toolbar(self) -> QWidget:
+        self.groups = QTabBar(objectName="groups", drawBase=False, expanding=False, usesScrollButtons=False)
+        self.groups.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        for name in GROUPS:
+            self.groups.addTab(name)
+        self.groups.setCurrentIndex(list(GROUPS).index(self.workspace.group))
+        self.groups.currentChanged.connect(lambda index: self.workspace.show_group(list(GROUPS)[index]))
+        self.hotspots = Choice([("Most damaged hotspot", None)])
+        self.hotspots.hide()
+        self.note = QLineEdit(placeholderText="Add a timed note (Ctrl+M)", maximumWidth=420)
+        self.note.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        self.note.returnPressed.connect(self._add_note)
+        self.setup = button("Setup…", self.setup_wanted.emit, hint="Change the S-N curve or the stress model (Ctrl+E)")
+        self.replay = button("Replay", self.replay_wanted.emit, hint="Open the recording of this test")
+        self.resume = button("Continue…", self.continue_wanted.emit, hint="Go on with this test; damage carries over")
+        self.report = button("Report…", self.write_report, hint="Write a page to hand in (Ctrl+R)")
+        self.stop = button("Stop", self.ask_to_stop, "danger", "End the test (Ctrl+.)")
+        for hidden in (self.setup, self.replay, self.resume, self.stop):
+            hidden.hide()
+        actions = self.setup, self.replay, self.resume, self.report, self.stop
+        bar, layout = QWidget(), row(self.groups, STRETCH, self.hotspots, self.note, *actions, spacing=6)
+        layout.setStretchFactor(self.note, 2)
+        bar.setLayout(layout)
+        return bar
+
+    def _ask_for_views(self) -> None:
+        needs = self.workspace.needs() | ({"levels"} if self.transport and not self.transport.surveyed else set())
+        if (wanted := (self.hotspots.currentData(), needs)) != self._watched:
+            self._watched, self.run.interval = wanted, 0.08 if "traces" in needs else 0.25
+            self._commands.add(lambda: self.run.watch(*wanted))
+
+    def _present(self, snapshot: Snapshot) -> None:
+        state, result = snapshot.state, snapshot.result
+        self.headline.present(snapshot, self._state_word(snapshot))
+        self._follow_time(snapshot)
+        if result and self.hotspots.count() == 1 < len(result.hotspots):
+            for name in result.hotspots:
+                self.hotspots.addItem(name, name)
+            self.hotspots.setCurrentIndex(max(self.hotspots.findData(self._preferred), 0))
+            self.hotspots.show()
+        events = len(result.events) if result else 0
+        self.groups.setTabText(list(GROUPS).index("Events"), f"Events ({events})" if events else "Events")
+        for each in (self.report, self.note):
+            each.setEnabled(result is not None)
+        self.stop.setVisible(self.live)
+        self.setup.setVisible(bool(self.transport) or state is State.REFUSED)
+        for each in (self.replay, self.resume):
+            each.setVisible(state.over and snapshot.recording is not None)
+        if self.transport:
+            self.transport.present(snapshot)
+        else:
+            self.footer.setText(_recording_status(snapshot, isinstance(self.run, DemoRun)))
+
+    def _state_word(self, snapshot: Snapshot) -> tuple[str, str]:
+        if snapshot.state in _STATES:
+            return _STATES[snapshot.state]
+        if isinstance(self.run, FileRun) and snapshot.state is State.RUNNING:
+            return "REPLAYING" if seek_target(self.run) is None else "ANALYSING", "accent"
+        if snapshot.state is State.RUNNING:
+            return "RECORDING" if snapshot.recording else "RUNNING", "good"
+        if snapshot.result and snapshot.result.failure:
+            return "CRACKED", "alarm"
+        return "ANALYSED" if self.transport else "STOPPED", "idle"
+
+    def _follow_time(self, snapshot: Snapshot) -> None:
+        """The time axes grow in steps, so that they mostly stand still."""
+        first = self.run.span[0] if isinstance(self.run, FileRun) else 0.0
+        shown, elapsed = self.context.times[1] - first, snapshot.position - first
+        if snapshot.state is not State.RUNNING and elapsed > 0:
+            shown = 1.01 * elapsed
+        elif not shown / 1.5 <= elapsed <= shown:
+            shown = min(max(1.25 * elapsed, 10.0), 1.01 * ((snapshot.length or 1e12) - first))
+        if (first, first + shown) != self.context.times:
+            self.context.times = first, first + shown
+
+    def _connect(self, view: View) -> None:
+        if isinstance(view, EventsView) and isinstance(self.run, FileRun):
+            view.chosen.connect(self.run.seek)
+
+    def _add_note(self) -> None:
+        if text := self.note.text().strip():
+            self._commands.add(lambda: self.run.note(text))
+        self.note.clear()
+        self.setFocus()
+
+    def _write(self, path: Path, write: Callable[[], None]) -> None:
+        self.said.emit(f"Writing {path}…", "note")
+        self._writing.add(write, lambda _: self.wrote.emit(path))
+
+    def _stem(self) -> str:
+        return Path(getattr(self.run, "path", "test")).stem
+
+
+def _title(run: Run) -> str:
+    if not isinstance(run, FileRun) or run.span == WHOLE:
+        return run.title
+    start, duration = run.span
+    return f"{wording.clock(start)} to {wording.clock(start + duration) if duration else 'the end'} of {run.title}"
+
+
+def _recording_status(snapshot: Snapshot, simulated: bool) -> str:
+    parts = ["Simulated hardware"] * simulated
+    if snapshot.recording and snapshot.state.over:
+        parts.append(f"Recorded in {snapshot.recording.absolute()}")
+    elif snapshot.recording:
+        parts += [
+            f"Recording to {snapshot.recording.absolute()}",
+            f"room for {wording.span(snapshot.recording_time_left)}",
+        ]
+    elif simulated and snapshot.result:
+        parts.append("the recording is not kept")
+    if snapshot.lag > 2:
+        parts.append(f"the figures are {wording.span(snapshot.lag)} behind, and catching up")
+    return "  ·  ".join(parts)

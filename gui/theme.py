@@ -1,0 +1,150 @@
+"""The light and dark themes."""
+
+from dataclasses import dataclass
+
+from PySide6.QtGui import QColor, QPalette
+from PySide6.QtWidgets import QApplication
+
+
+@dataclass(frozen=True)
+class Theme:
+    """`alarm`, `warning`, `good`, `accent` and `idle` are fills under white text; the `_ink`s are for text on cards."""
+
+    name: str
+    window: str
+    card: str
+    line: str
+    text: str
+    muted: str
+    accent_ink: str
+    alarm_ink: str
+    warning_ink: str
+    warning_wash: str
+    note_wash: str
+    signals: tuple[str, ...]  #: Base, then each response.
+    stress: str
+    accent: str = "#1769aa"
+    good: str = "#1b7f4b"
+    warning: str = "#a86400"
+    alarm: str = "#c62828"
+    idle: str = "#5d6875"
+
+
+THEMES = {
+    "light": Theme(
+        name="light",
+        window="#eef0f3",
+        card="#ffffff",
+        line="#d5dae1",
+        text="#1b2430",
+        muted="#5d6875",
+        accent_ink="#1769aa",
+        alarm_ink="#c62828",
+        warning_ink="#8f5500",
+        warning_wash="#fdefcd",
+        note_wash="#ddebf8",
+        signals=("#7b8794", "#2f8f9d", "#b0762b", "#a2548f", "#5f8f3a"),
+        stress="#5a55b5",
+    ),
+    "dark": Theme(
+        name="dark",
+        window="#14181d",
+        card="#1e242b",
+        line="#363f4a",
+        text="#e6eaef",
+        muted="#9ba7b4",
+        accent_ink="#6cb6f2",
+        alarm_ink="#ff8a80",
+        warning_ink="#f2b84b",
+        warning_wash="#483813",
+        note_wash="#1b3348",
+        signals=("#93a0ae", "#4db6c4", "#d9a25b", "#cf8bbe", "#93c06d"),
+        stress="#9d99ee",
+    ),
+}
+
+_STYLE = """
+QFrame[role=card] {{ background: {card}; border: 1px solid {line}; border-radius: 6px; }}
+QLabel[role=muted] {{ color: {muted}; }}
+QLabel[role=error] {{ color: {alarm_ink}; }}
+QLabel[role=caution] {{ color: {warning_ink}; }}
+QLabel[role=readout] {{ background: {window}; border: 1px solid {line}; border-radius: 4px; padding: 4px 6px; }}
+QLabel[role=good], QLabel[role=accent], QLabel[role=idle], QLabel[role=alarm], QLabel[role=warning] {{
+    color: white; border-radius: 5px; padding: 3px 12px; }}
+QLabel[role=good] {{ background: {good}; }}
+QLabel[role=accent] {{ background: {accent}; }}
+QLabel[role=idle] {{ background: {idle}; }}
+QLabel[role=alarm] {{ background: {alarm}; }}
+QLabel[role=warning] {{ background: {warning}; }}
+Banner {{ border-radius: 6px; }}
+Banner[role=alarm] {{ background: {alarm}; }}
+Banner[role=warning] {{ background: {warning_wash}; }}
+Banner[role=note] {{ background: {note_wash}; }}
+QLabel[role=inverse] {{ color: white; font-weight: 600; }}
+QPushButton {{ background: {card}; border: 1px solid {line}; border-radius: 5px; padding: 5px 13px; }}
+QPushButton:hover, QPushButton:focus {{ border-color: {accent_ink}; }}
+QPushButton:pressed, QPushButton:checked {{ background: {note_wash}; border-color: {accent_ink}; }}
+QPushButton[role=primary] {{ background: {accent}; border-color: {accent}; color: white; font-weight: 600; }}
+QPushButton[role=primary]:hover, QPushButton[role=primary]:focus {{ border-color: {text}; }}
+QPushButton[role=danger] {{ color: {alarm_ink}; border-color: {alarm_ink}; font-weight: 600; }}
+QPushButton[role=link] {{ background: none; border: none; color: {accent_ink}; padding: 3px 0; text-align: left; }}
+QPushButton[role=link]:hover, QPushButton[role=link]:focus {{ text-decoration: underline; }}
+QPushButton[role=quiet] {{ background: none; border-color: transparent; color: {muted}; padding: 1px 7px; }}
+QPushButton[role=quiet]:hover, QPushButton[role=quiet]:checked {{ background: {note_wash}; color: {text}; }}
+QPushButton:disabled {{ background: {window}; border-color: {line}; color: {muted}; }}
+QPushButton::menu-indicator {{ width: 0; }}
+QLineEdit {{ background: {card}; border: 1px solid {line}; border-radius: 4px; padding: 3px 4px; }}
+QLineEdit:focus {{ border-color: {accent_ink}; }}
+QLineEdit:disabled {{ background: {window}; }}
+QLineEdit[role=error] {{ border-color: {alarm_ink}; }}
+QTabBar#groups::tab {{ padding: 6px 13px; border-bottom: 2px solid transparent; color: {muted}; }}
+QTabBar#groups::tab:hover {{ color: {text}; }}
+QTabBar#groups::tab:selected {{ color: {text}; border-bottom-color: {accent_ink}; }}
+QMainWindow::separator {{ background: {window}; width: 6px; height: 6px; }}
+QFrame[role=dock-title] {{ background: {card}; border: 1px solid {line}; border-bottom: none;
+    border-top-left-radius: 6px; border-top-right-radius: 6px; }}
+QFrame[role=dock-body] {{ background: {card}; border: 1px solid {line}; border-top: none;
+    border-bottom-left-radius: 6px; border-bottom-right-radius: 6px; }}
+QTableView, QListWidget, QScrollArea {{ border: none; }}
+QTableView::item {{ padding: 0 6px; border-bottom: 1px solid {window}; }}
+QTableView::item:selected {{ background: {note_wash}; color: {text}; }}
+QHeaderView::section {{ background: {card}; color: {muted}; border: none; border-bottom: 1px solid {line};
+    padding: 4px 9px; }}
+QListWidget {{ background: {window}; outline: none; }}
+QListWidget::item {{ padding: 8px 10px; border-radius: 5px; }}
+QListWidget::item:selected {{ background: {accent}; color: white; }}
+QProgressBar {{ background: {line}; border: none; border-radius: 4px; min-height: 8px; max-height: 8px; }}
+QProgressBar::chunk {{ background: {accent_ink}; border-radius: 4px; }}
+QProgressBar[role=good]::chunk {{ background: {good}; }}
+QProgressBar[role=warning]::chunk {{ background: #e69f00; }}
+QProgressBar[role=alarm]::chunk {{ background: {alarm}; }}
+"""
+
+_current = THEMES["light"]
+
+
+def current() -> Theme:
+    return _current
+
+
+def apply(name: str) -> None:
+    global _current
+    theme = _current = THEMES.get(name, THEMES["light"])
+    application = QApplication.instance()
+    assert isinstance(application, QApplication)
+    if not application.styleSheet():
+        application.setStyle("Fusion")
+    palette, role = QPalette(QColor(theme.card), QColor(theme.window)), QPalette.ColorRole
+    for colour, roles in (
+        (theme.card, (role.Base, role.ToolTipBase)),
+        (theme.text, (role.WindowText, role.Text, role.ButtonText, role.ToolTipText)),
+        (theme.muted, (role.PlaceholderText,)),
+        (theme.accent, (role.Highlight, role.Accent)),
+        ("white", (role.HighlightedText,)),
+    ):
+        for each in roles:
+            palette.setColor(each, QColor(colour))
+    for each in (role.WindowText, role.Text, role.ButtonText):
+        palette.setColor(QPalette.ColorGroup.Disabled, each, QColor(theme.muted))
+    application.setPalette(palette)
+    application.setStyleSheet(_STYLE.format(**vars(theme)))

@@ -1,0 +1,102 @@
+"""The controls of a replay."""
+
+import math
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QFrame
+
+from ..monitor import wording
+from ..monitor.file_run import FileRun
+from ..monitor.replaying import seek_target
+from ..monitor.run import Snapshot, State
+from .timeline import Timeline
+from .widgets import Bar, Choice, Label, button, card, column, row
+
+END = 1e12  #: A time past the end of any file, in seconds.
+WHOLE = 0.0, None
+
+
+class Transport(QFrame):
+    """`span_chosen` gives a start and a duration to analyse alone, or `WHOLE`.
+
+    The overview comes from whichever has read further: the run itself, or a survey at full speed beside it.
+    """
+
+    span_chosen = Signal(object)
+
+    def __init__(self, run: FileRun) -> None:
+        super().__init__()
+        self.setProperty("role", "card")
+        self.run, self.timeline = run, Timeline()
+        self.survey: FileRun | None = None
+        self._overview, self._cancelled = Snapshot(), False
+        self.play = button("Pause", self.toggle, "primary", "Play or pause (Space)")
+        self.play.setMinimumWidth(80)
+        speeds = sorted({0.1, 0.5, 1.0, 2.0, 5.0, 20.0, 100.0, math.inf, run.speed})
+        self.speed = Choice(((f"{s:g}×" if s < math.inf else "Fastest", s) for s in speeds), run.speed)
+        self.speed.currentIndexChanged.connect(lambda: setattr(run, "speed", self.speed.currentData()))
+        self.analyse = button("Analyse span", self._analyse, "primary", "Compute the figures of the selection alone")
+        self.whole = button("Whole file", lambda: self.span_chosen.emit(WHOLE))
+        self.analyse.hide()
+        self.whole.setVisible(run.span != WHOLE)
+        self.doing, self.bar, self.cancel = Label(role="muted"), Bar(), button("Cancel", self._cancel)
+        self.bar.setFixedWidth(130)
+        self.progress = card(row(column(self.doing, self.bar, spacing=3), self.cancel), "")
+        self.progress.hide()
+        self.timeline.sought.connect(run.seek)
+        self.timeline.selected.connect(lambda: self.analyse.setVisible(bool(self.timeline.span)))
+        end = button("End", lambda: run.seek(END), hint="Analyse to the end at full speed (End)")
+        parts = self.play, end, self.speed, self.timeline, self.progress, self.analyse, self.whole
+        self.setLayout(row(*parts, margin=7))
+
+    @property
+    def surveyed(self) -> bool:
+        return self._overview.position == self._overview.length
+
+    def toggle(self) -> None:
+        (self.run.pause if self.run.snapshot.state is State.RUNNING else self.run.play)()
+
+    def skip(self, fraction: float) -> None:
+        first, last = self.timeline.times
+        self.run.seek(self.timeline.position + fraction * (last - first))
+
+    def present(self, snapshot: Snapshot) -> None:
+        self.setEnabled(snapshot.state not in (State.STARTING, State.REFUSED, State.FAILED))
+        self.play.setText("Pause" if snapshot.state is State.RUNNING else "Play")
+        if not (snapshot.result and snapshot.length):
+            return
+        first, target, timeline = self.run.span[0], seek_target(self.run), self.timeline
+        for each in (snapshot, self.survey.snapshot if self.survey else snapshot):
+            if "levels" in each.views and each.position >= self._overview.position:
+                self._overview = each
+        if not (self.survey or self.surveyed or self._cancelled or snapshot.state.over) and target is None:
+            self._start_survey()
+        known = self._overview.result.events if self._overview.result else ()
+        timeline.events = [*known, *(e for e in snapshot.result.events if e.kind == "note" and e not in known)]
+        timeline.levels = self._overview.views.get("levels", {}).get("stress")
+        timeline.times = first, snapshot.length
+        timeline.position = snapshot.position if target is None else min(max(target, first), snapshot.length)
+        timeline.update()
+        surveying = self.survey and not self.survey.snapshot.state.over
+        self.progress.setVisible(target is not None or bool(surveying))
+        goal, done = (snapshot.length, self._overview) if target is None else (timeline.position, snapshot)
+        self.doing.setText("Reading ahead" if target is None else f"Going to {wording.clock(goal)[:-2]}")
+        self.bar.fill((done.position - first) / max(goal - first, 1e-9))
+
+    def _start_survey(self) -> None:
+        self.survey = self.run.survey()
+        self.survey.interval = 0.5
+        self.survey.watch(None, ["levels"])
+        self.survey.start()
+
+    def _cancel(self) -> None:
+        self._cancelled = True
+        if seek_target(self.run) is not None:
+            self.run.pause()
+            self.run.seek(self.run.snapshot.position)
+        if self.survey:
+            self.survey.stop()
+
+    def _analyse(self) -> None:
+        if span := self.timeline.span:
+            self.span_chosen.emit((span[0], span[1] - span[0]))

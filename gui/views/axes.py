@@ -1,0 +1,147 @@
+"""Axes whose ticks are round in the reader's terms: clock times, lives in minutes or hours, powers of ten."""
+
+import html
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QRectF
+from PySide6.QtGui import QColor
+
+from ...monitor import wording
+from .. import theme
+
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_UNITS = ((365.25 * 86400, "years"), (86400, "days"), (3600, "h"), (60, "min"), (1, "s"))
+_CLOCK_STEPS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 21600, 43200, 86400)
+_ROUND_LIVES = (
+    (1, 60, 3600, 86400, _UNITS[0][0]),
+    (10, 600, 6 * 3600, 10 * 86400, 100 * 86400),
+    (2, 5, 20, 120, 300, 1200, 7200, 12 * 3600, 2 * 86400, 5 * 86400, 30 * 86400, 3 * _UNITS[0][0]),
+    (3, 30, 180, 1800, 3 * 3600, 3 * 86400),
+)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """What an axis shows. "clock" is test time, and "life" a logarithmic axis of seconds."""
+
+    name: str
+    unit: str = ""
+    kind: Literal["linear", "log", "clock", "life"] = "linear"
+
+    @property
+    def logarithmic(self) -> bool:
+        return self.kind in ("log", "life")
+
+    def place(self, values: Any) -> Any:
+        """Values to plot coordinates; NaN where they have no place."""
+        values = np.asarray(values, float)
+        return np.log10(np.where(values > 0, values, np.nan)) if self.logarithmic else values
+
+    def value(self, place: float) -> float:
+        return 10 ** min(place, 300) if self.logarithmic else place
+
+    def words(self, value: float) -> str:
+        if self.kind == "clock":
+            return wording.clock(max(value, 0))
+        return wording.span(value) if self.kind == "life" else f"{value:.5g} {self.unit}".strip()
+
+
+TIME = Scale("Test time", "s", "clock")
+FREQUENCY = Scale("Frequency", "Hz")
+
+
+def _round_step(least: float) -> float:
+    decade = 10 ** math.floor(math.log10(least))
+    return next(decade * factor for factor in (1, 2, 5, 10, 20) if decade * factor >= least)
+
+
+def _multiples(low: float, high: float, step: float) -> list[float]:
+    return [step * n for n in range(math.ceil(low / step), math.floor(high / step) + 1)]
+
+
+def _number(value: float) -> str:
+    if not value or 1e-3 <= abs(value) < 1e5:
+        return f"{value:.7g}".replace("-", "−")
+    mantissa, exponent = f"{value:.4e}".split("e")
+    return f"{float(mantissa):g}·10{str(int(exponent)).translate(_SUPERSCRIPTS)}".removeprefix("1·")
+
+
+def _life(seconds: float) -> str:
+    size, unit = next((each for each in _UNITS if seconds >= 0.999 * each[0]), _UNITS[-1])
+    number = _number(float(f"{seconds / size:.5g}"))
+    return f"{number} {unit.removesuffix('s') if number == '1' and size > 1 else unit}"
+
+
+def _clock(seconds: float, step: float, hours: bool) -> str:
+    decimals = max(-math.floor(math.log10(step)), 0)
+    minutes, rest = divmod(round(abs(seconds), decimals), 60)
+    tail = f"{rest:0{3 + decimals if decimals else 2}.{decimals}f}"
+    text = f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{tail}" if hours else f"{minutes:.0f}:{tail}"
+    return "−" * (seconds < 0) + text
+
+
+def ticks(scale: Scale, low: float, high: float, most: float) -> dict[float, str]:
+    """About `most` labelled places between two plot coordinates, or fewer."""
+    least = (high - low) / max(most, 2)
+    if not 1e-12 * max(abs(low), abs(high), 1e-280) < least < math.inf:
+        return {}
+    if scale.kind == "clock":
+        step = next((s for s in _CLOCK_STEPS if s >= least > 0.5), None) or _round_step(least)
+        return {at: _clock(at, step, high >= 3600) for at in _multiples(low, high, step)}
+    if not scale.logarithmic:
+        return {at: _number(at) for at in _multiples(low, high, _round_step(least))}
+    if max(-low, high) > 290:
+        return {}
+    decades = [10.0**n for n in _multiples(low - 1, high, math.ceil(least))]
+    tiers: list[Any] = [decades]
+    if scale.kind == "life":
+        tiers = [*_ROUND_LIVES, [d for d in decades if d < 1], [_UNITS[0][0] * 10.0**n for n in range(1, int(high))]]
+    elif least < 0.3:
+        tiers.append([factor * decade for decade in decades for factor in (2, 5)])
+    values: list[float] = []
+    for value in (value for tier in tiers for value in tier):
+        if low <= math.log10(value) <= high and all(abs(math.log10(value / v)) >= 0.8 * least for v in values):
+            values.append(value)
+    if len(values) < 4 and high - low < 0.8:
+        size = next((s for s, _ in _UNITS if 10**low >= s), 1) if scale.kind == "life" else 1
+        values = _multiples(10**low, 10**high, size * _round_step((10**high - 10 ** (high - 0.8 * least)) / size))
+    return {math.log10(value): (_life if scale.kind == "life" else _number)(value) for value in values}
+
+
+class Axis(pg.AxisItem):
+    def __init__(self, side: str, scale: Scale) -> None:
+        colours = theme.current()
+        super().__init__(side, pen=colours.line, textPen=colours.muted, tickPen=QColor(colours.line))
+        self.enableAutoSIPrefix(False)
+        self.setStyle(tickLength=0, tickAlpha=130, tickTextOffset=4)
+        self._labels: dict[float, str] = {}
+        self.quantity = scale
+        self.show_scale(scale)
+
+    def show_scale(self, scale: Scale) -> None:
+        self.quantity, self.picture = scale, None
+        unit = {"clock": "h:min:s" if self.range[1] >= 3600 else "min:s", "life": ""}.get(scale.kind, scale.unit)
+        text = html.escape(f"{scale.name} ({unit})" if unit and scale.name else scale.name or unit)
+        if text != self.labelText:
+            self.setLabel(text, color=theme.current().muted)
+
+    def setRange(self, mn: float, mx: float) -> None:
+        super().setRange(mn, mx)
+        if getattr(self, "quantity", None) is TIME and self.label.isVisible():
+            self.show_scale(TIME)
+
+    def boundingRect(self) -> QRectF:
+        """With room for the labels at the very ends, which would otherwise be left out."""
+        across, up = (30, 0) if self.orientation == "bottom" else (0, 10)
+        return super().boundingRect().adjusted(-across, -up, across, up)
+
+    def tickValues(self, minVal: float, maxVal: float, size: float) -> list[tuple[float, list[float]]]:
+        self._labels = ticks(self.quantity, minVal, maxVal, size / (65 if self.orientation == "bottom" else 24))
+        return [(1.0, list(self._labels))]
+
+    def tickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
+        return [self._labels.get(value, "") for value in values]

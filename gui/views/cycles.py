@@ -1,0 +1,64 @@
+"""The counted cycles."""
+
+import numpy as np
+
+from ...analysis.results import HotspotResult, Result
+from ...analysis.views import CycleView
+from ...monitor.wording import estimate_colour
+from ..widgets import button
+from .axes import Scale
+from .plot import Image, Plot, extent
+from .view import ChartView, Context
+
+_AMPLITUDE = Scale("Stress amplitude", "MPa")
+
+
+class MatrixView(ChartView):
+    title, needs = "Rainflow matrix", "cycles"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context, Scale("Mean stress", "MPa"), Scale("Stress range", "MPa"))
+
+    def draw(self, plots: list[Plot], data: CycleView, result: Result, hotspot: HotspotResult) -> None:
+        matrix = data.matrix
+        if matrix.counts.size:
+            plots[0].fit(0, extent(matrix.mean_edges))
+            plots[0].fit(1, extent(matrix.range_edges))
+            plots[0].image(
+                Image(matrix.mean_edges, matrix.range_edges, matrix.counts.T, Scale("Cycles", kind="log")), 9
+            )
+
+
+class HistogramView(ChartView):
+    title, needs = "Amplitude histogram", "cycles"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context, _AMPLITUDE, Scale("Density", "1/MPa", "log"))
+        self.log = button("Log", self.chart.reset_zoom, "quiet", "A log axis shows the rare cycles that do the damage")
+        self.log.setCheckable(True)
+        self.log.setChecked(True)
+        self.controls = [self.log]
+
+    def draw(self, plots: list[Plot], data: CycleView, result: Result, hotspot: HotspotResult) -> None:
+        plot, log = plots[0], self.log.isChecked()
+        plot.left.show_scale(Scale("Density", "1/MPa", "log" if log else "linear"))
+        if found := extent(data.density[data.density > 0]):
+            plot.fit(0, extent(data.amplitude_edges))
+            plot.fit(1, (found[0] if log else 0, np.nanmax(np.r_[found[1], data.rayleigh])))
+            plot.line("Rainflow", data.amplitude_edges, data.density, estimate_colour("rainflow"), steps=True)
+            plot.line("Rayleigh", data.amplitude, data.rayleigh, estimate_colour("narrowband"), bold=True)
+            plot.line("Dirlik", data.amplitude, data.dirlik, estimate_colour("dirlik"))
+
+
+class CycleSpectrumView(ChartView):
+    title, needs = "Cumulative cycle spectrum", "cycles"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context, Scale("Cycles at or above", kind="log"), _AMPLITUDE, legend=False)
+
+    def draw(self, plots: list[Plot], data: CycleView, result: Result, hotspot: HotspotResult) -> None:
+        if len(data.exceedances):
+            plots[0].fit(0, (0.5, data.exceedances[0]), least=1)
+            plots[0].fit(1, extent(data.amplitude_edges))
+            cycles, amplitudes = data.exceedances[::-1], data.amplitude_edges[-2::-1]
+            plots[0].line("Rainflow", cycles, amplitudes, estimate_colour("rainflow"), bold=True)

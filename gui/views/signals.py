@@ -1,0 +1,99 @@
+"""The signals in time: their latest samples, their levels and their spectrogram."""
+
+import time
+
+import numpy as np
+
+from ...analysis.results import HotspotResult, Result
+from ...analysis.views import LevelHistory, Spectrogram, Trace
+from ...monitor.run import State
+from .. import theme
+from ..widgets import Choice
+from .axes import FREQUENCY, TIME, Scale
+from .plot import Image, Plot, extent
+from .spectra import STRESS_DENSITY, occupied
+from .view import ChartView, Context
+
+
+class TracesView(ChartView):
+    title, needs, pause = "Signals", "traces", 0.0
+
+    def __init__(self, context: Context) -> None:
+        channels = context.run.setup.tables.channels if context.run.setup else {}
+        roles, (unit, self._size) = {each.role for each in channels.values()}, context.acceleration_unit()
+        self._roles = [role for role in ("base", "response") if role in roles] + ["hotspot"]
+        scales = {"base": Scale("", unit), "response": Scale("", unit), "hotspot": Scale("", "MPa")}
+        super().__init__(context, Scale("Time before now", "s"), *(scales[role] for role in self._roles))
+        self.response = Choice((name, name) for name, each in channels.items() if each.role == "response")
+        self.length = Choice([("20 ms", 0.02), ("100 ms", 0.1), ("1 s", 1.0)], 1.0)
+        self.controls = [self.response] * (self.response.count() > 1) + [self.length]
+        for choice in self.controls:
+            choice.currentIndexChanged.connect(self.chart.reset_zoom)
+        self._lag = self._now = self._drawn_at = 0.0
+        self._peaks = [0.0] * len(self._roles)
+
+    def draw(self, plots: list[Plot], data: list[Trace], result: Result, hotspot: HotspotResult) -> None:
+        moving, length = self.context.run.snapshot.state is State.RUNNING, self.length.currentData()
+        self._scroll(data, moving)
+        colours = theme.current()
+        for index, (plot, role) in enumerate(zip(plots, self._roles, strict=True)):
+            chosen = self.response.currentData() if role == "response" else None
+            trace = next((t for t in data if t.role == role and chosen in (None, t.name)), None)
+            if trace is None:
+                continue
+            plot.fit(0, (-length, 0), 0)
+            before = trace.start - self._now + np.arange(len(trace.samples)) / trace.rate
+            values = trace.samples if role == "hotspot" else trace.samples / self._size
+            if found := extent(values):
+                middle = sum(found) / 2 if found[0] * found[1] > 0 else 0.0
+                # Bursts come and go, so the scale falls back slowly.
+                reach = self._peaks[index] = max(
+                    found[1] - middle, middle - found[0], 0.99 * moving * self._peaks[index]
+                )
+                plot.fit(1, (middle - reach, middle + reach), 0.1)
+            name = f"Stress at {trace.name}" if role == "hotspot" else f"{role.title()}: {trace.name}"
+            colour = colours.stress if role == "hotspot" else colours.signals[role == "response"]
+            plot.line(role.title() if trace.name == role else name, before, values, colour)
+
+    def _scroll(self, traces: list[Trace], moving: bool) -> None:
+        """Samples come in blocks, and stress later, in frames. Staying a little behind both lets all scroll evenly."""
+        end, stress_end = (trace.start + len(trace.samples) / trace.rate for trace in (traces[0], traces[-1]))
+        now, room = time.monotonic(), max(end - traces[0].start - 1.0, 0.0)
+        step, self._drawn_at = min(now - self._drawn_at, 0.2), now
+        self._lag = min(max(self._lag, end - stress_end), 0.7 * room) if moving else 0.0
+        latest = end - self._lag
+        eased = self._now + step + 2 * step * (latest - 0.15 * room - self._now)
+        self._now = min(max(eased, latest - 0.3 * room), latest) if moving else end
+        self.stale = self._now < latest
+
+
+class LevelsView(ChartView):
+    title, needs = "Short-time rms and kurtosis", "levels"
+
+    def __init__(self, context: Context) -> None:
+        unit, self._size = context.acceleration_unit()
+        channels = context.run.setup.tables.channels.values() if context.run.setup else ()
+        base = [Scale("rms", unit)] * any(channel.role == "base" for channel in channels)
+        super().__init__(context, TIME, Scale("rms", "MPa"), *base, Scale("Kurtosis"))
+
+    def draw(self, plots: list[Plot], data: dict[str, LevelHistory], result: Result, hotspot: HotspotResult) -> None:
+        colours, kurtosis = theme.current(), plots[-1]
+        kurtosis.fit(1, extent([1, 4], *(each.kurtosis for each in data.values())))
+        kurtosis.rule("Gaussian", 3, colours.muted)
+        for plot, (name, history) in zip(plots[:-1], data.items(), strict=False):
+            colour, size = (colours.stress, 1) if name == "stress" else (colours.signals[0], self._size)
+            plot.fit(1, extent([0], history.rms / size), 0.15)
+            plot.line(name.title(), history.time, history.rms / size, colour)
+            kurtosis.line(name.title(), history.time, history.kurtosis, colour)
+
+
+class SpectrogramView(ChartView):
+    title, needs, pause = "Stress spectrogram", "spectrogram", 1.0
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context, TIME, FREQUENCY)
+
+    def draw(self, plots: list[Plot], data: Spectrogram, result: Result, hotspot: HotspotResult) -> None:
+        if data.density.size:
+            plots[0].fit(1, occupied(data.frequency[1:], np.nansum(data.density, axis=0), 1e-5), 0)
+            plots[0].image(Image(data.time, data.frequency, data.density, STRESS_DENSITY), 6)

@@ -1,0 +1,183 @@
+"""Small parts that every page uses. All of them show text as it is written, never as markup."""
+
+import html
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from PySide6.QtCore import QEvent, QSize, Qt, Signal
+from PySide6.QtGui import QPainter, QPaintEvent, QWheelEvent
+from PySide6.QtWidgets import (
+    QBoxLayout,
+    QComboBox,
+    QFrame,
+    QHBoxLayout,
+    QLabel,
+    QLayout,
+    QProgressBar,
+    QPushButton,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
+
+STRETCH = None
+Part = QWidget | QLayout | None
+
+
+def tip(text: str) -> str:
+    """Tooltips guess whether they hold markup, so the text is always escaped into some."""
+    return f"<p style='white-space:pre-wrap'>{html.escape(text)}</p>" if text else ""
+
+
+def caption(text: str) -> str:
+    """For buttons and menus, where an ampersand would mark a shortcut."""
+    return text.replace("&", "&&")
+
+
+def set_role(widget: QWidget, role: str) -> None:
+    """Choose the widget's look from the theme's style sheet."""
+    if (widget.property("role") or "") != role:
+        widget.setProperty("role", role)
+        widget.style().unpolish(widget)
+        widget.style().polish(widget)
+        widget.update()
+
+
+class Label(QLabel):
+    def __init__(self, text: str = "", role: str = "", size: float = 1, bold: bool = False, wrap: bool = False) -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setText(text)
+        self.setWordWrap(wrap)
+        self.setProperty("role", role)
+        self.scale(size, bold)
+
+    def scale(self, size: float, bold: bool) -> None:
+        """`size` is relative to the application's font."""
+        font = self.font()
+        font.setPointSizeF(size * QLabel().font().pointSizeF())
+        font.setBold(bold)
+        self.setFont(font)
+
+
+class Line(Label):
+    """One line that takes the room it is given, so that changing figures never move their neighbours."""
+
+    def sizeHint(self) -> QSize:
+        return QSize(20, self.fontMetrics().height())
+
+    def minimumSizeHint(self) -> QSize:
+        return self.sizeHint()
+
+    def event(self, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.ToolTip:
+            self.setToolTip(tip(self.text()))
+        return super().event(event)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        text = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideRight, self.width())
+        with QPainter(self) as painter:
+            painter.drawText(self.rect(), self.alignment() | Qt.TextFlag.TextSingleLine, text)
+
+
+class Choice(QComboBox):
+    """Scrolling a page past it does not change it."""
+
+    def __init__(self, items: Iterable[tuple[str, Any]] = (), chosen: Any = None) -> None:
+        super().__init__()
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.setMaxVisibleItems(30)
+        for text, value in items:
+            self.addItem(text, value)
+        self.setCurrentIndex(max(self.findData(chosen), 0))
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        event.ignore()
+
+
+class Bar(QProgressBar):
+    def __init__(self) -> None:
+        super().__init__(textVisible=False, maximum=1000)
+
+    def fill(self, fraction: float, role: str = "") -> None:
+        self.setValue(round(1000 * min(max(fraction, 0), 1)))
+        set_role(self, role)
+
+
+def button(text: str, action: Callable[[], object] | None = None, role: str = "", hint: str = "") -> QPushButton:
+    made = QPushButton(caption(text))
+    made.setProperty("role", role)
+    made.setToolTip(tip(hint))
+    made.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+    if action:
+        made.clicked.connect(lambda: action())
+    return made
+
+
+def _filled(layout: QBoxLayout, parts: Iterable[Part], spacing: int, margin: int) -> QBoxLayout:
+    layout.setSpacing(spacing)
+    layout.setContentsMargins(margin, margin, margin, margin)
+    for part in parts:
+        if part is STRETCH:
+            layout.addStretch(1)
+        elif isinstance(part, QLayout):
+            layout.addLayout(part)
+        else:
+            layout.addWidget(part, int(isinstance(part, Line) and isinstance(layout, QHBoxLayout)))
+    return layout
+
+
+def row(*parts: Part, spacing: int = 8, margin: int = 0) -> QBoxLayout:
+    return _filled(QHBoxLayout(), parts, spacing, margin)
+
+
+def column(*parts: Part, spacing: int = 8, margin: int = 0) -> QBoxLayout:
+    return _filled(QVBoxLayout(), parts, spacing, margin)
+
+
+def card(layout: QLayout, role: str = "card") -> QFrame:
+    frame = QFrame()
+    frame.setProperty("role", role)
+    frame.setLayout(layout)
+    return frame
+
+
+class Banner(QFrame):
+    """A message across the page: a "note", a "warning" or an "alarm"."""
+
+    dismissed = Signal()
+
+    def __init__(self, dismiss: str = "Dismiss") -> None:
+        super().__init__()
+        self.label = Label(wrap=True)
+        self.label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.button = button(dismiss, self._dismiss)
+        self._offered: Callable[[], object] = lambda: None
+        self.offer = button("", self._take_offer)
+        layout = row(self.label, self.offer, self.button)
+        layout.setStretch(0, 1)
+        layout.setContentsMargins(14, 6, 6, 6)
+        self.setLayout(layout)
+        self.hide()
+
+    def say(self, text: str, level: str = "note", offer: tuple[str, Callable[[], object]] | None = None) -> None:
+        """With no text it hides. `offer` is a button to go with the message."""
+        self.offer.setVisible(offer is not None)
+        if offer:
+            self.offer.setText(offer[0])
+            self._offered = offer[1]
+        if text and level != self.property("role"):
+            set_role(self, level)
+            set_role(self.label, "inverse" if level == "alarm" else "")
+            self.label.scale(1.3 if level == "alarm" else 1, level == "alarm")
+        self.label.setText(text if len(text) < 900 else f"{text[:900]}…")
+        self.setVisible(bool(text))
+
+    def _take_offer(self) -> None:
+        self._offered()
+        self._dismiss()
+
+    def _dismiss(self) -> None:
+        self.say("")
+        self.dismissed.emit()

@@ -1,0 +1,42 @@
+"""What a player of a `FileRun` needs beyond its commands."""
+
+from ..recordings import Channel, open_file
+from .file_run import FileRun
+from .file_source import FileSource
+from .setup import Setup, SetupError
+from .setup.parsing import Problem
+from .starting_setup import setup_from_file
+
+
+def seek_target(run: FileRun) -> float | None:
+    """The time that a seek in progress is heading for."""
+    return run._target
+
+
+def first_setup(run: FileRun) -> tuple[str, list[str]]:
+    """A setup's text for a file that has none, and remarks on what was guessed."""
+    return setup_from_file(run.path, None, run._reading["sample_rate"], run._reading["decimal"])
+
+
+def file_channels(run: FileRun) -> list[Channel]:
+    if run.source:
+        return run.source.file.channels
+    with open_file(run.path, run._reading["decimal"], run._reading["sample_rate"]) as file:
+        return file.channels
+
+
+def setup_problems(run: FileRun, setup: Setup) -> list[Problem]:
+    """Where a setup does not fit the file."""
+    try:
+        FileSource(run.path, setup, run._reading["sample_rate"], run._reading["decimal"]).close()
+    except SetupError as error:
+        return error.problems
+    return []
+
+
+def rerun(run: FileRun, setup: Setup | None, span: tuple[float, float | None]) -> FileRun:
+    """A new run, paused and not started, of the same file read in the same way, with the notes made so far."""
+    again = FileRun(run.path, setup, speed=run.speed, start=span[0], duration=span[1], seekable=True)
+    again._reading, again._notes = run._reading | {"estimates": ()}, list(run._notes)
+    again.pause()
+    return again
