@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from . import files, rig, runs, spectral
+from . import campaign, files, rig, runs, spectral
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
@@ -21,6 +21,7 @@ for command in (
     rig.simulate,
     spectral.psd,
     spectral.predict,
+    campaign.campaign,
     files.info,
     files.convert,
     rig.devices,

@@ -1,0 +1,81 @@
+"""The plots of a campaign: Zorman's Fig. 12 for each estimate, and the fitted curve."""
+
+from collections.abc import Iterable
+from itertools import cycle
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..report.charts import GREY, INK, PALETTE, Chart, Key, chart, log_ticks, new_axes, time_unit
+from ..wording import estimate_title
+from .comparison import estimate_names, group_names
+from .results import Campaign, CampaignTest, SNFit
+
+_MARKERS = {"o": "●", "s": "■", "^": "▲", "D": "◆", "v": "▼"}
+_BANDS = ((3, "#eef1f4"), (2, "#d9dfe6"))
+
+
+class CampaignCharts:
+    def __init__(self, campaign: Campaign) -> None:
+        self._campaign, self._ended = campaign, [test for test in campaign.tests if test.observed_life]
+        self._styles = dict(zip(group_names(campaign), zip(cycle(PALETTE), cycle(_MARKERS)), strict=False))
+
+    def keys(self) -> list[Key]:
+        """The legend that the comparisons share."""
+        bands = [Key(f"Factor {factor}", colour, "█") for factor, colour in reversed(_BANDS)]
+        return [*self._group_keys(self._ended), *bands]
+
+    def comparisons(self, fitted: bool) -> list[Chart]:
+        """All on the same axes. Points above the diagonal promise more life than there was."""
+        tests = [test for test in self._ended if test.lives(fitted)]
+        lives = [life for test in tests for life in (test.observed_life or 0.0, *test.lives(fitted).values())]
+        if not lives:
+            return []
+        unit, unit_name = time_unit(max(test.observed_life or 0.0 for test in tests))
+        ends, charts = np.array([min(lives) / 1.8, max(lives) * 1.8]) / unit, []
+        for name in estimate_names(self._campaign):
+            axes = new_axes(f"Observed life [{unit_name}]", f"Predicted life [{unit_name}]", (3.2, 2.95))
+            for factor, colour in _BANDS:
+                axes.fill_between(ends, ends / factor, ends * factor, color=colour, linewidth=0, zorder=0)
+            axes.plot(ends, ends, color=GREY, linewidth=0.8)
+            for test in tests:
+                if life := test.lives(fitted).get(name):
+                    self._mark(axes, test, (test.observed_life or 0.0) / unit, life / unit)
+            charts.append(chart(estimate_title(name), _logarithmic(axes, ends, ends)))
+        return charts
+
+    def curve(self, fit: SNFit) -> Chart:
+        axes = new_axes("Cycles", "Equivalent amplitude [MPa]")
+        amplitudes, tests = (
+            [point.amplitude for point in fit.points],
+            [self._campaign.tests[p.test] for p in fit.points],
+        )
+        stress = np.array([min(amplitudes) / 1.15, max(amplitudes) * 1.15])
+        cycles, spread = fit.critical_damage * fit.C / stress**fit.k, 10 ** (2 * fit.scatter)
+        axes.fill_betweenx(stress, cycles / spread, cycles * spread, color=_BANDS[1][1], linewidth=0, zorder=0)
+        axes.plot(cycles, stress, color=INK, linewidth=1)
+        for point, test in zip(fit.points, tests, strict=True):
+            self._mark(axes, test, point.cycles, point.amplitude)
+        counts = [point.cycles for point in fit.points]
+        keys = [*self._group_keys(tests), Key("Fit", INK), Key("±2 standard deviations", _BANDS[1][1], "█")]
+        return chart("Tests and the fitted curve", _logarithmic(axes, (min(counts) / 3, 3 * max(counts)), stress), keys)
+
+    def _group_keys(self, tests: list[CampaignTest]) -> list[Key]:
+        styles = {test.group: self._styles[test.group] for test in tests}
+        unnamed = "No group" if len(styles) > 1 else "Test"
+        keys = [Key(group or unnamed, colour, _MARKERS[marker]) for group, (colour, marker) in styles.items()]
+        return keys + [Key("Run-out", INK, "○→")] * any(test.runout for test in tests)
+
+    def _mark(self, axes: Axes, test: CampaignTest, x: float, y: float) -> None:
+        colour, marker = self._styles[test.group]
+        axes.plot(x, y, marker, color=colour, markersize=5, markerfacecolor="white" if test.runout else colour)
+        if test.runout:
+            arrow = {"arrowstyle": "<-", "color": colour, "shrinkA": 0, "shrinkB": 3}
+            axes.annotate("", (x, y), (15, 0), textcoords="offset points", arrowprops=arrow)
+
+
+def _logarithmic(axes: Axes, x: Iterable[float], y: Iterable[float]) -> Axes:
+    axes.set(xscale="log", yscale="log", xlim=tuple(x), ylim=tuple(y))
+    log_ticks(axes.xaxis)
+    log_ticks(axes.yaxis)
+    return axes

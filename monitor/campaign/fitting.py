@@ -1,0 +1,65 @@
+"""Chooses the tests that a curve is fitted to, and gives every test its lives under that curve."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ...analysis.sn_fit import Fit, FitError, fit_sn, log_sum_at
+from .results import Campaign, FitPoint, SNFit
+
+Load = dict[str, Any]  #: What `task` keeps of a hotspot for the fit.
+
+
+def add_fit(campaign: Campaign, loads: dict[int, Load], estimate: str, group: str | None) -> None:
+    """`loads` has those of the tests that were analysed, by index. Raises `FitError`."""
+    tests = campaign.tests
+    ended = [i for i in loads if tests[i].observed_life and group in (None, tests[i].group)]
+    used = [i for i in ended if estimate in loads[i]["log_sums"]]
+    if left := [tests[i].file for i in ended if i not in used]:
+        campaign.notes.append(
+            f"Left out of the fit, since {estimate} finds no damage or does not apply: {', '.join(left)}."
+        )
+    if doubtful := [tests[i].file for i in used if tests[i].estimates[estimate].caveats]:
+        reasons = next(caveats for i in used if (caveats := tests[i].estimates[estimate].caveats))
+        campaign.notes.append(f"The fit rests on doubtful lives of {', '.join(doubtful)}. In the first, {reasons[0]}.")
+    if not ended:
+        raise FitError("No test has a life. Give a table with a column 'life', or set limits.frequency_drop.")
+
+    sums = np.array([np.array(loads[i]["log_sums"][estimate]) - math.log(loads[i]["critical_damage"]) for i in used])
+    lives = [tests[i].observed_life or 0.0 for i in used]
+    fit = fit_sn(sums, lives, [tests[i].runout for i in used])
+    for i, load in loads.items():
+        constant = math.log(fit.C * load["critical_damage"])
+        logs = {name: constant - float(log_sum_at(each, fit.k)) for name, each in load["log_sums"].items()}
+        tests[i].fitted_lives = {
+            name: math.exp(logs[name]) for name in tests[i].estimates if abs(logs.get(name, 700)) < 700
+        }
+
+    points = []
+    for i, life in zip(used, lives, strict=True):
+        rate = loads[i]["cycle_rate"] or 1.0
+        amplitude = math.exp((log_sum_at(loads[i]["log_sums"][estimate], fit.k) - math.log(rate)) / fit.k)
+        points.append(FitPoint(test=i, amplitude=amplitude, cycles=rate * life))
+    failed = [point.amplitude for point in points if not tests[point.test].runout]
+    critical, ultimate = (loads[used[0]][key] for key in ("critical_damage", "ultimate"))
+    if any(loads[i]["critical_damage"] != critical for i in used):
+        campaign.notes.append("The tests' setups differ in critical_damage. Each was fitted with its own.")
+    campaign.sn_fit = SNFit(
+        **asdict(fit),
+        middle_stress=math.exp(np.log(failed).mean()),
+        critical_damage=critical,
+        estimate=estimate,
+        group=group,
+        failures=len(failed),
+        runouts=len(used) - len(failed),
+        points=points,
+        toml=_block(fit, critical, ultimate),
+    )
+
+
+def _block(fit: Fit, critical: float, ultimate: float | None) -> str:
+    lines = ["[sn_curve]", f"k = {fit.k:.5f}", f"C = {fit.C:.5e}", 'stress = "amplitude"']
+    lines += [f"critical_damage = {critical!r}"] * (critical != 1) + [f"ultimate = {ultimate!r}"] * bool(ultimate)
+    return "\n".join(lines)

@@ -1,0 +1,57 @@
+"""A campaign's three outputs: its JSON document, a table and a report."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from ...recordings import write_table
+from ..report.page import render
+from . import comparison
+from .charts import CampaignCharts
+from .results import RESULTS_NAME, Campaign
+from .store import REPORT_NAME, TABLE_NAME, Store
+
+
+def campaign_document(campaign: Campaign) -> dict[str, Any]:
+    return campaign.model_dump() | {"tests": [t.model_dump() | {"path": str(t.path)} for t in campaign.tests]}
+
+
+def write_outputs(campaign: Campaign, store: Store) -> None:
+    store.new_draft().write_text(json.dumps(campaign_document(campaign), indent=2, allow_nan=False), encoding="ascii")
+    store.publish(RESULTS_NAME)
+    store.new_draft().write_bytes(_report(campaign))
+    store.publish(REPORT_NAME)
+    names, *rows = _table(campaign)
+    write_table(store.new_draft(), names, rows)
+    store.publish(TABLE_NAME)
+
+
+def _table(campaign: Campaign) -> Iterator[list[Any]]:
+    curves = {"": False, " fitted": True} if campaign.sn_fit else {"": False}
+    columns = [(name, suffix) for suffix in curves for name in comparison.estimate_names(campaign)]
+    about = ["file", "group", "life [s]", "runout", "life from", "hotspot", "test time [s]", "rms [MPa]", "recommended"]
+    yield [*about, *(f"{name}{suffix} [s]" for name, suffix in columns), "remarks", "error"]
+    for test in campaign.tests:
+        spot = test.hotspots.get(test.hotspot or "")
+        row = [test.file, test.group, test.observed_life, "yes" if test.runout else "no", test.life_from, test.hotspot]
+        row += [spot.test_time, spot.rms, spot.recommended] if spot else [None] * 3
+        lives = (test.lives(curves[suffix]).get(name) for name, suffix in columns)
+        yield [*row, *lives, " ".join(test.remarks), test.error]
+
+
+def _report(campaign: Campaign) -> bytes:
+    charts, fit = CampaignCharts(campaign), campaign.sn_fit
+    setups: dict[str, list[str]] = {}
+    for test in campaign.tests:
+        if test.setup_text:
+            setups.setdefault(test.setup_text, []).append(test.file)
+    return render(
+        "campaign.html",
+        title=campaign.source,
+        campaign=campaign,
+        comparison=comparison,
+        curves=[(fitted, charts.comparisons(fitted)) for fitted in ((True, False) if fit else (False,))],
+        keys=charts.keys(),
+        fit_chart=fit and charts.curve(fit),
+        setups=setups,
+    )

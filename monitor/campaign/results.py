@@ -1,0 +1,142 @@
+"""A campaign's results, as `campaign.json` holds them. Lives are in seconds, stresses in MPa."""
+
+import json
+import os
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from ...recordings.text import read_text
+from ..setup import Setup, parse_setup
+
+RESULTS_NAME = "campaign.json"
+Interval = tuple[float, float]
+
+
+class _Record(BaseModel):
+    """Keys that are not named here, such as the rest of a run's document, are kept."""
+
+    model_config = ConfigDict(extra="allow")
+
+
+class Life(_Record):
+    """`life` is None where it is unbounded, or the method has no answer."""
+
+    life: float | None
+    damage: float | None
+    interval: tuple[float | None, float | None] | None
+    caveats: list[str]
+
+
+class HotspotLives(_Record):
+    rms: float | None
+    test_time: float
+    recommended: str
+    clipped: bool
+    estimates: dict[str, Life]
+
+
+class CampaignTest(_Record):
+    """One test. `file` is as the table gives it, and `path` where it is. With an `error` there are no figures.
+
+    `observed_life` is a lower bound for a `runout`, and None for a test not known to have ended either way. `hotspot`
+    is the one that is compared with it. `fitted_lives` are each estimate's under the fitted curve.
+    """
+
+    file: str
+    path: Path
+    relative_path: str  #: From the folder of the results, so that they can be moved together.
+    group: str = ""
+    observed_life: float | None = None
+    life_from: Literal["table", "recording"] | None = None
+    runout: bool = False
+    error: str | None = None
+    remarks: list[str] = []
+    simulated: bool = False
+    setup_text: str | None = None
+    hotspot: str | None = None
+    hotspots: dict[str, HotspotLives] = {}
+    fitted_lives: dict[str, float] = {}
+
+    @property
+    def estimates(self) -> dict[str, Life]:
+        """Those of `hotspot`, under the setup's own curve."""
+        return self.hotspots[self.hotspot].estimates if self.hotspot else {}
+
+    @property
+    def recommended(self) -> str | None:
+        return self.hotspots[self.hotspot].recommended if self.hotspot else None
+
+    @property
+    def setup(self) -> Setup | None:
+        """What the test was analysed with: `FileRun(test.path, test.setup)` replays it."""
+        return parse_setup(self.setup_text, f"the setup of {self.file}") if self.setup_text else None
+
+    def lives(self, fitted: bool) -> dict[str, float]:
+        """The finite ones, under the fitted curve or the setup's."""
+        return self.fitted_lives if fitted else {name: e.life for name, e in self.estimates.items() if e.life}
+
+
+class FitPoint(_Record):
+    """A test as the constant amplitude that does the same damage in as many cycles. `test` is its index."""
+
+    test: int
+    amplitude: float
+    cycles: float
+
+
+class SNFit(_Record):
+    """As `analysis.sn_fit.Fit`, with what it was fitted to and an `[sn_curve]` block."""
+
+    k: float
+    C: float
+    k_interval: Interval
+    C_interval: Interval
+    scatter: float
+    middle_stress: float
+    middle_life: float
+    middle_life_interval: Interval
+    critical_damage: float
+    estimate: str
+    group: str | None
+    failures: int
+    runouts: int
+    points: list[FitPoint]
+    toml: str
+
+
+class Campaign(_Record):
+    """`sn_fit_error` says why a fit that was asked for was refused."""
+
+    source: str
+    command: str
+    tests: list[CampaignTest]
+    sn_fit: SNFit | None = None
+    sn_fit_error: str | None = None
+    notes: list[str] = []
+
+
+def relative(path: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:  # They are on different drives.
+        return path.as_posix()
+
+
+def load_results(path: str | Path) -> Campaign:
+    """From a campaign's `campaign.json`, or the folder that holds it. Raises ValueError."""
+    path = Path(path) / RESULTS_NAME if Path(path).is_dir() else Path(path)
+    try:
+        campaign = Campaign.model_validate(json.loads(read_text(path)))
+        if any(test.hotspot and test.hotspot not in test.hotspots for test in campaign.tests):
+            raise LookupError
+    except (json.JSONDecodeError, RecursionError, ValidationError, LookupError):
+        raise ValueError(
+            f"{path} does not hold a campaign's results. Open the {RESULTS_NAME} that `shakerlife campaign` writes."
+        ) from None
+    for test in campaign.tests:
+        beside = os.path.normpath(path.resolve().parent / test.relative_path)
+        if os.path.isfile(beside):  # noqa: PTH113 (it never raises, whatever the name)
+            test.path = Path(beside)
+    return campaign

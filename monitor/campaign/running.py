@@ -1,0 +1,157 @@
+"""A campaign from start to end: plan, analyse what is not finished, fit, and write the outputs."""
+
+import json
+import os
+from collections import Counter
+from collections.abc import Callable
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...analysis.sn_fit import FitError
+from ...analysis.spectral import METHODS
+from .. import wording
+from ..setup import Setup
+from ..setup.references import analysis_problems
+from ..setup.section import nearest
+from ..setup.tables import RUNNING_ESTIMATES
+from .fitting import add_fit
+from .outputs import write_outputs
+from .plan import Entry, read_plan
+from .results import Campaign, CampaignTest, relative
+from .store import Store
+from .task import Outcome, Task
+from .workers import on_cluster, on_processes
+
+_USUAL = ("narrowband", "dirlik", *RUNNING_ESTIMATES)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`fit` names the estimate to fit a curve from, if one is wanted. `command` is quoted in the report."""
+
+    setup: Setup | None = None
+    estimates: tuple[str, ...] = ()
+    hotspot: str | None = None
+    fit: str | None = None
+    fit_group: str | None = None
+    decimal: str | None = None
+    jobs: int | None = None
+    scheduler: str | None = None
+    command: str = ""
+
+
+def default_folder(source: Path) -> Path:
+    return source / "campaign-results" if source.is_dir() else source.parent / f"{source.stem}-results"
+
+
+def run_campaign(
+    source: Path, folder: Path, settings: Settings, progress: Callable[[int, int, str], None] = lambda *_: None
+) -> Campaign:
+    """`source` is a table or a folder of tests. `progress` is told the files done, their total and the latest news."""
+    entries, notes = read_plan(source, settings.setup is not None, settings.decimal)
+    _check(settings, entries)
+    store = Store(folder, source)
+    outcomes = _analyse([entry.path for entry in entries if not entry.problem], store, settings, progress)
+    found: list[Outcome] = [{"error": entry.problem} if entry.problem else outcomes[entry.path] for entry in entries]
+    tests = [_test(entry, outcome, store, settings.hotspot) for entry, outcome in zip(entries, found, strict=True)]
+    if repeated := [path.name for path, count in Counter(entry.path for entry in entries).items() if count > 1]:
+        notes.append(f"Listed more than once, and counted as a specimen each time: {', '.join(repeated)}.")
+    campaign = Campaign(source=source.resolve().name, command=settings.command, tests=tests, notes=notes)
+    if settings.fit:
+        loads = {i: found[i]["loads"][test.hotspot] for i, test in enumerate(tests) if test.hotspot}
+        try:
+            add_fit(campaign, loads, settings.fit, settings.fit_group)
+        except FitError as error:
+            campaign.sn_fit_error = str(error)
+    write_outputs(campaign, store)
+    return campaign
+
+
+def _check(settings: Settings, entries: list[Entry]) -> None:
+    """What can be refused before hours of reading."""
+    methods, groups = [*METHODS, *RUNNING_ESTIMATES], dict.fromkeys(entry.group for entry in entries if entry.group)
+    choices = [("estimate", name, methods) for name in (*settings.estimates, settings.fit)]
+    choices.append(("group", settings.fit_group, list(groups)))
+    if setup := settings.setup:
+        setup.refuse(analysis_problems(setup.tables))
+        choices.append(("hotspot", settings.hotspot, list(setup.tables.hotspots)))
+    for what, name, known in choices:
+        if name is not None and name not in known:
+            raise ValueError(f"There is no {what} '{name}'; {nearest(name, known)}")
+
+
+def _analyse(
+    paths: list[Path], store: Store, settings: Settings, progress: Callable[[int, int, str], None]
+) -> dict[Path, Outcome]:
+    text, name = (settings.setup.text, settings.setup.name) if settings.setup else (None, "")
+    estimates = tuple(sorted({*settings.estimates, settings.fit or "rainflow"} - {*_USUAL}))
+    tasks = {path: Task(str(path), text, name, estimates) for path in paths}
+    key = text, estimates, Task.version
+    outcomes = {path: outcome for path in tasks if (outcome := store.finished(path, key))}
+
+    def say(news: str) -> None:
+        progress(len(outcomes), len(tasks), news)
+
+    say(f"Resuming: {len(outcomes)} of {len(tasks)} files are finished already." if outcomes else "")
+    # The longest first, so that no process is left working alone at the end.
+    waiting = [tasks[path] for path in sorted(tasks, key=_size, reverse=True) if path not in outcomes]
+    if settings.scheduler and waiting:
+        finished = on_cluster(waiting, settings.scheduler, say)
+    else:
+        finished = on_processes(waiting, settings.jobs or _cores())
+    with closing(finished):
+        for task, outcome in finished:
+            path = Path(task.path)
+            outcomes[path] = json.loads(json.dumps(outcome))  # The same, whether fresh or resumed.
+            if "error" not in outcome:
+                store.keep(path, key, outcome)
+            say(f"[{len(outcomes)}/{len(tasks)}] {path.name}: {'failed' if 'error' in outcome else 'done'}")
+    return outcomes
+
+
+def _size(path: Path) -> int:
+    with suppress(OSError):
+        return path.stat().st_size
+    return 0
+
+
+def _cores() -> int:
+    """Those this process may use. Windows cannot wait on more than about 60 workers."""
+    allowed = getattr(os, "sched_getaffinity", None)
+    return min(len(allowed(0)) if allowed else os.cpu_count() or 1, 32)
+
+
+def _test(entry: Entry, outcome: Outcome, store: Store, hotspot: str | None) -> CampaignTest:
+    listed = {"file": entry.file, "path": entry.path, "relative_path": relative(entry.path, store.folder)}
+    listed |= {"group": entry.group, "runout": entry.runout}
+    listed |= {"observed_life": entry.life, "life_from": "table"} if entry.life else {}
+    if "error" in outcome:
+        return CampaignTest(**listed, error=outcome["error"])
+    document, hotspot = outcome["document"], hotspot or outcome["critical"]
+    if hotspot not in document["hotspots"]:
+        problem = f"{entry.path}: there is no hotspot '{hotspot}'; {nearest(str(hotspot), document['hotspots'])}"
+        return CampaignTest(**listed, error=problem)
+    own = {name: outcome[name] for name in ("setup_text", "simulated")}
+    test = CampaignTest(**listed, **document, **own, hotspot=hotspot)
+    _settle_life(test, document["hotspots"][hotspot]["test_time"], document["failure"])
+    events = [event for event in document["events"] if event["level"] != "note" and event["kind"] != "frequency_drop"]
+    test.remarks += {e["message"] if e["kind"] == "file" else e["kind"]: e["message"] for e in events}.values()
+    return test
+
+
+def _settle_life(test: CampaignTest, counted: float, failure: dict[str, float] | None) -> None:
+    """The table's word stands. A test is a failure only if the table or the recording says so."""
+    given, detected = test.observed_life, failure["observed_life"] if failure else None
+    if not given and (found := detected or (counted if test.runout else None)):
+        test.observed_life, test.life_from = found, "recording"
+    elif not given:
+        test.remarks.append("No life is given and no failure was detected, so it is neither plotted nor fitted.")
+    if detected and (test.runout or (given and abs(given / detected - 1) > 0.1)):
+        test.remarks.append(
+            f"The table disagrees with the recording, which shows a failure at {wording.span(detected)}."
+        )
+    elif given and not test.runout and counted > 1.1 * given:
+        test.remarks.append(
+            f"The estimates rest on {wording.span(counted)} of signal, which goes on past the life given."
+        )

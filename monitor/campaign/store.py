@@ -1,0 +1,94 @@
+"""The folder of a campaign's results: finished tests to resume from, and outputs that only it may replace."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from .results import RESULTS_NAME, relative
+
+TABLE_NAME, REPORT_NAME = "lives.csv", "report.html"
+_SAMPLE = 2**16  # bytes
+
+
+def stamps(path: Path, parts: Iterable[Path]) -> dict[str, Any]:
+    """What tells that a test's files have changed: each one's size, time and a hash of both its ends."""
+    found = {}
+    for part in parts:
+        with part.open("rb") as file:
+            status, head = part.stat(), file.read(_SAMPLE)
+            file.seek(max(status.st_size - _SAMPLE, 0))
+            ends = hashlib.sha256(head + file.read(_SAMPLE)).hexdigest()
+        found[relative(part, path.parent)] = [status.st_size, status.st_mtime_ns, ends]
+    return found
+
+
+def _digest(*values: Any) -> str:
+    return hashlib.sha256(json.dumps(values).encode()).hexdigest()[:32]
+
+
+class Store:
+    """Making one refuses a `folder` in which an output would replace something that this campaign did not write."""
+
+    def __init__(self, folder: Path, source: Path) -> None:
+        self.folder, self._own = folder.resolve(), folder.resolve() / ".shakerlife"
+        self._source = relative(source.resolve(), self.folder)
+        for name in (RESULTS_NAME, TABLE_NAME, REPORT_NAME):
+            self._check(name)
+        try:
+            self._own.mkdir(parents=True, exist_ok=True)
+            self._draft().touch()
+            self._draft().unlink()
+        except OSError as error:
+            raise ValueError(f"{folder}: cannot be written ({error.strerror}). Choose a folder with --out.") from None
+
+    def finished(self, path: Path, settings: Any) -> dict[str, Any] | None:
+        """The outcome kept for this file and these settings, unless the file has changed since."""
+        with suppress(OSError, ValueError, LookupError, TypeError):
+            outcome = json.loads(self._entry(path, settings).read_bytes())
+            if stamps(path, [path.parent / part for part in outcome["stamps"]]) == outcome["stamps"]:
+                return outcome
+        return None
+
+    def keep(self, path: Path, settings: Any, outcome: dict[str, Any]) -> None:
+        self._draft().write_text(json.dumps(outcome), encoding="ascii")
+        self._draft().replace(self._entry(path, settings))
+
+    def new_draft(self) -> Path:
+        """A free name to write an output to, before `publish`."""
+        self._draft().unlink(missing_ok=True)
+        return self._draft()
+
+    def publish(self, name: str) -> None:
+        """Put the draft in place in one step, so that an interruption leaves no half-written output."""
+        self._check(name)
+        self._receipt(self._draft()).touch()
+        try:
+            self._draft().replace(self.folder / name)
+        except PermissionError:
+            raise ValueError(
+                f"{self.folder / name} cannot be replaced. Close the program that has it open, and run this again: "
+                "finished files are not read twice."
+            ) from None
+
+    def _draft(self) -> Path:
+        return self._own / f"draft-{os.getpid()}"
+
+    def _entry(self, path: Path, settings: Any) -> Path:
+        return self._own / f"{_digest(relative(path, self.folder), settings)}.json"
+
+    def _receipt(self, file: Path) -> Path:
+        """An empty file whose name vouches that this campaign wrote that very content."""
+        with file.open("rb") as content:
+            return self._own / f"{_digest(self._source, hashlib.file_digest(content, 'sha256').hexdigest())}.written"
+
+    def _check(self, name: str) -> None:
+        path = self.folder / name
+        if os.path.lexists(path) and not (path.is_file() and self._receipt(path).exists()):
+            raise ValueError(
+                f"{path} was not written by this campaign, or has been edited since, and is never overwritten. "
+                "Move it, or choose another folder with --out."
+            )
