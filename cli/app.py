@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from . import campaign, files, rig, runs, spectral
+from . import campaign, files, rank, rig, runs, spectral
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
@@ -22,6 +22,7 @@ for command in (
     spectral.psd,
     spectral.predict,
     campaign.campaign,
+    rank.rank,
     files.info,
     files.convert,
     rig.devices,
