@@ -2,6 +2,8 @@
 
 import io
 import os
+import re
+import struct
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -10,12 +12,14 @@ from typing import Any
 import h5py
 import numpy as np
 
-from .errors import MAX_IN_MEMORY, check_limit
+from .errors import MAX_IN_MEMORY, FileError, check_limit
 from .text import decode
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _BEST_COMPRESSION = 2000
 _PADDED_SIZE = 2**40
+_MAX_PADDING = 2**24  # bytes in one read
+_TEXT_HEAP = re.compile(b"GCOL\x01\0\0\0")
 _CHUNKS_PER_READ = 1024  # HDF5 needs kilobytes for each chunk that a read touches
 _INDEX_CACHE = 2**17  # bytes
 
@@ -29,12 +33,15 @@ class _PaddedFile(io.FileIO):
     def readinto(self, buffer: Any, /) -> int:
         view = memoryview(buffer).cast("B")
         count = super().readinto(view) or 0
+        if len(view) - count > _MAX_PADDING:
+            raise OSError(f"{len(view):,} bytes are declared beyond the end of the file")
         view[count:] = bytes(len(view) - count)
         return len(view)
 
 
 def open_hdf5(path: Path, resources: ExitStack) -> tuple[h5py.File, int | None]:
     """The file for reading and, if it is cut short, the bytes that it has."""
+    _check_text_heaps(path)
     size = None
     try:
         file = h5py.File(path, "r", rdcc_nbytes=0)
@@ -46,6 +53,21 @@ def open_hdf5(path: Path, resources: ExitStack) -> tuple[h5py.File, int | None]:
     resources.enter_context(file)
     bound_cache(file)
     return file, size
+
+
+def _check_text_heaps(path: Path) -> None:
+    """HDF5 loops for ever on an entry of no size in a heap of text. Those near the start hold the attributes."""
+    with path.open("rb") as file:
+        head = file.read(2**18)
+    for heap in _TEXT_HEAP.finditer(head):
+        position = heap.start() + 16
+        end = min(heap.start() + int.from_bytes(head[heap.end() : position], "little"), len(head))
+        while position + 16 <= end:
+            index, size = struct.unpack_from("<H6xQ", head, position)
+            step = (16 + size + -size % 8) % 2**64 if index else size
+            if not step:
+                raise FileError(f"{path}, byte {position:,}: the file's stored text is damaged. Copy the file again.")
+            position += step
 
 
 def bound_cache(file: h5py.File) -> None:

@@ -49,3 +49,25 @@ def test_mangled_files(samples, saved, name):
         for reader in (read_all, read_spectra, lambda path: read_table(path).numbers(0)):
             with suppress(FileError):
                 reader(path)
+
+
+def test_a_wiped_heap_of_text_does_not_hang(samples, saved):
+    content = bytearray((samples / "recording").read_bytes())
+    heap = content.index(b"GCOL")
+    content[heap + 16 : heap + 512] = bytes(496)
+    with pytest.raises(FileError, match="stored text is damaged"):
+        open_file(saved(bytes(content)))
+
+
+def test_a_huge_hdf5_header_is_not_read(samples, saved):
+    content = bytearray((samples / "hdf5").read_bytes())
+    content[44], content[107] = 44, 34  # the file's length, and its first header's
+    with pytest.raises(FileError, match="declared beyond the end"):
+        open_file(saved(bytes(content)))
+
+
+def test_a_huge_tdms_name_is_not_read(samples, saved):
+    content = bytearray((samples / "tdms").read_bytes())
+    content[32:36] = b"\xff" * 4
+    with pytest.raises(FileError, match="4,294,967,295 bytes are declared"):
+        open_file(saved(bytes(content)))
