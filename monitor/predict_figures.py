@@ -16,6 +16,7 @@ _FORMATS = (".png", ".svg", ".pdf")
 _ROWS = 600  # of frequency, at most
 _COLUMNS = 300  # of time, in a stage that moves
 _DECADES = 7
+_LEAST_DAMPING = 5e-4  # the map's memory grows as 1/damping
 
 
 def _check_destination(path: Path) -> None:
@@ -88,6 +89,8 @@ def _map_figure(prediction: Prediction) -> Figure:
     if not response.modes:
         raise ValueError(f"the damage map needs a damping ratio, and hotspot '{hotspot.name}' has an FRF and no modes")
     damping = min(response.modes, key=lambda mode: mode.frequency).damping
+    if damping < _LEAST_DAMPING:
+        raise ValueError(f"the damage map cannot resolve a damping ratio under {_LEAST_DAMPING:g}; leave out --map")
     frequencies = np.geomspace(response.frequency[0], response.frequency[-1], 120)
     own = schedule.specimen
     centre = own.stress_per_g if own else 1.0

@@ -1,13 +1,12 @@
 """The `[sn_curve]` table of a setup or schedule file."""
 
-from difflib import get_close_matches
 from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from ...analysis.materials import MATERIALS
 from ...analysis.sn_curves import Piecewise, PowerLaw, SNCurve, ThreeParameter
-from .section import Number, Positive, Section
+from .section import Number, Positive, Section, nearest
 
 _FORMS = {
     "k and C": ("k", "C"),
@@ -45,9 +44,7 @@ class SNCurveSection(Section):
     def _known_material(cls, name: str | None) -> str | None:
         if name is None or name in MATERIALS:
             return name
-        nearest = get_close_matches(name.lower(), MATERIALS, n=1)
-        hint = f"did you mean '{nearest[0]}'? The presets are" if nearest else "the presets are"
-        raise ValueError(f"there is no material '{name}'; {hint} {', '.join(MATERIALS)}")
+        raise ValueError(f"there is no material '{name}'; {nearest(name, MATERIALS)}")
 
     @field_validator("k", "k2")
     @classmethod
