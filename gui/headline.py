@@ -27,12 +27,13 @@ class Headline(QWidget):
         self.bar, self.stress = Bar(), Line(role="muted")
         self.modes, self.remaining_note = Line(role="muted"), Line(size=1.15)
         self.life = Figure("Life", self.interval, self.convergence)
-        self.damage = Figure("Damage used", card(column(self.bar, margin=0), ""), self.stress)
+        gauge = card(column(self.bar), "")
+        gauge.setFixedHeight(self.interval.sizeHint().height())
+        self.damage = Figure("Damage used", gauge, self.stress)
         self.remaining = Figure("Time remaining", self.remaining_note, self.modes)
         self.reason = Line(role="muted")
         self.alarm = Banner("Acknowledge")
         self.alarm.dismissed.connect(self._acknowledge)
-        self.bar.parentWidget().setFixedHeight(self.interval.sizeHint().height())  # pyright: ignore[reportOptionalMemberAccess]
         status = column(Line(title, "muted"), row(self.state, STRETCH), self.clock, STRETCH, spacing=5)
         figures = row(card(status, ""), self.life, self.damage, self.remaining, spacing=28)
         for index, share in enumerate((24, 32, 20, 26)):
@@ -87,13 +88,16 @@ class Headline(QWidget):
     def _sound(self, snapshot: Snapshot) -> None:
         """A fault of the run stays up. Of the events, the gravest and latest shows until it is acknowledged."""
         result, state = snapshot.result, snapshot.state
-        faulty = state in (State.FAILED, State.REFUSED) or (state is State.RUNNING and snapshot.position > 0)
         events = [e for e in result.events if e.level != "note" and _key(e) not in self._acknowledged] if result else []
         events.sort(key=lambda event: (event.kind == "frequency_drop", event.level == "alarm", event.time))
-        self._pending = [_key(event) for event in events[-1:]]
-        self.alarm.button.setVisible(not (faulty and snapshot.message))
-        if faulty and snapshot.message:
-            self.alarm.say(snapshot.message, "alarm")
+        self._pending = [_key(event) for event in events if event.kind == events[-1].kind != "file"]
+        self._pending += map(_key, events[-1:])
+        fault = state in (State.FAILED, State.REFUSED)
+        trouble = state is State.RUNNING and snapshot.position > 0 and all(event.level != "alarm" for event in events)
+        standing = snapshot.message if fault or trouble else ""
+        self.alarm.button.setVisible(not standing)
+        if standing:
+            self.alarm.say(standing, "alarm" if fault else "warning")
         elif result and events:
             event, more = events[-1], f"  (and {len(events) - 1} more)" * (len(events) > 1)
             text = f"{wording.clock(event.time)}  {event.message}"

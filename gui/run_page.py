@@ -55,7 +55,9 @@ class RunPage(QWidget):
             dock.saving.connect(self._write)
             dock.built.connect(self._connect)
         self.footer = Line(role="muted")
-        self.setLayout(column(self.headline, self._toolbar(), self.workspace, self.transport or self.footer, margin=8))
+        layout = column(self.headline, self._toolbar(), self.workspace, self.transport or self.footer, margin=8)
+        layout.setStretchFactor(self.workspace, 1)
+        self.setLayout(layout)
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self._watched: object = None
         self._state, self._shown_at = State.STARTING, 0.0
@@ -126,7 +128,8 @@ class RunPage(QWidget):
         return release
 
     def _toolbar(self) -> QWidget:
-        self.groups = QTabBar(objectName="groups", drawBase=False, expanding=False, usesScrollButtons=False)
+        self.groups = QTabBar(drawBase=False, expanding=False, usesScrollButtons=False)
+        self.groups.setObjectName("groups")
         self.groups.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         for name in GROUPS:
             self.groups.addTab(name)
@@ -134,7 +137,8 @@ class RunPage(QWidget):
         self.groups.currentChanged.connect(lambda index: self.workspace.show_group(list(GROUPS)[index]))
         self.hotspots = Choice([("Most damaged hotspot", None)])
         self.hotspots.hide()
-        self.note = QLineEdit(placeholderText="Add a timed note (Ctrl+M)", maximumWidth=420)
+        self.note = QLineEdit(placeholderText="Add a timed note (Ctrl+M)")
+        self.note.setMaximumWidth(420)
         self.note.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self.note.returnPressed.connect(self._add_note)
         self.setup = button("Setup…", self.setup_wanted.emit, hint="Change the S-N curve or the stress model (Ctrl+E)")
@@ -142,9 +146,10 @@ class RunPage(QWidget):
         self.resume = button("Continue…", self.continue_wanted.emit, hint="Go on with this test; damage carries over")
         self.report = button("Report…", self.write_report, hint="Write a page to hand in (Ctrl+R)")
         self.stop = button("Stop", self.ask_to_stop, "danger", "End the test (Ctrl+.)")
-        for hidden in (self.setup, self.replay, self.resume, self.stop):
+        self.campaign = button("Campaign", hint="Back to the campaign's results")
+        for hidden in (self.campaign, self.setup, self.replay, self.resume, self.stop):
             hidden.hide()
-        actions = self.setup, self.replay, self.resume, self.report, self.stop
+        actions = self.campaign, self.setup, self.replay, self.resume, self.report, self.stop
         bar, layout = QWidget(), row(self.groups, STRETCH, self.hotspots, self.note, *actions, spacing=6)
         layout.setStretchFactor(self.note, 2)
         bar.setLayout(layout)
@@ -183,6 +188,8 @@ class RunPage(QWidget):
             return _STATES[snapshot.state]
         if isinstance(self.run, FileRun) and snapshot.state is State.RUNNING:
             return "REPLAYING" if seek_target(self.run) is None else "ANALYSING", "accent"
+        if snapshot.state is State.RUNNING and snapshot.message:
+            return ("ATTENTION", "warning") if snapshot.position else _STATES[State.STARTING]
         if snapshot.state is State.RUNNING:
             return "RECORDING" if snapshot.recording else "RUNNING", "good"
         if snapshot.result and snapshot.result.failure:

@@ -113,6 +113,13 @@ QHeaderView::section {{ background: {card}; color: {muted}; border: none; border
 QListWidget {{ background: {window}; outline: none; }}
 QListWidget::item {{ padding: 8px 10px; border-radius: 5px; }}
 QListWidget::item:selected {{ background: {accent}; color: white; }}
+QScrollBar {{ background: none; }}
+QScrollBar:vertical {{ width: 10px; }}
+QScrollBar:horizontal {{ height: 10px; }}
+QScrollBar::handle {{ background: {line}; border-radius: 4px; margin: 1px; min-width: 8px; min-height: 8px; }}
+QScrollBar::handle:hover {{ background: {muted}; }}
+QScrollBar::add-line, QScrollBar::sub-line {{ width: 0; height: 0; }}
+QScrollBar::add-page, QScrollBar::sub-page {{ background: none; }}
 QProgressBar {{ background: {line}; border: none; border-radius: 4px; min-height: 8px; max-height: 8px; }}
 QProgressBar::chunk {{ background: {accent_ink}; border-radius: 4px; }}
 QProgressBar[role=good]::chunk {{ background: {good}; }}

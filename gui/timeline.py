@@ -47,6 +47,8 @@ class Timeline(QWidget):
         colours, floor = theme.current(), 35
         with QPainter(self) as painter:
             painter.fillRect(QRectF(_MARGIN, 0, self.width() - 2 * _MARGIN, floor), QColor(colours.window))
+            if not self.isEnabled():
+                return
             if self.span:
                 left, right = map(self.x_of, self.span)
                 painter.setPen(QColor(colours.accent_ink))

@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from PySide6.QtCore import QEvent, QSize, Qt, Signal
-from PySide6.QtGui import QPainter, QPaintEvent, QWheelEvent
+from PySide6.QtGui import QFontInfo, QPainter, QPaintEvent, QWheelEvent
 from PySide6.QtWidgets import (
+    QApplication,
     QBoxLayout,
     QComboBox,
     QFrame,
@@ -54,16 +55,18 @@ class Label(QLabel):
 
     def scale(self, size: float, bold: bool) -> None:
         """`size` is relative to the application's font."""
-        font = self.font()
-        font.setPointSizeF(size * QLabel().font().pointSizeF())
-        font.setBold(bold)
-        self.setFont(font)
+        points = size * QFontInfo(QApplication.font()).pointSizeF()
+        # A font set directly would be lost at the next change of role or theme.
+        style = f"Label {{ font-size: {points:.1f}pt; font-weight: {'bold' if bold else 'normal'}; }}"
+        if style != self.styleSheet() and (size != 1 or bold or self.styleSheet()):
+            self.setStyleSheet(style)
 
 
 class Line(Label):
     """One line that takes the room it is given, so that changing figures never move their neighbours."""
 
     def sizeHint(self) -> QSize:
+        self.ensurePolished()
         return QSize(20, self.fontMetrics().height())
 
     def minimumSizeHint(self) -> QSize:
@@ -118,7 +121,7 @@ def _filled(layout: QBoxLayout, parts: Iterable[Part], spacing: int, margin: int
     layout.setSpacing(spacing)
     layout.setContentsMargins(margin, margin, margin, margin)
     for part in parts:
-        if part is STRETCH:
+        if part is None:
             layout.addStretch(1)
         elif isinstance(part, QLayout):
             layout.addLayout(part)

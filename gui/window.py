@@ -1,14 +1,15 @@
 """The window: which page is up, and how one leads to the next. It holds one run at a time."""
 
+import gc
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from PySide6.QtCore import QByteArray, QSize, Qt, QUrl
+from PySide6.QtCore import QByteArray, QSize, Qt, QTimer, QUrl
 from PySide6.QtGui import QCloseEvent, QDesktopServices, QDragEnterEvent, QDropEvent, QGuiApplication
 from PySide6.QtWidgets import QMainWindow, QStackedWidget, QWidget
 
-from ..monitor.bench import Bench, stopped_test
+from ..monitor.bench import Bench, origin, stopped_test
 from ..monitor.demo import DemoRun
 from ..monitor.file_run import FileRun
 from ..monitor.live_run import LiveRun
@@ -43,6 +44,8 @@ class Window(QMainWindow):
         self.start, self.pages, self.banner = StartPage(), QStackedWidget(), Banner()
         self._jobs, self._releasing = Jobs(self, self.complain, 2), Jobs(self, self.complain)
         self.setCentralWidget(card(column(self.pages, self.banner, spacing=0), ""))
+        self._sweep = QTimer(self, singleShot=True)
+        self._sweep.timeout.connect(lambda: gc.collect())
         self.menus = Menus(self)
         self.start.demo_wanted.connect(lambda scenario, speed: self.watch(DemoRun(scenario, speed=speed)))
         self.start.file_chosen.connect(self.open)
@@ -57,12 +60,15 @@ class Window(QMainWindow):
 
     def watch(self, run: Run, like: RunPage | None = None) -> None:
         """Start a run and show it, in place of any other; with the group and hotspot of `like`, if given."""
+        self._drop_editor()
         self._drop_run()
         page = RunPage(run, like.workspace.group, like.hotspots.currentData()) if like else RunPage(run)
         self.page = page
         page.said.connect(self.banner.say)
         page.wrote.connect(self._written)
         page.setup_wanted.connect(self.edit_setup)
+        page.campaign.setVisible(self.campaign is not None)
+        page.campaign.clicked.connect(self._back_to_campaign)
         page.refused.connect(self._refused)
         page.began.connect(settings.add_recent)
         if isinstance(run, LiveRun):
@@ -74,24 +80,25 @@ class Window(QMainWindow):
         self.repaint()
         run.start()
 
-    def open(self, path: Path, setup: Setup | None = None) -> None:
+    def open(self, path: Path) -> None:
         """A setup, a campaign's results or a file of signals. Signals are analysed to their end at once."""
         if path.suffix.lower() == ".toml":
             self._then(lambda: read_text(path), lambda text: self._set_up_test(text, path=path))
         elif path.suffix.lower() == ".json" or path.is_dir():
             self._open_campaign(path)
-        elif self._may_leave():
-            run = FileRun(path, setup, seekable=True)
-            run.pause()
-            run.seek(END)
-            self._drop_editor()
-            self.watch(run)
+        else:
+            self._replay(path, None)
 
-    def go_home(self) -> None:
-        if self._may_leave():
+    def go_home(self) -> bool:
+        """Returns whether the user agreed to leave."""
+        if agreed := self._may_leave():
             self._drop_editor()
             self._drop_run()
+            if self.campaign:
+                self._drop(self.campaign, lambda: None)
+            self.campaign = None
             self._turn_to(self.start)
+        return agreed
 
     def new_test(self) -> None:
         self._set_up_test(device_template(), [_EXAMPLES])
@@ -118,7 +125,8 @@ class Window(QMainWindow):
         if self.editor:
             self._turn_to(self.editor)
         elif isinstance(run, LiveRun) and run.setup:
-            self._set_up_test(run.setup.text, bench=Bench(run.server, isinstance(run, DemoRun)))
+            bench, continues = origin(run)
+            self._set_up_test(run.setup.text, bench=bench, continues=continues)
         elif isinstance(run, FileRun) and run.setup:
             self._set_up_file(run, run.setup.text)
         elif isinstance(run, FileRun):
@@ -178,21 +186,29 @@ class Window(QMainWindow):
     def _may_leave(self) -> bool:
         return (not self.editor or self.editor.may_discard()) and (not self.page or self.page.ask_to_stop())
 
-    def _drop(self, page: QWidget) -> None:
+    def _drop(self, page: QWidget, release: Callable[[], object]) -> None:
         self.pages.removeWidget(page)
         page.hide()
+        # A page refers to itself, so only a full collection frees it and the run that it holds.
+        page.destroyed.connect(self._sweep.start)
+        self._releasing.add(release, lambda _: page.deleteLater())
 
     def _drop_run(self) -> None:
         if page := self.page:
             self.page = None
-            self._releasing.add(page.retire(), lambda _: page.deleteLater())
-            self._drop(page)
+            self._drop(page, page.retire())
 
     def _drop_editor(self) -> None:
         if editor := self.editor:
             self.editor = None
-            self._releasing.add(editor.retire(), lambda _: editor.deleteLater())
-            self._drop(editor)
+            self._drop(editor, editor.retire())
+
+    def _replay(self, path: Path, setup: Setup | None) -> None:
+        if self._may_leave():
+            run = FileRun(path, setup, speed=1.0, seekable=True)
+            run.pause()
+            run.seek(END)
+            self.watch(run)
 
     def _edit(self, editor: "Editor") -> None:
         self.editor = editor
@@ -207,14 +223,10 @@ class Window(QMainWindow):
     def _set_up_test(self, text: str, remarks: Sequence[str] = (), **options: Any) -> None:
         from .editor.purposes import TestEditor
 
-        def begin(run: Run) -> None:
-            self._drop_editor()
-            self.watch(run)
-
         if self._may_leave():
             self._drop_editor()
             self._edit(editor := TestEditor(text, remarks, **options))
-            editor.accepted.connect(begin)
+            editor.accepted.connect(self.watch)
 
     def _set_up_file(self, run: FileRun, text: str, remarks: Sequence[str] = ()) -> None:
         from .editor.purposes import FileEditor
@@ -236,7 +248,6 @@ class Window(QMainWindow):
         if (page := self.page) and isinstance(page.run, FileRun):
             run = rerun(page.run, setup, span)
             run.seek(position)
-            self._drop_editor()
             self.watch(run, like=page)
 
     def _continue(self, path: Path) -> None:
@@ -247,7 +258,22 @@ class Window(QMainWindow):
         self._then(lambda: stopped_test(path), edit)
 
     def _open_campaign(self, path: Path) -> None:
-        pass
+        from ..monitor.campaign import load_results
+        from .campaign_page import CampaignPage
+
+        def show(page: CampaignPage) -> None:
+            self.campaign = page
+            page.left.connect(self.go_home)
+            page.replay_wanted.connect(lambda test: self._replay(test.path, test.setup))
+            self._turn_to(page)
+
+        self._then(lambda: load_results(path), lambda results: self.go_home() and show(CampaignPage(results)))
+
+    def _back_to_campaign(self) -> None:
+        if self.campaign and self._may_leave():
+            self._drop_editor()
+            self._drop_run()
+            self._turn_to(self.campaign)
 
     def _written(self, path: Path) -> None:
         url = QUrl.fromLocalFile(str(path.absolute()))

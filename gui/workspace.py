@@ -30,9 +30,10 @@ VIEWS: dict[str, type[View]] = {
 #: Each group's columns: a share of the width, and its views with their shares of the height.
 GROUPS: dict[str, list[tuple[int, dict[str, int]]]] = {
     "Overview": [(60, {"convergence": 64, "damage": 36}), (40, {"signals": 64, "stress-psd": 36})],
-    "Methods": [(100, {"methods": 52, "convergence": 48})],
-    "Signals": [(45, {"signals": 100}), (55, {"spectrogram": 42, "levels": 58})],
-    "Specimen": [(50, {"modes": 100}), (50, {"transmissibility": 62, "acceleration-psds": 38})],
+    "Methods": [(62, {"methods": 100}), (38, {"convergence": 100})],
+    "Signals": [(50, {"signals": 100}), (50, {"levels": 100})],
+    "Spectra": [(50, {"transmissibility": 100}), (50, {"acceleration-psds": 54, "stress-psd": 46})],
+    "Specimen": [(50, {"modes": 100}), (50, {"spectrogram": 100})],
     "Cycles": [(45, {"matrix": 100}), (55, {"histogram": 55, "cycle-spectrum": 45})],
     "Events": [(100, {"events": 58, "damage": 42})],
 }

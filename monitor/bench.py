@@ -44,6 +44,11 @@ class Bench:
         return run
 
 
+def origin(run: LiveRun) -> tuple[Bench, Path | None]:
+    """Where a run was to take place, and the recording that it was to continue."""
+    return Bench(run.server, isinstance(run, DemoRun)), Path(run._continues) if run._continues else None
+
+
 def stopped_test(path: Path) -> tuple[str, bool]:
     """A recording's setup text, and whether its device was simulated."""
     with open_file(path) as file:

@@ -1,5 +1,8 @@
 """What a player of a `FileRun` needs beyond its commands."""
 
+from contextlib import closing
+
+from ..analysis.pipeline import Analysis
 from ..recordings import Channel, open_file
 from .file_run import FileRun
 from .file_source import FileSource
@@ -26,9 +29,10 @@ def file_channels(run: FileRun) -> list[Channel]:
 
 
 def setup_problems(run: FileRun, setup: Setup) -> list[Problem]:
-    """Where a setup does not fit the file."""
+    """Where a setup does not fit the file. What has no one place in it is raised as a ValueError."""
     try:
-        FileSource(run.path, setup, run._reading["sample_rate"], run._reading["decimal"]).close()
+        with closing(FileSource(run.path, setup, run._reading["sample_rate"], run._reading["decimal"])) as source:
+            Analysis(source.model, source.sample_rate)
     except SetupError as error:
         return error.problems
     return []

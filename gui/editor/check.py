@@ -14,7 +14,7 @@ from ..widgets import STRETCH, Bar, Label, button, card, column, row, set_role
 _WATCHING, MEASURING = 600.0, 10.0  # Seconds.
 _METER = 80.0  # dB.
 _LEVELS = (
-    "Run the shaker and watch each sensor. Random peaks in a long test reach 5 times the rms, and 10 times in bursts, "
+    "Run the shaker and watch each sensor. Over a long test random peaks pass 5 times the rms, and more in bursts, "
     "so leave room for them at full level. Nothing is kept."
 )
 _MODES = (
@@ -38,7 +38,8 @@ class CheckPanel(QWidget):
         self.measure.setEnabled(bool(setup.tables.modes))
         self.status, self.outcome, self.progress = Label(wrap=True), Label(wrap=True), Bar()
         self.progress.hide()
-        grid, self.meters = QGridLayout(horizontalSpacing=16, verticalSpacing=10), {}
+        grid, self.meters = QGridLayout(), {}
+        grid.setSpacing(14)
         for index, name in enumerate(setup.tables.channels):
             self.meters[name] = bar, figures, verdict = Bar(), Label("–", "muted"), Label(bold=True)
             figures.setMinimumWidth(250)

@@ -1,5 +1,6 @@
 """A setup being edited: its own text, changed one key at a time so that comments and layout stay."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -87,7 +88,14 @@ class Draft:
         return None if problems else setup, problems
 
     def _settle(self) -> None:
+        """tomlkit can misplace a table among dotted keys. The text is then laid out anew, its comments on top."""
+        before, meant = self.text, self.document.unwrap()
         self.replace(tomlkit.dumps(self.document))
+        if self.document is None or self.document.unwrap() != meant:
+            comments = "".join(
+                f"{comment}\n" for comment in re.findall(r"(?:^|[ \t])(#[^\r\n]*)", before, re.MULTILINE)
+            )
+            self.replace(comments + tomlkit.dumps(meant))
 
     def _item(self, keys: Keys) -> Any:
         found = self.document
@@ -123,7 +131,7 @@ class Draft:
         for key in _keys_at(self.document, (*keys, old)):
             key._original = key._original.replace(key._original.strip(), tomlkit.key(new).as_string())
         _forget_headers(self.document)
-        self._settle()
+        self.replace(tomlkit.dumps(self.document))
 
 
 def _keys_at(container: Any, keys: Keys) -> list[Any]:
@@ -131,7 +139,13 @@ def _keys_at(container: Any, keys: Keys) -> list[Any]:
     found = []
     for key, item in container.body:
         if key is not None and key.key == keys[0]:
-            found += [key] if len(keys) == 1 else _keys_at(item.value, keys[1:]) if isinstance(item, dict) else []
+            found += (
+                [key]
+                if len(keys) == 1
+                else _keys_at(item.value, keys[1:])
+                if isinstance(item, Table | InlineTable)
+                else []
+            )
     return found
 
 

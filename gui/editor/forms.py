@@ -13,7 +13,7 @@ from ...monitor.setup.sn_curve import SNCurveSection
 from ...monitor.setup.tables import ChannelSection, HotspotSection, ModeSection
 from ..widgets import STRETCH, Choice, Label, button, column, row
 from .draft import Draft, Keys
-from .fields import LABEL_WIDTH, Row, editor_for, kinds
+from .fields import EDITOR_WIDTH, LABEL_WIDTH, Row, editor_for, kinds
 
 #: Ways of saying one thing, of which a table takes one. The first key of each is the mark of it.
 _WAYS: dict[type[BaseModel], tuple[str, dict[str, Keys]]] = {
@@ -123,7 +123,9 @@ class Form(QFrame):
                 self.keys = kind, new
                 self.reshaped.emit()
 
-        self.name = QLineEdit(old, minimumWidth=250, accessibleName="Name")
+        self.name = QLineEdit(old)
+        self.name.setFixedWidth(EDITOR_WIDTH)
+        self.name.setAccessibleName("Name")
         self.name.editingFinished.connect(rename)
         title: Any = self.header.itemAt(0)
         title.widget().setFixedWidth(LABEL_WIDTH + 4)

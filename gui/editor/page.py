@@ -44,6 +44,7 @@ class Editor(QWidget):
     def __init__(self, text: str, remarks: Sequence[str], path: Path | None, title: str, verb: str) -> None:
         super().__init__()
         self.draft, self.path, self._kept = Draft(text), path, text
+        self._example = text if any("are examples" in remark for remark in remarks) else ""
         self.setup: Setup | None = None
         self.problems: list[Problem] = []
         self.sources: Sequence[str] = ()
@@ -53,6 +54,7 @@ class Editor(QWidget):
         self.jobs = Jobs(self, lambda text: self.banner.say(text, "warning"))
         self.sections = self._sections()
         self.menu, self.area = QListWidget(), QScrollArea(widgetResizable=True)
+        self.menu.ensurePolished()
         self.menu.addItems(list(self.sections))
         self.menu.setFixedWidth(180)
         self.menu.currentRowChanged.connect(self.redraw)
@@ -61,7 +63,7 @@ class Editor(QWidget):
         top = row(self.heading, button("Load…", self.load, hint="Take another setup file"), button("Save…", self.save))
         bottom = row(button("Back", self.left.emit), self.status, self.next, self.go, spacing=12)
         self.setLayout(column(top, self.banner, row(self.menu, self.area, spacing=14), bottom, spacing=10, margin=14))
-        self._general, self._plot = Label(), None
+        self._general, self.sn_plot = Label(), None
         self._rebuild = QTimer(self, singleShot=True)
         self._rebuild.timeout.connect(self.redraw)
 
@@ -74,7 +76,7 @@ class Editor(QWidget):
 
     def redraw(self) -> None:
         self._release_section()
-        self.forms, self._plot, self._general = [], None, Label(role="error", wrap=True)
+        self.forms, self.sn_plot, self._general = [], None, Label(role="error", wrap=True)
         readable = self.draft.document is not None or self.section == "As text"
         parts = self.sections[self.section]() if readable else [Label("Mend the file under “As text” first.")]
         layout = column(self._general, *parts, spacing=10)
@@ -89,8 +91,8 @@ class Editor(QWidget):
         setup, problems = self.draft.check(self.path.parent if self.path else None, self.live)
         self.setup = setup and replace(setup, name=self.path.name if self.path else "New setup")
         self.show_problems(problems)
-        if self._plot:
-            self._plot.redraw()
+        if self.sn_plot:
+            self.sn_plot.redraw()
 
     def show_problems(self, problems: list[Problem]) -> None:
         self.problems = problems
@@ -170,10 +172,20 @@ class Editor(QWidget):
     def _go(self) -> None:
         self.setFocus()  # A name that is being typed takes effect.
         self.check()
-        if self.setup:
-            self._use(self.setup)
-        else:
+        if not self.setup:
             self.show_section(self._section_of(self.problems[0]))
+        elif self._examples_accepted():
+            self._use(self.setup)
+
+    def _examples_accepted(self) -> bool:
+        """A life from the template's made-up numbers would look like any other."""
+        example = Draft(self._example)
+        places = {"S-N curve": ("sn_curve",)} | {
+            f"stress at {n}": ("hotspots", n, "stress") for n in example.names("hotspots")
+        }
+        left = [name for name, keys in places.items() if (value := example.get(keys)) and value == self.draft.get(keys)]
+        text = f"The {' and the '.join(left)} came with the template. A life means nothing unless they are your own."
+        return not left or dialogs.confirm(self, "Use the example values?", text, "Use them", "Keep editing")
 
     def _take(self, path: Path, text: str) -> None:
         self.path, self._kept = path, text
@@ -205,8 +217,8 @@ class Editor(QWidget):
                 form.offer("Remove", lambda keys=keys: self.draft.set(keys, None))
             elif len(hotspots) > 1:
                 offers.append(button(f"Give {name} its own curve", lambda keys=keys: self._copy_curve(keys), "link"))
-        self._plot = SNPlot(self.draft)
-        plot = card(column(self._plot, margin=8))
+        self.sn_plot = SNPlot(self.draft)
+        plot = card(column(self.sn_plot, margin=8))
         return [self.forms[0], plot, *self.forms[1:], *offers]
 
     def _copy_curve(self, keys: tuple[str, ...]) -> None:

@@ -104,6 +104,9 @@ class TestEditor(Editor):
         if look and not text and place != "server":
             self.find_devices()
 
+    def _examples_accepted(self) -> bool:
+        return self.bench.simulated or super()._examples_accepted()
+
     def _has_place(self) -> bool:
         if missing := self._place == "server" and not self.bench.server:
             self.banner.say("Give the device server's address under Device, as HOST:PORT.", "warning")

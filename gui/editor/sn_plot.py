@@ -4,6 +4,7 @@ from itertools import cycle
 
 import numpy as np
 from pydantic import ValidationError
+from PySide6.QtWidgets import QSizePolicy
 
 from ...monitor.setup.sn_curve import SNCurveSection
 from .. import theme
@@ -21,7 +22,8 @@ class SNPlot(Chart):
         super().__init__(Scale("Cycles to failure", kind="log"), Scale("Stress amplitude", "MPa", "log"))
         self._draft = draft
         self.setMinimumHeight(250)
-        self.moved.connect(self.redraw)
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
+        self.moved.connect(lambda: self.redraw())
 
     def redraw(self) -> None:
         places = {"All hotspots": ("sn_curve",)}

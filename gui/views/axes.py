@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QRectF
-from PySide6.QtGui import QColor
+from PySide6.QtGui import QColor, QFontMetrics
 
 from ...monitor import wording
 from .. import theme
@@ -93,7 +93,10 @@ def ticks(scale: Scale, low: float, high: float, most: float) -> dict[float, str
         step = next((s for s in _CLOCK_STEPS if s >= least > 0.5), None) or _round_step(least)
         return {at: _clock(at, step, high >= 3600) for at in _multiples(low, high, step)}
     if not scale.logarithmic:
-        return {at: _number(at) for at in _multiples(low, high, _round_step(least))}
+        step = _round_step(least) if scale.unit != "°" or least < 20 else 90 if least <= 90 else 180
+        if len(_multiples(low, high, step)) < 2:  # A lone zero gives no scale.
+            step = float(f"{0.7 * min(max(-low, high), high - low):.1g}")
+        return {at: _number(at) for at in _multiples(low, high, step)}
     if max(-low, high) > 290:
         return {}
     decades = [10.0**n for n in _multiples(low - 1, high, math.ceil(least))]
@@ -125,14 +128,22 @@ class Axis(pg.AxisItem):
     def show_scale(self, scale: Scale) -> None:
         self.quantity, self.picture = scale, None
         unit = {"clock": "h:min:s" if self.range[1] >= 3600 else "min:s", "life": ""}.get(scale.kind, scale.unit)
-        text = html.escape(f"{scale.name} ({unit})" if unit and scale.name else scale.name or unit)
+        text = f"{scale.name} ({unit})" if unit and scale.name else scale.name or unit
+        if self.orientation == "left" and QFontMetrics(self.font()).horizontalAdvance(text) > self.height() + 12:
+            text = unit or text
+        text = html.escape(text)
         if text != self.labelText:
             self.setLabel(text, color=theme.current().muted)
 
     def setRange(self, mn: float, mx: float) -> None:
         super().setRange(mn, mx)
-        if getattr(self, "quantity", None) is TIME and self.label.isVisible():
+        if getattr(self, "quantity", None) is TIME and self.label and self.label.isVisible():
             self.show_scale(TIME)
+
+    def resizeEvent(self, ev: Any = None) -> None:
+        super().resizeEvent(ev)
+        if ev and hasattr(self, "quantity") and self.orientation == "left":
+            self.show_scale(self.quantity)
 
     def boundingRect(self) -> QRectF:
         """With room for the labels at the very ends, which would otherwise be left out."""

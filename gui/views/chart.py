@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import pyqtgraph as pg
-from PySide6.QtCore import QEvent, QPointF, QRect, Qt, Signal
+from PySide6.QtCore import QEvent, QPointF, QRect, QSize, Qt, Signal
 from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen, QResizeEvent
 from PySide6.QtWidgets import QFrame, QWidget
 
@@ -123,6 +123,9 @@ class Chart(QWidget):
             return [x, heading(first.left.quantity), heading(first.picture.scale)], rows
         banded = any(series.bounds for series in first.series.values())
         return ["series", "quantity", x, "value", *["low", "high"] * banded], rows
+
+    def sizeHint(self) -> QSize:
+        return QSize(400, 240)
 
     def leaveEvent(self, event: QEvent) -> None:
         self._point(None)

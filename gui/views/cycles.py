@@ -10,7 +10,7 @@ from .axes import Scale
 from .plot import Image, Plot, extent
 from .view import ChartView, Context
 
-_AMPLITUDE = Scale("Stress amplitude", "MPa")
+_AMPLITUDE = Scale("Amplitude", "MPa")
 
 
 class MatrixView(ChartView):
@@ -46,8 +46,8 @@ class HistogramView(ChartView):
             plot.fit(0, extent(data.amplitude_edges))
             plot.fit(1, (found[0] if log else 0, np.nanmax(np.r_[found[1], data.rayleigh])))
             plot.line("Rainflow", data.amplitude_edges, data.density, estimate_colour("rainflow"), steps=True)
-            plot.line("Rayleigh", data.amplitude, data.rayleigh, estimate_colour("narrowband"), bold=True)
-            plot.line("Dirlik", data.amplitude, data.dirlik, estimate_colour("dirlik"))
+            plot.line("Rayleigh", data.amplitude, data.rayleigh, estimate_colour("narrowband"))
+            plot.line("Dirlik", data.amplitude, data.dirlik, estimate_colour("dirlik"), dashed=True)
 
 
 class CycleSpectrumView(ChartView):

@@ -15,7 +15,7 @@ _LIFE, _RELATIVE = Scale("Life", "s", "life"), Scale("Life / latest life", kind=
 
 def in_order(hotspot: HotspotResult) -> list[str]:
     """The recommended estimate first."""
-    return sorted([*hotspot.estimates][::-1], key=lambda name: name != hotspot.recommended)
+    return [hotspot.recommended, *(name for name in reversed(hotspot.estimates) if name != hotspot.recommended)]
 
 
 class ConvergenceView(ChartView):

@@ -140,6 +140,7 @@ class Plot(pg.PlotItem):
     def rule(self, name: str, value: float, colour: str, upright: bool = False) -> None:
         """A dotted line across the plot, such as a limit or the time of an event."""
         rule = self._part("upright" if upright else "level", name, lambda: pg.InfiniteLine(angle=90 * upright))
+        rule.setZValue(1)
         rule.setPen(pg.mkPen(colour, style=Qt.PenStyle.DotLine))
         rule.setValue(float((self.bottom if upright else self.left).quantity.place(value)))
 
