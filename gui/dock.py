@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from PySide6.QtCore import QBuffer, QPoint, Signal
+from PySide6.QtCore import QBuffer, QPoint, Qt, Signal
 from PySide6.QtGui import QColor, QPixmap
 from PySide6.QtWidgets import QDockWidget, QMenu, QWidget
 
@@ -28,7 +28,9 @@ class Dock(QDockWidget):
         self._drawn_from: tuple[object, ...] = ()
         self.problem = Label(role="error", wrap=True)
         self.problem.hide()
-        self._body, self._controls = column(self.problem, margin=3), row(spacing=4)
+        self._waiting = Label("No samples yet", "muted")
+        self._waiting.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self._body, self._controls = column(self.problem, self._waiting, margin=3), row(spacing=4)
         self.setWidget(card(self._body, "dock-body"))
         self.setMinimumSize(240, 120)
         self.menu = QMenu(self)
@@ -92,6 +94,7 @@ class Dock(QDockWidget):
             self.saving.emit(path, lambda: write_table(path, names, rows))
 
     def _build(self) -> View:
+        self._waiting.hide()
         view = self.view = self.kind(self._context)
         self._body.addWidget(view, 1)
         for control in view.controls:

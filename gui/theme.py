@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from PySide6.QtGui import QColor, QPalette
 from PySide6.QtWidgets import QApplication
 
+from ..monitor.wording import estimate_colour
+
 
 @dataclass(frozen=True)
 class Theme:
@@ -106,7 +108,7 @@ QFrame[role=dock-title] {{ background: {card}; border: 1px solid {line}; border-
 QFrame[role=dock-body] {{ background: {card}; border: 1px solid {line}; border-top: none;
     border-bottom-left-radius: 6px; border-bottom-right-radius: 6px; }}
 QTableView, QListWidget, QScrollArea {{ border: none; }}
-QTableView::item {{ padding: 0 6px; border-bottom: 1px solid {window}; }}
+QTableView::item {{ padding: 3px 6px; border-bottom: 1px solid {window}; }}
 QTableView::item:selected {{ background: {note_wash}; color: {text}; }}
 QHeaderView::section {{ background: {card}; color: {muted}; border: none; border-bottom: 1px solid {line};
     padding: 4px 9px; }}
@@ -132,6 +134,12 @@ _current = THEMES["light"]
 
 def current() -> Theme:
     return _current
+
+
+def estimate_ink(name: str) -> str:
+    """An estimate's colour, brightened where it would sink into a dark card."""
+    colour = QColor(estimate_colour(name))
+    return (colour.lighter(135) if _current.name == "dark" and colour.value() < 190 else colour).name()
 
 
 def apply(name: str) -> None:

@@ -133,10 +133,10 @@ class Window(QMainWindow):
             self._first_setup(run, lambda _: self._set_up_file(run, device_template(), [run.snapshot.message]))
 
     def switch_theme(self) -> None:
-        theme.apply("light" if theme.current().name == "dark" else "dark")
-        settings.remember("theme", theme.current().name)
         for dock in self.page.workspace.docks.values() if self.page else ():
             dock.discard_view()
+        theme.apply("light" if theme.current().name == "dark" else "dark")
+        settings.remember("theme", theme.current().name)
         for page in filter(None, (self.editor, self.campaign)):
             page.redraw()
 

@@ -1,6 +1,7 @@
 """A setup being edited: its own text, changed one key at a time so that comments and layout stay."""
 
 import re
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -45,23 +46,25 @@ class Draft:
 
     def set(self, keys: Keys, value: Any) -> None:
         """None removes the key. Its comment comes back with it."""
-        if value is None:
-            self._remove(keys)
-        else:
-            table = self._table(keys[:-1])
-            table[keys[-1]] = value
-            if keys in self._comments and (trivia := getattr(table[keys[-1]], "trivia", None)):
-                trivia.comment_ws, trivia.comment = self._comments.pop(keys)
-        self._settle()
+        if value is None and self._item(keys) is None:
+            return
+        if value is None and keys[2:-1] in (("shape",), ("stress",)) and len(self.names(*keys[:-1])) == 1:
+            keys = keys[:-1]
+        before, meant = self.text, self.document.unwrap()
+        _assign(meant, keys, value)
+        try:
+            self._edit(keys, value)
+            self.replace(tomlkit.dumps(self.document))
+        except (TOMLKitError, ValueError):
+            self.document = None
+        if self.document is None or _filled(self.document.unwrap()) != _filled(meant):
+            # tomlkit can misplace a table among dotted keys. The text is then laid out anew, its comments on top.
+            comments = re.findall(r"(?:^|[ \t])(#[^\r\n]*)", before, re.MULTILINE)
+            self.replace("\n".join([*comments, tomlkit.dumps(meant)]))
 
     def add(self, kind: str, stem: str, values: dict[str, Any]) -> None:
         taken = self.names(kind)
-        name = next(name for n in range(len(taken) + 1) if (name := f"{stem}{len(taken) + 1 + n}") not in taken)
-        table = self._table((kind, name))
-        table.update(values)
-        if isinstance(table, Table):
-            table.add(tomlkit.nl())
-        self._settle()
+        self.set((kind, next(name for n in count(len(taken) + 1) if (name := f"{stem}{n}") not in taken)), values)
 
     def rename(self, kind: str, old: str, new: str | None) -> None:
         """Wherever the name is used. None removes the channel, mode or hotspot."""
@@ -87,39 +90,28 @@ class Draft:
         problems = [*analysis_problems(setup.tables), *(live_problems(setup.tables) if live else ())]
         return None if problems else setup, problems
 
-    def _settle(self) -> None:
-        """tomlkit can misplace a table among dotted keys. The text is then laid out anew, its comments on top."""
-        before, meant = self.text, self.document.unwrap()
-        self.replace(tomlkit.dumps(self.document))
-        if self.document is None or self.document.unwrap() != meant:
-            comments = "".join(
-                f"{comment}\n" for comment in re.findall(r"(?:^|[ \t])(#[^\r\n]*)", before, re.MULTILINE)
-            )
-            self.replace(comments + tomlkit.dumps(meant))
-
     def _item(self, keys: Keys) -> Any:
         found = self.document
         for key in keys:
             found = found.get(key) if isinstance(found, dict) else None
         return found
 
-    def _table(self, keys: Keys) -> Any:
+    def _edit(self, keys: Keys, value: Any) -> None:
         table = self.document
-        for depth, key in enumerate(keys):
+        for depth, key in enumerate(keys[:-1]):
             if not isinstance(table.get(key), dict):
-                inline = depth > 1 or isinstance(table, InlineTable)
-                table[key] = tomlkit.inline_table() if inline else tomlkit.table(key in _NAMED and not depth)
+                table[key] = tomlkit.inline_table() if depth > 1 else tomlkit.table(key in _NAMED and not depth)
             table = table[key]
-        return table
-
-    def _remove(self, keys: Keys) -> None:
-        if (item := self._item(keys)) is None:
+        if value is None:
+            if (trivia := getattr(table[keys[-1]], "trivia", None)) and trivia.comment:
+                self._comments[keys] = trivia.comment_ws, trivia.comment
+            del table[keys[-1]]
             return
-        if (trivia := getattr(item, "trivia", None)) and trivia.comment:
-            self._comments[keys] = trivia.comment_ws, trivia.comment
-        del self._item(keys[:-1])[keys[-1]]
-        if keys[-2:-1] in (("shape",), ("stress",)) and len(keys) == 4 and not self.names(*keys[:-1]):
-            self._remove(keys[:-1])
+        table[keys[-1]] = value
+        if isinstance(item := table[keys[-1]], Table):
+            item.add(tomlkit.nl())
+        elif keys in self._comments and hasattr(item, "trivia"):
+            item.trivia.comment_ws, item.trivia.comment = self._comments.pop(keys)
 
     def _rename_key(self, keys: Keys, old: str, new: str | None) -> None:
         if old not in self.names(*keys):
@@ -132,6 +124,21 @@ class Draft:
             key._original = key._original.replace(key._original.strip(), tomlkit.key(new).as_string())
         _forget_headers(self.document)
         self.replace(tomlkit.dumps(self.document))
+
+
+def _assign(table: dict[str, Any], keys: Keys, value: Any) -> None:
+    for key in keys[:-1]:
+        if not isinstance(table.get(key), dict):
+            table[key] = {}
+        table = table[key]
+    if value is None:
+        del table[keys[-1]]
+    else:
+        table[keys[-1]] = value
+
+
+def _filled(tables: dict[str, Any]) -> dict[str, Any]:
+    return {key: table for key, table in tables.items() if table != {}}
 
 
 def _keys_at(container: Any, keys: Keys) -> list[Any]:

@@ -64,14 +64,15 @@ def _multiples(low: float, high: float, step: float) -> list[float]:
 
 
 def _number(value: float) -> str:
-    if not value or 1e-3 <= abs(value) < 1e5:
+    if not value or 1e-4 < abs(value) < 1e5:
         return f"{value:.7g}".replace("-", "−")
     mantissa, exponent = f"{value:.4e}".split("e")
     return f"{float(mantissa):g}·10{str(int(exponent)).translate(_SUPERSCRIPTS)}".removeprefix("1·")
 
 
-def _life(seconds: float) -> str:
-    size, unit = next((each for each in _UNITS if seconds >= 0.999 * each[0]), _UNITS[-1])
+def _life(seconds: float, like: float) -> str:
+    """In the unit that suits `like`."""
+    size, unit = next((each for each in _UNITS if like >= 0.999 * each[0]), _UNITS[-1])
     number = _number(float(f"{seconds / size:.5g}"))
     return f"{number} {unit.removesuffix('s') if number == '1' and size > 1 else unit}"
 
@@ -109,10 +110,15 @@ def ticks(scale: Scale, low: float, high: float, most: float) -> dict[float, str
     for value in (value for tier in tiers for value in tier):
         if low <= math.log10(value) <= high and all(abs(math.log10(value / v)) >= 0.8 * least for v in values):
             values.append(value)
+    smallest = None
     if len(values) < 4 and high - low < 0.8:
+        smallest = 10**low
         size = next((s for s, _ in _UNITS if 10**low >= s), 1) if scale.kind == "life" else 1
         values = _multiples(10**low, 10**high, size * _round_step((10**high - 10 ** (high - 0.8 * least)) / size))
-    return {math.log10(value): (_life if scale.kind == "life" else _number)(value) for value in values}
+    return {
+        math.log10(value): _life(value, smallest or value) if scale.kind == "life" else _number(value)
+        for value in values
+    }
 
 
 class Axis(pg.AxisItem):

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...analysis.results import HotspotResult, Result
 from ...analysis.views import CycleView
-from ...monitor.wording import estimate_colour
+from ..theme import estimate_ink
 from ..widgets import button
 from .axes import Scale
 from .plot import Image, Plot, extent
@@ -45,9 +45,9 @@ class HistogramView(ChartView):
         if found := extent(data.density[data.density > 0]):
             plot.fit(0, extent(data.amplitude_edges))
             plot.fit(1, (found[0] if log else 0, np.nanmax(np.r_[found[1], data.rayleigh])))
-            plot.line("Rainflow", data.amplitude_edges, data.density, estimate_colour("rainflow"), steps=True)
-            plot.line("Rayleigh", data.amplitude, data.rayleigh, estimate_colour("narrowband"))
-            plot.line("Dirlik", data.amplitude, data.dirlik, estimate_colour("dirlik"), dashed=True)
+            plot.line("Rainflow", data.amplitude_edges, data.density, estimate_ink("rainflow"), steps=True)
+            plot.line("Rayleigh", data.amplitude, data.rayleigh, estimate_ink("narrowband"))
+            plot.line("Dirlik", data.amplitude, data.dirlik, estimate_ink("dirlik"), dashed=True)
 
 
 class CycleSpectrumView(ChartView):
@@ -61,4 +61,4 @@ class CycleSpectrumView(ChartView):
             plots[0].fit(0, (0.5, data.exceedances[0]), least=1)
             plots[0].fit(1, extent(data.amplitude_edges))
             cycles, amplitudes = data.exceedances[::-1], data.amplitude_edges[-2::-1]
-            plots[0].line("Rainflow", cycles, amplitudes, estimate_colour("rainflow"), bold=True)
+            plots[0].line("Rainflow", cycles, amplitudes, estimate_ink("rainflow"), bold=True)

@@ -5,6 +5,7 @@ import numpy as np
 from ...analysis.results import HotspotResult, Result
 from ...analysis.views import Convergence
 from ...monitor import wording
+from .. import theme
 from ..widgets import button
 from .axes import TIME, Scale
 from .plot import Plot, extent
@@ -45,7 +46,7 @@ class ConvergenceView(ChartView):
                     settled += [life[shown], np.clip([low[-1], high[-1]], life[-1] / 5, life[-1] * 5)]
         plot.fit(1, extent(*settled), least=0.2)
         for name, (time, life, bounds) in curves.items():
-            title, colour = wording.estimate_title(name), wording.estimate_colour(name)
+            title, colour = wording.estimate_title(name), theme.estimate_ink(name)
             doubted = bool(hotspot.estimates[name].caveats)
             plot.line(title, time, life, colour, bold=name == hotspot.recommended, dashed=doubted, bounds=bounds)
 
@@ -61,6 +62,6 @@ class DamageView(ChartView):
         found = extent(*(curve.damage for curve in data.values()))
         plots[0].fit(1, found and (0, found[1]), 0.2)
         for name in (name for name in in_order(hotspot) if name in data):
-            title, colour = wording.estimate_title(name), wording.estimate_colour(name)
+            title, colour = wording.estimate_title(name), theme.estimate_ink(name)
             bold, doubted = name == hotspot.recommended, bool(hotspot.estimates[name].caveats)
             plots[0].line(title, data[name].time, data[name].damage, colour, bold=bold, dashed=doubted)

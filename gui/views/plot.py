@@ -117,7 +117,7 @@ class Plot(pg.PlotItem):
         self.series[name] = Series((x[1:] + x[:-1]) / 2 if steps else x, y, colour, dashed, bounds)
         across, up = self.bottom.quantity, self.left.quantity
         if bounds:
-            self._band(name, across.place(x), up.place(bounds[0]), up.place(bounds[1]), colour, 50 if bold else 14)
+            self._band(name, across.place(x), up.place(bounds[0]), up.place(bounds[1]), colour, 50 if bold else 11)
         if steps:
             x, y = np.repeat(x, 2)[1:-1], np.repeat(y, 2)
         elif len(x) > 500:

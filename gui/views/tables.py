@@ -77,7 +77,7 @@ class MethodsView(View):
         self.grid.fill(rows)
         colours = theme.current()
         for i, name in enumerate(names):
-            self.grid.cell(i, 0).setData(Qt.ItemDataRole.DecorationRole, QColor(wording.estimate_colour(name)))
+            self.grid.cell(i, 0).setData(Qt.ItemDataRole.DecorationRole, QColor(theme.estimate_ink(name)))
             ink = colours.warning_ink if hotspot.estimates[name].caveats else colours.muted if i else colours.accent_ink
             self.grid.cell(i, 4).setForeground(QColor(ink))
         lines = [f"Stress: {wording.statistics(hotspot.statistics, 'MPa')}."]
