@@ -17,7 +17,7 @@ from scipy.special import log_ndtr, stdtrit
 Array = NDArray[np.float64]
 
 #: Log-sums are known at these slopes. The short-time correction has corners at 3 and 13.
-SLOPES = (1.0, 1.5, 2.0, 2.5, 3.0, 3.75, 4.75, 6.0, 7.5, 9.0, 11.0, 13.0, 15.5, 18.0, 21.0, 25.0)
+SLOPES = (1.0, 1.5, 2, 2.5, 3, 3.5, 4.1, 4.8, 5.5, 6.2, 7, 8, 9, 10, 11, 12, 13, 14.2, 16, 18, 20, 22.5, 25.0)
 _CORNERS = (3.0, 13.0)
 _LEAST_SPREAD = 1.1  # Records of one level differ by a few per cent.
 _LEAST_SCATTER = 1e-6  # Keeps the likelihood finite when the lives are exact.

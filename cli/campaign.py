@@ -95,7 +95,7 @@ def _show(found: "Campaign") -> None:
     screen, rows = console(), []
     for test in found.tests:
         life = test.lives(fitted=False).get(test.recommended or "")
-        predicted = "error" if test.error else f"{wording.span(life)} ({test.recommended})" if life else "no damage"
+        predicted = "error" if test.error else f"{wording.span(life)} ({test.recommended})" if life else "–"
         rows.append((test.file, test.group, test.hotspot or "", comparison.observed(test), predicted))
     screen.print(table(["File", "Group", "Hotspot", "Observed", "Predicted with the setup's curve"], rows))
     if agreements := comparison.agreements(found, fitted=bool(found.sn_fit)):

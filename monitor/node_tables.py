@@ -36,7 +36,7 @@ _SUBSETS = [
 
 @dataclass(frozen=True)
 class NodeStresses:
-    """`stresses` is nodes × modes × `COMPONENTS` in MPa per metre. `labels` has each node's cells under `label_names`."""
+    """`stresses` is nodes × modes × `COMPONENTS`, in MPa per metre. `labels` has a row of cells per node."""
 
     label_names: list[str]
     labels: list[tuple[str, ...]]

@@ -8,7 +8,7 @@ from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...analysis.sn_fit import FitError
+from ...analysis.sn_fit import SLOPES, FitError
 from ...analysis.spectral import METHODS
 from .. import wording
 from ..setup import Setup
@@ -87,7 +87,7 @@ def _analyse(
     text, name = (settings.setup.text, settings.setup.name) if settings.setup else (None, "")
     estimates = tuple(sorted({*settings.estimates, settings.fit or "rainflow"} - {*_USUAL}))
     tasks = {path: Task(str(path), text, name, estimates) for path in paths}
-    key = text, estimates, Task.version
+    key = text, estimates, Task.version, SLOPES
     outcomes = {path: outcome for path in tasks if (outcome := store.finished(path, key))}
 
     def say(news: str) -> None:
