@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QDockWidget, QMenu, QWidget
 from ..monitor.run import Snapshot, State, describe
 from ..recordings import write_table
 from . import dialogs, theme
-from .views.view import ChartView, Context, View
+from .views.view import Context, View
 from .widgets import Label, Line, button, card, column, row
 
 
@@ -36,8 +36,6 @@ class Dock(QDockWidget):
         self.menu = QMenu(self)
         self.menu.addAction("Save picture…", self.save_picture)
         self.menu.addAction("Save data…", self.save_data)
-        if issubclass(kind, ChartView):
-            self.menu.addAction("Reset zoom (double-click)", self._reset_zoom)
         self.menu.addAction("Float or dock", lambda: self.setFloating(not self.isFloating()))
         self.menu.addAction("Close", self.close)
         more = button("•••", role="quiet", hint="Save, float or close this view")
@@ -101,10 +99,6 @@ class Dock(QDockWidget):
             self._controls.addWidget(control)
         self.built.emit(view)
         return view
-
-    def _reset_zoom(self) -> None:
-        if isinstance(self.view, ChartView):
-            self.view.chart.reset_zoom()
 
 
 def picture_writer(widget: QWidget, path: Path) -> Callable[[], None]:

@@ -37,7 +37,7 @@ class HistogramView(ChartView):
         self.log = button("Log", self.chart.reset_zoom, "quiet", "A log axis shows the rare cycles that do the damage")
         self.log.setCheckable(True)
         self.log.setChecked(True)
-        self.controls = [self.log]
+        self.controls.append(self.log)
 
     def draw(self, plots: list[Plot], data: CycleView, result: Result, hotspot: HotspotResult) -> None:
         plot, log = plots[0], self.log.isChecked()

@@ -25,8 +25,11 @@ class ConvergenceView(ChartView):
     def __init__(self, context: Context) -> None:
         super().__init__(context, TIME, _LIFE)
         self.relative = button("Relative", self.chart.reset_zoom, "quiet", "Each life over its latest value")
+        self.chart.legend.setToolTip(
+            "Bands are 90 % intervals, and a dashed estimate has a caution. Click to hide one."
+        )
         self.relative.setCheckable(True)
-        self.controls = [self.relative]
+        self.controls.append(self.relative)
 
     def draw(self, plots: list[Plot], data: dict[str, Convergence], result: Result, hotspot: HotspotResult) -> None:
         plot, relative = plots[0], self.relative.isChecked()
@@ -59,7 +62,8 @@ class DamageView(ChartView):
         self.chart.plots[0].left.setWidth(80)  # In line with the convergence plot above it.
 
     def draw(self, plots: list[Plot], data: dict[str, Convergence], result: Result, hotspot: HotspotResult) -> None:
-        found = extent(*(curve.damage for curve in data.values()))
+        last = (self.context.zoom or self.context.times)[1]
+        found = extent(*(curve.damage[curve.time <= last] for curve in data.values()))
         plots[0].fit(1, found and (0, found[1]), 0.2)
         for name in (name for name in in_order(hotspot) if name in data):
             title, colour = wording.estimate_title(name), theme.estimate_ink(name)

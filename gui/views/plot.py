@@ -52,13 +52,26 @@ def extent(*arrays: Any) -> Range | None:
     return (float(values.min()), float(values.max())) if len(values) else None
 
 
+class _Box(pg.ViewBox):
+    """In the plot the mouse moves x alone, and y goes on fitting the data. On the y axis it moves y."""
+
+    def wheelEvent(self, ev: Any, axis: int | None = None) -> None:
+        super().wheelEvent(ev, axis or 0)
+
+    def mouseDragEvent(self, ev: Any, axis: int | None = None) -> None:
+        self.state["mouseEnabled"] = [not axis, bool(axis)]
+        super().mouseDragEvent(ev, axis or 0)
+        self.state["mouseEnabled"] = [True, True]
+
+
 class Plot(pg.PlotItem):
     """Draw between `begin` and `finish`; what is not drawn again goes. It follows the data until the user zooms."""
 
     def __init__(self, x: Scale, y: Scale) -> None:
         self.bottom, self.left = Axis("bottom", x), Axis("left", y)
-        super().__init__(axisItems={"bottom": self.bottom, "left": self.left}, enableMenu=False)
-        self.box: Any = self.getViewBox()
+        box = _Box(enableMenu=False)
+        super().__init__(viewBox=box, axisItems={"bottom": self.bottom, "left": self.left}, enableMenu=False)
+        self.box: Any = box
         self.series: dict[str, Series] = {}
         self.picture: Image | None = None
         self.muted: set[str] = set()

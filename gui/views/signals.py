@@ -26,7 +26,7 @@ class TracesView(ChartView):
         super().__init__(context, Scale("Time before now", "s"), *(scales[role] for role in self._roles))
         self.response = Choice((name, name) for name, each in channels.items() if each.role == "response")
         self.length = Choice([("20 ms", 0.02), ("100 ms", 0.1), ("1 s", 1.0)], 1.0)
-        self.controls = [self.response, self.length] if self.response.count() > 1 else [self.length]
+        self.controls += [self.response, self.length] if self.response.count() > 1 else [self.length]
         for choice in (self.response, self.length):
             choice.currentIndexChanged.connect(self.chart.reset_zoom)
         self._lag = self._now = self._drawn_at = 0.0

@@ -12,7 +12,7 @@ from ...analysis.results import HotspotResult, Result
 from ...monitor.run import Run, Snapshot
 from ...recordings.units import parse_unit
 from .. import theme
-from ..widgets import column
+from ..widgets import button, column
 from .axes import TIME, Scale
 from .chart import Chart
 from .plot import Plot, Range
@@ -71,6 +71,8 @@ class ChartView(View):
         self.chart, self._timed = Chart(x, *ys, legend=legend), x is TIME
         self.chart.moved.connect(self._moved)
         self.setLayout(column(self.chart))
+        self.unzoom = button("Reset zoom", self.chart.reset_zoom, "quiet", "Or double-click the plot")
+        self.controls.append(self.unzoom)
 
     def depends_on(self, snapshot: Snapshot) -> tuple[object, ...]:
         return *super().depends_on(snapshot), self._timed and (self.context.zoom or self.context.times)
@@ -84,6 +86,8 @@ class ChartView(View):
                     colour = theme.current().alarm_ink if event.level == "alarm" else theme.current().muted
                     plot.rule(f"event {index}", event.time, colour, upright=True)
             self.draw(plots, data, result, hotspot)
+        across = bool(self.context.zoom) if self._timed else plots[0].zoomed[0]
+        self.unzoom.setVisible(across or any(plot.zoomed[1] for plot in plots))
 
     @abstractmethod
     def draw(self, plots: list[Plot], data: Any, result: Result, hotspot: HotspotResult) -> None: ...
