@@ -1,10 +1,24 @@
 import os
+import time
+import warnings
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from shakerlife.cli.display import window_problem
+
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+os.environ.setdefault("PYTEST_QT_API", "pyside6")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+if not (problem := window_problem()):
+    pytest_plugins = ["pytestqt.plugin"]
+elif os.environ.get("CI"):
+    raise pytest.UsageError(problem)
+else:
+    warnings.warn(f"The window's tests are left out. {problem}", stacklevel=1)
+    collect_ignore = ["gui"]
 
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -17,3 +31,92 @@ def public_data():
     if not folder.is_dir():
         pytest.skip("the public measurement files are not beside this checkout")
     return folder
+
+
+@pytest.fixture(scope="session")
+def model_of():
+    """The analysis model of a scenario or of setup text, after replacing pieces of the text."""
+    from shakerlife.monitor.setup import parse_setup
+    from shakerlife.monitor.setup.building import live_model
+
+    def build(source, changes=None, ranges=None):
+        text = source if isinstance(source, str) else source.setup_text()
+        for old, new in (changes or {}).items():
+            assert old in text
+            text = text.replace(old, new)
+        setup = parse_setup(text)
+        return live_model(setup, ranges or [None] * len(setup.tables.channels))
+
+    return build
+
+
+@pytest.fixture(scope="session")
+def analysed():
+    """An analysis that has taken all these samples."""
+    from shakerlife.analysis import Analysis
+
+    def run(model, samples, rate=25600.0):
+        analysis = Analysis(model, rate)
+        analysis.feed(samples if samples.ndim == 2 else samples[:, None])
+        analysis.end()
+        return analysis
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def gauge_setup():
+    """Setup text for one stress channel."""
+    return """
+[channels.gauge]
+role = "stress"
+unit = "MPa"
+
+[hotspots.notch]
+channel = "gauge"
+
+[sn_curve]
+k = 5.9
+C = 4.04e18
+stress = "amplitude"
+"""
+
+
+@pytest.fixture(scope="session")
+def recording(tmp_path_factory):
+    """Twenty seconds of the default scenario. Tests must leave it as it is."""
+    from shakerlife.monitor.demo import simulate
+
+    path = tmp_path_factory.mktemp("recording") / "bursts.h5"
+    list(simulate(path, "bursts", 20.0, seed=1))
+    return path
+
+
+@pytest.fixture(scope="session")
+def assert_same_figures():
+    """Compares two JSON documents, numbers to 1e-9."""
+
+    def compare(got, wanted, place="document"):
+        if isinstance(wanted, dict):
+            assert got.keys() == wanted.keys(), place
+            for key in wanted:
+                compare(got[key], wanted[key], f"{place}.{key}")
+        elif isinstance(wanted, list):
+            assert len(got) == len(wanted), place
+            for number, pair in enumerate(zip(got, wanted, strict=True)):
+                compare(*pair, f"{place}[{number}]")
+        else:
+            assert got == (pytest.approx(wanted, rel=1e-9, abs=0) if isinstance(wanted, float) else wanted), place
+
+    return compare
+
+
+@pytest.fixture(scope="session")
+def wait_until():
+    def wait(condition, seconds=120):
+        deadline = time.monotonic() + seconds
+        while not condition():
+            assert time.monotonic() < deadline, "the condition never came true"
+            time.sleep(0.02)
+
+    return wait
