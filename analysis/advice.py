@@ -8,6 +8,17 @@ from .short_time import DAMPINGS, SLOPES
 
 _NARROW = 0.97  # α₁ above which a stress counts as narrowband: one mode, damped up to about 0.05.
 FEWEST_SAMPLES_PER_CYCLE = 10
+#: Events that put every estimate in doubt.
+FAULTS = {
+    "clipping": "it rests on clipped data, so the true life is shorter",
+    "swapped": "base and response are probably swapped",
+    "incoherent": "the response does not follow the base",
+    "sensitivity": "a sensitivity is probably wrong",
+    "polarity": "a sensor's polarity is probably wrong",
+    "outside_band": "it leaves out motion below the mode's band",
+    "mode_at_band_edge": "the mode lies at the edge of its band",
+    "model_mismatch": "the specimen disagrees with the model that this stress comes from",
+}
 
 
 @dataclass(frozen=True)
@@ -23,7 +34,7 @@ class Evidence:
     samples_per_cycle: float  #: Infinite where true peaks are counted.
     multiaxial: bool
     corrects_cycles: bool  #: Whether rainflow applies a mean-stress correction or a gate.
-    clipped: bool
+    faults: tuple[str, ...]  #: The kinds, among `FAULTS`, of events in what the stress rests on.
 
     @property
     def narrow(self) -> bool:
@@ -49,9 +60,7 @@ class Evidence:
 
 def caveats(name: str, evidence: Evidence, lives: dict[str, float | None]) -> tuple[str, ...]:
     """The reasons not to trust estimate `name`."""
-    found = []
-    if evidence.clipped:
-        found.append("it rests on clipped data, so the true life is shorter")
+    found = [FAULTS[kind] for kind in evidence.faults]
     if name == "rainflow":
         if evidence.undersampled:
             found.append(f"at {evidence.samples_per_cycle:.1f} samples a cycle, peaks are missed and life is too long")

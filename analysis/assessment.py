@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .advice import Evidence, caveats, correction_out_of_range, recommend
+from .advice import FAULTS, Evidence, caveats, correction_out_of_range, recommend
 from .estimators import Factors, life_of
 from .events import Event, EventLog
 from .hotspot import HotspotDamage
@@ -72,13 +72,15 @@ def assess(damage: HotspotDamage, log: EventLog) -> tuple[HotspotResult, list[Ev
     name, reason = recommend(evidence, lives)
     used, life = estimates[name].damage / hotspot.critical_damage, lives[name]
     remaining = None if life is None else max(life - time, 0.0)
-    result = HotspotResult(evidence.statistics, time, estimates, name, reason, used, remaining, evidence.clipped)
+    clipped = "clipping" in evidence.faults
+    result = HotspotResult(evidence.statistics, time, estimates, name, reason, used, remaining, clipped)
     return result, _standing_warnings(damage, evidence)
 
 
 def _evidence(damage: HotspotDamage, spectrum: Spectrum, log: EventLog) -> Evidence:
     history, counting, memory = damage.history, damage.hotspot.counting, stress_memory(damage, spectrum)
     sampled = not history.refine and spectrum.has_cycles
+    relevant = [kind for kind in FAULTS if kind != "model_mismatch" or damage.hotspot.input == "base"]
     return Evidence(
         statistics=statistics(history.levels, damage.rms(), spectrum, memory),
         independent_samples=history.levels.duration / memory,
@@ -89,7 +91,7 @@ def _evidence(damage: HotspotDamage, spectrum: Spectrum, log: EventLog) -> Evide
         samples_per_cycle=history.rate / spectrum.zero_crossing_rate if sampled else math.inf,
         multiaxial=damage.multiaxial,
         corrects_cycles=counting.mean_stress.method != "none" or counting.gate > 0,
-        clipped=any(log.has("clipping", name) for name in damage.inputs),
+        faults=tuple(kind for kind in relevant if any(log.has(kind, name) for name in damage.inputs)),
     )
 
 

@@ -1,15 +1,12 @@
 """Finds windows in which a channel is clipped: at its range if that is known, else by flat tops."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from .compiled import kernel
 
 
 @kernel
-def _has_flat_tops(x: NDArray[Any], extreme: float, sign: float) -> bool:
+def _has_flat_tops(x: np.ndarray, extreme: float, sign: float) -> bool:
     """Whether the signal keeps returning to exactly `extreme`, and stays there far more than at the next value in.
 
     Rounding flattens smooth peaks too, but then the next value in is held nearly half as long.
@@ -34,7 +31,7 @@ class ClipDetector:
         self._limit = limit
         self._extremes = [-np.inf, -np.inf]  # The highest and minus the lowest value so far.
 
-    def feed(self, windows: NDArray[Any], highest: NDArray[Any], lowest: NDArray[Any]) -> NDArray[np.bool_]:
+    def feed(self, windows: np.ndarray, highest: np.ndarray, lowest: np.ndarray) -> np.ndarray:
         if self._limit:
             return np.maximum(highest, -lowest) >= 0.999 * self._limit
         clipped = np.zeros(len(windows), bool)

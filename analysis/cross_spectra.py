@@ -1,9 +1,9 @@
 """Auto- and cross-spectra of the accelerometers, from the FFT frames that the stress filter has already made."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .compiled import summing_kernel
 
@@ -12,22 +12,24 @@ from .compiled import summing_kernel
 class CrossSpectra:
     """One row per channel, the base first: its PSD, and its cross-spectrum with the base, in (m/s²)²/Hz."""
 
-    frequency: NDArray[np.float64]
-    auto: NDArray[np.float64]
-    cross: NDArray[np.complex128]
+    frequency: np.ndarray
+    auto: np.ndarray
+    cross: np.ndarray
 
-    @property
-    def transmissibility(self) -> NDArray[np.complex128]:
+    @cached_property
+    def transmissibility(self) -> np.ndarray:
         """The H1 estimate."""
         return self.cross / np.maximum(self.auto[0], 1e-150)
 
-    @property
-    def coherence(self) -> NDArray[np.float64]:
-        return np.minimum(np.abs(self.cross) ** 2 / np.maximum(self.auto * self.auto[0], 1e-300), 1)
+    @cached_property
+    def coherence(self) -> np.ndarray:
+        return np.minimum(
+            (np.real(self.cross) ** 2 + np.imag(self.cross) ** 2) / np.maximum(self.auto * self.auto[0], 1e-300), 1
+        )
 
 
 @summing_kernel
-def add_products(spectra: NDArray[np.complex64], sums: NDArray[np.float64]) -> None:
+def add_products(spectra: np.ndarray, sums: np.ndarray) -> None:
     """To `sums` (channels × 3 × lines) add each channel's power and the two parts of its product with the base.
 
     A Hann window is applied on the way, as the three-line convolution that it is in frequency.

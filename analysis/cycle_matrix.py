@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .compiled import kernel
 from .rainflow import Cycles
@@ -15,15 +14,13 @@ _RANGE_BINS, _MEAN_BINS = 256, 64
 class CycleMatrix:
     """`counts[i, j]` cycles had a range in bin i and a mean in bin j. Edges are in MPa."""
 
-    range_edges: NDArray[np.float64]
-    mean_edges: NDArray[np.float64]
-    counts: NDArray[np.float64]
+    range_edges: np.ndarray
+    mean_edges: np.ndarray
+    counts: np.ndarray
 
 
 @kernel
-def _tally(
-    counts: NDArray[np.float64], rows: NDArray[np.float64], columns: NDArray[np.float64], count: NDArray[np.float64]
-) -> None:
+def _tally(counts: np.ndarray, rows: np.ndarray, columns: np.ndarray, count: np.ndarray) -> None:
     for i in range(len(count)):
         counts[int(rows[i]), int(np.floor(columns[i])) + _MEAN_BINS // 2] += count[i]
 

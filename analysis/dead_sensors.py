@@ -5,21 +5,20 @@ while its witness goes on. The base is the witness of every other channel. The b
 ringing down, so they have to go on for longer. Samples wait for the verdict; none is analysed and then regretted.
 """
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from .compiled import kernel
 from .model import Model
 from .tracking import ACTIVE
 
-_REFERENCE, _SUSPECTED, _VOTES, _FLOOR = range(4)  # A channel's state. _FLOOR is negative while it lives.
+# A channel's state: its recent rms and the highest that has been, windows under suspicion and how many of them
+# a witness went on through, and its noise floor if it is dead, else −1.
+_REFERENCE, _HIGHEST, _SUSPECTED, _VOTES, _FLOOR = range(5)
 _MEMORY = 2.0  # Seconds over which the recent rms is averaged.
 
 
 @kernel
-def _is_noise(x: NDArray[Any]) -> bool:
+def _is_noise(x: np.ndarray) -> bool:
     """Whether a sample is poorly predicted from the two before it, once a straight trend is removed."""
     n, mean, slope = len(x), 0.0, 0.0
     for i in range(n):
@@ -37,15 +36,15 @@ def _is_noise(x: NDArray[Any]) -> bool:
 
 @kernel
 def _judge(
-    windows: NDArray[Any],
-    rms: NDArray[np.float64],
+    windows: np.ndarray,
+    rms: np.ndarray,
     first: int,
     base: int,
-    smallest: NDArray[np.float64],
-    holds: NDArray[np.int64],
+    smallest: np.ndarray,
+    holds: np.ndarray,
     forgetting: float,
-    state: NDArray[np.float64],
-    dead: NDArray[np.bool_],
+    state: np.ndarray,
+    dead: np.ndarray,
 ) -> None:
     """Go through the windows from `first`, marking in `dead` those a verdict covers, with one more on each side."""
     for w in range(first, rms.shape[1]):
@@ -62,7 +61,8 @@ def _judge(
                 if other == c or state[other, _FLOOR] >= 0 or (base >= 0 and c != base and other != base):
                     continue
                 theirs, usual = rms[other, w], state[other, _REFERENCE]
-                if theirs > 0.1 * usual and level * usual < 0.1 * theirs * own[_REFERENCE]:
+                running = theirs > max(0.1 * usual, 0.02 * state[other, _HIGHEST])
+                if running and level * usual < 0.1 * theirs * own[_REFERENCE]:
                     going = going or level < 0.05 * own[_REFERENCE]
                 if base >= 0 and smallest[other] > 0 and theirs > ACTIVE and level <= smallest[c] * theirs:
                     going = fallen = True  # Too small beside a shaking accelerometer, whatever it did before.
@@ -91,6 +91,7 @@ def _judge(
                 reference = state[c, _REFERENCE]
                 ratio = min(max(rms[c, w] / reference, 0.01), 100.0)
                 state[c, _REFERENCE] = reference * ratio**forgetting if reference > 1e-100 else rms[c, w]
+                state[c, _HIGHEST] = max(state[c, _HIGHEST], state[c, _REFERENCE])
 
 
 class DeadSensors:
@@ -103,10 +104,10 @@ class DeadSensors:
         # The smallest believable rms, as a fraction of the witness's; a gauge need only differ from a constant.
         self._smallest = np.select([roles == "base", roles == "response"], [0.002, 0.05], 0.0)
         self._forgetting = min(window / _MEMORY, 0.25)
-        self._state = np.zeros((len(roles), 4))
-        self._state[:, _FLOOR] = -1
+        self._state = np.zeros((len(roles), 5))
+        self.forget()
 
-    def judge(self, windows: NDArray[Any], rms: NDArray[np.float64], first: int, dead: NDArray[np.bool_]) -> int:
+    def judge(self, windows: np.ndarray, rms: np.ndarray, first: int, dead: np.ndarray) -> int:
         """Mark `dead`, channels × windows, and return how many of the last windows must wait. `rms` may hold NaN."""
         if len(rms) < 2:
             return 0
@@ -115,4 +116,4 @@ class DeadSensors:
 
     def forget(self) -> None:
         """The signal breaks off: nothing before bears on what comes after."""
-        self._state[:] = 0, 0, 0, -1
+        self._state[:] = 0, 0, 0, 0, -1

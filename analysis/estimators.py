@@ -4,12 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .intervals import rate_factors
 from .ledger import Ledger
 
-Array = NDArray[np.float64]
 Factors = tuple[float, float] | None
 
 
@@ -17,9 +15,9 @@ Factors = tuple[float, float] | None
 class Series:
     """Amounts and the test time they took, in slots that end at `ends`. The damage rate is their ratio to `power`."""
 
-    ends: Array
-    amounts: Array
-    durations: Array
+    ends: np.ndarray
+    amounts: np.ndarray
+    durations: np.ndarray
     power: float = 1.0
 
     @classmethod
@@ -39,7 +37,7 @@ class Series:
         factors = rate_factors(self.amounts, self.durations, shortest_batch)
         return factors and (max(factors[0] ** self.power, 1e-300), factors[1] ** self.power)
 
-    def history(self, points: int = 400) -> tuple[Array, Array]:
+    def history(self, points: int = 400) -> tuple[np.ndarray, np.ndarray]:
         """Times, and the rate as it stood at each."""
         filled = np.flatnonzero(self.durations > 0)
         if len(filled) > points:

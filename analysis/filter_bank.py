@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import scipy.fft
-from numpy.typing import NDArray
 from scipy.special import erf
 
 from .framing import Framer
@@ -15,7 +14,7 @@ _LONGEST_FRAME = 2**23
 
 @dataclass(frozen=True)
 class Band:
-    """A zero-phase pass band in Hz. Its edges, where the gain is a half, are smoothed by a Gaussian of `softness` Hz."""
+    """A zero-phase pass band in Hz. Its edges, at half gain, are smoothed by a Gaussian of `softness` Hz."""
 
     low: float
     high: float
@@ -39,9 +38,9 @@ class Band:
 class Filtered:
     """`rows` of output; and the input spectra of the whole frames behind them, with the time each frame ended."""
 
-    rows: NDArray[np.float32]
-    spectra: NDArray[np.complex64]
-    ends: NDArray[np.float64]
+    rows: np.ndarray
+    spectra: np.ndarray
+    ends: np.ndarray
 
 
 class FilterBank:
@@ -52,7 +51,7 @@ class FilterBank:
     """
 
     def __init__(self, rate: float, output_rate: float, top: float, past: float, future: float) -> None:
-        ratio = 2.0 ** np.ceil(np.log2(output_rate / rate) - 1e-9)
+        ratio = 2.0 ** int(np.ceil(np.log2(output_rate / rate) - 1e-9))
         self.rate, self.output_rate, step = rate, rate * ratio, max(round(1 / ratio), 1)
         self._past, self._future = (step * int(np.ceil(seconds * rate / step)) for seconds in (past, future))
         overlap = self._past + self._future
@@ -70,7 +69,7 @@ class FilterBank:
         self._gains = np.zeros((0, 0, lines), np.complex64)
         self.begin(0.0)
 
-    def design(self, gains: NDArray[Any]) -> None:
+    def design(self, gains: np.ndarray) -> None:
         """`gains` is outputs × inputs × `frequency`."""
         self._gains = (gains * self._ratio).astype(np.complex64)
 
@@ -82,7 +81,7 @@ class FilterBank:
     def begin(self, start: float) -> None:
         self._start, self._framer = start, Framer(self.size, self.hop)
 
-    def feed(self, rows: NDArray[Any]) -> Filtered | None:
+    def feed(self, rows: np.ndarray) -> Filtered | None:
         position = self._framer.position
         frames = self._framer.feed(rows)
         if frames is None:
@@ -91,7 +90,7 @@ class FilterBank:
         ends = self._start + (position + self.size + self.hop * np.arange(frames.shape[1])) / self.rate
         return Filtered(self._output(spectra, self.hop), spectra, ends)
 
-    def end(self) -> NDArray[np.float32] | None:
+    def end(self) -> np.ndarray | None:
         rest = self._framer.rest()
         valid = 0 if rest is None else rest.shape[1] - self._past - self._future
         if rest is None or valid * self._ratio < 1:
@@ -99,7 +98,7 @@ class FilterBank:
         padded = np.pad(rest, ((0, 0), (0, self.size - rest.shape[1])), mode="edge")
         return self._output(np.asarray(scipy.fft.rfft(padded[:, None]))[..., : len(self.frequency)], valid)
 
-    def _output(self, spectra: NDArray[np.complex64], valid: int) -> NDArray[np.float32]:
+    def _output(self, spectra: np.ndarray, valid: int) -> np.ndarray:
         size, first = round(self.size * self._ratio), round(self._past * self._ratio)
         lines = min(len(self.frequency), size // 2 + 1)
         mixed = np.zeros((len(self._gains), spectra.shape[1], size // 2 + 1), np.complex64)

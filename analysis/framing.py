@@ -1,10 +1,7 @@
 """Fixed frames out of blocks of any size, which is why no result depends on how the samples were cut."""
 
-from typing import Any
-
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
-from numpy.typing import NDArray
 
 
 class Framer:
@@ -13,10 +10,10 @@ class Framer:
     def __init__(self, size: int, hop: int | None = None) -> None:
         self.size, self.hop = size, hop or size
         self.position = 0  #: Index of the first sample of the next frame.
-        self._pending: list[NDArray[Any]] = []
+        self._pending: list[np.ndarray] = []
         self._count = 0
 
-    def feed(self, rows: NDArray[Any]) -> NDArray[Any] | None:
+    def feed(self, rows: np.ndarray) -> np.ndarray | None:
         """The frames now complete, as rows × frames × size, or None."""
         span = self.feed_span(rows)
         if span is None:
@@ -24,7 +21,7 @@ class Framer:
         shape = len(span), (span.shape[1] - self.size) // self.hop + 1, self.size
         return as_strided(span, shape, (span.strides[0], self.hop * span.itemsize, span.itemsize))
 
-    def feed_span(self, rows: NDArray[Any]) -> NDArray[Any] | None:
+    def feed_span(self, rows: np.ndarray) -> np.ndarray | None:
         """The samples that the frames now complete cover, or None."""
         self._pending.append(rows)
         self._count += rows.shape[1]
@@ -36,7 +33,7 @@ class Framer:
         self.position += used
         return data[:, : used - self.hop + self.size]
 
-    def rest(self) -> NDArray[Any] | None:
+    def rest(self) -> np.ndarray | None:
         """The samples from `position` on, too few for a frame."""
         return np.concatenate(self._pending, axis=1) if self._count else None
 
@@ -46,14 +43,14 @@ class Recent:
 
     def __init__(self, size: int) -> None:
         self.size = size
-        self._parts: list[NDArray[Any]] = []
+        self._parts: list[np.ndarray] = []
         self._count = 0
 
-    def feed(self, rows: NDArray[Any]) -> None:
+    def feed(self, rows: np.ndarray) -> None:
         self._parts.append(rows[..., -self.size :])
         self._count += self._parts[-1].shape[-1]
         while self._count - self._parts[0].shape[-1] >= self.size:
             self._count -= self._parts.pop(0).shape[-1]
 
-    def samples(self) -> NDArray[Any]:
+    def samples(self) -> np.ndarray:
         return np.concatenate(self._parts, axis=-1)[..., -self.size :] if self._parts else np.empty(0)

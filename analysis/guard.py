@@ -1,10 +1,8 @@
 """The first stage of the analysis: reports bad signal, and turns what must not be counted into NaN."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .clipping import ClipDetector
 from .compiled import summing_kernel
@@ -20,12 +18,12 @@ class Checked:
     """Channels × frames from frame `start`; `broken` marks the channels that hold a NaN."""
 
     start: int
-    samples: NDArray[Any]
-    broken: NDArray[np.bool_]
+    samples: np.ndarray
+    broken: np.ndarray
 
 
 @summing_kernel
-def _rms(windows: NDArray[Any], rms: NDArray[np.float64]) -> None:
+def _rms(windows: np.ndarray, rms: np.ndarray) -> None:
     """About each window's mean; NaN if it may hold a missing sample."""
     for w in range(len(windows)):
         x = windows[w]
@@ -38,7 +36,7 @@ def _rms(windows: NDArray[Any], rms: NDArray[np.float64]) -> None:
         rms[w] = np.sqrt(abs(variance)) if squares < _OVERLOAD**2 / 4 and abs(origin) < _OVERLOAD / 2 else np.nan
 
 
-def _spells(flags: NDArray[np.bool_]) -> list[tuple[int, int]]:
+def _spells(flags: np.ndarray) -> list[tuple[int, int]]:
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
 
@@ -53,11 +51,11 @@ class SignalGuard:
         self._dead_sensors = DeadSensors(model, self._window / rate)
         self._clipping = [ClipDetector(sensor.range) for sensor in model.sensors]
         self._factors = np.abs([[sensor.factor] for sensor in model.sensors])
-        self._parts: list[NDArray[Any]] = []
+        self._parts: list[np.ndarray] = []
         self._count = 0
         self._dead = np.zeros((len(model.sensors), 0), bool)  # For each window held back.
 
-    def feed(self, rows: NDArray[Any]) -> Checked | None:
+    def feed(self, rows: np.ndarray) -> Checked | None:
         """Takes channels × frames in any memory order, and keeps no reference to them."""
         self._count += rows.shape[1]
         held, whole = self._dead.shape[1], self._count // self._window
@@ -74,7 +72,7 @@ class SignalGuard:
         ready = whole - min(self._dead_sensors.judge(windows, rms * self._factors, held, dead), whole)
         self._parts, self._dead = [data[:, ready * self._window :].copy()], dead[:, ready:]
         self._count -= ready * self._window
-        return self._release(windows[:, :ready], dead[:, :ready], np.isnan(rms[:, :ready]).any(axis=1))
+        return self._release(windows[:, :ready], dead[:, :ready], np.isnan(rms[:, :ready].sum(axis=1)))
 
     def end(self) -> list[Checked]:
         """Let go of all that is held, since the signal breaks off."""
@@ -90,7 +88,7 @@ class SignalGuard:
         self._dead_sensors.forget()
         return [checked for checked in released if checked]
 
-    def _release(self, windows: NDArray[Any], dead: NDArray[np.bool_], broken: NDArray[np.bool_]) -> Checked | None:
+    def _release(self, windows: np.ndarray, dead: np.ndarray, broken: np.ndarray) -> Checked | None:
         if not windows.size:
             return None
         length, samples = windows.shape[2], windows.reshape(len(windows), -1)
@@ -116,10 +114,10 @@ class SignalGuard:
         start, self._position = self._position, self._position + samples.shape[1]
         return Checked(start, samples, broken | dead.any(axis=1))
 
-    def _report_gaps(self, samples: NDArray[Any]) -> None:
+    def _report_gaps(self, samples: np.ndarray) -> None:
         missing = ~(np.abs(samples) < _OVERLOAD)
         samples[missing] = np.nan
-        for first, stop in _spells(missing.any(axis=0)):
+        for first, stop in _spells(np.logical_or.reduce(missing)):
             names = [sensor.name for sensor, lost in zip(self._sensors, missing[:, first], strict=True) if lost]
             message = (
                 f"Samples are missing or not numbers in {', '.join(map(repr, names))}. "

@@ -1,11 +1,10 @@
 """One stress history, taken apart into cycles, windows and spectra once for all the hotspots that scale it."""
 
 from copy import deepcopy
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 import scipy.fft
-from numpy.typing import NDArray
 
 from .cycle_matrix import GrowingMatrix
 from .framing import Framer, Recent
@@ -23,10 +22,10 @@ def trace_length(rate: float) -> int:
 
 
 class Listener(Protocol):
-    def add_stress(self, start: float, samples: NDArray[Any]) -> None: ...
-    def add_ticks(self, times: NDArray[np.float64], duration: float) -> None: ...
-    def add_peaks(self, peaks: NDArray[np.float64], places: NDArray[np.int64]) -> None: ...
-    def add_cycles(self, times: NDArray[np.float64], cycles: Cycles) -> None: ...
+    def add_stress(self, start: float, samples: np.ndarray) -> None: ...
+    def add_ticks(self, times: np.ndarray, duration: float) -> None: ...
+    def add_peaks(self, peaks: np.ndarray, places: np.ndarray) -> None: ...
+    def add_cycles(self, times: np.ndarray, cycles: Cycles) -> None: ...
     def add_windows(self, windows: Windows) -> None: ...
     def add_segments(self, segments: Segments) -> None: ...
 
@@ -53,7 +52,8 @@ class History:
     def __init__(
         self, rate: float, top: float, modes: list[Mode], refine: bool, residue: Residue, origin: float
     ) -> None:
-        self.rate, self.modes, self.refine, self._residue = rate, modes, refine, residue
+        self.rate, self.refine = rate, refine
+        self._residue: Residue = residue
         self.listeners: list[Listener] = []
         self.levels = Levels(rate, origin)
         self.spectrum = RunningSpectrum(rate, *segment_shape(rate, modes), top, origin)
@@ -72,7 +72,7 @@ class History:
         if self.windows:
             self.windows.begin(start)
 
-    def feed(self, rows: NDArray[Any]) -> None:
+    def feed(self, rows: np.ndarray) -> None:
         """The first row is the signed history; further rows make up a multiaxial EVMS (see `history_weights`)."""
         position = self._ticks.position
         ticks = self._ticks.feed(rows)
@@ -91,7 +91,7 @@ class History:
     def time_of(self, place: int) -> float:
         return self._start + place / self.rate
 
-    def open_cycles(self) -> tuple[NDArray[np.float64], Cycles]:
+    def open_cycles(self) -> tuple[np.ndarray, Cycles]:
         """The residue of the stretch under way, with each cycle's time."""
         cycles, places = (self._counter or PlacedCounter(False)).residue(self._residue)
         return self.levels.tick_times(self._start, places), cycles
@@ -101,12 +101,12 @@ class History:
         matrix.add(self.open_cycles()[1])
         return matrix
 
-    def trace(self) -> tuple[float, NDArray[Any]]:
+    def trace(self) -> tuple[float, np.ndarray]:
         """The time of the first of the latest samples, and those samples."""
         samples = self._trace.samples()
         return self.time_of(self._fed - len(samples)), samples
 
-    def _add(self, position: int, ticks: NDArray[Any]) -> None:
+    def _add(self, position: int, ticks: np.ndarray) -> None:
         assert self._counter is not None
         rows = ticks.reshape(len(ticks), -1)
         times = self.levels.tick_times(self._start, position + self.levels.tick * np.arange(ticks.shape[1]))
@@ -126,18 +126,18 @@ class History:
         self._add_windows(rows[0])
         self._add_spectra(self.spectrum.cut(rows))
 
-    def _add_cycles(self, times: NDArray[np.float64], cycles: Cycles) -> None:
+    def _add_cycles(self, times: np.ndarray, cycles: Cycles) -> None:
         if len(cycles) and self._matrix:
             self._matrix.add(cycles)
             for listener in self.listeners:
                 listener.add_cycles(times, cycles)
 
-    def _add_windows(self, samples: NDArray[Any], final: bool = False) -> None:
+    def _add_windows(self, samples: np.ndarray, final: bool = False) -> None:
         if self.windows and len((windows := self.windows.feed(samples, final)).times):
             for listener in self.listeners:
                 listener.add_windows(windows)
 
-    def _add_spectra(self, spans: list[tuple[int, NDArray[Any]]]) -> None:
+    def _add_spectra(self, spans: list[tuple[int, np.ndarray]]) -> None:
         for position, span in spans:
             segments = self.spectrum.add(position, span)
             for listener in self.listeners:

@@ -1,10 +1,9 @@
 """A hotspot's damage: its S-N curve applied to the cycles, windows and spectra of the history that it scales."""
 
 from contextlib import suppress
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .estimators import Factors, Series, whole_run_series
 from .events import Event, EventLog
@@ -20,12 +19,12 @@ from .welch import Segments
 class Tap(Protocol):
     """Receives each hotspot's stress and cycles, in MPa, as they are made."""
 
-    def stress(self, hotspot: str, start: float, rate: float, samples: NDArray[Any]) -> None: ...
-    def cycles(self, hotspot: str, times: NDArray[np.float64], cycles: Cycles) -> None: ...
+    def stress(self, hotspot: str, start: float, rate: float, samples: np.ndarray) -> None: ...
+    def cycles(self, hotspot: str, times: np.ndarray, cycles: Cycles) -> None: ...
 
 
 class HotspotDamage:
-    """Stress is `scale` times the history. `inputs` names the channels it rests on."""
+    """Stress is `scale` times the history. `inputs` names the channels and modes it rests on."""
 
     def __init__(
         self,
@@ -50,15 +49,15 @@ class HotspotDamage:
         self._closed_damage = 0.0
         history.listeners.append(self)
 
-    def add_stress(self, start: float, samples: NDArray[Any]) -> None:
+    def add_stress(self, start: float, samples: np.ndarray) -> None:
         if self.tap:
             stress = self.scale * samples + self.hotspot.counting.mean_stress.static
             self.tap.stress(self.hotspot.name, start, self.history.rate, stress)
 
-    def add_ticks(self, times: NDArray[np.float64], duration: float) -> None:
+    def add_ticks(self, times: np.ndarray, duration: float) -> None:
         self._rainflow.add(times, np.full(len(times), duration))
 
-    def add_peaks(self, peaks: NDArray[np.float64], places: NDArray[np.int64]) -> None:
+    def add_peaks(self, peaks: np.ndarray, places: np.ndarray) -> None:
         ultimate = self.hotspot.ultimate
         if not ultimate or self._log.has("above_ultimate", self.hotspot.name):
             return
@@ -71,7 +70,7 @@ class HotspotDamage:
             time = self.history.time_of(int(places[over[0]]))
             self._log.report(Event(time, "above_ultimate", message, "warning", self.hotspot.name))
 
-    def add_cycles(self, times: NDArray[np.float64], cycles: Cycles) -> None:
+    def add_cycles(self, times: np.ndarray, cycles: Cycles) -> None:
         damage = self._cycle_damage(cycles)
         self._rainflow.add(times, damage, column=1)
         before, self._closed_damage = self._closed_damage, self._closed_damage + damage.sum()
@@ -108,7 +107,7 @@ class HotspotDamage:
         if self.history.spectrum.at_checkpoint:
             self.checkpoints.append((times[-1] + durations[-1] / 2, *self.whole_run_rates()))
 
-    def _cycle_damage(self, cycles: Cycles) -> NDArray[np.float64]:
+    def _cycle_damage(self, cycles: Cycles) -> np.ndarray:
         counting, amplitude = self.hotspot.counting, (abs(self.scale) / 2) * cycles.range
         equivalent = counting.mean_stress.equivalent(amplitude, self.scale * cycles.mean)
         damage = cycles.count * self.hotspot.curve.damage(equivalent)
@@ -125,7 +124,7 @@ class HotspotDamage:
             spectrum = Spectrum(spectrum.frequency, spectrum.density, self._splits)
         return damage_rate(method, spectrum, self.hotspot.curve)
 
-    def whole_run_rates(self) -> NDArray[np.float64]:
+    def whole_run_rates(self) -> np.ndarray:
         """For each of `methods`; NaN where it does not apply."""
         spectrum, rates = self.spectrum(), np.full(len(self.methods), np.nan)
         for i, method in enumerate(self.methods):

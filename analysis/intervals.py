@@ -3,20 +3,17 @@
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 CONFIDENCE = 0.90
 _MOST_BATCHES, _FEWEST_BATCHES, _RESAMPLES = 40, 10, 999
 
 
 @cache
-def _resampling_weights(batches: int) -> NDArray[np.float64]:
+def _resampling_weights(batches: int) -> np.ndarray:
     return np.random.default_rng(batches).multinomial(batches, np.full(batches, 1 / batches), _RESAMPLES) / batches
 
 
-def rate_factors(
-    amounts: NDArray[np.float64], durations: NDArray[np.float64], shortest_batch: float
-) -> tuple[float, float] | None:
+def rate_factors(amounts: np.ndarray, durations: np.ndarray, shortest_batch: float) -> tuple[float, float] | None:
     """The 90 % interval of the long-run rate, as factors on sum(amounts) / sum(durations); None with too little data.
 
     The entries, in time order, are regrouped into batches of equal duration, long enough to be nearly independent.

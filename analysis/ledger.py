@@ -1,15 +1,12 @@
 """Sums over time in bounded memory."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .compiled import kernel
 
 
 @kernel
-def _add(
-    sums: NDArray[np.float64], scale: float, times: NDArray[np.float64], values: NDArray[np.float64], first: int
-) -> None:
+def _add(sums: np.ndarray, scale: float, times: np.ndarray, values: np.ndarray, first: int) -> None:
     for i in range(len(times)):
         slot = int(times[i] * scale)
         for j in range(values.shape[1]):
@@ -24,7 +21,7 @@ class Ledger:
         self._sums = np.zeros((slots, columns))
         self._used = 0
 
-    def add(self, times: NDArray[np.float64], values: NDArray[np.float64], column: int = 0) -> None:
+    def add(self, times: np.ndarray, values: np.ndarray, column: int = 0) -> None:
         """Add one value, or one row of values, per time, from `column` on."""
         if not len(times):
             return
@@ -40,11 +37,11 @@ class Ledger:
         _add(self._sums, 1 / self.width, times, rows, column)
 
     @property
-    def sums(self) -> NDArray[np.float64]:
+    def sums(self) -> np.ndarray:
         """Slots × columns, up to the latest entry."""
         return self._sums[: self._used]
 
     @property
-    def ends(self) -> NDArray[np.float64]:
+    def ends(self) -> np.ndarray:
         """The time at which each slot ends."""
         return self.origin + self.width * np.arange(1, self._used + 1)

@@ -1,9 +1,6 @@
 """A signal's rms, kurtosis and stationarity, from power sums over short ticks."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from .compiled import summing_kernel
 from .framing import Recent
@@ -11,7 +8,7 @@ from .ledger import Ledger
 
 
 @summing_kernel
-def power_sums(ticks: NDArray[Any], origin: float) -> NDArray[np.float64]:
+def power_sums(ticks: np.ndarray, origin: float) -> np.ndarray:
     """For each row: its length, and the sums of the first to fourth powers of (sample − origin)."""
     sums = np.empty((len(ticks), 5))
     for i in range(len(ticks)):
@@ -27,7 +24,7 @@ def power_sums(ticks: NDArray[Any], origin: float) -> NDArray[np.float64]:
     return sums
 
 
-def variance_and_kurtosis(sums: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def variance_and_kurtosis(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """From power sums along the last axis; NaN where undefined (Zorman et al. 2021, Eq. 4b and 5)."""
     with np.errstate(all="ignore"):
         mean, m2, m3, m4 = (sums[..., order] / sums[..., 0] for order in range(1, 5))
@@ -36,7 +33,7 @@ def variance_and_kurtosis(sums: NDArray[np.float64]) -> tuple[NDArray[np.float64
         return variance, np.where(variance > 0, fourth / variance**2, np.nan)
 
 
-def runs_score(values: NDArray[np.float64]) -> float | None:
+def runs_score(values: np.ndarray) -> float | None:
     """Wald–Wolfowitz z of the runs above and below the median: negative when levels come in spells."""
     if len(values) < 20:
         return None
@@ -60,11 +57,11 @@ class Levels:
         self._recent = Recent(4096)
         self._offset: float | None = None
 
-    def tick_times(self, start: float, samples: NDArray[np.int64]) -> NDArray[np.float64]:
+    def tick_times(self, start: float, samples: np.ndarray) -> np.ndarray:
         """The middle of the tick holding each sample of a stretch that began at `start`."""
         return start + (samples // self.tick + 0.5) * (self.tick / self.rate)
 
-    def add(self, times: NDArray[np.float64], ticks: NDArray[Any]) -> None:
+    def add(self, times: np.ndarray, ticks: np.ndarray) -> None:
         if self._offset is None:
             self._offset = float(ticks[0, 0])  # Keeps a large mean out of the fourth powers.
         sums = power_sums(np.ascontiguousarray(ticks), self._offset)

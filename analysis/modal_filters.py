@@ -1,16 +1,14 @@
 """The filters that turn accelerations into modal coordinates, and a stress FRF into stress."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .compiled import kernel
 from .filter_bank import Band
 from .model import Mode, StressFRF
 
-Gains = Callable[[NDArray[np.float64]], NDArray[np.complex128]]
+Gains = Callable[[np.ndarray], np.ndarray]
 HIGHEST = 0.45  #: Of the sample rate: above this an anti-alias filter no longer passes a signal whole.
 
 
@@ -33,19 +31,31 @@ def mode_band(mode: Mode, rate: float, neighbours: list[Mode]) -> Band:
     return Band(low, high, min(low / 8, (fn - low) / 5, (high - fn) / 5, (rate / 2 - high) / 4))
 
 
-def unmixing(modes: list[Mode], sensors: list[str]) -> tuple[NDArray[np.float64], bool]:
+def unmixing(shapes: np.ndarray) -> tuple[np.ndarray, bool]:
     """Modes × sensors weights that give each q̈ from relative accelerations, and whether they separate the modes.
 
+    `shapes` is sensors × modes.
     With enough sensors that is least squares over all modes at once; without, each mode needs a band of its own.
     """
-    shapes = np.array([[mode.shape.get(sensor, 0.0) for mode in modes] for sensor in sensors])
     norms = np.linalg.norm(shapes, axis=0)
-    if len(sensors) >= len(modes) and np.linalg.cond(shapes / norms) < 10:
+    if len(shapes) >= len(norms) and np.linalg.cond(shapes / norms) < 10:
         return np.linalg.pinv(shapes), True
     return (shapes / norms**2).T, False
 
 
-def double_integral(frequency: NDArray[np.float64], band: Band) -> NDArray[np.float64]:
+def intrusion(frequency: np.ndarray, band: Band, others: list[tuple[Mode, float]]) -> np.ndarray:
+    """The acceleration that other modes, each with a weight, add within a band, per unit of base acceleration.
+
+    Away from its resonance a mode follows the base whatever its damping, so the setup's model can take it out.
+    """
+    total = np.zeros(len(frequency), complex)
+    for mode, weight in others:
+        if mode.participation_given and band.gain(mode.frequency) < 1e-3:
+            total -= weight * (2 * np.pi * frequency) ** 2 * mode.receptance(frequency)
+    return total
+
+
+def double_integral(frequency: np.ndarray, band: Band) -> np.ndarray:
     """Displacement per acceleration: exactly −1/ω² within the band, and nothing at 0 Hz."""
     return -band.gain(frequency) / np.where(frequency > 0, 2 * np.pi * frequency, np.inf) ** 2
 
@@ -63,17 +73,17 @@ class Resonator:
         self._feedback = 2 * pole.real, -(abs(pole) ** 2)
         self.state = np.zeros(2)
 
-    def drive(self, frequency: NDArray[np.float64]) -> NDArray[np.complex128]:
+    def drive(self, frequency: np.ndarray) -> np.ndarray:
         delay = np.exp(-2j * np.pi * frequency / self._rate)
         return self._mode.receptance(frequency) * (1 - self._feedback[0] * delay - self._feedback[1] * delay**2)
 
-    def ring(self, drive: NDArray[np.float32]) -> None:
+    def ring(self, drive: np.ndarray) -> None:
         """Replace the filtered drive by the modal coordinate."""
         _ring(drive, *self._feedback, self.state)
 
 
 @kernel
-def _ring(x: NDArray[Any], first: float, second: float, state: NDArray[np.float64]) -> None:
+def _ring(x: np.ndarray, first: float, second: float, state: np.ndarray) -> None:
     last, before = state[0], state[1]
     for i in range(len(x)):
         last, before = first * last + (second * before + x[i]), last
@@ -95,7 +105,7 @@ def tabulated(frf: StressFRF, rate: float) -> tuple[Gains, Band, float, float]:
     band = Band(low, high, min(low / 8, (high - low) / 40, (rate / 2 - high) / 4))
     spline = CubicSpline(table, values)
 
-    def gains(frequency: NDArray[np.float64]) -> NDArray[np.complex128]:
+    def gains(frequency: np.ndarray) -> np.ndarray:
         held = np.clip(frequency, table[0], table[-1])
         return spline(held) * band.gain(frequency) * (frequency > 0)
 

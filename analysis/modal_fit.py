@@ -1,28 +1,17 @@
 """A mode's frequency and damping from frames of base and modal acceleration, free of leakage bias.
 
-Near a mode with pole p, the unwindowed DFTs of a frame obey (f − p)·R = b(f)·A + c, where b is smooth and c stands
-for the motion at the frame's two ends. A Hann window, applied to this whole equation as a second difference over
-lines, removes c exactly. What is left is linear in p and b, holds for frames much shorter than the ring-down, and
-does not ask that the load be stationary. Multiplying by the base's conjugate before averaging keeps the response's
-noise from biasing it; lines are weighted by 1/|f − p|², as in Sanathanan and Koerner's iteration.
+Near a mode with pole p, the unwindowed DFTs of a frame obey (x − p)·R = b(x)·A + c, where x is frequency, b is smooth
+and c stands for the motion at the frame's two ends. A Hann window, applied to this whole equation as a second
+difference over lines, removes c exactly. What is left is linear in p and b, holds for frames much shorter than the
+ring-down, and does not ask that the load be stationary. Multiplying by the base's conjugate before averaging keeps
+the response's noise from biasing it; lines are weighted by 1/|x − p|², as in Sanathanan and Koerner's iteration.
+
+Here x is each line's frequency over the expected one, less one, and b is a quadratic.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
-from numpy.typing import NDArray
 
-Complex = NDArray[np.complex128]
-
-
-@dataclass(frozen=True)
-class Fits:
-    """One entry per fit. `error` is the pole's standard error over the frequency; `gain` is |participation|."""
-
-    frequency: NDArray[np.float64]
-    damping: NDArray[np.float64]
-    gain: NDArray[np.float64]
-    error: NDArray[np.float64]
+from .compiled import kernel, summing_kernel
 
 
 def is_good(damping: float, error: float) -> bool:
@@ -30,39 +19,111 @@ def is_good(damping: float, error: float) -> bool:
     return error < min(0.2 * damping, 2e-3)
 
 
-def products(base: Complex, modal: Complex, x: NDArray[np.float64]) -> Complex:
-    """Frames × 4 × lines: the windowed R, A, x·A and x·R, each times the windowed base's conjugate.
+@summing_kernel
+def products(base: np.ndarray, modal: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Rows of the windowed R, A, x·A, x²·A and x·R of one frame, times the windowed base's conjugate.
 
-    `x` is each line's frequency over the expected one, less one. The two outer lines are used up.
+    The two outer lines are used up.
     """
-    terms = np.stack([modal, base, x * base, x * modal], axis=1)
-    windowed = terms[..., 1:-1] - 0.5 * (terms[..., :-2] + terms[..., 2:])
-    return windowed * windowed[:, 1:2].conj()
+    out = np.empty((5, len(x) - 2), np.complex128)
+    for j in range(1, len(x) - 1):
+        a = base[j] - 0.5 * (base[j - 1] + base[j + 1])
+        xa = x[j] * base[j] - 0.5 * (x[j - 1] * base[j - 1] + x[j + 1] * base[j + 1])
+        r = modal[j] - 0.5 * (modal[j - 1] + modal[j + 1])
+        xr = x[j] * modal[j] - 0.5 * (x[j - 1] * modal[j - 1] + x[j + 1] * modal[j + 1])
+        for row, term in enumerate((r, a, xa, x[j] * xa, xr)):
+            out[row, j - 1] = term * a.conjugate()
+    return out
 
 
-def fit(sums: Complex, x: NDArray[np.float64], frequency: float, damping: float) -> Fits:
-    """Fit each of several averages of `products`. A fit that finds no resonance has an infinite error."""
-    columns = np.concatenate([sums[:, :3], sums[:, 2:3] * x, sums[:, 3:]], axis=1)
-    design, conjugate = columns[:, :4], columns[:, :4].conj()
-    power = sums[:, 1].real + 1e-12 * sums[:, 1].real.max(axis=1, keepdims=True) + 1e-100
-    pole = x[np.argmax(np.abs(sums[:, 0]) ** 2 / power, axis=1)] + 1j * damping
-    with np.errstate(all="ignore"):
-        for _ in range(2):
-            weights = 1 / (power * ((x - pole.real[:, None]) ** 2 + (pole.imag**2 + (x[1] - x[0]) ** 2)[:, None]))
-            weighted = conjugate * weights[:, None]
-            normal = np.nan_to_num(weighted @ columns.transpose(0, 2, 1), posinf=0, neginf=0)
-            inverse = np.linalg.inv(normal[..., :4] * (1 + 1e-11 * np.eye(4)) + 1e-100 * np.eye(4))
-            solution = inverse @ normal[..., 4:]
-            pole = solution[:, 0, 0]
-        misfit = np.abs(columns[:, 4] - (solution.transpose(0, 2, 1) @ design)[:, 0]) ** 2
-        # The larger of the usual error, and one that lets each line have a noise of its own.
-        even = inverse[:, 0, 0].real * np.sum(weights * misfit, axis=1) / (len(x) - 4)
-        uneven = np.sum(np.abs((inverse[:, :1] @ weighted)[:, 0]) ** 2 * misfit, axis=1)
-        gain = 2 * np.abs(solution[:, 1, 0] + solution[:, 2, 0] * pole + solution[:, 3, 0] * pole**2) / abs(1 + pole)
-        ratio = pole.imag / abs(1 + pole)
-        found = (x[2] < pole.real) & (pole.real < x[-3]) & (ratio > 0) & (ratio < 0.3)
-        error = np.nan_to_num(np.sqrt(np.maximum(even, uneven)), nan=np.inf)
-        # Any pole fits a response without one, cancelled by b: the resonance must also stand out from what b explains.
-        background = np.abs(solution[:, 2, 0] + 2 * solution[:, 3, 0] * pole)
-        found &= gain / (2 * ratio) > 0.2 * background
-        return Fits(frequency * abs(1 + pole), ratio, gain, np.where(found, error, np.inf))
+@kernel
+def _solve(normal: np.ndarray) -> None:
+    """Gauss-Jordan in place. The left part is Hermitian and positive, so it needs no pivoting."""
+    for i in range(len(normal)):
+        scale = 1 / normal[i, i].real
+        for k in range(normal.shape[1]):
+            normal[i, k] *= scale
+        for j in range(len(normal)):
+            factor = normal[j, i] * (j != i)
+            for k in range(normal.shape[1]):
+                normal[j, k] -= factor * normal[i, k]
+
+
+@summing_kernel
+def fit(sums: np.ndarray, x: np.ndarray, damping: float) -> tuple[float, float, float, float]:
+    """From summed `products`: the frequency over the expected one, the damping, |participation|, and the pole's
+    standard error over the frequency, which is infinite if there is no resonance."""
+    lines, floor, peak, highest = len(x), 1e-100, 0, 0.0
+    for j in range(lines):
+        floor = max(floor, 1e-12 * sums[1, j].real)
+    for j in range(lines):
+        height = (sums[0, j].real ** 2 + sums[0, j].imag ** 2) / (sums[1, j].real + floor)
+        if height > highest:
+            peak, highest = j, height
+    pole, weights = x[peak] + 1j * damping, np.empty(lines)
+    system = np.empty((4, 6), np.complex128)  # Normal equations, their right side, and a unit vector for the pole.
+    for _ in range(2):
+        width = pole.imag**2 + (x[1] - x[0]) ** 2
+        for j in range(lines):
+            weights[j] = 1 / ((sums[1, j].real + floor) * ((x[j] - pole.real) ** 2 + width))
+        for row in range(4):
+            for column in range(row, 5):
+                total = 0j
+                for j in range(lines):
+                    total += sums[row, j].conjugate() * sums[column, j] * weights[j]
+                system[row, column] = total
+                if column < 4:
+                    system[column, row] = total.conjugate()
+            system[row, row], system[row, 5] = system[row, row].real * (1 + 1e-11) + 1e-100, row == 0
+        _solve(system)
+        pole = system[0, 4]
+
+    # The larger of the usual error, and one that lets each line have a noise of its own.
+    even = uneven = 0.0
+    for j in range(lines):
+        misfit, influence = sums[4, j], 0j
+        for row in range(4):
+            misfit -= system[row, 4] * sums[row, j]
+            influence += system[row, 5] * sums[row, j]
+        square = weights[j] * (misfit.real**2 + misfit.imag**2)
+        even += square * system[0, 5].real / (lines - 4)
+        uneven += square * weights[j] * (influence.real**2 + influence.imag**2)
+    ratio = abs(1 + pole)
+    gain = 2 * abs(system[1, 4] + system[2, 4] * pole + system[3, 4] * pole * pole) / ratio
+    # Any pole fits a response that has none, cancelled by b: the peak must also stand out from what b explains.
+    stands_out = gain / (2 * pole.imag) > 0.2 * abs(system[2, 4] + 2 * system[3, 4] * pole)
+    found = x[2] < pole.real < x[-3] and 0 < pole.imag < 0.3 * ratio and stands_out and even >= 0
+    return ratio, pole.imag / ratio, gain, np.sqrt(max(even, uneven)) if found else np.inf
+
+
+@summing_kernel
+def follow(
+    spectra: np.ndarray, mix: np.ndarray, x: np.ndarray, damping: float, memory: np.ndarray, sums: np.ndarray
+) -> np.ndarray:
+    """For each frame of `spectra` (channels × frames × lines), a row of what `fit` gives and the base's power.
+
+    The rows of `mix` make the base and the modal acceleration. `sums` holds a quick and a slow average, fading by
+    `memory` each frame; the slow one is used where the quick one is too rough and it is clearly better.
+    """
+    out = np.empty((spectra.shape[1], 5))
+    for frame in range(len(out)):
+        mixed = np.zeros((2, len(x)), np.complex128)
+        for row in range(2):
+            for channel in range(len(spectra)):
+                for j in range(len(x)):
+                    mixed[row, j] += mix[row, channel] * spectra[channel, frame, j]
+        terms, power = products(mixed[0], mixed[1], x), 1e-100
+        for j in range(len(x) - 2):
+            power += terms[1, j].real
+        # Frames count alike whatever their level, or a loud one would outweigh what has happened since.
+        for average in range(2):
+            for row in range(5):
+                for j in range(len(x) - 2):
+                    sums[average, row, j] = memory[average] * sums[average, row, j] + terms[row, j] * (1 / power)
+        best = fit(sums[0], x[1:-1], damping)
+        if not best[3] < 0.03 * best[1]:
+            longer = fit(sums[1], x[1:-1], damping)
+            best = longer if longer[3] < 0.7 * best[3] else best
+        out[frame, 0], out[frame, 1], out[frame, 2], out[frame, 3] = best
+        out[frame, 4] = power
+    return out

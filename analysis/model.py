@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .mean_stress import MeanStress
 from .sn_curves import SNCurve
@@ -33,13 +32,14 @@ class Mode:
     participation: float = 1.0
     shape: Mapping[str, float] = field(default_factory=dict)
     band: tuple[float, float] | None = None
+    participation_given: bool = True  #: False if it is only the default.
 
     @property
     def decay_time(self) -> float:
         """Seconds in which free vibration falls by a factor e."""
         return 1 / (2 * np.pi * self.frequency * self.damping)
 
-    def receptance(self, frequency: NDArray[np.float64]) -> NDArray[np.complex128]:
+    def receptance(self, frequency: np.ndarray) -> np.ndarray:
         """q per unit of base acceleration, in metres per m/s²."""
         stiffness = self.frequency**2 - frequency**2 + 2j * self.damping * self.frequency * frequency
         return -self.participation / (4 * np.pi**2 * stiffness)

@@ -1,9 +1,6 @@
 """Rainflow cycles of one unbroken stretch of stress, each with its place, from sampled or true peaks."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from .compiled import kernel
 from .model import Residue
@@ -11,10 +8,11 @@ from .rainflow import Cycles, count_residue, find_reversals, join, push_reversal
 
 
 @kernel
-def true_peaks(x: NDArray[Any], places: NDArray[np.int64]) -> NDArray[np.float64]:
+def true_peaks(x: np.ndarray, places: np.ndarray) -> np.ndarray:
     """The extremes between the samples of a band-limited `x`, near `places` at least three samples from its ends.
 
-    A parabola locates each one and Stirling's seven-point formula evaluates it, to 0.02 % at ten samples a cycle.
+    A parabola locates each one and Stirling's seven-point formula evaluates it: to 0.02 % at ten samples a cycle, and
+    to 2.5 % at four.
     """
     peaks = np.empty(len(places))
     for n in range(len(places)):
@@ -38,10 +36,10 @@ class PlacedCounter:
     def __init__(self, refine: bool) -> None:
         self._context = 3 if refine else 1  # Samples needed on each side of a reversal.
         self._values, self._places = np.empty(0), np.empty(0, np.int64)
-        self._tail: NDArray[Any] = np.empty(0, np.float32)
+        self._tail: np.ndarray = np.empty(0, np.float32)
         self._seen = 0
 
-    def feed(self, block: NDArray[Any]) -> tuple[Cycles, NDArray[np.int64], NDArray[np.float64], NDArray[np.int64]]:
+    def feed(self, block: np.ndarray) -> tuple[Cycles, np.ndarray, np.ndarray, np.ndarray]:
         """The cycles closed and their places, then the new reversals and theirs."""
         x, side = np.concatenate([self._tail, block]), self._context
         first = self._seen - len(self._tail)
@@ -55,7 +53,7 @@ class PlacedCounter:
         self._tail, self._seen = x[-2 * side :].copy(), self._seen + len(block)
         return cycles, places, peaks, turns
 
-    def residue(self, residue: Residue) -> tuple[Cycles, NDArray[np.int64]]:
+    def residue(self, residue: Residue) -> tuple[Cycles, np.ndarray]:
         """What remains to be counted if the stretch ends here."""
         last = self._tail[-self._context :][:1] if self._seen >= 2 * self._context else self._tail[:0]
         place = np.full(len(last), self._seen - self._context)

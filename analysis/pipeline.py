@@ -33,6 +33,7 @@ class Analysis:
         self.wiring = Wiring(model, sample_rate, start / sample_rate, self.log)
         self.recent = Recent(trace_length(sample_rate))
         self._guard = SignalGuard(model, sample_rate, start, self.log)
+        self._has_ended = False
         for damage in self.wiring.damages.values():
             damage.tap = tap
 
@@ -47,18 +48,20 @@ class Analysis:
                 self._route(checked)
         self.recent.feed(rows[:, -self.recent.size :].copy())
         self.position += len(samples)
+        self._has_ended = False
         limit = self.model.limits.time
         if limit and self.position >= round(limit * self.sample_rate):
             self.log.report(Event(limit, "time_limit", f"The test has run for {limit:g} s, the limit.", "alarm"))
 
     def end(self) -> None:
         """The signal breaks off: count what is still in the filters. Feeding again starts a new stretch."""
+        self._has_ended = True
         for checked in self._guard.end():
             self._route(checked)
         for route in self.wiring.routes:
             route.end()
         if self.wiring.watched and self.wiring.watched.watch:
-            self.wiring.watched.watch.check()
+            self.wiring.watched.watch.close_frames()
 
     def ended(self) -> "Analysis":
         """A copy on which the signal has ended, leaving this one to go on."""
@@ -72,6 +75,12 @@ class Analysis:
         for name, damage in self.wiring.damages.items():
             hotspots[name], warnings = assess(damage, self.log)
             events += warnings
+            if self._has_ended and not hotspots[name].test_time:
+                message = (
+                    f"No signal could be counted at '{name}', so it has no life, long or short. Its channels are "
+                    "dead, or never run unbroken for as long as the stress filter needs."
+                )
+                events.append(Event(self.start / self.sample_rate, "no_signal", message, "alarm", name))
         events.sort(key=lambda event: (event.time, event.kind, event.channel))
         modes = dict.fromkeys((mode.name for mode in self.model.modes), ModeResult(None, None, None, False))
         for name, tracker in self.wiring.trackers.items():

@@ -16,23 +16,37 @@ def check_sensors(spectra: CrossSpectra, names: list[str], modes: list[Mode]) ->
     """`names` are those of the rows, the base first."""
     f, base, coherence = spectra.frequency, spectra.auto[0], spectra.coherence
     for row, name in enumerate(names[1:], start=1):
-        seen = sorted((mode for mode in modes if mode.shape.get(name)), key=lambda mode: mode.frequency)
-        near = slice(*np.searchsorted(f, np.array([0.9, 1.1]) * seen[0].frequency))
-        around = slice(*np.searchsorted(f, np.array([0.5, 1.5]) * seen[0].frequency))
+        first = min(mode.frequency for mode in modes if mode.shape.get(name))
+        around = slice(*np.searchsorted(f, [0.5 * first, 1.5 * first]))
         shaken = base[around].sum() * f[1] > ACTIVE**2
-        if shaken and np.average(coherence[row, around], weights=base[around]) < 0.25:
+        if shaken and _looks_swapped(
+            f[around] / first, base[around], spectra.auto[row, around], coherence[row, around]
+        ):
+            message = (
+                f"The resonance shows in the base '{names[0]}' and not in the response '{name}': they are probably "
+                "swapped (or a sensitivity is far out). Check the cables against the setup."
+            )
+            yield "swapped", name, message
+        elif shaken and np.average(coherence[row, around], weights=base[around]) < 0.25:
             message = (
                 f"'{name}' does not follow the base '{names[0]}' (coherence under 0.25), so the stress is not to be "
                 "trusted. Check that both sensors are mounted, connected and on the channels the setup names."
             )
             yield "incoherent", name, message
-        elif shaken and base[near].size and base[near].max() > max(4 * spectra.auto[row, near].max(), base.max() / 10):
-            message = (
-                f"The base '{names[0]}' moves far more than the response '{name}' at the resonance: they are probably "
-                "swapped (or a sensitivity is far out). Check the cables against the setup."
-            )
-            yield "swapped", name, message
-        yield from _check_rigid_motion(spectra, row, names, modes)
+        else:
+            yield from _check_rigid_motion(spectra, row, names, modes)
+
+
+def _looks_swapped(ratio: np.ndarray, base: np.ndarray, response: np.ndarray, coherence: np.ndarray) -> bool:
+    """Whether the base peaks at the resonance while the response is smaller there, or has no peak to match.
+
+    Swapped sensors of different sensitivities change both levels, so only the second test finds those.
+    """
+    peak, coherent = int(np.argmax(base)), coherence > 0.8
+    if abs(ratio[peak] - 1) > 0.1 or not coherent.any():
+        return False
+    gains = response[coherent] / base[coherent]
+    return base[peak] > 4 * response.max() or (len(gains) >= 16 and response.max() / base[peak] < np.median(gains) / 10)
 
 
 def _check_rigid_motion(spectra: CrossSpectra, row: int, names: list[str], modes: list[Mode]) -> Iterator[Finding]:
@@ -62,8 +76,11 @@ def _check_rigid_motion(spectra: CrossSpectra, row: int, names: list[str], modes
 def check_band(spectra: CrossSpectra, mode: Mode, band: Band) -> Iterator[Finding]:
     """A base that moves below a mode's band bends the specimen too, and the filter leaves that out."""
     f, base = spectra.frequency, spectra.auto[0]
-    motion, below = base * np.abs(mode.receptance(f)) ** 2, f < band.low
-    if base[below].sum() * f[1] > ACTIVE**2 and (share := motion[below].sum() / motion.sum()) > 0.1:
+    below = slice(np.searchsorted(f, band.low))
+    if base[below].sum() * f[1] <= ACTIVE**2:
+        return
+    motion = base * np.abs(mode.receptance(f)) ** 2
+    if (share := motion[below].sum() / motion.sum()) > 0.1:
         message = (
             f"By the setup's model, {100 * share:.0f} % of the variance of mode '{mode.name}' lies below its band, "
             f"which starts at {band.low:.4g} Hz, and is not counted as stress. Lower the band's edge to include it."

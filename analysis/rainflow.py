@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .compiled import kernel
 from .model import Residue
@@ -22,16 +22,16 @@ _lowest_bit: Any = trailing_zeros
 class Cycles:
     """Counted cycles. `count` is 1 for a whole cycle and 0.5 for a half."""
 
-    range: NDArray[np.float64]
-    mean: NDArray[np.float64]
-    count: NDArray[np.float64]
+    range: np.ndarray
+    mean: np.ndarray
+    count: np.ndarray
 
     def __len__(self) -> int:
         return len(self.range)
 
 
 @kernel
-def find_reversals(x: NDArray[Any], found: NDArray[np.int64]) -> int:
+def find_reversals(x: np.ndarray, found: np.ndarray) -> int:
     """Write to `found` each inner index at which `x` starts or stops rising, and return how many there are.
 
     A plateau in a rising stretch comes out as two equal reversals, which `close_cycles` drops again. That keeps the
@@ -61,13 +61,13 @@ def find_reversals(x: NDArray[Any], found: NDArray[np.int64]) -> int:
 
 @kernel
 def close_cycles(
-    stack: NDArray[np.float64],
+    stack: np.ndarray,
     depth: int,
     end: int,
-    ranges: NDArray[np.float64],
-    means: NDArray[np.float64],
-    places: NDArray[np.int64] | None,
-    closed_places: NDArray[np.int64] | None,
+    ranges: np.ndarray,
+    means: np.ndarray,
+    places: np.ndarray | None,
+    closed_places: np.ndarray | None,
 ) -> tuple[int, int]:
     """Push the new reversals `stack[depth:end]` onto the open ones, `stack[:depth]`.
 
@@ -96,9 +96,31 @@ def close_cycles(
 
 
 @kernel
-def _count(
-    x: NDArray[np.float64], stack: NDArray[np.float64], depth: int, ranges: NDArray[Any], means: NDArray[Any]
-) -> tuple[int, int]:
+def _sweep(reversals: np.ndarray, ranges: np.ndarray, means: np.ndarray) -> tuple[int, int]:
+    """Take out, in place, each pair of reversals whose range is less than both its neighbours.
+
+    The stack would close those cycles too, but on broadband noise its branches cannot be predicted, and this has
+    none. Returns the number of reversals left, and of cycles written.
+    """
+    if len(reversals) < 4:
+        return len(reversals), 0
+    kept, n, closed = np.uint64(1), np.uint64(0), False
+    b, c = reversals[1], reversals[2]
+    before, inner = abs(b - reversals[0]), abs(b - c)
+    for d in reversals[3:]:
+        after = abs(c - d)
+        closes = (inner < before) & (inner <= after)
+        ranges[n], means[n], reversals[kept] = inner, 0.5 * (b + c), b
+        n += np.uint64(closes & (inner > 0))
+        kept += np.uint64(not (closes | closed))
+        b, c, before, inner, closed = c, d, inner, after, closes
+    left = np.int64(kept) + (not closed)
+    reversals[kept], reversals[left] = b, c
+    return left + 1, np.int64(n)
+
+
+@kernel
+def _count(x: np.ndarray, stack: np.ndarray, depth: int, ranges: np.ndarray, means: np.ndarray) -> tuple[int, int]:
     """Count the inner reversals of `x`; a depth of -1 says that a sample is not finite."""
     found = np.empty(_PIECE + 2, np.int64)
     n = 0
@@ -112,14 +134,19 @@ def _count(
         turns = find_reversals(piece, found)
         for i in range(turns):
             stack[depth + i] = piece[found[i]]
+        for _ in range(4):
+            left, closed = _sweep(stack[depth : depth + turns], ranges[n:], means[n:])
+            n, was, turns = n + closed, turns, left
+            if 4 * left > 3 * was:
+                break
         depth, closed = close_cycles(stack, depth, depth + turns, ranges[n:], means[n:], None, None)
         n += closed
     return depth, n
 
 
 def push_reversals(
-    open_values: NDArray[np.float64], open_places: NDArray[np.int64], values: ArrayLike, places: ArrayLike
-) -> tuple[NDArray[np.float64], NDArray[np.int64], Cycles, NDArray[np.int64]]:
+    open_values: np.ndarray, open_places: np.ndarray, values: ArrayLike, places: ArrayLike
+) -> tuple[np.ndarray, np.ndarray, Cycles, np.ndarray]:
     """The reversals left open, with their places, and the cycles closed, with theirs."""
     stack = np.concatenate([open_values, values], dtype=np.float64)
     where = np.concatenate([open_places, places], dtype=np.int64)
@@ -129,9 +156,7 @@ def push_reversals(
     return stack[:depth], where[:depth], Cycles(ranges[:n], means[:n], np.ones(n)), closed[:n]
 
 
-def count_residue(
-    values: NDArray[np.float64], places: NDArray[np.int64], residue: Residue
-) -> tuple[Cycles, NDArray[np.int64]]:
+def count_residue(values: np.ndarray, places: np.ndarray, residue: Residue) -> tuple[Cycles, np.ndarray]:
     """The cycles that open reversals stand for, and their places."""
     if residue == "half":
         ranges = np.abs(np.diff(values))
@@ -156,7 +181,7 @@ def join(*parts: Cycles) -> Cycles:
 
 
 class RainflowCounter:
-    """Counts a history block by block. The cycles do not depend on where it is cut."""
+    """Counts a history block by block. The cycles, though not their order, are the same wherever it is cut."""
 
     def __init__(self) -> None:
         self._open = np.empty(0)
@@ -175,7 +200,7 @@ class RainflowCounter:
         )
         return join(closed, count_residue(values, places, residue)[0])
 
-    def _feed(self, block: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64], int]:
+    def _feed(self, block: ArrayLike) -> tuple[np.ndarray, np.ndarray, int]:
         x = np.require(block, np.float64, ["C", "W"])
         if x.ndim != 1:
             raise ValueError(f"rainflow counts one history at a time, not an array of shape {x.shape}")

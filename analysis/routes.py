@@ -2,10 +2,8 @@
 
 from abc import ABC, abstractmethod
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .filter_bank import FilterBank
 from .framing import Framer
@@ -24,11 +22,11 @@ class Route(ABC):
         self.columns, self.rate = columns, rate
         self._running = False
 
-    def feed(self, start: int, samples: NDArray[Any], broken: NDArray[np.bool_]) -> None:
+    def feed(self, start: int, samples: np.ndarray, broken: np.ndarray) -> None:
         """`samples` is channels × frames from frame `start`; `broken` marks the channels that hold a NaN."""
         edges, whole = [0, samples.shape[1]], None
         if broken[self.columns].any():
-            whole = ~np.isnan(samples[self.columns]).any(axis=0)
+            whole = ~np.isnan(samples[self.columns].sum(axis=0))
             edges[1:1] = (np.flatnonzero(np.diff(whole)) + 1).tolist()
         for first, stop in pairwise(edges):
             if whole is not None and not whole[first]:
@@ -45,10 +43,10 @@ class Route(ABC):
             self._end()
 
     @abstractmethod
-    def _begin(self, time: float, first: NDArray[Any]) -> None: ...
+    def _begin(self, time: float, first: np.ndarray) -> None: ...
 
     @abstractmethod
-    def _feed(self, samples: NDArray[Any]) -> None: ...
+    def _feed(self, samples: np.ndarray) -> None: ...
 
     @abstractmethod
     def _end(self) -> None: ...
@@ -61,10 +59,10 @@ class SampledRoute(Route):
         super().__init__([column], rate)
         self._history = history
 
-    def _begin(self, time: float, first: NDArray[Any]) -> None:
+    def _begin(self, time: float, first: np.ndarray) -> None:
         self._history.begin(time)
 
-    def _feed(self, samples: NDArray[Any]) -> None:
+    def _feed(self, samples: np.ndarray) -> None:
         self._history.feed(samples[self.columns[0]][None])
 
     def _end(self) -> None:
@@ -89,12 +87,12 @@ class FilteredRoute(Route):
         super().__init__(columns, bank.rate)
         self.bank, self._resonators, self._keep_mean = bank, resonators, keep_mean
         self.frame = bank.size
-        self.histories: list[tuple[NDArray[np.float32], History]] = []
+        self.histories: list[tuple[np.ndarray, History]] = []
         self.watch: SpecimenWatch | None = None
         self.base_levels: Levels | None = None
         self._settling = int(settling * bank.output_rate)
 
-    def _begin(self, time: float, first: NDArray[Any]) -> None:
+    def _begin(self, time: float, first: np.ndarray) -> None:
         self._start, self._first, self._unsettled = time, first, self._settling
         self._base_ticks = Framer(self.base_levels.tick if self.base_levels else 1)
         self.bank.begin(time)
@@ -103,7 +101,7 @@ class FilteredRoute(Route):
         for _, history in self.histories:
             history.begin(time + self.bank.delay + self._settling / self.bank.output_rate)
 
-    def _feed(self, samples: NDArray[Any]) -> None:
+    def _feed(self, samples: np.ndarray) -> None:
         rows = np.empty((len(self.columns), samples.shape[1]), np.float32)
         for row, column, first in zip(rows, self.columns, self._first, strict=True):
             np.subtract(samples[column], first, out=row, casting="same_kind")
@@ -123,7 +121,7 @@ class FilteredRoute(Route):
         for _, history in self.histories:
             history.end()
 
-    def _pass_on(self, rows: NDArray[np.float32]) -> None:
+    def _pass_on(self, rows: np.ndarray) -> None:
         for resonator, row in zip(self._resonators, rows, strict=False):
             resonator.ring(row)
         skipped = min(self._unsettled, rows.shape[1])

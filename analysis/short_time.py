@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .compiled import summing_kernel
 
@@ -29,15 +28,15 @@ def correction_terms(k: float) -> tuple[float, float]:
 class Windows:
     """Per window: its middle, its length in seconds, its standard deviation, and the mode as then known."""
 
-    times: NDArray[np.float64]
-    durations: NDArray[np.float64]
-    sigma: NDArray[np.float64]
-    frequency: NDArray[np.float64]
-    damping: NDArray[np.float64]
+    times: np.ndarray
+    durations: np.ndarray
+    sigma: np.ndarray
+    frequency: np.ndarray
+    damping: np.ndarray
 
 
 @summing_kernel
-def _cut(x: NDArray[Any], changes: NDArray[np.int64], lengths: NDArray[np.int64], final: bool) -> NDArray[np.float64]:
+def _cut(x: np.ndarray, changes: np.ndarray, lengths: np.ndarray, final: bool) -> np.ndarray:
     """Rows of (start, length, variance, entry), where from sample `changes[entry]` on windows have that length."""
     out = np.empty((len(x) // lengths.min() + 1, 4))
     start = entry = n = 0
@@ -72,15 +71,15 @@ class ShortTimeWindows:
         """As last known."""
         return float(self._modes[-1, 2])
 
-    def follow(self, modes: NDArray[np.float64]) -> None:
+    def follow(self, modes: np.ndarray) -> None:
         """Rows of (time, frequency, damping), given before the samples that come after that time."""
         self._modes = np.concatenate([self._modes, modes])
 
     def begin(self, start: float) -> None:
         self._start, self._position = start, 0
-        self._pending: NDArray[Any] = np.empty(0, np.float32)
+        self._pending: np.ndarray = np.empty(0, np.float32)
 
-    def feed(self, block: NDArray[Any], final: bool = False) -> Windows:
+    def feed(self, block: np.ndarray, final: bool = False) -> Windows:
         x = np.concatenate([self._pending, block])
         since, frequency, damping = self._modes.T
         changes = np.ceil((since - self._start) * self._rate).astype(np.int64) - self._position

@@ -1,16 +1,16 @@
 """What the accelerometers tell about the rig itself: spectra, tracked modes, and signs of a wrong set-up."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .cross_spectra import CrossSpectra, add_products
 from .events import Event, EventLog
 from .filter_bank import Band, FilterBank
 from .model import Mode, Sensor
-from .plausibility import check_band, check_sensors
+from .plausibility import Finding, check_band, check_sensors
 from .tracking import ModeTracker
 
 _FRAMES_PER_CHECK = 12
+_EAGER_CHECKS, _THEN_EVERY = 12, 4  # Set-up mistakes show at once; later on, fewer checks will do.
 
 
 class SpecimenWatch:
@@ -26,8 +26,9 @@ class SpecimenWatch:
         self._fresh, self._recent, self._total = np.zeros((3, len(sensors), 3, len(bank.frequency)))
         self._fresh_frames = self._recent_frames = self._total_frames = 0
         self._since = self._until = 0.0
+        self._findings: list[Finding] = []
 
-    def feed(self, spectra: NDArray[np.complex64], ends: NDArray[np.float64]) -> None:
+    def feed(self, spectra: np.ndarray, ends: np.ndarray) -> None:
         for tracker in self.trackers:
             tracker.feed(spectra, ends)
         while len(ends):
@@ -37,16 +38,21 @@ class SpecimenWatch:
             self._fresh_frames += taken
             spectra, ends = spectra[:, taken:], ends[taken:]
             if self._fresh_frames == _FRAMES_PER_CHECK:
-                self.check()
+                done = self._total_frames // _FRAMES_PER_CHECK
+                self.close_frames(check=done < _EAGER_CHECKS or done % _THEN_EVERY == 0)
 
-    def check(self) -> None:
-        """Judge the frames since the last check, if there are enough of them to average."""
-        if self._fresh_frames >= 4:
+    def close_frames(self, check: bool = True) -> None:
+        """Put the latest frames into the averages, first judging them if there are enough."""
+        if check and self._fresh_frames >= 4:
             fresh = self._spectra(self._fresh, self._fresh_frames)
             findings = [finding for mode, band in self.bands for finding in check_band(fresh, mode, band)]
-            for kind, name, message in [*findings, *check_sensors(fresh, self.names, self._modes)]:
-                since = float(self._since)
-                self._log.report(Event(since, kind, message, "warning", name, float(self._until) - since))
+            findings += check_sensors(fresh, self.names, self._modes)
+            for kind, name, message in findings:
+                # Any change in the middle of these frames spoils their coherence, so that has to show twice.
+                if kind != "incoherent" or (kind, name, message) in self._findings:
+                    since = float(self._since)
+                    self._log.report(Event(since, kind, message, "warning", name, float(self._until) - since))
+            self._findings = findings
         self._recent = 0.5 * self._recent + self._fresh
         self._recent_frames = 0.5 * self._recent_frames + self._fresh_frames
         self._total += self._fresh
@@ -60,7 +66,7 @@ class SpecimenWatch:
     def whole(self) -> CrossSpectra:
         return self._spectra(self._total + self._fresh, self._total_frames + self._fresh_frames)
 
-    def _spectra(self, sums: NDArray[np.float64], frames: float) -> CrossSpectra:
+    def _spectra(self, sums: np.ndarray, frames: float) -> CrossSpectra:
         scale = self._factors * (self._scale / (frames or 1))
         cross = (sums[:, 1] + 1j * sums[:, 2]) * (scale * self._factors[0])
         return CrossSpectra(self._frequency, sums[:, 0] * (scale * self._factors), cross)

@@ -4,12 +4,11 @@ import math
 from statistics import median
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .events import Event, EventLog
 from .filter_bank import Band
 from .ledger import Ledger
-from .modal_fit import fit, is_good, products
+from .modal_fit import follow, is_good
 from .model import Mode
 from .short_time import ShortTimeWindows
 
@@ -20,27 +19,27 @@ _LOST_AFTER = 15.0
 
 
 class ModeTracker:
-    """`mix` gives the mode's q̈, and `base_factor` the base's acceleration, from the filter's input spectra."""
+    """The two rows of `mix` give the base's acceleration and the mode's q̈ from the filter's input spectra."""
 
     def __init__(
         self,
         mode: Mode,
         neighbours: list[Mode],
-        mix: NDArray[np.float64],
-        base_factor: float,
-        frequency: NDArray[np.float64],
+        mix: np.ndarray,
+        frequency: np.ndarray,
         frame: tuple[int, float],
         log: EventLog,
         origin: float,
     ) -> None:
-        self.mode, self._mix, self._base_factor, self._log = mode, mix, base_factor, log
+        self.mode, self._mix, self._log = mode, mix, log
         self._size, self._step = frame  # Samples in a frame, and seconds between frames.
         cuts = np.sqrt([other.frequency / mode.frequency for other in neighbours if other is not mode])
         width = max(0.2, min(4 * mode.damping, 0.5))
         low, high = max([0.95 - width, *cuts[cuts < 1]]), min([1 + width, *cuts[cuts > 1]])
         self._lines = slice(*np.searchsorted(frequency, np.array([low, high]) * mode.frequency))
         self._x = frequency[self._lines] / mode.frequency - 1
-        self._quick, self._slow = np.zeros((2, 4, max(len(self._x) - 2, 0)), complex)
+        self._sums = np.zeros((2, 5, max(len(self._x) - 2, 0)), complex)
+        self._memory = np.exp(-self._step / np.array([_QUICK, _SLOW]))
 
         self.drop_limit: float | None = None
         self.band: Band | None = None  #: Set if stress is reconstructed from the response through this band.
@@ -49,44 +48,27 @@ class ModeTracker:
 
         self.frequency: float | None = None
         self.damping: float | None = None
+        self.reference: float | None = None  #: The frequency identified at the start.
         self.good = False
         self.history = Ledger(3, self._step, origin, slots=1024)  #: Fits, and sums of frequency and damping.
         self._first: list[float] = []
         self._damping_weight = self._unfitted = 0.0
         self._dropped = self._disagreed = 0
 
-    @property
-    def reference(self) -> float | None:
-        """The frequency identified at the start."""
-        return median(self._first) if self._first else None
-
-    def feed(self, spectra: NDArray[np.complex64], ends: NDArray[np.float64]) -> None:
+    def feed(self, spectra: np.ndarray, ends: np.ndarray) -> None:
         if len(self._x) < 16:
             return
-        near = spectra[..., self._lines].astype(complex)
-        terms = products(near[0] * self._base_factor, np.einsum("c,cfl->fl", self._mix, near), self._x)
-        power = terms[:, 1].real.sum(axis=1)
-        # Frames count alike whatever their level, or a loud one would outweigh what has happened since.
-        terms *= (1 / np.maximum(power, 1e-100))[:, None, None]
-        quick, slow = np.empty_like(terms), np.empty_like(terms)
-        for i, term in enumerate(terms):
-            self._quick = np.add(math.exp(-self._step / _QUICK) * self._quick, term, out=quick[i])
-            self._slow = np.add(math.exp(-self._step / _SLOW) * self._slow, term, out=slow[i])
-        model = self._x[1:-1], self.mode.frequency, self.mode.damping
-        fits = np.array(list(vars(fit(quick, *model)).values()))
-        rough = ~(fits[3] < 0.03 * fits[1])
-        if rough.any():
-            longer = np.array(list(vars(fit(slow[rough], *model)).values()))
-            fits[:, rough] = np.where(longer[3] < 0.7 * fits[3, rough], longer, fits[:, rough])
-        active = power * (4 / 3) / self._size**2 > ACTIVE**2
-        known = np.array([self._update(*row) for row in zip(ends.tolist(), active, *fits.tolist(), strict=True)])
+        near = np.ascontiguousarray(spectra[..., self._lines])
+        fits = follow(near, self._mix, self._x, self.mode.damping, self._memory, self._sums)
+        fits *= self.mode.frequency, 1, 1, 1, 4 / 3 / self._size**2
+        known = np.array([self._update(time, *row) for time, row in zip(ends.tolist(), fits.tolist(), strict=True)])
         good = known[:, 3] > 0
         self.history.add(ends[good], known[good][:, [3, 1, 2]])
         for follower in self.followers:
             follower.follow(known[:, :3])
 
     def _update(
-        self, time: float, active: bool, frequency: float, damping: float, gain: float, error: float
+        self, time: float, frequency: float, damping: float, gain: float, error: float, base_variance: float
     ) -> tuple[float, float, float, bool]:
         """The time, the frequency and damping to use from then on, and whether they come from this fit."""
         self.good = is_good(damping, error)
@@ -98,9 +80,10 @@ class ModeTracker:
             self._unfitted = 0.0
             if len(self._first) < _REFERENCE_FITS:
                 self._first.append(frequency)
+                self.reference = median(self._first)
             self._check_drop(time, frequency, error)
             self._check_model(time, frequency, self.damping, gain, error)
-        elif active:
+        elif base_variance > ACTIVE**2:
             self._unfitted += self._step
             self._check_lost(time)
         return time, self.frequency or self.mode.frequency, self.damping or self.mode.damping, self.good
@@ -122,7 +105,7 @@ class ModeTracker:
                 time,
                 "frequency_drop",
                 f"Mode '{self.mode.name}' has dropped {100 * drop:.1f} %, from {reference:.5g} Hz at the start to "
-                f"{frequency:.5g} Hz, past the limit of {100 * self.drop_limit:g} %: the specimen has probably cracked.",
+                f"{frequency:.5g} Hz, past the limit of {100 * self.drop_limit:g} %: it has probably cracked.",
             )
 
     def _check_model(self, time: float, frequency: float, damping: float, gain: float, error: float) -> None:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .assessment import shortest_batch
 from .cross_spectra import CrossSpectra
@@ -16,8 +15,6 @@ from .levels import variance_and_kurtosis
 from .pipeline import Analysis
 from .spectral import Spectrum, amplitude_density
 
-Array = NDArray[np.float64]
-
 
 @dataclass(frozen=True)
 class Trace:
@@ -27,18 +24,18 @@ class Trace:
     role: str  #: base, response, stress (a measured channel) or hotspot
     start: float
     rate: float
-    samples: NDArray[Any]
+    samples: np.ndarray
 
 
 @dataclass(frozen=True)
 class Convergence:
     """An estimate as it stood at each time. `low` and `high` bound its life's interval; all are NaN where unknown."""
 
-    time: Array
-    life: Array
-    low: Array
-    high: Array
-    damage: Array
+    time: np.ndarray
+    life: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    damage: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -52,27 +49,27 @@ class Spectra:
 
 @dataclass(frozen=True)
 class ModeHistory:
-    time: Array
-    frequency: Array
-    damping: Array
+    time: np.ndarray
+    frequency: np.ndarray
+    damping: np.ndarray
 
 
 @dataclass(frozen=True)
 class Spectrogram:
     """`density[i, j]`, in MPa²/Hz, lies between `time[i:i + 2]` and `frequency[j:j + 2]`; NaN in gaps."""
 
-    time: Array
-    frequency: Array
-    density: Array
+    time: np.ndarray
+    frequency: np.ndarray
+    density: np.ndarray
 
 
 @dataclass(frozen=True)
 class LevelHistory:
     """Short-time rms (MPa, or m/s² for the base) and kurtosis; NaN in gaps."""
 
-    time: Array
-    rms: Array
-    kurtosis: Array
+    time: np.ndarray
+    rms: np.ndarray
+    kurtosis: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -80,12 +77,12 @@ class CycleView:
     """The matrix, and by amplitude in MPa: densities per MPa, and the cycles at or above each bin's lower edge."""
 
     matrix: CycleMatrix
-    amplitude_edges: Array
-    density: Array
-    exceedances: Array
-    amplitude: Array
-    rayleigh: Array
-    dirlik: Array
+    amplitude_edges: np.ndarray
+    density: np.ndarray
+    exceedances: np.ndarray
+    amplitude: np.ndarray
+    rayleigh: np.ndarray
+    dirlik: np.ndarray
 
 
 def traces(analysis: Analysis, hotspot: str) -> list[Trace]:
@@ -104,7 +101,7 @@ def convergence(analysis: Analysis, hotspot: str) -> dict[str, Convergence]:
     spectrum, ledger = damage.spectrum(), damage.history.levels.ledger
     batch, counted = shortest_batch(damage, spectrum), np.cumsum(ledger.sums[:, 0]) / damage.history.rate
 
-    def curve(name: str, series: Series, time: Array, rate: Array) -> Convergence:
+    def curve(name: str, series: Series, time: np.ndarray, rate: np.ndarray) -> Convergence:
         if not len(time):
             return Convergence(*[np.empty(0)] * 5)
         life = damage.hotspot.critical_damage / np.where(rate > 0, rate, np.nan)
@@ -120,7 +117,9 @@ def convergence(analysis: Analysis, hotspot: str) -> dict[str, Convergence]:
     return curves | {name: curve(name, each, *each.history()) for name, each in damage.summed_series().items()}
 
 
-def _factors_over_time(damage: HotspotDamage, name: str, series: Series, batch: float, time: Array) -> list[Array]:
+def _factors_over_time(
+    damage: HotspotDamage, name: str, series: Series, batch: float, time: np.ndarray
+) -> list[np.ndarray]:
     """The interval is worked out each time the test has grown by a fifth, kept, and interpolated between."""
     origin = damage.history.levels.ledger.origin
     first, last = np.log([max(batch, 1e-12), max(time[-1] - origin, 1e-12)]) / np.log(1.2)

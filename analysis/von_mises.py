@@ -1,19 +1,19 @@
 """Equivalent von Mises stress (EVMS) of modal stress vectors: Zorman et al. 2021, Eq. 23–25 and 30."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 #: sᵀQs is the squared von Mises stress of s = (xx, yy, zz, xy, yz, xz).
 Q = np.block([[1.5 * np.eye(3) - 0.5, np.zeros((3, 3))], [np.zeros((3, 3)), 3 * np.eye(3)]])
 
 
-def gram(stresses: ArrayLike) -> NDArray[np.float64]:
+def gram(stresses: ArrayLike) -> np.ndarray:
     """sᵣᵀQsₛ for stress vectors of shape (…, modes, 6). With the modes' cross-spectra it gives Trace[Q·S_ss]."""
     s = np.asarray(stresses, float)
     return np.einsum("...ri,...si->...rs", s @ Q, s)
 
 
-def history_weights(stresses: ArrayLike, lead: int) -> NDArray[np.float64]:
+def history_weights(stresses: ArrayLike, lead: int) -> np.ndarray:
     """Rows of weights on the modal coordinates. The first gives the signed history that is counted.
 
     Each mode enters it with its von Mises stress, signed by whether it pulls with or against the mode `lead`, whose

@@ -6,11 +6,9 @@ same, and a burst counts in full wherever it falls; under Hann windows it would 
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import scipy.fft
-from numpy.typing import NDArray
 
 from .compiled import summing_kernel
 from .framing import Framer
@@ -26,18 +24,16 @@ class Segments:
     `cycles` is the number of cycles that each envelope sample stands for, from the analytic signal's phase rate.
     """
 
-    times: NDArray[np.float64]
-    durations: NDArray[np.float64]
-    moments: NDArray[np.float64]
-    envelope: NDArray[np.float64]
-    cycles: NDArray[np.float64]
+    times: np.ndarray
+    durations: np.ndarray
+    moments: np.ndarray
+    envelope: np.ndarray
+    cycles: np.ndarray
     envelope_duration: float
 
 
 @summing_kernel
-def _taper(
-    span: NDArray[Any], hop: int, window: NDArray[np.float64], out: NDArray[np.float32], means: NDArray[np.float64]
-) -> None:
+def _taper(span: np.ndarray, hop: int, window: np.ndarray, out: np.ndarray, means: np.ndarray) -> None:
     energy = (window * window).sum()
     for i in range(len(out)):
         segment, total = span[i * hop : i * hop + len(window)], 0.0
@@ -50,9 +46,7 @@ def _taper(
 
 
 @summing_kernel
-def _add_power(
-    spectra: NDArray[np.float32], total: NDArray[np.float64], moments: NDArray[np.float64], bands: NDArray[np.float64]
-) -> None:
+def _add_power(spectra: np.ndarray, total: np.ndarray, moments: np.ndarray, bands: np.ndarray) -> None:
     """`spectra` holds real and imaginary parts in turn. Moments are by trapezoid, with frequency in lines."""
     lines, group = len(total), len(total) // bands.shape[1]
     power = np.empty(lines)
@@ -80,7 +74,7 @@ def _add_power(
 
 
 @summing_kernel
-def _fold(spectra: NDArray[np.float32], lines: int, folded: NDArray[np.float32]) -> None:
+def _fold(spectra: np.ndarray, lines: int, folded: np.ndarray) -> None:
     """Alias the positive lines, and the same times their index: the inverse FFTs are thinned analytic signals."""
     width = folded.shape[2]
     index = (np.arange(2 * lines) // 2).astype(np.float32)
@@ -93,7 +87,7 @@ def _fold(spectra: NDArray[np.float32], lines: int, folded: NDArray[np.float32])
                 weighted[j] += part[j] * weight[j]
 
 
-def _rise(length: int) -> NDArray[np.float64]:
+def _rise(length: int) -> np.ndarray:
     return np.sin(np.pi / 2 * np.sin(np.pi / 2 * (np.arange(length) + 0.5) / max(length, 1)) ** 2)
 
 
@@ -108,7 +102,7 @@ class RunningSpectrum:
         self.frequency = np.arange(min(size // 2, int(top * size / rate) + 1) + 1) * (rate / size)
         self._window = np.concatenate([_rise(size // 2), _rise(size // 2)[::-1]])
         self._power = np.zeros(len(self.frequency))
-        self._weight = self._mean = self._mean_spread = 0.0
+        self._weight = self._mean_spread = 0.0
         self._lines_per_band = -(-len(self.frequency) // _SPECTROGRAM_BANDS)
         self._bands = len(self.frequency) // self._lines_per_band
         self.spectrogram = Ledger(self._bands + 1, size / 2 / rate, origin, slots=512)  #: Duration, then energies.
@@ -121,8 +115,9 @@ class RunningSpectrum:
 
     def begin(self, start: float) -> None:
         self._start, self._framer = start, Framer(self.size, self.size // 2)
+        self._stretch_weight = self._stretch_mean = 0.0  # A step across a break is no stress cycle.
 
-    def cut(self, rows: NDArray[Any]) -> list[tuple[int, NDArray[Any]]]:
+    def cut(self, rows: np.ndarray) -> list[tuple[int, np.ndarray]]:
         """Spans of whole segments for `add`, with their first sample's index. One ends at each `at_checkpoint`."""
         position, hop = self._framer.position, self.size // 2
         span = self._framer.feed_span(rows)
@@ -133,7 +128,7 @@ class RunningSpectrum:
         edges = [0, *(i for i in range(1, count) if _is_checkpoint(self.count + i) or (position, i) == (0, 1)), count]
         return [(position + a * hop, span[:, a * hop : (b + 1) * hop]) for a, b in pairwise(edges)]
 
-    def cut_rest(self) -> list[tuple[int, NDArray[Any]]]:
+    def cut_rest(self) -> list[tuple[int, np.ndarray]]:
         rest = self._framer.rest()
         return [(self._framer.position, rest)] if rest is not None and rest.shape[1] >= 16 else []
 
@@ -142,7 +137,7 @@ class RunningSpectrum:
         """True about every 3 % of the test so far: when the history of whole-run estimates gains a point."""
         return _is_checkpoint(self.count)
 
-    def add(self, position: int, span: NDArray[Any]) -> Segments:
+    def add(self, position: int, span: np.ndarray) -> Segments:
         size, hop, length = self.size, self.size // 2, min(span.shape[1], self.size)
         count = max(span.shape[1] // hop - 1, 1)
         window, middle = self._window, slice(size // 4, 3 * size // 4)
@@ -176,9 +171,7 @@ class RunningSpectrum:
         self.spectrogram.add(times, bands)
         return Segments(times, bands[:, 0].copy(), moments, *self._envelope(spectra[0], window, middle))
 
-    def _envelope(
-        self, spectra: NDArray[np.float32], window: NDArray[np.float64], middle: slice
-    ) -> tuple[NDArray[np.float64], NDArray[np.float64], float]:
+    def _envelope(self, spectra: np.ndarray, window: np.ndarray, middle: slice) -> tuple[np.ndarray, np.ndarray, float]:
         stride = self._stride
         folded = np.zeros((2, len(spectra), 2 * self.size // stride), np.float32)
         _fold(spectra, len(self.frequency), folded)
@@ -190,16 +183,15 @@ class RunningSpectrum:
         envelope = np.sqrt(square) * (2 / stride / window[::stride][kept])
         return envelope, line * (stride / self.size), envelope.shape[1] * stride / self._rate
 
-    def _add_means(self, means: NDArray[np.float64], energy: float) -> None:
+    def _add_means(self, means: np.ndarray, energy: float) -> None:
         weight, mean = energy * len(means), means.mean()
-        total = self._weight + weight
-        self._mean_spread += energy * np.sum((means - mean) ** 2) + (mean - self._mean) ** 2 * (
-            self._weight * weight / total
-        )
-        self._mean += (mean - self._mean) * (weight / total)
-        self._weight = total
+        shift, share = mean - self._stretch_mean, weight / (self._stretch_weight + weight)
+        self._mean_spread += energy * np.sum((means - mean) ** 2) + shift**2 * self._stretch_weight * share
+        self._stretch_mean += shift * share
+        self._stretch_weight += weight
+        self._weight += weight
 
-    def density(self) -> NDArray[np.float64]:
+    def density(self) -> np.ndarray:
         """One-sided, per Hz. Motion slower than a segment is kept, in the line at 0 Hz, so the area is the variance."""
         density = self._power * (2 / self._rate)
         density[0] += 2 * self._mean_spread / self.frequency[1]

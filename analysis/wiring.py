@@ -3,14 +3,13 @@
 from collections.abc import Hashable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .events import Event, EventLog
 from .filter_bank import Band, FilterBank
 from .history import History
 from .hotspot import HotspotDamage
 from .levels import Levels
-from .modal_filters import HIGHEST, Resonator, double_integral, mode_band, tabulated, unmixing
+from .modal_filters import HIGHEST, Resonator, double_integral, intrusion, mode_band, tabulated, unmixing
 from .model import Hotspot, Mode, Model
 from .routes import FilteredRoute, Route, SampledRoute
 from .specimen import SpecimenWatch
@@ -46,20 +45,28 @@ class Wiring:
         names = [sensor.name for sensor in model.sensors if any(mode.shape.get(sensor.name) for mode in modes)]
         columns = [model.base, *map(model.column, names)]
         factors = np.array([model.sensors[column].factor for column in columns])
-        weights, separated = unmixing(modes, names)
+        shapes = np.array([[mode.shape.get(name, 0.0) for mode in modes] for name in names])
+        weights, separated = unmixing(shapes)
         mix = np.column_stack([-weights.sum(axis=1), weights]) * factors
         bands = [mode_band(mode, rate, [] if separated else modes) for mode in modes]
         used = [i for i, mode in enumerate(modes) if any(mode.name in hotspot.stress for hotspot in hotspots)]
 
         bank = self._bank(modes, bands)
-        gains = [np.outer(mix[i], double_integral(bank.frequency, bands[i])) for i in used]
-        bank.design(np.reshape(gains, (len(used), len(columns), len(bank.frequency))))
+        gains = np.zeros((len(used), len(columns), len(bank.frequency)), complex)
+        for gain, i in zip(gains, used, strict=True):
+            gain += mix[i][:, None]
+            gain[0] -= factors[0] * intrusion(
+                bank.frequency, bands[i], list(zip(modes, weights[i] @ shapes, strict=True))
+            )
+            gain *= double_integral(bank.frequency, bands[i])
+        bank.design(gains)
         route = self._add(FilteredRoute(columns, bank))
         watch = self._watch(route, modes)
         for i, mode in enumerate(modes):
             frame = bank.size, bank.hop / rate
             others = [] if separated else modes
-            tracker = ModeTracker(mode, others, mix[i], factors[0], bank.frequency, frame, self._log, self._origin)
+            pair = np.array([factors * (np.arange(len(columns)) == 0), mix[i]])
+            tracker = ModeTracker(mode, others, pair, bank.frequency, frame, self._log, self._origin)
             tracker.drop_limit, tracker.band = model.limits.frequency_drop, bands[i] if i in used else None
             self.trackers[mode.name] = tracker
             watch.trackers.append(tracker)
@@ -166,7 +173,7 @@ class Wiring:
     def _attach(
         self, hotspot: Hotspot, history: History, scale: float, columns: list[int], multiaxial: bool = False
     ) -> None:
-        inputs = [self._model.sensors[column].name for column in columns]
+        inputs = [*(self._model.sensors[column].name for column in columns), *hotspot.stress]
         self._damages[hotspot.name] = HotspotDamage(
             hotspot, history, scale * hotspot.concentration, inputs, multiaxial, self._model, self._log
         )
@@ -184,7 +191,7 @@ class Wiring:
         self._log.report(Event(self._origin, "shared_hotspot", message, "warning", hotspot.name))
 
 
-def _expected_shares(stresses: NDArray[np.float64], modes: list[Mode]) -> NDArray[np.float64]:
+def _expected_shares(stresses: np.ndarray, modes: list[Mode]) -> np.ndarray:
     """Each mode's share of the EVMS variance under a flat base PSD, by Miles's formula."""
     variance = np.diag(gram(stresses)) * [mode.participation**2 / (mode.damping * mode.frequency**3) for mode in modes]
     return variance / variance.sum()

@@ -1,0 +1,180 @@
+"""A bad signal is reported once and never counted; a good one is left alone."""
+
+from dataclasses import replace
+from math import gamma
+
+import numpy as np
+import pytest
+
+from shakerlife.hardware_sim import SCENARIOS, Fault, Mode, Random, Rig, Sweep
+
+RATE = 25600
+STEADY = replace(SCENARIOS["stationary"], softening=False)
+BURSTS = replace(SCENARIOS["bursts"], softening=False)
+FROM_BASE = {'"response"\nstress': '"base"\nstress'}
+
+
+@pytest.fixture(scope="module")
+def clean():
+    samples = Rig(STEADY, 4).generate(30 * RATE).samples
+    samples.flags.writeable = False
+    return samples
+
+
+def found(result):
+    return [(event.kind, event.channel) for event in result.events]
+
+
+def assert_only_the_rest_counts(result, model, analysed, *parts):
+    """The figures are those of the good parts, each analysed alone."""
+    alone = [analysed(model, part).result().hotspots["notch"] for part in parts]
+    hotspot = result.hotspots["notch"]
+    assert hotspot.test_time == pytest.approx(sum(each.test_time for each in alone), abs=0.25)
+    assert hotspot.best.damage == pytest.approx(sum(each.best.damage for each in alone), rel=0.03)
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf, 9.9e37])
+@pytest.mark.parametrize("changes", [{}, FROM_BASE], ids=["response", "base"])
+def test_a_gap_is_neither_damage_nor_time(model_of, analysed, clean, value, changes):
+    samples, model = clean.copy(), model_of(STEADY, changes)
+    samples[10 * RATE : 14 * RATE] = value
+    samples[14 * RATE :] += 50
+    result = analysed(model, samples).result()
+    [event] = result.events
+    assert (event.kind, event.time, event.duration) == ("gap", 10, pytest.approx(4))
+    assert result.duration == 30
+    assert_only_the_rest_counts(result, model, analysed, clean[: 10 * RATE], clean[14 * RATE :])
+
+
+def test_a_step_across_a_gap_in_a_gauge_is_no_cycle(model_of, analysed, gauge_setup):
+    stress = np.sin(0.1 * np.arange(20_000))
+    stress[10_000] = np.nan
+    stress[10_001:] += 500
+    hotspot = analysed(model_of(gauge_setup), stress, 1000.0).result().hotspots["notch"]
+    assert hotspot.estimates["rainflow"].damage == pytest.approx(20_000 * 0.1 / (2 * np.pi) / 4.04e18, rel=0.01)
+    assert hotspot.estimates["narrowband"].damage == pytest.approx(gamma(3.95) * hotspot.best.damage, rel=0.02)
+
+
+def test_thousands_of_lost_samples_are_a_short_list_and_no_life(model_of, analysed, clean):
+    samples = clean[: 10 * RATE].copy()
+    samples[::100, 1] = np.nan
+    result = analysed(model_of(STEADY), samples).result()
+    assert found(result) == [("gap", ""), ("no_signal", "notch")]
+    assert result.hotspots["notch"].best.life is None
+
+
+@pytest.mark.parametrize("scenario", [STEADY, BURSTS], ids=["steady", "bursts"])
+@pytest.mark.parametrize("channel", ["base", "tip"])
+@pytest.mark.parametrize("floor", [0, 1e-4, 1e-2])
+def test_a_dead_sensor_is_one_event_and_its_time_is_left_out(model_of, analysed, scenario, channel, floor):
+    good, model, column = Rig(scenario, 4).generate(30 * RATE).samples, model_of(scenario), int(channel == "tip")
+    samples = good.copy()
+    noise = np.random.default_rng(1).normal(size=10 * RATE)
+    samples[10 * RATE : 20 * RATE, column] = 0.3 + floor * good[:, column].std() * noise
+    result = analysed(model, samples).result()
+    assert found(result) == [("dead_channel", channel)]
+    assert (result.events[0].time, result.events[0].duration) == pytest.approx((10, 10), abs=0.25)
+    assert_only_the_rest_counts(result, model, analysed, good[: 10 * RATE], good[20 * RATE :])
+
+
+@pytest.mark.parametrize("channel", ["base", "tip"])
+def test_a_sensor_dead_from_the_start_gives_no_life(model_of, analysed, channel):
+    scenario = replace(STEADY, faults=(Fault("gain", time=-10.0, channels=(channel,), factor=0.0),))
+    result = analysed(model_of(scenario), Rig(scenario).generate(10 * RATE).samples).result()
+    assert found(result) == [("dead_channel", channel), ("no_signal", "notch")]
+    assert result.hotspots["notch"].best.life is None
+
+
+def test_a_dead_response_leaves_the_base_route_running(model_of, analysed):
+    scenario = SCENARIOS["dead-channel"]
+    result = analysed(model_of(scenario, FROM_BASE), Rig(scenario).generate(10 * RATE).samples).result()
+    assert found(result) == [("dead_channel", "tip")]
+    assert result.hotspots["notch"].test_time > 9.5
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        SCENARIOS["shaker-off"],
+        replace(BURSTS, faults=(Fault("level", 3.0, 6.0, factor=0.0),)),
+        replace(STEADY, faults=(Fault("level", -10.0, 15.0, factor=0.0),)),
+        replace(STEADY, faults=(Fault("level", 3.0, factor=0.01),)),
+        replace(
+            SCENARIOS["shaker-off"],
+            modes=(Mode("bending", 60.0, 0.002, {"tip": 1.0}),),
+            excitation=Random.flat(20.0, 200.0, 0.01),
+        ),
+        replace(SCENARIOS["two-modes"], faults=(Fault("level", factor=0.0),)),
+        replace(STEADY, excitation=Sweep(300, 2500, 1.0, 4)),
+        *(SCENARIOS[name] for name in ("fr", "cs", "sq", "sine", "sweep", "random-on-random", "coerced-rate")),
+        replace(SCENARIOS["polarity"], faults=()),
+    ],
+    ids=lambda scenario: scenario.name,
+)
+def test_no_false_alarm(model_of, analysed, scenario):
+    samples = Rig(scenario, 3).generate(round(40 * scenario.sample_rate)).samples
+    result = analysed(model_of(scenario), samples, scenario.sample_rate).result()
+    assert not result.events
+    assert min(hotspot.test_time for hotspot in result.hotspots.values()) > 38
+
+
+@pytest.mark.parametrize("after", [0.0, 1e-3, 1e-2])
+def test_all_channels_stopping_at_once_is_no_dead_sensor(model_of, analysed, clean, after):
+    samples = clean.copy()
+    samples[10 * RATE :] = after * np.random.default_rng(0).normal(size=(20 * RATE, 2))
+    assert not analysed(model_of(STEADY), samples).result().events
+
+
+@pytest.mark.parametrize("known", [True, False])
+@pytest.mark.parametrize("step", [1, 6], ids=["33 a cycle", "5.5 a cycle"])
+def test_clipping_is_one_event_and_marks_every_life(model_of, analysed, clean, known, step):
+    limit = np.float32(2.5 * clean[:, 1].std())
+    model = model_of(STEADY, ranges=[50.0, float(limit)] if known else None)
+    result = analysed(model, np.clip(clean[::step], -limit, limit), RATE / step).result()
+    assert found(result) == [("clipping", "tip")]
+    assert result.hotspots["notch"].clipped
+    assert all("clipped" in each.caveats[0] for each in result.hotspots["notch"].estimates.values())
+
+
+@pytest.mark.parametrize("samples_per_cycle", [12, 32, 33.3, 500, 4000])
+@pytest.mark.parametrize("steps", [20, 127, 2**15])
+def test_a_rounded_sine_or_noise_is_not_taken_for_clipping(model_of, analysed, gauge_setup, samples_per_cycle, steps):
+    sine = np.sin(2 * np.pi * (np.arange(100_000) + 0.5) / samples_per_cycle)
+    swelling = sine * np.interp(
+        np.arange(100_000), np.arange(0, 100_001, 500), np.random.default_rng(0).rayleigh(0.3, 201)
+    )
+    for signal in (sine, swelling):
+        assert not analysed(model_of(gauge_setup), np.round(steps * signal)).result().hotspots["notch"].clipped
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"), [("swapped", "swapped"), ("wrong-sensitivity", "sensitivity"), ("polarity", "polarity")]
+)
+def test_a_wiring_or_calibration_mistake_is_warned_of(model_of, analysed, name, kind):
+    result = analysed(model_of(SCENARIOS[name]), Rig(SCENARIOS[name]).generate(20 * RATE).samples).result()
+    assert found(result) == [(kind, "tip")]
+    assert all(each.caveats for each in result.hotspots["notch"].estimates.values())
+
+
+@pytest.mark.parametrize("scenario", [STEADY, BURSTS, SCENARIOS["sine"]], ids=lambda scenario: scenario.name)
+def test_swapped_columns_are_noticed_under_narrow_excitation(model_of, analysed, scenario):
+    samples = Rig(scenario).generate(6 * RATE).samples[:, ::-1]
+    assert found(analysed(model_of(scenario), samples).result()) == [("swapped", "tip")]
+
+
+def test_a_response_unrelated_to_the_base_is_warned_of(model_of, analysed, clean):
+    samples = np.column_stack([clean[:, 0], clean[::-1, 1]])
+    assert found(analysed(model_of(STEADY), samples).result()) == [("incoherent", "tip")]
+
+
+def test_stress_above_the_ultimate_is_one_warning(model_of, analysed):
+    frames = Rig(STEADY).generate(10 * RATE)
+    [event] = analysed(model_of(STEADY, {"k = 5.9": "k = 5.9\nultimate = 240"}), frames.samples).result().events
+    assert event.kind == "above_ultimate"
+    assert event.time == pytest.approx(np.argmax(np.abs(frames.stress["notch"]) > 240) / RATE, abs=0.01)
+
+
+def test_shaking_below_the_band_is_not_silently_left_out(model_of, analysed):
+    scenario = replace(STEADY, excitation=Random.flat(20.0, 120.0, 0.1))
+    result = analysed(model_of(scenario), Rig(scenario).generate(10 * RATE).samples).result()
+    assert found(result) == [("outside_band", "bending")]
