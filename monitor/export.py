@@ -8,7 +8,6 @@ from typing import Any
 
 import h5py
 import numpy as np
-from numpy.typing import NDArray
 
 from ..analysis.rainflow import Cycles
 from ..recordings import write_table
@@ -77,7 +76,7 @@ class HistoryExport:
         self._cycles: Any = None
         self._datasets: dict[str, h5py.Dataset] = {}
 
-    def stress(self, hotspot: str, start: float, rate: float, samples: NDArray[Any]) -> None:
+    def stress(self, hotspot: str, start: float, rate: float, samples: np.ndarray) -> None:
         """One dataset per hotspot, from time zero, with NaN where there is no stress."""
         if self._stress is None:
             self._stress = self._files.enter_context(h5py.File(self._folder / "stress.h5", "x"))
@@ -91,7 +90,7 @@ class HistoryExport:
         dataset.resize((first + len(samples),))
         dataset[first:] = samples
 
-    def cycles(self, hotspot: str, times: NDArray[np.float64], cycles: Cycles) -> None:
+    def cycles(self, hotspot: str, times: np.ndarray, cycles: Cycles) -> None:
         if self._cycles is None:
             path = self._folder / "cycles.csv"
             self._cycles = csv.writer(self._files.enter_context(path.open("x", encoding="utf-8-sig", newline="")))

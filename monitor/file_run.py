@@ -15,7 +15,7 @@ from .file_source import FileSource
 from .run import Run, State
 from .setup import Setup, load_setup
 
-_CHECKPOINTS = 24
+_CHECKPOINTS, _CLOSEST_CHECKPOINTS = 24, 2**20  # Kept for seeking: how many, and the fewest frames between them.
 _STEP = 0.04  # Seconds between the blocks of a paced replay.
 
 
@@ -159,7 +159,7 @@ class FileRun(Run):
                     return
 
     def _keep_checkpoint(self, analysis: Analysis) -> None:
-        spacing = max((self._last - self._first) // _CHECKPOINTS, 2**20)
+        spacing = max((self._last - self._first) // _CHECKPOINTS, _CLOSEST_CHECKPOINTS)
         if self._keeps_checkpoints and all(
             abs(analysis.position - at) >= spacing for at in (self._first, *list(self._checkpoints))
         ):

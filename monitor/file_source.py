@@ -126,7 +126,7 @@ class FileSource:
         millivolts, theirs, ours = _MILLIVOLTS.get((found.unit or "").lower()), parse_unit(found.unit), parse_unit(unit)
         if millivolts and channel.sensitivity:
             self._warnings.append(
-                f"'{found.name}' is in {found.unit}, and is turned into {unit} at {channel.sensitivity:g} mV per {unit}."
+                f"'{found.name}' is in {found.unit}, and becomes {unit} at {channel.sensitivity:g} mV per {unit}."
             )
             return sensor(name, channel, unit, found.range, millivolts / channel.sensitivity)
         same = theirs and ours and theirs.quantity == ours.quantity and isclose(theirs.factor, ours.factor)

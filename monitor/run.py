@@ -146,30 +146,24 @@ class Run(ABC):
 
     def _publish(self) -> None:
         with self._lock:
-            snapshot = replace(self.snapshot, state=self._state, **({"message": self._message} | self._progress()))
+            fields = {"state": self._state, "message": self._message} | self._progress()
             try:
                 if self._state is not State.REFUSED and (analysis := self._shown()):
-                    snapshot = replace(snapshot, **self._figures(analysis))
+                    result = fields["result"] = self._result(analysis)
+                    hotspot = self._wanted[0] if self._wanted[0] in result.hotspots else result.critical_hotspot
+                    fields |= {"position": analysis.position / result.sample_rate, "hotspot": hotspot, "views": {}}
+                    fields["views"] = self._views(analysis, hotspot or "")
             except Exception as error:  # The last good figures stand, with the reason beside them.
-                state = State.FAILED if self._state.over else self._state
-                snapshot = replace(snapshot, state=state, message=describe(error))
-            self.snapshot = snapshot
+                fields["message"] = describe(error)
+                if self._state is State.FINISHED and "result" not in fields:
+                    fields["state"] = State.FAILED
+            self.snapshot = replace(self.snapshot, **fields)
 
-    def _figures(self, analysis: Analysis) -> dict[str, Any]:
-        result, (hotspot, names) = self._result(analysis), self._wanted
-        hotspot = hotspot if hotspot in result.hotspots else result.critical_hotspot
-        assert hotspot
-        # Only the traces change between one frame of stress and the next, so the rest need not be drawn again.
-        stamp = id(analysis), hotspot, result.hotspots[hotspot].test_time, self._state
-        kept = self.snapshot.views if stamp == self._stamp else {}
-        views = {v: kept[v] if v in kept and v != "traces" else VIEWS[v](analysis, hotspot) for v in names}
-        self._stamp = stamp
-        return {
-            "result": result,
-            "hotspot": hotspot,
-            "views": views,
-            "position": analysis.position / result.sample_rate,
-        }
+    def _views(self, analysis: Analysis, hotspot: str) -> dict[str, Any]:
+        """Only the traces change between one frame of stress and the next; the rest need not be drawn again."""
+        stamp = id(analysis), hotspot, analysis.wiring.damages[hotspot].history.levels.duration, self._state
+        kept, self._stamp = self.snapshot.views if stamp == self._stamp else {}, stamp
+        return {v: kept[v] if v in kept and v != "traces" else VIEWS[v](analysis, hotspot) for v in self._wanted[1]}
 
     def _result(self, analysis: Analysis) -> Result:
         result = analysis.result()

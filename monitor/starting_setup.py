@@ -181,7 +181,8 @@ def _for_foreign_file(file: Any, sample_rate: float | None) -> tuple[str, list[s
     document, found = tomlkit.parse(_FILE.format(rate=rate, sensors=sensors, drop="")), []
     if base.sample_rate and (blocks := list(file.blocks([base.name, tip.name], 0, _MOST_FRAMES))):
         factors = [unit.factor if (unit := parse_unit(c.unit)) else 9.80665 for c in (base, tip)]
-        found = find_resonances(*(np.concatenate(blocks) * factors).T, base.sample_rate)
+        signals = np.concatenate(blocks) * factors
+        found = find_resonances(signals[:, 0], signals[:, 1], base.sample_rate)
     remarks.append(f"It takes '{base.name}' for the base and '{tip.name}' for the response: check that, and the units.")
     remarks.append(_fill_in(document, "bending", max(found, key=lambda r: r.gain / r.damping, default=None)))
     if found[1:]:

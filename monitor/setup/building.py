@@ -28,8 +28,10 @@ def sensor(name: str, channel: ChannelSection, unit: str | None, limit: float | 
 
 
 def modes(setup: Setup) -> tuple[Mode, ...]:
-    tables = setup.tables.modes.items()
-    return tuple(Mode(name, m.frequency, m.damping, m.participation, m.shape, m.band) for name, m in tables)
+    return tuple(
+        Mode(name, m.frequency, m.damping, m.participation, m.shape, m.band, "participation" in m.model_fields_set)
+        for name, m in setup.tables.modes.items()
+    )
 
 
 def hotspots(setup: Setup) -> tuple[Hotspot, ...]:

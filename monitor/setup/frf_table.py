@@ -34,7 +34,7 @@ def _read(path: Path, decimal: str | None) -> Rows:
             "columns headed real and imaginary, or magnitude and phase"
         )
     frequency = table.numbers(0) * (hertz_in(table.units[0]) or 1.0)
-    return tuple(zip(frequency.tolist(), values.real.tolist(), values.imag.tolist(), strict=True))
+    return tuple(zip(frequency.tolist(), np.real(values).tolist(), np.imag(values).tolist(), strict=True))
 
 
 def checked_frf(frf: str | Rows, folder: Path, decimal: str | None) -> Rows:

@@ -17,7 +17,8 @@ _WORDING = {
     "float_type": "{input!r} is not a number; write it without quotes or a unit, with a decimal point",
     "finite_number": "it must be a finite number",
     "greater_than": "{input!r} must be above zero",
-    "greater_than_equal": "{input!r} cannot be negative",
+    "greater_than_equal": "{input!r} is too low; the least allowed is {ge:g}",
+    "less_than_equal": "{input!r} is too high; the most allowed is {le:g}",
     "string_type": "{input!r} must be text; put it in quotes",
     "bool_type": "{input!r} must be true or false, without quotes",
     "dict_type": "{input!r} must be a table of names and values, such as {{ name = 1.0 }}",
@@ -83,7 +84,7 @@ def _problems(error: ValidationError, model: type[BaseModel]) -> Iterator[Proble
         elif kind == "literal_error":
             yield place, f"{detail['input']!r} is not a choice; write {detail.get('ctx', {}).get('expected')}"
         elif kind in _WORDING:
-            yield place, _WORDING[kind].format(input=detail["input"])
+            yield place, _WORDING[kind].format(input=detail["input"], **detail.get("ctx", {}))
         else:
             yield place, detail["msg"].removeprefix("Value error, ")
 

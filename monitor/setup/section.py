@@ -6,8 +6,9 @@ from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
 
-Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
-Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0)]
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-1e30, le=1e30)]
+Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0, le=1e30)]
+Huge = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0)]
 
 
 class Section(BaseModel):

@@ -6,7 +6,7 @@ from pydantic import Field, field_validator, model_validator
 
 from ...analysis.materials import MATERIALS
 from ...analysis.sn_curves import Piecewise, PowerLaw, SNCurve, ThreeParameter
-from .section import Number, Positive, Section, nearest
+from .section import Huge, Number, Positive, Section, nearest
 
 _FORMS = {
     "k and C": ("k", "C"),
@@ -20,7 +20,7 @@ class SNCurveSection(Section):
     """The material's fatigue strength, given in exactly one of four ways."""
 
     k: Positive | None = Field(None, description="Slope k in N · S^k = C")
-    C: Positive | None = Field(None, description="Constant C in N · S^k = C, with S in MPa")
+    C: Huge | None = Field(None, description="Constant C in N · S^k = C, with S in MPa")
     stress: Literal["amplitude", "range"] | None = Field(
         None, description="Whether this curve's stresses are amplitudes or ranges; required with k and C, or points"
     )

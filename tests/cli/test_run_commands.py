@@ -1,0 +1,180 @@
+"""The command as a user runs it: in a process of its own, in a folder of its own."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+
+import h5py
+import psutil
+import pytest
+
+from shakerlife.cli.display import debian_package, library_problem
+from shakerlife.hardware_sim import SCENARIOS, virtual_chassis
+from shakerlife.monitor import analyze, load_setup
+
+COMMAND = [sys.executable, "-m", "shakerlife.cli"]
+NO_DISPLAY = {k: v for k, v in os.environ.items() if k not in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")}
+PCB_SETUP = """
+[channels.base]
+role = "base"
+source = "accelerometer_base"
+unit = "g"
+[channels.board]
+role = "response"
+source = "accelerometer_board"
+unit = "g"
+[modes.first]
+frequency = 611
+damping = 0.013
+shape = { board = 1 }
+band = [450, 760]
+[hotspots.board]
+stress = { first = 1e9 }
+[sn_curve]
+k = 5.9
+C = 4.04e18
+stress = "amplitude"
+"""
+
+
+@pytest.fixture
+def shakerlife(tmp_path):
+    def run(*arguments, status=0):
+        done = subprocess.run(
+            [*COMMAND, *map(str, arguments)],
+            cwd=tmp_path,
+            env=NO_DISPLAY | {"PYTHONUTF8": "1"},
+            capture_output=True,
+            encoding="utf-8",
+            timeout=200,
+        )
+        assert done.returncode == status, done.stderr
+        assert "Traceback" not in done.stderr
+        return done
+
+    return run
+
+
+def document(done):
+    return json.loads(done.stdout, parse_constant=pytest.fail)
+
+
+def test_analyze_reproduces_a_demos_live_lives(shakerlife, assert_same_figures):
+    live = document(shakerlife("demo", "--json", "--speed", 20, "--duration", 12, "--record", "demo.h5"))
+    assert_same_figures(document(shakerlife("analyze", "demo.h5", "--json")), live)
+    assert (live["duration"], live["sample_rate"], live["events"]) == (12, 25600, [])
+    names = {"narrowband", "dirlik", "short_time_narrowband", "short_time_dirlik", "envelope", "rainflow"}
+    assert set(live["hotspots"]["notch"]["estimates"]) == names
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere there is always a display")
+def test_with_no_display_the_demo_runs_in_the_terminal_and_leaves_nothing(shakerlife, tmp_path):
+    done = shakerlife("demo", "--speed", 20, "--duration", 5)
+    assert "no display" in done.stderr
+    assert all(words in done.stdout for words in ("rainflow", "remaining", "sampling error"))
+    assert not list(tmp_path.iterdir())
+
+
+def test_init_devices_and_monitor_work_on_a_device_server(shakerlife, tmp_path):
+    with virtual_chassis(SCENARIOS["stationary"], speed=20) as chassis:
+        assert "cDAQ1Mod1/ai3" in shakerlife("devices", "--server", chassis.address).stdout
+        shakerlife("init", "rig.toml", "--server", chassis.address)
+        live = document(shakerlife("monitor", "rig.toml", "--server", chassis.address, "--duration", 5, "--json"))
+    [recording] = tmp_path.glob("rig-*.h5")
+    assert live["modes"]["bending"]["frequency"] == pytest.approx(775, rel=1e-3)
+    shakerlife("init", "measured.toml", "--from", recording)
+    assert load_setup(tmp_path / "measured.toml").tables.modes["bending"].damping == pytest.approx(0.003, rel=0.1)
+    assert "never overwritten" in shakerlife("init", "rig.toml", status=2).stderr
+
+
+@pytest.mark.skipif(os.name == "nt", reason="these signals cannot be sent on Windows")
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_drains_the_device_and_closes_the_file(tmp_path, wait_until, number):
+    path = tmp_path / "test.h5"
+    arguments = [*COMMAND, "demo", "--json", "--speed", "5", "--record", path]
+    with subprocess.Popen(
+        arguments, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, start_new_session=True
+    ) as process:
+        try:
+            wait_until(lambda: path.exists() and path.stat().st_size > 500_000)
+            children = psutil.Process(process.pid).children()
+            # A terminal sends Ctrl-C to the whole process group.
+            (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)
+            live = json.loads(process.communicate(timeout=60)[0])
+        finally:
+            process.kill()
+    assert (process.returncode, live["events"]) == (0, [])
+    assert children and not psutil.wait_procs(children, 10)[1]
+    with h5py.File(path) as file:
+        assert (file.attrs["closed"], len(file["samples"])) == (1, round(live["duration"] * 25600))
+
+
+def test_a_killed_run_leaves_a_recording_and_no_simulator(tmp_path, wait_until):
+    path = tmp_path / "test.h5"
+    with subprocess.Popen(
+        [*COMMAND, "demo", "--json", "--speed", "5", "--record", path], stderr=subprocess.DEVNULL
+    ) as process:
+        try:
+            wait_until(lambda: path.exists() and path.stat().st_size > 1_000_000)
+            children = psutil.Process(process.pid).children()
+        finally:
+            process.kill()
+    wait_until(lambda: not any(child.is_running() and child.status() != psutil.STATUS_ZOMBIE for child in children))
+    assert analyze(path).hotspots["notch"].test_time > 3
+
+
+def test_the_real_pcb_measurement(shakerlife, public_data, tmp_path):
+    (tmp_path / "pcb.toml").write_text(PCB_SETUP, encoding="utf-8")
+    for command in (["analyze"], ["replay", "--speed", "inf"]):
+        done = shakerlife(*command, public_data / "shaker_pcb_sine.lvm", "--setup", "pcb.toml", "--json")
+        hotspot = document(done)["hotspots"]["board"]
+        assert hotspot["rms"] == pytest.approx(22.3, rel=0.02)
+        assert hotspot["estimates"]["rainflow"]["life"] == pytest.approx(1.21e5, rel=0.1)
+
+
+def test_silence_is_an_unbounded_life_and_names_stay_text(shakerlife, tmp_path, gauge_setup):
+    with h5py.File(tmp_path / "quiet.h5", "w") as file:
+        file["gauge"] = [0.0] * 5000
+    (tmp_path / "s.toml").write_text(gauge_setup.replace("notch", '"[/bold] :smile:"'), encoding="utf-8")
+    arguments = "analyze", "quiet.h5", "--setup", "s.toml", "--sample-rate", 100
+    estimates = document(shakerlife(*arguments, "--json", "--estimate", "bands"))["hotspots"]["[/bold] :smile:"][
+        "estimates"
+    ]
+    assert {(each["life"], each["damage"]) for each in estimates.values()} == {(None, 0)}
+    assert "bands" in estimates
+    assert "[/bold] :smile:: life unbounded" in shakerlife(*arguments).stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("analyze missing.h5 --json", "missing.h5"),
+        ("monitor missing.toml", "missing.toml"),
+        ("demo --scenario burst", "did you mean 'bursts'"),
+        ("demo --speed 0", "above zero"),
+        ("simulate out.h5 --duration nan", "above zero"),
+        ("demo --report nowhere/out.html", "no folder"),
+    ],
+)
+def test_bad_input_is_refused_with_status_2(shakerlife, arguments, words):
+    done = shakerlife(*arguments.split(), status=2)
+    assert words in done.stderr
+    assert not done.stdout
+
+
+def test_help_loads_nothing_heavy():
+    code = "import sys, shakerlife.cli; print({'numpy', 'PySide6', 'pydantic', 'h5py'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_missing_qt_library_is_named_with_its_package():
+    assert "apt install libegl1" in library_problem("libEGL.so.1: cannot open shared object file: No such file")
+    libraries = "libxcb-cursor.so.0", "libxkbcommon-x11.so.0", "libdbus-1.so.3", "libX11-xcb.so.1"
+    assert list(map(debian_package, libraries)) == [
+        "libxcb-cursor0",
+        "libxkbcommon-x11-0",
+        "libdbus-1-3",
+        "libx11-xcb1",
+    ]
