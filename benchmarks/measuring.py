@@ -1,0 +1,55 @@
+"""What the benchmarks share: timing a function, and the time and memory of a whole process."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import psutil
+
+SHAKERLIFE = [sys.executable, "-m", "shakerlife.cli"]
+
+
+def best_time(work: Callable[[], Any], repeats: int = 5) -> tuple[float, Any]:
+    """The shortest of several runs in seconds, and the last result."""
+    times, result = [], None
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+@dataclass(frozen=True)
+class Process:
+    seconds: float
+    megabytes: float
+    output: str
+
+
+def run_process(command: Sequence[object], repeats: int = 1) -> Process:
+    """The quickest of several runs, with the most resident memory seen in any."""
+    runs = []
+    for _ in range(repeats):
+        with tempfile.TemporaryFile("w+", encoding="utf-8") as output:
+            start, memory = time.perf_counter(), 0
+            process = psutil.Popen([str(part) for part in command], stdout=output, stderr=subprocess.DEVNULL)
+            while process.poll() is None:
+                with suppress(psutil.Error):
+                    memory = max(memory, process.memory_info().rss)
+                time.sleep(0.005)
+            seconds = time.perf_counter() - start
+            if process.returncode:
+                raise RuntimeError(f"{command} ended with status {process.returncode}")
+            output.seek(0)
+            runs.append(Process(seconds, memory / 1e6, output.read()))
+    return Process(min(run.seconds for run in runs), max(run.megabytes for run in runs), runs[-1].output)
+
+
+def print_table(names: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    for row in (names, ["---"] * len(names), *rows):
+        print(f"| {' | '.join(row)} |")
