@@ -15,7 +15,7 @@ from .views.plot import extent
 from .views.tables import Table
 from .widgets import STRETCH, Choice, Label, Line, button, card, column, row
 
-_KEY = "Dashed lines mark factors of 2 and 3. Above the diagonal, more life was promised than there was."
+_KEY = "Dashed lines mark factors of 2 and 3. Above the diagonal a prediction was too long."
 
 
 class CampaignPage(QWidget):
@@ -81,11 +81,11 @@ class CampaignPage(QWidget):
             plot.series.clear()  # The guides are no data, for the legend or the cursor.
             inks = cycle([colours.accent_ink, *colours.signals[2:], colours.stress])
             for group, ink in zip(comparison.group_names(self.campaign), inks, strict=False):
-                for runout, suffix, symbol in ((False, "", "o"), (True, ", run-out", "t2")):
+                for runout, suffix, symbol in ((False, "", "●"), (True, ", run-out", "▶")):
                     if rows := [i for i, test in enumerate(tests) if (test.group, test.runout) == (group, runout)]:
                         plot.points(f"{group or 'Test'}{suffix}", lives[rows, 0], lives[rows, 1], ink, symbol)
             if (chosen := self.table.currentRow()) >= 0:
-                plot.points("Selected", lives[[chosen], 0], lives[[chosen], 1], colours.text, "+")
+                plot.points("Selected", lives[[chosen], 0], lives[[chosen], 1], colours.text, "○")
 
     def _replay(self) -> None:
         if (chosen := self.table.currentRow()) >= 0:

@@ -1,6 +1,6 @@
 """The figures that are read from across the room, and the alarm."""
 
-from PySide6.QtGui import QResizeEvent
+from PySide6.QtGui import QPainter, QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QWidget
 
 from ..analysis.events import Event
@@ -12,10 +12,21 @@ from .widgets import STRETCH, Banner, Bar, Label, Line, card, column, row, set_r
 _WAITING = "–"
 
 
+class _Number(Line):
+    """Shrinks to fit, since a number that is cut short reads as another number."""
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        font, wanted = self.font(), self.fontMetrics().horizontalAdvance(self.text()) + 4
+        font.setPointSizeF(font.pointSizeF() * min(self.width() / wanted, 1))
+        with QPainter(self) as painter:
+            painter.setFont(font)
+            painter.drawText(self.rect(), self.alignment(), self.text())
+
+
 class Figure(QWidget):
     def __init__(self, name: str, *below: QWidget) -> None:
         super().__init__()
-        self.name, self.value = Line(name, "muted"), Line(_WAITING)
+        self.name, self.value = Line(name, "muted"), _Number(_WAITING)
         self.setLayout(column(self.name, self.value, *below, STRETCH, spacing=2))
 
 

@@ -218,7 +218,7 @@ class Window(QMainWindow):
     def _leave_editor(self) -> None:
         if self.editor and self.editor.may_discard():
             self._drop_editor()
-            self._turn_to(self.page or self.start)
+            self._turn_to(self.page if self.page and self.page.run.setup else self.start)
 
     def _set_up_test(self, text: str, remarks: Sequence[str] = (), **options: Any) -> None:
         from .editor.purposes import TestEditor
@@ -240,9 +240,10 @@ class Window(QMainWindow):
         self._then(lambda: first_setup(run), lambda found: self._set_up_file(run, *found), failed)
 
     def _refused(self) -> None:
-        """A file that only lacks a setup is no error. If it is unreadable too, the refusal on show says so."""
-        if self.page and isinstance(run := self.page.run, FileRun) and not run.setup:
-            self._first_setup(run, lambda _: None)
+        """A file that only lacks a setup is no error. If it is unreadable too, its refusal is shown after all."""
+        if (page := self.page) and isinstance(page.run, FileRun) and not page.run.setup:
+            self._turn_to(self.start)
+            self._first_setup(page.run, lambda _: self._turn_to(page))
 
     def _recompute(self, setup: Setup | None, span: tuple[float, float | None], position: float) -> None:
         if (page := self.page) and isinstance(page.run, FileRun):

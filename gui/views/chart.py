@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QFrame, QWidget
 from .. import theme
 from ..widgets import Label, column
 from .axes import Scale
-from .plot import Plot, heading
+from .plot import MARKS, Plot, heading
 
 
 class Legend(QWidget):
@@ -23,13 +23,13 @@ class Legend(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.muted: set[str] = set()
-        self.entries: dict[str, tuple[str, bool]] = {}
+        self.entries: dict[str, tuple[str, str]] = {}
         self._places: dict[str, QRect] = {}
         self.setToolTip("Click an entry to hide or show it")
         self.setFixedHeight(0)
 
-    def list(self, entries: dict[str, tuple[str, bool]]) -> None:
-        """Each name's colour, and whether its line is dashed."""
+    def list(self, entries: dict[str, tuple[str, str]]) -> None:
+        """Each name's colour, and its mark."""
         if entries != self.entries:
             self.entries = entries
             self._arrange()
@@ -40,10 +40,15 @@ class Legend(QWidget):
     def paintEvent(self, event: QPaintEvent) -> None:
         with QPainter(self) as painter:
             for name, place in self._places.items():
-                (colour, dashed), middle = self.entries[name], place.center().y() + 1
+                (colour, mark), middle = self.entries[name], place.center().y() + 1
                 painter.setOpacity(0.35 if name in self.muted else 1)
-                painter.setPen(QPen(QColor(colour), 2, Qt.PenStyle.DotLine if dashed else Qt.PenStyle.SolidLine))
-                painter.drawLine(place.left(), middle, place.left() + 14, middle)
+                painter.setPen(
+                    QPen(QColor(colour), 2, Qt.PenStyle.DotLine if mark == "dashed" else Qt.PenStyle.SolidLine)
+                )
+                if mark in MARKS:
+                    painter.drawText(place.adjusted(3, 0, 0, 0), Qt.AlignmentFlag.AlignVCenter, mark)
+                else:
+                    painter.drawLine(place.left(), middle, place.left() + 14, middle)
                 painter.setPen(QColor(theme.current().text))
                 painter.drawText(place.adjusted(19, 0, 0, 0), Qt.AlignmentFlag.AlignVCenter, name)
 
@@ -87,10 +92,13 @@ class Chart(QWidget):
             if plot is not self.plots[-1]:
                 plot.bottom.setStyle(showValues=False)
                 plot.bottom.showLabel(False)
+        self.nothing = Label("Nothing to show yet", "muted", wrap=True)  #: Stands in for axes with no data.
+        self.nothing.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.nothing.setStyleSheet(f"background: {theme.current().card}")
         self.setLayout(column(self.legend, self.canvas, spacing=0))
         self.readout, self._hair = Label(role="readout"), QFrame(frameShape=QFrame.Shape.VLine)
         self._hair.setStyleSheet(f"color: {theme.current().muted}")
-        for overlay in (self._hair, self.readout):
+        for overlay in (self._hair, self.readout, self.nothing):
             overlay.setParent(self.canvas)
             overlay.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
             overlay.hide()
@@ -106,8 +114,9 @@ class Chart(QWidget):
         yield self.plots
         for plot in self.plots:
             plot.finish()
+        self.nothing.setVisible(not any(plot.has_data for plot in self.plots))
         if self._has_legend:
-            self.legend.list({name: (s.colour, s.dashed) for plot in self.plots for name, s in plot.series.items()})
+            self.legend.list({name: (s.colour, s.mark) for plot in self.plots for name, s in plot.series.items()})
         self._point(self._pointer)
 
     def reset_zoom(self) -> None:
@@ -132,6 +141,7 @@ class Chart(QWidget):
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         self._share_height()
+        self.nothing.resize(self.size())
         self.moved.emit(False)
 
     def _share_height(self) -> None:

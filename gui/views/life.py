@@ -21,6 +21,7 @@ def in_order(hotspot: HotspotResult) -> list[str]:
 
 class ConvergenceView(ChartView):
     title, needs = "Life convergence", "convergence"
+    when_empty = "No damage has been counted yet"
 
     def __init__(self, context: Context) -> None:
         super().__init__(context, TIME, _LIFE)

@@ -14,6 +14,7 @@ from .. import theme
 from .axes import Axis, Scale, ticks
 
 Range = tuple[float, float]
+MARKS = {"●": "o", "▶": "t2", "○": "o"}  #: As a legend shows them, and as pyqtgraph names them.
 
 
 @dataclass
@@ -21,7 +22,7 @@ class Series:
     x: Any
     y: Any
     colour: str
-    dashed: bool
+    mark: str  #: "solid", "dashed", or one of `MARKS`.
     bounds: tuple[Any, Any] | None
 
 
@@ -87,6 +88,11 @@ class Plot(pg.PlotItem):
             axis.setGrid(255)
             axis.setZValue(-1000)
 
+    @property
+    def has_data(self) -> bool:
+        places = (self.left.quantity.place(series.y) for series in self.series.values())
+        return bool(self.picture) or any(np.isfinite(each).any() for each in places)
+
     def begin(self) -> None:
         self.series, self.picture, self._drawn = {}, None, set()
 
@@ -127,7 +133,9 @@ class Plot(pg.PlotItem):
         bounds: tuple[Any, Any] | None = None,
     ) -> None:
         """Fit x first: only what is in view is drawn. `bounds` make a band; with `steps`, x holds the bins' edges."""
-        self.series[name] = Series((x[1:] + x[:-1]) / 2 if steps else x, y, colour, dashed, bounds)
+        self.series[name] = Series(
+            (x[1:] + x[:-1]) / 2 if steps else x, y, colour, "dashed" if dashed else "solid", bounds
+        )
         across, up = self.bottom.quantity, self.left.quantity
         if bounds:
             self._band(name, across.place(x), up.place(bounds[0]), up.place(bounds[1]), colour, 50 if bold else 11)
@@ -143,12 +151,13 @@ class Plot(pg.PlotItem):
         curve.setZValue(2 if bold else 1)
         curve.setData(across.place(x), up.place(y), pen=pen, connect="finite", antialias=few)
 
-    def points(self, name: str, x: Any, y: Any, colour: str, symbol: str = "o") -> None:
-        self.series[name] = Series(x, y, colour, False, None)
+    def points(self, name: str, x: Any, y: Any, colour: str, mark: str = "●") -> None:
+        self.series[name] = Series(x, y, colour, mark, None)
         x, y = self.bottom.quantity.place(x), self.left.quantity.place(y)
         shown = np.isfinite(x + y)
         dots = self._part("points", name, pg.ScatterPlotItem)
-        dots.setData(x[shown], y[shown], pen=theme.current().card, brush=colour, size=10, symbol=symbol, antialias=True)
+        pen, brush, size = (colour, None, 18) if mark == "○" else (theme.current().card, colour, 11)
+        dots.setData(x[shown], y[shown], pen=pen, brush=brush, size=size, symbol=MARKS[mark], antialias=True)
 
     def rule(self, name: str, value: float, colour: str, upright: bool = False) -> None:
         """A dotted line across the plot, such as a limit or the time of an event."""

@@ -4,6 +4,7 @@ import time
 
 import numpy as np
 
+from ...analysis.history import trace_length
 from ...analysis.results import HotspotResult, Result
 from ...analysis.views import LevelHistory, Spectrogram, Trace
 from ...monitor.run import State
@@ -25,7 +26,12 @@ class TracesView(ChartView):
         scales = {"base": Scale("", unit), "response": Scale("", unit), "hotspot": Scale("", "MPa")}
         super().__init__(context, Scale("Time before now", "s"), *(scales[role] for role in self._roles))
         self.response = Choice((name, name) for name, each in channels.items() if each.role == "response")
-        self.length = Choice([("20 ms", 0.02), ("100 ms", 0.1), ("1 s", 1.0)], 1.0)
+        rate = result.sample_rate if (result := context.run.snapshot.result) else 25600.0
+        lengths = [s for s in (0.002, 0.02, 0.1, 1, 10, 100, 1e3, 1e4) if 100 <= s * rate < trace_length(rate)] or [
+            1000 / rate
+        ]
+        self.length = Choice(((f"{s:g} s" if s >= 1 else f"{1000 * s:g} ms", s) for s in lengths), lengths[-1])
+        self._longest = lengths[-1]
         self.controls += [self.response, self.length] if self.response.count() > 1 else [self.length]
         for choice in (self.response, self.length):
             choice.currentIndexChanged.connect(self.chart.reset_zoom)
@@ -58,7 +64,7 @@ class TracesView(ChartView):
     def _scroll(self, traces: list[Trace], moving: bool) -> None:
         """Samples come in blocks, and stress later, in frames. Staying a little behind both lets all scroll evenly."""
         end, stress_end = (trace.start + len(trace.samples) / trace.rate for trace in (traces[0], traces[-1]))
-        now, room = time.monotonic(), max(end - traces[0].start - 1.0, 0.0)
+        now, room = time.monotonic(), min(max(end - traces[0].start - self._longest, 0.0), 1.0)
         step, self._drawn_at = min(now - self._drawn_at, 0.2), now
         self._lag = min(max(self._lag, end - stress_end), 0.7 * room) if moving else 0.0
         latest = end - self._lag

@@ -53,6 +53,7 @@ class StressSpectrumView(ChartView):
 
 class AccelerationSpectraView(ChartView):
     title, needs = "Acceleration PSDs", "spectra"
+    when_empty = "This takes a base accelerometer and a few seconds of signal"
 
     def __init__(self, context: Context) -> None:
         unit, self._size = context.acceleration_unit()
@@ -69,6 +70,7 @@ class AccelerationSpectraView(ChartView):
 
 class TransmissibilityView(ChartView):
     title, needs = "Transmissibility and coherence", "spectra"
+    when_empty = "This takes base and response accelerometers and a few seconds of signal"
 
     def __init__(self, context: Context) -> None:
         super().__init__(context, FREQUENCY, Scale("Ratio", kind="log"), Scale("Phase", "°"), Scale("Coherence"))
@@ -92,6 +94,7 @@ class TransmissibilityView(ChartView):
 
 class ModesView(ChartView):
     title, needs = "Tracked frequency and damping", "modes"
+    when_empty = "No mode has been identified. That takes base and response accelerometers, and excitation across it."
 
     def __init__(self, context: Context) -> None:
         super().__init__(context, TIME, FREQUENCY, Scale("Damping", "%"))

@@ -66,9 +66,12 @@ class View(QWidget):
 class ChartView(View):
     """Charts against `TIME` share their x axis, and mark alarms and notes."""
 
+    when_empty: ClassVar[str] = "Nothing to show yet"
+
     def __init__(self, context: Context, x: Scale, *ys: Scale, legend: bool = True) -> None:
         super().__init__(context)
         self.chart, self._timed = Chart(x, *ys, legend=legend), x is TIME
+        self.chart.nothing.setText(self.when_empty)
         self.chart.moved.connect(self._moved)
         self.setLayout(column(self.chart))
         self.unzoom = button("Reset zoom", self.chart.reset_zoom, "quiet", "Or double-click the plot")

@@ -1,6 +1,7 @@
 """From an empty window to a result, as someone who has not read the manual would go."""
 
 import csv
+import threading
 import tomllib
 from dataclasses import replace
 
@@ -10,11 +11,13 @@ import pytest
 from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
 from PySide6.QtGui import QDropEvent, QImage
 
+from shakerlife.analysis.pipeline import Analysis
 from shakerlife.gui import settings
 from shakerlife.gui.editor import check
 from shakerlife.hardware_sim import SCENARIOS
 from shakerlife.monitor import analyze, wording
 from shakerlife.monitor.run import State
+from shakerlife.recordings import Channel, Recorder
 
 
 def rainflow(result):
@@ -163,6 +166,42 @@ def test_a_dragged_span_is_analysed_alone(user, window, recording):
     assert user.sees_the_end(window).run.snapshot.result.duration == 20
 
 
+def test_long_work_can_be_cancelled_and_the_keys_drive_the_replay(user, window, recording, monkeypatch):
+    cancelled, feed = threading.Event(), Analysis.feed
+    monkeypatch.setattr(Analysis, "feed", lambda *arguments: cancelled.wait(120) and feed(*arguments))
+    window.open(recording)
+    page = window.page
+    user.until(page.transport.progress.isVisible)
+    page.transport.cancel.click()
+    cancelled.set()
+    user.until(lambda: page.headline.state.text() == "PAUSED")
+    assert page.run.snapshot.position == 0
+
+    window.activateWindow()
+    user.until(window.isActiveWindow)
+    user.qtbot.keyClick(page, Qt.Key.Key_Right)
+    user.until(lambda: page.run.snapshot.position == 0.4 and page.headline.state.text() == "PAUSED")
+    user.qtbot.keyClick(page, Qt.Key.Key_Space)
+    user.until(lambda: page.run.snapshot.position > 0.5)
+    user.qtbot.keyClick(page, Qt.Key.Key_End)
+    assert user.sees_the_end(window).run.snapshot.position == 20
+
+
+def test_simulated_samples_never_continue_a_real_test(user, window, tmp_path):
+    scenario = SCENARIOS["stationary"]
+    channels = [Channel(sensor.name, "g", 25600.0) for sensor in scenario.sensors]
+    with Recorder(tmp_path / "real.h5", channels, 25600.0, scenario.setup_text(), "NI 9234 cDAQ1Mod1") as recorder:
+        recorder.write(np.zeros((100, 2), np.float32))
+    user.file = tmp_path / "real.h5"
+    window.menus.actions["continue"].trigger()
+    user.until(lambda: window.editor)
+    window.editor.place.setCurrentIndex(window.editor.place.findData("simulated"))
+    user.file = tmp_path / "next.h5"
+    window.editor.go.click()
+    user.until(lambda: "is a real test" in window.editor.banner.label.text())
+    assert not user.file.exists()
+
+
 def test_a_foreign_file_leads_through_the_editor(user, window, tmp_path):
     time = np.arange(20_000) / 2000
     table = np.column_stack([time, 100 * np.sin(2 * np.pi * 20 * time)])
@@ -189,7 +228,7 @@ def test_a_foreign_file_leads_through_the_editor(user, window, tmp_path):
 def test_an_unreadable_file_is_refused_in_words(user, window, tmp_path):
     (tmp_path / "empty.h5").write_bytes(b"")
     window.open(tmp_path / "empty.h5")
-    user.until(lambda: window.page.headline.state.text() == "NOT STARTED" and window.banner.isHidden())
+    user.until(lambda: window.page.headline.state.text() == "NOT STARTED" and window.page.isVisible())
     assert "empty.h5" in window.page.headline.alarm.label.text()
     assert (window.editor, settings.recent_files()) == (None, [])
 
