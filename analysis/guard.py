@@ -94,11 +94,11 @@ class SignalGuard:
         length, samples = windows.shape[2], windows.reshape(len(windows), -1)
         if broken.any():
             self._report_gaps(samples)
-        highest, lowest = np.fmax.reduce(windows, axis=2), np.fmin.reduce(windows, axis=2)
         for c, sensor in enumerate(self._sensors):
-            clipped = self._clipping[c].feed(windows[c], highest[c], lowest[c]) & ~dead[c]
+            clipped, at_range = self._clipping[c].feed(windows[c])
+            clipped &= ~dead[c]
             for first, stop in _spells(clipped) if clipped.any() else ():
-                sign = f"reaches its range of ±{sensor.range:.4g}" if sensor.range else "has flat tops"
+                sign = f"reaches its range of ±{sensor.range:.4g}" if at_range[first] else "has flat tops"
                 message = (
                     f"'{sensor.name}' {sign}: it is clipping. Peaks are lost, so lives from it come out too long. "
                     "Lower the level or use a less sensitive sensor."

@@ -33,8 +33,11 @@ def variance_and_kurtosis(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return variance, np.where(variance > 0, fourth / variance**2, np.nan)
 
 
-def runs_score(values: np.ndarray) -> float | None:
-    """Wald–Wolfowitz z of the runs above and below the median: negative when levels come in spells."""
+def runs_score(values: np.ndarray, likeness: float) -> float | None:
+    """Wald–Wolfowitz z of the runs above and below the median: negative when levels come in spells.
+
+    `likeness` is the correlation that neighbouring values would have even if the signal were stationary.
+    """
     if len(values) < 20:
         return None
     if np.std(values) <= 0.02 * np.mean(values):
@@ -44,7 +47,8 @@ def runs_score(values: np.ndarray) -> float | None:
     if pairs <= n:
         return None
     runs = 1 + np.count_nonzero(np.diff(above))
-    return float((runs - 1 - pairs / n) / np.sqrt(pairs * (pairs - n) / (n**2 * (n - 1))))
+    expected = 1 + pairs / n * (1 - 2 / np.pi * np.arcsin(likeness))
+    return float((runs - expected) / np.sqrt(pairs * (pairs - n) / (n**2 * (n - 1))))
 
 
 class Levels:
@@ -78,14 +82,16 @@ class Levels:
         return float(np.nan_to_num(variance)), float(kurtosis) if np.isfinite(kurtosis) else None
 
     def run_test(self, correlation_time: float) -> float | None:
-        """The lower z of two run tests on window variances: the last minutes finely, the whole test coarsely."""
+        """The lowest z of run tests on window variances at three scales, from the shortest to the whole test's."""
         recent = self._recent.samples().T.reshape(-1, 5)
-        window = 10 * correlation_time * self.rate
-        whole = self.ledger.sums[self.ledger.sums[:, 0] > 0]
+        whole, memory = self.ledger.sums[self.ledger.sums[:, 0] > 0], correlation_time * self.rate
+        finest = int(np.ceil(4 * memory / self.tick))
         scores = []
-        for sums, most in ((recent, 512), (whole, 64)):
+        for sums, most in ((recent[-512 * finest :], 512), (recent, 512), (whole, 64)):
             if len(sums):
-                group = max(int(np.ceil(window / sums[:, 0].max())), -(-len(sums) // most))
+                samples = sums[:, 0].max()
+                group = max(int(np.ceil(4 * memory / samples)), -(-len(sums) // most))
                 grouped = sums[: len(sums) // group * group].reshape(-1, group, 5).sum(axis=1)
-                scores.append(runs_score(variance_and_kurtosis(grouped)[0]))
+                likeness = 1 / (4 * group * samples / memory - 2)  # Of neighbouring windows of one mode's response.
+                scores.append(runs_score(variance_and_kurtosis(grouped)[0], likeness))
         return min((score for score in scores if score is not None), default=None)

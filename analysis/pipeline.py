@@ -75,7 +75,7 @@ class Analysis:
         for name, damage in self.wiring.damages.items():
             hotspots[name], warnings = assess(damage, self.log)
             events += warnings
-            if self._has_ended and not hotspots[name].test_time:
+            if self._has_ended and self.position > self.start and not hotspots[name].test_time:
                 message = (
                     f"No signal could be counted at '{name}', so it has no life, long or short. Its channels are "
                     "dead, or never run unbroken for as long as the stress filter needs."

@@ -79,9 +79,7 @@ def memory(folder: Path, seconds: float = 14400.0) -> None:
     signal, resident = np.array(seen).T
     early, most = resident[signal <= 300].max(), resident.max()
     print(f"{result['duration']:.0f} s of signal; events: {[event['kind'] for event in result['events']]}")
-    print(
-        f"Most memory in the first 5 minutes {early:.0f} MB; in the whole run {most:.0f} MB ({100 * (most / early - 1):+.1f} %)"
-    )
+    print(f"Most memory: {early:.0f} MB in the first 5 minutes, {most:.0f} MB in all ({most / early - 1:+.1%})")
 
 
 if __name__ == "__main__":

@@ -33,7 +33,7 @@ MODULATIONS = {f"FR {low:g}–{high:g}": FR(low, high) for low, high in pairwise
 
 
 def errors(damping: float, modulation: str) -> list[float]:
-    """Of the uncorrected short-time life for each of `FRACTIONS`, then of each of `ESTIMATES` as the product gives it."""
+    """Of the uncorrected short-time life for each of `FRACTIONS`, then of each of `ESTIMATES` as shipped."""
     scenario = replace(
         SCENARIOS["stationary"],
         modes=(Mode("bending", FREQUENCY, damping, {"tip": 1.0}),),

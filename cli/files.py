@@ -21,6 +21,7 @@ def info(
     json: options.Json = False,
 ) -> None:
     """A file's channels, with their units, rates and statistics."""
+    from ..monitor.document import strict
     from ..recordings import FileError, open_file, read_spectra
     from ..recordings.opening import SpectraOnlyError
 
@@ -37,7 +38,7 @@ def info(
         except FileError as error:
             document["warnings"].append(str(error))
     if json:
-        print_json(_strict(document))
+        print_json(strict(document))
     else:
         _show(document)
 
@@ -121,15 +122,6 @@ def _describe_spectrum(spectrum: "Spectrum") -> dict[str, Any]:
         "mean": mean,
         "std": std,
     }
-
-
-def _strict(value: Any) -> Any:
-    """JSON has neither NaN nor infinity."""
-    if isinstance(value, dict):
-        return {key: _strict(each) for key, each in value.items()}
-    if isinstance(value, list):
-        return [_strict(each) for each in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _show(document: dict[str, Any]) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..analysis.rainflow import Cycles
 from ..recordings import write_table
-from ..recordings.tables import _cell as safe_cell
+from ..recordings.tables import safe_cell
 from .run import Run
 
 _FILES = ("lives.csv", "convergence.csv", "psd.csv", "matrix.csv", "events.csv", "cycles.csv", "stress.h5")

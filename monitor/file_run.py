@@ -177,7 +177,12 @@ class FileRun(Run):
         assert self.source
         start, now = self._first / analysis.sample_rate, analysis.position / analysis.sample_rate
         until = math.inf if analysis.position == self.source.frames else now
-        return self.source.events(start, until) + [note for note in self._notes if note.time <= now]
+        events = self.source.events(start, until) + [note for note in self._notes if note.time <= now]
+        if self._stop.is_set() and analysis.position < self._last:
+            events.append(
+                Event(now, "stopped", "Reading was stopped here; the figures leave out the rest of the file.")
+            )
+        return events
 
     def _progress(self) -> dict[str, Any]:
         return {"length": self._last / self.source.sample_rate if self.source else None}

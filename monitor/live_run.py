@@ -87,8 +87,8 @@ class LiveRun(Run):
         if self._continues:
             self._earlier = FileSource(self._continues, setup)
             resources.callback(self._earlier.close)
-            if any("is continued in" in warning for warning in self._earlier.file.warnings):
-                raise ValueError(f"{self._continues} is continued already. Continue its last part instead.")
+            if later := self._earlier.file.continued_in:
+                raise ValueError(f"{self._continues} is continued in {later[0]} already. Continue that file instead.")
         before = self._earlier.frames / self._earlier.sample_rate if self._earlier else 0.0
         seconds = min(self._duration or math.inf, (model.limits.time or math.inf) - before)
         if seconds <= 0:

@@ -1,6 +1,7 @@
 """Opening a file of signals, in whichever format its content shows."""
 
 from dataclasses import replace
+from math import isclose
 from pathlib import Path
 
 import numpy as np
@@ -37,6 +38,9 @@ def open_file(path: str | Path, decimal: str | None = None, sample_rate: float |
         file.close()
         raise
     if sample_rate is not None:
+        own = [channel.sample_rate for channel in file.channels if channel.sample_rate]
+        if own and not any(isclose(rate, sample_rate, rel_tol=1e-3) for rate in own):
+            file.warn(f"The file's own rate is {own[0]:.8g} Hz. The {sample_rate:.8g} Hz given is used instead.")
         file.channels = [replace(channel, sample_rate=float(sample_rate)) for channel in file.channels]
     return file
 

@@ -30,6 +30,7 @@ def load(file: SignalFile) -> None:
     for part, start in zip(parts, starts, strict=True):
         file.events += [event | {"time": event["time"] + start / last.sample_rate} for event in part.events]
     for later in _recordings_with(file.path.parent, "continues_id", last.id):
+        file.continued_in.append(later)
         file.warn(f"This test is continued in {later.name}. Open that file for the whole test.")
 
     def read_frames(indices: list[int], start: int, stop: int) -> np.ndarray:

@@ -40,6 +40,7 @@ class SignalFile:
         self.metadata: dict[str, Any] = {}
         self.parts = [path]
         self.seams: list[int] = []
+        self.continued_in: list[Path] = []
         self.has_spectra = False
         self.resources = ExitStack()
         # Set by the format: (channel indices, start, stop) -> frames x channels.

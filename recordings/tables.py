@@ -97,14 +97,14 @@ def write_table(path: str | Path, names: Sequence[str], rows: Iterable[Iterable[
     try:
         with file:
             writer = csv.writer(file)
-            writer.writerow(map(_cell, names))
-            writer.writerows(map(_cell, row) for row in rows)
+            writer.writerow(map(safe_cell, names))
+            writer.writerows(map(safe_cell, row) for row in rows)
     except OSError as error:
         path.unlink(missing_ok=True)
         raise FileError(f"{path}: cannot be written ({error.strerror}). Free some space and try again.") from error
 
 
-def _cell(value: Any) -> Any:
+def safe_cell(value: Any) -> Any:
     if isinstance(value, np.generic):
         value = value.item()
     if value is None or (isinstance(value, float) and math.isnan(value)):

@@ -136,6 +136,13 @@ def test_clipping_is_one_event_and_marks_every_life(model_of, analysed, clean, k
     assert all("clipped" in each.caveats[0] for each in result.hotspots["notch"].estimates.values())
 
 
+def test_a_spell_of_flat_tops_below_the_range_and_earlier_peaks_is_found(model_of, analysed, clean):
+    samples, limit = clean.copy(), 1.5 * clean[:, 1].std()
+    samples[10 * RATE : 12 * RATE, 1] = np.clip(samples[10 * RATE : 12 * RATE, 1], -limit, limit)
+    [event] = analysed(model_of(STEADY, ranges=[50.0, 500.0]), samples).result().events
+    assert (event.kind, 10 <= event.time < 12) == ("clipping", True)
+
+
 @pytest.mark.parametrize("samples_per_cycle", [12, 32, 33.3, 500, 4000])
 @pytest.mark.parametrize("steps", [20, 127, 2**15])
 def test_a_rounded_sine_or_noise_is_not_taken_for_clipping(model_of, analysed, gauge_setup, samples_per_cycle, steps):

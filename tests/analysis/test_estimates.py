@@ -154,7 +154,7 @@ def test_whole_record_lives_are_marked_under_bursts_and_not_under_steady_noise(m
     marked = {name for name, each in bursts.hotspots["notch"].estimates.items() if each.caveats}
     assert marked == {"narrowband", "dirlik"}
     assert bursts.hotspots["notch"].recommended == "rainflow"
-    assert bursts.base.stationary is False
+    assert bursts.base.stationary is bursts.hotspots["notch"].statistics.stationary is False
     assert bursts.base.kurtosis == pytest.approx(7, rel=0.2)
     steady = analysed(model_of(STEADY), Rig(STEADY, 1).generate(60 * 25600).samples).result()
     assert not any(each.caveats for each in steady.hotspots["notch"].estimates.values())
@@ -178,7 +178,8 @@ def test_the_correction_is_warned_of_outside_its_range(model_of, analysed):
 def test_goodman_gate_concentration_static_mean_and_critical_damage(model_of, analysed, gauge_setup):
     stress = 20 + 40 * np.random.default_rng(5).normal(size=5000)
     changes = {
-        'l = "gauge"': 'l = "gauge"\nconcentration = 1.5\nstatic_mean = 60\n[rainflow]\nmean_stress = "goodman"\ngate = 200',
+        'l = "gauge"': 'l = "gauge"\nconcentration = 1.5\nstatic_mean = 60',
+        "[sn_curve]": '[rainflow]\nmean_stress = "goodman"\ngate = 200\n[sn_curve]',
         "k = 5.9": "k = 5.9\nultimate = 600\ncritical_damage = 0.3",
     }
     hotspot = analysed(model_of(gauge_setup, changes), stress, 100.0).result().hotspots["notch"]
