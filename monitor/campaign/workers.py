@@ -2,10 +2,11 @@
 
 import multiprocessing
 import signal
+import threading
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Generator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import wait
 from typing import Any
 
@@ -20,6 +21,19 @@ def _serve(pipe: Any) -> None:
     with suppress(EOFError, OSError):
         while True:
             pipe.send(run_task(pipe.recv()))
+
+
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """A process started now inherits this, so Ctrl-C brings no traceback from one that is still loading."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def on_processes(tasks: Sequence[Task], jobs: int) -> Finished:
@@ -41,7 +55,8 @@ def on_processes(tasks: Sequence[Task], jobs: int) -> Finished:
                 if not (pipe := next((pipe for pipe in processes if pipe not in busy), None)):
                     pipe, theirs = context.Pipe()
                     process = context.Process(target=_serve, args=(theirs,), daemon=True)
-                    process.start()
+                    with _deaf_to_ctrl_c():
+                        process.start()
                     processes[pipe] = process
                     theirs.close()
                 busy[pipe] = waiting.popleft()

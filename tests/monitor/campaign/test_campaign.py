@@ -69,11 +69,13 @@ def test_a_detected_failure_gives_the_life_and_ends_the_signal(tmp_path, campaig
     list(simulate(tmp_path / "cracked.h5", scenario, 70))
     list(simulate(tmp_path / "whole.h5", scenario, 5))
     failure = analyze(tmp_path / "cracked.h5").failure
+    rig = Rig(scenario)
+    rig.generate(round(failure.time * 5120))
     cracked, whole = campaign(tmp_path).tests
     assert cracked["observed_life"] == pytest.approx(failure.observed_life, rel=1e-3)
     assert cracked["duration"] == pytest.approx(failure.time, abs=1e-3)
-    assert cracked["hotspots"]["notch"]["estimates"]["rainflow"]["life"] == pytest.approx(
-        failure.predicted_life["notch"], rel=0.02
+    assert cracked["hotspots"]["notch"]["estimates"]["rainflow"]["damage"] == pytest.approx(
+        rig.damage["notch"], rel=0.02
     )
     assert [event["kind"] for event in cracked["events"]].count("frequency_drop") == 1
     assert whole["observed_life"] is None and "neither plotted nor fitted" in whole["remarks"][0]
