@@ -5,7 +5,7 @@
 
 Each specimen is shaken until it cracks or the time is up. The lives are left out of the table, so the campaign finds
 them in the recordings. The true curve is k = 5.9, C = 4.04e18, and the specimens' strengths scatter about it. Levels
-are high, so that tests take minutes and not hours; the recordings take about 150 MB.
+are high, so that tests take minutes and not hours; the recordings take about 170 MB.
 """
 
 import argparse
