@@ -92,7 +92,7 @@ class History:
         return self._start + place / self.rate
 
     def open_cycles(self) -> tuple[np.ndarray, Cycles]:
-        """The residue of the stretch under way, with each cycle's time."""
+        """The residue of the stretch under way, with the times of each cycle's two reversals."""
         cycles, places = (self._counter or PlacedCounter(False)).residue(self._residue)
         return self.levels.tick_times(self._start, places), cycles
 

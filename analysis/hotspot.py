@@ -71,8 +71,10 @@ class HotspotDamage:
             self._log.report(Event(time, "above_ultimate", message, "warning", self.hotspot.name))
 
     def add_cycles(self, times: np.ndarray, cycles: Cycles) -> None:
+        """Half of a cycle's damage goes to the time of each reversal, since they can lie minutes apart."""
         damage = self._cycle_damage(cycles)
-        self._rainflow.add(times, damage, column=1)
+        self._rainflow.add(times.ravel(), np.repeat(damage / 2, 2), column=1)
+        times = times[:, 1]
         before, self._closed_damage = self._closed_damage, self._closed_damage + damage.sum()
         limit = (self._limits.damage or np.inf) * self.hotspot.critical_damage
         if before < limit <= self._closed_damage:
@@ -154,7 +156,7 @@ class HotspotDamage:
             series["short_time_dirlik"] = Series.of(self._short_dirlik)
         closed, (times, residue) = Series.of(self._rainflow), self.history.open_cycles()
         damage = closed.amounts.copy()
-        np.add.at(damage, np.searchsorted(closed.ends[:-1], times, side="right"), self._cycle_damage(residue))
+        np.add.at(damage, np.searchsorted(closed.ends[:-1], times, side="right"), self._cycle_damage(residue)[:, None] / 2)
         return series | {
             "envelope": Series.of(self._envelope),
             "rainflow": Series(closed.ends, damage, closed.durations),

@@ -103,7 +103,7 @@ def follow(
     """For each frame of `spectra` (channels × frames × lines), a row of what `fit` gives and the base's power.
 
     The rows of `mix` make the base and the modal acceleration. `sums` holds a quick and a slow average, fading by
-    `memory` each frame; the slow one is used where the quick one is too rough and it is clearly better.
+    `memory` each frame; the slow one is used where the quick one is rough, unless the mode has moved on since.
     """
     out = np.empty((spectra.shape[1], 5))
     for frame in range(len(out)):
@@ -123,7 +123,8 @@ def follow(
         best = fit(sums[0], x[1:-1], damping)
         if not best[3] < 0.03 * best[1]:
             longer = fit(sums[1], x[1:-1], damping)
-            best = longer if longer[3] < 0.7 * best[3] else best
+            if longer[3] < 0.7 * best[3] and not abs(longer[0] - best[0]) > 3 * best[3]:
+                best = longer
         out[frame, 0], out[frame, 1], out[frame, 2], out[frame, 3] = best
         out[frame, 4] = power
     return out

@@ -1,4 +1,4 @@
-"""Rainflow cycles of one unbroken stretch of stress, each with its place, from sampled or true peaks."""
+"""Rainflow cycles of one unbroken stretch of stress, each with its places, from sampled or true peaks."""
 
 import numpy as np
 
@@ -31,7 +31,7 @@ def true_peaks(x: np.ndarray, places: np.ndarray) -> np.ndarray:
 
 
 class PlacedCounter:
-    """Streaming rainflow that also tells at which sample of the stretch each cycle lies."""
+    """Streaming rainflow that also tells at which two samples of the stretch each cycle turns."""
 
     def __init__(self, refine: bool) -> None:
         self._context = 3 if refine else 1  # Samples needed on each side of a reversal.

@@ -72,7 +72,7 @@ def close_cycles(
     """Push the new reversals `stack[depth:end]` onto the open ones, `stack[:depth]`.
 
     Returns the new depth and the number of cycles written to `ranges` and `means`. `places`, if given, runs beside
-    the stack, and each cycle gets the place of its later reversal.
+    the stack, and each cycle gets the places of its two reversals.
     """
     n = 0
     for i in range(depth, end):
@@ -85,7 +85,7 @@ def close_cycles(
             ranges[n] = inner
             means[n] = 0.5 * (b + c)
             if places is not None and closed_places is not None:
-                closed_places[n] = places[depth - 1]
+                closed_places[n, 0], closed_places[n, 1] = places[depth - 2], places[depth - 1]
             n += inner > 0
             depth -= 2
         stack[depth] = new
@@ -151,22 +151,22 @@ def push_reversals(
     stack = np.concatenate([open_values, values], dtype=np.float64)
     where = np.concatenate([open_places, places], dtype=np.int64)
     room = len(stack) // 2 + 1
-    ranges, means, closed = np.empty(room), np.empty(room), np.empty(room, np.int64)
+    ranges, means, closed = np.empty(room), np.empty(room), np.empty((room, 2), np.int64)
     depth, n = close_cycles(stack, len(open_values), len(stack), ranges, means, where, closed)
     return stack[:depth], where[:depth], Cycles(ranges[:n], means[:n], np.ones(n)), closed[:n]
 
 
 def count_residue(values: np.ndarray, places: np.ndarray, residue: Residue) -> tuple[Cycles, np.ndarray]:
-    """The cycles that open reversals stand for, and their places."""
+    """The cycles that open reversals stand for, and the two places of each."""
     if residue == "half":
         ranges = np.abs(np.diff(values))
         real = ranges > 0
         means = 0.5 * (values[1:] + values[:-1])
-        return Cycles(ranges[real], means[real], np.full(real.sum(), 0.5)), places[1:][real]
+        return Cycles(ranges[real], means[real], np.full(real.sum(), 0.5)), np.column_stack([places[:-1], places[1:]])[real]
     if residue not in ("repeated", "discarded"):
         raise ValueError(f"residue is {residue!r}; choose half, repeated or discarded")
     if residue == "discarded" or len(values) < 2:
-        return Cycles(np.empty(0), np.empty(0), np.empty(0)), places[:0]
+        return Cycles(np.empty(0), np.empty(0), np.empty(0)), np.empty((0, 2), np.int64)
     # Cut the loop at its highest point, from which every cycle closes but the largest, left as two halves.
     loop = (np.arange(len(values) + 1) + np.argmax(values)) % len(values)
     found = np.empty(len(loop), np.int64)

@@ -81,11 +81,12 @@ class ModeTracker:
             if len(self._first) < _REFERENCE_FITS:
                 self._first.append(frequency)
                 self.reference = median(self._first)
-            self._check_drop(time, frequency, error)
             self._check_model(time, frequency, self.damping, gain, error)
         elif base_variance > ACTIVE**2:
             self._unfitted += self._step
             self._check_lost(time)
+        if error < 0.005:  # A frequency that is falling fast blurs the fit, and must be seen all the same.
+            self._check_drop(time, frequency, error)
         return time, self.frequency or self.mode.frequency, self.damping or self.mode.damping, self.good
 
     def _report(self, time: float, kind: str, message: str) -> None:
@@ -98,7 +99,7 @@ class ModeTracker:
         if not (self.drop_limit and reference):
             return
         drop = 1 - frequency / reference
-        self._dropped = self._dropped + 1 if drop - error > self.drop_limit else 0
+        self._dropped = self._dropped + 1 if drop - 2 * error > self.drop_limit else 0
         # A second fit confirms it, unless frames are so long that waiting would be late.
         if self._dropped >= (2 if self._step < 1 else 1):
             self._report(

@@ -40,14 +40,14 @@ def rank(
     scales = _scales(scale or [], list(tables))
     from ..monitor.node_ranking import NodeRanker
     from ..monitor.setup import load_setup
-    from .watching import Outputs, _show_progress
+    from .watching import Outputs, show_progress
 
     Outputs(json, csv, None)  # Refuses a name that is taken, before the long part.
     reading = {"start": start, "duration": duration, "sample_rate": sample_rate, "decimal": decimal}
     ranker = NodeRanker(file, load_setup(setup) if setup else None, tables, scales, route and route.value, **reading)
     ranker.run.start()
     try:
-        _show_progress(ranker.run)
+        show_progress(ranker.run)
     finally:
         ranker.run.close()
     ranking = ranker.ranking()

@@ -46,7 +46,7 @@ def see_through(run: Run, outputs: Outputs, view: Literal["window", "live", "pro
         else:
             with _stopping_on_signals(run):
                 run.start()
-                (_show_live if view == "live" else _show_progress)(run)
+                (_show_live if view == "live" else show_progress)(run)
         run.close()
         _deliver(run, outputs)
     finally:
@@ -69,7 +69,7 @@ def _stopping_on_signals(run: Run) -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def _show_progress(run: Run) -> None:
+def show_progress(run: Run) -> None:
     run.interval = 0.5
     with progress_bar() as bar:
         task = bar.add_task(run.title, total=None)

@@ -44,7 +44,7 @@ class FileRun(Run):
         self.path, self.setup, self.title, self.speed = Path(path), setup, Path(path).name, speed
         self.span = start, duration
         self.source: FileSource | None = None
-        self._reading: dict[str, Any] = {"sample_rate": sample_rate, "decimal": decimal, "estimates": estimates}
+        self.reading: dict[str, Any] = {"sample_rate": sample_rate, "decimal": decimal, "estimates": estimates}
         self._seekable, self._keeps_checkpoints, self._tap = seekable, seekable, tap
         self._paused = False
         self._target: float | None = None
@@ -82,11 +82,11 @@ class FileRun(Run):
     def survey(self) -> "FileRun":
         """A run, not yet started, through the same span at full speed. It leaves checkpoints that make seeks quick."""
         survey = FileRun(self.path, self.setup, start=self.span[0], duration=self.span[1])
-        survey._reading, survey._checkpoints, survey._keeps_checkpoints = self._reading, self._checkpoints, True
+        survey.reading, survey._checkpoints, survey._keeps_checkpoints = self.reading, self._checkpoints, True
         return survey
 
     def _work(self) -> None:
-        source = self.source = FileSource(self.path, self.setup, **self._reading)
+        source = self.source = FileSource(self.path, self.setup, **self.reading)
         try:
             self._open(source)
             while not self._stop.is_set():

@@ -1,6 +1,7 @@
 """Figures in words, the same in the terminal, the window and the report."""
 
 import math
+import re
 
 from ..analysis.results import Estimate, Failure, ModeResult, Statistics
 
@@ -14,6 +15,10 @@ _UNITS = (
 _TITLES = {
     "short_time_narrowband": "Short-time narrowband",
     "short_time_dirlik": "Short-time Dirlik",
+    "alpha075": "α0.75",
+    "single_moment": "Single moment",
+    "modified_fu_cebon": "Modified Fu-Cebon",
+    "li_ince_eq22": "Li and Ince, Eq. 22",
 }
 #: One colour per estimate everywhere, from Okabe and Ito's palette for colour-blind readers.
 _COLOURS = {
@@ -27,7 +32,8 @@ _COLOURS = {
 
 
 def estimate_title(name: str) -> str:
-    return _TITLES.get(name, name.replace("_", " ").capitalize())
+    """The other names are their authors' surnames, with a number for a variant."""
+    return _TITLES.get(name) or re.sub(r"_(?=\d)", " ", name).replace("_", "-").title()
 
 
 def estimate_colour(name: str) -> str:
@@ -81,7 +87,7 @@ def statistics(values: Statistics, unit: str) -> str:
     if values.bandwidth is not None:
         parts.append(f"bandwidth ε {values.bandwidth:.2f}")
     if values.stationary is not None:
-        parts.append("stationary" if values.stationary else "not stationary")
+        parts.append("passes the run test" if values.stationary else "not stationary")
     return ", ".join(parts)
 
 

@@ -58,7 +58,7 @@ def provenance(run: Run, start: float, duration: float) -> Provenance:
         whole = not run.source or round((start + duration) * run.source.sample_rate) >= run.source.frames
         words += ["--start", f"{start:.12g}"] if start else []
         for option in ("sample_rate", "decimal"):
-            words += [f"--{option.replace('_', '-')}", str(value)] if (value := run._reading[option]) else []
+            words += [f"--{option.replace('_', '-')}", str(value)] if (value := run.reading[option]) else []
     simulated = isinstance(run, DemoRun) or bool(file and is_simulated(file))
     return _with_setup(facts, simulated, words if whole else words + length, text != (file and file.setup_text))
 

@@ -66,8 +66,9 @@ def test_the_base_route_keeps_its_model_and_warns(model_of, analysed, changes):
 
 
 @pytest.mark.parametrize("name", ["stationary", "bursts"])
-def test_a_softening_specimen_is_caught_within_five_seconds(model_of, name):
-    scenario = replace(SCENARIOS[name], level=1.5)
+@pytest.mark.parametrize("level", [1.5, 1.7])
+def test_a_softening_specimen_is_caught_within_five_seconds(model_of, name, level):
+    scenario = replace(SCENARIOS[name], level=level)
     rig, analysis = Rig(scenario, 2), Analysis(model_of(scenario, typed(790, 0.003)), 25600.0)
     while not analysis.log.has("frequency_drop", "bending") and analysis.position < 200 * 25600:
         analysis.feed(rig.generate(2560).samples)
