@@ -60,7 +60,7 @@ class RunPage(QWidget):
         self.setLayout(layout)
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self._watched: object = None
-        self._state, self._shown_at = State.STARTING, 0.0
+        self._shown, self._shown_at = Snapshot(), 0.0
         self.timer = QTimer(self, interval=_FRAME, timerType=Qt.TimerType.PreciseTimer)
         self.timer.timeout.connect(self.refresh)
         self.timer.start()
@@ -73,16 +73,16 @@ class RunPage(QWidget):
     def refresh(self) -> None:
         snapshot, now = self.run.snapshot, time.monotonic()
         self._ask_for_views()
-        before, self._state = self._state, snapshot.state
+        before = self._shown.state
         if before is not snapshot.state or now - self._shown_at > (_READABLE if before is State.RUNNING else 0.15):
-            self._shown_at = now
+            self._shown, self._shown_at = snapshot, now
             self._present(snapshot)
         path = self.transport.run.path if self.transport else snapshot.recording
         if before is State.STARTING and snapshot.state is State.REFUSED:
             self.refused.emit()
         elif before is State.STARTING and snapshot.state is not before and path:
             self.began.emit(path)
-        self.workspace.refresh(snapshot)
+        self.workspace.refresh(snapshot, self._shown)
 
     def ask_to_stop(self) -> bool:
         """Stops a live test if the user agrees. Returns whether nothing live is left."""

@@ -63,8 +63,9 @@ def _multiples(low: float, high: float, step: float) -> list[float]:
     return [step * n for n in range(math.ceil(low / step), math.floor(high / step) + 1)]
 
 
-def _number(value: float) -> str:
-    if not value or 1e-4 < abs(value) < 1e5:
+def _number(value: float, smallest: float = 1e-3) -> str:
+    """With a power of ten if it is very large, or under `smallest`."""
+    if not value or smallest <= abs(value) < 1e5:
         return f"{value:.7g}".replace("-", "−")
     mantissa, exponent = f"{value:.4e}".split("e")
     return f"{float(mantissa):g}·10{str(int(exponent)).translate(_SUPERSCRIPTS)}".removeprefix("1·")
@@ -97,7 +98,7 @@ def ticks(scale: Scale, low: float, high: float, most: float) -> dict[float, str
         step = _round_step(least) if scale.unit != "°" or least < 20 else 90 if least <= 90 else 180
         if len(_multiples(low, high, step)) < 2:  # A lone zero gives no scale.
             step = float(f"{0.7 * min(max(-low, high), high - low):.1g}")
-        return {at: _number(at) for at in _multiples(low, high, step)}
+        return {at: _number(at, 0 if step >= 1e-4 else 1e-3) for at in _multiples(low, high, step)}
     if max(-low, high) > 290:
         return {}
     decades = [10.0**n for n in _multiples(low - 1, high, math.ceil(least))]

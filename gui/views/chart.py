@@ -149,7 +149,7 @@ class Chart(QWidget):
         axis = 40
         share = max((self.height() - self.legend.height() - axis) / len(self.plots) - 14, 10)
         for index in range(len(self.plots) - 1):
-            self.canvas.ci.layout.setRowFixedHeight(index, share)
+            self.canvas.ci.layout.setRowMaximumHeight(index, share)
 
     def _zoomed(self, source: Plot, across: bool) -> None:
         for plot in self.plots if across else ():

@@ -57,7 +57,7 @@ class Table(QTableWidget):
 
 
 class MethodsView(View):
-    title = "All methods"
+    title, pause = "All methods", 0.0
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)

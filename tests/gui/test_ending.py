@@ -28,7 +28,7 @@ ENDINGS = {
 
 @pytest.mark.parametrize("ending", ENDINGS)
 def test_ending_in_mid_run(qapp, tmp_path, ending):
-    """The question is already up, which is when a signal is hardest to obey."""
+    """After an error in the window, and with the question already up, which is when a signal is hardest to obey."""
     run, steps = DemoRun("stationary", speed=5, record=tmp_path / "run.h5"), []
     before = set(psutil.Process().children()), signal.getsignal(signal.SIGTERM), sys.excepthook
 
@@ -36,7 +36,10 @@ def test_ending_in_mid_run(qapp, tmp_path, ending):
         window = next(w for w in QApplication.topLevelWidgets() if isinstance(w, Window) and w.isVisible())
         view = window.page.workspace.docks["convergence"].view
         if not steps and view and view.chart.plots[0].series:
-            steps.append("closing")
+            steps.append("failing")
+            raise KeyError("a defect in the window")
+        if steps == ["failing"] and "a defect in the window" in window.banner.label.text():
+            steps.append(run.snapshot.state)
             QTimer.singleShot(0, window.close)
         elif isinstance(box := QApplication.activeModalWidget(), QMessageBox):
             steps.append("asked")
@@ -53,7 +56,7 @@ def test_ending_in_mid_run(qapp, tmp_path, ending):
     timer.stop()
     watchdog.stop()
 
-    assert steps == ["closing", "asked"]
+    assert steps == ["failing", State.RUNNING, "asked"]
     assert run.snapshot.state is State.FINISHED
     with h5py.File(tmp_path / "run.h5") as file:
         assert len(file["samples"]) == round(run.collect([])[0].duration * 25600) > 0
