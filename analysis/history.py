@@ -112,7 +112,7 @@ class History:
         times = self.levels.tick_times(self._start, position + self.levels.tick * np.arange(ticks.shape[1]))
         self.levels.add(times, ticks[0])
         if self._matrix is None:
-            self._matrix = GrowingMatrix(float(ticks[0, 0].mean(dtype=float)) if not self.refine else 0.0)
+            self._matrix = GrowingMatrix(float(ticks[0, 0].mean(dtype=float)))
         if len(rows) > 1:
             self.multiaxial_energy += float(np.square(rows[1:], dtype=float).sum()) / self.rate
         self._trace.feed(rows[0])

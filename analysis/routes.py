@@ -34,7 +34,7 @@ class Route(ABC):
                 continue
             if not self._running:
                 self._running = True
-                self._begin((start + first) / self.rate, samples[self.columns, first])
+                self._begin((start + first) / self.rate)
             self._feed(samples[:, first:stop])
 
     def end(self) -> None:
@@ -43,7 +43,7 @@ class Route(ABC):
             self._end()
 
     @abstractmethod
-    def _begin(self, time: float, first: np.ndarray) -> None: ...
+    def _begin(self, time: float) -> None: ...
 
     @abstractmethod
     def _feed(self, samples: np.ndarray) -> None: ...
@@ -59,7 +59,7 @@ class SampledRoute(Route):
         super().__init__([column], rate)
         self._history = history
 
-    def _begin(self, time: float, first: np.ndarray) -> None:
+    def _begin(self, time: float) -> None:
         self._history.begin(time)
 
     def _feed(self, samples: np.ndarray) -> None:
@@ -72,28 +72,22 @@ class SampledRoute(Route):
 class FilteredRoute(Route):
     """Histories that are weighted sums of a filter bank's outputs.
 
-    Each stretch is filtered about its first sample, which keeps offsets out of the rounding; `keep_mean` adds it
-    back. `resonators`, one per output if any, begin at rest, so their first `settling` seconds are left out.
+    `resonators`, one per output if any, begin at rest, so their first `settling` seconds are left out.
     """
 
     def __init__(
-        self,
-        columns: list[int],
-        bank: FilterBank,
-        resonators: tuple[Resonator, ...] = (),
-        settling: float = 0.0,
-        keep_mean: bool = False,
+        self, columns: list[int], bank: FilterBank, resonators: tuple[Resonator, ...] = (), settling: float = 0.0
     ) -> None:
         super().__init__(columns, bank.rate)
-        self.bank, self._resonators, self._keep_mean = bank, resonators, keep_mean
+        self.bank, self._resonators = bank, resonators
         self.frame = bank.size
         self.histories: list[tuple[np.ndarray, History]] = []
         self.watch: SpecimenWatch | None = None
         self.base_levels: Levels | None = None
         self._settling = int(settling * bank.output_rate)
 
-    def _begin(self, time: float, first: np.ndarray) -> None:
-        self._start, self._first, self._unsettled = time, first, self._settling
+    def _begin(self, time: float) -> None:
+        self._start, self._unsettled = time, self._settling
         self._base_ticks = Framer(self.base_levels.tick if self.base_levels else 1)
         self.bank.begin(time)
         for resonator in self._resonators:
@@ -102,11 +96,10 @@ class FilteredRoute(Route):
             history.begin(time + self.bank.delay + self._settling / self.bank.output_rate)
 
     def _feed(self, samples: np.ndarray) -> None:
-        rows = np.empty((len(self.columns), samples.shape[1]), np.float32)
-        for row, column, first in zip(rows, self.columns, self._first, strict=True):
-            np.subtract(samples[column], first, out=row, casting="same_kind")
+        rows = samples if self.columns == list(range(len(samples))) else samples[self.columns]
+        rows = rows.astype(np.float32, copy=False)
         if self.base_levels:
-            position, ticks = self._base_ticks.position, self._base_ticks.feed(samples[self.columns[0]][None])
+            position, ticks = self._base_ticks.position, self._base_ticks.feed(rows[:1])
             if ticks is not None:
                 places = position + self.base_levels.tick * np.arange(ticks.shape[1])
                 self.base_levels.add(self.base_levels.tick_times(self._start, places), ticks[0])
@@ -127,9 +120,7 @@ class FilteredRoute(Route):
         skipped = min(self._unsettled, rows.shape[1])
         self._unsettled -= skipped
         for weights, history in self.histories:
-            if self._keep_mean:
-                history.feed(rows + self._first[0])
-            elif weights.shape == (1, 1):  # Weights are scaled so that the largest is one.
+            if weights.shape == (1, 1):  # Weights are scaled so that the largest is one.
                 history.feed(rows[:, skipped:])
             else:
                 history.feed((weights[:, :, None] * rows[:, skipped:]).sum(axis=1))

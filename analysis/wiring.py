@@ -118,7 +118,7 @@ class Wiring:
             bank = FilterBank(rate, 4 * rate, band.top, band.reach, band.reach)
             bank.design(band.gain(bank.frequency)[None, None])
             history = self._histories[key] = self._history(hotspot, 4 * rate, band.top, self._own_mode(hotspot), True)
-            route = self._add(FilteredRoute([column], bank, keep_mean=True))
+            route = self._add(FilteredRoute([column], bank))
             route.histories.append((np.ones((1, 1), np.float32), history))
         elif key not in self._histories:
             history = self._histories[key] = self._history(hotspot, rate, rate / 2, self._own_mode(hotspot), False)
