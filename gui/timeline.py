@@ -80,7 +80,7 @@ class Timeline(QWidget):
         x = event.position().x()
         if self._pressed is None:
             near = [f"{wording.clock(e.time)}  {e.message}" for e in self.events if abs(self.x_of(e.time) - x) < _NEAR]
-            text = "\n".join(near[:4]) or f"{wording.clock(self.time_at(x))}\nClick to go there; drag to select a span"
+            text = "\n".join(near[:4]) or wording.clock(self.time_at(x))
             QToolTip.showText(event.globalPosition().toPoint(), tip(text), self)
         elif self.span or abs(x - self._pressed) > _NEAR:
             first, last = sorted((self.time_at(self._pressed), self.time_at(x)))

@@ -10,7 +10,7 @@ from ..monitor.file_run import FileRun
 from ..monitor.replaying import seek_target
 from ..monitor.run import Snapshot, State
 from .timeline import Timeline
-from .widgets import Bar, Choice, Label, button, card, column, row
+from .widgets import STRETCH, Bar, Choice, Label, button, card, column, row
 
 END = 1e12  #: A time past the end of any file, in seconds.
 WHOLE = 0.0, None
@@ -37,17 +37,18 @@ class Transport(QFrame):
         self.speed.currentIndexChanged.connect(lambda: setattr(run, "speed", self.speed.currentData()))
         self.analyse = button("Analyse span", self._analyse, "primary", "Compute the figures of the selection alone")
         self.whole = button("Whole file", lambda: self.span_chosen.emit(WHOLE))
-        self.analyse.hide()
-        self.whole.setVisible(run.span != WHOLE)
         self.doing, self.bar, self.cancel = Label(role="muted"), Bar(), button("Cancel", self._cancel)
-        self.bar.setFixedWidth(130)
+        self.bar.setFixedWidth(115)
         self.progress = card(row(column(self.doing, self.bar, spacing=3), self.cancel), "")
-        self.progress.hide()
         self.timeline.sought.connect(run.seek)
-        self.timeline.selected.connect(lambda: self.analyse.setVisible(bool(self.timeline.span)))
+        self.timeline.selected.connect(self._show_side)
         end = button("End", lambda: run.seek(END), hint="Analyse to the end at full speed (End)")
-        parts = self.play, end, self.speed, self.timeline, self.progress, self.analyse, self.whole
-        self.setLayout(row(*parts, margin=7))
+        # Of a fixed width, or the timeline would shift under the pointer as these come and go.
+        self._hint = Label("Click to go to a time,\ndrag to select a span", "muted")
+        side = card(row(STRETCH, self._hint, self.progress, self.analyse, self.whole, spacing=6), "")
+        side.setFixedWidth(self.analyse.sizeHint().width() + self.whole.sizeHint().width() + 12)
+        self.setLayout(row(self.play, end, self.speed, self.timeline, side, margin=7))
+        self._show_side()
 
     @property
     def surveyed(self) -> bool:
@@ -77,11 +78,19 @@ class Transport(QFrame):
         timeline.times = first, snapshot.length
         timeline.position = snapshot.position if target is None else min(max(target, first), snapshot.length)
         timeline.update()
-        surveying = self.survey and not self.survey.snapshot.state.over
-        self.progress.setVisible(target is not None or bool(surveying))
+        self._show_side()
         goal, done = (snapshot.length, self._overview) if target is None else (timeline.position, snapshot)
         self.doing.setText("Reading ahead" if target is None else f"Going to {wording.clock(goal)[:-2]}")
         self.bar.fill((done.position - first) / max(goal - first, 1e-9))
+
+    def _show_side(self) -> None:
+        surveying = self.survey is not None and not self.survey.snapshot.state.over
+        selected = self.timeline.span is not None
+        busy = not selected and (surveying or seek_target(self.run) is not None)
+        self.progress.setVisible(busy)
+        self.analyse.setVisible(selected)
+        self.whole.setVisible(not busy and self.run.span != WHOLE)
+        self._hint.setVisible(not (busy or selected) and self.run.span == WHOLE)
 
     def _start_survey(self) -> None:
         self.survey = self.run.survey()

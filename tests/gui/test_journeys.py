@@ -125,6 +125,7 @@ def test_open_seek_change_the_curve_and_export(user, window, recording, tmp_path
     x = round(timeline.x_of(8.0))
     user.qtbot.mouseClick(timeline, *plain, QPoint(x, 20))
     user.until(lambda: window.page.headline.state.text() == "PAUSED")
+    assert window.page.run.snapshot.position == pytest.approx(timeline.time_at(x), abs=1e-4)
     straight = rainflow(analyze(recording, duration=timeline.time_at(x)))
     assert rainflow(window.page.run.snapshot.result).life == pytest.approx(straight.life, rel=1e-9)
     assert window.page.headline.life.value.text() == wording.span(straight.life)
