@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QFrame
 
 from ..monitor import wording
 from ..monitor.file_run import FileRun
-from ..monitor.replaying import seek_target
+from ..monitor.replaying import playing, seek_target
 from ..monitor.run import Snapshot, State
 from .timeline import Timeline
 from .widgets import STRETCH, Bar, Choice, Label, button, card, column, row
@@ -48,6 +48,7 @@ class Transport(QFrame):
         side = card(row(STRETCH, self._hint, self.progress, self.analyse, self.whole, spacing=6), "")
         side.setFixedWidth(self.analyse.sizeHint().width() + self.whole.sizeHint().width() + 12)
         self.setLayout(row(self.play, end, self.speed, self.timeline, side, margin=7))
+        self.setEnabled(False)
         self._show_side()
 
     @property
@@ -55,7 +56,7 @@ class Transport(QFrame):
         return self._overview.position == self._overview.length
 
     def toggle(self) -> None:
-        (self.run.pause if self.run.snapshot.state is State.RUNNING else self.run.play)()
+        (self.run.pause if playing(self.run) else self.run.play)()
 
     def skip(self, fraction: float) -> None:
         first, last = self.timeline.times
@@ -63,7 +64,8 @@ class Transport(QFrame):
 
     def present(self, snapshot: Snapshot) -> None:
         self.setEnabled(snapshot.state not in (State.STARTING, State.REFUSED, State.FAILED))
-        self.play.setText("Pause" if snapshot.state is State.RUNNING else "Play")
+        self.play.setText("Pause" if playing(self.run) else "Play")
+        self._show_side()
         if not (snapshot.result and snapshot.length):
             return
         first, target, timeline = self.run.span[0], seek_target(self.run), self.timeline
@@ -78,7 +80,6 @@ class Transport(QFrame):
         timeline.times = first, snapshot.length
         timeline.position = snapshot.position if target is None else min(max(target, first), snapshot.length)
         timeline.update()
-        self._show_side()
         goal, done = (snapshot.length, self._overview) if target is None else (timeline.position, snapshot)
         self.doing.setText("Reading ahead" if target is None else f"Going to {wording.clock(goal)[:-2]}")
         self.bar.fill((done.position - first) / max(goal - first, 1e-9))
@@ -86,7 +87,7 @@ class Transport(QFrame):
     def _show_side(self) -> None:
         surveying = self.survey is not None and not self.survey.snapshot.state.over
         selected = self.timeline.span is not None
-        busy = not selected and (surveying or seek_target(self.run) is not None)
+        busy = self.isEnabled() and not selected and (surveying or seek_target(self.run) is not None)
         self.progress.setVisible(busy)
         self.analyse.setVisible(selected)
         self.whole.setVisible(not busy and self.run.span != WHOLE)

@@ -16,22 +16,27 @@ def seek_target(run: FileRun) -> float | None:
     return run._target
 
 
+def playing(run: FileRun) -> bool:
+    """A paused run is running too while it seeks, so its state does not tell."""
+    return not run._paused and not run.snapshot.state.over
+
+
 def first_setup(run: FileRun) -> tuple[str, list[str]]:
     """A setup's text for a file that has none, and remarks on what was guessed."""
-    return setup_from_file(run.path, None, run._reading["sample_rate"], run._reading["decimal"])
+    return setup_from_file(run.path, None, run.reading["sample_rate"], run.reading["decimal"])
 
 
 def file_channels(run: FileRun) -> list[Channel]:
     if run.source:
         return run.source.file.channels
-    with open_file(run.path, run._reading["decimal"], run._reading["sample_rate"]) as file:
+    with open_file(run.path, run.reading["decimal"], run.reading["sample_rate"]) as file:
         return file.channels
 
 
 def setup_problems(run: FileRun, setup: Setup) -> list[Problem]:
     """Where a setup does not fit the file. What has no one place in it is raised as a ValueError."""
     try:
-        with closing(FileSource(run.path, setup, run._reading["sample_rate"], run._reading["decimal"])) as source:
+        with closing(FileSource(run.path, setup, run.reading["sample_rate"], run.reading["decimal"])) as source:
             Analysis(source.model, source.sample_rate)
     except SetupError as error:
         return error.problems
@@ -41,6 +46,6 @@ def setup_problems(run: FileRun, setup: Setup) -> list[Problem]:
 def rerun(run: FileRun, setup: Setup | None, span: tuple[float, float | None]) -> FileRun:
     """A new run, paused and not started, of the same file read in the same way, with the notes made so far."""
     again = FileRun(run.path, setup, speed=run.speed, start=span[0], duration=span[1], seekable=True)
-    again._reading, again._notes = run._reading | {"estimates": ()}, list(run._notes)
+    again.reading, again._notes = run.reading | {"estimates": ()}, list(run._notes)
     again.pause()
     return again
