@@ -14,8 +14,10 @@ FAULTS = {
     "swapped": "base and response are probably swapped",
     "incoherent": "the response does not follow the base",
     "sensitivity": "a sensitivity is probably wrong",
+    "modal_gain": "a sensitivity, a unit or the mode's shape is probably wrong",
     "polarity": "a sensor's polarity is probably wrong",
-    "outside_band": "it leaves out motion below the mode's band",
+    "outside_band": "it leaves out motion outside the mode's band",
+    "unseen_ends": "much of the vibration came too near an end of the signal to be counted",
     "mode_at_band_edge": "the mode lies at the edge of its band",
     "model_mismatch": "the specimen disagrees with the model that this stress comes from",
 }

@@ -6,7 +6,7 @@ import numpy as np
 
 from .advice import FAULTS, Evidence, caveats, correction_out_of_range, recommend
 from .estimators import Factors, life_of
-from .events import Event, EventLog
+from .events import Event
 from .hotspot import HotspotDamage
 from .levels import Levels
 from .results import Estimate, HotspotResult, Statistics
@@ -46,8 +46,8 @@ def _estimate(rate: float | None, factors: Factors, time: float, critical: float
     return Estimate(life, rate * time, (low, high), precision, max(needed, 0.0) if precision > 0.1 else 0.0, notes)
 
 
-def assess(damage: HotspotDamage, log: EventLog) -> tuple[HotspotResult, list[Event]]:
-    """The hotspot's figures, and the warnings that hold for its whole run."""
+def assess(damage: HotspotDamage, raised: set[tuple[str, str]]) -> tuple[HotspotResult, list[Event]]:
+    """The hotspot's figures, and the warnings that hold for its whole run. `raised` holds kinds and channels."""
     hotspot, history, spectrum = damage.hotspot, damage.history, damage.spectrum()
     time, batch = history.levels.duration, shortest_batch(damage, spectrum)
     rates: dict[str, float | None] = dict.fromkeys(damage.methods)
@@ -61,7 +61,7 @@ def assess(damage: HotspotDamage, log: EventLog) -> tuple[HotspotResult, list[Ev
     for name, series in damage.summed_series().items():
         rates[name], factors[name] = series.rate(), series.factors(batch)
 
-    evidence = _evidence(damage, spectrum, log)
+    evidence = _evidence(damage, spectrum, raised)
     lives = {name: life_of(rate, hotspot.critical_damage) for name, rate in rates.items()}
     estimates = {
         name: _estimate(
@@ -77,7 +77,7 @@ def assess(damage: HotspotDamage, log: EventLog) -> tuple[HotspotResult, list[Ev
     return result, _standing_warnings(damage, evidence)
 
 
-def _evidence(damage: HotspotDamage, spectrum: Spectrum, log: EventLog) -> Evidence:
+def _evidence(damage: HotspotDamage, spectrum: Spectrum, raised: set[tuple[str, str]]) -> Evidence:
     history, counting, memory = damage.history, damage.hotspot.counting, stress_memory(damage, spectrum)
     sampled = not history.refine and spectrum.has_cycles
     relevant = [kind for kind in FAULTS if kind != "model_mismatch" or damage.hotspot.input == "base"]
@@ -91,7 +91,7 @@ def _evidence(damage: HotspotDamage, spectrum: Spectrum, log: EventLog) -> Evide
         samples_per_cycle=history.rate / spectrum.zero_crossing_rate if sampled else math.inf,
         multiaxial=damage.multiaxial,
         corrects_cycles=counting.mean_stress.method != "none" or counting.gate > 0,
-        faults=tuple(kind for kind in relevant if any(log.has(kind, name) for name in damage.inputs)),
+        faults=tuple(kind for kind in relevant if any((kind, name) in raised for name in damage.inputs)),
     )
 
 

@@ -7,25 +7,29 @@ from .compiled import kernel
 
 @kernel
 def _has_flat_tops(x: np.ndarray, extreme: float, opposite: float, record: bool) -> bool:
-    """Whether `x` keeps returning to exactly `extreme`, and stays there far more than at the next value in.
+    """Whether `x` keeps returning to `extreme`, and stays there far more than at the next level in.
 
-    Rounding flattens smooth peaks too, but then the next value in is held nearly half as long. Unless `extreme` is
-    the channel's `record`, it takes plainer evidence, with tops over two samples long.
+    Rounding flattens smooth peaks too, but then the next level is held nearly half as long. At the channel's `record`
+    a few exact repeats will do. Otherwise it takes more, and tops over two samples long; but those may be a little
+    rough, as when a sensor saturates before the converter.
     """
-    fewest, at = 5 if record else 12, 0
+    blur = 0.0 if record else 0.002 * abs(extreme - opposite)
+    fewest, at, close = 5 if record else 12, 0, 0
     for i in range(len(x)):
-        at += x[i] == extreme
-    if at < fewest:
+        at += abs(x[i] - extreme) <= blur
+        close += abs(x[i] - extreme) <= 2 * blur
+    if at < fewest or at <= 0.8 * fewest * (close - at):
         return False
-    visits, at_next, step = int(x[0] == extreme), 0, np.inf
+    if at > 0.6 * len(x) or abs(extreme) < 0.05 * abs(extreme - opposite):
+        return False  # The signal rests there, between shocks or loads.
+    visits, at_next, step = int(abs(x[0] - extreme) <= blur), 0, np.inf
     for i in range(1, len(x)):
-        distance = abs(x[i] - extreme)
-        if distance == 0:
-            visits += x[i - 1] != extreme
-        elif distance < step:
-            step, at_next = distance, 1
-        elif distance == step:
-            at_next += 1
+        if abs(x[i] - extreme) <= blur:
+            visits += abs(x[i - 1] - extreme) > blur
+        else:
+            step = min(step, abs(x[i] - extreme))
+    for i in range(len(x)):
+        at_next += step <= abs(x[i] - extreme) <= step + blur
     flat = visits >= 2 and (record or at > 2 * visits)
     return flat and at > 0.8 * fewest * at_next and step < 0.2 * abs(extreme - opposite)
 
@@ -36,8 +40,9 @@ def _flat_windows(windows: np.ndarray, highest: np.ndarray, lowest: np.ndarray, 
     flat = np.zeros(len(windows), np.bool_)
     for w in range(len(windows)):
         high, low = highest[w], lowest[w]
-        flat[w] = _has_flat_tops(windows[w], high, low, high >= records[0])
-        flat[w] |= _has_flat_tops(windows[w], low, high, low <= records[1])
+        for extreme, opposite, record in ((high, low, high >= records[0]), (low, high, low <= records[1])):
+            flat[w] |= record and _has_flat_tops(windows[w], extreme, opposite, True)
+            flat[w] |= _has_flat_tops(windows[w], extreme, opposite, False)
         if high > records[0]:
             records[0] = high
         if low < records[1]:

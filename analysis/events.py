@@ -35,7 +35,7 @@ class EventLog:
                 return
         earlier.append(event)
 
-    def has(self, kind: str, channel: str = "") -> bool:
+    def has(self, kind: str, channel: str) -> bool:
         return (kind, channel) in self._events
 
     def events(self) -> list[Event]:

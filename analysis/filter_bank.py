@@ -47,14 +47,17 @@ class FilterBank:
     """Outputs that are sums of filtered inputs, at the lowest power-of-two multiple of `rate` over `output_rate`.
 
     An output sample needs the input from `past` seconds before to `future` seconds after it. Where a stretch of
-    input lacks that, at its two ends, there is no output: start-up transients are never passed on.
+    input lacks that, at its two ends, there is no output: start-up transients are never passed on. Nothing above
+    `top` Hz passes, but the input's spectra are handed on up to `seen` Hz.
     """
 
-    def __init__(self, rate: float, output_rate: float, top: float, past: float, future: float) -> None:
+    def __init__(
+        self, rate: float, output_rate: float, top: float, past: float, future: float, seen: float = 0.0
+    ) -> None:
         ratio = 2.0 ** int(np.ceil(np.log2(output_rate / rate) - 1e-9))
         self.rate, self.output_rate, step = rate, rate * ratio, max(round(1 / ratio), 1)
-        self._past, self._future = (step * int(np.ceil(seconds * rate / step)) for seconds in (past, future))
-        overlap = self._past + self._future
+        self.past, self.future = (step * int(np.ceil(seconds * rate / step)) for seconds in (past, future))
+        overlap = self.past + self.future
         # Long frames waste less on overlap, but a live display waits a frame for its stress.
         wanted = max(min(6 * overlap, 0.5 * rate), 2 * overlap, 8 * step, 256)
         if wanted > _LONGEST_FRAME:
@@ -64,7 +67,7 @@ class FilterBank:
             )
         self.size = int(min(n for n in np.outer([2, 3], 2 ** np.arange(24)).flat if n >= wanted))
         self.hop, self._ratio = self.size - overlap, ratio
-        lines = min(self.size // 2, int(top * self.size / rate) + 1) + 1
+        self._passed, lines = (min(self.size // 2, int(f * self.size / rate) + 1) + 1 for f in (top, max(top, seen)))
         self.frequency = np.arange(lines) * (rate / self.size)
         self._gains = np.zeros((0, 0, lines), np.complex64)
         self.begin(0.0)
@@ -73,13 +76,12 @@ class FilterBank:
         """`gains` is outputs × inputs × `frequency`."""
         self._gains = (gains * self._ratio).astype(np.complex64)
 
-    @property
-    def delay(self) -> float:
-        """Seconds from the start of a stretch to its first output sample."""
-        return self._past / self.rate
-
-    def begin(self, start: float) -> None:
+    def begin(self, start: float, rest: np.ndarray | None = None) -> None:
+        """The first output is `past` samples after `start`; or at it, if the inputs were at `rest` until then."""
         self._start, self._framer = start, Framer(self.size, self.hop)
+        if rest is not None:
+            self._start -= self.past / self.rate
+            self._framer.feed(np.repeat(rest[:, None], self.past, axis=1))
 
     def feed(self, rows: np.ndarray) -> Filtered | None:
         position = self._framer.position
@@ -92,15 +94,15 @@ class FilterBank:
 
     def end(self) -> np.ndarray | None:
         rest = self._framer.rest()
-        valid = 0 if rest is None else rest.shape[1] - self._past - self._future
+        valid = 0 if rest is None else rest.shape[1] - self.past - self.future
         if rest is None or valid * self._ratio < 1:
             return None
         padded = np.pad(rest, ((0, 0), (0, self.size - rest.shape[1])), mode="edge")
         return self._output(np.asarray(scipy.fft.rfft(padded[:, None]))[..., : len(self.frequency)], valid)
 
     def _output(self, spectra: np.ndarray, valid: int) -> np.ndarray:
-        size, first = round(self.size * self._ratio), round(self._past * self._ratio)
-        lines = min(len(self.frequency), size // 2 + 1)
+        size, first = round(self.size * self._ratio), round(self.past * self._ratio)
+        lines = min(self._passed, size // 2 + 1)
         mixed = np.zeros((len(self._gains), spectra.shape[1], size // 2 + 1), np.complex64)
         for out, gains in zip(mixed, self._gains, strict=True):
             for spectrum, gain in zip(spectra, gains, strict=True):

@@ -48,7 +48,7 @@ class SignalGuard:
         self._sensors, self._rate, self._position, self._log = model.sensors, rate, start, log
         slowest = min((mode.frequency for mode in model.modes), default=np.inf)
         self._window = int(np.clip(round(rate * max(0.05, 4 / slowest)), 128, 2**16))
-        self._dead_sensors = DeadSensors(model, self._window / rate)
+        self._dead_sensors = DeadSensors(model, self._window / rate, rate)
         self._clipping = [ClipDetector(sensor.range) for sensor in model.sensors]
         self._factors = np.abs([[sensor.factor] for sensor in model.sensors])
         self._parts: list[np.ndarray] = []

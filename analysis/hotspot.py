@@ -24,7 +24,7 @@ class Tap(Protocol):
 
 
 class HotspotDamage:
-    """Stress is `scale` times the history. `inputs` names the channels and modes it rests on."""
+    """Stress is `scale` times the history. `inputs` names its channels, its modes and itself, for events."""
 
     def __init__(
         self,
@@ -156,7 +156,9 @@ class HotspotDamage:
             series["short_time_dirlik"] = Series.of(self._short_dirlik)
         closed, (times, residue) = Series.of(self._rainflow), self.history.open_cycles()
         damage = closed.amounts.copy()
-        np.add.at(damage, np.searchsorted(closed.ends[:-1], times, side="right"), self._cycle_damage(residue)[:, None] / 2)
+        np.add.at(
+            damage, np.searchsorted(closed.ends[:-1], times, side="right"), self._cycle_damage(residue)[:, None] / 2
+        )
         return series | {
             "envelope": Series.of(self._envelope),
             "rainflow": Series(closed.ends, damage, closed.durations),

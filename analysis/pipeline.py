@@ -71,9 +71,10 @@ class Analysis:
 
     def result(self) -> Result:
         """The figures so far. Before `end` they trail the samples by the filters' delay, under a second or so."""
-        hotspots, events = {}, self.log.events()
+        hotspots, events = {}, self.log.events() + self.wiring.standing_warnings()
+        raised = {(event.kind, event.channel) for event in events}
         for name, damage in self.wiring.damages.items():
-            hotspots[name], warnings = assess(damage, self.log)
+            hotspots[name], warnings = assess(damage, raised)
             events += warnings
             if self._has_ended and self.position > self.start and not hotspots[name].test_time:
                 message = (

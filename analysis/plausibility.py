@@ -73,16 +73,23 @@ def _check_rigid_motion(spectra: CrossSpectra, row: int, names: list[str], modes
     yield kind, names[row], message
 
 
-def check_band(spectra: CrossSpectra, mode: Mode, band: Band) -> Iterator[Finding]:
-    """A base that moves below a mode's band bends the specimen too, and the filter leaves that out."""
-    f, base = spectra.frequency, spectra.auto[0]
-    below = slice(np.searchsorted(f, band.low))
-    if base[below].sum() * f[1] <= ACTIVE**2:
-        return
-    motion = base * np.abs(mode.receptance(f)) ** 2
-    if (share := motion[below].sum() / motion.sum()) > 0.1:
-        message = (
-            f"By the setup's model, {100 * share:.0f} % of the variance of mode '{mode.name}' lies below its band, "
-            f"which starts at {band.low:.4g} Hz, and is not counted as stress. Lower the band's edge to include it."
-        )
-        yield "outside_band", mode.name, message
+class BandCheck:
+    """How much of a mode's motion its band leaves out, by the setup's model and the base's spectrum."""
+
+    def __init__(self, frequency: np.ndarray, mode: Mode, band: Band) -> None:
+        self._mode, self._band, self._lost = mode, band, 1 - band.gain(frequency) ** 2
+        # A resonance may be narrower than a line, so the receptance is averaged across each.
+        fine = frequency[:, None] + frequency[1] * np.linspace(-0.5, 0.5, 32, endpoint=False)
+        self._motion = np.mean(np.abs(mode.receptance(fine)) ** 2, axis=1)
+
+    def __call__(self, spectra: CrossSpectra) -> Iterator[Finding]:
+        base, band = spectra.auto[0], self._band
+        if np.sum(base * self._lost) * spectra.frequency[1] <= ACTIVE**2:
+            return
+        # At k = 6, 3 % of the variance is about 10 % of the life.
+        if (share := np.average(self._lost, weights=base * self._motion)) > 0.03:
+            message = (
+                f"By the setup's model, {100 * share:.0f} % of the variance of mode '{self._mode.name}' lies outside "
+                f"its band of {band.low:.4g}–{band.high:.4g} Hz, and is not counted as stress. Widen the band."
+            )
+            yield "outside_band", self._mode.name, message

@@ -162,7 +162,9 @@ def count_residue(values: np.ndarray, places: np.ndarray, residue: Residue) -> t
         ranges = np.abs(np.diff(values))
         real = ranges > 0
         means = 0.5 * (values[1:] + values[:-1])
-        return Cycles(ranges[real], means[real], np.full(real.sum(), 0.5)), np.column_stack([places[:-1], places[1:]])[real]
+        return Cycles(ranges[real], means[real], np.full(real.sum(), 0.5)), np.column_stack([places[:-1], places[1:]])[
+            real
+        ]
     if residue not in ("repeated", "discarded"):
         raise ValueError(f"residue is {residue!r}; choose half, repeated or discarded")
     if residue == "discarded" or len(values) < 2:

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from .ends import UnseenEnds, resting_values
 from .filter_bank import FilterBank
 from .framing import Framer
 from .history import History
@@ -72,32 +73,49 @@ class SampledRoute(Route):
 class FilteredRoute(Route):
     """Histories that are weighted sums of a filter bank's outputs.
 
-    `resonators`, one per output if any, begin at rest, so their first `settling` seconds are left out.
+    `resonators`, one per output if any, begin at rest, so their first `settling` seconds are left out. Nothing is
+    left out at the start of a stretch that itself begins at rest, as a triggered capture of a shock does.
     """
 
     def __init__(
         self, columns: list[int], bank: FilterBank, resonators: tuple[Resonator, ...] = (), settling: float = 0.0
     ) -> None:
         super().__init__(columns, bank.rate)
-        self.bank, self._resonators = bank, resonators
-        self.frame = bank.size
+        self.bank, self._resonators, self.frame = bank, resonators, bank.size
         self.histories: list[tuple[np.ndarray, History]] = []
         self.watch: SpecimenWatch | None = None
         self.base_levels: Levels | None = None
         self._settling = int(settling * bank.output_rate)
+        self._lead = bank.past + int(settling * bank.rate)
+        self.ends = UnseenEnds(bank.future)
 
     def _begin(self, time: float) -> None:
-        self._start, self._unsettled = time, self._settling
+        self._start, self._opening = time, Framer(min(self._lead, 2**20))
         self._base_ticks = Framer(self.base_levels.tick if self.base_levels else 1)
-        self.bank.begin(time)
-        for resonator in self._resonators:
-            resonator.state[:] = 0
-        for _, history in self.histories:
-            history.begin(time + self.bank.delay + self._settling / self.bank.output_rate)
 
     def _feed(self, samples: np.ndarray) -> None:
         rows = samples if self.columns == list(range(len(samples))) else samples[self.columns]
         rows = rows.astype(np.float32, copy=False)
+        if self._opening.position:
+            self._filter(rows)
+        elif (opening := self._opening.feed_span(rows)) is not None:
+            rest = self._opening.rest()
+            self._open(opening if rest is None else np.concatenate([opening, rest], axis=1))
+
+    def _open(self, rows: np.ndarray) -> None:
+        rest = resting_values(rows[:, : self._opening.size], self.bank.past // 8)
+        self.bank.begin(self._start, rest)
+        self._unsettled = self._settling if rest is None else 0
+        self.ends.begin(self._lead if rest is None else 0)
+        delay = self.bank.past / self.rate + self._settling / self.bank.output_rate if rest is None else 0.0
+        for resonator in self._resonators:
+            resonator.state[:] = 0
+        for _, history in self.histories:
+            history.begin(self._start + delay)
+        self._filter(rows)
+
+    def _filter(self, rows: np.ndarray) -> None:
+        self.ends.feed(rows[-1])
         if self.base_levels:
             position, ticks = self._base_ticks.position, self._base_ticks.feed(rows[:1])
             if ticks is not None:
@@ -109,8 +127,11 @@ class FilteredRoute(Route):
             self._pass_on(filtered.rows)
 
     def _end(self) -> None:
+        if not self._opening.position and (rows := self._opening.rest()) is not None:
+            self._open(rows)
         if (rows := self.bank.end()) is not None:
             self._pass_on(rows)
+        self.ends.end()
         for _, history in self.histories:
             history.end()
 

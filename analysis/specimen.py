@@ -4,9 +4,9 @@ import numpy as np
 
 from .cross_spectra import CrossSpectra, add_products
 from .events import Event, EventLog
-from .filter_bank import Band, FilterBank
+from .filter_bank import FilterBank
 from .model import Mode, Sensor
-from .plausibility import Finding, check_band, check_sensors
+from .plausibility import BandCheck, Finding, check_sensors
 from .tracking import ModeTracker
 
 _FRAMES_PER_CHECK = 12
@@ -19,8 +19,8 @@ class SpecimenWatch:
     def __init__(self, bank: FilterBank, sensors: list[Sensor], modes: list[Mode], log: EventLog) -> None:
         self.names = [sensor.name for sensor in sensors]
         self.trackers: list[ModeTracker] = []
-        self.bands: list[tuple[Mode, Band]] = []  #: Those through which stress is reconstructed.
-        self._frequency, self._modes, self._log = bank.frequency, modes, log
+        self.band_checks: list[BandCheck] = []
+        self.frequency, self._modes, self._log = bank.frequency, modes, log
         self._factors = np.array([sensor.factor for sensor in sensors])[:, None]
         self._scale = 4 / 3 / (bank.rate * bank.size)
         self._fresh, self._recent, self._total = np.zeros((3, len(sensors), 3, len(bank.frequency)))
@@ -45,8 +45,7 @@ class SpecimenWatch:
         """Put the latest frames into the averages, first judging them if there are enough."""
         if check and self._fresh_frames >= 4:
             fresh = self._spectra(self._fresh, self._fresh_frames)
-            findings = [finding for mode, band in self.bands for finding in check_band(fresh, mode, band)]
-            findings += check_sensors(fresh, self.names, self._modes)
+            findings = list(check_sensors(fresh, self.names, self._modes))
             for kind, name, message in findings:
                 # Any change in the middle of these frames spoils their coherence, so that has to show twice.
                 if kind != "incoherent" or (kind, name, message) in self._findings:
@@ -59,6 +58,11 @@ class SpecimenWatch:
         self._total_frames += self._fresh_frames
         self._fresh[:], self._fresh_frames = 0, 0
 
+    def standing_findings(self) -> list[Finding]:
+        """Those that hold for the run as a whole."""
+        whole = self.whole()
+        return list(dict.fromkeys(finding for check in self.band_checks for finding in check(whole)))
+
     def recent(self) -> CrossSpectra:
         """Averaged over about the last twenty frames."""
         return self._spectra(self._recent + self._fresh, self._recent_frames + self._fresh_frames)
@@ -69,4 +73,4 @@ class SpecimenWatch:
     def _spectra(self, sums: np.ndarray, frames: float) -> CrossSpectra:
         scale = self._factors * (self._scale / (frames or 1))
         cross = (sums[:, 1] + 1j * sums[:, 2]) * (scale * self._factors[0])
-        return CrossSpectra(self._frequency, sums[:, 0] * (scale * self._factors), cross)
+        return CrossSpectra(self.frequency, sums[:, 0] * (scale * self._factors), cross)

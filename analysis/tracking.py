@@ -8,14 +8,14 @@ import numpy as np
 from .events import Event, EventLog
 from .filter_bank import Band
 from .ledger import Ledger
-from .modal_fit import follow, is_good
+from .modal_fit import LEFT, ROUGH, SHAKEN, follow, is_good
 from .model import Mode
 from .short_time import ShortTimeWindows
 
 ACTIVE = 0.5  #: m/s² rms: a base above this is being shaken.
 _QUICK, _SLOW, _DAMPING_MEMORY = 0.7, 8.0, 4.0  # Seconds for which frames, or damping estimates, are remembered.
-_REFERENCE_FITS = 8
-_LOST_AFTER = 15.0
+_REFERENCE_FITS = _DOUBTFUL_GAINS = 8
+_LOST_AFTER, _ABSENT_AFTER = 60.0, 6.0  # Seconds of any shaking, or of shaking at the mode, with no fit.
 
 
 class ModeTracker:
@@ -39,6 +39,7 @@ class ModeTracker:
         self._lines = slice(*np.searchsorted(frequency, np.array([low, high]) * mode.frequency))
         self._x = frequency[self._lines] / mode.frequency - 1
         self._sums = np.zeros((2, 5, max(len(self._x) - 2, 0)), complex)
+        self._state = np.zeros(5)
         self._memory = np.exp(-self._step / np.array([_QUICK, _SLOW]))
 
         self.drop_limit: float | None = None
@@ -52,15 +53,15 @@ class ModeTracker:
         self.good = False
         self.history = Ledger(3, self._step, origin, slots=1024)  #: Fits, and sums of frequency and damping.
         self._first: list[float] = []
-        self._damping_weight = self._unfitted = 0.0
+        self._damping_weight = self._unfitted = self._absent = 0.0
         self._dropped = self._disagreed = 0
 
     def feed(self, spectra: np.ndarray, ends: np.ndarray) -> None:
         if len(self._x) < 16:
             return
         near = np.ascontiguousarray(spectra[..., self._lines])
-        fits = follow(near, self._mix, self._x, self.mode.damping, self._memory, self._sums)
-        fits *= self.mode.frequency, 1, 1, 1, 4 / 3 / self._size**2
+        fits = follow(near, self._mix, self._x, self.mode.damping, self._memory, self._sums, self._state)
+        fits *= self.mode.frequency, 1, 1, 1, 4 / 3 / self._size**2, 1
         known = np.array([self._update(time, *row) for time, row in zip(ends.tolist(), fits.tolist(), strict=True)])
         good = known[:, 3] > 0
         self.history.add(ends[good], known[good][:, [3, 1, 2]])
@@ -68,7 +69,14 @@ class ModeTracker:
             follower.follow(known[:, :3])
 
     def _update(
-        self, time: float, frequency: float, damping: float, gain: float, error: float, base_variance: float
+        self,
+        time: float,
+        frequency: float,
+        damping: float,
+        gain: float,
+        error: float,
+        base_variance: float,
+        verdict: float,
     ) -> tuple[float, float, float, bool]:
         """The time, the frequency and damping to use from then on, and whether they come from this fit."""
         self.good = is_good(damping, error)
@@ -77,16 +85,18 @@ class ModeTracker:
             self._damping_weight = self._damping_weight * math.exp(-self._step / _DAMPING_MEMORY) + weight
             earlier = self.damping or damping
             self.frequency, self.damping = frequency, earlier + (damping - earlier) * weight / self._damping_weight
-            self._unfitted = 0.0
+            self._unfitted = self._absent = 0.0
             if len(self._first) < _REFERENCE_FITS:
                 self._first.append(frequency)
                 self.reference = median(self._first)
             self._check_model(time, frequency, self.damping, gain, error)
         elif base_variance > ACTIVE**2:
             self._unfitted += self._step
+            self._absent += self._step * (verdict >= SHAKEN)
             self._check_lost(time)
-        if error < 0.005:  # A frequency that is falling fast blurs the fit, and must be seen all the same.
-            self._check_drop(time, frequency, error)
+        # A frequency that is falling fast blurs the fit, and must be seen all the same.
+        if error < ROUGH or verdict == LEFT:
+            self._check_drop(time, None if verdict == LEFT else frequency, error)
         return time, self.frequency or self.mode.frequency, self.damping or self.mode.damping, self.good
 
     def _report(self, time: float, kind: str, message: str) -> None:
@@ -94,19 +104,21 @@ class ModeTracker:
         if not self._log.has(kind, self.mode.name):
             self._log.report(Event(time, kind, message, level, self.mode.name))
 
-    def _check_drop(self, time: float, frequency: float, error: float) -> None:
+    def _check_drop(self, time: float, frequency: float | None, error: float) -> None:
+        """With no `frequency`, the mode has left the lines searched."""
         reference = self.reference
         if not (self.drop_limit and reference):
             return
-        drop = 1 - frequency / reference
-        self._dropped = self._dropped + 1 if drop - 2 * error > self.drop_limit else 0
-        # A second fit confirms it, unless frames are so long that waiting would be late.
-        if self._dropped >= (2 if self._step < 1 else 1):
+        passed = frequency is None or 1 - frequency / reference - 2 * error > self.drop_limit
+        self._dropped = self._dropped + 1 if passed else 0
+        # A second frame confirms it, unless frames are so long that waiting would be late.
+        if self._dropped >= (2 if self._step < 1 else 1) + (frequency is None):
+            fall = f"{100 * (1 - frequency / reference):.1f} % to {frequency:.5g} Hz" if frequency else "out of sight"
             self._report(
                 time,
                 "frequency_drop",
-                f"Mode '{self.mode.name}' has dropped {100 * drop:.1f} %, from {reference:.5g} Hz at the start to "
-                f"{frequency:.5g} Hz, past the limit of {100 * self.drop_limit:g} %: it has probably cracked.",
+                f"Mode '{self.mode.name}', at {reference:.5g} Hz at the start, has dropped {fall}, past the limit of "
+                f"{100 * self.drop_limit:g} %: the specimen has probably cracked.",
             )
 
     def _check_model(self, time: float, frequency: float, damping: float, gain: float, error: float) -> None:
@@ -119,6 +131,7 @@ class ModeTracker:
                 f"{self.band.high:.4g} Hz), so stress is read too low. Correct its frequency or widen the band.",
             )
         if not self.drives_base_route:
+            self._check_gain(time, gain)
             return
         differs = (
             abs(frequency / mode.frequency - 1) > 0.01 + 2 * error
@@ -136,12 +149,34 @@ class ModeTracker:
                 'input = "response".',
             )
 
+    def _check_gain(self, time: float, gain: float) -> None:
+        """A slip of a factor of ten shows here even if nothing is excited below the mode."""
+        factor = gain / abs(self.mode.participation)
+        self._disagreed = self._disagreed + 1 if self.mode.participation_given and not 0.25 < factor < 4 else 0
+        if self._disagreed == _DOUBTFUL_GAINS:
+            self._report(
+                time,
+                "modal_gain",
+                f"Mode '{self.mode.name}' responds {factor:.2g} times as much as the setup's participation and shape "
+                "say. Check the sensors' sensitivities and units, the shape, and the participation.",
+            )
+
     def _check_lost(self, time: float) -> None:
-        if self.drop_limit and self._unfitted > max(_LOST_AFTER, 6 * self._step):
+        name, expected = self.mode.name, self.frequency or self.mode.frequency
+        if self._log.has("frequency_drop", name):
+            return
+        if self._absent > max(_ABSENT_AFTER, 8 * self._step):
+            self._report(
+                time,
+                "model_mismatch" if self.drives_base_route else "no_modal_fit",
+                f"The base is shaken around {expected:.5g} Hz, but mode '{name}' cannot be found there. Check the "
+                "setup's frequency (`shakerlife init --from` measures it), the sensors, and whether the specimen has "
+                "broken.",
+            )
+        elif self.drop_limit and self._unfitted > max(_LOST_AFTER, 8 * self._step) and self._absent < _ABSENT_AFTER / 2:
             self._report(
                 time,
                 "no_modal_fit",
-                f"Mode '{self.mode.name}' cannot be identified near {self.mode.frequency:g} Hz, so the frequency-drop "
-                "limit is not being watched. Tracking needs excitation across the resonance, not one fixed sine; "
-                "otherwise check the sensors, the setup's frequency, and whether the specimen has broken.",
+                f"The shaking does not spread across mode '{name}' at {expected:.5g} Hz, so the mode cannot be tracked "
+                "and the frequency-drop limit is not being watched. That takes noise or a sweep, not one fixed sine.",
             )

@@ -11,6 +11,7 @@ from .hotspot import HotspotDamage
 from .levels import Levels
 from .modal_filters import HIGHEST, Resonator, double_integral, intrusion, mode_band, tabulated, unmixing
 from .model import Hotspot, Mode, Model
+from .plausibility import BandCheck
 from .routes import FilteredRoute, Route, SampledRoute
 from .specimen import SpecimenWatch
 from .tracking import ModeTracker
@@ -36,6 +37,20 @@ class Wiring:
             elif hotspot.channel:
                 self._from_channel(hotspot, model.column(hotspot.channel))
         self.damages = {hotspot.name: self._damages[hotspot.name] for hotspot in model.hotspots}
+
+    def standing_warnings(self) -> list[Event]:
+        """Those that hold for the run as a whole, and may pass as it goes on."""
+        findings = self.watched.watch.standing_findings() if self.watched and self.watched.watch else []
+        for route in self.routes:
+            if isinstance(route, FilteredRoute) and (share := route.ends.unseen_share()):
+                histories = [history for _, history in route.histories]
+                message = (
+                    f"About {100 * share:.0f} % of the vibration came so near the start, the end or a gap that it "
+                    "could not be filtered, and its damage is left out. Record more signal before and after it."
+                )
+                names = [name for name, damage in self.damages.items() if damage.history in histories]
+                findings += [("unseen_ends", name, message) for name in names]
+        return [Event(self._origin, kind, message, "warning", name) for kind, name, message in findings]
 
     def _from_response(self, hotspots: list[Hotspot]) -> None:
         model, rate = self._model, self._rate
@@ -128,8 +143,9 @@ class Wiring:
     def _bank(self, modes: list[Mode], bands: list[Band]) -> FilterBank:
         """True peaks need ten samples to a cycle of a mode, and four at the top of its band."""
         fastest, reach = max(mode.frequency for mode in modes), max(band.reach for band in bands)
+        top = max(band.top for band in bands)
         output_rate = max(10 * fastest, *(4 * band.high for band in bands))
-        return FilterBank(self._rate, output_rate, max(1.5 * fastest, *(band.top for band in bands)), reach, reach)
+        return FilterBank(self._rate, output_rate, top, reach, reach, seen=max(2 * top, 1.5 * fastest))
 
     def _add(self, route: FilteredRoute) -> FilteredRoute:
         self.routes.append(route)
@@ -143,7 +159,8 @@ class Wiring:
     def _connect(self, route: FilteredRoute, hotspots: list[Hotspot], modes: list[Mode], bands: list[Band]) -> None:
         """The route's outputs are the coordinates of `modes`."""
         assert self.watched and self.watched.watch
-        self.watched.watch.bands += zip(modes, bands, strict=True)
+        watch = self.watched.watch
+        watch.band_checks += [BandCheck(watch.frequency, mode, band) for mode, band in zip(modes, bands, strict=True)]
         for hotspot in hotspots:
             stresses = np.array([hotspot.stress.get(mode.name, (0.0,) * 6) for mode in modes])
             shares = _expected_shares(stresses, modes)
@@ -173,7 +190,7 @@ class Wiring:
     def _attach(
         self, hotspot: Hotspot, history: History, scale: float, columns: list[int], multiaxial: bool = False
     ) -> None:
-        inputs = [*(self._model.sensors[column].name for column in columns), *hotspot.stress]
+        inputs = [*(self._model.sensors[column].name for column in columns), *hotspot.stress, hotspot.name]
         self._damages[hotspot.name] = HotspotDamage(
             hotspot, history, scale * hotspot.concentration, inputs, multiaxial, self._model, self._log
         )

@@ -5,6 +5,8 @@ from math import gamma
 
 import numpy as np
 import pytest
+import rainflow
+import scipy.signal
 
 from shakerlife.hardware_sim import SCENARIOS, Fault, Mode, Random, Rig, Sweep
 
@@ -113,7 +115,8 @@ def test_a_dead_response_leaves_the_base_route_running(model_of, analysed):
 )
 def test_no_false_alarm(model_of, analysed, scenario):
     samples = Rig(scenario, 3).generate(round(40 * scenario.sample_rate)).samples
-    result = analysed(model_of(scenario), samples, scenario.sample_rate).result()
+    limit = {} if scenario.name == "sine" else {"[sn_curve]": "[limits]\nfrequency_drop = 0.02\n[sn_curve]"}
+    result = analysed(model_of(scenario, limit), samples, scenario.sample_rate).result()
     assert not result.events
     assert min(hotspot.test_time for hotspot in result.hotspots.values()) > 38
 
@@ -159,7 +162,7 @@ def test_a_rounded_sine_or_noise_is_not_taken_for_clipping(model_of, analysed, g
 )
 def test_a_wiring_or_calibration_mistake_is_warned_of(model_of, analysed, name, kind):
     result = analysed(model_of(SCENARIOS[name]), Rig(SCENARIOS[name]).generate(20 * RATE).samples).result()
-    assert found(result) == [(kind, "tip")]
+    assert [each for each in found(result) if each[0] != "no_modal_fit"] == [(kind, "tip")]
     assert all(each.caveats for each in result.hotspots["notch"].estimates.values())
 
 
@@ -171,7 +174,10 @@ def test_swapped_columns_are_noticed_under_narrow_excitation(model_of, analysed,
 
 def test_a_response_unrelated_to_the_base_is_warned_of(model_of, analysed, clean):
     samples = np.column_stack([clean[:, 0], clean[::-1, 1]])
-    assert found(analysed(model_of(STEADY), samples).result()) == [("incoherent", "tip")]
+    assert set(found(analysed(model_of(STEADY), samples).result())) == {
+        ("incoherent", "tip"),
+        ("no_modal_fit", "bending"),
+    }
 
 
 def test_stress_above_the_ultimate_is_one_warning(model_of, analysed):
@@ -185,3 +191,58 @@ def test_shaking_below_the_band_is_not_silently_left_out(model_of, analysed):
     scenario = replace(STEADY, excitation=Random.flat(20.0, 120.0, 0.1))
     result = analysed(model_of(scenario), Rig(scenario).generate(10 * RATE).samples).result()
     assert found(result) == [("outside_band", "bending")]
+
+
+@pytest.mark.parametrize(
+    ("band", "excitation"),
+    [((700.0, 850.0), Random.flat(400.0, 1200.0, 0.01)), (None, Random.flat(2400.0, 9000.0, 0.005))],
+)
+def test_a_band_that_cuts_off_stress_on_either_side_is_warned_of(model_of, analysed, band, excitation):
+    scenario = replace(STEADY, modes=(Mode("bending", 775.0, 0.02, {"tip": 1.0}, band=band),), excitation=excitation)
+    result = analysed(model_of(scenario), Rig(scenario).generate(5 * RATE).samples).result()
+    assert found(result) == [("outside_band", "bending")]
+
+
+@pytest.mark.parametrize("channel", ["base", "tip"])
+@pytest.mark.parametrize("floor", ["hum", "drift"])
+def test_a_dead_sensor_may_carry_hum_or_drift(model_of, analysed, clean, channel, floor):
+    samples, column = clean.copy(), int(channel == "tip")
+    slow = scipy.signal.lfilter([1], [1, -0.999], np.random.default_rng(0).normal(size=20 * RATE))
+    left = np.sin(2 * np.pi * 50 * np.arange(20 * RATE) / RATE) if floor == "hum" else slow / slow.std()
+    samples[10 * RATE :, column] = 0.01 * clean[:, column].std() * left
+    result = analysed(model_of(STEADY), samples).result()
+    assert found(result) == [("dead_channel", channel)]
+    assert result.hotspots["notch"].test_time == pytest.approx(10, abs=0.3)
+
+
+def test_a_sensor_that_saturates_before_noise_is_added_is_clipping(model_of, analysed, clean):
+    limit = 2 * clean[:, 1].std()
+    samples = np.clip(clean, -limit, limit) + 0.005 * np.random.default_rng(0).normal(size=clean.shape)
+    assert found(analysed(model_of(STEADY, ranges=[50.0, 500.0]), samples).result()) == [("clipping", "tip")]
+
+
+def test_a_factor_of_ten_is_noticed_under_narrow_excitation(model_of, analysed, clean):
+    result = analysed(model_of(STEADY), clean * [1, 0.1]).result()
+    assert found(result) == [("modal_gain", "bending")]
+    assert result.hotspots["notch"].best.caveats
+
+
+def shock(at):
+    """Two seconds around a 1 ms pulse, and the true rainflow damage, from SciPy's solution of the mode's equation."""
+    t, omega = np.arange(2 * RATE) / RATE, 2 * np.pi * 100
+    base = 500 * np.exp(-(((t - at) / 0.001) ** 2))
+    _, q, state = scipy.signal.lsim(([[0, 1], [-(omega**2), -0.04 * omega]], [[0], [-1]], [[1, 0]], [[0]]), base, t)
+    tip = -(omega**2) * q - 0.04 * omega * state[:, 1]
+    stress = q * np.sqrt(22.6875e12)
+    damage = sum(count * (size / 2) ** 5.9 for size, count in rainflow.count_cycles(stress)) / 4.04e18
+    return np.column_stack([base, tip]) / 9.80665, damage
+
+
+@pytest.mark.parametrize("route", [{}, FROM_BASE], ids=["response", "base"])
+def test_a_shock_at_the_start_is_counted_and_one_at_the_end_is_warned_of(model_of, analysed, route):
+    model = model_of(STEADY, route | {"775.0": "100.0", "0.003": "0.02\nband = [8, 1000]"})
+    samples, damage = shock(at=0.2)
+    early = analysed(model, samples).result()
+    assert early.hotspots["notch"].best.damage == pytest.approx(damage, rel=0.05)
+    assert not early.events
+    assert ("unseen_ends", "notch") in found(analysed(model, shock(at=1.8)[0]).result())

@@ -6,7 +6,7 @@ import pytest
 from shakerlife.analysis import Analysis
 from shakerlife.analysis.identification import find_resonances
 from shakerlife.analysis.views import VIEWS
-from shakerlife.hardware_sim import SCENARIOS, Mode, Rig
+from shakerlife.hardware_sim import SCENARIOS, Mode, Random, Rig, Sine, Sweep
 
 STEADY = replace(SCENARIOS["stationary"], softening=False)
 LIMIT = {"[sn_curve]": "[limits]\nfrequency_drop = 0.02\n[sn_curve]"}
@@ -97,7 +97,7 @@ def test_an_hour_of_steady_signal_raises_no_event(model_of, name):
 
 def test_a_fixed_sine_identifies_nothing_and_says_that_the_limit_is_blind(model_of, analysed):
     scenario = SCENARIOS["sine"]
-    result = analysed(model_of(scenario, LIMIT), Rig(scenario).generate(60 * 25600).samples).result()
+    result = analysed(model_of(scenario, LIMIT), Rig(scenario).generate(65 * 25600).samples).result()
     assert result.modes["bending"].frequency is None
     assert kinds(result) == ["no_modal_fit"]
 
@@ -134,3 +134,29 @@ def test_resonances_are_found_with_no_model():
     found = [(each.frequency, each.damping, each.gain) for each in find_resonances(base, tip, 25600.0)]
     assert np.array(found) == pytest.approx(np.array([(400, 0.005, 1.2), (800, 0.004, 0.42)]), rel=0.02)
     assert find_resonances(base, 3 * base, 25600.0) == find_resonances(base, tip[::-1], 25600.0) == []
+
+
+@pytest.mark.parametrize("drop", [0.28, 0.5])
+def test_a_drop_beyond_the_lines_searched_is_a_failure_too(model_of, analysed, drop):
+    whole = replace(STEADY, excitation=Random.flat(500.0, 1500.0, 0.005))
+    cracked = replace(whole, modes=(Mode("bending", 775 * (1 - drop), 0.003, {"tip": 1.0}),))
+    samples = np.concatenate([Rig(each, 1).generate(15 * 25600).samples for each in (whole, cracked)])
+    assert 15 < analysed(model_of(whole, LIMIT), samples).result().failure.time < 19.5
+
+
+@pytest.mark.parametrize(
+    "afterwards", [Sine(775.0, 0.0), Sine(700.0, 1.0), Sweep(900, 2000, 1.0, 20), Sweep(300, 700, 1.0, 20)]
+)
+@pytest.mark.parametrize("noise", [0.002, 0.02])
+def test_noise_after_the_shaker_stops_or_moves_on_is_not_fitted(model_of, analysed, afterwards, noise):
+    parts = [Rig(each, 1).generate(20 * 25600).samples for each in (STEADY, replace(STEADY, excitation=afterwards))]
+    samples = np.concatenate(parts) + noise * np.random.default_rng(0).normal(size=(40 * 25600, 2))
+    result = analysed(model_of(STEADY, LIMIT | {'"response"\nstress': '"base"\nstress'}), samples).result()
+    assert set(kinds(result)) <= {"no_modal_fit"}
+    assert result.modes["bending"].frequency == pytest.approx(775, rel=0.002)
+
+
+def test_a_frequency_typed_far_wrong_is_a_mismatch_on_the_base_route(model_of, analysed):
+    scenario = replace(STEADY, excitation=Random.flat(400.0, 1500.0, 0.005))
+    model = model_of(scenario, typed(1100, 0.003) | {'"response"\nstress': '"base"\nstress'})
+    assert kinds(analysed(model, Rig(scenario).generate(10 * 25600).samples).result()) == ["model_mismatch"]
