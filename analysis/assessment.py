@@ -13,26 +13,25 @@ from .results import Estimate, HotspotResult, Statistics
 from .spectral import NotApplicable, Spectrum
 
 
-def correlation_time(spectrum: Spectrum, longest: float) -> float:
-    """∫G² df / (∫G df)², over which the power stays alike: 1/(ξω) for one mode. It is held under `longest`."""
+def correlation_time(spectrum: Spectrum) -> float:
+    """∫G² df / (∫G df)², over which the power stays alike: 1/(ξω) for one mode.
+
+    A steady sine's has no end, so it is held under a quarter of the time that one line of the spectrum stands for.
+    """
+    step = float(spectrum.frequency[1])
     if not spectrum.has_cycles:
-        return longest
-    own = float(np.sum(spectrum.shares[1:] ** 2) / spectrum.frequency[1] / spectrum.shares[1:].sum() ** 2)
-    return max(min(own, longest), 2 / spectrum.zero_crossing_rate)
+        return 0.25 / step
+    own = float(np.sum(spectrum.shares[1:] ** 2) / step / spectrum.shares[1:].sum() ** 2)
+    return max(min(own, 0.25 / step), 2 / spectrum.zero_crossing_rate)
 
 
-def statistics(levels: Levels, rms: float, spectrum: Spectrum, memory: float) -> Statistics:
+def statistics(levels: Levels, rms: float, spectrum: Spectrum) -> Statistics:
     bandwidth = spectrum.epsilon if spectrum.has_cycles else None
-    return Statistics(rms, levels.totals()[1], bandwidth, levels.run_test(memory))
+    return Statistics(rms, levels.totals()[1], bandwidth, levels.run_test(correlation_time(spectrum)))
 
 
-def stress_memory(damage: HotspotDamage, spectrum: Spectrum) -> float:
-    """A steady sine has no end to its correlation; a segment's length stands for the longest that matters."""
-    return correlation_time(spectrum, damage.history.spectrum.size / damage.history.rate / 4)
-
-
-def shortest_batch(damage: HotspotDamage, spectrum: Spectrum) -> float:
-    return 5 * stress_memory(damage, spectrum)
+def shortest_batch(spectrum: Spectrum) -> float:
+    return 5 * correlation_time(spectrum)
 
 
 def _estimate(rate: float | None, factors: Factors, time: float, critical: float, notes: tuple[str, ...]) -> Estimate:
@@ -49,7 +48,7 @@ def _estimate(rate: float | None, factors: Factors, time: float, critical: float
 def assess(damage: HotspotDamage, raised: set[tuple[str, str]]) -> tuple[HotspotResult, list[Event]]:
     """The hotspot's figures, and the warnings that hold for its whole run. `raised` holds kinds and channels."""
     hotspot, history, spectrum = damage.hotspot, damage.history, damage.spectrum()
-    time, batch = history.levels.duration, shortest_batch(damage, spectrum)
+    time, batch = history.levels.duration, shortest_batch(spectrum)
     rates: dict[str, float | None] = dict.fromkeys(damage.methods)
     refusals: dict[str, tuple[str, ...]] = {}
     for method in damage.methods if history.spectrum.count else ():
@@ -78,12 +77,12 @@ def assess(damage: HotspotDamage, raised: set[tuple[str, str]]) -> tuple[Hotspot
 
 
 def _evidence(damage: HotspotDamage, spectrum: Spectrum, raised: set[tuple[str, str]]) -> Evidence:
-    history, counting, memory = damage.history, damage.hotspot.counting, stress_memory(damage, spectrum)
+    history, counting = damage.history, damage.hotspot.counting
     sampled = not history.refine and spectrum.has_cycles
     relevant = [kind for kind in FAULTS if kind != "model_mismatch" or damage.hotspot.input == "base"]
     return Evidence(
-        statistics=statistics(history.levels, damage.rms(), spectrum, memory),
-        independent_samples=history.levels.duration / memory,
+        statistics=statistics(history.levels, damage.rms(), spectrum),
+        independent_samples=history.levels.duration / correlation_time(spectrum),
         alpha1=spectrum.alpha1,
         slope=damage.slope(),
         one_slope=damage.hotspot.curve.slope is not None,

@@ -29,21 +29,22 @@ class CrossSpectra:
 
 
 @summing_kernel
-def add_products(spectra: np.ndarray, sums: np.ndarray) -> None:
+def add_products(spectra: np.ndarray, first: int, stop: int, sums: np.ndarray) -> None:
     """To `sums` (channels × 3 × lines) add each channel's power and the two parts of its product with the base.
 
-    A Hann window is applied on the way, as the three-line convolution that it is in frequency.
+    `spectra` is channels × frames × real and imaginary parts in turn; frames `first` to `stop` are taken. A Hann window
+    is applied on the way, as the three-line convolution that it is in frequency. It spreads an offset over two lines.
     """
-    lines = sums.shape[2]
-    base = np.zeros((2, lines))
-    for frame in range(spectra.shape[1]):
+    lines = sums.shape[2] - 3
+    windowed = np.empty((len(spectra), 2 * lines), np.float32)
+    for frame in range(first, stop):
         for channel in range(len(spectra)):
-            x, out = spectra[channel, frame], sums[channel]
-            for j in range(2, lines - 1):
-                real = np.float64(x[j].real - 0.5 * (x[j - 1].real + x[j + 1].real))
-                imaginary = np.float64(x[j].imag - 0.5 * (x[j - 1].imag + x[j + 1].imag))
-                if channel == 0:
-                    base[0, j], base[1, j] = real, imaginary
-                out[0, j] += real * real + imaginary * imaginary
-                out[1, j] += real * base[0, j] + imaginary * base[1, j]
-                out[2, j] += imaginary * base[0, j] - real * base[1, j]
+            x, own, base = spectra[channel, frame], windowed[channel], windowed[0]
+            for j in range(2 * lines):
+                own[j] = x[j + 4] - np.float32(0.5) * (x[j + 2] + x[j + 6])
+            power, along, across = sums[channel, 0, 2:], sums[channel, 1, 2:], sums[channel, 2, 2:]
+            for j in range(lines):
+                real, imaginary = np.float64(own[2 * j]), np.float64(own[2 * j + 1])
+                power[j] += real * real + imaginary * imaginary
+                along[j] += real * base[2 * j] + imaginary * base[2 * j + 1]
+                across[j] += imaginary * base[2 * j] - real * base[2 * j + 1]

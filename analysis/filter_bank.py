@@ -7,6 +7,7 @@ import numpy as np
 import scipy.fft
 from scipy.special import erf
 
+from .compiled import kernel
 from .framing import Framer
 
 _LONGEST_FRAME = 2**23
@@ -43,12 +44,22 @@ class Filtered:
     ends: np.ndarray
 
 
+@kernel
+def _mix(spectra: np.ndarray, gains: np.ndarray, lines: int, mixed: np.ndarray) -> None:
+    for output in range(len(gains)):
+        for frame in range(spectra.shape[1]):
+            for channel in range(len(spectra)):
+                out, spectrum, gain = mixed[output, frame], spectra[channel, frame], gains[output, channel]
+                for j in range(lines):
+                    out[j] += spectrum[j] * gain[j]
+
+
 class FilterBank:
     """Outputs that are sums of filtered inputs, at the lowest power-of-two multiple of `rate` over `output_rate`.
 
     An output sample needs the input from `past` seconds before to `future` seconds after it. Where a stretch of
     input lacks that, at its two ends, there is no output: start-up transients are never passed on. Nothing above
-    `top` Hz passes, but the input's spectra are handed on up to `seen` Hz.
+    `top` Hz passes, but `frequency` goes on up to `seen` Hz, for those who look at the input's spectra.
     """
 
     def __init__(
@@ -88,7 +99,7 @@ class FilterBank:
         frames = self._framer.feed(rows)
         if frames is None:
             return None
-        spectra = np.asarray(scipy.fft.rfft(frames))[..., : len(self.frequency)]
+        spectra = np.asarray(scipy.fft.rfft(frames))
         ends = self._start + (position + self.size + self.hop * np.arange(frames.shape[1])) / self.rate
         return Filtered(self._output(spectra, self.hop), spectra, ends)
 
@@ -98,14 +109,12 @@ class FilterBank:
         if rest is None or valid * self._ratio < 1:
             return None
         padded = np.pad(rest, ((0, 0), (0, self.size - rest.shape[1])), mode="edge")
-        return self._output(np.asarray(scipy.fft.rfft(padded[:, None]))[..., : len(self.frequency)], valid)
+        return self._output(np.asarray(scipy.fft.rfft(padded[:, None])), valid)
 
     def _output(self, spectra: np.ndarray, valid: int) -> np.ndarray:
         size, first = round(self.size * self._ratio), round(self.past * self._ratio)
         lines = min(self._passed, size // 2 + 1)
         mixed = np.zeros((len(self._gains), spectra.shape[1], size // 2 + 1), np.complex64)
-        for out, gains in zip(mixed, self._gains, strict=True):
-            for spectrum, gain in zip(spectra, gains, strict=True):
-                out[:, :lines] += spectrum[:, :lines] * gain[:lines]
+        _mix(spectra, self._gains, lines, mixed)
         kept = np.asarray(scipy.fft.irfft(mixed, size))[..., first : first + int(valid * self._ratio)]
         return kept.reshape(len(mixed), kept.shape[1] * kept.shape[2])

@@ -56,7 +56,9 @@ class History:
         self._residue: Residue = residue
         self.listeners: list[Listener] = []
         self.levels = Levels(rate, origin)
-        self.spectrum = RunningSpectrum(rate, *segment_shape(rate, modes), top, origin)
+        self._thinning = 2 if top < 0.255 * rate else 1  # The PSD can do without the samples that true peaks need.
+        spectral_rate = rate / self._thinning
+        self.spectrum = RunningSpectrum(spectral_rate, *segment_shape(spectral_rate, modes), top, origin)
         self.windows = ShortTimeWindows(rate, modes[0].frequency, modes[0].damping) if modes else None
         self.multiaxial_energy = 0.0
         self._matrix: GrowingMatrix | None = None
@@ -124,7 +126,7 @@ class History:
             listener.add_peaks(peaks, turns)
         self._add_cycles(self.levels.tick_times(self._start, places), cycles)
         self._add_windows(rows[0])
-        self._add_spectra(self.spectrum.cut(rows))
+        self._add_spectra(self.spectrum.cut(rows[:, :: self._thinning]))
 
     def _add_cycles(self, times: np.ndarray, cycles: Cycles) -> None:
         if len(cycles) and self._matrix:

@@ -56,7 +56,7 @@ class Levels:
 
     def __init__(self, rate: float, origin: float) -> None:
         self.rate = rate
-        self.tick = int(np.clip(round(rate * 0.05), 16, 4096))
+        self.tick = 2 * int(np.clip(round(rate * 0.025), 8, 2048))
         self.ledger = Ledger(5, self.tick / rate, origin)
         self._recent = Recent(4096)
         self._offset: float | None = None

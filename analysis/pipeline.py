@@ -5,7 +5,7 @@ from copy import deepcopy
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .assessment import assess, correlation_time, statistics
+from .assessment import assess, statistics
 from .estimators import life_of
 from .events import Event, EventLog
 from .framing import Recent
@@ -17,7 +17,7 @@ from .results import Failure, ModeResult, Result, Statistics
 from .spectral import Spectrum
 from .wiring import Wiring
 
-_PIECE = 2**19  # Samples handled at once, whatever the caller's block.
+_PIECE = 2**20  # Samples handled at once, whatever the caller's block.
 
 
 class Analysis:
@@ -100,7 +100,7 @@ class Analysis:
         whole = route.watch.whole()
         spectrum = Spectrum(whole.frequency, whole.auto[0])
         rms = abs(self.model.sensors[route.columns[0]].factor) * route.base_levels.totals()[0] ** 0.5
-        return statistics(route.base_levels, rms, spectrum, correlation_time(spectrum, 0.25 / whole.frequency[1]))
+        return statistics(route.base_levels, rms, spectrum)
 
     def _failure(self, events: list[Event]) -> Failure | None:
         drop = next((event for event in events if event.kind == "frequency_drop"), None)

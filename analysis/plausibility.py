@@ -68,7 +68,7 @@ def _check_rigid_motion(spectra: CrossSpectra, row: int, names: list[str], modes
     advice = "upside down (negate its sensitivity)" if ratio < 0 else "check both against their calibration sheets"
     message = (
         f"Near {at:.0f} Hz, below the first mode, the transmissibility from '{names[0]}' to '{names[row]}' is "
-        f"{np.median(measured.real):+.3g} and should be close to +1. Probably a wrong {cause} {advice}."
+        f"{np.median(np.real(measured)):+.3g} and should be close to +1. Probably a wrong {cause} {advice}."
     )
     yield kind, names[row], message
 

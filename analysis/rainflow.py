@@ -114,9 +114,9 @@ def _sweep(reversals: np.ndarray, ranges: np.ndarray, means: np.ndarray) -> tupl
         n += np.uint64(closes & (inner > 0))
         kept += np.uint64(not (closes | closed))
         b, c, before, inner, closed = c, d, inner, after, closes
-    left = np.int64(kept) + (not closed)
+    left = int(np.int64(kept)) + (not closed)
     reversals[kept], reversals[left] = b, c
-    return left + 1, np.int64(n)
+    return left + 1, int(np.int64(n))
 
 
 @kernel

@@ -31,12 +31,12 @@ class SpecimenWatch:
     def feed(self, spectra: np.ndarray, ends: np.ndarray) -> None:
         for tracker in self.trackers:
             tracker.feed(spectra, ends)
-        while len(ends):
-            taken = min(_FRAMES_PER_CHECK - self._fresh_frames, len(ends))
-            self._since, self._until = self._since if self._fresh_frames else ends[0], ends[taken - 1]
-            add_products(np.ascontiguousarray(spectra[:, :taken]), self._fresh)
-            self._fresh_frames += taken
-            spectra, ends = spectra[:, taken:], ends[taken:]
+        stop = 0
+        while stop < len(ends):
+            first, stop = stop, min(stop + _FRAMES_PER_CHECK - self._fresh_frames, len(ends))
+            self._since, self._until = self._since if self._fresh_frames else ends[first], ends[stop - 1]
+            add_products(spectra.view(np.float32), first, stop, self._fresh)
+            self._fresh_frames += stop - first
             if self._fresh_frames == _FRAMES_PER_CHECK:
                 done = self._total_frames // _FRAMES_PER_CHECK
                 self.close_frames(check=done < _EAGER_CHECKS or done % _THEN_EVERY == 0)

@@ -99,7 +99,7 @@ def traces(analysis: Analysis, hotspot: str) -> list[Trace]:
 def convergence(analysis: Analysis, hotspot: str) -> dict[str, Convergence]:
     damage = analysis.wiring.damages[hotspot]
     spectrum, ledger = damage.spectrum(), damage.history.levels.ledger
-    batch, counted = shortest_batch(damage, spectrum), np.cumsum(ledger.sums[:, 0]) / damage.history.rate
+    batch, counted = shortest_batch(spectrum), np.cumsum(ledger.sums[:, 0]) / damage.history.rate
 
     def curve(name: str, series: Series, time: np.ndarray, rate: np.ndarray) -> Convergence:
         if not len(time):

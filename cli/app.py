@@ -3,6 +3,8 @@
 Commands import what they need when they run, so that `--help` is quick.
 """
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -52,6 +54,9 @@ def _start(
 def main() -> None:
     # The matrices here are small: a pool of BLAS threads would only spin beside the acquisition.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and no garbage: sweeping them, as they come and again at exit, took half a second.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # A Windows code page lacks some of the symbols.

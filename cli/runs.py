@@ -102,6 +102,8 @@ def replay(
     from .watching import Outputs, see_through
 
     loaded, outputs, view = _setup(setup), Outputs(json, report, export), _view(headless or json)
+    if not file.is_file():
+        raise ValueError(f"{file}: there is no such file. Check its name and folder.")
     reading = {"sample_rate": sample_rate, "decimal": decimal, "estimates": tuple(estimate or ())}
     run = FileRun(file, loaded, speed=speed, start=start, duration=duration, seekable=view == "window", **reading)
     see_through(run, outputs, view)

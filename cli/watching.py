@@ -1,9 +1,8 @@
 """Sees a run through in the terminal or the window, and delivers what it found."""
 
-import signal
+import math
+import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -12,9 +11,8 @@ import typer
 
 from ..monitor.document import result_document
 from ..monitor.run import Run, State
+from ..monitor.stop_signals import on_stop_signals
 from .output import console, print_json, progress_bar
-
-_STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
 
 
 @dataclass(frozen=True)
@@ -43,8 +41,10 @@ def see_through(run: Run, outputs: Outputs, view: Literal["window", "live", "pro
             from .display import open_window
 
             open_window(run)
+            if run.setup is None and not (outputs.report or outputs.export):
+                return  # The file held no setup, and the window led to its editor instead.
         else:
-            with _stopping_on_signals(run):
+            with on_stop_signals(run.stop):
                 run.start()
                 (_show_live if view == "live" else show_progress)(run)
         run.close()
@@ -56,20 +56,12 @@ def see_through(run: Run, outputs: Outputs, view: Literal["window", "live", "pro
         raise typer.Exit(1)
 
 
-@contextmanager
-def _stopping_on_signals(run: Run) -> Iterator[None]:
-    """Ctrl-C, a kill or a closed terminal ends the run in order, however often it comes."""
-    before = {number: signal.signal(number, lambda *_: run.stop()) for number in _STOP_SIGNALS}
-    if hasattr(signal, "SIGHUP") and before[signal.SIGHUP] is signal.SIG_IGN:  # Under nohup.
-        signal.signal(signal.SIGHUP, signal.SIG_IGN)
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-
-
 def show_progress(run: Run) -> None:
+    if not sys.stderr.isatty():
+        run.interval = math.inf
+        while not run.wait(0.2):
+            pass
+        return
     run.interval = 0.5
     with progress_bar() as bar:
         task = bar.add_task(run.title, total=None)

@@ -1,7 +1,6 @@
 """Opens the window, and sees to it that whatever ends the process ends the run in order."""
 
 import gc
-import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +9,7 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication
 
 from ..monitor.run import Run, describe
+from ..monitor.stop_signals import on_stop_signals
 from .window import Window
 
 
@@ -60,16 +60,12 @@ def beside_worker_threads() -> Iterator[None]:
 @contextmanager
 def _exiting_on_signals() -> Iterator[None]:
     """Python's handlers run only while Python does, hence the timer. Exiting also ends any dialog that is open."""
-    caught: list[int] = []
-    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
-    numbers = [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) is not signal.SIG_IGN]  # Under nohup.
-    before = {number: signal.signal(number, lambda number, _: caught.append(number)) for number in numbers}
+    caught: list[bool] = []
     timer = QTimer(interval=100)
     timer.timeout.connect(lambda: caught and QApplication.exit(0))
     timer.start()
     try:
-        yield
+        with on_stop_signals(lambda: caught.append(True)):
+            yield
     finally:
         timer.stop()
-        for number, handler in before.items():
-            signal.signal(number, handler)

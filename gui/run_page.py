@@ -11,7 +11,6 @@ from ..monitor import wording
 from ..monitor.demo import DemoRun
 from ..monitor.export import export_tables, prepare_folder
 from ..monitor.file_run import FileRun
-from ..monitor.replaying import seek_target
 from ..monitor.run import Run, Snapshot, State
 from . import dialogs
 from .headline import Headline
@@ -187,7 +186,7 @@ class RunPage(QWidget):
         if snapshot.state in _STATES:
             return _STATES[snapshot.state]
         if isinstance(self.run, FileRun) and snapshot.state is State.RUNNING:
-            return "REPLAYING" if seek_target(self.run) is None else "ANALYSING", "accent"
+            return "REPLAYING" if self.run.target is None else "ANALYSING", "accent"
         if snapshot.state is State.RUNNING and snapshot.message:
             return ("ATTENTION", "warning") if snapshot.position else _STATES[State.STARTING]
         if snapshot.state is State.RUNNING:

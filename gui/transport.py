@@ -7,7 +7,6 @@ from PySide6.QtWidgets import QFrame
 
 from ..monitor import wording
 from ..monitor.file_run import FileRun
-from ..monitor.replaying import playing, seek_target
 from ..monitor.run import Snapshot, State
 from .timeline import Timeline
 from .widgets import STRETCH, Bar, Choice, Label, button, card, column, row
@@ -56,7 +55,7 @@ class Transport(QFrame):
         return self._overview.position == self._overview.length
 
     def toggle(self) -> None:
-        (self.run.pause if playing(self.run) else self.run.play)()
+        (self.run.pause if self.run.playing else self.run.play)()
 
     def skip(self, fraction: float) -> None:
         first, last = self.timeline.times
@@ -64,11 +63,11 @@ class Transport(QFrame):
 
     def present(self, snapshot: Snapshot) -> None:
         self.setEnabled(snapshot.state not in (State.STARTING, State.REFUSED, State.FAILED))
-        self.play.setText("Pause" if playing(self.run) else "Play")
+        self.play.setText("Pause" if self.run.playing else "Play")
         self._show_side()
         if not (snapshot.result and snapshot.length):
             return
-        first, target, timeline = self.run.span[0], seek_target(self.run), self.timeline
+        first, target, timeline = self.run.span[0], self.run.target, self.timeline
         for each in (snapshot, self.survey.snapshot if self.survey else snapshot):
             if "levels" in each.views and each.position >= self._overview.position:
                 self._overview = each
@@ -87,7 +86,7 @@ class Transport(QFrame):
     def _show_side(self) -> None:
         surveying = self.survey is not None and not self.survey.snapshot.state.over
         selected = self.timeline.span is not None
-        busy = self.isEnabled() and not selected and (surveying or seek_target(self.run) is not None)
+        busy = self.isEnabled() and not selected and (surveying or self.run.target is not None)
         self.progress.setVisible(busy)
         self.analyse.setVisible(selected)
         self.whole.setVisible(not busy and self.run.span != WHOLE)
@@ -101,7 +100,7 @@ class Transport(QFrame):
 
     def _cancel(self) -> None:
         self._cancelled = True
-        if seek_target(self.run) is not None:
+        if self.run.target is not None:
             self.run.pause()
             self.run.seek(self.run.snapshot.position)
         if self.survey:

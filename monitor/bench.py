@@ -37,8 +37,6 @@ class Bench:
     def test(self, setup: Setup, record: Path, continues: Path | None = None) -> LiveRun:
         if not self.simulated:
             return LiveRun(setup, record, server=self.server, continues=continues)
-        if continues and not stopped_test(continues)[1]:
-            raise ValueError(f"{continues} is a real test, and simulated samples would spoil it. Choose its hardware.")
         run = DemoRun(_PRACTICE, setup=setup, record=record, continues=continues)
         run.title = f"Simulated chassis: {record.name}"
         return run
@@ -46,7 +44,7 @@ class Bench:
 
 def origin(run: LiveRun) -> tuple[Bench, Path | None]:
     """Where a run was to take place, and the recording that it was to continue."""
-    return Bench(run.server, isinstance(run, DemoRun)), Path(run._continues) if run._continues else None
+    return Bench(run.server, isinstance(run, DemoRun)), Path(run.continues) if run.continues else None
 
 
 def stopped_test(path: Path) -> tuple[str, bool]:
@@ -54,7 +52,7 @@ def stopped_test(path: Path) -> tuple[str, bool]:
     with open_file(path) as file:
         if not file.setup_text:
             raise ValueError(f"{path} is not a Shakerlife recording. Choose the file that the stopped test wrote.")
-        return file.setup_text, "simulated" in str(file.metadata.get("device", "")).lower()
+        return file.setup_text, file.simulated
 
 
 @dataclass(frozen=True)
@@ -86,9 +84,9 @@ class Check:
         self.run.watch(None, ["traces"])
 
     def levels(self) -> dict[str, Level]:
-        analysis, found = self.run._analysis, {}
+        model, found = self.run.model, {}
         traces = self.run.snapshot.views.get("traces", ())
-        for sensor, trace in zip(analysis.model.sensors if analysis else (), traces, strict=False):
+        for sensor, trace in zip(model.sensors if model else (), traces, strict=False):
             if trace.role != "hotspot" and len(x := trace.samples[np.isfinite(trace.samples)] / sensor.factor):
                 found[sensor.name] = Level(float(x.std()), float(np.abs(x).max()), sensor.range)
         return found

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..hardware_sim import SCENARIOS, Rig, Scenario, virtual_chassis
 from ..hardware_sim.scenario import FULL_SCALE
-from ..recordings import Channel, Recorder
+from ..recordings import Channel, Recorder, open_file
 from .live_run import LiveRun
 from .setup import Setup, parse_setup
 from .setup.section import nearest
@@ -40,6 +40,10 @@ class DemoRun(LiveRun):
     ) -> None:
         self.scenario, self.seed, self.speed = find_scenario(scenario), seed, speed
         setup = setup or parse_setup(self.scenario.setup_text(), f"scenario {self.scenario.name}")
+        if earlier := options.get("continues"):
+            with open_file(earlier) as file:
+                if not file.simulated:
+                    raise ValueError(f"{earlier} is a real test, and simulated samples would spoil it. Use its device.")
         self._scratch = None if record else tempfile.TemporaryDirectory(prefix="shakerlife-")
         path = Path(self._scratch.name, "demo.h5") if self._scratch else record
         super().__init__(setup.with_estimates(estimates), path or "", **options)

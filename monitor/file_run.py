@@ -47,12 +47,17 @@ class FileRun(Run):
         self.reading: dict[str, Any] = {"sample_rate": sample_rate, "decimal": decimal, "estimates": estimates}
         self._seekable, self._keeps_checkpoints, self._tap = seekable, seekable, tap
         self._paused = False
-        self._target: float | None = None
+        self.target: float | None = None  #: The time that a seek in progress is heading for.
         self._command = threading.Event()
         self._checkpoints: dict[int, Analysis] = {}
         self._ended: Analysis | None = None
-        self._notes: list[Event] = []
+        self.notes: list[Event] = []
         self._first = self._last = 0
+
+    @property
+    def playing(self) -> bool:
+        """A paused run is running too while it seeks, so its state does not tell."""
+        return not self._paused and not self.snapshot.state.over
 
     def pause(self) -> None:
         self._paused = True
@@ -60,14 +65,14 @@ class FileRun(Run):
 
     def play(self) -> None:
         """Go on; from the beginning, if the end has been reached."""
-        if self._state is State.FINISHED and self._target is None:
-            self._target = 0.0
+        if self._state is State.FINISHED and self.target is None:
+            self.target = 0.0
         self._paused = False
         self._command.set()
 
     def seek(self, seconds: float) -> None:
         """Go to a time in the file, at full speed. The figures there are those of a run straight to it."""
-        self._target = seconds
+        self.target = seconds
         self._command.set()
 
     def stop(self) -> None:
@@ -76,7 +81,7 @@ class FileRun(Run):
 
     def note(self, text: str) -> None:
         """The note is shown and reported, but the file is never changed."""
-        self._notes.append(Event(self.snapshot.position, "note", text, "note"))
+        self.notes.append(Event(self.snapshot.position, "note", text, "note"))
         self.watch(*self._wanted)
 
     def survey(self) -> "FileRun":
@@ -119,13 +124,13 @@ class FileRun(Run):
 
     def _advance(self, source: FileSource) -> None:
         """Carry out a seek, then play unless paused, until there is another command."""
-        if (target := self._target) is not None:
+        if (target := self.target) is not None:
             frame = min(max(round(target * source.sample_rate), self._first), self._last)
             self._rewind(source, frame)
             self._feed(source, frame, paced=False)
             if self._command.is_set():
                 return
-            self._target = None if self._target == target else self._target
+            self.target = None if self.target == target else self.target
         if not self._paused:
             self._feed(source, self._last, paced=True)
 
@@ -177,7 +182,7 @@ class FileRun(Run):
         assert self.source
         start, now = self._first / analysis.sample_rate, analysis.position / analysis.sample_rate
         until = math.inf if analysis.position == self.source.frames else now
-        events = self.source.events(start, until) + [note for note in self._notes if note.time <= now]
+        events = self.source.events(start, until) + [note for note in self.notes if note.time <= now]
         if self._stop.is_set() and analysis.position < self._last:
             events.append(
                 Event(now, "stopped", "Reading was stopped here; the figures leave out the rest of the file.")

@@ -55,7 +55,8 @@ class FileSource:
             first, last = max(first, start), min(last, stop)
             if first < last and first in self.file.seams:
                 yield None
-            blocks = self.file.blocks(self._names, first, last)
+            # The analysis works channel by channel, and this thread has time to spare for the reordering.
+            blocks = map(np.asfortranarray, self.file.blocks(self._names, first, last))
             with ThreadPoolExecutor(1) as reader:
                 ahead = reader.submit(next, blocks, None)
                 while (block := ahead.result()) is not None:

@@ -4,6 +4,7 @@ So nothing queues in memory, analysis that falls behind simply catches up, and a
 """
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from datetime import datetime
 from pathlib import Path
@@ -46,7 +47,7 @@ class LiveRun(Run):
         super().__init__()
         self.setup, self.title = setup, Path(setup.name).name
         self.path, self.server = Path(record), server
-        self._setup, self._duration, self._continues = setup, duration, continues
+        self._setup, self._duration, self.continues = setup, duration, continues
         self._capture: Capture | None = None
         self._earlier: FileSource | None = None
         self._stored: dict[tuple[float, str, str], Event] = {}
@@ -84,25 +85,28 @@ class LiveRun(Run):
         model = live_model(setup, [None] * len(inputs))
         if self.path.exists():
             raise ValueError(f"{self.path} already exists, and is never overwritten. Choose another name.")
-        if self._continues:
-            self._earlier = FileSource(self._continues, setup)
+        if self.continues:
+            self._earlier = FileSource(self.continues, setup)
             resources.callback(self._earlier.close)
             if later := self._earlier.file.continued_in:
-                raise ValueError(f"{self._continues} is continued in {later[0]} already. Continue that file instead.")
+                raise ValueError(f"{self.continues} is continued in {later[0]} already. Continue that file instead.")
         before = self._earlier.frames / self._earlier.sample_rate if self._earlier else 0.0
         seconds = min(self._duration or math.inf, (model.limits.time or math.inf) - before)
         if seconds <= 0:
-            raise ValueError(f"{self._continues} has run for {before:g} s; raise limits.time to go on.")
+            raise ValueError(f"{self.continues} has run for {before:g} s; raise limits.time to go on.")
         self._enter(State.STARTING, "Preparing the analysis (the first time, this takes a while)")
-        warm_up(model, asked)
+        with ThreadPoolExecutor(1) as compiler:
+            compiled = compiler.submit(warm_up, model, asked)
+            address = self._address(resources)
+            compiled.result()
         self._enter(State.STARTING, "Starting the device")
-        acquisition = resources.enter_context(Acquisition(inputs, asked, self._address(resources)))
+        acquisition = resources.enter_context(Acquisition(inputs, asked, address))
         rate = acquisition.sample_rate
         self._analysis = Analysis(live_model(setup, acquisition.ranges), rate)
         table = [
             Channel(n, c.unit, rate, range=r) for (n, c), r in zip(channels.items(), acquisition.ranges, strict=True)
         ]
-        recorder = Recorder(self.path, table, rate, setup.text, acquisition.device, self._continues)
+        recorder = Recorder(self.path, table, rate, setup.text, acquisition.device, self.continues)
         resources.enter_context(recorder)
         limit = max(round(seconds * rate), 1) if math.isfinite(seconds) else math.inf
         return Capture(acquisition, recorder, self._stop, limit, before)

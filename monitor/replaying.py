@@ -11,16 +11,6 @@ from .setup.parsing import Problem
 from .starting_setup import setup_from_file
 
 
-def seek_target(run: FileRun) -> float | None:
-    """The time that a seek in progress is heading for."""
-    return run._target
-
-
-def playing(run: FileRun) -> bool:
-    """A paused run is running too while it seeks, so its state does not tell."""
-    return not run._paused and not run.snapshot.state.over
-
-
 def first_setup(run: FileRun) -> tuple[str, list[str]]:
     """A setup's text for a file that has none, and remarks on what was guessed."""
     return setup_from_file(run.path, None, run.reading["sample_rate"], run.reading["decimal"])
@@ -46,6 +36,6 @@ def setup_problems(run: FileRun, setup: Setup) -> list[Problem]:
 def rerun(run: FileRun, setup: Setup | None, span: tuple[float, float | None]) -> FileRun:
     """A new run, paused and not started, of the same file read in the same way, with the notes made so far."""
     again = FileRun(run.path, setup, speed=run.speed, start=span[0], duration=span[1], seekable=True)
-    again.reading, again._notes = run.reading | {"estimates": ()}, list(run._notes)
+    again.reading, again.notes = run.reading | {"estimates": ()}, list(run.notes)
     again.pause()
     return again

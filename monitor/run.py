@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..analysis.events import Event
+from ..analysis.model import Model
 from ..analysis.pipeline import Analysis
 from ..analysis.results import Result
 from ..analysis.views import VIEWS
@@ -71,6 +72,11 @@ class Run(ABC):
         self._thread = threading.Thread(target=self._main, name="analysis")
         self._next_snapshot = 0.0
         self._stamp: object = None
+
+    @property
+    def model(self) -> Model | None:
+        """What is being analysed, once the device or file is open."""
+        return self._analysis.model if self._analysis else None
 
     def start(self) -> None:
         self._thread.start()

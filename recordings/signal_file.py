@@ -12,8 +12,8 @@ import numpy as np
 
 from .errors import FileError, refusing
 
-BLOCK_FRAMES = 2**18
-BLOCK_VALUES = 2**23  # shortens the blocks of a very wide selection
+BLOCK_FRAMES = 2**19
+BLOCK_VALUES = 2**21  # shortens the blocks of a very wide selection
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,11 @@ class SignalFile:
         self.resources = ExitStack()
         # Set by the format: (channel indices, start, stop) -> frames x channels.
         self.read_frames: Callable[[list[int], int, int], np.ndarray]
+
+    @property
+    def simulated(self) -> bool:
+        """Whether this is a recording of a simulated device."""
+        return self.format == "recording" and "simulated" in str(self.metadata.get("device")).lower()
 
     def warn(self, message: str) -> None:
         """Add a warning, once."""

@@ -18,7 +18,6 @@ from ...analysis.sn_fit import SLOPES
 from ...analysis.spectral import NotApplicable
 from ..document import result_document, strict
 from ..file_source import FileSource
-from ..report.provenance import is_simulated
 from ..run import describe
 from ..setup import parse_setup
 from .store import stamps
@@ -66,7 +65,7 @@ def _outcome(source: FileSource) -> Outcome:
         "critical": result.critical_hotspot,
         "loads": strict(loads),
         "setup_text": source.setup.text,
-        "simulated": is_simulated(source.file),
+        "simulated": source.file.simulated,
         "stamps": before,
     }
 

@@ -29,10 +29,6 @@ class Provenance:
     needs_setup: bool
 
 
-def is_simulated(file: SignalFile) -> bool:
-    return file.format == "recording" and "simulated" in str(file.metadata.get("device")).lower()
-
-
 def command_line(words: Sequence[str | Path]) -> str:
     """Quoted for this system's shell."""
     join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
@@ -59,7 +55,7 @@ def provenance(run: Run, start: float, duration: float) -> Provenance:
         words += ["--start", f"{start:.12g}"] if start else []
         for option in ("sample_rate", "decimal"):
             words += [f"--{option.replace('_', '-')}", str(value)] if (value := run.reading[option]) else []
-    simulated = isinstance(run, DemoRun) or bool(file and is_simulated(file))
+    simulated = isinstance(run, DemoRun) or bool(file and file.simulated)
     return _with_setup(facts, simulated, words if whole else words + length, text != (file and file.setup_text))
 
 

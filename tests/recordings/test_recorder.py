@@ -40,13 +40,13 @@ def test_a_recording_opens_in_plain_h5py(recorder, noise):
 
 def test_everything_comes_back(recorder, noise):
     with recorder(metadata={"seed": np.int64(3)}) as writer:
-        writer.write(noise(300_000))
+        writer.write(noise(600_000))
         writer.add_event({"time": 2.0, "kind": "clipping", "channel": "tip", "message": "starts"})
         writer.add_event({"time": 2.0, "kind": "clipping", "channel": "base", "message": "é" * 999})
         writer.add_event({"time": np.float32(1), "kind": "note", "message": "first"})
         writer.add_event({"time": 2, "kind": "clipping", "channel": "tip", "message": "lasted 3 s"})
     with open_file(writer.path) as file:
-        assert file.channels[0] == Channel("base", "g", 2560.0, 300_000, 50.0)
+        assert file.channels[0] == Channel("base", "g", 2560.0, 600_000, 50.0)
         assert (file.format, file.setup_text, file.metadata["seed"], file.warnings) == (
             "recording",
             "# the setup",
@@ -54,9 +54,9 @@ def test_everything_comes_back(recorder, noise):
             [],
         )
         assert [event["message"] for event in file.events] == ["first", "lasted 3 s", "é" * 999]
-        blocks = list(file.blocks(["TIP ", "base"], 7, 299_000))
+        blocks = list(file.blocks(["TIP ", "base"], 7, 599_000))
     assert len(blocks) == 2 and blocks[0].dtype == np.float32
-    np.testing.assert_array_equal(np.concatenate(blocks), noise(300_000)[7:299_000, ::-1])
+    np.testing.assert_array_equal(np.concatenate(blocks), noise(600_000)[7:599_000, ::-1])
 
 
 @given(st.sampled_from([1.0, 100.0, 2560.0]), st.lists(st.tuples(st.booleans(), st.floats(0, 3)), max_size=5))

@@ -235,7 +235,7 @@ def test_lost_rows_are_noticed(tmp_path_factory, rate, at, lost, form):
 
 
 def test_a_long_file_comes_in_blocks(saved):
-    count = 300_000
+    count = 600_000
     text = "t (ms);a\n" + "".join(f"{i};{i % 977 if i != 200_000 else ''}\n" for i in range(count))
     expected = np.where(np.arange(count) == 200_000, np.nan, np.arange(count) % 977)
     with open_file(saved(text)) as file:
