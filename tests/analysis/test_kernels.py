@@ -1,0 +1,93 @@
+"""Each compiled or hand-tuned stage against a plain NumPy or SciPy version of the same thing."""
+
+import numpy as np
+import pytest
+import scipy.signal
+import scipy.stats
+
+from shakerlife.analysis.cross_spectra import add_products
+from shakerlife.analysis.filter_bank import Band, FilterBank
+from shakerlife.analysis.levels import power_sums, runs_score, variance_and_kurtosis
+from shakerlife.analysis.modal_filters import Resonator
+from shakerlife.analysis.modal_fit import fit, products
+from shakerlife.analysis.model import Mode
+from shakerlife.analysis.welch import RunningSpectrum
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def test_power_sums_give_variance_and_kurtosis(rng):
+    x = 1e4 + rng.standard_t(6, size=(5, 999))
+    variance, kurtosis = variance_and_kurtosis(power_sums(x, x[0, 0]))
+    assert variance == pytest.approx(x.var(axis=1))
+    assert kurtosis == pytest.approx(scipy.stats.kurtosis(x, axis=1, fisher=False))
+
+
+def test_the_run_test_is_standard_normal_on_independent_values(rng):
+    scores = [runs_score(rng.exponential(size=200), 0.0) for _ in range(2000)]
+    assert (np.mean(scores), np.std(scores)) == pytest.approx((0, 1), abs=0.06)
+
+
+@pytest.mark.parametrize("ratio", [0.5, 1, 4])
+def test_overlap_save_equals_one_long_fft(rng, ratio):
+    rows, band = rng.normal(size=(2, 20_000)).astype(np.float32), Band(40.0, 180.0, 5.0)
+
+    def gains(f):
+        return np.array([[band.gain(f), -0.5j * band.gain(f)]])
+
+    bank = FilterBank(1000.0, 1000.0 * ratio, band.top, band.reach, band.reach)
+    bank.design(gains(bank.frequency))
+    parts = [filtered.rows for block in np.array_split(rows, 7, axis=1) if (filtered := bank.feed(block))]
+    streamed = np.concatenate([*parts, bank.end()], axis=1)[0]
+    spectrum = (np.fft.rfft(rows.astype(float)) * gains(np.fft.rfftfreq(20_000, 0.001))[0]).sum(axis=0)
+    plain = ratio * np.fft.irfft(spectrum, round(20_000 * ratio))
+    assert streamed == pytest.approx(plain[round(bank.past * ratio) : -round(bank.future * ratio)], abs=3e-5)
+
+
+def test_the_resonator_is_a_two_pole_filter(rng):
+    drive, resonator = rng.normal(size=5000), Resonator(Mode("m", 50.0, 0.01), 1000.0)
+    poles = np.exp(np.roots([1, 2 * 0.01 * 100 * np.pi, (100 * np.pi) ** 2]) / 1000)
+    expected = scipy.signal.lfilter([1], np.poly(poles).real, drive)
+    for part in np.split(drive, [1, 700]):
+        resonator.ring(part)
+    assert drive == pytest.approx(expected)
+
+
+def test_products_equal_those_of_hann_windowed_frames(rng):
+    frames, sums = rng.normal(size=(2, 6, 256)).astype(np.float32), np.zeros((2, 3, 100))
+    add_products(np.fft.rfft(frames).view(np.float32), 1, 5, sums)
+    windowed = 2 * np.fft.rfft(frames[:, 1:5] * scipy.signal.get_window("hann", 256))[..., 2:99]
+    assert sums[:, 0, 2:99] == pytest.approx((abs(windowed) ** 2).sum(axis=1), rel=1e-5)
+    assert (sums[:, 1] + 1j * sums[:, 2])[:, 2:99] == pytest.approx(
+        (windowed * windowed[0].conj()).sum(axis=1), rel=1e-4
+    )
+
+
+def test_the_modal_fit_equals_plain_weighted_least_squares(rng):
+    x, pole = np.linspace(-0.2, 0.2, 120), 0.03 + 0.01j
+    base, noise = rng.normal(size=(2, 20, 120)) + 1j * rng.normal(size=(2, 20, 120))
+    sums = sum(products(a, -0.5 * a / (x - pole) + n, x) for a, n in zip(base, noise, strict=True))
+    x, plain = x[1:-1], pole
+    for _ in range(5):
+        weights = (sums[1].real * (abs(x - plain) ** 2 + (x[1] - x[0]) ** 2)) ** -0.5
+        plain = np.linalg.lstsq((sums[:4] * weights).T, sums[4] * weights)[0][0]
+    ratio, damping, gain, error = fit(sums, x, 0.02)
+    assert (ratio, damping) == pytest.approx((abs(1 + plain), plain.imag / abs(1 + plain)), rel=1e-3)
+    assert abs(ratio - abs(1 + pole)) < 3 * error
+    assert gain == pytest.approx(1 / 1.03, rel=0.05)
+
+
+def test_segments_equal_a_plain_periodogram_and_hilbert_transform(rng):
+    x = scipy.signal.sosfilt(scipy.signal.butter(6, [150, 250], "band", fs=1000, output="sos"), rng.normal(size=4096))
+    spectrum = RunningSpectrum(1000.0, 1024, 4, 500.0, 0.0)
+    _, segments = (spectrum.add(*span) for span in spectrum.cut(x[None, :1536]))
+    window = np.sin(np.pi / 2 * np.sin(np.pi * (np.arange(1024) + 0.5) / 1024) ** 2)
+    f, psd = scipy.signal.periodogram(x[512:1536], 1000.0, window, detrend=False)
+    assert segments.moments[0] == pytest.approx([np.trapezoid(psd * f**n, f) for n in (0, 1, 2, 4)], rel=1e-5)
+    analytic = scipy.signal.hilbert(x)
+    assert segments.envelope[0] == pytest.approx(abs(analytic[768:1280:4]), abs=1e-3)
+    turns = np.unwrap(np.angle(analytic[768:1281])) / (2 * np.pi)
+    assert segments.cycles.sum() == pytest.approx(turns[-1] - turns[0], rel=0.02)
