@@ -1,10 +1,11 @@
 """The simulator's loops over samples, compiled. They are plain loops so that the first run compiles quickly."""
 
 import numpy as np
-from numba import njit
+
+from ..analysis.compiled import kernel
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def integrate(base: np.ndarray, step: np.ndarray, motion: np.ndarray, start: int, stop: int) -> None:
     """Fill one mode's rows q, q̇ and q̈ of `motion`, going on from the q and q̇ in column `start`.
 
@@ -21,7 +22,7 @@ def integrate(base: np.ndarray, step: np.ndarray, motion: np.ndarray, start: int
         motion[0, i + 1], motion[1, i + 1] = q, v
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def find_peaks(stress: np.ndarray, rate: np.ndarray, interval: float, places: np.ndarray, peaks: np.ndarray) -> int:
     """Store the reversals of the cubic through each pair of values and slopes, and their steps; return how many."""
     count = 0
@@ -37,7 +38,7 @@ def find_peaks(stress: np.ndarray, rate: np.ndarray, interval: float, places: np
     return count
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def add_cycles(peaks: np.ndarray, stack: np.ndarray, depth: int, k: float, added: np.ndarray) -> int:
     """Four-point rainflow: store what each peak adds to Σ n·range^k, with open ranges as half cycles.
 
@@ -59,7 +60,7 @@ def add_cycles(peaks: np.ndarray, stack: np.ndarray, depth: int, k: float, added
     return depth
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def digitise(volts: np.ndarray, noise: np.ndarray, errors: np.ndarray, full_scale: float, out: np.ndarray) -> None:
     """Convert to 24 bits. A channel's `errors` are its rms noise, first and last offset in V, and its units per V."""
     channels, frames = volts.shape

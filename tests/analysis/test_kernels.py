@@ -89,5 +89,5 @@ def test_segments_equal_a_plain_periodogram_and_hilbert_transform(rng):
     assert segments.moments[0] == pytest.approx([np.trapezoid(psd * f**n, f) for n in (0, 1, 2, 4)], rel=1e-5)
     analytic = scipy.signal.hilbert(x)
     assert segments.envelope[0] == pytest.approx(abs(analytic[768:1280:4]), abs=1e-3)
-    turns = np.unwrap(np.angle(analytic[768:1281])) / (2 * np.pi)
-    assert segments.cycles.sum() == pytest.approx(turns[-1] - turns[0], rel=0.02)
+    turns_per_sample = np.real(np.fft.ifft(np.fft.fft(analytic) * np.arange(4096) / 4096) / analytic)
+    assert segments.cycles[0] == pytest.approx(4 * np.maximum(turns_per_sample[768:1280:4], 0), abs=0.01)
