@@ -4,17 +4,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .pipeline import Analysis
     from .rainflow import Cycles, RainflowCounter, count_cycles
     from .results import Result
-    from .sn_curves import PowerLaw, SNCurve
+    from .sn_curves import Piecewise, PowerLaw, SNCurve
 
-__all__ = ["Analysis", "Cycles", "PowerLaw", "RainflowCounter", "Result", "SNCurve", "count_cycles"]
+__all__ = ["Cycles", "Piecewise", "PowerLaw", "RainflowCounter", "Result", "SNCurve", "count_cycles"]
 
 # Loaded on first use, so that reading a setup or a PSD does not wait for numba.
 _MODULES = {
-    "Analysis": "pipeline",
     "Cycles": "rainflow",
+    "Piecewise": "sn_curves",
     "PowerLaw": "sn_curves",
     "RainflowCounter": "rainflow",
     "Result": "results",

@@ -46,13 +46,17 @@ class Evidence:
     def undersampled(self) -> bool:
         return self.samples_per_cycle < FEWEST_SAMPLES_PER_CYCLE
 
+    @property
+    def broken_assumption(self) -> str:
+        return "stationary" if self.statistics.stationary is False else "Gaussian"
+
     def not_gaussian(self) -> str | None:
         """Why one PSD does not describe the whole record, if it does not."""
         kurtosis = self.statistics.kurtosis or 3.0
         allowance = max(0.2, 3 * math.sqrt(12 / max(self.independent_samples, 1)))
         if self.statistics.stationary is False or kurtosis > 3 + min(allowance, 2):
             return (
-                f"the stress is not stationary and Gaussian (kurtosis {kurtosis:.1f}), "
+                f"the stress is not {self.broken_assumption} (kurtosis {kurtosis:.1f}), "
                 "so a life from the whole record's PSD can be several times too long"
             )
         if kurtosis < 3 - min(allowance, 1):
@@ -121,5 +125,8 @@ def recommend(evidence: Evidence, lives: dict[str, float | None]) -> tuple[str, 
     if evidence.multiaxial and finds_more("dirlik"):
         return "dirlik", "The modes stress this place in different directions, which the EVMS PSD allows for exactly."
     if evidence.not_gaussian():
-        return "rainflow", "The stress is not stationary Gaussian noise, and rainflow counts every cycle as it comes."
+        return (
+            "rainflow",
+            f"The stress is not {evidence.broken_assumption}, and rainflow counts every cycle as it comes.",
+        )
     return "rainflow", "Rainflow counts every cycle and assumes nothing about the load."

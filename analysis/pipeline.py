@@ -1,6 +1,7 @@
 """The one analysis behind every live run, replay and file: blocks of samples in, figures out."""
 
 from copy import deepcopy
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -71,11 +72,14 @@ class Analysis:
 
     def result(self) -> Result:
         """The figures so far. Before `end` they trail the samples by the filters' delay, under a second or so."""
+        duration = (self.position - self.start) / self.sample_rate
         hotspots, events = {}, self.log.events() + self.wiring.standing_warnings()
         raised = {(event.kind, event.channel) for event in events}
         for name, damage in self.wiring.damages.items():
             hotspots[name], warnings = assess(damage, raised)
             events += warnings
+            if ("gap", "") in raised or any(("dead_channel", channel) in raised for channel in damage.inputs):
+                hotspots[name] = replace(hotspots[name], missing_time=max(duration - hotspots[name].test_time, 0.0))
             if self._has_ended and self.position > self.start and not hotspots[name].test_time:
                 message = (
                     f"No signal could be counted at '{name}', so it has no life, long or short. Its channels are "
@@ -86,7 +90,6 @@ class Analysis:
         modes = dict.fromkeys((mode.name for mode in self.model.modes), ModeResult(None, None, None, False))
         for name, tracker in self.wiring.trackers.items():
             modes[name] = ModeResult(tracker.frequency, tracker.damping, tracker.reference, tracker.good)
-        duration = (self.position - self.start) / self.sample_rate
         return Result(duration, self.sample_rate, hotspots, modes, self._base(), tuple(events), self._failure(events))
 
     def _route(self, checked: Checked) -> None:

@@ -65,7 +65,7 @@ def _check_rigid_motion(spectra: CrossSpectra, row: int, names: list[str], modes
     if abs(ratio - 1) <= 0.15 + 1.5 * at**2 / (first**2 - at**2):
         return
     kind, cause = ("polarity", "polarity: one sensor is") if ratio < 0 else ("sensitivity", "sensitivity or unit:")
-    advice = "upside down (negate its sensitivity)" if ratio < 0 else "check both against their calibration sheets"
+    advice = "upside down (give its channel scale = -1)" if ratio < 0 else "check both against their calibration sheets"
     message = (
         f"Near {at:.0f} Hz, below the first mode, the transmissibility from '{names[0]}' to '{names[row]}' is "
         f"{np.median(np.real(measured)):+.3g} and should be close to +1. Probably a wrong {cause} {advice}."
@@ -88,8 +88,9 @@ class BandCheck:
             return
         # At k = 6, 3 % of the variance is about 10 % of the life.
         if (share := np.average(self._lost, weights=base * self._motion)) > 0.03:
+            amount = f"{100 * share:.0f}" if share < 0.99 else "over 99"
             message = (
-                f"By the setup's model, {100 * share:.0f} % of the variance of mode '{self._mode.name}' lies outside "
+                f"By the setup's model, {amount} % of the variance of mode '{self._mode.name}' lies outside "
                 f"its band of {band.low:.4g}–{band.high:.4g} Hz, and is not counted as stress. Widen the band."
             )
             yield "outside_band", self._mode.name, message

@@ -49,6 +49,7 @@ class HotspotResult:
     damage_used: float
     remaining: float | None
     clipped: bool
+    missing_time: float = 0.0  #: Gaps and dead channels, whose damage is unknown.
 
     @property
     def best(self) -> Estimate:

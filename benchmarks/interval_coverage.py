@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 from measuring import print_table
 
-from shakerlife.analysis import Analysis
+from shakerlife.analysis.pipeline import Analysis
 from shakerlife.analysis.results import Estimate
 from shakerlife.hardware_sim import SCENARIOS, Rig
 from shakerlife.monitor.setup import parse_setup

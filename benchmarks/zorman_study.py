@@ -15,7 +15,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from measuring import print_table
 
-from shakerlife.analysis import Analysis, PowerLaw
+from shakerlife.analysis import PowerLaw
+from shakerlife.analysis.pipeline import Analysis
 from shakerlife.analysis.short_time import ShortTimeWindows
 from shakerlife.hardware_sim import CS, FR, SCENARIOS, Hotspot, Mode, Random, Rig
 from shakerlife.monitor.setup import parse_setup

@@ -125,8 +125,8 @@ def analyze(
     ] = None,
 ) -> None:
     """Analyse a file at full speed, in the terminal."""
-    from ..monitor.export import HistoryExport
     from ..monitor.file_run import FileRun
+    from ..monitor.history_export import HistoryExport
     from .watching import Outputs, see_through
 
     loaded, outputs = _setup(setup), Outputs(json, report, export)

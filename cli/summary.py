@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from rich.console import Group, RenderableType
 from rich.text import Text
 
+from ..analysis.events import Event
 from ..analysis.results import HotspotResult
 from ..monitor import wording
 from ..monitor.run import Snapshot
@@ -17,11 +18,7 @@ def headline(snapshot: Snapshot) -> str:
     """One line, for a log."""
     text = f"{wording.clock(snapshot.position)}  {snapshot.state.value}"
     if snapshot.result and (name := snapshot.result.critical_hotspot):
-        hotspot = snapshot.result.hotspots[name]
-        text += (
-            f"  {name}: life {wording.span(hotspot.best.life)} ({wording.convergence(hotspot.best)}), "
-            f"{wording.percent(hotspot.damage_used)} used, {wording.span(hotspot.remaining)} remaining"
-        )
+        text += f"  {name}: {wording.outlook(snapshot.result.hotspots[name])}"
     return f"{text}  {snapshot.message}".rstrip()
 
 
@@ -40,6 +37,13 @@ def _lines(title: str, snapshot: Snapshot) -> Iterator[RenderableType]:
         yield Text(snapshot.message, "yellow")
     if not result:
         return
+    # A live view is cut off at the bottom of the terminal, so what matters most comes first.
+    if not over:
+        yield from map(_event, sorted(result.events, key=lambda event: (event.level != "alarm", -event.time))[:3])
+    for name, hotspot in result.hotspots.items():
+        yield Text(f"{name}: {wording.outlook(hotspot)}", "bold cyan")
+        if caution := wording.missing_time(hotspot):
+            yield Text(caution, "yellow")
     for name, hotspot in result.hotspots.items():
         yield from _hotspot(name, hotspot)
     yield Text(f"\n{wording.SAMPLING_ERROR_ONLY}", "dim")
@@ -47,25 +51,25 @@ def _lines(title: str, snapshot: Snapshot) -> Iterator[RenderableType]:
         yield Text(f"Base: {wording.statistics(result.base, 'm/s²')}")
     for name, mode in result.modes.items():
         yield Text(f"Mode {name}: {wording.mode(mode)}")
-    for event in result.events if over else result.events[-4:]:
-        lasting = f" for {wording.span(event.duration)}" if event.duration else ""
-        yield Text(f"{wording.clock(event.time)}  {event.kind}{lasting}: {event.message}", _STYLES[event.level])
+    if over:
+        yield from map(_event, result.events)
     if result.failure:
         yield Text(wording.failure(result.failure), "bold")
 
 
+def _event(event: Event) -> Text:
+    lasting = f" for {wording.span(event.duration)}" if event.duration else ""
+    return Text(f"{wording.clock(event.time)}  {event.kind}{lasting}: {event.message}", _STYLES[event.level])
+
+
 def _hotspot(name: str, hotspot: HotspotResult) -> Iterator[RenderableType]:
-    yield Text(
-        f"\n{name}: life {wording.span(hotspot.best.life)}, {wording.percent(hotspot.damage_used)} used, "
-        f"{wording.span(hotspot.remaining)} remaining ({wording.convergence(hotspot.best)})",
-        "bold cyan",
-    )
-    yield Text(f"{hotspot.reason}\nStress: {wording.statistics(hotspot.statistics, 'MPa')}")
+    yield Text(f"\nStress at {name}: {wording.statistics(hotspot.statistics, 'MPa')}")
     caveats = list(dict.fromkeys(caveat for each in hotspot.estimates.values() for caveat in each.caveats))
     rows = []
     for method, each in hotspot.estimates.items():
-        marks = ["recommended"] * (method == hotspot.recommended) + [f"[{caveats.index(c) + 1}]" for c in each.caveats]
+        marks = ["*"] * (method == hotspot.recommended) + [str(caveats.index(caveat) + 1) for caveat in each.caveats]
         rows.append((method, wording.span(each.life), wording.interval(each), f"{each.damage:.3g}", " ".join(marks)))
     yield table(["Estimate", "Life", "90 % interval", "Damage", ""], rows)
+    yield Text(f" * Recommended. {hotspot.reason}")
     for number, caveat in enumerate(caveats, 1):
-        yield Text(f" [{number}] Doubtful: {caveat}.", "yellow")
+        yield Text(f" {number} Doubtful: {caveat}.", "yellow")

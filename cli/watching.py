@@ -48,11 +48,15 @@ def see_through(run: Run, outputs: Outputs, view: Literal["window", "live", "pro
                 run.start()
                 (_show_live if view == "live" else show_progress)(run)
         run.close()
-        _deliver(run, outputs)
+        if run.snapshot.state is State.REFUSED:
+            raise ValueError(run.snapshot.message)
+        faults = [run.snapshot.message] * (run.snapshot.state is State.FAILED) + _write_files(run, outputs)
     finally:
         run.close()
-    if run.snapshot.state is State.FAILED:
-        typer.echo(f"Error: {run.snapshot.message}", err=True)
+    _print(run, outputs.json)
+    for fault in faults:
+        typer.echo(f"Error: {fault}", err=True)
+    if faults:
         raise typer.Exit(1)
 
 
@@ -102,23 +106,30 @@ def _log(run: Run) -> None:
             typer.echo(headline(snapshot), err=True)
 
 
-def _deliver(run: Run, outputs: Outputs) -> None:
-    snapshot = run.snapshot
-    if snapshot.state is State.REFUSED:
-        raise ValueError(snapshot.message)
-    if not snapshot.result:
-        return
-    if outputs.json:
-        print_json(result_document(snapshot.result))
-    else:
-        from .summary import summary
-
-        console().print(summary(run.title, snapshot))
-    if outputs.export:
-        from ..monitor.export import export_tables
-
-        export_tables(run, outputs.export)
-    if outputs.report:
+def _write_files(run: Run, outputs: Outputs) -> list[str]:
+    """Returns what went wrong. This comes before any printing, since the terminal may be gone."""
+    faults = []
+    if outputs.report and run.snapshot.result:
         from ..monitor.report import write_report
 
-        write_report(run, outputs.report)
+        try:
+            write_report(run, outputs.report)
+        except ValueError as error:
+            faults.append(str(error))
+    if outputs.export and run.snapshot.result:
+        from ..monitor.export import export_tables
+
+        try:
+            export_tables(run, outputs.export)
+        except ValueError as error:
+            faults.append(str(error))
+    return faults
+
+
+def _print(run: Run, json: bool) -> None:
+    if run.snapshot.result and json:
+        print_json(result_document(run.snapshot.result))
+    elif run.snapshot.result:
+        from .summary import summary
+
+        console().print(summary(run.title, run.snapshot))

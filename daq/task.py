@@ -54,7 +54,7 @@ def _device_of(channel: Input, devices: list[Device]) -> Device:
     if not sources:
         raise DeviceError(
             "No NI device with analogue inputs is connected",
-            "Check the chassis's cable and power, and that NI MAX shows it. `shakerlife demo` needs no device.",
+            "Check the chassis's cable and power, and that NI MAX shows it.",
             UNKNOWN_DEVICE,
         )
     known = any(source.partition("/")[0] == device.name.lower() for device in devices)

@@ -92,6 +92,7 @@ class Headline(QWidget):
         self.remaining_note.setText("until the frequency dropped" if failure else note)
         self.modes.setText("; ".join(wording.mode(mode) for mode in result.modes.values() if mode.frequency))
         caveats = "".join(f" Caution: {caveat}." for caveat in best.caveats)
+        caveats = f"{wording.missing_time(hotspot)}{caveats}"
         self.reason.setText(f"{caveats} {hotspot.reason}".strip() if known else "")
         set_role(self.reason, "caution" if caveats else "muted")
         set_role(self.life.value, "caution" if hotspot.clipped else "")

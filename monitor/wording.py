@@ -3,7 +3,7 @@
 import math
 import re
 
-from ..analysis.results import Estimate, Failure, ModeResult, Statistics
+from ..analysis.results import Estimate, Failure, HotspotResult, ModeResult, Statistics
 
 SAMPLING_ERROR_ONLY = "Intervals hold 90 % and show sampling error alone, not material scatter or model error."
 _UNITS = (
@@ -78,6 +78,25 @@ def convergence(estimate: Estimate) -> str:
     if estimate.precision > 1:
         text = "not converged"
     return f"{text}; ±10 % in about {span(more)} more" if (more := estimate.time_to_converge) else text
+
+
+def outlook(hotspot: HotspotResult) -> str:
+    """Life, damage used and time remaining, in a line."""
+    best = hotspot.best
+    if best.life is None or math.isinf(best.life):
+        return f"life {'unbounded' if best.life else 'unknown'} ({convergence(best)})"
+    figures = f"life {span(best.life)}, {percent(hotspot.damage_used)} used, {span(hotspot.remaining)} remaining"
+    return f"{figures} ({convergence(best)})"
+
+
+def missing_time(hotspot: HotspotResult) -> str:
+    """A caution, if over a fiftieth of the test could not be counted."""
+    if hotspot.missing_time <= 0.02 * hotspot.test_time or not hotspot.test_time:
+        return ""
+    return (
+        f"{span(hotspot.missing_time)} of the test could not be counted. If the shaker ran then, "
+        "more damage is used and less time remains."
+    )
 
 
 def statistics(values: Statistics, unit: str) -> str:

@@ -53,7 +53,7 @@ def model_of():
 @pytest.fixture(scope="session")
 def analysed():
     """An analysis that has taken all these samples."""
-    from shakerlife.analysis import Analysis
+    from shakerlife.analysis.pipeline import Analysis
 
     def run(model, samples, rate=25600.0):
         analysis = Analysis(model, rate)
@@ -120,3 +120,29 @@ def wait_until():
             time.sleep(0.02)
 
     return wait
+
+
+@pytest.fixture(scope="session")
+def pcb_setup():
+    """Setup text for the public measurement shaker_pcb_sine.lvm, with a made-up modal stress."""
+    return """
+[channels.base]
+role = "base"
+source = "accelerometer_base"
+unit = "g"
+[channels.board]
+role = "response"
+source = "accelerometer_board"
+unit = "g"
+[modes.first]
+frequency = 611
+damping = 0.013
+shape = { board = 1 }
+band = [450, 760]
+[hotspots.board]
+stress = { first = 1e9 }
+[sn_curve]
+k = 5.9
+C = 4.04e18
+stress = "amplitude"
+"""

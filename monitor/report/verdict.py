@@ -18,6 +18,8 @@ def cautions(snapshot: Snapshot, result: Result | None, start: float) -> Iterato
         return
     if clipped := [f"'{name}'" for name, hotspot in result.hotspots.items() if hotspot.clipped]:
         yield "alarm", f"A channel clipped. Peaks were lost, so the true life at {', '.join(clipped)} is shorter."
+    if worst := wording.missing_time(max(result.hotspots.values(), key=lambda hotspot: hotspot.missing_time)):
+        yield "warning", worst
     doubts: dict[str, list[str]] = {}
     for name, hotspot in result.hotspots.items():
         for caveat in (each for each in hotspot.best.caveats if "clipped" not in each):

@@ -11,7 +11,7 @@ import scipy.signal
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from shakerlife.analysis import Analysis
+from shakerlife.analysis.pipeline import Analysis
 from shakerlife.analysis.short_time import correction_terms, window_length
 from shakerlife.analysis.views import VIEWS
 from shakerlife.hardware_sim import FR, SCENARIOS, Mode, Random, Rig

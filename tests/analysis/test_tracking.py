@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from shakerlife.analysis import Analysis
 from shakerlife.analysis.identification import find_resonances
+from shakerlife.analysis.pipeline import Analysis
 from shakerlife.analysis.views import VIEWS
 from shakerlife.hardware_sim import SCENARIOS, Mode, Random, Rig, Sine, Sweep
 
@@ -160,3 +160,8 @@ def test_a_frequency_typed_far_wrong_is_a_mismatch_on_the_base_route(model_of, a
     scenario = replace(STEADY, excitation=Random.flat(400.0, 1500.0, 0.005))
     model = model_of(scenario, typed(1100, 0.003) | {'"response"\nstress': '"base"\nstress'})
     assert kinds(analysed(model, Rig(scenario).generate(10 * 25600).samples).result()) == ["model_mismatch"]
+
+
+def test_a_mode_at_the_edge_of_its_band_is_warned_of(model_of, analysed):
+    model = model_of(STEADY, typed(850, "0.003\nband = [770, 1500]"))
+    assert "mode_at_band_edge" in kinds(analysed(model, Rig(STEADY).generate(5 * 25600).samples).result())

@@ -1,5 +1,6 @@
 """The command as a user runs it: in a process of its own, in a folder of its own."""
 
+import io
 import json
 import os
 import signal
@@ -9,34 +10,17 @@ import sys
 import h5py
 import psutil
 import pytest
+from rich.console import Console
 
 from shakerlife.cli.display import debian_package, library_problem
+from shakerlife.cli.summary import summary
 from shakerlife.hardware_sim import SCENARIOS, virtual_chassis
 from shakerlife.monitor import analyze, load_setup
+from shakerlife.monitor.demo import simulate
+from shakerlife.monitor.run import Snapshot, State
 
 COMMAND = [sys.executable, "-m", "shakerlife.cli"]
 NO_DISPLAY = {k: v for k, v in os.environ.items() if k not in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")}
-PCB_SETUP = """
-[channels.base]
-role = "base"
-source = "accelerometer_base"
-unit = "g"
-[channels.board]
-role = "response"
-source = "accelerometer_board"
-unit = "g"
-[modes.first]
-frequency = 611
-damping = 0.013
-shape = { board = 1 }
-band = [450, 760]
-[hotspots.board]
-stress = { first = 1e9 }
-[sn_curve]
-k = 5.9
-C = 4.04e18
-stress = "amplitude"
-"""
 
 
 @pytest.fixture
@@ -125,8 +109,8 @@ def test_a_killed_run_leaves_a_recording_and_no_simulator(tmp_path, wait_until):
     assert analyze(path).hotspots["notch"].test_time > 3
 
 
-def test_the_real_pcb_measurement(shakerlife, public_data, tmp_path):
-    (tmp_path / "pcb.toml").write_text(PCB_SETUP, encoding="utf-8")
+def test_the_real_pcb_measurement(shakerlife, public_data, pcb_setup, tmp_path):
+    (tmp_path / "pcb.toml").write_text(pcb_setup, encoding="utf-8")
     for command in (["analyze"], ["replay", "--speed", "inf"]):
         done = shakerlife(*command, public_data / "shaker_pcb_sine.lvm", "--setup", "pcb.toml", "--json")
         hotspot = document(done)["hotspots"]["board"]
@@ -178,3 +162,43 @@ def test_a_missing_qt_library_is_named_with_its_package():
         "libdbus-1-3",
         "libx11-xcb1",
     ]
+
+
+def limited_to(size):
+    resource = pytest.importorskip("resource")
+    return lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
+
+
+@pytest.mark.parametrize("size", [500_000, 1_010_000])
+def test_an_export_that_cannot_be_written_is_removed_with_one_message(recording, tmp_path, size):
+    analyze(recording)  # Compiles, so that the limit cannot hit numba's cache.
+    done = subprocess.run(
+        [*COMMAND, "analyze", recording, "--json", "--export", tmp_path],
+        capture_output=True,
+        text=True,
+        preexec_fn=limited_to(size),
+    )
+    assert (done.returncode, len(done.stderr.splitlines())) == (1, 1), done.stderr
+    assert "cannot be written" in done.stderr
+    assert document(done)["duration"] == 20
+    assert not {"stress.h5", "cycles.csv"} & {path.name for path in tmp_path.iterdir()}
+
+
+def test_the_report_is_written_even_if_nobody_reads_the_output(shakerlife, tmp_path):
+    shakerlife("simulate", "a.h5", "--duration", 3, "--scenario", "dead-channel")
+    with subprocess.Popen(
+        [*COMMAND, "analyze", "a.h5", "--report", "a.html"],
+        cwd=tmp_path,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+    ) as process:
+        process.stdout.close()
+    assert "Verdict" in (tmp_path / "a.html").read_text(encoding="utf-8")
+
+
+def test_a_small_terminal_shows_the_alarm_and_the_time_not_counted(tmp_path):
+    list(simulate(tmp_path / "dead.h5", "dead-channel", 10.0))
+    screen = Console(width=80, record=True, file=io.StringIO())
+    screen.print(summary("test", Snapshot(State.RUNNING, result=analyze(tmp_path / "dead.h5"))))
+    top = " ".join(screen.export_text().splitlines()[:23])
+    assert all(words in top for words in ("dead_channel", "could not be counted", "remaining", "short_time_narrowband"))

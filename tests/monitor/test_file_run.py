@@ -8,8 +8,9 @@ import pytest
 
 from shakerlife.monitor import analyze, file_run
 from shakerlife.monitor.document import result_document
-from shakerlife.monitor.export import HistoryExport, export_tables, prepare_folder
+from shakerlife.monitor.export import export_tables, prepare_folder
 from shakerlife.monitor.file_run import FileRun
+from shakerlife.monitor.history_export import HistoryExport
 from shakerlife.monitor.run import State
 from shakerlife.monitor.setup import parse_setup
 from shakerlife.recordings import open_file, read_spectra

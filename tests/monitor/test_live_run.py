@@ -10,7 +10,7 @@ import numpy as np
 import psutil
 import pytest
 
-from shakerlife.analysis import Analysis
+from shakerlife.analysis.pipeline import Analysis
 from shakerlife.analysis.views import VIEWS
 from shakerlife.daq import Acquisition
 from shakerlife.hardware_sim import SCENARIOS, Rig

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from shakerlife.analysis import Analysis
+from shakerlife.analysis.pipeline import Analysis
 from shakerlife.hardware_sim import SCENARIOS
 from shakerlife.monitor.setup import SetupError, load_setup, parse_setup
 from shakerlife.monitor.setup.building import device_inputs, live_model
