@@ -37,7 +37,7 @@ def find_reversals(x: np.ndarray, found: np.ndarray) -> int:
     A plateau in a rising stretch comes out as two equal reversals, which `close_cycles` drops again. That keeps the
     search free of state, so 64 samples are compared at once.
     """
-    n = 0
+    n = np.uint64(0)  # Unsigned indices spare the check for negative ones.
     words = max(len(x) - 1, 0) // 64
     rising = np.uint64(len(x) > 1 and x[1] > x[0])
     for word in range(words):
@@ -49,14 +49,14 @@ def find_reversals(x: np.ndarray, found: np.ndarray) -> int:
         rising = bits >> np.uint64(63)
         while turns:
             found[n] = 64 * word + np.int64(_lowest_bit(turns))
-            n += 1
+            n += np.uint64(1)
             turns &= turns - np.uint64(1)
     for i in range(64 * words, len(x) - 1):
         now = np.uint64(x[i + 1] > x[i])
         found[n] = i
-        n += now != rising
+        n += np.uint64(now != rising)
         rising = now
-    return n
+    return int(np.int64(n))
 
 
 @kernel
@@ -107,7 +107,8 @@ def _sweep(reversals: np.ndarray, ranges: np.ndarray, means: np.ndarray) -> tupl
     kept, n, closed = np.uint64(1), np.uint64(0), False
     b, c = reversals[1], reversals[2]
     before, inner = abs(b - reversals[0]), abs(b - c)
-    for d in reversals[3:]:
+    for i in range(3, len(reversals)):
+        d = reversals[np.uint64(i)]
         after = abs(c - d)
         closes = (inner < before) & (inner <= after)
         ranges[n], means[n], reversals[kept] = inner, 0.5 * (b + c), b
@@ -132,10 +133,11 @@ def _count(x: np.ndarray, stack: np.ndarray, depth: int, ranges: np.ndarray, mea
         if bad:
             return -1, 0
         turns = find_reversals(piece, found)
+        new = stack[depth:]
         for i in range(turns):
-            stack[depth + i] = piece[found[i]]
+            new[i] = piece[np.uint64(found[i])]
         for _ in range(4):
-            left, closed = _sweep(stack[depth : depth + turns], ranges[n:], means[n:])
+            left, closed = _sweep(new[:turns], ranges[n:], means[n:])
             n, was, turns = n + closed, turns, left
             if 4 * left > 3 * was:
                 break

@@ -18,6 +18,7 @@ def best_time(work: Callable[[], Any], repeats: int = 5) -> tuple[float, Any]:
     """The shortest of several runs in seconds, and the last result."""
     times, result = [], None
     for _ in range(repeats):
+        result = None  # Its memory is given back before the clock starts.
         start = time.perf_counter()
         result = work()
         times.append(time.perf_counter() - start)
