@@ -34,10 +34,9 @@ def channels(folder: Path, seconds: float = 600.0) -> None:
     from shakerlife.monitor.demo import DemoRun
 
     application, path, timer = QApplication([]), folder / "channels.h5", QTimer()
-    run, frozen, lags = DemoRun("16-channels", record=path, duration=seconds), [], [0.0]
+    run, frozen = DemoRun("16-channels", record=path, duration=seconds), []
 
     def look() -> None:
-        lags.append(run.snapshot.lag)
         if run.snapshot.position > seconds / 3 and not frozen:
             frozen.append(run.snapshot.position)
             time.sleep(FREEZE)
@@ -64,7 +63,7 @@ def channels(folder: Path, seconds: float = 600.0) -> None:
     print(
         f"Window frozen for {FREEZE:g} s at {frozen[0]:.0f} s; events: {[e.kind for e in run.snapshot.result.events]}"
     )
-    print(f"{load:.0f} % of one core with the window; the analysis was at most {max(lags):.2f} s behind")
+    print(f"{load:.0f} % of one core with the window")
 
 
 def memory(folder: Path, seconds: float = 14400.0) -> None:
