@@ -45,7 +45,8 @@ def test_demo_to_detected_failure_to_report(user, window, tmp_path, monkeypatch)
     assert page.headline.alarm.label.text().startswith(wording.failure(failure))
     assert page.headline.remaining.value.text() == wording.span(failure.observed_life)
     curve = user.looks_at(page, "convergence").chart.plots[0].series["Rainflow"]
-    assert curve.y[-1] == pytest.approx(failure.observed_life, rel=0.3)
+    # Not at its end: how far a sped-up rig runs on after the crack depends on the machine.
+    assert np.interp(failure.time, curve.x, curve.y) == pytest.approx(failure.observed_life, rel=0.2)
     assert curve.bounds[0][-1] < curve.y[-1] < curve.bounds[1][-1]
 
     user.qtbot.keyClicks(page.note, "<b>cracked</b> at the notch")
