@@ -4,21 +4,21 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .rainflow import Cycles, RainflowCounter, count_cycles
+    from .fatigue.rainflow import Cycles, RainflowCounter, count_cycles
+    from .fatigue.sn_curves import Piecewise, PowerLaw, SNCurve
     from .results import Result
-    from .sn_curves import Piecewise, PowerLaw, SNCurve
 
 __all__ = ["Cycles", "Piecewise", "PowerLaw", "RainflowCounter", "Result", "SNCurve", "count_cycles"]
 
 # Loaded on first use, so that reading a setup or a PSD does not wait for numba.
 _MODULES = {
-    "Cycles": "rainflow",
-    "Piecewise": "sn_curves",
-    "PowerLaw": "sn_curves",
-    "RainflowCounter": "rainflow",
+    "Cycles": "fatigue.rainflow",
+    "Piecewise": "fatigue.sn_curves",
+    "PowerLaw": "fatigue.sn_curves",
+    "RainflowCounter": "fatigue.rainflow",
     "Result": "results",
-    "SNCurve": "sn_curves",
-    "count_cycles": "rainflow",
+    "SNCurve": "fatigue.sn_curves",
+    "count_cycles": "fatigue.rainflow",
 }
 
 

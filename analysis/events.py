@@ -1,9 +1,71 @@
-"""Timed events, with a lasting or recurring fault kept as one."""
+"""Timed events. Each kind is declared once, in `KINDS`, and a lasting or recurring fault is kept as one event."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
 
 Level = Literal["note", "warning", "alarm"]
+
+
+@dataclass(frozen=True)
+class Kind:
+    """`marks` is the caveat on every life that rests on the event's channel, mode or hotspot.
+
+    An event that comes within `patience` seconds of the last of its kind and channel lengthens that one.
+    """
+
+    level: Level
+    marks: str = ""
+    base_route_only: bool = False  #: Whether it marks only the lives that come from the base through the model.
+    patience: float = math.inf
+    is_limit: bool = False  #: Whether it ends a live test.
+
+
+KINDS = {
+    # The signal
+    "gap": Kind("warning", patience=0.1),
+    "clipping": Kind("alarm", "it rests on clipped data, so the true life is shorter", patience=30.0),
+    "dead_channel": Kind("alarm", patience=2.0),
+    "no_signal": Kind("alarm"),
+    # The rig against its setup
+    "swapped": Kind("warning", "base and response are probably swapped"),
+    "incoherent": Kind("warning", "the response does not follow the base"),
+    "sensitivity": Kind("warning", "a sensitivity is probably wrong"),
+    "modal_gain": Kind("warning", "a sensitivity, a unit or the mode's shape is probably wrong"),
+    "polarity": Kind("warning", "a sensor's polarity is probably wrong"),
+    "outside_band": Kind("warning", "it leaves out motion outside the mode's band"),
+    "unseen_ends": Kind("warning", "much of the vibration came too near an end of the signal to be counted"),
+    "mode_at_band_edge": Kind("warning", "the mode lies at the edge of its band"),
+    "model_mismatch": Kind(
+        "warning", "the specimen disagrees with the model that this stress comes from", base_route_only=True
+    ),
+    "no_modal_fit": Kind("warning"),
+    "above_ultimate": Kind("warning"),
+    # What a method assumes
+    "undersampled": Kind("warning"),
+    "correction_range": Kind("warning"),
+    "shared_hotspot": Kind("warning"),
+    "coarse_frf": Kind("warning"),
+    "mean_stress": Kind("warning"),
+    # Limits
+    "frequency_drop": Kind("alarm", is_limit=True),
+    "damage_limit": Kind("alarm", is_limit=True),
+    "rms_limit": Kind("alarm", patience=10.0, is_limit=True),
+    "time_limit": Kind("alarm", is_limit=True),
+    # The device, the disk and the run
+    "overflow": Kind("warning"),
+    "timeout": Kind("warning"),
+    "outage": Kind("warning"),
+    "coerced_rate": Kind("warning"),
+    "device_fault": Kind("alarm"),
+    "low_disk_space": Kind("warning"),
+    "recording_fault": Kind("alarm"),
+    "analysis_fault": Kind("alarm"),
+    "file": Kind("warning"),
+    "stopped": Kind("warning"),
+    "note": Kind("note"),
+}
 
 
 @dataclass(frozen=True)
@@ -17,26 +79,25 @@ class Event:
     channel: str = ""
     duration: float = 0.0
 
+    @classmethod
+    def of(cls, time: float, kind: str, message: str, channel: str = "", duration: float = 0.0) -> "Event":
+        """A new event, at the level of its kind. One read from a file keeps the level that it was stored with."""
+        return cls(time, kind, message, KINDS[kind].level, channel, duration)
+
 
 class EventLog:
     def __init__(self) -> None:
         self._events: dict[tuple[str, str], list[Event]] = {}
 
-    def report(self, event: Event, patience: float = float("inf")) -> None:
-        """Add the event, or lengthen the last of its kind and channel if that ended under `patience` seconds ago.
-
-        Patience doubles with each event after the tenth, so a fault that comes and goes all night stays a short list.
-        """
-        earlier = self._events.setdefault((event.kind, event.channel), [])
-        if earlier:
-            last = earlier[-1]
-            if event.time - (last.time + last.duration) <= patience * 2.0 ** max(len(earlier) - 10, 0):
+    def add(self, events: Iterable[Event]) -> None:
+        """Patience doubles after the tenth event, so a fault that comes and goes all night stays a short list."""
+        for event in events:
+            earlier = self._events.setdefault((event.kind, event.channel), [])
+            patience = KINDS[event.kind].patience * 2.0 ** max(len(earlier) - 10, 0)
+            if earlier and event.time - ((last := earlier[-1]).time + last.duration) <= patience:
                 earlier[-1] = replace(last, duration=max(last.duration, event.time + event.duration - last.time))
-                return
-        earlier.append(event)
-
-    def has(self, kind: str, channel: str) -> bool:
-        return (kind, channel) in self._events
+            else:
+                earlier.append(event)
 
     def events(self) -> list[Event]:
         return [event for events in self._events.values() for event in events]

@@ -6,10 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from .mean_stress import MeanStress
-from .sn_curves import SNCurve
+from .fatigue.mean_stress import MeanStress
+from .fatigue.residue import Residue
+from .fatigue.sn_curves import SNCurve
 
-Residue = Literal["half", "repeated", "discarded"]
+ACTIVE = 0.5  #: m/s² rms: a base above this is being shaken.
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .assessment import shortest_batch
-from .cross_spectra import CrossSpectra
-from .cycle_matrix import CycleMatrix
-from .estimators import Series
-from .hotspot import HotspotDamage
-from .levels import variance_and_kurtosis
+from .fatigue.cycle_matrix import CycleMatrix
+from .lives.assessment import shortest_batch
+from .lives.hotspot import HotspotDamage
+from .lives.series import Series
 from .pipeline import Analysis
+from .specimen.cross_spectra import CrossSpectra
 from .spectral import Spectrum, amplitude_density
+from .streaming.moments import variance_and_kurtosis
 
 
 @dataclass(frozen=True)
@@ -86,42 +86,35 @@ class CycleView:
 
 
 def traces(analysis: Analysis, hotspot: str) -> list[Trace]:
-    rows, rate, damage = analysis.recent.samples(), analysis.sample_rate, analysis.wiring.damages[hotspot]
+    rows, rate, stress = analysis.recent.samples(), analysis.sample_rate, analysis.hotspots[hotspot].stress
     start = (analysis.position - rows.shape[-1]) / rate
     found = [
         Trace(s.name, s.role, start, rate, s.factor * x) for s, x in zip(analysis.model.sensors, rows, strict=False)
     ]
-    start, samples = damage.history.trace()
-    stress = damage.scale * samples + damage.hotspot.counting.mean_stress.static
-    return [*found, Trace(hotspot, "hotspot", start, damage.history.rate, stress)]
+    start, samples = stress.history.trace()
+    return [*found, Trace(hotspot, "hotspot", start, stress.history.rate, stress.samples(samples))]
 
 
 def convergence(analysis: Analysis, hotspot: str) -> dict[str, Convergence]:
-    damage = analysis.wiring.damages[hotspot]
-    spectrum, ledger = damage.spectrum(), damage.history.levels.ledger
-    batch, counted = shortest_batch(spectrum), np.cumsum(ledger.sums[:, 0]) / damage.history.rate
+    damage = analysis.hotspots[hotspot]
+    stress, ledger = damage.stress, damage.stress.history.moments.ledger
+    batch, counted = shortest_batch(stress.spectrum()), np.cumsum(ledger.sums[:, 0]) / stress.history.rate
 
     def curve(name: str, series: Series, time: np.ndarray, rate: np.ndarray) -> Convergence:
         if not len(time):
             return Convergence(*[np.empty(0)] * 5)
-        life = damage.hotspot.critical_damage / np.where(rate > 0, rate, np.nan)
+        life = stress.hotspot.critical_damage / np.where(rate > 0, rate, np.nan)
         lower, upper = _factors_over_time(damage, name, series, batch, time)
         return Convergence(time, life, life / upper, life / lower, rate * np.interp(time, ledger.ends, counted))
 
-    whole = damage.whole_run_series()
-    points = [*damage.checkpoints]
-    if points and ledger.ends[-1] > points[-1][0]:
-        points.append((ledger.ends[-1], *damage.whole_run_rates()))
-    time, *rates = np.reshape(points, (-1, 1 + len(damage.methods))).T
-    curves = {name: curve("whole", whole, time, rate) for name, rate in zip(damage.methods, rates, strict=True)}
-    return curves | {name: curve(name, each, *each.history()) for name, each in damage.summed_series().items()}
+    return {name: curve(name, each.series(), *each.history()) for name, each in damage.estimators.items()}
 
 
 def _factors_over_time(
     damage: HotspotDamage, name: str, series: Series, batch: float, time: np.ndarray
 ) -> list[np.ndarray]:
     """The interval is worked out each time the test has grown by a fifth, kept, and interpolated between."""
-    origin = damage.history.levels.ledger.origin
+    origin = damage.stress.history.moments.ledger.origin
     first, last = np.log([max(batch, 1e-12), max(time[-1] - origin, 1e-12)]) / np.log(1.2)
     known = []
     for step in range(int(first), int(np.ceil(last)) - 1):
@@ -138,14 +131,13 @@ def _factors_over_time(
 
 
 def spectra(analysis: Analysis, hotspot: str) -> Spectra:
-    watch = analysis.wiring.watched and analysis.wiring.watched.watch
-    stress = analysis.wiring.damages[hotspot].spectrum()
+    watch, stress = analysis.specimen, analysis.hotspots[hotspot].stress.spectrum()
     return Spectra(stress, watch.names, watch.recent()) if watch else Spectra(stress, [], None)
 
 
 def modes(analysis: Analysis, hotspot: str) -> dict[str, ModeHistory]:
     found = {}
-    for name, tracker in analysis.wiring.trackers.items():
+    for name, tracker in analysis.specimen.trackers.items() if analysis.specimen else ():
         fits, frequency, damping = tracker.history.sums.T
         fitted = fits > 0
         time = tracker.history.ends[fitted] - tracker.history.width / 2
@@ -154,21 +146,21 @@ def modes(analysis: Analysis, hotspot: str) -> dict[str, ModeHistory]:
 
 
 def spectrogram(analysis: Analysis, hotspot: str) -> Spectrogram:
-    damage = analysis.wiring.damages[hotspot]
-    spectrum = damage.history.spectrum
+    stress = analysis.hotspots[hotspot].stress
+    spectrum = stress.history.spectrum
     ledger = spectrum.spectrogram
     durations, energies = ledger.sums[:, :1], ledger.sums[:, 1:]
-    density = damage.scale**2 * energies / np.where(durations > 0, durations, np.nan)
+    density = stress.scale**2 * energies / np.where(durations > 0, durations, np.nan)
     frequency = spectrum.band_width * np.arange(energies.shape[1] + 1) - spectrum.frequency[1] / 2
     return Spectrogram(np.r_[ledger.origin, ledger.ends], frequency, density)
 
 
 def levels(analysis: Analysis, hotspot: str) -> dict[str, LevelHistory]:
     """Under the keys "stress" and, if there is one, "base"."""
-    damage, route = analysis.wiring.damages[hotspot], analysis.wiring.watched
-    sources = {"stress": (damage.history.levels.ledger, damage.scale)}
-    if route and route.base_levels:
-        sources["base"] = route.base_levels.ledger, analysis.model.sensors[route.columns[0]].factor
+    stress, watch = analysis.hotspots[hotspot].stress, analysis.specimen
+    sources = {"stress": (stress.history.moments.ledger, stress.scale)}
+    if watch:
+        sources["base"] = watch.base.ledger, watch.sensors[0].factor
     found = {}
     for name, (ledger, scale) in sources.items():
         firsts = np.arange(0, len(ledger.sums), 4)
@@ -178,9 +170,9 @@ def levels(analysis: Analysis, hotspot: str) -> dict[str, LevelHistory]:
 
 
 def cycles(analysis: Analysis, hotspot: str) -> CycleView:
-    damage = analysis.wiring.damages[hotspot]
-    matrix = damage.history.matrix().scaled(damage.scale, damage.hotspot.counting.mean_stress.static)
-    edges, counts, spectrum = matrix.range_edges / 2, matrix.counts.sum(axis=1), damage.spectrum()
+    stress = analysis.hotspots[hotspot].stress
+    matrix = stress.history.matrix().scaled(stress.scale, stress.hotspot.counting.mean_stress.static)
+    edges, counts, spectrum = matrix.range_edges / 2, matrix.counts.sum(axis=1), stress.spectrum()
     amplitude = np.linspace(0, edges[-1], 200) if spectrum.has_cycles and len(counts) else np.empty(0)
     rayleigh, dirlik = (
         amplitude_density(name, spectrum, amplitude) if len(amplitude) else amplitude

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import least_squares
 from xu_study import FREQUENCY, peak, simulated_cycles
 
-from shakerlife.analysis.sn_curves import Array, PowerLaw
+from shakerlife.analysis.fatigue.sn_curves import Array, PowerLaw
 from shakerlife.analysis.spectral import Spectrum
 from shakerlife.analysis.spectral.cycles import total_damage_rate
 from shakerlife.analysis.spectral.nakagami import FIT, WIDEST, nakagami

@@ -31,7 +31,7 @@ def channels(folder: Path, seconds: float = 600.0) -> None:
     from PySide6.QtWidgets import QApplication
 
     from shakerlife.gui import show
-    from shakerlife.monitor.demo import DemoRun
+    from shakerlife.monitor.runs.demo import DemoRun
 
     application, path, timer = QApplication([]), folder / "channels.h5", QTimer()
     run, frozen = DemoRun("16-channels", record=path, duration=seconds), []

@@ -12,7 +12,7 @@ import math
 import numpy as np
 from scipy.special import gammaln
 
-from shakerlife.analysis.sn_fit import SLOPES, FitError, fit_sn
+from shakerlife.analysis.fatigue.sn_fit import SLOPES, FitError, fit_sn
 
 K, C, FREQUENCY = 5.9, 4.04e18, 775.0
 LEVELS = np.geomspace(50, 100, 6)  # MPa rms

@@ -26,7 +26,7 @@ from shakerlife.gui.application import beside_worker_threads
 from shakerlife.gui.window import Window
 from shakerlife.gui.workspace import GROUPS
 from shakerlife.hardware_sim import Rig, many_channels
-from shakerlife.monitor.demo import DemoRun
+from shakerlife.monitor.runs.demo import DemoRun
 
 SCENARIO = many_channels(4, 51200.0)
 

@@ -14,10 +14,10 @@ from matplotlib.figure import Figure
 from scipy import fft
 from scipy.optimize import brentq
 
-from shakerlife.analysis.materials import MATERIALS
-from shakerlife.analysis.mean_stress import MeanStress
-from shakerlife.analysis.rainflow import count_cycles
-from shakerlife.analysis.sn_curves import Array
+from shakerlife.analysis.fatigue.materials import MATERIALS
+from shakerlife.analysis.fatigue.mean_stress import MeanStress
+from shakerlife.analysis.fatigue.rainflow import count_cycles
+from shakerlife.analysis.fatigue.sn_curves import Array
 from shakerlife.analysis.spectral import METHODS, NotApplicable, Spectrum, damage_rate, recommend
 
 RMS = 147.0

@@ -16,12 +16,12 @@ from matplotlib.figure import Figure
 from measuring import print_table
 
 from shakerlife.analysis import PowerLaw
+from shakerlife.analysis.lives.short_time import ShortTimeWindows
 from shakerlife.analysis.pipeline import Analysis
-from shakerlife.analysis.short_time import ShortTimeWindows
 from shakerlife.hardware_sim import CS, FR, SCENARIOS, Hotspot, Mode, Random, Rig
+from shakerlife.monitor.report.wording import estimate_colour, estimate_title
 from shakerlife.monitor.setup import parse_setup
 from shakerlife.monitor.setup.building import live_model
-from shakerlife.monitor.wording import estimate_colour, estimate_title
 
 SECONDS, RATE, FREQUENCY = 2100, 2048.0, 120.0
 DAMPINGS = (0.001, 0.005, 0.01, 0.02, 0.035, 0.05)

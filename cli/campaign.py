@@ -89,8 +89,8 @@ def _run(source: Path, folder: Path, settings: "Settings") -> "Campaign":
 
 
 def _show(found: "Campaign") -> None:
-    from ..monitor import wording
     from ..monitor.campaign import comparison
+    from ..monitor.report import wording
 
     screen, rows = console(), []
     for test in found.tests:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ..monitor.run import Run
+    from ..monitor.runs.run import Run
 
 _PACKAGES = {
     "libEGL.so.1": "libegl1",

@@ -21,7 +21,7 @@ def info(
     json: options.Json = False,
 ) -> None:
     """A file's channels, with their units, rates and statistics."""
-    from ..monitor.document import strict
+    from ..monitor.report.document import strict
     from ..recordings import FileError, open_file, read_spectra
     from ..recordings.opening import SpectraOnlyError
 
@@ -125,7 +125,7 @@ def _describe_spectrum(spectrum: "Spectrum") -> dict[str, Any]:
 
 
 def _show(document: dict[str, Any]) -> None:
-    from ..monitor.wording import span
+    from ..monitor.report.wording import span
 
     screen = console()
     screen.print(f"{document['file']} ({document['format']})", style="bold", soft_wrap=True)

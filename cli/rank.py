@@ -11,7 +11,7 @@ from . import options
 from .output import console, print_json, table
 
 if TYPE_CHECKING:
-    from ..monitor.node_ranking import Ranking
+    from ..planning.node_ranking import Ranking
 
 _SCALE = "Turns the table's numbers into MPa per metre of the mode; 1000 for MPa per mm."
 
@@ -38,8 +38,8 @@ def rank(
     """Rank the nodes of an FE model by the damage that a test does to them."""
     tables = _tables(stresses)
     scales = _scales(scale or [], list(tables))
-    from ..monitor.node_ranking import NodeRanker
     from ..monitor.setup import load_setup
+    from ..planning.node_ranking import NodeRanker
     from .watching import Outputs, show_progress
 
     Outputs(json, csv, None)  # Refuses a name that is taken, before the long part.
@@ -86,7 +86,7 @@ def _scales(given: list[str], modes: list[str]) -> dict[str, float]:
 
 
 def _show(ranking: "Ranking", top: int, csv: Path | None) -> None:
-    from ..monitor.wording import percent, span
+    from ..monitor.report.wording import percent, span
 
     screen, figures, rows = console(), ranking.figures, []
     screen.print(f"{len(ranking.order):,} nodes under {span(ranking.test_time)} of signal, from the {ranking.input}")

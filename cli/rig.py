@@ -26,7 +26,7 @@ def simulate(
 ) -> None:
     """Write a recording of the virtual rig at full speed."""
     list_scenarios_if_asked(scenario)
-    from ..monitor import demo
+    from ..monitor.runs import demo
 
     written = 0.0
     with progress_bar() as bar:
@@ -67,8 +67,8 @@ def init(
     decimal: options.Decimal = None,
 ) -> None:
     """Write a commented setup file."""
+    from ..monitor.runs.starting_setup import setup_for_device, setup_from_file
     from ..monitor.setup import load_setup
-    from ..monitor.starting_setup import setup_for_device, setup_from_file
 
     if out.exists():
         raise ValueError(f"{out} already exists, and is never overwritten. Give another name: shakerlife init NAME")

@@ -43,7 +43,7 @@ def demo(
 ) -> None:
     """Start the virtual rig and monitor it. No hardware or driver is needed."""
     list_scenarios_if_asked(scenario)
-    from ..monitor.demo import DemoRun
+    from ..monitor.runs.demo import DemoRun
     from .watching import Outputs, see_through
 
     outputs = Outputs(json, report, export)
@@ -73,7 +73,7 @@ def monitor(
     export: options.Export = None,
 ) -> None:
     """Monitor and record a test on NI hardware."""
-    from ..monitor.live_run import LiveRun, new_recording_name
+    from ..monitor.runs.live_run import LiveRun, new_recording_name
     from ..monitor.setup import load_setup
     from .watching import Outputs, see_through
 
@@ -98,7 +98,7 @@ def replay(
     export: options.Export = None,
 ) -> None:
     """Play a file in the window."""
-    from ..monitor.file_run import FileRun
+    from ..monitor.runs.file_run import FileRun
     from .watching import Outputs, see_through
 
     loaded, outputs, view = _setup(setup), Outputs(json, report, export), _view(headless or json)
@@ -125,8 +125,8 @@ def analyze(
     ] = None,
 ) -> None:
     """Analyse a file at full speed, in the terminal."""
-    from ..monitor.file_run import FileRun
-    from ..monitor.history_export import HistoryExport
+    from ..monitor.report.history_export import HistoryExport
+    from ..monitor.runs.file_run import FileRun
     from .watching import Outputs, see_through
 
     loaded, outputs = _setup(setup), Outputs(json, report, export)

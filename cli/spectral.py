@@ -11,8 +11,8 @@ from . import options
 from .output import console, print_json, table
 
 if TYPE_CHECKING:
-    from ..monitor.predict import Prediction
-    from ..monitor.psd import PsdLives
+    from ..planning.predict import Prediction
+    from ..planning.psd import PsdLives
 
 _ASSUMES = "Spectral methods assume a stationary Gaussian stress with no mean."
 
@@ -34,7 +34,7 @@ def _splits(text: str | None) -> list[float]:
 
 def _prepare(export: Path | None) -> None:
     if export:
-        from ..monitor.export import prepare_folder
+        from ..monitor.report.export import prepare_folder
 
         prepare_folder(export)
 
@@ -53,8 +53,8 @@ def psd(
     export: options.Export = None,
 ) -> None:
     """Lives from a stress PSD, by every spectral method."""
-    from ..monitor.psd import curve_of, psd_lives, read_psd
     from ..monitor.setup import load_setup, parse_setup
+    from ..planning.psd import curve_of, psd_lives, read_psd
 
     splits = _splits(split)
     found = read_psd(file, "stress", column, unit, read.value if read else None, decimal)
@@ -77,7 +77,7 @@ def psd(
 
 def _show_psd(lives: "PsdLives") -> None:
     from ..analysis.spectral import METHODS
-    from ..monitor.wording import span
+    from ..monitor.report.wording import span
 
     screen, spectrum = console(), lives.spectrum
     screen.print(f"{lives.table.name}: {spectrum.frequency[0]:g} to {spectrum.frequency[-1]:g} Hz", style="bold")
@@ -116,14 +116,14 @@ def predict(
     export: options.Export = None,
 ) -> None:
     """Life before the test, from a base-acceleration PSD that may vary in time."""
-    from ..monitor.predict import predict as run
-    from ..monitor.schedule import load_schedule
     from ..monitor.setup import load_setup
+    from ..planning.predict import predict as run
+    from ..planning.schedule import load_schedule
 
     prediction = run(load_schedule(schedule, load_setup(setup) if setup else None), estimate or ())
     _prepare(export)
     if plot or damage_map:
-        from ..monitor.predict_figures import write_figures
+        from ..planning.predict_figures import write_figures
 
         write_figures(prediction, plot, damage_map)
     if export:
@@ -135,7 +135,7 @@ def predict(
 
 
 def _show_prediction(prediction: "Prediction") -> None:
-    from ..monitor.wording import percent, span
+    from ..monitor.report.wording import percent, span
 
     screen, schedule = console(), prediction.schedule
     count = len(schedule.stages)

@@ -7,8 +7,8 @@ from rich.text import Text
 
 from ..analysis.events import Event
 from ..analysis.results import HotspotResult
-from ..monitor import wording
-from ..monitor.run import Snapshot
+from ..monitor.report import wording
+from ..monitor.runs.run import Snapshot
 from .output import table
 
 _STYLES = {"alarm": "bold red", "warning": "yellow", "note": ""}

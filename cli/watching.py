@@ -9,9 +9,9 @@ from typing import Literal
 
 import typer
 
-from ..monitor.document import result_document
-from ..monitor.run import Run, State
-from ..monitor.stop_signals import on_stop_signals
+from ..monitor.report.document import result_document
+from ..monitor.runs.run import Run, State
+from ..monitor.runs.stop_signals import on_stop_signals
 from .output import console, print_json, progress_bar
 
 
@@ -29,7 +29,7 @@ class Outputs:
         if self.report and not self.report.parent.is_dir():
             raise ValueError(f"{self.report}: there is no folder {self.report.parent}. Make it, or choose another.")
         if self.export:
-            from ..monitor.export import prepare_folder
+            from ..monitor.report.export import prepare_folder
 
             prepare_folder(self.export)
 
@@ -117,7 +117,7 @@ def _write_files(run: Run, outputs: Outputs) -> list[str]:
         except ValueError as error:
             faults.append(str(error))
     if outputs.export and run.snapshot.result:
-        from ..monitor.export import export_tables
+        from ..monitor.report.export import export_tables
 
         try:
             export_tables(run, outputs.export)

@@ -15,7 +15,6 @@ from pathlib import Path
 import numpy as np
 
 from shakerlife.hardware_sim import SCENARIOS, SQ, Random, Rig, Scenario
-from shakerlife.hardware_sim.scenario import FULL_SCALE
 from shakerlife.recordings import Channel, Recorder, write_table
 
 NOMINAL = replace(SCENARIOS["stationary"], sample_rate=5120.0)
@@ -34,7 +33,7 @@ def shake(path: Path, specimen: Scenario, seed: int) -> bool:
     """Record until a little after the specimen cracks, with the nominal setup. Returns whether it did."""
     rig = Rig(specimen, seed)
     rate = rig.sample_rate
-    channels = [Channel(s.name, s.unit, rate, range=1000 * FULL_SCALE / s.sensitivity) for s in specimen.sensors]
+    channels = [Channel(s.name, s.unit, rate, range=s.range) for s in specimen.sensors]
     with Recorder(path, channels, rate, NOMINAL.setup_text(), f"Simulated, seed {seed}", live=False) as recorder:
         while recorder.frames / rate < (rig.failed_at or TIME_LIMIT) + 10:
             recorder.write(rig.generate(round(rate)).samples)

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication
 
-from ..monitor.run import Run, describe
-from ..monitor.stop_signals import on_stop_signals
+from ..monitor.runs.run import Run, describe
+from ..monitor.runs.stop_signals import on_stop_signals
 from .window import Window
 
 

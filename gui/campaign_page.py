@@ -6,8 +6,8 @@ import numpy as np
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
-from ..monitor import wording
 from ..monitor.campaign import Campaign, CampaignTest, comparison
+from ..monitor.report import wording
 from . import theme
 from .views.axes import Scale
 from .views.chart import Chart

@@ -8,7 +8,7 @@ from PySide6.QtCore import QBuffer, QPoint, Qt, Signal
 from PySide6.QtGui import QColor, QPixmap
 from PySide6.QtWidgets import QDockWidget, QMenu, QWidget
 
-from ..monitor.run import Snapshot, State, describe
+from ..monitor.runs.run import Snapshot, State, describe
 from ..recordings import write_table
 from . import dialogs, theme
 from .views.view import Context, View

@@ -5,8 +5,8 @@ from PySide6.QtWidgets import QWidget
 
 from ..analysis.events import Event
 from ..analysis.results import Result
-from ..monitor import wording
-from ..monitor.run import Snapshot, State
+from ..monitor.report import wording
+from ..monitor.runs.run import Snapshot, State
 from .widgets import STRETCH, Banner, Bar, Label, Line, card, column, row, set_role, tip
 
 _WAITING = "–"

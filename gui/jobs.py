@@ -7,7 +7,7 @@ from typing import Any
 from PySide6.QtCore import QObject, QTimer
 from shiboken6 import isValid
 
-from ..monitor.run import describe
+from ..monitor.runs.run import describe
 
 
 class Jobs(QObject):

@@ -1,41 +1,39 @@
 """The menu bar, which is also where every keyboard shortcut is declared."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping
 
 from PySide6.QtGui import QAction, QKeySequence
-from PySide6.QtWidgets import QMenu
+from PySide6.QtWidgets import QMenu, QMenuBar
 
 from . import theme
 from .run_page import RunPage
 from .transport import END, Transport
 from .workspace import GROUPS
 
-if TYPE_CHECKING:
-    from .window import Window
-
 
 class Menus:
-    """`actions` has every command by name."""
+    """`commands` are those that need no run, by name, and `page` gives the run on show. `actions` has them all."""
 
-    def __init__(self, window: "Window") -> None:
-        self._window = window
+    def __init__(
+        self, bar: QMenuBar, commands: Mapping[str, Callable[[], object]], page: Callable[[], RunPage | None]
+    ) -> None:
+        self._page = page
         self.actions: dict[str, QAction] = {}
         self._for_runs: list[QAction] = []
         self._for_replays: list[QAction] = []
-        file, run, view = (window.menuBar().addMenu(title) for title in ("&File", "&Run", "&View"))
+        file, run, view = (bar.addMenu(title) for title in ("&File", "&Run", "&View"))
 
-        self._add(file, "home", "&Start page", "Ctrl+H", window.go_home)
-        self._add(file, "open", "&Open a file…", "Ctrl+O", window.choose_file)
-        self._add(file, "new", "Set up a &new test", "Ctrl+N", window.new_test)
-        self._add(file, "open_setup", "Use a saved set&up…", "", window.choose_setup)
-        self._add(file, "continue", "&Continue a stopped test…", "", window.choose_stopped_test)
-        self._add(file, "campaign", "Open a c&ampaign's results…", "", window.choose_campaign)
+        self._add(file, "home", "&Start page", "Ctrl+H", commands["home"])
+        self._add(file, "open", "&Open a file…", "Ctrl+O", commands["open"])
+        self._add(file, "new", "Set up a &new test", "Ctrl+N", commands["new"])
+        self._add(file, "open_setup", "Use a saved set&up…", "", commands["open_setup"])
+        self._add(file, "continue", "&Continue a stopped test…", "", commands["continue"])
+        self._add(file, "campaign", "Open a c&ampaign's results…", "", commands["campaign"])
         file.addSeparator()
         self._add_for_run(file, "report", "Write the &report…", "Ctrl+R", lambda page: page.report.click())
         self._add_for_run(file, "export", "&Export all tables…", "Ctrl+Shift+E", RunPage.export)
         file.addSeparator()
-        self._add(file, "quit", "&Quit", "Ctrl+Q", window.close)
+        self._add(file, "quit", "&Quit", "Ctrl+Q", commands["quit"])
 
         self._add_for_run(run, "note", "Add a timed &note", "Ctrl+M", lambda page: page.note.setFocus())
         self._add_for_run(run, "acknowledge", "&Acknowledge the alarm", "Esc", _acknowledge)
@@ -47,7 +45,7 @@ class Menus:
         self._add_for_replay(run, "forward", "Step &forward", "Right", lambda transport: transport.skip(0.02))
         self._add_for_replay(run, "beginning", "Go to the be&ginning", "Home", lambda transport: transport.run.seek(0))
         self._add_for_replay(run, "end", "Go to the &end", "End", lambda transport: transport.run.seek(END))
-        self._add_for_replay(run, "setup", "&Change the setup…", "Ctrl+E", lambda _: window.edit_setup())
+        self._add_for_replay(run, "setup", "&Change the setup…", "Ctrl+E", lambda _: commands["setup"]())
 
         for index, group in enumerate(GROUPS):
             self._add_for_run(view, group, group, f"Ctrl+{index + 1}", lambda p, i=index: p.groups.setCurrentIndex(i))
@@ -57,10 +55,10 @@ class Menus:
         self._for_runs.append(self._docks.menuAction())
         self._add_for_run(view, "reset", "&Reset this group's layout", "", lambda page: page.workspace.reset())
         view.addSeparator()
-        dark = self._add(view, "dark", "&Dark theme", "Ctrl+D", window.switch_theme)
+        dark = self._add(view, "dark", "&Dark theme", "Ctrl+D", commands["dark"])
         dark.setCheckable(True)
         dark.setChecked(theme.current().name == "dark")
-        self._add(view, "full", "&Full screen", "F11", window.switch_full_screen)
+        self._add(view, "full", "&Full screen", "F11", commands["full"])
 
     def enable_for(self, page: RunPage | None) -> None:
         for action in self._for_runs:
@@ -75,9 +73,7 @@ class Menus:
         return action
 
     def _add_for_run(self, menu: QMenu, name: str, text: str, keys: str, command: Callable[[RunPage], object]) -> None:
-        self._for_runs.append(
-            self._add(menu, name, text, keys, lambda: self._window.page and command(self._window.page))
-        )
+        self._for_runs.append(self._add(menu, name, text, keys, lambda: (page := self._page()) and command(page)))
 
     def _add_for_replay(self, menu: QMenu, name: str, text: str, keys: str, do: Callable[[Transport], object]) -> None:
         self._add_for_run(menu, name, text, keys, lambda page: page.transport and do(page.transport))
@@ -85,7 +81,7 @@ class Menus:
 
     def _list_docks(self) -> None:
         self._docks.clear()
-        if page := self._window.page:
+        if page := self._page():
             self._docks.addActions([dock.toggleViewAction() for dock in page.workspace.docks.values()])
 
 

@@ -7,11 +7,11 @@ from pathlib import Path
 from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtWidgets import QLineEdit, QTabBar, QWidget
 
-from ..monitor import wording
-from ..monitor.demo import DemoRun
-from ..monitor.export import export_tables, prepare_folder
-from ..monitor.file_run import FileRun
-from ..monitor.run import Run, Snapshot, State
+from ..monitor.report import wording
+from ..monitor.report.export import export_tables, prepare_folder
+from ..monitor.runs.demo import DemoRun
+from ..monitor.runs.file_run import FileRun
+from ..monitor.runs.run import Run, Snapshot, State
 from . import dialogs
 from .headline import Headline
 from .jobs import Jobs

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from PySide6.QtGui import QColor, QPalette
 from PySide6.QtWidgets import QApplication
 
-from ..monitor.wording import estimate_colour
+from ..monitor.report.wording import estimate_colour
 
 
 @dataclass(frozen=True)

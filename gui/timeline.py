@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QSizePolicy, QToolTip, QWidget
 
 from ..analysis.events import Event
 from ..analysis.views import LevelHistory
-from ..monitor import wording
+from ..monitor.report import wording
 from . import theme
 from .views.axes import TIME, ticks
 from .widgets import tip

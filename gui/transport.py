@@ -5,9 +5,9 @@ import math
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QFrame
 
-from ..monitor import wording
-from ..monitor.file_run import FileRun
-from ..monitor.run import Snapshot, State
+from ..monitor.report import wording
+from ..monitor.runs.file_run import FileRun
+from ..monitor.runs.run import Snapshot, State
 from .timeline import Timeline
 from .widgets import STRETCH, Bar, Choice, Label, button, card, column, row
 

@@ -9,14 +9,14 @@ from PySide6.QtCore import QByteArray, QSize, Qt, QTimer, QUrl
 from PySide6.QtGui import QCloseEvent, QDesktopServices, QDragEnterEvent, QDropEvent, QGuiApplication
 from PySide6.QtWidgets import QMainWindow, QStackedWidget, QWidget
 
-from ..monitor.bench import Bench, origin, stopped_test
-from ..monitor.demo import DemoRun
-from ..monitor.file_run import FileRun
-from ..monitor.live_run import LiveRun
-from ..monitor.replaying import first_setup, rerun
-from ..monitor.run import Run
+from ..monitor.runs.bench import Bench, origin, stopped_test
+from ..monitor.runs.demo import DemoRun
+from ..monitor.runs.file_run import FileRun
+from ..monitor.runs.live_run import LiveRun
+from ..monitor.runs.replaying import first_setup, rerun
+from ..monitor.runs.run import Run
+from ..monitor.runs.starting_setup import device_template
 from ..monitor.setup import Setup
-from ..monitor.starting_setup import device_template
 from ..recordings.text import read_text
 from . import dialogs, settings, theme
 from .jobs import Jobs
@@ -46,7 +46,19 @@ class Window(QMainWindow):
         self.setCentralWidget(card(column(self.pages, self.banner, spacing=0), ""))
         self._sweep = QTimer(self, singleShot=True)
         self._sweep.timeout.connect(lambda: gc.collect())
-        self.menus = Menus(self)
+        commands = {
+            "home": self.go_home,
+            "open": self.choose_file,
+            "new": self.new_test,
+            "open_setup": self.choose_setup,
+            "continue": self.choose_stopped_test,
+            "campaign": self.choose_campaign,
+            "quit": self.close,
+            "setup": self.edit_setup,
+            "dark": self.switch_theme,
+            "full": self.switch_full_screen,
+        }
+        self.menus = Menus(self.menuBar(), commands, lambda: self.page)
         self.start.demo_wanted.connect(lambda scenario, speed: self.watch(DemoRun(scenario, speed=speed)))
         self.start.file_chosen.connect(self.open)
         self.start.action_wanted.connect(lambda name: self.menus.actions[name].trigger())

@@ -4,7 +4,7 @@ from PySide6.QtCore import QByteArray, QEvent, Qt, QTimer
 from PySide6.QtGui import QMouseEvent, QResizeEvent, QShowEvent
 from PySide6.QtWidgets import QMainWindow
 
-from ..monitor.run import Snapshot
+from ..monitor.runs.run import Snapshot
 from . import settings
 from .dock import Dock
 from .views import cycles, life, signals, spectra, tables

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..analysis.compiled import kernel
+from ..analysis.streaming.compiled import kernel
 
 
 @kernel

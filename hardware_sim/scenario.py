@@ -49,6 +49,11 @@ class Sensor:
     drift: float = 1.0
     hotspot: str | None = None
 
+    @property
+    def range(self) -> float:
+        """Where the channel clips, in `unit`."""
+        return 1000 * FULL_SCALE / self.sensitivity
+
 
 @dataclass(frozen=True)
 class Hotspot:

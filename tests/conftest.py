@@ -85,7 +85,7 @@ stress = "amplitude"
 @pytest.fixture(scope="session")
 def recording(tmp_path_factory):
     """Twenty seconds of the default scenario. Tests must leave it as it is."""
-    from shakerlife.monitor.demo import simulate
+    from shakerlife.monitor.runs.demo import simulate
 
     path = tmp_path_factory.mktemp("recording") / "bursts.h5"
     list(simulate(path, "bursts", 20.0, seed=1))

@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from ..sn_curves import Array
+from ..fatigue.sn_curves import Array
 from .cycles import Cycles, rayleigh
 from .spectrum import NotApplicable, Spectrum
 from .valleys import split_bands

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..sn_curves import Array, SNCurve
+from ..fatigue.sn_curves import Array, SNCurve
 
 Values = float | NDArray[np.floating]
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..sn_curves import Array, SNCurve
+from ..fatigue.sn_curves import Array, SNCurve
 from .cycles import SINGLE_LINE, Cycles, Values, exponential, rayleigh
 from .spectrum import Spectrum, checked_density, line_widths
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..sn_curves import Array, SNCurve
+from ..fatigue.sn_curves import Array, SNCurve
 from .cycles import Cycles, rayleigh
 from .spectrum import Spectrum
 

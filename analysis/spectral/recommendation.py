@@ -1,6 +1,6 @@
 """Which method to trust, from the spectral width and the S-N slope. docs/spectral-methods.md has the evidence."""
 
-from ..sn_curves import SNCurve
+from ..fatigue.sn_curves import SNCurve
 from .spectrum import NotApplicable, Spectrum
 from .valleys import split_bands
 

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..sn_curves import Array, SNCurve
+from ..fatigue.sn_curves import Array, SNCurve
 from . import bimodal, combinations, corrections, low, park, tovo_benasciutti, zhao_baker
 from .cycles import Cycles, pooled_density, total_damage_rate
 from .dirlik import dirlik

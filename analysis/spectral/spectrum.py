@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..sn_curves import Array
+from ..fatigue.sn_curves import Array
 
 
 class NotApplicable(ValueError):

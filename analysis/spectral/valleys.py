@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..sn_curves import Array
+from ..fatigue.sn_curves import Array
 from .spectrum import NotApplicable, Spectrum
 
 _BINS_PER_OCTAVE = 24

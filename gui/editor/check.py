@@ -5,8 +5,8 @@ import math
 from PySide6.QtCore import QTimer, Signal
 from PySide6.QtWidgets import QGridLayout, QWidget
 
-from ...monitor.bench import Bench, Check, Level
-from ...monitor.run import State
+from ...monitor.runs.bench import Bench, Check, Level
+from ...monitor.runs.run import State
 from ...monitor.setup import Setup
 from ..jobs import Jobs
 from ..widgets import STRETCH, Bar, Label, button, card, column, row, set_role

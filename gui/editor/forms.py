@@ -7,7 +7,7 @@ from pydantic import BaseModel
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QFrame, QLineEdit, QWidget
 
-from ...analysis.materials import MATERIALS
+from ...analysis.fatigue.materials import MATERIALS
 from ...monitor.setup.parsing import Problem
 from ...monitor.setup.sn_curve import SNCurveSection
 from ...monitor.setup.tables import ChannelSection, HotspotSection, ModeSection

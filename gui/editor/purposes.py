@@ -6,11 +6,11 @@ from pathlib import Path
 from PySide6.QtWidgets import QLineEdit
 
 from ...daq import Device
-from ...monitor import wording
-from ...monitor.bench import Bench
-from ...monitor.file_run import FileRun
-from ...monitor.live_run import new_recording_name
-from ...monitor.replaying import file_channels, setup_problems
+from ...monitor.report import wording
+from ...monitor.runs.bench import Bench
+from ...monitor.runs.file_run import FileRun
+from ...monitor.runs.live_run import new_recording_name
+from ...monitor.runs.replaying import file_channels, setup_problems
 from ...monitor.setup import Setup
 from ...monitor.setup.parsing import Problem
 from ...monitor.setup.tables import AcquisitionSection

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...analysis.results import HotspotResult, Result
 from ...analysis.views import Convergence
-from ...monitor import wording
+from ...monitor.report import wording
 from .. import theme
 from ..widgets import button
 from .axes import TIME, Scale

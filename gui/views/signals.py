@@ -4,10 +4,10 @@ import time
 
 import numpy as np
 
-from ...analysis.history import trace_length
+from ...analysis.lives.history import trace_length
 from ...analysis.results import HotspotResult, Result
 from ...analysis.views import LevelHistory, Spectrogram, Trace
-from ...monitor.run import State
+from ...monitor.runs.run import State
 from .. import theme
 from ..widgets import Choice
 from .axes import FREQUENCY, TIME, Scale

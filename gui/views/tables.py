@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTab
 
 from ...analysis.events import Event
 from ...analysis.results import HotspotResult, Result
-from ...monitor import wording
+from ...monitor.report import wording
 from .. import theme
 from ..widgets import Label, column, tip
 from .life import in_order

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 from PySide6.QtWidgets import QWidget
 
 from ...analysis.results import HotspotResult, Result
-from ...monitor.run import Run, Snapshot
+from ...monitor.runs.run import Run, Snapshot
 from ...recordings.units import parse_unit
 from .. import theme
 from ..widgets import button, column

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..report.charts import GREY, INK, PALETTE, Chart, Key, chart, log_ticks, new_axes, time_unit
-from ..wording import estimate_title
+from ..report.wording import estimate_title
 from .comparison import estimate_names, group_names
 from .results import Campaign, CampaignTest, SNFit
 

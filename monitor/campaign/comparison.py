@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from statistics import geometric_mean
 
-from .. import wording
+from ..report import wording
 from .results import Campaign, CampaignTest, SNFit
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.sn_fit import Fit, FitError, fit_sn, log_sum_at
+from ...analysis.fatigue.sn_fit import Fit, FitError, fit_sn, log_sum_at
 from .results import Campaign, FitPoint, SNFit
 
 Load = dict[str, Any]  #: What `task` keeps of a hotspot for the fit.

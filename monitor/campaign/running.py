@@ -8,13 +8,13 @@ from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...analysis.sn_fit import SLOPES, FitError
+from ...analysis.fatigue.sn_fit import SLOPES, FitError
+from ...analysis.lives.estimates import RUNNING
 from ...analysis.spectral import METHODS
-from .. import wording
+from ..report import wording
 from ..setup import Setup
 from ..setup.references import analysis_problems
 from ..setup.section import nearest
-from ..setup.tables import RUNNING_ESTIMATES
 from .fitting import add_fit
 from .outputs import write_outputs
 from .plan import Entry, read_plan
@@ -23,7 +23,7 @@ from .store import Store
 from .task import Outcome, Task
 from .workers import on_cluster, on_processes
 
-_USUAL = ("narrowband", "dirlik", *RUNNING_ESTIMATES)
+_USUAL = ("narrowband", "dirlik", *RUNNING)
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ def run_campaign(
 
 def _check(settings: Settings, entries: list[Entry]) -> None:
     """What can be refused before hours of reading."""
-    methods, groups = [*METHODS, *RUNNING_ESTIMATES], dict.fromkeys(entry.group for entry in entries if entry.group)
+    methods, groups = [*METHODS, *RUNNING], dict.fromkeys(entry.group for entry in entries if entry.group)
     choices = [("estimate", name, methods) for name in (*settings.estimates, settings.fit)]
     choices.append(("group", settings.fit_group, list(groups)))
     if setup := settings.setup:

@@ -8,22 +8,19 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ...analysis.events import EventLog
-from ...analysis.hotspot import HotspotDamage
-from ...analysis.model import Limits
+from ...analysis.fatigue.sn_curves import PowerLaw
+from ...analysis.fatigue.sn_fit import SLOPES
+from ...analysis.lives.hotspot import HotspotDamage
 from ...analysis.pipeline import Analysis
 from ...analysis.results import Result
-from ...analysis.sn_curves import PowerLaw
-from ...analysis.sn_fit import SLOPES
 from ...analysis.spectral import NotApplicable
-from ..document import result_document, strict
-from ..file_source import FileSource
-from ..run import describe
+from ..report.document import result_document, strict
+from ..runs.file_source import FileSource
+from ..runs.run import describe
 from ..setup import parse_setup
 from .store import stamps
 
 Outcome = dict[str, Any]  #: Plain JSON: "error" alone, or a run's "document" with what a fit needs.
-Sweeps = dict[str, list[HotspotDamage]]
 
 _REFERENCE = 100.0  # MPa. Powers of stress are taken about it, so that none overflows.
 _BLOCKS_PER_CHECKPOINT = 4
@@ -56,10 +53,10 @@ def _outcome(source: FileSource) -> Outcome:
     if not source.frames:
         raise ValueError(f"{source.path} holds no signal. Remove it from the campaign.")
     before = stamps(Path(source.path), source.file.parts)
-    result, analysis, sweeps = _analyse(source)
+    result, analysis = _analyse(source)
     end = math.inf if analysis.position == source.frames else result.duration
     events = sorted([*source.events(0.0, end), *result.events], key=lambda event: event.time)
-    loads = {name: _load(damage, sweeps[name]) for name, damage in analysis.wiring.damages.items()}
+    loads = {name: _load(damage, analysis.trials[name]) for name, damage in analysis.hotspots.items()}
     return {
         "document": result_document(replace(result, events=tuple(events))),
         "critical": result.critical_hotspot,
@@ -70,15 +67,14 @@ def _outcome(source: FileSource) -> Outcome:
     }
 
 
-def _analyse(source: FileSource) -> tuple[Result, Analysis, Sweeps]:
+def _analyse(source: FileSource) -> tuple[Result, Analysis]:
     """Up to the end, or to a detected failure: what a cracked specimen does afterwards says nothing of its life."""
-    analysis = Analysis(source.model, source.sample_rate)
-    sweeps = {name: _sweep(analysis, damage) for name, damage in analysis.wiring.damages.items()}
-    watching = bool(source.model.limits.frequency_drop and analysis.wiring.trackers)
+    analysis = Analysis(source.model, source.sample_rate, trial_curves=[PowerLaw(k, _REFERENCE**k) for k in SLOPES])
+    watching = bool(source.model.limits.frequency_drop and analysis.specimen and analysis.specimen.trackers)
     checkpoint, blocks = None, []
     for block in source.blocks(0, source.frames):
         if watching and len(blocks) % _BLOCKS_PER_CHECKPOINT == 0:
-            checkpoint, blocks = deepcopy((analysis, sweeps)), []
+            checkpoint, blocks = deepcopy(analysis), []
         blocks += [block] * watching
         _take(analysis, block)
         if any(event.kind == "frequency_drop" for event in analysis.log.events()):
@@ -87,8 +83,8 @@ def _analyse(source: FileSource) -> tuple[Result, Analysis, Sweeps]:
         analysis.end()
     whole = analysis.result()
     if not (whole.failure and checkpoint):
-        return whole, analysis, sweeps
-    analysis, sweeps = checkpoint
+        return whole, analysis
+    analysis = checkpoint
     last = round(whole.failure.time * source.sample_rate)
     for block in blocks:
         _take(analysis, None if block is None else block[: max(last - analysis.position, 0)])
@@ -96,7 +92,7 @@ def _analyse(source: FileSource) -> tuple[Result, Analysis, Sweeps]:
     result = analysis.result()
     drop = next(event for event in whole.events if event.kind == "frequency_drop")
     events = (*(event for event in result.events if event.kind != drop.kind), drop)
-    return replace(result, failure=whole.failure, events=events), analysis, sweeps
+    return replace(result, failure=whole.failure, events=events), analysis
 
 
 def _take(analysis: Analysis, block: Any) -> None:
@@ -106,29 +102,14 @@ def _take(analysis: Analysis, block: Any) -> None:
         analysis.feed(block)
 
 
-def _sweep(analysis: Analysis, damage: HotspotDamage) -> list[HotspotDamage]:
-    """The hotspot under each of `SLOPES`. The clones listen to its history, so cycles and spectra are found once."""
-    model, clones = replace(analysis.model, limits=Limits()), []
-    for k in SLOPES:
-        hotspot = replace(damage.hotspot, curve=PowerLaw(k, _REFERENCE**k), ultimate=None)
-        clone = HotspotDamage(
-            hotspot, damage.history, damage.scale, damage.inputs, damage.multiaxial, model, EventLog()
-        )
-        clone.methods = ()  # No convergence history is wanted; whole-run methods are asked once, at the end.
-        clones.append(clone)
-    return clones
-
-
-def _load(damage: HotspotDamage, clones: list[HotspotDamage]) -> dict[str, Any]:
+def _load(damage: HotspotDamage, trials: list[HotspotDamage]) -> dict[str, Any]:
     """Each estimate's ln(Σ n·S^k per second) at `SLOPES`, if it has one at all of them."""
     rates: dict[str, list[float]] = {}
-    spectrum, duration = damage.spectrum(), damage.history.levels.duration
-    for clone in clones:
-        for name, series in clone.summed_series().items():
-            rates.setdefault(name, []).append(series.rate() or 0.0)
-        for name in damage.methods:
+    history, hotspot = damage.stress.history, damage.stress.hotspot
+    for trial in trials:
+        for name, estimator in trial.estimators.items():
             try:
-                rate = clone.whole_run_rate(name, spectrum)
+                rate = estimator.rate() or 0.0
             except NotApplicable:
                 rate = 0.0
             rates.setdefault(name, []).append(rate)
@@ -138,7 +119,7 @@ def _load(damage: HotspotDamage, clones: list[HotspotDamage]) -> dict[str, Any]:
             for name, each in rates.items()
             if all(0 < rate < math.inf for rate in each)
         },
-        "cycle_rate": float(damage.history.matrix().scaled(1.0, 0.0).counts.sum()) / (duration or 1.0),
-        "critical_damage": damage.hotspot.critical_damage,
-        "ultimate": damage.hotspot.ultimate,
+        "cycle_rate": float(history.matrix().scaled(1.0, 0.0).counts.sum()) / (history.moments.duration or 1.0),
+        "critical_damage": hotspot.critical_damage,
+        "ultimate": hotspot.ultimate,
     }

@@ -1,5 +1,17 @@
-"""Self-contained HTML reports. They need no display, and any thread may write one."""
+"""A run's figures for people and scripts: words, JSON, tables and the report. Any thread may write them."""
 
-from .run_report import write_report
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .run_report import write_report
 
 __all__ = ["write_report"]
+
+
+def __getattr__(name: str) -> Any:
+    """Loaded on first use, so that words and JSON do not wait for matplotlib."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from .run_report import write_report
+
+    return write_report

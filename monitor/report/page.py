@@ -6,7 +6,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from .. import wording
+from . import wording
 
 
 def render(template: str, **values: Any) -> bytes:

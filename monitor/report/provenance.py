@@ -11,10 +11,10 @@ from pathlib import Path
 
 from ...recordings import FileError, SignalFile, open_file
 from ...recordings.part import Part
-from ..demo import DemoRun
-from ..file_run import FileRun
-from ..live_run import LiveRun
-from ..run import Run
+from ..runs.demo import DemoRun
+from ..runs.file_run import FileRun
+from ..runs.live_run import LiveRun
+from ..runs.run import Run
 
 SETUP_NAME = "setup.toml"
 

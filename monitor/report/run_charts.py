@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 
 from ...analysis.results import HotspotResult, Result
 from ...analysis.views import Convergence, CycleView, LevelHistory, ModeHistory, Spectra
-from ..wording import estimate_colour, estimate_title
 from .charts import ALARM, GREY, INK, PALETTE, Chart, Key, chart, log_ticks, new_axes, time_unit
+from .wording import estimate_colour, estimate_title
 
 VIEWS = ("convergence", "spectra", "levels", "cycles", "modes")
 _DASHED = ("dirlik", "short_time_dirlik")  # On a narrow band they would hide their narrowband twins.

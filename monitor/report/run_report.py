@@ -3,8 +3,8 @@
 from pathlib import Path
 from urllib.parse import quote
 
-from ..file_run import FileRun
-from ..run import Run, State
+from ..runs.file_run import FileRun
+from ..runs.run import Run, State
 from .page import render
 from .provenance import SETUP_NAME, provenance
 from .run_charts import VIEWS, RunCharts

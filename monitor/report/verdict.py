@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterator
 
 from ...analysis.results import Result
-from .. import wording
-from ..run import Snapshot, State
+from ..runs.run import Snapshot, State
+from . import wording
 
 _TOLD_OTHERWISE = ("frequency_drop", "clipping")
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from ...analysis.fatigue.von_mises import gram
 from ...analysis.model import Counting, Hotspot, Limits, Mode, Model, Sensor, StressFRF
 from ...analysis.spectral import METHODS
-from ...analysis.von_mises import gram
 from ...daq import Input
 from ...recordings.units import parse_unit
 from .loading import Setup

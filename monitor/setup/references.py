@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...analysis.mean_stress import MeanStress
-from ...analysis.von_mises import gram
+from ...analysis.fatigue.mean_stress import MeanStress
+from ...analysis.fatigue.von_mises import gram
 from .parsing import Problem
 from .section import nearest
 from .sn_curve import SNCurveSection

@@ -4,8 +4,8 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from ...analysis.materials import MATERIALS
-from ...analysis.sn_curves import Piecewise, PowerLaw, SNCurve, ThreeParameter
+from ...analysis.fatigue.materials import MATERIALS
+from ...analysis.fatigue.sn_curves import Piecewise, PowerLaw, SNCurve, ThreeParameter
 from .section import Huge, Number, Positive, Section, nearest
 
 _FORMS = {

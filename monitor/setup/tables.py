@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, StrictBool, field_validator, model_validator
 
-from ...analysis.mean_stress import MeanStressMethod
-from ...analysis.model import Residue
+from ...analysis.fatigue.mean_stress import MeanStressMethod
+from ...analysis.fatigue.residue import Residue
 from ...analysis.spectral import METHODS
 from ...recordings.units import parse_unit
 from .section import Number, Positive, Section, nearest
@@ -13,7 +13,6 @@ from .sn_curve import SNCurveSection
 
 QUANTITIES = {"base": "acceleration", "response": "acceleration", "stress": "stress", "strain": "strain"}
 UNIT_EXAMPLES = {"acceleration": "g or m/s^2", "stress": "MPa, Pa or ksi", "strain": "um/m or m/m"}
-RUNNING_ESTIMATES = ("short_time_narrowband", "short_time_dirlik", "envelope", "rainflow")
 
 
 def _six_components(value: Any) -> Any:
@@ -127,8 +126,10 @@ class AnalysisSection(Section):
     @field_validator("estimates")
     @classmethod
     def _are_methods(cls, names: tuple[str, ...]) -> tuple[str, ...]:
-        for name in names:
-            if name not in METHODS and name not in RUNNING_ESTIMATES:
+        for name in (name for name in names if name not in METHODS):
+            from ...analysis.lives.estimates import RUNNING  # Only now, since it loads numba.
+
+            if name not in RUNNING:
                 raise ValueError(f"there is no method '{name}'; {nearest(name, METHODS)}")
         return names
 

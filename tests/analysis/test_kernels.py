@@ -5,13 +5,13 @@ import pytest
 import scipy.signal
 import scipy.stats
 
-from shakerlife.analysis.cross_spectra import add_products
-from shakerlife.analysis.filter_bank import Band, FilterBank
-from shakerlife.analysis.levels import power_sums, runs_score, variance_and_kurtosis
-from shakerlife.analysis.modal_filters import Resonator
-from shakerlife.analysis.modal_fit import fit, products
 from shakerlife.analysis.model import Mode
-from shakerlife.analysis.welch import RunningSpectrum
+from shakerlife.analysis.specimen.cross_spectra import add_products
+from shakerlife.analysis.specimen.modal_fit import fit, products
+from shakerlife.analysis.streaming.filter_bank import Band, FilterBank
+from shakerlife.analysis.streaming.moments import power_sums, runs_score, variance_and_kurtosis
+from shakerlife.analysis.streaming.welch import RunningSpectrum
+from shakerlife.analysis.stress.modal_filters import Resonator
 
 
 @pytest.fixture
@@ -40,7 +40,7 @@ def test_overlap_save_equals_one_long_fft(rng, ratio):
 
     bank = FilterBank(1000.0, 1000.0 * ratio, band.top, band.reach, band.reach)
     bank.design(gains(bank.frequency))
-    parts = [filtered.rows for block in np.array_split(rows, 7, axis=1) if (filtered := bank.feed(block))]
+    parts = [filtered[0] for block in np.array_split(rows, 7, axis=1) if (filtered := bank.feed(block))]
     streamed = np.concatenate([*parts, bank.end()], axis=1)[0]
     spectrum = (np.fft.rfft(rows.astype(float)) * gains(np.fft.rfftfreq(20_000, 0.001))[0]).sum(axis=0)
     plain = ratio * np.fft.irfft(spectrum, round(20_000 * ratio))
@@ -83,7 +83,7 @@ def test_the_modal_fit_equals_plain_weighted_least_squares(rng):
 def test_segments_equal_a_plain_periodogram_and_hilbert_transform(rng):
     x = scipy.signal.sosfilt(scipy.signal.butter(6, [150, 250], "band", fs=1000, output="sos"), rng.normal(size=4096))
     spectrum = RunningSpectrum(1000.0, 1024, 4, 500.0, 0.0)
-    _, segments = (spectrum.add(*span) for span in spectrum.cut(x[None, :1536]))
+    _, segments = spectrum.feed(x[None, :1536])
     window = np.sin(np.pi / 2 * np.sin(np.pi * (np.arange(1024) + 0.5) / 1024) ** 2)
     f, psd = scipy.signal.periodogram(x[512:1536], 1000.0, window, detrend=False)
     assert segments.moments[0] == pytest.approx([np.trapezoid(psd * f**n, f) for n in (0, 1, 2, 4)], rel=1e-5)

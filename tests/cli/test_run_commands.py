@@ -16,8 +16,8 @@ from shakerlife.cli.display import debian_package, library_problem
 from shakerlife.cli.summary import summary
 from shakerlife.hardware_sim import SCENARIOS, virtual_chassis
 from shakerlife.monitor import analyze, load_setup
-from shakerlife.monitor.demo import simulate
-from shakerlife.monitor.run import Snapshot, State
+from shakerlife.monitor.runs.demo import simulate
+from shakerlife.monitor.runs.run import Snapshot, State
 
 COMMAND = [sys.executable, "-m", "shakerlife.cli"]
 NO_DISPLAY = {k: v for k, v in os.environ.items() if k not in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")}

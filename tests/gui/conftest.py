@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QApplication
 from shakerlife.gui import dialogs
 from shakerlife.gui.application import beside_worker_threads
 from shakerlife.gui.window import Window
-from shakerlife.monitor.demo import simulate
+from shakerlife.monitor.runs.demo import simulate
 
 
 @pytest.fixture(autouse=True)

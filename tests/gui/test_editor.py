@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from shakerlife.gui.editor.draft import Draft
 from shakerlife.gui.editor.fields import from_text, to_text
 from shakerlife.hardware_sim import SCENARIOS
+from shakerlife.monitor.runs.starting_setup import device_template
 from shakerlife.monitor.setup.sn_curve import SNCurveSection
-from shakerlife.monitor.starting_setup import device_template
 
 DOTTED = """\
 channels.base = { role = "base" }  # inline

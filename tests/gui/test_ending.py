@@ -11,8 +11,8 @@ from PySide6.QtWidgets import QApplication, QMessageBox
 
 from shakerlife.gui import show
 from shakerlife.gui.window import Window
-from shakerlife.monitor.demo import DemoRun
-from shakerlife.monitor.run import State
+from shakerlife.monitor.runs.demo import DemoRun
+from shakerlife.monitor.runs.run import State
 
 
 def agree(box):

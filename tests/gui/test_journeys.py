@@ -15,8 +15,9 @@ from shakerlife.analysis.pipeline import Analysis
 from shakerlife.gui import settings
 from shakerlife.gui.editor import check
 from shakerlife.hardware_sim import SCENARIOS
-from shakerlife.monitor import analyze, wording
-from shakerlife.monitor.run import State
+from shakerlife.monitor import analyze
+from shakerlife.monitor.report import wording
+from shakerlife.monitor.runs.run import State
 from shakerlife.recordings import Channel, Recorder
 
 

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from shakerlife.monitor.file_run import FileRun
+from shakerlife.monitor.runs.file_run import FileRun
 from shakerlife.monitor.setup import parse_setup
 
 

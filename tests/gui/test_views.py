@@ -16,8 +16,8 @@ from shakerlife.gui.views.life import DamageView
 from shakerlife.gui.views.plot import thinned
 from shakerlife.gui.workspace import GROUPS, VIEWS
 from shakerlife.hardware_sim import SCENARIOS
-from shakerlife.monitor.demo import DemoRun, simulate
-from shakerlife.monitor.run import State
+from shakerlife.monitor.runs.demo import DemoRun, simulate
+from shakerlife.monitor.runs.run import State
 
 
 def test_every_view_draws_the_simulators_truth(user, window, recording):

@@ -2,7 +2,7 @@ import FLife
 import numpy as np
 import pytest
 
-from shakerlife.analysis.sn_curves import PowerLaw
+from shakerlife.analysis.fatigue.sn_curves import PowerLaw
 from shakerlife.analysis.spectral import METHODS, NotApplicable, Spectrum, amplitude_density, damage_rate, dirlik_batch
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

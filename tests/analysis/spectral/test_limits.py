@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from shakerlife.analysis.materials import MATERIALS
-from shakerlife.analysis.sn_curves import Piecewise, PowerLaw
+from shakerlife.analysis.fatigue.materials import MATERIALS
+from shakerlife.analysis.fatigue.sn_curves import Piecewise, PowerLaw
 from shakerlife.analysis.spectral import (
     METHODS,
     NotApplicable,
@@ -152,7 +152,7 @@ def test_recommendation_follows_width_and_slope(density, k, expected):
 
 def test_dirlik_on_a_power_law_loads_no_scipy():
     program = (
-        "import sys; from shakerlife.analysis.spectral import *; from shakerlife.analysis.sn_curves import PowerLaw;"
+        "import sys; from shakerlife.analysis.spectral import *; from shakerlife.analysis import PowerLaw;"
         "damage_rate('dirlik', Spectrum([1, 2], [1, 1]), PowerLaw(3, 1)); print('scipy' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout.strip() == "False"

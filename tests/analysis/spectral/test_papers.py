@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from shakerlife.analysis.materials import MATERIALS
-from shakerlife.analysis.rainflow import count_cycles
-from shakerlife.analysis.sn_curves import PowerLaw
+from shakerlife.analysis.fatigue.materials import MATERIALS
+from shakerlife.analysis.fatigue.rainflow import count_cycles
+from shakerlife.analysis.fatigue.sn_curves import PowerLaw
 from shakerlife.analysis.spectral import Spectrum, damage_rate, recommend
 from shakerlife.analysis.spectral.bimodal import rayleigh_sum
 

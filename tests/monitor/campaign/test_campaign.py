@@ -8,13 +8,13 @@ from dataclasses import replace
 import pytest
 import tomlkit
 
-from shakerlife.analysis.sn_fit import log_sum_at
+from shakerlife.analysis.fatigue.sn_fit import log_sum_at
 from shakerlife.hardware_sim import SCENARIOS, Rig
 from shakerlife.monitor import analyze
 from shakerlife.monitor.campaign import load_results
 from shakerlife.monitor.campaign.task import Task, run_task
-from shakerlife.monitor.demo import simulate
-from shakerlife.monitor.document import result_document
+from shakerlife.monitor.report.document import result_document
+from shakerlife.monitor.runs.demo import simulate
 from shakerlife.monitor.setup import parse_setup
 
 STEADY = replace(SCENARIOS["stationary"], sample_rate=5120.0, softening=False)

@@ -16,12 +16,11 @@ from typer.testing import CliRunner
 
 from shakerlife.cli.app import app
 from shakerlife.hardware_sim import SCENARIOS
-from shakerlife.monitor import wording
-from shakerlife.monitor.demo import DemoRun, simulate
-from shakerlife.monitor.file_run import FileRun
-from shakerlife.monitor.report import write_report
+from shakerlife.monitor.report import wording, write_report
 from shakerlife.monitor.report.charts import Chart
-from shakerlife.monitor.run import State
+from shakerlife.monitor.runs.demo import DemoRun, simulate
+from shakerlife.monitor.runs.file_run import FileRun
+from shakerlife.monitor.runs.run import State
 from shakerlife.monitor.setup import parse_setup
 
 GAUGE = """

@@ -1,0 +1,130 @@
+"""The first stage of the analysis: reports bad signal, and turns what must not be counted into NaN."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..events import Event
+from ..model import Model
+from ..streaming.compiled import summing_kernel
+from .clipping import ClipDetector
+from .dead_sensors import DeadSensors
+
+_OVERLOAD = 1e30  # Instruments mark a lost reading with numbers such as 9.9e37.
+
+
+@dataclass(frozen=True)
+class Checked:
+    """Channels × frames from frame `start`; `broken` marks the channels that hold a NaN."""
+
+    start: int
+    samples: np.ndarray
+    broken: np.ndarray
+    events: list[Event]
+
+
+@summing_kernel
+def _rms(windows: np.ndarray, rms: np.ndarray) -> None:
+    """About each window's mean; NaN if it may hold a missing sample."""
+    for w in range(len(windows)):
+        x = windows[w]
+        origin, total, squares = np.float64(x[0]), 0.0, 0.0
+        for i in range(len(x)):
+            value = x[i] - origin
+            total += value
+            squares += value * value
+        variance = squares / len(x) - (total / len(x)) ** 2
+        rms[w] = np.sqrt(abs(variance)) if squares < _OVERLOAD**2 / 4 and abs(origin) < _OVERLOAD / 2 else np.nan
+
+
+def _spells(flags: np.ndarray) -> list[tuple[int, int]]:
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+class SignalGuard:
+    """Looks at the samples in windows of about 50 ms, and holds them back while a sensor is in doubt."""
+
+    def __init__(self, model: Model, rate: float, start: int) -> None:
+        self._sensors, self._rate, self._position = model.sensors, rate, start
+        slowest = min((mode.frequency for mode in model.modes), default=np.inf)
+        self._window = int(np.clip(round(rate * max(0.05, 4 / slowest)), 128, 2**16))
+        self._dead_sensors = DeadSensors(model, self._window / rate, rate)
+        self._clipping = [ClipDetector(sensor.range) for sensor in model.sensors]
+        self._factors = np.abs([[sensor.factor] for sensor in model.sensors])
+        self._parts: list[np.ndarray] = []
+        self._count = 0
+        self._dead = np.zeros((len(model.sensors), 0), bool)  # For each window held back.
+
+    def feed(self, rows: np.ndarray) -> Checked | None:
+        """Takes channels × frames in any memory order, and keeps no reference to them."""
+        self._count += rows.shape[1]
+        held, whole = self._dead.shape[1], self._count // self._window
+        if whole == held:
+            self._parts.append(rows.copy())
+            return None
+        data = np.empty((len(rows), self._count), np.result_type(rows, *{part.dtype for part in self._parts}))
+        np.concatenate([*self._parts, rows], axis=1, out=data)
+        windows = data[:, : whole * self._window].reshape(len(data), whole, self._window)
+        rms, dead = np.zeros((len(data), whole)), np.zeros((len(data), whole), bool)
+        dead[:, :held] = self._dead
+        for channel, out in zip(windows, rms, strict=True):
+            _rms(channel, out)
+        ready = whole - min(self._dead_sensors.judge(windows, rms * self._factors, held, dead), whole)
+        self._parts, self._dead = [data[:, ready * self._window :].copy()], dead[:, ready:]
+        self._count -= ready * self._window
+        return self._release(windows[:, :ready], dead[:, :ready], np.isnan(rms[:, :ready].sum(axis=1)))
+
+    def end(self) -> list[Checked]:
+        """Let go of all that is held, since the signal breaks off."""
+        if not self._count:
+            return []
+        data, held, broken = np.concatenate(self._parts, axis=1), self._dead, np.ones(len(self._sensors), bool)
+        whole, rest = np.split(data, [held.shape[1] * self._window], axis=1)
+        released = [
+            self._release(whole.reshape(len(data), held.shape[1], self._window), held, broken),
+            self._release(rest[:, None], held[:, -1:] if held.size else ~broken[:, None], broken),
+        ]
+        self._parts, self._count, self._dead = [], 0, held[:, :0]
+        self._dead_sensors.forget()
+        return [checked for checked in released if checked]
+
+    def _release(self, windows: np.ndarray, dead: np.ndarray, broken: np.ndarray) -> Checked | None:
+        if not windows.size:
+            return None
+        length, samples = windows.shape[2], windows.reshape(len(windows), -1)
+        events = self._blank_gaps(samples) if broken.any() else []
+        for c, sensor in enumerate(self._sensors):
+            clipped, at_range = self._clipping[c].feed(windows[c])
+            clipped &= ~dead[c]
+            for first, stop in _spells(clipped) if clipped.any() else ():
+                sign = f"reaches its range of ±{sensor.range:.4g}" if at_range[first] else "has flat tops"
+                message = (
+                    f"'{sensor.name}' {sign}: it is clipping. Peaks are lost, so lives from it come out too long. "
+                    "Lower the level or use a less sensitive sensor."
+                )
+                events.append(self._event(first * length, stop * length, "clipping", message, sensor.name))
+            for first, stop in _spells(dead[c]) if dead[c].any() else ():
+                samples[c, first * length : stop * length] = np.nan
+                message = (
+                    f"'{sensor.name}' has fallen to its noise floor while the other channels go on. Check the sensor "
+                    "and its cable. Until it returns, the time counts as neither damage nor test time."
+                )
+                events.append(self._event(first * length, stop * length, "dead_channel", message, sensor.name))
+        start, self._position = self._position, self._position + samples.shape[1]
+        return Checked(start, samples, broken | dead.any(axis=1), events)
+
+    def _blank_gaps(self, samples: np.ndarray) -> list[Event]:
+        missing, events = ~(np.abs(samples) < _OVERLOAD), []
+        samples[missing] = np.nan
+        for first, stop in _spells(np.logical_or.reduce(missing)):
+            names = [sensor.name for sensor, lost in zip(self._sensors, missing[:, first], strict=True) if lost]
+            message = (
+                f"Samples are missing or not numbers in {', '.join(map(repr, names))}. "
+                "The gap counts as neither damage nor test time."
+            )
+            events.append(self._event(first, stop, "gap", message))
+        return events
+
+    def _event(self, first: int, stop: int, kind: str, message: str, channel: str = "") -> Event:
+        return Event.of((self._position + first) / self._rate, kind, message, channel, (stop - first) / self._rate)

@@ -1,0 +1,1 @@
+"""Cycles, equivalent stress and S-N curves."""

@@ -1,0 +1,62 @@
+"""Rainflow cycles of one unbroken stretch of stress, each with its places, from sampled or true peaks."""
+
+import numpy as np
+
+from ..streaming.compiled import kernel
+from .rainflow import Cycles, count_residue, find_reversals, join, push_reversals
+from .residue import Residue
+
+
+@kernel
+def true_peaks(x: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """The extremes between the samples of a band-limited `x`, near `places` at least three samples from its ends.
+
+    A parabola locates each one and Stirling's seven-point formula evaluates it: to 0.02 % at ten samples a cycle, and
+    to 2.5 % at four.
+    """
+    peaks = np.empty(len(places))
+    for n in range(len(places)):
+        i = places[n]
+        middle = np.float64(x[i])
+        odd1, even1 = np.float64(x[i + 1]) - x[i - 1], np.float64(x[i + 1]) + x[i - 1] - 2 * middle
+        odd2, even2 = np.float64(x[i + 2]) - x[i - 2], np.float64(x[i + 2]) + x[i - 2] - 2 * middle
+        odd3, even3 = np.float64(x[i + 3]) - x[i - 3], np.float64(x[i + 3]) + x[i - 3] - 2 * middle
+        u = -0.5 * odd1 / even1 if even1 != 0 else 0.0
+        first, second = u * u - 1, u * u - 4
+        odd = odd1 + first * (1 / 6) * (odd2 - 2 * odd1 + second * (1 / 20) * (odd3 - 4 * odd2 + 5 * odd1))
+        even = even1 + first * (1 / 12) * (even2 - 4 * even1 + second * (1 / 30) * (even3 - 6 * even2 + 15 * even1))
+        rise = 0.5 * u * (odd + u * even)
+        peaks[n] = middle + rise if rise * even1 < 0 else middle
+    return peaks
+
+
+class PlacedCounter:
+    """Streaming rainflow that also tells at which two samples of the stretch each cycle turns."""
+
+    def __init__(self, refine: bool) -> None:
+        self._context = 3 if refine else 1  # Samples needed on each side of a reversal.
+        self._values, self._places = np.empty(0), np.empty(0, np.int64)
+        self._tail: np.ndarray = np.empty(0, np.float32)
+        self._seen = 0
+
+    def feed(self, block: np.ndarray) -> tuple[Cycles, np.ndarray, np.ndarray, np.ndarray]:
+        """The cycles closed and their places, then the new reversals and theirs."""
+        x, side = np.concatenate([self._tail, block]), self._context
+        first = self._seen - len(self._tail)
+        if not len(self._values) and len(x) >= side:
+            self._values, self._places = x[side - 1 : side].astype(float), np.array([side - 1])
+        found = np.empty(len(x), np.int64)
+        turns = found[: find_reversals(x[side - 1 : len(x) - side + 1], found)] + (side - 1)
+        peaks = true_peaks(x, turns) if side > 1 else x[turns].astype(float)
+        turns += first
+        self._values, self._places, cycles, places = push_reversals(self._values, self._places, peaks, turns)
+        self._tail, self._seen = x[-2 * side :].copy(), self._seen + len(block)
+        return cycles, places, peaks, turns
+
+    def residue(self, residue: Residue) -> tuple[Cycles, np.ndarray]:
+        """What remains to be counted if the stretch ends here."""
+        last = self._tail[-self._context :][:1] if self._seen >= 2 * self._context else self._tail[:0]
+        place = np.full(len(last), self._seen - self._context)
+        values, places, closed, closed_places = push_reversals(self._values, self._places, last, place)
+        rest, rest_places = count_residue(values, places, residue)
+        return join(closed, rest), np.concatenate([closed_places, rest_places])

@@ -1,0 +1,233 @@
+"""Exact, unbinned rainflow counting (ASTM E1049-85, §5.4.4), in its streaming four-point form.
+
+The four-point rule with the residue counted as half cycles gives the standard's ranges, means and totals. It may
+report as one cycle what the standard reports as two equal halves.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numpy.typing import ArrayLike
+
+from ..streaming.compiled import kernel
+from .residue import Residue
+
+_PIECE = 16384  # Samples searched at once: their reversals are still in the cache when they are counted.
+_lowest_bit: Any = trailing_zeros
+
+
+@dataclass(frozen=True)
+class Cycles:
+    """Counted cycles. `count` is 1 for a whole cycle and 0.5 for a half."""
+
+    range: np.ndarray
+    mean: np.ndarray
+    count: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.range)
+
+
+@kernel
+def find_reversals(x: np.ndarray, found: np.ndarray) -> int:
+    """Write to `found` each inner index at which `x` starts or stops rising, and return how many there are.
+
+    A plateau in a rising stretch comes out as two equal reversals, which `close_cycles` drops again. That keeps the
+    search free of state, so 64 samples are compared at once.
+    """
+    n = np.uint64(0)  # Unsigned indices spare the check for negative ones.
+    words = max(len(x) - 1, 0) // 64
+    rising = np.uint64(len(x) > 1 and x[1] > x[0])
+    for word in range(words):
+        part = x[64 * word : 64 * word + 65]
+        bits = np.uint64(0)
+        for j in range(64):
+            bits |= np.uint64(part[j + 1] > part[j]) << np.uint64(j)
+        turns = bits ^ ((bits << np.uint64(1)) | rising)
+        rising = bits >> np.uint64(63)
+        while turns:
+            found[n] = 64 * word + np.int64(_lowest_bit(turns))
+            n += np.uint64(1)
+            turns &= turns - np.uint64(1)
+    for i in range(64 * words, len(x) - 1):
+        now = np.uint64(x[i + 1] > x[i])
+        found[n] = i
+        n += np.uint64(now != rising)
+        rising = now
+    return int(np.int64(n))
+
+
+@kernel
+def close_cycles(
+    stack: np.ndarray,
+    depth: int,
+    end: int,
+    ranges: np.ndarray,
+    means: np.ndarray,
+    places: np.ndarray | None,
+    closed_places: np.ndarray | None,
+) -> tuple[int, int]:
+    """Push the new reversals `stack[depth:end]` onto the open ones, `stack[:depth]`.
+
+    Returns the new depth and the number of cycles written to `ranges` and `means`. `places`, if given, runs beside
+    the stack, and each cycle gets the places of its two reversals.
+    """
+    n = 0
+    for i in range(depth, end):
+        new = stack[i]
+        while depth >= 3:
+            a, b, c = stack[depth - 3], stack[depth - 2], stack[depth - 1]
+            inner = abs(b - c)
+            if (inner > abs(c - new)) | (inner > abs(a - b)):
+                break
+            ranges[n] = inner
+            means[n] = 0.5 * (b + c)
+            if places is not None and closed_places is not None:
+                closed_places[n, 0], closed_places[n, 1] = places[depth - 2], places[depth - 1]
+            n += inner > 0
+            depth -= 2
+        stack[depth] = new
+        if places is not None:
+            places[depth] = places[i]
+        depth += 1
+    return depth, n
+
+
+@kernel
+def _sweep(reversals: np.ndarray, ranges: np.ndarray, means: np.ndarray) -> tuple[int, int]:
+    """Take out, in place, each pair of reversals whose range is less than both its neighbours.
+
+    The stack would close those cycles too, but on broadband noise its branches cannot be predicted, and this has
+    none. Returns the number of reversals left, and of cycles written.
+    """
+    if len(reversals) < 4:
+        return len(reversals), 0
+    kept, n, closed = np.uint64(1), np.uint64(0), False
+    b, c = reversals[1], reversals[2]
+    before, inner = abs(b - reversals[0]), abs(b - c)
+    for i in range(3, len(reversals)):
+        d = reversals[np.uint64(i)]
+        after = abs(c - d)
+        closes = (inner < before) & (inner <= after)
+        ranges[n], means[n], reversals[kept] = inner, 0.5 * (b + c), b
+        n += np.uint64(closes & (inner > 0))
+        kept += np.uint64(not (closes | closed))
+        b, c, before, inner, closed = c, d, inner, after, closes
+    left = int(np.int64(kept)) + (not closed)
+    reversals[kept], reversals[left] = b, c
+    return left + 1, int(np.int64(n))
+
+
+@kernel
+def _count(x: np.ndarray, stack: np.ndarray, depth: int, ranges: np.ndarray, means: np.ndarray) -> tuple[int, int]:
+    """Count the inner reversals of `x`; a depth of -1 says that a sample is not finite."""
+    found = np.empty(_PIECE + 2, np.int64)
+    n = 0
+    for start in range(0, max(len(x) - 2, 1), _PIECE):
+        piece = x[start : start + _PIECE + 2]
+        bad = False
+        for i in range(len(piece)):
+            bad |= not abs(piece[i]) < np.inf
+        if bad:
+            return -1, 0
+        turns = find_reversals(piece, found)
+        new = stack[depth:]
+        for i in range(turns):
+            new[i] = piece[np.uint64(found[i])]
+        for _ in range(4):
+            left, closed = _sweep(new[:turns], ranges[n:], means[n:])
+            n, was, turns = n + closed, turns, left
+            if 4 * left > 3 * was:
+                break
+        depth, closed = close_cycles(stack, depth, depth + turns, ranges[n:], means[n:], None, None)
+        n += closed
+    return depth, n
+
+
+def push_reversals(
+    open_values: np.ndarray, open_places: np.ndarray, values: ArrayLike, places: ArrayLike
+) -> tuple[np.ndarray, np.ndarray, Cycles, np.ndarray]:
+    """The reversals left open, with their places, and the cycles closed, with theirs."""
+    stack = np.concatenate([open_values, values], dtype=np.float64)
+    where = np.concatenate([open_places, places], dtype=np.int64)
+    room = len(stack) // 2 + 1
+    ranges, means, closed = np.empty(room), np.empty(room), np.empty((room, 2), np.int64)
+    depth, n = close_cycles(stack, len(open_values), len(stack), ranges, means, where, closed)
+    return stack[:depth], where[:depth], Cycles(ranges[:n], means[:n], np.ones(n)), closed[:n]
+
+
+def count_residue(values: np.ndarray, places: np.ndarray, residue: Residue) -> tuple[Cycles, np.ndarray]:
+    """The cycles that open reversals stand for, and the two places of each."""
+    if residue == "half":
+        ranges = np.abs(np.diff(values))
+        real = ranges > 0
+        means = 0.5 * (values[1:] + values[:-1])
+        return Cycles(ranges[real], means[real], np.full(real.sum(), 0.5)), np.column_stack([places[:-1], places[1:]])[
+            real
+        ]
+    if residue not in ("repeated", "discarded"):
+        raise ValueError(f"residue is {residue!r}; choose half, repeated or discarded")
+    if residue == "discarded" or len(values) < 2:
+        return Cycles(np.empty(0), np.empty(0), np.empty(0)), np.empty((0, 2), np.int64)
+    # Cut the loop at its highest point, from which every cycle closes but the largest, left as two halves.
+    loop = (np.arange(len(values) + 1) + np.argmax(values)) % len(values)
+    found = np.empty(len(loop), np.int64)
+    turns = loop[np.r_[0, found[: find_reversals(values[loop], found)], -1]]
+    values, places, closed, closed_places = push_reversals(values[:0], places[:0], values[turns], places[turns])
+    halves, half_places = count_residue(values, places, "half")
+    return join(closed, halves), np.concatenate([closed_places, half_places])
+
+
+def join(*parts: Cycles) -> Cycles:
+    return Cycles(*(np.concatenate([getattr(part, name) for part in parts]) for name in ("range", "mean", "count")))
+
+
+class RainflowCounter:
+    """Counts a history block by block. The cycles, though not their order, are the same wherever it is cut."""
+
+    def __init__(self) -> None:
+        self._open = np.empty(0)
+        self._tail = np.empty(0)  # The last two samples: whether the last is a reversal is not known yet.
+
+    def feed(self, block: ArrayLike) -> Cycles:
+        """The whole cycles that this block closes."""
+        ranges, means, n = self._feed(block)
+        return Cycles(ranges[:n], means[:n], np.ones(n))
+
+    def residue(self, residue: Residue = "half") -> Cycles:
+        """What remains to be counted if the history ends here. Feeding may go on afterwards."""
+        last = self._tail[1:]
+        values, places, closed, _ = push_reversals(
+            self._open, np.zeros(len(self._open), np.int64), last, np.zeros(len(last), np.int64)
+        )
+        return join(closed, count_residue(values, places, residue)[0])
+
+    def _feed(self, block: ArrayLike) -> tuple[np.ndarray, np.ndarray, int]:
+        x = np.require(block, np.float64, ["C", "W"])
+        if x.ndim != 1:
+            raise ValueError(f"rainflow counts one history at a time, not an array of shape {x.shape}")
+        start = self._open if len(self._tail) else x[:1]
+        if len(self._tail):
+            x = np.concatenate([self._tail, x])
+        # Room for the worst case costs nothing: pages that are never written are never mapped.
+        stack = np.empty(len(start) + len(x))
+        stack[: len(start)] = start
+        ranges, means = np.empty(len(stack) + 2), np.empty(len(stack) + 2)
+        depth, n = _count(x, stack, len(start), ranges, means)
+        if depth < 0:
+            raise ValueError("the history holds NaN or infinity; count each stretch between such gaps on its own")
+        self._open, self._tail = stack[:depth].copy(), x[-2:].copy()
+        return ranges, means, n
+
+
+def count_cycles(x: ArrayLike, residue: Residue = "half") -> Cycles:
+    """Count a whole history as sampled."""
+    counter = RainflowCounter()
+    ranges, means, n = counter._feed(x)
+    rest = counter.residue(residue)
+    total = n + len(rest)
+    count = np.ones(total)
+    ranges[n:total], means[n:total], count[n:] = rest.range, rest.mean, rest.count
+    return Cycles(ranges[:total], means[:total], count)

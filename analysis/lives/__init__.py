@@ -1,0 +1,1 @@
+"""From stress histories to estimates, intervals and advice."""

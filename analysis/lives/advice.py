@@ -1,0 +1,46 @@
+"""Which estimate to trust: each one's assumptions, held against what the data shows."""
+
+from .estimates import Estimator
+from .evidence import Evidence
+
+
+def _assumptions(estimator: Estimator, evidence: Evidence) -> list[str]:
+    found = [reason for reason in estimator.broken_assumptions(evidence) if reason]
+    if evidence.corrects_cycles and not estimator.counts_cycles:
+        found.append("it leaves out the mean-stress correction and gate that rainflow applies")
+    return found
+
+
+def caveats(estimator: Estimator, evidence: Evidence, lives: dict[str, float | None]) -> tuple[str, ...]:
+    """The reasons not to trust it."""
+    found = [*evidence.faults, *_assumptions(estimator, evidence)]
+    life, counted = lives[estimator.name], lives["rainflow"]
+    if not found and life and counted and life > 1.5 * counted:
+        found.append("it is over 1.5 times the rainflow life, so it misses something in this load")
+    if evidence.multiaxial and estimator.signed_history:
+        found.append("the modes stress this place in different directions, so the signed history is approximate")
+    return tuple(found)
+
+
+def recommend(estimators: dict[str, Estimator], evidence: Evidence, lives: dict[str, float | None]) -> tuple[str, str]:
+    """An estimate's name and the reason. Rainflow gives way only to a method that finds damage it cannot see."""
+    counted = lives["rainflow"]
+
+    def finds_more(name: str) -> bool:
+        life = lives[name]
+        return bool(life and counted and life < counted and not _assumptions(estimators[name], evidence))
+
+    if evidence.undersampled:
+        missed = f"At {evidence.samples_per_cycle:.1f} samples a cycle rainflow misses peaks"
+        if finds_more("envelope"):
+            return "envelope", f"{missed}, while the envelope of this narrow band does not."
+        if finds_more("dirlik"):
+            return "dirlik", f"{missed}, while the PSD of this stationary Gaussian stress does not."
+    if evidence.multiaxial and finds_more("dirlik"):
+        return "dirlik", "The modes stress this place in different directions, which the EVMS PSD allows for exactly."
+    if evidence.not_gaussian():
+        return (
+            "rainflow",
+            f"The stress is not {evidence.broken_assumption}, and rainflow counts every cycle as it comes.",
+        )
+    return "rainflow", "Rainflow counts every cycle and assumes nothing about the load."

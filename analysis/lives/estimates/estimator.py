@@ -1,0 +1,64 @@
+"""What every estimate has: a name, sums of its own, and the assumptions that the data is held against."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ..evidence import Evidence
+from ..history import Found
+from ..hotspot_stress import HotspotStress
+from ..series import Series
+
+
+class Estimator(ABC):
+    name: str
+    counts_cycles = False  #: If not, it cannot apply a mean-stress correction or a gate.
+    signed_history = False  #: Whether it works on the signed history rather than on the EVMS PSD.
+
+    def __init__(self, stress: HotspotStress) -> None:
+        self.stress = stress
+
+    @abstractmethod
+    def add(self, found: Found) -> None:
+        """Take what it needs from a piece of the history."""
+
+    @abstractmethod
+    def series(self) -> Series:
+        """The sums over time from which its interval comes."""
+
+    @abstractmethod
+    def rate(self) -> float | None:
+        """Damage per second so far, if there is an answer yet. May raise `NotApplicable`."""
+
+    @abstractmethod
+    def history(self) -> tuple[np.ndarray, np.ndarray]:
+        """Times, and the rate as it stood at each."""
+
+    @abstractmethod
+    def broken_assumptions(self, evidence: Evidence) -> list[str | None]:
+        """For each of its assumptions, why the data breaks it, or None."""
+
+
+class Summed(Estimator):
+    """One that adds up damage as time passes. The first two columns of its ledger are duration and damage."""
+
+    title: str
+    colour: str  #: Its own in every plot; these are from Okabe and Ito's palette for colour-blind readers.
+    columns = 2
+
+    def __init__(self, stress: HotspotStress) -> None:
+        super().__init__(stress)
+        self.ledger = stress.new_ledger(self.columns)
+
+    @classmethod
+    def applies(cls, stress: HotspotStress) -> bool:
+        return True
+
+    def series(self) -> Series:
+        return Series.of(self.ledger)
+
+    def rate(self) -> float | None:
+        return self.series().rate()
+
+    def history(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.series().history()

@@ -1,0 +1,64 @@
+"""What the data shows of one hotspot's stress, in the terms of the estimates' assumptions."""
+
+import math
+from dataclasses import dataclass
+
+from ..results import Statistics
+from .short_time import DAMPINGS, SLOPES
+
+_NARROW = 0.97  # α₁ above which a stress counts as narrowband: one mode, damped up to about 0.05.
+FEWEST_SAMPLES_PER_CYCLE = 10
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What is known of one hotspot's stress. `independent_samples` is the test time over its correlation time."""
+
+    statistics: Statistics
+    independent_samples: float
+    alpha1: float
+    slope: float
+    one_slope: bool
+    damping: float | None
+    samples_per_cycle: float  #: Infinite where true peaks are counted.
+    multiaxial: bool
+    corrects_cycles: bool  #: Whether rainflow applies a mean-stress correction or a gate.
+    faults: tuple[str, ...]  #: The caveats from events in what the stress rests on.
+
+    @property
+    def undersampled(self) -> bool:
+        return self.samples_per_cycle < FEWEST_SAMPLES_PER_CYCLE
+
+    @property
+    def broken_assumption(self) -> str:
+        return "stationary" if self.statistics.stationary is False else "Gaussian"
+
+    def not_gaussian(self) -> str | None:
+        """Why one PSD does not describe the whole record, if it does not."""
+        kurtosis = self.statistics.kurtosis or 3.0
+        allowance = max(0.2, 3 * math.sqrt(12 / max(self.independent_samples, 1)))
+        if self.statistics.stationary is False or kurtosis > 3 + min(allowance, 2):
+            return (
+                f"the stress is not {self.broken_assumption} (kurtosis {kurtosis:.1f}), "
+                "so a life from the whole record's PSD can be several times too long"
+            )
+        if kurtosis < 3 - min(allowance, 1):
+            return f"the stress is closer to a sine than to noise (kurtosis {kurtosis:.1f}), so this life is too short"
+        return None
+
+    def not_narrow(self) -> str | None:
+        wide = f"it assumes a narrow band, and this stress is wide (α₁ = {self.alpha1:.2f})"
+        return None if self.alpha1 >= _NARROW else wide
+
+    def correction_out_of_range(self) -> str | None:
+        """Why Zorman's Eq. 44 does not hold here, if it does not."""
+        if self.damping is None:
+            return None
+        if not self.one_slope:
+            return f"its correction needs one S-N slope, and uses the curve's local k = {self.slope:.1f}"
+        if SLOPES[0] <= self.slope <= SLOPES[1] and DAMPINGS[0] <= round(self.damping, 4) <= DAMPINGS[1]:
+            return None
+        return (
+            f"its correction was fitted for k from 3 to 13 and damping from 0.001 to 0.051, and k = {self.slope:g} "
+            f"with damping {self.damping:.2g} is outside that range"
+        )

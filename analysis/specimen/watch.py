@@ -1,0 +1,116 @@
+"""What the accelerometers tell about the rig itself: spectra, tracked modes, and signs of a wrong set-up."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..events import Event
+from ..model import Model
+from ..streaming.filter_bank import Frames
+from ..streaming.framing import Framer
+from ..streaming.moments import Moments
+from ..stress.layout import Layout
+from ..stress.routes import Piece
+from .cross_spectra import CrossSpectra, add_products
+from .plausibility import BandCheck, Finding, check_sensors
+from .tracking import ModeTracker
+
+_FRAMES_PER_CHECK = 12
+_EAGER_CHECKS, _THEN_EVERY = 12, 4  # Set-up mistakes show at once; later on, fewer checks will do.
+
+
+@dataclass(frozen=True)
+class Observed:
+    """`modes` holds, for each tracked mode, arrays whose rows are (from when, frequency, damping)."""
+
+    modes: dict[str, list[np.ndarray]] = field(default_factory=dict)
+    events: list[Event] = field(default_factory=list)
+
+
+class SpecimenWatch:
+    """Takes the pieces of the layout's watched route, whose channels are `sensors`, the base first."""
+
+    def __init__(self, model: Model, layout: Layout, origin: float) -> None:
+        assert layout.watched
+        bank, self._modes, self._origin = layout.watched.bank, layout.watched_modes, origin
+        self.sensors = [model.sensors[column] for column in layout.watched.columns]
+        self.names, self.frequency = [sensor.name for sensor in self.sensors], bank.frequency
+        self.base = Moments(bank.rate, origin)  #: In the base sensor's own unit.
+        self.trackers = {probe.mode.name: ModeTracker(model, probe, bank, origin) for probe in layout.probes}
+        self._band_checks = [BandCheck(bank.frequency, mode, band) for mode, band in layout.bands]
+        self._factors = np.array([sensor.factor for sensor in self.sensors])[:, None]
+        self._scale = 4 / 3 / (bank.rate * bank.size)
+        self._fresh, self._recent, self._total = np.zeros((3, len(self.sensors), 3, len(bank.frequency)))
+        self._fresh_frames = self._recent_frames = self._total_frames = 0
+        self._since = self._until = 0.0
+        self._findings: list[Finding] = []
+        self._start, self._ticks = origin, Framer(self.base.tick)
+
+    def feed(self, pieces: list[Piece]) -> Observed:
+        observed = Observed({name: [] for name in self.trackers})
+        for piece in pieces:
+            if piece.opens:
+                self._start, self._ticks = piece.opens[0], Framer(self.base.tick)
+            if piece.inputs is not None:
+                self._add_base(piece.inputs[:1])
+            if piece.frames:
+                for name, tracker in self.trackers.items():
+                    known, events = tracker.feed(piece.frames)
+                    observed.modes[name].append(known)
+                    observed.events.extend(events)
+                observed.events.extend(self._add_frames(piece.frames))
+        return observed
+
+    def close_frames(self, check: bool = True) -> list[Event]:
+        """Put the latest frames into the averages, first judging them if there are enough."""
+        events = []
+        if check and self._fresh_frames >= 4:
+            fresh = self._spectra(self._fresh, self._fresh_frames)
+            findings, since = list(check_sensors(fresh, self.names, self._modes)), float(self._since)
+            for kind, name, message in findings:
+                # Any change in the middle of these frames spoils their coherence, so that has to show twice.
+                if kind != "incoherent" or (kind, name, message) in self._findings:
+                    events.append(Event.of(since, kind, message, name, float(self._until) - since))
+            self._findings = findings
+        self._recent = 0.5 * self._recent + self._fresh
+        self._recent_frames = 0.5 * self._recent_frames + self._fresh_frames
+        self._total += self._fresh
+        self._total_frames += self._fresh_frames
+        self._fresh[:], self._fresh_frames = 0, 0
+        return events
+
+    def standing_warnings(self) -> list[Event]:
+        """Those that hold for the run as a whole, and may pass as it goes on."""
+        whole = self.whole()
+        findings = dict.fromkeys(finding for check in self._band_checks for finding in check(whole))
+        return [Event.of(self._origin, kind, message, name) for kind, name, message in findings]
+
+    def recent(self) -> CrossSpectra:
+        """Averaged over about the last twenty frames."""
+        return self._spectra(self._recent + self._fresh, self._recent_frames + self._fresh_frames)
+
+    def whole(self) -> CrossSpectra:
+        return self._spectra(self._total + self._fresh, self._total_frames + self._fresh_frames)
+
+    def _add_base(self, row: np.ndarray) -> None:
+        position, ticks = self._ticks.position, self._ticks.feed(row)
+        if ticks is not None:
+            places = position + self.base.tick * np.arange(ticks.shape[1])
+            self.base.add(self.base.tick_times(self._start, places), ticks[0])
+
+    def _add_frames(self, frames: Frames) -> list[Event]:
+        stop, ends, events = 0, frames.ends, []
+        while stop < len(ends):
+            first, stop = stop, min(stop + _FRAMES_PER_CHECK - self._fresh_frames, len(ends))
+            self._since, self._until = self._since if self._fresh_frames else ends[first], ends[stop - 1]
+            add_products(frames.spectra.view(np.float32), first, stop, self._fresh)
+            self._fresh_frames += stop - first
+            if self._fresh_frames == _FRAMES_PER_CHECK:
+                done = self._total_frames // _FRAMES_PER_CHECK
+                events += self.close_frames(check=done < _EAGER_CHECKS or done % _THEN_EVERY == 0)
+        return events
+
+    def _spectra(self, sums: np.ndarray, frames: float) -> CrossSpectra:
+        scale = self._factors * (self._scale / (frames or 1))
+        cross = (sums[:, 1] + 1j * sums[:, 2]) * (scale * self._factors[0])
+        return CrossSpectra(self.frequency, sums[:, 0] * (scale * self._factors), cross)

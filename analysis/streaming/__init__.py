@@ -1,0 +1,1 @@
+"""Tools for signals that come in blocks. They know nothing of fatigue."""

@@ -1,0 +1,120 @@
+"""Streaming filters given by their frequency response: overlap-save, with resampling in the same FFT."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.fft
+from scipy.special import erf
+
+from .compiled import kernel
+from .framing import Framer
+
+_LONGEST_FRAME = 2**23
+
+
+@dataclass(frozen=True)
+class Band:
+    """A zero-phase pass band in Hz. Its edges, at half gain, are smoothed by a Gaussian of `softness` Hz."""
+
+    low: float
+    high: float
+    softness: float
+
+    def gain(self, frequency: Any) -> Any:
+        scale = self.softness * np.sqrt(2)
+        return 0.5 * (erf((frequency - self.low) / scale) - erf((frequency - self.high) / scale))
+
+    @property
+    def top(self) -> float:
+        return self.high + 5 * self.softness
+
+    @property
+    def reach(self) -> float:
+        """Seconds after which the impulse response, which dies away as a Gaussian, is under 1e-5."""
+        return 0.76 / self.softness
+
+
+@dataclass(frozen=True)
+class Frames:
+    """The input's unwindowed spectra, as channels × frames × lines, and the time at which each frame ended."""
+
+    spectra: np.ndarray
+    ends: np.ndarray
+
+
+@kernel
+def _mix(spectra: np.ndarray, gains: np.ndarray, lines: int, mixed: np.ndarray) -> None:
+    for output in range(len(gains)):
+        for frame in range(spectra.shape[1]):
+            for channel in range(len(spectra)):
+                out, spectrum, gain = mixed[output, frame], spectra[channel, frame], gains[output, channel]
+                for j in range(lines):
+                    out[j] += spectrum[j] * gain[j]
+
+
+class FilterBank:
+    """Outputs that are sums of filtered inputs, at the lowest power-of-two multiple of `rate` over `output_rate`.
+
+    An output sample needs the input from `past` seconds before to `future` seconds after it. Where a stretch of
+    input lacks that, at its two ends, there is no output: start-up transients are never passed on. Nothing above
+    `top` Hz passes, but `frequency` goes on up to `seen` Hz, for those who look at the input's spectra.
+    """
+
+    def __init__(
+        self, rate: float, output_rate: float, top: float, past: float, future: float, seen: float = 0.0
+    ) -> None:
+        ratio = 2.0 ** int(np.ceil(np.log2(output_rate / rate) - 1e-9))
+        self.rate, self.output_rate, step = rate, rate * ratio, max(round(1 / ratio), 1)
+        self.past, self.future = (step * int(np.ceil(seconds * rate / step)) for seconds in (past, future))
+        overlap = self.past + self.future
+        # Long frames waste less on overlap, but a live display waits a frame for its stress.
+        wanted = max(min(6 * overlap, 0.5 * rate), 2 * overlap, 8 * step, 256)
+        if wanted > _LONGEST_FRAME:
+            raise ValueError(
+                f"the stress filter would need {wanted / rate:.0f} s of signal at a time at {rate:g} Hz; "
+                "raise the band's lower edge, move its edges further from the mode, or sample more slowly"
+            )
+        self.size = int(min(n for n in np.outer([2, 3], 2 ** np.arange(24)).flat if n >= wanted))
+        self.hop, self._ratio = self.size - overlap, ratio
+        self._passed, lines = (min(self.size // 2, int(f * self.size / rate) + 1) + 1 for f in (top, max(top, seen)))
+        self.frequency = np.arange(lines) * (rate / self.size)
+        self._gains = np.zeros((0, 0, lines), np.complex64)
+        self.begin(0.0)
+
+    def design(self, gains: np.ndarray) -> None:
+        """`gains` is outputs × inputs × `frequency`."""
+        self._gains = (gains * self._ratio).astype(np.complex64)
+
+    def begin(self, start: float, rest: np.ndarray | None = None) -> None:
+        """The first output is `past` samples after `start`; or at it, if the inputs were at `rest` until then."""
+        self._start, self._framer = start, Framer(self.size, self.hop)
+        if rest is not None:
+            self._start -= self.past / self.rate
+            self._framer.feed(np.repeat(rest[:, None], self.past, axis=1))
+
+    def feed(self, rows: np.ndarray) -> tuple[np.ndarray, Frames] | None:
+        """Rows of output, and the whole frames behind them."""
+        position = self._framer.position
+        frames = self._framer.feed(rows)
+        if frames is None:
+            return None
+        spectra = np.asarray(scipy.fft.rfft(frames))
+        ends = self._start + (position + self.size + self.hop * np.arange(frames.shape[1])) / self.rate
+        return self._output(spectra, self.hop), Frames(spectra, ends)
+
+    def end(self) -> np.ndarray | None:
+        rest = self._framer.rest()
+        valid = 0 if rest is None else rest.shape[1] - self.past - self.future
+        if rest is None or valid * self._ratio < 1:
+            return None
+        padded = np.pad(rest, ((0, 0), (0, self.size - rest.shape[1])), mode="edge")
+        return self._output(np.asarray(scipy.fft.rfft(padded[:, None])), valid)
+
+    def _output(self, spectra: np.ndarray, valid: int) -> np.ndarray:
+        size, first = round(self.size * self._ratio), round(self.past * self._ratio)
+        lines = min(self._passed, size // 2 + 1)
+        mixed = np.zeros((len(self._gains), spectra.shape[1], size // 2 + 1), np.complex64)
+        _mix(spectra, self._gains, lines, mixed)
+        kept = np.asarray(scipy.fft.irfft(mixed, size))[..., first : first + int(valid * self._ratio)]
+        return kept.reshape(len(mixed), kept.shape[1] * kept.shape[2])

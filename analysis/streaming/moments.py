@@ -1,0 +1,97 @@
+"""A signal's rms, kurtosis and stationarity, from power sums over short ticks."""
+
+import numpy as np
+
+from .compiled import summing_kernel
+from .framing import Recent
+from .ledger import Ledger
+
+
+@summing_kernel
+def power_sums(ticks: np.ndarray, origin: float) -> np.ndarray:
+    """For each row: its length, and the sums of the first to fourth powers of (sample − origin)."""
+    sums = np.empty((len(ticks), 5))
+    for i in range(len(ticks)):
+        s1 = s2 = s3 = s4 = 0.0
+        for j in range(ticks.shape[1]):
+            x = np.float64(ticks[i, j]) - origin
+            square = x * x
+            s1 += x
+            s2 += square
+            s3 += square * x
+            s4 += square * square
+        sums[i, 0], sums[i, 1], sums[i, 2], sums[i, 3], sums[i, 4] = ticks.shape[1], s1, s2, s3, s4
+    return sums
+
+
+def variance_and_kurtosis(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From power sums along the last axis; NaN where undefined (Zorman et al. 2021, Eq. 4b and 5)."""
+    with np.errstate(all="ignore"):
+        mean, m2, m3, m4 = (sums[..., order] / sums[..., 0] for order in range(1, 5))
+        variance = np.maximum(m2 - mean**2, 0)
+        fourth = m4 - 4 * mean * m3 + 6 * mean**2 * m2 - 3 * mean**4
+        return variance, np.where(variance > 0, fourth / variance**2, np.nan)
+
+
+def runs_score(values: np.ndarray, likeness: float) -> float | None:
+    """Wald–Wolfowitz z of the runs above and below the median: negative when levels come in spells.
+
+    `likeness` is the correlation that neighbouring values would have even if the signal were stationary.
+    """
+    if len(values) < 20:
+        return None
+    if np.std(values) <= 0.02 * np.mean(values):
+        return 0.0  # The ripple of a steady sine has an order too, but is no change of level.
+    above = values > np.median(values)
+    n, pairs = len(above), 2.0 * above.sum() * (~above).sum()
+    if pairs <= n:
+        return None
+    runs = 1 + np.count_nonzero(np.diff(above))
+    expected = 1 + pairs / n * (1 - 2 / np.pi * np.arcsin(likeness))
+    return float((runs - expected) / np.sqrt(pairs * (pairs - n) / (n**2 * (n - 1))))
+
+
+class Moments:
+    """Takes whole ticks of about 50 ms (and a shorter one where a stretch ends)."""
+
+    def __init__(self, rate: float, origin: float) -> None:
+        self.rate = rate
+        self.tick = 2 * int(np.clip(round(rate * 0.025), 8, 2048))
+        self.ledger = Ledger(5, self.tick / rate, origin)
+        self._recent = Recent(4096)
+        self._offset: float | None = None
+
+    def tick_times(self, start: float, samples: np.ndarray) -> np.ndarray:
+        """The middle of the tick holding each sample of a stretch that began at `start`."""
+        return start + (samples // self.tick + 0.5) * (self.tick / self.rate)
+
+    def add(self, times: np.ndarray, ticks: np.ndarray) -> None:
+        if self._offset is None:
+            self._offset = float(ticks[0, 0])  # Keeps a large mean out of the fourth powers.
+        sums = power_sums(np.ascontiguousarray(ticks), self._offset)
+        self.ledger.add(times, sums)
+        self._recent.feed(sums.T)
+
+    @property
+    def duration(self) -> float:
+        return float(self.ledger.sums[:, 0].sum()) / self.rate
+
+    def totals(self) -> tuple[float, float | None]:
+        """The variance, and the kurtosis if there is one."""
+        variance, kurtosis = variance_and_kurtosis(self.ledger.sums.sum(axis=0))
+        return float(np.nan_to_num(variance)), float(kurtosis) if np.isfinite(kurtosis) else None
+
+    def run_test(self, correlation_time: float) -> float | None:
+        """The lowest z of run tests on window variances at three scales, from the shortest to the whole test's."""
+        recent = self._recent.samples().T.reshape(-1, 5)
+        whole, memory = self.ledger.sums[self.ledger.sums[:, 0] > 0], correlation_time * self.rate
+        finest = int(np.ceil(4 * memory / self.tick))
+        scores = []
+        for sums, most in ((recent[-512 * finest :], 512), (recent, 512), (whole, 64)):
+            if len(sums):
+                samples = sums[:, 0].max()
+                group = max(int(np.ceil(4 * memory / samples)), -(-len(sums) // most))
+                grouped = sums[: len(sums) // group * group].reshape(-1, group, 5).sum(axis=1)
+                likeness = 1 / (4 * group * samples / memory - 2)  # Of neighbouring windows of one mode's response.
+                scores.append(runs_score(variance_and_kurtosis(grouped)[0], likeness))
+        return min((score for score in scores if score is not None), default=None)

@@ -1,0 +1,224 @@
+"""Lays out, from a model, the routes and histories that its hotspots need, sharing whatever they have in common."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..events import Event
+from ..fatigue.residue import Residue
+from ..fatigue.von_mises import gram, history_weights
+from ..model import Hotspot, Mode, Model
+from ..streaming.filter_bank import Band, FilterBank
+from .modal_filters import HIGHEST, Resonator, double_integral, intrusion, mode_band, tabulated, unmixing
+from .routes import FilteredRoute, Route, SampledRoute
+
+_ITSELF = np.ones((1, 1), np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """One stress history: `weights` on the outputs of `route` (see `history_weights`), with nothing above `top` Hz.
+
+    `modes` are those known to shape it, the strongest first. It is `measured` if it follows the real specimen.
+    """
+
+    route: Route
+    weights: np.ndarray
+    top: float
+    modes: list[Mode]
+    measured: bool
+    residue: Residue
+
+    def stress(self, outputs: np.ndarray) -> np.ndarray:
+        # Weights are scaled so that the largest is one.
+        return outputs if self.weights.shape == (1, 1) else (self.weights[:, :, None] * outputs).sum(axis=1)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A hotspot's stress is `scale` times a history. `inputs` names its channels, its modes and itself, for events."""
+
+    hotspot: Hotspot
+    recipe: Recipe
+    scale: float
+    inputs: list[str]
+
+
+@dataclass(frozen=True)
+class Probe:
+    """How a mode is measured: the two rows of `mix` give the base's acceleration and q̈ from the watched channels.
+
+    `neighbours` are the modes that only frequency tells it from. `band` is set if stress is taken through one.
+    """
+
+    mode: Mode
+    mix: np.ndarray
+    neighbours: list[Mode]
+    band: Band | None
+
+
+class Layout:
+    """`watched` is the route whose input spectra also show the specimen, with `watched_modes` behind them."""
+
+    def __init__(self, model: Model, rate: float, origin: float) -> None:
+        self._model, self._rate, self._origin = model, rate, origin
+        self.routes: list[Route] = []
+        self.watched: FilteredRoute | None = None
+        self.watched_modes: list[Mode] = []
+        self.probes: list[Probe] = []
+        self.bands: list[tuple[Mode, Band]] = []  #: Each band through which stress is taken.
+        self.warnings: list[Event] = []
+        self._sources: dict[str, Source] = {}
+        self._recipes: dict[Hashable, Recipe] = {}
+        modal = [hotspot for hotspot in model.hotspots if hotspot.stress]
+        self._from_response([hotspot for hotspot in modal if hotspot.input == "response"])
+        self._from_base([hotspot for hotspot in modal if hotspot.input == "base"])
+        for hotspot in model.hotspots:
+            if hotspot.frf:
+                self._from_table(hotspot)
+            elif hotspot.channel:
+                self._from_channel(hotspot, model.column(hotspot.channel))
+        self.sources = [self._sources[hotspot.name] for hotspot in model.hotspots]
+
+    def standing_warnings(self) -> list[Event]:
+        """Those that hold for the run as a whole, and may pass as it goes on."""
+        found = []
+        for source in self.sources:
+            if share := source.recipe.route.unseen_share():
+                message = (
+                    f"About {100 * share:.0f} % of the vibration came so near the start, the end or a gap that it "
+                    "could not be filtered, and its damage is left out. Record more signal before and after it."
+                )
+                found.append(Event.of(self._origin, "unseen_ends", message, source.hotspot.name))
+        return found
+
+    def _from_response(self, hotspots: list[Hotspot]) -> None:
+        model, rate = self._model, self._rate
+        modes = [mode for mode in model.modes if any(mode.shape.values())]
+        if not modes or model.base is None:
+            return
+        names = [sensor.name for sensor in model.sensors if any(mode.shape.get(sensor.name) for mode in modes)]
+        columns = [model.base, *map(model.column, names)]
+        factors = np.array([model.sensors[column].factor for column in columns])
+        shapes = np.array([[mode.shape.get(name, 0.0) for mode in modes] for name in names])
+        weights, separated = unmixing(shapes)
+        mix = np.column_stack([-weights.sum(axis=1), weights]) * factors
+        neighbours = [] if separated else modes
+        bands = [mode_band(mode, rate, neighbours) for mode in modes]
+        used = [i for i, mode in enumerate(modes) if any(mode.name in hotspot.stress for hotspot in hotspots)]
+
+        bank = self._bank(modes, bands)
+        gains = np.zeros((len(used), len(columns), len(bank.frequency)), complex)
+        for gain, i in zip(gains, used, strict=True):
+            others = list(zip(modes, weights[i] @ shapes, strict=True))
+            gain += mix[i][:, None]
+            gain[0] -= factors[0] * intrusion(bank.frequency, bands[i], others)
+            gain *= double_integral(bank.frequency, bands[i])
+        bank.design(gains)
+        route = self._from_accelerometers(FilteredRoute(columns, bank), modes)
+        for i, mode in enumerate(modes):
+            pair = np.array([factors * (np.arange(len(columns)) == 0), mix[i]])
+            self.probes.append(Probe(mode, pair, neighbours, bands[i] if i in used else None))
+        self._combine(route, hotspots, [modes[i] for i in used], [bands[i] for i in used])
+
+    def _from_base(self, hotspots: list[Hotspot]) -> None:
+        model = self._model
+        modes = [mode for mode in model.modes if any(mode.name in hotspot.stress for hotspot in hotspots)]
+        if not modes or model.base is None:
+            return
+        bands = [mode_band(mode, self._rate, []) for mode in modes]
+        bank, factor = self._bank(modes, bands), model.sensors[model.base].factor
+        resonators = tuple(Resonator(mode, bank.output_rate) for mode in modes)
+        f = bank.frequency
+        bank.design(
+            np.array([[factor * r.drive(f) * b.gain(f) * (f > 0)] for r, b in zip(resonators, bands, strict=True)])
+        )
+        route = FilteredRoute([model.base], bank, resonators, 3 * max(mode.decay_time for mode in modes))
+        self._combine(self._from_accelerometers(route, modes), hotspots, modes, bands)
+
+    def _from_table(self, hotspot: Hotspot) -> None:
+        base = self._model.base
+        assert hotspot.frf and base is not None
+        gains, band, past, future = tabulated(hotspot.frf, self._rate)
+        bank = FilterBank(self._rate, 6 * band.high, band.top, past, future)
+        bank.design(self._model.sensors[base].factor * gains(bank.frequency)[None, None])
+        route = self._from_accelerometers(FilteredRoute([base], bank), [])
+        recipe = Recipe(route, _ITSELF, band.top, self._own_mode(hotspot), False, hotspot.counting.residue)
+        self._attach(hotspot, recipe, 1.0)
+        size = np.abs(hotspot.frf.value)
+        if np.count_nonzero(size > size.max() / np.sqrt(2)) < 4 < len(size):
+            message = (
+                f"The stress FRF of '{hotspot.name}' has under four points across its peak, so the peak and the "
+                "damage may be missed. Export it with finer frequency steps."
+            )
+            self.warnings.append(Event.of(self._origin, "coarse_frf", message, hotspot.name))
+
+    def _from_channel(self, hotspot: Hotspot, column: int) -> None:
+        rate, key = self._rate, (column, hotspot.refine, hotspot.mode, hotspot.counting.residue)
+        if key not in self._recipes:
+            route, top = SampledRoute([column], rate), rate / 2
+            if hotspot.refine:
+                band = Band(-HIGHEST * rate, HIGHEST * rate, (0.5 - HIGHEST) * rate / 4)
+                bank = FilterBank(rate, 4 * rate, band.top, band.reach, band.reach)
+                bank.design(band.gain(bank.frequency)[None, None])
+                route, top = FilteredRoute([column], bank), band.top
+            self.routes.append(route)
+            self._recipes[key] = Recipe(route, _ITSELF, top, self._own_mode(hotspot), True, hotspot.counting.residue)
+        self._attach(hotspot, self._recipes[key], self._model.sensors[column].factor)
+
+    def _bank(self, modes: list[Mode], bands: list[Band]) -> FilterBank:
+        """True peaks need ten samples to a cycle of a mode, and four at the top of its band."""
+        fastest, reach = max(mode.frequency for mode in modes), max(band.reach for band in bands)
+        top = max(band.top for band in bands)
+        output_rate = max(10 * fastest, *(4 * band.high for band in bands))
+        return FilterBank(self._rate, output_rate, top, reach, reach, seen=max(2 * top, 1.5 * fastest))
+
+    def _from_accelerometers(self, route: FilteredRoute, modes: list[Mode]) -> FilteredRoute:
+        """Add a route whose first channel is the base. The first such is the one watched."""
+        self.routes.append(route)
+        if not self.watched:
+            self.watched, self.watched_modes = route, modes
+        return route
+
+    def _combine(self, route: FilteredRoute, hotspots: list[Hotspot], modes: list[Mode], bands: list[Band]) -> None:
+        """The route's outputs are the coordinates of `modes`."""
+        self.bands += zip(modes, bands, strict=True)
+        for hotspot in hotspots:
+            stresses = np.array([hotspot.stress.get(mode.name, (0.0,) * 6) for mode in modes])
+            shares = _expected_shares(stresses, modes)
+            order = [i for i in np.argsort(-shares) if modes[i].name in hotspot.stress]
+            weights = history_weights(stresses, order[0])
+            scale = float(weights[0, np.argmax(np.abs(weights[0]))])
+            weights = (weights / scale).astype(np.float32)
+            key = (hotspot.input, weights.round(6).tobytes(), order[0], hotspot.counting.residue)
+            top, own = max(bands[i].top for i in order), [modes[i] for i in order]
+            recipe = Recipe(route, weights, top, own, hotspot.input == "response", hotspot.counting.residue)
+            self._attach(hotspot, self._recipes.setdefault(key, recipe), scale)
+            if len(order) > 1 and shares[order[1]] > 0.01:
+                self._warn_of_shared_hotspot(hotspot, [mode.name for mode in own], multiaxial=len(weights) > 1)
+
+    def _own_mode(self, hotspot: Hotspot) -> list[Mode]:
+        return [self._model.mode(hotspot.mode)] if hotspot.mode else []
+
+    def _attach(self, hotspot: Hotspot, recipe: Recipe, scale: float) -> None:
+        inputs = [*(self._model.sensors[column].name for column in recipe.route.columns), *hotspot.stress, hotspot.name]
+        self._sources[hotspot.name] = Source(hotspot, recipe, scale * hotspot.concentration, inputs)
+
+    def _warn_of_shared_hotspot(self, hotspot: Hotspot, names: list[str], multiaxial: bool) -> None:
+        message = (
+            f"Modes {', '.join(map(repr, names))} share hotspot '{hotspot.name}'. The short-time method assumes that "
+            f"they do not, and takes its window and cycle rate from '{names[0]}'."
+        )
+        if multiaxial:
+            message += (
+                " They stress it in different directions: the PSD is the exact EVMS, and the history counted is the "
+                f"sum of each mode's von Mises stress, signed by its direction against that of '{names[0]}'."
+            )
+        self.warnings.append(Event.of(self._origin, "shared_hotspot", message, hotspot.name))
+
+
+def _expected_shares(stresses: np.ndarray, modes: list[Mode]) -> np.ndarray:
+    """Each mode's share of the EVMS variance under a flat base PSD, by Miles's formula."""
+    variance = np.diag(gram(stresses)) * [mode.participation**2 / (mode.damping * mode.frequency**3) for mode in modes]
+    return variance / variance.sum()

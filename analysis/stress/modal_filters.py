@@ -1,0 +1,115 @@
+"""The filters that turn accelerations into modal coordinates, and a stress FRF into stress."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..model import Mode, StressFRF
+from ..streaming.compiled import kernel
+from ..streaming.filter_bank import Band
+
+Gains = Callable[[np.ndarray], np.ndarray]
+HIGHEST = 0.45  #: Of the sample rate: above this an anti-alias filter no longer passes a signal whole.
+
+
+def mode_band(mode: Mode, rate: float, neighbours: list[Mode]) -> Band:
+    """The mode's own band, or fn/4 to 4·fn cut at the geometric mean with each of `neighbours`."""
+    fn = mode.frequency
+    if fn > 0.44 * rate:
+        raise ValueError(
+            f"mode '{mode.name}' at {fn:g} Hz needs a sample rate over {fn / 0.44:.0f} Hz, and this signal has "
+            f"{rate:g} Hz; sample faster, or check the frequency and the rate"
+        )
+    cuts = [np.sqrt(fn * other.frequency) for other in neighbours if other is not mode]
+    if mode.band is None and any(abs(cut / fn - 1) < 0.01 for cut in cuts):
+        raise ValueError(
+            f"mode '{mode.name}' is too close to another to be told apart by frequency; give the shapes of the "
+            "modes at as many response sensors as there are modes"
+        )
+    low, high = mode.band or (max([fn / 4, *(c for c in cuts if c < fn)]), min([4 * fn, *(c for c in cuts if c > fn)]))
+    high = min(high, HIGHEST * rate)
+    return Band(low, high, min(low / 8, (fn - low) / 5, (high - fn) / 5, (rate / 2 - high) / 4))
+
+
+def unmixing(shapes: np.ndarray) -> tuple[np.ndarray, bool]:
+    """Modes × sensors weights that give each q̈ from relative accelerations, and whether they separate the modes.
+
+    `shapes` is sensors × modes.
+    With enough sensors that is least squares over all modes at once; without, each mode needs a band of its own.
+    """
+    norms = np.linalg.norm(shapes, axis=0)
+    if len(shapes) >= len(norms) and np.linalg.cond(shapes / norms) < 10:
+        return np.linalg.pinv(shapes), True
+    return (shapes / norms**2).T, False
+
+
+def intrusion(frequency: np.ndarray, band: Band, others: list[tuple[Mode, float]]) -> np.ndarray:
+    """The acceleration that other modes, each with a weight, add within a band, per unit of base acceleration.
+
+    Away from its resonance a mode follows the base whatever its damping, so the setup's model can take it out.
+    """
+    total = np.zeros(len(frequency), complex)
+    for mode, weight in others:
+        if mode.participation_given and band.gain(mode.frequency) < 1e-3:
+            total -= weight * (2 * np.pi * frequency) ** 2 * mode.receptance(frequency)
+    return total
+
+
+def double_integral(frequency: np.ndarray, band: Band) -> np.ndarray:
+    """Displacement per acceleration: exactly −1/ω² within the band, and nothing at 0 Hz."""
+    return -band.gain(frequency) / np.where(frequency > 0, 2 * np.pi * frequency, np.inf) ** 2
+
+
+class Resonator:
+    """A mode's two poles as a recursion.
+
+    A lightly damped mode rings far too long for a filter of finite length. So the filter bank applies the receptance
+    with these poles cancelled, which is smooth, and the recursion puts them back. The product is exact.
+    """
+
+    def __init__(self, mode: Mode, rate: float) -> None:
+        self._mode, self._rate = mode, rate
+        pole = np.exp(2 * np.pi * mode.frequency / rate * (-mode.damping + 1j * np.sqrt(1 - mode.damping**2)))
+        self._feedback = 2 * pole.real, -(abs(pole) ** 2)
+        self.state = np.zeros(2)
+
+    def drive(self, frequency: np.ndarray) -> np.ndarray:
+        delay = np.exp(-2j * np.pi * frequency / self._rate)
+        return self._mode.receptance(frequency) * (1 - self._feedback[0] * delay - self._feedback[1] * delay**2)
+
+    def ring(self, drive: np.ndarray) -> None:
+        """Replace the filtered drive by the modal coordinate."""
+        _ring(drive, *self._feedback, self.state)
+
+
+@kernel
+def _ring(x: np.ndarray, first: float, second: float, state: np.ndarray) -> None:
+    last, before = state[0], state[1]
+    for i in range(len(x)):
+        last, before = first * last + (second * before + x[i]), last
+        x[i] = last
+    if abs(last) + abs(before) < 1e-30:  # Arithmetic on the denormal numbers of a long ring-down is very slow.
+        last = before = 0.0
+    state[0], state[1] = last, before
+
+
+def tabulated(frf: StressFRF, rate: float) -> tuple[Gains, Band, float, float]:
+    """The table as gains, its band, and the seconds its impulse response reaches into the past and the future."""
+    from scipy.interpolate import CubicSpline
+
+    table, values = np.array(frf.frequency), np.array(frf.value)
+    peak = table[np.argmax(np.abs(values))] or table[-1] / 4
+    low, high = max(table[0], peak / 16), min(table[-1], HIGHEST * rate)
+    if high <= low:
+        raise ValueError(f"the stress FRF starts at {low:g} Hz, above what a sample rate of {rate:g} Hz can hold")
+    band = Band(low, high, min(low / 8, (high - low) / 40, (rate / 2 - high) / 4))
+    spline = CubicSpline(table, values)
+
+    def gains(frequency: np.ndarray) -> np.ndarray:
+        held = np.clip(frequency, table[0], table[-1])
+        return spline(held) * band.gain(frequency) * (frequency > 0)
+
+    step = max(min(np.diff(table).min(), band.softness) / 8, band.top / 2**20)
+    energy = np.fft.fftshift(np.fft.irfft(gains(np.arange(0, band.top, step)))) ** 2
+    first, last = np.searchsorted(np.cumsum(energy), np.array([1e-6, 1 - 1e-6]) * energy.sum()) / len(energy) - 0.5
+    return gains, band, max(last / step, band.reach), max(-first / step, band.reach)

@@ -1,0 +1,150 @@
+"""The ways from channels to stress or modal coordinates. Each runs in unbroken stretches, afresh after a gap."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from ..checks.guard import Checked
+from ..streaming.filter_bank import FilterBank, Frames
+from ..streaming.framing import Framer
+from .ends import UnseenEnds, resting_values
+from .modal_filters import Resonator
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Part of an unbroken stretch: the route's `inputs`, and the `outputs` and filter `frames` that they completed.
+
+    The first piece of a stretch `opens` it, with the times of its first input and its first output.
+    """
+
+    inputs: np.ndarray | None = None
+    outputs: np.ndarray | None = None
+    frames: Frames | None = None
+    opens: tuple[float, float] | None = None
+    closes: bool = False
+
+
+class Route(ABC):
+    """Feeds on some columns of the samples, and only while all of them are numbers."""
+
+    frame = 1  #: Samples taken at a time.
+    band_limited = False  #: Whether true peaks can be found between the output's samples.
+
+    def __init__(self, columns: list[int], rate: float) -> None:
+        self.columns, self.rate, self.output_rate = columns, rate, rate
+        self._running = False
+
+    def feed(self, checked: Checked) -> list[Piece]:
+        samples = checked.samples
+        rows = samples if self.columns == list(range(len(samples))) else samples[self.columns]
+        edges, whole, pieces = [0, rows.shape[1]], None, []
+        if checked.broken[self.columns].any():
+            whole = ~np.isnan(rows.sum(axis=0))
+            edges[1:1] = (np.flatnonzero(np.diff(whole)) + 1).tolist()
+        for first, stop in pairwise(edges):
+            if whole is not None and not whole[first]:
+                pieces += self.end()
+                continue
+            if not self._running:
+                self._running = True
+                pieces += self._begin((checked.start + first) / self.rate)
+            pieces += self._feed(rows[:, first:stop])
+        return pieces
+
+    def end(self) -> list[Piece]:
+        running, self._running = self._running, False
+        return self._end() if running else []
+
+    def unseen_share(self) -> float | None:
+        """The share of the vibration that lay in the ends which give no output, if that is remarkable."""
+        return None
+
+    @abstractmethod
+    def _begin(self, time: float) -> list[Piece]: ...
+
+    @abstractmethod
+    def _feed(self, rows: np.ndarray) -> list[Piece]: ...
+
+    @abstractmethod
+    def _end(self) -> list[Piece]: ...
+
+
+class SampledRoute(Route):
+    """A stress or strain channel, as it was sampled."""
+
+    def _begin(self, time: float) -> list[Piece]:
+        return [Piece(opens=(time, time))]
+
+    def _feed(self, rows: np.ndarray) -> list[Piece]:
+        return [Piece(rows, rows)]
+
+    def _end(self) -> list[Piece]:
+        return [Piece(closes=True)]
+
+
+class FilteredRoute(Route):
+    """The outputs of a filter bank.
+
+    `resonators`, one per output if any, begin at rest, so their first `settling` seconds are left out. Nothing is
+    left out at the start of a stretch that itself begins at rest, as a triggered capture of a shock does.
+    """
+
+    band_limited = True
+
+    def __init__(
+        self, columns: list[int], bank: FilterBank, resonators: tuple[Resonator, ...] = (), settling: float = 0.0
+    ) -> None:
+        super().__init__(columns, bank.rate)
+        self.bank, self._resonators, self.frame, self.output_rate = bank, resonators, bank.size, bank.output_rate
+        self._settling = int(settling * bank.output_rate)
+        self._lead = bank.past + int(settling * bank.rate)
+        self._ends = UnseenEnds(bank.future)
+
+    def unseen_share(self) -> float | None:
+        return self._ends.unseen_share()
+
+    def _begin(self, time: float) -> list[Piece]:
+        self._start, self._opening = time, Framer(min(self._lead, 2**20))
+        return []
+
+    def _feed(self, rows: np.ndarray) -> list[Piece]:
+        rows = rows.astype(np.float32, copy=False)
+        if self._opening.position:
+            return [self._filter(rows)]
+        if (opening := self._opening.feed_span(rows)) is None:
+            return []
+        rest = self._opening.rest()
+        return self._open(opening if rest is None else np.concatenate([opening, rest], axis=1))
+
+    def _open(self, rows: np.ndarray) -> list[Piece]:
+        rest = resting_values(rows[:, : self._opening.size], self.bank.past // 8)
+        self.bank.begin(self._start, rest)
+        self._unsettled = self._settling if rest is None else 0
+        self._ends.begin(self._lead if rest is None else 0)
+        delay = self.bank.past / self.rate + self._settling / self.output_rate if rest is None else 0.0
+        for resonator in self._resonators:
+            resonator.state[:] = 0
+        return [Piece(opens=(self._start, self._start + delay)), self._filter(rows)]
+
+    def _filter(self, rows: np.ndarray) -> Piece:
+        self._ends.feed(rows[-1])
+        outputs, frames = self.bank.feed(rows) or (None, None)
+        return Piece(rows, self._settled(outputs), frames)
+
+    def _end(self) -> list[Piece]:
+        unopened = None if self._opening.position else self._opening.rest()
+        pieces = [] if unopened is None else self._open(unopened)
+        self._ends.end()
+        return [*pieces, Piece(outputs=self._settled(self.bank.end()), closes=True)]
+
+    def _settled(self, outputs: np.ndarray | None) -> np.ndarray | None:
+        if outputs is None:
+            return None
+        for resonator, row in zip(self._resonators, outputs, strict=False):
+            resonator.ring(row)
+        skipped = min(self._unsettled, outputs.shape[1])
+        self._unsettled -= skipped
+        return outputs[:, skipped:]

@@ -1,0 +1,41 @@
+"""A result as the JSON document that scripts read."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+from ...analysis.results import HotspotResult, Result, Statistics
+
+
+def strict(value: Any) -> Any:
+    """The value with None for each number that JSON cannot hold."""
+    if isinstance(value, dict):
+        return {key: strict(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _statistics(statistics: Statistics) -> dict[str, Any]:
+    return asdict(statistics) | {"stationary": statistics.stationary}
+
+
+def _hotspot(hotspot: HotspotResult) -> dict[str, Any]:
+    fields = asdict(hotspot)
+    del fields["statistics"]
+    for estimate in fields["estimates"].values():
+        estimate["trusted"] = not estimate["caveats"] and estimate["life"] is not None
+    return _statistics(hotspot.statistics) | fields
+
+
+def result_document(result: Result) -> dict[str, Any]:
+    document = {
+        "duration": result.duration,
+        "sample_rate": result.sample_rate,
+        "hotspots": {name: _hotspot(hotspot) for name, hotspot in result.hotspots.items()},
+        "modes": {name: asdict(mode) for name, mode in result.modes.items()},
+        "base": result.base and _statistics(result.base),
+        "failure": result.failure and asdict(result.failure),
+        "events": [asdict(event) for event in result.events],
+    }
+    return strict(document)

@@ -1,0 +1,62 @@
+"""Writes a run's figures into a folder, as CSV tables."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...recordings import write_table
+from ..runs.run import Run
+
+_FILES = ("lives.csv", "convergence.csv", "psd.csv", "matrix.csv", "events.csv", "cycles.csv", "stress.h5")
+
+
+def prepare_folder(folder: Path) -> None:
+    """Make the folder, refusing one that holds an earlier export."""
+    if taken := [name for name in _FILES if (folder / name).exists()]:
+        raise ValueError(f"{folder / taken[0]} already exists, and is never overwritten. Export to another folder.")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise ValueError(f"{folder}: cannot be created ({error.strerror}). Choose a writable folder.") from None
+
+
+def export_tables(run: Run, folder: Path) -> None:
+    """Lives, convergence history, PSDs, matrices and events, as they stand."""
+    result, views = run.collect(["convergence", "spectra", "cycles"])
+
+    def lives() -> Iterator[tuple[Any, ...]]:
+        for name, hotspot in result.hotspots.items():
+            for method, each in hotspot.estimates.items():
+                low, high = each.interval or (None, None)
+                chosen = "yes" if method == hotspot.recommended else ""
+                yield name, method, each.life, low, high, each.damage, chosen, "; ".join(each.caveats)
+
+    def convergence() -> Iterator[tuple[Any, ...]]:
+        for name, found in views.items():
+            for method, c in found["convergence"].items():
+                yield from ((name, method, *row) for row in zip(c.time, c.life, c.low, c.high, c.damage, strict=True))
+
+    def psd() -> Iterator[tuple[Any, ...]]:
+        stresses = [found["spectra"].stress for found in views.values()]
+        frequency = max(stresses, key=lambda each: each.frequency[-1] / each.frequency[1]).frequency
+        if any(not np.array_equal(each.frequency, frequency) for each in stresses):
+            frequency = np.unique(np.concatenate([each.frequency for each in stresses]))
+        columns = (np.interp(frequency, each.frequency, each.density, right=0) for each in stresses)
+        return zip(frequency, *columns, strict=True)
+
+    def matrix() -> Iterator[tuple[Any, ...]]:
+        for name, found in views.items():
+            m = found["cycles"].matrix
+            for i, j in np.argwhere(m.counts):
+                yield name, *m.range_edges[i : i + 2], *m.mean_edges[j : j + 2], m.counts[i, j]
+
+    bounds = ["life [s]", "life low [s]", "life high [s]", "damage"]
+    write_table(folder / "lives.csv", ["hotspot", "estimate", *bounds, "recommended", "caveats"], lives())
+    write_table(folder / "convergence.csv", ["hotspot", "estimate", "time [s]", *bounds], convergence())
+    write_table(folder / "psd.csv", ["frequency [Hz]", *(f"{name} [MPa^2/Hz]" for name in views)], psd())
+    edges = [f"{what} {side} [MPa]" for what in ("range", "mean") for side in ("from", "to")]
+    write_table(folder / "matrix.csv", ["hotspot", *edges, "cycles"], matrix())
+    events = ((e.time, e.duration, e.kind, e.level, e.channel, e.message) for e in result.events)
+    write_table(folder / "events.csv", ["time [s]", "duration [s]", "kind", "level", "channel", "message"], events)

@@ -1,0 +1,82 @@
+"""Streams every cycle and every stress sample of a file's analysis into a folder."""
+
+import csv
+import io
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ...analysis.fatigue.rainflow import Cycles
+from ...recordings.tables import safe_cell
+
+
+class _File(io.FileIO):
+    """Keeps a write error to itself until asked, because HDF5 crashes on one."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any, /) -> int:
+        view = memoryview(data).cast("B")
+        try:
+            done = 0
+            while done < len(view) and not self.error:
+                done += super().write(view[done:]) or 0
+        except OSError as error:
+            self.error = error
+        return len(view)
+
+    def truncate(self, size: int | None = None, /) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = self.error or error
+            return size or 0
+
+
+class HistoryExport:
+    """A tap for a `FileRun`. If writing fails, the analysis goes on; `close` then removes both files and says why."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._resources = folder, ExitStack()
+        self._files: list[_File] = []
+        self._datasets: dict[str, h5py.Dataset] = {}
+
+    def stress(self, hotspot: str, start: float, rate: float, samples: np.ndarray) -> None:
+        """One dataset per hotspot, from time zero, with NaN where there is no stress."""
+        if not self._writable():
+            return
+        if hotspot not in self._datasets:
+            name = hotspot.replace("%", "%25").replace("/", "%2F").replace(".", "%2E") or "%"
+            dataset = self._stress.create_dataset(name, (0,), "f4", maxshape=(None,), chunks=(2**15,), fillvalue=np.nan)
+            dataset.attrs.update(sample_rate=rate, unit="MPa")
+            self._datasets[hotspot] = dataset
+        dataset = self._datasets[hotspot]
+        first = max(round(start * rate + 0.01), len(dataset))
+        dataset.resize((first + len(samples),))
+        dataset[first:] = samples
+
+    def cycles(self, hotspot: str, times: np.ndarray, cycles: Cycles) -> None:
+        if self._writable():
+            name, rows = safe_cell(hotspot), np.column_stack([times.round(6), cycles.range, cycles.mean, cycles.count])
+            self._cycles.writerows([name, *row] for row in rows.tolist())
+
+    def close(self) -> None:
+        self._resources.close()
+        files, self._files = self._files, []
+        if failed := next((file for file in files if file.error), None):
+            for file in files:
+                Path(str(file.name)).unlink()
+            cause = failed.error and failed.error.strerror
+            raise OSError(f"{failed.name}: cannot be written ({cause}). Free some space and export again.")
+
+    def _writable(self) -> bool:
+        if not self._files:
+            enter = self._resources.enter_context
+            self._files = [enter(_File(str(self._folder / name), "x+")) for name in ("stress.h5", "cycles.csv")]
+            self._stress = enter(h5py.File(self._files[0], "w"))
+            self._cycles = csv.writer(enter(io.TextIOWrapper(self._files[1], encoding="utf-8-sig", newline="")))
+            self._cycles.writerow(["hotspot", "time [s]", "range [MPa]", "mean [MPa]", "count"])
+        return not any(file.error for file in self._files)

@@ -1,0 +1,73 @@
+"""Runs and recordings from the virtual rig."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from ...hardware_sim import SCENARIOS, Rig, Scenario, virtual_chassis
+from ...recordings import Channel, Recorder, open_file
+from ..setup import Setup, parse_setup
+from ..setup.section import nearest
+from .live_run import LiveRun
+
+
+def find_scenario(scenario: Scenario | str) -> Scenario:
+    if isinstance(scenario, Scenario):
+        return scenario
+    if scenario not in SCENARIOS:
+        raise ValueError(
+            f"There is no scenario '{scenario}'; {nearest(scenario, SCENARIOS)} (--scenario list shows all)"
+        )
+    return SCENARIOS[scenario]
+
+
+class DemoRun(LiveRun):
+    """A live run on a virtual chassis of its own. With no `record`, the recording is deleted when it is closed."""
+
+    def __init__(
+        self,
+        scenario: Scenario | str = "bursts",
+        seed: int = 0,
+        speed: float = 1.0,
+        *,
+        setup: Setup | None = None,
+        record: str | Path | None = None,
+        estimates: tuple[str, ...] = (),
+        **options: Any,
+    ) -> None:
+        self.scenario, self.seed, self.speed = find_scenario(scenario), seed, speed
+        setup = setup or parse_setup(self.scenario.setup_text(), f"scenario {self.scenario.name}")
+        if earlier := options.get("continues"):
+            with open_file(earlier) as file:
+                if not file.simulated:
+                    raise ValueError(f"{earlier} is a real test, and simulated samples would spoil it. Use its device.")
+        self._scratch = None if record else tempfile.TemporaryDirectory(prefix="shakerlife-")
+        path = Path(self._scratch.name, "demo.h5") if self._scratch else record
+        super().__init__(setup.with_estimates(estimates), path or "", **options)
+        self.title = f"Demo: {self.scenario.name} (simulated)"
+
+    def close(self) -> None:
+        super().close()
+        if self._scratch:
+            self._scratch.cleanup()
+
+    def _address(self, resources: ExitStack) -> str:
+        return resources.enter_context(virtual_chassis(self.scenario, self.seed, self.speed)).address
+
+    def _progress(self) -> dict[str, Any]:
+        return super()._progress() | ({"recording": None} if self._scratch else {})
+
+
+def simulate(path: str | Path, scenario: Scenario | str, duration: float, seed: int = 0) -> Iterator[float]:
+    """Write a recording of the virtual rig, without its server. Yields the seconds written so far."""
+    scenario = find_scenario(scenario)
+    rig = Rig(scenario, seed)
+    rate, frames = rig.sample_rate, max(round(duration * rig.sample_rate), 1)
+    channels = [Channel(s.name, s.unit, rate, range=s.range) for s in scenario.sensors]
+    device = f"Simulated: scenario {scenario.name}, seed {seed}"
+    with Recorder(path, channels, rate, scenario.setup_text(), device, live=False) as recorder:
+        while recorder.frames < frames:
+            recorder.write(rig.generate(min(2**18, frames - recorder.frames)).samples)
+            yield recorder.frames / rate

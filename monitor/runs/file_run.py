@@ -1,0 +1,207 @@
+"""A run on a file: straight through at full speed, or played with pause and seek."""
+
+import math
+import threading
+import time
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+from ...analysis.events import Event
+from ...analysis.pipeline import Analysis, Tap
+from ...analysis.results import Result
+from ..setup import Setup, load_setup
+from .file_source import FileSource
+from .run import Run, State
+
+_CHECKPOINTS, _CLOSEST_CHECKPOINTS = 24, 2**20  # Kept for seeking: how many, and the fewest frames between them.
+_STEP = 0.04  # Seconds between the blocks of a paced replay.
+
+
+class FileRun(Run):
+    """Analyses `path` from `start` for `duration` seconds, at `speed` times real time.
+
+    A `seekable` run stays open at its end, to be sought and played again until it is closed. `sample_rate` and
+    `decimal` settle what a file leaves in doubt.
+    """
+
+    def __init__(
+        self,
+        path: str | Path,
+        setup: Setup | None = None,
+        *,
+        speed: float = math.inf,
+        start: float = 0.0,
+        duration: float | None = None,
+        seekable: bool = False,
+        sample_rate: float | None = None,
+        decimal: str | None = None,
+        estimates: tuple[str, ...] = (),
+        tap: Tap | None = None,
+    ) -> None:
+        super().__init__()
+        self.path, self.setup, self.title, self.speed = Path(path), setup, Path(path).name, speed
+        self.span = start, duration
+        self.source: FileSource | None = None
+        self.reading: dict[str, Any] = {"sample_rate": sample_rate, "decimal": decimal, "estimates": estimates}
+        self._seekable, self._keeps_checkpoints, self._tap = seekable, seekable, tap
+        self._paused = False
+        self.target: float | None = None  #: The time that a seek in progress is heading for.
+        self._command = threading.Event()
+        self._checkpoints: dict[int, Analysis] = {}
+        self._ended: Analysis | None = None
+        self.notes: list[Event] = []
+        self._first = self._last = 0
+
+    @property
+    def playing(self) -> bool:
+        """A paused run is running too while it seeks, so its state does not tell."""
+        return not self._paused and not self.snapshot.state.over
+
+    def pause(self) -> None:
+        self._paused = True
+        self._command.set()
+
+    def play(self) -> None:
+        """Go on; from the beginning, if the end has been reached."""
+        if self._state is State.FINISHED and self.target is None:
+            self.target = 0.0
+        self._paused = False
+        self._command.set()
+
+    def seek(self, seconds: float) -> None:
+        """Go to a time in the file, at full speed. The figures there are those of a run straight to it."""
+        self.target = seconds
+        self._command.set()
+
+    def stop(self) -> None:
+        super().stop()
+        self._command.set()
+
+    def note(self, text: str) -> None:
+        """The note is shown and reported, but the file is never changed."""
+        self.notes.append(Event.of(self.snapshot.position, "note", text))
+        self.watch(*self._wanted)
+
+    def survey(self) -> "FileRun":
+        """A run, not yet started, through the same span at full speed. It leaves checkpoints that make seeks quick."""
+        survey = FileRun(self.path, self.setup, start=self.span[0], duration=self.span[1])
+        survey.reading, survey._checkpoints, survey._keeps_checkpoints = self.reading, self._checkpoints, True
+        return survey
+
+    def _work(self) -> None:
+        source = self.source = FileSource(self.path, self.setup, **self.reading)
+        try:
+            self._open(source)
+            while not self._stop.is_set():
+                self._command.clear()
+                self._advance(source)
+                if self._command.is_set():
+                    continue
+                at_end = self._position() == self._last
+                if at_end and not self._seekable:
+                    break
+                self._enter(State.FINISHED if at_end else State.PAUSED)
+                self._command.wait()
+            with self._lock:
+                assert self._analysis
+                self._analysis.end()
+                self._enter(State.FINISHED)
+        finally:
+            source.close()
+
+    def _open(self, source: FileSource) -> None:
+        rate, (start, duration) = source.sample_rate, self.span
+        self.setup, self._first = source.setup, round(start * rate)
+        self._last = source.frames if duration is None else min(source.frames, self._first + round(duration * rate))
+        if self._first >= self._last:
+            raise ValueError(f"{self.path} holds {source.frames / rate:g} s of signal, and none from {start:g} s on")
+        self._analysis = Analysis(source.model, rate, self._first, self._tap)
+
+    def _position(self) -> int:
+        return self._analysis.position if self._analysis else 0
+
+    def _advance(self, source: FileSource) -> None:
+        """Carry out a seek, then play unless paused, until there is another command."""
+        if (target := self.target) is not None:
+            frame = min(max(round(target * source.sample_rate), self._first), self._last)
+            self._rewind(source, frame)
+            self._feed(source, frame, paced=False)
+            if self._command.is_set():
+                return
+            self.target = None if self.target == target else self.target
+        if not self._paused:
+            self._feed(source, self._last, paced=True)
+
+    def _rewind(self, source: FileSource, frame: int) -> None:
+        nearest = max((at for at in list(self._checkpoints) if at <= frame), default=self._first)
+        if not nearest <= self._position() <= frame:
+            kept = self._checkpoints.get(nearest)
+            with self._lock:
+                self._analysis = deepcopy(kept) or Analysis(source.model, source.sample_rate, self._first)
+                self._ended = None
+
+    def _feed(self, source: FileSource, stop: int, paced: bool) -> None:
+        analysis, rate, due = self._analysis, source.sample_rate, time.monotonic()
+        assert analysis
+        if analysis.position < stop:
+            self._enter(State.RUNNING)
+        for block in source.blocks(analysis.position, stop):
+            if block is None:
+                with self._lock:
+                    analysis.end()
+            while block is not None and len(block):
+                speed = self.speed if paced else math.inf
+                count = max(int(min(_STEP * speed * rate, len(block))), 1)
+                with self._lock:
+                    analysis.feed(block[:count])
+                    block, self._ended = block[count:], None
+                self._keep_checkpoint(analysis)
+                self._publish_if_due()
+                due = max(due + count / rate / speed, time.monotonic() - 0.5)
+                if self._command.wait(max(due - time.monotonic(), 0)):
+                    return
+
+    def _keep_checkpoint(self, analysis: Analysis) -> None:
+        spacing = max((self._last - self._first) // _CHECKPOINTS, _CLOSEST_CHECKPOINTS)
+        if self._keeps_checkpoints and all(
+            abs(analysis.position - at) >= spacing for at in (self._first, *list(self._checkpoints))
+        ):
+            with self._lock:
+                self._checkpoints[analysis.position] = deepcopy(analysis)
+
+    def _shown(self) -> Analysis | None:
+        """While it stands still, a seekable run shows what a run ending there would, filters emptied."""
+        if not (self._seekable and self._analysis and self._state in (State.PAUSED, State.FINISHED)):
+            return self._analysis
+        self._ended = self._ended or self._analysis.ended()
+        return self._ended
+
+    def _own_events(self, analysis: Analysis) -> list[Event]:
+        assert self.source
+        start, now = self._first / analysis.sample_rate, analysis.position / analysis.sample_rate
+        until = math.inf if analysis.position == self.source.frames else now
+        events = self.source.events(start, until) + [note for note in self.notes if note.time <= now]
+        if self._stop.is_set() and analysis.position < self._last:
+            events.append(
+                Event.of(now, "stopped", "Reading was stopped here; the figures leave out the rest of the file.")
+            )
+        return events
+
+    def _progress(self) -> dict[str, Any]:
+        return {"length": self._last / self.source.sample_rate if self.source else None}
+
+
+def analyze(path: str | Path, setup: Setup | str | Path | None = None, **options: Any) -> Result:
+    """The figures of a whole file. `options` are those of `FileRun`. Raises ValueError if it cannot be analysed."""
+    run = FileRun(path, load_setup(setup) if isinstance(setup, str | Path) else setup, **options)
+    run.interval = math.inf
+    run.start()
+    try:
+        while not run.wait(0.2):  # A wait without a limit cannot be interrupted on Windows.
+            pass
+    finally:
+        run.close()
+    if run.snapshot.state is not State.FINISHED or not run.snapshot.result:
+        raise ValueError(run.snapshot.message)
+    return run.snapshot.result

@@ -1,0 +1,28 @@
+"""Events as a recording keeps them."""
+
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Any
+
+from ...analysis.events import Event
+
+
+def as_stored(event: Event, from_analysis: bool, offset: float = 0.0) -> dict[str, Any]:
+    """`offset` is the time at which this part of the test began."""
+    return asdict(event) | {"time": max(event.time - offset, 0.0), "origin": "analysis" if from_analysis else "run"}
+
+
+def events_of(stored: Iterable[dict[str, Any]]) -> list[Event]:
+    """Those of the device and the operator. What the analysis found, it finds again, under the setup now in use."""
+    return [
+        Event(
+            float(each["time"]),
+            str(each["kind"]),
+            str(each.get("message", "")),
+            level if (level := each.get("level")) in ("note", "warning", "alarm") else "warning",
+            str(each.get("channel") or ""),
+            float(length) if isinstance(length := each.get("duration"), int | float) else 0.0,
+        )
+        for each in stored
+        if each.get("origin") != "analysis"
+    ]

@@ -1,0 +1,128 @@
+"""The damage that a schedule will do at each hotspot, and the life if it is repeated until failure."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from ..analysis.prediction.damage import EQUATION_22, EQUATION_22_WARNING, Response
+from ..analysis.spectral import METHODS, NotApplicable, recommend
+from ..monitor.report.document import strict
+from ..monitor.setup.section import nearest
+from ..recordings import write_table
+from .psd import ultimate_warnings
+from .schedule import Schedule
+
+_USUAL = ("narrowband", "dirlik", "bands")
+_RING_UP = 5  # decay times that a mode needs to reach its steady response
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """One method's life in seconds, and Miner's sum over the schedule and in each stage; or why it has none."""
+
+    life: float | None = None
+    damage: float | None = None
+    stages: tuple[float, ...] = ()
+    not_applicable: str | None = None
+
+
+@dataclass(frozen=True)
+class HotspotPrediction:
+    response: Response
+    estimates: dict[str, Forecast]
+    recommended: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Prediction:
+    schedule: Schedule
+    hotspots: dict[str, HotspotPrediction]
+    notes: tuple[str, ...]
+
+    def document(self) -> dict[str, Any]:
+        hotspots = {
+            name: {
+                "rms": each.response.rms,
+                "recommended": each.recommended,
+                "reason": each.reason,
+                "estimates": {
+                    method: {key: value for key, value in asdict(forecast).items() if value or key != "not_applicable"}
+                    for method, forecast in each.estimates.items()
+                },
+            }
+            for name, each in self.hotspots.items()
+        }
+        return strict({"duration": self.schedule.duration, "hotspots": hotspots, "notes": self.notes})
+
+    def export(self, folder: Path) -> None:
+        """Write lives.csv."""
+        stages = [f"damage in stage {number}" for number in range(1, len(self.schedule.stages) + 1)]
+        rows = (
+            (
+                name,
+                method,
+                forecast.life,
+                forecast.damage,
+                "yes" * (method == each.recommended),
+                EQUATION_22_WARNING if method == EQUATION_22 else forecast.not_applicable,
+                *(forecast.stages or [None] * len(stages)),
+            )
+            for name, each in self.hotspots.items()
+            for method, forecast in each.estimates.items()
+        )
+        names = ["hotspot", "method", "life (s)", "damage", "recommended", "note", *stages]
+        write_table(folder / "lives.csv", names, rows)
+
+
+def _forecast(response: Response, method: str) -> Forecast:
+    try:
+        damage = response.damage(method)
+    except NotApplicable as reason:
+        return Forecast(not_applicable=str(reason))
+    return Forecast(damage.time_to(response.hotspot.critical_damage), damage.total, tuple(damage.by_stage))
+
+
+def _predict_hotspot(response: Response, methods: Sequence[str]) -> HotspotPrediction:
+    recommended, reason = recommend(response.worst, response.hotspot.curve)
+    estimates = {method: _forecast(response, method) for method in dict.fromkeys([recommended, *_USUAL, *methods])}
+    if estimates[recommended].not_applicable:
+        recommended, reason = "dirlik", "the PSD changes shape during the schedule, and it applies to every shape"
+    return HotspotPrediction(response, estimates, recommended, reason)
+
+
+def _warnings(response: Response) -> Iterator[str]:
+    hotspot, stages = response.hotspot, response.stages
+    low, high = response.frequency[[0, -1]]
+    yield from ultimate_warnings(response.highest_rms, hotspot.ultimate)
+    if hotspot.counting.mean_stress.method != "none":
+        yield "Mean stress is not corrected for in a prediction, so a run with a tensile mean will show a shorter life."
+    if hotspot.frf and (low < hotspot.frf.frequency[0] or high > hotspot.frf.frequency[-1]):
+        covered = f"{hotspot.frf.frequency[0]:g} to {hotspot.frf.frequency[-1]:g} Hz"
+        yield f"The FRF covers {covered} and the schedule {low:g} to {high:g} Hz. No stress is counted outside the FRF."
+    for mode in response.modes:
+        if not low < mode.frequency < high:
+            yield f"The mode at {mode.frequency:g} Hz is outside the schedule's {low:g} to {high:g} Hz."
+        passing = [b for stage in stages for b in stage.bands if b.period and b.low <= mode.frequency <= b.high]
+        stays = [(band.width + 2 * mode.damping * mode.frequency) / band.speed for band in passing]
+        if min([*stays, *(stage.duration for stage in stages)]) < _RING_UP * mode.decay_time:
+            yield (
+                f"A stage or a sweep passes before the mode at {mode.frequency:g} Hz can ring up. The prediction "
+                "assumes that it does, and so overstates that damage."
+            )
+
+
+def predict(schedule: Schedule, methods: Sequence[str] = ()) -> Prediction:
+    """By the recommended method, narrowband, Dirlik, bands and any more `methods`."""
+    for method in methods:
+        if method not in METHODS and method != EQUATION_22:
+            raise ValueError(f"there is no method '{method}'; {nearest(method, [*METHODS, EQUATION_22])}")
+    notes, hotspots = list(schedule.notes), {}
+    for hotspot in schedule.hotspots:
+        response = Response(schedule.stages, hotspot, schedule.modes)
+        hotspots[hotspot.name] = _predict_hotspot(response, methods)
+        notes += [f"{hotspot.name}: {warning}" for warning in _warnings(response)]
+    if EQUATION_22 in methods:
+        notes.append(EQUATION_22_WARNING)
+    return Prediction(schedule, hotspots, tuple(notes))

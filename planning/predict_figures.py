@@ -1,0 +1,114 @@
+"""Pictures of a prediction: the stress PSD over time, and damage against natural frequency and stress per g."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+
+from ..analysis.prediction.damage import Response, damage_map
+from ..monitor.report.wording import span
+from ..monitor.setup.building import GRAVITY
+from .predict import Prediction
+
+_FORMATS = (".png", ".svg", ".pdf")
+_ROWS = 600  # of frequency, at most
+_COLUMNS = 300  # of time, in a stage that moves
+_DECADES = 7
+_LEAST_DAMPING = 5e-4  # the map's memory grows as 1/damping
+
+
+def _check_destination(path: Path) -> None:
+    if path.suffix.lower() not in _FORMATS:
+        raise ValueError(f"{path}: a picture's name must end in {', '.join(_FORMATS)}.")
+    if path.exists():
+        raise ValueError(f"{path} already exists, and is never overwritten. Choose another name.")
+    if not path.parent.is_dir():
+        raise ValueError(f"{path}: there is no folder {path.parent}. Make it, or choose another.")
+
+
+def write_figures(prediction: Prediction, response: Path | None, damage: Path | None) -> None:
+    """Draw whichever of the two is given a path. If one is refused, neither is written."""
+    wanted = [(path, draw) for path, draw in ((response, _response_figure), (damage, _map_figure)) if path]
+    if response and response == damage:
+        raise ValueError(f"{response} is named for both pictures. Give each its own name.")
+    for path, _ in wanted:
+        _check_destination(path)
+    for path, figure in [(path, draw(prediction)) for path, draw in wanted]:
+        with path.open("xb") as file:
+            figure.savefig(file, format=path.suffix[1:].lower(), dpi=90)
+
+
+def _draw_response(axes: Axes, response: Response) -> None:
+    """Stages side by side at equal widths, each showing one cycle of its sweeps."""
+    starts = np.arange(0, response.frequency.size, -(-response.frequency.size // _ROWS))
+    edges, columns, labels = [0.0], [], []
+    for index, stage in enumerate(response.stages):
+        count = _COLUMNS if response.positions[index].size > 1 else 1
+        for step in range(count):
+            density = response.spectrum(index, (step + 0.5) * stage.cycle / count).density
+            columns.append(np.maximum.reduceat(density, starts))
+            edges.append(index + (step + 1) / count)
+        repeats = f", which repeats\nevery {span(stage.cycle)}" if stage.cycle < stage.duration else ""
+        labels.append(f"{index + 1}: {span(stage.duration)}{repeats}")
+    top = float(np.max(columns)) or 1.0
+    floor = top / 10**_DECADES
+    one_stage = len(labels) == 1
+    times = np.array(edges) * (response.stages[0].cycle if one_stage else 1.0)
+    rows = np.append(response.frequency[starts], response.frequency[-1])
+    picture = np.maximum(np.transpose(columns), floor)
+    mesh = axes.pcolormesh(times, rows, picture, norm=LogNorm(floor, top), rasterized=True)
+    axes.figure.colorbar(mesh, ax=axes, label="stress PSD (MPa²/Hz)")
+    axes.set(yscale="log", ylabel="frequency (Hz)")
+    axes.set_title(response.hotspot.name, parse_math=False)
+    if one_stage:
+        axes.set_xlabel("time (s) in stage " + labels[0].replace("\n", " "))
+    else:
+        axes.set_xticks(np.arange(len(labels)) + 0.5, labels, rotation=90 if len(labels) > 6 else 0)
+        axes.set_xlabel("stage")
+
+
+def _response_figure(prediction: Prediction) -> Figure:
+    """Each hotspot's stress PSD over time (Li and Ince 2019, Fig. 13)."""
+    figure = Figure(figsize=(7.5, 0.5 + 3.5 * len(prediction.hotspots)), layout="constrained")
+    panels = figure.subplots(len(prediction.hotspots), squeeze=False)[:, 0]
+    for axes, hotspot in zip(panels, prediction.hotspots.values(), strict=True):
+        _draw_response(axes, hotspot.response)
+    return figure
+
+
+def _map_figure(prediction: Prediction) -> Figure:
+    """The schedule's damage to any one-mode specimen (Li and Ince 2019, Fig. 15).
+
+    The damping and S-N curve are those of the shortest-lived hotspot, and of its lowest mode.
+    """
+    schedule = prediction.schedule
+    response = min(prediction.hotspots.values(), key=lambda h: h.estimates[h.recommended].life or 0.0).response
+    hotspot = response.hotspot
+    if not response.modes:
+        raise ValueError(f"the damage map needs a damping ratio, and hotspot '{hotspot.name}' has an FRF and no modes")
+    damping = min(response.modes, key=lambda mode: mode.frequency).damping
+    if damping < _LEAST_DAMPING:
+        raise ValueError(f"the damage map cannot resolve a damping ratio under {_LEAST_DAMPING:g}; leave out --map")
+    frequencies = np.geomspace(response.frequency[0], response.frequency[-1], 120)
+    own = schedule.specimen
+    centre = own.stress_per_g if own else 1.0
+    per_g = np.geomspace(min(0.1, centre / 3), max(100.0, centre * 3), 30)
+    used = damage_map(schedule.stages, frequencies, per_g / GRAVITY, damping, hotspot.curve) / hotspot.critical_damage
+    decades = np.log10(np.maximum(used, 1e-30))
+
+    figure = Figure(figsize=(7.5, 4.5), layout="constrained")
+    axes = figure.subplots()
+    filled = axes.contourf(frequencies, per_g, decades, np.arange(-10, 5), extend="both")
+    figure.colorbar(filled, ax=axes, label="share of life used (Dirlik)", format="1e{x:.0f}")
+    if decades.min() < 0 < decades.max():
+        axes.contour(frequencies, per_g, decades, [0], colors="#D55E00", linewidths=2)
+        axes.plot([], [], color="#D55E00", linewidth=2, label="fails above this line")
+    if own:
+        axes.plot(own.frequency, own.stress_per_g, "o", color="white", markeredgecolor="black", label="this specimen")
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="lower left")
+    axes.set(xscale="log", yscale="log", xlabel="natural frequency (Hz)", ylabel="stress per g (MPa)")
+    axes.set_title(f"Damage in {span(schedule.duration)}, at a damping ratio of {damping:g}")
+    return figure

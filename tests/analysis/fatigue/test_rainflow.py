@@ -1,0 +1,94 @@
+from collections import Counter
+
+import numpy as np
+import pytest
+import rainflow
+from hypothesis import given
+from hypothesis import strategies as st
+
+from shakerlife.analysis.fatigue.rainflow import RainflowCounter, count_cycles, find_reversals, join
+
+histories = st.lists(st.integers(-5, 5), min_size=0, max_size=300).map(lambda x: np.array(x, float))
+
+
+def tally(cycles):
+    total = Counter()
+    for size, mean, count in zip(cycles.range, cycles.mean, cycles.count, strict=True):
+        total[size, mean] += count
+    return total
+
+
+def peer_tally(x):
+    total = Counter()
+    for size, mean, count, *_ in rainflow.extract_cycles(x):
+        if size:
+            total[size, mean] += count
+    return total
+
+
+def test_the_example_of_astm_e1049():
+    cycles = count_cycles([-2, 1, -3, 5, -1, 3, -4, 4, -2])
+    counts = {size: cycles.count[cycles.range == size].sum() for size in set(cycles.range)}
+    assert counts == {3: 0.5, 4: 1.5, 6: 0.5, 8: 1.0, 9: 0.5}
+
+
+@given(histories.filter(lambda x: len(x) > 2))
+def test_plateaus_and_ties_agree_with_the_rainflow_package(x):
+    assert tally(count_cycles(x)) == peer_tally(x)
+
+
+@pytest.mark.parametrize("shape", ["growing", "decaying", "noise", "quantised"])
+def test_damage_agrees_with_the_rainflow_package(shape):
+    t = np.arange(50_000)
+    noise = np.random.default_rng(1).normal(size=len(t))
+    spiral = t * np.sin(0.9 * t)
+    x = {"growing": spiral, "decaying": spiral[::-1], "noise": noise, "quantised": np.round(noise.cumsum())}[shape]
+    cycles = count_cycles(x)
+    expected = sum(count * size**5.9 for (size, _), count in peer_tally(x).items())
+    assert np.sum(cycles.count * cycles.range**5.9) == pytest.approx(expected, rel=1e-9)
+
+
+@given(histories, st.lists(st.integers(0, 300), max_size=20))
+def test_cutting_into_blocks_changes_nothing(x, cuts):
+    counter = RainflowCounter()
+    parts = []
+    for block in np.split(x, sorted(cuts)):
+        parts.append(counter.feed(block))
+        counter.residue()
+    assert tally(join(*parts, counter.residue())) == tally(count_cycles(x))
+
+
+@given(histories)
+def test_the_word_wise_search_equals_a_plain_one(x):
+    found = np.empty(len(x), np.int64)
+    plain = np.flatnonzero(np.diff(np.diff(x) > 0)) + 1
+    assert np.array_equal(found[: find_reversals(x, found)], plain)
+
+
+@given(histories.filter(lambda x: len(x) > 2))
+def test_a_repeated_residue_is_what_one_more_pass_adds(x):
+    added = peer_tally(np.tile(x, 3))
+    added.subtract(peer_tally(np.tile(x, 2)))
+    assert tally(count_cycles(x, "repeated")) == +added
+
+
+def test_a_discarded_residue_leaves_whole_cycles():
+    assert tally(count_cycles([-2, 1, -3, 5, -1, 3, -4, 4, -2], "discarded")) == {(4, 1): 1}
+
+
+@pytest.mark.parametrize("x", [[], [3.0], np.zeros(1000), np.full(1000, 7.0)])
+def test_silence_has_no_cycles(x):
+    assert len(count_cycles(x)) == 0
+
+
+def test_two_samples_are_half_a_cycle():
+    assert tally(count_cycles([1, 4])) == {(3, 2.5): 0.5}
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+@pytest.mark.parametrize("place", [0, 20_000, -1])
+def test_samples_that_are_not_numbers_are_refused(bad, place):
+    x = np.sin(np.arange(40_000.0))
+    x[place] = bad
+    with pytest.raises(ValueError, match="NaN or infinity"):
+        count_cycles(x)

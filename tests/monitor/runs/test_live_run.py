@@ -1,0 +1,204 @@
+"""Live runs, through the real `daq` code and the virtual chassis."""
+
+import math
+import threading
+from dataclasses import replace
+from functools import partial
+
+import h5py
+import numpy as np
+import psutil
+import pytest
+
+from shakerlife.analysis.pipeline import Analysis
+from shakerlife.analysis.views import VIEWS
+from shakerlife.daq import Acquisition
+from shakerlife.hardware_sim import SCENARIOS, Rig
+from shakerlife.monitor import analyze
+from shakerlife.monitor.report.document import result_document
+from shakerlife.monitor.runs import live_run
+from shakerlife.monitor.runs.demo import DemoRun
+from shakerlife.monitor.runs.run import State
+from shakerlife.monitor.setup import parse_setup
+from shakerlife.recordings import Recorder, open_file
+
+
+@pytest.fixture
+def path(tmp_path):
+    """Where to record. Afterwards no simulator may be left running."""
+    yield tmp_path / "test.h5"
+    assert not [child for child in psutil.Process().children() if "hardware_sim" in " ".join(child.cmdline())]
+
+
+def run_to_the_end(path, scenario="bursts", speed=math.inf, **options):
+    run = DemoRun(scenario, 1, speed, record=path, **options)
+    run.start()
+    assert run.wait(120)
+    run.close()
+    return run.snapshot
+
+
+def kinds(snapshot):
+    return [event.kind for event in snapshot.result.events]
+
+
+def with_limit(limit):
+    return parse_setup(SCENARIOS["bursts"].setup_text().replace("frequency_drop = 0.02", limit))
+
+
+def test_the_recording_is_the_rigs_signal_and_reproduces_the_live_figures(path, assert_same_figures):
+    live = run_to_the_end(path, duration=20)
+    assert (live.state, live.result.duration, live.result.events) == (State.FINISHED, 20, ())
+    with h5py.File(path) as file:
+        assert file["samples"][:] == pytest.approx(Rig(SCENARIOS["bursts"], 1).generate(20 * 25600).samples, abs=1e-4)
+    assert_same_figures(result_document(analyze(path)), result_document(live.result))
+
+
+@pytest.mark.parametrize(
+    ("scenario", "expected"),
+    [
+        ("overflow", ["overflow", "gap"]),
+        ("short-outage", ["outage", "gap"]),
+        ("coerced-rate", ["coerced_rate"]),
+        ("clipping", ["clipping"]),
+        ("dead-channel", ["dead_channel"]),
+        ("shaker-off", []),
+    ],
+)
+def test_faults_are_events_live_in_the_file_and_on_replay(path, assert_same_figures, scenario, expected):
+    live = run_to_the_end(path, scenario, duration=30)
+    assert (live.state, kinds(live)) == (State.FINISHED, expected)
+    assert_same_figures(result_document(analyze(path)), result_document(live.result))
+    with open_file(path) as file:
+        stored = {event["kind"]: (event["time"], event["duration"]) for event in file.events}
+    assert stored == {event.kind: (event.time, event.duration) for event in live.result.events}
+    if "gap" in expected:
+        assert live.result.hotspots["notch"].test_time == pytest.approx(30 - stored["gap"][1], abs=0.3)
+
+
+def test_the_setup_that_asked_for_a_coerced_rate_does_not_override_the_true_one(path):
+    run_to_the_end(path, "coerced-rate", duration=5)
+    result = analyze(path, parse_setup(SCENARIOS["coerced-rate"].setup_text()))
+    assert result.sample_rate == pytest.approx(51200 / 6)
+    assert result.modes["bending"].frequency == pytest.approx(775, rel=1e-3)
+
+
+@pytest.mark.parametrize("scenario", ["unplug", "lost-server"])
+def test_a_lasting_outage_fails_the_run_with_the_file_whole(path, monkeypatch, scenario):
+    monkeypatch.setattr(live_run, "Acquisition", partial(Acquisition, patience=0.5))
+    live = run_to_the_end(path, scenario, duration=30)
+    assert (live.state, kinds(live)[-1]) == (State.FAILED, "device_fault")
+    replayed = analyze(path)
+    assert replayed.duration == pytest.approx(3, abs=0.1)
+    assert replayed.events[-1].message == live.message
+
+
+def test_a_reserved_device_is_refused_and_leaves_no_file(path):
+    live = run_to_the_end(path, "reserved")
+    assert live.state is State.REFUSED
+    assert "reserved" in live.message
+    assert not path.exists()
+
+
+def test_an_existing_file_is_never_overwritten(path):
+    path.write_bytes(b"precious")
+    assert "never overwritten" in run_to_the_end(path).message
+    assert path.read_bytes() == b"precious"
+
+
+def test_a_full_disk_ends_the_run_with_the_file_whole(path, monkeypatch):
+    monkeypatch.setattr(
+        Recorder, "_free", lambda self: 2**24 + 3_000_000 - (path.stat().st_size if path.exists() else 0)
+    )
+    live = run_to_the_end(path, duration=60)
+    assert live.state is State.FAILED
+    assert "disk is full" in live.message
+    assert "low_disk_space" in kinds(live)
+    assert 10 < analyze(path).duration == live.result.duration < 20
+
+
+def test_recording_goes_on_when_the_analysis_fails(path, monkeypatch):
+    feed = Analysis.feed
+
+    def failing(self, block):
+        if self.position > 5 * 25600:
+            raise ZeroDivisionError("planted")
+        feed(self, block)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Analysis, "feed", failing)
+        live = run_to_the_end(path, duration=20)
+    assert live.state is State.FAILED
+    assert "planted" in live.message
+    assert analyze(path).duration == 20
+
+
+def test_a_view_that_fails_is_shown_and_costs_no_figure(path, monkeypatch, wait_until):
+    monkeypatch.setitem(VIEWS, "traces", lambda *_: 1 / 0)
+    run = DemoRun(speed=5, record=path)
+    run.watch(None, ["traces"])
+    run.start()
+    wait_until(lambda: "ZeroDivisionError" in run.snapshot.message and run.snapshot.position > 2)
+    run.close()
+    assert run.snapshot.state is State.FINISHED
+    assert run.snapshot.result.duration == analyze(path).duration
+
+
+def test_analysis_that_stalls_catches_up_from_the_disk(path, monkeypatch, assert_same_figures, wait_until):
+    release, feed = threading.Event(), Analysis.feed
+    monkeypatch.setattr(Analysis, "feed", lambda self, block: (run._capture and release.wait(), feed(self, block)))
+    run = DemoRun(speed=math.inf, record=path, duration=40)
+    run.start()
+    try:
+        wait_until(lambda: run._capture and run._capture.frames == 40 * 25600)
+        assert run.snapshot.position == 0
+    finally:
+        release.set()
+        run.close()
+    assert_same_figures(result_document(run.snapshot.result), result_document(analyze(path)))
+
+
+def test_a_continued_test_carries_its_damage_and_replays_as_one(path, assert_same_figures):
+    first, morning = run_to_the_end(path, "overflow", duration=12), path.with_name("morning.h5")
+    before = path.read_bytes()
+    second = run_to_the_end(morning, "stationary", duration=10, continues=path)
+    alone = analyze(morning, start=12).hotspots["notch"]
+    assert second.result.duration == 22
+    assert kinds(second) == ["overflow", "gap"]
+    expected = first.result.hotspots["notch"].best.damage + alone.best.damage
+    assert second.result.hotspots["notch"].best.damage == pytest.approx(expected, rel=1e-6)
+    assert_same_figures(result_document(analyze(morning)), result_document(second.result))
+    assert path.read_bytes() == before
+    again = run_to_the_end(path.with_name("again.h5"), continues=path)
+    assert again.state is State.REFUSED
+    assert "morning.h5" in again.message
+
+
+@pytest.mark.parametrize(
+    ("limit", "kind"), [("time = 4", "time_limit"), ("damage = 0.001", "damage_limit"), ("rms = 10", "rms_limit")]
+)
+def test_a_limit_ends_a_live_run(path, limit, kind):
+    live = run_to_the_end(path, speed=20, setup=with_limit(limit))
+    assert (live.state, kinds(live)[0]) == (State.FINISHED, kind)
+    assert live.message == live.result.events[0].message
+
+
+def test_a_crack_ends_a_live_run_but_not_the_reading_of_a_file(path):
+    scenario = replace(SCENARIOS["stationary"], level=1.6)
+    live = run_to_the_end(path, scenario, speed=30)
+    assert (live.state, kinds(live)) == (State.FINISHED, ["frequency_drop"])
+    failure = live.result.failure
+    assert failure.predicted_life["notch"] == pytest.approx(failure.observed_life, rel=0.15)
+    assert analyze(path).duration == live.result.duration > failure.time
+
+
+def test_notes_are_kept_in_the_recording(path, wait_until):
+    run = DemoRun(speed=5, record=path)
+    run.start()
+    wait_until(lambda: run.snapshot.position > 1)
+    run.note("=loose <bolt>")
+    run.note("tightened")
+    run.close()
+    assert [event.message for event in analyze(path).events] == ["=loose <bolt>", "tightened"]
+    with h5py.File(path) as file:
+        assert np.isfinite(file["samples"][:]).all()

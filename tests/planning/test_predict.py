@@ -1,0 +1,154 @@
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from shakerlife.analysis.prediction.damage import Accumulation, damage_map
+from shakerlife.analysis.prediction.stages import Stage, SweptBand
+from shakerlife.hardware_sim import SCENARIOS, Rig
+from shakerlife.monitor.setup import SetupError, parse_setup
+from shakerlife.planning.predict import predict
+from shakerlife.planning.schedule import load_schedule
+
+G = 9.80665
+EXAMPLE = Path(__file__).parents[2] / "examples" / "random-on-random.toml"
+CURVE = '[sn_curve]\nk = 4\nC = 1e14\nstress = "amplitude"\n'
+SPECIMEN = "[specimen]\nfrequency = 100\ndamping = 0.002\nstress_per_g = 2\n"
+STAGE = "[[stages]]\nduration = 1000\npsd = [[5, 0.04], [2000, 0.04]]\n"
+# Miles's equation, and the narrowband damage per second at k = 4.
+MILES_RMS = 2 * math.sqrt(math.pi / 2 * 100 * 250 * 0.04)
+MILES_RATE = 100 * 8 * MILES_RMS**4 / 1e14
+
+
+@pytest.fixture
+def load(tmp_path):
+    def write_and_load(text, setup=None):
+        (tmp_path / "schedule.toml").write_text(text, encoding="utf-8")
+        return load_schedule(tmp_path / "schedule.toml", setup and parse_setup(setup))
+
+    return write_and_load
+
+
+def bracket(load, frequency, stress_per_g, damping):
+    text = EXAMPLE.read_text(encoding="utf-8").replace("40.0", str(frequency)).replace("2.070", str(stress_per_g))
+    schedule = load(text.replace("damping = 0.02", f"damping = {damping}"))
+    return predict(schedule, ["li_ince_eq22"])
+
+
+@pytest.mark.parametrize(
+    ("frequency", "stress_per_g", "rainflow", "bands", "equation_22", "table_7"),
+    [
+        (40, 2.070, 1.05e-4, 1.08e-4, 1.11e-5, 1.23e-6),
+        (60, 0.973, 1.18e-5, 1.19e-5, 6.63e-7, 1.31e-7),
+        (112, 0.345, 3.58e-7, 3.52e-7, 7.62e-9, 6.88e-9),
+    ],
+)
+def test_li_and_inces_brackets(load, frequency, stress_per_g, rainflow, bands, equation_22, table_7):
+    """The first three damages are from an independent simulation at a damping of 0.02; the last is the paper's."""
+    prediction = bracket(load, frequency, stress_per_g, 0.02)
+    specimen = prediction.hotspots["specimen"]
+    damage = {name: forecast.damage for name, forecast in specimen.estimates.items()}
+    assert damage[specimen.recommended] == pytest.approx(rainflow, rel=0.1)
+    assert (damage["bands"], damage["li_ince_eq22"]) == pytest.approx((bands, equation_22), rel=0.1)
+    damped = bracket(load, frequency, stress_per_g, 0.035).hotspots["specimen"]
+    assert damped.estimates["li_ince_eq22"].damage < table_7 < damage["li_ince_eq22"]
+    assert "unsafe" in prediction.notes[-1]
+
+
+def test_the_examples_schedule_matches_a_simulated_run(load):
+    """The 40 Hz bracket's own damage scatters by 10 % in four hours. This specimen's settles within a few sweeps."""
+    scenario = SCENARIOS["random-on-random"]
+    scenario = replace(scenario, modes=(replace(scenario.modes[0], frequency=112.0, damping=0.035),), k=3.0)
+    rig, sweeps = Rig(scenario, seed=0), 6
+    for _ in range(sweeps):
+        rig.generate(round(290 * rig.sample_rate))
+    bend = predict(load_schedule(EXAMPLE, parse_setup(scenario.setup_text()))).hotspots["bend"]
+    assert bend.estimates[bend.recommended].life == pytest.approx(290 * sweeps / rig.damage["bend"], rel=0.1)
+    assert "li_ince_eq22" not in bend.estimates
+
+
+def test_two_modes_from_a_setup_match_the_simulator(load):
+    scenario = SCENARIOS["two-modes"]
+    rig = Rig(scenario, seed=0)
+    stress = rig.generate(round(120 * rig.sample_rate)).stress
+    schedule = load("[[stages]]\nduration = 120\npsd = [[250, 0.01], [1100, 0.01]]", scenario.setup_text())
+    for name, hotspot in predict(schedule).hotspots.items():
+        assert hotspot.response.rms == pytest.approx(stress[name].std(), rel=0.03)
+
+
+def test_white_noise_gives_miles_equation(load):
+    specimen = predict(load(SPECIMEN + CURVE + STAGE)).hotspots["specimen"]
+    assert specimen.response.rms == pytest.approx(MILES_RMS, rel=1e-3)
+    assert specimen.estimates["narrowband"].life == pytest.approx(1 / MILES_RATE, rel=2e-3)
+
+
+def test_life_follows_the_order_of_the_levels_and_the_critical_damage(load):
+    critical = f"critical_damage = {MILES_RATE * (1000 + 100 * 300)}\n"
+    forecast = predict(load(SPECIMEN + CURVE + critical + STAGE + STAGE + "level_db = 10")).hotspots["specimen"]
+    assert forecast.estimates["narrowband"].stages == pytest.approx([1e3 * MILES_RATE, 1e5 * MILES_RATE], rel=2e-3)
+    assert forecast.estimates["narrowband"].life == pytest.approx(1300, rel=1e-3)
+
+
+def test_an_frf_and_a_concentration_factor(load):
+    frequency = np.arange(50, 200, 0.05)
+    frf = 1 / (1 - (frequency / 100) ** 2 + 0.004j * frequency / 100)
+    rows = np.column_stack([frequency, frf.real, frf.imag]).tolist()
+    setup = f'[hotspots.a]\nfrf = {rows}\nfrf_unit = "MPa/g"\nconcentration = 2\n'
+    prediction = predict(load(CURVE + STAGE, setup))
+    assert prediction.hotspots["a"].response.rms == pytest.approx(MILES_RMS, rel=2e-3)
+    assert "No stress is counted outside the FRF" in prediction.notes[0]
+
+
+def test_time_to_a_damage_skips_pauses_and_repeats_the_schedule():
+    flat = np.array([1.0, 2.0])
+    swept = Stage(25.0, flat, flat, (SweptBand(1, 7, 1, 1, 1),))  # a cycle of 10 s
+    damage = Accumulation([swept, Stage(5.0, flat, flat)], [np.array([2.0, 0.0]), np.array([0.0])])
+    assert damage.by_stage == [30, 0]
+    assert [damage.time_to(amount) for amount in (4, 10, 14, 30, 34)] == pytest.approx([2, 5, 12, 25, 32])
+
+
+def test_the_map_agrees_with_the_closed_form_and_grows_as_stress_to_the_k(load):
+    schedule = load(SPECIMEN + CURVE + STAGE)
+    damage = damage_map(
+        schedule.stages, np.array([100.0, 200]), np.array([2, 4]) / G, 0.002, schedule.hotspots[0].curve
+    )
+    assert damage / (1000 * MILES_RATE) == pytest.approx(np.array([[1, 8], [16, 128]]), rel=0.01)
+
+
+def test_silence_gives_an_unbounded_life(load):
+    document = predict(load(SPECIMEN + CURVE + STAGE.replace("0.04", "0"))).document()
+    assert document["hotspots"]["specimen"]["estimates"]["dirlik"] == {"life": None, "damage": 0, "stages": [0]}
+
+
+def test_a_sweep_too_fast_for_the_mode_is_pointed_out(load):
+    band = "bands = [{ low = 20, high = 200, width = 5, level = 1, speed = 20 }]"
+    assert "can ring up" in predict(load(SPECIMEN + CURVE + STAGE + band)).notes[0]
+
+
+def test_a_controllers_psd_file_drives_a_stage(load, public_data):
+    file = (public_data / "uff58_controller_psd.uff").as_posix()
+    schedule = load(f"{SPECIMEN}{CURVE}[[stages]]\nduration = 60\nfile = '{file}'")
+    assert schedule.stages[0].density.std() == pytest.approx(8.97936e-05 * G**2, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (SPECIMEN + CURVE, "stages: it is missing"),
+        (CURVE + STAGE, "no specimen"),
+        (SPECIMEN + STAGE, "sn_curve: it is missing"),
+        (SPECIMEN.replace("0.002", "2") + CURVE + STAGE, "for 2 % write 0.02"),
+        (SPECIMEN + "participation = 2\n" + CURVE + STAGE, "belongs to a setup"),
+        (SPECIMEN + CURVE + STAGE + "level_dB = 3", "did you mean 'level_db'"),
+        (SPECIMEN + CURVE + STAGE + "unit = 'MPa^2/Hz'", "not the unit of an acceleration PSD"),
+        (SPECIMEN + CURVE + STAGE + "file = 'a.csv'", "either psd"),
+        (SPECIMEN + CURVE + STAGE.replace("2000", "2"), "stages.0: .*2 Hz follows 5 Hz"),
+        (SPECIMEN + CURVE + "[[stages]]\nduration = 1\npsd = []", "at least two"),
+        (SPECIMEN + CURVE + STAGE + "bands = [{low=9, high=10, width=5, level=1, speed=1}]", "does not fit"),
+    ],
+)
+def test_refusals(load, text, message):
+    with pytest.raises(SetupError, match=message):
+        load(text)
