@@ -27,6 +27,7 @@ KINDS = {
     "gap": Kind("warning", patience=0.1),
     "clipping": Kind("alarm", "it rests on clipped data, so the true life is shorter", patience=30.0),
     "dead_channel": Kind("alarm", patience=2.0),
+    "spike": Kind("warning", patience=0.0),
     "no_signal": Kind("alarm"),
     # The rig against its setup
     "swapped": Kind("warning", "base and response are probably swapped"),
@@ -40,8 +41,14 @@ KINDS = {
     "model_mismatch": Kind(
         "warning", "the specimen disagrees with the model that this stress comes from", base_route_only=True
     ),
+    "unlisted_mode": Kind("warning", "it leaves out a resonance that the setup does not list"),
+    "implausible_stress": Kind("warning", "its modal stress is implausible, so a unit has probably slipped"),
+    "gauge_mismatch": Kind("warning", "the gauge at this place disagrees with the model"),
     "no_modal_fit": Kind("warning"),
     "above_ultimate": Kind("warning"),
+    # The shaker
+    "shaker_off": Kind("note", patience=0.0),
+    "out_of_tolerance": Kind("warning", patience=10.0),
     # What a method assumes
     "undersampled": Kind("warning"),
     "correction_range": Kind("warning"),
@@ -50,6 +57,7 @@ KINDS = {
     "mean_stress": Kind("warning"),
     # Limits
     "frequency_drop": Kind("alarm", is_limit=True),
+    "resonance_lost": Kind("alarm", is_limit=True),
     "damage_limit": Kind("alarm", is_limit=True),
     "rms_limit": Kind("alarm", patience=10.0, is_limit=True),
     "time_limit": Kind("alarm", is_limit=True),

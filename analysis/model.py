@@ -82,6 +82,7 @@ class Hotspot:
     counting: Counting = field(default_factory=Counting)
     critical_damage: float = 1.0
     ultimate: float | None = None
+    gauge: str | None = None  #: A stress channel at this place, to check the model against.
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,7 @@ class Limits:
     damage: float | None = None
     rms: float | None = None
     time: float | None = None
+    settling: float = 0.0  #: Seconds of shaking before a change of frequency counts.
 
 
 @dataclass(frozen=True)

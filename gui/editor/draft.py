@@ -10,8 +10,9 @@ from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import InlineTable, Table
 
 from ...monitor.setup import Setup, SetupError, parse_setup
+from ...monitor.setup.device import live_problems
 from ...monitor.setup.parsing import Problem
-from ...monitor.setup.references import analysis_problems, live_problems
+from ...monitor.setup.references import analysis_problems
 
 Keys = tuple[str, ...]
 

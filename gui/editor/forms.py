@@ -8,9 +8,10 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QFrame, QLineEdit, QWidget
 
 from ...analysis.fatigue.materials import MATERIALS
+from ...monitor.setup.channels import ChannelSection
 from ...monitor.setup.parsing import Problem
 from ...monitor.setup.sn_curve import SNCurveSection
-from ...monitor.setup.tables import ChannelSection, HotspotSection, ModeSection
+from ...monitor.setup.tables import HotspotSection, ModeSection
 from ..widgets import STRETCH, Choice, Label, button, column, row
 from .draft import Draft, Keys
 from .fields import EDITOR_WIDTH, LABEL_WIDTH, Row, editor_for, kinds

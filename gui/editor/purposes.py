@@ -12,8 +12,8 @@ from ...monitor.runs.file_run import FileRun
 from ...monitor.runs.live_run import new_recording_name
 from ...monitor.runs.replaying import file_channels, setup_problems
 from ...monitor.setup import Setup
+from ...monitor.setup.channels import AcquisitionSection
 from ...monitor.setup.parsing import Problem
-from ...monitor.setup.tables import AcquisitionSection
 from ...recordings import Channel
 from .. import dialogs, settings
 from ..jobs import Jobs

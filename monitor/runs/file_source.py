@@ -13,8 +13,8 @@ from ...recordings import Channel, FileError, open_file
 from ...recordings.units import parse_unit
 from ..setup import Setup, SetupError, parse_setup
 from ..setup.building import build_model, sensor
+from ..setup.channels import QUANTITIES, UNIT_EXAMPLES, ChannelSection, unit_problem
 from ..setup.references import analysis_problems
-from ..setup.tables import QUANTITIES, UNIT_EXAMPLES, ChannelSection, unit_problem
 from .stored_events import events_of
 
 _MILLIVOLTS = {"v": 1000.0, "volt": 1000.0, "volts": 1000.0, "mv": 1.0}

@@ -15,7 +15,8 @@ from ...analysis.pipeline import Analysis, warm_up
 from ...daq import Acquisition, DeviceError
 from ...recordings import Channel, Recorder, RecordingError
 from ..setup import Setup
-from ..setup.building import device_inputs, live_model
+from ..setup.building import live_model
+from ..setup.device import device_inputs
 from .capture import Capture
 from .file_source import FileSource
 from .run import Run, State, describe

@@ -1,20 +1,19 @@
-"""From a setup to what `analysis` and `daq` are told. Users' units end here."""
+"""From a setup to what `analysis` is told. Users' units end here."""
 
 from collections.abc import Sequence
 
 from ...analysis.fatigue.von_mises import gram
 from ...analysis.model import Counting, Hotspot, Limits, Mode, Model, Sensor, StressFRF
 from ...analysis.spectral import METHODS
-from ...daq import Input
 from ...recordings.units import parse_unit
+from .channels import ChannelSection
 from .loading import Setup
-from .references import analysis_problems, live_problems, mean_stress
-from .tables import ChannelSection
+from .references import analysis_problems, mean_stress
 
 GRAVITY = 9.80665
 
 
-def _unit_factor(unit: str | None) -> float:
+def unit_factor(unit: str | None) -> float:
     parsed = parse_unit(unit)
     assert parsed, "units are checked when a setup is read and when it is matched to a file"
     return parsed.factor
@@ -22,7 +21,7 @@ def _unit_factor(unit: str | None) -> float:
 
 def sensor(name: str, channel: ChannelSection, unit: str | None, limit: float | None, gain: float = 1.0) -> Sensor:
     """`gain` turns the samples into `unit`; `limit` is their clipping level, if the source knows it."""
-    factor = gain * channel.scale * _unit_factor(unit) * (channel.modulus or 1.0 if channel.role == "strain" else 1.0)
+    factor = gain * channel.scale * unit_factor(unit) * (channel.modulus or 1.0 if channel.role == "strain" else 1.0)
     role = "stress" if channel.role == "strain" else channel.role
     return Sensor(name, role, factor, channel.range / abs(gain) if channel.range else limit)
 
@@ -51,6 +50,7 @@ def hotspots(setup: Setup) -> tuple[Hotspot, ...]:
             input="base" if frf else table.input or "response",
             frf=frf,
             channel=table.channel,
+            gauge=table.gauge,
             refine=table.refine,
             mode=table.mode,
             concentration=table.concentration,
@@ -66,7 +66,7 @@ def build_model(setup: Setup, sensors: Sequence[Sensor]) -> Model:
     tables = setup.tables
     setup.refuse(analysis_problems(tables))
     methods = tuple(name for name in tables.analysis.estimates if name in METHODS)
-    limits = Limits(**tables.limits.model_dump())
+    limits = Limits(**tables.limits.model_dump(exclude={"then"}))
     return Model(tuple(sensors), modes(setup), hotspots(setup), limits, methods, tables.analysis.split)
 
 
@@ -74,12 +74,3 @@ def live_model(setup: Setup, ranges: Sequence[float | None]) -> Model:
     """For samples that come in the setup's own order and units."""
     channels = zip(setup.tables.channels.items(), ranges, strict=True)
     return build_model(setup, [sensor(name, channel, channel.unit, limit) for (name, channel), limit in channels])
-
-
-def device_inputs(setup: Setup) -> list[Input]:
-    setup.refuse(live_problems(setup.tables))
-    inputs = []
-    for name, channel in setup.tables.channels.items():
-        in_g = _unit_factor(channel.unit) / GRAVITY if channel.role in ("base", "response") else None
-        inputs.append(Input(name, channel.source or "", channel.sensitivity or 0.0, in_g, channel.iepe))
-    return inputs

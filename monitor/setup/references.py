@@ -6,10 +6,11 @@ import numpy as np
 
 from ...analysis.fatigue.mean_stress import MeanStress
 from ...analysis.fatigue.von_mises import gram
+from .channels import unit_problem
 from .parsing import Problem
 from .section import nearest
 from .sn_curve import SNCurveSection
-from .tables import HotspotSection, SetupFile, unit_problem
+from .tables import HotspotSection, SetupFile
 
 
 def reference_problems(setup: SetupFile) -> Iterator[Problem]:
@@ -44,8 +45,9 @@ def _hotspot_problems(setup: SetupFile, hotspot: HotspotSection) -> Iterator[tup
     if hotspot.stress and not np.any(gram(list(hotspot.stress.values())) > 0):
         yield "stress", "its von Mises stress is zero, so it would never fail; give MPa per metre of each mode"
     gauges = [name for name, channel in setup.channels.items() if channel.role in ("stress", "strain")]
-    if hotspot.channel and hotspot.channel not in gauges:
-        yield "channel", f"there is no stress or strain channel '{hotspot.channel}'; {nearest(hotspot.channel, gauges)}"
+    for key, name in (("channel", hotspot.channel), ("gauge", hotspot.gauge)):
+        if name and name not in gauges:
+            yield key, f"there is no stress or strain channel '{name}'; {nearest(name, gauges)}"
     if curve := hotspot.sn_curve or setup.sn_curve:
         try:
             mean_stress(setup, hotspot, curve)
@@ -74,14 +76,3 @@ def analysis_problems(setup: SetupFile) -> Iterator[Problem]:
             if not any(setup.modes[mode].shape.values()):
                 text = f"hotspot '{name}' takes stress from the response, which needs the shape at a response sensor"
                 yield ("modes", mode, "shape"), f'{text}, such as {{ tip = 1.0 }}; or use input = "base"'
-
-
-def live_problems(setup: SetupFile) -> Iterator[Problem]:
-    """What a setup lacks for acquisition."""
-    if not setup.acquisition.sample_rate:
-        yield ("acquisition", "sample_rate"), "it is missing; a live run needs the rate in Hz, such as 25600"
-    examples = {"source": '"cDAQ1Mod1/ai0"', "unit": '"g"', "sensitivity": "100.0 (mV per unit)"}
-    for name, channel in setup.channels.items():
-        for key, example in examples.items():
-            if not getattr(channel, key):
-                yield ("channels", name, key), f"it is missing; a live channel needs it, such as {example}"

@@ -7,12 +7,10 @@ from pydantic import BeforeValidator, Field, StrictBool, field_validator, model_
 from ...analysis.fatigue.mean_stress import MeanStressMethod
 from ...analysis.fatigue.residue import Residue
 from ...analysis.spectral import METHODS
-from ...recordings.units import parse_unit
+from .channels import AcquisitionSection, ChannelSection
+from .limits import LimitsSection
 from .section import Number, Positive, Section, nearest
 from .sn_curve import SNCurveSection
-
-QUANTITIES = {"base": "acceleration", "response": "acceleration", "stress": "stress", "strain": "strain"}
-UNIT_EXAMPLES = {"acceleration": "g or m/s^2", "stress": "MPa, Pa or ksi", "strain": "um/m or m/m"}
 
 
 def _six_components(value: Any) -> Any:
@@ -24,36 +22,6 @@ def _six_components(value: Any) -> Any:
 
 
 StressVector = Annotated[tuple[Number, ...], BeforeValidator(_six_components)]
-
-
-class AcquisitionSection(Section):
-    sample_rate: Positive | None = Field(None, description="Hz, asked of the device; for a file, overrides its own")
-    decimal: Literal[".", ","] | None = Field(None, description="Decimal mark of a text file that leaves it in doubt")
-
-
-class ChannelSection(Section):
-    role: Literal["base", "response", "stress", "strain"] = Field(description="What the sensor measures")
-    source: str | None = Field(None, description="A device channel such as cDAQ1Mod1/ai0, or a channel of the file")
-    unit: str | None = Field(None, description="g, m/s^2, MPa, Pa, ksi, um/m …; a file's own unit if left out")
-    sensitivity: Number | None = Field(None, description="mV per unit; needed for live channels")
-    iepe: StrictBool | None = Field(None, description="Power the sensor; by default only accelerometers are powered")
-    modulus: Positive | None = Field(None, description="Young's modulus in MPa, for a strain channel")
-    scale: Number = Field(1.0, description="Multiplies the samples in the analysis; −1 turns a sensor over")
-    range: Positive | None = Field(None, description="The level at which the channel clips, in its unit")
-
-    @field_validator("sensitivity", "scale")
-    @classmethod
-    def _not_zero(cls, value: float | None) -> float | None:
-        if value == 0:
-            raise ValueError("it cannot be zero; give the sensor's calibrated value")
-        return value
-
-    @field_validator("modulus")
-    @classmethod
-    def _in_megapascals(cls, value: float | None) -> float | None:
-        if value is not None and not 500 <= value <= 2e6:
-            raise ValueError(f"{value:g} is not a Young's modulus in MPa; for steel write 210000")
-        return value
 
 
 class ModeSection(Section):
@@ -88,6 +56,7 @@ class HotspotSection(Section):
         None, description="MPa per metre of each mode: one number, or [xx, yy, zz, xy, yz, xz]"
     )
     channel: str | None = Field(None, description="A stress or strain channel, in place of modal stresses")
+    gauge: str | None = Field(None, description="A stress or strain channel at this place, to check the model against")
     refine: StrictBool = Field(False, description="Find a channel's true peaks between its samples")
     frf: str | tuple[tuple[Number, Number, Number], ...] | None = Field(
         None, description="Stress per base acceleration: a table's file name, or rows of [Hz, real, imaginary]"
@@ -108,6 +77,8 @@ class HotspotSection(Section):
             raise ValueError("a channel is measured directly; remove input")
         if self.frf and (self.input == "response" or not self.frf_unit):
             raise ValueError('frf is per base acceleration: it needs frf_unit, "MPa/g" or "MPa/(m/s^2)", and no input')
+        if self.channel and self.gauge:
+            raise ValueError("gauge checks a modelled stress, and a channel is measured already; remove gauge")
         if self.stress and self.mode:
             raise ValueError("mode is for a channel or frf; modal stresses name their own modes")
         return self
@@ -134,21 +105,14 @@ class AnalysisSection(Section):
         return names
 
 
-class LimitsSection(Section):
-    frequency_drop: Positive | None = Field(None, description="Fall from the frequency at the start; 0.02 means 2 %")
-    damage: Positive | None = Field(None, description="Fraction of any hotspot's life used, by rainflow")
-    rms: Positive | None = Field(None, description="Stress rms at any hotspot over about a second, in MPa")
-    time: Positive | None = Field(None, description="Seconds of signal, earlier parts of the test included")
-
-    @field_validator("frequency_drop")
-    @classmethod
-    def _is_a_fraction(cls, value: float | None) -> float | None:
-        if value is not None and value > 0.2:
-            raise ValueError(f"{value:g} is a fraction, of at most 0.2; for {value:g} % write {value / 100:g}")
-        return value
+class AboutSection(Section):
+    specimen: str = Field("", description="The specimen's name or serial number, for the report")
+    operator: str = Field("", description="Who runs the test")
+    notes: str = Field("", description="Anything else that the report should say")
 
 
 class SetupFile(Section):
+    test: AboutSection = Field(default_factory=AboutSection.model_construct)
     acquisition: AcquisitionSection = Field(default_factory=AcquisitionSection.model_construct)
     channels: dict[str, ChannelSection] = {}
     modes: dict[str, ModeSection] = {}
@@ -157,10 +121,3 @@ class SetupFile(Section):
     rainflow: RainflowSection = Field(default_factory=RainflowSection.model_construct)
     analysis: AnalysisSection = Field(default_factory=AnalysisSection.model_construct)
     limits: LimitsSection = Field(default_factory=LimitsSection.model_construct)
-
-
-def unit_problem(role: str, unit: str) -> str | None:
-    parsed, quantity = parse_unit(unit), QUANTITIES[role]
-    if parsed and parsed.quantity == quantity:
-        return None
-    return f"'{unit}' is not a unit of {quantity}; a {role} channel is in {UNIT_EXAMPLES[quantity]}, for example"

@@ -10,7 +10,8 @@ from shakerlife.analysis.pipeline import Analysis
 from shakerlife.hardware_sim import SCENARIOS
 from shakerlife.monitor.runs.starting_setup import device_template, setup_from_file
 from shakerlife.monitor.setup import SetupError, load_setup, parse_setup
-from shakerlife.monitor.setup.building import device_inputs, live_model
+from shakerlife.monitor.setup.building import live_model
+from shakerlife.monitor.setup.device import device_inputs
 
 VERSION_1 = Path(__file__).with_name("setup_version_1.toml")
 TEXT = VERSION_1.read_text(encoding="utf-8")

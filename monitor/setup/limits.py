@@ -1,0 +1,25 @@
+"""The `[limits]` table of a setup file."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from .section import Number, Positive, Section
+
+
+class LimitsSection(Section):
+    frequency_drop: Positive | None = Field(None, description="Fall from the frequency at the start; 0.02 means 2 %")
+    damage: Positive | None = Field(None, description="Fraction of any hotspot's life used, by rainflow")
+    rms: Positive | None = Field(None, description="Stress rms at any hotspot over about a second, in MPa")
+    time: Positive | None = Field(None, description="Seconds of signal, earlier parts of the test included")
+    settling: Annotated[Number, Field(ge=0)] = Field(
+        0.0, description="Seconds of shaking in which a warming specimen may change its frequency without failing"
+    )
+    then: Literal["stop", "record"] = Field("stop", description="After a limit: end the run, or go on recording")
+
+    @field_validator("frequency_drop")
+    @classmethod
+    def _is_a_fraction(cls, value: float | None) -> float | None:
+        if value is not None and value > 0.2:
+            raise ValueError(f"{value:g} is a fraction, of at most 0.2; for {value:g} % write {value / 100:g}")
+        return value
