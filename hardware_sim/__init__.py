@@ -1,28 +1,38 @@
 """A virtual rig: excitation, specimen, sensors, an NI 9234 chassis behind NI's gRPC protocol, and their faults."""
 
-from .catalogue import SCENARIOS, many_channels
-from .excitation import Narrowband, Random, Sine, Sweep
+from .catalogue import CLEAN_SCENARIOS, SCENARIOS, cantilever, many_channels
+from .excitation import Dwell, Mix, Narrowband, Notch, Random, Shocks, Sine, Sweep
 from .launch import virtual_chassis
 from .modulation import CS, FR, SQ
 from .rig import Frames, Rig
-from .scenario import Fault, Hotspot, Mode, Scenario, Sensor
+from .scenario import OFF, Fault, Hotspot, Mode, Nonlinearity, Scenario, Sensor, Step, WarmUp
 
 __all__ = [
+    "CLEAN_SCENARIOS",
     "CS",
     "FR",
+    "OFF",
     "SCENARIOS",
     "SQ",
+    "Dwell",
     "Fault",
     "Frames",
     "Hotspot",
+    "Mix",
     "Mode",
     "Narrowband",
+    "Nonlinearity",
+    "Notch",
     "Random",
     "Rig",
     "Scenario",
     "Sensor",
+    "Shocks",
     "Sine",
+    "Step",
     "Sweep",
+    "WarmUp",
+    "cantilever",
     "many_channels",
     "virtual_chassis",
 ]

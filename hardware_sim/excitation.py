@@ -33,15 +33,29 @@ class Narrowband:
 
 
 @dataclass(frozen=True)
+class Notch:
+    """A dip in a PSD, `depth` dB deep at `frequency` Hz: a Gaussian bell in dB, `width` Hz wide at half its depth."""
+
+    frequency: float
+    width: float
+    depth: float
+
+    def factor(self, frequencies: np.ndarray) -> np.ndarray:
+        return 10 ** (-self.depth / 10 * 0.5 ** ((2 * (frequencies - self.frequency) / self.width) ** 2))
+
+
+@dataclass(frozen=True)
 class Random:
     """Gaussian noise, times a modulation if there is one.
 
-    `breakpoints` are (Hz, g²/Hz), joined by straight lines on log-log axes. A narrowband replaces them.
+    `breakpoints` are (Hz, g²/Hz), joined by straight lines on log-log axes. A narrowband replaces them, and a notch
+    lowers them.
     """
 
     breakpoints: tuple[tuple[float, float], ...]
     modulation: FR | CS | SQ | None = None
     narrowbands: tuple[Narrowband, ...] = ()
+    notches: tuple[Notch, ...] = ()
 
     @classmethod
     def flat(cls, low: float, high: float, level: float, modulation: FR | CS | SQ | None = None) -> "Random":
@@ -60,7 +74,8 @@ class Random:
         def wideband(lines: int) -> np.ndarray:
             frequencies = np.arange(lines) * rate / (2 * size)
             logarithm = np.interp(np.log(np.maximum(frequencies, corners[0])), np.log(corners), np.log(levels))
-            return np.exp(logarithm) * coverage(frequencies, corners[0], corners[-1])
+            notched = np.prod([notch.factor(frequencies) for notch in self.notches], axis=0)
+            return np.exp(logarithm) * coverage(frequencies, corners[0], corners[-1]) * notched
 
         def density(frequencies: np.ndarray, time: float) -> np.ndarray:
             total = wideband(frequencies.size)
@@ -101,6 +116,28 @@ class Sine:
 
 
 @dataclass(frozen=True)
+class Dwell:
+    """A sine of `amplitude` g that starts at `frequency` Hz and is phase-locked to the mode nearest to that.
+
+    Its player gives the amplitude alone: the sine depends on the response, so `controller.PhaseLock` supplies it.
+    """
+
+    frequency: float
+    amplitude: float
+
+    @property
+    def bottom(self) -> float:
+        return 0.7 * self.frequency
+
+    @property
+    def top(self) -> float:
+        return 1.2 * self.frequency
+
+    def player(self, rate: float, size: int, seed: int) -> Player:
+        return lambda _index: np.full(size, float(self.amplitude))
+
+
+@dataclass(frozen=True)
 class Sweep:
     """A sine of `amplitude` g whose frequency goes linearly from `low` to `high` Hz in `duration` s, and back."""
 
@@ -120,6 +157,59 @@ class Sweep:
             return (self.low + self.high) / 2 * times + lead
 
         return _tone(self.amplitude, cycles, rate, size)
+
+
+@dataclass(frozen=True)
+class Shocks:
+    """A half-sine of `amplitude` g and `width` s in the middle of every `interval` s.
+
+    Opposite pulses before and after it, a tenth as high and five times as long, bring the table back to rest.
+    """
+
+    amplitude: float
+    width: float
+    interval: float = 1.0
+
+    def __post_init__(self) -> None:
+        if not 0 < 11 * self.width <= self.interval:
+            raise ValueError(f"Shocks need a width above 0 and an interval of 11 widths or more, not {self}.")
+
+    @property
+    def top(self) -> float:
+        """Above this the spectrum is under 1/400 of the half-sine's greatest."""
+        return 10 / self.width
+
+    def player(self, rate: float, size: int, seed: int) -> Player:
+        def half_sine(part: np.ndarray) -> np.ndarray:
+            return np.sin(np.pi * part) * ((part > 0) & (part < 1))
+
+        def pulses(index: int) -> np.ndarray:
+            u = ((index * size + np.arange(size)) / rate % self.interval - self.interval / 2) / self.width + 0.5
+            return self.amplitude * (half_sine(u) - 0.1 * (half_sine(-u / 5) + half_sine((u - 1) / 5)))
+
+        return pulses
+
+
+@dataclass(frozen=True)
+class Mix:
+    """The sum of independent excitations, such as sines on a random floor."""
+
+    parts: tuple[Random | Sine | Sweep | Shocks, ...]
+
+    def __post_init__(self) -> None:
+        if not self.parts or not all(isinstance(part, Random | Sine | Sweep | Shocks) for part in self.parts):
+            raise ValueError("A Mix takes one or more of Random, Sine, Sweep and Shocks.")
+
+    @property
+    def top(self) -> float:
+        return max(part.top for part in self.parts)
+
+    def player(self, rate: float, size: int, seed: int) -> Player:
+        players = [part.player(rate, size, seed + number * 2**48) for number, part in enumerate(self.parts)]
+        return lambda index: np.sum([play(index) for play in players], axis=0)
+
+
+Excitation = Random | Sine | Dwell | Sweep | Shocks | Mix
 
 
 def _tone(amplitude: float, cycles: Callable[[np.ndarray], np.ndarray], rate: float, size: int) -> Player:

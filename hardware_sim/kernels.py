@@ -23,6 +23,36 @@ def integrate(base: np.ndarray, step: np.ndarray, motion: np.ndarray, start: int
 
 
 @kernel
+def integrate_nonlinear(
+    base: np.ndarray, step: np.ndarray, motion: np.ndarray, start: int, stop: int, law: np.ndarray
+) -> None:
+    """As `integrate`, with a fourth row: the squared amplitude, averaged, over its reference value.
+
+    The extra stiffness and damping act as half an impulse before each linear step and half after (Strang splitting).
+    `law` is the interval, the reference amplitude, the changes in frequency and damping there, and a step's weight in
+    the average.
+    """
+    interval, reference, shift, extra_damping, weight = law[0], law[1], law[2], law[3], law[4]
+    stiffness, viscous = -step[2, 0], -step[2, 1]
+    q, v, square = motion[0, start], motion[1, start], motion[3, start]
+    for i in range(start, stop):
+        effect = 2 * square / (1 + square)
+        ratio = 1 + shift * effect
+        spring, dashpot = stiffness * (ratio * ratio - 1), viscous * (ratio * (1 + extra_damping * effect) - 1)
+        force = -spring * q - dashpot * v
+        motion[2, i] = -stiffness * q - viscous * v + step[2, 4] * base[i + 2] + force
+        v += force * interval / 2
+        push_q = push_v = 0.0
+        for j in range(6):
+            push_q += step[0, 2 + j] * base[i + j]
+            push_v += step[1, 2 + j] * base[i + j]
+        q, v = step[0, 0] * q + step[0, 1] * v + push_q, step[1, 0] * q + step[1, 1] * v + push_v
+        v = (v - spring * q * interval / 2) / (1 + dashpot * interval / 2)
+        square += weight * ((q * q + v * v / (stiffness + spring)) / reference**2 - square)
+        motion[0, i + 1], motion[1, i + 1], motion[3, i + 1] = q, v, square
+
+
+@kernel
 def find_peaks(stress: np.ndarray, rate: np.ndarray, interval: float, places: np.ndarray, peaks: np.ndarray) -> int:
     """Store the reversals of the cubic through each pair of values and slopes, and their steps; return how many."""
     count = 0

@@ -1,14 +1,16 @@
 """The whole virtual rig, shaker to converter, as a stream of samples with the truth beside it."""
 
 import math
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
 
+from .controller import control
+from .excitation import Dwell
 from .scenario import STANDARD_GRAVITY, Scenario
 
 _STEPS_PER_CYCLE = 16  # at least, at the highest frequency
-_LEVEL_RAMP = 0.2  # s that the shaker takes to change its level
 
 
 @dataclass(frozen=True)
@@ -24,10 +26,11 @@ class Frames:
 
 
 class Rig:
-    """A seeded test that is already in its steady state at time zero, with no damage yet.
+    """A seeded test that is already in its steady state at time zero, unless it starts from rest, with no damage yet.
 
     It is computed in fixed stretches of about a second, so the output does not depend on how it is asked for.
-    `failed_at` is the time in s at which a hotspot's true damage reached 1, or None.
+    `failed_at` is the time in s at which a hotspot's true damage reached 1 or the specimen broke, and `stopped_at` that
+    of `stop_shaker`; each is None until then.
     """
 
     def __init__(self, scenario: Scenario, seed: int = 0, sample_rate: float | None = None) -> None:
@@ -40,6 +43,7 @@ class Rig:
         if not 0 < self.sample_rate < math.inf:
             raise ValueError(f"The sample rate must be a positive number of Hz, not {self.sample_rate}.")
         self.failed_at: float | None = None
+        self.stopped_at: float | None = None
         self._names = [hotspot.name for hotspot in scenario.hotspots]
         highest = max(scenario.excitation.top, *(mode.frequency for mode in scenario.modes))
         self._oversampling = math.ceil(_STEPS_PER_CYCLE * highest / self.sample_rate)
@@ -49,7 +53,10 @@ class Rig:
         self._specimen = Specimen(scenario, self._rate)
         self._sensors = Sensors(scenario, seed, self.sample_rate, self._oversampling)
         ring_up = min(60.0, max(12 / (2 * math.pi * mode.frequency * mode.damping) for mode in scenario.modes))
-        for index in range(-math.ceil(ring_up * self.sample_rate / self._frames), 0):
+        # A clamp and a phase lock have to settle too.
+        ring_up += max(8 * mode.nonlinearity.memory if mode.nonlinearity else 0 for mode in scenario.modes)
+        ring_up += 5 if isinstance(scenario.excitation, Dwell) else 0
+        for index in range(-1 if scenario.from_rest else -math.ceil(ring_up * self.sample_rate / self._frames), 0):
             self._compute(index)
 
     @property
@@ -62,11 +69,19 @@ class Rig:
 
     @property
     def frequencies(self) -> dict[str, float]:
-        """Each mode's true natural frequency now, in Hz."""
-        from .specimen import frequency_ratio
+        """Each mode's true natural frequency now, in Hz; of a nonlinear mode, at its present amplitude."""
+        loudness = self._motion.loudness[:, self._used * self._oversampling if self._index >= 0 else -1]
+        damage = max(self.damage.values(), default=0.0)
+        return self._specimen.frequencies(self._position * self._oversampling, damage, loudness)
 
-        ratio = frequency_ratio(max(self.damage.values(), default=0.0)) if self.scenario.softening else 1.0
-        return {mode.name: mode.frequency * ratio for mode in self.scenario.modes}
+    def stop_shaker(self) -> None:
+        """Abort the test: from the next frame the shaker ramps down in 0.2 s, and stays off."""
+        if self.stopped_at is None:
+            self.stopped_at = self._position / self.sample_rate
+            if self._index >= 0:  # the rest of this stretch was computed with the shaker on
+                used, (self._specimen, self._sensors) = self._used, self._before
+                self._compute(self._index)
+                self._used = used
 
     def generate(self, frames: int) -> Frames:
         """The next `frames` frames."""
@@ -92,19 +107,22 @@ class Rig:
             {name: np.concatenate(found) for name, found in zip(self._names, peaks, strict=True)},
         )
 
+    @property
+    def _position(self) -> int:
+        """The number of the next frame."""
+        return max(0, self._index * self._frames + self._used)
+
     def _compute(self, index: int) -> None:
+        self._before = self._specimen.copy(), copy(self._sensors)
         base = self._play(index) * (STANDARD_GRAVITY * self.scenario.level)
-        for fault in self.scenario.faults:
-            if fault.kind == "level":
-                since = (index * base.size + np.arange(base.size)) / self._rate - fault.time
-                on = np.clip(np.minimum(since, fault.duration - since) / _LEVEL_RAMP, 0, 1)
-                base *= 1 + (fault.factor - 1) * on * on * (3 - 2 * on)
-        self._motion = self._specimen.shake(base, wear=index >= 0)
+        control(base, index * base.size, self._rate, self.scenario, self.stopped_at)
+        self._motion = self._specimen.shake(base, index * base.size)
         self._samples = self._sensors.read(self._motion, index)
         self._index, self._used = index, 0
 
     def _note_failure(self, stop: int) -> None:
         if self.failed_at is None:
             broken = [r.steps[np.argmax(r.damage >= 1) - 1] for r in self._motion.reversals if r.damage[-1] >= 1]
-            if broken and min(broken) < stop:
-                self.failed_at = self._index * self._frames / self.sample_rate + int(min(broken)) / self._rate
+            step = min([*broken, self._specimen.breaks_at - self._index * self._frames * self._oversampling])
+            if step < stop:
+                self.failed_at = self._index * self._frames / self.sample_rate + int(step) / self._rate

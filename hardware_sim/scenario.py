@@ -3,27 +3,50 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, Literal, get_args
 
 import numpy as np
 
-from .excitation import Random, Sine, Sweep
+from .excitation import Excitation
 
 STANDARD_GRAVITY = 9.80665
 UNITS = {"g": STANDARD_GRAVITY, "m/s^2": 1.0, "MPa": 1.0}  # in m/s² or MPa
 FAILURE_DROP = 0.02  # the fall in natural frequency at a damage of 1
 CHANNELS_PER_MODULE = 4
 FULL_SCALE = 5.0  # V, of the NI 9234
+OFF = -math.inf  # dB
 
-SignalFault = Literal["level", "gain", "swap"]
+SignalFault = Literal["level", "gain", "swap", "spike", "zero-shift", "fall-off", "fracture"]
 DeviceFault = Literal["overflow", "timeout", "abort", "unplug", "reserved", "server"]
 
 _VON_MISES = np.diag([1.5, 1.5, 1.5, 3, 3, 3]) - np.pad(np.full((3, 3), 0.5), (0, 3))
 
 
 @dataclass(frozen=True)
+class Nonlinearity:
+    """At a response of `amplitude` g peak, a mode's frequency is 1 + `shift` times its own, and its damping `damping`
+    times. The changes grow as the amplitude squared at first, and level off at twice these.
+
+    They follow the amplitude within a cycle, as a spring's do, or its mean square over `memory` s, as a clamp's do.
+    """
+
+    amplitude: float
+    shift: float
+    damping: float = 1.0
+    memory: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not (self.amplitude > 0 and abs(self.shift) <= 0.2 and self.damping > 0.5 and self.memory >= 0):
+            raise ValueError(f"{self}: give a positive amplitude, a shift within ±0.2 and a damping factor above 0.5.")
+
+
+@dataclass(frozen=True)
 class Mode:
-    """q̈ + 2ξω·q̇ + ω²·q = −Γ·a_base. `shape` is φ at each response sensor; `band` only goes into the setup."""
+    """q̈ + 2ξω·q̇ + ω²·q = −Γ·a_base. `shape` is φ at each response sensor; `band` only goes into the setup.
+
+    A mode that is not `listed` vibrates like any other, but the setup leaves it out.
+    """
 
     name: str
     frequency: float
@@ -31,6 +54,8 @@ class Mode:
     shape: Mapping[str, float]
     participation: float = 1.0
     band: tuple[float, float] | None = None
+    nonlinearity: Nonlinearity | None = None
+    listed: bool = True
 
 
 @dataclass(frozen=True)
@@ -81,7 +106,11 @@ class Fault:
     """Something that goes wrong `time` s into the test, for `duration` s.
 
     In the signal: "level" multiplies the excitation by `factor`, "gain" multiplies the output of the sensors named in
-    `channels` by it, and "swap" exchanges the cables of two `channels`.
+    `channels` by it, and "swap" exchanges the cables of two `channels`. "spike" adds `size`, in their unit, to one
+    sample of `channels`, or for a finite `duration`; "zero-shift" adds `size`, which dies away with a time constant of
+    `duration`.
+    For good: "fall-off" leaves the accelerometers in `channels` hanging by their cables, and "fracture" leaves a stub
+    with `factor` times the specimen's frequencies and no stress at the hotspots.
     In the virtual chassis: "overflow", "timeout" and "abort" end the running task; "unplug", "reserved" and "server"
     also keep a new one from starting while they last.
     """
@@ -91,24 +120,58 @@ class Fault:
     duration: float = math.inf
     channels: tuple[str, ...] = ()
     factor: float = 1.0
+    size: float = 0.0
+
+
+@dataclass(frozen=True)
+class Step:
+    """From `time` s on, the controller takes `ramp` s to go to a level of `decibels`. `OFF` is a pause."""
+
+    time: float
+    decibels: float
+    ramp: float = 1.0
+
+    @property
+    def gain(self) -> float:
+        return 10 ** (self.decibels / 20)
+
+
+@dataclass(frozen=True)
+class WarmUp:
+    """The frequencies settle at 1 + `shift` times their own, with a time constant of `time` s."""
+
+    shift: float
+    time: float
+
+    def __post_init__(self) -> None:
+        if not (abs(self.shift) <= 0.2 and self.time > 0):
+            raise ValueError(f"{self}: give a shift within ±0.2 and a positive time.")
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """A virtual test. The S-N curve is N·S^k = C in MPa of amplitude; `level` multiplies the excitation's amplitude."""
+    """A virtual test. The S-N curve is N·S^k = C in MPa of amplitude; `level` multiplies the excitation's amplitude.
+
+    The `schedule` counts from that level, which also plays until its first step. A test `from_rest` is still until
+    time zero. `stop_line` is the digital line that is wired to the controller's abort input.
+    """
 
     name: str
     description: str
     modes: tuple[Mode, ...]
     sensors: tuple[Sensor, ...]
     hotspots: tuple[Hotspot, ...]
-    excitation: Random | Sine | Sweep
+    excitation: Excitation
     sample_rate: float = 25600.0
     k: float = 5.9
     C: float = 4.04e18
     softening: bool = False
     faults: tuple[Fault, ...] = ()
     level: float = 1.0
+    schedule: tuple[Step, ...] = ()
+    from_rest: bool = False
+    warm_up: WarmUp | None = None
+    stop_line: str | None = None
 
     @property
     def sources(self) -> list[str]:
@@ -132,6 +195,20 @@ class Scenario:
                     raise ValueError(f"Scenario {self.name}: there is no {what} {name!r}; use {', '.join(known)}.")
         if not self.modes or not all(mode.frequency > 0 and 0 < mode.damping < 1 for mode in self.modes):
             raise ValueError(f"Scenario {self.name}: give modes with a positive frequency and damping between 0 and 1.")
+        for step, following in pairwise((Step(0, 0, 0), *self.schedule)):
+            if not (following.time >= step.time + step.ramp and following.ramp >= 0 and following.decibels < math.inf):
+                raise ValueError(
+                    f"Scenario {self.name}: {following} needs a level, a ramp of 0 s or more, and a time of at least "
+                    f"{step.time + step.ramp:g} s, so that no ramps overlap."
+                )
+        gauges = {s.name for s in self.sensors if s.role == "stress"}
+        for fault in self.faults:
+            if fault.kind == "fracture" and not (fault.factor > 1 and fault.time >= 0):
+                raise ValueError(f"Scenario {self.name}: a fracture needs a factor above 1 and a time of 0 or more.")
+            if fault.kind in ("spike", "zero-shift") and not (fault.size and fault.channels and fault.duration > 0):
+                raise ValueError(f"Scenario {self.name}: a {fault.kind} needs channels, a size and a duration above 0.")
+            if fault.kind == "fall-off" and (not fault.channels or gauges & set(fault.channels)):
+                raise ValueError(f"Scenario {self.name}: give a fall-off the accelerometers that fall, as channels.")
 
     def setup_text(self) -> str:
         """The setup file of an engineer who knows this specimen exactly, with channels in the order of the samples."""
@@ -142,6 +219,8 @@ class Scenario:
             table.update({key: np.asarray(value).tolist() for key, value in values.items()})
             return table
 
+        listed = [mode for mode in self.modes if mode.listed]
+        unlisted = {mode.name for mode in self.modes if not mode.listed}
         responses = [sensor.name for sensor in self.sensors if sensor.role == "response"]
         setup: dict[str, Any] = {
             "acquisition": {"sample_rate": self.sample_rate},
@@ -158,10 +237,13 @@ class Scenario:
                 mode.name: {"frequency": mode.frequency, "damping": mode.damping, "participation": mode.participation}
                 | ({"shape": inline({name: mode.shape.get(name, 0.0) for name in responses})} if responses else {})
                 | ({"band": list(mode.band)} if mode.band else {})
-                for mode in self.modes
+                for mode in listed
             },
             "hotspots": {
-                hotspot.name: {"input": hotspot.input, "stress": inline(hotspot.stress)}
+                hotspot.name: {
+                    "input": hotspot.input,
+                    "stress": inline({name: value for name, value in hotspot.stress.items() if name not in unlisted}),
+                }
                 if hotspot.input in ("response", "base")
                 else {"channel": hotspot.input}
                 for hotspot in self.hotspots
@@ -170,4 +252,7 @@ class Scenario:
         }
         if self.softening:
             setup["limits"] = {"frequency_drop": FAILURE_DROP}
+        if self.stop_line:
+            setup.setdefault("limits", {})["then"] = "record"
+            setup["stop_output"] = {"line": self.stop_line}
         return tomlkit.dumps(setup)

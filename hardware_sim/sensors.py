@@ -1,15 +1,22 @@
 """From motion to samples: the sensors, their cables and the NI 9234's converter."""
 
+import math
+
 import numpy as np
 
 from . import kernels
 from .noise import SENSORS, generator
-from .scenario import FULL_SCALE, UNITS, Scenario
+from .oscillator import HISTORY, LAG, step_matrix
+from .scenario import FULL_SCALE, UNITS, Mode, Scenario
 from .specimen import Motion
 
 _PASSBAND = 0.45  # of the sample rate
 _FILTER_DELAY = 32  # samples
 _DRIFT_PERIOD = 100.0  # s
+_CABLE_FREQUENCY, _CABLE_DAMPING = (
+    0.08,
+    0.1,
+)  # of a sensor that hangs by its cable; the first as a part of the lowest mode's
 # Sensor noise is drawn from this table, which is several times faster than a normal variate for each sample.
 _GAUSSIAN = np.outer([1, -1], np.random.default_rng(0).standard_normal(2**15)).astype(np.float32).ravel()
 
@@ -31,6 +38,13 @@ class Sensors:
         ) * np.array([[sensor.sensitivity / 1000 / UNITS[sensor.unit]] for sensor in sensors])
         self._noise, self._offset, self._drift = np.array([(s.noise, s.offset, s.drift) for s in sensors]).T / 1000
         self._units_per_volt = np.array([1000 / sensor.sensitivity for sensor in sensors])
+        self._rows = {sensor.name: row for row, sensor in enumerate(sensors)}
+        self._falls = [
+            (f.time, self._rows[name]) for f in scenario.faults if f.kind == "fall-off" for name in f.channels
+        ]
+        cable = Mode("", _CABLE_FREQUENCY * min(mode.frequency for mode in scenario.modes), _CABLE_DAMPING, {})
+        self._cable_step = step_matrix(cable, 1.0, 1 / (rate * oversampling))
+        self._cable_state, self._recent = np.zeros(2), np.zeros(HISTORY)
         # The anti-alias filter is left out when it has nothing to remove, so the samples are then exact.
         self._taps = None
         if scenario.excitation.top > _PASSBAND * rate:
@@ -40,7 +54,7 @@ class Sensors:
 
     def read(self, motion: Motion, index: int) -> np.ndarray:
         """The samples of stretch number `index`: float32, frames × channels."""
-        volts = self._volts(motion)
+        volts = self._volts(motion, index * motion.base.size)
         channels, frames = volts.shape
         self._miswire(volts, index * frames)
         phases = 2 * np.pi * np.array([[index], [index + 1]]) * frames / self._rate / _DRIFT_PERIOD
@@ -52,22 +66,44 @@ class Sensors:
         kernels.digitise(volts, noise, errors, FULL_SCALE, samples)
         return samples
 
-    def _volts(self, motion: Motion) -> np.ndarray:
+    def _volts(self, motion: Motion, first: int) -> np.ndarray:
+        stride = self._oversampling if self._taps is None else 1
         signals = [motion.base, *motion.accelerations, *motion.stress]
+        volts = np.einsum("cs,si->ci", self._pickup, np.array([row[::stride] for row in signals]))
+        if self._falls:
+            hanging = self._hanging(motion.base)[::stride]
+            times = (first + stride * np.arange(hanging.size)) / (self._rate * self._oversampling)
+            for time, row in self._falls:
+                volts[row] = np.where(times >= time, self._pickup[row, 0] * hanging, volts[row])
         if self._taps is None:
-            return np.einsum("cs,si->ci", self._pickup, np.array([row[:: self._oversampling] for row in signals]))
-        volts = np.hstack([self._history, np.einsum("cs,si->ci", self._pickup, np.array(signals))])
+            return volts
+        volts = np.hstack([self._history, volts])
         self._history = volts[:, 1 - self._taps.size :]
         windows = np.lib.stride_tricks.sliding_window_view(volts, self._taps.size, axis=1)
         return np.ascontiguousarray(np.einsum("cit,t->ci", windows[:, :: self._oversampling], self._taps))
 
+    def _hanging(self, acceleration: np.ndarray) -> np.ndarray:
+        """The acceleration of a sensor whose cable is tied to the base."""
+        base, motion = np.concatenate([self._recent, acceleration]), np.empty((3, acceleration.size + 1))
+        motion[:2, 0] = np.where(np.abs(self._cable_state) > 1e-30, self._cable_state, 0)
+        kernels.integrate(base, self._cable_step, motion, 0, acceleration.size)
+        self._recent, self._cable_state = base[-HISTORY:], motion[:2, -1]
+        return base[HISTORY - LAG : -LAG] + motion[2, :-1]
+
     def _miswire(self, volts: np.ndarray, first: int) -> None:
-        names = [sensor.name for sensor in self._scenario.sensors]
         for fault in self._scenario.faults:
             edges = np.array([fault.time, fault.time + fault.duration]) * self._rate - first
             span = slice(*np.clip(edges, 0, volts.shape[1]).round().astype(int))
-            rows = [names.index(name) for name in fault.channels]
+            rows = [self._rows[name] for name in fault.channels]
             if fault.kind == "gain":
                 volts[rows, span] *= fault.factor
             elif fault.kind == "swap":
                 volts[rows, span] = volts[rows[::-1], span]
+            elif fault.kind in ("spike", "zero-shift"):
+                since = first + np.arange(volts.shape[1]) - round(fault.time * self._rate)
+                length = fault.duration * self._rate
+                if fault.kind == "spike":
+                    shape = since < (max(1, round(length)) if math.isfinite(length) else 1)
+                else:
+                    shape = np.exp(-np.maximum(since, 0) / length)
+                volts[rows] += np.outer(fault.size / self._units_per_volt[rows], shape * (since >= 0))

@@ -1,21 +1,23 @@
-"""The specimen: modal equations of motion, true stress, true damage, and softening as it cracks."""
+"""The specimen: modal equations of motion, true stress, true damage, softening as it cracks, and fracture."""
 
 import math
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
 from . import kernels
+from .controller import PhaseLock
+from .excitation import Dwell
+from .oscillator import HISTORY, LAG, advance, nonlinear_ratio, step_matrix
 from .scenario import FAILURE_DROP, Mode, Scenario
 
 _ONSET = 0.7  # the damage at which a crack starts to show
 _FINAL_DROP = 0.08
 _DAMAGE_PER_UPDATE = 0.001  # how finely the stiffness follows the damage
-
-# Gauss-Legendre points within one step, and there the weights of the quintic through the six nearest base samples.
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
-_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
-_QUINTIC = np.vander(_NODES, 6) @ np.linalg.inv(np.vander(np.arange(-2.0, 4.0)))
+_LOCK_UPDATES, _WARM_UP_UPDATES = 32, 8  # a second, at least
+_STUB_DAMPING, _STUB_PARTICIPATION = 0.02, 0.3  # the second as a part of the whole specimen's
 
 
 def frequency_ratio(damage: float) -> float:
@@ -41,81 +43,127 @@ class Motion:
     accelerations: np.ndarray  # modes × steps, q̈ in m/s²
     stress: np.ndarray  # hotspots × steps, MPa
     reversals: list[Reversals]
+    loudness: np.ndarray  # modes × steps + 1, as `oscillator.nonlinear_ratio` takes it; only of nonlinear modes
 
 
 class Specimen:
-    """Integrates each mode exactly for a base acceleration that is a quintic between samples."""
+    """The modes and hotspots, and the phase lock of a dwell, which closes its loop through them."""
 
     def __init__(self, scenario: Scenario, rate: float) -> None:
-        self._scenario, self._interval = scenario, 1 / rate
+        self._scenario, self._rate, self._interval = scenario, rate, 1 / rate
+        self._modes = scenario.modes
         self._weights = np.array([hotspot.weights(scenario.modes) for hotspot in scenario.hotspots])
         self._weights.shape = (len(scenario.hotspots), len(scenario.modes))
-        self._state = np.zeros((len(scenario.modes), 2))
-        self._recent = np.zeros(5)
+        self._state = np.zeros((len(scenario.modes), 4))
+        self._recent = np.zeros(HISTORY)
         self._counters = [_Counter(scenario.k, scenario.C) for _ in scenario.hotspots]
         self._growth = 1.0  # damage done in the last stretch
         self._ratio = math.nan
         self._steps: list[np.ndarray] = []
+        self._lock, self._locked = None, 0
+        if isinstance(dwell := scenario.excitation, Dwell):
+            self._locked = int(np.argmin([abs(mode.frequency - dwell.frequency) for mode in scenario.modes]))
+            self._lock = PhaseLock.on(scenario.modes[self._locked], dwell)
+        fractures = [(f.time * rate, f.factor) for f in scenario.faults if f.kind == "fracture"]
+        step, self._jump = min(fractures, default=(math.inf, 1.0))
+        self.breaks_at = round(step) if math.isfinite(step) else math.inf  # the step of the fracture
 
-    def shake(self, acceleration: np.ndarray, wear: bool = True) -> Motion:
-        """Advance under `acceleration` (m/s²). The interpolation looks ahead, so the result lags it by three steps."""
+    def copy(self) -> "Specimen":
+        """A twin that can be shaken on from here. They share their arrays, which are never changed in place."""
+        twin = copy(self)
+        twin._counters = [copy(counter) for counter in self._counters]
+        return twin
+
+    def shake(self, acceleration: np.ndarray, first: int) -> Motion:
+        """Advance from step `first` under `acceleration` (m/s²), or under a dwell of that amplitude.
+
+        The result lags by `LAG` steps. Steps before zero do no damage.
+        """
         size, before = acceleration.size, self._damage()
         base = np.concatenate([self._recent, acceleration])
-        self._recent = base[-5:]
-        modal = np.empty((len(self._state), 3, size + 1))
+        modal = np.empty((len(self._state), 4, size + 1))
         # A ring-down must end at zero, not among the slow subnormal numbers.
-        modal[:, :2, 0] = np.where(np.abs(self._state) > 1e-30, self._state, 0)
+        modal[:, :, 0] = np.where(np.abs(self._state) > 1e-30, self._state, 0)
+        modal[:, 2:, size] = 0
         stress = np.empty((len(self._counters), 2, size + 1))
         for counter in self._counters:
             counter.begin()
-        edges = np.linspace(0, size, self._updates() + 1).astype(int).tolist()
-        for start, stop in zip(edges, edges[1:], strict=False):
-            self._soften()
-            for step, motion in zip(self._steps, modal, strict=True):
-                kernels.integrate(base, step, motion, start, stop)
+        for start, stop in pairwise(self._edges(first, size)):
+            if self._lock:
+                base[HISTORY + start : HISTORY + stop] *= self._lock.sine(stop - start, self._interval)
+            if first + start == self.breaks_at:
+                self._break(modal[:, :, start], base[start : start + HISTORY])
+            self._tune(first + start)
+            for mode, step, motion in zip(self._modes, self._steps, modal, strict=True):
+                advance(mode, step, base, motion, range(start, stop), self._interval)
+            if self._lock:
+                following = acceleration[stop - 1] != 0 and first + start < self.breaks_at
+                q, v = modal[self._locked, :2, stop] * following
+                self._lock = self._lock.after((stop - start) * self._interval, q, v, LAG * self._interval)
             span = slice(start, stop + 1)
             np.einsum("hm,mdi->hdi", self._weights, modal[:, :2, span], out=stress[:, :, span])
-            if wear:
+            if first >= 0:
                 for counter, history in zip(self._counters, stress, strict=True):
                     counter.feed(history[0, span], history[1, span], self._interval, start)
-        self._state = modal[:, :2, size]
-        if wear:
+        self._recent, self._state = base[-HISTORY:], modal[:, :, size]
+        if first >= 0:
             self._growth = self._damage() - before
-        return Motion(base[2:-3], modal[:, 2, :size], stress[:, 0, :size], [c.reversals() for c in self._counters])
+        reversals = [counter.reversals() for counter in self._counters]
+        return Motion(base[HISTORY - LAG : -LAG], modal[:, 2, :size], stress[:, 0, :size], reversals, modal[:, 3])
+
+    def frequencies(self, step: int, damage: float, loudness: np.ndarray) -> dict[str, float]:
+        """Each mode's natural frequency at a `step`, given the damage and each mode's loudness then."""
+        if step > self.breaks_at:
+            return {mode.name: mode.frequency * self._jump for mode in self._scenario.modes}
+        return {
+            mode.name: mode.frequency * self._slow_ratio(step, damage) * nonlinear_ratio(mode, float(now))
+            for mode, now in zip(self._scenario.modes, loudness, strict=True)
+        }
 
     def _damage(self) -> float:
         return max((counter.damage for counter in self._counters), default=0.0)
 
-    def _updates(self) -> int:
-        """In how many parts to integrate the next stretch, so that the frequency falls without visible steps."""
-        if not self._scenario.softening or not _ONSET - 0.05 - 5 * self._growth < self._damage() < 2:
-            return 1
-        return min(64, 8 + int(self._growth / _DAMAGE_PER_UPDATE))
+    def _edges(self, first: int, size: int) -> list[int]:
+        """Where to cut the next stretch, so that the frequencies move without visible steps."""
+        per_second = _LOCK_UPDATES if self._lock else _WARM_UP_UPDATES if self._scenario.warm_up else 0
+        parts = max(1, math.ceil(per_second * size * self._interval))
+        if self._scenario.softening and _ONSET - 0.05 - 5 * self._growth < self._damage() < 2:
+            parts = max(parts, min(64, 8 + int(self._growth / _DAMAGE_PER_UPDATE)))
+        edges = set(np.linspace(0, size, parts + 1).astype(int).tolist())
+        if 0 < self.breaks_at - first < size:
+            edges.add(int(self.breaks_at - first))
+        return sorted(edges)
 
-    def _soften(self) -> None:
-        ratio = frequency_ratio(self._damage()) if self._scenario.softening else 1.0
+    def _slow_ratio(self, step: int, damage: float) -> float:
+        """What the crack and the warming have made of the frequencies."""
+        ratio = frequency_ratio(damage) if self._scenario.softening else 1.0
+        if warm_up := self._scenario.warm_up:
+            ratio *= 1 - warm_up.shift * math.expm1(-max(step, 0) * self._interval / warm_up.time)
+        return ratio
+
+    def _tune(self, step: int) -> None:
+        ratio = self._slow_ratio(step, self._damage()) if step < self.breaks_at else 1.0
         if ratio != self._ratio:
             self._ratio = ratio
-            self._steps = [_step(mode, ratio, self._interval) for mode in self._scenario.modes]
+            self._steps = [step_matrix(mode, ratio, self._interval) for mode in self._modes]
+
+    def _break(self, state: np.ndarray, base: np.ndarray) -> None:
+        """Leave stubs that are bent by the base's acceleration and do not ring, with no stress at the hotspots."""
+        self._modes = tuple(_stub(mode, self._jump) for mode in self._modes)
+        self._weights, self._ratio = np.zeros_like(self._weights), math.nan
+        for mode, row in zip(self._modes, state, strict=True):
+            compliance = -mode.participation / (2 * math.pi * mode.frequency) ** 2
+            row[:2] = compliance * base[2], compliance * (base[3] - base[1]) * self._rate / 2
 
 
-def _step(mode: Mode, ratio: float, interval: float) -> np.ndarray:
-    """The matrix for `kernels.integrate`: free vibration plus Duhamel's integral over one step."""
-    omega = 2 * math.pi * mode.frequency * ratio
-    pole = omega * complex(-mode.damping, math.sqrt(1 - mode.damping**2))
-
-    def impulse_response(times: np.ndarray) -> np.ndarray:
-        """The displacement after a unit impulse, and its derivative."""
-        return np.imag(np.array([[1], [pole]]) * np.exp(pole * times)) / pole.imag
-
-    displacement, velocity = impulse_response(np.array([interval]))[:, 0]
-    viscous = 2 * mode.damping * omega
-    step = np.zeros((3, 8))
-    step[:, 0] = velocity + viscous * displacement, -(omega**2) * displacement, -(omega**2)
-    step[:, 1] = displacement, velocity, -viscous
-    step[:2, 2:] = -mode.participation * interval * (impulse_response(interval * (1 - _NODES)) * _WEIGHTS) @ _QUINTIC
-    step[2, 4] = -mode.participation
-    return step
+def _stub(mode: Mode, jump: float) -> Mode:
+    return replace(
+        mode,
+        frequency=jump * mode.frequency,
+        damping=_STUB_DAMPING,
+        participation=_STUB_PARTICIPATION * mode.participation,
+        nonlinearity=None,
+    )
 
 
 class _Counter:

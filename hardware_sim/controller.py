@@ -1,0 +1,84 @@
+"""The shaker's controller: its schedule of levels, its abort input, and the loop that keeps a dwell on resonance."""
+
+import cmath
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .excitation import Dwell
+from .scenario import Mode, Scenario
+
+_QUICK_RAMP = 0.2  # s that the shaker takes to stop, or to change its level in a fault
+_LOOP_SPEED = 6.0  # rad/s, the phase lock's bandwidth
+
+
+def gain(scenario: Scenario, times: np.ndarray | float) -> np.ndarray:
+    """What the schedule multiplies the excitation's amplitude by at `times`."""
+    steps = scenario.schedule
+    planned = steps[0].gain if steps and steps[0].time == 0 else 1.0
+    # From rest, a first step at time zero ramps up from nothing; without one the shaker starts at once.
+    before = 0.0 if scenario.from_rest and steps and steps[0].time == 0 else planned
+    gains = np.full(np.shape(times), before)
+    first, last = np.min(times), np.max(times)
+    for step in steps:
+        if first >= step.time + step.ramp:
+            gains = np.full(np.shape(times), step.gain)
+        elif last >= step.time:
+            gains = gains + (step.gain - before) * _ramp(times - step.time, step.ramp)
+        before = step.gain
+    return gains * (np.asarray(times) >= 0) if scenario.from_rest else gains
+
+
+def control(base: np.ndarray, first: int, rate: float, scenario: Scenario, stopped_at: float | None) -> None:
+    """Bring `base`, which starts at step `first`, to the level that the shaker plays, in place."""
+    faults = [fault for fault in scenario.faults if fault.kind == "level"]
+    if not (faults or scenario.schedule or scenario.from_rest or stopped_at is not None):
+        return
+    times = (first + np.arange(base.size)) / rate
+    base *= gain(scenario, times)
+    for fault in faults:
+        since = times - fault.time
+        on = np.clip(np.minimum(since, fault.duration - since) / _QUICK_RAMP, 0, 1)
+        base *= 1 + (fault.factor - 1) * on * on * (3 - 2 * on)
+    if stopped_at is not None:
+        base *= 1 - _ramp(times - stopped_at, _QUICK_RAMP)
+
+
+def _ramp(since: np.ndarray | float, duration: float) -> np.ndarray:
+    """From 0 to 1 in `duration` s, with no corner at either end."""
+    on = np.clip(since / duration, 0, 1) if duration else np.heaviside(since, 1.0)
+    return on * on * (3 - 2 * on)
+
+
+@dataclass(frozen=True)
+class PhaseLock:
+    """A PI loop that moves a dwell's frequency until `mode` lags its force by a quarter cycle."""
+
+    mode: Mode
+    limits: tuple[float, float]  # rad/s
+    omega: float  # rad/s, now playing
+    integral: float  # rad/s
+    phase: float = 0.0  # of the next sample to be played
+
+    @classmethod
+    def on(cls, mode: Mode, dwell: Dwell) -> "PhaseLock":
+        omega = 2 * math.pi * dwell.frequency
+        return cls(mode, (2 * math.pi * dwell.bottom, 2 * math.pi * dwell.top), omega, omega)
+
+    def sine(self, steps: int, interval: float) -> np.ndarray:
+        return np.sin(self.phase + self.omega * interval * np.arange(steps))
+
+    def after(self, duration: float, q: float, v: float, lag: float) -> "PhaseLock":
+        """The loop `duration` s on, given the mode's q and q̇ as they were `lag` s before that. At rest it holds."""
+        phase = (self.phase + self.omega * duration) % (2 * math.pi)
+        response = complex(q, -v / self.omega) * self.mode.participation
+        if not response:
+            return PhaseLock(self.mode, self.limits, self.omega, self.integral, phase)
+        error = cmath.phase(response * cmath.exp(-1j * (phase - self.omega * lag)))
+        # The integral cancels the mode's own lag, so the loop is equally fast whatever the damping.
+        speed = min(_LOOP_SPEED, self.omega / 20)
+        decay = 2 * math.pi * self.mode.frequency * self.mode.damping
+        low, high = self.limits
+        integral = min(max(self.integral + speed * decay * error * duration, low), high)
+        return PhaseLock(self.mode, self.limits, min(max(integral + speed * error, low), high), integral, phase)

@@ -1,0 +1,51 @@
+"""One mode's equation of motion, integrated exactly for a base acceleration that is a quintic between steps."""
+
+import math
+
+import numpy as np
+
+from . import kernels
+from .scenario import STANDARD_GRAVITY, Mode
+
+LAG = 3  # steps by which the motion lags the base acceleration that was given, since the quintic looks ahead
+HISTORY = 5  # steps of the base that the quintic needs from before
+
+# Gauss-Legendre points within one step, and there the weights of the quintic through the six nearest base samples.
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
+_QUINTIC = np.vander(_NODES, 6) @ np.linalg.inv(np.vander(np.arange(-2.0, 4.0)))
+
+
+def advance(mode: Mode, step: np.ndarray, base: np.ndarray, motion: np.ndarray, span: range, interval: float) -> None:
+    """Fill `motion` over `span`, going on from its first column. The rows are q, q̇, q̈ and the mode's `loudness`."""
+    if (law := mode.nonlinearity) is None:
+        kernels.integrate(base, step, motion, span.start, span.stop)
+        return
+    reference = law.amplitude * STANDARD_GRAVITY / (2 * math.pi * mode.frequency) ** 2
+    weight = -math.expm1(-interval / law.memory) if law.memory else 1.0
+    numbers = np.array([interval, reference, law.shift, law.damping - 1, weight])
+    kernels.integrate_nonlinear(base, step, motion, span.start, span.stop, numbers)
+
+
+def nonlinear_ratio(mode: Mode, loudness: float) -> float:
+    """Frequency over that at small amplitudes. `loudness` is the square of amplitude over the nonlinearity's."""
+    return 1 + mode.nonlinearity.shift * 2 * loudness / (1 + loudness) if mode.nonlinearity else 1.0
+
+
+def step_matrix(mode: Mode, ratio: float, interval: float) -> np.ndarray:
+    """The matrix for `kernels.integrate`: free vibration plus Duhamel's integral over one step."""
+    omega = 2 * math.pi * mode.frequency * ratio
+    pole = omega * complex(-mode.damping, math.sqrt(1 - mode.damping**2))
+
+    def impulse_response(times: np.ndarray) -> np.ndarray:
+        """The displacement after a unit impulse, and its derivative."""
+        return np.imag(np.array([[1], [pole]]) * np.exp(pole * times)) / pole.imag
+
+    displacement, velocity = impulse_response(np.array([interval]))[:, 0]
+    viscous = 2 * mode.damping * omega
+    step = np.zeros((3, 8))
+    step[:, 0] = velocity + viscous * displacement, -(omega**2) * displacement, -(omega**2)
+    step[:, 1] = displacement, velocity, -viscous
+    step[:2, 2:] = -mode.participation * interval * (impulse_response(interval * (1 - _NODES)) * _WEIGHTS) @ _QUINTIC
+    step[2, 4] = -mode.participation
+    return step
