@@ -25,6 +25,7 @@ _BROADBAND = Random.flat(20.0, 1000.0, _STEADY)
 
 _TWO_MODES = Scenario(
     name="two-modes",
+    title="Two modes",
     description="Modes at 400 and 800 Hz, with two response sensors and two hotspots",
     modes=(
         Mode("first", 400.0, 0.005, {"tip": 1.0, "middle": 0.4}, participation=1.2),
@@ -38,6 +39,7 @@ _TWO_MODES = Scenario(
 # Li and Ince 2019: the schedule of Table 1, S = 1348·N^−0.17 from Table 3 and 2.070 MPa per g from Table 5.
 _BRACKET = Scenario(
     name="random-on-random",
+    title="Random on random",
     description="Li and Ince's tracked-vehicle schedule, three swept bands on a wide one, on their 40 Hz bracket",
     modes=(Mode("bending", 40.0, 0.02, {"tip": 1.0}),),
     sensors=(_BASE, replace(_TIP, sensitivity=50.0)),
@@ -70,6 +72,7 @@ _SPIKES = ((7.3, 420.0), (16.1, -380.0), (24.8, 400.0), (41.5, 440.0), (52.2, -4
 
 _STIFF = Scenario(
     name="stiff-bracket",
+    title="Stiff bracket",
     description="A 300 Hz bracket under a truck's profile, which lies mostly below its mode",
     modes=(Mode("bending", 300.0, 0.02, {"tip": 1.0}),),
     sensors=(replace(_BASE, sensitivity=50.0), replace(_TIP, sensitivity=50.0)),
@@ -79,12 +82,12 @@ _STIFF = Scenario(
 )
 
 
-def _coupon(name: str, description: str, *faults: Fault, **changes: object) -> Scenario:
-    return replace(_COUPON, name=name, description=description, faults=faults, **changes)
+def _coupon(name: str, title: str, description: str, *faults: Fault, **changes: object) -> Scenario:
+    return replace(_COUPON, name=name, title=title, description=description, faults=faults, **changes)
 
 
-def _sample(name: str, description: str, *faults: Fault, **changes: object) -> Scenario:
-    return replace(_Y_SAMPLE, name=name, description=description, faults=faults, **changes)
+def _sample(name: str, title: str, description: str, *faults: Fault, **changes: object) -> Scenario:
+    return replace(_Y_SAMPLE, name=name, title=title, description=description, faults=faults, **changes)
 
 
 def _modulated(modulation: FR | CS | SQ) -> Random:
@@ -98,6 +101,7 @@ def many_channels(count: int, sample_rate: float = 51200.0) -> Scenario:
     points = {f"point{number}": 1 - 0.8 * number / count for number in range(1, count - 1)}
     return _sample(
         f"{count}-channels",
+        f"{count} channels",
         f"The stationary test on {count} channels at {sample_rate:g} Hz",
         modes=(replace(_Y_SAMPLE.modes[0], shape={"tip": 1.0, **points}),),
         sensors=(_BASE, _TIP, *(replace(_TIP, name=name) for name in points)),
@@ -125,6 +129,7 @@ def cantilever(listed: int = 4, frequency: float = 40.0, damping: float = 0.01) 
     stress = {mode.name: math.sqrt(3) * _ALUMINIUM * 2 * 2 * math.pi * mode.frequency for mode in modes}
     return Scenario(
         name="cantilever",
+        title="Many-mode cantilever",
         description=f"A uniform beam under the NAVMAT profile; the setup lists {listed} of its six modes",
         modes=modes,
         sensors=(_BASE, _TIP),
@@ -142,38 +147,65 @@ def _by_name(*scenarios: Scenario) -> dict[str, Scenario]:
 CLEAN_SCENARIOS = _by_name(
     _sample(
         "bursts",
+        "Random bursts",
         "Zorman's Y-shaped sample under random bursts of kurtosis 7; it cracks in about ten minutes",
         excitation=_modulated(CS(2.0)),
         softening=True,
     ),
-    _sample("stationary", "The same sample under steady noise; it cracks in about ten minutes", softening=True),
-    _sample("fr", "Noise modulated by noise of 1 to 2 Hz, kurtosis 7", excitation=_modulated(FR(1.0, 2.0))),
-    _sample("cs", "Noise modulated by a random spline, kurtosis 7", excitation=_modulated(CS(4096 / 2100))),
-    _sample("sq", "Noise modulated by a repeating spline, kurtosis 7", excitation=_modulated(SQ(50))),
-    _sample("sine", "A sine dwell at the resonance", excitation=Sine(775.0, 0.47)),
-    _sample("sweep", "A sine swept from 600 to 850 Hz and back each minute", excitation=Sweep(600, 850, 1.0, 30)),
+    _sample(
+        "stationary",
+        "Steady random noise",
+        "The same sample under steady noise; it cracks in about ten minutes",
+        softening=True,
+    ),
+    _sample(
+        "fr",
+        "Noise-modulated noise",
+        "Noise modulated by noise of 1 to 2 Hz, kurtosis 7",
+        excitation=_modulated(FR(1.0, 2.0)),
+    ),
+    _sample(
+        "cs",
+        "Spline-modulated noise",
+        "Noise modulated by a random spline, kurtosis 7",
+        excitation=_modulated(CS(4096 / 2100)),
+    ),
+    _sample(
+        "sq", "Repeating bursts", "Noise modulated by a repeating spline, kurtosis 7", excitation=_modulated(SQ(50))
+    ),
+    _sample("sine", "Fixed sine", "A sine dwell at the resonance", excitation=Sine(775.0, 0.47)),
+    _sample(
+        "sweep",
+        "Sine sweep",
+        "A sine swept from 600 to 850 Hz and back each minute",
+        excitation=Sweep(600, 850, 1.0, 30),
+    ),
     _TWO_MODES,
     _BRACKET,
     many_channels(16),
     _coupon(
         "ramp-up",
+        "Ramp to full level",
         "A steel coupon, from rest through −12, −6 and −3 dB to full level at 60 s",
         schedule=_RAMP_UP,
         from_rest=True,
     ),
     _coupon(
         "step-stress",
+        "Step-stress test",
         "The level rises by 2 dB each minute, from −4 to +4 dB, and the coupon cracks",
         schedule=tuple(Step(60 * number, 2 * number - 4) for number in range(5)),
         sensors=(_COUPON.sensors[0], replace(_TIP, sensitivity=5.0)),
     ),
     _coupon(
         "abort",
+        "Abort and restart",
         "The controller aborts at 30 s, and starts again at 60 s through −6 dB",
         schedule=(Step(30, OFF, 0.2), Step(60, -6), Step(75, 0)),
     ),
     _coupon(
         "dwell",
+        "Dwell to a crack",
         "A sine that follows the coupon's resonance down as it cracks, in about three minutes",
         excitation=Dwell(120.0, 2.0),
         schedule=(Step(0, 0, 3.0),),
@@ -181,16 +213,21 @@ CLEAN_SCENARIOS = _by_name(
     ),
     _coupon(
         "soft-clamp",
+        "Softening clamp",
         "The ramp-up in a clamp that makes the coupon 2.5 % softer, and twice as damped, at full level",
         modes=(replace(_COUPON.modes[0], nonlinearity=Nonlinearity(42.0, -0.025, 2.0, memory=2.0)),),
         schedule=_RAMP_UP,
         from_rest=True,
     ),
     _coupon(
-        "warm-up", "The coupon loses 1 % of its frequency as it warms, in the first minute", warm_up=WarmUp(-0.01, 20.0)
+        "warm-up",
+        "Warming specimen",
+        "The coupon loses 1 % of its frequency as it warms, in the first minute",
+        warm_up=WarmUp(-0.01, 20.0),
     ),
     _coupon(
         "sine-on-random",
+        "Sines on random",
         "A rotor's four tones on a random floor",
         excitation=Mix(
             (
@@ -205,63 +242,88 @@ CLEAN_SCENARIOS = _by_name(
     replace(
         _STIFF,
         name="shocks",
+        title="Repeated shocks",
         description="The same bracket under a half-sine of 40 g and 11 ms each second",
         excitation=Shocks(40.0, 0.011),
     ),
 )
 SCENARIOS: dict[str, Scenario] = CLEAN_SCENARIOS | _by_name(
-    _sample("overflow", "The device's buffer overflows at 3 s", Fault("overflow")),
-    _sample("timeout", "The device stops delivering samples at 3 s", Fault("timeout")),
-    _sample("unplug", "The chassis is unplugged for good at 3 s", Fault("unplug")),
-    _sample("short-outage", "The chassis is unplugged at 3 s, for 1 s", Fault("unplug", duration=1.0)),
-    _sample("reserved", "Another program holds the device", Fault("reserved", time=0.0)),
-    _sample("coerced-rate", "The setup asks for 8000 Hz, which the NI 9234 does not have", sample_rate=8000.0),
-    _sample("lost-server", "The device server goes away for good at 3 s", Fault("server")),
+    _sample("overflow", "Buffer overflow", "The device's buffer overflows at 3 s", Fault("overflow")),
+    _sample("timeout", "Samples stop coming", "The device stops delivering samples at 3 s", Fault("timeout")),
+    _sample("unplug", "Chassis unplugged", "The chassis is unplugged for good at 3 s", Fault("unplug")),
+    _sample("short-outage", "Short outage", "The chassis is unplugged at 3 s, for 1 s", Fault("unplug", duration=1.0)),
+    _sample("reserved", "Device in use", "Another program holds the device", Fault("reserved", time=0.0)),
+    _sample(
+        "coerced-rate",
+        "Unavailable sample rate",
+        "The setup asks for 8000 Hz, which the NI 9234 does not have",
+        sample_rate=8000.0,
+    ),
+    _sample("lost-server", "Device server lost", "The device server goes away for good at 3 s", Fault("server")),
     _sample(
         "clipping",
+        "Clipping sensor",
         "The shaker goes to full level at 3 s, which is too much for the tip sensor",
         Fault("level", factor=4.0),
         sensors=(_BASE, replace(_TIP, sensitivity=60.0)),
         level=0.25,
     ),
-    _sample("dead-channel", "The tip sensor's cable breaks at 3 s", Fault("gain", channels=("tip",), factor=0.0)),
+    _sample(
+        "dead-channel",
+        "Broken sensor cable",
+        "The tip sensor's cable breaks at 3 s",
+        Fault("gain", channels=("tip",), factor=0.0),
+    ),
     _sample(
         "swapped",
+        "Swapped cables",
         "The base and tip cables are exchanged at 3 s",
         Fault("swap", channels=("base", "tip")),
         excitation=_BROADBAND,
     ),
     _sample(
         "wrong-sensitivity",
+        "Wrong sensitivity",
         "From 3 s the tip sensor gives half the voltage that the setup says",
         Fault("gain", channels=("tip",), factor=0.5),
         excitation=_BROADBAND,
     ),
     _sample(
         "polarity",
+        "Sensor upside down",
         "From 3 s the tip sensor is upside down",
         Fault("gain", channels=("tip",), factor=-1.0),
         excitation=_BROADBAND,
     ),
-    _sample("shaker-off", "The shaker is switched off at 3 s", Fault("level", factor=0.0)),
-    _coupon("fracture", "The coupon snaps at 40 s, and the shaker goes on", Fault("fracture", 40.0, factor=9.0)),
-    _coupon("sensor-off", "The tip sensor falls off at 40 s", Fault("fall-off", 40.0, channels=("tip",))),
+    _sample("shaker-off", "Shaker switched off", "The shaker is switched off at 3 s", Fault("level", factor=0.0)),
+    _coupon(
+        "fracture",
+        "Specimen snaps",
+        "The coupon snaps at 40 s, and the shaker goes on",
+        Fault("fracture", 40.0, factor=9.0),
+    ),
+    _coupon(
+        "sensor-off", "Sensor falls off", "The tip sensor falls off at 40 s", Fault("fall-off", 40.0, channels=("tip",))
+    ),
     _coupon(
         "spikes",
+        "Cable spikes",
         "The tip's cable gives five spikes in the first minute",
         *(Fault("spike", time, channels=("tip",), size=size) for time, size in _SPIKES),
         level=0.25,
     ),
     _coupon(
         "zero-shift",
+        "Zero shift",
         "The tip's zero jumps by five times its rms at 20 s, and recovers",
         Fault("zero-shift", 20.0, 0.1, ("tip",), size=55.0),
         level=0.25,
     ),
     _coupon(
         "notch",
+        "Notch at the resonance",
         "The base has a 3 dB notch at the resonance",
         excitation=replace(_COUPON_NOISE, notches=(Notch(120.0, 10.0, 3.0),)),
     ),
-    replace(cantilever(1), name="unlisted-mode"),
+    replace(cantilever(1), name="unlisted-mode", title="Modes left out"),
 )

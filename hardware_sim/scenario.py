@@ -172,6 +172,7 @@ class Scenario:
     from_rest: bool = False
     warm_up: WarmUp | None = None
     stop_line: str | None = None
+    title: str = ""  # a few plain words, for a menu
 
     @property
     def sources(self) -> list[str]:
