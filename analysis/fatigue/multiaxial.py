@@ -1,0 +1,104 @@
+"""Stress in more than one direction: how far it is from uniaxial, and its critical planes.
+
+Stresses are modes × (xx, yy, zz, xy, yz, xz), per unit of each modal coordinate.
+"""
+
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .von_mises import Q, gram
+
+Criterion = Literal["von_mises", "normal", "shear"]
+
+_TENSOR = [[0, 3, 5], [3, 1, 4], [5, 4, 2]]
+_POWERS, _DIRECTIONS = np.linalg.eigh(Q)
+_ROOT = (_DIRECTIONS * np.sqrt(np.abs(_POWERS)))[:, 1:]  # Q = L·Lᵀ; pressure has no part in it.
+_SHORTFALL = 0.004  # Of the stress, that the planes chosen may miss.
+_MOST_PLANES = 16
+_TRIALS = 2000
+_TURNING = 0.25  # The non-proportionality from which principal directions are said to turn.
+_MATTERS = 0.05  # The difference in stress from which the criterion does: a third of the life at k = 5.9.
+
+
+def multiaxiality(stresses: ArrayLike, covariance: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """Biaxiality and non-proportionality, for stresses (…, modes, 6) and the modal coordinates' covariance.
+
+    The stress wanders in a cloud, measured as von Mises measures it. Non-proportionality is the cloud's width over its
+    length: 0 if the principal directions stand still, 1 for a circle. Biaxiality is that of the stress along its
+    length: the second largest principal stress over the largest, by size. It is −1 in shear and 1 if equibiaxial.
+    """
+    s = np.asarray(stresses, float)
+    deviators = s @ _ROOT
+    shared = np.asarray(covariance, float) @ deviators
+    powers, directions = np.linalg.eigh(np.swapaxes(deviators, -1, -2) @ shared)
+    along = np.einsum("...ri,...r->...i", s, np.einsum("...rj,...j->...r", shared, directions[..., -1]))
+    principal = np.linalg.eigvalsh(along[..., _TENSOR])
+    principal = np.take_along_axis(principal, np.argsort(np.abs(principal)), -1)
+    stressed = powers[..., -1] > 0
+    biaxiality = principal[..., 1] / np.where(stressed, principal[..., 2], np.inf)
+    aspect = np.maximum(powers[..., -2], 0) / np.where(stressed, powers[..., -1], np.inf)
+    return np.round(biaxiality, 9) + 0.0, np.round(np.sqrt(aspect), 6)
+
+
+def criterion_advice(biaxiality: float, non_proportionality: float) -> str | None:
+    """A sentence, where the choice of criterion changes the life much."""
+    if non_proportionality > _TURNING:
+        return (
+            f"The principal directions turn (non-proportionality {non_proportionality:.2f}), so the criterion matters: "
+            'von Mises stress has no exact history here, and criterion = "normal" or "shear" counts the critical plane.'
+        )
+    von_mises = (1 - biaxiality + biaxiality**2) ** 0.5
+    normal, shear = 1 / von_mises, max(1.0, 1 - biaxiality) / von_mises
+    if max(abs(normal - 1), abs(shear - 1)) < _MATTERS:
+        return None
+    return (
+        f'The stress is biaxial ({biaxiality:+.2f}), so the criterion matters: criterion = "normal" gives {normal:.2f} '
+        f'times the von Mises stress, and "shear" {shear:.2f} times.'
+    )
+
+
+def plane_weights(stresses: ArrayLike, criterion: Criterion, covariance: ArrayLike | None = None) -> np.ndarray:
+    """Planes × modes: the normal stress, or twice the shear stress, on each plane that may be the critical one.
+
+    Each row gives a uniaxial history, and the most damaging counts. Proportional stress has one row, which is exact.
+    Otherwise planes are added until, for any mix of the modes, one of them has nearly the stress of the best plane of
+    all. Damage is convex in the weights, so that holds for any history too. `covariance` is what is expected of the
+    modal coordinates, in any scale: it spends the planes where they are needed, and puts the likeliest first.
+    """
+    s = np.asarray(stresses, float)
+    sizes = np.sqrt(np.maximum(np.diag(gram(s)), 0))
+    sizes = np.where(sizes > 0, sizes, np.inf)
+    expected = np.diag(sizes**-2.0) if covariance is None else np.asarray(covariance, float)
+    tensors, alone = s[:, _TENSOR], np.diag(1 / sizes)
+
+    # A load is never quite as expected, so weak modes are tried at more than their share.
+    shares = np.sqrt(np.diag(expected)) * np.where(np.isfinite(sizes), sizes, 0)
+    mixes = np.random.default_rng(0).standard_normal((_TRIALS, len(s)))
+    mixes *= np.sqrt(shares / (shares.max() or 1)) / sizes / np.linalg.norm(mixes, axis=1, keepdims=True)
+    mixes = np.vstack([alone, mixes])
+    planes = _best_planes(tensors, mixes, criterion)
+    best = np.abs((planes * mixes).sum(axis=1))
+
+    chosen = [planes[np.argmax(((planes @ expected) * planes).sum(axis=1))]]
+    for _ in range(20):  # Climbs to the plane of the greatest variance.
+        chosen[0] = _best_planes(tensors, (expected @ chosen[0])[None], criterion)[0]
+    while len(chosen) < _MOST_PLANES:
+        missed = best - np.abs(mixes @ np.transpose(chosen)).max(axis=1)
+        # Each mode by itself comes first, for a dwell on it.
+        worst = np.argmax(missed[: len(s)] if missed[: len(s)].max() > _SHORTFALL else missed)
+        if missed[worst] <= _SHORTFALL:
+            break
+        chosen.append(planes[worst])
+    return np.array(chosen)
+
+
+def _best_planes(tensors: np.ndarray, mixes: np.ndarray, criterion: Criterion) -> np.ndarray:
+    """Mixes × modes: the weights of the plane that each mix of the modes stresses most. Tension is positive."""
+    principal, axes = np.linalg.eigh(np.einsum("mr,rij->mij", mixes, tensors))
+    least, greatest = (np.einsum("mi,rij,mj->mr", axes[..., i], tensors, axes[..., i]) for i in (0, 2))
+    pulled = (principal[:, 2] >= -principal[:, 0])[:, None]
+    if criterion == "normal":
+        return np.where(pulled, greatest, least)
+    return np.where(pulled, greatest - least, least - greatest)
