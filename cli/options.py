@@ -6,19 +6,32 @@ from typing import Annotated
 
 import typer
 
+_LONGEST = 1e10  # s
+_SLOWEST = 1e-3
+
 
 def positive(value: float | None) -> float | None:
     if value is not None and not 0 < value < math.inf:
         raise typer.BadParameter("it must be a number above zero")
+    if value is not None and not 1e-30 <= value <= 1e30:
+        raise typer.BadParameter(f"{value:g} is far outside any test; check its exponent")
     return value
 
 
+def seconds(value: float | None) -> float | None:
+    if value is not None and _LONGEST < value < math.inf:
+        raise typer.BadParameter(f"{value:g} s is more than 300 years; give at most {_LONGEST:g}")
+    return positive(value)
+
+
 def _speed(value: float) -> float:
-    return value if value == math.inf else positive(value) or value
+    if 0 < value < _SLOWEST:
+        raise typer.BadParameter(f"the slowest is {_SLOWEST:g} times real time")
+    return math.inf if value > 1e30 else positive(value) or value
 
 
 def _start(value: float) -> float:
-    return value and (positive(value) or value)
+    return value and (seconds(value) or value)
 
 
 def _decimal(value: str | None) -> str | None:
@@ -31,7 +44,7 @@ File = Annotated[Path, typer.Argument(metavar="FILE", help="A recording, or a me
 SetupFile = Annotated[Path | None, typer.Option("--setup", metavar="FILE", help="The setup file.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document, and open no window.")]
 Headless = Annotated[bool, typer.Option("--headless", help="Show the figures in the terminal.")]
-Duration = Annotated[float | None, typer.Option(metavar="S", callback=positive, help="Seconds of signal to take.")]
+Duration = Annotated[float | None, typer.Option(metavar="S", callback=seconds, help="Seconds of signal to take.")]
 Start = Annotated[float, typer.Option(metavar="S", callback=_start, help="Begin this many seconds into the file.")]
 Record = Annotated[Path | None, typer.Option(metavar="FILE", help="The new recording. It is never overwritten.")]
 Speed = Annotated[float, typer.Option(metavar="X", callback=_speed, help="Times real time; inf for full speed.")]

@@ -1,19 +1,41 @@
-"""The terminal. Users' text is printed as it is, never read as markup."""
+"""The terminal. Users' text is printed as it is, never read as markup, and cannot steer the terminal."""
 
 import json
+import re
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
+
+import typer
 
 if TYPE_CHECKING:
     from rich.console import Console
     from rich.progress import Progress
+    from rich.segment import Segment
     from rich.table import Table
+
+# All but tab and newline, and the marks that turn the direction of the text that follows.
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def printable(text: str) -> str:
+    """With U+FFFD for each control character. A note or a name from a file could otherwise rewrite the screen."""
+    return _CONTROLS.sub("\ufffd", text.replace("\r\n", "\n"))
+
+
+def echo(text: str, err: bool = False) -> None:
+    typer.echo(printable(text), err=err)
 
 
 def console(stderr: bool = False) -> "Console":
+    """Whatever it prints is made `printable`, in tables and live displays too."""
     from rich.console import Console
 
-    made = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    class SafeConsole(Console):
+        def render(self, renderable: Any, options: Any = None) -> Iterable["Segment"]:
+            for segment in super().render(renderable, options):
+                yield segment if segment.control else segment._replace(text=printable(segment.text))
+
+    made = SafeConsole(stderr=stderr, markup=False, highlight=False, emoji=False)
     if not made.is_terminal:
         made.width = 160
     return made

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from . import options
-from .output import console, print_json, progress_bar, table
+from .output import console, echo, print_json, progress_bar, table
 
 
 def list_scenarios_if_asked(scenario: str) -> None:
@@ -19,7 +19,7 @@ def list_scenarios_if_asked(scenario: str) -> None:
 
 def simulate(
     out: Annotated[Path, typer.Argument(metavar="OUT.h5", help="The new recording. It is never overwritten.")],
-    duration: Annotated[float, typer.Option(metavar="S", callback=options.positive, help="Seconds of signal.")],
+    duration: Annotated[float, typer.Option(metavar="S", callback=options.seconds, help="Seconds of signal.")],
     scenario: options.Scenario = "bursts",
     seed: options.Seed = 0,
     json: options.Json = False,
@@ -36,7 +36,7 @@ def simulate(
     if json:
         print_json({"file": str(out), "duration": written, "scenario": scenario, "seed": seed})
     else:
-        typer.echo(f"Wrote {written:g} s of scenario {scenario} to {out}.")
+        echo(f"Wrote {written:g} s of scenario {scenario} to {out}.")
 
 
 def devices(server: options.Server = None, json: options.Json = False) -> None:
@@ -51,7 +51,7 @@ def devices(server: options.Server = None, json: options.Json = False) -> None:
     elif found:
         console().print(table(["Device", "Channels"], ((device, ", ".join(device.channels)) for device in found)))
     else:
-        typer.echo("No NI device was found. Check its cable and power, and that NI MAX shows it.")
+        echo("No NI device was found. Check its cable and power, and that NI MAX shows it.")
 
 
 def init(
@@ -81,4 +81,4 @@ def init(
             file.write(text)
     except OSError as error:
         raise ValueError(f"{out}: cannot be created ({error.strerror}). Choose a writable folder.") from None
-    typer.echo("\n".join([f"Wrote {out}.", *remarks]))
+    echo("\n".join([f"Wrote {out}.", *remarks]))

@@ -12,7 +12,7 @@ import typer
 from ..monitor.report.document import result_document
 from ..monitor.runs.run import Run, State
 from ..monitor.runs.stop_signals import on_stop_signals
-from .output import console, print_json, progress_bar
+from .output import console, echo, print_json, progress_bar
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def see_through(run: Run, outputs: Outputs, view: Literal["window", "live", "pro
         run.close()
     _print(run, outputs.json)
     for fault in faults:
-        typer.echo(f"Error: {fault}", err=True)
+        echo(f"Error: {fault}", err=True)
     if faults:
         raise typer.Exit(1)
 
@@ -100,10 +100,10 @@ def _log(run: Run) -> None:
         for event in snapshot.result.events if snapshot.result else ():
             if (key := (event.time, event.kind, event.channel)) not in seen:
                 seen.add(key)
-                typer.echo(f"{event.kind}: {event.message}", err=True)
+                echo(f"{event.kind}: {event.message}", err=True)
         if snapshot.position and time.monotonic() >= due:
             due = time.monotonic() + 2
-            typer.echo(headline(snapshot), err=True)
+            echo(headline(snapshot), err=True)
 
 
 def _write_files(run: Run, outputs: Outputs) -> list[str]:

@@ -1,6 +1,6 @@
 """The `[acquisition]` and `[channels]` tables of a setup file."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field, StrictBool, field_validator
 
@@ -25,6 +25,11 @@ class ChannelSection(Section):
     modulus: Positive | None = Field(None, description="Young's modulus in MPa, for a strain channel")
     scale: Number = Field(1.0, description="Multiplies the samples in the analysis; −1 turns a sensor over")
     range: Positive | None = Field(None, description="The level at which the channel clips, in its unit")
+
+    @field_validator("role", mode="before")
+    @classmethod
+    def _in_any_case(cls, value: Any) -> Any:
+        return value.strip().lower() if isinstance(value, str) else value
 
     @field_validator("sensitivity", "scale")
     @classmethod
