@@ -11,10 +11,12 @@ import numpy as np
 from .excitation import Excitation
 
 STANDARD_GRAVITY = 9.80665
-UNITS = {"g": STANDARD_GRAVITY, "m/s^2": 1.0, "MPa": 1.0}  # in m/s² or MPa
+UNITS = {"g": STANDARD_GRAVITY, "m/s^2": 1.0, "MPa": 1.0, "um/m": 1e-6}  # in m/s², MPa or m/m
 FAILURE_DROP = 0.02  # the fall in natural frequency at a damage of 1
 CHANNELS_PER_MODULE = 4
 FULL_SCALE = 5.0  # V, of the NI 9234
+_BRIDGE_MODULES = ("NI 9235", "NI 9237")
+_QUARTER_BRIDGE = {"bridge": "quarter", "gauge_factor": 2.0, "gauge_resistance": 120.0}
 OFF = -math.inf  # dB
 
 SignalFault = Literal["level", "gain", "swap", "spike", "zero-shift", "fall-off", "fracture"]
@@ -62,7 +64,8 @@ class Mode:
 class Sensor:
     """One channel. `sensitivity` is in mV per `unit`; `noise` (rms), `offset` and `drift` (peak) are in mV.
 
-    A stress sensor is a gauge on `hotspot`.
+    A stress sensor is a gauge on `hotspot`; with a `modulus` in MPa it reads strain, in um/m. `teds` is the serial
+    number in the sensor's TEDS chip.
     """
 
     name: str
@@ -73,6 +76,21 @@ class Sensor:
     offset: float = 3.0
     drift: float = 1.0
     hotspot: str | None = None
+    teds: int | None = None
+    modulus: float | None = None
+
+    @property
+    def unit_size(self) -> float:
+        """One `unit`, in m/s² or MPa."""
+        return UNITS[self.unit] * (self.modulus or 1.0)
+
+    def setup(self, source: str, module: str) -> dict[str, Any]:
+        """Its table in the setup, when it is plugged into channel `source` of a `module`."""
+        table = {"role": self.role, "source": source, "unit": self.unit}
+        if not self.modulus:
+            return table | {"sensitivity": self.sensitivity}
+        wiring = _QUARTER_BRIDGE if module in _BRIDGE_MODULES else {"sensitivity": self.sensitivity}
+        return table | {"role": "strain", "modulus": self.modulus} | wiring
 
     @property
     def range(self) -> float:
@@ -153,7 +171,8 @@ class Scenario:
     """A virtual test. The S-N curve is N·S^k = C in MPa of amplitude; `level` multiplies the excitation's amplitude.
 
     The `schedule` counts from that level, which also plays until its first step. A test `from_rest` is still until
-    time zero. `stop_line` is the digital line that is wired to the controller's abort input.
+    time zero. `stop_line` is the digital line that is wired to the controller's abort input. `modules` names the
+    product in each slot of the chassis; the slots beyond hold an NI 9234.
     """
 
     name: str
@@ -173,6 +192,7 @@ class Scenario:
     warm_up: WarmUp | None = None
     stop_line: str | None = None
     title: str = ""  # a few plain words, for a menu
+    modules: tuple[str, ...] = ()
 
     @property
     def sources(self) -> list[str]:
@@ -202,6 +222,11 @@ class Scenario:
                     f"Scenario {self.name}: {following} needs a level, a ramp of 0 s or more, and a time of at least "
                     f"{step.time + step.ramp:g} s, so that no ramps overlap."
                 )
+        for sensor in self.sensors:
+            if (sensor.unit == "um/m") != bool(sensor.modulus) or (sensor.modulus and sensor.role != "stress"):
+                raise ValueError(
+                    f"Scenario {self.name}: for strain, {sensor.name} needs role stress, um/m and a modulus."
+                )
         gauges = {s.name for s in self.sensors if s.role == "stress"}
         for fault in self.faults:
             if fault.kind == "fracture" and not (fault.factor > 1 and fault.time >= 0):
@@ -220,19 +245,15 @@ class Scenario:
             table.update({key: np.asarray(value).tolist() for key, value in values.items()})
             return table
 
+        modules = dict(enumerate(self.modules))
         listed = [mode for mode in self.modes if mode.listed]
         unlisted = {mode.name for mode in self.modes if not mode.listed}
         responses = [sensor.name for sensor in self.sensors if sensor.role == "response"]
         setup: dict[str, Any] = {
             "acquisition": {"sample_rate": self.sample_rate},
             "channels": {
-                sensor.name: {
-                    "role": sensor.role,
-                    "source": source,
-                    "unit": sensor.unit,
-                    "sensitivity": sensor.sensitivity,
-                }
-                for sensor, source in zip(self.sensors, self.sources, strict=True)
+                sensor.name: sensor.setup(source, modules.get(index // CHANNELS_PER_MODULE, "NI 9234"))
+                for index, (sensor, source) in enumerate(zip(self.sensors, self.sources, strict=True))
             },
             "modes": {
                 mode.name: {"frequency": mode.frequency, "damping": mode.damping, "participation": mode.participation}

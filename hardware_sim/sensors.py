@@ -7,7 +7,7 @@ import numpy as np
 from . import kernels
 from .noise import SENSORS, generator
 from .oscillator import HISTORY, LAG, step_matrix
-from .scenario import FULL_SCALE, UNITS, Mode, Scenario
+from .scenario import FULL_SCALE, Mode, Scenario
 from .specimen import Motion
 
 _PASSBAND = 0.45  # of the sample rate
@@ -35,7 +35,7 @@ class Sensors:
                 + [sensor.role == "stress" and sensor.hotspot == hotspot.name for hotspot in scenario.hotspots]
                 for sensor in sensors
             ]
-        ) * np.array([[sensor.sensitivity / 1000 / UNITS[sensor.unit]] for sensor in sensors])
+        ) * np.array([[sensor.sensitivity / 1000 / sensor.unit_size] for sensor in sensors])
         self._noise, self._offset, self._drift = np.array([(s.noise, s.offset, s.drift) for s in sensors]).T / 1000
         self._units_per_volt = np.array([1000 / sensor.sensitivity for sensor in sensors])
         self._rows = {sensor.name: row for row, sensor in enumerate(sensors)}
