@@ -1,0 +1,59 @@
+"""A model's stress in figures that an engineer can judge at a glance: per g of the base, and per velocity."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..fatigue.von_mises import gram
+from ..model import Hotspot, Mode
+
+GRAVITY = 9.80665
+
+
+@dataclass(frozen=True)
+class PerG:
+    """Von Mises stress in MPa for 1 g at the base.
+
+    `steady` holds well below the first mode, and `modes` gives each mode's own part of it. `resonant` is the amplitude
+    under a sine at `frequency`, the resonance where that is greatest.
+    """
+
+    steady: float
+    resonant: float
+    frequency: float
+    modes: dict[str, float]
+
+    def __str__(self) -> str:
+        steady, resonant = (float(f"{value:.3g}") for value in (self.steady, self.resonant))
+        return f"{steady:g} MPa per g below resonance, {resonant:g} at {self.frequency:.4g} Hz"
+
+
+def modal_stress_per_g(
+    stress: Mapping[str, Sequence[float]], modes: Iterable[Mode], concentration: float = 1.0
+) -> PerG | None:
+    """`stress` holds six components for each mode, in MPa per metre. None if it names none of `modes`."""
+    if not (own := [mode for mode in modes if mode.name in stress]):
+        return None
+    products = gram([stress[mode.name] for mode in own]) * (GRAVITY * concentration) ** 2
+    frequency = np.array([0.0, *(mode.frequency for mode in own)])
+    q = np.array([mode.receptance(frequency) for mode in own])
+    size = np.sqrt(np.abs(np.einsum("rf,rs,sf->f", q.conj(), products, q)))
+    parts, peak = np.sqrt(np.abs(np.diag(products))) * np.abs(q[:, 0]), 1 + int(np.argmax(size[1:]))
+    by_mode = {mode.name: float(part) for mode, part in zip(own, parts, strict=True)}
+    return PerG(float(size[0]), float(size[peak]), float(frequency[peak]), by_mode)
+
+
+def stress_per_g(hotspot: Hotspot, modes: Iterable[Mode]) -> PerG | None:
+    """None for a hotspot that is measured by a gauge. A table's `steady` is its first row."""
+    if not hotspot.frf:
+        return modal_stress_per_g(hotspot.stress, modes, hotspot.concentration)
+    size = np.abs(hotspot.frf.value) * (GRAVITY * hotspot.concentration)
+    return PerG(float(size[0]), float(size.max()), hotspot.frf.frequency[int(np.argmax(size))], {})
+
+
+def stress_per_velocity(hotspot: Hotspot, mode: Mode) -> float:
+    """MPa at the hotspot per m/s at the sensor that moves most; with no sensor, where participation × shape is 1."""
+    shape = max(map(abs, mode.shape.values()), default=0.0) or 1 / abs(mode.participation)
+    stress = hotspot.concentration * float(np.sqrt(abs(gram([hotspot.stress[mode.name]]).item())))
+    return stress / (2 * np.pi * mode.frequency * shape)
