@@ -1,11 +1,12 @@
 """A virtual rig: excitation, specimen, sensors, an NI 9234 chassis behind NI's gRPC protocol, and their faults."""
 
-from .catalogue import CLEAN_SCENARIOS, SCENARIOS, cantilever, many_channels
+from .catalogue import CLEAN_SCENARIOS, SCENARIOS, many_channels
 from .excitation import Dwell, Mix, Narrowband, Notch, Random, Shocks, Sine, Sweep
 from .launch import virtual_chassis
 from .modulation import CS, FR, SQ
 from .rig import Frames, Rig
 from .scenario import OFF, Fault, Hotspot, Mode, Nonlinearity, Scenario, Sensor, Step, WarmUp
+from .stock import cantilever
 
 __all__ = [
     "CLEAN_SCENARIOS",

@@ -1,97 +1,40 @@
 """The scenarios that ship with the simulator."""
 
-import math
 from dataclasses import replace
 
-from .excitation import Dwell, Mix, Narrowband, Notch, Random, Shocks, Sine, Sweep
+from .excitation import Dwell, Mix, Notch, Random, Shocks, Sine, Sweep
 from .modulation import CS, FR, SQ
-from .scenario import OFF, STANDARD_GRAVITY, Fault, Hotspot, Mode, Nonlinearity, Scenario, Sensor, Step, WarmUp
-
-_BASE = Sensor("base", "base", 100.0)
-_TIP = Sensor("tip", "response", 10.0, offset=-2.0)
-_STEADY, _MODULATED = 0.0088, 0.0047  # g²/Hz, for about ten minutes of life
-
-# Zorman, Slavič and Boltežar 2021, §5. The paper gives no modal stress: this one keeps the tip well within its range.
-_Y_SAMPLE = Scenario(
-    name="",
-    description="",
-    modes=(Mode("bending", 775.0, 0.003, {"tip": 1.0}),),
-    sensors=(_BASE, _TIP),
-    hotspots=(Hotspot("notch", {"bending": (5.0e6, 1.0e6, 0.0, 0.75e6, 0.0, 0.0)}),),
-    excitation=Random.flat(600.0, 850.0, _STEADY),
+from .scenario import OFF, Fault, Nonlinearity, Scenario, Step, WarmUp
+from .stock import (
+    BASE,
+    COUPON,
+    COUPON_NOISE,
+    LI_AND_INCE,
+    MODULATED,
+    STEADY,
+    STIFF_BRACKET,
+    TIP,
+    TWO_MODES,
+    Y_SAMPLE,
+    cantilever,
 )
+
 # Far below the mode the tip moves with the base, which is what shows up a wiring or calibration mistake.
-_BROADBAND = Random.flat(20.0, 1000.0, _STEADY)
-
-_TWO_MODES = Scenario(
-    name="two-modes",
-    title="Two modes",
-    description="Modes at 400 and 800 Hz, with two response sensors and two hotspots",
-    modes=(
-        Mode("first", 400.0, 0.005, {"tip": 1.0, "middle": 0.4}, participation=1.2),
-        Mode("second", 800.0, 0.004, {"tip": -0.7, "middle": 1.0}, participation=0.6),
-    ),
-    sensors=(_BASE, _TIP, Sensor("middle", "response", 10.0)),
-    hotspots=(Hotspot("root", {"first": 1.4e6, "second": 0.6e6}), Hotspot("waist", {"first": 0.1e6, "second": 7.0e6})),
-    excitation=Random.flat(250.0, 1100.0, 0.01),
-)
-
-# Li and Ince 2019: the schedule of Table 1, S = 1348·N^−0.17 from Table 3 and 2.070 MPa per g from Table 5.
-_BRACKET = Scenario(
-    name="random-on-random",
-    title="Random on random",
-    description="Li and Ince's tracked-vehicle schedule, three swept bands on a wide one, on their 40 Hz bracket",
-    modes=(Mode("bending", 40.0, 0.02, {"tip": 1.0}),),
-    sensors=(_BASE, replace(_TIP, sensitivity=50.0)),
-    hotspots=(Hotspot("bend", {"bending": 2.070 * (2 * math.pi * 40.0) ** 2 / STANDARD_GRAVITY}),),
-    excitation=Random(
-        ((5.0, 0.001), (20.0, 0.01), (510.0, 0.01), (2000.0, 0.001)),
-        narrowbands=tuple(Narrowband(20.0 * n, 170.0 * n, 5.0 * n, 0.15, 1.0 * n) for n in (1, 2, 3)),
-    ),
-    sample_rate=5120.0,
-    k=1 / 0.17,
-    C=1348.0 ** (1 / 0.17),
-)
-
-# A mode's stress is about 1 to 10 times ρc times its velocity, so ρc·ω is the scale of a modal stress.
-_STEEL, _ALUMINIUM = 40.0, 14.0  # ρc, in MPa per m/s
-
-_COUPON_NOISE = Random.flat(50.0, 350.0, 0.2)  # for about ten minutes of life
-_COUPON = Scenario(
-    name="",
-    description="",
-    modes=(Mode("bending", 120.0, 0.01, {"tip": 1.0}),),
-    sensors=(replace(_BASE, sensitivity=50.0), _TIP),
-    hotspots=(Hotspot("notch", {"bending": round(5 * _STEEL * 2 * math.pi * 120.0, -3)}),),
-    excitation=_COUPON_NOISE,
-    sample_rate=5120.0,
-    softening=True,
-)
+_BROADBAND = Random.flat(20.0, 1000.0, STEADY)
 _RAMP_UP = (Step(0, -12), Step(20, -6), Step(40, -3), Step(60, 0))
 _SPIKES = ((7.3, 420.0), (16.1, -380.0), (24.8, 400.0), (41.5, 440.0), (52.2, -410.0))  # s and g, within the range
 
-_STIFF = Scenario(
-    name="stiff-bracket",
-    title="Stiff bracket",
-    description="A 300 Hz bracket under a truck's profile, which lies mostly below its mode",
-    modes=(Mode("bending", 300.0, 0.02, {"tip": 1.0}),),
-    sensors=(replace(_BASE, sensitivity=50.0), replace(_TIP, sensitivity=50.0)),
-    hotspots=(Hotspot("bend", {"bending": round(8 * _STEEL * 2 * math.pi * 300.0, -3)}),),
-    excitation=Random(((10.0, 0.015), (40.0, 0.015), (500.0, 0.00015))),
-    sample_rate=5120.0,
-)
-
 
 def _coupon(name: str, title: str, description: str, *faults: Fault, **changes: object) -> Scenario:
-    return replace(_COUPON, name=name, title=title, description=description, faults=faults, **changes)
+    return replace(COUPON, name=name, title=title, description=description, faults=faults, **changes)
 
 
 def _sample(name: str, title: str, description: str, *faults: Fault, **changes: object) -> Scenario:
-    return replace(_Y_SAMPLE, name=name, title=title, description=description, faults=faults, **changes)
+    return replace(Y_SAMPLE, name=name, title=title, description=description, faults=faults, **changes)
 
 
 def _modulated(modulation: FR | CS | SQ) -> Random:
-    return Random.flat(600.0, 850.0, _MODULATED, modulation)
+    return Random.flat(600.0, 850.0, MODULATED, modulation)
 
 
 def many_channels(count: int, sample_rate: float = 51200.0) -> Scenario:
@@ -103,39 +46,9 @@ def many_channels(count: int, sample_rate: float = 51200.0) -> Scenario:
         f"{count}-channels",
         f"{count} channels",
         f"The stationary test on {count} channels at {sample_rate:g} Hz",
-        modes=(replace(_Y_SAMPLE.modes[0], shape={"tip": 1.0, **points}),),
-        sensors=(_BASE, _TIP, *(replace(_TIP, name=name) for name in points)),
+        modes=(replace(Y_SAMPLE.modes[0], shape={"tip": 1.0, **points}),),
+        sensors=(BASE, TIP, *(replace(TIP, name=name) for name in points)),
         sample_rate=sample_rate,
-    )
-
-
-def cantilever(listed: int = 4, frequency: float = 40.0, damping: float = 0.01) -> Scenario:
-    """A uniform aluminium beam under the NAVMAT profile. It has six modes, and the setup lists the first `listed`."""
-    if not 1 <= listed <= 6:
-        raise ValueError(f"The cantilever's setup can list 1 to 6 modes, not {listed}.")
-    roots = (1.87510407, 4.69409113, 7.85475744, 10.99554073, 14.13716839, 17.27875953)  # of cos x · cosh x = −1
-    modes = tuple(
-        Mode(
-            f"mode{number}",
-            frequency * (root / roots[0]) ** 2,
-            damping,
-            {"tip": 2.0 if number % 2 else -2.0},
-            participation=2 * (math.cosh(root) + math.cos(root)) / (math.sinh(root) + math.sin(root)) / root,
-            listed=number <= listed,
-        )
-        for number, root in enumerate(roots, 1)
-    )
-    # In each mode of a rectangular beam, the root's stress is √3·ρc times the tip's velocity.
-    stress = {mode.name: math.sqrt(3) * _ALUMINIUM * 2 * 2 * math.pi * mode.frequency for mode in modes}
-    return Scenario(
-        name="cantilever",
-        title="Many-mode cantilever",
-        description=f"A uniform beam under the NAVMAT profile; the setup lists {listed} of its six modes",
-        modes=modes,
-        sensors=(_BASE, _TIP),
-        hotspots=(Hotspot("root", stress),),
-        excitation=Random(((20.0, 0.01), (80.0, 0.04), (350.0, 0.04), (2000.0, 0.007))),
-        sample_rate=5120.0,
     )
 
 
@@ -180,8 +93,8 @@ CLEAN_SCENARIOS = _by_name(
         "A sine swept from 600 to 850 Hz and back each minute",
         excitation=Sweep(600, 850, 1.0, 30),
     ),
-    _TWO_MODES,
-    _BRACKET,
+    TWO_MODES,
+    LI_AND_INCE,
     many_channels(16),
     _coupon(
         "ramp-up",
@@ -195,7 +108,7 @@ CLEAN_SCENARIOS = _by_name(
         "Step-stress test",
         "The level rises by 2 dB each minute, from −4 to +4 dB, and the coupon cracks",
         schedule=tuple(Step(60 * number, 2 * number - 4) for number in range(5)),
-        sensors=(_COUPON.sensors[0], replace(_TIP, sensitivity=5.0)),
+        sensors=(COUPON.sensors[0], replace(TIP, sensitivity=5.0)),
     ),
     _coupon(
         "abort",
@@ -215,7 +128,7 @@ CLEAN_SCENARIOS = _by_name(
         "soft-clamp",
         "Softening clamp",
         "The ramp-up in a clamp that makes the coupon 2.5 % softer, and twice as damped, at full level",
-        modes=(replace(_COUPON.modes[0], nonlinearity=Nonlinearity(42.0, -0.025, 2.0, memory=2.0)),),
+        modes=(replace(COUPON.modes[0], nonlinearity=Nonlinearity(42.0, -0.025, 2.0, memory=2.0)),),
         schedule=_RAMP_UP,
         from_rest=True,
     ),
@@ -238,9 +151,9 @@ CLEAN_SCENARIOS = _by_name(
         softening=False,
     ),
     cantilever(),
-    _STIFF,
+    STIFF_BRACKET,
     replace(
-        _STIFF,
+        STIFF_BRACKET,
         name="shocks",
         title="Repeated shocks",
         description="The same bracket under a half-sine of 40 g and 11 ms each second",
@@ -265,7 +178,7 @@ SCENARIOS: dict[str, Scenario] = CLEAN_SCENARIOS | _by_name(
         "Clipping sensor",
         "The shaker goes to full level at 3 s, which is too much for the tip sensor",
         Fault("level", factor=4.0),
-        sensors=(_BASE, replace(_TIP, sensitivity=60.0)),
+        sensors=(BASE, replace(TIP, sensitivity=60.0)),
         level=0.25,
     ),
     _sample(
@@ -323,7 +236,7 @@ SCENARIOS: dict[str, Scenario] = CLEAN_SCENARIOS | _by_name(
         "notch",
         "Notch at the resonance",
         "The base has a 3 dB notch at the resonance",
-        excitation=replace(_COUPON_NOISE, notches=(Notch(120.0, 10.0, 3.0),)),
+        excitation=replace(COUPON_NOISE, notches=(Notch(120.0, 10.0, 3.0),)),
     ),
     replace(cantilever(1), name="unlisted-mode", title="Modes left out"),
 )
