@@ -107,5 +107,8 @@ class EventLog:
             else:
                 earlier.append(event)
 
+    def has(self, kind: str, channel: str) -> bool:
+        return (kind, channel) in self._events
+
     def events(self) -> list[Event]:
         return [event for events in self._events.values() for event in events]
