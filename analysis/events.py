@@ -22,10 +22,11 @@ class Kind:
     is_limit: bool = False  #: Whether it ends a live test.
 
 
+_CLIPPED = "it rests on clipped data, so the true life is shorter"
 KINDS = {
     # The signal
     "gap": Kind("warning", patience=0.1),
-    "clipping": Kind("alarm", "it rests on clipped data, so the true life is shorter", patience=30.0),
+    "clipping": Kind("alarm", _CLIPPED, patience=30.0),
     "dead_channel": Kind("alarm", patience=2.0),
     "spike": Kind("warning", patience=0.0),
     "no_signal": Kind("alarm"),
@@ -67,12 +68,27 @@ KINDS = {
     "outage": Kind("warning"),
     "coerced_rate": Kind("warning"),
     "device_fault": Kind("alarm"),
+    "overload": Kind("alarm", _CLIPPED, patience=30.0),
+    "open_sensor": Kind("alarm", patience=2.0),
+    "no_anti_alias": Kind("warning"),
+    "teds_mismatch": Kind("warning"),
+    "shunt_check": Kind("warning"),
+    "device_setting": Kind("warning"),
+    "stop_output": Kind("note"),
+    "stop_output_fault": Kind("alarm"),
+    "alarm_command": Kind("warning"),
+    "recording_locked": Kind("warning"),
     "low_disk_space": Kind("warning"),
     "recording_fault": Kind("alarm"),
     "analysis_fault": Kind("alarm"),
     "file": Kind("warning"),
     "stopped": Kind("warning"),
+    "run_started": Kind("note"),
+    "run_continued": Kind("note"),
+    "run_ended": Kind("note"),
+    # The operator
     "note": Kind("note"),
+    "acknowledged": Kind("note"),
 }
 
 
@@ -86,6 +102,7 @@ class Event:
     level: Level = "warning"
     channel: str = ""
     duration: float = 0.0
+    clock: str | None = None  #: ISO 8601 wall-clock time, for what the device, the run or the operator did.
 
     @classmethod
     def of(cls, time: float, kind: str, message: str, channel: str = "", duration: float = 0.0) -> "Event":

@@ -10,6 +10,7 @@ from .fatigue.mean_stress import MeanStress
 from .fatigue.residue import Residue
 from .fatigue.sn_curves import SNCurve
 
+Idle = Literal["auto", "test_time", "pause"]
 ACTIVE = 0.5  #: m/s² rms: a base above this is being shaken.
 
 
@@ -106,6 +107,7 @@ class Model:
     limits: Limits = field(default_factory=Limits)
     methods: tuple[str, ...] = ()
     splits: tuple[float, ...] = ()
+    idle: Idle = "auto"  #: Whether quiet time is judged from the base, or is always test time, or never.
 
     def column(self, name: str) -> int:
         return [sensor.name for sensor in self.sensors].index(name)

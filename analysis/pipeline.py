@@ -55,6 +55,7 @@ class Analysis:
         trial_curves: Sequence[SNCurve] = (),
     ) -> None:
         self.model, self.sample_rate, self.start, self.position = model, sample_rate, start, start
+        self.measured = start  #: `position` less the gaps. It is kept only under a time limit.
         self.log, self.recent = EventLog(), Recent(trace_length(sample_rate))
         self._origin, self._tap, self._has_ended = start / sample_rate, tap, False
         self._guard = SignalGuard(model, sample_rate, start)
@@ -86,11 +87,20 @@ class Analysis:
             if checked := self._guard.feed(rows[:, first : first + step]):
                 self._take(checked)
         self.recent.feed(rows[:, -self.recent.size :].copy())
+        self._watch_time_limit(samples)
         self.position += len(samples)
         self._has_ended = False
-        limit = self.model.limits.time
-        if limit and self.position >= round(limit * self.sample_rate):
-            self.log.add([Event.of(limit, "time_limit", f"The test has run for {limit:g} s, the limit.")])
+
+    def _watch_time_limit(self, samples: np.ndarray) -> None:
+        """A gap does not use it up."""
+        if not (limit := self.model.limits.time):
+            return
+        measured, left = np.flatnonzero(~np.isnan(samples).all(axis=1)), round(limit * self.sample_rate) - self.measured
+        if len(measured) >= max(left, 1):
+            time = (self.position + measured[left - 1] + 1 if left > 0 else self.position) / self.sample_rate
+            if not self.log.has("time_limit", ""):
+                self.log.add([Event.of(float(time), "time_limit", f"The test has run for {limit:g} s, the limit.")])
+        self.measured += len(measured)
 
     def end(self) -> None:
         """The signal breaks off: count what is still in the filters. Feeding again starts a new stretch."""

@@ -13,6 +13,7 @@ from typing import Annotated
 import typer
 
 from . import campaign, files, rank, rig, runs, spectral
+from .output import echo
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
@@ -63,5 +64,5 @@ def main() -> None:
     try:
         app(prog_name="shakerlife")
     except (ValueError, OSError) as error:
-        typer.echo(f"Error: {error}", err=True)
+        echo(f"Error: {error}", err=True)
         sys.exit(2 if isinstance(error, ValueError) else 1)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from . import options
-from .output import console, print_json, progress_bar, table
+from .output import console, echo, print_json, progress_bar, table
 
 if TYPE_CHECKING:
     from ..monitor.campaign import Campaign
@@ -60,7 +60,7 @@ def campaign(
         console().print(f"\nThe results are in {folder}; open {REPORT_NAME}.", soft_wrap=True)
     errors = [f"{test.file} was not analysed. {test.error}" for test in found.tests if test.error]
     for error in errors:
-        typer.echo(f"Error: {error}", err=True)
+        echo(f"Error: {error}", err=True)
     if found.sn_fit_error:
         raise ValueError(f"No S-N curve was fitted. {found.sn_fit_error}")
     if errors:
@@ -82,7 +82,7 @@ def _run(source: Path, folder: Path, settings: "Settings") -> "Campaign":
 
             return run_campaign(source, folder, settings, progress)
     except KeyboardInterrupt:
-        typer.echo("Interrupted. Run the same command again to go on; finished files are not read twice.", err=True)
+        echo("Interrupted. Run the same command again to go on; finished files are not read twice.", err=True)
         raise typer.Exit(1) from None
     finally:
         signal.signal(signal.SIGTERM, before)

@@ -1,47 +1,126 @@
 """Sums over time in bounded memory."""
 
+import math
+from collections.abc import Iterable
+
 import numpy as np
 
 from .compiled import kernel
 
 
 @kernel
-def _add(sums: np.ndarray, scale: float, times: np.ndarray, values: np.ndarray, first: int) -> None:
-    for i in range(len(times)):
-        slot = int(times[i] * scale)
+def _add(
+    sums: np.ndarray, edges: np.ndarray, ticks: np.ndarray, values: np.ndarray, columns: np.ndarray, fine: int
+) -> None:
+    """Slots from number `fine` on are one tick long."""
+    for i in range(len(ticks)):
+        tick = int(ticks[i])
+        slot = fine + tick - edges[fine] if tick >= edges[fine] else np.searchsorted(edges, tick, side="right") - 1
         for j in range(values.shape[1]):
-            sums[slot, first + j] += values[i, j]
+            sums[slot, columns[i] + j] += values[i, j]
+
+
+class Cuts:
+    """The times at which ledgers must be able to divide their sums. Each is told at most `reach` seconds late.
+
+    Sums are kept in more detail after the `latest`, which never goes back.
+    """
+
+    def __init__(self, reach: float = 0.0) -> None:
+        self.reach, self.times, self.latest = reach, np.empty(0), -math.inf
+        self._kept: list[float] = []
+
+    def set(self, times: Iterable[float]) -> None:
+        self.times = np.unique([*times, *self._kept])
+        self.latest = max(self.latest, float(self.times[-1]))
+
+    def keep(self, time: float) -> None:
+        """One that may yet be needed. Only the last few of these are kept."""
+        self._kept = [*self._kept[-15:], time]
+        self.times = np.union1d(self.times, [time])
 
 
 class Ledger:
-    """Columns of sums in equal time slots from `origin`. When time outgrows the slots, neighbours merge."""
+    """Columns of sums in time slots from `origin`, each a whole number of ticks of `width` seconds.
 
-    def __init__(self, columns: int, width: float, origin: float = 0.0, slots: int = 2048) -> None:
-        self.width, self.origin = width, origin
-        self._sums = np.zeros((slots, columns))
-        self._used = 0
+    As time outgrows `slots`, neighbours merge, but never across one of `cuts`. The slots are a function of the time
+    and the cuts alone, so they do not depend on how the entries were batched.
+    """
 
-    def add(self, times: np.ndarray, values: np.ndarray, column: int = 0) -> None:
+    def __init__(
+        self, columns: int, width: float, origin: float = 0.0, slots: int = 2048, cuts: Cuts | None = None
+    ) -> None:
+        self.tick, self.origin, self._slots, self._cuts = width, origin, slots, cuts or Cuts()
+        self._reach = math.ceil(self._cuts.reach / width) + 1
+        self._edges, self._sums = np.zeros(1, np.int64), np.zeros((1, columns))  # Each slot's first tick, and its sums.
+        self._fine = self._used = 0
+        self._view: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None  # The cuts that it is for, edges, sums.
+
+    def add(self, times: np.ndarray, values: np.ndarray, column: int | np.ndarray = 0) -> None:
         """Add one value, or one row of values, per time, from `column` on."""
         if not len(times):
             return
-        times = times - self.origin
-        latest = float(times.max())
-        while latest * (1 / self.width) >= len(self._sums):
-            merged = self._sums[::2] + self._sums[1::2]
-            self._sums = np.concatenate([merged, np.zeros_like(merged)])
-            self.width *= 2
-            self._used = (self._used + 1) // 2
-        self._used = max(self._used, int(latest * (1 / self.width)) + 1)
+        ticks = (times - self.origin) * (1 / self.tick)
+        self._used, self._view = max(self._used, int(ticks.max()) + 1), None
+        if self._used > self._edges[-1]:
+            self._make_room()
         rows = np.ascontiguousarray(values, np.float64).reshape(len(times), -1)
-        _add(self._sums, 1 / self.width, times, rows, column)
+        _add(self._sums, self._edges, ticks, rows, np.full(len(times), column, np.int64), self._fine)
+
+    @property
+    def width(self) -> float:
+        """Seconds in a slot that no cut has shortened."""
+        return self.tick * self._step(self._used)
 
     @property
     def sums(self) -> np.ndarray:
         """Slots × columns, up to the latest entry."""
-        return self._sums[: self._used]
+        return self._merged()[1]
 
     @property
     def ends(self) -> np.ndarray:
         """The time at which each slot ends."""
-        return self.origin + self.width * np.arange(1, self._used + 1)
+        edges = self._merged()[0]
+        return self.origin + self.tick * np.append(edges, self._used)[1:]
+
+    @property
+    def times(self) -> np.ndarray:
+        """A time in each slot that is on the right side of every cut."""
+        return self.origin + self.tick * (self._merged()[0] + 0.5)
+
+    def recent(self, seconds: float) -> tuple[np.ndarray, np.ndarray]:
+        """The times and sums of each of the last ticks, for at most the reach of the cuts."""
+        count = min(math.ceil(seconds / self.tick), self._reach, self._used)
+        stop = self._fine + self._used - int(self._edges[self._fine])
+        return self.origin + self.tick * (self._edges[stop - count : stop] + 0.5), self._sums[stop - count : stop]
+
+    def _step(self, ticks: int) -> int:
+        return 1 << (max(ticks - 1, 0) // self._slots).bit_length()
+
+    def _coarse_edges(self, stop: int) -> np.ndarray:
+        cuts = np.round((self._cuts.times - self.origin) / self.tick).astype(np.int64)
+        latest = round(min(max((self._cuts.latest - self.origin) / self.tick, 0), self._used))
+        step = self._step(self._used - latest)
+        rows = np.arange(0, latest, self._step(self._used)), np.arange(-(-latest // step) * step, stop, step), cuts
+        edges = np.unique(np.concatenate([[0], *rows]))
+        return edges[(edges >= 0) & (edges < stop)]
+
+    def _make_room(self) -> None:
+        frontier = max(self._used - self._reach, 0)
+        coarse = self._coarse_edges(frontier)
+        edges = np.append(coarse, np.arange(frontier, self._used + max(self._reach, min(self._slots, 1024))))
+        self._edges, self._sums, self._fine = edges, self._regrouped(edges), len(coarse)
+
+    def _regrouped(self, edges: np.ndarray) -> np.ndarray:
+        sums = np.zeros((len(edges), self._sums.shape[1]))
+        if len(edges):
+            targets = np.searchsorted(edges, self._edges, side="right") - 1
+            firsts = np.flatnonzero(np.diff(targets, prepend=-1))
+            sums[targets[firsts]] = np.add.reduceat(self._sums, firsts)
+        return sums
+
+    def _merged(self) -> tuple[np.ndarray, np.ndarray]:
+        if self._view is None or self._view[0] is not self._cuts.times:
+            edges = self._coarse_edges(self._used)
+            self._view = self._cuts.times, edges, self._regrouped(edges)
+        return self._view[1:]

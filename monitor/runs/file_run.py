@@ -112,8 +112,8 @@ class FileRun(Run):
 
     def _open(self, source: FileSource) -> None:
         rate, (start, duration) = source.sample_rate, self.span
-        self.setup, self._first = source.setup, round(start * rate)
-        self._last = source.frames if duration is None else min(source.frames, self._first + round(duration * rate))
+        self.setup, self._first = source.setup, round(min(start * rate, source.frames))
+        self._last = round(min(self._first + (math.inf if duration is None else duration * rate), source.frames))
         if self._first >= self._last:
             raise ValueError(f"{self.path} holds {source.frames / rate:g} s of signal, and none from {start:g} s on")
         self._analysis = Analysis(source.model, rate, self._first, self._tap)

@@ -109,6 +109,9 @@ class Run(ABC):
             found = {name: {v: VIEWS[v](analysis, name) for v in views} for name in analysis.hotspots}
             return self._result(analysis), found
 
+    def acknowledge(self, events: Iterable[Event]) -> None:  # noqa: B027
+        """The operator has seen these alarms. A live run keeps that."""
+
     @abstractmethod
     def note(self, text: str) -> None:
         """Add the operator's note to the events, at the present signal time."""

@@ -11,6 +11,7 @@ from .channels import AcquisitionSection, ChannelSection
 from .limits import LimitsSection
 from .section import Number, Positive, Section, nearest
 from .sn_curve import SNCurveSection
+from .stop_output import StopOutputSection
 
 
 def _six_components(value: Any) -> Any:
@@ -121,3 +122,4 @@ class SetupFile(Section):
     rainflow: RainflowSection = Field(default_factory=RainflowSection.model_construct)
     analysis: AnalysisSection = Field(default_factory=AnalysisSection.model_construct)
     limits: LimitsSection = Field(default_factory=LimitsSection.model_construct)
+    stop_output: StopOutputSection = Field(default_factory=StopOutputSection.model_construct)

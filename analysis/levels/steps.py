@@ -1,0 +1,89 @@
+"""Tests on a row of block powers: has it stepped, is it calm, is it ramping?
+
+Each judges a change against the scatter that the powers themselves show, so that none needs to know the load.
+"""
+
+import numpy as np
+
+from ..streaming.compiled import kernel
+
+SMALLEST_STEP = 0.14  #: In ln power: 0.6 dB, so that a step of 1 dB is seen through the scatter.
+_WINDOWS = (4, 8, 12, 16, 32, 64, 128)  # Blocks.
+_TINY = 1e-100
+
+
+@kernel
+def scatter(energy: np.ndarray, first: int, stop: int, batch: int) -> tuple[float, int]:
+    """The relative variance that one batch adds to a long mean, and the number of batches behind it.
+
+    `energy` is the running sum of the powers. Where neighbouring batches are alike, as under slow bursts, it is more
+    than their own variance.
+    """
+    count = min((stop - first) // batch, 256)
+    mean = (energy[stop] - energy[stop - count * batch]) / count + _TINY
+    variance = likeness = last = 0.0
+    for i in range(count):
+        deviation = (energy[stop - i * batch] - energy[stop - (i + 1) * batch]) / mean - 1
+        variance += deviation * deviation
+        likeness += deviation * last
+        last = deviation
+    likeness = min(likeness / (variance + _TINY), 0.95)
+    widening = (1 + likeness) / (1 - likeness) if likeness > 2 / np.sqrt(count) else 1.0
+    return widening * variance / max(count - 1, 1), count
+
+
+@kernel
+def stepped(energy: np.ndarray, first: int, stop: int, turn: int) -> int:
+    """The length of a window ending at `stop` whose power differs from that since `first`, or 0.
+
+    Long windows take their `turn` less often.
+    """
+    for window in _WINDOWS:
+        batch, split = max(window // 8, 1), stop - window
+        if turn % batch or split - first < 8 * batch:
+            continue
+        variance, count = scatter(energy, first, split, batch)
+        error = np.sqrt(variance * (batch / window + 1 / count))
+        before = (energy[split] - energy[split - count * batch]) / (count * batch)
+        change = abs(np.log(((energy[stop] - energy[split]) / window + _TINY) / (before + _TINY)))
+        # The larger the scatter, the longer the tail of quiet spells.
+        if error < 0.3 and change > max(SMALLEST_STEP, (4.5 + 24 / count + 12 * error) * error):
+            return window
+    return 0
+
+
+def place_of_step(powers: np.ndarray, latest: int) -> int:
+    """The likeliest first block of a new power, among the `latest`."""
+    total, before = np.cumsum(powers), np.arange(1, len(powers))
+    after = len(powers) - before
+    cost = before * np.log(total[:-1] / before + _TINY)
+    cost += after * np.log(np.maximum(total[-1] - total[:-1], 0) / after + _TINY)
+    return int(before[-latest:][np.argmin(cost[-latest:])])
+
+
+def _trend(powers: np.ndarray) -> tuple[np.ndarray, float]:
+    """Logarithms about their mean, and the part of their sum of squares that a straight line explains."""
+    logs, x = np.log(powers + _TINY), np.arange(len(powers)) - (len(powers) - 1) / 2
+    logs -= logs.mean()
+    return logs, float((logs @ x) ** 2 / (x @ x))
+
+
+def is_calm(powers: np.ndarray) -> bool:
+    """Whether they are all but equal, as under a sine, or scatter as stationary noise does: little, and freely."""
+    logs, explained = _trend(powers)
+    noise = float(np.mean(np.diff(logs) ** 2)) / 2
+    free = explained < 6 * noise and logs @ logs < (len(logs) + 3 * np.sqrt(len(logs))) * noise
+    return bool(np.ptp(logs) < 0.03 or (free and noise < 0.35**2))
+
+
+def is_ramp(powers: np.ndarray) -> bool:
+    logs, explained = _trend(powers)
+    return bool(explained > 0.7 * (logs @ logs) and np.ptp(logs) > SMALLEST_STEP)
+
+
+def calm_since(powers: np.ndarray, tail: int) -> int:
+    """The first block from which the powers are like the last `tail` of them."""
+    logs = np.log(powers + _TINY)
+    spread = max(float(logs[-tail:].std()), 0.005)
+    likeness = 9 - ((logs - np.median(logs[-tail:])) / spread) ** 2
+    return len(logs) - 1 - int(np.argmax(np.cumsum(likeness[::-1])))

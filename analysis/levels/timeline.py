@@ -1,0 +1,65 @@
+"""A test as a row of stretches, by which every sum over time is divided."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+Kind = Literal["level", "ramp", "off", "void"]
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """From `start` to `end` seconds, with the base's `rms` in m/s². Nothing in a void one is counted.
+
+    A level's stress has `settled` once the specimen has forgotten what came before.
+    """
+
+    kind: Kind
+    start: float
+    end: float
+    rms: float = 0.0
+    settled: float = 0.0
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Each level is two `parts`, before and after it has settled. Other stretches are one."""
+
+    stretches: Sequence[Stretch]
+
+    @cached_property
+    def parts(self) -> list[Stretch]:
+        parts = []
+        for each in self.stretches:
+            settled = min(each.settled, each.end) if each.kind == "level" else each.start
+            parts += [replace(each, kind="ramp", end=settled)] * (settled > each.start)
+            parts += [replace(each, start=settled)] * (settled < each.end or settled == each.start)
+        return parts
+
+    @cached_property
+    def levels(self) -> list[Stretch]:
+        return [each for each in self.stretches if each.kind == "level"]
+
+    @cached_property
+    def _starts(self) -> np.ndarray:
+        return np.array([part.start for part in self.parts[1:]])
+
+    @cached_property
+    def _kinds(self) -> np.ndarray:
+        return np.array([part.kind for part in self.parts])
+
+    def part_at(self, times: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self._starts, times, side="right")
+
+    def is_any(self, times: np.ndarray, *kinds: Kind) -> np.ndarray:
+        """Whether each time lies in a part of one of these kinds."""
+        return np.isin(self._kinds, kinds)[self.part_at(times)]
+
+    def until(self, time: float) -> "Timeline":
+        """With all from `time` on made void."""
+        kept = [replace(each, end=min(each.end, time)) for each in self.stretches if each.start < time]
+        return Timeline([*kept, Stretch("void", time, math.inf)])
