@@ -121,6 +121,7 @@ CLEAN_SCENARIOS = _by_name(
         "Dwell to a crack",
         "A sine that follows the coupon's resonance down as it cracks, in about three minutes",
         excitation=Dwell(120.0, 2.0),
+        stop_line="cDAQ1Mod8/port0/line0",
         schedule=(Step(0, 0, 3.0),),
         from_rest=True,
     ),
