@@ -1,4 +1,4 @@
-"""Tables of modal stress per node, as FE programs export them. Components are found by name, never by position."""
+"""Tables of modal stress per node, as FE programs export them."""
 
 import re
 from collections.abc import Mapping
@@ -8,30 +8,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ..recordings import FileError, Table, read_table
+from ..recordings import FileError, read_table
+from ..recordings.fe.stress_columns import COMPONENTS, plain, stress_columns
 
-COMPONENTS = ("xx", "yy", "zz", "xy", "yz", "xz")
-_PREFIX = "(?:normal|shear)?(?:s|ss|stress|stresss|sig|sigma|σ|t|tau|τ)"
-_COMPONENT = re.compile(rf"(?:{_PREFIX}([123]{{2}}|[xyz]{{1,2}})|([xyz]{{2}})(?:stress)?)(?:loc\d+)?")
 _IDENTIFIER = re.compile(
     r"(?:node|elem|grid|ipoint|int(?:egration)?p|sectionp|partinstance|instance).*|.*label|[ne]?id"
 )
-#: What a model with fewer dimensions leaves out is zero. Any other gap is a column lost or misnamed.
-_SUBSETS = [
-    {*each.split()}
-    for each in (
-        "xx",
-        "yy",
-        "zz",
-        "xx xy",
-        "xx xy xz",
-        "xx yy xy",
-        "xx zz xz",
-        "yy zz yz",
-        "xx yy zz xy",
-        "xx yy xy yz xz",
-    )
-]
 
 
 @dataclass(frozen=True)
@@ -52,39 +34,9 @@ def read_node_stresses(tables: Mapping[str, Path], scales: Mapping[str, float], 
     return NodeStresses(first.label_names, first.labels, np.concatenate(aligned, axis=1), notes)
 
 
-def _plain(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.casefold())
-
-
-def _component(name: str) -> str | None:
-    if not (match := _COMPONENT.fullmatch(_plain(name))):
-        return None
-    axes = (match[1] or match[2]).translate(str.maketrans("123", "xyz"))
-    return "".join(sorted(axes[0] + axes[-1]))
-
-
-def _components(table: Table) -> dict[str, int]:
-    columns: dict[str, int] = {}
-    for i, name in enumerate(table.names):
-        # A repeated name has been given a number, as in "S11 #2".
-        if (component := _component(name.partition(" #")[0])) and columns.setdefault(component, i) != i:
-            raise FileError(
-                f"{table.path}: both '{table.names[columns[component]]}' and '{name}' hold the {component} stress. "
-                "Keep one; rank a shell's two faces one after the other."
-            )
-    if len(columns) < 6 and {*columns} not in _SUBSETS:
-        missing = ", ".join(each for each in COMPONENTS if each not in columns)
-        raise FileError(
-            f"{table.path}: no column holds the stress {missing}; there are {', '.join(table.names[:20])}. Name them "
-            "S11 S22 S33 S12 S13 S23, or SX SY SZ SXY SYZ SXZ, or xx yy zz xy yz xz. Von Mises and principal "
-            "stresses will not do, since they have lost their directions."
-        )
-    return columns
-
-
 def _read(path: Path, scale: float, decimal: str | None) -> NodeStresses:
     table = read_table(path, decimal)
-    columns, stresses, notes = _components(table), np.zeros((len(table), 1, 6)), list(table.warnings)
+    columns, stresses, notes = stress_columns(table), np.zeros((len(table), 1, 6)), list(table.warnings)
     for component, column in columns.items():
         values = stresses[:, 0, COMPONENTS.index(component)] = scale * table.numbers(column)
         if len(bad := np.flatnonzero(~(np.abs(values) < 1e30))):
@@ -94,7 +46,7 @@ def _read(path: Path, scale: float, decimal: str | None) -> NodeStresses:
             )
     if not stresses.any():
         raise FileError(f"{path}: every stress is zero. Export the stresses of a mode, not of the base state.")
-    named = [i for i, name in enumerate(table.names) if _IDENTIFIER.fullmatch(_plain(name))]
+    named = [i for i, name in enumerate(table.names) if _IDENTIFIER.fullmatch(plain(name))]
     if len(columns) < 6:
         unused = [name for i, name in enumerate(table.names) if i not in (*named, *columns.values())]
         zero = ", ".join(each for each in COMPONENTS if each not in columns)

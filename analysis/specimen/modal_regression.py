@@ -1,0 +1,103 @@
+"""How much of each mode a signal holds, from one unbroken stretch of a test.
+
+Near a resonance the signal is fitted to the mode's motion by least squares. What other modes add there is linear in the
+base's acceleration, so terms of that kind are fitted too and set aside. The fit is complex: a delay between two
+channels turns it, and does not shrink it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.signal.windows import tukey
+
+from ..model import Mode
+
+_PARTS = 32  # In which a ratio is followed through time.
+_STRAYS = 0.1
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`ratio` with its standard `error`, and the signal's `lag` in degrees.
+
+    `power` is the signal's in the mode's part of the spectrum, and `residue` is what the fit leaves of it.
+    """
+
+    ratio: float
+    error: float
+    lag: float
+    power: float
+    residue: float
+
+
+class Regression:
+    """Signals are given as their `spectrum`. `base` is in m/s²."""
+
+    def __init__(self, base: np.ndarray, rate: float, modes: Sequence[Mode]) -> None:
+        self._window, self._modes = tukey(len(base), 0.2), modes
+        self._frequency = np.fft.rfftfreq(len(base), 1 / rate)[1:]
+        self._base = self.spectrum(base)
+
+    def spectrum(self, signal: np.ndarray) -> np.ndarray:
+        return np.fft.rfft((signal - signal.mean()) * self._window)[1:]
+
+    def displacement(self, acceleration: np.ndarray) -> np.ndarray:
+        """The spectrum of a sensor's motion against the base, in metres."""
+        return (self._base - self.spectrum(acceleration)) / (2 * np.pi * self._frequency) ** 2
+
+    def driven(self, mode: Mode) -> np.ndarray:
+        """The spectrum of the mode's coordinate for a participation of 1."""
+        return replace(mode, participation=1.0).receptance(self._frequency) * self._base
+
+    def fit(self, mode: Mode, signal: np.ndarray, motion: np.ndarray) -> Fit:
+        """The signal per unit of `motion`, in this mode."""
+        near, others = self._near(mode), [other for other in self._modes if other.name != mode.name]
+        cuts = [(mode.frequency * other.frequency) ** 0.5 for other in others]
+        low = max([mode.frequency / 4, *(cut for cut in cuts if cut < mode.frequency)])
+        high = min([mode.frequency * 4, *(cut for cut in cuts if cut > mode.frequency)])
+        own = slice(*np.searchsorted(self._frequency, [low, high]))
+        neighbours = [other for other in others if 0.5 < other.frequency / mode.frequency < 2]
+        terms = np.column_stack([motion, self._base, *map(self.driven, neighbours)])
+        sizes = np.linalg.norm(terms[near], axis=0) + 1e-300
+        terms /= sizes
+        spread = np.linalg.pinv(terms[near].conj().T @ terms[near], 1e-12)[0, 0].real
+        if spread > 100:  # Under a sine the terms are all alike; the resonance then outweighs the rest.
+            terms, spread = terms[:, :1], 1.0
+        factors = np.linalg.lstsq(terms[near], signal[near], rcond=1e-6)[0]
+        left = np.abs(signal - terms @ factors) ** 2
+        sign = np.copysign(1, factors[0].real)
+        return Fit(
+            float(sign * abs(factors[0]) / sizes[0]),
+            float(np.sqrt(spread * left[near].mean() / 2) / sizes[0]),
+            -float(np.angle(sign * factors[0], deg=True)),
+            float((np.abs(signal[own]) ** 2).sum()),
+            float(left[own].sum()),
+        )
+
+    def amplification(self, mode: Mode, motion: np.ndarray) -> float:
+        """Near the resonance, the motion's rms acceleration over the base's; 0 if the base does not explain it."""
+        near = self._near(mode)
+        driven = self.driven(mode)[near]
+        explained = abs(np.vdot(driven, motion[near])) / (np.linalg.norm(driven) or 1)
+        if explained < 0.5 * np.linalg.norm(motion[near]):
+            return 0.0
+        return float((2 * np.pi * mode.frequency) ** 2 * explained / (np.linalg.norm(self._base[near]) or np.inf))
+
+    def steady_share(self, mode: Mode, signal: np.ndarray, motion: np.ndarray) -> float:
+        """The share of the time, from the start, for which the signal keeps its first ratio to the motion."""
+        near = self._near(mode)
+        count = _PARTS * -(-(near.stop - near.start) // _PARTS)
+        y, x = (np.fft.ifft(each[near], count).reshape(_PARTS, -1) for each in (signal, motion))
+        power = (np.abs(x) ** 2).sum(axis=1)
+        parts = np.flatnonzero(power > 0.1 * np.median(power))
+        ratios = (y * x.conj()).sum(axis=1)[parts] / power[parts]
+        first = complex(np.median(ratios[:4].real), np.median(ratios[:4].imag))
+        scatter = np.median(np.abs(np.diff(ratios[:8])))
+        astray = np.abs(ratios - first) > max(_STRAYS * abs(first), 4 * scatter)
+        lasting = np.flatnonzero(astray[:-1] & astray[1:])
+        return max(int(parts[lasting[0]]) - 1, 0) / _PARTS if len(lasting) else 1.0
+
+    def _near(self, mode: Mode) -> slice:
+        reach = max(min(max(4 * mode.damping, 0.03), 0.3) * mode.frequency, 16 * self._frequency[0])
+        return slice(*map(int, np.searchsorted(self._frequency, [mode.frequency - reach, mode.frequency + reach])))

@@ -1,0 +1,135 @@
+"""A setup for the usual coupon: a rectangular cantilever shaken across its thickness, by Euler-Bernoulli theory."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ...analysis.model import Mode
+from ...monitor.setup.section import Number, Positive, Section
+from .fe_result import NODAL_LINE
+from .measured import Measurement
+from .specimen import (
+    Place,
+    Specimen,
+    checked_damping,
+    parse_document,
+    sample_rate_of,
+    setup_of,
+    split_by_rate,
+    with_channels,
+)
+
+#: Typical Young's modulus in MPa and density in kg/m³.
+MATERIALS = {
+    "steel": (210000.0, 7850.0),
+    "stainless_steel": (193000.0, 8000.0),
+    "aluminium": (70000.0, 2700.0),
+    "titanium": (114000.0, 4430.0),
+    "copper": (117000.0, 8940.0),
+}
+Millimetres = Annotated[Positive, Field(ge=1e-3, le=1e5)]
+NotNegative = Annotated[Number, Field(ge=0, le=1e9)]
+
+
+class Beam(Section):
+    length: Millimetres = Field(description="mm, from the clamp to the tip")
+    width: Millimetres = Field(description="mm")
+    thickness: Millimetres = Field(description="mm, along the shaker's axis")
+    material: Literal["steel", "stainless_steel", "aluminium", "titanium", "copper"] | None = Field(
+        None, description="Gives a typical modulus and density"
+    )
+    modulus: Positive | None = Field(None, description="Young's modulus in MPa, in place of the material's")
+    density: Positive | None = Field(None, description="kg/m³, in place of the material's")
+    tip_mass: NotNegative = Field(0.0, description="Grams at the tip, the sensor included")
+    notch_factor: Positive = Field(1.0, description="Multiplies the bending stress of the full section")
+    notch_at: NotNegative = Field(0.0, description="mm from the clamp to the hotspot")
+    sensor_at: Positive | None = Field(None, description="mm from the clamp to the sensor; the tip by default")
+    damping: Positive | None = Field(None, description="Damping ratio; 0.02 means 2 %")
+    modes: Annotated[int, Field(ge=1, le=5)] = Field(2, description="How many bending modes")
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if not (self.material or self.modulus and self.density):
+            raise ValueError(f"give a material ({', '.join(MATERIALS)}), or both modulus and density")
+        if self.modulus and not 500 <= self.modulus <= 2e6:
+            raise ValueError(f"{self.modulus:g} is not a Young's modulus in MPa; for steel write 210000")
+        if self.density and not 100 <= self.density <= 25000:
+            raise ValueError(f"{self.density:g} is not a density in kg/m³; for steel write 7850")
+        if self.notch_at >= self.length or (self.sensor_at or 0) > self.length:
+            raise ValueError(f"the notch and the sensor must lie on the beam, within {self.length:g} mm of the clamp")
+        if self.length < 2 * self.thickness:
+            raise ValueError("this is no beam: its length is under twice its thickness; check the order of the sizes")
+        return self
+
+
+def setup_from_beam(
+    beam: Beam, sensor: str | None = None, *, onto: str | None = None, measured: Path | None = None
+) -> tuple[str, list[str]]:
+    """`sensor` names the response channel: by default the setup's first. See `setup_from_fe` for `measured`."""
+    if beam.damping is None and not measured:
+        raise ValueError("Theory gives no damping. Give the ratio, such as 0.02, or a recording to measure it from.")
+    channels = parse_document(onto or "").get("channels", {})
+    sensor = sensor or next((name for name, each in channels.items() if each.get("role") == "response"), "tip")
+    measurement = Measurement(measured, onto, [sensor]) if measured else None
+    document = measurement.document if measurement else with_channels(onto, [sensor])
+    found = list(_bending_modes(beam, sensor))
+    rate = measurement.rate if measurement else sample_rate_of(onto)
+    kept, notes = split_by_rate((mode.frequency for mode, _ in found), rate)
+    modes, stresses = [found[i][0] for i in kept], {mode.name: [stress] for mode, stress in found}
+    if abs(modes[0].shape[sensor]) < NODAL_LINE:
+        raise ValueError("The sensor is so near the clamp that it hardly moves. Put it towards the tip.")
+    for mode in [mode for mode in modes if abs(mode.shape[sensor]) < NODAL_LINE]:
+        modes.remove(mode)
+        notes.append(
+            f"The sensor is on a nodal line of '{mode.name}', at {mode.frequency:.5g} Hz, so that mode is left out. If "
+            "the test excites it, move the sensor."
+        )
+    if measurement:
+        modes, differences = measurement.update(modes, beam.damping is not None)
+        notes += differences
+    keys = {"concentration": beam.notch_factor} if beam.notch_factor != 1 else {}
+    place = Place(f"the surface, {beam.notch_at:g} mm from the clamp", {m.name: stresses[m.name] for m in modes}, keys)
+    if beam.length < 5 * len(modes) * beam.thickness + 5 * beam.thickness or beam.width > beam.length / 3:
+        notes.append(
+            "The beam is stubby or wide for this theory, which may be several percent out. Prefer an FE model."
+        )
+    size = f"{beam.length:g} × {beam.width:g} × {beam.thickness:g} mm"
+    origin = f"beam theory: a cantilever of {size}" + f" with {beam.tip_mass:g} g at its tip" * bool(beam.tip_mass)
+    return setup_of(Specimen(origin, modes, {"notch": place}, notes), document)
+
+
+def _bending_modes(beam: Beam, sensor: str) -> Iterator[tuple[Mode, float]]:
+    """Each with its stress on the upper face in MPa per metre, scaled to a largest deflection of 1."""
+    from scipy.optimize import brentq
+
+    typical = MATERIALS.get(beam.material or "", (0.0, 0.0))
+    modulus, density = beam.modulus or typical[0], beam.density or typical[1]
+    length, width, thickness = beam.length / 1000, beam.width / 1000, beam.thickness / 1000
+    ratio = beam.tip_mass / 1000 / (density * length * width * thickness)
+    points, weights = np.polynomial.legendre.leggauss(40)
+    # Places along the beam, with the share of its mass at each: the tip is the last.
+    x, masses = np.append((points + 1) / 2, 1), np.append(weights / 2, ratio)
+
+    def characteristic(b: float) -> float:
+        return 1 / np.cosh(b) + np.cos(b) + ratio * b * (np.cos(b) * np.tanh(b) - np.sin(b))
+
+    for number in range(1, beam.modes + 1):
+        b: float = brentq(characteristic, (number - 1) * np.pi, number * np.pi)  # pyright: ignore[reportAssignmentType]
+        shape = _deflection(b, x)
+        peak = shape[np.argmax(np.abs(shape))]
+        frequency = b**2 / (2 * np.pi * length**2) * thickness * np.sqrt(1e6 * modulus / (12 * density))
+        participation = peak * (masses @ shape) / (masses @ shape**2)
+        seen = _deflection(b, np.array((beam.sensor_at or beam.length) / beam.length)) / peak
+        curvature = (b / length) ** 2 * _deflection(b, np.array(beam.notch_at / beam.length), -1) / peak
+        damping = checked_damping(beam.damping or 0.02)
+        mode = Mode(f"mode_{number}", float(frequency), damping, float(participation), {sensor: float(seen)})
+        yield mode, float(-modulus * thickness / 2 * curvature)
+
+
+def _deflection(b: float, x: np.ndarray, sign: int = 1) -> np.ndarray:
+    """At fractions `x` of the length, for the root `b`. With a sign of −1, its second derivative over b²."""
+    free = (np.cosh(b) + np.cos(b)) / (np.sinh(b) + np.sin(b))  # No moment at the tip.
+    return np.cosh(b * x) - sign * np.cos(b * x) - free * (np.sinh(b * x) - sign * np.sin(b * x))

@@ -1,0 +1,122 @@
+"""The modes of an FE result that shaking along one axis excites, in Shakerlife's units."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...recordings.fe import ModalResult, Units
+
+AXES = ("x", "y", "z", "-x", "-y", "-z")
+
+_EXCITED = 0.01  # The least |Γ·φ| anywhere on the part; a cantilever's first mode has 1.57 at its tip.
+_IMPLAUSIBLE = 20.0
+_EQUAL = 1e-4  # Frequencies this close belong to one mode of arbitrary direction.
+
+
+def parse_axis(text: str | None) -> np.ndarray:
+    """A unit vector, from "z", "-z" or three components."""
+    word = (text or "").strip().lower().removeprefix("+")
+    if word in AXES:
+        return np.eye(3)["xyz".index(word[-1])] * (-1 if word[0] == "-" else 1)
+    try:
+        x, y, z = map(float, re.split(r"[,;\s]+", word))
+    except ValueError:
+        x = y = z = 0.0
+    if not 0 < (size := np.linalg.norm([x, y, z])) < np.inf:
+        cause = f"'{text}' is not an axis" if word else "The shaker's axis is missing"
+        raise ValueError(f"{cause}. Give it in the model's axes: x, y, z, -z, or a direction such as 1,1,0.")
+    return np.array([x, y, z]) / size
+
+
+@dataclass(frozen=True, eq=False)
+class ExcitedMode:
+    """A sum of the solver's modes of one frequency, with `weights` by their index, scaled to a largest motion of 1.
+
+    `participation` is only an estimate unless it is `known`.
+    """
+
+    result: ModalResult
+    axis: np.ndarray
+    units: Units
+    weights: dict[int, float]
+    participation: float
+    known: bool
+
+    @property
+    def number(self) -> int:
+        return self.result.modes[min(self.weights)]
+
+    @property
+    def name(self) -> str:
+        return f"mode_{self.number}"
+
+    @property
+    def frequency(self) -> float:
+        return float(self.result.frequencies[min(self.weights)])
+
+    @cached_property
+    def motion(self) -> np.ndarray:
+        """Along the axis, at each row."""
+        return np.sum([w * _along(self.result.displacements[i], self.axis) for i, w in self.weights.items()], axis=0)
+
+    def stress(self, rows: slice | Sequence[int] | np.ndarray) -> np.ndarray:
+        """In MPa per metre."""
+        parts = [weight * self.result.stresses[i][rows].astype(float) for i, weight in self.weights.items()]
+        return np.sum(parts, axis=0) * (self.units.megapascals / self.units.metres)
+
+
+def excited_modes(
+    result: ModalResult, axis: np.ndarray, units: Units, only: Collection[int] = ()
+) -> tuple[list[ExcitedMode], list[str]]:
+    """With notes. `only` names the solver's modes to choose from."""
+    for number in (number for number in only if number not in result.modes):
+        raise ValueError(f"{result.path.name} has no mode {number}; it has {', '.join(map(str, result.modes))}.")
+    given = _along(result.participation, axis)
+    order = np.argsort(result.frequencies, kind="stable")
+    starts = np.flatnonzero(np.diff(np.log(result.frequencies[order])) > _EQUAL) + 1
+    groups = [group.tolist() for group in np.split(order, starts)]
+    groups = [group for group in groups if not only or any(result.modes[i] in only for i in group)]
+    modes, idle, notes = [], [], []
+    for group in groups:
+        known = bool(np.isfinite(given[group]).all())
+        factors = given[group] if known else [_estimate(result.displacements[i], axis) for i in group]
+        # Γ·φ, summed over modes of one frequency, depends on neither their scaling nor their directions.
+        motion = np.sum([f * np.nan_to_num(result.displacements[i]) for i, f in zip(group, factors, strict=True)], 0)
+        if (peak := float(np.linalg.norm(motion, axis=1).max())) < _EXCITED:
+            idle += group
+            continue
+        weights = {i: float(factor) / peak for i, factor in zip(group, factors, strict=True)}
+        modes.append(ExcitedMode(result, axis, units, weights, peak, known))
+        if group[1:]:
+            numbers = " and ".join(str(result.modes[i]) for i in group)
+            notes.append(f"Modes {numbers} have one frequency, and are joined into the one that this axis excites.")
+    if not modes:
+        raise ValueError(
+            f"Shaking along this axis excites none of the modes of {result.path.name}. Check the axis, or solve for "
+            "more modes."
+        )
+    if idle:
+        listed = ", ".join(f"{result.modes[i]} ({result.frequencies[i]:.5g} Hz)" for i in idle)
+        notes.append(f"This axis does not excite these modes, which are left out: {listed}.")
+    for mode in modes:
+        if not any(np.nan_to_num(result.stresses[i]).any() for i in mode.weights):
+            raise ValueError(f"{result.path.name} has no stresses for mode {mode.number}. Add them, or leave it out.")
+    if (most := max(mode.participation for mode in modes)) > _IMPLAUSIBLE:
+        notes.append(
+            f"A mode moves {most:.3g} times as far as the base does, before any resonance, where 1 to 2 is usual. "
+            "Check that the participation factors and the mode shapes come from one run, in one scaling."
+        )
+    return modes, notes
+
+
+def _along(vectors: np.ndarray, axis: np.ndarray) -> np.ndarray:
+    """Components that the axis does not need may be unknown."""
+    return vectors[:, axis != 0] @ axis[axis != 0]
+
+
+def _estimate(displacements: np.ndarray, axis: np.ndarray) -> float:
+    """Γ as if all nodes had one mass."""
+    return float(np.nansum(_along(displacements, axis)) / (np.nansum(displacements.astype(float) ** 2) or 1))

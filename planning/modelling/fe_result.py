@@ -1,0 +1,179 @@
+"""A setup from the modes of an FE result."""
+
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ...analysis.fatigue.von_mises import Q
+from ...analysis.model import Mode
+from ...recordings.fe import ModalResult, parse_units
+from .excited_modes import ExcitedMode, excited_modes, parse_axis
+from .measured import Measurement
+from .places import Where, apart, describe, find_row, peaks
+from .specimen import (
+    Place,
+    Specimen,
+    checked_damping,
+    flat_variances,
+    sample_rate_of,
+    setup_of,
+    split_by_rate,
+    with_channels,
+)
+
+NODAL_LINE = 0.05  #: A sensor with less than this of a mode's largest motion cannot measure it.
+_MOST_HOTSPOTS = 3
+_RIVAL = 0.5  # Of the worst rms stress, from which another peak is a hotspot too.
+_MATTERS = 0.1  # Of the worst rms stress, from which a mode's own worst place is one.
+
+
+def setup_from_fe(
+    result: ModalResult,
+    sensors: Mapping[str, Where],
+    axis: str | None,
+    units: str | None,
+    damping: float | None = None,
+    hotspots: Mapping[str, Where] | None = None,
+    *,
+    only: Collection[int] = (),
+    onto: str | None = None,
+    measured: Path | None = None,
+) -> tuple[str, list[str]]:
+    """Sensors point along `axis`. Without `hotspots`, the worst places under a flat base PSD are chosen.
+
+    `only` limits the solver's modes, by number. The frequencies and damping in the file `measured` replace the model's.
+    """
+    scale, direction = parse_units(units), parse_axis(axis)
+    if damping is None and not measured:
+        raise ValueError(
+            "An FE result has no damping. Give the ratio, such as 0.02, or a recording to measure it from."
+        )
+    measurement = Measurement(measured, onto, sensors) if measured else None
+    document = measurement.document if measurement else with_channels(onto, sensors)
+    excited, notes = excited_modes(result, direction, scale, only)
+    rate = measurement.rate if measurement else sample_rate_of(onto)
+    kept, too_fast = split_by_rate((mode.frequency for mode in excited), rate)
+    excited, notes = [excited[i] for i in kept], [*result.notes, *notes, *too_fast]
+
+    rows = _sensor_rows(result, excited, sensors)
+    notes += [f"Sensor '{name}' is {describe(result, row, scale.length)}." for name, row in rows.items()]
+    scaled = [_scaled(mode, rows, checked_damping(0.02 if damping is None else damping)) for mode in excited]
+    modes, factors = [mode for mode, _ in scaled], np.array([factor for _, factor in scaled])
+    if measurement:
+        modes, found = measurement.update(modes, damping is not None)
+        notes += found
+    notes += _doubts(modes)
+
+    variances = flat_variances(modes) * factors**2
+    by_mode = np.array([v * _squared(mode.stress(slice(None))) for mode, v in zip(excited, variances, strict=True)])
+    chosen, found = _hotspot_rows(result, by_mode, hotspots or {}, scale.length)
+    notes += [*found, *_held(result, chosen)]
+    from_base = not all(map(_is_seen, modes))
+    places = {
+        name: Place(
+            describe(result, row, scale.length),
+            {m.name: (f * e.stress([row])[0]).tolist() for m, e, f in zip(modes, excited, factors, strict=True)},
+            {"input": "base"} if from_base else {},
+        )
+        for name, row in chosen.items()
+    }
+    origin = f"{result.path.name}, shaken along {axis}, in {units}"
+    return setup_of(Specimen(origin, modes, places, notes), document)
+
+
+def _sensor_rows(result: ModalResult, modes: Sequence[ExcitedMode], sensors: Mapping[str, Where]) -> dict[str, int]:
+    motions, rows = np.array([mode.motion for mode in modes]), {}
+    for name, where in sensors.items():
+        what = f"Sensor '{name}'"
+        row = rows[name] = int(find_row(result, where, np.isfinite(motions).all(axis=0), what, "displacement")[0])
+        if np.abs(motions[:, row]).max() < NODAL_LINE:
+            best = int(np.nanargmax(np.abs(motions[0])))
+            raise ValueError(
+                f"{what} is on a nodal line of every mode, or on the clamp: {result.label(row)} hardly moves along "
+                f"the shaker's axis. Put it where the part does, as at {describe(result, best, modes[0].units.length)}."
+            )
+    return rows
+
+
+def _scaled(mode: ExcitedMode, sensors: Mapping[str, int], damping: float) -> tuple[Mode, float]:
+    """To a shape of 1 at the sensor that sees it best, and the factor that this took. An unseen mode stays as it is."""
+    motions = {name: float(mode.motion[row]) for name, row in sensors.items()}
+    best = max(motions.values(), key=abs, default=0.0)
+    factor = 1 / best if abs(best) >= NODAL_LINE else 1.0
+    shape = {name: round(motion * factor, 7) for name, motion in motions.items()}
+    made = Mode(mode.name, mode.frequency, damping, mode.participation / factor, shape)
+    return replace(made, participation_given=mode.known), factor
+
+
+def _is_seen(mode: Mode) -> bool:
+    return any(abs(value) >= NODAL_LINE for value in mode.shape.values())
+
+
+def _doubts(modes: Sequence[Mode]) -> Iterator[str]:
+    unseen = ", ".join(f"'{mode.name}'" for mode in modes if not _is_seen(mode))
+    if unknown := ", ".join(f"'{mode.name}'" for mode in modes if not mode.participation_given):
+        if unseen:
+            raise ValueError(
+                f"No sensor is clear of the nodal lines of {unseen}, and the result has no participation factors with "
+                "which to take stress from the base. Add a sensor, leave the mode out, or add the reactions."
+            )
+        yield (
+            f"The result gives no participation factor for {unknown}, so none is written, and the choice of modes and "
+            "hotspots rests on an estimate. Stress from the response needs none, but a prediction does: add the "
+            "solver's factors or reactions to the result, or measure them from a recording."
+        )
+    if unseen and any(mode.shape for mode in modes):
+        yield (
+            f"Each sensor is on a nodal line of {unseen}, with under {NODAL_LINE:.0%} of its largest motion. Stress is "
+            "therefore taken from the base, and rests on the damping given. To take it from the response, move or add "
+            "a sensor, or leave the mode out."
+        )
+    elif unseen:
+        yield "With no sensor on the specimen, stress is taken from the base, and rests on the damping given."
+
+
+def _squared(stresses: np.ndarray) -> np.ndarray:
+    """Von Mises stress."""
+    return np.maximum(((stresses @ Q) * stresses).sum(axis=1), 0)
+
+
+def _hotspot_rows(
+    result: ModalResult, by_mode: np.ndarray, given: Mapping[str, Where], length: str
+) -> tuple[dict[str, int], list[str]]:
+    """From each mode's variance of stress at each row."""
+    usable = np.isfinite(by_mode).all(axis=0)
+    if not usable.any():
+        raise ValueError(f"No node of {result.path.name} has a stress in every mode. Export the same nodes for each.")
+    by_mode = np.where(usable, by_mode, 0)
+    rms = np.sqrt(by_mode.sum(axis=0))
+    worst = peaks(result, rms, _RIVAL)[:_MOST_HOTSPOTS]
+    if not given:
+        for row in by_mode.argmax(axis=1).tolist():
+            twin = np.isclose(rms[worst], rms[row], rtol=1e-4, atol=0).any()
+            if rms[row] > _MATTERS * rms.max() and apart(result, row, worst) and not twin:
+                worst.append(row)
+        return {re.sub(r"\W+", "_", result.label(row)): row for row in worst}, []
+    chosen = {}
+    for name, where in given.items():
+        rows = find_row(result, where, usable, f"Hotspot '{name}'", "stress")
+        chosen[name] = int(rows[np.argmax(rms[rows])])
+        if not rms[chosen[name]] > 1e-6 * rms.max():
+            raise ValueError(f"Hotspot '{name}': no mode stresses {result.label(chosen[name])}. Choose another place.")
+    ratio = rms.max() / rms[list(chosen.values())].max()
+    note = (
+        f"Under a flat PSD, {describe(result, worst[0], length)} has {ratio:.3g} times the stress of any hotspot given."
+    )
+    return chosen, [note] * bool(ratio > 1.05)
+
+
+def _held(result: ModalResult, hotspots: Mapping[str, int]) -> Iterator[str]:
+    if held := [
+        f"'{name}'" for name, row in hotspots.items() if all((u[row] == 0).all() for u in result.displacements)
+    ]:
+        yield (
+            f"The model is held at {', '.join(held)}, where its stress depends on the mesh and on how ideal the clamp "
+            "is. If the part will not crack there, name the hotspot yourself."
+        )

@@ -1,0 +1,130 @@
+"""A setup from a short run with a strain gauge beside the accelerometers."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ...analysis.model import Mode
+from ...monitor.setup import parse_setup
+from ...monitor.setup.building import modes as modes_of
+from ...monitor.setup.section import nearest
+from .measured import Measurement, pair, participation_of
+from .specimen import Place, Specimen, parse_document, setup_of
+
+if TYPE_CHECKING:
+    from ...analysis.specimen.modal_regression import Fit
+
+_RESONATES = 1.0  # The least amplification at which a mode is fitted.
+_GOOD, _USABLE = 0.9, 0.3  # Shares of the gauge's variance that the modes explain.
+_UNCERTAIN = 0.01  # The standard error of the stress, from which 2 % is in doubt.
+
+
+def setup_from_gauge(path: Path, gauges: Sequence[str] = (), *, onto: str | None = None) -> tuple[str, list[str]]:
+    """A hotspot for each of `gauges`, by default for all. The channels are those of `onto`, or of the recording.
+
+    The modes are those that the run shows. One that the setup lists keeps its name, shape and band.
+    """
+    measurement = Measurement(path, onto)
+    known = measurement.named("stress")
+    for name in (name for name in gauges if name not in known):
+        raise ValueError(f"The setup has no stress or strain channel '{name}'; {nearest(name, known)}")
+    if not known:
+        raise ValueError('The setup has no gauge. Add its channel, with role = "strain" and the modulus, or "stress".')
+    modes, notes = _modes(measurement)
+    before = parse_document(measurement.onto or "").get("hotspots", {})
+    places = {}
+    for gauge in gauges or known:
+        at_gauge = [name for name, table in before.items() if gauge in (table.get("gauge"), table.get("channel"))]
+        name = at_gauge[0] if at_gauge else f"at_{gauge}"
+        places[name], found = _fit_gauge(measurement, modes, gauge)
+        kept = {key: value for key, value in before.get(name, {}).items() if key in ("concentration", "static_mean")}
+        places[name] = replace(places[name], keys={**places[name].keys, **kept})
+        notes += found
+    notes.append("The stress is the gauge's own. For a notch beside it, give the hotspot a concentration factor.")
+    return setup_of(Specimen(f"the gauge run {path.name}", modes, places, notes), measurement.document)
+
+
+def _modes(measurement: Measurement) -> tuple[list[Mode], list[str]]:
+    tables = parse_document(measurement.onto or "")
+    tables.pop("hotspots", None)
+    listed = [mode for mode in modes_of(parse_setup(tables.as_string())) if any(mode.shape.values())]
+    resonances, notes = measurement.resonances(measurement.named("response")), list(measurement.notes)
+    if not resonances:
+        if not listed:
+            raise ValueError(
+                f"{measurement.path}: no resonance could be identified. Record a few seconds of random or swept "
+                "excitation across one. For a dwell, list the mode and its shape in the setup."
+            )
+        return listed, [*notes, "No resonance could be identified, so the modes stay as the setup has them."]
+    pairs = pair(listed, resonances)
+    by_name = {found.name: mode for mode in listed if (found := pairs.get(mode.name))}
+    names = (f"mode_{n}" for n in range(1, 1000) if all(mode.name != f"mode_{n}" for mode in listed))
+    modes = []
+    for found in resonances:
+        if (mode := by_name.get(found.name)) and (gamma := participation_of(mode, found)):
+            band = mode.band if mode.band and 1.01 * mode.band[0] < found.frequency < mode.band[1] / 1.01 else None
+            sensor = max(mode.shape, key=lambda name: abs(mode.shape[name]))
+            shape = {name: value * found.participation / gamma for name, value in found.shape.items()}
+            shape[sensor] = mode.shape[sensor]
+            modes.append(Mode(mode.name, found.frequency, found.damping, gamma, shape, band))
+        else:
+            modes.append(replace(found, name=next(names)))
+    notes += [f"'{m.name}' does not show in this run, and is left out." for m in listed if m.name not in pairs]
+    return modes, notes
+
+
+def _fit_gauge(measurement: Measurement, modes: Sequence[Mode], gauge: str) -> tuple[Place, list[str]]:
+    signals = measurement.unbroken([gauge, *{name: None for mode in modes for name in mode.shape}])
+    fits, steady = _fits(measurement, signals, modes, gauge)
+    notes = []
+    if steady < 1:
+        seconds = steady * len(signals[gauge]) / measurement.rate
+        if steady < 0.09:
+            raise ValueError(f"Gauge '{gauge}' stops following the motion almost at once. Check it, and record again.")
+        signals = {name: signal[: int(steady * len(signal))] for name, signal in signals.items()}
+        fits, _ = _fits(measurement, signals, modes, gauge)
+        notes.append(f"Gauge '{gauge}' stops following the motion after about {seconds:.3g} s; the rest is not used.")
+    power = sum(fit.power for fit in fits.values())
+    explained = 1 - sum(fit.residue for fit in fits.values()) / power if power else 0.0
+    if explained < _USABLE:
+        raise ValueError(
+            f"Gauge '{gauge}' does not follow the modes: they explain {max(explained, 0):.0%} of its variance. Check "
+            "its wiring and its place, or shake harder."
+        )
+    seconds = len(signals[gauge]) / measurement.rate
+    about = f"gauge '{gauge}', fitted over {seconds:.3g} s; the modes explain {explained:.1%} of its variance"
+    notes += _quality(gauge, fits, explained)
+    notes += [f"'{m.name}' is not excited, so it has no stress at '{gauge}'." for m in modes if m.name not in fits]
+    return Place(about, {name: [fit.ratio] for name, fit in fits.items()}, {"gauge": gauge}), notes
+
+
+def _fits(measurement: Measurement, signals: dict, modes: Sequence[Mode], gauge: str) -> tuple[dict[str, "Fit"], float]:
+    """In MPa per metre of each mode that is excited; and the share of the time for which the gauge holds."""
+    from ...analysis.specimen.modal_regression import Regression
+
+    regression = Regression(signals[measurement.base], measurement.rate, modes)
+    stress, motions = regression.spectrum(signals[gauge]), {}
+    for mode in modes:
+        sensor = max(mode.shape, key=lambda name: abs(mode.shape[name]))
+        if regression.amplification(mode, motion := regression.displacement(signals[sensor])) > _RESONATES:
+            motions[mode.name] = mode, motion / mode.shape[sensor]
+    if not motions:
+        raise ValueError(f"{measurement.path}: no mode is excited. Shake across a resonance, or dwell on one.")
+    fits = {name: regression.fit(mode, stress, motion) for name, (mode, motion) in motions.items()}
+    mode, motion = motions[max(fits, key=lambda name: fits[name].power - fits[name].residue)]
+    return fits, regression.steady_share(mode, stress, motion)
+
+
+def _quality(gauge: str, fits: dict[str, "Fit"], explained: float) -> Iterator[str]:
+    power = sum(fit.power for fit in fits.values())
+    for name, fit in fits.items():
+        error = fit.error / abs(fit.ratio) if fit.ratio else math.inf
+        yield f"At '{gauge}', '{name}' gives {fit.ratio:.4g} MPa per metre, with a standard error of {error:.2%}."
+        if fit.power - fit.residue > 0.05 * power and error > _UNCERTAIN:
+            yield "That is uncertain: record for longer, or shake harder."
+        if fit.power - fit.residue > 0.05 * power and abs(fit.lag) > 45:
+            yield f"The gauge is {abs(fit.lag):.0f}° out of step with that mode, so the sign of its stress is in doubt."
+    if explained < _GOOD:
+        yield f"The fit at '{gauge}' is poor. The rest of its variance is noise, or a mode that the sensors do not see."

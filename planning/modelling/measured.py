@@ -1,0 +1,157 @@
+"""A short run of the real specimen, and what it says about a model's modes."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import tomlkit
+
+from ...analysis.model import Mode
+from ...monitor.setup import parse_setup
+from ...recordings import open_file
+from .specimen import with_channels
+
+_MOST_FRAMES = 2**21  # Only the start is read: later on the specimen may have cracked.
+_SAME_MODE = 1.5  # The greatest ratio of frequencies at which a resonance is taken for a mode of the model.
+_LARGE = 0.05  # A difference in frequency.
+_LARGE_GAIN = 0.2
+
+
+class Measurement:
+    """`signals` holds each channel in m/s² or MPa, over the longest unbroken stretch near the file's start.
+
+    The channels are those of the setup `onto`, or else of the recording's own, or else are found by name.
+    """
+
+    def __init__(self, path: Path, onto: str | None, sensors: Iterable[str] = ()) -> None:
+        from ...analysis.checks.guard import SignalGuard  # Only now, since these load numba.
+        from ...monitor.runs.file_source import FileSource
+
+        self.path, self.notes = path, []
+        if onto is None:
+            with open_file(path) as file:
+                onto = file.setup_text
+            if onto:
+                self.notes.append(f"The channels and other tables are those of the setup in {path.name}: check them.")
+        self.onto, self.document = onto, with_channels(onto, sensors)
+        tables = {key: self.document[key] for key in ("acquisition", "channels") if key in self.document}
+        with closing(FileSource(path, parse_setup(tomlkit.dumps(tables)))) as source:
+            self.rate, model = source.sample_rate, source.model
+            stop = min(source.frames, _MOST_FRAMES, *source.file.seams)
+            guard = SignalGuard(model, self.rate, 0)
+            checked = [guard.feed(block.T) for block in source.blocks(0, stop) if block is not None]
+            checked = [each for each in (*checked, *guard.end()) if each]
+            events = [*source.events(0, 0), *(event for each in checked for event in each.events)]
+        self.notes += dict.fromkeys(event.message for event in events if event.level == "warning")
+        self.roles = {sensor.name: sensor.role for sensor in model.sensors}
+        if model.base is None or "response" not in self.roles.values():
+            raise ValueError(f"{path}: modes are measured with a base and a response accelerometer. Add both channels.")
+        rows = np.concatenate([np.empty((len(self.roles), 0)), *(each.samples for each in checked)], axis=1)
+        self.signals = {s.name: s.factor * row for s, row in zip(model.sensors, rows, strict=True)}
+        self.base = model.sensors[model.base].name
+
+    def named(self, role: str) -> list[str]:
+        return [name for name, each in self.roles.items() if each == role]
+
+    def unbroken(self, names: Sequence[str]) -> dict[str, np.ndarray]:
+        """The longest stretch in which the base and these channels can all be believed."""
+        names = [self.base, *names]
+        whole = np.isfinite([self.signals[name] for name in names]).all(axis=0)
+        starts, stops = np.flatnonzero(np.diff(whole, prepend=False, append=False)).reshape(-1, 2).T
+        if not len(starts) or (stops - starts).max() < 1024:
+            raise ValueError(
+                f"{self.path}: {', '.join(names)} never work together for long enough. Record a few seconds of shaking."
+            )
+        longest = np.argmax(stops - starts)
+        return {name: self.signals[name][starts[longest] : stops[longest]] for name in names}
+
+    def resonances(self, sensors: Sequence[str]) -> list[Mode]:
+        """By rising frequency. Each has a shape of 1 at the sensor that shows it best, and its participation there."""
+        from ...analysis.specimen.identification import find_resonances
+        from ...analysis.specimen.modal_regression import Regression
+
+        seen = [(r, s) for s in sensors for r in find_resonances(self.signals[self.base], self.signals[s], self.rate)]
+        modes: list[Mode] = []
+        for found, sensor in sorted(seen, key=lambda each: -abs(each[0].gain)):
+            others = (mode for mode in modes if sensor not in mode.shape)
+            if all(abs(found.frequency / mode.frequency - 1) > 0.005 + mode.damping for mode in others):
+                modes.append(Mode(str(len(modes)), found.frequency, found.damping, shape={sensor: 1.0}))
+        if not modes:
+            return []
+        signals = self.unbroken(sensors)
+        regression = Regression(signals[self.base], self.rate, modes)
+        motions = {name: regression.displacement(signals[name]) for name in sensors}
+        measured = []
+        for mode in sorted(modes, key=lambda mode: mode.frequency):
+            own = motions[next(iter(mode.shape))]
+            shape = {name: round(regression.fit(mode, motion, own).ratio, 5) for name, motion in motions.items()}
+            participation = regression.fit(mode, own, regression.driven(mode)).ratio
+            measured.append(replace(mode, shape=shape, participation=participation))
+        return measured
+
+    def update(self, modes: Sequence[Mode], damping_given: bool) -> tuple[list[Mode], list[str]]:
+        """The modes with the frequencies and damping that were measured, and notes of how they differ."""
+        sensors = list(dict.fromkeys(name for mode in modes for name in mode.shape)) or self.named("response")
+        resonances = self.resonances(sensors)
+        if not (pairs := pair(modes, resonances)):
+            found = ", ".join(f"{each.frequency:.5g}" for each in resonances)
+            raise ValueError(
+                f"{self.path} has resonances at {found} Hz, and none is near the model's first, "
+                f"{modes[0].frequency:.5g} Hz, or its others. Check the model's units, the axis and the clamp."
+                if resonances
+                else f"{self.path}: no resonance could be identified. That takes a few seconds of random or swept "
+                "excitation across one."
+            )
+        usual = float(np.median([each.damping for each in pairs.values()]))
+        updated, notes = [], list(self.notes)
+        for mode in modes:
+            if found := pairs.get(mode.name):
+                notes += _differences(mode, found)
+                mode = replace(mode, frequency=found.frequency, damping=found.damping)
+                if not mode.participation_given and (gamma := participation_of(mode, found)):
+                    mode = replace(mode, participation=gamma, participation_given=True)
+            else:
+                mode = mode if damping_given else replace(mode, damping=usual)
+                damping = "the damping given" if damping_given else "takes the other modes' damping"
+                notes.append(f"'{mode.name}' does not show in {self.path.name}: it keeps its frequency and {damping}.")
+            updated.append(mode)
+        if extra := [f"{each.frequency:.5g}" for each in resonances if each not in pairs.values()]:
+            notes.append(
+                f"The specimen also resonates at {', '.join(extra)} Hz, where the model has no mode. That stress is "
+                "not counted: check the model, and whether the fixture resonates."
+            )
+        return updated, notes
+
+
+def pair(modes: Sequence[Mode], resonances: Sequence[Mode]) -> dict[str, Mode]:
+    """Each mode's resonance, one to one, by nearness in frequency."""
+    from scipy.optimize import linear_sum_assignment
+
+    ratios = np.divide.outer([mode.frequency for mode in modes], [each.frequency for each in resonances])
+    costs = np.minimum(np.log(ratios) ** 2, limit := np.log(_SAME_MODE) ** 2)
+    return {
+        modes[i].name: resonances[j] for i, j in zip(*linear_sum_assignment(costs), strict=True) if costs[i, j] < limit
+    }
+
+
+def participation_of(mode: Mode, found: Mode) -> float | None:
+    """The participation that was measured, in the mode's own scaling."""
+    sensor = max(mode.shape, key=lambda name: abs(mode.shape[name]), default="")
+    if sensor not in found.shape or not mode.shape[sensor]:
+        return None
+    return found.participation * found.shape[sensor] / mode.shape[sensor]
+
+
+def _differences(mode: Mode, found: Mode) -> Iterable[str]:
+    change = found.frequency / mode.frequency - 1
+    large = " That is a large difference: check the clamp, the sensor's mass and the material." * (abs(change) > _LARGE)
+    was = f"{change:+.1%} from the model's {mode.frequency:.5g} Hz"
+    yield f"'{mode.name}' is measured at {found.frequency:.5g} Hz, {was}.{large}"
+    gamma = participation_of(mode, found)
+    if mode.participation_given and gamma and abs(gamma / mode.participation - 1) > _LARGE_GAIN:
+        yield (
+            f"The sensor moves {gamma / mode.participation:.2f} times as much in '{mode.name}' as the model says. That "
+            "is a large difference: check its place, direction and sensitivity."
+        )

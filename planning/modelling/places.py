@@ -1,0 +1,85 @@
+"""Finding a place in an FE result: the one that the user names, and the worst."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...recordings.fe import ModalResult
+
+Where = int | str | Sequence[float]  #: A node's number, as "65" or "PART-1.65", or a position, as "20,0,2".
+
+_FAR = 0.05  # Of the part's size: a position further than this from any node is a mistake.
+_APART = 0.1  # Of the part's size: peaks closer than this are one hotspot.
+_CANDIDATES = 2000
+
+
+def size_of(result: ModalResult) -> float:
+    """The diagonal of the part's bounding box; NaN without positions."""
+    known = result.positions[np.isfinite(result.positions).all(axis=1)]
+    return float(np.linalg.norm(np.ptp(known, axis=0))) if len(known) else np.nan
+
+
+def describe(result: ModalResult, row: int, length: str) -> str:
+    position = result.positions[row]
+    at = f" at ({', '.join(f'{each + 0:.5g}' for each in position)}) {length}" if np.isfinite(position).all() else ""
+    return result.label(row) + at
+
+
+def find_row(result: ModalResult, where: Where, usable: np.ndarray, what: str, needs: str) -> np.ndarray:
+    """The rows at a place, among those that are `usable` since they have what it `needs`. `what` is for messages."""
+    text = ",".join(map(str, where)) if isinstance(where, list | tuple | np.ndarray) else str(where).strip()
+    if named := re.fullmatch(r"(?:(\D.*?)[. ])?(\d{1,18})", text):
+        rows = np.flatnonzero(result.nodes == int(named[2]))
+        rows = np.array([row for row in rows if (named[1] or "").lower() in result.kind_of(row).lower()], int)
+        if not len(rows):
+            raise ValueError(
+                f"{what}: {result.path.name} has no node {text}; its numbers run from {result.nodes.min()} to "
+                f"{result.nodes.max()}. Give one of them, or a position as x,y,z."
+            )
+        nodes = [row for row in rows if result.kind_of(row).endswith("node")]
+        if not len(rows := np.array([row for row in nodes or rows if usable[row]], int)):
+            raise ValueError(
+                f"{what}: {result.path.name} has no {needs} at node {text}, as happens at mid-side nodes. Give "
+                "another, or a position as x,y,z, for which the nearest that has one is taken."
+            )
+        if np.nan_to_num(np.ptp(result.positions[rows], axis=0)).max() > 1e-3 * size_of(result):
+            others = " and ".join(result.label(row) for row in rows[:2])
+            raise ValueError(f"{what}: there are both {others}. Give the part too, as PART.{named[2]}, or a position.")
+        return rows
+    return _nearest(result, text, usable, what)
+
+
+def _nearest(result: ModalResult, text: str, usable: np.ndarray, what: str) -> np.ndarray:
+    try:
+        x, y, z = map(float, re.split(r"\s*[,;]\s*|\s+", text.strip("()[]@ ")))
+    except ValueError:
+        raise ValueError(f"{what}: '{text}' is neither a node's number nor a position such as 200,0,2.") from None
+    distances = np.where(usable, np.linalg.norm(result.positions - [x, y, z], axis=1), np.nan)
+    if np.isnan(size_of(result)):
+        raise ValueError(
+            f"{what}: {result.path.name} has no positions. Export X, Y and Z too, or give a node's number."
+        )
+    if not np.fmin.reduce(distances) <= _FAR * size_of(result):
+        low, high = np.nanmin(result.positions, axis=0), np.nanmax(result.positions, axis=0)
+        spans = ", ".join(f"{axis} {a:.5g} to {b:.5g}" for axis, a, b in zip("xyz", low, high, strict=True))
+        raise ValueError(f"{what}: no node is near {text}. Give it in the model's own units and axes: {spans}.")
+    return np.flatnonzero((result.positions == result.positions[np.nanargmin(distances)]).all(axis=1) & usable)
+
+
+def peaks(result: ModalResult, values: np.ndarray, least: float) -> list[int]:
+    """The rows that are the greatest in their neighbourhood and over `least` of the greatest, worst first.
+
+    Of equal ones, as a symmetric part has, only the first is given.
+    """
+    rows = np.argsort(-values, kind="stable")[:_CANDIDATES]
+    rows = rows[values[rows] >= least * values[rows[0]]]
+    reach = _APART * size_of(result)
+    found = np.array([row for i, row in enumerate(rows) if apart(result, row, rows[:i], reach)])
+    return found[np.r_[True, values[found[1:]] < (1 - 1e-4) * values[found[:-1]]]].tolist()
+
+
+def apart(result: ModalResult, row: int, others: Sequence[int] | np.ndarray, reach: float | None = None) -> bool:
+    """Whether a row is known to be clear of all the others."""
+    distances = np.linalg.norm(result.positions[others] - result.positions[row], axis=1)
+    return bool((distances > (_APART * size_of(result) if reach is None else reach)).all())

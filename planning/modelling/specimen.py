@@ -1,0 +1,180 @@
+"""A specimen's modes and hotspots, and the setup that holds them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import tomlkit
+from tomlkit.exceptions import TOMLKitError
+
+from ...analysis.fatigue.multiaxial import criterion_advice, multiaxiality
+from ...analysis.model import Mode
+from ...analysis.stress.per_g import modal_stress_per_g
+from ...monitor.setup import parse_setup
+from ...monitor.setup.section import nearest
+
+_SAMPLE_RATE = 25600.0
+_FASTEST = 0.44  # Of the sample rate, for a mode.
+
+_ACQUISITION = """\
+[acquisition]
+# sample_rate = 25600        # Hz, asked of the device; for a file, overrides its own
+"""
+_CHANNEL = """
+[channels.{name}]
+role = "{role}"
+# source = "cDAQ1Mod1/ai{socket}"   # a device channel, or a file's; by default this channel's name
+# unit = "g"                 # by default a file's own
+# sensitivity = 10.0         # mV per unit, from the calibration sheet; for a live run
+"""
+_CURVE = """
+# A life needs the material's curve: N · S^k = C, with S in MPa.
+# [sn_curve]
+# k =
+# C =
+# stress = "amplitude"
+"""
+
+
+@dataclass(frozen=True)
+class Place:
+    """A hotspot. `stress` is in MPa per metre of each mode: one component or six. `keys` go into its table as well."""
+
+    about: str
+    stress: Mapping[str, Sequence[float]]
+    keys: Mapping[str, Any] = field(default_factory=dict)
+
+    def vectors(self, modes: Sequence[Mode]) -> np.ndarray:
+        rows = [np.array(self.stress.get(mode.name, ()), float) for mode in modes]
+        return np.array([np.pad(row, (0, 6 - len(row))) for row in rows])
+
+
+@dataclass(frozen=True)
+class Specimen:
+    origin: str
+    modes: Sequence[Mode]
+    hotspots: Mapping[str, Place]
+    notes: Sequence[str] = ()
+
+
+def flat_variances(modes: Sequence[Mode]) -> np.ndarray:
+    """Of the modal coordinates under a flat base PSD, in proportion: Miles's formula."""
+    return np.array([mode.participation**2 / (mode.damping * mode.frequency**3) for mode in modes])
+
+
+def checked_damping(damping: float) -> float:
+    if not 1e-5 <= damping < 0.7:
+        raise ValueError(f"A damping of {damping:g} is not a structure's. It is a ratio: for 2 % give 0.02.")
+    return damping
+
+
+def parse_document(text: str) -> Any:
+    """A setup that is being edited need not be valid yet."""
+    try:
+        return tomlkit.parse(text)
+    except TOMLKitError as error:
+        raise ValueError(f"The setup is not valid TOML: {error}. Correct that first.") from None
+
+
+def sample_rate_of(onto: str | None) -> float:
+    return float(parse_document(onto or "").get("acquisition", {}).get("sample_rate") or _SAMPLE_RATE)
+
+
+def split_by_rate(frequencies: Iterable[float], rate: float) -> tuple[list[int], list[str]]:
+    """The indices of the frequencies that this sample rate can follow, and a note of the others."""
+    listed = list(frequencies)
+    kept = [index for index, frequency in enumerate(listed) if frequency < _FASTEST * rate]
+    if not kept:
+        raise ValueError(
+            f"The lowest mode, at {min(listed):.5g} Hz, is too fast for {rate:g} samples a second. Check the "
+            "model's units, or start from a setup with a higher sample rate."
+        )
+    beyond = ", ".join(f"{frequency:.5g}" for index, frequency in enumerate(listed) if index not in kept)
+    return kept, [f"Left out, as too fast for {rate:g} samples a second: {beyond} Hz."] if beyond else []
+
+
+def with_channels(onto: str | None, sensors: Iterable[str]) -> Any:
+    """The document of `onto`, less its modes and hotspots. If it has no channels, it gets a base and these sensors."""
+    document, sensors = parse_document(onto or _ACQUISITION), list(sensors)
+    for key in ("modes", "hotspots"):
+        document.pop(key, None)
+    if channels := document.get("channels"):
+        responses = [name for name, channel in channels.items() if channel.get("role") == "response"]
+        for name in (name for name in sensors if name not in responses):
+            raise ValueError(f"The setup has no response channel '{name}'; {nearest(name, responses)}")
+        return document
+    if "base" in sensors:
+        raise ValueError("'base' is the accelerometer on the shaker. Give the sensor on the specimen another name.")
+    document.pop("channels", None)
+    added = (
+        _CHANNEL.format(name=tomlkit.key(name).as_string(), role="response" if socket else "base", socket=socket)
+        for socket, name in enumerate(["base", *sensors])
+    )
+    return tomlkit.parse(tomlkit.dumps(document) + "".join(added))
+
+
+def setup_of(specimen: Specimen, document: Any) -> tuple[str, list[str]]:
+    """Adds the specimen to a document from `with_channels`."""
+    lines = [tomlkit.dumps(document).rstrip(), "", _comment(f"Modes and hotspots from {specimen.origin}.")]
+    for mode in specimen.modes:
+        lines += [f"[modes.{_key(mode.name)}]", f"frequency = {_number(mode.frequency)}"]
+        lines += [f"damping = {_number(mode.damping)}"]
+        lines += [f"participation = {_number(mode.participation)}"] * mode.participation_given
+        lines += [f"shape = {_inline(mode.shape)}"] * bool(mode.shape)
+        lines += [f"band = {_number(mode.band)}", ""] if mode.band else [""]
+    for name, place in specimen.hotspots.items():
+        lines += [f"[hotspots.{_key(name)}]", _comment(place.about)]
+        lines += [f"{key} = {tomlkit.item(value).as_string()}" for key, value in place.keys.items()]
+        lines += [f"stress = {_inline(place.stress)}", ""]
+    notes = [*_summary(specimen), *specimen.notes, *_too_close(specimen.modes)]
+    if "sn_curve" not in document:
+        lines.append(_CURVE.lstrip())
+        notes.append("The setup has no S-N curve yet: add your material's to get a life.")
+    return parse_setup("\n".join(lines), "the new setup").text, notes
+
+
+def _summary(specimen: Specimen) -> Iterable[str]:
+    modes = specimen.modes
+    for mode in modes:
+        gamma = f", participation {mode.participation:.4g}" * mode.participation_given
+        yield f"Mode '{mode.name}': {mode.frequency:.5g} Hz, damping {mode.damping:.3g}{gamma}."
+    for name, place in specimen.hotspots.items():
+        vectors = place.vectors(modes)
+        known = all(mode.participation_given for mode in modes)
+        by_name = {mode.name: tuple(vector) for mode, vector in zip(modes, vectors, strict=True)}
+        per_g = modal_stress_per_g(by_name, modes, place.keys.get("concentration", 1.0)) if known else None
+        each = ", ".join(f"{value:.4g} from '{mode}'" for mode, value in per_g.modes.items()) if per_g else ""
+        stress = f" Its von Mises stress is {per_g}; by mode, {each}." if per_g else ""
+        advice = criterion_advice(*map(float, multiaxiality(vectors, np.diag(flat_variances(modes)))))
+        yield f"Hotspot '{name}': {place.about}.{stress} {advice or ''}".rstrip()
+
+
+def _too_close(modes: Sequence[Mode]) -> Iterable[str]:
+    sensors = {name for mode in modes for name in mode.shape}
+    for one, other in pairwise(modes if 0 < len(sensors) < len(modes) else ()):
+        if abs(other.frequency / one.frequency - 1) < 0.15:
+            yield (
+                f"'{one.name}' and '{other.name}' are close, and with fewer sensors than modes only frequency tells "
+                "them apart. Add a sensor for each mode, or leave modes out."
+            )
+
+
+def _comment(text: str) -> str:
+    return "# " + "".join(character if character.isprintable() else " " for character in text)
+
+
+def _key(name: str) -> str:
+    return tomlkit.key(name).as_string()
+
+
+def _number(value: float | Sequence[float]) -> str:
+    """A vector's components that are only the solver's rounding become zero."""
+    values = np.atleast_1d(value)
+    numbers = [repr(float(f"{each:.7g}") if abs(each) > 1e-7 * np.abs(values).max() else 0.0) for each in values]
+    return numbers[0] if len(numbers) == 1 else f"[{', '.join(numbers)}]"
+
+
+def _inline(values: Mapping[str, float] | Mapping[str, Sequence[float]]) -> str:
+    return f"{{ {', '.join(f'{_key(name)} = {_number(value)}' for name, value in values.items())} }}"

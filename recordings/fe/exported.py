@@ -1,0 +1,195 @@
+"""Tables of displacement and stress, as Abaqus, Nastran's post-processors and others export them.
+
+Each table adds what it has to one result. A row's mode comes from a column, or else from the number that ends the
+file's name. A table without nodes describes the modes themselves.
+"""
+
+import re
+from collections import Counter, defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import FileError
+from ..tables import Table, read_table
+from ..units import hertz_in
+from .result import ModalResult, from_reactions, presumed_masses
+from .stress_columns import COMPONENTS, component_in, plain, stress_columns
+
+_SUFFIXES = (".csv", ".tsv", ".txt", ".rpt", ".xlsx")
+_NAMES = {
+    "node": "(?:node|grid|point|gridpoint)(?:id|label|number|no)?|nid|id",
+    "element": "(?:element|elem)(?:id|label|number|no)?|eid",
+    "part": "(?:part)?instance(?:name)?",
+    "face": "sectionpoint|face|layer|fib(?:er|re)",
+    "mode": "mode(?:id|number|no)?|frame",
+    "frequency": "(?:natural|eigen)?freq(?:uency)?(?:hz)?|cycles|hz",
+    "mass": "(?:modal|generali[sz]ed)mass",
+}
+#: In each, @ stands for the axis, as a letter or a digit.
+_VECTORS = {
+    "position": "(?:coord|coordcoor|coor)@|(?=[xyz])@(?:coord|coordinate|location)?",
+    "displacement": "(?:u|uu|d|disp|displacement)@(?:loc1)?|t(?=[123])@|t?@translation",
+    "reaction": "(?:rf|rfrf|reaction|spcf)@(?:loc1)?|t?@constraintforce",
+    "participation": "(?:participation(?:factor)?|gamma|pf)@|@(?:component|participation)",
+}
+_MODE_NUMBER = re.compile(r"mode\D{0,12}(\d+)|^(\d+)(?:[.,]0*)?$", re.IGNORECASE)
+_FRAME_FREQUENCY = re.compile(r"freq\w*\s*=\s*(\d+\.?\d*(?:e[-+]?\d+)?)", re.IGNORECASE)
+
+Key = tuple[str, int]  # A row's kind and number.
+
+
+def load(path: Path, decimal: str | None) -> ModalResult:
+    files = sorted(each for each in path.iterdir() if each.suffix.lower() in _SUFFIXES) if path.is_dir() else [path]
+    if not files:
+        raise FileError(f"{path}: the folder has no tables. Put in the exported ones, as {', '.join(_SUFFIXES)}.")
+    gathered = _Gathered()
+    for file in files:
+        gathered.add(read_table(file, decimal))
+    return gathered.result(path)
+
+
+def _column(table: Table, pattern: str) -> int | None:
+    return next((i for i, name in enumerate(table.names) if re.fullmatch(pattern, plain(name))), None)
+
+
+def _vector(table: Table, name: str) -> np.ndarray | None:
+    """Rows × 3. A position lacks z in a plane model; what else is lacking is not known."""
+    columns = [_column(table, _VECTORS[name].replace("@", f"[{axis}]")) for axis in ("x1", "y2", "z3")]
+    if all(column is None for column in columns):
+        return None
+    absent = np.full(len(table), 0.0 if name == "position" else np.nan)
+    return np.column_stack([absent if column is None else table.numbers(column) for column in columns])
+
+
+class _Gathered:
+    def __init__(self) -> None:
+        self._rows: dict[Key, int] = {}
+        self._fields: dict[tuple[str, int], list[tuple[np.ndarray, np.ndarray]]] = defaultdict(list)
+        self._of_modes: dict[str, dict[int, np.ndarray]] = defaultdict(dict)
+        self._notes: list[str] = []
+
+    def add(self, table: Table) -> None:
+        columns = {name: found for name, pattern in _NAMES.items() if (found := _column(table, pattern)) is not None}
+        fields = {name: found for name in _VECTORS if (found := _vector(table, name)) is not None}
+        if any(map(component_in, table.names)):
+            fields["stress"] = self._stress(table)
+        placed = "node" in columns or "element" in columns
+        if not placed and ("frequency" not in columns or fields.keys() & {"stress", "displacement"}):
+            raise FileError(
+                f"{table.path}: no column holds node numbers; there are {', '.join(table.names[:20])}. Give a CalculiX "
+                ".frd, an Ansys .rst, or tables with columns such as mode, frequency, node, U1 U2 U3 and S11 … S23."
+            )
+        self._notes += table.warnings
+        only_places = placed and fields.keys() <= {"position"}
+        modes = np.ones(len(table), int) if only_places else self._modes(table, columns.get("mode"))
+        figures = {name: table.numbers(columns[name]) for name in ("frequency", "mass") if name in columns}
+        if "frequency" in figures:
+            figures["frequency"] *= self._hertz(table, columns["frequency"])
+        if "participation" in fields:
+            figures["participation"] = fields.pop("participation")
+        for name, values in figures.items():
+            given = np.isfinite(values.reshape(len(table), -1)).any(axis=1) & (modes > 0)
+            self._of_modes[name].update(zip(modes[given].tolist(), values[given], strict=True))
+        if placed:
+            rows = self._place(table, columns, modes)
+            for mode in np.unique(modes[modes > 0]).tolist():
+                for name, values in fields.items():
+                    self._fields[name, 0 if name == "position" else mode] += [
+                        (rows[modes == mode], values[modes == mode])
+                    ]
+
+    def _stress(self, table: Table) -> np.ndarray:
+        columns, zeros = stress_columns(table), np.zeros(len(table))
+        if absent := [each for each in COMPONENTS if each not in columns]:
+            self._notes.append(f"These stresses have no column, and are taken as zero: {', '.join(absent)}.")
+        return np.column_stack([table.numbers(columns[each]) if each in columns else zeros for each in COMPONENTS])
+
+    def _hertz(self, table: Table, column: int) -> float:
+        unit = table.units[column]
+        if not (factor := hertz_in(unit) if unit and "cycles" not in unit.lower() else 1.0):
+            raise FileError(f"{table.path}: the frequencies are in {unit}. Give them in Hz.")
+        return factor
+
+    def _modes(self, table: Table, column: int | None) -> np.ndarray:
+        """Each row's mode; 0 for Abaqus's base state."""
+        if column is None:
+            if not (digits := re.findall(r"\d+", table.path.stem)):
+                raise FileError(
+                    f"{table.path}: there is no telling which mode this is. Add a column 'mode', or end the file's "
+                    "name with the mode's number."
+                )
+            return np.full(len(table), int(digits[-1]))
+        texts, numbers = table.texts(column), {}
+        for text in dict.fromkeys(texts):
+            if not (match := _MODE_NUMBER.search(text)) and "base state" not in text.lower():
+                line = table.lines[texts.index(text)]
+                raise FileError(f"{table.path}, line {line}: '{text}' is not a mode. Export a frequency step's modes.")
+            numbers[text] = int(match[1] or match[2]) if match else 0
+            if frequency := _FRAME_FREQUENCY.search(text):
+                self._of_modes["frequency"][numbers[text]] = np.array(float(frequency[1]))
+        return np.array([numbers[text] for text in texts])
+
+    def _place(self, table: Table, columns: dict[str, int], modes: np.ndarray) -> np.ndarray:
+        """The result's row for each of the table's. One that recurs within a mode is a further point at that place."""
+        noun = "node" if "node" in columns else "element"
+        numbers = table.numbers(columns[noun])
+        if len(bad := np.flatnonzero(~(np.abs(numbers) < 2**53) | (numbers != np.round(numbers)))):
+            raise FileError(f"{table.path}, line {table.lines[bad[0]]}: the {noun} has no whole number. Fill it in.")
+        parts, faces = (table.texts(columns[n]) if n in columns else [""] * len(table) for n in ("part", "face"))
+        short = {face: "".join(re.findall(r"S(?:NEG|POS)", face)[:1]) or face for face in set(faces)}
+        seen: Counter[tuple[int, Key]] = Counter()
+        rows = []
+        for mode, part, face, number in zip(modes.tolist(), parts, faces, numbers.astype(int).tolist(), strict=True):
+            key = " ".join(filter(None, (part, short[face], noun))), number
+            seen[mode, key] += 1
+            if seen[mode, key] > 1:
+                key = f"point {seen[mode, key]} of {key[0]}", number
+            rows.append(self._rows.setdefault(key, len(self._rows)))
+        return np.array(rows)
+
+    def _whole(self, name: str, mode: int, width: int) -> np.ndarray:
+        whole = np.full((len(self._rows), width), np.nan)
+        for rows, values in self._fields.get((name, mode), ()):
+            whole[rows] = np.where(np.isnan(values), whole[rows], values)
+        return whole
+
+    def result(self, path: Path) -> ModalResult:
+        modes = sorted({mode for _, mode in self._fields if mode})
+        if not modes:
+            raise FileError(f"{path}: no column holds a displacement or a stress. Name them U1 U2 U3 and S11 … S23.")
+        if lacking := [mode for mode in modes if mode not in self._of_modes["frequency"]]:
+            raise FileError(
+                f"{path}: mode {lacking[0]} has no frequency. Add a column 'frequency', or give a folder that also "
+                "holds a table with the columns mode and frequency."
+            )
+        frequencies = np.array([self._of_modes["frequency"][mode] for mode in modes], float)
+        displacements = [self._whole("displacement", mode, 3) for mode in modes]
+        kinds, kind = np.unique([kind for kind, _ in self._rows], return_inverse=True)
+        return ModalResult(
+            path,
+            np.array([number for _, number in self._rows]),
+            self._whole("position", 0, 3),
+            modes,
+            frequencies,
+            displacements,
+            [self._whole("stress", mode, 6) for mode in modes],
+            self._participation(modes, frequencies, displacements),
+            kinds=tuple(kinds.tolist()),
+            kind=kind,
+            notes=tuple(dict.fromkeys(self._notes)),
+        )
+
+    def _participation(self, modes: list[int], frequencies: np.ndarray, displacements: list[np.ndarray]) -> np.ndarray:
+        """As given, or else from the reactions."""
+        given = np.array([self._of_modes["participation"].get(mode, np.full(3, np.nan)) for mode in modes])
+        reactions = np.full((len(modes), 3), np.nan)
+        numbers = np.array([number for _, number in self._rows])
+        for total, mode in zip(reactions, modes, strict=True):
+            forces = self._whole("reaction", mode, 3)
+            if np.nan_to_num(forces).any():
+                once = np.unique(np.column_stack([numbers, np.nan_to_num(forces)]), axis=0)  # A node may recur.
+                total[:] = np.where(np.isnan(forces).all(axis=0), np.nan, once[:, 1:].sum(axis=0))
+        presumed = presumed_masses(displacements)
+        masses = np.array([self._of_modes["mass"].get(mode, mass) for mode, mass in zip(modes, presumed, strict=True)])
+        return np.where(np.isnan(given), from_reactions(reactions, frequencies, masses), given)

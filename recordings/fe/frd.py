@@ -1,0 +1,205 @@
+"""CalculiX: the .frd, as text or binary, with the participation factors in the .dat beside it.
+
+In the text the columns are fixed and numbers touch. Stresses are at the nodes, in Shakerlife's order.
+"""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from ..errors import FileError
+from .mesh import SHAPES, Cells
+from .result import ModalResult, from_reactions
+
+#: By the element's type in the file: its shape, and its count of nodes, of which the corners come first.
+_ELEMENTS = {
+    1: ("brick", 8),
+    2: ("wedge", 6),
+    3: ("tetra", 4),
+    4: ("brick", 20),
+    5: ("wedge", 15),
+    6: ("tetra", 10),
+    7: ("triangle", 3),
+    8: ("triangle", 6),
+    9: ("quad", 4),
+    10: ("quad", 8),
+    11: ("line", 2),
+    12: ("line", 3),
+}
+_WIDTHS = {b"DISP": 3, b"STRESS": 6, b"FORC": 3}
+_SHORT, _BINARY, _BINARY_DOUBLE = 0, 2, 3
+_BATCH = 2**16  # Lines at a time.
+# Some Windows builds write three digits of exponent, which pushes the columns along.
+_LONG_NUMBER = re.compile(rb"-?\d\.\d+E[-+]\d{3}")
+
+
+@dataclass
+class _Mode:
+    frequency: float
+    mass: float
+    fields: dict[bytes, np.ndarray] = field(default_factory=dict)
+    reaction: np.ndarray = field(default_factory=lambda: np.full(3, np.nan))
+
+
+def recognises(head: bytes) -> bool:
+    return head.startswith((b"    1C", b"    1U", b"    2C"))
+
+
+def load(path: Path) -> ModalResult:
+    with path.open("rb") as file:
+        reader = _Reader(path, file)
+        reader.read()
+    if not (modes := reader.modes):
+        raise FileError(f"{path} holds no modes. Give the result of a *FREQUENCY step, with *NODE FILE and *EL FILE.")
+    frequencies, masses, notes = *np.array([(m.frequency, m.mass) for m in modes.values()]).T, reader.notes
+    participation = _printed_participation(path.with_suffix(".dat"), list(modes), frequencies, notes)
+    if participation is None:
+        participation = from_reactions(np.array([m.reaction for m in modes.values()]), frequencies, masses)
+    displacements, stresses = (
+        [mode.fields[name] if name in mode.fields else reader.blank(_WIDTHS[name]) for mode in modes.values()]
+        for name in (b"DISP", b"STRESS")
+    )
+    found = reader.nodes, reader.positions, list(modes), frequencies, displacements, stresses, participation
+    return ModalResult(path, *found, reader.cells, notes=tuple(notes))
+
+
+class _Reader:
+    def __init__(self, path: Path, file: BinaryIO) -> None:
+        self._path, self._file, self._size = path, file, path.stat().st_size
+        self.nodes, self.positions = np.empty(0, int), np.empty((0, 3))
+        self.cells: Cells = {}
+        self.modes: dict[int, _Mode] = {}
+        self.notes: list[str] = []
+        self._step = None
+
+    def read(self) -> None:
+        parameters: dict[bytes, list[bytes]] = {}
+        while not (line := self._file.readline()).startswith(b" 9999"):
+            if not line:
+                raise self._cut_short()
+            if line.startswith(b"    2C"):
+                nodes, positions = self._rows(int(line[6:36]), 3, _form(line))
+                order = np.argsort(nodes)
+                self.nodes, self.positions = nodes[order], positions[order]
+            elif line.startswith(b"    3C"):
+                self._elements(int(line[6:36]), _form(line))
+            elif line.startswith(b"    1P"):
+                name, *values = line[6:].split()
+                parameters[name] = values
+            elif line.startswith(b"  100C"):
+                self._result(line, parameters)
+                parameters = {}
+
+    def blank(self, width: int) -> np.ndarray:
+        return np.full((len(self.nodes), width), np.nan, np.float32)
+
+    def _result(self, header: bytes, parameters: dict[bytes, list[bytes]]) -> None:
+        _, name, entities, *_ = self._file.readline().split()
+        width = sum(b"ALL" not in self._file.readline() for _ in range(int(entities)))
+        count, form = int(header[24:36]), _form(header)
+        if b"MODAL" not in header or name not in _WIDTHS:
+            if form >= _BINARY:
+                self._rows(count, width, form)
+            return
+        if int(parameters.get(b"HID", [-1])[0]) >= 0:
+            raise FileError(f"{self._path}: these are modes of cyclic symmetry. Solve the whole part instead.")
+        step = parameters.get(b"STEP", [])[-1:]
+        if self.modes and step != self._step:
+            self.modes, self.notes = {}, [f"{self._path.name} has several frequency steps; the last is used."]
+        self._step = step
+        number = int(parameters[b"MODE"][0]) if b"MODE" in parameters else int(header[58:63])
+        mode = self.modes.setdefault(number, _Mode(float(header[12:24]), float(parameters.get(b"GM", [1])[0])))
+        nodes, values = self._rows(count, width, form)
+        whole = self.blank(width)
+        whole[self._index(nodes)] = values
+        if name != b"FORC":
+            mode.fields[name] = whole
+        elif b"DISP" in mode.fields and count == len(self.nodes) and (held := mode.fields[b"DISP"] == 0).any():
+            mode.reaction = np.where(held, whole, 0).sum(axis=0, dtype=float)
+
+    def _index(self, nodes: np.ndarray) -> np.ndarray:
+        rows = np.searchsorted(self.nodes, nodes).clip(max=len(self.nodes) - 1)
+        if not len(self.nodes) or (self.nodes[rows] != nodes).any():
+            raise FileError(
+                f"{self._path} refers to nodes that it does not list. Solve again, and copy the whole file."
+            )
+        return rows
+
+    def _rows(self, count: int, width: int, form: int) -> tuple[np.ndarray, np.ndarray]:
+        """A block's node numbers, and `width` values for each."""
+        if not 0 <= count * 4 * (width + 1) <= self._size - self._file.tell():
+            raise self._cut_short()
+        if form >= _BINARY:
+            kind = np.dtype([("node", "<i4"), ("values", "<f8" if form == _BINARY_DOUBLE else "<f4", (width,))])
+            block = np.frombuffer(self._file.read(count * kind.itemsize), kind, count)
+            return block["node"].astype(int), block["values"].astype(float)
+        nodes, values, start = np.empty(count, int), np.empty((count, width)), 8 if form == _SHORT else 13
+        columns = np.dtype([("key", "S3"), ("node", f"S{start - 3}"), ("values", "S12", (width,))])
+        for first in range(0, count, _BATCH):
+            part = slice(first, min(first + _BATCH, count))
+            lines = list(islice(self._file, part.stop - first))
+            block = np.array(lines, f"S{columns.itemsize}").view(columns)
+            if len(lines) < part.stop - first or (block["key"] != b" -1").any() or not lines[-1].endswith(b"\n"):
+                raise self._cut_short()
+            nodes[part] = block["node"].astype(int)
+            if _LONG_NUMBER.fullmatch(lines[0].split()[-1][-12:]):
+                values[part] = np.array([_LONG_NUMBER.findall(line, start) for line in lines]).astype(float)
+            else:
+                values[part] = block["values"].astype(float)
+        return nodes, values
+
+    def _elements(self, count: int, form: int) -> None:
+        corners: dict[str, list[bytes]] = defaultdict(list)
+        digits = 5 if form == _SHORT else 10
+        for _ in range(count):
+            if form >= _BINARY:
+                shape, size = _ELEMENTS[int.from_bytes(self._file.read(16)[4:8], "little")]
+                corners[shape].append(self._file.read(4 * size)[: 4 * SHAPES[shape][1]])
+                continue
+            if not (line := self._file.readline()).endswith(b"\n"):
+                raise self._cut_short()
+            shape, size = _ELEMENTS[int(line[3 + digits : 8 + digits])]
+            lines = [self._file.readline() for _ in range(0, size, 15 if form == _SHORT else 10)]
+            corners[shape].append(lines[0][3 : 3 + digits * SHAPES[shape][1]])
+        for shape, rows in corners.items():
+            nodes = np.frombuffer(b"".join(rows), "<i4" if form >= _BINARY else f"S{digits}").astype(int)
+            self.cells[shape] = self._index(nodes).astype(np.int32).reshape(len(rows), -1)
+
+    def _cut_short(self) -> FileError:
+        return FileError(f"{self._path} is cut short. Let the solver finish, and copy the whole file.")
+
+
+def _form(header: bytes) -> int:
+    return int(header[73:75].strip() or _SHORT)
+
+
+def _printed_participation(
+    path: Path, modes: list[int], frequencies: np.ndarray, notes: list[str]
+) -> np.ndarray | None:
+    """None if the file is missing, or is that of another run."""
+    tables: dict[str, dict[int, list[float]]] = {}
+    if path.is_file():
+        with path.open(encoding="ascii", errors="replace") as file:
+            table = None
+            for line in file:
+                words = line.split()
+                if len(words) > 8 and all(len(word) == 1 and word.isalpha() for word in words):
+                    table = tables["".join(words)] = {}
+                elif words and words[0][0].islower():  # The heading of what the user had printed.
+                    table = None
+                elif table is not None and len(words) > 4 and words[0].isdigit():
+                    table[int(words[0])] = [float(re.sub(r"(?<=\d)(?=[-+]\d)", "E", word)) for word in words[1:4]]
+    eigenvalues, factors = tables.get("EIGENVALUEOUTPUT", {}), tables.get("PARTICIPATIONFACTORS", {})
+    if not factors:
+        return None
+    if any(mode not in factors or mode not in eigenvalues for mode in modes) or not np.allclose(
+        [eigenvalues[mode][2] for mode in modes], frequencies, rtol=1e-5
+    ):
+        notes.append(f"{path.name} has other frequencies, so it is from another run and is not used.")
+        return None
+    return np.array([factors[mode] for mode in modes])

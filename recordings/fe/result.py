@@ -1,0 +1,68 @@
+"""What every FE format is read into."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from ..errors import FileError
+from .mesh import Cells
+
+
+@dataclass(frozen=True, eq=False)
+class ModalResult:
+    """Modes in the model's own units and scaling. NaN stands for what the file does not give.
+
+    There is a row for each node, with its number in `nodes`. In an exported table a number may recur, as for a shell's
+    two faces or for elements beside nodes: `kinds[kind[row]]` then tells the rows apart.
+    """
+
+    path: Path
+    nodes: np.ndarray
+    positions: np.ndarray  #: rows × 3
+    modes: list[int]  #: The solver's numbers.
+    frequencies: np.ndarray  #: Hz
+    displacements: list[np.ndarray]  #: For each mode, rows × 3
+    stresses: list[np.ndarray]  #: For each mode, rows × (xx, yy, zz, xy, yz, xz)
+    participation: np.ndarray  #: modes × 3: Γ = φᵀMd / φᵀMφ along x, y and z
+    cells: Cells = field(default_factory=dict)
+    kinds: tuple[str, ...] = ("node",)
+    kind: np.ndarray | None = None
+    notes: tuple[str, ...] = ()
+
+    def kind_of(self, row: int) -> str:
+        return self.kinds[0 if self.kind is None else self.kind[row]]
+
+    def label(self, row: int) -> str:
+        return f"{self.kind_of(row)} {self.nodes[row]}"
+
+    def checked(self) -> Self:
+        """Refuses a result from which no stress can be had."""
+        if not any(np.nan_to_num(each).any() for each in self.stresses):
+            raise FileError(
+                f"{self.path} holds no stresses for its modes. Solve again and ask for them: *EL FILE with S in "
+                "CalculiX, MXPAND with element results in Ansys, S in Abaqus, STRESS = ALL in Nastran."
+            )
+        if not any(np.nan_to_num(each).any() for each in self.displacements):
+            raise FileError(
+                f"{self.path} holds no displacements for its modes. Solve or export again with them: *NODE FILE with U "
+                "in CalculiX, U in Abaqus, DISPLACEMENT = ALL in Nastran."
+            )
+        if not self.frequencies.min() > 1e-4 * self.frequencies.max() or self.frequencies.min() < 0.05:
+            raise FileError(
+                f"{self.path} has a mode at {self.frequencies.min():.3g} Hz, so the model is free to move as a whole. "
+                "Hold it where the fixture holds the part, and solve again."
+            )
+        return self
+
+
+def from_reactions(reactions: np.ndarray, frequencies: np.ndarray, masses: np.ndarray) -> np.ndarray:
+    """Γ from each mode's summed reactions (modes × 3), which balance its inertia: ΣR = −ω²·φᵀMd."""
+    return -reactions / ((2 * np.pi * frequencies) ** 2 * masses)[:, None]
+
+
+def presumed_masses(displacements: list[np.ndarray]) -> np.ndarray:
+    """For a file that does not give them. Solvers scale a mode to a modal mass of 1, or to a largest motion of 1."""
+    peaks = [(np.abs(u).max(), np.linalg.norm(u, axis=1).max()) for u in map(np.nan_to_num, displacements)]
+    return np.full(len(peaks), np.nan if np.isclose(peaks, 1, rtol=1e-3).any() else 1.0)

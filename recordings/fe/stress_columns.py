@@ -1,0 +1,57 @@
+"""Which columns of an exported table hold stress. Components are found by name, never by position."""
+
+import re
+
+from ..errors import FileError
+from ..tables import Table
+
+COMPONENTS = ("xx", "yy", "zz", "xy", "yz", "xz")
+_PREFIX = "(?:normal|shear)?(?:s|ss|stress|stresss|sig|sigma|σ|t|tau|τ)"
+_COMPONENT = re.compile(rf"(?:{_PREFIX}([123]{{2}}|[xyz]{{1,2}})|([xyz]{{2}})(?:stress)?)(?:loc\d+)?")
+#: What a model with fewer dimensions leaves out is zero. Any other gap is a column lost or misnamed.
+_SUBSETS = [
+    {*each.split()}
+    for each in (
+        "xx",
+        "yy",
+        "zz",
+        "xx xy",
+        "xx xy xz",
+        "xx yy xy",
+        "xx zz xz",
+        "yy zz yz",
+        "xx yy zz xy",
+        "xx yy xy yz xz",
+    )
+]
+
+
+def plain(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
+def component_in(name: str) -> str | None:
+    if not (match := _COMPONENT.fullmatch(plain(name))):
+        return None
+    axes = (match[1] or match[2]).translate(str.maketrans("123", "xyz"))
+    return "".join(sorted(axes[0] + axes[-1]))
+
+
+def stress_columns(table: Table) -> dict[str, int]:
+    """The column of each component that the table has."""
+    columns: dict[str, int] = {}
+    for i, name in enumerate(table.names):
+        # A repeated name has been given a number, as in "S11 #2".
+        if (component := component_in(name.partition(" #")[0])) and columns.setdefault(component, i) != i:
+            raise FileError(
+                f"{table.path}: both '{table.names[columns[component]]}' and '{name}' hold the {component} stress. "
+                "Keep one; rank a shell's two faces one after the other."
+            )
+    if len(columns) < 6 and {*columns} not in _SUBSETS:
+        missing = ", ".join(each for each in COMPONENTS if each not in columns)
+        raise FileError(
+            f"{table.path}: no column holds the stress {missing}; there are {', '.join(table.names[:20])}. Name them "
+            "S11 S22 S33 S12 S13 S23, or SX SY SZ SXY SYZ SXZ, or xx yy zz xy yz xz. Von Mises and principal "
+            "stresses will not do, since they have lost their directions."
+        )
+    return columns

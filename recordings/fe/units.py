@@ -1,0 +1,29 @@
+"""The units of an FE model, which no result file states reliably."""
+
+import re
+from dataclasses import dataclass
+
+from ..units import parse_unit
+
+LENGTH_UNITS = ("mm", "m", "cm", "um", "in", "ft")
+STRESS_UNITS = ("MPa", "Pa", "kPa", "GPa", "psi", "ksi")
+_METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "um": 1e-6, "µm": 1e-6, "in": 0.0254, "inch": 0.0254, "ft": 0.3048}
+
+
+@dataclass(frozen=True)
+class Units:
+    """`metres` is in one `length`, and `megapascals` in one unit of stress."""
+
+    length: str
+    metres: float
+    megapascals: float
+
+
+def parse_units(text: str | None) -> Units:
+    """From the length's and the stress's, as in "mm,MPa"."""
+    words = [word for word in re.split(r"[,;\s]+", text or "") if word]
+    for length, stress in (words, words[::-1]) if len(words) == 2 else ():
+        if length.lower() in _METRES and (unit := parse_unit(stress)) and unit.quantity == "stress":
+            return Units(length.lower(), _METRES[length.lower()], unit.factor)
+    cause = f"'{text}' is not a unit of length and one of stress" if words else "An FE result does not say its units"
+    raise ValueError(f"{cause}. Give the model's units of length and stress, such as mm,MPa or m,Pa or in,psi.")
