@@ -205,6 +205,8 @@ class RainflowCounter:
         return join(closed, count_residue(values, places, residue)[0])
 
     def _feed(self, block: ArrayLike) -> tuple[np.ndarray, np.ndarray, int]:
+        if hasattr(block, "mask") and np.ma.is_masked(block):
+            raise ValueError("the history has masked samples; count each stretch between such gaps on its own")
         x = np.require(block, np.float64, ["C", "W"])
         if x.ndim != 1:
             raise ValueError(f"rainflow counts one history at a time, not an array of shape {x.shape}")

@@ -112,7 +112,7 @@ class Segment:
     def __post_init__(self) -> None:
         _require_positive(slope=self.k, cycles=self.cycles, stress=self.amplitude)
 
-    def log_damage(self, amplitude: Array) -> Array:
+    def log_damage(self, amplitude: ArrayLike) -> Array:
         return self.k * (np.log(amplitude) - math.log(self.amplitude)) - math.log(self.cycles)
 
 
@@ -136,23 +136,27 @@ class Piecewise(SNCurve):
     def from_points(cls, points: Sequence[Sequence[float]]) -> Self:
         """Log-log lines through (cycles, amplitude) points, carried on past both ends.
 
-        Equal amplitudes at the two longest lives are an endurance limit.
+        A plateau at the longest lives is an endurance limit. At any other, life drops to the plateau's short end as
+        soon as the amplitude is above it; above the highest, the line below it is carried on from that end.
         """
-        ordered = sorted((cycles, stress) for cycles, stress in points)
-        limit = 0.0
-        if len(ordered) > 2 and ordered[-1][1] == ordered[-2][1]:
-            limit = ordered.pop()[1]
+        ordered = sorted({(cycles, stress) for cycles, stress in points})
         if len(ordered) < 2:
             raise ValueError("an S-N table needs at least two points")
-        segments = []
+        segments: list[Segment] = []
         for (fewer, high), (more, low) in pairwise(ordered):
-            if not (0 < fewer < more and high > low > 0):
+            if not (0 < fewer < more and high >= low > 0):
                 raise ValueError(
                     f"stress must fall as cycles rise, but the S-N table has {high:g} MPa (amplitude) at {fewer:g} "
                     f"cycles and {low:g} MPa at {more:g}; give points of the fitted curve, not single test results"
                 )
-            segments.insert(0, Segment(low, math.log(more / fewer) / math.log(high / low), more, low))
-        return cls((replace(segments[0], start=limit), *segments[1:]))
+            if high > low:
+                segments.insert(0, Segment(low, math.log(more / fewer) / math.log(high / low), more, low))
+        if not segments:
+            raise ValueError("stress must fall as cycles rise, but the S-N table is flat; add a point on its slope")
+        (fewest, highest), (_, lowest) = ordered[0], ordered[-1]
+        if ordered[1][1] == highest:
+            segments.append(Segment(highest, segments[-1].k, fewest, highest))
+        return cls((replace(segments[0], start=lowest if ordered[-2][1] == lowest else 0.0), *segments[1:]))
 
     def with_endurance_limit(self, limit: float) -> Self:
         """The same curve, with no damage at or below `limit` MPa."""
@@ -165,7 +169,11 @@ class Piecewise(SNCurve):
     @property
     def slope(self) -> float | None:
         first = self.segments[0]
-        straight = all(math.isclose(segment.k, first.k) for segment in self.segments)
+        straight = all(
+            math.isclose(segment.k, first.k)
+            and math.isclose(first.log_damage(np.float64(segment.amplitude)), -math.log(segment.cycles), abs_tol=1e-6)
+            for segment in self.segments
+        )
         return first.k if straight and first.start == 0 else None
 
     def damage(self, amplitude: ArrayLike) -> Array:

@@ -92,3 +92,9 @@ def test_samples_that_are_not_numbers_are_refused(bad, place):
     x[place] = bad
     with pytest.raises(ValueError, match="NaN or infinity"):
         count_cycles(x)
+
+
+def test_masked_samples_are_not_counted_as_their_fill_value():
+    with pytest.raises(ValueError, match="masked samples"):
+        count_cycles(np.ma.masked_values([0, 10, -9999, 10, 0], -9999))
+    assert count_cycles(np.ma.masked_values([0, 10, 0], -9999)).range.max() == 10

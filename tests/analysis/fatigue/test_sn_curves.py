@@ -84,3 +84,16 @@ def test_local_slope_goes_from_one_branch_to_the_other():
 @each_curve
 def test_curves_can_be_hashed_and_sent_to_another_process(curve):
     assert {curve: 1}[pickle.loads(pickle.dumps(curve))] == 1
+
+
+def test_a_table_with_plateaus():
+    curve = Piecewise.from_points([(1, 400), (1e3, 400), (1e6, 80), (1e7, 80), (1e8, 80)])
+    k = np.log(1e3) / np.log(5)
+    expected = [0, 0, (100 / 80) ** k / 1e6, 1e-3, (500 / 400) ** k]
+    np.testing.assert_allclose(curve.damage([50, 80, 100, 400, 500]), expected)
+
+
+def test_a_plateau_between_two_equal_slopes_is_not_one_power_law():
+    curve = Piecewise.from_points([(1e3, 400), (1e4, 200), (1e6, 200), (1e7, 100)])
+    np.testing.assert_allclose(curve.damage([100, 200, 200.0001, 400]), [1e-7, 1e-6, 1e-4, 1e-3], rtol=1e-4)
+    assert curve.slope is None
