@@ -8,15 +8,15 @@ from itertools import groupby
 import numpy as np
 
 from .columns import Column, round_rate
+from .frequency import is_frequency, is_frequency_name
 from .timing import measure_spacing, rises_evenly
-from .units import hertz_in, seconds_in
+from .units import seconds_in
 
 _TIME = re.compile(
     r"(elapsed|relative|rel|abs|absolute|test)?(times?|zeit|temps|tiempo|tempo|tijd|czas|čas|cas|timestamps?|datetime)"
     r"(elapsed|stamp|vector|vec|axis|domain|track)?\d*"
 )
 _COUNTER = re.compile(r"(sample|scan|row|point|frame)s?(no|nr|num|number|index|id)?|index|idx|no|nr|n|i|")
-_FREQUENCY = re.compile(r"(f|freq.*|fréq.*|frec.*|hz)(hz|khz)?\d*")
 _DISAGREEMENT = 1e-3
 _SERIAL_DATES = [(32_000, 55_000), (726_000, 750_000)]  # about 1990 to 2050, in days as Excel and MATLAB count
 SETTLE_RATE = "give the true rate with --sample-rate or [acquisition] sample_rate"
@@ -58,20 +58,9 @@ def is_time_name(name: str) -> bool:
     return bool(_TIME.fullmatch("".join(stem)))
 
 
-def is_frequency(column: Column) -> bool:
-    """A rising column that is called frequency, or is in Hz."""
-    if column.role:
-        return column.role == "frequency"
-    named = _FREQUENCY.fullmatch("".join(_words(column.name))) and (not column.unit or column.unit == "rad/s")
-    if not (named or hertz_in(column.unit)):
-        return False
-    values = column.read(0, min(column.length, 2**16))
-    return bool(len(values) > 1 and not (values[1:] < values[:-1]).any() and values[-1] > values[0])
-
-
 def time_axis(column: Column, leading: bool) -> TimeAxis | None:
     """The column as a time axis, if it is one. `leading` says that it is the first of several in its table."""
-    if column.role not in (None, "time"):
+    if column.role != "time" and (column.role or is_frequency_name(column.name)):
         return None
     words = _words(column.name)
     unit = column.unit if column.unit not in ("-", "") else None

@@ -1,6 +1,7 @@
 """What goes wrong with files, and the sizes past which a file is taken to be corrupt."""
 
-from collections.abc import Iterator
+import stat
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -27,9 +28,26 @@ def check_limit(place: str | Path, what: str, count: float, limit: int) -> None:
         )
 
 
+def check_not_a_pipe(path: Path) -> None:
+    """Opening a pipe or a device may wait for ever, and what was read from it cannot be read again."""
+    try:
+        mode = path.stat().st_mode
+    except (OSError, ValueError):  # opening it will say why
+        return
+    if not (stat.S_ISREG(mode) or stat.S_ISDIR(mode)):
+        raise FileError(f"{path}: this is a pipe or a device, not a file. Save its content as a file, and give that.")
+
+
+def listing(names: Sequence[str], most: int = 12) -> str:
+    """Names for a message."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(repr(name[:80]) for name in names[:most]) + more
+
+
 @contextmanager
 def refusing(path: Path, place: str) -> Iterator[None]:
     """Turn a failure to read into a refusal: format libraries raise nearly anything on a corrupt file."""
+    check_not_a_pipe(path)
     try:
         yield
     except FileError:

@@ -1,74 +1,126 @@
-"""Spectra from tables, UFF files and arrays."""
+"""Spectra from tables, test specifications, UFF files and arrays."""
 
 import re
 from contextlib import ExitStack
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 
-from .axes import is_frequency, is_time_name, sort_columns
+from .axes import is_time_name, sort_columns
 from .columns import Column
 from .errors import MAX_IN_MEMORY, FileError, check_limit, refusing
-from .formats import Source, find_format, load_source
-from .units import hertz_in, seconds_in
+from .formats import Source, find_format, load_source, tidied
+from .formats.delimited import load_lines
+from .formats.labels import unit_among_words
+from .frequency import axis_unit, falls, is_frequency, rises
+from .units import axis_hertz_in, hertz_in, parse_psd_unit, parse_root_unit, seconds_in
 
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """Values against frequency in Hz. `unit` is the values' unit as the file spells it."""
+    """Values against frequency in Hz. `unit` is the values' unit as the file spells it.
+
+    `breakpoints` is set where the file shows its rows to be such. `notes` are the reader's, about the whole file.
+    """
 
     name: str
     unit: str | None
     frequency: np.ndarray
     values: np.ndarray
+    breakpoints: bool = False
+    notes: tuple[str, ...] = ()
 
 
 def read_spectra(path: str | Path, decimal: str | None = None) -> list[Spectrum]:
     """Every spectrum in a file. In a table or matrix with no column called frequency, that is the first column."""
     path = Path(path)
     with refusing(path, "as spectra"), ExitStack() as resources, np.errstate(all="ignore"):
-        kind, pairs = find_format(path), []
-        if kind != "recording":
-            pairs = _pairs(load_source(path, kind, decimal, resources, [], strict=True))
-        if not pairs:
-            raise FileError(
-                f"{path}: no spectrum was found. A PSD table has frequency in Hz in its first column and a PSD in "
-                "each of the others; for a time history use `shakerlife analyze`."
-            )
-        check_limit(path, "bytes of spectra", sum(16 * values.length for _, values in pairs), MAX_IN_MEMORY)
-        return [_spectrum(path, *pair) for pair in pairs]
+        kind = find_format(path)
+        if kind == "recording":
+            return _spectra(Source(path, decimal, resources, []))
+        return _spectra(load_source(path, kind, decimal, resources, [], strict=True))
+
+
+def parse_spectra(text: str, name: str = "the table", decimal: str | None = None) -> list[Spectrum]:
+    """Every spectrum in a table that was typed or pasted. `name` is what messages call it."""
+    with ExitStack() as resources, np.errstate(all="ignore"):
+        source = Source(Path(name), decimal, resources, [], strict=True)
+        load_lines(source, enumerate(text.lstrip("\ufeff").splitlines(), 1))
+        return _spectra(tidied(source))
+
+
+def _spectra(source: Source) -> list[Spectrum]:
+    pairs = _pairs(source)
+    if not pairs:
+        advice = (
+            "A PSD table has frequency in Hz in its first column and a PSD in each of the others; for a time history "
+            "use `shakerlife analyze`."
+        )
+        raise FileError(" ".join([f"{source.path}: no spectrum was found.", *source.warnings[:3], advice]))
+    check_limit(source.path, "bytes of spectra", sum(16 * values.length for _, values in pairs), MAX_IN_MEMORY)
+    return [_spectrum(source, *pair) for pair in pairs]
 
 
 def _pairs(source: Source) -> list[tuple[Column, Column]]:
-    columns = source.columns
-    if columns and not any(map(is_frequency, columns)):
-        first = columns[0]
-        timed = (
-            first.role or first.sample_rate or is_time_name(first.name) or first.name == "t" or seconds_in(first.unit)
-        )
-        one_matrix = not first.named and all(column.group == first.group for column in columns)
-        if not timed and (source.table or one_matrix):
+    matrices = [list(members) for _, members in groupby(source.columns, key=lambda column: column.group)]
+    for first, *others in matrices:
+        timed = first.role or first.sample_rate or is_time_name(first.name) or seconds_in(first.unit)
+        if timed or first.name == "t" or any(map(is_frequency, [first, *others])):
+            continue
+        served = any(is_frequency(column) and column.length == first.length for column in source.columns)
+        alone = len(matrices) == 1
+        if source.table or (
+            others and not first.named and not served and (alone or rises(first.read(0, first.length)))
+        ):
             first.role = "frequency"
-    return sort_columns(columns, source.table)[1]
+    return sort_columns(source.columns, source.table)[1]
 
 
-def _spectrum(path: Path, axis: Column, column: Column) -> Spectrum:
-    unit = axis.unit or ("kHz" if re.search(r"khz$", axis.name, re.IGNORECASE) else "Hz")
-    scale = hertz_in(unit if unit != "-" else "Hz")
-    if scale is None:
-        raise FileError(f"{path}: {axis.name!r} is in {unit}. Give the frequency in Hz, and the PSD per Hz.")
+def _spectrum(source: Source, axis: Column, column: Column) -> Spectrum:
+    unit = column.unit or _unit_in_title(source.title)
+    scale = _hertz_per_step(source, axis, column.name, unit)
     values = column.read(0, column.length).astype(np.float64)
     frequency = np.full(len(values), np.nan)
     frequency[: axis.length] = axis.read(0, min(axis.length, len(values))) * scale
     for name, array in ((axis.name, frequency), (column.name, values)):
         if not np.isfinite(array).all():
             row = int(np.argmin(np.isfinite(array))) + 1
-            raise FileError(f"{path}: {name!r} has no finite value in row {row} of the numbers. Fill in or delete it.")
-    if (falls := np.diff(frequency) < 0).any():
-        at = int(np.argmax(falls))
+            raise FileError(
+                f"{source.path}: {name!r} has no finite value in row {row} of the numbers. Fill in or delete it."
+            )
+    if (fallen := falls(frequency)).any():
+        at = int(np.argmax(fallen))
         raise FileError(
-            f"{path}: the frequency falls from {frequency[at]:.8g} to {frequency[at + 1]:.8g} Hz in row {at + 2} of "
-            "the numbers. Put frequency in the first column, and sort the rows by it."
+            f"{source.path}: the frequency falls from {frequency[at - 1]:.8g} to {frequency[at]:.8g} Hz in row "
+            f"{at + 1} of the numbers. Put frequency in the first column, and sort the rows by it."
         )
-    return Spectrum(column.name, column.unit, frequency, values)
+    notes = list(source.warnings)
+    if scale != 1:
+        notes.append(f"The frequencies were multiplied by {scale:.6g} to be in Hz.")
+    return Spectrum(column.name, unit, np.maximum.accumulate(frequency), values, source.breakpoints, tuple(notes))
+
+
+def _hertz_per_step(source: Source, axis: Column, name: str, values_unit: str | None) -> float:
+    unit = axis_unit(axis.name, axis.unit, strict=source.table)
+    doubt = re.search(r"rad\w*/s|\bcpm\b|\bkhz\b", source.title, re.IGNORECASE) if unit == "" else None
+    if unit is None or doubt:
+        found = f"; the title speaks of {doubt[0]}" if doubt else f" ({axis.unit})" if axis.unit else ""
+        raise FileError(
+            f"{source.path}: the unit of the axis {axis.name!r} is not understood{found}. Head that column "
+            "'Frequency (Hz)' if that is what it holds; kHz, rad/s and CPM are converted."
+        )
+    scale = axis_hertz_in(unit or "Hz") or 1.0
+    if scale != 1 and not hertz_in(unit) and not (values_unit or unit_among_words(name)):
+        raise FileError(
+            f"{source.path}: {axis.name!r} is in {unit}, and {name!r} has no unit to show whether it is per Hz or per "
+            f"{unit}. Add its unit, or give the frequency in Hz and the PSD per Hz."
+        )
+    return scale
+
+
+def _unit_in_title(title: str) -> str | None:
+    units = filter(None, map(unit_among_words, title.splitlines()))
+    found = {unit for unit in units if parse_psd_unit(unit) or parse_root_unit(unit)}
+    return " or ".join(sorted(found)) or None

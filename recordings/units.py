@@ -1,5 +1,6 @@
 """Units as people spell them."""
 
+import math
 import re
 import unicodedata
 from dataclasses import dataclass
@@ -23,6 +24,7 @@ _PSI = 0.45359237 * _STANDARD_GRAVITY / 25.4**2  # MPa
 _SPELLINGS = {
     Unit("g", "acceleration", _STANDARD_GRAVITY): "g gs g's gn g0 gee",
     Unit("mg", "acceleration", _STANDARD_GRAVITY / 1000): "mg millig",
+    Unit("ug", "acceleration", _STANDARD_GRAVITY / 1e6): "ug microg",
     Unit("m/s^2", "acceleration", 1.0): "m/s2 m/ss mps2",
     Unit("cm/s^2", "acceleration", 0.01): "cm/s2 gal",
     Unit("mm/s^2", "acceleration", 0.001): "mm/s2",
@@ -54,31 +56,63 @@ _TIME_WORDS = {
 }
 _TIMES = {word: _SECONDS[symbol] for symbol, words in _TIME_WORDS.items() for word in words.split()}
 _FREQUENCIES = {"hz": 1.0, "hertz": 1.0, "1/s": 1.0, "cps": 1.0, "khz": 1e3}
+# These are as often the unit of a signal, such as a shaft's speed, so they do not make a column a frequency axis.
+_TURNS = dict.fromkeys(["rad/s", "rads/s", "radian/s", "radians/s", "rads-1"], 1 / math.tau)
+_TURNS |= dict.fromkeys(["cpm", "rpm", "1/min", "min-1", "c/min", "cyc/min", "cycle/min", "cycles/min"], 1 / 60)
+_TURNS |= dict.fromkeys(["c/s", "cyc/s", "cycle/s", "cycles/s", "s-1"], 1.0)
+_BANDWIDTHS = {"hz": "Hz", "cps": "Hz", "khz": "kHz", "rad/s": "(rad/s)", "cpm": "CPM"}
+_PSD_SPELLINGS = dict.fromkeys(["m2/s3", "m2/s4/hz", "m2s-3"], "(m/s2)2/hz") | {"n2/mm4/hz": "mpa2/hz"}
+_NAMED_UNIT = re.compile(r"(?:acc\w*|stress|strain|amplitude|psd|asd)\.? *[(\[](.+)[)\]]", re.IGNORECASE)
 _OTHERS = (
-    "- 1 v mv uv kv volt volts mv/v a ma n kn newton newtons lb lbs lbf pounds nm knm m cm mm um in inch m/s mm/s in/s "
-    "kg bar mbar deg ° °c degc °f k rad rad/s rpm db w ohm count counts sample samples cycles eu none"
+    "- 1 v mv uv kv volt volts mv/v a ma kg bar mbar deg ° k rad db w ohm count counts sample samples cycles eu none"
 )
+_OTHER_QUANTITIES = {
+    "force": "n kn newton newtons lb lbs lbf kgf pounds",
+    "moment": "nm knm",
+    "displacement": "m cm mm um in inch",
+    "velocity": "m/s mm/s in/s km/h",
+    "temperature": "°c degc °f",
+}
+_QUANTITY_OF = {word: quantity for quantity, words in _OTHER_QUANTITIES.items() for word in words.split()}
 
 
 def parse_unit(text: str | None) -> Unit | None:
     """The unit of acceleration, stress or strain that `text` spells, if it is one."""
-    key = _key(text).replace("sec", "s").replace("/s/s", "/s2")
+    key = _key(text).replace("sec", "s").replace("/s/s", "/s2").replace("\\", "/")
     return _UNITS.get(re.sub(r"/?(s|mm|(?<=n)m)-2$", r"/\g<1>2", key))
 
 
+def quantity_of(text: str | None) -> str | None:
+    """What a unit measures, such as "stress" or "force". None for volts and counts, which may stand for anything."""
+    unit = parse_unit(text)
+    return unit.quantity if unit else _QUANTITY_OF.get(_key(text))
+
+
 def parse_psd_unit(text: str | None) -> Unit | None:
-    """The unit of a PSD per Hz, such as g²/Hz or (m/s^2)^2/Hz."""
-    key = _key(text)
-    if key in ("m2/s3", "m2/s4/hz", "m2s-3"):
-        key = "(m/s2)2/hz"
-    if key == "n2/mm4/hz":
-        key = "mpa2/hz"
-    match = re.fullmatch(r"(.+)2\)?(?:/hz|perhz|hz-1)", re.sub(r"_?rms", "", key))
+    """The unit of a PSD, such as g²/Hz, (m/s^2)^2/Hz or MPa²/(rad/s)."""
+    key = re.sub(r"_?rms", "", _key(text)).replace("per", "/")
+    key = _PSD_SPELLINGS.get(key, re.sub(r"2(\)?)s/rad$", r"2\1/rad/s", key.replace("hz-1", "/hz")))
+    match = re.fullmatch(r"(.+)2\)?/\(?([a-z/]+)\)?", key)
     unit = parse_unit(match[1].strip("()")) if match else None
-    if unit is None:
+    width = _BANDWIDTHS.get(match[2].replace("sec", "s")) if match else None
+    if unit is None or width is None:
         return None
     symbol = f"({unit.symbol})" if "/" in unit.symbol else unit.symbol
-    return Unit(f"{symbol}^2/Hz", unit.quantity, unit.factor**2)
+    return Unit(f"{symbol}^2/{width}", unit.quantity, unit.factor**2 / (axis_hertz_in(width) or 1.0))
+
+
+def parse_root_unit(text: str | None) -> Unit | None:
+    """For the square root of a PSD, such as g/√Hz: the unit of the PSD that its squares make."""
+    key = re.sub(r"_?rms", "", _key(text)).replace("per", "/")
+    match = re.fullmatch(r"(.+?)(?:/\(?(?:(?:√|sqrt|root|rt)_?\(?hz|hz\)?\(?(?:05|1[/⁄]2))|hz\(?-(?:05|1/2))\)*", key)
+    unit = parse_unit(match[1].strip("()")) if match else None
+    return parse_psd_unit(f"({unit.symbol})^2/Hz") if unit else None
+
+
+def bare_unit(text: str) -> str:
+    """`g` of `Acceleration (g)`, which is how LabVIEW labels an axis."""
+    match = _NAMED_UNIT.fullmatch(text.strip())
+    return match[1].strip() if match else text.strip()
 
 
 def seconds_in(text: str | None) -> float | None:
@@ -91,18 +125,24 @@ def hertz_in(text: str | None) -> float | None:
     return _FREQUENCIES.get(_key(text))
 
 
+def axis_hertz_in(text: str | None) -> float | None:
+    """The Hz in the unit of what is known to be a frequency, which may also be rad/s or cycles a minute."""
+    key = re.sub(r"sec(ond)?$", "s", _key(text).replace("per", "/")).replace("minute", "min")
+    return hertz_in(text) or _TURNS.get(key)
+
+
 def is_unit(text: str) -> bool:
     """Whether `text` reads as a unit of any kind, rather than as part of a name."""
-    key = _key(text)
-    density = bool(
-        re.fullmatch(r"(\(.*\)|[^\s(\[]*)\^?[2²]? ?/ ?hz", text.strip(), re.IGNORECASE) or parse_psd_unit(text)
-    )
-    return bool(parse_unit(text) or seconds_in(text) or hertz_in(text)) or key in _OTHERS.split() or density
+    if bare_unit(text) != text.strip():
+        return False
+    density = re.fullmatch(r"(\(.*\)|[^\s(\[]*)\^?[2²]? ?/ ?hz", text.strip(), re.IGNORECASE)
+    known = (quantity_of, parse_psd_unit, parse_root_unit, seconds_in, axis_hertz_in)
+    return bool(density) or _key(text) in _OTHERS.split() or any(parse(text) for parse in known)
 
 
 def _key(text: str | None) -> str:
     """One spelling for many. NFKC turns superscripts into digits, and the micro sign into mu."""
-    plain = unicodedata.normalize("NFKC", (text or "").replace("Â", "")).strip().lower()
+    plain = unicodedata.normalize("NFKC", bare_unit(text or "").replace("Â", "")).strip().lower()
     if plain[:1] + plain[-1:] in ("[]", "()"):
         plain = plain[1:-1]
     return re.sub(r"[\s^*·⋅.{}]", "", plain).replace("μ", "u").replace("−", "-")

@@ -45,7 +45,7 @@ class Spectrum:
     """A PSD in MPa²/Hz at rising frequencies in Hz, integrated by the trapezoid rule.
 
     `splits` are the frequencies that divide it into bands for the two- and three-band methods; without them those
-    methods look for the valleys.
+    methods look for the valleys. A line at 0 Hz that stands out from the next holds a mean, which the moments omit.
     """
 
     def __init__(self, frequency: ArrayLike, density: ArrayLike, splits: Sequence[float] = ()) -> None:
@@ -59,9 +59,12 @@ class Spectrum:
             if not self.frequency[0] < split < self.frequency[-1]:
                 span = f"{self.frequency[0]:g} to {self.frequency[-1]:g} Hz"
                 raise ValueError(f"the split at {split:g} Hz is outside the PSD, which runs from {span}")
+        alternating = self.density
+        if self.frequency[0] == 0 and alternating[0] > 1.5 * alternating[1] and alternating.size > 2:
+            alternating = np.append(alternating[1], alternating[1:])
         # Shape and level are kept apart, so that no level can overflow or underflow a bandwidth.
-        peak = float(self.density.max())
-        power = widths * (self.density / (peak or 1.0))
+        peak = float(alternating.max())
+        power = widths * (alternating / (peak or 1.0))
         area = float(power.sum())
         self.rms: float = math.sqrt(peak) * math.sqrt(area)
         self.shares: Array = power / (area or 1.0)

@@ -10,9 +10,10 @@ from ..hdf5_access import HDF5_SIGNATURE, open_hdf5
 from ..part import is_recording
 from ..signal_file import unique_names
 from ..text import decode
+from ..units import bare_unit
 from .source import Source
 
-__all__ = ["Source", "find_format", "load_source"]
+__all__ = ["Source", "find_format", "load_source", "tidied"]
 
 _MODULES = {
     "HDF5": "hdf5",
@@ -71,11 +72,17 @@ def load_source(
     source = Source(path, decimal, resources, warnings, strict)
     with refusing(path, f"{kind} structure"):
         import_module(f".{_MODULES[kind]}", __name__).load(source)
+    return tidied(source)
+
+
+def tidied(source: Source) -> Source:
+    """A source that its reader has filled, without empty columns, and with each name its own."""
     source.columns = [column for column in source.columns if column.length]
-    check_limit(path, "channels", len(source.columns), MAX_CHANNELS)
+    check_limit(source.path, "channels", len(source.columns), MAX_CHANNELS)
     names = unique_names([column.name.strip() for column in source.columns])
     for column, name in zip(source.columns, names, strict=True):
-        column.name, column.unit = name, (column.unit or "").strip() or None
+        column.name, column.unit = name, bare_unit(column.unit or "") or None
+    source.warn_of_left_out()
     return source
 
 

@@ -14,6 +14,7 @@ from .grid import Grid, Line, split_cells
 from .header import COMMENT_MARKS, find_header
 from .labels import split_unit
 from .source import Source
+from .specification import load_specification
 from .spool import spool_columns
 
 _SAMPLE_LINES = 1000
@@ -22,8 +23,15 @@ _NUMERIC_LINE = re.compile(r"[-+\s\d.,;|:/\"eETZ]*")
 
 
 def load(source: Source) -> None:
-    grid = open_grid(source.path, source.decimal, source.resources, source.warnings)
-    source.columns, source.table = spool_columns(source, grid), True
+    load_lines(source, open_lines(source.path, source.resources, source.warnings))
+
+
+def load_lines(source: Source, lines: Iterator[Line]) -> None:
+    sample = _sample(lines)
+    whole = len(sample) < _SAMPLE_LINES and sum(len(text) for _, text in sample) < _SAMPLE_CELLS
+    if not (whole and load_specification(source, sample)):
+        grid = _find_grid(source.path, source.decimal, sample, lines)
+        source.columns, source.table = spool_columns(source, grid), True
 
 
 def open_lines(path: Path, resources: ExitStack, warnings: list[str]) -> Iterator[Line]:
@@ -39,12 +47,20 @@ def open_lines(path: Path, resources: ExitStack, warnings: list[str]) -> Iterato
 def open_grid(path: Path, decimal: str | None, resources: ExitStack, warnings: list[str]) -> Grid:
     """Find how a text table is laid out, from its first lines."""
     lines = open_lines(path, resources, warnings)
+    return _find_grid(path, decimal, _sample(lines), lines)
+
+
+def _sample(lines: Iterator[Line]) -> list[Line]:
     sample, cells = [], 0
     for line in lines:
         sample.append(line)
         cells += len(line[1]) // 8
         if len(sample) >= _SAMPLE_LINES or cells > _SAMPLE_CELLS and len(sample) > 20:
             break
+    return sample
+
+
+def _find_grid(path: Path, decimal: str | None, sample: list[Line], lines: Iterator[Line]) -> Grid:
     texts = [text for _, text in sample]
     if texts and (declared := re.fullmatch(r'"?sep=(.)"?\W*', texts[0])):
         delimiter, sample = declared[1], sample[1:]

@@ -29,6 +29,7 @@ class Header:
     rows: int = 0
     cells: Row = field(default_factory=list)  # the row of names as it stands, which may recur
     sample_rate: float | None = None
+    title: str = ""  # the other rows above the data
 
     @cached_property
     def width(self) -> int:
@@ -67,13 +68,15 @@ def find_header(sample: list[Row]) -> Header:
         names = ["", *names]  # R gives its row numbers no name
     count = max(len(kinds), len(names))
     split = [split_unit(name) for name in _padded(names, count)]
+    title = [row for i, row in enumerate(rows[:start]) if i != name_row]
     return Header(
         [name for name, _ in split],
         [unit_in(cell) or own for cell, (_, own) in zip(_padded(units, count), split, strict=True)],
         kinds + ["blank"] * (count - len(kinds)),
         start,
         sample[name_row] if names else [],
-        rate_in([row for i, row in enumerate(rows[:start]) if i != name_row]),
+        rate_in(title),
+        "\n".join(" ".join(row)[:200] for row in title),
     )
 
 

@@ -4,7 +4,7 @@ import re
 
 from ..axes import is_time_name
 from ..columns import positive, rate_of
-from ..units import hertz_in, is_unit, parse_psd_unit, parse_unit, seconds_in
+from ..units import hertz_in, is_unit, parse_psd_unit, parse_root_unit, parse_unit, seconds_in
 from .cells import is_number
 
 _VALUE = r"[^\d\n]{0,12}?(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)(?![\d.,]?\d| \d{3})[ \t\"]*([a-zµ]*)"
@@ -13,6 +13,9 @@ _STEP = re.compile(rf"\b(?:sampl\w*[ _]?(?:interval|period)|delta[ _]?t\b|dt\b){
 _BRACKETED = re.compile(r"(.*?)\s*(?:\[(.*)\]|[(（](.*)[)）])")
 _UNITS_LABEL = re.compile(r"(units?|einheit(en)?):?", re.IGNORECASE)
 _LONGEST_LABEL = 200
+_INNER_BRACKETS = re.compile(r"(?:\[([^\[\]]+)\]|\(((?:[^()]|\([^()]*\))+)\))(?=[\s,;:_]|$)")
+_DISTINCT_UNITS = ("MPa", "kPa", "GPa", "ksi", "microstrain")
+FACTOR = re.compile(r"[x×*/] ?10{2,}|[x×*] ?10\b|\b1(\.0*)?e[-+]?\d|10 ?(\^|\*\*|[⁻³⁶])", re.IGNORECASE)
 
 
 def split_unit(label: str) -> tuple[str, str | None]:
@@ -27,10 +30,22 @@ def split_unit(label: str) -> tuple[str, str | None]:
     match = re.fullmatch(r"(.+?)(?: / | in |, )(.+)", label)
     if match and is_unit(match[2]) and not match[2].isdigit():
         return match[1].strip(), match[2]
-    # `stress_MPa` keeps its name. A last word such as the G of `point G` is too short to be trusted.
-    last = re.split(r"[ _]", label.replace("_per_", "/").replace("_Hz", "/Hz"))[-1]
-    trusted = last in ("MPa", "ksi", "microstrain") or "/" in last or (last == "g" and "acc" in label.lower())
-    return label, last if trusted and (parse_unit(last) or parse_psd_unit(last)) else None
+    return label, None if FACTOR.search(label) else unit_among_words(label)
+
+
+def unit_among_words(label: str) -> str | None:
+    """The unit in `Stress (ksi) gauge 2` or `stress_MPa`. A bare word such as the G of `point G` is not trusted."""
+    for match in _INNER_BRACKETS.finditer(label):
+        unit = (match[1] or match[2]).strip()
+        if is_unit(unit) and (len(unit) > 1 or unit in "gsVN%"):
+            return unit
+    joined = re.sub(r"[ _]per[ _]| ?/ ?", "/", label).replace("_Hz", "/Hz")
+    words = [word if is_unit(word) else word.strip("()") for word in re.split(r"[\s_,;:=]", joined)]
+    for word in reversed(words):
+        trusted = word in _DISTINCT_UNITS or "/" in word or (word == words[-1] == "g" and "acc" in label.lower())
+        if trusted and (parse_unit(word) or parse_psd_unit(word) or parse_root_unit(word)):
+            return word
+    return None
 
 
 def is_axis_name(cell: str) -> bool:

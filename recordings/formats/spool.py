@@ -20,7 +20,7 @@ _IN_MEMORY = 2**23  # bytes
 def spool_columns(source: Source, grid: Grid) -> list[Column]:
     """One column for each of the header's. Text and empty ones have no length."""
     header, parser = grid.header, _Parser(source, grid)
-    width = len(header.names)
+    width, source.title = len(header.names), header.title
     if not width:
         return []
     spool = source.resources.enter_context(SpooledTemporaryFile(_IN_MEMORY))  # noqa: SIM115

@@ -1,0 +1,157 @@
+"""One PSD from a file or a pasted table, in the units used inside, with a note on all that was assumed."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from ...analysis.fatigue.sn_curves import Array
+from ...recordings import Spectrum, read_spectra
+from ...recordings.breakpoints import loglog_area
+from ...recordings.formats.labels import FACTOR, unit_among_words
+from ...recordings.signal_file import find_name
+from ...recordings.spectra import parse_spectra
+from ...recordings.units import Unit, parse_psd_unit, parse_root_unit, quantity_of
+from .psd_rows import Reading, dense_psd, likely_reading, without_mean
+
+__all__ = ["PsdTable", "Reading", "dense_psd", "parse_psd", "read_psd"]
+
+Quantity = Literal["stress", "acceleration"]
+
+_ACCELERATION_NAME = re.compile(r"accel|(?<![a-z])(acc|asd|g\^?[2²])(?![a-z])", re.IGNORECASE)
+_NOT_A_PSD = re.compile(r"(?<![a-z])(db|log(10)?|lg|(two|double|2)[-_ ]?sided)(?![a-z])", re.IGNORECASE)
+_UNIT_LIKE = re.compile(r"(?<![\d ])\s?hz|√|sqrt|\^|²|\*\*|(?<![a-z])(rad|volts?|bar|tsi|kgf?)(?![a-z])", re.IGNORECASE)
+_OTHER_SPECTRUM = re.compile(r"coh|frf|transfer|transmiss|phase|(mag|lin)_?spec|fft|^hf_", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class PsdTable:
+    """A PSD in MPa²/Hz or (m/s²)²/Hz: dense, and as the `points` of [Hz, level] that `reading` joined.
+
+    `notes` say each thing that was assumed.
+    """
+
+    name: str
+    frequency: Array
+    density: Array
+    reading: Reading
+    notes: tuple[str, ...]
+    points: Array
+
+
+def read_psd(
+    path: Path,
+    quantity: Quantity,
+    column: str | None = None,
+    unit: str | None = None,
+    reading: Reading | None = None,
+    decimal: str | None = None,
+) -> PsdTable:
+    """One PSD of a file. `unit` overrides the file's own, and `reading` the guess made from the rows."""
+    return _psd(path, read_spectra(path, decimal), quantity, column, unit, reading, None)
+
+
+def parse_psd(
+    text: str,
+    quantity: Quantity,
+    column: str | None = None,
+    unit: str | None = None,
+    reading: Reading | None = None,
+    decimal: str | None = None,
+    default_unit: str | None = None,
+) -> PsdTable:
+    """As `read_psd`, for a table that was typed or pasted. `default_unit` holds where the table names none."""
+    name = "The table"
+    return _psd(Path(name), parse_spectra(text, name, decimal), quantity, column, unit, reading, default_unit)
+
+
+def _psd(
+    path: Path,
+    spectra: list[Spectrum],
+    quantity: Quantity,
+    column: str | None,
+    unit: str | None,
+    reading: Reading | None,
+    default_unit: str | None,
+) -> PsdTable:
+    # A stress PSD is asked for by flags on the command line, and an acceleration PSD by keys of a schedule.
+    option = "--{}".format if quantity == "stress" else "the key `{}`".format
+    if column is None:
+        chosen = next((each for each in spectra if not _OTHER_SPECTRUM.search(each.name)), spectra[0])
+    else:
+        chosen = spectra[find_name(path, "column", column, [(each.name, each.unit) for each in spectra])]
+    notes = list(chosen.notes)
+    if column is None and len(spectra) > 1:
+        others = [repr(each.name) for each in spectra if each is not chosen]
+        notes.append(
+            f"The file has {len(spectra)} PSDs and the first, '{chosen.name}', was used. "
+            f"Choose another with {option('column')}: {', '.join(others[:8])}{' …' * (len(others) > 8)}."
+        )
+    own = _stated_unit(chosen)
+    if unit and own and (parse_psd_unit(unit) or unit) != (parse_psd_unit(own) or own):
+        notes.append(f"The file says {own}, but it was read as {unit}, as asked.")
+    if not (unit or own or default_unit):
+        notes.append(f"The file gives no unit, so MPa²/Hz was assumed. If that is wrong, give {option('unit')}.")
+    stated = unit or own or default_unit
+    try:
+        with np.errstate(all="ignore"):
+            factor = _psd_unit(chosen.name, stated, quantity, option("unit")).factor
+            values = factor * chosen.values * (np.abs(chosen.values) if parse_root_unit(stated) else 1.0)
+            reading = reading or ("breakpoints" if chosen.breakpoints else likely_reading(chosen.frequency, values))
+            dense_psd(chosen.frequency, chosen.values, "dense")  # so that a refusal quotes the file's own number
+            values, mean_square = without_mean(chosen.frequency, values, reading)
+            frequency, density = dense_psd(chosen.frequency, values, reading)
+            notes += _notes_on_rows(chosen, values, reading, mean_square, option("read"))
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}.") from None
+    if parse_root_unit(stated):
+        notes.append(f"The values are in {stated}, and were squared to make a PSD.")
+    return PsdTable(chosen.name, frequency, density, reading, tuple(notes), np.column_stack([chosen.frequency, values]))
+
+
+def _stated_unit(spectrum: Spectrum) -> str | None:
+    """The unit as far as the heading gives one. Words that may be a unit, or may change it, come back as they stand."""
+    name = spectrum.name.rpartition("/")[2] if not re.search(r"[ (\[]|/hz", spectrum.name, re.I) else spectrum.name
+    unit = spectrum.unit or unit_among_words(re.sub(r"(?i)(?:[_ ]per)?[_ ]hz$", "/Hz", name.strip()))
+    if _NOT_A_PSD.search(name) or FACTOR.search(name):
+        return f"{name} ({unit})" if spectrum.unit and spectrum.unit not in name else name
+    words = [word for word in re.findall(r"[^\W\d_]+", name) if len(word) > 1 and word.lower() not in ("in", "gn")]
+    return unit or (name if _UNIT_LIKE.search(name) or any(map(quantity_of, words)) else None)
+
+
+def _psd_unit(name: str, stated: str | None, quantity: str, option: str) -> Unit:
+    example = "MPa^2/Hz" if quantity == "stress" else "g^2/Hz"
+    unit = parse_psd_unit(stated) or parse_root_unit(stated)
+    if stated and not unit:
+        raise ValueError(f"'{stated}' is not the unit of a PSD of {quantity}; give {option}, such as {example}")
+    found = unit.quantity if unit else "acceleration" if _ACCELERATION_NAME.search(name) else None
+    if quantity == "stress" and found == "acceleration":
+        raise ValueError(
+            f"'{name}' is a PSD of acceleration{f' ({stated})' if stated else ', by its name'}, not of stress. For the "
+            "life of a specimen shaken by it, name the file in a schedule and run `shakerlife predict`; if it is a "
+            f"stress after all, give {option}"
+        )
+    if unit and unit.quantity != quantity:
+        remedy = "multiply it by Young's modulus squared" if unit.quantity == "strain" else "choose another column"
+        raise ValueError(f"'{name}' is a PSD of {unit.quantity} ({stated}), and {quantity} is needed; {remedy}")
+    if not unit and _OTHER_SPECTRUM.search(name):
+        raise ValueError(f"'{name}' is not a PSD, by its name; if it is one after all, give its unit with {option}")
+    if not unit and quantity != "stress":
+        raise ValueError(f"the file gives no unit for '{name}'; give {option}, such as {example}")
+    return unit or Unit(example, "stress", 1.0)
+
+
+def _notes_on_rows(spectrum: Spectrum, values: Array, reading: Reading, mean_square: float, option: str) -> list[str]:
+    how = "log-log breakpoints" if reading == "breakpoints" else "a dense table, integrated by the trapezoid rule"
+    notes = [f"The {values.size} rows were read as {how}; {option} changes that."]
+    area = loglog_area(spectrum.frequency, values)
+    if reading == "dense" and values.size <= 50 and 0 < area < 0.9 * np.trapezoid(values, spectrum.frequency):
+        lower = 1 - math.sqrt(area / np.trapezoid(values, spectrum.frequency))
+        notes.append(f"The rows are too far apart to fix the PSD: as breakpoints they give {lower:.0%} less rms.")
+    if mean_square > 1e-3 * area:
+        times = f", {math.sqrt(mean_square / area):.3g} times the rms of the rest" if area > 0 else ""
+        notes.append(f"The line at 0 Hz holds a mean{times}. A mean makes no cycles, so it was left out.")
+    return notes

@@ -1,0 +1,117 @@
+"""The corners of a PSD that is specified by levels and slopes in log-log axes."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+_TOLERANCE = 1.0  # dB between a slope and the levels at its ends, which standards round to one or two digits
+
+
+@dataclass(frozen=True)
+class Row:
+    """One frequency in Hz or a range of two; a level for each, or none; and perhaps a slope in dB per octave.
+
+    A row with no frequency holds the slope between its neighbours.
+    """
+
+    line: int
+    frequencies: tuple[float, ...]
+    levels: tuple[float, ...] = ()
+    slope: float | None = None
+
+
+@dataclass
+class _Corner:
+    line: int
+    frequency: float
+    level: float | None
+
+
+def possible_corners(rows: Sequence[Row]) -> list[np.ndarray]:
+    """Each different table of [Hz, level] that the rows can mean. Raises ValueError, naming a line, if there is none.
+
+    A slope beside a single frequency may lead up to it or away from it. Tables put it all one way, or all the other,
+    or on the side that faces the first level.
+    """
+    anchor = next((i for i, row in enumerate(rows) if row.levels), 0)
+    found: list[np.ndarray] = []
+    faults = []
+    for turn in dict.fromkeys([anchor, 0, len(rows)]):
+        try:
+            corners = _solve(*_lay_out(rows, turn))
+        except ValueError as fault:
+            faults.append(fault)
+            continue
+        if not any(each.shape == corners.shape and np.allclose(each, corners, rtol=0.05, atol=0) for each in found):
+            found.append(corners)
+    if not found:
+        raise faults[0]
+    return found
+
+
+def loglog_area(frequency: np.ndarray, level: np.ndarray) -> float:
+    """The area under straight lines in log-log axes. One that starts or ends at zero is straight as it stands."""
+    f0, f1, g0, g1 = frequency[:-1], frequency[1:], level[:-1], level[1:]
+    with np.errstate(all="ignore"):
+        growth = np.log(f1 * g1 / (f0 * g0))
+        curved = f0 * g0 * np.log(f1 / f0) * np.where(growth == 0, 1.0, np.expm1(growth) / growth)
+        return float(np.where((f0 > 0) & (g0 > 0) & (g1 > 0), curved, (f1 - f0) * (g0 + g1) / 2).sum())
+
+
+def _lay_out(rows: Sequence[Row], turn: int) -> tuple[list[_Corner], dict[int, Row]]:
+    """The corners, and the row whose slope leaves each. Before row `turn`, a slope leads away from its frequency."""
+    corners: list[_Corner] = []
+    slopes: dict[int, Row] = {}
+    last = sum(len(row.frequencies) for row in rows) - 1
+    for index, row in enumerate(rows):
+        first = len(corners)
+        corners += [_Corner(row.line, f, row.levels[i] if row.levels else None) for i, f in enumerate(row.frequencies)]
+        if row.slope is None:
+            continue
+        start = first - 1 if not row.frequencies or (len(row.frequencies) == 1 and index >= turn) else first
+        if len(row.frequencies) == 1 and not row.levels:
+            start = min(max(start, 0), last - 1)
+        if 0 <= start < last and start not in slopes:
+            slopes[start] = row
+        elif row.slope or not row.levels:  # a 0 beside the first or the last level only fills the cell
+            raise ValueError(f"line {row.line}: this slope has no stretch of its own. Give it a range, such as 20-80")
+    return corners, slopes
+
+
+def _solve(corners: list[_Corner], slopes: dict[int, Row]) -> np.ndarray:
+    gains: dict[int, float] = {}  # dB from a corner to the next
+    for i, (low, high) in enumerate(pairwise(corners)):
+        if high.frequency < low.frequency * (1 - 1e-3):
+            raise ValueError(f"line {high.line}: the frequency falls from {low.frequency:g} to {high.frequency:g}")
+        if i in slopes:
+            if low.frequency <= 0:
+                raise ValueError(f"line {low.line}: a slope in dB cannot start at 0 Hz. Start higher")
+            gains[i] = (slopes[i].slope or 0.0) * math.log2(high.frequency / low.frequency)
+            if not abs(gains[i]) < 1000:
+                raise ValueError(f"line {slopes[i].line}: this slope is too steep to compute with. Correct it")
+    joints = {i: 0.0 for i, (a, b) in enumerate(pairwise(corners)) if b.frequency <= a.frequency and i not in slopes}
+    # A level that is printed for a frequency goes before one that a slope leads to.
+    for links in (joints, joints | gains):
+        for i in sorted(links):
+            _carry(corners[i], corners[i + 1], links[i])
+        for i in sorted(links, reverse=True):
+            _carry(corners[i + 1], corners[i], -links[i])
+    if unknown := next((corner for corner in corners if corner.level is None), None):
+        raise ValueError(f"line {unknown.line}: nothing fixes the level at {unknown.frequency:g}. Give it, or a slope")
+    table = np.array([(corner.frequency, corner.level) for corner in corners], float)
+    for i, gain in gains.items():
+        (f0, g0), (f1, g1) = table[i : i + 2]
+        if min(g0, g1) <= 0 or abs(10 * (math.log10(g1) - math.log10(g0)) - gain) > _TOLERANCE:
+            raise ValueError(
+                f"line {slopes[i].line}: {slopes[i].slope:+.4g} dB/octave from {g0:.4g} at {f0:g} leads to "
+                f"{g0 * 10 ** (gain / 10):.4g} at {f1:g}, not to {g1:.4g}. Correct the slope or the level"
+            )
+    return table[np.append(True, (table[1:] != table[:-1]).any(axis=1))]
+
+
+def _carry(known: _Corner, other: _Corner, gain: float) -> None:
+    if other.level is None and known.level is not None:
+        other.level = known.level * 10 ** (gain / 10)

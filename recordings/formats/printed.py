@@ -1,0 +1,92 @@
+"""The cells of a test specification: numbers with their units, ranges, slopes and the overall rms."""
+
+import math
+import re
+from dataclasses import dataclass
+
+from ..units import axis_hertz_in, is_unit
+from .cells import is_number
+from .grid import split_cells
+
+_NUMBER = r"(?:\d+(?:[.,]\d+)*|[.,]\d+)(?:e[-+]?\d+)?"
+_PER = r"dB ?(?:/|per) ?(o[ck]t\w*|de[ck]\w*)\.?"
+_SLOPE = re.compile(rf"([-+−–]?) ?({_NUMBER}) ?{_PER}", re.IGNORECASE)
+_TO = r"(?:[-–—−~…]|\.\.+|to|bis)"
+_VALUES = re.compile(rf"([-+−]?{_NUMBER})(?: ?(?:k?Hz)? ?{_TO} ?({_NUMBER}))? ?([^\d\s.,].{{0,30}})?", re.IGNORECASE)
+_OVERALL = r"overall|total|composite|gesamt\w*|g[ _-]?rms|rms"
+_RMS_VALUE = re.compile(rf"(?<![\w^/.,])({_NUMBER}) ?([^\d\s,;:=|)][^\s,;|]*)?", re.IGNORECASE)
+_SPACED_CELL = re.compile(
+    rf"[-+−–]?{_NUMBER} ?{_PER}|{_NUMBER}(?: ?k?Hz)?(?:{_TO}| {_TO} ){_NUMBER}(?: ?k?Hz)?(?! ?dB|\S)|\S+", re.IGNORECASE
+)
+SLOPE_HEADING = re.compile(rf"{_PER}|slope|steigung|pente", re.IGNORECASE)
+OVERALL = re.compile(rf"\W*(?:{_OVERALL})\b(?!\S*/)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Cell:
+    """`numbers` are as typed: one, or the two ends of a range. `octaves` is set for a slope: its run, in octaves."""
+
+    numbers: tuple[str, ...]
+    unit: str = ""
+    octaves: float = 0.0
+
+
+def parse_cell(text: str) -> Cell | None:
+    """None for an empty cell, or for words."""
+    text = " ".join(text.split())[:80]
+    if text.lower() == "flat":
+        return Cell(("0",), octaves=1.0)
+    if slope := _SLOPE.fullmatch(text):
+        return Cell((("-" if slope[1] not in "+" else "") + slope[2],), octaves=octaves_in(slope[3]))
+    if is_number(text):
+        return Cell((text,))
+    values = _VALUES.fullmatch(text)
+    if not values or (values[3] and not is_unit(values[3])):
+        return None
+    return Cell(tuple(filter(None, values.group(1, 2))), values[3] or "")
+
+
+def octaves_in(text: str) -> float:
+    return math.log2(10) if re.search(r"(?<![a-z])de[ck]", text, re.IGNORECASE) else 1.0
+
+
+def overall_values(text: str) -> list[tuple[str, str]]:
+    """The numbers in `Overall 14.1 Grms 10.0 Grms`, each with its unit or ""."""
+    bare = re.sub(rf"\(?{_NUMBER} ?(Hz)? ?{_TO} ?{_NUMBER} ?k?Hz\)?", "", text[:400], flags=re.IGNORECASE)
+    in_g = "g" if re.search(r"\bg[ _-]?rms|[(\[]g[)\]]", bare, re.IGNORECASE) else ""
+    values = [(number, re.sub(r"(?i)[ _-]?\(?rms\)?\.?$", "", unit)) for number, unit in _RMS_VALUE.findall(bare)]
+    return [(number, unit if is_unit(unit) else in_g) for number, unit in values]
+
+
+def split_rows(texts: list[str]) -> tuple[list[list[str]], str]:
+    """Each line's cells, and what parts them: " " for whitespace, where a cell may hold spaces itself."""
+    body = [text for text in texts if re.match(r'[\s"|,;]*\d', text)]
+    for mark in "\t;|,":
+        parted = [text for text in body if mark in re.sub(r'"[^"]*"', "", text)]
+        if len(parted) > len(body) / 2 and (mark != "," or not _has_decimal_commas(body)):
+            return [[cell.strip() for cell in split_cells(text, mark)] for text in texts], mark
+    return [_spaced_cells(text) for text in texts], " "
+
+
+def _has_decimal_commas(body: list[str]) -> bool:
+    return all(len(_spaced_cells(text)) > 1 and all(map(parse_cell, _spaced_cells(text))) for text in body)
+
+
+def _spaced_cells(text: str) -> list[str]:
+    cells: list[str] = []
+    plain = re.sub(r"(?<=Hz):|\s(@|at|=)\s", " ", text)
+    for match in _SPACED_CELL.finditer(" ".join(plain.split())):
+        if cells and match[0][0] not in "-1" and is_unit(match[0]) and parse_cell(f"{cells[-1]} {match[0]}"):
+            cells[-1] += " " + match[0]
+        else:
+            cells.append(match[0])
+    if cells and parse_cell(cells[0]):
+        return cells
+    for gap in (r"\s{2,}", r"(?<=[)\]])\s+"):
+        if len(headings := re.split(gap, text.strip())) > 1:
+            return headings
+    return cells
+
+
+def is_frequency_cell(cell: Cell | None) -> bool:
+    return bool(cell and not cell.octaves and (not cell.unit or axis_hertz_in(cell.unit)))
