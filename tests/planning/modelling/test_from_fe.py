@@ -133,7 +133,7 @@ def test_a_beam_matches_theory_and_the_fe_cantilever():
 
 def test_a_tip_mass_gives_rayleighs_frequency_and_the_static_moment():
     sizes = {"length": 100, "width": 10, "thickness": 2, "modulus": 70000, "density": 2700}
-    text, _ = setup_from_beam(Beam(**sizes, tip_mass=10, notch_factor=1.8, sensor_at=70, damping=0.01, modes=3))
+    text, _ = setup_from_beam(Beam(**sizes, tip_mass=10, notch_factor=1.8, sensor_at=93, damping=0.01, modes=5))
     stiffness, own = 3 * 70e9 * (0.01 * 0.002**3 / 12) / 0.1**3, 2700 * 0.1 * 0.01 * 0.002
     setup = parse_setup(text).tables
     assert 2 * np.pi * setup.modes["mode_1"].frequency == pytest.approx(
