@@ -8,6 +8,7 @@ from PySide6.QtCore import QObject, QTimer
 from shiboken6 import isValid
 
 from ..monitor.runs.run import describe
+from .messages import plain
 
 
 class Jobs(QObject):
@@ -29,6 +30,8 @@ class Jobs(QObject):
         receiver: QObject | None = None,
     ) -> None:
         """The outcome is dropped if `receiver` has been deleted by then."""
+        if self._finished:
+            return
         self._pending.append((self._pool.submit(work), done, failed or self._failed, receiver or self))
         self._timer.start()
 
@@ -44,8 +47,43 @@ class Jobs(QObject):
             if self._finished or not isValid(receiver):
                 continue
             if isinstance(error := future.exception(), Exception):
-                failed(describe(error))
+                failed(plain(describe(error)))
             elif done:
                 done(future.result())
         if not self._pending:
             self._timer.stop()
+
+
+class Latest(QObject):
+    """Work of which only the last request matters. It begins once the requests have paused, one at a time."""
+
+    def __init__(self, jobs: Jobs, pause: int = 120) -> None:
+        super().__init__(jobs)
+        self._jobs, self._running = jobs, False
+        self._wanted: tuple[Callable[[], Any], Callable[[Any], object], Callable[[str], object]] | None = None
+        self._timer = QTimer(self, singleShot=True, interval=pause)
+        self._timer.timeout.connect(self._begin)
+
+    @property
+    def busy(self) -> bool:
+        return self._wanted is not None
+
+    def ask(self, work: Callable[[], Any], done: Callable[[Any], object], failed: Callable[[str], object]) -> None:
+        self._wanted = work, done, failed
+        self._timer.start()
+
+    def cancel(self) -> None:
+        self._wanted = None
+
+    def _begin(self) -> None:
+        def end(receiver: Callable[[Any], object], outcome: Any) -> None:
+            self._running = False
+            if self._wanted is request:
+                self._wanted = None
+                receiver(outcome)
+            elif not self._timer.isActive():
+                self._begin()
+
+        if (request := self._wanted) and not self._running:
+            self._running, (work, done, failed) = True, request
+            self._jobs.add(work, lambda found: end(done, found), lambda text: end(failed, text))

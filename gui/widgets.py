@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from PySide6.QtCore import QEvent, QSize, Qt, Signal
-from PySide6.QtGui import QFontInfo, QPainter, QPaintEvent, QWheelEvent
+from PySide6.QtGui import QFontInfo, QKeyEvent, QPainter, QPaintEvent, QWheelEvent
 from PySide6.QtWidgets import (
     QApplication,
     QBoxLayout,
@@ -16,6 +16,7 @@ from PySide6.QtWidgets import (
     QLayout,
     QProgressBar,
     QPushButton,
+    QScrollArea,
     QSizePolicy,
     QVBoxLayout,
     QWidget,
@@ -107,8 +108,18 @@ class Bar(QProgressBar):
         set_role(self, role)
 
 
+class _Button(QPushButton):
+    """Enter presses it, which Qt does only in dialogs."""
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter) and not event.isAutoRepeat():
+            self.click()
+        else:
+            super().keyPressEvent(event)
+
+
 def button(text: str, action: Callable[[], object] | None = None, role: str = "", hint: str = "") -> QPushButton:
-    made = QPushButton(caption(text))
+    made = _Button(caption(text))
     made.setProperty("role", role)
     made.setToolTip(tip(hint))
     made.setFocusPolicy(Qt.FocusPolicy.TabFocus)
@@ -143,6 +154,19 @@ def card(layout: QLayout, role: str = "card") -> QFrame:
     frame.setProperty("role", role)
     frame.setLayout(layout)
     return frame
+
+
+def scrolling(layout: QLayout) -> QScrollArea:
+    """It scrolls up and down when the window is too small for it."""
+    area = QScrollArea(widgetResizable=True)
+    area.setWidget(card(layout, ""))
+    area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+    return area
+
+
+def heading(text: str) -> Label:
+    """Of a card."""
+    return Label(text, size=1.15, bold=True)
 
 
 class Banner(QFrame):

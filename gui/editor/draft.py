@@ -49,7 +49,7 @@ class Draft:
         """None removes the key. Its comment comes back with it."""
         if value is None and self._item(keys) is None:
             return
-        if value is None and keys[2:-1] in (("shape",), ("stress",)) and len(self.names(*keys[:-1])) == 1:
+        if value is None and self._goes_with(keys):
             keys = keys[:-1]
         before, meant = self.text, self.document.unwrap()
         _assign(meant, keys, value)
@@ -90,6 +90,14 @@ class Draft:
             return None, error.problems
         problems = [*analysis_problems(setup.tables), *(live_problems(setup.tables) if live else ())]
         return None if problems else setup, problems
+
+    def _goes_with(self, keys: Keys) -> bool:
+        """Whether this is the last key of a table that means something else when it is empty than when it is gone."""
+        optional = len(keys) == 2 and keys[0] not in _NAMED and not self._has_comments(keys[:1])
+        return (optional or (len(keys) == 4 and keys[2] != "sn_curve")) and len(self.names(*keys[:-1])) == 1
+
+    def _has_comments(self, keys: Keys) -> bool:
+        return "#" in getattr(self._item(keys), "as_string", str)()
 
     def _item(self, keys: Keys) -> Any:
         found = self.document

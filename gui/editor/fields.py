@@ -3,15 +3,18 @@
 import math
 import re
 from collections.abc import Callable, Sequence
+from decimal import Decimal
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 from PySide6.QtWidgets import QLineEdit, QWidget
 
+from ...recordings.units import seconds_in
+from ..vocabulary import Term, spelt_out
 from ..widgets import Choice, Label, row, set_role
 
-LABEL_WIDTH, EDITOR_WIDTH = 150, 250
+LABEL_WIDTH, EDITOR_WIDTH = 170, 250
 
 
 def kinds(annotation: Any) -> list[Any]:
@@ -23,76 +26,125 @@ def kinds(annotation: Any) -> list[Any]:
     return [] if annotation is NoneType else [annotation]
 
 
-def to_text(value: Any) -> str:
+def is_typed(annotation: Any) -> bool:
+    """Whether a value of this type fits in one field. Tables inside tables do not."""
+    kind = kinds(annotation)[0]
+    if get_origin(kind) in (tuple, list):
+        return is_typed(get_args(kind)[0])
+    return kind in (str, float, int, bool) or get_origin(kind) is Literal
+
+
+def to_text(value: Any, typed_as: str = "") -> str:
+    """`typed_as` is a `Term`'s kind."""
     if isinstance(value, list | tuple):
         return ("; " if value and isinstance(value[0], list | tuple) else ", ").join(map(to_text, value))
+    if typed_as == "percent" and is_number(value):
+        return to_text(float(Decimal(repr(value)).scaleb(2)))
+    if typed_as == "duration" and is_number(value) and value:
+        size, unit = next(((size, unit) for size, unit in ((3600, "h"), (60, "min")) if not value % size), (1, "s"))
+        return f"{to_text(value / size)} {unit}"
     if isinstance(value, float):
         return re.sub(r"e\+?(-?)0*", r"e\1", short if float(short := f"{value:g}") == value else repr(value))
     return "" if value is None else str(value)
 
 
-def from_text(text: str, annotation: Any) -> Any:
+def from_text(text: str, annotation: Any, typed_as: str = "") -> Any:
     """What is not a number stays text, for the model to refuse in its own words."""
     kind, text = kinds(annotation)[0], text.strip()
-    if not text or kind is str:
+    if not text or kind is str or get_origin(kind) is Literal:
         return text or None
-    if kind is float:
-        try:
-            number = float(text.replace("−", "-"))
-        except ValueError:
-            return text
-        return number if math.isfinite(number) else text
+    if kind in (float, int):
+        number = _number(text, typed_as)
+        return text if number is None else int(number) if kind is int and number.is_integer() else number
     item = get_args(kind)[0]
     if get_origin(kinds(item)[0]) is tuple:
-        return [from_text(part, item) for part in re.split(r";|\]\s*,", text) if part.strip(" []")]
+        return [from_text(part, item) for part in re.split(r";|\n|\]\s*,", text) if part.strip(" []")]
     return [from_text(part, item) for part in re.split(r"[,\s\[\]]+", text) if part]
 
 
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _number(text: str, typed_as: str) -> float | None:
+    factor = 1.0
+    if typed_as == "duration" and (unit := re.search(r"[a-z]+$", text)) and (seconds := seconds_in(unit[0])):
+        text, factor = text[: unit.start()], seconds
+    try:
+        number = factor * float(text.replace("−", "-").removesuffix("%" * (typed_as == "percent")))
+    except ValueError:
+        return None
+    if not math.isfinite(number):
+        return None
+    return float(Decimal(repr(number)).scaleb(-2)) if typed_as == "percent" else number
+
+
 class Row(QWidget):
-    def __init__(self, label: str, editor: QWidget, help: str) -> None:
+    def __init__(self, label: str, editor: QWidget, help: str = "", width: int | None = EDITOR_WIDTH) -> None:
         super().__init__()
-        self.editor, self._help, self.note = editor, help, Label(help, "muted", wrap=True)
+        self.editor, self.note = editor, Label(help, "muted", wrap=True)
+        self._help, self._role = help, "muted"
         name = Label(label, wrap=True)
         name.setFixedWidth(LABEL_WIDTH)
-        editor.setFixedWidth(EDITOR_WIDTH)
+        if width:
+            editor.setFixedWidth(width)
         editor.setAccessibleName(label)
         layout = row(name, editor, self.note, spacing=12)
         layout.setStretch(2, 1)
         self.setLayout(layout)
 
+    def explain(self, help: str, role: str = "muted") -> None:
+        """What stands beside the field while it has no error."""
+        self._help, self._role = help, role
+        if self.note.property("role") != "error":
+            self.complain("")
+
     def complain(self, text: str) -> None:
         """With no text, the help is shown again."""
         self.note.setText(text or self._help)
-        set_role(self.note, "error" if text else "muted")
+        set_role(self.note, "error" if text else self._role)
         set_role(self.editor, "error" if text else "")
         if text and self.isHidden():
             self.show()
 
 
 def editor_for(
-    annotation: Any, field: FieldInfo, value: Any, suggestions: Sequence[str], store: Callable[[Any], None]
+    annotation: Any, field: FieldInfo, term: Term, value: Any, suggestions: Sequence[str], store: Callable[[Any], None]
 ) -> QWidget:
+    """A list where the type or the term has choices, a list that can be typed in for suggestions, or else a line."""
     kind = kinds(annotation)[0]
     default = None if field.is_required() or isinstance(field.default, dict) else field.default
-    if get_origin(kind) is Literal or kind is bool:
-        choices = [("yes", True), ("no", False)] if kind is bool else [(each, each) for each in get_args(kind)]
-        choices = [("" if field.is_required() else "(default)", None)] * (default is None) + choices
+    if get_origin(kind) is Literal or kind is bool or term.choices:
+        values = get_args(kind) if get_origin(kind) is Literal else term.choices
+        choices = [(term.choices.get(each) or _readable(each), each) for each in values]
+        choices = [("Yes", True), ("No", False)] if kind is bool else choices
+        choices = [("", None)] * (default is None) + choices
         if value is not None and value not in [each for _, each in choices]:
             choices.append((str(value), value))
         choice = Choice(choices, default if value is None else value)
         choice.currentIndexChanged.connect(lambda index: store(choices[index][1]))
         return choice
     if suggestions:
-        choice = Choice((each, each) for each in suggestions)
-        choice.setEditable(True)
-        choice.setCompleter(None)  # pyright: ignore[reportArgumentType]
-        choice.setInsertPolicy(Choice.InsertPolicy.NoInsert)
-        choice.setCurrentIndex(choice.findText(to_text(value)))
-        choice.setEditText(to_text(value))
+        choice = open_choice(suggestions, to_text(value))
         choice.editTextChanged.connect(lambda text: store(from_text(text, annotation)))
         return choice
-    line = QLineEdit(maxLength=2**24, placeholderText=to_text(default))
-    line.setText(to_text(value))
+    line = QLineEdit(maxLength=2**24, placeholderText=to_text(default, term.kind))
+    line.setText(to_text(value, term.kind))
     line.setCursorPosition(0)
-    line.textChanged.connect(lambda text: store(from_text(text, annotation)))
+    line.textChanged.connect(lambda text: store(from_text(text, annotation, term.kind)))
     return line
+
+
+def open_choice(suggestions: Sequence[str], text: str) -> Choice:
+    choice = Choice((each, each) for each in suggestions)
+    choice.setEditable(True)
+    choice.setCompleter(None)  # pyright: ignore[reportArgumentType]
+    choice.setInsertPolicy(Choice.InsertPolicy.NoInsert)
+    choice.setCurrentIndex(choice.findText(text))
+    choice.setEditText(text)
+    return choice
+
+
+def _readable(choice: Any) -> str:
+    """A word becomes a label. A unit or a symbol stays as it is."""
+    return spelt_out(choice) if re.fullmatch(r"[a-z_]{4,}", str(choice)) else str(choice)

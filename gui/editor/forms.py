@@ -1,20 +1,22 @@
 """The tables of a setup as cards of fields."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QFrame, QLineEdit, QWidget
+from PySide6.QtWidgets import QFrame, QLineEdit
 
-from ...analysis.fatigue.materials import MATERIALS
-from ...monitor.setup.channels import ChannelSection
 from ...monitor.setup.parsing import Problem
 from ...monitor.setup.sn_curve import SNCurveSection
-from ...monitor.setup.tables import HotspotSection, ModeSection
+from ...monitor.setup.tables import HotspotSection
+from ..messages import located, plain, sentence
+from ..vocabulary import Term, terms_of
 from ..widgets import STRETCH, Choice, Label, button, column, row
 from .draft import Draft, Keys
-from .fields import EDITOR_WIDTH, LABEL_WIDTH, Row, editor_for, kinds
+from .fields import EDITOR_WIDTH, LABEL_WIDTH, Row, editor_for, is_number, is_typed, kinds
+from .lists import MethodList, about_material, material_names
 
 #: Ways of saying one thing, of which a table takes one. The first key of each is the mark of it.
 _WAYS: dict[type[BaseModel], tuple[str, dict[str, Keys]]] = {
@@ -30,27 +32,15 @@ _WAYS: dict[type[BaseModel], tuple[str, dict[str, Keys]]] = {
     HotspotSection: (
         "Stress from",
         {
-            "Modal stresses": ("stress", "input"),
+            "Stress per g": ("stress_per_g", "input", "gauge"),
+            "Modal stresses": ("stress", "input", "gauge", "criterion"),
             "A measured channel": ("channel", "mode", "refine"),
-            "A stress FRF": ("frf", "frf_unit", "mode"),
+            "A stress FRF": ("frf", "frf_unit", "mode", "gauge"),
         },
     ),
 }
-#: Folded away until they are asked for or used.
-_RARE: dict[type[BaseModel], Keys] = {
-    ChannelSection: ("iepe", "modulus", "scale", "range"),
-    ModeSection: ("participation", "band"),
-    HotspotSection: ("concentration", "static_mean"),
-    SNCurveSection: ("knee_cycles", "k2", "endurance_limit", "limit_exponent", "ultimate", "critical_damage"),
-}
-_LABELS = {"k": "k", "k2": "k2", "C": "C", "iepe": "IEPE", "frf": "FRF", "frf_unit": "FRF unit", "rms": "Stress rms"}
-_HELP = {
-    "shape": "The mode shape at this sensor",
-    "stress": "MPa per metre of this mode: one number, or xx, yy, zz, xy, yz, xz",
-    "points": "Cycles and MPa, a semicolon between points: 1e4, 300; 1e7, 90",
-    "material": "A published curve in place of your own",
-}
 _UNITS = ("g", "m/s^2", "MPa", "Pa", "ksi", "um/m")
+_SLIGHT = 1e-3  # A ratio under this was probably typed as a ratio, where percent is asked for.
 
 
 class Form(QFrame):
@@ -74,13 +64,16 @@ class Form(QFrame):
             self._add_name()
         self.header.addStretch(1)
         self._put_aside: dict[str, Any] = {}
-        ways = self._add_ways() if model in _WAYS else ()
-        for key in sorted(model.model_fields, key=lambda key: ways.index(key) if key in ways else len(ways)):
-            if key not in (*skip, "sn_curve"):
+        self._terms, self._ways = terms_of(model), {}
+        if model in _WAYS:
+            self._add_ways(*_WAYS[model])
+        for key in self._terms:
+            if key not in skip:
                 self._add_field(key)
-        if ways:
-            self._show_way()
-        self._fold([each for place, each in self.rows.items() if self._is_rare(place)])
+        self._folded = {place for place in self.rows if self._terms[place[0]].rare and self._value(place) is None}
+        self.more = button("More…", self._unfold, "link")
+        self._body.addLayout(row(self.more, STRETCH))
+        self._show_rows()
 
     def offer(self, text: str, change: Callable[[], None]) -> None:
         """A button in the header that adds or removes a table."""
@@ -92,21 +85,26 @@ class Form(QFrame):
         for place, text in problems:
             inside = place[len(self.keys) :]
             at = next((key for key in self.rows if inside and inside[: len(key)] == key[: len(inside)]), None)
-            beside.setdefault(at, []).append(text if at or not inside else f"{inside[0]}: {text}")
+            if at and (term := self._terms[at[0]]).kind == "percent" and is_number(self._value(at)):
+                text = f"out of range. {term.help}"  # The model's own words speak of a ratio.
+            beside.setdefault(at, []).append(sentence(text) if at else located((inside, text)))
         for key, each in self.rows.items():
             each.complain("; ".join(dict.fromkeys(beside.get(key, ()))))
         self.problem.setText("\n".join(beside.get(None, ())))
         self.problem.setVisible(None in beside)
 
-    def _is_rare(self, place: Keys) -> bool:
-        return place[0] in _RARE.get(self._model, ()) and self.draft.get(self.keys + place) is None
+    def _value(self, place: Keys) -> Any:
+        return self.draft.get(self.keys + place)
 
-    def _fold(self, rows: list[Row]) -> None:
-        if rows:
-            more = button("More…", lambda: [widget.setVisible(widget is not more) for widget in (*rows, more)], "link")
-            self._body.addLayout(row(more, STRETCH))
-        for each in rows:
-            each.hide()
+    def _unfold(self) -> None:
+        self._folded.clear()
+        self._show_rows()
+
+    def _show_rows(self) -> None:
+        unused = {place for place in self.rows if place[0] in self._other_ways() and self._value(place) is None}
+        for place, each in self.rows.items():
+            each.setHidden(place in unused | self._folded)
+        self.more.setHidden(self._folded <= unused)
 
     def _add_name(self) -> None:
         kind, old = self.keys
@@ -132,25 +130,17 @@ class Form(QFrame):
         title.widget().setFixedWidth(LABEL_WIDTH + 4)
         self.header.addWidget(self.name)
 
-    def _add_ways(self) -> Keys:
-        label, ways = _WAYS[self._model]
+    def _add_ways(self, label: str, ways: dict[str, Keys]) -> None:
+        self._ways = {name: keys for name, keys in ways.items() if keys[0] in self._terms}
         given = self.draft.names(*self.keys)
-        used = next((name for name, keys in ways.items() if keys[0] in given), None)
-        self.way = Choice(((name, name) for name in ways), used)
+        used = next((name for name, keys in self._ways.items() if keys[0] in given), None)
+        self.way = Choice(((name, name) for name in self._ways), used)
         self.way.currentIndexChanged.connect(self._change_way)
-        self._body.addWidget(Row(label, self.way, ""))
-        every = [key for keys in ways.values() for key in keys]
-        return tuple(sorted(set(every), key=lambda key: -every[::-1].index(key)))
+        self._body.addWidget(Row(label, self.way))
 
     def _other_ways(self) -> set[str]:
-        ways = _WAYS[self._model][1]
-        return {key for keys in ways.values() for key in keys} - set(ways[self.way.currentData()])
-
-    def _show_way(self) -> None:
-        others, ways = self._other_ways(), _WAYS[self._model][1]
-        for place, each in self.rows.items():
-            if place[0] in ways[self.way.currentData()] or place[0] in others:
-                each.setHidden(place[0] in others and self.draft.get(self.keys + place) is None)
+        every = {key for keys in self._ways.values() for key in keys}
+        return every - set(self._ways[self.way.currentData()]) if every else every
 
     def _change_way(self) -> None:
         """What the other ways held is put aside, and comes back with them."""
@@ -162,38 +152,53 @@ class Form(QFrame):
             value = self._put_aside.pop(key)
             for inner, each in [((k,), v) for k, v in value.items()] if isinstance(value, dict) else [((), value)]:
                 self.draft.set((*self.keys, key, *inner), each)
-        self._show_way()
+        self._show_rows()
         self.changed.emit()
 
     def _add_field(self, key: str) -> None:
-        field = self._model.model_fields[key]
-        label, kind = _LABELS.get(key, key.replace("_", " ").capitalize()), kinds(field.annotation)[0]
-        if get_origin(kind) is not dict:
-            help = _HELP[key] if key in ("points", "material") else field.description or ""
-            self._add_row((key,), label, field.annotation, help)
-            return
-        names = self._channels("response") if key == "shape" else self.draft.names("modes")
-        for name in dict.fromkeys([*names, *self.draft.names(*self.keys, key)]):
-            self._add_row(
-                (key, name), f"{label} {'at' if key == 'shape' else 'of'} {name}", get_args(kind)[1], _HELP[key]
-            )
+        """What fits in no field is left to the file's text."""
+        field, term = self._model.model_fields[key], self._terms[key]
+        term = replace(term, help=term.help or plain(field.description or ""))
+        if get_origin(kind := kinds(field.annotation)[0]) is dict and is_typed(get_args(kind)[1]):
+            names = self._channels("response") if key == "shape" else self.draft.names("modes")
+            for name in dict.fromkeys([*names, *self.draft.names(*self.keys, key)]):
+                self._add_row((key, name), replace(term, label=f"{term.label} {name}"), get_args(kind)[1])
+        elif is_typed(field.annotation):
+            self._add_row((key,), replace(term, label=term.label.removesuffix(" of")), field.annotation)
 
-    def _add_row(self, place: Keys, label: str, annotation: Any, help: str) -> None:
+    def _add_row(self, place: Keys, term: Term, annotation: Any) -> None:
         def store(value: Any) -> None:
             self.draft.set(self.keys + place, value)
+            self._explain(place, term)
             self.changed.emit()
 
-        suggestions = {
-            "source": self._sources,
-            "unit": _UNITS,
-            "material": list(MATERIALS),
-            "mode": self.draft.names("modes"),
-            "channel": self._channels("stress", "strain"),
-        }.get(place[0], ())
-        field, value = self._model.model_fields[place[0]], self.draft.get(self.keys + place)
-        editor: QWidget = editor_for(annotation, field, value, suggestions, store)
-        self.rows[place] = Row(label, editor, help)
+        key, value = place[0], self._value(place)
+        if key == "estimates":
+            self.rows[place] = Row(term.label, MethodList(value if isinstance(value, list) else (), store), width=None)
+        else:
+            term = replace(term, choices=self._choices(key) or term.choices)
+            suggestions = {"source": self._sources, "unit": _UNITS}.get(key, ()) if "channels" in self.keys else ()
+            editor = editor_for(annotation, self._model.model_fields[key], term, value, suggestions, store)
+            self.rows[place] = Row(term.label, editor)
+            self._explain(place, term)
         self._body.addWidget(self.rows[place])
+
+    def _choices(self, key: str) -> dict[str, str]:
+        if key == "material" and self._model is SNCurveSection:
+            return material_names()
+        gauges = self._channels("stress", "strain")
+        return {
+            name: name for name in {"mode": self.draft.names("modes"), "channel": gauges, "gauge": gauges}.get(key, ())
+        }
+
+    def _explain(self, place: Keys, term: Term) -> None:
+        value, help, role = self._value(place), term.help, "muted"
+        if place == ("material",) and self._model is SNCurveSection:
+            help = about_material(value)
+        elif term.kind == "percent" and is_number(value) and 0 < value < _SLIGHT:
+            typed = 100 * value
+            help, role = f"{typed:g} % is very little. For a ratio of {typed:g}, type {100 * typed:g}", "caution"
+        self.rows[place].explain(help, role)
 
     def _channels(self, *roles: str) -> list[str]:
         return [name for name in self.draft.names("channels") if self.draft.get(("channels", name, "role")) in roles]

@@ -16,8 +16,11 @@ from ...monitor.setup.sn_curve import SNCurveSection
 from ...recordings.text import read_text
 from .. import dialogs, settings
 from ..jobs import Jobs
+from ..messages import located, plain
+from ..vocabulary import TABLES, spelt_out
 from ..widgets import STRETCH, Banner, Label, Line, Part, button, card, column, row
 from .draft import Draft
+from .fields import kinds
 from .forms import Form
 from .sn_plot import SNPlot
 
@@ -27,10 +30,11 @@ _NAMED = {
     "modes": ("Mode", tables.ModeSection, "mode", {}),
     "hotspots": ("Hotspot", tables.HotspotSection, "hotspot", {}),
 }
-_SECTION_OF = {"channels": "Sensors", "modes": "Modes", "hotspots": "Hotspots", "sn_curve": "S-N curve"} | {
-    "limits": "Limits",
+#: The section that each table is edited in. One that is not here goes with the limits.
+_SECTION_OF = {name: TABLES[name] for name in ("channels", "modes", "hotspots", "sn_curve", "test", "reference")} | {
     "rainflow": "Counting",
     "analysis": "Counting",
+    "acquisition": "",  # The first.
 }
 
 
@@ -50,7 +54,7 @@ class Editor(QWidget):
         self.sources: Sequence[str] = ()
         self.forms: list[Form] = []
         self.banner, self.status, self.heading = Banner(), Line(role="error"), Line(title, size=1.5, bold=True)
-        self.banner.say(" ".join(remarks))
+        self.banner.say(plain(" ".join(remarks)))
         self.jobs = Jobs(self, lambda text: self.banner.say(text, "warning"))
         self.sections = self._sections()
         self.menu, self.area = QListWidget(), QScrollArea(widgetResizable=True)
@@ -103,9 +107,9 @@ class Editor(QWidget):
         for form in sorted(self.forms, key=lambda form: -len(form.keys)):
             form.mark(own := [problem for problem in here if problem[0][: len(form.keys)] == form.keys])
             here = [problem for problem in here if problem not in own]
-        self._general.setText("\n".join(map(_in_words, here)))
+        self._general.setText("\n".join(map(_as_written if self.section == "As text" else located, here)))
         self._general.setVisible(bool(here))
-        self.status.setText(_in_words(problems[0]) if problems else "")
+        self.status.setText(located(problems[0]) if problems else "")
 
     def load(self) -> None:
         if self.may_discard() and (path := dialogs.file_to_open(self, "Open a setup", "Setups (*.toml)")):
@@ -152,22 +156,26 @@ class Editor(QWidget):
             "Modes": lambda: self._named("modes"),
             "Hotspots": lambda: self._named("hotspots"),
             "S-N curve": self._curves,
-            "Counting": lambda: [
-                self.form(("rainflow",), tables.RainflowSection, "Rainflow"),
-                self.form(("analysis",), tables.AnalysisSection, "More spectral methods"),
-                STRETCH,
-            ],
-            "Limits": lambda: [self.form(("limits",), tables.LimitsSection, "Each ends a live test"), STRETCH],
+            "Counting": self._plain_tables,
+            "Limits": self._plain_tables,
+            "Report": self._plain_tables,
             "As text": self._as_text,
         }
 
     def _section_of(self, problem: Problem) -> str:
         place = problem[0]
-        if place[:1] == ("acquisition",):
-            return next(iter(self.sections))
-        return (
-            "S-N curve" if place[2:3] == ("sn_curve",) else _SECTION_OF.get(str(place[0]) if place else "", "As text")
-        )
+        if not place or place[0] not in tables.SetupFile.model_fields:
+            return "As text"
+        section = _SECTION_OF.get("sn_curve" if place[2:3] == ("sn_curve",) else str(place[0]), "Limits")
+        return section if section in self.sections else next(iter(self.sections))
+
+    def _plain_tables(self) -> list[Part]:
+        """A form for each table of the section on show."""
+        for key, field in tables.SetupFile.model_fields.items():
+            model = kinds(field.annotation)[0]
+            if self._section_of(((key,), "")) == self.section and isinstance(model, type):
+                self.form((key,), model, TABLES.get(key) or spelt_out(key))
+        return [*self.forms, STRETCH]
 
     def _go(self) -> None:
         self.setFocus()  # A name that is being typed takes effect.
@@ -234,6 +242,6 @@ class Editor(QWidget):
         return [text]
 
 
-def _in_words(problem: Problem) -> str:
+def _as_written(problem: Problem) -> str:
     place, text = problem
     return f"{'.'.join(map(str, place))}: {text}" if place else text

@@ -26,6 +26,7 @@ from .page import Editor
 _PLACES = {"NI hardware on this computer": "local", "An NI gRPC device server": "server"} | {
     "Simulated chassis, for practice": "simulated"
 }
+_NO_ADDRESS = "Give the device server's address under Device, as HOST:PORT."
 
 
 class TestEditor(Editor):
@@ -93,6 +94,8 @@ class TestEditor(Editor):
         return [device, self.form(("acquisition",), AcquisitionSection, "Acquisition", skip=("decimal",)), STRETCH]
 
     def _choose(self, place: str, look: bool = False) -> None:
+        if place != self._place and self.banner.label.text() == _NO_ADDRESS:
+            self.banner.say("")
         self._place = place
         verb = "Continue the test" if self._continues else "Set up a test"
         self.heading.setText(f"{verb} on the simulated chassis" if place == "simulated" else verb)
@@ -109,7 +112,9 @@ class TestEditor(Editor):
 
     def _has_place(self) -> bool:
         if missing := self._place == "server" and not self.bench.server:
-            self.banner.say("Give the device server's address under Device, as HOST:PORT.", "warning")
+            self.banner.say(_NO_ADDRESS, "warning")
+        elif self.banner.label.text() == _NO_ADDRESS:
+            self.banner.say("")
         return not missing
 
     def _pre_test(self) -> list[Part]:

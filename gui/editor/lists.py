@@ -1,0 +1,53 @@
+"""The published materials and the spectral methods, as lists to choose from."""
+
+from collections.abc import Callable, Sequence
+
+from PySide6.QtWidgets import QCheckBox, QGridLayout, QWidget
+
+from ...analysis.fatigue.materials import MATERIALS
+from ...analysis.fatigue.sn_curves import PowerLaw, ThreeParameter
+from ...analysis.spectral import METHODS
+from ...monitor.report import wording
+from ..vocabulary import spelt_out
+from .fields import to_text
+
+_ALWAYS = ("narrowband", "dirlik")
+_COLUMNS = 4
+
+
+def material_names() -> dict[str, str]:
+    return {name: getattr(material, "title", "") or spelt_out(name) for name, material in MATERIALS.items()}
+
+
+def about_material(name: object) -> str:
+    """Its constants and their source."""
+    if not isinstance(name, str) or not (material := MATERIALS.get(name)):
+        return "A published curve in place of your own"
+    curve, parts = material.curve, []
+    if isinstance(curve, PowerLaw | ThreeParameter):
+        parts.append(f"k = {curve.k:.4g}, C = {to_text(float(f'{curve.C:.4g}'))}")
+    if isinstance(curve, ThreeParameter):
+        parts.append(f"endurance limit {curve.limit:g} MPa, m = {curve.exponent:g}")
+    if material.ultimate:
+        parts.append(f"ultimate strength {material.ultimate:g} MPa")
+    return f"{', '.join(parts)}, in amplitudes.\nFrom {material.source}."
+
+
+class MethodList(QWidget):
+    """A box to tick for each spectral method. Names that it does not list are kept."""
+
+    def __init__(self, chosen: Sequence[str], store: Callable[[list[str] | None], None]) -> None:
+        super().__init__()
+        self.boxes = {name: QCheckBox(wording.estimate_title(name)) for name in METHODS}
+        others, grid = [name for name in chosen if name not in METHODS], QGridLayout(self)
+        grid.setContentsMargins(0, 0, 0, 0)
+
+        def ticked() -> None:
+            store([*others, *(name for name, box in self.boxes.items() if box.isChecked() and box.isEnabled())] or None)
+
+        rows = -(-len(self.boxes) // _COLUMNS)
+        for index, (name, box) in enumerate(sorted(self.boxes.items(), key=lambda each: each[1].text())):
+            box.setChecked(name in (*chosen, *_ALWAYS))
+            box.setEnabled(name not in _ALWAYS)
+            box.toggled.connect(ticked)
+            grid.addWidget(box, index % rows, index // rows)

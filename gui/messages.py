@@ -1,0 +1,77 @@
+"""Messages are written for the terminal and for setup files. Here their keys, flags and commands become fields."""
+
+import re
+
+from ..monitor.setup.parsing import Problem
+from .vocabulary import TABLES, TERMS, Term, spelt_out
+
+_TERMS = {key: term for table in TERMS.values() for key, term in table.items()}
+_COMMANDS = {
+    "init": "the pre-test check",
+    "devices": "“Find devices”",
+    "demo": "the demo",
+    "psd": "“Plan a test”",
+    "predict": "“Plan a test”",
+    "analyze": "“Open a file”",
+    "campaign": "a campaign",
+}
+_FLAGS = {"setup": "a setup", "out": "“Results in”", "server": "“An NI gRPC device server”", "jobs": "“Processes”"}
+#: The user's own words, which stay as they are: a name in single quotes, or a path.
+_OWN = re.compile(r"""((?<!\w)'[^'\n]*'(?!\w)|(?<!\S)(?:[A-Za-z]:)?[/\\]\S+|\S+\.[A-Za-z]\w{1,4}\b)""")
+
+
+def _named(key: str) -> str:
+    term = _TERMS.get(key)
+    label = TABLES.get(key) or (term.label if term else spelt_out(key))
+    return f"“{re.sub(r' [(].*| (of|at)$', '', label)}”"
+
+
+def _chosen(match: re.Match[str]) -> str:
+    key, value = match["key"], match["value"]
+    choices = next((table[key].choices for table in TERMS.values() if value in table.get(key, Term("")).choices), {})
+    return f"“{choices[value]}”" if choices else _named(key)
+
+
+_REWRITES = (
+    (r"^it is missing; add it.*", "it is needed"),
+    (r"; write it without quotes or a unit, with a decimal point", "; type it with a decimal point and no unit"),
+    (r",? (such )?as (\{|\[+[a-z_.]+\]).*?(?=;|$)", ""),
+    (r" as \[+([^\]]*)\](, …\])?", r" as \1"),
+    (r"`shakerlife (\w+)[^`]*`", lambda match: _COMMANDS.get(match[1], match[0])),
+    (r'--decimal "," or --decimal "\.", or with \[acquisition\] decimal in the setup', "--decimal"),
+    (r" as sample_rate under \[acquisition\] in the setup, or", ""),
+    (r"(--[a-z-]+) or \[acquisition\] \w+", r"\1"),
+    (r"(?<![\w-])--([a-z][a-z-]+)( [A-Z:]{2,}\b)?", lambda m: _FLAGS.get(m[1]) or _named(m[1].replace("-", "_"))),
+    (r'\bwrite (?=\w+ = ")', "choose "),
+    (r'\b(?P<key>[a-z_]+) = "(?P<value>[^"]*)"', _chosen),
+    (r"(?:the key )?`([a-z_]+)`", lambda match: _named(match[1])),
+    (r"\[+([a-z_]+)\]+( table)?", lambda match: _named(match[1]) if match[1] in TABLES else match[0]),
+    (r"\b[a-z]+(?:_[a-z]+)+\b|\bk2\b", lambda match: _named(match[0]) if match[0] in _TERMS | TABLES else match[0]),
+    (r'(such as )"([^"]*)"', r"\1\2"),
+)
+
+
+def plain(text: str) -> str:
+    own = _OWN.findall(text)
+    text = _OWN.sub("\0", text.replace("\0", ""))
+    marks = iter(range(len(own)))
+    text = re.sub("\0", lambda _: f"\0{next(marks)}\0", text)
+    for pattern, replacement in _REWRITES:
+        text = re.sub(pattern, replacement, text)
+    return re.sub("\0(\\d+)\0", lambda match: own[int(match[1])], text)
+
+
+def sentence(text: str) -> str:
+    text = plain(text)
+    return text[:1].upper() + text[1:] if re.match(r"[a-z]{2}|a ", text) else text
+
+
+def located(problem: Problem) -> str:
+    """A problem with the way to its field, such as "Modes › bending › Damping: it is needed"."""
+    place, text = problem
+    named = place[:1] in (("channels",), ("modes",), ("hotspots",))
+    steps = [
+        str(step) if isinstance(step, int) or (named and depth == 1) else _named(step).strip("“”")
+        for depth, step in enumerate(place[:3])
+    ]
+    return f"{' › '.join(steps)}: {plain(text)}" if steps else sentence(text)
