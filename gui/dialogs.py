@@ -1,23 +1,48 @@
 """Questions to the user."""
 
 from pathlib import Path
+from typing import Any
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 from . import settings
 
+_MARKS = {"Decimal point": ".", "Decimal comma": ","}
+
 
 def confirm(parent: QWidget, question: str, consequence: str, yes: str, no: str) -> bool:
     """Enter and Escape both mean no."""
-    box = QMessageBox(QMessageBox.Icon.NoIcon, "Shakerlife", "", parent=parent)
-    box.setTextFormat(Qt.TextFormat.PlainText)
-    box.setText(f"{question}\n\n{consequence}")
+    box = _box(parent, f"{question}\n\n{consequence}")
     agreed = box.addButton(yes, QMessageBox.ButtonRole.DestructiveRole)
     box.setDefaultButton(box.addButton(no, QMessageBox.ButtonRole.RejectRole))
+    return _answer(box) is agreed
+
+
+def decimal_mark(parent: QWidget, doubt: str) -> str | None:
+    box = _box(parent, doubt)
+    marks = {box.addButton(name, QMessageBox.ButtonRole.AcceptRole): mark for name, mark in _MARKS.items()}
+    box.addButton(QMessageBox.StandardButton.Cancel)
+    return marks.get(_answer(box))
+
+
+def about(parent: QWidget) -> None:
+    from .help import version
+
+    _answer(_box(parent, f"Shakerlife {version()}\n\nA workbench for vibration-fatigue tests, under the MIT licence."))
+
+
+def _box(parent: QWidget, text: str) -> QMessageBox:
+    box = QMessageBox(QMessageBox.Icon.NoIcon, "Shakerlife", "", parent=parent)
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    box.setText(text)
+    return box
+
+
+def _answer(box: QMessageBox) -> Any:
     box.exec()
     box.deleteLater()
-    return box.clickedButton() is agreed
+    return box.clickedButton()
 
 
 def folder() -> Path:
@@ -35,6 +60,10 @@ def _chosen(name: str) -> Path | None:
 
 def file_to_open(parent: QWidget, title: str, kinds: str = "All files (*)") -> Path | None:
     return _chosen(QFileDialog.getOpenFileName(parent, title, str(folder()), kinds)[0])
+
+
+def folder_to_open(parent: QWidget, title: str) -> Path | None:
+    return _chosen(QFileDialog.getExistingDirectory(parent, title, str(folder())))
 
 
 def file_to_write(parent: QWidget, title: str, suggestion: str | Path, replace: bool = False) -> Path | None:

@@ -21,7 +21,7 @@ class Menus:
         self.actions: dict[str, QAction] = {}
         self._for_runs: list[QAction] = []
         self._for_replays: list[QAction] = []
-        file, run, view = (bar.addMenu(title) for title in ("&File", "&Run", "&View"))
+        file, run, view, help = (bar.addMenu(title) for title in ("&File", "&Run", "&View", "&Help"))
 
         self._add(file, "home", "&Start page", "Ctrl+H", commands["home"])
         self._add(file, "open", "&Open a file…", "Ctrl+O", commands["open"])
@@ -46,6 +46,7 @@ class Menus:
         self._add_for_replay(run, "beginning", "Go to the be&ginning", "Home", lambda transport: transport.run.seek(0))
         self._add_for_replay(run, "end", "Go to the &end", "End", lambda transport: transport.run.seek(END))
         self._add_for_replay(run, "setup", "&Change the setup…", "Ctrl+E", lambda _: commands["setup"]())
+        self._add_for_replay(run, "browse", "&Look at the file's signals", "Ctrl+B", lambda _: commands["browse"]())
 
         for index, group in enumerate(GROUPS):
             self._add_for_run(view, group, group, f"Ctrl+{index + 1}", lambda p, i=index: p.groups.setCurrentIndex(i))
@@ -59,6 +60,10 @@ class Menus:
         dark.setCheckable(True)
         dark.setChecked(theme.current().name == "dark")
         self._add(view, "full", "&Full screen", "F11", commands["full"])
+
+        self._add(help, "manual", "The &manual", "F1", commands["manual"])
+        self._add(help, "first_test", "A &first test", "", commands["first_test"])
+        self._add(help, "about", "&About Shakerlife", "", commands["about"])
 
     def enable_for(self, page: RunPage | None) -> None:
         for action in self._for_runs:

@@ -25,6 +25,10 @@ def remember(key: str, value: Any) -> None:
     _store().setValue(key, value)
 
 
+def forget(key: str) -> None:
+    _store().remove(key)
+
+
 def recent_files() -> list[Path]:
     return [Path(line) for line in recall("recent", "").split("\n") if line]
 

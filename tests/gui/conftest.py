@@ -40,8 +40,15 @@ class User:
     def until(self, condition):
         self.qtbot.waitUntil(lambda: bool(condition()), timeout=120_000)
 
-    def opens(self, window, path):
+    def browses(self, window, path):
+        before = window.browser
         window.open(path)
+        self.until(lambda: window.browser is not before and window.browser.progress.isHidden())
+        self.until(lambda: not window.browser.spectra.busy)
+        return window.browser
+
+    def opens(self, window, path):
+        self.browses(window, path).go.click()
         return self.sees_the_end(window)
 
     def sees_the_end(self, window):

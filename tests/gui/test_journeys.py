@@ -36,7 +36,7 @@ def type_into(user, editor, section, place, text, form=0):
 def test_demo_to_detected_failure_to_report(user, window, tmp_path, monkeypatch):
     weak = replace(SCENARIOS["stationary"], C=SCENARIOS["stationary"].C / 20)
     monkeypatch.setitem(SCENARIOS, "stationary", weak)
-    window.start.scenario.setCurrentText("stationary")
+    window.start.scenario.setCurrentText(weak.title)
     window.start.speed.setCurrentText("20× faster")
     window.start.demo.click()
     page = user.sees_the_end(window)
@@ -68,12 +68,13 @@ def test_new_setup_to_a_recorded_and_continued_run(user, window, tmp_path, monke
     user.until(lambda: "cDAQ1Mod1/ai3" in editor.sources)
     assert "simulated" in editor.heading.text()
 
-    damping = type_into(user, editor, "Modes", ("damping",), "3")
-    assert "for 3 % write 0.03" in damping.note.text()
+    damping = type_into(user, editor, "Modes", ("damping",), "300")
+    assert "Percent of critical" in damping.note.text()
+    assert editor.status.text().startswith("Modes › bending › Damping")
     editor.show_section("Limits")
     editor.go.click()
     assert (editor.section, window.page) == ("Modes", None)
-    type_into(user, editor, "Modes", ("damping",), "0.01")
+    type_into(user, editor, "Modes", ("damping",), "1")
     type_into(user, editor, "Modes", ("frequency",), "740")
 
     editor.show_section("Pre-test check")
@@ -121,6 +122,8 @@ def test_open_seek_change_the_curve_and_export(user, window, recording, tmp_path
     dropped.setUrls([QUrl.fromLocalFile(str(recording))])
     plain = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
     window.dropEvent(QDropEvent(QPointF(9, 9), Qt.DropAction.CopyAction, dropped, *plain))
+    user.until(lambda: window.browser)
+    user.qtbot.keyClick(window.browser.go, Qt.Key.Key_Return)
     timeline = user.sees_the_end(window).transport.timeline
     assert timeline.levels.time[-1] == pytest.approx(20, abs=0.5)
 
@@ -172,7 +175,7 @@ def test_a_dragged_span_is_analysed_alone(user, window, recording):
 def test_long_work_can_be_cancelled_and_the_keys_drive_the_replay(user, window, recording, monkeypatch):
     cancelled, feed = threading.Event(), Analysis.feed
     monkeypatch.setattr(Analysis, "feed", lambda *arguments: cancelled.wait(120) and feed(*arguments))
-    window.open(recording)
+    user.browses(window, recording).go.click()
     page = window.page
     user.until(page.transport.progress.isVisible)
     page.transport.cancel.click()
@@ -209,7 +212,7 @@ def test_a_foreign_file_leads_through_the_editor(user, window, tmp_path):
     time = np.arange(20_000) / 2000
     table = np.column_stack([time, 100 * np.sin(2 * np.pi * 20 * time)])
     np.savetxt(tmp_path / "gauge.csv", table, delimiter=",", header="time [s],<i>weld</i> [MPa]", comments="")
-    window.open(tmp_path / "gauge.csv")
+    user.browses(window, tmp_path / "gauge.csv").go.click()
     user.until(lambda: window.editor and window.editor.sources)
     editor = window.editor
     editor.show_section("Sensors")
@@ -231,9 +234,8 @@ def test_a_foreign_file_leads_through_the_editor(user, window, tmp_path):
 def test_an_unreadable_file_is_refused_in_words(user, window, tmp_path):
     (tmp_path / "empty.h5").write_bytes(b"")
     window.open(tmp_path / "empty.h5")
-    user.until(lambda: window.page.headline.state.text() == "NOT STARTED" and window.page.isVisible())
-    assert "empty.h5" in window.page.headline.alarm.label.text()
-    assert (window.editor, settings.recent_files()) == (None, [])
+    user.until(lambda: "empty.h5" in window.banner.label.text())
+    assert (window.browser, settings.recent_files()) == (None, [])
 
 
 def test_a_campaign_leads_to_its_tests(user, window, recording, tmp_path):

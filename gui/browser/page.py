@@ -1,0 +1,185 @@
+"""A file as it is: its channels, waveforms and spectra, and the way on to a life."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from PySide6.QtCore import QTimer, Signal
+from PySide6.QtWidgets import QLineEdit, QSplitter, QWidget
+
+from ...monitor.report import wording
+from ...monitor.runs.file_run import FileRun
+from ...monitor.runs.overview import Overview
+from ...monitor.runs.replaying import Roles, guess_roles
+from ...monitor.setup import Setup
+from ...recordings import SignalFile
+from ...recordings.units import seconds_in
+from ..editor.fields import from_text, is_number, to_text
+from ..figure import inks
+from ..jobs import Jobs
+from ..messages import plain
+from ..widgets import Banner, Bar, Label, Line, button, card, column, heading, row, set_role
+from .channels import ChannelList, RolePicker
+from .spectra import Spectra
+from .waveforms import Waveforms
+
+_WITH_SETUP = "This file has its own setup."
+_REMEMBERED = "The setup that you last used for this file is remembered."
+
+
+class Browser(QWidget):
+    """`source` is a run that is never started: the file, how it is read, and its setup if it has one."""
+
+    left = Signal()
+    life_wanted = Signal()  #: With the setup that the file has.
+    setup_wanted = Signal(object)  #: A new one, for these `Roles`.
+    rate_given = Signal(object)  #: In Hz, or None for the file's own.
+    spectra_wanted = Signal(str, object)  #: A channel, and its unit if that is known.
+    forget_wanted = Signal()
+    manual_page = "looking-and-planning"
+
+    def __init__(self, source: FileRun, file: SignalFile, roles: Roles | None = None) -> None:
+        super().__init__()
+        self.source, self.overview, self.banner = source, Overview(file), Banner()
+        self.jobs = Jobs(self, lambda text: self.banner.say(text, "warning"), 3)
+        self.picker = RolePicker(file.channels, roles or guess_roles(file, source.setup))
+        self.channels = ChannelList(self.overview)
+        self.waveforms, self.spectra = Waveforms(self.overview, self.jobs), Spectra(self.overview, self.jobs)
+        self.progress, self.status = Bar(), Line(role="muted")
+        self.progress.setFixedWidth(160)
+        self.go = button("", self._go, "primary")
+        self.anew = button("Set up anew…", self._set_up, hint="Make a new setup from the channels chosen here")
+        self.forget = button("Forget it", self.forget_wanted.emit, "link")
+        self.damage_spectra = button(
+            "Damage spectra…", self._plan, hint="Fatigue damage and response spectra of the base"
+        )
+        self._lay_out(file)
+        self.channels.changed.connect(self._show_channels)
+        self.picker.changed.connect(self._take_roles)
+        self.waveforms.zoomed.connect(self._show_span)
+        self._take_roles()
+        self._timer = QTimer(self, interval=150)
+        self._timer.timeout.connect(self._follow_reading)
+        self._timer.start()
+        self.jobs.add(self.overview.read, lambda _: self._end_reading(""), self._end_reading)
+
+    @property
+    def path(self) -> Path:
+        return self.source.path
+
+    @property
+    def has_setup(self) -> bool:
+        return bool(self.source.setup or self.overview.file.setup_text)
+
+    def take_setup(self, setup: Setup | None) -> None:
+        self.source.setup = setup
+        self._show_way_on()
+
+    def redraw(self) -> None:
+        self._show_channels()
+
+    def retire(self) -> Callable[[], object]:
+        """Returns the function, for any thread, that waits until the file is closed."""
+        self._timer.stop()
+        return lambda: (self.overview.close(), self.jobs.finish())
+
+    def _lay_out(self, file: SignalFile) -> None:
+        rates = {channel.sample_rate for channel in file.channels} - {None}
+        self.rate = QLineEdit(to_text(self.source.reading["sample_rate"]))
+        self.rate.setPlaceholderText(f"{min(rates):.6g}" if len(rates) == 1 else "several" if rates else "not given")
+        self.rate.setToolTip("In place of the file's own")
+        self.rate.setAccessibleName("Sample rate")
+        self.rate.editingFinished.connect(self._give_rate)
+        rate = row(Label("Sample rate (Hz)"), self.rate)
+        roles = card(column(heading("What was measured"), self.picker, rate, margin=12))
+        side = card(column(card(column(self.channels, margin=6)), roles), "")
+        side.setMinimumWidth(280)
+        plots = column(self.waveforms, self.spectra)
+        plots.setStretch(0, 1)
+        plots.setStretch(1, 1)
+        body = QSplitter(childrenCollapsible=False, handleWidth=8)
+        body.addWidget(side)
+        body.addWidget(card(plots, ""))
+        body.setStretchFactor(1, 1)
+        body.setSizes([360, 1000])
+        top = row(Line(self.path.name, size=1.5, bold=True), self.progress, Label(_facts(file), "muted"), spacing=14)
+        back = button("Back", self.left.emit)
+        bottom = row(back, self.status, self.forget, self.damage_spectra, self.anew, self.go, spacing=12)
+        layout = column(top, self.banner, body, bottom, spacing=10, margin=14)
+        layout.setStretchFactor(body, 1)
+        self.setLayout(layout)
+        self.setFocusProxy(self.go)
+
+    def _follow_reading(self) -> None:
+        self.progress.fill(self.overview.progress)
+        self.waveforms.redraw()
+
+    def _end_reading(self, problem: str) -> None:
+        self._timer.stop()
+        self.progress.hide()
+        self.waveforms.redraw()
+        self.channels.show_levels()
+        text = " ".join([problem, *map(plain, self.overview.file.warnings[:3])]).strip()
+        self.banner.say(" ".join(dict.fromkeys(re.split(r"(?<=\.) ", text))), "warning")  # Each sentence once.
+
+    def _take_roles(self) -> None:
+        roles, channels = self.picker.roles, self.overview.channels
+        timed = [name for name, channel in channels.items() if channel.sample_rate]
+        self.channels.show_only(roles.names or (timed or list(channels))[:3])
+        self.spectra.show_transfer(roles, self.waveforms.span)
+        self._show_way_on()
+
+    def _show_channels(self) -> None:
+        chosen, channels = self.picker.roles.units, self.overview.channels
+        colours = dict(zip(self.channels.shown, inks(), strict=False))
+        units = {name: chosen.get(name) or channels[name].unit or "" for name in colours}
+        units = {name: "" if seconds_in(unit) else unit.replace("^2", "²") for name, unit in units.items()}
+        self.waveforms.show_channels(colours, units)
+        self.spectra.show_channels(colours, units, self.waveforms.span)
+
+    def _show_span(self) -> None:
+        self.spectra.show_span(self.waveforms.span)
+
+    def _problem(self) -> str:
+        untimed = [name for name in self.picker.roles.names if not self.overview.channels[name].sample_rate]
+        return self.picker.problem() or "The file does not give its sample rate. Type it in." * bool(untimed)
+
+    def _show_way_on(self) -> None:
+        self.go.setText("Show the life" if self.has_setup else "Go on to a life…")
+        self.anew.setVisible(self.has_setup)
+        self.forget.setVisible(self.source.setup is not None)
+        self.status.setText(_REMEMBERED if self.source.setup else _WITH_SETUP if self.has_setup else self._problem())
+        set_role(self.status, "muted" if self.has_setup else "caution")
+
+    def _go(self) -> None:
+        if self.has_setup:
+            self.life_wanted.emit()
+        else:
+            self._set_up()
+
+    def _set_up(self) -> None:
+        if problem := self._problem():
+            self.banner.say(problem, "warning")
+        else:
+            self.setup_wanted.emit(self.picker.roles)
+
+    def _plan(self) -> None:
+        roles = self.picker.roles
+        if roles.base in roles.units:
+            self.spectra_wanted.emit(roles.base, roles.units[roles.base])
+        else:
+            self.banner.say("Choose the base and its unit first: the spectra are those of its acceleration.", "warning")
+
+    def _give_rate(self) -> None:
+        rate = from_text(self.rate.text(), float)
+        if rate is not None and not (is_number(rate) and rate > 0):
+            self.banner.say(f"'{self.rate.text()}' is no sample rate. Give it in Hz, such as 25600.", "warning")
+        elif rate != self.source.reading["sample_rate"]:
+            self.rate_given.emit(rate)
+
+
+def _facts(file: SignalFile) -> str:
+    count = len(file.channels)
+    lengths = [channel.samples / channel.sample_rate for channel in file.channels if channel.sample_rate]
+    length = wording.span(max(lengths)) if lengths else f"{max(channel.samples for channel in file.channels):,} samples"
+    return "  ·  ".join([*["Simulated"] * file.simulated, f"{count} channel{'s' * (count > 1)}", length])

@@ -1,0 +1,145 @@
+"""The PSDs of the time in view, and the transmissibility with the modes found in it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from PySide6.QtWidgets import QWidget
+
+from ...analysis.specimen.identification import Resonance
+from ...monitor.report import wording
+from ...monitor.runs.overview import Overview
+from ...monitor.runs.replaying import Roles, modes_between
+from ...monitor.runs.span_spectra import SpanSpectra, span_spectra
+from ...recordings.units import parse_unit
+from .. import settings, theme
+from ..figure import Figure
+from ..jobs import Jobs, Latest
+from ..views.axes import Scale
+from ..views.plot import Plot, extent
+from ..widgets import Choice, Label, row
+from .waveforms import Span
+
+_DECADES = 9  # Of PSD in view.
+_COHERENT = 0.5
+
+
+@dataclass(frozen=True)
+class Transfer:
+    spectra: SpanSpectra | None = None
+    modes: Sequence[Resonance] = ()
+
+
+class Spectra(QWidget):
+    def __init__(self, overview: Overview, jobs: Jobs) -> None:
+        super().__init__()
+        self._overview, self._roles = overview, Roles()
+        self._colours: Mapping[str, str] = {}
+        self._units: Mapping[str, str] = {}
+        self._densities: list[SpanSpectra] = []
+        self.transfer = Transfer()
+        self._for_psd, self._for_transfer = Latest(jobs), Latest(jobs)
+        self.psd = Figure("PSD", self._draw_psd)
+        self.ratio = Figure("Transmissibility", self._draw_ratio, legend=False)
+        self.axis = Choice([("Log Hz", "log"), ("Linear Hz", "linear")], settings.recall("browser/axis", "log"))
+        self.axis.currentIndexChanged.connect(self._change_axis)
+        self.psd.header.insertWidget(2, self.axis)
+        self.averaged, self.modes = Label(role="muted", wrap=True), Label(wrap=True)
+        self.psd.footer.addWidget(self.averaged)
+        self.ratio.footer.addWidget(self.modes)
+        self.setLayout(row(self.psd, self.ratio))
+
+    @property
+    def busy(self) -> bool:
+        return self._for_psd.busy or self._for_transfer.busy
+
+    def show_channels(self, colours: Mapping[str, str], units: Mapping[str, str], span: Span) -> None:
+        """Channels with no sample rate have no spectrum."""
+        self._colours, self._units = colours, units
+        names = [name for name in colours if self._overview.channels[name].sample_rate]
+        self._for_psd.ask(
+            lambda: [found for name in names if (found := span_spectra(self._overview, [name], span))],
+            self._take_densities,
+            self.averaged.setText,
+        )
+        self.redraw()
+
+    def show_transfer(self, roles: Roles, span: Span) -> None:
+        def work() -> Transfer:
+            return Transfer(span_spectra(self._overview, pair, span), modes_between(self._overview, roles, span))
+
+        if roles != self._roles:
+            self._roles, self.transfer = roles, Transfer()
+        pair = [name for name in dict.fromkeys((roles.base, roles.response)) if name]
+        if len(pair) == 2 and all(self._overview.channels[name].sample_rate for name in pair):
+            self._for_transfer.ask(work, self._take_transfer, self.modes.setText)
+        else:
+            self._for_transfer.cancel()
+        self.modes.setText("Looking for modes…" * self._for_transfer.busy)
+        self.redraw()
+
+    def show_span(self, span: Span) -> None:
+        self.show_channels(self._colours, self._units, span)
+        self.show_transfer(self._roles, span)
+
+    def redraw(self) -> None:
+        across = Scale("Frequency", "Hz", self.axis.currentData())
+        units = {self._units[name] for name in self._colours}
+        unit = (len(units) == 1 and units.pop()) or "unit"
+        up = Scale("PSD", f"({unit})²/Hz" if "/" in unit else f"{unit}²/Hz", "log")
+        self.psd.show_scales(across, up, nothing="" if self._for_psd.busy else "No spectrum of what is in view")
+        nothing = "" if self._for_transfer.busy else "Choose a base and a response with one sample rate"
+        self.ratio.show_scales(across, Scale("Response / base", kind="log"), nothing=nothing)
+
+    def _change_axis(self) -> None:
+        settings.remember("browser/axis", self.axis.currentData())
+        self.redraw()
+
+    def _take_densities(self, densities: list[SpanSpectra]) -> None:
+        self._densities = densities
+        self.averaged.setText(_averaged(densities[0]) if densities else "")
+        self.redraw()
+
+    def _take_transfer(self, transfer: Transfer) -> None:
+        self.transfer = transfer
+        found = "; ".join(f"{mode.frequency:.5g} Hz, {100 * mode.damping:.2g} %" for mode in transfer.modes)
+        self.modes.setText(f"Modes and their damping: {found}" if found else "No mode was found in the time in view.")
+        self.redraw()
+
+    def _draw_psd(self, plots: list[Plot]) -> None:
+        (plot,), shown = plots, [each for each in self._densities if each.names[0] in self._colours]
+        levels = extent(*(each.density[each.density > 0] for each in shown)) or (0.0, 0.0)
+        floor = max(levels[0], levels[1] / 10**_DECADES)
+        _fit_across(plot, shown, [each.density[0] >= levels[1] / 10 ** (_DECADES - 3) for each in shown])
+        for each in shown:
+            plot.line(each.names[0], each.frequency, each.density[0], self._colours[each.names[0]])
+        plot.fit(1, (floor, levels[1]))
+
+    def _draw_ratio(self, plots: list[Plot]) -> None:
+        (plot,), colours = plots, theme.current()
+        if not (spectra := self.transfer.spectra):
+            return
+        base, response = (parse_unit(self._roles.units.get(name)) for name in spectra.names)
+        magnitude, coherence = spectra.transmissibility(spectra.names[1])
+        magnitude = magnitude * (response.factor / base.factor if base and response else 1.0)
+        sure = np.where(coherence >= _COHERENT, magnitude, np.nan)
+        self.ratio.caption.setText(f"Grey where the coherence is under {_COHERENT:g}")
+        _fit_across(plot, [spectra], [coherence >= _COHERENT])
+        plot.line("All lines", spectra.frequency, magnitude, f"{colours.muted}60")
+        plot.line("Coherent", spectra.frequency, sure, colours.accent_ink, bold=True)
+        plot.fit(1, extent(sure[sure > 0]) or extent(magnitude[magnitude > 0]), least=1)
+        for mode in self.transfer.modes:
+            plot.rule(f"{mode.frequency}", mode.frequency, colours.warning_ink, upright=True)
+
+
+def _fit_across(plot: Plot, spectra: Sequence[SpanSpectra], wanted: Sequence[np.ndarray]) -> None:
+    """The wanted lines, and an octave or two on each side. The lowest lines hold drift, so they do not count."""
+    if every := extent(*(each.frequency for each in spectra)):
+        low, high = extent(*(each.frequency[2:][mask[2:]] for each, mask in zip(spectra, wanted, strict=True))) or every
+        plot.fit(0, (max(low / 3, every[0]), min(3 * high, every[1])), 0)
+
+
+def _averaged(spectra: SpanSpectra) -> str:
+    first, last = spectra.span
+    time = f"{'spread over' if spectra.share < 1 else 'of'} {wording.span(last - first)} from {wording.clock(first)}"
+    return f"{spectra.resolution:.3g} Hz lines; {spectra.averages} averages {time}"

@@ -1,0 +1,73 @@
+"""The whole waveform of some channels. It is drawn from memory at once, and from the file when a zoom needs more."""
+
+from collections.abc import Mapping
+
+from ...monitor.runs.overview import Overview, Trace
+from ..figure import Figure
+from ..jobs import Jobs, Latest
+from ..views.axes import Scale
+from ..views.plot import Plot, extent
+from ..widgets import button
+
+Span = tuple[float, float]
+_HINT = "Scroll to zoom, drag to move, double-click for the whole file"
+
+
+class Waveforms(Figure):
+    def __init__(self, overview: Overview, jobs: Jobs) -> None:
+        super().__init__("Waveform", self._draw_traces)
+        self._overview, self._reading = overview, Latest(jobs, 40)
+        self._colours: Mapping[str, str] = {}
+        self._span: Span | None = None
+        self._asked: object = None
+        self._details: tuple[object, dict[str, Trace]] = None, {}
+        self.whole = button("Whole file", lambda: self.zoom(None), "quiet")
+        self.header.insertWidget(2, self.whole)
+        self.caption.setText(_HINT)
+
+    @property
+    def span(self) -> Span:
+        """The time in view."""
+        return self._span or (0.0, max(map(self._overview.length, self._colours), default=0.0))
+
+    def show_channels(self, colours: Mapping[str, str], units: Mapping[str, str]) -> None:
+        self._colours, channels = colours, self._overview.channels
+        timed = all(channels[name].sample_rate for name in colours)
+        across = Scale("Time", "s", "clock") if timed else Scale("Sample")
+        ups = [Scale(units[name]) for name in colours] or [Scale("")]
+        self.show_scales(across, *ups, nothing="No samples yet" if colours else "Tick a channel to see it")
+
+    def zoom(self, span: Span | None) -> None:
+        self._span = span
+        self.redraw()
+        self.zoomed.emit()
+
+    def _moved(self, across: bool) -> None:
+        if across and self.chart:
+            plot = self.chart.plots[0]
+            self._span = tuple(plot.box.viewRange()[0]) if plot.zoomed[0] else None
+        super()._moved(across)
+
+    def _draw_traces(self, plots: list[Plot]) -> None:
+        overview, span, columns = self._overview, self.span, max(self.width(), 300)
+        view = span, columns, tuple(self._colours)
+        details = self._details[1] if self._details[0] == view else {}
+        self.whole.setEnabled(self._span is not None)
+        for plot, (name, colour) in zip(plots, self._colours.items(), strict=False):
+            trace = details.get(name) or overview.outline(name, span, columns)
+            length = max(map(overview.length, self._colours))
+            plot.box.setLimits(xMin=0, xMax=length, minXRange=min(8 / overview.rate(name), length))
+            plot.show_range(0, span)
+            plot.line(name, trace.time, trace.values, colour)
+            plot.fit(1, extent(trace.values))
+        if view != self._asked and (names := [n for n in self._colours if overview.has_detail(n, span, columns)]):
+            self._asked = view
+            self._reading.ask(
+                lambda: (view, {name: overview.detail(name, span, columns) for name in names}),
+                self._take_details,
+                self.caption.setText,
+            )
+
+    def _take_details(self, details: tuple[object, dict[str, Trace]]) -> None:
+        self._details = details
+        self.redraw()

@@ -1,0 +1,147 @@
+"""The manual, read from the pages that are installed with the package."""
+
+import re
+from importlib import metadata, resources
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import QSize, Qt, QUrl
+from PySide6.QtGui import QColor, QDesktopServices, QImage, QKeySequence, QShortcut, QTextCursor, QTextTable
+from PySide6.QtWidgets import QLineEdit, QListWidget, QListWidgetItem, QTextBrowser, QWidget
+
+from . import theme
+from .widgets import button, column, row
+
+#: These come first, and the others follow by title.
+_FIRST = ("first-test", "looking-and-planning", "window", "trust", "setup", "hardware")
+_PICTURE_WIDTH = 900
+
+
+def manual_folder() -> Path:
+    pages = resources.files("shakerlife.docs")
+    return Path(str(pages / "first-test.md")).parent
+
+
+def version() -> str:
+    try:
+        return metadata.version("shakerlife")
+    except metadata.PackageNotFoundError:
+        return ""
+
+
+def _anchor(heading: str) -> str:
+    return re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-")
+
+
+class _Reader(QTextBrowser):
+    """Pictures are made to fit the page."""
+
+    def loadResource(self, type: int, name: QUrl | str) -> Any:
+        image = QImage(str(manual_folder() / QUrl(name).path()))
+        room = min(max(self.window().width() - 350, 300), _PICTURE_WIDTH)
+        if image.width() > (width := round(room * self.devicePixelRatioF())):
+            image = image.scaledToWidth(width, Qt.TransformationMode.SmoothTransformation)
+        image.setDevicePixelRatio(max(image.width() / room, 1))
+        return image
+
+
+class Manual(QWidget):
+    """A window of its own, so that it can stand beside a test."""
+
+    def __init__(self, parent: QWidget) -> None:
+        super().__init__(parent, Qt.WindowType.Window)
+        self.setWindowTitle("Shakerlife manual")
+        self.texts = {path.stem: path.read_text(encoding="utf-8") for path in manual_folder().glob("*.md")}
+        self.page, self._history = "", []
+        self.search = QLineEdit(placeholderText="Search the manual", clearButtonEnabled=True)
+        self.contents, self.reader = QListWidget(wordWrap=True), _Reader(openLinks=False)
+        self.contents.ensurePolished()
+        self.contents.setFixedWidth(250)
+        self.contents.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.search.setFixedWidth(250)
+        self.reader.document().setDocumentMargin(18)
+        self.back = button("Back", self._go_back)
+        self.setLayout(row(column(self.search, self.contents, self.back), self.reader, spacing=12, margin=12))
+        self.contents.currentItemChanged.connect(
+            lambda item: item and self.turn_to(item.data(Qt.ItemDataRole.UserRole))
+        )
+        self.reader.anchorClicked.connect(self._follow)
+        self.search.textChanged.connect(self._list)
+        self.search.returnPressed.connect(self._find_next)
+        QShortcut(QKeySequence.StandardKey.Find, self, self.search.setFocus)
+        self.resize(QSize(1200, 800).boundedTo(0.9 * self.screen().availableSize()))
+        self._list()
+
+    def turn_to(self, page: str, anchor: str = "") -> None:
+        if page != self.page and page in self.texts:
+            self._history.append(page)
+            self.page = page
+            self.redraw()
+        self.back.setEnabled(len(self._history) > 1)
+        found = self.contents.findItems(self._title(self.page), Qt.MatchFlag.MatchExactly)
+        self.contents.setCurrentRow(self.contents.row(found[0]) if found else -1)
+        block = self.reader.document().begin()
+        while anchor and block.isValid():
+            if block.blockFormat().headingLevel() and _anchor(block.text()) == anchor:
+                top = self.reader.document().documentLayout().blockBoundingRect(block).top()
+                self.reader.verticalScrollBar().setValue(round(top))
+                break
+            block = block.next()
+
+    def redraw(self) -> None:
+        self.reader.setMarkdown(self.texts.get(self.page, ""))
+        self._style()
+        self._find_next()
+
+    def _title(self, page: str) -> str:
+        return self.texts[page].partition("\n")[0].strip("# ").replace("`", "")
+
+    def _list(self) -> None:
+        wanted = self.search.text().strip().casefold()
+        order = sorted(self.texts, key=lambda page: ((*_FIRST, page).index(page), self._title(page)))
+        pages = [page for page in order if wanted in " ".join(self.texts[page].casefold().split())]
+        self.contents.clear()
+        for page in pages:
+            QListWidgetItem(self._title(page), self.contents).setData(Qt.ItemDataRole.UserRole, page)
+        if pages:
+            self.turn_to(self.page if self.page in pages else pages[0])
+            self.redraw()
+
+    def _find_next(self) -> None:
+        if (wanted := self.search.text().strip()) and not self.reader.find(wanted):
+            self.reader.moveCursor(QTextCursor.MoveOperation.Start)
+            self.reader.find(wanted)
+
+    def _follow(self, link: QUrl) -> None:
+        if link.scheme() in ("http", "https"):
+            QDesktopServices.openUrl(link)
+        elif (page := Path(link.path()).stem or self.page) in self.texts:
+            self.turn_to(page, link.fragment())
+
+    def _go_back(self) -> None:
+        del self._history[-1]
+        self.turn_to(self._history.pop())
+
+    def _style(self) -> None:
+        """Markdown has no style sheet in Qt, so links, tables and spacing are set one by one."""
+        document, colours = self.reader.document(), theme.current()
+        for table in (frame for frame in document.rootFrame().childFrames() if isinstance(frame, QTextTable)):
+            look = table.format()
+            look.setBorderCollapse(True)
+            look.setBorderBrush(QColor(colours.line))
+            look.setCellPadding(5)
+            table.setFormat(look)
+        block, links = document.begin(), []
+        while block.isValid():
+            if (spacing := block.blockFormat()).headingLevel() and block.position():
+                spacing.setTopMargin(22)
+                spacing.setBottomMargin(8)
+                QTextCursor(block).setBlockFormat(spacing)
+            links += [(block.position(), each) for each in block.textFormats() if each.format.isAnchor()]
+            block = block.next()
+        for position, link in links:
+            cursor, ink = QTextCursor(document), link.format
+            cursor.setPosition(position + link.start)
+            cursor.setPosition(position + link.start + link.length, QTextCursor.MoveMode.KeepAnchor)
+            ink.setForeground(QColor(colours.accent_ink))
+            cursor.setCharFormat(ink)

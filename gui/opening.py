@@ -1,0 +1,72 @@
+"""What a file turns out to hold, and the setup that was last used for it."""
+
+import hashlib
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..monitor.runs.file_run import FileRun
+from ..monitor.setup import Setup, SetupError, parse_setup
+from ..recordings import SignalFile, open_file
+from ..recordings.opening import SpectraOnlyError
+from . import settings
+
+_SAMPLED = 2**16  # Bytes.
+_MOST_SETUPS = 200
+
+
+@dataclass(frozen=True)
+class Opened:
+    """`file` is None if it holds spectra and no signals. `setup` is the one remembered."""
+
+    file: SignalFile | None
+    setup: Setup | None = None
+
+    def close(self) -> None:
+        if self.file:
+            self.file.close()
+
+
+def look_into(source: FileRun) -> Opened:
+    """A remembered setup also settles how the file is read."""
+    setup, decimal, rate = _remembered_setup(source.path), source.reading["decimal"], source.reading["sample_rate"]
+    try:
+        file = open_file(source.path, decimal or (setup and setup.tables.acquisition.decimal), rate)
+    except SpectraOnlyError:
+        return Opened(None)
+    if setup and not (rate or file.setup_text) and (rate := setup.tables.acquisition.sample_rate):
+        file.close()
+        source.reading = source.reading | {"sample_rate": rate}
+        return look_into(source)
+    return Opened(file, setup if setup and setup.text != file.setup_text else None)
+
+
+def remember_setup(source: FileRun, setup: Setup | None) -> None:
+    """None forgets it. The oldest are forgotten in time."""
+    with suppress(OSError):
+        key = _fingerprint(source.path)
+        kept = [each for each in settings.recall("setups/order", "").split() if each != key] + [key] * bool(setup)
+        for old in (key, *kept[:-_MOST_SETUPS]):
+            settings.forget(f"setups/{old}")
+        if setup:
+            settings.remember(f"setups/{key}", setup.text)
+        settings.remember("setups/order", " ".join(kept[-_MOST_SETUPS:]))
+
+
+def _remembered_setup(path: Path) -> Setup | None:
+    with suppress(OSError, SetupError):
+        if text := settings.recall(f"setups/{_fingerprint(path)}", ""):
+            return parse_setup(text, f"the setup remembered for {path.name}")
+    return None
+
+
+def _fingerprint(path: Path) -> str:
+    """From its content, so that a file keeps its setup when it is moved, and another of its name does not get it."""
+    if not path.is_file():
+        raise FileNotFoundError(path)
+    digest = hashlib.sha256(str(size := path.stat().st_size).encode())
+    with path.open("rb") as file:
+        for start in (0, size // 2, max(size - _SAMPLED, 0)):
+            file.seek(start)
+            digest.update(file.read(_SAMPLED))
+    return digest.hexdigest()[:32]

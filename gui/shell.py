@@ -1,0 +1,94 @@
+"""The window's frame: a stack of pages over a banner, work in the background, and the letting go of a page."""
+
+import gc
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import QByteArray, QMargins, QSize, Qt, QTimer, QUrl
+from PySide6.QtGui import QDesktopServices, QGuiApplication
+from PySide6.QtWidgets import QMainWindow, QSizePolicy, QStackedWidget, QWidget
+
+from . import settings, theme
+from .jobs import Jobs
+from .widgets import Banner, card, column
+
+_USUAL, _SMALLEST = QSize(1600, 900), QSize(800, 520)
+_FRAME = QMargins(8, 40, 8, 8)  # Room for the title bar and borders, which are not known before the window shows.
+
+
+class Shell(QMainWindow):
+    def __init__(self) -> None:
+        super().__init__()
+        dark = QGuiApplication.styleHints().colorScheme() == Qt.ColorScheme.Dark
+        theme.apply(settings.recall("theme", "dark" if dark else "light"))
+        self.pages, self.banner = QStackedWidget(), Banner()
+        # A page or a banner that wants more room must not push the window's foot off the screen.
+        self.pages.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)
+        self._jobs, self._releasing = Jobs(self, self.complain, 2), Jobs(self, self.complain)
+        layout = column(self.pages, self.banner, spacing=0)
+        layout.setStretch(0, 1)
+        self.setCentralWidget(card(layout, ""))
+        self._sweep = QTimer(self, singleShot=True)
+        self._sweep.timeout.connect(lambda: gc.collect())
+        self._fit_screen()
+
+    def complain(self, text: str) -> None:
+        self.banner.say(text, "warning")
+
+    def switch_full_screen(self) -> None:
+        self.setWindowState(self.windowState() ^ Qt.WindowState.WindowFullScreen)
+
+    def shut_down(self) -> None:
+        """Returns when all that has been dropped is released."""
+        settings.remember("geometry", self.saveGeometry())
+        self.hide()
+        self._releasing.finish()
+        self._jobs.finish()
+
+    def _fit_screen(self) -> None:
+        restored = self.restoreGeometry(settings.recall("geometry", QByteArray()))
+        room = self.screen().availableGeometry().marginsRemoved(_FRAME)
+        self.setMinimumHeight(min(_SMALLEST.height(), room.height()))
+        if not restored or not (self.isMaximized() or self.isFullScreen() or self._is_on_screen()):
+            self.resize(room.size().boundedTo(self.size() if restored else _USUAL))
+            self.move(room.center() - self.rect().marginsAdded(_FRAME).translated(8, 40).center())
+
+    def _is_on_screen(self) -> bool:
+        return self.screen().availableVirtualGeometry().contains(self.geometry())
+
+    def _turn_to(self, page: QWidget) -> None:
+        if self.pages.indexOf(page) < 0:
+            self.pages.addWidget(page)
+        self.pages.setCurrentWidget(page)
+        page.setFocus()
+        self.banner.say("")
+
+    def _then(self, work: Callable[[], Any], done: Callable[[Any], object], failed: Any = None) -> None:
+        """Read something in the background, and go on with it unless the user has gone elsewhere or cancelled."""
+        wanted, origin = [True], self.pages.currentWidget()
+        self.banner.say("Reading…", offer=("Cancel", wanted.clear))
+
+        def deliver(receiver: Callable[[Any], object], outcome: Any) -> None:
+            if wanted and self.pages.currentWidget() is origin:
+                self.banner.say("")
+                receiver(outcome)
+            elif close := getattr(outcome, "close", None):
+                self._releasing.add(close)
+
+        self._jobs.add(work, lambda found: deliver(done, found), lambda text: deliver(failed or self.complain, text))
+
+    def _drop(self, page: Any) -> None:
+        """A page that holds a file, a device or a thread has `retire`, whose result releases them."""
+        if page is None:
+            return
+        release = page.retire() if hasattr(page, "retire") else lambda: None
+        self.pages.removeWidget(page)
+        page.hide()
+        # A page refers to itself, so only a full collection frees it and the run that it holds.
+        page.destroyed.connect(self._sweep.start)
+        self._releasing.add(release, lambda _: page.deleteLater())
+
+    def _written(self, path: Path) -> None:
+        url = QUrl.fromLocalFile(str(path.absolute()))
+        self.banner.say(f"Wrote {path}", offer=("Open", lambda: QDesktopServices.openUrl(url)))

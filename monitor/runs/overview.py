@@ -1,0 +1,143 @@
+"""A whole file at a glance: each channel's waveform at any zoom, in bounded memory and with no setup."""
+
+import math
+import threading
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...recordings import Channel, SignalFile
+
+_ALL_BINS, _MOST_BINS, _FEWEST_BINS = 2**22, 2**17, 2**10  # For the file, and for one channel.
+_BLOCK = 2**20  # Values read at a time.
+_MOST_READ = 2**23  # Frames that one zoom may read again.
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Samples against time or, where they are too many to draw, the least and greatest of each group in turn."""
+
+    time: np.ndarray
+    values: np.ndarray
+
+
+class _Outline:
+    """The least and greatest of every `step` samples of one channel, and its sums."""
+
+    def __init__(self, samples: int, bins: int) -> None:
+        self.step = 2 ** max(math.ceil(math.log2(max(samples, 1) / bins)), 0)
+        self.low, self.high = np.full((2, -(-samples // self.step)), np.nan)
+        self.count, self._offset, self._sum, self._squares = 0, None, 0.0, 0.0
+
+    @property
+    def rms(self) -> float:
+        if not self.count:
+            return math.nan
+        return math.sqrt(max(self._squares / self.count - (self._sum / self.count) ** 2, 0))
+
+    def add(self, first: int, samples: np.ndarray) -> None:
+        """`first` is a multiple of the step, or else these samples lie within one step."""
+        starts = np.arange(0, len(samples), self.step)
+        low, high = np.minimum.reduceat(samples, starts), np.maximum.reduceat(samples, starts)
+        if not np.isfinite([low, high]).all():
+            known = np.isfinite(samples)
+            low, high = (each.reduceat(np.where(known, samples, np.nan), starts) for each in (np.fmin, np.fmax))
+            samples = samples[known]
+        bins = slice(first // self.step, first // self.step + len(starts))
+        self.low[bins], self.high[bins] = np.fmin(self.low[bins], low), np.fmax(self.high[bins], high)
+        if len(samples):
+            self._offset = samples.mean() if self._offset is None else self._offset
+            centred = samples - self._offset  # So that a large mean does not swamp the squares.
+            self._sum, self._squares = self._sum + float(centred.sum()), self._squares + float(centred @ centred)
+            self.count += len(samples)
+
+
+class Overview:
+    """`read` goes through the file once, on a thread of its own. The rest may be asked meanwhile, from any thread.
+
+    A channel with no sample rate counts samples in place of seconds.
+    """
+
+    def __init__(self, file: SignalFile) -> None:
+        self.file, self.channels = file, {channel.name: channel for channel in file.channels}
+        self.progress = 0.0  #: The share of the file that has been read.
+        bins = min(max(_ALL_BINS // len(file.channels), _FEWEST_BINS), _MOST_BINS)
+        self._outlines = {channel.name: _Outline(channel.samples, bins) for channel in file.channels}
+        self._reading, self._closed = threading.Lock(), False
+
+    def read(self) -> None:
+        together: dict[object, list[Channel]] = defaultdict(list)
+        for channel in self.file.channels:
+            together[channel.sample_rate, channel.samples].append(channel)
+        total, done = sum(channel.samples for channel in self.file.channels), 0
+        for channels in together.values():
+            names, size = [channel.name for channel in channels], _BLOCK >> (len(channels) - 1).bit_length()
+            for first in range(0, channels[0].samples, size):
+                if not len(block := self.frames(names, first, first + size)):
+                    return
+                with np.errstate(over="ignore", invalid="ignore"):
+                    for name, samples in zip(names, block.T, strict=True):
+                        self._outlines[name].add(first, np.ascontiguousarray(samples))
+                done += block.size
+                self.progress = done / total
+        self.progress = 1.0
+
+    def close(self) -> None:
+        """Ends `read`, and waits for the block that it is reading."""
+        self._closed = True
+        with self._reading:
+            self.file.close()
+
+    def frames(self, names: Sequence[str], first: int, last: int) -> np.ndarray:
+        """Frames × channels; none once it is closed."""
+        with self._reading:
+            blocks = [] if self._closed else list(self.file.blocks(names, first, last))
+        return blocks[0] if len(blocks) == 1 else np.concatenate(blocks or [np.empty((0, len(names)))])
+
+    def rate(self, name: str) -> float:
+        return self.channels[name].sample_rate or 1.0
+
+    def length(self, name: str) -> float:
+        return self.channels[name].samples / self.rate(name)
+
+    def between(self, name: str, span: tuple[float, float]) -> tuple[int, int]:
+        """The first frame of a span of time and the one after its last, within the channel."""
+        first, last = np.clip(np.multiply(span, self.rate(name)), 0, self.channels[name].samples)
+        return math.floor(first), math.ceil(last)
+
+    def level(self, name: str) -> tuple[float, float]:
+        """Of what has been read: the rms about the mean, and the greatest magnitude. NaN if there is nothing."""
+        outline = self._outlines[name]
+        extremes = (np.fmax.reduce(each, initial=np.nan) for each in (outline.high, -outline.low))
+        return outline.rms, float(np.fmax(*extremes))
+
+    def outline(self, name: str, span: tuple[float, float], columns: int) -> Trace:
+        """At once, from memory, with every peak kept. It is coarse where `has_detail` says so."""
+        outline, (first, last) = self._outlines[name], self.between(name, span)
+        bins = slice(max(first // outline.step - 1, 0), last // outline.step + 2)
+        step = outline.step / self.rate(name)
+        return _thinned(outline.low[bins], outline.high[bins], bins.start * step, step, columns, outline.step == 1)
+
+    def has_detail(self, name: str, span: tuple[float, float], columns: int) -> bool:
+        """Whether the file would show more of this span than its outline does, and can be read for it in good time."""
+        step, (first, last) = self._outlines[name].step, self.between(name, span)
+        return step > 1 and 0 < last - first < min(step * columns, _MOST_READ)
+
+    def detail(self, name: str, span: tuple[float, float], columns: int) -> Trace:
+        """From the file."""
+        (first, last), rate = self.between(name, span), self.rate(name)
+        first = max(first - 1, 0)
+        samples = self.frames([name], first, last + 2)[:, 0].astype(float)
+        samples[np.isinf(samples)] = np.nan
+        return _thinned(samples, samples, first / rate, 1 / rate, columns, True)
+
+
+def _thinned(low: np.ndarray, high: np.ndarray, start: float, step: float, columns: int, samples: bool) -> Trace:
+    group = max(len(low) // max(columns, 1), 1)
+    if not len(low) or (samples and group < 3):
+        return Trace(start + step * np.arange(len(low)), low.copy())
+    starts = np.arange(0, len(low), group)
+    pairs = np.column_stack([np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)])
+    return Trace(np.repeat(start + step * starts, 2), pairs.ravel())
