@@ -15,7 +15,8 @@ def check_sensors(spectra: CrossSpectra, names: list[str], modes: list[Mode]) ->
     """`names` are those of the rows, the base first."""
     f, base, coherence = spectra.frequency, spectra.auto[0], spectra.coherence
     for row, name in enumerate(names[1:], start=1):
-        first = min(mode.frequency for mode in modes if mode.shape.get(name))
+        if not (first := min((mode.frequency for mode in modes if mode.shape.get(name)), default=None)):
+            continue
         around = slice(*np.searchsorted(f, [0.5 * first, 1.5 * first]))
         shaken = base[around].sum() * f[1] > ACTIVE**2
         if shaken and _looks_swapped(
@@ -90,6 +91,6 @@ class BandCheck:
             amount = f"{100 * share:.0f}" if share < 0.99 else "over 99"
             message = (
                 f"By the setup's model, {amount} % of the variance of mode '{self._mode.name}' lies outside "
-                f"its band of {band.low:.4g}–{band.high:.4g} Hz, and is not counted as stress. Widen the band."
+                f"its band of {max(band.low, 0):.4g}–{band.high:.4g} Hz, and is not counted as stress. Widen the band."
             )
             yield "outside_band", self._mode.name, message

@@ -9,6 +9,7 @@ from scipy.special import erf
 
 from .compiled import kernel
 from .framing import Framer
+from .linear_prediction import continuation
 
 _LONGEST_FRAME = 2**23
 
@@ -79,12 +80,18 @@ class FilterBank:
         self.hop, self._ratio = self.size - overlap, ratio
         self._passed, lines = (min(self.size // 2, int(f * self.size / rate) + 1) + 1 for f in (top, max(top, seen)))
         self.frequency = np.arange(lines) * (rate / self.size)
-        self._gains = np.zeros((0, 0, lines), np.complex64)
+        self.output_hop = round(self.hop * ratio)
+        self.design(np.zeros((0, 0, lines)))
         self.begin(0.0)
 
     def design(self, gains: np.ndarray) -> None:
         """`gains` is outputs × inputs × `frequency`."""
+        self.gains = gains
         self._gains = (gains * self._ratio).astype(np.complex64)
+
+    def steady(self, levels: np.ndarray) -> np.ndarray:
+        """The outputs for inputs that stand at `levels`."""
+        return self.gains[:, :, 0].real @ levels
 
     def begin(self, start: float, rest: np.ndarray | None = None) -> None:
         """The first output is `past` samples after `start`; or at it, if the inputs were at `rest` until then."""
@@ -101,20 +108,26 @@ class FilterBank:
             return None
         spectra = np.asarray(scipy.fft.rfft(frames))
         ends = self._start + (position + self.size + self.hop * np.arange(frames.shape[1])) / self.rate
-        return self._output(spectra, self.hop), Frames(spectra, ends)
+        return self._output(spectra), Frames(spectra, ends)
 
-    def end(self) -> np.ndarray | None:
+    def end(self, predicted: int = 0, stride: int = 1) -> np.ndarray | None:
+        """The last outputs. The inputs first go on for `predicted` samples, by a predictor of that `stride`."""
         rest = self._framer.rest()
-        valid = 0 if rest is None else rest.shape[1] - self.past - self.future
+        valid = 0 if rest is None else rest.shape[1] + predicted - self.past - self.future
         if rest is None or valid * self._ratio < 1:
             return None
-        padded = np.pad(rest, ((0, 0), (0, self.size - rest.shape[1])), mode="edge")
-        return self._output(np.asarray(scipy.fft.rfft(padded[:, None])), valid)
+        if predicted:
+            rest = np.hstack([rest, continuation(rest[:, -self.future // 2 :], predicted, stride)], dtype=rest.dtype)
+        padded = np.pad(rest, ((0, 0), (0, -valid % self.hop)), mode="edge")
+        frames = Framer(self.size, self.hop).feed(padded)
+        return self._output(np.asarray(scipy.fft.rfft(frames)))[:, : int(valid * self._ratio)]
 
-    def _output(self, spectra: np.ndarray, valid: int) -> np.ndarray:
+    def _output(self, spectra: np.ndarray) -> np.ndarray:
         size, first = round(self.size * self._ratio), round(self.past * self._ratio)
         lines = min(self._passed, size // 2 + 1)
         mixed = np.zeros((len(self._gains), spectra.shape[1], size // 2 + 1), np.complex64)
+        if not len(mixed):
+            return np.zeros((0, spectra.shape[1] * self.output_hop), np.float32)
         _mix(spectra, self._gains, lines, mixed)
-        kept = np.asarray(scipy.fft.irfft(mixed, size))[..., first : first + int(valid * self._ratio)]
+        kept = np.asarray(scipy.fft.irfft(mixed, size))[..., first : first + self.output_hop]
         return kept.reshape(len(mixed), kept.shape[1] * kept.shape[2])

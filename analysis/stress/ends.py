@@ -7,10 +7,15 @@ from ..streaming.moments import power_sums
 
 
 def resting_values(rows: np.ndarray, first: int) -> np.ndarray | None:
-    """The level of each row over its `first` samples, if all are nearly still there beside what follows."""
-    start = rows[:, : max(first, 2)]
-    still = np.ptp(start, axis=1) < 0.03 * np.ptp(rows, axis=1)
-    return start.mean(axis=1) if still.all() else None
+    """The level at which each row starts, if all are nearly still there beside what follows.
+
+    Their `first` samples, or a sixth as many, are held against as short a time later on: a drift is no rest.
+    """
+    for few in (max(first, 4), max(first // 6, 4)):
+        moves = np.ptp(rows[:, : rows.shape[1] // few * few].reshape(len(rows), rows.shape[1] // few, few), axis=2)
+        if moves.size and (moves[:, 0] < 0.03 * moves.max(axis=1)).all():
+            return rows[:, :few].mean(axis=1)
+    return None
 
 
 def _energy(sums: np.ndarray) -> float:
@@ -40,8 +45,13 @@ class UnseenEnds:
         if len(rest):
             self._tail.feed(rest)
 
-    def end(self) -> None:
-        tail = self._sums(self._tail.samples().astype(np.float32))
+    def tail_matters(self) -> bool:
+        """Whether it holds over 2 % of the energy of the stretch under way."""
+        return _energy(self._sums(self._tail.samples().astype(np.float32))) > 0.02 * _energy(self._whole)
+
+    def end(self, unseen: int) -> None:
+        """Only the last `unseen` samples of the tail gave no output after all."""
+        tail = self._sums(self._tail.samples()[-unseen:].astype(np.float32))
         self._unseen += self._head[0] + tail[0], _energy(self._head) + _energy(tail)
         self._all += self._whole[0], _energy(self._whole)
         self.begin(0)

@@ -1,7 +1,7 @@
 """Lays out, from a model, the routes and histories that its hotspots need, sharing whatever they have in common."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,8 +9,9 @@ from ..events import Event
 from ..fatigue.residue import Residue
 from ..fatigue.von_mises import gram, history_weights
 from ..model import Hotspot, Mode, Model
-from ..streaming.filter_bank import Band, FilterBank
-from .modal_filters import HIGHEST, Resonator, double_integral, intrusion, mode_band, tabulated, unmixing
+from ..streaming.filter_bank import Band
+from .designs import base_route, refined_route, response_route, table_route, watching_route
+from .modal_filters import ModeBands, mode_bands, unmixing
 from .routes import FilteredRoute, Route, SampledRoute
 
 _ITSELF = np.ones((1, 1), np.float32)
@@ -59,7 +60,10 @@ class Probe:
 
 
 class Layout:
-    """`watched` is the route whose input spectra also show the specimen, with `watched_modes` behind them."""
+    """`watched` is the route whose input spectra also show the specimen, with `watched_modes` behind them.
+
+    There is one whenever there is a base, and it has the responses too if there are any.
+    """
 
     def __init__(self, model: Model, rate: float, origin: float) -> None:
         self._model, self._rate, self._origin = model, rate, origin
@@ -67,18 +71,23 @@ class Layout:
         self.watched: FilteredRoute | None = None
         self.watched_modes: list[Mode] = []
         self.probes: list[Probe] = []
-        self.bands: list[tuple[Mode, Band]] = []  #: Each band through which stress is taken.
+        self.bands: list[tuple[Mode, Band]] = []  #: Each band in which a mode's stress is counted.
+        self.measured: list[tuple[Probe, ModeBands]] = []  #: Each mode whose stress comes from the response.
         self.warnings: list[Event] = []
         self._sources: dict[str, Source] = {}
         self._recipes: dict[Hashable, Recipe] = {}
         modal = [hotspot for hotspot in model.hotspots if hotspot.stress]
         self._from_response([hotspot for hotspot in modal if hotspot.input == "response"])
+        if not self.watched and (responses := [i for i, each in enumerate(model.sensors) if each.role == "response"]):
+            self._only_watch(responses)
         self._from_base([hotspot for hotspot in modal if hotspot.input == "base"])
         for hotspot in model.hotspots:
             if hotspot.frf:
                 self._from_table(hotspot)
             elif hotspot.channel:
                 self._from_channel(hotspot, model.column(hotspot.channel))
+        if not self.watched:
+            self._only_watch([])
         self.sources = [self._sources[hotspot.name] for hotspot in model.hotspots]
 
     def standing_warnings(self) -> list[Event]:
@@ -86,9 +95,11 @@ class Layout:
         found = []
         for source in self.sources:
             if share := source.recipe.route.unseen_share():
+                before, after = source.recipe.route.margins
                 message = (
                     f"About {100 * share:.0f} % of the vibration came so near the start, the end or a gap that it "
-                    "could not be filtered, and its damage is left out. Record more signal before and after it."
+                    f"could not be filtered, and its damage is left out. Record at least {before:.2g} s before it, or "
+                    f"start from rest, and {after:.2g} s after it."
                 )
                 found.append(Event.of(self._origin, "unseen_ends", message, source.hotspot.name))
         return found
@@ -105,45 +116,43 @@ class Layout:
         weights, separated = unmixing(shapes)
         mix = np.column_stack([-weights.sum(axis=1), weights]) * factors
         neighbours = [] if separated else modes
-        bands = [mode_band(mode, rate, neighbours) for mode in modes]
+        bands = [mode_bands(mode, rate, neighbours) for mode in modes]
         used = [i for i, mode in enumerate(modes) if any(mode.name in hotspot.stress for hotspot in hotspots)]
-
-        bank = self._bank(modes, bands)
-        gains = np.zeros((len(used), len(columns), len(bank.frequency)), complex)
-        for gain, i in zip(gains, used, strict=True):
-            others = list(zip(modes, weights[i] @ shapes, strict=True))
-            gain += mix[i][:, None]
-            gain[0] -= factors[0] * intrusion(bank.frequency, bands[i], others)
-            gain *= double_integral(bank.frequency, bands[i])
-        bank.design(gains)
-        route = self._from_accelerometers(FilteredRoute(columns, bank), modes)
+        route = response_route(columns, rate, modes, bands, mix, weights @ shapes, factors[0], used)
+        self._from_accelerometers(route, modes)
         for i, mode in enumerate(modes):
             pair = np.array([factors * (np.arange(len(columns)) == 0), mix[i]])
-            self.probes.append(Probe(mode, pair, neighbours, bands[i] if i in used else None))
-        self._combine(route, hotspots, [modes[i] for i in used], [bands[i] for i in used])
+            self.probes.append(Probe(mode, pair, neighbours, bands[i].measured if i in used else None))
+        self.measured = [(self.probes[i], bands[i]) for i in used]
+        self._combine(route, hotspots, [modes[i] for i in used], [bands[i].counted for i in used])
+
+    def _only_watch(self, responses: list[int]) -> None:
+        """No mode has a shape. Those that give no stress are tracked at the first response, with an unknown gain."""
+        model, modes = self._model, list(self._model.modes)
+        if model.base is None:
+            return
+        columns = [model.base, *responses]
+        self._from_accelerometers(watching_route(columns, self._rate, modes), modes)
+        if responses:
+            pair = np.zeros((2, len(columns)))
+            pair[:, :2] = np.array([[1, 0], [-1, 1]]) * [model.sensors[column].factor for column in columns[:2]]
+            known = [replace(mode, participation_given=False) for mode in modes]
+            stressing = {name for hotspot in model.hotspots for name in hotspot.stress}
+            self.probes = [Probe(mode, pair, known, None) for mode in known if mode.name not in stressing]
 
     def _from_base(self, hotspots: list[Hotspot]) -> None:
         model = self._model
         modes = [mode for mode in model.modes if any(mode.name in hotspot.stress for hotspot in hotspots)]
         if not modes or model.base is None:
             return
-        bands = [mode_band(mode, self._rate, []) for mode in modes]
-        bank, factor = self._bank(modes, bands), model.sensors[model.base].factor
-        resonators = tuple(Resonator(mode, bank.output_rate) for mode in modes)
-        f = bank.frequency
-        bank.design(
-            np.array([[factor * r.drive(f) * b.gain(f) * (f > 0)] for r, b in zip(resonators, bands, strict=True)])
-        )
-        route = FilteredRoute([model.base], bank, resonators, 3 * max(mode.decay_time for mode in modes))
-        self._combine(self._from_accelerometers(route, modes), hotspots, modes, bands)
+        bands = [mode_bands(mode, self._rate, []).counted for mode in modes]
+        route = self._from_accelerometers(base_route(model, model.base, self._rate, modes, bands), modes)
+        self._combine(route, hotspots, modes, bands)
 
     def _from_table(self, hotspot: Hotspot) -> None:
-        base = self._model.base
-        assert hotspot.frf and base is not None
-        gains, band, past, future = tabulated(hotspot.frf, self._rate)
-        bank = FilterBank(self._rate, 6 * band.high, band.top, past, future)
-        bank.design(self._model.sensors[base].factor * gains(bank.frequency)[None, None])
-        route = self._from_accelerometers(FilteredRoute([base], bank), [])
+        assert hotspot.frf and self._model.base is not None
+        route, band = table_route(self._model, self._model.base, self._rate, hotspot.frf)
+        self._from_accelerometers(route, [])
         recipe = Recipe(route, _ITSELF, band.top, self._own_mode(hotspot), False, hotspot.counting.residue)
         self._attach(hotspot, recipe, 1.0)
         size = np.abs(hotspot.frf.value)
@@ -159,20 +168,11 @@ class Layout:
         if key not in self._recipes:
             route, top = SampledRoute([column], rate), rate / 2
             if hotspot.refine:
-                band = Band(-HIGHEST * rate, HIGHEST * rate, (0.5 - HIGHEST) * rate / 4)
-                bank = FilterBank(rate, 4 * rate, band.top, band.reach, band.reach)
-                bank.design(band.gain(bank.frequency)[None, None])
-                route, top = FilteredRoute([column], bank), band.top
+                route, band = refined_route(column, rate)
+                top = band.top
             self.routes.append(route)
             self._recipes[key] = Recipe(route, _ITSELF, top, self._own_mode(hotspot), True, hotspot.counting.residue)
         self._attach(hotspot, self._recipes[key], self._model.sensors[column].factor)
-
-    def _bank(self, modes: list[Mode], bands: list[Band]) -> FilterBank:
-        """True peaks need ten samples to a cycle of a mode, and four at the top of its band."""
-        fastest, reach = max(mode.frequency for mode in modes), max(band.reach for band in bands)
-        top = max(band.top for band in bands)
-        output_rate = max(10 * fastest, *(4 * band.high for band in bands))
-        return FilterBank(self._rate, output_rate, top, reach, reach, seen=max(2 * top, 1.5 * fastest))
 
     def _from_accelerometers(self, route: FilteredRoute, modes: list[Mode]) -> FilteredRoute:
         """Add a route whose first channel is the base. The first such is the one watched."""

@@ -1,6 +1,7 @@
 """The filters that turn accelerations into modal coordinates, and a stress FRF into stress."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,8 +13,24 @@ Gains = Callable[[np.ndarray], np.ndarray]
 HIGHEST = 0.45  #: Of the sample rate: above this an anti-alias filter no longer passes a signal whole.
 
 
-def mode_band(mode: Mode, rate: float, neighbours: list[Mode]) -> Band:
-    """The mode's own band, or fn/4 to 4·fn cut at the geometric mean with each of `neighbours`."""
+@dataclass(frozen=True)
+class ModeBands:
+    """A mode's motion is `counted` in one band. A response can give it within `measured`; the base gives the rest."""
+
+    counted: Band
+    measured: Band
+
+    def modelled(self, frequency: np.ndarray) -> np.ndarray:
+        return self.counted.gain(frequency) - self.measured.gain(frequency)
+
+
+def mode_bands(mode: Mode, rate: float, neighbours: list[Mode]) -> ModeBands:
+    """A band in the setup is both. Otherwise 0 to 4·fn is counted, and from fn/2 up it is measured, as far as the
+    geometric mean with each of `neighbours`.
+
+    Below the mode, response minus base is a small difference of large signals: an error e in a gain would become
+    e·(fn/f)² in stress. A participation that is only the default is relied on less: below fn/4, and nowhere above.
+    """
     fn = mode.frequency
     if fn > 0.44 * rate:
         raise ValueError(
@@ -28,7 +45,12 @@ def mode_band(mode: Mode, rate: float, neighbours: list[Mode]) -> Band:
         )
     low, high = mode.band or (max([fn / 4, *(c for c in cuts if c < fn)]), min([4 * fn, *(c for c in cuts if c > fn)]))
     high = min(high, HIGHEST * rate)
-    return Band(low, high, min(low / 8, (fn - low) / 5, (high - fn) / 5, (rate / 2 - high) / 4))
+    top = min(4 * fn, HIGHEST * rate) if mode.participation_given and not mode.band else high
+    band = Band(low, high, min(low / 8, (fn - low) / 5, (high - fn) / 5, (rate / 2 - top) / 4))
+    if mode.band:
+        return ModeBands(band, band)
+    measured = replace(band, low=max(low, fn / 2)) if mode.participation_given else band
+    return ModeBands(Band(-top, top, band.softness), measured)
 
 
 def unmixing(shapes: np.ndarray) -> tuple[np.ndarray, bool]:
@@ -71,15 +93,19 @@ class Resonator:
         self._mode, self._rate = mode, rate
         pole = np.exp(2 * np.pi * mode.frequency / rate * (-mode.damping + 1j * np.sqrt(1 - mode.damping**2)))
         self._feedback = 2 * pole.real, -(abs(pole) ** 2)
-        self.state = np.zeros(2)
+        self._state = np.zeros(2)
 
     def drive(self, frequency: np.ndarray) -> np.ndarray:
         delay = np.exp(-2j * np.pi * frequency / self._rate)
         return self._mode.receptance(frequency) * (1 - self._feedback[0] * delay - self._feedback[1] * delay**2)
 
-    def ring(self, drive: np.ndarray) -> None:
+    def begin(self, rest: float | None) -> None:
+        """Its drive has no offset, so it starts from zero wherever the signal rested."""
+        self._state[:] = 0
+
+    def apply(self, row: np.ndarray) -> None:
         """Replace the filtered drive by the modal coordinate."""
-        _ring(drive, *self._feedback, self.state)
+        _ring(row, *self._feedback, self._state)
 
 
 @kernel
@@ -94,7 +120,10 @@ def _ring(x: np.ndarray, first: float, second: float, state: np.ndarray) -> None
 
 
 def tabulated(frf: StressFRF, rate: float) -> tuple[Gains, Band, float, float]:
-    """The table as gains, its band, and the seconds its impulse response reaches into the past and the future."""
+    """The table as gains, its band, and the seconds its impulse response reaches into the past and the future.
+
+    A table that starts well below resonance, in phase with the base, is carried on down to 0 Hz.
+    """
     from scipy.interpolate import CubicSpline
 
     table, values = np.array(frf.frequency), np.array(frf.value)
@@ -104,10 +133,14 @@ def tabulated(frf: StressFRF, rate: float) -> tuple[Gains, Band, float, float]:
         raise ValueError(f"the stress FRF starts at {low:g} Hz, above what a sample rate of {rate:g} Hz can hold")
     band = Band(low, high, min(low / 8, (high - low) / 40, (rate / 2 - high) / 4))
     spline = CubicSpline(table, values)
+    if table[0] <= peak / 4 and abs(values[0].imag) <= 0.1 * abs(values[0]):
+        band = replace(band, low=-high)
 
     def gains(frequency: np.ndarray) -> np.ndarray:
-        held = np.clip(frequency, table[0], table[-1])
-        return spline(held) * band.gain(frequency) * (frequency > 0)
+        held = spline(np.clip(frequency, table[0], table[-1]))
+        if band.low > 0:
+            return held * band.gain(frequency) * (frequency > 0)
+        return (held.real + 1j * held.imag * np.minimum(frequency / low, 1)) * band.gain(frequency)
 
     step = max(min(np.diff(table).min(), band.softness) / 8, band.top / 2**20)
     energy = np.fft.fftshift(np.fft.irfft(gains(np.arange(0, band.top, step)))) ** 2

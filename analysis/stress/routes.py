@@ -1,6 +1,7 @@
 """The ways from channels to stress or modal coordinates. Each runs in unbroken stretches, afresh after a gap."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -9,6 +10,7 @@ import numpy as np
 from ..checks.guard import Checked
 from ..streaming.filter_bank import FilterBank, Frames
 from ..streaming.framing import Framer
+from .baseline import Baseline
 from .ends import UnseenEnds, resting_values
 from .modal_filters import Resonator
 
@@ -31,6 +33,7 @@ class Route(ABC):
     """Feeds on some columns of the samples, and only while all of them are numbers."""
 
     frame = 1  #: Samples taken at a time.
+    margins = 0.0, 0.0  #: Seconds at the start and at the end of a stretch that may give no output.
     band_limited = False  #: Whether true peaks can be found between the output's samples.
 
     def __init__(self, columns: list[int], rate: float) -> None:
@@ -88,20 +91,31 @@ class SampledRoute(Route):
 class FilteredRoute(Route):
     """The outputs of a filter bank.
 
-    `resonators`, one per output if any, begin at rest, so their first `settling` seconds are left out. Nothing is
-    left out at the start of a stretch that itself begins at rest, as a triggered capture of a shock does.
+    Each output goes on through its `recursions`, in turn. Resonators begin at rest, so the first `settling` seconds are
+    left out. Nothing is left out at the start of a stretch that itself begins at rest, as a triggered shock does.
+
+    If the `fastest` mode's frequency is given, a stretch whose end holds much of its vibration is continued by
+    prediction, so that the filter reaches nearly to that end.
     """
 
     band_limited = True
 
     def __init__(
-        self, columns: list[int], bank: FilterBank, resonators: tuple[Resonator, ...] = (), settling: float = 0.0
+        self,
+        columns: list[int],
+        bank: FilterBank,
+        recursions: Sequence[Sequence[Baseline | Resonator]] = (),
+        settling: float = 0.0,
+        fastest: float | None = None,
     ) -> None:
         super().__init__(columns, bank.rate)
-        self.bank, self._resonators, self.frame, self.output_rate = bank, resonators, bank.size, bank.output_rate
+        self.bank, self._recursions, self.frame, self.output_rate = bank, recursions, bank.size, bank.output_rate
+        self._stride = max(int(bank.rate / fastest / 8), 1) if fastest else 0
         self._settling = int(settling * bank.output_rate)
         self._lead = bank.past + int(settling * bank.rate)
         self._ends = UnseenEnds(bank.future)
+        self._predicted = bank.future - max(bank.future // 12, 1) if fastest else 0
+        self.margins = self._lead / bank.rate, (bank.future - self._predicted) / bank.rate
 
     def unseen_share(self) -> float | None:
         return self._ends.unseen_share()
@@ -125,8 +139,9 @@ class FilteredRoute(Route):
         self._unsettled = self._settling if rest is None else 0
         self._ends.begin(self._lead if rest is None else 0)
         delay = self.bank.past / self.rate + self._settling / self.output_rate if rest is None else 0.0
-        for resonator in self._resonators:
-            resonator.state[:] = 0
+        for output, recursions in enumerate(self._recursions):
+            for recursion in recursions:
+                recursion.begin(None if rest is None else float(self.bank.steady(rest)[output]))
         return [Piece(opens=(self._start, self._start + delay)), self._filter(rows)]
 
     def _filter(self, rows: np.ndarray) -> Piece:
@@ -137,14 +152,16 @@ class FilteredRoute(Route):
     def _end(self) -> list[Piece]:
         unopened = None if self._opening.position else self._opening.rest()
         pieces = [] if unopened is None else self._open(unopened)
-        self._ends.end()
-        return [*pieces, Piece(outputs=self._settled(self.bank.end()), closes=True)]
+        predicted = self._predicted if self._ends.tail_matters() else 0
+        self._ends.end(self.bank.future - predicted)
+        return [*pieces, Piece(outputs=self._settled(self.bank.end(predicted, self._stride)), closes=True)]
 
     def _settled(self, outputs: np.ndarray | None) -> np.ndarray | None:
         if outputs is None:
             return None
-        for resonator, row in zip(self._resonators, outputs, strict=False):
-            resonator.ring(row)
+        for recursions, row in zip(self._recursions, outputs, strict=False):
+            for recursion in recursions:
+                recursion.apply(row)
         skipped = min(self._unsettled, outputs.shape[1])
         self._unsettled -= skipped
         return outputs[:, skipped:]

@@ -187,9 +187,11 @@ def test_stress_above_the_ultimate_is_one_warning(model_of, analysed):
     assert event.time == pytest.approx(np.argmax(np.abs(frames.stress["notch"]) > 240) / RATE, abs=0.01)
 
 
-def test_shaking_below_the_band_is_not_silently_left_out(model_of, analysed):
+def test_shaking_below_a_typed_band_is_not_silently_left_out(model_of, analysed):
     scenario = replace(STEADY, excitation=Random.flat(20.0, 120.0, 0.1))
-    result = analysed(model_of(scenario), Rig(scenario).generate(10 * RATE).samples).result()
+    result = analysed(
+        model_of(scenario, {"0.003": "0.003\nband = [200, 3000]"}), Rig(scenario).generate(10 * RATE).samples
+    ).result()
     assert found(result) == [("outside_band", "bending")]
 
 

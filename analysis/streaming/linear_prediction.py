@@ -1,0 +1,37 @@
+"""What a vibration would have done where it was not measured, from a linear predictor fitted to its neighbourhood.
+
+A predictor looks back in steps of `stride` samples, so that a few terms span a cycle however fast the sampling is.
+"""
+
+import numpy as np
+
+
+def _phases(rows: np.ndarray, stride: int) -> np.ndarray:
+    """Rows × stride × steps: the interleaved sequences that end with the last sample."""
+    steps = rows.shape[1] // stride
+    return rows[:, rows.shape[1] - steps * stride :].reshape(len(rows), steps, stride).transpose(0, 2, 1)
+
+
+def error_filter(rows: np.ndarray, order: int, stride: int) -> np.ndarray:
+    """1 and up to `order` further terms, which turn `rows` of zero mean into white noise, by Burg's method."""
+    ahead = behind = _phases(rows, stride)
+    terms = np.ones(1)
+    for _ in range(min(order, ahead.shape[2] // 3)):
+        ahead, behind = ahead[..., 1:], behind[..., :-1]
+        reflection = -2 * np.sum(ahead * behind) / (np.sum(ahead**2) + np.sum(behind**2) + 1e-300)
+        ahead, behind = ahead + reflection * behind, behind + reflection * ahead
+        terms = np.append(terms, 0.0)
+        terms = terms + reflection * terms[::-1]
+    return terms
+
+
+def continuation(rows: np.ndarray, count: int, stride: int) -> np.ndarray:
+    """The next `count` samples. All rows share one predictor, so their differences are continued as well as they."""
+    mean = rows.mean(axis=1, keepdims=True, dtype=float)
+    centred = rows - mean
+    weights = -error_filter(centred / (centred.std(axis=1, keepdims=True) + 1e-300), 24, stride)[:0:-1]
+    known, order, steps = _phases(centred, stride), len(weights), -(-count // stride)
+    series = np.concatenate([known[..., known.shape[2] - order :], np.zeros((len(rows), stride, steps))], axis=2)
+    for step in range(steps):
+        series[..., order + step] = series[..., step : order + step] @ weights
+    return mean + series[..., order:].transpose(0, 2, 1).reshape(len(rows), -1)[:, :count]

@@ -1,0 +1,103 @@
+"""The filtered routes, one function each: which channels go in, and with what gains they give stress or modes."""
+
+import numpy as np
+
+from ..model import Mode, Model, StressFRF
+from ..streaming.filter_bank import Band, FilterBank
+from .baseline import Baseline, slowest_counted
+from .modal_filters import HIGHEST, ModeBands, Resonator, double_integral, intrusion, tabulated
+from .routes import FilteredRoute
+
+_SEEN = 64  # Spectra go up to this many times the fastest mode, to show the modes that the setup leaves out.
+
+
+def response_route(
+    columns: list[int],
+    rate: float,
+    modes: list[Mode],
+    bands: list[ModeBands],
+    mix: np.ndarray,
+    crosstalk: np.ndarray,
+    base_factor: float,
+    used: list[int],
+) -> FilteredRoute:
+    """The coordinates of the `used` modes, from `columns` of which the first is the base.
+
+    Each row of `mix` makes a mode's q̈ from the channels, and the same row of `crosstalk` says how much of every
+    mode is in that.
+    """
+    bank = _bank(rate, modes, [band.counted for band in bands])
+    f = bank.frequency
+    gains = np.zeros((len(used), len(columns), len(f)), complex)
+    for gain, i in zip(gains, used, strict=True):
+        gain += mix[i][:, None]
+        gain[0] -= base_factor * intrusion(f, bands[i].measured, list(zip(modes, crosstalk[i], strict=True)))
+        gain *= double_integral(f, bands[i].measured)
+        gain[0] += base_factor * bands[i].modelled(f) * modes[i].receptance(f)
+    bank.design(gains)
+    baselines = [_baseline(bank, bands[i].counted, _span(modes)[0]) for i in used]
+    return FilteredRoute(columns, bank, baselines, fastest=_predictable(bank, modes))
+
+
+def base_route(model: Model, base: int, rate: float, modes: list[Mode], bands: list[Band]) -> FilteredRoute:
+    """The coordinates of `modes`, through their receptances."""
+    bank, slowest = _bank(rate, modes, bands), _span(modes)[0]
+    f, gains, recursions = bank.frequency, [], []
+    for mode, band in zip(modes, bands, strict=True):
+        resonator = Resonator(mode, bank.output_rate)
+        gains.append([model.sensors[base].factor * resonator.drive(f) * band.gain(f) * (f > min(band.low, 0))])
+        recursions.append([*_baseline(bank, band, slowest), resonator])
+    bank.design(np.array(gains))
+    settling = 3 * max(mode.decay_time for mode in modes)
+    return FilteredRoute([base], bank, recursions, settling, _predictable(bank, modes))
+
+
+def table_route(model: Model, base: int, rate: float, frf: StressFRF) -> tuple[FilteredRoute, Band]:
+    """Stress itself, and its band."""
+    gains, band, past, future = tabulated(frf, rate)
+    bank = FilterBank(rate, 6 * band.high, band.top, past, future)
+    bank.design(model.sensors[base].factor * gains(bank.frequency)[None, None])
+    peak = frf.frequency[int(np.argmax(np.abs(frf.value)))] or band.high
+    return FilteredRoute([base], bank, [_baseline(bank, band, peak)], fastest=band.high / 2), band
+
+
+def refined_route(column: int, rate: float) -> tuple[FilteredRoute, Band]:
+    """A stress channel at four times its rate, and its band."""
+    band = Band(-HIGHEST * rate, HIGHEST * rate, (0.5 - HIGHEST) * rate / 4)
+    bank = FilterBank(rate, 4 * rate, band.top, band.reach, band.reach)
+    bank.design(band.gain(bank.frequency)[None, None])
+    return FilteredRoute([column], bank), band
+
+
+def watching_route(columns: list[int], rate: float, modes: list[Mode]) -> FilteredRoute:
+    """No outputs, only frames: as long as those that stress would need, or with no modes about half a second."""
+    if modes:
+        slowest, fastest = _span(modes)
+        bank = FilterBank(rate, rate, 0.0, 24 / slowest, 24 / slowest, seen=_SEEN * fastest)
+    else:
+        margin = max(0.125, 128 / rate)
+        bank = FilterBank(rate, rate, 0.0, margin, margin, seen=rate / 2)
+    bank.design(np.zeros((0, len(columns), len(bank.frequency))))
+    return FilteredRoute(columns, bank)
+
+
+def _span(modes: list[Mode]) -> tuple[float, float]:
+    return min(mode.frequency for mode in modes), max(mode.frequency for mode in modes)
+
+
+def _bank(rate: float, modes: list[Mode], bands: list[Band]) -> FilterBank:
+    """True peaks need ten samples to a cycle of a mode, and four at the top of its band."""
+    fastest, reach, top = _span(modes)[1], max(band.reach for band in bands), max(band.top for band in bands)
+    output_rate = max(10 * fastest, *(4 * band.high for band in bands))
+    return FilterBank(rate, output_rate, top, reach, reach, seen=max(2 * top, _SEEN * fastest))
+
+
+def _predictable(bank: FilterBank, modes: list[Mode]) -> float | None:
+    """The fastest mode's frequency, if the filter reaches no further than a prediction holds: a few dozen cycles."""
+    slowest, fastest = _span(modes)
+    return fastest if bank.future < 40 * bank.rate / slowest else None
+
+
+def _baseline(bank: FilterBank, band: Band, slowest: float) -> list[Baseline]:
+    """One for a band that passes 0 Hz, and otherwise none."""
+    return [Baseline(slowest_counted(slowest), bank.output_rate, bank.output_hop)] if band.low < 0 else []
