@@ -105,7 +105,7 @@ def _show_psd(lives: "PsdLives") -> None:
 
 
 def predict(
-    schedule: Annotated[Path, typer.Argument(metavar="SCHEDULE", help="A TOML file of base-acceleration PSDs.")],
+    schedule: Annotated[Path, typer.Argument(metavar="SCHEDULE", help="A TOML file of PSDs, dwells and sweeps.")],
     setup: options.SetupFile = None,
     estimate: options.Estimates = None,
     plot: Annotated[Path | None, typer.Option(metavar="OUT.png", help="Draw the stress PSD over time.")] = None,
@@ -115,7 +115,7 @@ def predict(
     json: options.Json = False,
     export: options.Export = None,
 ) -> None:
-    """Life before the test, from a base-acceleration PSD that may vary in time."""
+    """Life before the test, from the noise and sines that the shaker will play."""
     from ..monitor.setup import load_setup
     from ..planning.predict import predict as run
     from ..planning.schedule import load_schedule
@@ -145,6 +145,7 @@ def _show_prediction(prediction: "Prediction") -> None:
         used = (best.damage or 0.0) / hotspot.response.hotspot.critical_damage
         verdict = f"fails {span(best.life)} into it" if used >= 1 else f"survives it, using {percent(used)} of its life"
         screen.print(f"\n{name} {verdict}. Stress rms {hotspot.response.rms:.4g} MPa.", style="bold")
+        screen.print(f"The model gives {hotspot.stress_per_g}.")
         rows = (
             (method, "–", "–", f"not applicable: {each.not_applicable}")
             if each.not_applicable
@@ -155,8 +156,6 @@ def _show_prediction(prediction: "Prediction") -> None:
         if count > 1:
             screen.print(f"Damage by stage: {', '.join(f'{damage:.3g}' for damage in best.stages)}")
         screen.print(f"{hotspot.recommended} is recommended because, at the most damaging moment, {hotspot.reason}.")
-    screen.print(
-        "\nLife is the time to failure if the schedule is repeated. The stress is taken as Gaussian.", style="dim"
-    )
+    screen.print("\nLife is the time to failure if the schedule is repeated. Noise is taken as Gaussian.", style="dim")
     for note in prediction.notes:
         screen.print(note, style="yellow")

@@ -5,8 +5,9 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from ..analysis.prediction.damage import EQUATION_22, EQUATION_22_WARNING, Response
-from ..analysis.spectral import METHODS, NotApplicable, recommend
+from ..analysis.prediction.damage import COUNTED, EQUATION_22, EQUATION_22_WARNING, Response, critical_response
+from ..analysis.spectral import METHODS, NotApplicable
+from ..analysis.stress.per_g import PerG, stress_per_g
 from ..monitor.report.document import strict
 from ..monitor.setup.section import nearest
 from ..recordings import write_table
@@ -34,6 +35,10 @@ class HotspotPrediction:
     recommended: str
     reason: str
 
+    @property
+    def stress_per_g(self) -> PerG | None:
+        return stress_per_g(self.response.hotspot, self.response.modes)
+
 
 @dataclass(frozen=True)
 class Prediction:
@@ -45,6 +50,7 @@ class Prediction:
         hotspots = {
             name: {
                 "rms": each.response.rms,
+                "stress_per_g": (per_g := each.stress_per_g) and asdict(per_g),
                 "recommended": each.recommended,
                 "reason": each.reason,
                 "estimates": {
@@ -85,8 +91,9 @@ def _forecast(response: Response, method: str) -> Forecast:
 
 
 def _predict_hotspot(response: Response, methods: Sequence[str]) -> HotspotPrediction:
-    recommended, reason = recommend(response.worst, response.hotspot.curve)
-    estimates = {method: _forecast(response, method) for method in dict.fromkeys([recommended, *_USUAL, *methods])}
+    recommended, reason = response.recommended()
+    usual = () if recommended == COUNTED else _USUAL
+    estimates = {method: _forecast(response, method) for method in dict.fromkeys([recommended, *usual, *methods])}
     if estimates[recommended].not_applicable:
         recommended, reason = "dirlik", "the PSD changes shape during the schedule, and it applies to every shape"
     return HotspotPrediction(response, estimates, recommended, reason)
@@ -96,12 +103,21 @@ def _warnings(response: Response) -> Iterator[str]:
     hotspot, stages = response.hotspot, response.stages
     low, high = response.frequency[[0, -1]]
     yield from ultimate_warnings(response.highest_rms, hotspot.ultimate)
+    if hotspot.ultimate and response.highest_amplitude >= hotspot.ultimate:
+        yield (
+            f"The sine's stress of {response.highest_amplitude:.4g} MPa passes the ultimate strength of "
+            f"{hotspot.ultimate:g} MPa, so the part may break at once. Check the level and its unit."
+        )
+    if hotspot.frf and any(sine.period for stage in stages for sine in stage.sines):
+        yield "Through an FRF a sweep is taken to be slow. One too fast for a resonance does less damage than this."
     if hotspot.counting.mean_stress.method != "none":
         yield "Mean stress is not corrected for in a prediction, so a run with a tensile mean will show a shorter life."
     if hotspot.frf and (low < hotspot.frf.frequency[0] or high > hotspot.frf.frequency[-1]):
         covered = f"{hotspot.frf.frequency[0]:g} to {hotspot.frf.frequency[-1]:g} Hz"
         yield f"The FRF covers {covered} and the schedule {low:g} to {high:g} Hz. No stress is counted outside the FRF."
     for mode in response.modes:
+        if not mode.participation_given:
+            yield f"The participation of mode '{mode.name}' is not given, and is taken as 1."
         if not low < mode.frequency < high:
             yield f"The mode at {mode.frequency:g} Hz is outside the schedule's {low:g} to {high:g} Hz."
         passing = [b for stage in stages for b in stage.bands if b.period and b.low <= mode.frequency <= b.high]
@@ -120,9 +136,11 @@ def predict(schedule: Schedule, methods: Sequence[str] = ()) -> Prediction:
             raise ValueError(f"there is no method '{method}'; {nearest(method, [*METHODS, EQUATION_22])}")
     notes, hotspots = list(schedule.notes), {}
     for hotspot in schedule.hotspots:
-        response = Response(schedule.stages, hotspot, schedule.modes)
+        response = critical_response(schedule.stages, hotspot, schedule.modes)
         hotspots[hotspot.name] = _predict_hotspot(response, methods)
         notes += [f"{hotspot.name}: {warning}" for warning in _warnings(response)]
+    if 0 < sum(bool(stage.sines) for stage in schedule.stages) < len(schedule.stages):
+        notes.append("Under every method, the stages with sines are counted by rainflow.")
     if EQUATION_22 in methods:
         notes.append(EQUATION_22_WARNING)
     return Prediction(schedule, hotspots, tuple(notes))

@@ -19,7 +19,7 @@ _DECADES = 7
 _LEAST_DAMPING = 5e-4  # the map's memory grows as 1/damping
 
 
-def _check_destination(path: Path) -> None:
+def check_destination(path: Path) -> None:
     if path.suffix.lower() not in _FORMATS:
         raise ValueError(f"{path}: a picture's name must end in {', '.join(_FORMATS)}.")
     if path.exists():
@@ -34,14 +34,14 @@ def write_figures(prediction: Prediction, response: Path | None, damage: Path | 
     if response and response == damage:
         raise ValueError(f"{response} is named for both pictures. Give each its own name.")
     for path, _ in wanted:
-        _check_destination(path)
+        check_destination(path)
     for path, figure in [(path, draw(prediction)) for path, draw in wanted]:
         with path.open("xb") as file:
             figure.savefig(file, format=path.suffix[1:].lower(), dpi=90)
 
 
 def _draw_response(axes: Axes, response: Response) -> None:
-    """Stages side by side at equal widths, each showing one cycle of its sweeps."""
+    """Stages side by side at equal widths, each showing one cycle of its sweeps. A sine is a line."""
     starts = np.arange(0, response.frequency.size, -(-response.frequency.size // _ROWS))
     edges, columns, labels = [0.0], [], []
     for index, stage in enumerate(response.stages):
@@ -60,6 +60,11 @@ def _draw_response(axes: Axes, response: Response) -> None:
     picture = np.maximum(np.transpose(columns), floor)
     mesh = axes.pcolormesh(times, rows, picture, norm=LogNorm(floor, top), rasterized=True)
     axes.figure.colorbar(mesh, ax=axes, label="stress PSD (MPa²/Hz)")
+    for index, stage in enumerate(response.stages):
+        shares = np.linspace(0, 1, 2 * _COLUMNS + 1)
+        for sine in stage.sines:
+            across = (index + shares) * (stage.cycle if one_stage else 1.0)
+            axes.plot(across, sine.frequency(shares * stage.cycle), color="#D55E00", linewidth=1.5)
     axes.set(yscale="log", ylabel="frequency (Hz)")
     axes.set_title(response.hotspot.name, parse_math=False)
     if one_stage:
@@ -91,6 +96,12 @@ def _map_figure(prediction: Prediction) -> Figure:
     damping = min(response.modes, key=lambda mode: mode.frequency).damping
     if damping < _LEAST_DAMPING:
         raise ValueError(f"the damage map cannot resolve a damping ratio under {_LEAST_DAMPING:g}; leave out --map")
+    if response.frequency[-1] > 1e6 * response.frequency[0]:
+        raise ValueError("the damage map cannot span more than six decades of frequency; leave out --map")
+    if response.mixes:
+        raise ValueError(
+            "the damage map is for noise alone; `shakerlife spectra` shows what sines do at each frequency"
+        )
     frequencies = np.geomspace(response.frequency[0], response.frequency[-1], 120)
     own = schedule.specimen
     centre = own.stress_per_g if own else 1.0

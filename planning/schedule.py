@@ -1,74 +1,54 @@
 """The schedule file: what the shaker will play, and the specimen that it will shake."""
 
 import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Any, Self
 
-import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from ..analysis.model import Hotspot, Mode
-from ..analysis.prediction.stages import Stage, SweptBand
+from ..analysis.specification import Stage
 from ..monitor.setup import Setup, SetupError, building, load_setup
 from ..monitor.setup.parsing import parse_toml
-from ..monitor.setup.section import Number, Positive, Section
+from ..monitor.setup.section import Positive, Section
 from ..monitor.setup.sn_curve import SNCurveSection
+from ..monitor.setup.stage import PlayedSection, Seconds
 from ..monitor.setup.tables import ModeSection
 from ..recordings.text import read_text
 from ..recordings.units import parse_psd_unit
-from .psd import Reading, dense_psd, read_psd
+from .histories import holds_history
 
 SPECIMEN = "specimen"
-NotNegative = Annotated[Number, Field(ge=0)]
 
 
-class BandSection(Section):
-    low: Positive = Field(description="Hz at which the band's lower edge starts")
-    high: Positive = Field(description="Hz at which its upper edge turns back")
-    width: Positive = Field(description="Hz")
-    level: Positive = Field(description="PSD inside the band, in the stage's unit")
-    speed: NotNegative = Field(description="Hz per second; 0 for a band that stands still")
+class StageSection(PlayedSection):
+    """In a mission, its file may be a recording."""
 
-    @model_validator(mode="after")
-    def _fits(self) -> Self:
-        if self.low + self.width > self.high * (1 + 1e-12):
-            raise ValueError(f"a band {self.width:g} Hz wide does not fit from {self.low:g} up to {self.high:g} Hz")
-        return self
-
-
-class StageSection(Section):
-    duration: Positive = Field(description="Seconds")
-    psd: tuple[tuple[NotNegative, NotNegative], ...] | None = Field(None, description="[Hz, PSD] log-log breakpoints")
-    file: str | None = Field(None, description="A file that holds the PSD, in place of psd")
-    column: str | None = Field(None, description="Which of the file's PSDs to use")
-    read: Reading | None = Field(None, description="How to join the rows")
-    decimal: Literal[".", ","] | None = Field(None, description="The file's decimal mark, if it is in doubt")
-    unit: str | None = Field(None, description="Of psd and the bands' levels, g^2/Hz by default; overrides a file's")
-    level_db: Number = Field(0.0, description="Raises or lowers the whole stage; −6 halves the rms")
-    bands: tuple[BandSection, ...] = Field((), description="Narrow bands that sweep over the PSD")
+    duration: Seconds = Field(description="Seconds; of a recording, the time in service that it stands for")
+    channel: str | None = Field(None, description="Which of a recording's channels to use")
+    sample_rate: Positive | None = Field(None, description="A recording's rate in Hz, if it has none or a wrong one")
+    alternative: str | None = Field(None, description="Of the alternatives of a mission, the one that it belongs to")
 
     @field_validator("unit")
     @classmethod
-    def _is_acceleration(cls, text: str | None) -> str | None:
-        if text is not None and not ((unit := parse_psd_unit(text)) and unit.quantity == "acceleration"):
-            raise ValueError(f"'{text}' is not the unit of an acceleration PSD; write g^2/Hz or (m/s^2)^2/Hz")
-        return text
-
-    @field_validator("level_db")
-    @classmethod
-    def _is_plausible(cls, level: float) -> float:
-        if abs(level) > 200:
-            raise ValueError(f"{level:g} dB is beyond any shaker; it is relative to the PSD, such as -6 or 3")
-        return level
+    def _is_acceleration(cls, text: str | None, info: Any) -> str | None:
+        if info.data.get("file") and not parse_psd_unit(text):
+            return text  # A recording's, which is checked when that is opened.
+        return PlayedSection._is_acceleration(text)
 
     @model_validator(mode="after")
-    def _has_one_psd(self) -> Self:
-        if (self.psd is None) == (self.file is None):
-            raise ValueError("give either psd, as [[Hz, g²/Hz], …], or file")
-        if self.file is None and (self.column or self.decimal):
-            raise ValueError("column and decimal describe a file; remove them, or give file in place of psd")
+    def _has_a_file(self) -> Self:
+        if self.file is None and (self.channel or self.sample_rate):
+            raise ValueError("channel and sample_rate describe a recording; remove them, or give it as file")
         return self
+
+    def is_recording(self, folder: Path) -> bool:
+        if self.file is None or self.read or parse_psd_unit(self.unit):
+            return False
+        return bool(self.channel or self.sample_rate or self.unit) or holds_history(folder / self.file, self.decimal)
 
 
 class SpecimenSection(ModeSection):
@@ -105,19 +85,42 @@ class Schedule:
         return sum(stage.duration for stage in self.stages)
 
 
-def _stage(table: StageSection, folder: Path) -> tuple[Stage, tuple[str, ...]]:
-    unit = parse_psd_unit(table.unit or "g^2/Hz")
-    assert unit, "the unit is checked when the file is read"
-    if table.file is None:
-        frequency, values = np.array(table.psd, dtype=float).reshape(-1, 2).T
-        frequency, density = dense_psd(frequency, values * unit.factor, table.read or "breakpoints")
-        notes = ()
-    else:
-        found = read_psd(folder / table.file, "acceleration", table.column, table.unit, table.read, table.decimal)
-        frequency, density, notes = found.frequency, found.density, found.notes
-    gain = 10 ** (table.level_db / 10)
-    bands = tuple(SweptBand(b.low, b.high, b.width, b.level * unit.factor * gain, b.speed) for b in table.bands)
-    return Stage(table.duration, frequency, density * gain, bands), notes
+def parse_tables(text: str, name: str) -> ScheduleFile:
+    tables = parse_toml(text, name, ScheduleFile)
+    if not tables.stages:
+        raise SetupError(name, [(("stages",), "there are none; add [[stages]] with duration and psd")])
+    if tables.setup and tables.specimen:
+        raise SetupError(name, [((), "both setup and [specimen] describe the specimen; keep one")])
+    return tables
+
+
+@contextmanager
+def in_stage(name: str, index: int) -> Iterator[None]:
+    """Gives a refusal its place in the file."""
+    try:
+        yield
+    except ValueError as error:
+        raise SetupError(name, [(("stages", index), str(error))]) from None
+
+
+def played_stages(
+    tables: ScheduleFile, name: str, folder: Path, modes: Mapping[str, float]
+) -> tuple[tuple[Stage, ...], list[str]]:
+    """The stages, and what was assumed about their files. `modes` holds natural frequencies, for a dwell."""
+    stages, notes = [], []
+    for index, table in enumerate(tables.stages):
+        with in_stage(name, index):
+            if table.alternative is not None:
+                raise ValueError("a test has no alternatives; remove the key, or make a test with `shakerlife tailor`")
+            if table.is_recording(folder):
+                raise ValueError(
+                    f"{table.file} is taken for a time history, and a PSD is needed. Make one with `shakerlife "
+                    "tailor`; or, if it is a PSD, give its unit, such as g^2/Hz"
+                )
+            stage, assumed = table.stage(table.duration, folder, modes)
+        stages.append(stage)
+        notes += assumed
+    return tuple(stages), notes
 
 
 def _one_mode_specimen(table: SpecimenSection, curve: SNCurveSection) -> tuple[Hotspot, Mode]:
@@ -145,33 +148,20 @@ def _from_setup(setup: Setup, curve: SNCurveSection | None, name: str) -> tuple[
     return [hotspot for hotspot in hotspots if not hotspot.channel], notes
 
 
-def load_schedule(path: str | Path, setup: Setup | None = None) -> Schedule:
-    """`setup` takes the place of the file's own specimen, or of the setup it names. Raises `SetupError`."""
-    name, folder = str(path), Path(path).parent
-    tables = parse_toml(read_text(path), name, ScheduleFile)
-    if not tables.stages:
-        raise SetupError(name, [(("stages",), "there are none; add [[stages]] with duration and psd")])
-    if tables.setup and tables.specimen:
-        raise SetupError(name, [((), "both setup and [specimen] describe the specimen; keep one")])
-    stages, notes = [], []
-    for index, table in enumerate(tables.stages):
-        try:
-            stage, assumed = _stage(table, folder)
-        except ValueError as error:
-            raise SetupError(name, [(("stages", index), str(error))]) from None
-        stages.append(stage)
-        notes += [f"{table.file}: {note}" for note in assumed]
-    curve = tables.sn_curve
+def _specimen(
+    tables: ScheduleFile, name: str, folder: Path, setup: Setup | None
+) -> tuple[tuple[Hotspot, ...], tuple[Mode, ...], SpecimenSection | None, list[str]]:
+    curve, notes = tables.sn_curve, []
     if setup and setup.tables.sn_curve and curve:
         notes.append(f"The S-N curve is that of {setup.name}, in place of the schedule's.")
         curve = None
     setup = setup or (load_setup(folder / tables.setup) if tables.setup else None)
     hotspots, skipped = _from_setup(setup, curve, name) if setup else ([], [])
-    notes = list(dict.fromkeys([*notes, *skipped]))
+    notes += skipped
     if setup and hotspots:
         if tables.specimen:
             notes.append(f"The hotspots are those of {setup.name}, in place of the schedule's [specimen].")
-        return Schedule(tuple(stages), tuple(hotspots), building.modes(setup), None, tuple(notes))
+        return tuple(hotspots), building.modes(setup), None, notes
     if not tables.specimen:
         way_out = (
             "add [specimen] with frequency, damping and stress_per_g, or give a setup with modal stresses or an frf"
@@ -180,4 +170,18 @@ def load_schedule(path: str | Path, setup: Setup | None = None) -> Schedule:
     if not (curve := curve or (setup.tables.sn_curve if setup else None)):
         raise SetupError(name, [(("sn_curve",), "it is missing; give k, C and stress, or a material")])
     hotspot, mode = _one_mode_specimen(tables.specimen, curve)
-    return Schedule(tuple(stages), (hotspot,), (mode,), tables.specimen, tuple(notes))
+    return (hotspot,), (mode,), tables.specimen, notes
+
+
+def parse_schedule(
+    text: str, name: str = "schedule", folder: Path | None = None, setup: Setup | None = None
+) -> Schedule:
+    """`setup` takes the place of the text's own specimen, or of the setup it names. Raises `SetupError`."""
+    tables, folder = parse_tables(text, name), folder or Path()
+    hotspots, modes, specimen, notes = _specimen(tables, name, folder, setup)
+    stages, assumed = played_stages(tables, name, folder, {mode.name: mode.frequency for mode in modes})
+    return Schedule(stages, hotspots, modes, specimen, tuple(dict.fromkeys([*assumed, *notes])))
+
+
+def load_schedule(path: str | Path, setup: Setup | None = None) -> Schedule:
+    return parse_schedule(read_text(path), str(path), Path(path).parent, setup)

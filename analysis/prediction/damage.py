@@ -4,49 +4,38 @@ A moving PSD is treated as a sequence of stationary ones (Li and Ince 2019, Eq. 
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
+from ..fatigue.multiaxial import plane_weights
 from ..fatigue.sn_curves import Array, SNCurve
-from ..fatigue.von_mises import gram
 from ..model import Hotspot, Mode
-from ..spectral import Spectrum, damage_rate, dirlik_rate, narrowband_rate
+from ..specification import Stage
+from ..spectral import NotApplicable, Spectrum, damage_rate, dirlik_rate, narrowband_rate, recommend
 from ..spectral.spectrum import line_widths
-from .stages import Stage
+from .sines import SineMix
+from .stages import even_lines, positions, span_of
+from .transfer import Transfer
 
+COUNTED = "rainflow"  #: The one method for a schedule whose stages all have sines.
 EQUATION_22 = "li_ince_eq22"
 EQUATION_22_WARNING = (
     f"{EQUATION_22} is unsafe: it adds the damage of 1 Hz bands as though they never acted together, which "
     "understates damage 10 to 50 times on their own brackets. Do not plan a test with it."
 )
 
-_COARSEST = 0.005  # step between lines, as a share of their frequency
-_MOST_POSITIONS = 5000
-
 
 def equation_22_rate(spectrum: Spectrum, curve: SNCurve) -> float:
     """Li and Ince's Eq. 22 per second, with the Rayleigh distribution that its five stress levels stand for."""
     frequency = spectrum.frequency
-    edges = np.arange(math.floor(frequency[0]), math.ceil(frequency[-1]) + 1.0)
-    below = np.cumsum(spectrum.shares) - spectrum.shares / 2
-    rms = spectrum.rms * np.sqrt(np.maximum(np.diff(np.interp(edges, frequency, below)), 0.0))
-    return float((edges[:-1] + 0.5) @ curve.rayleigh_damage(rms))
-
-
-def _lines(stages: Sequence[Stage], damping: float) -> Array:
-    """Frequencies close enough to resolve a resonance with this damping ratio anywhere among them."""
-    low, high = min(stage.span[0] for stage in stages), max(stage.span[1] for stage in stages)
-    return np.geomspace(low, high, max(math.ceil(math.log(high / low) / min(damping / 3, _COARSEST)), 200))
-
-
-def _positions(stage: Stage, resolution: float) -> Array:
-    """Times that sample one cycle of the sweeps, given the half-width in Hz of the sharpest resonance."""
-    steps = max((band.speed / max(resolution, band.width / 8) for band in stage.bands if band.period), default=0.0)
-    count = min(max(math.ceil(steps * stage.cycle), 100), _MOST_POSITIONS) if steps else 1
-    return (np.arange(count) + 0.5) * stage.cycle / count
+    # The 1 Hz bands that lie between two lines are all alike, so they are taken together.
+    edges = np.union1d(np.floor(frequency), np.ceil(frequency))
+    below, bands = np.cumsum(spectrum.shares) - spectrum.shares / 2, np.diff(edges)
+    rms = spectrum.rms * np.sqrt(np.maximum(np.diff(np.interp(edges, frequency, below)), 0.0) / bands)
+    return float((bands * (edges[:-1] + bands / 2)) @ curve.rayleigh_damage(rms))
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,76 +84,94 @@ def _whole_and_rest(amount: float, portion: float) -> tuple[float, float]:
 
 
 class Response:
-    """A hotspot's stress PSD through a schedule."""
+    """A hotspot's stress through a schedule. `mixes` describes, by their index, the stages that have sines."""
 
     def __init__(self, stages: Sequence[Stage], hotspot: Hotspot, modes: Sequence[Mode]) -> None:
         self.stages, self.hotspot = stages, hotspot
-        self.modes = [mode for mode in modes if mode.name in hotspot.stress]
-        damping, resolution = self._sharpness()
-        self.frequency = _lines(stages, damping)
-        self._gain = self._stress_gain() * hotspot.concentration**2
+        transfer = Transfer(hotspot, modes)
+        self.modes, self.frequency = transfer.modes, transfer.lines(*span_of(stages))
+        self._gain = np.abs(transfer.steady(self.frequency)) ** 2
         self._samplers = [stage.sampler(self.frequency) for stage in stages]
-        self.positions = [_positions(stage, resolution) for stage in stages]
-
-    def _sharpness(self) -> tuple[float, float]:
-        """The finest detail of the transfer function, as a share of its frequency and in Hz."""
-        if self.hotspot.frf is None:
-            return min(mode.damping for mode in self.modes), min(mode.damping * mode.frequency for mode in self.modes)
-        frequency = np.array(self.hotspot.frf.frequency)
-        steps = np.diff(frequency)
-        return max(float((steps / frequency[1:]).min()), 1e-4), float(steps.min())
-
-    def _stress_gain(self) -> Array:
-        """The EVMS PSD per unit of base-acceleration PSD, cross terms between modes included."""
-        if (frf := self.hotspot.frf) is not None:
-            from scipy.interpolate import CubicSpline
-
-            return np.nan_to_num(np.abs(CubicSpline(frf.frequency, frf.value, extrapolate=False)(self.frequency))) ** 2
-        q = np.array([mode.receptance(self.frequency) for mode in self.modes])
-        products = gram([self.hotspot.stress[mode.name] for mode in self.modes])
-        return np.maximum(np.einsum("rf,rs,sf->f", q.conj(), products, q).real, 0.0)
+        self.positions = [positions(stage, transfer.resolution) for stage in stages]
+        weights = self._gain * line_widths(self.frequency) * self.frequency ** np.array([[0], [2]])
+        self._moments = [
+            np.transpose([weights @ density_at(time) for time in times])
+            for density_at, times in zip(self._samplers, self.positions, strict=True)
+        ]
+        self.mixes = {
+            i: SineMix.of(stage, transfer, *self._moments[i]) for i, stage in enumerate(stages) if stage.sines
+        }
 
     def spectrum(self, stage: int, time: float) -> Spectrum:
-        """The stress PSD `time` seconds into a stage."""
+        """The stress PSD of the noise, `time` seconds into a stage."""
         return Spectrum(self.frequency, self._gain * self._samplers[stage](time))
 
-    def _spectra(self, stage: int) -> Iterator[Spectrum]:
-        return (self.spectrum(stage, time) for time in self.positions[stage])
-
-    def _accumulate(self, rate: Callable[[Spectrum], float]) -> Accumulation:
-        rates = [np.array([rate(spectrum) for spectrum in self._spectra(stage)]) for stage in range(len(self.stages))]
-        return Accumulation(self.stages, rates)
+    @cached_property
+    def _counted(self) -> dict[int, Array]:
+        return {i: mix.damage_rates(self.hotspot.curve, partial(self.spectrum, i)) for i, mix in self.mixes.items()}
 
     def damage(self, method: str) -> Accumulation:
-        """Miner's sum by a spectral method or by `EQUATION_22`. Raises `NotApplicable` if any moment refuses it."""
-        curve = self.hotspot.curve
-        if method == EQUATION_22:
-            return self._accumulate(lambda spectrum: equation_22_rate(spectrum, curve))
-        return self._accumulate(lambda spectrum: damage_rate(method, spectrum, curve))
+        """Miner's sum by a spectral method or by `EQUATION_22`. Raises `NotApplicable` if any moment refuses it.
 
-    @cached_property
-    def _moments(self) -> list[Array]:
-        return [
-            np.array([(spectrum.moment(0), spectrum.moment(2)) for spectrum in self._spectra(stage)]).T
-            for stage in range(len(self.stages))
+        Stages with sines are counted by rainflow, whatever the method.
+        """
+        if method != COUNTED and len(self.mixes) == len(self.stages):
+            raise NotApplicable("it is for Gaussian noise, and every stage has a sine")
+        rate = equation_22_rate if method == EQUATION_22 else partial(damage_rate, method)
+        rates = [
+            self._counted[stage]
+            if stage in self.mixes
+            else np.array([rate(self.spectrum(stage, time), self.hotspot.curve) for time in times])
+            for stage, times in enumerate(self.positions)
         ]
+        return Accumulation(self.stages, rates)
+
+    def recommended(self) -> tuple[str, str]:
+        """A method that applies at the most damaging moment, and the reason for choosing it."""
+        if len(self.mixes) == len(self.stages):
+            return COUNTED, "a sine is playing, and spectral methods are for Gaussian noise"
+        return recommend(self.worst, self.hotspot.curve)
 
     @property
     def rms(self) -> float:
         """Over the whole schedule, in MPa."""
-        variance = Accumulation(self.stages, [m0 for m0, _ in self._moments]).total
-        return math.sqrt(variance / sum(stage.duration for stage in self.stages))
+        variances = [
+            mix.evenly(mix.variance) if (mix := self.mixes.get(stage)) else m0
+            for stage, (m0, _) in enumerate(self._moments)
+        ]
+        return math.sqrt(Accumulation(self.stages, variances).total / sum(stage.duration for stage in self.stages))
 
     @cached_property
     def worst(self) -> Spectrum:
-        """The most damaging moment of the most damaging stage."""
+        """The most damaging moment of the most damaging stage that is noise alone."""
         rates = [narrowband_rate(m0, m2, self.hotspot.curve) for m0, m2 in self._moments]
-        stage = int(np.argmax(Accumulation(self.stages, rates).by_stage))
+        damages = Accumulation(self.stages, rates).by_stage
+        stage = int(np.argmax([-1.0 if i in self.mixes else damage for i, damage in enumerate(damages)]))
         return self.spectrum(stage, self.positions[stage][np.argmax(rates[stage])])
 
     @property
     def highest_rms(self) -> float:
+        """Of the noise."""
         return math.sqrt(max(m0.max() for m0, _ in self._moments))
+
+    @property
+    def highest_amplitude(self) -> float:
+        """Of the sines, all at their crest."""
+        return max((float(np.abs(mix.amplitude).sum(axis=0).max()) for mix in self.mixes.values()), default=0.0)
+
+
+def critical_response(stages: Sequence[Stage], hotspot: Hotspot, modes: Sequence[Mode]) -> Response:
+    """By the hotspot's criterion: of its von Mises stress, or on the plane that the whole schedule damages most."""
+    own = [mode for mode in modes if mode.name in hotspot.stress]
+    if (criterion := getattr(hotspot, "criterion", "von_mises")) == "von_mises" or not own:
+        return Response(stages, hotspot, modes)
+    expected = np.diag([mode.participation**2 / (mode.damping * mode.frequency**3) for mode in own])
+    responses = []
+    for plane in plane_weights([hotspot.stress[mode.name] for mode in own], criterion, expected):
+        stress = {mode.name: (float(weight), 0.0, 0.0, 0.0, 0.0, 0.0) for mode, weight in zip(own, plane, strict=True)}
+        responses.append(Response(stages, replace(hotspot, stress=stress), modes))
+    method = COUNTED if all(stage.sines for stage in stages) else "dirlik"
+    return max(responses, key=lambda response: (response.damage(method).total, response.rms))
 
 
 def damage_map(
@@ -174,14 +181,14 @@ def damage_map(
 
     A stress gain is the static stress per unit of base acceleration, in MPa per m/s².
     """
-    lines = _lines(stages, damping)
+    lines = even_lines(*span_of(stages), damping / 3)
     ratio = lines / natural_frequencies[:, np.newaxis]
     weights = line_widths(lines) / ((1 - ratio**2) ** 2 + (2 * damping * ratio) ** 2)
     weights = np.array([weights * lines**order for order in (0, 1, 2, 4)])
     damage = np.zeros((stress_gains.size, natural_frequencies.size))
     for stage in stages:
         density_at = stage.sampler(lines)
-        times = _positions(stage, damping * natural_frequencies.min())
+        times = positions(stage, damping * natural_frequencies.min())
         moments = np.stack([weights @ density_at(time) for time in times], axis=-1)
         for row, gain in zip(damage, stress_gains, strict=True):
             m0, m1, m2, m4 = gain**2 * moments

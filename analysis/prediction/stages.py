@@ -1,22 +1,26 @@
-"""What a shaker is asked to play: stages of random base acceleration, whose PSD may move with time."""
+"""The frequencies and times at which a stage is looked at."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..fatigue.sn_curves import Array
+from ..specification import Stage
+from ..spectral.spectrum import line_widths
 
+COARSEST = 0.005  #: Step between lines, as a share of their frequency.
 _POINTS_PER_SEGMENT = 64
 _LOG_STEP = 0.002
+_MOST_POSITIONS = 5000
+_GROWTH = 0.03  # of the step between lines, away from a resonance
 
 
 def fill_breakpoints(frequency: Array, density: Array) -> tuple[Array, Array]:
     """A dense PSD along straight lines in log-log axes. A line that starts or ends at zero is straight as it stands."""
     lines, values = [frequency[:1]], [density[:1]]
     for f0, f1, g0, g1 in zip(frequency, frequency[1:], density, density[1:], strict=False):
-        count = _POINTS_PER_SEGMENT + (math.ceil(math.log(f1 / f0) / _LOG_STEP) if f0 > 0 else 1000)
+        count = _POINTS_PER_SEGMENT + (math.ceil((math.log(f1) - math.log(f0)) / _LOG_STEP) if f0 > 0 else 1000)
         spacing = np.geomspace if min(f0, g0, g1) > 0 else np.linspace
         lines.append(spacing(f0, f1, count)[1:])
         values.append(spacing(g0, g1, count)[1:])
@@ -24,77 +28,46 @@ def fill_breakpoints(frequency: Array, density: Array) -> tuple[Array, Array]:
     return filled, np.concatenate(values)[first]
 
 
-@dataclass(frozen=True)
-class SweptBand:
-    """A band `width` Hz wide, of `density` (m/s²)²/Hz, moving to and fro within `low` to `high` Hz at `speed` Hz/s.
+def span_of(stages: Sequence[Stage]) -> tuple[float, float]:
+    return min(stage.span[0] for stage in stages), max(stage.span[1] for stage in stages)
 
-    It starts at the bottom. Inside it, its density replaces the background's.
+
+def even_lines(low: float, high: float, step: float = COARSEST) -> Array:
+    """Frequencies that are at most `step` of themselves apart."""
+    return np.geomspace(low, high, max(math.ceil((math.log(high) - math.log(low)) / min(step, COARSEST)), 200))
+
+
+def around(frequency: float, half_width: float, reach: float) -> Array:
+    """Frequencies that resolve a peak, and spread out from it for `reach` Hz. Their number grows as log(1/width)."""
+    count = math.ceil(math.asinh(reach / half_width) / _GROWTH)
+    return frequency + half_width * np.sinh(_GROWTH * np.arange(-count, count + 1))
+
+
+def refined(lines: Array, *more: Array) -> Array:
+    """`lines` with those of `more` that lie among them, and no two so close that rounding would spoil their gap."""
+    merged = np.sort(np.concatenate([lines, *(each[(each > lines[0]) & (each < lines[-1])] for each in more)]))
+    return merged[np.append(np.diff(merged) > 1e-12 * merged[1:], True)]
+
+
+def positions(stage: Stage, resolution: float) -> Array:
+    """Times that sample one cycle of the swept bands, given the half-width in Hz of the sharpest resonance."""
+    steps = max((band.speed / max(resolution, band.width / 8) for band in stage.bands if band.period), default=0.0)
+    count = math.ceil(min(max(steps * stage.cycle, 100), _MOST_POSITIONS)) if steps else 1
+    return (np.arange(count) + 0.5) * stage.cycle / count
+
+
+def power_over_time(stage: Stage, lines: Array, steps: int = 200) -> Array:
+    """The base's mean square on each of `lines`, in (m/s²)², at even steps through the stage's cycle.
+
+    A sine's is shared among the lines that it passes in each step. It is for screening: it knows nothing of a sine's
+    steady amplitude, nor of a mode that has no time to ring up.
     """
-
-    low: float
-    high: float
-    width: float
-    density: float
-    speed: float
-
-    @property
-    def travel(self) -> float:
-        return max(self.high - self.low - self.width, 0.0)
-
-    @property
-    def period(self) -> float:
-        """Seconds for a sweep up and back; 0 if the band stands still."""
-        return 2 * self.travel / self.speed if self.speed else 0.0
-
-    def lower_edge(self, time: float) -> float:
-        return self.low + self.travel * (1 - abs(2 * (time / self.period % 1) - 1)) if self.period else self.low
-
-
-@dataclass(frozen=True, eq=False)
-class Stage:
-    """`duration` seconds of a dense background PSD, in Hz and (m/s²)²/Hz, with any swept bands on it."""
-
-    duration: float
-    frequency: Array
-    density: Array
-    bands: tuple[SweptBand, ...] = ()
-
-    @property
-    def span(self) -> tuple[float, float]:
-        """The lowest frequency above 0 Hz and the highest that the stage plays."""
-        lows, highs = [band.low for band in self.bands], [band.high for band in self.bands]
-        return min([self.frequency[self.frequency > 0][0], *lows]), max([self.frequency[-1], *highs])
-
-    @property
-    def cycle(self) -> float:
-        """Seconds after which the sweeps repeat, or most nearly do within eight of the slowest."""
-        periods = np.array([band.period for band in self.bands if band.period])
-        if not periods.size:
-            return self.duration
-        candidates = periods.max() * np.arange(1, 9)
-        sweeps = candidates[:, np.newaxis] / periods
-        misfit = (np.abs(sweeps - np.round(sweeps)) / sweeps).max(axis=1)
-        return min(float(candidates[np.argmin(np.round(misfit, 6))]), self.duration)
-
-    def sampler(self, lines: Array) -> Callable[[float], Array]:
-        """A function from time in the stage to the PSD at `lines`.
-
-        Each line gets the mean over its own cell, so that no edge or narrow spike gains or loses power.
-        """
-        borders = np.concatenate([lines[:1], (lines[1:] + lines[:-1]) / 2, lines[-1:]])
-        widths = np.diff(borders)
-        inside = borders[(borders > self.frequency[0]) & (borders < self.frequency[-1])]
-        knots = np.union1d(self.frequency, inside)
-        values = np.interp(knots, self.frequency, self.density)
-        power = np.append(0.0, np.cumsum(np.diff(knots) * (values[1:] + values[:-1]) / 2))
-        background = np.diff(np.interp(borders, knots, power)) / widths
-
-        def density_at(time: float) -> Array:
-            density = background
-            for band in self.bands:
-                edge = band.lower_edge(time)
-                covered = np.diff(np.clip(borders, edge, edge + band.width)) / widths
-                density = density + (band.density - density) * covered
-            return np.maximum(density, 0.0)
-
-        return density_at
+    count = steps if any(part.period for part in (*stage.bands, *stage.sines)) else 1
+    density_at, within = stage.sampler(lines), (np.arange(256) + 0.5) / 256
+    power = np.array([density_at((step + 0.5) * stage.cycle / count) for step in range(count)]) * line_widths(lines)
+    for sine in stage.sines:
+        for step, row in enumerate(power):
+            frequency = sine.frequency((step + within) * stage.cycle / count)
+            nearest = np.searchsorted((lines[1:] + lines[:-1]) / 2, frequency)
+            np.add.at(row, nearest, sine.amplitude(frequency) ** 2 / (2 * len(within)))
+    return power

@@ -59,7 +59,7 @@ def test_psd_life_uses_the_setups_curve_critical_damage_and_concentration(write)
 )
 def test_psd_says_how_it_read_the_rows(write, rows, flags, reading, variance):
     document = run("psd", write(f"f,psd\n{rows}\n"), *STEEL, "--json", *flags)
-    assert document["read_as"] == reading and reading in document["notes"][-1]
+    assert document["read_as"] == reading and any(reading in note for note in document["notes"])
     assert document["moments"]["m0"] == pytest.approx(variance, rel=1e-5)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from shakerlife.analysis.prediction.damage import Accumulation, damage_map
-from shakerlife.analysis.prediction.stages import Stage, SweptBand
+from shakerlife.analysis.specification import Stage, SweptBand
 from shakerlife.hardware_sim import SCENARIOS, Rig
 from shakerlife.monitor.setup import SetupError, parse_setup
 from shakerlife.planning.predict import predict

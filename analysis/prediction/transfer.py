@@ -1,0 +1,114 @@
+"""From base acceleration to a hotspot's stress: for noise, and for a sine that may sweep too fast for a mode."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..fatigue.sn_curves import Array
+from ..fatigue.von_mises import gram
+from ..model import Hotspot, Mode
+from ..specification import Sine
+from .stages import COARSEST, around, even_lines, refined
+
+_MOST_FRF_LINES = 6000
+
+
+@dataclass(frozen=True, eq=False)
+class SineStress:
+    """One period of a sine, in the cells between `edges` seconds: the `drive` in Hz, and what the hotspot does.
+
+    `amplitude` is complex, in MPa. `rate` is its cycles a second, which a mode that still rings draws towards its own.
+    """
+
+    edges: Array
+    drive: Array
+    amplitude: np.ndarray
+    rate: Array
+
+
+def _ringing(mode: Mode, times: Array, frequency: Array, peaks: Array, period: float) -> tuple[np.ndarray, np.ndarray]:
+    """What a mode's complex amplitude has beyond its steady value through a sweep, and the whole's rate of change.
+
+    The resonant half of the receptance has the envelope u' = z·u + peak, with z = pole − iω. Its lag behind the steady
+    −peak/z is integrated exactly while that changes linearly. The second time round is kept.
+    """
+    natural = 2 * math.pi * mode.frequency
+    pole = natural * complex(-mode.damping, math.sqrt(1 - mode.damping**2))
+    z = pole - 2j * math.pi * frequency
+    steady = -peaks / z
+    steps = (z + np.roll(z, 1)) / 2 * np.diff(times, prepend=times[-1] - period)
+    decays, pushes = np.exp(steps).tolist(), ((np.roll(steady, 1) - steady) * np.expm1(steps) / steps).tolist()
+    lag, lags = -complex(steady[-1]), []
+    for decay, push in zip(2 * decays, 2 * pushes, strict=True):
+        lags.append(lag := decay * lag + push)
+    extra = np.array(lags[len(times) :]) * (-mode.participation / (2j * pole.imag))
+    return extra, z * extra
+
+
+class Transfer:
+    """Through the hotspot's FRF, or its modes with the cross terms between them."""
+
+    def __init__(self, hotspot: Hotspot, modes: Sequence[Mode]) -> None:
+        self._hotspot = hotspot
+        self.modes = [mode for mode in modes if mode.name in hotspot.stress]
+
+    @property
+    def resolution(self) -> float:
+        """Its finest detail, in Hz."""
+        if frf := self._hotspot.frf:
+            return float(np.diff(frf.frequency).min())
+        return min(mode.damping * mode.frequency for mode in self.modes)
+
+    def lines(self, low: float, high: float) -> Array:
+        """Frequencies that resolve it."""
+        sharp = [mode for mode in self.modes if mode.damping < 3 * COARSEST]
+        peaks = [around(mode.frequency, mode.damping * mode.frequency, mode.frequency / 5) for mode in sharp]
+        return refined(even_lines(low, high), *peaks, self._table_lines())
+
+    def steady(self, frequency: Array) -> np.ndarray:
+        """Complex stress per unit of base acceleration, in MPa per m/s²."""
+        if frf := self._hotspot.frf:
+            from scipy.interpolate import CubicSpline
+
+            spline = CubicSpline(frf.frequency, frf.value, extrapolate=False)
+            return self._hotspot.concentration * np.nan_to_num(spline(frequency))
+        return self._stress(np.array([mode.receptance(frequency) for mode in self.modes]))
+
+    def sine(self, sine: Sine) -> SineStress:
+        edges = self._sweep_edges(sine) if sine.period else np.array([0.0, 1.0])
+        times = (edges[1:] + edges[:-1]) / 2
+        drive = sine.frequency(times)
+        peaks = sine.amplitude(drive)
+        if not (sine.period and self.modes):
+            return SineStress(edges, drive, peaks * self.steady(drive), drive)
+        extra, change = np.stack([_ringing(mode, times, drive, peaks, sine.period) for mode in self.modes], axis=1)
+        q = np.array([peaks * mode.receptance(drive) for mode in self.modes]) + extra
+        stress = self._stress(q)
+        turning = np.einsum("rf,rs,sf->f", q.conj(), self._products(), change).imag
+        rate = drive + turning / np.maximum(2 * math.pi * np.abs(stress) ** 2, 1e-300)
+        return SineStress(edges, drive, stress, np.abs(rate))
+
+    def _products(self) -> Array:
+        return gram([self._hotspot.stress[mode.name] for mode in self.modes]) * self._hotspot.concentration**2
+
+    def _stress(self, q: np.ndarray) -> np.ndarray:
+        """The von Mises amplitude of modal amplitudes, with the phase of its part along the first mode's stress."""
+        along = self._products() @ q
+        return np.sqrt(np.maximum((q.conj() * along).sum(axis=0).real, 0.0)) * np.exp(1j * np.angle(along[0]))
+
+    def _table_lines(self) -> Array:
+        if not (frf := self._hotspot.frf):
+            return np.empty(0)
+        rows = len(frf.frequency)
+        places = np.arange(0, rows - 1, 1 / min(max(_MOST_FRF_LINES // rows, 1), 3))
+        return np.interp(places, np.arange(rows), frf.frequency)
+
+    def _sweep_edges(self, sine: Sine) -> Array:
+        """A fast sweep widens a resonance to about the square root of its speed."""
+        peaks = [
+            around(f := mode.frequency, max(mode.damping * f, 0.3 * math.sqrt(sine.speed(f))), f) for mode in self.modes
+        ]
+        up = sine.time_at(refined(even_lines(sine.low, sine.high), *peaks, self._table_lines()))
+        return np.unique(np.concatenate([up, sine.period - up[:-1]]))

@@ -1,0 +1,171 @@
+"""What a shaker is asked to play: stages of base acceleration, made of noise, swept bands of noise, and sines."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .fatigue.sn_curves import Array
+
+
+def _to_and_fro(time: Array | float, period: float) -> Array | float:
+    """From 0 up to 1 and back in each period."""
+    return 1 - abs(2 * (time / period % 1) - 1)
+
+
+@dataclass(frozen=True)
+class SweptBand:
+    """A band `width` Hz wide, of `density` (m/s²)²/Hz, moving to and fro within `low` to `high` Hz at `speed` Hz/s.
+
+    It starts at the bottom. Inside it, its density replaces the background's.
+    """
+
+    low: float
+    high: float
+    width: float
+    density: float
+    speed: float
+
+    @property
+    def travel(self) -> float:
+        return max(self.high - self.low - self.width, 0.0)
+
+    @property
+    def period(self) -> float:
+        """Seconds for a sweep up and back; 0 if the band stands still."""
+        return min(2 * self.travel / self.speed, 1e100) if self.speed else 0.0
+
+    def lower_edge(self, time: float) -> float:
+        return self.low + self.travel * float(_to_and_fro(time, self.period)) if self.period else self.low
+
+
+@dataclass(frozen=True)
+class Sine:
+    """A sweep from `low` to `high` Hz and back every `period` seconds, or with no period a dwell at `low`.
+
+    `peaks` are (Hz, m/s²), joined by straight lines in log-log axes and level beyond their ends. A dwell may follow
+    the resonance of a `mode`.
+    """
+
+    low: float
+    high: float
+    peaks: tuple[tuple[float, float], ...]
+    period: float = 0.0
+    logarithmic: bool = True
+    mode: str | None = None
+
+    def frequency(self, time: Array) -> Array:
+        share = np.asarray(_to_and_fro(time, self.period)) if self.period else np.zeros(time.shape)
+        if self.logarithmic:
+            return self.low * (self.high / self.low) ** share
+        return self.low + (self.high - self.low) * share
+
+    def time_at(self, frequency: Array) -> Array:
+        """When a sweep first passes each frequency."""
+        if self.logarithmic:
+            return self.period / 2 * np.log(frequency / self.low) / np.log(self.high / self.low)
+        return self.period / 2 * (frequency - self.low) / (self.high - self.low)
+
+    def speed(self, frequency: float) -> float:
+        """Of a sweep, in Hz/s."""
+        way = frequency * np.log(self.high / self.low) if self.logarithmic else self.high - self.low
+        return float(2 * way / self.period)
+
+    def amplitude(self, frequency: Array) -> Array:
+        return np.exp(np.interp(np.log(frequency), *np.log(self.peaks).T))
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """`duration` seconds of a dense background PSD, in Hz and (m/s²)²/Hz, with any swept bands and sines on it."""
+
+    duration: float
+    frequency: Array
+    density: Array
+    bands: tuple[SweptBand, ...] = ()
+    sines: tuple[Sine, ...] = ()
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The lowest frequency above 0 Hz and the highest that the stage plays."""
+        parts = (*self.bands, *self.sines)
+        lows, highs = [part.low for part in parts], [part.high for part in parts]
+        return min([self.frequency[self.frequency > 0][0], *lows]), max([self.frequency[-1], *highs])
+
+    @property
+    def has_noise(self) -> bool:
+        return bool(self.bands or self.density.any())
+
+    @property
+    def cycle(self) -> float:
+        """Seconds after which the sweeps repeat, or most nearly do within eight of the slowest."""
+        periods = np.array([part.period for part in (*self.bands, *self.sines) if part.period])
+        if not periods.size:
+            return self.duration
+        candidates = periods.max() * np.arange(1, 9)
+        sweeps = candidates[:, np.newaxis] / periods
+        misfit = (np.abs(sweeps - np.round(sweeps)) / sweeps).max(axis=1)
+        return min(float(candidates[np.argmin(np.round(misfit, 6))]), self.duration)
+
+    def background(self, borders: Array) -> Array:
+        """The background's mean PSD between each two borders, so that no edge or narrow spike gains or loses power."""
+        inside = borders[(borders > self.frequency[0]) & (borders < self.frequency[-1])]
+        knots = np.union1d(self.frequency, inside)
+        values = np.interp(knots, self.frequency, self.density)
+        power = np.append(0.0, np.cumsum(np.diff(knots) * (values[1:] + values[:-1]) / 2))
+        return np.diff(np.interp(borders, knots, power)) / np.diff(borders)
+
+    def sampler(self, lines: Array) -> Callable[[float], Array]:
+        """A function from time in the stage to the noise's PSD at `lines`, each the mean over its own cell."""
+        borders = np.concatenate([lines[:1], (lines[1:] + lines[:-1]) / 2, lines[-1:]])
+        widths, background = np.diff(borders), self.background(borders)
+
+        def density_at(time: float) -> Array:
+            density = background
+            for band in self.bands:
+                edge = band.lower_edge(time)
+                covered = np.diff(np.clip(borders, edge, edge + band.width)) / widths
+                density = density + (band.density - density) * covered
+            return np.maximum(density, 0.0)
+
+        return density_at
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The stage that a test should play, and how closely.
+
+    Its PSD may be off by `tolerance_db` either way, and by more over `share_outside` of the lines. The damage
+    spectrum that is delivered is compared with its own at `q` and `slope`.
+    """
+
+    stage: Stage
+    duration: float | None = None  #: None if it is not specified, whatever the stage's own.
+    tolerance_db: float = 3.0
+    share_outside: float = 0.0
+    q: float = 10.0
+    slope: float = 8.0
+
+
+@dataclass(frozen=True)
+class Played:
+    """How a test compares with its `Reference`. A figure is None while there is too little signal for it.
+
+    `level_db` is the noise's recent level over the reference's, and `in_tolerance` whether its shape has always been
+    right. `share` is the damage spectrum delivered over the specified one, as the median across the band; it lies from
+    `least_share`, at `least_frequency` Hz, to `greatest_share`. At the level now playing, half the band will have had
+    its damage in `time_to_reach` seconds, and all of it in `time_to_reach_everywhere`. With no specified duration there
+    are no shares. `lives` are the hotspots' under the reference, and rest on the setup's values of `unmeasured` modes.
+    """
+
+    level_db: float | None
+    in_tolerance: bool | None
+    lives: dict[str, float]
+    unmeasured: tuple[str, ...]
+    share: float | None = None
+    least_share: float | None = None
+    least_frequency: float | None = None
+    greatest_share: float | None = None
+    share_at_modes: dict[str, float] = field(default_factory=dict)
+    time_to_reach: float | None = None
+    time_to_reach_everywhere: float | None = None

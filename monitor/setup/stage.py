@@ -1,0 +1,161 @@
+"""What a shaker plays, as a table: a stage of a schedule, or the [reference] of a setup."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from ...analysis.specification import Reference, Sine, Stage, SweptBand
+from ...recordings.units import parse_psd_unit
+from .profiles import PROFILES
+from .psd_file import Reading, dense_psd, read_psd
+from .section import Number, Positive, Section, nearest
+
+NotNegative = Annotated[Number, Field(ge=0)]
+Hertz = Annotated[Number, Field(ge=1e-6, le=1e12)]
+Seconds = Annotated[Positive, Field(ge=1e-9)]
+Peaks = Annotated[
+    tuple[tuple[Hertz, Positive], ...], BeforeValidator(lambda v: v if isinstance(v, list | tuple) else ((1.0, v),))
+]
+LOWEST_Q, HIGHEST_Q, STEEPEST = 1.0, 500.0, 20.0  #: Of response spectra.
+
+
+class BandSection(Section):
+    low: Positive = Field(description="Hz at which the band's lower edge starts")
+    high: Positive = Field(description="Hz at which its upper edge turns back")
+    width: Positive = Field(description="Hz")
+    level: Positive = Field(description="PSD inside the band, in the stage's unit")
+    speed: NotNegative = Field(description="Hz per second; 0 for a band that stands still")
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if self.low + self.width > self.high * (1 + 1e-12):
+            raise ValueError(f"a band {self.width:g} Hz wide does not fit from {self.low:g} up to {self.high:g} Hz")
+        return self
+
+
+class SineSection(Section):
+    amplitude: Peaks = Field(description="Peak in g; or [Hz, g] log-log breakpoints")
+    frequency: Hertz | None = Field(None, description="Hz of a dwell")
+    mode: str | None = Field(None, description="The mode on whose resonance it dwells, in place of frequency")
+    low: Hertz | None = Field(None, description="Hz at which a sweep starts")
+    high: Hertz | None = Field(None, description="Hz at which it turns back")
+    octaves_per_minute: Hertz | None = Field(None, description="Of a logarithmic sweep")
+    speed: Hertz | None = Field(None, description="Hz per second of a linear sweep")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_one_kind(cls, keys: Any) -> Any:
+        kinds = {"frequency"}, {"mode"}, {"low", "high", "speed"}, {"low", "high", "octaves_per_minute"}
+        if isinstance(keys, dict) and set(keys) <= set(cls.model_fields):
+            given = {key for key, value in keys.items() if value is not None} - {"amplitude"}
+            if given not in kinds:
+                raise ValueError(
+                    "a dwell has either frequency or mode, and a sweep has low, high and either octaves_per_minute "
+                    "or speed; give one of these sets"
+                )
+        return keys
+
+    @model_validator(mode="after")
+    def _rises(self) -> Self:
+        if self.low and self.high and self.high < self.low * 1.0001:
+            raise ValueError(f"high, {self.high:g} Hz, must be above low; a sweep goes up and comes back")
+        if not self.amplitude or np.any(np.diff([frequency for frequency, _ in self.amplitude]) <= 0):
+            raise ValueError("amplitude is one number, or [[Hz, g], …] at rising frequencies")
+        return self
+
+    def sine(self, factor: float, modes: Mapping[str, float]) -> Sine:
+        peaks = tuple((frequency, factor * peak) for frequency, peak in self.amplitude)
+        if self.low and self.high:
+            octaves, way = math.log2(self.high / self.low), self.high - self.low
+            one_way = way / self.speed if self.speed else 60 * octaves / (self.octaves_per_minute or 1.0)
+            return Sine(self.low, self.high, peaks, 2 * one_way, logarithmic=not self.speed)
+        if self.mode is not None and self.mode not in modes:
+            raise ValueError(f"there is no mode '{self.mode}' to dwell on; {nearest(self.mode, modes)}")
+        frequency = self.frequency or modes[self.mode or ""]
+        return Sine(frequency, frequency, peaks, mode=self.mode)
+
+
+class PlayedSection(Section):
+    psd: tuple[tuple[NotNegative, NotNegative], ...] | None = Field(None, description="[Hz, PSD] log-log breakpoints")
+    profile: str | None = Field(None, description="A standard profile, in place of psd")
+    file: str | None = Field(None, description="A file that holds the PSD, in place of psd")
+    column: str | None = Field(None, description="Which of the file's PSDs to use")
+    read: Reading | None = Field(None, description="How to join the rows")
+    decimal: Literal[".", ","] | None = Field(None, description="The file's decimal mark, if it is in doubt")
+    unit: str | None = Field(None, description="Of psd and the bands' levels, g^2/Hz by default; overrides a file's")
+    level_db: Number = Field(0.0, description="Raises or lowers the whole stage; −6 halves the rms")
+    bands: tuple[BandSection, ...] = Field((), description="Narrow bands that sweep over the PSD")
+    sines: tuple[SineSection, ...] = Field((), description="Dwells and sweeps, alone or on the PSD")
+
+    @field_validator("unit")
+    @classmethod
+    def _is_acceleration(cls, text: str | None) -> str | None:
+        if text is not None and not ((unit := parse_psd_unit(text)) and unit.quantity == "acceleration"):
+            raise ValueError(f"'{text}' is not the unit of an acceleration PSD; write g^2/Hz or (m/s^2)^2/Hz")
+        return text
+
+    @field_validator("profile")
+    @classmethod
+    def _is_known(cls, name: str | None) -> str | None:
+        if name is not None and name.lower() not in PROFILES:
+            raise ValueError(f"there is no profile '{name}'; {nearest(name, PROFILES)}")
+        return name and name.lower()
+
+    @field_validator("level_db")
+    @classmethod
+    def _is_plausible(cls, level: float) -> float:
+        if abs(level) > 200:
+            raise ValueError(f"{level:g} dB is beyond any shaker; it is relative to the PSD, such as -6 or 3")
+        return level
+
+    @model_validator(mode="after")
+    def _has_one_psd(self) -> Self:
+        given = sum(each is not None for each in (self.psd, self.file, self.profile))
+        if given > 1 or not (given or self.sines):
+            raise ValueError("give either psd, as [[Hz, g²/Hz], …], or file, or profile; or sines alone")
+        if self.file is None and (self.column or self.decimal):
+            raise ValueError("column and decimal describe a file; remove them, or give file in place of psd")
+        if len(self.sines) > 32:
+            raise ValueError(f"it has {len(self.sines)} sines; give at most 32, and the rest as a PSD")
+        return self
+
+    def stage(self, duration: float, folder: Path, modes: Mapping[str, float]) -> tuple[Stage, tuple[str, ...]]:
+        """With what was assumed about its file, which is looked for in `folder`. `modes` holds natural frequencies."""
+        unit, g = parse_psd_unit(self.unit or "g^2/Hz"), parse_psd_unit("g^2/Hz")
+        assert unit and g, "the unit is checked when the table is read"
+        gain, notes = 10 ** (self.level_db / 10), ()
+        sines = tuple(each.sine(math.sqrt(g.factor * gain), modes) for each in self.sines)
+        if self.file is not None:
+            found = read_psd(folder / self.file, "acceleration", self.column, self.unit, self.read, self.decimal)
+            frequency, density, notes = found.frequency, found.density, tuple(f"{self.file}: {n}" for n in found.notes)
+        elif self.profile:
+            frequency, values = np.array(PROFILES[self.profile].psd, dtype=float).T
+            frequency, density = dense_psd(frequency, values * g.factor, "breakpoints")
+        elif self.psd is not None:
+            frequency, values = np.array(self.psd, dtype=float).reshape(-1, 2).T
+            frequency, density = dense_psd(frequency, values * unit.factor, self.read or "breakpoints")
+        else:
+            frequency = np.array([min(sine.low for sine in sines) / 1.05, max(sine.high for sine in sines) * 1.05])
+            density = np.zeros(2)
+        bands = tuple(SweptBand(b.low, b.high, b.width, b.level * unit.factor * gain, b.speed) for b in self.bands)
+        return Stage(duration, frequency, density * gain, bands, sines), notes
+
+
+class ReferenceSection(PlayedSection):
+    duration: Seconds | None = Field(None, description="Seconds that the test is to last at this level")
+    tolerance_db: Annotated[Positive, Field(le=60)] = Field(3.0, description="How far the PSD may be off, either way")
+    share_outside: Annotated[NotNegative, Field(le=1)] = Field(
+        0.0, description="The share of the lines that may be outside the tolerance; 0.05 means 5 %"
+    )
+    q: Annotated[Number, Field(ge=LOWEST_Q, le=HIGHEST_Q)] = Field(10.0, description="Q of the damage spectrum")
+    slope: Annotated[Number, Field(ge=1, le=STEEPEST)] = Field(8.0, description="S-N slope of the damage spectrum")
+
+    def reference(self, folder: Path, modes: Mapping[str, float]) -> Reference:
+        stage, _ = self.stage(self.duration or 3600.0, folder, modes)
+        if not (stage.has_noise or stage.sines):
+            raise ValueError("its PSD is zero throughout; give the level that the shaker is to play")
+        return Reference(stage, self.duration, self.tolerance_db, self.share_outside, self.q, self.slope)
