@@ -1,0 +1,168 @@
+"""Was it played? The base against the reference: its PSD, the damage spectrum delivered, and the life implied."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..checks.guard import Checked
+from ..events import Event
+from ..fatigue.sn_curves import Array
+from ..model import Mode, Model
+from ..results import ModeResult
+from ..specification import Played, Reference
+from ..spectral import NotApplicable
+from ..streaming.framing import Framer
+from ..streaming.ledger import Ledger
+from ..stress.routes import Piece, SampledRoute
+from .damage import critical_response
+from .oscillator_bank import Needs, OscillatorBank
+from .response_spectra import G, counted_share, stage_spectra
+from .stages import power_over_time
+from .tolerance import PsdInBands, Tolerance
+
+_PER_OCTAVE = 4  # oscillators, besides one at each mode
+_FRAME = 3.0  # seconds, at least, by which the count moves on
+_MOST_KEPT = 256  # sets of lives
+
+
+@dataclass(frozen=True)
+class PlayedView:
+    """The PSD in its bands, and the damage spectra at `q` and `slope`, against natural `frequency` in Hz.
+
+    The first two are None until the shaker has run a while, or if the reference has no noise. `specified` is None if it
+    has no duration.
+    """
+
+    recent: PsdInBands | None
+    whole: PsdInBands | None
+    frequency: Array
+    delivered: Array
+    specified: Array | None
+    q: float
+    slope: float
+
+
+def _rounded(value: float, step: float) -> float:
+    return math.exp(step * round(math.log(value) / step))
+
+
+class Delivery:
+    """Takes the checked samples of a model that has a base."""
+
+    def __init__(self, model: Model, reference: Reference, rate: float, origin: float) -> None:
+        assert model.base is not None
+        self._model, self._reference, self._factor = model, reference, model.sensors[model.base].factor
+        stage, q, slope = reference.stage, reference.q, reference.slope
+        low, high = max(stage.span[0], 1e-5 * rate, 0.5), min(stage.span[1], 0.45 * rate)
+        if low >= high:
+            raise ValueError(
+                f"the reference runs from {stage.span[0]:g} to {stage.span[1]:g} Hz, which {rate:g} samples a second "
+                "cannot show; check its frequencies and the sample rate"
+            )
+        self._modes = {mode.name: mode.frequency for mode in model.modes if low <= mode.frequency <= high}
+        even = np.geomspace(low, high, math.ceil(_PER_OCTAVE * math.log2(high / low)) + 2)
+        dwells = [sine.low for sine in stage.sines if not sine.period and low <= sine.low <= high]
+        self._frequency = frequency = np.union1d(even, [*self._modes.values(), *dwells])
+        # What a count would give, so that a test played exactly comes to a share of one.
+        self._specified = stage_spectra(stage, frequency, q, slope).fds * counted_share(stage, frequency, q, slope)
+
+        needs = Needs(frequency, q, slope, rate)
+        for power in power_over_time(stage, needs.lines, steps=20):
+            needs.add_power(power)
+        self._bank = OscillatorBank(frequency, q, slope, rate, needs.ratios(), size=math.ceil(_FRAME * rate))
+        self._route, self._tolerance = SampledRoute([model.base], rate), Tolerance(reference, rate)
+        self._framer, self._start = Framer(math.ceil(rate)), origin
+        self._counted = np.zeros(1 + len(frequency))  # Seconds, then damage.
+        self._ledger = Ledger(len(self._counted), _FRAME, origin)
+        self._lives: dict[tuple[tuple[float, float], ...], dict[str, float]] = {}
+
+    def feed(self, checked: Checked) -> list[Event]:
+        return [event for piece in self._route.feed(checked) for event in self._take(piece)]
+
+    def end(self) -> list[Event]:
+        return [event for piece in self._route.end() for event in self._take(piece)] + self._tolerance.end()
+
+    def result(self, modes: Mapping[str, ModeResult], level_start: float | None) -> Played:
+        """`level_start` is when the level now playing began; None while the shaker ramps or is off."""
+        recent, measured = self._tolerance.recent(), [self._as_measured(mode, modes) for mode in self._model.modes]
+        unmeasured = tuple(mode.name for mode, found in zip(self._model.modes, measured, strict=True) if found is mode)
+        played = Played(recent and recent.level_db, self._tolerance.held, self._implied_lives(measured), unmeasured)
+        if not (self._reference.duration and self._counted[0]):
+            return played
+        shares = self._counted[1:] / self._specified
+        times = self._times_to_reach(level_start)
+        return replace(
+            played,
+            share=float(np.median(shares)),
+            least_share=float(shares.min()),
+            least_frequency=float(self._frequency[np.argmin(shares)]),
+            greatest_share=float(shares.max()),
+            share_at_modes={name: float(np.interp(f, self._frequency, shares)) for name, f in self._modes.items()},
+            time_to_reach=None if times is None else float(np.median(times)),
+            time_to_reach_everywhere=None if times is None else float(times.max()),
+        )
+
+    def view(self) -> PlayedView:
+        reference, psds = self._reference, (self._tolerance.recent(), self._tolerance.whole())
+        specified = self._specified if reference.duration else None
+        return PlayedView(*psds, self._frequency, self._counted[1:], specified, reference.q, reference.slope)
+
+    def _take(self, piece: Piece) -> list[Event]:
+        if piece.opens:
+            self._start, self._framer = piece.opens[0], Framer(self._framer.size)
+            self._tolerance.begin(self._start)
+        if piece.closes:
+            if (rest := self._framer.rest()) is not None:
+                self._bank.feed(rest[0] / G)
+            self._bank.end()
+            self._book()
+        if piece.inputs is None:
+            return []
+        base = piece.inputs[:1] * self._factor
+        # A second at a time, so that the ledger's entries do not depend on the blocks.
+        for second in () if (seconds := self._framer.feed(base)) is None else seconds[0]:
+            self._bank.feed(second / G)
+            self._book()
+        return self._tolerance.feed(base[0])
+
+    def _book(self) -> None:
+        if self._bank.duration > self._counted[0]:
+            counted = np.append(self._bank.duration, np.nan_to_num(self._bank.damage))
+            self._ledger.add(np.array([self._start]), counted - self._counted)
+            self._start, self._counted = self._start + counted[0] - self._counted[0], counted
+
+    def _times_to_reach(self, level_start: float | None) -> Array | None:
+        left = np.maximum(self._specified - self._counted[1:], 0.0)
+        if not left.any():
+            return left
+        if level_start is None:
+            return None
+        lately = self._ledger.sums[self._ledger.ends - self._ledger.width >= level_start].sum(axis=0)
+        return lately[0] * left / np.maximum(lately[1:], 1e-30 * self._specified) if lately[0] >= _FRAME else None
+
+    @staticmethod
+    def _as_measured(mode: Mode, modes: Mapping[str, ModeResult]) -> Mode:
+        """Rounded far more finely than it is known, so that lives need seldom be worked out again."""
+        found = modes.get(mode.name)
+        if not (found and found.frequency and found.damping and 1e-5 <= found.damping < 0.7):
+            return mode
+        return replace(mode, frequency=_rounded(found.frequency, 2e-4), damping=_rounded(found.damping, 5e-3))
+
+    def _implied_lives(self, modes: list[Mode]) -> dict[str, float]:
+        if (key := tuple((mode.frequency, mode.damping) for mode in modes)) not in self._lives:
+            if len(self._lives) >= _MOST_KEPT:
+                self._lives.clear()
+            at = {mode.name: mode.frequency for mode in modes}
+            sines = [replace(s, low=at[s.mode], high=at[s.mode]) if s.mode else s for s in self._reference.stage.sines]
+            stage, lives = replace(self._reference.stage, sines=tuple(sines)), {}
+            for hotspot in (hotspot for hotspot in self._model.hotspots if hotspot.stress or hotspot.frf):
+                response = critical_response([stage], hotspot, modes)
+                try:
+                    damage = response.damage(response.recommended()[0])
+                except NotApplicable:
+                    damage = response.damage("dirlik")
+                lives[hotspot.name] = damage.time_to(hotspot.critical_damage)
+            self._lives[key] = lives
+        return dict(self._lives[key])

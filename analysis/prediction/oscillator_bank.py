@@ -1,0 +1,194 @@
+"""Many oscillators driven by one stream, each at the lowest rate that its response allows.
+
+The usual filter joins samples by straight lines and counts its output as sampled, which at ten samples a cycle loses a
+third of the damage. Here one FFT of each frame resamples it to every rate in use, and undoes the straight lines' droop.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..fatigue.sn_curves import Array
+from ..streaming.framing import Framer
+from .oscillator import Oscillator
+from .response_spectra import gains
+from .stages import even_lines
+
+Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  #: `map`, or a pool's.
+
+_RATIOS = 2.0 ** np.arange(-5, 7)  # of an oscillator's rate to the signal's
+_EDGE, _SOFTNESS, _REACH = 0.48, 0.004, 160  # of the resampling filter, in cycles a sample and in samples
+_LOSS = 0.003  # of the damage, that sampling may cost
+_SETTLING = 6  # decay times
+_QUIET = 0.25  # of a stretch's rms
+
+
+class Needs:
+    """Finds the rate that each oscillator needs, from the spectra of what will drive it.
+
+    One far below the signal's band mostly rings at its own frequency, but under a strong sine it follows that. What
+    is sampled too coarsely costs damage by its share of the velocity's variance, and the SRS by its share of that.
+    """
+
+    def __init__(self, frequencies: Array, q: float, slope: float, rate: float) -> None:
+        self.lines = even_lines(min(frequencies.min(), rate) / 8, rate / 2)
+        self._least, self._slope = np.minimum(8 * frequencies, np.maximum(4 * frequencies, 4 * rate)) / rate, slope
+        self._pseudo, self._absolute = gains(self.lines, frequencies, min(q, 30.0))
+        cycles = self.lines[:, np.newaxis] / (rate * _RATIOS)
+        self._costs = np.minimum(max(slope, 8) * 0.025 * (4 * cycles) ** 5.3, 0.5), 30.0 * (cycles > 0.4)
+        self._rate, self._loss = rate, np.zeros((len(frequencies), len(_RATIOS)))
+        self._log_weight = np.full(len(frequencies), -1e300)
+
+    def add_power(self, power: Array) -> None:
+        """The variance at each of `lines`, for one part of the signal. Parts count by the damage that they do."""
+        if not power.any():
+            return
+        loss = np.zeros_like(self._loss)
+        for response, cost in zip((self._pseudo * self.lines**2, self._absolute), self._costs, strict=True):
+            loss += response @ (power[:, np.newaxis] * cost) / (response @ power)[:, np.newaxis]
+        log_weight = self._slope / 2 * np.log(self._pseudo @ power)
+        self._log_weight = np.logaddexp(self._log_weight, log_weight)
+        self._loss += (loss - self._loss) * np.exp(log_weight - self._log_weight)[:, np.newaxis]
+
+    def add_samples(self, samples: np.ndarray) -> None:
+        size = max(2**16, len(samples))
+        power = np.abs(np.fft.rfft(samples - samples.mean(dtype=float), size)) ** 2
+        below = np.interp(self.lines, (np.arange(len(power)) + 0.5) * self._rate / size, np.cumsum(power))
+        self.add_power(np.maximum(np.diff(below, prepend=0.0), 0.0))
+
+    def ratios(self) -> Array:
+        enough = (self._least[:, np.newaxis] <= _RATIOS) & ((self._loss <= _LOSS) | (_RATIOS >= 8))
+        return _RATIOS[np.argmax(enough, axis=1)]
+
+
+@lru_cache(maxsize=32)
+def _resampling_gain(size: int, ratio: float) -> np.ndarray:
+    cycles = np.arange(round(size * min(ratio, 1)) // 2 + 1) / size
+    passed = (1 - np.tanh((cycles / min(ratio, 1) - _EDGE) / _SOFTNESS)) / 2
+    return (ratio * passed / np.sinc(cycles / ratio) ** 2).astype(np.float32)
+
+
+def _resting_level(samples: np.ndarray) -> tuple[float, bool]:
+    """What the sensor reads with no vibration, such as gravity, and whether the samples are one lone pulse."""
+    low, high = np.quantile(samples, [0.25, 0.75])
+    middle, mean = np.clip(samples, low, high).mean(dtype=float), samples.mean(dtype=float)
+    if np.count_nonzero(np.diff(samples > middle)) <= 4:
+        return float(samples[0]), True
+    # Shocks move the mean, but otherwise it is the more exact.
+    return float(mean if abs(mean - middle) < 0.05 * (high - low) else middle), False
+
+
+def _begins_quietly(samples: np.ndarray) -> bool:
+    return bool(np.abs(samples[: len(samples) // 100 + 2]).max() <= _QUIET * np.sqrt(np.mean(samples**2, dtype=float)))
+
+
+class OscillatorBank:
+    """Takes finite samples in unbroken stretches, `size` or more at a time, so that no result depends on the blocks.
+
+    The first stretch starts from rest. So does a later one that begins quietly, as a captured shock does; any other
+    begins with a transient that never happened, which is left out. A stretch that ends quietly is followed until the
+    oscillators have rung down. `ratios` come from `Needs`.
+    """
+
+    def __init__(
+        self,
+        frequencies: Array,
+        q: float,
+        slope: float,
+        rate: float,
+        ratios: Array,
+        spread: Spread = map,
+        size: int = 2**17,
+    ) -> None:
+        self._rate, self._ratios, self._spread = rate, ratios.tolist(), spread
+        self.oscillators = [Oscillator(f, q, slope, rate * ratio) for f, ratio in zip(frequencies, ratios, strict=True)]
+        self._margin = round(_REACH / min(ratios.min(), 1.0))
+        self._size = 2 ** math.ceil(math.log2(max(size, 6 * self._margin)))
+        self._settling = _SETTLING * q / (math.pi * frequencies)
+        self._ring_down = math.ceil(rate / frequencies.min() * max(1.25, 6 * q / (math.pi * slope)))
+        self.duration = 0.0  #: Seconds of signal taken.
+        self.left_out = np.zeros(len(frequencies))  #: Those in which each oscillator was settling.
+        self._reset()
+
+    @property
+    def damage(self) -> Array:
+        """Made up for the time left out; NaN for an oscillator that never settled."""
+        counted = np.array([each.damage for each in self.oscillators])
+        share = 1 - self.left_out / (self.duration or 1.0)
+        return counted / np.where(share > 1e-6, share, np.nan)
+
+    def feed(self, samples: np.ndarray) -> None:
+        if not self._opening.position:
+            if (opening := self._opening.feed_span(samples[np.newaxis])) is None:
+                return
+            rest = self._opening.rest()
+            samples = opening[0] if rest is None else np.concatenate([opening[0], rest[0]])
+            self._open(samples[: self._opening.size])
+        self._take((samples.astype(float) - self._level).astype(np.float32))
+
+    def end(self) -> None:
+        if not self._opening.position:
+            if (samples := self._opening.rest()) is None:
+                return
+            self._open(samples[0])
+            self._take((samples[0].astype(float) - self._level).astype(np.float32))
+        rest = self._framer.rest()
+        assert rest is not None, "a frame's margins are always left"
+        own = rest[0, -self._length :]
+        is_shock = not self._opening.position and (self._is_pulse or self._length < self._ring_down)
+        self._count_time(self._length - self._done)
+        if (self._from_rest and is_shock) or _begins_quietly(own[::-1]):
+            for first in range(0, self._ring_down + self._margin, self._size):
+                self._run_frames(np.zeros(min(self._size, self._ring_down + self._margin - first), np.float32))
+            rest = self._framer.rest()
+            assert rest is not None
+        size = 2 ** math.ceil(math.log2(rest.shape[1] + self._margin))
+        self._run(np.pad(rest[0], (0, size - rest.shape[1]), mode="reflect"), rest.shape[1] - self._margin)
+        for oscillator in self.oscillators:
+            oscillator.end()
+        self._reset()
+
+    def _reset(self) -> None:
+        self._opening, self._framer = Framer(self._size), Framer(self._size, self._size - 2 * self._margin)
+        self._length = self._done = 0
+
+    def _open(self, samples: np.ndarray) -> None:
+        self._level, self._is_pulse = _resting_level(samples)
+        self._from_rest = not self.duration or _begins_quietly(samples - self._level)
+        for oscillator, settling in zip(self.oscillators, self._settling, strict=True):
+            oscillator.begin(0.0 if self._from_rest else self._margin / self._rate + settling)
+        # Resampling spreads the first samples over a margin before them.
+        self._framer.feed(np.zeros((1, 2 * self._margin), np.float32))
+
+    def _take(self, samples: np.ndarray) -> None:
+        self._length += len(samples)
+        self._run_frames(samples)
+        self._count_time(max(self._framer.position - self._margin, 0) - self._done)
+
+    def _count_time(self, samples: int) -> None:
+        before, self._done = self._done / self._rate, self._done + samples
+        self.duration += samples / self._rate
+        if not self._from_rest:
+            self.left_out += np.clip(self._settling - before, 0, samples / self._rate)
+
+    def _run_frames(self, samples: np.ndarray) -> None:
+        frames = self._framer.feed(samples[np.newaxis])
+        for frame in () if frames is None else frames[0]:
+            self._run(frame, self._framer.hop)
+
+    def _run(self, frame: np.ndarray, valid: int) -> None:
+        spectrum = np.fft.rfft(frame)
+
+        def resample(ratio: float) -> np.ndarray:
+            gain, first = _resampling_gain(len(frame), ratio), round(self._margin * ratio)
+            samples = np.fft.irfft(spectrum[: len(gain)] * gain, round(len(frame) * ratio))
+            return samples[first - 2 : first + int(valid * ratio)]
+
+        ratios = sorted(set(self._ratios), reverse=True)
+        inputs = dict(zip(ratios, self._spread(resample, ratios), strict=True))
+        # The slowest go first, so that the threads finish together.
+        order = np.argsort(self._ratios)[::-1]
+        list(self._spread(lambda i: self.oscillators[i].feed(inputs[self._ratios[i]]), order))

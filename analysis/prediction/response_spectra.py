@@ -1,0 +1,168 @@
+"""Fatigue damage, extreme response and shock response spectra: what they are, how they add, and those of a stage."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..fatigue.sn_curves import Array, PowerLaw
+from ..model import Hotspot, Mode
+from ..specification import Stage
+from ..spectral import Spectrum, damage_rate, narrowband_rate
+from ..spectral.spectrum import line_widths
+from .damage import Accumulation
+from .sines import SineMix, counted_rate
+from .stages import even_lines, positions, power_over_time
+from .transfer import Transfer
+
+G = 9.80665
+_TRIALS = 16  # oscillators that are counted, to find how rainflow falls short of the narrowband formula
+_AT_ONCE = 2**21  # oscillators times lines
+
+
+@dataclass(frozen=True, eq=False)
+class ResponseSpectra:
+    """What `duration` seconds of base motion do to oscillators of quality factor `q`, at each `frequency` in Hz.
+
+    With p the pseudo-acceleration in g, ω² times relative displacement, `fds` is Σ n·p^slope over rainflow amplitudes
+    and `ers` the largest |p|. `srs` is the largest absolute acceleration in g, of either sign.
+    """
+
+    frequency: Array
+    fds: Array
+    ers: Array
+    srs: Array
+    q: float
+    slope: float
+    duration: float
+    notes: tuple[str, ...] = ()
+
+    def check_comparable(self, other: "ResponseSpectra") -> None:
+        if (self.q, self.slope) != (other.q, other.slope):
+            raise ValueError(
+                f"spectra at Q = {self.q:g}, slope {self.slope:g} and at Q = {other.q:g}, slope {other.slope:g} cannot "
+                "be added or compared; work both out with the same values"
+            )
+        if not np.array_equal(self.frequency, other.frequency):
+            raise ValueError("spectra at different frequencies cannot be added; work both out at the same ones")
+
+    def __add__(self, other: "ResponseSpectra") -> "ResponseSpectra":
+        """One after the other."""
+        return replace(self.envelope(other), fds=self.fds + other.fds, duration=self.duration + other.duration)
+
+    def envelope(self, other: "ResponseSpectra") -> "ResponseSpectra":
+        """One or the other: the worse at each frequency."""
+        self.check_comparable(other)
+        worse = {name: np.maximum(getattr(self, name), getattr(other, name)) for name in ("fds", "ers", "srs")}
+        notes = tuple(dict.fromkeys(self.notes + other.notes))
+        return replace(self, **worse, duration=max(self.duration, other.duration), notes=notes)
+
+    def repeated(self, duration: float, gain: float = 1.0) -> "ResponseSpectra":
+        """The same history over and over for `duration` seconds, times `gain`."""
+        fds = self.fds * (duration / self.duration) * np.float64(gain) ** self.slope
+        return replace(self, fds=fds, ers=self.ers * gain, srs=self.srs * gain, duration=duration)
+
+
+def gains(lines: Array, frequencies: Array, q: float) -> tuple[Array, Array]:
+    """|H|² from the base to pseudo and to absolute acceleration, as oscillators × lines."""
+    square = (lines / frequencies[:, np.newaxis]) ** 2
+    pseudo = 1 / ((1 - square) ** 2 + square / q**2)
+    return pseudo, pseudo * (1 + square / q**2)
+
+
+def oscillator_transfer(frequency: float, q: float) -> Transfer:
+    """From the base in m/s² to pseudo-acceleration in g."""
+    stress = {"": ((2 * math.pi * frequency) ** 2 / G, 0.0, 0.0, 0.0, 0.0, 0.0)}
+    return Transfer(Hotspot("", PowerLaw(1.0, 1.0), stress), [Mode("", frequency, 1 / (2 * q))])
+
+
+def typical_peak(cycles: Array, sigma: Array, amplitude: Array | float = 0.0) -> Array:
+    """The level that one cycle is expected to pass, of noise on a sine whose states lie along the last axis.
+
+    For steady noise alone that is σ·√(2·ln cycles), and never under σ.
+    """
+    from scipy.special import i0e
+
+    sigma = np.maximum(sigma, 1e-9 * np.max(amplitude) + 1e-150)
+    low, high = (np.max(amplitude + z * sigma, axis=-1, keepdims=True) for z in (1, 15))
+    for _ in range(24):
+        level = (low + high) / 2
+        z, centre = (level - amplitude) / sigma, amplitude / sigma
+        tail = np.exp(-(z**2) / 2) * (i0e((z + centre) * centre) * (1 + centre / z) if np.any(centre) else 1.0)
+        passed = (cycles * tail).sum(axis=-1, keepdims=True) > 1
+        low, high = np.where(passed, level, low), np.where(passed, high, level)
+    return np.where(low > 1e-140, low, 0.0)[..., 0]
+
+
+def _noise_moments(stage: Stage, frequencies: Array, q: float) -> Array:
+    """m0 and m2 in g², as (pseudo, absolute) × (m0, m2) × oscillators × even steps through the stage's cycle."""
+    lines = even_lines(*stage.span, 1 / (6 * q))
+    density_at, times = stage.sampler(lines), positions(stage, frequencies.min() / (2 * q))
+    widths = line_widths(lines) / G**2 * lines ** np.array([[0], [2]])
+    moments, step = np.empty((2, 2, len(frequencies), len(times))), max(_AT_ONCE // len(lines), 1)
+    for first in range(0, len(times), step):
+        power = widths[:, :, np.newaxis] * np.transpose([density_at(time) for time in times[first : first + step]])
+        for i in range(0, len(frequencies), step):
+            gain = np.array(gains(lines, frequencies[i : i + step], q))
+            moments[:, :, i : i + step, first : first + step] = gain[:, np.newaxis] @ power
+    return moments
+
+
+def _with_sines(stage: Stage, frequency: float, q: float, slope: float, moments: Array) -> Sequence[float]:
+    transfer = oscillator_transfer(frequency, q)
+    mix, lines = SineMix.of(stage, transfer, *moments[0]), transfer.lines(*stage.span)
+
+    def noise_at(time: float) -> Spectrum:
+        return Spectrum(lines, np.abs(transfer.steady(lines)) ** 2 * stage.sampler(lines)(time))
+
+    damage = Accumulation([stage], [mix.damage_rates(PowerLaw(slope, 1.0), noise_at, histories=4)]).total
+    cycles = mix.crossing_rate(mix.rate) * np.diff(mix.edges) * (stage.duration / stage.cycle)
+    sizes, sigma = np.abs(mix.amplitude), np.sqrt(mix.m0)
+    absolute = (sizes * np.hypot(1, mix.rate / (frequency * q))).sum(axis=0)
+    wider = math.sqrt(moments[1, 0].sum() / (moments[0, 0].sum() or 1.0))
+    if not sigma.any():
+        return damage, sizes.sum(axis=0).max(), absolute.max()
+    return (
+        damage,
+        float(typical_peak(cycles, sigma, sizes.sum(axis=0))),
+        float(typical_peak(cycles, wider * sigma, absolute)),
+    )
+
+
+def stage_spectra(stage: Stage, frequencies: Array, q: float, slope: float) -> ResponseSpectra:
+    """Noise alone is taken by the narrowband formula, and a stage with sines is counted as `predict` counts it."""
+    moments = _noise_moments(stage, frequencies, q)
+    if stage.sines:
+        rows = [_with_sines(stage, f, q, slope, moments[:, :, i]) for i, f in enumerate(frequencies)]
+        fds, ers, srs = np.transpose(rows)
+    else:
+        m0, m2 = moments[:, 0], moments[:, 1]
+        rates = narrowband_rate(m0[0], m2[0], PowerLaw(slope, 1.0))
+        fds = np.array([Accumulation([stage], [each]).total for each in rates])
+        ers, srs = typical_peak(np.sqrt(m2 / np.maximum(m0, 1e-300)) * stage.duration / m0.shape[-1], np.sqrt(m0))
+    return ResponseSpectra(frequencies, fds, ers, srs, q, slope, stage.duration)
+
+
+def counted_share(stage: Stage, frequencies: Array, q: float, slope: float) -> Array:
+    """What a rainflow count of the stage's history gives, over the `fds` of `stage_spectra`.
+
+    The narrowband formula is a bound: on a falling PSD a count gives as little as two thirds of it. The α0.75 method
+    follows that closely, and what it misses changes slowly with frequency, so a few counts measure it.
+    """
+    if stage.sines or not stage.has_noise:
+        return np.ones(len(frequencies))
+    lines, curve = even_lines(*stage.span, 1 / (6 * q)), PowerLaw(slope, 1.0)
+    density = power_over_time(stage, lines).mean(axis=0) / line_widths(lines)
+
+    def response(frequency: float) -> Spectrum:
+        found = density * gains(lines, np.array([frequency]), q)[0][0]
+        return Spectrum(lines, found / found.max())
+
+    tried = np.geomspace(frequencies.min() / 1.01, frequencies.max(), _TRIALS)
+    missed = [
+        counted_rate(np.empty(0), np.empty(0), each, curve) / damage_rate("alpha075", each, curve)
+        for each in map(response, tried)
+    ]
+    trend = np.polynomial.Polynomial.fit(np.log(tried), missed, 2)
+    return trend(np.log(frequencies)) * [response(frequency).alpha(0.75) ** 2 for frequency in frequencies]

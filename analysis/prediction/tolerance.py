@@ -1,0 +1,178 @@
+"""The base's PSD against the tolerance bands of its reference.
+
+Only the shape is judged: the bands follow the level that is playing. They are widened by what chance can do to an
+average of so few frames, and averages of 16 to 2048 frames run side by side. So a gross fault shows in seconds, a
+slight one in minutes, and a PSD within tolerance never.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..events import Event
+from ..fatigue.sn_curves import Array
+from ..model import ACTIVE
+from ..specification import Reference, Stage
+from ..streaming.framing import Framer
+
+_BLOCK, _AVERAGES = 16, 8  # frames in the shortest average, and how many there are, each twice as long
+_RECENT = 6  # blocks
+_CHANCE = 5.5  # standard deviations: two in 1e8 lines
+_FEWEST_FREEDOMS = 20
+_DYNAMIC_RANGE = 1e5  # Lines further under the highest are beyond a controller, and are not judged.
+_FINE = 8  # cells to a line, for the window's smoothing
+
+
+@dataclass(frozen=True)
+class PsdInBands:
+    """PSDs in (m/s²)²/Hz. All but `measured` are the reference's, raised by the `level_db` at which it is played.
+
+    `lower` and `upper` are its tolerance. A line is `outside` if it is under `least` or over `most`, which allow for
+    the scatter of the estimate too. They are NaN on the side where a line is not judged.
+    """
+
+    frequency: Array
+    measured: Array
+    nominal: Array
+    lower: Array
+    upper: Array
+    least: Array
+    most: Array
+    level_db: float
+
+    @property
+    def outside(self) -> np.ndarray:
+        return (self.measured < self.least) | (self.measured > self.most)
+
+
+def _scatter(freedoms: float, deviations: float) -> float:
+    """A quantile of χ²/ν, after Wilson and Hilferty."""
+    variance = 2 / (9 * freedoms)
+    return max(1 - variance + deviations * math.sqrt(variance), 0.0) ** 3
+
+
+def _as_seen(stage: Stage, frequency: Array, step: float) -> tuple[Array, Array]:
+    """The least and the most that a Hann-windowed estimate should show on each line, wherever the sweeps may be."""
+    offsets = np.arange(-4 * _FINE, 4 * _FINE + 1) / _FINE
+    window = (np.sinc(offsets) + (np.sinc(offsets - 1) + np.sinc(offsets + 1)) / 2) ** 2
+    cells = frequency[0] + step * np.arange(-4 * _FINE, (len(frequency) + 3) * _FINE + 1) / _FINE
+    least = most = stage.background(np.append(cells, cells[-1] + step / _FINE) - step / (2 * _FINE))
+    for band in stage.bands:
+        reached = (cells >= band.low) & (cells <= (band.high if band.period else band.low + band.width))
+        least = np.where(reached, np.minimum(least, band.density) if band.period else band.density, least)
+        most = np.where(reached, np.maximum(most, band.density) if band.period else band.density, most)
+    least, most = (np.convolve(each, window / window.sum(), "valid")[::_FINE] for each in (least, most))
+    for sine in stage.sines:
+        low, high = (0.8 * sine.low, 1.05 * sine.high) if sine.mode else (sine.low, sine.high)
+        away = np.maximum(low - frequency, frequency - high) / step
+        peak = max(amplitude for _, amplitude in sine.peaks)
+        leak = peak**2 / (3 * step) / (np.pi * (np.maximum(away, 3) ** 3 - np.maximum(away, 3))) ** 2
+        most = np.where(away < 3, np.nan, most + leak)
+    return least, most
+
+
+class Tolerance:
+    """Takes the base in m/s², in unbroken stretches. `held` is None until there was enough of it to judge."""
+
+    def __init__(self, reference: Reference, rate: float) -> None:
+        self._reference, self._rate = reference, rate
+        low, high = reference.stage.span[0], min(reference.stage.span[1], 0.45 * rate)
+        self._size = 2 ** int(np.clip(math.ceil(math.log2(rate / max(min(low / 4, (high - low) / 40), 0.25))), 6, 18))
+        step = rate / self._size
+        # Controllers differ in how they roll off at the ends, so two lines at each are left out.
+        first = math.ceil(low / step) + 2
+        self._lines = slice(first, max(math.floor(high / step) - 1, first + 1))
+        self._frequency = np.arange(self._lines.start, self._lines.stop) * step
+        self._least, self._most = _as_seen(reference.stage, self._frequency, step)
+        faint = self._least <= np.nan_to_num(self._most).max() / _DYNAMIC_RANGE
+        self._least, self._most = np.where(faint, np.nan, self._least), np.where(faint, np.nan, self._most)
+        fixed = self._most < 1.1 * self._least
+        self._levelling = fixed if fixed.sum() >= 10 else ~faint
+        power = np.nansum(self._least)
+        self._quiet = max(min(ACTIVE**2 / step, power / 16), power / 1000)
+        self._window = (np.sin(np.pi * np.arange(self._size) / self._size) ** 2).astype(np.float32)
+
+        # Sums of frames: each line's PSD, then the square of the frame's power, which tells how many frames count.
+        self._fresh, self._whole = np.zeros((2, len(self._frequency) + 1))
+        self._sums, self._since = np.zeros((_AVERAGES, len(self._fresh))), np.zeros(_AVERAGES)
+        self._recent: deque[Array] = deque(maxlen=_RECENT)
+        self._frames, self._until, self._last_fault = 0, 0.0, -math.inf
+        self.held: bool | None = None
+        self.begin(0.0)
+
+    def begin(self, start: float) -> None:
+        self._start, self._framer = start, Framer(self._size, self._size // 2)
+
+    def feed(self, samples: np.ndarray) -> list[Event]:
+        position, frames = self._framer.position, self._framer.feed(samples[np.newaxis])
+        if frames is None or not self._levelling.any():
+            return []
+        spectra = np.fft.rfft(frames[0] * self._window)[:, self._lines]
+        densities = np.abs(spectra).astype(float) ** 2 * (16 / 3 / (self._rate * self._size))
+        events = []
+        for index, density in enumerate(densities):
+            if (power := density.sum()) < self._quiet:
+                continue
+            begins = self._start + (position + index * self._framer.hop) / self._rate
+            if not self._frames % _BLOCK:
+                self._since[self._frames // _BLOCK % 2 ** np.arange(_AVERAGES) == 0] = begins
+            self._fresh[:-1] += density
+            self._fresh[-1] += power**2
+            self._frames, self._until = self._frames + 1, begins + self._size / self._rate
+            if not self._frames % _BLOCK:
+                events += self._close_block()
+        return events
+
+    def end(self) -> list[Event]:
+        """Judge the averages that are under way."""
+        return [event for i in range(_AVERAGES) for event in self._judge(self._sums[i] + self._fresh, self._since[i])]
+
+    def recent(self) -> PsdInBands | None:
+        """Over the last hundred frames or so in which the shaker ran."""
+        return self._in_bands(sum(self._recent, self._fresh), len(self._recent) * _BLOCK + self._frames % _BLOCK)
+
+    def whole(self) -> PsdInBands | None:
+        return self._in_bands(self._whole + self._fresh, self._frames)
+
+    def _close_block(self) -> list[Event]:
+        self._sums += self._fresh
+        self._whole += self._fresh
+        self._recent.append(self._fresh)
+        self._fresh, events = np.zeros(len(self._fresh)), []
+        for i in np.flatnonzero(self._frames // _BLOCK % 2 ** np.arange(_AVERAGES) == 0):
+            events += self._judge(self._sums[i], self._since[i])
+            self._sums[i] = 0
+        return events
+
+    def _in_bands(self, sums: Array, frames: int) -> PsdInBands | None:
+        # Loud frames outweigh the others, so bursts and changes of level leave fewer degrees of freedom.
+        if not sums[-1] or (freedoms := 1.9 * sums[:-1].sum() ** 2 / sums[-1]) < _FEWEST_FREEDOMS:
+            return None
+        measured = sums[:-1] / frames
+        ratios = (measured / self._least)[self._levelling]
+        level = float(np.median(ratios[ratios >= 0.01 * np.quantile(ratios, 0.9)])) / _scatter(freedoms, 0)
+        allowed = 10 ** (self._reference.tolerance_db / 10)
+        lower, upper = level * self._least / allowed, level * self._most * allowed
+        least, most = lower * _scatter(freedoms, -_CHANCE), upper * _scatter(freedoms, _CHANCE)
+        level_db = 10 * math.log10(max(level, 1e-30))
+        return PsdInBands(self._frequency, measured, level * self._least, lower, upper, least, most, level_db)
+
+    def _judge(self, sums: Array, since: float) -> list[Event]:
+        # A fault that a shorter average has found is not reported again, over a longer time than it lasted.
+        if since < self._last_fault - self._size / self._rate or not (found := self._in_bands(sums, 1)):
+            return []
+        share = found.outside.sum() / np.isfinite(found.least).sum()
+        if share <= self._reference.share_outside:
+            self.held = self.held is not False
+            return []
+        self.held, self._last_fault = False, self._until
+        off = 10 * np.log10(np.maximum(found.measured, 1e-300) / np.maximum(found.nominal, 1e-300))
+        worst = int(np.argmax(np.where(found.outside, np.abs(off), 0.0)))
+        message = (
+            f"The base's PSD is about {abs(off[worst]):.0f} dB {'above' if off[worst] > 0 else 'below'} the reference "
+            f"at {found.frequency[worst]:.4g} Hz, for the level that is playing; the tolerance is "
+            f"±{self._reference.tolerance_db:g} dB. Check the controller's profile and notches, and the fixture."
+        )
+        return [Event.of(float(since), "out_of_tolerance", message, duration=self._until - float(since))]

@@ -1,0 +1,144 @@
+"""A channel of a signal file as base acceleration in g, and its response spectra."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..analysis.fatigue.sn_curves import Array
+from ..recordings import Channel, FileError, SignalFile, open_file
+from ..recordings.units import parse_psd_unit, parse_unit
+
+if TYPE_CHECKING:
+    from ..analysis.prediction.response_spectra import ResponseSpectra
+
+Progress = Callable[[float], object]  #: Told the share that is done. It may raise, to stop the work.
+
+_GRAVITY = 9.80665
+_FEWEST_SAMPLES = 20  # Fewer are a table of breakpoints.
+_SURVEY_SHARE = 0.1  # of the work, that goes on the first of the two readings
+
+
+def holds_history(path: Path, decimal: str | None = None) -> bool:
+    """Whether a file, which may hold a PSD instead, is best taken as a time history."""
+    try:
+        with open_file(path, decimal) as file:
+            spectral = file.has_spectra or any(parse_psd_unit(channel.unit) for channel in file.channels)
+            return not spectral and max(channel.samples for channel in file.channels) >= _FEWEST_SAMPLES
+    except FileError:
+        return False
+
+
+def count_blocks(
+    blocks: Callable[[], Iterable[np.ndarray]], rate: float, frequencies: Array, q: float, slope: float
+) -> "ResponseSpectra":
+    """`history_spectra`, on all the cores that this process may use."""
+    from ..analysis.prediction.history_spectra import history_spectra  # Only now, since it loads numba.
+
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with ThreadPoolExecutor(min(cores or 1, 16)) as pool:
+        return history_spectra(blocks, rate, frequencies, q, slope, pool.map)
+
+
+@dataclass(frozen=True)
+class History:
+    """A channel whose samples, times `factor`, are in g."""
+
+    path: Path
+    channel: str
+    factor: float
+    rate: float
+    samples: int
+    decimal: str | None
+    given_rate: float | None
+    notes: tuple[str, ...]
+
+    @classmethod
+    def find(
+        cls,
+        path: Path,
+        channel: str | None = None,
+        unit: str | None = None,
+        sample_rate: float | None = None,
+        decimal: str | None = None,
+        option: Callable[[str], str] = "the key `{}`".format,
+    ) -> "History":
+        """`option` spells a setting as the user must give it."""
+        with open_file(path, decimal, sample_rate) as file:
+            scales, base = _recorded_channels(file)
+            found = file.find(channel) if channel else _only_acceleration(file, base, option("channel"))
+            stated, notes = unit or found.unit, []
+            if not stated:
+                raise FileError(f"{path} gives no unit for '{found.name}'; give {option('unit')}, such as g or m/s^2.")
+            if not (parsed := parse_unit(stated)) or parsed.quantity != "acceleration":
+                raise FileError(
+                    f"{path}: '{found.name}' is in {stated}, which is no unit of acceleration. Choose another with "
+                    f"{option('channel')}, or give {option('unit')}, such as g or m/s^2."
+                )
+            if found.unit and parse_unit(found.unit) != parsed:
+                notes.append(f"The file says {found.unit}, but it was read as {unit}, as asked.")
+            if not found.sample_rate:
+                raise FileError(f"{path} does not say its sample rate; give it in Hz with {option('sample_rate')}.")
+            factor = scales.get(found.name, 1.0) * parsed.factor / _GRAVITY
+            return cls(path, found.name, factor, found.sample_rate, found.samples, decimal, sample_rate, tuple(notes))
+
+    def spectra(
+        self, frequencies: Array, q: float, slope: float, progress: Progress | None = None
+    ) -> "ResponseSpectra":
+        shares, clipped = pairwise((0.0, _SURVEY_SHARE, 1.0)), []
+        with open_file(self.path, self.decimal, self.given_rate) as file:
+            limit = file.find(self.channel).range
+
+            def blocks() -> Iterator[np.ndarray]:
+                (begin, end), done = next(shares), 0
+                for first, stop in pairwise([0, *file.seams, self.samples]):
+                    for block in file.blocks([self.channel], first, stop):
+                        if limit and not clipped and (np.abs(block) >= 0.999 * limit).any():
+                            clipped.append("It reaches its sensor's range, so it is clipped and the spectra too low.")
+                        yield block[:, 0] * self.factor
+                        done += len(block)
+                        if progress:
+                            progress(begin + (end - begin) * done / self.samples)
+                    yield np.full(1, np.nan)  # Time passed between two parts.
+
+            try:
+                found = count_blocks(blocks, self.rate, frequencies, q, slope)
+            except FileError:
+                raise
+            except ValueError as error:
+                raise FileError(f"{self.path}, '{self.channel}': {error}.") from None
+            notes = [*self.notes, *file.warnings, *clipped, *found.notes]
+        if (missing := self.samples / self.rate - found.duration) > 0.5 / self.rate:
+            notes.append(f"{missing:.4g} s of it are gaps, which are not counted.")
+        return replace(found, notes=tuple(f"{self.path.name}: {note}" for note in notes))
+
+
+def _recorded_channels(file: SignalFile) -> tuple[dict[str, float], str | None]:
+    """From a recording's own setup: each channel's scale, and which is the base."""
+    if not file.setup_text:
+        return {}, None
+    from ..monitor.setup import SetupError, parse_setup
+
+    try:
+        channels = parse_setup(file.setup_text).tables.channels
+    except SetupError:
+        return {}, None
+    held = [channel.name for channel in file.channels]
+    named = {name if name in held else each.source or name: each for name, each in channels.items()}
+    base = next((name for name, each in named.items() if each.role == "base" and name in held), None)
+    return {name: each.scale for name, each in named.items()}, base
+
+
+def _only_acceleration(file: SignalFile, base: str | None, option: str) -> Channel:
+    if base:
+        return file.find(base)
+    likely = [c for c in file.channels if (unit := parse_unit(c.unit)) and unit.quantity == "acceleration"]
+    if len(likely := likely or file.channels) > 1:
+        names = ", ".join(repr(channel.name) for channel in likely[:40])
+        raise FileError(f"{file.path} has {len(likely)} channels that it could be; choose one with {option}: {names}.")
+    return likely[0]

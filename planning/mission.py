@@ -1,0 +1,121 @@
+"""A mission: what a product goes through in service, written as a schedule that needs no specimen or curve."""
+
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
+from pathlib import Path
+
+from ..analysis.fatigue.sn_curves import Array
+from ..analysis.prediction.response_spectra import ResponseSpectra, stage_spectra
+from ..analysis.specification import Stage
+from ..monitor.setup import load_setup
+from ..recordings.text import read_text
+from .histories import History, Progress
+from .schedule import SPECIMEN, ScheduleFile, StageSection, in_stage, parse_tables
+
+_counted: dict[tuple[object, ...], ResponseSpectra] = {}
+_MOST_KEPT = 64
+
+
+def history_span(rate: float) -> tuple[float, float]:
+    """The natural frequencies that are taken for a history unless others are asked for."""
+    high = min(0.4 * rate, 2000.0)
+    return min(5.0, high / 50), high
+
+
+@dataclass(frozen=True)
+class Recorded:
+    """A history that stands for `duration` seconds of service, times `gain`."""
+
+    history: History
+    duration: float
+    gain: float
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return history_span(self.history.rate)
+
+
+@dataclass(frozen=True)
+class Mission:
+    """`events` follow each other, but for those with a name in `alternatives`: of these only one name's are met."""
+
+    name: str
+    events: tuple[Stage | Recorded, ...]
+    alternatives: tuple[str | None, ...]
+    notes: tuple[str, ...]
+    tables: ScheduleFile
+    folder: Path
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return min(event.span[0] for event in self.events), max(event.span[1] for event in self.events)
+
+    def each(
+        self, frequencies: Array, q: float, slope: float, progress: Progress | None = None
+    ) -> list[ResponseSpectra]:
+        """The spectra of each event. Those of a recording are kept, for as long as its file stays the same."""
+        found = []
+        for index, event in enumerate(self.events):
+            if isinstance(event, Stage):
+                found.append(stage_spectra(event, frequencies, q, slope))
+                continue
+            status = event.history.path.stat()
+            key = event.history, status.st_mtime_ns, status.st_size, frequencies.tobytes(), q, slope
+            if not (spectra := _counted.get(key)):
+                told = progress and (lambda share, index=index: progress((index + share) / len(self.events)))
+                with in_stage(self.name, index):
+                    spectra = event.history.spectra(frequencies, q, slope, told)
+                if len(_counted) >= _MOST_KEPT:
+                    _counted.clear()
+                _counted[key] = spectra
+            found.append(spectra.repeated(event.duration, event.gain))
+        return found
+
+    def combine(self, each: list[ResponseSpectra]) -> ResponseSpectra:
+        """Damage adds along a sequence, and at each frequency the worst alternative counts."""
+        sums = {
+            name: reduce(add, (spectra for spectra, own in zip(each, self.alternatives, strict=True) if own == name))
+            for name in dict.fromkeys(self.alternatives)
+        }
+        parts = [sums.pop(None)] if None in sums else []
+        return reduce(add, parts + ([reduce(ResponseSpectra.envelope, sums.values())] if sums else []))
+
+
+def _recorded(table: StageSection, folder: Path) -> Recorded:
+    if table.bands or table.sines:
+        raise ValueError("bands and sines cannot be added to a recording; give them a stage of their own")
+    channel = table.channel or table.column
+    history = History.find(folder / str(table.file), channel, table.unit, table.sample_rate, table.decimal)
+    return Recorded(history, table.duration, 10 ** (table.level_db / 20))
+
+
+def _natural_frequencies(tables: ScheduleFile, folder: Path) -> dict[str, float]:
+    if tables.setup and any(sine.mode for table in tables.stages for sine in table.sines):
+        return {name: mode.frequency for name, mode in load_setup(folder / tables.setup).tables.modes.items()}
+    return {SPECIMEN: tables.specimen.frequency} if tables.specimen else {}
+
+
+def mission_of(tables: ScheduleFile, name: str, folder: Path) -> Mission:
+    events, notes, modes = [], [], _natural_frequencies(tables, folder)
+    for index, table in enumerate(tables.stages):
+        with in_stage(name, index):
+            if table.is_recording(folder):
+                events.append(_recorded(table, folder))
+                continue
+            stage, assumed = table.stage(table.duration, folder, modes)
+        events.append(stage)
+        notes += assumed
+    alternatives = tuple(table.alternative for table in tables.stages)
+    if len(set(alternatives) - {None}) == 1:
+        notes.append("Only one alternative is named, so its stages add up. Give each alternative a name of its own.")
+    return Mission(name, tuple(events), alternatives, tuple(dict.fromkeys(notes)), tables, folder)
+
+
+def parse_mission(text: str, name: str = "mission", folder: Path | None = None) -> Mission:
+    """Files that the text names are looked for in `folder`. Raises `SetupError`."""
+    return mission_of(parse_tables(text, name), name, folder or Path())
+
+
+def load_mission(path: str | Path) -> Mission:
+    return parse_mission(read_text(path), str(path), Path(path).parent)
