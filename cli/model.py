@@ -76,14 +76,14 @@ def model(
     of_beam = {"size": size, "material": material, "modulus": modulus, "density": density, "tip_mass": tip_mass}
     of_beam |= {"notch_factor": notch_factor, "notch_at": notch_at, "bending_modes": bending_modes}
     if gauges:
-        _refuse(of_fe | of_beam | {"sensor": sensors, "damping": damping, "from": measured}, "a gauge run")
+        refuse(of_fe | of_beam | {"sensor": sensors, "damping": damping, "from": measured}, "a gauge run")
         text, notes = modelling.setup_from_gauge(results, gauges, onto=onto)
     elif str(results) == "beam" and (size or not results.exists()):
-        _refuse(of_fe, "a beam")
+        refuse(of_fe, "a beam")
         beam = _beam(of_beam | {"damping": damping}, placed)
         text, notes = modelling.setup_from_beam(beam, next(iter(placed), None), onto=onto, measured=measured)
     else:
-        _refuse(of_beam, "an FE result")
+        refuse(of_beam, "an FE result")
         require_axis_and_units(axis, units)
         if damping is None and not measured:
             raise ValueError("--damping is missing. Give the ratio, such as 0.02, or measure it with --from RECORDING.")
@@ -121,7 +121,7 @@ def named_places(flag: str, given: list[str] | None) -> dict[str, str]:
     return places
 
 
-def _refuse(given: dict[str, Any], way: str) -> None:
+def refuse(given: dict[str, Any], way: str) -> None:
     for name in (name for name, value in given.items() if value is not None and value != []):
         raise ValueError(f"--{name.replace('_', '-')} does not apply to {way}. Leave it out.")
 

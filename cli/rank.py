@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from . import options
+from . import model, options
 from .output import console, print_json, table
 
 if TYPE_CHECKING:
@@ -22,41 +22,67 @@ class Route(StrEnum):
 
 
 def rank(
-    file: options.File,
-    stresses: Annotated[list[str], typer.Option(metavar="MODE=TABLE", help="A mode's stresses; may be repeated.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording or measurement, or a schedule (.toml).")],
+    results: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="An FE result: a .frd, a .rst, or exported tables.")
+    ] = None,
+    axis: model.Axis = None,
+    units: model.Units = None,
+    damping: model.Damping = None,
+    sensors: model.Sensors = None,
+    modes: model.Modes = None,
+    stresses: Annotated[
+        list[str] | None, typer.Option(metavar="MODE=TABLE", help="In place of --results: one mode's stresses.")
+    ] = None,
     scale: Annotated[list[str] | None, typer.Option(metavar="[MODE=]X", help=_SCALE)] = None,
     setup: options.SetupFile = None,
     route: Annotated[Route | None, typer.Option("--input", help="The response by default, if measured.")] = None,
     top: Annotated[int, typer.Option(metavar="N", min=1, help="How many nodes to show.")] = 5,
     csv: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Write all nodes to this new file.")] = None,
+    vtu: Annotated[Path | None, typer.Option(metavar="OUT.vtu", help="Write damage on the mesh, for ParaView.")] = None,
+    report: options.Report = None,
     start: options.Start = 0.0,
     duration: options.Duration = None,
     sample_rate: options.SampleRate = None,
     decimal: options.Decimal = None,
     json: options.Json = False,
 ) -> None:
-    """Rank the nodes of an FE model by the damage that a test does to them."""
-    tables = _tables(stresses)
-    scales = _scales(scale or [], list(tables))
+    """Rank the nodes of an FE model by the damage that a recorded or a planned test does to them."""
+    if bool(results) == bool(stresses):
+        raise ValueError("Give either --results with an FE result, or --stresses MODE=TABLE for each mode.")
     from ..monitor.setup import load_setup
-    from ..planning.node_ranking import NodeRanker
+    from ..planning import node_outputs
+    from ..planning.node_ranking import is_schedule, rank_nodes
+    from ..planning.node_results import ResultStresses
+    from ..planning.node_tables import TableStresses
+    from ..recordings.fe import read_modal_result
     from .watching import Outputs, show_progress
 
-    Outputs(json, csv, None)  # Refuses a name that is taken, before the long part.
-    reading = {"start": start, "duration": duration, "sample_rate": sample_rate, "decimal": decimal}
-    ranker = NodeRanker(file, load_setup(setup) if setup else None, tables, scales, route and route.value, **reading)
-    ranker.run.start()
-    try:
-        show_progress(ranker.run)
-    finally:
-        ranker.run.close()
-    ranking = ranker.ranking()
-    if csv:
-        ranking.write(csv)
-    if json:
-        print_json(ranking.document(top))
+    writers = (csv, node_outputs.write_csv), (report, node_outputs.write_report), (vtu, node_outputs.write_vtu)
+    for path, _ in writers:
+        Outputs(json, path, None)  # Refuses a name that is taken, before the long part.
+    reading = {"start": start, "duration": duration, "sample_rate": sample_rate}
+    if is_schedule(file):
+        model.refuse(reading | {"start": start or None, "input": route}, "a schedule")
+    loaded = load_setup(setup) if setup else None
+    mark = decimal or (loaded.tables.acquisition.decimal if loaded else None)
+    if results:
+        model.refuse({"scale": scale}, "an FE result")
+        model.require_axis_and_units(axis, units)
+        placed = model.named_places("--sensor", sensors)
+        source = ResultStresses(read_modal_result(results, mark), axis, units, damping, placed, modes or ())
     else:
-        _show(ranking, top, csv)
+        tables = _tables(stresses or [])
+        model.refuse({"axis": axis, "units": units, "damping": damping, "sensor": sensors, "mode": modes}, "--stresses")
+        source = TableStresses(tables, _scales(scale or [], list(tables)), mark)
+    ranking = rank_nodes(file, source, loaded, top, route and route.value, show_progress, decimal=decimal, **reading)
+    for path, write in writers:
+        if path:
+            write(ranking, path)
+    if json:
+        print_json(ranking.document())
+    else:
+        _show(ranking, [path for path, _ in writers if path])
 
 
 def _tables(given: list[str]) -> dict[str, Path]:
@@ -64,7 +90,9 @@ def _tables(given: list[str]) -> dict[str, Path]:
     for text in given:
         mode, _, path = text.partition("=")
         if not (mode and path) or mode in tables:
-            raise ValueError(f"--stresses {text}: give each mode once, with its table, as bending=mode1.csv")
+            raise ValueError(
+                f"--stresses {text}: give each mode once, with its table, as bending=mode1.csv; or use --results"
+            )
         tables[mode] = Path(path).expanduser()
     return tables
 
@@ -85,19 +113,14 @@ def _scales(given: list[str], modes: list[str]) -> dict[str, float]:
     return {mode: scales.get(mode) or scales[""] for mode in modes}
 
 
-def _show(ranking: "Ranking", top: int, csv: Path | None) -> None:
-    from ..monitor.report.wording import percent, span
+def _show(ranking: "Ranking", written: list[Path]) -> None:
+    from ..planning.node_ranking import COLUMNS
 
-    screen, figures, rows = console(), ranking.figures, []
-    screen.print(f"{len(ranking.order):,} nodes under {span(ranking.test_time)} of signal, from the {ranking.input}")
-    for place, node in enumerate(ranking.order[:top], 1):
-        shares = (
-            f"{mode} {percent(figures.shares[node, ranking.modes.index(mode)])}" for mode in ranking.sharing(node)
-        )
-        numbers = span(ranking.lives[node]), f"{figures.damage[node]:.3g}", f"{figures.rms[node]:.4g}"
-        rows.append((place, ranking.label(node), *numbers, ", ".join(shares)))
-    screen.print(table(["Rank", "Node", "Life", "Damage", "rms [MPa]", "Share of the variance"], rows))
-    for warning in ranking.warnings(top):
+    screen = console()
+    screen.print(ranking.headline)
+    screen.print(table(COLUMNS, ranking.rows()))
+    for warning in ranking.warnings():
         screen.print(warning, style="yellow")
-    screen.print(f"All nodes are in {csv}." if csv else "--csv OUT.csv writes all nodes.")
-    screen.print(f"\n{ranking.hotspot_blocks(top)}", soft_wrap=True)
+    screen.print(f"Wrote {', '.join(map(str, written))}." if written else "--csv, --vtu and --report write all nodes.")
+    blocks = ranking.hotspot_blocks() or "`shakerlife model --hotspot NAME=NODE` puts a node into a setup."
+    screen.print(f"\n{blocks}", soft_wrap=True)

@@ -1,193 +1,178 @@
-"""Ranks the nodes of an FE model by the damage that a measured test does to them, in one pass over the signal."""
+"""Ranks the nodes of an FE model by the damage that a recorded or a planned test does to them."""
 
-import math
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import closing
-from dataclasses import dataclass
-from itertools import combinations
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tomlkit
-from numpy.typing import NDArray
 
-from ..analysis.events import Event
-from ..analysis.fatigue.rainflow import Cycles
-from ..analysis.prediction.nodes import ORDERS, AmplitudeTally, NodeDamage, node_damage
-from ..analysis.spectral import Spectrum
+from ..analysis.fatigue.multiaxial import criterion_advice, multiaxiality
+from ..analysis.prediction.nodes import NodeDamage, batches, corrected
+from ..monitor.report import wording
 from ..monitor.report.document import strict
-from ..monitor.runs.file_run import FileRun
-from ..monitor.runs.file_source import FileSource
-from ..monitor.runs.run import State
-from ..monitor.setup import Setup, parse_setup
-from ..monitor.setup.section import nearest
-from ..recordings import write_table
-from .node_tables import NodeStresses, read_node_stresses
+from ..monitor.runs.run import Run
+from ..monitor.setup import Setup
+from .node_loads import Follow, RecordingLoad, ScheduleLoad
+from .node_stresses import NodeStresses, StressSource
 
 _SHARED = 0.01  # A second mode's share of the variance, from which it counts as sharing a node.
-_OF_UNIT_HOTSPOTS = ("shared_hotspot", "correction_range", "above_ultimate")
+_PASSES = 3
+_SPARE = 8  # Nodes beyond those shown that are worked out in a pass, since the estimates' order is not quite right.
+_MOST_AT_ONCE = 100
+
+COLUMNS = ("Rank", "Node", "Life", "Damage", "rms [MPa]", "Biaxiality", "Non-prop.", "Share of the variance")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Ranking:
-    """`order` holds the nodes' indices, the most damaged first. `lives` and `test_time` are in seconds."""
+    """`order` holds the nodes' indices, the most damaged first. `lives` and `test_time` are in seconds.
 
-    modes: list[str]
+    `input` is "response", "base" or "schedule". Of the `top` nodes, those in `exact` are more than estimates.
+    """
+
+    title: str
     input: str
     nodes: NodeStresses
     figures: NodeDamage
-    lives: NDArray[np.float64]
-    order: list[int]
+    lives: np.ndarray
+    order: np.ndarray
+    top: list[int]
+    exact: Collection[int]
     test_time: float
-    events: list[Event]
+    notes: list[str]
+
+    @property
+    def modes(self) -> list[str]:
+        return [mode.name for mode in self.nodes.modes]
+
+    @property
+    def headline(self) -> str:
+        load = "the schedule" if self.input == "schedule" else f"signal, from the {self.input}"
+        return f"{len(self.order):,} nodes under {wording.span(self.test_time)} of {load}"
 
     def label(self, node: int) -> str:
-        return ", ".join(map(" ".join, zip(self.nodes.label_names, self.nodes.labels[node], strict=True)))
+        return ", ".join(f"{name} {cell}" for name, cell in self._id(node).items())
 
-    def sharing(self, node: int) -> list[str]:
+    def sharing(self, node: int) -> list[int]:
         """The modes that stress a node, the strongest first."""
         shares = self.figures.shares[node]
-        return [self.modes[mode] for mode in np.argsort(-shares) if shares[mode] > _SHARED]
+        return [mode for mode in np.argsort(-shares).tolist() if shares[mode] > _SHARED]
 
-    def warnings(self, top: int) -> list[str]:
-        found = [*self.nodes.notes, *(event.message for event in self.events if event.level != "note")]
+    @cached_property
+    def multiaxiality(self) -> np.ndarray:
+        """The biaxiality and non-proportionality of all nodes, as 2 × nodes."""
+        stresses, covariance = self.nodes.stresses, self.figures.covariance
+        return np.hstack([multiaxiality(stresses[batch], covariance) for batch in batches(len(stresses))])
+
+    def rows(self) -> list[tuple[str, ...]]:
+        """The top nodes, as text under `COLUMNS`."""
+        figures, rows = self.figures, []
+        for place, node in enumerate(self.top, 1):
+            shares = (f"{self.modes[i]} {wording.percent(figures.shares[node, i])}" for i in self.sharing(node))
+            numbers = f"{figures.damage[node]:.3g}", f"{figures.rms[node]:.4g}"
+            axes = (f"{round(value, 2) + 0:.2f}" for value in self._multiaxiality(node))
+            rows.append(
+                (str(place), self.label(node), wording.span(self.lives[node]), *numbers, *axes, ", ".join(shares))
+            )
+        return rows
+
+    def warnings(self) -> list[str]:
+        found = [*self.nodes.notes, *self.notes]
         if not self.figures.damage.any():
             found.append("No node takes any damage, so they are ranked by rms. Check the scale and the S-N curve.")
-        if shared := [str(rank) for rank, node in enumerate(self.order[:top], 1) if len(self.sharing(node)) > 1]:
-            found.append(
-                f"Two or more modes share the nodes ranked {', '.join(shared)}. Their damage is an estimate, and the "
-                "short-time method assumes that modes share no hotspot. Add them to the setup and analyse the file."
-            )
+        if estimated := [str(place) for place, node in enumerate(self.top, 1) if node not in self.exact]:
+            found.append(f"The damage of the nodes ranked {', '.join(estimated)} is an estimate.")
+        for place, node in enumerate(self.top, 1):
+            if advice := criterion_advice(*self._multiaxiality(node)):
+                found.append(f"At the node ranked {place}: {advice[0].lower()}{advice[1:]}")
+                break
         return list(dict.fromkeys(found))
 
-    def hotspot_blocks(self, top: int) -> str:
-        """TOML for a setup file."""
+    def hotspot_blocks(self) -> str:
+        """TOML for the setup; none if there was no setup to scale the stresses to."""
         blocks: dict[str, str] = {}
-        for node in (node for node in self.order[:top] if self.figures.rms[node]):
+        for node in (node for node in self.top if self.figures.rms[node] and self.nodes.for_setup):
             name = re.sub(r"[^A-Za-z0-9]+", "_", self.label(node)).strip("_")
             name += f"_row_{node + 1}" * (name in blocks)
             vectors = (
                 f"{tomlkit.key(mode).as_string()} = [{', '.join(f'{value + 0:.6g}' for value in vector)}]"
-                for mode, vector in zip(self.modes, self.nodes.stresses[node], strict=True)
-                if vector.any()
+                for mode, vector in self.nodes.vectors(node).items()
             )
-            blocks[name] = f'[hotspots.{name}]\ninput = "{self.input}"\nstress = {{ {", ".join(vectors)} }}'
+            route = f'input = "{self.input}"\n' * (self.input != "schedule")
+            blocks[name] = f"[hotspots.{name}]\n{route}stress = {{ {', '.join(vectors)} }}"
         return "\n\n".join(blocks.values())
 
-    def document(self, top: int) -> dict[str, Any]:
+    def document(self) -> dict[str, Any]:
         nodes = [
             {
-                "id": dict(zip(self.nodes.label_names, self.nodes.labels[node], strict=True)),
+                "id": self._id(node),
+                "position": self.nodes.positions[self.nodes.rows[node]].tolist() if self.nodes.has_positions else None,
                 "damage": float(self.figures.damage[node]),
                 "life": float(self.lives[node]),
+                "exact": node in self.exact,
                 "rms": float(self.figures.rms[node]),
+                **dict(zip(("biaxiality", "non_proportionality"), self._multiaxiality(node), strict=True)),
                 "shares": dict(zip(self.modes, self.figures.shares[node].tolist(), strict=True)),
                 "shared": len(self.sharing(node)) > 1,
                 "stress": dict(zip(self.modes, self.nodes.stresses[node].tolist(), strict=True)),
             }
-            for node in self.order[:top]
+            for node in self.top
         ]
         about = {"test_time": self.test_time, "input": self.input, "count": len(self.order)}
-        return strict(about | {"nodes": nodes, "warnings": self.warnings(top)})
+        return strict(about | {"nodes": nodes, "warnings": self.warnings()})
 
-    def write(self, path: Path) -> None:
-        """All nodes, to a new CSV file. An unbounded life is an empty cell."""
-        names = ["rank", *self.nodes.label_names, "damage", "life [s]", "rms [MPa]"]
-        lives = np.where(np.isfinite(self.lives), self.lives, np.nan)
-        figures = np.column_stack([self.figures.damage, lives, self.figures.rms, self.figures.shares]).tolist()
-        rows = ((rank, *self.nodes.labels[node], *figures[node]) for rank, node in enumerate(self.order, 1))
-        write_table(path, [*names, *(f"share of {mode}" for mode in self.modes)], rows)
+    def _id(self, node: int) -> dict[str, str]:
+        return dict(zip(self.nodes.label_names, map(str, self.nodes.labels[node]), strict=True))
+
+    def _multiaxiality(self, node: int) -> tuple[float, float]:
+        biaxiality, turning = multiaxiality(self.nodes.stresses[node], self.figures.covariance)
+        return float(biaxiality), float(turning)
 
 
-class NodeRanker:
-    """See `run` through, then ask for the `ranking`. `options` are those of `FileRun`.
+def _wait(run: Run) -> None:
+    while not run.wait(0.2):
+        pass
 
-    The run has a hotspot of unit stress for each mode, and two for each pair of modes: a quarter of the PSD of the
-    sum less that of the difference is their co-spectrum.
+
+def is_schedule(path: Path) -> bool:
+    return path.suffix.lower() == ".toml"
+
+
+def rank_nodes(
+    path: Path,
+    source: StressSource,
+    setup: Setup | None = None,
+    top: int = 5,
+    route: str | None = None,
+    follow: Follow = _wait,
+    **reading: Any,
+) -> Ranking:
+    """Under the schedule or the recording at `path`. `route`, `follow` and `reading` are for a recording.
+
+    All nodes are estimated. The `top` ones are then worked out in full, and the estimates corrected by them.
     """
+    if is_schedule(path):
+        load = ScheduleLoad(path, source, setup)
+    else:
+        load = RecordingLoad(path, source, setup, route, follow, **reading)
+    figures = load.estimate()
+    damage, order = figures.damage, np.lexsort((-figures.rms, -figures.damage))
+    known: dict[int, float] = {}
 
-    def __init__(
-        self,
-        path: Path,
-        setup: Setup | None,
-        tables: Mapping[str, Path],
-        scales: Mapping[str, float],
-        route: str | None = None,
-        **options: Any,
-    ) -> None:
-        if not setup:
-            with closing(FileSource(path)) as source:
-                setup = source.setup
-        modes = setup.tables.modes
-        setup.refuse((("modes",), f"there is no mode '{m}'; {nearest(m, modes)}") for m in tables if m not in modes)
-        if not setup.tables.sn_curve:
-            setup.refuse(
-                [(("sn_curve",), "it is missing; ranking needs one curve for all nodes, with k, C and stress")]
-            )
-        self._setup, self._modes = setup, list(tables)
-        self._input = route or ("response" if all(any(modes[m].shape.values()) for m in tables) else "base")
-        self._tallies = [AmplitudeTally() for _ in tables]
-        self.run = FileRun(path, self._unit_setup(), tap=self, **options)
-        self._nodes = read_node_stresses(tables, scales, options.get("decimal") or setup.tables.acquisition.decimal)
-        if left := [mode for mode in modes if mode not in tables]:
-            self._nodes.notes.append(f"These modes have no table, and their stress is left out: {', '.join(left)}.")
-        if setup.tables.rainflow.mean_stress != "none":
-            self._nodes.notes.append("Nodes are ranked with no mean stress; the setup's correction is not applied.")
+    def is_exact(node: int) -> bool:
+        return node in known or load.is_exact(figures.shares[node])
 
-    def stress(self, hotspot: str, start: float, rate: float, samples: NDArray[Any]) -> None:
-        """Part of being the run's tap. Only the cycles are wanted."""
-
-    def cycles(self, hotspot: str, times: NDArray[np.float64], cycles: Cycles) -> None:
-        if hotspot in (names := [_unit(mode) for mode in range(len(self._modes))]):
-            self._tallies[names.index(hotspot)].add(cycles.range / 2, cycles.count)
-
-    def ranking(self) -> Ranking:
-        """Raises ValueError unless the run has reached its end."""
-        snapshot, tables = self.run.snapshot, self._setup.tables
-        if snapshot.state is not State.FINISHED:
-            raise ValueError(snapshot.message)
-        result, views = self.run.collect(["spectra"])
-        if not (time := result.hotspots[_unit(0)].test_time):
-            raise ValueError(f"{self.run.path}: no signal could be counted. `shakerlife analyze` shows why.")
-        of = {name: _moments(found["spectra"].stress) for name, found in views.items()}
-        moments = np.zeros((len(ORDERS), len(self._modes), len(self._modes)))
-        for r in range(len(self._modes)):
-            moments[:, r, r] = of[_unit(r)]
-        for r, s, weight in self._pairs():
-            moments[:, r, s] = moments[:, s, r] = (of[_unit(r, "+", s)] - of[_unit(r, "-", s)]) / (4 * weight)
-        assert tables.sn_curve
-        figures = node_damage(
-            self._nodes.stresses, moments, self._tallies, tables.sn_curve.curve(), tables.rainflow.gate
-        )
-        with np.errstate(divide="ignore", over="ignore"):
-            lives = tables.sn_curve.critical_damage * time / figures.damage
-        order = np.lexsort((-figures.rms, -figures.damage)).tolist()
-        events = [event for event in result.events if event.kind not in _OF_UNIT_HOTSPOTS]
-        return Ranking(self._modes, self._input, self._nodes, figures, lives, order, time, events)
-
-    def _pairs(self) -> Iterator[tuple[int, int, float]]:
-        """With the second mode's weight, which brings two coordinates to a like size so that rounding loses neither."""
-        frequencies = [self._setup.tables.modes[mode].frequency for mode in self._modes]
-        for r, s in combinations(range(len(self._modes)), 2):
-            yield r, s, math.pow(frequencies[s] / frequencies[r], 1.5)
-
-    def _unit_setup(self) -> Setup:
-        stresses = {_unit(r): {mode: 1.0} for r, mode in enumerate(self._modes)}
-        for r, s, weight in self._pairs():
-            for sign, signed in (("+", weight), ("-", -weight)):
-                stresses[_unit(r, sign, s)] = {self._modes[r]: 1.0, self._modes[s]: signed}
-        document = self._setup.tables.model_dump(exclude_unset=True, exclude_none=True, exclude={"analysis", "limits"})
-        document["hotspots"] = {name: {"input": self._input, "stress": each} for name, each in stresses.items()}
-        document["rainflow"] = {"residue": self._setup.tables.rainflow.residue}
-        document["limits"] = self._setup.tables.limits.model_dump(include={"frequency_drop"}, exclude_none=True)
-        return parse_setup(tomlkit.dumps(document), self._setup.name)
-
-
-def _unit(*terms: int | str) -> str:
-    return " ".join(map(str, ("nodes", *terms)))
-
-
-def _moments(spectrum: Spectrum) -> NDArray[np.float64]:
-    return spectrum.rms**2 * np.array([spectrum.unit_moment(order) for order in ORDERS])
+    for _ in range(_PASSES):
+        if all(map(is_exact, order[:top].tolist())):
+            break
+        wanted = [node for node in order[: top + _SPARE].tolist() if not is_exact(node)][:_MOST_AT_ONCE]
+        known.update(zip(wanted, load.work_out(wanted), strict=True))
+        damage = corrected(figures, known, load.exact_alone)
+        order = np.lexsort((-figures.rms, -damage))
+    shown, lives = order[:top].tolist(), load.lives(damage)
+    exact, figures = set(filter(is_exact, shown)), replace(figures, damage=damage)
+    return Ranking(path.name, load.input, load.nodes, figures, lives, order, shown, exact, load.time, load.notes)

@@ -1,15 +1,18 @@
 """Tables of modal stress per node, as FE programs export them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..analysis.model import Mode
+from ..monitor.setup.section import nearest
 from ..recordings import FileError, read_table
+from ..recordings.fe.exported import vector_in
 from ..recordings.fe.stress_columns import COMPONENTS, plain, stress_columns
+from .node_stresses import NodeStresses
 
 _IDENTIFIER = re.compile(
     r"(?:node|elem|grid|ipoint|int(?:egration)?p|sectionp|partinstance|instance).*|.*label|[ne]?id"
@@ -17,28 +20,41 @@ _IDENTIFIER = re.compile(
 
 
 @dataclass(frozen=True)
-class NodeStresses:
-    """`stresses` is nodes × modes × `COMPONENTS`, in MPa per metre. `labels` has a row of cells per node."""
+class TableStresses:
+    """One table for each mode of a setup, by its name. A mode's scale turns its table's numbers into MPa per metre."""
 
+    tables: Mapping[str, Path]
+    scales: Mapping[str, float]
+    decimal: str | None = None
+
+    def read(self, modes: Sequence[Mode], from_response: bool = False) -> NodeStresses:
+        known = {mode.name: mode for mode in modes}
+        for name in (name for name in self.tables if name not in known):
+            raise ValueError(f"The setup has no mode '{name}'; {nearest(name, known)}")
+        first, *others = (_read(path, self.scales[mode], self.decimal) for mode, path in self.tables.items())
+        stresses = np.stack([first.stresses, *(other.stresses[_order(first, other)] for other in others)], axis=1)
+        notes = [note for each in (first, *others) for note in each.notes]
+        if left := [name for name in known if name not in self.tables]:
+            notes.append(f"These modes have no table, and their stress is left out: {', '.join(left)}.")
+        own, labels = [known[name] for name in self.tables], np.array(first.labels)
+        return NodeStresses(own, first.label_names, labels, stresses, notes, first.positions, np.arange(len(labels)))
+
+
+@dataclass(frozen=True)
+class _ModeTable:
+    path: Path
     label_names: list[str]
     labels: list[tuple[str, ...]]
-    stresses: NDArray[np.float64]
+    stresses: np.ndarray
+    positions: np.ndarray
     notes: list[str]
 
 
-def read_node_stresses(tables: Mapping[str, Path], scales: Mapping[str, float], decimal: str | None) -> NodeStresses:
-    """One table per mode. A mode's scale turns its table's numbers into MPa per metre."""
-    (first_path, first), *others = ((path, _read(path, scales[mode], decimal)) for mode, path in tables.items())
-    aligned = [first.stresses, *(other.stresses[_order(first, other, first_path, path)] for path, other in others)]
-    notes = [*first.notes, *(note for _, other in others for note in other.notes)]
-    return NodeStresses(first.label_names, first.labels, np.concatenate(aligned, axis=1), notes)
-
-
-def _read(path: Path, scale: float, decimal: str | None) -> NodeStresses:
+def _read(path: Path, scale: float, decimal: str | None) -> _ModeTable:
     table = read_table(path, decimal)
-    columns, stresses, notes = stress_columns(table), np.zeros((len(table), 1, 6)), list(table.warnings)
+    columns, stresses, notes = stress_columns(table), np.zeros((len(table), 6)), list(table.warnings)
     for component, column in columns.items():
-        values = stresses[:, 0, COMPONENTS.index(component)] = scale * table.numbers(column)
+        values = stresses[:, COMPONENTS.index(component)] = scale * table.numbers(column)
         if len(bad := np.flatnonzero(~(np.abs(values) < 1e30))):
             raise FileError(
                 f"{path}, line {table.lines[bad[0]]}: '{table.names[column]}' is empty or not a usable number. "
@@ -54,10 +70,12 @@ def _read(path: Path, scale: float, decimal: str | None) -> NodeStresses:
     if units := {unit for i in columns.values() if (unit := table.units[i]) and unit.casefold() != "mpa"}:
         notes.append(f"{path} gives stress in {', '.join(sorted(units))}. The scale must include the step to MPa.")
     cells = [table.texts(i) for i in named] or [[str(row + 1) for row in range(len(table))]]
-    return NodeStresses([table.names[i] for i in named] or ["row"], list(zip(*cells, strict=True)), stresses, notes)
+    names, positions = [table.names[i] for i in named] or ["row"], vector_in(table, "position")
+    positions = np.full((len(table), 3), np.nan) if positions is None else positions
+    return _ModeTable(path, names, list(zip(*cells, strict=True)), stresses, positions, notes)
 
 
-def _order(first: NodeStresses, other: NodeStresses, first_path: Path, path: Path) -> list[int] | slice:
+def _order(first: _ModeTable, other: _ModeTable) -> list[int] | slice:
     """The rows of `other` in the order of the nodes of `first`."""
     if first.labels == other.labels:
         return slice(None)
@@ -68,4 +86,4 @@ def _order(first: NodeStresses, other: NodeStresses, first_path: Path, path: Pat
         cause = "they are in different orders, and some are listed twice"
     else:
         return [rows[label] for label in first.labels]
-    raise FileError(f"{first_path} and {path} do not list the same nodes: {cause}. Export the same set for each mode.")
+    raise FileError(f"{first.path} and {other.path} do not list the same nodes: {cause}. Export one set for each mode.")

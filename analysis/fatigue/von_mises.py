@@ -10,7 +10,7 @@ Q = np.block([[1.5 * np.eye(3) - 0.5, np.zeros((3, 3))], [np.zeros((3, 3)), 3 * 
 def gram(stresses: ArrayLike) -> np.ndarray:
     """sᵣᵀQsₛ for stress vectors of shape (…, modes, 6). With the modes' cross-spectra it gives Trace[Q·S_ss]."""
     s = np.asarray(stresses, float)
-    return np.einsum("...ri,...si->...rs", s @ Q, s)
+    return s @ Q @ np.swapaxes(s, -1, -2)
 
 
 def history_weights(stresses: ArrayLike, lead: int) -> np.ndarray:

@@ -5,7 +5,7 @@ to the node's whole EVMS variance, and their damage is multiplied by what Dirlik
 spectrum's shape. Bursts thus count as they do in rainflow, which no whole-record spectrum would show.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,11 +55,15 @@ class AmplitudeTally:
 
 @dataclass(frozen=True)
 class NodeDamage:
-    """Per node: Miner's sum, the EVMS rms in MPa, and each mode's share of the modes' own variances (nodes × modes)."""
+    """Per node: Miner's sum, the EVMS rms in MPa, and each mode's share of the modes' own variances (nodes × modes).
+
+    `covariance` is that of the modal coordinates.
+    """
 
     damage: Array
     rms: Array
     shares: Array
+    covariance: Array
 
 
 def node_damage(
@@ -68,26 +72,52 @@ def node_damage(
     """`stresses` is nodes × modes × 6, in MPa per metre. `moments` is `ORDERS` × modes × modes, of the co-spectra."""
     alone = np.einsum("jrr->jr", moments)
     totals, variances = np.empty((len(ORDERS), len(stresses))), np.empty(stresses.shape[:2])
-    for first in range(0, len(stresses), _BATCH):
-        batch = slice(first, first + _BATCH)
+    for batch in batches(len(stresses)):
         products = gram(stresses[batch])
         totals[:, batch] = np.maximum(np.einsum("nrs,jrs->jn", products, moments), 0)
         variances[batch] = np.maximum(np.einsum("nrr->nr", products), 0) * alone[0]
     rms, lead = np.sqrt(totals[0]), variances.argmax(axis=1)
 
-    # One slope serves for the shape: far below an endurance limit, a ratio of two tails would mean nothing.
-    law = PowerLaw(curve.slope or min(curve.local_slope(float(rms.max())), 12.0), 1.0)
-    damage = np.zeros(len(stresses))
+    law, damage = shape_law(curve, float(rms.max())), np.zeros(len(stresses))
     for mode, tally in enumerate(tallies):
         nodes = (lead == mode) & (totals[0] > 0)
-        if nodes.any() and (own := _unit_rate(alone[:, mode], law)) > 0:
-            shape = _unit_rate(totals[:, nodes], law) / own
+        if nodes.any() and (own := unit_rate(alone[:, mode], law)) > 0:
+            shape = unit_rate(totals[:, nodes], law) / own
             damage[nodes] = shape * tally.damage(rms[nodes] / np.sqrt(alone[0, mode]), curve, gate)
+    return NodeDamage(damage, rms, shares_of(variances), moments[0])
+
+
+def shares_of(variances: Array) -> Array:
     whole = variances.sum(axis=1, keepdims=True)
-    return NodeDamage(damage, rms, variances / np.where(whole > 0, whole, 1))
+    return variances / np.where(whole > 0, whole, 1)
 
 
-def _unit_rate(moments: Array, law: PowerLaw) -> Array:
+def shape_law(curve: SNCurve, rms: float) -> PowerLaw:
+    """One slope serves for a spectrum's shape: far below an endurance limit, a ratio of two tails means nothing."""
+    return PowerLaw(curve.slope or min(curve.local_slope(rms), 12.0), 1.0)
+
+
+def corrected(figures: NodeDamage, known: Mapping[int, float], exact_alone: bool) -> Array:
+    """The damage of all nodes, given that of some. Each estimate is put right as its likest known node's was.
+
+    Nodes are alike if the modes have like shares in them. With `exact_alone`, one mode's estimate needs no correction.
+    """
+    nodes = [node for node, damage in known.items() if damage > 0 and figures.damage[node] > 0]
+    alone = np.eye(len(figures.covariance))[: None if exact_alone or not nodes else 0]
+    directions = np.sqrt(np.vstack([alone, figures.shares[nodes]]))
+    ratios = np.r_[np.ones(len(alone)), [known[node] / figures.damage[node] for node in nodes]]
+    damage = figures.damage.copy()
+    for batch in batches(len(damage)):
+        damage[batch] *= ratios[np.argmax(np.sqrt(figures.shares[batch]) @ directions.T, axis=1)]
+    damage[list(known)] = list(known.values())
+    return damage
+
+
+def batches(count: int) -> Iterator[slice]:
+    return (slice(first, first + _BATCH) for first in range(0, count, _BATCH))
+
+
+def unit_rate(moments: Array, law: PowerLaw) -> Array:
     """Dirlik's damage rate for spectra of this shape and unit variance."""
     m0, m1, m2, m4 = moments / np.maximum(moments[0], 1e-300)
     return dirlik_rate(m0, m1, m2, m4, law)

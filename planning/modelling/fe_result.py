@@ -58,7 +58,7 @@ def setup_from_fe(
     kept, too_fast = split_by_rate((mode.frequency for mode in excited), rate)
     excited, notes = [excited[i] for i in kept], [*result.notes, *notes, *too_fast]
 
-    rows = _sensor_rows(result, excited, sensors)
+    rows = sensor_rows(result, excited, sensors)
     notes += [f"Sensor '{name}' is {describe(result, row, scale.length)}." for name, row in rows.items()]
     scaled = [_scaled(mode, rows, checked_damping(0.02 if damping is None else damping)) for mode in excited]
     modes, factors = [mode for mode, _ in scaled], np.array([factor for _, factor in scaled])
@@ -84,7 +84,7 @@ def setup_from_fe(
     return setup_of(Specimen(origin, modes, places, notes), document)
 
 
-def _sensor_rows(result: ModalResult, modes: Sequence[ExcitedMode], sensors: Mapping[str, Where]) -> dict[str, int]:
+def sensor_rows(result: ModalResult, modes: Sequence[ExcitedMode], sensors: Mapping[str, Where]) -> dict[str, int]:
     motions, rows = np.array([mode.motion for mode in modes]), {}
     for name, where in sensors.items():
         what = f"Sensor '{name}'"

@@ -53,7 +53,7 @@ def _column(table: Table, pattern: str) -> int | None:
     return next((i for i, name in enumerate(table.names) if re.fullmatch(pattern, plain(name))), None)
 
 
-def _vector(table: Table, name: str) -> np.ndarray | None:
+def vector_in(table: Table, name: str) -> np.ndarray | None:
     """Rows × 3. A position lacks z in a plane model; what else is lacking is not known."""
     columns = [_column(table, _VECTORS[name].replace("@", f"[{axis}]")) for axis in ("x1", "y2", "z3")]
     if all(column is None for column in columns):
@@ -71,7 +71,7 @@ class _Gathered:
 
     def add(self, table: Table) -> None:
         columns = {name: found for name, pattern in _NAMES.items() if (found := _column(table, pattern)) is not None}
-        fields = {name: found for name in _VECTORS if (found := _vector(table, name)) is not None}
+        fields = {name: found for name in _VECTORS if (found := vector_in(table, name)) is not None}
         if any(map(component_in, table.names)):
             fields["stress"] = self._stress(table)
         placed = "node" in columns or "element" in columns

@@ -11,13 +11,14 @@ from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 from shakerlife.analysis.fatigue.sn_curves import Piecewise, PowerLaw
+from shakerlife.analysis.model import Mode
 from shakerlife.analysis.prediction.nodes import AmplitudeTally, node_damage
 from shakerlife.cli.app import app
 from shakerlife.hardware_sim import CS, SCENARIOS, Random
 from shakerlife.monitor import analyze
 from shakerlife.monitor.runs.demo import simulate
 from shakerlife.monitor.setup import parse_setup
-from shakerlife.planning.node_tables import read_node_stresses
+from shakerlife.planning.node_tables import TableStresses
 
 BURSTS = replace(SCENARIOS["two-modes"], excitation=Random.flat(250.0, 1100.0, 0.005, CS(2.0)), sample_rate=5120.0)
 ANSYS = "NODE,SX,SY,SZ,SXY,SYZ,SXZ"
@@ -34,6 +35,10 @@ def table(path, stresses):
     rows = np.column_stack([np.arange(len(stresses)) + 1, stresses])
     np.savetxt(path, rows, fmt="%.6g", delimiter=",", header=ANSYS, comments="")
     return path
+
+
+def read_node_stresses(paths, scale=1.0):
+    return TableStresses(paths, dict.fromkeys(paths, scale)).read([Mode(name, 100.0, 0.01) for name in paths])
 
 
 def rank(*words):
@@ -67,19 +72,20 @@ def test_with_one_mode_damage_is_that_of_a_full_run(recording, tmp_path, route, 
     lives = [hotspot.estimates["rainflow"].life for hotspot in full]
     assert [node["life"] for node in document["nodes"]] == pytest.approx(lives, rel=1e-3)
     assert lives == sorted(lives)
-    assert document["warnings"] == ["These modes have no table, and their stress is left out: second."]
+    assert document["warnings"][0] == "These modes have no table, and their stress is left out: second."
 
 
-def test_shared_nodes_have_the_exact_rms_count_bursts_and_are_flagged(recording, tmp_path):
+def test_the_top_shared_nodes_are_counted_as_a_full_run_counts_them(recording, tmp_path):
     random = np.random.default_rng(1)
-    first, second = (table(tmp_path / name, random.normal(0, 1, (12, 6))) for name in ("a.csv", "b.csv"))
+    first, second = (table(tmp_path / name, random.normal(0, 1, (40, 6))) for name in ("a.csv", "b.csv"))
     words = "--stresses", f"first={first}", "--stresses", f"second={second}", "--scale", 4e5, "--scale", "second=2e6"
-    document, full = ranked_and_in_full(recording, tmp_path, {}, *words, "--top", 12)
+    document, full = ranked_and_in_full(recording, tmp_path, {}, *words, "--top", 4)
     for node, hotspot in zip(document["nodes"], full, strict=True):
         assert node["rms"] == pytest.approx(hotspot.statistics.rms, rel=0.01)
-        assert 1 / 1.5 < node["damage"] / hotspot.estimates["rainflow"].damage < 1.5
+        assert node["damage"] == pytest.approx(hotspot.estimates["rainflow"].damage, rel=1e-3) and node["exact"]
         assert node["damage"] > 3 * hotspot.estimates["dirlik"].damage
-    assert "modes share the nodes ranked 1, 2" in document["warnings"][0]
+    assert any(node["shared"] and node["non_proportionality"] > 0.25 for node in document["nodes"])
+    assert "the criterion matters" in document["warnings"][-1]
 
 
 def test_close_modes_add_and_cancel_through_their_cross_term(tmp_path):
@@ -103,7 +109,7 @@ def test_the_abaqus_table_is_read_in_its_own_order_and_ranked_by_von_mises(recor
     path = public_data / "abaqus_stress_table.csv"
     rank(recording, "--stresses", f"first={path}", "--scale", 1e4, "--csv", tmp_path / "all.csv", "--duration", 3)
     element, point, xx, yy, zz, xy, xz, yz = np.loadtxt(path, delimiter=",", skiprows=1).T
-    read = read_node_stresses({"m": path}, {"m": 1.0}, None).stresses[:, 0]
+    read = read_node_stresses({"m": path}).stresses[:, 0]
     assert read == pytest.approx(np.column_stack([xx, yy, zz, xy, yz, xz]))
     mises = np.sqrt(((xx - yy) ** 2 + (yy - zz) ** 2 + (zz - xx) ** 2) / 2 + 3 * (xy**2 + yz**2 + xz**2))
     expected = dict(zip(zip(element, point, strict=True), (mises / mises.max()) ** 5.9, strict=True))
@@ -134,16 +140,16 @@ def test_components_are_found_in_any_order(tmp_path_factory, order, names):
     path = tmp_path_factory.mktemp("order") / "t.csv"
     header, row = ",".join(names.split()[i] for i in order), ",".join(str(i + 1) for i in order)
     path.write_text(f"Node Label,X,Y,Z,E11,{header}\n7,9,9,9,9,{row}\n8,9,9,9,9,{row}\n", encoding="utf-8")
-    read = read_node_stresses({"m": path}, {"m": 10.0}, None)
+    read = read_node_stresses({"m": path}, 10.0)
     assert read.stresses[0, 0].tolist() == [10, 20, 30, 40, 50, 60]
-    assert read.labels == [("7",), ("8",)]
+    assert read.labels.tolist() == [["7"], ["8"]]
 
 
 def read(folder, *texts):
     paths = {str(i): folder / f"{i}.csv" for i in range(len(texts))}
     for path, text in zip(paths.values(), texts, strict=True):
         path.write_text(text, encoding="utf-8")
-    return read_node_stresses(paths, dict.fromkeys(paths, 1.0), None)
+    return read_node_stresses(paths)
 
 
 def test_plane_stress_tables_are_matched_by_node(tmp_path):

@@ -1,0 +1,128 @@
+"""Damage at every node of an FE model under a schedule, from the modal coordinates' co-spectra.
+
+A schedule is a series of steady states. Noise does Dirlik's damage, so a steady stage comes out as it does for a
+hotspot. Sweeps have thousands of states, for which a few of the most damaging stand in; and a sine on noise is taken
+as one sine of equal damage. Those are estimates.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..fatigue.sn_curves import Array, PowerLaw, SNCurve
+from ..fatigue.von_mises import gram
+from ..model import Mode
+from ..specification import Stage
+from ..spectral.spectrum import line_widths
+from .nodes import ORDERS, NodeDamage, batches, shape_law, shares_of, unit_rate
+from .stages import around, even_lines, positions, refined, span_of
+
+_MOST_STATES = 32
+_MOST_LAPS = 8  # Of a sine's sweep within a stage's cycle, that are followed closely.
+_PROBES = 4  # Nodes for each mode, whose damage chooses the states.
+
+
+@dataclass(frozen=True)
+class _States:
+    """Each lasts `seconds`. `moments` is states × 6 × modes × modes: the noise's `ORDERS`, then the sines' 0 and 2."""
+
+    seconds: Array
+    moments: Array
+
+    def at_nodes(self, products: Array) -> Array:
+        """6 × states × nodes, from the nodes' `gram`."""
+        flat = np.swapaxes(self.moments, 0, 1).reshape(6 * len(self.seconds), -1)
+        return np.maximum(flat @ products.reshape(len(products), -1).T, 0).reshape(6, len(self.seconds), -1)
+
+
+def schedule_damage(stresses: np.ndarray, modes: Sequence[Mode], stages: Sequence[Stage], curve: SNCurve) -> NodeDamage:
+    """`stresses` is nodes × modes × 6, in MPa per metre."""
+    parts = [_states(stage, modes) for stage in stages]
+    states = _States(np.concatenate([p.seconds for p in parts]), np.concatenate([p.moments for p in parts]))
+    covariance = np.tensordot(states.seconds / states.seconds.sum(), states.moments[:, 0] + states.moments[:, 4], 1)
+    rms, variances = np.empty(len(stresses)), np.empty(stresses.shape[:2])
+    for batch in batches(len(stresses)):
+        products = gram(stresses[batch])
+        rms[batch] = np.sqrt(np.maximum(np.tensordot(products, covariance, 2), 0))
+        variances[batch] = np.maximum(np.einsum("nrr->nr", products), 0) * np.diag(covariance)
+
+    rates = _Rates(curve, shape_law(curve, float(rms.max())))
+    if len(states.seconds) > _MOST_STATES:
+        worst = np.unique(np.argpartition(-variances, min(_PROBES, len(rms)) - 1, axis=0)[:_PROBES])
+        states = _thinned(states, _Rates(rates.law, rates.law)(states.at_nodes(gram(stresses[worst]))))
+    damage = np.concatenate([states.seconds @ rates(states.at_nodes(gram(stresses[b]))) for b in batches(len(rms))])
+    return NodeDamage(damage, rms, shares_of(variances), covariance)
+
+
+def _states(stage: Stage, modes: Sequence[Mode]) -> _States:
+    peaks = (around(mode.frequency, mode.damping * mode.frequency, mode.frequency / 5) for mode in modes)
+    lines, cycle = refined(even_lines(*span_of([stage])), *peaks), stage.cycle
+    moments_at = positions(stage, min(mode.damping * mode.frequency for mode in modes))
+    edges = [np.linspace(0, cycle, len(moments_at) + 1)]
+    for sine in (sine for sine in stage.sines if sine.period):
+        up = sine.time_at(lines[(lines > sine.low) & (lines < sine.high)][::4])
+        laps = sine.period * np.arange(min(math.ceil(cycle / sine.period), _MOST_LAPS))[:, None]
+        edges += [(laps + np.r_[up, sine.period - up]).ravel()]
+        edges += [cycle * np.random.default_rng(0).random(2000 * (cycle > _MOST_LAPS * sine.period))]
+    edges = np.unique(np.minimum(np.concatenate(edges), cycle))
+    times = (edges[1:] + edges[:-1]) / 2
+    repeats, rest = divmod(stage.duration, cycle)
+    moments = np.zeros((len(times), 6, len(modes), len(modes)))
+
+    weights = _co_spectra(modes, lines)[:, None] * (lines[:, None] ** np.array(ORDERS))[..., None, None]
+    density_at, widths = stage.sampler(lines), line_widths(lines)
+    noise = np.tensordot(np.array([density_at(time) * widths for time in moments_at]), weights, 1)
+    moments[:, :4] = noise[np.minimum(times / cycle * len(noise), len(noise) - 1).astype(int)]
+    for sine in stage.sines:
+        frequency = sine.frequency(times)
+        power = _co_spectra(modes, frequency) * (sine.amplitude(frequency) ** 2 / 2)[:, None, None]
+        moments[:, 4] += power
+        moments[:, 5] += power * frequency[:, None, None] ** 2
+    return _States(np.diff(edges) * repeats + np.diff(np.minimum(edges, rest)), moments)
+
+
+def _co_spectra(modes: Sequence[Mode], frequency: Array) -> Array:
+    """Lines × modes × modes, per unit of the base's power."""
+    q = np.array([mode.receptance(frequency) for mode in modes]).T
+    return (q[:, :, None] * q[:, None].conj()).real
+
+
+def _thinned(states: _States, rates: Array) -> _States:
+    """A few states, and times for them, that do each probe the damage of all. `rates` is states × probes."""
+    from scipy.optimize import nnls
+
+    totals = states.seconds @ rates
+    rates = rates[:, totals > 0] / totals[totals > 0]
+    importance = states.seconds * rates.sum(axis=1)
+    if not importance.any():
+        return _States(states.seconds[:1], states.moments[:1])
+    # Sampled by importance, with the times then adjusted as little as will match the probes.
+    steps = (np.arange(_MOST_STATES) + 0.5) / _MOST_STATES
+    chosen, counts = np.unique(np.searchsorted(np.cumsum(importance), steps * importance.sum()), return_counts=True)
+    seconds = counts * importance.sum() / _MOST_STATES / rates[chosen].sum(axis=1)
+    system = np.vstack([rates[chosen].T * seconds, 0.03 * np.eye(len(chosen))])
+    factors = nnls(system, np.r_[np.ones(rates.shape[1]), np.full(len(chosen), 0.03)])[0]
+    return _States(seconds * factors, states.moments[chosen])
+
+
+class _Rates:
+    """Damage per second, from the moments of `_States.at_nodes`."""
+
+    def __init__(self, curve: SNCurve, law: PowerLaw) -> None:
+        self._curve, self.law = curve, law
+        self._logs = np.linspace(-25, 15, 4001)  # Of the rms in MPa; few curves have a closed form.
+        self._damages = np.log(np.clip(curve.rayleigh_damage(np.exp(self._logs)), 1e-300, 1e300))
+        self._rayleigh = float(law.rayleigh_damage(1.0))
+
+    def __call__(self, moments: Array) -> Array:
+        noise, sines, rates = moments[0], moments[4], np.zeros(moments.shape[1:])
+        if noise.any():
+            logs = np.interp(np.log(np.maximum(noise, 1e-300)) / 2, self._logs, self._damages)
+            rates = np.where(logs > -690, np.exp(logs), 0) * unit_rate(moments[:4], self.law) / self._rayleigh
+        if sines.any():
+            amplitude = np.sqrt(2 * sines + self._rayleigh ** (2 / self.law.k) * noise)
+            crossings = np.sqrt((moments[2] + moments[5]) / np.maximum(noise + sines, 1e-300))
+            rates = np.maximum(rates, (sines > 0) * crossings * self._curve.damage(amplitude))
+        return rates

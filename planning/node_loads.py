@@ -1,0 +1,191 @@
+"""What the nodes are ranked under: a recording or a schedule. Each estimates all nodes, and works out a few exactly."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomlkit
+
+from ..analysis.fatigue.rainflow import Cycles
+from ..analysis.model import Hotspot
+from ..analysis.prediction.damage import COUNTED, Accumulation, Response
+from ..analysis.prediction.node_schedules import schedule_damage
+from ..analysis.prediction.nodes import ORDERS, AmplitudeTally, NodeDamage, node_damage
+from ..analysis.results import Result
+from ..analysis.spectral import Spectrum
+from ..monitor.runs.file_run import FileRun
+from ..monitor.runs.file_source import FileSource
+from ..monitor.runs.run import Run, State
+from ..monitor.setup import Setup, SetupError, building, load_setup, parse_setup
+from ..monitor.setup.sn_curve import SNCurveSection
+from ..recordings.text import read_text
+from .node_stresses import StressSource
+from .schedule import parse_tables, played_stages
+
+Follow = Callable[[Run], None]  #: Returns once a run that has been started is over.
+
+_OF_UNIT_HOTSPOTS = ("shared_hotspot", "correction_range", "above_ultimate", "implausible_stress", "unlisted_mode")
+_NO_MEAN = "Nodes are ranked with no mean stress; the setup's correction is not applied."
+_MANY_PASSES = 1000  # Of a schedule, after which the order of its stages no longer matters.
+_ALONE = 1e-6  # The other modes' share of the variance, under which a node has one mode's cycles.
+
+
+def _curve(name: str, *curves: SNCurveSection | None) -> SNCurveSection:
+    if not (curve := next(filter(None, curves), None)):
+        problem = "it is missing; ranking needs one curve for all nodes, with k, C and stress"
+        raise SetupError(name, [(("sn_curve",), problem)])
+    return curve
+
+
+class ScheduleLoad:
+    """`setup` takes the place of the one that the schedule names. Without either, the source must bring the modes."""
+
+    exact_alone = False
+    input = "schedule"
+
+    def __init__(self, path: Path, source: StressSource, setup: Setup | None) -> None:
+        tables = parse_tables(read_text(path), str(path))
+        setup = setup or (load_setup(path.parent / tables.setup) if tables.setup else None)
+        self.curve = _curve(str(path), setup.tables.sn_curve if setup else None, tables.sn_curve)
+        modes = building.modes(setup) if setup else ()
+        self.nodes = source.read(modes, from_response=False)
+        frequencies = {mode.name: mode.frequency for mode in modes or self.nodes.modes}
+        self._stages, self.notes = played_stages(tables, str(path), path.parent, frequencies)
+        self.time = sum(stage.duration for stage in self._stages)
+        self._histories: dict[int, Accumulation] = {}
+        self.notes += [_NO_MEAN] if setup and setup.tables.rainflow.mean_stress != "none" else []
+
+    def estimate(self) -> NodeDamage:
+        return schedule_damage(self.nodes.stresses, self.nodes.modes, self._stages, self.curve.curve())
+
+    def is_exact(self, shares: np.ndarray) -> bool:
+        return not shares.any()
+
+    def work_out(self, nodes: Sequence[int]) -> Iterator[float]:
+        """Each node's damage, as `predict` gives them by Dirlik's method."""
+        method = COUNTED if all(stage.sines for stage in self._stages) else "dirlik"
+        for node in nodes:
+            hotspot = Hotspot(str(node), self.curve.curve(), self.nodes.vectors(node))
+            self._histories[node] = Response(self._stages, hotspot, self.nodes.modes).damage(method)
+            yield self._histories[node].total
+
+    def lives(self, damage: np.ndarray) -> np.ndarray:
+        """Damage builds up unevenly through a schedule. Other nodes are taken to follow the worst one's course."""
+        critical = self.curve.critical_damage
+        passes = _passes(critical, damage)
+        lives, worst = passes * self.time, max(self._histories.values(), key=lambda each: each.total, default=None)
+        if worst and worst.total and (soon := passes < _MANY_PASSES).any():
+            grid = np.geomspace(passes.min(), _MANY_PASSES, 4000)
+            lives[soon] = np.interp(passes[soon], grid, [worst.time_to(each * worst.total) for each in grid])
+        for node, history in self._histories.items():
+            lives[node] = history.time_to(critical)
+        return lives
+
+
+class RecordingLoad:
+    """`reading` holds options of `FileRun`.
+
+    The first pass has a hotspot of unit stress for each mode, and two for each pair of modes: a quarter of the PSD of
+    the sum less that of the difference is their co-spectrum.
+    """
+
+    exact_alone = True
+
+    def __init__(
+        self, path: Path, source: StressSource, setup: Setup | None, route: str | None, follow: Follow, **reading: Any
+    ) -> None:
+        if not setup:
+            with closing(FileSource(path)) as file:
+                setup = file.setup
+        self._path, self._setup, self._follow, self._reading = path, setup, follow, reading
+        self.curve, modes = _curve(setup.name, setup.tables.sn_curve), building.modes(setup)
+        if not modes:
+            setup.refuse([(("modes",), "there are none; `shakerlife model` writes them from an FE result")])
+        self.nodes = source.read(modes, route != "base" and any(any(mode.shape.values()) for mode in modes))
+        self._modes = self.nodes.modes
+        seen = all(any(mode.shape.values()) for mode in self._modes)
+        by_choice = setup.tables.hotspots and all(each.input == "base" for each in setup.tables.hotspots.values())
+        self.input = route or ("response" if seen and not by_choice else "base")
+        self.notes = [_NO_MEAN] if setup.tables.rainflow.mean_stress != "none" else []
+        self.time = 0.0
+        self._tallies = {_unit(r): AmplitudeTally() for r in range(len(self._modes))}
+
+    def stress(self, hotspot: str, start: float, rate: float, samples: np.ndarray) -> None:
+        """Part of being the run's tap. Only the cycles are wanted."""
+
+    def cycles(self, hotspot: str, times: np.ndarray, cycles: Cycles) -> None:
+        if hotspot in self._tallies:
+            self._tallies[hotspot].add(cycles.range / 2, cycles.count)
+
+    def estimate(self) -> NodeDamage:
+        names = [mode.name for mode in self._modes]
+        stresses = {_unit(r): {name: 1.0} for r, name in enumerate(names)}
+        for r, s, weight in self._pairs():
+            stresses[_unit(r, "+", s)] = {names[r]: 1.0, names[s]: weight}
+            stresses[_unit(r, "-", s)] = {names[r]: 1.0, names[s]: -weight}
+        result, views = self._run(stresses, gate=0.0, views=["spectra"])
+        if not (time := result.hotspots[_unit(0)].test_time):
+            raise ValueError(f"{self._path}: no signal could be counted. `shakerlife analyze` shows why.")
+        self.time = time
+        events = (event for event in result.events if event.kind not in _OF_UNIT_HOTSPOTS)
+        self.notes += [event.message for event in events if event.level in ("warning", "alarm")]
+
+        of = {name: _moments(found["spectra"].stress) for name, found in views.items() if name in stresses}
+        moments = np.zeros((len(ORDERS), len(names), len(names)))
+        for r in range(len(names)):
+            moments[:, r, r] = of[_unit(r)]
+        for r, s, weight in self._pairs():
+            moments[:, r, s] = moments[:, s, r] = (of[_unit(r, "+", s)] - of[_unit(r, "-", s)]) / (4 * weight)
+        tallies, gate = list(self._tallies.values()), self._setup.tables.rainflow.gate
+        return node_damage(self.nodes.stresses, moments, tallies, self.curve.curve(), gate)
+
+    def is_exact(self, shares: np.ndarray) -> bool:
+        return shares.sum() - shares.max() < _ALONE
+
+    def work_out(self, nodes: Sequence[int]) -> Iterator[float]:
+        """Each node's damage, by rainflow in one more pass, as `analyze` counts a hotspot."""
+        stresses = {f"node {node}": self.nodes.vectors(node) for node in nodes}
+        result, _ = self._run(stresses, self._setup.tables.rainflow.gate, [])
+        return (result.hotspots[name].estimates["rainflow"].damage or 0.0 for name in stresses)
+
+    def lives(self, damage: np.ndarray) -> np.ndarray:
+        return self.time * _passes(self.curve.critical_damage, damage)
+
+    def _pairs(self) -> Iterator[tuple[int, int, float]]:
+        """With the second mode's weight, which brings two coordinates to a like size so that rounding loses neither."""
+        for r, s in combinations(range(len(self._modes)), 2):
+            yield r, s, math.pow(self._modes[s].frequency / self._modes[r].frequency, 1.5)
+
+    def _run(self, stresses: Mapping[str, Any], gate: float, views: list[str]) -> tuple[Result, Any]:
+        tables = self._setup.tables
+        document = tables.model_dump(exclude_unset=True, exclude_none=True, exclude={"analysis", "limits", "reference"})
+        document["hotspots"] = {name: {"input": self.input, "stress": each} for name, each in stresses.items()}
+        document["rainflow"] = {"residue": tables.rainflow.residue, "gate": gate}
+        document["limits"] = tables.limits.model_dump(include={"frequency_drop"}, exclude_none=True)
+        run = FileRun(self._path, parse_setup(tomlkit.dumps(document), self._setup.name), tap=self, **self._reading)
+        run.interval = math.inf
+        run.start()
+        try:
+            self._follow(run)
+        finally:
+            run.close()
+        if run.snapshot.state is not State.FINISHED:
+            raise ValueError(run.snapshot.message)
+        return run.collect(views)
+
+
+def _passes(critical: float, damage: np.ndarray) -> np.ndarray:
+    """How often the whole load can be borne."""
+    return np.where(damage > 1e-200, critical / np.maximum(damage, 1e-200), np.inf)
+
+
+def _unit(*terms: int | str) -> str:
+    return " ".join(map(str, ("nodes", *terms)))
+
+
+def _moments(spectrum: Spectrum) -> np.ndarray:
+    return spectrum.rms**2 * np.array([spectrum.unit_moment(order) for order in ORDERS])

@@ -1,0 +1,109 @@
+"""The stresses of an FE result, scaled to the modes of a setup."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..analysis.model import Mode
+from ..recordings.fe import ModalResult, parse_units
+from .modelling.excited_modes import ExcitedMode, excited_modes, parse_axis
+from .modelling.fe_result import NODAL_LINE, sensor_rows
+from .modelling.measured import pair
+from .modelling.places import Where
+from .modelling.specimen import checked_damping
+from .node_stresses import NodeStresses
+
+_DIFFERENT = 0.05  # In frequency.
+_DIFFERENT_GAIN = 0.2
+
+
+@dataclass(frozen=True)
+class ResultStresses:
+    """The arguments are those of `setup_from_fe`.
+
+    With no setup the modes are the result's own, and need `damping`. A setup's modes are matched to them by frequency,
+    and scaled by the shape at `sensors` if any are given, and otherwise by participation.
+    """
+
+    result: ModalResult
+    axis: str | None
+    units: str | None
+    damping: float | None = None
+    sensors: Mapping[str, Where] = field(default_factory=dict)
+    only: Collection[int] = ()
+
+    def read(self, modes: Sequence[Mode], from_response: bool) -> NodeStresses:
+        result = self.result
+        excited, notes = excited_modes(result, parse_axis(self.axis), parse_units(self.units), self.only)
+        notes = [*result.notes, *notes]
+        scaled = list(self._scaled(modes, excited, from_response, notes) if modes else self._own(excited))
+        stresses = np.empty((len(result.nodes), len(scaled), 6), np.float32)
+        for column, (_, mode, factor) in enumerate(scaled):
+            stresses[:, column] = factor * mode.stress(slice(None))
+        if not len(rows := np.flatnonzero(np.isfinite(stresses.sum(axis=(1, 2))))):
+            raise ValueError(f"No node of {result.path.name} has a stress in every mode. Export the same for each.")
+        names, labels = [result.kind_of(rows[0])], result.nodes[rows, None]
+        if result.kind is not None and np.ptp(result.kind[rows]):
+            names, labels = ["kind", "number"], np.column_stack([np.array(result.kinds)[result.kind[rows]], labels])
+        stresses, own = stresses[rows] if len(rows) < len(stresses) else stresses, [mode for mode, *_ in scaled]
+        return NodeStresses(own, names, labels, stresses, notes, result.positions, rows, result.cells, bool(modes))
+
+    def _own(self, excited: Sequence[ExcitedMode]) -> Iterator[tuple[Mode, ExcitedMode, float]]:
+        if self.damping is None:
+            raise ValueError("An FE result has no damping. Give the ratio, such as 0.02, or a setup with the modes.")
+        for mode in excited:
+            if not mode.known:
+                raise ValueError(
+                    f"{self.result.path.name} has no participation factor for mode {mode.number}, and a schedule's "
+                    "stress rests on it. Add the solver's factors or reactions to the result."
+                )
+            yield Mode(mode.name, mode.frequency, checked_damping(self.damping), mode.participation), mode, 1.0
+
+    def _scaled(
+        self, modes: Sequence[Mode], excited: Sequence[ExcitedMode], from_response: bool, notes: list[str]
+    ) -> Iterator[tuple[Mode, ExcitedMode, float]]:
+        """Each of the setup's modes that the result has, with the factor on its stress. Adds to `notes`."""
+        by_name, file = {mode.name: mode for mode in excited}, self.result.path.name
+        options = [Mode(mode.name, mode.frequency, 0.0) for mode in excited]
+        pairs = {}
+        for mode in modes:  # A setup that was made from this result has its names.
+            pairs |= pair([mode], [option for option in options if option.name == mode.name])
+        pairs = pairs if len(pairs) == len(modes) else pair(modes, options)
+        if not pairs:
+            listed = ", ".join(f"{mode.frequency:.5g}" for mode in excited)
+            raise ValueError(f"No mode of the setup is near one that this axis excites in {file}: {listed} Hz.")
+        if self.damping is not None:
+            notes.append("The damping is the setup's, and not the one given.")
+        if left := [mode.name for mode in modes if mode.name not in pairs]:
+            notes.append(f"These modes are not in {file}, and their stress is left out: {', '.join(left)}.")
+        if left := [f"{mode.frequency:.5g}" for mode in options if mode not in pairs.values()]:
+            notes.append(f"The setup lacks the modes at {', '.join(left)} Hz, and their stress is left out.")
+        rows = sensor_rows(self.result, excited, self.sensors)
+        for mode in (mode for mode in modes if mode.name in pairs):
+            own = by_name[pairs[mode.name].name]
+            if abs(mode.frequency / own.frequency - 1) > _DIFFERENT:
+                notes.append(f"'{mode.name}' is taken to be mode {own.number}, which has {own.frequency:.5g} Hz.")
+            factor = _factor(mode, own, rows, from_response)
+            if own.known and abs((gain := mode.participation * factor / own.participation) - 1) > _DIFFERENT_GAIN:
+                notes.append(
+                    f"The participation of '{mode.name}' is {gain:.3g} times the FE model's. Stress from the base, or "
+                    "from a schedule, is out by as much if the FE model is right."
+                )
+            yield mode, own, factor
+
+
+def _factor(mode: Mode, own: ExcitedMode, sensors: Mapping[str, int], from_response: bool) -> float:
+    """The FE mode's coordinate for a coordinate of 1 in the setup's mode."""
+    if unknown := [name for name in sensors if name not in mode.shape]:
+        raise ValueError(f"Mode '{mode.name}' has no shape at sensor '{unknown[0]}'. Name a sensor of the setup.")
+    best = max(sensors, key=lambda name: abs(own.motion[sensors[name]]), default=None)
+    if best and abs(motion := float(own.motion[sensors[best]])) >= NODAL_LINE and mode.shape[best]:
+        return mode.shape[best] / motion
+    # A participation of 1 is what a setup has if nobody knew it, and the response does not depend on it.
+    if not own.known or (from_response and mode.participation == 1):
+        raise ValueError(
+            f"There is no telling how '{mode.name}' is scaled against the FE mode. Give the node or position of a "
+            "sensor that moves in it."
+        )
+    return own.participation / mode.participation

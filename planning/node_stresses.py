@@ -1,0 +1,44 @@
+"""The stresses that are ranked, and what their two sources have in common."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from ..analysis.model import Mode
+from ..recordings.fe.mesh import Cells
+
+
+@dataclass(frozen=True, eq=False)
+class NodeStresses:
+    """`stresses` is nodes × `modes` × (xx, yy, zz, xy, yz, xz), in MPa per metre. `labels` is nodes × `label_names`.
+
+    `positions` and `cells` are those of the whole mesh, in which the nodes have these `rows`. The stresses are
+    `for_setup` if they are scaled to the modes of one.
+    """
+
+    modes: list[Mode]
+    label_names: list[str]
+    labels: np.ndarray
+    stresses: np.ndarray
+    notes: list[str]
+    positions: np.ndarray
+    rows: np.ndarray
+    cells: Cells = field(default_factory=dict)
+    for_setup: bool = True
+
+    @property
+    def has_positions(self) -> bool:
+        return bool(np.isfinite(self.positions[self.rows]).all(axis=1).any())
+
+    def vectors(self, node: int) -> dict[str, tuple[float, ...]]:
+        """By mode, for those that stress the node."""
+        pairs = zip(self.modes, self.stresses[node], strict=True)
+        return {mode.name: tuple(vector.tolist()) for mode, vector in pairs if vector.any()}
+
+
+class StressSource(Protocol):
+    def read(self, modes: Sequence[Mode], from_response: bool) -> NodeStresses:
+        """For those of a setup's `modes` that it has. The modal coordinates may come from the response sensors."""
+        ...
