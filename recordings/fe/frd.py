@@ -146,11 +146,12 @@ class _Reader:
             block = np.array(lines, f"S{columns.itemsize}").view(columns)
             if len(lines) < part.stop - first or (block["key"] != b" -1").any() or not lines[-1].endswith(b"\n"):
                 raise self._cut_short()
-            nodes[part] = block["node"].astype(int)
+            digits = np.ascontiguousarray(block["node"]).view(np.uint8).reshape(len(lines), -1)
+            nodes[part] = (digits & 15) @ 10 ** np.arange(start - 3)[::-1]  # A space gives 0.
             if _LONG_NUMBER.fullmatch(lines[0].split()[-1][-12:]):
                 values[part] = np.array([_LONG_NUMBER.findall(line, start) for line in lines]).astype(float)
             else:
-                values[part] = block["values"].astype(float)
+                values[part] = _numbers(block["values"])
         return nodes, values
 
     def _elements(self, count: int, form: int) -> None:
@@ -172,6 +173,18 @@ class _Reader:
 
     def _cut_short(self) -> FileError:
         return FileError(f"{self._path} is cut short. Let the solver finish, and copy the whole file.")
+
+
+def _numbers(cells: np.ndarray) -> np.ndarray:
+    """Those written as "%12.5E" are added up from their digits, which is several times quicker than parsing them."""
+    characters = np.ascontiguousarray(cells).view(np.uint8).reshape(-1, 12).T
+    digits = characters[[1, 3, 4, 5, 6, 7, 10, 11]] - np.uint8(ord("0"))
+    if digits.max() > 9 or (characters[2] != ord(".")).any() or (characters[8] != ord("E")).any():
+        return cells.astype(float)
+    whole, exponent = np.float32(10) ** np.arange(5, -1, -1, dtype=np.float32) @ digits[:6], 10 * digits[6] + digits[7]
+    scales = 10.0 ** (5 - np.arange(-99, 100))
+    signs = np.where(characters[[0, 9]] == ord("-"), -1, 1)
+    return (signs[0] * whole / scales[99 + signs[1] * exponent]).reshape(cells.shape)
 
 
 def _form(header: bytes) -> int:
