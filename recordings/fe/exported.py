@@ -53,6 +53,17 @@ def _column(table: Table, pattern: str) -> int | None:
     return next((i for i, name in enumerate(table.names) if re.fullmatch(pattern, plain(name))), None)
 
 
+def _refuse_second_header(table: Table, column: int | None) -> None:
+    """One that repeats the first has been passed over already."""
+    texts, pattern = [] if column is None else table.texts(column), f"{_NAMES['node']}|{_NAMES['element']}"
+    for line, text in zip(table.lines, texts, strict=False):
+        if text[:1].isalpha() and re.fullmatch(pattern, plain(text)):
+            raise FileError(
+                f"{table.path}, line {line}: another table starts here, with other columns. Save each as a file of its "
+                "own, and give their folder."
+            )
+
+
 def vector_in(table: Table, name: str) -> np.ndarray | None:
     """Rows × 3. A position lacks z in a plane model; what else is lacking is not known."""
     columns = [_column(table, _VECTORS[name].replace("@", f"[{axis}]")) for axis in ("x1", "y2", "z3")]
@@ -71,6 +82,7 @@ class _Gathered:
 
     def add(self, table: Table) -> None:
         columns = {name: found for name, pattern in _NAMES.items() if (found := _column(table, pattern)) is not None}
+        _refuse_second_header(table, columns.get("node", columns.get("element")))
         fields = {name: found for name in _VECTORS if (found := vector_in(table, name)) is not None}
         if any(map(component_in, table.names)):
             fields["stress"] = self._stress(table)

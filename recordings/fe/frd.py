@@ -13,6 +13,7 @@ from typing import BinaryIO
 import numpy as np
 
 from ..errors import FileError
+from .dat import printed_participation, trusted_participation
 from .mesh import SHAPES, Cells
 from .result import ModalResult, from_reactions
 
@@ -57,15 +58,32 @@ def load(path: Path) -> ModalResult:
     if not (modes := reader.modes):
         raise FileError(f"{path} holds no modes. Give the result of a *FREQUENCY step, with *NODE FILE and *EL FILE.")
     frequencies, masses, notes = *np.array([(m.frequency, m.mass) for m in modes.values()]).T, reader.notes
-    participation = _printed_participation(path.with_suffix(".dat"), list(modes), frequencies, notes)
-    if participation is None:
-        participation = from_reactions(np.array([m.reaction for m in modes.values()]), frequencies, masses)
     displacements, stresses = (
         [mode.fields[name] if name in mode.fields else reader.blank(_WIDTHS[name]) for mode in modes.values()]
         for name in (b"DISP", b"STRESS")
     )
+    notes += _unexpanded(path, reader.cells, displacements)
+    balanced = from_reactions(np.array([mode.reaction for mode in modes.values()]), frequencies, masses)
+    printed = printed_participation(path.with_suffix(".dat"), list(modes), frequencies, notes)
+    participation = trusted_participation(printed, balanced, displacements, reader.has_linear_bricks, notes)
     found = reader.nodes, reader.positions, list(modes), frequencies, displacements, stresses, participation
     return ModalResult(path, *found, reader.cells, notes=tuple(notes))
+
+
+def _unexpanded(path: Path, cells: Cells, displacements: list[np.ndarray]) -> list[str]:
+    """Shells and beams that are written as they were meshed have the stress of their middle, with no bending."""
+    flat = cells.keys() & {"quad", "triangle"}
+    if not (flat or cells.keys() == {"line"}) or (
+        flat and not any(np.nan_to_num(u[:, 2]).any() for u in displacements)
+    ):
+        return []
+    message = (
+        f"{path} has shells or beams with the stress of their middle only, which leaves out bending. Solve again "
+        "with OUTPUT=3D on *NODE FILE."
+    )
+    if cells.keys() <= {"quad", "triangle", "line"}:
+        raise FileError(message)
+    return [message]
 
 
 class _Reader:
@@ -75,6 +93,7 @@ class _Reader:
         self.cells: Cells = {}
         self.modes: dict[int, _Mode] = {}
         self.notes: list[str] = []
+        self.has_linear_bricks = False
         self._step = None
 
     def read(self) -> None:
@@ -119,8 +138,12 @@ class _Reader:
         whole[self._index(nodes)] = values
         if name != b"FORC":
             mode.fields[name] = whole
-        elif b"DISP" in mode.fields and count == len(self.nodes) and (held := mode.fields[b"DISP"] == 0).any():
-            mode.reaction = np.where(held, whole, 0).sum(axis=0, dtype=float)
+        elif b"DISP" in mode.fields and count == len(self.nodes):
+            # Elsewhere the force is the node's inertia. The nodes of an expanded shell are held only to rounding.
+            motion = np.abs(mode.fields[b"DISP"])
+            held = np.where(motion <= 1e-10 * motion.max(), whole, 0)
+            if np.abs(held).sum() > 0.1 * np.abs(whole).sum():
+                mode.reaction = held.sum(axis=0, dtype=float)
 
     def _index(self, nodes: np.ndarray) -> np.ndarray:
         rows = np.searchsorted(self.nodes, nodes).clip(max=len(self.nodes) - 1)
@@ -160,11 +183,13 @@ class _Reader:
         for _ in range(count):
             if form >= _BINARY:
                 shape, size = _ELEMENTS[int.from_bytes(self._file.read(16)[4:8], "little")]
+                self.has_linear_bricks |= (shape, size) == _ELEMENTS[1]
                 corners[shape].append(self._file.read(4 * size)[: 4 * SHAPES[shape][1]])
                 continue
             if not (line := self._file.readline()).endswith(b"\n"):
                 raise self._cut_short()
             shape, size = _ELEMENTS[int(line[3 + digits : 8 + digits])]
+            self.has_linear_bricks |= (shape, size) == _ELEMENTS[1]
             lines = [self._file.readline() for _ in range(0, size, 15 if form == _SHORT else 10)]
             corners[shape].append(lines[0][3 : 3 + digits * SHAPES[shape][1]])
         for shape, rows in corners.items():
@@ -189,30 +214,3 @@ def _numbers(cells: np.ndarray) -> np.ndarray:
 
 def _form(header: bytes) -> int:
     return int(header[73:75].strip() or _SHORT)
-
-
-def _printed_participation(
-    path: Path, modes: list[int], frequencies: np.ndarray, notes: list[str]
-) -> np.ndarray | None:
-    """None if the file is missing, or is that of another run."""
-    tables: dict[str, dict[int, list[float]]] = {}
-    if path.is_file():
-        with path.open(encoding="ascii", errors="replace") as file:
-            table = None
-            for line in file:
-                words = line.split()
-                if len(words) > 8 and all(len(word) == 1 and word.isalpha() for word in words):
-                    table = tables["".join(words)] = {}
-                elif words and words[0][0].islower():  # The heading of what the user had printed.
-                    table = None
-                elif table is not None and len(words) > 4 and words[0].isdigit():
-                    table[int(words[0])] = [float(re.sub(r"(?<=\d)(?=[-+]\d)", "E", word)) for word in words[1:4]]
-    eigenvalues, factors = tables.get("EIGENVALUEOUTPUT", {}), tables.get("PARTICIPATIONFACTORS", {})
-    if not factors:
-        return None
-    if any(mode not in factors or mode not in eigenvalues for mode in modes) or not np.allclose(
-        [eigenvalues[mode][2] for mode in modes], frequencies, rtol=1e-5
-    ):
-        notes.append(f"{path.name} has other frequencies, so it is from another run and is not used.")
-        return None
-    return np.array([factors[mode] for mode in modes])

@@ -12,6 +12,11 @@ from .mesh import SHAPES, Cells
 from .result import ModalResult, from_reactions, presumed_masses
 
 _MODAL = 2  # Ansys's number for the kind of analysis.
+_SOLIDS = {"brick", "tetra", "wedge", "pyramid"}
+_NOT_SOLID = (
+    "The model has elements that are not solids. For shells and beams, check a hotspot's stress against Ansys's own, "
+    "on both faces."
+)
 
 
 def recognises(head: bytes) -> bool:
@@ -56,7 +61,9 @@ def _read(path: Path, file: Any) -> ModalResult:
                 reactions[index, : len(moved)] = [forces[freedoms == column + 1].sum() for column in moved]
     participation = from_reactions(reactions, frequencies, presumed_masses(displacements))
     found = np.array(file.mesh.nodes), [index + 1 for index in sets], frequencies, displacements, stresses
-    return ModalResult(path, nodes, *found, participation, _cells(file.grid, nodes))
+    cells = _cells(file.grid, nodes)
+    notes = () if cells.keys() <= _SOLIDS else (_NOT_SOLID,)
+    return ModalResult(path, nodes, *found, participation, cells, notes=notes)
 
 
 def _cells(grid: Any, nodes: np.ndarray) -> Cells:

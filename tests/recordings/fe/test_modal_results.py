@@ -8,6 +8,7 @@ import pytest
 
 from shakerlife.recordings import FileError
 from shakerlife.recordings.fe import parse_units, read_modal_result
+from shakerlife.recordings.fe.dat import trusted_participation
 from shakerlife.recordings.fe.mesh import outer_faces
 
 COUPON = Path(__file__).parents[3] / "examples" / "coupon" / "coupon.frd"
@@ -98,6 +99,25 @@ def test_reactions_stand_in_for_the_dat(tmp_path, public_data):
     assert read_modal_result(alone).participation[[0, 2, 3], 2] == pytest.approx(expected, rel=2e-4)
 
 
+def test_tripled_factors_give_way_to_the_reactions_or_to_none(coupon):
+    true, unknown = coupon.participation, np.full((4, 3), np.nan)
+    for printed, balanced, expected, note in (
+        (3 * true, true, true, "are used instead"),
+        (3 * true, unknown, unknown, "are not used"),
+        (true, unknown, true, "If the model has any"),
+        (true, 1.001 * true, true, None),
+    ):
+        found = trusted_participation(printed, balanced, coupon.displacements, True, notes := [])
+        np.testing.assert_equal(found, expected)
+        assert note in notes[0] if note else not notes
+
+
+def test_shells_with_the_stress_of_their_middle_are_refused(tmp_path):
+    as_shells = re.sub(r"( -1 +\d+)    4(    0 +\d\n.*\n).*\n", r"\1   10\2", TEXT)
+    with pytest.raises(FileError, match="OUTPUT=3D"):
+        read_modal_result(saved(tmp_path / "shell.frd", as_shells))
+
+
 def test_an_rst_without_the_extra_gives_the_install_command(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "ansys.mapdl.reader", None)
     with pytest.raises(FileError, match=r"pip install \"shakerlife\[ansys\]\""):
@@ -166,6 +186,7 @@ def test_faces_and_elements_keep_rows_of_their_own(tmp_path):
         ("a.csv", "mode,frequency [rad/s],node,U3,S11\n1,9,1,1,2\n", "Give them in Hz"),
         ("a.csv", "mode,frequency,node,U3,S11\n1,9,1,1,2\n1,9,,1,2\n", "line 3"),
         ("a.csv", "frame,node,U3,S11\nIncrement 1: Step Time = 1.0,1,1,2\n", "is not a mode"),
+        ("a1.csv", "node,U3\n1,1\n2,1\nnode,S11\n1,5\n2,6\n3,7\n4,8\n", "another table starts"),
         ("a.csv", "time,base\n0,1\n1,2\n", "no column holds node numbers"),
         ("a.odb", "\0\0", "only Abaqus"),
     ],

@@ -1,0 +1,65 @@
+"""The participation factors that CalculiX prints in its .dat, and when they cannot be believed.
+
+Version 2.20 counts the inner freedoms of C3D8I elements as motion of the base, and prints three times the true factors.
+S4 shells and B31 beams are made of those elements. The reactions are right.
+"""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+_AGREE = 0.02
+_TRIPLED = 2.7  # The most |Γ·φ| of the chief mode along an axis, which is usually from 1 to 2.
+_FAULT = "CalculiX prints participation factors up to three times too large with C3D8I, S4 and B31 elements"
+
+
+def printed_participation(path: Path, modes: list[int], frequencies: np.ndarray, notes: list[str]) -> np.ndarray | None:
+    """None if the file is missing, or is that of another run."""
+    tables: dict[str, dict[int, list[float]]] = {}
+    if path.is_file():
+        with path.open(encoding="ascii", errors="replace") as file:
+            table = None
+            for line in file:
+                words = line.split()
+                if len(words) > 8 and all(len(word) == 1 and word.isalpha() for word in words):
+                    table = tables["".join(words)] = {}
+                elif words and words[0][0].islower():  # The heading of what the user had printed.
+                    table = None
+                elif table is not None and len(words) > 4 and words[0].isdigit():
+                    table[int(words[0])] = [float(re.sub(r"(?<=\d)(?=[-+]\d)", "E", word)) for word in words[1:4]]
+    eigenvalues, factors = tables.get("EIGENVALUEOUTPUT", {}), tables.get("PARTICIPATIONFACTORS", {})
+    if not factors:
+        return None
+    if any(mode not in factors or mode not in eigenvalues for mode in modes) or not np.allclose(
+        [eigenvalues[mode][2] for mode in modes], frequencies, rtol=1e-5
+    ):
+        notes.append(f"{path.name} has other frequencies, so it is from another run and is not used.")
+        return None
+    return np.array([factors[mode] for mode in modes])
+
+
+def trusted_participation(
+    printed: np.ndarray | None,
+    balanced: np.ndarray,
+    displacements: list[np.ndarray],
+    linear_bricks: bool,
+    notes: list[str],
+) -> np.ndarray:
+    """The printed factors, unless those that the reactions balance differ. Adds to `notes`."""
+    if printed is None:
+        return balanced
+    if not linear_bricks:  # The .frd does not tell C3D8I from other bricks of eight nodes.
+        return printed
+    chief = np.abs(printed).argmax(axis=0)
+    if (np.abs(balanced).max(axis=0) > np.abs(printed).max(axis=0) / 3.3 - 1e-3 * np.abs(printed).max()).all():
+        if np.abs(printed - balanced).max() < _AGREE * np.abs(printed).max():
+            return printed
+        notes.append(f"{_FAULT}. These differ from the reactions, which are used instead.")
+        return balanced
+    motions = (printed[mode, axis] * np.nan_to_num(displacements[mode][:, axis]) for axis, mode in enumerate(chief))
+    if max(np.abs(motion).max() for motion in motions) > _TRIPLED:
+        notes.append(f"{_FAULT}. These look so, and are not used: solve again with RF under *NODE FILE.")
+        return np.full_like(printed, np.nan)
+    notes.append(f"{_FAULT}. If the model has any, solve again with RF under *NODE FILE.")
+    return printed
