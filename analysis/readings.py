@@ -1,0 +1,74 @@
+"""Views for keeping watch: what each channel reads, and which amplitudes do the damage."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .fatigue.rainflow import Cycles
+
+if TYPE_CHECKING:
+    from .pipeline import Analysis
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A channel's latest `seconds`, about their mean, in m/s² or MPa. The figures are None where it gave no sample.
+
+    `used` is the share of its range that it reached in that time, offset included; None if the range is not known.
+    """
+
+    name: str
+    role: str
+    seconds: float
+    rms: float | None = None
+    peak: float | None = None
+    used: float | None = None
+
+    @property
+    def crest_factor(self) -> float | None:
+        return self.peak / self.rms if self.peak and self.rms else None
+
+
+@dataclass(frozen=True)
+class DamageShares:
+    """The share of the rainflow damage, and of the cycles, between each two `amplitude_edges` in MPa."""
+
+    amplitude_edges: np.ndarray
+    damage: np.ndarray
+    cycles: np.ndarray
+
+    def above(self, share: float) -> tuple[float, float]:
+        """The amplitude above which cycles do this share of the damage, and the share of the cycles that they are."""
+        damage, cycles = (np.r_[0, np.cumsum(each)] for each in (self.damage, self.cycles))
+        amplitude = float(np.interp(1 - share, damage, self.amplitude_edges))
+        return amplitude, 1 - float(np.interp(amplitude, self.amplitude_edges, cycles))
+
+
+def channels(analysis: "Analysis", hotspot: str) -> list[Reading]:
+    found = []
+    for sensor, row in zip(analysis.model.sensors, analysis.recent.samples(), strict=False):
+        seconds, row = len(row) / analysis.sample_rate, row[np.abs(row) < 1e30]
+        if not len(row):
+            found.append(Reading(sensor.name, sensor.role, seconds))
+            continue
+        mean, low, high, size = float(row.mean(dtype=float)), float(row.min()), float(row.max()), abs(sensor.factor)
+        rms, peak = size * float(row.std(dtype=float)), size * max(high - mean, mean - low)
+        used = max(high, -low) / sensor.range if sensor.range else None
+        found.append(Reading(sensor.name, sensor.role, seconds, rms, peak, used))
+    return found
+
+
+def damage_shares(analysis: "Analysis", hotspot: str) -> DamageShares | None:
+    """Each cell of the rainflow matrix is taken at its middle. None while there is no damage."""
+    if not hotspot:
+        return None
+    stress = analysis.hotspots[hotspot].stress
+    matrix = stress.history.matrix()
+    rows, columns = np.nonzero(matrix.counts)
+    ranges, means = ((edges[1:] + edges[:-1]) / 2 for edges in (matrix.range_edges, matrix.mean_edges))
+    cells = stress.cycle_damage(Cycles(ranges[rows], means[columns], matrix.counts[rows, columns]))
+    if not 0 < cells.sum() < np.inf:
+        return None
+    damage, cycles = np.bincount(rows, cells, len(ranges)), matrix.counts.sum(axis=1)
+    return DamageShares(abs(stress.scale) * matrix.range_edges / 2, damage / damage.sum(), cycles / cycles.sum())
