@@ -57,8 +57,8 @@ KINDS = {
     "coarse_frf": Kind("warning"),
     "mean_stress": Kind("warning"),
     # Limits
-    "frequency_drop": Kind("alarm", is_limit=True),
-    "resonance_lost": Kind("alarm", is_limit=True),
+    "frequency_drop": Kind("alarm", patience=0.0, is_limit=True),
+    "resonance_lost": Kind("alarm", patience=0.0, is_limit=True),
     "damage_limit": Kind("alarm", is_limit=True),
     "rms_limit": Kind("alarm", patience=10.0, is_limit=True),
     "time_limit": Kind("alarm", is_limit=True),
@@ -89,6 +89,17 @@ KINDS = {
     # The operator
     "note": Kind("note"),
     "acknowledged": Kind("note"),
+    "level_marked": Kind("note"),
+    "failure_marked": Kind("alarm", is_limit=True),
+    "sensor_came_off": Kind("warning"),
+    "failure_dismissed": Kind("note"),
+}
+#: What the operator can say that changes the figures, and its message.
+MARKS = {
+    "level_marked": "The operator marked a change of level.",
+    "failure_marked": "The operator marked the specimen as failed.",
+    "sensor_came_off": "The operator found that a sensor had come off. Nothing is counted until it is marked as back.",
+    "failure_dismissed": "The operator found the specimen and its sensors sound.",
 }
 
 

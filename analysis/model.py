@@ -83,6 +83,7 @@ class Hotspot:
     counting: Counting = field(default_factory=Counting)
     critical_damage: float = 1.0
     ultimate: float | None = None
+    scatter: float | None = None  #: The standard deviation of log10 life between specimens.
     gauge: str | None = None  #: A stress channel at this place, to check the model against.
 
 

@@ -1,9 +1,11 @@
 """The one analysis behind every live run, replay and file: blocks of samples in, figures out.
 
-samples ─► checks ─► stress ─► lives ─► result
-                        └► specimen ┘
+samples ─► checks ─┬► stress ─┬► specimen ─► lives ─► result
+                   └► levels ─┘
 """
 
+import math
+import sys
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
@@ -12,22 +14,24 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import figures
 from .checks.guard import Checked, SignalGuard
-from .events import Event, EventLog
+from .events import KINDS, MARKS, Event, EventLog
 from .fatigue.rainflow import Cycles
 from .fatigue.sn_curves import SNCurve
-from .lives.assessment import assess, statistics
+from .levels.finder import LevelFinder
+from .levels.timeline import Timeline
+from .lives.assessment import assess
 from .lives.history import Found, History, trace_length
 from .lives.hotspot import HotspotDamage
 from .lives.hotspot_stress import HotspotStress
-from .lives.series import life_of
 from .model import Limits, Model
-from .results import Failure, ModeResult, Result, Statistics
+from .results import ModeResult, Result
 from .specimen.watch import Observed, SpecimenWatch
-from .spectral import Spectrum
 from .streaming.framing import Recent
 from .stress.layout import Layout
 from .stress.routes import Piece, Route
+from .verdicts import DETECTED, judge
 
 _PIECE = 2**20  # Samples handled at once, whatever the caller's block.
 
@@ -59,9 +63,14 @@ class Analysis:
         self.log, self.recent = EventLog(), Recent(trace_length(sample_rate))
         self._origin, self._tap, self._has_ended = start / sample_rate, tap, False
         self._guard = SignalGuard(model, sample_rate, start)
+        self.levels = LevelFinder(model, sample_rate, self._origin)
+        self._told: list[Event] = []
+        self._due: list[Event] = []  # The marks that the signal has not reached.
         self._layout = layout = Layout(model, sample_rate, self._origin)
         self.specimen = SpecimenWatch(model, layout, self._origin) if layout.watched else None
-        self._histories = {source.recipe: History(source.recipe, self._origin) for source in layout.sources}
+        self._histories = {
+            source.recipe: History(source.recipe, self._origin, self.levels.cuts) for source in layout.sources
+        }
         self.hotspots: dict[str, HotspotDamage] = {}
         self.trials: dict[str, list[HotspotDamage]] = {}
         for source in layout.sources:
@@ -69,7 +78,7 @@ class Analysis:
             self.hotspots[name] = HotspotDamage(HotspotStress(source, history), model)
             tried = [replace(source, hotspot=replace(source.hotspot, curve=c, ultimate=None)) for c in trial_curves]
             unlimited = replace(model, limits=Limits())
-            self.trials[name] = [HotspotDamage(HotspotStress(s, history), unlimited, plotted=False) for s in tried]
+            self.trials[name] = [HotspotDamage(HotspotStress(s, history), unlimited) for s in tried]
         self.log.add(layout.warnings)
 
     @property
@@ -77,19 +86,41 @@ class Analysis:
         """The most samples that any route takes at a time."""
         return max((route.frame for route in self._layout.routes), default=1)
 
+    @property
+    def shaker(self) -> str | None:
+        """What it is doing now: level, ramp or off. None if there is no base channel to tell."""
+        return None if self.model.base is None and self.model.idle != "pause" else self.levels.state
+
+    def tell(self, event: Event) -> None:
+        """Of something that the device or the operator reports. A mark must come before the signal passes its time."""
+        if event.kind in KINDS and (event.kind in MARKS or KINDS[event.kind].marks) and event not in self._told:
+            self._told.append(event)
+            if event.kind in MARKS and event.time >= self._origin:
+                self._due = sorted([*self._due, event], key=lambda mark: mark.time)
+
     def feed(self, block: ArrayLike) -> None:
         samples = np.asarray(block)
         if samples.ndim != 2 or samples.shape[1] != len(self.model.sensors):
             raise ValueError(f"a block must be frames × {len(self.model.sensors)} channels, not {samples.shape}")
-        rows = (samples if samples.dtype == np.float32 else samples.astype(np.float64, copy=False)).T
-        step = max(_PIECE // len(rows), 2**16)
-        for first in range(0, len(samples), step):
-            if checked := self._guard.feed(rows[:, first : first + step]):
-                self._take(checked)
-        self.recent.feed(rows[:, -self.recent.size :].copy())
-        self._watch_time_limit(samples)
-        self.position += len(samples)
+        samples = samples if samples.dtype == np.float32 else samples.astype(np.float64, copy=False)
         self._has_ended = False
+        while len(samples):
+            count = min(len(samples), max(_PIECE // samples.shape[1], 2**16), self._frames_to_next_mark())
+            part, samples = samples[:count], samples[count:]
+            if checked := self._guard.feed(part.T):
+                self._take(checked)
+            self.recent.feed(part[-self.recent.size :].T.copy())
+            self._watch_time_limit(part)
+            self.position += count
+
+    def _frames_to_next_mark(self) -> int:
+        """After acting on those that are due."""
+        while self._due and round(self._due[0].time * self.sample_rate) <= self.position:
+            mark = self._due.pop(0)
+            self.levels.cuts.keep(mark.time)
+            if mark.kind == "level_marked":
+                self.levels.mark(mark.time)
+        return round(self._due[0].time * self.sample_rate) - self.position if self._due else sys.maxsize
 
     def _watch_time_limit(self, samples: np.ndarray) -> None:
         """A gap does not use it up."""
@@ -113,6 +144,7 @@ class Analysis:
 
     def _take(self, checked: Checked) -> None:
         self.log.add(checked.events)
+        self.levels.feed(checked)
         self._count({route: route.feed(checked) for route in self._layout.routes})
 
     def _count(self, pieces: dict[Route, list[Piece]]) -> None:
@@ -120,6 +152,8 @@ class Analysis:
         watched = self._layout.watched
         observed = self.specimen.feed(pieces[watched]) if self.specimen and watched else Observed()
         self.log.add(observed.events)
+        for event in (event for event in observed.events if event.kind in DETECTED):
+            self.levels.cuts.keep(event.time)
         for recipe, history in self._histories.items():
             users = [name for name, damage in self.hotspots.items() if damage.stress.history is history]
             for found in history.feed(pieces[recipe.route], observed.modes):
@@ -141,48 +175,59 @@ class Analysis:
         copy.end()
         return copy
 
+    def limits_passed(self) -> list[Event]:
+        """The events that end a live test, less those that the operator has dismissed."""
+        events = self._events()
+        dismissed = judge(events).dismissed
+        return [event for event in events if KINDS[event.kind].is_limit and event not in dismissed]
+
+    def timeline(self) -> Timeline:
+        """The levels, ramps and pauses so far. What comes after the resonance was lost is void."""
+        timeline = self.levels.timeline(self.position / self.sample_rate)
+        for start, end in judge(self._events()).void:
+            timeline = timeline.without(start, end)
+        return timeline
+
     def result(self) -> Result:
         """The figures so far. Before `end` they trail the samples by the filters' delay, under a second or so."""
-        duration = (self.position - self.start) / self.sample_rate
-        hotspots, events = {}, self.log.events() + self._layout.standing_warnings()
-        events += self.specimen.standing_warnings() if self.specimen else []
-        raised = {(event.kind, event.channel) for event in events}
+        duration, timeline = (self.position - self.start) / self.sample_rate, self.timeline()
+        verdict, events = judge(self._events()), self.log.events() + self._layout.standing_warnings()
+        events += figures.pauses(timeline) + (self.specimen.standing_warnings() if self.specimen else [])
+        # What goes wrong once nothing is being counted marks no life.
+        void = verdict.void[-1][0] if verdict.void and math.isinf(verdict.void[-1][1]) else None
+        counted = [event for event in (*events, *self._events()) if void is None or event.time < void]
+        raised, hotspots = {(event.kind, event.channel) for event in counted}, {}
         for name, damage in self.hotspots.items():
-            hotspots[name], warnings = assess(damage, raised)
+            hotspots[name], warnings = assess(damage, timeline, raised)
+            missing = figures.missing_time(damage, timeline, raised, verdict, self._origin + duration)
+            hotspots[name] = replace(hotspots[name], missing_time=missing)
             events += warnings
-            if ("gap", "") in raised or any(("dead_channel", channel) in raised for channel in damage.stress.inputs):
-                hotspots[name] = replace(hotspots[name], missing_time=max(duration - hotspots[name].test_time, 0.0))
-            if self._has_ended and self.position > self.start and not hotspots[name].test_time:
+            if self._has_ended and duration and not damage.stress.history.moments.duration:
                 message = (
                     f"No signal could be counted at '{name}', so it has no life, long or short. Its channels are "
                     "dead, or never run unbroken for as long as the stress filter needs."
                 )
                 events.append(Event.of(self._origin, "no_signal", message, name))
-        events.sort(key=lambda event: (event.time, event.kind, event.channel))
         modes = dict.fromkeys((mode.name for mode in self.model.modes), ModeResult(None, None, None, False))
         for name, tracker in self.specimen.trackers.items() if self.specimen else ():
             modes[name] = ModeResult(tracker.frequency, tracker.damping, tracker.reference, tracker.good)
-        return Result(duration, self.sample_rate, hotspots, modes, self._base(), tuple(events), self._failure(events))
+        return Result(
+            duration=duration,
+            sample_rate=self.sample_rate,
+            hotspots=hotspots,
+            modes=modes,
+            base=figures.base(self.levels, self.specimen, timeline),
+            events=tuple(sorted(events, key=lambda event: (event.time, event.kind, event.channel))),
+            failure=figures.failure(verdict, self.levels, self.hotspots, timeline),
+            levels=figures.levels(timeline, self.model.base is not None),
+            shaker=self.shaker,
+            test_time=figures.test_time(self.levels, timeline, math.inf),
+            stopped_counting=void,
+        )
 
-    def _base(self) -> Statistics | None:
-        if not (self.specimen and (base := self.specimen.base).duration):
-            return None
-        whole = self.specimen.whole()
-        rms = abs(self.specimen.sensors[0].factor) * base.totals()[0] ** 0.5
-        return statistics(base, rms, Spectrum(whole.frequency, whole.auto[0]))
-
-    def _failure(self, events: list[Event]) -> Failure | None:
-        drop = next((event for event in events if event.kind == "frequency_drop"), None)
-        if drop is None or not self.specimen:
-            return None
-        ledger = self.specimen.base.ledger
-        counted = np.interp(drop.time, ledger.ends, np.cumsum(ledger.sums[:, 0])) / self.sample_rate
-        predicted = {}
-        for name, damage in self.hotspots.items():
-            rate = damage.estimators["rainflow"].series().until(drop.time).rate()
-            if (life := life_of(rate, damage.stress.hotspot.critical_damage)) is not None:
-                predicted[name] = life
-        return Failure(drop.time, drop.channel, float(counted), predicted)
+    def _events(self) -> list[Event]:
+        now = (self.position + 0.5) / self.sample_rate
+        return self.log.events() + [event for event in self._told if self._origin <= event.time <= now]
 
 
 def warm_up(model: Model, sample_rate: float) -> None:

@@ -1,6 +1,8 @@
 """The figures of a run at one moment. Lives and times are in seconds, stresses in MPa."""
 
+import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 from .events import Event
 
@@ -38,8 +40,61 @@ class Statistics:
 
 
 @dataclass(frozen=True)
+class Level:
+    """A steady stretch of shaking. `base_rms` is in m/s²; None with no base channel."""
+
+    start: float
+    duration: float
+    base_rms: float | None
+
+
+@dataclass(frozen=True)
+class LevelDamage:
+    """What one level did to a hotspot. `amplitude` is the constant one that does that damage in as many cycles."""
+
+    rms: float
+    damage: float
+    life: float | None
+    cycles: float
+    amplitude: float | None
+
+
+@dataclass(frozen=True)
+class CurrentLevel:
+    """The life of a new specimen at the level last played, as for an `Estimate`, and from that level's data alone.
+
+    A `provisional` one is scaled from an earlier level, or comes from a ramp. `cycles` is the life in cycles, and
+    `life_by_db` the life at changes of level, for a linear specimen. With scatter in the S-N curve, 90 % and 10 % of
+    specimens reach the last two lives.
+    """
+
+    life: float | None
+    interval: tuple[float, float] | None = None
+    precision: float | None = None
+    time_to_converge: float | None = None
+    provisional: bool = False
+    cycles: float | None = None
+    amplitude: float | None = None
+    life_by_db: tuple[tuple[float, float], ...] = ()
+    reached_by_90: float | None = None
+    reached_by_10: float | None = None
+
+    def change_for(self, life: float) -> float | None:
+        """The change of level in dB that gives this life; None if that is beyond `life_by_db`."""
+        for (low, longer), (high, shorter) in pairwise(self.life_by_db):
+            if math.isinf(longer) and shorter <= life:
+                return high  # The endurance limit lies between the two.
+            if shorter <= life <= longer and shorter < longer:
+                return low + (high - low) * math.log(longer / life) / math.log(longer / shorter)
+        return None
+
+
+@dataclass(frozen=True)
 class HotspotResult:
-    """`test_time` is the signal that was counted; `damage_used` and `remaining` follow the recommended estimate."""
+    """`test_time` is the signal counted while the shaker ran. All but `estimates` follow the recommended one.
+
+    `damage_used` sums the whole test, and `remaining` is the rest of the life at the current level.
+    """
 
     statistics: Statistics
     test_time: float
@@ -50,6 +105,10 @@ class HotspotResult:
     remaining: float | None
     clipped: bool
     missing_time: float = 0.0  #: Gaps and dead channels, whose damage is unknown.
+    current_level: CurrentLevel = CurrentLevel(None)
+    levels: tuple[LevelDamage, ...] = ()  #: One for each of the result's.
+    cycles: float = 0.0  #: Counted so far.
+    failure_probability: float | None = None  #: That a specimen has failed by now, if the curve has its scatter.
 
     @property
     def best(self) -> Estimate:
@@ -68,12 +127,14 @@ class ModeResult:
 
 @dataclass(frozen=True)
 class Failure:
-    """A frequency drop: when it came, the test time until then, and each hotspot's rainflow life at that moment."""
+    """When it came, the test time until then, and each hotspot's rainflow life at that moment."""
 
     time: float
     mode: str
     observed_life: float
     predicted_life: dict[str, float]
+    kind: str = "frequency_drop"  #: Or resonance_lost, or seen by the operator.
+    confirmed: bool = False  #: By the operator.
 
 
 @dataclass(frozen=True)
@@ -87,6 +148,10 @@ class Result:
     base: Statistics | None
     events: tuple[Event, ...]
     failure: Failure | None
+    levels: tuple[Level, ...] = ()
+    shaker: str | None = None  #: What it is doing now: level, ramp or off; None with no base channel.
+    test_time: float = 0.0  #: For which the shaker was seen to run.
+    stopped_counting: float | None = None  #: When the resonance was lost, if the figures stand as they were then.
 
     @property
     def critical_hotspot(self) -> str | None:

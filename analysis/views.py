@@ -1,6 +1,7 @@
 """What there is to plot, as arrays. A view costs nothing until it is asked for."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,7 @@ from .lives.hotspot import HotspotDamage
 from .lives.series import Series
 from .pipeline import Analysis
 from .specimen.cross_spectra import CrossSpectra
-from .spectral import Spectrum, amplitude_density
+from .spectral import NotApplicable, Spectrum, amplitude_density
 from .streaming.moments import variance_and_kurtosis
 
 
@@ -97,17 +98,22 @@ def traces(analysis: Analysis, hotspot: str) -> list[Trace]:
 
 def convergence(analysis: Analysis, hotspot: str) -> dict[str, Convergence]:
     damage = analysis.hotspots[hotspot]
-    stress, ledger = damage.stress, damage.stress.history.moments.ledger
-    batch, counted = shortest_batch(stress.spectrum()), np.cumsum(ledger.sums[:, 0]) / stress.history.rate
+    stress, timeline = damage.stress, analysis.timeline()
+    batch, clock = shortest_batch(stress.spectrum()), Series.of(stress.history.moments.ledger, timeline)
+    counted = np.cumsum(clock.durations) / stress.history.rate
 
     def curve(name: str, series: Series, time: np.ndarray, rate: np.ndarray) -> Convergence:
         if not len(time):
             return Convergence(*[np.empty(0)] * 5)
         life = stress.hotspot.critical_damage / np.where(rate > 0, rate, np.nan)
         lower, upper = _factors_over_time(damage, name, series, batch, time)
-        return Convergence(time, life, life / upper, life / lower, rate * np.interp(time, ledger.ends, counted))
+        return Convergence(time, life, life / upper, life / lower, rate * np.interp(time, clock.ends, counted))
 
-    return {name: curve(name, each.series(), *each.history()) for name, each in damage.estimators.items()}
+    curves = dict.fromkeys(damage.estimators, Convergence(*[np.empty(0)] * 5))
+    for name, estimator in damage.estimators.items():
+        with suppress(NotApplicable):
+            curves[name] = curve(name, estimator.series(timeline), *estimator.history(timeline))
+    return curves
 
 
 def _factors_over_time(
@@ -157,15 +163,17 @@ def spectrogram(analysis: Analysis, hotspot: str) -> Spectrogram:
 
 def levels(analysis: Analysis, hotspot: str) -> dict[str, LevelHistory]:
     """Under the keys "stress" and, if there is one, "base"."""
-    stress, watch = analysis.hotspots[hotspot].stress, analysis.specimen
+    stress, base = analysis.hotspots[hotspot].stress, analysis.model.base
     sources = {"stress": (stress.history.moments.ledger, stress.scale)}
-    if watch:
-        sources["base"] = watch.base.ledger, watch.sensors[0].factor
+    if base is not None:
+        sources["base"] = analysis.levels.moments.ledger, analysis.model.sensors[base].factor
     found = {}
     for name, (ledger, scale) in sources.items():
         firsts = np.arange(0, len(ledger.sums), 4)
         variance, kurtosis = variance_and_kurtosis(np.add.reduceat(ledger.sums, firsts) if len(firsts) else ledger.sums)
-        found[name] = LevelHistory(ledger.ends[firsts] + ledger.width, abs(scale) * np.sqrt(variance), kurtosis)
+        found[name] = LevelHistory(
+            ledger.ends[np.minimum(firsts + 1, len(ledger.sums) - 1)], abs(scale) * np.sqrt(variance), kurtosis
+        )
     return found
 
 

@@ -12,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from . import campaign, files, rank, rig, runs, spectral
+from . import campaign, files, model, rank, rig, runs, spectral
 from .output import echo
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -25,6 +25,7 @@ for command in (
     spectral.psd,
     spectral.predict,
     campaign.campaign,
+    model.model,
     rank.rank,
     files.info,
     files.convert,

@@ -14,8 +14,8 @@ from ..checks.guard import Checked
 from ..model import ACTIVE, Model
 from ..streaming.framing import Framer
 from ..streaming.ledger import Cuts
-from ..streaming.moments import power_sums
-from .steps import SMALLEST_STEP, calm_since, is_calm, is_ramp, place_of_step, scatter, stepped
+from ..streaming.moments import Moments, variance_and_kurtosis
+from .steps import SMALLEST_STEP, calm_since, creeps, is_calm, is_ramp, is_unsteady, place_of_step, scatter, stepped
 from .timeline import Kind, Stretch, Timeline
 
 _CALM, _UNSTEADY = 12, 40  # A stretch is a level once this many are calm, or this many are neither calm nor a ramp.
@@ -55,15 +55,20 @@ class LevelFinder:
     """`cuts` tells the ledgers where the stretches meet."""
 
     def __init__(self, model: Model, rate: float, origin: float) -> None:
-        self._column, self._rate, self._has_base = model.base or 0, rate, model.base is not None
+        self._column, self._has_base = model.base or 0, model.base is not None
         self._finds_pauses = model.idle == "pause" or (model.idle == "auto" and self._has_base)
         self._keeps_gaps = model.idle != "pause"
         self._factor = model.sensors[self._column].factor
         slowest = min((mode.frequency for mode in model.modes), default=math.inf)
-        self._framer = Framer(int(np.clip(round(rate * max(0.25, 8 / slowest)), 32, 2**22)))
-        self._origin, self._block = origin, self._framer.size / rate
+        tick = Moments.tick_for(rate)
+        self._ticks, self._blocks = (
+            Framer(tick),
+            Framer(int(np.clip(round(rate * max(0.25, 8 / slowest) / tick), 2, 1000))),
+        )
+        self._origin, self._block = origin, self._blocks.size * tick / rate
         self._ringing = max((mode.decay_time for mode in model.modes), default=0.0)
         self.cuts = Cuts(reach=(_REACH + 8) * self._block)
+        self.moments = Moments(rate, origin, self.cuts)  #: Of the base, in its sensor's unit.
         self._runs = [_Run("ramp" if self._has_base else "level", 0, origin, 0.0)]
         # The blocks remembered, from number `_first`: when each began, its power, and the energy before it.
         self._times, self._powers, self._energy = np.empty(0), np.empty(0), np.zeros(1)
@@ -83,11 +88,16 @@ class LevelFinder:
         self._marks.append(time)
 
     def feed(self, checked: Checked) -> list[Change]:
-        position, blocks = self._framer.position, self._framer.feed(checked.samples[self._column][None])
+        position, ticks = self._ticks.position, self._ticks.feed(checked.samples[self._column][None])
+        if ticks is None:
+            return []
+        places = position + self._ticks.size * np.arange(ticks.shape[1])
+        sums = self.moments.add(self.moments.tick_times(self._origin, places), ticks[0])
+        position, blocks = self._blocks.position, self._blocks.feed(sums.T)
         if blocks is None:
             return []
-        powers = np.array([_variance(block) for block in blocks[0]]) * self._factor**2
-        times = self._origin + (position + self._framer.size * np.arange(len(powers))) / self._rate
+        powers = variance_and_kurtosis(blocks.sum(axis=2).T)[0] * self._factor**2
+        times = self._origin + (position // self._blocks.size + np.arange(len(powers))) * self._block
         powers, times = powers[np.isfinite(powers)], times[np.isfinite(powers)]
         old = max(len(self._powers) - _KEPT, 0)
         self._first += old
@@ -111,14 +121,13 @@ class LevelFinder:
             stretches.append(Stretch(run.kind, run.start, stop, math.sqrt(self._power(i)), run.start + run.settling))
         if self._is_only_level():
             stretches[-1] = replace(stretches[-1], kind="level")
-        return Timeline(stretches)
+        return Timeline(stretches, self._rms_now())
 
-    def rms_now(self) -> float | None:
-        """Of the base since the last change, in m/s²; None if it has fallen quiet."""
+    def _rms_now(self) -> float | None:
         run = self._runs[-1]
-        if self._quiet > 1 or run.kind == "off" or self._count == run.first:
+        if self._quiet > 1 or run.kind == "off" or self._count == run.first or not self._has_base:
             return None
-        if run.kind == "level":
+        if run.kind == "level" or self._is_only_level():
             return math.sqrt(self._power(-1))
         powers = self._since(run.first)
         unsteady = any(not each.calm for each in self._runs[-3:] if each.kind == "level")
@@ -167,7 +176,7 @@ class LevelFinder:
             if self._keeps_gaps and self._active <= _PAUSE:
                 self._join_shocks()
         if self._quiet == _REACH:
-            self.cuts.keep(self._quiet_from.start)
+            self.cuts.expect(self._quiet_from.start)
         if self._quiet < max(_PAUSE, 3 * self._runs[-1].gap):
             return
         # A modulated load passes through zero, but it does not rest there on a floor of noise.
@@ -196,8 +205,8 @@ class LevelFinder:
         powers = self._since(max(run.first, self._count - _REACH))
         if len(powers) >= _CALM and is_calm(powers[-_CALM:]):
             self._begin_level(self._count - len(powers) + calm_since(powers, _CALM), calm=True)
-        elif len(powers) >= _UNSTEADY and not is_ramp(powers[-_UNSTEADY:]):
-            self._begin_level(run.first if len(powers) < 2 * _UNSTEADY else self._count - _UNSTEADY, calm=False)
+        elif len(powers) >= _UNSTEADY and is_unsteady(powers[-_UNSTEADY:]):
+            self._begin_level(self._count - (len(powers) if is_unsteady(powers) else _UNSTEADY), calm=False)
 
     def _begin_level(self, first: int, calm: bool) -> None:
         run = self._runs[-1]
@@ -224,6 +233,9 @@ class LevelFinder:
             powers = self._since(max(first, self._count - 4 * window))
             step = self._count - len(powers) + place_of_step(powers, min(window + window // 2, len(powers) - 1))
             self._loudest = max(self._loudest, self._power(-1))
+            own = self._since(first)[: max(step - 1 - first, 0)]
+            if run.calm and _PAUSE < len(own) < 2 * _BRIEF and creeps(own):
+                run.kind, run.settling = "ramp", 0.0
             self._open("ramp", max(step - 1, run.first))  # The step may have begun within the block before.
         elif length % 16 == 0:
             self._loudest = max(self._loudest, self._power(-1))
@@ -258,7 +270,7 @@ class LevelFinder:
             near = last.first - earlier.first - lengths[-2] < _UNSTEADY or not last.calm
             comparable = earlier.calm == last.calm or lengths[-2] < _BRIEF or last.calm
             rises = np.diff(powers[-4:]) > 0
-            if near and comparable and change < max(0.75 * SMALLEST_STEP, 2.5 * error):
+            if near and comparable and change < max(0.75 * SMALLEST_STEP, (2.5 if last.calm else 3.5) * error):
                 self._join_from(found[-2], earlier.calm and last.calm)
             elif len(found) > 3 and max(lengths[-4:]) < _BRIEF and np.count_nonzero(np.diff(rises)) == 2:
                 self._join_from(found[-4], False)
@@ -328,8 +340,3 @@ class LevelFinder:
         last = index % len(self._runs) == len(self._runs) - 1
         energy = self._energy_at(self._count) if last else self._runs[index + 1].energy
         return max(energy - self._runs[index].energy, 0.0) / max(self._length(index), 1)
-
-
-def _variance(block: np.ndarray) -> float:
-    count, total, squares = power_sums(block[None], float(block[0]))[0, :3].tolist()
-    return max(squares / count - (total / count) ** 2, 0.0) if math.isfinite(squares) else math.nan

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..streaming.compiled import kernel
 
-SMALLEST_STEP = 0.14  #: In ln power: 0.6 dB, so that a step of 1 dB is seen through the scatter.
-_WINDOWS = (4, 8, 12, 16, 32, 64, 128)  # Blocks.
+SMALLEST_STEP = 0.125  #: In ln power: 0.54 dB, so that a step of 1 dB is seen through the scatter.
+_WINDOWS = (4, 8, 12, 15, 18, 24, 32, 64, 128)  # Blocks.
 _TINY = 1e-100
 
 
@@ -39,15 +39,16 @@ def stepped(energy: np.ndarray, first: int, stop: int, turn: int) -> int:
     Long windows take their `turn` less often.
     """
     for window in _WINDOWS:
-        batch, split = max(window // 8, 1), stop - window
+        batch, split = max(window // 10, 1), stop - window
         if turn % batch or split - first < 8 * batch:
             continue
         variance, count = scatter(energy, first, split, batch)
         error = np.sqrt(variance * (batch / window + 1 / count))
         before = (energy[split] - energy[split - count * batch]) / (count * batch)
         change = abs(np.log(((energy[stop] - energy[split]) / window + _TINY) / (before + _TINY)))
-        # The larger the scatter, the longer the tail of quiet spells.
-        if error < 0.3 and change > max(SMALLEST_STEP, (4.5 + 24 / count + 12 * error) * error):
+        # The larger the scatter, the longer the tail of quiet spells, and the less that a few batches tell of it.
+        errors = 3.8 + 20 / count + 12 * np.sqrt(variance) * min(1, 4 * error)
+        if error < 0.3 and change > max(SMALLEST_STEP, errors * error):
             return window
     return 0
 
@@ -72,13 +73,26 @@ def is_calm(powers: np.ndarray) -> bool:
     """Whether they are all but equal, as under a sine, or scatter as stationary noise does: little, and freely."""
     logs, explained = _trend(powers)
     noise = float(np.mean(np.diff(logs) ** 2)) / 2
-    free = explained < 6 * noise and logs @ logs < (len(logs) + 3 * np.sqrt(len(logs))) * noise
+    free = explained < 8 * noise and logs @ logs < (len(logs) + 3 * np.sqrt(len(logs))) * noise
     return bool(np.ptp(logs) < 0.03 or (free and noise < 0.35**2))
 
 
 def is_ramp(powers: np.ndarray) -> bool:
     logs, explained = _trend(powers)
     return bool(explained > 0.7 * (logs @ logs) and np.ptp(logs) > SMALLEST_STEP)
+
+
+def creeps(powers: np.ndarray) -> bool:
+    """Whether a trend too slow to see in a few blocks stands out over all of them."""
+    logs, explained = _trend(powers)
+    rise = np.sqrt(12 * explained / len(logs))
+    return bool(explained * (len(logs) - 2) > 9 * (logs @ logs - explained) and rise > SMALLEST_STEP)
+
+
+def is_unsteady(powers: np.ndarray) -> bool:
+    """Whether they swing, as under bursts or shocks, rather than creep."""
+    logs, explained = _trend(powers)
+    return bool(explained < 0.7 * (logs @ logs) and logs @ logs - explained > 0.5 * SMALLEST_STEP**2 * len(logs))
 
 
 def calm_since(powers: np.ndarray, tail: int) -> int:

@@ -1,6 +1,5 @@
 """A test as a row of stretches, by which every sum over time is divided."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -27,9 +26,13 @@ class Stretch:
 
 @dataclass(frozen=True)
 class Timeline:
-    """Each level is two `parts`, before and after it has settled. Other stretches are one."""
+    """Each level is two `parts`, before and after it has settled. Other stretches are one.
+
+    `rms_now` is the base's since the last change, unless it has fallen quiet.
+    """
 
     stretches: Sequence[Stretch]
+    rms_now: float | None = None
 
     @cached_property
     def parts(self) -> list[Stretch]:
@@ -48,18 +51,19 @@ class Timeline:
     def _starts(self) -> np.ndarray:
         return np.array([part.start for part in self.parts[1:]])
 
-    @cached_property
-    def _kinds(self) -> np.ndarray:
-        return np.array([part.kind for part in self.parts])
-
     def part_at(self, times: np.ndarray) -> np.ndarray:
         return np.searchsorted(self._starts, times, side="right")
 
     def is_any(self, times: np.ndarray, *kinds: Kind) -> np.ndarray:
         """Whether each time lies in a part of one of these kinds."""
-        return np.isin(self._kinds, kinds)[self.part_at(times)]
+        return np.array([part.kind in kinds for part in self.parts])[self.part_at(times)]
 
-    def until(self, time: float) -> "Timeline":
-        """With all from `time` on made void."""
-        kept = [replace(each, end=min(each.end, time)) for each in self.stretches if each.start < time]
-        return Timeline([*kept, Stretch("void", time, math.inf)])
+    def without(self, start: float, end: float) -> "Timeline":
+        """With all between these times made void."""
+        before = [replace(each, end=min(each.end, start)) for each in self.stretches if each.start < start]
+        after = [
+            replace(each, start=max(each.start, end), settled=max(each.settled, end))
+            for each in self.stretches
+            if each.end > end
+        ]
+        return Timeline([*before, Stretch("void", start, end), *after], self.rms_now if after else None)

@@ -27,7 +27,7 @@ def recommend(estimators: dict[str, Estimator], evidence: Evidence, lives: dict[
     counted = lives["rainflow"]
 
     def finds_more(name: str) -> bool:
-        life = lives[name]
+        life = lives.get(name)
         return bool(life and counted and life < counted and not _assumptions(estimators[name], evidence))
 
     if evidence.undersampled:

@@ -5,14 +5,19 @@ import math
 import numpy as np
 
 from ..events import KINDS, Event
+from ..levels.timeline import Timeline
 from ..results import Estimate, HotspotResult, Statistics
 from ..spectral import NotApplicable, Spectrum
 from ..streaming.moments import Moments
 from .advice import caveats, recommend
+from .by_level import current_level, failure_probability, level_table
 from .evidence import Evidence
 from .hotspot import HotspotDamage
 from .hotspot_stress import HotspotStress
-from .series import Factors, life_of
+from .intervals import life_interval
+from .series import Series, life_of
+
+_LEVELS_LOOKED_AT = 16
 
 
 def correlation_time(spectrum: Spectrum) -> float:
@@ -27,52 +32,68 @@ def correlation_time(spectrum: Spectrum) -> float:
     return max(min(own, 0.25 / step), 2 / spectrum.zero_crossing_rate)
 
 
-def statistics(moments: Moments, rms: float, spectrum: Spectrum) -> Statistics:
-    bandwidth = spectrum.epsilon if spectrum.has_cycles else None
-    return Statistics(rms, moments.totals()[1], bandwidth, moments.run_test(correlation_time(spectrum)))
+def statistics(moments: Moments, scale: float, spectrum: Spectrum, timeline: Timeline) -> Statistics:
+    """The rms is of all the test time. Kurtosis and the run test look within levels, so that a step is no burst."""
+    counted = timeline.is_any(moments.ledger.times, "level", "ramp")
+    variance, kurtosis = moments.totals(counted if counted.any() else ~counted)
+    by_length = sorted(timeline.levels, key=lambda level: level.settled - level.end)
+    spans = [(level.settled, level.end) for level in by_length[:_LEVELS_LOOKED_AT]]
+    found = [(moments.totals(moments.between(*span))[1], span[1] - span[0]) for span in spans]
+    if known := [each for each in found if each[0]]:
+        kurtosis = sum((value or 0) * length for value, length in known) / sum(length for _, length in known)
+    tested = {*spans[:1], *((level.settled, level.end) for level in timeline.levels[-1:])} or {(-math.inf, math.inf)}
+    scores = (moments.run_test(correlation_time(spectrum), *span) for span in tested)
+    score = min((score for score in scores if score is not None), default=None)
+    return Statistics(
+        abs(scale) * math.sqrt(variance), kurtosis, spectrum.epsilon if spectrum.has_cycles else None, score
+    )
 
 
 def shortest_batch(spectrum: Spectrum) -> float:
     return 5 * correlation_time(spectrum)
 
 
-def _estimate(rate: float | None, factors: Factors, time: float, critical: float, notes: tuple[str, ...]) -> Estimate:
-    life = life_of(rate, critical)
-    if not rate or not life or not factors:
-        return Estimate(life, (rate or 0.0) * time, caveats=notes)
-    low, high = life / factors[1], life / factors[0]
-    precision = (1 / factors[0] - 1 / factors[1]) / 2
-    # The error of the logarithm falls as 1/√time even while the interval is still lopsided.
-    needed = time * ((math.log(factors[1] / factors[0]) / 2 / math.asinh(0.1)) ** 2 - 1)
-    return Estimate(life, rate * time, (low, high), precision, max(needed, 0.0) if precision > 0.1 else 0.0, notes)
-
-
-def assess(damage: HotspotDamage, raised: set[tuple[str, str]]) -> tuple[HotspotResult, list[Event]]:
+def assess(
+    damage: HotspotDamage, timeline: Timeline, raised: set[tuple[str, str]]
+) -> tuple[HotspotResult, list[Event]]:
     """The hotspot's figures, and the warnings that hold for its whole run. `raised` holds kinds and channels."""
-    stress, critical, spectrum = damage.stress, damage.stress.hotspot.critical_damage, damage.stress.spectrum()
-    time, batch = stress.history.moments.duration, shortest_batch(spectrum)
-    rates: dict[str, float | None] = dict.fromkeys(damage.estimators)
-    refusals: dict[str, tuple[str, ...]] = {}
+    stress, hotspot, spectrum = damage.stress, damage.stress.hotspot, damage.stress.spectrum()
+    time, batch = stress.test_time(timeline), shortest_batch(spectrum)
+    series: dict[str, Series] = {}
+    estimates: dict[str, Estimate] = {}
     for name, estimator in damage.estimators.items():
         try:
-            rates[name] = estimator.rate()
+            series[name] = estimator.series(timeline)
         except NotApplicable as reason:
-            refusals[name] = (f"not applicable: {reason}",)
+            estimates[name] = Estimate(None, 0.0, caveats=(f"not applicable: {reason}",))
 
-    evidence, estimates = _evidence(stress, spectrum, raised), {}
-    lives = {name: life_of(rate, critical) for name, rate in rates.items()}
-    for name, estimator in damage.estimators.items():
-        notes = refusals.get(name) or caveats(estimator, evidence, lives)
-        estimates[name] = _estimate(rates[name], estimator.series().factors(batch), time, critical, notes)
+    evidence = _evidence(stress, spectrum, timeline, raised)
+    lives = {name: life_of(each.rate(), hotspot.critical_damage) for name, each in series.items()}
+    for name, each in series.items():
+        # Windows and segments cover a little more or less than the test time, so their rate is what counts.
+        done = rate * time if (rate := each.rate()) else float(each.amounts.sum())
+        interval = life_interval(lives[name], each.factors(batch), time)
+        estimates[name] = Estimate(lives[name], done, *interval, caveats(damage.estimators[name], evidence, lives))
     name, reason = recommend(damage.estimators, evidence, lives)
-    used, life = estimates[name].damage / critical, lives[name]
-    remaining = None if life is None else max(life - time, 0.0)
-    clipped = any(("clipping", channel) in raised for channel in stress.inputs)
-    result = HotspotResult(evidence.statistics, time, estimates, name, reason, used, remaining, clipped)
+    used, now = estimates[name].damage / hotspot.critical_damage, current_level(damage, series[name], timeline, batch)
+    result = HotspotResult(
+        statistics=evidence.statistics,
+        test_time=time,
+        estimates={name: estimates[name] for name in damage.estimators},
+        recommended=name,
+        reason=reason,
+        damage_used=used,
+        remaining=None if now.life is None else 0.0 if used >= 1 else (1 - used) * now.life,
+        clipped=any((kind, each) in raised for kind in ("clipping", "overload") for each in stress.inputs),
+        current_level=now,
+        levels=level_table(damage, series[name], timeline),
+        cycles=float(damage.cycle_counts(timeline).amounts.sum()),
+        failure_probability=failure_probability(used, hotspot.scatter),
+    )
     return result, _standing_warnings(stress, evidence)
 
 
-def _evidence(stress: HotspotStress, spectrum: Spectrum, raised: set[tuple[str, str]]) -> Evidence:
+def _evidence(stress: HotspotStress, spectrum: Spectrum, timeline: Timeline, raised: set[tuple[str, str]]) -> Evidence:
     history, counting = stress.history, stress.hotspot.counting
     sampled = not history.refine and spectrum.has_cycles
     faults = [
@@ -82,16 +103,16 @@ def _evidence(stress: HotspotStress, spectrum: Spectrum, raised: set[tuple[str, 
         if stress.hotspot.input == "base" or not kind.base_route_only
     ]
     return Evidence(
-        statistics=statistics(history.moments, stress.rms(), spectrum),
-        independent_samples=history.moments.duration / correlation_time(spectrum),
+        statistics=statistics(history.moments, stress.rms_scale, spectrum, timeline),
+        independent_samples=stress.test_time(timeline) / correlation_time(spectrum),
         alpha1=spectrum.alpha1,
-        slope=stress.slope(),
+        slope=stress.slope(timeline),
         one_slope=stress.hotspot.curve.slope is not None,
         damping=history.windows.damping if history.windows else None,
         samples_per_cycle=history.rate / spectrum.zero_crossing_rate if sampled else math.inf,
         multiaxial=stress.multiaxial,
         corrects_cycles=counting.mean_stress.method != "none" or counting.gate > 0,
-        faults=tuple(faults),
+        faults=tuple(dict.fromkeys(faults)),
     )
 
 

@@ -11,6 +11,7 @@ from ..fatigue.peaks import PlacedCounter
 from ..fatigue.rainflow import Cycles
 from ..model import Mode
 from ..streaming.framing import Framer, Recent
+from ..streaming.ledger import Cuts
 from ..streaming.moments import Moments
 from ..streaming.welch import RunningSpectrum, Segments
 from ..stress.layout import Recipe
@@ -55,10 +56,11 @@ def segment_shape(rate: float, modes: list[Mode]) -> tuple[int, int]:
 class History:
     """Made by `recipe` from the pieces of its route. Nothing is joined across a break."""
 
-    def __init__(self, recipe: Recipe, origin: float) -> None:
+    def __init__(self, recipe: Recipe, origin: float, cuts: Cuts) -> None:
         rate, modes = recipe.route.output_rate, recipe.modes
         self._recipe, self.rate, self.refine = recipe, rate, recipe.route.band_limited
-        self.moments = Moments(rate, origin)
+        self.cuts = cuts
+        self.moments = Moments(rate, origin, cuts)
         self._thinning = 2 if recipe.top < 0.255 * rate else 1  # The PSD needs fewer samples than true peaks do.
         spectral_rate = rate / self._thinning
         self.spectrum = RunningSpectrum(spectral_rate, *segment_shape(spectral_rate, modes), recipe.top, origin)

@@ -6,23 +6,25 @@ import numpy as np
 
 from ..events import Event
 from ..fatigue.rainflow import Cycles
+from ..levels.timeline import Timeline
 from ..model import Model
 from .estimates import RUNNING, Estimator, WholeRecord
+from .estimates.rainflow import Rainflow
 from .history import Found
 from .hotspot_stress import HotspotStress
-from .series import Factors
+from .scaling import Scaling
+from .series import Factors, Series
 
 
 class HotspotDamage:
-    """Only a `plotted` one keeps the history of its whole-record estimates, which takes time."""
-
-    def __init__(self, stress: HotspotStress, model: Model, plotted: bool = True) -> None:
+    def __init__(self, stress: HotspotStress, model: Model) -> None:
         self.stress, self._limits, self._name = stress, model.limits, stress.hotspot.name
         methods = ("narrowband", "dirlik", *model.methods)
         self.estimators: dict[str, Estimator] = {
-            **{method: WholeRecord(stress, method, model.splits, plotted) for method in methods},
+            **{method: WholeRecord(stress, method, model.splits) for method in methods},
             **{name: kind(stress) for name, kind in RUNNING.items() if kind.applies(stress)},
         }
+        self.scaling = Scaling(stress)
         self.past_factors: dict[tuple[str, int], Factors] = {}  #: Earlier intervals, kept for the convergence plot.
         self._closed_damage = 0.0
         self._unwarned_ultimate = stress.hotspot.ultimate
@@ -30,7 +32,13 @@ class HotspotDamage:
     def add(self, found: Found) -> list[Event]:
         for estimator in self.estimators.values():
             estimator.add(found)
+        self.scaling.add(found)
         return [*self._above_ultimate(found), *self._damage_limit(found), *self._rms_limit(found)]
+
+    def cycle_counts(self, timeline: Timeline) -> Series:
+        rainflow = self.estimators["rainflow"]
+        assert isinstance(rainflow, Rainflow)
+        return rainflow.counts(timeline)
 
     def cycles(self, found: Found) -> tuple[np.ndarray, Cycles]:
         """Those that pass the gate, in MPa, and when each closed."""

@@ -1,13 +1,17 @@
 """A history seen as one hotspot's stress, in MPa: what every estimate of that hotspot may ask."""
 
+import math
+
 import numpy as np
 
 from ..fatigue.rainflow import Cycles
+from ..levels.timeline import Timeline
 from ..spectral import Spectrum
 from ..streaming.ledger import Ledger
 from ..streaming.welch import Segments
 from ..stress.layout import Source
 from .history import History
+from .series import Series
 
 
 class HotspotStress:
@@ -15,9 +19,10 @@ class HotspotStress:
         self.hotspot, self.scale, self.inputs, self.history = source.hotspot, source.scale, source.inputs, history
         self.curve, self.multiaxial = source.hotspot.curve, len(source.recipe.weights) > 1
 
-    def new_ledger(self, columns: int) -> Ledger:
-        """With the same slots as every other of this history."""
-        return Ledger(columns, self.history.moments.ledger.width, self.history.moments.ledger.origin)
+    def new_ledger(self, columns: int, ticks: int = 1, slots: int = 2048) -> Ledger:
+        """By default with the same slots as every other of this history."""
+        like = self.history.moments.ledger
+        return Ledger(columns, ticks * like.tick, like.origin, slots, self.history.cuts)
 
     def samples(self, history: np.ndarray) -> np.ndarray:
         return self.scale * history + self.hotspot.counting.mean_stress.static
@@ -32,15 +37,27 @@ class HotspotStress:
         """Rows of m0, m1, m2 and m4."""
         return self.scale**2 * np.maximum(segments.moments.T, 0)
 
-    def spectrum(self, density: np.ndarray | None = None) -> Spectrum:
-        """The EVMS PSD of the whole run, or from an earlier `density` of the history."""
-        running = self.history.spectrum
-        return Spectrum(running.frequency, self.scale**2 * (running.density() if density is None else density))
+    def spectrum(self) -> Spectrum:
+        """The EVMS PSD of the whole run."""
+        return Spectrum(self.history.spectrum.frequency, self.scale**2 * self.history.spectrum.density())
 
-    def rms(self) -> float:
+    @property
+    def rms_scale(self) -> float:
+        """EVMS rms over the history's, which differ by more than the scale where the stress is multiaxial."""
         moments = self.history.moments
-        variance = self.history.multiaxial_energy / (moments.duration or 1) if self.multiaxial else moments.totals()[0]
-        return abs(self.scale) * float(np.sqrt(variance))
+        energy = moments.totals(moments.between(-np.inf, np.inf))[0] * moments.duration if self.multiaxial else 0.0
+        return abs(self.scale) * (math.sqrt(self.history.multiaxial_energy / energy) if energy else 1.0)
 
-    def slope(self) -> float:
-        return self.curve.local_slope(self.rms())
+    def rms_between(self, start: float, end: float) -> float:
+        return self.rms_scale * math.sqrt(self.history.moments.totals(self.history.moments.between(start, end))[0])
+
+    def test_time(self, timeline: Timeline) -> float:
+        return Series.of(self.history.moments.ledger, timeline).duration / self.history.rate
+
+    def slope(self, timeline: Timeline) -> float:
+        """The curve's, where the loudest level stresses it."""
+        if self.curve.slope:
+            return self.curve.slope
+        loudest = max(timeline.levels, key=lambda level: level.rms, default=None)
+        rms = self.rms_between(loudest.start, loudest.end) if loudest else self.rms_between(-np.inf, np.inf)
+        return self.curve.local_slope(rms)

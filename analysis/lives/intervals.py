@@ -1,5 +1,6 @@
 """The sampling error of a mean rate: a seeded bootstrap-t over batch means."""
 
+import math
 from functools import cache
 
 import numpy as np
@@ -42,3 +43,15 @@ def rate_factors(amounts: np.ndarray, durations: np.ndarray, shortest_batch: flo
     over, under = widening * studentised[-tail], -widening * studentised[tail - 1]
     # A rate cannot be negative: past a half, the lower bound goes on smoothly towards zero.
     return float(min(1 - over if over < 0.5 else 0.25 / over, 1)), float(max(1 + under, 1))
+
+
+def life_interval(
+    life: float | None, factors: tuple[float, float] | None, time: float
+) -> tuple[tuple[float, float] | None, float | None, float | None]:
+    """From the rate's `factors` after `time` seconds: the interval, its half-width, and the further time to ±10 %."""
+    if not (life and math.isfinite(life) and factors):
+        return None, None, None
+    precision = (1 / factors[0] - 1 / factors[1]) / 2
+    # The error of the logarithm falls as 1/√time even while the interval is still lopsided.
+    needed = time * ((math.log(factors[1] / factors[0]) / 2 / math.asinh(0.1)) ** 2 - 1)
+    return (life / factors[1], life / factors[0]), precision, max(needed, 0.0) if precision > 0.1 else 0.0

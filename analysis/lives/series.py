@@ -1,49 +1,87 @@
 """Damage over time, from which come a rate, its interval and its history."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..levels.timeline import Timeline
 from ..streaming.ledger import Ledger
 from .intervals import rate_factors
 
 Factors = tuple[float, float] | None
+_LEVELS_WEIGHED = 12  # Those that did most damage give the interval of a test with many.
 
 
 @dataclass(frozen=True)
 class Series:
-    """Amounts and the test time they took, in slots that end at `ends`. The damage rate is their ratio to `power`."""
+    """Damage and the test time that it took, in slots around `times` that end at `ends`.
 
+    The rate's sampling error is that of the amounts, to `power`. `levels` numbers each slot's level, or is −1.
+    """
+
+    times: np.ndarray
     ends: np.ndarray
     amounts: np.ndarray
     durations: np.ndarray
+    levels: np.ndarray
     power: float = 1.0
 
     @classmethod
-    def of(cls, ledger: Ledger) -> "Series":
-        """From a ledger whose first two columns are duration and damage."""
-        return cls(ledger.ends, ledger.sums[:, 1], ledger.sums[:, 0])
+    def of(cls, ledger: Ledger, timeline: Timeline, amounts: np.ndarray | None = None) -> "Series":
+        """From a ledger whose first column is duration and whose second, unless `amounts` are given, is damage.
+
+        A pause is no test time, though a specimen that rings on into it still takes damage.
+        """
+        times, amounts = ledger.times, ledger.sums[:, 1] if amounts is None else amounts
+        durations = np.where(timeline.is_any(times, "off", "void"), 0.0, ledger.sums[:, 0])
+        levels = np.where(timeline.is_any(times, "level"), timeline.part_at(times), -1)
+        return cls(times, ledger.ends, np.where(timeline.is_any(times, "void"), 0.0, amounts), durations, levels)
+
+    @property
+    def duration(self) -> float:
+        return float(self.durations.sum())
 
     def rate(self) -> float | None:
-        duration = self.durations.sum()
-        return float(self.amounts.sum() / duration) if duration > 0 else None
+        return float(self.amounts.sum() / self.duration) if self.duration > 0 else None
+
+    def between(self, start: float, end: float) -> "Series":
+        kept = slice(*np.searchsorted(self.times, [start, end]))
+        arrays = "times", "ends", "amounts", "durations", "levels"
+        return replace(self, **{name: getattr(self, name)[kept] for name in arrays})
 
     def until(self, time: float) -> "Series":
-        n = np.searchsorted(self.ends, time, side="right")
-        return Series(self.ends[:n], self.amounts[:n], self.durations[:n], self.power)
+        return self.between(-math.inf, time)
 
     def factors(self, shortest_batch: float) -> Factors:
-        factors = rate_factors(self.amounts, self.durations, shortest_batch)
-        return factors and (max(factors[0] ** self.power, 1e-300), factors[1] ** self.power)
+        """The rate's 90 % interval. Each level is judged on its own, since a change of level is no sampling error."""
+        if not 0 < (total := self.amounts.sum()) < math.inf:
+            return None
+        shares = np.bincount(self.levels + 1, self.amounts)[1:] / total
+        largest = [level for level in np.argsort(-shares)[:_LEVELS_WEIGHED] if shares[level] > 1e-4]
+        weight, squares = 0.0, np.zeros(2)
+        for level in largest:
+            own = self.levels == level
+            if factors := rate_factors(self.amounts[own], self.durations[own], shortest_batch):
+                weight += shares[level]
+                squares += (shares[level] * (np.array(factors) ** self.power - 1)) ** 2
+        if not weight or (weight < 0.3 and len(largest) < _LEVELS_WEIGHED):
+            return None
+        under, over = np.sqrt(squares / weight).tolist()
+        return max(1 - under, 1e-12), 1 + over
 
     def history(self, points: int = 400) -> tuple[np.ndarray, np.ndarray]:
         """Times, and the rate as it stood at each."""
-        filled = np.flatnonzero(self.durations > 0)
-        if len(filled) > points:
-            picks = np.r_[np.geomspace(1, len(filled), points // 2), np.linspace(1, len(filled), points // 2)]
-            filled = filled[np.unique(np.round(picks).astype(int)) - 1]
+        filled = self.picks(points)
         return self.ends[filled], np.cumsum(self.amounts)[filled] / np.cumsum(self.durations)[filled]
+
+    def picks(self, points: int) -> np.ndarray:
+        """Slots with test time, spread for both a linear and a logarithmic axis."""
+        filled = np.flatnonzero(self.durations > 0)
+        if len(filled) <= points:
+            return filled
+        picks = np.r_[np.geomspace(1, len(filled), points // 2), np.linspace(1, len(filled), points // 2)]
+        return filled[np.unique(np.round(picks).astype(int)) - 1]
 
 
 def life_of(rate: float | None, critical: float) -> float | None:

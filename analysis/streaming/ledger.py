@@ -35,8 +35,12 @@ class Cuts:
         self.latest = max(self.latest, float(self.times[-1]))
 
     def keep(self, time: float) -> None:
-        """One that may yet be needed. Only the last few of these are kept."""
-        self._kept = [*self._kept[-15:], time]
+        """One that stays, whatever is set later."""
+        self._kept.append(time)
+        self.expect(time)
+
+    def expect(self, time: float) -> None:
+        """One that the next `set` may need."""
         self.times = np.union1d(self.times, [time])
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from .compiled import summing_kernel
 from .framing import Recent
-from .ledger import Ledger
+from .ledger import Cuts, Ledger
 
 
 @summing_kernel
@@ -54,37 +54,50 @@ def runs_score(values: np.ndarray, likeness: float) -> float | None:
 class Moments:
     """Takes whole ticks of about 50 ms (and a shorter one where a stretch ends)."""
 
-    def __init__(self, rate: float, origin: float) -> None:
-        self.rate = rate
-        self.tick = 2 * int(np.clip(round(rate * 0.025), 8, 2048))
-        self.ledger = Ledger(5, self.tick / rate, origin)
-        self._recent = Recent(4096)
-        self._offset: float | None = None
+    def __init__(self, rate: float, origin: float, cuts: Cuts | None = None) -> None:
+        self.rate, self.tick = rate, self.tick_for(rate)
+        self.ledger = Ledger(5, self.tick / rate, origin, cuts=cuts)
+        self._recent = Recent(4096)  # Rows of time, then the sums.
+        self._offset = np.nan  # Keeps a large mean out of the fourth powers.
+
+    @staticmethod
+    def tick_for(rate: float) -> int:
+        return 2 * int(np.clip(round(rate * 0.025), 8, 2048))
 
     def tick_times(self, start: float, samples: np.ndarray) -> np.ndarray:
         """The middle of the tick holding each sample of a stretch that began at `start`."""
         return start + (samples // self.tick + 0.5) * (self.tick / self.rate)
 
-    def add(self, times: np.ndarray, ticks: np.ndarray) -> None:
-        if self._offset is None:
-            self._offset = float(ticks[0, 0])  # Keeps a large mean out of the fourth powers.
+    def add(self, times: np.ndarray, ticks: np.ndarray) -> np.ndarray:
+        """Returns each tick's power sums. One with a missing sample has NaN, and is left out."""
+        if np.isnan(self._offset) and len(known := np.flatnonzero(~np.isnan(ticks[:, 0]))):
+            self._offset = float(ticks[known[0], 0])
         sums = power_sums(np.ascontiguousarray(ticks), self._offset)
-        self.ledger.add(times, sums)
-        self._recent.feed(sums.T)
+        whole = ~np.isnan(sums[:, 1])
+        if whole.any():
+            self.ledger.add(times[whole], sums[whole])
+            self._recent.feed(np.vstack([times, sums.T])[:, whole])
+        return sums
 
     @property
     def duration(self) -> float:
         return float(self.ledger.sums[:, 0].sum()) / self.rate
 
-    def totals(self) -> tuple[float, float | None]:
-        """The variance, and the kurtosis if there is one."""
-        variance, kurtosis = variance_and_kurtosis(self.ledger.sums.sum(axis=0))
+    def totals(self, slots: np.ndarray) -> tuple[float, float | None]:
+        """The variance, and the kurtosis if there is one, in those slots of the ledger that are marked."""
+        variance, kurtosis = variance_and_kurtosis(self.ledger.sums[slots].sum(axis=0))
         return float(np.nan_to_num(variance)), float(kurtosis) if np.isfinite(kurtosis) else None
 
-    def run_test(self, correlation_time: float) -> float | None:
-        """The lowest z of run tests on window variances at three scales, from the shortest to the whole test's."""
-        recent = self._recent.samples().T.reshape(-1, 5)
-        whole, memory = self.ledger.sums[self.ledger.sums[:, 0] > 0], correlation_time * self.rate
+    def between(self, start: float, end: float) -> np.ndarray:
+        """Marks the slots that hold samples between these times."""
+        times = self.ledger.times
+        return (times >= start) & (times < end) & (self.ledger.sums[:, 0] > 0)
+
+    def run_test(self, correlation_time: float, start: float, end: float) -> float | None:
+        """The lowest z of run tests on window variances at three scales, from the shortest to the whole span's."""
+        recent = self._recent.samples().T.reshape(-1, 6)
+        recent = recent[(recent[:, 0] >= start) & (recent[:, 0] < end), 1:]
+        whole, memory = self.ledger.sums[self.between(start, end)], correlation_time * self.rate
         finest = int(np.ceil(4 * memory / self.tick))
         scores = []
         for sums, most in ((recent[-512 * finest :], 512), (recent, 512), (whole, 64)):

@@ -22,7 +22,6 @@ class Segments:
     """Per segment: its middle, the time it stands for, m0 m1 m2 m4, and samples of the envelope over its middle half.
 
     `cycles` is the number of cycles that each envelope sample stands for, from the analytic signal's phase rate.
-    `density` is the PSD of the whole run so far, given about every 3 % of the test, for plots of its history.
     """
 
     times: np.ndarray
@@ -31,7 +30,6 @@ class Segments:
     envelope: np.ndarray
     cycles: np.ndarray
     envelope_duration: float
-    density: np.ndarray | None
 
 
 @summing_kernel
@@ -120,14 +118,14 @@ class RunningSpectrum:
         self._stretch_weight = self._stretch_mean = 0.0  # A step across a break is no stress cycle.
 
     def feed(self, rows: np.ndarray) -> list[Segments]:
-        """The segments now complete, in batches, one of which ends at each checkpoint."""
+        """The segments now complete, in batches."""
         position, hop = self._framer.position, self.size // 2
         span = self._framer.feed_span(rows)
         if span is None:
             return []
         count = span.shape[1] // hop - 1
-        # A stretch's first segment stands alone too: it has a window of its own.
-        edges = [0, *(i for i in range(1, count) if _is_checkpoint(self.count + i) or (position, i) == (0, 1)), count]
+        # A stretch's first segment stands alone: it has a window of its own.
+        edges = [0, 1, count] if position == 0 and count > 1 else [0, count]
         return [self._add(position + a * hop, span[:, a * hop : (b + 1) * hop]) for a, b in pairwise(edges)]
 
     def end(self) -> list[Segments]:
@@ -166,8 +164,7 @@ class RunningSpectrum:
         bands *= 2 / self._rate**2
         bands[:, 0] = energy / self._rate
         self.spectrogram.add(times, bands)
-        density = self.density() if _is_checkpoint(self.count) else None
-        return Segments(times, bands[:, 0].copy(), moments, *self._envelope(spectra[0], window, middle), density)
+        return Segments(times, bands[:, 0].copy(), moments, *self._envelope(spectra[0], window, middle))
 
     def _envelope(self, spectra: np.ndarray, window: np.ndarray, middle: slice) -> tuple[np.ndarray, np.ndarray, float]:
         stride = self._stride
@@ -194,7 +191,3 @@ class RunningSpectrum:
         density = self._power * (2 / self._rate)
         density[0] += 2 * self._mean_spread / self.frequency[1]
         return density / (self._weight or 1.0)
-
-
-def _is_checkpoint(count: int) -> bool:
-    return count % (1 << max(count.bit_length() - 5, 0)) == 0

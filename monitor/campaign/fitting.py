@@ -61,5 +61,6 @@ def add_fit(campaign: Campaign, loads: dict[int, Load], estimate: str, group: st
 
 def _block(fit: Fit, critical: float, ultimate: float | None) -> str:
     lines = ["[sn_curve]", f"k = {fit.k:.5f}", f"C = {fit.C:.5e}", 'stress = "amplitude"']
+    lines += [f"scatter = {fit.scatter:.4f}"] * (5e-5 < fit.scatter <= 2)
     lines += [f"critical_damage = {critical!r}"] * (critical != 1) + [f"ultimate = {ultimate!r}"] * bool(ultimate)
     return "\n".join(lines)

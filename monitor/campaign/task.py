@@ -10,6 +10,7 @@ from typing import Any
 
 from ...analysis.fatigue.sn_curves import PowerLaw
 from ...analysis.fatigue.sn_fit import SLOPES
+from ...analysis.levels.timeline import Timeline
 from ...analysis.lives.hotspot import HotspotDamage
 from ...analysis.pipeline import Analysis
 from ...analysis.results import Result
@@ -56,7 +57,8 @@ def _outcome(source: FileSource) -> Outcome:
     result, analysis = _analyse(source)
     end = math.inf if analysis.position == source.frames else result.duration
     events = sorted([*source.events(0.0, end), *result.events], key=lambda event: event.time)
-    loads = {name: _load(damage, analysis.trials[name]) for name, damage in analysis.hotspots.items()}
+    timeline = analysis.timeline()
+    loads = {name: _load(damage, analysis.trials[name], timeline) for name, damage in analysis.hotspots.items()}
     return {
         "document": result_document(replace(result, events=tuple(events))),
         "critical": result.critical_hotspot,
@@ -102,14 +104,14 @@ def _take(analysis: Analysis, block: Any) -> None:
         analysis.feed(block)
 
 
-def _load(damage: HotspotDamage, trials: list[HotspotDamage]) -> dict[str, Any]:
+def _load(damage: HotspotDamage, trials: list[HotspotDamage], timeline: Timeline) -> dict[str, Any]:
     """Each estimate's ln(Σ n·S^k per second) at `SLOPES`, if it has one at all of them."""
     rates: dict[str, list[float]] = {}
-    history, hotspot = damage.stress.history, damage.stress.hotspot
+    hotspot = damage.stress.hotspot
     for trial in trials:
         for name, estimator in trial.estimators.items():
             try:
-                rate = estimator.rate() or 0.0
+                rate = estimator.series(timeline).rate() or 0.0
             except NotApplicable:
                 rate = 0.0
             rates.setdefault(name, []).append(rate)
@@ -119,7 +121,7 @@ def _load(damage: HotspotDamage, trials: list[HotspotDamage]) -> dict[str, Any]:
             for name, each in rates.items()
             if all(0 < rate < math.inf for rate in each)
         },
-        "cycle_rate": float(history.matrix().scaled(1.0, 0.0).counts.sum()) / (history.moments.duration or 1.0),
+        "cycle_rate": damage.cycle_counts(timeline).rate() or 0.0,
         "critical_damage": hotspot.critical_damage,
         "ultimate": hotspot.ultimate,
     }

@@ -1,7 +1,7 @@
 """A result as the JSON document that scripts read."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from ...analysis.results import HotspotResult, Result, Statistics
@@ -29,13 +29,8 @@ def _hotspot(hotspot: HotspotResult) -> dict[str, Any]:
 
 
 def result_document(result: Result) -> dict[str, Any]:
-    document = {
-        "duration": result.duration,
-        "sample_rate": result.sample_rate,
+    parts = {
         "hotspots": {name: _hotspot(hotspot) for name, hotspot in result.hotspots.items()},
-        "modes": {name: asdict(mode) for name, mode in result.modes.items()},
         "base": result.base and _statistics(result.base),
-        "failure": result.failure and asdict(result.failure),
-        "events": [asdict(event) for event in result.events],
     }
-    return strict(document)
+    return strict(asdict(replace(result, hotspots={})) | parts)

@@ -56,6 +56,7 @@ def hotspots(setup: Setup) -> tuple[Hotspot, ...]:
             concentration=table.concentration,
             counting=Counting(mean_stress(tables, table, curve), tables.rainflow.gate, tables.rainflow.residue),
             critical_damage=curve.critical_damage,
+            scatter=curve.scatter,
             ultimate=curve.ultimate_strength,
         )
         built.append(hotspot)
@@ -67,7 +68,9 @@ def build_model(setup: Setup, sensors: Sequence[Sensor]) -> Model:
     setup.refuse(analysis_problems(tables))
     methods = tuple(name for name in tables.analysis.estimates if name in METHODS)
     limits = Limits(**tables.limits.model_dump(exclude={"then"}))
-    return Model(tuple(sensors), modes(setup), hotspots(setup), limits, methods, tables.analysis.split)
+    return Model(
+        tuple(sensors), modes(setup), hotspots(setup), limits, methods, tables.analysis.split, tables.analysis.idle
+    )
 
 
 def live_model(setup: Setup, ranges: Sequence[float | None]) -> Model:

@@ -48,7 +48,7 @@ def _hotspot_problems(setup: SetupFile, hotspot: HotspotSection) -> Iterator[tup
     for key, name in (("channel", hotspot.channel), ("gauge", hotspot.gauge)):
         if name and name not in gauges:
             yield key, f"there is no stress or strain channel '{name}'; {nearest(name, gauges)}"
-    if curve := hotspot.sn_curve or setup.sn_curve:
+    if (curve := hotspot.sn_curve or setup.sn_curve) and not curve.slope_alone:
         try:
             mean_stress(setup, hotspot, curve)
         except ValueError as error:
@@ -60,16 +60,12 @@ def mean_stress(setup: SetupFile, hotspot: HotspotSection, curve: SNCurveSection
 
 
 def analysis_problems(setup: SetupFile) -> Iterator[Problem]:
-    """What a setup lacks for turning signals into lives."""
+    """What a setup lacks for a run. With no hotspot or S-N curve it gives no life, but all else."""
     if not setup.channels:
         yield ("channels",), 'there are none; add one per sensor, such as [channels.base] with role = "base"'
         return
-    if not setup.hotspots:
-        yield ("hotspots",), 'there are none; add one, such as [hotspots.notch] with stress = {…} or channel = "…"'
     has_base = any(channel.role == "base" for channel in setup.channels.values())
     for name, hotspot in setup.hotspots.items():
-        if not (hotspot.sn_curve or setup.sn_curve):
-            yield ("sn_curve",), f"it is missing, and hotspot '{name}' has none of its own; give k, C and stress"
         if not hotspot.channel and not has_base:
             yield ("hotspots", name), 'it needs the base\'s acceleration; add a channel with role = "base"'
         for mode in hotspot.stress if hotspot.stress and hotspot.input != "base" else ():

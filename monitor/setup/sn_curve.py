@@ -1,6 +1,6 @@
 """The `[sn_curve]` table of a setup or schedule file."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -38,6 +38,10 @@ class SNCurveSection(Section):
     )
     ultimate: Positive | None = Field(None, description="Ultimate tensile strength in MPa, for Goodman and Gerber")
     critical_damage: Positive = Field(1.0, description="Miner's sum at which the part is taken to fail")
+    scatter: Annotated[Positive, Field(le=2)] | None = Field(
+        None,
+        description="Standard deviation of log10 life between specimens, often 0.1 to 0.3",
+    )
 
     @field_validator("material")
     @classmethod
@@ -71,6 +75,8 @@ class SNCurveSection(Section):
 
     @model_validator(mode="after")
     def _describes_one_curve(self) -> Self:
+        if self.slope_alone:
+            return self
         self._check_form()
         self._check_long_life_keys()
         try:
@@ -78,6 +84,11 @@ class SNCurveSection(Section):
         except OverflowError:
             raise ValueError("the curve's numbers are too large to compute with; stresses are in MPa") from None
         return self
+
+    @property
+    def slope_alone(self) -> bool:
+        """Whether it gives `k` and no strength. That compares levels with one another, but gives no life."""
+        return set(self.model_dump(exclude_defaults=True)) - {"stress"} == {"k"}
 
     def _given(self, *keys: str) -> list[str]:
         return [key for key in keys if getattr(self, key) is not None]
@@ -136,6 +147,8 @@ class SNCurveSection(Section):
 
     def curve(self) -> SNCurve:
         """The curve in stress amplitude. `critical_damage` is not part of it."""
+        if self.slope_alone:
+            raise ValueError("the S-N curve has a slope k alone, which gives no life; add C and stress")
         curve = self._plain_curve()
         if isinstance(curve, PowerLaw) and self.knee_cycles and self.k2:
             curve = Piecewise.with_knee(curve, self.knee_cycles, self.k2)

@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, Field, StrictBool, field_validator, model_
 
 from ...analysis.fatigue.mean_stress import MeanStressMethod
 from ...analysis.fatigue.residue import Residue
+from ...analysis.model import Idle
 from ...analysis.spectral import METHODS
 from .channels import AcquisitionSection, ChannelSection
 from .limits import LimitsSection
@@ -94,6 +95,11 @@ class RainflowSection(Section):
 class AnalysisSection(Section):
     estimates: tuple[str, ...] = Field((), description="Spectral methods to run beside the usual estimates")
     split: tuple[Positive, ...] = Field((), description="Hz at which two- and three-band methods divide the PSD")
+    idle: Idle = Field(
+        "auto",
+        title="Quiet time",
+        description="Judged from the base, always test time, or always a pause",
+    )
 
     @field_validator("estimates")
     @classmethod

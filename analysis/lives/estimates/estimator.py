@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from ...levels.timeline import Timeline
 from ..evidence import Evidence
 from ..history import Found
 from ..hotspot_stress import HotspotStress
@@ -23,16 +24,12 @@ class Estimator(ABC):
         """Take what it needs from a piece of the history."""
 
     @abstractmethod
-    def series(self) -> Series:
-        """The sums over time from which its interval comes."""
+    def series(self, timeline: Timeline) -> Series:
+        """Its damage over time. May raise `NotApplicable`."""
 
-    @abstractmethod
-    def rate(self) -> float | None:
-        """Damage per second so far, if there is an answer yet. May raise `NotApplicable`."""
-
-    @abstractmethod
-    def history(self) -> tuple[np.ndarray, np.ndarray]:
+    def history(self, timeline: Timeline) -> tuple[np.ndarray, np.ndarray]:
         """Times, and the rate as it stood at each."""
+        return self.series(timeline).history()
 
     @abstractmethod
     def broken_assumptions(self, evidence: Evidence) -> list[str | None]:
@@ -54,11 +51,5 @@ class Summed(Estimator):
     def applies(cls, stress: HotspotStress) -> bool:
         return True
 
-    def series(self) -> Series:
-        return Series.of(self.ledger)
-
-    def rate(self) -> float | None:
-        return self.series().rate()
-
-    def history(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.series().history()
+    def series(self, timeline: Timeline) -> Series:
+        return Series.of(self.ledger, timeline)

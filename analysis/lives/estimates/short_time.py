@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...levels.timeline import Timeline
 from ...spectral import dirlik_rate
 from ..evidence import Evidence
 from ..history import Found
@@ -34,10 +35,10 @@ class ShortTimeNarrowband(_ShortTime):
             damping = np.clip(windows.damping, *DAMPINGS)
             self.ledger.add(windows.times, np.column_stack([windows.durations, damage, damage * damping]))
 
-    def series(self) -> Series:
-        durations, damage, damage_by_damping = self.ledger.sums.T
-        constant, slope = correction_terms(self.stress.slope())
-        return Series(self.ledger.ends, constant * damage + slope * damage_by_damping, durations)
+    def series(self, timeline: Timeline) -> Series:
+        _, damage, damage_by_damping = self.ledger.sums.T
+        constant, slope = correction_terms(self.stress.slope(timeline))
+        return Series.of(self.ledger, timeline, constant * damage + slope * damage_by_damping)
 
     def broken_assumptions(self, evidence: Evidence) -> list[str | None]:
         return [evidence.not_narrow(), *super().broken_assumptions(evidence), evidence.correction_out_of_range()]

@@ -1,10 +1,15 @@
-"""Any spectral method, on the PSD of the whole record."""
+"""Any spectral method, on the PSD of the whole record, summed level by level.
 
-import math
+Each stretch keeps its spectral moments, which are all that the narrowband formula and Dirlik's need. Another method
+differs from Dirlik's by a factor that depends on the spectrum's shape, and takes that from the whole record's PSD.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
-from ...spectral import NotApplicable, Spectrum, damage_rate
+from ...levels.timeline import Timeline
+from ...spectral import NotApplicable, Spectrum, damage_rate, dirlik_rate
 from ..evidence import Evidence
 from ..history import Found
 from ..hotspot_stress import HotspotStress
@@ -13,55 +18,66 @@ from .estimator import Estimator
 
 
 class WholeRecord(Estimator):
-    """`splits` divides the spectrum, in Hz, for the methods of several bands. Only a `plotted` one keeps a history."""
+    """`splits` divides the spectrum, in Hz, for the methods of several bands."""
 
-    def __init__(self, stress: HotspotStress, method: str, splits: tuple[float, ...], plotted: bool) -> None:
+    def __init__(self, stress: HotspotStress, method: str, splits: tuple[float, ...]) -> None:
         super().__init__(stress)
-        self.name, self._plotted = method, plotted
-        self._splits = () if method in ("narrowband", "dirlik") else splits
-        self._moments = stress.new_ledger(3)  # Duration, and m0 and m2 times duration.
-        self._checkpoints: list[tuple[float, float]] = []
+        self.name, self._splits = method, () if method in ("narrowband", "dirlik") else splits
+        self._ledger = stress.new_ledger(5)  # Duration, and m0, m1, m2 and m4 times duration.
 
     def add(self, found: Found) -> None:
         for segments in found.segments:
-            (m0, _, m2, _), durations = self.stress.moments(segments), segments.durations
-            self._moments.add(segments.times, np.column_stack([durations, m0 * durations, m2 * durations]))
-            if self._plotted and segments.density is not None:
-                end = segments.times[-1] + durations[-1] / 2
-                self._checkpoints.append((end, self._rate_or_nan(self.stress.spectrum(segments.density))))
+            rows = np.vstack([np.ones(len(segments.times)), self.stress.moments(segments)])
+            self._ledger.add(segments.times, (rows * segments.durations).T)
 
-    def series(self) -> Series:
-        """Narrowband damage goes with m0^((k − 1)/2)·m2^(1/2): to first order, a power of a weighted sum of the two.
+    def series(self, timeline: Timeline) -> Series:
+        """A stretch's damage is spread over its slots as its sampling error arises.
 
-        The other methods differ from it by a factor that depends on the spectrum's shape, which settles far sooner.
+        Narrowband damage goes with m0^((k − 1)/2)·m2^(1/2): to first order, a power of a weighted sum of the two.
         """
-        durations, m0, m2 = self._moments.sums.T
-        exponent = max(self.stress.slope() - 1, 0) / 2
-        amounts = exponent * m0 / (m0.sum() or 1) + 0.5 * m2 / (m2.sum() or 1)
-        return Series(self._moments.ends, amounts, durations, exponent + 0.5)
+        sums, parts = self._ledger.sums, timeline.part_at(self._ledger.times)
+        totals = _by_part(sums, parts)
+        exponent = max(self.stress.slope(timeline) - 1, 0) / 2
+        shares = sums[:, [1, 3]] / np.maximum(totals[parts][:, [1, 3]], 1e-300) @ [exponent, 0.5] / (exponent + 0.5)
+        amounts = shares * self._damage(totals)[parts] * self._shape_factor(totals)
+        return replace(Series.of(self._ledger, timeline, amounts), power=exponent + 0.5)
 
-    def rate(self) -> float | None:
-        return self._rate_of(self.stress.spectrum()) if self.stress.history.spectrum.count else None
-
-    def history(self) -> tuple[np.ndarray, np.ndarray]:
-        points, ends = [*self._checkpoints], self.stress.history.moments.ledger.ends
-        if points and ends[-1] > points[-1][0]:
-            points.append((ends[-1], self._rate_or_nan(self.stress.spectrum())))
-        time, rate = np.reshape(points, (-1, 2)).T
-        return time, rate
+    def history(self, timeline: Timeline) -> tuple[np.ndarray, np.ndarray]:
+        series, parts = self.series(timeline), timeline.part_at(self._ledger.times)
+        picks, totals = series.picks(400), _by_part(self._ledger.sums, parts)
+        damage = np.bincount(parts, series.amounts, len(totals))
+        # What the stretch under way had summed by each time, and the damage of those before it.
+        so_far = np.cumsum(self._ledger.sums, axis=0)[picks] - (np.cumsum(totals, axis=0) - totals)[parts[picks]]
+        done = (np.cumsum(damage) - damage)[parts[picks]] + self._damage(so_far) * self._shape_factor(totals)
+        return series.ends[picks], done / np.cumsum(series.durations)[picks]
 
     def broken_assumptions(self, evidence: Evidence) -> list[str | None]:
         return [evidence.not_narrow() if self.name == "narrowband" else None, evidence.not_gaussian()]
 
-    def _rate_of(self, spectrum: Spectrum) -> float:
-        if self._splits:
-            if max(self._splits) >= spectrum.frequency[-1]:
-                raise NotApplicable(f"the split lies above this stress's highest line, {spectrum.frequency[-1]:g} Hz")
-            spectrum = Spectrum(spectrum.frequency, spectrum.density, self._splits)
-        return damage_rate(self.name, spectrum, self.stress.curve)
+    def _damage(self, sums: np.ndarray) -> np.ndarray:
+        """For each row of the ledger's columns, by the formula that stands in for the method."""
+        durations = sums[:, 0]
+        m0, m1, m2, m4 = np.maximum(sums[:, 1:].T, 0) / np.maximum(durations, 1e-300)
+        if self.name != "narrowband":
+            return durations * dirlik_rate(m0, m1, m2, m4, self.stress.curve)
+        return durations * np.sqrt(m2 / np.maximum(m0, 1e-300)) * self.stress.curve.rayleigh_damage(np.sqrt(m0))
 
-    def _rate_or_nan(self, spectrum: Spectrum) -> float:
-        try:
-            return self._rate_of(spectrum)
-        except NotApplicable:
-            return math.nan
+    def _shape_factor(self, totals: np.ndarray) -> float:
+        """The method's damage over its stand-in's, for the whole PSD at the level that does most damage."""
+        whole = totals.sum(axis=0)
+        if not whole[1] > 0:
+            return 1.0
+        worst = totals[np.argmax(self._damage(totals) + 1e-300 * totals[:, 1] / whole[1])]
+        gain = worst[1] / worst[0] * whole[0] / whole[1]
+        spectrum = self.stress.spectrum()
+        if self._splits and max(self._splits) >= spectrum.frequency[-1]:
+            raise NotApplicable(f"the split lies above this stress's highest line, {spectrum.frequency[-1]:g} Hz")
+        rate = damage_rate(
+            self.name, Spectrum(spectrum.frequency, gain * spectrum.density, self._splits), self.stress.curve
+        )
+        stand_in = float(self._damage(np.r_[1, gain * whole[1:] / whole[0]][None])[0])
+        return rate / stand_in if stand_in > 0 else 1.0
+
+
+def _by_part(sums: np.ndarray, parts: np.ndarray) -> np.ndarray:
+    return np.column_stack([np.bincount(parts, column) for column in sums.T])

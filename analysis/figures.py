@@ -1,0 +1,60 @@
+"""The parts of a result that concern the whole test: its levels and pauses, its base, and its failure."""
+
+from .events import Event
+from .levels.finder import LevelFinder
+from .levels.timeline import Timeline
+from .lives.assessment import statistics
+from .lives.hotspot import HotspotDamage
+from .lives.series import Series, life_of
+from .results import Failure, Level, Statistics
+from .specimen.watch import SpecimenWatch
+from .spectral import Spectrum
+from .verdicts import Verdict
+
+
+def levels(timeline: Timeline, has_base: bool) -> tuple[Level, ...]:
+    return tuple(Level(each.start, each.end - each.start, each.rms if has_base else None) for each in timeline.levels)
+
+
+def pauses(timeline: Timeline) -> list[Event]:
+    message = "The shaker is off. This is no test time."
+    off = [each for each in timeline.stretches if each.kind == "off"]
+    return [Event.of(each.start, "shaker_off", message, duration=each.end - each.start) for each in off]
+
+
+def base(finder: LevelFinder, specimen: SpecimenWatch | None, timeline: Timeline) -> Statistics | None:
+    if not (specimen and finder.moments.duration):
+        return None
+    whole = specimen.whole()
+    return statistics(finder.moments, specimen.sensors[0].factor, Spectrum(whole.frequency, whole.auto[0]), timeline)
+
+
+def test_time(finder: LevelFinder, timeline: Timeline, until: float) -> float:
+    """Seconds for which the shaker was seen to run."""
+    return Series.of(finder.moments.ledger, timeline).until(until).duration / finder.moments.rate
+
+
+def missing_time(
+    damage: HotspotDamage, timeline: Timeline, raised: set[tuple[str, str]], verdict: Verdict, now: float
+) -> float:
+    """Seconds in which the shaker may have run, and the stress is not known."""
+    dead = any(("dead_channel", channel) in raised for channel in damage.stress.inputs)
+    if not (dead or ("gap", "") in raised or verdict.sensor_was_off):
+        return 0.0
+    unknown = ("level", "ramp", "void") if verdict.sensor_was_off else ("level", "ramp")
+    shaken = sum(min(each.end, now) - each.start for each in timeline.stretches if each.kind in unknown)
+    return max(shaken - damage.stress.test_time(timeline), 0.0)
+
+
+def failure(
+    verdict: Verdict, finder: LevelFinder, hotspots: dict[str, HotspotDamage], timeline: Timeline
+) -> Failure | None:
+    if not (event := verdict.failure):
+        return None
+    predicted = {}
+    for name, damage in hotspots.items():
+        rate = damage.estimators["rainflow"].series(timeline).until(event.time).rate()
+        if (life := life_of(rate, damage.stress.hotspot.critical_damage)) is not None:
+            predicted[name] = life
+    kind, observed = "seen" if event.kind == "failure_marked" else event.kind, test_time(finder, timeline, event.time)
+    return Failure(event.time, event.channel, observed, predicted, kind, verdict.confirmed)

@@ -1,0 +1,37 @@
+"""How a level's damage would change if its stress were scaled, by the real S-N curve. It takes a linear specimen."""
+
+import numpy as np
+
+from ..fatigue.rainflow import Cycles
+from .history import Found
+from .hotspot_stress import HotspotStress
+
+_LOWEST, _BINS, _PER_OCTAVE = 2.0**-5, 108, 6  # Amplitudes from 0.03 to 8000 MPa.
+
+
+class Scaling:
+    """Under one plain power law it needs no sums. Otherwise it keeps cycles and their amplitudes in narrow bins."""
+
+    def __init__(self, stress: HotspotStress) -> None:
+        self._stress, counting = stress, stress.hotspot.counting
+        plain = stress.curve.slope and not counting.gate and counting.mean_stress.method == "none"
+        self._ledger = None if plain else stress.new_ledger(2 * _BINS, ticks=4, slots=1)
+
+    def add(self, found: Found) -> None:
+        if self._ledger and len(found.cycles):
+            amplitudes, counts = abs(self._stress.scale) / 2 * found.cycles.range, found.cycles.count
+            bins = np.minimum(_PER_OCTAVE * np.log2(np.maximum(amplitudes / _LOWEST, 1)), _BINS - 1).astype(np.int64)
+            self._ledger.add(found.cycle_times[:, 1], np.column_stack([counts, counts * amplitudes]), 2 * bins)
+
+    def damage(self, damage: float, start: float, end: float, gains: np.ndarray) -> np.ndarray:
+        """What the `damage` done between these times becomes at each gain of the stress."""
+        if not self._ledger:
+            return damage * gains ** (self._stress.curve.slope or 1)
+        times = self._ledger.times
+        within = (times >= start - self._ledger.tick / 2) & (times < end)
+        counts, sums = self._ledger.sums[within].sum(axis=0).reshape(-1, 2).T
+        ranges = np.outer([1, *gains], 2 * sums / np.maximum(counts, 1e-300) / abs(self._stress.scale))
+        binned = Cycles(ranges.ravel(), np.zeros(ranges.size), np.tile(counts, len(ranges)))
+        own, *scaled = self._stress.cycle_damage(binned).reshape(ranges.shape).sum(axis=1)
+        # Bins and mean stresses make these a little inexact, which cancels in the ratio; but not beside a threshold.
+        return np.array(scaled) * (damage / own if own > 0 and 0.5 < damage / own < 2 else 1.0)

@@ -1,0 +1,46 @@
+"""Whether the specimen has failed: what was detected, as the operator has confirmed or corrected it."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from .events import Event
+
+DETECTED = ("frequency_drop", "resonance_lost")
+
+
+@dataclass
+class Verdict:
+    """`failure` is the first that stands. Nothing is counted within the `void` spans, of start and end in seconds."""
+
+    failure: Event | None = None
+    confirmed: bool = False
+    dismissed: list[Event] = field(default_factory=list)
+    void: list[tuple[float, float]] = field(default_factory=list)
+    sensor_was_off: bool = False
+
+
+def judge(events: Iterable[Event]) -> Verdict:
+    """A mark answers all that was detected before it."""
+    verdict, standing = Verdict(), []
+    off_since = None  # When the sensor came off, while it is so.
+    for event in sorted(events, key=lambda event: (event.time, event.kind not in DETECTED, event.kind, event.channel)):
+        lost = [each for each in standing if each.kind == "resonance_lost"]
+        if event.kind in DETECTED and off_since is not None:
+            verdict.dismissed.append(event)
+        elif event.kind in (*DETECTED, "failure_marked"):
+            standing.append(event)
+        elif event.kind in ("sensor_came_off", "failure_dismissed"):
+            if event.kind == "failure_dismissed" and off_since is not None:
+                verdict.void.append((off_since, event.time))
+                off_since = None
+            elif event.kind == "sensor_came_off" and off_since is None:
+                off_since, verdict.sensor_was_off = (lost or standing or [event])[0].time, True
+            gone = [each for each in standing if off_since is None or each.time >= off_since]
+            verdict.dismissed += gone
+            standing = [each for each in standing if each not in gone]
+    ends = [each.time for each in standing if each.kind == "resonance_lost"] + [off_since] * (off_since is not None)
+    verdict.void += [(min(ends), math.inf)] if ends else []
+    verdict.failure = standing[0] if standing else None
+    verdict.confirmed = any(each.kind == "failure_marked" for each in standing)
+    return verdict
