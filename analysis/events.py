@@ -42,6 +42,8 @@ KINDS = {
     "model_mismatch": Kind(
         "warning", "the specimen disagrees with the model that this stress comes from", base_route_only=True
     ),
+    "sensor_mismatch": Kind("warning"),
+    "static_mismatch": Kind("warning", "the specimen bends more or less below its mode than the setup says"),
     "unlisted_mode": Kind("warning", "it leaves out a resonance that the setup does not list"),
     "implausible_stress": Kind("warning", "its modal stress is implausible, so a unit has probably slipped"),
     "gauge_mismatch": Kind("warning", "the gauge at this place disagrees with the model"),

@@ -1,12 +1,14 @@
 """The parts of a result that concern the whole test: its levels and pauses, its base, and its failure."""
 
+import math
+
 from .events import Event
 from .levels.finder import LevelFinder
 from .levels.timeline import Timeline
 from .lives.assessment import statistics
 from .lives.hotspot import HotspotDamage
 from .lives.series import Series, life_of
-from .results import Failure, Level, Statistics
+from .results import Failure, HotspotResult, Level, RelativeDamage, Statistics
 from .specimen.watch import SpecimenWatch
 from .spectral import Spectrum
 from .verdicts import Verdict
@@ -32,6 +34,15 @@ def base(finder: LevelFinder, specimen: SpecimenWatch | None, timeline: Timeline
 def test_time(finder: LevelFinder, timeline: Timeline, until: float) -> float:
     """Seconds for which the shaker was seen to run."""
     return Series.of(finder.moments.ledger, timeline).until(until).duration / finder.moments.rate
+
+
+def relative_damage(hotspot: HotspotResult, slope: float) -> RelativeDamage:
+    """From figures whose scale is arbitrary."""
+    life, done = hotspot.current_level.life, hotspot.best.damage
+    known = life if life and math.isfinite(life) else None
+    shares = tuple(level.damage / done if done else 0.0 for level in hotspot.levels)
+    rates = tuple(known / level.life if known and level.life else None for level in hotspot.levels)
+    return RelativeDamage(slope, known and hotspot.damage_used * known, shares, rates)
 
 
 def missing_time(

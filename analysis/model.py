@@ -9,6 +9,7 @@ import numpy as np
 from .fatigue.mean_stress import MeanStress
 from .fatigue.residue import Residue
 from .fatigue.sn_curves import SNCurve
+from .specification import Reference
 
 Idle = Literal["auto", "test_time", "pause"]
 ACTIVE = 0.5  #: m/s² rms: a base above this is being shaken.
@@ -84,6 +85,7 @@ class Hotspot:
     critical_damage: float = 1.0
     ultimate: float | None = None
     scatter: float | None = None  #: The standard deviation of log10 life between specimens.
+    relative: bool = False  #: The curve's strength, or the stress's scale, is not known: only ratios mean anything.
     gauge: str | None = None  #: A stress channel at this place, to check the model against.
 
 
@@ -109,6 +111,7 @@ class Model:
     methods: tuple[str, ...] = ()
     splits: tuple[float, ...] = ()
     idle: Idle = "auto"  #: Whether quiet time is judged from the base, or is always test time, or never.
+    reference: Reference | None = None
 
     def column(self, name: str) -> int:
         return [sensor.name for sensor in self.sensors].index(name)

@@ -9,6 +9,7 @@ import sys
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
+from itertools import chain
 from typing import Protocol
 
 import numpy as np
@@ -30,8 +31,9 @@ from .results import ModeResult, Result
 from .specimen.watch import Observed, SpecimenWatch
 from .streaming.framing import Recent
 from .stress.layout import Layout
+from .stress.per_g import stress_per_g
 from .stress.routes import Piece, Route
-from .verdicts import DETECTED, judge
+from .verdicts import DETECTED, Verdict, judge
 
 _PIECE = 2**20  # Samples handled at once, whatever the caller's block.
 
@@ -48,6 +50,7 @@ class Analysis:
 
     Memory is bounded, and no figure depends on how the samples were cut into blocks. `start` is the index of the
     first frame, for a span of a longer signal. `trials` holds each hotspot again under each of `trial_curves`.
+    If it `ends_at_failure`, nothing is counted after a failure of any kind.
     """
 
     def __init__(
@@ -57,11 +60,13 @@ class Analysis:
         start: int = 0,
         tap: Tap | None = None,
         trial_curves: Sequence[SNCurve] = (),
+        ends_at_failure: bool = False,
     ) -> None:
         self.model, self.sample_rate, self.start, self.position = model, sample_rate, start, start
         self.measured = start  #: `position` less the gaps. It is kept only under a time limit.
         self.log, self.recent = EventLog(), Recent(trace_length(sample_rate))
         self._origin, self._tap, self._has_ended = start / sample_rate, tap, False
+        self._ends_at_failure = ends_at_failure
         self._guard = SignalGuard(model, sample_rate, start)
         self.levels = LevelFinder(model, sample_rate, self._origin)
         self._told: list[Event] = []
@@ -72,14 +77,23 @@ class Analysis:
             source.recipe: History(source.recipe, self._origin, self.levels.cuts) for source in layout.sources
         }
         self.hotspots: dict[str, HotspotDamage] = {}
+        self._relative: dict[str, HotspotDamage] = {}
         self.trials: dict[str, list[HotspotDamage]] = {}
         for source in layout.sources:
             name, history = source.hotspot.name, self._histories[source.recipe]
+            unlimited = replace(model, limits=Limits())
+            if source.hotspot.relative:
+                self._relative[name] = HotspotDamage(HotspotStress(source, history), unlimited)
+                continue
             self.hotspots[name] = HotspotDamage(HotspotStress(source, history), model)
             tried = [replace(source, hotspot=replace(source.hotspot, curve=c, ultimate=None)) for c in trial_curves]
-            unlimited = replace(model, limits=Limits())
             self.trials[name] = [HotspotDamage(HotspotStress(s, history), unlimited) for s in tried]
         self.log.add(layout.warnings)
+        self.delivery = None
+        if model.reference:
+            from .prediction.delivery import Delivery  # Only now: it has kernels of its own to load.
+
+            self.delivery = Delivery(model, model.reference, sample_rate, self._origin)
 
     @property
     def frame(self) -> int:
@@ -139,12 +153,13 @@ class Analysis:
         for checked in self._guard.end():
             self._take(checked)
         self._count({route: route.end() for route in self._layout.routes})
-        if self.specimen:
-            self.log.add(self.specimen.close_frames())
+        self.log.add(self.specimen.close_frames() if self.specimen else ())
+        self.log.add(self.delivery.end() if self.delivery else ())
 
     def _take(self, checked: Checked) -> None:
         self.log.add(checked.events)
         self.levels.feed(checked)
+        self.log.add(self.delivery.feed(checked) if self.delivery else ())
         self._count({route: route.feed(checked) for route in self._layout.routes})
 
     def _count(self, pieces: dict[Route, list[Piece]]) -> None:
@@ -154,16 +169,17 @@ class Analysis:
         self.log.add(observed.events)
         for event in (event for event in observed.events if event.kind in DETECTED):
             self.levels.cuts.keep(event.time)
+        damages = [*self.hotspots.values(), *self._relative.values(), *chain(*self.trials.values())]
         for recipe, history in self._histories.items():
-            users = [name for name, damage in self.hotspots.items() if damage.stress.history is history]
+            users = [damage for damage in damages if damage.stress.history is history]
             for found in history.feed(pieces[recipe.route], observed.modes):
-                for name in users:
-                    for damage in (self.hotspots[name], *self.trials[name]):
-                        self.log.add(damage.add(found))
-                    self._pass_to_tap(name, found)
+                for damage in users:
+                    self.log.add(damage.add(found))
+                    self._pass_to_tap(damage, found)
 
-    def _pass_to_tap(self, name: str, found: Found) -> None:
-        damage = self.hotspots[name]
+    def _pass_to_tap(self, damage: HotspotDamage, found: Found) -> None:
+        if self.hotspots.get(name := damage.stress.hotspot.name) is not damage:
+            return
         if self._tap and len(found.samples):
             self._tap.stress(name, found.start, damage.stress.history.rate, damage.stress.samples(found.samples))
         if self._tap and len(found.cycles):
@@ -184,14 +200,14 @@ class Analysis:
     def timeline(self) -> Timeline:
         """The levels, ramps and pauses so far. What comes after the resonance was lost is void."""
         timeline = self.levels.timeline(self.position / self.sample_rate)
-        for start, end in judge(self._events()).void:
+        for start, end in self._verdict().void:
             timeline = timeline.without(start, end)
         return timeline
 
     def result(self) -> Result:
         """The figures so far. Before `end` they trail the samples by the filters' delay, under a second or so."""
         duration, timeline = (self.position - self.start) / self.sample_rate, self.timeline()
-        verdict, events = judge(self._events()), self.log.events() + self._layout.standing_warnings()
+        verdict, events = self._verdict(), self.log.events() + self._layout.standing_warnings()
         events += figures.pauses(timeline) + (self.specimen.standing_warnings() if self.specimen else [])
         # What goes wrong once nothing is being counted marks no life.
         void = verdict.void[-1][0] if verdict.void and math.isinf(verdict.void[-1][1]) else None
@@ -199,18 +215,20 @@ class Analysis:
         raised, hotspots = {(event.kind, event.channel) for event in counted}, {}
         for name, damage in self.hotspots.items():
             hotspots[name], warnings = assess(damage, timeline, raised)
+            per_g = stress_per_g(damage.stress.hotspot, self.model.modes)
             missing = figures.missing_time(damage, timeline, raised, verdict, self._origin + duration)
-            hotspots[name] = replace(hotspots[name], missing_time=missing)
+            hotspots[name] = replace(hotspots[name], missing_time=missing, stress_per_g=per_g)
             events += warnings
             if self._has_ended and duration and not damage.stress.history.moments.duration:
                 message = (
                     f"No signal could be counted at '{name}', so it has no life, long or short. Its channels are "
-                    "dead, or never run unbroken for as long as the stress filter needs."
+                    f"dead, or never run unbroken for the {damage.stress.history.margins:.2g} s that its filter needs."
                 )
                 events.append(Event.of(self._origin, "no_signal", message, name))
         modes = dict.fromkeys((mode.name for mode in self.model.modes), ModeResult(None, None, None, False))
         for name, tracker in self.specimen.trackers.items() if self.specimen else ():
             modes[name] = ModeResult(tracker.frequency, tracker.damping, tracker.reference, tracker.good)
+        playing = timeline.stretches[-1]
         return Result(
             duration=duration,
             sample_rate=self.sample_rate,
@@ -223,7 +241,15 @@ class Analysis:
             shaker=self.shaker,
             test_time=figures.test_time(self.levels, timeline, math.inf),
             stopped_counting=void,
+            relative_damage={
+                name: figures.relative_damage(assess(damage, timeline, raised)[0], damage.stress.slope(timeline))
+                for name, damage in self._relative.items()
+            },
+            reference=self.delivery and self.delivery.result(modes, playing.start if playing.kind == "level" else None),
         )
+
+    def _verdict(self) -> Verdict:
+        return judge(self._events(), self._ends_at_failure)
 
     def _events(self) -> list[Event]:
         now = (self.position + 0.5) / self.sample_rate

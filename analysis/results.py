@@ -1,10 +1,12 @@
 """The figures of a run at one moment. Lives and times are in seconds, stresses in MPa."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 from .events import Event
+from .specification import Played
+from .stress.per_g import PerG
 
 
 @dataclass(frozen=True)
@@ -109,10 +111,24 @@ class HotspotResult:
     levels: tuple[LevelDamage, ...] = ()  #: One for each of the result's.
     cycles: float = 0.0  #: Counted so far.
     failure_probability: float | None = None  #: That a specimen has failed by now, if the curve has its scatter.
+    stress_per_g: PerG | None = None
 
     @property
     def best(self) -> Estimate:
         return self.estimates[self.recommended]
+
+
+@dataclass(frozen=True)
+class RelativeDamage:
+    """What a slope alone can tell. `equivalent_time` at the current level would do all the damage done so far.
+
+    For each level: its share of that damage, and its damage rate over the current level's.
+    """
+
+    slope: float
+    equivalent_time: float | None
+    shares: tuple[float, ...]
+    rates: tuple[float | None, ...]
 
 
 @dataclass(frozen=True)
@@ -152,6 +168,8 @@ class Result:
     shaker: str | None = None  #: What it is doing now: level, ramp or off; None with no base channel.
     test_time: float = 0.0  #: For which the shaker was seen to run.
     stopped_counting: float | None = None  #: When the resonance was lost, if the figures stand as they were then.
+    relative_damage: dict[str, RelativeDamage] = field(default_factory=dict)  #: Where there can be no life.
+    reference: Played | None = None  #: What was played, against the setup's reference.
 
     @property
     def critical_hotspot(self) -> str | None:

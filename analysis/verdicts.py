@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from .events import Event
 
 DETECTED = ("frequency_drop", "resonance_lost")
+FAILURES = (*DETECTED, "failure_marked")
 
 
 @dataclass
@@ -20,15 +21,15 @@ class Verdict:
     sensor_was_off: bool = False
 
 
-def judge(events: Iterable[Event]) -> Verdict:
-    """A mark answers all that was detected before it."""
+def judge(events: Iterable[Event], ends_at_failure: bool = False) -> Verdict:
+    """A mark answers all that was detected before it. Counting ends with a lost resonance, or with any failure."""
     verdict, standing = Verdict(), []
     off_since = None  # When the sensor came off, while it is so.
     for event in sorted(events, key=lambda event: (event.time, event.kind not in DETECTED, event.kind, event.channel)):
         lost = [each for each in standing if each.kind == "resonance_lost"]
         if event.kind in DETECTED and off_since is not None:
             verdict.dismissed.append(event)
-        elif event.kind in (*DETECTED, "failure_marked"):
+        elif event.kind in FAILURES:
             standing.append(event)
         elif event.kind in ("sensor_came_off", "failure_dismissed"):
             if event.kind == "failure_dismissed" and off_since is not None:
@@ -39,7 +40,8 @@ def judge(events: Iterable[Event]) -> Verdict:
             gone = [each for each in standing if off_since is None or each.time >= off_since]
             verdict.dismissed += gone
             standing = [each for each in standing if each not in gone]
-    ends = [each.time for each in standing if each.kind == "resonance_lost"] + [off_since] * (off_since is not None)
+    ends = [each.time for each in standing if ends_at_failure or each.kind == "resonance_lost"]
+    ends += [] if off_since is None else [off_since]
     verdict.void += [(min(ends), math.inf)] if ends else []
     verdict.failure = standing[0] if standing else None
     verdict.confirmed = any(each.kind == "failure_marked" for each in standing)

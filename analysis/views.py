@@ -1,9 +1,12 @@
-"""What there is to plot, as arrays. A view costs nothing until it is asked for."""
+"""What there is to plot, as arrays. A view costs nothing until it is asked for.
+
+With no hotspot, the name is "", and a view holds what the sensors alone show, or is None.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +18,9 @@ from .pipeline import Analysis
 from .specimen.cross_spectra import CrossSpectra
 from .spectral import NotApplicable, Spectrum, amplitude_density
 from .streaming.moments import variance_and_kurtosis
+
+if TYPE_CHECKING:
+    from .prediction.delivery import PlayedView
 
 
 @dataclass(frozen=True)
@@ -43,7 +49,7 @@ class Convergence:
 class Spectra:
     """The whole run's stress PSD in MPa²/Hz, and the accelerometers' recent spectra, in the order of `names`."""
 
-    stress: Spectrum
+    stress: Spectrum | None
     names: list[str]
     accelerometers: CrossSpectra | None
 
@@ -87,16 +93,21 @@ class CycleView:
 
 
 def traces(analysis: Analysis, hotspot: str) -> list[Trace]:
-    rows, rate, stress = analysis.recent.samples(), analysis.sample_rate, analysis.hotspots[hotspot].stress
+    rows, rate = analysis.recent.samples(), analysis.sample_rate
     start = (analysis.position - rows.shape[-1]) / rate
     found = [
         Trace(s.name, s.role, start, rate, s.factor * x) for s, x in zip(analysis.model.sensors, rows, strict=False)
     ]
+    if not hotspot:
+        return found
+    stress = analysis.hotspots[hotspot].stress
     start, samples = stress.history.trace()
     return [*found, Trace(hotspot, "hotspot", start, stress.history.rate, stress.samples(samples))]
 
 
 def convergence(analysis: Analysis, hotspot: str) -> dict[str, Convergence]:
+    if not hotspot:
+        return {}
     damage = analysis.hotspots[hotspot]
     stress, timeline = damage.stress, analysis.timeline()
     batch, clock = shortest_batch(stress.spectrum()), Series.of(stress.history.moments.ledger, timeline)
@@ -137,7 +148,7 @@ def _factors_over_time(
 
 
 def spectra(analysis: Analysis, hotspot: str) -> Spectra:
-    watch, stress = analysis.specimen, analysis.hotspots[hotspot].stress.spectrum()
+    watch, stress = analysis.specimen, analysis.hotspots[hotspot].stress.spectrum() if hotspot else None
     return Spectra(stress, watch.names, watch.recent()) if watch else Spectra(stress, [], None)
 
 
@@ -151,7 +162,9 @@ def modes(analysis: Analysis, hotspot: str) -> dict[str, ModeHistory]:
     return found
 
 
-def spectrogram(analysis: Analysis, hotspot: str) -> Spectrogram:
+def spectrogram(analysis: Analysis, hotspot: str) -> Spectrogram | None:
+    if not hotspot:
+        return None
     stress = analysis.hotspots[hotspot].stress
     spectrum = stress.history.spectrum
     ledger = spectrum.spectrogram
@@ -162,10 +175,11 @@ def spectrogram(analysis: Analysis, hotspot: str) -> Spectrogram:
 
 
 def levels(analysis: Analysis, hotspot: str) -> dict[str, LevelHistory]:
-    """Under the keys "stress" and, if there is one, "base"."""
-    stress, base = analysis.hotspots[hotspot].stress, analysis.model.base
-    sources = {"stress": (stress.history.moments.ledger, stress.scale)}
-    if base is not None:
+    """Under the keys "stress" and "base", for those that there are."""
+    sources = {}
+    if damage := analysis.hotspots.get(hotspot):
+        sources["stress"] = damage.stress.history.moments.ledger, damage.stress.scale
+    if (base := analysis.model.base) is not None:
         sources["base"] = analysis.levels.moments.ledger, analysis.model.sensors[base].factor
     found = {}
     for name, (ledger, scale) in sources.items():
@@ -177,7 +191,9 @@ def levels(analysis: Analysis, hotspot: str) -> dict[str, LevelHistory]:
     return found
 
 
-def cycles(analysis: Analysis, hotspot: str) -> CycleView:
+def cycles(analysis: Analysis, hotspot: str) -> CycleView | None:
+    if not hotspot:
+        return None
     stress = analysis.hotspots[hotspot].stress
     matrix = stress.history.matrix().scaled(stress.scale, stress.hotspot.counting.mean_stress.static)
     edges, counts, spectrum = matrix.range_edges / 2, matrix.counts.sum(axis=1), stress.spectrum()
@@ -190,6 +206,10 @@ def cycles(analysis: Analysis, hotspot: str) -> CycleView:
     return CycleView(matrix, edges, density, np.cumsum(counts[::-1])[::-1], amplitude, rayleigh, dirlik)
 
 
+def reference(analysis: Analysis, hotspot: str) -> "PlayedView | None":
+    return analysis.delivery and analysis.delivery.view()
+
+
 VIEWS: dict[str, Callable[[Analysis, str], Any]] = {
-    view.__name__: view for view in (traces, convergence, spectra, modes, spectrogram, levels, cycles)
+    view.__name__: view for view in (traces, convergence, spectra, modes, spectrogram, levels, cycles, reference)
 }

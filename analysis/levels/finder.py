@@ -93,7 +93,7 @@ class LevelFinder:
             return []
         places = position + self._ticks.size * np.arange(ticks.shape[1])
         sums = self.moments.add(self.moments.tick_times(self._origin, places), ticks[0])
-        position, blocks = self._blocks.position, self._blocks.feed(sums.T)
+        position, blocks = self._blocks.position, self._blocks.feed(sums.T.copy())
         if blocks is None:
             return []
         powers = variance_and_kurtosis(blocks.sum(axis=2).T)[0] * self._factor**2

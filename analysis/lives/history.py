@@ -59,7 +59,7 @@ class History:
     def __init__(self, recipe: Recipe, origin: float, cuts: Cuts) -> None:
         rate, modes = recipe.route.output_rate, recipe.modes
         self._recipe, self.rate, self.refine = recipe, rate, recipe.route.band_limited
-        self.cuts = cuts
+        self.cuts, self.margins = cuts, sum(recipe.route.margins)  # Seconds that a stretch loses at its ends.
         self.moments = Moments(rate, origin, cuts)
         self._thinning = 2 if recipe.top < 0.255 * rate else 1  # The PSD needs fewer samples than true peaks do.
         spectral_rate = rate / self._thinning

@@ -65,7 +65,7 @@ class HotspotDamage:
         damage, limit = self.stress.cycle_damage(found.cycles), share * self.stress.hotspot.critical_damage
         before, self._closed_damage = self._closed_damage, self._closed_damage + damage.sum()
         if before < limit <= self._closed_damage:
-            time = found.cycle_times[min(np.searchsorted(before + np.cumsum(damage), limit), len(damage) - 1), 1]
+            time = found.cycle_times[: np.searchsorted(before + np.cumsum(damage), limit) + 1, 1].max()
             message = f"'{self._name}' has used {100 * share:g} % of its life, the limit."
             yield Event.of(float(time), "damage_limit", message, self._name)
 

@@ -15,6 +15,7 @@ Load = dict[str, Any]  #: What `task` keeps of a hotspot for the fit.
 def add_fit(campaign: Campaign, loads: dict[int, Load], estimate: str, group: str | None) -> None:
     """`loads` has those of the tests that were analysed, by index. Raises `FitError`."""
     tests = campaign.tests
+    loads = {i: _until(load, tests[i].observed_life) for i, load in loads.items()}
     ended = [i for i in loads if tests[i].observed_life and group in (None, tests[i].group)]
     used = [i for i in ended if estimate in loads[i]["log_sums"]]
     if left := [tests[i].file for i in ended if i not in used]:
@@ -57,6 +58,23 @@ def add_fit(campaign: Campaign, loads: dict[int, Load], estimate: str, group: st
         points=points,
         toml=_block(fit, critical, ultimate),
     )
+
+
+def _until(load: Load, life: float | None) -> Load:
+    """The load of a stepped test over its life, which may end before the recording, or go on at its last level."""
+    if not life or "steps" not in load:
+        return load
+    ends, share = np.array(load["step_ends"]), life / load["test_time"]
+
+    def done(shares: list[float]) -> float:
+        last_rate = (shares[-1] - shares[-2]) / max(ends[-1] - ends[-2], 1e-12)
+        return float(np.interp(share, [0, *ends, 1], [0, *shares, 1])) + max(share - 1, 0) * last_rate
+
+    log_sums = {
+        name: (np.array(sums) + np.log([max(done(each), 1e-300) / share for each in load["steps"][name]])).tolist()
+        for name, sums in load["log_sums"].items()
+    }
+    return load | {"log_sums": log_sums}
 
 
 def _block(fit: Fit, critical: float, ultimate: float | None) -> str:

@@ -11,6 +11,7 @@ from pathlib import Path
 from ...analysis.fatigue.sn_fit import SLOPES, FitError
 from ...analysis.lives.estimates import RUNNING
 from ...analysis.spectral import METHODS
+from ...analysis.verdicts import FAILURES
 from ..report import wording
 from ..setup import Setup
 from ..setup.references import analysis_problems
@@ -135,7 +136,7 @@ def _test(entry: Entry, outcome: Outcome, store: Store, hotspot: str | None) -> 
     own = {name: outcome[name] for name in ("setup_text", "simulated")}
     test = CampaignTest(**listed, **document, **own, hotspot=hotspot)
     _settle_life(test, document["hotspots"][hotspot]["test_time"], document["failure"])
-    events = [event for event in document["events"] if event["level"] != "note" and event["kind"] != "frequency_drop"]
+    events = [event for event in document["events"] if event["level"] != "note" and event["kind"] not in FAILURES]
     test.remarks += {e["message"] if e["kind"] == "file" else e["kind"]: e["message"] for e in events}.values()
     return test
 

@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from ..runs.marks import marks_file
 from .results import RESULTS_NAME, relative
 
 TABLE_NAME, REPORT_NAME = "lives.csv", "report.html"
@@ -15,7 +16,7 @@ _SAMPLE = 2**16  # bytes
 
 
 def stamps(path: Path, parts: Iterable[Path]) -> dict[str, Any]:
-    """What tells that a test's files have changed: each one's size, time and a hash of both its ends."""
+    """What tells that a test's files have changed: each one's size, time and a hash of both its ends and its marks."""
     found = {}
     for part in parts:
         with part.open("rb") as file:
@@ -23,6 +24,8 @@ def stamps(path: Path, parts: Iterable[Path]) -> dict[str, Any]:
             file.seek(max(status.st_size - _SAMPLE, 0))
             ends = hashlib.sha256(head + file.read(_SAMPLE)).hexdigest()
         found[relative(part, path.parent)] = [status.st_size, status.st_mtime_ns, ends]
+        if (marks := marks_file(part)).exists():
+            found[relative(part, path.parent)].append(hashlib.sha256(marks.read_bytes()).hexdigest())
     return found
 
 

@@ -1,22 +1,24 @@
 """One test of a campaign, analysed in one pass on whichever process or machine it is sent to."""
 
 import math
-from contextlib import closing
-from copy import deepcopy
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from ...analysis.events import MARKS, Event
 from ...analysis.fatigue.sn_curves import PowerLaw
 from ...analysis.fatigue.sn_fit import SLOPES
 from ...analysis.levels.timeline import Timeline
 from ...analysis.lives.hotspot import HotspotDamage
+from ...analysis.lives.series import Series
 from ...analysis.pipeline import Analysis
-from ...analysis.results import Result
 from ...analysis.spectral import NotApplicable
+from ...analysis.verdicts import FAILURES
 from ..report.document import result_document, strict
 from ..runs.file_source import FileSource
+from ..runs.marks import marks_beside
 from ..runs.run import describe
 from ..setup import parse_setup
 from .store import stamps
@@ -24,7 +26,6 @@ from .store import stamps
 Outcome = dict[str, Any]  #: Plain JSON: "error" alone, or a run's "document" with what a fit needs.
 
 _REFERENCE = 100.0  # MPa. Powers of stress are taken about it, so that none overflows.
-_BLOCKS_PER_CHECKPOINT = 4
 
 
 @dataclass(frozen=True)
@@ -53,10 +54,14 @@ def run_task(task: Task) -> Outcome:
 def _outcome(source: FileSource) -> Outcome:
     if not source.frames:
         raise ValueError(f"{source.path} holds no signal. Remove it from the campaign.")
+    if all(hotspot.relative for hotspot in source.model.hotspots):
+        raise ValueError(f"{source.path}: its setup has no hotspot with an S-N curve. Give one with --setup.")
     before = stamps(Path(source.path), source.file.parts)
-    result, analysis = _analyse(source)
+    told = [*source.events(0.0, math.inf), *marks_beside(source)]
+    analysis = _analyse(source, told)
+    result = analysis.result()
     end = math.inf if analysis.position == source.frames else result.duration
-    events = sorted([*source.events(0.0, end), *result.events], key=lambda event: event.time)
+    events = sorted([*(event for event in told if event.time < end), *result.events], key=lambda event: event.time)
     timeline = analysis.timeline()
     loads = {name: _load(damage, analysis.trials[name], timeline) for name, damage in analysis.hotspots.items()}
     return {
@@ -69,59 +74,56 @@ def _outcome(source: FileSource) -> Outcome:
     }
 
 
-def _analyse(source: FileSource) -> tuple[Result, Analysis]:
-    """Up to the end, or to a detected failure: what a cracked specimen does afterwards says nothing of its life."""
-    analysis = Analysis(source.model, source.sample_rate, trial_curves=[PowerLaw(k, _REFERENCE**k) for k in SLOPES])
-    watching = bool(source.model.limits.frequency_drop and analysis.specimen and analysis.specimen.trackers)
-    checkpoint, blocks = None, []
+def _analyse(source: FileSource, told: list[Event]) -> Analysis:
+    """Up to the end, or to a failure: what a cracked specimen does afterwards says nothing of its life."""
+    curves = [PowerLaw(k, _REFERENCE**k) for k in SLOPES]
+    analysis = Analysis(source.model, source.sample_rate, trial_curves=curves, ends_at_failure=True)
+    for event in told:
+        analysis.tell(event)
+    last_word = max((event.time for event in told if event.kind in MARKS), default=0.0) * source.sample_rate
     for block in source.blocks(0, source.frames):
-        if watching and len(blocks) % _BLOCKS_PER_CHECKPOINT == 0:
-            checkpoint, blocks = deepcopy(analysis), []
-        blocks += [block] * watching
-        _take(analysis, block)
-        if any(event.kind == "frequency_drop" for event in analysis.log.events()):
-            break
-    else:
-        analysis.end()
-    whole = analysis.result()
-    if not (whole.failure and checkpoint):
-        return whole, analysis
-    analysis = checkpoint
-    last = round(whole.failure.time * source.sample_rate)
-    for block in blocks:
-        _take(analysis, None if block is None else block[: max(last - analysis.position, 0)])
-    analysis.end()
-    result = analysis.result()
-    drop = next(event for event in whole.events if event.kind == "frequency_drop")
-    events = (*(event for event in result.events if event.kind != drop.kind), drop)
-    return replace(result, failure=whole.failure, events=events), analysis
-
-
-def _take(analysis: Analysis, block: Any) -> None:
-    if block is None:
-        analysis.end()
-    elif len(block):
+        if block is None:
+            analysis.end()
+            continue
         analysis.feed(block)
+        if analysis.position > last_word and any(event.kind in FAILURES for event in analysis.limits_passed()):
+            break
+    analysis.end()
+    return analysis
 
 
 def _load(damage: HotspotDamage, trials: list[HotspotDamage], timeline: Timeline) -> dict[str, Any]:
-    """Each estimate's ln(Σ n·S^k per second) at `SLOPES`, if it has one at all of them."""
-    rates: dict[str, list[float]] = {}
-    hotspot = damage.stress.hotspot
+    """Each estimate's ln(Σ n·S^k per second) at `SLOPES`, if it has one at all of them.
+
+    A test of several levels also has `steps`: for each estimate and slope, the share of the damage done by each of
+    `step_ends`, which are the starts and ends of the levels as shares of the test time.
+    """
+    found: dict[str, list[Series]] = {}
     for trial in trials:
         for name, estimator in trial.estimators.items():
-            try:
-                rate = estimator.series(timeline).rate() or 0.0
-            except NotApplicable:
-                rate = 0.0
-            rates.setdefault(name, []).append(rate)
-    return {
+            with suppress(NotApplicable):
+                found.setdefault(name, []).append(estimator.series(timeline))
+    found = {
+        name: each
+        for name, each in found.items()
+        if len(each) == len(SLOPES) and all(0 < (series.rate() or 0) < math.inf for series in each)
+    }
+    counts, hotspot = damage.cycle_counts(timeline), damage.stress.hotspot
+    load = {
         "log_sums": {
-            name: [math.log(rate) + k * math.log(_REFERENCE) for k, rate in zip(SLOPES, each, strict=True)]
-            for name, each in rates.items()
-            if all(0 < rate < math.inf for rate in each)
+            name: [math.log(s.rate() or 0) + k * math.log(_REFERENCE) for k, s in zip(SLOPES, each, strict=True)]
+            for name, each in found.items()
         },
-        "cycle_rate": damage.cycle_counts(timeline).rate() or 0.0,
+        "cycle_rate": counts.rate() or 0.0,
         "critical_damage": hotspot.critical_damage,
         "ultimate": hotspot.ultimate,
     }
+    if len(timeline.levels) > 1 and counts.duration:
+        edges = [time for level in timeline.levels for time in (level.settled, level.end)]
+        load["test_time"] = counts.duration
+        load["step_ends"] = [counts.until(time).duration / counts.duration for time in edges]
+        load["steps"] = {
+            name: [[float(s.until(time).amounts.sum() / s.amounts.sum()) for time in edges] for s in each]
+            for name, each in found.items()
+        }
+    return load

@@ -12,6 +12,7 @@ from ...analysis.pipeline import Analysis, Tap
 from ...analysis.results import Result
 from ..setup import Setup, load_setup
 from .file_source import FileSource
+from .marks import keep_beside, marks_beside, new_mark
 from .run import Run, State
 
 _CHECKPOINTS, _CLOSEST_CHECKPOINTS = 24, 2**20  # Kept for seeking: how many, and the fewest frames between them.
@@ -51,6 +52,7 @@ class FileRun(Run):
         self._checkpoints: dict[int, Analysis] = {}
         self._ended: Analysis | None = None
         self.notes: list[Event] = []
+        self._marks: list[Event] = []  # Those beside the file.
         self._first = self._last = 0
 
     @property
@@ -81,6 +83,20 @@ class FileRun(Run):
     def note(self, text: str) -> None:
         """The note is shown and reported, but the file is never changed."""
         self.notes.append(Event.of(self.snapshot.position, "note", text))
+        self.watch(*self._wanted)
+
+    def mark(self, kind: str) -> None:
+        """It is kept beside the file. Raises ValueError if that cannot be done."""
+        with self._lock:
+            if not (analysis := self._analysis):
+                raise ValueError("Nothing has been read yet, so there is nothing to mark.")
+            mark = new_mark(kind, analysis.position / analysis.sample_rate)
+            keep_beside(self.path, mark)
+            self._marks.append(mark)
+            analysis.tell(mark)
+            self._ended = None
+            # A survey under way keeps the old table, which it would fill with figures that lack the mark.
+            self._checkpoints = {at: kept for at, kept in list(self._checkpoints.items()) if at <= analysis.position}
         self.watch(*self._wanted)
 
     def survey(self) -> "FileRun":
@@ -116,7 +132,13 @@ class FileRun(Run):
         self._last = round(min(self._first + (math.inf if duration is None else duration * rate), source.frames))
         if self._first >= self._last:
             raise ValueError(f"{self.path} holds {source.frames / rate:g} s of signal, and none from {start:g} s on")
-        self._analysis = Analysis(source.model, rate, self._first, self._tap)
+        self._marks = marks_beside(source)
+        self._analysis = self._told(source, Analysis(source.model, rate, self._first, self._tap))
+
+    def _told(self, source: FileSource, analysis: Analysis) -> Analysis:
+        for event in (*source.events(0.0, math.inf), *self._marks):
+            analysis.tell(event)
+        return analysis
 
     def _position(self) -> int:
         return self._analysis.position if self._analysis else 0
@@ -138,8 +160,8 @@ class FileRun(Run):
         if not nearest <= self._position() <= frame:
             kept = self._checkpoints.get(nearest)
             with self._lock:
-                self._analysis = deepcopy(kept) or Analysis(source.model, source.sample_rate, self._first)
-                self._ended = None
+                analysis = deepcopy(kept) or Analysis(source.model, source.sample_rate, self._first)
+                self._analysis, self._ended = self._told(source, analysis), None
 
     def _feed(self, source: FileSource, stop: int, paced: bool) -> None:
         analysis, rate, due = self._analysis, source.sample_rate, time.monotonic()
@@ -181,7 +203,7 @@ class FileRun(Run):
         assert self.source
         start, now = self._first / analysis.sample_rate, analysis.position / analysis.sample_rate
         until = math.inf if analysis.position == self.source.frames else now
-        events = self.source.events(start, until) + [note for note in self.notes if note.time <= now]
+        events = self.source.events(start, until) + [own for own in (*self.notes, *self._marks) if own.time <= now]
         if self._stop.is_set() and analysis.position < self._last:
             events.append(
                 Event.of(now, "stopped", "Reading was stopped here; the figures leave out the rest of the file.")

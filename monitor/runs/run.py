@@ -102,11 +102,11 @@ class Run(ABC):
             self._publish()
 
     def collect(self, views: Iterable[str]) -> tuple[Result, dict[str, dict[str, Any]]]:
-        """The figures now, and these views of every hotspot."""
+        """The figures now, and these views of every hotspot; with none, under the name ""."""
         with self._lock:
             if not (analysis := self._shown()):
                 raise ValueError("there is no result yet; wait until samples have arrived")
-            found = {name: {v: VIEWS[v](analysis, name) for v in views} for name in analysis.hotspots}
+            found = {name: {v: VIEWS[v](analysis, name) for v in views} for name in analysis.hotspots or [""]}
             return self._result(analysis), found
 
     def acknowledge(self, events: Iterable[Event]) -> None:  # noqa: B027
@@ -115,6 +115,10 @@ class Run(ABC):
     @abstractmethod
     def note(self, text: str) -> None:
         """Add the operator's note to the events, at the present signal time."""
+
+    def mark(self, kind: str) -> None:
+        """Keep one of the operator's `MARKS` at the present signal time, and let the figures follow it."""
+        raise ValueError("This run cannot be marked.")
 
     @abstractmethod
     def _work(self) -> None:
@@ -170,7 +174,8 @@ class Run(ABC):
 
     def _views(self, analysis: Analysis, hotspot: str) -> dict[str, Any]:
         """Only the traces change between one frame of stress and the next; the rest need not be drawn again."""
-        stamp = id(analysis), hotspot, analysis.hotspots[hotspot].stress.history.moments.duration, self._state
+        moments = analysis.hotspots[hotspot].stress.history.moments if hotspot else analysis.levels.moments
+        stamp = id(analysis), hotspot, moments.duration, self._state
         kept, self._stamp = self.snapshot.views if stamp == self._stamp else {}, stamp
         return {v: kept[v] if v in kept and v != "traces" else VIEWS[v](analysis, hotspot) for v in self._wanted[1]}
 

@@ -1,14 +1,18 @@
 """From a setup to what `analysis` is told. Users' units end here."""
 
+import math
 from collections.abc import Sequence
 
+from ...analysis.fatigue.mean_stress import MeanStress
+from ...analysis.fatigue.sn_curves import PowerLaw
 from ...analysis.fatigue.von_mises import gram
 from ...analysis.model import Counting, Hotspot, Limits, Mode, Model, Sensor, StressFRF
 from ...analysis.spectral import METHODS
 from ...recordings.units import parse_unit
 from .channels import ChannelSection
 from .loading import Setup
-from .references import analysis_problems, mean_stress
+from .references import analysis_problems, mean_stress, reference
+from .sn_curve import SNCurveSection
 
 GRAVITY = 9.80665
 
@@ -34,7 +38,7 @@ def modes(setup: Setup) -> tuple[Mode, ...]:
 
 
 def hotspots(setup: Setup) -> tuple[Hotspot, ...]:
-    """Those with an S-N curve, which a run requires of all."""
+    """Those with an S-N curve, or with a slope alone."""
     tables, built = setup.tables, []
     for name, table in tables.hotspots.items():
         if not (curve := table.sn_curve or tables.sn_curve):
@@ -43,9 +47,11 @@ def hotspots(setup: Setup) -> tuple[Hotspot, ...]:
         if isinstance(table.frf, tuple):
             per = GRAVITY if table.frf_unit == "MPa/g" else 1.0
             frf = StressFRF(tuple(row[0] for row in table.frf), tuple(complex(*row[1:]) / per for row in table.frf))
+        mean = MeanStress() if curve.slope_alone else mean_stress(tables, table, curve)
         hotspot = Hotspot(
             name=name,
-            curve=curve.curve(),
+            curve=_comparing(curve) if curve.slope_alone else curve.curve(),
+            relative=curve.slope_alone,
             stress={mode: vector for mode, vector in (table.stress or {}).items() if gram([vector]).item() > 0},
             input="base" if frf else table.input or "response",
             frf=frf,
@@ -54,7 +60,7 @@ def hotspots(setup: Setup) -> tuple[Hotspot, ...]:
             refine=table.refine,
             mode=table.mode,
             concentration=table.concentration,
-            counting=Counting(mean_stress(tables, table, curve), tables.rainflow.gate, tables.rainflow.residue),
+            counting=Counting(mean, tables.rainflow.gate, tables.rainflow.residue),
             critical_damage=curve.critical_damage,
             scatter=curve.scatter,
             ultimate=curve.ultimate_strength,
@@ -63,14 +69,34 @@ def hotspots(setup: Setup) -> tuple[Hotspot, ...]:
     return tuple(built)
 
 
+def _comparing(curve: SNCurveSection) -> PowerLaw:
+    """For a slope alone any strength will do. This one keeps powers of ordinary stresses near one."""
+    return PowerLaw(curve.k or 1.0, 100 ** (curve.k or 1.0))
+
+
+def _stand_ins(setup: Setup, sensors: Sequence[Sensor]) -> tuple[Hotspot, ...]:
+    """With a curve and no hotspot, damage is compared for each mode's motion, or else for each response."""
+    if not (section := setup.tables.sn_curve) or setup.tables.hotspots:
+        return ()
+    curve = _comparing(section) if section.slope_alone else section.curve()
+    if not curve.slope:
+        return ()
+    has_base = any(each.role == "base" for each in sensors)
+    by_mode = tuple(
+        Hotspot(mode.name, curve, {mode.name: ((2 * math.pi * mode.frequency) ** 2, 0, 0, 0, 0, 0)}, relative=True)
+        for mode in modes(setup)
+        if has_base and any(mode.shape.values())
+    )
+    return by_mode or tuple(Hotspot(s.name, curve, channel=s.name, relative=True) for s in sensors if s.role != "base")
+
+
 def build_model(setup: Setup, sensors: Sequence[Sensor]) -> Model:
     tables = setup.tables
     setup.refuse(analysis_problems(tables))
     methods = tuple(name for name in tables.analysis.estimates if name in METHODS)
     limits = Limits(**tables.limits.model_dump(exclude={"then"}))
-    return Model(
-        tuple(sensors), modes(setup), hotspots(setup), limits, methods, tables.analysis.split, tables.analysis.idle
-    )
+    places, options = hotspots(setup) or _stand_ins(setup, sensors), tables.analysis
+    return Model(tuple(sensors), modes(setup), places, limits, methods, options.split, options.idle, reference(tables))
 
 
 def live_model(setup: Setup, ranges: Sequence[float | None]) -> Model:

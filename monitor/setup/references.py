@@ -1,11 +1,13 @@
 """Checks of what one table of a setup says about another, and of what each kind of job needs from it."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
 from ...analysis.fatigue.mean_stress import MeanStress
 from ...analysis.fatigue.von_mises import gram
+from ...analysis.specification import Reference
 from .channels import unit_problem
 from .parsing import Problem
 from .section import nearest
@@ -35,6 +37,16 @@ def reference_problems(setup: SetupFile) -> Iterator[Problem]:
     for name, hotspot in setup.hotspots.items():
         for key, text in _hotspot_problems(setup, hotspot):
             yield ("hotspots", name, key), text
+    try:
+        if setup.reference and not setup.reference.file:
+            reference(setup)
+    except ValueError as error:
+        yield ("reference",), str(error)
+
+
+def reference(setup: SetupFile) -> Reference | None:
+    frequencies = {name: mode.frequency for name, mode in setup.modes.items()}
+    return setup.reference.reference(Path(), frequencies) if setup.reference else None
 
 
 def _hotspot_problems(setup: SetupFile, hotspot: HotspotSection) -> Iterator[tuple[str, str]]:
@@ -65,6 +77,8 @@ def analysis_problems(setup: SetupFile) -> Iterator[Problem]:
         yield ("channels",), 'there are none; add one per sensor, such as [channels.base] with role = "base"'
         return
     has_base = any(channel.role == "base" for channel in setup.channels.values())
+    if setup.reference and not has_base:
+        yield ("reference",), 'it is compared with the base; add a channel with role = "base"'
     for name, hotspot in setup.hotspots.items():
         if not hotspot.channel and not has_base:
             yield ("hotspots", name), 'it needs the base\'s acceleration; add a channel with role = "base"'

@@ -12,6 +12,7 @@ from .channels import AcquisitionSection, ChannelSection
 from .limits import LimitsSection
 from .section import Number, Positive, Section, nearest
 from .sn_curve import SNCurveSection
+from .stage import ReferenceSection
 from .stop_output import StopOutputSection
 
 
@@ -31,7 +32,7 @@ class ModeSection(Section):
     damping: Positive = Field(description="Damping ratio; 0.003 means 0.3 %")
     participation: Number = Field(1.0, description="Γ, the modal force per unit of base acceleration")
     shape: dict[str, Number] = Field({}, description="The mode shape at each response sensor, as { tip = 1.0 }")
-    band: tuple[Positive, Positive] | None = Field(None, description="[low, high] in Hz; by default fn/4 to 4·fn")
+    band: tuple[Positive, Positive] | None = Field(None, description="[low, high] in Hz; by default all up to 4·fn")
 
     @field_validator("damping")
     @classmethod
@@ -129,3 +130,4 @@ class SetupFile(Section):
     analysis: AnalysisSection = Field(default_factory=AnalysisSection.model_construct)
     limits: LimitsSection = Field(default_factory=LimitsSection.model_construct)
     stop_output: StopOutputSection = Field(default_factory=StopOutputSection.model_construct)
+    reference: ReferenceSection | None = None

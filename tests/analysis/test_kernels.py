@@ -52,7 +52,7 @@ def test_the_resonator_is_a_two_pole_filter(rng):
     poles = np.exp(np.roots([1, 2 * 0.01 * 100 * np.pi, (100 * np.pi) ** 2]) / 1000)
     expected = scipy.signal.lfilter([1], np.poly(poles).real, drive)
     for part in np.split(drive, [1, 700]):
-        resonator.ring(part)
+        resonator.apply(part)
     assert drive == pytest.approx(expected)
 
 

@@ -163,10 +163,13 @@ def test_whole_record_lives_are_marked_under_bursts_and_not_under_steady_noise(m
     assert steady.base.rms == pytest.approx(9.80665 * np.sqrt(0.0088 * 250), rel=0.02)
 
 
-def test_a_step_in_level_fails_the_run_test(model_of, analysed):
-    samples = Rig(STEADY, 1).generate(120 * 25600).samples
+def test_a_step_in_level_fails_the_run_test_unless_the_base_shows_it(model_of, analysed, gauge_setup):
+    frames = Rig(STEADY, 1).generate(120 * 25600)
+    samples, stress = frames.samples, frames.stress["notch"]
     samples[60 * 25600 :] *= 0.6
-    assert analysed(model_of(STEADY), samples).result().hotspots["notch"].statistics.stationary is False
+    stress[60 * 25600 :] *= 0.6
+    assert analysed(model_of(gauge_setup), stress).result().hotspots["notch"].statistics.stationary is False
+    assert analysed(model_of(STEADY), samples).result().hotspots["notch"].statistics.stationary is True
 
 
 def test_the_correction_is_warned_of_outside_its_range(model_of, analysed):

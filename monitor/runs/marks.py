@@ -1,0 +1,49 @@
+"""The operator's marks on a file. A file is never changed, so those made in a replay are kept in one beside it."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+
+from ...analysis.events import MARKS, Event
+from ...recordings.text import read_text
+from .file_source import FileSource
+
+
+def marks_file(path: Path) -> Path:
+    return path.with_name(f"{path.name}.marks.json")
+
+
+def new_mark(kind: str, time: float) -> Event:
+    if kind not in MARKS:
+        raise ValueError(f"there is no mark '{kind}'; choose from {', '.join(MARKS)}")
+    return Event.of(time, kind, MARKS[kind])
+
+
+def marks_beside(source: FileSource) -> list[Event]:
+    """Those beside the file, and beside the earlier parts of its test."""
+    return _read(dict.fromkeys(path.resolve() for path in (*source.file.parts, Path(source.path))))
+
+
+def _read(paths: Iterable[Path]) -> list[Event]:
+    marks = []
+    for file in (file for file in map(marks_file, paths) if file.exists()):
+        try:
+            found = [new_mark(each["kind"], float(each["time"])) for each in json.loads(read_text(file))]
+            if not all(0 <= mark.time < 1e12 for mark in found):
+                raise ValueError
+        except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
+            example = '[{"time": 61.5, "kind": "level_marked"}]'
+            raise ValueError(f"{file} is not a list of marks such as {example}. Correct it or delete it.") from None
+        marks += found
+    return marks
+
+
+def keep_beside(path: Path, mark: Event) -> None:
+    file = marks_file(path)
+    rows = [{"time": each.time, "kind": each.kind} for each in (*_read([path]), mark)]
+    try:
+        staged = file.with_name(f"{file.name}.new")
+        staged.write_text(json.dumps(rows, indent=1), encoding="utf-8")
+        staged.replace(file)
+    except OSError as error:
+        raise ValueError(f"The mark cannot be kept in {file} ({error.strerror}). Copy the file elsewhere.") from None
