@@ -60,6 +60,9 @@ def _outcome(source: FileSource) -> Outcome:
     told = [*source.events(0.0, math.inf), *marks_beside(source)]
     analysis = _analyse(source, told)
     result = analysis.result()
+    if failure := result.failure:
+        until = tuple(event for event in result.events if event.time <= failure.time)
+        result, told = replace(result, duration=failure.time, events=until), [e for e in told if e.time <= failure.time]
     end = math.inf if analysis.position == source.frames else result.duration
     events = sorted([*(event for event in told if event.time < end), *result.events], key=lambda event: event.time)
     timeline = analysis.timeline()
