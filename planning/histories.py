@@ -24,6 +24,17 @@ _FEWEST_SAMPLES = 20  # Fewer are a table of breakpoints.
 _SURVEY_SHARE = 0.1  # of the work, that goes on the first of the two readings
 
 
+def history_span(rate: float) -> tuple[float, float]:
+    """The natural frequencies that are taken for a history unless others are asked for."""
+    high = min(0.4 * rate, 2000.0)
+    return min(5.0, high / 50), high
+
+
+def part_of(progress: Progress | None, index: int, count: int) -> Progress | None:
+    """For one of `count` equal parts of the work."""
+    return (lambda share: progress((index + share) / count)) if progress else None
+
+
 def holds_history(path: Path, decimal: str | None = None) -> bool:
     """Whether a file, which may hold a PSD instead, is best taken as a time history."""
     try:
@@ -57,6 +68,7 @@ class History:
     decimal: str | None
     given_rate: float | None
     notes: tuple[str, ...]
+    modified: int  #: So that what was worked out from an earlier file of this name is not used again.
 
     @classmethod
     def find(
@@ -85,7 +97,18 @@ class History:
             if not found.sample_rate:
                 raise FileError(f"{path} does not say its sample rate; give it in Hz with {option('sample_rate')}.")
             factor = scales.get(found.name, 1.0) * parsed.factor / _GRAVITY
-            return cls(path, found.name, factor, found.sample_rate, found.samples, decimal, sample_rate, tuple(notes))
+            rate, modified = found.sample_rate, path.stat().st_mtime_ns
+            return cls(
+                path.absolute(), found.name, factor, rate, found.samples, decimal, sample_rate, tuple(notes), modified
+            )
+
+    def band(self) -> tuple[float, float]:
+        """The frequencies in Hz at which it has power that a test could play."""
+        from ..analysis.prediction.history_spectra import occupied_band
+
+        with open_file(self.path, self.decimal, self.given_rate) as file:
+            blocks = (block[:, 0] for block in file.blocks([self.channel]))
+            return occupied_band(blocks, self.rate, *history_span(self.rate))
 
     def spectra(
         self, frequencies: Array, q: float, slope: float, progress: Progress | None = None

@@ -1,7 +1,7 @@
 """A mission: what a product goes through in service, written as a schedule that needs no specimen or curve."""
 
 from dataclasses import dataclass
-from functools import reduce
+from functools import lru_cache, reduce
 from operator import add
 from pathlib import Path
 
@@ -10,17 +10,12 @@ from ..analysis.prediction.response_spectra import ResponseSpectra, stage_spectr
 from ..analysis.specification import Stage
 from ..monitor.setup import load_setup
 from ..recordings.text import read_text
-from .histories import History, Progress
+from .histories import History, Progress, history_span, part_of
 from .schedule import SPECIMEN, ScheduleFile, StageSection, in_stage, parse_tables
 
 _counted: dict[tuple[object, ...], ResponseSpectra] = {}
 _MOST_KEPT = 64
-
-
-def history_span(rate: float) -> tuple[float, float]:
-    """The natural frequencies that are taken for a history unless others are asked for."""
-    high = min(0.4 * rate, 2000.0)
-    return min(5.0, high / 50), high
+_band = lru_cache(_MOST_KEPT)(History.band)
 
 
 @dataclass(frozen=True)
@@ -51,6 +46,12 @@ class Mission:
     def span(self) -> tuple[float, float]:
         return min(event.span[0] for event in self.events), max(event.span[1] for event in self.events)
 
+    def band(self) -> tuple[float, float]:
+        """The part of `span` in which it has power. This reads each recording."""
+        bands = [_band(event.history) if isinstance(event, Recorded) else event.span for event in self.events]
+        high = max(high for _, high in bands)
+        return max(min(low for low, _ in bands), high / 1e4), high
+
     def each(
         self, frequencies: Array, q: float, slope: float, progress: Progress | None = None
     ) -> list[ResponseSpectra]:
@@ -60,12 +61,10 @@ class Mission:
             if isinstance(event, Stage):
                 found.append(stage_spectra(event, frequencies, q, slope))
                 continue
-            status = event.history.path.stat()
-            key = event.history, status.st_mtime_ns, status.st_size, frequencies.tobytes(), q, slope
+            key = event.history, frequencies.tobytes(), q, slope
             if not (spectra := _counted.get(key)):
-                told = progress and (lambda share, index=index: progress((index + share) / len(self.events)))
                 with in_stage(self.name, index):
-                    spectra = event.history.spectra(frequencies, q, slope, told)
+                    spectra = event.history.spectra(frequencies, q, slope, part_of(progress, index, len(self.events)))
                 if len(_counted) >= _MOST_KEPT:
                     _counted.clear()
                 _counted[key] = spectra
@@ -96,7 +95,9 @@ def _natural_frequencies(tables: ScheduleFile, folder: Path) -> dict[str, float]
     return {SPECIMEN: tables.specimen.frequency} if tables.specimen else {}
 
 
-def mission_of(tables: ScheduleFile, name: str, folder: Path) -> Mission:
+def parse_mission(text: str, name: str = "mission", folder: Path | None = None) -> Mission:
+    """Files that the text names are looked for in `folder`. Raises `SetupError`."""
+    tables, folder = parse_tables(text, name), folder or Path()
     events, notes, modes = [], [], _natural_frequencies(tables, folder)
     for index, table in enumerate(tables.stages):
         with in_stage(name, index):
@@ -110,11 +111,6 @@ def mission_of(tables: ScheduleFile, name: str, folder: Path) -> Mission:
     if len(set(alternatives) - {None}) == 1:
         notes.append("Only one alternative is named, so its stages add up. Give each alternative a name of its own.")
     return Mission(name, tuple(events), alternatives, tuple(dict.fromkeys(notes)), tables, folder)
-
-
-def parse_mission(text: str, name: str = "mission", folder: Path | None = None) -> Mission:
-    """Files that the text names are looked for in `folder`. Raises `SetupError`."""
-    return mission_of(parse_tables(text, name), name, folder or Path())
 
 
 def load_mission(path: str | Path) -> Mission:

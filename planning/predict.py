@@ -118,7 +118,7 @@ def _warnings(response: Response) -> Iterator[str]:
     for mode in response.modes:
         if not mode.participation_given:
             yield f"The participation of mode '{mode.name}' is not given, and is taken as 1."
-        if not low < mode.frequency < high:
+        if not low <= mode.frequency <= high:
             yield f"The mode at {mode.frequency:g} Hz is outside the schedule's {low:g} to {high:g} Hz."
         passing = [b for stage in stages for b in stage.bands if b.period and b.low <= mode.frequency <= b.high]
         stays = [(band.width + 2 * mode.damping * mode.frequency) / band.speed for band in passing]

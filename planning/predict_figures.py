@@ -28,6 +28,12 @@ def check_destination(path: Path) -> None:
         raise ValueError(f"{path}: there is no folder {path.parent}. Make it, or choose another.")
 
 
+def save_figure(figure: Figure, path: Path) -> None:
+    check_destination(path)
+    with path.open("xb") as file:
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=90)
+
+
 def write_figures(prediction: Prediction, response: Path | None, damage: Path | None) -> None:
     """Draw whichever of the two is given a path. If one is refused, neither is written."""
     wanted = [(path, draw) for path, draw in ((response, _response_figure), (damage, _map_figure)) if path]
@@ -36,8 +42,7 @@ def write_figures(prediction: Prediction, response: Path | None, damage: Path | 
     for path, _ in wanted:
         check_destination(path)
     for path, figure in [(path, draw(prediction)) for path, draw in wanted]:
-        with path.open("xb") as file:
-            figure.savefig(file, format=path.suffix[1:].lower(), dpi=90)
+        save_figure(figure, path)
 
 
 def _draw_response(axes: Axes, response: Response) -> None:

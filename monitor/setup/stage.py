@@ -139,8 +139,9 @@ class PlayedSection(Section):
             frequency, values = np.array(self.psd, dtype=float).reshape(-1, 2).T
             frequency, density = dense_psd(frequency, values * unit.factor, self.read or "breakpoints")
         else:
-            frequency = np.array([min(sine.low for sine in sines) / 1.05, max(sine.high for sine in sines) * 1.05])
-            density = np.zeros(2)
+            low, high = min(sine.low for sine in sines), max(sine.high for sine in sines)
+            room = 1.0 if high > 1.1 * low else 1.05
+            frequency, density = np.array([low / room, high * room]), np.zeros(2)
         bands = tuple(SweptBand(b.low, b.high, b.width, b.level * unit.factor * gain, b.speed) for b in self.bands)
         return Stage(duration, frequency, density * gain, bands, sines), notes
 

@@ -1,0 +1,206 @@
+"""The commands that compare vibration by its response spectra, and make a test from a mission."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from . import options
+from .output import console, print_json, progress_bar, table
+
+if TYPE_CHECKING:
+    from ..analysis.prediction.response_spectra import ResponseSpectra
+    from ..planning.tailoring import TailoredTest
+
+Q = Annotated[float, typer.Option("--q", metavar="Q", help="The oscillators' quality factor, 1/(2·damping).")]
+Slope = Annotated[float, typer.Option(metavar="B", help="The S-N slope.")]
+Plot = Annotated[Path | None, typer.Option(metavar="OUT.png", help="Draw the spectra.")]
+
+
+def _numbers(text: str, mark: str) -> list[float]:
+    try:
+        numbers = [float(part) for part in text.split(mark)]
+    except ValueError:
+        return []
+    return numbers if all(0 < number < math.inf for number in numbers) else []
+
+
+def _frequencies(text: str) -> Sequence[float]:
+    import numpy as np
+
+    from ..planning.response_spectra import MOST_FREQUENCIES
+
+    if listed := _numbers(text, ","):
+        return listed
+    match _numbers(text, ":"):
+        case [low, high, count] if low < high and count.is_integer() and 2 <= count <= MOST_FREQUENCIES:
+            return np.geomspace(low, high, int(count)).tolist()
+    raise ValueError(
+        f"--frequencies {text}: give natural frequencies in Hz as 20,50,200, or as LOW:HIGH:COUNT with a count from 2 "
+        f"to {MOST_FREQUENCIES}, such as 20:2000:100"
+    )
+
+
+def _band(text: str) -> tuple[float, float]:
+    match _numbers(text, ":"):
+        case [low, high] if low < high:
+            return low, high
+    raise ValueError(f"--band {text}: give the lowest and highest frequency in Hz, such as 10:500")
+
+
+@contextmanager
+def _progress(title: str, shown: bool) -> Iterator[Callable[[float], None] | None]:
+    if not shown:
+        yield None
+        return
+    with progress_bar() as bar:
+        task = bar.add_task(title, total=1.0)
+        yield lambda share: bar.update(task, completed=share)
+
+
+def _check_picture(plot: Path | None) -> None:
+    if plot:
+        from ..planning.predict_figures import check_destination
+
+        check_destination(plot)
+
+
+def _list_profiles(wanted: bool) -> None:
+    if wanted:
+        from ..monitor.setup.profiles import PROFILES
+
+        rows = ((name, each.title, f"{each.rms:g}", each.source) for name, each in PROFILES.items())
+        console().print(table(["Name", "Profile", "g rms", "Source"], rows))
+        raise typer.Exit
+
+
+def spectra(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Signal files, PSD tables, schedules or standard profiles.")
+    ],
+    channel: Annotated[str | None, typer.Option(metavar="NAME", help="Which channel; a recording's base.")] = None,
+    unit: Annotated[str | None, typer.Option(metavar="TEXT", help="The channel's unit, such as g or m/s^2.")] = None,
+    q: Q = 10.0,
+    slope: Slope = 8.0,
+    frequencies: Annotated[
+        str | None, typer.Option(metavar="HZ,HZ|LOW:HIGH:COUNT", help="Natural frequencies; 12 an octave by default.")
+    ] = None,
+    duration: Annotated[
+        float | None,
+        typer.Option(metavar="S", callback=options.seconds, help="For how long a PSD is played or a signal repeated."),
+    ] = None,
+    sample_rate: options.SampleRate = None,
+    decimal: options.Decimal = None,
+    plot: Plot = None,
+    json: options.Json = False,
+    export: options.Export = None,
+    profiles: Annotated[
+        bool, typer.Option("--profiles", callback=_list_profiles, is_eager=True, help="List the standard profiles.")
+    ] = False,
+) -> None:
+    """Fatigue damage, extreme response and shock response spectra."""
+    from ..planning.response_spectra import Input, document, overlay, write_spectra
+
+    def flag(name: str) -> str:
+        return "--" + name.replace("_", "-")
+
+    wanted = None if frequencies is None else _frequencies(frequencies)
+    inputs = [Input(file, channel, unit, sample_rate, decimal, duration, flag) for file in files]
+    _check_picture(plot)
+    if export:
+        from ..monitor.report.export import prepare_folder
+
+        if (export / "spectra.csv").exists():
+            raise ValueError(
+                f"{export / 'spectra.csv'} already exists, and is never overwritten. Choose another folder."
+            )
+        prepare_folder(export)
+    with _progress("Counting", not json) as progress:
+        found = overlay(inputs, wanted, q, slope, progress)
+    names = [file.name for file in files]
+    named = list(zip(names if len(set(names)) == len(names) else map(str, files), found, strict=True))
+    if plot:
+        from ..planning.spectra_figures import plot_spectra
+
+        plot_spectra(plot, named)
+    if export:
+        write_spectra(export / "spectra.csv", named)
+    if json:
+        documents = [{"file": str(file), **document(each)} for file, each in zip(files, found, strict=True)]
+        print_json(documents[0] | {"files": documents} if len(files) > 1 else documents[0])
+    else:
+        _show_spectra(named)
+
+
+def _show_spectra(named: Sequence[tuple[str, "ResponseSpectra"]]) -> None:
+    from ..monitor.report.wording import span
+
+    screen = console()
+    for name, each in named:
+        screen.print(f"{name}: {span(each.duration)}, at Q = {each.q:g} and a slope of {each.slope:g}", style="bold")
+        columns = zip(each.frequency, each.fds, each.ers, each.srs, strict=True)
+        rows = ([f"{value:.4g}" if math.isfinite(value) else "–" for value in row] for row in columns)
+        screen.print(table(["Hz", f"Damage (cycles·g^{each.slope:g})", "Extreme (g)", "Shock (g)"], rows), "")
+        for note in each.notes:
+            screen.print(note, style="yellow")
+
+
+def tailor(
+    mission: Annotated[Path, typer.Argument(metavar="MISSION", help="A schedule of recordings and PSDs in service.")],
+    duration: Annotated[
+        float, typer.Option(metavar="S", callback=options.seconds, help="Seconds that the test lasts.")
+    ],
+    q: Q = 10.0,
+    slope: Slope = 8.0,
+    factor: Annotated[float, typer.Option(metavar="X", callback=options.positive, help="A margin on damage.")] = 1.0,
+    band: Annotated[str | None, typer.Option(metavar="LOW:HIGH", help="The Hz that the shaker can play.")] = None,
+    breakpoints: Annotated[int, typer.Option(metavar="N", help="The most that the PSD may have.")] = 30,
+    out: Annotated[Path | None, typer.Option(metavar="TEST.toml", help="Write a schedule, and TEST.csv.")] = None,
+    plot: Plot = None,
+    json: options.Json = False,
+) -> None:
+    """A test PSD that does the damage of a mission in less time."""
+    from ..planning.tailored_files import check_destination
+    from ..planning.tailoring import tailor as run
+
+    limits = None if band is None else _band(band)
+    _check_picture(plot)
+    if out:
+        check_destination(out)
+    with _progress("Counting", not json) as progress:
+        test = run(mission, duration, q, slope, factor, band=limits, breakpoints=breakpoints, progress=progress)
+    if out:
+        test.write(out)
+    if plot:
+        from ..planning.spectra_figures import plot_test
+
+        plot_test(plot, test)
+    if json:
+        print_json(test.document())
+    else:
+        _show_test(test, out)
+
+
+def _show_test(test: "TailoredTest", out: Path | None) -> None:
+    from ..monitor.report.wording import span
+
+    screen, mission = console(), test.mission
+    times = "" if test.factor == 1 else f"{test.factor:g} times "
+    screen.print(
+        f"{span(test.duration)} at {test.rms:.4g} g rms does {times}the damage of {span(mission.duration)} in service, "
+        f"at Q = {mission.q:g} and a slope of {mission.slope:g}.",
+        style="bold",
+    )
+    screen.print(table(["Hz", "g²/Hz"], ((f"{frequency:g}", f"{level:.4g}") for frequency, level in test.psd)), "")
+    screen.print("For specimens of this and other kinds:")
+    rows = [(mission.q, mission.slope, test.ratio.min(), test.ratio.max(), test.rms)]
+    rows += [(each.q, each.slope, each.least, each.greatest, each.rms) for each in test.sensitivity]
+    cells = ((f"{q:g}", f"{b:g}", f"{least:.3g} to {most:.3g}", f"{rms:.3g}") for q, b, least, most, rms in rows)
+    screen.print(table(["Q", "Slope", "Damage done over damage wanted", "g rms needed"], cells), "")
+    for note in test.notes:
+        screen.print(note, style="yellow")
+    if out:
+        screen.print(f"Written: {out} and {out.with_suffix('.csv')}", soft_wrap=True)

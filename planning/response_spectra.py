@@ -1,0 +1,209 @@
+"""The fatigue damage, extreme response and shock response spectra of a history, a PSD or a mission."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..analysis.fatigue.sn_curves import Array
+from ..analysis.prediction.response_spectra import G, ResponseSpectra
+from ..monitor.report.document import strict
+from ..monitor.setup.profiles import PROFILES
+from ..monitor.setup.section import nearest
+from ..monitor.setup.stage import HIGHEST_Q, LOWEST_Q, STEEPEST
+from ..recordings import open_file, read_spectra, write_table
+from ..recordings.opening import SpectraOnlyError
+from ..recordings.units import parse_psd_unit, parse_unit
+from .histories import History, Progress, count_blocks, history_span, holds_history, part_of
+from .mission import Mission, load_mission, parse_mission
+
+Source = Mission | str | Path | ArrayLike
+MOST_FREQUENCIES = 2000
+
+_PER_OCTAVE = 12
+_USUAL_DURATION = 3600.0
+_BLOCK = 2**19
+
+
+def check_oscillators(q: float, slope: float) -> None:
+    if not LOWEST_Q <= q <= HIGHEST_Q:
+        hint = f"; for a damping ratio of {q:g} it is {0.5 / q:.3g}" if 0 < q < 0.5 else ""
+        raise ValueError(f"Q must be from {LOWEST_Q:g} to {HIGHEST_Q:g}, not {q:g}{hint}")
+    if not 1 <= slope <= STEEPEST:
+        raise ValueError(f"the slope must be from 1 to {STEEPEST:g}, not {slope:g}; it is b in N·S^b = C, such as 8")
+
+
+def _checked_frequencies(frequencies: ArrayLike) -> Array:
+    found = np.atleast_1d(np.asarray(frequencies, dtype=float))
+    if found.ndim != 1 or not 0 < found.size <= MOST_FREQUENCIES or not ((found >= 1e-3) & (found <= 1e7)).all():
+        raise ValueError(f"give 1 to {MOST_FREQUENCIES} natural frequencies, each from 0.001 Hz to 10 MHz")
+    return found
+
+
+def _usual_frequencies(spans: Sequence[tuple[float, float]]) -> Array:
+    low, high = min(span[0] for span in spans), max(span[1] for span in spans)
+    low, high = (low / 2, high * 2) if high < 2 * low else (max(low, high / 1e4), high)
+    return _checked_frequencies(np.geomspace(low, high, round(_PER_OCTAVE * math.log2(high / low)) + 1))
+
+
+class Input:
+    """Anything that has spectra, opened and checked. `option` spells a setting as the user must give it."""
+
+    def __init__(
+        self,
+        source: Source,
+        channel: str | None = None,
+        unit: str | None = None,
+        sample_rate: float | None = None,
+        decimal: str | None = None,
+        duration: float | None = None,
+        option: Callable[[str], str] = "`{}`".format,
+    ) -> None:
+        if duration is not None and not 1e-9 <= duration <= 1e30:
+            raise ValueError(f"{option('duration')} must be a number of seconds above zero, not {duration:g}")
+        self._duration, self._option, self._notes = duration, option, ()
+        self._found: Mission | History | tuple[np.ndarray, float, float]
+        if isinstance(source, str | Path):
+            self._found = self._named(Path(source), channel, unit, sample_rate, decimal)
+        elif isinstance(source, Mission):
+            self._found = source
+        elif (values := np.asarray(source)).ndim == 2 and values.shape[1] == 2 and sample_rate is None:
+            self._found = self._psd("the PSD", psd=values.astype(float).tolist(), unit=unit)
+        else:
+            parsed = parse_unit(unit or "g")
+            if values.ndim != 1 or not (sample_rate and 0 < sample_rate < math.inf):
+                raise ValueError("give one history with its sample_rate in Hz, or a PSD as rows of [Hz, g²/Hz]")
+            if not (parsed and parsed.quantity == "acceleration"):
+                raise ValueError(f"'{unit}' is no unit of acceleration; give g or m/s^2")
+            self._found = values, sample_rate, parsed.factor / G
+
+    @property
+    def span(self) -> tuple[float, float]:
+        found = self._found
+        if isinstance(found, Mission):
+            return found.span
+        return history_span(found.rate if isinstance(found, History) else found[1])
+
+    def spectra(self, frequencies: Array, q: float, slope: float, progress: Progress | None = None) -> ResponseSpectra:
+        found = self._found
+        if isinstance(found, Mission):
+            spectra = found.combine(found.each(frequencies, q, slope, progress))
+            return replace(spectra, notes=(*self._notes, *found.notes, *spectra.notes))
+        if isinstance(found, History):
+            spectra = found.spectra(frequencies, q, slope, progress)
+        else:
+            samples, rate, factor = found
+            starts = range(0, len(samples), _BLOCK)
+            try:
+                spectra = count_blocks(
+                    lambda: (samples[i : i + _BLOCK] * factor for i in starts), rate, frequencies, q, slope
+                )
+            except ValueError as error:
+                raise ValueError(f"the history: {error}") from None
+        return spectra.repeated(self._duration) if self._duration else spectra
+
+    def _named(
+        self, path: Path, channel: str | None, unit: str | None, sample_rate: float | None, decimal: str | None
+    ) -> Mission | History:
+        if not path.exists() and not path.suffix and len(path.parts) == 1:
+            if not (profile := PROFILES.get(path.name.lower())):
+                raise ValueError(f"there is no file or standard profile '{path}'; {nearest(path.name, PROFILES)}")
+            self._notes = (f"{profile.title}, from {profile.source}.",)
+            return self._psd(path.name, profile.duration, profile=path.name)
+        if path.suffix.lower() == ".toml":
+            if self._duration:
+                self._notes = (f"{path.name} has its own durations, which {self._option('duration')} does not change.",)
+            return load_mission(path)
+        if not parse_psd_unit(unit) and (sample_rate or holds_history(path, decimal) or not _holds_psd(path, decimal)):
+            return History.find(path, channel, unit, sample_rate, decimal, self._option)
+        # A unit such as g is meant for the histories that this PSD is laid over.
+        unit = unit if parse_psd_unit(unit) else None
+        try:
+            return self._psd(path.name, file=str(path), column=channel, unit=unit, decimal=decimal)
+        except ValueError as error:
+            raise ValueError(self._in_options(str(error).removeprefix(f"{path.name}, stages.0: "))) from None
+
+    def _psd(self, name: str, own_duration: float | None = None, **keys: Any) -> Mission:
+        import tomlkit
+
+        duration = self._duration or own_duration or _USUAL_DURATION
+        if not self._duration:
+            self._notes += (f"{name} is taken to last {duration:g} s; {self._option('duration')} changes that.",)
+        stage = {"duration": duration} | {key: value for key, value in keys.items() if value is not None}
+        mission = parse_mission(tomlkit.dumps({"stages": [stage]}), name)
+        return replace(mission, notes=tuple(map(self._in_options, mission.notes)))
+
+    def _in_options(self, message: str) -> str:
+        for key, name in (("unit", "unit"), ("column", "channel")):
+            message = message.replace(f"the key `{key}`", self._option(name))
+        return message.replace("the key `read`", "`read` in a schedule")
+
+
+def _holds_psd(path: Path, decimal: str | None) -> bool:
+    try:
+        return bool(read_spectra(path, decimal))
+    except ValueError:
+        try:
+            open_file(path, decimal).close()
+        except ValueError as error:
+            return isinstance(error, SpectraOnlyError)
+        return False
+
+
+def overlay(
+    inputs: Sequence[Input],
+    frequencies: ArrayLike | None = None,
+    q: float = 10.0,
+    slope: float = 8.0,
+    progress: Progress | None = None,
+) -> list[ResponseSpectra]:
+    """The spectra of each, all at the same frequencies, Q and slope."""
+    check_oscillators(q, slope)
+    usual = frequencies is None
+    at = _usual_frequencies([each.span for each in inputs]) if usual else _checked_frequencies(frequencies)
+    return [
+        each.spectra(at, float(q), float(slope), part_of(progress, index, len(inputs)))
+        for index, each in enumerate(inputs)
+    ]
+
+
+def spectra(
+    source: Source,
+    frequencies: ArrayLike | None = None,
+    q: float = 10.0,
+    slope: float = 8.0,
+    *,
+    channel: str | None = None,
+    unit: str | None = None,
+    sample_rate: float | None = None,
+    decimal: str | None = None,
+    duration: float | None = None,
+    progress: Progress | None = None,
+) -> ResponseSpectra:
+    """The three spectra at natural `frequencies` in Hz; by default twelve to an octave across the source's band.
+
+    `source` is a signal file, a PSD file, a schedule or mission, the name of a standard profile, rows of [Hz, g²/Hz],
+    or a history with its `sample_rate`, in g unless `unit` says otherwise. `duration` is the seconds for which a PSD is
+    played or a history repeated. `progress` is told the share that is done, and may raise to stop the work.
+    """
+    return overlay([Input(source, channel, unit, sample_rate, decimal, duration)], frequencies, q, slope, progress)[0]
+
+
+def document(found: ResponseSpectra) -> dict[str, Any]:
+    lists = {name: getattr(found, name).tolist() for name in ("frequency", "fds", "ers", "srs")}
+    return strict(lists | {"q": found.q, "slope": found.slope, "duration": found.duration, "notes": found.notes})
+
+
+def write_spectra(path: Path, named: Sequence[tuple[str, ResponseSpectra]]) -> None:
+    """As one table, each of whose rows says what it is of."""
+    names = ["source", "frequency (Hz)", "fds (cycles·g^slope)", "ers (g)", "srs (g)", "q", "slope", "duration (s)"]
+    rows = (
+        (name, *row, each.q, each.slope, each.duration)
+        for name, each in named
+        for row in zip(each.frequency, each.fds, each.ers, each.srs, strict=True)
+    )
+    write_table(path, names, rows)

@@ -1,0 +1,41 @@
+"""A tailored test as a schedule, and as a table for a controller."""
+
+import os
+from pathlib import Path
+
+from ..analysis.fatigue.sn_curves import Array
+from ..recordings import FileError, write_table
+from .mission import Mission
+
+_NO_SPECIMEN = "To predict a life, give `shakerlife predict` a --setup, or add [specimen] and [sn_curve] here."
+
+
+def schedule_text(psd: Array, duration: float, remark: str, mission: Mission, folder: Path | None) -> str:
+    import tomlkit
+
+    kept = mission.tables.model_dump(include={"setup", "specimen", "sn_curve"}, exclude_unset=True, exclude_none=True)
+    if "setup" in kept and folder:
+        setup = (mission.folder / kept["setup"]).resolve()
+        same_drive = setup.anchor == folder.resolve().anchor
+        kept["setup"] = Path(os.path.relpath(setup, folder.resolve()) if same_drive else setup).as_posix()
+    rows = "".join(f"    [{frequency:g}, {level:.4g}],\n" for frequency, level in psd)
+    stage = f"[[stages]]\nduration = {duration!r}  # s\npsd = [  # Hz, g²/Hz\n{rows}]\n"
+    return f"# {remark}\n" + (f"\n{tomlkit.dumps(kept)}" if kept else f"# {_NO_SPECIMEN}\n") + f"\n{stage}"
+
+
+def check_destination(path: Path) -> None:
+    """Refuse a name under which the schedule, or the table beside it, could not be written."""
+    if path.suffix.lower() != ".toml":
+        raise FileError(f"{path}: the test is a schedule, so end its name in .toml. A .csv is written beside it.")
+    for each in (path, path.with_suffix(".csv")):
+        if each.exists():
+            raise FileError(f"{each} already exists, and is never overwritten. Choose another name.")
+    if not path.parent.is_dir():
+        raise FileError(f"{path}: there is no folder {path.parent}. Make it, or choose another.")
+
+
+def write_test(path: Path, text: str, psd: Array) -> None:
+    check_destination(path)
+    write_table(path.with_suffix(".csv"), ["frequency (Hz)", "PSD (g^2/Hz)"], psd.tolist())
+    with path.open("x", encoding="utf-8") as file:
+        file.write(text)

@@ -1,0 +1,275 @@
+"""A short test that does the damage of a long mission."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..analysis.fatigue.sn_curves import Array
+from ..analysis.prediction.inversion import Fit
+from ..analysis.prediction.response_spectra import G, ResponseSpectra, counted_share, stage_spectra
+from ..analysis.prediction.stages import fill_breakpoints
+from ..analysis.specification import Stage
+from ..monitor.report.document import strict
+from ..monitor.report.wording import span
+from ..monitor.setup.profiles import PROFILES
+from ..monitor.setup.stage import HIGHEST_Q, LOWEST_Q, STEEPEST
+from .histories import Progress
+from .mission import Mission, Recorded, load_mission
+from .response_spectra import check_oscillators
+from .tailored_files import schedule_text, write_test
+
+_WITHIN = 0.1  # of the mission's damage
+_FEWEST_CYCLES = 100  # at the bottom of the band: fewer are no random test
+# The test's extreme response over the mission's: worth a note, the most that is usual, and the most that is allowed.
+_OVER, _USUAL, _ALLOWED = 1.05, 2.0, 3.0
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """At another `q` or `slope`: the test's damage over the mission's, and the rms in g that would be needed."""
+
+    q: float
+    slope: float
+    least: float
+    greatest: float
+    rms: float
+
+
+@dataclass(frozen=True, eq=False)
+class TailoredTest:
+    """`psd` is breakpoints of Hz and g²/Hz, to be played for `duration` seconds.
+
+    `ratio` is its damage over `factor` times the mission's, at the frequencies of the two spectra. Where the mission
+    was counted, `test.fds` is what a count of the test would give, so that like is compared with like.
+    """
+
+    psd: Array
+    duration: float
+    factor: float
+    mission: ResponseSpectra
+    test: ResponseSpectra
+    source: Mission
+
+    @property
+    def rms(self) -> float:
+        """In g."""
+        return math.sqrt(np.trapezoid(*fill_breakpoints(*self.psd.T)[::-1]))
+
+    @property
+    def ratio(self) -> Array:
+        return self.test.fds / (self.factor * self.mission.fds)
+
+    @property
+    def over_test(self) -> Array:
+        """The test's extreme response over the mission's, shocks included."""
+        return self.test.ers / self.mission.ers
+
+    @cached_property
+    def sensitivity(self) -> list[Sensitivity]:
+        """It counts each recording four more times."""
+        q, slope, found = self.mission.q, self.mission.slope, []
+        frequencies = self.mission.frequency[::3]
+        others = [(q, max(slope / 2, 1.0)), (q, min(1.5 * slope, STEEPEST))]
+        for other in [*others, (max(q / 2, LOWEST_Q), slope), (min(2.5 * q, HIGHEST_Q), slope)]:
+            mission, test = _compared(self.source, self.source.each(frequencies, *other), self.psd, self.duration)
+            ratio = test.fds / (self.factor * mission.fds)
+            rms = self.rms * float(np.nanmedian(ratio)) ** (-1 / other[1])
+            found.append(Sensitivity(*other, float(np.nanmin(ratio)), float(np.nanmax(ratio)), rms))
+        return found
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        notes, frequency, over = [*self.source.notes, *self.mission.notes], self.mission.frequency, self.over_test
+        for missed, word, worst in ((self.ratio < 1 - _WITHIN, "less", min), (self.ratio > 1 + _WITHIN, "more", max)):
+            if missed.any():
+                notes.append(
+                    f"The test does {word} damage than the mission by over {100 * _WITHIN:.0f} % at "
+                    f"{_ranges(frequency, missed)} Hz; at worst {worst(self.ratio):.2f} times as much."
+                )
+        if (np.abs(self.ratio - 1) > _WITHIN).any():
+            notes.append("More breakpoints follow the mission more closely, and longer recordings make it smoother.")
+        if any(not sine.period for event in self.source.events if isinstance(event, Stage) for sine in event.sines):
+            notes.append("A dwell becomes a narrow peak of noise. If the controller can, play it as a sine instead.")
+        if over.max() > _OVER:
+            usual = _duration_for(self, _USUAL, np.max) if over.max() > _USUAL else None
+            notes.append(
+                f"Risk of over-testing: the test's extreme response is up to {over.max():.2f} times the mission's, at "
+                f"{frequency[np.argmax(over)]:.4g} Hz. It may cause a failure that service would not."
+                + (f" A test of {span(usual)} would keep that under {_USUAL:g}." if usual else "")
+            )
+        if over.min() < 1 - _WITHIN:
+            notes.append(
+                f"The test does not reach the mission's peaks: its extreme response is {over.min():.2f} times the "
+                f"mission's at {frequency[np.argmin(over)]:.4g} Hz. Add a shock test if they matter."
+            )
+        return tuple(notes)
+
+    def document(self) -> dict[str, Any]:
+        both = {
+            name: {
+                "fds": each.fds.tolist(),
+                "ers": each.ers.tolist(),
+                "srs": each.srs.tolist(),
+                "duration": each.duration,
+            }
+            for name, each in (("mission", self.mission), ("test", self.test))
+        }
+        return strict(
+            {"psd": self.psd.tolist(), "rms": self.rms, "duration": self.duration, "factor": self.factor}
+            | {"q": self.test.q, "slope": self.test.slope, "frequency": self.test.frequency.tolist(), **both}
+            | {"ratio": self.ratio.tolist(), "over_test": self.over_test.tolist()}
+            | {"sensitivity": [vars(each) for each in self.sensitivity], "notes": self.notes}
+        )
+
+    def schedule_text(self, folder: Path | None = None) -> str:
+        """A schedule to be kept in `folder`, with the mission's specimen and curve if it has them."""
+        times = "" if self.factor == 1 else f"{self.factor:g} times "
+        remark = (
+            f"Equal in damage to {times}a mission of {span(self.mission.duration)}, at Q = "
+            f"{self.test.q:g} and a slope of {self.test.slope:g}. {self.rms:.4g} g rms."
+        )
+        return schedule_text(self.psd, self.duration, remark, self.source, folder)
+
+    def write(self, path: str | Path) -> None:
+        """The schedule, and beside it the breakpoints as a CSV table. Nothing is overwritten."""
+        write_test(Path(path), self.schedule_text(Path(path).parent), self.psd)
+
+
+def _ranges(frequency: Array, chosen: np.ndarray) -> str:
+    edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
+    parts = [" to ".join(dict.fromkeys(f"{frequency[i]:.4g}" for i in (first, stop - 1))) for first, stop in edges]
+    return ", ".join(parts[:6]) + ", …" * (len(parts) > 6)
+
+
+def _figures(values: Array, count: int) -> Array:
+    return np.array([float(f"{value:.{count}g}") for value in values])
+
+
+def _stage(psd: Array, duration: float) -> Stage:
+    frequency, density = fill_breakpoints(*psd.T)
+    return Stage(duration, frequency, density * G**2)
+
+
+def _wanted(mission: Mission, each: list[ResponseSpectra], test: Stage) -> Array:
+    """The mission's damage as the narrowband formula must find it in the test, if a count is to find it there too."""
+    counted = [isinstance(event, Recorded) or bool(event.sines) for event in mission.events]
+    share = counted_share(test, each[0].frequency, each[0].q, each[0].slope) if any(counted) else 1.0
+    return mission.combine([replace(s, fds=s.fds / share) if c else s for s, c in zip(each, counted, strict=True)]).fds
+
+
+def _compared(
+    mission: Mission, each: list[ResponseSpectra], psd: Array, duration: float
+) -> tuple[ResponseSpectra, ResponseSpectra]:
+    whole, stage = mission.combine(each), _stage(psd, duration)
+    test = stage_spectra(stage, whole.frequency, whole.q, whole.slope)
+    return whole, replace(test, fds=test.fds * (whole.fds / _wanted(mission, each, stage)))
+
+
+def _duration_for(test: TailoredTest, ratio: float, statistic: Callable[[Array], Any]) -> float:
+    """The shortest duration, from the test's own on, at which a statistic of `over_test` is within `ratio`."""
+    frequency, slope = test.mission.frequency, test.mission.slope
+    duration = max(test.duration, _FEWEST_CYCLES / frequency[0])
+    # With time the level falls as a power, and the highest peak grows as √(ln cycles).
+    cycles = np.maximum(frequency * test.duration, 2.0)
+    while duration < 1e30:
+        growth = np.sqrt(np.log(frequency * duration) / np.log(cycles))
+        if statistic(test.over_test * growth) * (test.duration / duration) ** (1 / slope) <= ratio:
+            break
+        duration *= 1.05
+    return duration
+
+
+def _refuse_if_too_short(test: TailoredTest) -> None:
+    """Noise in place of a sine has high peaks at any duration, so those alone are no reason to refuse it."""
+    mission, harshness = test.mission, float(np.median(test.over_test))
+    doubling = test.factor * mission.duration / _USUAL**mission.slope  # The duration at which the rms is doubled.
+    briefest = _FEWEST_CYCLES / mission.frequency[0]
+    if harshness > _ALLOWED and test.duration < doubling:
+        why = f"its peaks would be {harshness:.1f} times those of service, and would break the specimen in other ways"
+    elif test.duration < briefest:
+        why = f"it would have under {_FEWEST_CYCLES} cycles at {mission.frequency[0]:g} Hz"
+    else:
+        return
+    shortest = 1.05 * max(min(_duration_for(test, 0.97 * _ALLOWED, np.median), doubling), briefest)
+    usual = _duration_for(test, _USUAL, np.median)
+    raise ValueError(
+        f"{span(test.duration)} is too short for this test: {why}. The shortest sensible duration is "
+        f"{math.ceil(float(f'{shortest:.2g}'))} s."
+        + (f" One of {span(usual)} would keep the peaks to about twice those of service." if usual > shortest else "")
+    )
+
+
+def _corners(mission: Mission) -> list[float]:
+    """Where the mission's own PSDs turn, begin and end, and its sines dwell: the test is likely to turn there too."""
+    found = []
+    for table, event in zip(mission.tables.stages, mission.events, strict=True):
+        rows = PROFILES[table.profile].psd if table.profile else table.psd or ()
+        found += [frequency for frequency, _ in rows] if len(rows) <= 30 else []
+        if isinstance(event, Stage):
+            found += [event.span[0] / 1.01, *event.span, event.span[1] * 1.01]
+            found += [sine.low * side for sine in event.sines for side in (0.98, 1, 1.02) if not sine.period]
+    return found
+
+
+def _first_knots(mission: Mission, low: float, high: float) -> Array:
+    even = np.geomspace(low, high, int(np.clip(12 * math.log2(high / low), 8, 100)))
+    corners = np.unique(_figures(np.array(_corners(mission)), 4))
+    corners = corners[(corners > low * 1.002) & (corners < high / 1.002)]
+    corners = np.array([low, *corners[:: len(corners) // 60 + 1], high])
+    apart = np.abs(np.log(even[:, np.newaxis] / corners)).min(axis=1) > 0.015
+    return np.union1d(_figures(even[apart], 3), _figures(corners, 4))
+
+
+def tailor(
+    mission: Mission | str | Path,
+    duration: float,
+    q: float = 10.0,
+    slope: float = 8.0,
+    factor: float = 1.0,
+    *,
+    band: tuple[float, float] | None = None,
+    breakpoints: int = 30,
+    progress: Progress | None = None,
+) -> TailoredTest:
+    """The PSD that does `factor` times the mission's damage in `duration` seconds, for specimens of `q` and `slope`.
+
+    It lies within `band` Hz, by default the mission's, and has at most so many `breakpoints`. A duration that is too
+    short is refused.
+    """
+    check_oscillators(q, slope)
+    if not (1e-9 <= duration <= 1e12 and 1e-6 <= factor <= 1e6):
+        raise ValueError("the duration must be a number of seconds above zero, and the factor from 1e-6 to 1e6")
+    if not 2 <= breakpoints <= 200:
+        raise ValueError(f"a test has 2 to 200 breakpoints, not {breakpoints}")
+    mission = mission if isinstance(mission, Mission) else load_mission(mission)
+    low, high = band or _figures(np.array(mission.band()), 4).tolist()
+    if not (low >= 1e-3 and 1.05 * low <= high <= min(1.01e4 * low, 1e7)):
+        raise ValueError(f"a test cannot run from {low:g} to {high:g} Hz; give a rising band of at most four decades")
+    frequencies = np.geomspace(low, high, int(np.clip(math.log(high / low) * max(q, 10) / 0.3, 12, 400)))
+    each = mission.each(frequencies, float(q), float(slope), progress)
+    damage = mission.combine(each).fds
+    if not (usable := (damage > 0) & (damage < 1e95)).all():
+        raise ValueError(
+            f"{mission.name}: its damage at {frequencies[np.argmin(usable)]:.4g} Hz is zero, beyond reason or lost in "
+            "gaps, so no test can match it. Check its levels and units, or narrow the band."
+        )
+
+    fit = Fit(frequencies, np.log(factor * damage) - math.log(duration), q, slope, _first_knots(mission, low, high))
+    fit.settle(10)
+    first = _stage(np.column_stack([fit.knots, np.exp(fit.levels)]), duration)
+    fit.target = np.log(factor * _wanted(mission, each, first)) - math.log(duration)
+    fit.settle(30)
+    fit.trim()
+    fit.even_out()
+    fit.thin(breakpoints)
+    fit.even_out()
+    psd = np.column_stack([fit.knots, _figures(np.exp(fit.levels), 4)])
+    test = TailoredTest(psd, float(duration), float(factor), *_compared(mission, each, psd, duration), mission)
+
+    _refuse_if_too_short(test)
+    return test
