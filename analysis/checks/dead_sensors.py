@@ -2,7 +2,8 @@
 
 A channel is suspect when it has fallen under a twentieth of its recent rms, to noise, hum or drift, while its
 witness goes on. The base is the witness of every other channel. The base's own witnesses may be merely
-ringing down, so they have to go on for longer. Samples wait for the verdict; none is analysed and then regretted.
+ringing down, so they have to go on for longer, and not just fade. Samples wait for the verdict; none is analysed and
+then regretted.
 """
 
 import numpy as np
@@ -11,8 +12,9 @@ from ..model import ACTIVE, Model
 from ..streaming.compiled import kernel
 
 # A channel's state: its recent rms and the highest that has been, windows under suspicion and the balance of
-# them that looked dead beside a witness, and its noise floor if it is dead, else −1.
-_REFERENCE, _HIGHEST, _SUSPECTED, _VOTES, _FLOOR = range(5)
+# them that looked dead beside a witness, and its noise floor if it is dead, else −1. Then the witness's rms when
+# the suspicion began, and its lowest since, or −1 once it has risen again.
+_REFERENCE, _HIGHEST, _SUSPECTED, _VOTES, _FLOOR, _THEIR_FIRST, _THEIR_LOWEST = range(7)
 _MEMORY = 2.0  # Seconds over which the recent rms is averaged.
 
 
@@ -80,11 +82,16 @@ def _judge(
             if witness >= 0:
                 deep = level <= 0.003 * own[_REFERENCE]
                 own[_VOTES] += 1 if deep or _looks_dead(windows[c, w], windows[witness, w], slowest[c]) else -1
+                theirs = rms[witness, w]
+                if own[_SUSPECTED] == 0:
+                    own[_THEIR_FIRST] = own[_THEIR_LOWEST] = theirs
+                own[_THEIR_LOWEST] = min(own[_THEIR_LOWEST], theirs) if theirs < 1.3 * own[_THEIR_LOWEST] else -1.0
             if not fallen or own[_VOTES] <= 0:
                 own[_SUSPECTED] = own[_VOTES] = 0.0
                 continue
             own[_SUSPECTED] += 1
-            if own[_VOTES] >= holds[c]:
+            ringing_down = c == base and 0 <= own[_THEIR_LOWEST] < 0.93 * own[_THEIR_FIRST]
+            if own[_VOTES] >= holds[c] and not ringing_down:
                 for marked in range(max(w - int(own[_SUSPECTED]), 0), w + 1):
                     dead[c, marked] = True
                 own[_FLOOR], own[_SUSPECTED], own[_VOTES] = level, 0.0, 0.0
@@ -117,7 +124,7 @@ class DeadSensors:
         lowest = min((mode.frequency for mode in model.modes), default=0.0)
         self._slowest = np.where(roles == "base", np.pi, 0.6 * 2 * np.pi * lowest / rate)
         self._forgetting = min(window / _MEMORY, 0.25)
-        self._state = np.zeros((len(roles), 5))
+        self._state = np.zeros((len(roles), 7))
         self.forget()
 
     def judge(self, windows: np.ndarray, rms: np.ndarray, first: int, dead: np.ndarray) -> int:
@@ -140,4 +147,4 @@ class DeadSensors:
 
     def forget(self) -> None:
         """The signal breaks off: nothing before bears on what comes after."""
-        self._state[:] = 0, 0, 0, 0, -1
+        self._state[:] = 0, 0, 0, 0, -1, 0, 0

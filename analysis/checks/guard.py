@@ -1,6 +1,6 @@
 """The first stage of the analysis: reports bad signal, and turns what must not be counted into NaN."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,18 +9,20 @@ from ..model import Model
 from ..streaming.compiled import summing_kernel
 from .clipping import ClipDetector
 from .dead_sensors import DeadSensors
+from .spikes import Spike, SpikeFilter
 
 _OVERLOAD = 1e30  # Instruments mark a lost reading with numbers such as 9.9e37.
 
 
 @dataclass(frozen=True)
 class Checked:
-    """Channels × frames from frame `start`; `broken` marks the channels that hold a NaN."""
+    """Channels × frames from frame `start`; `broken` marks the channels that may hold a NaN. `spikes` are out."""
 
     start: int
     samples: np.ndarray
     broken: np.ndarray
     events: list[Event]
+    spikes: list[Spike] = field(default_factory=list)
 
 
 @summing_kernel
@@ -50,6 +52,7 @@ class SignalGuard:
         slowest = min((mode.frequency for mode in model.modes), default=np.inf)
         self._window = int(np.clip(round(rate * max(0.05, 4 / slowest)), 128, 2**16))
         self._dead_sensors = DeadSensors(model, self._window / rate, rate)
+        self._spikes = SpikeFilter(model, rate, self._window) if SpikeFilter.applies(model) else None
         self._clipping = [ClipDetector(sensor.range) for sensor in model.sensors]
         self._factors = np.abs([[sensor.factor] for sensor in model.sensors])
         self._parts: list[np.ndarray] = []
@@ -71,25 +74,31 @@ class SignalGuard:
         for channel, out in zip(windows, rms, strict=True):
             _rms(channel, out)
         ready = whole - min(self._dead_sensors.judge(windows, rms * self._factors, held, dead), whole)
+        spikes = self._spikes.mend(data, dead[:, :ready], self._position) if self._spikes else []
         self._parts, self._dead = [data[:, ready * self._window :].copy()], dead[:, ready:]
         self._count -= ready * self._window
-        return self._release(windows[:, :ready], dead[:, :ready], np.isnan(rms[:, :ready].sum(axis=1)))
+        return self._release(windows[:, :ready], dead[:, :ready], np.isnan(rms[:, :ready].sum(axis=1)), spikes)
 
     def end(self) -> list[Checked]:
         """Let go of all that is held, since the signal breaks off."""
         if not self._count:
             return []
         data, held, broken = np.concatenate(self._parts, axis=1), self._dead, np.ones(len(self._sensors), bool)
+        spikes = self._spikes.mend(data, held[:, :-1], self._position) if self._spikes else []
         whole, rest = np.split(data, [held.shape[1] * self._window], axis=1)
         released = [
-            self._release(whole.reshape(len(data), held.shape[1], self._window), held, broken),
-            self._release(rest[:, None], held[:, -1:] if held.size else ~broken[:, None], broken),
+            self._release(whole.reshape(len(data), held.shape[1], self._window), held, broken, spikes),
+            self._release(rest[:, None], held[:, -1:] if held.size else ~broken[:, None], broken, []),
         ]
         self._parts, self._count, self._dead = [], 0, held[:, :0]
         self._dead_sensors.forget()
+        if self._spikes:
+            self._spikes.forget()
         return [checked for checked in released if checked]
 
-    def _release(self, windows: np.ndarray, dead: np.ndarray, broken: np.ndarray) -> Checked | None:
+    def _release(
+        self, windows: np.ndarray, dead: np.ndarray, broken: np.ndarray, spikes: list[Spike]
+    ) -> Checked | None:
         if not windows.size:
             return None
         length, samples = windows.shape[2], windows.reshape(len(windows), -1)
@@ -111,8 +120,11 @@ class SignalGuard:
                     "and its cable. Until it returns, the time counts as neither damage nor test time."
                 )
                 events.append(self._event(first * length, stop * length, "dead_channel", message, sensor.name))
+        broken = broken | dead.any(axis=1)
+        if self._spikes:
+            broken[self._spikes.blank(samples, self._position)] = True
         start, self._position = self._position, self._position + samples.shape[1]
-        return Checked(start, samples, broken | dead.any(axis=1), events)
+        return Checked(start, samples, broken, events, spikes)
 
     def _blank_gaps(self, samples: np.ndarray) -> list[Event]:
         missing, events = ~(np.abs(samples) < _OVERLOAD), []

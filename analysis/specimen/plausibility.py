@@ -91,6 +91,11 @@ class BandCheck:
             amount = f"{100 * share:.0f}" if share < 0.99 else "over 99"
             message = (
                 f"By the setup's model, {amount} % of the variance of mode '{self._mode.name}' lies outside "
-                f"its band of {max(band.low, 0):.4g}–{band.high:.4g} Hz, and is not counted as stress. Widen the band."
+                f"its band of {max(band.low, 0):.4g}–{band.high:.4g} Hz, and is not counted as stress. "
             )
+            low = spectra.frequency < band.low + 3 * band.softness
+            if np.sum((base * self._motion * self._lost)[low]) > 0.015 * np.sum(base * self._motion):
+                message += "Remove the band from the setup: what lies below the mode is then taken from the base."
+            else:
+                message += "Give the mode a band that reaches higher."
             yield "outside_band", self._mode.name, message

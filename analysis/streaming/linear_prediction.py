@@ -35,3 +35,22 @@ def continuation(rows: np.ndarray, count: int, stride: int) -> np.ndarray:
     for step in range(steps):
         series[..., order + step] = series[..., step : order + step] @ weights
     return mean + series[..., order:].transpose(0, 2, 1).reshape(len(rows), -1)[:, :count]
+
+
+def errors(row: np.ndarray, terms: np.ndarray, stride: int) -> np.ndarray:
+    """Of predicting each sample from those before it; zero where there are too few."""
+    reach, found = (len(terms) - 1) * stride, np.zeros(len(row))
+    for lag, term in enumerate(terms):
+        found[reach:] += term * row[reach - lag * stride : len(row) - lag * stride]
+    return found
+
+
+def interpolation(row: np.ndarray, unknown: np.ndarray, terms: np.ndarray, stride: int) -> np.ndarray:
+    """`row`, with the samples marked `unknown` set so that it is as predictable as can be."""
+    filled = np.where(unknown, 0.0, row)
+    likeness = np.append(np.correlate(terms, terms, "full")[len(terms) - 1 :], 0.0)
+    for phase in np.unique(np.flatnonzero(unknown) % stride):
+        own, places = filled[phase::stride], np.flatnonzero(unknown[phase::stride])
+        weights = likeness[np.minimum(np.abs(places[:, None] - np.arange(len(own))), len(terms))]
+        own[places] = np.linalg.solve(weights[:, places], -weights @ own)
+    return filled

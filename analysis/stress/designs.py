@@ -57,8 +57,7 @@ def table_route(model: Model, base: int, rate: float, frf: StressFRF) -> tuple[F
     gains, band, past, future = tabulated(frf, rate)
     bank = FilterBank(rate, 6 * band.high, band.top, past, future)
     bank.design(model.sensors[base].factor * gains(bank.frequency)[None, None])
-    peak = frf.frequency[int(np.argmax(np.abs(frf.value)))] or band.high
-    return FilteredRoute([base], bank, [_baseline(bank, band, peak)], fastest=band.high / 2), band
+    return FilteredRoute([base], bank, [_baseline(bank, band, band.high)], fastest=band.high / 2), band
 
 
 def refined_route(column: int, rate: float) -> tuple[FilteredRoute, Band]:
@@ -79,6 +78,15 @@ def watching_route(columns: list[int], rate: float, modes: list[Mode]) -> Filter
         bank = FilterBank(rate, rate, 0.0, margin, margin, seen=rate / 2)
     bank.design(np.zeros((0, len(columns), len(bank.frequency))))
     return FilteredRoute(columns, bank)
+
+
+def gauge_route(route: FilteredRoute, column: int, factor: float, bands: list[Band], slowest: float) -> FilteredRoute:
+    """`route` again, with a gauge's stress in the widest of `bands` as its last output."""
+    band = Band(min(b.low for b in bands), max(b.high for b in bands), min(b.softness for b in bands))
+    f = route.bank.frequency
+    return route.with_channel(
+        column, factor * band.gain(f) * (f > min(band.low, 0)), _baseline(route.bank, band, slowest)
+    )
 
 
 def _span(modes: list[Mode]) -> tuple[float, float]:

@@ -10,8 +10,8 @@ from ..fatigue.residue import Residue
 from ..fatigue.von_mises import gram, history_weights
 from ..model import Hotspot, Mode, Model
 from ..streaming.filter_bank import Band
-from .designs import base_route, refined_route, response_route, table_route, watching_route
-from .modal_filters import ModeBands, mode_bands, unmixing
+from .designs import base_route, gauge_route, refined_route, response_route, table_route, watching_route
+from .modal_filters import mode_bands, unmixing
 from .routes import FilteredRoute, Route, SampledRoute
 
 _ITSELF = np.ones((1, 1), np.float32)
@@ -38,12 +38,16 @@ class Recipe:
 
 @dataclass(frozen=True)
 class Source:
-    """A hotspot's stress is `scale` times a history. `inputs` names its channels, its modes and itself, for events."""
+    """A hotspot's stress is `scale` times a history. `inputs` names its channels, its modes and itself, for events.
+
+    If it has a gauge, `twin` makes the outputs of its route again, and the gauge's stress beside them.
+    """
 
     hotspot: Hotspot
     recipe: Recipe
     scale: float
     inputs: list[str]
+    twin: FilteredRoute | None = None
 
 
 @dataclass(frozen=True)
@@ -67,12 +71,12 @@ class Layout:
 
     def __init__(self, model: Model, rate: float, origin: float) -> None:
         self._model, self._rate, self._origin = model, rate, origin
+        self.names = [sensor.name for sensor in model.sensors]
         self.routes: list[Route] = []
         self.watched: FilteredRoute | None = None
         self.watched_modes: list[Mode] = []
         self.probes: list[Probe] = []
         self.bands: list[tuple[Mode, Band]] = []  #: Each band in which a mode's stress is counted.
-        self.measured: list[tuple[Probe, ModeBands]] = []  #: Each mode whose stress comes from the response.
         self.warnings: list[Event] = []
         self._sources: dict[str, Source] = {}
         self._recipes: dict[Hashable, Recipe] = {}
@@ -123,7 +127,6 @@ class Layout:
         for i, mode in enumerate(modes):
             pair = np.array([factors * (np.arange(len(columns)) == 0), mix[i]])
             self.probes.append(Probe(mode, pair, neighbours, bands[i].measured if i in used else None))
-        self.measured = [(self.probes[i], bands[i]) for i in used]
         self._combine(route, hotspots, [modes[i] for i in used], [bands[i].counted for i in used])
 
     def _only_watch(self, responses: list[int]) -> None:
@@ -155,6 +158,7 @@ class Layout:
         self._from_accelerometers(route, [])
         recipe = Recipe(route, _ITSELF, band.top, self._own_mode(hotspot), False, hotspot.counting.residue)
         self._attach(hotspot, recipe, 1.0)
+        self._add_gauge(hotspot, route, [band], band.high)
         size = np.abs(hotspot.frf.value)
         if np.count_nonzero(size > size.max() / np.sqrt(2)) < 4 < len(size):
             message = (
@@ -195,6 +199,7 @@ class Layout:
             top, own = max(bands[i].top for i in order), [modes[i] for i in order]
             recipe = Recipe(route, weights, top, own, hotspot.input == "response", hotspot.counting.residue)
             self._attach(hotspot, self._recipes.setdefault(key, recipe), scale)
+            self._add_gauge(hotspot, route, [bands[i] for i in order], min(mode.frequency for mode in modes))
             if len(order) > 1 and shares[order[1]] > 0.01:
                 self._warn_of_shared_hotspot(hotspot, [mode.name for mode in own], multiaxial=len(weights) > 1)
 
@@ -204,6 +209,13 @@ class Layout:
     def _attach(self, hotspot: Hotspot, recipe: Recipe, scale: float) -> None:
         inputs = [*(self._model.sensors[column].name for column in recipe.route.columns), *hotspot.stress, hotspot.name]
         self._sources[hotspot.name] = Source(hotspot, recipe, scale * hotspot.concentration, inputs)
+
+    def _add_gauge(self, hotspot: Hotspot, route: FilteredRoute, bands: list[Band], slowest: float) -> None:
+        """On a route of its own, since gauges die early and the life must go on without."""
+        if hotspot.gauge:
+            column = self._model.column(hotspot.gauge)
+            self.routes.append(twin := gauge_route(route, column, self._model.sensors[column].factor, bands, slowest))
+            self._sources[hotspot.name] = replace(self._sources[hotspot.name], twin=twin)
 
     def _warn_of_shared_hotspot(self, hotspot: Hotspot, names: list[str], multiaxial: bool) -> None:
         message = (

@@ -57,3 +57,26 @@ def stress_per_velocity(hotspot: Hotspot, mode: Mode) -> float:
     shape = max(map(abs, mode.shape.values()), default=0.0) or 1 / abs(mode.participation)
     stress = hotspot.concentration * float(np.sqrt(abs(gram([hotspot.stress[mode.name]]).item())))
     return stress / (2 * np.pi * mode.frequency * shape)
+
+
+def slipped_unit(hotspot: Hotspot, modes: Sequence[Mode], rms: float = 0.0) -> str | None:
+    """A message, if the hotspot's modal stresses cannot be in MPa per metre. `rms` is the stress seen, if any.
+
+    A mode's greatest stress is 1 to 10 times ρc times its greatest velocity, and ρc runs from 2 MPa per m/s for
+    plastics to 40 for steel. A notch, a mass or a sensor near a node may give far more, so a high figure is believed
+    until the stress itself is beyond any material.
+    """
+    ratios = [stress_per_velocity(hotspot, mode) for mode in modes if mode.name in hotspot.stress]
+    if hotspot.relative or not ratios:
+        return None
+    if (ratio := max(ratios)) < 1.5:
+        advice = "If the FE model is in millimetres, its stresses are per mm: multiply them by 1000"
+    elif ratio > 1e6 or (ratio > 2e4 and rms > 500):
+        advice = "Check that they are not in Pa, kPa or psi"
+    else:
+        return None
+    return (
+        f"The modal stresses of '{hotspot.name}' come to {ratio:.3g} MPa per m/s of the specimen's velocity, where "
+        f"real hotspots have about 2 (plastics) to 400 (steel); that is {stress_per_g(hotspot, modes)}. They must be "
+        f"in MPa per metre, for the same scaling of the mode as its shape. {advice}."
+    )

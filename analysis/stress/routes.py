@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -61,6 +62,16 @@ class Route(ABC):
         running, self._running = self._running, False
         return self._end() if running else []
 
+    def alone(self, samples: np.ndarray) -> np.ndarray:
+        """The outputs for a short piece of all channels, faded in and out of stillness. The route is not disturbed."""
+        rows, edge = samples[self.columns], samples.shape[1] // 8
+        fade = np.sin(np.pi / 2 * np.interp(np.arange(rows.shape[1]), [0, edge, 7 * edge, 8 * edge], [0, 1, 1, 0])) ** 2
+        still = int(2 * self.margins[0] * self.rate)
+        padded = np.pad((rows - np.median(rows, axis=1, keepdims=True)) * fade, ((0, 0), (still, still)))
+        fresh = deepcopy(self)
+        pieces = [*fresh._begin(0.0), *fresh._feed(padded), *fresh._end()]
+        return np.hstack([piece.outputs for piece in pieces if piece.outputs is not None])
+
     def unseen_share(self) -> float | None:
         """The share of the vibration that lay in the ends which give no output, if that is remarkable."""
         return None
@@ -116,6 +127,15 @@ class FilteredRoute(Route):
         self._ends = UnseenEnds(bank.future)
         self._predicted = bank.future - max(bank.future // 12, 1) if fastest else 0
         self.margins = self._lead / bank.rate, (bank.future - self._predicted) / bank.rate
+
+    def with_channel(self, column: int, gain: np.ndarray, recursions: Sequence[Baseline]) -> "FilteredRoute":
+        """A twin that also filters `column`, into one more output. It stops whenever that channel does."""
+        twin = deepcopy(self)
+        gains = np.pad(self.bank.gains, ((0, 1), (0, 1), (0, 0)))
+        gains[-1, -1] = gain
+        twin.bank.design(gains)
+        twin.columns, twin._recursions = [*self.columns, column], [*twin._recursions, recursions]
+        return twin
 
     def unseen_share(self) -> float | None:
         return self._ends.unseen_share()

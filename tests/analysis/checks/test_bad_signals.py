@@ -24,7 +24,7 @@ def clean():
 
 
 def found(result):
-    return [(event.kind, event.channel) for event in result.events]
+    return [(event.kind, event.channel) for event in result.events if event.level != "note"]
 
 
 def assert_only_the_rest_counts(result, model, analysed, *parts):
@@ -117,15 +117,15 @@ def test_no_false_alarm(model_of, analysed, scenario):
     samples = Rig(scenario, 3).generate(round(40 * scenario.sample_rate)).samples
     limit = {} if scenario.name == "sine" else {"[sn_curve]": "[limits]\nfrequency_drop = 0.02\n[sn_curve]"}
     result = analysed(model_of(scenario, limit), samples, scenario.sample_rate).result()
-    assert not result.events
-    assert min(hotspot.test_time for hotspot in result.hotspots.values()) > 38
+    assert not found(result)
+    assert not any(hotspot.missing_time for hotspot in result.hotspots.values())
 
 
 @pytest.mark.parametrize("after", [0.0, 1e-3, 1e-2])
 def test_all_channels_stopping_at_once_is_no_dead_sensor(model_of, analysed, clean, after):
     samples = clean.copy()
     samples[10 * RATE :] = after * np.random.default_rng(0).normal(size=(20 * RATE, 2))
-    assert not analysed(model_of(STEADY), samples).result().events
+    assert not found(analysed(model_of(STEADY), samples).result())
 
 
 @pytest.mark.parametrize("known", [True, False])

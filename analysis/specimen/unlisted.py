@@ -1,0 +1,95 @@
+"""Finds resonances that the setup does not list, and weighs them by their velocity, which stress goes with."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model import ACTIVE, Mode
+from .cross_spectra import CrossSpectra
+
+_LOWEST_PEAK = 1.2  # Of the transmissibility's imaginary part, which no error of gain or delay takes over 1.
+_MOST_PEAKS = 24
+
+
+@dataclass(frozen=True)
+class Unlisted:
+    """`share` is of the variance of the sensor's velocity against the base; `factor` is its rough effect on damage."""
+
+    frequency: float
+    share: float
+    factor: float
+
+
+def unlisted_resonances(
+    spectra: CrossSpectra, frames: float, row: int, name: str, modes: list[Mode], slope: float
+) -> list[Unlisted]:
+    """Those seen by the sensor `name`, in spectra that average so many `frames`. `slope` is the S-N curve's."""
+    f, base, coherence = spectra.frequency, spectra.auto[0], spectra.coherence[row]
+    by_chance = 1 - 1e-5 ** (1 / (frames - 1))
+    shaken = (coherence > max(by_chance, 0.2)) & (base > 1e-6 * base.max())
+    relative = np.maximum(spectra.auto[row] + base - 2 * spectra.cross[row].real, 0)
+    if relative[shaken].sum() * f[1] < (0.1 * ACTIVE) ** 2:
+        return []
+    peaks = _peaks(np.where(shaken, np.abs(spectra.transmissibility[row].imag), 0.0))
+    if not (strangers := _strangers(peaks, f, coherence, shaken, name, modes)):
+        return []
+
+    # Below the first mode stress follows the base, as though its displacement came at the mode's own speed.
+    first, at = min(modes, key=lambda mode: mode.frequency), np.maximum(f, f[1])
+    static = base * (first.participation * first.shape.get(name, 1 / first.participation) / first.frequency) ** 2
+    velocity = np.where(f > first.frequency / 2, relative / at**2, static)
+    spans = [
+        slice(max(int(0.9 * line) - 2, peaks[line][0]), min(int(1.1 * line) + 3, peaks[line][1])) for line in strangers
+    ]
+    for span in spans:
+        velocity[span] = relative[span] / at[span] ** 2
+    weighted = velocity * at ** (2 / slope)  # The single-moment method's damage is this sum to the power k/2.
+    rest = max(weighted.sum() - sum(weighted[span].sum() for span in spans), 1e-6 * weighted.sum())
+    return [
+        Unlisted(
+            float(f[line]),
+            velocity[span].sum() / velocity.sum(),
+            (1 + weighted[span].sum() / rest) ** min(slope / 2, 20),
+        )
+        for line, span in zip(strangers, spans, strict=True)
+    ]
+
+
+def _peaks(height: np.ndarray) -> dict[int, tuple[int, int]]:
+    """Each peak's line, the highest first, and the lines from the valley before it to the valley after it."""
+    left, peaks = height.copy(), {}
+    while len(peaks) < _MOST_PEAKS and left[line := int(np.argmax(left))] > _LOWEST_PEAK:
+        reach = []
+        for side in (height[line::-1], height[line:]):
+            rises = np.flatnonzero(side > 2 * np.minimum.accumulate(side) + _LOWEST_PEAK / 2)
+            reach.append(int(rises[0] - 1 - np.argmin(side[rises[0] - 1 :: -1])) if len(rises) else len(side) - 1)
+        peaks[line] = line - reach[0], line + reach[1] + 1
+        left[slice(*peaks[line])] = 0
+    return peaks
+
+
+def _strangers(
+    peaks: dict[int, tuple[int, int]],
+    f: np.ndarray,
+    coherence: np.ndarray,
+    shaken: np.ndarray,
+    name: str,
+    modes: list[Mode],
+) -> list[int]:
+    """The lines of the peaks that no listed mode accounts for, rising."""
+    listed = np.array([mode.frequency for mode in modes])
+    nearest = {line: modes[int(np.argmin(np.abs(np.log(listed / f[line]))))] for line in peaks}
+    accounted = set()
+    for mode in modes:
+        own = [line for line in peaks if nearest[line] is mode]
+        near = [line for line in own if 0.7 < f[line] / mode.frequency < 1.25]
+        if not near and mode.shape.get(name) and shaken[min(round(mode.frequency / f[1]), len(f) - 1)]:
+            near = [line for line in own if 0.5 < f[line] / mode.frequency < 2][:1]  # Its frequency is mistyped.
+        main = min(near, key=lambda line: abs(f[line] - mode.frequency), default=0)
+        for line in near:
+            # A mode that has moved leaves several peaks too, but each is there only part of the time.
+            between = slice(min(line, main), max(line, main) + 1)
+            steady = min(coherence[line], coherence[main]) > 0.8 and shaken[between].mean() > 0.9
+            if not (steady and abs(line - main) > max(0.04 * main, 4)):
+                accounted.add(line)
+    return sorted(set(peaks) - accounted)
