@@ -14,7 +14,7 @@ from scipy.signal.windows import tukey
 from ..model import Mode
 
 _PARTS = 32  # In which a ratio is followed through time.
-_STRAYS = 0.1
+_STRAYS = 0.03
 
 
 @dataclass(frozen=True)
@@ -57,8 +57,11 @@ class Regression:
         low = max([mode.frequency / 4, *(cut for cut in cuts if cut < mode.frequency)])
         high = min([mode.frequency * 4, *(cut for cut in cuts if cut > mode.frequency)])
         own = slice(*np.searchsorted(self._frequency, [low, high]))
-        neighbours = [other for other in others if 0.5 < other.frequency / mode.frequency < 2]
-        terms = np.column_stack([motion, self._base, *map(self.driven, neighbours)])
+        lines = slice(min(own.start, near.start), max(own.stop, near.stop))
+        near, own = (slice(each.start - lines.start, each.stop - lines.start) for each in (near, own))
+        neighbours = [other for other in others if 0.1 < other.frequency / mode.frequency < 3]
+        terms = [motion, self._base, *map(self.driven, neighbours)]
+        terms, signal = np.column_stack([term[lines] for term in terms]), signal[lines]
         sizes = np.linalg.norm(terms[near], axis=0) + 1e-300
         terms /= sizes
         spread = np.linalg.pinv(terms[near].conj().T @ terms[near], 1e-12)[0, 0].real
@@ -67,10 +70,13 @@ class Regression:
         factors = np.linalg.lstsq(terms[near], signal[near], rcond=1e-6)[0]
         left = np.abs(signal - terms @ factors) ** 2
         sign = np.copysign(1, factors[0].real)
+        lag = -np.angle(sign * factors[0])
+        # With the other terms, this is the ratio in free decay, where a late signal is also a larger one.
+        decay = np.exp(-mode.damping * lag) if len(factors) > 1 else 1.0
         return Fit(
-            float(sign * abs(factors[0]) / sizes[0]),
+            float(sign * abs(factors[0]) * decay / sizes[0]),
             float(np.sqrt(spread * left[near].mean() / 2) / sizes[0]),
-            -float(np.angle(sign * factors[0], deg=True)),
+            float(np.degrees(lag)),
             float((np.abs(signal[own]) ** 2).sum()),
             float(left[own].sum()),
         )
@@ -93,7 +99,7 @@ class Regression:
         parts = np.flatnonzero(power > 0.1 * np.median(power))
         ratios = (y * x.conj()).sum(axis=1)[parts] / power[parts]
         first = complex(np.median(ratios[:4].real), np.median(ratios[:4].imag))
-        scatter = np.median(np.abs(np.diff(ratios[:8])))
+        scatter = np.median(np.abs(np.diff(ratios[:12])))
         astray = np.abs(ratios - first) > max(_STRAYS * abs(first), 4 * scatter)
         lasting = np.flatnonzero(astray[:-1] & astray[1:])
         return max(int(parts[lasting[0]]) - 1, 0) / _PARTS if len(lasting) else 1.0

@@ -6,6 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ...analysis.model import Mode
 from ...monitor.setup import parse_setup
 from ...monitor.setup.building import modes as modes_of
@@ -42,6 +44,8 @@ def setup_from_gauge(path: Path, gauges: Sequence[str] = (), *, onto: str | None
         kept = {key: value for key, value in before.get(name, {}).items() if key in ("concentration", "static_mean")}
         places[name] = replace(places[name], keys={**places[name].keys, **kept})
         notes += found
+    if left := [name for name in before if name not in places]:
+        notes.append(f"These hotspots of the setup are not carried over: {', '.join(left)}.")
     notes.append("The stress is the gauge's own. For a notch beside it, give the hotspot a concentration factor.")
     return setup_of(Specimen(f"the gauge run {path.name}", modes, places, notes), measurement.document)
 
@@ -53,8 +57,8 @@ def _modes(measurement: Measurement) -> tuple[list[Mode], list[str]]:
     resonances, notes = measurement.resonances(measurement.named("response")), list(measurement.notes)
     if not resonances:
         if not listed:
-            raise ValueError(
-                f"{measurement.path}: no resonance could be identified. Record a few seconds of random or swept "
+            raise measurement.refusal(
+                "no resonance could be identified. Record a few seconds of random or swept "
                 "excitation across one. For a dwell, list the mode and its shape in the setup."
             )
         return listed, [*notes, "No resonance could be identified, so the modes stay as the setup has them."]
@@ -100,7 +104,9 @@ def _fit_gauge(measurement: Measurement, modes: Sequence[Mode], gauge: str) -> t
     return Place(about, {name: [fit.ratio] for name, fit in fits.items()}, {"gauge": gauge}), notes
 
 
-def _fits(measurement: Measurement, signals: dict, modes: Sequence[Mode], gauge: str) -> tuple[dict[str, "Fit"], float]:
+def _fits(
+    measurement: Measurement, signals: dict[str, np.ndarray], modes: Sequence[Mode], gauge: str
+) -> tuple[dict[str, "Fit"], float]:
     """In MPa per metre of each mode that is excited; and the share of the time for which the gauge holds."""
     from ...analysis.specimen.modal_regression import Regression
 
@@ -111,7 +117,7 @@ def _fits(measurement: Measurement, signals: dict, modes: Sequence[Mode], gauge:
         if regression.amplification(mode, motion := regression.displacement(signals[sensor])) > _RESONATES:
             motions[mode.name] = mode, motion / mode.shape[sensor]
     if not motions:
-        raise ValueError(f"{measurement.path}: no mode is excited. Shake across a resonance, or dwell on one.")
+        raise measurement.refusal("no mode is excited. Shake across a resonance, or dwell on one.")
     fits = {name: regression.fit(mode, stress, motion) for name, (mode, motion) in motions.items()}
     mode, motion = motions[max(fits, key=lambda name: fits[name].power - fits[name].residue)]
     return fits, regression.steady_share(mode, stress, motion)

@@ -20,7 +20,7 @@ _LARGE_GAIN = 0.2
 
 
 class Measurement:
-    """`signals` holds each channel in m/s² or MPa, over the longest unbroken stretch near the file's start.
+    """`signals` holds the start of each channel in m/s² or MPa, with NaN where it is missing, dead or clipped.
 
     The channels are those of the setup `onto`, or else of the recording's own, or else are found by name.
     """
@@ -44,13 +44,22 @@ class Measurement:
             checked = [guard.feed(block.T) for block in source.blocks(0, stop) if block is not None]
             checked = [each for each in (*checked, *guard.end()) if each]
             events = [*source.events(0, 0), *(event for each in checked for event in each.events)]
-        self.notes += dict.fromkeys(event.message for event in events if event.level == "warning")
+        faults = {(e.kind, e.channel): e.message for e in reversed(events) if e.level in ("warning", "alarm")}
+        self._faults = [message for (kind, _), message in faults.items() if kind != "file"]
+        self.notes += faults.values()
         self.roles = {sensor.name: sensor.role for sensor in model.sensors}
         if model.base is None or "response" not in self.roles.values():
             raise ValueError(f"{path}: modes are measured with a base and a response accelerometer. Add both channels.")
         rows = np.concatenate([np.empty((len(self.roles), 0)), *(each.samples for each in checked)], axis=1)
         self.signals = {s.name: s.factor * row for s, row in zip(model.sensors, rows, strict=True)}
         self.base = model.sensors[model.base].name
+        for event in (event for event in events if event.kind == "clipping"):
+            first, stop = (round(time * self.rate) for time in (event.time, event.time + event.duration))
+            self.signals[event.channel][first:stop] = np.nan
+
+    def refusal(self, cause: str) -> ValueError:
+        """With what is wrong in the signals, which is the likely reason."""
+        return ValueError(" ".join([f"{self.path}: {cause}", *self._faults]))
 
     def named(self, role: str) -> list[str]:
         return [name for name, each in self.roles.items() if each == role]
@@ -60,10 +69,8 @@ class Measurement:
         names = [self.base, *names]
         whole = np.isfinite([self.signals[name] for name in names]).all(axis=0)
         starts, stops = np.flatnonzero(np.diff(whole, prepend=False, append=False)).reshape(-1, 2).T
-        if not len(starts) or (stops - starts).max() < 1024:
-            raise ValueError(
-                f"{self.path}: {', '.join(names)} never work together for long enough. Record a few seconds of shaking."
-            )
+        if not len(starts) or (stops - starts).max() < max(self.rate, 512):
+            raise self.refusal(f"{', '.join(names)} are never all sound for a second. Record a few good seconds.")
         longest = np.argmax(stops - starts)
         return {name: self.signals[name][starts[longest] : stops[longest]] for name in names}
 
@@ -97,12 +104,11 @@ class Measurement:
         resonances = self.resonances(sensors)
         if not (pairs := pair(modes, resonances)):
             found = ", ".join(f"{each.frequency:.5g}" for each in resonances)
-            raise ValueError(
-                f"{self.path} has resonances at {found} Hz, and none is near the model's first, "
-                f"{modes[0].frequency:.5g} Hz, or its others. Check the model's units, the axis and the clamp."
+            raise self.refusal(
+                f"it has resonances at {found} Hz, and none is near the model's first, {modes[0].frequency:.5g} Hz, or "
+                "its others. Check the model's units, the axis and the clamp."
                 if resonances
-                else f"{self.path}: no resonance could be identified. That takes a few seconds of random or swept "
-                "excitation across one."
+                else "no resonance could be identified. That takes a few seconds of random or swept excitation."
             )
         usual = float(np.median([each.damping for each in pairs.values()]))
         updated, notes = [], list(self.notes)

@@ -1,0 +1,118 @@
+import base64
+import csv
+import json
+from dataclasses import replace
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from shakerlife.analysis.fatigue.sn_curves import Piecewise, PowerLaw
+from shakerlife.analysis.model import Hotspot, Mode
+from shakerlife.analysis.prediction.damage import COUNTED, Response
+from shakerlife.analysis.prediction.node_schedules import schedule_damage
+from shakerlife.analysis.specification import Sine, Stage, SweptBand
+from shakerlife.cli.app import app
+from shakerlife.monitor.setup import building, parse_setup
+from shakerlife.planning.modelling import read_modal_result, setup_from_fe
+from shakerlife.planning.node_results import ResultStresses
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "coupon"
+RESULT, SCHEDULE = EXAMPLE / "coupon.frd", EXAMPLE / "test.toml"
+FE = "--axis", "z", "--units", "mm,MPa"
+
+
+def run(*words):
+    result = CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
+    assert result.exit_code == 0
+    return result.stdout
+
+
+def test_a_schedule_ranks_the_nodes_as_predict_does_and_writes_its_files(tmp_path):
+    files = {flag: tmp_path / f"out.{suffix}" for flag, suffix in (("csv", "csv"), ("vtu", "vtu"), ("report", "html"))}
+    words = (f"--{flag}={path}" for flag, path in files.items())
+    ranked = json.loads(run("rank", SCHEDULE, "--results", RESULT, *FE, "--damping", 0.01, *words, "--json"))
+    worst = ranked["nodes"][0]
+    assert worst["position"][0] == 22.5 and abs(worst["biaxiality"]) < 0.05
+
+    place = f"worst={worst['id']['node']}"
+    run("model", RESULT, tmp_path / "a.toml", *FE, "--damping", 0.01, "--sensor", "tip=264", "--hotspot", place)
+    predicted = json.loads(run("predict", SCHEDULE, "--setup", tmp_path / "a.toml", "--json"))["hotspots"]["worst"]
+    assert worst["life"] == pytest.approx(predicted["estimates"]["dirlik"]["life"], rel=1e-4)
+    assert worst["rms"] == pytest.approx(predicted["rms"], rel=1e-3)
+
+    with files["csv"].open(encoding="utf-8-sig") as file:
+        damage = {int(row["node"]): float(row["damage"]) for row in csv.DictReader(file)}
+    with files["csv"].open(encoding="utf-8-sig") as file:
+        lives = np.array([float(row["life [s]"]) for row in csv.DictReader(file)])
+    assert (lives[1:] > 0.999 * lives[:-1]).all()
+    arrays = {each.get("Name"): each.text for each in ElementTree.parse(files["vtu"]).iter("DataArray")}
+    assert np.frombuffer(base64.b64decode(arrays["damage"])[8:]).tolist() == [damage[n] for n in sorted(damage)]
+    assert len(damage) == 279 and max(damage.values()) == worst["damage"]
+    assert "data:image/png;base64" in files["report"].read_text(encoding="utf-8")
+
+
+FLAT = np.array([20.0, 2000.0]), np.array([1.0, 1.0])
+SWEEP = Sine(20.0, 2000.0, ((20.0, 10.0),), 2400.0)
+
+
+@pytest.mark.parametrize(
+    ("stages", "curve", "error"),
+    [
+        ([Stage(60.0, *FLAT), Stage(9.0, FLAT[0], np.array([9.0, 0.1]))], PowerLaw(5.9, 1e18), 0.002),
+        ([Stage(60.0, *FLAT)], Piecewise.with_knee(PowerLaw(5, 1e16), 1e6, 9), 0.1),
+        ([Stage(500.0, *FLAT, bands=(SweptBand(50.0, 1000.0, 150.0, 20.0, 5.0),))], PowerLaw(5.9, 1e18), 0.1),
+        ([Stage(3000.0, FLAT[0], np.zeros(2), sines=(SWEEP,))], PowerLaw(5.9, 1e18), 0.1),
+    ],
+    ids=["steady", "knee", "swept band", "swept sine"],
+)
+def test_every_nodes_estimate_is_near_its_own_prediction(stages, curve, error):
+    modes = [Mode("a", 90.0, 0.02), Mode("b", 410.0, 0.02, -0.6), Mode("c", 450.0, 0.03, 0.4)]
+    stresses = np.random.default_rng(0).normal(size=(200, 3, 6)) * np.array([[2e4], [4e5], [7e5]])
+    found = schedule_damage(stresses, modes, stages, curve)
+    for node in range(4):
+        response = Response(
+            stages, Hotspot("", curve, dict(zip("abc", map(tuple, stresses[node]), strict=True))), modes
+        )
+        expected = response.damage(COUNTED if stages[0].sines else "dirlik").total
+        assert (found.damage[node], found.rms[node]) == pytest.approx((expected, response.rms), rel=error)
+
+
+def test_stresses_take_the_scaling_of_the_setups_modes():
+    result = read_modal_result(RESULT)
+    setup = parse_setup(setup_from_fe(result, {"tip": 264}, "z", "mm,MPa", 0.01, {"waist": 96})[0])
+    modes, written = building.modes(setup), np.array(list(setup.tables.hotspots["waist"].stress.values()))
+    source = ResultStresses(result, "z", "mm,MPa")
+    assert source.read(modes, True).stresses[95] == pytest.approx(written, rel=1e-5)
+
+    typed = [Mode("bending", 150.0, 0.01, shape={"tip": -2.0})]
+    found = replace(source, sensors={"tip": "83,0,1.5"}).read(typed, True)
+    assert found.stresses[95] == pytest.approx(-2 * written[:1], rel=1e-5)
+    assert any("lacks the modes at 1629 Hz" in note for note in found.notes)
+    with pytest.raises(ValueError, match="no telling how 'bending' is scaled"):
+        source.read(typed, True)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["rank", SCHEDULE], "either --results"),
+        (["rank", SCHEDULE, "--results", RESULT, "--axis", "z"], "--units"),
+        (["rank", SCHEDULE, "--results", RESULT, *FE], "no damping"),
+        (["rank", SCHEDULE, "--results", RESULT, *FE, "--duration", 3], "does not apply to a schedule"),
+        (["model", RESULT, "new.toml", "--axis", "z", "--damping", 0.02], "--units"),
+        (["model", RESULT, "new.toml", *FE], "--damping"),
+        (["model", RESULT, "new.toml", *FE, "--damping", 2], "for 2 % give 0.02"),
+        (["model", RESULT, "new.toml", *FE, "--sensor", 264], "tip=605"),
+        (["model", RESULT, SCHEDULE, *FE], "never overwritten"),
+        (["model", "beam", "new.toml", "--size", "200,20", "--material", "steel"], "200,20,4"),
+        (["model", "beam", "new.toml", "--size", "200,20,4", "--modulus", 210, "--density", 7850], "write 210000"),
+    ],
+)
+def test_bad_options_are_refused(words, message, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(ValueError, match=message):
+        run(*words)
+    assert not list(tmp_path.iterdir())
