@@ -7,6 +7,7 @@ from itertools import groupby
 
 import numpy as np
 
+from .clocks import Clock
 from .columns import Column, round_rate
 from .frequency import is_frequency, is_frequency_name
 from .timing import measure_spacing, rises_evenly
@@ -19,6 +20,7 @@ _TIME = re.compile(
 _COUNTER = re.compile(r"(sample|scan|row|point|frame)s?(no|nr|num|number|index|id)?|index|idx|no|nr|n|i|")
 _DISAGREEMENT = 1e-3
 _SERIAL_DATES = [(32_000, 55_000), (726_000, 750_000)]  # about 1990 to 2050, in days as Excel and MATLAB count
+_YEAR_2000 = 946_684_800  # s since 1970
 SETTLE_RATE = "give the true rate with --sample-rate or [acquisition] sample_rate"
 
 
@@ -31,6 +33,7 @@ class TimeAxis:
     uncertainty: float = np.inf
     problem: str | None = None
     remark: str | None = None
+    clock: Clock | None = None  # of its first value
 
 
 @dataclass
@@ -40,6 +43,7 @@ class Signal:
     problem: str | None = None  # with its time column
     remark: str | None = None  # on how the rate was found
     uncertainty: float = 0.0  # of a rate that only a coarse header gives
+    clock: Clock | None = None
 
 
 def _words(name: str) -> list[str]:
@@ -89,7 +93,9 @@ def time_axis(column: Column, leading: bool) -> TimeAxis | None:
         remark = f"{label} has no unit and is taken as seconds, which makes {rate:.8g} Hz. If not, {SETTLE_RATE}."
     elif spacing.uncertainty > _DISAGREEMENT:
         remark = f"{label} fixes the rate, {rate:.8g} Hz, only to {spacing.uncertainty:.1%}: {SETTLE_RATE}."
-    return TimeAxis(column, rate, spacing.uncertainty, remark=remark)
+    first = float(column.read(0, 1)[0]) * (seconds_in(unit) or 1.0)
+    zero = column.clock or Clock("UTC" if first > _YEAR_2000 else "time column", 0.0)
+    return TimeAxis(column, rate, spacing.uncertainty, remark=remark, clock=zero.after(first))
 
 
 def sort_columns(columns: list[Column], table: bool) -> tuple[list[Signal], list[tuple[Column, Column]]]:
@@ -113,8 +119,15 @@ def sort_columns(columns: list[Column], table: bool) -> tuple[list[Signal], list
         if own := _serving(columns, position, frequencies, table):
             spectra.append((columns[own[-1]], column))
         else:
-            signals.append(_signal(column, [times[i] for i in _serving(columns, position, times, table)]))
+            axes = sorted((times[i] for i in _serving(columns, position, times, table)), key=_doubt)
+            signal = _signal(column, axes[0] if axes else None)
+            signal.clock = column.clock or (axes[0].clock if axes else None)
+            signals.append(signal)
     return signals, spectra
+
+
+def _doubt(axis: TimeAxis) -> tuple[float, bool]:
+    return axis.uncertainty, not axis.problem
 
 
 def _is_clock(axis: TimeAxis) -> bool:
@@ -132,10 +145,9 @@ def _serving(columns: list[Column], position: int, axes: Iterable[int], table: b
     return [i for offset, i in enumerate(reversed(before)) if i == before[-1] - offset][::-1] or own[:1]
 
 
-def _signal(column: Column, axes: list[TimeAxis]) -> Signal:
+def _signal(column: Column, axis: TimeAxis | None) -> Signal:
     """Weigh the header's rate against the time column's. The times win: an edit rarely updates the header."""
     stated = column.sample_rate
-    axis = min(axes, key=lambda each: (each.uncertainty, not each.problem), default=None)
     if axis and axis.problem:
         return Signal(column, None, axis.problem)
     if axis is None or (stated and not axis.rate):

@@ -1,17 +1,19 @@
 """What a foreign format's reader hands over: columns of numbers, not yet sorted into time axes and signals."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from math import floor, inf, log10
 from typing import Any
 
 import numpy as np
 
+from .clocks import Clock
+
 Reader = Callable[[int, int], np.ndarray]
 
 
-@dataclass
+@dataclass(eq=False)
 class Column:
     """`read(start, stop)` gives the values. A time or frequency column serves the other columns of its `group`."""
 
@@ -25,6 +27,8 @@ class Column:
     named: bool = True  # False if the name is only a position
     role: str | None = None  # "time", "frequency" or "signal", where the format settles it
     rate_uncertainty: float = 0.0  # relative, where the header rounds the rate coarsely
+    clock: Clock | None = None  # of a signal's first sample, or of a time column's zero
+    seams: list[int] = field(default_factory=list)  # the samples that follow a pause
 
 
 def array_reader(values: np.ndarray) -> Reader:

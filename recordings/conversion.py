@@ -25,7 +25,7 @@ def choose_channels(file: SignalFile, names: Sequence[str]) -> list[Channel]:
             by_rate[channel.sample_rate].append(channel)
         chosen = max(by_rate.values(), key=lambda each: (bool(each[0].sample_rate), sum(c.samples for c in each)))
         if others := [channel.name for channel in file.channels if channel not in chosen]:
-            file.warn(f"Left out, as their rate differs: {', '.join(others)}. Convert them separately with --channel.")
+            file.warn(f"Left out, as their rate differs: {', '.join(others)}. Use --channel, or --resample.")
     file.blocks([channel.name for channel in chosen])  # refuses different rates
     if not chosen[0].sample_rate:
         raise FileError(f"{file.path} does not say its sample rate, and a recording needs one: {SETTLE_RATE}.")
@@ -39,15 +39,16 @@ def convert(
 ) -> int:
     """Write `channels` to a new recording, and return its frames. A conversion that fails leaves no file."""
     statistics, rate = [Statistics() for _ in channels], channels[0].sample_rate or 0.0
-    metadata = file.metadata | {"converted_from": file.path.name}
+    metadata = file.metadata | {"converted_from": ", ".join(part.name for part in file.parts)}
     device = str(metadata.get("device", ""))
     recorder = Recorder(path, channels, rate, setup_text or file.setup_text, device, metadata=metadata, live=False)
     try:
         with recorder, np.errstate(over="ignore"):
             for event in file.events:
                 recorder.add_event(event)
-            for start, block in _padded_blocks(file, channels):
-                if start in file.seams:  # so that no cycle is counted across the stop
+            seams = set(file.seams_in([channel.name for channel in channels]))
+            for start, block in _padded_blocks(file, channels, seams):
+                if start in seams:  # so that no cycle is counted across the stop
                     recorder.write_gap(1)
                 recorder.write(block)
                 for each, samples in zip(statistics, block.T, strict=True):
@@ -65,9 +66,9 @@ def convert(
     return recorder.frames
 
 
-def _padded_blocks(file: SignalFile, channels: list[Channel]) -> Iterator[tuple[int, np.ndarray]]:
+def _padded_blocks(file: SignalFile, channels: list[Channel], seams: set[int]) -> Iterator[tuple[int, np.ndarray]]:
     """Each block's first frame and its samples, with NaN where a channel has ended."""
-    for start, stop in pairwise(sorted({0, *file.seams, *(channel.samples for channel in channels)})):
+    for start, stop in pairwise(sorted({0, *seams, *(channel.samples for channel in channels)})):
         running = [i for i, channel in enumerate(channels) if channel.samples >= stop]
         for block in file.blocks([channels[i].name for i in running], start, stop):
             padded = np.full((len(block), len(channels)), np.nan, block.dtype)

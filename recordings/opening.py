@@ -9,7 +9,7 @@ import numpy as np
 from . import recording
 from .axes import SETTLE_RATE, sort_columns
 from .columns import Column, positive
-from .errors import FileError, refusing
+from .errors import FileError, listing, refusing
 from .formats import find_format, load_source
 from .signal_file import Channel, SignalFile
 
@@ -69,7 +69,17 @@ def _load_foreign(file: SignalFile, decimal: str | None, settled: bool) -> None:
             file.warn(f"In this file {signal.problem}. {'The rate given is used.' if settled else way_out}")
         if signal.remark and not settled:
             file.warn(signal.remark)
-    file.metadata = source.metadata
+        if signal.clock:
+            file.clocks[column.name] = signal.clock
+        if column.seams:
+            file.pauses[column.name] = column.seams
+    if file.pauses:
+        first = next(iter(file.pauses.values()))
+        file.warn(
+            f"The segments of {listing(list(file.pauses))} lie apart in time, in {len(first) + 1} stretches; the "
+            f"first pause follows sample {first[0]}. No cycle is counted across a pause, and it does not count as time."
+        )
+    file.metadata, file.left_out = source.metadata, source.left_out
 
     def read_frames(indices: list[int], start: int, stop: int) -> np.ndarray:
         for signal in (signals[index] for index in indices):

@@ -10,6 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from .clocks import Clock
 from .errors import FileError, refusing
 
 BLOCK_FRAMES = 2**19
@@ -40,6 +41,9 @@ class SignalFile:
         self.metadata: dict[str, Any] = {}
         self.parts = [path]
         self.seams: list[int] = []
+        self.pauses: dict[str, list[int]] = {}  # by channel, its samples that follow a pause
+        self.clocks: dict[str, Clock] = {}  # by channel, when its first sample was taken
+        self.left_out: dict[str, str] = {}  # why, by name
         self.continued_in: list[Path] = []
         self.has_spectra = False
         self.resources = ExitStack()
@@ -59,6 +63,10 @@ class SignalFile:
     def find(self, name: str) -> Channel:
         """The channel of this name, forgiving case and padding where that leaves no doubt."""
         return self.channels[self._index(name)]
+
+    def seams_in(self, names: Sequence[str]) -> list[int]:
+        """The frames that do not follow on from the one before, in any of these channels."""
+        return sorted({*self.seams, *(frame for name in names for frame in self.pauses.get(self.find(name).name, ()))})
 
     def blocks(self, names: Sequence[str], start: int = 0, stop: int | None = None) -> Iterator[np.ndarray]:
         """Arrays of frames x `names`, up to the end of the shortest of them. Missing samples are NaN."""
@@ -90,6 +98,10 @@ class SignalFile:
             yield block
 
     def _index(self, name: str) -> int:
+        if not any(channel.name == name for channel in self.channels):
+            for each, reason in self.left_out.items():
+                if _plain(each) == _plain(name):
+                    raise FileError(f"{self.path}: {each!r} cannot be used: {reason}.")
         return find_name(self.path, "channel", name, [(c.name, c.unit) for c in self.channels])
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from .axes import is_time_name, sort_columns
 from .columns import Column
-from .errors import MAX_IN_MEMORY, FileError, check_limit, refusing
+from .errors import MAX_IN_MEMORY, FileError, check_limit, listing, refusing
 from .formats import Source, find_format, load_source, tidied
 from .formats.delimited import load_lines
 from .formats.labels import unit_among_words
@@ -65,17 +65,19 @@ def _spectra(source: Source) -> list[Spectrum]:
 
 def _pairs(source: Source) -> list[tuple[Column, Column]]:
     matrices = [list(members) for _, members in groupby(source.columns, key=lambda column: column.group)]
+    axes = [column for column in source.columns if is_frequency(column)]
     for first, *others in matrices:
         timed = first.role or first.sample_rate or is_time_name(first.name) or seconds_in(first.unit)
-        if timed or first.name == "t" or any(map(is_frequency, [first, *others])):
+        if timed or first.name == "t" or any(source.table or axis.length == first.length for axis in axes):
             continue
-        served = any(is_frequency(column) and column.length == first.length for column in source.columns)
-        alone = len(matrices) == 1
-        if source.table or (
-            others and not first.named and not served and (alone or rises(first.read(0, first.length)))
-        ):
+        if source.table or (others and not first.named and (len(matrices) == 1 or rises(first.read(0, first.length)))):
             first.role = "frequency"
-    return sort_columns(source.columns, source.table)[1]
+    signals, pairs = sort_columns(source.columns, source.table)
+    if signals and pairs:
+        source.warnings.append(
+            f"Left out {listing([s.column.name for s in signals])}: there are no frequencies for it."
+        )
+    return pairs
 
 
 def _spectrum(source: Source, axis: Column, column: Column) -> Spectrum:

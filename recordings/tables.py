@@ -13,7 +13,8 @@ from .errors import FileError, check_limit, refusing
 from .formats import find_format
 from .formats.cells import Numbers
 from .formats.delimited import open_grid
-from .formats.header import Header, is_filler
+from .formats.header import Header, holds_data, is_filler
+from .formats.typed_units import split_typed
 from .formats.xlsx import open_sheet
 from .signal_file import find_name, unique_names
 from .text import MAX_SMALL_TEXT
@@ -32,6 +33,7 @@ class Table:
         self._kept = [i for i, name in enumerate(header.names) if name or any(self._cells(i))]
         self.names = unique_names([_unguarded(header.names[i]) or f"column {i + 1}" for i in self._kept])
         self.units = [header.units[i] for i in self._kept]
+        self._typed = header.typed
         self._numeric = [i for i in self._kept if header.kinds[i] != "text"]
 
     def __len__(self) -> int:
@@ -45,11 +47,13 @@ class Table:
         """A column as floats; an empty cell is NaN."""
         index = self.index(column)
         cells = self._cells(self._kept[index])
-        self._numbers.settle(cell for i in (self._kept[index], *self._numeric) for cell in self._cells(i))
+        shown = (cell for i in (self._kept[index], *self._numeric) for cell in self._cells(i))
+        self._numbers.settle(split_typed(cell)[0] for cell in shown)
+        unit = self.units[index] if self._kept[index] in self._typed else None
         values = np.empty(len(cells))
         for row, cell in enumerate(cells):
             try:
-                values[row] = self._numbers.parse(cell)
+                values[row] = self._numbers.parse(cell, unit)
             except ValueError:
                 raise FileError(self._numbers.complaint(self.lines[row], self.names[index], cell)) from None
         return values
@@ -75,13 +79,15 @@ def read_table(path: str | Path, decimal: str | None = None) -> Table:
             raise FileError(f"{path}: this is a {kind} file, not a table. Save the table as CSV or xlsx.")
         check_limit(path, "bytes in a table", path.stat().st_size, MAX_SMALL_TEXT)
         grid = open_sheet(path, decimal, warnings) if kind == "xlsx" else open_grid(path, decimal, resources, warnings)
-        rows = [(line, cells) for line, cells in grid.rows() if not is_filler(cells) and cells != grid.header.cells]
+        header = grid.header
+        rows = [(line, cells) for line, cells in grid.rows() if not is_filler(cells) or holds_data(cells, header.kinds)]
+        rows = [(line, cells) for line, cells in rows if cells != header.cells]
     if not rows:
         raise FileError(f"{path}: the table has no rows. Add them under the column names.")
     for line, cells in rows:
         grid.check_width(line, cells)
     table = Table(path, grid.header, rows, grid.numbers)
-    table.warnings = warnings
+    table.warnings = [*warnings, header.doubt] if header.doubt and len(header.names) > len(header.cells) else warnings
     return table
 
 

@@ -18,6 +18,8 @@ class Unit:
     factor: float
 
 
+UNSCALED = "unscaled counts"  # the unit given to samples whose file has a scale for them that is not understood
+
 _STANDARD_GRAVITY = 9.80665  # m/s²
 _PSI = 0.45359237 * _STANDARD_GRAVITY / 25.4**2  # MPa
 

@@ -9,6 +9,8 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from ...recordings import FileError, Table, read_table
+from ...recordings.errors import check_not_a_pipe
+from ...recordings.formats.header import COMMENT_MARKS
 from ...recordings.part import Part
 from ...recordings.units import seconds_in
 
@@ -16,7 +18,8 @@ _COLUMNS = ("file", "life", "group", "runout")
 _YES, _NO = ("yes", "y", "true", "1", "1.0", "x", "runout"), ("no", "n", "false", "0", "0.0", "")
 _RECORDINGS = (".h5", ".hdf5")
 _MEASUREMENTS = (".tdms", ".lvm", ".mat", ".uff", ".unv", ".wav", ".rsp", ".rpc", ".npy", ".npz")
-_TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
+_MEASUREMENTS += (".dxd", ".d7d", ".mf4", ".mdf", ".ide", ".raw")
+_TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".gz", ".zip", ".bz2", ".xz")
 _LARGEST_LIST = 2**20  # bytes
 
 
@@ -59,8 +62,10 @@ def _continuations(paths: set[Path]) -> dict[Path, Path]:
 
 def _header(path: Path) -> tuple[str, tuple[str, str] | None] | None:
     """A recording's id, and the name and id of the part that it continues."""
-    with suppress(ValueError, OSError), Part(path, []) as part:
-        return part.id, part.continues
+    with suppress(ValueError, OSError):
+        check_not_a_pipe(path)
+        with Part(path, []) as part:
+            return part.id, part.continues
     return None
 
 
@@ -109,16 +114,21 @@ def _from_table(path: Path, decimal: str | None) -> tuple[list[Entry], list[str]
         table.texts(columns[name]) if name in columns else [""] * len(table) for name in ("file", "group", "runout")
     )
     lives = _lives(table, columns["life"]) if "life" in columns else [None] * len(table)
-    entries = []
+    entries, notes = [], list(table.warnings)
     for line, file, life, group, mark in zip(table.lines, files, lives, groups, marks, strict=True):
         if not file:
             raise FileError(f"{path}, line {line}: the file is missing. Name it, or remove the row.")
         if _plain(mark) not in _YES + _NO:
             raise FileError(f"{path}, line {line}: runout is {mark!r}. Write yes or no, or leave it empty.")
         where = _resolved(path.parent / file.replace("\\", "/"))
-        entries.append(Entry(file, where, life, group, _plain(mark) in _YES))
+        if file.startswith(COMMENT_MARKS) and not os.path.lexists(where):
+            notes.append(f"Line {line} is taken as a comment, since there is no file {file!r}.")
+        else:
+            entries.append(Entry(file, where, life, group, _plain(mark) in _YES))
+    if not entries:
+        raise FileError(f"{path}: every row is a comment. Take the mark from those that are tests.")
     unused = [name for i, name in enumerate(table.names) if i not in columns.values()]
-    return entries, table.warnings + [f"Columns not used: {', '.join(unused)}."] * bool(unused)
+    return entries, notes + [f"Columns not used: {', '.join(unused)}."] * bool(unused)
 
 
 def _columns(table: Table) -> dict[str, int]:

@@ -10,7 +10,7 @@ import numpy as np
 from ...analysis.events import Event
 from ...analysis.model import Sensor
 from ...recordings import Channel, FileError, open_file
-from ...recordings.units import parse_unit
+from ...recordings.units import UNSCALED, parse_unit, quantity_of
 from ..setup import Setup, SetupError, parse_setup
 from ..setup.building import build_model, sensor
 from ..setup.channels import QUANTITIES, UNIT_EXAMPLES, ChannelSection, unit_problem
@@ -50,10 +50,11 @@ class FileSource:
             raise
 
     def blocks(self, start: int, stop: int) -> Iterator[np.ndarray | None]:
-        """Frames × channels, read one block ahead on another thread. None comes where a later part begins."""
-        for first, last in zip([start, *self.file.seams], [*self.file.seams, stop], strict=True):
+        """Frames × channels, read one block ahead on another thread. None comes where the test had paused."""
+        seams = self.file.seams_in(self._names)
+        for first, last in zip([start, *seams], [*seams, stop], strict=True):
             first, last = max(first, start), min(last, stop)
-            if first < last and first in self.file.seams:
+            if first < last and first in seams:
                 yield None
             # The analysis works channel by channel, and this thread has time to spare for the reordering.
             blocks = map(np.asfortranarray, self.file.blocks(self._names, first, last))
@@ -103,8 +104,17 @@ class FileSource:
         if max(channel.samples for channel in chosen) > self.frames:
             shortest = min(chosen, key=lambda channel: channel.samples).name
             self._warnings.append(f"The channels differ in length; all are read to the end of '{shortest}'.")
+        self._compare_starts()
         sensors = [self._sensor(*item, found) for item, found in zip(tables.channels.items(), chosen, strict=True)]
         self.model = build_model(self.setup, sensors)
+
+    def _compare_starts(self) -> None:
+        starts = [clock.seconds for name in self._names if (clock := self.file.clocks.get(name))]
+        if starts and (spread := max(starts) - min(starts)) > 1 / self.sample_rate:
+            self._warnings.append(
+                f"By the file's clocks the channels start up to {spread:.3g} s apart, but they are read side by side. "
+                "`shakerlife convert --align clock` lines them up."
+            )
 
     def _find(self, name: str, channel: ChannelSection) -> Channel:
         """A recording names its channels as its own setup did, so a device channel is looked up through that."""
@@ -117,7 +127,25 @@ class FileSource:
         except FileError as error:
             raise SetupError(self.setup.name, [(("channels", name, "source"), str(error))]) from None
 
+    def _check_kind(self, name: str, channel: ChannelSection, found: Channel) -> None:
+        """An acceleration is no stress, whatever the setup calls it, unless a scale turns one into the other."""
+        theirs, ours = quantity_of(found.unit), QUANTITIES[channel.role]
+        if "scale" in channel.model_fields_set and channel.scale != -1:
+            return
+        if found.unit == UNSCALED:
+            text = f"'{found.name}' is in raw counts; give the channel its unit, and the scale from counts to that unit"
+        elif channel.unit and theirs and theirs != ours:
+            text = (
+                f"{self.path} gives '{found.name}' in {found.unit}, a unit of {theirs}, and a {channel.role} channel "
+                f"measures {ours}; choose another source or role. To convert it, give the channel a unit and a scale "
+                "(a scale of 1 if only the file's label is wrong)"
+            )
+        else:
+            return
+        raise SetupError(self.setup.name, [(("channels", name, "source"), text)])
+
     def _sensor(self, name: str, channel: ChannelSection, found: Channel) -> Sensor:
+        self._check_kind(name, channel, found)
         unit = channel.unit or found.unit
         if unit is None or unit_problem(channel.role, unit):
             says = f"gives '{found.unit}'" if found.unit else "gives none"

@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from ...recordings import read_table
-from ...recordings.units import hertz_in
+from ...recordings.frequency import axis_unit
+from ...recordings.units import axis_hertz_in, parse_unit
 
 Rows = tuple[tuple[float, float, float], ...]
 
 
-def _read(path: Path, decimal: str | None) -> Rows:
+def _read(path: Path, decimal: str | None, frf_unit: str | None) -> Rows:
     """Rows of (Hz, real, imaginary) from columns of frequency, and real and imaginary part or magnitude and phase."""
     table = read_table(path, decimal)
 
@@ -21,25 +22,48 @@ def _read(path: Path, decimal: str | None) -> Rows:
 
     real, imaginary = column(r"real|(?<![a-z])re(?![a-z])"), column(r"imag|(?<![a-z])im(?![a-z])")
     size, phase = column("mag(?!inary)|ampl|abs|modulus"), column("phase|angle")
+
+    def stress(index: int) -> np.ndarray:
+        return table.numbers(index) * _factor(path, table.names[index], table.units[index], frf_unit)
+
     if real and imaginary:
-        values = table.numbers(real) + 1j * table.numbers(imaginary)
+        values = stress(real) + 1j * stress(imaginary)
     elif size and phase:
         unit = f"{table.units[phase] or ''} {table.names[phase]}".lower()
         if not re.search("deg|°|rad", unit):
             raise ValueError(f"{path}: the phase has no unit; head its column 'phase [deg]' or 'phase [rad]'")
-        values = table.numbers(size) * np.exp(1j * table.numbers(phase) * (1 if "rad" in unit else np.pi / 180))
+        values = stress(size) * np.exp(1j * table.numbers(phase) * (1 if "rad" in unit else np.pi / 180))
     else:
         raise ValueError(
             f"{path}: its columns are {', '.join(table.names)}; a stress FRF has frequency first, then one pair of "
             "columns headed real and imaginary, or magnitude and phase"
         )
-    frequency = table.numbers(0) * (hertz_in(table.units[0]) or 1.0)
+    if (unit := axis_unit(table.names[0], table.units[0])) is None:
+        raise ValueError(f"{path}: the unit of the axis '{table.names[0]}' is not understood; head it 'frequency [Hz]'")
+    frequency = table.numbers(0) * (axis_hertz_in(unit) or 1.0)
     return tuple(zip(frequency.tolist(), np.real(values).tolist(), np.imag(values).tolist(), strict=True))
 
 
-def checked_frf(frf: str | Rows, folder: Path, decimal: str | None) -> Rows:
-    """The rows as given, or those of the file named."""
-    rows = _read(folder / frf, decimal) if isinstance(frf, str) else frf
+def _factor(path: Path, name: str, unit: str | None, frf_unit: str | None) -> float:
+    """What brings a column from the unit in its heading, if it has one, to `frf_unit`."""
+    heading = f"{name} [{unit}]" if unit else name
+    ratio = re.search(r"(N/mm?\^?[2²]|[^\s(\[_/]+?)\s*(?:/| per )\s*(\(.+?\)|[^\s)\]]+)", heading)
+    ratio = None if parse_unit(unit) else ratio
+    stress = parse_unit(ratio[1] if ratio else unit)
+    wanted = parse_unit((frf_unit or "").partition("/")[2])
+    per = parse_unit(ratio[2]) if ratio else wanted
+    if re.search(r"(?<![a-z])db(?![a-z])", heading, re.IGNORECASE):
+        stress = None
+    elif not (unit or ratio) or not wanted:
+        return 1.0
+    if stress and per and wanted and (stress.quantity, per.quantity) == ("stress", "acceleration"):
+        return stress.factor * wanted.factor / per.factor
+    raise ValueError(f"{path}: the unit of '{heading}' is not a stress per acceleration; give the column in {frf_unit}")
+
+
+def checked_frf(frf: str | Rows, folder: Path, decimal: str | None, frf_unit: str | None = None) -> Rows:
+    """The rows as given, or those of the file named, in `frf_unit`."""
+    rows = _read(folder / frf, decimal, frf_unit) if isinstance(frf, str) else frf
     table = np.array(rows)
     if len(table) < 4 or not np.isfinite(table).all() or not table[:, 1:].any():
         raise ValueError("the FRF needs at least four rows, with a number in every cell and not all of them zero")

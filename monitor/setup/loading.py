@@ -3,17 +3,23 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+from ...recordings import read_spectra
+from ...recordings.errors import listing
 from ...recordings.text import read_text
+from ...recordings.units import parse_psd_unit
 from .frf_table import Rows, checked_frf
 from .parsing import Problem, SetupError, parse_toml
+from .psd_file import read_psd
 from .references import reference_problems
+from .stage import ReferenceSection
 from .tables import SetupFile
 
 
 @dataclass(frozen=True)
 class Setup:
-    """`text` is the TOML with any FRF table written into it, so that it needs no other file. `name` is for messages."""
+    """`text` is the TOML with the files that it names written into it, so it stands alone. `name` is for messages."""
 
     tables: SetupFile
     text: str
@@ -46,12 +52,43 @@ def parse_setup(text: str, name: str = "setup", folder: Path | None = None) -> S
     for key, hotspot in tables.hotspots.items():
         if hotspot.frf:
             try:
-                rows = checked_frf(hotspot.frf, folder or Path(), tables.acquisition.decimal)
+                rows = checked_frf(hotspot.frf, folder or Path(), tables.acquisition.decimal, hotspot.frf_unit)
             except ValueError as error:
                 raise SetupError(name, [(("hotspots", key, "frf"), str(error))]) from None
             if isinstance(hotspot.frf, str):
                 return parse_setup(_with_frf(text, key, rows), name, folder)
+    if tables.reference and tables.reference.file is not None:
+        try:
+            inline = _reference_rows(
+                tables.reference, (folder or Path()) / tables.reference.file, tables.acquisition.decimal
+            )
+        except ValueError as error:
+            raise SetupError(name, [(("reference", "file"), str(error))]) from None
+        return parse_setup(_with_reference(text, inline), name, folder)
     return setup
+
+
+def _reference_rows(table: ReferenceSection, path: Path, decimal: str | None) -> dict[str, Any]:
+    """The keys that take the place of a reference's file. Its bands' levels are in its unit too, so that stays."""
+    decimal = table.decimal or decimal
+    if table.column is None and len(names := [each.name for each in read_spectra(path, decimal)]) > 1:
+        raise ValueError(f"{path} holds several PSDs; choose one with the key `column`: {listing(names)}")
+    found = read_psd(path, "acceleration", table.column, table.unit, table.read, decimal)
+    unit = parse_psd_unit(table.unit or "g^2/Hz")
+    assert unit, "the unit is checked when the table is read"
+    rows = [[frequency, float(f"{level / unit.factor:.12g}")] for frequency, level in found.points.tolist()]
+    return {"psd": rows, "read": found.reading}
+
+
+def _with_reference(text: str, inline: dict[str, Any]) -> str:
+    import tomlkit
+
+    document = tomlkit.parse(text)
+    table = document.setdefault("reference", {})
+    for key in ("file", "column", "decimal"):
+        table.pop(key, None)
+    table.update(inline)
+    return tomlkit.dumps(document)
 
 
 def _with_frf(text: str, hotspot: str, rows: Rows) -> str:

@@ -13,17 +13,22 @@ Place = tuple[str | int, ...]
 Problem = tuple[Place, str]
 M = TypeVar("M", bound=BaseModel)
 
+_DEEPEST, _LONGEST_KEY = 32, 200
+_TOO_DEEP = f"tables or lists are nested more than {_DEEPEST} levels deep; check the dots in keys, and the brackets"
+_QUOTED_OR_COMMENT = re.compile(
+    r'''"""(?:\\[\s\S]|[^\\])*?(?:"""|\Z)|"(?:\\.|[^"\\\n])*+"?|'{3}[\s\S]*?(?:'{3}|\Z)|'[^'\n]*'?|#.*'''
+)
 _WORDING = {
-    "float_type": "{input!r} is not a number; write it without quotes or a unit, with a decimal point",
+    "float_type": "{input} is not a number; write it without quotes or a unit, with a decimal point",
     "finite_number": "it must be a finite number",
-    "greater_than": "{input!r} must be above zero",
-    "greater_than_equal": "{input!r} is too low; the least allowed is {ge:g}",
-    "less_than_equal": "{input!r} is too high; the most allowed is {le:g}",
-    "string_type": "{input!r} must be text; put it in quotes",
-    "bool_type": "{input!r} must be true or false, without quotes",
-    "dict_type": "{input!r} must be a table of names and values, such as {{ name = 1.0 }}",
-    "model_type": "{input!r} must be a table with a name of its own, such as [channels.base], and keys under it",
-    "tuple_type": "{input!r} must be a list in square brackets",
+    "greater_than": "{input} must be above zero",
+    "greater_than_equal": "{input} is too low; the least allowed is {ge:g}",
+    "less_than_equal": "{input} is too high; the most allowed is {le:g}",
+    "string_type": "{input} must be text; put it in quotes",
+    "bool_type": "{input} must be true or false, without quotes",
+    "dict_type": "{input} must be a table of names and values, such as {{ name = 1.0 }}",
+    "model_type": "{input} must be a table with a name of its own, such as [channels.base], and keys under it",
+    "tuple_type": "{input} must be a list in square brackets",
 }
 
 
@@ -42,13 +47,34 @@ class SetupError(ValueError):
 def parse_toml(text: str, name: str, model: type[M]) -> M:
     """`name` is what messages call the text, usually its file's name."""
     try:
+        _check_dotted_keys(text)
         data = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        _check_tables(data, _DEEPEST)
+    except RecursionError:
+        raise SetupError(name, [((), _TOO_DEEP)]) from None
+    except tomllib.TOMLDecodeError as error:
         raise SetupError(name, [((), _syntax_problem(text, str(error)))]) from None
+    except ValueError as error:
+        raise SetupError(name, [((), str(error).partition(":")[0])]) from None
     try:
         return model.model_validate(data)
     except ValidationError as error:
         raise SetupError(name, list(_problems(error, model))) from None
+
+
+def _check_dotted_keys(text: str) -> None:
+    """tomllib's time and memory grow with the square of a key's parts."""
+    if any(part.count(".") > _DEEPEST for part in re.split(r"[=,\n]", _QUOTED_OR_COMMENT.sub("", text))):
+        raise RecursionError
+
+
+def _check_tables(value: Any, levels: int) -> None:
+    if levels < 0:
+        raise RecursionError
+    if isinstance(value, dict) and (key := next((key for key in value if len(key) > _LONGEST_KEY), None)):
+        raise ValueError(f"a name is {len(key):,} characters long, and the most allowed is {_LONGEST_KEY}; shorten it")
+    for inner in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
+        _check_tables(inner, levels - 1)
 
 
 def _syntax_problem(text: str, error: str) -> str:
@@ -64,7 +90,7 @@ def _syntax_problem(text: str, error: str) -> str:
         hint = "Write a path with forward slashes, or in single quotes."
     elif "overwrite" in error or "twice" in error:
         hint = "It is given twice; keep one."
-    return f"this is not valid TOML: {error}: {line!r}. {hint}"
+    return f"this is not valid TOML: {error[:200]}: {line!r}. {hint}"
 
 
 def _problems(error: ValidationError, model: type[BaseModel]) -> Iterator[Problem]:
@@ -82,11 +108,16 @@ def _problems(error: ValidationError, model: type[BaseModel]) -> Iterator[Proble
                 description = table.model_fields[str(place[-1])].description if table else None
                 yield place, f"it is missing; add it ({description})" if description else "it is missing; add it"
         elif kind == "literal_error":
-            yield place, f"{detail['input']!r} is not a choice; write {detail.get('ctx', {}).get('expected')}"
+            yield place, f"{_brief(detail['input'])} is not a choice; write {detail.get('ctx', {}).get('expected')}"
         elif kind in _WORDING:
-            yield place, _WORDING[kind].format(input=detail["input"], **detail.get("ctx", {}))
+            yield place, _WORDING[kind].format(input=_brief(detail["input"]), **detail.get("ctx", {}))
         else:
             yield place, detail["msg"].removeprefix("Value error, ")
+
+
+def _brief(value: Any) -> str:
+    text = repr(value)
+    return text if len(text) <= 200 else text[:200] + " …"
 
 
 def _unknown_key(model: type[BaseModel], place: Place) -> str:

@@ -1,7 +1,7 @@
 """Foreign formats. Each module has a `load(source)` that adds the file's columns to a `Source`."""
 
 import zipfile
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from importlib import import_module
 from pathlib import Path
 
@@ -11,15 +11,20 @@ from ..part import is_recording
 from ..signal_file import unique_names
 from ..text import decode
 from ..units import bare_unit
+from .packed import is_packed, open_unpacked
 from .source import Source
 
-__all__ = ["Source", "find_format", "load_source", "tidied"]
+__all__ = ["Source", "find_format", "load_source"]
 
 _MODULES = {
+    "Dewesoft": "instruments",
+    "enDAQ IDE": "instruments",
     "HDF5": "hdf5",
+    "imc": "instruments",
     "LVM": "lvm",
     "MAT v5": "mat",
     "MAT v7.3": "hdf5",
+    "MDF": "instruments",
     "NumPy": "npy",
     "RPC III": "rpc",
     "TDMS": "tdms",
@@ -28,10 +33,17 @@ _MODULES = {
     "text": "delimited",
     "xlsx": "xlsx",
 }
+_SIGNATURES = {
+    b"TDSm": "TDMS",
+    b"\x93NUMPY": "NumPy",
+    b"MULTI_STREAM_FILE": "Dewesoft",
+    b"MDF     ": "MDF",
+    b"UnFinMF ": "MDF",
+    b"|CF,": "imc",
+} | dict.fromkeys((b"RIFF", b"RIFX", b"RF64", b"riff"), "WAV")
 _NOT_READ = {
     b"TDSh": "this is the index of a TDMS file. Open the .tdms file beside it",
     b"\xd0\xcf\x11\xe0": "this is an old or password-protected Office file. Save it as xlsx or CSV",
-    b"\x1f\x8b": "this is a compressed file. Unpack it first",
     b"version https://git-lfs": "this is a Git LFS pointer, not the data. Fetch the file with `git lfs pull`",
 }
 
@@ -47,18 +59,16 @@ def find_format(path: Path) -> str:
             return "MAT v7.3"
         with ExitStack() as resources:
             return "recording" if is_recording(open_hdf5(path, resources)[0]) else "HDF5"
-    if head.startswith(b"TDSm"):
-        return "TDMS"
+    if kind := next((kind for signature, kind in _SIGNATURES.items() if head.startswith(signature)), None):
+        return kind
+    if head.startswith(b"\x1a\x45\xdf\xa3") and b"mide" in head[:64]:
+        return "enDAQ IDE"
     if head[124:128] in (b"\0\1IM", b"\1\0MI"):
         return "MAT v5"
-    if head[:4] in (b"RIFF", b"RIFX", b"RF64", b"riff"):
-        return "WAV"
-    if head.startswith(b"\x93NUMPY"):
-        return "NumPy"
     if head.startswith(b"FORMAT") and head.startswith(b"NUM_HEADER_BLOCKS", 128):
         return "RPC III"
-    if head.startswith(b"PK\3\4"):
-        return _zip_format(path)
+    if is_packed(head):
+        return _packed_format(path, zipped=head.startswith(b"PK"))
     for signature, cause in _NOT_READ.items():
         if head.startswith(signature):
             raise FileError(f"{path}: {cause}.")
@@ -69,7 +79,7 @@ def load_source(
     path: Path, kind: str, decimal: str | None, resources: ExitStack, warnings: list[str], strict: bool = False
 ) -> Source:
     """Read a foreign file's columns. They can be read until `resources` is closed."""
-    source = Source(path, decimal, resources, warnings, strict)
+    source = Source(path, decimal, resources, warnings, strict, format=kind)
     with refusing(path, f"{kind} structure"):
         import_module(f".{_MODULES[kind]}", __name__).load(source)
     return tidied(source)
@@ -86,14 +96,19 @@ def tidied(source: Source) -> Source:
     return source
 
 
-def _zip_format(path: Path) -> str:
-    with refusing(path, "zip directory"), zipfile.ZipFile(path) as archive:
-        names = archive.namelist()
-    if "xl/workbook.xml" in names:
-        return "xlsx"
-    if any(name.endswith(".npy") for name in names):
-        return "NumPy"
-    raise FileError(f"{path}: this zip archive is neither xlsx nor npz. Unpack it, or save the table as xlsx or CSV.")
+def _packed_format(path: Path, zipped: bool) -> str:
+    if zipped:
+        with refusing(path, "zip directory"), zipfile.ZipFile(path) as archive:
+            names = archive.namelist()
+        if "xl/workbook.xml" in names:
+            return "xlsx"
+        if any(name.endswith(".npy") for name in names):
+            return "NumPy"
+    with refusing(path, "unpacking"), ExitStack() as resources:
+        head = open_unpacked(path, resources, []).read(8192)
+    with suppress(FileError):
+        return _text_format(path, decode(head))
+    raise FileError(f"{path}: what is packed in this file is not text. Unpack it first.")
 
 
 def _text_format(path: Path, text: str) -> str:

@@ -1,19 +1,26 @@
 """Named arrays, as MAT, NumPy and HDF5 files hold them, and the names under which they give rates and units."""
 
 import re
-from collections.abc import Mapping
+from collections import ChainMap
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from ..columns import Column, Reader, matrix_columns, positive, rate_of
+from ..columns import Reader, array_reader, matrix_columns, positive, rate_of
 from ..errors import MAX_CHANNELS, MAX_SAMPLES, check_limit
-from ..units import hertz_in, seconds_in
+from ..units import UNSCALED, hertz_in, seconds_in
+from .analysers import auto_spectra, set_spectra_apart
+from .gaps import apply_masks, is_axis, with_gaps
 from .source import Source
 
 _RATE = re.compile(r"(.*sampl(e|ing)(rate|freq|frequency)|fs|sr|srate|rate|fsamp|fsample|samplespersecond)(hz)?")
 _STEP = re.compile(r"(.*sampl(e|ing)(interval|period|time)|dt|deltat|deltax|delta|timestep|(wf|x)increment)s?")
-_UNIT = re.compile(r"(y|physical|engineering)?units?(string|label|desc)?|eu")
+_UNIT = re.compile(r"(y|physical|engineering|eng)?units?(string|label|desc|name)?|eu(string|label)?")
+_LINE_SPACING = re.compile(r"(psd|fft)?(df|deltaf|freq(uency)?(step|resolution|increment))")
+_SCALE = re.compile(
+    r"(y|cal|calibration)?(scale|scaling|gain|slope|multiplier|sensitivity)(factor|coeff\w*)?|calibration"
+)
 _NAMES = re.compile(r"(channel|column|col)(names|labels|s)|names|labels")
 
 Facts = Mapping[str, Any]  # attributes or scalar variables, by name
@@ -30,42 +37,86 @@ def stated_rate(facts: Facts) -> float | None:
 
 
 def add_array(
-    source: Source, name: str, shape: tuple[int, ...], read_rows: Reader, own: Facts, *inherited: Facts
+    source: Source,
+    name: str,
+    shape: tuple[int, ...],
+    read_rows: Reader,
+    own: Facts,
+    *inherited: Facts,
+    scale: Callable[[np.ndarray], np.ndarray] | None = None,
+    integers: bool = False,
 ) -> None:
-    """Add the columns of an array whose longest side is time. `inherited` are its parents' facts, nearest first."""
+    """Add the columns of an array whose longest side is time. `inherited` are its parents' facts, nearest first.
+
+    `scale` turns what is stored into what was measured. Without one, `integers` may be a converter's raw counts.
+    """
     length, width = max(shape), int(np.prod(shape, dtype=float) // max(shape))
     check_limit(f"{source.path}, {name}", "samples", length, MAX_SAMPLES)
     check_limit(f"{source.path}, {name}", "channels", len(source.columns) + width, MAX_CHANNELS)
     rate = next(filter(None, map(stated_rate, (own, *inherited))), None)
     names = next((texts for facts in (own, *inherited) if (texts := _texts(facts, _NAMES, width))), [])
-    columns = matrix_columns(name, length, width, read_rows, names, rate)
+    stored = with_gaps(read_rows, own if is_axis(name) else ChainMap(*map(dict, (own, *inherited))))
+    read = (lambda start, stop: scale(stored(start, stop))) if scale else stored
+    columns = matrix_columns(name, length, width, read, names, rate)
     units = _texts(own, _UNIT, width) or _texts(own, _UNIT, 1) * width
     shared = (_texts(facts, _UNIT, width) or _texts(facts, _UNIT, 1) * width for facts in inherited)
     for column, unit in zip(columns, units or next(filter(None, shared), []), strict=False):
-        column.unit = unit if units or not _is_axis(column) else None
+        column.unit = unit if units or not is_axis(column.name) else None
+    if integers and not scale and not is_axis(name) and any(value != 1 for value in _matching(own, _SCALE)):
+        source.warnings.append(
+            f"{name!r} holds whole numbers, and a scale whose meaning is not known. They are given as they are "
+            "stored; apply the scale with the channel's `scale` and `unit` in the setup."
+        )
+        for column in columns:
+            column.unit = UNSCALED
     source.columns += columns
 
 
 def add_variables(source: Source, variables: Mapping[str, Any]) -> None:
     """Add arrays that are in memory or mapped. Scalars and text beside them may give their rate and unit."""
     facts: dict[str, dict[str, Any]] = {}
-    for name, value in variables.items():
-        if not is_signal(value) and np.size(value) <= MAX_CHANNELS:
-            group, _, leaf = name.rpartition("/")
-            facts.setdefault(group, {})[leaf] = np.asarray(value).squeeze().tolist()
+    arrays: dict[str, np.ndarray] = {}
     for name, value in variables.items():
         if is_signal(value):
-            rows = np.moveaxis(value, int(np.argmax(value.shape)), 0).reshape(max(value.shape), -1)
-            inherited = [facts.get(group, {}) for group in parents(name)]
-            add_array(
-                source, name, rows.shape, lambda a, b, rows=rows: rows[a:b], facts_about(name, inherited[0]), *inherited
-            )
+            arrays[name] = value
+        elif value.dtype.kind in "fiuc" and value.size > 1:
+            arrays |= auto_spectra(source, name, value)
+        elif value.size <= MAX_CHANNELS:
+            group, _, leaf = name.rpartition("/")
+            facts.setdefault(group, {})[leaf] = np.asarray(value).squeeze().tolist()
+        else:
+            source.leave_out(name, "this does not hold plain numbers")
+    for name, value in arrays.items():
+        rows = np.moveaxis(value, int(np.argmax(value.shape)), 0).reshape(max(value.shape), -1)
+        inherited = [facts.get(group, {}) for group in (*parents(name), "File_Header")]
+        # Some analysers describe Channel_1_Data in a structure called Channel_1_Header.
+        own = {**facts.get(re.sub("Data$", "Header", name), {}), **facts_about(name, inherited[0])}
+        integers = value.dtype.kind in "iu"
+        add_array(source, name, rows.shape, array_reader(rows), own, *inherited, integers=integers)
+    finish_arrays(
+        source, {max(v.shape) for v in variables.values() if v.dtype.kind == "c" and v.size}, facts.get("", {})
+    )
+
+
+def finish_arrays(source: Source, complex_lengths: set[int], facts: Facts) -> None:
+    """When all arrays are in: those that are masks or spectra stop being signals. `facts` are the whole file's."""
+    apply_masks(source)
+    set_spectra_apart(source, complex_lengths, next(filter(None, map(positive, _matching(facts, _LINE_SPACING))), None))
 
 
 def facts_about(name: str, siblings: Facts) -> Facts:
-    """`acc_unit` and `acc_fs` beside `acc`."""
-    prefix = name.rpartition("/")[2] + "_"
-    return {key.removeprefix(prefix): value for key, value in siblings.items() if key.startswith(prefix)}
+    """`acc_fs` beside `acc`; and a unit under any name that picks it out, as `Units_chan_1` does `Time_chan_1`."""
+    leaf, found = name.rpartition("/")[2], {}
+    for key, value in sorted(siblings.items(), key=lambda item: len(item[0])):
+        others = [word for word in _words(key) if not _UNIT.fullmatch(word) and word not in ("engineering", "eng")]
+        if isinstance(value, str) and 0 < len(others) < len(_words(key)) and {*others} <= {*_words(leaf)}:
+            found["unit"] = value
+    prefix = leaf + "_"
+    return {key.removeprefix(prefix): value for key, value in siblings.items() if key.startswith(prefix)} | found
+
+
+def _words(name: str) -> list[str]:
+    return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", name)]
 
 
 def parents(name: str) -> list[str]:
@@ -78,10 +129,6 @@ def is_signal(array: Any) -> bool:
     """A vector or matrix of real numbers."""
     shape = getattr(array, "shape", None) or ()
     return all(shape) and 1 <= sum(side > 1 for side in shape) <= 2 and array.dtype.kind in "fiub"
-
-
-def _is_axis(column: Column) -> bool:
-    return bool(re.fullmatch(r"t|f|time.*|freq.*", column.name.rpartition("/")[2].lower()))
 
 
 def _matching(facts: Facts, pattern: re.Pattern[str]) -> list[Any]:

@@ -8,7 +8,9 @@ from functools import lru_cache
 from math import inf, nan
 from pathlib import Path
 
+from ..clocks import Clock
 from ..errors import FileError
+from .typed_units import factor_between, split_typed
 
 _SPACES = " '’\u00a0\u202f\u2009"
 _EXPONENT = r"(?:[eEdD][-+−]?\d{1,4})?"
@@ -77,8 +79,14 @@ class Numbers:
         if doubtful:
             self.decimal = "."
 
-    def parse(self, cell: str) -> float:
-        """A cell without padding as a number, or NaN if it marks a missing one. Raises ValueError."""
+    def parse(self, cell: str, unit: str | None = None) -> float:
+        """A cell without padding as a number, or NaN if it marks a missing one. Raises ValueError.
+
+        With a `unit`, the cell may have one of its own, and is converted.
+        """
+        if unit:
+            cell, own = split_typed(cell)
+            return self.parse(cell) * factor_between(own or unit, unit)
         mark = self.decimal or "."
         if _NUMBER[mark].fullmatch(cell):
             return float(cell.translate(_TO_PYTHON[mark]))
@@ -96,6 +104,10 @@ class Numbers:
         place = f"{self.path}, line {line}, column {name!r}: {cell[:40]!r}"
         if is_number(cell):
             return f"{place} does not have the decimal mark {self.decimal!r}. Correct the cell, or set --decimal."
+        if split_typed(cell)[1]:
+            return (
+                f"{place} has a unit that the other cells do not. Write the column in one unit, named in its heading."
+            )
         return f"{place} is not a number. Correct the cell, or empty it to mark a missing value."
 
 
@@ -105,6 +117,15 @@ class Stamps:
     def __init__(self) -> None:
         self._first_days: dict[str, int] = {}
         self._wrapped, self._last = 0, -inf
+        self._zoned = False
+
+    @property
+    def clock(self) -> Clock:
+        """The moment that the seconds count from."""
+        if not self._first_days:
+            return Clock("time of day", 0.0)
+        days = next(iter(self._first_days.values())) - datetime(1970, 1, 1).toordinal()
+        return Clock("UTC" if self._zoned else "local date", 86400.0 * days)
 
     def parse(self, cell: str) -> float:
         if not cell:
@@ -113,7 +134,7 @@ class Stamps:
         if not match:
             raise ValueError(cell)
         day, hours, minutes, seconds, fraction, half, zone_hours, zone_minutes = match.groups()
-        period = 86400
+        period, self._zoned = 86400, bool(zone_hours) or cell.endswith(("Z", "UTC"))
         if fraction and not seconds:  # Excel's mm:ss.0
             hours, minutes, seconds, period = 0, hours, minutes, 3600
         hour = int(hours or 0) % 12 + 12 * (half.lower() == "pm") if half else int(hours or 0)

@@ -8,14 +8,17 @@ from itertools import chain
 from pathlib import Path
 
 from ..errors import MAX_CHANNELS, MAX_LINE, FileError, check_limit
-from ..text import find_encoding
+from ..text import MAX_SMALL_TEXT, find_encoding
 from .cells import Numbers, is_number, kind_of
-from .grid import Grid, Line, split_cells
+from .grid import Grid, Line, join_cells, split_cells
 from .header import COMMENT_MARKS, find_header
 from .labels import split_unit
+from .packed import open_unpacked
+from .side_settings import apply_settings, take_settings, take_timebase
 from .source import Source
 from .specification import load_specification
 from .spool import spool_columns
+from .typed_units import glue_units, split_typed, without_units
 
 _SAMPLE_LINES = 1000
 _SAMPLE_CELLS = 50_000
@@ -34,19 +37,18 @@ def load_lines(source: Source, lines: Iterator[Line]) -> None:
         source.columns, source.table = spool_columns(source, grid), True
 
 
-def open_lines(path: Path, resources: ExitStack, warnings: list[str]) -> Iterator[Line]:
-    """The numbered lines of a text file of any size."""
-    file = resources.enter_context(path.open("rb"))
-    encoding = find_encoding(file.read(2**20))
+def open_lines(path: Path, resources: ExitStack, warnings: list[str], most: int = 2**62) -> Iterator[Line]:
+    """The numbered lines of a text file of any size. A packed one may unpack to `most` bytes."""
+    encoding = find_encoding(open_unpacked(path, resources, [], most).read(2**20))
     if not encoding.startswith("utf"):
         warnings.append(f"The text is not Unicode and is read as {encoding}. If names look wrong, save it as UTF-8.")
-    file.seek(0)
+    file = open_unpacked(path, resources, warnings, most)
     return _lines(path, resources.enter_context(io.TextIOWrapper(file, encoding, errors="replace")))
 
 
 def open_grid(path: Path, decimal: str | None, resources: ExitStack, warnings: list[str]) -> Grid:
-    """Find how a text table is laid out, from its first lines."""
-    lines = open_lines(path, resources, warnings)
+    """Find how a table that will be held in memory is laid out, from its first lines."""
+    lines = open_lines(path, resources, warnings, MAX_SMALL_TEXT)
     return _find_grid(path, decimal, _sample(lines), lines)
 
 
@@ -62,16 +64,24 @@ def _sample(lines: Iterator[Line]) -> list[Line]:
 
 def _find_grid(path: Path, decimal: str | None, sample: list[Line], lines: Iterator[Line]) -> Grid:
     texts = [text for _, text in sample]
+    typed = any(without_units(text) != text for text in texts[len(texts) // 2 :][:20])
     if texts and (declared := re.fullmatch(r'"?sep=(.)"?\W*', texts[0])):
         delimiter, sample = declared[1], sample[1:]
     else:
-        delimiter = _find_delimiter(texts, Numbers(path, decimal))
+        delimiter = _find_delimiter(list(map(without_units, texts)) if typed else texts, Numbers(path, decimal))
+    if typed and delimiter == " ":
+        sample = [(number, glue_units(text)) for number, text in sample]
+        lines = ((number, glue_units(text)) for number, text in lines)
     rows = [split_cells(text, delimiter) for _, text in sample]
     check_limit(path, "columns", max(map(len, rows), default=0), MAX_CHANNELS)
-    if delimiter in " \t" and rows and "text" not in map(kind_of, rows[-1]):
+    if delimiter in " \t" and rows and not any(kind_of(split_typed(cell)[0]) == "text" for cell in rows[-1]):
         width = max(map(len, rows[len(rows) // 2 :]))
         rows = [_spaced_names(text, row, width, delimiter) for (_, text), row in zip(sample, rows, strict=True)]
+    settings = (take_timebase(rows) or take_settings(rows)) if delimiter not in " \n" else {}
+    if settings:
+        sample = [(number, join_cells(row, delimiter)) for (number, _), row in zip(sample, rows, strict=True)]
     header = find_header(rows)
+    apply_settings(header, settings)
     return Grid(header, chain(sample[header.rows :], lines), delimiter, Numbers(path, decimal, delimiter))
 
 
@@ -92,7 +102,8 @@ def _lines(path: Path, file: io.TextIOWrapper) -> Iterator[Line]:
 
 def _find_delimiter(texts: list[str], numbers: Numbers) -> str:
     """The character between cells: " " for any whitespace, and a newline where there is only one column."""
-    lines = [text for text in texts if text.strip() and not text.lstrip().startswith(COMMENT_MARKS)]
+    filled = [text for text in texts if text.strip()]
+    lines = [text for text in filled if not text.lstrip().startswith(COMMENT_MARKS)] or filled
     numeric = [text for text in lines if _NUMERIC_LINE.fullmatch(text) and re.search(r"\d", text)]
     body = numeric if len(numeric) > len(lines) / 10 else lines[len(lines) // 2 :]
     bare = [re.sub(r'"[^"]*"', "0", text) for text in body]
@@ -131,7 +142,7 @@ def _commas_are_decimal(lines: list[str], body: list[str], numbers: Numbers) -> 
 
 def _spaced_names(text: str, cells: list[str], width: int, delimiter: str) -> list[str]:
     """Above columns parted by whitespace, names may hold spaces themselves, or be parted in another way."""
-    if (delimiter == "\t" and len(cells) > 1) or "text" not in map(kind_of, cells):
+    if (delimiter == "\t" and len(cells) > 1) or not any(kind_of(split_typed(c)[0]) == "text" for c in cells):
         return cells
     with_units = re.findall(r"[^\s(\[]+\s*(?:\[[^\]]*\]|\(\S*\))|\S+", text[:20_000])
     for option in (text.split(","), split_cells(text, " "), with_units, re.split(r"\s{2,}|\t", text.strip())):

@@ -46,6 +46,11 @@ class Grid:
         return text.count('"') % 2 == 1 and text[: text.rindex('"')].rstrip(" ")[-1:] in ("", self.delimiter, '"')
 
 
+def join_cells(cells: list[str], delimiter: str) -> str:
+    quoted = ('"' + cell.replace('"', '""') + '"' if '"' in cell or delimiter in cell else cell for cell in cells)
+    return delimiter.join(quoted)
+
+
 def split_cells(text: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return [quoted or bare for quoted, bare in _SPACED_CELL.findall(text)]

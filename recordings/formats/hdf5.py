@@ -1,5 +1,6 @@
 """Other programs' HDF5 files, and MATLAB v7.3, which is one. Links to other files are never followed."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from typing import Any
@@ -7,14 +8,16 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..columns import Reader, windowed
+from ..columns import Reader, array_reader, windowed
 from ..errors import MAX_CHANNELS, FileError, check_limit
 from ..hdf5_access import DamageReport, check_declared_size, local_dataset, open_hdf5, plain_value, read_rows
 from ..signal_file import BLOCK_FRAMES
-from .arrays import Facts, add_array, facts_about, is_signal, parents
+from .analysers import auto_spectra
+from .arrays import Facts, add_array, facts_about, finish_arrays, is_signal, parents
 from .source import Source
 
 MAX_OBJECTS = 100_000
+_LARGEST_SPECTRA = 2**24  # bytes; these are read whole
 
 
 def load(source: Source) -> None:
@@ -33,32 +36,68 @@ def load(source: Source) -> None:
     def facts(group: str) -> Facts:
         return small.get(group, {}) | _attributes(file[group or "/"])
 
+    complex_lengths = set()
     for name, dataset in datasets.items():
-        if _is_signal(dataset) or (dataset.dtype.names and dataset.ndim == 1 and len(dataset) > 1):
-            inherited = [facts(group) for group in parents(name)]
-            _add(source, name, dataset, {**facts_about(name, inherited[0]), **_attributes(dataset)}, inherited)
+        inherited = [facts(group) for group in parents(name)]
+        is_complex = dataset.dtype.kind == "c" or {"real", "imag"} <= {*(dataset.dtype.names or ())}
+        if (dataset.size or 0) < 2:
+            continue
+        own = {**facts_about(name, inherited[0]), **_attributes(dataset)}
+        if is_complex or (dataset.dtype.kind == "f" and not is_signal(dataset)):
+            complex_lengths |= {max(dataset.shape)} if is_complex else set()
+            _add_spectra(source, name, dataset, own, inherited)
+        elif _is_signal(dataset) or (dataset.dtype.names and dataset.ndim == 1):
+            _add(source, name, dataset, own, inherited)
+        elif dataset.size > MAX_CHANNELS or dataset.dtype.names:
+            source.leave_out(name, "this is not a vector or a matrix of numbers")
+    finish_arrays(source, complex_lengths, facts(""))
 
 
 def _add(source: Source, name: str, dataset: h5py.Dataset, own: Facts, inherited: list[Facts]) -> None:
     check_declared_size(source.path, dataset)
-    if not dataset.dtype.names:
-        add_array(source, name, dataset.shape, _reader(source, name, dataset, own), own, *inherited)
-    elif not {"real", "imag"} <= {*dataset.dtype.names}:
+    if dataset.dtype.names:
         for field in dataset.dtype.names:
             if dataset.dtype[field].kind in "fiub":
-                read = dataset.fields(field).__getitem__
-                add_array(
-                    source,
-                    f"{name}/{field}",
-                    dataset.shape,
-                    lambda a, b, read=read: read(slice(a, b))[:, None],
-                    {},
-                    own,
-                    *inherited,
-                )
+                add_array(source, f"{name}/{field}", dataset.shape, _field_reader(dataset, field), {}, own, *inherited)
+            else:
+                source.leave_out(f"{name}/{field}", "this does not hold plain numbers")
+        return
+    try:
+        scale = _unpacking(own, dataset.size // max(dataset.shape))
+    except (TypeError, ValueError):
+        source.leave_out(name, "the samples are raw, and their scale_factor or add_offset cannot be applied")
+        return
+    if dataset.fillvalue:  # what stands where nothing was written; zero, the default, is also a real value
+        own = {"fill_value": dataset.fillvalue, **own}
+    read, integers = _reader(source, name, dataset), dataset.dtype.kind in "iu"
+    add_array(source, name, dataset.shape, read, own, *inherited, scale=scale, integers=integers)
 
 
-def _reader(source: Source, name: str, dataset: h5py.Dataset, own: Facts) -> Reader:
+def _add_spectra(source: Source, name: str, dataset: h5py.Dataset, own: Facts, inherited: list[Facts]) -> None:
+    if dataset.nbytes > _LARGEST_SPECTRA:
+        source.leave_out(name, "this is not a vector or a matrix of real numbers")
+        return
+    array = dataset[()]
+    for _, lines in auto_spectra(source, name, array["real"] + 1j * array["imag"] if array.dtype.names else array):
+        add_array(source, name, lines.shape, array_reader(lines.reshape(len(lines), -1)), own, *inherited)
+
+
+def _unpacking(own: Facts, width: int) -> Callable[[np.ndarray], np.ndarray] | None:
+    """For integers packed by the netCDF convention."""
+    if "scale_factor" not in own and "add_offset" not in own:
+        return None
+    scale, offset = (
+        np.broadcast_to(np.asarray_chkfinite(own.get(key, default), float), width)
+        for key, default in (("scale_factor", 1), ("add_offset", 0))
+    )
+    return lambda rows: rows * scale + offset
+
+
+def _field_reader(dataset: h5py.Dataset, field: str) -> Reader:
+    return lambda start, stop: dataset.fields(field)[start:stop][:, None]
+
+
+def _reader(source: Source, name: str, dataset: h5py.Dataset) -> Reader:
     axis = int(np.argmax(dataset.shape))
     damaged = DamageReport(source.warnings, name, None)
     for index in range(dataset.id.get_create_plist().get_nfilters()):
@@ -68,14 +107,10 @@ def _reader(source: Source, name: str, dataset: h5py.Dataset, own: Facts) -> Rea
                 f"{source.path}, {name}: compressed with the plug-in {label.decode(errors='replace') or code}, which "
                 "is not installed. Save the file with gzip compression or none."
             )
-    # Integers packed by the netCDF convention.
-    scale, offset = own.get("scale_factor"), own.get("add_offset")
 
     def read(start: int, stop: int) -> np.ndarray:
         stop = min(stop, dataset.shape[axis])
         rows = np.moveaxis(read_rows(source.path, dataset, start, stop, damaged, axis), axis, 0)
-        if scale is not None or offset is not None:
-            rows = rows.astype(np.float64) * float(1 if scale is None else scale) + float(offset or 0)
         return rows.reshape(stop - start, -1)
 
     chunk = dataset.chunks[axis] if dataset.chunks else 0

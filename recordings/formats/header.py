@@ -9,11 +9,14 @@ from itertools import pairwise
 from ..units import is_unit
 from .cells import is_number, kind_of
 from .labels import is_axis_name, is_axis_unit, is_units_row, rate_in, split_unit, unit_in
+from .typed_units import split_typed, typed_unit
 
 COMMENT_MARKS = ("#", "%", "//", "!")
 
 _VALUES = ("number", "date")
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]{3,8}[!?]|#{4,12}")
+_KEY = re.compile(r"(headers?|columns?|col(umn)?[ _]?names|fields|names|labels|channels|variables) ?[:=]?|.*[:=]", re.I)
+_FILE_NAME = re.compile(r".*[^\s.]\.[A-Za-z]\w{1,4}")
 _RULE = re.compile(r"[-=_*]{3,}")
 
 Row = list[str]
@@ -30,6 +33,8 @@ class Header:
     cells: Row = field(default_factory=list)  # the row of names as it stands, which may recur
     sample_rate: float | None = None
     title: str = ""  # the other rows above the data
+    typed: set[int] = field(default_factory=set)  # the columns whose cells hold a unit after the number
+    doubt: str | None = None  # about which name goes with which column
 
     @cached_property
     def width(self) -> int:
@@ -40,7 +45,18 @@ class Header:
 
 def is_comment(cells: Row) -> bool:
     first = cells[0].strip() if cells else ""
-    return first.startswith(COMMENT_MARKS) and kind_of(first) == "text" and not _SPREADSHEET_ERROR.fullmatch(first)
+    return (
+        first.startswith((*COMMENT_MARKS, ";")) and kind_of(first) == "text" and not _SPREADSHEET_ERROR.fullmatch(first)
+    )
+
+
+def holds_data(cells: Row, kinds: list[str]) -> bool:
+    """Whether what looks like a comment is a row of a table whose first column is text, such as `#2.h5,600`."""
+    row = [cell.strip() for cell in cells]
+    if not is_comment(row) or kinds[:1] != ["text"] or any(row[len(kinds) :]):
+        return False
+    named = any(_FILE_NAME.fullmatch(cell) for cell in row[1:]) or (_FILE_NAME.fullmatch(row[0]) and row[0][1] != " ")
+    return bool(named) or any(is_number(split_typed(cell)[0]) for cell in row[1:])
 
 
 def is_filler(cells: Row) -> bool:
@@ -51,6 +67,7 @@ def is_filler(cells: Row) -> bool:
 def find_header(sample: list[Row]) -> Header:
     """The header of a table, from its first rows."""
     rows = [[cell.strip() for cell in row] for row in sample]
+    typed = _take_typed_units(rows)
     kinds, width = _column_kinds([row for row in rows if not is_filler(row)])
     has_text = "text" in kinds or not {*_VALUES} & {*kinds}
     start = _first_clean_row(rows, kinds)
@@ -61,23 +78,52 @@ def find_header(sample: list[Row]) -> Header:
     # Data with a fault in it must be refused in its turn, not passed over as part of the header.
     below = range(max(name_row, unit_row) + 1, start)
     if names or units:
-        start = next((i for i in below if not is_filler(rows[i]) and (has_text or _is_data(rows[i], kinds))), start)
+        data = (i for i in below if holds_data(rows[i], kinds) or not is_filler(rows[i]))
+        start = next((i for i in data if has_text or _is_data(rows[i], kinds)), start)
     elif has_text:
         start = next((i for i in below if len(rows[i]) >= width), start)
-    if len(names) == width - 1 > 0 and not is_axis_name(names[0]) and _is_numbered(rows[start : start + 3]):
-        names = ["", *names]  # R gives its row numbers no name
+    names, units, doubt = _lined_up(names, units, [row for row in rows[start:] if not is_filler(row)][:50], width)
     count = max(len(kinds), len(names))
     split = [split_unit(name) for name in _padded(names, count)]
     title = [row for i, row in enumerate(rows[:start]) if i != name_row]
     return Header(
         [name for name, _ in split],
-        [unit_in(cell) or own for cell, (_, own) in zip(_padded(units, count), split, strict=True)],
+        [typed.get(i) or unit_in(cell) or split[i][1] for i, cell in enumerate(_padded(units, count))],
         kinds + ["blank"] * (count - len(kinds)),
         start,
         sample[name_row] if names else [],
         rate_in(title),
         "\n".join(" ".join(row)[:200] for row in title),
+        set(typed),
+        doubt,
     )
+
+
+def _take_typed_units(rows: list[Row]) -> dict[int, str]:
+    """Take the units out of the cells of each column that has them throughout, and return them by column."""
+    body = [row for row in rows if not is_filler(row)]
+    body = body[len(body) // 2 :][:20]
+    columns = range(max(map(len, body), default=0))
+    typed = {i: unit for i in columns if (unit := typed_unit(["".join(row[i : i + 1]) for row in body]))}
+    for row in rows if typed else ():
+        if not rate_in([row]):
+            row[:] = [split_typed(cell)[0] if i in typed else cell for i, cell in enumerate(row)]
+    return typed
+
+
+def _lined_up(names: Row, units: Row, data: list[Row], width: int) -> tuple[Row, Row, str | None]:
+    """The names and units above their own columns, where there is one too many or too few; and any doubt of that."""
+    count = max((i + 1 for i, name in enumerate(names) if name), default=0)
+    cells = max(map(len, data), default=0)
+    spare = count == width + 1 > 1 and cells <= len(names) - 1
+    if spare and (_KEY.fullmatch(names[0]) or (is_axis_name(names[1]) and not is_axis_name(names[0]))):
+        return names[1:], units[1:] if len(units) >= count else units, None
+    if len(names) == width - 1 > 0 and _rises(data, 0) and (_rises(data, 1) or not is_axis_name(names[0])):
+        # R gives its row numbers no name, and some loggers their times.
+        return ["", *names], ["", *units] if len(units) == len(names) else units, None
+    slipped = 0 < len(names) < width or (count > cells > 0 and "comment" not in names[count - 1].lower())
+    doubt = f"There are {count} names for {width} columns. They are given out from the left: check that they fit."
+    return names, units, doubt if slipped else None
 
 
 def _column_kinds(rows: list[Row]) -> tuple[list[str], int]:
@@ -121,6 +167,8 @@ def _is_data(row: Row, kinds: list[str]) -> bool:
 
 def _could_be_labels(row: Row, kinds: list[str], width: int) -> bool:
     """Whether a row is wide enough for names or units, and has words above the numbers."""
+    if width > 1 and _filled(row) == width + 1 and _KEY.fullmatch(row[0]) and not any(map(is_number, row)):
+        return True
     setting = width > 1 and (row[0].endswith(("=", ":")) or (is_number("".join(row[1:2])) and rate_in([row])))
     if len(row) < width - (width > 2) or _RULE.fullmatch(row[0]) or (setting and not is_units_row(row)):
         return False
@@ -131,6 +179,7 @@ def _could_be_labels(row: Row, kinds: list[str], width: int) -> bool:
 
 def _choose_labels(rows: list[Row], labels: dict[int, Row], has_text: bool, width: int) -> tuple[int, int]:
     """The positions of the row of names and the row of units; -1 where there is none."""
+    labels = {i: row[1:] if _filled(row) > width and _KEY.fullmatch(row[0]) else row for i, row in labels.items()}
     timed = [i for i, row in labels.items() if is_axis_name(row[0]) and not any(map(_is_setting, row[1:]))]
     for above, below in reversed(list(pairwise(labels))):
         like_rows = is_comment(rows[below]) or not is_comment(rows[above])
@@ -153,15 +202,23 @@ def _is_setting(cell: str) -> bool:
     return kind_of(cell) in _VALUES and not cell.isdigit()
 
 
-def _is_numbered(rows: list[Row]) -> bool:
-    return ["".join(row[:1]) for row in rows] == ["1", "2", "3"]
+def _rises(rows: list[Row], index: int) -> bool:
+    """Whether a column counts the rows, or the time."""
+    cells = ["".join(row[index : index + 1]) for row in rows]
+    if all(kind_of(cell) == "date" for cell in cells):
+        return bool(cells)
+    try:
+        steps = [float(b.replace(",", ".")) - float(a.replace(",", ".")) for a, b in pairwise(cells)]
+    except ValueError:
+        return False
+    return len(steps) > 1 and 0 < max(steps) <= 2 * min(steps)
 
 
 def _without_mark(row: Row, width: int) -> Row:
     """A row of names may be a comment, as NumPy writes it."""
     if not is_comment(row) or (len(row[0]) == 1 and len(row) == width):
         return row
-    first = row[0].lstrip("#%/! ")
+    first = row[0].lstrip("#%/!; ")
     return [first, *row[1:]] if first else row[1:] or [""]
 
 

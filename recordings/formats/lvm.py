@@ -2,13 +2,17 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from datetime import datetime, timedelta
+from functools import partial
 from itertools import chain, islice
 
 from ..axes import SETTLE_RATE, is_time_name
-from ..columns import Column, rate_of
+from ..clocks import Clock, lie_apart
+from ..columns import Column, positive, rate_of
 from ..errors import MAX_CHANNELS, FileError, check_limit
 from ..timing import measure_spacing
-from .cells import Numbers
+from .cells import Numbers, kind_of
 from .delimited import open_lines
 from .grid import Grid, Line, split_cells
 from .header import Header
@@ -17,6 +21,7 @@ from .spool import spool_columns
 
 _MAX_HEADER_LINES = 10_000
 _SEGMENT_KEYS = ("X_Value", "Y_Unit_Label", "Delta_X")
+_END = "***End_of_Header"
 _HEADER_LINE = re.compile(r'"?(\*\*\*|(?!NaN|Inf)[A-Z])')
 
 Fields = dict[str, list[str]]
@@ -36,11 +41,13 @@ def load(source: Source) -> None:
     if delimiter == ",":
         numbers.decimal = "."
     kinds = ["text" if name == "Comment" else "number" for name in names]
-    grid = Grid(
-        Header(names, [None] * len(names), kinds), _data_lines(source, lines, delimiter, fields), delimiter, numbers
-    )
-    columns = spool_columns(source, grid)
+    seams: list[int] = []
+    data = _data_lines(source, lines, delimiter, fields, seams)
+    columns = spool_columns(source, Grid(Header(names, [None] * len(names), kinds), data, delimiter, numbers))
     _describe(source, columns, fields)
+    for index, column in enumerate(columns):
+        if column.role == "signal":
+            column.clock, column.seams = _start(fields, index), [seam for seam in seams if seam < column.length]
     source.columns, source.table = columns, True
     source.metadata = {key: fields[key][1] for key in ("Operator", "Date", "Time") if len(fields.get(key, [])) > 1}
 
@@ -48,12 +55,20 @@ def load(source: Source) -> None:
 def _read_header(source: Source, lines: Iterator[Line], delimiter: str) -> Fields:
     """The rows of the file's header and the first segment's, each by its first cell."""
     fields: Fields = {}
+    ended = False
     for _, text in islice(lines, _MAX_HEADER_LINES):
         cells = _header_cells(text, delimiter)
+        cells = _named(cells) if ended and "Channels" in fields else cells
+        ended = cells[0].startswith(_END) or (ended and cells == [""])
         fields[cells[0]] = cells
         if cells[0] == "X_Value":
             return fields
     raise FileError(f"{source.path}: the LVM header has no X_Value row of channel names. Copy or export it again.")
+
+
+def _named(cells: list[str]) -> list[str]:
+    """The row after a segment's header holds the names, though some programs leave out its X_Value."""
+    return ["X_Value", *cells[1:]] if not cells[0] and "text" in map(kind_of, cells[1:2]) else cells
 
 
 def _header_cells(text: str, delimiter: str) -> list[str]:
@@ -71,34 +86,69 @@ def _without_special_blocks(lines: Iterator[Line]) -> Iterator[Line]:
             yield line
 
 
-def _data_lines(source: Source, lines: Iterator[Line], delimiter: str, first: Fields) -> Iterator[Line]:
-    """The rows of all segments, which must describe the same channels."""
-    in_header = False
+def _data_lines(
+    source: Source, lines: Iterator[Line], delimiter: str, first: Fields, seams: list[int]
+) -> Iterator[Line]:
+    """The rows of all segments, which must describe the same channels. `seams` gets each row after a pause."""
+    segment: Fields | None = None
+    before, rows, total, ended = first, 0, 0, False
     for number, text in lines:
-        if not text[:1].isdigit() and len(text) < 3 and not text.strip(delimiter + " "):
+        if not text[:1].isdigit() and (segment is not None or len(text) < 3) and not text.strip(delimiter + " "):
             continue
-        if not _HEADER_LINE.match(text):
-            in_header = False
-            yield number, text
+        cells = _header_cells(text, delimiter) if ended or _HEADER_LINE.match(text) else [""]
+        cells = _named(cells) if ended else cells
+        ended = cells[0].startswith(_END)
+        if _HEADER_LINE.match(cells[0]) and (segment is not None or cells[0] in first or cells[0] == "Notes"):
+            segment = (segment or {}) | {cells[0]: cells}
+            if cells[0] in _SEGMENT_KEYS and cells != first.get(cells[0]):
+                raise FileError(
+                    f"{source.path}, line {number}: this segment's {cells[0]} row differs from the first segment's, "
+                    f"so they are not one measurement{' at one rate' * (cells[0] == 'Delta_X')}. Split the file there."
+                )
             continue
-        cells = _header_cells(text, delimiter)
-        if not in_header and cells[0] not in first and cells[0] != "Notes":
-            yield number, text
-            continue
-        in_header = True
-        if cells[0] in _SEGMENT_KEYS and cells != first.get(cells[0]):
-            raise FileError(
-                f"{source.path}, line {number}: this segment's {cells[0]} row differs from the first segment's, "
-                "so they are not one measurement. Split the file there."
-            )
+        if segment and (times := _times_between(before, first | segment)):
+            if rows and _lie_apart(first, times, rows):
+                seams.append(total)
+            before, rows = first | segment, 0
+        segment, counted = None, bool(text.strip(delimiter + " "))
+        rows, total = rows + counted, total + counted
+        yield number, text
+
+
+def _cell(fields: Fields, key: str, index: int) -> str:
+    """A channel's header cells stand in its own column."""
+    return "".join(fields.get(key, [])[index : index + 1])
+
+
+def _start(fields: Fields, index: int) -> Clock | None:
+    day, time = (_cell(fields, key, index).replace(",", ".") for key in ("Date", "Time"))
+    with suppress(ValueError, OverflowError):
+        hours, minutes, seconds = map(float, time.split(":"))
+        moment = datetime.strptime(day, "%Y/%m/%d") + timedelta(hours=hours, minutes=minutes, seconds=seconds)
+        return Clock.at(moment)
+    return None
+
+
+def _times_between(before: Fields, now: Fields) -> list[float]:
+    """The seconds from one segment to another by their clocks and by X0, each of which may simply be repeated."""
+    times = []
+    if (earlier := _start(before, 1)) and (later := _start(now, 1)):
+        times.append(later.seconds - earlier.seconds)
+    with suppress(ValueError):
+        times.append(float(_cell(now, "X0", 1).replace(",", ".")) - float(_cell(before, "X0", 1).replace(",", ".")))
+    return [time for time in times if time]
+
+
+def _lie_apart(fields: Fields, times: list[float], rows: int) -> bool:
+    """The fastest channel fills the rows. Its step is printed to six decimals, and 1 s stands for none."""
+    steps = [positive(cell.replace(",", ".")) for cell in fields.get("Delta_X", [])[1:]]
+    step = min(filter(None, steps), default=1.0)
+    return step != 1 and any(lie_apart(time, rows, step, 5e-7 / step) for time in times)
 
 
 def _describe(source: Source, columns: list[Column], fields: Fields) -> None:
-    """Give the columns their units and rates. A channel's header cells stand in its own column."""
-
-    def cell(key: str, index: int) -> str:
-        return "".join(fields.get(key, [])[index : index + 1])
-
+    """Give the columns their units and rates."""
+    cell = partial(_cell, fields)
     for index, column in enumerate(columns):
         spectral = cell("X_Dimension", max(index, 1)).lower() == "frequency"
         if column.name == "X_Value":

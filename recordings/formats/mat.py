@@ -27,25 +27,35 @@ def load(source: Source) -> None:
     _check_structure(source)
     with source.path.open("rb") as file, warnings.catch_warnings(action="ignore"):
         content = loadmat(file)
-    variables = (pair for name, value in content.items() if not name.startswith("__") for pair in _flat(name, value))
+    variables = (
+        pair for name, value in content.items() if not name.startswith("__") for pair in _flat(source, name, value)
+    )
     add_variables(source, dict(variables))
 
 
-def _flat(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+def _flat(source: Source, name: str, value: Any) -> Iterator[tuple[str, Any]]:
     """Fields of structures and members of cells as `name/field` and `name/1`."""
-    if type(value) is not np.ndarray:  # sparse matrices, and objects such as tables
+    if type(value) is not np.ndarray:
+        source.leave_out(_object_name(name, value), "MATLAB's tables, objects and sparse matrices are not read")
         return
     if value.dtype.names:
         for index, item in enumerate(value.ravel(), 1):
             for field in value.dtype.names:
-                yield from _flat(f"{name}/{field}" if value.size == 1 else f"{name}/{index}/{field}", item[field])
+                inner = f"{name}/{field}" if value.size == 1 else f"{name}/{index}/{field}"
+                yield from _flat(source, inner, item[field])
     elif value.dtype.kind != "O":
         yield name, value
     elif all(isinstance(item, np.ndarray) and item.dtype.kind == "U" for item in value.flat):
         yield name, np.array(["".join(item.flat) for item in value.flat])
     else:
         for index, item in enumerate(value.flat, 1):
-            yield from _flat(f"{name}/{index}", item)
+            yield from _flat(source, f"{name}/{index}", item)
+
+
+def _object_name(name: str, value: Any) -> str:
+    """SciPy calls every object None, and keeps its name inside it."""
+    inside = name == "None" and "s0" in (getattr(getattr(value, "dtype", None), "names", None) or ())
+    return bytes(value["s0"][0]).decode(errors="replace") if inside else name
 
 
 def _check_structure(source: Source) -> None:

@@ -45,7 +45,7 @@ def _members(source: Source) -> dict[str, np.ndarray]:
                 read_header = np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0
                 shape, _, dtype = read_header(file)
                 if dtype.hasobject:
-                    source.warnings.append(f"{name} holds pickled Python objects, and is not loaded.")
+                    source.leave_out(name, "pickled Python objects could run code, and are never loaded")
                     continue
                 declared = np.prod(shape, dtype=float) * max(dtype.itemsize, 1)
                 check_limit(f"{source.path}, {name}", "declared bytes", declared, member.file_size)

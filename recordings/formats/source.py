@@ -23,9 +23,10 @@ class Source:
     strict: bool = False
     columns: list[Column] = field(default_factory=list)
     table: bool = False  # the columns share their rows, whatever their lengths
+    metadata: dict[str, Any] = field(default_factory=dict)
+    format: str = ""
     title: str = ""  # the text above a table
     breakpoints: bool = False  # the spectra are known to be the corners of straight lines in log-log axes
-    metadata: dict[str, Any] = field(default_factory=dict)
     left_out: dict[str, str] = field(default_factory=dict)
 
     def leave_out(self, name: str, reason: str) -> None:

@@ -8,10 +8,12 @@ import numpy as np
 from ..axes import is_time_name
 from ..columns import Column, column_readers
 from ..errors import FileError
-from .cells import Stamps, kind_of
+from .cells import Stamps, is_number, kind_of
+from .gaps import fills_in, with_gaps
 from .grid import Grid, Line, split_cells
 from .header import is_comment
 from .source import Source
+from .typed_units import split_typed
 
 _BATCH_CHARACTERS = 2**19
 _IN_MEMORY = 2**23  # bytes
@@ -40,13 +42,13 @@ def spool_columns(source: Source, grid: Grid) -> list[Column]:
         return np.frombuffer(spool.read((stop - start) * width * 8)).reshape(-1, width)
 
     columns = []
-    for i, read in enumerate(column_readers(read_rows, width)):
+    for i, read in enumerate(column_readers(with_gaps(read_rows, fills_in(header.title)), width)):
         name, length = header.names[i], int(parser.lengths[i])
         column = Column(name or f"column {i + 1}", length, read, header.units[i], header.sample_rate, named=bool(name))
         if header.kinds[i] == "date":
-            column.unit, column.role = "s", "time"
-        elif header.kinds[i] == "text" and name != "Comment":
-            source.warnings.append(f"The column {column.name!r} holds text rather than numbers, and is left out.")
+            column.unit, column.role, column.clock = "s", "time", parser.stamps[i].clock
+        elif parser.kinds[i] == "text" and name != "Comment" and not length:
+            source.leave_out(column.name, "this column holds text rather than numbers")
         columns.append(column)
     return columns
 
@@ -68,31 +70,33 @@ class _Parser:
 
     def __init__(self, source: Source, grid: Grid) -> None:
         self._source, self._grid, self._header, self._numbers = source, grid, grid.header, grid.numbers
-        self._kinds = list(grid.header.kinds)
-        self._stamps = {i: Stamps() for i, kind in enumerate(self._kinds) if kind == "date"}
-        self.lengths = np.zeros(len(self._kinds), np.int64)
+        self.kinds = list(grid.header.kinds)
+        self.stamps = {i: Stamps() for i, kind in enumerate(self.kinds) if kind == "date"}
+        self.lengths = np.zeros(len(self.kinds), np.int64)
+        self._typed = {i: grid.header.units[i] for i in grid.header.typed}
         self._rows = 0
+        self._commented: list[int] = []  # lines of numbers behind a comment mark
         self._faulty: str | None = None  # about a row that is a footer, unless numbers follow it
         self._footer = 0
         self._empty: list[int] = []  # lines that are missing samples, if numbers follow them
         self._gaps = self._first_gap = self._short = 0
-        self._single = sum(kind != "blank" for kind in self._kinds) == 1
+        self._single = sum(kind != "blank" for kind in self.kinds) == 1
         # With a time column, a missing sample shows there, and an empty row is only a spacer.
         self._spacers = (
-            bool(self._stamps) or source.strict or any(is_time_name(n) or n == "t" for n in grid.header.names)
+            bool(self.stamps) or source.strict or any(is_time_name(n) or n == "t" for n in grid.header.names)
         )
 
     def parse(self, batch: list[Line]) -> np.ndarray:
         if not self._numbers.decimal:
             delimiter = self._grid.delimiter
             rows = (split_cells(text, delimiter) for _, text in batch)
-            cells = (pair for row in rows if not is_comment(row) for pair in zip(row, self._kinds, strict=False))
-            self._numbers.settle(cell.strip() for cell, kind in cells if kind in ("number", "blank"))
+            cells = (pair for row in rows if not is_comment(row) for pair in zip(row, self.kinds, strict=False))
+            self._numbers.settle(split_typed(cell.strip())[0] for cell, kind in cells if kind in ("number", "blank"))
         if not self._rows and not any(text for _, text in batch[1::2]) and len(batch) > 4:
             self._spacers = True  # double spacing, as from CR CR LF
         rows = self._parse_plain([text for _, text in batch])
         if rows is None:
-            rows = np.array(list(self._parse_cells(batch)), np.float64).reshape(-1, len(self._kinds))
+            rows = np.array(list(self._parse_cells(batch)), np.float64).reshape(-1, len(self.kinds))
         if len(rows):
             present = ~np.isnan(rows)
             ends = self._rows + len(rows) - np.argmax(present[::-1], axis=0)
@@ -110,6 +114,10 @@ class _Parser:
             warn(
                 "The last row is incomplete. If the file was cut short there, its last number may be wrong: delete it."
             )
+        if self._header.doubt:
+            warn(self._header.doubt)
+        if self._commented:
+            warn(f"Rows of numbers that start with a comment mark are left out, first on line {self._commented[0]}.")
         if self._gaps:
             warn(
                 f"{self._gaps} empty rows among the numbers, first on line {self._first_gap}, count as missing "
@@ -120,8 +128,8 @@ class _Parser:
 
     def _parse_plain(self, texts: list[str]) -> np.ndarray | None:
         """The rows, if they are all as wide as the table and hold nothing but ordinary numbers and empty cells."""
-        delimiter, width = self._grid.delimiter, len(self._kinds)
-        if self._stamps or self._faulty or self._empty or self._short:
+        delimiter, width = self._grid.delimiter, len(self.kinds)
+        if self.stamps or self._faulty or self._empty or self._short:
             return None
         text = "\n".join(texts)
         if self._numbers.decimal == ",":
@@ -132,7 +140,7 @@ class _Parser:
             text = f"\n{text}\n"
             for before, after in ((delimiter, delimiter), (delimiter, delimiter), ("\n", delimiter), (delimiter, "\n")):
                 text = text.replace(before + after, f"{before}nan{after}")
-        if "text" in self._kinds and self._kinds.index("text") < len(split_cells(texts[0], delimiter)):
+        if "text" in self.kinds and self.kinds.index("text") < len(split_cells(texts[0], delimiter)):
             return None
         if not text.strip():
             return None
@@ -149,10 +157,12 @@ class _Parser:
         return np.pad(rows[:, :width], ((0, 0), (0, max(width - rows.shape[1], 0))), constant_values=np.nan)
 
     def _parse_cells(self, batch: list[Line]) -> Iterator[list[float]]:
-        width = len(self._kinds)
+        width = len(self.kinds)
         for number, text in batch:
             cells = split_cells(text, self._grid.delimiter)
             if is_comment(cells) or (cells and cells == self._header.cells):
+                if not self._commented and all(is_number(cell.lstrip("#%/!; ").strip()) for cell in cells):
+                    self._commented.append(number)
                 continue
             if not "".join(cells).strip():
                 if not self._spacers and (self._single or len(cells) > 1) and len(self._empty) < 2**20:
@@ -173,16 +183,16 @@ class _Parser:
             yield row
 
     def _parse_row(self, number: int, cells: list[str]) -> list[float] | None:
-        row = [np.nan] * len(self._kinds)
-        for i, (cell, kind) in enumerate(zip(cells, self._kinds, strict=False)):
+        row = [np.nan] * len(self.kinds)
+        for i, (cell, kind) in enumerate(zip(cells, self.kinds, strict=False)):
             if kind == "text":
                 continue
             cell = cell.strip()
             try:
-                row[i] = self._stamps[i].parse(cell) if kind == "date" else self._numbers.parse(cell)
+                row[i] = self.stamps[i].parse(cell) if kind == "date" else self._numbers.parse(cell, self._typed.get(i))
             except ValueError:
                 if kind == "blank" and kind_of(cell) != "number":  # a column of occasional remarks
-                    self._kinds[i] = "text"
+                    self.kinds[i] = "text"
                     continue
                 if not self._faulty:
                     name = self._header.names[i] or f"column {i + 1}"
@@ -191,12 +201,12 @@ class _Parser:
                     raise FileError(self._faulty) from None
                 return None
             if kind == "blank" and cell:
-                self._kinds[i] = "number"
+                self.kinds[i] = "number"
         return row
 
     def _check_spaced(self, number: int, count: int) -> None:
         """Whitespace cannot show which cell of a row is the empty one."""
-        full = max((i + 1 for i, kind in enumerate(self._kinds) if kind == "number"), default=0)
+        full = max((i + 1 for i, kind in enumerate(self.kinds) if kind == "number"), default=0)
         if count < full:
             self._short = self._short or number
         elif self._short:

@@ -3,35 +3,47 @@
 import io
 import logging
 import os
-import struct
-from typing import Any, BinaryIO
+from collections.abc import Iterator
+from contextlib import contextmanager
+from threading import Lock
+from typing import Any
 
 import numpy as np
 from nptdms import TdmsFile
 from nptdms.log import log_manager
+from nptdms.scaling import get_scaling
+from nptdms.types import String
 
+from ..clocks import Clock
 from ..columns import Column, Reader, rate_of, windowed
-from ..errors import MAX_CHANNELS, FileError, check_limit
-from ..units import hertz_in, seconds_in
+from ..errors import MAX_CHANNELS, check_limit
+from ..text import decode
+from ..units import axis_hertz_in, seconds_in
 from .arrays import stated_rate
+from .gaps import with_gaps
 from .source import Source
+from .tdms_segments import History, Stretch, read_histories, readable_size, start_of
 
-_LEAD_IN = 28  # bytes
-_BIG_ENDIAN = 1 << 6
-_UNFINISHED = 2**64 - 1
+_SECONDS_TO_1970 = 2_082_844_800  # from 1904
+_ONE_AT_A_TIME = Lock()
 
 
 class _BoundedReader(io.BufferedReader):
-    """Python sets aside all the bytes that are asked for, and npTDMS asks for whatever a corrupt length says."""
+    """Ends at `size`. Python sets aside all the bytes that are asked for, and npTDMS asks for any that are declared."""
+
+    size = 2**62
 
     def read(self, size: int | None = -1, /) -> bytes:
-        if size and size > 2**20 and size > os.fstat(self.fileno()).st_size:
+        if size and size > 2**22 and size > os.fstat(self.fileno()).st_size:
             raise ValueError(f"{size:,} bytes are declared at byte {self.tell():,}")
-        return super().read(size)
+        return super().read(size) if self.tell() < self.size else b""
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET, /) -> int:
+        return super().seek(self.size + offset) if whence == os.SEEK_END else super().seek(offset, whence)
 
 
 class _Complaints(logging.Handler):
-    """npTDMS logs what it passes over, such as a scale that it cannot apply. The user must hear of that."""
+    """npTDMS logs what it passes over. The user must hear of that, unless it is said here in plainer words."""
 
     def __init__(self, warnings: list[str]) -> None:
         super().__init__(logging.WARNING)
@@ -39,39 +51,116 @@ class _Complaints(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         message = f"npTDMS: {record.getMessage()}"
-        if message not in self._warnings and len(self._warnings) < 20:
+        said = record.getMessage().startswith(("Last segment", "Data size", "Unsupported scale"))
+        if not said and message not in self._warnings and len(self._warnings) < 20:
             self._warnings.append(message)
+
+
+@contextmanager
+def _listening(source: Source) -> Iterator[None]:
+    """Hear npTDMS's complaints, and let it read the Windows code page, which LabVIEW writes in place of UTF-8."""
+    log_manager.console_handler.setLevel(logging.ERROR)
+    logger, complaints = logging.getLogger("nptdms"), _Complaints(source.warnings)
+    with _ONE_AT_A_TIME:
+        strict = String._decode
+        String._decode = staticmethod(_decode)  # pyright: ignore[reportAttributeAccessIssue]
+        logger.addHandler(complaints)
+        try:
+            yield
+        finally:
+            logger.removeHandler(complaints)
+            String._decode = staticmethod(strict)  # pyright: ignore[reportAttributeAccessIssue]
+
+
+def _decode(data: bytes) -> str:
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return decode(data)
 
 
 def load(source: Source) -> None:
     # Given a file object, npTDMS leaves alone the index beside it, which may be stale.
     file = source.resources.enter_context(_BoundedReader(io.FileIO(source.path)))
-    size = _check_segments(source, file)
-    log_manager.console_handler.setLevel(logging.ERROR)
-    logger, complaints = logging.getLogger("nptdms"), _Complaints(source.warnings)
-    logger.addHandler(complaints)
-    try:
+    file.size = readable_size(source, file)
+    with _listening(source):
+        histories = read_histories(file)
         tdms = source.resources.enter_context(TdmsFile.open(file))
         channels = [(group, channel) for group in tdms.groups() for channel in group.channels() if len(channel)]
         check_limit(source.path, "channels", len(channels), MAX_CHANNELS)
-        channels = [(group, channel) for group, channel in channels if channel.dtype.kind in "fiubM"]
-    finally:
-        logger.removeHandler(complaints)
-    names = [channel.name for _, channel in channels]
-    for group, channel in channels:
-        check_limit(f"{source.path}, {channel.path}", "samples", len(channel), size)
-        # Groups are named only where they are needed to tell channels apart.
-        name = channel.name if names.count(channel.name) == 1 else f"{group.name}/{channel.name}"
-        properties = channel.properties
-        unit = str(properties.get("unit_string") or properties.get("NI_UnitDescription") or "")
-        column = Column(name, len(channel), _reader(channel), unit, group=group.name)
+        names = [channel.name for _, channel in channels]
+        for group, channel in channels:
+            check_limit(f"{source.path}, {channel.path}", "samples", len(channel), file.size)
+            # Groups are named only where they are needed to tell channels apart.
+            name = channel.name if names.count(channel.name) == 1 else f"{group.name}/{channel.name}"
+            history, parents = histories.get(channel.path, History()), (group.properties, tdms.properties)
+            if reason := _why_not(channel, history, parents):
+                source.leave_out(name, reason)
+            else:
+                _add(source, name, channel, history, parents)
+
+
+def _why_not(channel: Any, history: History, parents: tuple[dict[str, Any], ...]) -> str | None:
+    """Why a channel cannot be a signal."""
+    properties = channel.properties
+    way_out = "Export the scaled values from the program that wrote the file"
+    if history.rescaled_at and properties.get("NI_Scaling_Status") != "scaled":
+        return f"the scale changes at sample {history.rescaled_at + 1}, and only one can be applied. {way_out}"
+    for each in (properties, *parents):
+        kinds = [str(value) for key, value in each.items() if key.endswith("]_Scale_Type")]
+        if each.get("NI_Number_Of_Scales", kinds) and each.get("NI_Scaling_Status") != "scaled":
+            if not _can_scale(channel, each):
+                return f"the scale of the raw samples ({', '.join(kinds) or 'missing'}) cannot be applied. {way_out}"
+            break
+    if channel.dtype.kind not in "fiubM":
+        return "this holds text or complex numbers"
+    if axis_hertz_in(str(properties.get("wf_xunit_string"))):
+        return "this is a spectrum. Export it as a table to use it"
+    return None
+
+
+def _can_scale(channel: Any, properties: dict[str, Any]) -> bool:
+    try:
+        return get_scaling(properties, {}, {}) is not None and channel.dtype is not None
+    except (KeyError, ValueError, TypeError, IndexError, RecursionError):
+        return False
+
+
+def _add(source: Source, name: str, channel: Any, history: History, parents: tuple[dict[str, Any], ...]) -> None:
+    """One column for each stretch of the channel that has one rate and one unit."""
+    stretches = [stretch for stretch in history.stretches if stretch.first < len(channel)]
+    check_limit(f"{source.path}, {name}", "changes of rate or unit", len(stretches), MAX_CHANNELS)
+    read, columns = with_gaps(_reader(channel), channel.properties), []
+    for stretch, end in zip(stretches, [*(each.first for each in stretches[1:]), len(channel)], strict=True):
+        column = _column(name, read, stretch, end, channel.group_name)
+        column.sample_rate = _rate(stretch.properties) or next(filter(None, map(stated_rate, parents)), None)
         if channel.dtype.kind == "M":
-            column.unit, column.role = "s", "time"
-        elif hertz_in(str(properties.get("wf_xunit_string"))):
-            source.warnings.append(f"{name} is a spectrum, and is left out. Export it as a table to use it.")
-            continue
-        column.sample_rate = _rate(properties) or stated_rate(group.properties) or stated_rate(tdms.properties)
-        source.columns.append(column)
+            column.unit, column.role, column.clock = "s", "time", Clock("UTC", _since_1970(channel[0]))
+        columns.append(column)
+    if len(columns) > 1:
+        for number, column in enumerate(columns, 1):
+            column.name = f"{name}/part {number}"
+        before, after = (f"{column.unit or 'no unit'} at {column.sample_rate or 0:.8g} Hz" for column in columns[:2])
+        source.leave_out(
+            name,
+            f"the rate or the unit changes at sample {stretches[1].first + 1}, from {before} to {after}. The "
+            f"{len(columns)} parts are channels of their own, such as {columns[0].name!r}",
+        )
+    source.columns += columns
+
+
+def _column(name: str, read: Reader, stretch: Stretch, end: int, group: str) -> Column:
+    properties, first = stretch.properties, stretch.first
+    unit = str(properties.get("unit_string") or properties.get("NI_UnitDescription") or "")
+    column = Column(name, end - first, lambda start, stop: read(first + start, first + stop), unit, group=group)
+    column.seams = [seam for seam in stretch.seams if seam < column.length]
+    if (start := start_of(properties) - _SECONDS_TO_1970) > 0:  # LabVIEW writes 1904 for a waveform with no time
+        column.clock = Clock("UTC", start)
+    return column
+
+
+def _since_1970(stamp: np.datetime64) -> float:
+    return float((stamp - np.datetime64("1970-01-01")) / np.timedelta64(1, "s"))
 
 
 def _rate(properties: dict[str, Any]) -> float | None:
@@ -88,25 +177,3 @@ def _reader(channel: Any) -> Reader:
         return (values - channel[0]) / np.timedelta64(1, "s") if values.dtype.kind == "M" else values
 
     return windowed(read, lambda: len(next(channel.data_chunks())))
-
-
-def _check_segments(source: Source, file: BinaryIO) -> int:
-    """Walk the segments, since npTDMS reads a cut file without complaint. Returns the file's size."""
-    size, position = source.path.stat().st_size, 0
-    while position < size:
-        file.seek(position)
-        lead_in = file.read(_LEAD_IN)
-        if len(lead_in) == _LEAD_IN and lead_in.startswith(b"TDSm"):
-            length, metadata = struct.unpack(">QQ" if lead_in[4] & _BIG_ENDIAN else "<QQ", lead_in[12:])
-            if length == _UNFINISHED:
-                source.warnings.append("The program that wrote this file did not close it, so its end may be missing.")
-                break
-            if metadata <= length <= size - position - _LEAD_IN:
-                position += _LEAD_IN + length
-                continue
-        raise FileError(
-            f"{source.path}, byte {position:,}: this TDMS segment is damaged or cut short. Copy the file again; "
-            "the bytes before this place are a whole TDMS file."
-        )
-    file.seek(0)
-    return size

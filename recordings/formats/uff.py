@@ -1,4 +1,4 @@
-"""Universal files: time histories and PSDs in data sets 58 and 58b, through pyuff."""
+"""Universal files: time histories and PSDs in data sets 58 and 58b, with the units of 164 and 1858, through pyuff."""
 
 import re
 from pathlib import Path
@@ -8,75 +8,126 @@ from typing import Any
 import numpy as np
 import pyuff
 
-from ..columns import Column, array_reader, rate_of
+from ..clocks import Clock
+from ..columns import Column, array_reader, positive, rate_of
 from ..errors import MAX_CHANNELS, MAX_IN_MEMORY, FileError, check_limit, refusing
 from ..text import decode
-from ..units import hertz_in, parse_unit, seconds_in
+from ..units import hertz_in, parse_psd_unit, parse_root_unit, parse_unit, seconds_in
+from .packed import open_unpacked
 from .source import Source
 
-_GENERAL, _TIME_RESPONSE, _AUTO_SPECTRUM, _PSD = 0, 1, 2, 9  # function types
-_ACCELERATION, _FREQUENCY = 12, 18  # data types
+_GENERAL, _TIME_RESPONSE, _AUTO_SPECTRUM, _CROSS_SPECTRUM, _PSD = 0, 1, 2, 3, 9  # function types
+_STRESS, _STRAIN, _ACCELERATION, _TIME, _FREQUENCY = 2, 3, 12, 17, 18  # data types
+_FUNCTION, _UNITS, _QUALIFIERS = 58, 164, 1858  # data sets
+_HEADERS = {151, 18, 2420}  # data sets that hold no measurement: the file's header, and coordinate systems
+_PER_HERTZ = 2  # of the normalizations: 1 is units squared, and 3 an energy density
+# What turns the squares of half-peak and peak amplitudes into mean squares.
+_TO_MEAN_SQUARE = {1: ("half-peak", 2.0), 2: ("peak", 0.5)}
 _DIRECTIONS = ["", "X", "Y", "Z", "RX", "RY", "RZ"]
 _BINARY_HEADER = re.compile(rb"    58b[^\n]{0,200}\n(?:[^\n]{0,200}\n){11}")
 
 
 def load(source: Source) -> None:
     check_limit(source.path, "bytes", source.path.stat().st_size, MAX_IN_MEMORY)
-    others = 0
     with TemporaryDirectory() as folder:
         copy = Path(folder, "utf8.uff")
-        copy.write_bytes(_as_utf8(source.path))
+        copy.write_bytes(_as_utf8(source))
         file = pyuff.UFF(str(copy))
-        functions = np.flatnonzero(np.asarray(file.get_set_types()) == 58).tolist()
-        check_limit(source.path, "functions", len(functions), MAX_CHANNELS)
-        for index in functions:
+        kinds = np.asarray(file.get_set_types()).tolist()
+        check_limit(source.path, "functions", kinds.count(_FUNCTION), MAX_CHANNELS)
+        # Units hold until others are given, and qualifiers for the function that follows them.
+        earlier: dict[int, Any] = {}
+        for index, kind in enumerate(kinds):
             with refusing(source.path, f"data set {index + 1}"):
-                columns = _columns(file.read_sets(index), str(index))
-            source.columns += columns
-            others += not columns
-    if others:
-        source.warnings.append(f"{others} functions are neither time histories nor PSDs, and are left out.")
+                if kind == _FUNCTION:
+                    _add(source, file.read_sets(index), str(index), earlier.get(_UNITS), earlier.pop(_QUALIFIERS, {}))
+                elif kind in (_UNITS, _QUALIFIERS):
+                    earlier[kind] = file.read_sets(index)
+                elif kind not in _HEADERS:
+                    source.leave_out(f"data set {kind}", "only functions (58) are read")
 
 
-def _as_utf8(path: Path) -> bytes:
+def _as_utf8(source: Source) -> bytes:
     """pyuff knows no other encoding, and would lose the ² of a unit. It also passes over a set that is cut short."""
-    data = path.read_bytes()
+    data = open_unpacked(source.path, source.resources, source.warnings, MAX_IN_MEMORY).read()
     data, binary_sets = _BINARY_HEADER.subn(lambda header: decode(header[0]).encode(), data)
     if not binary_sets:
         data = re.sub(r"(?m)^ {0,4}-1[ \t]*$", "    -1", decode(data)).encode()
     data = data.rstrip(b" \r\n\0\x1a")
     if not data.endswith(b"    -1") or len(re.findall(rb"    -1 *(?:[\r\n]|\Z)", data)) % 2:
-        raise FileError(f"{path}: the last data set has no closing -1, so the file is cut short. Copy it again.")
+        raise FileError(f"{source.path}: the last data set has no closing -1, so the file is cut short. Copy it again.")
     return data + b"\n"
 
 
-def _columns(function: Any, group: str) -> list[Column]:
-    count, kind = function["num_pts"], function["func_type"]
+def _add(source: Source, function: Any, group: str, units: Any, qualifiers: Any) -> None:
+    count = function["num_pts"]
     values, abscissa = function.get("data", ())[:count], function.get("x", ())[:count]
     if not len(values) == len(abscissa) == count:
         raise ValueError(f"it has {len(values)} of its {count} values")
-    name, unit = _name(function), _label(function["ordinate_axis_units_lab"])
-    x_unit = _label(function["abscissa_axis_units_lab"])
-    spectral = function["abscissa_spec_data_type"] == _FREQUENCY or hertz_in(x_unit)
-    if kind in (_GENERAL, _TIME_RESPONSE) and not spectral and np.isrealobj(values):
-        signal = Column(name, count, array_reader(values), unit, group=group, role="signal")
+    name, x_unit = _name(function), _label(function["abscissa_axis_units_lab"])
+    unit, factor = _unit(source, function, units)
+    x_type = function["abscissa_spec_data_type"]
+    timed = seconds_in(x_unit) or (x_type == _TIME and not hertz_in(x_unit)) or (x_type <= 1 and not x_unit)
+    if function["func_type"] in (_GENERAL, _TIME_RESPONSE) and timed and x_type != _FREQUENCY and np.isrealobj(values):
+        signal = Column(name, count, array_reader(values * factor), unit, group=group, role="signal")
         x_unit = x_unit if seconds_in(x_unit) else "s"
-        if not function["abscissa_spacing"]:
-            return [Column(f"time of {name}", count, array_reader(abscissa), x_unit, group=group, role="time"), signal]
-        signal.sample_rate = rate_of(function["abscissa_inc"] * seconds_in(x_unit), digits=6)
-        return [signal]
+        if function["abscissa_spacing"]:
+            signal.sample_rate = rate_of(function["abscissa_inc"] * seconds_in(x_unit), digits=6)
+            signal.clock = Clock("time column", function["abscissa_min"] * seconds_in(x_unit))
+        else:
+            source.columns.append(Column("time", count, array_reader(abscissa), x_unit, group=group, role="time"))
+        source.columns.append(signal)
+    elif (unit := _psd_unit(function, unit, qualifiers)) is not None:
+        scaling, gain = _TO_MEAN_SQUARE.get(qualifiers.get("amplitude_units"), ("", 1.0))
+        if scaling:
+            source.warnings.append(f"{name!r} is stored in {scaling} scaling, and was multiplied by {gain:g} for rms.")
+        density = values.real * factor**2 * (gain**0.5 if parse_root_unit(unit) else gain)
+        source.columns += [
+            Column(
+                f"frequency of {name}", count, array_reader(abscissa), x_unit or "Hz", group=group, role="frequency"
+            ),
+            Column(name, count, array_reader(density), unit, group=group, role="signal"),
+        ]
+    else:
+        source.leave_out(f"{name} (function type {function['func_type']})", "this is neither a time history nor a PSD")
+
+
+def _unit(source: Source, function: Any, units: Any) -> tuple[str, float]:
+    """The unit that the function's label gives, or else data set 164; and the factor that brings values to it."""
+    label, kind = _label(function["ordinate_axis_units_lab"]), function["ordinate_spec_data_type"]
+    if not units or kind not in (_STRESS, _STRAIN, _ACCELERATION):
+        return label, 1.0
+    length, force = positive(units["length"]), positive(units["force"])  # a value divided by these is in SI
+    if not (length and force):
+        raise ValueError("data set 164 gives no size for its units")
+    sizes = {_STRESS: ("MPa", 1e-6 * length**2 / force), _STRAIN: ("m/m", 1.0), _ACCELERATION: ("m/s^2", 1 / length)}
+    inner, factor = sizes[kind]
+    if not label or label.upper().startswith("EU"):
+        return inner, factor
+    # g and microstrain belong to no system of units, so they contradict none.
+    if (own := parse_unit(label)) and kind != _STRAIN and own.symbol != "g" and abs(own.factor / factor - 1) > 1e-3:
+        source.warnings.append(
+            f"{_name(function)!r} is labelled {label}, but the file's system of units makes its unit {factor:.6g} "
+            f"{inner}. The label is used; if that is wrong, give the unit."
+        )
+    return label, 1.0
+
+
+def _psd_unit(function: Any, unit: str, qualifiers: Any) -> str | None:
+    """None if the function is not a PSD."""
+    kind, normalization = function["func_type"], qualifiers.get("normalization_method")
     if hertz_in(_label(function["orddenom_axis_units_lab"])) == 1 and unit and "hz" not in unit.lower():
         unit += "/Hz"
-    if kind != _PSD and not (kind in (_GENERAL, _AUTO_SPECTRUM) and "/hz" in unit.lower()):
-        return []
+    with_itself = all(function[f"rsp_{key}"] == function[f"ref_{key}"] for key in ("ent_name", "node", "dir"))
+    squared = kind in (_GENERAL, _AUTO_SPECTRUM, _PSD) or (kind == _CROSS_SPECTRUM and with_itself)
+    density = normalization == _PER_HERTZ if normalization else kind == _PSD or "/hz" in unit.lower()
+    if not (squared and density):
+        return None
     if plain := parse_unit(unit.removesuffix("/Hz")):  # some programs give the unit of the signal
-        unit = f"({plain.symbol})^2/Hz"
-    elif not unit and function["ordinate_spec_data_type"] == _ACCELERATION:
-        unit = "acceleration^2/Hz"
-    return [
-        Column(f"frequency of {name}", count, array_reader(abscissa), x_unit or "Hz", group=group, role="frequency"),
-        Column(name, count, array_reader(values.real), unit, group=group, role="signal"),
-    ]
+        return f"({plain.symbol})^2/Hz"
+    if not unit and function["ordinate_spec_data_type"] == _ACCELERATION:
+        return "acceleration^2/Hz"
+    return f"{unit}/Hz" if parse_psd_unit(f"{unit}/Hz") else unit
 
 
 def _name(function: Any) -> str:

@@ -8,11 +8,12 @@ from typing import Any
 
 from ..errors import MAX_CHANNELS, MAX_IN_MEMORY, FileError, check_limit, listing
 from .cells import Numbers
-from .grid import Grid
+from .grid import Grid, join_cells
 from .header import find_header
 from .source import Source
 from .specification import load_specification
 from .spool import spool_columns
+from .typed_units import split_typed
 
 MAX_CELLS = 5_000_000
 MAX_TEXT = 2**23  # characters; one stored text may stand in any number of cells
@@ -37,7 +38,7 @@ def _grid(cells: list[list[str]], numbers: Numbers) -> Grid:
 
 
 def _line(cells: list[str]) -> str:
-    return "\t".join('"' + cell.replace('"', '""') + '"' if '"' in cell else cell for cell in cells)
+    return join_cells(cells, "\t")
 
 
 def _read_sheet(path: Path, decimal: str | None, warnings: list[str]) -> tuple[list[list[str]], Numbers]:
@@ -61,7 +62,7 @@ def _read_sheet(path: Path, decimal: str | None, warnings: list[str]) -> tuple[l
     if not found:
         raise FileError(f"{path}: the workbook is empty. Put the table on its first sheet.")
     numbers = Numbers(path, decimal)
-    numbers.settle(value.strip() for row in found for value in row if isinstance(value, str))
+    numbers.settle(split_typed(value.strip())[0] for row in found for value in row if isinstance(value, str))
     numbers.decimal = numbers.decimal or "."
     return [[_text(value, numbers.decimal) for value in row] for row in found], numbers
 

@@ -102,14 +102,14 @@ def rpc_bytes(values, form, data_type):
     return header.encode().ljust(5 * 512, b"\0") + data.tobytes()
 
 
-def uff_bytes(name, values, binary=False, function=1, unit="g", x_unit="s", step=1 / 2560):
+def uff_bytes(name, values, binary=False, function=1, unit="g", x_unit="s", step=1 / 2560, kind=0):
     lines = [
         "    -1",
         f"    58b{1:6}{2:6}{11:12}{4 * len(values):12}{0:6}{0:6}{0:12}{0:12}" if binary else "    58",
         *["NONE"] * 5,
         f"{function:5}{0:10}{0:5}{0:10} {name:10}{0:10}{0:4} {'NONE':10}{0:10}{0:4}",
         f"{2:10}{len(values):10}{1:10}{0:13.5E}{step:13.5E}{0:13.5E}",
-        *(f"{0:10}{0:5}{0:5}{0:5} {'NONE':20} {label:20}" for label in (x_unit, unit, "NONE", "NONE")),
+        *(f"{k:10}{0:5}{0:5}{0:5} {'NONE':20} {u:20}" for k, u in ((0, x_unit), (kind, unit), *[(0, "NONE")] * 2)),
     ]
     rows = "".join("".join(f"{x:13.5E}" for x in values[i : i + 6]) + "\r\n" for i in range(0, len(values), 6))
     body = values.astype("<f4").tobytes() if binary else rows.encode()

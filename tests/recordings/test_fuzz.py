@@ -1,5 +1,6 @@
 """A mangled file is read or refused: it never ends in another exception, a crash or a wait."""
 
+import gzip
 import os
 import random
 from contextlib import suppress
@@ -7,6 +8,7 @@ from contextlib import suppress
 import pytest
 
 from shakerlife.recordings import FileError, open_file, read_spectra, read_table
+from shakerlife.recordings.spectra import parse_spectra
 
 ROUNDS = int(os.environ.get("SHAKERLIFE_FUZZ_ROUNDS", "40"))
 PIECES = [
@@ -39,6 +41,30 @@ def read_all(path):
     with open_file(path) as file:
         for channel in file.channels:
             assert sum(map(len, file.blocks([channel.name]))) == channel.samples
+
+
+TEXTS = {
+    "ranges": "f,A (g^2/Hz),B\n20,0.01,0.02\n20-80,+3 dB/oct,+3 dB/oct\n80-350,0.04,0.08\nOverall,3.8,5.4 Grms\n",
+    "slopes": "From (Hz);To (Hz);Slope (dB/dec);Level (g²/Hz)\n20;80;10;\n80;350;0;0,04\n350;2000;-10;\n",
+    "prose": "Test at 6.1 Grms\n20-80 Hz @ +3 dB/oct\n80 Hz to 350 Hz 0.04 g²/Hz\n350 - 2000 Hz -3 dB/oct\n",
+    "typed": ";Missing value, -9999\n;Headers, time,a\n" + "".join(f"{i} ms,{i % 3} kPa\n" for i in range(20)),
+    "scope": "Sample Interval,1e-3,s,0,1\nSource,CH1,,.001,2\nVertical Units,V,,.002,1\n,,,.003,2\n,,,.004,1\n",
+}
+PACKED = {"gzip": gzip.compress(TEXTS["typed"].encode(), mtime=0)}
+
+
+@pytest.mark.parametrize("name", [*TEXTS, *PACKED])
+def test_mangled_text(saved, name):
+    content = PACKED.get(name) or TEXTS[name].encode()
+    for seed in range(ROUNDS):
+        path = saved(mangled(content, random.Random(seed)))
+        for reader in (read_all, read_spectra, lambda path: read_table(path).numbers(0)):
+            try:
+                reader(path)
+            except FileError as refusal:  # only a library's failure may be put down to damage
+                assert name in PACKED or not refusal.__cause__, seed
+        with suppress(FileError):
+            parse_spectra(path.read_text(encoding="utf-8", errors="replace"))
 
 
 @pytest.mark.parametrize("name", ["csv", "lvm", "rpc", "uff", "uff-binary", "mat", "tdms", "npz", "hdf5", "recording"])

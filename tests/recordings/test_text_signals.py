@@ -60,6 +60,17 @@ FORMS = {
     "leading separator": "," + CLEAN.strip().replace("\n", "\n,"),
     "empty rows": "\n" + HEADER + "\n" + "".join(ROWS[:5]) + ",,\n \n" + "".join(ROWS[5:]) + ",,\n\n",
     "repeated header": HEADER + "".join(ROWS[:20]) + HEADER + "".join(ROWS[20:]),
+    "names behind a key": ";Title, logger\n;Gain, high\n;Headers, " + CLEAN,
+    "names behind a colon": "# columns:," + CLEAN,
+    "names and units behind keys": "Names:,time,base,gauge\nUnits:,s,m/s²,µm/m\n" + BODY,
+    "no name for the row numbers": HEADER + "".join(f"{i},{row}" for i, row in enumerate(ROWS)),
+    "units in the cells": "time,base,gauge\n"
+    + "".join(f"{i * 5} ms,{a} m/s²,{b}µm/m\n" for i, (a, b) in enumerate(VALUES)),
+    "units in the cells, spaces": "time base gauge\n"
+    + "".join(f"{i / 200} s {a} m/s² {b} µm/m\n" for i, (a, b) in enumerate(VALUES)),
+    "units in the cells, decimal commas": "time (s);base (m/s²);gauge\n"
+    + BODY.replace(",", ";").replace(".", ",").replace("\n", " µm/m\n"),
+    "labelled units": "time,base,gauge\ns,Acceleration (m/s²),Strain [µm/m]\n" + BODY,
     "row numbers": "," + HEADER + "".join(f"{i},{row}" for i, row in enumerate(ROWS)),
     "remarks": HEADER.replace("\n", ",Comment\n") + BODY.replace("\n", ",ok\n", 2),
     "milliseconds": timed("Time [ms]", lambda i: 5 * i),

@@ -1,0 +1,32 @@
+"""When a channel's samples were taken: its first one, and those after a pause."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Literal
+
+Kind = Literal["UTC", "local date", "time of day", "time column"]
+
+_STAMP_JITTER = 0.05  # s; a program that stamps each block by the computer's clock is about this late at worst
+
+
+@dataclass(frozen=True)
+class Clock:
+    """A moment in `seconds`: since 1970 for a date, since midnight, or since a time column's zero."""
+
+    kind: Kind
+    seconds: float
+
+    @classmethod
+    def at(cls, moment: datetime) -> "Clock":
+        if moment.tzinfo:
+            return cls("UTC", moment.timestamp())
+        return cls("local date", moment.replace(tzinfo=UTC).timestamp())
+
+    def after(self, seconds: float) -> "Clock":
+        return Clock(self.kind, self.seconds + seconds)
+
+
+def lie_apart(elapsed: float, samples: int, step: float, uncertainty: float = 0.0) -> bool:
+    """Whether a segment that starts `elapsed` seconds after another of so many samples does not follow on from it."""
+    duration = samples * step
+    return abs(elapsed - duration) > max(1.5 * step, min(0.1 * duration, _STAMP_JITTER)) + uncertainty * duration

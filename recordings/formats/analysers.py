@@ -1,0 +1,77 @@
+"""Analysers save spectra, coherences and correlations beside their time histories. None of these is a signal."""
+
+import re
+from collections.abc import Iterator
+from itertools import groupby
+
+import numpy as np
+
+from ..columns import Column, array_reader
+from ..frequency import is_frequency, rises
+from .source import Source
+
+_SPECTRUM = re.compile(
+    r"(?<![a-z])(c?[pac]sds?|(lin|mag|auto|cross|power|[ay])_?spec|spectr(um|a|al)|coh(er\w*)?|frfs?|fft|"
+    r"auto_?power|transfer_?f\w*|transmissibility|[gp](xx|yy))(?![a-z])"
+)
+_SIGNED = re.compile(r"(?<![a-z])(db|phase|real|imag|re|im|frfs?|fft)(?![a-z])")
+_CORRELATION = re.compile(r"(auto|cross|x)_?corr|correlation")
+_REAL = 1e-6  # of the real part: the imaginary part that rounding leaves in an auto-spectrum
+
+
+def auto_spectra(source: Source, name: str, array: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    """What is real in an array that is complex, or has three sides: the diagonal of a matrix of cross-spectra."""
+    lines = np.moveaxis(array, int(np.argmax(array.shape)), 0)
+    if lines.ndim == 3 and lines.shape[1] == lines.shape[2] > 1:
+        lines = np.diagonal(lines, axis1=1, axis2=2)
+        source.leave_out(f"the cross terms of {name}", "these are not PSDs")
+    elif sum(side > 1 for side in lines.shape) > 2:
+        source.leave_out(name, "an array with more than two sides is neither a channel nor a table")
+        return
+    size = np.abs(lines.real).max()
+    if np.abs(lines.imag).max() <= _REAL * size and lines.real.min() >= -_REAL * size:
+        yield name, lines.real
+    elif np.iscomplexobj(array):
+        source.leave_out(name, "complex data, such as an FRF, is neither a time history nor a PSD")
+    else:
+        source.leave_out(name, "an array with more than two sides is neither a channel nor a table")
+
+
+def set_spectra_apart(source: Source, complex_lengths: set[int], line_spacing: float | None) -> None:
+    """Give each spectrum its frequencies, or else leave it out. One as long as a complex array needs no name."""
+    longest = max((column.length for column in source.columns), default=0)
+    served = {column.length for column in source.columns if is_frequency(column)}
+    kept: list[Column] = []
+    for _, members in groupby(source.columns, key=lambda column: column.name if column.named else column.group):
+        columns = list(members)
+        first, name = columns[0], _words(columns[-1])
+        lines = first.length in complex_lengths and first.length < longest
+        if _CORRELATION.search(name):
+            source.leave_out(first.name if first.named else first.group, "a correlation is not a time history")
+        elif first.length in served or not (lines or _is_named_spectrum(name, columns[-1])):
+            kept += columns
+        elif len(columns) > 1 and rises(first.read(0, min(first.length, 2**16))):
+            first.role = "frequency"
+            kept += columns
+        elif line_spacing and first.length < 2**24:
+            frequency = array_reader(np.arange(first.length) * line_spacing)
+            kept += [Column("frequency", first.length, frequency, "Hz", group=first.group, role="frequency"), *columns]
+        else:
+            reason = "this is a spectrum or a coherence, with no frequencies beside it"
+            source.leave_out(first.name if first.named else first.group, reason)
+    source.columns = kept
+
+
+def _words(column: Column) -> str:
+    """The array's own name, with that of its group if that is one word: `psd_test/accel` may well be a signal."""
+    *groups, leaf = (column.name if column.named else column.group).split("/")
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", leaf).lower()
+    return " ".join([*(group.lower() for group in groups if _SPECTRUM.fullmatch(group.lower())), spaced])
+
+
+def _is_named_spectrum(name: str, column: Column) -> bool:
+    if column.unit and "/hz" in column.unit.lower():
+        return True
+    return bool(
+        _SPECTRUM.search(name) and (_SIGNED.search(name) or not (column.read(0, min(column.length, 2**16)) < 0).any())
+    )

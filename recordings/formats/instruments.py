@@ -1,0 +1,107 @@
+"""Instruments' own formats, each read by its library of the extra `formats`, in another process."""
+
+import json
+import subprocess
+import sys
+from datetime import datetime
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from ..clocks import Clock
+from ..columns import Column, Reader, array_reader, round_rate
+from ..errors import MAX_CHANNELS, FileError, check_limit, listing
+from ..timing import measure_spacing
+from .source import Source
+
+LIBRARIES = {"Dewesoft": "dwdatareader", "MDF": "asammdf", "enDAQ IDE": "idelib", "imc": "imctermite"}
+
+_WORKER = Path(__file__).with_name("instrument_worker.py")
+_INSTALL = 'In Shakerlife\'s folder, run: pip install ".[formats]"'
+_PATIENCE = 60.0  # s, and one more for each `_SLOWEST` bytes
+_SLOWEST = 200_000
+_PAUSE = 1.9  # steps
+
+
+def load(source: Source) -> None:
+    folder = Path(source.resources.enter_context(TemporaryDirectory(ignore_cleanup_errors=True)))
+    index = _run_worker(source, folder)
+    check_limit(source.path, "channels", len(index["channels"]), MAX_CHANNELS)
+    file = source.resources.enter_context((folder / "samples").open("rb"))
+    source.warnings += index["warnings"]
+    source.left_out |= index["left_out"]
+
+    @cache
+    def timing(position: int, length: int) -> tuple[float, float | None, list[int]]:
+        times = _reader(file, position)(0, length)
+        return float(times[0]), *_rate_and_seams(times)
+
+    for channel in index["channels"]:
+        first, rate, seams = timing(channel["times"], channel["length"])
+        zero = Clock.at(datetime.fromisoformat(channel["zero"])) if channel["zero"] else Clock("time column", 0.0)
+        column = Column(channel["name"], channel["length"], _reader(file, channel["values"]), channel["unit"], rate)
+        column.role, column.clock, column.seams = "signal", zero.after(first), seams
+        source.columns.append(column)
+    if uneven := [column.name for column in source.columns if not column.sample_rate]:
+        source.warnings.append(f"The samples of {listing(uneven)} are not evenly spaced in time, so have no rate.")
+
+
+def _run_worker(source: Source, folder: Path) -> dict[str, Any]:
+    path, library = source.path, LIBRARIES[source.format]
+    if not find_spec(library):
+        raise FileError(f"{path}: reading this {source.format} file needs {library}. {_INSTALL}")
+    seconds = _PATIENCE + path.stat().st_size / _SLOWEST
+    try:
+        subprocess.run(
+            [sys.executable, "-P", _WORKER, library, path.absolute(), folder],
+            cwd=folder,
+            timeout=seconds,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+        )
+        # A library that crashes only on its way out has still read the file.
+        index = json.loads((folder / "index.json").read_text(encoding="utf-8"))
+    except subprocess.TimeoutExpired:
+        index = {"error": f"it had not finished after {seconds:.0f} s"}
+    except (FileNotFoundError, ValueError):
+        index = {"error": "it crashed"}
+    if index.get("broken"):
+        raise FileError(f"{path}: {library} is installed, but does not load ({index['error'][:200]}). {_INSTALL}")
+    if "error" in index:
+        raise FileError(
+            f"{path}: {library} cannot read this {source.format} file ({index['error'][:200].strip()}). It may be "
+            "damaged or cut short; copy it again, or export it from the instrument's program."
+        )
+    return index
+
+
+def _reader(file: BinaryIO, position: int) -> Reader:
+    def read(start: int, stop: int) -> np.ndarray:
+        file.seek(position + 8 * start)
+        return np.frombuffer(file.read(8 * (stop - start)))
+
+    return read
+
+
+def _rate_and_seams(times: np.ndarray) -> tuple[float | None, list[int]]:
+    """The rate, if the times are even but for a few pauses, as a trigger makes them; and the sample after each."""
+    if len(times) < 2:
+        return None, []
+    steps = np.diff(times)
+    usual = np.median(steps)
+    paused = steps > _PAUSE * usual
+    closed_up = np.append(0.0, np.cumsum(np.where(paused, usual, steps))) if paused.any() else times - times[0]
+    step = closed_up[-1] / len(steps)
+    # A logger stamps each block by a coarse clock, so single steps may be far off while the times stay on a line.
+    wander = np.abs(closed_up - step * np.arange(len(times))).max()
+    if not (step > 1e-30 and steps.min() >= 0 and paused.mean() <= 0.05 and wander <= step * max(3, 1e-3 * len(times))):
+        return None, []
+    spacing = measure_spacing(Column("time", len(times), array_reader(closed_up)))
+    rate = round_rate(1 / spacing.step, spacing.uncertainty) if spacing.step else round_rate(1 / step, 1e-7)
+    return rate, (np.flatnonzero(paused) + 1).tolist()

@@ -1,0 +1,141 @@
+"""The segments of a TDMS file: how many are whole, and where a channel's rate, unit, scale or clock changes."""
+
+import re
+import struct
+from dataclasses import dataclass, field
+from typing import Any, BinaryIO
+
+from nptdms.reader import TdmsReader
+
+from ..clocks import lie_apart
+from ..errors import FileError
+from .source import Source
+
+_LEAD_IN = 28  # bytes
+_BIG_ENDIAN = 1 << 6
+_UNFINISHED = 2**64 - 1
+_NEXT_LEAD_IN = re.compile(rb"TDSm.\0\0\0(?:[\x68\x69]\x12\0\0|\0\0\x12[\x68\x69])", re.DOTALL)
+_TIMING = ("wf_increment", "wf_xunit_string")
+_UNIT = ("unit_string", "NI_UnitDescription")
+_PIECE = 2**22  # bytes
+
+
+@dataclass
+class Stretch:
+    """Samples from `first` on that share a rate and a unit. `seams` count from `first`, and follow a pause."""
+
+    first: int
+    properties: dict[str, Any]
+    seams: list[int] = field(default_factory=list)
+
+
+@dataclass
+class History:
+    """What the segments say of one channel. npTDMS itself keeps only the last value of each property."""
+
+    stretches: list[Stretch] = field(default_factory=lambda: [Stretch(0, {})])
+    rescaled_at: int | None = None
+    _latest: dict[str, Any] = field(default_factory=dict)
+    _stamp: tuple[int, float] | None = None  # the last sample whose time was given, and that time
+
+    def add(self, sample: int, properties: dict[str, Any]) -> None:
+        """Take the properties of a segment that starts at this sample."""
+        stretch = self.stretches[-1]
+        changed = {key for key, value in properties.items() if not _same(self._latest.get(key, value), value)}
+        self._latest |= properties
+        if sample and any(key.startswith("NI_Scal") for key in changed):
+            self.rescaled_at = self.rescaled_at or sample
+        if sample > stretch.first and changed & {*_TIMING, *_UNIT}:
+            self.stretches.append(Stretch(sample, dict(self._latest)))
+            self._stamp = None
+        elif sample > stretch.first:
+            stretch.properties = self._latest | stretch.properties
+        else:
+            stretch.properties = dict(self._latest)
+        self._follow_clock(sample, properties)
+
+    def _follow_clock(self, sample: int, given: dict[str, Any]) -> None:
+        step, time = self._latest.get("wf_increment"), start_of(self._latest)
+        if not given.keys() & {"wf_start_time", "wf_start_offset"} or not isinstance(step, float) or step == 1:
+            return
+        if self._stamp and time == self._stamp[1]:  # a writer that repeats its first header
+            return
+        if self._stamp and sample > self._stamp[0] and lie_apart(time - self._stamp[1], sample - self._stamp[0], step):
+            self.stretches[-1].seams.append(sample - self.stretches[-1].first)
+        self._stamp = (sample, time)
+
+
+def start_of(properties: dict[str, Any]) -> float:
+    """Seconds since 1904."""
+    stamp, offset = properties.get("wf_start_time"), properties.get("wf_start_offset")
+    seconds = getattr(stamp, "seconds", 0) + getattr(stamp, "second_fractions", 0) / 2**64
+    return seconds + (offset if isinstance(offset, float) else 0.0)
+
+
+def _same(before: Any, now: Any) -> bool:
+    if isinstance(before, float) and isinstance(now, float):
+        return not abs(now - before) > 1e-6 * abs(before)
+    return before == now
+
+
+class _Historian(TdmsReader):
+    """npTDMS's own walk over the segments, overheard."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        super().__init__(file)
+        self.histories: dict[str, History] = {}
+
+    def _read_segment_metadata(self, *arguments: Any, **options: Any) -> Any:
+        segment, objects = super()._read_segment_metadata(*arguments, **options)
+        for path, properties in (objects or {}).items():
+            known = self.object_metadata.get(path)
+            self.histories.setdefault(path, History()).add(known.num_values if known else 0, dict(properties))
+        return segment, objects
+
+
+def read_histories(file: BinaryIO) -> dict[str, History]:
+    """By each object's path."""
+    file.seek(0)
+    historian = _Historian(file)
+    historian.read_metadata()
+    file.seek(0)
+    return historian.histories
+
+
+def readable_size(source: Source, file: BinaryIO) -> int:
+    """The bytes that npTDMS may see. It reads a cut file without complaint, and a damaged one as though it were cut."""
+    size, position = source.path.stat().st_size, 0
+    while position < size:
+        file.seek(position)
+        lead_in = file.read(_LEAD_IN)
+        marked = len(lead_in) == _LEAD_IN and lead_in.startswith(b"TDSm")
+        length, metadata = 0, 0
+        if marked:
+            length, metadata = struct.unpack(">QQ" if lead_in[4] & _BIG_ENDIAN else "<QQ", lead_in[12:])
+            if metadata <= length <= size - position - _LEAD_IN:
+                position += _LEAD_IN + length
+                continue
+        if _goes_on(file, position + 4) or metadata > length or (not position and metadata > size - _LEAD_IN):
+            raise FileError(
+                f"{source.path}, byte {position:,}: this TDMS segment is damaged or cut short. Copy the file again; "
+                "the bytes before this place are a whole TDMS file."
+            )
+        source.warnings.append(
+            "The program that wrote this file did not close it, so its end may be missing."
+            if length == _UNFINISHED
+            else f"The file is cut short in the segment at byte {position:,}, as by a crash. The samples up to the cut "
+            "are read; if it was cut in copying, copy it again."
+        )
+        return size if marked and position + _LEAD_IN + metadata < size else position
+    return size
+
+
+def _goes_on(file: BinaryIO, position: int) -> bool:
+    """Whether another segment starts after this place."""
+    file.seek(position)
+    last = b""
+    while piece := file.read(_PIECE):
+        if _NEXT_LEAD_IN.search(last + piece):
+            return True
+        last = piece[-_LEAD_IN:]
+    return False

@@ -1,0 +1,89 @@
+"""The formats of the extra `formats`. The public files are in test_formats.py."""
+
+import os
+import random
+
+import numpy as np
+import pytest
+
+from shakerlife.recordings import FileError, open_file
+from shakerlife.recordings.formats import instruments
+
+HEADS = {
+    "Dewesoft": b"MULTI_STREAM_FILE_VER0200",
+    "MDF": b"MDF     4.10    ",
+    "enDAQ IDE": b"\x1a\x45\xdf\xa3\x9f\x42\x82\x84mide",
+    "imc": b"|CF,2,1,1;|CK,1,3,1,1;",
+}
+
+
+def imc_bytes(values, step):
+    def key(name, version, body):
+        return b"|%s,%d,%d,%s;" % (name, version, len(body), body)
+
+    data = values.astype("<i2").tobytes()
+    return b"".join(
+        [
+            HEADS["imc"],
+            key(b"CG", 1, b"1,1,1"),
+            key(b"CD", 2, b"%.16E,1,1,s,0,0,0,0.0,1" % step),
+            key(b"NT", 1, b"1,1,1980,0,0,0.0"),
+            key(b"CC", 1, b"1,1"),
+            key(b"CP", 1, b"1,2,4,16,0,0,1,0"),
+            key(b"CR", 1, b"1,0.5,1.0,1,3,MPa"),
+            key(b"CN", 1, b"0,0,0,5,gauge,0,"),
+            key(b"Cb", 1, b"1,0,1,1,0,%d,0,%d,1,0.0,0.0," % (len(data), len(data))),
+            key(b"CS", 1, b"1," + data),
+        ]
+    )
+
+
+@pytest.mark.parametrize("kind", HEADS)
+def test_without_its_library_a_file_is_still_recognised(saved, monkeypatch, kind):
+    monkeypatch.setattr(instruments, "find_spec", lambda _: None)
+    with pytest.raises(FileError, match=rf'this {kind} file needs .*pip install "\.\[formats\]"'):
+        open_file(saved(HEADS[kind] + bytes(500)))
+
+
+@pytest.mark.parametrize(
+    ("body", "cause"),
+    [
+        ("import os; os.abort()", "it crashed"),
+        ("import time; time.sleep(600)", "had not finished"),
+        ("1/0", "not load"),
+    ],
+)
+def test_a_library_that_fails_takes_nothing_with_it(tmp_path, saved, monkeypatch, body, cause):
+    (tmp_path / "imctermite.py").write_text(body, encoding="utf-8")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.setattr(instruments, "find_spec", lambda _: True)
+    monkeypatch.setattr(instruments, "_PATIENCE", 0.2 if "sleep" in body else 600)
+    with pytest.raises(FileError, match=cause):
+        open_file(saved(HEADS["imc"]))
+
+
+def test_imc(saved, read):
+    pytest.importorskip("imctermite")
+    counts = np.arange(500) % 7
+    file, signals = read(saved(imc_bytes(counts, 1 / 2560)))
+    assert [(c.name, c.unit, c.sample_rate) for c in file.channels] == [("gauge", "MPa", 2560)]
+    np.testing.assert_array_equal(signals["gauge"], counts / 2 + 1)
+    for seed in range(int(os.environ.get("SHAKERLIFE_FUZZ_ROUNDS", "40")) // 20):
+        with pytest.raises(FileError, match="imctermite cannot read|no signal"):
+            open_file(saved(imc_bytes(counts, 1 / 2560)[: random.Random(seed).randrange(30, 1000)]))
+
+
+def test_mdf(tmp_path, read):
+    mdf = pytest.importorskip("asammdf")
+    counts, times = np.arange(500, dtype=np.int16) % 7, np.arange(500) / 2560
+    scaled = mdf.Signal(counts, times, "g", "tip", conversion={"a": 0.5, "b": 1}, invalidation_bits=counts == 6)
+    with mdf.MDF(version="4.10") as file:
+        file.append([scaled, mdf.Signal(np.array([b"on"] * 500), times, name="state", encoding="utf-8")])
+        file.append([mdf.Signal(counts, 4 * times + 9 * (np.arange(500) >= 300), "MPa", "triggered")])
+        file.append([mdf.Signal(counts, times**2, name="events")])
+        file.save(tmp_path / "a.mf4")
+    file, signals = read((tmp_path / "a.mf4").rename(tmp_path / "a.dat"))
+    found = [(c.name, c.unit, c.sample_rate) for c in file.channels]
+    assert found == [("tip", "g", 2560), ("triggered", "MPa", 640), ("events", None, None)]
+    np.testing.assert_array_equal(signals["tip"], np.where(counts == 6, np.nan, counts / 2 + 1))
+    assert file.pauses == {"triggered": [300]} and list(file.left_out) == ["state"]
