@@ -1,6 +1,8 @@
 """Commands that look into a file, or turn it into a recording."""
 
 import math
+from contextlib import ExitStack
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -31,7 +33,9 @@ def info(
         with open_file(file, decimal, sample_rate) as opened:
             document |= _describe(opened)
     except SpectraOnlyError as error:
-        document |= {"format": error.format, "spectra": [*map(_describe_spectrum, read_spectra(file, decimal))]}
+        spectra = read_spectra(file, decimal)
+        document |= {"format": error.format, "spectra": [*map(_describe_spectrum, spectra)]}
+        document["warnings"] = [*dict.fromkeys(note for spectrum in spectra for note in spectrum.notes)]
     else:
         try:
             document["spectra"] = [*map(_describe_spectrum, read_spectra(file, decimal) if opened.has_spectra else ())]
@@ -43,33 +47,50 @@ def info(
         _show(document)
 
 
+class Alignment(StrEnum):
+    clock = "clock"
+    start = "start"
+
+
 def convert(
-    file: options.File,
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="One measurement file, or one per sensor.")],
     out: Annotated[Path, typer.Argument(metavar="OUT.h5", help="The new recording. It is never overwritten.")],
     channel: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Take only this channel; may be repeated.")
     ] = None,
+    align: Annotated[
+        Alignment | None, typer.Option(help="Line channels up by their clocks (the default), or their first samples.")
+    ] = None,
+    resample: Annotated[float | None, typer.Option(metavar="HZ", help="Bring every channel to this rate.")] = None,
     sample_rate: options.SampleRate = None,
     decimal: options.Decimal = None,
     setup: Annotated[Path | None, typer.Option(metavar="FILE", help="A setup to keep in the recording.")] = None,
     json: options.Json = False,
 ) -> None:
-    """Turn a measurement file into a recording."""
+    """Turn a measurement file into a recording, or join several into one."""
     from ..recordings import conversion, open_file
+    from ..recordings.joining import join_files
 
     setup_text, decimal, sample_rate = _settings(setup, decimal, sample_rate)
-    with open_file(file, decimal, sample_rate) as opened, progress_bar() as bar:
-        channels = conversion.choose_channels(opened, channel or ())
+    with ExitStack() as resources, progress_bar() as bar:
+        opened, *others = (resources.enter_context(open_file(file, decimal, sample_rate)) for file in files)
+        if others or align or resample is not None:
+            opened = join_files([opened, *others], channel or (), align.value if align else None, resample)
+            channels = opened.channels
+        else:
+            channels = conversion.choose_channels(opened, channel or ())
         task = bar.add_task("Converting", total=max(each.samples for each in channels))
         frames = conversion.convert(opened, channels, out, setup_text, lambda count: bar.advance(task, count))
     names, rate = [each.name for each in channels], channels[0].sample_rate
+    delays = opened.metadata.get("delays") if opened.format == "joined" else None
     if json:
-        print_json(
-            {"file": str(out), "channels": names, "sample_rate": rate, "samples": frames, "warnings": opened.warnings}
-        )
-    else:
-        console().print(f"{out}: {frames:,} samples at {rate:.8g} Hz of {', '.join(names)}", soft_wrap=True)
-        _warn(opened.warnings)
+        written = {"file": str(out), "channels": names, "sample_rate": rate, "samples": frames}
+        print_json(written | {"delays": delays, "warnings": opened.warnings})
+        return
+    console().print(f"{out}: {frames:,} samples at {rate:.8g} Hz of {', '.join(names)}", soft_wrap=True)
+    if delays and any(delays.values()):
+        console().print(f"They start at: {', '.join(f'{name} {delay:.6g} s' for name, delay in delays.items())}")
+    _warn(opened.warnings)
 
 
 def _settings(

@@ -102,3 +102,13 @@ def test_convert_joins_parts_with_a_gap(tmp_path):
     run("convert", tmp_path / "2.h5", tmp_path / "whole.h5")
     with h5py.File(tmp_path / "whole.h5") as file:
         np.testing.assert_equal(file["samples"][:, 0], [1, 1, np.nan, 1, 1])
+
+
+def test_convert_joins_one_file_for_each_sensor(write, tmp_path):
+    def sensor(name, first):
+        return write("time,a (g)\n" + "".join(f"12:00:0{i}.5,{i}\n" for i in range(first, 6)), f"{name}.csv")
+
+    result = run("convert", sensor("base", 0), sensor("top", 2), tmp_path / "both.h5", "--json")
+    assert (result["channels"], result["delays"]) == (["base", "top"], {"base": 0, "top": 2})
+    with open_file(tmp_path / "both.h5") as file:
+        np.testing.assert_array_equal(next(file.blocks(["base", "top"]))[1:3], [[1, np.nan], [2, 2]])

@@ -1,0 +1,38 @@
+"""A signal's values between its samples, by a Kaiser-windowed sinc, for any ratio of rates and any delay."""
+
+from math import ceil
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .columns import Reader
+
+_HALF_WIDTH = 32  # samples of the slower rate
+_BETA = 8.6  # 86 dB down, from 0.043 of the slower rate above the cut-off; flat to as far below it
+_CUT_OFF = 0.457  # of a lower new rate, so that nothing folds back into it
+_PHASES = 8192  # to a sample of the slower rate
+_VALUES_AT_ONCE = 2**19
+
+
+def resampled(read: Reader, length: int, first: float, step: float) -> Reader:
+    """A reader whose sample k is the signal at `first + k * step`, in its own samples.
+
+    The signal is mirrored about its ends. A missing sample spoils those within the filter's width.
+    """
+    slower = max(step, 1.0)
+    half, phases = ceil(_HALF_WIDTH * slower), ceil(_PHASES / slower)
+    distance = np.arange(1 - half, half + 1) - np.arange(phases + 1)[:, None] / phases
+    cut_off = _CUT_OFF / step if step > 1.001 else 0.5
+    taps = np.sinc(2 * cut_off * distance) * np.i0(_BETA * np.sqrt(1 - (distance / half) ** 2))
+    taps /= taps.sum(axis=1, keepdims=True)
+    size = max(_VALUES_AT_ONCE // (2 * half), 1)
+
+    def piece(start: int, stop: int) -> np.ndarray:
+        whole, part = np.divmod(np.clip(first + np.arange(start, stop) * step, 0, length - 1), 1)
+        low, high = int(whole[0]) + 1 - half, int(whole[-1]) + 1 + half
+        samples = read(max(low, 0), min(high, length)).astype(np.float64)
+        samples = np.pad(samples, (max(-low, 0), max(high - length, 0)), "reflect", reflect_type="odd")
+        around = sliding_window_view(samples, 2 * half)[(whole - whole[0]).astype(int)]
+        return np.einsum("ij,ij->i", around, taps[np.rint(part * phases).astype(int)])
+
+    return lambda start, stop: np.concatenate([piece(low, min(low + size, stop)) for low in range(start, stop, size)])
