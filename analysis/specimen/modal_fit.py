@@ -13,9 +13,6 @@ import numpy as np
 
 from ..streaming.compiled import kernel, summing_kernel
 
-UNSHAKEN, SHAKEN, LEFT = range(3)
-ROUGH = 0.005  #: The largest error at which a fit still tells roughly where the mode is.
-
 
 def is_good(damping: float, error: float) -> bool:
     """Whether a fit gives the damping to 20 % and the frequency to 0.2 %."""
@@ -53,9 +50,9 @@ def _solve(normal: np.ndarray) -> None:
 
 
 @summing_kernel
-def _look_at(sums: np.ndarray, x: np.ndarray, place: float) -> tuple[bool, float]:
-    """Whether the base is shaken at x = `place`, and by more than a single sine; and the size of R/A there."""
-    highest, lines, base, response = 0.0, 0, 1e-100, 0.0
+def _is_shaken(sums: np.ndarray, x: np.ndarray, place: float) -> bool:
+    """Whether the base is shaken at x = `place`, and by more than a single sine."""
+    highest, lines, base = 0.0, 0, 1e-100
     for j in range(len(x)):
         highest = max(highest, sums[1, j].real)
     for j in range(len(x)):
@@ -63,8 +60,7 @@ def _look_at(sums: np.ndarray, x: np.ndarray, place: float) -> tuple[bool, float
     middle = min(max(round((place - x[0]) / (x[1] - x[0])), 2), len(x) - 3)
     for j in range(middle - 2, middle + 3):
         base += sums[1, j].real
-        response += abs(sums[0, j])
-    return lines >= 10 and base > 1e-3 * highest, response / base
+    return lines >= 10 and base > 1e-3 * highest
 
 
 @summing_kernel
@@ -113,62 +109,5 @@ def fit(sums: np.ndarray, x: np.ndarray, damping: float) -> tuple[float, float, 
     stands_out = gain / (2 * pole.imag) > 0.2 * abs(system[2, 4] + 2 * system[3, 4] * pole)
     stands_out = stands_out and (gain / 2) ** 2 * shaking > 2 * unexplained
     found = x[2] < pole.real < x[-3] and 0 < pole.imag < 0.3 * ratio and stands_out and even >= 0
-    found = found and _look_at(sums, x, pole.real)[0]
+    found = found and _is_shaken(sums, x, pole.real)
     return ratio, pole.imag / ratio, gain, np.sqrt(max(even, uneven)) if found else np.inf
-
-
-@summing_kernel
-def follow(
-    spectra: np.ndarray,
-    mix: np.ndarray,
-    x: np.ndarray,
-    damping: float,
-    memory: np.ndarray,
-    sums: np.ndarray,
-    state: np.ndarray,
-) -> np.ndarray:
-    """For each frame of `spectra` (channels × frames × lines): what `fit` gives, the base's power, and a verdict on
-    the place where the mode was last found, `UNSHAKEN`, `SHAKEN` or `LEFT`.
-
-    The rows of `mix` make the base and the modal acceleration. `sums` holds a quick and a slow average, fading by
-    `memory` each frame; the slow one is used where the quick one is rough, unless the mode has moved on since.
-    `state` begins as five zeros.
-    """
-    out, inner = np.zeros((spectra.shape[1], 6)), x[1:-1]
-    loudest, place, usual_height, usual_gain, doubted = state[0], state[1], state[2], state[3], state[4] > 0
-    for frame in range(len(out)):
-        mixed = np.zeros((2, len(x)), np.complex128)
-        for row in range(2):
-            for channel in range(len(spectra)):
-                for j in range(len(x)):
-                    mixed[row, j] += mix[row, channel] * spectra[channel, frame, j]
-        terms, power = products(mixed[0], mixed[1], x), 1e-100
-        for j in range(len(inner)):
-            power += terms[1, j].real
-        loudest = max(loudest * memory[1] ** 0.1, power)
-        if power < 1e-4 * loudest:  # The shaker has stopped or swept away, and this frame is only noise.
-            out[frame, 3] = np.inf
-            continue
-        shaken, height = _look_at(terms, inner, place)
-        faded = shaken and height < 0.25 * usual_height
-        kept = 0.0 if faded and not doubted else 1.0  # What was averaged before would keep a ghost of the mode.
-        doubted = doubted or faded
-        # Frames count alike whatever their level, or a loud one would outweigh what has happened since.
-        for average in range(2):
-            for row in range(5):
-                for j in range(len(inner)):
-                    sums[average, row, j] = kept * memory[average] * sums[average, row, j] + terms[row, j] * (1 / power)
-        best = fit(sums[0], inner, damping)
-        if not best[3] < 0.03 * best[1]:
-            longer = fit(sums[1], inner, damping)
-            if longer[3] < 0.7 * best[3] and not abs(longer[0] - best[0]) > 3 * best[3]:
-                best = longer
-        if best[3] < 0.2 * best[1]:
-            place, usual_gain = best[0] - 1, best[2]
-            usual_height, doubted = _look_at(sums[1], inner, place)[1], False
-        # Above its resonance, a mode's relative acceleration is a little over the base's times its participation.
-        left = faded and not best[3] < ROUGH and 0.3 * usual_gain < height < 6 * usual_gain
-        out[frame, 0], out[frame, 1], out[frame, 2], out[frame, 3] = best
-        out[frame, 4], out[frame, 5] = power, LEFT if left else SHAKEN if shaken else UNSHAKEN
-    state[0], state[1], state[2], state[3], state[4] = loudest, place, usual_height, usual_gain, doubted
-    return out

@@ -1,171 +1,235 @@
-"""Follows a mode's frequency and damping through a test, and says when it drops or disagrees with the setup."""
+"""Follows a mode's frequency and damping through a test, and says when it drops, goes, or cannot be followed."""
 
 import math
-from statistics import median
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..events import Event
 from ..model import ACTIVE, Model
-from ..streaming.filter_bank import FilterBank, Frames
 from ..streaming.ledger import Ledger
 from ..stress.layout import Probe
-from .modal_fit import LEFT, ROUGH, SHAKEN, follow, is_good
+from .agreement import SetupCheck
+from .drops import DropWatch
+from .fracture import Presence
+from .modal_fit import is_good
+from .mode_frames import ModeFrame, ModeFrames
+from .passes import Pass, PassFinder
+from .readings import ModeReader, Reading, Sighting
+from .references import Average
 
-_QUICK, _SLOW, _DAMPING_MEMORY = 0.7, 8.0, 4.0  # Seconds for which frames, or damping estimates, are remembered.
-_REFERENCE_FITS = _DOUBTFUL_GAINS = 8
-_LOST_AFTER, _ABSENT_AFTER = 60.0, 6.0  # Seconds of any shaking, or of shaking at the mode, with no fit.
+_NOTHING = np.empty((0, 3))
+_DAMPING_MEMORY = 4.0  # Seconds.
+_UNTRACKED_AFTER, _ABSENT_AFTER, _BLIND_AFTER = 3.0, 6.0, 60.0  # Seconds of shaking with no reading.
+_BETWEEN_PASSES = 1800.0  # Seconds of a sweep for which the last pass stands.
+
+
+@dataclass(frozen=True)
+class ModeState:
+    """As last identified, or None if never. `drop` is the fraction of its frequency lost, level for level.
+
+    `untracked` says why the latest shaking does not show the mode.
+    """
+
+    frequency: float | None
+    damping: float | None
+    initial_frequency: float | None
+    tracking: bool
+    drop: float | None = None
+    untracked: str | None = None
 
 
 class ModeTracker:
-    """Takes the frames of `bank`."""
+    """Takes the samples of the watched channels, whose places among the model's sensors are `columns`."""
 
-    def __init__(self, model: Model, probe: Probe, bank: FilterBank, origin: float) -> None:
-        mode, frequency = probe.mode, bank.frequency
-        self.mode, self._mix, self._band, self._drop_limit = mode, probe.mix, probe.band, model.limits.frequency_drop
-        self._drives_base_route = any(mode.name in each.stress for each in model.hotspots if each.input == "base")
-        self._size, self._step = bank.size, bank.hop / bank.rate  # Samples in a frame, and seconds between frames.
-        cuts = np.sqrt([other.frequency / mode.frequency for other in probe.neighbours if other is not mode])
-        width = max(0.2, min(4 * mode.damping, 0.5))
-        low, high = max([0.95 - width, *cuts[cuts < 1]]), min([1 + width, *cuts[cuts > 1]])
-        self._lines = slice(*np.searchsorted(frequency, np.array([low, high]) * mode.frequency))
-        self._x = frequency[self._lines] / mode.frequency - 1
-        self._sums = np.zeros((2, 5, max(len(self._x) - 2, 0)), complex)
-        self._state = np.zeros(5)
-        self._memory = np.exp(-self._step / np.array([_QUICK, _SLOW]))
-
+    def __init__(self, model: Model, probe: Probe, columns: list[int], rate: float, origin: float) -> None:
+        self.mode, self._limits = probe.mode, model.limits
+        self._frames = frames = ModeFrames(probe, rate)
+        self._reader, self._check = ModeReader(model, probe, frames, columns), SetupCheck(model, probe)
         self.frequency: float | None = None
         self.damping: float | None = None
-        self.reference: float | None = None  #: The frequency identified at the start.
-        self.good = False
-        self.history = Ledger(3, self._step, origin, slots=1024)  #: Fits, and sums of frequency and damping.
-        self._first: list[float] = []
-        self._damping_weight = self._unfitted = self._absent = 0.0
-        self._dropped = self._disagreed = 0
-        self._events: dict[str, Event] = {}  # Each kind is raised once.
+        self.history = Ledger(3, frames.hop, origin, slots=1024)  #: Readings, and sums of frequency and damping.
+        self._frequency, self._damping = Average(), Average()
+        self._initial: float | None = None
+        self._last: Sighting | None = None
+        self._fresh = self._swept = False
+        self._read_at = origin
+        self._shaken = self._unread = self._absent = (
+            0.0  # Seconds of shaking: in all, since a reading, and at the mode.
+        )
+        self._raised: set[str] = set()  # Each kind is raised once.
+        self._events: list[Event] = []
+        self.rearm(origin)
 
-    def feed(self, frames: Frames) -> tuple[np.ndarray, list[Event]]:
+    def rearm(self, time: float) -> None:
+        """Look for a failure afresh, from the specimen as it is now."""
+        self._drops = DropWatch(self._limits, self._frames.hop, self.mode.decay_time)
+        self._drops.interrupt(time)
+        self._passes, self.presence = PassFinder(), Presence(self._frames.hop)
+        self._raised -= {"frequency_drop", "resonance_lost"}
+
+    @property
+    def reference(self) -> float | None:
+        return self._initial or self.frequency
+
+    @property
+    def good(self) -> bool:
+        return self._fresh
+
+    @property
+    def locked(self) -> bool:
+        """Whether a sine keeps its place on this resonance."""
+        return self._drops.steady
+
+    def begin(self, start: float) -> None:
+        self._frames.begin(start)
+        self._drops.interrupt(start)
+
+    def feed(self, rows: np.ndarray) -> tuple[np.ndarray, list[Event]]:
         """Rows of (from when, frequency, damping), and any new events."""
-        if len(self._x) < 16:
-            return np.empty((0, 3)), []
-        ends, raised = frames.ends, len(self._events)
-        near = np.ascontiguousarray(frames.spectra[..., self._lines])
-        fits = follow(near, self._mix, self._x, self.mode.damping, self._memory, self._sums, self._state)
-        fits *= self.mode.frequency, 1, 1, 1, 4 / 3 / self._size**2, 1
-        known = np.array([self._update(time, *row) for time, row in zip(ends.tolist(), fits.tolist(), strict=True)])
-        good = known[:, 3] > 0
-        self.history.add(ends[good], known[good][:, [3, 1, 2]])
-        return known[:, :3], list(self._events.values())[raised:]
+        taken = [row for frame in self._frames.feed(rows) if (row := self._take(frame))]
+        if not taken:
+            return _NOTHING, self._new_events()
+        known = np.array(taken)
+        self.history.add(known[:, 0], np.column_stack([np.ones(len(known)), known[:, 1:]]))
+        return known + [1.1 * self._frames.hop, 0, 0], self._new_events()
 
-    def _update(
-        self,
-        time: float,
-        frequency: float,
-        damping: float,
-        gain: float,
-        error: float,
-        base_variance: float,
-        verdict: float,
-    ) -> tuple[float, float, float, bool]:
-        """The time, the frequency and damping to use from then on, and whether they come from this fit."""
-        self.good = is_good(damping, error)
-        if self.good:
-            weight = max(error / damping, 0.02) ** -2
-            self._damping_weight = self._damping_weight * math.exp(-self._step / _DAMPING_MEMORY) + weight
-            earlier = self.damping or damping
-            self.frequency, self.damping = frequency, earlier + (damping - earlier) * weight / self._damping_weight
-            self._unfitted = self._absent = 0.0
-            if len(self._first) < _REFERENCE_FITS:
-                self._first.append(frequency)
-                self.reference = median(self._first)
-            self._check_model(time, frequency, self.damping, gain, error)
-        elif base_variance > ACTIVE**2:
-            self._unfitted += self._step
-            self._absent += self._step * (verdict >= SHAKEN)
-            self._check_lost(time)
-        # A frequency that is falling fast blurs the fit, and must be seen all the same.
-        if error < ROUGH or verdict == LEFT:
-            self._check_drop(time, None if verdict == LEFT else frequency, error)
-        return time, self.frequency or self.mode.frequency, self.damping or self.mode.damping, self.good
+    def lose(self, time: float) -> list[Event]:
+        """The mode's sensors have been dead since this time."""
+        found_at = self.presence.found_at
+        if found_at is not None and found_at < time and self.presence.lost_at is None:
+            self.presence.lost_at = time
+            self._report_failure()
+        return self._new_events()
+
+    def state(self, sweeping: bool) -> ModeState:
+        why = self._why_untracked(sweeping)
+        drop = None if self._drops.loss is None else -math.expm1(-self._drops.loss)
+        tracking = self.frequency is not None and not why and (self._fresh or sweeping)
+        return ModeState(self.frequency, self.damping, self._initial or self.frequency, tracking, drop, why)
+
+    def blindness(self) -> Event | None:
+        """A warning, while a minute of shaking has given no reading and no other event has said why."""
+        if self._unread < max(_BLIND_AFTER, 8 * self._frames.hop) or self._raised - {"mode_at_band_edge"}:
+            return None
+        message = (
+            f"Mode '{self.mode.name}' cannot be tracked: {self._why_untracked(False)}. So the frequency-drop limit is "
+            "not being watched."
+        )
+        return Event.of(self._read_at, "no_modal_fit", message, self.mode.name)
+
+    def _take(self, frame: ModeFrame) -> tuple[float, float, float] | None:
+        """The time, frequency and damping, if this frame has given new ones."""
+        if self.presence.lost_at is not None:
+            return None
+        mode, hop, frequency = self.mode, self._frames.hop, self.frequency or self.mode.frequency
+        seen = self._reader.look(frame, frequency, self.damping or mode.damping)
+        if seen:
+            present = self.presence.add(seen, frequency, self._reader.doubt)
+            if seen.reading and not (present and self._reader.reaches(seen.reading)):
+                seen = seen.without_reading()
+        swept, before, self._last = self._passes.add(seen), self._last, seen
+        if frame.shaking > ACTIVE or (seen and (seen.drive or seen.reading)):
+            self._shaken, self._unread = self._shaken + hop, self._unread + hop
+        updated = self._judge(frame.time, seen, before, swept)
+        self._fresh = self._unread < max(_UNTRACKED_AFTER, 2.5 * hop) and (updated or self._fresh) and bool(seen)
+        self._read_at = frame.time if updated else self._read_at
+        self._report_failure()
+        self._report_absence(frame.time, seen)
+        return (frame.time, self.frequency, self.damping or mode.damping) if updated and self.frequency else None
+
+    def _judge(self, time: float, seen: Sighting | None, before: Sighting | None, swept: Pass | None) -> bool:
+        settled, updated = self._shaken > self._limits.settling, False
+        if seen and settled:
+            self._drops.add(seen)
+        else:
+            self._drops.interrupt(time)
+        if seen and seen.reading:
+            self._absent = 0.0
+            # On its way to a resonance, a sweep tells more about the gain than about the mode.
+            still = not seen.drive or bool(before and before.drive and abs(seen.drive / before.drive - 1) < 1e-4)
+            if updated := still or math.sin(seen.reading.phase) > 0.7:
+                self._update(time, seen.reading)
+        if swept:
+            self._take_pass(swept, settled)
+        self._initial = self._initial or self._drops.first
+        return updated or bool(swept)
+
+    def _update(self, time: float, reading: Reading) -> None:
+        error = max(reading.error, 1e-5)
+        self._frequency.weight *= 0.9
+        self._frequency.add(reading.frequency, 0.0, error**-2, most=1e-3**-2)
+        self.frequency, self._unread = self._frequency.value, 0.0
+        if is_good(reading.damping, error) and math.sin(reading.phase) > 0.3:
+            self._damping.weight *= math.exp(-self._frames.hop / _DAMPING_MEMORY)
+            self._damping.add(reading.damping, 0.0, max(error / reading.damping, 0.02) ** -2)
+            self.damping = self._damping.value
+        for kind, message in self._check(self.frequency, self.damping, self._reader.measured_gain, error):
+            self._report(time, kind, message)
+
+    def _take_pass(self, swept: Pass, settled: bool) -> None:
+        if swept.gain:
+            self._reader.learn_gain(swept.gain, weight=8)
+        self.frequency, self._unread, self._swept = swept.frequency, 0.0, True
+        if swept.damping > 0:
+            self.damping, self._damping = swept.damping, Average()
+        for kind, message in self._check(self.frequency, self.damping, swept.gain, swept.spread, frames=8):
+            self._report(swept.time, kind, message)
+        if settled:
+            self._drops.add_pass(swept)
+
+    def _new_events(self) -> list[Event]:
+        events, self._events = self._events, []
+        return events
 
     def _report(self, time: float, kind: str, message: str) -> None:
-        self._events.setdefault(kind, Event.of(time, kind, message, self.mode.name))
+        if kind not in self._raised:
+            self._raised.add(kind)
+            self._events.append(Event.of(time, kind, message, self.mode.name))
 
-    def _check_drop(self, time: float, frequency: float | None, error: float) -> None:
-        """With no `frequency`, the mode has left the lines searched."""
-        reference = self.reference
-        if not (self._drop_limit and reference):
-            return
-        passed = frequency is None or 1 - frequency / reference - 2 * error > self._drop_limit
-        self._dropped = self._dropped + 1 if passed else 0
-        # A second frame confirms it, unless frames are so long that waiting would be late.
-        if self._dropped >= (2 if self._step < 1 else 1) + (frequency is None):
-            fall = f"{100 * (1 - frequency / reference):.1f} % to {frequency:.5g} Hz" if frequency else "out of sight"
+    def _report_failure(self) -> None:
+        name, drops, limit = self.mode.name, self._drops, self._limits.frequency_drop
+        if limit and drops.passed_at is not None and drops.loss and "frequency_drop" not in self._raised:
             self._report(
-                time,
+                drops.passed_at,
                 "frequency_drop",
-                f"Mode '{self.mode.name}', at {reference:.5g} Hz at the start, has dropped {fall}, past the limit of "
-                f"{100 * self._drop_limit:g} %: the specimen has probably cracked.",
+                f"Mode '{name}', at {self._initial:.5g} Hz at the start, has dropped "
+                f"{-100 * math.expm1(-drops.loss):.1f} % to {self.frequency:.5g} Hz, past the limit of "
+                f"{100 * limit:g} %: the specimen has probably cracked.",
+            )
+        if self.presence.lost_at is not None:
+            self._report(
+                self.presence.lost_at,
+                "resonance_lost",
+                f"The resonance of mode '{name}' at {self.frequency or self.mode.frequency:.5g} Hz has gone while the "
+                "base shakes on: the specimen has broken, or its sensor has come off.",
             )
 
-    def _check_model(self, time: float, frequency: float, damping: float, gain: float, error: float) -> None:
-        mode = self.mode
-        if self._band and abs(frequency - mode.frequency) > self._band.softness and self._band.gain(frequency) < 0.99:
-            self._report(
-                time,
-                "mode_at_band_edge",
-                f"Mode '{mode.name}' is at {frequency:.5g} Hz, at the edge of its band ({self._band.low:.4g}–"
-                f"{self._band.high:.4g} Hz), so stress is read too low. Correct its frequency or widen the band.",
-            )
-        if not self._drives_base_route:
-            self._check_gain(time, gain)
+    def _report_absence(self, time: float, seen: Sighting | None) -> None:
+        name, hop, expected = self.mode.name, self._frames.hop, self.frequency or self.mode.frequency
+        on_it = seen and seen.excited and seen.is_loud and abs((seen.drive or expected) / expected - 1) < 0.05
+        self._absent += hop * bool(seen and on_it and not seen.reading)
+        if self._raised & {"frequency_drop", "resonance_lost"}:
             return
-        differs = (
-            abs(frequency / mode.frequency - 1) > 0.01 + 2 * error
-            or abs(math.log(damping / mode.damping)) > 0.15 + 2 * error / damping
-            or abs(gain / abs(mode.participation) - 1) > 0.08 + 2 * error / damping
-        )
-        self._disagreed = self._disagreed + 1 if differs else 0
-        if self._disagreed >= 4:
+        if self._absent > max(_ABSENT_AFTER, 4 * hop):
             self._report(
                 time,
-                "model_mismatch",
-                f"The specimen disagrees with the setup's mode '{mode.name}': measured {frequency:.5g} Hz, damping "
-                f"{damping:.2g}, participation ±{gain:.3g}, against {mode.frequency:g} Hz, {mode.damping:g} and "
-                f"{mode.participation:g}. Stress from the base uses the setup's values; correct them, or use "
-                'input = "response".',
-            )
-
-    def _check_gain(self, time: float, gain: float) -> None:
-        """A slip of a factor of ten shows here even if nothing is excited below the mode."""
-        factor = gain / abs(self.mode.participation)
-        self._disagreed = self._disagreed + 1 if self.mode.participation_given and not 0.25 < factor < 4 else 0
-        if self._disagreed == _DOUBTFUL_GAINS:
-            self._report(
-                time,
-                "modal_gain",
-                f"Mode '{self.mode.name}' responds {factor:.2g} times as much as the setup's participation and shape "
-                "say. Check the sensors' sensitivities and units, the shape, and the participation.",
-            )
-
-    def _check_lost(self, time: float) -> None:
-        name, expected = self.mode.name, self.frequency or self.mode.frequency
-        if "frequency_drop" in self._events:
-            return
-        if self._absent > max(_ABSENT_AFTER, 8 * self._step):
-            self._report(
-                time,
-                "model_mismatch" if self._drives_base_route else "no_modal_fit",
+                "model_mismatch" if self._check.drives_base_route else "no_modal_fit",
                 f"The base is shaken around {expected:.5g} Hz, but mode '{name}' cannot be found there. Check the "
                 "setup's frequency (`shakerlife init --from` measures it), the sensors, and whether the specimen has "
                 "broken.",
             )
-        elif (
-            self._drop_limit and self._unfitted > max(_LOST_AFTER, 8 * self._step) and self._absent < _ABSENT_AFTER / 2
-        ):
-            self._report(
-                time,
-                "no_modal_fit",
-                f"The shaking does not spread across mode '{name}' at {expected:.5g} Hz, so the mode cannot be tracked "
-                "and the frequency-drop limit is not being watched. That takes noise or a sweep, not one fixed sine.",
-            )
+
+    def _why_untracked(self, sweeping: bool) -> str | None:
+        at, seen = f"{self.frequency or self.mode.frequency:.5g} Hz", self._last
+        if self.presence.lost_at is not None:
+            return "its resonance has gone"
+        if self._unread < max(_UNTRACKED_AFTER, 2.5 * self._frames.hop):
+            return None
+        if sweeping:
+            return None if self._swept and self._unread < _BETWEEN_PASSES else f"the sweep has not passed {at}"
+        if self._absent > self._frames.hop:
+            return f"no resonance is found near {at}"
+        if seen and seen.drive:
+            return f"the sine at {seen.drive:.5g} Hz is too far from {at}"
+        return f"the shaking does not reach {at}"

@@ -1,5 +1,6 @@
 """What the accelerometers tell about the rig itself: spectra, tracked modes, and signs of a wrong set-up."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,8 +13,10 @@ from ..streaming.moments import Moments
 from ..stress.layout import Layout
 from ..stress.routes import Piece
 from .cross_spectra import CrossSpectra, add_products
+from .excitation import Excitation, ExcitationWatch
+from .fracture import Silence
 from .plausibility import BandCheck, Finding, check_sensors
-from .tracking import ModeTracker
+from .tracking import ModeState, ModeTracker
 
 _FRAMES_PER_CHECK = 12
 _EAGER_CHECKS, _THEN_EVERY = 12, 4  # Set-up mistakes show at once; later on, fewer checks will do.
@@ -36,7 +39,13 @@ class SpecimenWatch:
         self.sensors = [model.sensors[column] for column in layout.watched.columns]
         self.names, self.frequency = [sensor.name for sensor in self.sensors], bank.frequency
         self.base = Moments(bank.rate, origin)  #: In the base sensor's own unit.
-        self.trackers = {probe.mode.name: ModeTracker(model, probe, bank, origin) for probe in layout.probes}
+        self.trackers = {
+            probe.mode.name: ModeTracker(model, probe, layout.watched.columns, bank.rate, origin)
+            for probe in layout.probes
+        }
+        self._watches_drop = bool(model.limits.frequency_drop)
+        self._excitation = ExcitationWatch(bank.size, bank.rate, self.sensors[0].factor)
+        self._silence = Silence(self.names[1:])
         self._band_checks = [BandCheck(bank.frequency, mode, band) for mode, band in layout.bands]
         self._factors = np.array([sensor.factor for sensor in self.sensors])[:, None]
         self._scale = 4 / 3 / (bank.rate * bank.size)
@@ -46,25 +55,48 @@ class SpecimenWatch:
         self._findings: list[Finding] = []
         self._start, self._ticks = origin, Framer(self.base.tick)
 
-    def feed(self, pieces: list[Piece]) -> Observed:
+    def feed(self, pieces: list[Piece], checked: Iterable[Event] = ()) -> Observed:
+        """`checked` is what the checks found in the samples behind these pieces."""
         observed = Observed({name: [] for name in self.trackers})
         for piece in pieces:
             if piece.opens:
                 self._start, self._ticks = piece.opens[0], Framer(self.base.tick)
+                for tracker in self.trackers.values():
+                    tracker.begin(self._start)
             if piece.inputs is not None:
                 self._add_base(piece.inputs[:1])
-            if piece.frames:
                 for name, tracker in self.trackers.items():
-                    known, events = tracker.feed(piece.frames)
-                    observed.modes[name].append(known)
+                    known, events = tracker.feed(piece.inputs)
+                    observed.modes[name] += [known] if len(known) else []
                     observed.events.extend(events)
+            if piece.frames:
+                self._excitation.feed(piece.frames)
                 observed.events.extend(self._add_frames(piece.frames))
+        if self._watches_drop and (died := self._silence.feed(checked)) is not None:
+            observed.events.extend(event for tracker in self.trackers.values() for event in tracker.lose(died))
         return observed
+
+    def dismiss(self, time: float) -> None:
+        """The failure was a false one: from this time, which the signal has reached, look for another."""
+        for tracker in self.trackers.values():
+            tracker.rearm(time)
+
+    def excitation(self) -> Excitation | None:
+        """That of the latest shaking, or None if there has been none."""
+        locked = any(tracker.locked for tracker in self.trackers.values())
+        return self._excitation.latest(locked, self.base.totals()[1] if self.base.duration else None)
+
+    def modes(self) -> dict[str, ModeState]:
+        """Those that a response sensor shows."""
+        sweeping = self._is_sweeping()
+        return {name: tracker.state(sweeping) for name, tracker in self.trackers.items()}
 
     def close_frames(self, check: bool = True) -> list[Event]:
         """Put the latest frames into the averages, first judging them if there are enough."""
         events = []
-        if check and self._fresh_frames >= 4:
+        # Without its resonance the rig is not the one in the setup, which one alarm says better than many warnings.
+        missing = self._is_missing()
+        if check and not missing and self._fresh_frames >= 4:
             fresh = self._spectra(self._fresh, self._fresh_frames)
             findings, since = list(check_sensors(fresh, self.names, self._modes)), float(self._since)
             for kind, name, message in findings:
@@ -74,8 +106,9 @@ class SpecimenWatch:
             self._findings = findings
         self._recent = 0.5 * self._recent + self._fresh
         self._recent_frames = 0.5 * self._recent_frames + self._fresh_frames
-        self._total += self._fresh
-        self._total_frames += self._fresh_frames
+        if not missing:
+            self._total += self._fresh
+            self._total_frames += self._fresh_frames
         self._fresh[:], self._fresh_frames = 0, 0
         return events
 
@@ -83,14 +116,29 @@ class SpecimenWatch:
         """Those that hold for the run as a whole, and may pass as it goes on."""
         whole = self.whole()
         findings = dict.fromkeys(finding for check in self._band_checks for finding in check(whole))
-        return [Event.of(self._origin, kind, message, name) for kind, name, message in findings]
+        return [Event.of(self._origin, kind, message, name) for kind, name, message in findings] + self._blindness()
 
     def recent(self) -> CrossSpectra:
         """Averaged over about the last twenty frames."""
         return self._spectra(self._recent + self._fresh, self._recent_frames + self._fresh_frames)
 
     def whole(self) -> CrossSpectra:
+        """Averaged over the run, but for the time in which a resonance was missing."""
+        if self._is_missing() and self._total_frames:
+            return self._spectra(self._total, self._total_frames)
         return self._spectra(self._total + self._fresh, self._total_frames + self._fresh_frames)
+
+    def _is_missing(self) -> bool:
+        return any(tracker.presence.was_missing(self._until) for tracker in self.trackers.values())
+
+    def _is_sweeping(self) -> bool:
+        return bool((excitation := self.excitation()) and excitation.kind == "sweep")
+
+    def _blindness(self) -> list[Event]:
+        """One mode is enough to watch, and a sweep comes back."""
+        warnings = [event for tracker in self.trackers.values() if (event := tracker.blindness())]
+        blind = self._watches_drop and warnings and len(warnings) == len(self.trackers)
+        return warnings if blind and not self._is_sweeping() else []
 
     def _add_base(self, row: np.ndarray) -> None:
         position, ticks = self._ticks.position, self._ticks.feed(row)

@@ -1,0 +1,82 @@
+"""Tells from the base alone what the shaker is playing: random noise, a sine, a sweep or shocks."""
+
+from collections import deque
+from dataclasses import dataclass
+from functools import cache
+from typing import Literal
+
+import numpy as np
+import scipy.fft
+
+from ..model import ACTIVE
+from ..streaming.filter_bank import Frames
+
+_PURE = 0.75  # The share of the power that a sine must have. A shaker's distortion takes some.
+_FAINT = 0.1 * ACTIVE  # m/s² rms: a sine of this size is a test, though noise is not.
+_MOVING, _WITHIN = 0.002, 10.0  # A drive that moves by this fraction in these seconds is no fixed sine.
+
+
+@dataclass(frozen=True)
+class Excitation:
+    """A sine or a sweep has the drive's `frequency` in Hz, and the base's peak `amplitude` in m/s²."""
+
+    kind: Literal["random", "sine", "sweep", "shock"]
+    frequency: float | None = None
+    amplitude: float | None = None
+
+
+@cache
+def _unit_hann(size: int) -> np.ndarray:
+    window = 1 - np.cos(2 * np.pi * np.arange(size) / size)
+    return window / np.linalg.norm(window)
+
+
+def _windowed(lines: np.ndarray) -> np.ndarray:
+    return lines[1:-1] - 0.5 * (lines[:-2] + lines[2:])
+
+
+def is_tone(lines: np.ndarray) -> bool:
+    """Whether these neighbouring lines of an unwindowed spectrum hold one sine: its envelope is level, swept or not."""
+    envelope = np.abs(np.fft.ifft(_windowed(lines), scipy.fft.next_fast_len(max(len(lines), 16))))
+    return bool((envelope @ _unit_hann(len(envelope))) ** 2 > 0.985 * (envelope @ envelope))
+
+
+class ExcitationWatch:
+    """Takes the frames of a filter bank whose first channel is the base, and looks at about one a second."""
+
+    def __init__(self, size: int, rate: float, factor: float) -> None:
+        self._spacing, self._scale = rate / size, 2 * abs(factor) / size
+        self._next = 0.0
+        self._seen: deque[tuple[float, Excitation]] = deque(maxlen=12)  # Those in which the base was shaken.
+
+    def feed(self, frames: Frames) -> None:
+        for end, spectrum in zip(frames.ends.tolist(), frames.spectra[0], strict=True):
+            if end >= self._next:
+                self._next = end + 0.95
+                if found := self._look_at(spectrum):
+                    self._seen.append((end, found))
+
+    def latest(self, locked: bool, kurtosis: float | None) -> Excitation | None:
+        """That of the latest shaking. A drive that moves is still a sine if it is `locked` to a resonance."""
+        last = [each for _, each in self._seen][-7:]
+        tones = [each for each in last if each.frequency]
+        # Starts and stops look like noise, and narrow noise now and then like a sine.
+        if 2 * len(tones) < len(last) or not tones:
+            return Excitation("shock" if kurtosis and kurtosis > 30 else "random") if last else None
+        drives = [(time, each.frequency) for time, each in self._seen if each.frequency]
+        recent = [drive for time, drive in drives if time >= drives[-1][0] - _WITHIN] + [d for _, d in drives[-2:]]
+        moving = max(recent) > (1 + _MOVING) * min(recent)
+        return Excitation("sweep" if moving and not locked else "sine", tones[-1].frequency, tones[-1].amplitude)
+
+    def _look_at(self, spectrum: np.ndarray) -> Excitation | None:
+        power = np.square(np.abs(_windowed(spectrum[1:])))  # From line 2, which is clear of any offset.
+        total, peak = float(power.sum()), int(power.argmax())
+        rms = self._scale * (total / 3) ** 0.5
+        if rms < _FAINT:
+            return None
+        first, stop = max(3 * peak // 4 - 4, 0), 5 * peak // 4 + 5
+        near = float(power[first:stop].sum())
+        if near > _PURE * total and is_tone(spectrum[first + 1 : stop + 3]):
+            line = 2 + first + float(power[first:stop] @ np.arange(len(power[first:stop]))) / near
+            return Excitation("sine", line * self._spacing, self._scale * (near / 1.5) ** 0.5)
+        return Excitation("random") if rms > ACTIVE else None

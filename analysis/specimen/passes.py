@@ -1,0 +1,94 @@
+"""Gathers the frames in which a sweep goes through a resonance into one measurement."""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from .readings import Sighting
+
+_BEFORE, _AFTER = 15.0, 3.0  # dB under the peak from which frames are used, and at which a pass is over.
+
+
+@dataclass(frozen=True)
+class Pass:
+    """`base` and `response` are in dB, at the peak. `spread` is that of the frequency from frame to frame, as a
+    fraction: a nonlinear mode has much. `gain` is None if the pass could not measure it."""
+
+    time: float
+    rising: bool
+    base: float
+    response: float
+    frequency: float
+    spread: float
+    damping: float
+    gain: float | None
+
+
+class PassFinder:
+    def __init__(self) -> None:
+        self._frames: deque[Sighting] = deque(maxlen=4096)  # Since the response was last low.
+        self._peak: Sighting | None = None
+        self._crossed = False
+
+    def add(self, seen: Sighting | None) -> Pass | None:
+        """Takes every frame, and returns a pass once the response has fallen away on its far side."""
+        if not (seen and seen.drive):
+            return self._close()
+        frames, peak, found = self._frames, self._peak, None
+        if not seen.reading:
+            return None
+        if frames and (last := frames[-1]).reading and last.drive:
+            # It is the drive that crossed the mode, and not the mode the drive.
+            change = last.reading.pull - seen.reading.pull
+            crossing = last.reading.pull * seen.reading.pull < 0 and math.log(seen.drive / last.drive) / change > 0.05
+            self._crossed = self._crossed or crossing
+        frames.append(seen)
+        if peak is None or _height(seen) > _height(peak):
+            self._peak = seen
+            while _height(frames[0]) < _height(seen) - _BEFORE and len(frames) > 2:
+                frames.popleft()
+        elif _height(seen) < _height(peak) - _AFTER:
+            found = self._close()
+            self._frames.append(seen)
+            self._peak = seen
+        return found
+
+    def _close(self) -> Pass | None:
+        frames, peak, crossed = list(self._frames), self._peak, self._crossed
+        self._frames.clear()
+        self._peak, self._crossed = None, False
+        return _measure(frames, peak) if crossed and peak else None
+
+
+def _height(seen: Sighting) -> float:
+    return seen.response - seen.base
+
+
+def _measure(frames: list[Sighting], peak: Sighting) -> Pass | None:
+    gain = peak.reading.gain if peak.reading else 1.0
+    rows = [
+        (_height(each) - _height(peak), each.base, each.drive, r.frequency_for(gain), r.pull, r.damping * gain / r.gain)
+        for each in frames
+        if (r := each.reading)
+    ]
+    height, base, drive, frequency, pull, damping = np.array(rows).T
+    low = np.flatnonzero(height[: height.argmax()] < -_AFTER)
+    top = slice(low[-1] if len(low) else 0, None)
+    travel, turn = math.log(drive[-1] / drive[top][0]), pull[top][0] - pull[-1]
+    if not len(low) or pull[top][0] * pull[-1] >= 0 or travel / turn < 0.1 or np.ptp(base[top]) > 3:
+        return None
+    # With the right gain, the mode's frequency does not depend on how far the drive is from it.
+    weights, squares = 10 ** (height / 10), frequency**2
+    pulled, factor = 2 * pull * squares, None
+    if len(frames) >= 4:
+        slope, level = np.polyfit(pulled, squares, 1, w=weights**0.5)
+        scatter = np.average((squares - level - slope * pulled) ** 2, weights=weights)
+        if scatter < (0.02 * (1 - slope)) ** 2 * np.average(pulled**2, weights=weights) and slope < 0.95:
+            factor, frequency = 1 - slope, np.sqrt(np.abs(squares - slope * pulled))
+    weights = np.maximum(weights - 0.25, 0)
+    mean = float(np.average(frequency, weights=weights))
+    spread = float(np.average((frequency / mean - 1) ** 2, weights=weights + 0.01) ** 0.5)
+    damped = float(np.average(damping, weights=weights)) * (factor or 1)
+    return Pass(peak.time, travel > 0, peak.base, peak.response, mean, spread, damped, factor and float(gain * factor))

@@ -1,0 +1,171 @@
+"""What one frame says about a mode: its frequency and damping, or that it is not there, or why there is no telling."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..model import ACTIVE, Model
+from ..stress.layout import Probe
+from .excitation import is_tone
+from .frame_fit import balance, free_fit, survey
+from .mode_frames import ModeFrame, ModeFrames
+
+ROUGH = 0.005  #: The largest error at which a reading still tells where the mode is.
+_FAINTEST = 0.02  # m/s² rms near the mode.
+# How far the gain may be out if it was measured, typed in the setup, or left at its default.
+_MEASURED, _GIVEN, _GUESSED = 0.05, 0.15, 0.6
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A mode in one frame. `error` is the frequency's, as a fraction, and also the damping's.
+
+    Of a free fit: the `amplitude` squared to which the frequency belongs, and the `slope` of ln(frequency) with it.
+    Of a balance, which takes the `gain` as known: `pull` is d ln(frequency) / d ln(gain), about how far the mode is
+    above the drive, and `phase` is the response's lag in radians, π/2 at the resonance.
+    """
+
+    frequency: float
+    error: float
+    damping: float
+    gain: float
+    amplitude: float | None = None
+    slope: float = 0.0
+    slope_error: float = math.inf
+    pull: float = 0.0
+    phase: float = math.pi / 2
+
+    def frequency_for(self, gain: float) -> float:
+        """What the frequency would be with another gain."""
+        return self.frequency * math.sqrt(max(1 + 2 * self.pull * (gain / self.gain - 1), 1e-6))
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """A frame in which the base is shaken near a mode. `base` and `response` are in dB, and a sine has a `drive` in Hz.
+
+    It is `excited` if the mode should show where it was last seen, and `faded` if the response is far too small.
+    """
+
+    time: float
+    base: float
+    response: float
+    drive: float | None
+    reading: Reading | None
+    excited: bool
+    faded: bool
+
+    @property
+    def is_loud(self) -> bool:
+        """Whether the base is more than a sensor's noise could be."""
+        return self.base > 20 * math.log10(ACTIVE)
+
+    def without_reading(self) -> "Sighting":
+        return replace(self, reading=None)
+
+
+class ModeReader:
+    """Keeps the mode's `gain`, its participation, and the fraction by which that may be out, `doubt`."""
+
+    def __init__(self, model: Model, probe: Probe, frames: ModeFrames, columns: list[int]) -> None:
+        self._mode = mode = probe.mode
+        self._ratio, self._searched = frames.ratio, frames.searched
+        self._spacing = float(frames.ratio[1] - frames.ratio[0])
+        self._others = [other.frequency for other in model.modes if other is not mode]
+        self._intrusion = _intrusion(model, probe, columns, frames.ratio * mode.frequency)
+        self.gain, self.doubt = mode.participation or 1.0, _GIVEN if mode.participation_given else _GUESSED
+        self._gains = self._focus = 0.0
+
+    @property
+    def measured_gain(self) -> float | None:
+        return self.gain if self._gains else None
+
+    def reaches(self, reading: Reading) -> bool:
+        """Whether the drive is so near the mode that the reading does not rest mainly on the gain."""
+        return abs(reading.pull) < min(0.05 / self.doubt, 0.33)
+
+    def look(self, frame: ModeFrame, frequency: float, damping: float) -> Sighting | None:
+        """`frequency` and `damping` are as last known. None if the base is not shaken near the mode."""
+        modal = frame.modal if self._intrusion is None else frame.modal - self._intrusion * frame.base
+        place, width = frequency / self._mode.frequency, max(damping, 0.03, 2 * self._spacing)
+        base, response, middle, spread, expected, found = survey(frame.base, modal, self._ratio, place, width)
+        ringing_down = base * self.gain**2 < 0.01 * (2 * min(damping, self._mode.damping)) ** 2 * response
+        if not base > max(_FAINTEST, 1e-3 * frame.shaking) ** 2 or ringing_down:
+            return None
+        reach = 3 * spread + 4 * self._spacing
+        near = slice(*np.searchsorted(self._ratio, (middle - reach, middle + reach)).tolist())
+        drive = middle * self._mode.frequency if spread < 0.08 and is_tone(frame.base[near]) else None
+        if drive and any(abs(math.log(drive / other)) + 0.05 < abs(math.log(middle)) for other in self._others):
+            return None
+        reading = None if drive else self._fit(frame, modal, place, width)
+        reading = reading or self._balance(frame.base[near], modal[near], self._ratio[near], place, bool(drive))
+        if drive:
+            excited, faded = True, response < 0.05 * expected * self.gain**2
+        else:
+            # A base that now peaks at the resonance itself is on the response's cable.
+            excited, focus = expected > 2 * base, expected / base
+            faded = found < 0.35 * abs(self.gain) and focus < 2.5 * self._focus
+            self._focus += (focus - self._focus) * (0.1 if self._focus else 1) * bool(reading)
+        return Sighting(frame.time, 10 * math.log10(base), 10 * math.log10(response), drive, reading, excited, faded)
+
+    def learn_gain(self, gain: float, weight: float = 1.0) -> None:
+        """One measurement counts as `weight` frames, of the eight that settle it."""
+        self._gains = min(self._gains + weight, 8) if gain * self.gain > 0 else min(weight, 8)
+        self.gain += (gain - self.gain) * min(weight / self._gains, 1)
+        self.doubt = _MEASURED if self._gains >= 2 else self.doubt
+
+    def _fit(self, frame: ModeFrame, modal: np.ndarray, place: float, width: float) -> Reading | None:
+        lines, ratio = self._searched, self._ratio[self._searched]
+        pole, error, gain, gain_error, amplitude, slope, slope_error = free_fit(
+            frame.base[lines], modal[lines], frame.cubic, ratio, place, width
+        )
+        size = abs(pole)
+        if not (error < ROUGH * size and ratio[2] < pole.real < ratio[-3] and -3 * error < pole.imag < 0.3 * size):
+            return None
+        signed = math.copysign(abs(gain), gain.real)
+        if gain_error < 0.05 * abs(gain):
+            self.learn_gain(signed)
+        frequency = size * self._mode.frequency
+        return Reading(frequency, error / size, pole.imag / size, signed, amplitude, slope / size, slope_error / size)
+
+    def _balance(
+        self, base: np.ndarray, modal: np.ndarray, ratio: np.ndarray, place: float, tone: bool
+    ) -> Reading | None:
+        if len(ratio) < 6:
+            return None
+        k, c, k_gained, c_gained, error, unexplained = balance(base, modal, ratio, self.gain)
+        if tone and unexplained < 0.5 and self._is_upside_down(k - place**2, k_gained, c_gained):
+            self.gain = -self.gain
+        pulled, lost = self.gain * k_gained, self.gain * c_gained
+        k, c = k + pulled, c + lost
+        if not (unexplained < 0.5 and k > 0.01):
+            return None
+        pull, error = pulled / (2 * k), error / (2 * k)
+        error = error if tone else math.hypot(error, self.doubt * pull)
+        frequency, damping = math.sqrt(k) * self._mode.frequency, c / (2 * math.sqrt(k))
+        if not (error < ROUGH and -0.02 - 0.2 * abs(pull) < damping < 0.3):
+            return None
+        return Reading(frequency, error, damping, self.gain, pull=pull, phase=math.atan2(abs(lost), pulled))
+
+    def _is_upside_down(self, k_off: float, k_gained: float, c_gained: float) -> bool:
+        """Near the resonance a wrong sign shows as negative damping; far from it, as a mode on the drive's other side."""
+        if abs(c_gained) > 0.2 * abs(k_gained):
+            return self.gain * c_gained < 0
+        return self.doubt > _MEASURED and abs(k_off) > 0.2 and k_off * self.gain * k_gained > 0
+
+
+def _intrusion(model: Model, probe: Probe, columns: list[int], frequency: np.ndarray) -> np.ndarray | None:
+    """What the modes that only frequency tells from this one add to its acceleration, per unit of the base's."""
+    sensors = [model.sensors[column] for column in columns]
+    added = [
+        -sum(
+            weight / sensor.factor * other.shape.get(sensor.name, 0.0)
+            for weight, sensor in zip(probe.mix[1], sensors, strict=True)
+        )
+        * (2 * np.pi * frequency) ** 2
+        * other.receptance(frequency)
+        for other in probe.neighbours
+        if other is not probe.mode and other.participation_given
+    ]
+    return np.sum(added, axis=0).astype(np.complex64) if added else None

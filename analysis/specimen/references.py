@@ -1,0 +1,139 @@
+"""The frequency that a mode had at one level of shaking, and whether a later frame is at that level still.
+
+Frequencies are held as logarithms, so that a loss is a difference. There is a class for each kind of excitation.
+"""
+
+import math
+from dataclasses import dataclass
+
+from .passes import Pass
+from .readings import Reading, Sighting
+
+_SAME = 0.3  # dB within which two sines are at one level.
+_STEP = 1.0  # dB from one frame to the next that is a step, and no drift.
+
+
+@dataclass
+class Average:
+    """Of ln(frequency), and of the amplitude squared to which it belongs, weighted by one over the error squared."""
+
+    value: float = 0.0
+    amplitude: float = 0.0
+    weight: float = 0.0
+    count: int = 0
+
+    def add(self, value: float, amplitude: float, weight: float, most: float = math.inf) -> None:
+        """Older values are forgotten as far as the whole weight would be over `most`."""
+        self.weight, self.count = max(min(self.weight, most - weight), 0.0) + weight, self.count + 1
+        self.value += (value - self.value) * weight / self.weight
+        self.amplitude += (amplitude - self.amplitude) * weight / self.weight
+
+
+class Level:
+    """`reference` is the frequency first found here, by when the mode had lost `carried`, at other levels."""
+
+    def __init__(self) -> None:
+        self.reference, self.carried, self.ready = Average(), 0.0, False
+        self.doubted = False  #: Whether the latest frame may be at another level.
+        self.left = False  #: Whether the level has changed for certain.
+        self.crept = False  #: Whether it changed so slowly that the last frames here were affected.
+
+    def value(self, reading: Reading) -> float:
+        return math.log(reading.frequency)
+
+
+class NoiseLevel(Level):
+    """Random shaking scatters from frame to frame, so a change of level is found by cumulative sums."""
+
+    def __init__(self, seen: Sighting) -> None:
+        super().__init__()
+        self._base, self._count = seen.base, 0
+        self.enter(seen)
+
+    def enter(self, seen: Sighting) -> None:
+        self._up = self._down = 0.0
+        self._run, self.left, self.doubted = 0, False, False
+
+    def follow(self, seen: Sighting, scatter: float) -> None:
+        """`scatter` is the standard deviation of a frame's level, in dB."""
+        off, slack = seen.base - self._base, self._slack(scatter)
+        self._up, self._down = max(self._up + off - slack, 0.0), max(self._down - off - slack, 0.0)
+        excess = max(self._up, self._down)
+        self._run = self._run + 1 if excess else 0
+        self.doubted, self.left = excess > 2 * scatter, excess > 6 * scatter
+        self.crept = self._run > 3
+        if not self.doubted and self._count < 32:
+            self._count += 1
+            self._base += off / self._count
+
+    def is_like(self, other: Level, scatter: float) -> bool:
+        if not isinstance(other, NoiseLevel):
+            return False
+        return abs(other._base - self._base) < self._slack(scatter) + scatter / math.sqrt(other._count or 1)
+
+    @staticmethod
+    def _slack(scatter: float) -> float:
+        return max(0.75 * scatter, _SAME)
+
+
+class SineLevel(Level):
+    """A crack changes the response at a fixed base, or the base where the response is held, and may move a locked
+    drive. So the level has changed only if both go the same way, the base steps, or the drive moves about the mode."""
+
+    def __init__(self, seen: Sighting) -> None:
+        super().__init__()
+        self._gain = seen.reading.gain if seen.reading else 1.0
+        self.enter(seen)
+
+    def enter(self, seen: Sighting) -> None:
+        self._last, self._strays, self.left, self.doubted = seen, 0, False, False
+        self._start = seen
+        if not self.ready:
+            self._first = seen
+
+    def value(self, reading: Reading) -> float:
+        return math.log(reading.frequency_for(self._gain))
+
+    def follow(self, seen: Sighting, scatter: float) -> None:
+        base, response = seen.base - self._first.base, seen.response - self._first.response
+        stepped = abs(seen.base - self._last.base) > _STEP and abs(response) > _SAME
+        together = base * response > 0 and min(abs(base), abs(response)) > _SAME
+        self.doubted = stepped or together or _drive_moved(self._start, seen)
+        self.crept = not stepped
+        self._strays = self._strays + 1 if self.doubted else 0
+        self.left = self._strays > (2 if self.ready else 0)
+        if seen.reading and not self.doubted:
+            self._last = seen
+
+    def is_like(self, other: Level, scatter: float) -> bool:
+        """A nonlinear mode has two amplitudes for one drive, which differ in phase."""
+        if not (isinstance(other, SineLevel) and (now := other._last.reading) and (then := self._last.reading)):
+            return False
+        base, response = other._last.base - self._first.base, other._last.response - self._first.response
+        same = abs(base) < _SAME or abs(response) < _SAME / 2
+        pull = now.pull * then.gain / now.gain
+        return same and abs(now.phase - then.phase) < 0.2 and abs(pull - then.pull) < 0.003 + 0.2 * abs(then.damping)
+
+
+def _drive_moved(then: Sighting, now: Sighting) -> bool:
+    """A locked drive lags behind a falling mode. One that is swept, or is still locking on, gains on it."""
+    if not (then.drive and now.drive and then.reading and now.reading):
+        return False
+    travel = math.log(now.drive / then.drive)
+    gained = (then.reading.pull - now.reading.pull * then.reading.gain / now.reading.gain) / (travel or math.inf)
+    turned = math.copysign(1, travel) * (now.reading.phase - then.reading.phase)
+    return abs(travel) > 0.001 and (turned > 0.17 or (gained > 0.2 and gained * abs(travel) > 0.002))
+
+
+class SweepLevel(Level):
+    """A nonlinear mode peaks at one frequency on the way up and at another, and higher or lower, on the way down."""
+
+    def __init__(self, first: Pass, carried: float) -> None:
+        super().__init__()
+        self._first, self.carried, self.ready = first, carried, True
+        self.reference.add(math.log(first.frequency), 0.0, 1.0)
+
+    def holds(self, each: Pass) -> bool:
+        first = self._first
+        alike = each.rising == first.rising or abs(each.response - first.response) < _SAME
+        return alike and abs(each.base - first.base) < 2 * _SAME
