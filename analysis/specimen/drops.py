@@ -7,50 +7,11 @@ from ..model import Limits
 from .passes import Pass
 from .readings import Reading, Sighting
 from .references import Average, Level, NoiseLevel, SineLevel, SweepLevel
+from .spring import FINEST, Spring
 
 PERSISTENCE, _READINGS = 2.5, 3  #: Seconds, and readings, for which a drop must last.
 _FEWEST, _MOST = 4, 24  # Readings in a reference.
-_FINEST = 2e-4  # No reading is trusted to be better than this fraction.
 _CREEP = 0.005  # What a level may do to the frequency while it creeps away unnoticed.
-
-
-class Scatter:
-    """What the frames of a random test show about its level, the spring, and the readings' own errors."""
-
-    def __init__(self) -> None:
-        self.level = 1.0  #: The standard deviation of a frame's level, in dB.
-        self.inflation = 1.0  #: The readings' variance over that which the fits claim.
-        self._levels: deque[float] = deque(maxlen=2)
-        self._count = 0
-        self._slopes = self._weight = 0.0
-        self._last: Reading | None = None
-
-    @property
-    def slope(self) -> float:
-        """Of ln(frequency) against amplitude squared."""
-        return self._slopes / (self._weight or 1)
-
-    @property
-    def slope_variance(self) -> float:
-        return self.inflation / self._weight if self._weight else 0.0
-
-    def add(self, seen: Sighting) -> None:
-        self._count += 1
-        share = 1 / min(self._count + 1, 32)
-        if len(self._levels) == 2:  # Frames two apart share no samples. A step counts for little.
-            self.level += share * (min(0.886 * abs(seen.base - self._levels[0]), 3 * self.level) - self.level)
-        self._levels.append(seen.base)
-        if not (now := seen.reading):
-            return
-        weight = now.slope_error**-2
-        self._slopes, self._weight = 0.98 * self._slopes + weight * now.slope, 0.98 * self._weight + weight
-        if last := self._last:
-            change = math.log(now.frequency / last.frequency)
-            if now.amplitude is not None and last.amplitude is not None:
-                change -= self.slope * (now.amplitude - last.amplitude)
-            ratio = 1.5 * change**2 / (now.error**2 + last.error**2 + 2 * _FINEST**2)
-            self.inflation = max(self.inflation + share * (min(ratio, 6 * self.inflation) - self.inflation), 0.5)
-        self._last = now
 
 
 class DropWatch:
@@ -65,12 +26,12 @@ class DropWatch:
         self.loss: float | None = None
         self.first: float | None = None  #: The first reference, in Hz.
         self.passed_at: float | None = None
-        self._scatter, self._recent = Scatter(), Average()
+        self._spring, self._recent = Spring(), Average()
         self._levels: deque[Level] = deque(maxlen=64)
         self._level: NoiseLevel | SineLevel | None = None
         self._carried = 0.0  # What a new level takes over.
         self._sure: deque[tuple[float, float]] = deque(maxlen=2)  # The last losses and errors that are beyond doubt.
-        self._disturbed = self._entered = self._response = 0.0
+        self._disturbed = self._response = 0.0
         self._others = 0
         self._past: list[float] = []
 
@@ -84,16 +45,16 @@ class DropWatch:
         self._disturbed = time
 
     def add(self, seen: Sighting) -> None:
+        before, level = self._level, self._level_of(seen)
         if not seen.drive:
-            self._scatter.add(seen)
-        level = self._level_of(seen)
+            self._spring.add(seen.response, seen.reading, steady=bool(level and level is before and not level.doubted))
         response, self._response = self._response, seen.response
-        if level is None or level.doubted:
+        if level is None or (level.doubted and seen.drive):
             self._disturbed = seen.time
         elif seen.reading and self._has_settled(level, seen, response):
             if level.ready:
                 self._compare(level, seen.time, seen.reading)
-            else:
+            elif not level.doubted:
                 self._refer(level, seen, seen.reading)
 
     def add_pass(self, each: Pass) -> None:
@@ -104,7 +65,7 @@ class DropWatch:
         self.loss = self._carried = level.carried + level.reference.value - math.log(each.frequency)
         # Where a nonlinear mode peaks depends on how it was come upon, so that has to show twice.
         self._past = [*self._past, each.time] if self.loss > self._limit else []
-        if len(self._past) > (each.spread > self._limit / 8):
+        if len(self._past) > (level.first.spread > self._limit / 8):
             self.passed_at = self.passed_at or self._past[0]
 
     def _level_of(self, seen: Sighting) -> NoiseLevel | SineLevel | None:
@@ -112,13 +73,14 @@ class DropWatch:
         kind, level = SineLevel if seen.drive else NoiseLevel, self._level
         self._others = 0 if isinstance(level, kind) else self._others + 1
         if level and not self._others:
-            level.follow(seen, self._scatter.level)
+            level.follow(seen)
         elif level and level.ready and self._others < 4:
             return None
         if level is None or level.left or self._others:
             self._leave(level)
-            self._level = level = kind(seen) if seen.reading else None
-            self._disturbed = self._entered = seen.time
+            level = SineLevel(seen) if seen.drive else NoiseLevel(seen, level)
+            self._level = level = level if seen.reading or not seen.drive else None
+            self._disturbed = seen.time
             self._others, self._recent = 0, Average()
         return level
 
@@ -146,38 +108,40 @@ class DropWatch:
             return False
         return True
 
-    def _weight(self, level: Level, reading: Reading) -> float:
-        return 1 / ((reading.error**2 + _FINEST**2) * (self._scatter.inflation if isinstance(level, NoiseLevel) else 1))
+    def _add_to(self, average: Average, level: Level, reading: Reading, most: float = math.inf) -> None:
+        noise = isinstance(level, NoiseLevel)
+        variance = (reading.error**2 + FINEST**2) * (self._spring.inflation if noise else 1)
+        average.add(level.value(reading), 1 / variance, most, self._spring.loudness if noise else 0.0)
 
     def _refer(self, level: NoiseLevel | SineLevel, seen: Sighting, reading: Reading) -> None:
         reference = level.reference
-        amplitude = reference.amplitude if reading.amplitude is None else reading.amplitude
-        reference.add(level.value(reading), amplitude, self._weight(level, reading))
+        self._add_to(reference, level, reading)
         for old in self._levels:
-            if reference.count > 1 and isinstance(old, NoiseLevel | SineLevel):
-                if old.is_like(level, self._scatter.level):
-                    old.enter(seen)
-                    self._level = old
-                    return
+            if reference.count > 1 and isinstance(old, NoiseLevel | SineLevel) and old.is_like(level):
+                old.enter(seen)
+                self._level = old
+                return
         if reference.count >= (_FEWEST if reference.weight > (20 / self._limit) ** 2 else _MOST):
             level.ready, level.carried, self.loss = True, self._carried, self._carried
             self.first = self.first or math.exp(reference.value)
             self._levels.append(level)
 
     def _compare(self, level: Level, time: float, reading: Reading) -> None:
-        reference, recent, noise = level.reference, self._recent, isinstance(level, NoiseLevel)
-        amplitude = reference.amplitude if reading.amplitude is None else reading.amplitude
+        reference, recent = level.reference, self._recent
         recent.weight *= 0.9
-        recent.add(level.value(reading), amplitude, self._weight(level, reading), (10 / self._limit) ** 2)
-        slope, further = self._scatter.slope * noise, recent.amplitude - reference.amplitude
-        start = level.carried + reference.value
-        self.loss = loss = start + slope * further - recent.value
-        own = start + slope * (amplitude - reference.amplitude) - level.value(reading)
-        error = math.sqrt(1 / reference.weight + 1 / recent.weight + self._scatter.slope_variance * further**2)
-        self._sure.append((loss, error))
-        if not (loss > max(self._limit, 5 * error) and own > self._limit / 2):
+        self._add_to(recent, level, reading, most=(10 / self._limit) ** 2)
+        loss, variance = level.carried + reference.value - recent.value, 1 / reference.weight + 1 / recent.weight
+        if isinstance(level, NoiseLevel):
+            louder = recent.loudness - reference.loudness
+            loss, variance = loss + float(self._spring.slopes @ louder), variance + self._spring.variance(louder)
+        if not level.doubted:
+            self._sure.append((loss, math.sqrt(variance)))
+        elif not self._sure or self._sure[0][0] < 0.6 * self._limit:
+            return  # The level may have done it.
+        self.loss, own = loss, level.carried + reference.value - level.value(reading)
+        if not (loss > max(self._limit, 5 * math.sqrt(variance)) and own > min(self._limit, loss) / 4):
             self._past = []
             return
-        self._past = [*self._past[-63:], time + self._hop / 2]
-        if len(self._past) >= _READINGS and len(self._past) * self._hop > PERSISTENCE:
+        self._past = [*self._past[:_READINGS], time + self._hop / 2]
+        if len(self._past) >= _READINGS and self._past[-1] - self._past[0] + 1.01 * self._hop > PERSISTENCE:
             self.passed_at = self.passed_at or self._past[0]

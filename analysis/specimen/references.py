@@ -5,6 +5,7 @@ Frequencies are held as logarithms, so that a loss is a difference. There is a c
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 from .passes import Pass
 from .readings import Reading, Sighting
@@ -15,18 +16,18 @@ _STEP = 1.0  # dB from one frame to the next that is a step, and no drift.
 
 @dataclass
 class Average:
-    """Of ln(frequency), and of the amplitude squared to which it belongs, weighted by one over the error squared."""
+    """Of a value, and of the loudness to which it belongs, weighted by one over the error squared."""
 
     value: float = 0.0
-    amplitude: float = 0.0
+    loudness: Any = 0.0
     weight: float = 0.0
     count: int = 0
 
-    def add(self, value: float, amplitude: float, weight: float, most: float = math.inf) -> None:
+    def add(self, value: float, weight: float, most: float = math.inf, loudness: Any = 0.0) -> None:
         """Older values are forgotten as far as the whole weight would be over `most`."""
         self.weight, self.count = max(min(self.weight, most - weight), 0.0) + weight, self.count + 1
         self.value += (value - self.value) * weight / self.weight
-        self.amplitude += (amplitude - self.amplitude) * weight / self.weight
+        self.loudness += (loudness - self.loudness) * (weight / self.weight)
 
 
 class Level:
@@ -43,37 +44,39 @@ class Level:
 
 
 class NoiseLevel(Level):
-    """Random shaking scatters from frame to frame, so a change of level is found by cumulative sums."""
+    """Random shaking scatters from frame to frame, so a change of level is found by cumulative sums.
 
-    def __init__(self, seen: Sighting) -> None:
+    `scatter` is the standard deviation of a frame's rms, as a fraction of the mean. It starts as the level before had it.
+    """
+
+    def __init__(self, seen: Sighting, before: Level | None) -> None:
         super().__init__()
-        self._base, self._count = seen.base, 0
+        self._rms, self._count = 10 ** (seen.base / 20), 1
+        self.scatter = before.scatter if isinstance(before, NoiseLevel) else 0.15
         self.enter(seen)
 
     def enter(self, seen: Sighting) -> None:
         self._up = self._down = 0.0
         self._run, self.left, self.doubted = 0, False, False
 
-    def follow(self, seen: Sighting, scatter: float) -> None:
-        """`scatter` is the standard deviation of a frame's level, in dB."""
-        off, slack = seen.base - self._base, self._slack(scatter)
+    def follow(self, seen: Sighting) -> None:
+        off, scatter = 10 ** (seen.base / 20) / self._rms - 1, self.scatter * math.sqrt(1 + 2 / self._count)
+        slack = max(0.8 * scatter, _SAME / 8.7)
         self._up, self._down = max(self._up + off - slack, 0.0), max(self._down - off - slack, 0.0)
         excess = max(self._up, self._down)
         self._run = self._run + 1 if excess else 0
-        self.doubted, self.left = excess > 2 * scatter, excess > 6 * scatter
-        self.crept = self._run > 3
-        if not self.doubted and self._count < 32:
-            self._count += 1
-            self._base += off / self._count
+        self.doubted, self.left = excess > 2 * scatter, excess > 7 * scatter
+        self.crept = self._run > 4
+        self._count += 1
+        self.scatter += (min(1.25 * abs(off), 3 * self.scatter) - self.scatter) / min(self._count + 4, 64)
+        if self._count < (8 if self.doubted else 48) and not self.left:
+            self._rms *= 1 + off / self._count
 
-    def is_like(self, other: Level, scatter: float) -> bool:
+    def is_like(self, other: Level) -> bool:
         if not isinstance(other, NoiseLevel):
             return False
-        return abs(other._base - self._base) < self._slack(scatter) + scatter / math.sqrt(other._count or 1)
-
-    @staticmethod
-    def _slack(scatter: float) -> float:
-        return max(0.75 * scatter, _SAME)
+        tolerance = max(self.scatter * (0.5 + 1 / math.sqrt(other._count)), _SAME / 8.7)
+        return abs(other._rms / self._rms - 1) < tolerance
 
 
 class SineLevel(Level):
@@ -94,7 +97,7 @@ class SineLevel(Level):
     def value(self, reading: Reading) -> float:
         return math.log(reading.frequency_for(self._gain))
 
-    def follow(self, seen: Sighting, scatter: float) -> None:
+    def follow(self, seen: Sighting) -> None:
         base, response = seen.base - self._first.base, seen.response - self._first.response
         stepped = abs(seen.base - self._last.base) > _STEP and abs(response) > _SAME
         together = base * response > 0 and min(abs(base), abs(response)) > _SAME
@@ -105,7 +108,7 @@ class SineLevel(Level):
         if seen.reading and not self.doubted:
             self._last = seen
 
-    def is_like(self, other: Level, scatter: float) -> bool:
+    def is_like(self, other: Level) -> bool:
         """A nonlinear mode has two amplitudes for one drive, which differ in phase."""
         if not (isinstance(other, SineLevel) and (now := other._last.reading) and (then := self._last.reading)):
             return False
@@ -130,10 +133,10 @@ class SweepLevel(Level):
 
     def __init__(self, first: Pass, carried: float) -> None:
         super().__init__()
-        self._first, self.carried, self.ready = first, carried, True
-        self.reference.add(math.log(first.frequency), 0.0, 1.0)
+        self.first, self.carried, self.ready = first, carried, True
+        self.reference.add(math.log(first.frequency), 1.0)
 
     def holds(self, each: Pass) -> bool:
-        first = self._first
+        first = self.first
         alike = each.rising == first.rising or abs(each.response - first.response) < _SAME
         return alike and abs(each.base - first.base) < 2 * _SAME

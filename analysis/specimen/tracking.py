@@ -158,11 +158,11 @@ class ModeTracker:
     def _update(self, time: float, reading: Reading) -> None:
         error = max(reading.error, 1e-5)
         self._frequency.weight *= 0.9
-        self._frequency.add(reading.frequency, 0.0, error**-2, most=1e-3**-2)
+        self._frequency.add(reading.frequency, error**-2, most=1e-3**-2)
         self.frequency, self._unread = self._frequency.value, 0.0
         if is_good(reading.damping, error) and math.sin(reading.phase) > 0.3:
             self._damping.weight *= math.exp(-self._frames.hop / _DAMPING_MEMORY)
-            self._damping.add(reading.damping, 0.0, max(error / reading.damping, 0.02) ** -2)
+            self._damping.add(reading.damping, max(error / reading.damping, 0.02) ** -2)
             self.damping = self._damping.value
         for kind, message in self._check(self.frequency, self.damping, self._reader.measured_gain, error):
             self._report(time, kind, message)

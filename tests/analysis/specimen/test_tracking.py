@@ -95,9 +95,9 @@ def test_an_hour_of_steady_signal_raises_no_event(model_of, name):
     assert not analysis.result().events
 
 
-def test_a_fixed_sine_identifies_nothing_and_says_that_the_limit_is_blind(model_of, analysed):
-    scenario = SCENARIOS["sine"]
-    result = analysed(model_of(scenario, LIMIT), Rig(scenario).generate(65 * 25600).samples).result()
+def test_a_sine_far_from_the_mode_identifies_nothing_and_says_that_the_limit_is_blind(model_of, analysed):
+    scenario = replace(SCENARIOS["sine"], excitation=Sine(420.0, 1.0), sample_rate=5120.0)
+    result = analysed(model_of(scenario, LIMIT), Rig(scenario).generate(65 * 5120).samples, 5120.0).result()
     assert result.modes["bending"].frequency is None
     assert kinds(result) == ["no_modal_fit"]
 
@@ -141,7 +141,8 @@ def test_a_drop_beyond_the_lines_searched_is_a_failure_too(model_of, analysed, d
     whole = replace(STEADY, excitation=Random.flat(500.0, 1500.0, 0.005))
     cracked = replace(whole, modes=(Mode("bending", 775 * (1 - drop), 0.003, {"tip": 1.0}),))
     samples = np.concatenate([Rig(each, 1).generate(15 * 25600).samples for each in (whole, cracked)])
-    assert 15 < analysed(model_of(whole, LIMIT), samples).result().failure.time < 19.5
+    [event] = analysed(model_of(whole, LIMIT), samples).result().events
+    assert (event.kind, 15 < event.time < 16) == ("resonance_lost", True)
 
 
 @pytest.mark.parametrize(

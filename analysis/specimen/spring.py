@@ -1,0 +1,64 @@
+"""How a mode's frequency goes with its amplitude under random shaking, so that a burst is not taken for a crack.
+
+A spring acts within each cycle, and its slope comes from the fit of each frame. A joint follows the response over
+seconds, and is found by regression on the changes from frame to frame, in which a growing crack hardly shows.
+"""
+
+import math
+
+import numpy as np
+
+from .readings import Reading
+
+FINEST = 2e-4  #: No reading is trusted to be better than this fraction.
+_SHARES = (1.0, 0.3, 0.1)  # Of each frame, in three running means of the response's power.
+_FADING = 0.985
+_PRIOR = np.diag([0.0, *[0.01**-2] * len(_SHARES)])  # A neper of power is worth about 1 %, or less.
+NO_LOUDNESS = np.zeros(1 + len(_SHARES))
+
+
+class Spring:
+    """`loudness` is the squared amplitude, then the logarithms of the running means. `slopes` turns a difference of
+    loudness into one of ln(frequency). `inflation` is the readings' variance over that which the fits claim."""
+
+    def __init__(self) -> None:
+        self.loudness, self.slopes, self.inflation = NO_LOUDNESS, NO_LOUDNESS.copy(), 1.0
+        self._powers = [0.0] * len(_SHARES)
+        self._sums = np.zeros((len(_SHARES) + 2,) * 2)  # Of products of: one, the means' changes, the frequency's.
+        self._covariance = np.linalg.inv(_PRIOR[1:, 1:])
+        self._slope_weight, self._count = 0.0, 0
+        self._last: Reading | None = None
+
+    def variance(self, louder: np.ndarray) -> float:
+        """That of `slopes @ louder`."""
+        spring = self.inflation * louder[0] ** 2 / self._slope_weight if self._slope_weight else 0.0
+        return float(spring + louder[1:] @ self._covariance @ louder[1:])
+
+    def add(self, response: float, now: Reading | None, steady: bool) -> None:
+        """`response` is in dB. It is `steady` unless the shaker's level may just have changed."""
+        power, before = 10 ** (response / 10), self.loudness
+        self._powers = [
+            old + share * (power - old) if old else power for old, share in zip(self._powers, _SHARES, strict=True)
+        ]
+        if not now:
+            return
+        self.loudness = np.array([before[0] if now.amplitude is None else now.amplitude, *map(math.log, self._powers)])
+        if weight := now.slope_error**-2:
+            self._slope_weight = _FADING * self._slope_weight + weight
+            self.slopes[0] += (now.slope - self.slopes[0]) * weight / self._slope_weight
+        last, self._last = self._last, now
+        if last and steady:
+            variance = now.error**2 + last.error**2 + 2 * FINEST**2
+            self._learn(self.loudness - before, math.log(now.frequency / last.frequency), variance)
+
+    def _learn(self, louder: np.ndarray, change: float, variance: float) -> None:
+        self._count += 1
+        surprise = 1.5 * (change - float(self.slopes @ louder)) ** 2 / (variance * self.inflation)
+        self.inflation = max(self.inflation * (1 + (min(surprise, 6) - 1) / min(self._count + 1, 32)), 0.5)
+        row = np.array([1, *louder[1:].tolist(), change - self.slopes[0] * louder[0]])
+        self._sums *= _FADING
+        self._sums += row[:, None] * (row / (variance * max(surprise / 16, 1)))  # A sudden crack teaches nothing.
+        if self._count < 16 or self._count % 4 == 0:
+            covariance = np.linalg.inv(self._sums[:-1, :-1] / self.inflation + _PRIOR)
+            self.slopes[1:] = covariance[1:] @ self._sums[:-1, -1] / self.inflation
+            self._covariance = covariance[1:, 1:]
