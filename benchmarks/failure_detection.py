@@ -54,7 +54,7 @@ class Trial:
     def mode(self) -> Mode:
         return self.scenario.modes[0]
 
-    def changed(self, **changes) -> "Trial":
+    def changed(self, **changes: object) -> "Trial":
         return replace(self, scenario=replace(self.scenario, **changes))
 
 

@@ -29,6 +29,7 @@ class DropWatch:
         self._spring, self._recent = Spring(), Average()
         self._levels: deque[Level] = deque(maxlen=64)
         self._level: NoiseLevel | SineLevel | None = None
+        self._before: Level | None = None
         self._carried = 0.0  # What a new level takes over.
         self._sure: deque[tuple[float, float]] = deque(maxlen=2)  # The last losses and errors that are beyond doubt.
         self._disturbed = self._response = 0.0
@@ -88,11 +89,12 @@ class DropWatch:
         """Only a loss that is no mere scatter is carried over, or many changes of level would add up to a failure."""
         if level and self._sure:
             loss, error = self._sure[0]
-            change = loss - level.carried
+            change = loss - level.inherited
             beyond = max(abs(change) - _CREEP * level.crept, 0.0)
-            self._carried = level.carried + math.copysign(beyond, change) * (beyond > 3 * error)
+            self._carried = level.inherited + math.copysign(beyond, change) * (beyond > 3 * error)
         if level and level.ready:
-            self._past = []
+            self._past, self._before = [], level
+            level.carried, level.anchor = level.inherited, None
         self._sure.clear()
 
     def _has_settled(self, level: Level, seen: Sighting, response: float) -> bool:
@@ -125,20 +127,28 @@ class DropWatch:
             level.ready, level.carried, self.loss = True, self._carried, self._carried
             self.first = self.first or math.exp(reference.value)
             self._levels.append(level)
+            if (before := self._before) and type(before) is type(level):
+                plain = before.inherited + before.reference.value - reference.value
+                level.anchor = before, min(plain, plain + self._softening(before, reference)[0])
+
+    def _softening(self, level: Level, now: Average) -> tuple[float, float]:
+        """How much higher ln(frequency) should be than in the level's reference, for its loudness; and the variance."""
+        if not isinstance(level, NoiseLevel):
+            return 0.0, 0.0
+        louder = now.loudness - level.reference.loudness
+        return float(self._spring.slopes @ louder), self._spring.variance(louder)
 
     def _compare(self, level: Level, time: float, reading: Reading) -> None:
         reference, recent = level.reference, self._recent
         recent.weight *= 0.9
         self._add_to(recent, level, reading, most=(10 / self._limit) ** 2)
-        loss, variance = level.carried + reference.value - recent.value, 1 / reference.weight + 1 / recent.weight
-        if isinstance(level, NoiseLevel):
-            louder = recent.loudness - reference.loudness
-            loss, variance = loss + float(self._spring.slopes @ louder), variance + self._spring.variance(louder)
+        start, (higher, variance) = level.inherited + reference.value, self._softening(level, recent)
+        loss, variance = start + higher - recent.value, variance + 1 / reference.weight + 1 / recent.weight
         if not level.doubted:
             self._sure.append((loss, math.sqrt(variance)))
-        elif not self._sure or self._sure[0][0] < 0.6 * self._limit:
+        elif loss - level.excuse(level) < self._limit and not (self._sure and self._sure[0][0] > 0.6 * self._limit):
             return  # The level may have done it.
-        self.loss, own = loss, level.carried + reference.value - level.value(reading)
+        self.loss, own = loss, start - level.value(reading)
         if not (loss > max(self._limit, 5 * math.sqrt(variance)) and own > min(self._limit, loss) / 4):
             self._past = []
             return

@@ -3,6 +3,7 @@
 from collections import deque
 from dataclasses import dataclass
 from functools import cache
+from statistics import mode
 from typing import Literal
 
 import numpy as np
@@ -35,9 +36,19 @@ def _windowed(lines: np.ndarray) -> np.ndarray:
     return lines[1:-1] - 0.5 * (lines[:-2] + lines[2:])
 
 
+def _envelope(lines: np.ndarray) -> np.ndarray:
+    return np.abs(np.fft.ifft(_windowed(lines), scipy.fft.next_fast_len(max(len(lines) - 2, 16))))
+
+
+def _is_brief(lines: np.ndarray) -> bool:
+    """Whether the power comes in a small part of the frame. Under the window, steady noise fills a quarter."""
+    power = _envelope(lines).astype(float) ** 2
+    return bool(power.sum() ** 2 < 0.06 * len(power) * (power @ power))
+
+
 def is_tone(lines: np.ndarray) -> bool:
     """Whether these neighbouring lines of an unwindowed spectrum hold one sine: its envelope is level, swept or not."""
-    envelope = np.abs(np.fft.ifft(_windowed(lines), scipy.fft.next_fast_len(max(len(lines), 16))))
+    envelope = _envelope(lines)
     return bool((envelope @ _unit_hann(len(envelope))) ** 2 > 0.985 * (envelope @ envelope))
 
 
@@ -56,13 +67,13 @@ class ExcitationWatch:
                 if found := self._look_at(spectrum):
                     self._seen.append((end, found))
 
-    def latest(self, locked: bool, kurtosis: float | None) -> Excitation | None:
+    def latest(self, locked: bool) -> Excitation | None:
         """That of the latest shaking. A drive that moves is still a sine if it is `locked` to a resonance."""
         last = [each for _, each in self._seen][-7:]
         tones = [each for each in last if each.frequency]
         # Starts and stops look like noise, and narrow noise now and then like a sine.
         if 2 * len(tones) < len(last) or not tones:
-            return Excitation("shock" if kurtosis and kurtosis > 30 else "random") if last else None
+            return mode(each for each in last if not each.frequency) if last else None
         drives = [(time, each.frequency) for time, each in self._seen if each.frequency]
         recent = [drive for time, drive in drives if time >= drives[-1][0] - _WITHIN] + [d for _, d in drives[-2:]]
         moving = max(recent) > (1 + _MOVING) * min(recent)
@@ -79,4 +90,6 @@ class ExcitationWatch:
         if near > _PURE * total and is_tone(spectrum[first + 1 : stop + 3]):
             line = 2 + first + float(power[first:stop] @ np.arange(len(power[first:stop]))) / near
             return Excitation("sine", line * self._spacing, self._scale * (near / 1.5) ** 0.5)
-        return Excitation("random") if rms > ACTIVE else None
+        if rms < ACTIVE:
+            return None
+        return Excitation("shock" if _is_brief(spectrum[first + 1 : first + 259]) else "random")

@@ -149,7 +149,7 @@ class ModeReader:
         return Reading(frequency, error, damping, self.gain, pull=pull, phase=math.atan2(abs(lost), pulled))
 
     def _is_upside_down(self, k_off: float, k_gained: float, c_gained: float) -> bool:
-        """Near the resonance a wrong sign shows as negative damping; far from it, as a mode on the drive's other side."""
+        """Near the resonance a wrong sign shows as negative damping; far from it, as a mode beyond the drive."""
         if abs(c_gained) > 0.2 * abs(k_gained):
             return self.gain * c_gained < 0
         return self.doubt > _MEASURED and abs(k_off) > 0.2 and k_off * self.gain * k_gained > 0

@@ -11,6 +11,7 @@ from .passes import Pass
 from .readings import Reading, Sighting
 
 _SAME = 0.3  # dB within which two sines are at one level.
+_STEEPEST = 0.01  # Of the frequency, for each dB of noise. A sine's higher amplitude may do twice that.
 _STEP = 1.0  # dB from one frame to the next that is a step, and no drift.
 
 
@@ -35,6 +36,7 @@ class Level:
 
     def __init__(self) -> None:
         self.reference, self.carried, self.ready = Average(), 0.0, False
+        self.anchor: tuple[Level, float] | None = None  #: The level before, and the loss as it sees this reference.
         self.doubted = False  #: Whether the latest frame may be at another level.
         self.left = False  #: Whether the level has changed for certain.
         self.crept = False  #: Whether it changed so slowly that the last frames here were affected.
@@ -42,11 +44,20 @@ class Level:
     def value(self, reading: Reading) -> float:
         return math.log(reading.frequency)
 
+    def excuse(self, other: "Level") -> float:
+        """The most that the frequency can differ between the two levels in a sound specimen."""
+        return math.inf
+
+    @property
+    def inherited(self) -> float:
+        """`carried`, or more if the frequency fell with the change of level by more than a level can explain."""
+        return max(self.carried, self.anchor[1] - self.excuse(self.anchor[0])) if self.anchor else self.carried
+
 
 class NoiseLevel(Level):
     """Random shaking scatters from frame to frame, so a change of level is found by cumulative sums.
 
-    `scatter` is the standard deviation of a frame's rms, as a fraction of the mean. It starts as the level before had it.
+    `scatter` is the standard deviation of a frame's rms, over the mean. It starts as the level before had it.
     """
 
     def __init__(self, seen: Sighting, before: Level | None) -> None:
@@ -56,21 +67,30 @@ class NoiseLevel(Level):
         self.enter(seen)
 
     def enter(self, seen: Sighting) -> None:
-        self._up = self._down = 0.0
+        self._up = self._down = self._lately = 0.0
         self._run, self.left, self.doubted = 0, False, False
 
     def follow(self, seen: Sighting) -> None:
         off, scatter = 10 ** (seen.base / 20) / self._rms - 1, self.scatter * math.sqrt(1 + 2 / self._count)
-        slack = max(0.8 * scatter, _SAME / 8.7)
-        self._up, self._down = max(self._up + off - slack, 0.0), max(self._down - off - slack, 0.0)
+        slack, rise = max(0.8 * scatter, _SAME / 8.7), min(off, max(2.5 * scatter, 1))  # One burst is no new level.
+        self._up, self._down = max(self._up + rise - slack, 0.0), max(self._down - off - slack, 0.0)
+        self._lately += (off - self._lately) / 3
         excess = max(self._up, self._down)
         self._run = self._run + 1 if excess else 0
         self.doubted, self.left = excess > 2 * scatter, excess > 7 * scatter
         self.crept = self._run > 4
         self._count += 1
         self.scatter += (min(1.25 * abs(off), 3 * self.scatter) - self.scatter) / min(self._count + 4, 64)
-        if self._count < (8 if self.doubted else 48) and not self.left:
+        if self._count < (24 if self.doubted and self.scatter > 0.25 else 8 if self.doubted else 64) and not self.left:
             self._rms *= 1 + off / self._count
+
+    def excuse(self, other: Level) -> float:
+        if not isinstance(other, NoiseLevel):
+            return math.inf
+        apart = (
+            abs(math.log(1 + self._lately)) + self.scatter if other is self else abs(math.log(self._rms / other._rms))
+        )
+        return _STEEPEST * 8.7 * (apart + self.scatter / math.sqrt(min(self._count, 64)))
 
     def is_like(self, other: Level) -> bool:
         if not isinstance(other, NoiseLevel):
@@ -107,6 +127,12 @@ class SineLevel(Level):
         self.left = self._strays > (2 if self.ready else 0)
         if seen.reading and not self.doubted:
             self._last = seen
+
+    def excuse(self, other: Level) -> float:
+        if not (isinstance(other, SineLevel) and (now := self._first.reading) and (then := other._first.reading)):
+            return math.inf
+        apart = max(abs(self._first.base - other._first.base), abs(self._first.response - other._first.response))
+        return 2 * _STEEPEST * (apart + _SAME) if min(math.sin(now.phase), math.sin(then.phase)) > 0.9 else math.inf
 
     def is_like(self, other: Level) -> bool:
         """A nonlinear mode has two amplitudes for one drive, which differ in phase."""

@@ -8,8 +8,6 @@ import numpy as np
 from ..events import Event
 from ..model import Model
 from ..streaming.filter_bank import Frames
-from ..streaming.framing import Framer
-from ..streaming.moments import Moments
 from ..stress.layout import Layout
 from ..stress.routes import Piece
 from .cross_spectra import CrossSpectra, add_products
@@ -38,7 +36,6 @@ class SpecimenWatch:
         bank, self._modes, self._origin = layout.watched.bank, layout.watched_modes, origin
         self.sensors = [model.sensors[column] for column in layout.watched.columns]
         self.names, self.frequency = [sensor.name for sensor in self.sensors], bank.frequency
-        self.base = Moments(bank.rate, origin)  #: In the base sensor's own unit.
         self.trackers = {
             probe.mode.name: ModeTracker(model, probe, layout.watched.columns, bank.rate, origin)
             for probe in layout.probes
@@ -48,23 +45,20 @@ class SpecimenWatch:
         self._silence = Silence(self.names[1:])
         self._band_checks = [BandCheck(bank.frequency, mode, band) for mode, band in layout.bands]
         self._factors = np.array([sensor.factor for sensor in self.sensors])[:, None]
-        self._scale = 4 / 3 / (bank.rate * bank.size)
+        self._scale, self._frame_time = 4 / 3 / (bank.rate * bank.size), bank.hop / bank.rate
         self._fresh, self._recent, self._total = np.zeros((3, len(self.sensors), 3, len(bank.frequency)))
         self._fresh_frames = self._recent_frames = self._total_frames = 0
         self._since = self._until = 0.0
         self._findings: list[Finding] = []
-        self._start, self._ticks = origin, Framer(self.base.tick)
 
     def feed(self, pieces: list[Piece], checked: Iterable[Event] = ()) -> Observed:
         """`checked` is what the checks found in the samples behind these pieces."""
         observed = Observed({name: [] for name in self.trackers})
         for piece in pieces:
             if piece.opens:
-                self._start, self._ticks = piece.opens[0], Framer(self.base.tick)
                 for tracker in self.trackers.values():
-                    tracker.begin(self._start)
+                    tracker.begin(piece.opens[0])
             if piece.inputs is not None:
-                self._add_base(piece.inputs[:1])
                 for name, tracker in self.trackers.items():
                     known, events = tracker.feed(piece.inputs)
                     observed.modes[name] += [known] if len(known) else []
@@ -84,7 +78,7 @@ class SpecimenWatch:
     def excitation(self) -> Excitation | None:
         """That of the latest shaking, or None if there has been none."""
         locked = any(tracker.locked for tracker in self.trackers.values())
-        return self._excitation.latest(locked, self.base.totals()[1] if self.base.duration else None)
+        return self._excitation.latest(locked)
 
     def modes(self) -> dict[str, ModeState]:
         """Those that a response sensor shows."""
@@ -122,6 +116,11 @@ class SpecimenWatch:
         """Averaged over about the last twenty frames."""
         return self._spectra(self._recent + self._fresh, self._recent_frames + self._fresh_frames)
 
+    @property
+    def recent_time(self) -> float:
+        """About how many seconds `recent` averages."""
+        return (self._recent_frames + self._fresh_frames) * self._frame_time
+
     def whole(self) -> CrossSpectra:
         """Averaged over the run, but for the time in which a resonance was missing."""
         if self._is_missing() and self._total_frames:
@@ -139,12 +138,6 @@ class SpecimenWatch:
         warnings = [event for tracker in self.trackers.values() if (event := tracker.blindness())]
         blind = self._watches_drop and warnings and len(warnings) == len(self.trackers)
         return warnings if blind and not self._is_sweeping() else []
-
-    def _add_base(self, row: np.ndarray) -> None:
-        position, ticks = self._ticks.position, self._ticks.feed(row)
-        if ticks is not None:
-            places = position + self.base.tick * np.arange(ticks.shape[1])
-            self.base.add(self.base.tick_times(self._start, places), ticks[0])
 
     def _add_frames(self, frames: Frames) -> list[Event]:
         stop, ends, events = 0, frames.ends, []

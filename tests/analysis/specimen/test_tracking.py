@@ -75,7 +75,9 @@ def test_a_softening_specimen_is_caught_within_five_seconds(model_of, name, leve
     assert 0 <= analysis.position / 25600 - rig.failed_at < 5
     failure = analysis.result().failure
     assert failure.observed_life == pytest.approx(rig.failed_at, abs=5)
-    assert failure.predicted_life["notch"] == pytest.approx(failure.time / rig.damage["notch"], rel=0.05)
+    again = Rig(scenario, 2)
+    again.generate(round(failure.time * 25600))
+    assert failure.predicted_life["notch"] == pytest.approx(failure.time / again.damage["notch"], rel=0.05)
 
 
 @pytest.mark.parametrize(("drop", "alarm"), [(0.015, False), (0.023, True), (0.1, True)])
@@ -153,7 +155,7 @@ def test_noise_after_the_shaker_stops_or_moves_on_is_not_fitted(model_of, analys
     parts = [Rig(each, 1).generate(20 * 25600).samples for each in (STEADY, replace(STEADY, excitation=afterwards))]
     samples = np.concatenate(parts) + noise * np.random.default_rng(0).normal(size=(40 * 25600, 2))
     result = analysed(model_of(STEADY, LIMIT | {'"response"\nstress': '"base"\nstress'}), samples).result()
-    assert set(kinds(result)) <= {"no_modal_fit"}
+    assert set(kinds(result)) <= {"shaker_off"}
     assert result.modes["bending"].frequency == pytest.approx(775, rel=0.002)
 
 
