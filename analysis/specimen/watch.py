@@ -13,7 +13,9 @@ from ..stress.routes import Piece
 from .cross_spectra import CrossSpectra, add_products
 from .excitation import Excitation, ExcitationWatch
 from .fracture import Silence
-from .plausibility import BandCheck, Finding, check_sensors
+from .model_checks import ModelChecks
+from .plausibility import Finding
+from .sensor_match import SensorMatch
 from .tracking import ModeState, ModeTracker
 
 _FRAMES_PER_CHECK = 12
@@ -33,7 +35,7 @@ class SpecimenWatch:
 
     def __init__(self, model: Model, layout: Layout, origin: float) -> None:
         assert layout.watched
-        bank, self._modes, self._origin = layout.watched.bank, layout.watched_modes, origin
+        bank, self._origin = layout.watched.bank, origin
         self.sensors = [model.sensors[column] for column in layout.watched.columns]
         self.names, self.frequency = [sensor.name for sensor in self.sensors], bank.frequency
         self.trackers = {
@@ -43,7 +45,7 @@ class SpecimenWatch:
         self._watches_drop = bool(model.limits.frequency_drop)
         self._excitation = ExcitationWatch(bank.size, bank.rate, self.sensors[0].factor)
         self._silence = Silence(self.names[1:])
-        self._band_checks = [BandCheck(bank.frequency, mode, band) for mode, band in layout.bands]
+        self._checks = ModelChecks(model, layout)
         self._factors = np.array([sensor.factor for sensor in self.sensors])[:, None]
         self._scale, self._frame_time = 4 / 3 / (bank.rate * bank.size), bank.hop / bank.rate
         self._fresh, self._recent, self._total = np.zeros((3, len(self.sensors), 3, len(bank.frequency)))
@@ -92,7 +94,7 @@ class SpecimenWatch:
         missing = self._is_missing()
         if check and not missing and self._fresh_frames >= 4:
             fresh = self._spectra(self._fresh, self._fresh_frames)
-            findings, since = list(check_sensors(fresh, self.names, self._modes)), float(self._since)
+            findings, since = self._checks.wiring(fresh), float(self._since)
             for kind, name, message in findings:
                 # Any change in the middle of these frames spoils their coherence, so that has to show twice.
                 if kind != "incoherent" or (kind, name, message) in self._findings:
@@ -100,7 +102,7 @@ class SpecimenWatch:
             self._findings = findings
         self._recent = 0.5 * self._recent + self._fresh
         self._recent_frames = 0.5 * self._recent_frames + self._fresh_frames
-        if not missing:
+        if not (missing and self._total_frames):
             self._total += self._fresh
             self._total_frames += self._fresh_frames
         self._fresh[:], self._fresh_frames = 0, 0
@@ -108,9 +110,11 @@ class SpecimenWatch:
 
     def standing_warnings(self) -> list[Event]:
         """Those that hold for the run as a whole, and may pass as it goes on."""
-        whole = self.whole()
-        findings = dict.fromkeys(finding for check in self._band_checks for finding in check(whole))
+        findings = self._checks.standing(self.whole(), self._whole_sums()[1])
         return [Event.of(self._origin, kind, message, name) for kind, name, message in findings] + self._blindness()
+
+    def sensor_matches(self) -> dict[str, SensorMatch]:
+        return self._checks.matches(self.whole(), self._whole_sums()[1])
 
     def recent(self) -> CrossSpectra:
         """Averaged over about the last twenty frames."""
@@ -123,9 +127,12 @@ class SpecimenWatch:
 
     def whole(self) -> CrossSpectra:
         """Averaged over the run, but for the time in which a resonance was missing."""
+        return self._spectra(*self._whole_sums())
+
+    def _whole_sums(self) -> tuple[np.ndarray, int]:
         if self._is_missing() and self._total_frames:
-            return self._spectra(self._total, self._total_frames)
-        return self._spectra(self._total + self._fresh, self._total_frames + self._fresh_frames)
+            return self._total, self._total_frames
+        return self._total + self._fresh, self._total_frames + self._fresh_frames
 
     def _is_missing(self) -> bool:
         return any(tracker.presence.was_missing(self._until) for tracker in self.trackers.values())
