@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from .fatigue.mean_stress import MeanStress
+from .fatigue.multiaxial import Criterion
 from .fatigue.residue import Residue
 from .fatigue.sn_curves import SNCurve
 from .specification import Reference
@@ -86,6 +87,7 @@ class Hotspot:
     ultimate: float | None = None
     scatter: float | None = None  #: The standard deviation of log10 life between specimens.
     relative: bool = False  #: The curve's strength, or the stress's scale, is not known: only ratios mean anything.
+    criterion: Criterion = "von_mises"
     gauge: str | None = None  #: A stress channel at this place, to check the model against.
 
 

@@ -9,8 +9,6 @@ import sys
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
-from itertools import chain
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,15 +16,14 @@ from numpy.typing import ArrayLike
 from . import figures
 from .checks.guard import Checked, SignalGuard
 from .events import KINDS, MARKS, Event, EventLog
-from .fatigue.rainflow import Cycles
 from .fatigue.sn_curves import SNCurve
 from .levels.finder import LevelFinder
 from .levels.timeline import Timeline
 from .lives.assessment import assess
-from .lives.history import Found, History, trace_length
+from .lives.history import trace_length
 from .lives.hotspot import HotspotDamage
-from .lives.hotspot_stress import HotspotStress
-from .model import Limits, Model
+from .lives.stage import Lives, Tap, on_planes
+from .model import Model
 from .results import ModeResult, Result
 from .specimen.watch import Observed, SpecimenWatch
 from .streaming.framing import Recent
@@ -38,18 +35,11 @@ from .verdicts import DETECTED, Verdict, judge
 _PIECE = 2**20  # Samples handled at once, whatever the caller's block.
 
 
-class Tap(Protocol):
-    """Receives each hotspot's stress and cycles, in MPa, as they are made."""
-
-    def stress(self, hotspot: str, start: float, rate: float, samples: np.ndarray) -> None: ...
-    def cycles(self, hotspot: str, times: np.ndarray, cycles: Cycles) -> None: ...
-
-
 class Analysis:
     """Feed it frames × channels, in the order and units of the model's sensors, with NaN for missing samples.
 
     Memory is bounded, and no figure depends on how the samples were cut into blocks. `start` is the index of the
-    first frame, for a span of a longer signal. `trials` holds each hotspot again under each of `trial_curves`.
+    first frame, for a span of a longer signal. `lives` keeps each hotspot under each of `trial_curves` too.
     If it `ends_at_failure`, nothing is counted after a failure of any kind.
     """
 
@@ -65,35 +55,25 @@ class Analysis:
         self.model, self.sample_rate, self.start, self.position = model, sample_rate, start, start
         self.measured = start  #: `position` less the gaps. It is kept only under a time limit.
         self.log, self.recent = EventLog(), Recent(trace_length(sample_rate))
-        self._origin, self._tap, self._has_ended = start / sample_rate, tap, False
+        self._origin, self._has_ended = start / sample_rate, False
         self._ends_at_failure = ends_at_failure
         self._guard = SignalGuard(model, sample_rate, start)
         self.levels = LevelFinder(model, sample_rate, self._origin)
         self._told: list[Event] = []
         self._due: list[Event] = []  # The marks that the signal has not reached.
-        self._layout = layout = Layout(model, sample_rate, self._origin)
+        self._layout = layout = Layout(on_planes(model), sample_rate, self._origin)
         self.specimen = SpecimenWatch(model, layout, self._origin) if layout.watched else None
-        self._histories = {
-            source.recipe: History(source.recipe, self._origin, self.levels.cuts) for source in layout.sources
-        }
-        self.hotspots: dict[str, HotspotDamage] = {}
-        self._relative: dict[str, HotspotDamage] = {}
-        self.trials: dict[str, list[HotspotDamage]] = {}
-        for source in layout.sources:
-            name, history = source.hotspot.name, self._histories[source.recipe]
-            unlimited = replace(model, limits=Limits())
-            if source.hotspot.relative:
-                self._relative[name] = HotspotDamage(HotspotStress(source, history), unlimited)
-                continue
-            self.hotspots[name] = HotspotDamage(HotspotStress(source, history), model)
-            tried = [replace(source, hotspot=replace(source.hotspot, curve=c, ultimate=None)) for c in trial_curves]
-            self.trials[name] = [HotspotDamage(HotspotStress(s, history), unlimited) for s in tried]
+        self.lives = Lives(model, layout, self._origin, self.levels.cuts, tap, trial_curves)
         self.log.add(layout.warnings)
         self.delivery = None
         if model.reference:
             from .prediction.delivery import Delivery  # Only now: it has kernels of its own to load.
 
             self.delivery = Delivery(model, model.reference, sample_rate, self._origin)
+
+    @property
+    def hotspots(self) -> dict[str, HotspotDamage]:
+        return self.lives.hotspots
 
     @property
     def frame(self) -> int:
@@ -169,21 +149,7 @@ class Analysis:
         self.log.add(observed.events)
         for event in (event for event in observed.events if event.kind in DETECTED):
             self.levels.cuts.keep(event.time)
-        damages = [*self.hotspots.values(), *self._relative.values(), *chain(*self.trials.values())]
-        for recipe, history in self._histories.items():
-            users = [damage for damage in damages if damage.stress.history is history]
-            for found in history.feed(pieces[recipe.route], observed.modes):
-                for damage in users:
-                    self.log.add(damage.add(found))
-                    self._pass_to_tap(damage, found)
-
-    def _pass_to_tap(self, damage: HotspotDamage, found: Found) -> None:
-        if self.hotspots.get(name := damage.stress.hotspot.name) is not damage:
-            return
-        if self._tap and len(found.samples):
-            self._tap.stress(name, found.start, damage.stress.history.rate, damage.stress.samples(found.samples))
-        if self._tap and len(found.cycles):
-            self._tap.cycles(name, *damage.cycles(found))
+        self.log.add(self.lives.feed(pieces, observed.modes))
 
     def ended(self) -> "Analysis":
         """A copy on which the signal has ended, leaving this one to go on."""
@@ -213,11 +179,19 @@ class Analysis:
         void = verdict.void[-1][0] if verdict.void and math.isinf(verdict.void[-1][1]) else None
         counted = [event for event in (*events, *self._events()) if void is None or event.time < void]
         raised, hotspots = {(event.kind, event.channel) for event in counted}, {}
+        given = {hotspot.name: hotspot for hotspot in self.model.hotspots}
         for name, damage in self.hotspots.items():
             hotspots[name], warnings = assess(damage, timeline, raised)
             per_g = stress_per_g(damage.stress.hotspot, self.model.modes)
+            biaxiality, turning = self.lives.multiaxiality(given[name]) or (None, None)
             missing = figures.missing_time(damage, timeline, raised, verdict, self._origin + duration)
-            hotspots[name] = replace(hotspots[name], missing_time=missing, stress_per_g=per_g)
+            hotspots[name] = replace(
+                hotspots[name],
+                missing_time=missing,
+                stress_per_g=per_g,
+                biaxiality=biaxiality,
+                non_proportionality=turning,
+            )
             events += warnings
             if self._has_ended and duration and not damage.stress.history.moments.duration:
                 message = (
@@ -235,7 +209,7 @@ class Analysis:
             hotspots=hotspots,
             modes=modes,
             base=figures.base(self.levels, self.specimen, timeline),
-            events=tuple(sorted(events, key=lambda event: (event.time, event.kind, event.channel))),
+            events=tuple(sorted(set(events), key=lambda event: (event.time, event.kind, event.channel, event.message))),
             failure=figures.failure(verdict, self.levels, self.hotspots, timeline),
             levels=figures.levels(timeline, self.model.base is not None),
             shaker=self.shaker,
@@ -243,7 +217,7 @@ class Analysis:
             stopped_counting=void,
             relative_damage={
                 name: figures.relative_damage(assess(damage, timeline, raised)[0], damage.stress.slope(timeline))
-                for name, damage in self._relative.items()
+                for name, damage in self.lives.relative.items()
             },
             reference=self.delivery and self.delivery.result(modes, playing.start if playing.kind == "level" else None),
         )

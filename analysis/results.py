@@ -112,6 +112,8 @@ class HotspotResult:
     cycles: float = 0.0  #: Counted so far.
     failure_probability: float | None = None  #: That a specimen has failed by now, if the curve has its scatter.
     stress_per_g: PerG | None = None
+    biaxiality: float | None = None  #: These two are given where the stress is known as a tensor.
+    non_proportionality: float | None = None
 
     @property
     def best(self) -> Estimate:

@@ -103,6 +103,7 @@ def _evidence(stress: HotspotStress, spectrum: Spectrum, timeline: Timeline, rai
         if stress.hotspot.input == "base" or not kind.base_route_only
     ]
     return Evidence(
+        timeline=timeline,
         statistics=statistics(history.moments, stress.rms_scale, spectrum, timeline),
         independent_samples=stress.test_time(timeline) / correlation_time(spectrum),
         alpha1=spectrum.alpha1,

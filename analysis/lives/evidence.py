@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from ..levels.timeline import Timeline
 from ..results import Statistics
 from .short_time import DAMPINGS, SLOPES
 
@@ -14,6 +15,7 @@ FEWEST_SAMPLES_PER_CYCLE = 10
 class Evidence:
     """What is known of one hotspot's stress. `independent_samples` is the test time over its correlation time."""
 
+    timeline: Timeline
     statistics: Statistics
     independent_samples: float
     alpha1: float

@@ -16,6 +16,7 @@ from ..streaming.moments import Moments
 from ..streaming.welch import RunningSpectrum, Segments
 from ..stress.layout import Recipe
 from ..stress.routes import Piece
+from .detuned import DetunedCopies
 from .short_time import ShortTimeWindows, Windows
 
 
@@ -54,12 +55,16 @@ def segment_shape(rate: float, modes: list[Mode]) -> tuple[int, int]:
 
 
 class History:
-    """Made by `recipe` from the pieces of its route. Nothing is joined across a break."""
+    """Made by `recipe` from the pieces of its route. Nothing is joined across a break.
 
-    def __init__(self, recipe: Recipe, origin: float, cuts: Cuts) -> None:
+    `copies` are those of its strongest mode, if there is a base to feed them.
+    """
+
+    def __init__(self, recipe: Recipe, origin: float, cuts: Cuts, copies: DetunedCopies | None) -> None:
         rate, modes = recipe.route.output_rate, recipe.modes
         self._recipe, self.rate, self.refine = recipe, rate, recipe.route.band_limited
         self.cuts, self.margins = cuts, sum(recipe.route.margins)  # Seconds that a stretch loses at its ends.
+        self.route, self.copies = recipe.route, copies
         self.moments = Moments(rate, origin, cuts)
         self._thinning = 2 if recipe.top < 0.255 * rate else 1  # The PSD needs fewer samples than true peaks do.
         spectral_rate = rate / self._thinning

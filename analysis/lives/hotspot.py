@@ -24,7 +24,9 @@ class HotspotDamage:
             **{method: WholeRecord(stress, method, model.splits) for method in methods},
             **{name: kind(stress) for name, kind in RUNNING.items() if kind.applies(stress)},
         }
-        self.scaling = Scaling(stress)
+        rainflow = self.estimators["rainflow"]
+        assert isinstance(rainflow, Rainflow)
+        self._rainflow, self.scaling = rainflow, Scaling(stress)
         self.past_factors: dict[tuple[str, int], Factors] = {}  #: Earlier intervals, kept for the convergence plot.
         self._closed_damage = 0.0
         self._unwarned_ultimate = stress.hotspot.ultimate
@@ -36,9 +38,11 @@ class HotspotDamage:
         return [*self._above_ultimate(found), *self._damage_limit(found), *self._rms_limit(found)]
 
     def cycle_counts(self, timeline: Timeline) -> Series:
-        rainflow = self.estimators["rainflow"]
-        assert isinstance(rainflow, Rainflow)
-        return rainflow.counts(timeline)
+        return self._rainflow.counts(timeline)
+
+    def counted_damage(self) -> float:
+        """By the cycles closed so far."""
+        return float(self._rainflow.ledger.sums[:, 1].sum())
 
     def cycles(self, found: Found) -> tuple[np.ndarray, Cycles]:
         """Those that pass the gate, in MPa, and when each closed."""

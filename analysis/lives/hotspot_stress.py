@@ -8,6 +8,7 @@ from ..fatigue.rainflow import Cycles
 from ..levels.timeline import Timeline
 from ..spectral import Spectrum
 from ..streaming.ledger import Ledger
+from ..streaming.moments import variance_and_kurtosis
 from ..streaming.welch import Segments
 from ..stress.layout import Source
 from .history import History
@@ -50,6 +51,12 @@ class HotspotStress:
 
     def rms_between(self, start: float, end: float) -> float:
         return self.rms_scale * math.sqrt(self.history.moments.totals(self.history.moments.between(start, end))[0])
+
+    def rms_by_part(self, timeline: Timeline) -> np.ndarray:
+        ledger = self.history.moments.ledger
+        parts = timeline.part_at(ledger.times)
+        sums = np.column_stack([np.bincount(parts, column, len(timeline.parts)) for column in ledger.sums.T])
+        return self.rms_scale * np.sqrt(np.nan_to_num(variance_and_kurtosis(sums)[0]))
 
     def test_time(self, timeline: Timeline) -> float:
         return Series.of(self.history.moments.ledger, timeline).duration / self.history.rate

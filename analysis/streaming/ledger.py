@@ -55,7 +55,7 @@ class Ledger:
         self, columns: int, width: float, origin: float = 0.0, slots: int = 2048, cuts: Cuts | None = None
     ) -> None:
         self.tick, self.origin, self._slots, self._cuts = width, origin, slots, cuts or Cuts()
-        self._reach = math.ceil(self._cuts.reach / width) + 1
+        self.columns, self._reach = columns, math.ceil(self._cuts.reach / width) + 1
         self._edges, self._sums = np.zeros(1, np.int64), np.zeros((1, columns))  # Each slot's first tick, and its sums.
         self._fine = self._used = 0
         self._view: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None  # The cuts that it is for, edges, sums.

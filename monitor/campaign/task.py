@@ -66,7 +66,7 @@ def _outcome(source: FileSource) -> Outcome:
     end = math.inf if analysis.position == source.frames else result.duration
     events = sorted([*(event for event in told if event.time < end), *result.events], key=lambda event: event.time)
     timeline = analysis.timeline()
-    loads = {name: _load(damage, analysis.trials[name], timeline) for name, damage in analysis.hotspots.items()}
+    loads = {name: _load(damage, analysis.lives.trials(name), timeline) for name, damage in analysis.hotspots.items()}
     return {
         "document": result_document(replace(result, events=tuple(events))),
         "critical": result.critical_hotspot,

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from ...analysis.events import Event
-from ...analysis.pipeline import Analysis, Tap
+from ...analysis.lives.stage import Tap
+from ...analysis.pipeline import Analysis
 from ...analysis.results import Result
 from ..setup import Setup, load_setup
 from .file_source import FileSource

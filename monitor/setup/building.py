@@ -56,6 +56,7 @@ def hotspots(setup: Setup) -> tuple[Hotspot, ...]:
             input="base" if frf else table.input or "response",
             frf=frf,
             channel=table.channel,
+            criterion=table.criterion,
             gauge=table.gauge,
             refine=table.refine,
             mode=table.mode,

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, StrictBool, field_validator, model_validator
 
 from ...analysis.fatigue.mean_stress import MeanStressMethod
+from ...analysis.fatigue.multiaxial import Criterion
 from ...analysis.fatigue.residue import Residue
 from ...analysis.model import Idle
 from ...analysis.spectral import METHODS
@@ -58,6 +59,10 @@ class HotspotSection(Section):
     stress: dict[str, StressVector] | None = Field(
         None, description="MPa per metre of each mode: one number, or [xx, yy, zz, xy, yz, xz]"
     )
+    stress_per_g: dict[str, StressVector] | None = Field(
+        None, title="Stress per g", description="In place of stress: each mode's MPa per g of slow base acceleration"
+    )
+    criterion: Criterion = Field("von_mises", description="Von Mises stress, or normal or shear on the critical plane")
     channel: str | None = Field(None, description="A stress or strain channel, in place of modal stresses")
     gauge: str | None = Field(None, description="A stress or strain channel at this place, to check the model against")
     refine: StrictBool = Field(False, description="Find a channel's true peaks between its samples")

@@ -36,20 +36,25 @@ class Estimator(ABC):
         """For each of its assumptions, why the data breaks it, or None."""
 
 
-class Summed(Estimator):
-    """One that adds up damage as time passes. The first two columns of its ledger are duration and damage."""
+class Running(Estimator):
+    """One that every run has, where it applies."""
 
     title: str
-    colour: str  #: Its own in every plot; these are from Okabe and Ito's palette for colour-blind readers.
+    colour: str  #: Its own in every plot; these are after Okabe and Ito's palette for colour-blind readers.
+
+    @classmethod
+    def applies(cls, stress: HotspotStress) -> bool:
+        return True
+
+
+class Summed(Running):
+    """One that adds up damage as time passes. The first two columns of its ledger are duration and damage."""
+
     columns = 2
 
     def __init__(self, stress: HotspotStress) -> None:
         super().__init__(stress)
         self.ledger = stress.new_ledger(self.columns)
-
-    @classmethod
-    def applies(cls, stress: HotspotStress) -> bool:
-        return True
 
     def series(self, timeline: Timeline) -> Series:
         return Series.of(self.ledger, timeline)

@@ -1,0 +1,121 @@
+"""The base passed through many detuned copies of a mode, each of which meets other luck under the same load.
+
+A copy is one complex pole on the base's band around the mode, shifted down to 0 Hz. The band comes from the FFT frames
+that the stress filter has already made. One more copy, the twin, stays on the mode itself.
+"""
+
+import numpy as np
+import scipy.fft
+
+from ..model import Mode
+from ..streaming.compiled import summing_kernel
+from ..streaming.filter_bank import Band, FilterBank, Frames
+from ..streaming.ledger import Cuts, Ledger
+
+ORDERS = (2, 4, 6, 8, 12)  #: The powers of each copy's envelope that are summed.
+_COPIES, _SPACING = 55, 2.6  # The spacing is in half-power half-widths.
+_HEAD = 3  # Columns before the powers: duration, and the twin's frequency and half-width times duration.
+
+
+@summing_kernel
+def _ring(x: np.ndarray, poles: np.ndarray, state: np.ndarray, first: int, tick: int, out: np.ndarray) -> None:
+    """`x` is from sample number `first`. Rows of `out` take the powers in each `tick` of samples, at every fourth."""
+    real, imaginary, count = poles.real.copy(), poles.imag.copy(), len(poles)
+    gain, u, v = np.sqrt(1 - abs(poles[0]) ** 2), state[0], state[1]
+    for i in range(len(x)):
+        a, b = gain * x[i].real, gain * x[i].imag
+        for j in range(count):
+            u[j], v[j] = real[j] * u[j] - imaginary[j] * v[j] + a, real[j] * v[j] + imaginary[j] * u[j] + b
+        if (first + i) % 4 == 0:
+            row = out[(first + i) // tick - first // tick]
+            row[0] += 1
+            p2, p4, p6 = row[_HEAD:], row[_HEAD + count :], row[_HEAD + 2 * count :]
+            p8, p12 = row[_HEAD + 3 * count :], row[_HEAD + 4 * count :]
+            for j in range(count):
+                square = u[j] * u[j] + v[j] * v[j]
+                cube = square * square * square
+                p2[j] += square
+                p4[j] += square * square
+                p6[j] += cube
+                p8[j] += cube * square
+                p12[j] += cube * cube
+    if abs(u[0]) + abs(v[0]) < 1e-20:  # Arithmetic on denormal numbers is very slow.
+        state[:] = 0
+
+
+@summing_kernel
+def _shift(lines: np.ndarray, taper: np.ndarray, phases: np.ndarray, slopes: np.ndarray, out: np.ndarray) -> None:
+    """Each frame's lines, tapered and turned by its phase plus its slope for each line."""
+    for frame in range(len(lines)):
+        turn, step = np.exp(1j * phases[frame]), np.exp(1j * slopes[frame])
+        for j in range(len(taper)):
+            out[frame, j] = lines[frame, j] * taper[j] * turn
+            turn *= step
+
+
+class DetunedCopies:
+    """`frequencies` are the copies', which see the base between the `edges`. The ledger's last copy is the twin."""
+
+    def __init__(self, mode: Mode, bank: FilterBank, origin: float, cuts: Cuts) -> None:
+        spacing, softness = _SPACING * mode.damping * mode.frequency, 0.4 * bank.rate / min(bank.past, bank.future)
+        margin, step = 3 * softness + 2 * spacing, bank.rate / bank.size
+        below = min(_COPIES // 2, int(0.7 * mode.frequency / spacing))
+        copies = mode.frequency + spacing * (np.arange(_COPIES) - below)
+        self.frequencies = copies[(copies <= mode.frequency) | (copies < min(4 * mode.frequency, 0.42 * bank.rate))]
+        low, high = max(self.frequencies[0] - margin, 2 * step), min(self.frequencies[-1] + margin, bank.rate / 2)
+        self._lines = slice(int(low / step), int(high / step))
+        self.edges = low + 2.5 * softness, high - 2.5 * softness
+        self._taper = Band(*self.edges, softness).gain(step * np.arange(self._lines.start, self._lines.stop))
+        self._size = int(scipy.fft.next_fast_len(len(self._taper)) or 0)
+        self._bank, self._rate, self._origin = bank, self._size * step, origin
+        self._tick = 4 * max(round(self._rate * max(0.125, mode.decay_time / 2) / 4), 1)
+        columns = _HEAD + len(ORDERS) * (len(self.frequencies) + 1)
+        self.ledger = Ledger(columns, self._tick / self._rate, origin, 160, cuts)
+        self._state = np.zeros((2, len(self.frequencies) + 1))
+        self._known = np.array([[-np.inf, mode.frequency, mode.damping]])
+        self._next = self._unsettled_until = -1
+
+    def follow(self, known: np.ndarray) -> None:
+        """Rows of (from when, frequency, damping)."""
+        self._known = np.concatenate([self._known, known])
+
+    def feed(self, frames: Frames) -> None:
+        bank, size = self._bank, self._size
+        # The shifted signal lies on one grid of time for all frames, and on one carrier.
+        starts = np.round((frames.ends - self._origin) * bank.rate).astype(np.int64) - bank.size
+        firsts, stops = (-(-(starts + bank.past + ahead) * size // bank.size) for ahead in (0, bank.hop))
+        phases = -2 * np.pi * (starts % bank.size * self._lines.start % bank.size) / bank.size
+        slopes = 2 * np.pi * (firsts * bank.size - starts * size) / (size * bank.size)
+        shifted = np.zeros((len(starts), size), complex)
+        _shift(np.ascontiguousarray(frames.spectra[0, :, self._lines]), self._taper, phases, slopes, shifted)
+        signals = np.asarray(scipy.fft.ifft(shifted, overwrite_x=True))
+
+        entries = np.searchsorted(self._known[:, 0], frames.ends - bank.hop / bank.rate, side="right") - 1
+        _, twins, dampings = self._known[entries].T
+        self._known = self._known[entries[-1] :]
+        tuned = (
+            np.column_stack([np.tile(self.frequencies, (len(twins), 1)), twins]) - self._lines.start * self._rate / size
+        )
+        poles = np.exp((2 * np.pi / self._rate) * (1j * tuned - (dampings * twins)[:, None]))
+        earliest = int(firsts[0]) // self._tick
+        sums = np.zeros((sum(-(-(stops - firsts) // self._tick) + 1), self.ledger.columns))
+        ticks, owners, row = np.full(len(sums), earliest), np.zeros(len(sums), np.int64), 0
+        for frame, (first, stop) in enumerate(zip(firsts.tolist(), stops.tolist(), strict=True)):
+            if first != self._next:  # After a gap the copies must ring up again.
+                self._unsettled_until = first + 3 * self._rate / (2 * np.pi * dampings[frame] * twins[frame])
+            _ring(signals[frame, : stop - first], poles[frame], self._state, first, self._tick, sums[row:])
+            count = (stop - 1) // self._tick - first // self._tick + 1
+            ticks[row : row + count], owners[row : row + count] = (
+                range(first // self._tick, first // self._tick + count),
+                frame,
+            )
+            if first < self._unsettled_until:
+                sums[row : row + count][ticks[row : row + count] * self._tick < self._unsettled_until] = 0
+            self._next, row = stop, row + count
+        sums[:, 1], sums[:, 2] = sums[:, 0] * twins[owners], sums[:, 0] * (twins * dampings)[owners]
+        sums *= 4 / self._rate
+        self.ledger.add(self._origin + (np.maximum(ticks[:row], 0) + 0.5) * self.ledger.tick, sums[:row])
+
+    def powers(self, sums: np.ndarray) -> np.ndarray:
+        """Rows of the ledger as … × `ORDERS` × copies."""
+        return sums[..., _HEAD:].reshape(*sums.shape[:-1], len(ORDERS), len(self.frequencies) + 1)

@@ -1,0 +1,92 @@
+"""A life from a short record: the mean damage of many detuned copies of the mode, scaled to the measured stress.
+
+The stress's variance is corrected for the luck of the base at the resonance, which a smooth fit across the copies
+shows. Narrowband damage at that variance is then multiplied by how far the copies' envelopes are from Rayleigh's.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...levels.timeline import Timeline
+from ...spectral import NotApplicable
+from ..detuned import ORDERS
+from ..evidence import Evidence
+from ..history import Found
+from ..hotspot_stress import HotspotStress
+from ..series import Series
+from ..smooth_fit import SmoothFit, smooth_fit
+from .estimator import Running
+
+_LEVELS_FITTED = 12  # Those that do most damage. The rest, and ramps, count by the narrowband formula.
+_RECENT, _RECENT_DEPARTURE = 25.0, 0.2  # Seconds in which a new notch must show, and its least depth in ln power.
+
+
+class Forecast(Running):
+    name, title, colour = "forecast", "Forecast", "#B8A000"
+    signed_history = True
+
+    @classmethod
+    def applies(cls, stress: HotspotStress) -> bool:
+        return stress.history.copies is not None
+
+    def add(self, found: Found) -> None:
+        """Its sums are the copies', which do not depend on the hotspot or its curve."""
+
+    def series(self, timeline: Timeline) -> Series:
+        stress, copies = self.stress, self.stress.history.copies
+        assert copies
+        sums, parts = copies.ledger.sums, timeline.part_at(copies.ledger.times)
+        rms, spectrum = stress.rms_by_part(timeline), stress.spectrum()
+        cycle_rate = spectrum.zero_crossing_rate if spectrum.has_cycles else 0.0
+        amounts = sums[:, 0] * cycle_rate * stress.curve.rayleigh_damage(rms)[parts]
+        fits = self._fits(timeline)
+        if fits and not next(iter(fits.values())):
+            raise NotApplicable("it needs random shaking over a band around the resonance")
+        for part, fit in fits.items():
+            if fit:
+                own, sigma = sums[parts == part], rms[part] / math.sqrt(fit.luck)
+                factor, weights = _beyond_rayleigh(copies.powers(own), own[:, 0], fit, stress.curve.local_slope(sigma))
+                amounts[parts == part] = weights * factor * cycle_rate * stress.curve.rayleigh_damage(sigma)
+        series = Series.of(copies.ledger, timeline, amounts)
+        return series if fits else replace(series, durations=0 * series.durations, amounts=0 * amounts)
+
+    def broken_assumptions(self, evidence: Evidence) -> list[str | None]:
+        copies, timeline = self.stress.history.copies, evidence.timeline
+        assert copies
+        fits = list(self._fits(timeline, least_share=0.05).values())
+        if timeline.levels:
+            times, sums = copies.ledger.recent(_RECENT)
+            now = (times >= timeline.levels[-1].settled) & (times < timeline.levels[-1].end)
+            fits.append(smooth_fit(copies, sums[now].sum(axis=0), _RECENT_DEPARTURE))
+        departure = next((fit.departure for fit in fits if fit and fit.departure), None)
+        rough = f"it assumes a base that is smooth across the resonance, and this one is {departure or 0:+.1f} dB off"
+        return [evidence.not_narrow(), rough if departure else None]
+
+    def _fits(self, timeline: Timeline, least_share: float = 1e-3) -> dict[int, SmoothFit | None]:
+        """By part of the timeline, for the levels that matter, the most damaging first."""
+        copies = self.stress.history.copies
+        assert copies
+        sums, parts = copies.ledger.sums, timeline.part_at(copies.ledger.times)
+        durations = np.bincount(parts, sums[:, 0], len(timeline.parts)) * [p.kind == "level" for p in timeline.parts]
+        damage = durations * (self.stress.curve.rayleigh_damage(self.stress.rms_by_part(timeline)) + 1e-300)
+        chosen = [part for part in np.argsort(-damage)[:_LEVELS_FITTED] if damage[part] > least_share * damage.sum()]
+        return {int(part): smooth_fit(copies, sums[parts == part].sum(axis=0)) for part in chosen}
+
+
+def _beyond_rayleigh(powers: np.ndarray, durations: np.ndarray, fit: SmoothFit, k: float) -> tuple[float, np.ndarray]:
+    """The copies' mean A^k over a Rayleigh envelope's, and each slot's duration weighted by its pull on the forecast.
+
+    `powers` is slots × `ORDERS` × copies. The logarithm of that ratio is smooth in k, and is interpolated.
+    """
+    halves = np.array(ORDERS)[:, None] / 2
+    scaled = powers[:, :, fit.used] / (fit.expected**halves * [[math.gamma(1 + order / 2)] for order in ORDERS])
+    by_order = np.column_stack([durations, scaled.mean(axis=2)])
+    ratios, orders = by_order.sum(axis=0) / durations.sum(), np.array([0, *ORDERS])
+    nearest = np.argsort(np.abs(orders - k))[: 3 if k <= orders[-1] else 2]
+    weights = np.array(
+        [np.prod([(k - orders[j]) / (orders[i] - orders[j]) for j in nearest if j != i]) for i in nearest]
+    )
+    pull = by_order[:, nearest] / ratios[nearest] @ weights + k / 2 * scaled[:, 0] @ fit.influence
+    return float(np.exp(np.log(ratios[nearest]) @ weights)), pull * durations.sum() / pull.sum()

@@ -1,0 +1,79 @@
+"""A straight line in log-log axes through the base's PSD, as the detuned copies of a mode have seen it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .detuned import DetunedCopies
+
+_FEWEST = 8  # Copies.
+_SIGNIFICANT = 4.0  # Standard errors: far in the tail, since the tests are repeated throughout a run.
+
+
+@dataclass(frozen=True)
+class SmoothFit:
+    """`expected` is the mean square that the line gives each of the `used` copies.
+
+    `luck` is the twin's own over the line's. `influence` is each copy's pull on the line at the twin, beyond its pull
+    on the line's mean. `departure`, in dB, is given if the base is not smooth at the twin.
+    """
+
+    used: np.ndarray
+    expected: np.ndarray
+    luck: float
+    influence: np.ndarray
+    departure: float | None
+
+
+def smooth_fit(copies: DetunedCopies, sums: np.ndarray, least_departure: float = 0.0) -> SmoothFit | None:
+    """From a sum of the ledger's rows. None unless the base is noise over a band around the mode."""
+    duration = sums[0]
+    if not duration or (means := copies.powers(sums) / duration)[0].min() <= 0:
+        return None
+    twin, width = sums[1] / duration, sums[2] / duration
+    f, logs = np.append(copies.frequencies, twin), np.log(means[0])
+    used, edges = _excited(np.log(f[:-1] / twin), logs[:-1], copies)
+    if len(used) < _FEWEST or not edges[0] < twin < edges[1]:
+        return None
+    # A copy near an edge of the shaking misses one of its tails.
+    seen = np.log((np.arctan((edges[1] - f) / width) + np.arctan((f - edges[0]) / width)) / np.pi)
+    x, y = np.log(f / twin), logs - seen
+    burstiness = float(np.median(means[1, used] / means[0, used] ** 2)) / 2
+    noise = math.hypot(math.sqrt(max(burstiness, 1) / (2 * np.pi * width * duration)), 0.01)
+
+    widest = None
+    while True:
+        across = x[used] - x[used].mean()
+        slope = across @ y[used] / (across @ across)
+        level = math.log(np.mean(np.exp(y[used] - slope * x[used])))
+        residuals, off = y[used] - slope * x[used] - level, float(y[-1] - level)
+        widest = off if widest is None else widest
+        bow = across**2 - np.mean(across**2) - across * (across**3).sum() / (across @ across)
+        bent = abs(bow @ residuals) > _SIGNIFICANT * noise * math.sqrt(bow @ bow) or residuals.std() > 2 * noise
+        if not bent or len(used) * 3 // 4 < _FEWEST:
+            break
+        used = np.sort(used[np.argsort(np.abs(x[used]))[: len(used) * 3 // 4]])  # A corner: keep to the nearer copies.
+    if residuals.std() > max(0.4, 2 * noise):
+        return None
+    limit = max(_SIGNIFICANT * noise, least_departure)
+    departure = widest if abs(widest) > max(limit, 0.35) else off if abs(off) > limit else None
+    if bent and departure is None and not least_departure:
+        departure = float(max(residuals, key=abs))
+    expected, influence = np.exp(level + slope * x[used] + seen[used]), -x[used].mean() * across / (across @ across)
+    return SmoothFit(used, expected, math.exp(off), influence, departure and 10 / math.log(10) * departure)
+
+
+def _excited(x: np.ndarray, logs: np.ndarray, copies: DetunedCopies) -> tuple[np.ndarray, tuple[float, float]]:
+    """The copies well inside the band that is shaken, and that band's edges in Hz."""
+    f, near = copies.frequencies, np.sort(np.argsort(np.abs(x))[:24])
+    if len(f) < _FEWEST:
+        return np.empty(0, int), copies.edges
+    lag = len(near) // 4
+    slope = np.clip(np.median((logs[near[lag:]] - logs[near[:-lag]]) / (x[near[lag:]] - x[near[:-lag]])), -4, 4)
+    flattened = logs - slope * x
+    inside = np.flatnonzero(flattened > np.percentile(flattened[near], 60) - 0.9)
+    first, last, step = inside[0], inside[-1], f[1] - f[0]
+    low = f[first] - step / 2 if first else copies.edges[0]
+    high = f[last] + step / 2 if last < len(f) - 1 else copies.edges[1]
+    return np.flatnonzero((f > low + 1.2 * step) & (f < high - 1.2 * step)), (low, high)

@@ -1,0 +1,143 @@
+"""The stage that turns the routes' output into damage: the histories, and every hotspot that scales each."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from ..events import Event
+from ..fatigue.multiaxial import multiaxiality, plane_weights
+from ..fatigue.rainflow import Cycles
+from ..fatigue.sn_curves import SNCurve
+from ..fatigue.von_mises import history_weights
+from ..model import Hotspot, Limits, Mode, Model
+from ..streaming.ledger import Cuts
+from ..stress.layout import Layout, Source
+from ..stress.routes import Piece, Route
+from .detuned import DetunedCopies
+from .history import Found, History
+from .hotspot import HotspotDamage
+from .hotspot_stress import HotspotStress
+
+
+class Tap(Protocol):
+    """Receives each hotspot's stress and cycles, in MPa, as they are made."""
+
+    def stress(self, hotspot: str, start: float, rate: float, samples: np.ndarray) -> None: ...
+    def cycles(self, hotspot: str, times: np.ndarray, cycles: Cycles) -> None: ...
+
+
+def on_planes(model: Model) -> Model:
+    """With each hotspot that has a critical plane as uniaxial ones of its name, the likeliest plane first."""
+
+    def planes(hotspot: Hotspot) -> list[Hotspot]:
+        if hotspot.criterion == "von_mises":
+            return [hotspot]
+        modes = [model.mode(name) for name in hotspot.stress]
+        expected = np.diag([mode.participation**2 / (mode.damping * mode.frequency**3) for mode in modes])
+        rows = plane_weights(list(hotspot.stress.values()), hotspot.criterion, expected).tolist()
+        stresses = [{m.name: (w, 0, 0, 0, 0, 0) for m, w in zip(modes, row, strict=True) if w} for row in rows]
+        return [replace(hotspot, stress=each, gauge=None if i else hotspot.gauge) for i, each in enumerate(stresses)]
+
+    return replace(model, hotspots=tuple(plane for hotspot in model.hotspots for plane in planes(hotspot)))
+
+
+class Lives:
+    """`layout` is that of `on_planes(model)`. Each hotspot is also kept under each of `trial_curves`."""
+
+    def __init__(
+        self, model: Model, layout: Layout, origin: float, cuts: Cuts, tap: Tap | None, trial_curves: Sequence[SNCurve]
+    ) -> None:
+        self._model, self._watched, self._tap = model, layout.watched, tap
+        self._copies: dict[tuple[str, bool], DetunedCopies] = {}  # By mode, and whether they follow the real one.
+        self._users: dict[History, list[HotspotDamage]] = {}
+        self._planes: dict[str, list[HotspotDamage]] = {}
+        self._trials: dict[HotspotDamage, list[HotspotDamage]] = {}
+        histories, unlimited = {}, replace(model, limits=Limits())
+        for source in layout.sources:
+            if source.recipe not in histories:
+                histories[source.recipe] = History(source.recipe, origin, cuts, self._copies_for(source, origin, cuts))
+            history, hotspot = histories[source.recipe], source.hotspot
+            damage = HotspotDamage(HotspotStress(source, history), unlimited if hotspot.relative else model)
+            tried = [replace(source, hotspot=replace(hotspot, curve=curve, ultimate=None)) for curve in trial_curves]
+            self._trials[damage] = [HotspotDamage(HotspotStress(each, history), unlimited) for each in tried]
+            self._planes.setdefault(hotspot.name, []).append(damage)
+            self._users.setdefault(history, []).extend([damage, *self._trials[damage]])
+        # The modal coordinates' products are needed only where the direction of stress changes.
+        turning = [h for h in model.hotspots if h.stress and len(history_weights(list(h.stress.values()), 0)) > 1]
+        self._products: dict[Route, np.ndarray | float] = {self._route_of(hotspot): 0.0 for hotspot in turning}
+
+    @property
+    def hotspots(self) -> dict[str, HotspotDamage]:
+        """Those that have a life, each on its most damaged plane."""
+        return self._worst(relative=False)
+
+    @property
+    def relative(self) -> dict[str, HotspotDamage]:
+        """Those whose damage can only be compared."""
+        return self._worst(relative=True)
+
+    def trials(self, name: str) -> list[HotspotDamage]:
+        return self._trials[self.hotspots[name]]
+
+    def feed(self, pieces: dict[Route, list[Piece]], tracked: dict[str, list[np.ndarray]]) -> list[Event]:
+        """`tracked` tells what has become of the modes (see `Observed`)."""
+        for (mode, follows), copies in self._copies.items():
+            for known in tracked.get(mode, ()) if follows else ():
+                copies.follow(known)
+            for piece in pieces[self._watched] if self._watched else ():
+                if piece.frames:
+                    copies.feed(piece.frames)
+        for route in self._products:
+            for outputs in (piece.outputs.astype(float) for piece in pieces[route] if piece.outputs is not None):
+                self._products[route] += outputs @ outputs.T
+        events = []
+        for history, users in self._users.items():
+            for found in history.feed(pieces[history.route], tracked):
+                for damage in users:
+                    events += damage.add(found)
+                    self._pass_to_tap(damage, found)
+        return events
+
+    def multiaxiality(self, hotspot: Hotspot) -> tuple[float, float] | None:
+        """Biaxiality and non-proportionality, if its stress is known as a tensor."""
+        if not hotspot.stress:
+            return None
+        modes = self._outputs(hotspot)
+        products = self._products.get(self._route_of(hotspot), 0.0)
+        covariance = np.asarray(products) if np.any(products) else np.eye(len(modes))
+        found = multiaxiality([hotspot.stress.get(mode.name, (0.0,) * 6) for mode in modes], covariance)
+        return float(found[0]), float(found[1])
+
+    def _outputs(self, hotspot: Hotspot) -> list[Mode]:
+        """The modes whose coordinates its route gives."""
+        alike = [each.stress.hotspot for each in self._trials if each.stress.hotspot.input == hotspot.input]
+        return [mode for mode in self._model.modes if any(mode.name in each.stress for each in alike)]
+
+    def _route_of(self, hotspot: Hotspot) -> Route:
+        return self._planes[hotspot.name][0].stress.history.route
+
+    def _copies_for(self, source: Source, origin: float, cuts: Cuts) -> DetunedCopies | None:
+        if not (self._watched and source.recipe.modes) or source.hotspot.relative:
+            return None
+        mode = source.recipe.modes[0]
+        if (key := (mode.name, source.recipe.measured)) not in self._copies:
+            self._copies[key] = DetunedCopies(mode, self._watched.bank, origin, cuts)
+        return self._copies[key]
+
+    def _worst(self, relative: bool) -> dict[str, HotspotDamage]:
+        return {
+            name: planes[0] if len(planes) == 1 else max(planes, key=HotspotDamage.counted_damage)
+            for name, planes in self._planes.items()
+            if planes[0].stress.hotspot.relative == relative
+        }
+
+    def _pass_to_tap(self, damage: HotspotDamage, found: Found) -> None:
+        name = damage.stress.hotspot.name
+        if not self._tap or damage.stress.hotspot.relative or damage is not self._planes[name][0]:
+            return
+        if len(found.samples):
+            self._tap.stress(name, found.start, damage.stress.history.rate, damage.stress.samples(found.samples))
+        if len(found.cycles):
+            self._tap.cycles(name, *damage.cycles(found))
