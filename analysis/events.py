@@ -20,6 +20,7 @@ class Kind:
     base_route_only: bool = False  #: Whether it marks only the lives that come from the base through the model.
     patience: float = math.inf
     is_limit: bool = False  #: Whether it ends a live test.
+    is_routine: bool = False  #: Whether every run has it, so that it belongs in the log and not among the events.
 
 
 _CLIPPED = "it rests on clipped data, so the true life is shorter"
@@ -63,6 +64,7 @@ KINDS = {
     "resonance_lost": Kind("alarm", patience=0.0, is_limit=True),
     "damage_limit": Kind("alarm", is_limit=True),
     "rms_limit": Kind("alarm", patience=10.0, is_limit=True),
+    "acceleration_limit": Kind("alarm", patience=10.0, is_limit=True),
     "time_limit": Kind("alarm", is_limit=True),
     # The device, the disk and the run
     "overflow": Kind("warning"),
@@ -85,12 +87,12 @@ KINDS = {
     "analysis_fault": Kind("alarm"),
     "file": Kind("warning"),
     "stopped": Kind("warning"),
-    "run_started": Kind("note"),
-    "run_continued": Kind("note"),
-    "run_ended": Kind("note"),
+    "run_started": Kind("note", is_routine=True),
+    "run_continued": Kind("note", is_routine=True),
+    "run_ended": Kind("note", is_routine=True),
     # The operator
     "note": Kind("note"),
-    "acknowledged": Kind("note"),
+    "acknowledged": Kind("note", is_routine=True),
     "level_marked": Kind("note"),
     "failure_marked": Kind("alarm", is_limit=True),
     "sensor_came_off": Kind("warning"),

@@ -100,6 +100,8 @@ class Limits:
     rms: float | None = None
     time: float | None = None
     settling: float = 0.0  #: Seconds of shaking before a change of frequency counts.
+    acceleration_peak: Mapping[str, float] = field(default_factory=dict)  #: These two are in g, by channel.
+    acceleration_rms: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

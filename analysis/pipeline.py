@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import figures
+from .acceleration_limits import AccelerationLimits
 from .checks.guard import Checked, SignalGuard
 from .events import KINDS, MARKS, Event, EventLog
 from .fatigue.sn_curves import SNCurve
@@ -58,6 +59,8 @@ class Analysis:
         self._origin, self._has_ended = start / sample_rate, False
         self._ends_at_failure = ends_at_failure
         self._guard = SignalGuard(model, sample_rate, start)
+        limits = model.limits
+        self._peaks = AccelerationLimits(model.sensors, limits.acceleration_peak, limits.acceleration_rms, sample_rate)
         self.levels = LevelFinder(model, sample_rate, self._origin)
         self._told: list[Event] = []
         self._due: list[Event] = []  # The marks that the signal has not reached.
@@ -134,10 +137,12 @@ class Analysis:
             self._take(checked)
         self._count({route: route.end() for route in self._layout.routes})
         self.log.add(self.specimen.close_frames() if self.specimen else ())
+        self.log.add(self._peaks.end())
         self.log.add(self.delivery.end() if self.delivery else ())
 
     def _take(self, checked: Checked) -> None:
         self.log.add(checked.events)
+        self.log.add(self._peaks.feed(checked.start, checked.samples))
         self.levels.feed(checked)
         self.log.add(self.delivery.feed(checked) if self.delivery else ())
         self._count({route: route.feed(checked) for route in self._layout.routes})

@@ -172,6 +172,7 @@ class Result:
     stopped_counting: float | None = None  #: When the resonance was lost, if the figures stand as they were then.
     relative_damage: dict[str, RelativeDamage] = field(default_factory=dict)  #: Where there can be no life.
     reference: Played | None = None  #: What was played, against the setup's reference.
+    log: tuple[Event, ...] = ()  #: Starts, stops and acknowledgements.
 
     @property
     def critical_hotspot(self) -> str | None:

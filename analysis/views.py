@@ -15,6 +15,7 @@ from .lives.assessment import shortest_batch
 from .lives.hotspot import HotspotDamage
 from .lives.series import Series
 from .pipeline import Analysis
+from .readings import channels, damage_shares
 from .specimen.cross_spectra import CrossSpectra
 from .spectral import NotApplicable, Spectrum, amplitude_density
 from .streaming.moments import variance_and_kurtosis
@@ -52,6 +53,8 @@ class Spectra:
     stress: Spectrum | None
     names: list[str]
     accelerometers: CrossSpectra | None
+    averaged: float = 0.0  #: Seconds behind the recent spectra.
+    whole: CrossSpectra | None = None  #: The accelerometers' over the whole run.
 
 
 @dataclass(frozen=True)
@@ -149,7 +152,9 @@ def _factors_over_time(
 
 def spectra(analysis: Analysis, hotspot: str) -> Spectra:
     watch, stress = analysis.specimen, analysis.hotspots[hotspot].stress.spectrum() if hotspot else None
-    return Spectra(stress, watch.names, watch.recent()) if watch else Spectra(stress, [], None)
+    if not watch:
+        return Spectra(stress, [], None)
+    return Spectra(stress, watch.names, watch.recent(), 10 * analysis.frame / analysis.sample_rate, watch.whole())
 
 
 def modes(analysis: Analysis, hotspot: str) -> dict[str, ModeHistory]:
@@ -211,5 +216,6 @@ def reference(analysis: Analysis, hotspot: str) -> "PlayedView | None":
 
 
 VIEWS: dict[str, Callable[[Analysis, str], Any]] = {
-    view.__name__: view for view in (traces, convergence, spectra, modes, spectrogram, levels, cycles, reference)
+    view.__name__: view
+    for view in (traces, convergence, spectra, modes, spectrogram, levels, cycles, reference, channels, damage_shares)
 }

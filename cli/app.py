@@ -12,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from . import campaign, files, model, rank, rig, runs, spectral
+from . import campaign, files, model, rank, rig, runs, spectral, tailoring
 from .output import echo
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -24,6 +24,8 @@ for command in (
     rig.simulate,
     spectral.psd,
     spectral.predict,
+    tailoring.spectra,
+    tailoring.tailor,
     campaign.campaign,
     model.model,
     rank.rank,

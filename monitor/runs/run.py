@@ -10,7 +10,7 @@ from enum import Enum
 from pathlib import Path
 from typing import Any
 
-from ...analysis.events import Event
+from ...analysis.events import KINDS, Event
 from ...analysis.model import Model
 from ...analysis.pipeline import Analysis
 from ...analysis.results import Result
@@ -19,6 +19,7 @@ from ..setup import Setup
 
 _log = logging.getLogger(__name__)
 _log.addHandler(logging.NullHandler())
+_EVER_CHANGING = ("traces", "channels")
 
 
 class State(Enum):
@@ -173,16 +174,20 @@ class Run(ABC):
             self.snapshot = replace(self.snapshot, **fields)
 
     def _views(self, analysis: Analysis, hotspot: str) -> dict[str, Any]:
-        """Only the traces change between one frame of stress and the next; the rest need not be drawn again."""
-        moments = analysis.hotspots[hotspot].stress.history.moments if hotspot else analysis.levels.moments
-        stamp = id(analysis), hotspot, moments.duration, self._state
+        """Few change between one frame of stress and the next; the rest need not be drawn again."""
+        counted = hotspot and analysis.hotspots[hotspot].stress.history.moments.duration
+        stamp = id(analysis), hotspot, counted, int(2 * analysis.levels.moments.duration), self._state
         kept, self._stamp = self.snapshot.views if stamp == self._stamp else {}, stamp
-        return {v: kept[v] if v in kept and v != "traces" else VIEWS[v](analysis, hotspot) for v in self._wanted[1]}
+        return {
+            v: kept[v] if v in kept and v not in _EVER_CHANGING else VIEWS[v](analysis, hotspot)
+            for v in self._wanted[1]
+        }
 
     def _result(self, analysis: Analysis) -> Result:
         result = analysis.result()
         events = sorted([*self._own_events(analysis), *result.events], key=lambda event: event.time)
-        return replace(result, events=tuple(events))
+        log = tuple(event for event in events if event.kind in KINDS and KINDS[event.kind].is_routine)
+        return replace(result, events=tuple(event for event in events if event not in log), log=log)
 
 
 def describe(error: Exception) -> str:

@@ -37,6 +37,10 @@ def reference_problems(setup: SetupFile) -> Iterator[Problem]:
     for name, hotspot in setup.hotspots.items():
         for key, text in _hotspot_problems(setup, hotspot):
             yield ("hotspots", name, key), text
+    for key in ("acceleration_peak", "acceleration_rms"):
+        for name in getattr(setup.limits, key, ()):
+            if name not in (*bases, *responses):
+                yield ("limits", key, name), f"there is no accelerometer '{name}'; {nearest(name, bases + responses)}"
     try:
         if setup.reference and not setup.reference.file:
             reference(setup)

@@ -1,14 +1,16 @@
 """The tables of a setup file. What one table says about another is checked in `references`."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, StrictBool, field_validator, model_validator
+from pydantic import BeforeValidator, Field, StrictBool, ValidationInfo, field_validator, model_validator
 
 from ...analysis.fatigue.mean_stress import MeanStressMethod
 from ...analysis.fatigue.multiaxial import Criterion
 from ...analysis.fatigue.residue import Residue
 from ...analysis.model import Idle
 from ...analysis.spectral import METHODS
+from ...analysis.stress.per_g import GRAVITY
 from .channels import AcquisitionSection, ChannelSection
 from .limits import LimitsSection
 from .section import Number, Positive, Section, nearest
@@ -77,7 +79,7 @@ class HotspotSection(Section):
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
-        given = [key for key in ("stress", "channel", "frf") if getattr(self, key)]
+        given = [key for key in ("stress", "stress_per_g", "channel", "frf") if getattr(self, key)]
         if len(given) != 1:
             found = f"both {given[0]} and {given[1]} are given" if given else "its stress has no source"
             raise ValueError(f"{found}; give one of stress (per mode), channel and frf")
@@ -85,9 +87,11 @@ class HotspotSection(Section):
             raise ValueError("a channel is measured directly; remove input")
         if self.frf and (self.input == "response" or not self.frf_unit):
             raise ValueError('frf is per base acceleration: it needs frf_unit, "MPa/g" or "MPa/(m/s^2)", and no input')
+        if self.criterion != "von_mises" and (self.channel or self.frf):
+            raise ValueError("a critical plane needs the stress's components, per mode; remove criterion")
         if self.channel and self.gauge:
             raise ValueError("gauge checks a modelled stress, and a channel is measured already; remove gauge")
-        if self.stress and self.mode:
+        if (self.stress or self.stress_per_g) and self.mode:
             raise ValueError("mode is for a channel or frf; modal stresses name their own modes")
         return self
 
@@ -136,3 +140,27 @@ class SetupFile(Section):
     limits: LimitsSection = Field(default_factory=LimitsSection.model_construct)
     stop_output: StopOutputSection = Field(default_factory=StopOutputSection.model_construct)
     reference: ReferenceSection | None = None
+
+    @field_validator("hotspots")
+    @classmethod
+    def _in_stress_per_metre(cls, hotspots: dict[str, HotspotSection], info: ValidationInfo) -> object:
+        """So that all else sees one kind of modal stress."""
+        modes = info.data.get("modes")
+        return hotspots if modes is None else {name: _per_metre(name, each, modes) for name, each in hotspots.items()}
+
+
+def _per_metre(name: str, hotspot: HotspotSection, modes: dict[str, ModeSection]) -> HotspotSection:
+    """A slow 1 g holds a mode at q = −Γ·g/ω²."""
+    if not hotspot.stress_per_g:
+        return hotspot
+    stress = {}
+    for key, vector in hotspot.stress_per_g.items():
+        if not (mode := modes.get(key)):
+            raise ValueError(f"'{name}' has a stress per g of no mode '{key}'; {nearest(key, modes)}")
+        if hotspot.input != "base" and "participation" not in mode.model_fields_set:
+            raise ValueError(
+                f"'{name}' has a stress per g, which needs the participation of mode '{key}' to follow the response; "
+                'give it (`shakerlife init --from` measures it), or use input = "base"'
+            )
+        stress[key] = tuple(-x * (2 * math.pi * mode.frequency) ** 2 / (mode.participation * GRAVITY) for x in vector)
+    return hotspot.model_copy(update={"stress": stress, "stress_per_g": None})

@@ -1,7 +1,7 @@
 """The estimates of a run, one to a file. To add one, write its class and name it in `RUNNING`."""
 
 from .envelope import Envelope
-from .estimator import Estimator, Running
+from .estimator import Estimator, Running, Summed
 from .forecast import Forecast
 from .rainflow import Rainflow
 from .short_time import ShortTimeDirlik, ShortTimeNarrowband
@@ -12,4 +12,4 @@ RUNNING: dict[str, type[Running]] = {
     kind.name: kind for kind in (ShortTimeNarrowband, ShortTimeDirlik, Envelope, Forecast, Rainflow)
 }
 
-__all__ = ["RUNNING", "Estimator", "Running", "WholeRecord"]
+__all__ = ["RUNNING", "Estimator", "Running", "Summed", "WholeRecord"]
