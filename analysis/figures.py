@@ -49,7 +49,7 @@ def missing_time(
     damage: HotspotDamage, timeline: Timeline, raised: set[tuple[str, str]], verdict: Verdict, now: float
 ) -> float:
     """Seconds in which the shaker may have run, and the stress is not known."""
-    dead = any(("dead_channel", channel) in raised for channel in damage.stress.inputs)
+    dead = any((kind, each) in raised for kind in ("dead_channel", "spike") for each in damage.stress.inputs)
     if not (dead or ("gap", "") in raised or verdict.sensor_was_off):
         return 0.0
     unknown = ("level", "ramp", "void") if verdict.sensor_was_off else ("level", "ramp")

@@ -25,9 +25,10 @@ from .lives.history import trace_length
 from .lives.hotspot import HotspotDamage
 from .lives.stage import Lives, Tap, on_planes
 from .model import Model
-from .results import ModeResult, Result
+from .results import HotspotResult, ModeResult, Result
 from .specimen.watch import Observed, SpecimenWatch
 from .streaming.framing import Recent
+from .stress.audit import StressAudit
 from .stress.layout import Layout
 from .stress.per_g import stress_per_g
 from .stress.routes import Piece, Route
@@ -66,6 +67,7 @@ class Analysis:
         self._due: list[Event] = []  # The marks that the signal has not reached.
         self._layout = layout = Layout(on_planes(model), sample_rate, self._origin)
         self.specimen = SpecimenWatch(model, layout, self._origin) if layout.watched else None
+        self._audit = StressAudit(layout, self._origin)
         self.lives = Lives(model, layout, self._origin, self.levels.cuts, tap, trial_curves)
         self.log.add(layout.warnings)
         self.delivery = None
@@ -96,7 +98,8 @@ class Analysis:
                 self._due = sorted([*self._due, event], key=lambda mark: mark.time)
 
     def feed(self, block: ArrayLike) -> None:
-        samples = np.asarray(block)
+        masked = isinstance(block, np.ndarray) and hasattr(block, "mask")
+        samples = np.ma.filled(np.ma.asarray(block, float), np.nan) if masked else np.asarray(block)
         if samples.ndim != 2 or samples.shape[1] != len(self.model.sensors):
             raise ValueError(f"a block must be frames × {len(self.model.sensors)} channels, not {samples.shape}")
         samples = samples if samples.dtype == np.float32 else samples.astype(np.float64, copy=False)
@@ -141,7 +144,7 @@ class Analysis:
         self.log.add(self.delivery.end() if self.delivery else ())
 
     def _take(self, checked: Checked) -> None:
-        self.log.add(checked.events)
+        self.log.add(checked.events + self._audit.add_spikes(checked.spikes))
         self.log.add(self._peaks.feed(checked.start, checked.samples))
         self.levels.feed(checked)
         self.log.add(self.delivery.feed(checked) if self.delivery else ())
@@ -154,6 +157,7 @@ class Analysis:
         self.log.add(observed.events)
         for event in (event for event in observed.events if event.kind in DETECTED):
             self.levels.cuts.keep(event.time)
+        self._audit.feed(pieces)
         self.log.add(self.lives.feed(pieces, observed.modes))
 
     def ended(self) -> "Analysis":
@@ -177,39 +181,23 @@ class Analysis:
 
     def result(self) -> Result:
         """The figures so far. Before `end` they trail the samples by the filters' delay, under a second or so."""
-        duration, timeline = (self.position - self.start) / self.sample_rate, self.timeline()
-        verdict, events = self._verdict(), self.log.events() + self._layout.standing_warnings()
-        events += figures.pauses(timeline) + (self.specimen.standing_warnings() if self.specimen else [])
+        timeline, verdict = self.timeline(), self._verdict()
+        events = self.log.events() + figures.pauses(timeline)
+        for stage in filter(None, (self._layout, self._audit, self.specimen)):
+            events += stage.standing_warnings()
         # What goes wrong once nothing is being counted marks no life.
-        void = verdict.void[-1][0] if verdict.void and math.isinf(verdict.void[-1][1]) else None
-        counted = [event for event in (*events, *self._events()) if void is None or event.time < void]
-        raised, hotspots = {(event.kind, event.channel) for event in counted}, {}
-        given = {hotspot.name: hotspot for hotspot in self.model.hotspots}
-        for name, damage in self.hotspots.items():
-            hotspots[name], warnings = assess(damage, timeline, raised)
-            per_g = stress_per_g(damage.stress.hotspot, self.model.modes)
-            biaxiality, turning = self.lives.multiaxiality(given[name]) or (None, None)
-            missing = figures.missing_time(damage, timeline, raised, verdict, self._origin + duration)
-            hotspots[name] = replace(
-                hotspots[name],
-                missing_time=missing,
-                stress_per_g=per_g,
-                biaxiality=biaxiality,
-                non_proportionality=turning,
-            )
+        until = math.inf if verdict.stopped is None else verdict.stopped
+        raised = {(event.kind, event.channel) for event in (*events, *self._events()) if event.time < until}
+        hotspots = {}
+        for name in self.hotspots:
+            hotspots[name], warnings = self._assess(name, timeline, verdict, raised)
             events += warnings
-            if self._has_ended and duration and not damage.stress.history.moments.duration:
-                message = (
-                    f"No signal could be counted at '{name}', so it has no life, long or short. Its channels are "
-                    f"dead, or never run unbroken for the {damage.stress.history.margins:.2g} s that its filter needs."
-                )
-                events.append(Event.of(self._origin, "no_signal", message, name))
         modes = dict.fromkeys((mode.name for mode in self.model.modes), ModeResult(None, None, None, False))
         for name, tracker in self.specimen.trackers.items() if self.specimen else ():
             modes[name] = ModeResult(tracker.frequency, tracker.damping, tracker.reference, tracker.good)
         playing = timeline.stretches[-1]
         return Result(
-            duration=duration,
+            duration=(self.position - self.start) / self.sample_rate,
             sample_rate=self.sample_rate,
             hotspots=hotspots,
             modes=modes,
@@ -219,13 +207,35 @@ class Analysis:
             levels=figures.levels(timeline, self.model.base is not None),
             shaker=self.shaker,
             test_time=figures.test_time(self.levels, timeline, math.inf),
-            stopped_counting=void,
+            stopped_counting=verdict.stopped,
             relative_damage={
                 name: figures.relative_damage(assess(damage, timeline, raised)[0], damage.stress.slope(timeline))
                 for name, damage in self.lives.relative.items()
             },
             reference=self.delivery and self.delivery.result(modes, playing.start if playing.kind == "level" else None),
         )
+
+    def _assess(
+        self, name: str, timeline: Timeline, verdict: Verdict, raised: set[tuple[str, str]]
+    ) -> tuple[HotspotResult, list[Event]]:
+        damage, given = self.hotspots[name], next(each for each in self.model.hotspots if each.name == name)
+        result, warnings = assess(damage, timeline, raised)
+        if self._has_ended and self.position > self.start and not damage.stress.history.moments.duration:
+            message = (
+                f"No signal could be counted at '{name}', so it has no life, long or short. Its channels are dead, or "
+                f"never run unbroken for the {damage.stress.history.margins:.2g} s that the stress filter needs."
+            )
+            warnings.append(Event.of(self._origin, "no_signal", message, name))
+        biaxiality, non_proportionality = self.lives.multiaxiality(given) or (None, None)
+        return replace(
+            result,
+            missing_time=figures.missing_time(damage, timeline, raised, verdict, self.position / self.sample_rate),
+            stress_per_g=stress_per_g(damage.stress.hotspot, self.model.modes),
+            biaxiality=biaxiality,
+            non_proportionality=non_proportionality,
+            gauge_ratio=self._audit.gauge_ratio(name),
+            spike_damage=self._audit.spike_damage[name],
+        ), warnings
 
     def _verdict(self) -> Verdict:
         return judge(self._events(), self._ends_at_failure)

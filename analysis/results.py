@@ -114,6 +114,9 @@ class HotspotResult:
     stress_per_g: PerG | None = None
     biaxiality: float | None = None  #: These two are given where the stress is known as a tensor.
     non_proportionality: float | None = None
+    gauge_ratio: float | None = None  #: The model's stress over the gauge's.
+    spike_damage: float = 0.0  #: What the spikes that were left out would have added.
+    inputs: tuple[str, ...] = ()  #: The channels and modes that it rests on, and its own name.
 
     @property
     def best(self) -> Estimate:

@@ -20,6 +20,11 @@ class Verdict:
     void: list[tuple[float, float]] = field(default_factory=list)
     sensor_was_off: bool = False
 
+    @property
+    def stopped(self) -> float | None:
+        """The time since which nothing has been counted, if there is one."""
+        return self.void[-1][0] if self.void and math.isinf(self.void[-1][1]) else None
+
 
 def judge(events: Iterable[Event], ends_at_failure: bool = False) -> Verdict:
     """A mark answers all that was detected before it. Counting ends with a lost resonance, or with any failure."""

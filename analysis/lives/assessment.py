@@ -85,6 +85,7 @@ def assess(
         damage_used=used,
         remaining=None if now.life is None else 0.0 if used >= 1 else (1 - used) * now.life,
         clipped=any((kind, each) in raised for kind in ("clipping", "overload") for each in stress.inputs),
+        inputs=tuple(stress.inputs),
         current_level=now,
         levels=level_table(damage, series[name], timeline),
         cycles=float(damage.cycle_counts(timeline).amounts.sum()),
