@@ -48,6 +48,9 @@ KINDS = {
     "unlisted_mode": Kind("warning", "it leaves out a resonance that the setup does not list"),
     "implausible_stress": Kind("warning", "its modal stress is implausible, so a unit has probably slipped"),
     "gauge_mismatch": Kind("warning", "the gauge at this place disagrees with the model"),
+    "untracked": Kind(
+        "warning", "its mode cannot be tracked now, so the model may no longer fit the specimen", base_route_only=True
+    ),
     "no_modal_fit": Kind("warning"),
     "above_ultimate": Kind("warning"),
     # The shaker

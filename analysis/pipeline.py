@@ -8,7 +8,7 @@ import math
 import sys
 from collections.abc import Sequence
 from copy import deepcopy
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,7 +25,7 @@ from .lives.history import trace_length
 from .lives.hotspot import HotspotDamage
 from .lives.stage import Lives, Tap, on_planes
 from .model import Model
-from .results import HotspotResult, ModeResult, Result
+from .results import Excitation, HotspotResult, ModeResult, Result, SensorResult
 from .specimen.watch import Observed, SpecimenWatch
 from .streaming.framing import Recent
 from .stress.audit import StressAudit
@@ -120,6 +120,8 @@ class Analysis:
             self.levels.cuts.keep(mark.time)
             if mark.kind == "level_marked":
                 self.levels.mark(mark.time)
+            elif mark.kind == "failure_dismissed" and self.specimen:
+                self.specimen.dismiss(mark.time)
         return round(self._due[0].time * self.sample_rate) - self.position if self._due else sys.maxsize
 
     def _watch_time_limit(self, samples: np.ndarray) -> None:
@@ -148,12 +150,12 @@ class Analysis:
         self.log.add(self._peaks.feed(checked.start, checked.samples))
         self.levels.feed(checked)
         self.log.add(self.delivery.feed(checked) if self.delivery else ())
-        self._count({route: route.feed(checked) for route in self._layout.routes})
+        self._count({route: route.feed(checked) for route in self._layout.routes}, checked.events)
 
-    def _count(self, pieces: dict[Route, list[Piece]]) -> None:
+    def _count(self, pieces: dict[Route, list[Piece]], faults: Sequence[Event] = ()) -> None:
         """From what the routes made: the state of the specimen, then each history's cycles, then their damage."""
         watched = self._layout.watched
-        observed = self.specimen.feed(pieces[watched]) if self.specimen and watched else Observed()
+        observed = self.specimen.feed(pieces[watched], faults) if self.specimen and watched else Observed()
         self.log.add(observed.events)
         for event in (event for event in observed.events if event.kind in DETECTED):
             self.levels.cuts.keep(event.time)
@@ -181,20 +183,20 @@ class Analysis:
 
     def result(self) -> Result:
         """The figures so far. Before `end` they trail the samples by the filters' delay, under a second or so."""
-        timeline, verdict = self.timeline(), self._verdict()
+        timeline, verdict, watch = self.timeline(), self._verdict(), self.specimen
         events = self.log.events() + figures.pauses(timeline)
         for stage in filter(None, (self._layout, self._audit, self.specimen)):
             events += stage.standing_warnings()
         # What goes wrong once nothing is being counted marks no life.
         until = math.inf if verdict.stopped is None else verdict.stopped
         raised = {(event.kind, event.channel) for event in (*events, *self._events()) if event.time < until}
-        hotspots = {}
+        modes = dict.fromkeys((mode.name for mode in self.model.modes), ModeResult(None, None, None, False))
+        modes |= {name: ModeResult(**asdict(state)) for name, state in (watch.modes() if watch else {}).items()}
+        raised |= {("untracked", name) for name, mode in modes.items() if mode.untracked and verdict.stopped is None}
+        hotspots, matches = {}, watch.sensor_matches() if watch else {}
         for name in self.hotspots:
             hotspots[name], warnings = self._assess(name, timeline, verdict, raised)
             events += warnings
-        modes = dict.fromkeys((mode.name for mode in self.model.modes), ModeResult(None, None, None, False))
-        for name, tracker in self.specimen.trackers.items() if self.specimen else ():
-            modes[name] = ModeResult(tracker.frequency, tracker.damping, tracker.reference, tracker.good)
         playing = timeline.stretches[-1]
         return Result(
             duration=(self.position - self.start) / self.sample_rate,
@@ -206,6 +208,8 @@ class Analysis:
             failure=figures.failure(verdict, self.levels, self.hotspots, timeline),
             levels=figures.levels(timeline, self.model.base is not None),
             shaker=self.shaker,
+            excitation=Excitation(**asdict(found)) if watch and (found := watch.excitation()) else None,
+            sensors={name: SensorResult(match.gain.value, match.delay.value) for name, match in matches.items()},
             test_time=figures.test_time(self.levels, timeline, math.inf),
             stopped_counting=verdict.stopped,
             relative_damage={
@@ -219,14 +223,14 @@ class Analysis:
         self, name: str, timeline: Timeline, verdict: Verdict, raised: set[tuple[str, str]]
     ) -> tuple[HotspotResult, list[Event]]:
         damage, given = self.hotspots[name], next(each for each in self.model.hotspots if each.name == name)
-        result, warnings = assess(damage, timeline, raised)
+        biaxiality, non_proportionality = self.lives.multiaxiality(given) or (None, None)
+        result, warnings = assess(damage, timeline, raised, non_proportionality or 0.0)
         if self._has_ended and self.position > self.start and not damage.stress.history.moments.duration:
             message = (
                 f"No signal could be counted at '{name}', so it has no life, long or short. Its channels are dead, or "
                 f"never run unbroken for the {damage.stress.history.margins:.2g} s that the stress filter needs."
             )
             warnings.append(Event.of(self._origin, "no_signal", message, name))
-        biaxiality, non_proportionality = self.lives.multiaxiality(given) or (None, None)
         return replace(
             result,
             missing_time=figures.missing_time(damage, timeline, raised, verdict, self.position / self.sample_rate),

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import Literal
 
 from .events import Event
 from .specification import Played
@@ -138,12 +139,34 @@ class RelativeDamage:
 
 @dataclass(frozen=True)
 class ModeResult:
-    """As last identified, or None if never. `tracking` says whether the latest fit was good."""
+    """As last identified, or None if never. `tracking` says whether the latest fit was good.
+
+    `drop` is the fraction of its frequency lost, level for level. `untracked` says why the shaking does not show it.
+    """
 
     frequency: float | None
     damping: float | None
     initial_frequency: float | None
     tracking: bool
+    drop: float | None = None
+    untracked: str | None = None
+
+
+@dataclass(frozen=True)
+class Excitation:
+    """A sine or a sweep has the drive's `frequency` in Hz, and the base's peak `amplitude` in m/s²."""
+
+    kind: Literal["random", "sine", "sweep", "shock"]
+    frequency: float | None = None
+    amplitude: float | None = None
+
+
+@dataclass(frozen=True)
+class SensorResult:
+    """A response against the base, measured below the first mode: its gain over the base's, and its delay."""
+
+    gain_ratio: float
+    delay: float
 
 
 @dataclass(frozen=True)
@@ -175,6 +198,8 @@ class Result:
     stopped_counting: float | None = None  #: When the resonance was lost, if the figures stand as they were then.
     relative_damage: dict[str, RelativeDamage] = field(default_factory=dict)  #: Where there can be no life.
     reference: Played | None = None  #: What was played, against the setup's reference.
+    excitation: Excitation | None = None  #: That of the latest shaking.
+    sensors: dict[str, SensorResult] = field(default_factory=dict)
     log: tuple[Event, ...] = ()  #: Starts, stops and acknowledgements.
 
     @property

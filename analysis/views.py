@@ -154,7 +154,7 @@ def spectra(analysis: Analysis, hotspot: str) -> Spectra:
     watch, stress = analysis.specimen, analysis.hotspots[hotspot].stress.spectrum() if hotspot else None
     if not watch:
         return Spectra(stress, [], None)
-    return Spectra(stress, watch.names, watch.recent(), 10 * analysis.frame / analysis.sample_rate, watch.whole())
+    return Spectra(stress, watch.names, watch.recent(), watch.recent_time, watch.whole())
 
 
 def modes(analysis: Analysis, hotspot: str) -> dict[str, ModeHistory]:

@@ -114,7 +114,8 @@ class Hotspot:
         given = [np.atleast_1d(self.stress.get(mode.name, 0.0)) for mode in modes]
         vectors = np.array([np.pad(vector, (0, 6 - vector.size)) for vector in given], dtype=float)
         products = vectors @ _VON_MISES @ vectors.T
-        strongest = np.argmax(products.diagonal())
+        variances = [mode.participation**2 / (mode.damping * mode.frequency**3) for mode in modes]  # Miles's formula.
+        strongest = np.argmax(products.diagonal() * variances)
         sign = np.sign(max(vectors[strongest], key=abs))
         return sign * products[strongest] / (math.sqrt(products[strongest, strongest]) or 1.0)
 

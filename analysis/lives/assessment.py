@@ -54,7 +54,7 @@ def shortest_batch(spectrum: Spectrum) -> float:
 
 
 def assess(
-    damage: HotspotDamage, timeline: Timeline, raised: set[tuple[str, str]]
+    damage: HotspotDamage, timeline: Timeline, raised: set[tuple[str, str]], non_proportionality: float = 0.0
 ) -> tuple[HotspotResult, list[Event]]:
     """The hotspot's figures, and the warnings that hold for its whole run. `raised` holds kinds and channels."""
     stress, hotspot, spectrum = damage.stress, damage.stress.hotspot, damage.stress.spectrum()
@@ -67,7 +67,7 @@ def assess(
         except NotApplicable as reason:
             estimates[name] = Estimate(None, 0.0, caveats=(f"not applicable: {reason}",))
 
-    evidence = _evidence(stress, spectrum, timeline, raised)
+    evidence = _evidence(stress, spectrum, timeline, raised, non_proportionality)
     lives = {name: life_of(each.rate(), hotspot.critical_damage) for name, each in series.items()}
     for name, each in series.items():
         # Windows and segments cover a little more or less than the test time, so their rate is what counts.
@@ -94,7 +94,13 @@ def assess(
     return result, _standing_warnings(stress, evidence)
 
 
-def _evidence(stress: HotspotStress, spectrum: Spectrum, timeline: Timeline, raised: set[tuple[str, str]]) -> Evidence:
+def _evidence(
+    stress: HotspotStress,
+    spectrum: Spectrum,
+    timeline: Timeline,
+    raised: set[tuple[str, str]],
+    non_proportionality: float,
+) -> Evidence:
     history, counting = stress.history, stress.hotspot.counting
     sampled = not history.refine and spectrum.has_cycles
     faults = [
@@ -112,7 +118,7 @@ def _evidence(stress: HotspotStress, spectrum: Spectrum, timeline: Timeline, rai
         one_slope=stress.hotspot.curve.slope is not None,
         damping=history.windows.damping if history.windows else None,
         samples_per_cycle=history.rate / spectrum.zero_crossing_rate if sampled else math.inf,
-        multiaxial=stress.multiaxial,
+        multiaxial=stress.multiaxial and non_proportionality > 0.1,
         corrects_cycles=counting.mean_stress.method != "none" or counting.gate > 0,
         faults=tuple(dict.fromkeys(faults)),
     )

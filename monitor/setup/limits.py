@@ -11,6 +11,12 @@ class LimitsSection(Section):
     frequency_drop: Positive | None = Field(None, description="Fall from the frequency at the start; 0.02 means 2 %")
     damage: Positive | None = Field(None, description="Fraction of any hotspot's life used, by rainflow")
     rms: Positive | None = Field(None, description="Stress rms at any hotspot over about a second, in MPa")
+    acceleration_peak: dict[str, Positive] = Field(
+        {}, title="Peak acceleration", description="Peak in g that each named channel may reach, as { tip = 400 }"
+    )
+    acceleration_rms: dict[str, Positive] = Field(
+        {}, title="Acceleration rms", description="Rms in g over a second that each named channel may reach"
+    )
     time: Positive | None = Field(None, description="Seconds of signal, earlier parts of the test included")
     settling: Annotated[Number, Field(ge=0)] = Field(
         0.0, description="Seconds of shaking in which a warming specimen may change its frequency without failing"

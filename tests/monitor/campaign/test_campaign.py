@@ -59,7 +59,7 @@ def test_one_pass_gives_every_estimate_at_any_slope(tmp_path, k):
     setup["sn_curve"]["ultimate"], setup["hotspots"]["notch"]["static_mean"] = 900.0, 200.0
     outcome = run_task(Task(str(tmp_path / "a.h5"), tomlkit.dumps(setup), "setup", ("wirsching_light",)))
     estimates, sums = outcome["document"]["hotspots"]["notch"]["estimates"], outcome["loads"]["notch"]["log_sums"]
-    assert len(estimates) == 7
+    assert len(estimates) == 8
     for name, estimate in estimates.items():
         assert scenario.C / math.exp(log_sum_at(sums[name], k)) == pytest.approx(estimate["life"], rel=1e-3)
 
