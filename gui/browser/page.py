@@ -34,7 +34,8 @@ class Browser(QWidget):
     life_wanted = Signal()  #: With the setup that the file has.
     setup_wanted = Signal(object)  #: A new one, for these `Roles`.
     rate_given = Signal(object)  #: In Hz, or None for the file's own.
-    spectra_wanted = Signal(str, object)  #: A channel, and its unit if that is known.
+    spectra_wanted = Signal(object)  #: The base channel, as a stage of a mission.
+    psd_wanted = Signal()  #: The file holds spectra too, or may be a table of one.
     forget_wanted = Signal()
     manual_page = "looking-and-planning"
 
@@ -53,7 +54,9 @@ class Browser(QWidget):
         self.damage_spectra = button(
             "Damage spectra…", self._plan, hint="Fatigue damage and response spectra of the base"
         )
+        self.as_psd = button("Read it as a PSD", self.psd_wanted.emit, "link")
         self._lay_out(file)
+        self.as_psd.setVisible(file.has_spectra or not any(channel.sample_rate for channel in file.channels))
         self.channels.changed.connect(self._show_channels)
         self.picker.changed.connect(self._take_roles)
         self.waveforms.zoomed.connect(self._show_span)
@@ -104,7 +107,7 @@ class Browser(QWidget):
         body.setSizes([360, 1000])
         top = row(Line(self.path.name, size=1.5, bold=True), self.progress, Label(_facts(file), "muted"), spacing=14)
         back = button("Back", self.left.emit)
-        bottom = row(back, self.status, self.forget, self.damage_spectra, self.anew, self.go, spacing=12)
+        bottom = row(back, self.status, self.as_psd, self.forget, self.damage_spectra, self.anew, self.go, spacing=12)
         layout = column(top, self.banner, body, bottom, spacing=10, margin=14)
         layout.setStretchFactor(body, 1)
         self.setLayout(layout)
@@ -165,8 +168,10 @@ class Browser(QWidget):
 
     def _plan(self) -> None:
         roles = self.picker.roles
-        if roles.base in roles.units:
-            self.spectra_wanted.emit(roles.base, roles.units[roles.base])
+        if roles.base and roles.base in roles.units:
+            stage = {"file": str(self.path.absolute()), "channel": roles.base, "unit": roles.units[roles.base]}
+            stage |= {key: value for key in ("sample_rate", "decimal") if (value := self.source.reading[key])}
+            self.spectra_wanted.emit(stage | {"duration": float(f"{self.overview.length(roles.base):.6g}")})
         else:
             self.banner.say("Choose the base and its unit first: the spectra are those of its acceleration.", "warning")
 

@@ -125,7 +125,7 @@ class Spectra(QWidget):
         sure = np.where(coherence >= _COHERENT, magnitude, np.nan)
         self.ratio.caption.setText(f"Grey where the coherence is under {_COHERENT:g}")
         _fit_across(plot, [spectra], [coherence >= _COHERENT])
-        plot.line("All lines", spectra.frequency, magnitude, f"{colours.muted}60")
+        plot.line("All lines", spectra.frequency, magnitude, colours.idle if colours.name == "dark" else colours.line)
         plot.line("Coherent", spectra.frequency, sure, colours.accent_ink, bold=True)
         plot.fit(1, extent(sure[sure > 0]) or extent(magnitude[magnitude > 0]), least=1)
         for mode in self.transfer.modes:

@@ -23,12 +23,16 @@ class Waveforms(Figure):
         self._details: tuple[object, dict[str, Trace]] = None, {}
         self.whole = button("Whole file", lambda: self.zoom(None), "quiet")
         self.header.insertWidget(2, self.whole)
-        self.caption.setText(_HINT)
 
     @property
     def span(self) -> Span:
         """The time in view."""
         return self._span or (0.0, max(map(self._overview.length, self._colours), default=0.0))
+
+    @property
+    def busy(self) -> bool:
+        """Whether a finer picture is on its way."""
+        return self._reading.busy
 
     def show_channels(self, colours: Mapping[str, str], units: Mapping[str, str]) -> None:
         self._colours, channels = colours, self._overview.channels
@@ -52,6 +56,7 @@ class Waveforms(Figure):
         overview, span, columns = self._overview, self.span, max(self.width(), 300)
         view = span, columns, tuple(self._colours)
         details = self._details[1] if self._details[0] == view else {}
+        self.caption.setText(_HINT if overview.progress == 1 else "A sketch, until every sample has been read")
         self.whole.setEnabled(self._span is not None)
         for plot, (name, colour) in zip(plots, self._colours.items(), strict=False):
             trace = details.get(name) or overview.outline(name, span, columns)

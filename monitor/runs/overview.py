@@ -4,14 +4,17 @@ import math
 import threading
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from ...recordings import Channel, SignalFile
+from ...recordings import Channel, FileError, SignalFile
 
 _ALL_BINS, _MOST_BINS, _FEWEST_BINS = 2**22, 2**17, 2**10  # For the file, and for one channel.
 _BLOCK = 2**20  # Values read at a time.
+_SKETCHED, _STRETCHES, _STRETCH = 2**24, 200, 4096  # A channel of so many frames is sketched first, from stretches.
 _MOST_READ = 2**23  # Frames that one zoom may read again.
 
 
@@ -29,6 +32,7 @@ class _Outline:
     def __init__(self, samples: int, bins: int) -> None:
         self.step = 2 ** max(math.ceil(math.log2(max(samples, 1) / bins)), 0)
         self.low, self.high = np.full((2, -(-samples // self.step)), np.nan)
+        self._read = 0  # Bins.
         self.count, self._offset, self._sum, self._squares = 0, None, 0.0, 0.0
 
     @property
@@ -36,6 +40,15 @@ class _Outline:
         if not self.count:
             return math.nan
         return math.sqrt(max(self._squares / self.count - (self._sum / self.count) ** 2, 0))
+
+    def sketch(self, first: int, last: int, samples: np.ndarray) -> None:
+        """Let a few samples stand for all those between two frames, until they are read."""
+        if len(samples := samples[np.isfinite(samples)]):
+            bins = slice(first // self.step, last // self.step + 1)
+            self.low[bins], self.high[bins] = samples.min(), samples.max()
+
+    def erase_sketch(self) -> None:
+        self.low[self._read :] = self.high[self._read :] = np.nan
 
     def add(self, first: int, samples: np.ndarray) -> None:
         """`first` is a multiple of the step, or else these samples lie within one step."""
@@ -46,7 +59,9 @@ class _Outline:
             low, high = (each.reduceat(np.where(known, samples, np.nan), starts) for each in (np.fmin, np.fmax))
             samples = samples[known]
         bins = slice(first // self.step, first // self.step + len(starts))
-        self.low[bins], self.high[bins] = np.fmin(self.low[bins], low), np.fmax(self.high[bins], high)
+        if first % self.step:
+            low, high = np.fmin(self.low[bins], low), np.fmax(self.high[bins], high)
+        self.low[bins], self.high[bins], self._read = low, high, bins.stop
         if len(samples):
             self._offset = samples.mean() if self._offset is None else self._offset
             centred = samples - self._offset  # So that a large mean does not swamp the squares.
@@ -57,7 +72,8 @@ class _Outline:
 class Overview:
     """`read` goes through the file once, on a thread of its own. The rest may be asked meanwhile, from any thread.
 
-    A channel with no sample rate counts samples in place of seconds.
+    A long file is sketched first, which may miss peaks, so that all of it shows at once. A channel with no
+    sample rate counts samples in place of seconds.
     """
 
     def __init__(self, file: SignalFile) -> None:
@@ -71,17 +87,14 @@ class Overview:
         together: dict[object, list[Channel]] = defaultdict(list)
         for channel in self.file.channels:
             together[channel.sample_rate, channel.samples].append(channel)
-        total, done = sum(channel.samples for channel in self.file.channels), 0
-        for channels in together.values():
-            names, size = [channel.name for channel in channels], _BLOCK >> (len(channels) - 1).bit_length()
-            for first in range(0, channels[0].samples, size):
-                if not len(block := self.frames(names, first, first + size)):
-                    return
-                with np.errstate(over="ignore", invalid="ignore"):
-                    for name, samples in zip(names, block.T, strict=True):
-                        self._outlines[name].add(first, np.ascontiguousarray(samples))
-                done += block.size
-                self.progress = done / total
+        try:
+            with np.errstate(over="ignore", invalid="ignore"):
+                for step in (self._sketch, self._read_whole):
+                    for channels in together.values():
+                        step([channel.name for channel in channels], channels[0].samples)
+        finally:
+            for outline in self._outlines.values():
+                outline.erase_sketch()
         self.progress = 1.0
 
     def close(self) -> None:
@@ -132,6 +145,21 @@ class Overview:
         samples = self.frames([name], first, last + 2)[:, 0].astype(float)
         samples[np.isinf(samples)] = np.nan
         return _thinned(samples, samples, first / rate, 1 / rate, columns, True)
+
+    def _sketch(self, names: list[str], count: int) -> None:
+        with suppress(FileError):  # It comes again, once all before it has been read.
+            for first, last in pairwise(np.linspace(0, count, _STRETCHES * (count >= _SKETCHED), dtype=int).tolist()):
+                for name, samples in zip(names, self.frames(names, first, first + _STRETCH).T, strict=True):
+                    self._outlines[name].sketch(first, last, samples)
+
+    def _read_whole(self, names: list[str], count: int) -> None:
+        size, total = _BLOCK >> (len(names) - 1).bit_length(), sum(each.samples for each in self.file.channels)
+        for first in range(0, count, size):
+            if not len(block := self.frames(names, first, first + size)):
+                return
+            for name, samples in zip(names, block.T, strict=True):
+                self._outlines[name].add(first, np.ascontiguousarray(samples))
+            self.progress += block.size / total
 
 
 def _thinned(low: np.ndarray, high: np.ndarray, start: float, step: float, columns: int, samples: bool) -> Trace:
