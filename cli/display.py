@@ -4,11 +4,14 @@ import ctypes
 import os
 import re
 import sys
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from PySide6.QtWidgets import QWidget
+
     from ..monitor.runs.run import Run
 
 _PACKAGES = {
@@ -67,8 +70,28 @@ def _x11_problem() -> str | None:
     return f"The display {os.environ.get('DISPLAY', '')} cannot be opened." if failed else None
 
 
+@cache
+def announce_window() -> "QWidget":
+    """A small window that is up at once, while the libraries load. It stays until `open_window` replaces it."""
+    from PySide6.QtGui import QColor, QPixmap, Qt
+    from PySide6.QtWidgets import QApplication, QSplashScreen
+
+    _ = QApplication.instance() or QApplication(["shakerlife"])
+    ground = QPixmap(360, 110)
+    ground.fill(QColor("#1769aa"))
+    splash = QSplashScreen(ground)
+    splash.showMessage("Shakerlife is loading its libraries…", Qt.AlignmentFlag.AlignCenter, QColor("white"))
+    splash.show()
+    QApplication.processEvents()
+    return splash
+
+
 def open_window(run: "Run | None") -> int:
     """Show the window until it is closed. It starts `run`, if one is given."""
+    from PySide6.QtCore import QTimer
+
+    splash = announce_window()
     from ..gui import show
 
+    QTimer.singleShot(0, splash.close)
     return show(run)
