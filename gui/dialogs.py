@@ -1,9 +1,9 @@
-"""Questions to the user."""
+"""Questions to the user, and the files that they name."""
 
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QIODevice, QSaveFile, Qt
 from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 from . import settings
@@ -43,6 +43,13 @@ def _answer(box: QMessageBox) -> Any:
     box.exec()
     box.deleteLater()
     return box.clickedButton()
+
+
+def write_text(path: Path, text: str) -> None:
+    """A file that is there already stays whole if this fails."""
+    file = QSaveFile(str(path))
+    if not (file.open(QIODevice.OpenModeFlag.WriteOnly) and file.write(text.encode()) >= 0 and file.commit()):
+        raise OSError(f"{path}: cannot be written ({file.errorString()}). Choose a writable folder.")
 
 
 def folder() -> Path:

@@ -28,6 +28,8 @@ class Menus:
         self._add(file, "new", "Set up a &new test", "Ctrl+N", commands["new"])
         self._add(file, "open_setup", "Use a saved set&up…", "", commands["open_setup"])
         self._add(file, "continue", "&Continue a stopped test…", "", commands["continue"])
+        self._add(file, "plan", "&Plan a test", "Ctrl+P", commands["plan"])
+        self._add(file, "run_campaign", "Start a ca&mpaign", "", commands["run_campaign"])
         self._add(file, "campaign", "Open a c&ampaign's results…", "", commands["campaign"])
         file.addSeparator()
         self._add_for_run(file, "report", "Write the &report…", "Ctrl+R", lambda page: page.report.click())

@@ -5,19 +5,20 @@ import re
 from ..monitor.setup.parsing import Problem
 from .vocabulary import TABLES, TERMS, Term, spelt_out
 
-_TERMS = {key: term for table in TERMS.values() for key, term in table.items()}
+_TERMS = {key: term for table in reversed(TERMS.values()) for key, term in table.items()}
 _COMMANDS = {
     "init": "the pre-test check",
     "devices": "“Find devices”",
     "demo": "the demo",
     "psd": "“Plan a test”",
     "predict": "“Plan a test”",
+    "tailor": "“Tailored test”",
     "analyze": "“Open a file”",
     "campaign": "a campaign",
 }
 _FLAGS = {"setup": "a setup", "out": "“Results in”", "server": "“An NI gRPC device server”", "jobs": "“Processes”"}
 #: The user's own words, which stay as they are: a name in single quotes, or a path.
-_OWN = re.compile(r"""((?<!\w)'[^'\n]*'(?!\w)|(?<!\S)(?:[A-Za-z]:)?[/\\]\S+|\S+\.[A-Za-z]\w{1,4}\b)""")
+_OWN = re.compile(r"""((?<!\w)'[^'\n]*'(?!\w)|(?<!\S)(?:[A-Za-z]:)?[/\\]\S+|[^\s\[]+\.[A-Za-z]\w{1,4}\b)""")
 
 
 def _named(key: str) -> str:
@@ -33,9 +34,13 @@ def _chosen(match: re.Match[str]) -> str:
 
 
 _REWRITES = (
+    (r"(damping(?: of| is)?) (0\.\d+)(?![\de]| ?%)", lambda match: f"{match[1]} {100 * float(match[2]):.3g} %"),
+    (r"Give the ratio, such as 0\.02", "Give it, such as 2 %"),
+    (r"^give either psd, as .*", "type or paste breakpoints, or choose a standard profile or a file"),
+    (r"^a dwell has either frequency or mode.*", "fill in each of its fields"),
     (r"^it is missing; add it.*", "it is needed"),
     (r"; write it without quotes or a unit, with a decimal point", "; type it with a decimal point and no unit"),
-    (r",? (such )?as (\{|\[+[a-z_.]+\]).*?(?=;|$)", ""),
+    (r",? (such )?as (\{|\[+([a-z_]+|\0\d+\0)\]).*?(?=;|$)", ""),
     (r" as \[+([^\]]*)\](, …\])?", r" as \1"),
     (r"`shakerlife (\w+)[^`]*`", lambda match: _COMMANDS.get(match[1], match[0])),
     (r'--decimal "," or --decimal "\.", or with \[acquisition\] decimal in the setup', "--decimal"),
@@ -69,9 +74,10 @@ def sentence(text: str) -> str:
 def located(problem: Problem) -> str:
     """A problem with the way to its field, such as "Modes › bending › Damping: it is needed"."""
     place, text = problem
-    named = place[:1] in (("channels",), ("modes",), ("hotspots",))
-    steps = [
-        str(step) if isinstance(step, int) or (named and depth == 1) else _named(step).strip("“”")
-        for depth, step in enumerate(place[:3])
-    ]
-    return f"{' › '.join(steps)}: {plain(text)}" if steps else sentence(text)
+    words = []
+    for before, step in zip(("", *place), place[:3], strict=False):
+        if isinstance(step, int):
+            words[-1:] = [f"{''.join(words[-1:])} {step + 1}"]
+        else:
+            words.append(step if before in ("channels", "modes", "hotspots") else _named(step).strip("“”"))
+    return f"{' › '.join(words)}: {plain(text)}" if words else sentence(text)

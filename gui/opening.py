@@ -41,10 +41,10 @@ def look_into(source: FileRun) -> Opened:
     return Opened(file, setup if setup and setup.text != file.setup_text else None)
 
 
-def remember_setup(source: FileRun, setup: Setup | None) -> None:
+def remember_setup(path: Path, setup: Setup | None) -> None:
     """None forgets it. The oldest are forgotten in time."""
     with suppress(OSError):
-        key = _fingerprint(source.path)
+        key = _fingerprint(path)
         kept = [each for each in settings.recall("setups/order", "").split() if each != key] + [key] * bool(setup)
         for old in (key, *kept[:-_MOST_SETUPS]):
             settings.forget(f"setups/{old}")

@@ -29,6 +29,8 @@ class Shell(QMainWindow):
         layout = column(self.pages, self.banner, spacing=0)
         layout.setStretch(0, 1)
         self.setCentralWidget(card(layout, ""))
+        self._seen: list[QWidget] = []
+        self._shown: QWidget | None = None
         self._sweep = QTimer(self, singleShot=True)
         self._sweep.timeout.connect(lambda: gc.collect())
         self._fit_screen()
@@ -60,9 +62,17 @@ class Shell(QMainWindow):
     def _turn_to(self, page: QWidget) -> None:
         if self.pages.indexOf(page) < 0:
             self.pages.addWidget(page)
+        self._seen = [*(each for each in self._seen if each is not page), page]
         self.pages.setCurrentWidget(page)
+        self._shown = page
         page.setFocus()
         self.banner.say("")
+
+    def _turn_back(self) -> None:
+        """To the page before, of those that are left. One that is still up is not come back to."""
+        if len(self._seen) > 1 and self._seen[-1] is self._shown:
+            self._seen.pop()
+        self._turn_to(self._seen[-1])
 
     def _then(self, work: Callable[[], Any], done: Callable[[Any], object], failed: Any = None) -> None:
         """Read something in the background, and go on with it unless the user has gone elsewhere or cancelled."""
@@ -78,10 +88,16 @@ class Shell(QMainWindow):
 
         self._jobs.add(work, lambda found: deliver(done, found), lambda text: deliver(failed or self.complain, text))
 
+    def _close(self, *names: str) -> None:
+        """The pages that these attributes hold."""
+        for name in names:
+            if page := getattr(self, name):
+                setattr(self, name, None)
+                self._drop(page)
+
     def _drop(self, page: Any) -> None:
         """A page that holds a file, a device or a thread has `retire`, whose result releases them."""
-        if page is None:
-            return
+        self._seen = [each for each in self._seen if each is not page]
         release = page.retire() if hasattr(page, "retire") else lambda: None
         self.pages.removeWidget(page)
         page.hide()

@@ -29,8 +29,16 @@ class StartPage(QWidget):
         super().__init__()
         self.monitor = self._action("Set up a test", "new", "primary")
         self.open = self._action("Open a file…", "open", "primary")
+        self.plan = self._action("Plan a test", "plan", "primary")
         self._doors = [
             self._demo_door(),
+            _door(
+                "Plan a test",
+                "From a pasted or standard profile, or field data: damage spectra, a predicted life, a shorter test of "
+                "equal damage, and an FE model's hotspots.",
+                STRETCH,
+                self.plan,
+            ),
             _door(
                 "Monitor a test",
                 "Record accelerometers through NI-DAQmx and watch the life converge. "
@@ -44,6 +52,7 @@ class StartPage(QWidget):
                 "Look at a file",
                 "The waveforms, spectra and modes of a recording or another program's file, and then its life. "
                 "You can also drop it on this window.",
+                self._action("Start a campaign", "run_campaign"),
                 self._action("Open a campaign's results…", "campaign"),
                 STRETCH,
                 self.open,

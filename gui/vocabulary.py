@@ -8,28 +8,38 @@ from pydantic import BaseModel
 
 @dataclass(frozen=True)
 class Term:
-    """`kind` says how a number is typed: a ratio in percent, or seconds in any unit of time.
+    """`kind` says how it is typed: a ratio in percent, seconds in any unit of time, or a path to browse for.
 
     A `rare` field is folded away until it is asked for or used.
     """
 
     label: str
     help: str = ""
-    kind: Literal["", "percent", "duration"] = ""
+    kind: Literal["", "percent", "duration", "number or points", "file", "folder", "file or folder"] = ""
     rare: bool = False
     choices: dict[str, str] = field(default_factory=dict)
+    blank: str = ""  #: What a list shows while nothing is chosen.
 
 
 _DAMPING = Term("Damping (%)", "Percent of critical, from 0.001 to 70", "percent")
+_DECIMAL = Term("Decimal mark", "For a text file that leaves it in doubt", "", True, {".": "Point", ",": "Comma"})
+_PSD_FILE = {
+    "file": Term("File", " ", "file"),
+    "column": Term("Column", "Which of the file's PSDs to use"),
+    "unit": Term("Unit", "Where the file gives none, or a wrong one"),
+    "read": Term("Rows are", " ", "", True, {"breakpoints": "Log-log breakpoints", "dense": "Lines of a spectrum"}),
+    "decimal": _DECIMAL,
+}
+_MEASURED = Term(
+    "Measured in", "A recording whose frequencies and damping replace the model's, if you have one", "file"
+)
 
 #: By the name of a table's model, in the order of its form.
 TERMS: dict[str, dict[str, Term]] = {
     "AboutSection": {"specimen": Term("Specimen"), "operator": Term("Operator"), "notes": Term("Notes")},
     "AcquisitionSection": {
         "sample_rate": Term("Sample rate (Hz)", "For a test, five times the highest mode or more. A file has its own"),
-        "decimal": Term(
-            "Decimal mark", "Only for a text file that leaves it in doubt", "", False, {".": "Point", ",": "Comma"}
-        ),
+        "decimal": _DECIMAL,
     },
     "ChannelSection": {
         "role": Term(
@@ -59,9 +69,10 @@ TERMS: dict[str, dict[str, Term]] = {
             "Driven by",
             "The response follows the specimen as it changes, so it is the default",
             choices={"response": "The response sensors", "base": "The base sensor alone"},
+            blank="The default",
         ),
         "channel": Term("Gauge", "A stress or strain sensor at the hotspot"),
-        "frf": Term("FRF table", "A file of stress per base acceleration against frequency"),
+        "frf": Term("FRF table", "A file of stress per base acceleration against frequency", "file"),
         "frf_unit": Term("Unit of the FRF", choices={"MPa/g": "MPa per g", "MPa/(m/s^2)": "MPa per m/s²"}),
         "mode": Term("Mode", "Sets the window of the short-time estimate"),
         "refine": Term("Refine peaks"),
@@ -78,8 +89,8 @@ TERMS: dict[str, dict[str, Term]] = {
     },
     "SNCurveSection": {
         "k": Term("Slope k", "In N · Sᵏ = C"),
-        "C": Term("Constant C", "In N · Sᵏ = C, with S in MPa"),
-        "material": Term("Material"),
+        "C": Term("Constant C", "With S in MPa. Without it there is no life, but damage is compared"),
+        "material": Term("Material", blank="Choose…"),
         "basquin_coefficient": Term("Coefficient σf′ (MPa)", "In amplitude = σf′ · (2N)ᵇ"),
         "basquin_exponent": Term("Exponent b", "Negative, and usually −0.05 to −0.2"),
         "points": Term("Points", "Cycles and MPa, a semicolon between points: 1e4, 300; 1e7, 90"),
@@ -87,12 +98,14 @@ TERMS: dict[str, dict[str, Term]] = {
             "Stresses are",
             "Taking one for the other changes a life by a factor of 2ᵏ",
             choices={"amplitude": "Amplitudes", "range": "Ranges"},
+            blank="Choose…",
         ),
         "knee_cycles": Term("Knee (cycles)", "The life beyond which the slope changes", rare=True),
         "k2": Term("Slope beyond the knee", " ", rare=True),
         "endurance_limit": Term("Endurance limit (MPa)", "Cycles at or below it do no damage", rare=True),
         "limit_exponent": Term("Exponent m", "In the three-parameter form N · (Sᵐ − limitᵐ)ᵏ = C", rare=True),
         "ultimate": Term("Ultimate strength (MPa)", "For Goodman's and Gerber's corrections", rare=True),
+        "scatter": Term("Scatter", rare=True),
         "critical_damage": Term("Damage at failure", rare=True),
     },
     "RainflowSection": {
@@ -110,7 +123,12 @@ TERMS: dict[str, dict[str, Term]] = {
         ),
     },
     "AnalysisSection": {
-        "estimates": Term("Methods"),
+        "estimates": Term("Spectral methods"),
+        "idle": Term(
+            "Quiet time is",
+            "Whether time with a still shaker counts as test time",
+            choices={"auto": "Judged from the base", "test_time": "Test time", "pause": "A pause"},
+        ),
         "split": Term("Split at (Hz)", "Where two- and three-band methods divide the PSD", rare=True),
     },
     "LimitsSection": {
@@ -121,6 +139,94 @@ TERMS: dict[str, dict[str, Term]] = {
         "then": Term("At a limit", " ", choices={"stop": "End the recording", "record": "Go on recording"}),
         "settling": Term("Settling time", kind="duration", rare=True),
     },
+    "StopOutputSection": {"line": Term("Digital line"), "patience": Term("Patience", kind="duration", rare=True)},
+    "FeResult": {
+        "result": Term("FE result", "One file, or a folder of exported tables", "file or folder"),
+        "axis": Term("The shaker's axis", "In the model's coordinates"),
+        "length_unit": Term("The model's lengths", "Result files do not say their units"),
+        "stress_unit": Term("The model's stresses", " "),
+    },
+    "FeAnswers": {
+        "sensors": Term("Place of", "The sensor's node, or its x, y, z"),
+        "hotspots": Term("Hotspots", "Nodes or x, y, z, with a semicolon between. Left empty, the worst are found"),
+        "damping": _DAMPING,
+        "recording": _MEASURED,
+    },
+    "Beam": {
+        "length": Term("Length (mm)", "From the clamp to the tip"),
+        "width": Term("Width (mm)", " "),
+        "thickness": Term("Thickness (mm)", "Along the shaker's axis"),
+        "material": Term("Material"),
+        "tip_mass": Term("Tip mass (grams)", "The sensor included"),
+        "notch_factor": Term("Notch factor"),
+        "damping": _DAMPING,
+        "notch_at": Term("Notch at (mm)", "From the clamp", rare=True),
+        "sensor_at": Term("Sensor at (mm)", "From the clamp; the tip by default", rare=True),
+        "modulus": Term("Young's modulus (MPa)", "In place of the material's", rare=True),
+        "density": Term("Density (kg/m³)", "In place of the material's", rare=True),
+        "modes": Term("Bending modes", " ", rare=True),
+    },
+    "PlayedSection": _PSD_FILE | {"level_db": Term("Level (dB)")},
+    "StageSection": {
+        "channel": Term("Channel", "Of a recording"),
+        "sample_rate": Term("Sample rate (Hz)", rare=True),
+        "duration": Term(
+            "Duration", "Such as 2 h. For a recording, the time in service that it stands for", "duration"
+        ),
+        "alternative": Term("Alternative", "A name, for stages of a mission that exclude each other", rare=True),
+    },
+    "ReferenceSection": {
+        "duration": Term("Duration", "Of the test at this level, such as 2 h", "duration"),
+        "tolerance_db": Term("Tolerance (dB)"),
+        "share_outside": Term("Lines outside (%)", "The share that may be out of tolerance, 0 to 100", "percent", True),
+        "q": Term("Q", rare=True),
+        "slope": Term("S-N slope k", rare=True),
+    },
+    "SineSection": {
+        "amplitude": Term("Amplitude (g)", "Its peak; or Hz and g, as 10, 0.5; 500, 2", "number or points"),
+        "frequency": Term("Frequency (Hz)"),
+        "mode": Term("Mode", "On whose resonance it dwells"),
+        "low": Term("From (Hz)"),
+        "high": Term("To (Hz)"),
+        "octaves_per_minute": Term("Octaves a minute"),
+        "speed": Term("Hz a second"),
+    },
+    "BandSection": {
+        "low": Term("From (Hz)"),
+        "high": Term("To (Hz)"),
+        "width": Term("Width (Hz)"),
+        "level": Term("PSD in the band"),
+        "speed": Term("Hz a second"),
+    },
+    "SpecimenSection": {"stress_per_g": Term("Stress per g (MPa)")},
+    "SavedSetup": {"setup": Term("Setup", "With modal stresses or a stress FRF", "file")},
+    "StressPsd": _PSD_FILE | {"concentration": Term("Stress concentration", rare=True)},
+    "Oscillators": {
+        "q": Term("Q", "Their amplification at resonance: 10 is a damping of 5 %"),
+        "slope": Term("S-N slope k", "Often 4 for welds and solder, and 8 for plain metal"),
+    },
+    "Tailoring": {
+        "duration": Term("Test duration", "Such as 8 h", "duration"),
+        "factor": Term("Safety factor", "On the mission's damage"),
+        "band": Term("Band (Hz)", "Its low and high end, such as 10, 500. By default the mission's", rare=True),
+        "breakpoints": Term("Most breakpoints", " ", rare=True),
+    },
+    "RankedModel": {
+        "damping": _DAMPING,
+        "setup": Term("Setup", "Whose measured modes and curve take the place of those here", "file", True),
+        "recording": Term("Recording", "To rank under, in place of the stages", "file", True),
+    },
+    "CampaignAnswers": {
+        "tests": Term("Tests", "A folder of them, or a table of file, life, group and runout", "file or folder"),
+        "setup": Term("Setup", "For files that have none of their own", "file"),
+        "fit": Term("Fit an S-N curve", "To the observed lives"),
+        "out": Term("Results in", "Beside the tests, by default", "folder"),
+        "fit_group": Term("Fit to the group", "To its tests alone", rare=True),
+        "jobs": Term("Processes", "One for each core, by default", rare=True),
+    },
+    "BeamAnswers": {"recording": _MEASURED},
+    "GaugeAnswers": {"recording": Term("The short run", "Random or swept shaking across the resonance", "file")},
+    "SensorsAnswers": {"slope": Term("S-N slope k", "If you know it, damage is shown relative to the test so far")},
 }
 
 #: The tables of a setup.
@@ -132,10 +238,15 @@ TABLES = {
     "hotspots": "Hotspots",
     "sn_curve": "S-N curve",
     "rainflow": "Rainflow",
-    "analysis": "More spectral methods",
+    "analysis": "Analysis",
     "limits": "Limits",
     "stop_output": "Stop line",
     "reference": "Reference",
+    "stages": "Stage",
+    "specimen": "Specimen",
+    "spectra": "Oscillators",
+    "tailoring": "The test",
+    "model": "FE model",
 }
 
 

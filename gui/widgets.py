@@ -164,6 +164,22 @@ def scrolling(layout: QLayout) -> QScrollArea:
     return area
 
 
+class Slot(QWidget):
+    """A place for parts that are made anew."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._held, self._layout = QWidget(), column()
+        self.setLayout(self._layout)
+
+    def put(self, *parts: Part) -> None:
+        self._held.hide()
+        self._held.deleteLater()
+        self._held = card(column(*parts), "")
+        self._layout.addWidget(self._held)
+        self._held.show()
+
+
 def heading(text: str) -> Label:
     """Of a card."""
     return Label(text, size=1.15, bold=True)

@@ -1,5 +1,6 @@
-"""The window: which page is up, and how one leads to the next. It holds one run at a time."""
+"""The window: which page is up, and how one leads to the next."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -7,39 +8,33 @@ from typing import TYPE_CHECKING, Any
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QWidget
 
-from ..monitor.runs.bench import Bench, origin, stopped_test
 from ..monitor.runs.demo import DemoRun
 from ..monitor.runs.file_run import FileRun
-from ..monitor.runs.live_run import LiveRun
 from ..monitor.runs.replaying import Roles, first_setup, rerun
-from ..monitor.runs.run import Run
 from ..monitor.runs.starting_setup import device_template
 from ..monitor.setup import Setup
 from ..recordings.text import read_text
 from . import dialogs, settings, theme
 from .menus import Menus
+from .messages import plain
 from .opening import Opened, look_into, remember_setup
 from .run_page import RunPage
-from .shell import Shell
+from .runs_window import RunsWindow
 from .start_page import StartPage
-from .transport import END
 
 if TYPE_CHECKING:
     from .browser.page import Browser
     from .campaign_page import CampaignPage
-    from .editor.page import Editor
     from .help import Manual
+    from .plan.page import Planner
 
-_EXAMPLES = "The sensitivities, stresses and S-N curve below are examples. Put in your own before trusting a life."
 
-
-class Window(Shell):
+class Window(RunsWindow):
     def __init__(self) -> None:
         super().__init__()
-        self.page: RunPage | None = None
-        self.editor: Editor | None = None
         self.browser: Browser | None = None
         self.campaign: CampaignPage | None = None
+        self.planner: Planner | None = None
         self.manual: Manual | None = None
         self.start = StartPage()
         commands = {
@@ -49,6 +44,8 @@ class Window(Shell):
             "open_setup": lambda: self._choose("Open a setup", "Setups (*.toml)"),
             "continue": self.choose_stopped_test,
             "campaign": lambda: self._choose("Open a campaign's results", "Campaign results (*.json)"),
+            "plan": self.plan,
+            "run_campaign": lambda: (planner := self.plan()) and planner.show_task("Campaign"),
             "quit": self.close,
             "setup": self.edit_setup,
             "browse": self.browse_run,
@@ -62,67 +59,45 @@ class Window(Shell):
         self.start.demo_wanted.connect(lambda scenario, speed: self.watch(DemoRun(scenario, speed=speed)))
         self.start.file_chosen.connect(self.open)
         self.start.action_wanted.connect(lambda name: self.menus.actions[name].trigger())
+        self.watching.connect(self._adopt)
+        self.setup_changed.connect(self._tell_browser)
+        self.signals_wanted.connect(self.browse_run)
+        self.plan_wanted.connect(self.plan)
         self._turn_to(self.start)
         self.setAcceptDrops(True)
-
-    def watch(self, run: Run, like: RunPage | None = None) -> None:
-        """Start a run and show it, in place of any other; with the group and hotspot of `like`, if given."""
-        self._close("editor", "page")
-        if not isinstance(run, FileRun):
-            self._close("browser")
-        page = RunPage(run, like.workspace.group, like.hotspots.currentData()) if like else RunPage(run)
-        self.page = page
-        page.said.connect(self.banner.say)
-        page.wrote.connect(self._written)
-        page.setup_wanted.connect(self.edit_setup)
-        page.campaign.setVisible(self.campaign is not None)
-        page.campaign.clicked.connect(self._back_to_campaign)
-        page.refused.connect(self._refused)
-        page.began.connect(settings.add_recent)
-        if isinstance(run, LiveRun):
-            page.replay_wanted.connect(lambda: self._replay(FileRun(run.path)))
-            page.continue_wanted.connect(lambda: self._continue(run.path))
-        if isinstance(run, FileRun) and page.transport:
-            page.transport.span_chosen.connect(lambda span: self._recompute(run, run.setup, span, END))
-        self._turn_to(page)
-        self.repaint()
-        run.start()
 
     def open(self, path: Path) -> None:
         """A setup, a campaign's results, or a file of signals or spectra."""
         if path.suffix.lower() == ".toml":
-            self._then(lambda: read_text(path), lambda text: self._set_up_test(text, path=path))
+            self._then(lambda: read_text(path), lambda text: self._open_text(text, path))
         elif path.suffix.lower() == ".json" or path.is_dir():
             self._open_campaign(path)
         else:
             self._browse(FileRun(path))
 
     def go_home(self) -> bool:
-        """Returns whether the user agreed to leave."""
+        """Returns whether the user agreed to leave. A plan stays as it is, to come back to."""
         if agreed := self._may_leave():
             self._close("editor", "page", "browser", "campaign")
             self._turn_to(self.start)
         return agreed
 
-    def new_test(self) -> None:
-        self._set_up_test(device_template(), [_EXAMPLES])
+    def plan(self) -> "Planner | None":
+        """The planning page, as it was left. Nothing else is closed for it, but it does not hide a live test."""
+        from .plan.page import Planner
 
-    def choose_stopped_test(self) -> None:
-        if path := dialogs.file_to_open(self, "The recording of the stopped test", "Recordings (*.h5);;All files (*)"):
-            self._continue(path)
-
-    def edit_setup(self) -> None:
-        """That of the run on show. A file that has none is shown as it is."""
-        run = self.page.run if self.page else None
-        if self.editor:
-            self._turn_to(self.editor)
-        elif isinstance(run, LiveRun) and run.setup:
-            bench, continues = origin(run)
-            self._set_up_test(run.setup.text, bench=bench, continues=continues)
-        elif isinstance(run, FileRun) and run.setup:
-            self._set_up_file(run, run.setup.text)
-        else:
-            self.browse_run()
+        if self.page and self.page.live:
+            self.complain("A test is running. To plan meanwhile, start a second Shakerlife.")
+            return None
+        if not self.planner:
+            self.planner = Planner()
+            self.planner.left.connect(self._turn_back)
+            self.planner.wrote.connect(self._written)
+            self.planner.file_chosen.connect(self.open)
+            self.planner.reference_chosen.connect(self._use_reference)
+            self.planner.campaign_finished.connect(self._campaign_finished)
+        self._turn_to(self.planner)
+        return self.planner
 
     def browse_run(self) -> None:
         """The signals of the file that is being replayed."""
@@ -130,6 +105,7 @@ class Window(Shell):
             run.pause()
             if self.browser and self.browser.path == run.path:
                 self._turn_to(self.browser)
+                self.complain("" if run.setup else plain(run.snapshot.message))
             else:
                 self._browse(rerun(run, None, run.span))
 
@@ -148,18 +124,18 @@ class Window(Shell):
             dock.discard_view()
         theme.apply("light" if theme.current().name == "dark" else "dark")
         settings.remember("theme", theme.current().name)
-        for page in filter(None, (self.editor, self.browser, self.campaign, self.manual)):
+        for page in filter(None, (self.editor, self.browser, self.planner, self.campaign, self.manual)):
             page.redraw()
 
     def shut_down(self) -> None:
         """Without asking. Returns when every device, file and process has been released."""
-        self._close("editor", "page", "browser")
+        self._close("editor", "page", "browser", "planner")
         if self.manual:
             self.manual.close()
         super().shut_down()
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        event.setAccepted(self._may_leave())
+        event.setAccepted(self._may_leave_plan() and self._may_leave())
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         if any(url.isLocalFile() for url in event.mimeData().urls()):
@@ -173,15 +149,18 @@ class Window(Shell):
         self.menus.enable_for(self.page if page is self.page else None)
         self.setWindowTitle(f"{self.page.run.title} – Shakerlife" if self.page and page is self.page else "Shakerlife")
 
-    def _close(self, *names: str) -> None:
-        """The pages that these attributes hold."""
-        for name in names:
-            page = getattr(self, name)
-            setattr(self, name, None)
-            self._drop(page)
+    def _may_leave_plan(self) -> bool:
+        return not self.planner or self.planner.may_discard()
 
-    def _may_leave(self) -> bool:
-        return (not self.editor or self.editor.may_discard()) and (not self.page or self.page.ask_to_stop())
+    def _adopt(self, page: RunPage) -> None:
+        if not isinstance(page.run, FileRun):
+            self._close("browser")
+        page.campaign.setVisible(self.campaign is not None)
+        page.campaign.clicked.connect(self._back_to_campaign)
+
+    def _tell_browser(self, path: Path, setup: Setup) -> None:
+        if self.browser and self.browser.path == path:
+            self.browser.take_setup(setup)
 
     def _choose(self, title: str, kinds: str = "All files (*)") -> None:
         if path := dialogs.file_to_open(self, title, kinds):
@@ -191,17 +170,22 @@ class Window(Shell):
         def show(opened: Opened) -> None:
             from .browser.page import Browser
 
-            if not (opened.file and self._may_leave()):
+            if not opened.file:
+                self._open_spectra(source.path)
+                return
+            if not self._may_leave():
                 opened.close()
                 return
             self._close("editor", "page", "browser")
             source.setup = source.setup or opened.setup
             browser = self.browser = Browser(source, opened.file, roles)
-            browser.left.connect(self._leave_browser)
+            browser.left.connect(lambda: (self._close("page", "browser"), self._turn_back()))
             browser.life_wanted.connect(lambda: self._show_life(source))
             browser.setup_wanted.connect(lambda chosen: self._first_setup(source, chosen))
             browser.rate_given.connect(lambda rate: self._browse(_read(source, sample_rate=rate), browser.picker.roles))
-            browser.forget_wanted.connect(lambda: (remember_setup(source, None), browser.take_setup(None)))
+            browser.forget_wanted.connect(lambda: (remember_setup(source.path, None), browser.take_setup(None)))
+            browser.spectra_wanted.connect(lambda stage: self._take_plan({"stages": [stage]}))
+            browser.psd_wanted.connect(lambda: self._open_spectra(source.path))
             settings.add_recent(source.path)
             self._turn_to(browser)
 
@@ -213,49 +197,53 @@ class Window(Shell):
 
         self._then(lambda: look_into(source), show, refuse)
 
-    def _leave_browser(self) -> None:
-        if self.campaign:
-            self._back_to_campaign()
+    def _open_text(self, text: str, path: Path) -> None:
+        if re.search(r"^\s*(\[\[\s*stages\s*\]\]|stages\s*=)", text, re.MULTILINE):
+            from .plan.files import from_schedule
+
+            self._then(lambda: from_schedule(text, path), lambda tables: self._take_plan(tables, path=path))
         else:
-            self.go_home()
+            self._set_up_test(text, path=path)
+
+    def _open_spectra(self, path: Path) -> None:
+        from .plan.files import from_spectra
+
+        settings.add_recent(path)
+        self._then(lambda: from_spectra(path), lambda found: self._take_plan(*found))
+
+    def _take_plan(self, tables: dict[str, Any], notes: Sequence[str] = (), path: Path | None = None) -> None:
+        if ("stages" not in tables or not self.planner or self.planner.may_replace()) and (planner := self.plan()):
+            planner.take(tables, notes, path)
+
+    def _use_reference(self, table: dict[str, Any], setup: str | None) -> None:
+        """In the setup that is being edited, or else in the plan's own, or in a new one."""
+
+        def put(text: str | None = None, path: Path | None = None) -> None:
+            if text is not None:
+                self._set_up_test(text, path=path)
+            if self.editor:
+                self.editor.take_reference(table)
+                self._turn_to(self.editor)
+
+        if self.editor:
+            put()
+        elif setup:
+            self._then(lambda: read_text(setup), lambda text: put(text, Path(setup)))
+        else:
+            put(device_template())
+
+    def _campaign_finished(self, folder: Path) -> None:
+        if self.pages.currentWidget() is self.planner:
+            self._open_campaign(folder)
+        else:
+            self.banner.say("The campaign is finished.", offer=("Show it", lambda: self._open_campaign(folder)))
 
     def _show_life(self, source: FileRun) -> None:
-        if self.page and isinstance(run := self.page.run, FileRun) and source.setup in (None, run.setup):
+        run = self.page.run if self.page else None
+        if self.page and isinstance(run, FileRun) and run.setup and source.setup in (None, run.setup):
             self._turn_to(self.page)
         else:
             self._replay(source)
-
-    def _replay(self, source: FileRun) -> None:
-        if self._may_leave():
-            self._recompute(source, source.setup, (0.0, None), END)
-
-    def _recompute(self, before: FileRun, setup: Setup | None, span: tuple[float, float | None], at: float) -> None:
-        run = rerun(before, setup, span)
-        run.seek(at)
-        self.watch(run, like=self.page if self.page and self.page.run is before else None)
-
-    def _refused(self) -> None:
-        """A file that only lacks a setup is no error."""
-        if (page := self.page) and isinstance(page.run, FileRun) and not page.run.setup and not self.browser:
-            self.browse_run()
-
-    def _edit(self, editor: "Editor") -> None:
-        self._close("editor")
-        self.editor = editor
-        editor.left.connect(self._leave_editor)
-        self._turn_to(editor)
-
-    def _leave_editor(self) -> None:
-        if self.editor and self.editor.may_discard():
-            self._close("editor")
-            self._turn_to(self.page if self.page and self.page.run.setup else self.browser or self.start)
-
-    def _set_up_test(self, text: str, remarks: Sequence[str] = (), **options: Any) -> None:
-        from .editor.purposes import TestEditor
-
-        if self._may_leave():
-            self._edit(editor := TestEditor(text, remarks, **options))
-            editor.accepted.connect(self.watch)
 
     def _first_setup(self, source: FileRun, roles: Roles) -> None:
         def edit(found: tuple[str, list[str]]) -> None:
@@ -263,27 +251,6 @@ class Window(Shell):
             self._set_up_file(source, *found)
 
         self._then(lambda: first_setup(source, roles), edit)
-
-    def _set_up_file(self, run: FileRun, text: str, remarks: Sequence[str] = ()) -> None:
-        from .editor.purposes import FileEditor
-
-        def use(setup: Setup) -> None:
-            if self.browser and self.browser.path == run.path:
-                self.browser.take_setup(setup)
-            self._recompute(run, setup, run.span, position)
-            self._jobs.add(lambda: remember_setup(run, setup))
-
-        run.pause()
-        position = run.snapshot.position if run.snapshot.position not in (0, run.snapshot.length) else END
-        self._edit(editor := FileEditor(text, remarks, run))
-        editor.accepted.connect(use)
-
-    def _continue(self, path: Path) -> None:
-        def edit(found: tuple[str, bool]) -> None:
-            remark = f"This continues {path.name}. Its damage carries over, and the parts replay as one test."
-            self._set_up_test(found[0], [remark], continues=path, bench=Bench(simulated=True) if found[1] else None)
-
-        self._then(lambda: stopped_test(path), edit)
 
     def _open_campaign(self, path: Path) -> None:
         from ..monitor.campaign import load_results

@@ -9,10 +9,12 @@ import tomlkit
 from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import InlineTable, Table
 
-from ...monitor.setup import Setup, SetupError, parse_setup
+from ...analysis.stress.per_g import modal_stress_per_g
+from ...monitor.setup import Setup, SetupError, building, parse_setup
 from ...monitor.setup.device import live_problems
 from ...monitor.setup.parsing import Problem
 from ...monitor.setup.references import analysis_problems
+from .values import Values
 
 Keys = tuple[str, ...]
 
@@ -44,6 +46,9 @@ class Draft:
 
     def names(self, *keys: str) -> list[str]:
         return list(table) if isinstance(table := self._item(keys), dict) else []
+
+    def channels(self, *roles: str) -> list[str]:
+        return [name for name in self.names("channels") if str(self.get(("channels", name, "role"))).lower() in roles]
 
     def set(self, keys: Keys, value: Any) -> None:
         """None removes the key. Its comment comes back with it."""
@@ -90,6 +95,18 @@ class Draft:
             return None, error.problems
         problems = [*analysis_problems(setup.tables), *(live_problems(setup.tables) if live else ())]
         return None if problems else setup, problems
+
+    def stresses_per_g(self) -> dict[str, str]:
+        """In words, for each hotspot with modal stresses. There are none while the modes or hotspots have a fault."""
+        try:
+            setup = parse_setup(Values(self.document.unwrap()).text("channels", "modes", "hotspots"))
+        except SetupError:
+            return {}
+        modes = building.modes(setup)
+        return {
+            name: str(modal_stress_per_g(hotspot.stress or {}, modes, hotspot.concentration) or "")
+            for name, hotspot in setup.tables.hotspots.items()
+        }
 
     def _goes_with(self, keys: Keys) -> bool:
         """Whether this is the last key of a table that means something else when it is empty than when it is gone."""

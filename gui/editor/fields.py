@@ -8,13 +8,15 @@ from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
-from PySide6.QtWidgets import QLineEdit, QWidget
+from PySide6.QtWidgets import QLineEdit, QMenu, QSizePolicy, QWidget
 
 from ...recordings.units import seconds_in
+from .. import dialogs
 from ..vocabulary import Term, spelt_out
-from ..widgets import Choice, Label, row, set_role
+from ..widgets import Choice, Label, button, column, row, set_role, tip
 
 LABEL_WIDTH, EDITOR_WIDTH = 170, 250
+_NARROW_LABEL = 128
 
 
 def kinds(annotation: Any) -> list[Any]:
@@ -56,6 +58,8 @@ def from_text(text: str, annotation: Any, typed_as: str = "") -> Any:
     if kind in (float, int):
         number = _number(text, typed_as)
         return text if number is None else int(number) if kind is int and number.is_integer() else number
+    if typed_as == "number or points" and (number := _number(text, "")) is not None:
+        return number
     item = get_args(kind)[0]
     if get_origin(kinds(item)[0]) is tuple:
         return [from_text(part, item) for part in re.split(r";|\n|\]\s*,", text) if part.strip(" []")]
@@ -80,28 +84,40 @@ def _number(text: str, typed_as: str) -> float | None:
 
 
 class Row(QWidget):
-    def __init__(self, label: str, editor: QWidget, help: str = "", width: int | None = EDITOR_WIDTH) -> None:
+    """In a `narrow` one the help is a tooltip, and whatever else must be said goes under the field."""
+
+    def __init__(
+        self, label: str, editor: QWidget, help: str = "", width: int | None = EDITOR_WIDTH, narrow: bool = False
+    ) -> None:
         super().__init__()
-        self.editor, self.note = editor, Label(help, "muted", wrap=True)
-        self._help, self._role = help, "muted"
+        self.editor, self.note, self._narrow = editor, Label(wrap=True), narrow
         name = Label(label, wrap=True)
-        name.setFixedWidth(LABEL_WIDTH)
-        if width:
-            editor.setFixedWidth(width)
+        name.setFixedWidth(_NARROW_LABEL if narrow else LABEL_WIDTH)
         editor.setAccessibleName(label)
-        layout = row(name, editor, self.note, spacing=12)
-        layout.setStretch(2, 1)
-        self.setLayout(layout)
+        if narrow:
+            editor.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+            self.setLayout(column(line := row(name, editor), self.note, spacing=2))
+            line.setStretch(1, 1)
+        else:
+            if width:
+                editor.setFixedWidth(width)
+            self.setLayout(line := row(name, editor, self.note, spacing=12))
+            line.setStretch(2, 1)
+        self.explain(help)
 
     def explain(self, help: str, role: str = "muted") -> None:
         """What stands beside the field while it has no error."""
-        self._help, self._role = help, role
+        self._help, self._role = help.strip(), role
+        if self._narrow:
+            self.setToolTip(tip(self._help))
         if self.note.property("role") != "error":
             self.complain("")
 
     def complain(self, text: str) -> None:
         """With no text, the help is shown again."""
-        self.note.setText(text or self._help)
+        self.note.setText(f"{text}. {self._help}" if text == "It is needed" else text or self._help)
+        if self._narrow:
+            self.note.setVisible(bool(text) or self._role != "muted")
         set_role(self.note, "error" if text else self._role)
         set_role(self.editor, "error" if text else "")
         if text and self.isHidden():
@@ -118,7 +134,7 @@ def editor_for(
         values = get_args(kind) if get_origin(kind) is Literal else term.choices
         choices = [(term.choices.get(each) or _readable(each), each) for each in values]
         choices = [("Yes", True), ("No", False)] if kind is bool else choices
-        choices = [("", None)] * (default is None) + choices
+        choices = [(term.blank or ("Choose…" if field.is_required() else "–"), None)] * (default is None) + choices
         if value is not None and value not in [each for _, each in choices]:
             choices.append((str(value), value))
         choice = Choice(choices, default if value is None else value)
@@ -132,7 +148,27 @@ def editor_for(
     line.setText(to_text(value, term.kind))
     line.setCursorPosition(0)
     line.textChanged.connect(lambda text: store(from_text(text, annotation, term.kind)))
-    return line
+    return PathField(line, term) if term.kind in ("file", "folder", "file or folder") else line
+
+
+class PathField(QWidget):
+    def __init__(self, line: QLineEdit, term: Term) -> None:
+        super().__init__()
+        self.line, self._title = line, term.label
+        line.setCursorPosition(len(line.text()))
+        self.browse = button("…", hint="Choose it")
+        if term.kind == "file or folder":
+            menu = QMenu(self)
+            menu.addAction("A file…", lambda: self._choose(False))
+            menu.addAction("A folder…", lambda: self._choose(True))
+            self.browse.setMenu(menu)
+        else:
+            self.browse.clicked.connect(lambda: self._choose(term.kind == "folder"))
+        self.setLayout(row(line, self.browse, spacing=4))
+
+    def _choose(self, folder: bool) -> None:
+        if path := (dialogs.folder_to_open if folder else dialogs.file_to_open)(self, self._title):
+            self.line.setText(str(path))
 
 
 def open_choice(suggestions: Sequence[str], text: str) -> Choice:

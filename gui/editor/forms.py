@@ -8,15 +8,17 @@ from pydantic import BaseModel
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QFrame, QLineEdit
 
-from ...monitor.setup.parsing import Problem
+from ...monitor.setup.parsing import Place, Problem
 from ...monitor.setup.sn_curve import SNCurveSection
+from ...monitor.setup.stage import SineSection
 from ...monitor.setup.tables import HotspotSection
 from ..messages import located, plain, sentence
 from ..vocabulary import Term, terms_of
-from ..widgets import STRETCH, Choice, Label, button, column, row
+from ..widgets import STRETCH, Choice, Label, button, column, heading, row
 from .draft import Draft, Keys
 from .fields import EDITOR_WIDTH, LABEL_WIDTH, Row, editor_for, is_number, is_typed, kinds
 from .lists import MethodList, about_material, material_names
+from .values import Values
 
 #: Ways of saying one thing, of which a table takes one. The first key of each is the mark of it.
 _WAYS: dict[type[BaseModel], tuple[str, dict[str, Keys]]] = {
@@ -27,6 +29,15 @@ _WAYS: dict[type[BaseModel], tuple[str, dict[str, Keys]]] = {
             "A published material": ("material",),
             "Basquin's law": ("basquin_coefficient", "basquin_exponent"),
             "A table of points": ("points", "stress"),
+        },
+    ),
+    SineSection: (
+        "Kind",
+        {
+            "A dwell": ("frequency",),
+            "A dwell on a resonance": ("mode",),
+            "A logarithmic sweep": ("octaves_per_minute", "low", "high"),
+            "A linear sweep": ("speed", "low", "high"),
         },
     ),
     HotspotSection: (
@@ -44,23 +55,37 @@ _SLIGHT = 1e-3  # A ratio under this was probably typed as a ratio, where percen
 
 
 class Form(QFrame):
-    """The table of the draft at `keys`. `sources` are the channels that the device or the file has."""
+    """The table of the draft at `keys`. `sources` are the channels that the device or the file has.
+
+    `setup` names the sensors and modes, if the draft is not itself a setup. A `narrow` form has its help in tooltips.
+    """
 
     changed = Signal()
     reshaped = Signal()  #: Tables or names have changed, so other forms may be out of date.
 
     def __init__(
-        self, draft: Draft, keys: Keys, model: type[BaseModel], title: str, sources: Sequence[str] = (), skip: Keys = ()
+        self,
+        draft: Draft | Values,
+        keys: Place,
+        model: type[BaseModel],
+        title: str,
+        sources: Sequence[str] = (),
+        skip: Keys = (),
+        setup: Draft | None = None,
+        narrow: bool = False,
     ) -> None:
         super().__init__()
         self.setProperty("role", "card")
-        self.draft, self.keys, self._model, self._sources = draft, keys, model, sources
+        self.draft: Any = draft
+        self.keys, self._model, self._sources = keys, model, sources
+        self._setup, self._narrow = setup or (draft if isinstance(draft, Draft) else Draft("")), narrow
         self.rows: dict[Keys, Row] = {}
         self.problem = Label(role="error", wrap=True)
-        self.header = row(Label(title, size=1.15, bold=True))
-        self._body = column(self.header, self.problem, spacing=6, margin=14)
+        self.problem.hide()
+        self.header = row(*[heading(title)] * bool(title))
+        self._body = column(self.header, self.problem, spacing=6, margin=10 if narrow else 14)
         self.setLayout(self._body)
-        if len(keys) == 2:
+        if len(keys) == 2 and keys[0] in ("channels", "modes", "hotspots"):
             self._add_name()
         self.header.addStretch(1)
         self._put_aside: dict[str, Any] = {}
@@ -72,12 +97,16 @@ class Form(QFrame):
                 self._add_field(key)
         self._folded = {place for place in self.rows if self._terms[place[0]].rare and self._value(place) is None}
         self.more = button("More…", self._unfold, "link")
-        self._body.addLayout(row(self.more, STRETCH))
+        self.footer = row(self.more, STRETCH)
+        self._body.addLayout(self.footer)
         self._show_rows()
 
     def offer(self, text: str, change: Callable[[], None]) -> None:
         """A button in the header that adds or removes a table."""
         self.header.addWidget(button(text, lambda: (change(), self.reshaped.emit()), "quiet"))
+
+    def holds(self, place: Place) -> bool:
+        return place[: len(self.keys)] == self.keys if self.keys else place[:1] in self.rows
 
     def mark(self, problems: Sequence[Problem]) -> None:
         """Each goes beside its field, or at the top if it has none."""
@@ -107,7 +136,7 @@ class Form(QFrame):
         self.more.setHidden(self._folded <= unused)
 
     def _add_name(self) -> None:
-        kind, old = self.keys
+        kind, old = map(str, self.keys)
 
         def rename() -> None:
             new = self.name.text().strip()
@@ -136,7 +165,7 @@ class Form(QFrame):
         used = next((name for name, keys in self._ways.items() if keys[0] in given), None)
         self.way = Choice(((name, name) for name in self._ways), used)
         self.way.currentIndexChanged.connect(self._change_way)
-        self._body.addWidget(Row(label, self.way))
+        self._body.addWidget(Row(label, self.way, narrow=self._narrow))
 
     def _other_ways(self) -> set[str]:
         every = {key for keys in self._ways.values() for key in keys}
@@ -160,7 +189,7 @@ class Form(QFrame):
         field, term = self._model.model_fields[key], self._terms[key]
         term = replace(term, help=term.help or plain(field.description or ""))
         if get_origin(kind := kinds(field.annotation)[0]) is dict and is_typed(get_args(kind)[1]):
-            names = self._channels("response") if key == "shape" else self.draft.names("modes")
+            names = self._setup.channels("response") if key in ("shape", "sensors") else self._setup.names("modes")
             for name in dict.fromkeys([*names, *self.draft.names(*self.keys, key)]):
                 self._add_row((key, name), replace(term, label=f"{term.label} {name}"), get_args(kind)[1])
         elif is_typed(field.annotation):
@@ -179,26 +208,31 @@ class Form(QFrame):
             term = replace(term, choices=self._choices(key) or term.choices)
             suggestions = {"source": self._sources, "unit": _UNITS}.get(key, ()) if "channels" in self.keys else ()
             editor = editor_for(annotation, self._model.model_fields[key], term, value, suggestions, store)
-            self.rows[place] = Row(term.label, editor)
+            self.rows[place] = Row(term.label, editor, narrow=self._narrow)
             self._explain(place, term)
         self._body.addWidget(self.rows[place])
 
     def _choices(self, key: str) -> dict[str, str]:
         if key == "material" and self._model is SNCurveSection:
             return material_names()
-        gauges = self._channels("stress", "strain")
+        gauges = self._setup.channels("stress", "strain")
         return {
-            name: name for name in {"mode": self.draft.names("modes"), "channel": gauges, "gauge": gauges}.get(key, ())
+            name: name for name in {"mode": self._setup.names("modes"), "channel": gauges, "gauge": gauges}.get(key, ())
         }
 
     def _explain(self, place: Keys, term: Term) -> None:
         value, help, role = self._value(place), term.help, "muted"
         if place == ("material",) and self._model is SNCurveSection:
-            help = about_material(value)
+            help, role = about_material(value), "" if value else role
         elif term.kind == "percent" and is_number(value) and 0 < value < _SLIGHT:
             typed = 100 * value
             help, role = f"{typed:g} % is very little. For a ratio of {typed:g}, type {100 * typed:g}", "caution"
         self.rows[place].explain(help, role)
 
-    def _channels(self, *roles: str) -> list[str]:
-        return [name for name in self.draft.names("channels") if self.draft.get(("channels", name, "role")) in roles]
+
+def mark(forms: Sequence[Form], problems: Sequence[Problem]) -> list[Problem]:
+    """Each goes to the innermost form that holds it. Returns those that none does."""
+    for form in sorted(forms, key=lambda form: -len(form.keys)):
+        form.mark(own := [problem for problem in problems if form.holds(problem[0])])
+        problems = [problem for problem in problems if problem not in own]
+    return list(problems)

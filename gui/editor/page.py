@@ -4,9 +4,9 @@ from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from PySide6.QtCore import QIODevice, QSaveFile, QTimer, Signal
+from PySide6.QtCore import QTimer, Signal
 from PySide6.QtGui import QFontDatabase
 from PySide6.QtWidgets import QListWidget, QPlainTextEdit, QScrollArea, QWidget
 
@@ -21,7 +21,9 @@ from ..vocabulary import TABLES, spelt_out
 from ..widgets import STRETCH, Banner, Label, Line, Part, button, card, column, row
 from .draft import Draft
 from .fields import kinds
-from .forms import Form
+from .forms import Form, mark
+from .origins import Answers, OriginPanel
+from .reference import ReferencePanel
 from .sn_plot import SNPlot
 
 #: The title of a card, the model of its table, and a new one's name and keys.
@@ -34,16 +36,23 @@ _NAMED = {
 _SECTION_OF = {name: TABLES[name] for name in ("channels", "modes", "hotspots", "sn_curve", "test", "reference")} | {
     "rainflow": "Counting",
     "analysis": "Counting",
-    "acquisition": "",  # The first.
 }
+_LIVE_KEYS = (
+    *("iepe", "teds", "iepe_current", "coupling", "input_range", "channel_type", "bridge", "gauge_factor"),
+    *("gauge_resistance", "excitation", "poisson", "lead_resistance", "zero", "shunt"),
+)
+FIRST_QUESTION = "What you have"
 
 
 class Editor(QWidget):
-    """A section is built each time it is shown. A subclass supplies the first one, and what the setup is for."""
+    """A section is built each time it is shown. A subclass supplies the source's, and what the setup is for."""
 
     accepted = Signal(object)
     left = Signal()
+    plan_wanted = Signal()
     live: ClassVar[bool]
+    source_section: ClassVar[str]  #: Where the samples come from.
+    manual_page = "looking-and-planning"
 
     def __init__(self, text: str, remarks: Sequence[str], path: Path | None, title: str, verb: str) -> None:
         super().__init__()
@@ -53,6 +62,8 @@ class Editor(QWidget):
         self.problems: list[Problem] = []
         self.sources: Sequence[str] = ()
         self.forms: list[Form] = []
+        self.answers = Answers()
+        self._per_g: dict[str, Label] = {}
         self.banner, self.status, self.heading = Banner(), Line(role="error"), Line(title, size=1.5, bold=True)
         self.banner.say(plain(" ".join(remarks)))
         self.jobs = Jobs(self, lambda text: self.banner.say(text, "warning"))
@@ -67,12 +78,19 @@ class Editor(QWidget):
         top = row(self.heading, button("Load…", self.load, hint="Take another setup file"), button("Save…", self.save))
         bottom = row(button("Back", self.left.emit), self.status, self.next, self.go, spacing=12)
         self.setLayout(column(top, self.banner, row(self.menu, self.area, spacing=14), bottom, spacing=10, margin=14))
-        self._general, self.sn_plot = Label(), None
+        self._general, self.sn_plot, self.reference = Label(), None, None
         self._rebuild = QTimer(self, singleShot=True)
         self._rebuild.timeout.connect(self.redraw)
 
     def show_section(self, name: str) -> None:
         self.menu.setCurrentRow(list(self.sections).index(name))
+
+    def take_reference(self, table: dict[str, Any]) -> None:
+        if self.draft.document is not None:
+            self.draft.set(("reference",), None)
+            self.draft.set(("reference",), table)
+        self.show_section("Reference")
+        self.redraw()
 
     @property
     def section(self) -> str:
@@ -80,7 +98,8 @@ class Editor(QWidget):
 
     def redraw(self) -> None:
         self._release_section()
-        self.forms, self.sn_plot, self._general = [], None, Label(role="error", wrap=True)
+        self.forms, self._per_g, self._general = [], {}, Label(role="error", wrap=True)
+        self.sn_plot = self.reference = None
         readable = self.draft.document is not None or self.section == "As text"
         parts = self.sections[self.section]() if readable else [Label("Mend the file under “As text” first.")]
         layout = column(self._general, *parts, spacing=10)
@@ -97,6 +116,10 @@ class Editor(QWidget):
         self.show_problems(problems)
         if self.sn_plot:
             self.sn_plot.redraw()
+        if self._per_g:
+            stresses = self.draft.stresses_per_g()
+            for name, label in self._per_g.items():
+                label.setText(stresses.get(name, ""))
 
     def show_problems(self, problems: list[Problem]) -> None:
         self.problems = problems
@@ -104,9 +127,8 @@ class Editor(QWidget):
             count = sum(self._section_of(problem) == name for problem in problems)
             self.menu.item(index).setText(f"{name}  ⚠ {count}" if count else name)
         here = [problem for problem in problems if self.section in (self._section_of(problem), "As text")]
-        for form in sorted(self.forms, key=lambda form: -len(form.keys)):
-            form.mark(own := [problem for problem in here if problem[0][: len(form.keys)] == form.keys])
-            here = [problem for problem in here if problem not in own]
+        folder = self.path.parent if self.path else Path()
+        here = self.reference.present(here, folder) if self.reference else mark(self.forms, here)
         self._general.setText("\n".join(map(_as_written if self.section == "As text" else located, here)))
         self._general.setVisible(bool(here))
         self.status.setText(located(problems[0]) if problems else "")
@@ -118,14 +140,15 @@ class Editor(QWidget):
     def save(self) -> None:
         if not (path := dialogs.file_to_write(self, "Save the setup", self.path or "setup.toml", replace=True)):
             return
-        file = QSaveFile(str(path))
-        if file.open(QIODevice.OpenModeFlag.WriteOnly) and file.write(self.draft.text.encode()) >= 0 and file.commit():
+        try:
+            dialogs.write_text(path, self.draft.text)
+        except OSError as error:
+            self.banner.say(str(error), "warning")
+        else:
             self.path, self._kept = path, self.draft.text
             settings.add_recent(path)
             self.banner.say(f"Saved {path}")
             self.check()
-        else:
-            self.banner.say(f"{path}: cannot be written ({file.errorString()}). Choose a writable folder.", "warning")
 
     def may_discard(self) -> bool:
         question = "Discard the changes to this setup?", "They have not been saved.", "Discard", "Keep editing"
@@ -147,17 +170,24 @@ class Editor(QWidget):
     def _use(self, setup: Setup) -> None:
         """Emit `accepted`, now or later, unless something speaks against it."""
 
+    @abstractmethod
+    def _source(self) -> list[Part]:
+        """The section about the device or the file."""
+
     def _release_section(self) -> None:
         """The section on show is about to go."""
 
     def _sections(self) -> dict[str, Callable[[], list[Part]]]:
         return {
+            FIRST_QUESTION: self._origins,
+            self.source_section: self._source,
             "Sensors": lambda: self._named("channels"),
             "Modes": lambda: self._named("modes"),
             "Hotspots": lambda: self._named("hotspots"),
             "S-N curve": self._curves,
             "Counting": self._plain_tables,
             "Limits": self._plain_tables,
+            "Reference": self._reference,
             "Report": self._plain_tables,
             "As text": self._as_text,
         }
@@ -166,14 +196,34 @@ class Editor(QWidget):
         place = problem[0]
         if not place or place[0] not in tables.SetupFile.model_fields:
             return "As text"
-        section = _SECTION_OF.get("sn_curve" if place[2:3] == ("sn_curve",) else str(place[0]), "Limits")
-        return section if section in self.sections else next(iter(self.sections))
+        if place[0] == "acquisition":
+            return self.source_section
+        return _SECTION_OF.get("sn_curve" if place[2:3] == ("sn_curve",) else str(place[0]), "Limits")
+
+    def _origins(self) -> list[Part]:
+        panel = self.origins = OriginPanel(self.answers, self.draft, self.jobs)
+        panel.chosen.connect(self._rebuild.start)
+        panel.made.connect(self._take_model)
+        panel.told.connect(lambda: QTimer.singleShot(50, panel, lambda: self.area.ensureWidgetVisible(panel.outcome)))
+        return [panel]
+
+    def _reference(self) -> list[Part]:
+        self.reference = ReferencePanel(self.draft)
+        self.reference.changed.connect(self.check)
+        self.reference.reshaped.connect(self._rebuild.start)
+        self.reference.plan_wanted.connect(self.plan_wanted)
+        return [self.reference]
+
+    def _take_model(self, text: str) -> None:
+        self.draft.replace(text)
+        self.check()
 
     def _plain_tables(self) -> list[Part]:
         """A form for each table of the section on show."""
         for key, field in tables.SetupFile.model_fields.items():
             model = kinds(field.annotation)[0]
-            if self._section_of(((key,), "")) == self.section and isinstance(model, type):
+            wanted = self._section_of(((key,), "")) == self.section and (self.live or key != "stop_output")
+            if wanted and isinstance(model, type):
                 self.form((key,), model, TABLES.get(key) or spelt_out(key))
         return [*self.forms, STRETCH]
 
@@ -204,7 +254,10 @@ class Editor(QWidget):
     def _named(self, kind: str) -> list[Part]:
         title, model, stem, values = _NAMED[kind]
         for name in self.draft.names(kind):
-            form = self.form((kind, name), model, title, () if self.live else ("iepe",))
+            form = self.form((kind, name), model, title, () if self.live else _LIVE_KEYS)
+            if kind == "hotspots":
+                self._per_g[name] = Label(bold=True)
+                form.header.addWidget(self._per_g[name])
             form.offer("Remove", lambda name=name: self.draft.rename(kind, name, None))
 
         def add() -> None:

@@ -21,7 +21,8 @@ from ..views.tables import Table
 from ..widgets import STRETCH, Choice, Label, Part, button, card, column, row, set_role
 from .check import CheckPanel
 from .fields import Row
-from .page import Editor
+from .origins import Answers
+from .page import FIRST_QUESTION, Editor
 
 _PLACES = {"NI hardware on this computer": "local", "An NI gRPC device server": "server"} | {
     "Simulated chassis, for practice": "simulated"
@@ -32,7 +33,7 @@ _NO_ADDRESS = "Give the device server's address under Device, as HOST:PORT."
 class TestEditor(Editor):
     """`accepted` gives the run, not yet started."""
 
-    live = True
+    live, source_section = True, "Device"
 
     def __init__(
         self,
@@ -49,7 +50,7 @@ class TestEditor(Editor):
         self.panel: CheckPanel | None = None
         self._looking = Jobs(self, self.banner.say, 3)
         self._choose(self._place)
-        self.show_section("Device")
+        self.show_section("Device" if path or continues or self.draft.names("hotspots") else FIRST_QUESTION)
 
     @property
     def bench(self) -> Bench:
@@ -76,9 +77,9 @@ class TestEditor(Editor):
 
     def _sections(self) -> dict[str, Callable[[], list[Part]]]:
         *forms, text = super()._sections().items()
-        return dict([("Device", self._device), *forms, ("Pre-test check", self._pre_test), text])
+        return dict([*forms, ("Pre-test check", self._pre_test), text])
 
-    def _device(self) -> list[Part]:
+    def _source(self) -> list[Part]:
         self.place, self.server = Choice(_PLACES.items(), self._place), QLineEdit(self._address)
         self.place.currentIndexChanged.connect(lambda: self._choose(self.place.currentData(), look=True))
         self.server.setPlaceholderText("HOST:PORT")
@@ -100,7 +101,7 @@ class TestEditor(Editor):
         verb = "Continue the test" if self._continues else "Set up a test"
         self.heading.setText(f"{verb} on the simulated chassis" if place == "simulated" else verb)
         text, role, self.sources = self._found.get(self.bench, ("", "", []))
-        if self.menu.currentRow() == 0:
+        if self.section == "Device":
             self._server_row.setVisible(place == "server")
             self.devices.setText(text)
             set_role(self.devices, role)
@@ -155,7 +156,7 @@ class TestEditor(Editor):
 class FileEditor(Editor):
     """`accepted` gives the setup, once it is known to fit the file."""
 
-    live = False
+    live, source_section = False, "File"
 
     def __init__(self, text: str, remarks: Sequence[str], run: FileRun) -> None:
         verb = "Recompute" if run.snapshot.result else "Analyse"
@@ -163,17 +164,15 @@ class FileEditor(Editor):
         self._run = run
         self._channels: list[Channel] = []
         self.jobs.add(lambda: file_channels(run), self._list, lambda _: None)  # The run has said why not.
-        self.show_section("S-N curve" if run.snapshot.result else "File")
-
-    def _sections(self) -> dict[str, Callable[[], list[Part]]]:
-        return {"File": self._file} | super()._sections()
+        self.answers = Answers(run.path)
+        self.show_section("S-N curve" if self.draft.names("hotspots") else FIRST_QUESTION)
 
     def _list(self, channels: list[Channel]) -> None:
         self._channels, self.sources = channels, [channel.name for channel in channels]
         if self.section in ("File", "Sensors"):
             self.redraw()
 
-    def _file(self) -> list[Part]:
+    def _source(self) -> list[Part]:
         table = Table("Channel", "Unit", "Sample rate", "Length")
         table.fill([(c.name, c.unit or "not given", *_timing(c)) for c in self._channels])
         listing = card(column(Label("In the file, which is never changed", size=1.15, bold=True), table, margin=14))

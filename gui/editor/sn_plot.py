@@ -3,7 +3,6 @@
 from itertools import cycle
 
 import numpy as np
-from pydantic import ValidationError
 from PySide6.QtWidgets import QSizePolicy
 
 from ...monitor.setup.sn_curve import SNCurveSection
@@ -34,7 +33,7 @@ class SNPlot(Chart):
             for (name, keys), colour in zip(places.items(), cycle([colours.accent_ink, *colours.signals[1:]])):
                 try:
                     curve = SNCurveSection.model_validate(self._draft.get(keys)).curve()
-                except ValidationError:
+                except ValueError:  # It is faulty, or has a slope alone.
                     continue
                 lives = 1 / np.maximum(curve.damage(_AMPLITUDES), 1e-300)
                 first, last = np.searchsorted(-lives, (-_CYCLES[1], -_CYCLES[0]))

@@ -2,7 +2,7 @@ import gc
 
 import pytest
 from PySide6.QtCore import QEvent
-from PySide6.QtWidgets import QApplication
+from PySide6.QtWidgets import QApplication, QComboBox
 
 from shakerlife.gui import dialogs
 from shakerlife.gui.application import beside_worker_threads
@@ -24,15 +24,17 @@ class User:
         self.agrees, self.questions, self.file = True, [], None
         monkeypatch.setattr(dialogs, "confirm", self._answer)
         monkeypatch.setattr(dialogs, "file_to_open", lambda *_, **__: self.file)
+        monkeypatch.setattr(dialogs, "decimal_mark", lambda *_: ",")
         monkeypatch.setattr(dialogs, "file_to_write", lambda *_, **__: self.file)
 
     def _answer(self, parent, question, *_):
         self.questions.append(question)
         return self.agrees
 
-    def new_window(self):
+    def new_window(self, size=(1366, 740)):
         window = Window()
-        window.resize(1366, 740)
+        if size:
+            window.resize(*size)
         window.show()
         self.windows.append(window)
         return window
@@ -63,6 +65,24 @@ class User:
         self.until(lambda: not dock.due(page.run.snapshot))
         assert dock.problem.isHidden(), dock.problem.text()
         return dock.view
+
+    def fills(self, form, **fields):
+        """Each field by its key, with the text to type or to choose. A dict names the rows of a table of names."""
+        for key, given in fields.items():
+            for place, text in given.items() if isinstance(given, dict) else [(None, given)]:
+                row = form.rows[(key, place) if place else (key,)]
+                if row.isHidden():
+                    form.more.click()
+                editor = getattr(row.editor, "line", row.editor)
+                if isinstance(editor, QComboBox):
+                    assert editor.isEditable() or editor.findText(text) >= 0
+                    editor.setCurrentText(text)
+                else:
+                    editor.setText(str(text))
+
+    def chooses_material(self, form, name):
+        form.way.setCurrentText("A published material")
+        self.fills(form, material=name)
 
     def saves(self, window, command, path):
         self.file = path

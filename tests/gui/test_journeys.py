@@ -16,6 +16,7 @@ from shakerlife.gui import settings
 from shakerlife.gui.editor import check
 from shakerlife.hardware_sim import SCENARIOS
 from shakerlife.monitor import analyze
+from shakerlife.monitor.campaign import load_results
 from shakerlife.monitor.report import wording
 from shakerlife.monitor.runs.run import State
 from shakerlife.recordings import Channel, Recorder
@@ -64,6 +65,7 @@ def test_new_setup_to_a_recorded_and_continued_run(user, window, tmp_path, monke
     monkeypatch.setattr(check, "MEASURING", 3.0)
     window.start.monitor.click()
     editor = window.editor
+    editor.show_section("Device")
     editor.place.setCurrentIndex(editor.place.findData("simulated"))
     user.until(lambda: "cDAQ1Mod1/ai3" in editor.sources)
     assert "simulated" in editor.heading.text()
@@ -239,13 +241,12 @@ def test_an_unreadable_file_is_refused_in_words(user, window, tmp_path):
 
 
 def test_a_campaign_leads_to_its_tests(user, window, recording, tmp_path):
-    from shakerlife.monitor.campaign.running import Settings, run_campaign
-
     (tmp_path / "tests.csv").write_text(f"file,life,group\n{recording},600,<b>steady\n", encoding="utf-8")
-    results = run_campaign(tmp_path / "tests.csv", tmp_path / "out", Settings(jobs=1), lambda *_: None)
-    life = results.tests[0].estimates["rainflow"].life
-    window.open(tmp_path / "out" / "campaign.json")
+    window.menus.actions["run_campaign"].trigger()
+    user.fills(window.planner.task.form, tests=tmp_path / "tests.csv")
+    window.planner.task.start.click()
     user.until(lambda: window.campaign)
+    life = load_results(tmp_path / "tests-results").tests[0].estimates["rainflow"].life
     point = window.campaign.chart.plots[0].series["<b>steady"]
     assert (*point.x, *point.y) == (600, life)
     window.campaign.replay.click()

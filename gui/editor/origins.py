@@ -1,0 +1,231 @@
+"""The setup's first question: what the user has to take stresses from."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from pydantic import BaseModel, Field
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import QButtonGroup, QPushButton, QWidget
+
+from ...monitor.setup import SetupError
+from ...monitor.setup.section import Positive, Section
+from ...planning import modelling
+from ..jobs import Jobs
+from ..messages import located, plain
+from ..widgets import STRETCH, Label, button, column, heading, row, set_role
+from .draft import Draft
+from .forms import Form
+from .values import Values
+
+Made = tuple[str, list[str]]  #: A setup's text, and notes on it.
+
+if TYPE_CHECKING:
+    Axis = LengthUnit = StressUnit = str
+else:
+    Axis, LengthUnit, StressUnit = (
+        Literal[each] for each in (modelling.AXES, modelling.LENGTH_UNITS, modelling.STRESS_UNITS)
+    )
+
+
+class FeResult(Section):
+    result: str
+    axis: Axis
+    length_unit: LengthUnit
+    stress_unit: StressUnit
+
+    @property
+    def units(self) -> str:
+        return f"{self.length_unit},{self.stress_unit}"
+
+
+class FeAnswers(FeResult):
+    sensors: dict[str, str] = {}
+    hotspots: str | None = None
+    damping: Positive | None = None
+    recording: str | None = None
+
+
+class BeamAnswers(modelling.Beam):
+    recording: str | None = None
+
+
+class GaugeAnswers(Section):
+    recording: str
+
+
+class SensorsAnswers(Section):
+    slope: Positive | None = Field(None, ge=1, le=100)
+
+
+def _path(text: str | None) -> Path | None:
+    return Path(text) if text else None
+
+
+def _from_fe(answers: FeAnswers, setup: Draft) -> Made:
+    sensors = {name: answers.sensors.get(name, "") for name in setup.channels("response")}
+    for name in (name for name, place in sensors.items() if not place):
+        raise SetupError("", [(("answers", "sensors", name), "it is needed: the node's number, or x, y, z")])
+    places = [place.strip() for place in (answers.hotspots or "").split(";") if place.strip()]
+    hotspots = {f"node_{place}" if place.isdigit() else f"hotspot_{n}": place for n, place in enumerate(places, 1)}
+    result, measured = modelling.read_modal_result(Path(answers.result)), _path(answers.recording)
+    return modelling.setup_from_fe(
+        result, sensors, answers.axis, answers.units, answers.damping, hotspots, onto=setup.text, measured=measured
+    )
+
+
+def _from_beam(answers: BeamAnswers, setup: Draft) -> Made:
+    return modelling.setup_from_beam(answers, onto=setup.text, measured=_path(answers.recording))
+
+
+def _from_gauge(answers: GaugeAnswers, setup: Draft) -> Made:
+    return modelling.setup_from_gauge(Path(answers.recording), onto=setup.text)
+
+
+def _from_sensors(answers: SensorsAnswers, setup: Draft) -> Made:
+    setup.set(("hotspots",), None)
+    setup.set(("sn_curve",), {"k": answers.slope} if answers.slope else None)
+    damage = "Damage is shown relative to the test so far." if answers.slope else "No damage is counted."
+    return setup.text, [f"The setup has no hotspot, so there will be no life. {damage}"]
+
+
+@dataclass(frozen=True)
+class Origin:
+    summary: str
+    about: str
+    answers: type[BaseModel] | None = None
+    make: Callable[[Any, Draft], Made] | None = None
+
+
+ORIGINS = {
+    "An FE result": Origin(
+        "Modes with their stresses",
+        "A modal result from CalculiX (.frd, with its .dat) or Ansys (.rst), or tables exported from Abaqus or "
+        "Nastran. The modes that the shaker excites and the worst hotspots go into the setup.",
+        FeAnswers,
+        _from_fe,
+    ),
+    "A strain gauge": Origin(
+        "Beside the accelerometers",
+        "Each mode's stress is fitted to the gauge in a short run, so the life goes on when the gauge dies. The gauge "
+        "must be among the sensors. With no recording yet, make the fit under “Pre-test check”.",
+        GaugeAnswers,
+        _from_gauge,
+    ),
+    "A beam": Origin(
+        "A cantilever's dimensions",
+        "A rectangular cantilever, clamped at one end and shaken across its thickness.",
+        BeamAnswers,
+        _from_beam,
+    ),
+    "Known stresses": Origin(
+        "Per g, modal, or an FRF",
+        "Type each mode under “Modes”, and its stress under “Hotspots”: per g, per metre of the mode, or as a table "
+        "of the stress FRF.",
+    ),
+    "Only two sensors": Origin(
+        "No model, and no life",
+        "The test is recorded, and its signals, spectra, levels and modes are followed up to a failure, with a report. "
+        "Stresses can be added later, when the recording is replayed.",
+        SensorsAnswers,
+        _from_sensors,
+    ),
+}
+
+
+class Answers:
+    """What has been chosen and typed, which outlives the panel. `recording` is the file that the setup is for."""
+
+    def __init__(self, recording: Path | None = None) -> None:
+        self.chosen = ""
+        self.values = {name: Values() for name in ORIGINS}
+        self.notes: dict[str, list[str]] = {}
+        for name, origin in ORIGINS.items():
+            if recording and origin.answers and "recording" in origin.answers.model_fields:
+                self.values[name].set(("answers", "recording"), str(recording))
+
+
+class OriginPanel(QWidget):
+    """`made` gives the setup's new text."""
+
+    chosen = Signal()
+    made = Signal(str)
+    told = Signal()
+
+    def __init__(self, answers: Answers, setup: Draft, jobs: Jobs) -> None:
+        super().__init__()
+        self._answers, self._setup, self._jobs = answers, setup, jobs
+        self._group = QButtonGroup(self)
+        self.buttons = {name: self._button(name) for name in ORIGINS}
+        question = heading("What do you have to take stresses from?")
+        layout = column(question, row(*self.buttons.values()), spacing=10)
+        if origin := ORIGINS.get(answers.chosen):
+            layout.addWidget(Label(origin.about, wrap=True))
+            if origin.answers:
+                self.form = Form(answers.values[answers.chosen], ("answers",), origin.answers, "", setup=setup)
+                self.form.changed.connect(lambda: self.form.mark([]))
+                self.use = button("Put it in the setup", self._make, "primary")
+                self.outcome = Label("\n".join(answers.notes.get(answers.chosen, ())), wrap=True)
+                self.outcome.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+                self.form.footer.addWidget(self.use)
+                layout.addWidget(self.form)
+                layout.addWidget(self.outcome)
+                self.outcome.setVisible(bool(self.outcome.text()))
+        layout.addStretch(1)
+        self.setLayout(layout)
+
+    def _button(self, name: str) -> QPushButton:
+        def choose() -> None:
+            self._answers.chosen = name
+            self.chosen.emit()
+
+        made = button("", choose)
+        labels = Label(name, bold=True), Label(ORIGINS[name].summary, "muted", wrap=True)
+        made.setLayout(column(*labels, STRETCH, spacing=2, margin=9))
+        made.setMinimumHeight(3 * made.fontMetrics().lineSpacing() + 14)
+        made.setAccessibleName(name)
+        made.setCheckable(True)
+        made.setChecked(name == self._answers.chosen)
+        self._group.addButton(made)
+        return made
+
+    def _make(self) -> None:
+        name, before = self._answers.chosen, self._setup.text
+        origin, values = ORIGINS[name], self._answers.values[name]
+
+        def work() -> Made | SetupError:
+            assert origin.make and origin.answers
+            try:
+                return origin.make(values.checked("answers", origin.answers), Draft(before))
+            except SetupError as error:
+                if all(place[:1] == ("answers",) for place, _ in error.problems):
+                    return error
+                raise ValueError(" ".join(f"{located(problem)}." for problem in error.problems)) from None
+
+        def done(outcome: Made | SetupError) -> None:
+            if isinstance(outcome, SetupError):
+                self._tell("", "")
+                self.form.mark(outcome.problems)
+            else:
+                self._answers.notes = {name: [_contents(Draft(outcome[0])), *map(plain, outcome[1])]}
+                self._tell("\n".join(self._answers.notes[name]), "")
+                self.made.emit(outcome[0])
+
+        self._tell("Working…", "muted")
+        self.use.setEnabled(False)
+        self._jobs.add(work, done, lambda text: self._tell(text, "error"), self)
+
+    def _tell(self, text: str, role: str) -> None:
+        self.use.setEnabled(True)
+        self.outcome.setText(text)
+        self.outcome.setVisible(bool(text))
+        set_role(self.outcome, role)
+        if text:
+            self.told.emit()
+
+
+def _contents(setup: Draft) -> str:
+    modes = ", ".join(f"{setup.get(('modes', name, 'frequency')):.5g} Hz" for name in setup.names("modes"))
+    lists = {"Modes": modes, "Hotspots": ", ".join(setup.names("hotspots"))}
+    return " ".join(["✓ It is in the setup.", *(f"{name}: {text}." for name, text in lists.items() if text)])

@@ -1,0 +1,165 @@
+"""What a shaker plays: a table of breakpoints, a standard profile or a file, with any sines and swept bands."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from pydantic import BaseModel
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QWidget
+
+from ...monitor.setup.parsing import Place, Problem
+from ...monitor.setup.profiles import PROFILES
+from ...monitor.setup.psd_file import PsdTable
+from ...monitor.setup.stage import BandSection, SineSection
+from ...recordings.units import parse_psd_unit
+from ..curves import G_SQUARED, pretty
+from ..messages import plain, sentence
+from ..widgets import STRETCH, Choice, Label, Slot, button, card, column, row, set_role
+from .breakpoints import Breakpoints
+from .draft import Draft
+from .forms import Form, mark
+from .values import Values
+
+_UNITS = {"acceleration": (G_SQUARED, "(m/s^2)^2/Hz"), "stress": ("MPa^2/Hz", "Pa^2/Hz", "ksi^2/Hz", "psi^2/Hz")}
+_OF_A_FILE = ("file", "column", "channel", "unit", "sample_rate", "decimal")
+_PARTS = {"sines": ("Sine", SineSection), "bands": ("Swept band", BandSection)}
+
+
+class Played(QWidget):
+    """The table of `values` at `keys`. With no profiles or sines in its `model`, it is a stress PSD."""
+
+    changed = Signal()
+
+    def __init__(self, values: Values, keys: Place, model: type[BaseModel], setup: Draft | None = None) -> None:
+        super().__init__()
+        self._values, self.keys, self._model, self._setup = values, keys, model, setup
+        self._shaken = "profile" in model.model_fields
+        self._units = _UNITS["acceleration" if self._shaken else "stress"]
+        sources = [("A table, typed or pasted", "psd"), ("A file", "file")]
+        sources += [("Sines alone", "sines"), *((p.title, name) for name, p in PROFILES.items())] * self._shaken
+        given = next((key for key in ("file", "psd", "sines") if self._get(key)), "psd")
+        self.source = Choice(sources, str(self._get("profile") or given).lower())
+        self.source.setSizeAdjustPolicy(Choice.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.source.setAccessibleName("Source of the PSD")
+        if self._shaken:
+            self.source.insertSeparator(3)
+        self.source.currentIndexChanged.connect(self._change_source)
+        self.table, self.remark = Breakpoints(self._units[0]), Label(wrap=True)
+        self.table.changed.connect(self._take_table)
+        self.table.pasted.connect(self._take_paste)
+        self.table.refused.connect(lambda text: self._remark(text, "error"))
+        self.unit = Choice((pretty(unit), unit) for unit in self._units)
+        self.unit.activated.connect(lambda: (self.table.set_unit(self.unit.currentData()), self._take_table()))
+        self.paste = button(
+            "Paste", self.table.paste, hint="Rows copied from a spreadsheet or a specification (Ctrl+V)"
+        )
+        clear = button("Clear", lambda: (self.table.fill([]), self._take_table()))
+        self._typing = card(column(self.table, row(self.paste, clear, STRETCH, self.unit), spacing=6), "")
+        self._forms, self.forms = Slot(), []
+        top = card(column(self.source, self._typing, self.remark, spacing=6, margin=10))
+        self._layout = column(top, self._forms, STRETCH)
+        self.setLayout(self._layout)
+        self._show()
+
+    def mark(self, problems: Sequence[Problem]) -> list[Problem]:
+        """Returns those that lie elsewhere."""
+        own = [each for each in problems if each[0][: len(self.keys)] == self.keys]
+        in_table = [each for each in own if each[0][len(self.keys) :][:1] in ((), ("psd",))]
+        mark(self.forms, [each for each in own if each not in in_table])
+        if in_table:
+            wanting = self._wanting()
+            self._remark(wanting or " ".join(sentence(text) for _, text in in_table[:2]), "" if wanting else "error")
+        elif self.remark.property("role") != "muted":
+            self._remark("")
+        return [each for each in problems if each not in own]
+
+    def _get(self, key: str) -> Any:
+        return self._values.get((*self.keys, key))
+
+    def _set(self, key: str, value: Any) -> None:
+        self._values.set((*self.keys, key), value)
+
+    def _wanting(self) -> str:
+        wanted = {"psd": "Type or paste two breakpoints or more.", "file": "Choose the file.", "sines": "Add a sine."}
+        return "" if self._get(source := self.source.currentData()) else wanted.get(source, "")
+
+    def _remark(self, text: str, role: str = "muted") -> None:
+        if not text and (profile := PROFILES.get(self.source.currentData())):
+            text = f"{profile.source}: {profile.rms:g} g rms"
+        self.remark.setText(text)
+        self.remark.setVisible(bool(text))
+        set_role(self.remark, role)
+
+    def _show(self) -> None:
+        source = self.source.currentData()
+        profile, unit = PROFILES.get(source), parse_psd_unit(str(self._get("unit") or ""))
+        symbol = unit.symbol if unit and not profile else self._units[0]
+        if self.unit.findData(symbol) < 0:
+            self.unit.addItem(pretty(symbol), symbol)
+        self.unit.setCurrentIndex(self.unit.findData(symbol))
+        self.table.set_unit(symbol)
+        rows = profile.psd if profile else self._get("psd")
+        self.table.fill(
+            [each for each in rows if isinstance(each, list | tuple)] if isinstance(rows, list | tuple) else []
+        )
+        self._typing.setVisible(typed := source not in ("file", "sines"))
+        self._layout.setStretch(0, int(typed))
+        self._layout.setStretch(2, int(not typed))
+        self._remark("")
+        self._show_forms()
+
+    def _show_forms(self) -> None:
+        skip = ("psd", "profile", *(() if self.source.currentData() == "file" else _OF_A_FILE))
+        self.forms = [Form(self._values, self.keys, self._model, "", skip=skip, narrow=True)]
+        for key, (title, model) in _PARTS.items():
+            for index in range(len(found) if isinstance(found := self._get(key), list) else 0):
+                form = Form(self._values, (*self.keys, key, index), model, title, setup=self._setup, narrow=True)
+                form.offer("Remove", lambda key=key, index=index: self._change_parts(key, index))
+                self.forms.append(form)
+        if self._shaken:
+            self.add_sine = button("Add a sine", lambda: self._change_parts("sines"), "link")
+            self.forms[0].footer.addWidget(self.add_sine)
+            self.forms[0].footer.addWidget(button("Add a swept band", lambda: self._change_parts("bands"), "link"))
+        for form in self.forms:
+            form.changed.connect(self.changed)
+        self._forms.put(*self.forms)
+
+    def _change_parts(self, key: str, removed: int | None = None) -> None:
+        parts = [each for index, each in enumerate(self._get(key) or ()) if index != removed]
+        self._set(key, parts + [{}] * (removed is None) or None)
+        self._show_forms()
+        self.changed.emit()
+
+    def _change_source(self) -> None:
+        """A profile that gives way to the table leaves its points there, to be changed."""
+        source, points = self.source.currentData(), self.table.points
+        for key in ("psd", "profile", "read", *_OF_A_FILE):
+            self._set(key, None)
+        if profile := PROFILES.get(source):
+            self._set("profile", source)
+            self._set("duration", profile.duration or self._get("duration"))
+        elif source == "psd":
+            self._store_table(points)
+        elif source == "sines" and not self._get("sines"):
+            self._set("sines", [{}])
+        self._show()
+        self.changed.emit()
+
+    def _store_table(self, points: list[list[Any]]) -> None:
+        self._set("profile", None)
+        self._set("psd", points or None)
+        self._set("unit", None if self.table.unit == G_SQUARED else self.table.unit)
+
+    def _take_table(self) -> None:
+        self.source.blockSignals(True)
+        self.source.setCurrentIndex(self.source.findData("psd"))
+        self.source.blockSignals(False)
+        self._store_table(self.table.points)
+        self._remark("")
+        self.changed.emit()
+
+    def _take_paste(self, table: PsdTable) -> None:
+        self._set("read", "dense" if table.reading == "dense" else None)
+        self._show_forms()
+        self._take_table()
+        self._remark(plain(" ".join(table.notes)))

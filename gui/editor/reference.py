@@ -1,0 +1,65 @@
+"""The setup's reference: what the shaker is meant to play."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from copy import deepcopy
+from pathlib import Path
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QWidget
+
+from ...monitor.setup.parsing import Problem
+from ...monitor.setup.stage import ReferenceSection
+from ..curves import Acceleration, CurveFigure, show_base
+from ..widgets import STRETCH, Label, button, column, heading, row
+from .draft import Draft
+from .fields import is_number
+from .played import Played
+from .values import Values
+
+_KEYS = ("reference",)
+_ABOUT = (
+    "The base PSD that the test specifies. With it, a run shows whether the shaker stays within tolerance, and how "
+    "much of the specified damage it has delivered. It can be left out."
+)
+
+
+class ReferencePanel(QWidget):
+    changed = Signal()
+    reshaped = Signal()
+    plan_wanted = Signal()
+
+    def __init__(self, draft: Draft) -> None:
+        super().__init__()
+        table = draft.get(_KEYS)
+        self._draft, self._values = draft, Values({"reference": table if isinstance(table, dict) else {}})
+        self._stored = deepcopy(self._values.tables["reference"])
+        self.played = Played(self._values, _KEYS, ReferenceSection, draft)
+        self.played.changed.connect(self._store)
+        self.played.setFixedWidth(360)
+        plan = button("Plan or tailor one…", self.plan_wanted.emit, "link")
+        remove = button("Leave it out", lambda: (draft.set(_KEYS, None), self.reshaped.emit()), "link")
+        self.figure = CurveFigure("Base PSD")
+        about = column(heading("Reference"), Label(_ABOUT, "muted", wrap=True), row(plan, remove, STRETCH, spacing=20))
+        about.addWidget(self.figure, 1)
+        self.setLayout(row(self.played, about, spacing=12))
+
+    def present(self, problems: Sequence[Problem], folder: Path) -> list[Problem]:
+        """Returns the problems that lie elsewhere."""
+        stages = []
+        with suppress(ValueError):  # It is among the problems.
+            modes = {name: self._draft.get(("modes", name, "frequency")) for name in self._draft.names("modes")}
+            known = {name: hz for name, hz in modes.items() if is_number(hz) and hz > 0}
+            stages.append(self._values.checked("reference", ReferenceSection).reference(folder, known).stage)
+        show_base(self.figure, stages, Acceleration.of(self._values.get((*_KEYS, "unit"))))
+        return self.played.mark(problems)
+
+    def _store(self) -> None:
+        table = deepcopy(self._values.get(_KEYS) or {})
+        for key in {*self._stored, *table}:
+            if table.get(key) != self._stored.get(key):
+                self._draft.set((*_KEYS, key), table.get(key))
+        if not table:
+            self._draft.set(_KEYS, None)
+        self._stored = table
+        self.changed.emit()

@@ -1,0 +1,55 @@
+"""Tables that forms edit, where there is no file's text to keep."""
+
+from contextlib import suppress
+from typing import Any, TypeVar
+
+import tomlkit
+from pydantic import BaseModel
+
+from ...monitor.setup import SetupError
+from ...monitor.setup.parsing import Place, parse_toml
+
+M = TypeVar("M", bound=BaseModel)
+
+
+class Values:
+    """Read and changed as a `Draft` is. A number in a path picks from a list."""
+
+    def __init__(self, tables: dict[str, Any] | None = None) -> None:
+        self.tables = tables or {}
+
+    def get(self, keys: Place) -> Any:
+        found: Any = self.tables
+        with suppress(LookupError, TypeError):
+            for key in keys:
+                found = found[key]
+            return found
+        return None
+
+    def names(self, *keys: str | int) -> list[str]:
+        return list(table) if isinstance(table := self.get(keys), dict) else []
+
+    def set(self, keys: Place, value: Any) -> None:
+        """None removes the key, and a table of the top level with its last key."""
+        if value is None and self.get(keys) is None:
+            return
+        table: Any = self.tables
+        for key in keys[:-1]:
+            table = table[key] if isinstance(key, int) else table.setdefault(key, {})
+        if value is not None:
+            table[keys[-1]] = value
+            return
+        del table[keys[-1]]
+        if len(keys) == 2 and not table:
+            del self.tables[str(keys[0])]
+
+    def text(self, *names: str) -> str:
+        """As TOML, with these tables alone."""
+        return tomlkit.dumps({name: self.tables[name] for name in names if name in self.tables})
+
+    def checked(self, name: str, model: type[M]) -> M:
+        """Raises `SetupError`, with places that begin with `name`."""
+        try:
+            return parse_toml(tomlkit.dumps(self.tables.get(name, {})), "", model)
+        except SetupError as error:
+            raise SetupError("", [((name, *place), text) for place, text in error.problems]) from None

@@ -1,0 +1,1 @@
+"""Before a test: spectra, predicted lives, tailoring and hotspots; and after many, a campaign."""

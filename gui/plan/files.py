@@ -1,0 +1,80 @@
+"""A plan's tables from a file, and back."""
+
+import tomllib
+from collections.abc import Callable
+from contextlib import suppress
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+from ...monitor.setup import SetupError
+from ...monitor.setup.psd_file import PsdTable, read_psd
+from ...monitor.setup.stage import ReferenceSection
+from ...planning.histories import holds_history
+from ...planning.schedule import parse_tables
+from ...recordings import read_spectra
+from ..curves import G_SQUARED
+from ..editor.breakpoints import rows_of
+from ..editor.values import Values
+from ..messages import located
+from .task import SCHEDULE
+
+Tables = dict[str, Any]
+
+_MOST_TYPED = 100  # A longer PSD stays in its file.
+
+
+def from_schedule(text: str, path: Path) -> Tables:
+    """The files that it names are made absolute."""
+    parse_tables(text, str(path))
+    return _with_paths(tomllib.loads(text), lambda name: str(path.absolute().parent / name))
+
+
+def schedule_text(plan: Values, path: Path) -> str:
+    """Files in or under its folder are named from there, so that the folder can be moved."""
+
+    def named(name: str) -> str:
+        with suppress(ValueError):
+            return Path(name).absolute().relative_to(path.absolute().parent).as_posix()
+        return name
+
+    return Values(_with_paths(plan.tables, named)).text(*SCHEDULE)
+
+
+def as_reference(stage: Tables) -> Tables:
+    """The stage, once it is known that a setup can take it."""
+    if stage.get("file") and ("channel" in stage or holds_history(Path(stage["file"]), stage.get("decimal"))):
+        raise ValueError("A recording cannot be a reference. Make a PSD of it under “Tailored test”.")
+    try:
+        Values({"reference": stage}).checked("reference", ReferenceSection)
+    except SetupError as error:
+        raise ValueError(f"This stage is not ready to be a reference. {located(error.problems[0])}.") from None
+    return stage
+
+
+def from_spectra(path: Path) -> tuple[Tables, list[str]]:
+    """A stage if the file holds a PSD of acceleration, and otherwise a stress PSD; and what was assumed."""
+    with suppress(ValueError):
+        table = read_psd(path, "acceleration")
+        return {"stages": [_typed(table, G_SQUARED) or {"file": str(path.absolute())}]}, _notes(table)
+    unitless = not any(spectrum.unit for spectrum in read_spectra(path))
+    notes = [f"{path.name} gives no unit, so it is taken for a PSD of stress."] * unitless
+    return {"stress": {"file": str(path.absolute())}}, notes
+
+
+def _typed(table: PsdTable, unit: str) -> Tables | None:
+    if len(table.points) > _MOST_TYPED:
+        return None
+    return {"psd": rows_of(table, unit)} | ({"read": "dense"} if table.reading == "dense" else {})
+
+
+def _notes(table: PsdTable) -> list[str]:
+    return list(table.notes) * (len(table.points) <= _MOST_TYPED)
+
+
+def _with_paths(tables: Tables, change: Callable[[str], str]) -> Tables:
+    tables = deepcopy(tables)
+    for table, key in [(tables, "setup"), *((stage, "file") for stage in tables["stages"])]:
+        if table.get(key):
+            table[key] = change(table[key])
+    return tables

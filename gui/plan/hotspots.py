@@ -1,0 +1,117 @@
+"""Where an FE model takes its damage, under the plan's stages or a recording."""
+
+import tempfile
+from collections.abc import Sequence
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import QRectF, Qt
+from PySide6.QtGui import QImage, QPainter, QPaintEvent
+from PySide6.QtWidgets import QWidget
+
+from ...monitor.report import wording
+from ...monitor.runs.run import Run
+from ...monitor.setup import SetupError, load_setup
+from ...monitor.setup.section import Positive
+from ...monitor.setup.sn_curve import SNCurveSection
+from ...planning import node_outputs
+from ...planning.modelling import read_modal_result
+from ...planning.node_picture import picture
+from ...planning.node_ranking import COLUMNS, Ranking, rank_nodes
+from ...planning.node_results import ResultStresses
+from .. import dialogs
+from ..editor.origins import FeResult
+from ..editor.values import Values
+from ..jobs import Jobs
+from ..views.tables import Table
+from ..widgets import Part, button, card, column
+from .task import Request, Task, whole_curve
+
+_PICTURE = 7.0, 3.3  # Inches.
+
+
+class RankedModel(FeResult):
+    damping: Positive | None = None
+    recording: str | None = None
+    setup: str | None = None
+
+
+def _read(path: Path) -> Any:
+    """The last result is kept for as long as its file stays the same, since each edit asks for it."""
+    return _read_version(path, path.stat().st_mtime_ns) if path.is_file() else read_modal_result(path)
+
+
+@lru_cache(maxsize=1)
+def _read_version(path: Path, _modified: int) -> Any:
+    return read_modal_result(path)
+
+
+class _Picture(QWidget):
+    """As large as it fits, on the white that it was drawn on."""
+
+    image = QImage()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        if self.image.isNull():
+            return
+        place = QRectF(0, 0, *self.image.size().scaled(self.size(), Qt.AspectRatioMode.KeepAspectRatio).toTuple())
+        place.moveCenter(QRectF(self.rect()).center())
+        with QPainter(self) as painter:
+            painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
+            painter.fillRect(self.rect(), Qt.GlobalColor.white)
+            painter.drawImage(place, self.image)
+
+
+class HotspotsTask(Task):
+    def __init__(self, plan: Values, jobs: Jobs) -> None:
+        super().__init__(plan, jobs)
+        self.picture, self.table = _Picture(), Table(*COLUMNS)
+        self.picture.setMinimumHeight(160)
+        self.commands = [
+            button("For ParaView…", lambda: self._save("damage.vtu", node_outputs.write_vtu)),
+            button("All nodes…", lambda: self._save("damage.csv", node_outputs.write_csv), hint="As a table"),
+            button("Report…", lambda: self._save("hotspots.html", node_outputs.write_report)),
+        ]
+        figures = column(card(column(self.picture, margin=6)), card(column(self.table, margin=6)))
+        figures.setStretch(0, 3)
+        figures.setStretch(1, 2)
+        self.lay_out(figures)
+
+    def _parts(self) -> Sequence[Part]:
+        return [self.form("model", RankedModel, "FE model"), self.form("sn_curve", SNCurveSection, "S-N curve")]
+
+    def _work(self, request: Request) -> tuple[Ranking, QImage]:
+        def follow(run: Run) -> None:
+            while not run.wait(0.2):
+                if not request.wanted:
+                    run.close()
+                request.progress(run.snapshot.position / (run.snapshot.length or 1e30))
+
+        given = request.values.checked("model", RankedModel)
+        if not given.recording:
+            request.mission()
+        if not (given.setup or given.recording):
+            if not given.damping:
+                raise SetupError("", [(("model", "damping"), "it is missing; add it")])
+            whole_curve(request.values)
+        source = ResultStresses(_read(Path(given.result)), given.axis, given.units, given.damping)
+        setup = load_setup(given.setup) if given.setup else None
+        with tempfile.TemporaryDirectory(prefix="shakerlife-") as folder:
+            (schedule := Path(folder, "plan.toml")).write_text(request.values.text("sn_curve", "stages"), "utf-8")
+            ranking = rank_nodes(Path(given.recording or schedule), source, setup, follow=follow)
+        request.notes += ranking.warnings() + [node_outputs.NO_POSITIONS] * (not ranking.nodes.has_positions)
+        return ranking, QImage.fromData(picture(ranking, _PICTURE, 170)) if ranking.nodes.has_positions else QImage()
+
+    def _show(self) -> str:
+        ranking, self.picture.image = self.result or (None, QImage())
+        self.picture.update()
+        self.table.fill(ranking.rows() if ranking else [])
+        if not ranking:
+            return ""
+        worst, life = ranking.label(ranking.top[0]), wording.span(ranking.lives[ranking.top[0]])
+        return f"{ranking.headline}. The worst, {worst}, has a life of {life}."
+
+    def _save(self, name: str, write: Any) -> None:
+        ranking = self.result[0]
+        self.write(dialogs.file_to_write(self, "Save the damage", name), lambda path: write(ranking, path))

@@ -1,0 +1,200 @@
+"""Lives with no test: of a specimen under the plan's stages, and of a stress PSD by every method."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal
+
+from PySide6.QtGui import QColor
+
+from ...analysis.spectral import METHODS
+from ...monitor.report import wording
+from ...monitor.report.export import prepare_folder
+from ...monitor.setup import SetupError
+from ...monitor.setup.parsing import Problem
+from ...monitor.setup.psd_file import PsdTable, Reading, parse_psd, read_psd
+from ...monitor.setup.section import Positive, Section
+from ...monitor.setup.sn_curve import SNCurveSection
+from ...monitor.setup.stage import NotNegative
+from ...planning.predict import HotspotPrediction, Prediction, predict
+from ...planning.psd import PsdLives, psd_lives
+from ...planning.schedule import SpecimenSection, parse_schedule
+from .. import dialogs, theme
+from ..curves import HERTZ, CurveFigure, show_base
+from ..editor.played import Played
+from ..editor.values import Values
+from ..jobs import Jobs
+from ..views.axes import Scale
+from ..views.tables import Table
+from ..widgets import Choice, Part, Slot, button, card, column, heading, row, scrolling
+from .task import COLUMN, SCHEDULE, Request, Task, whole_curve
+
+_STRESS = Scale("PSD", "MPa²/Hz", "log")
+
+
+class SavedSetup(Section):
+    setup: str
+
+
+class StressPsd(Section):
+    psd: tuple[tuple[NotNegative, NotNegative], ...] | None = None
+    file: str | None = None
+    column: str | None = None
+    unit: str | None = None
+    read: Reading | None = None
+    decimal: Literal[".", ","] | None = None
+    concentration: Positive = 1.0
+
+    def table(self) -> PsdTable:
+        if self.file:
+            return read_psd(Path(self.file), "stress", self.column, self.unit, self.read, self.decimal)
+        if not self.psd:
+            raise SetupError("", [(("stress",), "type or paste breakpoints, or choose a file")])
+        text = "".join(f"{hz!r}\t{level!r}\n" for hz, level in self.psd)
+        return parse_psd(text, "stress", None, None, self.read or "breakpoints", ".", self.unit or "MPa^2/Hz")
+
+
+class _WithLives(Task):
+    def __init__(self, plan: Values, jobs: Jobs, *columns: str) -> None:
+        super().__init__(plan, jobs)
+        self.stress, self.table = CurveFigure("Stress PSD"), Table(*columns, "Remarks")
+        self.commands = [button("Export the lives…", self._export)]
+
+    def _fill(self, rows: Sequence[Sequence[str]]) -> None:
+        self.table.fill(rows)
+        for index, cells in enumerate(rows):
+            colours = theme.current()
+            ink = colours.accent_ink if cells[-1].startswith("Recommended") else colours.muted
+            self.table.cell(index, len(cells) - 1).setForeground(QColor(ink))
+
+    def _export(self) -> None:
+        result = self.result
+        folder = dialogs.file_to_write(self, "Name a new folder for the tables", "lives")
+        self.write(folder, lambda path: (prepare_folder(path), result.export(path)))
+
+
+class LifeTask(_WithLives):
+    def __init__(self, plan: Values, jobs: Jobs) -> None:
+        super().__init__(plan, jobs, "Hotspot", "Method", "Damage", "Life")
+        self.base, self._aside = CurveFigure("Base PSD"), {}
+        figures = column(row(self.base, self.stress), card(column(self.table, margin=6)))
+        figures.setStretch(0, 3)
+        figures.setStretch(1, 2)
+        self.lay_out(figures)
+
+    def _parts(self) -> Sequence[Part]:
+        self.way = Choice([("One mode, and a stress per g", False), ("That of a saved setup", True)], self._saved)
+        self.way.activated.connect(self._change_way)
+        top = row(heading("Specimen"), self.way)
+        top.setStretch(1, 1)
+        if not self._saved:
+            specimen = self.form("specimen", SpecimenSection, "", skip=("shape", "participation", "band"))
+            return [top, specimen, self.form("sn_curve", SNCurveSection, "S-N curve")]
+        curve = self.form("sn_curve", SNCurveSection, "S-N curve, if the setup has none")
+        return [top, self.form("", SavedSetup, ""), curve]
+
+    @property
+    def _saved(self) -> bool:
+        return "setup" in self.plan.tables or "specimen" in self._aside
+
+    def _change_way(self) -> None:
+        """What the other way held is put aside, and comes back with it."""
+        if self.way.currentData() != self._saved:
+            gone, back = (("specimen", "sn_curve"), "setup") if self.way.currentData() else (("setup",), "specimen")
+            aside = {key: self.plan.tables.pop(key, None) for key in gone}
+            self.plan.tables |= {key: value for key, value in self._aside.items() if value}
+            self._aside = aside
+            self.activate()
+
+    def _work(self, request: Request) -> Prediction:
+        request.mission()
+        if not request.values.get(("setup",)):
+            if self._saved:
+                raise SetupError("", [(("setup",), "it is missing; add it")])
+            request.values.checked("specimen", SpecimenSection)
+            whole_curve(request.values)
+        prediction = predict(parse_schedule(request.values.text(*SCHEDULE), "The plan"))
+        request.notes += prediction.notes
+        return prediction
+
+    def _show(self) -> str:
+        found: Prediction | None = self.result
+        hotspots = found.hotspots if found else {}
+        show_base(self.base, self.load, self.unit)
+        worst = {name: each.response.worst for name, each in hotspots.items()}
+        self.stress.caption.setText("When it is worst" * bool(found))
+        self.stress.plot(HERTZ, _STRESS, {name: (each.frequency, each.density) for name, each in worst.items() if each})
+        self._fill([(name, *cells) for name, each in hotspots.items() for cells in _forecasts(each)])
+        self.table.setColumnHidden(0, len(hotspots) < 2)
+        if not found:
+            return ""
+        name = min(hotspots, key=lambda name: hotspots[name].estimates[hotspots[name].recommended].life or 0.0)
+        best = (hotspot := hotspots[name]).estimates[hotspot.recommended]
+        used = (best.damage or 0.0) / hotspot.response.hotspot.critical_damage
+        subject, length = (
+            "The specimen" if found.schedule.specimen else f"'{name}'",
+            wording.span(found.schedule.duration),
+        )
+        if used >= 1:
+            return f"{subject} fails after {wording.span(best.life)}, of the {length} planned."
+        return f"{subject} survives the {length} planned, and uses {wording.percent(used)} of its life."
+
+
+def _forecasts(hotspot: HotspotPrediction) -> list[tuple[str, ...]]:
+    return [
+        (wording.estimate_title(method), "–", "–", f"Not applicable: {each.not_applicable}")
+        if each.not_applicable
+        else (
+            wording.estimate_title(method),
+            f"{each.damage:.3g}",
+            wording.span(each.life),
+            f"Recommended: {hotspot.reason}" * (method == hotspot.recommended),
+        )
+        for method, each in hotspot.estimates.items()
+    ]
+
+
+class StressTask(_WithLives):
+    has_stages = False
+
+    def __init__(self, plan: Values, jobs: Jobs) -> None:
+        super().__init__(plan, jobs, "Method", "Life")
+        self._psd = Slot()
+        left = card(column(heading("Stress PSD"), scrolling(column(self._psd))), "")
+        left.setFixedWidth(COLUMN)
+        figures = column(self.stress, card(column(self.table, margin=6)))
+        figures.setStretch(0, 1)
+        figures.setStretch(1, 1)
+        self.lay_out(figures, before=left)
+
+    def _parts(self) -> Sequence[Part]:
+        self.played = Played(self.plan, ("stress",), StressPsd)
+        self.played.changed.connect(self.refresh)
+        self._psd.put(self.played)
+        return [self.form("sn_curve", SNCurveSection, "S-N curve")]
+
+    def _mark(self, problems: list[Problem]) -> None:
+        super()._mark(self.played.mark(problems))
+
+    def _work(self, request: Request) -> PsdLives:
+        given = request.values.checked("stress", StressPsd)
+        request.load = table = given.table()
+        lives = psd_lives(table, whole_curve(request.values), (), given.concentration)
+        request.notes += lives.notes[0 if given.file else len(table.notes) :]
+        return lives
+
+    def _show(self) -> str:
+        lives: PsdLives | None = self.result
+        shown = lives.spectrum if lives else self.load
+        self.stress.plot(HERTZ, _STRESS, {"Stress": (shown.frequency, shown.density)} if shown else {})
+        self.stress.caption.setText(
+            f"{lives.spectrum.rms:.4g} MPa rms, bandwidth ε {lives.spectrum.epsilon:.2f}" if lives else ""
+        )
+        if not lives:
+            self._fill([])
+            return ""
+        remarks = {name: f"Not applicable: {why}" for name, why in lives.refusals.items()}
+        remarks[lives.recommended] = f"Recommended: {lives.reason}"
+        order = sorted(METHODS, key=lambda name: (name != lives.recommended, name in lives.refusals))
+        spans = {name: wording.span(lives.life(name)) for name in lives.rates}
+        self._fill([(wording.estimate_title(name), spans.get(name, "–"), remarks.get(name, "")) for name in order])
+        return f"The life is {spans[lives.recommended]}, if the stress is steady and Gaussian."

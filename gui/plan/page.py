@@ -1,0 +1,184 @@
+"""The planning page: the stages on the left, and a tab for each question that can be asked of them."""
+
+from collections.abc import Callable, Sequence
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import QStackedWidget, QTabBar, QWidget
+
+from .. import dialogs, settings
+from ..curves import G_SQUARED
+from ..editor.values import Values
+from ..jobs import Jobs
+from ..messages import plain
+from ..widgets import STRETCH, Banner, Label, button, column, row
+from .campaign import CampaignTask
+from .files import as_reference, schedule_text
+from .hotspots import HotspotsTask
+from .lives import LifeTask, StressTask
+from .spectra import SpectraTask, TailorTask
+from .stages import Stages
+from .task import SCHEDULE, Task
+
+TASKS = {
+    "Damage spectra": SpectraTask,
+    "Predicted life": LifeTask,
+    "Tailored test": TailorTask,
+    "FE hotspots": HotspotsTask,
+    "Stress PSD": StressTask,
+    "Campaign": CampaignTask,
+}
+_HOUR = 3600.0  # The duration that a stage starts with.
+
+
+class Planner(QWidget):
+    left = Signal()
+    wrote = Signal(object)
+    file_chosen = Signal(object)
+    reference_chosen = Signal(object, object)  #: The table for a setup, and the plan's saved setup or None.
+    campaign_finished = Signal(object)
+    manual_page = "looking-and-planning"
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.plan, self.path = Values({"stages": [{"duration": _HOUR}]}), None
+        self._kept = deepcopy(self.plan.tables["stages"])
+        self.banner, self.stages, self._stack = Banner(), Stages(self.plan), QStackedWidget()
+        self.jobs = Jobs(self, lambda text: self.banner.say(text, "warning"), 3)
+        self._mission: list[dict[str, Any]] = []  # Put aside, while the test made from it is on show.
+        self.tasks: dict[str, Any] = {}
+        self.tabs = QTabBar(drawBase=False, expanding=False, usesScrollButtons=False)
+        self.tabs.setObjectName("groups")
+        self.tabs.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        for name in TASKS:
+            self.tabs.addTab(name)
+        self.tabs.currentChanged.connect(self._show_task)
+        self.stages.changed.connect(lambda: self.task.refresh())
+        self.saving = button("Save…", self.save, hint="The stages and the specimen, as a schedule")
+        self.reference = button("Use as a test's reference", self._choose_reference, "primary")
+        self._commands = row()
+        load = button("Load…", self._load, hint="A schedule, a mission, or a file of spectra")
+        top = row(Label("Plan a test", size=1.5, bold=True), self.tabs, STRETCH, load, self.saving, spacing=14)
+        bottom = row(button("Back", self.left.emit), STRETCH, self._commands, self.reference, spacing=8)
+        layout = column(top, self.banner, body := row(self.stages, self._stack), bottom, spacing=10, margin=14)
+        layout.setStretchFactor(body, 1)
+        self.setLayout(layout)
+        self._show_task()
+
+    @property
+    def task(self) -> Any:
+        """The one on show."""
+        return self._stack.currentWidget()
+
+    def show_task(self, name: str) -> None:
+        if self.tabs.currentIndex() == (index := list(TASKS).index(name)):
+            self._show_task()
+        self.tabs.setCurrentIndex(index)
+
+    def take(self, tables: dict[str, Any], notes: Sequence[str] = (), path: Path | None = None) -> None:
+        """A schedule's tables, which are those of `path`; or stages alone, or a stress PSD."""
+        for name in SCHEDULE if path else ():
+            self.plan.tables.pop(name, None)
+        self.plan.tables |= deepcopy(tables)
+        for stage in self.plan.tables["stages"]:
+            stage.setdefault("duration", _HOUR)
+        if "stages" in tables:
+            self.path, self._kept, self._mission = path, deepcopy(self.plan.tables["stages"]), []
+            self.stages.show_stage(0)
+        shaken = "Predicted life" if {"setup", "specimen"} & set(tables) else "Damage spectra"
+        self.show_task("Stress PSD" if "stress" in tables else shaken)
+        self.banner.say(plain(" ".join(notes)))
+        if notes and (file := tables.get("stress", {}).get("file")):
+            shaking = {"stages": [{"file": file, "unit": G_SQUARED}]}
+            offer = "It is the base's, in g²/Hz", lambda: self.may_replace() and self.take(shaking)
+            self.banner.say(" ".join(notes), offer=offer)
+
+    def redraw(self) -> None:
+        self._show_task()
+
+    def save(self) -> None:
+        if path := dialogs.file_to_write(self, "Save the plan", self.path or "plan.toml", replace=True):
+            try:
+                dialogs.write_text(path, schedule_text(self.plan, path))
+            except OSError as error:
+                self.banner.say(str(error), "warning")
+            else:
+                self.path, self._kept = path, deepcopy(self.plan.tables["stages"])
+                settings.add_recent(path)
+                self.banner.say(f"Saved {path}")
+
+    def may_discard(self) -> bool:
+        if (campaign := self.tasks.get("Campaign")) and campaign.running:
+            return dialogs.confirm(self, "Stop the campaign?", "It can go on from there later.", "Stop", "Let it run")
+        return self.may_replace()
+
+    def may_replace(self) -> bool:
+        question = "Discard this plan?", "Its stages have not been saved.", "Discard", "Keep planning"
+        return (self.plan.tables["stages"] == self._kept and not self._mission) or dialogs.confirm(self, *question)
+
+    def retire(self) -> Callable[[], object]:
+        """Returns the function, for any thread, that waits until its work has ended."""
+        self.task.abandon()
+        if campaign := self.tasks.get("Campaign"):
+            campaign.stop()
+        return self.jobs.finish
+
+    def _show_task(self) -> None:
+        if self.task:
+            self.task.abandon()
+        task = self.tasks.get(name := list(TASKS)[self.tabs.currentIndex()]) or self._add_task(name)
+        if self._mission and isinstance(task, TailorTask):
+            self._show_stages(self._mission)
+            self._mission = []
+            self.banner.say("")
+        self._stack.setCurrentWidget(task)
+        for each in self.tasks.values():
+            for command in each.commands:
+                command.setVisible(each is task)
+        for shaking in (self.stages, self.saving, self.reference):
+            shaking.setVisible(task.has_stages)
+        task.activate()
+
+    def _add_task(self, name: str) -> Any:
+        task = self.tasks[name] = TASKS[name](self.plan, self.jobs)
+        self._stack.addWidget(task)
+        for command in task.commands:
+            self._commands.addWidget(command)
+        if isinstance(task, Task):
+            task.marked.connect(self.stages.mark)
+            task.wrote.connect(self.wrote)
+        if isinstance(task, TailorTask):
+            task.stage_chosen.connect(self._plan_with)
+        if isinstance(task, CampaignTask):
+            task.finished.connect(self.campaign_finished)
+        return task
+
+    def _load(self) -> None:
+        if path := dialogs.file_to_open(self, "Open a schedule, a mission, or a file of spectra"):
+            self.file_chosen.emit(path)
+
+    def _plan_with(self, stage: dict[str, Any]) -> None:
+        self._mission = self.plan.tables["stages"]
+        self._show_stages([stage])
+        self.show_task("Predicted life")
+        self.banner.say("This is the tailored test. Its mission comes back under “Tailored test”.")
+
+    def _show_stages(self, stages: list[dict[str, Any]]) -> None:
+        self.plan.tables["stages"] = stages
+        self.stages.show_stage(0)
+
+    def _choose_reference(self) -> None:
+        """The tailored test, or else the stage on show."""
+        tailored = isinstance(self.task, TailorTask)
+        if tailored and (self.task.busy or not self.task.result):
+            self.banner.say("There is no tailored test yet.", "warning")
+            return
+        stage = self.task.stage() if tailored else deepcopy(self.stages.stage)
+        table = {key: value for key, value in stage.items() if key != "alternative"} | (
+            self.plan.get(("spectra",)) or {}
+        )
+        self.jobs.add(
+            lambda: as_reference(table), lambda made: self.reference_chosen.emit(made, self.plan.get(("setup",)))
+        )

@@ -1,0 +1,159 @@
+"""The damage and response spectra of a plan's stages, and the test that is tailored from them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Any
+
+from pydantic import Field
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QSizePolicy
+
+from ...analysis.prediction.response_spectra import ResponseSpectra
+from ...monitor.report import wording
+from ...monitor.setup.building import GRAVITY
+from ...monitor.setup.psd_file import dense_psd
+from ...monitor.setup.section import Number, Positive, Section
+from ...monitor.setup.stage import HIGHEST_Q, LOWEST_Q, STEEPEST
+from ...planning.response_spectra import spectra
+from ...planning.tailoring import Sensitivity, TailoredTest, tailor
+from .. import dialogs
+from ..curves import G_SQUARED, NATURAL, CurveFigure, show_base
+from ..editor.breakpoints import Breakpoints
+from ..editor.values import Values
+from ..jobs import Jobs
+from ..views.axes import Scale
+from ..views.tables import Table
+from ..widgets import STRETCH, Label, Part, button, card, column, heading, row
+from .task import COLUMN, Request, Task
+
+
+class Oscillators(Section):
+    q: Annotated[Number, Field(ge=LOWEST_Q, le=HIGHEST_Q)] = 10.0
+    slope: Annotated[Number, Field(ge=1, le=STEEPEST)] = 8.0
+
+
+class Tailoring(Section):
+    duration: Positive
+    factor: Positive = 1.0
+    band: tuple[Positive, Positive] | None = None
+    breakpoints: int = 30
+
+
+class _WithSpectra(Task):
+    def __init__(self, plan: Values, jobs: Jobs) -> None:
+        super().__init__(plan, jobs)
+        self.base, self.damage = CurveFigure("Base PSD"), CurveFigure("Fatigue damage", 16)
+        self.extreme = CurveFigure("Extreme response")
+
+    def _figures(self, *beside_base: Part) -> Part:
+        layout = column(row(self.base, *beside_base), row(self.damage, self.extreme))
+        layout.setStretch(0, 1)
+        layout.setStretch(1, 1)
+        return layout
+
+    def _show_spectra(self, named: dict[str, Any], shock: Any = None) -> None:
+        unit = self.unit
+        damage = {name: (each.frequency, each.fds) for name, each in named.items()}
+        extreme = {name: (each.frequency, unit.from_g(each.ers)) for name, each in named.items()}
+        shocks = {"Shock response": (shock.frequency, unit.from_g(shock.srs))} if shock else {}
+        self.damage.plot(NATURAL, Scale("Damage", "cycles·gᵏ", "log"), damage)
+        self.extreme.plot(NATURAL, Scale("Peak", unit.name, "log"), extreme, shocks)
+
+
+class SpectraTask(_WithSpectra):
+    def __init__(self, plan: Values, jobs: Jobs) -> None:
+        super().__init__(plan, jobs)
+        self._forms.setFixedWidth(COLUMN)
+        self.setLayout(layout := column(row(self._forms, self._answer), self._figures()))
+        layout.setStretch(1, 1)
+
+    def _parts(self) -> Sequence[Part]:
+        return [self.form("spectra", Oscillators, "")]
+
+    def _work(self, request: Request) -> ResponseSpectra:
+        mission, given = request.mission(), request.values.checked("spectra", Oscillators)
+        found = spectra(mission, q=given.q, slope=given.slope, progress=request.progress)
+        request.notes += dict.fromkeys([*mission.notes, *found.notes])
+        return found
+
+    def _show(self) -> str:
+        found = self.result
+        show_base(self.base, self.load, self.unit)
+        self._show_spectra({"The plan": found} if found else {}, shock=found)
+        if not found:
+            return ""
+        worst, unit = found.ers.argmax(), self.unit
+        return (
+            f"{wording.span(found.duration)} of shaking. The greatest response is {unit.from_g(found.ers[worst]):.3g} "
+            f"{unit.name}, at {found.frequency[worst]:.4g} Hz."
+        )
+
+
+class TailorTask(_WithSpectra):
+    """The plan's stages are the mission."""
+
+    stage_chosen = Signal(object)  #: The test as a stage, to go on planning with.
+
+    def __init__(self, plan: Values, jobs: Jobs) -> None:
+        super().__init__(plan, jobs)
+        self.table = Breakpoints(G_SQUARED, editable=False)
+        copy = button("Copy", self.table.copy, "quiet", "For the controller, or a spreadsheet")
+        self.save = button("Save the test…", self._save, hint="As a schedule, and as a table")
+        self.predict = button("Predict its life", lambda: self.stage_chosen.emit(self.stage()))
+        self.commands = [self.save, self.predict]
+        self.others = Table("Q", "Slope", "Times the damage")
+        test = card(column(row(heading("The test"), STRETCH, copy), self.table, margin=10))
+        test.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        others = card(column(Label("For other specimens", bold=True), self.others, spacing=2, margin=10))
+        others.setFixedWidth(250)
+        self.lay_out(self._figures(others), test)
+
+    def stage(self) -> dict[str, Any]:
+        """The test, as a schedule or a setup's reference has it."""
+        unit = {} if self.table.unit == G_SQUARED else {"unit": self.table.unit}
+        return {"psd": self.table.points, "duration": self.result[0].duration} | unit
+
+    def _parts(self) -> Sequence[Part]:
+        return [self.form("tailoring", Tailoring, "A test of equal damage"), self.form("spectra", Oscillators, "")]
+
+    def _work(self, request: Request) -> tuple[TailoredTest, list[Sensitivity]]:
+        mission, given = request.mission(), request.values.checked("spectra", Oscillators)
+        wanted = request.values.checked("tailoring", Tailoring)
+        test = tailor(
+            mission,
+            wanted.duration,
+            given.q,
+            given.slope,
+            wanted.factor,
+            band=wanted.band,
+            breakpoints=wanted.breakpoints,
+            progress=request.progress,
+        )
+        request.notes += test.notes
+        return test, test.sensitivity
+
+    def _show(self) -> str:
+        (test, others), unit = self.result or (None, ()), self.unit
+        self.others.fill([(f"{s.q:g}", f"{s.slope:g}", _range(s.least, s.greatest, ".2g")) for s in others])
+        self.table.set_unit(unit.psd)
+        self.table.fill(
+            [(hz, float(f"{unit.from_g(unit.from_g(level)):.4g}")) for hz, level in test.psd.tolist()] if test else ()
+        )
+        played = {"Test": dense_psd(test.psd[:, 0], test.psd[:, 1] * GRAVITY**2, "breakpoints")} if test else {}
+        show_base(self.base, self.load, unit, played)
+        self._show_spectra(
+            {"Test": test.test, "Mission": replace(test.mission, fds=test.factor * test.mission.fds)} if test else {}
+        )
+        if not test:
+            return ""
+        return (
+            f"{wording.span(test.duration)} at {unit.from_g(test.rms):.3g} {unit.name} rms does "
+            f"{_range(test.ratio.min(), test.ratio.max(), '.2f')} times the damage wanted."
+        )
+
+    def _save(self) -> None:
+        self.write(dialogs.file_to_write(self, "Save the test", "tailored-test.toml"), self.result[0].write)
+
+
+def _range(least: float, greatest: float, digits: str) -> str:
+    return " to ".join(dict.fromkeys(f"{value:{digits}}" for value in (least, greatest)))

@@ -1,0 +1,70 @@
+"""The stages of a schedule, or the events of a mission, one at a time."""
+
+from collections.abc import Sequence
+from copy import deepcopy
+from typing import Any
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QWidget
+
+from ...monitor.setup.parsing import Problem
+from ...planning.schedule import SPECIMEN, StageSection
+from ..editor.draft import Draft
+from ..editor.played import Played
+from ..editor.values import Values
+from ..widgets import Choice, Slot, button, column, heading, row, scrolling
+from .task import COLUMN
+
+
+class Stages(QWidget):
+    changed = Signal()
+
+    def __init__(self, plan: Values) -> None:
+        super().__init__()
+        self._plan, self._problems = plan, []
+        self.chooser, self._slot = Choice(), Slot()
+        self.chooser.setAccessibleName("Stage")
+        self.chooser.activated.connect(self.show_stage)
+        self.add = button("Add", self._add, hint="Another stage, after these")
+        self.remove = button("Remove", self._remove)
+        top = row(heading("Base"), self.chooser, self.add, self.remove, spacing=6)
+        top.setStretch(1, 1)
+        self.setLayout(column(top, scrolling(column(self._slot))))
+        self.setFixedWidth(COLUMN)
+        self.show_stage(0)
+
+    @property
+    def stage(self) -> dict[str, Any]:
+        """The one on show."""
+        return self._stages[self.chooser.currentIndex()]
+
+    def show_stage(self, index: int) -> None:
+        count = len(self._stages)
+        self.chooser.clear()
+        self.chooser.addItems([f"Stage {number} of {count}" for number in range(1, count + 1)])
+        self.chooser.setCurrentIndex(index)
+        self.remove.setEnabled(count > 1)
+        dwelt_on = None if self._plan.get(("setup",)) else Draft(f"[modes.{SPECIMEN}]")
+        self.played = Played(self._plan, ("stages", index), StageSection, dwelt_on)
+        self.played.changed.connect(self.changed)
+        self._slot.put(self.played)
+        self.played.mark(self._problems)
+
+    def mark(self, problems: Sequence[Problem]) -> None:
+        self._problems = list(problems)
+        self.played.mark(problems)
+
+    @property
+    def _stages(self) -> list[dict[str, Any]]:
+        return self._plan.tables["stages"]
+
+    def _add(self) -> None:
+        self._stages.append(deepcopy(self.stage))
+        self.show_stage(len(self._stages) - 1)
+        self.changed.emit()
+
+    def _remove(self) -> None:
+        del self._stages[index := self.chooser.currentIndex()]
+        self._problems = []
+        self.show_stage(max(index - 1, 0))
+        self.changed.emit()

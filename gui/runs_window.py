@@ -1,0 +1,124 @@
+"""The part of the window that sets up and shows runs. It holds one run at a time."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from PySide6.QtCore import Signal
+
+from ..monitor.runs.bench import Bench, origin, stopped_test
+from ..monitor.runs.file_run import FileRun
+from ..monitor.runs.live_run import LiveRun
+from ..monitor.runs.replaying import rerun
+from ..monitor.runs.run import Run
+from ..monitor.runs.starting_setup import device_template
+from ..monitor.setup import Setup
+from . import dialogs, settings
+from .opening import remember_setup
+from .run_page import RunPage
+from .shell import Shell
+from .transport import END
+
+if TYPE_CHECKING:
+    from .editor.page import Editor
+
+_EXAMPLES = "The sensitivities, stresses and S-N curve below are examples. Put in your own before trusting a life."
+
+
+class RunsWindow(Shell):
+    watching = Signal(object)  #: A `RunPage`, whose run is about to start.
+    setup_changed = Signal(object, object)  #: A file, and its new setup.
+    signals_wanted = Signal()  #: Those of the file on show.
+    plan_wanted = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.page: RunPage | None = None
+        self.editor: Editor | None = None
+
+    def watch(self, run: Run, like: RunPage | None = None) -> None:
+        """Start a run and show it, in place of any other; with the group and hotspot of `like`, if given."""
+        self._close("editor", "page")
+        page = RunPage(run, like.workspace.group, like.hotspots.currentData()) if like else RunPage(run)
+        self.page = page
+        page.said.connect(self.banner.say)
+        page.wrote.connect(self._written)
+        page.setup_wanted.connect(self.edit_setup)
+        page.refused.connect(lambda: isinstance(run, FileRun) and not run.setup and self.signals_wanted.emit())
+        page.began.connect(settings.add_recent)
+        if isinstance(run, LiveRun):
+            page.replay_wanted.connect(lambda: self._replay(FileRun(run.path)))
+            page.continue_wanted.connect(lambda: self._continue(run.path))
+        if isinstance(run, FileRun) and page.transport:
+            page.transport.span_chosen.connect(lambda span: self._recompute(run, run.setup, span, END))
+        self.watching.emit(page)
+        self._turn_to(page)
+        self.repaint()
+        run.start()
+
+    def new_test(self) -> None:
+        self._set_up_test(device_template(), [_EXAMPLES])
+
+    def choose_stopped_test(self) -> None:
+        if path := dialogs.file_to_open(self, "The recording of the stopped test", "Recordings (*.h5);;All files (*)"):
+            self._continue(path)
+
+    def edit_setup(self) -> None:
+        """That of the run on show. A file that has none is shown as it is."""
+        run = self.page.run if self.page else None
+        if self.editor:
+            self._turn_to(self.editor)
+        elif isinstance(run, LiveRun) and run.setup:
+            bench, continues = origin(run)
+            self._set_up_test(run.setup.text, bench=bench, continues=continues)
+        elif isinstance(run, FileRun) and run.setup:
+            self._set_up_file(run, run.setup.text)
+        else:
+            self.signals_wanted.emit()
+
+    def _may_leave(self) -> bool:
+        return (not self.editor or self.editor.may_discard()) and (not self.page or self.page.ask_to_stop())
+
+    def _replay(self, source: FileRun) -> None:
+        """The file that `source` reads, with its setup, analysed to its end at once."""
+        if self._may_leave():
+            self._recompute(source, source.setup, (0.0, None), END)
+
+    def _recompute(self, before: FileRun, setup: Setup | None, span: tuple[float, float | None], at: float) -> None:
+        run = rerun(before, setup, span)
+        run.seek(at)
+        self.watch(run, like=self.page if self.page and self.page.run is before else None)
+
+    def _edit(self, editor: "Editor") -> None:
+        self._close("editor")
+        self.editor = editor
+        editor.left.connect(lambda: editor.may_discard() and (self._close("editor"), self._turn_back()))
+        editor.plan_wanted.connect(self.plan_wanted)
+        self._turn_to(editor)
+
+    def _set_up_test(self, text: str, remarks: Sequence[str] = (), **options: Any) -> None:
+        from .editor.purposes import TestEditor
+
+        if self._may_leave():
+            self._edit(editor := TestEditor(text, remarks, **options))
+            editor.accepted.connect(self.watch)
+
+    def _set_up_file(self, run: FileRun, text: str, remarks: Sequence[str] = ()) -> None:
+        from .editor.purposes import FileEditor
+
+        def use(setup: Setup) -> None:
+            self.setup_changed.emit(run.path, setup)
+            self._recompute(run, setup, run.span, position)
+            self._jobs.add(lambda: remember_setup(run.path, setup))
+
+        run.pause()
+        position = run.snapshot.position if run.snapshot.position not in (0, run.snapshot.length) else END
+        self._edit(editor := FileEditor(text, remarks, run))
+        editor.accepted.connect(use)
+
+    def _continue(self, path: Path) -> None:
+        def edit(found: tuple[str, bool]) -> None:
+            remark = f"This continues {path.name}. Its damage carries over, and the parts replay as one test."
+            self._set_up_test(found[0], [remark], continues=path, bench=Bench(simulated=True) if found[1] else None)
+
+        self._then(lambda: stopped_test(path), edit)

@@ -1,0 +1,148 @@
+import math
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QApplication
+
+from shakerlife.planning.predict import predict
+from shakerlife.planning.schedule import load_schedule
+
+EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
+# MIL-STD-810H's common carrier, vertical, as a German spreadsheet copies it.
+TRUCK = "Frequenz (Hz)\tASD (g²/Hz)\r\n5\t0,015\r\n40\t0,015\r\n500\t0,00015\r\n"
+
+
+def answer(user, planner):
+    user.until(lambda: not planner.task.busy)
+    return planner.task
+
+
+def curves(figure):
+    return figure.chart.plots[0].series
+
+
+def paste(user, table, text):
+    QApplication.clipboard().setText(text)
+    user.qtbot.keyClick(table, Qt.Key.Key_V, Qt.KeyboardModifier.ControlModifier)
+
+
+def test_a_pasted_profile_to_a_tailored_test_and_its_reference(user, window, tmp_path):
+    window.start.plan.click()
+    planner = window.planner
+    paste(user, planner.stages.played.table, TRUCK)
+    user.fills(planner.stages.played.forms[0], duration="100 h")
+    planner.show_task("Tailored test")
+    assert list(curves(answer(user, planner).base)) == ["PSD: 1.08 g rms"]
+    assert "The test › Duration" in planner.task.notes.text()
+
+    user.fills(planner.task.forms[0], duration="1 s")
+    assert "shortest sensible duration" in answer(user, planner).notes.text()
+    assert not planner.task.save.isEnabled()
+    user.fills(planner.task.forms[0], duration="1 h")
+    task = answer(user, planner)
+    wanted = np.array([[5, 0.015], [40, 0.015], [500, 0.00015]]) * [1, 100 ** (2 / 8)]
+    assert np.array(task.table.points) == pytest.approx(wanted, rel=0.01)
+    assert curves(task.damage)["Test"].y == pytest.approx(curves(task.damage)["Mission"].y, rel=0.05)
+    assert "over-testing" in task.notes.text()
+
+    user.file = tmp_path / "test.toml"
+    task.save.click()
+    user.until(lambda: window.banner.label.text().startswith("Wrote"))
+    assert tomllib.loads(user.file.read_text("utf-8"))["stages"] == [{"duration": 3600, "psd": task.table.points}]
+
+    planner.reference.click()
+    user.until(lambda: window.editor)
+    reference = window.editor.setup.tables.reference
+    assert (window.editor.section, reference.duration) == ("Reference", 3600)
+    assert np.array(reference.psd) == pytest.approx(wanted, rel=0.01)
+    window.editor.left.emit()
+    assert window.pages.currentWidget() is planner
+
+
+def test_the_life_follows_each_edit_and_never_outlives_its_input(user, window, tmp_path):
+    planner = window.plan()
+    played = planner.stages.played
+    played.source.setCurrentText("NAVMAT screening")
+    planner.show_task("Predicted life")
+    specimen, curve = planner.task.forms
+    user.fills(specimen, frequency="200", damping="1", stress_per_g="2")
+    user.fills(curve, k="6", C="1e20", stress="Amplitudes")
+
+    def life():
+        return answer(user, planner).result.hotspots["specimen"].estimates["narrowband"].life
+
+    rms = 2 * math.sqrt(math.pi / 2 * 200 * 50 * 0.04)  # Miles's equation.
+    assert (first := life()) == pytest.approx(1e20 / (200 * (math.sqrt(2) * rms) ** 6 * math.gamma(4)), rel=0.03)
+    for row in (1, 2):
+        played.table.item(row, 1).setText("0.08")
+    assert played.source.currentText().startswith("A table")
+    assert life() == pytest.approx(first / 8, rel=0.01)
+    played.unit.setCurrentIndex(1)
+    played.unit.activated.emit(1)
+    assert life() == pytest.approx(first / 8 * 9.80665**6, rel=0.01)
+    assert "m/s² rms" in next(iter(curves(planner.task.base)))
+
+    user.file = tmp_path / "plan.toml"
+    planner.save()
+    assert predict(load_schedule(user.file)).hotspots["specimen"].estimates["narrowband"].life == life()
+    played.table.item(1, 1).setText("much")
+    assert answer(user, planner).result is None and planner.task.table.rowCount() == 0
+    assert "'much' is not a number" in played.remark.text()
+    user.agrees = False
+    assert not window.close()
+
+
+def test_a_faulty_paste_leaves_the_table_as_it_was(user, window):
+    played = window.plan().stages.played
+    paste(user, played.table, TRUCK)
+    for text in ("", "no numbers here", "Hz\tMPa²/Hz\n5\t1\n50\t1\n"):
+        paste(user, played.table, text)
+        assert played.remark.property("role") == "error"
+        assert played.table.points == [[5, 0.015], [40, 0.015], [500, 0.00015]]
+    played.table.item(3, 0).setText("20")
+    played.table.item(3, 1).setText("0.03")
+    played.table.copy()
+    played.table.fill([])
+    played.paste.click()
+    assert window.planner.stages.stage["psd"] == [[5, 0.015], [20, 0.03], [40, 0.015], [500, 0.00015]]
+
+
+def test_files_of_spectra_and_schedules_open_where_they_belong(user, window, tmp_path):
+    (tmp_path / "stress.csv").write_text("f [Hz],weld [MPa^2/Hz]\n99,50.0\n101,50.0\n", encoding="utf-8")
+    window.open(tmp_path / "stress.csv")
+    user.until(lambda: window.planner and not window.planner.task.has_stages)
+    planner = window.planner
+    user.fills(planner.task.forms[0], k="4", C="1e14", stress="Amplitudes")
+    assert answer(user, planner).result.life("narrowband") == pytest.approx(1e14 / (100 * 200**2 * 2), rel=1e-3)
+
+    (tmp_path / "base.csv").write_text("f [Hz],ASD [g^2/Hz]\n20,0.04\n2000,0.04\n", encoding="utf-8")
+    window.open(tmp_path / "base.csv")
+    user.until(lambda: planner.task.has_stages)
+    spectra = answer(user, planner).result
+    assert np.interp(100, spectra.frequency, spectra.ers) == pytest.approx(
+        7.8746 * math.sqrt(2 * math.log(361768)), 0.01
+    )
+
+    window.open(EXAMPLES / "stepped-levels.toml")
+    user.until(lambda: planner.path)
+    wanted = predict(load_schedule(EXAMPLES / "stepped-levels.toml")).document()["hotspots"]
+    assert answer(user, planner).result.document()["hotspots"] == wanted
+    assert user.questions == []
+
+
+def test_damage_is_drawn_on_the_part(user, window, tmp_path):
+    window.open(EXAMPLES / "coupon" / "test.toml")
+    user.until(lambda: window.planner)
+    window.planner.show_task("FE hotspots")
+    model = {"axis": "z", "length_unit": "mm", "stress_unit": "MPa", "damping": "1"}
+    user.fills(window.planner.task.forms[0], result=EXAMPLES / "coupon" / "coupon.frd", **model)
+    task = answer(user, window.planner)
+    assert task.table.rowCount() == 5 and task.table.cell(0, 1).text() in task.verdict.text()
+    assert not task.picture.image.isNull() and not task.picture.image.allGray()
+    user.file = tmp_path / "damage.vtu"
+    task.commands[0].click()
+    user.until(lambda: window.banner.label.text().startswith("Wrote"))
+    assert b"UnstructuredGrid" in user.file.read_bytes()
