@@ -84,6 +84,8 @@ def model(
         text, notes = modelling.setup_from_beam(beam, next(iter(placed), None), onto=onto, measured=measured)
     else:
         refuse(of_beam, "an FE result")
+        if results.suffix.lower() in (".h5", ".hdf5", ".tdms"):
+            raise ValueError(f"{results} is taken for a recording. Name its strain gauge with --gauge CHANNEL.")
         require_axis_and_units(axis, units)
         if damping is None and not measured:
             raise ValueError("--damping is missing. Give the ratio, such as 0.02, or measure it with --from RECORDING.")

@@ -35,8 +35,8 @@ _ALONE = 1e-6  # The other modes' share of the variance, under which a node has 
 
 
 def _curve(name: str, *curves: SNCurveSection | None) -> SNCurveSection:
-    if not (curve := next(filter(None, curves), None)):
-        problem = "it is missing; ranking needs one curve for all nodes, with k, C and stress"
+    if not (curve := next((each for each in curves if each and not each.slope_alone), None)):
+        problem = "ranking needs one whole curve for all nodes, with k, C and stress"
         raise SetupError(name, [(("sn_curve",), problem)])
     return curve
 

@@ -86,6 +86,9 @@ class Ranking:
             found.append("No node takes any damage, so they are ranked by rms. Check the scale and the S-N curve.")
         if estimated := [str(place) for place, node in enumerate(self.top, 1) if node not in self.exact]:
             found.append(f"The damage of the nodes ranked {', '.join(estimated)} is an estimate.")
+        if self.nodes.held is not None and len(held := np.flatnonzero(self.nodes.held[self.nodes.rows[self.top]])):
+            places = ", ".join(map(str, held + 1))
+            found.append(f"The model is held at the nodes ranked {places}, where its stress depends on the mesh.")
         for place, node in enumerate(self.top, 1):
             if advice := criterion_advice(*self._multiaxiality(node)):
                 found.append(f"At the node ranked {place}: {advice[0].lower()}{advice[1:]}")

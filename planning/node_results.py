@@ -47,7 +47,8 @@ class ResultStresses:
         if result.kind is not None and np.ptp(result.kind[rows]):
             names, labels = ["kind", "number"], np.column_stack([np.array(result.kinds)[result.kind[rows]], labels])
         stresses, own = stresses[rows] if len(rows) < len(stresses) else stresses, [mode for mode, *_ in scaled]
-        return NodeStresses(own, names, labels, stresses, notes, result.positions, rows, result.cells, bool(modes))
+        mesh = result.positions, rows, result.cells
+        return NodeStresses(own, names, labels, stresses, notes, *mesh, bool(modes), result.held)
 
     def _own(self, excited: Sequence[ExcitedMode]) -> Iterator[tuple[Mode, ExcitedMode, float]]:
         if self.damping is None:

@@ -27,6 +27,7 @@ class NodeStresses:
     rows: np.ndarray
     cells: Cells = field(default_factory=dict)
     for_setup: bool = True
+    held: np.ndarray | None = None  #: Whether each row of the mesh is clamped.
 
     @property
     def has_positions(self) -> bool:

@@ -72,7 +72,7 @@ def setup_from_beam(
     if beam.damping is None and not measured:
         raise ValueError("Theory gives no damping. Give the ratio, such as 0.02, or a recording to measure it from.")
     channels = parse_document(onto or "").get("channels", {})
-    sensor = sensor or next((name for name, each in channels.items() if each.get("role") == "response"), "tip")
+    sensor = sensor or str(next((name for name, each in channels.items() if each.get("role") == "response"), "tip"))
     measurement = Measurement(measured, onto, [sensor]) if measured else None
     document = measurement.document if measurement else with_channels(onto, [sensor])
     found = list(_bending_modes(beam, sensor))

@@ -1,18 +1,22 @@
 """The modes of an FE result that shaking along one axis excites, in Shakerlife's units."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from ...monitor.setup.building import GRAVITY
 from ...recordings.fe import ModalResult, Units
+from .places import size_of
 
 AXES = ("x", "y", "z", "-x", "-y", "-z")
 
 _EXCITED = 0.01  # The least |Γ·φ| anywhere on the part; a cantilever's first mode has 1.57 at its tip.
 _IMPLAUSIBLE = 20.0
+# Stress under its own weight, over g and the part's size, is the density times a factor for slenderness.
+_DENSITIES = 50.0, 1e10  # kg/m³
 _EQUAL = 1e-4  # Frequencies this close belong to one mode of arbitrary direction.
 
 
@@ -104,12 +108,25 @@ def excited_modes(
     for mode in modes:
         if not any(np.nan_to_num(result.stresses[i]).any() for i in mode.weights):
             raise ValueError(f"{result.path.name} has no stresses for mode {mode.number}. Add them, or leave it out.")
+    return modes, [*notes, *_doubts(modes)]
+
+
+def _doubts(modes: Sequence[ExcitedMode]) -> Iterator[str]:
     if (most := max(mode.participation for mode in modes)) > _IMPLAUSIBLE:
-        notes.append(
+        yield (
             f"A mode moves {most:.3g} times as far as the base does, before any resonance, where 1 to 2 is usual. "
             "Check that the participation factors and the mode shapes come from one run, in one scaling."
         )
-    return modes, notes
+    metres = size_of(modes[0].result) * modes[0].units.metres
+    per_g = GRAVITY * max(
+        mode.participation * np.nanmax(np.abs(mode.stress(slice(None)))) / (2 * np.pi * mode.frequency) ** 2
+        for mode in modes
+    )
+    if metres > 0 and not _DENSITIES[0] < 1e6 * per_g / (GRAVITY * metres) < _DENSITIES[1]:
+        yield (
+            f"The units look wrong: they make the part {metres:.3g} m across, with at most {per_g:.3g} MPa under a "
+            "steady 1 g. Check them against the model's."
+        )
 
 
 def _along(vectors: np.ndarray, axis: np.ndarray) -> np.ndarray:

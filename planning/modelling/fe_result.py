@@ -88,7 +88,7 @@ def sensor_rows(result: ModalResult, modes: Sequence[ExcitedMode], sensors: Mapp
     motions, rows = np.array([mode.motion for mode in modes]), {}
     for name, where in sensors.items():
         what = f"Sensor '{name}'"
-        row = rows[name] = int(find_row(result, where, np.isfinite(motions).all(axis=0), what, "displacement")[0])
+        row = rows[name] = int(find_row(result, where, np.isfinite(motions.sum(axis=0)), what, "displacement")[0])
         if np.abs(motions[:, row]).max() < NODAL_LINE:
             best = int(np.nanargmax(np.abs(motions[0])))
             raise ValueError(
@@ -144,7 +144,7 @@ def _hotspot_rows(
     result: ModalResult, by_mode: np.ndarray, given: Mapping[str, Where], length: str
 ) -> tuple[dict[str, int], list[str]]:
     """From each mode's variance of stress at each row."""
-    usable = np.isfinite(by_mode).all(axis=0)
+    usable = np.isfinite(by_mode.sum(axis=0))
     if not usable.any():
         raise ValueError(f"No node of {result.path.name} has a stress in every mode. Export the same nodes for each.")
     by_mode = np.where(usable, by_mode, 0)
@@ -170,9 +170,7 @@ def _hotspot_rows(
 
 
 def _held(result: ModalResult, hotspots: Mapping[str, int]) -> Iterator[str]:
-    if held := [
-        f"'{name}'" for name, row in hotspots.items() if all((u[row] == 0).all() for u in result.displacements)
-    ]:
+    if held := [f"'{name}'" for name, row in hotspots.items() if result.held[row]]:
         yield (
             f"The model is held at {', '.join(held)}, where its stress depends on the mesh and on how ideal the clamp "
             "is. If the part will not crack there, name the hotspot yourself."

@@ -12,7 +12,7 @@ from ...analysis.model import Mode
 from ...monitor.setup import parse_setup
 from ...monitor.setup.building import modes as modes_of
 from ...monitor.setup.section import nearest
-from .measured import Measurement, pair, participation_of
+from .measured import Measurement, best_sensor, pair, participation_of
 from .specimen import Place, Specimen, parse_document, setup_of
 
 if TYPE_CHECKING:
@@ -69,7 +69,7 @@ def _modes(measurement: Measurement) -> tuple[list[Mode], list[str]]:
     for found in resonances:
         if (mode := by_name.get(found.name)) and (gamma := participation_of(mode, found)):
             band = mode.band if mode.band and 1.01 * mode.band[0] < found.frequency < mode.band[1] / 1.01 else None
-            sensor = max(mode.shape, key=lambda name: abs(mode.shape[name]))
+            sensor = best_sensor(mode)
             shape = {name: value * found.participation / gamma for name, value in found.shape.items()}
             shape[sensor] = mode.shape[sensor]
             modes.append(Mode(mode.name, found.frequency, found.damping, gamma, shape, band))
@@ -113,7 +113,7 @@ def _fits(
     regression = Regression(signals[measurement.base], measurement.rate, modes)
     stress, motions = regression.spectrum(signals[gauge]), {}
     for mode in modes:
-        sensor = max(mode.shape, key=lambda name: abs(mode.shape[name]))
+        sensor = best_sensor(mode)
         if regression.amplification(mode, motion := regression.displacement(signals[sensor])) > _RESONATES:
             motions[mode.name] = mode, motion / mode.shape[sensor]
     if not motions:

@@ -39,9 +39,10 @@ class Measurement:
         tables = {key: self.document[key] for key in ("acquisition", "channels") if key in self.document}
         with closing(FileSource(path, parse_setup(tomlkit.dumps(tables)))) as source:
             self.rate, model = source.sample_rate, source.model
-            stop = min(source.frames, _MOST_FRAMES, *source.file.seams)
             guard = SignalGuard(model, self.rate, 0)
-            checked = [guard.feed(block.T) for block in source.blocks(0, stop) if block is not None]
+            gap = np.full((1, len(model.sensors)), np.nan)  # Where the recording paused.
+            blocks = source.blocks(0, min(source.frames, _MOST_FRAMES))
+            checked = [guard.feed((gap if block is None else block).T) for block in blocks]
             checked = [each for each in (*checked, *guard.end()) if each]
             events = [*source.events(0, 0), *(event for each in checked for event in each.events)]
         faults = {(e.kind, e.channel): e.message for e in reversed(events) if e.level in ("warning", "alarm")}
@@ -142,9 +143,13 @@ def pair(modes: Sequence[Mode], resonances: Sequence[Mode]) -> dict[str, Mode]:
     }
 
 
+def best_sensor(mode: Mode) -> str:
+    return max(mode.shape, key=lambda name: abs(mode.shape[name]), default="")
+
+
 def participation_of(mode: Mode, found: Mode) -> float | None:
     """The participation that was measured, in the mode's own scaling."""
-    sensor = max(mode.shape, key=lambda name: abs(mode.shape[name]), default="")
+    sensor = best_sensor(mode)
     if sensor not in found.shape or not mode.shape[sensor]:
         return None
     return found.participation * found.shape[sensor] / mode.shape[sensor]

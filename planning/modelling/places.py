@@ -30,8 +30,8 @@ def find_row(result: ModalResult, where: Where, usable: np.ndarray, what: str, n
     """The rows at a place, among those that are `usable` since they have what it `needs`. `what` is for messages."""
     text = ",".join(map(str, where)) if isinstance(where, list | tuple | np.ndarray) else str(where).strip()
     if named := re.fullmatch(r"(?:(\D.*?)[. ])?(\d{1,18})", text):
-        rows = np.flatnonzero(result.nodes == int(named[2]))
-        rows = np.array([row for row in rows if (named[1] or "").lower() in result.kind_of(row).lower()], int)
+        numbered = np.flatnonzero(result.nodes == int(named[2])).tolist()
+        rows = np.array([row for row in numbered if (named[1] or "").lower() in result.kind_of(row).lower()], int)
         if not len(rows):
             raise ValueError(
                 f"{what}: {result.path.name} has no node {text}; its numbers run from {result.nodes.min()} to "

@@ -1,6 +1,7 @@
 """What every FE format is read into."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Self
 
@@ -36,6 +37,13 @@ class ModalResult:
 
     def label(self, row: int) -> str:
         return f"{self.kind_of(row)} {self.nodes[row]}"
+
+    @cached_property
+    def held(self) -> np.ndarray:
+        """Whether each row stands still in every mode."""
+        return np.all(
+            [(np.abs(u) <= 1e-10 * np.abs(np.nan_to_num(u)).max()).all(axis=1) for u in self.displacements], 0
+        )
 
     def checked(self) -> Self:
         """Refuses a result from which no stress can be had."""

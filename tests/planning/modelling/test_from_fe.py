@@ -85,6 +85,11 @@ def test_a_sensor_on_one_modes_nodal_line_is_not_divided_by(coupon):
     assert per_g(text, 900) == pytest.approx(per_g(from_fe(coupon, hotspots={"waist": 96})[0], 900), rel=1e-5)
 
 
+@pytest.mark.parametrize("units", ["mm,MPa", "m,Pa", "m,MPa", "mm,Pa", "in,psi"])
+def test_wrong_units_are_noticed(coupon, units):
+    assert any("units look wrong" in note for note in from_fe(coupon, units=units)[1]) == (units != "mm,MPa")
+
+
 def test_an_unknown_participation_is_not_made_up(coupon):
     text, notes = from_fe(replace(coupon, participation=coupon.participation * np.nan), hotspots={"waist": 96})
     found, known = tomllib.loads(text), tomllib.loads(from_fe(coupon, hotspots={"waist": 96})[0])
