@@ -67,6 +67,7 @@ def model(
 ) -> None:
     """Write a setup from an FE result, a run with a strain gauge, or a beam's dimensions."""
     from ..planning import modelling
+    from ..recordings.new_file import new_file
     from ..recordings.text import read_text
 
     if out.exists():
@@ -93,11 +94,8 @@ def model(
         text, notes = modelling.setup_from_fe(
             result, placed, axis, units, damping, chosen, only=modes or (), onto=onto, measured=measured
         )
-    try:
-        with out.open("x", encoding="utf-8") as file:
-            file.write(text)
-    except OSError as error:
-        raise ValueError(f"{out}: cannot be created ({error.strerror}). Choose a writable folder.") from None
+    with new_file(out, "x", encoding="utf-8") as file:
+        file.write(text)
     echo("\n".join([f"Wrote {out}.", *notes]))
 
 

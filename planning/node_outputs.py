@@ -1,15 +1,16 @@
 """A ranking's files: a table of all nodes, a .vtu for ParaView, and a report. None overwrites a file."""
 
 import base64
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..analysis.prediction.nodes import batches
-from ..recordings import FileError, write_table
+from ..recordings import write_table
 from ..recordings.fe.vtu import vtu_parts
+from ..recordings.new_file import new_file
 from .node_ranking import COLUMNS, Ranking
 
 NO_POSITIONS = "The nodes have no positions, so the part cannot be drawn. Export X, Y and Z with the stresses."
@@ -53,7 +54,8 @@ def write_vtu(ranking: Ranking, path: Path) -> None:
     values = {name: np.full(len(nodes.positions), np.nan) for name in columns}
     for name, column in columns.items():
         values[name][nodes.rows] = column
-    _write_new(path, vtu_parts(nodes.positions, nodes.cells, values))
+    with new_file(path) as file:
+        file.writelines(vtu_parts(nodes.positions, nodes.cells, values))
 
 
 def write_report(ranking: Ranking, path: Path) -> None:
@@ -62,19 +64,5 @@ def write_report(ranking: Ranking, path: Path) -> None:
 
     image = base64.b64encode(picture(ranking)).decode() if ranking.nodes.has_positions else None
     page = render("rank.html", title=ranking.title, ranking=ranking, columns=COLUMNS, image=image, why=NO_POSITIONS)
-    _write_new(path, [page])
-
-
-def _write_new(path: Path, parts: Iterable[bytes]) -> None:
-    try:
-        file = path.open("xb")
-    except FileExistsError:
-        raise FileError(f"{path} already exists, and is never overwritten. Choose another name.") from None
-    except OSError as error:
-        raise FileError(f"{path}: cannot be created ({error.strerror}). Choose a writable folder.") from error
-    try:
-        with file:
-            file.writelines(parts)
-    except OSError as error:
-        path.unlink(missing_ok=True)
-        raise FileError(f"{path}: cannot be written ({error.strerror}). Free some space and try again.") from error
+    with new_file(path) as file:
+        file.write(page)

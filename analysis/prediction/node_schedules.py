@@ -86,7 +86,7 @@ def _states(stage: Stage, modes: Sequence[Mode]) -> _States:
 def _co_spectra(modes: Sequence[Mode], frequency: Array) -> Array:
     """Lines × modes × modes, per unit of the base's power."""
     q = np.array([mode.receptance(frequency) for mode in modes]).T
-    return (q[:, :, None] * q[:, None].conj()).real
+    return np.real(q[:, :, None] * q[:, None].conj())
 
 
 def _thinned(states: _States, rates: Array) -> _States:

@@ -1,6 +1,8 @@
 import base64
 import csv
 import json
+import runpy
+import tomllib
 from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
@@ -15,6 +17,7 @@ from shakerlife.analysis.prediction.damage import COUNTED, Response
 from shakerlife.analysis.prediction.node_schedules import schedule_damage
 from shakerlife.analysis.specification import Sine, Stage, SweptBand
 from shakerlife.cli.app import app
+from shakerlife.hardware_sim import Rig
 from shakerlife.monitor.setup import building, parse_setup
 from shakerlife.planning.modelling import read_modal_result, setup_from_fe
 from shakerlife.planning.node_results import ResultStresses
@@ -116,3 +119,16 @@ def test_bad_options_are_refused(words, message, tmp_path, monkeypatch):
     with pytest.raises(ValueError, match=message):
         run(*words)
     assert not list(tmp_path.iterdir())
+
+
+def test_the_worked_example_cracks_when_predicted(tmp_path):
+    setup, schedule = tmp_path / "coupon.toml", tmp_path / "test.toml"
+    schedule.write_text(SCHEDULE.read_text("utf-8").replace("4.04e18", "4.04e17").replace("= 120", "= 10"), "utf-8")
+    run("model", RESULT, setup, *FE, "--damping", 0.01, "--sensor", "tip=83,0,1.5", "--hotspot", "waist=96")
+    predicted = json.loads(run("predict", schedule, "--setup", setup, "--json"))["hotspots"]["waist"]["estimates"]
+    tables = (tomllib.loads(path.read_text("utf-8")) for path in (setup, schedule))
+    rig = Rig(runpy.run_path(str(EXAMPLE / "simulate.py"))["scenario_of"](*tables), seed=0)
+    for _ in range(12):
+        rig.generate(round(10 * rig.sample_rate))
+    # The damage of so short a random test scatters by about 15 %.
+    assert rig.failed_at == pytest.approx(predicted["dirlik"]["life"], rel=0.3)
