@@ -1,53 +1,226 @@
-"""Finds the resonances in a stretch of base and response acceleration, with no model to start from."""
+"""Finds the resonances in a stretch of base and response acceleration, with no model to start from.
 
-from dataclasses import dataclass
-from functools import reduce
+The whole stretch is transformed at once, with no window. Near a mode, the response less the base is then exactly
+
+    R = (g·f²·A + t·f) / (fn² − f² + 2iξ·fn·f) + what varies slowly,
+
+where A is the base, g is participation × shape, and t stands for the motion at the stretch's two ends. That holds for
+noise, sweeps, shocks, earthquakes and ring-downs alike. Modes are fitted and taken away one by one, the highest first.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..streaming.framing import Framer
-from .modal_fit import fit, is_good, products
+from .peaks import peaks_of
+
+_BIN = 2e-4  # Lines closer than this fraction of their frequency are taken together.
+_LOWEST_PEAK = 1.2  # Of the relative motion over the base's, for a resonance to count as one.
 
 
 @dataclass(frozen=True)
 class Resonance:
-    """`gain` is |participation × shape|."""
+    """`gain` is participation × shape, with its sign. `share` is of the variance of the response less the base."""
 
     frequency: float
     damping: float
     gain: float
+    share: float = 0.0
+
+
+@dataclass(frozen=True)
+class _Lines:
+    """Each bin of lines as two, which keep all that a fit can use: its mean, and the part along the base.
+
+    The arrays `base`, `ends` and `response` are bins × 2. `count` lines went in, and `rest` is their power left over.
+    """
+
+    frequency: np.ndarray
+    base: np.ndarray
+    ends: np.ndarray
+    response: np.ndarray
+    count: np.ndarray
+    rest: np.ndarray
+
+    def near(self, frequency: float) -> "_Lines":
+        """A fifth either way, and at least twelve bins."""
+        low, middle, high = np.searchsorted(self.frequency, frequency * np.array([0.8, 1, 1.2]))
+        part = slice(max(min(low, middle - 12), 0), max(high, middle + 12))
+        return _Lines(*(values[part] for values in vars(self).values()))
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """`pole` is in Hz, with ξ·fn as its imaginary part. `error` is its standard error over that."""
+
+    pole: complex
+    gain: complex
+    transient: complex
+    error: float
+    explained: float  #: The part of the motion at the peak that this mode accounts for.
+
+    @property
+    def damping(self) -> float:
+        return self.pole.imag / abs(self.pole)
+
+    @property
+    def peak(self) -> float:
+        return abs(self.gain) / (2 * self.damping)
+
+    def motion(self, lines: _Lines) -> np.ndarray:
+        forced, free = _resonant_terms(lines, self.pole)
+        return self.gain * forced + self.transient * free
 
 
 def find_resonances(base: np.ndarray, response: np.ndarray, rate: float) -> list[Resonance]:
     """Both in one unit, NaN where missing. Those that the base excites and a fit confirms, by rising frequency."""
-    size = 2 ** int(np.clip(np.log2(max(len(base), 1) / 6), 8, 16))
-    frames = Framer(size, size // 2).feed(np.array([base, response - base], float))
-    if frames is None or not (whole := np.isfinite(frames).all(axis=(0, 2))).any():
+    whole = np.flatnonzero(np.diff(np.isfinite(base) & np.isfinite(response), prepend=False, append=False))
+    first, stop = max(zip(whole[::2], whole[1::2], strict=True), key=lambda run: run[1] - run[0], default=(0, 0))
+    if stop - first < 64 or not (np.ptp(base[first:stop]) and np.ptp(response[first:stop])):
         return []
-    shaking, moving = np.fft.rfft(frames[:, whole])
-    frequency = np.fft.rfftfreq(size, 1 / rate)
+    signals = np.array([base[first:stop], response[first:stop]], float)
+    signals -= signals.mean(axis=1, keepdims=True)
+    lines, faded = _binned(signals, rate), _binned(_faded(signals), rate)
+    fits, left, tried = [], lines, [np.inf]
+    for _ in range(2):  # A mode may show only once its neighbour has gone.
+        # In a record shorter than the ring-down, only the response itself has a peak.
+        loudest = int(np.argmax(np.sum(np.abs(faded.response) ** 2, axis=1) / faded.count))
+        for centre in lines.frequency[[*peaks_of(_heights(faded), _LOWEST_PEAK), loudest]].tolist():
+            if min(abs(old / centre - 1) for old in tried) < 0.002 or any(_is_part_of(centre, 0, f) for f in fits):
+                continue
+            tried.append(centre)
+            if (fit := _fit(left.near(centre), centre)) and _is_its_own(fit, fits):
+                fits.append(fit)
+                left = replace(left, response=left.response - fit.motion(left))
+                faded = replace(faded, response=faded.response - replace(fit, transient=0).motion(faded))
+    for i in list(range(len(fits))) * 3 * (len(fits) > 1):  # Each again, with all the others taken away.
+        own = replace(left, response=left.response + fits[i].motion(left))
+        again = _fit(own.near(abs(fits[i].pole)), abs(fits[i].pole))
+        fits[i] = again if again and _is_its_own(again, fits[:i] + fits[i + 1 :]) else fits[i]
+        left = replace(own, response=own.response - fits[i].motion(own))
+    return _described(sorted((fit for fit in fits if _is_clear(fit, lines)), key=lambda fit: abs(fit.pole)), lines)
 
-    def summed(lines: slice, x: np.ndarray) -> np.ndarray:
-        return reduce(np.add, (products(a[lines], b[lines], x) for a, b in zip(shaking, moving, strict=True)))
 
-    whole_band = summed(slice(None), frequency)
-    cross, power = whole_band[0], np.real(whole_band[1])
-    excited = power > 1e-5 * power[2:].max()
-    height = np.r_[0, np.abs(cross) / np.where(excited, power, np.inf), 0]
-    found: list[Resonance] = []
+def _faded(signals: np.ndarray) -> np.ndarray:
+    """For finding peaks: the leakage of a cut end would show them where nothing is shaken. A still start is left."""
+    still = (np.ptp(signals[:, :16], axis=1) < 0.01 * np.ptp(signals, axis=1)).all()
+    rise = np.interp(np.linspace(0, 1, signals.shape[1]), [0, 0.03, 0.97, 1], [still, 1, 1, 0])
+    return signals * np.sin(np.pi / 2 * rise) ** 2
+
+
+def _binned(signals: np.ndarray, rate: float) -> _Lines:
+    base, response = signals
+    shaking, moving = np.fft.rfft([base, response - base])[:, 1:] / (np.ptp(base) * len(base))
+    numbers = np.arange(1, len(shaking) + 1)
+    starts = np.flatnonzero(np.diff((np.log(numbers) / _BIN).astype(int), prepend=-1))
+    count = np.diff(starts, append=len(numbers))
+
+    def summed(values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(values, starts)
+
+    varying, root = shaking - np.repeat(summed(shaking) / count, count), np.sqrt(count)
+    size = np.sqrt(summed(np.abs(varying) ** 2))
+    kept = np.column_stack([summed(moving) / root, summed(varying.conj() * moving) / (size + 1e-150)])
+    rest = np.maximum(summed(np.abs(moving) ** 2) - np.sum(np.abs(kept) ** 2, axis=1), 0)
+    frequency = summed(numbers) / count * (rate / len(base))
+    ends = np.column_stack([root, np.zeros(len(root))])
+    return _Lines(frequency, np.column_stack([summed(shaking) / root, size]), ends, kept, count, rest)
+
+
+def _heights(lines: _Lines) -> np.ndarray:
+    """The relative motion over the base's, a little smoothed, wherever the two go together beyond chance."""
+    places, f = np.arange(len(lines.frequency)), lines.frequency
+    low = np.minimum(np.searchsorted(f, 0.996 * f), np.maximum(places - 2, 0))
+    high = np.maximum(np.searchsorted(f, 1.004 * f), np.minimum(places + 3, len(f)))
+
+    def smoothed(values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(np.append(values, 0), np.column_stack([low, high]).ravel())[::2]
+
+    cross = np.abs(smoothed(np.sum(lines.base.conj() * lines.response, axis=1)))
+    base = smoothed(np.sum(np.abs(lines.base) ** 2, axis=1)) + 1e-150
+    response = smoothed(np.sum(np.abs(lines.response) ** 2, axis=1) + lines.rest) + 1e-150
+    by_chance = 1 - 0.02 ** (1 / (smoothed(lines.count) - 1))
+    shaken = (cross**2 > by_chance * base * response) & (f > 3 * f[0])
+    return np.interp(places, places[shaken], (cross / base)[shaken]) if shaken.any() else np.zeros(len(f))
+
+
+def _resonant_terms(lines: _Lines, pole: complex) -> tuple[np.ndarray, np.ndarray]:
+    f = lines.frequency[:, None]
+    shape = f / ((pole - f) * (pole.conjugate() + f))
+    return f * shape * lines.base, abs(pole) * shape * lines.ends
+
+
+def _fit(lines: _Lines, centre: float) -> _Fit | None:
+    """Gauss-Newton on the pole, from the best of a few; all else is linear. None if it leaves the lines."""
+    f, power = lines.frequency[:, None], np.sum(np.abs(lines.base) ** 2, axis=1) / lines.count
+    # A strong sine, whose harmonics are no linear response, must not outweigh all the other lines.
+    weights = (1 + power / (10 * power.mean()))[:, None] ** -0.5
+    x, observed = f / centre - 1, (weights * lines.response).ravel()
+    slow = [lines.base, x * lines.base, lines.ends, x * lines.ends]
+
+    def solve(terms: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The coefficients, the misfit of each bin, and the coefficients' variance per unit of noise."""
+        rows = (weights * np.array(terms)).reshape(len(terms), -1)
+        normal = rows.conj() @ rows.T
+        scale = (np.diag(normal).real + 1e-300) ** -0.5
+        inverse = np.linalg.inv(normal * np.outer(scale, scale) + 1e-13 * np.eye(len(terms))) * np.outer(scale, scale)
+        found = inverse @ (rows.conj() @ observed)
+        misfit = np.sum(np.abs(observed - found @ rows).reshape(-1, 2) ** 2, axis=1) + weights[:, 0] ** 2 * lines.rest
+        return found, misfit, np.diag(inverse).real
+
+    def cost(pole: complex) -> float:
+        return float(solve([*_resonant_terms(lines, pole), *slow])[1].sum()) if pole.imag > 0 else np.inf
+
+    step = max(0.002, float(np.diff(lines.frequency).min()) / centre / 2)
+    pole = min((centre * (1 + step * k + 1j * xi) for k in range(-3, 4) for xi in (0.002, 0.01, 0.04)), key=cost)
     for _ in range(30):
-        line = int(np.argmax(height))
-        if height[line] < 1.5:
-            break
-        centre, reach = frequency[line], max(line // 5, 10)
-        height[max(line - reach // 2, 0) : line + reach // 2] = 0
-        near = slice(max(line - reach, 1), line + reach + 1)
-        x = frequency[near] / centre - 1
-        if len(x) < 12:
-            continue
-        ratio, damping, gain, error = fit(summed(near, x), x[1:-1], 0.01)
-        new = Resonance(float(ratio * centre), damping, gain)
-        known = any(abs(new.frequency / old.frequency - 1) < 0.01 + 2 * old.damping for old in found)
-        if is_good(damping, error) and not known:
-            found.append(new)
-    return sorted(found, key=lambda resonance: resonance.frequency)
+        forced, free = _resonant_terms(lines, pole)
+        found, misfit, spread = solve([forced, free, *slow])
+        moved, _, variance = solve([forced, free, *slow, (found[0] * forced + found[1] * free) / (f - pole)])
+        better = next((p for p in pole + moved[-1] * 0.5 ** np.arange(6) if cost(p) < misfit.sum()), pole)
+        pole, change = complex(better), abs(better - pole)
+        if not (f[1, 0] < pole.real < f[-2, 0] and pole.imag < 0.3 * pole.real):
+            return None
+        if change < 1e-3 * pole.imag:
+            core = np.abs(lines.frequency - pole.real) <= max(3 * pole.imag, 4 * step * centre)
+            noise = max(misfit[core].sum() / lines.count[core].sum(), misfit.sum() / max(lines.count.sum() - 7, 1))
+            explained = 1 - misfit[core].sum() / (solve(slow)[1][core].sum() + 1e-300)
+            # A shock near the start looks like motion at the ends, so that is allowed for only if it has to be.
+            plain, worse, least = solve([forced, *slow])
+            if spread[0] > 100 * least[0] and worse.sum() < misfit.sum() + 10 * noise:
+                found = plain[0], 0j
+            return _Fit(pole, found[0], found[1], float(np.sqrt(noise * variance[-1])) / pole.imag, explained)
+    return None
+
+
+def _is_part_of(frequency: float, damping: float, other: _Fit) -> bool:
+    return abs(frequency / abs(other.pole) - 1) < 0.02 + 1.5 * (damping + other.damping)
+
+
+def _is_its_own(fit: _Fit, others: list[_Fit]) -> bool:
+    """A real mode is never quite linear. Neither what is left beside it nor its harmonics must pass for another."""
+    for other in others:
+        ratio = abs(fit.pole) / abs(other.pole)
+        beside = abs(ratio - 1) < 0.15 and fit.peak < 0.2 * other.peak
+        harmonic = min(abs(ratio / 2 - 1), abs(ratio / 3 - 1)) < 0.015 and abs(fit.gain) < 0.1 * abs(other.gain)
+        if beside or (harmonic and fit.error > 0.03) or _is_part_of(abs(fit.pole), fit.damping, other):
+            return False
+    return fit.explained > 0.3 and fit.peak > _LOWEST_PEAK
+
+
+def _is_clear(fit: _Fit, lines: _Lines) -> bool:
+    """A mode that the base drives hard, and that shows in the response, is believed on a rougher fit."""
+    shows = np.sum(np.abs(fit.motion(lines)) ** 2) > 0.002 * np.sum(np.abs(lines.response) ** 2)
+    by_chance = lines.near(abs(fit.pole)).count.sum() / 60  # A few lines will fit some pole or other.
+    return fit.error < min(max(8 * abs(fit.gain), 0.05), 1.0 if shows else 0.3, by_chance)
+
+
+def _described(fits: list[_Fit], lines: _Lines) -> list[Resonance]:
+    """A mode's share is all the motion from the geometric mean with one neighbour to that with the next."""
+    natural = np.array([abs(fit.pole) for fit in fits])
+    edges = np.searchsorted(lines.frequency, np.r_[0, np.sqrt(natural[1:] * natural[:-1]), 2 * natural[-1:]])
+    variance = np.r_[0, np.cumsum(np.sum(np.abs(lines.response) ** 2, axis=1) + lines.rest)]
+    return [
+        Resonance(abs(fit.pole), fit.damping, float(np.copysign(abs(fit.gain), fit.gain.real)), float(share))
+        for fit, share in zip(fits, np.diff(variance[edges]) / variance[-1], strict=True)
+    ]

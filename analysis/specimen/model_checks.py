@@ -25,7 +25,10 @@ class ModelChecks:
         assert layout.watched
         route, self._modes, self._shaped = layout.watched, list(model.modes), layout.watched_modes
         sensors, lines = [model.sensors[column] for column in route.columns], route.bank.frequency
-        self._names, self._hotspots = [sensor.name for sensor in sensors], [h for h in model.hotspots if h.stress]
+        self._names, self._hotspots = (
+            [sensor.name for sensor in sensors],
+            [s.hotspot for s in layout.leading if s.hotspot.stress],
+        )
         self._band_checks = [BandCheck(lines, mode, band) for mode, band in layout.bands]
         self._miswired = False
 
@@ -40,7 +43,7 @@ class ModelChecks:
         factors = np.array([sensor.factor for sensor in sensors])[:, None]
         self._counted = [
             (source, np.array([np.interp(grid, lines, row) for row in _gains(source, route.bank.gains) / factors]))
-            for source in layout.sources
+            for source in layout.leading
             if source.hotspot.stress and source.recipe.measured
         ]
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..model import ACTIVE, Mode
 from .cross_spectra import CrossSpectra
+from .peaks import peaks_of
 
 _LOWEST_PEAK = 1.2  # Of the transmissibility's imaginary part, which no error of gain or delay takes over 1.
-_MOST_PEAKS = 24
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ def unlisted_resonances(
     relative = np.maximum(spectra.auto[row] + base - 2 * spectra.cross[row].real, 0)
     if relative[shaken].sum() * f[1] < (0.1 * ACTIVE) ** 2:
         return []
-    peaks = _peaks(np.where(shaken, np.abs(spectra.transmissibility[row].imag), 0.0))
+    peaks = peaks_of(np.where(shaken, np.abs(spectra.transmissibility[row].imag), 0.0), _LOWEST_PEAK)
     if not (strangers := _strangers(peaks, f, coherence, shaken, name, modes)):
         return []
 
@@ -53,19 +53,6 @@ def unlisted_resonances(
         )
         for line, span in zip(strangers, spans, strict=True)
     ]
-
-
-def _peaks(height: np.ndarray) -> dict[int, tuple[int, int]]:
-    """Each peak's line, the highest first, and the lines from the valley before it to the valley after it."""
-    left, peaks = height.copy(), {}
-    while len(peaks) < _MOST_PEAKS and left[line := int(np.argmax(left))] > _LOWEST_PEAK:
-        reach = []
-        for side in (height[line::-1], height[line:]):
-            rises = np.flatnonzero(side > 2 * np.minimum.accumulate(side) + _LOWEST_PEAK / 2)
-            reach.append(int(rises[0] - 1 - np.argmin(side[rises[0] - 1 :: -1])) if len(rises) else len(side) - 1)
-        peaks[line] = line - reach[0], line + reach[1] + 1
-        left[slice(*peaks[line])] = 0
-    return peaks
 
 
 def _strangers(

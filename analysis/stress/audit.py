@@ -14,12 +14,12 @@ class StressAudit:
     """`spike_damage` holds, for each hotspot, the damage that the spikes left out so far would have added."""
 
     def __init__(self, layout: Layout, origin: float) -> None:
-        self._sources = [source for source in layout.sources if not source.hotspot.relative]
+        self._sources = [source for source in layout.leading if not source.hotspot.relative]
         self._names, self._origin = layout.names, origin
         self._gauges = {
             source.hotspot.name: GaugeComparison(source, source.twin) for source in self._sources if source.twin
         }
-        self.spike_damage = {source.hotspot.name: 0.0 for source in layout.sources}
+        self.spike_damage = {source.hotspot.name: 0.0 for source in layout.leading}
 
     def feed(self, pieces: dict[Route, list[Piece]]) -> None:
         for gauge in self._gauges.values():

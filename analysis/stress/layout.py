@@ -78,7 +78,7 @@ class Layout:
         self.probes: list[Probe] = []
         self.bands: list[tuple[Mode, Band]] = []  #: Each band in which a mode's stress is counted.
         self.warnings: list[Event] = []
-        self._sources: dict[str, Source] = {}
+        self._sources: dict[int, Source] = {}  # By identity: the planes of one hotspot share its name.
         self._recipes: dict[Hashable, Recipe] = {}
         modal = [hotspot for hotspot in model.hotspots if hotspot.stress]
         self._from_response([hotspot for hotspot in modal if hotspot.input == "response"])
@@ -92,7 +92,12 @@ class Layout:
                 self._from_channel(hotspot, model.column(hotspot.channel))
         if not self.watched:
             self._only_watch([])
-        self.sources = [self._sources[hotspot.name] for hotspot in model.hotspots]
+        self.sources = [self._sources[id(hotspot)] for hotspot in model.hotspots]
+
+    @property
+    def leading(self) -> list[Source]:
+        """One for each name: of several planes, the likeliest."""
+        return list({source.hotspot.name: source for source in reversed(self.sources)}.values())[::-1]
 
     def standing_warnings(self) -> list[Event]:
         """Those that hold for the run as a whole, and may pass as it goes on."""
@@ -208,14 +213,14 @@ class Layout:
 
     def _attach(self, hotspot: Hotspot, recipe: Recipe, scale: float) -> None:
         inputs = [*(self._model.sensors[column].name for column in recipe.route.columns), *hotspot.stress, hotspot.name]
-        self._sources[hotspot.name] = Source(hotspot, recipe, scale * hotspot.concentration, inputs)
+        self._sources[id(hotspot)] = Source(hotspot, recipe, scale * hotspot.concentration, inputs)
 
     def _add_gauge(self, hotspot: Hotspot, route: FilteredRoute, bands: list[Band], slowest: float) -> None:
         """On a route of its own, since gauges die early and the life must go on without."""
         if hotspot.gauge:
             column = self._model.column(hotspot.gauge)
             self.routes.append(twin := gauge_route(route, column, self._model.sensors[column].factor, bands, slowest))
-            self._sources[hotspot.name] = replace(self._sources[hotspot.name], twin=twin)
+            self._sources[id(hotspot)] = replace(self._sources[id(hotspot)], twin=twin)
 
     def _warn_of_shared_hotspot(self, hotspot: Hotspot, names: list[str], multiaxial: bool) -> None:
         message = (

@@ -57,10 +57,10 @@ def test_offset_and_drift_alone_do_no_damage(model_of, analysed, route):
 
 @pytest.mark.parametrize("route", ROUTES)
 @pytest.mark.parametrize("level", [0.0, 2.5])
-def test_silence_gives_no_damage_and_no_event(model_of, analysed, route, level):
+def test_silence_gives_no_damage_and_no_warning(model_of, analysed, route, level):
     result = analysed(model_of(STEADY, ROUTES[route]), np.full((5 * 25600, 2), level)).result()
-    assert {(each.life, each.damage) for each in result.hotspots["notch"].estimates.values()} == {(np.inf, 0.0)}
-    assert not result.events
+    assert {(each.life, each.damage) for each in result.hotspots["notch"].estimates.values()} == {(None, 0.0)}
+    assert [event.kind for event in result.events] == ["shaker_off"]
 
 
 @pytest.mark.parametrize("route", ROUTES)

@@ -1,0 +1,21 @@
+"""The peaks of a measured frequency response."""
+
+import numpy as np
+
+_MOST = 24
+
+
+def peaks_of(height: np.ndarray, lowest: float) -> dict[int, tuple[int, int]]:
+    """The line of each peak over `lowest`, the highest first, and its lines from one valley to the next.
+
+    A valley counts only if the height doubles beyond it.
+    """
+    left, peaks = height.copy(), {}
+    while len(peaks) < _MOST and left[line := int(np.argmax(left))] > lowest:
+        reach = []
+        for side in (height[line::-1], height[line:]):
+            rises = np.flatnonzero(side > 2 * np.minimum.accumulate(side) + lowest / 2)
+            reach.append(int(rises[0] - 1 - np.argmin(side[rises[0] - 1 :: -1])) if len(rises) else len(side) - 1)
+        peaks[line] = line - reach[0], line + reach[1] + 1
+        left[slice(*peaks[line])] = 0
+    return peaks

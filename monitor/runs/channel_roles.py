@@ -1,0 +1,52 @@
+"""What a foreign file's channels are likely to be, from their units and names."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from ...recordings import Channel
+from ...recordings.units import Unit, parse_unit
+
+_BASE_NAMES = re.compile("base|table|ground|shaker|fixture|control|input|ref", re.IGNORECASE)
+_MOST_RESPONSES = 8
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Names of the file's channels. `units` gives some of them a unit, in place of the file's."""
+
+    base: str | None = None
+    responses: tuple[str, ...] = ()
+    gauge: str | None = None
+    units: Mapping[str, str] = field(default_factory=dict)
+
+    def unit(self, channel: Channel, *quantities: str) -> tuple[str, Unit] | None:
+        """As written and as understood, if it is a unit of one of `quantities`. It is never guessed."""
+        text = self.units.get(channel.name) or channel.unit
+        unit = parse_unit(text)
+        return (text, unit) if text and unit and unit.quantity in quantities else None
+
+
+def guess_roles(channels: Sequence[Channel]) -> Roles:
+    def measuring(*quantities: str) -> list[Channel]:
+        return [channel for channel in channels if Roles().unit(channel, *quantities)]
+
+    gauges, shaken = measuring("stress", "strain"), measuring("acceleration")
+    if len(shaken) < 2:
+        named = [channel for channel in channels if "acc" in channel.name.lower() and channel not in gauges]
+        shaken = named if named[1:] else shaken
+    if len(shaken) < 2 and not gauges and len(channels) == 2:
+        shaken = list(channels)
+    gauge = gauges[0] if gauges else None if shaken else channels[0]
+    base = next((channel for channel in shaken if _BASE_NAMES.search(channel.name)), None)
+    most = _MOST_RESPONSES if base else 1  # With no name to go by, more would be more guesses.
+    base = base or (shaken[0] if shaken[1:] else None)
+    responses = [channel for channel in shaken if channel is not base]
+
+    # One run has one rate.
+    rate = (gauge or base or responses[0]).sample_rate
+    return Roles(
+        base.name if base and base.sample_rate == rate else None,
+        tuple(channel.name for channel in responses if channel.sample_rate == rate)[:most],
+        gauge and gauge.name,
+    )

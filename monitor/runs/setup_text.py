@@ -1,0 +1,82 @@
+"""The text of a first setup. It holds only what is known: every example is commented out."""
+
+from collections.abc import Mapping
+
+import tomlkit
+
+_MODE = """\
+# [modes.bending]              # `shakerlife init --from RECORDING` measures the modes
+# frequency = 775.0            # Hz
+# damping = 0.003              # a ratio: 0.003 is 0.3 %
+# participation = 1.0          # modal force per base acceleration
+# shape = { tip = 1.0 }        # the mode shape at each response sensor
+"""
+
+_HOTSPOT = """\
+# For a life, give a hotspot and an S-N curve. The figures below are only examples.
+# [hotspots.notch]
+# input = "response"           # or "base", to use the base accelerometer alone
+# From your FE model, in MPa per metre of each mode: xx yy zz xy yz xz, or one number if uniaxial.
+# stress = {{ {mode} = [2.0e6, 0.4e6, 0, 0.3e6, 0, 0] }}
+"""
+
+_GAUGED_HOTSPOT = """\
+[hotspots.notch]
+channel = "gauge"
+
+# For a life, give an S-N curve. The figures below are only an example.
+"""
+
+_FILE = """\
+# A Shakerlife setup.
+
+[acquisition]
+{rate}
+
+{tables}
+# [sn_curve]                   # N · S^k = C, with S in MPa
+# k = 5.9
+# C = 4.04e18
+# stress = "amplitude"         # or "range"; the mix-up costs a factor 2^k
+
+[limits]
+then = "record"                # after a limit, go on recording until you or the shaker stop; or "stop"
+{drop}frequency_drop = 0.02          # from the frequency identified at the start
+# damage = 1.0                 # fraction of the life used
+# rms = 150.0                  # MPa
+# time = 14400.0               # s
+
+# [stop_output]                # high while the test is sound, for the controller's abort input; no safety interlock
+# line = "cDAQ1Mod8/port0/line0"
+"""
+
+
+def quoted(text: str) -> str:
+    return tomlkit.string(text).as_string()
+
+
+def channel_table(name: str, role: str, source: str, *lines: str) -> str:
+    return "\n".join([f"[channels.{name}]", f'role = "{role}"', f"source = {quoted(source)}", *lines, ""])
+
+
+def mode_table(name: str, values: Mapping[str, object], comments: Mapping[str, str]) -> str:
+    lines = [f"{key} = {tomlkit.item(_inline(value)).as_string()}" for key, value in values.items()]
+    noted = [
+        f"{line:30} # {comments[key]}" if key in comments else line for key, line in zip(values, lines, strict=True)
+    ]
+    return "\n".join([f"[modes.{name}]", *noted, ""])
+
+
+def setup_text(rate: str, channels: list[str], modes: Mapping[str, str], paired: bool, gauged: bool) -> str:
+    """`modes` holds each mode's table. It is `paired` if it has a base and a response, which can show modes."""
+    hotspot = _GAUGED_HOTSPOT if gauged else _HOTSPOT.format(mode=next(iter(modes), "bending"))
+    tables = [*channels, *(modes.values() or [_MODE] * paired), hotspot]
+    return _FILE.format(rate=rate, tables="\n".join(tables), drop="" if paired else "# ")
+
+
+def _inline(value: object) -> object:
+    if not isinstance(value, dict):
+        return value
+    table = tomlkit.inline_table()
+    table.update(value)
+    return table
