@@ -205,14 +205,16 @@ def _is_its_own(fit: _Fit, others: list[_Fit]) -> bool:
         harmonic = min(abs(ratio / 2 - 1), abs(ratio / 3 - 1)) < 0.015 and abs(fit.gain) < 0.1 * abs(other.gain)
         if beside or (harmonic and fit.error > 0.03) or _is_part_of(abs(fit.pole), fit.damping, other):
             return False
-    return fit.explained > 0.3 and fit.peak > _LOWEST_PEAK
+    # A broad pole can pass for any hump, and so has to account for more of it.
+    return fit.explained > min(0.28 + 5 * fit.damping, 0.7) and fit.peak > _LOWEST_PEAK
 
 
 def _is_clear(fit: _Fit, lines: _Lines) -> bool:
     """A mode that the base drives hard, and that shows in the response, is believed on a rougher fit."""
     shows = np.sum(np.abs(fit.motion(lines)) ** 2) > 0.002 * np.sum(np.abs(lines.response) ** 2)
     by_chance = lines.near(abs(fit.pole)).count.sum() / 60  # A few lines will fit some pole or other.
-    return fit.error < min(max(8 * abs(fit.gain), 0.05), 1.0 if shows else 0.3, by_chance)
+    allowed = min(8 * abs(fit.gain), 1.0) if shows else min(3 * abs(fit.gain), 0.3)
+    return fit.error < min(max(allowed, 0.05), by_chance)
 
 
 def _described(fits: list[_Fit], lines: _Lines) -> list[Resonance]:

@@ -130,7 +130,7 @@ class ModelChecks:
                     message = (
                         f"Below its first mode the specimen bends {best.value:.3g} times as much as the setup says, "
                         f"and that part of the stress at '{name}' comes from the setup. Correct the mode's "
-                        "participation, shape and frequency; `init --from` measures them."
+                        "participation, shape and frequency; `shakerlife init --from` measures them."
                     )
                     yield "static_mismatch", name, message
             elif unconfirmed and _size(self._life_factor(source, counted, counted + 0.5 * from_base, power)) > _MARKED:
@@ -157,7 +157,8 @@ class ModelChecks:
         )
         message = (
             f"The specimen also resonates at {listed}. The setup has no such mode, so its stress is left out or "
-            "wrong, and the life is probably too long. Add each with its stress; `init --from` measures them."
+            "wrong, and the life is probably too long. Add each with its stress. "
+            "`shakerlife init --from` measures them."
         )
         # All that comes from the responses rests on each of them. What comes from the base has to be named.
         places = [named[0][1]] if self._counted else []

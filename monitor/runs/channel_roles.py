@@ -31,7 +31,8 @@ def guess_roles(channels: Sequence[Channel]) -> Roles:
     def measuring(*quantities: str) -> list[Channel]:
         return [channel for channel in channels if Roles().unit(channel, *quantities)]
 
-    gauges, shaken = measuring("stress", "strain"), measuring("acceleration")
+    gauges = [channel for channel in measuring("stress", "strain") if "pressure" not in channel.name.lower()]
+    shaken = measuring("acceleration")
     if len(shaken) < 2:
         named = [channel for channel in channels if "acc" in channel.name.lower() and channel not in gauges]
         shaken = named if named[1:] else shaken
