@@ -119,7 +119,7 @@ class History:
 
             def blocks() -> Iterator[np.ndarray]:
                 (begin, end), done = next(shares), 0
-                for first, stop in pairwise([0, *file.seams, self.samples]):
+                for first, stop in pairwise([0, *file.seams_in([self.channel]), self.samples]):
                     for block in file.blocks([self.channel], first, stop):
                         if limit and not clipped and (np.abs(block) >= 0.999 * limit).any():
                             clipped.append("It reaches its sensor's range, so it is clipped and the spectra too low.")
@@ -127,7 +127,7 @@ class History:
                         done += len(block)
                         if progress:
                             progress(begin + (end - begin) * done / self.samples)
-                    yield np.full(1, np.nan)  # Time passed between two parts.
+                    yield np.full(1, np.nan)  # Time passed that was not recorded.
 
             try:
                 found = count_blocks(blocks, self.rate, frequencies, q, slope)

@@ -144,6 +144,8 @@ def _from_setup(setup: Setup, curve: SNCurveSection | None, name: str) -> tuple[
     if not tables.sn_curve and not all(hotspot.sn_curve for hotspot in tables.hotspots.values()):
         raise SetupError(setup.name, [(("sn_curve",), "it is missing; give k, C and stress")])
     hotspots = building.hotspots(replace(setup, tables=tables))
+    if any(hotspot.relative and not hotspot.channel for hotspot in hotspots):
+        raise SetupError(setup.name, [(("sn_curve",), "a slope alone gives no life; add C and stress")])
     notes = [f"Hotspot '{h.name}' is measured by a gauge, so it cannot be predicted." for h in hotspots if h.channel]
     return [hotspot for hotspot in hotspots if not hotspot.channel], notes
 
@@ -169,6 +171,8 @@ def _specimen(
         raise SetupError(name, [((), f"there is no specimen to predict; {way_out}")])
     if not (curve := curve or (setup.tables.sn_curve if setup else None)):
         raise SetupError(name, [(("sn_curve",), "it is missing; give k, C and stress, or a material")])
+    if curve.slope_alone:
+        raise SetupError(name, [(("sn_curve",), "a slope alone gives no life; add C and stress")])
     hotspot, mode = _one_mode_specimen(tables.specimen, curve)
     return (hotspot,), (mode,), tables.specimen, notes
 

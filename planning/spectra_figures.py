@@ -66,6 +66,7 @@ def plot_test(path: Path, test: TailoredTest) -> None:
     psd.plot(*test.psd.T, color=PALETTE[1], marker=".")
     _finish(psd, f"The test: {test.rms:.3g} g rms, {len(test.psd)} breakpoints", "frequency (Hz)", "PSD (g²/Hz)")
     _draw(damage, named, "fds")
+    damage.lines[0].set_linewidth(4)  # The test's lies on top of it.
     _draw(extreme, named, "ers")
     residual.axhspan(0.9, 1.1, color=GREY, alpha=0.2, linewidth=0)
     residual.plot(test.test.frequency, test.ratio, color=PALETTE[1])

@@ -92,7 +92,8 @@ class TailoredTest:
                     f"{_ranges(frequency, missed)} Hz; at worst {worst(self.ratio):.2f} times as much."
                 )
         if (np.abs(self.ratio - 1) > _WITHIN).any():
-            notes.append("More breakpoints follow the mission more closely, and longer recordings make it smoother.")
+            recorded = any(isinstance(event, Recorded) for event in self.source.events)
+            notes.append("More breakpoints may fit better" + ", and longer recordings scatter less" * recorded + ".")
         if any(not sine.period for event in self.source.events if isinstance(event, Stage) for sine in event.sines):
             notes.append("A dwell becomes a narrow peak of noise. If the controller can, play it as a sine instead.")
         if over.max() > _OVER:

@@ -163,11 +163,11 @@ class Response:
 def critical_response(stages: Sequence[Stage], hotspot: Hotspot, modes: Sequence[Mode]) -> Response:
     """By the hotspot's criterion: of its von Mises stress, or on the plane that the whole schedule damages most."""
     own = [mode for mode in modes if mode.name in hotspot.stress]
-    if (criterion := getattr(hotspot, "criterion", "von_mises")) == "von_mises" or not own:
+    if hotspot.criterion == "von_mises" or not own:
         return Response(stages, hotspot, modes)
     expected = np.diag([mode.participation**2 / (mode.damping * mode.frequency**3) for mode in own])
     responses = []
-    for plane in plane_weights([hotspot.stress[mode.name] for mode in own], criterion, expected):
+    for plane in plane_weights([hotspot.stress[mode.name] for mode in own], hotspot.criterion, expected):
         stress = {mode.name: (float(weight), 0.0, 0.0, 0.0, 0.0, 0.0) for mode, weight in zip(own, plane, strict=True)}
         responses.append(Response(stages, replace(hotspot, stress=stress), modes))
     method = COUNTED if all(stage.sines for stage in stages) else "dirlik"

@@ -1,7 +1,7 @@
 """Was it played? The base against the reference: its PSD, the damage spectrum delivered, and the life implied."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,9 +9,9 @@ import numpy as np
 from ..checks.guard import Checked
 from ..events import Event
 from ..fatigue.sn_curves import Array
-from ..model import Mode, Model
+from ..model import Hotspot, Mode, Model
 from ..results import ModeResult
-from ..specification import Played, Reference
+from ..specification import Played, Reference, Stage
 from ..spectral import NotApplicable
 from ..streaming.framing import Framer
 from ..streaming.ledger import Ledger
@@ -24,7 +24,7 @@ from .tolerance import PsdInBands, Tolerance
 
 _PER_OCTAVE = 4  # oscillators, besides one at each mode
 _FRAME = 3.0  # seconds, at least, by which the count moves on
-_MOST_KEPT = 256  # sets of lives
+_LIVES_KEPT = 5.0  # seconds of signal
 
 
 @dataclass(frozen=True)
@@ -44,8 +44,24 @@ class PlayedView:
     slope: float
 
 
-def _rounded(value: float, step: float) -> float:
-    return math.exp(step * round(math.log(value) / step))
+def _as_measured(mode: Mode, found: ModeResult | None) -> Mode:
+    if not (found and found.frequency and found.damping and 1e-5 <= found.damping < 0.7):
+        return mode
+    return replace(mode, frequency=found.frequency, damping=found.damping)
+
+
+def _implied_lives(stage: Stage, hotspots: Sequence[Hotspot], modes: Sequence[Mode]) -> dict[str, float]:
+    at, lives = {mode.name: mode.frequency for mode in modes}, {}
+    sines = (replace(sine, low=at[sine.mode], high=at[sine.mode]) if sine.mode else sine for sine in stage.sines)
+    stage = replace(stage, sines=tuple(sines))
+    for hotspot in (each for each in hotspots if (each.stress or each.frf) and not each.relative):
+        response = critical_response([stage], hotspot, modes)
+        try:
+            damage = response.damage(response.recommended()[0])
+        except NotApplicable:
+            damage = response.damage("dirlik")
+        lives[hotspot.name] = damage.time_to(hotspot.critical_damage)
+    return lives
 
 
 class Delivery:
@@ -76,19 +92,19 @@ class Delivery:
         self._framer, self._start = Framer(math.ceil(rate)), origin
         self._counted = np.zeros(1 + len(frequency))  # Seconds, then damage.
         self._ledger = Ledger(len(self._counted), _FRAME, origin)
-        self._lives: dict[tuple[tuple[float, float], ...], dict[str, float]] = {}
+        self._lives, self._lives_until = ({}, ()), -math.inf
 
     def feed(self, checked: Checked) -> list[Event]:
         return [event for piece in self._route.feed(checked) for event in self._take(piece)]
 
     def end(self) -> list[Event]:
+        self._lives_until = -math.inf
         return [event for piece in self._route.end() for event in self._take(piece)] + self._tolerance.end()
 
     def result(self, modes: Mapping[str, ModeResult], level_start: float | None) -> Played:
         """`level_start` is when the level now playing began; None while the shaker ramps or is off."""
-        recent, measured = self._tolerance.recent(), [self._as_measured(mode, modes) for mode in self._model.modes]
-        unmeasured = tuple(mode.name for mode, found in zip(self._model.modes, measured, strict=True) if found is mode)
-        played = Played(recent and recent.level_db, self._tolerance.held, self._implied_lives(measured), unmeasured)
+        recent = self._tolerance.recent()
+        played = Played(recent and recent.level_db, self._tolerance.held, *self._lives_of(modes))
         if not (self._reference.duration and self._counted[0]):
             return played
         shares = self._counted[1:] / self._specified
@@ -142,27 +158,11 @@ class Delivery:
         lately = self._ledger.sums[self._ledger.ends - self._ledger.width >= level_start].sum(axis=0)
         return lately[0] * left / np.maximum(lately[1:], 1e-30 * self._specified) if lately[0] >= _FRAME else None
 
-    @staticmethod
-    def _as_measured(mode: Mode, modes: Mapping[str, ModeResult]) -> Mode:
-        """Rounded far more finely than it is known, so that lives need seldom be worked out again."""
-        found = modes.get(mode.name)
-        if not (found and found.frequency and found.damping and 1e-5 <= found.damping < 0.7):
-            return mode
-        return replace(mode, frequency=_rounded(found.frequency, 2e-4), damping=_rounded(found.damping, 5e-3))
-
-    def _implied_lives(self, modes: list[Mode]) -> dict[str, float]:
-        if (key := tuple((mode.frequency, mode.damping) for mode in modes)) not in self._lives:
-            if len(self._lives) >= _MOST_KEPT:
-                self._lives.clear()
-            at = {mode.name: mode.frequency for mode in modes}
-            sines = [replace(s, low=at[s.mode], high=at[s.mode]) if s.mode else s for s in self._reference.stage.sines]
-            stage, lives = replace(self._reference.stage, sines=tuple(sines)), {}
-            for hotspot in (hotspot for hotspot in self._model.hotspots if hotspot.stress or hotspot.frf):
-                response = critical_response([stage], hotspot, modes)
-                try:
-                    damage = response.damage(response.recommended()[0])
-                except NotApplicable:
-                    damage = response.damage("dirlik")
-                lives[hotspot.name] = damage.time_to(hotspot.critical_damage)
-            self._lives[key] = lives
-        return dict(self._lives[key])
+    def _lives_of(self, found: Mapping[str, ModeResult]) -> tuple[dict[str, float], tuple[str, ...]]:
+        """And the modes that were not measured. They take too long to work out for every glance at a running test."""
+        if self._start >= self._lives_until:
+            modes = [_as_measured(mode, found.get(mode.name)) for mode in self._model.modes]
+            unmeasured = tuple(mode.name for mode, used in zip(self._model.modes, modes, strict=True) if used is mode)
+            self._lives = _implied_lives(self._reference.stage, self._model.hotspots, modes), unmeasured
+            self._lives_until = self._start + _LIVES_KEPT
+        return self._lives

@@ -12,6 +12,7 @@ from .response_spectra import ResponseSpectra
 
 _SURVEY = 2**16  # samples to a spectrum
 _SHORTEST = 4  # samples to a stretch
+_MOST_GAPS, _SAMPLES_PER_GAP = 200, 200  # So many gaps are allowed, and one more for so many samples.
 _LOWEST, _HIGHEST = 1e-6, 8.0  # natural frequencies, over the sample rate
 _LARGEST = 1e9  # g
 
@@ -28,8 +29,13 @@ def _stretches(blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray | None]:
 
 def _survey(needs: Needs, blocks: Iterable[np.ndarray]) -> int:
     """Returns the length of the longest stretch."""
-    framer, longest = Framer(_SURVEY), 0
+    framer, longest, credit = Framer(_SURVEY), 0, _MOST_GAPS * _SAMPLES_PER_GAP
     for part in _stretches(blocks):
+        if (credit := credit + (-_SAMPLES_PER_GAP if part is None else len(part))) < 0:
+            raise ValueError(
+                f"it has a gap every {_SAMPLES_PER_GAP} samples or less. If its channels have different rates, export "
+                "this one by itself"
+            )
         if part is None:
             if (rest := framer.rest()) is not None:
                 needs.add_samples(rest[0])

@@ -15,10 +15,10 @@ from .stages import even_lines, refined
 
 _GOOD = 0.03  # error in log damage, that is worth adding for the sake of fewer breakpoints
 _CLOSE = 0.08  # error in log damage, that is sought everywhere
-_MOST_EMPHASIS = 8.0
+_MOST_EMPHASIS = 30.0
 _NEGLIGIBLE = 0.01  # of the damage, that the end of the band may do and yet be left off
 _UNDER_TEST = 2.0  # how much worse it is than an over-test of the same size
-_STIFFNESS = 3e-4  # the error in log damage that a change of one in the PSD's slope is worth
+_STIFFNESS = 1e-3  # the error in log damage that a change of one in the PSD's slope is worth
 _LINES_PER_SEGMENT = 32
 _DEPTH = math.log(1e7)  # of the lowest level under the highest
 
@@ -56,7 +56,7 @@ class Fit:
 
     def even_out(self) -> None:
         """Give more weight to where the fit is worst, after Lawson, so that a few misses become many small ones."""
-        for _ in range(8):
+        for _ in range(12):
             if (misses := self._misses()).max() <= _CLOSE:
                 break
             self._emphasis = np.minimum(self._emphasis * np.clip(misses / (0.9 * _CLOSE), 1, 1.5), _MOST_EMPHASIS)

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..fatigue.sn_curves import Array
 from ..streaming.framing import Framer
+from ..streaming.linear_prediction import continuation
 from .oscillator import Oscillator
 from .response_spectra import gains
 from .stages import even_lines
@@ -74,9 +75,10 @@ def _resampling_gain(size: int, ratio: float) -> np.ndarray:
 def _resting_level(samples: np.ndarray) -> tuple[float, bool]:
     """What the sensor reads with no vibration, such as gravity, and whether the samples are one lone pulse."""
     low, high = np.quantile(samples, [0.25, 0.75])
-    middle, mean = np.clip(samples, low, high).mean(dtype=float), samples.mean(dtype=float)
+    taper = np.hanning(len(samples) + 2)[1:-1]  # A part of a cycle at either end then adds nothing to a mean.
+    middle, mean = (np.average(each, weights=taper) for each in (np.clip(samples, low, high), samples))
     if np.count_nonzero(np.diff(samples > middle)) <= 4:
-        return float(samples[0]), True
+        return float(min(samples[0], samples[-1], key=abs)), True
     # Shocks move the mean, but otherwise it is the more exact.
     return float(mean if abs(mean - middle) < 0.05 * (high - low) else middle), False
 
@@ -145,8 +147,10 @@ class OscillatorBank:
                 self._run_frames(np.zeros(min(self._size, self._ring_down + self._margin - first), np.float32))
             rest = self._framer.rest()
             assert rest is not None
+        # Resampling looks past the end, where a jump or a corner would ring back into the signal.
+        frame = np.append(rest[0], continuation(rest[:, -min(self._length, 1024) :], _REACH, 1)[0].astype(np.float32))
         size = 2 ** math.ceil(math.log2(rest.shape[1] + self._margin))
-        self._run(np.pad(rest[0], (0, size - rest.shape[1]), mode="reflect"), rest.shape[1] - self._margin)
+        self._run(np.pad(frame, (0, size - len(frame)), mode="reflect"), rest.shape[1] - self._margin)
         for oscillator in self.oscillators:
             oscillator.end()
         self._reset()

@@ -38,7 +38,7 @@ def _ringing(mode: Mode, times: Array, frequency: Array, peaks: Array, period: f
     pole = natural * complex(-mode.damping, math.sqrt(1 - mode.damping**2))
     z = pole - 2j * math.pi * frequency
     steady = -peaks / z
-    steps = (z + np.roll(z, 1)) / 2 * np.diff(times, prepend=times[-1] - period)
+    steps = (z + np.roll(z, 1)) / 2 * np.maximum(np.diff(times, prepend=times[-1] - period), 1e-30)
     decays, pushes = np.exp(steps).tolist(), ((np.roll(steady, 1) - steady) * np.expm1(steps) / steps).tolist()
     lag, lags = -complex(steady[-1]), []
     for decay, push in zip(2 * decays, 2 * pushes, strict=True):

@@ -1,0 +1,196 @@
+import math
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import rainflow
+from scipy.signal import lfilter
+
+from shakerlife.analysis.prediction.history_spectra import history_spectra
+from shakerlife.analysis.prediction.oscillator import _respond, ramp_filter
+from shakerlife.monitor.setup.profiles import PROFILES
+from shakerlife.planning.mission import parse_mission
+from shakerlife.planning.response_spectra import spectra
+
+FLAT = [[20, 0.04], [2000, 0.04]]
+
+
+def faded(x, samples):
+    index = np.arange(len(x))
+    return x * np.sin(np.pi / 2 * np.clip(np.minimum(index, index[::-1]) / samples, 0, 1)) ** 2
+
+
+def exact(x, rate, frequency, q, slope):
+    """The response by FFT at eight times the rate, with parabolic peaks, counted by the rainflow package."""
+    size = 2 * len(x)
+    ratio = np.fft.rfftfreq(size, 1 / rate) / frequency
+    pseudo = np.fft.rfft(x, size) / (1 - ratio**2 + 1j * ratio / q)
+
+    def peaks(spectrum):
+        y = 8 * np.fft.irfft(spectrum, 8 * size)
+        i = np.flatnonzero(np.diff(np.diff(y) > 0)) + 1
+        i = i[np.abs(y[i]) > 1e-5 * y.max()]
+        return y[i] - (y[i + 1] - y[i - 1]) ** 2 / (8 * (y[i + 1] + y[i - 1] - 2 * y[i]))
+
+    damage = sum(count * (size / 2) ** slope for size, _, count, _, _ in rainflow.extract_cycles(peaks(pseudo)))
+    return damage, np.abs(peaks(pseudo)).max(), np.abs(peaks(pseudo * (1 + 1j * ratio / q))).max()
+
+
+def test_the_filter_has_smallwoods_coefficients_and_runs_as_lfilter_does():
+    coefficients = ramp_filter(2 * math.pi * 100 / 8192, 0.05)
+    assert coefficients == pytest.approx(
+        [-9.78292372e-4, -3.90452803e-3, -9.74547487e-4, 1.98650206683, -0.99235943472]
+    )
+    x, out = np.random.default_rng(0).normal(size=1301).astype(np.float32), np.empty(1301, np.float32)
+    _respond(np.append(np.zeros(2, np.float32), x), coefficients, np.zeros(2), out)
+    assert out == pytest.approx(lfilter(coefficients[:3], [1, *-coefficients[3:]], x), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("breakpoints", "q", "slope"),
+    [
+        (FLAT, 10, 8),
+        ([[5, 0.04], [3600, 0.04]], 5, 12),
+        ([[5, 1e-5], [2000, 0.04]], 25, 4),
+        ([[5, 1], [300, 1e-3]], 10, 8),
+    ],
+    ids=["flat", "up to 0.44 of the rate", "rising", "falling"],
+)
+def test_a_history_is_within_one_percent_of_exact_down_to_four_samples_a_cycle(noise, breakpoints, q, slope):
+    x, frequencies = faded(noise(breakpoints, 2, 8192), 2000), [20, 110, 930, 1513, 2048]
+    found = spectra(x, frequencies, q, slope, sample_rate=8192)
+    truth = np.transpose([exact(x, 8192, frequency, q, slope) for frequency in frequencies])
+    assert np.array([found.fds, found.ers, found.srs]) == pytest.approx(truth, rel=0.01)
+
+
+def test_a_sine_far_from_the_oscillator_is_still_followed():
+    x, frequencies = faded(np.sin(2 * np.pi * 977 * np.arange(40_000) / 4096), 8000), np.array([10, 977, 2000])
+    gain = 1 / np.abs(1 - (977 / frequencies) ** 2 + 97.7j / frequencies)
+    found = spectra(x, frequencies, sample_rate=4096)
+    assert found.ers == pytest.approx(gain, rel=2e-3)
+    cycles = 977 / 4096 * np.sum(faded(np.ones(40_000), 8000) ** 8)
+    assert found.fds == pytest.approx(cycles * gain**8, rel=0.01)
+
+
+@pytest.mark.parametrize(("before", "after", "offset"), [(0, 0, 0), (0, 20_000, 0), (3, 100, 0), (5000, 300_000, 1)])
+def test_a_half_sine_gives_the_closed_forms_shock_spectrum_however_it_is_padded(before, after, offset):
+    x = np.pad(50 * np.sin(np.pi * np.arange(221) / 220), (before, after)) + offset
+    found = spectra(x, [10, 30, 73, 100, 300, 1000], sample_rate=20_000)
+    assert found.srs == pytest.approx([20.2588, 55.4405, 82.5574, 79.5698, 55.4930, 50.3782], rel=2e-3)
+    assert found.ers == pytest.approx([20.1576, 55.1635, 82.3189, 79.4044, 55.4648, 50.3759], rel=2e-3)
+
+
+@pytest.mark.parametrize(("rate", "frequency"), [(400, 100), (25_600, 13)])
+def test_a_sine_that_is_cut_off_has_no_false_peak_at_its_end(rate, frequency):
+    time, ratios = np.arange(20 * rate) / rate, np.array([4, 1, 0.5, 0.2])
+    x = np.sin(2 * np.pi * frequency * time + 0.7) * np.sin(np.pi / 2 * np.minimum(time / 8, 1)) ** 2
+    found = spectra(x, frequency / ratios, sample_rate=rate)
+    assert found.ers == pytest.approx(1 / np.abs(1 - ratios**2 + 0.1j * ratios), rel=0.01)
+
+
+def test_a_step_that_begins_with_the_record_is_no_offset():
+    found = spectra(np.pad(np.full(8000, 10.0), (0, 9000)), [50], sample_rate=10_000)
+    assert found.ers == pytest.approx(10 * (1 + math.exp(-math.pi * 0.05 / math.sqrt(1 - 0.05**2))), rel=0.01)
+
+
+def test_blocks_and_threads_change_nothing(noise):
+    x, frequencies = noise([[5, 1], [200, 1]], 300, 1024), np.array([5.0, 40, 256])
+    x[150_000:150_300] = np.nan
+    cuts = np.sort(np.random.default_rng(0).integers(0, len(x), 30))
+    whole = history_spectra(lambda: [x], 1024, frequencies, 10, 8)
+    with ThreadPoolExecutor(3) as pool:
+        cut = history_spectra(lambda: np.split(x, cuts), 1024, frequencies, 10, 8, pool.map)
+    assert np.array([cut.fds, cut.ers, cut.srs]) == pytest.approx(
+        np.array([whole.fds, whole.ers, whole.srs]), rel=1e-12
+    )
+
+
+def test_gaps_and_gravity_add_neither_damage_nor_peaks():
+    x, frequencies = faded(np.sin(2 * np.pi * 100 * np.arange(122_880) / 2048), 2048), np.array([20, 50, 100, 500])
+    whole = spectra(x, frequencies, sample_rate=2048)
+    for first in (20_001, 50_007, 90_013):
+        x[first : first + 4096] = np.nan
+    broken = spectra(9.80665 * (x + 1), frequencies, unit="m/s^2", sample_rate=2048)
+    assert broken.duration == pytest.approx(54)
+    assert broken.fds == pytest.approx(whole.fds * 54 / 60, rel=0.015)
+    assert broken.ers == pytest.approx(1 / np.abs(1 - (100 / frequencies) ** 2 + 10j / frequencies), rel=0.01)
+
+
+def test_shocks_captured_one_by_one_each_count_in_full():
+    shock = np.pad(50 * np.sin(np.pi * np.arange(45) / 44), (40, 400))
+    one = spectra(shock, [10, 100], sample_rate=4000)
+    three = spectra(np.tile(np.append(shock, np.nan), 3), [10, 100], sample_rate=4000)
+    assert (three.fds, three.srs) == (pytest.approx(3 * one.fds), pytest.approx(one.srs))
+
+
+def test_a_flat_psd_gives_the_narrowband_integrals():
+    """The values are FatigueDS's closed integrals."""
+    found = spectra(FLAT, [20, 100, 500, 1000, 2000], duration=3600)
+    assert found.fds == pytest.approx([2.93895e10, 2.05400e15, 6.60906e18, 2.07575e20, 5.94872e20], rel=2e-3)
+    assert found.ers == pytest.approx([11.195, 39.841, 94.970, 137.311, 148.270], rel=1e-3)
+    assert found.srs[1:4] == pytest.approx(1.005 * found.ers[1:4], rel=1e-3)
+    assert spectra("NAVMAT", [50, 200, 1000]).fds == pytest.approx([9.0086e12, 6.4538e16, 4.1829e18], rel=1e-3)
+
+
+def test_a_sine_and_a_sweep_give_their_closed_forms():
+    dwell = spectra(
+        parse_mission("[[stages]]\nduration = 60\nsines = [{ frequency = 100, amplitude = 1 }]"), [50, 100, 200]
+    )
+    assert dwell.fds == pytest.approx([0.898416, 6e11, 58878.6], rel=1e-5)
+    assert dwell.ers == pytest.approx([0.33260, 10, 1.33038], rel=1e-4)
+    assert dwell.srs[1] == pytest.approx(math.sqrt(101))
+    sweep = "sines = [{ low = 20, high = 500, octaves_per_minute = 1, amplitude = 1 }]"
+    swept = spectra(parse_mission(f"[[stages]]\nduration = {60 * math.log2(25)}\n{sweep}"), [50, 300])
+    assert swept.fds == pytest.approx([2.15025e10, 1.29015e11], rel=3e-3)
+    assert swept.ers == pytest.approx([10, 10], rel=3e-3)
+
+
+def test_a_sine_on_noise_gives_what_its_history_does(noise):
+    text = "[[stages]]\nduration = 600\npsd = [[10, 0.01], [200, 0.01]]\nsines = [{ frequency = 37, amplitude = 3 }]"
+    x = noise([[10, 0.01], [200, 0.01]], 600, 1024) + 3 * np.sin(2 * np.pi * 37 * np.arange(614_400) / 1024)
+    counted = spectra(x, [30, 37, 60, 150], slope=5, sample_rate=1024)
+    stated = spectra(parse_mission(text), [30, 37, 60, 150], slope=5)
+    assert (stated.fds, stated.ers) == (pytest.approx(counted.fds, rel=0.07), pytest.approx(counted.ers, rel=0.1))
+
+
+def test_damage_adds_along_a_mission_and_the_worst_alternative_counts():
+    rows = {"low": [[10, 0.1], [100, 0.1]], "high": [[100, 0.1], [1000, 0.1]], "all": [[10, 0.05], [1000, 0.05]]}
+    names = {"low": "alternative = 'rail'", "high": "alternative = 'air'", "all": ""}
+    text = "".join(f"[[stages]]\nduration = 60\npsd = {rows[key]}\n{names[key]}\n" for key in rows)
+    low, high, common = (spectra(each, [30, 300], duration=60) for each in rows.values())
+    found = spectra(parse_mission(text), [30, 300])
+    assert found.fds == pytest.approx(common.fds + [low.fds[0], high.fds[1]])
+    assert (found.ers.tolist(), found.duration) == ([low.ers[0], high.ers[1]], 120)
+
+
+@pytest.mark.parametrize("other", [{"q": 25}, {"slope": 4}, {"frequencies": [60]}])
+def test_spectra_of_different_kinds_are_never_mixed(other):
+    with pytest.raises(ValueError, match="cannot be added"):
+        spectra(FLAT, [50]) + spectra(FLAT, **{"frequencies": [50]} | other)
+
+
+@pytest.mark.parametrize("name", PROFILES)
+def test_each_profile_has_its_printed_rms(name):
+    stage = parse_mission(f"[[stages]]\nduration = 1\nprofile = '{name}'").events[0]
+    rms, printed = math.sqrt(np.trapezoid(stage.density, stage.frequency)) / 9.80665, PROFILES[name].rms
+    # NAVMAT prints 6.0 for its 6.06.
+    assert rms == pytest.approx(printed, abs=0.06 if printed > 2 else 0.005)
+
+
+@pytest.mark.parametrize(
+    ("source", "options", "message"),
+    [
+        (FLAT, {"q": 0.05}, "for a damping ratio of 0.05 it is 10"),
+        (FLAT, {"slope": math.nan}, "slope must be"),
+        (FLAT, {"frequencies": [0]}, "natural frequencies"),
+        (np.ones(100), {}, "sample_rate"),
+        (np.full(100, np.nan), {"sample_rate": 100}, "no 4 samples"),
+        (np.tile([1, np.nan], 500), {"sample_rate": 100, "frequencies": [9]}, "a gap every"),
+        (np.full(100, 1e300), {"sample_rate": 100}, "check its unit"),
+        (np.ones(100), {"sample_rate": 100, "unit": "MPa"}, "no unit of acceleration"),
+        (np.ones(100), {"sample_rate": 100, "frequencies": [1e4]}, "must lie from"),
+    ],
+)
+def test_refusals(source, options, message):
+    with pytest.raises(ValueError, match=message):
+        spectra(source, **options)

@@ -1,0 +1,91 @@
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from shakerlife.hardware_sim import SCENARIOS, Rig
+from shakerlife.hardware_sim.excitation import Random
+from shakerlife.monitor.setup.profiles import PROFILES
+from shakerlife.planning.mission import parse_mission
+from shakerlife.planning.response_spectra import spectra
+from shakerlife.planning.tailoring import tailor
+
+HOUR = 3600
+
+
+def profile(name, hours, more=""):
+    return f"[[stages]]\nduration = {hours * HOUR}\nprofile = '{name}'\n{more}\n"
+
+
+TRUCK = profile("810h-common-carrier-vertical", 100) + profile("810h-common-carrier-longitudinal", 300)
+
+
+@pytest.fixture(scope="module")
+def truck():
+    return tailor(parse_mission(TRUCK), 8 * HOUR)
+
+
+def test_one_profile_comes_back_raised_by_the_law_of_time_compression():
+    test = tailor(parse_mission(profile("navmat", 50)), HOUR, factor=2)
+    assert test.psd == pytest.approx(np.array(PROFILES["navmat"].psd) * [1, 100 ** (1 / 4)], rel=2e-3)
+    assert test.rms == pytest.approx(6.0582 * 100 ** (1 / 8), rel=1e-3)
+
+
+def test_the_damage_is_within_a_tenth_between_the_fitted_frequencies_too(truck):
+    frequencies = np.geomspace(5, 500, 333)
+    ratio = spectra(truck.psd, frequencies, duration=8 * HOUR).fds / spectra(parse_mission(TRUCK), frequencies).fds
+    assert ratio == pytest.approx(1, abs=0.1)
+    assert len(truck.psd) <= 20 and not any("damage than" in note for note in truck.notes)
+
+
+def test_the_truck_tests_level_harshness_and_sensitivity_are_those_of_a_dense_inversion(truck):
+    """The values are from thirty steps of G ← G·(D_target/D)^(2/b), at twelve points an octave."""
+    assert truck.rms == pytest.approx(1.632, rel=5e-3)
+    assert (truck.over_test.min(), truck.over_test.max()) == pytest.approx((1.26, 1.47), abs=0.03)
+    assert "Risk of over-testing" in truck.notes[0]
+    ranges = {(each.q, each.slope): (each.least, each.greatest) for each in truck.sensitivity}
+    assert ranges[10, 4] + ranges[10, 12] == pytest.approx((0.14, 0.27, 3.5, 7.5), rel=0.06)
+
+
+def test_a_test_as_long_as_its_mission_raises_no_warning():
+    assert tailor(parse_mission(profile("navmat", 1)), HOUR).notes == ()
+
+
+def test_too_few_breakpoints_show_where_they_miss():
+    test = tailor(parse_mission(TRUCK), 8 * HOUR, breakpoints=3)
+    assert len(test.psd) == 3 and f"at worst {test.ratio.min():.2f} times" in test.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("hours", "duration", "cause"), [(1e5, 60, "its peaks would be"), (0.01, 1, "under 100 cycles")]
+)
+def test_an_impossible_test_is_refused_with_a_duration_that_is_not(hours, duration, cause):
+    mission = parse_mission(profile("navmat", hours))
+    with pytest.raises(ValueError, match=cause) as refusal:
+        tailor(mission, duration)
+    shortest = float(re.search(r"shortest sensible duration is (\d+) s", str(refusal.value))[1])
+    assert tailor(mission, shortest).ratio == pytest.approx(1, abs=0.01)
+    with pytest.raises(ValueError, match="too short"):
+        tailor(mission, shortest / 2)
+
+
+def test_specimens_across_the_band_take_the_same_rainflow_damage_from_a_recorded_mission_and_its_test(tmp_path):
+    """On so steep a PSD, the narrowband formula alone would leave the stiffest specimens a quarter short."""
+    coupon, seconds = SCENARIOS["dwell"], 900
+    frequencies = (15.0, 30.0, 60.0, 90.0, 110.0)
+    modes = tuple(replace(coupon.modes[0], name=f"m{f:g}", frequency=f, damping=0.05) for f in frequencies)
+    hotspots = tuple(replace(coupon.hotspots[0], name=mode.name, stress={mode.name: 1e3}) for mode in modes)
+    sensors = tuple(replace(sensor, noise=0.0, offset=0.0, drift=0.0) for sensor in coupon.sensors)
+    scenario = replace(coupon, modes=modes, hotspots=hotspots, sensors=sensors, k=5.0, sample_rate=512.0)
+    scenario = replace(scenario, softening=False, schedule=(), from_rest=False)
+
+    road = Rig(replace(scenario, excitation=Random(((5, 0.02), (15, 0.02), (120, 1e-4)))), seed=1)
+    np.save(tmp_path / "road.npy", road.generate(512 * seconds).samples[:, 0])
+    text = f"[[stages]]\nduration = {20 * seconds}\nfile = 'road.npy'\nunit = 'g'\nsample_rate = 512"
+    test = tailor(parse_mission(text, folder=tmp_path), seconds, slope=5)
+    shaker = Rig(replace(scenario, excitation=Random(tuple(map(tuple, test.psd)))), seed=2)
+    shaker.generate(512 * seconds)
+    ratios = np.array([shaker.damage[name] / (20 * damage) for name, damage in road.damage.items()])
+    assert ratios == pytest.approx(1, abs=0.1)
+    assert test.psd[-1, 0] == pytest.approx(120, rel=0.05)
