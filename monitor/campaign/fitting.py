@@ -15,7 +15,7 @@ Load = dict[str, Any]  #: What `task` keeps of a hotspot for the fit.
 def add_fit(campaign: Campaign, loads: dict[int, Load], estimate: str, group: str | None) -> None:
     """`loads` has those of the tests that were analysed, by index. Raises `FitError`."""
     tests = campaign.tests
-    loads = {i: _until(load, tests[i].observed_life) for i, load in loads.items()}
+    loads = {i: over_life(load, tests[i].observed_life) for i, load in loads.items()}
     ended = [i for i in loads if tests[i].observed_life and group in (None, tests[i].group)]
     used = [i for i in ended if estimate in loads[i]["log_sums"]]
     if left := [tests[i].file for i in ended if i not in used]:
@@ -60,7 +60,7 @@ def add_fit(campaign: Campaign, loads: dict[int, Load], estimate: str, group: st
     )
 
 
-def _until(load: Load, life: float | None) -> Load:
+def over_life(load: Load, life: float | None) -> Load:
     """The load of a stepped test over its life, which may end before the recording, or go on at its last level."""
     if not life or "steps" not in load:
         return load
