@@ -4,18 +4,23 @@ import math
 
 from .events import Event
 from .levels.finder import LevelFinder
-from .levels.timeline import Timeline
+from .levels.timeline import Stretch, Timeline
 from .lives.assessment import statistics
 from .lives.hotspot import HotspotDamage
 from .lives.series import Series, life_of
+from .model import Sensor
 from .results import Failure, HotspotResult, Level, RelativeDamage, Statistics
 from .specimen.watch import SpecimenWatch
 from .spectral import Spectrum
 from .verdicts import Verdict
 
 
-def levels(timeline: Timeline, has_base: bool) -> tuple[Level, ...]:
-    return tuple(Level(each.start, each.end - each.start, each.rms if has_base else None) for each in timeline.levels)
+def levels(finder: LevelFinder, timeline: Timeline, base: Sensor | None) -> tuple[Level, ...]:
+    def rms(level: Stretch) -> float | None:
+        variance, _ = finder.moments.totals(finder.moments.between(level.start, level.end))
+        return abs(base.factor) * math.sqrt(variance) if base else None
+
+    return tuple(Level(each.start, each.end - each.start, rms(each)) for each in timeline.levels)
 
 
 def pauses(timeline: Timeline) -> list[Event]:

@@ -37,6 +37,7 @@ class Mode:
     shape: Mapping[str, float] = field(default_factory=dict)
     band: tuple[float, float] | None = None
     participation_given: bool = True  #: False if it is only the default.
+    stress_given: bool = True  #: False if no hotspot says what stress it causes, not even zero.
 
     @property
     def decay_time(self) -> float:

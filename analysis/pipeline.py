@@ -197,7 +197,7 @@ class Analysis:
         for name in self.hotspots:
             hotspots[name], warnings = self._assess(name, timeline, verdict, raised)
             events += warnings
-        playing = timeline.stretches[-1]
+        playing, base = timeline.stretches[-1], self.model.base
         return Result(
             duration=(self.position - self.start) / self.sample_rate,
             sample_rate=self.sample_rate,
@@ -206,7 +206,7 @@ class Analysis:
             base=figures.base(self.levels, self.specimen, timeline),
             events=tuple(sorted(set(events), key=lambda event: (event.time, event.kind, event.channel, event.message))),
             failure=figures.failure(verdict, self.levels, self.hotspots, timeline),
-            levels=figures.levels(timeline, self.model.base is not None),
+            levels=figures.levels(self.levels, timeline, None if base is None else self.model.sensors[base]),
             shaker=self.shaker,
             excitation=Excitation(**asdict(found)) if watch and (found := watch.excitation()) else None,
             sensors={name: SensorResult(match.gain.value, match.delay.value) for name, match in matches.items()},

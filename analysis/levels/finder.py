@@ -26,16 +26,6 @@ _MOST_STRETCHES = 3000
 _FLOOR = 0.05  # m/s² rms: a base below this is at rest, whatever came before.
 
 
-@dataclass(frozen=True)
-class Change:
-    """What is playing `since` a time, as became `known` later. `rms` is the base's in m/s², as far as seen."""
-
-    known: float
-    since: float
-    kind: Kind
-    rms: float
-
-
 @dataclass
 class _Run:
     """A stretch from block `first`, at `start` seconds, when the powers had added up to `energy`."""
@@ -87,15 +77,19 @@ class LevelFinder:
         """The operator says that the level changes at `time`, which has not been analysed yet."""
         self._marks.append(time)
 
-    def feed(self, checked: Checked) -> list[Change]:
+    def feed(self, checked: Checked) -> None:
         position, ticks = self._ticks.position, self._ticks.feed(checked.samples[self._column][None])
         if ticks is None:
-            return []
+            return
         places = position + self._ticks.size * np.arange(ticks.shape[1])
-        sums = self.moments.add(self.moments.tick_times(self._origin, places), ticks[0])
+        sums = self.moments.sums_of(ticks[0])
+        self._take_ticks(sums)
+        self.moments.add(self.moments.tick_times(self._origin, places), sums)  # Only now are the cuts known.
+
+    def _take_ticks(self, sums: np.ndarray) -> None:
         position, blocks = self._blocks.position, self._blocks.feed(sums.T.copy())
         if blocks is None:
-            return []
+            return
         powers = variance_and_kurtosis(blocks.sum(axis=2).T)[0] * self._factor**2
         times = self._origin + (position // self._blocks.size + np.arange(len(powers))) * self._block
         powers, times = powers[np.isfinite(powers)], times[np.isfinite(powers)]
@@ -103,15 +97,12 @@ class LevelFinder:
         self._first += old
         self._times, self._powers = np.append(self._times[old:], times), np.append(self._powers[old:], powers)
         self._energy = np.append(self._energy[old:-1], np.cumsum(np.append(self._energy[-1], powers)))
-        changes = []
         for time, power in zip(times.tolist(), powers.tolist(), strict=True):
             self._count, self._now = self._count + 1, time + self._block
             self._take(power)
             if (told := (self.state, self._runs[-1].start)) != self._told:
                 self._told = told
                 self._tidy()
-                changes.append(Change(self._now, told[1], self.state, math.sqrt(self._power(-1))))
-        return changes
 
     def timeline(self, end: float) -> Timeline:
         """Up to `end` seconds. A test that has shown no level yet is taken as one, unless it is plainly ramping."""
@@ -182,6 +173,7 @@ class LevelFinder:
         # A modulated load passes through zero, but it does not rest there on a floor of noise.
         floor = self._since(self._count - _PAUSE).reshape(4, -1).sum(axis=1)
         if floor.max() <= 4 * floor.min() or self._quiet >= 2 * _UNSTEADY:
+            self._loudest = max(self._loudest, self._power(-1))
             while self._runs and self._runs[-1].first >= self._quiet_from.first:
                 self._runs.pop()
             if self._runs:

@@ -86,7 +86,7 @@ def creeps(powers: np.ndarray) -> bool:
     """Whether a trend too slow to see in a few blocks stands out over all of them."""
     logs, explained = _trend(powers)
     rise = np.sqrt(12 * explained / len(logs))
-    return bool(explained * (len(logs) - 2) > 9 * (logs @ logs - explained) and rise > SMALLEST_STEP)
+    return bool(explained * (len(logs) - 2) > 16 * (logs @ logs - explained) and rise > SMALLEST_STEP)
 
 
 def is_unsteady(powers: np.ndarray) -> bool:

@@ -120,7 +120,7 @@ class History:
         assert self._counter is not None
         rows = ticks.reshape(len(ticks), -1)
         times = self.moments.tick_times(self._start, position + self.moments.tick * np.arange(ticks.shape[1]))
-        self.moments.add(times, ticks[0])
+        self.moments.add(times, self.moments.sums_of(ticks[0]))
         if self._matrix is None:
             self._matrix = GrowingMatrix(float(ticks[0, 0].mean(dtype=float)))
         if len(rows) > 1:

@@ -40,6 +40,8 @@ def smooth_fit(copies: DetunedCopies, sums: np.ndarray, least_departure: float =
     seen = np.log((np.arctan((edges[1] - f) / width) + np.arctan((f - edges[0]) / width)) / np.pi)
     x, y = np.log(f / twin), logs - seen
     burstiness = float(np.median(means[1, used] / means[0, used] ** 2)) / 2
+    if burstiness < 0.7:  # A sine's is a half, and noise's one.
+        return None
     # Bursts widen a copy's scatter, and lengthen its tail too.
     noise = math.hypot(math.sqrt(max(burstiness, 1) ** 1.5 / (2 * np.pi * width * duration)), 0.01)
 

@@ -68,16 +68,17 @@ class Moments:
         """The middle of the tick holding each sample of a stretch that began at `start`."""
         return start + (samples // self.tick + 0.5) * (self.tick / self.rate)
 
-    def add(self, times: np.ndarray, ticks: np.ndarray) -> np.ndarray:
-        """Returns each tick's power sums. One with a missing sample has NaN, and is left out."""
+    def sums_of(self, ticks: np.ndarray) -> np.ndarray:
+        """Each tick's power sums; NaN for one with a missing sample."""
         if np.isnan(self._offset) and len(known := np.flatnonzero(~np.isnan(ticks[:, 0]))):
             self._offset = float(ticks[known[0], 0])
-        sums = power_sums(np.ascontiguousarray(ticks), self._offset)
+        return power_sums(np.ascontiguousarray(ticks), self._offset)
+
+    def add(self, times: np.ndarray, sums: np.ndarray) -> None:
         whole = ~np.isnan(sums[:, 1])
         if whole.any():
             self.ledger.add(times[whole], sums[whole])
             self._recent.feed(np.vstack([times, sums.T])[:, whole])
-        return sums
 
     @property
     def duration(self) -> float:

@@ -64,10 +64,10 @@ def over_life(load: Load, life: float | None) -> Load:
     """The load of a stepped test over its life, which may end before the recording, or go on at its last level."""
     if not life or "steps" not in load:
         return load
-    ends, share = np.array(load["step_ends"]), life / load["test_time"]
+    ends, last, share = load["step_ends"], load["last_level"], life / load["test_time"]
 
     def done(shares: list[float]) -> float:
-        last_rate = (shares[-1] - shares[-2]) / max(ends[-1] - ends[-2], 1e-12)
+        last_rate = (shares[-1] - shares[last]) / max(ends[-1] - ends[last], 1e-12)
         return float(np.interp(share, [0, *ends, 1], [0, *shares, 1])) + max(share - 1, 0) * last_rate
 
     log_sums = {

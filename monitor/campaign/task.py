@@ -7,6 +7,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...analysis.events import MARKS, Event
 from ...analysis.fatigue.sn_curves import PowerLaw
 from ...analysis.fatigue.sn_fit import SLOPES
@@ -99,7 +101,7 @@ def _load(damage: HotspotDamage, trials: list[HotspotDamage], timeline: Timeline
     """Each estimate's ln(Σ n·S^k per second) at `SLOPES`, if it has one at all of them.
 
     A test of several levels also has `steps`: for each estimate and slope, the share of the damage done by each of
-    `step_ends`, which are the starts and ends of the levels as shares of the test time.
+    `step_ends`, which are shares of the test time. The last level begins at number `last_level`.
     """
     found: dict[str, list[Series]] = {}
     for trial in trials:
@@ -122,11 +124,15 @@ def _load(damage: HotspotDamage, trials: list[HotspotDamage], timeline: Timeline
         "ultimate": hotspot.ultimate,
     }
     if len(timeline.levels) > 1 and counts.duration:
-        edges = [time for level in timeline.levels for time in (level.settled, level.end)]
+        last = timeline.levels[-1]
+        edges = [time for level in timeline.levels for time in (level.start, level.end)]
+        edges = np.union1d(edges, np.linspace(edges[0], last.end, 40))
         load["test_time"] = counts.duration
-        load["step_ends"] = [counts.until(time).duration / counts.duration for time in edges]
-        load["steps"] = {
-            name: [[float(s.until(time).amounts.sum() / s.amounts.sum()) for time in edges] for s in each]
-            for name, each in found.items()
-        }
+        load["step_ends"] = _shares(counts, counts.durations, edges)
+        load["last_level"] = int(np.searchsorted(edges, last.start))
+        load["steps"] = {name: [_shares(s, s.amounts, edges) for s in each] for name, each in found.items()}
     return load
+
+
+def _shares(series: Series, values: np.ndarray, times: np.ndarray) -> list[float]:
+    return np.interp(times, series.ends, np.cumsum(values) / values.sum()).tolist()

@@ -31,8 +31,18 @@ def sensor(name: str, channel: ChannelSection, unit: str | None, limit: float | 
 
 
 def modes(setup: Setup) -> tuple[Mode, ...]:
+    stressing = {name for hotspot in setup.tables.hotspots.values() for name in hotspot.stress or ()}
     return tuple(
-        Mode(name, m.frequency, m.damping, m.participation, m.shape, m.band, "participation" in m.model_fields_set)
+        Mode(
+            name,
+            m.frequency,
+            m.damping,
+            m.participation,
+            m.shape,
+            m.band,
+            "participation" in m.model_fields_set,
+            name in stressing,
+        )
         for name, m in setup.tables.modes.items()
     )
 

@@ -57,7 +57,7 @@ def test_a_sines_ramp_is_no_level_and_its_steps_are(frequency):
     envelope = np.sin(np.pi / 2 * np.clip((clock(60) - 1) / 8, 0, 1)) ** 2 * gain(60, (0, 0), (30, 1))
     levels = found(30 * np.sin(2 * np.pi * frequency * clock(60)) * envelope).levels
     assert [level.start for level in levels] == pytest.approx([8.5, 30.5], abs=1)
-    assert [level.rms for level in levels] == pytest.approx(30 / 2**0.5 * np.array([1, 10**0.05]), rel=0.005)
+    assert levels[1].rms / levels[0].rms == pytest.approx(10**0.05, rel=0.002)
 
 
 @pytest.mark.parametrize("modulation", [None, FR(1, 2), FR(0.1, 1), FR(0.01, 0.1), CS(2.0), SQ(10), SQ(50)])

@@ -126,7 +126,7 @@ def test_an_frf_table_is_written_into_the_text(tmp_path):
 def test_the_template_is_a_whole_live_setup():
     setup = parse_setup(device_template(["Dev1/ai2", "Dev1/ai3"]))
     assert [each.source for each in device_inputs(setup)] == ["Dev1/ai2", "Dev1/ai3"]
-    assert live_model(setup, [None, None]).hotspots
+    assert not live_model(setup, [None, None]).hotspots
 
 
 def test_frequency_and_damping_are_filled_in_from_a_recording(recording):
