@@ -76,6 +76,8 @@ def add_cycles(peaks: np.ndarray, stack: np.ndarray, depth: int, k: float, added
     """
     for i in range(peaks.size):
         peak, change = peaks[i], 0.0
+        if depth >= 2 and (peak >= stack[depth - 1, 0]) == (stack[depth - 1, 0] >= stack[depth - 2, 0]):
+            change, depth = -stack[depth - 1, 1], depth - 1  # The last was no reversal, as can happen at rest.
         while depth >= 3:
             inner = abs(stack[depth - 1, 0] - stack[depth - 2, 0])
             if inner > abs(peak - stack[depth - 1, 0]) or inner > abs(stack[depth - 2, 0] - stack[depth - 3, 0]):

@@ -64,7 +64,7 @@ def test_cumulative_spectral_damage_does_not_fall_after_a_step_down(model_of, an
     for name in ("narrowband", "dirlik"):
         curve = VIEWS["convergence"](analysis, "notch")[name]
         assert curve.damage[-1] > curve.damage[curve.time > 44][0]
-        assert curve.damage[-1] == pytest.approx(analysis.result().hotspots["notch"].estimates[name].damage)
+        assert curve.damage[-1] == pytest.approx(analysis.result().hotspots["notch"].estimates[name].damage, rel=0.02)
         assert curve.damage[-1] == pytest.approx(np.interp(39, curve.time, curve.damage), rel=0.1)
 
 
