@@ -4,18 +4,21 @@ import math
 import threading
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Literal, Self
 
 import numpy as np
 
+from .corrections import Corrector, with_bridges_checked, with_delays
 from .driver import Driver
 from .errors import OVERFLOWS, TIMEOUT, DeviceError, explained
+from .granting import Finding, Granted, grant
 from .inputs import Input
-from .task import RunningTask
+from .modules import SETTLING
+from .task import InputTask
 
 # All in seconds.
-_SETTLING = 2.0  # six time constants of the NI 9234's AC coupling
 _READ_INTERVAL = 0.1
 _LONGEST_BLOCK = 0.5  # of signal, when catching up
 _SILENCE = 2.0  # without a new sample, after which the driver is asked why
@@ -36,10 +39,12 @@ class Acquisition:
     """A context manager that starts the device on entry and releases it on exit.
 
     `server` is "HOST:PORT" of an NI gRPC device server, or None for the local driver. An outage longer than `patience`
-    seconds ends the stream. The driver holds `buffer` seconds of samples for a reader that is late.
+    seconds ends the stream. The driver holds `buffer` seconds of samples for a reader that is late. `settling` seconds
+    are discarded after each start; by default, what the modules need.
 
-    Once entered it has `sample_rate` as read back, `ranges` (each input's clipping level, in its unit), `device` and
-    `notices`. `trouble` says what is wrong while a restart is under way, and is None otherwise.
+    Once configured or entered it has `sample_rate` as read back, `granted`, `device` and `findings`. `trouble` says
+    what is wrong while a restart is under way, and is None otherwise. `flags` holds ("overload", "open" or "short",
+    channel) for what the modules noticed about the latest samples.
     """
 
     def __init__(
@@ -49,40 +54,69 @@ class Acquisition:
         server: str | None = None,
         patience: float = 30.0,
         buffer: float = 30.0,
+        settling: float | None = None,
     ) -> None:
         _check(inputs, sample_rate)
         self.inputs = tuple(inputs)
         self.sample_rate = self._asked_rate = sample_rate
-        self.ranges: list[float] = []
-        self.device = ""
-        self.notices: list[str] = []
+        self.settling = self._asked_settling = settling
+        self.granted: list[Granted] = []
+        self.findings: list[Finding] = []
+        self.flags: list[tuple[str, str]] = []
+        self.device = self.task_name = ""
         self.trouble: str | None = None
         self._server, self._patience, self._buffer = server, patience, buffer
-        self._task: RunningTask | None = None
+        self._open = ExitStack()
+        self._task: InputTask | None = None
         self._unsettled = 0  # frames still to discard
         # On the monotonic clock: when this task's first good frame, and the first not yet yielded, are sampled.
         self._settled_at = self._next_frame_at = 0.0
 
-    def __enter__(self) -> Self:
-        self._driver = Driver(self._server, time_limit=min(10.0, max(2.0, self._patience)))
-        try:
-            task = self._start()
-        except BaseException:
-            self._driver.close()
-            raise
-        self.sample_rate, self.ranges = task.sample_rate, task.ranges
-        self.device = "; ".join(map(str, task.devices))
-        self._next_frame_at = self._settled_at
+    @property
+    def ranges(self) -> list[float]:
+        """Each input's clipping level, in its unit."""
+        return [each.range for each in self.granted]
+
+    @property
+    def notices(self) -> list[str]:
+        return [finding.message for finding in self.findings]
+
+    def configure(self) -> None:
+        """Have the device accept or refuse the settings, and check its bridges. Enter or `close` afterwards."""
+        with self._closing_on_error():
+            self._driver = Driver(self._server, time_limit=min(10.0, max(2.0, self._patience)))
+            self._open.callback(self._driver.close)
+            self.task_name = self._driver.task_name
+            granted, self.findings = grant(self._driver, self.inputs)
+            self._task = InputTask(self._driver, granted, self._asked_rate, self._buffer)
+            granted = with_delays(self._task, granted, self.findings)
+            self.granted = with_bridges_checked(self._task, granted, self.findings)
+        self.sample_rate = self._task.sample_rate
+        self.device = "; ".join(dict.fromkeys(str(each.module.device) for each in granted))
+        if self._asked_settling is None:
+            self.settling = max([SETTLING, *(each.module.settling for each in granted if each.input.coupling == "AC")])
         if not math.isclose(self.sample_rate, self._asked_rate, rel_tol=1e-6):
-            self.notices.append(
+            message = (
                 f"The device cannot sample at {self._asked_rate:g} Hz and runs at {self.sample_rate:g} Hz, "
                 "which is the rate recorded and analysed."
             )
+            self.findings.insert(0, Finding("coerced_rate", message))
+
+    def close(self) -> None:
+        self._task = None
+        self._open.close()
+
+    def __enter__(self) -> Self:
+        if not self._task:
+            self.configure()
+        assert self._task
+        with self._closing_on_error():
+            self._start(self._task)
+        self._next_frame_at = self._settled_at
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._task = None
-        self._driver.close()
+        self.close()
 
     def stream(self, stop: threading.Event) -> Iterator[np.ndarray | Gap]:
         """Settled samples (float32, frames × channels) and their gaps, until `stop` is set and all is read."""
@@ -99,7 +133,7 @@ class Acquisition:
                     yield block
                 break
             except DeviceError as error:
-                self._task = None
+                self._task, self.flags = None, []
                 if fault is None:
                     fault, gap_start, failed_at = error, self._next_frame_at, time.monotonic()
                     self.trouble = f"{fault.cause} Restarting."
@@ -111,20 +145,30 @@ class Acquisition:
             self.trouble = None
             yield self._gap(fault, time.monotonic() - gap_start, "The run was stopped before samples came back")
 
-    def _start(self) -> RunningTask:
-        with explained(self._server):
-            self._task = RunningTask(self._driver, self.inputs, self._asked_rate, self._buffer)
-        self._settled_at = time.monotonic() + _SETTLING
-        self._unsettled = round(_SETTLING * self._task.sample_rate)
-        return self._task
+    @contextmanager
+    def _closing_on_error(self) -> Iterator[None]:
+        try:
+            with explained(self._server):
+                yield
+        except BaseException:
+            self.close()
+            raise
 
-    def _restart(self) -> RunningTask:
-        task = self._start()
-        if (task.sample_rate, task.ranges) != (self.sample_rate, self.ranges):
-            raise DeviceError("The device came back with another sample rate or range", "Put the same module back.")
+    def _start(self, task: InputTask) -> None:
+        task.start()
+        self._task, self._corrector = task, Corrector(self.granted)
+        self._unsettled = max(round((self.settling or 0) * self.sample_rate), self._corrector.longest)
+        self._settled_at = time.monotonic() + self._unsettled / self.sample_rate
+
+    def _restart(self) -> InputTask:
+        with explained(self._server):
+            task = InputTask(self._driver, self.granted, self._asked_rate, self._buffer)
+            if task.sample_rate != self.sample_rate:
+                raise DeviceError("The device came back with another sample rate", "Put the same module back.")
+            self._start(task)
         return task
 
-    def _blocks(self, task: RunningTask, stop: threading.Event) -> Iterator[np.ndarray]:
+    def _blocks(self, task: InputTask, stop: threading.Event) -> Iterator[np.ndarray]:
         """Reads ask only for what the driver already holds, so none blocks and a fault costs no good samples."""
         longest = math.ceil(_LONGEST_BLOCK * self.sample_rate)
         heard_at = time.monotonic()
@@ -140,7 +184,9 @@ class Acquisition:
             backlog = waiting
             while waiting:
                 with explained(self._server):
-                    block = task.read(min(waiting, longest), _READ_INTERVAL)
+                    block = self._corrector.correct(task.read(min(waiting, longest), _READ_INTERVAL))
+                with suppress(DeviceError), explained(self._server):  # The block is good; the next read will tell.
+                    self.flags = task.flags()
                 waiting -= len(block)
                 discard = min(self._unsettled, len(block))
                 self._unsettled -= discard
@@ -169,6 +215,11 @@ def _check(inputs: Sequence[Input], sample_rate: float) -> None:
         raise DeviceError("There is no channel to acquire", "Add one to the setup.")
     if not 0 < sample_rate < math.inf:
         raise DeviceError(f"The sample rate is {sample_rate}", "Give a positive number of Hz, such as 25600.")
+    if len({channel.filter_delay is None for channel in inputs}) > 1:
+        raise DeviceError(
+            "Only some of the channels have a filter_delay",
+            "Give it to all or to none: it is the differences that count.",
+        )
     users: dict[str, str] = {}
     for channel in inputs:
         source = channel.source.lstrip("/").lower()

@@ -1,25 +1,23 @@
 """What is connected."""
 
-from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from dataclasses import dataclass, field
+from typing import Any
 
 from .driver import Driver
-from .errors import explained
-
-T = TypeVar("T")
+from .errors import explained, guarded
 
 
 @dataclass(frozen=True)
 class Device:
-    """`serial` is hexadecimal, as on the label. `channels` are its analogue inputs; a chassis has none of its own."""
+    """`serial` is hexadecimal, as on the label. `channels` are its analogue inputs, `lines` its digital outputs."""
 
     name: str
     product: str
     serial: str
     channels: tuple[str, ...]
     simulated: bool
+    lines: tuple[str, ...] = field(default=(), compare=False)
 
     def __str__(self) -> str:
         details = [f"{self.product} {self.name}".strip(), self.serial and f"serial {self.serial}"]
@@ -33,21 +31,12 @@ def list_devices(server: str | None = None) -> list[Device]:
 
 
 def describe(device: Any) -> Device:
-    serial = _guarded(lambda: device.serial_num, 0)
+    serial = guarded(lambda: device.serial_num, 0)
     return Device(
         device.name,
-        _guarded(lambda: device.product_type, ""),
+        guarded(lambda: device.product_type, ""),
         f"{serial:08X}" if serial else "",
-        tuple(_guarded(lambda: device.ai_physical_chans.channel_names, [])),
-        _guarded(lambda: device.is_simulated, False),
+        tuple(guarded(lambda: device.ai_physical_chans.channel_names, [])),
+        guarded(lambda: device.is_simulated, False),
+        tuple(guarded(lambda: device.do_lines.channel_names, [])),
     )
-
-
-def _guarded(query: Callable[[], T], unknown: T) -> T:
-    """A device that has just been reconnected may refuse any one query."""
-    from nidaqmx.errors import DaqError
-
-    try:
-        return query()
-    except DaqError:
-        return unknown

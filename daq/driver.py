@@ -3,12 +3,13 @@
 import re
 import threading
 import uuid
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterable
+from contextlib import closing, suppress
 from typing import Any
 
-from .errors import DeviceError
+from .errors import DeviceError, explained
 
+_OUR_TASK = re.compile(r"shakerlife-[0-9a-f]{32}")
 _POLL = 0.1  # s
 _GRACE = 2.0  # s that a call may still take once the user has asked to stop
 _LAST_TRY = 0.5  # s for a call while stopping, after one has gone unanswered
@@ -22,12 +23,16 @@ _CHANNEL_OPTIONS = [
 
 
 class Driver:
-    """Opens and closes one task at a time."""
+    """Opens and closes one task at a time.
+
+    A server keeps a task whose connection has broken, and the device with it. By `task_name` it can be cleared.
+    """
 
     def __init__(self, server: str | None, time_limit: float = 10.0) -> None:
         self._channel = None if server is None else _Channel(server, time_limit)
         self._task: Any = None
-        self._name = ""
+        self.task_name = f"shakerlife-{uuid.uuid4().hex}"
+        self._uncleared = False
 
     def hurry_on(self, stop: threading.Event) -> None:
         """Give up early on a server that does not answer, once `stop` is set."""
@@ -41,9 +46,8 @@ class Driver:
 
     def new_task(self) -> Any:
         self.close_task()
-        # A name of its own lets a task be found again, and cleared, if the connection broke while it held the device.
-        self._name = f"shakerlife-{uuid.uuid4().hex}"
-        self._task = self._attach()
+        self._uncleared = True
+        self._task = self.attach(self.task_name)
         return self._task
 
     def close_task(self) -> None:
@@ -54,11 +58,11 @@ class Driver:
         try:
             if task is not None:
                 task.close()
-            elif self._name and self._channel:
-                self._attach().close()
+            elif self._uncleared and self._channel:
+                self.attach(self.task_name).close()
         except DaqError:
             pass  # the driver repeats the error that ended a task when it clears it
-        self._name = ""
+        self._uncleared = False
 
     def close(self) -> None:
         from nidaqmx.errors import Error
@@ -71,16 +75,28 @@ class Driver:
             if self._channel:
                 self._channel.close()
 
-    def _attach(self) -> Any:
+    def attach(self, name: str) -> Any:
+        """The server's task of this name, or a new one."""
         from nidaqmx import Task
 
-        return Task(self._name, grpc_options=self._options(self._name) if self._channel else None)
+        return Task(name, grpc_options=self._options(name) if self._channel else None)
 
     def _options(self, name: str) -> Any:
         from nidaqmx import GrpcSessionOptions
 
         channel: Any = self._channel
         return GrpcSessionOptions(channel, name)
+
+
+def clear_tasks(names: Iterable[str], server: str | None) -> None:
+    """Free what a dead run of ours left on a server. The local driver does that itself when a process ends."""
+    from nidaqmx.errors import DaqError
+
+    if server and (ours := list(filter(_OUR_TASK.fullmatch, names))):
+        with explained(server), closing(Driver(server)) as driver:
+            for name in ours:
+                with suppress(DaqError):
+                    driver.attach(name).close()
 
 
 class _Channel:

@@ -1,11 +1,15 @@
 """NI-DAQmx's errors in a test engineer's words."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
+
+T = TypeVar("T")
 
 OVERFLOWS = (-200279, -200361)
 TIMEOUT = -200284
 UNKNOWN_CHANNEL, UNKNOWN_DEVICE = -200170, -200220
+_NO_SUCH_PROPERTY = (-200452, -200197)
 
 # Codes: what happened, and the way out.
 _MEANINGS = {
@@ -26,9 +30,18 @@ _MEANINGS = {
         "The transfer was aborted, as when the device is unplugged or reset or the computer sleeps",
         "Check its cable and power, and turn off sleep and USB power saving.",
     ),
-    (-50103, -200022): (
+    (-201388,): (
+        "The network chassis is not reserved for this computer",
+        "In NI MAX, select the chassis and choose Reserve Chassis.",
+    ),
+    (-201390, -201389): (
+        "The connection to the network chassis was lost",
+        "Check its network cable and power, then reserve or reset it in NI MAX.",
+    ),
+    (-50103, -200022, -200587): (
         "The device is reserved by another program",
-        "Close that program (an NI MAX test panel, LabVIEW, another run), or reset the device in NI MAX.",
+        "Close that program (an NI MAX test panel, LabVIEW, another run), or reset the device in NI MAX. "
+        "What a killed run still holds is freed by continuing its recording.",
     ),
 }
 
@@ -46,6 +59,22 @@ class DeviceError(ValueError):
 
     def __str__(self) -> str:
         return f"{self.cause} {self.advice}".strip()
+
+
+def guarded(query: Callable[[], T], unknown: T, only_if_unsupported: bool = False) -> T:
+    """A device lacks many properties, and one that has just been reconnected may refuse any."""
+    from nidaqmx.errors import DaqError, RpcError
+
+    try:
+        return query()
+    except RpcError as error:
+        if error.rpc_code.name not in ("UNIMPLEMENTED", "INVALID_ARGUMENT"):  # as from a server older than the client
+            raise
+        return unknown
+    except DaqError as error:
+        if only_if_unsupported and error.error_code not in _NO_SUCH_PROPERTY:
+            raise
+        return unknown
 
 
 @contextmanager

@@ -1,31 +1,43 @@
 """A measured channel, and how it is put into an NI-DAQmx task."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal
 
-from .errors import DeviceError
+from .bridges import Bridge
+from .errors import DeviceError, guarded
 
-_IEPE_CURRENT = 0.002  # A
-_NO_SUCH_PROPERTY = (-200452, -200197)
+USUAL_CURRENT = 0.002  # A
 
 
 @dataclass(frozen=True)
 class Input:
     """`source` is a device channel such as "cDAQ1Mod1/ai0"; `sensitivity` is in mV per the channel's own unit.
 
-    `unit_in_g` is the size of that unit for an accelerometer (1 for g), and None for a voltage channel.
-    `iepe` powers the sensor; by default accelerometers are powered and voltage channels are not.
+    `unit_in_g` is the size of that unit for an accelerometer (1 for g), and None for any other sensor. `iepe` powers
+    the sensor; by default only accelerometers are powered. A `bridge` needs no sensitivity, nor does a sensor with
+    `teds`. Whatever else is None is settled by asking the device.
     """
 
     name: str
     source: str
-    sensitivity: float
+    sensitivity: float | None
     unit_in_g: float | None = None
     iepe: bool | None = None
+    _: KW_ONLY
+    bridge: Bridge | None = None
+    teds: bool | None = None  #: True insists on one, and False does not look.
+    serial: str = ""
+    current: float | None = None  #: A
+    coupling: Literal["AC", "DC"] | None = None
+    input_range: float | None = None  #: V, or V/V for a bridge
+    channel_type: Literal["acceleration", "voltage"] | None = None
+    filter_delay: float | None = None  #: Samples
 
     def __post_init__(self) -> None:
-        if not math.isfinite(self.sensitivity) or self.sensitivity == 0:
+        if self.sensitivity is None and (self.bridge or self.teds):
+            return
+        if not self.sensitivity or not math.isfinite(self.sensitivity):
             raise DeviceError(
                 f"Channel {self.name} has a sensitivity of {self.sensitivity}",
                 "Give the mV per unit from the sensor's calibration sheet.",
@@ -37,33 +49,41 @@ class Input:
 
     @property
     def scale(self) -> float:
-        """The channel's units per unit that the driver returns, which is g or V."""
-        if self.unit_in_g is None:
-            return 1000 / self.sensitivity
-        return math.copysign(1 / self.unit_in_g, self.sensitivity)
+        """The channel's units per unit that the driver returns, which is g, V or strain."""
+        if self.bridge:
+            return 1 / self.bridge.unit
+        assert self.sensitivity, "the TEDS is read first"
+        return math.copysign(1 / g, self.sensitivity) if (g := self._g) else 1000 / self.sensitivity
 
-    def add_to(self, task: Any, volts: float) -> None:
-        """Add the channel with a range of ±`volts`: AC-coupled if it is powered, else DC-coupled."""
+    def add_to(self, task: Any, volts: float) -> Any:
+        """Add the channel with a range of ±`volts`, and return the driver's object for it."""
         from nidaqmx.constants import Coupling, ExcitationSource
-        from nidaqmx.errors import DaqError
 
-        if self.unit_in_g is None:
-            channel = task.ai_channels.add_ai_voltage_chan(self.source, min_val=-volts, max_val=volts)
-            if self.powered:
-                channel.ai_excit_val = _IEPE_CURRENT
-        else:
-            per_g = abs(self.sensitivity) / self.unit_in_g
+        if self.bridge:
+            return self.bridge.add_to(task, self.source, volts)
+        assert self.sensitivity, "the TEDS is read first"
+        current = self.current or USUAL_CURRENT if self.powered else 0.0
+        if self._g:
+            per_g = abs(self.sensitivity) / self._g
             limit = volts * 1000 / per_g * (1 - 1e-9)  # rounding must not take it past the range
             channel = task.ai_channels.add_ai_accel_chan(
                 self.source,
                 min_val=-limit,
                 max_val=limit,
                 sensitivity=per_g,
-                current_excit_source=ExcitationSource.INTERNAL if self.powered else ExcitationSource.NONE,
-                current_excit_val=_IEPE_CURRENT if self.powered else 0.0,
+                current_excit_source=ExcitationSource.INTERNAL if current else ExcitationSource.NONE,
+                current_excit_val=current,
             )
-        try:
-            channel.ai_coupling = Coupling.AC if self.powered else Coupling.DC
-        except DaqError as error:
-            if error.error_code not in _NO_SUCH_PROPERTY:  # a module with only one coupling
-                raise
+        else:
+            channel = task.ai_channels.add_ai_voltage_chan(self.source, min_val=-volts, max_val=volts)
+            if current:
+                channel.ai_excit_src = ExcitationSource.INTERNAL
+                channel.ai_excit_val = current
+        coupling = Coupling[self.coupling or ("AC" if current else "DC")]
+        guarded(lambda: setattr(channel, "ai_coupling", coupling), None, only_if_unsupported=True)
+        return channel
+
+    @property
+    def _g(self) -> float | None:
+        """The unit in g, if the driver is to return g."""
+        return None if self.channel_type == "voltage" else self.unit_in_g

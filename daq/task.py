@@ -1,39 +1,67 @@
-"""One running NI-DAQmx task."""
+"""One NI-DAQmx input task."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from .devices import Device, describe
+from .devices import describe
 from .driver import Driver
-from .errors import UNKNOWN_CHANNEL, UNKNOWN_DEVICE, DeviceError
-from .inputs import Input
+from .errors import DeviceError, guarded
+from .granting import Granted, device_of
+
+# The driver's name for each flag that a module may keep, and ours.
+_FLAGS = {"overloaded": "overload", "open_current_loop": "open", "overcurrent": "short"}
+_FILTER_START, _STILL = 0.2, 0.8  # s left out of a reading of the mean, and s averaged
 
 
-class RunningTask:
-    """Configures and starts a continuous, hardware-timed task with a buffer of `buffer` seconds."""
+class InputTask:
+    """A continuous, hardware-timed task with a buffer of `buffer` seconds, configured and ready to start."""
 
-    def __init__(self, driver: Driver, inputs: Sequence[Input], sample_rate: float, buffer: float) -> None:
+    def __init__(self, driver: Driver, granted: Sequence[Granted], sample_rate: float, buffer: float) -> None:
         from nidaqmx.constants import AcquisitionType
         from nidaqmx.stream_readers import AnalogMultiChannelReader
 
-        task = driver.new_task()
-        connected = {describe(device): device for device in driver.system().devices}
-        devices = [_device_of(channel, list(connected)) for channel in inputs]
-        volts = {device: _widest_range(device, connected[device]) for device in dict.fromkeys(devices)}
-        for channel, device in zip(inputs, devices, strict=True):
-            channel.add_to(task, volts[device])
+        self._task = task = driver.new_task()
+        connected = [describe(device) for device in driver.system().devices]
+        if any(device_of(each.input, connected).product != each.module.device.product for each in granted):
+            raise DeviceError("The device came back with another module", "Put the same module back.")
+        self._channels = [each.input.add_to(task, each.input.input_range or 0.0) for each in granted]
         task.timing.cfg_samp_clk_timing(sample_rate, sample_mode=AcquisitionType.CONTINUOUS)
         self.sample_rate = float(task.timing.samp_clk_rate)
-        self.devices = list(volts)
-        self.ranges = [volts[d] * 1000 / abs(channel.sensitivity) for channel, d in zip(inputs, devices, strict=True)]
         self._stream = task.in_stream
         self._stream.input_buf_size = 1024 * (1 + int(buffer * self.sample_rate) // 1024)  # whole USB transfers
         self._reader = AnalogMultiChannelReader(self._stream)
         self._reader.verify_array_shape = False  # it costs a call to the driver on every read
-        self._scales = np.array([channel.scale for channel in inputs])
-        task.start()
+        self._scales = np.array([each.input.scale for each in granted])
+        self._names = {each.input.source.lstrip("/").lower(): each.input.name for each in granted}
+        self._flags = dict(_FLAGS)
+
+    def filter_delays(self) -> list[float | None]:
+        """Each channel's, in samples, where the driver gives it."""
+        from nidaqmx.constants import DigitalWidthUnits
+
+        def delay(channel: Any) -> float | None:
+            samples = {DigitalWidthUnits.SECONDS: self.sample_rate, DigitalWidthUnits.SAMPLE_CLOCK_PERIODS: 1.0}
+            per_unit = samples.get(channel.ai_filter_delay_units)
+            return per_unit and channel.ai_filter_delay * per_unit
+
+        return [guarded(lambda channel=channel: delay(channel), None) for channel in self._channels]
+
+    def means(self, shunted: Sequence[int] = ()) -> np.ndarray:
+        """Run for a second with the shunts of these channels in. A window keeps vibration out of the means."""
+        for index in shunted:
+            self._channels[index].ai_bridge_shunt_cal_enable = True
+        self.start()
+        self.read(round(_FILTER_START * self.sample_rate) + 1, 5.0)
+        samples = self.read(round(_STILL * self.sample_rate) + 3, 5.0)
+        self._task.stop()
+        for index in shunted:
+            self._channels[index].ai_bridge_shunt_cal_enable = False
+        return np.average(samples, axis=0, weights=np.hanning(len(samples)))
+
+    def start(self) -> None:
+        self._task.start()
 
     def available(self) -> int:
         return self._stream.avail_samp_per_chan
@@ -44,31 +72,14 @@ class RunningTask:
         self._reader.read_many_sample(raw, frames, timeout)
         return np.ascontiguousarray(raw.T * self._scales, np.float32)
 
-
-def _device_of(channel: Input, devices: list[Device]) -> Device:
-    source = channel.source.lstrip("/").lower()
-    for device in devices:
-        if source in (name.lower() for name in device.channels):
-            return device
-    sources = [name for device in devices for name in device.channels]
-    if not sources:
-        raise DeviceError(
-            "No NI device with analogue inputs is connected",
-            "Check the chassis's cable and power, and that NI MAX shows it.",
-            UNKNOWN_DEVICE,
-        )
-    known = any(source.partition("/")[0] == device.name.lower() for device in devices)
-    raise DeviceError(
-        f"Channel {channel.name}: there is no input {channel.source!r}"
-        + ("" if known else ", as no device of that name is connected"),
-        f"Set its source to one of {', '.join(sources)}.",
-        UNKNOWN_CHANNEL if known else UNKNOWN_DEVICE,
-    )
-
-
-def _widest_range(device: Device, handle: Any) -> float:
-    """In V. A clipped peak cannot be measured again, while 24 bits leave resolution to spare."""
-    ranges = handle.ai_voltage_rngs
-    if not ranges:
-        raise DeviceError(f"{device} does not measure voltage", "Use a module with IEPE or voltage inputs.")
-    return float(max(ranges))
+    def flags(self) -> list[tuple[str, str]]:
+        """The flag and channel of each raised since the last call. One that the device lacks is asked for once."""
+        raised = []
+        for theirs, ours in list(self._flags.items()):
+            exists = guarded(lambda name=theirs: getattr(self._stream, f"{name}_chans_exist"), None)
+            if exists is None:
+                del self._flags[theirs]
+            elif exists:
+                sources = guarded(lambda name=theirs: getattr(self._stream, f"{name}_chans"), [])
+                raised += [(ours, self._names.get(source.lstrip("/").lower(), source)) for source in sources]
+        return raised

@@ -1,4 +1,4 @@
-"""A cDAQ chassis of NI 9234 modules as NI-DAQmx presents it: devices, tasks, their rules and their faults."""
+"""A cDAQ chassis as NI-DAQmx presents it: devices, tasks, their rules and their faults."""
 
 import math
 import time
@@ -8,15 +8,17 @@ from typing import get_args
 import numpy as np
 
 from .feed import Feed
-from .scenario import CHANNELS_PER_MODULE, FULL_SCALE, DeviceFault, Scenario
+from .modules import NI_9234, NI_9401, QUARTER_BRIDGE, Module, slots
+from .scenario import CHANNELS_PER_MODULE, DeviceFault, Scenario, Sensor
 
 CHASSIS = "cDAQ1"
-_TOP_RATE = 51200.0
-_IEPE_CURRENT = 0.002
+# The gauge that every bridge input has, and how far it is out of balance.
+GAUGE_FACTOR, GAUGE_RESISTANCE, IMBALANCE = 2.0, 120.0, 400e-6
 
 INVALID_VALUE, INVALID_TASK, NO_CHANNELS, NOT_RUNNING = -200077, -200088, -200478, -200473
-UNKNOWN_CHANNEL, UNKNOWN_DEVICE, CHANNEL_TWICE = -200170, -200220, -200489
+UNKNOWN_CHANNEL, UNKNOWN_DEVICE, CHANNEL_TWICE, WRONG_TYPE = -200170, -200220, -200489, -200431
 HOST_OVERFLOW, TIMEOUT, RESERVED, UNSUPPORTED = -200279, -200284, -50103, -200452
+LINE_RESERVED, NO_TEDS, WHILE_RUNNING, UNREACHABLE = -200587, -200709, -200557, -201003
 _FAULT_CODES = {"overflow": -200361, "abort": -50405, "unplug": -88709, "reserved": -88709, "server": -88709}
 
 
@@ -30,22 +32,38 @@ class Refusal(Exception):
 
 def coerce(rate: float) -> float:
     """The NI 9234's next rate at or above `rate`."""
-    return _TOP_RATE / min(31, max(1, math.floor(_TOP_RATE / rate + 1e-9)))
+    return NI_9234.coerce(rate)
+
+
+@dataclass
+class Gauge:
+    """What a strain channel was told about its bridge."""
+
+    wiring: int
+    factor: float
+    resistance: float
+    excitation: float
+    lead_resistance: float
+    shunted: bool = False
 
 
 @dataclass
 class Channel:
     source: str
-    socket: int
+    module: Module
+    socket: int | None  # the number of the sensor that is plugged in
     units_per_volt: float
-    limit: float  # the largest value asked for, in V
+    limit: float  # the largest value asked for, in V or V/V
     current: float  # A of IEPE excitation
     ac_coupled: bool
+    powered: bool  # whether the current's source is the module
+    gauge: Gauge | None = None
 
 
 @dataclass
 class Task:
     channels: list[Channel] = field(default_factory=list)
+    line: str | None = None  # of a digital task
     rate: float = 1000.0
     buffer: int = 100_000
     error: Refusal | None = None  # what ended the acquisition
@@ -53,23 +71,33 @@ class Task:
 
 
 class Chassis:
-    """One task at a time can run. A fault strikes when the reader reaches its time, and lasts in real time."""
+    """One input task at a time can run. A fault strikes when the reader reaches its time, and lasts in real time.
+
+    The shaker's controller aborts when the scenario's stop line falls. A line keeps its level when its task ends.
+    """
 
     def __init__(self, scenario: Scenario, seed: int, speed: float) -> None:
         self.tasks: dict[str, Task] = {}
+        self.modules = {f"{CHASSIS}Mod{slot + 1}": module for slot, module in enumerate(slots(scenario))}
+        if scenario.stop_line:
+            self.modules.setdefault(scenario.stop_line.partition("/")[0], NI_9401)
         self._scenario, self._seed, self._speed = scenario, seed, speed
-        self._feed = Feed(scenario, seed, coerce(scenario.sample_rate), speed)
+        self._feed = Feed(scenario, seed, self._rate(slots(scenario), scenario.sample_rate), speed)
         self._running: Task | None = None
+        self._line_owners: dict[str, Task] = {}
+        self._high: set[str] = set()
         faults = (fault for fault in scenario.faults if fault.kind in get_args(DeviceFault))
         self._pending = sorted(faults, key=lambda fault: fault.time)
         self._until: dict[str, float] = {}
-        self._modules = [f"{CHASSIS}Mod{n + 1}" for n in range(math.ceil(len(scenario.sensors) / CHANNELS_PER_MODULE))]
 
     def strike(self) -> None:
         """Set off the faults that are due."""
         while self._pending and self._to_next_fault() <= max(0, -self._feed.position):
             fault = self._pending.pop(0)
             self._until[fault.kind] = time.monotonic() + fault.duration
+            if fault.kind == "unplug":  # With no power, no line stays high.
+                for line in list(self._high):
+                    self._set_line(line, False)
             if task := self._running:
                 self._feed.stop(at_reader=True)
                 if fault.kind == "timeout":
@@ -81,7 +109,7 @@ class Chassis:
         return time.monotonic() < self._until.get(kind, -math.inf)
 
     def devices(self) -> list[str]:
-        return [] if self.suffers("unplug") else [CHASSIS, *self._modules]
+        return [] if self.suffers("unplug") else [CHASSIS, *self.modules]
 
     def device(self, name: str) -> str:
         """The device's own spelling of its name; NI-DAQmx ignores case."""
@@ -91,36 +119,56 @@ class Chassis:
         raise Refusal(UNKNOWN_DEVICE, f"There is no device {name}.")
 
     def sources(self, device: str) -> list[str]:
-        return [] if device == CHASSIS else [f"{device}/ai{socket}" for socket in range(CHANNELS_PER_MODULE)]
+        return [] if device == CHASSIS else [f"{device}/ai{n}" for n in range(self.modules[device].inputs)]
 
-    def add_channel(self, task: Task, source: str, units_per_volt: float, limit: float, current: float) -> None:
-        """`limit` is in the channel's unit and `current` in A. A channel starts AC-coupled."""
-        self.device(source.lstrip("/").partition("/")[0])
-        sources = [name.lower() for module in self._modules for name in self.sources(module)]
-        if source.lstrip("/").lower() not in sources:
-            raise Refusal(UNKNOWN_CHANNEL, f"There is no channel {source}.")
-        socket = sources.index(source.lstrip("/").lower())
-        if any(channel.socket == socket for channel in task.channels):
+    def lines(self, device: str) -> list[str]:
+        return [] if device == CHASSIS else [f"{device}/port0/line{n}" for n in range(self.modules[device].lines)]
+
+    def teds(self, source: str) -> Sensor:
+        module, socket = self._find(source)
+        if not module.currents or socket is None or self._scenario.sensors[socket].teds is None:
+            raise Refusal(NO_TEDS, f"No TEDS sensor was detected on {source}.")
+        return self._scenario.sensors[socket]
+
+    def add_channel(
+        self, task: Task, source: str, units_per_volt: float, limit: float, current: float, kind: str = "voltage"
+    ) -> Channel:
+        """`limit` is in the channel's unit and `current` in A. A channel starts AC-coupled, if it can be."""
+        module, socket = self._find(source)
+        if kind not in module.types:
+            raise Refusal(WRONG_TYPE, f"{source} is on an {module.product}, which has no {kind} channels.")
+        if any(_same(channel.source, source) for channel in task.channels):
             raise Refusal(CHANNEL_TWICE, f"{source} is already in the task.")
-        task.channels.append(Channel(source, socket, units_per_volt, limit / units_per_volt, current, True))
+        limit, ac_coupled = limit / units_per_volt, "AC" in module.couplings
+        task.channels.append(Channel(source, module, socket, units_per_volt, limit, current, ac_coupled, current > 0))
+        return task.channels[-1]
+
+    def add_line(self, task: Task, line: str) -> None:
+        if not any(_same(line, each) for each in self.lines(self.device(line.lstrip("/").partition("/")[0]))):
+            raise Refusal(UNKNOWN_CHANNEL, f"There is no line {line}.")
+        task.line = line.lstrip("/").lower()
 
     def verify(self, task: Task) -> float:
         """Check the task's settings, late as the driver does, and return the rate it will run at."""
         if not task.channels:
             raise Refusal(NO_CHANNELS, "The task has no channels.")
-        if not 0 < task.rate <= _TOP_RATE:
-            raise Refusal(INVALID_VALUE, f"The sample rate is {task.rate:g} Hz; the most is {_TOP_RATE:g} Hz.")
+        modules = [channel.module for channel in task.channels]
+        top = min(module.top_rate for module in modules)
+        if not 0 < task.rate <= top * (1 + 1e-9):
+            raise Refusal(INVALID_VALUE, f"The sample rate is {task.rate:g} Hz; the most is {top:g} Hz.")
         for channel in task.channels:
-            if channel.current not in (0, _IEPE_CURRENT):
-                raise Refusal(INVALID_VALUE, f"{channel.source}: the IEPE current is 0 or {_IEPE_CURRENT} A.")
-            if channel.limit > FULL_SCALE * (1 + 1e-9):
-                raise Refusal(INVALID_VALUE, f"{channel.source}: the limits are beyond ±{FULL_SCALE:g} V.")
-        return coerce(task.rate)
+            if problem := _problem(channel):
+                raise Refusal(INVALID_VALUE, f"{channel.source}: {problem}.")
+        return self._rate(modules, task.rate)
 
     def start(self, task: Task) -> None:
-        rate = self.verify(task)
         if self.suffers("unplug"):
-            raise Refusal(-201003, "The device cannot be reached.")
+            raise Refusal(UNREACHABLE, "The device cannot be reached.")
+        if task.line:
+            if self._line_owners.setdefault(task.line, task) is not task:
+                raise Refusal(LINE_RESERVED, "The line is reserved.")
+            return
+        rate = self.verify(task)
         if self._running or self.suffers("reserved"):
             raise Refusal(RESERVED, "The device is reserved.")
         if rate != self._feed.rate:
@@ -129,14 +177,27 @@ class Chassis:
         self._running, task.error, task.stalled = task, None, False
 
     def stop(self, task: Task) -> None:
-        if task is self._running:
+        self._line_owners = {line: owner for line, owner in self._line_owners.items() if owner is not task}
+        if self.runs(task):
             self._running = None
             if not (task.error or task.stalled):
                 self._feed.stop()
 
+    def runs(self, task: Task) -> bool:
+        return task is self._running
+
+    def write(self, task: Task, high: bool) -> None:
+        if not task.line:
+            raise Refusal(NO_CHANNELS, "The task has no digital output.")
+        self.start(task)
+        self._set_line(task.line, high)
+
+    def is_high(self, task: Task) -> bool:
+        return task.line in self._high
+
     def available(self, task: Task) -> int:
         """The frames that can be read now."""
-        if task is not self._running:
+        if not self.runs(task):
             raise Refusal(NOT_RUNNING, "The task is not running.")
         if task.error:
             raise task.error
@@ -152,8 +213,79 @@ class Chassis:
     def read(self, task: Task, frames: int) -> np.ndarray:
         """Channels × frames, in each channel's unit. `frames` must be available."""
         channels = task.channels
-        volts = self._feed.read(frames, [c.socket for c in channels], [c.ac_coupled for c in channels])
-        return volts * np.array([[channel.units_per_volt] for channel in channels])
+        rows = self._feed.read(frames, [c.socket for c in channels], [c.ac_coupled for c in channels])
+        for row, channel in zip(rows, channels, strict=True):
+            if channel.gauge:
+                row[:] = self._strain(row, channel, channel.gauge)
+            else:
+                row *= channel.units_per_volt
+        return rows
+
+    def open_sensors(self, task: Task) -> list[str]:
+        """The powered channels whose cable is off, or was never on."""
+        if not any(channel.module.flags_open_sensors for channel in task.channels):
+            raise Refusal(UNSUPPORTED, "No module in the task detects an open current loop.")
+        now, sensors = self._feed.position / self._feed.rate, self._scenario.sensors
+        cuts = [f for f in self._scenario.faults if f.kind == "gain" and not f.factor]
+        off = {name for fault in cuts if 0 < now - fault.time <= fault.duration for name in fault.channels}
+        return [
+            c.source
+            for c in task.channels
+            if c.module.flags_open_sensors and c.powered and (c.socket is None or sensors[c.socket].name in off)
+        ]
+
+    def _strain(self, volts: np.ndarray, channel: Channel, told: Gauge) -> np.ndarray:
+        """What the driver makes of the gauge, from what it was told. The sensor's volts only carry its strain here."""
+        strain = (
+            0 * volts if channel.socket is None else volts * 1e-3 / self._scenario.sensors[channel.socket].sensitivity
+        )
+        change = GAUGE_FACTOR * (strain + IMBALANCE)  # of resistance
+        change -= told.shunted * GAUGE_RESISTANCE / (GAUGE_RESISTANCE + channel.module.shunt)
+        return change / told.factor * (1 + told.lead_resistance / told.resistance)
+
+    def _set_line(self, line: str, high: bool) -> None:
+        if line in self._high and not high and _same(line, self._scenario.stop_line or ""):
+            self._feed.stop_shaker()
+        (self._high.add if high else self._high.discard)(line)
+
+    def _find(self, source: str) -> tuple[Module, int | None]:
+        device = self.device(source.lstrip("/").partition("/")[0])
+        number = next((n for n, name in enumerate(self.sources(device)) if _same(name, source)), None)
+        if number is None:
+            raise Refusal(UNKNOWN_CHANNEL, f"There is no channel {source}.")
+        socket = list(self.modules).index(device) * CHANNELS_PER_MODULE + number
+        plugged = number < CHANNELS_PER_MODULE and socket < len(self._scenario.sensors)
+        return self.modules[device], socket if plugged else None
+
+    @staticmethod
+    def _rate(modules: list[Module], asked: float) -> float:
+        """The modules share the fastest clock among those with delta-sigma converters."""
+        return max(modules, key=lambda module: module.clock if module.divisors else 0).coerce(asked)
 
     def _to_next_fault(self) -> float:
         return round(self._pending[0].time * self._feed.rate) - self._feed.position if self._pending else math.inf
+
+
+def _same(name: str, other: str) -> bool:
+    return name.lstrip("/").lower() == other.lstrip("/").lower()
+
+
+def _problem(channel: Channel) -> str | None:
+    module, gauge = channel.module, channel.gauge
+    if channel.current not in (0, *module.currents):
+        return f"the IEPE current is {' or '.join(f'{each:g}' for each in module.currents or (0,))} A"
+    if channel.current and not channel.powered:
+        return "it has an excitation current, but the source of that is not internal"
+    if ("AC" if channel.ac_coupled else "DC") not in module.couplings:
+        return f"the coupling is {module.couplings[0]}"
+    if channel.current and not channel.ac_coupled and module is NI_9234:
+        return "there is no IEPE current with DC coupling"
+    if channel.limit > module.range * (1 + 1e-9):
+        return f"the limits are beyond ±{module.range:g} {'V/V' if gauge else 'V'}"
+    if gauge and gauge.excitation not in module.excitations:
+        return f"the excitation is {' or '.join(f'{each:g}' for each in module.excitations)} V"
+    if gauge and gauge.wiring != QUARTER_BRIDGE and module.quarter_only:
+        return "it takes only quarter bridges"
+    if gauge and gauge.wiring == QUARTER_BRIDGE and gauge.resistance not in module.resistances:
+        return f"the gauge's resistance is {' or '.join(f'{each:g}' for each in module.resistances)} ohms"
+    return None

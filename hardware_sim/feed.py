@@ -5,11 +5,11 @@ import time
 
 import numpy as np
 
+from .modules import NI_9234, slots
 from .rig import Rig
-from .scenario import Scenario
+from .scenario import CHANNELS_PER_MODULE, Scenario
 
-_SETTLING = 2.0  # s
-_COUPLING_TIME = 0.32  # s, the time constant of the AC coupling
+_SETTLING = 6.25  # time constants of the slowest AC coupling: 2 s for an NI 9234
 _BIAS = 4.0  # V of an IEPE sensor's bias that the coupling passes at first
 _LONGEST_SKIP = 60.0  # s of test that go by between two tasks, at most
 
@@ -19,13 +19,18 @@ class Feed:
 
     A sped-up clock drops to real time while half the buffer is unread. So asking for more speed than the computer has
     costs no samples, and a reader that could not keep up with a real device overflows as it would there.
+    Each module lags by as much as its filter's delay exceeds the shortest in the chassis.
     """
 
     def __init__(self, scenario: Scenario, seed: int, rate: float, speed: float) -> None:
         self.rate, self._speed = rate, speed
         self._rig = Rig(scenario, seed, rate)
         self._volts_per_unit = np.array([sensor.sensitivity / 1000 for sensor in scenario.sensors])
-        self._settling = round(_SETTLING * rate)
+        modules = [slots(scenario)[socket // CHANNELS_PER_MODULE] for socket in range(len(scenario.sensors))]
+        self._coupling_frames = [module.coupling_time * rate for module in modules]
+        self._settling = round(_SETTLING * max(NI_9234.coupling_time * rate, *self._coupling_frames))
+        self._lags = [module.delay - min(each.delay for each in modules) for module in modules]
+        self._in_filters = np.zeros((max(self._lags), len(modules)), np.float32)
         self.position = self._started = -self._settling  # the next frame to be read
         self._buffer = 0
         self._set_clock(0, 0)
@@ -48,6 +53,10 @@ class Feed:
         frame, moment, _ = self._seen
         self._clock = (self.position if at_reader else frame, moment, 1.0)
 
+    def stop_shaker(self) -> None:
+        """From the next frame to be read."""
+        self._rig.stop_shaker()
+
     def available(self) -> int | None:
         """How many frames wait in the buffer, or None if it has overflowed."""
         if math.isinf(self._speed):
@@ -59,18 +68,18 @@ class Feed:
         self._seen = self._clock
         return int(now - self.position)
 
-    def read(self, frames: int, sockets: list[int], ac_coupled: list[bool]) -> np.ndarray:
-        """Volts, channels × frames. A socket beyond the last sensor has nothing plugged in."""
+    def read(self, frames: int, sockets: list[int | None], ac_coupled: list[bool]) -> np.ndarray:
+        """Volts, channels × frames. A socket of None has nothing plugged in."""
         age, clock = self.position - self._started, self._now()
         behind = clock - self.position > self._buffer / 2
         samples = self._generate(frames)
         volts = np.zeros((len(sockets), frames))
-        for row, socket in zip(volts, sockets, strict=True):
-            if socket < samples.shape[1]:
+        for row, socket, ac in zip(volts, sockets, ac_coupled, strict=True):
+            if socket is not None:
                 row[:] = samples[:, socket] * self._volts_per_unit[socket]
-        if age < self._settling:
-            decay = np.exp(-np.minimum(age + np.arange(frames), self._settling) / self.rate / _COUPLING_TIME)
-            volts[ac_coupled] += _BIAS * (decay - math.exp(-self._settling / self.rate / _COUPLING_TIME))
+            if socket is not None and ac and age < (settled := round(_SETTLING * self._coupling_frames[socket])):
+                decay = np.exp(-np.minimum(age + np.arange(frames), settled) / self._coupling_frames[socket])
+                row += _BIAS * (decay - math.exp(-settled / self._coupling_frames[socket]))
         if behind:  # the time spent simulating is not the reader's fault
             self._set_clock(clock, self._speed)
         return volts
@@ -78,7 +87,12 @@ class Feed:
     def _generate(self, frames: int) -> np.ndarray:
         at_rest = min(frames, max(0, -self.position))
         self.position += frames
-        return np.pad(self._rig.generate(frames - at_rest).samples, ((at_rest, 0), (0, 0)))
+        samples = np.pad(self._rig.generate(frames - at_rest).samples, ((at_rest, 0), (0, 0)))
+        if not (held := len(self._in_filters)):
+            return samples
+        rows = np.concatenate([self._in_filters, samples])
+        self._in_filters = rows[frames:]
+        return np.column_stack([rows[held - lag : len(rows) - lag, socket] for socket, lag in enumerate(self._lags)])
 
     def _set_clock(self, frame: float, speed: float) -> None:
         self._clock = (frame, time.monotonic(), 0.0 if math.isinf(speed) else speed)

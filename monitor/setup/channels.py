@@ -1,19 +1,29 @@
 """The `[acquisition]` and `[channels]` tables of a setup file."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, StrictBool, field_validator
+from pydantic import Field, StrictBool, field_validator, model_validator
 
+from ...daq.bridges import Wiring
 from ...recordings.units import parse_unit
 from .section import Number, Positive, Section
 
 QUANTITIES = {"base": "acceleration", "response": "acceleration", "stress": "stress", "strain": "strain"}
 UNIT_EXAMPLES = {"acceleration": "g or m/s^2", "stress": "MPa, Pa or ksi", "strain": "um/m or m/m"}
+_BRIDGE_KEYS = ("gauge_factor", "gauge_resistance", "excitation", "poisson", "lead_resistance", "zero", "shunt")
+_VOLTAGE_KEYS = ("sensitivity", "iepe", "teds", "iepe_current", "coupling", "channel_type")
+
+
+def _between(low: float, high: float) -> Any:
+    return Field(strict=True, allow_inf_nan=False, ge=low, le=high)
 
 
 class AcquisitionSection(Section):
     sample_rate: Positive | None = Field(None, description="Hz, asked of the device; for a file, overrides its own")
     decimal: Literal[".", ","] | None = Field(None, description="Decimal mark of a text file that leaves it in doubt")
+    settling: Annotated[float, _between(0, 600)] | None = Field(
+        None, description="Seconds discarded after each start of the device; by default what its modules need"
+    )
 
 
 class ChannelSection(Section):
@@ -25,11 +35,33 @@ class ChannelSection(Section):
     modulus: Positive | None = Field(None, description="Young's modulus in MPa, for a strain channel")
     scale: Number = Field(1.0, description="Multiplies the samples in the analysis; −1 turns a sensor over")
     range: Positive | None = Field(None, description="The level at which the channel clips, in its unit")
+    serial: str | None = Field(None, description="The sensor's serial number, for the report; by default its TEDS's")
+    teds: StrictBool | None = Field(None, description="true takes the sensitivity from the sensor; false never asks it")
+    iepe_current: Positive | None = Field(None, description="mA; by default the lowest that the module offers")
+    coupling: Literal["AC", "DC"] | None = Field(None, description="By default AC for a powered sensor, else DC")
+    input_range: Positive | None = Field(None, description="The module's range in V, or in V/V for a bridge")
+    channel_type: Literal["acceleration", "voltage"] | None = Field(None, description="The kind of NI channel to make")
+    filter_delay: Annotated[float, _between(0, 10_000)] | None = Field(
+        None, description="Samples by which it lags, in place of its module's own delay; for all channels or none"
+    )
+    bridge: Wiring | None = Field(None, description="How a strain gauge is wired to a bridge module")
+    gauge_factor: Annotated[float, _between(0.1, 1000)] | None = Field(None, description="From the gauge's packet")
+    gauge_resistance: Positive | None = Field(None, description="Ohms, such as 120 or 350")
+    excitation: Positive | None = Field(None, description="V across the bridge; by default the module's lowest")
+    poisson: Annotated[float, _between(0, 0.5)] | None = Field(None, description="For crosswise gauges; 0.3 by default")
+    lead_resistance: Annotated[float, _between(0, 1000)] | None = Field(None, description="Ohms of one lead")
+    zero: StrictBool | None = Field(None, description="Take off what the bridge reads at the start; true by default")
+    shunt: Positive | None = Field(None, description="Ohms of the module's shunt resistor, to check the bridge with")
 
     @field_validator("role", mode="before")
     @classmethod
     def _in_any_case(cls, value: Any) -> Any:
         return value.strip().lower() if isinstance(value, str) else value
+
+    @field_validator("serial", mode="before")
+    @classmethod
+    def _as_text(cls, value: Any) -> Any:
+        return str(value) if type(value) is int else value
 
     @field_validator("sensitivity", "scale")
     @classmethod
@@ -44,6 +76,19 @@ class ChannelSection(Section):
         if value is not None and not 500 <= value <= 2e6:
             raise ValueError(f"{value:g} is not a Young's modulus in MPa; for steel write 210000")
         return value
+
+    @model_validator(mode="after")
+    def _is_one_kind_of_sensor(self) -> Self:
+        foreign = [key for key in (_VOLTAGE_KEYS if self.bridge else _BRIDGE_KEYS) if getattr(self, key)]
+        if self.bridge and self.role != "strain":
+            raise ValueError('a bridge measures strain; write role = "strain", with a modulus')
+        if self.bridge and foreign:
+            raise ValueError(f"a bridge has no {foreign[0]}; remove it")
+        if foreign:
+            raise ValueError(f'{foreign[0]} is for a gauge on a bridge module; add bridge, such as "quarter"')
+        if self.channel_type == "acceleration" and QUANTITIES[self.role] != "acceleration":
+            raise ValueError(f"a {self.role} channel is no accelerometer; remove channel_type")
+        return self
 
 
 def unit_problem(role: str, unit: str) -> str | None:

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
-from ...daq import Input
+from ...daq import Bridge, Input
 from .building import GRAVITY, unit_factor
+from .channels import ChannelSection
 from .loading import Setup
 from .parsing import Problem
 from .tables import SetupFile
@@ -13,8 +14,12 @@ def live_problems(setup: SetupFile) -> Iterator[Problem]:
     """What a setup lacks for acquisition."""
     if not setup.acquisition.sample_rate:
         yield ("acquisition", "sample_rate"), "it is missing; a live run needs the rate in Hz, such as 25600"
-    examples = {"source": '"cDAQ1Mod1/ai0"', "unit": '"g"', "sensitivity": "100.0 (mV per unit)"}
     for name, channel in setup.channels.items():
+        examples = {"source": '"cDAQ1Mod1/ai0"', "unit": '"um/m"' if channel.role == "strain" else '"g"'}
+        if channel.bridge:
+            examples |= {"gauge_factor": "2.1", "gauge_resistance": "350.0 (ohms)"}
+        elif not channel.teds:
+            examples["sensitivity"] = "100.0 (mV per unit)"
         for key, example in examples.items():
             if not getattr(channel, key):
                 yield ("channels", name, key), f"it is missing; a live channel needs it, such as {example}"
@@ -22,8 +27,29 @@ def live_problems(setup: SetupFile) -> Iterator[Problem]:
 
 def device_inputs(setup: Setup) -> list[Input]:
     setup.refuse(live_problems(setup.tables))
-    inputs = []
-    for name, channel in setup.tables.channels.items():
-        in_g = unit_factor(channel.unit) / GRAVITY if channel.role in ("base", "response") else None
-        inputs.append(Input(name, channel.source or "", channel.sensitivity or 0.0, in_g, channel.iepe))
-    return inputs
+    return [_input(name, channel) for name, channel in setup.tables.channels.items()]
+
+
+def _input(name: str, channel: ChannelSection) -> Input:
+    return Input(
+        name,
+        channel.source or "",
+        channel.sensitivity,
+        unit_factor(channel.unit) / GRAVITY if channel.role in ("base", "response") else None,
+        channel.iepe,
+        bridge=_bridge(channel),
+        teds=channel.teds,
+        serial=channel.serial or "",
+        current=channel.iepe_current and channel.iepe_current / 1000,
+        coupling=channel.coupling,
+        input_range=channel.input_range,
+        channel_type=channel.channel_type,
+        filter_delay=channel.filter_delay,
+    )
+
+
+def _bridge(channel: ChannelSection) -> Bridge | None:
+    if not (channel.bridge and channel.gauge_factor and channel.gauge_resistance):
+        return None
+    given = channel.model_dump(include={"excitation", "poisson", "lead_resistance", "zero", "shunt"}, exclude_none=True)
+    return Bridge(channel.bridge, channel.gauge_factor, channel.gauge_resistance, unit_factor(channel.unit), **given)

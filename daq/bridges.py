@@ -1,0 +1,65 @@
+"""A strain gauge on a bridge module."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+Wiring = Literal["quarter", "half_poisson", "half_bending", "full_bending", "full_bending_poisson", "full_axial"]
+
+# NI's name for each, and its gauges along and across the strain.
+_WIRINGS = {
+    "quarter": ("QUARTER_BRIDGE_I", 1, 0),
+    "half_poisson": ("HALF_BRIDGE_I", 1, 1),
+    "half_bending": ("HALF_BRIDGE_II", 2, 0),
+    "full_bending": ("FULL_BRIDGE_I", 4, 0),
+    "full_bending_poisson": ("FULL_BRIDGE_II", 2, 2),
+    "full_axial": ("FULL_BRIDGE_III", 2, 2),
+}
+
+
+@dataclass(frozen=True)
+class Bridge:
+    """Resistances are in ohms. `unit` is the size of the channel's unit: 1e-6 for µm/m.
+
+    `excitation` is in V, and by default the module's lowest, which warms the gauge least. With `zero`, the reading at
+    the start is taken off. `shunt` is the module's calibration resistor, and asks for a check with it.
+    """
+
+    wiring: Wiring
+    gauge_factor: float
+    resistance: float
+    unit: float = 1e-6
+    excitation: float | None = None
+    poisson: float = 0.3
+    lead_resistance: float = 0.0
+    zero: bool = True
+    shunt: float | None = None
+
+    @property
+    def shunt_strain(self) -> float | None:
+        """What the shunt should read, in the channel's unit: it lowers one arm by R/(R + shunt)."""
+        return self.resistance / (self.resistance + self.shunt) / self._gain / self.unit if self.shunt else None
+
+    def limit(self, ratio: float) -> float:
+        """The strain that stays within ±`ratio` V/V either way. The bridge is least linear with one gauge."""
+        return 4 * ratio / self._gain / (1 + 2 * ratio)
+
+    def add_to(self, task: Any, source: str, ratio: float) -> Any:
+        from nidaqmx.constants import StrainGageBridgeType
+
+        limit = 0.9 * self.limit(ratio)  # It only picks a range, and must not lie beyond the widest.
+        return task.ai_channels.add_ai_strain_gage_chan(
+            source,
+            min_val=-limit,
+            max_val=limit,
+            strain_config=StrainGageBridgeType[_WIRINGS[self.wiring][0]],
+            voltage_excit_val=self.excitation or 2.5,
+            gage_factor=self.gauge_factor,
+            nominal_gage_resistance=self.resistance,
+            poisson_ratio=self.poisson,
+            lead_wire_resistance=self.lead_resistance,
+        )
+
+    @property
+    def _gain(self) -> float:
+        _, along, across = _WIRINGS[self.wiring]
+        return self.gauge_factor * (along + across * self.poisson)

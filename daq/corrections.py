@@ -1,0 +1,80 @@
+"""What is put right between the driver and the recording: a bridge's zero, and the modules' unequal filter delays."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .granting import Finding, Granted
+from .task import InputTask
+
+_SHUNT_TOLERANCE = 0.03
+_MOST_IMBALANCE = 0.5  # of the range
+
+
+def with_delays(task: InputTask, granted: Sequence[Granted], findings: list[Finding]) -> list[Granted]:
+    """Each channel's delay is the setup's, else the driver's, else the data sheet's. With no filter there is none."""
+    mixed, result, unknown = len({each.module.device.product for each in granted}) > 1, [], {}
+    for each, reported in zip(granted, task.filter_delays(), strict=True):
+        known = [delay for delay in (each.input.filter_delay, reported, each.module.filter_delay) if delay is not None]
+        if not known and mixed and each.module.has_anti_alias_filter:
+            unknown[each.module.device.product] = None
+        result.append(replace(each, input=replace(each.input, filter_delay=known[0] if known else 0.0)))
+    if unknown:
+        message = (
+            f"The filter delay of the {' and '.join(unknown)} is not known, so the modules' signals may be out of "
+            "step, which changes the stress. Give each channel its filter_delay, the data sheet's input delay."
+        )
+        findings.append(Finding("device_setting", message))
+        return [replace(each, input=replace(each.input, filter_delay=0.0)) for each in result]
+    return result
+
+
+def with_bridges_checked(task: InputTask, granted: Sequence[Granted], findings: list[Finding]) -> list[Granted]:
+    """Take each bridge's zero, and compare what its shunt reads with what it should."""
+    bridges = {index: each.input.bridge for index, each in enumerate(granted) if each.input.bridge}
+    shunted = [index for index, bridge in bridges.items() if bridge.shunt]
+    if not shunted and not any(bridge.zero for bridge in bridges.values()):
+        return list(granted)
+    resting, result = task.means(), list(granted)
+    steps = task.means(shunted) - resting if shunted else 0 * resting
+    for index, bridge in bridges.items():
+        each, name = granted[index], granted[index].input.name
+        ratio = abs(float(steps[index])) / bridge.shunt_strain if bridge.shunt_strain else None
+        zero = float(resting[index]) if bridge.zero else 0.0
+        result[index] = replace(each, zero=zero, shunt_ratio=ratio, range=max(each.range - abs(zero), each.range / 100))
+        if abs(resting[index]) > _MOST_IMBALANCE * each.range:
+            message = (
+                f"The bridge of '{name}' is out of balance by {abs(resting[index]) / each.range:.0%} of its range. "
+                "Check its wires, and that bridge and gauge_resistance are those of the gauge."
+            )
+            findings.append(Finding("device_setting", message, name))
+        if ratio is not None and abs(ratio - 1) > _SHUNT_TOLERANCE:
+            message = (
+                f"The shunt of '{name}' reads {ratio:.3g} times what it should, and its strain may be out by as much. "
+                "Check the shunt's wires, and gauge_resistance, lead_resistance and shunt in the setup."
+            )
+            findings.append(Finding("shunt_check", message, name))
+    return result
+
+
+class Corrector:
+    """Takes the zeros off, and holds back each channel by whole samples to be in step with the slowest."""
+
+    def __init__(self, granted: Sequence[Granted]) -> None:
+        delays = np.array([each.input.filter_delay or 0.0 for each in granted])
+        self._lags = np.round(delays.max() - delays).astype(int)
+        self._zeros = np.array([each.zero for each in granted], np.float32)
+        self.longest = int(self._lags.max())  #: So many frames at the start are not yet whole.
+        self._held = np.zeros((self.longest, len(granted)), np.float32)
+
+    def correct(self, block: np.ndarray) -> np.ndarray:
+        """In place."""
+        if self._zeros.any():
+            block -= self._zeros
+        if self.longest:
+            rows = np.concatenate([self._held, block])
+            self._held = rows[len(block) :].copy()
+            for column, lag in enumerate(self._lags):
+                block[:, column] = rows[self.longest - lag : len(rows) - lag, column]
+        return block

@@ -1,0 +1,194 @@
+"""What each channel gets: the setup's wishes, completed from its module and its sensor, or refused with the choices."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NoReturn
+
+from .devices import Device, describe
+from .driver import Driver
+from .errors import UNKNOWN_CHANNEL, UNKNOWN_DEVICE, DeviceError
+from .inputs import USUAL_CURRENT, Input
+from .modules import Module, ask
+from .teds import Teds, read_teds
+
+# V at which an accelerometer stops being linear, whatever the module could take.
+_IEPE_LIMIT, _CONDITIONER_LIMIT = 5.0, 10.0
+_TEDS_TOLERANCE = 0.03
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Something that the operator should know about the device. `kind` is that of the event that it becomes."""
+
+    kind: str
+    message: str
+    channel: str = ""
+
+
+@dataclass(frozen=True)
+class Granted:
+    """`input` has every setting filled in. `range` is where it clips and `zero` is taken off it, both in its unit."""
+
+    input: Input
+    module: Module
+    range: float
+    teds: Teds | None = None
+    zero: float = 0.0
+    shunt_ratio: float | None = None  #: What the shunt read, over what it should.
+
+    def facts(self) -> dict[str, Any]:
+        """As plain values, in the setup's units, for a recording or a report."""
+        channel, bridge = self.input, self.input.bridge
+        facts = {
+            "source": channel.source,
+            "module": self.module.device.product,
+            "serial": channel.serial,
+            "teds": self.teds is not None,
+            "sensitivity": channel.sensitivity,
+            "channel_type": "strain" if bridge else channel.channel_type,
+            "input_range": channel.input_range,
+            "range": self.range,
+            "filter_delay": channel.filter_delay,
+        }
+        if bridge:
+            return facts | {"excitation": bridge.excitation, "zero": self.zero, "shunt_ratio": self.shunt_ratio}
+        return facts | {"iepe_current": 1000 * (channel.current or 0), "coupling": channel.coupling}
+
+
+def grant(driver: Driver, inputs: Sequence[Input]) -> tuple[list[Granted], list[Finding]]:
+    connected = {describe(handle): handle for handle in driver.system().devices}
+    devices = [device_of(channel, list(connected)) for channel in inputs]
+    modules = {device: ask(device, connected[device]) for device in dict.fromkeys(devices)}
+    granted, findings = [], []
+    for channel, device in zip(inputs, devices, strict=True):
+        module = modules[device]
+        if channel.bridge:
+            granted.append(_bridge(channel, module))
+            continue
+        settled, teds = _electrical(channel, module), None
+        if channel.powered and not settled.powered:
+            message = f"{device} cannot power '{channel.name}'. If it has a conditioner of its own, set iepe = false."
+            findings.append(Finding("device_setting", message, channel.name))
+        if channel.teds or (channel.teds is None and settled.powered):
+            sockets = connected[device].ai_physical_chans
+            socket = next(each for each in sockets if each.name.lower() == channel.source.lstrip("/").lower())
+            teds = read_teds(driver, socket, settled.current or 0.0)
+        settled = _with_teds(settled, teds, findings)
+        volts = min(settled.input_range or math.inf, _sensor_limit(settled))
+        granted.append(Granted(settled, module, volts * 1000 / abs(settled.sensitivity or 1), teds))
+    findings += [
+        Finding(
+            "no_anti_alias",
+            f"{device} has no anti-alias filter that we know of, so vibration above half the sample rate would pass "
+            "for slow motion, and so for stress. Filter the signals before it, or use a module such as the NI 9234.",
+            device.name,
+        )
+        for device, module in modules.items()
+        if not module.has_anti_alias_filter
+    ]
+    return granted, findings
+
+
+def device_of(channel: Input, devices: list[Device]) -> Device:
+    source = channel.source.lstrip("/").lower()
+    for device in devices:
+        if source in (name.lower() for name in device.channels):
+            return device
+    sources = [name for device in devices for name in device.channels]
+    if not sources:
+        raise DeviceError(
+            "No NI device with analogue inputs is connected",
+            "Check the chassis's cable and power, and that NI MAX shows it.",
+            UNKNOWN_DEVICE,
+        )
+    known = any(source.partition("/")[0] == device.name.lower() for device in devices)
+    raise DeviceError(
+        f"Channel {channel.name}: there is no input {channel.source!r}"
+        + ("" if known else ", as no device of that name is connected"),
+        f"Set its source to one of {', '.join(sources)}.",
+        UNKNOWN_CHANNEL if known else UNKNOWN_DEVICE,
+    )
+
+
+def _electrical(channel: Input, module: Module) -> Input:
+    """The channel type, current, coupling and range of a sensor that gives a voltage."""
+    types = ["acceleration", "voltage"] if module.types is None else module.types
+    if not module.ranges or not {"acceleration", "voltage"} & set(types):
+        way_out = "For a strain gauge give bridge, gauge_factor and gauge_resistance. " * ("strain" in types)
+        _refuse(channel, module, "does not measure voltage", f"{way_out}Other sensors need IEPE or voltage inputs.")
+    usual = "acceleration" if channel.unit_in_g and "acceleration" in types else "voltage"
+    if (kind := channel.channel_type or usual) not in types:
+        _refuse(channel, module, f"has no {kind} channels", "Leave channel_type out.")
+    powered = channel.powered and module.currents != []
+    if not powered and (channel.iepe or channel.current and channel.powered):
+        _refuse(channel, module, "has no IEPE current", "Use a conditioner and set iepe = false, or another module.")
+    current = None
+    if powered:
+        current = _one_of(channel, module, "iepe_current", channel.current, module.currents, "mA") or USUAL_CURRENT
+    couplings, coupling = module.couplings or ["AC", "DC"], "AC" if powered else "DC"
+    if channel.coupling and channel.coupling not in couplings:
+        _refuse(channel, module, f"is {couplings[0]}-coupled only", "Leave coupling out.")
+    coupling = channel.coupling or (coupling if coupling in couplings else couplings[0])
+    settled = replace(channel, iepe=powered, current=current, coupling=coupling, channel_type=kind)
+    # A clipped peak cannot be measured again, so the range covers all that the sensor can give.
+    wide_enough = next((each for each in module.ranges if each >= _sensor_limit(settled)), module.ranges[-1])
+    volts = _one_of(channel, module, "input_range", channel.input_range or wide_enough, module.ranges, "V")
+    return replace(settled, input_range=volts)
+
+
+def _sensor_limit(channel: Input) -> float:
+    if channel.powered:
+        return _IEPE_LIMIT if channel.coupling == "AC" else math.inf  # DC coupling passes the sensor's bias too
+    return _CONDITIONER_LIMIT if channel.unit_in_g else math.inf
+
+
+def _bridge(channel: Input, module: Module) -> Granted:
+    assert channel.bridge
+    if not module.bridge_ranges or "strain" not in (module.types or ["strain"]):
+        advice = "Use one such as the NI 9237; or, for an amplifier's output, give its sensitivity in place of bridge."
+        _refuse(channel, module, "is not a bridge module", advice)
+    excitation = _one_of(channel, module, "excitation", channel.bridge.excitation, module.excitations, "V")
+    wanted = channel.input_range or module.bridge_ranges[-1]
+    ratio = _one_of(channel, module, "input_range", wanted, module.bridge_ranges, "V/V") or wanted
+    bridge = replace(channel.bridge, excitation=excitation)
+    return Granted(replace(channel, bridge=bridge, input_range=ratio), module, bridge.limit(ratio) / bridge.unit)
+
+
+def _with_teds(channel: Input, teds: Teds | None, findings: list[Finding]) -> Input:
+    """The setup's word stands, with a warning where the sensor says otherwise."""
+    stated = teds.sensitivity * channel.unit_in_g if teds and teds.sensitivity and channel.unit_in_g else None
+    if channel.teds and not (teds and (stated or channel.sensitivity)):
+        raise DeviceError(
+            f"Channel {channel.name}: no accelerometer's TEDS could be read on {channel.source}",
+            "Check its cable and that no other program has the device; or give its sensitivity and leave teds out.",
+        )
+    if not teds:
+        return channel
+    doubts = []
+    if stated and channel.sensitivity and abs(abs(channel.sensitivity) / stated - 1) > _TEDS_TOLERANCE:
+        doubts.append(f"{stated:.4g} mV per unit, and the setup {abs(channel.sensitivity):.4g}")
+    if channel.serial and channel.serial.lstrip("0") not in teds.serial and teds.serial not in channel.serial:
+        doubts.append(f"serial number {teds.serial}, and the setup {channel.serial}")
+    if doubts:
+        message = f"The TEDS of '{channel.name}' gives {'; '.join(doubts)}. The setup's is used: check the cables."
+        findings.append(Finding("teds_mismatch", message, channel.name))
+    return replace(channel, sensitivity=channel.sensitivity or stated, serial=channel.serial or teds.serial)
+
+
+def _one_of(
+    channel: Input, module: Module, key: str, wanted: float | None, offered: list[float] | None, unit: str
+) -> float | None:
+    """The offered value that was wanted, or else the lowest. Where the device does not say, the driver will judge."""
+    if not offered:
+        return wanted
+    found = [each for each in offered if wanted is None or math.isclose(each, wanted, rel_tol=1e-3)]
+    if wanted and not found:
+        size = 1000 if unit == "mA" else 1
+        choices = " or ".join(f"{size * each:g}" for each in offered)
+        _refuse(channel, module, f"has no {key} of {size * wanted:g} {unit}", f"Give {choices}, or leave it out.")
+    return found[0]
+
+
+def _refuse(channel: Input, module: Module, lack: str, advice: str) -> NoReturn:
+    raise DeviceError(f"Channel {channel.name}: {module.device.product} {module.device.name} {lack}", advice)

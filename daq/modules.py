@@ -1,0 +1,83 @@
+"""What an input module offers: asked of the device, and from its data sheet where the driver has no word for it."""
+
+import re
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any
+
+from .devices import Device, describe
+from .driver import Driver
+from .errors import explained, guarded
+
+SETTLING = 2.0  # s: six time constants of the NI 9234's AC coupling
+
+# By model number. The filter delays, in samples, stand in for a driver that does not give them.
+_DELAYS = {"9230": 64.0, "9231": 34.0, "9232": 64.0, "9234": 40.0, "9235": 38.2, "9236": 38.2, "9237": 40.0}
+_DELAYS |= {"9229": 40.0, "9239": 40.0}
+_SLOW_COUPLING = {"9230", "9232", "4432", "4492", "4497", "4499"}  # a corner of 0.1 Hz, five times lower
+_OTHER_DELTA_SIGMA = {"9202", "9218", "9225", "9238", "9251", "9252", "4330", "4331", "4339"}
+
+
+@dataclass(frozen=True)
+class Module:
+    """Each list is in rising order, and is None where the device would not say."""
+
+    device: Device
+    types: list[str] | None  #: Of "acceleration", "strain" and "voltage".
+    ranges: list[float]  #: V
+    bridge_ranges: list[float]  #: V/V
+    currents: list[float] | None  #: A, zero left out
+    excitations: list[float] | None  #: V
+    couplings: list[str] | None
+    has_lowpass: bool
+
+    @property
+    def filter_delay(self) -> float | None:
+        return _DELAYS.get(self._model)
+
+    @property
+    def has_anti_alias_filter(self) -> bool:
+        """Every device with IEPE inputs has delta-sigma converters, and so a filter."""
+        return self.has_lowpass or bool(self.currents) or self._model in {*_DELAYS, *_OTHER_DELTA_SIGMA}
+
+    @property
+    def settling(self) -> float:
+        """Seconds that an AC-coupled input needs after a start."""
+        return 5 * SETTLING if self._model in _SLOW_COUPLING else SETTLING
+
+    @property
+    def _model(self) -> str:
+        number = re.search(r"\d{4}", self.device.product)
+        return number[0] if number else ""
+
+
+def survey(server: str | None) -> tuple[str, list[Module]]:
+    """The driver's version, and what each of its devices offers."""
+    with explained(server), closing(Driver(server)) as driver:
+        system = driver.system()
+        version = guarded(lambda: ".".join(map(str, system.driver_version)), "unknown")
+        return version, [ask(describe(handle), handle) for handle in system.devices]
+
+
+def ask(device: Device, handle: Any) -> Module:
+    from nidaqmx.constants import UsageTypeAI
+
+    names = {
+        UsageTypeAI.ACCELERATION_ACCELEROMETER_CURRENT_INPUT: "acceleration",
+        UsageTypeAI.STRAIN_STRAIN_GAGE: "strain",
+        UsageTypeAI.VOLTAGE: "voltage",
+    }
+
+    def positive(name: str) -> list[float] | None:
+        return guarded(lambda: sorted({float(value) for value in getattr(handle, name) if value > 0}), None)
+
+    return Module(
+        device,
+        guarded(lambda: sorted(names[each] for each in handle.ai_meas_types if each in names), None),
+        positive("ai_voltage_rngs") or [],
+        positive("ai_bridge_rngs") or [],
+        positive("ai_current_int_excit_discrete_vals"),
+        positive("ai_voltage_int_excit_discrete_vals"),
+        guarded(lambda: sorted(each.name for each in handle.ai_couplings if each.name in ("AC", "DC")), None) or None,
+        bool(positive("ai_lowpass_cutoff_freq_discrete_vals")),
+    )

@@ -1,0 +1,69 @@
+"""The C Series modules that the virtual chassis can hold, as their data sheets describe them."""
+
+import math
+from dataclasses import dataclass
+
+from .scenario import CHANNELS_PER_MODULE, Scenario
+
+QUARTER_BRIDGE = 10271  # NI's number for the wiring
+
+
+@dataclass(frozen=True)
+class Module:
+    """With `divisors`, its rates are `clock`/n Hz, it has an anti-alias filter, and that lags by `delay` samples."""
+
+    product: str
+    inputs: int = 0
+    types: tuple[str, ...] = ()  #: Of "voltage", "acceleration" and "strain".
+    range: float = 0.0  #: V, or V/V for a bridge
+    clock: float = 0.0
+    divisors: tuple[int, int] | None = None
+    delay: int = 0
+    couplings: tuple[str, ...] = ("DC",)
+    coupling_time: float = 0.0  #: s
+    currents: tuple[float, ...] = ()  #: A. Those with IEPE also read TEDS.
+    flags_open_sensors: bool = False
+    excitations: tuple[float, ...] = ()  #: V
+    resistances: tuple[float, ...] = ()  #: Ohms, of the quarter bridges that it can complete.
+    quarter_only: bool = False
+    shunt: float = 0.0  #: Ohms
+    lines: int = 0
+
+    @property
+    def top_rate(self) -> float:
+        return self.clock / (self.divisors[0] if self.divisors else 1)
+
+    def coerce(self, rate: float) -> float:
+        """The next rate at or above `rate`."""
+        if not self.divisors:
+            return rate
+        return self.clock / min(self.divisors[1], max(self.divisors[0], math.floor(self.clock / rate + 1e-9)))
+
+
+_IEPE, _BOTH = ("voltage", "acceleration"), ("AC", "DC")
+NI_9234 = Module("NI 9234", 4, _IEPE, 5.0, 51200.0, (1, 31), 40, _BOTH, 0.32, (0.0, 0.002))
+NI_9401 = Module("NI 9401", lines=8)
+MODULES = {
+    module.product: module
+    for module in (
+        NI_9234,
+        Module("NI 9232", 3, _IEPE, 30.0, 102400.0, (1, 104), 64, _BOTH, 1.6, (0.0, 0.004), flags_open_sensors=True),
+        Module("NI 9215", 4, ("voltage",), 10.0, 100000.0),
+        Module(
+            "NI 9237", 4, ("strain",), 0.025, 50000.0, (1, 31), 40,
+            excitations=(2.5, 3.3, 5.0, 10.0), resistances=(120.0, 350.0), shunt=100e3,
+        ),
+        Module(
+            "NI 9235", 8, ("strain",), 0.0294, 50000.0, (5, 63), 38,
+            excitations=(2.0,), resistances=(120.0,), quarter_only=True, shunt=50e3,
+        ),
+    )
+}  # fmt: skip
+
+
+def slots(scenario: Scenario) -> list[Module]:
+    """The input module in each slot. Sensors are plugged in four to a module."""
+    missing = math.ceil(len(scenario.sensors) / CHANNELS_PER_MODULE) - len(scenario.modules)
+    if unknown := [name for name in scenario.modules if name not in MODULES]:
+        raise ValueError(f"Scenario {scenario.name}: there is no module {unknown[0]!r}; use {', '.join(MODULES)}.")
+    return [MODULES[name] for name in scenario.modules] + [NI_9234] * missing
