@@ -40,11 +40,14 @@ class _PaddedFile(io.FileIO):
 
 
 def open_hdf5(path: Path, resources: ExitStack) -> tuple[h5py.File, int | None]:
-    """The file for reading and, if it is cut short, the bytes that it has."""
+    """The file for reading and, if it is cut short, the bytes that it has.
+
+    Given a name, HDF5 would lock the file. On Windows that makes a recorder's writes fail; some shares refuse it.
+    """
     _check_text_heaps(path)
     size = None
     try:
-        file = h5py.File(path, "r", rdcc_nbytes=0)
+        file = h5py.File(resources.enter_context(io.FileIO(path)), "r", rdcc_nbytes=0)
     except OSError as error:
         if "truncated file" not in str(error):
             raise

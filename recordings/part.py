@@ -19,7 +19,7 @@ FORMAT = "shakerlife"
 FORMAT_VERSION = 1
 
 
-def _event_key(event: dict[str, Any]) -> str:
+def event_key(event: dict[str, Any]) -> str:
     """Events with the same key are states of one event, and the last one holds."""
     return repr((float(event["time"]), event["kind"], event.get("channel")))
 
@@ -29,7 +29,10 @@ def is_recording(file: h5py.File) -> bool:
 
 
 class Part:
-    """One file of a recording. What is wrong with it, but can be read past, is added to `warnings`."""
+    """One file of a recording. What is wrong with it, but can be read past, is added to `warnings`.
+
+    It is `unbroken` if it goes on from the very next sample of the part that it continues.
+    """
 
     def __init__(self, path: Path, warnings: list[str]) -> None:
         self.path, self._warnings = path, warnings
@@ -97,11 +100,7 @@ class Part:
             self.continues = (header["continues"], header["continues_id"])
         self.setup_text: str | None = header["setup"] or None
         self.metadata = json.loads(header["metadata"]) | {name: header[name] for name in ("device", "start_time")}
-        if not header["closed"]:
-            self._warnings.append(
-                f"{self.path.name} was not closed: it is still being written, or its program was stopped abruptly. "
-                f"It holds {self.frames / self.sample_rate:.1f} s."
-            )
+        self.closed, self.unbroken = bool(header["closed"]), bool(header.get("unbroken"))
 
     def _read_events(self, file: h5py.File) -> list[dict[str, Any]]:
         dataset = local_dataset(file, "events")
@@ -118,7 +117,7 @@ class Part:
         for line in b"".join(row or b"?\n" for row in rows).splitlines():
             try:
                 event = json.loads(line)
-                events[_event_key(event)] = event
+                events[event_key(event)] = event
             except (ValueError, KeyError, TypeError):
                 lost = True
         if lost:

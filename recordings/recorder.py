@@ -1,33 +1,33 @@
-"""Writing a recording. Only whole chunks are appended, so nothing that holds samples is ever rewritten."""
+"""Writing a recording. Samples wait in memory until they fill a chunk, or for as long as the file is not to be had."""
 
 import atexit
-import json
 import math
 import os
 import shutil
 import threading
-import uuid
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from datetime import datetime
 from pathlib import Path
 from typing import Any, Self
 
-import h5py
 import numpy as np
 
 from .errors import FileError, RecordingError
-from .hdf5_access import bound_cache
+from .kept_file import LOCKED
 from .part import FORMAT, FORMAT_VERSION, Part
+from .part_writer import PartWriter, to_json
 from .salvage import ALIGNED_FROM, CHECKSUM_BYTES
 from .signal_file import BLOCK_FRAMES, Channel
-from .staged_file import PAGE, StagedFile
+from .staged_file import PAGE
+from .store import Store, Trouble
 
-CHUNK_SECONDS = 0.4  # the most that waits in memory
+CHUNK_SECONDS = 0.4  # the most that waits in memory, when all is well
 RESERVE = 2**24  # bytes left free, so that the file can be closed and the computer stays usable
 MINIMUM_SECONDS = 10.0  # of room at the start
 _MAX_CHUNK_BYTES = 2**21
-_EVENT_ROW = 512  # bytes
+_KEPT_SECONDS, _KEPT_BYTES = 30.0, 2**24  # of stored samples that stay in memory, at most
+_RETRY = 0.05  # s
 
 
 class Recorder:
@@ -52,33 +52,36 @@ class Recorder:
         if not self.channels or not 0 < self.sample_rate < math.inf:
             raise FileError(f"{self.path}: a recording needs at least one channel and a sample rate above zero.")
         self._lock = threading.RLock()
-        self._chunk = _chunk_frames(self.sample_rate * CHUNK_SECONDS if live else 2**14, len(self.channels))
-        self._tail = np.empty((0, len(self.channels)), np.float32)
-        self._stored = 0
-        self._full = False
+        width = len(self.channels)
+        self._chunk = _chunk_frames(self.sample_rate * CHUNK_SECONDS if live else 2**14, width)
+        self._full = self._finished = False
         self._failure: RecordingError | None = None
         self._open = True
-        table = [{"name": c.name, "unit": c.unit, "range": c.range} for c in self.channels]
         attributes = {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
             "sample_rate": self.sample_rate,
-            "id": str(uuid.uuid4()),
-            "start_time": datetime.now().astimezone().isoformat(timespec="milliseconds"),
             "device": device,
-            "channels": _to_json(table),
+            "channels": to_json([{"name": c.name, "unit": c.unit, "range": c.range} for c in self.channels]),
             "setup": setup_text or "",
-            "metadata": _to_json(metadata or {}),
+            "metadata": to_json(metadata or {}),
             "closed": 0,
             **(self._link_to(Path(continues)) if continues else {}),
         }
-        self._create(attributes)
+        kept = int(min(_KEPT_SECONDS * self.sample_rate, _KEPT_BYTES / 4 / width)) if live else None
+        self._store = self._create(attributes, kept)
+        atexit.register(self.close)  # HDF5 must not be left to call back into a Python that has ended
 
     @property
     def frames(self) -> int:
         """The frames written so far, gaps included."""
         with self._lock:
-            return self._stored + len(self._tail)
+            return self._store.recent.stop
+
+    @property
+    def troubles(self) -> list[Trouble]:
+        """What other programs have done to the file, and what was done about it. `path` follows the recording."""
+        return self._store.troubles
 
     def write(self, block: np.ndarray) -> None:
         """Append frames x channels, each in its channel's unit."""
@@ -87,35 +90,49 @@ class Recorder:
             raise ValueError(f"expected frames x {len(self.channels)} channels, not an array of shape {block.shape}")
         for start in range(0, len(block), BLOCK_FRAMES):
             with self._lock:
-                self._check_open()
-                rows = np.concatenate([self._tail, block[start : start + BLOCK_FRAMES]])
-                whole = len(rows) - len(rows) % self._chunk
-                if whole or self._full:
-                    self._check_room(rows.nbytes)
-                    self._store(rows[:whole])
-                self._tail = rows[whole:].copy() if whole else rows
+                self._check_open(self._finished)
+                piece = block[start : start + BLOCK_FRAMES]
+                due = self._store.waiting + len(piece) >= self._chunk
+                if due or self._full:
+                    self._check_room(piece.nbytes + self._store.waiting * 4 * len(self.channels))
+                self._store.recent.append(piece)
+                try:
+                    if due:
+                        self._flush()
+                except BaseException:
+                    self._store.recent.take_back()
+                    raise
 
     def write_gap(self, frames: int) -> None:
         """Append NaN for frames that were lost, so that a row's index over the rate is always its time."""
         self.write(np.broadcast_to(np.float32("nan"), (frames, len(self.channels))))
 
     def add_event(self, event: dict[str, Any]) -> None:
-        """Keep an event. It supersedes an earlier one with the same time, kind and channel."""
-        line = _to_json(event | {"time": float(event["time"]), "kind": event["kind"]}).encode("ascii") + b"\n"
-        rows = np.array([line[at : at + _EVENT_ROW] for at in range(0, len(line), _EVENT_ROW)], f"S{_EVENT_ROW}")
+        """Keep an event, even once closed. It supersedes an earlier one with the same time, kind and channel."""
+        event = event | {"time": float(event["time"]), "kind": event["kind"]}
         with self._lock:
-            self._check_open()
-            self._append(self._events, rows)
+            if self._open or self._failure:
+                self._check_open()
+                self._store.add_event(event)
+                self._flush()
+                return
+            try:
+                PartWriter.add_to_closed(self.path, self._store.id, self._store.in_file(event))
+            except OSError as error:
+                raise RecordingError(f"{self.path} cannot be added to ({error.strerror or error}).") from error
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        """Frames that were written, during the recording or after it."""
-        with self._lock:
-            stored, tail = self._stored, self._tail
-        pieces = [tail[max(start - stored, 0) : max(stop - stored, 0)]]
+        """Frames that were written, during the recording or after it. Any that another program destroyed are NaN."""
         step = min(BLOCK_FRAMES, 256 * self._chunk)  # the writer gets its turn between steps
-        for low in range(start, min(stop, stored), step):
-            pieces.insert(-1, self._read_stored(low, min(low + step, stop, stored)))
-        return np.concatenate(pieces)
+        pieces, stop = [], min(stop, self.frames)
+        while start < stop:
+            try:
+                with self._lock:
+                    pieces.append(self._store.read(start, min(start + step, stop), self._open and not self._failure))
+                start += len(pieces[-1])
+            except LOCKED:
+                time.sleep(_RETRY)
+        return np.concatenate([np.empty((0, len(self.channels)), np.float32), *pieces])
 
     def seconds_left(self) -> float:
         """The free space, as recording time."""
@@ -130,22 +147,26 @@ class Recorder:
         with self._lock:
             self._check_open()
             with self._writing():
-                self._disk.sync()
+                self._store.settle(self._finished)
+
+    def finish(self) -> None:
+        """Write the rest and mark the recording as closed. It can still be read, and events added, until `close`."""
+        with self._lock:
+            self._finished = True
+            self.sync()
 
     def close(self) -> None:
-        """Write the rest and mark the recording as closed. After a write error, leave the file as it is."""
+        """Finish, and let go of the file. After a write error, leave it as it is."""
         with self._lock:
             if not self._open:
                 return
             try:
                 if not self._failure:
-                    self._store(self._tail.copy())
-                    with self._writing():
-                        self._file.attrs.modify("closed", 1)
-                        self._commit()
-                        self._disk.sync()
+                    self.finish()
             finally:
-                self._release()
+                self._open = False
+                atexit.unregister(self.close)
+                self._store.close()
 
     def __enter__(self) -> Self:
         return self
@@ -162,81 +183,43 @@ class Recorder:
             name = earlier.resolve()
         return {"continues": name.as_posix(), "continues_id": part.id}
 
-    def _create(self, attributes: dict[str, Any]) -> None:
+    def _create(self, attributes: dict[str, Any], kept: int | None) -> Store:
         try:
             if self.seconds_left() < MINIMUM_SECONDS:
                 raise FileError(
                     f"{self.path}: the disk has only {self._free() / 1e6:.0f} MB free, too little for a recording. "
                     "Free some space or record to another disk."
                 )
-            self._disk = StagedFile(self.path)
+            return Store(self.path, attributes, self._chunk, len(self.channels), kept)
         except FileExistsError:
             raise FileError(f"{self.path} already exists, and is never overwritten. Choose another name.") from None
         except OSError as error:
             raise FileError(
                 f"{self.path}: cannot be created ({error.strerror}). Choose a folder that exists and is writable."
             ) from error
-        # Only the earliest file format has no "open for writing" flag for a kill to leave behind.
-        self._file = h5py.File(
-            self._disk, "w", libver="earliest", rdcc_nbytes=0, alignment_threshold=ALIGNED_FROM, alignment_interval=PAGE
-        )
-        try:
-            with self._writing():
-                bound_cache(self._file)
-                width, create = len(self.channels), self._file.create_dataset
-                # The datasets come first, which puts their headers in the first page.
-                self._samples = create(
-                    "samples", (0, width), "<f4", maxshape=(None, width), chunks=(self._chunk, width),
-                    fletcher32=True, fillvalue=np.nan,
-                )  # fmt: skip
-                self._events = create("events", (0,), f"S{_EVENT_ROW}", maxshape=(None,), chunks=(1,), fletcher32=True)
-                self._file.attrs.update({name: _storable(value) for name, value in attributes.items()})
-                self._commit()
-        except BaseException:
-            self._release()
-            self.path.unlink()
-            raise
-        atexit.register(self.close)  # HDF5 must not be left to call back into a Python that has ended
 
-    def _store(self, rows: np.ndarray) -> None:
-        if not len(rows):
-            return
-        # Zeros pass their own checksum. With one of them negative, a silent chunk differs from a wiped one.
-        firsts = rows[:: self._chunk, 0]
-        firsts[firsts == 0] = -0.0
-        self._append(self._samples, rows)
-        self._stored, self._tail = self._stored + len(rows), self._tail[:0]
-
-    def _append(self, dataset: h5py.Dataset, rows: np.ndarray) -> None:
+    def _flush(self) -> None:
         with self._writing():
-            dataset.resize(len(dataset) + len(rows), axis=0)
-            dataset[-len(rows) :] = rows
-            self._commit()
-
-    def _commit(self) -> None:
-        self._file.flush()
-        self._disk.commit()
+            self._store.flush(self._finished)
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
         """Whatever interrupts a write, even Ctrl-C, nothing more may reach the disk: its last commit is whole."""
         try:
             yield
+        except RecordingError as error:
+            self._failure = error
+            raise
         except BaseException as error:
             self._failure = self._stopped(f"writing failed ({getattr(error, 'strerror', None) or repr(error)})")
             if isinstance(error, OSError):
                 raise self._failure from error
             raise
+        finally:
+            self.path = self._store.path
 
-    def _read_stored(self, start: int, stop: int) -> np.ndarray:
-        with self._lock:
-            if self._open and not self._failure:
-                return self._samples[start:stop]
-        with Part(self.path, []) as part:
-            return part.read(start, stop)
-
-    def _check_open(self) -> None:
-        if self._failure or not self._open:
+    def _check_open(self, finished: bool = False) -> None:
+        if self._failure or finished or not self._open:
             raise RecordingError(str(self._failure or f"{self.path}: the recording is already closed."))
 
     def _check_room(self, size: int) -> None:
@@ -251,17 +234,9 @@ class Recorder:
 
     def _stopped(self, cause: str) -> RecordingError:
         return RecordingError(
-            f"{self.path}: {cause}. The recording is whole up to {self._stored / self.sample_rate:.1f} s. "
+            f"{self._store.path}: {cause}. The recording is whole up to {self._store.stored / self.sample_rate:.1f} s. "
             "Free some space or use another disk, then continue the test in a new file."
         )
-
-    def _release(self) -> None:
-        self._open = False
-        atexit.unregister(self.close)
-        try:
-            self._file.close()
-        finally:
-            self._disk.close()
 
 
 def _chunk_frames(most: float, width: int) -> int:
@@ -270,12 +245,3 @@ def _chunk_frames(most: float, width: int) -> int:
     if size >= PAGE:
         size -= size % PAGE + CHECKSUM_BYTES
     return max(size // (4 * width), 1)
-
-
-def _storable(value: Any) -> Any:
-    """HDF5 text holds neither NUL nor the stand-ins for undecodable bytes."""
-    return value.replace("\0", "").encode(errors="replace").decode() if isinstance(value, str) else value
-
-
-def _to_json(value: Any) -> str:
-    return json.dumps(value, default=lambda each: each.tolist() if hasattr(each, "tolist") else str(each))

@@ -1,17 +1,14 @@
 """A recording as one test, however many times it was stopped and continued."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack, suppress
 from dataclasses import replace
-from functools import lru_cache
 from itertools import accumulate
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from .continuations import notes_about, recordings_with, root_attribute
 from .errors import FileError
-from .hdf5_access import open_hdf5, plain_value
-from .part import Part
+from .part import Part, event_key
 from .signal_file import SignalFile
 
 
@@ -25,13 +22,26 @@ def load(file: SignalFile) -> None:
     file.channels = [replace(channel, samples=frames) for channel in last.channels]
     file.setup_text = last.setup_text
     file.metadata = last.metadata | {"start_time": parts[0].metadata["start_time"]}
+    if ends := [event["clock"] for event in last.events if event["kind"] == "run_ended" and event.get("clock")]:
+        file.metadata["end_time"] = ends[-1]
     file.parts = [part.path for part in parts]
-    file.seams = sorted({start for start in starts if start})
-    for part, start in zip(parts, starts, strict=True):
-        file.events += [event | {"time": event["time"] + start / last.sample_rate} for event in part.events]
-    for later in _recordings_with(file.path.parent, "continues_id", last.id):
+    file.seams = sorted({start for part, start in zip(parts, starts, strict=True) if start and not part.unbroken})
+    for part, start, later in zip(parts, starts, [*parts[1:], None], strict=True):
+        events = [event | {"time": event["time"] + start / last.sample_rate} for event in part.events]
+        if part.unbroken:  # It may hold later states of the events before it.
+            events, file.events = list({_rounded_key(event): event for event in file.events + events}.values()), []
+        file.events += events
+        if not part.closed and not (later and later.unbroken):
+            file.warn(
+                f"{part.path.name} was not closed: it is still being written, or its program was stopped abruptly. "
+                f"It holds {part.frames / part.sample_rate:.1f} s."
+            )
+    for later in recordings_with(file.path.parent, "continues_id", last.id):
         file.continued_in.append(later)
         file.warn(f"This test is continued in {later.name}. Open that file for the whole test.")
+    for _, later in () if file.continued_in else notes_about(file.path, last.id):
+        file.continued_in.append(later)
+        file.warn(f"This test is continued in {later}. Open that file for the whole test.")
 
     def read_frames(indices: list[int], start: int, stop: int) -> np.ndarray:
         pieces = [
@@ -45,6 +55,10 @@ def load(file: SignalFile) -> None:
     file.read_frames = read_frames
 
 
+def _rounded_key(event: dict[str, Any]) -> str:
+    return event_key(event | {"time": round(event["time"], 7)})
+
+
 def _earlier_part(file: SignalFile, parts: list[Part]) -> Part:
     """The part before `parts`: where it was when the test went on or, under any name, in the same folder."""
     later = parts[0]
@@ -53,8 +67,8 @@ def _earlier_part(file: SignalFile, parts: list[Part]) -> Part:
     if any(part.id == wanted for part in parts):
         raise FileError(f"{later.path}: the parts of this test continue one another in a circle. Restore a copy.")
     path = later.path.parent / name
-    if not path.is_file() or _attribute(path, "id") != wanted:
-        path = next(_recordings_with(later.path.parent, "id", wanted), path)
+    if not path.is_file() or root_attribute(path, "id") != wanted:
+        path = next(recordings_with(later.path.parent, "id", wanted), path)
     part = file.resources.enter_context(Part(path, file.warnings)) if path.is_file() else None
     if part is None or part.id != wanted:
         raise FileError(
@@ -64,23 +78,3 @@ def _earlier_part(file: SignalFile, parts: list[Part]) -> Part:
         )
     part.check_continued_by(later.path, later.channels, later.sample_rate)
     return part
-
-
-def _recordings_with(folder: Path, attribute: str, value: str) -> Iterator[Path]:
-    with suppress(OSError):
-        for path in sorted(folder.iterdir()):
-            if path.suffix.lower() in (".h5", ".hdf5") and path.is_file() and _attribute(path, attribute) == value:
-                yield path
-
-
-def _attribute(path: Path, name: str) -> object:
-    status = path.stat()
-    return _read_attribute(path, name, (status.st_ino, status.st_size, status.st_mtime_ns))
-
-
-@lru_cache(maxsize=4096)  # a campaign opens every file in a folder, and each looks at all the others
-def _read_attribute(path: Path, name: str, _version: tuple[int, ...]) -> object:
-    """A root attribute of a neighbouring file, which may be anything and in any state."""
-    with suppress(Exception), ExitStack() as resources:
-        return plain_value(open_hdf5(path, resources)[0].attrs.get(name))
-    return None

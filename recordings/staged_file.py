@@ -15,29 +15,40 @@ import io
 import os
 import threading
 import time
+from collections import deque
+from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
+
+from .kept_file import LOCKED, KeptFile
 
 PAGE = 4096
 SYNC_INTERVAL = 1.0  # seconds
 INDEX_NODE = b"TREE"  # followed by the node's type and its level; leaves are level 0
 _NEW = (0, 0)
+_SUPERBLOCK = 96  # bytes
 
 
 class StagedFile(io.RawIOBase):
-    """A new file for h5py to write to. The disk changes only in `commit`."""
+    """A file for h5py to write to. The disk changes only in `commit`."""
 
-    def __init__(self, path: Path) -> None:
-        self._disk = path.open("xb+", buffering=0)
+    def __init__(self, path: Path, new: bool = True) -> None:
+        self.file = KeptFile(path, new)
         self._staged: dict[int, bytes] = {}
-        self._position = self._size = self._disk_size = 0
+        self._steps: deque[tuple[int, bytes] | None] = deque()  # Of the commit under way. None waits for the disk.
+        self._landmarks: dict[int, bytes] = {}  # What must be found on the disk, if the file is still ours.
+        self._position, self._size = 0, self.file.size
         self._last_barrier = -SYNC_INTERVAL
         self._sync_error: OSError | None = None
         self._closing = threading.Event()
         # A slow disk must not hold up the samples, so waiting for it has a thread of its own.
         self._syncer = threading.Thread(target=self._keep_syncing, name="recording sync", daemon=True)
         self._syncer.start()
+
+    @property
+    def path(self) -> Path:
+        return self.file.path
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
         self._position = offset + (0, self._position, self._size)[whence]
@@ -53,7 +64,7 @@ class StagedFile(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         view = memoryview(buffer).cast("B")
         start, stop = self._position, self._position + len(view)
-        view[:] = self._on_disk(start, len(view)).ljust(len(view), b"\0")
+        view[:] = self.file.read_at(start, len(view)).ljust(len(view), b"\0")
         for offset, data in self._staged.items():
             low, high = max(start, offset), min(stop, offset + len(data))
             if low < high:
@@ -66,57 +77,79 @@ class StagedFile(io.RawIOBase):
         return self._size
 
     def commit(self) -> None:
-        """Put what was written on the disk. If this fails, the file still holds the last commit."""
+        """Put what was written on the disk. If this fails, the file still holds the last commit.
+
+        After another program's lock, call it again before writing more: it goes on where it was refused.
+        """
         if self._sync_error:
             raise self._sync_error
-        writes = sorted((self._stage(offset, data), offset, data) for offset, data in self._staged.items())
-        self._staged = {}
-        # After a power cut the disk may hold any subset of the latest writes. Only a split of the index could then
-        # cost older samples, so its stages wait for the disk, unless splits come far faster than in a live test.
-        split = any(stage == _NEW and data.startswith(INDEX_NODE) for stage, _, data in writes)
-        barriers = split and time.monotonic() - self._last_barrier >= SYNC_INTERVAL
-        if self._size > self._disk_size:
-            self._put(self._size - 1, b"\0")
-            self._disk_size = self._size
-        for _, group in groupby(writes, key=lambda write: write[0]):
-            for _, offset, data in group:
-                self._put(offset, data)
-            if barriers:
+        if not self._steps:
+            self._steps = self._plan()
+        while self._steps:
+            if step := self._steps[0]:
+                self._put(*step)
+            else:
                 self.sync()
                 self._last_barrier = time.monotonic()
+            self._steps.popleft()
+        self._staged = {}
+
+    def know_by(self, text: bytes) -> None:
+        """`text` is in the file, stays where it is, and is in no other."""
+        self._landmarks[self.file.read_at(0, self.file.size).index(text)] = text
+
+    def fate(self) -> Literal["changed", "gone"] | None:
+        """Whether another program has written to the file, or has taken its name away."""
+        fate = self.file.fate()
+        if fate == "cut" or any(self.file.read_at(at, len(data)) != data for at, data in self._landmarks.items()):
+            return "changed"
+        return fate
+
+    def restore(self, path: Path) -> None:
+        """Go on under a free name, with all that was committed. Nothing may be committed meanwhile."""
+        old, self.file = self.file, self.file.restored(path)
+        if old is not self.file:
+            old.close()
 
     def sync(self) -> None:
-        os.fsync(self._disk.fileno())
+        self.file.sync()
 
     def close(self) -> None:
         if hasattr(self, "_syncer"):
             self._closing.set()
             self._syncer.join()
-            self._disk.close()
+            self.file.close()
         super().close()
 
+    def _plan(self) -> deque[tuple[int, bytes] | None]:
+        writes = sorted((self._stage(offset, data), offset, data) for offset, data in self._staged.items())
+        # After a power cut the disk may hold any subset of the latest writes. Only a split of the index could then
+        # cost older samples, so its stages wait for the disk, unless splits come far faster than in a live test.
+        split = any(stage == _NEW and data.startswith(INDEX_NODE) for stage, _, data in writes)
+        barriers = split and time.monotonic() - self._last_barrier >= SYNC_INTERVAL
+        steps: deque[tuple[int, bytes] | None] = deque([(self._size - 1, b"\0")] * (self._size > self.file.size))
+        for _, group in groupby(writes, key=lambda write: write[0]):
+            steps += [(offset, data) for _, offset, data in group] + [None] * barriers
+        return steps
+
     def _stage(self, offset: int, data: bytes) -> tuple[int, int]:
-        if not any(self._on_disk(offset, min(len(data), 16))):
+        if not any(self.file.read_at(offset, min(len(data), 16))):
             return _NEW
         if offset == 0:
             return (1, 0)
         return (2, -data[5]) if data.startswith(INDEX_NODE) else (3, 0)
 
-    def _on_disk(self, offset: int, size: int) -> bytes:
-        if offset >= self._disk_size:
-            return b""
-        self._disk.seek(offset)
-        return self._disk.read(size)
-
     def _put(self, offset: int, data: bytes) -> None:
-        self._disk.seek(offset)
-        rest = memoryview(data)
-        while rest:
-            rest = rest[self._disk.write(rest) :]
+        self.file.write_at(offset, data)
+        if offset == 0:
+            self._landmarks[0] = data[:_SUPERBLOCK]
 
     def _keep_syncing(self) -> None:
         while not self._closing.wait(SYNC_INTERVAL):
+            file = self.file
             try:
-                self.sync()
-            except OSError as error:
-                self._sync_error = error
+                with suppress(*LOCKED):
+                    file.sync()
+            except (OSError, ValueError) as error:
+                if file is self.file and isinstance(error, OSError):  # Else it has just been restored.
+                    self._sync_error = error

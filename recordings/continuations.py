@@ -1,0 +1,57 @@
+"""Finding the other parts of a test: in a folder by their attributes, and elsewhere by a note left beside a part."""
+
+import json
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from functools import lru_cache
+from pathlib import Path
+
+from .hdf5_access import open_hdf5, plain_value
+
+NOTE_SUFFIX = ".continued"
+_LONGEST_NOTE = 2**16  # bytes
+
+
+def recordings_with(folder: Path, attribute: str, value: str) -> Iterator[Path]:
+    for path in _files(folder, ".h5", ".hdf5"):
+        if root_attribute(path, attribute) == value:
+            yield path
+
+
+def root_attribute(path: Path, name: str) -> object:
+    with suppress(OSError):
+        status = path.stat()
+        return _read_attribute(path, name, (status.st_ino, status.st_size, status.st_mtime_ns))
+    return None
+
+
+def leave_note(earlier: Path, earlier_id: str, later: Path) -> None:
+    """A part is never modified, and its continuation may be on a disk that is not even plugged in."""
+    earlier, later = earlier.resolve(), later.resolve()
+    if earlier.parent != later.parent:
+        note = earlier.with_name(f"{earlier.name}.{earlier_id[:8]}{NOTE_SUFFIX}")
+        with note.open("x", encoding="utf-8") as file:
+            json.dump({"id": earlier_id, "continued_in": str(later)}, file)
+
+
+def notes_about(path: Path, part_id: str) -> Iterator[tuple[Path, Path]]:
+    """Each note on this part, with the continuation that it names. That may be anywhere, and is never opened."""
+    for note in _files(path.resolve().parent, NOTE_SUFFIX):
+        with suppress(Exception), note.open("rb") as file:
+            content = json.loads(file.read(_LONGEST_NOTE))
+            if content["id"] == part_id:
+                yield note, Path(content["continued_in"])
+
+
+def _files(folder: Path, *suffixes: str) -> list[Path]:
+    with suppress(OSError):
+        return [path for path in sorted(folder.iterdir()) if path.suffix.lower() in suffixes and path.is_file()]
+    return []
+
+
+@lru_cache(maxsize=4096)  # a campaign opens every file in a folder, and each looks at all the others
+def _read_attribute(path: Path, name: str, _version: tuple[int, ...]) -> object:
+    """A root attribute of a neighbouring file, which may be anything and in any state."""
+    with suppress(Exception), ExitStack() as resources:
+        return plain_value(open_hdf5(path, resources)[0].attrs.get(name))
+    return None

@@ -1,0 +1,91 @@
+"""A file that is held open for hours, while people and other programs may move, delete or overwrite it."""
+
+import os
+import stat
+import threading
+from contextlib import suppress
+from pathlib import Path
+from typing import Literal
+
+#: What a read or write raises while another program has the file locked, on Windows or on its shares.
+LOCKED = PermissionError, BlockingIOError
+
+_PIECE = 2**22  # bytes copied at a time
+
+
+class KeptFile:
+    """`size` is how long we have made it. Its methods may be called from any thread."""
+
+    def __init__(self, path: Path, new: bool) -> None:
+        self.path = path.absolute()
+        self._file = path.open("xb+" if new else "rb+", buffering=0)
+        self._lock = threading.Lock()
+        status = os.fstat(self._file.fileno())
+        self.size, self._mode = status.st_size, stat.S_IMODE(status.st_mode)
+        self._has_inodes = os.path.samestat(status, path.stat())  # Some shares make them up.
+        self._protected = False
+
+    def read_at(self, offset: int, size: int) -> bytes:
+        with self._lock:
+            self._file.seek(offset)
+            return self._file.read(size) if offset < self.size else b""
+
+    def write_at(self, offset: int, data: bytes) -> None:
+        with self._lock:
+            self._file.seek(offset)
+            rest = memoryview(data)
+            while rest:
+                rest = rest[self._file.write(rest) :]
+            self.size = max(self.size, offset + len(data))
+
+    def sync(self) -> None:
+        os.fsync(self._file.fileno())
+
+    def protect(self) -> None:
+        """Make it read-only to others until it is closed. An administrator may still overwrite it."""
+        self._protected = True
+        self._set_mode(self._mode & ~0o222)
+
+    def fate(self) -> Literal["cut", "gone"] | None:
+        """Whether it is shorter than we made it, or its name is no longer its own."""
+        status = os.fstat(self._file.fileno())
+        if status.st_size < self.size:
+            return "cut"
+        try:
+            named = self.path.stat()
+        except (FileNotFoundError, NotADirectoryError):
+            return "gone"
+        except OSError:  # A share that is slow to answer, say. Writing will tell whether that matters.
+            return None
+        return "gone" if self._has_inodes and not os.path.samestat(status, named) else None
+
+    def restored(self, path: Path) -> "KeptFile":
+        """The same content under the free name `path`. Nothing may be written meanwhile."""
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with suppress(OSError):  # A file that was only moved needs no copy, where the system says where it went.
+            moved = Path(f"/proc/self/fd/{self._file.fileno()}").resolve()
+            if os.path.samestat(moved.stat(), os.fstat(self._file.fileno())):
+                path.hardlink_to(moved)
+                self.path = path
+                return self
+        copy = KeptFile(path, new=True)
+        try:
+            if self._protected:
+                copy.protect()
+            for offset in range(0, self.size, _PIECE):
+                copy.write_at(offset, self.read_at(offset, _PIECE))
+            copy.sync()
+        except OSError:
+            copy.close()
+            path.unlink()
+            raise
+        return copy
+
+    def close(self) -> None:
+        if self._protected and not self._file.closed:
+            self._set_mode(self._mode)
+        self._file.close()
+
+    def _set_mode(self, mode: int) -> None:
+        with suppress(OSError):  # Not every disk has permissions.
+            os.chmod(self._file.fileno() if os.chmod in os.supports_fd else self.path, mode)  # noqa: PTH101

@@ -1,0 +1,125 @@
+"""Writing one file of a recording. Only whole chunks are appended, so nothing that holds samples is ever rewritten."""
+
+import json
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+import h5py
+import numpy as np
+
+from .errors import RecordingError
+from .hdf5_access import bound_cache, plain_value
+from .salvage import ALIGNED_FROM
+from .staged_file import PAGE, StagedFile
+
+_EVENT_ROW = 512  # bytes
+
+
+class PartWriter:
+    """Each change goes to HDF5 and then to the disk. If the disk refuses, `commit` must succeed before the next.
+
+    `frames` and `events` count what is on the disk. Once `broken`, HDF5 has failed, and nothing more may be written.
+    """
+
+    def __init__(self, disk: StagedFile, mode: str) -> None:
+        self.disk, self.broken = disk, False
+        self.frames = self.events = self._staged_frames = self._staged_events = 0
+        try:
+            # Only the earliest file format has no "open for writing" flag for a kill to leave behind.
+            layout = {"libver": "earliest", "alignment_threshold": ALIGNED_FROM, "alignment_interval": PAGE}
+            self._file = h5py.File(disk, mode, rdcc_nbytes=0, **layout)
+        except BaseException:
+            disk.close()
+            raise
+        bound_cache(self._file)
+
+    @classmethod
+    def create(cls, disk: StagedFile, attributes: dict[str, Any], chunk: int, width: int) -> Self:
+        """If this fails, the file is removed."""
+        self = cls(disk, "w")
+        try:
+            with self._changing():
+                # The datasets come first, which puts their headers in the first page.
+                self._samples = self._file.create_dataset(
+                    "samples", (0, width), "<f4", maxshape=(None, width), chunks=(chunk, width),
+                    fletcher32=True, fillvalue=np.nan,
+                )  # fmt: skip
+                self._events = self._file.create_dataset(
+                    "events", (0,), f"S{_EVENT_ROW}", maxshape=(None,), chunks=(1,), fletcher32=True
+                )
+                self._file.attrs.update({name: _storable(value) for name, value in attributes.items()})
+            disk.know_by(attributes["id"].encode())
+        except BaseException:
+            self.close()
+            disk.path.unlink()
+            raise
+        return self
+
+    @classmethod
+    def add_to_closed(cls, path: Path, recording_id: str, event: dict[str, Any]) -> None:
+        """Add an event to a recording that has ended, as safely as while it ran."""
+        with closing(cls(StagedFile(path, new=False), "r+")) as self:
+            events = self._file.get("events")
+            if plain_value(self._file.attrs.get("id")) != recording_id or not isinstance(events, h5py.Dataset):
+                raise RecordingError(f"{path} is now another file.")
+            self._events = events
+            self.append_event(event)
+            self.disk.sync()
+
+    def append_samples(self, rows: np.ndarray) -> None:
+        """Whole chunks, but for the last call."""
+        # Zeros pass their own checksum. With one of them negative, a silent chunk differs from a wiped one.
+        firsts = rows[:: (self._samples.chunks or (1,))[0], 0]
+        firsts[firsts == 0] = -0.0
+        with self._changing():
+            _append(self._samples, rows)
+            self._staged_frames += len(rows)
+
+    def append_event(self, event: dict[str, Any]) -> None:
+        line = to_json(event).encode("ascii") + b"\n"
+        rows = np.array([line[at : at + _EVENT_ROW] for at in range(0, len(line), _EVENT_ROW)], f"S{_EVENT_ROW}")
+        with self._changing():
+            _append(self._events, rows)
+            self._staged_events += 1
+
+    def mark_closed(self) -> None:
+        with self._changing():
+            self._file.attrs.modify("closed", 1)
+
+    def commit(self) -> None:
+        self.disk.commit()
+        self.frames, self.events = self._staged_frames, self._staged_events
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        return self._samples[start:stop]
+
+    def close(self) -> None:
+        """What has not been committed never reaches the disk."""
+        try:
+            self._file.close()
+        finally:
+            self.disk.close()
+
+    @contextmanager
+    def _changing(self) -> Iterator[None]:
+        self.broken = True
+        yield
+        self._file.flush()
+        self.broken = False
+        self.commit()
+
+
+def to_json(value: Any) -> str:
+    return json.dumps(value, default=lambda each: each.tolist() if hasattr(each, "tolist") else str(each))
+
+
+def _append(dataset: h5py.Dataset, rows: np.ndarray) -> None:
+    dataset.resize(len(dataset) + len(rows), axis=0)
+    dataset[-len(rows) :] = rows
+
+
+def _storable(value: Any) -> Any:
+    """HDF5 text holds neither NUL nor the stand-ins for undecodable bytes."""
+    return value.replace("\0", "").encode(errors="replace").decode() if isinstance(value, str) else value

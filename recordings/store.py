@@ -1,0 +1,238 @@
+"""Gets a recording's samples and events onto the disk, whatever other programs do to its file.
+
+- Locked: they wait in memory. If that lasts, they go into a new part, which continues the locked one.
+- Deleted, moved or replaced: we still hold it open, so it is put back whole.
+- Overwritten: what was in it is lost. A new file gets all that is still in memory, and the rest of the test.
+"""
+
+import itertools
+import os
+import tempfile
+import time
+import uuid
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .errors import FileError, RecordingError
+from .kept_file import LOCKED
+from .part import Part, event_key
+from .part_writer import PartWriter
+from .recent_frames import RecentFrames
+from .staged_file import StagedFile
+
+LOCK_PATIENCE, LAST_PATIENCE = 60.0, 3.0  # s that a lock is waited out: during the test, and at its end
+MOST_WAITING = 2**28  # bytes of samples
+_WORTH_TELLING = 5.0  # s of a lock
+_RETRY = 0.05  # s
+
+
+@dataclass(frozen=True)
+class Trouble:
+    """`is_fault` unless it was only a lock."""
+
+    message: str
+    is_fault: bool = True
+
+
+class Store:
+    """`kept` stored frames stay in memory; with None, the samples exist elsewhere and nothing is rescued.
+
+    Frames and times count from the start of the recording, whichever file holds them. Not for several threads at once.
+    """
+
+    def __init__(self, path: Path, attributes: dict[str, Any], chunk: int, width: int, kept: int | None) -> None:
+        self.recent = RecentFrames(width)
+        self.troubles: list[Trouble] = []
+        self._attributes, self._chunk, self._width, self._kept = attributes, chunk, width, kept
+        self._stem = path.stem
+        self._events: dict[str, dict[str, Any]] = {}  # The last state of each, for a file that must begin again.
+        self._unwritten: list[dict[str, Any]] = []
+        self._earlier: list[tuple[int, Path]] = []  # The first frame of each part that was left whole.
+        self._restoring: Future[Path] | None = None
+        self._locked_since: float | None = None
+        self._told_of_lock = False
+        self._begin(path, 0)
+
+    @property
+    def stored(self) -> int:
+        return self._first + self._writer.frames
+
+    @property
+    def waiting(self) -> int:
+        return self.recent.stop - self.stored
+
+    def add_event(self, event: dict[str, Any]) -> None:
+        self._events[event_key(event)] = event
+        self._unwritten.append(event)
+
+    def in_file(self, event: dict[str, Any]) -> dict[str, Any]:
+        return event | {"time": event["time"] - self._first / self._attributes["sample_rate"]}
+
+    def flush(self, to_the_end: bool = False, patience: float | None = None) -> bool:
+        """Write what is due, and say whether that could be done. `to_the_end` also marks the file as closed."""
+        try:
+            if not self._file_is_ours():
+                return False
+            self._write(to_the_end)
+        except LOCKED:
+            if not self._lock_has_lasted(LOCK_PATIENCE if patience is None else patience):
+                return False
+            self._go_on(f"Another program keeps {self.path} locked.", whole=True, is_fault=False)
+            self._write(to_the_end)
+        self._locked_since, self._told_of_lock = None, False
+        self.recent.forget_before(min(self.stored, self.recent.stop - (self._kept or 0)))
+        return True
+
+    def settle(self, to_the_end: bool) -> None:
+        """Flush, however long that takes, and wait for the disk."""
+        while not self.flush(to_the_end, LAST_PATIENCE):
+            time.sleep(_RETRY)
+        with suppress(*LOCKED):
+            self._writer.disk.sync()
+
+    def read(self, start: int, stop: int, is_open: bool) -> np.ndarray:
+        """From `start`, and at least one frame: as far as one place holds them."""
+        if start >= self.recent.start:
+            return self.recent.read(start, stop)
+        stop = min(stop, self.recent.start)
+        if start >= self._first and is_open:
+            if self._writer.disk.fate() != "changed":
+                return self._writer.read(start - self._first, stop - self._first)
+        elif places := [place for place in (*self._earlier, (self._first, self.path)) if place[0] <= start]:
+            first, path = places[-1]
+            with Part(path, []) as part:
+                if start - first < part.frames:
+                    return part.read(start - first, min(stop - first, part.frames))
+        stop = min(stop, self._first) if start < self._first else stop
+        return np.full((stop - start, self._width), np.nan, np.float32)
+
+    def close(self) -> None:
+        if self._restoring:
+            wait([self._restoring])
+        self._writer.close()
+
+    def _begin(self, path: Path, first: int) -> None:
+        self.id = str(uuid.uuid4())
+        own = {"id": self.id, "start_time": datetime.now().astimezone().isoformat(timespec="milliseconds")}
+        self._writer = PartWriter.create(StagedFile(path), own | self._attributes, self._chunk, self._width)
+        self.path, self._first, self._events_counted, self._marked = path, first, 0, False
+        if self._kept is not None:
+            self._writer.disk.file.protect()
+
+    def _write(self, to_the_end: bool) -> None:
+        writer = self._writer
+        writer.commit()
+        if frames := self.waiting - (0 if to_the_end else self.waiting % self._chunk):
+            writer.append_samples(self.recent.read(self.stored, self.stored + frames))
+        while self._count_events():
+            writer.append_event(self.in_file(self._unwritten[0]))
+        if to_the_end and not self._marked:
+            writer.mark_closed()
+            self._marked = True
+
+    def _count_events(self) -> int:
+        """Those that are not on the disk."""
+        del self._unwritten[: self._writer.events - self._events_counted]
+        self._events_counted = self._writer.events
+        return len(self._unwritten)
+
+    def _file_is_ours(self) -> bool:
+        """False while it is being put back."""
+        if self._restoring:
+            return self._restored(self._restoring)
+        if not (fate := self._writer.disk.fate()):
+            return True
+        what = (
+            f"{self.path} was {'written to by another program' if fate == 'changed' else 'deleted, moved or replaced'}"
+        )
+        if self._kept is None:
+            raise RecordingError(f"{what} while it was being written. Make it again.")
+        if fate == "changed":
+            self._go_on(f"{what}.", self._still_reads())
+            return True
+        copier = ThreadPoolExecutor(1, "restoring")
+        self._restoring = copier.submit(self._restore)
+        copier.shutdown(wait=False)
+        return False
+
+    def _restore(self) -> Path:
+        disk = self._writer.disk
+        here, elsewhere = self._free_names()
+        try:
+            disk.restore(here)
+        except OSError:
+            disk.restore(elsewhere)
+        return self.path if disk.path == self.path.absolute() else disk.path
+
+    def _restored(self, restoring: Future[Path]) -> bool:
+        if not restoring.done() and not self._is_overfull():
+            return False
+        what = f"{self.path} was deleted, moved or replaced during the test"
+        try:
+            self.path = restoring.result()  # With memory full, the device has to wait for this.
+            self.troubles.append(Trouble(f"{what}. It has been put back whole as {self.path}, and goes on there."))
+        except OSError as error:
+            self._go_on(f"{what}, and could not be put back ({error.strerror}).", whole=False)
+        self._restoring = None
+        return True
+
+    def _lock_has_lasted(self, patience: float) -> bool:
+        self._locked_since = self._locked_since or time.monotonic()
+        lasted = time.monotonic() - self._locked_since
+        if lasted > _WORTH_TELLING and not self._told_of_lock:
+            self._told_of_lock = True
+            message = f"Another program has locked {self.path}, and the samples wait in memory. Close the file there."
+            self.troubles.append(Trouble(message, is_fault=False))
+        return lasted >= patience or self._is_overfull() or self._writer.broken
+
+    def _is_overfull(self) -> bool:
+        return self.waiting * self._width * 4 > MOST_WAITING
+
+    def _still_reads(self) -> bool:
+        with suppress(FileError), Part(self.path, []) as part:
+            return (part.id, part.frames) == (self.id, self._writer.frames)
+        return False
+
+    def _go_on(self, cause: str, whole: bool, is_fault: bool = True) -> None:
+        """In a new file, which continues the present one if that is `whole`, and else takes its place."""
+        if self._kept is None:
+            raise RecordingError(f"{cause} Close it there, and make it again.")
+        self._count_events()
+        rate, lost_from = self._attributes["sample_rate"], self._first
+        first = self.stored if whole else max(self.recent.start, self._first)
+        if whole:
+            self._earlier.append((self._first, self.path))
+            self._attributes |= {"continues": self.path.name, "continues_id": self.id, "unbroken": 1}
+        else:
+            self._unwritten = list(self._events.values())
+            if first > lost_from:
+                self._attributes.pop("unbroken", None)
+        with suppress(*LOCKED):
+            self._writer.close()
+        here, elsewhere = self._free_names()
+        try:
+            self._begin(here, first)
+        except OSError:
+            self._begin(elsewhere, first)
+        outcome = "and no sample is lost: open that file for the whole test."
+        if not whole and first > lost_from:
+            outcome = (
+                f"but its {(first - lost_from) / rate:.1f} s before that are lost. The figures of this run include "
+                "what had been analysed of them; any from the file will show too little damage."
+            )
+        self.troubles.append(Trouble(f"{cause} The recording goes on in {self.path}, {outcome}", is_fault))
+
+    def _free_names(self) -> list[Path]:
+        """Beside the file, its own name first; and among the temporary files, for a disk that takes nothing more."""
+
+        def free(folder: Path) -> Path:
+            names = itertools.chain([self.path.name], (f"{self._stem}-{n}.h5" for n in itertools.count(2)))
+            return next(folder / name for name in names if not os.path.lexists(folder / name))
+
+        return [free(self._writer.disk.path.parent), free(Path(tempfile.gettempdir()))]
