@@ -60,8 +60,13 @@ Decimal = Annotated[
 Estimates = Annotated[
     list[str] | None, typer.Option("--estimate", metavar="METHOD", help="Add a spectral method; may be repeated.")
 ]
-Report = Annotated[Path | None, typer.Option(metavar="OUT.html", help="Write a self-contained report.")]
+Report = Annotated[
+    Path | None, typer.Option(metavar="OUT.html", help="Write a self-contained report; a PDF if the name ends in .pdf.")
+]
 Export = Annotated[Path | None, typer.Option(metavar="FOLDER", help="Write the figures there as CSV tables.")]
+OnAlarm = Annotated[
+    str | None, typer.Option(metavar="COMMAND", help="Run this on each alarm, with the event as JSON on its input.")
+]
 Continues = Annotated[
     Path | None, typer.Option("--continue", metavar="FILE", help="The recording of a stopped test, to carry on from.")
 ]

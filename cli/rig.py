@@ -39,19 +39,49 @@ def simulate(
         echo(f"Wrote {written:g} s of scenario {scenario} to {out}.")
 
 
-def devices(server: options.Server = None, json: options.Json = False) -> None:
-    """List the NI devices and their input channels."""
+def devices(
+    server: options.Server = None,
+    json: options.Json = False,
+    check: Annotated[
+        Path | None, typer.Option(metavar="SETUP", help="Try a setup on the device, and print what was granted.")
+    ] = None,
+    try_stop_output: Annotated[
+        bool, typer.Option("--try-stop-output", help="With --check: also set its stop line high for 2 s, then low.")
+    ] = False,
+) -> None:
+    """List the NI devices and their channels, or try a setup on them."""
     from dataclasses import asdict
 
     from ..daq import list_devices
 
-    found = list_devices(server)
-    if json:
-        print_json({"devices": [asdict(device) for device in found]})
-    elif found:
-        console().print(table(["Device", "Channels"], ((device, ", ".join(device.channels)) for device in found)))
+    if check:
+        _check(check, server, try_stop_output, json)
+    elif try_stop_output:
+        raise ValueError("--try-stop-output needs the setup that names the line: add --check SETUP.")
+    elif json:
+        print_json({"devices": [asdict(device) for device in list_devices(server)]})
+    elif found := list_devices(server):
+        rows = ((device, ", ".join(device.channels + device.lines)) for device in found)
+        console().print(table(["Device", "Channels"], rows))
     else:
         echo("No NI device was found. Check its cable and power, and that NI MAX shows it.")
+
+
+def _check(path: Path, server: str | None, try_stop_output: bool, json: bool) -> None:
+    from ..monitor.runs.bench import Bench
+    from ..monitor.runs.device_trial import trial_lines
+    from ..monitor.setup import load_setup
+
+    bench, setup = Bench(server), load_setup(path)
+    trial = bench.trial(setup)
+    if try_stop_output and not trial["refusal"]:
+        trial["stop_output"] = bench.try_stop_output(setup)
+    if json:
+        print_json(trial)
+    else:
+        echo("\n".join(trial_lines(trial)))
+    if trial["refusal"]:
+        raise ValueError(trial["refusal"])
 
 
 def init(

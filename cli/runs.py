@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from . import options
+from .output import echo
 from .rig import list_scenarios_if_asked
 
 if TYPE_CHECKING:
@@ -13,11 +14,14 @@ if TYPE_CHECKING:
 
 
 def _view(in_terminal: bool) -> Literal["window", "live"]:
-    from .display import window_problem
+    """Call it before the slow imports, so that the user sees something at once."""
+    from .display import announce_window, window_problem
 
     if not in_terminal and (problem := window_problem()):
-        typer.echo(f"{problem} Running in the terminal; Ctrl-C stops.", err=True)
+        echo(f"{problem} Running in the terminal; Ctrl-C stops.", err=True)
         return "live"
+    if not in_terminal:
+        announce_window()
     return "live" if in_terminal else "window"
 
 
@@ -40,13 +44,15 @@ def demo(
     json: options.Json = False,
     report: options.Report = None,
     export: options.Export = None,
+    on_alarm: options.OnAlarm = None,
 ) -> None:
     """Start the virtual rig and monitor it. No hardware or driver is needed."""
     list_scenarios_if_asked(scenario)
+    view = _view(headless or json)
     from ..monitor.runs.demo import DemoRun
     from .watching import Outputs, see_through
 
-    outputs = Outputs(json, report, export)
+    outputs = Outputs(json, report, export, record)
     run = DemoRun(
         scenario,
         seed,
@@ -56,8 +62,9 @@ def demo(
         estimates=tuple(estimate or ()),
         duration=duration,
         continues=continues,
+        on_alarm=on_alarm,
     )
-    see_through(run, outputs, _view(headless or json))
+    see_through(run, outputs, view)
 
 
 def monitor(
@@ -71,16 +78,18 @@ def monitor(
     json: options.Json = False,
     report: options.Report = None,
     export: options.Export = None,
+    on_alarm: options.OnAlarm = None,
 ) -> None:
     """Monitor and record a test on NI hardware."""
+    view = _view(headless or json)
     from ..monitor.runs.live_run import LiveRun, new_recording_name
     from ..monitor.setup import load_setup
     from .watching import Outputs, see_through
 
-    loaded, outputs = load_setup(setup).with_estimates(estimate or ()), Outputs(json, report, export)
     record = record or new_recording_name(setup.stem)
-    run = LiveRun(loaded, record, server=server, duration=duration, continues=continues)
-    see_through(run, outputs, _view(headless or json))
+    loaded, outputs = load_setup(setup).with_estimates(estimate or ()), Outputs(json, report, export, record)
+    run = LiveRun(loaded, record, server=server, duration=duration, continues=continues, on_alarm=on_alarm)
+    see_through(run, outputs, view)
 
 
 def replay(
@@ -98,10 +107,11 @@ def replay(
     export: options.Export = None,
 ) -> None:
     """Play a file in the window."""
+    view = _view(headless or json)
     from ..monitor.runs.file_run import FileRun
     from .watching import Outputs, see_through
 
-    loaded, outputs, view = _setup(setup), Outputs(json, report, export), _view(headless or json)
+    loaded, outputs = _setup(setup), Outputs(json, report, export)
     if not file.is_file():
         raise ValueError(f"{file}: there is no such file. Check its name and folder.")
     reading = {"sample_rate": sample_rate, "decimal": decimal, "estimates": tuple(estimate or ())}

@@ -3,6 +3,7 @@
 import math
 import sys
 import time
+import uuid
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -17,43 +18,63 @@ from .output import console, echo, print_json, progress_bar
 
 @dataclass(frozen=True)
 class Outputs:
-    """What the user asked to be given. Making one refuses, before the run, a place that is taken."""
+    """What the user asked to be given. Making one refuses, before the run, a place that cannot be written to."""
 
     json: bool
     report: Path | None
     export: Path | None
+    record: Path | None = None
 
     def __post_init__(self) -> None:
-        if self.report and self.report.exists():
-            raise ValueError(f"{self.report} already exists, and is never overwritten. Choose another name.")
-        if self.report and not self.report.parent.is_dir():
-            raise ValueError(f"{self.report}: there is no folder {self.report.parent}. Make it, or choose another.")
+        places = [path.resolve() for path in (self.report, self.export, self.record) if path]
+        if twice := next((path for path in places if places.count(path) > 1), None):
+            raise ValueError(f"{twice} is named for two of --record, --report and --export. Give each its own name.")
         if self.export:
             from ..monitor.report.export import prepare_folder
 
             prepare_folder(self.export)
+            _try_writing(self.export / f"{uuid.uuid4().hex}.tmp", self.export)
+        if self.report:
+            _try_writing(self.report, self.report)
+
+
+def _try_writing(path: Path, shown: Path) -> None:
+    """Only writing tells: permissions say nothing of a full disk, a read-only share or a name that is not allowed."""
+    try:
+        if not path.parent.is_dir():
+            raise ValueError(f"{shown}: there is no folder {path.parent}. Make it, or choose another.")
+        file = path.open("xb", buffering=0)
+        try:
+            with file:
+                file.write(b" ")
+        finally:
+            path.unlink()
+    except FileExistsError:
+        raise ValueError(f"{shown} already exists, and is never overwritten. Choose another name.") from None
+    except OSError as error:
+        raise ValueError(f"{shown}: cannot be written ({error.strerror}). Choose another name or folder.") from None
 
 
 def see_through(run: Run, outputs: Outputs, view: Literal["window", "live", "progress"]) -> None:
-    """Start the run, show it until it is over, and exit with its status."""
-    try:
-        if view == "window":
-            from .display import open_window
+    """Start the run, show it until it is over, and exit with its status. No Ctrl-C costs the outputs."""
+    with on_stop_signals(run.stop):
+        try:
+            if view == "window":
+                from .display import open_window
 
-            open_window(run)
-            if run.setup is None and not (outputs.report or outputs.export):
-                return  # The file held no setup, and the window led to its editor instead.
-        else:
-            with on_stop_signals(run.stop):
+                open_window(run)
+                if run.setup is None and not (outputs.report or outputs.export):
+                    return  # The file held no setup, and the window led to its editor instead.
+            else:
                 run.start()
                 (_show_live if view == "live" else show_progress)(run)
-        run.close()
-        if run.snapshot.state is State.REFUSED:
-            raise ValueError(run.snapshot.message)
-        faults = [run.snapshot.message] * (run.snapshot.state is State.FAILED) + _write_files(run, outputs)
-    finally:
-        run.close()
-    _print(run, outputs.json)
+            run.close()
+            if run.snapshot.state is State.REFUSED:
+                raise ValueError(run.snapshot.message)
+            faults = [run.snapshot.message] * (run.snapshot.state is State.FAILED) + _write_files(run, outputs)
+        finally:
+            run.close()
+        _print(run, outputs.json)
     for fault in faults:
         echo(f"Error: {fault}", err=True)
     if faults:

@@ -2,9 +2,11 @@
 
 import math
 import tempfile
-from contextlib import closing
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,39 +14,68 @@ from ...daq import Device, list_devices
 from ...hardware_sim import SCENARIOS, virtual_chassis
 from ...recordings import open_file
 from ..setup import Setup, parse_setup
-from .demo import DemoRun
+from .demo import STOP_LINE, DemoRun
+from .device_trial import try_setup
 from .live_run import LiveRun
+from .practice import Practice, practice_scenario
 from .run import State
 from .starting_setup import setup_from_file
+from .stop_output import try_line
 
 _PRACTICE = SCENARIOS["stationary"]
-_LOW_LEVEL = replace(_PRACTICE, level=0.25)
 
 
 @dataclass(frozen=True)
 class Bench:
-    """NI hardware through the local driver or through `server`, or else a virtual chassis to practise on."""
+    """NI hardware through the local driver or through `server`, or else a virtual chassis to practise on.
+
+    `on_alarm` is the user's own command for the alarms of its tests. The virtual chassis plays `practice` at `speed`.
+    """
 
     server: str | None = None
     simulated: bool = False
+    on_alarm: str | None = field(default=None, compare=False)
+    practice: Practice = "demo"
+    speed: float = 1.0
 
     def devices(self) -> list[Device]:
-        if not self.simulated:
-            return list_devices(self.server)
-        with virtual_chassis(_PRACTICE) as chassis:
-            return list_devices(chassis.address)
+        with self._address() as address:
+            return list_devices(address)
+
+    def try_stop_output(self, setup: Setup) -> str:
+        """Set the setup's line high for 2 s and then low. Returns what the operator should have seen."""
+        if not (line := setup.tables.stop_output.line):
+            raise ValueError(f"{setup.name} has no line to try. Give one as line under [stop_output].")
+        with self._address() as address:
+            return try_line(line, address)
+
+    def trial(self, setup: Setup) -> dict[str, Any]:
+        """What the device grants a setup, and what it then measures in a second. No output is touched."""
+        with self._address() as address:
+            return try_setup(setup, address)
 
     def test(self, setup: Setup, record: Path, continues: Path | None = None) -> LiveRun:
         if not self.simulated:
-            return LiveRun(setup, record, server=self.server, continues=continues)
-        run = DemoRun(_PRACTICE, setup=setup, record=record, continues=continues)
+            return LiveRun(setup, record, server=self.server, continues=continues, on_alarm=self.on_alarm)
+        scenario = practice_scenario(setup, self.practice)
+        run = DemoRun(
+            scenario, speed=self.speed, setup=setup, record=record, continues=continues, on_alarm=self.on_alarm
+        )
         run.title = f"Simulated chassis: {record.name}"
         return run
+
+    @contextmanager
+    def _address(self) -> Iterator[str | None]:
+        if not self.simulated:
+            yield self.server
+            return
+        with virtual_chassis(replace(_PRACTICE, stop_line=STOP_LINE)) as chassis:
+            yield chassis.address
 
 
 def origin(run: LiveRun) -> tuple[Bench, Path | None]:
     """Where a run was to take place, and the recording that it was to continue."""
-    return Bench(run.server, isinstance(run, DemoRun)), Path(run.continues) if run.continues else None
+    return Bench(run.server, isinstance(run, DemoRun), run.on_alarm), Path(run.continues) if run.continues else None
 
 
 def stopped_test(path: Path) -> tuple[str, bool]:
@@ -70,16 +101,20 @@ class Level:
 
 
 class Check:
-    """A run of at most `duration` seconds whose recording is deleted when it is closed. Start it with `run.start`."""
+    """A run of at most `duration` seconds whose recording is deleted when it is closed. Start it with `run.start`.
+
+    Like any live run it holds the setup's stop line high, or the controller would not shake.
+    """
 
     def __init__(self, bench: Bench, setup: Setup, duration: float) -> None:
         self._setup, self._folder = setup, tempfile.TemporaryDirectory(prefix="shakerlife-")
         path = Path(self._folder.name, "check.h5")
-        self.run = (
-            DemoRun(_LOW_LEVEL, setup=setup, record=path, duration=duration)
-            if bench.simulated
-            else LiveRun(setup, path, server=bench.server, duration=duration)
-        )
+        self.run: LiveRun
+        if bench.simulated:
+            scenario = practice_scenario(setup, "demo" if bench.practice == "demo" else "random")
+            self.run = DemoRun(replace(scenario, level=0.25), setup=setup, record=path, duration=duration)
+        else:
+            self.run = LiveRun(setup, path, server=bench.server, duration=duration)
         self.run.interval = 0.1
         self.run.watch(None, ["traces"])
 

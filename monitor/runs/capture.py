@@ -1,71 +1,102 @@
 """The thread that moves samples from the device to the disk, and waits for nothing else."""
 
-import math
 import threading
+import time
+from collections.abc import Callable
 
-from ...analysis.events import Event
-from ...daq import Acquisition, Gap
+import numpy as np
+
+from ...daq import Acquisition, DeviceError, Gap
 from ...recordings import Recorder
-from .stored_events import as_stored
+from .journal import Journal
+from .run import describe
 
 _LOW_SPACE = 600.0  # Seconds of recording left at which the operator is warned.
+_FLAGS = {
+    "overload": ("overload", "The module reports an overload on '{}'. Use a wider range or a less sensitive sensor."),
+    "open": ("open_sensor", "The module finds no sensor on '{}'. Check its cable."),
+    "short": ("open_sensor", "The module finds a short circuit on '{}'. Check its cable."),
+}
 
 
 class Capture(threading.Thread):
-    """Records until `stop` is set, `limit` frames are in, or a fault, which is then in `error`.
+    """Records until `stop` is set, `limit` frames have been measured, or a fault, which is then in `error`.
 
-    `offset` is the time at which this part of the test begins; `events` are timed from the test's start.
+    Then it tells `on_end` whether there was one, and finishes the recording without waiting for the analysis.
     """
 
     def __init__(
-        self, acquisition: Acquisition, recorder: Recorder, stop: threading.Event, limit: float, offset: float
+        self,
+        acquisition: Acquisition,
+        recorder: Recorder,
+        journal: Journal,
+        stop: threading.Event,
+        limit: float,
+        on_end: Callable[[bool], object],
     ) -> None:
         super().__init__(name="capture")
-        self.acquisition, self.recorder, self.offset = acquisition, recorder, offset
-        self.events: list[Event] = []
+        self.acquisition, self.recorder = acquisition, recorder
         self.error: Exception | None = None
         self.arrived = threading.Event()  #: Set whenever there is more to analyse, and at the end.
-        self.frames = 0
+        self.frames = self.lost = 0  #: Recorded, and of those, in gaps.
         self.time_left = recorder.seconds_left()
-        self._stop_asked, self._limit = stop, limit
+        self._journal, self._stop_asked, self._limit, self._on_end = journal, stop, limit, on_end
+        self._heard_at = time.monotonic()
+        self._troubles_told = 0
+        self._warned = False
 
-    def add_event(self, kind: str, message: str, duration: float = 0.0) -> None:
-        time = self.offset + self.frames / self.recorder.sample_rate
-        while any((event.time, event.kind) == (time, kind) for event in self.events):
-            time += 1e-6  # In the recording it would replace the other.
-        event = Event.of(time, kind, message, duration=duration)
-        self.events.append(event)
-        self.recorder.add_event(as_stored(event, False, self.offset))
+    @property
+    def outage(self) -> float:
+        """Seconds for which the device has been failing, not counting the time that it needs to settle."""
+        if not self.acquisition.trouble:
+            return 0.0
+        return time.monotonic() - self._heard_at - (self.acquisition.settling or 0.0)
 
     def run(self) -> None:
-        try:
-            for notice in self.acquisition.notices:
-                self.add_event("coerced_rate", notice)
-            self._record()
-        except Exception as error:
-            self.error = error
-        finally:
-            self.arrived.set()
+        for step in (self._record, lambda: self._on_end(bool(self.error)), self.recorder.finish):
+            try:
+                step()
+            except Exception as error:
+                if not self.error:
+                    self.error = error
+                    self._journal.add(
+                        "device_fault" if isinstance(error, DeviceError) else "recording_fault", describe(error)
+                    )
+        self._tell_troubles()
+        self.arrived.set()
+
+    def _tell_troubles(self) -> None:
+        for trouble in self.recorder.troubles[self._troubles_told :]:
+            self._troubles_told += 1
+            self._journal.add("recording_fault" if trouble.is_fault else "recording_locked", trouble.message)
 
     def _record(self) -> None:
-        rate, warned = self.recorder.sample_rate, False
         for item in self.acquisition.stream(self._stop_asked):
-            room = self._limit - self.frames
             if isinstance(item, Gap):
-                lost = int(min(max(item.frames, 1), room))
-                self.add_event(item.kind, item.message, lost / rate)
-                self.recorder.write_gap(lost)
+                self._journal.add(item.kind, item.message, duration=item.frames / self.recorder.sample_rate)
+                self.recorder.write_gap(item.frames)
+                self.lost += item.frames
             else:
-                self.recorder.write(item if math.isinf(room) else item[: int(room)])
-            self.frames = self.recorder.frames
+                self._write(item[: int(min(self._limit - (self.frames - self.lost), len(item)))])
+            self.frames, self._heard_at = self.recorder.frames, time.monotonic()
             self.arrived.set()
-            if self.frames >= self._limit:
+            if self.frames - self.lost >= self._limit:
                 return
-            try:
-                self.time_left = self.recorder.seconds_left()
-            except OSError:  # The folder was renamed, say. Writing will tell whether that matters.
-                continue
-            if self.time_left < _LOW_SPACE and not warned:
-                warned = True
-                message = f"The disk has room for only {self.time_left / 60:.0f} more minutes. Free some space."
-                self.add_event("low_disk_space", message)
+            self._tell_troubles()
+            self._watch_space()
+
+    def _write(self, block: np.ndarray) -> None:
+        for flag, channel in self.acquisition.flags:
+            kind, message = _FLAGS[flag]
+            self._journal.add_lasting(kind, message.format(channel), channel, len(block) / self.recorder.sample_rate)
+        self.recorder.write(block)
+
+    def _watch_space(self) -> None:
+        try:
+            self.time_left = self.recorder.seconds_left()
+        except OSError:  # The folder is gone. The recorder sees to that.
+            return
+        if self.time_left < _LOW_SPACE and not self._warned:
+            self._warned = True
+            message = f"The disk has room for only {self.time_left / 60:.0f} more minutes. Free some space."
+            self._journal.add("low_disk_space", message)

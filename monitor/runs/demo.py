@@ -1,8 +1,10 @@
 """Runs and recordings from the virtual rig."""
 
+import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,8 @@ from ...recordings import Channel, Recorder, open_file
 from ..setup import Setup, parse_setup
 from ..setup.section import nearest
 from .live_run import LiveRun
+
+STOP_LINE = "cDAQ1Mod8/port0/line0"  #: Of the virtual chassis, for any setup that asks for one.
 
 
 def find_scenario(scenario: Scenario | str) -> Scenario:
@@ -46,6 +50,7 @@ class DemoRun(LiveRun):
         self._scratch = None if record else tempfile.TemporaryDirectory(prefix="shakerlife-")
         path = Path(self._scratch.name, "demo.h5") if self._scratch else record
         super().__init__(setup.with_estimates(estimates), path or "", **options)
+        self._is_kept = not self._scratch
         self.title = f"Demo: {self.scenario.name} (simulated)"
 
     def close(self) -> None:
@@ -54,10 +59,9 @@ class DemoRun(LiveRun):
             self._scratch.cleanup()
 
     def _address(self, resources: ExitStack) -> str:
-        return resources.enter_context(virtual_chassis(self.scenario, self.seed, self.speed)).address
-
-    def _progress(self) -> dict[str, Any]:
-        return super()._progress() | ({"recording": None} if self._scratch else {})
+        wired = self.scenario.stop_line or self._setup.tables.stop_output.line and STOP_LINE
+        scenario = replace(self.scenario, stop_line=wired)
+        return resources.enter_context(virtual_chassis(scenario, self.seed, self.speed)).address
 
 
 def simulate(path: str | Path, scenario: Scenario | str, duration: float, seed: int = 0) -> Iterator[float]:
@@ -67,7 +71,13 @@ def simulate(path: str | Path, scenario: Scenario | str, duration: float, seed: 
     rate, frames = rig.sample_rate, max(round(duration * rig.sample_rate), 1)
     channels = [Channel(s.name, s.unit, rate, range=s.range) for s in scenario.sensors]
     device = f"Simulated: scenario {scenario.name}, seed {seed}"
+    _check_room(Path(path), frames * len(channels) * 4)
     with Recorder(path, channels, rate, scenario.setup_text(), device, live=False) as recorder:
         while recorder.frames < frames:
             recorder.write(rig.generate(min(2**18, frames - recorder.frames)).samples)
             yield recorder.frames / rate
+
+
+def _check_room(path: Path, size: int) -> None:
+    if path.parent.is_dir() and size > (free := shutil.disk_usage(path.parent).free):
+        raise ValueError(f"{path} would take {size / 1e9:.3g} GB, and {free / 1e9:.3g} GB are free. Ask for less time.")

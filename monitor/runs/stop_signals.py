@@ -4,6 +4,8 @@ import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from .windows import on_console_close
+
 
 @contextmanager
 def on_stop_signals(handle: Callable[[], object]) -> Iterator[None]:
@@ -12,7 +14,8 @@ def on_stop_signals(handle: Callable[[], object]) -> Iterator[None]:
     numbers = [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) is not signal.SIG_IGN]  # Under nohup.
     before = {number: signal.signal(number, lambda *_: handle()) for number in numbers}
     try:
-        yield
+        with on_console_close(handle):
+            yield
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)

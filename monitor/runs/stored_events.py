@@ -22,6 +22,7 @@ def events_of(stored: Iterable[dict[str, Any]]) -> list[Event]:
             level if (level := each.get("level")) in ("note", "warning", "alarm") else "warning",
             str(each.get("channel") or ""),
             float(length) if isinstance(length := each.get("duration"), int | float) else 0.0,
+            clock if isinstance(clock := each.get("clock"), str) else None,
         )
         for each in stored
         if each.get("origin") != "analysis"

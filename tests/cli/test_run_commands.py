@@ -67,7 +67,7 @@ def test_init_devices_and_monitor_work_on_a_device_server(shakerlife, tmp_path):
         shakerlife("init", "rig.toml", "--server", chassis.address)
         live = document(shakerlife("monitor", "rig.toml", "--server", chassis.address, "--duration", 5, "--json"))
     [recording] = tmp_path.glob("rig-*.h5")
-    assert live["modes"]["bending"]["frequency"] == pytest.approx(775, rel=1e-3)
+    assert not live["hotspots"] and not live["modes"]
     shakerlife("init", "measured.toml", "--from", recording)
     assert load_setup(tmp_path / "measured.toml").tables.modes["bending"].damping == pytest.approx(0.003, rel=0.1)
     assert "never overwritten" in shakerlife("init", "rig.toml", status=2).stderr

@@ -1,9 +1,11 @@
 """Live runs, through the real `daq` code and the virtual chassis."""
 
 import math
+import sys
 import threading
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -13,7 +15,7 @@ import pytest
 from shakerlife.analysis.pipeline import Analysis
 from shakerlife.analysis.views import VIEWS
 from shakerlife.daq import Acquisition
-from shakerlife.hardware_sim import SCENARIOS, Rig
+from shakerlife.hardware_sim import SCENARIOS, Rig, Sensor
 from shakerlife.monitor import analyze
 from shakerlife.monitor.report.document import result_document
 from shakerlife.monitor.runs import live_run
@@ -33,8 +35,10 @@ def path(tmp_path):
 def run_to_the_end(path, scenario="bursts", speed=math.inf, **options):
     run = DemoRun(scenario, 1, speed, record=path, **options)
     run.start()
-    assert run.wait(120)
-    run.close()
+    try:
+        assert run.wait(120)
+    finally:
+        run.close()
     return run.snapshot
 
 
@@ -62,7 +66,7 @@ def test_the_recording_is_the_rigs_signal_and_reproduces_the_live_figures(path, 
         ("coerced-rate", ["coerced_rate"]),
         ("clipping", ["clipping"]),
         ("dead-channel", ["dead_channel"]),
-        ("shaker-off", []),
+        ("shaker-off", ["shaker_off"]),
     ],
 )
 def test_faults_are_events_live_in_the_file_and_on_replay(path, assert_same_figures, scenario, expected):
@@ -71,9 +75,9 @@ def test_faults_are_events_live_in_the_file_and_on_replay(path, assert_same_figu
     assert_same_figures(result_document(analyze(path)), result_document(live.result))
     with open_file(path) as file:
         stored = {event["kind"]: (event["time"], event["duration"]) for event in file.events}
-    assert stored == {event.kind: (event.time, event.duration) for event in live.result.events}
+    assert stored == {event.kind: (event.time, event.duration) for event in live.result.events + live.result.log}
     if "gap" in expected:
-        assert live.result.hotspots["notch"].test_time == pytest.approx(30 - stored["gap"][1], abs=0.3)
+        assert live.result.hotspots["notch"].test_time == pytest.approx(30, abs=0.3)  # The gap did not use it up.
 
 
 def test_the_setup_that_asked_for_a_coerced_rate_does_not_override_the_true_one(path):
@@ -162,8 +166,8 @@ def test_a_continued_test_carries_its_damage_and_replays_as_one(path, assert_sam
     first, morning = run_to_the_end(path, "overflow", duration=12), path.with_name("morning.h5")
     before = path.read_bytes()
     second = run_to_the_end(morning, "stationary", duration=10, continues=path)
-    alone = analyze(morning, start=12).hotspots["notch"]
-    assert second.result.duration == 22
+    alone = analyze(morning, start=first.result.duration).hotspots["notch"]
+    assert second.result.duration == pytest.approx(first.result.duration + 10)
     assert kinds(second) == ["overflow", "gap"]
     expected = first.result.hotspots["notch"].best.damage + alone.best.damage
     assert second.result.hotspots["notch"].best.damage == pytest.approx(expected, rel=1e-6)
@@ -190,6 +194,58 @@ def test_a_crack_ends_a_live_run_but_not_the_reading_of_a_file(path):
     failure = live.result.failure
     assert failure.predicted_life["notch"] == pytest.approx(failure.observed_life, rel=0.15)
     assert analyze(path).duration == live.result.duration > failure.time
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows does not let go of an open file")
+@pytest.mark.parametrize("interfere", [Path.unlink, lambda path: (path.chmod(0o600), path.write_text("theirs"))])
+def test_a_recording_that_is_deleted_or_overwritten_is_saved_and_fails_the_run(path, wait_until, interfere):
+    run = DemoRun(replace(SCENARIOS["stationary"], sample_rate=5120), speed=5, record=path)
+    run.start()
+    wait_until(lambda: run.snapshot.position > 1)
+    interfere(path)
+    wait_until(lambda: "recording_fault" in kinds(run.snapshot))
+    run.close()
+    assert run.snapshot.state is State.FAILED and str(run.snapshot.recording) in run.snapshot.message
+    replayed = analyze(run.snapshot.recording)
+    assert (replayed.duration, replayed.events) == (run.snapshot.result.duration, run.snapshot.result.events)
+
+
+def test_a_gap_does_not_use_up_the_time_limit(path):
+    scenario = replace(SCENARIOS["overflow"], sample_rate=5120)
+    live = run_to_the_end(path, scenario, setup=parse_setup(scenario.setup_text() + "[limits]\ntime = 4"))
+    *_, gap, limit = live.result.events
+    assert (limit.kind, limit.time) == ("time_limit", live.result.duration)
+    assert limit.time == pytest.approx(4 + gap.duration, abs=0.11) and gap.duration >= 2
+
+
+def test_a_bridge_and_a_teds_sensor_are_recorded_with_what_they_were_granted(path):
+    steady, gauge = SCENARIOS["stationary"], Sensor("gauge", "stress", 1.0, "um/m", hotspot="notch", modulus=70000.0)
+    spare = [replace(steady.sensors[0], name=name, role="response") for name in "ab"]
+    sensors = (replace(steady.sensors[0], teds=4711), steady.sensors[1], *spare, gauge)
+    scenario = replace(steady, sample_rate=10240, sensors=sensors, modules=("NI 9234", "NI 9237"))
+    text = (
+        scenario.setup_text().replace("sensitivity = 100.0", "teds = true", 1) + '[hotspots.direct]\nchannel = "gauge"'
+    )
+    live = run_to_the_end(path, scenario, setup=parse_setup(text), duration=5)
+    hotspots = result_document(live.result)["hotspots"]
+    assert hotspots["direct"]["rms"] == pytest.approx(hotspots["notch"]["rms"], rel=0.02)
+    with open_file(path) as file:
+        sensors = file.metadata["sensors"]
+    assert (sensors["base"]["serial"], sensors["base"]["sensitivity"]) == ("4711", pytest.approx(100))
+    assert sensors["gauge"]["zero"] == pytest.approx(400, abs=5)
+
+
+def test_marks_made_during_and_after_the_run_are_those_of_a_replay(path, wait_until, assert_same_figures):
+    scenario = replace(SCENARIOS["stationary"], sample_rate=5120)
+    run = DemoRun(scenario, speed=10, record=path)
+    run.start()
+    wait_until(lambda: run.snapshot.position > 3)
+    run.mark("failure_marked")
+    assert run.wait(120)
+    assert analyze(path).failure == run.snapshot.result.failure is not None
+    run.mark("failure_dismissed")
+    assert run.snapshot.result.failure is None
+    assert_same_figures(result_document(analyze(path)), result_document(run.snapshot.result))
 
 
 def test_notes_are_kept_in_the_recording(path, wait_until):

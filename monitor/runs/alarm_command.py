@@ -1,0 +1,101 @@
+"""The user's own program, run on each alarm. It must never come from a setup or a recording, which others write."""
+
+import json
+import os
+import signal
+import subprocess
+import tempfile
+import threading
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import asdict
+from typing import Any
+
+from ...analysis.events import Event
+from .journal import Journal, wall_clock
+
+TIME_LIMIT = 60.0  # s that the command may take
+_AT_THE_END = 2.0  # s that the end of a run waits for it
+
+
+class AlarmCommand:
+    """Runs `command` once for each alarm, apart from the run and from the other alarms. A failure is journalled."""
+
+    def __init__(self, command: str, journal: Journal) -> None:
+        self._command, self._journal = command, journal
+        self._seen: set[tuple[float, str, str]] = set()
+        self._threads: list[threading.Thread] = []
+        self._listening = True
+
+    def skip(self, events: Iterable[Event]) -> list[Event]:
+        """Take these as sent. Returns the alarms that had not been."""
+        alarms = {(event.time, event.kind, event.channel): event for event in events if event.level == "alarm"}
+        new = [event for key, event in alarms.items() if key not in self._seen]
+        self._seen.update(alarms)
+        return new
+
+    def send(self, events: Iterable[Event], **about: Any) -> None:
+        """`about` adds keys to each event's JSON."""
+        for event in self.skip(events):
+            thread = threading.Thread(target=self._run, args=(_document(event) | about,), name="alarm", daemon=True)
+            thread.start()
+            self._threads = [each for each in self._threads if each.is_alive()] + [thread]
+
+    def close(self) -> None:
+        """A command that is still at work is left to finish by itself, even after this process has gone."""
+        deadline = time.monotonic() + _AT_THE_END
+        for thread in self._threads:
+            thread.join(max(deadline - time.monotonic(), 0))
+        self._listening = False
+
+    def _run(self, document: dict[str, Any]) -> None:
+        if (problem := _problem_with(self._command, document, TIME_LIMIT)) and self._listening:
+            message = f"The alarm command {problem}, so the {document['kind']} may not have been passed on."
+            self._journal.add("alarm_command", message)
+
+
+def try_alarm_command(command: str) -> None:
+    """Send it an event of the kind "test", and wait up to 10 s. Raises ValueError if it fails."""
+    event = Event(0.0, "test", "This is a trial of Shakerlife's alarm command.", "alarm")
+    if problem := _problem_with(command, _document(event) | {"test": "", "recording": None}, 10.0):
+        raise ValueError(f"The alarm command {problem}. Try it in a terminal.")
+
+
+def _document(event: Event) -> dict[str, Any]:
+    return asdict(event) | {"clock": event.clock or wall_clock()}
+
+
+def _problem_with(command: str, document: dict[str, Any], time_limit: float) -> str | None:
+    """The event reaches the command only as its input. Files stand in for pipes, which could block, or outlive us."""
+    try:
+        with tempfile.TemporaryFile() as given, tempfile.TemporaryFile() as errors:
+            given.write(json.dumps(document).encode() + b"\n")
+            given.seek(0)
+            # Apart from the terminal, so that a Ctrl-C meant for the run does not cut a message short.
+            process = subprocess.Popen(
+                command,
+                shell=True,
+                stdin=given,
+                stdout=subprocess.DEVNULL,
+                stderr=errors,
+                start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+            )
+            try:
+                status = process.wait(time_limit)
+            except subprocess.TimeoutExpired:
+                _end(process)
+                return f"was ended after {time_limit:g} s"
+            errors.seek(max(errors.seek(0, os.SEEK_END) - 200, 0))
+            said = errors.read().decode(errors="replace").strip().rpartition("\n")[2]
+            return f"ended with status {status}" + (f" ({said})" if said else "") if status else None
+    except (OSError, ValueError) as error:
+        return f"could not be started ({error})"
+
+
+def _end(process: subprocess.Popen[bytes]) -> None:
+    with suppress(AttributeError, OSError):  # With all that its shell has started, where there are process groups.
+        os.killpg(process.pid, signal.SIGKILL)
+    process.kill()
+    process.wait()

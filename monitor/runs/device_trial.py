@@ -1,0 +1,91 @@
+"""A setup tried on a device, with all that someone elsewhere would need to see why it does or does not work."""
+
+import platform
+import threading
+from collections.abc import Iterator
+from dataclasses import asdict
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from ...daq import Acquisition, DeviceError, Gap, StopLine
+from ...daq.modules import survey
+from ..setup import Setup
+from ..setup.device import device_inputs
+
+_SECONDS = 1.0
+
+
+def try_setup(setup: Setup, server: str | None) -> dict[str, Any]:
+    """As JSON values. If the device refuses, `refusal` says why, beside what it offers."""
+    inputs, tables = device_inputs(setup), setup.tables
+    driver, modules = survey(server)
+    trial: dict[str, Any] = {
+        "versions": {name: version(name) for name in ("shakerlife", "nidaqmx")}
+        | {"driver": driver, "system": platform.platform()},
+        "devices": [
+            asdict(module.device) | {k: v for k, v in asdict(module).items() if k != "device"} for module in modules
+        ],
+        "sample_rate": None,
+        "settling": None,
+        "channels": {},
+        "warnings": [],
+        "stop_output": None,
+        "refusal": None,
+    }
+    try:
+        if line := tables.stop_output.line:
+            with StopLine(line, server):
+                trial["stop_output"] = f"{line} exists, and was not touched."
+        rate, settling = tables.acquisition.sample_rate or 0.0, tables.acquisition.settling
+        with Acquisition(inputs, rate, server, patience=2.0, settling=settling) as acquisition:
+            trial |= {"sample_rate": acquisition.sample_rate, "settling": acquisition.settling}
+            trial["warnings"] += acquisition.notices
+            for each in acquisition.granted:
+                trial["channels"][each.input.name] = each.facts() | {"unit": tables.channels[each.input.name].unit}
+            samples = _measure(acquisition, trial["warnings"])
+        for facts, x in zip(trial["channels"].values(), samples.T, strict=True):
+            facts |= {"mean": float(x.mean()), "rms": float(x.std()), "peak": float(np.abs(x).max())}
+    except DeviceError as error:
+        trial["refusal"] = str(error)
+    return trial
+
+
+def trial_lines(trial: dict[str, Any]) -> Iterator[str]:
+    """Plain lines, to be pasted into a message."""
+    yield ", ".join(f"{name} {number}" for name, number in trial["versions"].items())
+    for device in trial["devices"]:
+        yield f"\n{device['product']} {device['name']}" + " (simulated)" * device["simulated"]
+        offers = {key: value for key, value in device.items() if key not in ("product", "name", "simulated") and value}
+        yield from _facts(offers)
+    if trial["sample_rate"]:
+        yield f"\nGranted {trial['sample_rate']:g} Hz, after {trial['settling']:g} s of settling"
+    for name, facts in trial["channels"].items():
+        yield f"\n{name}"
+        yield from _facts(facts)
+    yield from (f"\nWarning: {warning}" for warning in trial["warnings"])
+    if trial["stop_output"]:
+        yield f"\nStop output: {trial['stop_output']}"
+
+
+def _measure(acquisition: Acquisition, warnings: list[str]) -> np.ndarray:
+    blocks, flags = [], set()
+    for item in acquisition.stream(threading.Event()):
+        if isinstance(item, Gap):
+            raise DeviceError(item.message.rstrip("."), code=None)
+        blocks.append(item)
+        flags.update(acquisition.flags)
+        if sum(map(len, blocks)) >= _SECONDS * acquisition.sample_rate:
+            break
+    warnings += [f"The module flags '{name}' as {flag}." for flag, name in sorted(flags)]
+    return np.concatenate(blocks).astype(float)
+
+
+def _facts(facts: dict[str, Any]) -> Iterator[str]:
+    def text(value: Any) -> str:
+        if isinstance(value, list | tuple):
+            return ", ".join(map(text, value))
+        return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+    return (f"  {key.replace('_', ' '):<16}{text(value)}" for key, value in facts.items() if value not in (None, ""))

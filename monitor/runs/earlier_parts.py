@@ -1,0 +1,84 @@
+"""The recording that a live run continues."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from time import sleep
+
+from ...analysis.events import Event
+from ...recordings import Channel
+from ...recordings.continuations import leave_note, notes_about, recordings_with
+from ...recordings.part import Part
+from ..setup import Setup
+from .file_source import FileSource
+from .marks import marks_beside
+
+_STILL = 2.0  # s in which an unclosed recording must not grow: five of its chunks
+
+
+class EarlierParts(FileSource):
+    """Refuses a part that is still being written, or that has been continued already. `record` is to be the next.
+
+    Channels are matched by name, as in a replay: the cables may be in other sockets today.
+    """
+
+    def __init__(self, path: str | Path, setup: Setup, record: Path) -> None:
+        tables, self._next = setup.tables, record
+        channels = {name: channel.model_copy(update={"source": None}) for name, channel in tables.channels.items()}
+        acquisition = tables.acquisition.model_copy(update={"sample_rate": None})
+        by_name = replace(setup, tables=tables.model_copy(update={"channels": channels, "acquisition": acquisition}))
+        with Part(Path(path), []) as self._last:
+            self._check_is_the_end()
+        super().__init__(path, by_name)
+        try:
+            self._marks = marks_beside(self)
+        except ValueError:
+            self.close()
+            raise
+        before = self._recorded.tables.channels if self._recorded else {}
+        #: A sentence on each channel that has moved to another input.
+        self.rewired = [
+            f"'{name}' was on {before[name].source} and is now on {channel.source}."
+            for name, channel in tables.channels.items()
+            if name in before and before[name].source not in (None, channel.source)
+        ]
+
+    @property
+    def task_names(self) -> list[str]:
+        """What its run may have left on a server."""
+        names = self.file.metadata.get("tasks")
+        return [str(name) for name in names[:4]] if isinstance(names, list) else []
+
+    def reported(self) -> list[Event]:
+        """All that the files, the device and the operator had to say, in the test or in a replay of it."""
+        return self.events(0.0, math.inf) + self._marks
+
+    def check_continued_by(self, channels: list[Channel], sample_rate: float) -> None:
+        self._last.check_continued_by(self._next, channels, sample_rate)
+
+    def leave_note(self) -> str | None:
+        """Of where the test goes on. Returns a warning if that cannot be done."""
+        try:
+            leave_note(self.path, self._last.id, self._next)
+        except OSError as error:
+            return (
+                f"No note of this continuation could be left beside {self.path} ({error.strerror}). Next time "
+                f"continue {self._next.name}, or this part's damage would be left out."
+            )
+        return None
+
+    def _check_is_the_end(self) -> None:
+        path, part_id = self._last.path, self._last.id
+        for folder in dict.fromkeys((path.parent, self._next.parent)):
+            for later in recordings_with(folder, "continues_id", part_id):
+                raise ValueError(f"{path} is continued in {later} already. Continue that file instead.")
+        for note, later in notes_about(path, part_id):
+            raise ValueError(
+                f"{path} is continued in {later} already. Continue that file instead; or, if it was a false start "
+                f"whose damage does not count, delete {note}."
+            )
+        if not self._last.closed:
+            sleep(_STILL)
+            with Part(path, []) as now:
+                if now.frames != self._last.frames:
+                    raise ValueError(f"{path} is still being recorded. Stop that run first.")

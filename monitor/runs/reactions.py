@@ -1,0 +1,74 @@
+"""What a live run does about what it finds: it stops, drops the line to the shaker, and calls for the operator."""
+
+import threading
+from collections.abc import Iterable
+from typing import Any
+
+from ...analysis.events import Event
+from ...analysis.pipeline import Analysis
+from ..setup.tables import SetupFile
+from .alarm_command import AlarmCommand
+from .journal import Journal
+from .stop_output import StopOutput
+
+_SENSOR_FAULTS = "dead_channel", "open_sensor"
+_PASSING = "rms_limit", "acceleration_limit"  # One in an earlier part of the test does not hold up this one.
+
+
+class Reactions:
+    """Sets `stop` to end the run. `limit` is the first that has been passed and still stands."""
+
+    def __init__(self, tables: SetupFile, journal: Journal, stop: threading.Event) -> None:
+        self.limit: Event | None = None
+        self.output: StopOutput | None = None
+        self.alarms: AlarmCommand | None = None
+        self.ending = ""  #: Why it set `stop`, if it has.
+        self._journal, self._stop = journal, stop
+        self._limits, self._patience = tables.limits, tables.stop_output.patience
+        self._since = 0.0
+
+    def take_over(self, analysis: Analysis) -> None:
+        """From the earlier parts of the test: their alarms are old news, but their limits stand."""
+        self._since = analysis.position / analysis.sample_rate
+        self._find_limits(analysis)
+        if self.alarms:
+            self.alarms.skip(analysis.log.events())
+
+    def react(self, analysis: Analysis, outage: float) -> None:
+        """`outage` is how long the device has been failing, in seconds."""
+        standing = self._find_limits(analysis)
+        if self.limit:
+            self.drop_line(f"{self.limit.kind} at {self.limit.time:.1f} s")
+            if self._limits.then == "record" and analysis.shaker == "off":
+                self._end("when the shaker stopped after a limit")
+            # A setup that asks for no failure to end its run is not ended by a fracture either.
+            elif self._limits.then == "stop" and any(
+                self._limits.frequency_drop or e.kind != "resonance_lost" for e in standing
+            ):
+                self._end("at a limit")
+        for event in (*analysis.log.events(), *self._journal.events):
+            lasted = event.time + event.duration - max(event.time, self._since)
+            if event.kind in _SENSOR_FAULTS and lasted >= self._patience:
+                self.drop_line(f"'{event.channel}' has given no signal for {self._patience:g} s")
+        if outage >= self._patience:
+            self.drop_line(f"the device has given no samples for {self._patience:g} s")
+
+    def drop_line(self, reason: str) -> None:
+        if self.output:
+            self.output.drop(reason)
+
+    def send_alarms(self, found: Iterable[Event] = (), **about: Any) -> None:
+        """Those that are new, among the analysis's `found` and the run's own."""
+        if self.alarms:
+            self.alarms.send([*found, *self._journal.events], **about)
+
+    def _end(self, why: str) -> None:
+        if not self._stop.is_set():
+            self.ending = why
+            self._stop.set()
+
+    def _find_limits(self, analysis: Analysis) -> list[Event]:
+        past = self._since + 1 if self._since else -1
+        standing = [e for e in analysis.limits_passed() if e.kind not in _PASSING or e.time + e.duration > past]
+        self.limit = min(standing, key=lambda event: event.time, default=None)
+        return standing

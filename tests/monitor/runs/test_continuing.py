@@ -1,0 +1,125 @@
+"""A test that is stopped, or killed, and carried on."""
+
+import math
+import shutil
+from dataclasses import replace
+from datetime import datetime
+
+import pytest
+
+from shakerlife.analysis.pipeline import Analysis
+from shakerlife.daq import Acquisition, StopLine
+from shakerlife.hardware_sim import SCENARIOS, Rig, virtual_chassis
+from shakerlife.monitor import analyze
+from shakerlife.monitor.report.document import result_document
+from shakerlife.monitor.runs import earlier_parts
+from shakerlife.monitor.runs.demo import STOP_LINE, DemoRun, simulate
+from shakerlife.monitor.runs.live_run import LiveRun
+from shakerlife.monitor.runs.run import State
+from shakerlife.monitor.setup import parse_setup
+from shakerlife.monitor.setup.device import device_inputs
+from shakerlife.recordings import Channel, Recorder, open_file
+
+STEADY = replace(SCENARIOS["stationary"], sample_rate=5120)
+SETUP = parse_setup(STEADY.setup_text())
+
+
+@pytest.fixture(scope="module")
+def server():
+    with virtual_chassis(replace(STEADY, stop_line=STOP_LINE), speed=math.inf) as chassis:
+        yield chassis.address
+
+
+@pytest.fixture
+def day1(tmp_path):
+    (tmp_path / "one").mkdir()
+    list(simulate(tmp_path / "one/day1.h5", STEADY, 6.0))
+    return tmp_path / "one/day1.h5"
+
+
+def finished(run):
+    run.start()
+    assert run.wait(120)
+    run.close()
+    return run.snapshot
+
+
+def test_exchanged_cables_and_a_new_setup_give_live_what_a_replay_gives(day1, assert_same_figures):
+    text = SETUP.text.replace("ai0", "aiX").replace("ai1", "ai0").replace("aiX", "ai1")
+    setup, day2 = parse_setup(text + '[hotspots.b]\ninput = "base"\nstress = { bending = 5e6 }'), day1.with_name("2.h5")
+    exchanged = replace(STEADY, sensors=STEADY.sensors[::-1])
+    run = DemoRun(exchanged, speed=math.inf, setup=setup, record=day2, continues=day1, duration=4)
+    live = finished(run).result
+    assert_same_figures(result_document(analyze(day2)), result_document(live))  # by the last part's setup
+    began, ended = live.log
+    assert (began.kind, began.time, ended.time) == ("run_continued", 6, 10)
+    assert "'base' was on cDAQ1Mod1/ai0 and is now on cDAQ1Mod1/ai1" in began.message
+    with open_file(day2) as file:
+        assert file.setup_text == setup.text
+        times = [datetime.fromisoformat(time) for time in (began.clock, file.metadata["end_time"])]
+    assert times[0] <= times[1] == datetime.fromisoformat(ended.clock) <= datetime.now().astimezone()
+
+
+def test_a_part_cannot_be_continued_twice_from_other_disks(day1, tmp_path, server):
+    def go_on(folder):
+        (tmp_path / folder).mkdir(exist_ok=True)
+        return finished(LiveRun(SETUP, tmp_path / folder / f"{folder}.h5", server=server, continues=day1, duration=1))
+
+    assert go_on("day2").state is State.FINISHED
+    shutil.rmtree(tmp_path / "day2")  # The disk is unplugged.
+    day1 = day1.rename(day1.with_name("renamed.h5"))
+    refused = go_on("day3")
+    assert refused.state is State.REFUSED and "day2.h5 already" in refused.message
+    with open_file(day1) as file:
+        assert "day2.h5" in file.warnings[0]
+    next(day1.parent.glob("*.continued")).unlink()
+    assert go_on("day3").state is State.FINISHED
+
+
+def test_a_killed_runs_tasks_are_cleared_but_not_a_living_ones(tmp_path, server, monkeypatch):
+    setup = parse_setup(replace(STEADY, stop_line=STOP_LINE).setup_text())
+    channels, signal = [Channel("base", "g"), Channel("tip", "g")], Rig(STEADY).generate(2 * 5120).samples
+    with Acquisition(device_inputs(setup), 5120, server) as left, StopLine(STOP_LINE, server) as line:
+        line.set(False)
+        tasks = {"tasks": [left.task_name, line.task_name]}
+        with Recorder(tmp_path / "1.h5", channels, 5120, setup.text, metadata=tasks) as recorder:
+            recorder.write(signal)
+
+            def go_on():
+                return finished(LiveRun(setup, tmp_path / "2.h5", server=server, continues=recorder.path, duration=1))
+
+            with monkeypatch.context() as patch:
+                patch.setattr(earlier_parts, "sleep", lambda _: recorder.write(signal))
+                assert "still being recorded" in go_on().message
+            monkeypatch.setattr(earlier_parts, "sleep", lambda _: None)
+            assert go_on().state is State.FINISHED
+
+
+def test_earlier_parts_are_read_before_anything_is_recorded_and_stop_ends_that(day1, server, monkeypatch):
+    run, feed, fed = LiveRun(SETUP, day1.with_name("2.h5"), server=server, continues=day1), Analysis.feed, []
+
+    def stopping(analysis, block):
+        if analysis is run._analysis:
+            fed.append(run.path.exists())
+            run.stop()
+        feed(analysis, block)
+
+    monkeypatch.setattr("shakerlife.recordings.signal_file.BLOCK_FRAMES", 5120)
+    monkeypatch.setattr(Analysis, "feed", stopping)
+    assert "Nothing new was recorded" in finished(run).message
+    assert fed == [False] and not run.path.exists()
+
+
+def test_what_the_operator_adds_after_stop_is_kept(tmp_path, server):
+    run = LiveRun(SETUP, tmp_path / "test.h5", server=server, duration=1)
+    run.note("before")
+    finished(run)
+    run.note("after")
+    run.acknowledge(run.snapshot.result.events[:1])
+    stored, shown = analyze(run.path), run.snapshot.result
+    assert [event.message for event in stored.events if event.clock] == ["before", "after"]
+    assert [event.kind for event in stored.log if event.clock] == ["run_started", "run_ended", "acknowledged"]
+    assert (stored.events, stored.log) == (shown.events, shown.log)
+    run.path.unlink()
+    run.note("too late")
+    assert "lacks this: too late" in run.snapshot.result.events[-1].message
