@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..analysis.fatigue.sn_curves import Array
+from ..analysis.stress.per_g import GRAVITY
 from ..recordings import Channel, FileError, SignalFile, open_file
 from ..recordings.units import parse_psd_unit, parse_unit
 
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
 
 Progress = Callable[[float], object]  #: Told the share that is done. It may raise, to stop the work.
 
-_GRAVITY = 9.80665
 _FEWEST_SAMPLES = 20  # Fewer are a table of breakpoints.
 _SURVEY_SHARE = 0.1  # of the work, that goes on the first of the two readings
 
@@ -96,7 +96,7 @@ class History:
                 notes.append(f"The file says {found.unit}, but it was read as {unit}, as asked.")
             if not found.sample_rate:
                 raise FileError(f"{path} does not say its sample rate; give it in Hz with {option('sample_rate')}.")
-            factor = scales.get(found.name, 1.0) * parsed.factor / _GRAVITY
+            factor = scales.get(found.name, 1.0) * parsed.factor / GRAVITY
             rate, modified = found.sample_rate, path.stat().st_mtime_ns
             return cls(
                 path.absolute(), found.name, factor, rate, found.samples, decimal, sample_rate, tuple(notes), modified

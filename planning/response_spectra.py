@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..analysis.fatigue.sn_curves import Array
-from ..analysis.prediction.response_spectra import G, ResponseSpectra
+from ..analysis.prediction.response_spectra import ResponseSpectra
+from ..analysis.stress.per_g import GRAVITY
 from ..monitor.report.document import strict
 from ..monitor.setup.profiles import PROFILES
 from ..monitor.setup.section import nearest
@@ -79,7 +80,7 @@ class Input:
                 raise ValueError("give one history with its sample_rate in Hz, or a PSD as rows of [Hz, g²/Hz]")
             if not (parsed and parsed.quantity == "acceleration"):
                 raise ValueError(f"'{unit}' is no unit of acceleration; give g or m/s^2")
-            self._found = values, sample_rate, parsed.factor / G
+            self._found = values, sample_rate, parsed.factor / GRAVITY
 
     @property
     def span(self) -> tuple[float, float]:

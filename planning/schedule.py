@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from ..analysis.model import Hotspot, Mode
 from ..analysis.specification import Stage
@@ -27,17 +27,12 @@ SPECIMEN = "specimen"
 class StageSection(PlayedSection):
     """In a mission, its file may be a recording."""
 
+    takes_recordings = True
+
     duration: Seconds = Field(description="Seconds; of a recording, the time in service that it stands for")
     channel: str | None = Field(None, description="Which of a recording's channels to use")
     sample_rate: Positive | None = Field(None, description="A recording's rate in Hz, if it has none or a wrong one")
     alternative: str | None = Field(None, description="Of the alternatives of a mission, the one that it belongs to")
-
-    @field_validator("unit")
-    @classmethod
-    def _is_acceleration(cls, text: str | None, info: Any) -> str | None:
-        if info.data.get("file") and not parse_psd_unit(text):
-            return text  # A recording's, which is checked when that is opened.
-        return PlayedSection._is_acceleration(text)
 
     @model_validator(mode="after")
     def _has_a_file(self) -> Self:
@@ -45,10 +40,14 @@ class StageSection(PlayedSection):
             raise ValueError("channel and sample_rate describe a recording; remove them, or give it as file")
         return self
 
+    @property
+    def names_a_recording(self) -> bool:
+        return bool(self.channel or self.sample_rate or (self.unit and not parse_psd_unit(self.unit)))
+
     def is_recording(self, folder: Path) -> bool:
-        if self.file is None or self.read or parse_psd_unit(self.unit):
-            return False
-        return bool(self.channel or self.sample_rate or self.unit) or holds_history(folder / self.file, self.decimal)
+        if self.names_a_recording or self.file is None or self.read or self.unit:
+            return self.names_a_recording
+        return holds_history(folder / self.file, self.decimal)
 
 
 class SpecimenSection(ModeSection):
@@ -103,6 +102,20 @@ def in_stage(name: str, index: int) -> Iterator[None]:
         raise SetupError(name, [(("stages", index), str(error))]) from None
 
 
+def _psd_stage(table: StageSection, folder: Path, modes: Mapping[str, float]) -> tuple[Stage, tuple[str, ...]]:
+    """A file is a PSD if it can be read as one."""
+    try:
+        if not table.names_a_recording:
+            return table.stage(table.duration, folder, modes)
+    except ValueError:
+        if not table.is_recording(folder):
+            raise
+    raise ValueError(
+        f"{table.file} is taken for a time history, and a PSD is needed. Make one with `shakerlife tailor`; or, if it "
+        "is a PSD, give its unit, such as g^2/Hz"
+    )
+
+
 def played_stages(
     tables: ScheduleFile, name: str, folder: Path, modes: Mapping[str, float]
 ) -> tuple[tuple[Stage, ...], list[str]]:
@@ -112,12 +125,7 @@ def played_stages(
         with in_stage(name, index):
             if table.alternative is not None:
                 raise ValueError("a test has no alternatives; remove the key, or make a test with `shakerlife tailor`")
-            if table.is_recording(folder):
-                raise ValueError(
-                    f"{table.file} is taken for a time history, and a PSD is needed. Make one with `shakerlife "
-                    "tailor`; or, if it is a PSD, give its unit, such as g^2/Hz"
-                )
-            stage, assumed = table.stage(table.duration, folder, modes)
+            stage, assumed = _psd_stage(table, folder, modes)
         stages.append(stage)
         notes += assumed
     return tuple(stages), notes

@@ -11,9 +11,10 @@ import numpy as np
 
 from ..analysis.fatigue.sn_curves import Array
 from ..analysis.prediction.inversion import Fit
-from ..analysis.prediction.response_spectra import G, ResponseSpectra, counted_share, stage_spectra
+from ..analysis.prediction.response_spectra import ResponseSpectra, counted_share, stage_spectra
 from ..analysis.prediction.stages import fill_breakpoints
 from ..analysis.specification import Stage
+from ..analysis.stress.per_g import GRAVITY
 from ..monitor.report.document import strict
 from ..monitor.report.wording import span
 from ..monitor.setup.profiles import PROFILES
@@ -58,7 +59,8 @@ class TailoredTest:
     @property
     def rms(self) -> float:
         """In g."""
-        return math.sqrt(np.trapezoid(*fill_breakpoints(*self.psd.T)[::-1]))
+        frequency, density = fill_breakpoints(*self.psd.T)
+        return math.sqrt(np.trapezoid(density, frequency))
 
     @property
     def ratio(self) -> Array:
@@ -153,7 +155,7 @@ def _figures(values: Array, count: int) -> Array:
 
 def _stage(psd: Array, duration: float) -> Stage:
     frequency, density = fill_breakpoints(*psd.T)
-    return Stage(duration, frequency, density * G**2)
+    return Stage(duration, frequency, density * GRAVITY**2)
 
 
 def _wanted(mission: Mission, each: list[ResponseSpectra], test: Stage) -> Array:

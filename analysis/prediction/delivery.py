@@ -15,10 +15,11 @@ from ..specification import Played, Reference, Stage
 from ..spectral import NotApplicable
 from ..streaming.framing import Framer
 from ..streaming.ledger import Ledger
+from ..stress.per_g import GRAVITY
 from ..stress.routes import Piece, SampledRoute
 from .damage import critical_response
 from .oscillator_bank import Needs, OscillatorBank
-from .response_spectra import G, counted_share, stage_spectra
+from .response_spectra import counted_share, stage_spectra
 from .stages import power_over_time
 from .tolerance import PsdInBands, Tolerance
 
@@ -131,7 +132,7 @@ class Delivery:
             self._tolerance.begin(self._start)
         if piece.closes:
             if (rest := self._framer.rest()) is not None:
-                self._bank.feed(rest[0] / G)
+                self._bank.feed(rest[0] / GRAVITY)
             self._bank.end()
             self._book()
         if piece.inputs is None:
@@ -139,7 +140,7 @@ class Delivery:
         base = piece.inputs[:1] * self._factor
         # A second at a time, so that the ledger's entries do not depend on the blocks.
         for second in () if (seconds := self._framer.feed(base)) is None else seconds[0]:
-            self._bank.feed(second / G)
+            self._bank.feed(second / GRAVITY)
             self._book()
         return self._tolerance.feed(base[0])
 

@@ -20,7 +20,7 @@ from .stages import even_lines
 
 Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  #: `map`, or a pool's.
 
-_RATIOS = 2.0 ** np.arange(-5, 7)  # of an oscillator's rate to the signal's
+_RATIOS = np.exp2(np.arange(-5, 7), dtype=np.float64)  # of an oscillator's rate to the signal's
 _EDGE, _SOFTNESS, _REACH = 0.48, 0.004, 160  # of the resampling filter, in cycles a sample and in samples
 _LOSS = 0.003  # of the damage, that sampling may cost
 _SETTLING = 6  # decay times

@@ -11,12 +11,12 @@ from ..model import Hotspot, Mode
 from ..specification import Stage
 from ..spectral import Spectrum, damage_rate, narrowband_rate
 from ..spectral.spectrum import line_widths
+from ..stress.per_g import GRAVITY
 from .damage import Accumulation
 from .sines import SineMix, counted_rate
 from .stages import even_lines, positions, power_over_time
 from .transfer import Transfer
 
-G = 9.80665
 _TRIALS = 16  # oscillators that are counted, to find how rainflow falls short of the narrowband formula
 _AT_ONCE = 2**21  # oscillators times lines
 
@@ -73,7 +73,7 @@ def gains(lines: Array, frequencies: Array, q: float) -> tuple[Array, Array]:
 
 def oscillator_transfer(frequency: float, q: float) -> Transfer:
     """From the base in m/s² to pseudo-acceleration in g."""
-    stress = {"": ((2 * math.pi * frequency) ** 2 / G, 0.0, 0.0, 0.0, 0.0, 0.0)}
+    stress = {"": ((2 * math.pi * frequency) ** 2 / GRAVITY, 0.0, 0.0, 0.0, 0.0, 0.0)}
     return Transfer(Hotspot("", PowerLaw(1.0, 1.0), stress), [Mode("", frequency, 1 / (2 * q))])
 
 
@@ -99,7 +99,7 @@ def _noise_moments(stage: Stage, frequencies: Array, q: float) -> Array:
     """m0 and m2 in g², as (pseudo, absolute) × (m0, m2) × oscillators × even steps through the stage's cycle."""
     lines = even_lines(*stage.span, 1 / (6 * q))
     density_at, times = stage.sampler(lines), positions(stage, frequencies.min() / (2 * q))
-    widths = line_widths(lines) / G**2 * lines ** np.array([[0], [2]])
+    widths = line_widths(lines) / GRAVITY**2 * lines ** np.array([[0], [2]])
     moments, step = np.empty((2, 2, len(frequencies), len(times))), max(_AT_ONCE // len(lines), 1)
     for first in range(0, len(times), step):
         power = widths[:, :, np.newaxis] * np.transpose([density_at(time) for time in times[first : first + step]])

@@ -18,6 +18,7 @@ from .transfer import SineStress, Transfer
 _EVEN_STEPS = 1000
 _MOST_SWEEPS = 16  # in a stage's cycle, that are each followed closely
 _SAMPLES_PER_CYCLE = 8
+_UNEVEN = 1.0123  # so that the samples do not fall at the same phases of every cycle of a sine
 _SLOW_CYCLES = 100  # in a history that is counted
 
 
@@ -58,7 +59,7 @@ def counted_rate(
     order = np.argsort(lines)
     lines, power = lines[order], np.concatenate([np.abs(amplitudes) ** 2 / 2, noise.rms**2 * noise.shares])[order]
     below, faster = np.cumsum(power), np.cumsum(power * lines**2)
-    rate = _SAMPLES_PER_CYCLE * 1.0123 * lines[np.searchsorted(faster, 0.995 * faster[-1])]
+    rate = _SAMPLES_PER_CYCLE * _UNEVEN * float(lines[np.searchsorted(faster, 0.995 * faster[-1])])
     slowest = lines[np.searchsorted(below, 0.02 * below[-1])]
     size = 2 ** int(np.clip(math.ceil(math.log2(_SLOW_CYCLES * rate / slowest)), 15, 20))
     signal = sines(np.arange(size) / rate) + noise.rms * _analytic_noise(noise.frequency, noise.shares, rate, size)

@@ -53,7 +53,7 @@ def _scatter(freedoms: float, deviations: float) -> float:
     return max(1 - variance + deviations * math.sqrt(variance), 0.0) ** 3
 
 
-def _as_seen(stage: Stage, frequency: Array, step: float) -> tuple[Array, Array]:
+def _as_seen(stage: Stage, frequency: Array, step: float) -> tuple[np.ndarray, np.ndarray]:
     """The least and the most that a Hann-windowed estimate should show on each line, wherever the sweeps may be."""
     offsets = np.arange(-4 * _FINE, 4 * _FINE + 1) / _FINE
     window = (np.sinc(offsets) + (np.sinc(offsets - 1) + np.sinc(offsets + 1)) / 2) ** 2

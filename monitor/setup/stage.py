@@ -3,12 +3,13 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from ...analysis.specification import Reference, Sine, Stage, SweptBand
+from ...analysis.stress.per_g import GRAVITY
 from ...recordings.units import parse_psd_unit
 from .profiles import PROFILES
 from .psd_file import Reading, dense_psd, read_psd
@@ -80,6 +81,8 @@ class SineSection(Section):
 
 
 class PlayedSection(Section):
+    takes_recordings: ClassVar[bool] = False
+
     psd: tuple[tuple[NotNegative, NotNegative], ...] | None = Field(None, description="[Hz, PSD] log-log breakpoints")
     profile: str | None = Field(None, description="A standard profile, in place of psd")
     file: str | None = Field(None, description="A file that holds the PSD, in place of psd")
@@ -93,7 +96,9 @@ class PlayedSection(Section):
 
     @field_validator("unit")
     @classmethod
-    def _is_acceleration(cls, text: str | None) -> str | None:
+    def _is_acceleration(cls, text: str | None, info: ValidationInfo) -> str | None:
+        if cls.takes_recordings and info.data.get("file") and not parse_psd_unit(text):
+            return text  # A recording's, which is checked when that is opened.
         if text is not None and not ((unit := parse_psd_unit(text)) and unit.quantity == "acceleration"):
             raise ValueError(f"'{text}' is not the unit of an acceleration PSD; write g^2/Hz or (m/s^2)^2/Hz")
         return text
@@ -125,16 +130,16 @@ class PlayedSection(Section):
 
     def stage(self, duration: float, folder: Path, modes: Mapping[str, float]) -> tuple[Stage, tuple[str, ...]]:
         """With what was assumed about its file, which is looked for in `folder`. `modes` holds natural frequencies."""
-        unit, g = parse_psd_unit(self.unit or "g^2/Hz"), parse_psd_unit("g^2/Hz")
-        assert unit and g, "the unit is checked when the table is read"
+        unit = parse_psd_unit(self.unit or "g^2/Hz")
+        assert unit, "the unit is checked when the table is read"
         gain, notes = 10 ** (self.level_db / 10), ()
-        sines = tuple(each.sine(math.sqrt(g.factor * gain), modes) for each in self.sines)
+        sines = tuple(each.sine(GRAVITY * math.sqrt(gain), modes) for each in self.sines)
         if self.file is not None:
             found = read_psd(folder / self.file, "acceleration", self.column, self.unit, self.read, self.decimal)
             frequency, density, notes = found.frequency, found.density, tuple(f"{self.file}: {n}" for n in found.notes)
         elif self.profile:
             frequency, values = np.array(PROFILES[self.profile].psd, dtype=float).T
-            frequency, density = dense_psd(frequency, values * g.factor, "breakpoints")
+            frequency, density = dense_psd(frequency, values * GRAVITY**2, "breakpoints")
         elif self.psd is not None:
             frequency, values = np.array(self.psd, dtype=float).reshape(-1, 2).T
             frequency, density = dense_psd(frequency, values * unit.factor, self.read or "breakpoints")
