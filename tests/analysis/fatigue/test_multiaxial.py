@@ -79,3 +79,25 @@ def test_advice_is_silent_near_uniaxial_stress():
     assert criterion_advice(0.06, 0.1) is None
     assert '"normal" gives 0.58 times the von Mises stress, and "shear" 1.15' in criterion_advice(-1, 0)
     assert "directions turn" in criterion_advice(0, 0.6)
+
+
+@pytest.mark.parametrize(("amplitudes", "normal", "shear", "turning", "biaxiality"), SINES)
+def test_a_run_counts_each_criterions_amplitude(model_of, analysed, amplitudes, normal, shear, turning, biaxiality):
+    xx, yy, xy = amplitudes
+    vector, rate, frequency = 1e5 * np.array([xx, yy, 0, xy, 0, 0], complex), 2560.0, 103.0
+    text = '[sn_curve]\nk = 5.9\nC = 1e18\nstress = "amplitude"\n[channels.base]\nrole = "base"\nunit = "m/s^2"\n'
+    for name, natural in (("a", 100), ("b", 106)):
+        text += f'[channels.{name}]\nrole = "response"\nunit = "m/s^2"\n'
+        text += f"[modes.{name}]\nfrequency = {natural}\ndamping = 0.02\nshape = {{ {name} = 1 }}\n"
+    for criterion in ("normal", "shear"):
+        stress = f"{{ a = {vector.real.tolist()}, b = {vector.imag.tolist()} }}"
+        text += f'[hotspots.{criterion}]\ncriterion = "{criterion}"\nstress = {stress}\n'
+    phase = 2 * np.pi * frequency * np.arange(4 * rate) / rate
+    relative = 1e-3 * (2 * np.pi * frequency) ** 2 * np.column_stack([0 * phase, np.cos(phase), np.sin(phase)])
+    hotspots = analysed(model_of(text), relative + 20 * np.sin(phase + 1)[:, None], rate).result().hotspots
+    for name, expected in (("normal", normal), ("shear", shear)):
+        found = hotspots[name]
+        assert (1e18 / frequency / found.estimates["rainflow"].life) ** (1 / 5.9) == pytest.approx(
+            100 * expected, 0.003
+        )
+        assert found.non_proportionality == pytest.approx(turning, abs=0.01)
