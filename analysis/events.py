@@ -38,6 +38,7 @@ KINDS = {
     "modal_gain": Kind("warning", "a sensitivity, a unit or the mode's shape is probably wrong"),
     "polarity": Kind("warning", "a sensor's polarity is probably wrong"),
     "outside_band": Kind("warning", "it leaves out motion outside the mode's band"),
+    "noisy_band": Kind("warning", "its band reaches so low that the sensors' noise counts as stress"),
     "unseen_ends": Kind("warning", "much of the vibration came too near an end of the signal to be counted"),
     "mode_at_band_edge": Kind("warning", "the mode lies at the edge of its band"),
     "model_mismatch": Kind(

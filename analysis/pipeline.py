@@ -6,9 +6,11 @@ samples ─► checks ─┬► stress ─┬► specimen ─► lives ─► re
 
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor, Future
 from copy import deepcopy
 from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -63,6 +65,7 @@ class Analysis:
         limits = model.limits
         self._peaks = AccelerationLimits(model.sensors, limits.acceleration_peak, limits.acceleration_rms, sample_rate)
         self.levels = LevelFinder(model, sample_rate, self._origin)
+        self._counting: Future[None] | None = None
         self._told: list[Event] = []
         self._due: list[Event] = []  # The marks that the signal has not reached.
         self._layout = layout = Layout(on_planes(model), sample_rate, self._origin)
@@ -97,7 +100,8 @@ class Analysis:
             if event.kind in MARKS and event.time >= self._origin:
                 self._due = sorted([*self._due, event], key=lambda mark: mark.time)
 
-    def feed(self, block: ArrayLike) -> None:
+    def feed(self, block: ArrayLike, threads: Executor | None = None) -> None:
+        """With two or more `threads`, it returns while the last stages are still at work: `wait` before looking."""
         masked = isinstance(block, np.ndarray) and hasattr(block, "mask")
         samples = np.ma.filled(np.ma.asarray(block, float), np.nan) if masked else np.asarray(block)
         if samples.ndim != 2 or samples.shape[1] != len(self.model.sensors):
@@ -108,7 +112,7 @@ class Analysis:
             count = min(len(samples), max(_PIECE // samples.shape[1], 2**16), self._frames_to_next_mark())
             part, samples = samples[:count], samples[count:]
             if checked := self._guard.feed(part.T):
-                self._take(checked)
+                self._take(checked, threads)
             self.recent.feed(part[-self.recent.size :].T.copy())
             self._watch_time_limit(part)
             self.position += count
@@ -116,6 +120,7 @@ class Analysis:
     def _frames_to_next_mark(self) -> int:
         """After acting on those that are due."""
         while self._due and round(self._due[0].time * self.sample_rate) <= self.position:
+            self.wait()
             mark = self._due.pop(0)
             self.levels.cuts.keep(mark.time)
             if mark.kind == "level_marked":
@@ -131,28 +136,47 @@ class Analysis:
         measured, left = np.flatnonzero(~np.isnan(samples).all(axis=1)), round(limit * self.sample_rate) - self.measured
         if len(measured) >= max(left, 1):
             time = (self.position + measured[left - 1] + 1 if left > 0 else self.position) / self.sample_rate
+            self.wait()
             if not self.log.has("time_limit", ""):
                 self.log.add([Event.of(float(time), "time_limit", f"The test has run for {limit:g} s, the limit.")])
         self.measured += len(measured)
 
     def end(self) -> None:
         """The signal breaks off: count what is still in the filters. Feeding again starts a new stretch."""
+        self.wait()
         self._has_ended = True
         for checked in self._guard.end():
             self._take(checked)
-        self._count({route: route.end() for route in self._layout.routes})
+        self._observe_and_count({route: route.end() for route in self._layout.routes})
+        for stage in filter(None, (self._peaks, self.delivery)):
+            self.log.add(stage.end())
         self.log.add(self.specimen.close_frames() if self.specimen else ())
-        self.log.add(self._peaks.end())
-        self.log.add(self.delivery.end() if self.delivery else ())
 
-    def _take(self, checked: Checked) -> None:
+    def wait(self) -> None:
+        """Until all that has been fed is counted."""
+        counting, self._counting = self._counting, None
+        if counting:
+            counting.result()
+
+    def _take(self, checked: Checked, threads: Executor | None = None) -> None:
+        """Channels become stress here, while the samples before them may still be counted on other threads."""
+        pieces = {route: route.feed(checked) for route in self._layout.routes}
+        self.wait()
+        if threads:
+            self._counting = threads.submit(self._count, checked, pieces, threads.map)
+        else:
+            self._count(checked, pieces, map)
+
+    def _count(self, checked: Checked, pieces: dict[Route, list[Piece]], each: Callable[..., Any]) -> None:
         self.log.add(checked.events + self._audit.add_spikes(checked.spikes))
         self.log.add(self._peaks.feed(checked.start, checked.samples))
-        self.levels.feed(checked)
         self.log.add(self.delivery.feed(checked) if self.delivery else ())
-        self._count({route: route.feed(checked) for route in self._layout.routes}, checked.events)
+        self.levels.feed(checked)
+        self._observe_and_count(pieces, checked.events, each)
 
-    def _count(self, pieces: dict[Route, list[Piece]], faults: Sequence[Event] = ()) -> None:
+    def _observe_and_count(
+        self, pieces: dict[Route, list[Piece]], faults: Sequence[Event] = (), each: Callable[..., Any] = map
+    ) -> None:
         """From what the routes made: the state of the specimen, then each history's cycles, then their damage."""
         watched = self._layout.watched
         observed = self.specimen.feed(pieces[watched], faults) if self.specimen and watched else Observed()
@@ -160,7 +184,7 @@ class Analysis:
         for event in (event for event in observed.events if event.kind in DETECTED):
             self.levels.cuts.keep(event.time)
         self._audit.feed(pieces)
-        self.log.add(self.lives.feed(pieces, observed.modes))
+        self.log.add(self.lives.feed(pieces, observed.modes, each))
 
     def ended(self) -> "Analysis":
         """A copy on which the signal has ended, leaving this one to go on."""

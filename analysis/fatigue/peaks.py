@@ -14,19 +14,23 @@ def true_peaks(x: np.ndarray, places: np.ndarray) -> np.ndarray:
     A parabola locates each one and Stirling's seven-point formula evaluates it: to 0.02 % at ten samples a cycle, and
     to 2.5 % at four.
     """
-    peaks = np.empty(len(places))
-    for n in range(len(places)):
-        i = places[n]
-        middle = np.float64(x[i])
-        odd1, even1 = np.float64(x[i + 1]) - x[i - 1], np.float64(x[i + 1]) + x[i - 1] - 2 * middle
-        odd2, even2 = np.float64(x[i + 2]) - x[i - 2], np.float64(x[i + 2]) + x[i - 2] - 2 * middle
-        odd3, even3 = np.float64(x[i + 3]) - x[i - 3], np.float64(x[i + 3]) + x[i - 3] - 2 * middle
-        u = -0.5 * odd1 / even1 if even1 != 0 else 0.0
-        first, second = u * u - 1, u * u - 4
-        odd = odd1 + first * (1 / 6) * (odd2 - 2 * odd1 + second * (1 / 20) * (odd3 - 4 * odd2 + 5 * odd1))
-        even = even1 + first * (1 / 12) * (even2 - 4 * even1 + second * (1 / 30) * (even3 - 6 * even2 + 15 * even1))
-        rise = 0.5 * u * (odd + u * even)
-        peaks[n] = middle + rise if rise * even1 < 0 else middle
+    peaks, near = np.empty(len(places)), np.empty((7, 256), x.dtype)
+    for start in range(0, len(places), 256):
+        part, out = places[start : start + 256], peaks[start : start + 256]
+        for n in range(len(part)):  # Gathered first, so that the arithmetic vectorises.
+            for j in range(7):
+                near[j, n] = x[np.uint64(part[n] - 3) + np.uint64(j)]
+        for n in range(len(part)):
+            middle = np.float64(near[3, n])
+            odd1, even1 = np.float64(near[4, n]) - near[2, n], np.float64(near[4, n]) + near[2, n] - 2 * middle
+            odd2, even2 = np.float64(near[5, n]) - near[1, n], np.float64(near[5, n]) + near[1, n] - 2 * middle
+            odd3, even3 = np.float64(near[6, n]) - near[0, n], np.float64(near[6, n]) + near[0, n] - 2 * middle
+            u = -0.5 * odd1 / even1
+            first, second = u * u - 1, u * u - 4
+            odd = odd1 + first * (1 / 6) * (odd2 - 2 * odd1 + second * (1 / 20) * (odd3 - 4 * odd2 + 5 * odd1))
+            even = even1 + first * (1 / 12) * (even2 - 4 * even1 + second * (1 / 30) * (even3 - 6 * even2 + 15 * even1))
+            rise = 0.5 * u * (odd + u * even)
+            out[n] = middle + rise if rise * even1 < 0 else middle  # A straight stretch gives NaN, which fails this.
     return peaks
 
 

@@ -65,7 +65,7 @@ class LevelFinder:
         self._first = self._count = 0
         self._quiet = self._active = 0  # The blocks in a row that have been so.
         self._quiet_from = self._runs[0]
-        self._loudest = 0.0  # Of the levels' powers.
+        self._loudest = self._highest = 0.0  # Of the levels' powers, and of the blocks'.
         self._marks: list[float] = []
         self._now, self._told = origin, ("ramp", origin)
 
@@ -99,6 +99,7 @@ class LevelFinder:
         self._energy = np.append(self._energy[old:-1], np.cumsum(np.append(self._energy[-1], powers)))
         for time, power in zip(times.tolist(), powers.tolist(), strict=True):
             self._count, self._now = self._count + 1, time + self._block
+            self._highest = max(self._highest, power)
             self._take(power)
             if (told := (self.state, self._runs[-1].start)) != self._told:
                 self._told = told
@@ -153,6 +154,8 @@ class LevelFinder:
     # Pauses
 
     def _is_quiet(self, power: float) -> bool:
+        if power > max(ACTIVE**2, self._highest / 400):
+            return False  # As nearly always, and quick to tell.
         loudest = max(self._loudest, 0.0 if self.state == "off" else self._power(-1))
         if self._has_base and power < max(_FLOOR**2, min(loudest / 400, ACTIVE**2)):
             return True
@@ -229,7 +232,7 @@ class LevelFinder:
             if run.calm and _PAUSE < len(own) < 2 * _BRIEF and creeps(own):
                 run.kind, run.settling = "ramp", 0.0
             self._open("ramp", max(step - 1, run.first))  # The step may have begun within the block before.
-        elif length % 16 == 0:
+        elif length % (16 if length <= _KEPT // 2 else 64) == 0:
             self._loudest = max(self._loudest, self._power(-1))
             if length <= _KEPT // 2:
                 self._join_levels()

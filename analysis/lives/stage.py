@@ -1,8 +1,9 @@
 """The stage that turns the routes' output into damage: the histories, and every hotspot that scales each."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Protocol
+from itertools import product
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -81,23 +82,33 @@ class Lives:
     def trials(self, name: str) -> list[HotspotDamage]:
         return self._trials[self.hotspots[name]]
 
-    def feed(self, pieces: dict[Route, list[Piece]], tracked: dict[str, list[np.ndarray]]) -> list[Event]:
-        """`tracked` tells what has become of the modes (see `Observed`)."""
-        for (mode, follows), copies in self._copies.items():
+    def feed(
+        self, pieces: dict[Route, list[Piece]], tracked: dict[str, list[np.ndarray]], each: Callable[..., Any] = map
+    ) -> list[Event]:
+        """`tracked` tells what has become of the modes (see `Observed`). `each` may map on several threads."""
+
+        def ring(key: tuple[str, bool]) -> None:
+            (mode, follows), copies = key, self._copies[key]
             for known in tracked.get(mode, ()) if follows else ():
                 copies.follow(known)
             for piece in pieces[self._watched] if self._watched else ():
                 if piece.frames:
                     copies.feed(piece.frames)
+
+        def count(history: History) -> tuple[list[Found], list[Event]]:
+            found = history.feed(pieces[history.route], tracked)
+            events = [event for part in found for damage in self._users[history] for event in damage.add(part)]
+            return found if self._tap else [], events
+
+        rung, counted, events = each(ring, self._copies), each(count, self._users), []
         for route in self._products:
             for outputs in (piece.outputs.astype(float) for piece in pieces[route] if piece.outputs is not None):
                 self._products[route] += outputs @ outputs.T
-        events = []
-        for history, users in self._users.items():
-            for found in history.feed(pieces[history.route], tracked):
-                for damage in users:
-                    events += damage.add(found)
-                    self._pass_to_tap(damage, found)
+        for users, (found, raised) in zip(self._users.values(), counted, strict=True):
+            events += raised
+            for part, damage in product(found, users):
+                self._pass_to_tap(damage, part)
+        list(rung)
         return events
 
     def multiaxiality(self, hotspot: Hotspot) -> tuple[float, float] | None:

@@ -1,6 +1,7 @@
 """How kernels are compiled: without the GIL, and cached wherever numba finds a writable folder."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
@@ -8,9 +9,30 @@ import numba
 
 def _compile(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+        compiled = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
     except RuntimeError:  # Neither the install nor the user's cache folder is writable.
         return numba.njit(nogil=True, error_model="numpy", **options)(function)
+    _load_without_the_compiler(compiled)
+    return compiled
+
+
+def _load_without_the_compiler(compiled: Any) -> None:
+    """Before it loads a cached kernel numba imports its whole compiler, for a third of a second. The runtime will do.
+
+    This reaches into numba, so it does nothing on a version that is laid out otherwise.
+    """
+    with suppress(AttributeError, ImportError):
+        from numba.core.runtime import rtsys
+
+        cache, start = compiled._cache, rtsys.initialize
+        load, guard = cache._load_overload, cache._guard_against_spurious_io_errors
+
+        def load_overload(signature: Any, context: Any) -> Any:
+            start(context)
+            with guard():
+                return load(signature, context)
+
+        cache.load_overload = load_overload
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,11 +1,16 @@
 """A run on a file: straight through at full speed, or played with pause and seek."""
 
 import math
+import os
 import threading
 import time
+from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ...analysis.events import Event
 from ...analysis.lives.stage import Tap
@@ -165,11 +170,22 @@ class FileRun(Run):
                 self._analysis, self._ended = self._told(source, analysis), None
 
     def _feed(self, source: FileSource, stop: int, paced: bool) -> None:
-        analysis, rate, due = self._analysis, source.sample_rate, time.monotonic()
+        analysis = self._analysis
         assert analysis
         if analysis.position < stop:
             self._enter(State.RUNNING)
-        for block in source.blocks(analysis.position, stop):
+        with ThreadPoolExecutor(max(os.cpu_count() or 1, 2)) as threads:
+            try:
+                self._feed_blocks(analysis, source.blocks(analysis.position, stop), paced, threads)
+            finally:
+                with self._lock:
+                    analysis.wait()
+
+    def _feed_blocks(
+        self, analysis: Analysis, blocks: Iterator[np.ndarray | None], paced: bool, threads: Executor
+    ) -> None:
+        rate, due = analysis.sample_rate, time.monotonic()
+        for block in blocks:
             if block is None:
                 with self._lock:
                     analysis.end()
@@ -177,7 +193,7 @@ class FileRun(Run):
                 speed = self.speed if paced else math.inf
                 count = max(int(min(_STEP * speed * rate, len(block))), 1)
                 with self._lock:
-                    analysis.feed(block[:count])
+                    analysis.feed(block[:count], threads if math.isinf(speed) else None)
                     block, self._ended = block[count:], None
                 self._keep_checkpoint(analysis)
                 self._publish_if_due()
@@ -191,10 +207,13 @@ class FileRun(Run):
             abs(analysis.position - at) >= spacing for at in (self._first, *list(self._checkpoints))
         ):
             with self._lock:
+                analysis.wait()
                 self._checkpoints[analysis.position] = deepcopy(analysis)
 
     def _shown(self) -> Analysis | None:
         """While it stands still, a seekable run shows what a run ending there would, filters emptied."""
+        if self._analysis:
+            self._analysis.wait()
         if not (self._seekable and self._analysis and self._state in (State.PAUSED, State.FINISHED)):
             return self._analysis
         self._ended = self._ended or self._analysis.ended()
