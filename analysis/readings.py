@@ -10,6 +10,8 @@ from .fatigue.rainflow import Cycles
 if TYPE_CHECKING:
     from .pipeline import Analysis
 
+_MOST_BINS = 40
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -64,11 +66,13 @@ def damage_shares(analysis: "Analysis", hotspot: str) -> DamageShares | None:
     if not hotspot:
         return None
     stress = analysis.hotspots[hotspot].stress
-    matrix = stress.history.matrix()
+    matrix = stress.history.matrix().scaled(1.0, 0.0)
     rows, columns = np.nonzero(matrix.counts)
     ranges, means = ((edges[1:] + edges[:-1]) / 2 for edges in (matrix.range_edges, matrix.mean_edges))
     cells = stress.cycle_damage(Cycles(ranges[rows], means[columns], matrix.counts[rows, columns]))
     if not 0 < cells.sum() < np.inf:
         return None
-    damage, cycles = np.bincount(rows, cells, len(ranges)), matrix.counts.sum(axis=1)
-    return DamageShares(abs(stress.scale) * matrix.range_edges / 2, damage / damage.sum(), cycles / cycles.sum())
+    group = -(-len(ranges) // _MOST_BINS)
+    damage, cycles = (np.bincount(rows // group, each) for each in (cells, matrix.counts[rows, columns]))
+    edges = abs(stress.scale) / 2 * group * matrix.range_edges[1] * np.arange(len(damage) + 1)
+    return DamageShares(edges, damage / damage.sum(), cycles / cycles.sum())

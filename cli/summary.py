@@ -6,27 +6,38 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from ..analysis.events import Event
-from ..analysis.results import HotspotResult
-from ..monitor.report import wording
-from ..monitor.runs.run import Snapshot
+from ..analysis.results import HotspotResult, Result
+from ..monitor.report import facts, outlook, tables, wording
+from ..monitor.report.conditions import conditions
+from ..monitor.report.showing import Showing
+from ..monitor.runs.run import Run, Snapshot
 from .output import table
 
 _STYLES = {"alarm": "bold red", "warning": "yellow", "note": ""}
+_MOST_LEVELS = 24
+#: Of the table of levels, so that it fits 80 columns.
+_SHORTER = {"Level": "", "Equivalent amplitude": "Amplitude", "Re highest": None, "Cycles": None, "Start": None}
 
 
-def headline(snapshot: Snapshot) -> str:
+def headline(snapshot: Snapshot, run: Run | None = None) -> str:
     """One line, for a log."""
-    text = f"{wording.clock(snapshot.position)}  {snapshot.state.value}"
-    if snapshot.result and (name := snapshot.result.critical_hotspot):
-        text += f"  {name}: {wording.outlook(snapshot.result.hotspots[name])}"
-    return f"{text}  {snapshot.message}".rstrip()
+    result, showing = snapshot.result, Showing.of(run) if run else Showing()
+    parts = [wording.clock(snapshot.position), snapshot.state.value]
+    if result:
+        parts += [each.title for each in conditions(result, snapshot.position, showing)[:1]]
+    if result and (name := result.critical_hotspot):
+        parts.append(f"{name}: {outlook.in_a_line(result, name, snapshot.position, showing)}")
+    elif result:
+        parts.append(outlook.playing(result, showing))
+        parts += [f"{name}: {wording.mode(mode)}" for name, mode in list(result.modes.items())[:1]]
+    return "  ".join(filter(None, [*parts, snapshot.message]))
 
 
-def summary(title: str, snapshot: Snapshot) -> RenderableType:
-    return Group(*_lines(title, snapshot))
+def summary(title: str, snapshot: Snapshot, run: Run | None = None) -> RenderableType:
+    return Group(*_lines(title, snapshot, Showing.of(run) if run else Showing()))
 
 
-def _lines(title: str, snapshot: Snapshot) -> Iterator[RenderableType]:
+def _lines(title: str, snapshot: Snapshot, showing: Showing) -> Iterator[RenderableType]:
     result, over = snapshot.result, snapshot.state.over
     rate = f" at {result.sample_rate:.6g} Hz" if result else ""
     yield Text(f"{title}: {snapshot.state.value}, {wording.clock(snapshot.position)} of signal{rate}", "bold")
@@ -39,37 +50,65 @@ def _lines(title: str, snapshot: Snapshot) -> Iterator[RenderableType]:
         return
     # A live view is cut off at the bottom of the terminal, so what matters most comes first.
     if not over:
+        for each in conditions(result, snapshot.position, showing)[:3]:
+            yield Text(f"{each.title}: {each.text}", _STYLES[each.level])
         yield from map(_event, sorted(result.events, key=lambda event: (event.level != "alarm", -event.time))[:3])
+    for name in result.hotspots:
+        yield Text(f"{name}: {outlook.in_a_line(result, name, snapshot.position, showing)}", "bold cyan")
+        cautions = outlook.outlook(result, name, snapshot.position, showing).cautions
+        yield from (Text(caution, "yellow") for caution in cautions)
     for name, hotspot in result.hotspots.items():
-        yield Text(f"{name}: {wording.outlook(hotspot)}", "bold cyan")
-        if caution := wording.missing_time(hotspot):
-            yield Text(caution, "yellow")
-    for name, hotspot in result.hotspots.items():
-        yield from _hotspot(name, hotspot)
-    yield Text(f"\n{wording.SAMPLING_ERROR_ONLY}", "dim")
-    if result.base:
-        yield Text(f"Base: {wording.statistics(result.base, 'm/s²')}")
-    for name, mode in result.modes.items():
-        yield Text(f"Mode {name}: {wording.mode(mode)}")
+        yield Text(f"\nHotspot {name}", "bold")
+        yield from _facts(facts.of_hotspot(hotspot))
+        yield from _levels(result, name, showing)
+        yield from _estimates(hotspot, len(result.levels) > 1)
+    if result.hotspots:
+        yield Text(f"\n{wording.SAMPLING_ERROR_ONLY}", "dim")
+    else:
+        yield Text(showing.no_life, "bold cyan")
+        yield from _levels(result, "", showing)
+    yield from _facts(facts.of_rig(result, showing))
+    if result.reference:
+        yield Text("\nAgainst the reference", "bold")
+        yield from _facts(facts.of_reference(result.reference))
     if over:
-        yield from map(_event, result.events)
+        yield from map(_event, tables.history(result))
     if result.failure:
         yield Text(wording.failure(result.failure), "bold")
 
 
 def _event(event: Event) -> Text:
     lasting = f" for {wording.span(event.duration)}" if event.duration else ""
-    return Text(f"{wording.clock(event.time)}  {event.kind}{lasting}: {event.message}", _STYLES[event.level])
+    text = f"{wording.clock(event.time)}  {event.kind}{lasting}: {event.message}"
+    return Text(f"{text} ({wording.wall_clock(event.clock)})" if event.clock else text, _STYLES[event.level])
 
 
-def _hotspot(name: str, hotspot: HotspotResult) -> Iterator[RenderableType]:
-    yield Text(f"\nStress at {name}: {wording.statistics(hotspot.statistics, 'MPa')}")
+def _facts(found: facts.Facts) -> Iterator[Text]:
+    return (Text(f"{label}: {text}") for label, text in found)
+
+
+def _levels(result: Result, name: str, showing: Showing) -> Iterator[RenderableType]:
+    if not result.levels:
+        return
+    levels = tables.levels(result, name, showing)
+    titles = {i: short for i, title in enumerate(levels.titles) if (short := _SHORTER.get(title, title)) is not None}
+    yield table(list(titles.values()), [[row[i] for i in titles] for row in levels.texts()[-_MOST_LEVELS:]])
+    if len(result.levels) > _MOST_LEVELS:
+        yield Text(f" The last {_MOST_LEVELS} of {len(result.levels)} levels; the report and the export have all.")
+    if name and not wording.endless((level := result.hotspots[name].current_level).life) and level.life_by_db:
+        lives = (
+            f"{life} at {change}" for change, life in tables.life_by_level(level, 3, 6).texts() if change != "0 dB"
+        )
+        yield Text(f" A linear specimen would last {', '.join(lives)}.")
+
+
+def _estimates(hotspot: HotspotResult, several_levels: bool) -> Iterator[RenderableType]:
     caveats = list(dict.fromkeys(caveat for each in hotspot.estimates.values() for caveat in each.caveats))
     rows = []
     for method, each in hotspot.estimates.items():
         marks = ["*"] * (method == hotspot.recommended) + [str(caveats.index(caveat) + 1) for caveat in each.caveats]
-        rows.append((method, wording.span(each.life), wording.interval(each), f"{each.damage:.3g}", " ".join(marks)))
-    yield table(["Estimate", "Life", "90 % interval", "Damage", ""], rows)
+        rows.append((method, wording.life(each.life), wording.interval(each), f"{each.damage:.3g}", " ".join(marks)))
+    yield table(["Estimate", "Life, all levels" if several_levels else "Life", "90 % interval", "Damage", ""], rows)
     yield Text(f" * Recommended. {hotspot.reason}")
     for number, caveat in enumerate(caveats, 1):
         yield Text(f" {number} Doubtful: {caveat}.", "yellow")

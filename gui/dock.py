@@ -61,13 +61,13 @@ class Dock(QDockWidget):
         return rested and any(new is not old for new, old in zip(sources, self._drawn_from, strict=True))
 
     def draw(self, snapshot: Snapshot) -> None:
-        assert snapshot.result and snapshot.hotspot
+        assert snapshot.result
         self.drawn_at = time.monotonic()
         try:
             view = self.view or self._build()
             view.stale, self._drawn_from = False, view.depends_on(snapshot)
             data = snapshot.views[view.needs] if view.needs else None
-            view.present(data, snapshot.result, snapshot.result.hotspots[snapshot.hotspot])
+            view.present(data, snapshot.result, snapshot.hotspot or "")
         except Exception as error:
             self.problem.setText(f"This view could not be drawn; the run is not affected. {describe(error)}")
             self.problem.show()

@@ -7,19 +7,22 @@ from pathlib import Path
 from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtWidgets import QLineEdit, QTabBar, QWidget
 
+from ..analysis.results import Result
 from ..monitor.report import wording
+from ..monitor.report.conditions import Condition, conditions
 from ..monitor.report.export import export_tables, prepare_folder
+from ..monitor.report.showing import Showing
 from ..monitor.runs.demo import DemoRun
 from ..monitor.runs.file_run import FileRun
 from ..monitor.runs.run import Run, Snapshot, State
-from . import dialogs
+from . import dialogs, settings
 from .headline import Headline
 from .jobs import Jobs
 from .transport import WHOLE, Transport
 from .views.tables import EventsView
 from .views.view import Context, View
 from .widgets import STRETCH, Choice, Line, button, column, row
-from .workspace import GROUPS, Workspace
+from .workspace import GROUPS, SENSORS_ONLY, Workspace
 
 _FRAME = 33  # Milliseconds.
 _READABLE = 0.4  # Seconds for which a figure stands before it changes.
@@ -53,12 +56,15 @@ class RunPage(QWidget):
         for dock in self.workspace.docks.values():
             dock.saving.connect(self._write)
             dock.built.connect(self._connect)
+        self.headline.alarm.acknowledged.connect(lambda events: self._commands.add(lambda: run.acknowledge(events)))
+        self.headline.alarm.marked.connect(lambda kind: self._commands.add(lambda: run.mark(kind)))
         self.footer = Line(role="muted")
         layout = column(self.headline, self._toolbar(), self.workspace, self.transport or self.footer, margin=8)
         layout.setStretchFactor(self.workspace, 1)
         self.setLayout(layout)
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self._watched: object = None
+        self._fitted = False
         self._shown, self._shown_at = Snapshot(), 0.0
         self.timer = QTimer(self, interval=_FRAME, timerType=Qt.TimerType.PreciseTimer)
         self.timer.timeout.connect(self.refresh)
@@ -71,6 +77,8 @@ class RunPage(QWidget):
 
     def refresh(self) -> None:
         snapshot, now = self.run.snapshot, time.monotonic()
+        if snapshot.result and not self._fitted:
+            self._fit_to(snapshot.result)
         self._ask_for_views()
         before = self._shown.state
         if before is not snapshot.state or now - self._shown_at > (_READABLE if before is State.RUNNING else 0.15):
@@ -99,7 +107,9 @@ class RunPage(QWidget):
 
             write_report(self.run, path)
 
-        if path := dialogs.file_to_write(self, "Write the report", f"{self._stem()}-report.html"):
+        name = f"{self._stem()}-report{settings.recall('report_suffix', '.pdf')}"
+        if path := dialogs.file_to_write(self, "Write the report, as .pdf or .html", name):
+            settings.remember("report_suffix", ".pdf" if path.suffix.lower() == ".pdf" else ".html")
             self._write(path, lambda: write(path))
 
     def export(self) -> None:
@@ -133,8 +143,11 @@ class RunPage(QWidget):
         for name in GROUPS:
             self.groups.addTab(name)
         self.groups.setCurrentIndex(list(GROUPS).index(self.workspace.group))
-        self.groups.currentChanged.connect(lambda index: self.workspace.show_group(list(GROUPS)[index]))
-        self.hotspots = Choice([("Most damaged hotspot", None)])
+        self.groups.setTabVisible(list(GROUPS).index("Reference"), self.workspace.group == "Reference")
+        self.groups.currentChanged.connect(self._show_group)
+        self.hotspots = Choice([("Most damaged", None)])
+        self.hotspots.setToolTip("The hotspot to follow (H)")
+        self.hotspots.setMaximumWidth(150)
         self.hotspots.hide()
         self.note = QLineEdit(placeholderText="Add a timed note (Ctrl+M)")
         self.note.setMaximumWidth(420)
@@ -143,16 +156,36 @@ class RunPage(QWidget):
         self.setup = button("Setup…", self.setup_wanted.emit, hint="Change the S-N curve or the stress model (Ctrl+E)")
         self.replay = button("Replay", self.replay_wanted.emit, hint="Open the recording of this test")
         self.resume = button("Continue…", self.continue_wanted.emit, hint="Go on with this test; damage carries over")
-        self.report = button("Report…", self.write_report, hint="Write a page to hand in (Ctrl+R)")
+        self.report = button("Report…", self.write_report, hint="Write a PDF or a web page to hand in (Ctrl+R)")
         self.stop = button("Stop", self.ask_to_stop, "danger", "End the test (Ctrl+.)")
         self.campaign = button("Campaign", hint="Back to the campaign's results")
         for hidden in (self.campaign, self.setup, self.replay, self.resume, self.stop):
             hidden.hide()
-        actions = self.campaign, self.setup, self.replay, self.resume, self.report, self.stop
+        actions = self.headline.alarm.marks, self.campaign, self.setup, self.replay, self.resume, self.report, self.stop
         bar, layout = QWidget(), row(self.groups, STRETCH, self.hotspots, self.note, *actions, spacing=6)
         layout.setStretchFactor(self.note, 2)
         bar.setLayout(layout)
         return bar
+
+    def _fit_to(self, result: Result) -> None:
+        """A file's setup, and so what there is to show, is known only with its first result."""
+        self._fitted, self.context.showing = True, Showing.of(self.run)
+        if not result.hotspots:
+            self.workspace.use(SENSORS_ONLY)
+        offered = [name for name in self.workspace.groups if name != "Reference" or result.reference]
+        self.groups.setCurrentIndex(list(GROUPS).index(self.workspace.group) if self.workspace.group in offered else 0)
+        for index, name in enumerate(GROUPS):
+            self.groups.setTabVisible(index, name in offered)
+        for name in result.hotspots:
+            self.hotspots.addItem(name, name)
+        self.hotspots.setCurrentIndex(max(self.hotspots.findData(self._preferred), 0))
+        self.hotspots.setVisible(len(result.hotspots) > 1)
+
+    def _show_group(self, index: int) -> None:
+        if self.groups.isTabVisible(index) and list(GROUPS)[index] in self.workspace.groups:
+            self.workspace.show_group(list(GROUPS)[index])
+        else:
+            self.groups.setCurrentIndex(list(GROUPS).index(self.workspace.group))
 
     def _ask_for_views(self) -> None:
         needs = self.workspace.needs() | ({"levels"} if self.transport and not self.transport.surveyed else set())
@@ -162,13 +195,12 @@ class RunPage(QWidget):
 
     def _present(self, snapshot: Snapshot) -> None:
         state, result = snapshot.state, snapshot.result
-        self.headline.present(snapshot, self._state_word(snapshot))
+        word, role = self._state_word(snapshot)
+        if worst := self._worst_condition(snapshot):
+            self.headline.present(snapshot, worst, word.lower(), self.context.showing)
+        else:
+            self.headline.present(snapshot, (word, role), "", self.context.showing)
         self._follow_time(snapshot)
-        if result and self.hotspots.count() == 1 < len(result.hotspots):
-            for name in result.hotspots:
-                self.hotspots.addItem(name, name)
-            self.hotspots.setCurrentIndex(max(self.hotspots.findData(self._preferred), 0))
-            self.hotspots.show()
         events = len(result.events) if result else 0
         self.groups.setTabText(list(GROUPS).index("Events"), f"Events ({events})" if events else "Events")
         for each in (self.report, self.note):
@@ -182,6 +214,17 @@ class RunPage(QWidget):
         else:
             self.footer.setText(_recording_status(snapshot, isinstance(self.run, DemoRun)))
 
+    def _worst_condition(self, snapshot: Snapshot) -> Condition | None:
+        """A run that is over, or on its way to a time, has only a failure to add to its own state."""
+        result, state = snapshot.result, snapshot.state
+        if not result or state not in (State.RUNNING, State.PAUSED, State.FINISHED):
+            return None
+        found = conditions(result, snapshot.position, self.context.showing)
+        if state is State.FINISHED or (isinstance(self.run, FileRun) and self.run.target is not None):
+            return found[0] if result.failure else None
+        troubled = state is State.RUNNING and snapshot.message
+        return next((each for each in found if each.level == "alarm" or not troubled), None)
+
     def _state_word(self, snapshot: Snapshot) -> tuple[str, str]:
         if snapshot.state in _STATES:
             return _STATES[snapshot.state]
@@ -191,8 +234,6 @@ class RunPage(QWidget):
             return ("ATTENTION", "warning") if snapshot.position else _STATES[State.STARTING]
         if snapshot.state is State.RUNNING:
             return "RECORDING" if snapshot.recording else "RUNNING", "good"
-        if snapshot.result and snapshot.result.failure:
-            return "CRACKED", "alarm"
         return "ANALYSED" if self.transport else "STOPPED", "idle"
 
     def _follow_time(self, snapshot: Snapshot) -> None:

@@ -70,6 +70,7 @@ QFrame[role=card] {{ background: {card}; border: 1px solid {line}; border-radius
 QLabel[role=muted] {{ color: {muted}; }}
 QLabel[role=error] {{ color: {alarm_ink}; }}
 QLabel[role=caution] {{ color: {warning_ink}; }}
+QLabel[role=tag] {{ background: {warning_wash}; color: {warning_ink}; border-radius: 3px; padding: 0 5px; }}
 QLabel[role=readout] {{ background: {window}; border: 1px solid {line}; border-radius: 4px; padding: 4px 6px; }}
 QLabel[role=good], QLabel[role=accent], QLabel[role=idle], QLabel[role=alarm], QLabel[role=warning] {{
     color: white; border-radius: 5px; padding: 3px 12px; }}
@@ -140,6 +141,11 @@ def estimate_ink(name: str) -> str:
     """An estimate's colour, brightened where it would sink into a dark card."""
     colour = QColor(estimate_colour(name))
     return (colour.lighter(135) if _current.name == "dark" and colour.value() < 190 else colour).name()
+
+
+def level_ink(level: str) -> str:
+    """For the text of an alarm, a warning or a note."""
+    return {"alarm": _current.alarm_ink, "warning": _current.warning_ink}.get(level, _current.accent_ink)
 
 
 def apply(name: str) -> None:

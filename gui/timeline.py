@@ -1,4 +1,4 @@
-"""The whole test at a glance: its stress level, its events, and where the replay stands."""
+"""The whole test at a glance: its stress or base level, its events, and where the replay stands."""
 
 from collections.abc import Sequence
 

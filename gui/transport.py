@@ -5,6 +5,7 @@ import math
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QFrame
 
+from ..analysis.events import MARKS
 from ..monitor.report import wording
 from ..monitor.runs.file_run import FileRun
 from ..monitor.runs.run import Snapshot, State
@@ -74,8 +75,9 @@ class Transport(QFrame):
         if not (self.survey or self.surveyed or self._cancelled or snapshot.state.over) and target is None:
             self._start_survey()
         known = self._overview.result.events if self._overview.result else ()
-        timeline.events = [*known, *(e for e in snapshot.result.events if e.kind == "note" and e not in known)]
-        timeline.levels = self._overview.views.get("levels", {}).get("stress")
+        added = (e for e in snapshot.result.events if e.kind in ("note", *MARKS) and e not in known)
+        timeline.events = [*known, *added]
+        timeline.levels = next(iter(self._overview.views.get("levels", {}).values()), None)
         timeline.times = first, snapshot.length
         timeline.position = snapshot.position if target is None else min(max(target, first), snapshot.length)
         timeline.update()

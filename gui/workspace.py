@@ -7,13 +7,16 @@ from PySide6.QtWidgets import QMainWindow
 from ..monitor.runs.run import Snapshot
 from . import settings
 from .dock import Dock
-from .views import cycles, life, signals, spectra, tables
+from .views import cycles, levels, life, reference, signals, spectra, tables
 from .views.view import Context, View
 
 VIEWS: dict[str, type[View]] = {
     "convergence": life.ConvergenceView,
     "damage": life.DamageView,
     "methods": tables.MethodsView,
+    "level-table": levels.LevelTableView,
+    "life-by-level": levels.LifeByLevelView,
+    "channels": tables.ChannelsView,
     "signals": signals.TracesView,
     "levels": signals.LevelsView,
     "spectrogram": signals.SpectrogramView,
@@ -21,23 +24,42 @@ VIEWS: dict[str, type[View]] = {
     "acceleration-psds": spectra.AccelerationSpectraView,
     "transmissibility": spectra.TransmissibilityView,
     "modes": spectra.ModesView,
+    "facts": tables.SpecimenFactsView,
     "matrix": cycles.MatrixView,
     "histogram": cycles.HistogramView,
     "cycle-spectrum": cycles.CycleSpectrumView,
+    "damage-shares": cycles.DamageSharesView,
     "events": tables.EventsView,
+    "tolerance": reference.ToleranceView,
+    "delivered": reference.DeliveredView,
+    "played": reference.PlayedFactsView,
 }
 
-#: Each group's columns: a share of the width, and its views with their shares of the height.
-GROUPS: dict[str, list[tuple[int, dict[str, int]]]] = {
+#: A group's columns: a share of the width, and its views with their shares of the height.
+Columns = list[tuple[int, dict[str, int]]]
+
+GROUPS: dict[str, Columns] = {
     "Overview": [(60, {"convergence": 64, "damage": 36}), (40, {"signals": 64, "stress-psd": 36})],
+    "Levels": [(64, {"level-table": 56, "damage": 44}), (36, {"life-by-level": 100})],
     "Methods": [(62, {"methods": 100}), (38, {"convergence": 100})],
-    "Signals": [(50, {"signals": 100}), (50, {"levels": 100})],
+    "Signals": [(50, {"signals": 100}), (50, {"channels": 36, "levels": 64})],
     "Spectra": [(50, {"transmissibility": 100}), (50, {"acceleration-psds": 54, "stress-psd": 46})],
-    "Specimen": [(50, {"modes": 100}), (50, {"spectrogram": 100})],
-    "Cycles": [(45, {"matrix": 100}), (55, {"histogram": 55, "cycle-spectrum": 45})],
+    "Specimen": [(36, {"modes": 100}), (32, {"spectrogram": 100}), (32, {"facts": 100})],
+    "Cycles": [(45, {"matrix": 55, "cycle-spectrum": 45}), (55, {"histogram": 50, "damage-shares": 50})],
     "Events": [(100, {"events": 58, "damage": 42})],
+    "Reference": [(55, {"tolerance": 100}), (45, {"played": 52, "delivered": 48})],
 }
-_LAYOUT_VERSION = 1
+#: For a run that can give no life.
+SENSORS_ONLY: dict[str, Columns] = {
+    "Overview": [(50, {"modes": 100}), (50, {"signals": 54, "acceleration-psds": 46})],
+    "Levels": [(100, {"level-table": 45, "levels": 55})],
+    "Signals": GROUPS["Signals"],
+    "Spectra": [(50, {"transmissibility": 100}), (50, {"acceleration-psds": 100})],
+    "Specimen": [(60, {"modes": 100}), (40, {"facts": 100})],
+    "Events": [(100, {"events": 100})],
+    "Reference": GROUPS["Reference"],
+}
+_LAYOUT_VERSION = 2
 
 
 class Workspace(QMainWindow):
@@ -48,6 +70,7 @@ class Workspace(QMainWindow):
         self.setWindowFlags(Qt.WindowType.Widget)
         self.setDockOptions(QMainWindow.DockOption.AllowNestedDocks | QMainWindow.DockOption.AllowTabbedDocks)
         self.docks = {name: Dock(name, kind, context) for name, kind in VIEWS.items()}
+        self.groups = GROUPS
         self.group, self._arranged, self._own = group, False, False
         for dock in self.docks.values():
             self.addDockWidget(Qt.DockWidgetArea.LeftDockWidgetArea, dock)
@@ -60,14 +83,20 @@ class Workspace(QMainWindow):
         self.group = group
         self._restore()
 
+    def use(self, groups: dict[str, Columns]) -> None:
+        self.remember()
+        self.groups, self.group = groups, self.group if self.group in groups else next(iter(groups))
+        if self._arranged:
+            self._restore()
+
     def remember(self) -> None:
         if self._arranged:
             state = QByteArray() if self._is_default() else self.saveState(_LAYOUT_VERSION)
-            settings.remember(f"layout/{self.group}", state)
+            settings.remember(self._key(), state)
 
     def reset(self) -> None:
         """Give the group its default arrangement. Views that are not in it wait, hidden, in its last column."""
-        columns = [[self.docks[name] for name in views] for _, views in GROUPS[self.group]]
+        columns = [[self.docks[name] for name in views] for _, views in self.groups[self.group]]
         used = [dock for docks in columns for dock in docks]
         for dock in self.docks.values():
             dock.setFloating(False)
@@ -113,20 +142,23 @@ class Workspace(QMainWindow):
             self._share_out()
 
     def _share_out(self) -> None:
-        columns = [[self.docks[name] for name in views] for _, views in GROUPS[self.group]]
-        widths = [share * self.width() // 100 for share, _ in GROUPS[self.group]]
-        heights = [share * self.height() // 100 for _, views in GROUPS[self.group] for share in views.values()]
+        columns = [[self.docks[name] for name in views] for _, views in self.groups[self.group]]
+        widths = [share * self.width() // 100 for share, _ in self.groups[self.group]]
+        heights = [share * self.height() // 100 for _, views in self.groups[self.group] for share in views.values()]
         self.resizeDocks([docks[0] for docks in columns], widths, Qt.Orientation.Horizontal)
         self.resizeDocks([dock for docks in columns for dock in docks], heights, Qt.Orientation.Vertical)
+
+    def _key(self) -> str:
+        return f"{'layout' if self.groups is GROUPS else 'sensors_layout'}/{self.group}"
 
     def _adopt(self) -> None:
         self._own = True
 
     def _is_default(self) -> bool:
         shown = {name for name, dock in self.docks.items() if not dock.isHidden() and not dock.isFloating()}
-        return not self._own and shown == {name for _, views in GROUPS[self.group] for name in views}
+        return not self._own and shown == {name for _, views in self.groups[self.group] for name in views}
 
     def _restore(self) -> None:
         self._arranged = self._own = True
-        if not self.restoreState(settings.recall(f"layout/{self.group}", QByteArray()), _LAYOUT_VERSION):
+        if not self.restoreState(settings.recall(self._key(), QByteArray()), _LAYOUT_VERSION):
             self.reset()

@@ -105,8 +105,8 @@ def ticks(scale: Scale, low: float, high: float, most: float) -> dict[float, str
     tiers: list[Any] = [decades]
     if scale.kind == "life":
         tiers = [*_ROUND_LIVES, [d for d in decades if d < 1], [_UNITS[0][0] * 10.0**n for n in range(1, int(high))]]
-    elif least < 0.3:
-        tiers.append([factor * decade for decade in decades for factor in (2, 5)])
+    elif least < 0.6:
+        tiers.append([factor * decade for decade in decades for factor in ((2, 5) if least < 0.375 else (3,))])
     values: list[float] = []
     for value in (value for tier in tiers for value in tier):
         if low <= math.log10(value) <= high and all(abs(math.log10(value / v)) >= 0.8 * least for v in values):
@@ -129,8 +129,23 @@ class Axis(pg.AxisItem):
         self.enableAutoSIPrefix(False)
         self.setStyle(tickLength=0, tickAlpha=130, tickTextOffset=4)
         self._labels: dict[float, str] = {}
+        self._remark, self._measured, self._needed = "", (), 0
         self.quantity = scale
         self.show_scale(scale)
+
+    def remark(self, text: str) -> None:
+        """To follow its title."""
+        if text != self._remark:
+            self._remark = text
+            self.show_scale(self.quantity)
+
+    def needed_width(self) -> int:
+        """Of an upright axis: the pixels that keep its title clear of its ticks."""
+        if (now := (self.quantity, *self.range, self.height())) != self._measured:
+            metrics, labels = QFontMetrics(self.font()), ticks(self.quantity, *self.range, self.height() / 24)
+            widest = max(map(metrics.horizontalAdvance, labels.values()), default=0)
+            self._measured, self._needed = now, widest + metrics.height() + 12
+        return self._needed
 
     def show_scale(self, scale: Scale) -> None:
         self.quantity, self.picture = scale, None
@@ -138,14 +153,15 @@ class Axis(pg.AxisItem):
         text = f"{scale.name} ({unit})" if unit and scale.name else scale.name or unit
         if self.orientation == "left" and QFontMetrics(self.font()).horizontalAdvance(text) > self.height() + 12:
             text = unit or text
-        text = html.escape(text)
+        text = html.escape(f"{text}  ·  {self._remark}" if self._remark else text)
         if text != self.labelText:
             self.setLabel(text, color=theme.current().muted)
+            super().resizeEvent()  # Which centres it.
 
     def setRange(self, mn: float, mx: float) -> None:
         super().setRange(mn, mx)
-        if getattr(self, "quantity", None) is TIME and self.label and self.label.isVisible():
-            self.show_scale(TIME)
+        if hasattr(self, "quantity") and self.quantity.kind == "clock" and self.label and self.label.isVisible():
+            self.show_scale(self.quantity)
 
     def resizeEvent(self, ev: Any = None) -> None:
         super().resizeEvent(ev)

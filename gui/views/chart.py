@@ -1,17 +1,18 @@
-"""Plots stacked on one x axis, with a legend and a cursor."""
+"""Plots stacked on one x axis, with a legend and cursors."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import pyqtgraph as pg
-from PySide6.QtCore import QEvent, QPointF, QRect, QSize, Qt, Signal
+from PySide6.QtCore import QEvent, QRect, QSize, Qt, Signal
 from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen, QResizeEvent
 from PySide6.QtWidgets import QFrame, QWidget
 
 from .. import theme
 from ..widgets import Label, column
 from .axes import Scale
+from .cursors import Cursors
 from .plot import MARKS, Plot, heading
 
 
@@ -82,7 +83,7 @@ class Chart(QWidget):
         self.canvas.setBackground(theme.current().card)
         self.canvas.setFrameShape(QFrame.Shape.NoFrame)
         self.canvas.setAcceptDrops(False)
-        self.canvas.ci.setContentsMargins(2, 8, 20, 2)
+        self.canvas.ci.setContentsMargins(2, 8, 26, 2)
         self.canvas.ci.setSpacing(14)
         self.plots = [Plot(x, y) for y in ys]
         for index, plot in enumerate(self.plots):
@@ -96,15 +97,15 @@ class Chart(QWidget):
         self.nothing.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.nothing.setStyleSheet(f"background: {theme.current().card}")
         self.setLayout(column(self.legend, self.canvas, spacing=0))
-        self.readout, self._hair = Label(role="readout"), QFrame(frameShape=QFrame.Shape.VLine)
-        self._hair.setStyleSheet(f"color: {theme.current().muted}")
-        for overlay in (self._hair, self.readout, self.nothing):
-            overlay.setParent(self.canvas)
-            overlay.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
-            overlay.hide()
-        self._pointer: QPointF | None = None
-        self.canvas.scene().sigMouseMoved.connect(self._point)
-        self.canvas.scene().sigMouseClicked.connect(lambda click: click.double() and self.reset_zoom())
+        self.cursors = Cursors(self.canvas, self.plots)
+        self.readout = self.cursors.pointer.readout
+        self.nothing.setParent(self.canvas)
+        self.nothing.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+        self.nothing.hide()
+        self.canvas.scene().sigMouseMoved.connect(self.cursors.point)
+        self.canvas.scene().sigMouseClicked.connect(self._clicked)
+        for plot in self.plots:
+            plot.box.sigResized.connect(lambda _: self._fit_frame())
         self.legend.toggled.connect(lambda: self.moved.emit(False))
 
     @contextmanager
@@ -117,7 +118,7 @@ class Chart(QWidget):
         self.nothing.setVisible(not any(plot.has_data for plot in self.plots))
         if self._has_legend:
             self.legend.list({name: (s.colour, s.mark) for plot in self.plots for name, s in plot.series.items()})
-        self._point(self._pointer)
+        self._fit_frame()
 
     def reset_zoom(self) -> None:
         for plot in self.plots:
@@ -137,7 +138,7 @@ class Chart(QWidget):
         return QSize(400, 240)
 
     def leaveEvent(self, event: QEvent) -> None:
-        self._point(None)
+        self.cursors.point(None)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         self._share_height()
@@ -157,19 +158,16 @@ class Chart(QWidget):
             plot.show_range(0, tuple(source.box.viewRange()[0]))
         self.moved.emit(bool(across))
 
-    def _point(self, at: QPointF | None) -> None:
-        self._pointer = at
-        plot = next((plot for plot in self.plots if at and plot.box.sceneBoundingRect().contains(at)), None)
-        self.readout.setVisible(plot is not None)
-        self._hair.setVisible(plot is not None)
-        if plot is None or at is None:
-            return
-        point, x = plot.box.mapSceneToView(at), round(at.x())
-        lines = plot.readout(point.x(), point.y())
-        lines += [line for other in self.plots if other is not plot for line in other.readout(point.x(), 0)[1:]]
-        self.readout.setText("\n".join(lines))
-        self.readout.adjustSize()
-        top, bottom = self.plots[0].box.sceneBoundingRect().top(), self.plots[-1].box.sceneBoundingRect().bottom()
-        self._hair.setGeometry(x, round(top), 1, round(bottom - top))
-        beside = x + 12 if x + 12 + self.readout.width() < self.canvas.width() else x - 12 - self.readout.width()
-        self.readout.move(max(beside, 0), round(top))
+    def _fit_frame(self) -> None:
+        """The upright axes stay in line, and only ever widen, so that the plots stand still."""
+        width = max(max(plot.left.needed_width(), plot.left.fixedWidth or 0) for plot in self.plots)
+        for plot in (plot for plot in self.plots if plot.left.fixedWidth != width):
+            plot.left.setWidth(width)
+        self.cursors.update()
+
+    def _clicked(self, click: Any) -> None:
+        if click.double():
+            self.cursors.pins = []
+            self.reset_zoom()
+        elif click.button() == Qt.MouseButton.LeftButton:
+            self.cursors.pin(click.scenePos())

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ...analysis.results import HotspotResult, Result
+from ...analysis.readings import DamageShares
+from ...analysis.results import Result
 from ...analysis.views import CycleView
-from ..theme import estimate_ink
-from ..widgets import button
+from ...monitor.report import wording
+from ..theme import current, estimate_ink
 from .axes import Scale
 from .plot import Image, Plot, extent
 from .view import ChartView, Context
@@ -14,12 +15,12 @@ _AMPLITUDE = Scale("Amplitude", "MPa")
 
 
 class MatrixView(ChartView):
-    title, needs = "Rainflow matrix", "cycles"
+    title, needs, needs_life = "Rainflow matrix", "cycles", True
 
     def __init__(self, context: Context) -> None:
         super().__init__(context, Scale("Mean stress", "MPa"), Scale("Stress range", "MPa"))
 
-    def draw(self, plots: list[Plot], data: CycleView, result: Result, hotspot: HotspotResult) -> None:
+    def draw(self, plots: list[Plot], data: CycleView, result: Result, name: str) -> None:
         matrix = data.matrix
         if matrix.counts.size:
             plots[0].fit(0, extent(matrix.mean_edges))
@@ -30,16 +31,14 @@ class MatrixView(ChartView):
 
 
 class HistogramView(ChartView):
-    title, needs = "Amplitude histogram", "cycles"
+    title, needs, needs_life = "Amplitude histogram", "cycles", True
 
     def __init__(self, context: Context) -> None:
         super().__init__(context, _AMPLITUDE, Scale("Density", "1/MPa", "log"))
-        self.log = button("Log", self.chart.reset_zoom, "quiet", "A log axis shows the rare cycles that do the damage")
-        self.log.setCheckable(True)
-        self.log.setChecked(True)
-        self.controls.append(self.log)
+        hint = "A log axis shows the rare cycles that do the damage"
+        self.log = self.switch("Log", self.chart.reset_zoom, hint, on=True)
 
-    def draw(self, plots: list[Plot], data: CycleView, result: Result, hotspot: HotspotResult) -> None:
+    def draw(self, plots: list[Plot], data: CycleView, result: Result, name: str) -> None:
         plot, log = plots[0], self.log.isChecked()
         plot.left.show_scale(Scale("Density", "1/MPa", "log" if log else "linear"))
         if found := extent(data.density[data.density > 0]):
@@ -51,14 +50,30 @@ class HistogramView(ChartView):
 
 
 class CycleSpectrumView(ChartView):
-    title, needs = "Cumulative cycle spectrum", "cycles"
+    title, needs, needs_life = "Cumulative cycle spectrum", "cycles", True
 
     def __init__(self, context: Context) -> None:
         super().__init__(context, Scale("Cycles at or above", kind="log"), _AMPLITUDE, legend=False)
 
-    def draw(self, plots: list[Plot], data: CycleView, result: Result, hotspot: HotspotResult) -> None:
+    def draw(self, plots: list[Plot], data: CycleView, result: Result, name: str) -> None:
         if len(data.exceedances):
             plots[0].fit(0, (0.5, data.exceedances[0]), least=1)
             plots[0].fit(1, extent(data.amplitude_edges))
             cycles, amplitudes = data.exceedances[::-1], data.amplitude_edges[-2::-1]
             plots[0].line("Rainflow", cycles, amplitudes, estimate_ink("rainflow"), bold=True)
+
+
+class DamageSharesView(ChartView):
+    title, needs, needs_life = "Which amplitudes do the damage", "damage_shares", True
+    when_empty = "No damage has been counted yet"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context, _AMPLITUDE, Scale("Share", "%"))
+
+    def draw(self, plots: list[Plot], data: DamageShares, result: Result, name: str) -> None:
+        plot, edges = plots[0], data.amplitude_edges
+        plot.bottom.remark(wording.half_the_damage(*data.above(0.5)))
+        plot.fit(0, extent([0], edges))
+        plot.fit(1, extent([0], 100 * data.damage, 100 * data.cycles))
+        plot.line("Damage", edges, 100 * data.damage, current().alarm_ink, bold=True, steps=True)
+        plot.line("Cycles", edges, 100 * data.cycles, estimate_ink("rainflow"), steps=True)

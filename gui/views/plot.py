@@ -40,9 +40,10 @@ def thinned(x: Any, y: Any, shown: Range, columns: int) -> tuple[Any, Any]:
     """The part in view, at about two points to a pixel column, with every peak kept."""
     first, last = np.searchsorted(x, shown)
     x, y = x[max(first - 1, 0) : last + 1], y[max(first - 1, 0) : last + 1]
-    if (group := len(x) // max(columns, 1)) < 3:
+    if len(x) < 3 * max(columns, 1):
         return x, y
-    starts = np.arange(0, len(x), group)
+    edges = np.linspace(max(x[0], shown[0]), min(x[-1], shown[1]), max(columns, 1) + 1)[1:-1]
+    starts = np.unique(np.r_[0, np.searchsorted(x, edges)].clip(max=len(x) - 1))
     return np.repeat(x[starts], 2), np.column_stack([f.reduceat(y, starts) for f in (np.fmin, np.fmax)]).ravel()
 
 
@@ -111,7 +112,8 @@ class Plot(pg.PlotItem):
         (low, high), (now_low, now_high) = places, self.box.viewRange()[axis]
         spare = max((least or (0 if high > low else abs(high) * 0.02 or 1)) - (high - low), 0) / 2
         low, high = low - spare, high + spare
-        if margin and now_low <= low and high <= now_high and high - low > 0.6 * (now_high - now_low):
+        spare = 0.1 * margin * (high - low)  # What lies on the very edge cannot be seen.
+        if margin and now_low <= low and high + spare <= now_high and high - low > 0.6 * (now_high - now_low):
             return
         room = margin * (high - low)
         self.show_range(axis, (low - room if low else 0, high + room))
@@ -141,15 +143,22 @@ class Plot(pg.PlotItem):
             self._band(name, across.place(x), up.place(bounds[0]), up.place(bounds[1]), colour, 50 if bold else 11)
         if steps:
             x, y = np.repeat(x, 2)[1:-1], np.repeat(y, 2)
-        elif len(x) > 500:
-            low, high = map(across.value, self.box.viewRange()[0])
-            x, y = thinned(x, y, (low, high), int(self.box.width()))
+        x = across.place(x)
+        if len(x) > 500 and not steps:
+            first = int(np.isnan(x).argmin()) if across.logarithmic else 0  # Zero has no place there.
+            x, y = thinned(x[first:], y[first:], tuple(self.box.viewRange()[0]), int(self.box.width()))
         few = len(x) <= 500
         style = Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine
         pen = pg.mkPen(colour, width=2 if bold and few else 1, style=style)
         curve = self._part("line", name, pg.PlotCurveItem)
         curve.setZValue(2 if bold else 1)
-        curve.setData(across.place(x), up.place(y), pen=pen, connect="finite", antialias=few)
+        curve.setData(x, up.place(y), pen=pen, connect="finite", antialias=few)
+
+    def guide(self, name: str, x: Any, y: Any, colour: str) -> None:
+        """A dashed line to judge the others by, in pieces between NaNs. It is in the legend, but is not read."""
+        self.series[name] = Series(np.empty(0), np.empty(0), colour, "dashed", None)
+        curve, pen = self._part("line", name, pg.PlotCurveItem), pg.mkPen(colour, style=Qt.PenStyle.DashLine)
+        curve.setData(self.bottom.quantity.place(x), self.left.quantity.place(y), pen=pen, connect="finite")
 
     def points(self, name: str, x: Any, y: Any, colour: str, mark: str = "●") -> None:
         self.series[name] = Series(x, y, colour, mark, None)
@@ -185,11 +194,21 @@ class Plot(pg.PlotItem):
         self._bar.setLevels(levels)
         self._bar.axis.setTicks([list(ticks(image.scale, *levels, 6).items())])
 
-    def readout(self, across: float, up: float) -> list[str]:
+    def peak(self) -> float | None:
+        """The plot coordinate of the highest point in view."""
+        (low, high), tops = self.box.viewRange()[0], []
+        for series in (series for name, series in self.series.items() if name not in self.muted):
+            x = self.bottom.quantity.place(series.x)
+            if (seen := (x >= low) & (x <= high) & np.isfinite(series.y)).any():
+                tops.append((series.y[seen].max(), float(x[seen][series.y[seen].argmax()])))
+        return max(tops)[1] if tops else None
+
+    def readout(self, across: float, up: float | None) -> list[str]:
         """The values at a point given in plot coordinates."""
-        x, y = self.bottom.quantity.value(across), self.left.quantity.value(up)
+        x = self.bottom.quantity.value(across)
         lines = [self.bottom.quantity.words(x)]
-        if image := self.picture:
+        if (image := self.picture) and up is not None:
+            y = self.left.quantity.value(up)
             i, j = np.searchsorted(image.x, x) - 1, np.searchsorted(image.y, y) - 1
             lines.append(self.left.quantity.words(y))
             if 0 <= i < len(image.x) - 1 and 0 <= j < len(image.y) - 1 and np.isfinite(image.values[i, j]):
@@ -210,7 +229,7 @@ class Plot(pg.PlotItem):
             yield from ((x[i], y[j], image.values[i, j]) for i, j in np.argwhere(image.values > 0))
 
     def _band(self, name: str, x: Any, low: Any, high: Any, colour: str, alpha: int) -> None:
-        known, fill = np.isfinite(low + high), QColor(colour)
+        known, fill = np.isfinite(x + low + high), QColor(colour)
         fill.setAlpha(alpha)
         x, (floor, ceiling) = x[known], self.box.viewRange()[1]
         y = np.clip(np.r_[low[known], high[known][::-1]], 2 * floor - ceiling, 2 * ceiling - floor)

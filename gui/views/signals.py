@@ -5,8 +5,9 @@ import time
 import numpy as np
 
 from ...analysis.lives.history import trace_length
-from ...analysis.results import HotspotResult, Result
+from ...analysis.results import Result
 from ...analysis.views import LevelHistory, Spectrogram, Trace
+from ...monitor.report import wording
 from ...monitor.runs.run import State
 from .. import theme
 from ..widgets import Choice
@@ -20,13 +21,15 @@ class TracesView(ChartView):
     title, needs, pause = "Signals", "traces", 0.0
 
     def __init__(self, context: Context) -> None:
-        channels = context.run.setup.tables.channels if context.run.setup else {}
-        roles, (unit, self._size) = {each.role for each in channels.values()}, context.acceleration_unit()
-        self._roles = [role for role in ("base", "response") if role in roles] + ["hotspot"]
-        scales = {"base": Scale("", unit), "response": Scale("", unit), "hotspot": Scale("", "MPa")}
-        super().__init__(context, Scale("Time before now", "s"), *(scales[role] for role in self._roles))
-        self.response = Choice((name, name) for name, each in channels.items() if each.role == "response")
-        rate = result.sample_rate if (result := context.run.snapshot.result) else 25600.0
+        result, showing = context.run.snapshot.result, context.showing
+        self._roles = [role for role in ("base", "response") if context.channels(role)]
+        self._roles += (
+            ["hotspot"] if result and result.hotspots else ["stress"] * bool(context.channels("stress", "strain"))
+        )
+        scales = (Scale("", showing.unit if role in ("base", "response") else "MPa") for role in self._roles)
+        super().__init__(context, Scale("Time before now", "s"), *scales)
+        self.response = Choice((name, name) for name in context.channels("response"))
+        rate = result.sample_rate if result else 25600.0
         lengths = [s for s in (0.002, 0.02, 0.1, 1, 10, 100, 1e3, 1e4) if 100 <= s * rate < trace_length(rate)] or [
             1000 / rate
         ]
@@ -38,7 +41,9 @@ class TracesView(ChartView):
         self._lag = self._now = self._drawn_at = 0.0
         self._peaks = [0.0] * len(self._roles)
 
-    def draw(self, plots: list[Plot], data: list[Trace], result: Result, hotspot: HotspotResult) -> None:
+    def draw(self, plots: list[Plot], data: list[Trace], result: Result, name: str) -> None:
+        if not data:
+            return
         moving, length = self.context.run.snapshot.state is State.RUNNING, self.length.currentData()
         self._scroll(data, moving)
         colours = theme.current()
@@ -49,7 +54,7 @@ class TracesView(ChartView):
                 continue
             plot.fit(0, (-length, 0), 0)
             before = trace.start - self._now + np.arange(len(trace.samples)) / trace.rate
-            values = trace.samples if role == "hotspot" else trace.samples / self._size
+            values = trace.samples / self.context.showing.size if role in ("base", "response") else trace.samples
             if found := extent(values):
                 middle = sum(found) / 2 if found[0] * found[1] > 0 else 0.0
                 # Bursts come and go, so the scale falls back slowly.
@@ -57,9 +62,9 @@ class TracesView(ChartView):
                     found[1] - middle, middle - found[0], 0.99 * moving * self._peaks[index]
                 )
                 plot.fit(1, (middle - reach, middle + reach), 0.1)
-            name = f"Stress at {trace.name}" if role == "hotspot" else f"{role.title()}: {trace.name}"
-            colour = colours.stress if role == "hotspot" else colours.signals[role == "response"]
-            plot.line(role.title() if trace.name == role else name, before, values, colour)
+            label = f"Stress at {trace.name}" if role == "hotspot" else f"{role.title()}: {trace.name}"
+            colour = colours.signals[role == "response"] if role in ("base", "response") else colours.stress
+            plot.line(role.title() if trace.name == role else label, before, values, colour)
 
     def _scroll(self, traces: list[Trace], moving: bool) -> None:
         """Samples come in blocks, and stress later, in frames. Staying a little behind both lets all scroll evenly."""
@@ -77,29 +82,35 @@ class LevelsView(ChartView):
     title, needs = "Short-time rms and kurtosis", "levels"
 
     def __init__(self, context: Context) -> None:
-        unit, self._size = context.acceleration_unit()
-        channels = context.run.setup.tables.channels.values() if context.run.setup else ()
-        base = [Scale("rms", unit)] * any(channel.role == "base" for channel in channels)
-        super().__init__(context, TIME, Scale("rms", "MPa"), *base, Scale("Kurtosis"))
+        result, scales = context.run.snapshot.result, {}
+        if result and result.hotspots:
+            scales["stress"] = Scale("rms", "MPa")
+        if context.channels("base"):
+            scales["base"] = Scale("rms", context.showing.unit)
+        self._sources = list(scales)
+        super().__init__(context, TIME, *scales.values(), Scale("Kurtosis"))
 
-    def draw(self, plots: list[Plot], data: dict[str, LevelHistory], result: Result, hotspot: HotspotResult) -> None:
+    def draw(self, plots: list[Plot], data: dict[str, LevelHistory], result: Result, name: str) -> None:
         colours, kurtosis = theme.current(), plots[-1]
         kurtosis.fit(1, extent([1, 4], *(each.kurtosis for each in data.values())))
         kurtosis.rule("Gaussian", 3, colours.muted)
-        for plot, (name, history) in zip(plots[:-1], data.items(), strict=False):
-            colour, size = (colours.stress, 1) if name == "stress" else (colours.signals[0], self._size)
+        for plot, source in zip(plots, self._sources, strict=False):
+            history, of_base = data[source], source == "base"
+            colour, size = (colours.signals[0], self.context.showing.size) if of_base else (colours.stress, 1)
             plot.fit(1, extent([0], history.rms / size), 0.15)
-            plot.line(name.title(), history.time, history.rms / size, colour)
-            kurtosis.line(name.title(), history.time, history.kurtosis, colour)
+            plot.line(source.title(), history.time, history.rms / size, colour)
+            kurtosis.line(source.title(), history.time, history.kurtosis, colour)
 
 
 class SpectrogramView(ChartView):
-    title, needs, pause = "Stress spectrogram", "spectrogram", 1.0
+    title, needs, needs_life, pause = "Stress spectrogram", "spectrogram", True, 1.0
 
     def __init__(self, context: Context) -> None:
         super().__init__(context, TIME, FREQUENCY)
 
-    def draw(self, plots: list[Plot], data: Spectrogram, result: Result, hotspot: HotspotResult) -> None:
+    def draw(self, plots: list[Plot], data: Spectrogram, result: Result, name: str) -> None:
         if data.density.size:
+            step = wording.span(data.time[1] - data.time[0])
+            plots[0].bottom.remark(f"cells of {data.frequency[1] - data.frequency[0]:.3g} Hz by {step}")
             plots[0].fit(1, occupied(data.frequency[1:], np.nansum(data.density, axis=0), 1e-5), 0)
             plots[0].image(Image(data.time, data.frequency, data.density, STRESS_DENSITY), 6)

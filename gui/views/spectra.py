@@ -5,14 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.results import HotspotResult, Result
+from ...analysis.results import Result
 from ...analysis.views import ModeHistory, Spectra
-from .. import theme
+from ...monitor.report import wording
+from .. import settings, theme
+from ..widgets import Choice
 from .axes import FREQUENCY, TIME, Scale
 from .plot import Plot, Range, extent
 from .view import ChartView, Context
 
 STRESS_DENSITY = Scale("PSD", "MPa²/Hz", "log")
+_LOG_FREQUENCY = Scale("Frequency", "Hz", "log")
 
 
 def occupied(frequency: Any, density: Any, floor: float) -> Range | None:
@@ -26,70 +29,120 @@ def occupied(frequency: Any, density: Any, floor: float) -> Range | None:
 
 
 def _fit_spectrum(plot: Plot, frequency: Any, rows: Any, decades: float) -> None:
-    low, high = plot.box.viewRange()[0]
+    low, high = map(plot.bottom.quantity.value, plot.box.viewRange()[0])
     values = np.atleast_2d(rows)[:, (frequency >= low) & (frequency <= high)]
     if found := extent(values[values > 0]):
         plot.fit(1, (max(found[0], found[1] / 10**decades), found[1]), least=1)
 
 
-def _sensor_colours() -> Any:
-    base, *responses = theme.current().signals
-    yield base
-    yield from cycle(responses)
+class SpectrumView(ChartView):
+    """Against a linear or logarithmic frequency, which is remembered, with a cursor for the peak."""
+
+    def __init__(self, context: Context, *ys: Scale, legend: bool = True) -> None:
+        super().__init__(context, FREQUENCY, *ys, legend=legend)
+        self._key = f"frequency_axis/{type(self).__name__}"
+        was_log = settings.recall(self._key, "") == "log"
+        self.log = self.switch("Log", self._switch_axis, "Logarithmic frequency", was_log)
+        self.peak = self.switch("Peak", self.touch, "A cursor that follows the highest point in view")
+
+    def show_frequencies(self, plots: list[Plot], shown: Range | None, frequency: Any, remark: str) -> None:
+        scale = _LOG_FREQUENCY if self.log.isChecked() else FREQUENCY
+        if shown and scale.logarithmic:
+            shown = max(shown[0], frequency[frequency > 0][0], shown[1] / 1000), shown[1]
+        for plot in plots:
+            plot.bottom.quantity = scale
+            plot.fit(0, shown, 0)
+        plots[-1].bottom.show_scale(scale)
+        plots[-1].bottom.remark(remark)
+        self.chart.cursors.follows_peak = self.peak.isChecked()
+
+    def _switch_axis(self) -> None:
+        settings.remember(self._key, "log" if self.log.isChecked() else "linear")
+        self.chart.reset_zoom()
 
 
-class StressSpectrumView(ChartView):
-    title, needs = "Stress PSD", "spectra"
+class _AccelerometersView(SpectrumView):
+    """With more responses than colours, it starts with one of them."""
+
+    needs = "spectra"
+
+    def __init__(self, context: Context, *ys: Scale) -> None:
+        super().__init__(context, *ys)
+        responses = context.channels("response")
+        many = len(responses) >= len(theme.current().signals)
+        self.response = Choice([("All", None), *((name, name) for name in responses)], responses[0] if many else None)
+        self.response.currentIndexChanged.connect(self.touch)
+        self.controls += [self.response] * (len(responses) > 1)
+
+    def responses(self, data: Spectra) -> dict[int, str]:
+        """The rows to draw, and their colours."""
+        rows = zip(enumerate(data.names[1:], 1), cycle(theme.current().signals[1:]), strict=False)
+        return {row: colour for (row, name), colour in rows if self.response.currentData() in (None, name)}
+
+    def show_shaken(self, plots: list[Plot], data: Spectra, result: Result) -> None:
+        """The band that the base fills, and every mode."""
+        assert data.accelerometers
+        frequency = data.accelerometers.frequency
+        modes = [mode.frequency * side for mode in result.modes.values() if mode.frequency for side in (0.9, 1.1)]
+        shown = occupied(frequency, data.accelerometers.auto[0], 1e-3)
+        if shown and not all(shown[0] <= each <= shown[1] for each in modes):
+            shown = extent(shown, [float(f"{each:.2g}") for each in modes])
+        self.show_frequencies(plots, shown, frequency, wording.averaging(frequency[1], data.averaged, whole=False))
+
+
+class StressSpectrumView(SpectrumView):
+    title, needs, needs_life = "Stress PSD", "spectra", True
 
     def __init__(self, context: Context) -> None:
-        super().__init__(context, FREQUENCY, Scale("", "MPa²/Hz", "log"), legend=False)
+        super().__init__(context, Scale("", "MPa²/Hz", "log"), legend=False)
 
-    def draw(self, plots: list[Plot], data: Spectra, result: Result, hotspot: HotspotResult) -> None:
+    def draw(self, plots: list[Plot], data: Spectra, result: Result, name: str) -> None:
+        assert data.stress
         frequency, density = data.stress.frequency, data.stress.density
-        plots[0].fit(0, occupied(frequency, density, 1e-5), 0)
+        remark = wording.averaging(frequency[1], result.duration, whole=True)
+        self.show_frequencies(plots, occupied(frequency, density, 1e-5), frequency, remark)
         _fit_spectrum(plots[0], frequency, density, 7)
         plots[0].line("Stress PSD", frequency, density, theme.current().stress)
 
 
-class AccelerationSpectraView(ChartView):
-    title, needs = "Acceleration PSDs", "spectra"
+class AccelerationSpectraView(_AccelerometersView):
+    title = "Acceleration PSDs"
     when_empty = "This takes a base accelerometer and a few seconds of signal"
 
     def __init__(self, context: Context) -> None:
-        unit, self._size = context.acceleration_unit()
-        super().__init__(context, FREQUENCY, Scale("PSD", "g²/Hz" if unit == "g" else "(m/s²)²/Hz", "log"))
+        super().__init__(context, Scale("PSD", context.showing.density_unit, "log"))
 
-    def draw(self, plots: list[Plot], data: Spectra, result: Result, hotspot: HotspotResult) -> None:
+    def draw(self, plots: list[Plot], data: Spectra, result: Result, name: str) -> None:
         if spectra := data.accelerometers:
-            densities = spectra.auto / self._size**2
-            plots[0].fit(0, occupied(spectra.frequency, spectra.auto[0], 1e-3), 0)
+            colours = {0: theme.current().signals[0]} | self.responses(data)
+            densities = spectra.auto[list(colours)] / self.context.showing.size**2
+            self.show_shaken(plots, data, result)
             _fit_spectrum(plots[0], spectra.frequency, densities, 9)
-            for name, density, colour in zip(data.names, densities, _sensor_colours(), strict=False):
-                plots[0].line(name, spectra.frequency, density, colour)
+            for (row, colour), density in zip(colours.items(), densities, strict=True):
+                plots[0].line(data.names[row], spectra.frequency, density, colour)
 
 
-class TransmissibilityView(ChartView):
-    title, needs = "Transmissibility and coherence", "spectra"
+class TransmissibilityView(_AccelerometersView):
+    title = "Transmissibility and coherence"
     when_empty = "This takes base and response accelerometers and a few seconds of signal"
 
     def __init__(self, context: Context) -> None:
-        super().__init__(context, FREQUENCY, Scale("Ratio", kind="log"), Scale("Phase", "°"), Scale("Coherence"))
+        super().__init__(context, Scale("Ratio", kind="log"), Scale("Phase", "°"), Scale("Coherence"))
 
-    def draw(self, plots: list[Plot], data: Spectra, result: Result, hotspot: HotspotResult) -> None:
-        if not (spectra := data.accelerometers):
+    def draw(self, plots: list[Plot], data: Spectra, result: Result, name: str) -> None:
+        if not (spectra := data.accelerometers) or not (colours := self.responses(data)):
             return
         frequency, base = spectra.frequency, spectra.auto[0]
         # Where the shaker gives nothing, the ratio is one of two noises.
-        ratios = np.where(base > 1e-4 * base.max(), spectra.transmissibility, np.nan)
-        for plot in plots:
-            plot.fit(0, occupied(frequency, base, 1e-3), 0)
-        _fit_spectrum(plots[0], frequency, np.abs(ratios[1:]), 5)
+        ratios = np.where(base > 1e-4 * base.max(), spectra.transmissibility[list(colours)], np.nan)
+        self.show_shaken(plots, data, result)
+        _fit_spectrum(plots[0], frequency, np.abs(ratios), 5)
         plots[1].fit(1, (-200, 200), 0)
         plots[2].fit(1, (0, 1.08), 0)
-        sensors = zip(data.names, ratios, spectra.coherence, _sensor_colours(), strict=False)
-        for name, ratio, coherence, colour in list(sensors)[1:]:
-            for plot, values in zip(plots, (np.abs(ratio), np.angle(ratio, deg=True), coherence), strict=True):
-                plot.line(f"{name} / {data.names[0]}", frequency, values, colour)
+        for (row, colour), ratio in zip(colours.items(), ratios, strict=True):
+            curves = np.abs(ratio), np.angle(ratio, deg=True), spectra.coherence[row]
+            for plot, values in zip(plots, curves, strict=True):
+                plot.line(f"{data.names[row]} / {data.names[0]}", frequency, values, colour)
 
 
 class ModesView(ChartView):
@@ -99,22 +152,22 @@ class ModesView(ChartView):
     def __init__(self, context: Context) -> None:
         super().__init__(context, TIME, FREQUENCY, Scale("Damping", "%"))
 
-    def draw(self, plots: list[Plot], data: dict[str, ModeHistory], result: Result, hotspot: HotspotResult) -> None:
+    def draw(self, plots: list[Plot], data: dict[str, ModeHistory], result: Result, name: str) -> None:
         """Several modes are shown by their change, since in Hz each would be a flat line."""
         upper, lower = plots
         several, setup = len(data) > 1, self.context.run.setup
         drop = setup.tables.limits.frequency_drop if setup else None
         upper.left.show_scale(Scale("Frequency change", "%") if several else FREQUENCY)
         shown = []
-        for (name, history), colour in zip(data.items(), cycle(theme.current().signals[1:]), strict=False):
+        for (mode, history), colour in zip(data.items(), cycle(theme.current().signals[1:]), strict=False):
             if not len(history.time):
                 continue
-            start = result.modes[name].initial_frequency or history.frequency[0]
+            start = result.modes[mode].initial_frequency or history.frequency[0]
             values = np.r_[history.frequency, start * (1 - (drop or 0.002)), start * 1.002]
             values = 100 * (values / start - 1) if several else values
             shown.append(values)
-            upper.line(name, history.time, values[:-2], colour)
-            lower.line(name, history.time, 100 * history.damping, colour)
+            upper.line(mode, history.time, values[:-2], colour)
+            lower.line(mode, history.time, 100 * history.damping, colour)
             if drop:
                 upper.rule("limit", values[-2], theme.current().alarm_ink)
         upper.fit(1, extent(*shown))

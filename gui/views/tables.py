@@ -1,5 +1,6 @@
-"""The table of all methods, and the event log."""
+"""The views that are text: the methods, the channels, the facts and the event log."""
 
+from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -8,9 +9,12 @@ from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
 
 from ...analysis.events import Event
-from ...analysis.results import HotspotResult, Result
-from ...monitor.report import wording
+from ...analysis.readings import Reading
+from ...analysis.results import Result
+from ...monitor.report import facts, tables, wording
+from ...monitor.report.conditions import lasting, silent_channels
 from .. import theme
+from ..messages import plain
 from ..widgets import Label, column, tip
 from .life import in_order
 from .view import Context, View
@@ -36,6 +40,7 @@ class Table(QTableWidget):
         self.horizontalHeader().setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
         self.horizontalHeader().setDefaultSectionSize(40)
         self.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        self.fill([])
         self.cellActivated.connect(lambda row, _: self.chosen.emit(row))
 
     def fill(self, rows: Sequence[Sequence[str]]) -> None:
@@ -56,68 +61,185 @@ class Table(QTableWidget):
         return item
 
 
-class MethodsView(View):
-    title, pause = "All methods", 0.0
+class _GridView(View):
+    """A table, under a line that says why it is empty if it is."""
+
+    def __init__(self, context: Context, *titles: str) -> None:
+        super().__init__(context)
+        self.grid, self.empty = Table(*titles), Label(self.when_empty, "muted", wrap=True)
+        self.body = column(self.empty, self.grid, margin=8)
+        self.setLayout(self.body)
+
+    def fill(self, rows: Sequence[Sequence[str]], name: str) -> None:
+        self.empty.setText(self.why_empty(name))
+        self.empty.setVisible(not rows)
+        self.grid.fill(rows)
+
+
+class TableView(_GridView):
+    """One of the result's tables. It keeps its last row in view, unless the user has scrolled away."""
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self.grid = Table("Method", "Life", "90 % interval", "Damage", "Remarks")
-        self.summary = Label(role="muted", wrap=True)
-        self.setLayout(column(self.grid, self.summary, margin=8))
+        self._table = tables.Table([], [])
+
+    @abstractmethod
+    def made(self, result: Result, name: str) -> tables.Table: ...
+
+    def present(self, data: Any, result: Result, name: str) -> None:
+        table = self.made(result, name)
+        before, self._table, bar = self._table, table, self.grid.verticalScrollBar()
+        if table.titles != before.titles:
+            self.grid.setColumnCount(len(table.titles))
+            self.grid.setHorizontalHeaderLabels([_in_two_lines(title) for title in table.titles])
+        follows = bar.value() == bar.maximum() and 0 < len(before.rows) < len(table.rows)
+        self.fill(table.texts(), name)
+        if follows:
+            self.grid.scrollToBottom()
+
+    def table(self) -> tuple[list[str], Iterable[Iterable[Any]]]:
+        return self._table.headings, self._table.rows
+
+
+def _in_two_lines(title: str) -> str:
+    words = title.split(" ")
+    half = (len(words) + 1) // 2
+    return f"{' '.join(words[:half])}\n{' '.join(words[half:])}".strip() if len(title) > 14 else title
+
+
+class ChannelsView(_GridView):
+    title, needs = "Channels", "channels"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context, "Channel", "rms", "Peak", "Crest factor", "Of range", "State")
+        self.period = Label(role="muted")
+        self.controls.append(self.period)
         self._rows: list[tuple[Any, ...]] = []
 
-    def present(self, data: Any, result: Result, hotspot: HotspotResult) -> None:
-        rows, self._rows, names = [], [], in_order(hotspot)
-        for name in names:
-            each = hotspot.estimates[name]
-            remarks = "; ".join([*["recommended"] * (name == hotspot.recommended), *each.caveats])
-            figures = wording.span(each.life), wording.interval(each), f"{each.damage:.3g}"
-            rows.append((wording.estimate_title(name), *figures, remarks or wording.convergence(each)))
-            self._rows.append((name, each.life, *(each.interval or (None, None)), each.damage, remarks))
-        self.grid.fill(rows)
+    def present(self, data: list[Reading], result: Result, name: str) -> None:
+        showing, now = self.context.showing, self.context.run.snapshot.position
+        rows, roles, self._rows = [], [], []
+        for each in data:
+            unit, size = ("MPa", 1.0) if each.role == "stress" else (showing.unit, showing.size)
+            levels = [None if value is None else value / size for value in (each.rms, each.peak)]
+            state, role = _state_of(each, result, now)
+            figures = ["–" if value is None else f"{wording.number(value)} {unit}" for value in levels]
+            figures.append(f"{each.crest_factor:.2f}" if each.crest_factor else "–")
+            figures.append("–" if each.used is None else f"{100 * each.used:.0f} %")
+            rows.append((each.name, *figures, state))
+            roles.append(role)
+            self._rows.append((each.name, unit, *levels, each.crest_factor, each.used, state))
+        self.fill(rows, name)
+        self.period.setText(f"last {wording.number(data[0].seconds, 2)} s" if data else "")
+        for i, role in enumerate(roles):
+            self.grid.cell(i, 5).setForeground(QColor(theme.level_ink(role) if role else theme.current().muted))
+
+    def table(self) -> tuple[list[str], Iterable[Iterable[Any]]]:
+        return ["channel", "unit", "rms", "peak", "crest factor", "share of range", "state"], self._rows
+
+
+def _state_of(reading: Reading, result: Result, now: float) -> tuple[str, str]:
+    """In a word, and its level. An overload is not forgotten when it ends."""
+    kinds = "clipping", "overload"
+    overloads = [event for event in result.events if event.channel == reading.name and event.kind in kinds]
+    if reading.rms is None or reading.name in silent_channels(result, now):
+        return "no signal", "alarm"
+    if overloads and overloads[-1] in lasting(result, now, *kinds):
+        return "overload", "alarm"
+    if any(event.channel == reading.name for event in lasting(result, now, "acceleration_limit")):
+        return "over its limit", "alarm"
+    if overloads:
+        return f"overloaded at {wording.clock(overloads[-1].time)[:-2]}", "warning"
+    return ("near its range", "warning") if (reading.used or 0) > 0.8 else ("good", "")
+
+
+class FactsView(_GridView):
+    def __init__(self, context: Context) -> None:
+        super().__init__(context, "", "")
+        self.grid.horizontalHeader().hide()
+        self._rows: list[tuple[str, str]] = []
+
+    @abstractmethod
+    def found(self, result: Result, name: str) -> facts.Facts: ...
+
+    def present(self, data: Any, result: Result, name: str) -> None:
+        self._rows = [(label, plain(text)) for label, text in self.found(result, name)]
+        self.fill(self._rows, name)
+        for i in range(len(self._rows)):
+            self.grid.cell(i, 0).setForeground(QColor(theme.current().muted))
+
+    def table(self) -> tuple[list[str], Iterable[Iterable[Any]]]:
+        return ["what", "value"], self._rows
+
+
+class SpecimenFactsView(FactsView):
+    title = "Specimen and excitation"
+
+    def found(self, result: Result, name: str) -> facts.Facts:
+        yield from facts.of_rig(result, self.context.showing)
+        yield from facts.of_hotspot(result.hotspots[name]) if name else ()
+
+
+class MethodsView(_GridView):
+    title, needs_life, pause = "All methods", True, 0.0
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context, "Method", "Life", "90 % interval", "Damage", "Remarks")
+        self.summary = Label(role="muted", wrap=True)
+        self.body.addWidget(self.summary)
+        self._rows: list[tuple[Any, ...]] = []
+
+    def present(self, data: Any, result: Result, name: str) -> None:
+        if not name:
+            self.fill([], name)
+            return
+        hotspot, rows, self._rows = result.hotspots[name], [], []
+        methods, goes_on = in_order(hotspot), not result.failure
+        for method in methods:
+            each = hotspot.estimates[method]
+            remarks = "; ".join([*["recommended"] * (method == hotspot.recommended), *each.caveats])
+            figures = wording.life(each.life), wording.interval(each), f"{each.damage:.3g}"
+            rows.append(
+                (wording.estimate_title(method), *figures, plain(remarks) or wording.convergence(each, goes_on))
+            )
+            self._rows.append((method, each.life, *(each.interval or (None, None)), each.damage, remarks))
+        self.fill(rows, name)
         colours = theme.current()
-        for i, name in enumerate(names):
-            self.grid.cell(i, 0).setData(Qt.ItemDataRole.DecorationRole, QColor(theme.estimate_ink(name)))
-            ink = colours.warning_ink if hotspot.estimates[name].caveats else colours.muted if i else colours.accent_ink
-            self.grid.cell(i, 4).setForeground(QColor(ink))
-        lines = [f"Stress: {wording.statistics(hotspot.statistics, 'MPa')}."]
-        lines += [f"Base: {wording.statistics(result.base, 'm/s²')}."] if result.base else []
-        self.summary.setText(f"{'  '.join(lines)}\n{wording.SAMPLING_ERROR_ONLY}")
+        for i, method in enumerate(methods):
+            self.grid.cell(i, 0).setData(Qt.ItemDataRole.DecorationRole, QColor(theme.estimate_ink(method)))
+            ink = colours.muted if i else colours.accent_ink
+            self.grid.cell(i, 4).setForeground(
+                QColor(colours.warning_ink if hotspot.estimates[method].caveats else ink)
+            )
+        lines = [f"Stress: {wording.statistics(hotspot.statistics, 'MPa')}.", wording.SAMPLING_ERROR_ONLY]
+        self.summary.setText("\n".join([wording.ALL_LEVELS] * (len(result.levels) > 1) + lines))
 
     def table(self) -> tuple[list[str], Iterable[Iterable[Any]]]:
         return ["estimate", "life [s]", "life low [s]", "life high [s]", "damage", "remarks"], self._rows
 
 
-class EventsView(View):
+class EventsView(_GridView):
     """The latest comes first. `chosen` gives the time of an event that was double-clicked."""
 
-    title = "Event log"
+    title, when_empty = "Event log", "Nothing has happened yet. Add a note to mark a moment."
     chosen = Signal(float)
 
     def __init__(self, context: Context) -> None:
-        super().__init__(context)
-        self.grid = Table("Time", "Lasted", "Level", "Kind", "Message")
+        super().__init__(context, "Time", "Clock", "Lasted", "Level", "Kind", "Message")
         self.grid.chosen.connect(lambda row: self.chosen.emit(self._events[row].time))
-        self._empty = Label("Nothing has happened yet. Add a note to mark a moment.", "muted")
-        self.setLayout(column(self._empty, self.grid, margin=8))
-        self._events: Sequence[Event] = ()
+        self._events: list[Event] = []
 
-    def present(self, data: Any, result: Result, hotspot: HotspotResult) -> None:
-        if (events := result.events[::-1]) == self._events:
+    def present(self, data: Any, result: Result, name: str) -> None:
+        if (events := tables.history(result)[::-1]) == self._events:
             return
-        self._events, colours = events, theme.current()
-        self._empty.setVisible(not events)
-        lasted = [wording.span(event.duration) if event.duration else "" for event in events]
-        self.grid.fill(
-            [
-                (wording.clock(e.time), length, e.level.title(), e.kind.replace("_", " "), e.message)
-                for e, length in zip(events, lasted, strict=True)
-            ]
-        )
-        inks = {"alarm": colours.alarm_ink, "warning": colours.warning_ink, "note": colours.accent_ink}
+        self._events, rows = events, []
+        for e in events:
+            times = wording.clock(e.time), wording.wall_clock(e.clock)[:19], wording.span(e.duration) * bool(e.duration)
+            rows.append((*times, e.level.title(), wording.kind(e), e.message if e.kind == "note" else plain(e.message)))
+        self.fill(rows, name)
         for i, event in enumerate(events):
-            self.grid.cell(i, 2).setForeground(QColor(inks[event.level]))
+            self.grid.cell(i, 3).setForeground(QColor(theme.level_ink(event.level)))
 
     def table(self) -> tuple[list[str], Iterable[Iterable[Any]]]:
-        rows = [(e.time, e.duration, e.kind, e.level, e.channel, e.message) for e in reversed(self._events)]
-        return ["time [s]", "duration [s]", "kind", "level", "channel", "message"], rows
+        table = tables.events(reversed(self._events))
+        return table.headings, table.rows

@@ -1,16 +1,16 @@
 """What every view of a run has in common."""
 
 from abc import abstractmethod
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any, ClassVar
 
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QPushButton, QWidget
 
-from ...analysis.results import HotspotResult, Result
+from ...analysis.results import Result
+from ...monitor.report.showing import Showing
 from ...monitor.runs.run import Run, Snapshot
-from ...recordings.units import parse_unit
 from .. import theme
 from ..widgets import button, column
 from .axes import TIME, Scale
@@ -27,12 +27,11 @@ class Context:
     run: Run
     times: Range = (0.0, 10.0)
     zoom: Range | None = None
+    showing: Showing = field(default_factory=Showing)
 
-    def acceleration_unit(self) -> tuple[str, float]:
-        """The unit to show accelerations in, g if the setup uses it, and its size in m/s²."""
-        channels = self.run.setup.tables.channels.values() if self.run.setup else ()
-        units = [parse_unit(channel.unit) for channel in channels if channel.role == "base"]
-        return next((("g", u.factor) for u in units if u and abs(u.factor - 9.81) < 0.01), ("m/s²", 1.0))
+    def channels(self, *roles: str) -> list[str]:
+        tables = self.run.setup.tables.channels if self.run.setup else {}
+        return [name for name, channel in tables.items() if channel.role in roles]
 
 
 class View(QWidget):
@@ -40,6 +39,8 @@ class View(QWidget):
 
     title: ClassVar[str]
     needs: ClassVar[str | None] = None
+    needs_life: ClassVar[bool] = False  #: Whether it has nothing to show without a hotspot and its S-N curve.
+    when_empty: ClassVar[str] = "Nothing to show yet"
     pause: ClassVar[float] = 0.5  #: The least time between drawings of a run in progress, in seconds.
 
     def __init__(self, context: Context) -> None:
@@ -51,12 +52,24 @@ class View(QWidget):
     def touch(self) -> None:
         self.stale = True
 
+    def switch(self, text: str, action: Callable[[], object], hint: str, on: bool = False) -> QPushButton:
+        """A button in its title bar that stays down."""
+        made = button(text, action, "quiet", hint)
+        made.setCheckable(True)
+        made.setChecked(on)
+        self.controls.append(made)
+        return made
+
+    def why_empty(self, name: str) -> str:
+        return self.context.showing.no_life if self.needs_life and not name else self.when_empty
+
     def depends_on(self, snapshot: Snapshot) -> tuple[object, ...]:
         """It is drawn again when any of these is another object."""
         return (snapshot.views.get(self.needs) if self.needs else snapshot.result,)
 
     @abstractmethod
-    def present(self, data: Any, result: Result, hotspot: HotspotResult) -> None: ...
+    def present(self, data: Any, result: Result, name: str) -> None:
+        """`name` is the hotspot's, or "" if the run has none."""
 
     @abstractmethod
     def table(self) -> tuple[list[str], Iterable[Iterable[Any]]]:
@@ -66,34 +79,35 @@ class View(QWidget):
 class ChartView(View):
     """Charts against `TIME` share their x axis, and mark alarms and notes."""
 
-    when_empty: ClassVar[str] = "Nothing to show yet"
-
     def __init__(self, context: Context, x: Scale, *ys: Scale, legend: bool = True) -> None:
         super().__init__(context)
         self.chart, self._timed = Chart(x, *ys, legend=legend), x is TIME
-        self.chart.nothing.setText(self.when_empty)
         self.chart.moved.connect(self._moved)
-        self.setLayout(column(self.chart))
+        self.body = column(self.chart, spacing=0)
+        self.body.setStretch(0, 1)
+        self.setLayout(self.body)
         self.unzoom = button("Reset zoom", self.chart.reset_zoom, "quiet", "Or double-click the plot")
         self.controls.append(self.unzoom)
 
     def depends_on(self, snapshot: Snapshot) -> tuple[object, ...]:
         return *super().depends_on(snapshot), self._timed and (self.context.zoom or self.context.times)
 
-    def present(self, data: Any, result: Result, hotspot: HotspotResult) -> None:
-        marks = [event for event in result.events if event.level != "warning"][-_MOST_MARKS:]
+    def present(self, data: Any, result: Result, name: str) -> None:
+        marks = [event for event in result.events if event.level != "warning"]
+        self.chart.nothing.setText(self.why_empty(name))
         with self.chart.drawing() as plots:
             for plot in plots if self._timed else ():
                 plot.show_range(0, self.context.zoom or self.context.times)
-                for index, event in enumerate(marks):
+                for index, event in enumerate(marks[-_MOST_MARKS:]):
                     colour = theme.current().alarm_ink if event.level == "alarm" else theme.current().muted
                     plot.rule(f"event {index}", event.time, colour, upright=True)
-            self.draw(plots, data, result, hotspot)
+            if (name or not self.needs_life) and (data is not None or not self.needs):
+                self.draw(plots, data, result, name)
         across = bool(self.context.zoom) if self._timed else plots[0].zoomed[0]
         self.unzoom.setVisible(across or any(plot.zoomed[1] for plot in plots))
 
     @abstractmethod
-    def draw(self, plots: list[Plot], data: Any, result: Result, hotspot: HotspotResult) -> None: ...
+    def draw(self, plots: list[Plot], data: Any, result: Result, name: str) -> None: ...
 
     def table(self) -> tuple[list[str], Iterable[Iterable[Any]]]:
         names, rows = self.chart.table()

@@ -8,6 +8,7 @@ import base64
 import io
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -30,18 +31,30 @@ class Key:
 
 @dataclass(frozen=True)
 class Chart:
-    """`image` is a data URL."""
-
     title: str
-    image: str
+    figure: Figure
     keys: Sequence[Key] = ()
+
+    @property
+    def image(self) -> str:
+        """A data URL, for a web page."""
+        picture, unsaid = io.BytesIO(), dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        self.figure.savefig(picture, format="svg", dpi=150, metadata=unsaid)
+        return f"data:image/svg+xml;base64,{base64.b64encode(picture.getvalue()).decode()}"
+
+    @cached_property
+    def png(self) -> bytes:
+        """For print."""
+        picture = io.BytesIO()
+        self.figure.savefig(picture, format="png", dpi=220, pil_kwargs={"compress_level": 1})
+        return picture.getvalue()
 
 
 def new_axes(x_label: str, y_label: str, size: tuple[float, float] = (4.6, 2.7)) -> Axes:
     """`size` is in inches. Fixed margins keep the axes of neighbouring plots in line."""
     width, height = size
     axes = Figure(figsize=size).add_axes((0.68 / width, 0.45 / height, 1 - 0.86 / width, 1 - 0.6 / height))
-    axes.set_xlabel(x_label, fontsize=9)
+    axes.set_xlabel(x_label, fontsize=9 if len(x_label) < 52 else 8)
     axes.set_ylabel(y_label, fontsize=9)
     axes.tick_params(which="both", labelsize=8, color=GREY)
     axes.ticklabel_format(useOffset=False, scilimits=(-4, 6))
@@ -72,7 +85,5 @@ def time_unit(seconds: float) -> tuple[float, str]:
 
 
 def chart(title: str, axes: Axes, keys: Sequence[Key] = ()) -> Chart:
-    figure, picture = axes.figure, io.BytesIO()
-    assert isinstance(figure, Figure)
-    figure.savefig(picture, format="svg", dpi=150, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
-    return Chart(title, f"data:image/svg+xml;base64,{base64.b64encode(picture.getvalue()).decode()}", keys)
+    assert isinstance(axes.figure, Figure)
+    return Chart(title, axes.figure, keys)

@@ -6,10 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from ...analysis.results import Result
 from ...recordings import write_table
 from ..runs.run import Run
+from . import tables
+from .showing import Showing
 
-_FILES = ("lives.csv", "convergence.csv", "psd.csv", "matrix.csv", "events.csv", "cycles.csv", "stress.h5")
+_TABLES = ("lives", "levels", "life_by_level", "reference", "convergence", "psd", "matrix", "events", "cycles")
+_FILES = (*(f"{name}.csv" for name in _TABLES), "stress.h5")
 
 
 def prepare_folder(folder: Path) -> None:
@@ -23,9 +27,27 @@ def prepare_folder(folder: Path) -> None:
 
 
 def export_tables(run: Run, folder: Path) -> None:
-    """Lives, convergence history, PSDs, matrices and events, as they stand."""
-    result, views = run.collect(["convergence", "spectra", "cycles"])
+    """As they stand. Those about stress are written only if there is a hotspot."""
+    result, views = run.collect(["convergence", "spectra", "cycles", "reference"])
+    events, showing = tables.events(tables.history(result)), Showing.of(run)
+    write_table(folder / "events.csv", events.headings, events.rows)
+    _by_hotspot(folder / "levels.csv", {name: tables.levels(result, name, showing) for name in views})
+    if played := next(iter(views.values()))["reference"]:
+        specified = [None] * len(played.frequency) if played.specified is None else played.specified
+        names = ["natural frequency [Hz]", "damage delivered", "damage specified"]
+        write_table(folder / "reference.csv", names, zip(played.frequency, played.delivered, specified, strict=True))
+    if result.hotspots:
+        by_level = {name: tables.life_by_level(hotspot.current_level) for name, hotspot in result.hotspots.items()}
+        _by_hotspot(folder / "life_by_level.csv", by_level)
+        _export_stress(result, views, folder)
 
+
+def _by_hotspot(path: Path, found: dict[str, tables.Table]) -> None:
+    rows = ((name, *row) for name, table in found.items() for row in table.rows)
+    write_table(path, ["hotspot", *next(iter(found.values())).headings], rows)
+
+
+def _export_stress(result: Result, views: dict[str, dict[str, Any]], folder: Path) -> None:
     def lives() -> Iterator[tuple[Any, ...]]:
         for name, hotspot in result.hotspots.items():
             for method, each in hotspot.estimates.items():
@@ -58,5 +80,3 @@ def export_tables(run: Run, folder: Path) -> None:
     write_table(folder / "psd.csv", ["frequency [Hz]", *(f"{name} [MPa^2/Hz]" for name in views)], psd())
     edges = [f"{what} {side} [MPa]" for what in ("range", "mean") for side in ("from", "to")]
     write_table(folder / "matrix.csv", ["hotspot", *edges, "cycles"], matrix())
-    events = ((e.time, e.duration, e.kind, e.level, e.channel, e.message) for e in result.events)
-    write_table(folder / "events.csv", ["time [s]", "duration [s]", "kind", "level", "channel", "message"], events)

@@ -4,11 +4,13 @@ import hashlib
 import shlex
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
+from ...analysis.results import Result
 from ...recordings import FileError, SignalFile, open_file
 from ...recordings.part import Part
 from ..runs.demo import DemoRun
@@ -21,12 +23,18 @@ SETUP_NAME = "setup.toml"
 
 @dataclass(frozen=True)
 class Provenance:
-    """`facts` are rows of a table. With `needs_setup`, the command reads the report's setup from `SETUP_NAME`."""
+    """`facts` are rows of a table. With `needs_setup`, the command reads the report's setup from `SETUP_NAME`.
+
+    `began` and `ended` are by the clock on the wall, and `sensors` holds what the device said of each.
+    """
 
     facts: list[tuple[str, str]]
     simulated: bool
     command: str
     needs_setup: bool
+    began: str | None = None
+    ended: str | None = None
+    sensors: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
 
 def command_line(words: Sequence[str | Path]) -> str:
@@ -35,20 +43,35 @@ def command_line(words: Sequence[str | Path]) -> str:
     return join(["shakerlife", *(f"./{w}" if isinstance(w, Path) and str(w)[:1] == "-" else str(w) for w in words)])
 
 
-def provenance(run: Run, start: float, duration: float) -> Provenance:
-    """`start` and `duration` are the span that was analysed, in seconds."""
+def provenance(run: Run, start: float, result: Result | None) -> Provenance:
+    """`start` is where the analysis began, in seconds."""
     assert isinstance(run, FileRun | LiveRun)
+    file = _file_of(run) if isinstance(run, FileRun) or run.snapshot.recording else None
+    stored = file.metadata if file else {}
+    # A test that was continued began with its first part.
+    clocks = [(e.kind, e.clock) for e in result.log if e.kind.startswith("run_")] if result else []
+    began = next((clock for kind, clock in clocks if kind == "run_started"), None) or stored.get("start_time")
+    ended = clocks[-1][1] if clocks and clocks[-1][0] == "run_ended" else stored.get("end_time")
+    sensors = stored.get("sensors")
+    sensors = (
+        {name: each for name, each in sensors.items() if isinstance(each, dict)} if isinstance(sensors, dict) else {}
+    )
+    source = _source(run, file, start, result.duration if result else 0.0)
+    return replace(source, began=began and str(began), ended=ended and str(ended), sensors=sensors)
+
+
+def _source(run: FileRun | LiveRun, file: SignalFile | None, start: float, duration: float) -> Provenance:
     text, length = run.setup.text if run.setup else None, ["--duration", f"{duration:.12g}"] if duration else []
     if isinstance(run, DemoRun) and not run.snapshot.recording:
         facts = [("Input", f"The virtual rig: scenario {run.scenario.name}, seed {run.seed}. No recording was kept.")]
         words = ["demo", "--scenario", run.scenario.name, "--seed", str(run.seed), "--headless", *length]
         return _with_setup(facts, True, words, text != run.scenario.setup_text())
 
-    file, words = _file_of(run), ["analyze", Path(run.path.name)]
+    words = ["analyze", Path(run.path.name)]
     facts = [("Input", _identity(part, file)) for part in (file.parts if file else [run.path])]
     facts.append(("Folder", str(run.path.absolute().parent)))
     if file and file.format == "recording":
-        facts += [("Device", str(file.metadata["device"])), ("Recorded from", str(file.metadata["start_time"]))]
+        facts.append(("Device", str(file.metadata["device"])))
     whole = run.snapshot.state.over
     if isinstance(run, FileRun):
         whole = not run.source or round((start + duration) * run.source.sample_rate) >= run.source.frames

@@ -1,46 +1,30 @@
-"""The plots of one run. Each is left out if there is nothing to draw."""
+"""The plots of a run's hotspots. Each is left out if there is nothing to draw."""
 
 from dataclasses import replace
-from itertools import cycle
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex, to_rgb
 
-from ...analysis.results import HotspotResult, Result
-from ...analysis.views import Convergence, CycleView, LevelHistory, ModeHistory, Spectra
-from .charts import ALARM, GREY, INK, PALETTE, Chart, Key, chart, log_ticks, new_axes, time_unit
+from ...analysis.model import Hotspot
+from ...analysis.readings import DamageShares
+from ...analysis.results import CurrentLevel, HotspotResult, Result
+from ...analysis.views import Convergence, CycleView, LevelHistory, Spectra
+from . import wording
+from .charts import ALARM, INK, Chart, Key, chart, log_ticks, new_axes, time_unit
+from .showing import Showing
 from .wording import estimate_colour, estimate_title
 
-VIEWS = ("convergence", "spectra", "levels", "cycles", "modes")
 _DASHED = ("dirlik", "short_time_dirlik")  # On a narrow band they would hide their narrowband twins.
 
 
 class RunCharts:
     """Plots against time share one axis, from `start` to the end of `result`."""
 
-    def __init__(self, result: Result, start: float) -> None:
-        self._result, self._span = result, np.array([start, start + result.duration])
+    def __init__(self, result: Result, start: float, showing: Showing) -> None:
+        self._result, self._span, self._showing = result, np.array([start, start + result.duration]), showing
         self._unit, self._unit_name = time_unit(self._span[1])
-
-    def of_hotspot(self, name: str, views: dict[str, Any]) -> list[Chart]:
-        hotspot, curves = self._result.hotspots[name], views["convergence"]
-        charts = (
-            self._convergence(hotspot, curves),
-            self._damage(hotspot, curves),
-            _psd(views["spectra"]),
-            self._level("Stress level", "MPa", views["levels"]["stress"]),
-            _amplitudes(views["cycles"]),
-            _exceedances(views["cycles"]),
-        )
-        return [each for each in charts if each]
-
-    def of_specimen(self, views: dict[str, Any]) -> list[Chart]:
-        base = views["levels"].get("base")
-        charts = [base and self._level("Base acceleration", "m/s²", base), _transmissibility(views["spectra"])]
-        for name, history in views["modes"].items():
-            charts += self._mode(name, history) if len(history.time) else ()
-        return [each for each in charts if each]
 
     def _against_time(self, label: str) -> tuple[Axes, list[Key]]:
         axes = new_axes(f"Time [{self._unit_name}]", label)
@@ -49,6 +33,30 @@ class RunCharts:
             return axes, []
         axes.axvline(self._result.failure.time / self._unit, color=ALARM, linewidth=1, linestyle="--")
         return axes, [Key("Failure", ALARM, "╎")]
+
+    def _level(self, title: str, levels: LevelHistory, unit: str, size: float = 1.0) -> Chart | None:
+        if not (levels.rms > 0).any():
+            return None
+        axes, keys = self._against_time(f"Short-time rms [{unit}]")
+        axes.plot(levels.time / self._unit, levels.rms / size, color=INK, linewidth=0.7)
+        axes.set_ylim(0, 1.1 * np.nanmax(levels.rms) / size)
+        return chart(title, axes, keys)
+
+
+class HotspotCharts(RunCharts):
+    def of_hotspot(self, modelled: Hotspot, views: dict[str, Any]) -> list[Chart]:
+        hotspot, curves = self._result.hotspots[modelled.name], views["convergence"]
+        charts = (
+            self._convergence(hotspot, curves),
+            self._damage(hotspot, curves),
+            self._psd(views["spectra"]),
+            self._level("Stress level", views["levels"]["stress"], "MPa"),
+            _amplitudes(views["cycles"]),
+            _damage_shares(views["damage_shares"]),
+            _sn_curve(modelled, views["cycles"]),
+            _life_by_level(hotspot.current_level),
+        )
+        return [each for each in charts if each]
 
     def _convergence(self, hotspot: HotspotResult, curves: dict[str, Convergence]) -> Chart | None:
         curves = {name: curve for name, curve in curves.items() if np.isfinite(curve.life).any()}
@@ -66,7 +74,7 @@ class RunCharts:
             axes.plot(time, curve.life / unit, **_pen(name, best))
             if best and np.isfinite(curve.low).any():
                 axes.fill_between(time, curve.low / unit, curve.high / unit, color=colour, alpha=0.15, linewidth=0)
-                keys.insert(0, Key("90 % interval", f"{colour}40", "█"))
+                keys.insert(0, Key("90 % interval", _tint(colour), "█"))
         axes.set(yscale="log", ylim=(low / unit, high / unit))
         log_ticks(axes.yaxis)
         return chart("Convergence of the life", axes, [*map(_estimate_key, curves), *keys])
@@ -81,25 +89,17 @@ class RunCharts:
         axes.set_ylim(bottom=0)
         return chart("Damage", axes, [*map(_estimate_key, curves), *keys])
 
-    def _level(self, title: str, unit: str, levels: LevelHistory) -> Chart | None:
-        if not (levels.rms > 0).any():
+    def _psd(self, spectra: Spectra) -> Chart | None:
+        if not spectra.stress or not (peak := spectra.stress.density.max()) > 0:
             return None
-        axes, keys = self._against_time(f"Short-time rms [{unit}]")
-        axes.plot(levels.time / self._unit, levels.rms, color=INK, linewidth=0.7)
-        axes.set_ylim(0, 1.1 * np.nanmax(levels.rms))
-        return chart(title, axes, keys)
-
-    def _mode(self, name: str, history: ModeHistory) -> list[Chart]:
-        time, middle = history.time / self._unit, float(np.median(history.frequency))
-        frequency, keys = self._against_time("Natural frequency [Hz]")
-        frequency.plot(time, history.frequency, ".", color=INK, markersize=2, rasterized=True)
-        # At least ±1 %, so that the scatter of a sound specimen does not look like a crack.
-        low, high = frequency.get_ylim()
-        frequency.set_ylim(min(low, 0.99 * middle), max(high, 1.01 * middle))
-        damping, _ = self._against_time("Damping ratio")
-        damping.plot(time, history.damping, ".", color=INK, markersize=2, rasterized=True)
-        damping.set_ylim(0, 1.5 * history.damping.max())
-        return [chart(f"Frequency of mode {name}", frequency, keys), chart(f"Damping of mode {name}", damping, keys)]
+        frequency, density = spectra.stress.frequency, spectra.stress.density
+        averaging = wording.averaging(frequency[1], self._result.duration, whole=True)
+        axes = new_axes(f"Frequency [Hz] · {averaging}", "PSD [MPa²/Hz]")
+        axes.plot(frequency, np.maximum(density, 1e-8 * peak), color=INK, linewidth=0.8)
+        top = min(1.3 * frequency[density > 1e-6 * peak][-1] + frequency[1], frequency[-1])
+        axes.set(yscale="log", xlim=(0, top), ylim=(1e-6 * peak, 3 * peak))
+        log_ticks(axes.yaxis)
+        return chart("Stress PSD", axes)
 
 
 def _pen(name: str, best: bool = False) -> dict[str, Any]:
@@ -107,20 +107,12 @@ def _pen(name: str, best: bool = False) -> dict[str, Any]:
     return {"color": estimate_colour(name), "linewidth": 1.6 if best else 1, "linestyle": style, "zorder": 2 + best}
 
 
+def _tint(colour: str) -> str:
+    return to_hex(0.25 * np.array(to_rgb(colour)) + 0.75)
+
+
 def _estimate_key(name: str) -> Key:
     return Key(estimate_title(name), estimate_colour(name), "╍" if name in _DASHED else "━")
-
-
-def _psd(spectra: Spectra) -> Chart | None:
-    frequency, density = spectra.stress.frequency, spectra.stress.density
-    if not (peak := density.max()) > 0:
-        return None
-    axes = new_axes("Frequency [Hz]", "PSD [MPa²/Hz]")
-    axes.plot(frequency, np.maximum(density, 1e-8 * peak), color=INK, linewidth=0.8)
-    top = min(1.3 * frequency[density > 1e-6 * peak][-1] + frequency[1], frequency[-1])
-    axes.set(yscale="log", xlim=(0, top), ylim=(1e-6 * peak, 3 * peak))
-    log_ticks(axes.yaxis)
-    return chart("Stress PSD of the whole run", axes)
 
 
 def _amplitudes(cycles: CycleView) -> Chart | None:
@@ -138,29 +130,47 @@ def _amplitudes(cycles: CycleView) -> Chart | None:
     return chart("Distribution of amplitudes", axes, keys)
 
 
-def _exceedances(cycles: CycleView) -> Chart | None:
-    if not len(cycles.exceedances):
+def _damage_shares(shares: DamageShares | None) -> Chart | None:
+    if not shares:
         return None
-    axes = new_axes("Cycles at or above the amplitude", "Stress amplitude [MPa]")
-    counts, colour = np.append(cycles.exceedances, 0.1), estimate_colour("rainflow")
-    axes.step(counts, cycles.amplitude_edges, where="pre", color=colour, linewidth=1.2)
-    axes.set(xscale="log", xlim=(0.4, 2 * cycles.exceedances[0]), ylim=(0, 1.05 * cycles.amplitude_edges[-1]))
+    axes, colour = new_axes("Stress amplitude [MPa]", "Share [%]"), estimate_colour("rainflow")
+    axes.stairs(100 * shares.damage, shares.amplitude_edges, fill=True, color=_tint(ALARM))
+    axes.stairs(100 * shares.cycles, shares.amplitude_edges, color=colour)
+    axes.set_xlim(0, 1.05 * shares.amplitude_edges[-1])
+    damage = f"Damage: {wording.half_the_damage(*shares.above(0.5))}"
+    return chart("Which amplitudes do the damage", axes, [Key("Cycles", colour), Key(damage, _tint(ALARM), "█")])
+
+
+def _sn_curve(hotspot: Hotspot, cycles: CycleView) -> Chart | None:
+    """With the cycles that were counted, on the same axes."""
+    counted = bool(len(cycles.exceedances))
+    amplitude = np.geomspace(1e-3, 1e6, 2000)
+    life = 1 / np.maximum(hotspot.curve.damage(amplitude), 1e-30)
+    usual = amplitude[(life > 1e3) & (life < 1e9)]
+    reach = np.r_[usual, cycles.amplitude_edges[-1:] if counted else []]
+    if not len(reach):
+        return None
+    axes, keys = new_axes("Cycles", "Stress amplitude [MPa]"), [Key("S-N curve", INK)]
+    axes.plot(life, amplitude, color=INK, linewidth=1.2)
+    if counted:
+        colour = estimate_colour("rainflow")
+        axes.step(np.append(cycles.exceedances, 0.1), cycles.amplitude_edges, where="pre", color=colour, linewidth=1.2)
+        keys.append(Key("Cycles counted at or above the amplitude", colour))
+    axes.set(xscale="log", yscale="log", xlim=(0.5, 1e9), ylim=(reach.min() / 2, 1.5 * reach.max()))
     log_ticks(axes.xaxis)
-    return chart("Cumulative cycle spectrum", axes)
-
-
-def _transmissibility(spectra: Spectra) -> Chart | None:
-    measured = spectra.accelerometers
-    if not measured or len(spectra.names) < 2 or not measured.auto[0].max() > 0:
-        return None
-    # Where the shaker puts in nothing, the ratio is one noise over another.
-    gains = np.where(measured.auto[0] > 1e-4 * measured.auto[0].max(), np.abs(measured.transmissibility[1:]), np.nan)
-    if not (gains > 0).any():
-        return None
-    axes, keys = new_axes("Frequency [Hz]", "Response over base"), []
-    for name, gain, colour in zip(spectra.names[1:], gains, cycle((*PALETTE, GREY))):
-        axes.plot(measured.frequency, gain, color=colour, linewidth=0.8)
-        keys.append(Key(name, colour))
-    axes.set(yscale="log", ylim=(gains[gains > 0].min() / 2, 2 * np.nanmax(gains)))
     log_ticks(axes.yaxis)
-    return chart("Transmissibility in the last seconds", axes, keys)
+    return chart("S-N curve and cycle spectrum", axes, keys)
+
+
+def _life_by_level(level: CurrentLevel) -> Chart | None:
+    known = [(change, life) for change, life in level.life_by_db if abs(change) <= 12 and not wording.endless(life)]
+    if len(known) < 2 or not level.life:
+        return None
+    changes, lives = np.array(known).T
+    unit, unit_name = time_unit(float(np.median(lives)))
+    axes = new_axes("Change from the last level [dB]", f"Life [{unit_name}]")
+    axes.plot(changes, lives / unit, color=INK, linewidth=1.2)
+    axes.plot(changes[changes == 0], lives[changes == 0] / unit, "o", color=INK, markersize=4)
+    axes.set(yscale="log", xlim=(-12, 12), xticks=range(-12, 13, 3))
+    log_ticks(axes.yaxis)
+    return chart("Life against level", axes, [Key("A new specimen, assumed linear", INK)])

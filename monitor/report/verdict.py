@@ -4,21 +4,30 @@ from collections import Counter
 from collections.abc import Iterator
 
 from ...analysis.results import Result
+from ...analysis.verdicts import FAILURES
 from ..runs.run import Snapshot, State
 from . import wording
+from .conditions import example_caution, untracked
+from .showing import Showing
 
-_TOLD_OTHERWISE = ("frequency_drop", "clipping")
+_TOLD_OTHERWISE = (*FAILURES, "clipping")
 
 
-def cautions(snapshot: Snapshot, result: Result | None, start: float) -> Iterator[tuple[str, str]]:
+def cautions(snapshot: Snapshot, result: Result | None, start: float, showing: Showing) -> Iterator[tuple[str, str]]:
     """Pairs of a level, as events have, and a sentence."""
     end = start + (result.duration if result else 0.0)
     yield from _about_the_run(snapshot, start, end)
     if not result:
         return
+    for what in dict.fromkeys(showing.examples[name] for name in result.hotspots if name in showing.examples):
+        yield "alarm", example_caution(what)
+    if result.stopped_counting is not None:
+        yield "warning", f"The figures stand as they were at {wording.clock(result.stopped_counting)}."
+    yield from (("warning", text) for text in untracked(result).values())
     if clipped := [f"'{name}'" for name, hotspot in result.hotspots.items() if hotspot.clipped]:
         yield "alarm", f"A channel clipped. Peaks were lost, so the true life at {', '.join(clipped)} is shorter."
-    if worst := wording.missing_time(max(result.hotspots.values(), key=lambda hotspot: hotspot.missing_time)):
+    least_seen = max(result.hotspots.values(), key=lambda hotspot: hotspot.missing_time, default=None)
+    if worst := least_seen and wording.missing_time(least_seen):
         yield "warning", worst
     doubts: dict[str, list[str]] = {}
     for name, hotspot in result.hotspots.items():
@@ -26,10 +35,14 @@ def cautions(snapshot: Snapshot, result: Result | None, start: float) -> Iterato
             doubts.setdefault(caveat, []).append(f"'{name}'")
     for caveat, names in doubts.items():
         yield "warning", f"The recommended life at {', '.join(names)} is doubtful: {caveat}."
-    if result.failure and end > result.failure.time + max(5.0, 0.01 * result.duration):
-        after = wording.span(end - result.failure.time)
-        yield "warning", f"All figures but the predicted life include the {after} of signal after the failure."
-    faults = [e for e in result.events if e.level != "note" and e.kind not in _TOLD_OTHERWISE]
+    after = result.test_time - result.failure.observed_life if result.failure and result.hotspots else 0.0
+    if after > max(5.0, 0.01 * result.duration):
+        text = f"All figures but the predicted life include the {wording.span(after)} of test after the failure."
+        yield "warning", text
+    told = _TOLD_OTHERWISE if clipped else FAILURES
+    faults = [event for event in result.events if event.level != "note" and event.kind not in told]
+    if not result.failure and (dismissed := sum(event.kind in FAILURES for event in result.events)):
+        yield "note", f"The operator withdrew {'a failure' if dismissed == 1 else f'{dismissed} failures'}: see Events."
     counts = Counter(event.kind for event in faults)
     for event in sorted(faults, key=lambda event: event.level != "alarm"):
         if (count := counts.pop(event.kind, 0)) and event.message not in snapshot.message:

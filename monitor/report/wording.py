@@ -2,15 +2,21 @@
 
 import math
 import re
+from datetime import datetime
 from typing import TYPE_CHECKING
 
-from ...analysis.results import Estimate, Failure, HotspotResult, ModeResult, Statistics
+from ...analysis.events import Event
+from ...analysis.results import CurrentLevel, Estimate, Failure, HotspotResult, ModeResult, Statistics
 from ...analysis.spectral import METHODS
 
 if TYPE_CHECKING:
-    from ...analysis.lives.estimates import Summed
+    from ...analysis.lives.estimates import Running
 
 SAMPLING_ERROR_ONLY = "Intervals hold 90 % and show sampling error alone, not material scatter or model error."
+NO_DAMAGE = "no fatigue damage at this level"
+ALL_LEVELS = "These lives are for all the levels so far, repeated as they were played."
+LINEAR_SPECIMEN = "This assumes a linear specimen: that its frequency and damping do not change with level."
+_ENDLESS = 1000 * 365.25 * 86400  # No S-N curve was measured so far out.
 _UNITS = (
     (3 * 365.25 * 86400, 365.25 * 86400, "years"),
     (72 * 3600, 86400, "days"),
@@ -26,7 +32,7 @@ _TITLES = {
 _COLOURS = {"narrowband": "#E69F00", "dirlik": "#D55E00"}
 
 
-def _running(name: str) -> "type[Summed] | None":
+def _running(name: str) -> "type[Running] | None":
     if name in METHODS or name in _TITLES:
         return None
     from ...analysis.lives.estimates import RUNNING  # Only now, since it loads numba.
@@ -57,6 +63,61 @@ def span(seconds: float | None) -> str:
     return f"{value:,.0f} {unit}" if 100 <= value < 1e6 else f"{value:#.3g} {unit}" if value else "0 s"
 
 
+def endless(life: float | None) -> bool:
+    """Whether a life is too long to mean anything."""
+    return life is not None and life >= _ENDLESS
+
+
+def life(seconds: float | None) -> str:
+    return "no damage" if endless(seconds) else span(seconds)
+
+
+def number(value: float, figures: int = 3) -> str:
+    """Rounded, and with no exponent unless it is very large or small."""
+    value = float(f"{value:.{figures}g}")
+    return f"{value:,.0f}" if 10**figures <= abs(value) < 1e9 else f"{value:.{figures}g}"
+
+
+def cycles(count: float) -> str:
+    """Such as "81,200 cycles" or "2.5 million cycles"."""
+    millions = 999_500 <= count < 1e12
+    return f"{number(count / 1e6)} million cycles" if millions else f"{number(round(count, 0))} cycles"
+
+
+def decibels(change: float) -> str:
+    return f"{change:+.1f} dB".replace("-", "−") if round(change, 1) else "0 dB"
+
+
+def damping(ratio: float) -> str:
+    return f"{100 * ratio:.3g} %"
+
+
+def wall_clock(stamp: str | None) -> str:
+    """An ISO 8601 time to the second, in the zone in which it was taken. What is not one stays as it is."""
+    try:
+        return f"{datetime.fromisoformat(stamp):%Y-%m-%d %H:%M:%S %z}".strip() if stamp else ""
+    except ValueError:
+        return str(stamp)
+
+
+def averaging(resolution: float, seconds: float, whole: bool) -> str:
+    """What a spectrum resolves and averages: all of the test, or its latest `seconds`."""
+    time = f"whole test ({span(seconds)})" if whole else f"last {number(seconds, 2)} s" if seconds else "last seconds"
+    return f"{resolution:.3g} Hz lines, {time}"
+
+
+def half_the_damage(amplitude: float, share_of_cycles: float) -> str:
+    return f"the {number(100 * share_of_cycles, 2)} % of cycles above {number(amplitude)} MPa do half the damage"
+
+
+def sentence(text: str) -> str:
+    return text and f"{text[0].upper()}{text[1:].removesuffix('.')}."
+
+
+def kind(event: Event) -> str:
+    return event.kind.replace("_", " ")
+
+
 def clock(seconds: float) -> str:
     """A time in the test, such as "1:02:03.4"."""
     minutes, tenths = divmod(round(seconds * 10), 600)
@@ -68,30 +129,22 @@ def percent(fraction: float) -> str:
     return f"{value:,.0f} %" if 100 <= value < 1e6 else f"{value:.3g} %"
 
 
-def interval(estimate: Estimate) -> str:
-    if estimate.life is None or math.isinf(estimate.life):
+def interval(estimate: Estimate | CurrentLevel) -> str:
+    if estimate.life is None or endless(estimate.life):
         return "–"
     return f"{span(estimate.interval[0])} to {span(estimate.interval[1])}" if estimate.interval else "too little data"
 
 
-def convergence(estimate: Estimate) -> str:
-    if estimate.life is None or math.isinf(estimate.life):
+def convergence(estimate: Estimate | CurrentLevel, goes_on: bool = True) -> str:
+    """Only a test that `goes_on` is told how much longer it needs."""
+    if estimate.life is None or endless(estimate.life):
         return "no damage counted" if estimate.life else "no signal counted yet"
     if estimate.precision is None:
         return "too little data for an interval"
     text = f"converged to ±{100 * estimate.precision:.{0 if estimate.precision >= 0.095 else 1}f} %"
     if estimate.precision > 1:
         text = "not converged"
-    return f"{text}; ±10 % in about {span(more)} more" if (more := estimate.time_to_converge) else text
-
-
-def outlook(hotspot: HotspotResult) -> str:
-    """Life, damage used and time remaining, in a line."""
-    best = hotspot.best
-    if best.life is None or math.isinf(best.life):
-        return f"life {'unbounded' if best.life else 'unknown'} ({convergence(best)})"
-    figures = f"life {span(best.life)}, {percent(hotspot.damage_used)} used, {span(hotspot.remaining)} remaining"
-    return f"{figures} ({convergence(best)})"
+    return f"{text}; ±10 % in about {span(more)} more" if goes_on and (more := estimate.time_to_converge) else text
 
 
 def missing_time(hotspot: HotspotResult) -> str:
@@ -104,8 +157,9 @@ def missing_time(hotspot: HotspotResult) -> str:
     )
 
 
-def statistics(values: Statistics, unit: str) -> str:
-    parts = [f"rms {values.rms:.4g} {unit}"]
+def statistics(values: Statistics, unit: str, size: float = 1.0) -> str:
+    """`size` is that of the unit, in the unit of `values`."""
+    parts = [f"rms {values.rms / size:.4g} {unit}"]
     if values.kurtosis is not None:
         parts.append(f"kurtosis {values.kurtosis:.2f}")
     if values.bandwidth is not None:
@@ -115,18 +169,35 @@ def statistics(values: Statistics, unit: str) -> str:
     return ", ".join(parts)
 
 
+def frequency_change(values: ModeResult) -> str:
+    """Level for level, as the failure criterion takes it."""
+    drop = values.drop
+    return "" if drop is None else f"{round(-100 * drop, 2) + 0:+.2f} %"
+
+
 def mode(values: ModeResult) -> str:
-    if values.frequency is None or values.initial_frequency is None:
+    if values.frequency is None:
         return "not identified"
-    change = 100 * (values.frequency / values.initial_frequency - 1)
-    text = f"{values.frequency:.5g} Hz ({round(change, 2) + 0:+.2f} %), damping {values.damping:.3g}"
+    text = f"{values.frequency:.5g} Hz ({frequency_change(values)})".removesuffix(" ()")
+    text += f", damping {damping(values.damping)}" if values.damping else ""
     return text if values.tracking else f"{text}, when last identified"
+
+
+def failure_cause(values: Failure) -> str:
+    """What ended the observed life."""
+    if values.kind == "resonance_lost":
+        return "until the specimen broke" if values.confirmed else "until the resonance was lost"
+    return "until the frequency dropped" if values.kind == "frequency_drop" else "until the failure was marked"
 
 
 def failure(values: Failure) -> str:
     """Predicted and observed life side by side."""
-    text = f"Failure detected. Observed life {span(values.observed_life)}"
+    what = "Failure marked by the operator" if values.kind == "seen" else "Failure detected"
+    if values.kind == "resonance_lost":
+        lost = "The resonance was lost: the specimen has broken, or a sensor has come off"
+        what = "The specimen broke" if values.confirmed else lost
+    text = f"{what}. Observed life {span(values.observed_life)}"
     if not values.predicted_life:
         return f"{text}."
     name = min(values.predicted_life, key=values.predicted_life.__getitem__)
-    return f"{text}; predicted {span(values.predicted_life[name])} (rainflow at '{name}')."
+    return f"{text}; predicted {life(values.predicted_life[name])} (rainflow at '{name}')."

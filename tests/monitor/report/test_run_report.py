@@ -34,7 +34,7 @@ sn_curve = {{ k = 3, C = 1e10, stress = "amplitude" }}
 @pytest.fixture
 def no_plots(monkeypatch):
     """Drawing takes most of a report's time."""
-    monkeypatch.setattr("shakerlife.monitor.report.run_charts.chart", lambda title, *_: Chart(title, "data:,"))
+    monkeypatch.setattr(Chart, "image", "data:,")
 
 
 def recorded(folder, scenario, seconds):
@@ -125,11 +125,11 @@ def test_names_and_notes_stay_text(tmp_path, no_plots):
 @pytest.mark.parametrize(
     ("samples", "expected"),
     [
-        (np.zeros(9000), "no damage counted"),
+        (np.zeros(9000), "no fatigue damage at this level"),
         (np.full(9000, np.nan), "No life can be given"),
         (np.array([0.0, 1.0, -1.0]), "too little data"),
-        (1e-9 * sine(), "years"),
-        (1e9 * sine(), "Life used"),
+        (1e-9 * sine(), "no fatigue damage at this level"),
+        (1e9 * sine(), "Damage used"),
     ],
 )
 def test_signals_with_little_to_show(tmp_path, samples, expected):

@@ -1,0 +1,128 @@
+"""The banner under the headline, and what the operator can say in answer to it."""
+
+from dataclasses import dataclass
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QMenu, QPushButton, QWidget
+
+from ..analysis.events import Event
+from ..analysis.results import Result
+from ..analysis.verdicts import FAILURES
+from ..monitor.report import wording
+from ..monitor.runs.run import Snapshot, State
+from . import dialogs
+from .messages import plain
+from .widgets import Banner, button
+
+
+@dataclass(frozen=True)
+class _Mark:
+    """One with a `question` asks it first, and says what will follow."""
+
+    entry: str
+    answer: str = ""
+    question: str = ""
+    consequence: str = ""
+
+
+_MARKS = {
+    "level_marked": _Mark("The level has just changed"),
+    "failure_marked": _Mark(
+        "The specimen has failed…",
+        "It broke",
+        "Mark the specimen as failed?",
+        "Its observed life ends here, or where a failure was detected. A live test has then reached a limit.",
+    ),
+    "sensor_came_off": _Mark(
+        "A sensor has come off…",
+        "Sensor came off",
+        "Mark a sensor as off?",
+        "A failure that was detected is withdrawn, and nothing is counted until you mark the sensor as back.",
+    ),
+    "failure_dismissed": _Mark(
+        "The specimen is sound…",
+        "False alarm",
+        "Mark the specimen and its sensors as sound?",
+        "Any failure so far is withdrawn, and counting goes on.",
+    ),
+}
+
+
+class Alarm(Banner):
+    """A fault of the run stays up. Of the events, the gravest and latest shows until it is acknowledged.
+
+    `marks` is a button for a toolbar. `marked` gives the kind of mark that the operator has made, there or here.
+    """
+
+    acknowledged = Signal(object)  #: The events.
+    marked = Signal(str)
+
+    def __init__(self) -> None:
+        super().__init__("Acknowledge")
+        self._seen: set[object] = set()
+        self._pending: list[Event] = []
+        self.dismissed.connect(self._acknowledge)
+        self.marks = button("Mark ▾", hint="Say what the signals cannot: a change of level, a failure, a loose sensor")
+        self.marks.setMenu(menu := QMenu(self.marks))
+        self.entries = {
+            kind: menu.addAction(mark.entry, lambda kind=kind: self.mark(kind)) for kind, mark in _MARKS.items()
+        }
+        self.answers: dict[str, QPushButton] = {
+            kind: button(mark.answer, lambda kind=kind: self.mark(kind)) for kind, mark in _MARKS.items() if mark.answer
+        }
+        for index, answer in enumerate(self.answers.values(), 1):
+            self.layout().insertWidget(index, answer)  # pyright: ignore[reportOptionalMemberAccess, reportAttributeAccessIssue]
+            answer.hide()
+
+    def mark(self, kind: str) -> None:
+        mark, parent = _MARKS[kind], self.parentWidget() or QWidget()
+        if not mark.question or dialogs.confirm(parent, mark.question, mark.consequence, "Mark it", "Cancel"):
+            self.marked.emit(kind)
+
+    def present(self, snapshot: Snapshot) -> None:
+        result, state = snapshot.result, snapshot.state
+        events = [e for e in result.events if _key(e) not in self._seen and _stands(e, result)] if result else []
+        events.sort(key=lambda event: (event.kind in FAILURES, event.level == "alarm", event.time))
+        self._pending = [e for e in events if e is events[-1] or e.kind == events[-1].kind != "file"]
+        fault = state in (State.FAILED, State.REFUSED)
+        trouble = state is State.RUNNING and snapshot.position > 0 and all(event.level != "alarm" for event in events)
+        standing = snapshot.message if fault or trouble else ""
+        self.button.setVisible(not standing)
+        if standing:
+            self.say(plain(standing), "alarm" if fault else "warning")
+        elif result and events:
+            event, more = events[-1], f"  (and {len(events) - 1} more)" * (len(events) > 1)
+            text = f"{wording.clock(event.time)}  {plain(event.message)}"
+            if event.kind in FAILURES and result.failure:
+                text = wording.failure(result.failure)
+            self.say(text + more, event.level)
+        else:
+            self.say("")
+        self._offer_marks(result, not fault and any(event.kind == "resonance_lost" for event in self._pending))
+
+    def _offer_marks(self, result: Result | None, asks: bool) -> None:
+        failure = result and result.failure
+        sensor_off = bool(result and result.stopped_counting is not None and not failure)
+        for answer in self.answers.values():
+            answer.setVisible(asks)
+        self.marks.setEnabled(result is not None)
+        self.entries["failure_marked"].setEnabled(not (failure and failure.confirmed))
+        self.entries["sensor_came_off"].setEnabled(not sensor_off)
+        sound = self.entries["failure_dismissed"]
+        sound.setEnabled(bool(failure) or sensor_off)
+        sound.setText("The sensor is back…" if sensor_off else _MARKS["failure_dismissed"].entry)
+
+    def _acknowledge(self) -> None:
+        self._seen.update(map(_key, self._pending))
+        self.acknowledged.emit(self._pending)
+
+
+def _stands(event: Event, result: Result) -> bool:
+    """The operator needs no alarm for a mark of their own, nor for a failure that they have answered."""
+    if event.kind in FAILURES:
+        return bool(result.failure and not result.failure.confirmed and event.time >= result.failure.time)
+    return event.level != "note" and event.kind not in _MARKS
+
+
+def _key(event: Event) -> object:
+    return event.time, event.kind, event.channel, event.message if event.kind == "file" else ""

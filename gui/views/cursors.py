@@ -1,0 +1,109 @@
+"""The uprights that read a chart's values: one under the pointer, two that stay where they are put, one at the peak."""
+
+from collections.abc import Sequence
+
+from PySide6.QtCore import QPointF, Qt
+from PySide6.QtWidgets import QFrame, QWidget
+
+from .. import theme
+from ..widgets import Label
+from .plot import Plot
+
+_MOST_PINS, _NEAR = 2, 7  # Pixels.
+
+
+class Cursor:
+    def __init__(self, canvas: QWidget, colour: str) -> None:
+        self.readout, self._hair, self._canvas = Label(role="readout"), QFrame(frameShape=QFrame.Shape.VLine), canvas
+        self._hair.setStyleSheet(f"color: {colour}")
+        for overlay in (self._hair, self.readout):
+            overlay.setParent(canvas)
+            overlay.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+        self.hide()
+
+    def hide(self) -> None:
+        self.readout.hide()
+        self._hair.hide()
+
+    def stand(
+        self, plots: Sequence[Plot], across: float, lines: list[str], left: bool = False, low: bool = False
+    ) -> None:
+        """At a plot coordinate. The readout goes to the right and at the top, unless told or short of room."""
+        first, last = plots[0].box.viewRange()[0]
+        if not first <= across <= last:
+            self.hide()
+            return
+        x, label = _pixel(plots[0], across), self.readout
+        label.setText("\n".join(lines))
+        label.adjustSize()
+        top, bottom = round(plots[0].box.sceneBoundingRect().top()), round(plots[-1].box.sceneBoundingRect().bottom())
+        self._hair.setGeometry(x, top, 1, bottom - top)
+        before = x - 12 - label.width()
+        beside = before if (left and before > 0) or x + 12 + label.width() >= self._canvas.width() else x + 12
+        label.move(max(beside, 0), max(bottom - label.height() - 2, top) if low else top)
+        self._hair.show()
+        label.show()
+
+
+class Cursors:
+    """`pins` are values along x. With `follows_peak`, one stands at the highest point of the first plot."""
+
+    def __init__(self, canvas: QWidget, plots: Sequence[Plot]) -> None:
+        colours, self._plots = theme.current(), plots
+        self.pins: list[float] = []
+        self.follows_peak = False
+        self.pinned = [Cursor(canvas, colours.accent_ink) for _ in range(_MOST_PINS)]
+        self.peak, self.pointer = Cursor(canvas, colours.warning_ink), Cursor(canvas, colours.muted)
+        self._at: QPointF | None = None
+
+    def point(self, at: QPointF | None) -> None:
+        """`at` is in the canvas's pixels."""
+        self._at = at
+        if at is None or not (plot := self._under(at)):
+            self.pointer.hide()
+            return
+        place = plot.box.mapSceneToView(at)
+        self.pointer.stand(self._plots, place.x(), self._read(plot, place.x(), place.y()))
+
+    def pin(self, at: QPointF) -> None:
+        """Or take away the pin that is there. A third takes the place of the first."""
+        if not (plot := self._under(at)):
+            return
+        scale = plot.bottom.quantity
+        kept = [pin for pin in self.pins if not abs(_pixel(plot, float(scale.place(pin))) - at.x()) <= _NEAR]
+        added = [scale.value(plot.box.mapSceneToView(at).x())] * (len(kept) == len(self.pins))
+        self.pins = [*kept, *added][-_MOST_PINS:]
+        self.update()
+
+    def update(self) -> None:
+        """After the plots have been drawn or moved."""
+        first, shown = self._plots[0], any(plot.has_data for plot in self._plots) if self.pins else False
+        scale, pins = first.bottom.quantity, sorted(self.pins) if shown else []
+        for index, cursor in enumerate(self.pinned):
+            if index >= len(pins):
+                cursor.hide()
+                continue
+            across = float(scale.place(pins[index]))
+            lines = self._read(first, across, None)
+            lines[0] += f"  (Δ {scale.words(pins[1] - pins[0])})" if index else ""
+            cursor.stand(self._plots, across, lines, left=index < len(pins) - 1, low=True)
+        if self.follows_peak and (peak := first.peak()) is not None:
+            place, *lines = self._read(first, peak, None)
+            self.peak.stand(self._plots, peak, [f"Peak at {place}", *lines])
+        else:
+            self.peak.hide()
+        self.point(self._at)
+
+    def _under(self, at: QPointF) -> Plot | None:
+        return next((plot for plot in self._plots if plot.box.sceneBoundingRect().contains(at)), None)
+
+    def _read(self, plot: Plot, across: float, up: float | None) -> list[str]:
+        others = (line for other in self._plots if other is not plot for line in other.readout(across, None)[1:])
+        return [*plot.readout(across, up), *others]
+
+
+def _pixel(plot: Plot, across: float) -> int:
+    """Far out of view if it has no place."""
+    (first, last), box = plot.box.viewRange()[0], plot.box.sceneBoundingRect()
+    share = (across - first) / (last - first)
+    return round(box.left() + share * box.width()) if abs(share) < 100 else -1000

@@ -1,0 +1,83 @@
+"""The levels that were played, and the life at others."""
+
+import math
+from typing import Any
+
+import numpy as np
+from PySide6.QtWidgets import QLineEdit
+
+from ...analysis.results import CurrentLevel, Result
+from ...monitor.report import tables, wording
+from .. import theme
+from ..widgets import Choice, Label, card, column, row, set_role
+from .axes import Scale
+from .plot import Plot, extent
+from .tables import TableView
+from .view import ChartView, Context
+
+_TIMES = ("s", 1.0), ("min", 60.0), ("h", 3600.0), ("days", 86400.0), ("cycles", 0.0)
+_SHOWN = 12  # dB either way, unless the life that is wanted lies further out.
+
+
+class LevelTableView(TableView):
+    title, when_empty = "Levels played", "No steady level has been found yet."
+
+    def made(self, result: Result, name: str) -> tables.Table:
+        return tables.levels(result, name, self.context.showing)
+
+
+class LifeByLevelView(ChartView):
+    title, needs_life = "Which level to run", True
+    when_empty = "This takes a level at which damage has been counted"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context, Scale("Change from the level last played", "dB"), Scale("Life", "s", "life"))
+        self.wanted, self.unit = QLineEdit(placeholderText="number"), Choice(_TIMES, 3600.0)
+        self.wanted.setFixedWidth(84)
+        self.wanted.textChanged.connect(self.touch)
+        self.unit.currentIndexChanged.connect(self.touch)
+        self.answer = Label(bold=True, wrap=True)
+        asking = row(Label("For a life of"), self.wanted, self.unit, self.answer)
+        asking.setStretchFactor(self.answer, 1)
+        self.body.addWidget(card(column(asking, Label(wording.LINEAR_SPECIMEN, "muted", wrap=True), margin=8), ""))
+
+    def draw(self, plots: list[Plot], data: Any, result: Result, name: str) -> None:
+        plot, level, colours = plots[0], result.hotspots[name].current_level, theme.current()
+        wanted = self._wanted_life(level)
+        change = level.change_for(wanted) if wanted else None
+        self.answer.setText(self._answer(result, level, wanted, change))
+        if not level.life_by_db:
+            return
+        changes, lives = np.array(level.life_by_db).T
+        lives = np.where([wording.endless(life) for life in lives], np.nan, lives)
+        reach = max(_SHOWN if np.isfinite(lives[abs(changes) < _SHOWN]).any() else changes[-1], abs(change or 0) + 2)
+        plot.fit(0, (-reach, reach), 0)
+        plot.fit(1, extent(lives[np.abs(changes) <= reach]))
+        plot.line("New specimen", changes, lives, colours.stress, bold=True, dashed=level.provisional)
+        plot.points("Last played", np.zeros(1), lives[changes == 0], colours.text)
+        if wanted and change is not None:
+            plot.points("Wanted", np.array([change]), np.array([wanted]), colours.warning_ink)
+
+    def _wanted_life(self, level: CurrentLevel) -> float | None:
+        """In seconds."""
+        try:
+            number = float(self.wanted.text().replace(" ", ""))
+        except ValueError:
+            number = math.nan
+        valid = 0 < number < math.inf
+        set_role(self.wanted, "" if valid or not self.wanted.text() else "error")
+        size = self.unit.currentData() or (level.life / level.cycles if level.life and level.cycles else math.nan)
+        return number * size if valid and size > 0 else None
+
+    def _answer(self, result: Result, level: CurrentLevel, wanted: float | None, change: float | None) -> str:
+        if self.wanted.property("role"):
+            return "type a number, such as 2.5"
+        if not (wanted and level.life_by_db):
+            return ""
+        if change is None:
+            return f"no level within {level.life_by_db[-1][0]:g} dB gives that"
+        text, showing = f"run at {wording.decibels(change)}", self.context.showing
+        # A provisional life is already scaled to a level that the table does not yet hold.
+        if result.levels and (rms := result.levels[-1].base_rms) and not level.provisional:
+            text += f", {wording.number(rms * 10 ** (change / 20) / showing.size)} {showing.unit} rms"
+        return f"{text} (provisional)" if level.provisional else text

@@ -1,0 +1,113 @@
+"""What is wrong with a test at this moment. Unlike an alarm, a condition cannot be acknowledged away."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ...analysis.events import KINDS, Event, Level
+from ...analysis.results import Result
+from ...analysis.verdicts import FAILURES
+from . import wording
+from .showing import Showing
+
+#: Those that stand for as long as their event goes on, the worst first.
+_WHILE_THEY_LAST = {
+    "dead_channel": ("NO SIGNAL", "'{}' gives no signal."),
+    "open_sensor": ("NO SIGNAL", "'{}' is open or shorted."),
+    "clipping": ("CLIPPING", "'{}' is clipping."),
+    "overload": ("OVERLOAD", "'{}' overloads its input."),
+    "gap": ("GAPS", "Samples are missing."),
+    "out_of_tolerance": ("OUT OF TOLERANCE", "The base is outside its tolerance."),
+}
+#: Those that nothing in the run can mend.
+_TO_THE_END = {
+    "recording_fault": "RECORDING FAULT",
+    "analysis_fault": "ANALYSIS FAULT",
+    "stop_output_fault": "STOP LINE FAULT",
+    "low_disk_space": "LOW DISK SPACE",
+    "above_ultimate": "DOUBTFUL",
+}
+_SILENT = "dead_channel", "open_sensor"
+
+
+@dataclass(frozen=True)
+class Condition:
+    """`word` is for a badge, and `subject` is the channel, mode or hotspot concerned."""
+
+    word: str
+    level: Level
+    text: str
+    subject: str = ""
+
+    @property
+    def title(self) -> str:
+        return f"{self.word} · {self.subject}" if self.subject else self.word
+
+
+def conditions(result: Result, now: float, showing: Showing) -> list[Condition]:
+    """The worst first. `now` is the signal time of the result."""
+    found = {}
+    for each in (*_of_the_specimen(result), *_of_the_signals(result, now), *_of_the_figures(result, showing)):
+        found.setdefault((each.word, each.subject), each)
+    return sorted(found.values(), key=lambda each: each.level != "alarm")
+
+
+def lasting(result: Result, now: float, *kinds: str) -> list[Event]:
+    """The events of these kinds that still go on, allowing for the moments by which the analysis trails."""
+
+    def allowance(event: Event) -> float:
+        return max(KINDS[event.kind].patience, 3.0) + 256 / result.sample_rate
+
+    return [e for e in result.events if e.kind in kinds and now - (e.time + e.duration) <= allowance(e)]
+
+
+def silent_channels(result: Result, now: float) -> set[str]:
+    return {event.channel for event in lasting(result, now, *_SILENT)}
+
+
+def untracked(result: Result) -> dict[str, str]:
+    """The modes that cannot be tracked, each with a sentence that says why."""
+    if result.stopped_counting is not None:
+        return {}
+    reasons = {name: mode.untracked for name, mode in result.modes.items()}
+    return {name: wording.sentence(f"mode '{name}' is not tracked: {why}") for name, why in reasons.items() if why}
+
+
+def _of_the_specimen(result: Result) -> Iterator[Condition]:
+    if failure := result.failure:
+        lost = "BROKEN" if failure.confirmed else "RESONANCE LOST"
+        word = {"frequency_drop": "CRACKED", "resonance_lost": lost}.get(failure.kind, "FAILURE MARKED")
+        yield Condition(word, "alarm", wording.failure(failure))
+    elif result.stopped_counting is not None:
+        yield Condition("SENSOR OFF", "alarm", "A sensor has come off. Nothing is counted until it is marked as back.")
+
+
+def _of_the_signals(result: Result, now: float) -> Iterator[Condition]:
+    for kind, (word, text) in _WHILE_THEY_LAST.items():
+        if kind == "gap" and result.shaker == "off":
+            yield Condition("SHAKER OFF", "warning", "The shaker is off, which is no test time.")
+        for event in lasting(result, now, kind):
+            yield Condition(word, event.level, text.format(event.channel), event.channel)
+    began = max((event.time for event in result.log if event.kind == "run_continued"), default=-math.inf)
+    for event in (event for event in result.events if event.time >= began and event.kind in KINDS):
+        if KINDS[event.kind].is_limit and event.kind not in FAILURES:
+            yield Condition("LIMIT", "alarm", event.message, event.channel)
+        elif event.kind in _TO_THE_END:
+            yield Condition(_TO_THE_END[event.kind], event.level, event.message, event.channel)
+
+
+def _of_the_figures(result: Result, showing: Showing) -> Iterator[Condition]:
+    caveats = {caveat for hotspot in result.hotspots.values() for caveat in hotspot.best.caveats}
+    for event in result.events:
+        marks = KINDS[event.kind].marks if event.kind in KINDS else ""
+        if marks and (marks in caveats or not result.hotspots):
+            text = f"A life is doubtful: {marks}." if result.hotspots else event.message
+            yield Condition("DOUBTFUL", "warning", text, event.channel)
+    if (blind := untracked(result)) and len(blind) == len(result.modes):
+        yield from (Condition("NOT TRACKED", "warning", text, name) for name, text in blind.items())
+    if examples := [showing.examples[name] for name in result.hotspots if name in showing.examples]:
+        yield Condition("EXAMPLE VALUES", "warning", example_caution(examples[0]))
+
+
+def example_caution(what: str) -> str:
+    return f"This life rests on the starting setup's example {what}, and says nothing about your specimen."

@@ -1,0 +1,95 @@
+"""What is known of a hotspot, of the rig and of the reference, as labelled lines."""
+
+from collections.abc import Iterator
+
+from ...analysis.fatigue.multiaxial import criterion_advice
+from ...analysis.results import HotspotResult, Result
+from ...analysis.specification import Played
+from . import wording
+from .conditions import untracked
+from .outlook import chance, playing, scatter
+from .showing import Showing
+
+Facts = Iterator[tuple[str, str]]
+
+
+def of_hotspot(hotspot: HotspotResult) -> Facts:
+    level = hotspot.current_level
+    yield "Stress", wording.statistics(hotspot.statistics, "MPa")
+    counted = f"{wording.cycles(hotspot.cycles)} counted"
+    if level.cycles and level.amplitude and not wording.endless(level.life):
+        amplitude = f"an equivalent amplitude of {wording.number(level.amplitude)} MPa"
+        counted += f"; the last level has {amplitude}, and a life of {wording.cycles(level.cycles)}"
+    yield "Cycles", counted
+    if hotspot.failure_probability is not None:
+        failed = f"The chance that a specimen has failed by now is {chance(hotspot.failure_probability)}."
+        yield "Scatter", f"{failed} {scatter(hotspot)}".strip()
+    if hotspot.stress_per_g:
+        yield "Stress per g", str(hotspot.stress_per_g)
+    if hotspot.gauge_ratio is not None:
+        yield "Gauge", f"the model's stress is {hotspot.gauge_ratio:.3g} times the gauge's"
+    if hotspot.spike_damage:
+        yield "Spikes", f"left out; they would have added {wording.number(hotspot.spike_damage)} to the damage"
+    biaxiality, turning = hotspot.biaxiality, hotspot.non_proportionality
+    if biaxiality is not None and turning is not None:
+        text = f"biaxiality {round(biaxiality, 2) + 0:+.2f}, non-proportionality {turning:.2f}"
+        yield "Directions", f"{text}. {advice}" if (advice := criterion_advice(biaxiality, turning)) else text
+
+
+def of_rig(result: Result, showing: Showing) -> Facts:
+    if text := playing(result, showing):
+        yield "Excitation", text
+    if result.base:
+        yield "Base", wording.statistics(result.base, showing.unit, showing.size)
+    blind = untracked(result)
+    for name, mode in result.modes.items():
+        yield f"Mode {name}", f"{wording.mode(mode)}. {blind[name]}" if name in blind else wording.mode(mode)
+    for name, sensor in result.sensors.items():
+        delay = round(1e6 * sensor.delay)
+        yield (
+            f"Sensor {name}",
+            f"below the first mode it reads {sensor.gain_ratio:.3f} times the base, {delay} µs later",
+        )
+    for name, relative in result.relative_damage.items():
+        if relative.equivalent_time is not None:
+            time = wording.span(relative.equivalent_time)
+            yield f"Relative damage at {name}", f"as much as {time} at the last level, for slope {relative.slope:g}"
+
+
+def of_reference(played: Played) -> Facts:
+    if played.level_db is not None:
+        yield "Level", f"{wording.decibels(played.level_db)} from the reference"
+    if played.in_tolerance is not None:
+        yield "Tolerance", "the PSD has kept within its bands" if played.in_tolerance else "the PSD has left its bands"
+    if played.share is None:
+        yield "Damage delivered", "no share can be given until the reference has a duration and the shaker has run"
+    else:
+        yield "Damage delivered", _delivered(played, played.share)
+        yield "Time to reach it", _time_to_reach(played)
+    for name, life in played.lives.items():
+        yield f"Life at {name}", f"{wording.life(life)} under the reference, {_basis(played)}"
+
+
+def _delivered(played: Played, share: float) -> str:
+    text = f"{wording.percent(share)} of that specified (the median across the band)"
+    if played.least_share is not None and played.greatest_share is not None:
+        least = f"{wording.percent(played.least_share)} at {played.least_frequency:.4g} Hz"
+        text += f", from {least} to {wording.percent(played.greatest_share)}"
+    return "; ".join([text, *(f"{wording.percent(at)} at mode '{name}'" for name, at in played.share_at_modes.items())])
+
+
+def _time_to_reach(played: Played) -> str:
+    def time(seconds: float | None) -> str:
+        if seconds is None:
+            return "unknown until a steady level plays"
+        return "never at this level" if wording.endless(seconds) else wording.span(seconds) if seconds else "reached"
+
+    if played.time_to_reach == played.time_to_reach_everywhere:
+        return time(played.time_to_reach)
+    return f"half the band: {time(played.time_to_reach)}; all of it: {time(played.time_to_reach_everywhere)}"
+
+
+def _basis(played: Played) -> str:
+    if not played.unmeasured:
+        return "for the modes as measured"
+    return f"with the setup's values for {', '.join(map(repr, played.unmeasured))}, which could not be measured"

@@ -1,0 +1,201 @@
+"""The three figures that head the window and the report, and the line that heads the terminal."""
+
+from dataclasses import dataclass, replace
+
+from ...analysis.results import Failure, HotspotResult, Result
+from . import wording
+from .conditions import example_caution, silent_channels, untracked
+from .showing import Showing
+
+WAITING = "–"
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A figure that is not to be taken as it stands has a `tag`: provisional, frozen, doubtful or example."""
+
+    name: str
+    value: str = WAITING
+    detail: str = ""
+    note: str = ""
+    tag: str = ""
+
+    @property
+    def look(self) -> str:
+        """Muted if it is waiting for data, and caution if it is in doubt."""
+        return "muted" if self.tag in ("provisional", "frozen") else "caution" if self.tag else ""
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """`cautions` are sentences that must be read with the figures, and `remarks` those that may be."""
+
+    life: Figure
+    damage: Figure
+    remaining: Figure
+    cautions: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
+
+
+def outlook(result: Result, name: str, now: float, showing: Showing) -> Outlook:
+    """Of the hotspot `name`; or with "", of a run that has none. `now` is the signal time of the result."""
+    if not name:
+        return _without_life(result, showing)
+    hotspot, failure = result.hotspots[name], result.failure
+    stopped = _why_frozen(result, hotspot, now)
+    doubts = [f"Caution: {caveat}." for caveat in hotspot.best.caveats]
+    example = example_caution(showing.examples[name]) if name in showing.examples else ""
+    cautions = stopped, example, *untracked(result).values(), wording.missing_time(hotspot), *doubts
+    life, remaining = _after(failure, result, name) if failure else _ahead(result, name)
+    tag = "example" if example else "doubtful" if doubts else ""
+    # What was counted up to a failure is final, not frozen.
+    short = "frozen" if stopped and not failure else tag or "doubtful" * bool(wording.missing_time(hotspot))
+    early = "provisional" * hotspot.current_level.provisional
+    return Outlook(
+        _tagged(life, tag if failure else short if stopped else tag or early),
+        _tagged(_damage(result, hotspot), short),
+        remaining if failure else _tagged(remaining, short or early),
+        tuple(filter(None, cautions)),
+        tuple(filter(None, (scatter(hotspot), hotspot.reason * (hotspot.best.life is not None)))),
+    )
+
+
+def in_a_line(result: Result, name: str, now: float, showing: Showing) -> str:
+    """Life, damage used and time remaining."""
+    hotspot, shown = result.hotspots[name], outlook(result, name, now, showing)
+    level, used = hotspot.current_level, f"{shown.damage.value} used"
+    tag = f" [{tag}]" if (tag := shown.life.tag or shown.damage.tag) else ""
+    if result.failure:
+        return f"predicted life {shown.life.value}, {used}, observed life {shown.remaining.value}{tag}"
+    if level.life is None:
+        return f"life unknown ({wording.convergence(level)})"
+    if wording.endless(level.life):
+        return f"{wording.NO_DAMAGE}, {used}{tag}"
+    figures = f"life {shown.life.value} {_at_level(result)}, {used}, {shown.remaining.value} remaining"
+    return f"{figures} ({shown.life.note}){tag}"
+
+
+def playing(result: Result, showing: Showing) -> str:
+    """The kind of excitation and its level, such as "Sine at 100.2 Hz, 2 g peak"."""
+    excitation = result.excitation
+    parts = [excitation.kind.replace("shock", "shocks").capitalize()] if excitation else []
+    if excitation and excitation.frequency:
+        parts[0] += f" at {excitation.frequency:.5g} Hz"
+    if result.shaker == "ramp":
+        parts.append("changing level")
+    elif excitation and excitation.amplitude:
+        parts.append(f"{wording.number(excitation.amplitude / showing.size)} {showing.unit} peak")
+    elif result.levels and (rms := result.levels[-1].base_rms):
+        parts.append(f"{wording.number(rms / showing.size)} {showing.unit} rms")
+    text = ", ".join(parts)
+    return f"Last played: {text[0].lower()}{text[1:]}" if text and result.shaker == "off" else text
+
+
+def is_sine(result: Result) -> bool:
+    return bool(result.excitation and result.excitation.kind == "sine")
+
+
+def scatter(hotspot: HotspotResult) -> str:
+    """The lives of other specimens, if the S-N curve has its scatter."""
+    level = hotspot.current_level
+    if level.reached_by_90 is None or wording.endless(level.life):
+        return ""
+    most, few = wording.span(level.reached_by_90), wording.span(level.reached_by_10)
+    return f"At this level 90 % of specimens reach {most}, and 10 % reach {few}."
+
+
+def chance(probability: float) -> str:
+    return "under 0.1 %" if probability < 0.001 else "over 99 %" if probability > 0.99 else f"{100 * probability:.2g} %"
+
+
+def _tagged(figure: Figure, tag: str) -> Figure:
+    return figure if figure.value == WAITING else replace(figure, tag=tag)
+
+
+def _at_level(result: Result) -> str:
+    return "at the last level" if result.shaker == "off" else "at this level"
+
+
+def _why_frozen(result: Result, hotspot: HotspotResult, now: float) -> str:
+    if result.stopped_counting is not None:
+        return f"The figures stand as they were at {wording.clock(result.stopped_counting)}."
+    silent = silent_channels(result, now)
+    if names := ", ".join(f"'{name}'" for name in sorted(silent.intersection(hotspot.inputs))):
+        return f"Nothing is counted while there is no signal from {names}: the figures are frozen."
+    return ""
+
+
+def _ahead(result: Result, name: str) -> tuple[Figure, Figure]:
+    hotspot, where = result.hotspots[name], _at_level(result)
+    level = hotspot.current_level
+    life = Figure(f"Life at {name}, {where} · {wording.estimate_title(hotspot.recommended)}")
+    remaining = Figure("Time remaining")
+    if level.life is None:
+        idle = result.shaker == "off" and not hotspot.test_time
+        return replace(life, note="waiting for the shaker" if idle else wording.convergence(level)), remaining
+    if wording.endless(level.life):
+        life = replace(life, value="No damage", detail=wording.NO_DAMAGE)
+    else:
+        note = wording.convergence(level, goes_on=result.shaker != "off" and result.stopped_counting is None)
+        if level.provisional and result.levels:
+            note = "scaled from the level before"
+        note = f"{wording.cycles(level.cycles)}; {note}" if level.cycles and is_sine(result) else note
+        detail = f"{wording.interval(level)} (90 %)" if level.interval else ""
+        life = replace(life, value=wording.span(level.life), detail=detail, note=note)
+    if not hotspot.remaining:
+        return life, replace(remaining, value="0 s", detail="predicted life is used up")
+    if wording.endless(level.life):
+        return life, replace(remaining, value="No limit", detail=where)
+    if level.cycles and is_sine(result):
+        where = f"{wording.cycles(level.cycles * hotspot.remaining / level.life)} {where}"
+    return life, replace(remaining, value=wording.span(hotspot.remaining), detail=where)
+
+
+def _after(failure: Failure, result: Result, name: str) -> tuple[Figure, Figure]:
+    predicted, cycles = failure.predicted_life.get(name), result.hotspots[name].current_level.cycles
+    life = Figure(f"Predicted life at {name}")
+    if predicted is not None:
+        in_cycles = cycles and is_sine(result) and not wording.endless(predicted)
+        note = f"{wording.cycles(cycles)} at the last level" if cycles and in_cycles else ""
+        life = replace(life, value=wording.life(predicted), detail="rainflow, up to the failure", note=note)
+    return life, _observed(failure)
+
+
+def _observed(failure: Failure) -> Figure:
+    return Figure("Observed life", wording.span(failure.observed_life), wording.failure_cause(failure))
+
+
+def _damage(result: Result, hotspot: HotspotResult) -> Figure:
+    if hotspot.best.life is None:
+        return Figure("Damage used")
+    rms = hotspot.levels[-1].rms if hotspot.levels else hotspot.statistics.rms
+    note, amplitude = f"stress rms {rms:.4g} MPa", hotspot.current_level.amplitude
+    if is_sine(result):
+        note = wording.cycles(hotspot.cycles) + (f", ±{wording.number(amplitude)} MPa" if amplitude else "")
+    elif hotspot.failure_probability is not None:
+        note = f"rms {rms:.3g} MPa"
+    if hotspot.failure_probability is not None and not result.failure:
+        note += f"; chance of failure {chance(hotspot.failure_probability)}"
+    value = wording.percent(hotspot.damage_used if hotspot.damage_used >= 1e-9 else 0.0)
+    return Figure("Damage used", value, f"in {wording.span(hotspot.test_time)} of test", note)
+
+
+def _without_life(result: Result, showing: Showing) -> Outlook:
+    """The first mode, the level or the relative damage, and the time."""
+    first, blind = Figure("Life", "No life", "signals and spectra only"), untracked(result)
+    for name, mode in list(result.modes.items())[:1]:
+        first = Figure(f"Frequency of {name}", note=wording.mode(mode))
+        if mode.frequency:
+            change, tag = wording.frequency_change(mode), "" if mode.tracking else "frozen"
+            note = f"damping {wording.damping(mode.damping)}" if mode.damping else ""
+            first = Figure(first.name, f"{mode.frequency:.5g} Hz", change and f"{change} since the start", note, tag)
+    second = Figure("Base rms")
+    if result.levels and (rms := result.levels[-1].base_rms):
+        second = Figure("Base rms", f"{wording.number(rms / showing.size)} {showing.unit}", _at_level(result))
+    for name, relative in list(result.relative_damage.items())[:1]:
+        time = WAITING if relative.equivalent_time is None else wording.span(relative.equivalent_time)
+        note = f"does as much, at slope {relative.slope:g}"
+        second = Figure(f"Relative damage at {name}", time, _at_level(result), note)
+    third = Figure("Test time", wording.span(result.test_time), "with the shaker running" * bool(result.shaker))
+    third = _observed(result.failure) if result.failure else third
+    return Outlook(first, second, third, tuple(blind.values()), (showing.no_life,))

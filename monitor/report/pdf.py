@@ -1,0 +1,188 @@
+"""Lays a report's blocks out on A4 pages.
+
+A short table is never split. A long one is split between rows, at least three on either side, under its titles again.
+"""
+
+import io
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from reportlab.lib.pagesizes import A4
+from reportlab.lib.units import mm
+from reportlab.platypus import CondPageBreak, Flowable, HRFlowable, Image, SimpleDocTemplate, Spacer, Table
+
+from .blocks import Block, Cards, Code, Facts, Grid, Heading, Plots, Signatures, Text
+from .charts import ALARM, INK, Chart
+from .outlook import Figure
+from .page import byline
+from .pdf_text import BOLD, MONO, PLAIN, marked_up, paragraph, width
+
+_MARGIN, _PADDING = 16 * mm, 6  # The second is ReportLab's own, inside a frame.
+_WIDTH, _HEIGHT = A4[0] - 2 * _MARGIN - 2 * _PADDING, A4[1] - 2 * _MARGIN - 2 * _PADDING
+_BODY, _SMALL, _GAP = 8.5, 7.5, 8.0  # Points.
+_QUIET, _RULE, _FAINT, _CAUTION = "#525a65", "#c5cbd3", "#e4e7eb", "#8a5700"
+_WASHES = {"alarm": (ALARM, "#fcebea"), "warning": ("#b87400", "#fdf4e0"), "note": (_QUIET, "#f1f3f5")}
+_INKS = {"alarm": ALARM, "warning": _CAUTION, "caution": _CAUTION, "muted": _QUIET, "quiet": _QUIET}
+_ALL, _FEWEST_ROWS = ((0, 0), (-1, -1)), 3
+_one_at_a_time = threading.Lock()  # ReportLab's fonts are shared, and keep state.
+
+
+def pdf(kind: str, title: str, blocks: Iterable[Block]) -> bytes:
+    def foot(canvas: Any, document: Any) -> None:
+        left = title if len(title) < 70 else f"{title[:70]}…"
+        for text, alignment in ((" ".join(left.split()), 0), (f"Page {document.page}{pages}", 2)):
+            line = paragraph(marked_up(text), _SMALL, _QUIET, alignment=alignment)
+            line.wrapOn(canvas, _WIDTH, _MARGIN)
+            line.drawOn(canvas, _MARGIN + _PADDING, 0.55 * _MARGIN)
+
+    blocks, pages, file = list(blocks), "", io.BytesIO()
+    margins: dict[str, Any] = dict.fromkeys(("leftMargin", "rightMargin", "topMargin", "bottomMargin"), _MARGIN)
+    with _one_at_a_time:
+        for _ in range(2):  # The first time, to count the pages.
+            file = io.BytesIO()
+            about = {"title": title.encode(errors="replace").decode(), "creator": "Shakerlife", "author": ""}
+            document = SimpleDocTemplate(file, pagesize=A4, initialFontName=_registered(), **about, **margins)
+            document.build(_story(kind, title, blocks), onFirstPage=foot, onLaterPages=foot)
+            pages = f" of {document.page}"
+    return file.getvalue()
+
+
+def _registered() -> str:
+    width(" ", 1)
+    return PLAIN
+
+
+def _story(kind: str, title: str, blocks: Sequence[Block]) -> list[Flowable]:
+    story = [
+        paragraph(marked_up(f"{kind} · {byline()}"), _SMALL, _QUIET),
+        paragraph(marked_up(title, BOLD), 16, spaceAfter=4),
+    ]
+    heading: list[Flowable] = []
+    for block in blocks:
+        if isinstance(block, Heading):
+            heading = [
+                Spacer(0, 12),
+                paragraph(marked_up(block.text, BOLD), 11.5),
+                HRFlowable("100%", 0.6, color=_RULE, spaceAfter=4),
+            ]
+            continue
+        for part in _laid_out(block):
+            needed = sum(_height(each) + each.getSpaceAfter() + 1 for each in heading) + _room_to_begin(part)
+            story += [CondPageBreak(min(needed, 0.98 * _HEIGHT)), *heading, part]
+            heading = []
+    return story
+
+
+def _height(part: Flowable) -> float:
+    return part.wrap(_WIDTH, _HEIGHT)[1] + part.getSpaceBefore()
+
+
+def _room_to_begin(part: Flowable) -> float:
+    """All of it if it is short, and otherwise enough for a fair start."""
+    whole = _height(part) + 1
+    return whole if whole < 0.45 * _HEIGHT else 0.25 * _HEIGHT
+
+
+def _laid_out(block: Block) -> Iterator[Flowable]:
+    match block:
+        case Text(text, style, lead):
+            words = f"{marked_up(lead, BOLD)} {marked_up(text)}"
+            if style in _WASHES:
+                edge, wash = _WASHES[style]
+                look = [("BACKGROUND", *_ALL, wash), ("LINEBEFORE", *_ALL, 2.5, edge)]
+                yield Table([[paragraph(words, _BODY)]], [_WIDTH], style=look, spaceAfter=4, splitInRow=1)
+            else:
+                yield paragraph(words, _SMALL if style else _BODY, _INKS.get(style, INK), spaceAfter=4)
+        case Cards(figures):
+            share = (_WIDTH - _GAP * (len(figures) - 1)) / len(figures)
+            cells = [cell for figure in figures for cell in (_card(figure), "")][:-1]
+            boxes = [("BOX", (i, 0), (i, 0), 0.6, _RULE) for i in range(0, len(cells), 2)]
+            look = [("VALIGN", *_ALL, "TOP"), ("TOPPADDING", *_ALL, 5), ("BOTTOMPADDING", *_ALL, 6), *boxes]
+            yield Table([cells], ([share, _GAP] * len(figures))[:-1], style=look, spaceAfter=6, splitInRow=1)
+        case Grid(rows=rows) if rows:
+            yield _grid(block)
+        case Facts(rows) if rows:
+            cells = [[_cell(label, BOLD), _cell(text)] for label, text in rows]
+            yield _table(cells, [0.2 * _WIDTH, 0.8 * _WIDTH], titled=False)
+        case Plots(charts):
+            for pair in (charts[i : i + 2] for i in range(0, len(charts), 2)):
+                look = [("VALIGN", *_ALL, "TOP"), ("LEFTPADDING", *_ALL, 0)]
+                yield Table([[*map(_plot, pair), ""][:2]], [_WIDTH / 2] * 2, style=look, spaceAfter=3)
+        case Code(text=text):
+            lines = [[paragraph(marked_up(line or " ", MONO), 6.8)] for line in text.splitlines()]
+            look = [("BACKGROUND", *_ALL, "#f1f3f5"), ("TOPPADDING", *_ALL, 0), ("BOTTOMPADDING", *_ALL, 0)]
+            yield Table([[""], *lines, [""]], [_WIDTH], [4, *[None] * len(lines), 4], look, spaceAfter=5, splitInRow=1)
+        case Signatures(rows, titles):
+            cells = [[_cell(each, BOLD, _QUIET) for each in titles]]
+            cells += [[_cell(role, BOLD), _cell(name), "", ""] for role, name in rows]
+            look = [("TOPPADDING", (0, 1), (-1, -1), 18), ("LINEBELOW", (1, 1), (-1, -1), 0.5, _QUIET)]
+            yield _table(cells, [share * _WIDTH for share in (0.15, 0.3, 0.18, 0.37)], look)
+
+
+def _cell(text: str, font: str = PLAIN, colour: str = INK, key: str = "", size: float = _SMALL) -> Flowable:
+    return paragraph((marked_up("━ ", BOLD, key) if key else "") + marked_up(text, font), size, colour)
+
+
+class _Rows(Table):
+    """Splits between rows wherever it can, and within one only if that row is taller than a page."""
+
+    def split(self, availWidth: float, availHeight: float) -> list[Flowable]:
+        fresh_page = availHeight > 0.95 * _HEIGHT
+        parts = super().split(availWidth, availHeight)
+        if not parts and fresh_page:
+            self._rowSplitRange, self.splitInRow = None, 1
+            parts = super().split(availWidth, availHeight)
+        for part in parts[1:]:
+            part.splitInRow, part._rowSplitRange = 0, (_FEWEST_ROWS + 1, -_FEWEST_ROWS)  # pyright: ignore[reportAttributeAccessIssue]
+        return parts
+
+
+def _table(cells: list[list[Any]], widths: Sequence[float], look: Sequence[Any] = (), titled: bool = True) -> Table:
+    paddings = [
+        (f"{side}PADDING", *_ALL, size) for side, size in (("LEFT", 0), ("RIGHT", _GAP), ("TOP", 2), ("BOTTOM", 2))
+    ]
+    style = [("VALIGN", *_ALL, "TOP"), ("LINEBELOW", *_ALL, 0.4, _FAINT), *paddings, *look]
+    between = _FEWEST_ROWS + titled, -_FEWEST_ROWS
+    return _Rows(cells, list(widths), style=style, repeatRows=int(titled), rowSplitRange=between, spaceAfter=7)
+
+
+def _grid(grid: Grid) -> Table:
+    size, widths = _column_widths(grid)
+    cells, look = [[_cell(title, BOLD, _QUIET, size=size) for title in grid.titles]], []
+    for index, row in enumerate(grid.rows):
+        style, key = grid.styles.get(index, ""), grid.colours.get(index, "")
+        cells.append([_cell(text, PLAIN, _INKS.get(style, INK), key * (not i), size) for i, text in enumerate(row)])
+        look += [("BACKGROUND", (0, index + 1), (-1, index + 1), "#eaf3f9")] * (style == "best")
+    return _table(cells, widths, look)
+
+
+def _column_widths(grid: Grid) -> tuple[float, list[float]]:
+    """The size of type and the widths. Narrow columns get what they need, and the wide ones share the rest."""
+    wanted, least = [], []
+    for i, (title, *texts) in enumerate(zip(grid.titles, *grid.rows, strict=True)):
+        longest = max(width(text[:200], _SMALL) for text in set(texts)) + 12 * bool(grid.colours and not i)
+        word = max((width(word, _SMALL, BOLD) for word in title.split()), default=0)
+        wanted.append(max(longest, word) + 1)
+        least.append(max(min(longest, 75), word) + 1 if i in grid.wide else wanted[-1])
+    room = _WIDTH - _GAP * len(wanted)
+    if sum(least) > room:
+        return _SMALL * room / sum(least), [_GAP + each * room / sum(least) for each in least]
+    if sum(wanted) <= room:
+        return _SMALL, [_GAP + each + (room - sum(wanted)) / len(wanted) for each in wanted]
+    share = (room - sum(least)) / (sum(wanted) - sum(least))
+    return _SMALL, [_GAP + low + share * (high - low) for low, high in zip(least, wanted, strict=True)]
+
+
+def _card(figure: Figure) -> list[Flowable]:
+    tag = marked_up(f"{figure.tag.upper()} ", BOLD, _CAUTION) if figure.tag else ""
+    lines = [_cell(text, colour=_QUIET) for text in (figure.detail, figure.note) if text]
+    value = _cell(figure.value, BOLD, _INKS.get(figure.look, INK), size=16)
+    return [paragraph(tag + marked_up(figure.name), _SMALL, _QUIET), value, *lines]
+
+
+def _plot(chart: Chart) -> list[Flowable]:
+    across, (inches_across, inches_up) = _WIDTH / 2 - 6, chart.figure.get_size_inches()
+    keys = (f"{marked_up(key.symbol, PLAIN, key.colour[:7])}&nbsp;{marked_up(key.label)}" for key in chart.keys)
+    picture = Image(io.BytesIO(chart.png), across, across * inches_up / inches_across)
+    return [_cell(chart.title, BOLD), picture, paragraph(" &nbsp; ".join(keys), 6.5, _QUIET)]

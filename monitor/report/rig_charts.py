@@ -1,0 +1,107 @@
+"""The plots of what the shaker played and how the specimen answered. Each is left out if there is nothing to draw."""
+
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...analysis.views import ModeHistory, Spectra
+from . import wording
+from .charts import ALARM, GREY, INK, PALETTE, Chart, Key, chart, log_ticks, new_axes
+from .run_charts import RunCharts
+
+if TYPE_CHECKING:
+    from ...analysis.prediction.delivery import PlayedView
+
+_GOOD, _BAND = "#1b7f4b", "#b87400"
+
+
+class RigCharts(RunCharts):
+    def of_rig(self, views: dict[str, Any]) -> list[Chart]:
+        base, spectra, showing = views["levels"].get("base"), views["spectra"], self._showing
+        charts = [base and self._level("Base acceleration", base, showing.unit, showing.size), self._base_psd(spectra)]
+        for name, history in views["modes"].items():
+            charts += self._mode(name, history) if len(history.time) else ()
+        return [each for each in (*charts, self._transmissibility(spectra)) if each]
+
+    def of_reference(self, played: "PlayedView") -> list[Chart]:
+        return [each for each in (self._in_bands(played), _delivered(played)) if each]
+
+    def _whole(self, frequency: np.ndarray) -> str:
+        return f"Frequency [Hz] · {wording.averaging(frequency[1] - frequency[0], self._result.duration, whole=True)}"
+
+    def _base_psd(self, spectra: Spectra) -> Chart | None:
+        if not (whole := spectra.whole) or not (peak := whole.auto[0][1:].max()) > 0:
+            return None
+        frequency, density, size = whole.frequency[1:], whole.auto[0][1:], self._showing.size**2
+        low, high = frequency[density > 1e-3 * peak][[0, -1]]
+        axes = new_axes(self._whole(frequency), f"PSD [{self._showing.density_unit}]")
+        axes.plot(frequency, np.maximum(density, 1e-6 * peak) / size, color=INK, linewidth=0.8)
+        axes.set(xscale="log", xlim=(max(low / 2, frequency[0]), min(2 * high, frequency[-1])))
+        axes.set(yscale="log", ylim=(1e-4 * peak / size, 4 * peak / size))
+        log_ticks(axes.xaxis)
+        log_ticks(axes.yaxis)
+        return chart("Base PSD", axes)
+
+    def _mode(self, name: str, history: ModeHistory) -> list[Chart]:
+        time, middle = history.time / self._unit, float(np.median(history.frequency))
+        frequency, keys = self._against_time("Natural frequency [Hz]")
+        frequency.plot(time, history.frequency, ".", color=INK, markersize=2, rasterized=True)
+        # At least ±1 %, so that the scatter of a sound specimen does not look like a crack.
+        low, high = frequency.get_ylim()
+        frequency.set_ylim(min(low, 0.99 * middle), max(high, 1.01 * middle))
+        charts = [chart(f"Frequency of mode {name}", frequency, keys)]
+        if (history.damping > 0).any():
+            damping, _ = self._against_time("Damping [%]")
+            damping.plot(time, 100 * history.damping, ".", color=INK, markersize=2, rasterized=True)
+            damping.set_ylim(0, 150 * np.nanmax(history.damping))
+            charts.append(chart(f"Damping of mode {name}", damping, keys))
+        return charts
+
+    def _transmissibility(self, spectra: Spectra) -> Chart | None:
+        measured = spectra.whole
+        if not measured or len(spectra.names) < 2 or not (peak := measured.auto[0].max()) > 0:
+            return None
+        # Where the shaker puts in nothing, the ratio is one noise over another.
+        gains = np.where(measured.auto[0] > 1e-4 * peak, np.abs(measured.transmissibility[1:]), np.nan)
+        if not (gains > 0).any():
+            return None
+        axes, keys = new_axes(self._whole(measured.frequency), "Response over base"), []
+        for name, gain, colour in zip(spectra.names[1:], gains, cycle((*PALETTE, GREY))):
+            axes.plot(measured.frequency, gain, color=colour, linewidth=0.8)
+            keys.append(Key(name, colour))
+        axes.set(yscale="log", ylim=(gains[gains > 0].min() / 2, 2 * np.nanmax(gains)))
+        log_ticks(axes.yaxis)
+        return chart("Transmissibility", axes, keys)
+
+    def _in_bands(self, played: "PlayedView") -> Chart | None:
+        if not (psd := played.whole) or not (judged := (psd.nominal > 0) & (psd.frequency > 0)).any():
+            return None
+        frequency, size = psd.frequency, self._showing.size**2
+        axes = new_axes(self._whole(frequency), f"PSD [{self._showing.density_unit}]")
+        axes.fill_between(frequency, psd.least / size, psd.most / size, color=_GOOD, alpha=0.1, linewidth=0)
+        axes.plot(frequency, np.where(judged, psd.nominal, np.nan) / size, color=_GOOD, linewidth=1)
+        axes.plot(frequency, np.transpose([psd.lower, psd.upper]) / size, "--", color=_BAND, linewidth=0.8)
+        axes.plot(frequency, psd.measured / size, color=INK, linewidth=0.8)
+        axes.plot(frequency[psd.outside], psd.measured[psd.outside] / size, ".", color=ALARM, markersize=4)
+        nominal, band = psd.nominal[judged] / size, frequency[judged]
+        axes.set(xscale="log", xlim=(band[0] / 1.3, 1.3 * band[-1]))
+        axes.set(yscale="log", ylim=(nominal.min() / 20, 8 * nominal.max()))
+        log_ticks(axes.xaxis)
+        log_ticks(axes.yaxis)
+        keys = [Key("Base", INK), Key(f"Reference at {wording.decibels(psd.level_db)}", _GOOD)]
+        keys += [Key("Tolerance", _BAND, "╍"), Key("With scatter", "#d3e7dc", "█")]
+        return chart("Base PSD in its tolerance", axes, keys + [Key("Outside", ALARM, "●")] * bool(psd.outside.any()))
+
+
+def _delivered(played: "PlayedView") -> Chart | None:
+    if played.specified is None or not (known := (played.specified > 0) & (played.delivered > 0)).any():
+        return None
+    share = 100 * played.delivered[known] / played.specified[known]
+    axes = new_axes(f"Natural frequency [Hz] · Q = {played.q:g}, slope {played.slope:g}", "Share of specified [%]")
+    axes.axhline(100, color=GREY, linewidth=1, linestyle="--")
+    axes.plot(played.frequency[known], share, ".-", color=INK, linewidth=1, markersize=3)
+    axes.set(xscale="log", yscale="log", ylim=(min(share.min(), 100) / 2, 2 * max(share.max(), 100)))
+    log_ticks(axes.xaxis)
+    log_ticks(axes.yaxis)
+    return chart("Damage spectrum delivered", axes)

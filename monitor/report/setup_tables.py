@@ -1,0 +1,86 @@
+"""A setup as the tables of a report."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from pydantic import BaseModel
+
+from ..setup import Setup
+from . import wording
+from .blocks import Block, Grid, Heading
+
+_SHOWN_OTHERWISE = ("test", "channels", "modes")
+_TITLES = {"sn_curve": "S-N curve", "hotspots": "Hotspot"}
+_MOST_ITEMS = 12
+
+
+def setup_blocks(setup: Setup, found: Mapping[str, Mapping[str, Any]]) -> Iterator[Block]:
+    """`found` is what the device said of each sensor, which goes before what the setup says."""
+    tables = setup.tables
+    yield Heading("Sensors and setup")
+    yield _used_columns([_sensor(name, dict(each), found.get(name, {})) for name, each in tables.channels.items()])
+    if tables.modes:
+        yield _used_columns([_mode(name, dict(mode)) for name, mode in tables.modes.items()])
+    rows = []
+    for key, section in tables:
+        title = _TITLES.get(key, key.replace("_", " ").capitalize())
+        named = section if isinstance(section, dict) else {"": section}
+        for name, each in named.items() if section and key not in _SHOWN_OTHERWISE else ():
+            rows += [(f"{title} {name}".strip() * (not i), *row) for i, row in enumerate(_settings(each))]
+    if rows:
+        yield Grid(["Part", "Setting", "Value", "Meaning"], rows, (0, 2, 3))
+
+
+def _sensor(name: str, channel: dict[str, Any], found: Mapping[str, Any]) -> dict[str, str]:
+    known, unit = channel | {key: value for key, value in found.items() if value}, channel["unit"] or ""
+    sensitivity = known["sensitivity"] and f"{_value(known['sensitivity'])} mV/{unit or 'unit'}"
+    others = [f"scale {channel['scale']:g}"] * (channel["scale"] != 1)
+    others += [f"{key.replace('_', ' ')} {_value(known[key])}" for key in ("bridge", "gauge_factor") if known.get(key)]
+    others += [f"modulus {channel['modulus']:g} MPa"] if channel["modulus"] else []
+    return {
+        "Sensor": name,
+        "Role": channel["role"],
+        "Serial number": str(known.get("serial") or "not given"),
+        "Sensitivity": f"{sensitivity}{' (TEDS)' * (known.get('teds') is True)}" if sensitivity else "",
+        "Range": f"±{_value(known['range'], 4)} {unit}" if known["range"] else "",
+        "Input": ", ".join(str(known[key]) for key in ("source", "module") if known.get(key)),
+        "Unit": unit * (not sensitivity),
+        "Other": ", ".join(others),
+    }
+
+
+def _mode(name: str, mode: dict[str, Any]) -> dict[str, str]:
+    return {
+        "Mode": name,
+        "Frequency": f"{mode['frequency']:.6g} Hz",
+        "Damping": wording.damping(mode["damping"]),
+        "Participation": f"{mode['participation']:.4g}",
+        "Shape": _value(mode["shape"]),
+        "Band": "{:g} to {:g} Hz".format(*mode["band"]) if mode["band"] else "",
+    }
+
+
+def _used_columns(rows: Sequence[dict[str, str]]) -> Grid:
+    titles = [title for title in (rows[0] if rows else ()) if any(row[title] for row in rows)]
+    wide = tuple(i for i, title in enumerate(titles) if not i or title in ("Serial number", "Input", "Other", "Shape"))
+    return Grid(titles, [[row[title] for title in titles] for row in rows], wide)
+
+
+def _settings(section: BaseModel) -> Iterator[tuple[str, str, str]]:
+    """Those that the user gave."""
+    for key, about in type(section).model_fields.items():
+        if key in section.model_fields_set and (value := getattr(section, key)) is not None:
+            yield key.replace("_", " "), _value(value), about.description or ""
+
+
+def _value(value: Any, figures: int = 6) -> str:
+    if isinstance(value, BaseModel):
+        value = value.model_dump(exclude_unset=True)
+    if isinstance(value, dict):
+        return "; ".join(f"{key}: {_value(each)}" for key, each in value.items())
+    if isinstance(value, tuple | list):
+        items = [f"({_value(each)})" if isinstance(each, tuple | dict | BaseModel) else _value(each) for each in value]
+        return ", ".join(items if len(items) <= _MOST_ITEMS else [*items[:3], f"… {len(items)} in all"])
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.{figures}g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,69 @@
+"""What a run's setup adds to the showing of its result: the user's unit, and what its lives rest on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from ...recordings.units import parse_unit
+from ..runs.demo import DemoRun
+from ..runs.run import Run
+from ..setup import Setup
+
+#: The starting setups say this in their first line. Without it, the same numbers are the user's own.
+_EXAMPLE_LINE = "is an example: put in your own"
+_EXAMPLE_STRESS, _EXAMPLE_CURVE = (2.0e6, 0.4e6, 0, 0.3e6, 0, 0), (5.9, 4.04e18)
+
+
+@dataclass(frozen=True)
+class Showing:
+    """Accelerations are shown in `unit`, which is `size` m/s².
+
+    `examples` names, for each hotspot, what is still a starting setup's. `no_life` says why there can be no life.
+    """
+
+    unit: str = "m/s²"
+    size: float = 1.0
+    examples: Mapping[str, str] = field(default_factory=dict)
+    no_life: str = "No life is given, because the setup lacks a hotspot or an S-N curve."
+
+    @classmethod
+    def of(cls, run: Run) -> "Showing":
+        if not run.setup:
+            return cls()
+        examples = {} if isinstance(run, DemoRun) else _examples(run.setup)
+        return cls(*_acceleration_unit(run, run.setup), examples, _no_life(run.setup))
+
+    @property
+    def density_unit(self) -> str:
+        return f"{self.unit}²/Hz" if self.unit.isalpha() else f"({self.unit})²/Hz"
+
+    def acceleration(self, value: float) -> str:
+        """From m/s²."""
+        return f"{value / self.size:.4g} {self.unit}"
+
+
+def _acceleration_unit(run: Run, setup: Setup) -> tuple[str, float]:
+    """The base's, or else the first response's. Where the setup leaves it to the file, g or m/s²."""
+    channels = [each for role in ("base", "response") for each in setup.tables.channels.values() if each.role == role]
+    if channels and channels[0].unit and (unit := parse_unit(channels[0].unit)):
+        known = {9.80665: "g", 1.0: "m/s²"}
+        return known.get(unit.factor, channels[0].unit.replace("^2", "²")), unit.factor
+    factors = [abs(each.factor) for each in run.model.sensors if each.role != "stress"] if run.model else []
+    return ("g", 9.80665) if factors and abs(factors[0] - 9.81) < 0.01 else ("m/s²", 1.0)
+
+
+def _examples(setup: Setup) -> dict[str, str]:
+    found = {}
+    for name, hotspot in setup.tables.hotspots.items() if _EXAMPLE_LINE in setup.text else ():
+        curve = hotspot.sn_curve or setup.tables.sn_curve
+        parts = ["modal stress"] * (_EXAMPLE_STRESS in (hotspot.stress or {}).values())
+        parts += ["S-N curve"] * bool(curve and (curve.k, curve.C) == _EXAMPLE_CURVE)
+        found |= {name: " and ".join(parts)} if parts else {}
+    return found
+
+
+def _no_life(setup: Setup) -> str:
+    tables = setup.tables
+    curves = [curve for each in (tables, *tables.hotspots.values()) if (curve := each.sn_curve)]
+    lacks = ["no hotspot"] * (not tables.hotspots) + ["no S-N curve"] * (not curves)
+    lacks += ["only the slope of an S-N curve"] * any(curve.slope_alone for curve in curves)
+    return f"No life is given, because the setup has {' and '.join(lacks)}." if lacks else Showing.no_life

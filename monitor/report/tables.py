@@ -1,0 +1,100 @@
+"""A result's tables, each made once for the window, the report, the terminal and CSV files."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ...analysis.events import Event
+from ...analysis.results import CurrentLevel, Result
+from . import wording
+from .showing import Showing
+
+_MOST_COMPARED = 2
+
+
+@dataclass(frozen=True)
+class Column:
+    """A file gets its values in `unit`, and a reader gets `words` of them; by default four figures and the unit."""
+
+    title: str
+    unit: str = ""
+    words: Callable[[Any], str] | None = None
+
+    def text(self, value: Any) -> str:
+        if value is None:
+            return "–"
+        if self.words:
+            return self.words(value)
+        return value if isinstance(value, str) else f"{value:.4g} {self.unit}".strip()
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: Sequence[Column]
+    rows: Sequence[Sequence[Any]]
+
+    @property
+    def titles(self) -> list[str]:
+        return [column.title for column in self.columns]
+
+    @property
+    def headings(self) -> list[str]:
+        """For a file."""
+        units = (column.unit.replace("²", "^2") for column in self.columns)
+        titles = (title[:1].lower() + title[1:] for title in self.titles)
+        return [f"{title} [{unit}]" if unit else title for title, unit in zip(titles, units, strict=True)]
+
+    def texts(self) -> list[list[str]]:
+        return [[column.text(value) for column, value in zip(self.columns, row, strict=True)] for row in self.rows]
+
+
+def _joined(parts: Iterable[tuple[Column, Sequence[Any]]]) -> Table:
+    columns, values = zip(*parts, strict=True)
+    return Table(columns, list(zip(*values, strict=True)))
+
+
+def levels(result: Result, name: str, showing: Showing) -> Table:
+    """The levels played, in dB from the highest; with what each did to the hotspot `name`, or else relatively."""
+    played, loudest = result.levels, max((level.base_rms or 0.0 for level in result.levels), default=0.0)
+    parts: list[tuple[Column, Sequence[Any]]] = [
+        (Column("Level"), range(1, len(played) + 1)),
+        (Column("Start", "s", wording.clock), [level.start for level in played]),
+        (Column("Duration", "s", wording.span), [level.duration for level in played]),
+    ]
+    if result.shaker:
+        base = [level.base_rms for level in played]
+        parts.append((Column("Base rms", showing.unit), [rms and rms / showing.size for rms in base]))
+        change = [20 * math.log10(rms / loudest) if rms else None for rms in base]
+        parts.append((Column("Re highest", "dB", wording.decibels), change))
+    if name:
+        done = result.hotspots[name].levels
+        parts += [
+            (Column("Stress rms", "MPa"), [each.rms for each in done]),
+            (Column("Equivalent amplitude", "MPa"), [each.amplitude for each in done]),
+            (Column("Cycles", words=lambda count: f"{count:,.0f}"), [each.cycles for each in done]),
+            (Column("Damage", words=wording.number), [each.damage for each in done]),
+            (Column("Life", "s", wording.life), [each.life for each in done]),
+        ]
+    for place, relative in list(result.relative_damage.items())[: 0 if name else _MOST_COMPARED]:
+        parts.append((Column(f"Share of damage at {place}", words=wording.percent), relative.shares))
+        parts.append((Column(f"Rate re last level at {place}", words=wording.number), relative.rates))
+    return _joined(parts)
+
+
+def life_by_level(level: CurrentLevel, step: int = 1, reach: float = math.inf) -> Table:
+    """Every `step` dB, up to `reach` dB from the level last played."""
+    rows = [row for row in level.life_by_db if row[0] % step == 0 and abs(row[0]) <= reach]
+    return Table([Column("Change of level", "dB", wording.decibels), Column("Life", "s", wording.life)], rows)
+
+
+def history(result: Result) -> list[Event]:
+    """The events, with the starts, stops and acknowledgements among them."""
+    return sorted((*result.log, *result.events), key=lambda event: (event.time, event.kind == "run_ended"))
+
+
+def events(found: Iterable[Event]) -> Table:
+    """As they are written to a file."""
+    columns = [Column("Time", "s"), Column("Duration", "s"), *map(Column, ("Kind", "Level", "Channel", "Message"))]
+    rows = [(e.time, e.duration, e.kind, e.level, e.channel, e.message, e.clock) for e in found]
+    return Table([*columns, Column("Clock")], rows)
