@@ -5,6 +5,8 @@ from .evidence import Evidence
 
 
 def _assumptions(estimator: Estimator, evidence: Evidence) -> list[str]:
+    if evidence.turning_points and not estimator.counts_cycles:
+        return ["the history is only peaks and valleys, which have no spectrum or envelope"]
     found = [reason for reason in estimator.broken_assumptions(evidence) if reason]
     if evidence.corrects_cycles and not estimator.counts_cycles:
         found.append("it leaves out the mean-stress correction and gate that rainflow applies")
@@ -30,6 +32,8 @@ def recommend(estimators: dict[str, Estimator], evidence: Evidence, lives: dict[
         life = lives.get(name)
         return bool(life and counted and life < counted and not _assumptions(estimators[name], evidence))
 
+    if evidence.turning_points:
+        return "rainflow", "The history is only peaks and valleys, which rainflow counts exactly."
     if evidence.undersampled:
         missed = f"At {evidence.samples_per_cycle:.1f} samples a cycle rainflow misses peaks"
         if finds_more("envelope"):

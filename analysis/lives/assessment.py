@@ -102,7 +102,7 @@ def _evidence(
     non_proportionality: float,
 ) -> Evidence:
     history, counting = stress.history, stress.hotspot.counting
-    sampled = not history.refine and spectrum.has_cycles
+    sampled = spectrum.has_cycles and not (history.refine or history.is_turning_points)
     faults = [
         kind.marks
         for name, kind in KINDS.items()
@@ -118,6 +118,7 @@ def _evidence(
         one_slope=stress.hotspot.curve.slope is not None,
         damping=history.windows.damping if history.windows else None,
         samples_per_cycle=history.rate / spectrum.zero_crossing_rate if sampled else math.inf,
+        turning_points=history.is_turning_points,
         multiaxial=stress.multiaxial and non_proportionality > 0.1,
         corrects_cycles=counting.mean_stress.method != "none" or counting.gate > 0,
         faults=tuple(dict.fromkeys(faults)),

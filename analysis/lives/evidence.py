@@ -23,6 +23,7 @@ class Evidence:
     one_slope: bool
     damping: float | None
     samples_per_cycle: float  #: Infinite where true peaks are counted.
+    turning_points: bool  #: Whether the samples are only peaks and valleys.
     multiaxial: bool
     corrects_cycles: bool  #: Whether rainflow applies a mean-stress correction or a gate.
     faults: tuple[str, ...]  #: The caveats from events in what the stress rests on.

@@ -71,6 +71,7 @@ class History:
         self.spectrum = RunningSpectrum(spectral_rate, *segment_shape(spectral_rate, modes), recipe.top, origin)
         self.windows = ShortTimeWindows(rate, modes[0].frequency, modes[0].damping) if modes else None
         self.multiaxial_energy = 0.0
+        self._unturned = self._samples = 0  # Those that were no reversal, not counting a stretch's two ends; and all.
         self._matrix: GrowingMatrix | None = None
         self._counter: PlacedCounter | None = None
         self._start, self._fed, self._ticks = origin, 0, Framer(self.moments.tick)
@@ -92,6 +93,11 @@ class History:
                 found += self._end()
         return found
 
+    @property
+    def is_turning_points(self) -> bool:
+        """Whether it was reduced to its peaks and valleys before it came here. No filtered signal turns so often."""
+        return self._samples > 4 and self._unturned < 0.03 * self._samples
+
     def open_cycles(self) -> tuple[np.ndarray, Cycles]:
         """The residue of the stretch under way, with the times of each cycle's two reversals."""
         cycles, places = (self._counter or PlacedCounter(False)).residue(self._recipe.residue)
@@ -109,7 +115,7 @@ class History:
 
     def _begin(self, start: float) -> None:
         self._start, self._fed, self._ticks = start, 0, Framer(self.moments.tick)
-        self._counter = PlacedCounter(self.refine)
+        self._counter, self._unturned = PlacedCounter(self.refine), self._unturned - 2
         self._trace = Recent(trace_length(self.rate))
         self.spectrum.begin(start)
         if self.windows:
@@ -128,6 +134,8 @@ class History:
         self._trace.feed(rows[0])
         self._fed += rows.shape[1]
         cycles, places, peaks, turns = self._counter.feed(rows[0])
+        self._unturned += rows.shape[1] - len(turns)
+        self._samples += rows.shape[1]
         self._matrix.add(cycles)
         return Found(
             start=self._start + position / self.rate,

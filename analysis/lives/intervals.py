@@ -7,6 +7,7 @@ import numpy as np
 
 CONFIDENCE = 0.90
 _MOST_BATCHES, _FEWEST_BATCHES, _RESAMPLES = 40, 10, 999
+_STEADY = 0.03  # Batches that differ by less are a sine's, and need not be long: noise is never so even.
 
 
 @cache
@@ -24,12 +25,15 @@ def rate_factors(amounts: np.ndarray, durations: np.ndarray, shortest_batch: flo
     total, elapsed = np.cumsum(amounts)[filled], np.cumsum(durations)[filled]
     if not len(total) or not 0 < total[-1] < np.inf:
         return None
-    batches = int(min(_MOST_BATCHES, len(total), elapsed[-1] / shortest_batch))
-    if batches < _FEWEST_BATCHES:
+    independent = elapsed[-1] / shortest_batch
+    batches = int(min(_MOST_BATCHES, len(total), max(independent, _FEWEST_BATCHES)))
+    if batches < _FEWEST_BATCHES or independent < 1:
         return None
     edges = np.interp(np.linspace(0, elapsed[-1], batches + 1), np.r_[0, elapsed], np.r_[0, total])
     spread = np.diff(edges) * (batches / total[-1]) - 1
     variance = np.mean(spread**2)
+    if independent < _FEWEST_BATCHES and variance > _STEADY**2:
+        return None
     if variance < 1e-20:
         return 1.0, 1.0
     weights = _resampling_weights(batches)

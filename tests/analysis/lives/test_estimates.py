@@ -226,3 +226,12 @@ def test_a_scrap_of_signal_gives_figures_and_views_without_error(troubled, analy
         assert (hotspot.estimates["rainflow"].life is None) == (hotspot.test_time == 0)
         for view in VIEWS.values():
             view(analysis, name)
+
+
+@pytest.mark.parametrize("count", [9, 2000])
+def test_a_history_of_turning_points_is_counted_by_rainflow(model_of, analysed, gauge_setup, count):
+    points = np.random.default_rng(count).uniform(80, 100, count) * (-1) ** np.arange(count)
+    result = analysed(model_of(gauge_setup), points, 20.0).result()
+    exact = sum(n * (size / 2) ** 5.9 for size, n in rainflow.count_cycles(points)) / 4.04e18
+    assert result.hotspots["notch"].best.damage == pytest.approx(exact)
+    assert not result.hotspots["notch"].best.caveats and not result.events
