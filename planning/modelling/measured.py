@@ -77,27 +77,26 @@ class Measurement:
 
     def resonances(self, sensors: Sequence[str]) -> list[Mode]:
         """By rising frequency. Each has a shape of 1 at the sensor that shows it best, and its participation there."""
-        from ...analysis.specimen.identification import find_resonances
         from ...analysis.specimen.modal_regression import Regression
+        from ...monitor.runs.measured_modes import measure_modes
 
-        seen = [(r, s) for s in sensors for r in find_resonances(self.signals[self.base], self.signals[s], self.rate)]
-        modes: list[Mode] = []
-        for found, sensor in sorted(seen, key=lambda each: -abs(each[0].gain)):
-            others = (mode for mode in modes if sensor not in mode.shape)
-            if all(abs(found.frequency / mode.frequency - 1) > 0.005 + mode.damping for mode in others):
-                modes.append(Mode(str(len(modes)), found.frequency, found.damping, shape={sensor: 1.0}))
-        if not modes:
-            return []
+        found = measure_modes(self.signals[self.base], {name: self.signals[name] for name in sensors}, self.rate)
+        modes = [
+            Mode(str(i), each.resonance.frequency, each.resonance.damping, each.resonance.gain, {each.sensor: 1.0})
+            for i, each in enumerate(found)
+        ]
+        if not (modes and sensors[1:]):
+            return modes
+        # A sensor near a nodal line shows no resonance, but has a shape all the same.
         signals = self.unbroken(sensors)
         regression = Regression(signals[self.base], self.rate, modes)
         motions = {name: regression.displacement(signals[name]) for name in sensors}
-        measured = []
-        for mode in sorted(modes, key=lambda mode: mode.frequency):
-            own = motions[next(iter(mode.shape))]
-            shape = {name: round(regression.fit(mode, motion, own).ratio, 5) for name, motion in motions.items()}
-            participation = regression.fit(mode, own, regression.driven(mode)).ratio
-            measured.append(replace(mode, shape=shape, participation=participation))
-        return measured
+
+        def shape(mode: Mode) -> dict[str, float]:
+            own = motions[best_sensor(mode)]
+            return {name: round(regression.fit(mode, motion, own).ratio, 5) for name, motion in motions.items()}
+
+        return [replace(mode, shape=shape(mode)) for mode in modes]
 
     def update(self, modes: Sequence[Mode], damping_given: bool) -> tuple[list[Mode], list[str]]:
         """The modes with the frequencies and damping that were measured, and notes of how they differ."""
