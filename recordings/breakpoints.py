@@ -12,7 +12,7 @@ _TOLERANCE = 1.0  # dB between a slope and the levels at its ends, which standar
 
 @dataclass(frozen=True)
 class Row:
-    """One frequency in Hz or a range of two; a level for each, or none; and perhaps a slope in dB per octave.
+    """A frequency in Hz or a range of two, with up to as many levels, and perhaps a slope in dB per octave.
 
     A row with no frequency holds the slope between its neighbours.
     """
@@ -33,8 +33,8 @@ class _Corner:
 def possible_corners(rows: Sequence[Row]) -> list[np.ndarray]:
     """Each different table of [Hz, level] that the rows can mean. Raises ValueError, naming a line, if there is none.
 
-    A slope beside a single frequency may lead up to it or away from it. Tables put it all one way, or all the other,
-    or on the side that faces the first level.
+    A slope beside a single frequency or level may lead up to it or away from it. Tables put it all one way, or all the
+    other, or on the side that faces the first level.
     """
     anchor = next((i for i, row in enumerate(rows) if row.levels), 0)
     found: list[np.ndarray] = []
@@ -50,6 +50,12 @@ def possible_corners(rows: Sequence[Row]) -> list[np.ndarray]:
     if not found:
         raise faults[0]
     return found
+
+
+def flattest(options: list[np.ndarray]) -> list[np.ndarray]:
+    """Those with the most level stretches, which chance would not produce."""
+    counts = [np.isclose(each[1:, 1], each[:-1, 1], rtol=0.05, atol=0).sum() for each in options]
+    return [each for each, count in zip(options, counts, strict=True) if count == max(counts)]
 
 
 def loglog_area(frequency: np.ndarray, level: np.ndarray) -> float:
@@ -68,13 +74,15 @@ def _lay_out(rows: Sequence[Row], turn: int) -> tuple[list[_Corner], dict[int, R
     last = sum(len(row.frequencies) for row in rows) - 1
     for index, row in enumerate(rows):
         first = len(corners)
-        corners += [_Corner(row.line, f, row.levels[i] if row.levels else None) for i, f in enumerate(row.frequencies)]
+        unknown = (None,) * (len(row.frequencies) - len(row.levels))
+        levels = row.levels + unknown if index < turn else unknown + row.levels
+        corners += [_Corner(row.line, *pair) for pair in zip(row.frequencies, levels, strict=True)]
         if row.slope is None:
             continue
         start = first - 1 if not row.frequencies or (len(row.frequencies) == 1 and index >= turn) else first
         if len(row.frequencies) == 1 and not row.levels:
             start = min(max(start, 0), last - 1)
-        if 0 <= start < last and start not in slopes:
+        if 0 <= start < last and slopes.get(start, row).slope == row.slope:
             slopes[start] = row
         elif row.slope or not row.levels:  # a 0 beside the first or the last level only fills the cell
             raise ValueError(f"line {row.line}: this slope has no stretch of its own. Give it a range, such as 20-80")

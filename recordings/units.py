@@ -105,7 +105,7 @@ def parse_psd_unit(text: str | None) -> Unit | None:
 
 def parse_root_unit(text: str | None) -> Unit | None:
     """For the square root of a PSD, such as g/√Hz: the unit of the PSD that its squares make."""
-    key = re.sub(r"_?rms", "", _key(text)).replace("per", "/")
+    key = re.sub(r"_?rms", "", _key(text)).replace("per", "/").replace("hertz", "hz")
     match = re.fullmatch(r"(.+?)(?:/\(?(?:(?:√|sqrt|root|rt)_?\(?hz|hz\)?\(?(?:05|1[/⁄]2))|hz\(?-(?:05|1/2))\)*", key)
     unit = parse_unit(match[1].strip("()")) if match else None
     return parse_psd_unit(f"({unit.symbol})^2/Hz") if unit else None

@@ -23,7 +23,10 @@ Quantity = Literal["stress", "acceleration"]
 
 _ACCELERATION_NAME = re.compile(r"accel|(?<![a-z])(acc|asd|g\^?[2²])(?![a-z])", re.IGNORECASE)
 _NOT_A_PSD = re.compile(r"(?<![a-z])(db|log(10)?|lg|(two|double|2)[-_ ]?sided)(?![a-z])", re.IGNORECASE)
-_UNIT_LIKE = re.compile(r"(?<![\d ])\s?hz|√|sqrt|\^|²|\*\*|(?<![a-z])(rad|volts?|bar|tsi|kgf?)(?![a-z])", re.IGNORECASE)
+_UNIT_LIKE = re.compile(r"(?<![\d ])\s?hz|√|sqrt|\^|²|\*\*|(?<![a-z])(rad|volts?|tsi|kgf?)(?![a-z])", re.IGNORECASE)
+_LONE_WORD = re.compile(  # in brackets, where a unit would stand
+    r"\((?!([xyz]+|top|bottom|left|right|mid\w*|front|rear|inner|outer|root|tip|max|min|measured)\))[^\W\d]+\)", re.I
+)
 _OTHER_SPECTRUM = re.compile(r"coh|frf|transfer|transmiss|phase|(mag|lin)_?spec|fft|^hf_", re.IGNORECASE)
 
 
@@ -118,8 +121,9 @@ def _stated_unit(spectrum: Spectrum) -> str | None:
     unit = spectrum.unit or unit_among_words(re.sub(r"(?i)(?:[_ ]per)?[_ ]hz$", "/Hz", name.strip()))
     if _NOT_A_PSD.search(name) or FACTOR.search(name):
         return f"{name} ({unit})" if spectrum.unit and spectrum.unit not in name else name
-    words = [word for word in re.findall(r"[^\W\d_]+", name) if len(word) > 1 and word.lower() not in ("in", "gn")]
-    return unit or (name if _UNIT_LIKE.search(name) or any(map(quantity_of, words)) else None)
+    words = re.findall(r"[^\W\d_]{2,}", re.sub(r"(?i)\d ?[mc]m\b|\bin\b", " ", name))
+    doubtful = _UNIT_LIKE.search(name) or _LONE_WORD.search(name) or any(map(quantity_of, words))
+    return unit or (name if doubtful else None)
 
 
 def _psd_unit(name: str, stated: str | None, quantity: str, option: str) -> Unit:

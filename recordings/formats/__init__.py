@@ -10,7 +10,7 @@ from ..hdf5_access import HDF5_SIGNATURE, open_hdf5
 from ..part import is_recording
 from ..signal_file import unique_names
 from ..text import decode
-from ..units import bare_unit
+from .labels import unit_of_label
 from .packed import is_packed, open_unpacked
 from .source import Source
 
@@ -91,7 +91,7 @@ def tidied(source: Source) -> Source:
     check_limit(source.path, "channels", len(source.columns), MAX_CHANNELS)
     names = unique_names([column.name.strip() for column in source.columns])
     for column, name in zip(source.columns, names, strict=True):
-        column.name, column.unit = name, bare_unit(column.unit or "") or None
+        column.name, column.unit = name, unit_of_label(column.unit or "") or None
     source.warn_of_left_out()
     return source
 

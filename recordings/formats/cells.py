@@ -102,9 +102,10 @@ class Numbers:
 
     def complaint(self, line: int, name: str, cell: str) -> str:
         place = f"{self.path}, line {line}, column {name!r}: {cell[:40]!r}"
-        if is_number(cell):
+        number, unit = split_typed(cell)
+        if is_number(number) and not (unit and _NUMBER[self.decimal or "."].fullmatch(number)):
             return f"{place} does not have the decimal mark {self.decimal!r}. Correct the cell, or set --decimal."
-        if split_typed(cell)[1]:
+        if unit:
             return (
                 f"{place} has a unit that the other cells do not. Write the column in one unit, named in its heading."
             )

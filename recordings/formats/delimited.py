@@ -144,6 +144,7 @@ def _spaced_names(text: str, cells: list[str], width: int, delimiter: str) -> li
     """Above columns parted by whitespace, names may hold spaces themselves, or be parted in another way."""
     if (delimiter == "\t" and len(cells) > 1) or not any(kind_of(split_typed(c)[0]) == "text" for c in cells):
         return cells
+    text = re.sub(r"(?i)^\W*(columns|fields|headers|names|variables) ?[:=]", "", text)
     with_units = re.findall(r"[^\s(\[]+\s*(?:\[[^\]]*\]|\(\S*\))|\S+", text[:20_000])
     for option in (text.split(","), split_cells(text, " "), with_units, re.split(r"\s{2,}|\t", text.strip())):
         if option and len(option) == width + (option[0] in COMMENT_MARKS):

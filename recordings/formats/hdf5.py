@@ -40,6 +40,8 @@ def load(source: Source) -> None:
     for name, dataset in datasets.items():
         inherited = [facts(group) for group in parents(name)]
         is_complex = dataset.dtype.kind == "c" or {"real", "imag"} <= {*(dataset.dtype.names or ())}
+        if h5py.check_ref_dtype(dataset.dtype) or "MATLAB_object_decode" in dataset.attrs:
+            source.leave_out(name, "MATLAB's cells and objects, and other references, are not followed")
         if (dataset.size or 0) < 2:
             continue
         own = {**facts_about(name, inherited[0]), **_attributes(dataset)}

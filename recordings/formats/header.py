@@ -115,9 +115,12 @@ def _lined_up(names: Row, units: Row, data: list[Row], width: int) -> tuple[Row,
     """The names and units above their own columns, where there is one too many or too few; and any doubt of that."""
     count = max((i + 1 for i, name in enumerate(names) if name), default=0)
     cells = max(map(len, data), default=0)
-    spare = count == width + 1 > 1 and cells <= len(names) - 1
-    if spare and (_KEY.fullmatch(names[0]) or (is_axis_name(names[1]) and not is_axis_name(names[0]))):
-        return names[1:], units[1:] if len(units) >= count else units, None
+    if len(units) > width and any(units[width:]) and not is_unit(units[0]):
+        units = units[1:]
+    if count == width + 1 > 1:
+        keyed = _KEY.fullmatch(names[0]) and not _KEY.fullmatch(names[1])
+        if keyed or (cells < len(names) and is_axis_name(names[1]) and not is_axis_name(names[0])):
+            return names[1:], units, None
     if len(names) == width - 1 > 0 and _rises(data, 0) and (_rises(data, 1) or not is_axis_name(names[0])):
         # R gives its row numbers no name, and some loggers their times.
         return ["", *names], ["", *units] if len(units) == len(names) else units, None

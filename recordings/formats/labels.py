@@ -4,13 +4,13 @@ import re
 
 from ..axes import is_time_name
 from ..columns import positive, rate_of
-from ..units import hertz_in, is_unit, parse_psd_unit, parse_root_unit, parse_unit, seconds_in
+from ..units import bare_unit, hertz_in, is_unit, parse_psd_unit, parse_root_unit, parse_unit, seconds_in
 from .cells import is_number
 
 _VALUE = r"[^\d\n]{0,12}?(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)(?![\d.,]?\d| \d{3})[ \t\"]*([a-zµ]*)"
 _RATE = re.compile(rf"\b(?:sampl\w*[ _]?(?:rate|freq\w*)|abtastrate|fs\b|rate\b(?=[^\n]*hz)){_VALUE}", re.IGNORECASE)
 _STEP = re.compile(rf"\b(?:sampl\w*[ _]?(?:interval|period)|delta[ _]?t\b|dt\b){_VALUE}", re.IGNORECASE)
-_BRACKETED = re.compile(r"(.*?)\s*(?:\[(.*)\]|[(（](.*)[)）])")
+_BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|[(（](.*)[)）])")
 _UNITS_LABEL = re.compile(r"(units?|einheit(en)?):?", re.IGNORECASE)
 _LONGEST_LABEL = 200
 _INNER_BRACKETS = re.compile(r"(?:\[([^\[\]]+)\]|\(((?:[^()]|\([^()]*\))+)\))(?=[\s,;:_]|$)")
@@ -46,6 +46,12 @@ def unit_among_words(label: str) -> str | None:
         if trusted and (parse_unit(word) or parse_psd_unit(word) or parse_root_unit(word)):
             return word
     return None
+
+
+def unit_of_label(label: str) -> str:
+    """The unit in what a format stores as one, which may be an axis's whole label: `Acceleration (g)`."""
+    match = re.fullmatch(r"(?!sqrt|root|log|milli|micro|kilo)[^\W\d_]{4}[\w .-]*[(\[](.+)[)\]]", label.strip(), re.I)
+    return match[1].strip() if match and not is_unit(label) and is_unit(match[1]) else bare_unit(label)
 
 
 def is_axis_name(cell: str) -> bool:

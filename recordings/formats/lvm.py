@@ -91,15 +91,17 @@ def _data_lines(
 ) -> Iterator[Line]:
     """The rows of all segments, which must describe the same channels. `seams` gets each row after a pause."""
     segment: Fields | None = None
+    empty: list[Line] = []  # missing samples, unless a header follows
     before, rows, total, ended = first, 0, 0, False
     for number, text in lines:
-        if not text[:1].isdigit() and (segment is not None or len(text) < 3) and not text.strip(delimiter + " "):
+        if not text.strip(delimiter + " "):
+            empty += [(number, text)] * (segment is None and text.count(delimiter) > 2)
             continue
         cells = _header_cells(text, delimiter) if ended or _HEADER_LINE.match(text) else [""]
         cells = _named(cells) if ended else cells
         ended = cells[0].startswith(_END)
         if _HEADER_LINE.match(cells[0]) and (segment is not None or cells[0] in first or cells[0] == "Notes"):
-            segment = (segment or {}) | {cells[0]: cells}
+            segment, empty = (segment or {}) | {cells[0]: cells}, []
             if cells[0] in _SEGMENT_KEYS and cells != first.get(cells[0]):
                 raise FileError(
                     f"{source.path}, line {number}: this segment's {cells[0]} row differs from the first segment's, "
@@ -110,9 +112,9 @@ def _data_lines(
             if rows and _lie_apart(first, times, rows):
                 seams.append(total)
             before, rows = first | segment, 0
-        segment, counted = None, bool(text.strip(delimiter + " "))
-        rows, total = rows + counted, total + counted
+        yield from empty
         yield number, text
+        segment, rows, total, empty = None, rows + len(empty) + 1, total + len(empty) + 1, []
 
 
 def _cell(fields: Fields, key: str, index: int) -> str:

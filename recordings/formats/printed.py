@@ -13,13 +13,13 @@ _PER = r"dB ?(?:/|per) ?(o[ck]t\w*|de[ck]\w*)\.?"
 _SLOPE = re.compile(rf"([-+−–]?) ?({_NUMBER}) ?{_PER}", re.IGNORECASE)
 _TO = r"(?:[-–—−~…]|\.\.+|to|bis)"
 _VALUES = re.compile(rf"([-+−]?{_NUMBER})(?: ?(?:k?Hz)? ?{_TO} ?({_NUMBER}))? ?([^\d\s.,].{{0,30}})?", re.IGNORECASE)
-_OVERALL = r"overall|total|composite|gesamt\w*|g[ _-]?rms|rms"
+_OVERALL = r"overall|total|composite|gesamt\w*|effektivwert|g[ _-]?rms|rms"
 _RMS_VALUE = re.compile(rf"(?<![\w^/.,])({_NUMBER}) ?([^\d\s,;:=|)][^\s,;|]*)?", re.IGNORECASE)
 _SPACED_CELL = re.compile(
     rf"[-+−–]?{_NUMBER} ?{_PER}|{_NUMBER}(?: ?k?Hz)?(?:{_TO}| {_TO} ){_NUMBER}(?: ?k?Hz)?(?! ?dB|\S)|\S+", re.IGNORECASE
 )
 SLOPE_HEADING = re.compile(rf"{_PER}|slope|steigung|pente", re.IGNORECASE)
-OVERALL = re.compile(rf"\W*(?:{_OVERALL})\b(?!\S*/)", re.IGNORECASE)
+OVERALL = re.compile(rf"\b(?:{_OVERALL})\b(?!\S*/)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def parse_cell(text: str) -> Cell | None:
     if is_number(text):
         return Cell((text,))
     values = _VALUES.fullmatch(text)
-    if not values or (values[3] and not is_unit(values[3])):
+    if not values or (values[3] and (values[3] == "-" or not is_unit(values[3]))):
         return None
     return Cell(tuple(filter(None, values.group(1, 2))), values[3] or "")
 
@@ -53,14 +53,15 @@ def octaves_in(text: str) -> float:
 def overall_values(text: str) -> list[tuple[str, str]]:
     """The numbers in `Overall 14.1 Grms 10.0 Grms`, each with its unit or ""."""
     bare = re.sub(rf"\(?{_NUMBER} ?(Hz)? ?{_TO} ?{_NUMBER} ?k?Hz\)?", "", text[:400], flags=re.IGNORECASE)
-    in_g = "g" if re.search(r"\bg[ _-]?rms|[(\[]g[)\]]", bare, re.IGNORECASE) else ""
+    named = re.search(r"\b(g)[ _-]?rms|[(\[](.+?)[ ,]*(?:rms)?[)\]]", bare, re.IGNORECASE)
+    shared = named[1] or named[2] if named and is_unit(named[1] or named[2]) else ""
     values = [(number, re.sub(r"(?i)[ _-]?\(?rms\)?\.?$", "", unit)) for number, unit in _RMS_VALUE.findall(bare)]
-    return [(number, unit if is_unit(unit) else in_g) for number, unit in values]
+    return [(number, unit if is_unit(unit) else shared) for number, unit in values]
 
 
 def split_rows(texts: list[str]) -> tuple[list[list[str]], str]:
     """Each line's cells, and what parts them: " " for whitespace, where a cell may hold spaces itself."""
-    body = [text for text in texts if re.match(r'[\s"|,;]*\d', text)]
+    body = [text for text in texts if re.match(r'[\s"|,;]*\d', text)] or texts
     for mark in "\t;|,":
         parted = [text for text in body if mark in re.sub(r'"[^"]*"', "", text)]
         if len(parted) > len(body) / 2 and (mark != "," or not _has_decimal_commas(body)):
@@ -75,7 +76,7 @@ def _has_decimal_commas(body: list[str]) -> bool:
 def _spaced_cells(text: str) -> list[str]:
     cells: list[str] = []
     plain = re.sub(r"(?<=Hz):|\s(@|at|=)\s", " ", text)
-    for match in _SPACED_CELL.finditer(" ".join(plain.split())):
+    for match in _SPACED_CELL.finditer(plain.replace("\u00a0", " ")):
         if cells and match[0][0] not in "-1" and is_unit(match[0]) and parse_cell(f"{cells[-1]} {match[0]}"):
             cells[-1] += " " + match[0]
         else:

@@ -47,8 +47,9 @@ def spool_columns(source: Source, grid: Grid) -> list[Column]:
         column = Column(name or f"column {i + 1}", length, read, header.units[i], header.sample_rate, named=bool(name))
         if header.kinds[i] == "date":
             column.unit, column.role, column.clock = "s", "time", parser.stamps[i].clock
-        elif parser.kinds[i] == "text" and name != "Comment" and not length:
-            source.leave_out(column.name, "this column holds text rather than numbers")
+        elif not length and name not in ("Comment", "X_Value") and (name or parser.kinds[i] == "text") and parser.rows:
+            held = "text rather than numbers" if parser.kinds[i] == "text" else "nothing"
+            source.leave_out(column.name, f"this column holds {held}")
         columns.append(column)
     return columns
 
@@ -74,7 +75,7 @@ class _Parser:
         self.stamps = {i: Stamps() for i, kind in enumerate(self.kinds) if kind == "date"}
         self.lengths = np.zeros(len(self.kinds), np.int64)
         self._typed = {i: grid.header.units[i] for i in grid.header.typed}
-        self._rows = 0
+        self.rows = 0
         self._commented: list[int] = []  # lines of numbers behind a comment mark
         self._faulty: str | None = None  # about a row that is a footer, unless numbers follow it
         self._footer = 0
@@ -92,25 +93,25 @@ class _Parser:
             rows = (split_cells(text, delimiter) for _, text in batch)
             cells = (pair for row in rows if not is_comment(row) for pair in zip(row, self.kinds, strict=False))
             self._numbers.settle(split_typed(cell.strip())[0] for cell, kind in cells if kind in ("number", "blank"))
-        if not self._rows and not any(text for _, text in batch[1::2]) and len(batch) > 4:
+        if not self.rows and not any(text for _, text in batch[1::2]) and len(batch) > 4:
             self._spacers = True  # double spacing, as from CR CR LF
         rows = self._parse_plain([text for _, text in batch])
         if rows is None:
             rows = np.array(list(self._parse_cells(batch)), np.float64).reshape(-1, len(self.kinds))
         if len(rows):
             present = ~np.isnan(rows)
-            ends = self._rows + len(rows) - np.argmax(present[::-1], axis=0)
+            ends = self.rows + len(rows) - np.argmax(present[::-1], axis=0)
             self.lengths = np.where(present.any(axis=0), ends, self.lengths)
-            self._rows += len(rows)
+            self.rows += len(rows)
         return rows
 
     def finish(self) -> None:
         warn = self._source.warnings.append
         if self._faulty:
-            if self._source.strict or not self._rows:
+            if self._source.strict or not self.rows:
                 raise FileError(self._faulty)
             warn(f"From line {self._footer} to the end there are no more samples, only text, which is left out.")
-        if self._rows > 2 and self._rows - 1 in self.lengths:
+        if self.rows > 2 and self.rows - 1 in self.lengths:
             warn(
                 "The last row is incomplete. If the file was cut short there, its last number may be wrong: delete it."
             )

@@ -4,16 +4,18 @@ import io
 import logging
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from threading import Lock
 from typing import Any
 
 import numpy as np
 from nptdms import TdmsFile
+from nptdms import tdms as tdms_module
 from nptdms.log import log_manager
 from nptdms.scaling import get_scaling
 from nptdms.types import String
 
+from ..axes import is_time_name
 from ..clocks import Clock
 from ..columns import Column, Reader, rate_of, windowed
 from ..errors import MAX_CHANNELS, check_limit
@@ -21,8 +23,9 @@ from ..text import decode
 from ..units import axis_hertz_in, seconds_in
 from .arrays import stated_rate
 from .gaps import with_gaps
+from .labels import unit_of_label
 from .source import Source
-from .tdms_segments import History, Stretch, read_histories, readable_size, start_of
+from .tdms_segments import Historian, History, Stretch, readable_size, start_of
 
 _SECONDS_TO_1970 = 2_082_844_800  # from 1904
 _ONE_AT_A_TIME = Lock()
@@ -58,18 +61,16 @@ class _Complaints(logging.Handler):
 
 @contextmanager
 def _listening(source: Source) -> Iterator[None]:
-    """Hear npTDMS's complaints, and let it read the Windows code page, which LabVIEW writes in place of UTF-8."""
+    """Hear npTDMS's complaints and segments, and let it read the Windows code page, in which LabVIEW writes text."""
     log_manager.console_handler.setLevel(logging.ERROR)
     logger, complaints = logging.getLogger("nptdms"), _Complaints(source.warnings)
-    with _ONE_AT_A_TIME:
-        strict = String._decode
-        String._decode = staticmethod(_decode)  # pyright: ignore[reportAttributeAccessIssue]
+    with _ONE_AT_A_TIME, ExitStack() as undo:
+        for owner, name, ours in ((String, "_decode", staticmethod(_decode)), (tdms_module, "TdmsReader", Historian)):
+            undo.callback(setattr, owner, name, vars(owner)[name])
+            setattr(owner, name, ours)
         logger.addHandler(complaints)
-        try:
-            yield
-        finally:
-            logger.removeHandler(complaints)
-            String._decode = staticmethod(strict)  # pyright: ignore[reportAttributeAccessIssue]
+        undo.callback(logger.removeHandler, complaints)
+        yield
 
 
 def _decode(data: bytes) -> str:
@@ -83,16 +84,17 @@ def load(source: Source) -> None:
     # Given a file object, npTDMS leaves alone the index beside it, which may be stale.
     file = source.resources.enter_context(_BoundedReader(io.FileIO(source.path)))
     file.size = readable_size(source, file)
+    file.seek(0)
     with _listening(source):
-        histories = read_histories(file)
         tdms = source.resources.enter_context(TdmsFile.open(file))
-        channels = [(group, channel) for group in tdms.groups() for channel in group.channels() if len(channel)]
-        check_limit(source.path, "channels", len(channels), MAX_CHANNELS)
-        names = [channel.name for _, channel in channels]
+        histories = tdms._reader.histories  # pyright: ignore[reportAttributeAccessIssue]
+        channels = [(group, channel) for group in tdms.groups() for channel in group.channels()]
+        names = [channel.name for _, channel in channels if len(channel)]
+        check_limit(source.path, "channels", len(names), MAX_CHANNELS)
         for group, channel in channels:
             check_limit(f"{source.path}, {channel.path}", "samples", len(channel), file.size)
             # Groups are named only where they are needed to tell channels apart.
-            name = channel.name if names.count(channel.name) == 1 else f"{group.name}/{channel.name}"
+            name = channel.name if names.count(channel.name) == bool(len(channel)) else f"{group.name}/{channel.name}"
             history, parents = histories.get(channel.path, History()), (group.properties, tdms.properties)
             if reason := _why_not(channel, history, parents):
                 source.leave_out(name, reason)
@@ -103,6 +105,8 @@ def load(source: Source) -> None:
 def _why_not(channel: Any, history: History, parents: tuple[dict[str, Any], ...]) -> str | None:
     """Why a channel cannot be a signal."""
     properties = channel.properties
+    if not len(channel):
+        return "this holds no samples"
     way_out = "Export the scaled values from the program that wrote the file"
     if history.rescaled_at and properties.get("NI_Scaling_Status") != "scaled":
         return f"the scale changes at sample {history.rescaled_at + 1}, and only one can be applied. {way_out}"
@@ -114,7 +118,7 @@ def _why_not(channel: Any, history: History, parents: tuple[dict[str, Any], ...]
             break
     if channel.dtype.kind not in "fiubM":
         return "this holds text or complex numbers"
-    if axis_hertz_in(str(properties.get("wf_xunit_string"))):
+    if axis_hertz_in(_x_unit(properties)):
         return "this is a spectrum. Export it as a table to use it"
     return None
 
@@ -163,11 +167,17 @@ def _since_1970(stamp: np.datetime64) -> float:
     return float((stamp - np.datetime64("1970-01-01")) / np.timedelta64(1, "s"))
 
 
+def _x_unit(properties: dict[str, Any]) -> str:
+    unit = unit_of_label(str(properties.get("wf_xunit_string", "")))
+    return "s" if is_time_name(unit) else unit
+
+
 def _rate(properties: dict[str, Any]) -> float | None:
     step = properties.get("wf_increment")
     if step == 1:  # what LabVIEW writes for a waveform that was given no timing
         return stated_rate({key: value for key, value in properties.items() if key != "wf_increment"})
-    scale = seconds_in(str(properties.get("wf_xunit_string"))) or 1.0
+    if not (scale := seconds_in(_x_unit(properties) or "s")):  # such as an angle
+        return None
     return rate_of(step * scale) if isinstance(step, int | float) else stated_rate(properties)
 
 

@@ -78,8 +78,8 @@ def _same(before: Any, now: Any) -> bool:
     return before == now
 
 
-class _Historian(TdmsReader):
-    """npTDMS's own walk over the segments, overheard."""
+class Historian(TdmsReader):
+    """npTDMS's own walk over the segments, overheard. `histories` are by each object's path."""
 
     def __init__(self, file: BinaryIO) -> None:
         super().__init__(file)
@@ -91,15 +91,6 @@ class _Historian(TdmsReader):
             known = self.object_metadata.get(path)
             self.histories.setdefault(path, History()).add(known.num_values if known else 0, dict(properties))
         return segment, objects
-
-
-def read_histories(file: BinaryIO) -> dict[str, History]:
-    """By each object's path."""
-    file.seek(0)
-    historian = _Historian(file)
-    historian.read_metadata()
-    file.seek(0)
-    return historian.histories
 
 
 def readable_size(source: Source, file: BinaryIO) -> int:

@@ -27,6 +27,7 @@ def damage(spectrum):
         ("ω (rad/s),PSD (MPa² s/rad)", 2 * np.pi, 10 / (2 * np.pi)),
         ("freq_rad_s,psd_MPa2_per_Hz", 2 * np.pi, 10),
         ("Frequency,PSD\nrad/s,MPa^2/Hz", 2 * np.pi, 10),
+        ("Frequency [rad/s],PSD [MPa^2/Hz]", 2 * np.pi, 10),
         ("Frequency (CPM),PSD (MPa^2/Hz)", 60, 10),
         ("Frequency in cycles per minute,PSD (MPa^2/Hz)", 60, 10),
         ("Frequency [1/min],PSD (MPa^2/Hz)", 60, 10),
@@ -58,7 +59,7 @@ def test_units_in_a_header_are_converted(header, per_hertz, level):
         "Frequencies in rad/s\nf,PSD (MPa^2/Hz)",
         *(f"f,{values}" for values in ("PSD (kgf/mm2)^2/Hz", "PSD (MPa^2/Hz) x 1e-3", "PSD dB re 1 MPa^2/Hz")),
         *(f"f,{values}" for values in ("PSD in psi", "stress_ksi", "log10 PSD (MPa^2/Hz)", "PSD (tsf^2 per Hz) top")),
-        *(f"f,{values}" for values in ("two-sided PSD (MPa^2/Hz)", "PSD (10^-3 MPa^2/Hz)", "coherence")),
+        *(f"f,{values}" for values in ("two-sided PSD (MPa^2/Hz)", "PSD (10^-3 MPa^2/Hz)", "coherence", "PSD (tsf)")),
     ],
 )
 def test_a_unit_that_is_not_understood_is_refused(header):

@@ -1,0 +1,173 @@
+"""Where the rows, the columns and the overall rms of a printed test specification are."""
+
+import re
+from dataclasses import dataclass
+from itertools import zip_longest
+
+from ..axes import is_time_name
+from ..frequency import is_frequency_name
+from ..units import hertz_in, is_unit, parse_unit
+from .grid import Line
+from .header import is_filler
+from .labels import split_unit, unit_among_words
+from .printed import OVERALL, SLOPE_HEADING, is_frequency_cell, overall_values, parse_cell, split_rows
+
+_WIDEST = 40  # columns
+_START = re.compile(r"\b(from|start|low(er)?|min|von|f1)\b", re.IGNORECASE)
+_END = re.compile(r"\b(to|end|stop|high(er)?|upper|max|bis|f2)\b", re.IGNORECASE)
+
+Row = list[str]
+
+
+class Printed:
+    """A column, with an entry of `texts` for each row. `end` is another column, which ends its ranges."""
+
+    def __init__(self, heading: str, texts: list[str]) -> None:
+        self.heading, self.texts = heading, texts
+        self.cells = [parse_cell(text) for text in texts]
+        self.name, self.unit = split_unit(heading)
+        self.end: Printed | None = None
+        filled = [cell for cell in self.cells if cell]
+        headed = SLOPE_HEADING.search(heading) and not re.search(r"level|[pa]sd|/ ?hz", heading, re.IGNORECASE)
+        # As opposed to levels, though slopes may stand among those.
+        self.holds_slopes = bool(filled) and (bool(headed) or all(cell.octaves for cell in filled))
+
+
+@dataclass
+class Layout:
+    """`lines` numbers the rows. `overall` is the text that states the rms; `strays` are the other lines below."""
+
+    columns: list[Printed]
+    axis: Printed
+    lines: list[int]
+    delimiter: str
+    title: str
+    overall: str
+    strays: list[Line]
+
+    @property
+    def shaped(self) -> bool:
+        """Whether there are slopes or ranges."""
+        cells = (cell for column in self.columns for cell in column.cells if cell)
+        return any(c.end or c.holds_slopes for c in self.columns) or any(c.octaves or c.numbers[1:] for c in cells)
+
+    @property
+    def annotated(self) -> bool:
+        """Whether there is more here than a table of numbers."""
+        return self.shaped or bool(self.overall) or self._typed_in_hertz
+
+    @property
+    def spectral(self) -> bool:
+        """Whether it shows that it is against frequency."""
+        sloped = any(cell and cell.octaves for column in self.columns for cell in column.cells)
+        return sloped or self._typed_in_hertz or _is_axis(self.axis.heading)
+
+    @property
+    def _typed_in_hertz(self) -> bool:
+        return any(cell and hertz_in(cell.unit) for cell in self.axis.cells)
+
+
+def find_layout(lines: list[Line]) -> Layout | None:
+    """None if the lines cannot be a specification."""
+    lines = [(number, text) for number, text in lines if text.strip(' \t,;|"-:')]
+    rows, delimiter = split_rows([text for _, text in lines])
+    labelled = any(len(row) > 2 and _is_axis(row[1]) and not _is_axis(row[0]) for row in rows)
+    body = [i for i, row in enumerate(rows) if _is_row(row, labelled)]
+    if not body or max(map(len, rows)) > _WIDEST:
+        return None
+    columns = _with_ranges(_columns(rows, body, delimiter))
+    if any(is_time_name(column.name) for column in columns[:2]):
+        return None
+    texts = {i: " ".join(filter(None, row)) for i, row in enumerate(rows) if i not in body}
+    stating = next((i for i in reversed(texts) if _states_rms(texts[i], above=i < body[0])), -1)
+    overall = texts.get(stating, "")
+    for column in columns[2:]:
+        if OVERALL.search(column.heading) and len({*filter(None, column.texts)}) == 1 and any(column.cells):
+            columns.remove(column)
+            overall = overall or f"{column.heading} {max(column.texts)}"
+    return Layout(
+        columns,
+        next((column for column in columns if _is_axis(column.heading)), columns[0]),
+        [lines[i][0] for i in body],
+        delimiter,
+        "\n".join(text for i, text in texts.items() if i < body[0]),
+        overall,
+        [(lines[i][0], text) for i, text in texts.items() if i > body[0] and i != stating and not is_filler(rows[i])],
+    )
+
+
+def _is_axis(heading: str) -> bool:
+    name, unit = split_unit(heading)
+    return is_frequency_name(name) or bool(hertz_in(unit))
+
+
+def _is_row(row: Row, labelled: bool) -> bool:
+    """Frequencies with something beside them, or a slope alone. In a `labelled` table, a word may come first."""
+    if labelled and row and not parse_cell(row[0]) and not OVERALL.match(row[0]):
+        row = row[1:]
+    cells = [parse_cell(text) for text in row if text.strip("-–")]
+    return bool(cells and cells[0] and (cells[0].octaves or (any(map(is_frequency_cell, cells)) and len(row) > 1)))
+
+
+def _states_rms(text: str, above: bool) -> bool:
+    """In a title, a bare `rms` may be a setting of the analyser."""
+    named = re.search(r"overall|g[ _-]?rms", text, re.IGNORECASE) if above else OVERALL.search(text)
+    values = overall_values(text) if named else []
+    return bool(values) and (not above or sum(bool(parse_unit(unit)) for _, unit in values) == len(values) == 1)
+
+
+def _columns(rows: list[Row], body: list[int], delimiter: str) -> list[Printed]:
+    data = [rows[i] for i in body]
+    above = [row for row in rows[max(body[0] - 2, 0) : body[0]] if any(row[1:])]
+    if len(above) == 2 and not (_is_axis(above[0][0]) or (len(above[0]) == len(above[1]) and is_unit(above[1][0]))):
+        above = above[1:]
+    headings = [_heading(list(filter(None, parts))) for parts in zip_longest(*above, fillvalue="")]
+    if delimiter == " ":
+        headings, data = _aligned(headings, data)
+    columns = [
+        Printed("".join(headings[i : i + 1]).lstrip("# "), ["".join(row[i : i + 1]) for row in data])
+        for i in range(max(map(len, data)))
+    ]
+    return [column for column in columns if any(column.texts)]
+
+
+def _heading(parts: list[str]) -> str:
+    """A heading that runs over two rows, the second of which may be the unit."""
+    bare = len(parts) == 2 and is_unit(parts[1]) and parts[1][0] not in "(["
+    return f"{parts[0]} [{parts[1]}]" if bare else " ".join(parts)
+
+
+def _is_slope(text: str) -> bool:
+    return bool((cell := parse_cell(text)) and cell.octaves)
+
+
+def _aligned(headings: Row, rows: list[Row]) -> tuple[Row, list[Row]]:
+    """Whitespace shows no empty cells. A short row lacks its slope, and slopes that have their unit can go last."""
+    rows = [["", *row] if _is_slope(row[0]) else row for row in rows]
+    parted = [([t for t in row if not _is_slope(t)], [t for t in row if _is_slope(t)]) for row in rows]
+    column = next((i for i, heading in enumerate(headings) if SLOPE_HEADING.search(heading)), None)
+    if any(slopes and len(plain) > 1 for plain, slopes in parted):
+        width = max(len(plain) for plain, _ in parted)
+        rows = [plain + [""] * (width - len(plain)) + slopes for plain, slopes in parted]
+        headings = [*(heading for i, heading in enumerate(headings) if i != column), ""]
+    elif column and len(headings) > 2:
+        for row in rows:
+            if len(row) < len(headings) and not any(map(_is_slope, row)):
+                row.insert(column, "")
+    if len(headings) != (width := max(map(len, rows))):
+        unit = unit_among_words(" ".join(headings[1:]))
+        headings = [" ".join(headings[:1]), *[f"[{unit}]" if unit else " ".join(headings[1:])] * (width - 1)]
+    return headings, rows
+
+
+def _with_ranges(columns: list[Printed]) -> list[Printed]:
+    """Columns such as `From (Hz)` and `To (Hz)` as one."""
+    kept: list[Printed] = []
+    for column in columns:
+        starts = (c for c in kept if not c.end and _START.search(c.name) and c.unit == column.unit)
+        start = next(starts, None) if _END.search(column.name) and not column.holds_slopes else None
+        if start and (start is kept[0] or _is_axis(start.heading) or any(c.end for c in kept)):
+            start.end = column
+        else:
+            kept.append(column)
+    return kept
