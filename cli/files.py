@@ -35,7 +35,7 @@ def info(
     except SpectraOnlyError as error:
         spectra = read_spectra(file, decimal)
         document |= {"format": error.format, "spectra": [*map(_describe_spectrum, spectra)]}
-        document["warnings"] = [*dict.fromkeys(note for spectrum in spectra for note in spectrum.notes)]
+        document["warnings"] = list(spectra[0].warnings)
     else:
         try:
             document["spectra"] = [*map(_describe_spectrum, read_spectra(file, decimal) if opened.has_spectra else ())]
@@ -53,7 +53,7 @@ class Alignment(StrEnum):
 
 
 def convert(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="One measurement file, or one per sensor.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE", help="One measurement file, or one per sensor.")],
     out: Annotated[Path, typer.Argument(metavar="OUT.h5", help="The new recording. It is never overwritten.")],
     channel: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Take only this channel; may be repeated.")
@@ -154,6 +154,8 @@ def _show(document: dict[str, Any]) -> None:
     if len(document.get("parts", ())) > 1:
         facts["Parts"] = ", ".join(document["parts"])
     for key, value in facts.items():
+        if isinstance(value, dict):
+            value = ", ".join(f"{name} {each}" for name, each in value.items())
         if value:
             screen.print(f"{key}: {value}")
     if channels := document["channels"]:

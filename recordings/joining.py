@@ -159,7 +159,8 @@ def _align(joined: SignalFile, tracks: list[_Track], align: Alignment | None) ->
         )
     elif len(kinds) > 1:
         joined.warn("Some clocks are in UTC and some name no time zone. Those are taken to be in UTC too.")
-    joined.metadata = {"delays": {track.name: track.delay for track in tracks}}
+    if late.delay or kinds != {"time column"}:
+        joined.metadata = {"delays": {track.name: round(track.delay, 7) for track in tracks}}
 
 
 def _common_rate(tracks: list[_Track]) -> float:

@@ -22,7 +22,7 @@ from .units import axis_hertz_in, hertz_in, parse_psd_unit, parse_root_unit, sec
 class Spectrum:
     """Values against frequency in Hz. `unit` is the values' unit as the file spells it.
 
-    `breakpoints` is set where the file shows its rows to be such. `notes` are the reader's, about the whole file.
+    `breakpoints` is set where the file shows its rows to be such. `warnings` are about the whole file.
     """
 
     name: str
@@ -30,6 +30,7 @@ class Spectrum:
     frequency: np.ndarray
     values: np.ndarray
     breakpoints: bool = False
+    warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
 
@@ -98,10 +99,11 @@ def _spectrum(source: Source, axis: Column, column: Column) -> Spectrum:
             f"{source.path}: the frequency falls from {frequency[at - 1]:.8g} to {frequency[at]:.8g} Hz in row "
             f"{at + 1} of the numbers. Put frequency in the first column, and sort the rows by it."
         )
-    notes = list(source.warnings)
+    notes = list(source.notes)
     if scale != 1:
         notes.append(f"The frequencies were multiplied by {scale:.6g} to be in Hz.")
-    return Spectrum(column.name, unit, np.maximum.accumulate(frequency), values, source.breakpoints, tuple(notes))
+    frequency = np.maximum.accumulate(frequency)
+    return Spectrum(column.name, unit, frequency, values, source.breakpoints, tuple(source.warnings), tuple(notes))
 
 
 def _hertz_per_step(source: Source, axis: Column, name: str, values_unit: str | None) -> float:

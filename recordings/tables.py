@@ -16,6 +16,7 @@ from .formats.delimited import open_grid
 from .formats.header import Header, holds_data, is_filler
 from .formats.typed_units import split_typed
 from .formats.xlsx import open_sheet
+from .new_file import new_file
 from .signal_file import find_name, unique_names
 from .text import MAX_SMALL_TEXT
 
@@ -87,27 +88,18 @@ def read_table(path: str | Path, decimal: str | None = None) -> Table:
     for line, cells in rows:
         grid.check_width(line, cells)
     table = Table(path, grid.header, rows, grid.numbers)
-    table.warnings = [*warnings, header.doubt] if header.doubt and len(header.names) > len(header.cells) else warnings
+    table.warnings = warnings
+    if header.doubt and len(header.cells) < len(header.names):  # spare names are usual here: last cells may be empty
+        warnings.append(header.doubt)
     return table
 
 
 def write_table(path: str | Path, names: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
     """Write a new CSV file for Excel. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    path = Path(path)
-    try:
-        file = path.open("x", encoding="utf-8-sig", errors="replace", newline="")
-    except FileExistsError:
-        raise FileError(f"{path} already exists, and is never overwritten. Choose another name.") from None
-    except OSError as error:
-        raise FileError(f"{path}: cannot be created ({error.strerror}). Choose a writable folder.") from error
-    try:
-        with file:
-            writer = csv.writer(file)
-            writer.writerow(map(safe_cell, names))
-            writer.writerows(map(safe_cell, row) for row in rows)
-    except OSError as error:
-        path.unlink(missing_ok=True)
-        raise FileError(f"{path}: cannot be written ({error.strerror}). Free some space and try again.") from error
+    with new_file(Path(path), "x", encoding="utf-8-sig", errors="replace", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(map(safe_cell, names))
+        writer.writerows(map(safe_cell, row) for row in rows)
 
 
 def safe_cell(value: Any) -> Any:

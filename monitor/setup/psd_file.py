@@ -86,7 +86,7 @@ def _psd(
         chosen = next((each for each in spectra if not _OTHER_SPECTRUM.search(each.name)), spectra[0])
     else:
         chosen = spectra[find_name(path, "column", column, [(each.name, each.unit) for each in spectra])]
-    notes = list(chosen.notes)
+    notes = [*chosen.warnings, *chosen.notes]
     if column is None and len(spectra) > 1:
         others = [repr(each.name) for each in spectra if each is not chosen]
         notes.append(

@@ -28,9 +28,10 @@ def auto_spectra(source: Source, name: str, array: np.ndarray) -> Iterator[tuple
     elif sum(side > 1 for side in lines.shape) > 2:
         source.leave_out(name, "an array with more than two sides is neither a channel nor a table")
         return
-    size = np.abs(lines.real).max()
-    if np.abs(lines.imag).max() <= _REAL * size and lines.real.min() >= -_REAL * size:
-        yield name, lines.real
+    real = np.real(lines)
+    rounding = _REAL * np.abs(real).max()
+    if np.abs(np.imag(lines)).max() <= rounding and real.min() >= -rounding:
+        yield name, real
     elif np.iscomplexobj(array):
         source.leave_out(name, "complex data, such as an FRF, is neither a time history nor a PSD")
     else:

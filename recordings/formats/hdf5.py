@@ -42,7 +42,7 @@ def load(source: Source) -> None:
         is_complex = dataset.dtype.kind == "c" or {"real", "imag"} <= {*(dataset.dtype.names or ())}
         if h5py.check_ref_dtype(dataset.dtype) or "MATLAB_object_decode" in dataset.attrs:
             source.leave_out(name, "MATLAB's cells and objects, and other references, are not followed")
-        if (dataset.size or 0) < 2:
+        if (size := dataset.size or 0) < 2:
             continue
         own = {**facts_about(name, inherited[0]), **_attributes(dataset)}
         if is_complex or (dataset.dtype.kind == "f" and not is_signal(dataset)):
@@ -50,7 +50,7 @@ def load(source: Source) -> None:
             _add_spectra(source, name, dataset, own, inherited)
         elif _is_signal(dataset) or (dataset.dtype.names and dataset.ndim == 1):
             _add(source, name, dataset, own, inherited)
-        elif dataset.size > MAX_CHANNELS or dataset.dtype.names:
+        elif size > MAX_CHANNELS or dataset.dtype.names:
             source.leave_out(name, "this is not a vector or a matrix of numbers")
     finish_arrays(source, complex_lengths, facts(""))
 
@@ -65,7 +65,7 @@ def _add(source: Source, name: str, dataset: h5py.Dataset, own: Facts, inherited
                 source.leave_out(f"{name}/{field}", "this does not hold plain numbers")
         return
     try:
-        scale = _unpacking(own, dataset.size // max(dataset.shape))
+        scale = _unpacking(own, (dataset.size or 0) // max(dataset.shape))
     except (TypeError, ValueError):
         source.leave_out(name, "the samples are raw, and their scale_factor or add_offset cannot be applied")
         return

@@ -27,6 +27,7 @@ class Source:
     format: str = ""
     title: str = ""  # the text above a table
     breakpoints: bool = False  # the spectra are known to be the corners of straight lines in log-log axes
+    notes: list[str] = field(default_factory=list)  # what is worth saying, though nothing is amiss
     left_out: dict[str, str] = field(default_factory=dict)
 
     def leave_out(self, name: str, reason: str) -> None:

@@ -168,11 +168,14 @@ class _Specification:
             return min((math.sqrt(abs(area) * scale) for area in areas), key=lambda each: abs(each - stated))
 
         agreeing = [corners for corners in options if abs(rms(corners) - stated) <= allowed]
-        found = f"{name!r} adds up to {rms((agreeing or options)[0]):.4g} {rms_unit}".strip() + " rms"
+        found = (
+            f"{name!r} adds up to {rms((agreeing or options)[0]):.4g} {amplitude.symbol if amplitude else ''}".strip()
+            + " rms"
+        )
         if not agreeing:
             raise FileError(
                 f"{self._source.path}: {found}, but the overall rms is given as {text}. Look for a mistyped level, "
                 "slope or frequency; if the rows are right, delete the overall figure."
             )
-        self._source.warnings.append(f"{found}, which agrees with the stated {text}.")
+        self._source.notes.append(f"{found}, which agrees with the stated {text}.")
         return agreeing

@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from threading import Lock
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from nptdms import TdmsFile
@@ -87,7 +87,7 @@ def load(source: Source) -> None:
     file.seek(0)
     with _listening(source):
         tdms = source.resources.enter_context(TdmsFile.open(file))
-        histories = tdms._reader.histories  # pyright: ignore[reportAttributeAccessIssue]
+        histories = cast(Historian, tdms._reader).histories
         channels = [(group, channel) for group in tdms.groups() for channel in group.channels()]
         names = [channel.name for _, channel in channels if len(channel)]
         check_limit(source.path, "channels", len(names), MAX_CHANNELS)

@@ -104,7 +104,7 @@ def test_a_matrix_of_cross_spectra_gives_its_diagonal(tmp_path):
     savemat(tmp_path / "a.mat", {"f": F, "cpsd": np.array([[PSD, 1j * PSD], [-1j * PSD, 2 * PSD]])})
     spectra = read_spectra(tmp_path / "a.mat")
     np.testing.assert_array_equal([s.values for s in spectra], [PSD, 2 * PSD])
-    assert "cross terms" in spectra[0].notes[0]
+    assert "cross terms" in spectra[0].warnings[0]
 
 
 def data_set(number, *records):

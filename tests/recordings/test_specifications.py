@@ -85,7 +85,7 @@ def test_a_frequency_may_step_back_by_rounding():
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (RANGES.replace("6.06", "7.7"), "adds up to 6.058 G rms, but the overall rms is given as 7.7"),
+        (RANGES.replace("6.06", "7.7"), "adds up to 6.058 g rms, but the overall rms is given as 7.7"),
         (RANGES.replace("+3", "+6"), r"line 3: \+6 dB/octave from 0.01 at 20 leads to 0.1585 at 80, not to 0.04"),
         (HEAD + "20-80,+3 dB/oct\n80-2000,-3 dB/oct\n", "a specification has"),
         (HEAD + "20-80,+3 dB/oct\n100-350,0.04\n", "line 2: nothing fixes the level at 20"),
