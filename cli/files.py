@@ -150,14 +150,9 @@ def _show(document: dict[str, Any]) -> None:
 
     screen = console()
     screen.print(f"{document['file']} ({document['format']})", style="bold", soft_wrap=True)
-    facts = {key.replace("_", " ").capitalize(): value for key, value in document.get("metadata", {}).items()}
-    if len(document.get("parts", ())) > 1:
-        facts["Parts"] = ", ".join(document["parts"])
-    for key, value in facts.items():
-        if isinstance(value, dict):
-            value = ", ".join(f"{name} {each}" for name, each in value.items())
+    for key, value in _facts(document).items():
         if value:
-            screen.print(f"{key}: {value}")
+            screen.print(f"{key.replace('_', ' ').capitalize()}: {value}")
     if channels := document["channels"]:
         rows = (
             (c["name"], c["unit"] or "–", _figure(c["sample_rate"], 8), c["samples"])
@@ -173,12 +168,25 @@ def _show(document: dict[str, Any]) -> None:
         rows = ((s["name"], s["unit"] or "–", s["samples"], "{:.6g} to {:.6g}".format(*s["band"])) for s in spectra)
         screen.print("", table(["Spectrum", "Unit", "Lines", "Band, Hz"], rows))
     if events := document["events"]:
-        rows = ((f"{event['time']:.3f}", event["kind"], event.get("message", "")) for event in events)
-        screen.print("", table(["Time, s", "Event", ""], rows))
+        rows = ((f"{e['time']:.3f}", e.get("clock") or "–", e["kind"], e.get("message", "")) for e in events)
+        screen.print("", table(["Time, s", "Clock", "Event", ""], rows))
     notes = [f"{c['name']} has {c['missing']:,} missing samples." for c in channels if c["missing"]]
     if channels and not any(c["sample_rate"] for c in channels):
         notes.append("The file gives no sample rate. To analyse it, set --sample-rate or [acquisition] sample_rate.")
     _warn([*document["warnings"], *notes])
+
+
+def _facts(document: dict[str, Any]) -> dict[str, Any]:
+    """What the file says of itself, in words."""
+    facts = {key: value for key, value in document.get("metadata", {}).items() if key != "tasks"}
+    if isinstance(sensors := facts.get("sensors"), dict):
+        serials = {name: each.get("serial") for name, each in sensors.items() if isinstance(each, dict)}
+        facts["sensors"] = ", ".join(f"{name} no. {serial}" for name, serial in serials.items() if serial)
+    if isinstance(delays := facts.get("delays"), dict):
+        facts["delays"] = ", ".join(f"{name} {delay} s" for name, delay in delays.items())
+    if len(document.get("parts", ())) > 1:
+        facts["parts"] = ", ".join(document["parts"])
+    return facts
 
 
 def _figure(value: float | None, digits: int = 6) -> str:

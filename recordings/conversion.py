@@ -55,7 +55,7 @@ def convert(
                     each.add(samples)
                 advance(len(block))
     except BaseException:
-        path.unlink()
+        path.unlink(missing_ok=True)
         raise
     for channel, each in zip(channels, statistics, strict=True):
         size = max(-each.low, each.high)

@@ -16,7 +16,7 @@ from .source import Source
 
 _RATE = re.compile(r"(.*sampl(e|ing)(rate|freq|frequency)|fs|sr|srate|rate|fsamp|fsample|samplespersecond)(hz)?")
 _STEP = re.compile(r"(.*sampl(e|ing)(interval|period|time)|dt|deltat|deltax|delta|timestep|(wf|x)increment)s?")
-_UNIT = re.compile(r"(y|physical|engineering|eng)?units?(string|label|desc|name)?|eu(string|label)?")
+_UNIT = re.compile(r"(y|physical|engineering|eng|channel|signal)?units?(string|label|desc|name)?|eu(string|label)?")
 _LINE_SPACING = re.compile(r"(psd|fft)?(df|deltaf|freq(uency)?(step|resolution|increment))")
 _SCALE = re.compile(
     r"(y|cal|calibration)?(scale|scaling|gain|slope|multiplier|sensitivity)(factor|coeff\w*)?|calibration"

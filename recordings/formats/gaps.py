@@ -69,7 +69,7 @@ def apply_masks(source: Source) -> None:
 
 
 def is_axis(name: str) -> bool:
-    return bool(re.fullmatch(r"t|f|time|timestamps?|time_(?!chan|data).*|freq.*", name.rpartition("/")[2].lower()))
+    return bool(re.fullmatch(r"t|f|time(?!_?(chan|data|hist)).*|freq.*", name.rpartition("/")[2].lower()))
 
 
 def _masked(column: Column, mask: Column, missing: bool) -> Reader:

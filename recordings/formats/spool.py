@@ -12,6 +12,7 @@ from .cells import Stamps, is_number, kind_of
 from .gaps import fills_in, with_gaps
 from .grid import Grid, Line, split_cells
 from .header import is_comment
+from .labels import is_axis_name
 from .source import Source
 from .typed_units import split_typed
 
@@ -41,9 +42,10 @@ def spool_columns(source: Source, grid: Grid) -> list[Column]:
         spool.seek(start * width * 8)
         return np.frombuffer(spool.read((stop - start) * width * 8)).reshape(-1, width)
 
-    columns = []
-    for i, read in enumerate(column_readers(with_gaps(read_rows, fills_in(header.title)), width)):
+    columns, fills = [], fills_in(header.title)
+    for i, read in enumerate(column_readers(read_rows, width)):
         name, length = header.names[i], int(parser.lengths[i])
+        read = read if is_axis_name(name) else with_gaps(read, fills)
         column = Column(name or f"column {i + 1}", length, read, header.units[i], header.sample_rate, named=bool(name))
         if header.kinds[i] == "date":
             column.unit, column.role, column.clock = "s", "time", parser.stamps[i].clock

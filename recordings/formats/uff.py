@@ -45,6 +45,8 @@ def load(source: Source) -> None:
                     earlier[kind] = file.read_sets(index)
                 elif kind not in _HEADERS:
                     source.leave_out(f"data set {kind}", "only functions (58) are read")
+    if _QUALIFIERS in earlier:
+        source.leave_out(f"data set {_QUALIFIERS}", "it qualifies the function after it, and there is none")
 
 
 def _as_utf8(source: Source) -> bytes:
