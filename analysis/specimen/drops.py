@@ -48,7 +48,8 @@ class DropWatch:
     def add(self, seen: Sighting) -> None:
         before, level = self._level, self._level_of(seen)
         if not seen.drive:
-            self._spring.add(seen.response, seen.reading, steady=bool(level and level is before and not level.doubted))
+            steady = level is not None and level is before and (level.crept or not level.doubted)
+            self._spring.add(seen.response, seen.reading, steady)
         response, self._response = self._response, seen.response
         if level is None or (level.doubted and seen.drive):
             self._disturbed = seen.time

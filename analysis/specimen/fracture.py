@@ -20,7 +20,7 @@ class Presence:
         self._hop = hop
         self.found_at: float | None = None
         self.lost_at: float | None = None
-        self._last: Sighting | None = None
+        self._usual = -math.inf  # The base's level, in dB, in the louder of the last frames that showed the mode.
         self._present = self._absent = 0
         self._drives: set[int] = set()  # Where a sine has shown the mode, in steps of 2 %.
         self._spells: deque[list[float]] = deque(maxlen=64)  # From the middle of the first frame without it.
@@ -44,26 +44,24 @@ class Presence:
         if seen.faded or reading:
             self._note_absent(seen.time)
         elif not drive:
-            self._refute(seen.time)
+            self._refute(seen.time, frames=1)
         return False
 
     def _is_shaken_as_before(self, seen: Sighting) -> bool:
-        last = self._last
-        if self.found_at is None or last is None:
-            return False
-        return seen.base > last.base - (20 if seen.is_loud else 6)
+        return self.found_at is not None and seen.base > self._usual - (20 if seen.is_loud else 6)
 
     def _note_present(self, seen: Sighting, clearly: bool) -> None:
-        self._last, self._present = seen, self._present + 1
+        self._usual, self._present = max(self._usual - 1, seen.base), self._present + 1
         if self._present == _ESTABLISHED:
             self.found_at = seen.time
         if seen.drive and clearly:
             self._drives.add(_step(seen.drive))
         self._refute(seen.time)
 
-    def _refute(self, time: float) -> None:
+    def _refute(self, time: float, frames: float = math.inf) -> None:
         if self._absent:
-            self._absent, self._spells[-1][1] = 0, time
+            self._absent = max(self._absent - frames, 0)
+            self._spells[-1][1] = math.inf if self._absent else time
 
     def _note_absent(self, time: float) -> None:
         if not self._absent:

@@ -76,6 +76,7 @@ class ModeReader:
         self._intrusion = _intrusion(model, probe, columns, frames.ratio * mode.frequency)
         self.gain, self.doubt = mode.participation or 1.0, _GIVEN if mode.participation_given else _GUESSED
         self._gains = self._focus = 0.0
+        self._upside_down = 0  # Frames in a row.
 
     @property
     def measured_gain(self) -> float | None:
@@ -123,6 +124,9 @@ class ModeReader:
         size = abs(pole)
         if not (error < ROUGH * size and ratio[2] < pole.real < ratio[-3] and -3 * error < pole.imag < 0.3 * size):
             return None
+        # A mode that rings on, or the flank of a resonance elsewhere, is not one that the base drives here.
+        if gain_error > 0.25 * abs(gain) or (self._gains >= 4 and abs(gain) < 0.2 * abs(self.gain)):
+            return None
         signed = math.copysign(abs(gain), gain.real)
         if gain_error < 0.05 * abs(gain):
             self.learn_gain(signed)
@@ -135,9 +139,12 @@ class ModeReader:
         if len(ratio) < 6:
             return None
         k, c, k_gained, c_gained, error, unexplained = balance(base, modal, ratio, self.gain)
-        if tone and unexplained < 0.5 and self._is_upside_down(k - place**2, k_gained, c_gained):
-            self.gain = -self.gain
         pulled, lost = self.gain * k_gained, self.gain * c_gained
+        self._upside_down = self._upside_down + 1 if tone and self._is_upside_down(k - place**2, c, pulled, lost) else 0
+        if self._upside_down:
+            if self._upside_down == 3:
+                self.gain, self._upside_down = -self.gain, 0
+            return None
         k, c = k + pulled, c + lost
         if not (unexplained < 0.5 and k > 0.01):
             return None
@@ -148,11 +155,11 @@ class ModeReader:
             return None
         return Reading(frequency, error, damping, self.gain, pull=pull, phase=math.atan2(abs(lost), pulled))
 
-    def _is_upside_down(self, k_off: float, k_gained: float, c_gained: float) -> bool:
+    def _is_upside_down(self, k_off: float, c: float, pulled: float, lost: float) -> bool:
         """Near the resonance a wrong sign shows as negative damping; far from it, as a mode beyond the drive."""
-        if abs(c_gained) > 0.2 * abs(k_gained):
-            return self.gain * c_gained < 0
-        return self.doubt > _MEASURED and abs(k_off) > 0.2 and k_off * self.gain * k_gained > 0
+        if abs(lost) > 0.06 * abs(pulled):
+            return c + lost < 0 < c - lost
+        return self.doubt > _MEASURED and abs(k_off) > 0.2 and k_off * pulled > 0
 
 
 def _intrusion(model: Model, probe: Probe, columns: list[int], frequency: np.ndarray) -> np.ndarray | None:

@@ -63,11 +63,11 @@ class NoiseLevel(Level):
     def __init__(self, seen: Sighting, before: Level | None) -> None:
         super().__init__()
         self._rms, self._count = 10 ** (seen.base / 20), 1
-        self.scatter = before.scatter if isinstance(before, NoiseLevel) else 0.15
+        self.scatter, self._jumps = (before.scatter, before._jumps) if isinstance(before, NoiseLevel) else (0.15, 0.15)
         self.enter(seen)
 
     def enter(self, seen: Sighting) -> None:
-        self._up = self._down = self._lately = 0.0
+        self._up = self._down = self._lately = self._off = 0.0
         self._run, self.left, self.doubted = 0, False, False
 
     def follow(self, seen: Sighting) -> None:
@@ -80,7 +80,10 @@ class NoiseLevel(Level):
         self.doubted, self.left = excess > 2 * scatter, excess > 7 * scatter
         self.crept = self._run > 4
         self._count += 1
-        self.scatter += (min(1.25 * abs(off), 3 * self.scatter) - self.scatter) / min(self._count + 4, 64)
+        share, jump, self._off = 1 / min(self._count + 4, 64), abs(off - self._off), off
+        self._jumps += share * (min(jump, 4 * self._jumps + 0.05) - self._jumps)
+        self.scatter += share * (min(1.25 * abs(off), 3 * self.scatter) - self.scatter)
+        self.scatter = max(min(self.scatter, 1.6 * self._jumps), 0.005)  # A ramp is no scatter.
         if self._count < (24 if self.doubted and self.scatter > 0.25 else 8 if self.doubted else 64) and not self.left:
             self._rms *= 1 + off / self._count
 

@@ -13,6 +13,7 @@ from .readings import Reading
 FINEST = 2e-4  #: No reading is trusted to be better than this fraction.
 _SHARES = (1.0, 0.3, 0.1)  # Of each frame, in three running means of the response's power.
 _FADING = 0.985
+_CURVED = 0.35  # No real joint is as straight as the regression: this much of a correction may be wrong.
 _PRIOR = np.diag([0.0, *[0.01**-2] * len(_SHARES)])  # A neper of power is worth about 1 %, or less.
 NO_LOUDNESS = np.zeros(1 + len(_SHARES))
 
@@ -32,7 +33,7 @@ class Spring:
     def variance(self, louder: np.ndarray) -> float:
         """That of `slopes @ louder`."""
         spring = self.inflation * louder[0] ** 2 / self._slope_weight if self._slope_weight else 0.0
-        return float(spring + louder[1:] @ self._covariance @ louder[1:])
+        return float(spring + (_CURVED * self.slopes @ louder) ** 2 + louder[1:] @ self._covariance @ louder[1:])
 
     def add(self, response: float, now: Reading | None, steady: bool) -> None:
         """`response` is in dB. It is `steady` unless the shaker's level may just have changed."""
