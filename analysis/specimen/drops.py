@@ -41,6 +41,10 @@ class DropWatch:
         """Whether a sine has stayed at one level, and at one place on the resonance, long enough for a reference."""
         return isinstance(self._level, SineLevel) and self._level.ready
 
+    @property
+    def far_from_limit(self) -> bool:
+        return bool(self._level and self._level.ready) and (self.loss or 0) < self._limit / 2
+
     def interrupt(self, time: float) -> None:
         """The shaking has stopped, or has not been seen."""
         self._disturbed = time

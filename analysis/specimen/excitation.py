@@ -1,29 +1,19 @@
 """Tells from the base alone what the shaker is playing: random noise, a sine, a sweep or shocks."""
 
 from collections import deque
-from dataclasses import dataclass
 from functools import cache
 from statistics import mode
-from typing import Literal
 
 import numpy as np
 import scipy.fft
 
 from ..model import ACTIVE
+from ..results import Excitation
 from ..streaming.filter_bank import Frames
 
 _PURE = 0.75  # The share of the power that a sine must have. A shaker's distortion takes some.
 _FAINT = 0.1 * ACTIVE  # m/s² rms: a sine of this size is a test, though noise is not.
 _MOVING, _WITHIN = 0.002, 10.0  # A drive that moves by this fraction in these seconds is no fixed sine.
-
-
-@dataclass(frozen=True)
-class Excitation:
-    """A sine or a sweep has the drive's `frequency` in Hz, and the base's peak `amplitude` in m/s²."""
-
-    kind: Literal["random", "sine", "sweep", "shock"]
-    frequency: float | None = None
-    amplitude: float | None = None
 
 
 @cache
@@ -52,24 +42,32 @@ def is_tone(lines: np.ndarray) -> bool:
     return bool((envelope @ _unit_hann(len(envelope))) ** 2 > 0.985 * (envelope @ envelope))
 
 
+def _is_alike(one: Excitation, other: Excitation) -> bool:
+    sizes = zip((one.frequency, one.amplitude), (other.frequency, other.amplitude), (1e-4, 0.02), strict=True)
+    return one.kind == other.kind and all(abs((a or 1) / (b or 1) - 1) < most for a, b, most in sizes)
+
+
 class ExcitationWatch:
-    """Takes the frames of a filter bank whose first channel is the base, and looks at about one a second."""
+    """Takes the frames of a filter bank whose first channel is the base, and looks at about one a second, or one
+    in four seconds while nothing changes."""
 
     def __init__(self, size: int, rate: float, factor: float) -> None:
         self._spacing, self._scale = rate / size, 2 * abs(factor) / size
-        self._next = 0.0
+        self._next, self._alike = 0.0, 0
         self._seen: deque[tuple[float, Excitation]] = deque(maxlen=12)  # Those in which the base was shaken.
 
     def feed(self, frames: Frames) -> None:
         for end, spectrum in zip(frames.ends.tolist(), frames.spectra[0], strict=True):
             if end >= self._next:
-                self._next = end + 0.95
-                if found := self._look_at(spectrum):
+                found = self._look_at(spectrum)
+                self._alike = self._alike + 1 if found and self._seen and _is_alike(found, self._seen[-1][1]) else 0
+                self._next = end + (3.8 if self._alike > 8 else 0.95)
+                if found:
                     self._seen.append((end, found))
 
     def latest(self, locked: bool) -> Excitation | None:
         """That of the latest shaking. A drive that moves is still a sine if it is `locked` to a resonance."""
-        last = [each for _, each in self._seen][-7:]
+        last = [each for _, each in self._seen][-5:]
         tones = [each for each in last if each.frequency]
         # Starts and stops look like noise, and narrow noise now and then like a sine.
         if 2 * len(tones) < len(last) or not tones:

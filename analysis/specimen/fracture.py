@@ -23,14 +23,19 @@ class Presence:
         self._usual = -math.inf  # The base's level, in dB, in the louder of the last frames that showed the mode.
         self._present = self._absent = 0
         self._drives: set[int] = set()  # Where a sine has shown the mode, in steps of 2 %.
-        self._spells: deque[list[float]] = deque(maxlen=64)  # From the middle of the first frame without it.
+        self._spells: deque[list[float]] = deque(maxlen=64)  # From when until when it was thought to be missing.
+        self._now = self._absent_since = 0.0
 
     def was_missing(self, time: float) -> bool:
-        """As far as the frames that had ended by then could tell."""
-        return any(start <= time - 1.1 * self._hop < stop for start, stop in self._spells)
+        """As far as the frames that had been looked at by then could tell."""
+        return any(start <= time < stop for start, stop in self._spells)
 
-    def add(self, seen: Sighting, frequency: float, doubt: float) -> bool:
-        """Whether the frame's reading is of the mode last seen at `frequency`. `doubt` is that of the gain."""
+    def add(self, seen: Sighting, frequency: float, doubt: float, now: float) -> bool:
+        """Whether the frame's reading is of the mode last seen at `frequency`. `doubt` is that of the gain.
+
+        `now` is the time by which the frame has been looked at.
+        """
+        self._now = now
         reading, drive = seen.reading, seen.drive
         off = abs(math.log(reading.frequency / frequency)) if reading else math.inf
         leeway = min(doubt * abs(drive**2 / frequency**2 - 1), 0.5) if drive else 0.0
@@ -44,7 +49,7 @@ class Presence:
         if seen.faded or reading:
             self._note_absent(seen.time)
         elif not drive:
-            self._refute(seen.time, frames=1)
+            self._refute(frames=1)
         return False
 
     def _is_shaken_as_before(self, seen: Sighting) -> bool:
@@ -56,19 +61,20 @@ class Presence:
             self.found_at = seen.time
         if seen.drive and clearly:
             self._drives.add(_step(seen.drive))
-        self._refute(seen.time)
+        self._refute()
 
-    def _refute(self, time: float, frames: float = math.inf) -> None:
+    def _refute(self, frames: float = math.inf) -> None:
         if self._absent:
             self._absent = max(self._absent - frames, 0)
-            self._spells[-1][1] = math.inf if self._absent else time
+            self._spells[-1][1] = math.inf if self._absent else self._now
 
     def _note_absent(self, time: float) -> None:
         if not self._absent:
-            self._spells.append([time, math.inf])
+            self._spells.append([self._now, math.inf])
+            self._absent_since = time
         self._absent += 1
         if self._absent >= 2 and self._absent * self._hop > PERSISTENCE:
-            self.lost_at = self._spells[-1][0]
+            self.lost_at = self.lost_at or self._absent_since
 
 
 def _step(drive: float) -> int:

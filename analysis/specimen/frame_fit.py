@@ -1,6 +1,9 @@
 """Two ways to a mode's frequency and damping from one frame of lines, A of the base and R of the modal acceleration.
 
-Both put a Hann window on a whole equation of motion, as `modal_fit` explains, so neither asks for a steady state.
+Near a mode with pole p, the unwindowed DFTs of a frame obey (x − p)·R = b(x)·A + c, where x is frequency, b is smooth
+and c stands for the motion at the frame's two ends. A Hann window, applied to a whole equation of motion as a second
+difference over lines, removes c. What is left has no leakage bias, holds for frames much shorter than the ring-down,
+and does not ask for a steady state.
 """
 
 import numpy as np

@@ -1,13 +1,12 @@
 """Spectra of the base and of one mode's acceleration, in frames as short as that mode allows."""
 
-from collections.abc import Iterator
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
 
 from ..streaming.compiled import summing_kernel
-from ..streaming.framing import Framer
 from ..stress.layout import Probe
 
 _LOWEST, _HIGHEST = 0.4, 1.6  # The lines kept, over the mode's frequency.
@@ -19,33 +18,36 @@ _TAPS, _BETA = 6, 11.0  # A Kaiser window of six thinned samples lets under 1e-4
 class ModeFrame:
     """Unwindowed lines in m/s², scaled so that a sine's is its amplitude. `time` is the frame's middle.
 
-    `cubic` covers the lines searched. It is what a spring that stiffens with amplitude squared would add to `modal`.
-    `shaking` is roughly the base's rms, at all frequencies.
+    `shaking` is the base's rms, at all frequencies.
     """
 
     time: float
     base: np.ndarray
     modal: np.ndarray
-    cubic: np.ndarray
     shaking: float
 
 
 @summing_kernel
-def _thin(rows: np.ndarray, mix: np.ndarray, taps: np.ndarray, step: int) -> np.ndarray:
+def _thin(rows: np.ndarray, mix: np.ndarray, taps: np.ndarray, step: int) -> tuple[np.ndarray, float]:
+    """Every `step`th sample of the two mixes, filtered by `taps`; and the variance of the first, unfiltered."""
     out, mixed = np.empty((2, (rows.shape[1] - len(taps)) // step + 1), np.float32), np.empty(rows.shape[1], np.float32)
-    for row in range(2):
+    for row in (1, 0):
         mixed[:] = 0
         for channel in range(len(rows)):
             weight, x = mix[row, channel], rows[channel]
             if weight:
                 for i in range(len(mixed)):
-                    mixed[i] += weight * np.float32(x[i])
+                    mixed[i] += weight * x[i]
         for i in range(out.shape[1]):
             total, near = np.float32(0), mixed[i * step :]
             for j in range(len(taps)):
                 total += taps[j] * near[j]
             out[row, i] = total
-    return out
+    origin, mean, squares = mixed[0], np.float32(0), np.float32(0)
+    for i in range(len(mixed)):
+        mean += mixed[i] - origin
+        squares += (mixed[i] - origin) * (mixed[i] - origin)
+    return out, abs(squares / len(mixed) - (mean / len(mixed)) ** 2)
 
 
 class ModeFrames:
@@ -73,29 +75,53 @@ class ModeFrames:
         self.searched = slice(*np.searchsorted(self.ratio, [low, high]))
         passed = np.abs(np.fft.rfft(self._taps, 2 * self._half * step)[self._lines])
         self._scale = (1 / (self._half * passed)).astype(np.float32)
-        self._picked = np.sort(np.arange(128) ** 3 * 7919 % (2 * self._half * step))  # At no regular spacing.
+        self._squares = (self.ratio[self.searched] ** 2).astype(np.float32)
+        self._padded = scipy.fft.next_fast_len(3 * len(self._squares) // 2)
         self.begin(0.0)
 
     def begin(self, start: float) -> None:
-        """A new unbroken stretch of samples starts at this time."""
-        hop = self._half * self._step
-        self._start, self._framer = start, Framer(2 * hop + len(self._taps) - self._step, hop)
+        """A new unbroken stretch of samples starts at this time. Its frames are numbered from zero."""
+        self._start, self._kept_from, self._samples = start, 0, 0
+        self._kept: deque[np.ndarray] = deque()
+        self._halves: dict[int, tuple[np.ndarray, float]] = {}
 
-    def feed(self, rows: np.ndarray) -> Iterator[ModeFrame]:
-        first = self._start + (self._framer.position + self._framer.size / 2) / self._rate
-        span = self._framer.feed_span(rows)
-        if span is None:
-            return
-        thinned = _thin(np.ascontiguousarray(span), self._mix, self._taps, self._step)
-        frames = Framer(2 * self._half, self._half).feed(thinned)
-        base, modal = np.asarray(scipy.fft.rfft(frames))[..., self._lines] * self._scale
-        starts = self._framer.hop * np.arange(len(base))[:, None]
-        shaking = (abs(self._mix[0, 0]) * span[0][starts + self._picked].std(axis=1)).tolist()
-        for i, cubic in enumerate(self._cubic(modal[:, self.searched])):
-            yield ModeFrame(first + i * self.hop, base[i], modal[i], cubic, shaking[i])
+    def feed(self, rows: np.ndarray) -> int:
+        """The number of frames complete. Rows must not be changed once fed."""
+        self._kept.append(rows)
+        self._samples += rows.shape[1]
+        return (self._samples - len(self._taps) + self._step) // (self._half * self._step) - 1
 
-    def _cubic(self, modal: np.ndarray) -> np.ndarray:
-        lines, squares = modal.shape[1], self.ratio[self.searched] ** 2
-        size = scipy.fft.next_fast_len(3 * lines // 2)
-        motion = np.asarray(scipy.fft.ifft(modal / squares, size, norm="forward"))
-        return np.asarray(scipy.fft.fft(motion * (motion * motion.conj()), norm="forward"))[:, :lines] * squares
+    def time(self, number: int) -> float:
+        """The middle of a frame."""
+        return self._start + (number + 1) * self.hop + (len(self._taps) - self._step) / (2 * self._rate)
+
+    def frame(self, number: int) -> ModeFrame:
+        """Nothing is worked out for a frame until it is asked for."""
+        (first, before), (second, after) = self._thinned(number), self._thinned(number + 1)
+        base, modal = np.asarray(scipy.fft.rfft(np.concatenate([first, second], axis=1)))[:, self._lines] * self._scale
+        return ModeFrame(self.time(number), base, modal, ((before + after) / 2) ** 0.5)
+
+    def forget(self, number: int) -> None:
+        """No frame before this one will be asked for."""
+        self._halves = {half: made for half, made in self._halves.items() if half >= number}
+        while self._kept and self._kept_from + self._kept[0].shape[1] <= number * self._half * self._step:
+            self._kept_from += self._kept.popleft().shape[1]
+
+    def cubic(self, modal: np.ndarray) -> np.ndarray:
+        """What a spring that stiffens with amplitude squared would add to these lines, which are those `searched`."""
+        motion = np.asarray(scipy.fft.ifft(modal / self._squares, self._padded, norm="forward"))
+        cubed = np.asarray(scipy.fft.fft(motion * (motion * motion.conj()), norm="forward"))
+        return cubed[: len(modal)] * self._squares
+
+    def _thinned(self, half: int) -> tuple[np.ndarray, float]:
+        if half not in self._halves:
+            first = half * self._half * self._step - self._kept_from
+            stop, parts = first + (self._half - 1) * self._step + len(self._taps), []
+            for rows in self._kept:
+                if stop > 0 and first < rows.shape[1]:
+                    parts.append(rows[:, max(first, 0) : stop])
+                first, stop = first - rows.shape[1], stop - rows.shape[1]
+            self._halves[half] = _thin(
+                np.concatenate(parts, axis=1, dtype=np.float32), self._mix, self._taps, self._step
+            )
+        return self._halves[half]

@@ -8,7 +8,7 @@ import numpy as np
 
 from .readings import Sighting
 
-_BEFORE, _AFTER = 15.0, 3.0  # dB under the peak from which frames are used, and at which a pass is over.
+_BEFORE, _AFTER = 20.0, 3.0  # dB under the peak from which frames are used, and at which a pass is over.
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ def _measure(frames: list[Sighting], peak: Sighting) -> Pass | None:
     # With the right gain, the mode's frequency does not depend on how far the drive is from it.
     weights, squares = 10 ** (height / 10), frequency**2
     pulled, factor = 2 * pull * squares, None
-    if len(frames) >= 4:
+    if len(frames) >= 3:
         slope, level = np.polyfit(pulled, squares, 1, w=weights**0.5)
         scatter = np.average((squares - level - slope * pulled) ** 2, weights=weights)
         if scatter < (0.02 * (1 - slope)) ** 2 * np.average(pulled**2, weights=weights) and slope < 0.95:

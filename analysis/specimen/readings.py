@@ -70,7 +70,7 @@ class ModeReader:
 
     def __init__(self, model: Model, probe: Probe, frames: ModeFrames, columns: list[int]) -> None:
         self._mode = mode = probe.mode
-        self._ratio, self._searched = frames.ratio, frames.searched
+        self._frames, self._ratio = frames, frames.ratio
         self._spacing = float(frames.ratio[1] - frames.ratio[0])
         self._others = [other.frequency for other in model.modes if other is not mode]
         self._intrusion = _intrusion(model, probe, columns, frames.ratio * mode.frequency)
@@ -99,7 +99,9 @@ class ModeReader:
         drive = middle * self._mode.frequency if spread < 0.08 and is_tone(frame.base[near]) else None
         if drive and any(abs(math.log(drive / other)) + 0.05 < abs(math.log(middle)) for other in self._others):
             return None
-        reading = None if drive else self._fit(frame, modal, place, width)
+        # A fast sweep is spread widely enough to measure the gain, but its frames are compared as a sine's.
+        fitted = self._fit(frame, modal, place, width) if not drive or spread > 1.2 * self._spacing else None
+        reading = None if drive else fitted
         reading = reading or self._balance(frame.base[near], modal[near], self._ratio[near], place, bool(drive))
         if drive:
             excited, faded = True, response < 0.05 * expected * self.gain**2
@@ -117,9 +119,10 @@ class ModeReader:
         self.doubt = _MEASURED if self._gains >= 2 else self.doubt
 
     def _fit(self, frame: ModeFrame, modal: np.ndarray, place: float, width: float) -> Reading | None:
-        lines, ratio = self._searched, self._ratio[self._searched]
+        lines = self._frames.searched
+        ratio = self._ratio[lines]
         pole, error, gain, gain_error, amplitude, slope, slope_error = free_fit(
-            frame.base[lines], modal[lines], frame.cubic, ratio, place, width
+            frame.base[lines], modal[lines], self._frames.cubic(modal[lines]), ratio, place, width
         )
         size = abs(pole)
         if not (error < ROUGH * size and ratio[2] < pole.real < ratio[-3] and -3 * error < pole.imag < 0.3 * size):

@@ -68,7 +68,7 @@ class NoiseLevel(Level):
 
     def enter(self, seen: Sighting) -> None:
         self._up = self._down = self._lately = self._off = 0.0
-        self._run, self.left, self.doubted = 0, False, False
+        self.left = self.doubted = False
 
     def follow(self, seen: Sighting) -> None:
         off, scatter = 10 ** (seen.base / 20) / self._rms - 1, self.scatter * math.sqrt(1 + 2 / self._count)
@@ -76,9 +76,8 @@ class NoiseLevel(Level):
         self._up, self._down = max(self._up + rise - slack, 0.0), max(self._down - off - slack, 0.0)
         self._lately += (off - self._lately) / 3
         excess = max(self._up, self._down)
-        self._run = self._run + 1 if excess else 0
         self.doubted, self.left = excess > 2 * scatter, excess > 7 * scatter
-        self.crept = self._run > 4
+        self.crept = abs(off) < max(3 * self.scatter, _STEP / 8.7)
         self._count += 1
         share, jump, self._off = 1 / min(self._count + 4, 64), abs(off - self._off), off
         self._jumps += share * (min(jump, 4 * self._jumps + 0.05) - self._jumps)

@@ -1,18 +1,17 @@
 """Follows a mode's frequency and damping through a test, and says when it drops, goes, or cannot be followed."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from ..events import Event
 from ..model import ACTIVE, Model
+from ..results import ModeResult
 from ..streaming.ledger import Ledger
 from ..stress.layout import Probe
 from .agreement import SetupCheck
 from .drops import DropWatch
 from .fracture import Presence
-from .modal_fit import is_good
 from .mode_frames import ModeFrame, ModeFrames
 from .passes import Pass, PassFinder
 from .readings import ModeReader, Reading, Sighting
@@ -21,22 +20,8 @@ from .references import Average
 _NOTHING = np.empty((0, 3))
 _DAMPING_MEMORY = 4.0  # Seconds.
 _UNTRACKED_AFTER, _ABSENT_AFTER, _BLIND_AFTER = 3.0, 6.0, 60.0  # Seconds of shaking with no reading.
+_CALM, _GLANCE = 16, 2.2  # After so many frames alike, one is looked at in about so many seconds.
 _BETWEEN_PASSES = 1800.0  # Seconds of a sweep for which the last pass stands.
-
-
-@dataclass(frozen=True)
-class ModeState:
-    """As last identified, or None if never. `drop` is the fraction of its frequency lost, level for level.
-
-    `untracked` says why the latest shaking does not show the mode.
-    """
-
-    frequency: float | None
-    damping: float | None
-    initial_frequency: float | None
-    tracking: bool
-    drop: float | None = None
-    untracked: str | None = None
 
 
 class ModeTracker:
@@ -53,7 +38,7 @@ class ModeTracker:
         self._initial: float | None = None
         self._last: Sighting | None = None
         self._fresh = self._swept = False
-        self._read_at = origin
+        self._read_at, self._next, self._calm = origin, 0, 0
         self._shaken = self._unread = self._absent = (
             0.0  # Seconds of shaking: in all, since a reading, and at the mode.
         )
@@ -69,30 +54,27 @@ class ModeTracker:
         self._raised -= {"frequency_drop", "resonance_lost"}
 
     @property
-    def reference(self) -> float | None:
-        return self._initial or self.frequency
-
-    @property
-    def good(self) -> bool:
-        return self._fresh
-
-    @property
     def locked(self) -> bool:
         """Whether a sine keeps its place on this resonance."""
-        return self._drops.steady
+        return self._fresh and self._drops.steady
 
     def begin(self, start: float) -> None:
         self._frames.begin(start)
         self._drops.interrupt(start)
+        self._next, self._calm = 0, 0
 
     def feed(self, rows: np.ndarray) -> tuple[np.ndarray, list[Event]]:
         """Rows of (from when, frequency, damping), and any new events."""
-        taken = [row for frame in self._frames.feed(rows) if (row := self._take(frame))]
-        if not taken:
+        complete, known = self._frames.feed(rows), []
+        while (last := self._next + self._stride() - 1) < complete:
+            known += self._advance(last)
+            self._next = last + 1
+            self._frames.forget(self._next)
+        if not known:
             return _NOTHING, self._new_events()
-        known = np.array(taken)
-        self.history.add(known[:, 0], np.column_stack([np.ones(len(known)), known[:, 1:]]))
-        return known + [1.1 * self._frames.hop, 0, 0], self._new_events()
+        table = np.array(known)
+        self.history.add(table[:, 0], table[:, [4, 2, 3]])
+        return table[:, 1:4], self._new_events()
 
     def lose(self, time: float) -> list[Event]:
         """The mode's sensors have been dead since this time."""
@@ -102,11 +84,11 @@ class ModeTracker:
             self._report_failure()
         return self._new_events()
 
-    def state(self, sweeping: bool) -> ModeState:
+    def state(self, sweeping: bool) -> ModeResult:
         why = self._why_untracked(sweeping)
         drop = None if self._drops.loss is None else -math.expm1(-self._drops.loss)
         tracking = self.frequency is not None and not why and (self._fresh or sweeping)
-        return ModeState(self.frequency, self.damping, self._initial or self.frequency, tracking, drop, why)
+        return ModeResult(self.frequency, self.damping, self._initial or self.frequency, tracking, drop, why)
 
     def blindness(self) -> Event | None:
         """A warning, while a minute of shaking has given no reading and no other event has said why."""
@@ -118,14 +100,36 @@ class ModeTracker:
         )
         return Event.of(self._read_at, "no_modal_fit", message, self.mode.name)
 
-    def _take(self, frame: ModeFrame) -> tuple[float, float, float] | None:
-        """The time, frequency and damping, if this frame has given new ones."""
+    def _stride(self) -> int:
+        """While nothing changes, one frame stands for several. A drop must last longer than they do, so none is late."""
+        return max(int(_GLANCE / self._frames.hop), 1) if self._calm >= _CALM and self._drops.far_from_limit else 1
+
+    def _advance(self, last: int) -> list[tuple[float, float, float, float, float]]:
+        """Take the frames up to `last`. For each reading: its time, when it was known, frequency, damping, and one."""
         if self.presence.lost_at is not None:
-            return None
-        mode, hop, frequency = self.mode, self._frames.hop, self.frequency or self.mode.frequency
-        seen = self._reader.look(frame, frequency, self.damping or mode.damping)
+            return []
+        looks = [self._look(last)]
+        self._calm = self._calm + 1 if _is_unchanged(self._last, looks[0][1]) else 0
+        if self._calm:
+            self._shaken += (last - self._next) * self._frames.hop
+        else:
+            looks[:0] = [self._look(number) for number in range(self._next, last)]
+        now = self._frames.time(last) + 1.1 * self._frames.hop
+        return [
+            (frame.time, now, self.frequency, self.damping or self.mode.damping, 1.0)
+            for frame, seen in looks
+            if self._take(frame, seen, now) and self.frequency
+        ]
+
+    def _look(self, number: int) -> tuple[ModeFrame, Sighting | None]:
+        frame, mode = self._frames.frame(number), self.mode
+        return frame, self._reader.look(frame, self.frequency or mode.frequency, self.damping or mode.damping)
+
+    def _take(self, frame: ModeFrame, seen: Sighting | None, now: float) -> bool:
+        """Whether the frame has given a new frequency."""
+        hop = self._frames.hop
         if seen:
-            present = self.presence.add(seen, frequency, self._reader.doubt)
+            present = self.presence.add(seen, self.frequency or self.mode.frequency, self._reader.doubt, now)
             if seen.reading and not (present and self._reader.reaches(seen.reading)):
                 seen = seen.without_reading()
         swept, before, self._last = self._passes.add(seen), self._last, seen
@@ -136,7 +140,7 @@ class ModeTracker:
         self._read_at = frame.time if updated else self._read_at
         self._report_failure()
         self._report_absence(frame.time, seen)
-        return (frame.time, self.frequency, self.damping or mode.damping) if updated and self.frequency else None
+        return updated
 
     def _judge(self, time: float, seen: Sighting | None, before: Sighting | None, swept: Pass | None) -> bool:
         settled, updated = self._shaken > self._limits.settling, False
@@ -160,7 +164,7 @@ class ModeTracker:
         self._frequency.weight *= 0.9
         self._frequency.add(reading.frequency, error**-2, most=1e-3**-2)
         self.frequency, self._unread = self._frequency.value, 0.0
-        if is_good(reading.damping, error) and math.sin(reading.phase) > 0.3:
+        if error < 0.2 * reading.damping and math.sin(reading.phase) > 0.3:
             self._damping.weight *= math.exp(-self._frames.hop / _DAMPING_MEMORY)
             self._damping.add(reading.damping, max(error / reading.damping, 0.02) ** -2)
             self.damping = self._damping.value
@@ -233,3 +237,11 @@ class ModeTracker:
         if seen and seen.drive:
             return f"the sine at {seen.drive:.5g} Hz is too far from {at}"
         return f"the shaking does not reach {at}"
+
+
+def _is_unchanged(before: Sighting | None, now: Sighting | None) -> bool:
+    if not (before and now and before.reading and now.reading) or bool(before.drive) != bool(now.drive):
+        return False
+    if before.drive and now.drive and (abs(now.drive / before.drive - 1) > 5e-5 or abs(now.base - before.base) > 0.2):
+        return False
+    return abs(now.reading.frequency / before.reading.frequency - 1) < 0.001

@@ -7,16 +7,17 @@ import numpy as np
 
 from ..events import Event
 from ..model import Model
+from ..results import Excitation, ModeResult
 from ..streaming.filter_bank import Frames
 from ..stress.layout import Layout
 from ..stress.routes import Piece
 from .cross_spectra import CrossSpectra, add_products
-from .excitation import Excitation, ExcitationWatch
+from .excitation import ExcitationWatch
 from .fracture import Silence
 from .model_checks import ModelChecks
 from .plausibility import Finding
 from .sensor_match import SensorMatch
-from .tracking import ModeState, ModeTracker
+from .tracking import ModeTracker
 
 _FRAMES_PER_CHECK = 12
 _EAGER_CHECKS, _THEN_EVERY = 12, 4  # Set-up mistakes show at once; later on, fewer checks will do.
@@ -82,7 +83,7 @@ class SpecimenWatch:
         locked = any(tracker.locked for tracker in self.trackers.values())
         return self._excitation.latest(locked)
 
-    def modes(self) -> dict[str, ModeState]:
+    def modes(self) -> dict[str, ModeResult]:
         """Those that a response sensor shows."""
         sweeping = self._is_sweeping()
         return {name: tracker.state(sweeping) for name, tracker in self.trackers.items()}
@@ -142,8 +143,14 @@ class SpecimenWatch:
 
     def _blindness(self) -> list[Event]:
         """One mode is enough to watch, and a sweep comes back."""
+        if self._watches_drop and not self.trackers:
+            message = (
+                "The frequency-drop limit is not being watched: that takes a response sensor, and a mode in the "
+                "setup. `shakerlife init --from` measures the modes in a recording."
+            )
+            return [Event.of(self._origin, "no_modal_fit", message)]
         warnings = [event for tracker in self.trackers.values() if (event := tracker.blindness())]
-        blind = self._watches_drop and warnings and len(warnings) == len(self.trackers)
+        blind = self._watches_drop and len(warnings) == len(self.trackers)
         return warnings if blind and not self._is_sweeping() else []
 
     def _add_frames(self, frames: Frames) -> list[Event]:

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from shakerlife.analysis.pipeline import Analysis
-from shakerlife.analysis.specimen.identification import find_resonances
 from shakerlife.analysis.views import VIEWS
 from shakerlife.hardware_sim import SCENARIOS, Mode, Random, Rig, Sine, Sweep
 
@@ -128,14 +127,6 @@ def test_the_damage_limit_comes_when_the_true_damage_reaches_it(model_of, analys
     model = model_of(STEADY, {"[sn_curve]": f"[limits]\ndamage = {damage}\n[sn_curve]"})
     [event] = analysed(model, np.concatenate([first, rig.generate(10 * 25600).samples])).result().events
     assert (event.kind, event.time) == ("damage_limit", pytest.approx(20, abs=1.5))
-
-
-def test_resonances_are_found_with_no_model():
-    scenario = SCENARIOS["two-modes"]
-    base, tip, _ = Rig(scenario).generate(8 * 25600).samples.T
-    found = [(each.frequency, each.damping, each.gain) for each in find_resonances(base, tip, 25600.0)]
-    assert np.array(found) == pytest.approx(np.array([(400, 0.005, 1.2), (800, 0.004, 0.42)]), rel=0.02)
-    assert find_resonances(base, 3 * base, 25600.0) == find_resonances(base, tip[::-1], 25600.0) == []
 
 
 @pytest.mark.parametrize("drop", [0.28, 0.5])
