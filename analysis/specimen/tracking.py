@@ -101,7 +101,7 @@ class ModeTracker:
         return Event.of(self._read_at, "no_modal_fit", message, self.mode.name)
 
     def _stride(self) -> int:
-        """While nothing changes, one frame stands for several. A drop must last longer than they do, so none is late."""
+        """While nothing changes, one frame stands for several. A drop must outlast them, so none is found late."""
         return max(int(_GLANCE / self._frames.hop), 1) if self._calm >= _CALM and self._drops.far_from_limit else 1
 
     def _advance(self, last: int) -> list[tuple[float, float, float, float, float]]:
