@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 from . import settings
 
+_REPORTS = {".pdf": "PDF (*.pdf)", ".html": "Web page (*.html)"}
 _MARKS = {"Decimal point": ".", "Decimal comma": ","}
 
 
@@ -74,14 +75,23 @@ def folder_to_open(parent: QWidget, title: str) -> Path | None:
 
 
 def file_to_write(parent: QWidget, title: str, suggestion: str | Path, replace: bool = False) -> Path | None:
-    """Only with `replace` does it offer to overwrite; otherwise it suggests a name that is free."""
+    """Only with `replace` does it offer to overwrite; otherwise it suggests a name that is free.
+
+    A PDF may also be a web page.
+    """
     path = first = folder() / suggestion
     number = 1
     while path.exists() and not replace:
         number += 1
         path = first.with_stem(f"{first.stem}-{number}")
     options = QFileDialog.Option(0) if replace else QFileDialog.Option.DontConfirmOverwrite
-    name = QFileDialog.getSaveFileName(parent, title, str(path), f"*{path.suffix}", options=options)[0]
-    if name and not Path(name).suffix and not Path(name + path.suffix).exists():
-        name += path.suffix
+    kinds = _REPORTS if path.suffix == ".pdf" else {path.suffix: f"*{path.suffix}"}
+    name, kind = QFileDialog.getSaveFileName(
+        parent, title, str(path), ";;".join(kinds.values()), kinds[path.suffix], options
+    )
+    suffix = next((suffix for suffix, each in kinds.items() if each == kind), path.suffix)
+    if name and not Path(name).suffix and not Path(name + suffix).exists():
+        name += suffix
+    elif Path(name).suffix == path.suffix != suffix:  # Only the kind was changed.
+        name = str(Path(name).with_suffix(suffix))
     return _chosen(name)

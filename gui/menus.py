@@ -1,6 +1,7 @@
 """The menu bar, which is also where every keyboard shortcut is declared."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 
 from PySide6.QtGui import QAction, QKeySequence
 from PySide6.QtWidgets import QMenu, QMenuBar
@@ -38,6 +39,7 @@ class Menus:
         self._add(file, "quit", "&Quit", "Ctrl+Q", commands["quit"])
 
         self._add_for_run(run, "note", "Add a timed &note", "Ctrl+M", lambda page: page.note.setFocus())
+        self._add_for_run(run, "level", "Mark a change of &level", "Ctrl+L", _mark_level)
         self._add_for_run(run, "acknowledge", "&Acknowledge the alarm", "Esc", _acknowledge)
         self._add_for_run(run, "hotspot", "Next &hotspot", "H", _next_hotspot)
         self._add_for_run(run, "stop", "&Stop the test", "Ctrl+.", RunPage.ask_to_stop)
@@ -48,10 +50,11 @@ class Menus:
         self._add_for_replay(run, "beginning", "Go to the be&ginning", "Home", lambda transport: transport.run.seek(0))
         self._add_for_replay(run, "end", "Go to the &end", "End", lambda transport: transport.run.seek(END))
         self._add_for_replay(run, "setup", "&Change the setup…", "Ctrl+E", lambda _: commands["setup"]())
-        self._add_for_replay(run, "browse", "&Look at the file's signals", "Ctrl+B", lambda _: commands["browse"]())
+        self._add_for_replay(run, "browse", "Look at the f&ile's signals", "Ctrl+B", lambda _: commands["browse"]())
 
         for index, group in enumerate(GROUPS):
-            self._add_for_run(view, group, group, f"Ctrl+{index + 1}", lambda p, i=index: p.groups.setCurrentIndex(i))
+            self._add_for_run(view, group, group, f"Ctrl+{index + 1}", partial(_show_group, index=index))
+        view.aboutToShow.connect(self._offer_groups)
         view.addSeparator()
         self._docks = view.addMenu("&Views in this group")
         self._docks.aboutToShow.connect(self._list_docks)
@@ -70,6 +73,7 @@ class Menus:
     def enable_for(self, page: RunPage | None) -> None:
         for action in self._for_runs:
             action.setEnabled(page is not None)
+            action.setVisible(True)
         for action in self._for_replays:
             action.setEnabled(bool(page and page.transport))
 
@@ -86,6 +90,11 @@ class Menus:
         self._add_for_run(menu, name, text, keys, lambda page: page.transport and do(page.transport))
         self._for_replays.append(self.actions[name])
 
+    def _offer_groups(self) -> None:
+        page = self._page()
+        for index, group in enumerate(GROUPS):
+            self.actions[group].setVisible(not page or page.groups.isTabVisible(index))
+
     def _list_docks(self) -> None:
         self._docks.clear()
         if page := self._page():
@@ -95,6 +104,15 @@ class Menus:
 def _acknowledge(page: RunPage) -> None:
     if page.headline.alarm.button.isVisible():
         page.headline.alarm.button.click()
+
+
+def _mark_level(page: RunPage) -> None:
+    page.headline.alarm.mark("level_marked")
+
+
+def _show_group(page: RunPage, index: int) -> None:
+    if page.groups.isTabVisible(index):
+        page.groups.setCurrentIndex(index)
 
 
 def _next_hotspot(page: RunPage) -> None:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from PySide6.QtCore import Signal
 
 from ..monitor.runs.bench import Bench, origin, stopped_test
+from ..monitor.runs.demo import DemoRun
 from ..monitor.runs.file_run import FileRun
 from ..monitor.runs.live_run import LiveRun
 from ..monitor.runs.replaying import rerun
@@ -21,8 +22,6 @@ from .transport import END
 
 if TYPE_CHECKING:
     from .editor.page import Editor
-
-_EXAMPLES = "The sensitivities, stresses and S-N curve below are examples. Put in your own before trusting a life."
 
 
 class RunsWindow(Shell):
@@ -47,6 +46,8 @@ class RunsWindow(Shell):
         page.refused.connect(lambda: isinstance(run, FileRun) and not run.setup and self.signals_wanted.emit())
         page.began.connect(settings.add_recent)
         if isinstance(run, LiveRun):
+            if not isinstance(run, DemoRun):
+                run.on_alarm = run.on_alarm or settings.alarm_command()
             page.replay_wanted.connect(lambda: self._replay(FileRun(run.path)))
             page.continue_wanted.connect(lambda: self._continue(run.path))
         if isinstance(run, FileRun) and page.transport:
@@ -57,7 +58,7 @@ class RunsWindow(Shell):
         run.start()
 
     def new_test(self) -> None:
-        self._set_up_test(device_template(), [_EXAMPLES])
+        self._set_up_test(device_template())
 
     def choose_stopped_test(self) -> None:
         if path := dialogs.file_to_open(self, "The recording of the stopped test", "Recordings (*.h5);;All files (*)"):

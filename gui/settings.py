@@ -36,3 +36,11 @@ def recent_files() -> list[Path]:
 def add_recent(path: Path) -> None:
     paths = dict.fromkeys([path.absolute(), *recent_files()])
     remember("recent", "\n".join(map(str, list(paths)[:_RECENT])))
+
+
+def alarm_command() -> str | None:
+    return recall("on_alarm", "").strip() or None
+
+
+def keep_alarm_command(command: str) -> None:
+    remember("on_alarm", command)

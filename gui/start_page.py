@@ -10,6 +10,7 @@ from ..hardware_sim import CLEAN_SCENARIOS, SCENARIOS
 from . import settings
 from .widgets import STRETCH, Choice, Label, Line, Part, button, card, column, row, scrolling
 
+SPEEDS = ("Real time", 1.0), ("5× faster", 5.0), ("20× faster", 20.0)
 _DOOR_WIDTH = 280
 
 
@@ -100,7 +101,7 @@ class StartPage(QWidget):
         self.scenario.insertSeparator(len(CLEAN_SCENARIOS))  # The faults follow.
         self.scenario.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self.scenario.setAccessibleName("Scenario")
-        self.speed = Choice([("Real time", 1.0), ("5× faster", 5.0), ("20× faster", 20.0)])
+        self.speed = Choice(SPEEDS)
         about = Label(wrap=True)
         about.setMinimumHeight(3 * about.fontMetrics().lineSpacing())
         self.scenario.currentIndexChanged.connect(

@@ -10,7 +10,8 @@ from pydantic import BaseModel
 class Term:
     """`kind` says how it is typed: a ratio in percent, seconds in any unit of time, or a path to browse for.
 
-    A `rare` field is folded away until it is asked for or used.
+    A `rare` field is folded away until it is asked for or used. One with a `when` is only shown while that key of its
+    table has that value, or any value if none is named.
     """
 
     label: str
@@ -19,6 +20,7 @@ class Term:
     rare: bool = False
     choices: dict[str, str] = field(default_factory=dict)
     blank: str = ""  #: What a list shows while nothing is chosen.
+    when: tuple[str, ...] = ()
 
 
 _DAMPING = Term("Damping (%)", "Percent of critical, from 0.001 to 70", "percent")
@@ -40,6 +42,7 @@ TERMS: dict[str, dict[str, Term]] = {
     "AcquisitionSection": {
         "sample_rate": Term("Sample rate (Hz)", "For a test, five times the highest mode or more. A file has its own"),
         "decimal": _DECIMAL,
+        "settling": Term("Settling time", "Dropped at each start; by default what the modules need", "duration", True),
     },
     "ChannelSection": {
         "role": Term(
@@ -50,8 +53,31 @@ TERMS: dict[str, dict[str, Term]] = {
         "source": Term("Channel", "Of the device or the file"),
         "unit": Term("Unit", "A file's own unit, if left empty"),
         "sensitivity": Term("Sensitivity (mV per unit)", "From the calibration sheet"),
-        "modulus": Term("Young's modulus (MPa)", "Turns strain into stress", rare=True),
+        "serial": Term("Serial number", "For the report"),
+        "modulus": Term("Young's modulus (MPa)", "Turns strain into stress", when=("role", "strain")),
+        "bridge": Term(
+            "Bridge",
+            "How the gauge is wired to a bridge module",
+            choices={"quarter": "Quarter", "half_poisson": "Half, one gauge crosswise", "half_bending": "Half, bending"}
+            | {"full_bending": "Full, bending", "full_bending_poisson": "Full, bending, two crosswise"}
+            | {"full_axial": "Full, axial"},
+            blank="None: an amplifier's voltage",
+            when=("role", "strain"),
+        ),
+        "gauge_factor": Term("Gauge factor", when=("bridge",)),
+        "gauge_resistance": Term("Gauge resistance (Ω)", "Such as 120 or 350", when=("bridge",)),
+        "excitation": Term("Excitation (V)", "By default the module's lowest", rare=True, when=("bridge",)),
+        "poisson": Term("Poisson's ratio", rare=True, when=("bridge",)),
+        "lead_resistance": Term("One lead's resistance (Ω)", " ", rare=True, when=("bridge",)),
+        "zero": Term("Zero at the start", "Done unless you say no", rare=True, when=("bridge",)),
+        "shunt": Term("Shunt (Ω)", "The module's resistor, to check the bridge with", rare=True, when=("bridge",)),
+        "teds": Term("Read TEDS", "Yes takes the sensitivity from the sensor's chip; No never asks it", rare=True),
         "iepe": Term("IEPE power", "By default only accelerometers are powered", rare=True),
+        "iepe_current": Term("IEPE current (mA)", "By default the lowest that the module offers", rare=True),
+        "coupling": Term("Coupling", rare=True),
+        "input_range": Term("Input range", rare=True),
+        "channel_type": Term("NI channel type", " ", rare=True),
+        "filter_delay": Term("Filter delay (samples)", rare=True),
         "scale": Term("Scale", rare=True),
         "range": Term("Clips at", rare=True),
     },
@@ -64,7 +90,7 @@ TERMS: dict[str, dict[str, Term]] = {
     },
     "HotspotSection": {
         "stress": Term("Stress of", "MPa per metre of this mode: one number, or xx, yy, zz, xy, yz, xz"),
-        "stress_per_g": Term("Stress per g of", "MPa at the hotspot under a steady 1 g"),
+        "stress_per_g": Term("Stress per g of", "This mode's part of the stress under a steady 1 g, in MPa"),
         "input": Term(
             "Driven by",
             "The response follows the specimen as it changes, so it is the default",
@@ -136,8 +162,10 @@ TERMS: dict[str, dict[str, Term]] = {
         "damage": Term("Life used (%)", "At any hotspot, by rainflow", "percent"),
         "rms": Term("Stress rms (MPa)", "At any hotspot, over about a second"),
         "time": Term("Test time", "Such as 4 h or 90 min, earlier parts of the test included", "duration"),
+        "acceleration_peak": Term("Peak at", "The acceleration that this sensor may reach", rare=True),
+        "acceleration_rms": Term("Rms at", "Over about a second", rare=True),
         "then": Term("At a limit", " ", choices={"stop": "End the recording", "record": "Go on recording"}),
-        "settling": Term("Settling time", kind="duration", rare=True),
+        "settling": Term("Settling time", "In which a warming specimen may change its frequency", "duration", True),
     },
     "StopOutputSection": {"line": Term("Digital line"), "patience": Term("Patience", kind="duration", rare=True)},
     "FeResult": {
@@ -226,7 +254,7 @@ TERMS: dict[str, dict[str, Term]] = {
     },
     "BeamAnswers": {"recording": _MEASURED},
     "GaugeAnswers": {"recording": Term("The short run", "Random or swept shaking across the resonance", "file")},
-    "SensorsAnswers": {"slope": Term("S-N slope k", "If you know it, damage is shown relative to the test so far")},
+    "SensorsAnswers": {"slope": Term("S-N slope k", "If you know it, levels are compared by the damage that they do")},
 }
 
 #: The tables of a setup.

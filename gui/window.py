@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QWidget
 
+from ..monitor.runs.channel_roles import Roles
 from ..monitor.runs.demo import DemoRun
 from ..monitor.runs.file_run import FileRun
-from ..monitor.runs.replaying import Roles, first_setup, rerun
+from ..monitor.runs.replaying import first_setup, rerun
 from ..monitor.runs.starting_setup import device_template
 from ..monitor.setup import Setup
 from ..recordings.text import read_text

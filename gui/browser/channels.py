@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QComboBox, QGridLayout, QHeaderView, QWidget
+from PySide6.QtWidgets import QCheckBox, QComboBox, QGridLayout, QHeaderView, QWidget
 
+from ...monitor.runs.channel_roles import Roles
 from ...monitor.runs.overview import Overview
-from ...monitor.runs.replaying import Roles
 from ...recordings import Channel
 from ...recordings.units import parse_unit
 from ..views.tables import Table
@@ -75,43 +75,67 @@ class RolePicker(QWidget):
     def __init__(self, channels: Sequence[Channel], guess: Roles) -> None:
         super().__init__()
         self._channels = {channel.name: channel for channel in channels}
+        guessed = {"base": guess.base, "response": next(iter(guess.responses), None), "gauge": guess.gauge}
         self.names: dict[str, Choice] = {}
         self.units: dict[str, Choice] = {}
         grid = QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setColumnStretch(1, 1)
         for index, (role, (label, _, _)) in enumerate(_ROLES.items()):
-            name = self.names[role] = Choice([("None", None), *((n, n) for n in self._channels)], getattr(guess, role))
+            name = self.names[role] = Choice([("None", None), *((n, n) for n in self._channels)], guessed[role])
             unit = self.units[role] = Choice()
             name.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
             name.setAccessibleName(label)
             unit.setAccessibleName(f"Unit of the {role}")
             unit.setFixedWidth(76)
-            self._offer_units(role, guess.units.get(name.currentData()))
+            self._offer_units(role, (preset := parse_unit(guess.units.get(name.currentData()))) and preset.symbol)
             name.currentIndexChanged.connect(lambda _, role=role: (self._offer_units(role), self.changed.emit()))
             unit.currentIndexChanged.connect(lambda: self.changed.emit())
             for place, widget in enumerate((Label(label), name, unit)):
                 grid.addWidget(widget, index, place)
+        self.others = QCheckBox("The other accelerometers are responses too")
+        self.others.toggled.connect(lambda: self.changed.emit())
+        grid.addWidget(self.others, len(_ROLES), 0, 1, 3)
+        self.changed.connect(lambda: self.others.setVisible(bool(self._other_responses())))
+        self.others.setVisible(bool(self._other_responses()))
+
+    @property
+    def chosen(self) -> dict[str, str]:
+        """The channel of each role that has one."""
+        return {role: name for role, choice in self.names.items() if (name := choice.currentData())}
 
     @property
     def roles(self) -> Roles:
-        names = {role: choice.currentData() for role, choice in self.names.items()}
-        units = {name: unit for role, name in names.items() if name and (unit := self.units[role].currentData())}
-        return Roles(**names, units=units)
+        chosen = self.chosen
+        units = {name: unit for role, name in chosen.items() if (unit := self.units[role].currentData())}
+        others = self._other_responses() if self.others.isChecked() else {}
+        responses = (chosen["response"], *others) if "response" in chosen else ()
+        return Roles(chosen.get("base"), responses, chosen.get("gauge"), units | others)
 
     def problem(self) -> str:
         """What keeps these roles from making a setup."""
-        roles = self.roles
-        if len(set(roles.names)) < len(roles.names):
+        chosen, units = self.chosen, self.roles.units
+        if len(set(chosen.values())) < len(chosen):
             return "One channel has two roles. Give each role its own."
-        if not roles.gauge and not (roles.base and roles.response):
+        if "gauge" not in chosen and len(chosen) < 2:
             return "Choose the base and the response, or a gauge."
-        for role, (label, quantities, _) in _ROLES.items():
-            if (name := getattr(roles, role)) and name not in roles.units:
-                if own := parse_unit(self._channels[name].unit):
-                    return f"'{name}' is {own.quantity}, in {own.symbol}. A {role} measures {' or '.join(quantities)}."
-                return f"The file does not give the unit of '{name}'. Choose it beside “{label}”."
+        for role, name in ((role, name) for role, name in chosen.items() if name not in units):
+            label, quantities, _ = _ROLES[role]
+            if own := parse_unit(self._channels[name].unit):
+                return f"'{name}' is {own.quantity}, in {own.symbol}. A {role} measures {' or '.join(quantities)}."
+            return f"The file does not give the unit of '{name}'. Choose it beside “{label}”."
+        if not all(self._channels[name].sample_rate for name in chosen.values()):
+            return "The file does not give its sample rate. Type it in."
         return ""
+
+    def _other_responses(self) -> dict[str, str]:
+        """With their units: the accelerometers that have no role, at the response's rate."""
+        chosen = self.chosen
+        rate = self._channels[chosen["response"]].sample_rate if "response" in chosen else -1
+        free = [
+            each for each in self._channels.values() if each.name not in chosen.values() and each.sample_rate == rate
+        ]
+        return {each.name: unit[0] for each in free if (unit := Roles().unit(each, "acceleration"))}
 
     def _offer_units(self, role: str, preset: str | None = None) -> None:
         """A unit that the file states is the only one on offer, and none is if that is of the wrong kind."""

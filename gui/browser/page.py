@@ -8,9 +8,10 @@ from PySide6.QtCore import QTimer, Signal
 from PySide6.QtWidgets import QLineEdit, QSplitter, QWidget
 
 from ...monitor.report import wording
+from ...monitor.runs.channel_roles import Roles
 from ...monitor.runs.file_run import FileRun
 from ...monitor.runs.overview import Overview
-from ...monitor.runs.replaying import Roles, guess_roles
+from ...monitor.runs.replaying import first_roles
 from ...monitor.setup import Setup
 from ...recordings import SignalFile
 from ...recordings.units import seconds_in
@@ -43,7 +44,7 @@ class Browser(QWidget):
         super().__init__()
         self.source, self.overview, self.banner = source, Overview(file), Banner()
         self.jobs = Jobs(self, lambda text: self.banner.say(text, "warning"), 3)
-        self.picker = RolePicker(file.channels, roles or guess_roles(file, source.setup))
+        self.picker = RolePicker(file.channels, roles or first_roles(file, source.setup))
         self.channels = ChannelList(self.overview)
         self.waveforms, self.spectra = Waveforms(self.overview, self.jobs), Spectra(self.overview, self.jobs)
         self.progress, self.status = Bar(), Line(role="muted")
@@ -128,7 +129,7 @@ class Browser(QWidget):
     def _take_roles(self) -> None:
         roles, channels = self.picker.roles, self.overview.channels
         timed = [name for name, channel in channels.items() if channel.sample_rate]
-        self.channels.show_only(roles.names or (timed or list(channels))[:3])
+        self.channels.show_only(list(self.picker.chosen.values()) or (timed or list(channels))[:3])
         self.spectra.show_transfer(roles, self.waveforms.span)
         self._show_way_on()
 
@@ -143,15 +144,13 @@ class Browser(QWidget):
     def _show_span(self) -> None:
         self.spectra.show_span(self.waveforms.span)
 
-    def _problem(self) -> str:
-        untimed = [name for name in self.picker.roles.names if not self.overview.channels[name].sample_rate]
-        return self.picker.problem() or "The file does not give its sample rate. Type it in." * bool(untimed)
-
     def _show_way_on(self) -> None:
         self.go.setText("Show the life" if self.has_setup else "Go on to a life…")
         self.anew.setVisible(self.has_setup)
         self.forget.setVisible(self.source.setup is not None)
-        self.status.setText(_REMEMBERED if self.source.setup else _WITH_SETUP if self.has_setup else self._problem())
+        self.status.setText(
+            _REMEMBERED if self.source.setup else _WITH_SETUP if self.has_setup else self.picker.problem()
+        )
         set_role(self.status, "muted" if self.has_setup else "caution")
 
     def _go(self) -> None:
@@ -161,7 +160,7 @@ class Browser(QWidget):
             self._set_up()
 
     def _set_up(self) -> None:
-        if problem := self._problem():
+        if problem := self.picker.problem():
             self.banner.say(problem, "warning")
         else:
             self.setup_wanted.emit(self.picker.roles)

@@ -8,8 +8,9 @@ from PySide6.QtWidgets import QWidget
 
 from ...analysis.specimen.identification import Resonance
 from ...monitor.report import wording
+from ...monitor.runs.channel_roles import Roles
 from ...monitor.runs.overview import Overview
-from ...monitor.runs.replaying import Roles, modes_between
+from ...monitor.runs.replaying import modes_between
 from ...monitor.runs.span_spectra import SpanSpectra, span_spectra
 from ...recordings.units import parse_unit
 from .. import settings, theme
@@ -70,7 +71,7 @@ class Spectra(QWidget):
 
         if roles != self._roles:
             self._roles, self.transfer = roles, Transfer()
-        pair = [name for name in dict.fromkeys((roles.base, roles.response)) if name]
+        pair = [name for name in dict.fromkeys((roles.base, *roles.responses[:1])) if name]
         if len(pair) == 2 and all(self._overview.channels[name].sample_rate for name in pair):
             self._for_transfer.ask(work, self._take_transfer, self.modes.setText)
         else:

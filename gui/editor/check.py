@@ -1,15 +1,21 @@
-"""The pre-test check: live level meters, and the modes measured in a short run."""
+"""The pre-test check: live level meters, the modes and a gauge's stress from a short run, and the stop line."""
 
 import math
+from collections.abc import Callable
+from contextlib import closing
 
 from PySide6.QtCore import QTimer, Signal
-from PySide6.QtWidgets import QGridLayout, QWidget
+from PySide6.QtWidgets import QFrame, QGridLayout, QWidget
 
 from ...monitor.runs.bench import Bench, Check, Level
 from ...monitor.runs.run import State
 from ...monitor.setup import Setup
+from ...planning.modelling import setup_from_gauge
+from ..curves import pretty
 from ..jobs import Jobs
-from ..widgets import STRETCH, Bar, Label, button, card, column, row, set_role
+from ..messages import plain
+from ..widgets import STRETCH, Bar, Label, Part, button, card, column, heading, row, set_role
+from .origins import Made
 
 _WATCHING, MEASURING = 600.0, 10.0  # Seconds.
 _METER = 80.0  # dB.
@@ -17,30 +23,48 @@ _LEVELS = (
     "Run the shaker and watch each sensor. Over a long test random peaks pass 5 times the rms, and more in bursts, "
     "so leave room for them at full level. Nothing is kept."
 )
-_MODES = (
-    "Excite the resonance with low-level random vibration. The frequency and damping measured in "
-    f"{MEASURING:g} seconds go into the setup."
+_MODES = f"Excite the resonance with low-level random vibration. What {MEASURING:g} seconds show goes into the setup."
+_STOP_LINE = (
+    "The line goes high for two seconds, and then low, which should abort the controller. It is no safety interlock."
 )
+
+
+def _card(title: str, about: str, *parts: Part) -> QFrame:
+    return card(column(heading(title), Label(about, "muted", wrap=True), *parts, margin=14))
+
+
+def _modes(check: Check, _: Setup) -> Made:
+    setup, remarks = check.identify()
+    return setup.text, remarks
+
+
+def _gauge(check: Check, setup: Setup) -> Made:
+    with closing(check):
+        check.run.close()
+        return setup_from_gauge(check.run.path, onto=setup.text)
 
 
 class CheckPanel(QWidget):
     """`jobs` must keep their order: it is how one run lets go of the device before the next takes it."""
 
-    identified = Signal(object)
+    measured = Signal(str)  #: The setup's new text.
 
-    def __init__(self, bench: Bench, setup: Setup, jobs: Jobs) -> None:
+    def __init__(self, bench: Bench, setup: Callable[[], Setup | None], jobs: Jobs) -> None:
         super().__init__()
-        self._bench, self._setup, self._jobs = bench, setup, jobs
+        self._bench, self._current, self._jobs = bench, setup, jobs
+        self._setup = first = setup()
+        assert first
         self._check: Check | None = None
-        self._measuring = False
-        self.watch = button("Show levels", lambda: self.stop() if self._check else self._start(False))
-        self.measure = button("Measure frequency and damping", lambda: self._start(True))
-        self.measure.setEnabled(bool(setup.tables.modes))
-        self.status, self.outcome, self.progress = Label(wrap=True), Label(wrap=True), Bar()
-        self.progress.hide()
+        self._use: Callable[[Check, Setup], Made] | None = None
+        self.watch = button("Show levels", lambda: self.stop() if self._check else self._start(None))
+        self.measure = button("Measure frequency and damping", lambda: self._start(_modes))
+        self.fit = button("Fit the stress to the gauge", lambda: self._start(_gauge))
+        self.line = button("Try the stop line", self._try_line)
+        self.status, self.outcome, self.line_outcome = (Label(wrap=True) for _ in range(3))
+        self.progress = Bar()
         grid, self.meters = QGridLayout(), {}
         grid.setSpacing(14)
-        for index, name in enumerate(setup.tables.channels):
+        for index, name in enumerate(first.tables.channels):
             self.meters[name] = bar, figures, verdict = Bar(), Label("–", "muted"), Label(bold=True)
             figures.setMinimumWidth(250)
             verdict.setMinimumWidth(200)
@@ -48,15 +72,16 @@ class CheckPanel(QWidget):
                 grid.addWidget(widget, index, place)
         grid.setColumnMinimumWidth(0, 110)
         grid.setColumnStretch(1, 1)
-        levels = Label("Levels and headroom", size=1.15, bold=True), Label(_LEVELS, "muted", wrap=True), grid
-        modes = Label("Modes", size=1.15, bold=True), Label(_MODES, "muted", wrap=True), self.progress, self.outcome
-        self.setLayout(
-            column(
-                card(column(*levels, self.status, row(self.watch, STRETCH), margin=14)),
-                card(column(*modes, row(self.measure, STRETCH), margin=14)),
-                spacing=10,
-            )
-        )
+        levels = _card("Levels and headroom", _LEVELS, grid, self.status, row(self.watch, STRETCH))
+        modes = _card("Modes", _MODES, self.progress, self.outcome, row(self.measure, self.fit, STRETCH))
+        line = _card("Stop line", _STOP_LINE, self.line_outcome, row(self.line, STRETCH))
+        self.setLayout(column(levels, modes, line, spacing=10))
+        roles = {channel.role for channel in first.tables.channels.values()}
+        modes.setVisible(roles >= {"base", "response"})
+        line.setVisible(bool(first.tables.stop_output.line))
+        self.fit.setVisible(bool(roles & {"stress", "strain"}))
+        for empty in (self.progress, self.status, self.outcome, self.line_outcome):
+            empty.hide()
         self._timer = QTimer(self, interval=100)
         self._timer.timeout.connect(self._refresh)
 
@@ -72,34 +97,38 @@ class CheckPanel(QWidget):
         self.progress.hide()
         return check
 
-    def _start(self, measuring: bool) -> None:
+    def _start(self, use: Callable[[Check, Setup], Made] | None) -> None:
         self.stop()
-        self._measuring = measuring
-        self._check = Check(self._bench, self._setup, MEASURING if measuring else _WATCHING)
+        self._use, self._setup = use, self._current() or self._setup
+        assert self._setup
+        try:
+            self._check = Check(self._bench, self._setup, MEASURING if use else _WATCHING)
+        except ValueError as error:
+            _tell(self.status, str(error), "error")
+            return
         self._jobs.add(self._check.run.start)
         self.watch.setText("Stop")
-        self.progress.setVisible(measuring)
+        self.progress.setVisible(use is not None)
         self._timer.start()
 
     def _refresh(self) -> None:
         assert self._check
-        snapshot = self._check.run.snapshot
-        events = snapshot.result.events if snapshot.result else ()
+        snapshot, use, setup = self._check.run.snapshot, self._use, self._setup
+        events = [event for event in snapshot.result.events if event.level != "note"] if snapshot.result else ()
         messages = dict.fromkeys(filter(None, [snapshot.message, *(event.message for event in events)]))
-        self.status.setText("\n".join(messages))
-        set_role(
-            self.status, "error" if snapshot.state in (State.REFUSED, State.FAILED) else "caution" if events else ""
-        )
+        role = "error" if snapshot.state in (State.REFUSED, State.FAILED) else "caution" if events else ""
+        _tell(self.status, "\n".join(messages), role)
         self.progress.fill(snapshot.position / MEASURING)
         for name, level in self._check.levels().items():
             self._show_level(name, level)
-        if snapshot.state is State.FINISHED and self._measuring and (check := self._let_go()):
-            self._jobs.add(check.identify, self._identified, lambda text: self._tell(text, "error"), self)
+        if snapshot.state is State.FINISHED and use and setup and (check := self._let_go()):
+            self._jobs.add(lambda: use(check, setup), self._take, lambda text: _tell(self.outcome, text, "error"), self)
         elif snapshot.state.over:
             self.stop()
 
     def _show_level(self, name: str, level: Level) -> None:
-        (bar, figures, verdict), unit = self.meters[name], self._setup.tables.channels[name].unit
+        assert self._setup
+        (bar, figures, verdict), unit = self.meters[name], pretty(self._setup.tables.channels[name].unit or "")
         figures.setText(f"rms {level.rms:.3g} {unit}, peak {level.peak:.3g} {unit}")
         headroom = math.inf if level.headroom is None else level.headroom
         role = "alarm" if headroom < 0.5 else "warning" if headroom < 6 else "good"
@@ -107,11 +136,21 @@ class CheckPanel(QWidget):
         verdict.setText("clipping" if role == "alarm" else f"{headroom:.0f} dB of headroom" * math.isfinite(headroom))
         set_role(verdict, {"alarm": "error", "warning": "caution"}.get(role, ""))
 
-    def _identified(self, found: tuple[Setup, list[str]]) -> None:
-        self._setup = found[0]
-        self._tell(" ".join([*found[1], "The setup has been updated."]), "")
-        self.identified.emit(found[0])
+    def _take(self, made: Made) -> None:
+        _tell(self.outcome, "\n".join([*made[1], "The setup has been updated."]), "")
+        self.measured.emit(made[0])
 
-    def _tell(self, text: str, role: str) -> None:
-        self.outcome.setText(text)
-        set_role(self.outcome, role)
+    def _try_line(self) -> None:
+        def tell(role: str) -> Callable[[str], None]:
+            return lambda text: _tell(self.line_outcome, text, role)
+
+        self.stop()  # A check holds the line high.
+        if setup := self._setup:
+            tell("muted")("The line is being tried…")
+            self._jobs.add(lambda: self._bench.try_stop_output(setup), tell(""), tell("error"), self)
+
+
+def _tell(label: Label, text: str, role: str) -> None:
+    label.setText(plain(text))
+    label.setVisible(bool(text))
+    set_role(label, role)

@@ -1,6 +1,7 @@
 """A setup being edited: its own text, changed one key at a time so that comments and layout stay."""
 
 import re
+from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -20,8 +21,11 @@ Keys = tuple[str, ...]
 
 #: Where each kind of name is used: as the keys of a table, and as a value.
 _USES = {
-    "channels": (("modes", "shape"), ("hotspots", "channel")),
-    "modes": (("hotspots", "stress"), ("hotspots", "mode")),
+    "channels": (
+        ("modes.*.shape", "limits.acceleration_peak", "limits.acceleration_rms"),
+        ("hotspots.*.channel", "hotspots.*.gauge"),
+    ),
+    "modes": (("hotspots.*.stress", "hotspots.*.stress_per_g"), ("hotspots.*.mode",)),
 }
 _NAMED = ("channels", "modes", "hotspots")
 
@@ -79,13 +83,12 @@ class Draft:
         if new and kind == "channels" and self.get((kind, old, "source")) is None:
             self.set((kind, old, "source"), old)  # The name stood for the source.
         self._rename_key((kind,), old, new)
-        if kind in _USES:
-            (owners, table), (users, key) = _USES[kind]
-            for owner in self.names(owners):
-                self._rename_key((owners, owner, table), old, new)
-            for user in self.names(users):
-                if self.get((users, user, key)) == old:
-                    self.set((users, user, key), new)
+        tables, values = _USES.get(kind, ((), ()))
+        for keys in self._matching(tables):
+            self._rename_key(keys, old, new)
+        for keys in self._matching(values):
+            if self.get(keys) == old:
+                self.set(keys, new)
 
     def check(self, folder: Path | None, live: bool) -> tuple[Setup | None, list[Problem]]:
         """The setup if it can be run, and otherwise its problems."""
@@ -108,10 +111,19 @@ class Draft:
             for name, hotspot in setup.tables.hotspots.items()
         }
 
+    def _matching(self, patterns: Sequence[str]) -> list[Keys]:
+        """A star stands for each name of its table."""
+        paths = [tuple(pattern.split(".")) for pattern in patterns]
+        return [
+            (keys[0], name, *keys[2:]) for keys in paths for name in (self.names(keys[0]) if "*" in keys else keys[1:2])
+        ]
+
     def _goes_with(self, keys: Keys) -> bool:
         """Whether this is the last key of a table that means something else when it is empty than when it is gone."""
         optional = len(keys) == 2 and keys[0] not in _NAMED and not self._has_comments(keys[:1])
-        return (optional or (len(keys) == 4 and keys[2] != "sn_curve")) and len(self.names(*keys[:-1])) == 1
+        return (optional or (len(keys) > 2 + (keys[0] in _NAMED) and keys[-2] != "sn_curve")) and len(
+            self.names(*keys[:-1])
+        ) == 1
 
     def _has_comments(self, keys: Keys) -> bool:
         return "#" in getattr(self._item(keys), "as_string", str)()

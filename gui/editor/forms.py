@@ -8,10 +8,13 @@ from pydantic import BaseModel
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QFrame, QLineEdit
 
+from ...monitor.setup.building import GRAVITY
 from ...monitor.setup.parsing import Place, Problem
 from ...monitor.setup.sn_curve import SNCurveSection
 from ...monitor.setup.stage import SineSection
 from ...monitor.setup.tables import HotspotSection
+from ...recordings.units import parse_unit
+from ..curves import pretty
 from ..messages import located, plain, sentence
 from ..vocabulary import Term, terms_of
 from ..widgets import STRETCH, Choice, Label, button, column, heading, row
@@ -43,19 +46,23 @@ _WAYS: dict[type[BaseModel], tuple[str, dict[str, Keys]]] = {
     HotspotSection: (
         "Stress from",
         {
-            "Stress per g": ("stress_per_g", "input", "gauge"),
+            "Stress per g": ("stress_per_g", "input", "gauge", "criterion"),
             "Modal stresses": ("stress", "input", "gauge", "criterion"),
             "A measured channel": ("channel", "mode", "refine"),
             "A stress FRF": ("frf", "frf_unit", "mode", "gauge"),
         },
     ),
 }
+#: Tables of names that name sensors, by their roles. The others name modes.
+_BY_SENSOR = dict.fromkeys(("shape", "sensors"), ("response",)) | dict.fromkeys(
+    ("acceleration_peak", "acceleration_rms"), ("base", "response")
+)
 _UNITS = ("g", "m/s^2", "MPa", "Pa", "ksi", "um/m")
 _SLIGHT = 1e-3  # A ratio under this was probably typed as a ratio, where percent is asked for.
 
 
 class Form(QFrame):
-    """The table of the draft at `keys`. `sources` are the channels that the device or the file has.
+    """The table of the draft at `keys`. `sources` are the channels or lines that the device or the file has.
 
     `setup` names the sensors and modes, if the draft is not itself a setup. A `narrow` form has its help in tooltips.
     """
@@ -77,7 +84,7 @@ class Form(QFrame):
         super().__init__()
         self.setProperty("role", "card")
         self.draft: Any = draft
-        self.keys, self._model, self._sources = keys, model, sources
+        self.keys, self._model, self._sources = keys, model, tuple(sources)
         self._setup, self._narrow = setup or (draft if isinstance(draft, Draft) else Draft("")), narrow
         self.rows: dict[Keys, Row] = {}
         self.problem = Label(role="error", wrap=True)
@@ -129,8 +136,13 @@ class Form(QFrame):
         self._folded.clear()
         self._show_rows()
 
+    def _applies(self, key: str) -> bool:
+        if when := self._terms[key].when:
+            return (value := self._value(when[:1])) is not None and when[1:] in ((), (value,))
+        return key not in self._other_ways()
+
     def _show_rows(self) -> None:
-        unused = {place for place in self.rows if place[0] in self._other_ways() and self._value(place) is None}
+        unused = {place for place in self.rows if not self._applies(place[0]) and self._value(place) is None}
         for place, each in self.rows.items():
             each.setHidden(place in unused | self._folded)
         self.more.setHidden(self._folded <= unused)
@@ -189,28 +201,41 @@ class Form(QFrame):
         field, term = self._model.model_fields[key], self._terms[key]
         term = replace(term, help=term.help or plain(field.description or ""))
         if get_origin(kind := kinds(field.annotation)[0]) is dict and is_typed(get_args(kind)[1]):
-            names = self._setup.channels("response") if key in ("shape", "sensors") else self._setup.names("modes")
+            names = self._setup.channels(*_BY_SENSOR[key]) if key in _BY_SENSOR else self._setup.names("modes")
             for name in dict.fromkeys([*names, *self.draft.names(*self.keys, key)]):
-                self._add_row((key, name), replace(term, label=f"{term.label} {name}"), get_args(kind)[1])
+                unit, per_g = self._unit_of(name) if key.startswith("acceleration") else ("", 1.0)
+                label = f"{term.label} {name}" + f" ({unit})" * bool(unit)
+                self._add_row((key, name), replace(term, label=label), get_args(kind)[1], per_g)
         elif is_typed(field.annotation):
             self._add_row((key,), replace(term, label=term.label.removesuffix(" of")), field.annotation)
 
-    def _add_row(self, place: Keys, term: Term, annotation: Any) -> None:
+    def _add_row(self, place: Keys, term: Term, annotation: Any, scale: float = 1.0) -> None:
+        """What is typed is `scale` times what is stored."""
+
         def store(value: Any) -> None:
-            self.draft.set(self.keys + place, value)
+            self.draft.set(self.keys + place, _scaled(value, 1 / scale, 12))
             self._explain(place, term)
+            if any(each.when[:1] == place for each in self._terms.values()):
+                self._show_rows()
             self.changed.emit()
 
-        key, value = place[0], self._value(place)
+        key, value = place[0], _scaled(self._value(place), scale, 9)
         if key == "estimates":
             self.rows[place] = Row(term.label, MethodList(value if isinstance(value, list) else (), store), width=None)
         else:
             term = replace(term, choices=self._choices(key) or term.choices)
-            suggestions = {"source": self._sources, "unit": _UNITS}.get(key, ()) if "channels" in self.keys else ()
+            suggestions = (
+                _UNITS if key == "unit" and "channels" in self.keys else self._sources * (key in ("source", "line"))
+            )
             editor = editor_for(annotation, self._model.model_fields[key], term, value, suggestions, store)
             self.rows[place] = Row(term.label, editor, narrow=self._narrow)
             self._explain(place, term)
         self._body.addWidget(self.rows[place])
+
+    def _unit_of(self, sensor: str) -> tuple[str, float]:
+        """The unit of an accelerometer, and how many of it make 1 g."""
+        unit = parse_unit(str(self._setup.get(("channels", sensor, "unit"))))
+        return (pretty(unit.symbol), GRAVITY / unit.factor) if unit and unit.quantity == "acceleration" else ("g", 1.0)
 
     def _choices(self, key: str) -> dict[str, str]:
         if key == "material" and self._model is SNCurveSection:
@@ -228,6 +253,10 @@ class Form(QFrame):
             typed = 100 * value
             help, role = f"{typed:g} % is very little. For a ratio of {typed:g}, type {100 * typed:g}", "caution"
         self.rows[place].explain(help, role)
+
+
+def _scaled(value: Any, factor: float, digits: int) -> Any:
+    return float(f"{value * factor:.{digits}g}") if factor != 1 and is_number(value) else value
 
 
 def mark(forms: Sequence[Form], problems: Sequence[Problem]) -> list[Problem]:

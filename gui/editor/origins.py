@@ -85,9 +85,25 @@ def _from_gauge(answers: GaugeAnswers, setup: Draft) -> Made:
 
 def _from_sensors(answers: SensorsAnswers, setup: Draft) -> Made:
     setup.set(("hotspots",), None)
-    setup.set(("sn_curve",), {"k": answers.slope} if answers.slope else None)
-    damage = "Damage is shown relative to the test so far." if answers.slope else "No damage is counted."
+    setup.set(("sn_curve",), None)
+    setup.set(("sn_curve", "k"), answers.slope)
+    damage = "Damage is compared between levels." if answers.slope else "No damage is counted."
     return setup.text, [f"The setup has no hotspot, so there will be no life. {damage}"]
+
+
+def _add_gauge(setup: Draft) -> str:
+    if not setup.channels("stress", "strain"):
+        setup.add("channels", "gauge", {"role": "strain", "unit": "um/m"})
+    return "Sensors"
+
+
+def _add_hotspot(setup: Draft) -> str:
+    if not setup.names("hotspots"):
+        setup.add("hotspots", "hotspot", {})
+    if setup.names("modes"):
+        return "Hotspots"
+    setup.add("modes", "mode", {})
+    return "Modes"
 
 
 @dataclass(frozen=True)
@@ -96,6 +112,7 @@ class Origin:
     about: str
     answers: type[BaseModel] | None = None
     make: Callable[[Any, Draft], Made] | None = None
+    step: tuple[str, Callable[[Draft], str]] | None = None  #: A link, and what it adds and which section it leads to.
 
 
 ORIGINS = {
@@ -112,6 +129,7 @@ ORIGINS = {
         "must be among the sensors. With no recording yet, make the fit under “Pre-test check”.",
         GaugeAnswers,
         _from_gauge,
+        ("Add a gauge to the sensors", _add_gauge),
     ),
     "A beam": Origin(
         "A cantilever's dimensions",
@@ -123,6 +141,7 @@ ORIGINS = {
         "Per g, modal, or an FRF",
         "Type each mode under “Modes”, and its stress under “Hotspots”: per g, per metre of the mode, or as a table "
         "of the stress FRF.",
+        step=("Type them in", _add_hotspot),
     ),
     "Only two sensors": Origin(
         "No model, and no life",
@@ -152,6 +171,7 @@ class OriginPanel(QWidget):
     chosen = Signal()
     made = Signal(str)
     told = Signal()
+    section_wanted = Signal(str)
 
     def __init__(self, answers: Answers, setup: Draft, jobs: Jobs) -> None:
         super().__init__()
@@ -162,6 +182,9 @@ class OriginPanel(QWidget):
         layout = column(question, row(*self.buttons.values()), spacing=10)
         if origin := ORIGINS.get(answers.chosen):
             layout.addWidget(Label(origin.about, wrap=True))
+            if step := origin.step:
+                self.step = button(step[0], lambda: self.section_wanted.emit(step[1](setup)), "link")
+                layout.addLayout(row(self.step, STRETCH))
             if origin.answers:
                 self.form = Form(answers.values[answers.chosen], ("answers",), origin.answers, "", setup=setup)
                 self.form.changed.connect(lambda: self.form.mark([]))

@@ -1,7 +1,7 @@
 """The editor's frame: its sections, the checking of the draft as it is typed, and saving."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar
@@ -57,13 +57,13 @@ class Editor(QWidget):
     def __init__(self, text: str, remarks: Sequence[str], path: Path | None, title: str, verb: str) -> None:
         super().__init__()
         self.draft, self.path, self._kept = Draft(text), path, text
-        self._example = text if any("are examples" in remark for remark in remarks) else ""
         self.setup: Setup | None = None
         self.problems: list[Problem] = []
         self.sources: Sequence[str] = ()
+        self.lines: Sequence[str] = ()
         self.forms: list[Form] = []
         self.answers = Answers()
-        self._per_g: dict[str, Label] = {}
+        self.per_g: dict[str, Label] = {}
         self.banner, self.status, self.heading = Banner(), Line(role="error"), Line(title, size=1.5, bold=True)
         self.banner.say(plain(" ".join(remarks)))
         self.jobs = Jobs(self, lambda text: self.banner.say(text, "warning"))
@@ -98,7 +98,7 @@ class Editor(QWidget):
 
     def redraw(self) -> None:
         self._release_section()
-        self.forms, self._per_g, self._general = [], {}, Label(role="error", wrap=True)
+        self.forms, self.per_g, self._general = [], {}, Label(role="error", wrap=True)
         self.sn_plot = self.reference = None
         readable = self.draft.document is not None or self.section == "As text"
         parts = self.sections[self.section]() if readable else [Label("Mend the file under “As text” first.")]
@@ -116,9 +116,9 @@ class Editor(QWidget):
         self.show_problems(problems)
         if self.sn_plot:
             self.sn_plot.redraw()
-        if self._per_g:
+        if self.per_g:
             stresses = self.draft.stresses_per_g()
-            for name, label in self._per_g.items():
+            for name, label in self.per_g.items():
                 label.setText(stresses.get(name, ""))
 
     def show_problems(self, problems: list[Problem]) -> None:
@@ -159,8 +159,10 @@ class Editor(QWidget):
         self._release_section()
         return self.jobs.finish
 
-    def form(self, keys: tuple[str, ...], model: type, title: str, skip: tuple[str, ...] = ()) -> Form:
-        form = Form(self.draft, keys, model, title, self.sources, skip)
+    def form(
+        self, keys: tuple[str, ...], model: type, title: str, skip: tuple[str, ...] = (), sources: Sequence[str] = ()
+    ) -> Form:
+        form = Form(self.draft, keys, model, title, sources, skip)
         form.changed.connect(self.check)
         form.reshaped.connect(self._rebuild.start)
         self.forms.append(form)
@@ -186,7 +188,7 @@ class Editor(QWidget):
             "Hotspots": lambda: self._named("hotspots"),
             "S-N curve": self._curves,
             "Counting": self._plain_tables,
-            "Limits": self._plain_tables,
+            "Limits": self._limits,
             "Reference": self._reference,
             "Report": self._plain_tables,
             "As text": self._as_text,
@@ -200,9 +202,13 @@ class Editor(QWidget):
             return self.source_section
         return _SECTION_OF.get("sn_curve" if place[2:3] == ("sn_curve",) else str(place[0]), "Limits")
 
+    def _limits(self) -> list[Part]:
+        return self._plain_tables()
+
     def _origins(self) -> list[Part]:
         panel = self.origins = OriginPanel(self.answers, self.draft, self.jobs)
         panel.chosen.connect(self._rebuild.start)
+        panel.section_wanted.connect(self.show_section)
         panel.made.connect(self._take_model)
         panel.told.connect(lambda: QTimer.singleShot(50, panel, lambda: self.area.ensureWidgetVisible(panel.outcome)))
         return [panel]
@@ -224,7 +230,7 @@ class Editor(QWidget):
             model = kinds(field.annotation)[0]
             wanted = self._section_of(((key,), "")) == self.section and (self.live or key != "stop_output")
             if wanted and isinstance(model, type):
-                self.form((key,), model, TABLES.get(key) or spelt_out(key))
+                self.form((key,), model, TABLES.get(key) or spelt_out(key), sources=self.lines)
         return [*self.forms, STRETCH]
 
     def _go(self) -> None:
@@ -232,18 +238,13 @@ class Editor(QWidget):
         self.check()
         if not self.setup:
             self.show_section(self._section_of(self.problems[0]))
-        elif self._examples_accepted():
+        elif all(dialogs.confirm(self, *doubt, "Go on", "Keep editing") for doubt in self._doubts(self.setup)):
             self._use(self.setup)
 
-    def _examples_accepted(self) -> bool:
-        """A life from the template's made-up numbers would look like any other."""
-        example = Draft(self._example)
-        places = {"S-N curve": ("sn_curve",)} | {
-            f"stress at {n}": ("hotspots", n, "stress") for n in example.names("hotspots")
-        }
-        left = [name for name, keys in places.items() if (value := example.get(keys)) and value == self.draft.get(keys)]
-        text = f"The {' and the '.join(left)} came with the template. A life means nothing unless they are your own."
-        return not left or dialogs.confirm(self, "Use the example values?", text, "Use them", "Keep editing")
+    def _doubts(self, setup: Setup) -> Iterator[tuple[str, str]]:
+        """Questions to be asked before the setup is used, each with its reason."""
+        if not setup.tables.sn_curve and any(not each.sn_curve for each in setup.tables.hotspots.values()):
+            yield "Go on with no S-N curve?", "A hotspot has no life without one. It can be added in a replay."
 
     def _take(self, path: Path, text: str) -> None:
         self.path, self._kept = path, text
@@ -254,10 +255,10 @@ class Editor(QWidget):
     def _named(self, kind: str) -> list[Part]:
         title, model, stem, values = _NAMED[kind]
         for name in self.draft.names(kind):
-            form = self.form((kind, name), model, title, () if self.live else _LIVE_KEYS)
+            form = self.form((kind, name), model, title, () if self.live else _LIVE_KEYS, self.sources)
             if kind == "hotspots":
-                self._per_g[name] = Label(bold=True)
-                form.header.addWidget(self._per_g[name])
+                self.per_g[name] = Label(bold=True)
+                form.header.addWidget(self.per_g[name])
             form.offer("Remove", lambda name=name: self.draft.rename(kind, name, None))
 
         def add() -> None:

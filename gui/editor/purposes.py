@@ -1,6 +1,6 @@
 """The two things that a setup is edited for: a live test, and a file."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from PySide6.QtWidgets import QLineEdit
@@ -10,16 +10,21 @@ from ...monitor.report import wording
 from ...monitor.runs.bench import Bench
 from ...monitor.runs.file_run import FileRun
 from ...monitor.runs.live_run import new_recording_name
+from ...monitor.runs.practice import Practice
 from ...monitor.runs.replaying import file_channels, setup_problems
+from ...monitor.runs.starting_setup import device_template
 from ...monitor.setup import Setup
 from ...monitor.setup.channels import AcquisitionSection
 from ...monitor.setup.parsing import Problem
 from ...recordings import Channel
 from .. import dialogs, settings
 from ..jobs import Jobs
+from ..start_page import SPEEDS
 from ..views.tables import Table
-from ..widgets import STRETCH, Choice, Label, Part, button, card, column, row, set_role
+from ..widgets import STRETCH, Choice, Label, Part, button, card, column, heading, row, set_role
+from .alarm_command import AlarmCommand
 from .check import CheckPanel
+from .draft import Draft
 from .fields import Row
 from .origins import Answers
 from .page import FIRST_QUESTION, Editor
@@ -27,6 +32,8 @@ from .page import FIRST_QUESTION, Editor
 _PLACES = {"NI hardware on this computer": "local", "An NI gRPC device server": "server"} | {
     "Simulated chassis, for practice": "simulated"
 }
+_PRACTICES = {"The demo's sample, random": "demo", "Your specimen, random": "random", "Your specimen, dwell": "dwell"}
+_OWN_SPECIMEN = "Your specimen is built from the setup, and shaken hard enough to crack in about three minutes"
 _NO_ADDRESS = "Give the device server's address under Device, as HOST:PORT."
 
 
@@ -46,7 +53,9 @@ class TestEditor(Editor):
         super().__init__(text, remarks, path, "", "Start the test…")
         self._continues, self._address = continues, (bench and bench.server) or settings.recall("server", "")
         self._place = "simulated" if bench and bench.simulated else "server" if self._address else "local"
-        self._found: dict[Bench, tuple[str, str, list[str]]] = {}
+        self._found: dict[tuple[str, str | None], tuple[str, str, list[Device]]] = {}
+        self._practice: Practice | None = "demo" if continues else None
+        self._speed, self._is_template = 1.0, text == device_template()
         self.panel: CheckPanel | None = None
         self._looking = Jobs(self, self.banner.say, 3)
         self._choose(self._place)
@@ -54,19 +63,23 @@ class TestEditor(Editor):
 
     @property
     def bench(self) -> Bench:
-        return Bench(self._address.strip() or None if self._place == "server" else None, self._place == "simulated")
+        server = self._address.strip() or None if self._place == "server" else None
+        practice = self._practice or (
+            "random" if self.draft.names("hotspots") and self.draft.names("modes") else "demo"
+        )
+        return Bench(server, self._place == "simulated", settings.alarm_command(), practice, self._speed)
 
     def find_devices(self) -> None:
-        def tell(text: str, role: str, sources: list[str]) -> None:
-            self._found[bench] = text, role, sources
+        def tell(text: str, role: str, devices: list[Device]) -> None:
+            self._found[place, bench.server] = text, role, devices
             self._choose(self._place)
 
         def list_(devices: list[Device]) -> None:
             lines = [f"{device}{': ' * bool(device.channels)}{', '.join(device.channels)}" for device in devices]
             nothing = "No NI device was found. Check its cable and power, and that NI MAX shows it."
-            tell("\n".join(lines) or nothing, "", [channel for device in devices for channel in device.channels])
+            tell("\n".join(lines) or nothing, "", devices)
 
-        bench = self.bench
+        bench, place = self.bench, self._place
         if self._has_place():
             tell("Looking for devices…", "muted", [])
             self._looking.add(bench.devices, list_, lambda text: tell(text, "caution", []))
@@ -87,9 +100,13 @@ class TestEditor(Editor):
         self.server.returnPressed.connect(self.find_devices)
         self._server_row, self.devices = Row("Server", self.server, "Such as lab-pc:31763"), Label(wrap=True)
         where = Row("Acquire from", self.place, "")
+        self.practice, self.speed = Choice(_PRACTICES.items(), self.bench.practice), Choice(SPEEDS, self._speed)
+        self.practice.currentIndexChanged.connect(lambda: setattr(self, "_practice", self.practice.currentData()))
+        self.speed.currentIndexChanged.connect(lambda: setattr(self, "_speed", self.speed.currentData()))
+        self._practice_rows = Row("It shakes", self.practice, _OWN_SPECIMEN), Row("Speed", self.speed)
         find = row(button("Find devices", self.find_devices), STRETCH)
         device = card(
-            column(Label("Device", size=1.15, bold=True), where, self._server_row, self.devices, find, margin=14)
+            column(heading("Device"), where, self._server_row, *self._practice_rows, self.devices, find, margin=14)
         )
         self._choose(self._place, look=True)
         return [device, self.form(("acquisition",), AcquisitionSection, "Acquisition", skip=("decimal",)), STRETCH]
@@ -100,16 +117,32 @@ class TestEditor(Editor):
         self._place = place
         verb = "Continue the test" if self._continues else "Set up a test"
         self.heading.setText(f"{verb} on the simulated chassis" if place == "simulated" else verb)
-        text, role, self.sources = self._found.get(self.bench, ("", "", []))
+        text, role, devices = self._found.get((place, self.bench.server), ("", "", []))
+        self.sources = [channel for device in devices for channel in device.channels]
+        self.lines = [line for device in devices for line in device.lines]
         if self.section == "Device":
             self._server_row.setVisible(place == "server")
+            for each in self._practice_rows:
+                each.setVisible(place == "simulated")
             self.devices.setText(text)
             set_role(self.devices, role)
         if look and not text and place != "server":
             self.find_devices()
 
-    def _examples_accepted(self) -> bool:
-        return self.bench.simulated or super()._examples_accepted()
+    def _limits(self) -> list[Part]:
+        self.alarm = AlarmCommand(self._looking)
+        return [*super()._limits()[:-1], self.alarm, STRETCH]
+
+    def _doubts(self, setup: Setup) -> Iterator[tuple[str, str]]:
+        template, channels = Draft(device_template()), setup.tables.channels.items()
+        left = [
+            f"{each.sensitivity:g} mV per {each.unit} for '{name}'"
+            for name, each in channels
+            if each.sensitivity and each.sensitivity == template.get(("channels", name, "sensitivity"))
+        ]
+        if left and self._is_template and not self.bench.simulated:
+            yield "Are these the calibrated sensitivities?", f"They came with the new setup: {', '.join(left)}."
+        yield from super()._doubts(setup)
 
     def _has_place(self) -> bool:
         if missing := self._place == "server" and not self.bench.server:
@@ -122,15 +155,9 @@ class TestEditor(Editor):
         self.check()
         if not (self.setup and self._has_place()):
             return [Label("The check needs a setup with no problem left in it.", "muted"), STRETCH]
-        self.panel = CheckPanel(self.bench, self.setup, self.jobs)
-        self.panel.identified.connect(self._take_modes)
+        self.panel = CheckPanel(self.bench, lambda: self.setup, self.jobs)
+        self.panel.measured.connect(self._take_model)
         return [self.panel, STRETCH]
-
-    def _take_modes(self, measured: Setup) -> None:
-        for name, mode in measured.tables.modes.items():
-            self.draft.set(("modes", name, "frequency"), mode.frequency)
-            self.draft.set(("modes", name, "damping"), mode.damping)
-        self.check()
 
     def _release_section(self) -> None:
         if self.panel:
@@ -160,12 +187,16 @@ class FileEditor(Editor):
 
     def __init__(self, text: str, remarks: Sequence[str], run: FileRun) -> None:
         verb = "Recompute" if run.snapshot.result else "Analyse"
-        super().__init__(text, remarks, None, f"Setup for {run.path.name}", verb)
+        draft = Draft(text)
+        if decimal := run.reading["decimal"]:
+            draft.set(("acquisition", "decimal"), decimal)
+        super().__init__(draft.text, remarks, None, f"Setup for {run.path.name}", verb)
         self._run = run
         self._channels: list[Channel] = []
         self.jobs.add(lambda: file_channels(run), self._list, lambda _: None)  # The run has said why not.
         self.answers = Answers(run.path)
-        self.show_section("S-N curve" if self.draft.names("hotspots") else FIRST_QUESTION)
+        has_model = self.draft.names("hotspots") and (run.snapshot.result or not self.draft.channels("response"))
+        self.show_section("S-N curve" if has_model else FIRST_QUESTION)
 
     def _list(self, channels: list[Channel]) -> None:
         self._channels, self.sources = channels, [channel.name for channel in channels]
@@ -175,8 +206,8 @@ class FileEditor(Editor):
     def _source(self) -> list[Part]:
         table = Table("Channel", "Unit", "Sample rate", "Length")
         table.fill([(c.name, c.unit or "not given", *_timing(c)) for c in self._channels])
-        listing = card(column(Label("In the file, which is never changed", size=1.15, bold=True), table, margin=14))
-        return [self.form(("acquisition",), AcquisitionSection, "Reading"), listing]
+        listing = card(column(heading("In the file, which is never changed"), table, margin=14))
+        return [self.form(("acquisition",), AcquisitionSection, "Reading", skip=("settling",)), listing]
 
     def _use(self, setup: Setup) -> None:
         def decide(problems: list[Problem]) -> None:

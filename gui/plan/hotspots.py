@@ -109,8 +109,9 @@ class HotspotsTask(Task):
         self.table.fill(ranking.rows() if ranking else [])
         if not ranking:
             return ""
-        worst, life = ranking.label(ranking.top[0]), wording.span(ranking.lives[ranking.top[0]])
-        return f"{ranking.headline}. The worst, {worst}, has a life of {life}."
+        worst, life = ranking.label(ranking.top[0]), ranking.lives[ranking.top[0]]
+        fate = "takes no fatigue damage" if wording.endless(life) else f"has a life of {wording.span(life)}"
+        return f"{ranking.headline}. The worst, {worst}, {fate}."
 
     def _save(self, name: str, write: Any) -> None:
         ranking = self.result[0]

@@ -134,6 +134,8 @@ class LifeTask(_WithLives):
             "The specimen" if found.schedule.specimen else f"'{name}'",
             wording.span(found.schedule.duration),
         )
+        if wording.endless(best.life):
+            return f"{subject} takes no fatigue damage at this level."
         if used >= 1:
             return f"{subject} fails after {wording.span(best.life)}, of the {length} planned."
         return f"{subject} survives the {length} planned, and uses {wording.percent(used)} of its life."
@@ -146,7 +148,7 @@ def _forecasts(hotspot: HotspotPrediction) -> list[tuple[str, ...]]:
         else (
             wording.estimate_title(method),
             f"{each.damage:.3g}",
-            wording.span(each.life),
+            wording.life(each.life),
             f"Recommended: {hotspot.reason}" * (method == hotspot.recommended),
         )
         for method, each in hotspot.estimates.items()
@@ -195,6 +197,8 @@ class StressTask(_WithLives):
         remarks = {name: f"Not applicable: {why}" for name, why in lives.refusals.items()}
         remarks[lives.recommended] = f"Recommended: {lives.reason}"
         order = sorted(METHODS, key=lambda name: (name != lives.recommended, name in lives.refusals))
-        spans = {name: wording.span(lives.life(name)) for name in lives.rates}
+        spans = {name: wording.life(lives.life(name)) for name in lives.rates}
         self._fill([(wording.estimate_title(name), spans.get(name, "–"), remarks.get(name, "")) for name in order])
+        if wording.endless(lives.life(lives.recommended)):
+            return "There is no fatigue damage at this level."
         return f"The life is {spans[lives.recommended]}, if the stress is steady and Gaussian."

@@ -1,55 +1,56 @@
-"""What a player of a `FileRun` needs beyond its commands."""
+"""What a browser of a file, and a player of a `FileRun`, need beyond its commands."""
 
 import math
-import re
-from collections.abc import Mapping
-from contextlib import closing
-from dataclasses import dataclass, field
+from contextlib import closing, suppress
 
 from ...analysis.pipeline import Analysis
-from ...analysis.specimen.identification import Resonance, find_resonances
+from ...analysis.specimen.identification import Resonance
 from ...recordings import Channel, SignalFile, open_file
 from ...recordings.units import parse_unit
-from ..setup import Setup, SetupError
+from ..setup import Setup, SetupError, parse_setup
 from ..setup.parsing import Problem
+from .channel_roles import Roles, guess_roles
 from .file_run import FileRun
 from .file_source import FileSource
+from .measured_modes import measure_modes
 from .overview import Overview
-from .starting_setup import setup_from_file
+from .starting_setup import setup_for_channels
+
+_MOST_FRAMES = 2**21
 
 
-@dataclass(frozen=True)
-class Roles:
-    """Which channels of a file measured what, and the units of those whose unit is known."""
+def first_roles(file: SignalFile, setup: Setup | None) -> Roles:
+    """As the file's setup has them, or else by the channels' units and names."""
+    with suppress(ValueError):
+        if setup := setup or (parse_setup(file.setup_text) if file.setup_text else None):
+            known = {channel.name for channel in file.channels}
+            named = {
+                name if name in known else each.source or name: each for name, each in setup.tables.channels.items()
+            }
 
-    base: str | None = None
-    response: str | None = None
-    gauge: str | None = None
-    units: Mapping[str, str] = field(default_factory=dict)
+            def having(*roles: str) -> list[str]:
+                return [name for name, each in named.items() if each.role in roles and name in known]
 
-    @property
-    def names(self) -> list[str]:
-        return [name for name in (self.base, self.response, self.gauge) if name]
-
-
-def guess_roles(file: SignalFile, setup: Setup | None) -> Roles:
-    """As its setup has them, or else by the channels' units and names."""
-    kinds = {c.name: unit.quantity if (unit := parse_unit(c.unit)) else None for c in file.channels}
-    shaken = [name for name, kind in kinds.items() if kind == "acceleration" or (not kind and "acc" in name.lower())]
-    shaken.sort(key=lambda name: not re.search("base|table|control|input|ref", name, re.IGNORECASE))
-    gauge = next((name for name, kind in kinds.items() if kind in ("stress", "strain")), None)
-    return Roles(*[*shaken, None, None][:2], gauge)
+            units = {name: each.unit for name, each in named.items() if each.unit}
+            base, gauge = (next(iter(names), None) for names in (having("base"), having("stress", "strain")))
+            return Roles(base, tuple(having("response")), gauge, units)
+    return guess_roles(file.channels)
 
 
 def modes_between(overview: Overview, roles: Roles, span: tuple[float, float]) -> list[Resonance]:
-    first, last = overview.between(roles.base, span)
-    frames = overview.frames([roles.base, roles.response], first, min(last, first + 2**21))
-    return find_resonances(frames[:, 0], frames[:, 1], overview.rate(roles.base))
+    """At the start of a span, since later on the specimen may have cracked."""
+    assert roles.base
+    names, (first, last) = [roles.base, *roles.responses], overview.between(roles.base, span)
+    units = [parse_unit(roles.units.get(name)) for name in names]
+    factors = [unit.factor if unit and all(units) else 1.0 for unit in units]
+    base, *responses = (overview.frames(names, first, min(last, first + _MOST_FRAMES)) * factors).T
+    found = measure_modes(base, dict(zip(roles.responses, responses, strict=True)), overview.rate(roles.base))
+    return [mode.resonance for mode in found]
 
 
 def first_setup(run: FileRun, roles: Roles) -> tuple[str, list[str]]:
-    """A setup's text for a file that has none, and remarks on what was guessed."""
-    return setup_from_file(run.path, None, run.reading["sample_rate"], run.reading["decimal"])
+    """A setup's text for these channels, with the modes that they show, and remarks on it."""
+    return setup_for_channels(run.path, roles, run.reading["sample_rate"], run.reading["decimal"])
 
 
 def file_channels(run: FileRun) -> list[Channel]:

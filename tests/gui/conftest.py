@@ -8,6 +8,7 @@ from shakerlife.gui import dialogs
 from shakerlife.gui.application import beside_worker_threads
 from shakerlife.gui.window import Window
 from shakerlife.monitor.runs.demo import simulate
+from shakerlife.monitor.runs.run import State
 
 
 @pytest.fixture(autouse=True)
@@ -54,7 +55,7 @@ class User:
         return self.sees_the_end(window)
 
     def sees_the_end(self, window):
-        self.until(lambda: window.page and window.page.headline.state.text() in ("ANALYSED", "STOPPED", "CRACKED"))
+        self.until(lambda: window.page and window.page._shown.state is State.FINISHED)
         return window.page
 
     def looks_at(self, page, name):

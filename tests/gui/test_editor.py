@@ -10,6 +10,19 @@ from shakerlife.hardware_sim import SCENARIOS
 from shakerlife.monitor.runs.starting_setup import device_template
 from shakerlife.monitor.setup.sn_curve import SNCurveSection
 
+WRITTEN = f"""{device_template()}
+[modes.bending]  # measured
+frequency = 775.0
+damping = 0.003
+participation = 1.0
+shape = {{ tip = 1.0 }}
+
+[hotspots.notch]
+stress_per_g = {{ bending = 2.0 }}
+
+[limits.acceleration_peak]
+tip = 400.0
+"""
 DOTTED = """\
 channels.base = { role = "base" }  # inline
 channels.tip.role = "response"
@@ -28,7 +41,7 @@ def comments(text):
     return sorted(line.partition("#")[2] for line in text.splitlines() if "#" in line)
 
 
-@pytest.mark.parametrize("text", [device_template(), DOTTED], ids=["template", "dotted"])
+@pytest.mark.parametrize("text", [WRITTEN, DOTTED], ids=["written", "dotted"])
 @given(st.text(st.characters(exclude_characters="#", exclude_categories=["Cs", "Cc", "Zl", "Zp"]), min_size=1))
 def test_a_new_name_reaches_every_use_and_comments_stay(text, name):
     draft, name = Draft(text), f"x{name}"
@@ -58,10 +71,10 @@ def test_adding_and_removing_leaves_the_rest(text):
 
 def test_a_comment_survives_the_emptying_of_its_field():
     draft = Draft(device_template())
-    draft.set(("modes", "bending", "damping"), None)
-    draft.set(("modes", "bending", "damping"), 0.01)
+    draft.set(("channels", "tip", "sensitivity"), None)
+    draft.set(("channels", "tip", "sensitivity"), 9.8)
     assert comments(draft.text) == comments(device_template())
-    assert draft.check(None, live=True)[0].tables.modes["bending"].damping == 0.01
+    assert draft.check(None, live=True)[0].tables.channels["tip"].sensitivity == 9.8
 
 
 @given(st.lists(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=2, max_size=2), min_size=1))
@@ -74,6 +87,9 @@ def test_the_curve_is_plotted_in_each_of_its_forms(user, window):
     editor = window.editor
     editor.show_section("S-N curve")
     form, plot = editor.forms[0], editor.sn_plot.plots[0]
+    user.fills(form, k="5.9")
+    assert editor.setup and not plot.series
+    user.fills(form, C="4.04e18", stress="Amplitudes")
     curve = plot.series["All hotspots"]
     assert curve.x * curve.y**5.9 == pytest.approx(4.04e18)
     form.way.setCurrentText("A table of points")

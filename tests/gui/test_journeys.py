@@ -70,24 +70,30 @@ def test_new_setup_to_a_recorded_and_continued_run(user, window, tmp_path, monke
     user.until(lambda: "cDAQ1Mod1/ai3" in editor.sources)
     assert "simulated" in editor.heading.text()
 
+    editor.show_section("Pre-test check")
+    editor.panel.measure.click()
+    user.until(editor.panel.outcome.text)
+    assert "dB of headroom" in editor.panel.meters["tip"][2].text()
+    assert editor.setup.tables.modes["bending"].damping == pytest.approx(0.003, rel=0.1)
+
     damping = type_into(user, editor, "Modes", ("damping",), "300")
     assert "Percent of critical" in damping.note.text()
     assert editor.status.text().startswith("Modes › bending › Damping")
     editor.show_section("Limits")
     editor.go.click()
     assert (editor.section, window.page) == ("Modes", None)
-    type_into(user, editor, "Modes", ("damping",), "1")
-    type_into(user, editor, "Modes", ("frequency",), "740")
-
-    editor.show_section("Pre-test check")
-    editor.panel.measure.click()
-    user.until(editor.panel.outcome.text)
-    assert "dB of headroom" in editor.panel.meters["tip"][2].text()
+    type_into(user, editor, "Modes", ("damping",), "0.3")
+    editor.show_section("Hotspots")
+    editor.add.click()
+    user.fills(editor.forms[0], stress_per_g={"bending": "0.8"})
+    editor.forms[0].name.setText("notch")
+    editor.forms[0].name.editingFinished.emit()
+    editor.show_section("S-N curve")
+    user.fills(editor.forms[0], k="5.9", C="4.04e18", stress="Amplitudes")
     user.file = tmp_path / "rig.toml"
     editor.save()
     text = user.file.read_text(encoding="utf-8")
     assert tomllib.loads(text)["modes"]["bending"]["frequency"] == pytest.approx(775, rel=1e-3)
-    assert tomllib.loads(text)["modes"]["bending"]["damping"] == pytest.approx(0.003, rel=0.1)
     assert "# a ratio: 0.003 is 0.3 %" in text
 
     first, second = tmp_path / "first.h5", tmp_path / "second.h5"
@@ -217,11 +223,11 @@ def test_a_foreign_file_leads_through_the_editor(user, window, tmp_path):
     user.browses(window, tmp_path / "gauge.csv").go.click()
     user.until(lambda: window.editor and window.editor.sources)
     editor = window.editor
+    user.fills(editor.forms[0], k="5.9", C="4.04e18", stress="Amplitudes")
     editor.show_section("Sensors")
     editor.forms[0].rows["source",].editor.setEditText("wled")
     editor.go.click()
     user.until(lambda: editor.problems)
-    assert user.questions == ["Use the example values?"]
     assert "wled" in editor.forms[0].rows["source",].note.text()
     editor.forms[0].rows["source",].editor.setEditText("<i>weld</i>")
     editor.go.click()

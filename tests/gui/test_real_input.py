@@ -14,3 +14,14 @@ def test_the_real_pcb_measurement_replays_in_the_window(user, window, public_dat
     for name in page.workspace.docks:
         user.looks_at(page, name)
         page.workspace.docks[name].close()
+
+
+def test_the_circuit_boards_mode_is_found_and_goes_into_its_setup(user, window, public_data):
+    browser = user.browses(window, public_data / "shaker_pcb_sine.lvm")
+    for role in ("base", "response"):
+        browser.picker.units[role].setCurrentText("g")
+    browser.go.click()
+    user.until(lambda: window.editor)
+    assert pytest.approx(611, rel=0.01) in [mode.frequency for mode in window.editor.setup.tables.modes.values()]
+    window.editor.go.click()
+    assert user.sees_the_end(window).run.snapshot.result.hotspots == {}
