@@ -109,7 +109,7 @@ def _redraw(run: Run) -> None:
 
     with Live(console=console(stderr=True), auto_refresh=False, transient=True) as live:
         while not run.wait(0.5):
-            live.update(summary(run.title, run.snapshot), refresh=True)
+            live.update(summary(run.title, run.snapshot, run), refresh=True)
 
 
 def _log(run: Run) -> None:
@@ -124,7 +124,7 @@ def _log(run: Run) -> None:
                 echo(f"{event.kind}: {event.message}", err=True)
         if snapshot.position and time.monotonic() >= due:
             due = time.monotonic() + 2
-            echo(headline(snapshot), err=True)
+            echo(headline(snapshot, run), err=True)
 
 
 def _write_files(run: Run, outputs: Outputs) -> list[str]:
@@ -153,4 +153,4 @@ def _print(run: Run, json: bool) -> None:
     elif run.snapshot.result:
         from .summary import summary
 
-        console().print(summary(run.title, run.snapshot))
+        console().print(summary(run.title, run.snapshot, run))

@@ -23,6 +23,9 @@ class PartWriter:
     `frames` and `events` count what is on the disk. Once `broken`, HDF5 has failed, and nothing more may be written.
     """
 
+    _samples: h5py.Dataset
+    _events: h5py.Dataset
+
     def __init__(self, disk: StagedFile, mode: str) -> None:
         self.disk, self.broken = disk, False
         self.frames = self.events = self._staged_frames = self._staged_events = 0
@@ -38,35 +41,35 @@ class PartWriter:
     @classmethod
     def create(cls, disk: StagedFile, attributes: dict[str, Any], chunk: int, width: int) -> Self:
         """If this fails, the file is removed."""
-        self = cls(disk, "w")
+        writer = cls(disk, "w")
         try:
-            with self._changing():
+            with writer._changing():
                 # The datasets come first, which puts their headers in the first page.
-                self._samples = self._file.create_dataset(
+                writer._samples = writer._file.create_dataset(
                     "samples", (0, width), "<f4", maxshape=(None, width), chunks=(chunk, width),
                     fletcher32=True, fillvalue=np.nan,
                 )  # fmt: skip
-                self._events = self._file.create_dataset(
+                writer._events = writer._file.create_dataset(
                     "events", (0,), f"S{_EVENT_ROW}", maxshape=(None,), chunks=(1,), fletcher32=True
                 )
-                self._file.attrs.update({name: _storable(value) for name, value in attributes.items()})
+                writer._file.attrs.update({name: _storable(value) for name, value in attributes.items()})
             disk.know_by(attributes["id"].encode())
         except BaseException:
-            self.close()
+            writer.close()
             disk.path.unlink()
             raise
-        return self
+        return writer
 
     @classmethod
     def add_to_closed(cls, path: Path, recording_id: str, event: dict[str, Any]) -> None:
         """Add an event to a recording that has ended, as safely as while it ran."""
-        with closing(cls(StagedFile(path, new=False), "r+")) as self:
-            events = self._file.get("events")
-            if plain_value(self._file.attrs.get("id")) != recording_id or not isinstance(events, h5py.Dataset):
+        with closing(cls(StagedFile(path, new=False), "r+")) as writer:
+            events = writer._file.get("events")
+            if plain_value(writer._file.attrs.get("id")) != recording_id or not isinstance(events, h5py.Dataset):
                 raise RecordingError(f"{path} is now another file.")
-            self._events = events
-            self.append_event(event)
-            self.disk.sync()
+            writer._events = events
+            writer.append_event(event)
+            writer.disk.sync()
 
     def append_samples(self, rows: np.ndarray) -> None:
         """Whole chunks, but for the last call."""

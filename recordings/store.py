@@ -115,7 +115,8 @@ class Store:
     def close(self) -> None:
         if self._restoring:
             wait([self._restoring])
-        self._writer.close()
+        with suppress(*LOCKED):
+            self._writer.close()
 
     def _begin(self, path: Path, first: int) -> None:
         self.id = str(uuid.uuid4())
@@ -213,7 +214,7 @@ class Store:
             self._unwritten = list(self._events.values())
             if first > lost_from:
                 self._attributes.pop("unbroken", None)
-        with suppress(*LOCKED):
+        with suppress(Exception):  # HDF5 may stumble over what is now in the file. Nothing more reaches the disk.
             self._writer.close()
         here, elsewhere = self._free_names()
         try:

@@ -2,6 +2,8 @@
 
 import json
 import os
+import re
+import shutil
 import signal
 import subprocess
 import tempfile
@@ -17,6 +19,7 @@ from .journal import Journal, wall_clock
 
 TIME_LIMIT = 60.0  # s that the command may take
 _AT_THE_END = 2.0  # s that the end of a run waits for it
+_BUILT_IN = {".", "call", "cd", "echo", "exec", "exit", "for", "if", "read", "set", "source", "start", "while"}
 
 
 class AlarmCommand:
@@ -27,6 +30,10 @@ class AlarmCommand:
         self._seen: set[tuple[float, str, str]] = set()
         self._threads: list[threading.Thread] = []
         self._listening = True
+        # A slip in its name should show now, and not at the first alarm. Only a plain first word can be judged.
+        word = re.match(r"\s*([\w./\\:-]+)(\s|$)", command)
+        if word and word[1].lower() not in _BUILT_IN and not shutil.which(word[1]):
+            journal.add("alarm_command", f"The alarm command will probably fail: there is no program '{word[1]}'.")
 
     def skip(self, events: Iterable[Event]) -> list[Event]:
         """Take these as sent. Returns the alarms that had not been."""

@@ -135,7 +135,7 @@ class LiveRun(Run):
         frames = self._frames_to_take(analysis)
         resources.enter_context(acquisition)
         if line:
-            output = StopOutput(line, self._journal, sound=not self._reactions.limit)
+            output = StopOutput(line, self._journal, sound=not (self._reactions.limit or self._stop.is_set()))
             self._reactions.output = resources.enter_context(output)
         metadata = {
             "sensors": {each.input.name: each.facts() for each in acquisition.granted},

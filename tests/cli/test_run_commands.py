@@ -50,7 +50,7 @@ def test_analyze_reproduces_a_demos_live_lives(shakerlife, assert_same_figures):
     assert_same_figures(document(shakerlife("analyze", "demo.h5", "--json")), live)
     assert (live["duration"], live["sample_rate"], live["events"]) == (12, 25600, [])
     names = {"narrowband", "dirlik", "short_time_narrowband", "short_time_dirlik", "envelope", "rainflow"}
-    assert set(live["hotspots"]["notch"]["estimates"]) == names
+    assert set(live["hotspots"]["notch"]["estimates"]) == names | {"forecast"}
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere there is always a display")
@@ -128,7 +128,7 @@ def test_silence_is_an_unbounded_life_and_names_stay_text(shakerlife, tmp_path, 
     ]
     assert {(each["life"], each["damage"]) for each in estimates.values()} == {(None, 0)}
     assert "bands" in estimates
-    assert "[/bold] :smile:: life unbounded" in shakerlife(*arguments).stdout
+    assert "[/bold] :smile:: no fatigue damage at this level" in shakerlife(*arguments).stdout
 
 
 @pytest.mark.parametrize(

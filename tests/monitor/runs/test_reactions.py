@@ -14,6 +14,7 @@ import pytest
 
 from shakerlife.analysis.events import Event
 from shakerlife.daq import StopLine
+from shakerlife.daq.task import InputTask
 from shakerlife.hardware_sim import SCENARIOS, Fault, Rig, virtual_chassis
 from shakerlife.monitor import analyze
 from shakerlife.monitor.runs import alarm_command
@@ -143,6 +144,14 @@ def test_a_sensor_fault_drops_the_line_only_if_it_lasts(lasts, reason):
     assert (flagged.channel, flagged.time) == ("tip", pytest.approx(3, abs=0.6))
 
 
+def test_a_modules_overload_flag_marks_the_lives_live_and_on_replay(tmp_path, monkeypatch):
+    monkeypatch.setattr(InputTask, "flags", lambda _: [("overload", "tip")])
+    live = finished(DemoRun(STEADY, speed=math.inf, record=tmp_path / "test.h5", duration=4)).result
+    for result in (live, analyze(tmp_path / "test.h5")):
+        assert [(each.time, each.duration) for each in result.events if each.kind == "overload"] == [(0, 4)]
+        assert "clipped" in " ".join(result.hotspots["notch"].best.caveats)
+
+
 def test_a_line_that_cannot_be_dropped_in_an_outage_is_an_alarm(tmp_path, wait_until):
     scenario, log = replace(STEADY, faults=(Fault("server"),)), tmp_path / "alarms"
     setup = parse_setup(setup_of(scenario, patience=0.2).text.replace("[acquisition]", "[acquisition]\nsettling = 0.1"))
@@ -181,7 +190,7 @@ def test_the_command_gets_each_alarm_once_as_json(tmp_path, wait_until):
     ("command", "limit", "words"),
     [
         (python("import sys; sys.exit('no network')"), 60, "status 1 (no network)"),
-        ("no-such-program-here", 60, "ended with status"),
+        ("no-such-program-here --now", 60, "there is no program"),
         (python("import time; time.sleep(600)"), 0.1, "was ended after 0.1 s"),
     ],
 )
