@@ -28,7 +28,7 @@ PEERS = {
     "pyyeti `fdepsd`": (
         """
 from pyyeti.fdepsd import fdepsd
-print(json.dumps((fdepsd(x, rate, fn, 10, resp="pvelo").di_sig["b=8"].to_numpy() * w**8).tolist()))
+print(json.dumps((fdepsd(x, rate, fn, 10, resp="pvelo", hpfilter=None).di_sig["b=8"].to_numpy() * w**8).tolist()))
 """,
         0.06,  # It puts each cycle at the bottom of its bin.
     ),
