@@ -35,12 +35,16 @@ def part_of(progress: Progress | None, index: int, count: int) -> Progress | Non
     return (lambda share: progress((index + share) / count)) if progress else None
 
 
-def holds_history(path: Path, decimal: str | None = None) -> bool:
+def is_history(file: SignalFile) -> bool:
     """Whether a file, which may hold a PSD instead, is best taken as a time history."""
+    spectral = file.has_spectra or any(parse_psd_unit(channel.unit) for channel in file.channels)
+    return not spectral and max(channel.samples for channel in file.channels) >= _FEWEST_SAMPLES
+
+
+def holds_history(path: Path, decimal: str | None = None) -> bool:
     try:
         with open_file(path, decimal) as file:
-            spectral = file.has_spectra or any(parse_psd_unit(channel.unit) for channel in file.channels)
-            return not spectral and max(channel.samples for channel in file.channels) >= _FEWEST_SAMPLES
+            return is_history(file)
     except FileError:
         return False
 
@@ -71,71 +75,74 @@ class History:
     modified: int  #: So that what was worked out from an earlier file of this name is not used again.
 
     @classmethod
-    def find(
+    def of(
         cls,
-        path: Path,
-        channel: str | None = None,
-        unit: str | None = None,
-        sample_rate: float | None = None,
-        decimal: str | None = None,
+        file: SignalFile,
+        channel: str | None,
+        unit: str | None,
+        decimal: str | None,
+        sample_rate: float | None,
         option: Callable[[str], str] = "the key `{}`".format,
     ) -> "History":
-        """`option` spells a setting as the user must give it."""
-        with open_file(path, decimal, sample_rate) as file:
-            scales, base = _recorded_channels(file)
-            found = file.find(channel) if channel else _only_acceleration(file, base, option("channel"))
-            stated, notes = unit or found.unit, []
-            if not stated:
-                raise FileError(f"{path} gives no unit for '{found.name}'; give {option('unit')}, such as g or m/s^2.")
-            if not (parsed := parse_unit(stated)) or parsed.quantity != "acceleration":
-                raise FileError(
-                    f"{path}: '{found.name}' is in {stated}, which is no unit of acceleration. Choose another with "
-                    f"{option('channel')}, or give {option('unit')}, such as g or m/s^2."
-                )
-            if found.unit and parse_unit(found.unit) != parsed:
-                notes.append(f"The file says {found.unit}, but it was read as {unit}, as asked.")
-            if not found.sample_rate:
-                raise FileError(f"{path} does not say its sample rate; give it in Hz with {option('sample_rate')}.")
-            factor = scales.get(found.name, 1.0) * parsed.factor / GRAVITY
-            rate, modified = found.sample_rate, path.stat().st_mtime_ns
-            return cls(
-                path.absolute(), found.name, factor, rate, found.samples, decimal, sample_rate, tuple(notes), modified
+        """The file was opened with `decimal` and `sample_rate`. `option` spells a setting as the user must give it."""
+        path = file.path
+        scales, base = _recorded_channels(file)
+        found = file.find(channel) if channel else _only_acceleration(file, base, option("channel"))
+        stated, notes = unit or found.unit, []
+        if not stated:
+            raise FileError(f"{path} gives no unit for '{found.name}'; give {option('unit')}, such as g or m/s^2.")
+        if not (parsed := parse_unit(stated)) or parsed.quantity != "acceleration":
+            raise FileError(
+                f"{path}: '{found.name}' is in {stated}, which is no unit of acceleration. Choose another with "
+                f"{option('channel')}, or give {option('unit')}, such as g or m/s^2."
             )
+        if found.unit and parse_unit(found.unit) != parsed:
+            notes.append(f"The file says {found.unit}, but it was read as {unit}, as asked.")
+        if not found.sample_rate:
+            raise FileError(f"{path} does not say its sample rate; give it in Hz with {option('sample_rate')}.")
+        factor = scales.get(found.name, 1.0) * parsed.factor / GRAVITY
+        rate, modified = found.sample_rate, path.stat().st_mtime_ns
+        return cls(
+            path.absolute(), found.name, factor, rate, found.samples, decimal, sample_rate, tuple(notes), modified
+        )
+
+    def open(self) -> SignalFile:
+        return open_file(self.path, self.decimal, self.given_rate)
 
     def band(self) -> tuple[float, float]:
         """The frequencies in Hz at which it has power that a test could play."""
         from ..analysis.prediction.history_spectra import occupied_band
 
-        with open_file(self.path, self.decimal, self.given_rate) as file:
+        with self.open() as file:
             blocks = (block[:, 0] for block in file.blocks([self.channel]))
             return occupied_band(blocks, self.rate, *history_span(self.rate))
 
     def spectra(
-        self, frequencies: Array, q: float, slope: float, progress: Progress | None = None
+        self, file: SignalFile, frequencies: Array, q: float, slope: float, progress: Progress | None = None
     ) -> "ResponseSpectra":
+        """The caller opens the file, since for a large table that takes as long as the count."""
         shares, clipped = pairwise((0.0, _SURVEY_SHARE, 1.0)), []
-        with open_file(self.path, self.decimal, self.given_rate) as file:
-            limit = file.find(self.channel).range
+        limit = file.find(self.channel).range
 
-            def blocks() -> Iterator[np.ndarray]:
-                (begin, end), done = next(shares), 0
-                for first, stop in pairwise([0, *file.seams_in([self.channel]), self.samples]):
-                    for block in file.blocks([self.channel], first, stop):
-                        if limit and not clipped and (np.abs(block) >= 0.999 * limit).any():
-                            clipped.append("It reaches its sensor's range, so it is clipped and the spectra too low.")
-                        yield block[:, 0] * self.factor
-                        done += len(block)
-                        if progress:
-                            progress(begin + (end - begin) * done / self.samples)
-                    yield np.full(1, np.nan)  # Time passed that was not recorded.
+        def blocks() -> Iterator[np.ndarray]:
+            (begin, end), done = next(shares), 0
+            for first, stop in pairwise([0, *file.seams_in([self.channel]), self.samples]):
+                for block in file.blocks([self.channel], first, stop):
+                    if limit and not clipped and (np.abs(block) >= 0.999 * limit).any():
+                        clipped.append("It reaches its sensor's range, so it is clipped and the spectra too low.")
+                    yield block[:, 0] * self.factor
+                    done += len(block)
+                    if progress:
+                        progress(begin + (end - begin) * done / self.samples)
+                yield np.full(1, np.nan)  # Time passed that was not recorded.
 
-            try:
-                found = count_blocks(blocks, self.rate, frequencies, q, slope)
-            except FileError:
-                raise
-            except ValueError as error:
-                raise FileError(f"{self.path}, '{self.channel}': {error}.") from None
-            notes = [*self.notes, *file.warnings, *clipped, *found.notes]
+        try:
+            found = count_blocks(blocks, self.rate, frequencies, q, slope)
+        except FileError:
+            raise
+        except ValueError as error:
+            raise FileError(f"{self.path}, '{self.channel}': {error}.") from None
+        notes = [*self.notes, *file.warnings, *clipped, *found.notes]
         if (missing := self.samples / self.rate - found.duration) > 0.5 / self.rate:
             notes.append(f"{missing:.4g} s of it are gaps, which are not counted.")
         return replace(found, notes=tuple(f"{self.path.name}: {note}" for note in notes))

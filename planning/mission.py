@@ -9,6 +9,7 @@ from ..analysis.fatigue.sn_curves import Array
 from ..analysis.prediction.response_spectra import ResponseSpectra, stage_spectra
 from ..analysis.specification import Stage
 from ..monitor.setup import load_setup
+from ..recordings import open_file
 from ..recordings.text import read_text
 from .histories import History, Progress, history_span, part_of
 from .schedule import SPECIMEN, ScheduleFile, StageSection, in_stage, parse_tables
@@ -63,8 +64,10 @@ class Mission:
                 continue
             key = event.history, frequencies.tobytes(), q, slope
             if not (spectra := _counted.get(key)):
-                with in_stage(self.name, index):
-                    spectra = event.history.spectra(frequencies, q, slope, part_of(progress, index, len(self.events)))
+                with in_stage(self.name, index), event.history.open() as file:
+                    spectra = event.history.spectra(
+                        file, frequencies, q, slope, part_of(progress, index, len(self.events))
+                    )
                 if len(_counted) >= _MOST_KEPT:
                     _counted.clear()
                 _counted[key] = spectra
@@ -85,7 +88,8 @@ def _recorded(table: StageSection, folder: Path) -> Recorded:
     if table.bands or table.sines:
         raise ValueError("bands and sines cannot be added to a recording; give them a stage of their own")
     channel = table.channel or table.column
-    history = History.find(folder / str(table.file), channel, table.unit, table.sample_rate, table.decimal)
+    with open_file(folder / str(table.file), table.decimal, table.sample_rate) as file:
+        history = History.of(file, channel, table.unit, table.decimal, table.sample_rate)
     return Recorded(history, table.duration, 10 ** (table.level_db / 20))
 
 

@@ -1,6 +1,7 @@
 """The fatigue damage, extreme response and shock response spectra of a history, a PSD or a mission."""
 
 import math
+import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -16,10 +17,10 @@ from ..monitor.report.document import strict
 from ..monitor.setup.profiles import PROFILES
 from ..monitor.setup.section import nearest
 from ..monitor.setup.stage import HIGHEST_Q, LOWEST_Q, STEEPEST
-from ..recordings import open_file, read_spectra, write_table
+from ..recordings import FileError, SignalFile, open_file, read_spectra, write_table
 from ..recordings.opening import SpectraOnlyError
 from ..recordings.units import parse_psd_unit, parse_unit
-from .histories import History, Progress, count_blocks, history_span, holds_history, part_of
+from .histories import History, Progress, count_blocks, history_span, is_history, part_of
 from .mission import Mission, load_mission, parse_mission
 
 Source = Mission | str | Path | ArrayLike
@@ -52,7 +53,7 @@ def _usual_frequencies(spans: Sequence[tuple[float, float]]) -> Array:
 
 
 class Input:
-    """Anything that has spectra, opened and checked. `option` spells a setting as the user must give it."""
+    """Anything that has spectra, open for as long as this lives. `option` spells a setting as the user must give it."""
 
     def __init__(
         self,
@@ -95,7 +96,7 @@ class Input:
             spectra = found.combine(found.each(frequencies, q, slope, progress))
             return replace(spectra, notes=(*self._notes, *found.notes, *spectra.notes))
         if isinstance(found, History):
-            spectra = found.spectra(frequencies, q, slope, progress)
+            spectra = found.spectra(self._file, frequencies, q, slope, progress)
         else:
             samples, rate, factor = found
             starts = range(0, len(samples), _BLOCK)
@@ -119,8 +120,10 @@ class Input:
             if self._duration:
                 self._notes = (f"{path.name} has its own durations, which {self._option('duration')} does not change.",)
             return load_mission(path)
-        if not parse_psd_unit(unit) and (sample_rate or holds_history(path, decimal) or not _holds_psd(path, decimal)):
-            return History.find(path, channel, unit, sample_rate, decimal, self._option)
+        if not parse_psd_unit(unit) and (file := _open_unless_psd(path, decimal, sample_rate, channel)):
+            self._file = file
+            weakref.finalize(self, file.close)
+            return History.of(file, channel, unit, decimal, sample_rate, self._option)
         # A unit such as g is meant for the histories that this PSD is laid over.
         unit = unit if parse_psd_unit(unit) else None
         try:
@@ -144,15 +147,28 @@ class Input:
         return message.replace("the key `read`", "`read` in a schedule")
 
 
-def _holds_psd(path: Path, decimal: str | None) -> bool:
+def _holds_psd(path: Path, decimal: str | None, column: str | None) -> bool:
     try:
-        return bool(read_spectra(path, decimal))
+        names = [each.name for each in read_spectra(path, decimal)]
     except ValueError:
-        try:
-            open_file(path, decimal).close()
-        except ValueError as error:
-            return isinstance(error, SpectraOnlyError)
         return False
+    return column is None or column in names
+
+
+def _open_unless_psd(
+    path: Path, decimal: str | None, sample_rate: float | None, channel: str | None
+) -> SignalFile | None:
+    """A file of both histories and spectra is taken as a PSD, unless `channel` is none of its spectra."""
+    try:
+        file = open_file(path, decimal, sample_rate)
+    except FileError as error:
+        if isinstance(error, SpectraOnlyError) or _holds_psd(path, decimal, None):
+            return None
+        raise
+    if is_history(file) or not _holds_psd(path, decimal, channel):
+        return file
+    file.close()
+    return None
 
 
 def overlay(

@@ -30,7 +30,8 @@ class PsdInBands:
     """PSDs in (m/s²)²/Hz. All but `measured` are the reference's, raised by the `level_db` at which it is played.
 
     `lower` and `upper` are its tolerance. A line is `outside` if it is under `least` or over `most`, which allow for
-    the scatter of the estimate too. They are NaN on the side where a line is not judged.
+    the scatter of the estimate too. They are NaN on the side where a line is not judged. It is an average
+    over `seconds` of shaking.
     """
 
     frequency: Array
@@ -41,6 +42,7 @@ class PsdInBands:
     least: Array
     most: Array
     level_db: float
+    seconds: float
 
     @property
     def outside(self) -> np.ndarray:
@@ -156,8 +158,8 @@ class Tolerance:
         allowed = 10 ** (self._reference.tolerance_db / 10)
         lower, upper = level * self._least / allowed, level * self._most * allowed
         least, most = lower * _scatter(freedoms, -_CHANCE), upper * _scatter(freedoms, _CHANCE)
-        level_db = 10 * math.log10(max(level, 1e-30))
-        return PsdInBands(self._frequency, measured, level * self._least, lower, upper, least, most, level_db)
+        level_db, seconds = 10 * math.log10(max(level, 1e-30)), frames * self._size / 2 / self._rate
+        return PsdInBands(self._frequency, measured, level * self._least, lower, upper, least, most, level_db, seconds)
 
     def _judge(self, sums: Array, since: float) -> list[Event]:
         # A fault that a shorter average has found is not reported again, over a longer time than it lasted.
