@@ -7,7 +7,7 @@ from ..streaming.compiled import kernel
 
 def slowest_counted(natural_frequency: float) -> float:
     """Hz below which the base's signal is taken for drift."""
-    return min(0.2, natural_frequency / 200)
+    return min(0.1, natural_frequency / 400)
 
 
 @kernel

@@ -172,7 +172,8 @@ class FilteredRoute(Route):
     def _end(self) -> list[Piece]:
         unopened = None if self._opening.position else self._opening.rest()
         pieces = [] if unopened is None else self._open(unopened)
-        predicted = self._predicted if self._ends.tail_matters() else 0
+        # The base alone does not show how much the specimen still rings.
+        predicted = self._predicted if len(self.columns) == 1 or self._ends.tail_matters() else 0
         self._ends.end(self.bank.future - predicted)
         return [*pieces, Piece(outputs=self._settled(self.bank.end(predicted, self._stride)), closes=True)]
 
