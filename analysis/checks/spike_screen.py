@@ -6,16 +6,25 @@ from ..streaming.compiled import summing_kernel
 
 
 @summing_kernel
-def screen(x: np.ndarray, size: int, lag: int, notch: float, factor: float, out: np.ndarray) -> None:
+def _stands_alone(sizes: np.ndarray, count: int, reach: int) -> bool:
+    """Whether the greatest of the first `count` is far above those on both sides of it, as a burst's is not."""
+    at = np.argmax(sizes[:count])
+    before, after = sizes[max(at - 2 * reach, 0) : max(at - reach, 0)], sizes[at + reach : at + 2 * reach]
+    return sizes[at] > 6 * max(before.sum() / max(len(before), 1), after.mean())
+
+
+@summing_kernel
+def screen(x: np.ndarray, size: int, reach: int, lag: int, notch: float, factor: float, out: np.ndarray) -> None:
     """For each zone of `size` samples after the first 3·`lag`: its mean and rms, times `factor`, and whether it is odd.
 
-    It is odd if a few samples stand out, either as they are or in a third difference that passes no resonance.
+    It is odd if a few samples stand out, either as they are or in a third difference that passes no resonance. `x`
+    goes on for twice `reach` after the last zone.
     """
-    scale, middle = np.float32(factor), np.float32(1 + notch)
+    scale, middle, longer = np.float32(factor), np.float32(1 + notch), size + 2 * reach
     for zone in range(len(out)):
         first = zone * size
-        now, one = x[first + 3 * lag :][:size], x[first + 2 * lag :][:size]
-        two, three = x[first + lag :][:size], x[first:][:size]
+        now, one = x[first + 3 * lag :][:longer], x[first + 2 * lag :][:longer]
+        two, three = x[first + lag :][:longer], x[first:][:longer]
         origin = now[0]
         s1 = s2 = s3 = s4 = rough = rough4 = np.float32(0)
         for i in range(size):
@@ -28,5 +37,9 @@ def screen(x: np.ndarray, size: int, lag: int, notch: float, factor: float, out:
         variance = s2 / size - mean**2
         fourth = (s4 - 4 * mean * s3 + 6 * mean**2 * s2) / size - 3 * mean**4
         # For Gaussian noise these two ratios are 3 and 7.4. One sample of 7σ adds 2400 and 5900 to their sums.
-        odd = fourth > (5 + 1200 / size) * variance**2 or rough4 > (12 * size + 5900) * (rough / size) ** 4
+        odd = False
+        if fourth > (5 + 1200 / size) * variance**2:
+            odd = _stands_alone(np.abs(now - (origin + mean / factor)), size, reach)
+        if not odd and rough4 > (12 * size + 5900) * (rough / size) ** 4:
+            odd = _stands_alone(np.abs((now - three) - middle * (one - two)), size, reach)
         out[zone, 0], out[zone, 1], out[zone, 2] = origin * factor + mean, np.sqrt(abs(variance)), odd

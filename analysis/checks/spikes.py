@@ -88,14 +88,16 @@ class SpikeFilter:
     def _screen(self, data: np.ndarray, first: int, stop: int) -> np.ndarray:
         zones, start = np.empty((len(data), stop - first, 3)), first * self._window + self._window // 4 - 3 * self._lag
         for row, factor, out in zip(data, self._factors, zones, strict=True):
-            screen(row[start:], self._window, self._lag, self._notch, factor, out)
+            screen(row[start:], self._window, self._judge.reach, self._lag, self._notch, factor, out)
         zones[np.isinf(zones)] = np.nan
         return zones
 
     def _suspects(self, zones: np.ndarray) -> np.ndarray:
         """Channels × all zones but the first: those that are odd, or whose mean has jumped more than the base's."""
         jump = np.diff(zones[..., 0])
-        apart = np.abs(jump - jump[self._base]) > 0.6 * zones[:, :-1, 1] + 0.3 * np.abs(jump[self._base])
+        apart = np.abs(jump - jump[self._base]) > 0.6 * np.maximum(
+            zones[:, :-1, 1], zones[:, 1:, 1] / 2
+        ) + 0.3 * np.abs(jump[self._base])
         apart &= (np.abs(jump - jump[self._base]) > ACTIVE) & ~self._gauges[:, None]
         own = np.abs(jump) > np.abs(jump[self._base])
         suspects = (zones[:, 1:, 2] > 0) | (apart & own)

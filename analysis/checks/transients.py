@@ -51,8 +51,10 @@ class TransientJudge:
             claimed, mended = abs(self._slow(error[1] - error[0], 0)), relative - error[1] + error[0]
             left = max(abs(self._slow(mended, 0)), abs(self._slow(mended, 1.5)) / 2)
             if is_gauge or claimed < max(4 * noise, 0.2 * self._slow(np.abs(error).sum(axis=0), 0)):
-                # There is no area to tell by, so it has to be sharper than a shaker could make it.
-                if self._is_sharp(error) and not (error[0].any() and (is_gauge or peaks[0] < 6 * usual[1])):
+                # There is no area to tell by, so it has to be sharper than a shaker or a specimen could make it.
+                wide = np.count_nonzero(np.abs(error[1]) > 0.25 * np.abs(error[1]).max()) > max(self._stride, 4)
+                doubtful = is_gauge or peaks[0] < 6 * usual[1] or np.count_nonzero(error[0]) > 6
+                if not (wide or (error[0].any() and doubtful)):
                     return Fault(error, exact=True)
             elif left < min(0.5 * claimed, max(3 * noise, 0.1 * usual[1])):
                 return Fault(error, exact=True)
@@ -74,10 +76,6 @@ class TransientJudge:
         followed = abs(self._slow(rows[0], 0)) > max(2 * usual[0], 3 * abs(self._slow(rows[1] - rows[0], 0)))
         rings = later > 4 * usual + 0.01 * peaks + 0.4 * shift * (np.arange(2) == suspect)
         return bool(followed or rings.any() or (later < 0.1 * usual).any())
-
-    def _is_sharp(self, error: np.ndarray) -> bool:
-        size = np.abs(error)
-        return bool(np.sum(size > 0.25 * size.max(axis=1, keepdims=True), axis=1).max() <= max(self._stride, 4))
 
     def _predictor(self, row: np.ndarray, noise: float) -> tuple[np.ndarray, float]:
         """Its terms, from the samples before the transient with `noise` added, and the greatest error to expect."""

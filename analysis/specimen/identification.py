@@ -76,7 +76,7 @@ def find_resonances(base: np.ndarray, response: np.ndarray, rate: float) -> list
     """Both in one unit, NaN where missing. Those that the base excites and a fit confirms, by rising frequency."""
     whole = np.flatnonzero(np.diff(np.isfinite(base) & np.isfinite(response), prepend=False, append=False))
     first, stop = max(zip(whole[::2], whole[1::2], strict=True), key=lambda run: run[1] - run[0], default=(0, 0))
-    if stop - first < 64 or not (np.ptp(base[first:stop]) and np.ptp(response[first:stop])):
+    if stop - first < 64 or not (np.ptp(base[first:stop]) and np.ptp((response - base)[first:stop])):
         return []
     signals = np.array([base[first:stop], response[first:stop]], float)
     signals -= signals.mean(axis=1, keepdims=True)

@@ -11,7 +11,7 @@ from .cross_spectra import CrossSpectra
 from .modelled_stress import Grid, ResponseStress, bending
 from .plausibility import BandCheck, Finding, check_sensors
 from .sensor_match import SensorMatch, match
-from .unlisted import Unlisted, unlisted_resonances
+from .unlisted import Unlisted, resonates_below, unlisted_resonances
 
 _REPORTED, _MARKED = 1.1, 1.25  # Factors on a life.
 _NAMED = 1.02  # An unlisted resonance's rough factor on damage. Its small cycles ride on the large, and do more.
@@ -40,6 +40,8 @@ class ModelChecks:
     def wiring(self, spectra: CrossSpectra) -> list[Finding]:
         """Gross mistakes, from a few recent frames. After one, finer checks would only mislead."""
         findings = list(check_sensors(spectra, self._names, self._shaped))
+        if findings and resonates_below(spectra, 2 * _FEWEST_FRAMES, self._modes):
+            findings = [finding for finding in findings if finding[0] not in ("polarity", "sensitivity")]
         self._miswired |= any(kind != "incoherent" for kind, _, _ in findings)
         return findings
 
@@ -59,7 +61,7 @@ class ModelChecks:
 
     def matches(self, spectra: CrossSpectra, frames: float) -> dict[str, SensorMatch]:
         """For each response at which the base has been shaken well below the first mode."""
-        if frames < _FEWEST_FRAMES or not self._modes:
+        if frames < _FEWEST_FRAMES or not self._modes or resonates_below(spectra, frames, self._modes):
             return {}
         first = min(mode.frequency for mode in self._modes)
         found = {name: match(spectra, row, first, self._bending[row]) for row, name in enumerate(self._names) if row}

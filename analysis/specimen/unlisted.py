@@ -25,8 +25,7 @@ def unlisted_resonances(
 ) -> list[Unlisted]:
     """Those seen by the sensor `name`, in spectra that average so many `frames`. `slope` is the S-N curve's."""
     f, base, coherence = spectra.frequency, spectra.auto[0], spectra.coherence[row]
-    by_chance = 1 - 1e-5 ** (1 / (frames - 1))
-    shaken = (coherence > max(by_chance, 0.2)) & (base > 1e-6 * base.max())
+    shaken = _shaken(spectra, frames)[row]
     relative = np.maximum(spectra.auto[row] + base - 2 * spectra.cross[row].real, 0)
     if relative[shaken].sum() * f[1] < (0.1 * ACTIVE) ** 2:
         return []
@@ -53,6 +52,18 @@ def unlisted_resonances(
         )
         for line, span in zip(strangers, spans, strict=True)
     ]
+
+
+def resonates_below(spectra: CrossSpectra, frames: float, modes: list[Mode]) -> bool:
+    """Whether there is a resonance well below all `modes`, so that the specimen does not move with its base there."""
+    below = _shaken(spectra, frames) & (spectra.frequency < 0.6 * min(mode.frequency for mode in modes))
+    return bool((np.abs(spectra.transmissibility.imag[below]) > 2 * _LOWEST_PEAK).any())
+
+
+def _shaken(spectra: CrossSpectra, frames: float) -> np.ndarray:
+    """Channels × lines: where the base is shaken, and the channel goes with it beyond chance."""
+    by_chance, base = 1 - 1e-5 ** (1 / (frames - 1)), spectra.auto[0]
+    return (spectra.coherence > max(by_chance, 0.2)) & (base > 1e-6 * base.max())
 
 
 def _strangers(

@@ -94,7 +94,7 @@ def test_a_spike_on_a_gauge_beside_a_base_is_left_out(model_of, analysed):
 @pytest.mark.parametrize("width", [0.0005, 0.002, 0.02])
 @pytest.mark.parametrize("background", [0, 1])
 def test_real_shocks_and_taps_are_no_spikes(model_of, analysed, clean, width, background):
-    hit = Rig(replace(COUPON, excitation=Shocks(200.0, width), level=1.0), 1).generate(8 * RATE).samples
+    hit = Rig(replace(COUPON, excitation=Shocks(80.0, width), level=1.0), 1).generate(8 * RATE).samples
     # A force on the specimen gives it the motion that a shock of the base gives it against the base.
     tapped = np.column_stack([0 * hit[:, 0], hit[:, 1] - hit[:, 0]])
     for samples in (hit, tapped):

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from shakerlife.hardware_sim import CLEAN_SCENARIOS, SCENARIOS, Mode, Rig, Sine, cantilever
+from shakerlife.hardware_sim import CLEAN_SCENARIOS, SCENARIOS, Mode, Random, Rig, Sine, cantilever
 
 RATE = 5120
-BRACKET = SCENARIOS["stiff-bracket"]
+BRACKET = replace(SCENARIOS["stiff-bracket"], excitation=Random(((5.0, 0.015), (20.0, 0.015), (250.0, 0.00015))))
 COUPON = replace(SCENARIOS["spikes"], faults=(), softening=False)
 WIDE = {"participation": "band = [4, 1200]\nparticipation"}
 KINDS = {
