@@ -57,7 +57,9 @@ def unlisted_resonances(
 def resonates_below(spectra: CrossSpectra, frames: float, modes: list[Mode]) -> bool:
     """Whether there is a resonance well below all `modes`, so that the specimen does not move with its base there."""
     below = _shaken(spectra, frames) & (spectra.frequency < 0.6 * min(mode.frequency for mode in modes))
-    return bool((np.abs(spectra.transmissibility.imag[below]) > 2 * _LOWEST_PEAK).any())
+    # Its two flanks are in opposite phase, which no error of gain or polarity can imitate.
+    in_phase = np.where(below, spectra.transmissibility.real, 0.0)
+    return bool(((in_phase.max(axis=1) > 1.5) & (in_phase.min(axis=1) < -1.5)).any())
 
 
 def _shaken(spectra: CrossSpectra, frames: float) -> np.ndarray:
