@@ -1,4 +1,4 @@
-"""How smooth the window is at 1600×900, with 4 channels at 51 200 Hz: `python benchmarks/window.py`.
+"""How smooth the window is at 1600×900, with 16 channels at 51 200 Hz: `python benchmarks/window.py`.
 
 It watches a live run on the virtual chassis, after a minute and after four hours of signal. The hours are fed
 straight into the run's analysis, by repeating a stretch of simulated signal, before the device starts. A frame is a
@@ -28,19 +28,17 @@ from shakerlife.gui.workspace import GROUPS
 from shakerlife.hardware_sim import Rig, many_channels
 from shakerlife.monitor.runs.demo import DemoRun
 
-SCENARIO = many_channels(4, 51200.0)
-
 
 class AgedRun(DemoRun):
     """A demo whose analysis has already seen `age` seconds."""
 
-    def __init__(self, age: float) -> None:
-        super().__init__(SCENARIO)
+    def __init__(self, channels: int, age: float) -> None:
+        super().__init__(many_channels(channels, 51200.0))
         self.age, self.aged = age, False
 
     def _prepare(self, resources: ExitStack):  # noqa: ANN202
         capture = super()._prepare(resources)
-        stretch = Rig(SCENARIO, 1).generate(round(30 * SCENARIO.sample_rate)).samples.astype(np.float32)
+        stretch = Rig(self.scenario, 1).generate(round(30 * self.scenario.sample_rate)).samples.astype(np.float32)
         for _ in range(round(self.age / 30)):
             with self._lock:
                 self._analysis.feed(stretch)
@@ -75,11 +73,12 @@ def measure(window: Window, name: str, seconds: float) -> None:
     own, total, elapsed = time.thread_time() - own, time.process_time() - total, ticks[-1] - ticks[0]
     frames = f"{paints.count / elapsed:.1f}" if signals.seen else "–"
     stall, views = 1000 * np.diff(ticks).max(), ", ".join(sorted(window.page.run.snapshot.views)) or "none"
-    print(f"| {name} | {frames} | {stall:.0f} ms | {own / elapsed:.0%} | {total / elapsed:.0%} | {views} |", flush=True)
+    load = f"{own / elapsed:.0%} | {total / elapsed:.0%} | {window.page.run.snapshot.lag:.1f} s"
+    print(f"| {name} | {frames} | {stall:.0f} ms | {load} | {views} |", flush=True)
 
 
-def watch(window: Window, age: float) -> None:
-    window.watch(run := AgedRun(age))
+def watch(window: Window, channels: int, age: float) -> None:
+    window.watch(run := AgedRun(channels, age))
     while not (run.aged and run.snapshot.position > age + 3):
         if run.snapshot.state.over:
             sys.exit(run.snapshot.message)
@@ -88,6 +87,7 @@ def watch(window: Window, age: float) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--channels", type=int, default=16)
     parser.add_argument("--hours", type=float, default=4.0, help="the age of the second run")
     parser.add_argument("--seconds", type=float, default=15.0, help="the length of each measurement")
     options = parser.parse_args()
@@ -95,18 +95,22 @@ def main() -> None:
         os.environ["SHAKERLIFE_SETTINGS"] = str(Path(folder, "window.ini"))
         application = QApplication([])
         print(f"{platform.platform()}, {os.cpu_count()} cores, Qt platform {application.platformName()}\n")
-        print("| Case | Frames a second | Longest stall | Window's thread | Process | Arrays computed |")
-        print("|---|---|---|---|---|---|")
+        print(
+            "| Case | Frames a second | Longest stall | Window's thread | Process | Analysis behind | Arrays computed |"
+        )
+        print("|---|---|---|---|---|---|---|")
         with beside_worker_threads():
             window = Window()
             window.resize(1600, 900)
             window.show()
             try:
-                watch(window, 60)
+                watch(window, options.channels, 60)
                 measure(window, "Overview after a minute", options.seconds)
-                watch(window, 3600 * options.hours)
+                watch(window, options.channels, 3600 * options.hours)
                 measure(window, f"Overview after {options.hours:g} h", options.seconds)
                 for index, group in list(enumerate(GROUPS))[1:]:
+                    if not window.page.groups.isTabVisible(index):
+                        continue
                     QTimer.singleShot(50, lambda index=index: window.page.groups.setCurrentIndex(index))
                     measure(window, f"Opening and watching {group}", options.seconds / 4)
                 window.page.groups.setCurrentIndex(0)

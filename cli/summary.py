@@ -34,7 +34,7 @@ def headline(snapshot: Snapshot, run: Run | None = None) -> str:
 
 
 def summary(title: str, snapshot: Snapshot, run: Run | None = None) -> RenderableType:
-    return Group(*_lines(title, snapshot, Showing.of(run) if run else Showing()))
+    return Group(*_lines(title, snapshot, Showing.of(run, snapshot.state.over) if run else Showing()))
 
 
 def _lines(title: str, snapshot: Snapshot, showing: Showing) -> Iterator[RenderableType]:

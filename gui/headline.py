@@ -69,6 +69,7 @@ class Headline(QWidget):
         super().__init__()
         self.state, self.clock, self.doing, self.playing = _Badge(role="idle"), Line(), Line(role="muted"), Line()
         self.doing.setAlignment(Qt.AlignmentFlag.AlignVCenter)
+        self.stalled = False  #: Whether a live test's figures have stopped coming.
         self.bar = Bar()
         self._gauge = card(column(self.bar), "")
         self.life, self.damage = Figure("Life"), Figure("Damage used", self._gauge)
@@ -99,7 +100,14 @@ class Headline(QWidget):
         self.doing.setText(doing)
         self.alarm.present(snapshot)
         if snapshot.result:
-            self._figures(snapshot.result, snapshot.hotspot or "", snapshot.position, showing)
+            result, name = snapshot.result, snapshot.hotspot or ""
+            shown = outlook.outlook(result, name, snapshot.position, showing)
+            if self.stalled and not result.failure:
+                shown = shown.frozen("No new signal is being analysed: the figures are frozen.")
+            elif result.shaker == "off" and not (result.failure or snapshot.state.over):
+                shown = shown.paused()
+            self.playing.setText(outlook.playing(result, showing))
+            self._figures(shown, result, name)
         if snapshot.message and (snapshot.state is State.STARTING or not snapshot.position):
             self.reason.setText("" if snapshot.state.over else f"{plain(snapshot.message)}…")
 
@@ -111,12 +119,10 @@ class Headline(QWidget):
         self.clock.scale(0.55 * size, False)
         self.state.fit()
 
-    def _figures(self, result: Result, name: str, now: float, showing: Showing) -> None:
-        shown = outlook.outlook(result, name, now, showing)
+    def _figures(self, shown: outlook.Outlook, result: Result, name: str) -> None:
         self.life.present(shown.life)
         self.damage.present(shown.damage)
         self.remaining.present(shown.remaining)
-        self.playing.setText(outlook.playing(result, showing))
         self._gauge.setVisible(bool(name))
         self.damage.detail.setVisible(not name)
         if name:

@@ -26,6 +26,7 @@ from .workspace import GROUPS, SENSORS_ONLY, Workspace
 
 _FRAME = 33  # Milliseconds.
 _READABLE = 0.4  # Seconds for which a figure stands before it changes.
+_STALLED, _BEHIND = 5.0, 10.0  # Seconds without new figures, and of signal not yet analysed, that are a fault.
 _STATES = {
     State.STARTING: ("STARTING", "idle"),
     State.PAUSED: ("PAUSED", "idle"),
@@ -64,7 +65,7 @@ class RunPage(QWidget):
         self.setLayout(layout)
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self._watched: object = None
-        self._fitted = False
+        self._fitted, self._moved_at = False, time.monotonic()
         self._shown, self._shown_at = Snapshot(), 0.0
         self.timer = QTimer(self, interval=_FRAME, timerType=Qt.TimerType.PreciseTimer)
         self.timer.timeout.connect(self.refresh)
@@ -81,6 +82,9 @@ class RunPage(QWidget):
             self._fit_to(snapshot.result)
         self._ask_for_views()
         before = self._shown.state
+        if snapshot.position != self._shown.position or before is not State.RUNNING:
+            self._moved_at = now
+        self.headline.stalled = self.live and snapshot.position > 0 and now - self._moved_at > _STALLED
         if before is not snapshot.state or now - self._shown_at > (_READABLE if before is State.RUNNING else 0.15):
             self._shown, self._shown_at = snapshot, now
             self._present(snapshot)
@@ -197,7 +201,8 @@ class RunPage(QWidget):
         state, result = snapshot.state, snapshot.result
         word, role = self._state_word(snapshot)
         if worst := self._worst_condition(snapshot):
-            self.headline.present(snapshot, worst, word.lower(), self.context.showing)
+            doing = ("recording" if snapshot.recording else "running") if word == "ATTENTION" else word.lower()
+            self.headline.present(snapshot, worst, doing, self.context.showing)
         else:
             self.headline.present(snapshot, (word, role), "", self.context.showing)
         self._follow_time(snapshot)
@@ -222,6 +227,10 @@ class RunPage(QWidget):
         found = conditions(result, snapshot.position, self.context.showing)
         if state is State.FINISHED or (isinstance(self.run, FileRun) and self.run.target is not None):
             return found[0] if result.failure else None
+        if self.headline.stalled:
+            found.insert(bool(result.failure), Condition("NOT UPDATING", "alarm", snapshot.message))
+        elif snapshot.lag > _BEHIND and not isinstance(self.run, DemoRun):
+            found.append(Condition("BEHIND", "warning", snapshot.message))
         troubled = state is State.RUNNING and snapshot.message
         return next((each for each in found if each.level == "alarm" or not troubled), None)
 

@@ -71,7 +71,7 @@ class DamageView(ChartView):
     title, needs, needs_life = "Cumulative damage", "convergence", True
 
     def __init__(self, context: Context) -> None:
-        super().__init__(context, TIME, Scale("Miner's sum"), legend=False)
+        super().__init__(context, TIME, Scale("Damage"), legend=False)
         self.chart.plots[0].left.setWidth(80)  # In line with the convergence plot above it.
 
     def draw(self, plots: list[Plot], data: dict[str, Convergence], result: Result, name: str) -> None:

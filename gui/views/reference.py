@@ -25,7 +25,7 @@ class ToleranceView(SpectrumView):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context, Scale("PSD", context.showing.density_unit, "log"))
-        self.chart.legend.setToolTip("The bands follow the level now playing. The faint ones allow for scatter.")
+        self.chart.legend.setToolTip("The bands follow the level now playing. The shaded one allows for scatter.")
 
     def draw(self, plots: list[Plot], data: "PlayedView", result: Result, name: str) -> None:
         if not (psd := data.recent):
@@ -34,11 +34,13 @@ class ToleranceView(SpectrumView):
         judged = psd.nominal > 0
         if not (band := extent(frequency[judged])):
             return
-        remark = f"{wording.averaging(frequency[1] - frequency[0], 0.0, False)}, at {wording.decibels(psd.level_db)}"
+        averaging = wording.averaging(frequency[1] - frequency[0], psd.seconds, whole=False)
+        remark = f"{averaging}, at {wording.decibels(psd.level_db)}"
         self.show_frequencies(plots, (0.8 * band[0], min(1.15 * band[1], frequency[-1])), frequency, remark)
         least, most = extent(psd.nominal[judged] / size) or (1, 1)
-        plot.fit(1, (least / 20, most * 8))
-        plot.line("Reference", frequency, psd.nominal / size, colours.good, bounds=(psd.least / size, psd.most / size))
+        plot.fit(1, (least / 8, most * 5))
+        scatter = psd.least / size, psd.most / size
+        plot.line("Reference", frequency, psd.nominal / size, colours.good, bold=True, bounds=scatter)
         both = np.r_[psd.lower, np.nan, psd.upper] / size
         plot.guide("Tolerance", np.r_[frequency, np.nan, frequency], both, colours.warning_ink)
         plot.line("Base", frequency, psd.measured / size, colours.accent_ink)

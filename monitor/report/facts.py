@@ -7,7 +7,7 @@ from ...analysis.results import HotspotResult, Result
 from ...analysis.specification import Played
 from . import wording
 from .conditions import untracked
-from .outlook import chance, playing, scatter
+from .outlook import playing, scatter
 from .showing import Showing
 
 Facts = Iterator[tuple[str, str]]
@@ -21,9 +21,8 @@ def of_hotspot(hotspot: HotspotResult) -> Facts:
         amplitude = f"an equivalent amplitude of {wording.number(level.amplitude)} MPa"
         counted += f"; the last level has {amplitude}, and a life of {wording.cycles(level.cycles)}"
     yield "Cycles", counted
-    if hotspot.failure_probability is not None:
-        failed = f"The chance that a specimen has failed by now is {chance(hotspot.failure_probability)}."
-        yield "Scatter", f"{failed} {scatter(hotspot)}".strip()
+    if text := scatter(hotspot):
+        yield "Scatter", text
     if hotspot.stress_per_g:
         yield "Stress per g", str(hotspot.stress_per_g)
     if hotspot.gauge_ratio is not None:

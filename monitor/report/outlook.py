@@ -12,7 +12,7 @@ WAITING = "–"
 
 @dataclass(frozen=True)
 class Figure:
-    """A figure that is not to be taken as it stands has a `tag`: provisional, frozen, doubtful or example."""
+    """A figure that is not to be taken as it stands has a `tag`: provisional, frozen, paused, doubtful or example."""
 
     name: str
     value: str = WAITING
@@ -23,7 +23,7 @@ class Figure:
     @property
     def look(self) -> str:
         """Muted if it is waiting for data, and caution if it is in doubt."""
-        return "muted" if self.tag in ("provisional", "frozen") else "caution" if self.tag else ""
+        return "muted" if self.tag in ("provisional", "frozen", "paused") else "caution" if self.tag else ""
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,15 @@ class Outlook:
     cautions: tuple[str, ...] = ()
     remarks: tuple[str, ...] = ()
 
+    def frozen(self, why: str) -> "Outlook":
+        figures = (_tagged(figure, "frozen") for figure in (self.life, self.damage, self.remaining))
+        return Outlook(*figures, cautions=(why, *self.cautions), remarks=self.remarks)
+
+    def paused(self) -> "Outlook":
+        """For a test that goes on while its shaker is off."""
+        remarks = "The shaker is off, which is no test time.", *self.remarks
+        return replace(self, remaining=_tagged(self.remaining, self.remaining.tag or "paused"), remarks=remarks)
+
 
 def outlook(result: Result, name: str, now: float, showing: Showing) -> Outlook:
     """Of the hotspot `name`; or with "", of a run that has none. `now` is the signal time of the result."""
@@ -46,7 +55,7 @@ def outlook(result: Result, name: str, now: float, showing: Showing) -> Outlook:
     doubts = [f"Caution: {caveat}." for caveat in hotspot.best.caveats]
     example = example_caution(showing.examples[name]) if name in showing.examples else ""
     cautions = stopped, example, *untracked(result).values(), wording.missing_time(hotspot), *doubts
-    life, remaining = _after(failure, result, name) if failure else _ahead(result, name)
+    life, remaining = _after(failure, result, name) if failure else _ahead(result, name, showing)
     tag = "example" if example else "doubtful" if doubts else ""
     # What was counted up to a failure is final, not frozen.
     short = "frozen" if stopped and not failure else tag or "doubtful" * bool(wording.missing_time(hotspot))
@@ -56,7 +65,7 @@ def outlook(result: Result, name: str, now: float, showing: Showing) -> Outlook:
         _tagged(_damage(result, hotspot), short),
         remaining if failure else _tagged(remaining, short or early),
         tuple(filter(None, cautions)),
-        tuple(filter(None, (scatter(hotspot), hotspot.reason * (hotspot.best.life is not None)))),
+        tuple(filter(None, (scatter(hotspot) * (not failure), hotspot.reason * (hotspot.best.life is not None)))),
     )
 
 
@@ -71,7 +80,7 @@ def in_a_line(result: Result, name: str, now: float, showing: Showing) -> str:
         return f"life unknown ({wording.convergence(level)})"
     if wording.endless(level.life):
         return f"{wording.NO_DAMAGE}, {used}{tag}"
-    figures = f"life {shown.life.value} {_at_level(result)}, {used}, {shown.remaining.value} remaining"
+    figures = f"life {shown.life.value} {_at_level(result, showing)}, {used}, {shown.remaining.value} remaining"
     return f"{figures} ({shown.life.note}){tag}"
 
 
@@ -80,7 +89,7 @@ def playing(result: Result, showing: Showing) -> str:
     excitation = result.excitation
     parts = [excitation.kind.replace("shock", "shocks").capitalize()] if excitation else []
     if excitation and excitation.frequency:
-        parts[0] += f" at {excitation.frequency:.5g} Hz"
+        parts[0] += f" at {wording.hertz(excitation.frequency)}"
     if result.shaker == "ramp":
         parts.append("changing level")
     elif excitation and excitation.amplitude:
@@ -96,15 +105,18 @@ def is_sine(result: Result) -> bool:
 
 
 def scatter(hotspot: HotspotResult) -> str:
-    """The lives of other specimens, if the S-N curve has its scatter."""
+    """The chance of failure and the lives of other specimens, if the S-N curve has its scatter."""
     level = hotspot.current_level
-    if level.reached_by_90 is None or wording.endless(level.life):
+    if hotspot.failure_probability is None:
         return ""
+    failed = f"The chance of failure by now is {_chance(hotspot.failure_probability)}."
+    if level.reached_by_90 is None or wording.endless(level.life):
+        return failed
     most, few = wording.span(level.reached_by_90), wording.span(level.reached_by_10)
-    return f"At this level 90 % of specimens reach {most}, and 10 % reach {few}."
+    return f"{failed} At the same level 90 % of specimens reach {most}, and 10 % reach {few}."
 
 
-def chance(probability: float) -> str:
+def _chance(probability: float) -> str:
     return "under 0.1 %" if probability < 0.001 else "over 99 %" if probability > 0.99 else f"{100 * probability:.2g} %"
 
 
@@ -112,8 +124,8 @@ def _tagged(figure: Figure, tag: str) -> Figure:
     return figure if figure.value == WAITING else replace(figure, tag=tag)
 
 
-def _at_level(result: Result) -> str:
-    return "at the last level" if result.shaker == "off" else "at this level"
+def _at_level(result: Result, showing: Showing) -> str:
+    return "at the last level" if result.shaker == "off" or showing.afterwards else "at this level"
 
 
 def _why_frozen(result: Result, hotspot: HotspotResult, now: float) -> str:
@@ -125,8 +137,8 @@ def _why_frozen(result: Result, hotspot: HotspotResult, now: float) -> str:
     return ""
 
 
-def _ahead(result: Result, name: str) -> tuple[Figure, Figure]:
-    hotspot, where = result.hotspots[name], _at_level(result)
+def _ahead(result: Result, name: str, showing: Showing) -> tuple[Figure, Figure]:
+    hotspot, where = result.hotspots[name], _at_level(result, showing)
     level = hotspot.current_level
     life = Figure(f"Life at {name}, {where} · {wording.estimate_title(hotspot.recommended)}")
     remaining = Figure("Time remaining")
@@ -136,11 +148,13 @@ def _ahead(result: Result, name: str) -> tuple[Figure, Figure]:
     if wording.endless(level.life):
         life = replace(life, value="No damage", detail=wording.NO_DAMAGE)
     else:
-        note = wording.convergence(level, goes_on=result.shaker != "off" and result.stopped_counting is None)
+        counting = result.shaker != "off" and result.stopped_counting is None
+        note = wording.convergence(level, goes_on=counting and (level.time_to_converge or 0) < (hotspot.remaining or 0))
         if level.provisional and result.levels:
             note = "scaled from the level before"
-        note = f"{wording.cycles(level.cycles)}; {note}" if level.cycles and is_sine(result) else note
         detail = f"{wording.interval(level)} (90 %)" if level.interval else ""
+        if level.cycles and is_sine(result):
+            detail = wording.cycles(level.cycles)
         life = replace(life, value=wording.span(level.life), detail=detail, note=note)
     if not hotspot.remaining:
         return life, replace(remaining, value="0 s", detail="predicted life is used up")
@@ -152,13 +166,14 @@ def _ahead(result: Result, name: str) -> tuple[Figure, Figure]:
 
 
 def _after(failure: Failure, result: Result, name: str) -> tuple[Figure, Figure]:
-    predicted, cycles = failure.predicted_life.get(name), result.hotspots[name].current_level.cycles
-    life = Figure(f"Predicted life at {name}")
+    predicted, counted = failure.predicted_life.get(name), getattr(failure, "cycles", {}).get(name)
+    life, observed = Figure(f"Predicted life at {name}"), _observed(failure)
     if predicted is not None:
-        in_cycles = cycles and is_sine(result) and not wording.endless(predicted)
-        note = f"{wording.cycles(cycles)} at the last level" if cycles and in_cycles else ""
-        life = replace(life, value=wording.life(predicted), detail="rainflow, up to the failure", note=note)
-    return life, _observed(failure)
+        life = replace(life, value=wording.life(predicted), detail="rainflow, up to the failure")
+    if predicted and counted and failure.observed_life and is_sine(result) and not wording.endless(predicted):
+        life = replace(life, detail=wording.cycles(counted * predicted / failure.observed_life), note=life.detail)
+        observed = replace(observed, detail=wording.cycles(counted), note=observed.detail)
+    return life, observed
 
 
 def _observed(failure: Failure) -> Figure:
@@ -171,11 +186,9 @@ def _damage(result: Result, hotspot: HotspotResult) -> Figure:
     rms = hotspot.levels[-1].rms if hotspot.levels else hotspot.statistics.rms
     note, amplitude = f"stress rms {rms:.4g} MPa", hotspot.current_level.amplitude
     if is_sine(result):
-        note = wording.cycles(hotspot.cycles) + (f", ±{wording.number(amplitude)} MPa" if amplitude else "")
-    elif hotspot.failure_probability is not None:
-        note = f"rms {rms:.3g} MPa"
-    if hotspot.failure_probability is not None and not result.failure:
-        note += f"; chance of failure {chance(hotspot.failure_probability)}"
+        note = wording.cycles(hotspot.cycles) + (f", amplitude {wording.number(amplitude)} MPa" if amplitude else "")
+    elif hotspot.current_level.provisional and result.levels:
+        note = wording.cycles(hotspot.cycles)
     value = wording.percent(hotspot.damage_used if hotspot.damage_used >= 1e-9 else 0.0)
     return Figure("Damage used", value, f"in {wording.span(hotspot.test_time)} of test", note)
 
@@ -188,14 +201,14 @@ def _without_life(result: Result, showing: Showing) -> Outlook:
         if mode.frequency:
             change, tag = wording.frequency_change(mode), "" if mode.tracking else "frozen"
             note = f"damping {wording.damping(mode.damping)}" if mode.damping else ""
-            first = Figure(first.name, f"{mode.frequency:.5g} Hz", change and f"{change} since the start", note, tag)
+            first = Figure(first.name, wording.hertz(mode.frequency), change and f"{change} since the start", note, tag)
     second = Figure("Base rms")
     if result.levels and (rms := result.levels[-1].base_rms):
-        second = Figure("Base rms", f"{wording.number(rms / showing.size)} {showing.unit}", _at_level(result))
+        second = Figure("Base rms", f"{wording.number(rms / showing.size)} {showing.unit}", _at_level(result, showing))
     for name, relative in list(result.relative_damage.items())[:1]:
         time = WAITING if relative.equivalent_time is None else wording.span(relative.equivalent_time)
-        note = f"does as much, at slope {relative.slope:g}"
-        second = Figure(f"Relative damage at {name}", time, _at_level(result), note)
+        detail = f"{_at_level(result, showing)} does as much"
+        second = Figure(f"Relative damage at {name}", time, detail, f"for slope {relative.slope:g}")
     third = Figure("Test time", wording.span(result.test_time), "with the shaker running" * bool(result.shaker))
     third = _observed(result.failure) if result.failure else third
     return Outlook(first, second, third, tuple(blind.values()), (showing.no_life,))

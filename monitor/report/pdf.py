@@ -16,7 +16,7 @@ from .blocks import Block, Cards, Code, Facts, Grid, Heading, Plots, Signatures,
 from .charts import ALARM, INK, Chart
 from .outlook import Figure
 from .page import byline
-from .pdf_text import BOLD, MONO, PLAIN, marked_up, paragraph, width
+from .pdf_text import BOLD, MONO, PLAIN, marked_up, paragraph, register, width
 
 _MARGIN, _PADDING = 16 * mm, 6  # The second is ReportLab's own, inside a frame.
 _WIDTH, _HEIGHT = A4[0] - 2 * _MARGIN - 2 * _PADDING, A4[1] - 2 * _MARGIN - 2 * _PADDING
@@ -42,15 +42,10 @@ def pdf(kind: str, title: str, blocks: Iterable[Block]) -> bytes:
         for _ in range(2):  # The first time, to count the pages.
             file = io.BytesIO()
             about = {"title": title.encode(errors="replace").decode(), "creator": "Shakerlife", "author": ""}
-            document = SimpleDocTemplate(file, pagesize=A4, initialFontName=_registered(), **about, **margins)
+            document = SimpleDocTemplate(file, pagesize=A4, initialFontName=register(PLAIN), **about, **margins)
             document.build(_story(kind, title, blocks), onFirstPage=foot, onLaterPages=foot)
             pages = f" of {document.page}"
     return file.getvalue()
-
-
-def _registered() -> str:
-    width(" ", 1)
-    return PLAIN
 
 
 def _story(kind: str, title: str, blocks: Sequence[Block]) -> list[Flowable]:
@@ -109,8 +104,8 @@ def _laid_out(block: Block) -> Iterator[Flowable]:
             for pair in (charts[i : i + 2] for i in range(0, len(charts), 2)):
                 look = [("VALIGN", *_ALL, "TOP"), ("LEFTPADDING", *_ALL, 0)]
                 yield Table([[*map(_plot, pair), ""][:2]], [_WIDTH / 2] * 2, style=look, spaceAfter=3)
-        case Code(text=text):
-            lines = [[paragraph(marked_up(line or " ", MONO), 6.8)] for line in text.splitlines()]
+        case Code(name, text, file) if file or name != "setup":  # A recording holds its own, and the tables say it all.
+            lines = [[paragraph(marked_up(line or "\xa0", MONO), 6.8)] for line in text.splitlines()]
             look = [("BACKGROUND", *_ALL, "#f1f3f5"), ("TOPPADDING", *_ALL, 0), ("BOTTOMPADDING", *_ALL, 0)]
             yield Table([[""], *lines, [""]], [_WIDTH], [4, *[None] * len(lines), 4], look, spaceAfter=5, splitInRow=1)
         case Signatures(rows, titles):

@@ -3,6 +3,7 @@
 from functools import cache
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 from xml.sax.saxutils import escape
 
 import matplotlib
@@ -20,16 +21,20 @@ _EAST_ASIAN = {"HeiseiKakuGo-W5": "shift_jis", "STSong-Light": "gbk", "HYGothic-
 
 
 @cache
-def _characters(font: str) -> frozenset[int]:
-    """Of one of matplotlib's own fonts, which is registered on the way."""
+def _loaded(font: str) -> TTFont:
+    """One of matplotlib's own fonts."""
     loaded = TTFont(font, str(Path(matplotlib.get_data_path(), "fonts", "ttf", f"{font}.ttf")))
     pdfmetrics.registerFont(loaded)
-    return frozenset(loaded.face.charToGlyph)
+    return loaded
+
+
+def register(font: str) -> str:
+    return _loaded(font).fontName
 
 
 @cache
 def _font_for(character: str, font: str) -> str | None:
-    if character == "\n" or (ord(character) in _characters(font) and character >= " "):
+    if character == "\n" or (ord(character) in _loaded(font).face.charToGlyph and character >= " "):
         return font
     for other, encoding in _EAST_ASIAN.items() if character > "\u2e7f" else ():
         if character.encode(encoding, "ignore"):
@@ -48,10 +53,10 @@ def marked_up(text: str, font: str = PLAIN, colour: str = "") -> str:
     return "".join(parts)
 
 
-def paragraph(markup: str, size: float, colour: str = INK, **style: object) -> Paragraph:
-    _characters(PLAIN)
+def paragraph(markup: str, size: float, colour: str = INK, **style: Any) -> Paragraph:
     return Paragraph(
-        markup, ParagraphStyle("", fontName=PLAIN, fontSize=size, leading=1.35 * size, textColor=colour, **style)
+        markup,
+        ParagraphStyle("", fontName=register(PLAIN), fontSize=size, leading=1.35 * size, textColor=colour, **style),
     )
 
 

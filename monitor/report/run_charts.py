@@ -137,7 +137,7 @@ def _damage_shares(shares: DamageShares | None) -> Chart | None:
     axes.stairs(100 * shares.damage, shares.amplitude_edges, fill=True, color=_tint(ALARM))
     axes.stairs(100 * shares.cycles, shares.amplitude_edges, color=colour)
     axes.set_xlim(0, 1.05 * shares.amplitude_edges[-1])
-    damage = f"Damage: {wording.half_the_damage(*shares.above(0.5))}"
+    damage = f"Damage ({wording.half_the_damage(*shares.above(0.5))})"
     return chart("Which amplitudes do the damage", axes, [Key("Cycles", colour), Key(damage, _tint(ALARM), "█")])
 
 

@@ -24,7 +24,7 @@ class RunSections:
     """The run is read once, when this is made."""
 
     def __init__(self, run: Run) -> None:
-        self._run, self._snapshot, self._showing = run, run.snapshot, Showing.of(run)
+        self._run, self._snapshot, self._showing = run, run.snapshot, Showing.of(run, afterwards=True)
         self._result, self._views = _collect(run)
         self._start = run.span[0] if isinstance(run, FileRun) else 0.0
         self._end = self._start + (self._result.duration if self._result else 0.0)

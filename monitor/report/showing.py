@@ -18,19 +18,21 @@ class Showing:
     """Accelerations are shown in `unit`, which is `size` m/s².
 
     `examples` names, for each hotspot, what is still a starting setup's. `no_life` says why there can be no life.
+    With `afterwards`, the figures are read when the shaker is no longer playing.
     """
 
     unit: str = "m/s²"
     size: float = 1.0
     examples: Mapping[str, str] = field(default_factory=dict)
     no_life: str = "No life is given, because the setup lacks a hotspot or an S-N curve."
+    afterwards: bool = False
 
     @classmethod
-    def of(cls, run: Run) -> "Showing":
+    def of(cls, run: Run, afterwards: bool = False) -> "Showing":
         if not run.setup:
             return cls()
         examples = {} if isinstance(run, DemoRun) else _examples(run.setup)
-        return cls(*_acceleration_unit(run, run.setup), examples, _no_life(run.setup))
+        return cls(*_acceleration_unit(run, run.setup), examples, _no_life(run.setup), afterwards)
 
     @property
     def density_unit(self) -> str:

@@ -88,6 +88,11 @@ def decibels(change: float) -> str:
     return f"{change:+.1f} dB".replace("-", "−") if round(change, 1) else "0 dB"
 
 
+def hertz(frequency: float) -> str:
+    """To five figures, so that a changing one keeps its width."""
+    return f"{f'{frequency:#.5g}'.removesuffix('.')} Hz"
+
+
 def damping(ratio: float) -> str:
     return f"{100 * ratio:.3g} %"
 
@@ -141,7 +146,7 @@ def convergence(estimate: Estimate | CurrentLevel, goes_on: bool = True) -> str:
         return "no damage counted" if estimate.life else "no signal counted yet"
     if estimate.precision is None:
         return "too little data for an interval"
-    text = f"converged to ±{100 * estimate.precision:.{0 if estimate.precision >= 0.095 else 1}f} %"
+    text = f"converged to ±{max(100 * estimate.precision, 0.1):.{0 if estimate.precision >= 0.095 else 1}f} %"
     if estimate.precision > 1:
         text = "not converged"
     return f"{text}; ±10 % in about {span(more)} more" if goes_on and (more := estimate.time_to_converge) else text
@@ -172,15 +177,15 @@ def statistics(values: Statistics, unit: str, size: float = 1.0) -> str:
 def frequency_change(values: ModeResult) -> str:
     """Level for level, as the failure criterion takes it."""
     drop = values.drop
-    return "" if drop is None else f"{round(-100 * drop, 2) + 0:+.2f} %"
+    return "" if drop is None else f"{round(-100 * drop, 2) + 0:+.2f} %".replace("-", "−")
 
 
 def mode(values: ModeResult) -> str:
     if values.frequency is None:
         return "not identified"
-    text = f"{values.frequency:.5g} Hz ({frequency_change(values)})".removesuffix(" ()")
+    text = f"{hertz(values.frequency)} ({frequency_change(values)})".removesuffix(" ()")
     text += f", damping {damping(values.damping)}" if values.damping else ""
-    return text if values.tracking else f"{text}, when last identified"
+    return text if values.tracking else f"last seen at {text}"
 
 
 def failure_cause(values: Failure) -> str:

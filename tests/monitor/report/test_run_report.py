@@ -17,7 +17,6 @@ from typer.testing import CliRunner
 from shakerlife.cli.app import app
 from shakerlife.hardware_sim import SCENARIOS
 from shakerlife.monitor.report import wording, write_report
-from shakerlife.monitor.report.charts import Chart
 from shakerlife.monitor.runs.demo import DemoRun, simulate
 from shakerlife.monitor.runs.file_run import FileRun
 from shakerlife.monitor.runs.run import State
@@ -29,12 +28,6 @@ channels.gauge = {{ role = "stress", unit = "MPa" }}
 hotspots.'{name}'.channel = "gauge"
 sn_curve = {{ k = 3, C = 1e10, stress = "amplitude" }}
 """
-
-
-@pytest.fixture
-def no_plots(monkeypatch):
-    """Drawing takes most of a report's time."""
-    monkeypatch.setattr(Chart, "image", "data:,")
 
 
 def recorded(folder, scenario, seconds):

@@ -1,0 +1,205 @@
+"""What a person is told of the tests that labs really run, in words, in tables and in the report."""
+
+import csv
+import html
+import re
+import shutil
+import subprocess
+from dataclasses import replace
+
+import pytest
+from rich.console import Console
+
+from shakerlife.cli.summary import summary
+from shakerlife.hardware_sim import SCENARIOS
+from shakerlife.monitor.report import outlook, wording, write_report
+from shakerlife.monitor.report.blocks import Facts, Grid, Heading, Text
+from shakerlife.monitor.report.conditions import conditions
+from shakerlife.monitor.report.export import export_tables
+from shakerlife.monitor.report.pdf import pdf
+from shakerlife.monitor.report.showing import Showing
+from shakerlife.monitor.runs.demo import simulate
+from shakerlife.monitor.runs.file_run import FileRun
+from shakerlife.monitor.setup import parse_setup
+
+STEPS = SCENARIOS["step-stress"].setup_text()
+SENSORS_ONLY = re.sub(r"\[(hotspots\.\w+|sn_curve)\]\n(.+\n)+", "", STEPS)
+needs_poppler = pytest.mark.skipif(not shutil.which("pdftotext"), reason="pdftotext reads the PDF back")
+
+
+@pytest.fixture(scope="module")
+def run_of(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("recordings")
+
+    def run_of(scenario, seconds, setup=None):
+        if not (path := folder / f"{scenario}-{seconds}.h5").exists():
+            list(simulate(path, scenario, seconds))
+        run = FileRun(path, setup and parse_setup(setup))
+        run.start()
+        assert run.wait(120)
+        run.close()
+        assert not run.snapshot.message
+        return run
+
+    return run_of
+
+
+def seen(run, name="notch"):
+    """The badge's conditions, and the headline."""
+    result, now, showing = run.snapshot.result, run.snapshot.position, Showing.of(run)
+    return [each.title for each in conditions(result, now, showing)], outlook.outlook(result, name, now, showing)
+
+
+def page_of(run, path):
+    write_report(run, path)
+    return html.unescape(re.sub(r"\s*<[^>]*>\s*", " ", path.read_text(encoding="utf-8")))
+
+
+def terminal(run):
+    with (screen := Console(width=200)).capture() as printed:
+        screen.print(summary(run.title, run.snapshot, run))
+    return printed.get()
+
+
+def table(path):
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def pages(path):
+    found = subprocess.run(["pdftotext", "-layout", "-enc", "UTF-8", path, "-"], capture_output=True, check=True)
+    return found.stdout.decode().split("\f")[:-1]
+
+
+@pytest.mark.parametrize(
+    ("scenario", "seconds", "worst", "tag"),
+    [
+        ("dead-channel", 7, "NO SIGNAL · tip", "frozen"),
+        ("clipping", 6, "CLIPPING · tip", "doubtful"),
+        ("abort", 45, "SHAKER OFF", ""),
+        ("swapped", 10, "DOUBTFUL · tip", "doubtful"),
+        ("fracture", 55, "RESONANCE LOST", ""),
+    ],
+)
+def test_the_worst_condition_is_named_and_marks_the_life(run_of, scenario, seconds, worst, tag):
+    standing, shown = seen(run_of(scenario, seconds))
+    assert (standing[0], shown.life.tag) == (worst, tag)
+
+
+@pytest.mark.parametrize("scenario", ["step-stress", "dwell", "soft-clamp", "ramp-up"])
+def test_a_sound_test_shows_no_condition(run_of, scenario):
+    assert seen(run_of(scenario, 100))[0] == []
+
+
+def test_a_fault_that_has_passed_no_longer_stands(run_of):
+    run = run_of("dead-channel", 7)
+    assert conditions(run.snapshot.result, 20.0, Showing()) == []
+    assert outlook.outlook(run.snapshot.result, "notch", 20.0, Showing()).damage.tag == "doubtful"
+
+
+def test_just_after_a_step_the_life_is_provisional(run_of):
+    assert [seen(run_of("step-stress", seconds))[1].remaining.tag for seconds in (65, 100)] == ["provisional", ""]
+
+
+def test_a_dwell_is_told_in_hertz_and_cycles(run_of):
+    run = run_of("dwell", 100)
+    shown = seen(run)[1]
+    assert re.fullmatch(
+        r"Sine at 1(19\.9|20\.0)\d Hz, (2|1.99|2.01) g peak", outlook.playing(run.snapshot.result, Showing.of(run))
+    )
+    counted, amplitude = (float(each.replace(",", "")) for each in re.findall(r"\d[\d,]*", shown.damage.note))
+    assert counted == pytest.approx(120 * 100, rel=0.02)
+    assert float(shown.life.detail.split()[0].replace(",", "")) == pytest.approx(4.04e18 / amplitude**5.9, rel=0.03)
+
+
+def test_nothing_is_promised_after_a_failure(run_of, tmp_path, no_plots):
+    run = run_of("fracture", 55)
+    for text in (page_of(run, tmp_path / "report.html"), terminal(run)):
+        assert "resonance was lost" in text and "figures stand as they were at 0:00:4" in text
+        assert "±10 %" not in text and "remaining" not in text
+
+
+def test_example_values_are_never_shown_as_the_users(run_of, tmp_path, no_plots):
+    header = "# A Shakerlife setup. Any stress, sensitivity and S-N curve below is an example: put in your own.\n"
+    run = run_of("step-stress", 65, header + STEPS)
+    assert seen(run)[0] == ["EXAMPLE VALUES"]
+    assert "[example]" in terminal(run)
+    assert "example S-N curve" in page_of(run, tmp_path / "report.html")
+    assert seen(run_of("step-stress", 65, header + STEPS.replace("k = 5.9", "k = 6")))[0] == []
+
+
+def test_the_levels_are_the_same_everywhere(run_of, tmp_path, no_plots):
+    run = run_of("step-stress", 100)
+    export_tables(run, tmp_path)
+    first, second = table(tmp_path / "levels.csv")
+    # 0.2 g²/Hz over 300 Hz, at −4 dB for a minute and then at −2 dB.
+    assert float(first["base rms [g]"]) == pytest.approx(60**0.5 * 10**-0.2, rel=0.02)
+    assert (float(first["duration [s]"]), float(first["re highest [dB]"])) == pytest.approx((60, -2), rel=0.05)
+    by_level = {
+        float(row["change of level [dB]"]): float(row["life [s]"]) for row in table(tmp_path / "life_by_level.csv")
+    }
+    assert by_level[0] / by_level[6] == pytest.approx(10 ** (5.9 * 6 / 20), rel=0.01)
+    for text in (page_of(run, tmp_path / "report.html"), terminal(run)):
+        assert all(wording.span(float(level["life [s]"])) in text for level in (first, second))
+        assert "MPa per g" in text and "m/s²" not in text
+
+
+@pytest.mark.parametrize(
+    ("curve", "why"), [("", "no hotspot and no S-N curve"), ("[sn_curve]\nk = 6\n", "only the slope of an S-N curve")]
+)
+def test_two_sensors_alone_give_all_but_a_life(run_of, tmp_path, no_plots, curve, why):
+    run = run_of("step-stress", 100, SENSORS_ONLY + curve)
+    for text in (page_of(run, tmp_path / "report.html"), terminal(run)):
+        assert why in text and "Life at" not in text and "Hz (+0.00 %), damping" in text
+    export_tables(run, tmp_path)
+    levels = table(tmp_path / "levels.csv")
+    assert len(levels) == 2 and not (tmp_path / "lives.csv").exists()
+    if curve:
+        assert float(levels[0]["rate re last level at bending"]) == pytest.approx(10 ** (-6 * 2 / 20), rel=0.4)
+
+
+@needs_poppler
+def test_the_pdf_has_all_that_is_signed_for(run_of, tmp_path):
+    more = '[test]\nspecimen = "<b>Träger 切欠"\noperator = "Night shift"\nnotes = "Clamp & bolts"\n'
+    more += "[reference]\npsd = [[50, 0.2], [350, 0.2]]\nduration = 600\n"
+    setup = STEPS.replace('role = "base"', 'role = "base"\nserial = "LW 218"').replace(
+        "k = 5.9", "k = 5.9\nscatter = 0.2"
+    )
+    write_report(run_of("step-stress", 100, setup + more), tmp_path / "report.PDF")
+    text = " ".join("".join(found := pages(tmp_path / "report.PDF")).split())
+    wanted = [
+        *("<b>Träger 切欠", "Night shift", "Clamp & bolts", "LW 218 50 mV/g", "Began 20", "Levels played", "Base PSD"),
+        *("Frequency of mode bending", "S-N curve and", "chance of failure", "Damage delivered", "under the reference"),
+        *("Base PSD in its tolerance", "Approved by", f"Page {len(found)} of {len(found)}"),
+    ]
+    assert [each for each in wanted if each not in text] == []
+
+
+@needs_poppler
+@pytest.mark.parametrize("filler", [0, 30, 44, 52, 54])
+def test_no_table_is_split_badly(tmp_path, filler):
+    short = Grid(["Short"], [[f"short-{i}"] for i in range(8)])
+    long = Grid(["Long"], [[f"long-{i}"] for i in range(97)])
+    blocks = [*[Text("filler")] * filler, Heading("First"), short, Heading("Second"), long]
+    (tmp_path / "tables.pdf").write_bytes(pdf("Report", "Title", blocks))
+    found = pages(tmp_path / "tables.pdf")
+    assert sum(page.count("long-") for page in found) == 97
+    for page in found:
+        assert page.count("short-") == 8 * ("First" in page)
+        assert page.count("long-") >= 3 if "Long" in page or "Second" in page else "long-" not in page
+
+
+@needs_poppler
+def test_a_note_longer_than_a_page_is_printed_whole(tmp_path):
+    note = "word " * 4000 + "\0\U0010ffff\udc80" + "x" * 400
+    blocks = [Facts([("Notes", note)]), Grid(["Time", "Message"], [["0", "a"], ["1", note]], (1,)), Text(note, "alarm")]
+    (tmp_path / "long.pdf").write_bytes(pdf("Report", "\udc80 " * 99, blocks))
+    assert "".join(pages(tmp_path / "long.pdf")).count("word") == 3 * 4000
+
+
+def test_a_life_beyond_any_curve_is_no_damage(run_of):
+    result = run_of("step-stress", 100).snapshot.result
+    hotspot = result.hotspots["notch"]
+    gentle = replace(hotspot, current_level=replace(hotspot.current_level, life=8e20))
+    line = outlook.in_a_line(replace(result, hotspots={"notch": gentle}), "notch", 100.0, Showing())
+    assert line.startswith("no fatigue damage at this level") and "years" not in line
