@@ -67,10 +67,11 @@ def failure(
 ) -> Failure | None:
     if not (event := verdict.failure):
         return None
-    predicted = {}
+    predicted, cycles = {}, {}
     for name, damage in hotspots.items():
+        cycles[name] = float(damage.cycle_counts(timeline).until(event.time).amounts.sum())
         rate = damage.estimators["rainflow"].series(timeline).until(event.time).rate()
         if (life := life_of(rate, damage.stress.hotspot.critical_damage)) is not None:
             predicted[name] = life
     kind, observed = "seen" if event.kind == "failure_marked" else event.kind, test_time(finder, timeline, event.time)
-    return Failure(event.time, event.channel, observed, predicted, kind, verdict.confirmed)
+    return Failure(event.time, event.channel, observed, predicted, kind, verdict.confirmed, cycles)

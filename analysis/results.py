@@ -179,6 +179,7 @@ class Failure:
     predicted_life: dict[str, float]
     kind: str = "frequency_drop"  #: Or resonance_lost, or seen by the operator.
     confirmed: bool = False  #: By the operator.
+    cycles: dict[str, float] = field(default_factory=dict)  #: Counted at each hotspot until then.
 
 
 @dataclass(frozen=True)

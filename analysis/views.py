@@ -188,11 +188,9 @@ def levels(analysis: Analysis, hotspot: str) -> dict[str, LevelHistory]:
         sources["base"] = analysis.levels.moments.ledger, analysis.model.sensors[base].factor
     found = {}
     for name, (ledger, scale) in sources.items():
-        firsts = np.arange(0, len(ledger.sums), 4)
+        firsts = np.flatnonzero(np.diff((ledger.times - ledger.origin) // (4 * ledger.width), prepend=-1))
         variance, kurtosis = variance_and_kurtosis(np.add.reduceat(ledger.sums, firsts) if len(firsts) else ledger.sums)
-        found[name] = LevelHistory(
-            ledger.ends[np.minimum(firsts + 1, len(ledger.sums) - 1)], abs(scale) * np.sqrt(variance), kurtosis
-        )
+        found[name] = LevelHistory(ledger.times[firsts] + 2 * ledger.width, abs(scale) * np.sqrt(variance), kurtosis)
     return found
 
 

@@ -54,9 +54,9 @@ class Timeline:
     def part_at(self, times: np.ndarray) -> np.ndarray:
         return np.searchsorted(self._starts, times, side="right")
 
-    def is_any(self, times: np.ndarray, *kinds: Kind) -> np.ndarray:
-        """Whether each time lies in a part of one of these kinds."""
-        return np.array([part.kind in kinds for part in self.parts])[self.part_at(times)]
+    def is_any(self, parts: np.ndarray, *kinds: Kind) -> np.ndarray:
+        """Whether each of these parts is of one of these kinds."""
+        return np.array([part.kind in kinds for part in self.parts])[parts]
 
     def without(self, start: float, end: float) -> "Timeline":
         """With all between these times made void."""

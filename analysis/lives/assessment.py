@@ -34,7 +34,7 @@ def correlation_time(spectrum: Spectrum) -> float:
 
 def statistics(moments: Moments, scale: float, spectrum: Spectrum, timeline: Timeline) -> Statistics:
     """The rms is of all the test time. Kurtosis and the run test look within levels, so that a step is no burst."""
-    counted = timeline.is_any(moments.ledger.times, "level", "ramp")
+    counted = timeline.is_any(timeline.part_at(moments.ledger.times), "level", "ramp")
     variance, kurtosis = moments.totals(counted if counted.any() else ~counted)
     by_length = sorted(timeline.levels, key=lambda level: level.settled - level.end)
     spans = [(level.settled, level.end) for level in by_length[:_LEVELS_LOOKED_AT]]
@@ -75,7 +75,11 @@ def assess(
         interval = life_interval(lives[name], each.factors(batch), time)
         estimates[name] = Estimate(lives[name], done, *interval, caveats(damage.estimators[name], evidence, lives))
     name, reason = recommend(damage.estimators, evidence, lives)
-    used, now = estimates[name].damage / hotspot.critical_damage, current_level(damage, series[name], timeline, batch)
+    counts = damage.cycle_counts(timeline)
+    used, now = (
+        estimates[name].damage / hotspot.critical_damage,
+        current_level(damage, series[name], counts, timeline, batch),
+    )
     result = HotspotResult(
         statistics=evidence.statistics,
         test_time=time,
@@ -87,8 +91,8 @@ def assess(
         clipped=any((kind, each) in raised for kind in ("clipping", "overload") for each in stress.inputs),
         inputs=tuple(stress.inputs),
         current_level=now,
-        levels=level_table(damage, series[name], timeline),
-        cycles=float(damage.cycle_counts(timeline).amounts.sum()),
+        levels=level_table(damage, series[name], counts, timeline),
+        cycles=float(counts.amounts.sum()),
         failure_probability=failure_probability(used, hotspot.scatter),
     )
     return result, _standing_warnings(stress, evidence)

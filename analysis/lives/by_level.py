@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ..fatigue.sn_curves import SNCurve
+from ..fatigue.sn_curves import PowerLaw, SNCurve
 from ..levels.timeline import Stretch, Timeline
 from ..results import CurrentLevel, LevelDamage
 from .hotspot import HotspotDamage
@@ -20,6 +20,8 @@ def equivalent_amplitude(curve: SNCurve, damage: float, cycles: float) -> float 
     """The constant amplitude in MPa that does this damage in as many cycles."""
     if not (damage > 0 and cycles > 0):
         return None
+    if isinstance(curve, PowerLaw):
+        return curve.amplitude(cycles / damage)
     low, high = 1e-9, 1e9
     for _ in range(4):
         grid = np.geomspace(low, high, 200)
@@ -28,9 +30,9 @@ def equivalent_amplitude(curve: SNCurve, damage: float, cycles: float) -> float 
     return float(high)
 
 
-def level_table(damage: HotspotDamage, series: Series, timeline: Timeline) -> tuple[LevelDamage, ...]:
+def level_table(damage: HotspotDamage, series: Series, counts: Series, timeline: Timeline) -> tuple[LevelDamage, ...]:
     """By the estimate whose `series` this is. A level's damage is all of it; its life is from when it had settled."""
-    stress, counts, rows = damage.stress, damage.cycle_counts(timeline), []
+    stress, rows = damage.stress, []
     for level in timeline.levels:
         whole = level.start, level.end
         span = (level.settled, level.end) if series.between(level.settled, level.end).duration else whole
@@ -47,12 +49,14 @@ def level_table(damage: HotspotDamage, series: Series, timeline: Timeline) -> tu
     return tuple(rows)
 
 
-def current_level(damage: HotspotDamage, series: Series, timeline: Timeline, batch: float) -> CurrentLevel:
+def current_level(
+    damage: HotspotDamage, series: Series, counts: Series, timeline: Timeline, batch: float
+) -> CurrentLevel:
     """From the level last played; or, while that has too little data, scaled from one before it."""
     hotspot, levels = damage.stress.hotspot, timeline.levels
     basis, gain = _basis(damage, series, timeline, batch)
     span = (basis.settled, basis.end) if basis else (-math.inf, math.inf)
-    own, cycle_rate = series.between(*span), damage.cycle_counts(timeline).between(*span).rate()
+    own, cycle_rate = series.between(*span), counts.between(*span).rate()
     if not own.duration:
         return CurrentLevel(None)
     gains = gain * 10 ** (_DECIBELS / 20)
@@ -93,7 +97,7 @@ def _basis(damage: HotspotDamage, series: Series, timeline: Timeline, batch: flo
     def gain(level: Stretch) -> float:
         return now / level.rms if now and level.rms and now != level.rms else 1.0
 
-    basis = next(filter(is_enough, reversed(recent)), latest)
+    basis = next(filter(is_enough, reversed(recent)), latest) if len(recent) > 1 else latest
     if basis is not latest and basis.rms:
         # A change of spectrum, as from a random pre-test to a dwell, is no mere change of level.
         stress = [damage.stress.rms_between(level.settled, level.end) for level in (latest, basis)]

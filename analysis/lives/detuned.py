@@ -4,6 +4,9 @@ A copy is one complex pole on the base's band around the mode, shifted down to 0
 that the stress filter has already made. One more copy, the twin, stays on the mode itself.
 """
 
+from collections.abc import Hashable
+from typing import Any
+
 import numpy as np
 import scipy.fft
 
@@ -73,6 +76,7 @@ class DetunedCopies:
         self.ledger = Ledger(columns, self._tick / self._rate, origin, 160, cuts)
         self._state = np.zeros((2, len(self.frequencies) + 1))
         self._known = np.array([[-np.inf, mode.frequency, mode.damping]])
+        self.fits: dict[Hashable, Any] = {}  #: What has been made of the sums as they stand, for all hotspots.
         self._next = self._unsettled_until = -1
 
     def follow(self, known: np.ndarray) -> None:
@@ -80,7 +84,7 @@ class DetunedCopies:
         self._known = np.concatenate([self._known, known])
 
     def feed(self, frames: Frames) -> None:
-        bank, size = self._bank, self._size
+        bank, size, self.fits = self._bank, self._size, {}
         # The shifted signal lies on one grid of time for all frames, and on one carrier.
         starts = np.round((frames.ends - self._origin) * bank.rate).astype(np.int64) - bank.size
         firsts, stops = (-(-(starts + bank.past + ahead) * size // bank.size) for ahead in (0, bank.hop))

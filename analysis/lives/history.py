@@ -10,9 +10,10 @@ from ..fatigue.cycle_matrix import GrowingMatrix
 from ..fatigue.peaks import PlacedCounter
 from ..fatigue.rainflow import Cycles
 from ..model import Mode
+from ..streaming.compiled import kernel
 from ..streaming.framing import Framer, Recent
 from ..streaming.ledger import Cuts
-from ..streaming.moments import Moments
+from ..streaming.moments import Moments, power_sums
 from ..streaming.welch import RunningSpectrum, Segments
 from ..stress.layout import Recipe
 from ..stress.routes import Piece
@@ -39,6 +40,19 @@ class Found:
     cycle_times: np.ndarray
     windows: Windows | None
     segments: list[Segments]
+
+
+@kernel
+def _weighted(weights: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """`weights` @ `rows`, but rounded alike however the rows are cut."""
+    out = np.zeros((len(weights), rows.shape[1]), np.float32)
+    for start in range(0, rows.shape[1], 2048):
+        for i in range(len(weights)):
+            for j in range(len(rows)):
+                total, part, weight = out[i, start : start + 2048], rows[j, start : start + 2048], weights[i, j]
+                for n in range(len(total)):
+                    total[n] += weight * part[n]
+    return out
 
 
 def segment_shape(rate: float, modes: list[Mode]) -> tuple[int, int]:
@@ -87,7 +101,7 @@ class History:
             if piece.opens:
                 self._begin(piece.opens[1])
             if piece.outputs is not None:
-                position, ticks = self._ticks.position, self._ticks.feed(self._recipe.stress(piece.outputs))
+                position, ticks = self._ticks.position, self._ticks.feed(self._stress(piece.outputs))
                 found += [] if ticks is None else [self._add(position, ticks)]
             if piece.closes:
                 found += self._end()
@@ -113,6 +127,10 @@ class History:
         samples = self._trace.samples()
         return self._start + (self._fed - len(samples)) / self.rate, samples
 
+    def _stress(self, outputs: np.ndarray) -> np.ndarray:
+        weights = self._recipe.weights  # Scaled so that the largest is one.
+        return outputs if weights.shape == (1, 1) else _weighted(weights, np.ascontiguousarray(outputs))
+
     def _begin(self, start: float) -> None:
         self._start, self._fed, self._ticks = start, 0, Framer(self.moments.tick)
         self._counter, self._unturned = PlacedCounter(self.refine), self._unturned - 2
@@ -130,7 +148,7 @@ class History:
         if self._matrix is None:
             self._matrix = GrowingMatrix(float(ticks[0, 0].mean(dtype=float)))
         if len(rows) > 1:
-            self.multiaxial_energy += float(np.square(rows[1:], dtype=float).sum()) / self.rate
+            self.multiaxial_energy += float(power_sums(np.ascontiguousarray(rows[1:]), 0.0)[:, 2].sum()) / self.rate
         self._trace.feed(rows[0])
         self._fed += rows.shape[1]
         cycles, places, peaks, turns = self._counter.feed(rows[0])

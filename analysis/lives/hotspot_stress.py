@@ -19,6 +19,7 @@ class HotspotStress:
     def __init__(self, source: Source, history: History) -> None:
         self.hotspot, self.scale, self.inputs, self.history = source.hotspot, source.scale, source.inputs, history
         self.curve, self.multiaxial = source.hotspot.curve, len(source.recipe.weights) > 1
+        self._spectrum: tuple[int, Spectrum] | None = None  # Kept until there are more segments.
 
     def new_ledger(self, columns: int, ticks: int = 1, slots: int = 2048) -> Ledger:
         """By default with the same slots as every other of this history."""
@@ -40,7 +41,10 @@ class HotspotStress:
 
     def spectrum(self) -> Spectrum:
         """The EVMS PSD of the whole run."""
-        return Spectrum(self.history.spectrum.frequency, self.scale**2 * self.history.spectrum.density())
+        running = self.history.spectrum
+        if self._spectrum is None or self._spectrum[0] != running.count:
+            self._spectrum = running.count, Spectrum(running.frequency, self.scale**2 * running.density())
+        return self._spectrum[1]
 
     @property
     def rms_scale(self) -> float:

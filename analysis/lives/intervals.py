@@ -37,8 +37,8 @@ def rate_factors(amounts: np.ndarray, durations: np.ndarray, shortest_batch: flo
     if variance < 1e-20:
         return 1.0, 1.0
     weights = _resampling_weights(batches)
-    shift = np.einsum("rb,b->r", weights, spread)
-    resampled = np.einsum("rb,b->r", weights, spread**2) - shift**2
+    shift = weights @ spread
+    resampled = weights @ spread**2 - shift**2
     # A resample that misses the few batches holding all the damage has no spread of its own to be judged by.
     studentised = np.sort(shift * np.sqrt(variance / np.maximum(resampled, 1e-3 * variance)))
     tail = round((1 - CONFIDENCE) / 2 * (_RESAMPLES + 1))

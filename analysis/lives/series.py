@@ -34,9 +34,10 @@ class Series:
         A pause is no test time, though a specimen that rings on into it still takes damage.
         """
         times, amounts = ledger.times, ledger.sums[:, 1] if amounts is None else amounts
-        durations = np.where(timeline.is_any(times, "off", "void"), 0.0, ledger.sums[:, 0])
-        levels = np.where(timeline.is_any(times, "level"), timeline.part_at(times), -1)
-        return cls(times, ledger.ends, np.where(timeline.is_any(times, "void"), 0.0, amounts), durations, levels)
+        parts = timeline.part_at(times)
+        durations = np.where(timeline.is_any(parts, "off", "void"), 0.0, ledger.sums[:, 0])
+        levels = np.where(timeline.is_any(parts, "level"), parts, -1)
+        return cls(times, ledger.ends, np.where(timeline.is_any(parts, "void"), 0.0, amounts), durations, levels)
 
     @property
     def duration(self) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,12 +13,17 @@ from .compiled import kernel
 def _add(
     sums: np.ndarray, edges: np.ndarray, ticks: np.ndarray, values: np.ndarray, columns: np.ndarray, fine: int
 ) -> None:
-    """Slots from number `fine` on are one tick long."""
+    """Slots from number `fine` on are one tick long, unless that is −1."""
+    slot = 0
     for i in range(len(ticks)):
         tick = int(ticks[i])
-        slot = fine + tick - edges[fine] if tick >= edges[fine] else np.searchsorted(edges, tick, side="right") - 1
+        if fine >= 0 and tick >= edges[fine]:
+            slot = fine + tick - edges[fine]
+        elif tick < edges[slot] or (slot + 1 < len(edges) and tick >= edges[slot + 1]):
+            slot = max(np.searchsorted(edges, tick, side="right") - 1, 0)
+        row = sums[slot, columns[i] :]
         for j in range(values.shape[1]):
-            sums[slot, columns[i] + j] += values[i, j]
+            row[j] += values[i, j]
 
 
 class Cuts:
@@ -31,7 +37,7 @@ class Cuts:
         self._kept: list[float] = []
 
     def set(self, times: Iterable[float]) -> None:
-        self.times = np.unique([*times, *self._kept])
+        self.times = np.array(sorted({*times, *self._kept}))
         self.latest = max(self.latest, float(self.times[-1]))
 
     def keep(self, time: float) -> None:
@@ -41,7 +47,14 @@ class Cuts:
 
     def expect(self, time: float) -> None:
         """One that the next `set` may need."""
-        self.times = np.union1d(self.times, [time])
+        self.times = np.sort(np.append(self.times, time))
+
+
+class _View(NamedTuple):
+    cuts: np.ndarray
+    times: np.ndarray
+    ends: np.ndarray
+    sums: np.ndarray
 
 
 class Ledger:
@@ -58,7 +71,7 @@ class Ledger:
         self.columns, self._reach = columns, math.ceil(self._cuts.reach / width) + 1
         self._edges, self._sums = np.zeros(1, np.int64), np.zeros((1, columns))  # Each slot's first tick, and its sums.
         self._fine = self._used = 0
-        self._view: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None  # The cuts that it is for, edges, sums.
+        self._view: _View | None = None
 
     def add(self, times: np.ndarray, values: np.ndarray, column: int | np.ndarray = 0) -> None:
         """Add one value, or one row of values, per time, from `column` on."""
@@ -79,18 +92,17 @@ class Ledger:
     @property
     def sums(self) -> np.ndarray:
         """Slots × columns, up to the latest entry."""
-        return self._merged()[1]
+        return self._merged().sums
 
     @property
     def ends(self) -> np.ndarray:
         """The time at which each slot ends."""
-        edges = self._merged()[0]
-        return self.origin + self.tick * np.append(edges, self._used)[1:]
+        return self._merged().ends
 
     @property
     def times(self) -> np.ndarray:
         """A time in each slot that is on the right side of every cut."""
-        return self.origin + self.tick * (self._merged()[0] + 0.5)
+        return self._merged().times
 
     def recent(self, seconds: float) -> tuple[np.ndarray, np.ndarray]:
         """The times and sums of each of the last ticks, for at most the reach of the cuts."""
@@ -106,8 +118,8 @@ class Ledger:
         latest = round(min(max((self._cuts.latest - self.origin) / self.tick, 0), self._used))
         step = self._step(self._used - latest)
         rows = np.arange(0, latest, self._step(self._used)), np.arange(-(-latest // step) * step, stop, step), cuts
-        edges = np.unique(np.concatenate([[0], *rows]))
-        return edges[(edges >= 0) & (edges < stop)]
+        edges = np.sort(np.concatenate([[-1, 0], *rows]), kind="stable")
+        return edges[1:][(np.diff(edges) > 0) & (edges[1:] >= 0) & (edges[1:] < stop)]
 
     def _make_room(self) -> None:
         frontier = max(self._used - self._reach, 0)
@@ -116,15 +128,16 @@ class Ledger:
         self._edges, self._sums, self._fine = edges, self._regrouped(edges), len(coarse)
 
     def _regrouped(self, edges: np.ndarray) -> np.ndarray:
-        sums = np.zeros((len(edges), self._sums.shape[1]))
+        sums = np.zeros((len(edges), self.columns))
         if len(edges):
-            targets = np.searchsorted(edges, self._edges, side="right") - 1
-            firsts = np.flatnonzero(np.diff(targets, prepend=-1))
-            sums[targets[firsts]] = np.add.reduceat(self._sums, firsts)
+            used = self._fine + max(self._used - int(self._edges[self._fine]), 0)
+            first_column = np.zeros(min(used, len(self._edges)), np.int64)
+            _add(sums, edges, self._edges[:used].astype(float), self._sums[:used], first_column, -1)
         return sums
 
-    def _merged(self) -> tuple[np.ndarray, np.ndarray]:
-        if self._view is None or self._view[0] is not self._cuts.times:
+    def _merged(self) -> _View:
+        if self._view is None or self._view.cuts is not self._cuts.times:
             edges = self._coarse_edges(self._used)
-            self._view = self._cuts.times, edges, self._regrouped(edges)
-        return self._view[1:]
+            times, ends = (self.origin + self.tick * at for at in (edges + 0.5, np.append(edges, self._used)[1:]))
+            self._view = _View(self._cuts.times, times, ends, self._regrouped(edges))
+        return self._view

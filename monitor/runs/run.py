@@ -155,8 +155,8 @@ class Run(ABC):
     def _publish_if_due(self) -> None:
         if (now := time.monotonic()) >= self._next_snapshot:
             self._publish()
-            # However much is watched, snapshots take at most a fifth of the time.
-            self._next_snapshot = now + max(self.interval, 5 * (time.monotonic() - now))
+            # However much is watched, snapshots take at most an eighth of the time.
+            self._next_snapshot = now + max(self.interval, 8 * (time.monotonic() - now))
 
     def _publish(self) -> None:
         with self._lock:

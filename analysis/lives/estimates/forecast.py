@@ -11,7 +11,7 @@ import numpy as np
 
 from ...levels.timeline import Timeline
 from ...spectral import NotApplicable
-from ..detuned import ORDERS
+from ..detuned import ORDERS, DetunedCopies
 from ..evidence import Evidence
 from ..history import Found
 from ..hotspot_stress import HotspotStress
@@ -57,9 +57,7 @@ class Forecast(Running):
         assert copies
         fits = list(self._fits(timeline, least_share=0.05).values())
         if timeline.levels:
-            times, sums = copies.ledger.recent(_RECENT)
-            now = (times >= timeline.levels[-1].settled) & (times < timeline.levels[-1].end)
-            fits.append(smooth_fit(copies, sums[now].sum(axis=0), _RECENT_DEPARTURE))
+            fits.append(_fit(copies, timeline.levels[-1].settled, timeline.levels[-1].end, recent=True))
         departure = next((fit.departure for fit in fits if fit and fit.departure), None)
         rough = f"it assumes a base that is smooth across the resonance, and this one is {departure or 0:+.1f} dB off"
         return [evidence.not_narrow(), rough if departure else None]
@@ -72,7 +70,16 @@ class Forecast(Running):
         durations = np.bincount(parts, sums[:, 0], len(timeline.parts)) * [p.kind == "level" for p in timeline.parts]
         damage = durations * (self.stress.curve.rayleigh_damage(self.stress.rms_by_part(timeline)) + 1e-300)
         chosen = [part for part in np.argsort(-damage)[:_LEVELS_FITTED] if damage[part] > least_share * damage.sum()]
-        return {int(part): smooth_fit(copies, sums[parts == part].sum(axis=0)) for part in chosen}
+        return {int(part): _fit(copies, timeline.parts[part].start, timeline.parts[part].end) for part in chosen}
+
+
+def _fit(copies: DetunedCopies, start: float, end: float, recent: bool = False) -> SmoothFit | None:
+    if (key := (start, end, recent)) not in copies.fits:
+        times, sums = copies.ledger.recent(_RECENT) if recent else (copies.ledger.times, copies.ledger.sums)
+        within = sums[slice(*np.searchsorted(times, [start, end]))].sum(axis=0)
+        copies.fits = dict(list(copies.fits.items())[-2 * _LEVELS_FITTED :])
+        copies.fits[key] = smooth_fit(copies, within, _RECENT_DEPARTURE * recent)
+    return copies.fits[key]
 
 
 def _beyond_rayleigh(powers: np.ndarray, durations: np.ndarray, fit: SmoothFit, k: float) -> tuple[float, np.ndarray]:

@@ -4,6 +4,7 @@ Each stretch keeps its spectral moments, which are all that the narrowband formu
 differs from Dirlik's by a factor that depends on the spectrum's shape, and takes that from the whole record's PSD.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -72,9 +73,9 @@ class WholeRecord(Estimator):
         spectrum = self.stress.spectrum()
         if self._splits and max(self._splits) >= spectrum.frequency[-1]:
             raise NotApplicable(f"the split lies above this stress's highest line, {spectrum.frequency[-1]:g} Hz")
-        rate = damage_rate(
-            self.name, Spectrum(spectrum.frequency, gain * spectrum.density, self._splits), self.stress.curve
-        )
+        if self._splits or not math.isclose(gain, 1):
+            spectrum = Spectrum(spectrum.frequency, gain * spectrum.density, self._splits)
+        rate = damage_rate(self.name, spectrum, self.stress.curve)
         stand_in = float(self._damage(np.r_[1, gain * whole[1:] / whole[0]][None])[0])
         return rate / stand_in if stand_in > 0 else 1.0
 
