@@ -66,7 +66,8 @@ class SpikeFilter:
         while queue:
             zone = queue.pop(0)
             suspects = self._suspects(zones[:, zone : zone + 2])[:, 0] & ~dead[:, zone] & ~dead[self._base, zone]
-            new = [s for c in np.flatnonzero(suspects) for s in self._examine(data, zone, c, dead[:, zone], position)]
+            columns = np.flatnonzero(suspects).tolist()
+            new = [spike for c in columns for spike in self._examine(data, zone, c, dead[:, zone], position)]
             if new:  # Mending has changed this zone, and perhaps the next.
                 stop = min(zone + 2, count)
                 zones[:, zone + 1 : stop + 1] = self._screen(data, zone, stop)

@@ -162,11 +162,11 @@ def _fit(lines: _Lines, centre: float) -> _Fit | None:
         """The coefficients, the misfit of each bin, and the coefficients' variance per unit of noise."""
         rows = (weights * np.array(terms)).reshape(len(terms), -1)
         normal = rows.conj() @ rows.T
-        scale = (np.diag(normal).real + 1e-300) ** -0.5
+        scale = (np.real(np.diag(normal)) + 1e-300) ** -0.5
         inverse = np.linalg.inv(normal * np.outer(scale, scale) + 1e-13 * np.eye(len(terms))) * np.outer(scale, scale)
         found = inverse @ (rows.conj() @ observed)
         misfit = np.sum(np.abs(observed - found @ rows).reshape(-1, 2) ** 2, axis=1) + weights[:, 0] ** 2 * lines.rest
-        return found, misfit, np.diag(inverse).real
+        return found, misfit, np.real(np.diag(inverse))
 
     def cost(pole: complex) -> float:
         return float(solve([*_resonant_terms(lines, pole), *slow])[1].sum()) if pole.imag > 0 else np.inf

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..fatigue.von_mises import gram
 from ..model import ACTIVE, Model
-from ..stress.layout import Layout
+from ..stress.layout import Layout, Source
 from ..stress.per_g import slipped_unit
 from .cross_spectra import CrossSpectra
 from .modelled_stress import Grid, ResponseStress, bending
@@ -16,6 +17,7 @@ from .unlisted import Unlisted, resonates_below, unlisted_resonances
 _REPORTED, _MARKED = 1.1, 1.25  # Factors on a life.
 _NAMED = 1.02  # An unlisted resonance's rough factor on damage. Its small cycles ride on the large, and do more.
 _FEWEST_FRAMES = 4
+_WEIGHED = 3  # A mismatch of sensors is weighed at so many hotspots, those most stressed.
 
 
 class ModelChecks:
@@ -34,8 +36,15 @@ class ModelChecks:
         self._grid = grid = Grid(lines, max((band.top for _, band in layout.bands), default=0.0), self._modes)
         self._bending = [bending(self._modes, name, lines) for name in self._names]
         self._expected = np.array([1 + bending(self._modes, name, grid.frequency) for name in self._names])
-        factors, measured = [sensor.factor for sensor in sensors], [each for each in modal if each.recipe.measured]
-        self._stresses = [ResponseStress(source, route, factors, grid, self._expected) for source in measured]
+        self._measured = [source for source in modal if source.recipe.measured]
+        self._stress = ResponseStress(route, [sensor.factor for sensor in sensors], grid, self._expected)
+        stresses = np.array([[h.stress.get(mode.name, (0,) * 6) for mode in self._modes] for h in self._hotspots])
+        self._squares = np.diagonal(gram(stresses), axis1=1, axis2=2) if modal else np.zeros((0, len(self._modes)))
+        self._doubted = [hotspot for hotspot in self._hotspots if slipped_unit(hotspot, self._modes, np.inf)]
+        self._reaching_low = [mode for mode in self._modes if mode.band and mode.band[0] < mode.frequency / 4]
+        self._seen: tuple[float, float, bool] | None = None
+        self._findings: list[Finding] = []
+        self._matches: dict[str, SensorMatch] = {}
 
     def wiring(self, spectra: CrossSpectra) -> list[Finding]:
         """Gross mistakes, from a few recent frames. After one, finer checks would only mislead."""
@@ -47,67 +56,87 @@ class ModelChecks:
 
     def standing(self, spectra: CrossSpectra, frames: float) -> list[Finding]:
         """From all the `frames` so far. They may pass as the run goes on."""
-        power = self._grid.power(spectra.auto[0])
-        findings = [finding for check in self._band_checks for finding in check(spectra)]
-        for hotspot in self._hotspots:
-            if message := slipped_unit(hotspot, self._modes, self._grid.rms(hotspot, power)):
-                findings.append(("implausible_stress", hotspot.name, message))
-        if self._hotspots and not self._miswired:
-            matches = self.matches(spectra, frames)
-            findings += [*self._mismatches(matches, power), *self._bending_below_the_mode(matches, power)]
-            if frames >= _FEWEST_FRAMES:
-                findings += [*self._noise(spectra, power), *self._unlisted(spectra, frames, power)]
-        return list(dict.fromkeys(findings))
+        self._review(spectra, frames)
+        return self._findings
 
     def matches(self, spectra: CrossSpectra, frames: float) -> dict[str, SensorMatch]:
         """For each response at which the base has been shaken well below the first mode."""
-        if frames < _FEWEST_FRAMES or not self._modes or resonates_below(spectra, frames, self._modes):
-            return {}
-        first = min(mode.frequency for mode in self._modes)
-        found = {name: match(spectra, row, first, self._bending[row]) for row, name in enumerate(self._names) if row}
-        return {name: each for name, each in found.items() if each}
+        self._review(spectra, frames)
+        return self._matches
 
-    def _mismatches(self, matches: dict[str, SensorMatch], power: np.ndarray) -> Iterator[Finding]:
-        for name, found in matches.items():
+    def _review(self, spectra: CrossSpectra, frames: float) -> None:
+        """Results are asked for more often than frames come."""
+        if self._seen == (seen := (frames, float(spectra.auto[0].sum()), self._miswired)):
+            return
+        self._seen, self._matches, averaged = seen, {}, frames >= _FEWEST_FRAMES
+        if averaged and self._modes and not resonates_below(spectra, frames, self._modes):
+            first, rows = min(mode.frequency for mode in self._modes), list(enumerate(self._names))[1:]
+            self._matches = {name: m for row, name in rows if (m := match(spectra, row, first, self._bending[row]))}
+
+        power = self._grid.power(spectra.auto[0])
+        variances = zip(self._hotspots, self._squares @ self._grid.variances(power), strict=True)
+        rms = {hotspot.name: hotspot.concentration * abs(float(each)) ** 0.5 for hotspot, each in variances}
+        findings = [finding for check in self._band_checks for finding in check(spectra)]
+        for hotspot in self._doubted:
+            if message := slipped_unit(hotspot, self._modes, rms[hotspot.name]):
+                findings.append(("implausible_stress", hotspot.name, message))
+        if self._hotspots and not self._miswired:
+            worst = sorted(self._measured, key=lambda source: -rms[source.hotspot.name])[:_WEIGHED]
+            findings += [*self._mismatches(worst, power), *self._bending_below_the_mode(power)]
+            if averaged:
+                critical = max(self._hotspots, key=lambda hotspot: rms[hotspot.name])
+                findings += self._noise(spectra, power)
+                findings += self._unlisted(spectra, frames, critical.curve.local_slope(rms[critical.name]))
+        self._findings = list(dict.fromkeys(findings))
+
+    def _mismatches(self, sources: list[Source], power: np.ndarray) -> Iterator[Finding]:
+        for name, found in self._matches.items():
             base, gain, delay = self._names[0], found.gain.value, found.delay.value
-            surely = _size(self._effect(name, found.gain.at_least(1), found.delay.at_least(0), power))
+            surely = _size(self._effect(sources, name, found.gain.at_least(1), found.delay.at_least(0), power))
             if surely <= _REPORTED:
                 continue
+            factor = self._effect(sources, name, gain, delay, power)
             late = f", {abs(delay) * 1e6:.3g} µs {'later' if delay > 0 else 'earlier'}" * bool(found.delay.at_least(0))
             message = (
                 f"Well below the first mode, where they should agree, '{name}' reads {gain:.3f} times the base "
-                f"'{base}'{late}. If the base is right, the life shown is {self._effect(name, gain, delay, power):.2g} "
+                f"'{base}'{late}. If the base is right, the life shown is {factor:.2g} "
                 "times the true one."
             )
             if abs(gain - 1) > 0.005:
                 message += f" Check both sensitivities, or give '{name}' a scale of {1 / gain:.3f}."
-            if any(mode.band and mode.band[0] < mode.frequency / 4 for mode in self._modes):
+            if self._reaching_low:
                 message += " A band that reaches far below its mode magnifies the error: remove it from the setup."
             yield "sensitivity" if surely > _MARKED else "sensor_mismatch", name, message
 
-    def _effect(self, sensor: str, gain: float, delay: float, power: np.ndarray) -> float:
+    def _effect(self, sources: list[Source], sensor: str, gain: float, delay: float, power: np.ndarray) -> float:
         """The factor on the life that it changes most."""
-        if (gain, delay) == (1, 0):
+        turn = 2 * np.pi * delay * max(mode.frequency for mode in self._modes)
+        if max(abs(gain - 1), abs(turn)) <= (0 if self._reaching_low else 0.003):
             return 1.0
         row = self._names.index(sensor)
-        error = (gain * np.exp(-2j * np.pi * self._grid.frequency * delay) - 1) * self._expected[row]
-        return max((each.life_factor(power, each.gains[row] * error) for each in self._stresses), key=_size, default=1)
+        misread = (gain * np.exp(-2j * np.pi * self._grid.frequency * delay) - 1) * self._expected[row]
+        error = self._stress.gains[:, row] * misread
+        return max((self._stress.life_factor(source, power, error) for source in sources), key=_size, default=1)
 
-    def _bending_below_the_mode(self, matches: dict[str, SensorMatch], power: np.ndarray) -> Iterator[Finding]:
+    def _bending_below_the_mode(self, power: np.ndarray) -> Iterator[Finding]:
         """Stress that comes from the base rests on the setup's participation and frequency."""
-        best = min((found.bending for found in matches.values()), key=lambda each: each.error, default=None)
-        for stress in self._stresses:
-            name, mode = stress.source.hotspot.name, stress.source.recipe.modes[0]
+        best = min((found.bending for found in self._matches.values()), key=lambda each: each.error, default=None)
+        stress = self._stress
+        for source in self._measured:
+            name, mode = source.hotspot.name, source.recipe.modes[0]
             if best and best.error < 0.1:
                 excess = best.at_least(1) - 1
-                if abs(excess) > 0.05 and _size(stress.life_factor(power, excess * stress.from_base)) > _MARKED:
+                if abs(excess) > 0.05 and _size(stress.life_factor(source, power, excess * stress.from_base)) > _MARKED:
                     message = (
                         f"Below its first mode the specimen bends {best.value:.3g} times as much as the setup says, "
                         f"and that part of the stress at '{name}' comes from the setup. Correct the mode's "
                         "participation, shape and frequency; `shakerlife init --from` measures them."
                     )
                     yield "static_mismatch", name, message
-            elif not mode.participation_given and _size(stress.life_factor(power, stress.from_base / 2)) > _MARKED:
+            elif (
+                not mode.participation_given
+                and _size(stress.life_factor(source, power, stress.from_base / 2)) > _MARKED
+            ):
                 message = (
                     f"Much of the stress at '{name}' lies below mode '{mode.name}', where it comes from the base and "
                     "goes with the mode's participation. The setup does not give that: put it in."
@@ -116,25 +145,24 @@ class ModelChecks:
 
     def _noise(self, spectra: CrossSpectra, power: np.ndarray) -> Iterator[Finding]:
         """Far below the mode, what the base does not account for is noise, and a double integral magnifies it."""
-        slow = [mode for mode in self._modes if mode.band and mode.band[0] < mode.frequency / 4]
-        if not slow or power.sum() < ACTIVE**2:
+        if not self._reaching_low or power.sum() < ACTIVE**2:
             return
-        relative = spectra.auto + spectra.auto[0] - 2 * spectra.cross.real
+        relative = spectra.auto + spectra.auto[0] - 2 * np.real(spectra.cross)
         unexplained = relative - np.abs(spectra.transmissibility - 1) ** 2 * spectra.auto[0]
         below = spectra.frequency < min(mode.frequency for mode in self._modes) / 4
-        noises = np.array([self._grid.power(np.maximum(row, 0) * below) for row in unexplained[1:]])
-        for stress in self._stresses:
-            factor = stress.life_factor(power, noise=np.sum(np.abs(stress.gains[1:]) ** 2 * noises, axis=0))
+        noises = np.array([self._grid.power(np.maximum(row, 0) * below) for row in unexplained])
+        noises[0] = 0  # The base's own is in each of the others.
+        for source in self._measured:
+            name, factor = source.hotspot.name, self._stress.life_factor(source, power, noises=noises)
             if _size(factor) > _REPORTED:
                 message = (
-                    f"The band of mode '{slow[0].name}' reaches so far below it that the sensors' noise counts as "
-                    f"stress, and the life at '{stress.source.hotspot.name}' is about {factor:.2g} times the true one. "
+                    f"The band of mode '{self._reaching_low[0].name}' reaches so far below it that the sensors' noise "
+                    f"counts as stress, and the life at '{name}' is about {factor:.2g} times the true one. "
                     "Remove the band from the setup: what lies below the mode is then taken from the base."
                 )
-                yield "noisy_band", stress.source.hotspot.name, message
+                yield "noisy_band", name, message
 
-    def _unlisted(self, spectra: CrossSpectra, frames: float, power: np.ndarray) -> Iterator[Finding]:
-        slope = max(hotspot.curve.local_slope(self._grid.rms(hotspot, power)) for hotspot in self._hotspots)
+    def _unlisted(self, spectra: CrossSpectra, frames: float, slope: float) -> Iterator[Finding]:
         stressing = {name for hotspot in self._hotspots for name in hotspot.stress}
         modes = [mode for mode in self._modes if mode.stress_given or mode.name in stressing]
         found: list[tuple[Unlisted, str]] = []
@@ -155,7 +183,7 @@ class ModelChecks:
             "too long. Give each such mode its stress, or 0 if it causes none; `shakerlife init --from` finds them."
         )
         # All that comes from the responses rests on each of them. What comes from the base has to be named.
-        places = [named[0][1]] if self._stresses else []
+        places = [named[0][1]] if self._measured else []
         for place in places + [hotspot.name for hotspot in self._hotspots if hotspot.input == "base"]:
             yield "unlisted_mode", place, message
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ..fatigue.von_mises import gram
-from ..model import Hotspot, Mode
+from ..model import Mode
 from ..stress.layout import Source
 from ..stress.routes import FilteredRoute
 
@@ -21,7 +20,7 @@ class Grid:
         finer = [mode.frequency * (1 + mode.damping * np.sinh(np.linspace(-5, 5, 101))) for mode in modes]
         self.frequency = np.unique(np.concatenate([lines[lines <= top + lines[1]], *finer]).clip(0, lines[-1]))
         self._lines, self._widths = lines, np.gradient(self.frequency)
-        self._motion = {mode.name: np.abs(mode.receptance(self.frequency)) ** 2 for mode in modes}
+        self._motion = np.abs([mode.receptance(self.frequency) for mode in modes]).reshape(-1, len(self.frequency)) ** 2
 
     def sampled(self, on_lines: np.ndarray) -> np.ndarray:
         return np.interp(self.frequency, self._lines, on_lines)
@@ -30,31 +29,35 @@ class Grid:
         """The variance that each point stands for."""
         return self.sampled(density) * self._widths
 
-    def rms(self, hotspot: Hotspot, base_power: np.ndarray) -> float:
-        variance = sum(gram([s]).item() * (self._motion[name] @ base_power) for name, s in hotspot.stress.items())
-        return hotspot.concentration * float(np.sqrt(variance))
+    def variances(self, base_power: np.ndarray) -> np.ndarray:
+        """Of each mode's coordinate."""
+        return self._motion @ base_power
 
 
 class ResponseStress:
-    """How `route` makes a hotspot's stress from its channels, each of which reads `expected` times the base.
+    """How `route` makes stress from its channels, each of which reads `expected` times the base.
 
-    `gains` is in MPa per m/s² of each channel. `counted` is the stress per base acceleration that results, and
-    `from_base` the part of it that no response has measured.
+    Each array has a row for each of the route's outputs, and runs along the grid. `gains` is per m/s² of each channel.
+    `from_base` is the part of the output, per base acceleration, that no response has measured.
     """
 
-    def __init__(
-        self, source: Source, route: FilteredRoute, factors: list[float], grid: Grid, expected: np.ndarray
-    ) -> None:
-        self.source, self._frequency = source, grid.frequency
-        on_lines = source.scale * np.tensordot(source.recipe.weights[0], route.bank.gains, 1)
-        self.gains = np.array([grid.sampled(row) / factor for row, factor in zip(on_lines, factors, strict=True)])
-        self.counted, self.from_base = np.sum(self.gains * expected, axis=0), self.gains.sum(axis=0)
+    def __init__(self, route: FilteredRoute, factors: list[float], grid: Grid, expected: np.ndarray) -> None:
+        shape, self._frequency = (*route.bank.gains.shape[:2], len(grid.frequency)), grid.frequency
+        self.gains = np.zeros(shape, np.complex64)
+        for output, channel in np.ndindex(shape[:2]):
+            self.gains[output, channel] = grid.sampled(route.bank.gains[output, channel]) / factors[channel]
+        self._counted, self.from_base = np.einsum("ocf,cf->of", self.gains, expected), self.gains.sum(axis=1)
 
     def life_factor(
-        self, base_power: np.ndarray, error: np.ndarray | float = 0, noise: np.ndarray | float = 0
+        self, source: Source, base_power: np.ndarray, error: np.ndarray | None = None, noises: np.ndarray | None = None
     ) -> float:
-        """What an `error` in `counted`, or the variance of a `noise`, does to the life, by the single-moment method."""
-        right, wrong = np.abs([self.counted, self.counted + error]) ** 2 * base_power
-        slope = self.source.hotspot.curve.local_slope(float(np.sqrt(right.sum())))
-        moments = np.array([right, wrong + noise]) @ self._frequency ** (2 / slope) + 1e-100
+        """What an `error` in the outputs, or `noises` in the channels, do to a life, by the single-moment method."""
+        weights = source.scale * source.recipe.weights[0]
+        counted = weights @ self._counted
+        right = np.abs(counted) ** 2 * base_power
+        wrong = right if error is None else np.abs(counted + weights @ error) ** 2 * base_power
+        if noises is not None:
+            wrong = wrong + np.sum(np.abs(np.tensordot(weights, self.gains, 1)) ** 2 * noises, axis=0)
+        slope = source.hotspot.curve.local_slope(float(np.sqrt(right.sum())))
+        moments = np.array([right, wrong]) @ self._frequency ** (2 / slope) + 1e-100
         return float(np.exp(np.clip(slope / 2 * np.log(moments[0] / moments[1]), -50, 50)))

@@ -44,7 +44,9 @@ def match(spectra: CrossSpectra, row: int, first: float, bending: np.ndarray) ->
     nearby = np.maximum.reduce([np.roll(base, shift) for shift in range(-4, 5)])
     weights *= np.where(base[lines] > 0.3 * nearby[lines], 1, 1e-3)
     size = np.abs(measured)
-    (gain, bent), errors = _fit(np.array([np.ones(len(lines)), expected.real - 1]), size, weights, np.array([1.0, 1.0]))
+    (gain, bent), errors = _fit(
+        np.array([np.ones(len(lines)), np.real(expected) - 1]), size, weights, np.array([1.0, 1.0])
+    )
     omega = 2 * np.pi * f[lines]
     (lag,), (lag_error,) = _fit(-omega[None] / omega[-1], np.angle(measured / expected), weights, np.zeros(1))
     return SensorMatch(

@@ -25,7 +25,7 @@ def unlisted_resonances(
 ) -> list[Unlisted]:
     """Those seen by the sensor `name`, in spectra that average so many `frames`. `slope` is the S-N curve's."""
     f, base, coherence = spectra.frequency, spectra.auto[0], spectra.coherence[row]
-    shaken = _shaken(spectra, frames)[row]
+    shaken = _shaken(spectra, frames, row)
     relative = np.maximum(spectra.auto[row] + base - 2 * spectra.cross[row].real, 0)
     if relative[shaken].sum() * f[1] < (0.1 * ACTIVE) ** 2:
         return []
@@ -56,16 +56,16 @@ def unlisted_resonances(
 
 def resonates_below(spectra: CrossSpectra, frames: float, modes: list[Mode]) -> bool:
     """Whether there is a resonance well below all `modes`, so that the specimen does not move with its base there."""
-    below = _shaken(spectra, frames) & (spectra.frequency < 0.6 * min(mode.frequency for mode in modes))
+    below = _shaken(spectra, frames, slice(None)) & (spectra.frequency < 0.6 * min(mode.frequency for mode in modes))
     # Its two flanks are in opposite phase, which no error of gain or polarity can imitate.
-    in_phase = np.where(below, spectra.transmissibility.real, 0.0)
+    in_phase = np.where(below, np.real(spectra.transmissibility), 0.0)
     return bool(((in_phase.max(axis=1) > 1.5) & (in_phase.min(axis=1) < -1.5)).any())
 
 
-def _shaken(spectra: CrossSpectra, frames: float) -> np.ndarray:
-    """Channels × lines: where the base is shaken, and the channel goes with it beyond chance."""
+def _shaken(spectra: CrossSpectra, frames: float, rows: int | slice) -> np.ndarray:
+    """Where the base is shaken, and each of the `rows` goes with it beyond chance."""
     by_chance, base = 1 - 1e-5 ** (1 / (frames - 1)), spectra.auto[0]
-    return (spectra.coherence > max(by_chance, 0.2)) & (base > 1e-6 * base.max())
+    return (spectra.coherence[rows] > max(by_chance, 0.2)) & (base > 1e-6 * base.max())
 
 
 def _strangers(

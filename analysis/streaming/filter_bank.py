@@ -91,7 +91,7 @@ class FilterBank:
 
     def steady(self, levels: np.ndarray) -> np.ndarray:
         """The outputs for inputs that stand at `levels`."""
-        return self.gains[:, :, 0].real @ levels
+        return np.real(self.gains[:, :, 0]) @ levels
 
     def begin(self, start: float, rest: np.ndarray | None = None) -> None:
         """The first output is `past` samples after `start`; or at it, if the inputs were at `rest` until then."""
