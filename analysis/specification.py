@@ -7,6 +7,8 @@ import numpy as np
 
 from .fatigue.sn_curves import Array
 
+LOWEST_Q, HIGHEST_Q, STEEPEST = 1.0, 500.0, 20.0  #: Of response spectra.
+
 
 def _to_and_fro(time: Array | float, period: float) -> Array | float:
     """From 0 up to 1 and back in each period."""

@@ -5,25 +5,24 @@ import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..analysis.fatigue.sn_curves import Array
 from ..analysis.prediction.response_spectra import ResponseSpectra
+from ..analysis.specification import HIGHEST_Q, LOWEST_Q, STEEPEST
 from ..analysis.stress.per_g import GRAVITY
 from ..monitor.report.document import strict
-from ..monitor.setup.profiles import PROFILES
-from ..monitor.setup.section import nearest
-from ..monitor.setup.stage import HIGHEST_Q, LOWEST_Q, STEEPEST
 from ..recordings import FileError, SignalFile, open_file, read_spectra, write_table
 from ..recordings.opening import SpectraOnlyError
 from ..recordings.units import parse_psd_unit, parse_unit
 from .histories import History, Progress, count_blocks, history_span, is_history, part_of
-from .mission import Mission, load_mission, parse_mission
 
-Source = Mission | str | Path | ArrayLike
+if TYPE_CHECKING:
+    from .mission import Mission  # Loaded only if it is needed: a history then starts a tenth of a second sooner.
+
 MOST_FREQUENCIES = 2000
 
 _PER_OCTAVE = 12
@@ -55,9 +54,11 @@ def _usual_frequencies(spans: Sequence[tuple[float, float]]) -> Array:
 class Input:
     """Anything that has spectra, open for as long as this lives. `option` spells a setting as the user must give it."""
 
+    _found: "Mission | History | tuple[np.ndarray, float, float]"  # The last is samples, their rate, and g per unit.
+
     def __init__(
         self,
-        source: Source,
+        source: "Mission | str | Path | ArrayLike",
         channel: str | None = None,
         unit: str | None = None,
         sample_rate: float | None = None,
@@ -68,10 +69,12 @@ class Input:
         if duration is not None and not 1e-9 <= duration <= 1e30:
             raise ValueError(f"{option('duration')} must be a number of seconds above zero, not {duration:g}")
         self._duration, self._option, self._notes = duration, option, ()
-        self._found: Mission | History | tuple[np.ndarray, float, float]
         if isinstance(source, str | Path):
             self._found = self._named(Path(source), channel, unit, sample_rate, decimal)
-        elif isinstance(source, Mission):
+            return
+        from .mission import Mission
+
+        if isinstance(source, Mission):
             self._found = source
         elif (values := np.asarray(source)).ndim == 2 and values.shape[1] == 2 and sample_rate is None:
             self._found = self._psd("the PSD", psd=values.astype(float).tolist(), unit=unit)
@@ -86,13 +89,13 @@ class Input:
     @property
     def span(self) -> tuple[float, float]:
         found = self._found
-        if isinstance(found, Mission):
-            return found.span
-        return history_span(found.rate if isinstance(found, History) else found[1])
+        if isinstance(found, History | tuple):
+            return history_span(found.rate if isinstance(found, History) else found[1])
+        return found.span
 
     def spectra(self, frequencies: Array, q: float, slope: float, progress: Progress | None = None) -> ResponseSpectra:
         found = self._found
-        if isinstance(found, Mission):
+        if not isinstance(found, History | tuple):
             spectra = found.combine(found.each(frequencies, q, slope, progress))
             return replace(spectra, notes=(*self._notes, *found.notes, *spectra.notes))
         if isinstance(found, History):
@@ -110,13 +113,18 @@ class Input:
 
     def _named(
         self, path: Path, channel: str | None, unit: str | None, sample_rate: float | None, decimal: str | None
-    ) -> Mission | History:
+    ) -> "Mission | History":
         if not path.exists() and not path.suffix and len(path.parts) == 1:
+            from ..monitor.setup.profiles import PROFILES
+            from ..monitor.setup.section import nearest
+
             if not (profile := PROFILES.get(path.name.lower())):
                 raise ValueError(f"there is no file or standard profile '{path}'; {nearest(path.name, PROFILES)}")
             self._notes = (f"{profile.title}, from {profile.source}.",)
             return self._psd(path.name, profile.duration, profile=path.name)
         if path.suffix.lower() == ".toml":
+            from .mission import load_mission
+
             if self._duration:
                 self._notes = (f"{path.name} has its own durations, which {self._option('duration')} does not change.",)
             return load_mission(path)
@@ -131,8 +139,10 @@ class Input:
         except ValueError as error:
             raise ValueError(self._in_options(str(error).removeprefix(f"{path.name}, stages.0: "))) from None
 
-    def _psd(self, name: str, own_duration: float | None = None, **keys: Any) -> Mission:
+    def _psd(self, name: str, own_duration: float | None = None, **keys: Any) -> "Mission":
         import tomlkit
+
+        from .mission import parse_mission
 
         duration = self._duration or own_duration or _USUAL_DURATION
         if not self._duration:
@@ -189,7 +199,7 @@ def overlay(
 
 
 def spectra(
-    source: Source,
+    source: "Mission | str | Path | ArrayLike",
     frequencies: ArrayLike | None = None,
     q: float = 10.0,
     slope: float = 8.0,

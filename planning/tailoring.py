@@ -13,12 +13,11 @@ from ..analysis.fatigue.sn_curves import Array
 from ..analysis.prediction.inversion import Fit
 from ..analysis.prediction.response_spectra import ResponseSpectra, counted_share, stage_spectra
 from ..analysis.prediction.stages import fill_breakpoints
-from ..analysis.specification import Stage
+from ..analysis.specification import HIGHEST_Q, LOWEST_Q, STEEPEST, Stage
 from ..analysis.stress.per_g import GRAVITY
 from ..monitor.report.document import strict
 from ..monitor.report.wording import span
 from ..monitor.setup.profiles import PROFILES
-from ..monitor.setup.stage import HIGHEST_Q, LOWEST_Q, STEEPEST
 from .histories import Progress
 from .mission import Mission, Recorded, load_mission
 from .response_spectra import check_oscillators

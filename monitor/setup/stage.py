@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from ...analysis.specification import Reference, Sine, Stage, SweptBand
+from ...analysis.specification import HIGHEST_Q, LOWEST_Q, STEEPEST, Reference, Sine, Stage, SweptBand
 from ...analysis.stress.per_g import GRAVITY
 from ...recordings.units import parse_psd_unit
 from .profiles import PROFILES
@@ -21,7 +21,6 @@ Seconds = Annotated[Positive, Field(ge=1e-9)]
 Peaks = Annotated[
     tuple[tuple[Hertz, Positive], ...], BeforeValidator(lambda v: v if isinstance(v, list | tuple) else ((1.0, v),))
 ]
-LOWEST_Q, HIGHEST_Q, STEEPEST = 1.0, 500.0, 20.0  #: Of response spectra.
 
 
 class BandSection(Section):
