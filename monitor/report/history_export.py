@@ -1,13 +1,16 @@
 """Streams every cycle and every stress sample of a file's analysis into a folder."""
 
+import codecs
 import csv
 import io
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
+import orjson
 
 from ...analysis.fatigue.rainflow import Cycles
 from ...recordings.tables import safe_cell
@@ -59,9 +62,12 @@ class HistoryExport:
         dataset[first:] = samples
 
     def cycles(self, hotspot: str, times: np.ndarray, cycles: Cycles) -> None:
-        if self._writable():
-            name, rows = safe_cell(hotspot), np.column_stack([times.round(6), cycles.range, cycles.mean, cycles.count])
-            self._cycles.writerows([name, *row] for row in rows.tolist())
+        if not (self._writable() and len(cycles)):
+            return
+        # An hour has millions of cycles, and orjson writes numbers in full ten times as fast as Python does.
+        rows = np.column_stack([times.round(6), cycles.range, cycles.mean, cycles.count])
+        text, start = orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY), _line([safe_cell(hotspot), ""]).rstrip()
+        self._files[1].write(start + text[2:-2].replace(b"],[", b"\r\n" + start) + b"\r\n")
 
     def close(self) -> None:
         self._resources.close()
@@ -77,6 +83,12 @@ class HistoryExport:
             enter = self._resources.enter_context
             self._files = [enter(_File(str(self._folder / name), "x+")) for name in ("stress.h5", "cycles.csv")]
             self._stress = enter(h5py.File(self._files[0], "w"))
-            self._cycles = csv.writer(enter(io.TextIOWrapper(self._files[1], encoding="utf-8-sig", newline="")))
-            self._cycles.writerow(["hotspot", "time [s]", "range [MPa]", "mean [MPa]", "count"])
+            names = ["hotspot", "time [s]", "range [MPa]", "mean [MPa]", "count"]
+            self._files[1].write(codecs.BOM_UTF8 + _line(names))
         return not any(file.error for file in self._files)
+
+
+def _line(cells: Sequence[object]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerow(cells)
+    return text.getvalue().encode()
