@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QMenu, QPushButton, QWidget
+from PySide6.QtWidgets import QApplication, QMenu, QPushButton, QWidget
 
 from ..analysis.events import Event
 from ..analysis.results import Result
@@ -83,7 +83,12 @@ class Alarm(Banner):
         result, state = snapshot.result, snapshot.state
         events = [e for e in result.events if _key(e) not in self._seen and _stands(e, result)] if result else []
         events.sort(key=lambda event: (event.kind in FAILURES, event.level == "alarm", event.time))
-        self._pending = [e for e in events if e is events[-1] or e.kind == events[-1].kind != "file"]
+        before, self._pending = (
+            self._pending,
+            [e for e in events if e is events[-1] or e.kind == events[-1].kind != "file"],
+        )
+        if events and events[-1].level == "alarm" and _key(events[-1]) not in map(_key, before):
+            QApplication.alert(self.window())  # In the task bar, if the window is behind another.
         fault = state in (State.FAILED, State.REFUSED)
         trouble = state is State.RUNNING and snapshot.position > 0 and all(event.level != "alarm" for event in events)
         standing = snapshot.message if fault or trouble else ""

@@ -22,7 +22,7 @@ from .transport import WHOLE, Transport
 from .views.tables import EventsView
 from .views.view import Context, View
 from .widgets import STRETCH, Choice, Line, button, column, row
-from .workspace import GROUPS, SENSORS_ONLY, Workspace
+from .workspace import GROUPS, Workspace, groups_for
 
 _FRAME = 33  # Milliseconds.
 _READABLE = 0.4  # Seconds for which a figure stands before it changes.
@@ -174,8 +174,7 @@ class RunPage(QWidget):
     def _fit_to(self, result: Result) -> None:
         """A file's setup, and so what there is to show, is known only with its first result."""
         self._fitted, self.context.showing = True, Showing.of(self.run)
-        if not result.hotspots:
-            self.workspace.use(SENSORS_ONLY)
+        self.workspace.use(groups_for(bool(result.hotspots), len(self.run.model.sensors) if self.run.model else 0))
         offered = [name for name in self.workspace.groups if name != "Reference" or result.reference]
         self.groups.setCurrentIndex(list(GROUPS).index(self.workspace.group) if self.workspace.group in offered else 0)
         for index, name in enumerate(GROUPS):
@@ -202,7 +201,7 @@ class RunPage(QWidget):
         word, role = self._state_word(snapshot)
         if worst := self._worst_condition(snapshot):
             doing = ("recording" if snapshot.recording else "running") if word == "ATTENTION" else word.lower()
-            self.headline.present(snapshot, worst, doing, self.context.showing)
+            self.headline.present(snapshot, worst, doing * (not self.headline.stalled), self.context.showing)
         else:
             self.headline.present(snapshot, (word, role), "", self.context.showing)
         self._follow_time(snapshot)

@@ -39,7 +39,7 @@ VIEWS: dict[str, type[View]] = {
 Columns = list[tuple[int, dict[str, int]]]
 
 GROUPS: dict[str, Columns] = {
-    "Overview": [(60, {"convergence": 64, "damage": 36}), (40, {"signals": 64, "stress-psd": 36})],
+    "Overview": [(60, {"convergence": 62, "damage": 38}), (40, {"signals": 62, "stress-psd": 38})],
     "Levels": [(64, {"level-table": 56, "damage": 44}), (36, {"life-by-level": 100})],
     "Methods": [(62, {"methods": 100}), (38, {"convergence": 100})],
     "Signals": [(50, {"signals": 100}), (50, {"channels": 36, "levels": 64})],
@@ -50,7 +50,7 @@ GROUPS: dict[str, Columns] = {
     "Reference": [(55, {"tolerance": 100}), (45, {"played": 52, "delivered": 48})],
 }
 #: For a run that can give no life.
-SENSORS_ONLY: dict[str, Columns] = {
+_SENSORS_ONLY: dict[str, Columns] = {
     "Overview": [(50, {"modes": 100}), (50, {"signals": 54, "acceleration-psds": 46})],
     "Levels": [(100, {"level-table": 45, "levels": 55})],
     "Signals": GROUPS["Signals"],
@@ -59,7 +59,13 @@ SENSORS_ONLY: dict[str, Columns] = {
     "Events": [(100, {"events": 100})],
     "Reference": GROUPS["Reference"],
 }
+_MANY_CHANNELS: Columns = [(34, {"signals": 100}), (38, {"channels": 100}), (28, {"levels": 100})]
 _LAYOUT_VERSION = 2
+
+
+def groups_for(has_life: bool, channels: int) -> dict[str, Columns]:
+    groups = GROUPS if has_life else _SENSORS_ONLY
+    return groups | {"Signals": _MANY_CHANNELS} if channels > 3 else groups
 
 
 class Workspace(QMainWindow):
@@ -84,6 +90,8 @@ class Workspace(QMainWindow):
         self._restore()
 
     def use(self, groups: dict[str, Columns]) -> None:
+        if groups == self.groups:
+            return
         self.remember()
         self.groups, self.group = groups, self.group if self.group in groups else next(iter(groups))
         if self._arranged:
@@ -149,7 +157,7 @@ class Workspace(QMainWindow):
         self.resizeDocks([dock for docks in columns for dock in docks], heights, Qt.Orientation.Vertical)
 
     def _key(self) -> str:
-        return f"{'layout' if self.groups is GROUPS else 'sensors_layout'}/{self.group}"
+        return f"{'layout' if len(self.groups) == len(GROUPS) else 'sensors_layout'}/{self.group}"
 
     def _adopt(self) -> None:
         self._own = True

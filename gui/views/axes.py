@@ -141,8 +141,9 @@ class Axis(pg.AxisItem):
 
     def needed_width(self) -> int:
         """Of an upright axis: the pixels that keep its title clear of its ticks."""
-        if (now := (self.quantity, *self.range, self.height())) != self._measured:
-            metrics, labels = QFontMetrics(self.font()), ticks(self.quantity, *self.range, self.height() / 24)
+        low, high = self.range
+        if (now := (self.quantity, low, high, self.height())) != self._measured:
+            metrics, labels = QFontMetrics(self.font()), ticks(self.quantity, low, high, self.height() / 24)
             widest = max(map(metrics.horizontalAdvance, labels.values()), default=0)
             self._measured, self._needed = now, widest + metrics.height() + 12
         return self._needed
@@ -175,7 +176,8 @@ class Axis(pg.AxisItem):
 
     def tickValues(self, minVal: float, maxVal: float, size: float) -> list[tuple[float, list[float]]]:
         self._labels = ticks(self.quantity, minVal, maxVal, size / (65 if self.orientation == "bottom" else 24))
-        return [(1.0, list(self._labels))]
+        places, crowded = sorted(self._labels), 12 * (maxVal - minVal) / max(size, 1)
+        return [(1.0, places[::2] if len(places) > 1 and np.diff(places).min() < crowded else places)]
 
     def tickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
         return [self._labels.get(value, "") for value in values]

@@ -98,8 +98,11 @@ class Cursors:
         return next((plot for plot in self._plots if plot.box.sceneBoundingRect().contains(at)), None)
 
     def _read(self, plot: Plot, across: float, up: float | None) -> list[str]:
-        others = (line for other in self._plots if other is not plot for line in other.readout(across, None)[1:])
-        return [*plot.readout(across, up), *others]
+        place, *lines = plot.readout(across, up)
+        for other in (other for other in self._plots if other is not plot):
+            quantity = other.left.quantity.name
+            lines += [f"{quantity}, {line}" if quantity else line for line in other.readout(across, None)[1:]]
+        return [place, *lines]
 
 
 def _pixel(plot: Plot, across: float) -> int:

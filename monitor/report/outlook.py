@@ -49,7 +49,7 @@ class Outlook:
 def outlook(result: Result, name: str, now: float, showing: Showing) -> Outlook:
     """Of the hotspot `name`; or with "", of a run that has none. `now` is the signal time of the result."""
     if not name:
-        return _without_life(result, showing)
+        return _without_life(result, now, showing)
     hotspot, failure = result.hotspots[name], result.failure
     stopped = _why_frozen(result, hotspot, now)
     doubts = [f"Caution: {caveat}." for caveat in hotspot.best.caveats]
@@ -91,7 +91,7 @@ def playing(result: Result, showing: Showing) -> str:
     if excitation and excitation.frequency:
         parts[0] += f" at {wording.hertz(excitation.frequency)}"
     if result.shaker == "ramp":
-        parts.append("changing level")
+        parts.append("changing level" if result.levels else "no steady level yet")
     elif excitation and excitation.amplitude:
         parts.append(f"{wording.number(excitation.amplitude / showing.size)} {showing.unit} peak")
     elif result.levels and (rms := result.levels[-1].base_rms):
@@ -128,11 +128,14 @@ def _at_level(result: Result, showing: Showing) -> str:
     return "at the last level" if result.shaker == "off" or showing.afterwards else "at this level"
 
 
+def _listed(names: set[str]) -> str:
+    return ", ".join(f"'{name}'" for name in sorted(names))
+
+
 def _why_frozen(result: Result, hotspot: HotspotResult, now: float) -> str:
     if result.stopped_counting is not None:
         return f"The figures stand as they were at {wording.clock(result.stopped_counting)}."
-    silent = silent_channels(result, now)
-    if names := ", ".join(f"'{name}'" for name in sorted(silent.intersection(hotspot.inputs))):
+    if names := _listed(silent_channels(result, now).intersection(hotspot.inputs)):
         return f"Nothing is counted while there is no signal from {names}: the figures are frozen."
     return ""
 
@@ -166,7 +169,7 @@ def _ahead(result: Result, name: str, showing: Showing) -> tuple[Figure, Figure]
 
 
 def _after(failure: Failure, result: Result, name: str) -> tuple[Figure, Figure]:
-    predicted, counted = failure.predicted_life.get(name), getattr(failure, "cycles", {}).get(name)
+    predicted, counted = failure.predicted_life.get(name), failure.cycles.get(name)
     life, observed = Figure(f"Predicted life at {name}"), _observed(failure)
     if predicted is not None:
         life = replace(life, value=wording.life(predicted), detail="rainflow, up to the failure")
@@ -193,7 +196,7 @@ def _damage(result: Result, hotspot: HotspotResult) -> Figure:
     return Figure("Damage used", value, f"in {wording.span(hotspot.test_time)} of test", note)
 
 
-def _without_life(result: Result, showing: Showing) -> Outlook:
+def _without_life(result: Result, now: float, showing: Showing) -> Outlook:
     """The first mode, the level or the relative damage, and the time."""
     first, blind = Figure("Life", "No life", "signals and spectra only"), untracked(result)
     for name, mode in list(result.modes.items())[:1]:
@@ -211,4 +214,8 @@ def _without_life(result: Result, showing: Showing) -> Outlook:
         second = Figure(f"Relative damage at {name}", time, detail, f"for slope {relative.slope:g}")
     third = Figure("Test time", wording.span(result.test_time), "with the shaker running" * bool(result.shaker))
     third = _observed(result.failure) if result.failure else third
-    return Outlook(first, second, third, tuple(blind.values()), (showing.no_life,))
+    cautions = tuple(blind.values())
+    if silent := _listed(silent_channels(result, now)):
+        first, second = _tagged(first, "frozen"), _tagged(second, "doubtful")
+        cautions = f"There is no signal from {silent}.", *cautions
+    return Outlook(first, second, third, cautions, (showing.no_life,))

@@ -49,7 +49,7 @@ def pdf(kind: str, title: str, blocks: Iterable[Block]) -> bytes:
 
 
 def _story(kind: str, title: str, blocks: Sequence[Block]) -> list[Flowable]:
-    story = [
+    story: list[Flowable] = [
         paragraph(marked_up(f"{kind} · {byline()}"), _SMALL, _QUIET),
         paragraph(marked_up(title, BOLD), 16, spaceAfter=4),
     ]

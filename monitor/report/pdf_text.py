@@ -7,6 +7,7 @@ from typing import Any
 from xml.sax.saxutils import escape
 
 import matplotlib
+from reportlab.lib.colors import HexColor
 from reportlab.lib.styles import ParagraphStyle
 from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.cidfonts import UnicodeCIDFont
@@ -56,7 +57,9 @@ def marked_up(text: str, font: str = PLAIN, colour: str = "") -> str:
 def paragraph(markup: str, size: float, colour: str = INK, **style: Any) -> Paragraph:
     return Paragraph(
         markup,
-        ParagraphStyle("", fontName=register(PLAIN), fontSize=size, leading=1.35 * size, textColor=colour, **style),
+        ParagraphStyle(
+            "", fontName=register(PLAIN), fontSize=size, leading=1.35 * size, textColor=HexColor(colour), **style
+        ),
     )
 
 
