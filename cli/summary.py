@@ -1,6 +1,6 @@
 """A run's figures, laid out for the terminal."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from rich.console import Group, RenderableType
 from rich.text import Text
@@ -58,10 +58,11 @@ def _lines(title: str, snapshot: Snapshot, showing: Showing) -> Iterator[Rendera
         cautions = outlook.outlook(result, name, snapshot.position, showing).cautions
         yield from (Text(caution, "yellow") for caution in cautions)
     for name, hotspot in result.hotspots.items():
-        yield Text(f"\nHotspot {name}", "bold")
-        yield from _facts(facts.of_hotspot(hotspot))
-        yield from _levels(result, name, showing)
+        (_, stress), *others = facts.of_hotspot(hotspot)
+        yield Text(f"\nStress at {name}: {stress}")
         yield from _estimates(hotspot, len(result.levels) > 1)
+        yield from _levels(result, name, showing)
+        yield from _facts(others)
     if result.hotspots:
         yield Text(f"\n{wording.SAMPLING_ERROR_ONLY}", "dim")
     else:
@@ -83,7 +84,7 @@ def _event(event: Event) -> Text:
     return Text(f"{text} ({wording.wall_clock(event.clock)})" if event.clock else text, _STYLES[event.level])
 
 
-def _facts(found: facts.Facts) -> Iterator[Text]:
+def _facts(found: Iterable[tuple[str, str]]) -> Iterator[Text]:
     return (Text(f"{label}: {text}") for label, text in found)
 
 

@@ -110,4 +110,7 @@ def _of_the_figures(result: Result, showing: Showing) -> Iterator[Condition]:
 
 
 def example_caution(what: str) -> str:
-    return f"This life rests on the starting setup's example {what}, and says nothing about your specimen."
+    return (
+        f"This life rests on the starting setup's example {what}. Put in your own; "
+        "or, if they are the same, delete the setup's comment that calls them examples."
+    )

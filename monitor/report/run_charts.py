@@ -108,7 +108,8 @@ def _pen(name: str, best: bool = False) -> dict[str, Any]:
 
 
 def _tint(colour: str) -> str:
-    return to_hex(0.25 * np.array(to_rgb(colour)) + 0.75)
+    red, green, blue = (0.75 + 0.25 * each for each in to_rgb(colour))
+    return to_hex((red, green, blue))
 
 
 def _estimate_key(name: str) -> Key:

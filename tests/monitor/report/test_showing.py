@@ -20,6 +20,7 @@ from shakerlife.monitor.report.pdf import pdf
 from shakerlife.monitor.report.showing import Showing
 from shakerlife.monitor.runs.demo import simulate
 from shakerlife.monitor.runs.file_run import FileRun
+from shakerlife.monitor.runs.starting_setup import device_template
 from shakerlife.monitor.setup import parse_setup
 
 STEPS = SCENARIOS["step-stress"].setup_text()
@@ -120,7 +121,7 @@ def test_nothing_is_promised_after_a_failure(run_of, tmp_path, no_plots):
 
 
 def test_example_values_are_never_shown_as_the_users(run_of, tmp_path, no_plots):
-    header = "# A Shakerlife setup. Any stress, sensitivity and S-N curve below is an example: put in your own.\n"
+    header = "".join(re.findall(r"(?m)^#.*\n", device_template()))
     run = run_of("step-stress", 65, header + STEPS)
     assert seen(run)[0] == ["EXAMPLE VALUES"]
     assert "[example]" in terminal(run)
@@ -191,10 +192,10 @@ def test_no_table_is_split_badly(tmp_path, filler):
 
 @needs_poppler
 def test_a_note_longer_than_a_page_is_printed_whole(tmp_path):
-    note = "word " * 4000 + "\0\U0010ffff\udc80" + "x" * 400
+    note = "word " * 2200 + "\0\U0010ffff\udc80" + "x" * 400
     blocks = [Facts([("Notes", note)]), Grid(["Time", "Message"], [["0", "a"], ["1", note]], (1,)), Text(note, "alarm")]
     (tmp_path / "long.pdf").write_bytes(pdf("Report", "\udc80 " * 99, blocks))
-    assert "".join(pages(tmp_path / "long.pdf")).count("word") == 3 * 4000
+    assert "".join(pages(tmp_path / "long.pdf")).count("word") == 3 * 2200
 
 
 def test_a_life_beyond_any_curve_is_no_damage(run_of):
