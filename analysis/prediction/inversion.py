@@ -42,15 +42,15 @@ class Fit:
         """By the method of Levenberg and Marquardt."""
         damping = 1e-4
         residuals, jacobian = self._linearised(self.levels)
-        for _ in range(steps):
+        while steps and damping < 1e6:
             change = np.linalg.solve(jacobian.T @ jacobian + damping * np.eye(len(self.knots)), -jacobian.T @ residuals)
             levels = self.levels + np.clip(change, -2, 2)
             levels = np.maximum(levels, levels.max() - _DEPTH)
             tried = self._linearised(levels)
             if (gained := 1 - (tried[0] @ tried[0]) / (residuals @ residuals)) < 0:
-                damping *= 10
+                damping *= 30
                 continue
-            self.levels, (residuals, jacobian), damping = levels, tried, damping / 3
+            self.levels, (residuals, jacobian), damping, steps = levels, tried, damping / 3, steps - 1
             if gained < 1e-3:
                 break
 
@@ -59,7 +59,9 @@ class Fit:
         for _ in range(12):
             if (misses := self._misses()).max() <= _CLOSE:
                 break
-            self._emphasis = np.minimum(self._emphasis * np.clip(misses / (0.9 * _CLOSE), 1, 1.5), _MOST_EMPHASIS)
+            # Noise cannot make a peak as sharp as a dwell's. Its flanks are left over-tested, not dug out.
+            most = np.where(self._errors(self.levels)[0] > 2 * _CLOSE, self._emphasis, _MOST_EMPHASIS)
+            self._emphasis = np.minimum(self._emphasis * np.clip(misses / (0.9 * _CLOSE), 1, 1.5), most)
             self.settle(4)
 
     def trim(self) -> None:

@@ -52,6 +52,13 @@ def test_a_test_as_long_as_its_mission_raises_no_warning():
     assert tailor(parse_mission(profile("navmat", 1)), HOUR).notes == ()
 
 
+def test_a_dwell_too_sharp_for_noise_to_match_is_over_tested_beside_it_and_nowhere_under_tested():
+    dwell = "[[stages]]\nduration = 36e3\nsines = [{ frequency = 33, amplitude = 2 }]"
+    test = tailor(parse_mission(profile("810h-common-carrier-vertical", 100) + dwell), 8 * HOUR, band=(10, 100))
+    assert test.ratio.min() > 0.9
+    assert "more damage than the mission" in test.notes[0] and "play it as a sine" in test.notes[2]
+
+
 def test_too_few_breakpoints_show_where_they_miss():
     test = tailor(parse_mission(TRUCK), 8 * HOUR, breakpoints=3)
     assert len(test.psd) == 3 and f"at worst {test.ratio.min():.2f} times" in test.notes[0]
