@@ -103,7 +103,8 @@ class SpikeFilter:
         own = np.abs(jump) > np.abs(jump[self._base])
         suspects = (zones[:, 1:, 2] > 0) | (apart & own)
         suspects[self._base] |= (apart & ~own).any(axis=0)
-        return suspects
+        # What comes just after a far greater shock is immaterial.
+        return suspects & ~(zones[:, 1:, 1] < 0.02 * zones[:, :-1, 1])
 
     def _examine(self, data: np.ndarray, zone: int, column: int, dead: np.ndarray, position: int) -> list[Spike]:
         judge, found = self._judge, []

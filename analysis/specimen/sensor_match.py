@@ -41,8 +41,8 @@ def match(spectra: CrossSpectra, row: int, first: float, bending: np.ndarray) ->
     measured, expected = spectra.transmissibility[row, lines], 1 + bending[lines]
     weights = (1 - coherence[lines] + 1e-5) ** -0.5
     # A sine's power leaks into the lines beside it, which then repeat its figures at the wrong frequency.
-    nearby = np.maximum.reduce([np.roll(base, shift) for shift in range(-4, 5)])
-    weights *= np.where(base[lines] > 0.3 * nearby[lines], 1, 1e-3)
+    nearby = base[np.clip(lines + np.arange(-4, 5)[:, None], 0, len(base) - 1)].max(axis=0)
+    weights *= np.where(base[lines] > 0.3 * nearby, 1, 1e-3)
     size = np.abs(measured)
     (gain, bent), errors = _fit(
         np.array([np.ones(len(lines)), np.real(expected) - 1]), size, weights, np.array([1.0, 1.0])
@@ -59,13 +59,14 @@ def _fit(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Least squares without its outliers, and the standard errors. What the lines cannot tell stays `usual` ± 1."""
     kept, scatter = weights / weights.max(), 1e-3
-    found, spread = usual, np.eye(len(terms))
+    found, spread, sound = usual, np.eye(len(terms)), kept > 0.01
+    middle = np.count_nonzero(sound) // 2
     for _ in range(3):
         rows = terms * kept / scatter
         spread = np.linalg.inv(rows @ rows.T + np.eye(len(terms)))
         found = spread @ (rows @ (values * kept / scatter) + usual)
         misfit = np.abs(values - found @ terms) * weights / weights.max()
-        typical = 1.5 * float(np.median(misfit[weights > 0.01 * weights.max()]))
+        typical = 1.5 * float(np.partition(misfit[sound], middle)[middle])
         scatter = max(1.5 * typical, 1e-3)  # Neighbouring lines are not independent.
         kept = np.where(misfit < 4 * scatter, weights / weights.max(), 0.0)
     return found, np.sqrt(np.diag(spread))

@@ -30,7 +30,7 @@ def unlisted_resonances(
     if relative[shaken].sum() * f[1] < (0.1 * ACTIVE) ** 2:
         return []
     peaks = peaks_of(np.where(shaken, np.abs(spectra.transmissibility[row].imag), 0.0), _LOWEST_PEAK)
-    if not (strangers := _strangers(peaks, f, coherence, shaken, name, modes)):
+    if not (strangers := _strangers(peaks, f, relative, coherence, shaken, name, modes)):
         return []
 
     # Below the first mode stress follows the base, as though its displacement came at the mode's own speed.
@@ -71,6 +71,7 @@ def _shaken(spectra: CrossSpectra, frames: float, rows: int | slice) -> np.ndarr
 def _strangers(
     peaks: dict[int, tuple[int, int]],
     f: np.ndarray,
+    relative: np.ndarray,
     coherence: np.ndarray,
     shaken: np.ndarray,
     name: str,
@@ -90,6 +91,6 @@ def _strangers(
             # A mode that has moved leaves several peaks too, but each is there only part of the time.
             between = slice(min(line, main), max(line, main) + 1)
             steady = min(coherence[line], coherence[main]) > 0.8 and shaken[between].mean() > 0.9
-            if not (steady and abs(line - main) > max(0.04 * main, 4)):
+            if not (steady and relative[line] > 0.1 * relative[main] and abs(line - main) > max(0.04 * main, 4)):
                 accounted.add(line)
     return sorted(set(peaks) - accounted)
