@@ -40,7 +40,7 @@ class SpikeFilter:
         self._gauges = np.array([sensor.role == "stress" for sensor in model.sensors])
         self._responses = [i for i, sensor in enumerate(model.sensors) if sensor.role == "response"]
         frequencies = [mode.frequency for mode in model.modes]
-        self._lag = max(int(rate / max(frequencies) / 12), 1)
+        self._lag = int(np.clip(rate / max(frequencies) / 12, 1, window // 48))
         self._notch = 2 * np.cos(2 * np.pi * min(frequencies) * self._lag / rate)
         self._cycle = int(np.clip(rate / min(frequencies) + 0.5, 2, window // 4))
         self._judge = TransientJudge(self._cycle, self._lag)
