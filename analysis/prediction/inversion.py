@@ -19,7 +19,7 @@ _MOST_EMPHASIS = 30.0
 _NEGLIGIBLE = 0.01  # of the damage, that the end of the band may do and yet be left off
 _UNDER_TEST = 2.0  # how much worse it is than an over-test of the same size
 _STIFFNESS = 1e-3  # the error in log damage that a change of one in the PSD's slope is worth
-_LINES_PER_SEGMENT = 32
+_LINES_PER_SEGMENT = 80
 _DEPTH = math.log(1e7)  # of the lowest level under the highest
 
 
