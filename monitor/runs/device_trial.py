@@ -15,6 +15,8 @@ from ..setup import Setup
 from ..setup.device import device_inputs
 
 _SECONDS = 1.0
+_UNITS = {"ranges": "V", "bridge_ranges": "V/V", "currents": "A", "excitations": "V", "excitation": "V"}
+_UNITS |= {"iepe_current": "mA", "filter_delay": "samples"}
 
 
 def try_setup(setup: Setup, server: str | None) -> dict[str, Any]:
@@ -88,4 +90,8 @@ def _facts(facts: dict[str, Any]) -> Iterator[str]:
             return ", ".join(map(text, value))
         return f"{value:.6g}" if isinstance(value, float) else str(value)
 
-    return (f"  {key.replace('_', ' '):<16}{text(value)}" for key, value in facts.items() if value not in (None, ""))
+    units = _UNITS | dict.fromkeys(("range", "zero", "mean", "rms", "peak"), facts.get("unit"))
+    units |= {"input_range": "V/V" if "excitation" in facts else "V", "sensitivity": f"mV per {facts.get('unit')}"}
+    for key, value in facts.items():
+        if value not in (None, "") and key != "unit":
+            yield f"  {key.replace('_', ' '):<16}{text(value)} {units.get(key, '')}".rstrip()

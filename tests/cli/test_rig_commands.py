@@ -32,7 +32,7 @@ def test_a_check_prints_what_was_granted_or_what_is_on_offer(tmp_path):
     base = trial["channels"]["base"]
     assert (base["iepe_current"], base["input_range"], base["range"], trial["refusal"]) == (4, 30, 50, None)
     assert 0 < base["rms"] < base["peak"] < 50
-    assert "Give 4," in str(refused.exception) and "NI 9232 cDAQ1Mod1" in refused.stdout
+    assert "Give 4," in str(refused.exception) and "NI 9232 cDAQ1Mod1" in refused.stdout and "0.004 A" in refused.stdout
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import pytest
 
 from shakerlife.analysis.pipeline import Analysis
 from shakerlife.daq import Acquisition, StopLine
+from shakerlife.daq.task import InputTask
 from shakerlife.hardware_sim import SCENARIOS, Rig, virtual_chassis
 from shakerlife.monitor import analyze
 from shakerlife.monitor.report.document import result_document
@@ -58,6 +59,16 @@ def test_exchanged_cables_and_a_new_setup_give_live_what_a_replay_gives(day1, as
         assert file.setup_text == setup.text
         times = [datetime.fromisoformat(time) for time in (began.clock, file.metadata["end_time"])]
     assert times[0] <= times[1] == datetime.fromisoformat(ended.clock) <= datetime.now().astimezone()
+
+
+def test_a_modules_overload_flag_marks_the_lives_in_later_parts_too(tmp_path, server, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(InputTask, "flags", lambda _: [("overload", "tip")])
+        first = finished(LiveRun(SETUP, tmp_path / "1.h5", server=server, duration=4))
+    second = finished(LiveRun(SETUP, tmp_path / "2.h5", server=server, duration=1, continues=first.recording))
+    for result in (first.result, second.result, analyze(second.recording)):
+        assert [(each.time, each.duration) for each in result.events if each.kind == "overload"] == [(0, 4)]
+        assert "clipped" in " ".join(result.hotspots["notch"].best.caveats)
 
 
 def test_a_part_cannot_be_continued_twice_from_other_disks(day1, tmp_path, server):

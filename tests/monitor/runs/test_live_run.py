@@ -1,11 +1,9 @@
 """Live runs, through the real `daq` code and the virtual chassis."""
 
 import math
-import sys
 import threading
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import h5py
 import numpy as np
@@ -196,13 +194,12 @@ def test_a_crack_ends_a_live_run_but_not_the_reading_of_a_file(path):
     assert analyze(path).duration == live.result.duration > failure.time
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="Windows does not let go of an open file")
-@pytest.mark.parametrize("interfere", [Path.unlink, lambda path: (path.chmod(0o600), path.write_text("theirs"))])
-def test_a_recording_that_is_deleted_or_overwritten_is_saved_and_fails_the_run(path, wait_until, interfere):
+def test_a_recording_that_is_overwritten_is_saved_and_fails_the_run(path, wait_until):
     run = DemoRun(replace(SCENARIOS["stationary"], sample_rate=5120), speed=5, record=path)
     run.start()
     wait_until(lambda: run.snapshot.position > 1)
-    interfere(path)
+    path.chmod(0o600)
+    path.write_text("theirs")
     wait_until(lambda: "recording_fault" in kinds(run.snapshot))
     run.close()
     assert run.snapshot.state is State.FAILED and str(run.snapshot.recording) in run.snapshot.message

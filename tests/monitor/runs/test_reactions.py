@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 
 from shakerlife.analysis.events import Event
+from shakerlife.analysis.pipeline import Analysis
 from shakerlife.daq import StopLine
-from shakerlife.daq.task import InputTask
 from shakerlife.hardware_sim import SCENARIOS, Fault, Rig, virtual_chassis
 from shakerlife.monitor import analyze
 from shakerlife.monitor.runs import alarm_command
@@ -97,9 +97,18 @@ def test_the_dwell_runs_to_its_crack_stops_the_shaker_and_calls_for_help(tmp_pat
     assert len(logged(log)) == 1
 
 
-def test_with_no_line_the_recording_goes_on_past_a_limit_until_the_operator_stops(wait_until):
+@pytest.fixture(scope="module")
+def server():
+    with virtual_chassis(STEADY, speed=10) as chassis:
+        yield chassis.address
+
+
+def test_with_no_line_the_recording_goes_on_past_a_limit_until_the_operator_stops(
+    tmp_path, server, wait_until, monkeypatch
+):
     scenario = replace(STEADY, stop_line=None)
-    run = DemoRun(scenario, speed=10, setup=setup_of(scenario, 'time = 2\nthen = "record"'))
+    run = LiveRun(setup_of(scenario, 'time = 2\nthen = "record"'), tmp_path / "test.h5", server=server)
+    monkeypatch.setattr(Analysis, "shaker", "level")  # Another test may have stopped this one.
     run.start()
     wait_until(lambda: run.snapshot.position > 8)
     assert run.snapshot.state is State.RUNNING and "Recording goes on" in run.snapshot.message
@@ -108,25 +117,26 @@ def test_with_no_line_the_recording_goes_on_past_a_limit_until_the_operator_stop
     assert "operator" in event(run.snapshot, "run_ended").message
 
 
-def test_only_a_live_run_touches_the_line_and_leaves_it_low(tmp_path, wait_until):
+def test_only_a_live_run_touches_the_line_and_leaves_it_low(tmp_path, server, wait_until):
     setup = setup_of(STEADY)
-    with virtual_chassis(STEADY, speed=5) as chassis:
-        assert "not touched" in Bench(chassis.address).trial(setup)["stop_output"]
-        assert not is_high(chassis.address)
-        run = LiveRun(setup, tmp_path / "test.h5", server=chassis.address)
-        run.start()
+    assert "not touched" in Bench(server).trial(setup)["stop_output"]
+    assert not is_high(server)
+    run = LiveRun(setup, tmp_path / "test.h5", server=server)
+    run.start()
+    try:
         wait_until(lambda: run.snapshot.position > 2)
         analyze(tmp_path / "test.h5")
-        assert is_high(chassis.address)
+        assert is_high(server)
+    finally:
         run.close()
-        assert not is_high(chassis.address)
-        assert [each for each in run.snapshot.result.events if each.level != "note"] == []
+    assert not is_high(server)
+    assert [each for each in run.snapshot.result.events if each.level != "note"] == []
 
 
-def test_the_line_can_be_tried_before_a_test(monkeypatch):
+def test_the_line_can_be_tried_before_a_test(server, monkeypatch):
     levels, set_level = [], StopLine.set
-    monkeypatch.setattr(StopLine, "set", lambda line, high: (set_level(line, high), levels.append(high)))
-    assert "now low" in Bench(simulated=True).try_stop_output(setup_of(STEADY))
+    monkeypatch.setattr(StopLine, "set", lambda line, high: (set_level(line, high), levels.append(is_high(server))))
+    assert "now low" in Bench(server).try_stop_output(setup_of(STEADY))
     assert levels == [True, False]
 
 
@@ -142,14 +152,6 @@ def test_a_sensor_fault_drops_the_line_only_if_it_lasts(lasts, reason):
     flagged = event(run.snapshot, "open_sensor")
     assert reason in event(run.snapshot, "stop_output").message
     assert (flagged.channel, flagged.time) == ("tip", pytest.approx(3, abs=0.6))
-
-
-def test_a_modules_overload_flag_marks_the_lives_live_and_on_replay(tmp_path, monkeypatch):
-    monkeypatch.setattr(InputTask, "flags", lambda _: [("overload", "tip")])
-    live = finished(DemoRun(STEADY, speed=math.inf, record=tmp_path / "test.h5", duration=4)).result
-    for result in (live, analyze(tmp_path / "test.h5")):
-        assert [(each.time, each.duration) for each in result.events if each.kind == "overload"] == [(0, 4)]
-        assert "clipped" in " ".join(result.hotspots["notch"].best.caveats)
 
 
 def test_a_line_that_cannot_be_dropped_in_an_outage_is_an_alarm(tmp_path, wait_until):
