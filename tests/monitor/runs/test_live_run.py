@@ -148,7 +148,7 @@ def test_a_view_that_fails_is_shown_and_costs_no_figure(path, monkeypatch, wait_
 
 def test_analysis_that_stalls_catches_up_from_the_disk(path, monkeypatch, assert_same_figures, wait_until):
     release, feed = threading.Event(), Analysis.feed
-    monkeypatch.setattr(Analysis, "feed", lambda self, block: (run._capture and release.wait(), feed(self, block)))
+    monkeypatch.setattr(Analysis, "feed", lambda *given: (run._capture and release.wait(), feed(*given)))
     run = DemoRun(speed=math.inf, record=path, duration=40)
     run.start()
     try:
