@@ -13,8 +13,9 @@ from ..streaming.compiled import kernel
 
 # A channel's state: its recent rms and the highest that has been, windows under suspicion and the balance of
 # them that looked dead beside a witness, and its noise floor if it is dead, else −1. Then the witness's rms when
-# the suspicion began, and its lowest since, or −1 once it has risen again.
-_REFERENCE, _HIGHEST, _SUSPECTED, _VOTES, _FLOOR, _THEIR_FIRST, _THEIR_LOWEST = range(7)
+# the suspicion began, and its lowest since, or −1 once it has risen again. Last, the
+# highest recent rms of the past half minute or so.
+_REFERENCE, _HIGHEST, _SUSPECTED, _VOTES, _FLOOR, _THEIR_FIRST, _THEIR_LOWEST, _LATELY = range(8)
 _MEMORY = 2.0  # Seconds over which the recent rms is averaged.
 
 
@@ -74,7 +75,8 @@ def _judge(
                 if other == c or state[other, _FLOOR] >= 0 or (base >= 0 and c != base and other != base):
                     continue
                 theirs, usual = rms[other, w], state[other, _REFERENCE]
-                running = theirs > max(0.1 * usual, 0.02 * state[other, _HIGHEST])
+                # A witness that has lately dropped by 15 dB may be at its own noise floor, with the shaker off.
+                running = theirs > max(0.1 * usual, 0.02 * state[other, _HIGHEST], 0.18 * state[other, _LATELY])
                 if fallen and running and level * usual < 0.1 * theirs * own[_REFERENCE]:
                     witness = other
                 if base >= 0 and smallest[other] > 0 and theirs > ACTIVE and level <= smallest[c] * theirs:
@@ -109,6 +111,7 @@ def _judge(
                 ratio = min(max(rms[c, w] / reference, 0.01), 100.0)
                 state[c, _REFERENCE] = reference * ratio**forgetting if reference > 1e-100 else rms[c, w]
                 state[c, _HIGHEST] = max(state[c, _HIGHEST], state[c, _REFERENCE])
+                state[c, _LATELY] = max(state[c, _LATELY] * (1 - forgetting / 15), state[c, _REFERENCE])
 
 
 class DeadSensors:
@@ -124,7 +127,7 @@ class DeadSensors:
         lowest = min((mode.frequency for mode in model.modes), default=0.0)
         self._slowest = np.where(roles == "base", np.pi, 0.6 * 2 * np.pi * lowest / rate)
         self._forgetting = min(window / _MEMORY, 0.25)
-        self._state = np.zeros((len(roles), 7))
+        self._state = np.zeros((len(roles), 8))
         self.forget()
 
     def judge(self, windows: np.ndarray, rms: np.ndarray, first: int, dead: np.ndarray) -> int:
@@ -147,4 +150,4 @@ class DeadSensors:
 
     def forget(self) -> None:
         """The signal breaks off: nothing before bears on what comes after."""
-        self._state[:] = 0, 0, 0, 0, -1, 0, 0
+        self._state[:] = 0, 0, 0, 0, -1, 0, 0, 0

@@ -138,3 +138,12 @@ def test_a_base_that_dies_under_a_steady_sine_is_still_found(model_of, analysed)
     scenario = replace(COUPON, excitation=Sine(120.0, 4.0), faults=(Fault("gain", channels=("base",), factor=0.0),))
     result = analysed(model_of(scenario), Rig(scenario).generate(8 * RATE).samples, RATE).result()
     assert warnings(result) == [("dead_channel", "base")]
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("floor", [0.04, 0.064, 0.1, 0.14])
+def test_a_pause_that_leaves_the_base_at_a_high_noise_floor_is_no_dead_response(model_of, analysed, seed, floor):
+    scenario = replace(COUPON, level=0.04, faults=(Fault("level", 15.0, factor=0.0),), sample_rate=2048.0)
+    samples = Rig(scenario, seed).generate(30 * 2048).samples
+    samples += np.random.default_rng(seed).normal(size=samples.shape) * [floor * samples[:20_000, 0].std(), 0.005]
+    assert "dead_channel" not in dict(warnings(analysed(model_of(scenario), samples, 2048.0).result()))
