@@ -175,7 +175,7 @@ class ModelChecks:
         if not named:
             return
         listed = ", ".join(
-            f"{each.frequency:.4g} Hz ({100 * each.share:.2g} % of the velocity's variance at '{name}')"
+            f"{each.frequency:.4g} Hz ({round(100 * each.share, 1):g} % of the velocity's variance at '{name}')"
             for each, name in sorted(named, key=lambda pair: pair[0].frequency)
         )
         message = (
