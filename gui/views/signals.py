@@ -72,9 +72,10 @@ class TracesView(ChartView):
         now, room = time.monotonic(), min(max(end - traces[0].start - self._longest, 0.0), 1.0)
         step, self._drawn_at = min(now - self._drawn_at, 0.2), now
         self._lag = min(max(self._lag, end - stress_end), 0.7 * room) if moving else 0.0
-        latest = end - self._lag
-        eased = self._now + step + 2 * step * (latest - 0.15 * room - self._now)
-        self._now = min(max(eased, latest - 0.3 * room), latest) if moving else end
+        # What is left of the room bridges the time between snapshots, which is longer with many channels.
+        latest, reserve = end - self._lag, min(room - self._lag, 0.7)
+        eased = self._now + step + 2 * step * (latest - 0.5 * reserve - self._now)
+        self._now = min(max(eased, latest - reserve), latest) if moving else end
         self.stale = self._now < latest
 
 
