@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QDockWidget, QMenu, QWidget
 
 from ..monitor.runs.run import Snapshot, State, describe
 from ..recordings import write_table
+from ..recordings.new_file import new_file
 from . import dialogs, theme
 from .views.view import Context, View
 from .widgets import Label, Line, button, card, column, row
@@ -110,11 +111,9 @@ def picture_writer(widget: QWidget, path: Path) -> Callable[[], None]:
     image = picture.toImage()
 
     def write() -> None:
-        if path.exists():
-            raise ValueError(f"{path} already exists, and is never overwritten. Choose another name.")
         buffer = QBuffer()
         image.save(buffer, "PNG")  # pyright: ignore[reportCallIssue, reportArgumentType]
-        with path.open("xb") as file:
+        with new_file(path) as file:
             file.write(buffer.data().data())
 
     return write

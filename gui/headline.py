@@ -130,7 +130,7 @@ class Headline(QWidget):
             self.bar.fill(used, "alarm" if used >= 1 else "warning" if used >= 0.8 else "")
         # With no hotspot, the first mode is a figure of its own.
         blind, modes = untracked(result), list(result.modes.values())[0 if name else 1 :]
-        tracked = "; ".join(wording.mode(mode) for mode in modes if mode.frequency)
+        tracked = "; ".join(wording.mode(mode, len(modes) > 1) for mode in modes if mode.frequency)
         self.remaining.note.setText(f"not tracked: {', '.join(blind)}" if blind else tracked)
         set_role(self.remaining.note, "caution" if blind else "muted")
         self.reason.setText(plain(" ".join([*shown.cautions, *shown.remarks])))

@@ -174,7 +174,7 @@ class RunPage(QWidget):
     def _fit_to(self, result: Result) -> None:
         """A file's setup, and so what there is to show, is known only with its first result."""
         self._fitted, self.context.showing = True, Showing.of(self.run)
-        self.workspace.use(groups_for(bool(result.hotspots), len(self.run.model.sensors) if self.run.model else 0))
+        self.workspace.use(groups_for(result, len(self.run.model.sensors) if self.run.model else 0))
         offered = [name for name in self.workspace.groups if name != "Reference" or result.reference]
         self.groups.setCurrentIndex(list(GROUPS).index(self.workspace.group) if self.workspace.group in offered else 0)
         for index, name in enumerate(GROUPS):

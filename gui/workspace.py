@@ -4,6 +4,7 @@ from PySide6.QtCore import QByteArray, QEvent, Qt, QTimer
 from PySide6.QtGui import QMouseEvent, QResizeEvent, QShowEvent
 from PySide6.QtWidgets import QMainWindow
 
+from ..analysis.results import Result
 from ..monitor.runs.run import Snapshot
 from . import settings
 from .dock import Dock
@@ -59,12 +60,14 @@ _SENSORS_ONLY: dict[str, Columns] = {
     "Events": [(100, {"events": 100})],
     "Reference": GROUPS["Reference"],
 }
+_NO_MODES: Columns = [(50, {"acceleration-psds": 100}), (50, {"signals": 62, "channels": 38})]
 _MANY_CHANNELS: Columns = [(34, {"signals": 100}), (38, {"channels": 100}), (28, {"levels": 100})]
 _LAYOUT_VERSION = 2
 
 
-def groups_for(has_life: bool, channels: int) -> dict[str, Columns]:
-    groups = GROUPS if has_life else _SENSORS_ONLY
+def groups_for(result: Result, channels: int) -> dict[str, Columns]:
+    groups = GROUPS if result.hotspots else _SENSORS_ONLY
+    groups = groups if result.hotspots or result.modes else groups | {"Overview": _NO_MODES}
     return groups | {"Signals": _MANY_CHANNELS} if channels > 3 else groups
 
 

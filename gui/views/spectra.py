@@ -147,7 +147,7 @@ class TransmissibilityView(_AccelerometersView):
 
 class ModesView(ChartView):
     title, needs = "Tracked frequency and damping", "modes"
-    when_empty = "No mode has been identified. That takes base and response accelerometers, and excitation across it."
+    when_empty = "No mode has been identified. That takes one in the setup, a base and a response, and shaking at it."
 
     def __init__(self, context: Context) -> None:
         super().__init__(context, TIME, FREQUENCY, Scale("Damping", "%"))

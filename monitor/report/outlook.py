@@ -54,7 +54,14 @@ def outlook(result: Result, name: str, now: float, showing: Showing) -> Outlook:
     stopped = _why_frozen(result, hotspot, now)
     doubts = [f"Caution: {caveat}." for caveat in hotspot.best.caveats]
     example = example_caution(showing.examples[name]) if name in showing.examples else ""
-    cautions = stopped, example, *untracked(result).values(), wording.missing_time(hotspot), *doubts
+    cautions = (
+        stopped,
+        example,
+        *untracked(result).values(),
+        wording.missing_time(hotspot),
+        *doubts,
+        after_failure(result),
+    )
     life, remaining = _after(failure, result, name) if failure else _ahead(result, name, showing)
     tag = "example" if example else "doubtful" if doubts else ""
     # What was counted up to a failure is final, not frozen.
@@ -98,6 +105,14 @@ def playing(result: Result, showing: Showing) -> str:
         parts.append(f"{wording.number(rms / showing.size)} {showing.unit} rms")
     text = ", ".join(parts)
     return f"Last played: {text[0].lower()}{text[1:]}" if text and result.shaker == "off" else text
+
+
+def after_failure(result: Result) -> str:
+    """A caution, if the shaker ran on for long."""
+    after = result.test_time - result.failure.observed_life if result.failure and result.hotspots else 0.0
+    if after <= max(5.0, 0.01 * result.duration):
+        return ""
+    return f"Damage, cycles and the estimates include the {wording.span(after)} of test after the failure."
 
 
 def is_sine(result: Result) -> bool:
@@ -203,7 +218,7 @@ def _damage(result: Result, hotspot: HotspotResult) -> Figure:
 
 def _without_life(result: Result, now: float, showing: Showing) -> Outlook:
     """The first mode, the level or the relative damage, and the time."""
-    first, blind = Figure("Life", "No life", "signals and spectra only"), untracked(result)
+    first, blind = Figure("Life", "Not given", "signals and spectra only"), untracked(result)
     for name, mode in list(result.modes.items())[:1]:
         first = Figure(f"Frequency of {name}", note=wording.mode(mode))
         if mode.frequency:

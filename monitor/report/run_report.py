@@ -3,6 +3,7 @@
 from pathlib import Path
 from urllib.parse import quote
 
+from ...recordings.new_file import new_file
 from ..runs.run import Run
 from .page import render
 from .run_sections import RunSections
@@ -17,18 +18,8 @@ def write_report(run: Run, path: str | Path) -> None:
     """
     path = Path(path)
     content = _content(run, as_pdf=path.suffix.lower() == ".pdf")
-    try:
-        file = path.open("xb")
-    except FileExistsError:
-        raise ValueError(f"{path} already exists, and is never overwritten. Choose another name.") from None
-    except OSError as error:
-        raise ValueError(f"{path}: cannot be created ({error.strerror}). Choose a writable folder.") from None
-    try:
-        with file:
-            file.write(content)
-    except OSError as error:
-        path.unlink(missing_ok=True)
-        raise ValueError(f"{path}: cannot be written ({error.strerror}). Free some space and try again.") from None
+    with new_file(path) as file:
+        file.write(content)
 
 
 def _content(run: Run, as_pdf: bool) -> bytes:

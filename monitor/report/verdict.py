@@ -8,6 +8,7 @@ from ...analysis.verdicts import FAILURES
 from ..runs.run import Snapshot, State
 from . import wording
 from .conditions import example_caution, untracked
+from .outlook import after_failure
 from .showing import Showing
 
 _TOLD_OTHERWISE = (*FAILURES, "clipping")
@@ -23,7 +24,8 @@ def cautions(snapshot: Snapshot, result: Result | None, start: float, showing: S
         yield "alarm", example_caution(what)
     if result.stopped_counting is not None:
         yield "warning", f"The figures stand as they were at {wording.clock(result.stopped_counting)}."
-    yield from (("warning", text) for text in untracked(result).values())
+    warned = {event.channel for event in result.events if event.kind == "no_modal_fit"}
+    yield from (("warning", text) for mode, text in untracked(result).items() if mode not in warned)
     if clipped := [f"'{name}'" for name, hotspot in result.hotspots.items() if hotspot.clipped]:
         yield "alarm", f"A channel clipped. Peaks were lost, so the true life at {', '.join(clipped)} is shorter."
     least_seen = max(result.hotspots.values(), key=lambda hotspot: hotspot.missing_time, default=None)
@@ -35,14 +37,13 @@ def cautions(snapshot: Snapshot, result: Result | None, start: float, showing: S
             doubts.setdefault(caveat, []).append(f"'{name}'")
     for caveat, names in doubts.items():
         yield "warning", f"The recommended life at {', '.join(names)} is doubtful: {caveat}."
-    after = result.test_time - result.failure.observed_life if result.failure and result.hotspots else 0.0
-    if after > max(5.0, 0.01 * result.duration):
-        text = f"All figures but the predicted life include the {wording.span(after)} of test after the failure."
+    if text := after_failure(result):
         yield "warning", text
     told = _TOLD_OTHERWISE if clipped else FAILURES
     faults = [event for event in result.events if event.level != "note" and event.kind not in told]
     if not result.failure and (dismissed := sum(event.kind in FAILURES for event in result.events)):
-        yield "note", f"The operator withdrew {'a failure' if dismissed == 1 else f'{dismissed} failures'}: see Events."
+        what = "A failure was" if dismissed == 1 else f"{dismissed} failures were"
+        yield "warning", f"{what} raised and later withdrawn: see Events."
     counts = Counter(event.kind for event in faults)
     for event in sorted(faults, key=lambda event: event.level != "alarm"):
         if (count := counts.pop(event.kind, 0)) and event.message not in snapshot.message:

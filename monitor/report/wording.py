@@ -180,11 +180,11 @@ def frequency_change(values: ModeResult) -> str:
     return "" if drop is None else f"{round(-100 * drop, 2) + 0:+.2f} %".replace("-", "−")
 
 
-def mode(values: ModeResult) -> str:
+def mode(values: ModeResult, briefly: bool = False) -> str:
     if values.frequency is None:
         return "not identified"
     text = f"{hertz(values.frequency)} ({frequency_change(values)})".removesuffix(" ()")
-    text += f", damping {damping(values.damping)}" if values.damping else ""
+    text += f", damping {damping(values.damping)}" if values.damping and not briefly else ""
     return text if values.tracking else f"last seen at {text}"
 
 
