@@ -103,7 +103,8 @@ def _of_the_figures(result: Result, showing: Showing) -> Iterator[Condition]:
         if marks and (marks in caveats or not result.hotspots):
             text = f"A life is doubtful: {marks}." if result.hotspots else event.message
             yield Condition("DOUBTFUL", "warning", text, event.channel)
-    if (blind := untracked(result)) and len(blind) == len(result.modes):
+    comes_to_it = result.excitation and result.excitation.kind == "sweep"
+    if (blind := untracked(result)) and len(blind) == len(result.modes) and not comes_to_it:
         yield from (Condition("NOT TRACKED", "warning", text, name) for name, text in blind.items())
     if examples := [showing.examples[name] for name in result.hotspots if name in showing.examples]:
         yield Condition("EXAMPLE VALUES", "warning", example_caution(examples[0]))
