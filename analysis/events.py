@@ -66,6 +66,7 @@ KINDS = {
     # Limits
     "frequency_drop": Kind("alarm", patience=0.0, is_limit=True),
     "resonance_lost": Kind("alarm", patience=0.0, is_limit=True),
+    "resonance_back": Kind("note", patience=0.0),
     "damage_limit": Kind("alarm", is_limit=True),
     "rms_limit": Kind("alarm", patience=10.0, is_limit=True),
     "acceleration_limit": Kind("alarm", patience=10.0, is_limit=True),

@@ -63,8 +63,9 @@ def missing_time(
 
 
 def failure(
-    verdict: Verdict, finder: LevelFinder, hotspots: dict[str, HotspotDamage], timeline: Timeline
+    verdict: Verdict, finder: LevelFinder, hotspots: dict[str, HotspotDamage], timeline: Timeline, played: Timeline
 ) -> Failure | None:
+    """The observed life is all that was `played`, even while a sensor was off."""
     if not (event := verdict.failure):
         return None
     predicted, cycles = {}, {}
@@ -73,5 +74,5 @@ def failure(
         rate = damage.estimators["rainflow"].series(timeline).until(event.time).rate()
         if (life := life_of(rate, damage.stress.hotspot.critical_damage)) is not None:
             predicted[name] = life
-    kind, observed = "seen" if event.kind == "failure_marked" else event.kind, test_time(finder, timeline, event.time)
+    kind, observed = "seen" if event.kind == "failure_marked" else event.kind, test_time(finder, played, event.time)
     return Failure(event.time, event.channel, observed, predicted, kind, verdict.confirmed, cycles)

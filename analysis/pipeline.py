@@ -20,7 +20,8 @@ from .acceleration_limits import AccelerationLimits
 from .checks.guard import Checked, SignalGuard
 from .events import KINDS, MARKS, Event, EventLog
 from .fatigue.sn_curves import SNCurve
-from .levels.finder import LevelFinder
+from .levels.finder import FLOOR, LevelFinder
+from .levels.programme import Programme
 from .levels.timeline import Timeline
 from .lives.assessment import assess
 from .lives.history import trace_length
@@ -36,6 +37,7 @@ from .stress.per_g import stress_per_g
 from .stress.routes import Piece, Route
 from .verdicts import DETECTED, Verdict, judge
 
+_ABOUT_SENSORS = ("sensor_came_off", "failure_dismissed")
 _PIECE = 2**20  # Samples handled at once, whatever the caller's block.
 
 
@@ -65,6 +67,7 @@ class Analysis:
         limits = model.limits
         self._peaks = AccelerationLimits(model.sensors, limits.acceleration_peak, limits.acceleration_rms, sample_rate)
         self.levels = LevelFinder(model, sample_rate, self._origin)
+        self._programme = Programme(self.levels.settling)
         self._counting: Future[None] | None = None
         self._told: list[Event] = []
         self._due: list[Event] = []  # The marks that the signal has not reached.
@@ -91,7 +94,9 @@ class Analysis:
     @property
     def shaker(self) -> str | None:
         """What it is doing now: level, ramp or off. None if there is no base channel to tell."""
-        return None if self.model.base is None and self.model.idle != "pause" else self.levels.state
+        if self.model.base is None and self.model.idle != "pause":
+            return None
+        return self._as_played().stretches[-1].kind
 
     def tell(self, event: Event) -> None:
         """Of something that the device or the operator reports. A mark must come before the signal passes its time."""
@@ -181,8 +186,9 @@ class Analysis:
         watched = self._layout.watched
         observed = self.specimen.feed(pieces[watched], faults) if self.specimen and watched else Observed()
         self.log.add(observed.events)
-        for event in (event for event in observed.events if event.kind in DETECTED):
-            self.levels.cuts.keep(event.time)
+        verdicts = [event.time for event in observed.events if event.kind in (*DETECTED, "resonance_back")]
+        for time in verdicts + self._programme.feed(observed.drives):
+            self.levels.cuts.keep(time)
         self._audit.feed(pieces)
         self.log.add(self.lives.feed(pieces, observed.modes, each))
 
@@ -200,10 +206,16 @@ class Analysis:
 
     def timeline(self) -> Timeline:
         """The levels, ramps and pauses so far. What comes after the resonance was lost is void."""
-        timeline = self.levels.timeline(self.position / self.sample_rate)
+        timeline = self._as_played()
         for start, end in self._verdict().void:
-            timeline = timeline.without(start, end)
+            timeline = timeline.without(start, end) if end > self._origin else timeline
         return timeline
+
+    def _as_played(self) -> Timeline:
+        found = self._programme.refine(self.levels.timeline(self.position / self.sample_rate))
+        # A faint sine at a sharp resonance is a level, though the base is as quiet as in a pause.
+        faint = [each for each in found.stretches if each.kind == "off" and each.rms > 2 * FLOOR]
+        return found.with_levels([each for each in faint if self.lives.is_stressed(each, found.levels)])
 
     def result(self) -> Result:
         """The figures so far. Before `end` they trail the samples by the filters' delay, under a second or so."""
@@ -221,7 +233,7 @@ class Analysis:
         for name in self.hotspots:
             hotspots[name], warnings = self._assess(name, timeline, verdict, raised)
             events += warnings
-        playing, base = timeline.stretches[-1], self.model.base
+        played, playing, base = self._as_played(), timeline.stretches[-1], self.model.base
         return Result(
             duration=(self.position - self.start) / self.sample_rate,
             sample_rate=self.sample_rate,
@@ -229,12 +241,12 @@ class Analysis:
             modes=modes,
             base=figures.base(self.levels, self.specimen, timeline),
             events=tuple(sorted(set(events), key=lambda event: (event.time, event.kind, event.channel, event.message))),
-            failure=figures.failure(verdict, self.levels, self.hotspots, timeline),
+            failure=figures.failure(verdict, self.levels, self.hotspots, timeline, played),
             levels=figures.levels(self.levels, timeline, None if base is None else self.model.sensors[base]),
             shaker=self.shaker,
             excitation=Excitation(**asdict(found)) if watch and (found := watch.excitation()) else None,
             sensors={name: SensorResult(match.gain.value, match.delay.value) for name, match in matches.items()},
-            test_time=figures.test_time(self.levels, timeline, math.inf),
+            test_time=figures.test_time(self.levels, played, math.inf if verdict.sensor_was_off else until),
             stopped_counting=verdict.stopped,
             relative_damage={
                 name: figures.relative_damage(assess(damage, timeline, raised)[0], damage.stress.slope(timeline))
@@ -270,7 +282,9 @@ class Analysis:
 
     def _events(self) -> list[Event]:
         now = (self.position + 0.5) / self.sample_rate
-        return self.log.events() + [event for event in self._told if self._origin <= event.time <= now]
+        # A sensor that came off before this span of the signal may still be off.
+        lasting = [event for event in self._told if event.time >= self._origin or event.kind in _ABOUT_SENSORS]
+        return self.log.events() + [event for event in lasting if event.time <= now]
 
 
 def warm_up(model: Model, sample_rate: float) -> None:

@@ -8,6 +8,7 @@ from .events import Event
 
 DETECTED = ("frequency_drop", "resonance_lost")
 FAILURES = (*DETECTED, "failure_marked")
+_LATELY = 300.0  # Seconds.
 
 
 @dataclass
@@ -30,21 +31,28 @@ def judge(events: Iterable[Event], ends_at_failure: bool = False) -> Verdict:
     """A mark answers all that was detected before it. Counting ends with a lost resonance, or with any failure."""
     verdict, standing = Verdict(), []
     off_since = None  # When the sensor came off, while it is so.
-    for event in sorted(events, key=lambda event: (event.time, event.kind not in DETECTED, event.kind, event.channel)):
+    for event in sorted(events, key=lambda event: (event.time, event.kind not in DETECTED, event.channel)):
         lost = [each for each in standing if each.kind == "resonance_lost"]
         if event.kind in DETECTED and off_since is not None:
             verdict.dismissed.append(event)
         elif event.kind in FAILURES:
             standing.append(event)
-        elif event.kind in ("sensor_came_off", "failure_dismissed"):
-            if event.kind == "failure_dismissed" and off_since is not None:
-                verdict.void.append((off_since, event.time))
-                off_since = None
-            elif event.kind == "sensor_came_off" and off_since is None:
-                off_since, verdict.sensor_was_off = (lost or standing or [event])[0].time, True
-            gone = [each for each in standing if off_since is None or each.time >= off_since]
+        elif event.kind == "resonance_back" and (own := [each for each in lost if each.channel == event.channel]):
+            verdict.void.append((own[0].time, event.time))
+            verdict.dismissed += own
+            standing, verdict.sensor_was_off = [each for each in standing if each not in own], True
+        elif event.kind == "sensor_came_off" and off_since is None:
+            # It explains a lost resonance, or a drop just before the mark, but not an older crack.
+            causes = lost or [each for each in standing if each.kind in DETECTED and each.time > event.time - _LATELY]
+            off_since, verdict.sensor_was_off = (causes or [event])[0].time, True
+            gone = [each for each in standing if each.kind in DETECTED and each.time >= off_since]
             verdict.dismissed += gone
             standing = [each for each in standing if each not in gone]
+        elif event.kind == "failure_dismissed" and off_since is not None:
+            verdict.void.append((off_since, event.time))
+            off_since = None
+        elif event.kind == "failure_dismissed":
+            verdict.dismissed, standing = verdict.dismissed + standing, []
     ends = [each.time for each in standing if ends_at_failure or each.kind == "resonance_lost"]
     ends += [] if off_since is None else [off_since]
     verdict.void += [(min(ends), math.inf)] if ends else []

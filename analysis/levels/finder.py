@@ -6,6 +6,7 @@ Counts here are in blocks.
 
 import math
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -21,9 +22,10 @@ from .timeline import Kind, Stretch, Timeline
 _CALM, _UNSTEADY = 12, 40  # A stretch is a level once this many are calm, or this many are neither calm nor a ramp.
 _PAUSE, _LONGEST_GAP = 8, 1200  # The shortest pause, and the longest quiet between two shocks of a series.
 _BRIEF = 80  # Levels shorter than this that go up and down are one modulated load.
+_STAIR = 48  # A falling level shorter than this, just before a pause, is part of a ramp.
 _REACH, _KEPT = 200, 2048  # How far back a change may be dated, and how many powers are remembered.
 _MOST_STRETCHES = 3000
-_FLOOR = 0.05  # m/s² rms: a base below this is at rest, whatever came before.
+FLOOR = 0.05  #: m/s² rms: a base below this is at rest, whatever came before.
 
 
 @dataclass
@@ -57,6 +59,7 @@ class LevelFinder:
         )
         self._origin, self._block = origin, self._blocks.size * tick / rate
         self._ringing = max((mode.decay_time for mode in model.modes), default=0.0)
+        self.settling = self._block + 6.3 * self._ringing  #: Seconds in which the specimen forgets a level.
         self.cuts = Cuts(reach=(_REACH + 8) * self._block)
         self.moments = Moments(rate, origin, self.cuts)  #: Of the base, in its sensor's unit.
         self._runs = [_Run("ramp" if self._has_base else "level", 0, origin, 0.0)]
@@ -121,7 +124,9 @@ class LevelFinder:
             return None
         if run.kind == "level" or self._is_only_level():
             return math.sqrt(self._power(-1))
-        powers = self._since(run.first)
+        if self._active < 4 and len(self._runs) > 1 and self._runs[-2].kind == "off":
+            return None  # It may be only a knock.
+        powers = self._since(max(run.first, self._count - _REACH))
         unsteady = any(not each.calm for each in self._runs[-3:] if each.kind == "level")
         return math.sqrt(powers[min(1, len(powers) - 1) :].mean() if unsteady else np.median(powers[-4:]))
 
@@ -157,7 +162,7 @@ class LevelFinder:
         if power > max(ACTIVE**2, self._highest / 400):
             return False  # As nearly always, and quick to tell.
         loudest = max(self._loudest, 0.0 if self.state == "off" else self._power(-1))
-        if self._has_base and power < max(_FLOOR**2, min(loudest / 400, ACTIVE**2)):
+        if self._has_base and power < max(FLOOR**2, min(loudest / 400, ACTIVE**2)):
             return True
         return power <= loudest / (1e4 if self._has_base else 400)
 
@@ -176,13 +181,23 @@ class LevelFinder:
         # A modulated load passes through zero, but it does not rest there on a floor of noise.
         floor = self._since(self._count - _PAUSE).reshape(4, -1).sum(axis=1)
         if floor.max() <= 4 * floor.min() or self._quiet >= 2 * _UNSTEADY:
-            self._loudest = max(self._loudest, self._power(-1))
+            if self._active > _PAUSE or self.state == "level":
+                self._loudest = max(self._loudest, self._power(-1))
             while self._runs and self._runs[-1].first >= self._quiet_from.first:
                 self._runs.pop()
             if self._runs:
                 self._runs[-1].shock = self._active <= _PAUSE and self._runs[-1].gap < _PAUSE
                 self._close_ramp(self._quiet_from.first)
             self._runs.append(self._quiet_from)
+            self._unmake_stairs()
+
+    def _unmake_stairs(self) -> None:
+        """The brief levels by which a controller runs down are its ramp."""
+        found = self._latest_levels(len(self._runs) - 1, 50)
+        for before, last in reversed(list(pairwise(found))):
+            if self._length(last) > _STAIR or self._power(last) > self._power(before):
+                return
+            self._runs[last].kind, self._runs[last].settling = "ramp", 0.0
 
     def _join_shocks(self) -> None:
         """What looked like a pause after one shock is test time if a second follows."""
@@ -190,7 +205,9 @@ class LevelFinder:
             return
         first, pause, second = self._runs[-3:]
         alike = 0.1 < (pause.energy - first.energy) / max(self._energy_at(self._count) - second.energy, 1e-100) < 10
-        if first.shock and pause.kind == "off" and alike and (gap := second.first - pause.first) <= _LONGEST_GAP:
+        gap, power = second.first - pause.first, (second.energy - first.energy) / (second.first - first.first)
+        # Knocks, as when the specimen is unbolted, are nothing beside the test.
+        if first.shock and pause.kind == "off" and alike and gap <= _LONGEST_GAP and power > self._loudest / 400:
             self._runs[-3:] = [replace(first, kind="level", calm=False, shock=False, gap=gap)]
 
     # Levels
@@ -214,17 +231,19 @@ class LevelFinder:
         fall = math.log(max(before / max(self._power(-1), 1e-100), 1.0)) / 2
         sine = calm and np.ptp(np.log(self._since(self._count - _CALM) + 1e-100)) < 0.1
         if sine or fall or (calm and len(self._runs) > 1):
-            level.settling = self._block + self._ringing * (6.3 + fall)
-        if len(self._runs) > 1 and self._runs[0].kind == "level" and self._finds_pauses:
-            self._loudest = max(self._loudest, self._power(-1))
-            if self._power(0) < min(self._loudest / 400, ACTIVE**2):
-                self._runs[0].kind = "off"  # It was the rig's hum before the shaker started.
+            level.settling = self.settling + self._ringing * fall
+        self._loudest = max(self._loudest, self._power(-1))
+        for i in range(len(self._runs) - 1) if self._finds_pauses else ():
+            if self._runs[i].kind == "level" and self._power(i) >= min(self._loudest / 400, ACTIVE**2):
+                break
+            if self._runs[i].kind == "level":
+                self._runs[i].kind = "off"  # It was hum, or knocks, before the shaker started.
         self._join_levels()
 
     def _follow_level(self) -> None:
         run = self._runs[-1]
         length, first = self._count - run.first, max(run.first, self._count - _KEPT)
-        if window := stepped(self._energy, first - self._first, self._count - self._first, length):
+        if window := stepped(self._energy, first - self._first, self._count - self._first, length, run.calm):
             powers = self._since(max(first, self._count - 4 * window))
             step = self._count - len(powers) + place_of_step(powers, min(window + window // 2, len(powers) - 1))
             self._loudest = max(self._loudest, self._power(-1))
@@ -254,31 +273,39 @@ class LevelFinder:
 
     def _join_levels(self) -> None:
         """Take back the last step while the levels on its two sides cannot be told apart, or merely wander."""
-        while len(found := self._latest_levels()) > 1:
+        while len(found := self._latest_levels(len(self._runs), 4)) > 1:
             last, earlier = self._runs[-1], self._runs[found[-2]]
             lengths = [self._length(i) for i in found]
             powers = np.log([self._power(i) + 1e-100 for i in found])
             change, first = abs(powers[-1] - powers[-2]), max(last.first, self._count - _KEPT)
             batch = max((self._count - first) // 16, 1)
-            variance, count = scatter(self._energy, first - self._first, self._count - self._first, batch)
+            calm = earlier.calm and last.calm
+            variance, count = scatter(self._energy, first - self._first, self._count - self._first, batch, calm)
             error = math.sqrt(variance * (1 / count + batch / lengths[-2]))
             near = last.first - earlier.first - lengths[-2] < _UNSTEADY or not last.calm
             comparable = earlier.calm == last.calm or lengths[-2] < _BRIEF or last.calm
             rises = np.diff(powers[-4:]) > 0
             if near and comparable and change < max(0.75 * SMALLEST_STEP, (2.5 if last.calm else 3.5) * error):
-                self._join_from(found[-2], earlier.calm and last.calm)
-            elif len(found) > 3 and max(lengths[-4:]) < _BRIEF and np.count_nonzero(np.diff(rises)) == 2:
+                self._join_from(found[-2], calm)
+            elif len(found) > 3 and np.count_nonzero(np.diff(rises)) == 2 and self._is_wandering(found):
                 self._join_from(found[-4], False)
             else:
                 return
 
-    def _latest_levels(self) -> list[int]:
-        """Up to four, with no pause or mark between them."""
+    def _is_wandering(self, found: list[int]) -> bool:
+        """Whether these levels are brief, and not the calm blocks and quick steps of a controller."""
+        lengths = [self._length(i) for i in found]
+        between = self._runs[found[-1]].first - self._runs[found[0]].first - sum(lengths[:-1])
+        stepped = all(self._runs[i].calm for i in found) and between < min(3 * _PAUSE, sum(lengths[:-1]) / 2)
+        return max(lengths) < _BRIEF and not stepped
+
+    def _latest_levels(self, stop: int, most: int) -> list[int]:
+        """Those before number `stop`, back to a pause or a mark."""
         found: list[int] = []
-        for i in range(len(self._runs) - 1, -1, -1):
+        for i in range(stop - 1, -1, -1):
             run = self._runs[i]
             found[:0] = [i] * (run.kind == "level")
-            if run.kind == "off" or run.marked or len(found) == 4:
+            if run.kind == "off" or run.marked or len(found) == most:
                 break
         return found
 
@@ -307,6 +334,7 @@ class LevelFinder:
             run.kind, run.settling = "ramp", 0.0
         if run.first < first:
             self._runs.append(self._run_from(kind, first))
+            self._runs[-1].gap = run.gap  # A series of shocks keeps its pace through a step.
         else:
             run.kind = kind
 

@@ -13,11 +13,11 @@ _TINY = 1e-100
 
 
 @kernel
-def scatter(energy: np.ndarray, first: int, stop: int, batch: int) -> tuple[float, int]:
+def scatter(energy: np.ndarray, first: int, stop: int, batch: int, calm: bool) -> tuple[float, int]:
     """The relative variance that one batch adds to a long mean, and the number of batches behind it.
 
     `energy` is the running sum of the powers. Where neighbouring batches are alike, as under slow bursts, it is more
-    than their own variance.
+    than their own variance. In a `calm` level such likeness is a drift, which must not hide itself.
     """
     count = min((stop - first) // batch, 256)
     mean = (energy[stop] - energy[stop - count * batch]) / count + _TINY
@@ -27,13 +27,15 @@ def scatter(energy: np.ndarray, first: int, stop: int, batch: int) -> tuple[floa
         variance += deviation * deviation
         likeness += deviation * last
         last = deviation
+    if calm:
+        return max(variance - max(likeness, 0.0), 0.0) / max(count - 1, 1), count
     likeness = min(likeness / (variance + _TINY), 0.95)
     widening = (1 + likeness) / (1 - likeness) if likeness > 2 / np.sqrt(count) else 1.0
     return widening * variance / max(count - 1, 1), count
 
 
 @kernel
-def stepped(energy: np.ndarray, first: int, stop: int, turn: int) -> int:
+def stepped(energy: np.ndarray, first: int, stop: int, turn: int, calm: bool) -> int:
     """The length of a window ending at `stop` whose power differs from that since `first`, or 0.
 
     Long windows take their `turn` less often.
@@ -42,7 +44,7 @@ def stepped(energy: np.ndarray, first: int, stop: int, turn: int) -> int:
         batch, split = max(window // 10, 1), stop - window
         if turn % batch or split - first < 8 * batch:
             continue
-        variance, count = scatter(energy, first, split, batch)
+        variance, count = scatter(energy, first, split, batch, calm)
         error = np.sqrt(variance * (batch / window + 1 / count))
         before = (energy[split] - energy[split - count * batch]) / (count * batch)
         change = abs(np.log(((energy[stop] - energy[split]) / window + _TINY) / (before + _TINY)))

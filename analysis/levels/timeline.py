@@ -58,6 +58,11 @@ class Timeline:
         """Whether each of these parts is of one of these kinds."""
         return np.array([part.kind in kinds for part in self.parts])[parts]
 
+    def with_levels(self, stretches: Sequence[Stretch]) -> "Timeline":
+        """With these made levels."""
+        made = [replace(each, kind="level") if each in stretches else each for each in self.stretches]
+        return Timeline(made, self.rms_now)
+
     def without(self, start: float, end: float) -> "Timeline":
         """With all between these times made void."""
         before = [replace(each, end=min(each.end, start)) for each in self.stretches if each.start < start]
@@ -66,4 +71,7 @@ class Timeline:
             for each in self.stretches
             if each.end > end
         ]
-        return Timeline([*before, Stretch("void", start, end), *after], self.rms_now if after else None)
+        return Timeline(
+            [*before, Stretch("void", max(start, self.stretches[0].start), end), *after],
+            self.rms_now if after else None,
+        )

@@ -53,8 +53,8 @@ def current_level(
     damage: HotspotDamage, series: Series, counts: Series, timeline: Timeline, batch: float
 ) -> CurrentLevel:
     """From the level last played; or, while that has too little data, scaled from one before it."""
-    hotspot, levels = damage.stress.hotspot, timeline.levels
-    basis, gain = _basis(damage, series, timeline, batch)
+    hotspot = damage.stress.hotspot
+    basis, gain, is_own = _basis(damage, series, timeline, batch)
     span = (basis.settled, basis.end) if basis else (-math.inf, math.inf)
     own, cycle_rate = series.between(*span), counts.between(*span).rate()
     if not own.duration:
@@ -68,7 +68,7 @@ def current_level(
     return CurrentLevel(
         life,
         *life_interval(life, own.factors(batch), own.duration),
-        provisional=not levels or basis is not levels[-1] or gain != 1,
+        provisional=not is_own,
         cycles=life * cycle_rate if cycle_rate else None,
         amplitude=equivalent_amplitude(hotspot.curve, rate, cycle_rate or 0.0),
         life_by_db=tuple(
@@ -80,30 +80,35 @@ def current_level(
     )
 
 
-def _basis(damage: HotspotDamage, series: Series, timeline: Timeline, batch: float) -> tuple[Stretch | None, float]:
-    """The level to take the life from, and the base's rms now over that level's."""
+def _basis(
+    damage: HotspotDamage, series: Series, timeline: Timeline, batch: float
+) -> tuple[Stretch | None, float, bool]:
+    """The level to take the life from, the stress now over that level's, and whether the life is the level's own."""
     recent = [level for level in timeline.levels[-4:] if series.between(level.settled, level.end).duration]
     if not recent:
-        return None, 1.0
+        return None, 1.0, False
     now, latest = timeline.rms_now or timeline.levels[-1].rms, recent[-1]
 
     def is_enough(level: Stretch) -> bool:
         own = series.between(level.settled, level.end)
         factors = own.factors(batch)
-        return own.duration >= 6 * _OWN_AFTER or bool(
+        return own.duration >= (6 if own.rate() else 1) * _OWN_AFTER or bool(
             factors and (own.duration >= _OWN_AFTER or factors[1] / factors[0] < 1.2)
         )
 
-    def gain(level: Stretch) -> float:
-        return now / level.rms if now and level.rms and now != level.rms else 1.0
-
-    basis = next(filter(is_enough, reversed(recent)), latest) if len(recent) > 1 else latest
-    if basis is not latest and basis.rms:
+    is_only = len(timeline.levels) == 1
+    basis = latest if is_only else next(filter(is_enough, reversed(recent)), latest)
+    before = damage.stress.rms_between(basis.settled, basis.end)
+    if basis is not latest and basis.rms and latest.rms:
         # A change of spectrum, as from a random pre-test to a dwell, is no mere change of level.
-        stress = [damage.stress.rms_between(level.settled, level.end) for level in (latest, basis)]
-        if not 0.6 * stress[1] < stress[0] * basis.rms / latest.rms < 1.6 * stress[1]:
-            basis = latest
-    return basis, gain(basis)
+        stress = damage.stress.rms_between(latest.settled, latest.end)
+        if latest.end - latest.settled > 2 and not 0.5 * before < stress * basis.rms / latest.rms < 2 * before:
+            basis, before = latest, stress
+    gain = now / basis.rms if now and basis.rms else 1.0
+    is_own = basis is timeline.levels[-1] and gain == 1
+    if not is_own and before and (rise := damage.stress.latest_rms() / before) > 2 * max(gain, 1):
+        gain = rise  # The same, before the new level has settled.
+    return basis, gain, is_own and (is_only or is_enough(basis))
 
 
 def failure_probability(damage_used: float, scatter: float | None) -> float | None:

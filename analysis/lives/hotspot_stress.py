@@ -56,6 +56,11 @@ class HotspotStress:
     def rms_between(self, start: float, end: float) -> float:
         return self.rms_scale * math.sqrt(self.history.moments.totals(self.history.moments.between(start, end))[0])
 
+    def latest_rms(self) -> float:
+        """Over the last second."""
+        variance = variance_and_kurtosis(self.history.moments.ledger.recent(1.0)[1].sum(axis=0))[0]
+        return self.rms_scale * math.sqrt(np.nan_to_num(variance))
+
     def rms_by_part(self, timeline: Timeline) -> np.ndarray:
         ledger = self.history.moments.ledger
         parts = timeline.part_at(ledger.times)

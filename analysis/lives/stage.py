@@ -12,6 +12,7 @@ from ..fatigue.multiaxial import multiaxiality, plane_weights
 from ..fatigue.rainflow import Cycles
 from ..fatigue.sn_curves import SNCurve
 from ..fatigue.von_mises import history_weights
+from ..levels.timeline import Stretch
 from ..model import Hotspot, Limits, Mode, Model
 from ..streaming.ledger import Cuts
 from ..stress.layout import Layout, Source
@@ -110,6 +111,15 @@ class Lives:
                 self._pass_to_tap(damage, part)
         list(rung)
         return events
+
+    def is_stressed(self, quiet: Stretch, levels: Sequence[Stretch]) -> bool:
+        """Whether the last half of a stretch has a third of the stress of the loudest of `levels`, at any hotspot."""
+        loudest = max(levels, key=lambda level: level.rms, default=None)
+        middle = (quiet.start + quiet.end) / 2
+        return loudest is not None and any(
+            3 * stress.rms_between(middle, quiet.end) > stress.rms_between(loudest.start, loudest.end) > 0
+            for stress in (planes[0].stress for planes in self._planes.values())
+        )
 
     def multiaxiality(self, hotspot: Hotspot) -> tuple[float, float] | None:
         """Biaxiality and non-proportionality, if its stress is known as a tensor."""

@@ -1,6 +1,7 @@
 """Sums over time in bounded memory."""
 
 import math
+from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -34,7 +35,7 @@ class Cuts:
 
     def __init__(self, reach: float = 0.0) -> None:
         self.reach, self.times, self.latest = reach, np.empty(0), -math.inf
-        self._kept: list[float] = []
+        self._kept: deque[float] = deque(maxlen=4000)
 
     def set(self, times: Iterable[float]) -> None:
         self.times = np.array(sorted({*times, *self._kept}))

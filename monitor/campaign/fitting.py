@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.fatigue.sn_fit import Fit, FitError, fit_sn, log_sum_at
+from ...analysis.fatigue.sn_fit import SLOPES, Fit, FitError, fit_sn, log_sum_at
 from .results import Campaign, FitPoint, SNFit
 
 Load = dict[str, Any]  #: What `task` keeps of a hotspot for the fit.
@@ -64,10 +64,10 @@ def over_life(load: Load, life: float | None) -> Load:
     """The load of a stepped test over its life, which may end before the recording, or go on at its last level."""
     if not life or "steps" not in load:
         return load
-    ends, last, share = load["step_ends"], load["last_level"], life / load["test_time"]
+    ends, (first, last), share = load["step_ends"], load["last_level"], life / load["test_time"]
 
     def done(shares: list[float]) -> float:
-        last_rate = (shares[-1] - shares[last]) / max(ends[-1] - ends[last], 1e-12)
+        last_rate = (shares[last] - shares[first]) / max(ends[last] - ends[first], 1e-12)
         return float(np.interp(share, [0, *ends, 1], [0, *shares, 1])) + max(share - 1, 0) * last_rate
 
     log_sums = {
@@ -75,6 +75,17 @@ def over_life(load: Load, life: float | None) -> Load:
         for name, sums in load["log_sums"].items()
     }
     return load | {"log_sums": log_sums}
+
+
+def life_factors(load: Load, life: float | None) -> dict[str, float]:
+    """By estimate: the life under the load over `life`, over that under the recording's mean load."""
+    k, own = float(np.clip(load["slope"], SLOPES[0], SLOPES[-1])), over_life(load, life)
+    if own is load:
+        return {}
+    return {
+        name: math.exp(log_sum_at(sums, k) - log_sum_at(own["log_sums"][name], k))
+        for name, sums in load["log_sums"].items()
+    }
 
 
 def _block(fit: Fit, critical: float, ultimate: float | None) -> str:

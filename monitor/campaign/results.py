@@ -58,6 +58,7 @@ class CampaignTest(_Record):
     hotspot: str | None = None
     hotspots: dict[str, HotspotLives] = {}
     fitted_lives: dict[str, float] = {}
+    life_factors: dict[str, float] = {}  #: On a stepped test's lives, for the levels played over its observed life.
 
     @property
     def estimates(self) -> dict[str, Life]:
@@ -75,7 +76,8 @@ class CampaignTest(_Record):
 
     def lives(self, fitted: bool) -> dict[str, float]:
         """The finite ones, under the fitted curve or the setup's."""
-        return self.fitted_lives if fitted else {name: e.life for name, e in self.estimates.items() if e.life}
+        own = {name: e.life * self.life_factors.get(name, 1.0) for name, e in self.estimates.items() if e.life}
+        return self.fitted_lives if fitted else own
 
 
 class FitPoint(_Record):

@@ -16,7 +16,7 @@ from ..report import wording
 from ..setup import Setup
 from ..setup.references import analysis_problems
 from ..setup.section import nearest
-from .fitting import add_fit
+from .fitting import add_fit, life_factors
 from .outputs import write_outputs
 from .plan import Entry, read_plan
 from .results import Campaign, CampaignTest, relative
@@ -136,6 +136,10 @@ def _test(entry: Entry, outcome: Outcome, store: Store, hotspot: str | None) -> 
     own = {name: outcome[name] for name in ("setup_text", "simulated")}
     test = CampaignTest(**listed, **document, **own, hotspot=hotspot)
     _settle_life(test, document["hotspots"][hotspot]["test_time"], document["failure"])
+    load, counted = outcome["loads"][hotspot], document["hotspots"][hotspot]["test_time"]
+    test.life_factors = life_factors(load, test.observed_life)
+    if len(document["levels"]) > 1 and (test.observed_life or 0) > 1.1 * counted:
+        test.remarks.append("The life outlasts the recording, and is taken to go on at its last lasting level.")
     events = [event for event in document["events"] if event["level"] != "note" and event["kind"] not in FAILURES]
     test.remarks += {e["message"] if e["kind"] == "file" else e["kind"]: e["message"] for e in events}.values()
     return test

@@ -100,8 +100,8 @@ def _analyse(source: FileSource, told: list[Event]) -> Analysis:
 def _load(damage: HotspotDamage, trials: list[HotspotDamage], timeline: Timeline) -> dict[str, Any]:
     """Each estimate's ln(Σ n·S^k per second) at `SLOPES`, if it has one at all of them.
 
-    A test of several levels also has `steps`: for each estimate and slope, the share of the damage done by each of
-    `step_ends`, which are shares of the test time. The last level begins at number `last_level`.
+    A test with steps or ramps also has `steps`: for each estimate and slope, the share of the damage done by each of
+    `step_ends`, which are shares of the test time. `last_level` numbers the two that bound the last level.
     """
     found: dict[str, list[Series]] = {}
     for trial in trials:
@@ -120,16 +120,20 @@ def _load(damage: HotspotDamage, trials: list[HotspotDamage], timeline: Timeline
             for name, each in found.items()
         },
         "cycle_rate": counts.rate() or 0.0,
+        "slope": damage.stress.slope(timeline),
         "critical_damage": hotspot.critical_damage,
         "ultimate": hotspot.ultimate,
     }
-    if len(timeline.levels) > 1 and counts.duration:
-        last = timeline.levels[-1]
-        edges = [time for level in timeline.levels for time in (level.start, level.end)]
-        edges = np.union1d(edges, np.linspace(edges[0], last.end, 40))
+    played = [each for each in timeline.stretches if each.kind in ("level", "ramp")]
+    if timeline.levels and len(played) > 1 and counts.duration:
+        # A brief check at the end is not what the test went on with.
+        longest = max(level.end - level.start for level in timeline.levels)
+        last = [level for level in timeline.levels if level.end - level.start >= min(longest / 3, 60)][-1]
+        edges = [time for each in played for time in (each.start, each.end)]
+        edges = np.union1d(edges, np.linspace(edges[0], edges[-1], 40))
         load["test_time"] = counts.duration
         load["step_ends"] = _shares(counts, counts.durations, edges)
-        load["last_level"] = int(np.searchsorted(edges, last.start))
+        load["last_level"] = np.searchsorted(edges, [last.start, last.end]).tolist()
         load["steps"] = {name: [_shares(s, s.amounts, edges) for s in each] for name, each in found.items()}
     return load
 

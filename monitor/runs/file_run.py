@@ -96,7 +96,8 @@ class FileRun(Run):
         with self._lock:
             if not (analysis := self._analysis):
                 raise ValueError("Nothing has been read yet, so there is nothing to mark.")
-            mark = new_mark(kind, analysis.position / analysis.sample_rate)
+            now = analysis.position / analysis.sample_rate
+            mark = new_mark(kind, now + 1e-8 * sum(0 <= each.time - now < 1e-6 for each in self._marks))  # In order.
             keep_beside(self.path, mark)
             self._marks.append(mark)
             analysis.tell(mark)
