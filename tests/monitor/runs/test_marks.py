@@ -92,3 +92,9 @@ def test_a_stepped_tests_load_is_that_over_its_life(tmp_path, life):
     rig.generate(life * 2560)
     damage = math.exp(log_sum_at(load["log_sums"]["rainflow"], 5.9)) * life / scenario.C
     assert damage == pytest.approx(rig.damage["notch"], rel=0.15)
+
+
+def test_a_later_mark_corrects_an_earlier_and_the_observed_life_keeps_a_sensors_absence(marked):
+    assert analyze(marked((30, "failure_marked"), (30, "failure_dismissed")), duration=35).failure is None
+    failure = analyze(marked((10, "sensor_came_off"), (20, "failure_dismissed"), (30, "failure_marked"))).failure
+    assert (failure.kind, failure.observed_life) == ("seen", pytest.approx(30, abs=0.5))
