@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from itertools import pairwise
 
 from ..model import Limits
 from .passes import Pass
@@ -31,10 +32,12 @@ class DropWatch:
         self._level: NoiseLevel | SineLevel | None = None
         self._before: Level | None = None
         self._carried = 0.0  # What a new level takes over.
-        self._sure: deque[tuple[float, float]] = deque(maxlen=2)  # The last losses and errors that are beyond doubt.
+        self._carried_at = self._growth = 0.0  # When that was so, and how fast it was growing.
+        self._sure: deque[tuple[float, float, float]] = deque(maxlen=12)  # Times, losses and errors, at a sure level.
         self._disturbed = self._response = 0.0
         self._others = 0
-        self._past: list[float] = []
+        self._past: list[float] = []  # The times of the first readings past the limit, and of the last.
+        self._passes_past: list[float] = []
 
     @property
     def steady(self) -> bool:
@@ -63,16 +66,21 @@ class DropWatch:
             elif not level.doubted:
                 self._refer(level, seen, seen.reading)
 
-    def add_pass(self, each: Pass) -> None:
+    def add_pass(self, each: Pass, doubt: float) -> None:
+        """`doubt` is that of the gain, on which a pass that missed the mode rests."""
         level = next((old for old in self._levels if isinstance(old, SweepLevel) and old.holds(each)), None)
+        linear = level is not None and level.first.spread < self._limit / 8
+        if each.missed_by is not None and not linear:
+            return
         if level is None:
             self._levels.append(level := SweepLevel(each, self._carried))
             self.first = self.first or each.frequency
-        self.loss = self._carried = level.carried + level.reference.value - math.log(each.frequency)
-        # Where a nonlinear mode peaks depends on how it was come upon, so that has to show twice.
-        self._past = [*self._past, each.time] if self.loss > self._limit else []
-        if len(self._past) > (level.first.spread > self._limit / 8):
-            self.passed_at = self.passed_at or self._past[0]
+        loss = level.carried + level.reference.value - math.log(each.frequency) - doubt * (each.missed_by or 0)
+        self.loss = self._carried = loss if each.missed_by is None else max(loss, self._carried)
+        # Where a nonlinear mode peaks depends on how it was come upon, so that has to show twice, as does a miss.
+        self._passes_past = [*self._passes_past[:1], each.time] if loss > self._limit else []
+        if len(self._passes_past) > (not linear or each.missed_by is not None):
+            self.passed_at = self.passed_at or self._passes_past[0]
 
     def _level_of(self, seen: Sighting) -> NoiseLevel | SineLevel | None:
         """None for a stray frame of another kind."""
@@ -83,24 +91,30 @@ class DropWatch:
         elif level and level.ready and self._others < 4:
             return None
         if level is None or level.left or self._others:
-            self._leave(level)
+            if level and level.ready:
+                self._leave(level)
             level = SineLevel(seen) if seen.drive else NoiseLevel(seen, level)
             self._level = level = level if seen.reading or not seen.drive else None
             self._disturbed = seen.time
             self._others, self._recent = 0, Average()
         return level
 
-    def _leave(self, level: Level | None) -> None:
+    def _leave(self, level: Level) -> None:
         """Only a loss that is no mere scatter is carried over, or many changes of level would add up to a failure."""
-        if level and self._sure:
-            loss, error = self._sure[0]
-            change = loss - level.inherited
-            beyond = max(abs(change) - _CREEP * level.crept, 0.0)
-            self._carried = level.inherited + math.copysign(beyond, change) * (beyond > 3 * error)
-        if level and level.ready:
-            self._past, self._before = [], level
-            level.carried, level.anchor = level.inherited, None
+        level.carried, level.anchor = level.inherited, None
+        # The last two frames may have had some of the change.
+        sure = [each for each in self._sure if each[0] < self._sure[-1][0] - 1.5 * self._hop]
+        self._past, self._before, self._growth = [], level, 0.0
         self._sure.clear()
+        if not sure:
+            return
+        self._carried_at, loss, error = sure[-1]
+        beyond = max(abs(loss - level.carried) - _CREEP * level.crept, 0.0)
+        self._carried = level.carried + math.copysign(beyond, loss - level.carried) * (beyond > 1.5 * error)
+        # A crack that was growing steadily grows on until the next reference.
+        rates = sorted((after[1] - before[1]) / (after[0] - before[0]) for before, after in pairwise(sure))
+        if len(rates) >= 6 and rates[1] > 0 and not level.crept and beyond > 1.5 * error:
+            self._growth = rates[len(rates) // 2]
 
     def _has_settled(self, level: Level, seen: Sighting, response: float) -> bool:
         """A mode takes a while to reach the amplitude of a new sine, and a nonlinear one its frequency."""
@@ -129,7 +143,9 @@ class DropWatch:
                 self._level = old
                 return
         if reference.count >= (_FEWEST if reference.weight > (20 / self._limit) ** 2 else _MOST):
-            level.ready, level.carried, self.loss = True, self._carried, self._carried
+            unseen = seen.time - self._hop * (reference.count - 1) / 2 - self._carried_at
+            level.carried = self.loss = self._carried = self._carried + self._growth * min(unseen, 20 * self._hop)
+            level.ready, self._growth = True, 0.0
             self.first = self.first or math.exp(reference.value)
             self._levels.append(level)
             if (before := self._before) and type(before) is type(level):
@@ -140,8 +156,7 @@ class DropWatch:
         """How much higher ln(frequency) should be than in the level's reference, for its loudness; and the variance."""
         if not isinstance(level, NoiseLevel):
             return 0.0, 0.0
-        louder = now.loudness - level.reference.loudness
-        return float(self._spring.slopes @ louder), self._spring.variance(louder)
+        return self._spring.effect(now.loudness - level.reference.loudness)
 
     def _compare(self, level: Level, time: float, reading: Reading) -> None:
         reference, recent = level.reference, self._recent
@@ -149,9 +164,10 @@ class DropWatch:
         self._add_to(recent, level, reading, most=(10 / self._limit) ** 2)
         start, (higher, variance) = level.inherited + reference.value, self._softening(level, recent)
         loss, variance = start + higher - recent.value, variance + 1 / reference.weight + 1 / recent.weight
-        if not level.doubted:
-            self._sure.append((loss, math.sqrt(variance)))
-        elif loss - level.excuse(level) < self._limit and not (self._sure and self._sure[0][0] > 0.6 * self._limit):
+        if not (level.doubted or level.jolted):
+            self._sure.append((time, loss, math.sqrt(variance)))
+        cracking = self._sure and self._sure[len(self._sure) // 2][1] > 0.6 * self._limit
+        if level.doubted and not cracking and loss - level.excuse(level) < self._limit:
             return  # The level may have done it.
         self.loss, own = loss, start - level.value(reading)
         if not (loss > max(self._limit, 5 * math.sqrt(variance)) and own > min(self._limit, loss) / 4):

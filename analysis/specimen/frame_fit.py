@@ -71,6 +71,23 @@ def survey(
 
 
 @summing_kernel
+def strongest(base: np.ndarray, first: int, stop: int) -> tuple[int, float, float]:
+    """Among lines `first` to `stop`: the strongest, the centre of the nine around it, and the others' power over theirs.
+
+    That is infinite if they only hold what leaks from a sine outside them.
+    """
+    power = np.zeros(len(base))
+    for j in range(1, len(base) - 1):
+        a = base[j] - 0.5 * (base[j - 1] + base[j + 1])
+        power[j] = a.real**2 + a.imag**2
+    line = first + np.argmax(power[first:stop])
+    near = moment = 1e-100
+    for j in range(max(line - 4, 0), min(line + 5, len(base))):
+        near, moment = near + power[j], moment + j * power[j]
+    return line, moment / near, max(power[first:stop].sum() / near - 1, 0) if near > 0.01 * power.sum() else np.inf
+
+
+@summing_kernel
 def free_fit(
     base: np.ndarray, modal: np.ndarray, cubic: np.ndarray, ratio: np.ndarray, place: float, width: float
 ) -> tuple[complex, float, complex, float, float, float, float]:

@@ -14,7 +14,10 @@ _BEFORE, _AFTER = 20.0, 3.0  # dB under the peak from which frames are used, and
 @dataclass(frozen=True)
 class Pass:
     """`base` and `response` are in dB, at the peak. `spread` is that of the frequency from frame to frame, as a
-    fraction: a nonlinear mode has much. `gain` is None if the pass could not measure it."""
+    fraction: a nonlinear mode has much. `gain` is None if the pass could not measure it.
+
+    If the sweep turned back short of the mode, `missed_by` is the fraction by which it did.
+    """
 
     time: float
     rising: bool
@@ -24,6 +27,7 @@ class Pass:
     spread: float
     damping: float
     gain: float | None
+    missed_by: float | None = None
 
 
 class PassFinder:
@@ -59,11 +63,22 @@ class PassFinder:
         frames, peak, crossed = list(self._frames), self._peak, self._crossed
         self._frames.clear()
         self._peak, self._crossed = None, False
-        return _measure(frames, peak) if crossed and peak else None
+        return peak and (_measure if crossed else _near_miss)(frames, peak)
 
 
 def _height(seen: Sighting) -> float:
     return seen.response - seen.base
+
+
+def _near_miss(frames: list[Sighting], peak: Sighting) -> Pass | None:
+    first, last, reading = frames[0], frames[-1], peak.reading
+    if not (reading and first.drive and peak.drive and last.drive) or abs(first.base - last.base) > 1:
+        return None
+    come, gone = math.log(peak.drive / first.drive), math.log(last.drive / peak.drive)
+    if come * gone > -(0.002**2):
+        return None
+    missed_by = abs(reading.pull)
+    return Pass(peak.time, come > 0, peak.base, peak.response, reading.frequency, 0.0, reading.damping, None, missed_by)
 
 
 def _measure(frames: list[Sighting], peak: Sighting) -> Pass | None:

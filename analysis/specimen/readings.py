@@ -8,10 +8,11 @@ import numpy as np
 from ..model import ACTIVE, Model
 from ..stress.layout import Probe
 from .excitation import is_tone
-from .frame_fit import balance, free_fit, survey
+from .frame_fit import balance, free_fit, strongest, survey
 from .mode_frames import ModeFrame, ModeFrames
 
 ROUGH = 0.005  #: The largest error at which a reading still tells where the mode is.
+_FLOOR = 1e-3  # Noise with this share of a sine's power shows the mode by itself.
 _FAINTEST = 0.02  # m/s² rms near the mode.
 # How far the gain may be out if it was measured, typed in the setup, or left at its default.
 _MEASURED, _GIVEN, _GUESSED = 0.05, 0.15, 0.6
@@ -77,6 +78,9 @@ class ModeReader:
         self.gain, self.doubt = mode.participation or 1.0, _GIVEN if mode.participation_given else _GUESSED
         self._gains = self._focus = 0.0
         self._upside_down = 0  # Frames in a row.
+        self._line, self._stays = 0, False  # The base's strongest, and whether it was so in the frame before.
+        self._rest = 0.0  # The power of the other lines over its own.
+        self._floor, self._on_floor = 0.0, False  # How often noise under a sine gives a fit, and whether that is used.
 
     @property
     def measured_gain(self) -> float | None:
@@ -94,15 +98,20 @@ class ModeReader:
         ringing_down = base * self.gain**2 < 0.01 * (2 * min(damping, self._mode.damping)) ** 2 * response
         if not base > max(_FAINTEST, 1e-3 * frame.shaking) ** 2 or ringing_down:
             return None
-        reach = 3 * spread + 4 * self._spacing
-        near = slice(*np.searchsorted(self._ratio, (middle - reach, middle + reach)).tolist())
-        drive = middle * self._mode.frequency if spread < 0.08 and is_tone(frame.base[near]) else None
-        if drive and any(abs(math.log(drive / other)) + 0.05 < abs(math.log(middle)) for other in self._others):
+        near, drive = self._find_drive(frame.base, middle, spread)
+        if drive and any(
+            abs(math.log(drive / other)) + 0.05 < abs(math.log(drive / self._mode.frequency)) for other in self._others
+        ):
             return None
-        # A fast sweep is spread widely enough to measure the gain, but its frames are compared as a sine's.
-        fitted = self._fit(frame, modal, place, width) if not drive or spread > 1.2 * self._spacing else None
-        reading = None if drive else fitted
-        reading = reading or self._balance(frame.base[near], modal[near], self._ratio[near], place, bool(drive))
+        # A fast sweep is spread widely enough to measure the gain, and so is a sine on a floor of noise.
+        wide = not drive or (self._rest > _FLOOR if self._stays else spread > 1.2 * self._spacing)
+        fitted = self._fit(frame, modal, place, width) if wide else None
+        if drive:
+            floored = self._stays and (self._rest > _FLOOR / 10 if self._on_floor else bool(fitted))
+            self._floor += (floored - self._floor) / 4
+            self._on_floor = self._floor > (0.3 if self._on_floor else 0.8)
+            drive, fitted = (None, fitted) if self._on_floor else (drive, None)
+        reading = fitted or self._balance(frame.base[near], modal[near], self._ratio[near], place, bool(drive))
         if drive:
             excited, faded = True, response < 0.05 * expected * self.gain**2
         else:
@@ -117,6 +126,16 @@ class ModeReader:
         self._gains = min(self._gains + weight, 8) if gain * self.gain > 0 else min(weight, 8)
         self.gain += (gain - self.gain) * min(weight / self._gains, 1)
         self.doubt = _MEASURED if self._gains >= 2 else self.doubt
+
+    def _find_drive(self, base: np.ndarray, middle: float, spread: float) -> tuple[slice, float | None]:
+        """The lines that the shaking covers; and its frequency, if it is a sine or has one that stands out here."""
+        reach = 3 * spread + 4 * self._spacing
+        near = slice(*np.searchsorted(self._ratio, (middle - reach, middle + reach)).tolist())
+        line, centre, self._rest = strongest(base, self._frames.searched.start, self._frames.searched.stop)
+        self._stays, self._line = abs(line - self._line) <= 1, line
+        if self._rest < 0.05 and spread > 1.2 * self._spacing and (self._stays or spread > 0.08):
+            near, middle, spread = slice(max(line - 6, 0), line + 7), self._ratio[0] + centre * self._spacing, 0.0
+        return near, float(middle) * self._mode.frequency if spread < 0.08 and is_tone(base[near]) else None
 
     def _fit(self, frame: ModeFrame, modal: np.ndarray, place: float, width: float) -> Reading | None:
         lines = self._frames.searched

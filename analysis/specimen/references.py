@@ -4,6 +4,7 @@ Frequencies are held as logarithms, so that a loss is a difference. There is a c
 """
 
 import math
+from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,8 @@ from .readings import Reading, Sighting
 
 _SAME = 0.3  # dB within which two sines are at one level.
 _STEEPEST = 0.01  # Of the frequency, for each dB of noise. A sine's higher amplitude may do twice that.
-_STEP = 1.0  # dB from one frame to the next that is a step, and no drift.
+_JOLT = 12
+_STEP = 1.0  # dB within four frames that is a step, and no drift.
 
 
 @dataclass
@@ -38,6 +40,7 @@ class Level:
         self.reference, self.carried, self.ready = Average(), 0.0, False
         self.anchor: tuple[Level, float] | None = None  #: The level before, and the loss as it sees this reference.
         self.doubted = False  #: Whether the latest frame may be at another level.
+        self.jolted = 0  #: Frames for which the response may yet follow a step of the base.
         self.left = False  #: Whether the level has changed for certain.
         self.crept = False  #: Whether it changed so slowly that the last frames here were affected.
 
@@ -68,7 +71,7 @@ class NoiseLevel(Level):
 
     def enter(self, seen: Sighting) -> None:
         self._up = self._down = self._lately = self._off = 0.0
-        self.left = self.doubted = False
+        self._run, self.left, self.doubted = 0, False, False
 
     def follow(self, seen: Sighting) -> None:
         off, scatter = 10 ** (seen.base / 20) / self._rms - 1, self.scatter * math.sqrt(1 + 2 / self._count)
@@ -77,9 +80,11 @@ class NoiseLevel(Level):
         self._lately += (off - self._lately) / 3
         excess = max(self._up, self._down)
         self.doubted, self.left = excess > 2 * scatter, excess > 7 * scatter
-        self.crept = abs(off) < max(3 * self.scatter, _STEP / 8.7)
+        self._run = self._run + 1 if excess > scatter else 0
+        self.crept = abs(off) < _STEP / 8.7 or (self._run > 5 and abs(off) < 3 * self.scatter)
         self._count += 1
         share, jump, self._off = 1 / min(self._count + 4, 64), abs(off - self._off), off
+        share /= 4 if self.doubted and self._count > 12 else 1
         self._jumps += share * (min(jump, 4 * self._jumps + 0.05) - self._jumps)
         self.scatter += share * (min(1.25 * abs(off), 3 * self.scatter) - self.scatter)
         self.scatter = max(min(self.scatter, 1.6 * self._jumps), 0.005)  # A ramp is no scatter.
@@ -112,7 +117,7 @@ class SineLevel(Level):
 
     def enter(self, seen: Sighting) -> None:
         self._last, self._strays, self.left, self.doubted = seen, 0, False, False
-        self._start = seen
+        self._start, self._bases = seen, deque([seen.base], maxlen=4)
         if not self.ready:
             self._first = seen
 
@@ -121,12 +126,15 @@ class SineLevel(Level):
 
     def follow(self, seen: Sighting) -> None:
         base, response = seen.base - self._first.base, seen.response - self._first.response
-        stepped = abs(seen.base - self._last.base) > _STEP and abs(response) > _SAME
+        self.jolted = _JOLT if abs(seen.base - self._bases[0]) > _STEP else max(self.jolted - 1, 0)
+        stepped = self.jolted == _JOLT and abs(response) > _SAME
         together = base * response > 0 and min(abs(base), abs(response)) > _SAME
         self.doubted = stepped or together or _drive_moved(self._start, seen)
-        self.crept = not stepped
+        self.crept = not self.jolted
         self._strays = self._strays + 1 if self.doubted else 0
         self.left = self._strays > (2 if self.ready else 0)
+        if not self.doubted:
+            self._bases.append(seen.base)
         if seen.reading and not self.doubted:
             self._last = seen
 
@@ -166,5 +174,5 @@ class SweepLevel(Level):
 
     def holds(self, each: Pass) -> bool:
         first = self.first
-        alike = each.rising == first.rising or abs(each.response - first.response) < _SAME
+        alike = each.missed_by is not None or each.rising == first.rising or abs(each.response - first.response) < _SAME
         return alike and abs(each.base - first.base) < 2 * _SAME

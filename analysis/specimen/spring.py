@@ -1,7 +1,7 @@
 """How a mode's frequency goes with its amplitude under random shaking, so that a burst is not taken for a crack.
 
 A spring acts within each cycle, and its slope comes from the fit of each frame. A joint follows the response over
-seconds, and is found by regression on the changes from frame to frame, in which a growing crack hardly shows.
+seconds, and is found by regression on the changes from frame to frame, less their trend, which may be a crack.
 """
 
 import math
@@ -14,7 +14,7 @@ FINEST = 2e-4  #: No reading is trusted to be better than this fraction.
 _SHARES = (1.0, 0.3, 0.1)  # Of each frame, in three running means of the response's power.
 _FADING = 0.985
 _CURVED = 0.35  # No real joint is as straight as the regression: this much of a correction may be wrong.
-_PRIOR = np.diag([0.0, *[0.01**-2] * len(_SHARES)])  # A neper of power is worth about 1 %, or less.
+_PRIOR = np.eye(len(_SHARES)) / 0.01**2  # A neper of power is worth about 1 %, or less.
 NO_LOUDNESS = np.zeros(1 + len(_SHARES))
 
 
@@ -25,15 +25,21 @@ class Spring:
     def __init__(self) -> None:
         self.loudness, self.slopes, self.inflation = NO_LOUDNESS, NO_LOUDNESS.copy(), 1.0
         self._powers = [0.0] * len(_SHARES)
-        self._sums = np.zeros((len(_SHARES) + 2,) * 2)  # Of products of: one, the means' changes, the frequency's.
-        self._covariance = np.linalg.inv(_PRIOR[1:, 1:])
+        self._trend = np.zeros(len(_SHARES) + 1)  # Of the means' changes, and the frequency's.
+        self._sums = np.zeros((len(_SHARES) + 1,) * 2)  # Of their products, less the trend.
+        self._covariance = np.linalg.inv(_PRIOR)
         self._slope_weight, self._count = 0.0, 0
         self._last: Reading | None = None
 
-    def variance(self, louder: np.ndarray) -> float:
-        """That of `slopes @ louder`."""
-        spring = self.inflation * louder[0] ** 2 / self._slope_weight if self._slope_weight else 0.0
-        return float(spring + (_CURVED * self.slopes @ louder) ** 2 + louder[1:] @ self._covariance @ louder[1:])
+    def effect(self, louder: np.ndarray) -> tuple[float, float]:
+        """What this difference of loudness does to ln(frequency), and the variance of that."""
+        effect = float(self.slopes @ louder)
+        variance = float(louder[1:] @ self._covariance @ louder[1:])
+        variance += self.inflation * float(louder[0]) ** 2 / self._slope_weight if self._slope_weight else 0.0
+        # A crack may itself take the mode out of the shaking, so quiet excuses nothing without good evidence.
+        if louder[-1] < 0 and abs(effect) < 3 * math.sqrt(variance):
+            return 0.0, min(variance, (_CURVED * effect) ** 2)
+        return effect, variance + (_CURVED * effect) ** 2
 
     def add(self, response: float, now: Reading | None, steady: bool) -> None:
         """`response` is in dB. It is `steady` unless the shaker's level may just have changed."""
@@ -56,10 +62,10 @@ class Spring:
         self._count += 1
         surprise = 1.5 * (change - float(self.slopes @ louder)) ** 2 / (variance * self.inflation)
         self.inflation = max(self.inflation * (1 + (min(surprise, 6) - 1) / min(self._count + 1, 32)), 0.5)
-        row = np.array([1, *louder[1:].tolist(), change - self.slopes[0] * louder[0]])
+        row = np.array([*louder[1:].tolist(), change - self.slopes[0] * louder[0]]) - self._trend
+        self._trend += row * (0.2 / max(surprise / 16, 1))
         self._sums *= _FADING
         self._sums += row[:, None] * (row / (variance * max(surprise / 16, 1)))  # A sudden crack teaches nothing.
         if self._count < 16 or self._count % 4 == 0:
-            covariance = np.linalg.inv(self._sums[:-1, :-1] / self.inflation + _PRIOR)
-            self.slopes[1:] = covariance[1:] @ self._sums[:-1, -1] / self.inflation
-            self._covariance = covariance[1:, 1:]
+            self._covariance = np.linalg.inv(self._sums[:-1, :-1] / self.inflation + _PRIOR)
+            self.slopes[1:] = self._covariance @ self._sums[:-1, -1] / self.inflation

@@ -56,7 +56,7 @@ class ModeTracker:
     @property
     def locked(self) -> bool:
         """Whether a sine keeps its place on this resonance."""
-        return self._fresh and self._drops.steady
+        return self._fresh and self._last is not None and self._drops.steady
 
     def begin(self, start: float) -> None:
         self._frames.begin(start)
@@ -136,8 +136,8 @@ class ModeTracker:
         if frame.shaking > ACTIVE or (seen and (seen.drive or seen.reading)):
             self._shaken, self._unread = self._shaken + hop, self._unread + hop
         updated = self._judge(frame.time, seen, before, swept)
-        self._fresh = self._unread < max(_UNTRACKED_AFTER, 2.5 * hop) and (updated or self._fresh) and bool(seen)
         self._read_at = frame.time if updated else self._read_at
+        self._fresh = frame.time - self._read_at < max(_UNTRACKED_AFTER, 2.5 * hop)
         self._report_failure()
         self._report_absence(frame.time, seen)
         return updated
@@ -154,10 +154,13 @@ class ModeTracker:
             still = not seen.drive or bool(before and before.drive and abs(seen.drive / before.drive - 1) < 1e-4)
             if updated := still or math.sin(seen.reading.phase) > 0.7:
                 self._update(time, seen.reading)
-        if swept:
-            self._take_pass(swept, settled)
+        if swept and swept.missed_by is None:
+            self._take_pass(swept)
+            updated = True
+        if swept and settled:
+            self._drops.add_pass(swept, self._reader.doubt)
         self._initial = self._initial or self._drops.first
-        return updated or bool(swept)
+        return updated
 
     def _update(self, time: float, reading: Reading) -> None:
         error = max(reading.error, 1e-5)
@@ -171,7 +174,7 @@ class ModeTracker:
         for kind, message in self._check(self.frequency, self.damping, self._reader.measured_gain, error):
             self._report(time, kind, message)
 
-    def _take_pass(self, swept: Pass, settled: bool) -> None:
+    def _take_pass(self, swept: Pass) -> None:
         if swept.gain:
             self._reader.learn_gain(swept.gain, weight=8)
         self.frequency, self._unread, self._swept = swept.frequency, 0.0, True
@@ -179,8 +182,6 @@ class ModeTracker:
             self.damping, self._damping = swept.damping, Average()
         for kind, message in self._check(self.frequency, self.damping, swept.gain, swept.spread, frames=8):
             self._report(swept.time, kind, message)
-        if settled:
-            self._drops.add_pass(swept)
 
     def _new_events(self) -> list[Event]:
         events, self._events = self._events, []
