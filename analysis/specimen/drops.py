@@ -12,7 +12,6 @@ from .spring import FINEST, Spring
 
 PERSISTENCE, _READINGS = 2.5, 3  #: Seconds, and readings, for which a drop must last.
 _FEWEST, _MOST = 4, 24  # Readings in a reference.
-_CREEP = 0.005  # What a level may do to the frequency while it creeps away unnoticed.
 
 
 class DropWatch:
@@ -93,7 +92,7 @@ class DropWatch:
         if level is None or level.left or self._others:
             if level and level.ready:
                 self._leave(level)
-            level = SineLevel(seen) if seen.drive else NoiseLevel(seen, level)
+            level = SineLevel(seen) if seen.drive else NoiseLevel(seen, level, self._hop)
             self._level = level = level if seen.reading or not seen.drive else None
             self._disturbed = seen.time
             self._others, self._recent = 0, Average()
@@ -109,11 +108,11 @@ class DropWatch:
         if not sure:
             return
         self._carried_at, loss, error = sure[-1]
-        beyond = max(abs(loss - level.carried) - _CREEP * level.crept, 0.0)
-        self._carried = level.carried + math.copysign(beyond, loss - level.carried) * (beyond > 1.5 * error)
+        beyond = max(abs(loss - level.carried) - level.creep, 0.0)
+        self._carried = level.carried + math.copysign(beyond, loss - level.carried) * (beyond > error)
         # A crack that was growing steadily grows on until the next reference.
         rates = sorted((after[1] - before[1]) / (after[0] - before[0]) for before, after in pairwise(sure))
-        if len(rates) >= 6 and rates[1] > 0 and not level.crept and beyond > 1.5 * error:
+        if len(rates) >= 6 and rates[1] > 0 and not level.crept and beyond > error:
             self._growth = rates[len(rates) // 2]
 
     def _has_settled(self, level: Level, seen: Sighting, response: float) -> bool:
@@ -170,7 +169,7 @@ class DropWatch:
         if level.doubted and not cracking and loss - level.excuse(level) < self._limit:
             return  # The level may have done it.
         self.loss, own = loss, start - level.value(reading)
-        if not (loss > max(self._limit, 5 * math.sqrt(variance)) and own > min(self._limit, loss) / 4):
+        if not (loss - level.drift > max(self._limit, 5 * math.sqrt(variance)) and own > min(self._limit, loss) / 4):
             self._past = []
             return
         self._past = [*self._past[:_READINGS], time + self._hop / 2]

@@ -56,7 +56,9 @@ class ExcitationWatch:
         self._next, self._alike = 0.0, 0
         self._seen: deque[tuple[float, Excitation]] = deque(maxlen=12)  # Those in which the base was shaken.
 
-    def feed(self, frames: Frames) -> None:
+    def feed(self, frames: Frames) -> list[tuple[float, float | None]]:
+        """The end of each frame in which the base was found shaken, and the drive's frequency if it has one."""
+        drives = []
         for end, spectrum in zip(frames.ends.tolist(), frames.spectra[0], strict=True):
             if end >= self._next:
                 found = self._look_at(spectrum)
@@ -64,6 +66,8 @@ class ExcitationWatch:
                 self._next = end + (3.8 if self._alike > 8 else 0.95)
                 if found:
                     self._seen.append((end, found))
+                    drives.append((end, found.frequency))
+        return drives
 
     def latest(self, locked: bool) -> Excitation | None:
         """That of the latest shaking. A drive that moves is still a sine if it is `locked` to a resonance."""

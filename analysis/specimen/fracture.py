@@ -2,9 +2,11 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterator
 
-from ..events import Event
+import numpy as np
+
+from ..checks.guard import Checked
 from .drops import PERSISTENCE
 from .readings import Sighting
 
@@ -25,6 +27,7 @@ class Presence:
         self._drives: set[int] = set()  # Where a sine has shown the mode, in steps of 2 %.
         self._spells: deque[list[float]] = deque(maxlen=64)  # From when until when it was thought to be missing.
         self._now = self._absent_since = 0.0
+        self._returned: list[float] = []
 
     def was_missing(self, time: float) -> bool:
         """As far as the frames that had been looked at by then could tell."""
@@ -51,6 +54,25 @@ class Presence:
         elif not drive:
             self._refute(frames=1)
         return False
+
+    def lose(self, time: float) -> None:
+        if not self._absent:
+            self._spells.append([time, math.inf])
+        self.lost_at, self._absent = time, max(self._absent, 1)
+
+    def has_returned(self, seen: Sighting | None, frequency: float, tolerance: float) -> bool:
+        """Takes each frame after the loss, until the mode has stayed within `tolerance` of its last `frequency`."""
+        if seen and seen.reading and abs(seen.reading.frequency / frequency - 1) < tolerance:
+            self._returned.append(seen.time)
+        elif seen and seen.excited:
+            self._returned = []
+        return len(self._returned) >= _ESTABLISHED and self._returned[-1] - self._returned[0] > PERSISTENCE
+
+    def restore(self, now: float) -> float:
+        """Returns the time from which the mode has been back."""
+        since, self._returned, self.lost_at, self._now = self._returned[0], [], None, now
+        self._refute()
+        return since
 
     def _is_shaken_as_before(self, seen: Sighting) -> bool:
         return self.found_at is not None and seen.base > self._usual - (20 if seen.is_loud else 6)
@@ -82,18 +104,30 @@ def _step(drive: float) -> int:
 
 
 class Silence:
-    """A sensor that has come off reads only noise. The checks blank that, so it shows in their events alone."""
+    """A sensor that has come off reads only noise. The checks blank that, so no frame shows it."""
 
-    def __init__(self, responses: list[str]) -> None:
-        self._dead = dict.fromkeys(responses, (0.0, -math.inf))  # From when until when, in the latest spell.
+    def __init__(self, responses: list[str], base: int, factor: float, rate: float) -> None:
+        self._base, self._factor, self._rate = base, abs(factor), rate
+        self._dead = dict.fromkeys(responses, (0, -round(rate)))  # From which sample until which, in the latest spell.
+        self._start = self._summed = 0
+        self._sums = np.zeros(3)  # Of the base's samples since all were dead: their number, sum and sum of squares.
 
-    def feed(self, events: Iterable[Event]) -> float | None:
-        """The time at which the last of the response sensors died, once all have stayed dead."""
-        for event in sorted(events, key=lambda event: event.time):
-            if event.kind == "dead_channel" and event.channel in self._dead:
-                start, stop = self._dead[event.channel]
-                self._dead[event.channel] = start if event.time < stop + 1 else event.time, event.time + event.duration
-                starts, stops = zip(*self._dead.values(), strict=True)
-                if min(stops) - max(starts) > _DEAD_FOR:
-                    return max(starts)
-        return None
+    def feed(self, checked: Checked) -> Iterator[tuple[float, float]]:
+        """For each spell in which all responses have stayed dead: its start, and the base's rms in it."""
+        for event in sorted(checked.events, key=lambda event: event.time):
+            if event.kind != "dead_channel" or event.channel not in self._dead:
+                continue
+            first, stop = round(event.time * self._rate), round((event.time + event.duration) * self._rate)
+            since, until = self._dead[event.channel]
+            self._dead[event.channel] = since if first < until + self._rate else first, stop
+            starts, stops = zip(*self._dead.values(), strict=True)
+            if max(starts) != self._start:
+                self._start, self._summed, self._sums = max(starts), max(starts), np.zeros(3)
+            end = self._start + round(_DEAD_FOR * self._rate)
+            if (stop := min(*stops, end)) > self._summed:
+                base = checked.samples[self._base, max(self._summed, first) - checked.start : stop - checked.start]
+                base, self._summed = base[np.isfinite(base)].astype(float), stop
+                self._sums += len(base), base.sum(), base @ base
+                if stop == end and self._sums[0]:
+                    _, mean, square = self._sums / self._sums[0]
+                    yield self._start / self._rate, self._factor * abs(square - mean**2) ** 0.5

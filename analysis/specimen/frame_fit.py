@@ -72,7 +72,7 @@ def survey(
 
 @summing_kernel
 def strongest(base: np.ndarray, first: int, stop: int) -> tuple[int, float, float]:
-    """Among lines `first` to `stop`: the strongest, the centre of the nine around it, and the others' power over theirs.
+    """Of lines `first` to `stop`: the strongest, the centre of the nine around it, and the rest's power over theirs.
 
     That is infinite if they only hold what leaks from a sine outside them.
     """

@@ -13,6 +13,7 @@ from .readings import Reading, Sighting
 
 _SAME = 0.3  # dB within which two sines are at one level.
 _STEEPEST = 0.01  # Of the frequency, for each dB of noise. A sine's higher amplitude may do twice that.
+_BURSTY = 0.25  # The scatter from which a level is one of bursts.
 _JOLT = 12
 _STEP = 1.0  # dB within four frames that is a step, and no drift.
 
@@ -31,6 +32,30 @@ class Average:
         self.weight, self.count = max(min(self.weight, most - weight), 0.0) + weight, self.count + 1
         self.value += (value - self.value) * weight / self.weight
         self.loudness += (loudness - self.loudness) * (weight / self.weight)
+
+
+@dataclass
+class Trend:
+    """A straight line through values over time."""
+
+    count: int = 0
+    time: float = 0.0
+    value: float = 0.0
+    squares: float = 0.0
+    products: float = 0.0
+
+    def add(self, time: float, value: float) -> None:
+        self.count, later = self.count + 1, time - self.time
+        self.time += later / self.count
+        self.value += (value - self.value) / self.count
+        self.squares += later * (time - self.time)
+        self.products += later * (value - self.value)
+
+    def drift(self, scatter: float, errors: float) -> float:
+        """The size of its change from end to end, less so many standard errors."""
+        if self.count < 4:
+            return 0.0
+        return max(abs(self.products) / math.sqrt(self.squares) - errors * scatter, 0.0) * math.sqrt(12 / self.count)
 
 
 class Level:
@@ -52,6 +77,16 @@ class Level:
         return math.inf
 
     @property
+    def creep(self) -> float:
+        """What the level may have done to the frequency before it was known to have changed."""
+        return _STEEPEST / 2 * self.crept
+
+    @property
+    def drift(self) -> float:
+        """What a clear trend of the shaking within this level may have done to the frequency."""
+        return 0.0
+
+    @property
     def inherited(self) -> float:
         """`carried`, or more if the frequency fell with the change of level by more than a level can explain."""
         return max(self.carried, self.anchor[1] - self.excuse(self.anchor[0])) if self.anchor else self.carried
@@ -63,15 +98,17 @@ class NoiseLevel(Level):
     `scatter` is the standard deviation of a frame's rms, over the mean. It starts as the level before had it.
     """
 
-    def __init__(self, seen: Sighting, before: Level | None) -> None:
+    def __init__(self, seen: Sighting, before: Level | None, hop: float) -> None:
         super().__init__()
+        self._hop = hop
         self._rms, self._count = 10 ** (seen.base / 20), 1
         self.scatter, self._jumps = (before.scatter, before._jumps) if isinstance(before, NoiseLevel) else (0.15, 0.15)
         self.enter(seen)
 
     def enter(self, seen: Sighting) -> None:
         self._up = self._down = self._lately = self._off = 0.0
-        self._run, self.left, self.doubted = 0, False, False
+        self._trend = Trend()
+        self._entered, self._run, self.left, self.doubted = seen.time, 0, False, False
 
     def follow(self, seen: Sighting) -> None:
         off, scatter = 10 ** (seen.base / 20) / self._rms - 1, self.scatter * math.sqrt(1 + 2 / self._count)
@@ -81,15 +118,31 @@ class NoiseLevel(Level):
         excess = max(self._up, self._down)
         self.doubted, self.left = excess > 2 * scatter, excess > 7 * scatter
         self._run = self._run + 1 if excess > scatter else 0
-        self.crept = abs(off) < _STEP / 8.7 or (self._run > 5 and abs(off) < 3 * self.scatter)
+        # Along a ramp, one level soon follows another.
+        quick = seen.time - self._entered > 24 * self._hop and (self._run <= 5 or abs(off) > 3 * self.scatter)
+        self.crept = abs(off) < _STEP / 8.7 or not (quick or abs(off) > 4.5 * self.scatter)
         self._count += 1
+        if not self.doubted:
+            self._trend.add(seen.time, seen.base / 8.7)
         share, jump, self._off = 1 / min(self._count + 4, 64), abs(off - self._off), off
         share /= 4 if self.doubted and self._count > 12 else 1
         self._jumps += share * (min(jump, 4 * self._jumps + 0.05) - self._jumps)
         self.scatter += share * (min(1.25 * abs(off), 3 * self.scatter) - self.scatter)
         self.scatter = max(min(self.scatter, 1.6 * self._jumps), 0.005)  # A ramp is no scatter.
-        if self._count < (24 if self.doubted and self.scatter > 0.25 else 8 if self.doubted else 64) and not self.left:
+        if (
+            self._count < (24 if self.doubted and self.scatter > _BURSTY else 8 if self.doubted else 64)
+            and not self.left
+        ):
             self._rms *= 1 + off / self._count
+
+    @property
+    def creep(self) -> float:
+        unnoticed = min(max(8.7 * self.scatter, 0.5), 1.2) * self.crept
+        return _STEEPEST * max(unnoticed, 8.7 * self._trend.drift(self.scatter, 1.5))
+
+    @property
+    def drift(self) -> float:
+        return _STEEPEST * 8.7 * self._trend.drift(self.scatter, 3) if self.scatter < _BURSTY else 0.0
 
     def excuse(self, other: Level) -> float:
         if not isinstance(other, NoiseLevel):

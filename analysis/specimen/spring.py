@@ -33,13 +33,15 @@ class Spring:
 
     def effect(self, louder: np.ndarray) -> tuple[float, float]:
         """What this difference of loudness does to ln(frequency), and the variance of that."""
-        effect = float(self.slopes @ louder)
-        variance = float(louder[1:] @ self._covariance @ louder[1:])
-        variance += self.inflation * float(louder[0]) ** 2 / self._slope_weight if self._slope_weight else 0.0
+        spring, joint = float(self.slopes[0] * louder[0]), float(self.slopes[1:] @ louder[1:])
+        of_spring = self.inflation * float(louder[0]) ** 2 / self._slope_weight if self._slope_weight else 0.0
+        of_joint = float(louder[1:] @ self._covariance @ louder[1:])
         # A crack may itself take the mode out of the shaking, so quiet excuses nothing without good evidence.
-        if louder[-1] < 0 and abs(effect) < 3 * math.sqrt(variance):
-            return 0.0, min(variance, (_CURVED * effect) ** 2)
-        return effect, variance + (_CURVED * effect) ** 2
+        if louder[-1] < 0 and joint**2 < 9 * of_joint:
+            joint, of_joint = 0.0, min(of_joint, (_CURVED * joint) ** 2)
+        if louder[-1] < 0 and spring**2 < 9 * of_spring:
+            spring, of_spring = 0.0, min(of_spring, (_CURVED * spring) ** 2)
+        return spring + joint, of_spring + of_joint + (_CURVED * (spring + joint)) ** 2
 
     def add(self, response: float, now: Reading | None, steady: bool) -> None:
         """`response` is in dB. It is `steady` unless the shaker's level may just have changed."""

@@ -42,6 +42,7 @@ class ModeTracker:
         self._shaken = self._unread = self._absent = (
             0.0  # Seconds of shaking: in all, since a reading, and at the mode.
         )
+        self._shaking = 0.0  # The base's rms in the louder of the last readings.
         self._raised: set[str] = set()  # Each kind is raised once.
         self._events: list[Event] = []
         self.rearm(origin)
@@ -76,11 +77,12 @@ class ModeTracker:
         self.history.add(table[:, 0], table[:, [4, 2, 3]])
         return table[:, 1:4], self._new_events()
 
-    def lose(self, time: float) -> list[Event]:
-        """The mode's sensors have been dead since this time."""
+    def lose(self, time: float, shaking: float) -> list[Event]:
+        """The mode's sensors have been dead since this time, while the base's rms was `shaking`."""
         found_at = self.presence.found_at
-        if found_at is not None and found_at < time and self.presence.lost_at is None:
-            self.presence.lost_at = time
+        shaken_on = shaking > 0.25 * self._shaking
+        if shaken_on and found_at is not None and found_at < time and self.presence.lost_at is None:
+            self.presence.lose(time)
             self._report_failure()
         return self._new_events()
 
@@ -107,6 +109,7 @@ class ModeTracker:
     def _advance(self, last: int) -> list[tuple[float, float, float, float, float]]:
         """Take the frames up to `last`. For each reading: its time, when it was known, frequency, damping, and one."""
         if self.presence.lost_at is not None:
+            self._await_return(*self._look(last))
             return []
         looks = [self._look(last)]
         self._calm = self._calm + 1 if _is_unchanged(self._last, looks[0][1]) else 0
@@ -120,6 +123,17 @@ class ModeTracker:
             for frame, seen in looks
             if self._take(frame, seen, now) and self.frequency
         ]
+
+    def _await_return(self, frame: ModeFrame, seen: Sighting | None) -> None:
+        """A resonance that comes back as it was has not broken."""
+        self._calm, self._last, hop = 0, None, self._frames.hop
+        if self.presence.has_returned(seen, self.frequency or self.mode.frequency, self._limits.frequency_drop or 0.02):
+            message = f"The resonance of mode '{self.mode.name}' is back as it was: the fault was in the measurement."
+            since = self.presence.restore(frame.time + 1.1 * hop)
+            self._events.append(Event.of(since, "resonance_back", message, self.mode.name))
+            self._raised.discard("resonance_lost")
+            self._drops.interrupt(since)
+            self._read_at, self._unread, self._absent, self._fresh = frame.time, 0.0, 0.0, True
 
     def _look(self, number: int) -> tuple[ModeFrame, Sighting | None]:
         frame, mode = self._frames.frame(number), self.mode
@@ -136,7 +150,8 @@ class ModeTracker:
         if frame.shaking > ACTIVE or (seen and (seen.drive or seen.reading)):
             self._shaken, self._unread = self._shaken + hop, self._unread + hop
         updated = self._judge(frame.time, seen, before, swept)
-        self._read_at = frame.time if updated else self._read_at
+        if updated:
+            self._read_at, self._shaking = frame.time, max(0.9 * self._shaking, frame.shaking)
         self._fresh = frame.time - self._read_at < max(_UNTRACKED_AFTER, 2.5 * hop)
         self._report_failure()
         self._report_absence(frame.time, seen)

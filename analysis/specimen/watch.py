@@ -1,10 +1,11 @@
 """What the accelerometers tell about the rig itself: spectra, tracked modes, and signs of a wrong set-up."""
 
-from collections.abc import Iterable
+from collections import deque
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..checks.guard import Checked
 from ..events import Event
 from ..model import Model
 from ..results import Excitation, ModeResult
@@ -25,10 +26,14 @@ _EAGER_CHECKS, _THEN_EVERY = 12, 4  # Set-up mistakes show at once; later on, fe
 
 @dataclass(frozen=True)
 class Observed:
-    """`modes` holds, for each tracked mode, arrays whose rows are (from when, frequency, damping)."""
+    """`modes` holds, for each tracked mode, arrays whose rows are (from when, frequency, damping).
+
+    `drives` holds times at which the base was shaken, each with the frequency of the sine, or None if it was none.
+    """
 
     modes: dict[str, list[np.ndarray]] = field(default_factory=dict)
     events: list[Event] = field(default_factory=list)
+    drives: list[tuple[float, float | None]] = field(default_factory=list)
 
 
 class SpecimenWatch:
@@ -45,7 +50,7 @@ class SpecimenWatch:
         }
         self._watches_drop = bool(model.limits.frequency_drop)
         self._excitation = ExcitationWatch(bank.size, bank.rate, self.sensors[0].factor)
-        self._silence = Silence(self.names[1:])
+        self._silence = Silence(self.names[1:], layout.watched.columns[0], self.sensors[0].factor, bank.rate)
         self._checks = ModelChecks(model, layout)
         self._factors = np.array([sensor.factor for sensor in self.sensors])[:, None]
         self._scale, self._frame_time = 4 / 3 / (bank.rate * bank.size), bank.hop / bank.rate
@@ -54,11 +59,14 @@ class SpecimenWatch:
         self._since = self._until = 0.0
         self._findings: list[Finding] = []
 
-    def feed(self, pieces: list[Piece], checked: Iterable[Event] = ()) -> Observed:
-        """`checked` is what the checks found in the samples behind these pieces."""
+    def feed(self, pieces: list[Piece], checked: Checked | None = None) -> Observed:
+        """`checked` is what these pieces were made from."""
         observed = Observed({name: [] for name in self.trackers})
+        silences = deque(self._silence.feed(checked) if checked and self._watches_drop else ())
         for piece in pieces:
             if piece.opens:
+                while silences and silences[0][0] < piece.opens[0]:
+                    observed.events.extend(self._lose(*silences.popleft()))
                 for tracker in self.trackers.values():
                     tracker.begin(piece.opens[0])
             if piece.inputs is not None:
@@ -67,10 +75,9 @@ class SpecimenWatch:
                     observed.modes[name] += [known] if len(known) else []
                     observed.events.extend(events)
             if piece.frames:
-                self._excitation.feed(piece.frames)
+                observed.drives.extend(self._excitation.feed(piece.frames))
                 observed.events.extend(self._add_frames(piece.frames))
-        if self._watches_drop and (died := self._silence.feed(checked)) is not None:
-            observed.events.extend(event for tracker in self.trackers.values() for event in tracker.lose(died))
+        observed.events.extend(event for silence in silences for event in self._lose(*silence))
         return observed
 
     def dismiss(self, time: float) -> None:
@@ -134,6 +141,9 @@ class SpecimenWatch:
         if self._is_missing() and self._total_frames:
             return self._total, self._total_frames
         return self._total + self._fresh, self._total_frames + self._fresh_frames
+
+    def _lose(self, time: float, shaking: float) -> list[Event]:
+        return [event for tracker in self.trackers.values() for event in tracker.lose(time, shaking)]
 
     def _is_missing(self) -> bool:
         return any(tracker.presence.was_missing(self._until) for tracker in self.trackers.values())

@@ -204,6 +204,20 @@ def test_a_connector_that_drops_out_for_a_few_seconds_is_no_fracture(watch):
     assert not watch(shaken(specimen(faults=(Fault("gain", 10.0, 4.0, ("tip",), 0.0),)), 30))[1]
 
 
+@pytest.mark.parametrize("block", [1.0, 60.0])
+def test_a_resonance_that_comes_back_is_watched_again(watch, block):
+    faults = (Fault("gain", 10.0, 15.0, ("tip",), 0.0), Fault("fracture", 40.0, factor=2.0))
+    events = watch(shaken(specimen(faults=faults), 50), block=block)[0].events
+    told = [(event.kind, round(event.time / 5) * 5) for event in events if event.kind.startswith("resonance")]
+    assert told == [("resonance_lost", 10), ("resonance_back", 25), ("resonance_lost", 40)]
+
+
+def test_a_response_that_dies_as_the_shaker_stops_is_no_fracture(watch):
+    samples, noise = shaken(SOUND, 30), np.random.default_rng(0).normal(size=(20 * RATE, 2))
+    samples[10 * RATE :] = noise * samples.std(axis=0) * [0.1, 0.0001]
+    assert not watch(samples)[1]
+
+
 def test_a_wide_sweep_through_other_modes_raises_no_failure(watch):
     scenario = replace(cantilever(listed=2), excitation=Sweep(15.0, 900.0, 0.3, 25.0), sample_rate=2560.0)
     result, raised = watch(shaken(scenario, 52), scenario)
