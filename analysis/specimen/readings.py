@@ -75,7 +75,7 @@ class ModeReader:
         self._spacing = float(frames.ratio[1] - frames.ratio[0])
         self._others = [other.frequency for other in model.modes if other is not mode]
         self._intrusion = _intrusion(model, probe, columns, frames.ratio * mode.frequency)
-        self.gain, self.doubt = mode.participation or 1.0, _GIVEN if mode.participation_given else _GUESSED
+        self.gain, self.doubt = mode.participation, _GIVEN if mode.participation_given else _GUESSED
         self._gains = self._focus = 0.0
         self._upside_down = 0  # Frames in a row.
         self._line, self._stays = 0, False  # The base's strongest, and whether it was so in the frame before.

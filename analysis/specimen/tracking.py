@@ -39,9 +39,8 @@ class ModeTracker:
         self._last: Sighting | None = None
         self._fresh = self._swept = False
         self._read_at, self._next, self._calm = origin, 0, 0
-        self._shaken = self._unread = self._absent = (
-            0.0  # Seconds of shaking: in all, since a reading, and at the mode.
-        )
+        self._shaken, self._shaken_at = 0.0, origin  # For how long since the specimen was cold, and when last.
+        self._unread = self._absent = 0.0  # Seconds of shaking since a reading: of any kind, and at the mode.
         self._shaking = 0.0  # The base's rms in the louder of the last readings.
         self._raised: set[str] = set()  # Each kind is raised once.
         self._events: list[Event] = []
@@ -148,7 +147,9 @@ class ModeTracker:
                 seen = seen.without_reading()
         swept, before, self._last = self._passes.add(seen), self._last, seen
         if frame.shaking > ACTIVE or (seen and (seen.drive or seen.reading)):
-            self._shaken, self._unread = self._shaken + hop, self._unread + hop
+            cooled = frame.time - self._shaken_at > max(self._limits.settling, 2 * _GLANCE, 2 * hop)
+            self._shaken, self._shaken_at = (0.0 if cooled else self._shaken) + hop, frame.time
+            self._unread += hop
         updated = self._judge(frame.time, seen, before, swept)
         if updated:
             self._read_at, self._shaking = frame.time, max(0.9 * self._shaking, frame.shaking)

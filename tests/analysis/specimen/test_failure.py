@@ -188,6 +188,32 @@ def test_a_specimen_may_warm_up_for_the_settling_time_of_shaking(watch, settling
     assert len(watch(samples, settling=settling)[1]) == fails
 
 
+def test_a_specimen_that_has_cooled_in_a_long_pause_may_warm_up_again(watch):
+    warming = [shaken(specimen(warm_up=WarmUp(-0.035, 6.0), level=level), 25) for level in (0.5, 0.0, 1.0)]
+    assert not watch(np.concatenate(warming), settling=15.0)[1]
+
+
+@pytest.mark.parametrize(
+    "played",
+    [
+        Mix((Sine(100.0, 0.3), Sine(130.0, 0.3))),
+        Mix((Random.flat(30.0, 200.0, 1e-4), Sine(100.0, 1.0))),
+        Random.flat(97.0, 103.0, 0.02),
+    ],
+    ids=["two sines", "a sine on a faint floor", "narrow noise"],
+)
+def test_a_crack_that_takes_the_mode_out_of_the_shaking_is_found(watch, played):
+    samples, true = cracking(specimen(played), 50)
+    [(event, _)] = watch(samples)[1]
+    assert (event.kind, event.time) == ("frequency_drop", pytest.approx(true, abs=2.5))
+
+
+def test_a_crack_that_takes_the_mode_out_of_a_narrow_sweep_is_found(watch):
+    samples, true = cracking(specimen(Sweep(98.0, 102.0, 0.3, 6.0)), 60)
+    [(event, _)] = watch(samples)[1]
+    assert true < event.time < true + 2 * 12
+
+
 @pytest.mark.parametrize("played", PLAYED)
 @pytest.mark.parametrize(
     "fault", [Fault("fracture", 18.0, factor=1.4), Fault("fall-off", 18.0, channels=("tip",))], ids=["stub", "sensor"]
