@@ -9,7 +9,7 @@ import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future
 from copy import deepcopy
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,7 @@ from .lives.history import trace_length
 from .lives.hotspot import HotspotDamage
 from .lives.stage import Lives, Tap, on_planes
 from .model import Model
-from .results import Excitation, HotspotResult, ModeResult, Result, SensorResult
+from .results import HotspotResult, ModeResult, Result, SensorResult
 from .specimen.watch import Observed, SpecimenWatch
 from .streaming.framing import Recent
 from .stress.audit import StressAudit
@@ -177,14 +177,14 @@ class Analysis:
         self.log.add(self._peaks.feed(checked.start, checked.samples))
         self.log.add(self.delivery.feed(checked) if self.delivery else ())
         self.levels.feed(checked)
-        self._observe_and_count(pieces, checked.events, each)
+        self._observe_and_count(pieces, checked, each)
 
     def _observe_and_count(
-        self, pieces: dict[Route, list[Piece]], faults: Sequence[Event] = (), each: Callable[..., Any] = map
+        self, pieces: dict[Route, list[Piece]], checked: Checked | None = None, each: Callable[..., Any] = map
     ) -> None:
         """From what the routes made: the state of the specimen, then each history's cycles, then their damage."""
         watched = self._layout.watched
-        observed = self.specimen.feed(pieces[watched], faults) if self.specimen and watched else Observed()
+        observed = self.specimen.feed(pieces[watched], checked) if self.specimen and watched else Observed()
         self.log.add(observed.events)
         verdicts = [event.time for event in observed.events if event.kind in (*DETECTED, "resonance_back")]
         for time in verdicts + self._programme.feed(observed.drives):
@@ -227,7 +227,7 @@ class Analysis:
         until = math.inf if verdict.stopped is None else verdict.stopped
         raised = {(event.kind, event.channel) for event in (*events, *self._events()) if event.time < until}
         modes = dict.fromkeys((mode.name for mode in self.model.modes), ModeResult(None, None, None, False))
-        modes |= {name: ModeResult(**asdict(state)) for name, state in (watch.modes() if watch else {}).items()}
+        modes |= watch.modes() if watch else {}
         raised |= {("untracked", name) for name, mode in modes.items() if mode.untracked and verdict.stopped is None}
         hotspots, matches = {}, watch.sensor_matches() if watch else {}
         for name in self.hotspots:
@@ -244,7 +244,7 @@ class Analysis:
             failure=figures.failure(verdict, self.levels, self.hotspots, timeline, played),
             levels=figures.levels(self.levels, timeline, None if base is None else self.model.sensors[base]),
             shaker=self.shaker,
-            excitation=Excitation(**asdict(found)) if watch and (found := watch.excitation()) else None,
+            excitation=watch.excitation() if watch else None,
             sensors={name: SensorResult(match.gain.value, match.delay.value) for name, match in matches.items()},
             test_time=figures.test_time(self.levels, played, math.inf if verdict.sensor_was_off else until),
             stopped_counting=verdict.stopped,

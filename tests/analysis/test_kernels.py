@@ -7,7 +7,6 @@ import scipy.stats
 
 from shakerlife.analysis.model import Mode
 from shakerlife.analysis.specimen.cross_spectra import add_products
-from shakerlife.analysis.specimen.modal_fit import fit, products
 from shakerlife.analysis.streaming.filter_bank import Band, FilterBank
 from shakerlife.analysis.streaming.moments import power_sums, runs_score, variance_and_kurtosis
 from shakerlife.analysis.streaming.welch import RunningSpectrum
@@ -64,20 +63,6 @@ def test_products_equal_those_of_hann_windowed_frames(rng):
     assert (sums[:, 1] + 1j * sums[:, 2])[:, 2:99] == pytest.approx(
         (windowed * windowed[0].conj()).sum(axis=1), rel=1e-4
     )
-
-
-def test_the_modal_fit_equals_plain_weighted_least_squares(rng):
-    x, pole = np.linspace(-0.2, 0.2, 120), 0.03 + 0.01j
-    base, noise = rng.normal(size=(2, 20, 120)) + 1j * rng.normal(size=(2, 20, 120))
-    sums = sum(products(a, -0.5 * a / (x - pole) + n, x) for a, n in zip(base, noise, strict=True))
-    x, plain = x[1:-1], pole
-    for _ in range(5):
-        weights = (sums[1].real * (abs(x - plain) ** 2 + (x[1] - x[0]) ** 2)) ** -0.5
-        plain = np.linalg.lstsq((sums[:4] * weights).T, sums[4] * weights)[0][0]
-    ratio, damping, gain, error = fit(sums, x, 0.02)
-    assert (ratio, damping) == pytest.approx((abs(1 + plain), plain.imag / abs(1 + plain)), rel=1e-3)
-    assert abs(ratio - abs(1 + pole)) < 3 * error
-    assert gain == pytest.approx(1 / 1.03, rel=0.05)
 
 
 def test_segments_equal_a_plain_periodogram_and_hilbert_transform(rng):

@@ -35,7 +35,7 @@ def sine(tmp_path):
 
 @pytest.fixture
 def no_plots(monkeypatch):
-    monkeypatch.setattr("shakerlife.monitor.campaign.charts.chart", lambda title, *_: Chart(title, "data:,"))
+    monkeypatch.setattr(Chart, "image", "data:,")
 
 
 @pytest.fixture
