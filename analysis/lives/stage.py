@@ -113,11 +113,11 @@ class Lives:
         return events
 
     def is_stressed(self, quiet: Stretch, levels: Sequence[Stretch]) -> bool:
-        """Whether the last half of a stretch has a third of the stress of the loudest of `levels`, at any hotspot."""
+        """Whether the last half of a stretch has a tenth of the stress of the loudest of `levels`, at any hotspot."""
         loudest = max(levels, key=lambda level: level.rms, default=None)
         middle = (quiet.start + quiet.end) / 2
         return loudest is not None and any(
-            3 * stress.rms_between(middle, quiet.end) > stress.rms_between(loudest.start, loudest.end) > 0
+            10 * stress.rms_between(middle, quiet.end) > stress.rms_between(loudest.start, loudest.end) > 0
             for stress in (planes[0].stress for planes in self._planes.values())
         )
 
