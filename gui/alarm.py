@@ -37,7 +37,7 @@ _MARKS = {
         "A sensor has come off…",
         "Sensor came off",
         "Mark a sensor as off?",
-        "A failure that was detected is withdrawn, and nothing is counted until you mark the sensor as back.",
+        "A lost resonance or a recent drop is put down to it. Nothing is counted until you mark the sensor as back.",
     ),
     "failure_dismissed": _Mark(
         "The specimen is sound…",

@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from ..analysis.results import Result
 from ..monitor.report import outlook, wording
-from ..monitor.report.conditions import Condition, untracked
+from ..monitor.report.conditions import Condition, tracking_cautions, untracked
 from ..monitor.report.showing import Showing
 from ..monitor.runs.run import Snapshot, State
 from .alarm import Alarm
@@ -129,9 +129,10 @@ class Headline(QWidget):
             used = result.hotspots[name].damage_used
             self.bar.fill(used, "alarm" if used >= 1 else "warning" if used >= 0.8 else "")
         # With no hotspot, the first mode is a figure of its own.
-        blind, modes = untracked(result), list(result.modes.values())[0 if name else 1 :]
-        tracked = "; ".join(wording.mode(mode, len(modes) > 1) for mode in modes if mode.frequency)
-        self.remaining.note.setText(f"not tracked: {', '.join(blind)}" if blind else tracked)
-        set_role(self.remaining.note, "caution" if blind else "muted")
+        modes, lost = list(result.modes.values())[0 if name else 1 :], tracking_cautions(result)
+        modes = [mode for mode in modes if mode.frequency and not lost]
+        blind = [f"not tracked: {', '.join(names)}"] if (names := untracked(result)) else []
+        self.remaining.note.setText("; ".join([*(wording.mode(m, len(result.modes) > 1) for m in modes), *blind]))
+        set_role(self.remaining.note, "caution" if lost else "muted")
         self.reason.setText(plain(" ".join([*shown.cautions, *shown.remarks])))
         set_role(self.reason, "caution" if shown.cautions else "muted")

@@ -96,6 +96,8 @@ QPushButton[role=quiet] {{ background: none; border-color: transparent; color: {
 QPushButton[role=quiet]:hover, QPushButton[role=quiet]:checked {{ background: {note_wash}; color: {text}; }}
 QPushButton:disabled {{ background: {window}; border-color: {line}; color: {muted}; }}
 QPushButton::menu-indicator {{ width: 0; }}
+QCheckBox::indicator:unchecked, QTableView::indicator:unchecked {{
+    border: 1px solid {muted}; border-radius: 2px; background: {card}; }}
 QLineEdit {{ background: {card}; border: 1px solid {line}; border-radius: 4px; padding: 3px 4px; }}
 QLineEdit:focus {{ border-color: {accent_ink}; }}
 QLineEdit:disabled {{ background: {window}; }}

@@ -73,6 +73,12 @@ def untracked(result: Result) -> dict[str, str]:
     return {name: wording.sentence(f"mode '{name}' is not tracked: {why}") for name, why in reasons.items() if why}
 
 
+def tracking_cautions(result: Result) -> dict[str, str]:
+    """Those that matter. Beside a mode that is tracked, one that the shaking has never shown is no worry."""
+    watched = any(mode.tracking for mode in result.modes.values())
+    return {name: text for name, text in untracked(result).items() if result.modes[name].frequency or not watched}
+
+
 def _of_the_specimen(result: Result) -> Iterator[Condition]:
     if failure := result.failure:
         lost = "BROKEN" if failure.confirmed else "RESONANCE LOST"

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from ...analysis.results import Failure, HotspotResult, Result
 from . import wording
-from .conditions import example_caution, silent_channels, untracked
+from .conditions import example_caution, silent_channels, tracking_cautions
 from .showing import Showing
 
 WAITING = "–"
@@ -57,7 +57,7 @@ def outlook(result: Result, name: str, now: float, showing: Showing) -> Outlook:
     cautions = (
         stopped,
         example,
-        *untracked(result).values(),
+        *tracking_cautions(result).values(),
         wording.missing_time(hotspot),
         *doubts,
         after_failure(result),
@@ -218,7 +218,7 @@ def _damage(result: Result, hotspot: HotspotResult) -> Figure:
 
 def _without_life(result: Result, now: float, showing: Showing) -> Outlook:
     """The first mode, the level or the relative damage, and the time."""
-    first, blind = Figure("Life", "Not given", "signals and spectra only"), untracked(result)
+    first, blind = Figure("Life", "Not given", "signals and spectra only"), tracking_cautions(result)
     for name, mode in list(result.modes.items())[:1]:
         first = Figure(f"Frequency of {name}", note=wording.mode(mode))
         if mode.frequency:

@@ -7,7 +7,7 @@ from ...analysis.results import Result
 from ...analysis.verdicts import FAILURES
 from ..runs.run import Snapshot, State
 from . import wording
-from .conditions import example_caution, untracked
+from .conditions import example_caution, tracking_cautions
 from .outlook import after_failure
 from .showing import Showing
 
@@ -25,7 +25,7 @@ def cautions(snapshot: Snapshot, result: Result | None, start: float, showing: S
     if result.stopped_counting is not None:
         yield "warning", f"The figures stand as they were at {wording.clock(result.stopped_counting)}."
     warned = {event.channel for event in result.events if event.kind == "no_modal_fit"}
-    yield from (("warning", text) for mode, text in untracked(result).items() if mode not in warned)
+    yield from (("warning", text) for mode, text in tracking_cautions(result).items() if mode not in warned)
     if clipped := [f"'{name}'" for name, hotspot in result.hotspots.items() if hotspot.clipped]:
         yield "alarm", f"A channel clipped. Peaks were lost, so the true life at {', '.join(clipped)} is shorter."
     least_seen = max(result.hotspots.values(), key=lambda hotspot: hotspot.missing_time, default=None)

@@ -71,6 +71,8 @@ def test_the_operator_says_what_a_lost_resonance_was(user, window):
     alarm.answers["failure_marked"].click()
     user.until(lambda: headline.state.text() == "BROKEN" and alarm.isHidden())
     assert float(headline.remaining.value.text().removesuffix(" s")) == pytest.approx(40, abs=1.5)
+    alarm.entries["failure_dismissed"].trigger()
+    user.until(lambda: headline.remaining.name.text() == "Time remaining")
     alarm.entries["sensor_came_off"].trigger()
     user.until(lambda: headline.state.text() == "SENSOR OFF")
     assert (headline.remaining.name.text(), headline.remaining.tag.text()) == ("Time remaining", "frozen")

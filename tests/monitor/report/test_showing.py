@@ -98,6 +98,13 @@ def test_a_fault_that_has_passed_no_longer_stands(run_of):
     assert outlook.outlook(run.snapshot.result, "notch", 20.0, Showing()).damage.tag == "doubtful"
 
 
+def test_a_mode_out_of_reach_is_a_caution_only_if_none_is_tracked(run_of):
+    higher = STEPS + "[modes.higher]\nfrequency = 900\ndamping = 0.01\nshape = { tip = 0.01 }\n"
+    assert seen(run_of("step-stress", 65, higher))[1].cautions == ()
+    standing, shown = seen(run_of("step-stress", 65, SENSORS_ONLY.replace("= 120.0", "= 900.0")), "")
+    assert "NOT TRACKED · bending" in standing and "'bending' is not tracked" in shown.cautions[0]
+
+
 def test_just_after_a_step_the_life_is_provisional(run_of):
     assert [seen(run_of("step-stress", seconds))[1].remaining.tag for seconds in (65, 100)] == ["provisional", ""]
 
