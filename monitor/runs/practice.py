@@ -19,7 +19,7 @@ _BANDWIDTH = 0.3  # Of the sample rate, up to which modes are simulated.
 
 
 def practice_scenario(setup: Setup, practice: Practice) -> Scenario:
-    """The level is chosen for a crack at about `LIFE`, from the mode that gives the most stress."""
+    """The level is chosen for a crack at about `LIFE` by the mode that gives the most stress, short of clipping."""
     if practice == "demo":
         return SCENARIOS["stationary"]
     tables, rate = setup.tables, setup.tables.acquisition.sample_rate or 0.0
@@ -36,32 +36,35 @@ def practice_scenario(setup: Setup, practice: Practice) -> Scenario:
         )
     per_g, worst = max(found, key=lambda each: each[0].resonant)
     mode = next(mode for mode in modes if mode.frequency == per_g.frequency)
-    per_cycle = worst.critical_damage / (mode.frequency * LIFE)
-    if practice == "dwell":
-        stress = float(_AMPLITUDES[:-1].take(np.searchsorted(worst.curve.damage(_AMPLITUDES), per_cycle), mode="clip"))
-        k = worst.curve.local_slope(stress / 3)
-        excitation, constant = Dwell(mode.frequency, stress / per_g.resonant), stress**k * mode.frequency * LIFE
-    else:
-        rms = float(_AMPLITUDES.take(np.searchsorted(worst.curve.rayleigh_damage(_AMPLITUDES), per_cycle), mode="clip"))
-        level = (rms / per_g.resonant) ** 2 / (math.pi * mode.frequency * mode.damping)  # Miles's equation.
-        k = worst.curve.local_slope(rms)
-        excitation = Random.flat(mode.frequency / 2, min(1.5 * mode.frequency, 0.4 * rate), level)
-        constant = (math.sqrt(2) * rms) ** k * math.gamma(1 + k / 2) * mode.frequency * LIFE
+    sensors, dwell = _sensors(setup, worst.name), practice == "dwell"
+    damage = worst.curve.damage if dwell else worst.curve.rayleigh_damage
+    band = 0.75 * mode.frequency, min(1.3 * mode.frequency, 0.4 * rate)
+    effective_width = math.pi * mode.frequency * mode.damping  # As in Miles's equation.
+    # What each accelerometer sees, for an amplitude or an rms of 1 g at the resonance.
+    seen = {name: abs(mode.participation * shape) / (2 * mode.damping) for name, shape in mode.shape.items()}
+    base = 1.0 if dwell else math.sqrt((band[1] - band[0]) / effective_width)
+    room = min(
+        s.range / (seen.get(s.name) or base) for s in sensors if s.role != "stress" and s.name in tables.channels
+    )
+    wanted = np.searchsorted(damage(_AMPLITUDES), worst.critical_damage / (mode.frequency * LIFE))
+    stress = min(float(_AMPLITUDES.take(wanted, mode="clip")), per_g.resonant * room / (1.1 if dwell else 5.5))
+    level, k = stress / per_g.resonant, worst.curve.local_slope(stress / 3 if dwell else stress)
+    mean_power = stress**k if dwell else (math.sqrt(2) * stress) ** k * math.gamma(1 + k / 2)
     names = {mode.name for mode in modes}
     return replace(
         SCENARIOS["dwell"],
         name="practice",
         description="The setup's own specimen",
         modes=tuple(Mode(m.name, m.frequency, m.damping, m.shape, m.participation) for m in modes),
-        sensors=_sensors(setup, worst.name),
+        sensors=sensors,
         hotspots=tuple(
             Hotspot(h.name, {name: [h.concentration * x for x in h.stress[name]] for name in names & set(h.stress)})
             for _, h in found
         ),
-        excitation=excitation,
+        excitation=Dwell(mode.frequency, level) if dwell else Random.flat(*band, level**2 / effective_width),
         sample_rate=rate,
         k=k,
-        C=constant,
+        C=mean_power * worst.critical_damage / max(float(damage(stress)), 1e-30),
         schedule=(Step(0, 0, _RAMP),),
         stop_line=tables.stop_output.line,
     )
