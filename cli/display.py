@@ -73,15 +73,19 @@ def _x11_problem() -> str | None:
 @cache
 def announce_window() -> "QWidget":
     """A small window that is up at once, while the libraries load. It stays until `open_window` replaces it."""
-    from PySide6.QtGui import QColor, QPixmap, Qt
-    from PySide6.QtWidgets import QApplication, QSplashScreen
+    from PySide6.QtCore import QDeadlineTimer, Qt
+    from PySide6.QtWidgets import QApplication, QLabel
 
     _ = QApplication.instance() or QApplication(["shakerlife"])
-    ground = QPixmap(360, 110)
-    ground.fill(QColor("#1769aa"))
-    splash = QSplashScreen(ground)
-    splash.showMessage("Shakerlife is loading its libraries…", Qt.AlignmentFlag.AlignCenter, QColor("white"))
+    # Not a QSplashScreen, which waits a second to be shown.
+    splash = QLabel("Shakerlife is loading its libraries…", None, Qt.WindowType.SplashScreen)
+    splash.setStyleSheet("background: #1769aa; color: white; padding: 45px 70px")
+    splash.adjustSize()
+    splash.move(splash.screen().availableGeometry().center() - splash.rect().center())
     splash.show()
+    patience = QDeadlineTimer(200)
+    while not (splash.windowHandle().isExposed() or patience.hasExpired()):
+        QApplication.processEvents()
     QApplication.processEvents()
     return splash
 
