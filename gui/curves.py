@@ -21,7 +21,7 @@ Curves = Mapping[str, tuple[Any, Any]]
 
 
 def pretty(unit: str) -> str:
-    return unit.replace("^2", "²")
+    return unit.replace("^2", "²").replace("um/", "µm/")
 
 
 @dataclass(frozen=True)

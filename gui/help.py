@@ -54,8 +54,9 @@ class Manual(QWidget):
         self.texts = {path.stem: path.read_text(encoding="utf-8") for path in manual_folder().glob("*.md")}
         self.page, self._history = "", []
         self.search = QLineEdit(placeholderText="Search the manual", clearButtonEnabled=True)
-        self.contents, self.reader = QListWidget(wordWrap=True), _Reader(openLinks=False)
+        self.contents, self.reader = QListWidget(), _Reader(openLinks=False)
         self.contents.ensurePolished()
+        self.contents.setWordWrap(True)
         self.contents.setFixedWidth(250)
         self.contents.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.search.setFixedWidth(250)
@@ -69,7 +70,7 @@ class Manual(QWidget):
         self.search.textChanged.connect(self._list)
         self.search.returnPressed.connect(self._find_next)
         QShortcut(QKeySequence.StandardKey.Find, self, self.search.setFocus)
-        self.resize(QSize(1200, 800).boundedTo(0.9 * self.screen().availableSize()))
+        self.resize(QSize(1200, 800).boundedTo(self.screen().availableSize() * 0.9))
         self._list()
 
     def turn_to(self, page: str, anchor: str = "") -> None:

@@ -1,6 +1,7 @@
 """Messages are written for the terminal and for setup files. Here their keys, flags and commands become fields."""
 
 import re
+from typing import Any
 
 from ..monitor.setup.parsing import Problem
 from .vocabulary import TABLES, TERMS, Term, spelt_out
@@ -33,7 +34,7 @@ def _chosen(match: re.Match[str]) -> str:
     return f"“{choices[value]}”" if choices else _named(key)
 
 
-_REWRITES = (
+_REWRITES: tuple[tuple[str, Any], ...] = (
     (r"(damping(?: of| is)?) (0\.\d+)(?![\de]| ?%)", lambda match: f"{match[1]} {100 * float(match[2]):.3g} %"),
     (r"Give the ratio, such as 0\.02", "Give it, such as 2 %"),
     (r"^give either psd, as .*", "type or paste breakpoints, or choose a standard profile or a file"),

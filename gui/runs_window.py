@@ -108,8 +108,8 @@ class RunsWindow(Shell):
         from .editor.purposes import FileEditor
 
         def use(setup: Setup) -> None:
-            self.setup_changed.emit(run.path, setup)
             self._recompute(run, setup, run.span, position)
+            self.setup_changed.emit(run.path, setup)
             self._jobs.add(lambda: remember_setup(run.path, setup))
 
         run.pause()

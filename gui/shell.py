@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import QByteArray, QMargins, QSize, Qt, QTimer, QUrl
+from PySide6.QtCore import QByteArray, QMargins, QPoint, QSize, Qt, QTimer, QUrl
 from PySide6.QtGui import QDesktopServices, QGuiApplication
 from PySide6.QtWidgets import QMainWindow, QSizePolicy, QStackedWidget, QWidget
 
@@ -54,7 +54,7 @@ class Shell(QMainWindow):
         self.setMinimumHeight(min(_SMALLEST.height(), room.height()))
         if not restored or not (self.isMaximized() or self.isFullScreen() or self._is_on_screen()):
             self.resize(room.size().boundedTo(self.size() if restored else _USUAL))
-            self.move(room.center() - self.rect().marginsAdded(_FRAME).translated(8, 40).center())
+            self.move(room.center() - self.rect().center() - QPoint(_FRAME.left(), _FRAME.top()))
 
     def _is_on_screen(self) -> bool:
         return self.screen().availableVirtualGeometry().contains(self.geometry())

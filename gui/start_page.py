@@ -37,6 +37,7 @@ class StartPage(QWidget):
                 "Plan a test",
                 "From a pasted or standard profile, or field data: damage spectra, a predicted life, a shorter test of "
                 "equal damage, and an FE model's hotspots.",
+                self._action("Start a campaign", "run_campaign"),
                 STRETCH,
                 self.plan,
             ),
@@ -53,7 +54,6 @@ class StartPage(QWidget):
                 "Look at a file",
                 "The waveforms, spectra and modes of a recording or another program's file, and then its life. "
                 "You can also drop it on this window.",
-                self._action("Start a campaign", "run_campaign"),
                 self._action("Open a campaign's results…", "campaign"),
                 STRETCH,
                 self.open,

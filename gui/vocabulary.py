@@ -47,6 +47,7 @@ TERMS: dict[str, dict[str, Term]] = {
     "ChannelSection": {
         "role": Term(
             "Measures",
+            " ",
             choices={"base": "Acceleration of the base", "response": "Acceleration of the specimen"}
             | {"stress": "Stress", "strain": "Strain"},
         ),
@@ -149,7 +150,9 @@ TERMS: dict[str, dict[str, Term]] = {
         ),
     },
     "AnalysisSection": {
-        "estimates": Term("Spectral methods"),
+        "estimates": Term(
+            "Spectral methods", "To run beside rainflow. The manual's “Spectral methods” has their sources"
+        ),
         "idle": Term(
             "Quiet time is",
             "Whether time with a still shaker counts as test time",
@@ -173,6 +176,7 @@ TERMS: dict[str, dict[str, Term]] = {
         "axis": Term("The shaker's axis", "In the model's coordinates"),
         "length_unit": Term("The model's lengths", "Result files do not say their units"),
         "stress_unit": Term("The model's stresses", " "),
+        "modes": Term("Only the modes", "By the solver's numbers, such as 1, 3. Left empty, all that the axis excites"),
     },
     "FeAnswers": {
         "sensors": Term("Place of", "The sensor's node, or its x, y, z"),
@@ -211,7 +215,7 @@ TERMS: dict[str, dict[str, Term]] = {
         "slope": Term("S-N slope k", rare=True),
     },
     "SineSection": {
-        "amplitude": Term("Amplitude (g)", "Its peak; or Hz and g, as 10, 0.5; 500, 2", "number or points"),
+        "amplitude": Term("Amplitude", "Its peak; or Hz and peak, as 10, 0.5; 500, 2", "number or points"),
         "frequency": Term("Frequency (Hz)"),
         "mode": Term("Mode", "On whose resonance it dwells"),
         "low": Term("From (Hz)"),

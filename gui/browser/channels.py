@@ -9,7 +9,8 @@ from PySide6.QtWidgets import QCheckBox, QComboBox, QGridLayout, QHeaderView, QW
 from ...monitor.runs.channel_roles import Roles
 from ...monitor.runs.overview import Overview
 from ...recordings import Channel
-from ...recordings.units import parse_unit
+from ...recordings.units import parse_unit, quantity_of
+from ..curves import pretty
 from ..views.tables import Table
 from ..widgets import Choice, Label, tip
 
@@ -30,14 +31,14 @@ class ChannelList(Table):
     changed = Signal()
 
     def __init__(self, overview: Overview) -> None:
-        super().__init__("Channel", "Unit", "rms", "Peak")
+        super().__init__("Channel", "Unit", "AC rms", "Peak")
         self._overview, self._names = overview, list(overview.channels)
         self.shown: list[str] = []
         self.setWordWrap(False)
         self.setTextElideMode(Qt.TextElideMode.ElideMiddle)
         self.setSelectionMode(Table.SelectionMode.SingleSelection)
         self.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
-        self.fill([(channel.name, channel.unit or "", "", "") for channel in overview.channels.values()])
+        self.fill([(channel.name, pretty(channel.unit or ""), "", "") for channel in overview.channels.values()])
         header = self.horizontalHeader()
         header.setStretchLastSection(False)
         header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
@@ -117,12 +118,12 @@ class RolePicker(QWidget):
         chosen, units = self.chosen, self.roles.units
         if len(set(chosen.values())) < len(chosen):
             return "One channel has two roles. Give each role its own."
-        if "gauge" not in chosen and len(chosen) < 2:
+        if "gauge" not in chosen and "base" not in chosen:
             return "Choose the base and the response, or a gauge."
         for role, name in ((role, name) for role, name in chosen.items() if name not in units):
             label, quantities, _ = _ROLES[role]
-            if own := parse_unit(self._channels[name].unit):
-                return f"'{name}' is {own.quantity}, in {own.symbol}. A {role} measures {' or '.join(quantities)}."
+            if quantity := quantity_of(unit := self._channels[name].unit):
+                return f"'{name}' is {quantity}, in {unit}. A {role} measures {' or '.join(quantities)}."
             return f"The file does not give the unit of '{name}'. Choose it beside “{label}”."
         if not all(self._channels[name].sample_rate for name in chosen.values()):
             return "The file does not give its sample rate. Type it in."
@@ -142,9 +143,10 @@ class RolePicker(QWidget):
         (_, quantities, offers), unit = _ROLES[role], self.units[role]
         channel = self._channels.get(self.names[role].currentData())
         own = parse_unit(channel.unit) if channel else None
-        items: list[tuple[str, str | None]] = [("Unit?", None), *offers.items()] if channel and not own else []
+        open_ended = channel and not quantity_of(channel.unit)
+        items: list[tuple[str, str | None]] = [("Unit?", None), *offers.items()] if open_ended else []
         if channel and own and own.quantity in quantities:
-            items = [(channel.unit or "", own.symbol)]
+            items = [(pretty(own.symbol), own.symbol)]
         unit.blockSignals(True)
         unit.clear()
         for text, value in items:

@@ -15,6 +15,7 @@ from ...monitor.runs.replaying import first_roles
 from ...monitor.setup import Setup
 from ...recordings import SignalFile
 from ...recordings.units import seconds_in
+from ..curves import pretty
 from ..editor.fields import from_text, is_number, to_text
 from ..figure import inks
 from ..jobs import Jobs
@@ -62,7 +63,7 @@ class Browser(QWidget):
         self.picker.changed.connect(self._take_roles)
         self.waveforms.zoomed.connect(self._show_span)
         self._take_roles()
-        self._timer = QTimer(self, interval=150)
+        self._timer = QTimer(self, interval=250)
         self._timer.timeout.connect(self._follow_reading)
         self._timer.start()
         self.jobs.add(self.overview.read, lambda _: self._end_reading(""), self._end_reading)
@@ -88,7 +89,7 @@ class Browser(QWidget):
         return lambda: (self.overview.close(), self.jobs.finish())
 
     def _lay_out(self, file: SignalFile) -> None:
-        rates = {channel.sample_rate for channel in file.channels} - {None}
+        rates = {channel.sample_rate for channel in file.channels if channel.sample_rate}
         self.rate = QLineEdit(to_text(self.source.reading["sample_rate"]))
         self.rate.setPlaceholderText(f"{min(rates):.6g}" if len(rates) == 1 else "several" if rates else "not given")
         self.rate.setToolTip("In place of the file's own")
@@ -105,7 +106,8 @@ class Browser(QWidget):
         body.addWidget(side)
         body.addWidget(card(plots, ""))
         body.setStretchFactor(1, 1)
-        body.setSizes([360, 1000])
+        names = max(self.fontMetrics().horizontalAdvance(channel.name) for channel in file.channels)
+        body.setSizes([width := min(max(names + 270, 340), 480), 1360 - width])
         top = row(Line(self.path.name, size=1.5, bold=True), self.progress, Label(_facts(file), "muted"), spacing=14)
         back = button("Back", self.left.emit)
         bottom = row(back, self.status, self.as_psd, self.forget, self.damage_spectra, self.anew, self.go, spacing=12)
@@ -137,7 +139,7 @@ class Browser(QWidget):
         chosen, channels = self.picker.roles.units, self.overview.channels
         colours = dict(zip(self.channels.shown, inks(), strict=False))
         units = {name: chosen.get(name) or channels[name].unit or "" for name in colours}
-        units = {name: "" if seconds_in(unit) else unit.replace("^2", "²") for name, unit in units.items()}
+        units = {name: "" if seconds_in(unit) else pretty(unit) for name, unit in units.items()}
         self.waveforms.show_channels(colours, units)
         self.spectra.show_channels(colours, units, self.waveforms.span)
 
@@ -167,10 +169,10 @@ class Browser(QWidget):
 
     def _plan(self) -> None:
         roles = self.picker.roles
-        if roles.base and roles.base in roles.units:
-            stage = {"file": str(self.path.absolute()), "channel": roles.base, "unit": roles.units[roles.base]}
+        if (name := roles.base or next(iter(roles.responses), None)) and name in roles.units:
+            stage = {"file": str(self.path.absolute()), "channel": name, "unit": roles.units[name]}
             stage |= {key: value for key in ("sample_rate", "decimal") if (value := self.source.reading[key])}
-            self.spectra_wanted.emit(stage | {"duration": float(f"{self.overview.length(roles.base):.6g}")})
+            self.spectra_wanted.emit(stage | {"duration": float(f"{self.overview.length(name):.6g}")})
         else:
             self.banner.say("Choose the base and its unit first: the spectra are those of its acceleration.", "warning")
 

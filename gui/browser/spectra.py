@@ -103,8 +103,8 @@ class Spectra(QWidget):
 
     def _take_transfer(self, transfer: Transfer) -> None:
         self.transfer = transfer
-        found = "; ".join(f"{mode.frequency:.5g} Hz, {100 * mode.damping:.2g} %" for mode in transfer.modes)
-        self.modes.setText(f"Modes and their damping: {found}" if found else "No mode was found in the time in view.")
+        found = ", ".join(f"{mode.frequency:.4g}\xa0Hz\xa0({100 * mode.damping:.2g}\xa0%)" for mode in transfer.modes)
+        self.modes.setText(f"Modes, with damping: {found}" if found else "No mode was found in the time in view.")
         self.redraw()
 
     def _draw_psd(self, plots: list[Plot]) -> None:

@@ -57,7 +57,7 @@ class Waveforms(Figure):
         view = span, columns, tuple(self._colours)
         details = self._details[1] if self._details[0] == view else {}
         self.caption.setText(_HINT if overview.progress == 1 else "A sketch, until every sample has been read")
-        self.whole.setEnabled(self._span is not None)
+        self.whole.setVisible(self._span is not None)
         for plot, (name, colour) in zip(plots, self._colours.items(), strict=False):
             trace = details.get(name) or overview.outline(name, span, columns)
             length = max(map(overview.length, self._colours))

@@ -14,13 +14,13 @@ from ...monitor.setup.sn_curve import SNCurveSection
 from ...monitor.setup.stage import SineSection
 from ...monitor.setup.tables import HotspotSection
 from ...recordings.units import parse_unit
-from ..curves import pretty
+from ..curves import Acceleration, pretty
 from ..messages import located, plain, sentence
 from ..vocabulary import Term, terms_of
 from ..widgets import STRETCH, Choice, Label, button, column, heading, row
 from .draft import Draft, Keys
 from .fields import EDITOR_WIDTH, LABEL_WIDTH, Row, editor_for, is_number, is_typed, kinds
-from .lists import MethodList, about_material, material_names
+from .lists import MethodList, about_beam_material, about_material, material_names
 from .values import Values
 
 #: Ways of saying one thing, of which a table takes one. The first key of each is the mark of it.
@@ -206,6 +206,11 @@ class Form(QFrame):
                 unit, per_g = self._unit_of(name) if key.startswith("acceleration") else ("", 1.0)
                 label = f"{term.label} {name}" + f" ({unit})" * bool(unit)
                 self._add_row((key, name), replace(term, label=label), get_args(kind)[1], per_g)
+        elif key == "amplitude":
+            unit = Acceleration.of(self.draft.get((*self.keys[:-2], "unit")))
+            self._add_row(
+                (key,), replace(term, label=f"{term.label} ({unit.name})"), field.annotation, unit.from_g(1.0)
+            )
         elif is_typed(field.annotation):
             self._add_row((key,), replace(term, label=term.label.removesuffix(" of")), field.annotation)
 
@@ -221,7 +226,9 @@ class Form(QFrame):
 
         key, value = place[0], _scaled(self._value(place), scale, 9)
         if key == "estimates":
-            self.rows[place] = Row(term.label, MethodList(value if isinstance(value, list) else (), store), width=None)
+            self.rows[place] = Row(
+                term.label, MethodList(value if isinstance(value, list) else (), store), term.help, None
+            )
         else:
             term = replace(term, choices=self._choices(key) or term.choices)
             suggestions = (
@@ -249,6 +256,8 @@ class Form(QFrame):
         value, help, role = self._value(place), term.help, "muted"
         if place == ("material",) and self._model is SNCurveSection:
             help, role = about_material(value), "" if value else role
+        elif place == ("material",):
+            help = about_beam_material(value)
         elif term.kind == "percent" and is_number(value) and 0 < value < _SLIGHT:
             typed = 100 * value
             help, role = f"{typed:g} % is very little. For a ratio of {typed:g}, type {100 * typed:g}", "caution"
@@ -256,6 +265,9 @@ class Form(QFrame):
 
 
 def _scaled(value: Any, factor: float, digits: int) -> Any:
+    """A number, or the levels among points of Hz and level."""
+    if isinstance(value, list) and factor != 1 and all(isinstance(point, list) for point in value):
+        return [[*point[:1], *(_scaled(level, factor, digits) for level in point[1:])] for point in value]
     return float(f"{value * factor:.{digits}g}") if factor != 1 and is_number(value) else value
 
 

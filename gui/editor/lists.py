@@ -8,7 +8,7 @@ from ...analysis.fatigue.materials import MATERIALS
 from ...analysis.fatigue.sn_curves import PowerLaw, ThreeParameter
 from ...analysis.spectral import METHODS
 from ...monitor.report import wording
-from ..vocabulary import spelt_out
+from ...planning.modelling.beam import MATERIALS as BEAM_MATERIALS
 from .fields import to_text
 
 _ALWAYS = ("narrowband", "dirlik")
@@ -16,7 +16,7 @@ _COLUMNS = 4
 
 
 def material_names() -> dict[str, str]:
-    return {name: getattr(material, "title", "") or spelt_out(name) for name, material in MATERIALS.items()}
+    return {name: material.title for name, material in MATERIALS.items()}
 
 
 def about_material(name: object) -> str:
@@ -31,6 +31,12 @@ def about_material(name: object) -> str:
     if material.ultimate:
         parts.append(f"ultimate strength {material.ultimate:g} MPa")
     return f"{', '.join(parts)}, in amplitudes.\nFrom {material.source}."
+
+
+def about_beam_material(name: object) -> str:
+    if not isinstance(name, str) or name not in BEAM_MATERIALS:
+        return "Gives a typical modulus and density"
+    return "Typical values: {:g} MPa and {:g} kg/m³".format(*BEAM_MATERIALS[name])
 
 
 class MethodList(QWidget):

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from pydantic import BaseModel, Field
 from PySide6.QtCore import Qt, Signal
@@ -22,11 +22,12 @@ from .values import Values
 Made = tuple[str, list[str]]  #: A setup's text, and notes on it.
 
 if TYPE_CHECKING:
-    Axis = LengthUnit = StressUnit = str
+    Axis: TypeAlias = str
+    LengthUnit: TypeAlias = str
+    StressUnit: TypeAlias = str
 else:
-    Axis, LengthUnit, StressUnit = (
-        Literal[each] for each in (modelling.AXES, modelling.LENGTH_UNITS, modelling.STRESS_UNITS)
-    )
+    Axis, LengthUnit = Literal[modelling.AXES], Literal[modelling.LENGTH_UNITS]
+    StressUnit = Literal[modelling.STRESS_UNITS]
 
 
 class FeResult(Section):
@@ -34,6 +35,7 @@ class FeResult(Section):
     axis: Axis
     length_unit: LengthUnit
     stress_unit: StressUnit
+    modes: tuple[int, ...] = ()
 
     @property
     def units(self) -> str:
@@ -71,7 +73,15 @@ def _from_fe(answers: FeAnswers, setup: Draft) -> Made:
     hotspots = {f"node_{place}" if place.isdigit() else f"hotspot_{n}": place for n, place in enumerate(places, 1)}
     result, measured = modelling.read_modal_result(Path(answers.result)), _path(answers.recording)
     return modelling.setup_from_fe(
-        result, sensors, answers.axis, answers.units, answers.damping, hotspots, onto=setup.text, measured=measured
+        result,
+        sensors,
+        answers.axis,
+        answers.units,
+        answers.damping,
+        hotspots,
+        only=answers.modes,
+        onto=setup.text,
+        measured=measured,
     )
 
 
@@ -195,6 +205,8 @@ class OriginPanel(QWidget):
                 layout.addWidget(self.form)
                 layout.addWidget(self.outcome)
                 self.outcome.setVisible(bool(self.outcome.text()))
+        else:
+            layout.addWidget(Label("Choose one. You can change your mind, even after the test.", "muted"))
         layout.addStretch(1)
         self.setLayout(layout)
 

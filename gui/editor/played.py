@@ -49,7 +49,7 @@ class Played(QWidget):
         self.table.pasted.connect(self._take_paste)
         self.table.refused.connect(lambda text: self._remark(text, "error"))
         self.unit = Choice((pretty(unit), unit) for unit in self._units)
-        self.unit.activated.connect(lambda: (self.table.set_unit(self.unit.currentData()), self._take_table()))
+        self.unit.activated.connect(self._change_unit)
         self.paste = button(
             "Paste", self.table.paste, hint="Rows copied from a spreadsheet or a specification (Ctrl+V)"
         )
@@ -157,6 +157,12 @@ class Played(QWidget):
         self._store_table(self.table.points)
         self._remark("")
         self.changed.emit()
+
+    def _change_unit(self) -> None:
+        """The table's numbers stay, and now mean this unit."""
+        self.table.set_unit(self.unit.currentData())
+        self._take_table()
+        self._show_forms()
 
     def _take_paste(self, table: PsdTable) -> None:
         self._set("read", "dense" if table.reading == "dense" else None)

@@ -33,7 +33,7 @@ _PLACES = {"NI hardware on this computer": "local", "An NI gRPC device server": 
     "Simulated chassis, for practice": "simulated"
 }
 _PRACTICES = {"The demo's sample, random": "demo", "Your specimen, random": "random", "Your specimen, dwell": "dwell"}
-_OWN_SPECIMEN = "Your specimen is built from the setup, and shaken hard enough to crack in about three minutes"
+_OWN_SPECIMEN = "Yours is built from the setup. It cracks in about three minutes, if the sensors' ranges allow"
 _NO_ADDRESS = "Give the device server's address under Device, as HOST:PORT."
 
 
@@ -188,8 +188,8 @@ class FileEditor(Editor):
     def __init__(self, text: str, remarks: Sequence[str], run: FileRun) -> None:
         verb = "Recompute" if run.snapshot.result else "Analyse"
         draft = Draft(text)
-        if decimal := run.reading["decimal"]:
-            draft.set(("acquisition", "decimal"), decimal)
+        for key in ("sample_rate", "decimal"):
+            draft.set(("acquisition", key), run.reading[key] or draft.get(("acquisition", key)))
         super().__init__(draft.text, remarks, None, f"Setup for {run.path.name}", verb)
         self._run = run
         self._channels: list[Channel] = []
@@ -208,6 +208,14 @@ class FileEditor(Editor):
         table.fill([(c.name, c.unit or "not given", *_timing(c)) for c in self._channels])
         listing = card(column(heading("In the file, which is never changed"), table, margin=14))
         return [self.form(("acquisition",), AcquisitionSection, "Reading", skip=("settling",)), listing]
+
+    def _doubts(self, setup: Setup) -> Iterator[tuple[str, str]]:
+        volts = {each.name for each in self._channels if (each.unit or "").lower() in ("v", "mv", "volt", "volts")}
+        for name, each in setup.tables.channels.items():
+            if (each.source or name) in volts and not each.sensitivity and each.scale == 1:
+                reason = f"'{name}' is a voltage in the file. To turn it into {each.unit}, give its sensitivity."
+                yield f"Take the voltage for {each.unit}?", reason
+        yield from super()._doubts(setup)
 
     def _use(self, setup: Setup) -> None:
         def decide(problems: list[Problem]) -> None:

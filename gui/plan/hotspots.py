@@ -95,7 +95,7 @@ class HotspotsTask(Task):
             if not given.damping:
                 raise SetupError("", [(("model", "damping"), "it is missing; add it")])
             whole_curve(request.values)
-        source = ResultStresses(_read(Path(given.result)), given.axis, given.units, given.damping)
+        source = ResultStresses(_read(Path(given.result)), given.axis, given.units, given.damping, only=given.modes)
         setup = load_setup(given.setup) if given.setup else None
         with tempfile.TemporaryDirectory(prefix="shakerlife-") as folder:
             (schedule := Path(folder, "plan.toml")).write_text(request.values.text("sn_curve", "stages"), "utf-8")

@@ -13,7 +13,7 @@ from ..curves import G_SQUARED
 from ..editor.values import Values
 from ..jobs import Jobs
 from ..messages import plain
-from ..widgets import STRETCH, Banner, Label, button, column, row
+from ..widgets import STRETCH, Banner, Label, button, column, row, scrolling
 from .campaign import CampaignTask
 from .files import as_reference, schedule_text
 from .hotspots import HotspotsTask
@@ -55,14 +55,16 @@ class Planner(QWidget):
         for name in TASKS:
             self.tabs.addTab(name)
         self.tabs.currentChanged.connect(self._show_task)
-        self.stages.changed.connect(lambda: self.task.refresh())
+        self.stages.changed.connect(lambda: self.task.has_stages and self.task.refresh())
         self.saving = button("Save…", self.save, hint="The stages and the specimen, as a schedule")
         self.reference = button("Use as a test's reference", self._choose_reference, "primary")
         self._commands = row()
         load = button("Load…", self._load, hint="A schedule, a mission, or a file of spectra")
         top = row(Label("Plan a test", size=1.5, bold=True), self.tabs, STRETCH, load, self.saving, spacing=14)
         bottom = row(button("Back", self.left.emit), STRETCH, self._commands, self.reference, spacing=8)
-        layout = column(top, self.banner, body := row(self.stages, self._stack), bottom, spacing=10, margin=14)
+        layout = column(
+            top, self.banner, body := scrolling(row(self.stages, self._stack)), bottom, spacing=10, margin=14
+        )
         layout.setStretchFactor(body, 1)
         self.setLayout(layout)
         self._show_task()

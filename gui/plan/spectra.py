@@ -101,7 +101,7 @@ class TailorTask(_WithSpectra):
         self.save = button("Save the test…", self._save, hint="As a schedule, and as a table")
         self.predict = button("Predict its life", lambda: self.stage_chosen.emit(self.stage()))
         self.commands = [self.save, self.predict]
-        self.others = Table("Q", "Slope", "Times the damage")
+        self.others = Table("Q", "Slope", "Damage ratio")
         test = card(column(row(heading("The test"), STRETCH, copy), self.table, margin=10))
         test.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         others = card(column(Label("For other specimens", bold=True), self.others, spacing=2, margin=10))

@@ -2,6 +2,8 @@
 
 import math
 from contextlib import closing, suppress
+from dataclasses import replace
+from typing import Any
 
 from ...analysis.pipeline import Analysis
 from ...analysis.specimen.identification import Resonance
@@ -34,7 +36,9 @@ def first_roles(file: SignalFile, setup: Setup | None) -> Roles:
             units = {name: each.unit for name, each in named.items() if each.unit}
             base, gauge = (next(iter(names), None) for names in (having("base"), having("stress", "strain")))
             return Roles(base, tuple(having("response")), gauge, units)
-    return guess_roles(file.channels)
+    guess = guess_roles(file.channels)
+    unsure = guess.gauge and file.channels[1:] and not guess.unit(file.find(guess.gauge), "stress", "strain")
+    return replace(guess, gauge=None) if unsure else guess
 
 
 def modes_between(overview: Overview, roles: Roles, span: tuple[float, float]) -> list[Resonance]:
@@ -63,7 +67,7 @@ def file_channels(run: FileRun) -> list[Channel]:
 def setup_problems(run: FileRun, setup: Setup) -> list[Problem]:
     """Where a setup does not fit the file. What has no one place in it is raised as a ValueError."""
     try:
-        with closing(FileSource(run.path, setup, run.reading["sample_rate"], run.reading["decimal"])) as source:
+        with closing(FileSource(run.path, setup, **_reading(run, setup))) as source:
             Analysis(source.model, source.sample_rate)
     except SetupError as error:
         return error.problems
@@ -80,6 +84,13 @@ def rerun(run: FileRun, setup: Setup | None, span: tuple[float, float | None]) -
         duration=span[1],
         seekable=True,
     )
-    again.reading, again.notes = run.reading | {"estimates": ()}, list(run.notes)
+    again.reading, again.notes = _reading(run, setup), list(run.notes)
     again.pause()
     return again
+
+
+def _reading(run: FileRun, setup: Setup | None) -> dict[str, Any]:
+    """How the run reads its file, but for what a new setup says about that."""
+    new = setup.tables.acquisition if setup and setup is not run.setup else None
+    kept = {key: None if getattr(new, key, None) else run.reading[key] for key in ("sample_rate", "decimal")}
+    return kept | {"estimates": ()}

@@ -119,6 +119,22 @@ def test_a_recordings_base_leads_to_its_damage_spectra(user, window, tmp_path):
     assert window.pages.currentWidget() is browser
 
 
+def test_a_rate_that_is_corrected_in_the_editor_is_the_one_used(user, window, tmp_path):
+    np.savetxt(tmp_path / "gauge.csv", np.sin(np.arange(4000)), header="weld [MPa]", comments="")
+    first = user.browses(window, tmp_path / "gauge.csv")
+    first.go.click()
+    assert "sample rate" in first.banner.label.text()
+    first.rate_given.emit(100.0)
+    user.until(lambda: window.browser is not first)
+    window.browser.go.click()
+    user.until(lambda: window.editor)
+    window.editor.show_section("File")
+    user.fills(window.editor.forms[0], sample_rate="200")
+    window.editor.go.click()
+    assert user.sees_the_end(window).run.snapshot.position == 20
+    assert user.browses(window, tmp_path / "gauge.csv").waveforms.span == (0, 20)
+
+
 def test_a_doubtful_decimal_mark_is_asked_for(user, window, tmp_path):
     (tmp_path / "gauge.txt").write_text("weld [MPa]\n" + "1,250\n2,750\n" * 50, encoding="utf-8")
     assert user.browses(window, tmp_path / "gauge.txt").overview.level("weld") == (0.75, 2.75)

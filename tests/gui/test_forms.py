@@ -1,6 +1,7 @@
 """No code in the forms, and the small things that every page shares."""
 
 import re
+import sys
 
 import pytest
 from hypothesis import given
@@ -98,6 +99,23 @@ def test_a_table_that_gains_keys_still_has_a_calm_form(user):
     ]
     user.fills(form, clamp_torque="12", bolts="4", damping="0.7 %")
     assert draft.get(("modes", "a")) == {"clamp_torque": 12.0, "bolts": 4, "damping": 0.007}
+
+
+def test_limits_are_typed_in_each_sensors_unit_and_the_alarm_command_stays_out_of_the_setup(user, window, tmp_path):
+    window.new_test()
+    editor = window.editor
+    editor.show_section("Sensors")
+    user.fills(editor.forms[1], unit="m/s^2")
+    editor.show_section("Limits")
+    user.fills(editor.forms[0], acceleration_peak={"tip": "980.665", "base": "20"}, time="1.5 h")
+    limits = editor.setup.tables.limits
+    assert (limits.acceleration_peak, limits.time) == ({"tip": 100, "base": 20}, 5400)
+
+    (tmp_path / "tell.py").write_text("open('told', 'w').close()", encoding="utf-8")
+    editor.alarm.command.setText(command := f'"{sys.executable}" tell.py')
+    editor.alarm.trial.click()
+    user.until(lambda: not editor.alarm.outcome.text().startswith("Running"))
+    assert (tmp_path / "told").exists() and editor.bench.on_alarm == command and "tell.py" not in editor.draft.text
 
 
 def test_a_stale_banner_goes_and_enter_presses_the_button(user, window):

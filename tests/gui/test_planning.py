@@ -95,6 +95,16 @@ def test_the_life_follows_each_edit_and_never_outlives_its_input(user, window, t
     assert not window.close()
 
 
+def test_a_sine_is_typed_in_the_tables_unit(user, window):
+    planner = window.plan()
+    planner.take({"stages": [{"psd": [[20, 1e-9], [200, 1e-9]], "unit": "(m/s^2)^2/Hz", "duration": 600.0}]})
+    planner.stages.played.add_sine.click()
+    user.fills(planner.stages.played.forms[1], amplitude="5", frequency="100")
+    assert planner.stages.stage["sines"] == [{"amplitude": pytest.approx(5 / 9.80665), "frequency": 100}]
+    peaks = curves(answer(user, planner).extreme)["The plan"]
+    assert np.interp(20, peaks.x, peaks.y) == pytest.approx(5 / 24, rel=0.02)
+
+
 def test_a_faulty_paste_leaves_the_table_as_it_was(user, window):
     played = window.plan().stages.played
     paste(user, played.table, TRUCK)
