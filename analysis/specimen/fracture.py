@@ -41,7 +41,7 @@ class Presence:
         self._now = now
         reading, drive = seen.reading, seen.drive
         off = abs(math.log(reading.frequency / frequency)) if reading else math.inf
-        leeway = min(doubt * abs(drive**2 / frequency**2 - 1), 0.5) if drive else 0.0
+        leeway = min(max(doubt, 0.25) * abs(drive**2 / frequency**2 - 1), 0.5) if drive else 0.0
         if off < JUMP + leeway or (reading and self.found_at is None and off < 0.3):
             self._note_present(seen, off < JUMP / 2 + leeway / 2)
             return True

@@ -104,8 +104,8 @@ class ModeReader:
         ):
             return None
         # A fast sweep is spread widely enough to measure the gain, and so is a sine on a floor of noise.
-        wide = not drive or (self._rest > _FLOOR if self._stays else spread > 1.2 * self._spacing)
-        fitted = self._fit(frame, modal, place, width) if wide else None
+        wide = not drive or (self._rest > _FLOOR if self._stays else spread > max(1.2 * self._spacing, damping))
+        fitted = self._fit(frame, modal, place, width, spread) if wide else None
         if drive:
             floored = self._stays and (self._rest > _FLOOR / 10 if self._on_floor else bool(fitted))
             self._floor += (floored - self._floor) / 4
@@ -137,7 +137,7 @@ class ModeReader:
             near, middle, spread = slice(max(line - 6, 0), line + 7), self._ratio[0] + centre * self._spacing, 0.0
         return near, float(middle) * self._mode.frequency if spread < 0.08 and is_tone(base[near]) else None
 
-    def _fit(self, frame: ModeFrame, modal: np.ndarray, place: float, width: float) -> Reading | None:
+    def _fit(self, frame: ModeFrame, modal: np.ndarray, place: float, width: float, spread: float) -> Reading | None:
         lines = self._frames.searched
         ratio = self._ratio[lines]
         pole, error, gain, gain_error, amplitude, slope, slope_error = free_fit(
@@ -150,7 +150,7 @@ class ModeReader:
         if gain_error > 0.25 * abs(gain) or (self._gains >= 4 and abs(gain) < 0.2 * abs(self.gain)):
             return None
         signed = math.copysign(abs(gain), gain.real)
-        if gain_error < 0.05 * abs(gain):
+        if gain_error < 0.05 * abs(gain) and spread > pole.imag / 2:
             self.learn_gain(signed)
         frequency = size * self._mode.frequency
         return Reading(frequency, error / size, pole.imag / size, signed, amplitude, slope / size, slope_error / size)
@@ -169,7 +169,8 @@ class ModeReader:
             return None
         k, c = k + pulled, c + lost
         if not (unexplained < 0.5 and k > 0.01):
-            return None
+            # A sensor that hangs by its cable stands still, as if on a mode of no frequency.
+            return Reading(0.1 * self._mode.frequency, ROUGH, 0.0, self.gain) if tone and unexplained < 0.1 else None
         pull, error = pulled / (2 * k), error / (2 * k)
         error = error if tone else math.hypot(error, self.doubt * pull)
         frequency, damping = math.sqrt(k) * self._mode.frequency, c / (2 * math.sqrt(k))
