@@ -91,7 +91,7 @@ def run(trial: Trial, units: float) -> tuple[Event | None, float, float | None]:
     scenario, rig = trial.scenario, Rig(trial.scenario, trial.seed)
     model = live_model(parse_setup(scenario.setup_text()), [None] * len(scenario.sensors))
     analysis = Analysis(replace(model, limits=replace(model.limits, frequency_drop=0.02)), rig.sample_rate)
-    step = round(rig.sample_rate * trial.unit / 4)
+    step, failed_at = round(rig.sample_rate * trial.unit / 4), None
     while analysis.position < 4 * units * step:
         samples = rig.generate(32 * step).samples
         failed_at = next((fault.time for fault in scenario.faults), rig.failed_at)

@@ -108,7 +108,8 @@ class Silence:
 
     def __init__(self, responses: list[str], base: int, factor: float, rate: float) -> None:
         self._base, self._factor, self._rate = base, abs(factor), rate
-        self._dead = dict.fromkeys(responses, (0, -round(rate)))  # From which sample until which, in the latest spell.
+        # From which sample until which, in the latest spell.
+        self._dead: dict[str, tuple[int, int]] = dict.fromkeys(responses, (0, -round(rate)))
         self._start = self._summed = 0
         self._sums = np.zeros(3)  # Of the base's samples since all were dead: their number, sum and sum of squares.
 
@@ -127,7 +128,7 @@ class Silence:
             if (stop := min(*stops, end)) > self._summed:
                 base = checked.samples[self._base, max(self._summed, first) - checked.start : stop - checked.start]
                 base, self._summed = base[np.isfinite(base)].astype(float), stop
-                self._sums += len(base), base.sum(), base @ base
+                self._sums += np.array([len(base), base.sum(), base @ base])
                 if stop == end and self._sums[0]:
                     _, mean, square = self._sums / self._sums[0]
                     yield self._start / self._rate, self._factor * abs(square - mean**2) ** 0.5

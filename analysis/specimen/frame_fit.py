@@ -80,7 +80,7 @@ def strongest(base: np.ndarray, first: int, stop: int) -> tuple[int, float, floa
     for j in range(1, len(base) - 1):
         a = base[j] - 0.5 * (base[j - 1] + base[j + 1])
         power[j] = a.real**2 + a.imag**2
-    line = first + np.argmax(power[first:stop])
+    line = first + int(np.argmax(power[first:stop]))
     near = moment = 1e-100
     for j in range(max(line - 4, 0), min(line + 5, len(base))):
         near, moment = near + power[j], moment + j * power[j]

@@ -47,7 +47,7 @@ def _thin(rows: np.ndarray, mix: np.ndarray, taps: np.ndarray, step: int) -> tup
     for i in range(len(mixed)):
         mean += mixed[i] - origin
         squares += (mixed[i] - origin) * (mixed[i] - origin)
-    return out, abs(squares / len(mixed) - (mean / len(mixed)) ** 2)
+    return out, float(abs(squares / len(mixed) - (mean / len(mixed)) ** 2))
 
 
 class ModeFrames:

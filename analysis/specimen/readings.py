@@ -77,7 +77,7 @@ class ModeReader:
         self._intrusion = _intrusion(model, probe, columns, frames.ratio * mode.frequency)
         self.gain, self.doubt = mode.participation, _GIVEN if mode.participation_given else _GUESSED
         self._gains = self._focus = 0.0
-        self._upside_down = 0  # Frames in a row.
+        self._upside_down = self._reversed = 0  # Frames in a row with the wrong sign: balanced, and fitted.
         self._line, self._stays = 0, False  # The base's strongest, and whether it was so in the frame before.
         self._rest = 0.0  # The power of the other lines over its own.
         self._floor, self._on_floor = 0.0, False  # How often noise under a sine gives a fit, and whether that is used.
@@ -122,7 +122,15 @@ class ModeReader:
         return Sighting(frame.time, 10 * math.log10(base), 10 * math.log10(response), drive, reading, excited, faded)
 
     def learn_gain(self, gain: float, weight: float = 1.0) -> None:
-        """One measurement counts as `weight` frames, of the eight that settle it."""
+        """One measurement counts as `weight` frames, of the eight that settle it.
+
+        After that none counts for much, because a mode that moves within a frame or a pass gives a wild one.
+        """
+        if self._gains >= 8:
+            self._reversed = self._reversed + 1 if gain * self.gain < 0 else 0
+            if self._reversed < 3:
+                self.gain *= 1 + (min(max(abs(gain / self.gain), 0.7), 1.3) - 1) * min(weight / 8, 0.5)
+                return
         self._gains = min(self._gains + weight, 8) if gain * self.gain > 0 else min(weight, 8)
         self.gain += (gain - self.gain) * min(weight / self._gains, 1)
         self.doubt = _MEASURED if self._gains >= 2 else self.doubt
