@@ -41,6 +41,7 @@ _REWRITES: tuple[tuple[str, Any], ...] = (
     (r"^a dwell has either frequency or mode.*", "fill in each of its fields"),
     (r"^its stress has no source.*", "fill in its stress"),
     (r"^the S-N curve is missing; give k and C.*", "fill it in, or choose a published material"),
+    (r"^Input should be a valid integer.*", "it must be a whole number"),
     (r"^it is missing; add it.*", "it is needed"),
     (r"; write it without quotes or a unit, with a decimal point", "; type it with a decimal point and no unit"),
     (r",? (such )?as (\{|\[+([a-z_]+|\0\d+\0)\]).*?(?=;|$)", ""),

@@ -266,9 +266,11 @@ class Form(QFrame):
 
 def _scaled(value: Any, factor: float, digits: int) -> Any:
     """A number, or the levels among points of Hz and level."""
-    if isinstance(value, list) and factor != 1 and all(isinstance(point, list) for point in value):
+    if factor != 1 and is_number(value):
+        return float(f"{value * factor:.{digits}g}")
+    if factor != 1 and isinstance(value, list) and all(isinstance(point, list) for point in value):
         return [[*point[:1], *(_scaled(level, factor, digits) for level in point[1:])] for point in value]
-    return float(f"{value * factor:.{digits}g}") if factor != 1 and is_number(value) else value
+    return value
 
 
 def mark(forms: Sequence[Form], problems: Sequence[Problem]) -> list[Problem]:
