@@ -20,7 +20,8 @@ from .acceleration_limits import AccelerationLimits
 from .checks.guard import Checked, SignalGuard
 from .events import KINDS, MARKS, Event, EventLog
 from .fatigue.sn_curves import SNCurve
-from .levels.finder import FLOOR, LevelFinder
+from .levels.finder import LevelFinder
+from .levels.pauses import FLOOR
 from .levels.programme import Programme
 from .levels.timeline import Timeline
 from .lives.assessment import assess

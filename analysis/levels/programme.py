@@ -4,7 +4,7 @@ import math
 from collections import deque
 from dataclasses import replace
 
-from .finder import FLOOR
+from .pauses import FLOOR
 from .timeline import Stretch, Timeline
 
 _LOOKS, _WITHIN = 8, 10.0  # A kind of excitation must last this many looks. A drive is followed for these seconds.

@@ -213,10 +213,8 @@ class FileRun(Run):
 
     def _shown(self) -> Analysis | None:
         """While it stands still, a seekable run shows what a run ending there would, filters emptied."""
-        if self._analysis:
-            self._analysis.wait()
         if not (self._seekable and self._analysis and self._state in (State.PAUSED, State.FINISHED)):
-            return self._analysis
+            return super()._shown()
         self._ended = self._ended or self._analysis.ended()
         return self._ended
 

@@ -4,8 +4,9 @@ So nothing queues in memory, analysis that falls behind simply catches up, and a
 """
 
 import math
+import os
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from datetime import datetime
 from pathlib import Path
@@ -153,15 +154,16 @@ class LiveRun(Run):
         """First, so that every limit is in force from the first new sample."""
         for event in earlier.reported():
             analysis.tell(event)
-        for block in earlier.blocks(0, earlier.frames):
-            if self._stop.is_set():
-                raise ValueError(f"Stopped while {self.continues} was being read. Nothing new was recorded.")
-            self._message = (
-                f"Reading the test so far ({analysis.position / earlier.frames:.0%}). "
-                "Nothing is recorded yet, so do not start the shaker."
-            )
-            self._feed(analysis, block)
-            self._publish_if_due()
+        with ThreadPoolExecutor(max(os.cpu_count() or 1, 2)) as threads:
+            for block in earlier.blocks(0, earlier.frames):
+                if self._stop.is_set():
+                    raise ValueError(f"Stopped while {self.continues} was being read. Nothing new was recorded.")
+                self._message = (
+                    f"Reading the test so far ({analysis.position / earlier.frames:.0%}). "
+                    "Nothing is recorded yet, so do not start the shaker."
+                )
+                self._feed(analysis, block, threads)
+                self._publish_if_due()
         self._feed(analysis, None)
         self._reactions.take_over(analysis)
 
@@ -218,14 +220,14 @@ class LiveRun(Run):
         self._feed(analysis, None)
         self._act(analysis, capture)
 
-    def _feed(self, analysis: Analysis, block: np.ndarray | None) -> None:
+    def _feed(self, analysis: Analysis, block: np.ndarray | None, threads: Executor | None = None) -> None:
         """A block, or None to end a stretch."""
         with self._lock:
             self._tell()
             if block is None:
                 analysis.end()
             else:
-                analysis.feed(block)
+                analysis.feed(block, threads)
 
     def _tell(self) -> None:
         """Pass on to the analysis what the device and the operator have reported."""

@@ -71,7 +71,7 @@ class Run(ABC):
         self._lock = threading.RLock()  # Held while the analysis is changed or read.
         self._stop, self._over = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._main, name="analysis")
-        self._next_snapshot = 0.0
+        self._next_snapshot = self._next_traces = 0.0
         self._stamp: object = None
 
     @property
@@ -134,6 +134,8 @@ class Run(ABC):
         """Further fields of the snapshot."""
 
     def _shown(self) -> Analysis | None:
+        if self._analysis:
+            self._analysis.wait()
         return self._analysis
 
     def _main(self) -> None:
@@ -157,6 +159,12 @@ class Run(ABC):
             self._publish()
             # However much is watched, snapshots take at most an eighth of the time.
             self._next_snapshot = now + max(self.interval, 8 * (time.monotonic() - now))
+        elif now >= self._next_traces and "traces" in self.snapshot.views:
+            self._next_traces = now + self.interval
+            with self._lock:  # The signals are cheap, and must scroll between one result and the next.
+                if analysis := self._shown():
+                    traces = VIEWS["traces"](analysis, self.snapshot.hotspot or "")
+                    self.snapshot = replace(self.snapshot, views=self.snapshot.views | {"traces": traces})
 
     def _publish(self) -> None:
         with self._lock:

@@ -1,0 +1,124 @@
+"""The stretches of a test as they are drawn and redrawn, over the powers of its latest blocks. Counts are in blocks."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from .steps import is_ramp, scatter, stepped
+from .timeline import Kind
+
+CALM, UNSTEADY = 12, 40  #: A stretch is a level once this many are calm, or this many are neither calm nor a ramp.
+PAUSE = 8  #: The shortest pause, and the shortest level.
+BRIEF = 80  #: Levels shorter than this may be only the swings of a modulated load.
+REACH, KEPT = 200, 2048  #: How far back a change may be dated, and how many powers are remembered.
+_MOST_STRETCHES = 3000
+
+
+@dataclass
+class Draft:
+    """A stretch from block `first`, at `start` seconds, when the powers had added up to `energy`."""
+
+    kind: Literal["level", "ramp", "off"]
+    first: int
+    start: float
+    energy: float
+    calm: bool = False
+    marked: bool = False  #: The operator began it, so it is never joined to the one before.
+    settling: float = 0.0  #: Seconds.
+    gap: int = 0  #: The longest quiet in it.
+    shock: bool = False  #: It is one short burst.
+
+
+class Sketch:
+    """`count` blocks have been taken, and `loudest` is the highest power of a level."""
+
+    def __init__(self, origin: float, has_base: bool) -> None:
+        self._origin, self._has_base = origin, has_base
+        self.drafts = [Draft("ramp" if has_base else "level", 0, origin, 0.0)]
+        self.count, self.loudest = 0, 0.0
+        # The blocks remembered, from number `_first`: when each began, its power, and the energy before it.
+        self._first, self._times, self._powers, self._energy = 0, np.empty(0), np.empty(0), np.zeros(1)
+
+    def extend(self, times: np.ndarray, powers: np.ndarray) -> None:
+        """Blocks to come. Each is seen only once `count` has passed it."""
+        old = max(len(self._powers) - KEPT, 0)
+        self._first += old
+        self._times, self._powers = np.append(self._times[old:], times), np.append(self._powers[old:], powers)
+        self._energy = np.append(self._energy[old:-1], np.cumsum(np.append(self._energy[-1], powers)))
+
+    @property
+    def state(self) -> Kind:
+        return self.drafts[-1].kind
+
+    def since(self, first: int) -> np.ndarray:
+        return self._powers[first - self._first : self.count - self._first]
+
+    def energy_at(self, block: int) -> float:
+        return float(self._energy[block - self._first])
+
+    def length(self, index: int) -> int:
+        last = index % len(self.drafts) == len(self.drafts) - 1
+        return (self.count if last else self.drafts[index + 1].first) - self.drafts[index].first
+
+    def power(self, index: int) -> float:
+        last = index % len(self.drafts) == len(self.drafts) - 1
+        energy = self.energy_at(self.count) if last else self.drafts[index + 1].energy
+        return max(energy - self.drafts[index].energy, 0.0) / max(self.length(index), 1)
+
+    def note_loudness(self) -> None:
+        self.loudest = max(self.loudest, self.power(-1))
+
+    def stepped(self) -> int:
+        """The length of a window at the end of the last stretch whose power differs from the rest, or 0."""
+        last, stop = self.drafts[-1], self.count - self._first
+        return stepped(self._energy, stop - min(self.length(-1), KEPT), stop, self.length(-1), last.calm)
+
+    def scatter(self, batch: int, calm: bool) -> tuple[float, int]:
+        """That of the last stretch."""
+        stop = self.count - self._first
+        return scatter(self._energy, stop - min(self.length(-1), KEPT), stop, batch, calm)
+
+    def open(self, kind: Literal["level", "ramp"], first: int) -> None:
+        draft = self.drafts[-1]
+        if draft.kind == "level" and first - draft.first < PAUSE and self._has_base:
+            draft.kind, draft.settling = "ramp", 0.0
+        if draft.first < first:
+            self.drafts.append(self.draft_from(kind, first))
+            self.drafts[-1].gap = draft.gap  # A series of shocks keeps its pace through a step.
+        else:
+            draft.kind = kind
+
+    def draft_from(self, kind: Literal["level", "ramp", "off"], first: int) -> Draft:
+        start = float(self._times[first - self._first]) if first else self._origin
+        return Draft(kind, first, start, self.energy_at(first))
+
+    def latest_levels(self, stop: int, most: int) -> list[int]:
+        """Those before number `stop`, back to a pause or a mark."""
+        found: list[int] = []
+        for i in range(stop - 1, -1, -1):
+            draft = self.drafts[i]
+            found[:0] = [i] * (draft.kind == "level")
+            if draft.kind == "off" or draft.marked or len(found) == most:
+                break
+        return found
+
+    def is_only_level(self, stop: int | None = None) -> bool:
+        """Whether the last stretch, not yet found to be a level, is all that the test has had of one."""
+        draft = self.drafts[-1]
+        if draft.kind != "ramp" or (not draft.marked and any(each.kind == "level" for each in self.drafts)):
+            return False
+        powers = self.since(max(draft.first, self.count - REACH))
+        powers = powers[: len(powers) - (self.count - (stop or self.count))]
+        return not (draft.shock and len(self.drafts) > 1) and (len(powers) < 4 or not is_ramp(powers))
+
+    def close_ramp(self, stop: int | None = None) -> None:
+        if self.is_only_level(stop) and self.drafts[-1].first < (stop or self.count) - PAUSE:
+            self.drafts[-1].kind = "level"
+
+    def cuts(self) -> list[float]:
+        """Where sums must divide. To bound them, the oldest stretches become one, of the kind that lasted most."""
+        if len(self.drafts) > _MOST_STRETCHES:
+            paused = sum(self.length(i) * (1 if self.drafts[i].kind == "off" else -1) for i in range(4)) > 0
+            self.drafts[:4] = [replace(self.drafts[0], kind="off" if paused else "ramp", settling=0.0)]
+        return [time for draft in self.drafts for time in (draft.start, draft.start + draft.settling)]
