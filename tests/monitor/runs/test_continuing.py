@@ -109,7 +109,7 @@ def test_a_killed_runs_tasks_are_cleared_but_not_a_living_ones(tmp_path, server,
 def test_earlier_parts_are_read_before_anything_is_recorded_and_stop_ends_that(day1, server, monkeypatch):
     run, feed, fed = LiveRun(SETUP, day1.with_name("2.h5"), server=server, continues=day1), Analysis.feed, []
 
-    def stopping(analysis, block):
+    def stopping(analysis, block, threads):
         if analysis is run._analysis:
             fed.append(run.path.exists())
             run.stop()
