@@ -13,7 +13,7 @@ import numpy as np
 from .clocks import Clock
 from .errors import FileError, refusing
 
-BLOCK_FRAMES = 2**19
+BLOCK_FRAMES = 2**20
 BLOCK_VALUES = 2**21  # shortens the blocks of a very wide selection
 
 

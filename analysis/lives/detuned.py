@@ -8,10 +8,10 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
-import scipy.fft
 
 from ..model import Mode
 from ..streaming.compiled import summing_kernel
+from ..streaming.fft import fast_length
 from ..streaming.filter_bank import Band, FilterBank, Frames
 from ..streaming.ledger import Cuts, Ledger
 
@@ -69,7 +69,7 @@ class DetunedCopies:
         self._lines = slice(int(low / step), int(high / step))
         self.edges = low + 2.5 * softness, high - 2.5 * softness
         self._taper = Band(*self.edges, softness).gain(step * np.arange(self._lines.start, self._lines.stop))
-        self._size = int(scipy.fft.next_fast_len(len(self._taper)) or 0)
+        self._size = fast_length(len(self._taper))
         self._bank, self._rate, self._origin = bank, self._size * step, origin
         self._tick = 4 * max(round(self._rate * max(0.125, mode.decay_time / 2) / 4), 1)
         columns = _HEAD + len(ORDERS) * (len(self.frequencies) + 1)
@@ -92,7 +92,7 @@ class DetunedCopies:
         slopes = 2 * np.pi * (firsts * bank.size - starts * size) / (size * bank.size)
         shifted = np.zeros((len(starts), size), complex)
         _shift(np.ascontiguousarray(frames.spectra[0, :, self._lines]), self._taper, phases, slopes, shifted)
-        signals = np.asarray(scipy.fft.ifft(shifted, overwrite_x=True))
+        signals = np.fft.ifft(shifted)
 
         entries = np.searchsorted(self._known[:, 0], frames.ends - bank.hop / bank.rate, side="right") - 1
         _, twins, dampings = self._known[entries].T

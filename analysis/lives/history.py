@@ -4,13 +4,13 @@ from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 
 from ..fatigue.cycle_matrix import GrowingMatrix
 from ..fatigue.peaks import PlacedCounter
 from ..fatigue.rainflow import Cycles
 from ..model import Mode
 from ..streaming.compiled import kernel
+from ..streaming.fft import fast_length
 from ..streaming.framing import Framer, Recent
 from ..streaming.ledger import Cuts
 from ..streaming.moments import Moments, power_sums
@@ -65,7 +65,7 @@ def segment_shape(rate: float, modes: list[Mode]) -> tuple[int, int]:
     stride = 2 ** int(np.clip(np.log2(rate / max(mode.frequency for mode in modes)), 0, 8))
     seconds = max(max(2 / mode.damping, 32) / mode.frequency for mode in modes)
     quarters = int(np.ceil(np.clip(seconds * rate, 64, 2**18) / (4 * stride)))
-    return 4 * stride * int(scipy.fft.next_fast_len(quarters, real=True) or quarters), stride
+    return 4 * stride * fast_length(quarters), stride
 
 
 class History:

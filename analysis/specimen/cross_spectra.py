@@ -36,15 +36,18 @@ def add_products(spectra: np.ndarray, first: int, stop: int, sums: np.ndarray) -
     is applied on the way, as the three-line convolution that it is in frequency. It spreads an offset over two lines.
     """
     lines = sums.shape[2] - 3
-    windowed = np.empty((len(spectra), 2 * lines), np.float32)
+    real, imaginary = np.empty((2, len(spectra), lines), np.float32)
     for frame in range(first, stop):
         for channel in range(len(spectra)):
-            x, own, base = spectra[channel, frame], windowed[channel], windowed[0]
-            for j in range(2 * lines):
-                own[j] = x[j + 4] - np.float32(0.5) * (x[j + 2] + x[j + 6])
+            x, u, v, base_u, base_v = spectra[channel, frame], real[channel], imaginary[channel], real[0], imaginary[0]
+            for j in range(lines):
+                u[j] = x[2 * j + 4] - np.float32(0.5) * (x[2 * j + 2] + x[2 * j + 6])
+                v[j] = x[2 * j + 5] - np.float32(0.5) * (x[2 * j + 3] + x[2 * j + 7])
             power, along, across = sums[channel, 0, 2:], sums[channel, 1, 2:], sums[channel, 2, 2:]
             for j in range(lines):
-                real, imaginary = np.float64(own[2 * j]), np.float64(own[2 * j + 1])
-                power[j] += real * real + imaginary * imaginary
-                along[j] += real * base[2 * j] + imaginary * base[2 * j + 1]
-                across[j] += imaginary * base[2 * j] - real * base[2 * j + 1]
+                power[j] += np.float64(u[j]) * u[j] + np.float64(v[j]) * v[j]
+            for j in range(lines if channel else 0):
+                along[j] += np.float64(u[j]) * base_u[j] + np.float64(v[j]) * base_v[j]
+                across[j] += np.float64(v[j]) * base_u[j] - np.float64(u[j]) * base_v[j]
+    for j in range(sums.shape[2]):
+        sums[0, 1, j] = sums[0, 0, j]

@@ -4,9 +4,9 @@ from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 
 from ..streaming.compiled import summing_kernel
+from ..streaming.fft import fast_length, rfft
 from ..stress.layout import Probe
 
 _LOWEST, _HIGHEST = 0.4, 1.6  # The lines kept, over the mode's frequency.
@@ -67,7 +67,7 @@ class ModeFrames:
         self._step = step = max(int(rate / (4.2 * mode.frequency)), 1)
         self._taps = np.kaiser(_TAPS * step if step > 1 else 1, _BETA).astype(np.float32)
         seconds = max(1.0, _LINES / ((high - low) * mode.frequency))
-        self._half = int(scipy.fft.next_fast_len(int(np.ceil(seconds * rate / step / 2)), real=True) or 0)
+        self._half = fast_length(int(np.ceil(seconds * rate / step / 2)))
         self.hop = self._half * step / rate  #: Seconds between frames.
         every = np.arange(self._half + 1) / (2 * self.hop * mode.frequency)
         self._lines = slice(*np.searchsorted(every, [lowest, highest]))
@@ -76,7 +76,7 @@ class ModeFrames:
         passed = np.abs(np.fft.rfft(self._taps, 2 * self._half * step)[self._lines])
         self._scale = (1 / (self._half * passed)).astype(np.float32)
         self._squares = (self.ratio[self.searched] ** 2).astype(np.float32)
-        self._padded = scipy.fft.next_fast_len(3 * len(self._squares) // 2)
+        self._padded = fast_length(3 * len(self._squares) // 2)
         self.begin(0.0)
 
     def begin(self, start: float) -> None:
@@ -98,7 +98,7 @@ class ModeFrames:
     def frame(self, number: int) -> ModeFrame:
         """Nothing is worked out for a frame until it is asked for."""
         (first, before), (second, after) = self._thinned(number), self._thinned(number + 1)
-        base, modal = np.asarray(scipy.fft.rfft(np.concatenate([first, second], axis=1)))[:, self._lines] * self._scale
+        base, modal = rfft(np.concatenate([first, second], axis=1))[:, self._lines] * self._scale
         return ModeFrame(self.time(number), base, modal, ((before + after) / 2) ** 0.5)
 
     def forget(self, number: int) -> None:
@@ -109,8 +109,8 @@ class ModeFrames:
 
     def cubic(self, modal: np.ndarray) -> np.ndarray:
         """What a spring that stiffens with amplitude squared would add to these lines, which are those `searched`."""
-        motion = np.asarray(scipy.fft.ifft(modal / self._squares, self._padded, norm="forward"))
-        cubed = np.asarray(scipy.fft.fft(motion * (motion * motion.conj()), norm="forward"))
+        motion = np.fft.ifft(modal / self._squares, self._padded, norm="forward")
+        cubed = np.fft.fft(motion * (motion * motion.conj()), norm="forward")
         return cubed[: len(modal)] * self._squares
 
     def _thinned(self, half: int) -> tuple[np.ndarray, float]:

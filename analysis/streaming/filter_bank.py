@@ -1,17 +1,26 @@
 """Streaming filters given by their frequency response: overlap-save, with resampling in the same FFT."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.fft
-from scipy.special import erf
 
 from .compiled import kernel
+from .fft import rfft
 from .framing import Framer
 from .linear_prediction import continuation
 
 _LONGEST_FRAME = 2**23
+
+
+def _erf(x: Any) -> Any:
+    """Without SciPy, which takes a quarter of a second to load. Few lines lie on an edge, where it is not ±1."""
+    if np.ndim(x) == 0:
+        return math.erf(x)
+    values, edge = np.sign(x), np.abs(x) < 6
+    values[edge] = [math.erf(each) for each in x[edge].tolist()]
+    return values
 
 
 @dataclass(frozen=True)
@@ -24,7 +33,7 @@ class Band:
 
     def gain(self, frequency: Any) -> Any:
         scale = self.softness * np.sqrt(2)
-        return 0.5 * (erf((frequency - self.low) / scale) - erf((frequency - self.high) / scale))
+        return 0.5 * (_erf((frequency - self.low) / scale) - _erf((frequency - self.high) / scale))
 
     @property
     def top(self) -> float:
@@ -106,7 +115,7 @@ class FilterBank:
         frames = self._framer.feed(rows)
         if frames is None:
             return None
-        spectra = np.asarray(scipy.fft.rfft(frames))
+        spectra = rfft(frames)
         ends = self._start + (position + self.size + self.hop * np.arange(frames.shape[1])) / self.rate
         return self._output(spectra), Frames(spectra, ends)
 
@@ -120,7 +129,7 @@ class FilterBank:
             rest = np.hstack([rest, continuation(rest[:, -self.future // 2 :], predicted, stride)], dtype=rest.dtype)
         padded = np.pad(rest, ((0, 0), (0, -valid % self.hop)), mode="edge")
         frames = Framer(self.size, self.hop).feed(padded)
-        return self._output(np.asarray(scipy.fft.rfft(frames)))[:, : int(valid * self._ratio)]
+        return self._output(rfft(frames))[:, : int(valid * self._ratio)]
 
     def _output(self, spectra: np.ndarray) -> np.ndarray:
         size, first = round(self.size * self._ratio), round(self.past * self._ratio)
@@ -129,5 +138,5 @@ class FilterBank:
         if not len(mixed):
             return np.zeros((0, spectra.shape[1] * self.output_hop), np.float32)
         _mix(spectra, self._gains, lines, mixed)
-        kept = np.asarray(scipy.fft.irfft(mixed, size))[..., first : first + self.output_hop]
+        kept = np.fft.irfft(mixed, size)[..., first : first + self.output_hop]
         return kept.reshape(len(mixed), kept.shape[1] * kept.shape[2])

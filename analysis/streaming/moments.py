@@ -66,7 +66,7 @@ class Moments:
 
     def tick_times(self, start: float, samples: np.ndarray) -> np.ndarray:
         """The middle of the tick holding each sample of a stretch that began at `start`."""
-        return start + (samples // self.tick + 0.5) * (self.tick / self.rate)
+        return start + (np.floor((samples + 0.5) * (1 / self.tick)) + 0.5) * (self.tick / self.rate)
 
     def sums_of(self, ticks: np.ndarray) -> np.ndarray:
         """Each tick's power sums; NaN for one with a missing sample."""

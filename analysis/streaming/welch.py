@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-import scipy.fft
 
 from .compiled import summing_kernel
+from .fft import rfft
 from .framing import Framer
 from .ledger import Ledger
 
@@ -152,7 +152,7 @@ class RunningSpectrum:
         tapered, means = np.zeros((len(span), count, size), np.float32), np.empty((len(span), count))
         for row, out, mean in zip(span, tapered, means, strict=True):
             _taper(row, hop, window, out, mean)
-        spectra = np.asarray(scipy.fft.rfft(tapered)).view(np.float32)
+        spectra = rfft(tapered).view(np.float32)
         moments, bands = np.zeros((count, 4)), np.zeros((count, self._bands + 1))
         for row in spectra[len(span) > 1 :]:
             _add_power(row, self._power, moments, bands[:, 1:])
@@ -171,7 +171,7 @@ class RunningSpectrum:
         folded = np.zeros((2, len(spectra), 2 * self.size // stride), np.float32)
         _fold(spectra, len(self.frequency), folded)
         kept = slice(-(-middle.start // stride), -(-middle.stop // stride))
-        analytic, turning = np.asarray(scipy.fft.ifft(folded.view(np.complex64), overwrite_x=True))[:, :, kept]
+        analytic, turning = np.fft.ifft(folded.view(np.complex64))[:, :, kept]
         real, imaginary = analytic.real.astype(float), analytic.imag.astype(float)
         square = real * real + imaginary * imaginary
         line = np.maximum(turning.real * real + turning.imag * imaginary, 0) / np.maximum(square, 1e-300)

@@ -1,11 +1,10 @@
 """A run on a file: straight through at full speed, or played with pause and seek."""
 
 import math
-import os
 import threading
 import time
 from collections.abc import Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
@@ -20,6 +19,7 @@ from ..setup import Setup, load_setup
 from .file_source import FileSource
 from .marks import keep_beside, marks_beside, new_mark
 from .run import Run, State
+from .threads import analysis_threads
 
 _CHECKPOINTS, _CLOSEST_CHECKPOINTS = 24, 2**20  # Kept for seeking: how many, and the fewest frames between them.
 _STEP = 0.04  # Seconds between the blocks of a paced replay.
@@ -175,7 +175,7 @@ class FileRun(Run):
         assert analysis
         if analysis.position < stop:
             self._enter(State.RUNNING)
-        with ThreadPoolExecutor(max(os.cpu_count() or 1, 2)) as threads:
+        with analysis_threads() as threads:
             try:
                 self._feed_blocks(analysis, source.blocks(analysis.position, stop), paced, threads)
             finally:

@@ -56,8 +56,7 @@ class FileSource:
             first, last = max(first, start), min(last, stop)
             if first < last and first in seams:
                 yield None
-            # The analysis works channel by channel, and this thread has time to spare for the reordering.
-            blocks = map(np.asfortranarray, self.file.blocks(self._names, first, last))
+            blocks = self.file.blocks(self._names, first, last)
             with ThreadPoolExecutor(1) as reader:
                 ahead = reader.submit(next, blocks, None)
                 while (block := ahead.result()) is not None:

@@ -4,7 +4,6 @@ So nothing queues in memory, analysis that falls behind simply catches up, and a
 """
 
 import math
-import os
 from collections.abc import Iterable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack, closing
@@ -30,6 +29,7 @@ from .marks import new_mark
 from .reactions import Reactions
 from .run import Run, State, describe
 from .stop_output import StopOutput
+from .threads import analysis_threads
 from .windows import awake
 
 _CATCH_UP = 2**17  # Frames analysed at a time.
@@ -154,7 +154,7 @@ class LiveRun(Run):
         """First, so that every limit is in force from the first new sample."""
         for event in earlier.reported():
             analysis.tell(event)
-        with ThreadPoolExecutor(max(os.cpu_count() or 1, 2)) as threads:
+        with analysis_threads() as threads:
             for block in earlier.blocks(0, earlier.frames):
                 if self._stop.is_set():
                     raise ValueError(f"Stopped while {self.continues} was being read. Nothing new was recorded.")
