@@ -85,6 +85,14 @@ def counting(folder: Path) -> Iterator[Row]:
         )
 
 
+_READ_AND_TRANSFORM = """
+import sys, h5py, numpy as np
+samples = h5py.File(sys.argv[1])["samples"]
+for start in range(0, len(samples) - 2**20, 2**20):
+    np.fft.rfft(samples[start : start + 2**20].T.copy().reshape(2, -1, 2**14), norm="forward")
+"""
+
+
 def analyze(folder: Path) -> Iterator[Row]:
     hour = folder / "hour.h5"
     run_process([*SHAKERLIFE, "simulate", hour, "--scenario", "fr", "--duration", 3600])
@@ -102,11 +110,15 @@ def analyze(folder: Path) -> Iterator[Row]:
         f"h5py, SciPy and FLife: {peer.seconds:.1f} s, {peer.megabytes:.0f} MB",
         f"{peer.seconds / ours.seconds:.1f} × as fast",
     )
-    for minutes in (6, 20, 40):
-        part = run_process([*command, "--duration", 60 * minutes], 3)
-        ratio = f"the hour takes {ours.megabytes / part.megabytes:.2f} × the memory"
-        yield f"the same, {minutes} min", f"{part.seconds:.2f} s, {part.megabytes:.0f} MB", "", ratio
-    for count in (4, 7, 10):
+    floor = run_process([sys.executable, "-c", _READ_AND_TRANSFORM, hour], 3)
+    ratio = f"{ours.seconds / floor.seconds:.1f} × as long"
+    yield "the same", "", f"reading the file and one FFT of it: {floor.seconds:.2f} s", ratio
+    exported = min(run_process([*command, "--export", folder / f"export{i}"]).seconds for i in range(2))
+    yield "the same, with `--export`", f"{exported:.2f} s", "", f"{exported / ours.seconds:.1f} × as long"
+    part = run_process([*command, "--duration", 360], 3)
+    ratio = f"the hour takes {ours.megabytes / part.megabytes:.2f} × the memory"
+    yield "the same, 6 min", f"{part.seconds:.2f} s, {part.megabytes:.0f} MB", "", ratio
+    for count in (4, 10):
         more = "".join(f"[hotspots.h{i}]\nstress = {{ bending = {i}e6 }}\n" for i in range(1, count))
         (folder / "many.toml").write_text(SCENARIOS["fr"].setup_text() + more, encoding="utf-8")
         many = run_process([*command, "--setup", folder / "many.toml"], 3)
@@ -166,6 +178,10 @@ def startup(folder: Path) -> Iterator[Row]:
         run_process([sys.executable, "-c", _FIRST_CURVES, "demo", "--record", folder / f"{i}.h5"]) for i in range(3)
     ]
     yield "`demo`, warm, until the window paints a curve", f"{min(run.seconds for run in demo):.1f} s", "", ""
+    os.environ["NUMBA_CACHE_DIR"] = str(folder / "empty")
+    cold = run_process([sys.executable, "-c", _FIRST_CURVES, "demo", "--record", folder / "cold.h5"])
+    del os.environ["NUMBA_CACHE_DIR"]
+    yield "the same, the first time after installing", f"{cold.seconds:.1f} s", "", ""
 
 
 def main() -> None:

@@ -8,9 +8,15 @@ from ..streaming.compiled import summing_kernel
 @summing_kernel
 def _stands_alone(sizes: np.ndarray, count: int, reach: int) -> bool:
     """Whether the greatest of the first `count` is far above those on both sides of it, as a burst's is not."""
-    at = np.argmax(sizes[:count])
-    before, after = sizes[max(at - 2 * reach, 0) : max(at - reach, 0)], sizes[at + reach : at + 2 * reach]
-    return sizes[at] > 6 * max(before.sum() / max(len(before), 1), after.mean())
+    at, before, after = 0, 0.0, 0.0
+    for i in range(count):
+        at = i if sizes[i] > sizes[at] else at
+    earlier = range(max(at - 2 * reach, 0), max(at - reach, 0))
+    for i in earlier:
+        before += sizes[i] / len(earlier)
+    for i in range(at + reach, at + 2 * reach):
+        after += sizes[i] / reach
+    return sizes[at] > 6 * max(before, after)
 
 
 @summing_kernel
@@ -21,6 +27,7 @@ def screen(x: np.ndarray, size: int, reach: int, lag: int, notch: float, factor:
     goes on for twice `reach` after the last zone.
     """
     scale, middle, longer = np.float32(factor), np.float32(1 + notch), size + 2 * reach
+    sizes = np.empty(longer)
     for zone in range(len(out)):
         first = zone * size
         now, one = x[first + 3 * lag :][:longer], x[first + 2 * lag :][:longer]
@@ -39,7 +46,11 @@ def screen(x: np.ndarray, size: int, reach: int, lag: int, notch: float, factor:
         # For Gaussian noise these two ratios are 3 and 7.4. One sample of 7σ adds 2400 and 5900 to their sums.
         odd = False
         if fourth > (5 + 1200 / size) * variance**2:
-            odd = _stands_alone(np.abs(now - (origin + mean / factor)), size, reach)
+            for i in range(longer):
+                sizes[i] = abs(now[i] - (origin + mean / factor))
+            odd = _stands_alone(sizes, size, reach)
         if not odd and rough4 > (12 * size + 5900) * (rough / size) ** 4:
-            odd = _stands_alone(np.abs((now - three) - middle * (one - two)), size, reach)
+            for i in range(longer):
+                sizes[i] = abs((now[i] - three[i]) - middle * (one[i] - two[i]))
+            odd = _stands_alone(sizes, size, reach)
         out[zone, 0], out[zone, 1], out[zone, 2] = origin * factor + mean, np.sqrt(abs(variance)), odd

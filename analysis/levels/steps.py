@@ -5,14 +5,14 @@ Each judges a change against the scatter that the powers themselves show, so tha
 
 import numpy as np
 
-from ..streaming.compiled import kernel
+from ..streaming.compiled import brief_kernel
 
 SMALLEST_STEP = 0.125  #: In ln power: 0.54 dB, so that a step of 1 dB is seen through the scatter.
 _WINDOWS = (4, 8, 12, 15, 18, 24, 32, 64, 128)  # Blocks.
 _TINY = 1e-100
 
 
-@kernel
+@brief_kernel
 def scatter(energy: np.ndarray, first: int, stop: int, batch: int, calm: bool) -> tuple[float, int]:
     """The relative variance that one batch adds to a long mean, and the number of batches behind it.
 
@@ -34,7 +34,7 @@ def scatter(energy: np.ndarray, first: int, stop: int, batch: int, calm: bool) -
     return widening * variance / max(count - 1, 1), count
 
 
-@kernel
+@brief_kernel
 def stepped(energy: np.ndarray, first: int, stop: int, turn: int, calm: bool) -> int:
     """The length of a window ending at `stop` whose power differs from that since `first`, or 0.
 

@@ -21,17 +21,34 @@ _HEAD = 3  # Columns before the powers: duration, and the twin's frequency and h
 
 
 @summing_kernel
-def _ring(x: np.ndarray, poles: np.ndarray, state: np.ndarray, first: int, tick: int, out: np.ndarray) -> None:
-    """`x` is from sample number `first`. Rows of `out` take the powers in each `tick` of samples, at every fourth."""
-    real, imaginary, count = poles.real.copy(), poles.imag.copy(), len(poles)
-    gain, u, v = np.sqrt(1 - abs(poles[0]) ** 2), state[0], state[1]
-    for i in range(len(x)):
-        a, b = gain * x[i].real, gain * x[i].imag
-        for j in range(count):
-            u[j], v[j] = real[j] * u[j] - imaginary[j] * v[j] + a, real[j] * v[j] + imaginary[j] * u[j] + b
-        if (first + i) % 4 == 0:
-            row = out[(first + i) // tick - first // tick]
-            row[0] += 1
+def _ring(
+    signals: np.ndarray,
+    edges: np.ndarray,
+    poles: np.ndarray,
+    twins: np.ndarray,
+    state: np.ndarray,
+    tick: int,
+    out: np.ndarray,
+) -> None:
+    """Each frame has its signal between two `edges`, its poles, and its twin's frequency and half-width.
+
+    Rows of `out` take the sums of each `tick` of samples, at every fourth sample.
+    """
+    count, u, v = poles.shape[1], state[0], state[1]
+    for frame in range(len(signals)):
+        real, imaginary = poles[frame].real.copy(), poles[frame].imag.copy()
+        gain = np.sqrt(1 - real[0] ** 2 - imaginary[0] ** 2)
+        for n in range(edges[frame], edges[frame + 1]):
+            x = gain * signals[frame, n - edges[frame]]
+            for j in range(count):
+                u[j], v[j] = (
+                    real[j] * u[j] - imaginary[j] * v[j] + x.real,
+                    real[j] * v[j] + imaginary[j] * u[j] + x.imag,
+                )
+            if n % 4:
+                continue
+            row = out[n // tick - edges[0] // tick]
+            row[0], row[1], row[2] = row[0] + 1, row[1] + twins[frame, 0], row[2] + twins[frame, 1]
             p2, p4, p6 = row[_HEAD:], row[_HEAD + count :], row[_HEAD + 2 * count :]
             p8, p12 = row[_HEAD + 3 * count :], row[_HEAD + 4 * count :]
             for j in range(count):
@@ -42,8 +59,9 @@ def _ring(x: np.ndarray, poles: np.ndarray, state: np.ndarray, first: int, tick:
                 p6[j] += cube
                 p8[j] += cube * square
                 p12[j] += cube * cube
-    if abs(u[0]) + abs(v[0]) < 1e-20:  # Arithmetic on denormal numbers is very slow.
-        state[:] = 0
+        if abs(u[0]) + abs(v[0]) < 1e-20:  # Arithmetic on denormal numbers is very slow.
+            for j in range(count):
+                u[j] = v[j] = 0.0
 
 
 @summing_kernel
@@ -87,38 +105,28 @@ class DetunedCopies:
         bank, size, self.fits = self._bank, self._size, {}
         # The shifted signal lies on one grid of time for all frames, and on one carrier.
         starts = np.round((frames.ends - self._origin) * bank.rate).astype(np.int64) - bank.size
-        firsts, stops = (-(-(starts + bank.past + ahead) * size // bank.size) for ahead in (0, bank.hop))
+        edges = -(-(np.append(starts, starts[-1] + bank.hop) + bank.past) * size // bank.size)
         phases = -2 * np.pi * (starts % bank.size * self._lines.start % bank.size) / bank.size
-        slopes = 2 * np.pi * (firsts * bank.size - starts * size) / (size * bank.size)
+        slopes = 2 * np.pi * (edges[:-1] * bank.size - starts * size) / (size * bank.size)
         shifted = np.zeros((len(starts), size), complex)
         _shift(np.ascontiguousarray(frames.spectra[0, :, self._lines]), self._taper, phases, slopes, shifted)
         signals = np.fft.ifft(shifted)
 
         entries = np.searchsorted(self._known[:, 0], frames.ends - bank.hop / bank.rate, side="right") - 1
         _, twins, dampings = self._known[entries].T
-        self._known = self._known[entries[-1] :]
-        tuned = (
-            np.column_stack([np.tile(self.frequencies, (len(twins), 1)), twins]) - self._lines.start * self._rate / size
+        self._known, widths = self._known[entries[-1] :], dampings * twins
+        tuned = np.column_stack([np.tile(self.frequencies, (len(twins), 1)), twins])
+        poles = np.exp(
+            2 * np.pi * (1j * (tuned / self._rate - self._lines.start / size) - widths[:, None] / self._rate)
         )
-        poles = np.exp((2 * np.pi / self._rate) * (1j * tuned - (dampings * twins)[:, None]))
-        earliest = int(firsts[0]) // self._tick
-        sums = np.zeros((sum(-(-(stops - firsts) // self._tick) + 1), self.ledger.columns))
-        ticks, owners, row = np.full(len(sums), earliest), np.zeros(len(sums), np.int64), 0
-        for frame, (first, stop) in enumerate(zip(firsts.tolist(), stops.tolist(), strict=True)):
-            if first != self._next:  # After a gap the copies must ring up again.
-                self._unsettled_until = first + 3 * self._rate / (2 * np.pi * dampings[frame] * twins[frame])
-            _ring(signals[frame, : stop - first], poles[frame], self._state, first, self._tick, sums[row:])
-            count = (stop - 1) // self._tick - first // self._tick + 1
-            ticks[row : row + count], owners[row : row + count] = (
-                range(first // self._tick, first // self._tick + count),
-                frame,
-            )
-            if first < self._unsettled_until:
-                sums[row : row + count][ticks[row : row + count] * self._tick < self._unsettled_until] = 0
-            self._next, row = stop, row + count
-        sums[:, 1], sums[:, 2] = sums[:, 0] * twins[owners], sums[:, 0] * (twins * dampings)[owners]
-        sums *= 4 / self._rate
-        self.ledger.add(self._origin + (np.maximum(ticks[:row], 0) + 0.5) * self.ledger.tick, sums[:row])
+        ticks = np.arange(edges[0] // self._tick, (edges[-1] - 1) // self._tick + 1)
+        sums = np.zeros((len(ticks), self.ledger.columns))
+        _ring(signals, edges, poles, np.column_stack([twins, widths]), self._state, self._tick, sums)
+        if edges[0] != self._next:  # After a gap the copies must ring up again.
+            self._unsettled_until = edges[0] + 3 * self._rate / (2 * np.pi * widths[0])
+        self._next = edges[-1]
+        sums *= (4 / self._rate * (ticks * self._tick >= self._unsettled_until))[:, None]
+        self.ledger.add(self._origin + (np.maximum(ticks, 0) + 0.5) * self.ledger.tick, sums)
 
     def powers(self, sums: np.ndarray) -> np.ndarray:
         """Rows of the ledger as … × `ORDERS` × copies."""

@@ -36,9 +36,9 @@ class Windows:
 
 
 @summing_kernel
-def _cut(x: np.ndarray, changes: np.ndarray, lengths: np.ndarray, final: bool) -> np.ndarray:
+def _cut(x: np.ndarray, changes: np.ndarray, lengths: np.ndarray, shortest: int, final: bool) -> np.ndarray:
     """Rows of (start, length, variance, entry), where from sample `changes[entry]` on windows have that length."""
-    out = np.empty((len(x) // lengths.min() + 1, 4))
+    out = np.empty((len(x) // shortest + 1, 4))
     start = entry = n = 0
     while start < len(x):
         while entry + 1 < len(changes) and changes[entry + 1] <= start:
@@ -84,7 +84,7 @@ class ShortTimeWindows:
         since, frequency, damping = self._modes.T
         changes = np.ceil((since - self._start) * self._rate).astype(np.int64) - self._position
         lengths = np.clip(np.round(window_length(frequency, damping) * self._rate), 4, 2**21).astype(np.int64)
-        start, length, variance, entry = _cut(x, changes, lengths, final).T
+        start, length, variance, entry = _cut(x, changes, lengths, lengths.min(), final).T
         entry, used = entry.astype(int), int(length.sum())
         times = self._start + (self._position + start + length / 2) / self._rate
         self._pending, self._position = x[used:].copy(), self._position + used

@@ -8,7 +8,7 @@ and does not ask for a steady state.
 
 import numpy as np
 
-from ..streaming.compiled import kernel, summing_kernel
+from ..streaming.compiled import brief_kernel, kernel
 
 
 @kernel
@@ -29,7 +29,7 @@ def _eliminate(matrix: np.ndarray, columns: range) -> None:
                     matrix[j, k] -= factor * matrix[i, k]
 
 
-@summing_kernel
+@brief_kernel
 def _gram(terms: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Weighted sums over lines of the products of the rows of `terms`, after a Hann window."""
     count, lines = len(terms), terms.shape[1] - 2
@@ -50,7 +50,7 @@ def _gram(terms: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return gram
 
 
-@summing_kernel
+@brief_kernel
 def survey(
     base: np.ndarray, modal: np.ndarray, ratio: np.ndarray, place: float, width: float
 ) -> tuple[float, float, float, float, float, float]:
@@ -70,24 +70,26 @@ def survey(
     return shaking / 3, moving / 3, mean, np.sqrt(abs(second / shaking - mean**2)), expected / 3, abs(found) / expected
 
 
-@summing_kernel
+@brief_kernel
 def strongest(base: np.ndarray, first: int, stop: int) -> tuple[int, float, float]:
     """Of lines `first` to `stop`: the strongest, the centre of the nine around it, and the rest's power over theirs.
 
     That is infinite if they only hold what leaks from a sine outside them.
     """
-    power = np.zeros(len(base))
+    power, line, within, total = np.zeros(len(base)), first, 0.0, 0.0
     for j in range(1, len(base) - 1):
         a = base[j] - 0.5 * (base[j - 1] + base[j + 1])
         power[j] = a.real**2 + a.imag**2
-    line = first + int(np.argmax(power[first:stop]))
+        total += power[j]
+        if first <= j < stop:
+            line, within = j if power[j] > power[line] else line, within + power[j]
     near = moment = 1e-100
     for j in range(max(line - 4, 0), min(line + 5, len(base))):
         near, moment = near + power[j], moment + j * power[j]
-    return line, moment / near, max(power[first:stop].sum() / near - 1, 0) if near > 0.01 * power.sum() else np.inf
+    return line, moment / near, max(within / near - 1, 0) if near > 0.01 * total else np.inf
 
 
-@summing_kernel
+@brief_kernel
 def free_fit(
     base: np.ndarray, modal: np.ndarray, cubic: np.ndarray, ratio: np.ndarray, place: float, width: float
 ) -> tuple[complex, float, complex, float, float, float, float]:
@@ -102,8 +104,10 @@ def free_fit(
         x = ratio[j] - place
         terms[0, j], terms[1, j], terms[2, j], terms[3, j] = modal[j], base[j], x * base[j], x * x * base[j]
         terms[4, j], terms[5, j] = cubic[j], x * modal[j]
+    total = squares = 0.0
     for j in range(lines - 2):
         weights[j] = 1 / ((ratio[j + 1] - place) ** 2 + width**2)
+        total, squares = total + weights[j], squares + weights[j] * weights[j]
     gram = _gram(terms, weights)
     moving, shaking = gram[0, 0].real, gram[1, 1].real
     _eliminate(gram, range(4))
@@ -111,7 +115,7 @@ def free_fit(
     _eliminate(gram, range(4, 5))
     gain = -2 * (gram[1, 5] + gram[2, 5] * pole + gram[3, 5] * pole * pole) / abs(place + pole)
     # Neighbouring lines are alike after the window, and the weights leave fewer still.
-    unexplained, independent = abs(gram[5, 5].real), weights.sum() ** 2 / (weights**2).sum() / 2
+    unexplained, independent = abs(gram[5, 5].real), total * total / squares / 2
     noise = unexplained / max(independent - 3, 2) / 2
     # Some pole fits any response, so its peak must stand out both from what b explains and from what nothing does.
     stands_out = abs(gain) / (2 * abs(pole.imag)) > 0.2 * abs(gram[2, 5] + 2 * gram[3, 5] * pole)
@@ -121,7 +125,7 @@ def free_fit(
     return place + pole, error, gain, gain_error, amplitude, gram[4, 5].real, slope_error
 
 
-@summing_kernel
+@brief_kernel
 def balance(base: np.ndarray, modal: np.ndarray, ratio: np.ndarray, gain: float) -> tuple[float, ...]:
     """Least squares on k·R/r² + i·c·R/r = R + Γ·A, with r the `ratio` and Γ the `gain`. One sine is enough for it.
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..streaming.compiled import summing_kernel
+from ..streaming.compiled import brief_kernel
 from ..streaming.fft import fast_length, rfft
 from ..stress.layout import Probe
 
@@ -27,7 +27,7 @@ class ModeFrame:
     shaking: float
 
 
-@summing_kernel
+@brief_kernel
 def _thin(rows: np.ndarray, mix: np.ndarray, taps: np.ndarray, step: int) -> tuple[np.ndarray, float]:
     """Every `step`th sample of the two mixes, filtered by `taps`; and the variance of the first, unfiltered."""
     out, mixed = np.empty((2, (rows.shape[1] - len(taps)) // step + 1), np.float32), np.empty(rows.shape[1], np.float32)

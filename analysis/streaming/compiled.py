@@ -7,11 +7,11 @@ from typing import Any
 import numba
 
 
-def _compile(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+def _compile(function: Callable[..., Any], nogil: bool = True, **options: Any) -> Callable[..., Any]:
     try:
-        compiled = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+        compiled = numba.njit(cache=True, nogil=nogil, error_model="numpy", **options)(function)
     except RuntimeError:  # Neither the install nor the user's cache folder is writable.
-        return numba.njit(nogil=True, error_model="numpy", **options)(function)
+        return numba.njit(nogil=nogil, error_model="numpy", **options)(function)
     _load_without_the_compiler(compiled)
     return compiled
 
@@ -43,3 +43,8 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile with sums free to be reordered, so that they vectorise. NaN and infinity keep their meaning."""
     return _compile(function, fastmath={"reassoc", "contract"})
+
+
+def brief_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A summing kernel that keeps the GIL, since it is over sooner than that could be handed on and taken back."""
+    return _compile(function, nogil=False, fastmath={"reassoc", "contract"})

@@ -21,7 +21,10 @@ def _add(
         if fine >= 0 and tick >= edges[fine]:
             slot = fine + tick - edges[fine]
         elif tick < edges[slot] or (slot + 1 < len(edges) and tick >= edges[slot + 1]):
-            slot = max(np.searchsorted(edges, tick, side="right") - 1, 0)
+            slot, above = 0, len(edges)
+            while above - slot > 1:
+                middle = (slot + above) // 2
+                slot, above = (middle, above) if edges[middle] <= tick else (slot, middle)
         row = sums[slot, columns[i] :]
         for j in range(values.shape[1]):
             row[j] += values[i, j]

@@ -34,7 +34,9 @@ class Segments:
 
 @summing_kernel
 def _taper(span: np.ndarray, hop: int, window: np.ndarray, out: np.ndarray, means: np.ndarray) -> None:
-    energy = (window * window).sum()
+    energy = 0.0
+    for weight in window:
+        energy += weight * weight
     for i in range(len(out)):
         segment, total = span[i * hop : i * hop + len(window)], 0.0
         first = np.float64(segment[0])
