@@ -67,11 +67,10 @@ def model(
 ) -> None:
     """Write a setup from an FE result, a run with a strain gauge, or a beam's dimensions."""
     from ..planning import modelling
-    from ..recordings.new_file import new_file
+    from ..recordings.new_file import new_file, refuse_existing
     from ..recordings.text import read_text
 
-    if out.exists():
-        raise ValueError(f"{out} already exists, and is never overwritten. Choose another name.")
+    refuse_existing(out)
     onto, placed = read_text(setup) if setup else None, named_places("--sensor", sensors)
     of_fe = {"axis": axis, "units": units, "hotspot": hotspots, "mode": modes}
     of_beam = {"size": size, "material": material, "modulus": modulus, "density": density, "tip_mass": tip_mass}

@@ -150,9 +150,7 @@ TERMS: dict[str, dict[str, Term]] = {
         ),
     },
     "AnalysisSection": {
-        "estimates": Term(
-            "Spectral methods", "To run beside rainflow. The manual's “Spectral methods” has their sources"
-        ),
+        "estimates": Term("Spectral methods", "To run beside rainflow. Point at one for its source"),
         "idle": Term(
             "Quiet time is",
             "Whether time with a still shaker counts as test time",

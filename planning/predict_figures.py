@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from ..analysis.prediction.damage import Response, damage_map
 from ..monitor.report.wording import span
 from ..monitor.setup.building import GRAVITY
+from ..recordings.new_file import refuse_existing
 from .predict import Prediction
 
 _FORMATS = (".png", ".svg", ".pdf")
@@ -22,8 +23,7 @@ _LEAST_DAMPING = 5e-4  # the map's memory grows as 1/damping
 def check_destination(path: Path) -> None:
     if path.suffix.lower() not in _FORMATS:
         raise ValueError(f"{path}: a picture's name must end in {', '.join(_FORMATS)}.")
-    if path.exists():
-        raise ValueError(f"{path} already exists, and is never overwritten. Choose another name.")
+    refuse_existing(path)
     if not path.parent.is_dir():
         raise ValueError(f"{path}: there is no folder {path.parent}. Make it, or choose another.")
 

@@ -8,13 +8,23 @@ from typing import IO, Any
 from .errors import FileError
 
 
+def refuse_existing(path: Path) -> None:
+    """Before the work that would lead to it."""
+    if path.exists():
+        raise _taken(path)
+
+
+def _taken(path: Path) -> FileError:
+    return FileError(f"{path} already exists, and is never overwritten. Choose another name.")
+
+
 @contextmanager
 def new_file(path: Path, mode: str = "xb", **options: Any) -> Iterator[IO[Any]]:
     """`mode` is "xb" or "x", and `options` are those of `open`. Raises `FileError`."""
     try:
         file = path.open(mode, **options)
     except FileExistsError:
-        raise FileError(f"{path} already exists, and is never overwritten. Choose another name.") from None
+        raise _taken(path) from None
     except OSError as error:
         raise FileError(f"{path}: cannot be created ({error.strerror}). Choose a writable folder.") from error
     try:

@@ -59,6 +59,14 @@ METHODS: dict[str, Method] = {
     "low": _of_one_slope(low.low),
     "low_2014": _of_one_slope(low.low_2014),
 }
+_XU = "Xu et al., Applied Sciences 10 (2020) 4715"
+#: Where each method's formulas were taken from.
+SOURCES = dict.fromkeys(METHODS, "the documentation of FLife 2.3") | {
+    **dict.fromkeys(("narrowband", "wirsching_light", "alpha075", "ortiz_chen", "dirlik", "zhao_baker_1"), _XU),
+    **dict.fromkeys(("tovo_benasciutti_1", "tovo_benasciutti_2", "single_moment", "bands"), _XU),
+    **dict.fromkeys(("jiao_moan", "fu_cebon", "modified_fu_cebon"), "Han et al., 2017"),
+    "nakagami": f"{_XU}, with Shakerlife's own fit",
+}
 
 
 def _method(name: str) -> Method:

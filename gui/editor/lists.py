@@ -7,6 +7,7 @@ from PySide6.QtWidgets import QCheckBox, QGridLayout, QWidget
 from ...analysis.fatigue.materials import MATERIALS
 from ...analysis.fatigue.sn_curves import PowerLaw, ThreeParameter
 from ...analysis.spectral import METHODS
+from ...analysis.spectral.registry import SOURCES
 from ...monitor.report import wording
 from ...planning.modelling.beam import MATERIALS as BEAM_MATERIALS
 from .fields import to_text
@@ -55,5 +56,6 @@ class MethodList(QWidget):
         for index, (name, box) in enumerate(sorted(self.boxes.items(), key=lambda each: each[1].text())):
             box.setChecked(name in (*chosen, *_ALWAYS))
             box.setEnabled(name not in _ALWAYS)
+            box.setToolTip(f"As in {SOURCES[name]}")
             box.toggled.connect(ticked)
             grid.addWidget(box, index % rows, index // rows)

@@ -18,6 +18,7 @@ from ...analysis.pipeline import Analysis, warm_up
 from ...daq import Acquisition, StopLine
 from ...daq.driver import clear_tasks
 from ...recordings import Channel, Recorder
+from ...recordings.new_file import refuse_existing
 from ..setup import Setup
 from ..setup.building import live_model
 from ..setup.device import device_inputs
@@ -112,8 +113,7 @@ class LiveRun(Run):
         setup = self._setup
         inputs, asked = device_inputs(setup), setup.tables.acquisition.sample_rate or 0.0
         model = live_model(setup, [None] * len(inputs))
-        if self.path.exists():
-            raise ValueError(f"{self.path} already exists, and is never overwritten. Choose another name.")
+        refuse_existing(self.path)
         if self.continues:
             self._earlier = resources.enter_context(closing(EarlierParts(self.continues, setup, self.path)))
         self._enter(State.STARTING, "Preparing the analysis (the first time, this takes a while)")
