@@ -13,7 +13,7 @@ import numpy as np
 from .clocks import Clock
 from .errors import FileError, refusing
 
-BLOCK_FRAMES = 2**20
+BLOCK_FRAMES = 2**19
 BLOCK_VALUES = 2**21  # shortens the blocks of a very wide selection
 
 
@@ -68,8 +68,10 @@ class SignalFile:
         """The frames that do not follow on from the one before, in any of these channels."""
         return sorted({*self.seams, *(frame for name in names for frame in self.pauses.get(self.find(name).name, ()))})
 
-    def blocks(self, names: Sequence[str], start: int = 0, stop: int | None = None) -> Iterator[np.ndarray]:
-        """Arrays of frames x `names`, up to the end of the shortest of them. Missing samples are NaN."""
+    def blocks(
+        self, names: Sequence[str], start: int = 0, stop: int | None = None, most: int = BLOCK_FRAMES
+    ) -> Iterator[np.ndarray]:
+        """Arrays of at `most` so many frames x `names`, to the end of the shortest. Missing samples are NaN."""
         indices = [self._index(name) for name in names]
         chosen = [self.channels[index] for index in indices]
         if not all(isclose(c.sample_rate or 0, chosen[0].sample_rate or 0, rel_tol=1e-6) for c in chosen):
@@ -79,7 +81,7 @@ class SignalFile:
                 "rate or, if the file is wrong, give the true one with --sample-rate or [acquisition] sample_rate."
             )
         end = min((channel.samples for channel in chosen), default=0)
-        return self._blocks(indices, max(start, 0), end if stop is None else min(stop, end))
+        return self._blocks(indices, max(start, 0), end if stop is None else min(stop, end), most)
 
     def close(self) -> None:
         self.resources.close()
@@ -90,8 +92,8 @@ class SignalFile:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _blocks(self, indices: list[int], start: int, stop: int) -> Iterator[np.ndarray]:
-        size = min(BLOCK_FRAMES, BLOCK_VALUES // max(len(indices), 1))
+    def _blocks(self, indices: list[int], start: int, stop: int, most: int) -> Iterator[np.ndarray]:
+        size = min(most, BLOCK_VALUES // max(len(indices), 1))
         for first in range(start, stop, size):
             with refusing(self.path, f"from sample {first + 1}"):
                 block = self.read_frames(indices, first, min(first + size, stop))

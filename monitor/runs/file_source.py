@@ -18,6 +18,7 @@ from ..setup.references import analysis_problems
 from .stored_events import events_of
 
 _MILLIVOLTS = {"v": 1000.0, "volt": 1000.0, "volts": 1000.0, "mv": 1.0}
+_BLOCK = 2**20  # Frames. In smaller blocks the stages spend their time in Python.
 
 
 class FileSource:
@@ -56,7 +57,7 @@ class FileSource:
             first, last = max(first, start), min(last, stop)
             if first < last and first in seams:
                 yield None
-            blocks = self.file.blocks(self._names, first, last)
+            blocks = self.file.blocks(self._names, first, last, _BLOCK)
             with ThreadPoolExecutor(1) as reader:
                 ahead = reader.submit(next, blocks, None)
                 while (block := ahead.result()) is not None:

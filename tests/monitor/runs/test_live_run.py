@@ -122,7 +122,7 @@ def test_a_full_disk_ends_the_run_with_the_file_whole(path, monkeypatch):
 def test_recording_goes_on_when_the_analysis_fails(path, monkeypatch):
     feed = Analysis.feed
 
-    def failing(self, block):
+    def failing(self, block, threads=None):
         if self.position > 5 * 25600:
             raise ZeroDivisionError("planted")
         feed(self, block)
