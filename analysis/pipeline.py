@@ -97,7 +97,7 @@ class Analysis:
         """What it is doing now: level, ramp or off. None if there is no base channel to tell."""
         if self.model.base is None and self.model.idle != "pause":
             return None
-        return self._as_played().stretches[-1].kind
+        return self.as_played().stretches[-1].kind
 
     def tell(self, event: Event) -> None:
         """Of something that the device or the operator reports. A mark must come before the signal passes its time."""
@@ -214,12 +214,13 @@ class Analysis:
 
     def timeline(self) -> Timeline:
         """The levels, ramps and pauses so far. What comes after the resonance was lost is void."""
-        timeline = self._as_played()
+        timeline = self.as_played()
         for start, end in self._verdict().void:
             timeline = timeline.without(start, end) if end > self._origin else timeline
         return timeline
 
-    def _as_played(self) -> Timeline:
+    def as_played(self) -> Timeline:
+        """The same with nothing void."""
         found = self._programme.refine(self.levels.timeline(self.position / self.sample_rate))
         # A faint sine at a sharp resonance is a level, though the base is as quiet as in a pause.
         faint = [each for each in found.stretches if each.kind == "off" and each.rms > 2 * FLOOR]
@@ -241,7 +242,7 @@ class Analysis:
         for name in self.hotspots:
             hotspots[name], warnings = self._assess(name, timeline, verdict, raised)
             events += warnings
-        played, playing, base = self._as_played(), timeline.stretches[-1], self.model.base
+        played, playing, base = self.as_played(), timeline.stretches[-1], self.model.base
         return Result(
             duration=(self.position - self.start) / self.sample_rate,
             sample_rate=self.sample_rate,

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .fatigue.cycle_matrix import CycleMatrix
+from .levels.timeline import Timeline
 from .lives.assessment import shortest_batch
 from .lives.hotspot import HotspotDamage
 from .lives.series import Series
@@ -18,7 +19,7 @@ from .pipeline import Analysis
 from .readings import channels, damage_shares
 from .specimen.cross_spectra import CrossSpectra
 from .spectral import NotApplicable, Spectrum, amplitude_density
-from .streaming.moments import variance_and_kurtosis
+from .streaming.moments import Moments, variance_and_kurtosis
 
 if TYPE_CHECKING:
     from .prediction.delivery import PlayedView
@@ -48,7 +49,7 @@ class Convergence:
 
 @dataclass(frozen=True)
 class Spectra:
-    """The whole run's stress PSD in MPa²/Hz, and the accelerometers' recent spectra, in the order of `names`."""
+    """The test time's stress PSD in MPa²/Hz, and the accelerometers' recent spectra, in the order of `names`."""
 
     stress: Spectrum | None
     names: list[str]
@@ -150,11 +151,27 @@ def _factors_over_time(
     return [np.exp(np.interp(time, when, np.log(bound), left=np.nan)) for bound in bounds]
 
 
+def _over_test_time(moments: Moments, timeline: Timeline) -> float:
+    """The factor on a PSD of the whole run that leaves out its pauses, and what came after a fracture."""
+    counted = timeline.is_any(timeline.part_at(moments.ledger.times), "level", "ramp")
+    part, whole = moments.totals(counted)[0], moments.totals(np.ones_like(counted))[0]
+    return part / whole if part and whole else 1.0
+
+
+def _stress_spectrum(analysis: Analysis, hotspot: str) -> Spectrum:
+    stress = analysis.hotspots[hotspot].stress
+    whole, factor = stress.spectrum(), _over_test_time(stress.history.moments, analysis.timeline())
+    return Spectrum(whole.frequency, factor * whole.density)
+
+
 def spectra(analysis: Analysis, hotspot: str) -> Spectra:
-    watch, stress = analysis.specimen, analysis.hotspots[hotspot].stress.spectrum() if hotspot else None
+    watch, stress = analysis.specimen, _stress_spectrum(analysis, hotspot) if hotspot else None
     if not watch:
         return Spectra(stress, [], None)
-    return Spectra(stress, watch.names, watch.recent(), watch.recent_time, watch.whole())
+    # The watch has left out a lost resonance itself.
+    whole, factor = watch.whole(), _over_test_time(analysis.levels.moments, analysis.as_played())
+    whole = CrossSpectra(whole.frequency, factor * whole.auto, factor * whole.cross)
+    return Spectra(stress, watch.names, watch.recent(), watch.recent_time, whole)
 
 
 def modes(analysis: Analysis, hotspot: str) -> dict[str, ModeHistory]:
@@ -199,7 +216,7 @@ def cycles(analysis: Analysis, hotspot: str) -> CycleView | None:
         return None
     stress = analysis.hotspots[hotspot].stress
     matrix = stress.history.matrix().scaled(stress.scale, stress.hotspot.counting.mean_stress.static)
-    edges, counts, spectrum = matrix.range_edges / 2, matrix.counts.sum(axis=1), stress.spectrum()
+    edges, counts, spectrum = matrix.range_edges / 2, matrix.counts.sum(axis=1), _stress_spectrum(analysis, hotspot)
     amplitude = np.linspace(0, edges[-1], 200) if spectrum.has_cycles and len(counts) else np.empty(0)
     rayleigh, dirlik = (
         amplitude_density(name, spectrum, amplitude) if len(amplitude) else amplitude

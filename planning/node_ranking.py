@@ -76,7 +76,7 @@ class Ranking:
             numbers = f"{figures.damage[node]:.3g}", f"{figures.rms[node]:.4g}"
             axes = (f"{round(value, 2) + 0:.2f}" for value in self._multiaxiality(node))
             rows.append(
-                (str(place), self.label(node), wording.span(self.lives[node]), *numbers, *axes, ", ".join(shares))
+                (str(place), self.label(node), wording.life(self.lives[node]), *numbers, *axes, ", ".join(shares))
             )
         return rows
 

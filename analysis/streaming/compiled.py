@@ -22,7 +22,7 @@ def _load_without_the_compiler(compiled: Any) -> None:
     This reaches into numba, so it does nothing on a version that is laid out otherwise.
     """
     with suppress(AttributeError, ImportError):
-        from numba.core.runtime import rtsys
+        from numba.core.runtime.nrt import rtsys
 
         cache, start = compiled._cache, rtsys.initialize
         load, guard = cache._load_overload, cache._guard_against_spurious_io_errors

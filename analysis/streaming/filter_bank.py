@@ -129,6 +129,7 @@ class FilterBank:
             rest = np.hstack([rest, continuation(rest[:, -self.future // 2 :], predicted, stride)], dtype=rest.dtype)
         padded = np.pad(rest, ((0, 0), (0, -valid % self.hop)), mode="edge")
         frames = Framer(self.size, self.hop).feed(padded)
+        assert frames is not None
         return self._output(rfft(frames))[:, : int(valid * self._ratio)]
 
     def _output(self, spectra: np.ndarray) -> np.ndarray:

@@ -209,6 +209,9 @@ class Editor(QWidget):
         panel = self.origins = OriginPanel(self.answers, self.draft, self.jobs)
         panel.chosen.connect(self._rebuild.start)
         panel.section_wanted.connect(self.show_section)
+        panel.section_wanted.connect(
+            lambda _: QTimer.singleShot(50, self.add, lambda: self.area.ensureWidgetVisible(self.add))
+        )
         panel.made.connect(self._take_model)
         panel.told.connect(lambda: QTimer.singleShot(50, panel, lambda: self.area.ensureWidgetVisible(panel.outcome)))
         return [panel]

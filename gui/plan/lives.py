@@ -147,7 +147,7 @@ def _forecasts(hotspot: HotspotPrediction) -> list[tuple[str, ...]]:
         if each.not_applicable
         else (
             wording.estimate_title(method),
-            f"{each.damage:.3g}",
+            wording.number(each.damage),
             wording.life(each.life),
             f"Recommended: {hotspot.reason}" * (method == hotspot.recommended),
         )

@@ -35,7 +35,7 @@ class ToleranceView(SpectrumView):
         if not (band := extent(frequency[judged])):
             return
         averaging = wording.averaging(frequency[1] - frequency[0], psd.seconds, whole=False)
-        remark = f"{averaging}, at {wording.decibels(psd.level_db)}"
+        remark = f"{averaging}, at {wording.decibels(psd.level_db)}; shaded with scatter"
         self.show_frequencies(plots, (0.8 * band[0], min(1.15 * band[1], frequency[-1])), frequency, remark)
         least, most = extent(psd.nominal[judged] / size) or (1, 1)
         plot.fit(1, (least / 8, most * 5))

@@ -99,7 +99,7 @@ class StressSpectrumView(SpectrumView):
     def draw(self, plots: list[Plot], data: Spectra, result: Result, name: str) -> None:
         assert data.stress
         frequency, density = data.stress.frequency, data.stress.density
-        remark = wording.averaging(frequency[1], result.duration, whole=True)
+        remark = wording.averaging(frequency[1], result.test_time, whole=True)
         self.show_frequencies(plots, occupied(frequency, density, 1e-5), frequency, remark)
         _fit_spectrum(plots[0], frequency, density, 7)
         plots[0].line("Stress PSD", frequency, density, theme.current().stress)

@@ -59,7 +59,8 @@ def of_reference(played: Played) -> Facts:
     if played.level_db is not None:
         yield "Level", f"{wording.decibels(played.level_db)} from the reference"
     if played.in_tolerance is not None:
-        yield "Tolerance", "the PSD has kept within its bands" if played.in_tolerance else "the PSD has left its bands"
+        kept = "the PSD has kept within its bands, moved to each level played"
+        yield "Tolerance", kept if played.in_tolerance else "the PSD has left its bands"
     if played.share is None:
         yield "Damage delivered", "no share can be given until the reference has a duration and the shaker has run"
     else:

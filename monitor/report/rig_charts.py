@@ -28,7 +28,7 @@ class RigCharts(RunCharts):
         return [each for each in (self._in_bands(played), _delivered(played)) if each]
 
     def _whole(self, frequency: np.ndarray) -> str:
-        return f"Frequency [Hz] · {wording.averaging(frequency[1] - frequency[0], self._result.duration, whole=True)}"
+        return f"Frequency [Hz] · {wording.averaging(frequency[1] - frequency[0], self._result.test_time, whole=True)}"
 
     def _base_psd(self, spectra: Spectra) -> Chart | None:
         if not (whole := spectra.whole) or not (peak := whole.auto[0][1:].max()) > 0:

@@ -93,7 +93,7 @@ class HotspotCharts(RunCharts):
         if not spectra.stress or not (peak := spectra.stress.density.max()) > 0:
             return None
         frequency, density = spectra.stress.frequency, spectra.stress.density
-        averaging = wording.averaging(frequency[1], self._result.duration, whole=True)
+        averaging = wording.averaging(frequency[1], self._result.test_time, whole=True)
         axes = new_axes(f"Frequency [Hz] · {averaging}", "PSD [MPa²/Hz]")
         axes.plot(frequency, np.maximum(density, 1e-8 * peak), color=INK, linewidth=0.8)
         top = min(1.3 * frequency[density > 1e-6 * peak][-1] + frequency[1], frequency[-1])

@@ -156,13 +156,13 @@ class LiveRun(Run):
             analysis.tell(event)
         with analysis_threads() as threads:
             for block in earlier.blocks(0, earlier.frames):
-                if self._stop.is_set():
-                    raise ValueError(f"Stopped while {self.continues} was being read. Nothing new was recorded.")
                 self._message = (
                     f"Reading the test so far ({analysis.position / earlier.frames:.0%}). "
                     "Nothing is recorded yet, so do not start the shaker."
                 )
                 self._feed(analysis, block, threads)
+                if self._stop.is_set():
+                    raise ValueError(f"Stopped while {self.continues} was being read. Nothing new was recorded.")
                 self._publish_if_due()
         self._feed(analysis, None)
         self._reactions.take_over(analysis)

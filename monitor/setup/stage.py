@@ -82,7 +82,9 @@ class SineSection(Section):
 class PlayedSection(Section):
     takes_recordings: ClassVar[bool] = False
 
-    psd: tuple[tuple[NotNegative, NotNegative], ...] | None = Field(None, description="[Hz, PSD] log-log breakpoints")
+    psd: tuple[tuple[NotNegative, NotNegative], ...] | None = Field(
+        None, description="[Hz, PSD] log-log breakpoints, in g²/Hz unless a unit is given"
+    )
     profile: str | None = Field(None, description="A standard profile, in place of psd")
     file: str | None = Field(None, description="A file that holds the PSD, in place of psd")
     column: str | None = Field(None, description="Which of the file's PSDs to use")

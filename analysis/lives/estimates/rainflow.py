@@ -1,5 +1,7 @@
 """Miner's sum over exact, unbinned ASTM E1049 cycles."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...fatigue.rainflow import Cycles
@@ -25,8 +27,9 @@ class Rainflow(Summed):
         return Series.of(self.ledger, timeline, self._with_open_cycles()[:, 0])
 
     def counts(self, timeline: Timeline) -> Series:
-        """Cycles in place of damage."""
-        return Series.of(self.ledger, timeline, self._with_open_cycles()[:, 1])
+        """Cycles in place of damage. The noise of a pause has none."""
+        series = Series.of(self.ledger, timeline, self._with_open_cycles()[:, 1])
+        return replace(series, amounts=np.where(series.durations > 0, series.amounts, 0.0))
 
     def _halves(self, cycles: Cycles) -> np.ndarray:
         """Damage and count, in two rows for each cycle."""

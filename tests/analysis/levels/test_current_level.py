@@ -83,6 +83,10 @@ def test_with_the_shaker_off_the_figures_stand_still(model_of, analysed):
     assert soon.shaker == late.shaker == "off"
     assert late.hotspots["notch"].remaining == pytest.approx(soon.hotspots["notch"].remaining, rel=1e-6)
     assert late.hotspots["notch"].best.life == pytest.approx(soon.hotspots["notch"].best.life, rel=1e-6)
+    assert late.hotspots["notch"].cycles == pytest.approx(120 * 40.5, rel=0.03)
+    spectra = VIEWS["spectra"](analysed(model_of(COUPON), samples, RATE), "notch")
+    assert spectra.stress.rms == pytest.approx(late.hotspots["notch"].statistics.rms, rel=0.01)
+    assert np.trapezoid(spectra.whole.auto[0], spectra.whole.frequency) ** 0.5 == pytest.approx(late.base.rms, rel=0.02)
     counted = analysed(model_of(COUPON.setup_text() + '[analysis]\nidle = "test_time"'), samples, RATE).result()
     assert counted.hotspots["notch"].test_time == pytest.approx(200, abs=1)
 
