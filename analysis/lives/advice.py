@@ -17,7 +17,7 @@ def caveats(estimator: Estimator, evidence: Evidence, lives: dict[str, float | N
     """The reasons not to trust it."""
     found = [*evidence.faults, *_assumptions(estimator, evidence)]
     life, counted = lives[estimator.name], lives["rainflow"]
-    if not found and life and counted and life > 1.5 * counted:
+    if not found and estimator.shares_luck and life and counted and life > 1.5 * counted:
         found.append("it is over 1.5 times the rainflow life, so it misses something in this load")
     if evidence.multiaxial and estimator.signed_history:
         found.append("the modes stress this place in different directions, so the signed history is approximate")

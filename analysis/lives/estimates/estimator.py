@@ -14,6 +14,7 @@ from ..series import Series
 class Estimator(ABC):
     name: str
     counts_cycles = False  #: If not, it cannot apply a mean-stress correction or a gate.
+    shares_luck = True  #: Whether it meets the same chance peaks as rainflow, and so should agree with it.
     signed_history = False  #: Whether it works on the signed history rather than on the EVMS PSD.
 
     def __init__(self, stress: HotspotStress) -> None:

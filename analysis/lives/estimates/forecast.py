@@ -25,7 +25,7 @@ _RECENT, _RECENT_DEPARTURE = 25.0, 0.2  # Seconds in which a new notch must show
 
 class Forecast(Running):
     name, title, colour = "forecast", "Forecast", "#B8A000"
-    signed_history = True
+    signed_history, shares_luck = True, False
 
     @classmethod
     def applies(cls, stress: HotspotStress) -> bool:
