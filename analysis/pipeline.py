@@ -6,7 +6,7 @@ samples ─► checks ─┬► stress ─┬► specimen ─► lives ─► re
 
 import math
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor, Future
 from copy import deepcopy
 from dataclasses import replace
@@ -37,7 +37,6 @@ from .stress.per_g import stress_per_g
 from .stress.routes import Piece, Route
 from .verdicts import DETECTED, Verdict, judge
 
-Pieces = dict[Route, list[Piece]]
 _ABOUT_SENSORS = ("sensor_came_off", "failure_dismissed")
 _PIECE = 2**21  # Samples handled at once, whatever the caller's block.
 
@@ -69,7 +68,7 @@ class Analysis:
         self._peaks = AccelerationLimits(model.sensors, limits.acceleration_peak, limits.acceleration_rms, sample_rate)
         self.levels = LevelFinder(model, sample_rate, self._origin)
         self._programme = Programme(self.levels.settling)
-        self._at_work: dict[str, Future[None]] = {}  # By stage.
+        self._counting: Future[None] | None = None
         self._told: list[Event] = []
         self._due: list[Event] = []  # The marks that the signal has not reached.
         self._layout = layout = Layout(on_planes(model), sample_rate, self._origin)
@@ -107,7 +106,7 @@ class Analysis:
                 self._due = sorted([*self._due, event], key=lambda mark: mark.time)
 
     def feed(self, block: ArrayLike, threads: Executor | None = None) -> None:
-        """With three or more `threads`, it returns while the last stages are still at work: `wait` before looking."""
+        """With two or more `threads`, it returns while the last stages are still at work: `wait` before looking."""
         masked = isinstance(block, np.ndarray) and hasattr(block, "mask")
         samples = np.ma.filled(np.ma.asarray(block, float), np.nan) if masked else np.asarray(block)
         if samples.ndim != 2 or samples.shape[1] != len(self.model.sensors):
@@ -153,23 +152,30 @@ class Analysis:
         self._has_ended = True
         for checked in self._guard.end():
             self._take(checked)
-        self._observe(None, {route: route.end() for route in self._layout.routes})
+        self._count(None, {route: route.end() for route in self._layout.routes})
         for stage in filter(None, (self._peaks, self.delivery)):
             self.log.add(stage.end())
         self.log.add(self.specimen.close_frames() if self.specimen else ())
 
     def wait(self) -> None:
         """Until all that has been fed is counted."""
-        for stage in ("observe", "count"):
-            self._wait_for(stage)
+        counting, self._counting = self._counting, None
+        if counting:
+            counting.result()
 
     def _take(self, checked: Checked, threads: Executor | None = None) -> None:
-        """Channels become stress."""
+        """Channels become stress here, while the samples before them may still be counted on another thread."""
         pieces = {route: route.feed(checked) for route in self._layout.routes}
-        self._hand_to("observe", threads, lambda: self._observe(checked, pieces, threads))
+        self.wait()
+        if threads:
+            self._counting = threads.submit(self._count, checked, pieces, threads)
+        else:
+            self._count(checked, pieces)
 
-    def _observe(self, checked: Checked | None, pieces: Pieces, threads: Executor | None = None) -> None:
-        """What the shaker is playing, and what has become of the specimen."""
+    def _count(
+        self, checked: Checked | None, pieces: dict[Route, list[Piece]], threads: Executor | None = None
+    ) -> None:
+        """What the shaker is playing; what has become of the specimen; then each history's cycles and their damage."""
         if checked:
             self.log.add(checked.events + self._audit.add_spikes(checked.spikes))
             self.log.add(self._peaks.feed(checked.start, checked.samples))
@@ -182,23 +188,7 @@ class Analysis:
         for time in verdicts + self._programme.feed(observed.drives):
             self.levels.cuts.keep(time)
         self._audit.feed(pieces)
-        self._hand_to("count", threads, lambda: self._count(pieces, observed, threads))
-
-    def _count(self, pieces: Pieces, observed: Observed, threads: Executor | None) -> None:
-        """Stress becomes cycles, and cycles damage."""
-        self.log.add(self.lives.feed(pieces, observed.modes, threads.map if threads else map))
-
-    def _hand_to(self, stage: str, threads: Executor | None, work: Callable[[], None]) -> None:
-        """A stage takes its pieces in turn, but may work on one while the stage before it begins the next."""
-        self._wait_for(stage)
-        if threads:
-            self._at_work[stage] = threads.submit(work)
-        else:
-            work()
-
-    def _wait_for(self, stage: str) -> None:
-        if future := self._at_work.pop(stage, None):
-            future.result()
+        self.log.add(self.lives.feed(pieces, observed.modes, threads))
 
     def ended(self) -> "Analysis":
         """A copy on which the signal has ended, leaving this one to go on."""

@@ -1,9 +1,10 @@
 """The stage that turns the routes' output into damage: the histories, and every hotspot that scales each."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from concurrent.futures import Executor
 from dataclasses import replace
 from itertools import product
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -84,9 +85,10 @@ class Lives:
         return self._trials[self.hotspots[name]]
 
     def feed(
-        self, pieces: dict[Route, list[Piece]], tracked: dict[str, list[np.ndarray]], each: Callable[..., Any] = map
+        self, pieces: dict[Route, list[Piece]], tracked: dict[str, list[np.ndarray]], threads: Executor | None = None
     ) -> list[Event]:
-        """`tracked` tells what has become of the modes (see `Observed`). `each` may map on several threads."""
+        """`tracked` tells what has become of the modes (see `Observed`). Several histories share the `threads`."""
+        each = threads.map if threads and len(self._users) > 1 else map
 
         def ring(key: tuple[str, bool]) -> None:
             (mode, follows), copies = key, self._copies[key]

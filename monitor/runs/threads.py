@@ -5,5 +5,5 @@ from concurrent.futures import ThreadPoolExecutor
 
 
 def analysis_threads() -> ThreadPoolExecutor:
-    """One for each core to count histories on, and one for each of the two stages that hand them out."""
-    return ThreadPoolExecutor((os.cpu_count() or 1) + 2, "analysis")
+    """One for each core to count histories on, and one to hand them out."""
+    return ThreadPoolExecutor((os.cpu_count() or 1) + 1, "analysis")
