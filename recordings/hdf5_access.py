@@ -5,7 +5,7 @@ import os
 import re
 import struct
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -56,6 +56,20 @@ def open_hdf5(path: Path, resources: ExitStack) -> tuple[h5py.File, int | None]:
     resources.enter_context(file)
     bound_cache(file)
     return file, size
+
+
+def reopen_natively(path: Path, dataset: h5py.Dataset, resources: ExitStack) -> h5py.Dataset:
+    """The same dataset of a finished file through HDF5's own driver, if that can be had without a lock.
+
+    Through Python every chunk must wait for the GIL, which a busy analysis seldom lets go.
+    """
+    if "HDF5_USE_FILE_LOCKING" not in os.environ:  # It would override the argument.
+        with suppress(OSError, ValueError, KeyError):
+            file = resources.enter_context(h5py.File(path, "r", rdcc_nbytes=0, locking=False))
+            bound_cache(file)
+            if isinstance(again := file[dataset.name], h5py.Dataset) and again.shape == dataset.shape:
+                return again
+    return dataset
 
 
 def _check_text_heaps(path: Path) -> None:

@@ -11,9 +11,17 @@ import h5py
 import numpy as np
 
 from .errors import MAX_CHANNELS, MAX_SAMPLES, FileError, check_limit, refusing
-from .hdf5_access import DamageReport, check_declared_size, local_dataset, open_hdf5, plain_value, read_rows
+from .hdf5_access import (
+    DamageReport,
+    check_declared_size,
+    local_dataset,
+    open_hdf5,
+    plain_value,
+    read_rows,
+    reopen_natively,
+)
 from .salvage import ends_in_zeros, find_chunks
-from .signal_file import Channel
+from .signal_file import BLOCK_FRAMES, Channel
 
 FORMAT = "shakerlife"
 FORMAT_VERSION = 1
@@ -46,10 +54,14 @@ class Part:
             else:
                 check_declared_size(path, self._samples)
             self.events = self._read_events(file)
+            self._may_reopen = self.closed and size_if_cut is None and not self._salvaged
             self._resources = stack.pop_all()
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """Frames x all channels, with NaN where the file is damaged."""
+        # Only an analysis reads so much at once. A script may want to open the file in h5py too, which this would bar.
+        if stop - start > BLOCK_FRAMES and self._may_reopen:
+            self._samples, self._may_reopen = reopen_natively(self.path, self._samples, self._resources), False
         middle = min(max(len(self._salvaged) * self._chunk, start), stop)
         rows = self._read_indexed(middle, stop, self._damaged)
         return rows if middle == start else np.concatenate([self._read_salvaged(start, middle), rows])

@@ -50,3 +50,13 @@ def test_a_continuation_must_measure_the_same(parts, recorder, tmp_path):
     with pytest.raises(FileError, match="same channels"):
         Recorder(tmp_path / "day4.h5", [Channel("base", "g"), Channel("tip", "g")], 2560, "", continues=parts[2])
     assert not (tmp_path / "day4.h5").exists()
+
+
+def test_a_large_finished_recording_reads_the_same_and_takes_no_lock(tmp_path):
+    fcntl = pytest.importorskip("fcntl")
+    samples = np.random.default_rng(0).normal(size=(2**20 + 5, 2)).astype(np.float32)
+    with Recorder(tmp_path / "a.h5", [Channel(name, "g", 1e4) for name in "ab"], 1e4, "", live=False) as recorder:
+        recorder.write(samples)
+    with open_file(tmp_path / "a.h5") as file, (tmp_path / "a.h5").open("rb") as other:
+        assert np.array_equal(np.concatenate(list(file.blocks(["a", "b"], most=2**20))), samples)
+        fcntl.flock(other, fcntl.LOCK_EX | fcntl.LOCK_NB)
