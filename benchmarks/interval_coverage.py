@@ -38,7 +38,7 @@ def main() -> None:
     for load, title in LOADS.items():
         with ProcessPoolExecutor() as pool:
             damages, tests = zip(*pool.map(one_test, [load] * runs, range(1000, 1000 + runs)), strict=True)
-        names, row = list(tests[0])[::-1], [title]
+        names, row = [name for name in tests[0] if name != "forecast"][::-1], [title]
         for name in names:
             long_run = SECONDS / np.mean(damages if name == "rainflow" else [test[name].damage for test in tests])
             row.append(

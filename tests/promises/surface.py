@@ -30,6 +30,7 @@ PACKAGES = (
     "monitor.campaign",
     "monitor.report",
     "monitor.setup",
+    "planning",
     "recordings",
     "recordings.formats",
 )
