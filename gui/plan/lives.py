@@ -144,7 +144,7 @@ class LifeTask(_WithLives):
 def _forecasts(hotspot: HotspotPrediction) -> list[tuple[str, ...]]:
     return [
         (wording.estimate_title(method), "–", "–", f"Not applicable: {each.not_applicable}")
-        if each.not_applicable
+        if each.not_applicable or each.damage is None
         else (
             wording.estimate_title(method),
             wording.number(each.damage),
