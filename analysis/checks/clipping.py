@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from ..streaming.compiled import kernel
+from ..streaming.compiled import kernel, summing_kernel
+
+_BLUR, _FEWEST = 0.002, 5  # How rough a top may be, over the window's span; and the samples that the least of them has.
 
 
 @kernel
@@ -13,8 +15,8 @@ def _has_flat_tops(x: np.ndarray, extreme: float, opposite: float, record: bool)
     a few exact repeats will do. Otherwise it takes more, and tops over two samples long; but those may be a little
     rough, as when a sensor saturates before the converter.
     """
-    blur = 0.0 if record else 0.002 * abs(extreme - opposite)
-    fewest, at, close = 5 if record else 12, 0, 0
+    blur = 0.0 if record else _BLUR * abs(extreme - opposite)
+    fewest, at, close = _FEWEST if record else 12, 0, 0
     for i in range(len(x)):
         at += abs(x[i] - extreme) <= blur
         close += abs(x[i] - extreme) <= 2 * blur
@@ -34,29 +36,47 @@ def _has_flat_tops(x: np.ndarray, extreme: float, opposite: float, record: bool)
     return flat and at > 0.8 * fewest * at_next and step < 0.2 * abs(extreme - opposite)
 
 
-@kernel
-def _flat_windows(windows: np.ndarray, highest: np.ndarray, lowest: np.ndarray, records: np.ndarray) -> np.ndarray:
+@summing_kernel
+def _extremes(x: np.ndarray, highs: np.ndarray, lows: np.ndarray) -> tuple[float, float]:
+    """The highest and lowest numbers. Running extremes vectorise only side by side, in the two arrays given."""
+    for j in range(len(highs)):
+        highs[j], lows[j] = -np.inf, np.inf
+    for start in range(0, len(x), len(highs)):
+        part = x[start : start + len(highs)]
+        for j in range(len(part)):
+            highs[j] = part[j] if part[j] > highs[j] else highs[j]
+            lows[j] = part[j] if part[j] < lows[j] else lows[j]
+    high, low = highs[0], lows[0]
+    for j in range(len(highs)):
+        high, low = highs[j] if highs[j] > high else high, lows[j] if lows[j] < low else low
+    return high, low
+
+
+@summing_kernel
+def _clipped(windows: np.ndarray, limit: float, records: np.ndarray, clipped: np.ndarray, at_range: np.ndarray) -> None:
     """`records` keeps the channel's highest and lowest values so far."""
-    flat = np.zeros(len(windows), np.bool_)
+    highs, lows = np.empty(64, windows.dtype), np.empty(64, windows.dtype)
     for w in range(len(windows)):
-        high, low = highest[w], lowest[w]
-        for extreme, opposite, record in ((high, low, high >= records[0]), (low, high, low <= records[1])):
-            flat[w] |= record and _has_flat_tops(windows[w], extreme, opposite, True)
-            flat[w] |= _has_flat_tops(windows[w], extreme, opposite, False)
-        if high > records[0]:
-            records[0] = high
-        if low < records[1]:
-            records[1] = low
-    return flat
+        x = windows[w]
+        high, low = _extremes(x, highs, lows)
+        clipped[w] = at_range[w] = max(high, -low) >= 0.999 * limit
+        margin, near = np.float32(1.1 * _BLUR) * (high - low), np.float32(0)
+        for i in range(len(x)):
+            near += np.float32((high - x[i] <= margin) | (x[i] - low <= margin))
+        for side in range(2 if near >= _FEWEST else 0):  # Few windows need a closer look.
+            extreme, opposite, record = (low, high, low <= records[1]) if side else (high, low, high >= records[0])
+            for at_record in range(1 + record):
+                clipped[w] |= _has_flat_tops(x, extreme, opposite, at_record == 1)
+        records[0], records[1] = max(records[0], high), min(records[1], low)
 
 
 class ClipDetector:
     def __init__(self, limit: float | None) -> None:
-        self._limit = limit or np.inf
+        self._limit = float(limit or np.inf)
         self._records = np.array([-np.inf, np.inf])
 
     def feed(self, windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each window, whether it is clipped, and whether that is at the range."""
-        highest, lowest = np.fmax.reduce(windows, axis=1), np.fmin.reduce(windows, axis=1)
-        at_range = np.maximum(highest, -lowest) >= 0.999 * self._limit
-        return at_range | _flat_windows(np.ascontiguousarray(windows), highest, lowest, self._records), at_range
+        clipped, at_range = np.empty((2, len(windows)), bool)
+        _clipped(np.ascontiguousarray(windows), self._limit, self._records, clipped, at_range)
+        return clipped, at_range

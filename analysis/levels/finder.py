@@ -21,6 +21,11 @@ from .steps import calm_since, creeps, is_calm, is_unsteady, place_of_step
 from .timeline import Stretch, Timeline
 
 
+def _until_review(length: int) -> int:
+    """Blocks until a level of this length is looked at again as a whole."""
+    return -length % (16 if length <= KEPT // 2 else 64)
+
+
 class LevelFinder:
     """`cuts` tells the ledgers where the stretches meet."""
 
@@ -65,12 +70,25 @@ class LevelFinder:
         powers, times = powers[np.isfinite(powers)], times[np.isfinite(powers)]
         sketch = self._sketch
         sketch.extend(times, powers)
-        for time, power in zip(times.tolist(), powers.tolist(), strict=True):
-            sketch.count, self._now = sketch.count + 1, time + self._block
-            self._take(power)
+        done, powers = 0, powers.tolist()
+        while done < len(powers):
+            done += self._lengthen_level(powers[done : min(done + 64, len(powers) - 1)])
+            sketch.count, self._now = sketch.count + 1, float(times[done]) + self._block
+            self._take(powers[done])
+            done += 1
             if (told := (sketch.state, sketch.drafts[-1].start)) != self._told:
                 self._told = told
                 self.cuts.set(sketch.cuts())
+
+    def _lengthen_level(self, powers: list[float]) -> int:
+        """Take at once the first blocks, at which `_take` would find nothing to do, and return their number."""
+        sketch = self._sketch
+        if not powers or sketch.state != "level" or self._marks or not self._has_base:
+            return 0
+        count = sketch.unstepped(self._pauses.count_loud(powers[: _until_review(sketch.length(-1) + 1)]))
+        self._pauses.take_loud(powers[:count])
+        sketch.count += count
+        return count
 
     def timeline(self, end: float) -> Timeline:
         """Up to `end` seconds. A test that has shown no level yet is taken as one, unless it is plainly ramping."""
@@ -158,7 +176,7 @@ class LevelFinder:
             if draft.calm and PAUSE < len(own) < 2 * BRIEF and creeps(own):
                 draft.kind, draft.settling = "ramp", 0.0
             sketch.open("ramp", max(step - 1, draft.first))  # The step may have begun within the block before.
-        elif length % (16 if length <= KEPT // 2 else 64) == 0:
+        elif not _until_review(length):
             sketch.note_loudness()
             if length <= KEPT // 2:
                 join_levels(sketch)

@@ -20,10 +20,10 @@ def scatter(energy: np.ndarray, first: int, stop: int, batch: int, calm: bool) -
     than their own variance. In a `calm` level such likeness is a drift, which must not hide itself.
     """
     count = min((stop - first) // batch, 256)
-    mean = (energy[stop] - energy[stop - count * batch]) / count + _TINY
+    scale = 1 / ((energy[stop] - energy[stop - count * batch]) / count + _TINY)
     variance = likeness = last = 0.0
     for i in range(count):
-        deviation = (energy[stop - i * batch] - energy[stop - (i + 1) * batch]) / mean - 1
+        deviation = (energy[stop - i * batch] - energy[stop - (i + 1) * batch]) * scale - 1
         variance += deviation * deviation
         likeness += deviation * last
         last = deviation
@@ -35,7 +35,7 @@ def scatter(energy: np.ndarray, first: int, stop: int, batch: int, calm: bool) -
 
 
 @brief_kernel
-def stepped(energy: np.ndarray, first: int, stop: int, turn: int, calm: bool) -> int:
+def _stepped(energy: np.ndarray, first: int, stop: int, turn: int, calm: bool) -> int:
     """The length of a window ending at `stop` whose power differs from that since `first`, or 0.
 
     Long windows take their `turn` less often.
@@ -53,6 +53,19 @@ def stepped(energy: np.ndarray, first: int, stop: int, turn: int, calm: bool) ->
         if error < 0.3 and change > max(SMALLEST_STEP, errors * error):
             return window
     return 0
+
+
+@brief_kernel
+def next_step(energy: np.ndarray, stop: int, length: int, kept: int, calm: bool, most: int) -> tuple[int, int]:
+    """Of `most` blocks in turn: how many show no step, and the window in which the next does, or 0.
+
+    The first ends at `stop`, and makes its level `length` blocks long. Each is held against the last `kept`.
+    """
+    for i in range(most):
+        window = _stepped(energy, stop + i - min(length + i, kept), stop + i, length + i, calm)
+        if window:
+            return i, window
+    return most, 0
 
 
 def place_of_step(powers: np.ndarray, latest: int) -> int:

@@ -98,7 +98,7 @@ class ModeFrames:
     def frame(self, number: int) -> ModeFrame:
         """Nothing is worked out for a frame until it is asked for."""
         (first, before), (second, after) = self._thinned(number), self._thinned(number + 1)
-        base, modal = rfft(np.concatenate([first, second], axis=1))[:, self._lines] * self._scale
+        base, modal = rfft(np.concatenate([first, second], axis=1))[:, 0, self._lines] * self._scale
         return ModeFrame(self.time(number), base, modal, ((before + after) / 2) ** 0.5)
 
     def forget(self, number: int) -> None:

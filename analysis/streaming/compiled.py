@@ -8,10 +8,11 @@ import numba
 
 
 def _compile(function: Callable[..., Any], nogil: bool = True, **options: Any) -> Callable[..., Any]:
+    options |= {"nogil": nogil, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        compiled = numba.njit(cache=True, nogil=nogil, error_model="numpy", **options)(function)
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the install nor the user's cache folder is writable.
-        return numba.njit(nogil=nogil, error_model="numpy", **options)(function)
+        return numba.njit(**options)(function)
     _load_without_the_compiler(compiled)
     return compiled
 

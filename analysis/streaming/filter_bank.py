@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .compiled import kernel
-from .fft import rfft
+from .fft import irfft, rfft
 from .framing import Framer
 from .linear_prediction import continuation
 
@@ -112,11 +112,10 @@ class FilterBank:
     def feed(self, rows: np.ndarray) -> tuple[np.ndarray, Frames] | None:
         """Rows of output, and the whole frames behind them."""
         position = self._framer.position
-        frames = self._framer.feed(rows)
-        if frames is None:
+        if (span := self._framer.feed_span(rows)) is None:
             return None
-        spectra = rfft(frames)
-        ends = self._start + (position + self.size + self.hop * np.arange(frames.shape[1])) / self.rate
+        spectra = rfft(span, self.size, self.hop)
+        ends = self._start + (position + self.size + self.hop * np.arange(spectra.shape[1])) / self.rate
         return self._output(spectra), Frames(spectra, ends)
 
     def end(self, predicted: int = 0, stride: int = 1) -> np.ndarray | None:
@@ -128,9 +127,7 @@ class FilterBank:
         if predicted:
             rest = np.hstack([rest, continuation(rest[:, -self.future // 2 :], predicted, stride)], dtype=rest.dtype)
         padded = np.pad(rest, ((0, 0), (0, -valid % self.hop)), mode="edge")
-        frames = Framer(self.size, self.hop).feed(padded)
-        assert frames is not None
-        return self._output(rfft(frames))[:, : int(valid * self._ratio)]
+        return self._output(rfft(padded, self.size, self.hop))[:, : int(valid * self._ratio)]
 
     def _output(self, spectra: np.ndarray) -> np.ndarray:
         size, first = round(self.size * self._ratio), round(self.past * self._ratio)
@@ -139,5 +136,4 @@ class FilterBank:
         if not len(mixed):
             return np.zeros((0, spectra.shape[1] * self.output_hop), np.float32)
         _mix(spectra, self._gains, lines, mixed)
-        kept = np.fft.irfft(mixed, size)[..., first : first + self.output_hop]
-        return kept.reshape(len(mixed), kept.shape[1] * kept.shape[2])
+        return irfft(mixed.reshape(-1, size // 2 + 1), first, first + self.output_hop).reshape(len(mixed), -1)

@@ -25,9 +25,9 @@ def _add(
             while above - slot > 1:
                 middle = (slot + above) // 2
                 slot, above = (middle, above) if edges[middle] <= tick else (slot, middle)
-        row = sums[slot, columns[i] :]
+        row, first = np.uint64(slot), np.uint64(columns[i])  # Unsigned indices spare the check for negative ones.
         for j in range(values.shape[1]):
-            row[j] += values[i, j]
+            sums[row, first + np.uint64(j)] += values[i, j]
 
 
 class Cuts:

@@ -154,7 +154,7 @@ class RunningSpectrum:
         tapered, means = np.zeros((len(span), count, size), np.float32), np.empty((len(span), count))
         for row, out, mean in zip(span, tapered, means, strict=True):
             _taper(row, hop, window, out, mean)
-        spectra = rfft(tapered).view(np.float32)
+        spectra = rfft(tapered.reshape(len(span), -1), size).view(np.float32)
         moments, bands = np.zeros((count, 4)), np.zeros((count, self._bands + 1))
         for row in spectra[len(span) > 1 :]:
             _add_power(row, self._power, moments, bands[:, 1:])
