@@ -8,15 +8,14 @@ import numpy as np
 from ..fatigue.cycle_matrix import GrowingMatrix
 from ..fatigue.peaks import PlacedCounter
 from ..fatigue.rainflow import Cycles
-from ..model import Mode
-from ..streaming.compiled import kernel
-from ..streaming.fft import fast_length
-from ..streaming.framing import Framer, Recent
+from ..streaming.framing import Recent
 from ..streaming.ledger import Cuts
-from ..streaming.moments import Moments, power_sums
+from ..streaming.mixing import mixed
+from ..streaming.moments import Moments
+from ..streaming.segments import Transforms
 from ..streaming.welch import RunningSpectrum, Segments
 from ..stress.layout import Recipe
-from ..stress.routes import Piece
+from .cutter import Cut, Cutter
 from .detuned import DetunedCopies
 from .short_time import ShortTimeWindows, Windows
 
@@ -42,70 +41,47 @@ class Found:
     segments: list[Segments]
 
 
-@kernel
-def _weighted(weights: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """`weights` @ `rows`, but rounded alike however the rows are cut."""
-    out = np.zeros((len(weights), rows.shape[1]), np.float32)
-    for start in range(0, rows.shape[1], 2048):
-        for i in range(len(weights)):
-            for j in range(len(rows)):
-                total, part, weight = out[i, start : start + 2048], rows[j, start : start + 2048], weights[i, j]
-                for n in range(len(total)):
-                    total[n] += weight * part[n]
-    return out
-
-
-def segment_shape(rate: float, modes: list[Mode]) -> tuple[int, int]:
-    """The length of a PSD segment and the spacing of envelope samples, both in samples.
-
-    A segment puts four lines in the narrowest resonance and holds 32 cycles. With no mode it lasts about a second.
-    """
-    if not modes:
-        return int(2 ** np.clip(np.ceil(np.log2(rate)), 12, 16)), 4
-    stride = 2 ** int(np.clip(np.log2(rate / max(mode.frequency for mode in modes)), 0, 8))
-    seconds = max(max(2 / mode.damping, 32) / mode.frequency for mode in modes)
-    quarters = int(np.ceil(np.clip(seconds * rate, 64, 2**18) / (4 * stride)))
-    return 4 * stride * fast_length(quarters), stride
-
-
 class History:
-    """Made by `recipe` from the pieces of its route. Nothing is joined across a break.
+    """Made by `recipe` from the cuts of its `cutter`. Nothing is joined across a break.
 
     `copies` are those of its strongest mode, if there is a base to feed them.
     """
 
-    def __init__(self, recipe: Recipe, origin: float, cuts: Cuts, copies: DetunedCopies | None) -> None:
+    def __init__(self, recipe: Recipe, cutter: Cutter, origin: float, cuts: Cuts, copies: DetunedCopies | None) -> None:
         rate, modes = recipe.route.output_rate, recipe.modes
         self._recipe, self.rate, self.refine = recipe, rate, recipe.route.band_limited
         self.cuts, self.margins = cuts, sum(recipe.route.margins)  # Seconds that a stretch loses at its ends.
         self.route, self.copies = recipe.route, copies
         self.moments = Moments(rate, origin, cuts)
-        self._thinning = 2 if recipe.top < 0.255 * rate else 1  # The PSD needs fewer samples than true peaks do.
-        spectral_rate = rate / self._thinning
-        self.spectrum = RunningSpectrum(spectral_rate, *segment_shape(spectral_rate, modes), recipe.top, origin)
+        self.cutter, self._weights = cutter, cutter.weights[recipe]
+        self.spectrum = RunningSpectrum(cutter.segmenter, cutter.stride, origin)
         self.windows = ShortTimeWindows(rate, modes[0].frequency, modes[0].damping) if modes else None
-        self.multiaxial_energy = 0.0
         self._unturned = self._samples = 0  # Those that were no reversal, not counting a stretch's two ends; and all.
         self._matrix: GrowingMatrix | None = None
         self._counter: PlacedCounter | None = None
-        self._start, self._fed, self._ticks = origin, 0, Framer(self.moments.tick)
+        self._start, self._fed = origin, 0
         self._trace = Recent(1)
 
-    def feed(self, pieces: list[Piece], tracked: dict[str, list[np.ndarray]]) -> list[Found]:
+    def feed(self, cuts: list[Cut], tracked: dict[str, list[np.ndarray]]) -> list[Found]:
         """`tracked` tells what has become of the modes (see `Observed`); a measured history's windows follow it."""
         if self.windows and self._recipe.measured:
             for known in tracked.get(self._recipe.modes[0].name, ()):
                 self.windows.follow(known)
         found = []
-        for piece in pieces:
-            if piece.opens:
-                self._begin(piece.opens[1])
-            if piece.outputs is not None:
-                position, ticks = self._ticks.position, self._ticks.feed(self._stress(piece.outputs))
-                found += [] if ticks is None else [self._add(position, ticks)]
-            if piece.closes:
-                found += self._end()
+        for cut in cuts:
+            if cut.opens is not None:
+                self._begin(cut.opens)
+            elif cut.rows is not None:
+                found.append(self._add(mixed(self._weights[:1], cut.rows)[0], self._segments(cut.transforms)))
+            else:
+                found.append(self._end(self._segments(cut.transforms)))
         return found
+
+    @property
+    def multiaxial_energy(self) -> float:
+        """The time integral of the EVMS squared, which the rows after the signed history make up."""
+        further, products = self._weights[1:].astype(float), self.cutter.products
+        return 0.0 if products is None else float(np.sum(further @ products * further)) / self.rate
 
     @property
     def is_turning_points(self) -> bool:
@@ -127,56 +103,47 @@ class History:
         samples = self._trace.samples()
         return self._start + (self._fed - len(samples)) / self.rate, samples
 
-    def _stress(self, outputs: np.ndarray) -> np.ndarray:
-        weights = self._recipe.weights  # Scaled so that the largest is one.
-        return outputs if weights.shape == (1, 1) else _weighted(weights, np.ascontiguousarray(outputs))
+    def _segments(self, transforms: list[Transforms]) -> list[Segments]:
+        return [self.spectrum.add(each.mixed(self._weights)) for each in transforms]
 
     def _begin(self, start: float) -> None:
-        self._start, self._fed, self._ticks = start, 0, Framer(self.moments.tick)
+        self._start, self._fed = start, 0
         self._counter, self._unturned = PlacedCounter(self.refine), self._unturned - 2
         self._trace = Recent(trace_length(self.rate))
-        self.spectrum.begin(start)
+        self.spectrum.begin()
         if self.windows:
             self.windows.begin(start)
 
-    def _add(self, position: int, ticks: np.ndarray) -> Found:
-        """The first row is the signed history; further rows make up a multiaxial EVMS."""
+    def _add(self, samples: np.ndarray, segments: list[Segments]) -> Found:
         assert self._counter is not None
-        rows = ticks.reshape(len(ticks), -1)
-        times = self.moments.tick_times(self._start, position + self.moments.tick * np.arange(ticks.shape[1]))
-        self.moments.add(times, self.moments.sums_of(ticks[0]))
+        position, ticks = self._fed, samples.reshape(-1, min(self.moments.tick, len(samples)))
+        times = self.moments.tick_times(self._start, position + self.moments.tick * np.arange(len(ticks)))
+        self.moments.add(times, self.moments.sums_of(ticks))
         if self._matrix is None:
-            self._matrix = GrowingMatrix(float(ticks[0, 0].mean(dtype=float)))
-        if len(rows) > 1:
-            self.multiaxial_energy += float(power_sums(np.ascontiguousarray(rows[1:]), 0.0)[:, 2].sum()) / self.rate
-        self._trace.feed(rows[0])
-        self._fed += rows.shape[1]
-        cycles, places, peaks, turns = self._counter.feed(rows[0])
-        self._unturned += rows.shape[1] - len(turns)
-        self._samples += rows.shape[1]
+            self._matrix = GrowingMatrix(float(ticks[0].mean(dtype=float)))
+        self._trace.feed(samples)
+        self._fed += len(samples)
+        cycles, places, peaks, turns = self._counter.feed(samples)
+        self._unturned += len(samples) - len(turns)
+        self._samples += len(samples)
         self._matrix.add(cycles)
         return Found(
             start=self._start + position / self.rate,
-            samples=rows[0],
+            samples=samples,
             tick_times=times,
-            tick_duration=ticks.shape[2] / self.rate,
+            tick_duration=ticks.shape[1] / self.rate,
             peaks=peaks,
             peak_times=self._start + turns / self.rate,
             cycles=cycles,
             cycle_times=self.moments.tick_times(self._start, places),
-            windows=self.windows and self.windows.feed(rows[0]),
-            segments=self.spectrum.feed(rows[:, :: self._thinning]),
+            windows=self.windows and self.windows.feed(samples),
+            segments=segments,
         )
 
-    def _end(self) -> list[Found]:
-        """The last, short tick; then what was waiting for more signal."""
-        rest, nothing = self._ticks.rest(), np.empty(0, np.float32)
-        found = [] if rest is None else [self._add(self._ticks.position, rest[:, None])]
-        (times, cycles), self._counter = self.open_cycles(), None
+    def _end(self, segments: list[Segments]) -> Found:
+        """What was waiting for more signal."""
+        (times, cycles), self._counter, nothing = self.open_cycles(), None, np.empty(0, np.float32)
         if self._matrix:
             self._matrix.add(cycles)
         windows, end = self.windows and self.windows.feed(nothing, final=True), self._start + self._fed / self.rate
-        return [
-            *found,
-            Found(end, nothing, nothing, 0.0, nothing, nothing, cycles, times, windows, self.spectrum.end()),
-        ]
+        return Found(end, nothing, nothing, 0.0, nothing, nothing, cycles, times, windows, segments)

@@ -1,18 +1,12 @@
-"""The running PSD, and what each of its segments gives besides: spectral moments and the envelope.
-
-Segments overlap by half under the window sin(π/2·sin²), whose squares add up to one. So every sample weighs the
-same, and a burst counts in full wherever it falls; under Hann windows it would not.
-"""
+"""The running PSD, and what each of its segments gives besides: spectral moments and the envelope."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from .compiled import summing_kernel
-from .fft import rfft
-from .framing import Framer
 from .ledger import Ledger
+from .segments import Segmenter, Transforms
 
 _SPECTROGRAM_BANDS = 384
 
@@ -30,21 +24,6 @@ class Segments:
     envelope: np.ndarray
     cycles: np.ndarray
     envelope_duration: float
-
-
-@summing_kernel
-def _taper(span: np.ndarray, hop: int, window: np.ndarray, out: np.ndarray, means: np.ndarray) -> None:
-    energy = 0.0
-    for weight in window:
-        energy += weight * weight
-    for i in range(len(out)):
-        segment, total = span[i * hop : i * hop + len(window)], 0.0
-        first = np.float64(segment[0])
-        for j in range(len(window)):
-            total += (segment[j] - first) * (window[j] * window[j])
-        mean = means[i] = first + total / energy
-        for j in range(len(window)):
-            out[i, j] = (segment[j] - mean) * window[j]
 
 
 @summing_kernel
@@ -89,84 +68,46 @@ def _fold(spectra: np.ndarray, lines: int, folded: np.ndarray) -> None:
                 weighted[j] += part[j] * weight[j]
 
 
-def _rise(length: int) -> np.ndarray:
-    return np.sin(np.pi / 2 * np.sin(np.pi / 2 * (np.arange(length) + 0.5) / max(length, 1)) ** 2)
-
-
 class RunningSpectrum:
-    """Takes rows of stress. The first gives the envelope; the PSD is that of the first or, if any, of the others.
+    """Takes rows of stress from `segmenter`. The first gives the envelope; the PSD is its own or, if any, the others'.
 
-    `size` is a multiple of 4·`stride`, the spacing of the envelope's samples. Lines above `top` Hz are left out.
+    The segments' size is a multiple of 4·`stride`, the spacing of the envelope's samples.
     """
 
-    def __init__(self, rate: float, size: int, stride: int, top: float, origin: float) -> None:
+    def __init__(self, segmenter: Segmenter, stride: int, origin: float) -> None:
+        rate, size = segmenter.rate, segmenter.size
         self._rate, self.size, self._stride = rate, size, stride
-        self.frequency = np.arange(min(size // 2, int(top * size / rate) + 1) + 1) * (rate / size)
-        self._window = np.concatenate([_rise(size // 2), _rise(size // 2)[::-1]])
+        self.frequency = np.arange(segmenter.lines) * (rate / size)
         self._power = np.zeros(len(self.frequency))
         self._weight = self._mean_spread = 0.0
         self._lines_per_band = -(-len(self.frequency) // _SPECTROGRAM_BANDS)
         self._bands = len(self.frequency) // self._lines_per_band
         self.spectrogram = Ledger(self._bands + 1, size / 2 / rate, origin, slots=512)  #: Duration, then energies.
         self.count = 0
-        self.begin(origin)
+        self.begin()
 
     @property
     def band_width(self) -> float:
         return float(self.frequency[1]) * self._lines_per_band
 
-    def begin(self, start: float) -> None:
-        self._start, self._framer = start, Framer(self.size, self.size // 2)
+    def begin(self) -> None:
         self._stretch_weight = self._stretch_mean = 0.0  # A step across a break is no stress cycle.
 
-    def feed(self, rows: np.ndarray) -> list[Segments]:
-        """The segments now complete, in batches."""
-        position, hop = self._framer.position, self.size // 2
-        span = self._framer.feed_span(rows)
-        if span is None:
-            return []
-        count = span.shape[1] // hop - 1
-        # A stretch's first segment stands alone: it has a window of its own.
-        edges = [0, 1, count] if position == 0 and count > 1 else [0, count]
-        return [self._add(position + a * hop, span[:, a * hop : (b + 1) * hop]) for a, b in pairwise(edges)]
-
-    def end(self) -> list[Segments]:
-        rest = self._framer.rest()
-        return [self._add(self._framer.position, rest)] if rest is not None and rest.shape[1] >= 16 else []
-
-    def _add(self, position: int, span: np.ndarray) -> Segments:
-        size, hop, length = self.size, self.size // 2, min(span.shape[1], self.size)
-        count = max(span.shape[1] // hop - 1, 1)
-        window, middle = self._window, slice(size // 4, 3 * size // 4)
-        if position == 0 or length < size:
-            # The ends of a stretch have no neighbour to share with, so the window is steep there.
-            window, steep = window[:length].copy(), _rise(length // 16)
-            if position == 0:
-                window[:hop] = 1
-                window[: len(steep)] = steep
-                middle = slice(len(steep), middle.stop)
-            if length < size:
-                window[hop:] = 1
-                window[length - len(steep) :] *= steep[::-1]
-                middle = slice(middle.start, length - len(steep))
-        energy = float(np.sum(window**2)) if window is not self._window else size / 2
-
-        tapered, means = np.zeros((len(span), count, size), np.float32), np.empty((len(span), count))
-        for row, out, mean in zip(span, tapered, means, strict=True):
-            _taper(row, hop, window, out, mean)
-        spectra = rfft(tapered.reshape(len(span), -1), size).view(np.float32)
+    def add(self, transforms: Transforms) -> Segments:
+        size, times, spectra, energy = self.size, transforms.times, transforms.spectra, transforms.energy
+        count = len(times)
         moments, bands = np.zeros((count, 4)), np.zeros((count, self._bands + 1))
-        for row in spectra[len(span) > 1 :]:
+        for row in spectra[len(spectra) > 1 :]:
             _add_power(row, self._power, moments, bands[:, 1:])
         moments *= 2 / (energy * size) * (self._rate / size) ** np.array([0, 1, 2, 4])
-        self._add_means(means[0], energy)
+        self._add_means(transforms.means[0], energy)
         self.count += count
 
-        times = self._start + (position + length / 2 + hop * np.arange(count)) / self._rate
         bands *= 2 / self._rate**2
         bands[:, 0] = energy / self._rate
         self.spectrogram.add(times, bands)
-        return Segments(times, bands[:, 0].copy(), moments, *self._envelope(spectra[0], window, middle))
+        envelope = self._envelope(spectra[0], transforms.window, transforms.middle)
+        return Segments(times, bands[:, 0].copy(), moments, *envelope)
 
     def _envelope(self, spectra: np.ndarray, window: np.ndarray, middle: slice) -> tuple[np.ndarray, np.ndarray, float]:
         stride = self._stride

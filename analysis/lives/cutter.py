@@ -1,0 +1,91 @@
+"""Cuts a route's outputs into ticks and segments, once for all the histories that are sums of them."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..streaming.fft import fast_length
+from ..streaming.framing import Framer
+from ..streaming.mixing import mixed
+from ..streaming.moments import Moments
+from ..streaming.segments import Segmenter, Transforms
+from ..stress.layout import Recipe
+from ..stress.routes import Piece
+
+
+@dataclass(frozen=True)
+class Cut:
+    """Part of an unbroken stretch: `rows` in whole ticks, or the last short one, and the segments that they completed.
+
+    The first of a stretch only `opens` it, at that time. The last has no rows either.
+    """
+
+    rows: np.ndarray | None = None
+    transforms: list[Transforms] = field(default_factory=list)
+    opens: float | None = None
+
+
+def _segment_shape(recipe: Recipe) -> tuple[int, int, int]:
+    """By how much the samples are thinned for the PSD; then a segment's length, and the envelope's spacing, in those.
+
+    A segment puts four lines in the narrowest resonance and holds 32 cycles. With no mode it lasts about a second.
+    """
+    thinning = 2 if recipe.top < 0.255 * recipe.route.output_rate else 1  # It needs fewer samples than true peaks do.
+    rate, modes = recipe.route.output_rate / thinning, recipe.modes
+    if not modes:
+        return thinning, int(2 ** np.clip(np.ceil(np.log2(rate)), 12, 16)), 4
+    stride = 2 ** int(np.clip(np.log2(rate / max(mode.frequency for mode in modes)), 0, 8))
+    seconds = max(max(2 / mode.damping, 32) / mode.frequency for mode in modes)
+    quarters = int(np.ceil(np.clip(seconds * rate, 64, 2**18) / (4 * stride)))
+    return thinning, 4 * stride * fast_length(quarters), stride
+
+
+class Cutter:
+    """For `recipes` of one route, top and segment shape. `weights` makes each one's rows from those of a `Cut`.
+
+    If any has several rows, `products` holds the sums of the products of a cut's rows.
+    """
+
+    def __init__(self, recipes: list[Recipe]) -> None:
+        self.route, weights = recipes[0].route, [recipe.weights for recipe in recipes]
+        self._thinning, size, self.stride = _segment_shape(recipes[0])
+        self.segmenter = Segmenter(self.route.output_rate / self._thinning, size, recipes[0].top)
+        self._ticks = Framer(Moments.tick_for(self.route.output_rate))
+        # What is transformed is the route's outputs or the recipes' own rows, whichever are fewer.
+        own = np.vstack(weights)
+        self._basis = own if len(own) < own.shape[1] else None
+        if self._basis is not None:
+            weights = np.split(np.eye(len(own), dtype=np.float32), np.cumsum([len(each) for each in weights[:-1]]))
+        self.weights = dict(zip(recipes, weights, strict=True))
+        self.products = np.zeros((min(own.shape),) * 2) if len(own) > len(recipes) else None
+
+    def feed(self, pieces: list[Piece]) -> list[Cut]:
+        cuts = []
+        for piece in pieces:
+            if piece.opens:
+                self._ticks = Framer(self._ticks.size)
+                self.segmenter.begin(piece.opens[1])
+                cuts.append(Cut(opens=piece.opens[1]))
+            if piece.outputs is not None:
+                rows = piece.outputs if self._basis is None else mixed(self._basis, piece.outputs)
+                cuts += self._cut(self._ticks.feed_span(rows))
+            if piece.closes:
+                cuts += [*self._cut(self._ticks.rest()), Cut(transforms=self.segmenter.end())]
+        return cuts
+
+    def _cut(self, rows: np.ndarray | None) -> list[Cut]:
+        if rows is None:
+            return []
+        if self.products is not None:
+            exact = rows.astype(float)
+            self.products += exact @ exact.T
+        return [Cut(np.ascontiguousarray(rows), self.segmenter.feed(rows[:, :: self._thinning]))]
+
+
+def cutters_for(recipes: Iterable[Recipe]) -> dict[Recipe, Cutter]:
+    """One for all that can share it."""
+    alike: dict[Hashable, list[Recipe]] = {}
+    for recipe in recipes:
+        alike.setdefault((recipe.route, recipe.top, _segment_shape(recipe)), []).append(recipe)
+    return {recipe: cutter for cutter in map(Cutter, alike.values()) for recipe in cutter.weights}

@@ -1,0 +1,24 @@
+"""Weighted sums of rows, rounded alike however the rows are cut, as a matrix product's are not."""
+
+import numpy as np
+
+from .compiled import kernel
+
+
+def mixed(weights: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """`weights` @ `rows`."""
+    if weights.shape == (1, 1) and weights[0, 0] == 1:
+        return rows
+    out = np.zeros((len(weights), rows.shape[1]), np.float32)
+    _add_weighted(weights, np.ascontiguousarray(rows), out)
+    return out
+
+
+@kernel
+def _add_weighted(weights: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
+    for start in range(0, rows.shape[1], 2048):
+        for i in range(len(weights)):
+            for j in range(len(rows)):
+                total, part, weight = out[i, start : start + 2048], rows[j, start : start + 2048], weights[i, j]
+                for n in range(len(total) if weight else 0):
+                    total[n] += weight * part[n]
