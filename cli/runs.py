@@ -137,8 +137,10 @@ def analyze(
     """Analyse a file at full speed, in the terminal."""
     from ..monitor.report.history_export import HistoryExport
     from ..monitor.runs.file_run import FileRun
+    from .memory import keep_freed_memory
     from .watching import Outputs, see_through
 
+    keep_freed_memory()
     loaded, outputs = _setup(setup), Outputs(json, report, export)
     tap = HistoryExport(export) if export else None
     reading = {"sample_rate": sample_rate, "decimal": decimal, "estimates": tuple(estimate or ())}

@@ -1,11 +1,15 @@
 """The HDF5 recording, and one reader for each format that labs have."""
 
+from typing import TYPE_CHECKING, Any
+
 from .errors import FileError, RecordingError
 from .opening import open_file
-from .recorder import Recorder
 from .signal_file import Channel, SignalFile
 from .spectra import Spectrum, read_spectra
 from .tables import Table, read_table, write_table
+
+if TYPE_CHECKING:
+    from .recorder import Recorder
 
 __all__ = [
     "Channel",
@@ -20,3 +24,12 @@ __all__ = [
     "read_table",
     "write_table",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """Loaded on first use, so that reading another program's file does not wait for h5py."""
+    if name != "Recorder":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from .recorder import Recorder
+
+    return Recorder

@@ -5,7 +5,7 @@ import os
 import re
 import struct
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,6 @@ import numpy as np
 from .errors import MAX_IN_MEMORY, FileError, check_limit
 from .text import decode
 
-HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _BEST_COMPRESSION = 2000
 _PADDED_SIZE = 2**40
 _MAX_PADDING = 2**24  # bytes in one read
@@ -56,20 +55,6 @@ def open_hdf5(path: Path, resources: ExitStack) -> tuple[h5py.File, int | None]:
     resources.enter_context(file)
     bound_cache(file)
     return file, size
-
-
-def reopen_natively(path: Path, dataset: h5py.Dataset, resources: ExitStack) -> h5py.Dataset:
-    """The same dataset of a finished file through HDF5's own driver, if that can be had without a lock.
-
-    Through Python every chunk must wait for the GIL, which a busy analysis seldom lets go.
-    """
-    if "HDF5_USE_FILE_LOCKING" not in os.environ:  # It would override the argument.
-        with suppress(OSError, ValueError, KeyError):
-            file = resources.enter_context(h5py.File(path, "r", rdcc_nbytes=0, locking=False))
-            bound_cache(file)
-            if isinstance(again := file[dataset.name], h5py.Dataset) and again.shape == dataset.shape:
-                return again
-    return dataset
 
 
 def _check_text_heaps(path: Path) -> None:

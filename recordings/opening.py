@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from . import recording
 from .axes import SETTLE_RATE, sort_columns
 from .columns import Column, positive
 from .errors import FileError, listing, refusing
@@ -31,6 +30,8 @@ def open_file(path: str | Path, decimal: str | None = None, sample_rate: float |
         with refusing(file.path, "header"), np.errstate(all="ignore"):
             file.format = find_format(file.path)
             if file.format == "recording":
+                from . import recording  # Only now, since h5py is slow to load.
+
                 recording.load(file)
             else:
                 _load_foreign(file, decimal, settled=sample_rate is not None)

@@ -18,10 +18,10 @@ from .hdf5_access import (
     open_hdf5,
     plain_value,
     read_rows,
-    reopen_natively,
 )
 from .salvage import ends_in_zeros, find_chunks
-from .signal_file import BLOCK_FRAMES, Channel
+from .signal_file import Channel
+from .stored_chunks import StoredChunks, Unpack
 
 FORMAT = "shakerlife"
 FORMAT_VERSION = 1
@@ -54,14 +54,14 @@ class Part:
             else:
                 check_declared_size(path, self._samples)
             self.events = self._read_events(file)
-            self._may_reopen = self.closed and size_if_cut is None and not self._salvaged
+            whole = self.closed and size_if_cut is None and not self._salvaged
+            self._stored = StoredChunks(self._raw, self._samples) if whole else None
             self._resources = stack.pop_all()
 
-    def read(self, start: int, stop: int) -> np.ndarray:
+    def read(self, start: int, stop: int, unpack: Unpack | None = None) -> np.ndarray:
         """Frames x all channels, with NaN where the file is damaged."""
-        # Only an analysis reads so much at once. A script may want to open the file in h5py too, which this would bar.
-        if stop - start > BLOCK_FRAMES and self._may_reopen:
-            self._samples, self._may_reopen = reopen_natively(self.path, self._samples, self._resources), False
+        if unpack and self._stored and (rows := self._stored.read(start, stop, unpack)) is not None:
+            return rows
         middle = min(max(len(self._salvaged) * self._chunk, start), stop)
         rows = self._read_indexed(middle, stop, self._damaged)
         return rows if middle == start else np.concatenate([self._read_salvaged(start, middle), rows])

@@ -6,12 +6,15 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from math import isclose
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from .clocks import Clock
 from .errors import FileError, refusing
+
+if TYPE_CHECKING:
+    from .stored_chunks import Unpack
 
 BLOCK_FRAMES = 2**19
 BLOCK_VALUES = 2**21  # shortens the blocks of a very wide selection
@@ -47,6 +50,7 @@ class SignalFile:
         self.continued_in: list[Path] = []
         self.has_spectra = False
         self.resources = ExitStack()
+        self.unpack: Unpack | None = None  # With one, a recording is read sooner.
         # Set by the format: (channel indices, start, stop) -> frames x channels.
         self.read_frames: Callable[[list[int], int, int], np.ndarray]
 

@@ -108,17 +108,15 @@ class DetunedCopies:
         edges = -(-(np.append(starts, starts[-1] + bank.hop) + bank.past) * size // bank.size)
         phases = -2 * np.pi * (starts % bank.size * self._lines.start % bank.size) / bank.size
         slopes = 2 * np.pi * (edges[:-1] * bank.size - starts * size) / (size * bank.size)
-        shifted = np.zeros((len(starts), size), complex)
+        shifted = np.zeros((len(starts), size), np.complex64)
         _shift(np.ascontiguousarray(frames.spectra[0, :, self._lines]), self._taper, phases, slopes, shifted)
         signals = np.fft.ifft(shifted)
 
         entries = np.searchsorted(self._known[:, 0], frames.ends - bank.hop / bank.rate, side="right") - 1
         _, twins, dampings = self._known[entries].T
         self._known, widths = self._known[entries[-1] :], dampings * twins
-        tuned = np.column_stack([np.tile(self.frequencies, (len(twins), 1)), twins])
-        poles = np.exp(
-            2 * np.pi * (1j * (tuned / self._rate - self._lines.start / size) - widths[:, None] / self._rate)
-        )
+        turns = np.column_stack([np.tile(self._turn(self.frequencies), (len(twins), 1)), self._turn(twins)])
+        poles = turns * np.exp(-2 * np.pi / self._rate * widths)[:, None]
         ticks = np.arange(edges[0] // self._tick, (edges[-1] - 1) // self._tick + 1)
         sums = np.zeros((len(ticks), self.ledger.columns))
         _ring(signals, edges, poles, np.column_stack([twins, widths]), self._state, self._tick, sums)
@@ -127,6 +125,10 @@ class DetunedCopies:
         self._next = edges[-1]
         sums *= (4 / self._rate * (ticks * self._tick >= self._unsettled_until))[:, None]
         self.ledger.add(self._origin + (np.maximum(ticks, 0) + 0.5) * self.ledger.tick, sums)
+
+    def _turn(self, frequency: np.ndarray) -> np.ndarray:
+        """In one sample of the shifted signal."""
+        return np.exp(2j * np.pi * (frequency / self._rate - self._lines.start / self._size))
 
     def powers(self, sums: np.ndarray) -> np.ndarray:
         """Rows of the ledger as … × `ORDERS` × copies."""

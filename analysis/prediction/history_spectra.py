@@ -11,6 +11,7 @@ from .oscillator_bank import Needs, OscillatorBank, Spread
 from .response_spectra import ResponseSpectra
 
 _SURVEY = 2**16  # samples to a spectrum
+_LONG_BLOCK = 2**20
 _SHORTEST = 4  # samples to a stretch
 _MOST_GAPS, _SAMPLES_PER_GAP = 200, 200  # So many gaps are allowed, and one more for so many samples.
 _LOWEST, _HIGHEST = 1e-6, 8.0  # natural frequencies, over the sample rate
@@ -25,6 +26,16 @@ def _stretches(blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray | None]:
             if len(part):
                 yield part if np.isfinite(part[0]) else None
     yield None
+
+
+def _joined(blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+    """The same samples in long blocks, since the threads wait for each other after each."""
+    framer = Framer(_LONG_BLOCK)
+    for block in blocks:
+        if (span := framer.feed_span(block[np.newaxis])) is not None:
+            yield span[0]
+    if (rest := framer.rest()) is not None:
+        yield rest[0]
 
 
 def _survey(needs: Needs, blocks: Iterable[np.ndarray]) -> int:
@@ -85,7 +96,7 @@ def history_spectra(
     if _survey(needs, blocks()) < _SHORTEST:
         raise ValueError(f"it has no {_SHORTEST} samples in a row that are numbers")
     bank = OscillatorBank(frequencies, q, slope, rate, needs.ratios(), spread)
-    for part in _stretches(blocks()):
+    for part in _stretches(_joined(blocks())):
         if part is None:
             bank.end()
         else:
@@ -99,5 +110,5 @@ def history_spectra(
         )
     if frequencies.max() > rate / 2:
         notes.append(f"The signal holds nothing above {rate / 2:g} Hz, so the spectra there may be far too low.")
-    ers, srs = np.transpose([(each.extreme, each.absolute) for each in bank.oscillators])
+    ers, srs = np.transpose([each.totals[1:] for each in bank.oscillators])
     return ResponseSpectra(frequencies, bank.damage, ers, srs, q, slope, bank.duration, tuple(notes))

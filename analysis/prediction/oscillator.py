@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from ..fatigue.peaks import true_peaks
-from ..fatigue.rainflow import RainflowCounter, find_reversals
+from ..fatigue.rainflow import close_cycles, find_reversals
 from ..streaming.compiled import summing_kernel
 
 _SIDE = 6  # Samples needed on each side of a peak: three for a derivative, and three to refine that.
-_BLOCK = 512
+_PAST = 32  # Samples that the recursion reaches back.
+_BLOCK, _PIECE = 512, 4096  # Samples filtered at a time, and counted at a time.
 
 
 def ramp_filter(angle: float, damping: float) -> np.ndarray:
@@ -21,94 +22,168 @@ def ramp_filter(angle: float, damping: float) -> np.ndarray:
     return np.array([*(each / w for each in b), 2 * c, -(e**2)])
 
 
-@summing_kernel
-def _respond(x: np.ndarray, coefficients: np.ndarray, state: np.ndarray, out: np.ndarray) -> None:
-    """`x` begins with the two samples before those to be answered, and `state` holds the answers to them.
+def _sections(coefficients: np.ndarray) -> np.ndarray:
+    """The same filter as rows of three weights, whose recursion, the last, reaches back 16 and 32 samples.
 
-    Both of a pair of samples are found from the pair before, so that the second need not wait for the first.
+    Multiplying 1 − a·z⁻¹ − b·z⁻² by 1 + a·z⁻¹ − b·z⁻² leaves only even powers, and each middle row does that once
+    (Parhi and Messerschmitt's scattered look-ahead). No sample then waits for its neighbour, so all loops vectorise.
     """
-    b0, b1, b2, a1, a2 = coefficients
-    drive = np.empty(_BLOCK + 2)
-    y2, y1 = state
-    for start in range(0, len(out), _BLOCK):
-        part, source = out[start : start + _BLOCK], x[start : start + _BLOCK + 2]
-        for i in range(len(part)):
-            drive[i] = b0 * source[i + 2] + b1 * source[i + 1] + b2 * source[i]
-        for i in range(0, len(part) - 1, 2):
-            first = (drive[i] + a2 * y2) + a1 * y1
-            y1 = (drive[i + 1] + a1 * drive[i] + (a1 * a2) * y2) + (a1 * a1 + a2) * y1
-            part[i], part[i + 1], y2 = first, y1, first
-        if len(part) % 2:
-            y2, y1 = y1, drive[len(part) - 1] + a1 * y1 + a2 * y2
-            part[-1] = y1
-        if abs(y1) + abs(y2) < 1e-30:  # Subnormal numbers are a hundred times as slow.
-            y2 = y1 = 0.0
-    state[0], state[1] = y2, y1
+    rows, (a, b) = [coefficients[:3]], coefficients[3:]
+    for _ in range(4):
+        rows.append((1.0, a, -b))
+        a, b = a * a + 2 * b, -b * b
+    return np.array([*rows, (1.0, a, b)])
 
 
 @summing_kernel
-def _high_peaks(p: np.ndarray, lag: float, highest: float, around: np.ndarray) -> int:
-    """Write to the rows of `around` the seven samples about each peak of p + lag·ṗ that may pass `highest` in size."""
+def _respond(x: np.ndarray, sections: np.ndarray, past: np.ndarray, out: np.ndarray) -> None:
+    """`past` has the latest samples of each section's input, and then of the answer."""
+    signals = np.empty((len(past), _PAST + _BLOCK))
+    y, a, b = signals[-1], sections[-1, 1], sections[-1, 2]
+    for start in range(0, len(x), _BLOCK):
+        part, answer, signal = x[start : start + _BLOCK], out[start : start + _BLOCK], signals[0, _PAST:]
+        for row in range(len(past)):
+            for i in range(_PAST):
+                signals[row, i] = past[row, i]
+        for i in range(len(part)):
+            signal[i] = part[i]
+        for row in range(len(sections) - 1):
+            lag, c0, c1, c2 = 1 << max(row - 1, 0), sections[row, 0], sections[row, 1], sections[row, 2]
+            now, one, two = signal, signals[row, _PAST - lag :], signals[row, _PAST - 2 * lag :]
+            signal = signals[row + 1, _PAST:]
+            for i in range(len(part)):
+                signal[i] = c0 * now[i] + c1 * one[i] + c2 * two[i]
+        for i in range(len(part)):
+            y[i + _PAST] = signal[i] + a * y[i + _PAST // 2] + b * y[i]
+        for i in range(len(part)):
+            answer[i] = y[i + _PAST]
+        for row in range(len(past)):
+            signal = signals[row, len(part) :]
+            for i in range(_PAST):  # Subnormal numbers are a hundred times as slow.
+                past[row, i] = signal[i] if abs(signal[i]) > 1e-100 else 0.0
+
+
+@summing_kernel
+def _extremes(x: np.ndarray, side: int, found: np.ndarray) -> np.ndarray:
+    """The true peaks and valleys, but for those within `side` samples of the ends."""
+    turns = found[: find_reversals(x[side - 1 : len(x) + 1 - side], found)]
+    for i in range(len(turns)):
+        turns[i] += side - 1
+    return true_peaks(x, turns)
+
+
+@summing_kernel
+def _largest(values: np.ndarray, least: float) -> float:
+    passed = False
+    for i in range(len(values)):
+        passed |= abs(values[i]) > least
+    for i in range(len(values) if passed else 0):
+        least = max(least, abs(values[i]))
+    return least
+
+
+@summing_kernel
+def _damage(ranges: np.ndarray, slope: float, room: np.ndarray) -> float:
+    """Σ (range / 2)^slope. A whole slope takes only products, which are many times quicker than a power."""
+    total, rest = 0.0, slope - int(slope)
+    for i in range(len(ranges)):
+        room[i] = 1.0
+    for i in range(len(ranges) if rest else 0):
+        room[i] = (ranges[i] / 2) ** rest
+    for _ in range(int(slope)):
+        for i in range(len(ranges)):
+            room[i] *= ranges[i] / 2
+    for i in range(len(ranges)):
+        total += room[i]
+    return total
+
+
+@summing_kernel
+def _count(p: np.ndarray, lag: float, slope: float, stack: np.ndarray, depth: int, totals: np.ndarray) -> int:
+    """Bring the damage and the largest sizes of p and p + lag·ṗ up to date, in `totals`.
+
+    The open reversals are `stack[:depth]`, and their new number is returned.
+    """
+    found, absolute = np.empty(len(p), np.int64), np.empty(len(p) - 6, np.float32)
+    peaks = _extremes(p, np.int64(_SIDE), found)
+    ranges, means, new = np.empty(depth + len(peaks)), np.empty(depth + len(peaks)), stack[depth:]
+    for i in range(len(peaks)):
+        new[i] = peaks[i]
+    depth, closed = close_cycles(stack, depth, depth + len(peaks), ranges, means, None, None)
+    totals[0], totals[1] = totals[0] + _damage(ranges[:closed], slope, means), _largest(peaks, totals[1])
+
     c1, c2, c3 = np.float32(0.75 * lag), np.float32(-0.15 * lag), np.float32(lag / 60)
-    a, count = np.empty(_BLOCK + 6, np.float32), 0
-    for start in range(0, len(p) - 2 * _SIDE, _BLOCK):
-        y = p[start : start + _BLOCK + 2 * _SIDE]
-        near, any_near = np.float32(0.9 * highest), False
-        for i in range(len(y) - 6):
-            a[i] = y[i + 3] + c1 * (y[i + 4] - y[i + 2]) + c2 * (y[i + 5] - y[i + 1]) + c3 * (y[i + 6] - y[i])
-            any_near |= abs(a[i]) > near
-        for i in range(3, len(y) - 9 if any_near else 0):
-            if abs(a[i]) > 0.9 * highest and (a[i] > a[i - 1]) != (a[i + 1] > a[i]):
-                highest = max(highest, abs(a[i]))
-                for j in range(7):
-                    around[count, j] = a[i - 3 + j]
-                count += 1
-    return count
+    near, any_near = np.float32(0.9 * totals[2]), False
+    for i in range(len(absolute)):
+        absolute[i] = p[i + 3] + c1 * (p[i + 4] - p[i + 2]) + c2 * (p[i + 5] - p[i + 1]) + c3 * (p[i + 6] - p[i])
+        any_near |= abs(absolute[i]) > near
+    if any_near:
+        totals[2] = _largest(_extremes(absolute, np.int64(_SIDE - 3), found), totals[2])
+    return depth
+
+
+@summing_kernel
+def _run(
+    frames: np.ndarray,
+    sections: np.ndarray,
+    past: np.ndarray,
+    tail: np.ndarray,
+    lag: float,
+    slope: float,
+    stack: np.ndarray,
+    depth: int,
+    totals: np.ndarray,
+) -> tuple[np.ndarray, int]:
+    """`_respond` and `_count`, in pieces that stay in the cache. Returns the new `tail` of the answer, and `depth`."""
+    p = np.empty(2 * _SIDE + _PIECE, np.float32)
+    for frame in range(len(frames)):
+        for start in range(0, frames.shape[1], _PIECE):
+            part = frames[frame][start : start + _PIECE]
+            for i in range(len(tail)):
+                p[i] = tail[i]
+            _respond(part, sections, past, p[len(tail) :])
+            length = len(tail) + len(part)
+            if length > 2 * _SIDE:
+                depth = _count(p[:length], lag, slope, stack, depth, totals)
+            tail = p[max(length - 2 * _SIDE, 0) : length]
+    return tail, depth
 
 
 class Oscillator:
-    """Takes base acceleration at `rate` Hz, with about nine samples to a cycle or more, in unbroken stretches.
-
-    `damage` is Σ n·p^slope over the rainflow amplitudes p of its pseudo-acceleration, ω² times relative displacement.
-    """
+    """Takes base acceleration at `rate` Hz, with about nine samples to a cycle or more, in unbroken stretches."""
 
     def __init__(self, frequency: float, q: float, slope: float, rate: float) -> None:
-        self.rate, self._slope = rate, slope
+        self.rate, self._slope = rate, float(slope)
         angle = 2 * math.pi * frequency / rate
-        self._coefficients, self._lag = ramp_filter(angle, 1 / (2 * q)), 1 / (q * angle)
-        self.damage = self.extreme = self.absolute = 0.0
+        self._sections, self._lag = _sections(ramp_filter(angle, 1 / (2 * q))), 1 / (q * angle)
+        #: Σ n·p^slope over the rainflow amplitudes p of its pseudo-acceleration, ω² times relative displacement; then
+        #: the largest p, and the largest absolute acceleration.
+        self.totals = np.zeros(3)
         self.begin(0.0)
 
     def begin(self, unsettled: float) -> None:
         """Start from rest, and leave out the first `unsettled` seconds."""
-        self._state, self._tail, self._counter = np.zeros(2), np.empty(0, np.float32), RainflowCounter()
-        self._unsettled = round(unsettled * self.rate)
+        self._past, self._tail = np.zeros((len(self._sections), _PAST)), np.empty(0, np.float32)
+        self._open, self._unsettled = np.empty(0), round(unsettled * self.rate)
 
-    def feed(self, samples: np.ndarray) -> None:
-        """`samples` are float32, and begin with the two before the new ones."""
-        p = np.empty(len(self._tail) + len(samples) - 2, np.float32)
-        p[: len(self._tail)] = self._tail
-        _respond(samples, self._coefficients, self._state, p[len(self._tail) :])
-        skipped = min(self._unsettled, len(p))
-        p, self._unsettled = p[skipped:], self._unsettled - skipped
-        self._tail = p[-2 * _SIDE :].copy()
-        if len(p) <= 2 * _SIDE:
-            return
-        found = np.empty(len(p), np.int64)
-        turns = found[: find_reversals(p[_SIDE - 1 : 1 - _SIDE], found)]
-        turns += _SIDE - 1
-        peaks = true_peaks(p, turns)
-        self.extreme = max(self.extreme, peaks.max(initial=0.0), -peaks.min(initial=0.0))
-        self.damage += float(np.sum(self._counter.feed(peaks).range ** self._slope)) / 2**self._slope
+    def feed(self, frames: np.ndarray) -> None:
+        """Rows of float32 that follow one another. How many come at once changes no result."""
+        while self._unsettled and len(frames):
+            skipped, rest = np.split(frames[0], [self._unsettled])
+            _respond(skipped, self._sections, self._past, np.empty_like(skipped))
+            frames, self._unsettled = frames[1:], self._unsettled - len(skipped)
+            self._count(rest[np.newaxis])
+        self._count(frames)
 
-        around = np.empty((len(p), 7), np.float32)
-        count = _high_peaks(p, self._lag, float(self.absolute), around)
-        if count:
-            peaks = true_peaks(around[:count].ravel(), np.arange(3, 7 * count, 7))
-            self.absolute = np.abs(peaks).max(initial=self.absolute)
+    def _count(self, frames: np.ndarray) -> None:
+        stack, depth = np.empty(len(self._open) + frames.size), len(self._open)
+        stack[:depth] = self._open
+        self._tail, depth = _run(
+            frames, self._sections, self._past, self._tail, self._lag, self._slope, stack, depth, self.totals
+        )
+        self._open = stack[:depth].copy()
 
     def end(self) -> None:
         """Count the reversals that are still open, as half cycles."""
-        rest = self._counter.residue()
-        self.damage += float(rest.count @ (rest.range / 2) ** self._slope)
+        self.totals[0] += np.sum((np.abs(np.diff(self._open)) / 2) ** self._slope) / 2
         self.begin(0.0)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..fatigue.sn_curves import Array
+from ..streaming.fft import irfft, rfft
 from ..streaming.framing import Framer
 from ..streaming.linear_prediction import continuation
 from .oscillator import Oscillator
@@ -24,6 +25,7 @@ _RATIOS = np.exp2(np.arange(-5, 7), dtype=np.float64)  # of an oscillator's rate
 _EDGE, _SOFTNESS, _REACH = 0.48, 0.004, 160  # of the resampling filter, in cycles a sample and in samples
 _LOSS = 0.003  # of the damage, that sampling may cost
 _SETTLING = 6  # decay times
+_RESAMPLED = 2**23  # samples held at a time. Threads work best on long runs of them.
 _QUIET = 0.25  # of a stretch's rms
 
 
@@ -55,9 +57,10 @@ class Needs:
         self._loss += (loss - self._loss) * np.exp(log_weight - self._log_weight)[:, np.newaxis]
 
     def add_samples(self, samples: np.ndarray) -> None:
-        size = max(2**16, len(samples))
-        power = np.abs(np.fft.rfft(samples - samples.mean(dtype=float), size)) ** 2
-        below = np.interp(self.lines, (np.arange(len(power)) + 0.5) * self._rate / size, np.cumsum(power))
+        padded = np.zeros((1, max(2**16, len(samples))), np.float32)
+        padded[0, : len(samples)] = samples - samples.mean(dtype=float)
+        power = np.square(np.abs(rfft(padded)[0, 0]), dtype=float)
+        below = np.interp(self.lines, (np.arange(len(power)) + 0.5) * self._rate / padded.size, np.cumsum(power))
         self.add_power(np.maximum(np.diff(below, prepend=0.0), 0.0))
 
     def ratios(self) -> Array:
@@ -109,6 +112,7 @@ class OscillatorBank:
         self.oscillators = [Oscillator(f, q, slope, rate * ratio) for f, ratio in zip(frequencies, ratios, strict=True)]
         self._margin = round(_REACH / min(ratios.min(), 1.0))
         self._size = 2 ** math.ceil(math.log2(max(size, 6 * self._margin)))
+        self._batch = max(int(_RESAMPLED / self._size / sum(set(self._ratios))), 1)  # Frames.
         self._settling = _SETTLING * q / (math.pi * frequencies)
         self._ring_down = math.ceil(rate / frequencies.min() * max(1.25, 6 * q / (math.pi * slope)))
         self.duration = 0.0  #: Seconds of signal taken.
@@ -118,7 +122,7 @@ class OscillatorBank:
     @property
     def damage(self) -> Array:
         """Made up for the time left out; NaN for an oscillator that never settled."""
-        counted = np.array([each.damage for each in self.oscillators])
+        counted = np.array([each.totals[0] for each in self.oscillators])
         share = 1 - self.left_out / (self.duration or 1.0)
         return counted / np.where(share > 1e-6, share, np.nan)
 
@@ -150,7 +154,8 @@ class OscillatorBank:
         # Resampling looks past the end, where a jump or a corner would ring back into the signal.
         frame = np.append(rest[0], continuation(rest[:, -min(self._length, 1024) :], _REACH, 1)[0].astype(np.float32))
         size = 2 ** math.ceil(math.log2(rest.shape[1] + self._margin))
-        self._run(np.pad(frame, (0, size - len(frame)), mode="reflect"), rest.shape[1] - self._margin)
+        padded = np.pad(frame, (0, size - len(frame)), mode="reflect")
+        self._run(rfft(padded[np.newaxis])[0], rest.shape[1] - self._margin)
         for oscillator in self.oscillators:
             oscillator.end()
         self._reset()
@@ -179,17 +184,21 @@ class OscillatorBank:
             self.left_out += np.clip(self._settling - before, 0, samples / self._rate)
 
     def _run_frames(self, samples: np.ndarray) -> None:
-        frames = self._framer.feed(samples[np.newaxis])
-        for frame in () if frames is None else frames[0]:
-            self._run(frame, self._framer.hop)
+        span, hop = self._framer.feed_span(samples[np.newaxis]), self._framer.hop
+        if span is not None:
+            spectra = rfft(span, self._size, hop)[0]
+            for first in range(0, len(spectra), self._batch):
+                self._run(spectra[first : first + self._batch], hop)
 
-    def _run(self, frame: np.ndarray, valid: int) -> None:
-        spectrum = np.fft.rfft(frame)
+    def _run(self, spectra: np.ndarray, valid: int) -> None:
+        """Of frames in turn, each with so many `valid` samples after its margin."""
+        size = 2 * (spectra.shape[1] - 1)
 
         def resample(ratio: float) -> np.ndarray:
-            gain, first = _resampling_gain(len(frame), ratio), round(self._margin * ratio)
-            samples = np.fft.irfft(spectrum[: len(gain)] * gain, round(len(frame) * ratio))
-            return samples[first - 2 : first + int(valid * ratio)]
+            gain, first = _resampling_gain(size, ratio), round(self._margin * ratio)
+            lines = np.zeros((len(spectra), round(size * ratio) // 2 + 1), np.complex64)
+            np.multiply(spectra[:, : len(gain)], gain, out=lines[:, : len(gain)])
+            return irfft(lines, first, first + int(valid * ratio))
 
         ratios = sorted(set(self._ratios), reverse=True)
         inputs = dict(zip(ratios, self._spread(resample, ratios), strict=True))

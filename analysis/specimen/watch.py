@@ -108,7 +108,8 @@ class SpecimenWatch:
                 if kind != "incoherent" or (kind, name, message) in self._findings:
                     events.append(Event.of(since, kind, message, name, float(self._until) - since))
             self._findings = findings
-        self._recent = 0.5 * self._recent + self._fresh
+        self._recent *= 0.5
+        self._recent += self._fresh
         self._recent_frames = 0.5 * self._recent_frames + self._fresh_frames
         if not (missing and self._total_frames):
             self._total += self._fresh

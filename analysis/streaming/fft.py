@@ -1,4 +1,4 @@
-"""Real FFTs in single precision. NumPy's use a quarter of a modern processor's vectors, and took most of the time.
+"""Real FFTs in single precision. NumPy's use a quarter of a modern processor's vectors, and take twice as long.
 
 A frame's samples, in pairs, are a complex matrix. Its columns are transformed side by side, it is twiddled and
 transposed, and its columns are transformed again (Bailey's four steps, each in Stockham's self-sorting passes). Sizes
@@ -9,6 +9,7 @@ from functools import lru_cache
 from itertools import count
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .compiled import kernel
 from .lanes import WIDTH, conjugate, load, over_i, repeat, reverse, store, transposed
@@ -19,16 +20,17 @@ def fast_length(least: int) -> int:
     return next(n for n in count(max(least, 1)) if pow(30, n.bit_length(), n) == 0)
 
 
-def rfft(rows: np.ndarray, size: int | None = None, hop: int | None = None) -> np.ndarray:
+def rfft(rows: np.ndarray, size: int = 0, hop: int = 0) -> np.ndarray:
     """Rows × frames × lines, of the frames of `size` that start every `hop`; by default, of each whole row."""
-    size = size or rows.shape[1]
+    size = size or int(rows.shape[1])
     hop = hop or size
-    if not _fits(size):
-        frames = np.lib.stride_tricks.sliding_window_view(rows.astype(np.float32, copy=False), size, axis=1)[:, ::hop]
-        return np.fft.rfft(frames, norm="forward") * np.float32(size)  # Unless it scales, it works in double precision.
     spectra = np.empty((len(rows), (rows.shape[1] - size) // hop + 1, size // 2 + 1), np.complex64)
+    if not _fits(size):
+        frames = sliding_window_view(rows.astype(np.float32, copy=False), size, axis=1)[:, ::hop]
+        np.fft.rfft(frames, norm="forward", out=spectra)  # Unless it is asked to scale, it works in double precision.
+        return np.multiply(spectra, np.float32(size), out=spectra)
     for row, out in zip(rows, spectra, strict=True):
-        _forward(np.require(row, np.float32, "CW"), hop, *_tables(size // 2), out)
+        _forward(np.require(row, np.float32, ["C", "W"]), hop, *_tables(size // 2), out)
     return spectra
 
 
@@ -38,7 +40,7 @@ def irfft(spectra: np.ndarray, first: int, stop: int) -> np.ndarray:
     if not _fits(size):
         return np.fft.irfft(spectra.astype(np.complex64, copy=False))[:, first:stop]
     samples = np.empty((len(spectra), len(range(size)[first:stop])), np.float32)
-    _backward(np.require(spectra, np.complex64, "CW"), first, *_tables(size // 2), samples)
+    _backward(np.require(spectra, np.complex64, ["C", "W"]), first, *_tables(size // 2), samples)
     return samples
 
 
@@ -142,7 +144,7 @@ def _backward(
         for i in range(0, n, WIDTH):
             opposite = reverse(load(lines, n + 1 - WIDTH - i))
             store(x, i, opposite * load(weights, i) + conjugate(load(lines, i)) * load(weights, n + i))
-        x[0] = complex(lines[0].real + lines[n].real, lines[0].real - lines[n].real) / 2
+        x[0] = complex(lines[0].real + lines[n].real, lines[0].real - lines[n].real) * 0.5
         kept = _transform(x, y, roots, twiddles).view(np.float32)[first:]
         for i in range(len(out)):
             out[i] = scale * kept[i]

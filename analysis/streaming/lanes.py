@@ -15,7 +15,6 @@ WIDTH = 8
 
 _FLOATS, _PAIRS = ir.VectorType(ir.FloatType(), 2 * WIDTH), ir.VectorType(ir.DoubleType(), WIDTH)
 _INDEX, _FUSED = ir.IntType(32), ("contract",)
-_intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic
 
 
 class _Lanes(types.Type):
@@ -24,6 +23,10 @@ class _Lanes(types.Type):
 
 _LANES = _Lanes("lanes")
 extending.register_model(_Lanes)(lambda manager, kind: extending.models.PrimitiveModel(manager, kind, _FLOATS))
+
+
+def _intrinsic(define: Callable[..., Any]) -> Callable[..., Any]:
+    return extending.intrinsic(define)
 
 
 def _shuffled(builder: Any, value: Any, order: list[int]) -> Any:
@@ -55,7 +58,9 @@ _define(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=_FUSED))
 _define(operator.mul, _product)
 
 
-def _address(context: Any, builder: Any, signature: Any, array: Any, index: Any, kind: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, kind: Any) -> Any:
+    """Of a value of this `kind`, in the array that is the first argument, at the index that is the second."""
+    array, index = arguments[:2]
     data = context.make_array(signature.args[0])(context, builder, array).data
     pair = builder.gep(builder.bitcast(data, ir.DoubleType().as_pointer()), [index])
     return builder.bitcast(pair, kind.as_pointer())
@@ -66,7 +71,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
     """The numbers from `index` on."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, *arguments, _FLOATS), align=4)
+        return builder.load(_address(context, builder, signature, arguments, _FLOATS), align=4)
 
     return _LANES(array, types.int64), emit
 
@@ -76,7 +81,9 @@ def repeat(typing: Any, array: Any, index: Any) -> Any:
     """The number at `index`, in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        number = builder.load(_address(context, builder, signature, *arguments, ir.VectorType(ir.DoubleType(), 1)), align=4)
+        number = builder.load(
+            _address(context, builder, signature, arguments, ir.VectorType(ir.DoubleType(), 1)), align=4
+        )
         return builder.bitcast(_shuffled(builder, number, [0] * WIDTH), _FLOATS)
 
     return _LANES(array, types.int64), emit
@@ -89,7 +96,7 @@ def transposed(typing: Any, array: Any, index: Any, step: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         array, index, step = arguments
         starts = [builder.add(index, builder.mul(step, step.type(row))) for row in range(WIDTH)]
-        rows = [builder.load(_address(context, builder, signature, array, at, _PAIRS), align=4) for at in starts]
+        rows = [builder.load(_address(context, builder, signature, (array, at), _PAIRS), align=4) for at in starts]
         half, order = WIDTH // 2, ir.VectorType(_INDEX, WIDTH)
         zips = [order([first + i // 2 + i % 2 * WIDTH for i in range(WIDTH)]) for first in (0, half)]
         for _ in range(3):  # Three perfect shuffles turn eight rows into columns.
@@ -102,7 +109,7 @@ def transposed(typing: Any, array: Any, index: Any, step: Any) -> Any:
 @_intrinsic
 def store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, signature, *arguments[:2], _FLOATS), align=4)
+        builder.store(arguments[2], _address(context, builder, signature, arguments, _FLOATS), align=4)
 
     return types.void(array, types.int64, _LANES), emit
 

@@ -15,6 +15,7 @@ from ..setup import Setup, SetupError, parse_setup
 from ..setup.building import build_model, sensor
 from ..setup.channels import QUANTITIES, UNIT_EXAMPLES, ChannelSection, unit_problem
 from ..setup.references import analysis_problems
+from .checksums import unpack
 from .stored_events import events_of
 
 _MILLIVOLTS = {"v": 1000.0, "volt": 1000.0, "volts": 1000.0, "mv": 1.0}
@@ -46,6 +47,7 @@ class FileSource:
             assert chosen_setup
             self.setup: Setup = chosen_setup.with_estimates(estimates)
             self._match()
+            self.file.unpack = unpack
         except BaseException:
             self.file.close()
             raise

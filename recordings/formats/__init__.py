@@ -6,8 +6,6 @@ from importlib import import_module
 from pathlib import Path
 
 from ..errors import MAX_CHANNELS, FileError, check_limit, refusing
-from ..hdf5_access import HDF5_SIGNATURE, open_hdf5
-from ..part import is_recording
 from ..signal_file import unique_names
 from ..text import decode
 from .labels import unit_of_label
@@ -33,6 +31,7 @@ _MODULES = {
     "text": "delimited",
     "xlsx": "xlsx",
 }
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SIGNATURES = {
     b"TDSm": "TDMS",
     b"\x93NUMPY": "NumPy",
@@ -54,9 +53,12 @@ def find_format(path: Path) -> str:
         head = file.read(8192)
     if not head:
         raise FileError(f"{path}: the file is empty. Copy or export it again.")
-    if any(head.startswith(HDF5_SIGNATURE, offset) for offset in (0, 512, 1024, 2048, 4096)):
+    if any(head.startswith(_HDF5_SIGNATURE, offset) for offset in (0, 512, 1024, 2048, 4096)):
         if head.startswith(b"MATLAB"):
             return "MAT v7.3"
+        from ..hdf5_access import open_hdf5  # Only now, since h5py is slow to load.
+        from ..part import is_recording
+
         with ExitStack() as resources:
             return "recording" if is_recording(open_hdf5(path, resources)[0]) else "HDF5"
     if kind := next((kind for signature, kind in _SIGNATURES.items() if head.startswith(signature)), None):

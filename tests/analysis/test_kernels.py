@@ -1,5 +1,8 @@
 """Each compiled or hand-tuned stage against a plain NumPy or SciPy version of the same thing."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import scipy.signal
@@ -7,8 +10,10 @@ import scipy.stats
 
 from shakerlife.analysis.model import Mode
 from shakerlife.analysis.specimen.cross_spectra import add_products
+from shakerlife.analysis.streaming.fft import irfft, rfft
 from shakerlife.analysis.streaming.filter_bank import Band, FilterBank
 from shakerlife.analysis.streaming.moments import power_sums, runs_score, variance_and_kurtosis
+from shakerlife.analysis.streaming.segments import Segmenter
 from shakerlife.analysis.streaming.welch import RunningSpectrum
 from shakerlife.analysis.stress.modal_filters import Resonator
 
@@ -28,6 +33,26 @@ def test_power_sums_give_variance_and_kurtosis(rng):
 def test_the_run_test_is_standard_normal_on_independent_values(rng):
     scores = [runs_score(rng.exponential(size=200), 0.0) for _ in range(2000)]
     assert (np.mean(scores), np.std(scores)) == pytest.approx((0, 1), abs=0.06)
+
+
+@pytest.mark.parametrize("size", [2, 100, 128, 256, 384, 512, 640, 896, 1152, 3200, 5760, 12288, 48000, 2**17])
+def test_the_ffts_equal_numpys_in_double_precision(rng, size):
+    hop = size // 3 | 1
+    rows = rng.normal(size=(2, size + 2 * hop + 1)).astype(np.float32)[:, 1:]
+    frames = np.lib.stride_tricks.sliding_window_view(rows, size, axis=1)[:, ::hop]
+    spectra = rfft(rows, size, hop)
+    assert np.abs(spectra - np.fft.rfft(frames.astype(float))).max() < 3e-6 * size**0.5
+    spectra[0, :, [0, -1]] += 1j  # No real signal has these parts, and NumPy leaves them out.
+    assert np.abs(irfft(spectra[0], 1, size - size // 4) - frames[0, :, 1 : size - size // 4]).max() < 3e-6
+
+
+def test_a_kernel_is_compiled_again_when_one_that_it_imports_changes(tmp_path):
+    head = "from shakerlife.analysis.streaming.compiled import kernel\n"
+    (tmp_path / "outer.py").write_text(f"{head}from inner import one\n@kernel\ndef two(): return 2 * one()", "utf-8")
+    for value in (1, 21):
+        (tmp_path / "inner.py").write_text(f"{head}@kernel\ndef one(): return {value}", "utf-8")
+        command = [sys.executable, "-c", "import outer; print(outer.two())"]
+        assert int(subprocess.check_output(command, cwd=tmp_path)) == 2 * value
 
 
 @pytest.mark.parametrize("ratio", [0.5, 1, 4])
@@ -67,8 +92,8 @@ def test_products_equal_those_of_hann_windowed_frames(rng):
 
 def test_segments_equal_a_plain_periodogram_and_hilbert_transform(rng):
     x = scipy.signal.sosfilt(scipy.signal.butter(6, [150, 250], "band", fs=1000, output="sos"), rng.normal(size=4096))
-    spectrum = RunningSpectrum(1000.0, 1024, 4, 500.0, 0.0)
-    _, segments = spectrum.feed(x[None, :1536])
+    segmenter = Segmenter(1000.0, 1024, 500.0)
+    segments = RunningSpectrum(segmenter, 4, 0.0).add(segmenter.feed(x[None, :1536])[1])
     window = np.sin(np.pi / 2 * np.sin(np.pi * (np.arange(1024) + 0.5) / 1024) ** 2)
     f, psd = scipy.signal.periodogram(x[512:1536], 1000.0, window, detrend=False)
     assert segments.moments[0] == pytest.approx([np.trapezoid(psd * f**n, f) for n in (0, 1, 2, 4)], rel=1e-5)

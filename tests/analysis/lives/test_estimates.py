@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from shakerlife.analysis.lives.short_time import correction_terms, window_length
 from shakerlife.analysis.pipeline import Analysis
 from shakerlife.analysis.views import VIEWS
-from shakerlife.hardware_sim import FR, SCENARIOS, Mode, Random, Rig
+from shakerlife.hardware_sim import FR, SCENARIOS, Hotspot, Mode, Random, Rig
 from shakerlife.monitor.report.document import result_document
 
 BURSTS = replace(SCENARIOS["bursts"], softening=False)
@@ -235,3 +235,22 @@ def test_a_history_of_turning_points_is_counted_by_rainflow(model_of, analysed, 
     exact = sum(n * (size / 2) ** 5.9 for size, n in rainflow.count_cycles(points)) / 4.04e18
     assert result.hotspots["notch"].best.damage == pytest.approx(exact)
     assert not result.hotspots["notch"].best.caveats and not result.events
+
+
+@pytest.mark.parametrize("count", [2, 5])
+def test_hotspots_that_share_the_modes_spectra_have_the_figures_that_each_has_alone(model_of, analysed, count):
+    """Two uniaxial hotspots have fewer rows than there are modes. Five, with turning stress, have more."""
+    rng, plain = np.random.default_rng(count), SCENARIOS["two-modes"]
+    modes = (*plain.modes, replace(plain.modes[-1], name="third", frequency=1.5 * plain.modes[-1].frequency))
+    stresses = 1e6 * rng.normal(size=(count, 3, 6)) * ([1, 0, 0, 0, 0, 0] if count == 2 else 1)
+    places = [
+        Hotspot(f"h{i}", {mode.name: row for mode, row in zip(modes, each.tolist(), strict=True)})
+        for i, each in enumerate(stresses)
+    ]
+    scenario = replace(plain, modes=modes, hotspots=tuple(places), softening=False)
+    samples, rate = Rig(scenario).generate(100_001).samples, scenario.sample_rate
+    together = analysed(model_of(scenario), samples, rate).result().hotspots["h1"]
+    alone = analysed(model_of(replace(scenario, hotspots=(places[1],))), samples, rate).result().hotspots["h1"]
+    assert together.statistics.rms == pytest.approx(alone.statistics.rms, rel=1e-5)
+    for name in ("narrowband", "dirlik", "rainflow", "envelope", "short_time_dirlik"):
+        assert together.estimates[name].damage == pytest.approx(alone.estimates[name].damage, rel=1e-4)

@@ -1,0 +1,16 @@
+"""How a command that reads a file at full speed asks for memory."""
+
+import ctypes
+import sys
+from contextlib import suppress
+
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's names for them.
+
+
+def keep_freed_memory() -> None:
+    """glibc hands each block's arrays back to the system, which clears them for the next: a twentieth of the time."""
+    if sys.platform == "linux":
+        with suppress(OSError, AttributeError):
+            set_option = ctypes.CDLL(None).mallopt
+            set_option(_MMAP_THRESHOLD, 2**25)
+            set_option(_TRIM_THRESHOLD, 2**28)
