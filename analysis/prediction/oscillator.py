@@ -30,7 +30,7 @@ def _sections(coefficients: np.ndarray) -> np.ndarray:
     """
     rows, (a, b) = [coefficients[:3]], coefficients[3:]
     for _ in range(4):
-        rows.append((1.0, a, -b))
+        rows.append(np.array([1.0, a, -b]))
         a, b = a * a + 2 * b, -b * b
     return np.array([*rows, (1.0, a, b)])
 

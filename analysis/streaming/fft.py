@@ -14,6 +14,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from .compiled import kernel
 from .lanes import WIDTH, conjugate, load, over_i, repeat, reverse, store, transposed
 
+_LARGEST = 2**21  # Its tables, which are kept, take 32 MB.
+
 
 def fast_length(least: int) -> int:
     """The first from `least` on with no prime factor above five."""
@@ -24,11 +26,11 @@ def rfft(rows: np.ndarray, size: int = 0, hop: int = 0) -> np.ndarray:
     """Rows × frames × lines, of the frames of `size` that start every `hop`; by default, of each whole row."""
     size = size or int(rows.shape[1])
     hop = hop or size
-    spectra = np.empty((len(rows), (rows.shape[1] - size) // hop + 1, size // 2 + 1), np.complex64)
     if not _fits(size):
         frames = sliding_window_view(rows.astype(np.float32, copy=False), size, axis=1)[:, ::hop]
-        np.fft.rfft(frames, norm="forward", out=spectra)  # Unless it is asked to scale, it works in double precision.
+        spectra = np.fft.rfft(frames, norm="forward")  # Unless it is asked to scale, it works in double precision.
         return np.multiply(spectra, np.float32(size), out=spectra)
+    spectra = np.empty((len(rows), (rows.shape[1] - size) // hop + 1, size // 2 + 1), np.complex64)
     for row, out in zip(rows, spectra, strict=True):
         _forward(np.require(row, np.float32, ["C", "W"]), hop, *_tables(size // 2), out)
     return spectra
@@ -45,7 +47,7 @@ def irfft(spectra: np.ndarray, first: int, stop: int) -> np.ndarray:
 
 
 def _fits(size: int) -> bool:
-    return size % (2 * WIDTH**2) == 0 and pow(30, size.bit_length(), size) == 0
+    return size <= _LARGEST and size % (2 * WIDTH**2) == 0 and pow(30, size.bit_length(), size) == 0
 
 
 @lru_cache(maxsize=64)
