@@ -35,7 +35,7 @@ def test_the_run_test_is_standard_normal_on_independent_values(rng):
     assert (np.mean(scores), np.std(scores)) == pytest.approx((0, 1), abs=0.06)
 
 
-@pytest.mark.parametrize("size", [2, 100, 128, 256, 384, 512, 640, 896, 1152, 3200, 5760, 12288, 48000, 2**17])
+@pytest.mark.parametrize("size", [2, 100, 128, 162, 256, 384, 640, 896, 1000, 3750, 5760, 12288, 48000, 2**17])
 def test_the_ffts_equal_numpys_in_double_precision(rng, size):
     hop = size // 3 | 1
     rows = rng.normal(size=(2, size + 2 * hop + 1)).astype(np.float32)[:, 1:]
