@@ -82,9 +82,9 @@ class Ledger:
         if not len(times):
             return
         ticks = (times - self.origin) * (1 / self.tick)
-        self._used, self._view = max(self._used, int(ticks.max()) + 1), None
+        before, self._used, self._view = self._used, max(self._used, int(ticks.max()) + 1), None
         if self._used > self._edges[-1]:
-            self._make_room()
+            self._make_room(3 * min(self._used - before, len(times), 1024))
         rows = np.ascontiguousarray(values, np.float64).reshape(len(times), -1)
         _add(self._sums, self._edges, ticks, rows, np.full(len(times), column, np.int64), self._fine)
 
@@ -125,10 +125,11 @@ class Ledger:
         edges = np.sort(np.concatenate([[-1, 0], *rows]), kind="stable")
         return edges[1:][(np.diff(edges) > 0) & (edges[1:] >= 0) & (edges[1:] < stop)]
 
-    def _make_room(self) -> None:
+    def _make_room(self, ticks: int) -> None:
+        """For at least so many more."""
         frontier = max(self._used - self._reach, 0)
         coarse = self._coarse_edges(frontier)
-        edges = np.append(coarse, np.arange(frontier, self._used + max(self._reach, min(self._slots, 1024))))
+        edges = np.append(coarse, np.arange(frontier, self._used + max(ticks, self._reach, min(self._slots, 1024))))
         self._edges, self._sums, self._fine = edges, self._regrouped(edges), len(coarse)
 
     def _regrouped(self, edges: np.ndarray) -> np.ndarray:
