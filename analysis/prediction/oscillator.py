@@ -9,7 +9,6 @@ from ..fatigue.rainflow import close_cycles, find_reversals
 from ..streaming.compiled import summing_kernel
 
 _SIDE = 6  # Samples needed on each side of a peak: three for a derivative, and three to refine that.
-_PAST = 32  # Samples that the recursion reaches back.
 _BLOCK, _PIECE = 512, 4096  # Samples filtered at a time, and counted at a time.
 
 
@@ -22,45 +21,29 @@ def ramp_filter(angle: float, damping: float) -> np.ndarray:
     return np.array([*(each / w for each in b), 2 * c, -(e**2)])
 
 
-def _sections(coefficients: np.ndarray) -> np.ndarray:
-    """The same filter as rows of three weights, whose recursion, the last, reaches back 16 and 32 samples.
-
-    Multiplying 1 − a·z⁻¹ − b·z⁻² by 1 + a·z⁻¹ − b·z⁻² leaves only even powers, and each middle row does that once
-    (Parhi and Messerschmitt's scattered look-ahead). No sample then waits for its neighbour, so all loops vectorise.
-    """
-    rows, (a, b) = [coefficients[:3]], coefficients[3:]
-    for _ in range(4):
-        rows.append(np.array([1.0, a, -b]))
-        a, b = a * a + 2 * b, -b * b
-    return np.array([*rows, (1.0, a, b)])
-
-
 @summing_kernel
-def _respond(x: np.ndarray, sections: np.ndarray, past: np.ndarray, out: np.ndarray) -> None:
-    """`past` has the latest samples of each section's input, and then of the answer."""
-    signals = np.empty((len(past), _PAST + _BLOCK))
-    y, a, b = signals[-1], sections[-1, 1], sections[-1, 2]
-    for start in range(0, len(x), _BLOCK):
-        part, answer, signal = x[start : start + _BLOCK], out[start : start + _BLOCK], signals[0, _PAST:]
-        for row in range(len(past)):
-            for i in range(_PAST):
-                signals[row, i] = past[row, i]
+def _respond(x: np.ndarray, coefficients: np.ndarray, state: np.ndarray, out: np.ndarray) -> None:
+    """`x` begins with the two samples before those to be answered, and `state` holds the answers to them.
+
+    Both of a pair of samples are found from the pair before, so that the second need not wait for the first.
+    """
+    b0, b1, b2, a1, a2 = coefficients
+    drive = np.empty(_BLOCK + 2)
+    y2, y1 = state
+    for start in range(0, len(out), _BLOCK):
+        part, source = out[start : start + _BLOCK], x[start : start + _BLOCK + 2]
         for i in range(len(part)):
-            signal[i] = part[i]
-        for row in range(len(sections) - 1):
-            lag, c0, c1, c2 = 1 << max(row - 1, 0), sections[row, 0], sections[row, 1], sections[row, 2]
-            now, one, two = signal, signals[row, _PAST - lag :], signals[row, _PAST - 2 * lag :]
-            signal = signals[row + 1, _PAST:]
-            for i in range(len(part)):
-                signal[i] = c0 * now[i] + c1 * one[i] + c2 * two[i]
-        for i in range(len(part)):
-            y[i + _PAST] = signal[i] + a * y[i + _PAST // 2] + b * y[i]
-        for i in range(len(part)):
-            answer[i] = y[i + _PAST]
-        for row in range(len(past)):
-            signal = signals[row, len(part) :]
-            for i in range(_PAST):  # Subnormal numbers are a hundred times as slow.
-                past[row, i] = signal[i] if abs(signal[i]) > 1e-100 else 0.0
+            drive[i] = b0 * source[i + 2] + b1 * source[i + 1] + b2 * source[i]
+        for i in range(0, len(part) - 1, 2):
+            first = (drive[i] + a2 * y2) + a1 * y1
+            y1 = (drive[i + 1] + a1 * drive[i] + (a1 * a2) * y2) + (a1 * a1 + a2) * y1
+            part[i], part[i + 1], y2 = first, y1, first
+        if len(part) % 2:
+            y2, y1 = y1, drive[len(part) - 1] + a1 * y1 + a2 * y2
+            part[-1] = y1
+        if abs(y1) + abs(y2) < 1e-30:  # Subnormal numbers are a hundred times as slow.
+            y2 = y1 = 0.0
+    state[0], state[1] = y2, y1
 
 
 @summing_kernel
@@ -125,8 +108,8 @@ def _count(p: np.ndarray, lag: float, slope: float, stack: np.ndarray, depth: in
 @summing_kernel
 def _run(
     frames: np.ndarray,
-    sections: np.ndarray,
-    past: np.ndarray,
+    coefficients: np.ndarray,
+    state: np.ndarray,
     tail: np.ndarray,
     lag: float,
     slope: float,
@@ -137,12 +120,12 @@ def _run(
     """`_respond` and `_count`, in pieces that stay in the cache. Returns the new `tail` of the answer, and `depth`."""
     p = np.empty(2 * _SIDE + _PIECE, np.float32)
     for frame in range(len(frames)):
-        for start in range(0, frames.shape[1], _PIECE):
-            part = frames[frame][start : start + _PIECE]
+        for start in range(0, frames.shape[1] - 2, _PIECE):
+            part = frames[frame][start : start + _PIECE + 2]
             for i in range(len(tail)):
                 p[i] = tail[i]
-            _respond(part, sections, past, p[len(tail) :])
-            length = len(tail) + len(part)
+            length = len(tail) + len(part) - 2
+            _respond(part, coefficients, state, p[len(tail) : length])
             if length > 2 * _SIDE:
                 depth = _count(p[:length], lag, slope, stack, depth, totals)
             tail = p[max(length - 2 * _SIDE, 0) : length]
@@ -155,7 +138,7 @@ class Oscillator:
     def __init__(self, frequency: float, q: float, slope: float, rate: float) -> None:
         self.rate, self._slope = rate, float(slope)
         angle = 2 * math.pi * frequency / rate
-        self._sections, self._lag = _sections(ramp_filter(angle, 1 / (2 * q))), 1 / (q * angle)
+        self._coefficients, self._lag = ramp_filter(angle, 1 / (2 * q)), 1 / (q * angle)
         #: Σ n·p^slope over the rainflow amplitudes p of its pseudo-acceleration, ω² times relative displacement; then
         #: the largest p, and the largest absolute acceleration.
         self.totals = np.zeros(3)
@@ -163,23 +146,23 @@ class Oscillator:
 
     def begin(self, unsettled: float) -> None:
         """Start from rest, and leave out the first `unsettled` seconds."""
-        self._past, self._tail = np.zeros((len(self._sections), _PAST)), np.empty(0, np.float32)
+        self._state, self._tail = np.zeros(2), np.empty(0, np.float32)
         self._open, self._unsettled = np.empty(0), round(unsettled * self.rate)
 
     def feed(self, frames: np.ndarray) -> None:
-        """Rows of float32 that follow one another. How many come at once changes no result."""
+        """Rows of float32, each of which begins with the two samples before its new ones."""
         while self._unsettled and len(frames):
-            skipped, rest = np.split(frames[0], [self._unsettled])
-            _respond(skipped, self._sections, self._past, np.empty_like(skipped))
-            frames, self._unsettled = frames[1:], self._unsettled - len(skipped)
-            self._count(rest[np.newaxis])
+            skipped = min(self._unsettled, frames.shape[1] - 2)
+            _respond(frames[0], self._coefficients, self._state, np.empty(skipped, np.float32))
+            self._count(frames[:1, skipped:].copy())
+            frames, self._unsettled = frames[1:], self._unsettled - skipped
         self._count(frames)
 
     def _count(self, frames: np.ndarray) -> None:
         stack, depth = np.empty(len(self._open) + frames.size), len(self._open)
         stack[:depth] = self._open
         self._tail, depth = _run(
-            frames, self._sections, self._past, self._tail, self._lag, self._slope, stack, depth, self.totals
+            frames, self._coefficients, self._state, self._tail, self._lag, self._slope, stack, depth, self.totals
         )
         self._open = stack[:depth].copy()
 

@@ -62,10 +62,10 @@ def _tables(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
     if not heights or size % 2 or size > _LARGEST or fast_length(n) != n:
         return None
     height = min(heights, key=lambda rows: _work(rows) + _work(n // rows))
-    roots, halves = (np.exp(-2j * np.pi * np.arange(n) / whole) for whole in (n, size))
-    twiddles = roots[np.outer(np.arange(n // height), np.arange(height))]
-    weights = np.array([1 - 1j * halves, 1 + 1j * halves]) / 2
-    return roots.astype(np.complex64), twiddles.astype(np.complex64), weights.astype(np.complex64)
+    across, down = np.arange(n // height), np.arange(height)
+    halves = np.outer(np.exp(-2j * np.pi / size * height * across), np.exp(-2j * np.pi / size * down)).ravel()
+    roots, turned = (halves * halves).astype(np.complex64), 0.5j * halves
+    return roots, roots[np.outer(across, down)], np.array([0.5 - turned, 0.5 + turned], np.complex64)
 
 
 def _work(side: int) -> float:

@@ -7,7 +7,7 @@ import rainflow
 from scipy.signal import lfilter
 
 from shakerlife.analysis.prediction.history_spectra import history_spectra
-from shakerlife.analysis.prediction.oscillator import _respond, _sections, ramp_filter
+from shakerlife.analysis.prediction.oscillator import _respond, ramp_filter
 from shakerlife.monitor.setup.profiles import PROFILES
 from shakerlife.planning.mission import parse_mission
 from shakerlife.planning.response_spectra import spectra
@@ -42,19 +42,8 @@ def test_the_filter_has_smallwoods_coefficients_and_runs_as_lfilter_does():
         [-9.78292372e-4, -3.90452803e-3, -9.74547487e-4, 1.98650206683, -0.99235943472]
     )
     x, out = np.random.default_rng(0).normal(size=1301).astype(np.float32), np.empty(1301, np.float32)
-    _respond(x, _sections(coefficients), np.zeros((6, 32)), out)
+    _respond(np.append(np.zeros(2, np.float32), x), coefficients, np.zeros(2), out)
     assert out == pytest.approx(lfilter(coefficients[:3], [1, *-coefficients[3:]], x), abs=1e-6)
-
-
-@pytest.mark.parametrize("per_cycle", [4, 8, 32 / 3, 16, 32, 2e4])
-@pytest.mark.parametrize("q", [1, 500])
-def test_looking_ahead_loses_nothing_where_its_poles_coincide(per_cycle, q):
-    coefficients, past = ramp_filter(2 * math.pi / per_cycle, 1 / (2 * q)), np.zeros((6, 32))
-    x, out = np.random.default_rng(0).normal(size=60_000).astype(np.float32), np.empty(60_000, np.float32)
-    for part in (slice(7), slice(7, 1000), slice(1000, None)):
-        _respond(x[part], _sections(coefficients), past, out[part])
-    expected = lfilter(coefficients[:3], [1, *-coefficients[3:]], x.astype(float))
-    assert np.abs(out - expected).max() < 1e-6 * np.abs(expected).max()
 
 
 @pytest.mark.parametrize(
