@@ -45,7 +45,8 @@ def main() -> None:
     if arguments[:1] == ["test"]:
         install("[test]")
         os.chdir(ROOT)
-        command = [str(PYTHON), "-P", "-m", "pytest", "--numprocesses=auto", "--maxprocesses=4", *arguments[1:]]
+        workers = min((os.cpu_count() or 1) + 1, 4)  # One more than the cores, since live tests often wait.
+        command = [str(PYTHON), "-P", "-m", "pytest", f"--numprocesses={workers}", "--dist=worksteal", *arguments[1:]]
     else:
         install("")
         command = [str(PYTHON), "-P", "-m", "shakerlife.cli", *arguments]

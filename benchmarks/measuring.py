@@ -48,6 +48,19 @@ def run_process(command: Sequence[object], repeats: int = 1) -> Process:
                 raise RuntimeError(f"{command} ended with status {process.returncode}")
             output.seek(0)
             runs.append(Process(seconds, memory / 1e6, output.read()))
+    return _quickest(runs)
+
+
+def beside(ours: Sequence[object], peer: Sequence[object], rounds: int) -> tuple[Process, Process]:
+    """The quickest run of each. Ours runs before and after each of the peer's, so that both meet the same machine."""
+    own, theirs = [run_process(ours, 2)], []
+    for _ in range(rounds):
+        theirs.append(run_process(peer))
+        own.append(run_process(ours, 2))
+    return _quickest(own), _quickest(theirs)
+
+
+def _quickest(runs: list[Process]) -> Process:
     return Process(min(run.seconds for run in runs), max(run.megabytes for run in runs), runs[-1].output)
 
 

@@ -1,21 +1,17 @@
-"""`shakerlife spectra` beside pyyeti and FatigueDS, each as a whole process, with their answers checked.
+"""The part of `speed.py` that times `shakerlife spectra` beside pyyeti and FatigueDS, each as a whole process.
 
-    pip install ".[benchmark]"
-    python benchmarks/spectra_speed.py [SECONDS]
-
-The history is 300 s of noise from 20 to 2000 Hz at 8192 Hz, and there are 100 natural frequencies. It takes about five
-minutes. Run nothing else meanwhile.
+The history is 300 s of noise from 20 to 2000 Hz at 8192 Hz, and there are 100 natural frequencies.
 """
 
 import json
 import sys
-import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from measuring import SHAKERLIFE, print_table, run_process
+from measuring import SHAKERLIFE, beside, run_process
 
-RATE, FREQUENCIES = 8192, np.geomspace(20, 2000, 100)
+SECONDS, RATE, FREQUENCIES = 300, 8192, np.geomspace(20, 2000, 100)
 
 _START = f"""
 import json, sys
@@ -54,29 +50,18 @@ def history(seconds: float) -> np.ndarray:
     return np.fft.irfft(white * ((frequency >= 20) & (frequency <= 2000)), size) * fade
 
 
-def main() -> None:
-    seconds, rows = float(sys.argv[1]) if sys.argv[1:] else 300.0, []
-    with tempfile.TemporaryDirectory() as folder:
-        np.save(path := Path(folder) / "noise.npy", history(seconds))
-        command = [*SHAKERLIFE, "spectra", path, "--unit", "g", "--sample-rate", RATE, "--frequencies", "20:2000:100"]
-        run_process([*command, "--json"])  # Compiles the kernels, if this is their first use.
-        ours = run_process([*command, "--json"], 5)
-        damage = np.array(json.loads(ours.output)["fds"])
-        for name, (script, tolerance) in PEERS.items():
-            peer = run_process([sys.executable, "-c", _START + script, path])
-            ratio = np.array(json.loads(peer.output.splitlines()[-1])) / damage
-            if not (worst := np.abs(ratio[FREQUENCIES < 200] - 1).max()) <= tolerance:
-                raise SystemExit(f"{name}: its damage differs from ours by {worst:.1%} below 200 Hz")
-            rows.append(
-                (
-                    f"`spectra`, whole process, {seconds:g} s at {RATE} Hz, 100 frequencies",
-                    f"{ours.seconds:.2f} s, {ours.megabytes:.0f} MB",
-                    f"{name}: {peer.seconds:.1f} s, and {ratio[-1]:.2f} of the damage at 2000 Hz",
-                    f"{peer.seconds / ours.seconds:.0f} × as fast",
-                )
-            )
-    print_table(["Work", "Shakerlife", "Peer", "Ratio"], rows)
-
-
-if __name__ == "__main__":
-    main()
+def spectra(folder: Path) -> Iterator[tuple[str, str, str, str]]:
+    np.save(path := folder / "noise.npy", history(SECONDS))
+    command = [*SHAKERLIFE, "spectra", path, "--unit", "g", "--sample-rate", RATE, "--frequencies", "20:2000:100"]
+    run_process([*command, "--json"])  # Compiles the kernels, if this is their first use.
+    for name, (script, tolerance) in PEERS.items():
+        ours, peer = beside([*command, "--json"], [sys.executable, "-c", _START + script, path], rounds=1)
+        ratio = np.array(json.loads(peer.output.splitlines()[-1])) / json.loads(ours.output)["fds"]
+        if not (worst := np.abs(ratio[FREQUENCIES < 200] - 1).max()) <= tolerance:
+            raise SystemExit(f"{name}: its damage differs from ours by {worst:.1%} below 200 Hz")
+        yield (
+            f"`spectra`, whole process, {SECONDS} s at {RATE} Hz, 100 frequencies",
+            f"{ours.seconds:.2f} s, {ours.megabytes:.0f} MB",
+            f"{name}: {peer.seconds:.1f} s, and {ratio[-1]:.2f} of the damage at 2000 Hz",
+            f"{peer.seconds / ours.seconds:.0f} × as fast",
+        )

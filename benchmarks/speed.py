@@ -1,9 +1,9 @@
 """Shakerlife and its peers side by side, with their answers checked against each other.
 
     pip install ".[benchmark]"
-    python benchmarks/speed.py [counting analyze dirlik live startup]
+    python benchmarks/speed.py [counting analyze spectra dirlik live startup]
 
-It takes about five minutes, 1 GB of disk and, for the peer, 8 GB of memory. Run nothing else meanwhile.
+It takes about a quarter of an hour, 1 GB of disk and, for the peer, 8 GB of memory. Run nothing else meanwhile.
 """
 
 import json
@@ -17,7 +17,8 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from measuring import SHAKERLIFE, best_time, print_table, run_process
+from measuring import SHAKERLIFE, beside, best_time, print_table, run_process
+from spectra_speed import spectra
 
 from shakerlife.analysis import PowerLaw, count_cycles
 from shakerlife.analysis.spectral import dirlik_batch
@@ -98,10 +99,7 @@ def analyze(folder: Path) -> Iterator[Row]:
     run_process([*SHAKERLIFE, "simulate", hour, "--scenario", "fr", "--duration", 3600])
     command = [*SHAKERLIFE, "analyze", hour, "--json"]
     run_process([*command, "--duration", 5])
-    ours, peer = (
-        run_process(command, 5),
-        run_process([sys.executable, Path(__file__).with_name("peer_pipeline.py"), hour], 2),
-    )
+    ours, peer = beside(command, [sys.executable, Path(__file__).with_name("peer_pipeline.py"), hour], rounds=2)
     for name, life in json.loads(peer.output).items():
         agree(name, json.loads(ours.output)["hotspots"]["notch"]["estimates"][name]["life"], life, 0.03)
     yield (
@@ -118,6 +116,8 @@ def analyze(folder: Path) -> Iterator[Row]:
     part = run_process([*command, "--duration", 360], 3)
     ratio = f"the hour takes {ours.megabytes / part.megabytes:.2f} × the memory"
     yield "the same, 6 min", f"{part.seconds:.2f} s, {part.megabytes:.0f} MB", "", ratio
+    seconds = 100 * (ours.seconds - part.seconds) / 0.9
+    yield "the same, 100 h, at the rate from 6 min to 1 h", f"{seconds / 60:.1f} min", "", ""
     for count in (4, 10):
         more = "".join(f"[hotspots.h{i}]\nstress = {{ bending = {i}e6 }}\n" for i in range(1, count))
         (folder / "many.toml").write_text(SCENARIOS["fr"].setup_text() + more, encoding="utf-8")
@@ -185,7 +185,7 @@ def startup(folder: Path) -> Iterator[Row]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (counting, analyze, dirlik, live, startup)}
+    parts = {part.__name__: part for part in (counting, analyze, spectra, dirlik, live, startup)}
     with tempfile.TemporaryDirectory() as folder:
         rows = [row for name in sys.argv[1:] or parts for row in parts[name](Path(folder))]
     print_table(["Work", "Shakerlife", "Peer", "Ratio"], rows)

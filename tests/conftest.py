@@ -1,3 +1,4 @@
+import gc
 import os
 import time
 import warnings
@@ -7,6 +8,7 @@ import pytest
 from hypothesis import settings
 
 from shakerlife.cli.display import window_problem
+from shakerlife.cli.memory import keep_freed_memory
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 os.environ.setdefault("PYTEST_QT_API", "pyside6")
@@ -22,6 +24,12 @@ else:
 
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+keep_freed_memory()
+
+
+def pytest_collection_finish():
+    """All that has been imported lives to the end, and sweeping it again and again takes long."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
