@@ -44,13 +44,18 @@ def _spells(flags: np.ndarray) -> list[tuple[int, int]]:
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
+def window_length(model: Model, rate: float) -> int:
+    """The samples that are judged at a time."""
+    slowest = min((mode.frequency for mode in model.modes), default=np.inf)
+    return int(np.clip(round(rate * max(0.05, 4 / slowest)), 128, 2**16))
+
+
 class SignalGuard:
     """Looks at the samples in windows of about 50 ms, and holds them back while a sensor is in doubt."""
 
     def __init__(self, model: Model, rate: float, start: int) -> None:
         self._sensors, self._rate, self._position = model.sensors, rate, start
-        slowest = min((mode.frequency for mode in model.modes), default=np.inf)
-        self._window = int(np.clip(round(rate * max(0.05, 4 / slowest)), 128, 2**16))
+        self._window = window_length(model, rate)
         self._dead_sensors = DeadSensors(model, self._window / rate, rate)
         self._spikes = SpikeFilter(model, rate, self._window) if SpikeFilter.applies(model) else None
         self._clipping = [ClipDetector(sensor.range) for sensor in model.sensors]
