@@ -57,6 +57,8 @@ class DropWatch:
             steady = level is not None and level is before and (level.crept or not level.doubted)
             self._spring.add(seen.response, seen.reading, steady)
         response, self._response = self._response, seen.response
+        if self._before and seen.reading and not (self._level and self._level.ready):
+            self._bridge(self._before, seen.time, seen.reading)
         if level is None or (level.doubted and seen.drive):
             self._disturbed = seen.time
         elif seen.reading and self._has_settled(level, seen, response):
@@ -103,7 +105,7 @@ class DropWatch:
         level.carried, level.anchor = level.inherited, None
         # The last two frames may have had some of the change.
         sure = [each for each in self._sure if each[0] < self._sure[-1][0] - 1.5 * self._hop]
-        self._past, self._before, self._growth = [], level, 0.0
+        self._before, self._growth = level, 0.0
         self._sure.clear()
         if not sure:
             return
@@ -114,6 +116,17 @@ class DropWatch:
         rates = sorted((after[1] - before[1]) / (after[0] - before[0]) for before, after in pairwise(sure))
         if len(rates) >= 6 and rates[1] > 0 and not level.crept and beyond > error:
             self._growth = rates[len(rates) // 2]
+
+    def _grown(self, time: float) -> float:
+        """What a reference taken at this time would carry over."""
+        return self._carried + self._growth * min(time - self._carried_at, 20 * self._hop)
+
+    def _bridge(self, before: Level, time: float, reading: Reading) -> None:
+        """A loss that the next reference would carry past the limit need not wait for it, if the mode is that low."""
+        plain = before.inherited + before.reference.value - before.value(reading)
+        loss = min(self._grown(time), plain - 2 * reading.error)
+        self.loss = loss if loss > self._limit else self.loss
+        self._persist(time, loss > self._limit)
 
     def _has_settled(self, level: Level, seen: Sighting, response: float) -> bool:
         """A mode takes a while to reach the amplitude of a new sine, and a nonlinear one its frequency."""
@@ -142,8 +155,7 @@ class DropWatch:
                 self._level = old
                 return
         if reference.count >= (_FEWEST if reference.weight > (20 / self._limit) ** 2 else _MOST):
-            unseen = seen.time - self._hop * (reference.count - 1) / 2 - self._carried_at
-            level.carried = self.loss = self._carried = self._carried + self._growth * min(unseen, 20 * self._hop)
+            level.carried = self.loss = self._carried = self._grown(seen.time - self._hop * (reference.count - 1) / 2)
             level.ready, self._growth = True, 0.0
             self.first = self.first or math.exp(reference.value)
             self._levels.append(level)
@@ -169,9 +181,10 @@ class DropWatch:
         if level.doubted and not cracking and loss - level.excuse(level) < self._limit:
             return  # The level may have done it.
         self.loss, own = loss, start - level.value(reading)
-        if not (loss - level.drift > max(self._limit, 5 * math.sqrt(variance)) and own > min(self._limit, loss) / 4):
-            self._past = []
-            return
-        self._past = [*self._past[:_READINGS], time + self._hop / 2]
+        clear = loss - level.drift > max(self._limit, 5 * math.sqrt(variance))
+        self._persist(time, clear and own > min(self._limit, loss) / 4)
+
+    def _persist(self, time: float, is_past: bool) -> None:
+        self._past = [*self._past[:_READINGS], time + self._hop / 2] if is_past else []
         if len(self._past) >= _READINGS and self._past[-1] - self._past[0] + 1.01 * self._hop > PERSISTENCE:
             self.passed_at = self.passed_at or self._past[0]
