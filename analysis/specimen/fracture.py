@@ -8,11 +8,13 @@ import numpy as np
 
 from ..checks.guard import Checked
 from .drops import PERSISTENCE
-from .readings import Sighting
+from .readings import LOUD, Reading, Sighting
 
 JUMP = 0.12  #: A mode that is this fraction from where it was last seen is no longer the same.
 _ESTABLISHED = 4  # Frames that must have shown a mode before it can be lost.
 _DEAD_FOR = 8.0  # Seconds. A connector that drops out for less is no fracture.
+_LACKING = (3.0, 2.0, 1.0, 0.0)  # Seconds of that for which a resonance may have been missing beforehand.
+_RAISED_BY = 9.5  # Seconds, of which the checks may take two of their windows.
 
 
 class Presence:
@@ -24,30 +26,38 @@ class Presence:
         self.lost_at: float | None = None
         self._usual = -math.inf  # The base's level, in dB, in the louder of the last frames that showed the mode.
         self._present = self._absent = 0
-        self._drives: set[int] = set()  # Where a sine has shown the mode, in steps of 2 %.
+        self._drives: set[int] = set()  # Where a sine has shown the mode.
+        self._last_clear = -math.inf, 0  # When it last did, and at which step.
         self._spells: deque[list[float]] = deque(maxlen=64)  # From when until when it was thought to be missing.
         self._now = self._absent_since = 0.0
         self._returned: list[float] = []
+
+    @property
+    def missing_since(self) -> float:
+        """Infinite while the mode shows."""
+        return self._absent_since if self._absent else math.inf
 
     def was_missing(self, time: float) -> bool:
         """As far as the frames that had been looked at by then could tell."""
         return any(start <= time < stop for start, stop in self._spells)
 
-    def add(self, seen: Sighting, frequency: float, doubt: float, now: float) -> bool:
+    def add(self, seen: Sighting, frequency: float, doubt: float, now: float, pinned: bool) -> bool:
         """Whether the frame's reading is of the mode last seen at `frequency`. `doubt` is that of the gain.
 
-        `now` is the time by which the frame has been looked at.
+        `now` is the time by which the frame has been looked at. A `pinned` mode is not to be taken for another.
         """
         self._now = now
         reading, drive = seen.reading, seen.drive
         off = abs(math.log(reading.frequency / frequency)) if reading else math.inf
-        leeway = min(max(doubt, 0.25) * abs(drive**2 / frequency**2 - 1), 0.5) if drive else 0.0
-        if off < JUMP + leeway or (reading and self.found_at is None and off < 0.3):
-            self._note_present(seen, off < JUMP / 2 + leeway / 2)
+        allowed = JUMP + (leeway(drive / frequency, doubt) if drive else 0.0)
+        if reading and pinned and JUMP < off < allowed and self._is_of_another(reading, off):
+            return False
+        if off < allowed or (reading and self.found_at is None and not pinned and off < 0.3):
+            self._note_present(seen, off < allowed / 2)
             return True
         # Far from the mode, a sine may meet another resonance that the setup does not list.
-        telling = not drive or _step(drive) in self._drives or abs(drive / frequency - 1) < 0.05
-        if not (telling and seen.excited and self._is_shaken_as_before(seen)):
+        telling = not drive or self.was_clear_at(drive) or abs(drive / frequency - 1) < 0.05
+        if not (telling and seen.excited and self.is_shaken_as_before(seen.base)):
             return False
         if seen.faded or reading:
             self._note_absent(seen.time)
@@ -55,13 +65,16 @@ class Presence:
             self._refute(frames=1)
         return False
 
-    def lose(self, time: float) -> None:
+    def lose(self, time: float, now: float) -> None:
+        """The mode went at `time`, as is known by `now` from something other than these frames."""
         if not self._absent:
-            self._spells.append([time, math.inf])
+            self._spells.append([now, math.inf])
         self.lost_at, self._absent = time, max(self._absent, 1)
 
     def has_returned(self, seen: Sighting | None, frequency: float, tolerance: float) -> bool:
         """Takes each frame after the loss, until the mode has stayed within `tolerance` of its last `frequency`."""
+        if seen and seen.time < (self.lost_at or 0.0):
+            return False
         if seen and seen.reading and abs(seen.reading.frequency / frequency - 1) < tolerance:
             self._returned.append(seen.time)
         elif seen and seen.excited:
@@ -74,15 +87,29 @@ class Presence:
         self._refute()
         return since
 
-    def _is_shaken_as_before(self, seen: Sighting) -> bool:
-        return self.found_at is not None and seen.base > self._usual - (20 if seen.is_loud else 6)
+    def was_clear_at(self, frequency: float) -> bool:
+        """Whether a sine here has shown the mode, so that there was no other resonance here."""
+        return step_of(frequency) in self._drives
+
+    def is_shaken_as_before(self, base: float) -> bool:
+        """Whether a base of so many dB is enough to show the mode."""
+        return self.found_at is not None and base > self._usual - (20 if base > LOUD else 6)
+
+    def _is_of_another(self, reading: Reading, off: float) -> bool:
+        """Near a resonance of its own a reading owes next to nothing to the gain, which then excuses nothing."""
+        excused = 2 * max(abs(reading.pull) - abs(reading.damping), 0.0)
+        return off > JUMP + excused and not self.was_clear_at(reading.frequency)
 
     def _note_present(self, seen: Sighting, clearly: bool) -> None:
         self._usual, self._present = max(self._usual - 1, seen.base), self._present + 1
         if self._present == _ESTABLISHED:
             self.found_at = seen.time
         if seen.drive and clearly:
-            self._drives.add(_step(seen.drive))
+            # Frames overlap, so two in a row have also seen the drives between them.
+            step, (time, last) = step_of(seen.drive), self._last_clear
+            last = last if seen.time - time < 1.5 * self._hop and abs(step - last) <= 3 else step
+            self._drives.update(range(min(step, last), max(step, last) + 1))
+            self._last_clear = seen.time, step
         self._refute()
 
     def _refute(self, frames: float = math.inf) -> None:
@@ -99,22 +126,30 @@ class Presence:
             self.lost_at = self.lost_at or self._absent_since
 
 
-def _step(drive: float) -> int:
+def leeway(ratio: float, doubt: float) -> float:
+    """How far a gain with this `doubt` may misplace a mode that is driven at this `ratio` of its frequency."""
+    return min(max(doubt, 0.25) * abs(ratio**2 - 1), 0.5)
+
+
+def step_of(drive: float) -> int:
+    """Drives are told apart in steps of 2 %."""
     return round(50 * math.log(drive))
 
 
 class Silence:
     """A sensor that has come off reads only noise. The checks blank that, so no frame shows it."""
 
-    def __init__(self, responses: list[str], base: int, factor: float, rate: float) -> None:
+    def __init__(self, responses: list[str], base: int, factor: float, rate: float, window: int) -> None:
+        """`window` is the number of samples that the checks judge at a time."""
         self._base, self._factor, self._rate = base, abs(factor), rate
+        self._length = min(round(_DEAD_FOR * rate), max(round(_RAISED_BY * rate) - 2 * window, 2 * window))
         # From which sample until which, in the latest spell.
         self._dead: dict[str, tuple[int, int]] = dict.fromkeys(responses, (0, -round(rate)))
         self._start = self._summed = 0
         self._sums = np.zeros(3)  # Of the base's samples since all were dead: their number, sum and sum of squares.
 
-    def feed(self, checked: Checked) -> Iterator[tuple[float, float]]:
-        """For each spell in which all responses have stayed dead: its start, and the base's rms in it."""
+    def feed(self, checked: Checked) -> Iterator[tuple[float, float, float]]:
+        """While all responses stay dead: since when, the seconds still lacking for a loss, and the base's rms."""
         for event in sorted(checked.events, key=lambda event: event.time):
             if event.kind != "dead_channel" or event.channel not in self._dead:
                 continue
@@ -124,11 +159,13 @@ class Silence:
             starts, stops = zip(*self._dead.values(), strict=True)
             if max(starts) != self._start:
                 self._start, self._summed, self._sums = max(starts), max(starts), np.zeros(3)
-            end = self._start + round(_DEAD_FOR * self._rate)
-            if (stop := min(*stops, end)) > self._summed:
+            for lacking in _LACKING:
+                end = self._start + self._length - round(lacking * self._rate)
+                if (stop := min(*stops, end)) <= self._summed:
+                    continue
                 base = checked.samples[self._base, max(self._summed, first) - checked.start : stop - checked.start]
                 base, self._summed = base[np.isfinite(base)].astype(float), stop
                 self._sums += np.array([len(base), base.sum(), base @ base])
                 if stop == end and self._sums[0]:
                     _, mean, square = self._sums / self._sums[0]
-                    yield self._start / self._rate, self._factor * abs(square - mean**2) ** 0.5
+                    yield self._start / self._rate, lacking, self._factor * abs(square - mean**2) ** 0.5

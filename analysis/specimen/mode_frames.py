@@ -10,7 +10,6 @@ from ..streaming.fft import fast_length, rfft
 from ..stress.layout import Probe
 
 _LOWEST, _HIGHEST = 0.4, 1.6  # The lines kept, over the mode's frequency.
-_LINES = 22  # At least, in the range searched.
 _TAPS, _BETA = 6, 11.0  # A Kaiser window of six thinned samples lets under 1e-4 alias into the lines kept.
 
 
@@ -53,10 +52,11 @@ def _thin(rows: np.ndarray, mix: np.ndarray, taps: np.ndarray, step: int) -> tup
 class ModeFrames:
     """Frames overlap by half. They last a second, or longer for a slow mode or one with a close neighbour.
 
-    `ratio` is each line's frequency over the setup's, and `searched` the lines in which a resonance is looked for.
+    `ratio` is each line's frequency over the setup's, and `searched` the lines in which a resonance is looked for,
+    of which there are at least so many `lines`.
     """
 
-    def __init__(self, probe: Probe, rate: float) -> None:
+    def __init__(self, probe: Probe, rate: float, lines: int = 22) -> None:
         mode, self._rate, self._mix = probe.mode, rate, probe.mix.astype(np.float32)
         cuts = np.sqrt([other.frequency / mode.frequency for other in probe.neighbours if other is not mode])
         lowest = max([_LOWEST, *cuts[cuts < 1]])
@@ -66,7 +66,7 @@ class ModeFrames:
 
         self._step = step = max(int(rate / (4.2 * mode.frequency)), 1)
         self._taps = np.kaiser(_TAPS * step if step > 1 else 1, _BETA).astype(np.float32)
-        seconds = max(1.0, _LINES / ((high - low) * mode.frequency))
+        seconds = max(1.0, lines / ((high - low) * mode.frequency))
         self._half = fast_length(int(np.ceil(seconds * rate / step / 2)))
         self.hop = self._half * step / rate  #: Seconds between frames.
         every = np.arange(self._half + 1) / (2 * self.hop * mode.frequency)
@@ -94,6 +94,9 @@ class ModeFrames:
     def time(self, number: int) -> float:
         """The middle of a frame."""
         return self._start + (number + 1) * self.hop + (len(self._taps) - self._step) / (2 * self._rate)
+
+    def end(self, number: int) -> float:
+        return self.time(number) + self.hop
 
     def frame(self, number: int) -> ModeFrame:
         """Nothing is worked out for a frame until it is asked for."""

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from .frame_fit import balance, free_fit, strongest, survey
 from .mode_frames import ModeFrame, ModeFrames
 
 ROUGH = 0.005  #: The largest error at which a reading still tells where the mode is.
+LOUD = 20 * math.log10(ACTIVE)  #: A base over so many dB is more than a sensor's noise could be.
 _FLOOR = 1e-3  # Noise with this share of a sine's power shows the mode by itself.
 _FAINTEST = 0.02  # m/s² rms near the mode.
 # How far the gain may be out if it was measured, typed in the setup, or left at its default.
@@ -37,6 +39,11 @@ class Reading:
     pull: float = 0.0
     phase: float = math.pi / 2
 
+    @property
+    def is_resonant(self) -> bool:
+        """Whether the resonance itself is driven, so that the frequency owes next to nothing to the gain."""
+        return math.sin(self.phase) > 0.7
+
     def frequency_for(self, gain: float) -> float:
         """What the frequency would be with another gain."""
         return self.frequency * math.sqrt(max(1 + 2 * self.pull * (gain / self.gain - 1), 1e-6))
@@ -57,11 +64,6 @@ class Sighting:
     excited: bool
     faded: bool
 
-    @property
-    def is_loud(self) -> bool:
-        """Whether the base is more than a sensor's noise could be."""
-        return self.base > 20 * math.log10(ACTIVE)
-
     def without_reading(self) -> "Sighting":
         return replace(self, reading=None)
 
@@ -74,8 +76,10 @@ class ModeReader:
         self._frames, self._ratio = frames, frames.ratio
         self._spacing = float(frames.ratio[1] - frames.ratio[0])
         self._others = [other.frequency for other in model.modes if other is not mode]
-        self._intrusion = _intrusion(model, probe, columns, frames.ratio * mode.frequency)
+        self.intrusion = partial(_intrusion, model, probe, columns)
+        self._intrusion = self.intrusion(frames.ratio)
         self.gain, self.doubt = mode.participation, _GIVEN if mode.participation_given else _GUESSED
+        self.pinned = False  #: Whether the resonance itself has been seen, where the setup has it.
         self._gains = self._focus = 0.0
         self._upside_down = self._reversed = 0  # Frames in a row with the wrong sign: balanced, and fitted.
         self._line, self._stays = 0, False  # The base's strongest, and whether it was so in the frame before.
@@ -170,15 +174,21 @@ class ModeReader:
             return None
         k, c, k_gained, c_gained, error, unexplained = balance(base, modal, ratio, self.gain)
         pulled, lost = self.gain * k_gained, self.gain * c_gained
-        self._upside_down = self._upside_down + 1 if tone and self._is_upside_down(k - place**2, c, pulled, lost) else 0
+        # With no gain the mode would be at the drive. Far from a pinned mode, the sign may be that of another.
+        signs = tone and not (self.pinned and abs(k / place**2 - 1) > 0.2)
+        self._upside_down = (
+            self._upside_down + 1 if signs and self._is_upside_down(k - place**2, c, pulled, lost) else 0
+        )
         if self._upside_down:
             if self._upside_down == 3:
                 self.gain, self._upside_down = -self.gain, 0
             return None
         k, c = k + pulled, c + lost
+        if tone and unexplained < 0.1 and k < 0.25 * place**2:
+            # A sensor that hangs by its cable stands still, as if on a mode of next to no frequency.
+            return Reading(0.1 * self._mode.frequency, ROUGH, 0.0, self.gain)
         if not (unexplained < 0.5 and k > 0.01):
-            # A sensor that hangs by its cable stands still, as if on a mode of no frequency.
-            return Reading(0.1 * self._mode.frequency, ROUGH, 0.0, self.gain) if tone and unexplained < 0.1 else None
+            return None
         pull, error = pulled / (2 * k), error / (2 * k)
         error = error if tone else math.hypot(error, self.doubt * pull)
         frequency, damping = math.sqrt(k) * self._mode.frequency, c / (2 * math.sqrt(k))
@@ -193,9 +203,9 @@ class ModeReader:
         return self.doubt > _MEASURED and abs(k_off) > 0.2 and k_off * pulled > 0
 
 
-def _intrusion(model: Model, probe: Probe, columns: list[int], frequency: np.ndarray) -> np.ndarray | None:
+def _intrusion(model: Model, probe: Probe, columns: list[int], ratio: np.ndarray) -> np.ndarray | None:
     """What the modes that only frequency tells from this one add to its acceleration, per unit of the base's."""
-    sensors = [model.sensors[column] for column in columns]
+    sensors, frequency = [model.sensors[column] for column in columns], ratio * probe.mode.frequency
     added = [
         -sum(
             weight / sensor.factor * other.shape.get(sensor.name, 0.0)

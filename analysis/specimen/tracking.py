@@ -11,10 +11,11 @@ from ..streaming.ledger import Ledger
 from ..stress.layout import Probe
 from .agreement import SetupCheck
 from .drops import DropWatch
-from .fracture import Presence
+from .fracture import JUMP, Presence
+from .glimpses import Glimpses
 from .mode_frames import ModeFrame, ModeFrames
 from .passes import Pass, PassFinder
-from .readings import ModeReader, Reading, Sighting
+from .readings import LOUD, ModeReader, Reading, Sighting
 from .references import Average
 
 _NOTHING = np.empty((0, 3))
@@ -31,6 +32,7 @@ class ModeTracker:
         self.mode, self._limits = probe.mode, model.limits
         self._frames = frames = ModeFrames(probe, rate)
         self._reader, self._check = ModeReader(model, probe, frames, columns), SetupCheck(model, probe)
+        self._glimpses = Glimpses(probe, rate, self._reader) if 2 * frames.hop > _GLANCE else None
         self.frequency: float | None = None
         self.damping: float | None = None
         self.history = Ledger(3, frames.hop, origin, slots=1024)  #: Readings, and sums of frequency and damping.
@@ -48,10 +50,16 @@ class ModeTracker:
 
     def rearm(self, time: float) -> None:
         """Look for a failure afresh, from the specimen as it is now."""
+        self._watch_afresh(time)
+        self._reader.pinned = False
+        self._raised -= {"frequency_drop", "resonance_lost"}
+
+    def _watch_afresh(self, time: float) -> None:
         self._drops = DropWatch(self._limits, self._frames.hop, self.mode.decay_time)
         self._drops.interrupt(time)
         self._passes, self.presence = PassFinder(), Presence(self._frames.hop)
-        self._raised -= {"frequency_drop", "resonance_lost"}
+        if self._glimpses:
+            self._glimpses.rearm()
 
     @property
     def locked(self) -> bool:
@@ -60,28 +68,42 @@ class ModeTracker:
 
     def begin(self, start: float) -> None:
         self._frames.begin(start)
+        if self._glimpses:
+            self._glimpses.begin(start)
         self._drops.interrupt(start)
         self._next, self._calm = 0, 0
 
     def feed(self, rows: np.ndarray) -> tuple[np.ndarray, list[Event]]:
         """Rows of (from when, frequency, damping), and any new events."""
         complete, known = self._frames.feed(rows), []
+        if glimpses := self._glimpses:
+            glimpses.feed(rows)
         while (last := self._next + self._stride() - 1) < complete:
+            if glimpses:
+                self._glimpse(glimpses, self._frames.end(last))
             known += self._advance(last)
             self._next = last + 1
             self._frames.forget(self._next)
+        if glimpses:
+            self._glimpse(glimpses, math.inf)
         if not known:
             return _NOTHING, self._new_events()
         table = np.array(known)
         self.history.add(table[:, 0], table[:, [4, 2, 3]])
         return table[:, 1:4], self._new_events()
 
-    def lose(self, time: float, shaking: float) -> list[Event]:
-        """The mode's sensors have been dead since this time, while the base's rms was `shaking`."""
+    def lose(self, time: float, lacking: float, shaking: float) -> list[Event]:
+        """The mode's sensors have been dead since this time, while the base's rms was `shaking`.
+
+        That is `lacking` seconds short of a loss, which the mode makes up for if it was already missing.
+        """
+        since = min(time, self.presence.missing_since, self._glimpses.missing_since if self._glimpses else time)
+        if time - since <= lacking - 1:
+            return []
         found_at = self.presence.found_at
         shaken_on = shaking > 0.25 * self._shaking
         if shaken_on and found_at is not None and found_at < time and self.presence.lost_at is None:
-            self.presence.lose(time)
+            self.presence.lose(max(since, time - lacking), time)
             self._report_failure()
         return self._new_events()
 
@@ -104,6 +126,11 @@ class ModeTracker:
     def _stride(self) -> int:
         """While nothing changes, one frame stands for several. A drop must outlast them, so none is found late."""
         return max(int(_GLANCE / self._frames.hop), 1) if self._calm >= _CALM and self._drops.far_from_limit else 1
+
+    def _glimpse(self, glimpses: Glimpses, until: float) -> None:
+        """Long and short frames are taken in the order of their ends, whatever the blocks."""
+        glimpses.look(until, self.presence, self.frequency or self.mode.frequency)
+        self._report_failure()
 
     def _advance(self, last: int) -> list[tuple[float, float, float, float, float]]:
         """Take the frames up to `last`. For each reading: its time, when it was known, frequency, damping, and one."""
@@ -142,10 +169,13 @@ class ModeTracker:
         """Whether the frame has given a new frequency."""
         hop = self._frames.hop
         if seen:
-            present = self.presence.add(seen, self.frequency or self.mode.frequency, self._reader.doubt, now)
+            expected = self.frequency or self.mode.frequency
+            present = self.presence.add(seen, expected, self._reader.doubt, now, self._reader.pinned)
             if seen.reading and not (present and self._reader.reaches(seen.reading)):
                 seen = seen.without_reading()
         swept, before, self._last = self._passes.add(seen), self._last, seen
+        if swept and self._reader.pinned and _is_apart(swept.frequency, self.frequency):
+            swept = swept if self.presence.was_clear_at(swept.frequency) else None  # Else it is of an unlisted mode.
         if frame.shaking > ACTIVE or (seen and (seen.drive or seen.reading)):
             cooled = frame.time - self._shaken_at > max(self._limits.settling, 2 * _GLANCE, 2 * hop)
             self._shaken, self._shaken_at = (0.0 if cooled else self._shaken) + hop, frame.time
@@ -168,15 +198,26 @@ class ModeTracker:
             self._absent = 0.0
             # On its way to a resonance, a sweep tells more about the gain than about the mode.
             still = not seen.drive or bool(before and before.drive and abs(seen.drive / before.drive - 1) < 1e-4)
-            if updated := still or math.sin(seen.reading.phase) > 0.7:
+            if updated := still or seen.reading.is_resonant:
                 self._update(time, seen.reading)
+            if not self._reader.pinned and seen.reading.is_resonant:
+                self._pin(time, seen.reading.frequency)
         if swept and swept.missed_by is None:
             self._take_pass(swept)
+            self._pin(time, swept.frequency)
             updated = True
         if swept and settled:
             self._drops.add_pass(swept, self._reader.doubt)
         self._initial = self._initial or self._drops.first
         return updated
+
+    def _pin(self, time: float, frequency: float) -> None:
+        """A resonance where the setup has it is the mode. One that a sweep came upon earlier was another."""
+        if not (self._reader.pinned or _is_apart(frequency, self.mode.frequency)):
+            self._reader.pinned = True
+            if _is_apart(frequency, self._drops.first):
+                self.frequency, self._frequency, self._initial = frequency, Average(), None
+                self._watch_afresh(time)
 
     def _update(self, time: float, reading: Reading) -> None:
         error = max(reading.error, 1e-5)
@@ -228,7 +269,7 @@ class ModeTracker:
 
     def _report_absence(self, time: float, seen: Sighting | None) -> None:
         name, hop, expected = self.mode.name, self._frames.hop, self.frequency or self.mode.frequency
-        on_it = seen and seen.excited and seen.is_loud and abs((seen.drive or expected) / expected - 1) < 0.05
+        on_it = seen and seen.excited and seen.base > LOUD and abs((seen.drive or expected) / expected - 1) < 0.05
         self._absent += hop * bool(seen and on_it and not seen.reading)
         if self._raised & {"frequency_drop", "resonance_lost"}:
             return
@@ -254,6 +295,10 @@ class ModeTracker:
         if seen and seen.drive:
             return f"the sine at {seen.drive:.5g} Hz is too far from {at}"
         return f"the shaking does not reach {at}"
+
+
+def _is_apart(frequency: float, other: float | None) -> bool:
+    return other is not None and abs(math.log(frequency / other)) > JUMP
 
 
 def _is_unchanged(before: Sighting | None, now: Sighting | None) -> bool:
