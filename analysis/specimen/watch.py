@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..checks.guard import Checked
+from ..checks.guard import Checked, window_length
 from ..events import Event
 from ..model import Model
 from ..results import Excitation, ModeResult
@@ -50,7 +50,8 @@ class SpecimenWatch:
         }
         self._watches_drop = bool(model.limits.frequency_drop)
         self._excitation = ExcitationWatch(bank.size, bank.rate, self.sensors[0].factor)
-        self._silence = Silence(self.names[1:], layout.watched.columns[0], self.sensors[0].factor, bank.rate)
+        window = window_length(model, bank.rate)
+        self._silence = Silence(self.names[1:], layout.watched.columns[0], self.sensors[0].factor, bank.rate, window)
         self._checks = ModelChecks(model, layout)
         self._factors = np.array([sensor.factor for sensor in self.sensors])[:, None]
         self._scale, self._frame_time = 4 / 3 / (bank.rate * bank.size), bank.hop / bank.rate
@@ -142,8 +143,8 @@ class SpecimenWatch:
             return self._total, self._total_frames
         return self._total + self._fresh, self._total_frames + self._fresh_frames
 
-    def _lose(self, time: float, shaking: float) -> list[Event]:
-        return [event for tracker in self.trackers.values() for event in tracker.lose(time, shaking)]
+    def _lose(self, time: float, lacking: float, shaking: float) -> list[Event]:
+        return [event for tracker in self.trackers.values() for event in tracker.lose(time, lacking, shaking)]
 
     def _is_missing(self) -> bool:
         return any(tracker.presence.was_missing(self._until) for tracker in self.trackers.values())
