@@ -45,6 +45,11 @@ PLAYED = {
     "dwell": Dwell(99.0, 0.3),
     "sweep": Sweep(70.0, 130.0, 0.4, 8.0),
 }
+SLOW = {  # For a mode of 6 Hz.
+    "random": Random.flat(2.0, 12.0, 0.25),
+    "fixed sine": Sine(6.05, 0.4),
+    "sweep": Sweep(4.5, 7.5, 0.4, 40.0),
+}
 STEPS = (Step(0, -12), Step(12, -6), Step(24, -3), Step(36, 0))
 FAILURES = ("frequency_drop", "resonance_lost")
 
@@ -54,15 +59,19 @@ def specimen(played="random", mode=None, **changes):
     return replace(SOUND, excitation=excitation, modes=(replace(MODE, **(mode or {})),), **changes)
 
 
+def slow(played, **changes):
+    return specimen(SLOW[played], {"frequency": 6.0}, sample_rate=160.0, **changes)
+
+
 def shaken(scenario, seconds, seed=1):
     return Rig(scenario, seed).generate(round(seconds * scenario.sample_rate)).samples
 
 
-def cracking(scenario, seconds):
+def cracking(scenario, seconds, **changes):
     """With damage in proportion to stress, 2 % down after about so long. Also the true time."""
     rig = Rig(replace(scenario, k=1.0), 1)
     rig.generate(round(seconds * scenario.sample_rate))
-    scenario = replace(scenario, k=1.0, C=scenario.C * rig.damage["h"], softening=True)
+    scenario = replace(scenario, k=1.0, C=scenario.C * rig.damage["h"], softening=True, **changes)
     rig = Rig(scenario, 1)
     return rig.generate(round(1.6 * seconds * scenario.sample_rate)).samples, rig.failed_at
 
@@ -162,6 +171,14 @@ def test_what_was_lost_at_one_level_is_carried_to_the_next(watch, played):
     assert result.modes["m"].drop == pytest.approx(1 - 0.986 * 95.25 / 96.1, abs=0.001)
 
 
+@pytest.mark.parametrize("played", ["fixed sine", "dwell"])
+def test_a_crack_that_passes_the_limit_at_a_step_does_not_wait_for_the_next_reference(watch, played):
+    _, true = cracking(steady := specimen(played), 50)
+    samples, true = cracking(steady, 50, schedule=(Step(true, -3),))
+    [(_, raised)] = watch(samples[: round((true + 6) * RATE)], block=0.5)[1]
+    assert true < raised < true + 5
+
+
 def test_a_crack_that_comes_with_a_small_step_is_not_forgiven(watch):
     samples = np.concatenate([shaken(SOUND, 12), shaken(specimen(mode={"frequency": 93.0}, level=1.25), 10, 2)])
     [(event, _)] = watch(samples)[1]
@@ -226,6 +243,31 @@ def test_a_lost_resonance_is_raised_within_ten_seconds_and_dated(watch, played, 
     assert not result.modes["m"].tracking
 
 
+@pytest.mark.parametrize("played", SLOW)
+@pytest.mark.parametrize(
+    "fault", [Fault("fracture", 98.0, factor=1.8), Fault("fall-off", 98.0, channels=("tip",))], ids=["stub", "sensor"]
+)
+def test_a_lost_resonance_of_six_hertz_is_raised_within_ten_seconds_whatever_the_blocks(watch, played, fault):
+    samples = shaken(scenario := slow(played, faults=(fault,)), 108)
+    [(whole, _)], [(cut, _)] = (watch(samples, scenario, block=block)[1] for block in (108, 1.73))
+    assert (whole.kind, whole.time) == ("resonance_lost", pytest.approx(98, abs=2.5))
+    assert cut.time == pytest.approx(whole.time, abs=1e-9)
+
+
+def test_a_sensor_that_reads_as_dead_at_a_low_sample_rate_is_raised_within_ten_seconds(watch):
+    fault = Fault("gain", 41.0, channels=("tip",), factor=0.0)
+    scenario = specimen(Sine(10.0, 0.4), {"frequency": 10.0}, sample_rate=70.0, faults=(fault,))
+    assert [event.kind for event, _ in watch(shaken(scenario, 51), scenario)[1]] == ["resonance_lost"]
+
+
+def test_a_slow_mode_is_not_lost_to_noise_on_its_sensor_or_to_swapped_cables(watch):
+    noisy = shaken(swept := slow("sweep"), 240)
+    noisy[:, 1] += np.random.default_rng(0).normal(size=len(noisy)) * noisy[:, 1].std()
+    swapped = slow("random", faults=(Fault("swap", 60.0, channels=("base", "tip")),))
+    assert not watch(noisy, swept, block=60)[1]
+    assert not watch(shaken(swapped, 120), swapped, block=60)[1]
+
+
 def test_a_connector_that_drops_out_for_a_few_seconds_is_no_fracture(watch):
     assert not watch(shaken(specimen(faults=(Fault("gain", 10.0, 4.0, ("tip",), 0.0),)), 30))[1]
 
@@ -249,6 +291,15 @@ def test_a_wide_sweep_through_other_modes_raises_no_failure(watch):
     result, raised = watch(shaken(scenario, 52), scenario)
     assert not raised
     assert result.modes["mode2"].frequency == pytest.approx(scenario.modes[1].frequency, rel=0.002)
+
+
+@pytest.mark.parametrize(("other", "shape"), [(128.0, -1.0), (125.0, 1.0), (80.0, -1.0)])
+def test_a_sweep_does_not_take_an_unlisted_neighbour_for_the_mode(watch, other, shape):
+    unlisted = Mode("other", other, 0.005, {"tip": shape}, 1.2, listed=False)
+    scenario = replace(SOUND, modes=(MODE, unlisted), excitation=Sweep(70.0, 140.0, 0.4, 16.0))
+    result, raised = watch(shaken(scenario, 48), scenario, block=16)
+    assert not raised
+    assert result.modes["m"].frequency == pytest.approx(100, rel=0.005)
 
 
 def test_after_a_dismissal_the_next_drop_counts_from_a_fresh_reference(watch):
