@@ -1,13 +1,13 @@
 """How often a sound specimen is called failed, and how soon a crack or a fracture is found.
 
-    python benchmarks/failure_detection.py [RUNS] [starts | springs | cracks | fractures ...]
+    python benchmarks/failure_detection.py [RUNS] [starts | springs | cracks | steps | fractures ...] [--first-seed N]
 
 Each seed draws a specimen: 10 Hz to 2 kHz, damping from 0.002 to 0.08, and 5 to 25 samples a cycle. Below 50 Hz the
-test is stretched in time, and delays are given in cycles. With 100 runs it takes about half an hour of CPU.
+test is stretched in time. With 100 runs it takes about half an hour of CPU.
 """
 
+import argparse
 import math
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -38,6 +38,7 @@ from shakerlife.monitor.setup import parse_setup
 from shakerlife.monitor.setup.building import live_model
 
 RESPONSE = 20.0  # g peak, about, at full level
+MODES = 10.0, 2000.0  # Hz
 KINDS = ("random", "bursts", "sine on random", "shocks", "fixed sine", "dwell", "sweep")
 
 
@@ -58,9 +59,12 @@ class Trial:
         return replace(self, scenario=replace(self.scenario, **changes))
 
 
-def draw(kind: str, seed: int) -> Trial:
+Plan = Callable[[Trial], tuple[Trial, float]]  # What happens to a specimen, and for how many units it is shaken.
+
+
+def draw(kind: str, seed: int, modes: tuple[float, float] = MODES, least_rate: float = 0.0) -> Trial:
     rng = np.random.default_rng([seed, KINDS.index(kind)])
-    f, damping = np.exp(rng.uniform(np.log([10, 0.002]), np.log([2000, 0.08]))).tolist()
+    f, damping = np.exp(rng.uniform(np.log([modes[0], 0.002]), np.log([modes[1], 0.08]))).tolist()
     unit, gain = max(1.0, 50 / f), rng.uniform(0.7, 1.6)
     density, peak = (RESPONSE / gain) ** 2 * 2 * damping / (math.pi * f), 2 * damping * RESPONSE / gain
     noise = Random.flat(f / 3, 2 * f, density)
@@ -79,7 +83,7 @@ def draw(kind: str, seed: int) -> Trial:
         sensors=tuple(replace(sensor, sensitivity=10.0) for sensor in SCENARIOS["stationary"].sensors),
         hotspots=(Hotspot("notch", {"mode": 1000 * f}),),
         excitation=excitation,
-        sample_rate=float(round(f * rng.uniform(5, 25))),
+        sample_rate=float(round(max(f * rng.uniform(5, 25), least_rate))),
         softening=False,
         from_rest=True,
     )
@@ -96,7 +100,7 @@ def run(trial: Trial, units: float) -> tuple[Event | None, float, float | None]:
         samples = rig.generate(32 * step).samples
         failed_at = next((fault.time for fault in scenario.faults), rig.failed_at)
         near = failed_at is not None and failed_at < (analysis.position + len(samples)) / rig.sample_rate
-        for block in np.split(samples, 32 if near else 1):
+        for block in np.array_split(samples, round(32 * trial.unit) if near else 1):
             analysis.feed(block)
             for event in analysis.log.events():
                 if event.kind in ("frequency_drop", "resonance_lost"):
@@ -129,6 +133,17 @@ def crack(trial: Trial) -> tuple[Trial, float]:
     return trial.changed(softening=True, C=2 * trial.scenario.C * rig.damage["notch"]), 400
 
 
+def stepped_crack(trial: Trial) -> tuple[Trial, float]:
+    """The same crack, while the level goes up or down by 1 to 3 dB every 10 to 20 seconds."""
+    trial, units = crack(trial)
+    times = np.cumsum(trial.rng.uniform(10, 20, 40)) * trial.unit
+    steps, level = [], 0.0
+    for time in times.tolist():
+        level += trial.rng.uniform(1, 3) * (trial.rng.choice([-1, 1]) if abs(level) < 2 else -np.sign(level))
+        steps.append(Step(time, float(level)))
+    return trial.changed(schedule=tuple(steps)), units
+
+
 def fracture(trial: Trial) -> tuple[Trial, float]:
     """A stub is left, or the sensor falls off."""
     time = trial.rng.uniform(25, 35) * trial.unit
@@ -136,39 +151,55 @@ def fracture(trial: Trial) -> tuple[Trial, float]:
     return trial.changed(faults=(faults[trial.seed % 2],)), 96
 
 
-def false_alarms(plan: Callable, kind: str, runs: int) -> list[str]:
-    return [f"{sum(run(*plan(draw(kind, seed)))[0] is not None for seed in range(runs))} of {runs}"]
+def false_alarms(plan: Plan, trials: list[Trial]) -> list[str]:
+    seeds = [trial.seed for trial in trials if run(*plan(trial))[0]]
+    return [f"{len(seeds)} of {len(trials)}", " ".join(map(str, seeds))]
 
 
-def delays(plan: Callable, kind: str, runs: int) -> list[str]:
-    seconds, cycles, wrong = [], [], 0
-    for seed in range(runs):
-        trial, units = plan(draw(kind, seed))
-        event, raised, true = run(trial, units)
-        if event is None or true is None or raised < true:
-            wrong += 1
+def delays(plan: Plan, trials: list[Trial]) -> list[str]:
+    fast, slow, cycles, missed, early = [], [], [], 0, 0
+    for trial in trials:
+        event, raised, true = run(*plan(trial))
+        if event is None:
+            missed += 1
+        elif true is None or raised < true:
+            early += 1
         elif trial.unit == 1:
-            seconds.append(raised - true)
+            fast.append(raised - true)
         else:
+            slow.append(raised - true)
             cycles.append((raised - true) * trial.mode.frequency)
-    spans = [f"{np.median(x):.{n}f}, {max(x):.{n}f}" if x else "" for x, n in ((seconds, 1), (cycles, 0))]
-    return [f"{wrong} of {runs}", *spans]
+    spans = [f"{np.median(x):.{n}f}, {max(x):.{n}f}" if x else "" for x, n in ((fast, 1), (slow, 1), (cycles, 0))]
+    return [f"{missed} of {len(trials)}", str(early), *spans]
 
 
-FOUND = ["Missed or early", "From 50 Hz: median, worst (s)", "Below (cycles)"]
+FALSE = ["False failures", "Their seeds"]
+FOUND = ["Missed", "Early", "From 50 Hz: median, worst (s)", "Below (s)", "Below (cycles)"]
 STUDIES = {
-    "starts": (start, false_alarms, ["False failures"]),
-    "springs": (spring, false_alarms, ["False failures"]),
+    "starts": (start, false_alarms, FALSE),
+    "springs": (spring, false_alarms, FALSE),
     "cracks": (crack, delays, FOUND),
+    "steps": (stepped_crack, delays, FOUND),
     "fractures": (fracture, delays, FOUND),
 }
 
 
 def main() -> None:
-    runs = int(sys.argv[1]) if sys.argv[1:] else 100
-    for name in sys.argv[2:] or STUDIES:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("runs", nargs="?", type=int, default=100)
+    parser.add_argument("studies", nargs="*", help=", ".join(STUDIES))
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--modes", nargs=2, type=float, default=MODES, metavar=("LOW", "HIGH"), help="in Hz")
+    parser.add_argument("--least-rate", type=float, default=0.0, help="samples a second")
+    options = parser.parse_args()
+    seeds = range(options.first_seed, options.first_seed + options.runs)
+    for name in options.studies or STUDIES:
         plan, measure, headings = STUDIES[name]
-        print_table([name.capitalize(), *headings], [[kind, *measure(plan, kind, runs)] for kind in KINDS])
+        rows = [
+            [kind, *measure(plan, [draw(kind, seed, options.modes, options.least_rate) for seed in seeds])]
+            for kind in KINDS
+        ]
+        print_table([name.capitalize(), *headings], rows)
 
 
 if __name__ == "__main__":
