@@ -8,7 +8,7 @@ from ..model import Limits
 from .passes import Pass
 from .readings import Reading, Sighting
 from .references import Average, Level, NoiseLevel, SineLevel, SweepLevel
-from .spring import FINEST, Spring
+from .spring import FINEST, Spring, louder_by
 
 PERSISTENCE, _READINGS = 2.5, 3  #: Seconds, and readings, for which a drop must last.
 _FEWEST, _MOST = 4, 24  # Readings in a reference.
@@ -177,12 +177,26 @@ class DropWatch:
         loss, variance = start + higher - recent.value, variance + 1 / reference.weight + 1 / recent.weight
         if not (level.doubted or level.jolted):
             self._sure.append((time, loss, math.sqrt(variance)))
-        cracking = self._sure and self._sure[len(self._sure) // 2][1] > 0.6 * self._limit
+        passing = len(self._past) >= _READINGS  # Shown so often, a drop need only be seen to stay.
+        cracking = passing or (self._sure and self._sure[len(self._sure) // 2][1] > 0.6 * self._limit)
         if level.doubted and not cracking and loss - level.excuse(level) < self._limit:
             return  # The level may have done it.
+        loss = min(loss, self._loss_at_like_response(level)) if loss > self._limit else loss
         self.loss, own = loss, start - level.value(reading)
-        clear = loss - level.drift > max(self._limit, 5 * math.sqrt(variance))
+        clear = loss - level.drift > max(self._limit, (3 if passing else 5) * math.sqrt(variance))
         self._persist(time, clear and own > min(self._limit, loss) / 4)
+
+    def _loss_at_like_response(self, level: Level) -> float:
+        """A lull in noise, or its ring-down, may be more like an earlier and quieter level than like its own."""
+        if not isinstance(level, NoiseLevel):
+            return math.inf
+        recent, others = self._recent, [old for old in self._levels if isinstance(old, NoiseLevel)]
+        own = louder_by(level.reference.loudness, recent.loudness)
+        apart = {old: abs(louder_by(old.reference.loudness, recent.loudness)) for old in others}
+        nearest = min(apart, key=apart.__getitem__, default=level)
+        if nearest is level or apart[nearest] > own - 0.5:
+            return math.inf
+        return nearest.inherited + nearest.reference.value - recent.value
 
     def _persist(self, time: float, is_past: bool) -> None:
         self._past = [*self._past[:_READINGS], time + self._hop / 2] if is_past else []

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -146,7 +146,8 @@ class Silence:
         # From which sample until which, in the latest spell.
         self._dead: dict[str, tuple[int, int]] = dict.fromkeys(responses, (0, -round(rate)))
         self._start = self._summed = 0
-        self._sums = np.zeros(3)  # Of the base's samples since all were dead: their number, sum and sum of squares.
+        self._sums = np.zeros(3)  # Of the base's samples that are being judged: their number, sum and sum of squares.
+        self._again, self._before = max(round(rate), 2 * window), math.inf  # Samples until next time; the last rms.
 
     def feed(self, checked: Checked) -> Iterator[tuple[float, float, float]]:
         """While all responses stay dead: since when, the seconds still lacking for a loss, and the base's rms."""
@@ -159,13 +160,58 @@ class Silence:
             starts, stops = zip(*self._dead.values(), strict=True)
             if max(starts) != self._start:
                 self._start, self._summed, self._sums = max(starts), max(starts), np.zeros(3)
-            for lacking in _LACKING:
-                end = self._start + self._length - round(lacking * self._rate)
-                if (stop := min(*stops, end)) <= self._summed:
-                    continue
+                self._before = math.inf
+            while (stop := min(*stops, end := self._start + self._due()[0])) > self._summed:
                 base = checked.samples[self._base, max(self._summed, first) - checked.start : stop - checked.start]
-                base, self._summed = base[np.isfinite(base)].astype(float), stop
+                base, lacking, self._summed = base[np.isfinite(base)].astype(float), self._due()[1], stop
                 self._sums += np.array([len(base), base.sum(), base @ base])
                 if stop == end and self._sums[0]:
-                    _, mean, square = self._sums / self._sums[0]
-                    yield self._start / self._rate, lacking, self._factor * abs(square - mean**2) ** 0.5
+                    yield self._start / self._rate, lacking, self._shaking(afresh=not lacking)
+
+    def _due(self) -> tuple[int, float]:
+        """After how many samples of the spell it is next judged, and the seconds that it then lacks."""
+        done = self._summed - self._start
+        for lacking in _LACKING:
+            if (end := self._length - round(lacking * self._rate)) > done:
+                return end, lacking
+        return done + self._again - (done - self._length) % self._again, 0.0
+
+    def _shaking(self, afresh: bool) -> float:
+        """The base's rms. After a lull it has to show twice, as it may only be about to revive a quiet sensor."""
+        _, mean, square = self._sums / self._sums[0]
+        rms, before = self._factor * abs(square - mean**2) ** 0.5, self._before
+        if afresh:
+            self._sums, self._before = np.zeros(3), rms
+        return min(rms, before)
+
+
+class Knocks:
+    """Shocks that no response answers are taken for spikes of the base, and left out, so no frame shows them either."""
+
+    def __init__(self) -> None:
+        self._coming: deque[tuple[float, float]] = deque()
+        self._run: deque[tuple[float, float]] = deque(maxlen=64)
+
+    def expect(self, time: float, energy: float) -> None:
+        """A spike of the base, before the frames reach it. `energy` is the integral of its square."""
+        self._coming.append((time, energy))
+
+    def unanswered(self, until: float, shown_at: float) -> tuple[float, float] | None:
+        """Since when there has been a series, as even as a controller plays it, and its rms; or None.
+
+        The mode last showed at `shown_at`.
+        """
+        run, found = self._run, None
+        while self._coming and self._coming[0][0] < until:
+            run.append(self._coming.popleft())
+            while run and (run[0][0] < shown_at or not _is_even(run)):
+                run.popleft()
+            if len(run) >= 3 and (span := run[-1][0] - run[0][0]) > PERSISTENCE:
+                found = found or (run[0][0], (run[-1][1] * (len(run) - 1) / span) ** 0.5)
+        return found
+
+
+def _is_even(series: Sequence[tuple[float, float]]) -> bool:
+    times, energies = np.transpose(series)
+    gaps = np.diff(times)
+    return energies.max() < 4 * energies.min() and not (len(gaps) and gaps.max() > 1.1 * gaps.min())

@@ -18,6 +18,11 @@ _PRIOR = np.eye(len(_SHARES)) / 0.01**2  # A neper of power is worth about 1 %, 
 NO_LOUDNESS = np.zeros(1 + len(_SHARES))
 
 
+def louder_by(one: np.ndarray, other: np.ndarray) -> float:
+    """Of two loudnesses: the logarithm of the ratio of their powers, over the last frame or few."""
+    return float(one[1] + one[2] - other[1] - other[2]) / 2
+
+
 class Spring:
     """`loudness` is the squared amplitude, then the logarithms of the running means. `slopes` turns a difference of
     loudness into one of ln(frequency). `inflation` is the readings' variance over that which the fits claim."""

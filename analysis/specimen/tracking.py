@@ -11,7 +11,7 @@ from ..streaming.ledger import Ledger
 from ..stress.layout import Probe
 from .agreement import SetupCheck
 from .drops import DropWatch
-from .fracture import JUMP, Presence
+from .fracture import JUMP, Knocks, Presence
 from .glimpses import Glimpses
 from .mode_frames import ModeFrame, ModeFrames
 from .passes import Pass, PassFinder
@@ -33,6 +33,7 @@ class ModeTracker:
         self._frames = frames = ModeFrames(probe, rate)
         self._reader, self._check = ModeReader(model, probe, frames, columns), SetupCheck(model, probe)
         self._glimpses = Glimpses(probe, rate, self._reader) if 2 * frames.hop > _GLANCE else None
+        self.knocks = Knocks()
         self.frequency: float | None = None
         self.damping: float | None = None
         self.history = Ledger(3, frames.hop, origin, slots=1024)  #: Readings, and sums of frequency and damping.
@@ -67,6 +68,7 @@ class ModeTracker:
         return self._fresh and self._last is not None and self._drops.steady
 
     def begin(self, start: float) -> None:
+        self._hear_knocks(start)
         self._frames.begin(start)
         if self._glimpses:
             self._glimpses.begin(start)
@@ -82,6 +84,7 @@ class ModeTracker:
             if glimpses:
                 self._glimpse(glimpses, self._frames.end(last))
             known += self._advance(last)
+            self._hear_knocks(self._frames.end(last))
             self._next = last + 1
             self._frames.forget(self._next)
         if glimpses:
@@ -126,6 +129,14 @@ class ModeTracker:
     def _stride(self) -> int:
         """While nothing changes, one frame stands for several. A drop must outlast them, so none is found late."""
         return max(int(_GLANCE / self._frames.hop), 1) if self._calm >= _CALM and self._drops.far_from_limit else 1
+
+    def _hear_knocks(self, until: float) -> None:
+        series = self.knocks.unanswered(until, self._read_at - self._frames.hop)
+        if series and self.presence.found_at is not None and self.presence.lost_at is None:
+            since, shaking = series
+            if 0.25 * self._shaking < shaking < 4 * self._shaking:
+                self.presence.lose(since, until)
+                self._report_failure()
 
     def _glimpse(self, glimpses: Glimpses, until: float) -> None:
         """Long and short frames are taken in the order of their ends, whatever the blocks."""

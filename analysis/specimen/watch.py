@@ -52,6 +52,7 @@ class SpecimenWatch:
         self._excitation = ExcitationWatch(bank.size, bank.rate, self.sensors[0].factor)
         window = window_length(model, bank.rate)
         self._silence = Silence(self.names[1:], layout.watched.columns[0], self.sensors[0].factor, bank.rate, window)
+        self._base, self._energy_scale = layout.watched.columns[0], self.sensors[0].factor ** 2 / bank.rate
         self._checks = ModelChecks(model, layout)
         self._factors = np.array([sensor.factor for sensor in self.sensors])[:, None]
         self._scale, self._frame_time = 4 / 3 / (bank.rate * bank.size), bank.hop / bank.rate
@@ -64,6 +65,9 @@ class SpecimenWatch:
         """`checked` is what these pieces were made from."""
         observed = Observed({name: [] for name in self.trackers})
         silences = deque(self._silence.feed(checked) if checked and self._watches_drop else ())
+        for spike in checked.spikes if checked else ():
+            for tracker in self.trackers.values() if spike.column == self._base else ():
+                tracker.knocks.expect(spike.time, float(spike.error @ spike.error) * self._energy_scale)
         for piece in pieces:
             if piece.opens:
                 while silences and silences[0][0] < piece.opens[0]:
