@@ -111,10 +111,11 @@ class DropWatch:
             return
         self._carried_at, loss, error = sure[-1]
         beyond = max(abs(loss - level.carried) - level.creep, 0.0)
-        self._carried = level.carried + math.copysign(beyond, loss - level.carried) * (beyond > error)
+        is_real = beyond > error and abs(loss - level.carried) > 3 * error
+        self._carried = level.carried + math.copysign(beyond, loss - level.carried) * is_real
         # A crack that was growing steadily grows on until the next reference.
         rates = sorted((after[1] - before[1]) / (after[0] - before[0]) for before, after in pairwise(sure))
-        if len(rates) >= 6 and rates[1] > 0 and not level.crept and beyond > error:
+        if len(rates) >= 6 and rates[1] > 0 and not level.crept and is_real:
             self._growth = rates[len(rates) // 2]
 
     def _grown(self, time: float) -> float:
@@ -181,22 +182,23 @@ class DropWatch:
         cracking = passing or (self._sure and self._sure[len(self._sure) // 2][1] > 0.6 * self._limit)
         if level.doubted and not cracking and loss - level.excuse(level) < self._limit:
             return  # The level may have done it.
-        loss = min(loss, self._loss_at_like_response(level)) if loss > self._limit else loss
+        loss = min(loss, self._loss_between_levels(level)) if loss > self._limit else loss
         self.loss, own = loss, start - level.value(reading)
         clear = loss - level.drift > max(self._limit, (3 if passing else 5) * math.sqrt(variance))
         self._persist(time, clear and own > min(self._limit, loss) / 4)
 
-    def _loss_at_like_response(self, level: Level) -> float:
-        """A lull in noise, or its ring-down, may be more like an earlier and quieter level than like its own."""
+    def _loss_between_levels(self, level: Level) -> float:
+        """In a lull, a joint that stiffens is on its way to the frequency that it had at a quieter level of noise."""
         if not isinstance(level, NoiseLevel):
             return math.inf
         recent, others = self._recent, [old for old in self._levels if isinstance(old, NoiseLevel)]
-        own = louder_by(level.reference.loudness, recent.loudness)
-        apart = {old: abs(louder_by(old.reference.loudness, recent.loudness)) for old in others}
-        nearest = min(apart, key=apart.__getitem__, default=level)
-        if nearest is level or apart[nearest] > own - 0.5:
+        lull = louder_by(level.reference.loudness, recent.loudness)
+        below = {old: louder_by(level.reference.loudness, old.reference.loudness) for old in others}
+        quieter = min((old for old in others if below[old] > 1), key=lambda old: abs(below[old] - lull), default=None)
+        if quieter is None or lull <= 0:
             return math.inf
-        return nearest.inherited + nearest.reference.value - recent.value
+        own, other = (each.inherited + each.reference.value - recent.value for each in (level, quieter))
+        return own + (other - own) * min(lull / below[quieter], 1)
 
     def _persist(self, time: float, is_past: bool) -> None:
         self._past = [*self._past[:_READINGS], time + self._hop / 2] if is_past else []

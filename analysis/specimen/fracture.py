@@ -212,6 +212,7 @@ class Knocks:
 
 
 def _is_even(series: Sequence[tuple[float, float]]) -> bool:
+    """One or two may be missing, in the time that is left out after the one before."""
     times, energies = np.transpose(series)
-    gaps = np.diff(times)
-    return energies.max() < 4 * energies.min() and not (len(gaps) and gaps.max() > 1.1 * gaps.min())
+    beats = np.diff(times) / np.diff(times).min(initial=np.inf)
+    return energies.max() < 4 * energies.min() and bool(np.all((np.abs(beats - beats.round()) < 0.06) & (beats < 3.5)))

@@ -260,6 +260,37 @@ def test_a_sensor_that_reads_as_dead_at_a_low_sample_rate_is_raised_within_ten_s
     assert [event.kind for event, _ in watch(shaken(scenario, 51), scenario)[1]] == ["resonance_lost"]
 
 
+def test_a_sensor_that_dies_just_before_a_lull_is_raised_when_the_shaking_returns(watch):
+    dead, lull = Fault("gain", 10.0, channels=("tip",), factor=0.0), (Step(9.7, -14, 0.1), Step(24, 0, 0.1))
+    [(event, raised)] = watch(shaken(specimen(faults=(dead,), schedule=lull), 30), block=0.5)[1]
+    assert (event.kind, event.time) == ("resonance_lost", pytest.approx(10, abs=0.5))
+    assert 24 < raised < 28
+
+
+@pytest.mark.parametrize("interval", [0.4, 1.7])
+def test_a_sensor_that_comes_off_under_shocks_is_raised_whatever_the_blocks(watch, interval):
+    fault = Fault("fall-off", 18.1, channels=("tip",))
+    samples = shaken(scenario := specimen(Shocks(20.0, 0.01, interval), faults=(fault,), sample_rate=2048.0), 28)
+    [(whole, _)], [(cut, _)] = (watch(samples, scenario, block=block)[1] for block in (28, 0.73))
+    assert whole.kind == "resonance_lost" and 18 < whole.time < 19 + interval
+    assert cut.time == pytest.approx(whole.time, abs=1e-9)
+
+
+def test_spikes_of_the_bases_cable_after_a_series_of_shocks_are_no_fracture(watch):
+    spikes = [Fault("spike", time, channels=("base",), size=60.0) for time in (21.0, 22.1, 24.4, 25.2, 27.9, 29.3)]
+    scenario = specimen(Shocks(20.0, 0.01, 1.0), faults=spikes, schedule=(Step(18, OFF, 0.1),), sample_rate=2048.0)
+    result, failures = watch(shaken(scenario, 32), scenario)
+    assert not failures and sum(event.kind == "spike" for event in result.events) == 6
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_stiffening_joint_that_rings_down_slowly_after_a_step_is_no_crack(watch, seed):
+    joint = {"frequency": 20.0, "damping": 0.002, "nonlinearity": Nonlinearity(20.0, 0.03, 2.0, 2.0)}
+    schedule = (Step(0, -12), Step(40, 0), Step(120, -15))
+    scenario = specimen(Random.flat(7.0, 40.0, 0.03), joint, schedule=schedule, sample_rate=200.0)
+    assert not watch(shaken(scenario, 170, seed), scenario, block=170)[1]
+
+
 def test_a_slow_mode_is_not_lost_to_noise_on_its_sensor_or_to_swapped_cables(watch):
     noisy = shaken(swept := slow("sweep"), 240)
     noisy[:, 1] += np.random.default_rng(0).normal(size=len(noisy)) * noisy[:, 1].std()
