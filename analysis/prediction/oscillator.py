@@ -139,10 +139,18 @@ class Oscillator:
         self.rate, self._slope = rate, float(slope)
         angle = 2 * math.pi * frequency / rate
         self._coefficients, self._lag = ramp_filter(angle, 1 / (2 * q)), 1 / (q * angle)
-        #: Σ n·p^slope over the rainflow amplitudes p of its pseudo-acceleration, ω² times relative displacement; then
-        #: the largest p, and the largest absolute acceleration.
-        self.totals = np.zeros(3)
+        self._totals = np.zeros(3)
         self.begin(0.0)
+
+    @property
+    def damage(self) -> float:
+        """Σ n·p^slope over the rainflow amplitudes p of its pseudo-acceleration, ω² times relative displacement."""
+        return float(self._totals[0])
+
+    @property
+    def largest(self) -> np.ndarray:
+        """The pseudo-acceleration, and the absolute one."""
+        return self._totals[1:]
 
     def begin(self, unsettled: float) -> None:
         """Start from rest, and leave out the first `unsettled` seconds."""
@@ -162,11 +170,11 @@ class Oscillator:
         stack, depth = np.empty(len(self._open) + frames.size), len(self._open)
         stack[:depth] = self._open
         self._tail, depth = _run(
-            frames, self._coefficients, self._state, self._tail, self._lag, self._slope, stack, depth, self.totals
+            frames, self._coefficients, self._state, self._tail, self._lag, self._slope, stack, depth, self._totals
         )
         self._open = stack[:depth].copy()
 
     def end(self) -> None:
         """Count the reversals that are still open, as half cycles."""
-        self.totals[0] += np.sum((np.abs(np.diff(self._open)) / 2) ** self._slope) / 2
+        self._totals[0] += np.sum((np.abs(np.diff(self._open)) / 2) ** self._slope) / 2
         self.begin(0.0)

@@ -122,7 +122,7 @@ class OscillatorBank:
     @property
     def damage(self) -> Array:
         """Made up for the time left out; NaN for an oscillator that never settled."""
-        counted = np.array([each.totals[0] for each in self.oscillators])
+        counted = np.array([each.damage for each in self.oscillators])
         share = 1 - self.left_out / (self.duration or 1.0)
         return counted / np.where(share > 1e-6, share, np.nan)
 
