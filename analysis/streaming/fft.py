@@ -1,4 +1,4 @@
-"""Real FFTs in single precision. NumPy's use a quarter of a modern processor's vectors, and take twice as long.
+"""Real FFTs in single precision. NumPy's use 128-bit vectors, and take nearly twice as long where there are 512.
 
 A frame's samples, in pairs, are a complex matrix. Its columns are transformed side by side, it is twiddled and
 transposed, and its columns are transformed again (Bailey's four steps, each in Stockham's self-sorting passes). Sizes
