@@ -30,7 +30,7 @@ class DropWatch:
         self._levels: deque[Level] = deque(maxlen=64)
         self._level: NoiseLevel | SineLevel | None = None
         self._before: Level | None = None
-        self._carried = 0.0  # What a new level takes over.
+        self._carried = self._carried_error = 0.0  # What a new level takes over.
         self._carried_at = self._growth = 0.0  # When that was so, and how fast it was growing.
         self._sure: deque[tuple[float, float, float]] = deque(maxlen=12)  # Times, losses and errors, at a sure level.
         self._disturbed = self._response = 0.0
@@ -113,6 +113,7 @@ class DropWatch:
         beyond = max(abs(loss - level.carried) - level.creep, 0.0)
         is_real = beyond > error and abs(loss - level.carried) > 3 * error
         self._carried = level.carried + math.copysign(beyond, loss - level.carried) * is_real
+        self._carried_error = math.hypot(level.carried_error, error * is_real)
         # A crack that was growing steadily grows on until the next reference.
         rates = sorted((after[1] - before[1]) / (after[0] - before[0]) for before, after in pairwise(sure))
         if len(rates) >= 6 and rates[1] > 0 and not level.crept and is_real:
@@ -127,7 +128,7 @@ class DropWatch:
         plain = before.inherited + before.reference.value - before.value(reading)
         loss = min(self._grown(time), plain - 2 * reading.error)
         self.loss = loss if loss > self._limit else self.loss
-        self._persist(time, loss > self._limit)
+        self._persist(time, loss > max(self._limit, 5 * self._carried_error))
 
     def _has_settled(self, level: Level, seen: Sighting, response: float) -> bool:
         """A mode takes a while to reach the amplitude of a new sine, and a nonlinear one its frequency."""
@@ -157,7 +158,7 @@ class DropWatch:
                 return
         if reference.count >= (_FEWEST if reference.weight > (20 / self._limit) ** 2 else _MOST):
             level.carried = self.loss = self._carried = self._grown(seen.time - self._hop * (reference.count - 1) / 2)
-            level.ready, self._growth = True, 0.0
+            level.carried_error, level.ready, self._growth = self._carried_error, True, 0.0
             self.first = self.first or math.exp(reference.value)
             self._levels.append(level)
             if (before := self._before) and type(before) is type(level):
@@ -184,7 +185,8 @@ class DropWatch:
             return  # The level may have done it.
         loss = min(loss, self._loss_between_levels(level)) if loss > self._limit else loss
         self.loss, own = loss, start - level.value(reading)
-        clear = loss - level.drift > max(self._limit, (3 if passing else 5) * math.sqrt(variance))
+        error = math.hypot(math.sqrt(variance), level.carried_error)
+        clear = loss - level.drift > max(self._limit, (3 if passing else 5) * error)
         self._persist(time, clear and own > min(self._limit, loss) / 4)
 
     def _loss_between_levels(self, level: Level) -> float:

@@ -62,7 +62,7 @@ class Level:
     """`reference` is the frequency first found here, by when the mode had lost `carried`, at other levels."""
 
     def __init__(self) -> None:
-        self.reference, self.carried, self.ready = Average(), 0.0, False
+        self.reference, self.carried, self.carried_error, self.ready = Average(), 0.0, 0.0, False
         self.anchor: tuple[Level, float] | None = None  #: The level before, and the loss as it sees this reference.
         self.doubted = False  #: Whether the latest frame may be at another level.
         self.jolted = 0  #: Frames for which the response may yet follow a step of the base.
