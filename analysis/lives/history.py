@@ -15,9 +15,9 @@ from ..streaming.moments import Moments
 from ..streaming.segments import Transforms
 from ..streaming.welch import RunningSpectrum, Segments
 from ..stress.layout import Recipe
-from .cutter import Cut, Cutter
 from .detuned import DetunedCopies
 from .short_time import ShortTimeWindows, Windows
+from .slicer import Slice, Slicer
 
 
 def trace_length(rate: float) -> int:
@@ -42,19 +42,19 @@ class Found:
 
 
 class History:
-    """Made by `recipe` from the cuts of its `cutter`. Nothing is joined across a break.
+    """Made by `recipe` from the slices of its `slicer`. Nothing is joined across a break.
 
     `copies` are those of its strongest mode, if there is a base to feed them.
     """
 
-    def __init__(self, recipe: Recipe, cutter: Cutter, origin: float, cuts: Cuts, copies: DetunedCopies | None) -> None:
+    def __init__(self, recipe: Recipe, slicer: Slicer, origin: float, cuts: Cuts, copies: DetunedCopies | None) -> None:
         rate, modes = recipe.route.output_rate, recipe.modes
         self._recipe, self.rate, self.refine = recipe, rate, recipe.route.band_limited
         self.cuts, self.margins = cuts, sum(recipe.route.margins)  # Seconds that a stretch loses at its ends.
         self.route, self.copies = recipe.route, copies
         self.moments = Moments(rate, origin, cuts)
-        self.cutter, self._weights = cutter, cutter.weights[recipe]
-        self.spectrum = RunningSpectrum(cutter.segmenter, cutter.stride, origin)
+        self.slicer, self._weights = slicer, slicer.weights[recipe]
+        self.spectrum = RunningSpectrum(slicer.segmenter, slicer.stride, origin)
         self.windows = ShortTimeWindows(rate, modes[0].frequency, modes[0].damping) if modes else None
         self._unturned = self._samples = 0  # Those that were no reversal, not counting a stretch's two ends; and all.
         self._matrix: GrowingMatrix | None = None
@@ -62,25 +62,25 @@ class History:
         self._start, self._fed = origin, 0
         self._trace = Recent(1)
 
-    def feed(self, cuts: list[Cut], tracked: dict[str, list[np.ndarray]]) -> list[Found]:
+    def feed(self, slices: list[Slice], tracked: dict[str, list[np.ndarray]]) -> list[Found]:
         """`tracked` tells what has become of the modes (see `Observed`); a measured history's windows follow it."""
         if self.windows and self._recipe.measured:
             for known in tracked.get(self._recipe.modes[0].name, ()):
                 self.windows.follow(known)
         found = []
-        for cut in cuts:
-            if cut.opens is not None:
-                self._begin(cut.opens)
-            elif cut.rows is not None:
-                found.append(self._add(mixed(self._weights[:1], cut.rows)[0], self._segments(cut.transforms)))
+        for part in slices:
+            if part.opens is not None:
+                self._begin(part.opens)
+            elif part.rows is not None:
+                found.append(self._add(mixed(self._weights[:1], part.rows)[0], self._segments(part.transforms)))
             else:
-                found.append(self._end(self._segments(cut.transforms)))
+                found.append(self._end(self._segments(part.transforms)))
         return found
 
     @property
     def multiaxial_energy(self) -> float:
         """The time integral of the EVMS squared, which the rows after the signed history make up."""
-        further, products = self._weights[1:].astype(float), self.cutter.products
+        further, products = self._weights[1:].astype(float), self.slicer.products
         return 0.0 if products is None else float(np.sum(further @ products * further)) / self.rate
 
     @property

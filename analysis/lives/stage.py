@@ -18,11 +18,11 @@ from ..model import Hotspot, Limits, Mode, Model
 from ..streaming.ledger import Cuts
 from ..stress.layout import Layout, Source
 from ..stress.routes import Piece, Route
-from .cutter import cutters_for
 from .detuned import DetunedCopies
 from .history import Found, History
 from .hotspot import HotspotDamage
 from .hotspot_stress import HotspotStress
+from .slicer import slicers_for
 
 
 class Tap(Protocol):
@@ -59,12 +59,12 @@ class Lives:
         self._planes: dict[str, list[HotspotDamage]] = {}
         self._trials: dict[HotspotDamage, list[HotspotDamage]] = {}
         histories, unlimited = {}, replace(model, limits=Limits())
-        cutters = cutters_for(dict.fromkeys(source.recipe for source in layout.sources))
-        self._cutters = list(dict.fromkeys(cutters.values()))
+        slicers = slicers_for(dict.fromkeys(source.recipe for source in layout.sources))
+        self._slicers = list(dict.fromkeys(slicers.values()))
         for source in layout.sources:
             if source.recipe not in histories:
                 copies = self._copies_for(source, origin, cuts)
-                histories[source.recipe] = History(source.recipe, cutters[source.recipe], origin, cuts, copies)
+                histories[source.recipe] = History(source.recipe, slicers[source.recipe], origin, cuts, copies)
             history, hotspot = histories[source.recipe], source.hotspot
             damage = HotspotDamage(HotspotStress(source, history), unlimited if hotspot.relative else model)
             tried = [replace(source, hotspot=replace(hotspot, curve=curve, ultimate=None)) for curve in trial_curves]
@@ -103,12 +103,12 @@ class Lives:
                     copies.feed(piece.frames)
 
         def count(history: History) -> tuple[list[Found], list[Event]]:
-            found = history.feed(cut[history.cutter], tracked)
+            found = history.feed(slices[history.slicer], tracked)
             events = [event for part in found for damage in self._users[history] for event in damage.add(part)]
             return found if self._tap else [], events
 
         rung = each(ring, self._copies)
-        cut = {cutter: cutter.feed(pieces[cutter.route]) for cutter in self._cutters}
+        slices = {slicer: slicer.feed(pieces[slicer.route]) for slicer in self._slicers}
         counted, events = each(count, self._users), []
         for route in self._products:
             for outputs in (piece.outputs.astype(float) for piece in pieces[route] if piece.outputs is not None):

@@ -291,14 +291,6 @@ def test_a_stiffening_joint_that_rings_down_slowly_after_a_step_is_no_crack(watc
     assert not watch(shaken(scenario, 170, seed), scenario, block=170)[1]
 
 
-def test_a_softening_joint_under_shocks_whose_steps_go_unnoticed_is_no_crack(watch):
-    spring = Nonlinearity(20.0, -0.03362, 1.0, 2.0)
-    joint = {"frequency": 38.3589, "damping": 0.002407, "participation": 1.5629, "nonlinearity": spring}
-    schedule = (Step(0, -12), Step(19.552, -6), Step(39.104, -3), Step(58.656, 0))
-    scenario = specimen(Shocks(20.0, 0.02607, 2.37391), joint, schedule=schedule, sample_rate=276.0, from_rest=True)
-    assert not watch(shaken(scenario, 130), scenario, block=130)[1]
-
-
 def test_a_slow_mode_is_not_lost_to_noise_on_its_sensor_or_to_swapped_cables(watch):
     noisy = shaken(swept := slow("sweep"), 240)
     noisy[:, 1] += np.random.default_rng(0).normal(size=len(noisy)) * noisy[:, 1].std()

@@ -15,7 +15,7 @@ from ..stress.routes import Piece
 
 
 @dataclass(frozen=True)
-class Cut:
+class Slice:
     """Part of an unbroken stretch: `rows` in whole ticks, or the last short one, and the segments that they completed.
 
     The first of a stretch only `opens` it, at that time. The last has no rows either.
@@ -41,10 +41,10 @@ def _segment_shape(recipe: Recipe) -> tuple[int, int, int]:
     return thinning, 4 * stride * fast_length(quarters), stride
 
 
-class Cutter:
-    """For `recipes` of one route, top and segment shape. `weights` makes each one's rows from those of a `Cut`.
+class Slicer:
+    """For `recipes` of one route, top and segment shape. `weights` makes each one's rows from those of a `Slice`.
 
-    If any has several rows, `products` holds the sums of the products of a cut's rows.
+    If any has several rows, `products` holds the sums of the products of a slice's rows.
     """
 
     def __init__(self, recipes: list[Recipe]) -> None:
@@ -60,32 +60,32 @@ class Cutter:
         self.weights = dict(zip(recipes, weights, strict=True))
         self.products = np.zeros((min(own.shape),) * 2) if len(own) > len(recipes) else None
 
-    def feed(self, pieces: list[Piece]) -> list[Cut]:
-        cuts = []
+    def feed(self, pieces: list[Piece]) -> list[Slice]:
+        slices = []
         for piece in pieces:
             if piece.opens:
                 self._ticks = Framer(self._ticks.size)
                 self.segmenter.begin(piece.opens[1])
-                cuts.append(Cut(opens=piece.opens[1]))
+                slices.append(Slice(opens=piece.opens[1]))
             if piece.outputs is not None:
                 rows = piece.outputs if self._basis is None else mixed(self._basis, piece.outputs)
-                cuts += self._cut(self._ticks.feed_span(rows))
+                slices += self._slice(self._ticks.feed_span(rows))
             if piece.closes:
-                cuts += [*self._cut(self._ticks.rest()), Cut(transforms=self.segmenter.end())]
-        return cuts
+                slices += [*self._slice(self._ticks.rest()), Slice(transforms=self.segmenter.end())]
+        return slices
 
-    def _cut(self, rows: np.ndarray | None) -> list[Cut]:
+    def _slice(self, rows: np.ndarray | None) -> list[Slice]:
         if rows is None:
             return []
         if self.products is not None:
             exact = rows.astype(float)
             self.products += exact @ exact.T
-        return [Cut(np.ascontiguousarray(rows), self.segmenter.feed(rows[:, :: self._thinning]))]
+        return [Slice(np.ascontiguousarray(rows), self.segmenter.feed(rows[:, :: self._thinning]))]
 
 
-def cutters_for(recipes: Iterable[Recipe]) -> dict[Recipe, Cutter]:
+def slicers_for(recipes: Iterable[Recipe]) -> dict[Recipe, Slicer]:
     """One for all that can share it."""
     alike: dict[Hashable, list[Recipe]] = {}
     for recipe in recipes:
         alike.setdefault((recipe.route, recipe.top, _segment_shape(recipe)), []).append(recipe)
-    return {recipe: cutter for cutter in map(Cutter, alike.values()) for recipe in cutter.weights}
+    return {recipe: slicer for slicer in map(Slicer, alike.values()) for recipe in slicer.weights}
