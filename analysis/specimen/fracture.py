@@ -59,7 +59,8 @@ class Presence:
         telling = not drive or self.was_clear_at(drive) or abs(drive / frequency - 1) < 0.05
         if not (telling and seen.excited and self.is_shaken_as_before(seen.base)):
             return False
-        if seen.faded or reading:
+        # Faint noise may be that of the base's own sensor, which is all that is left once a faint sine has passed.
+        if (seen.faded or reading) and (drive or seen.base > LOUD):
             self._note_absent(seen.time)
         elif not drive:
             self._refute(frames=1)

@@ -317,6 +317,14 @@ def test_a_response_that_dies_as_the_shaker_stops_is_no_fracture(watch):
     assert not watch(samples)[1]
 
 
+def test_the_bases_own_noise_beyond_a_faint_sweep_is_no_shaking(watch):
+    scenario = specimen(Sweep(30.0, 130.0, 0.012, 20.0), {"damping": 0.002})
+    samples = shaken(scenario, 60)
+    samples[:, 0] += np.random.default_rng(0).normal(0, 0.012, len(samples))
+    result, failures = watch(samples, scenario)
+    assert not failures and result.modes["m"].frequency == pytest.approx(100, rel=0.01)
+
+
 def test_a_wide_sweep_through_other_modes_raises_no_failure(watch):
     scenario = replace(cantilever(listed=2), excitation=Sweep(15.0, 900.0, 0.3, 25.0), sample_rate=2560.0)
     result, raised = watch(shaken(scenario, 52), scenario)
