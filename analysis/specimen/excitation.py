@@ -69,8 +69,8 @@ class ExcitationWatch:
                     drives.append((end, found.frequency))
         return drives
 
-    def latest(self, locked: bool) -> Excitation | None:
-        """That of the latest shaking. A drive that moves is still a sine if it is `locked` to a resonance."""
+    def latest(self, locked_until: float) -> Excitation | None:
+        """That of the latest shaking. A drive that moves is still a sine if it was locked to a resonance then."""
         last = [each for _, each in self._seen][-5:]
         tones = [each for each in last if each.frequency]
         # Starts and stops look like noise, and narrow noise now and then like a sine.
@@ -78,7 +78,7 @@ class ExcitationWatch:
             return mode(each for each in last if not each.frequency) if last else None
         drives = [(time, each.frequency) for time, each in self._seen if each.frequency]
         recent = [drive for time, drive in drives if time >= drives[-1][0] - _WITHIN] + [d for _, d in drives[-2:]]
-        moving = max(recent) > (1 + _MOVING) * min(recent)
+        moving, locked = max(recent) > (1 + _MOVING) * min(recent), drives[-1][0] <= locked_until
         return Excitation("sweep" if moving and not locked else "sine", tones[-1].frequency, tones[-1].amplitude)
 
     def _look_at(self, spectrum: np.ndarray) -> Excitation | None:

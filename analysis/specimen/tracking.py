@@ -41,6 +41,7 @@ class ModeTracker:
         self._initial: float | None = None
         self._last: Sighting | None = None
         self._fresh = self._swept = False
+        self._locked_at = -math.inf
         self._read_at, self._next, self._calm = origin, 0, 0
         self._shaken, self._shaken_at = 0.0, origin  # For how long since the specimen was cold, and when last.
         self._unread = self._absent = 0.0  # Seconds of shaking since a reading: of any kind, and at the mode.
@@ -63,9 +64,10 @@ class ModeTracker:
             self._glimpses.rearm()
 
     @property
-    def locked(self) -> bool:
-        """Whether a sine keeps its place on this resonance."""
-        return self._fresh and self._last is not None and self._drops.steady
+    def locked_until(self) -> float:
+        """Until about when a sine kept its place on this resonance. Infinite while it does."""
+        locked = self._fresh and self._last is not None and self._drops.steady
+        return math.inf if locked else self._locked_at + max(_UNTRACKED_AFTER, 2.5 * self._frames.hop)
 
     def begin(self, start: float) -> None:
         self._hear_knocks(start)
@@ -194,6 +196,7 @@ class ModeTracker:
         updated = self._judge(frame.time, seen, before, swept)
         if updated:
             self._read_at, self._shaking = frame.time, max(0.9 * self._shaking, frame.shaking)
+            self._locked_at = frame.time if self._drops.steady else self._locked_at
         self._fresh = frame.time - self._read_at < max(_UNTRACKED_AFTER, 2.5 * hop)
         self._report_failure()
         self._report_absence(frame.time, seen)

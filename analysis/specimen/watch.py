@@ -92,8 +92,7 @@ class SpecimenWatch:
 
     def excitation(self) -> Excitation | None:
         """That of the latest shaking, or None if there has been none."""
-        locked = any(tracker.locked for tracker in self.trackers.values())
-        return self._excitation.latest(locked)
+        return self._excitation.latest(max((each.locked_until for each in self.trackers.values()), default=-np.inf))
 
     def modes(self) -> dict[str, ModeResult]:
         """Those that a response sensor shows."""

@@ -114,6 +114,12 @@ def test_a_sine_has_its_frequency_and_amplitude_after_the_shaker_stops(watch):
     assert excitation.amplitude == pytest.approx(2 * 9.80665, rel=0.01)
 
 
+def test_a_dwell_that_followed_a_crack_is_still_a_sine_after_the_shaker_stops(watch):
+    samples, true = cracking(specimen("dwell"), 30, schedule=(Step(35, OFF, 0.1),))
+    assert true < 35
+    assert watch(samples)[0].excitation.kind == "sine"
+
+
 @pytest.mark.parametrize("played", [name for name in PLAYED if name != "sweep"])
 def test_a_crack_is_raised_within_five_seconds_and_dated(watch, played):
     samples, true = cracking(specimen(played), 50)
