@@ -1,6 +1,5 @@
 """A channel of a signal file as base acceleration in g, and its response spectra."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..analysis.fatigue.sn_curves import Array
+from ..analysis.streaming.cores import cores
 from ..analysis.stress.per_g import GRAVITY
 from ..recordings import Channel, FileError, SignalFile, open_file
 from ..recordings.units import parse_psd_unit, parse_unit
@@ -55,8 +55,7 @@ def count_blocks(
     """`history_spectra`, on all the cores that this process may use."""
     from ..analysis.prediction.history_spectra import history_spectra  # Only now, since it loads numba.
 
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with ThreadPoolExecutor(min(cores or 1, 16)) as pool:
+    with ThreadPoolExecutor(min(cores(), 16)) as pool:
         return history_spectra(blocks, rate, frequencies, q, slope, pool.map)
 
 

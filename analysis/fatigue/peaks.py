@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..streaming.compiled import kernel
+from ..streaming.lanes import WIDTH, load, store, transposed
 from .rainflow import Cycles, count_residue, find_reversals, join, push_reversals
 from .residue import Residue
 
@@ -14,12 +15,20 @@ def true_peaks(x: np.ndarray, places: np.ndarray) -> np.ndarray:
     A parabola locates each one and Stirling's seven-point formula evaluates it: to 0.02 % at ten samples a cycle, and
     to 2.5 % at four.
     """
-    peaks, near = np.empty(len(places)), np.empty((7, 256), x.dtype)
+    peaks, around, near = np.empty(len(places)), np.empty((256, WIDTH), x.dtype), np.empty((7, 256), x.dtype)
     for start in range(0, len(places), 256):
         part, out = places[start : start + 256], peaks[start : start + 256]
         for n in range(len(part)):  # Gathered first, so that the arithmetic vectorises.
+            first = part[n] - 3
+            if first + WIDTH <= len(x):
+                store(around, WIDTH * n, load(x, first))
+            else:
+                for j in range(7):
+                    around[n, j] = x[first + j]
+        for n in range(0, len(part), WIDTH):
+            columns = transposed(around, WIDTH * n, WIDTH)
             for j in range(7):
-                near[j, n] = x[np.uint64(part[n] - 3) + np.uint64(j)]
+                store(near, 256 * j + n, columns[j])
         for n in range(len(part)):
             middle = np.float64(near[3, n])
             odd1, even1 = np.float64(near[4, n]) - near[2, n], np.float64(near[4, n]) + near[2, n] - 2 * middle

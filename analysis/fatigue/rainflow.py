@@ -4,6 +4,7 @@ The four-point rule with the residue counted as half cycles gives the standard's
 report as one cycle what the standard reports as two equal halves.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,10 +12,13 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import ArrayLike
 
-from ..streaming.compiled import kernel
+from ..streaming.compiled import kernel, summing_kernel
+from ..streaming.cores import cores
+from ..streaming.lanes import rises
 from .residue import Residue
 
 _PIECE = 16384  # Samples searched at once: their reversals are still in the cache when they are counted.
+_PART = 2**20  # Samples of a whole history that one thread counts at a time.
 _lowest_bit: Any = trailing_zeros
 
 
@@ -41,10 +45,7 @@ def find_reversals(x: np.ndarray, found: np.ndarray) -> int:
     words = max(len(x) - 1, 0) // 64
     rising = np.uint64(len(x) > 1 and x[1] > x[0])
     for word in range(words):
-        part = x[64 * word : 64 * word + 65]
-        bits = np.uint64(0)
-        for j in range(64):
-            bits |= np.uint64(part[j + 1] > part[j]) << np.uint64(j)
+        bits = rises(x, 64 * word)
         turns = bits ^ ((bits << np.uint64(1)) | rising)
         rising = bits >> np.uint64(63)
         while turns:
@@ -74,25 +75,26 @@ def close_cycles(
     Returns the new depth and the number of cycles written to `ranges` and `means`. `places`, if given, runs beside
     the stack, and each cycle gets the places of its two reversals.
     """
-    n = 0
-    for i in range(depth, end):
+    one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)  # Unsigned indices spare the check for negative ones.
+    n, top = np.uint64(0), np.uint64(depth)
+    for i in range(np.uint64(depth), np.uint64(end)):
         new = stack[i]
-        while depth >= 3:
-            a, b, c = stack[depth - 3], stack[depth - 2], stack[depth - 1]
+        while top >= three:
+            a, b, c = stack[top - three], stack[top - two], stack[top - one]
             inner = abs(b - c)
             if (inner > abs(c - new)) | (inner > abs(a - b)):
                 break
             ranges[n] = inner
             means[n] = 0.5 * (b + c)
             if places is not None and closed_places is not None:
-                closed_places[n, 0], closed_places[n, 1] = places[depth - 2], places[depth - 1]
-            n += inner > 0
-            depth -= 2
-        stack[depth] = new
+                closed_places[n, 0], closed_places[n, 1] = places[top - two], places[top - one]
+            n += np.uint64(inner > 0)
+            top -= two
+        stack[top] = new
         if places is not None:
-            places[depth] = places[i]
-        depth += 1
-    return depth, n
+            places[top] = places[i]
+        top += one
+    return int(np.int64(top)), int(np.int64(n))
 
 
 @kernel
@@ -120,27 +122,35 @@ def _sweep(reversals: np.ndarray, ranges: np.ndarray, means: np.ndarray) -> tupl
     return left + 1, int(np.int64(n))
 
 
+@summing_kernel
+def _is_finite(x: np.ndarray) -> bool:
+    total = 0.0
+    for i in range(len(x)):
+        total += 0.0 * x[i]
+    return total == 0
+
+
 @kernel
 def _count(x: np.ndarray, stack: np.ndarray, depth: int, ranges: np.ndarray, means: np.ndarray) -> tuple[int, int]:
     """Count the inner reversals of `x`; a depth of -1 says that a sample is not finite."""
     found = np.empty(_PIECE + 2, np.int64)
-    n = 0
+    n, broadband = 0, True
     for start in range(0, max(len(x) - 2, 1), _PIECE):
         piece = x[start : start + _PIECE + 2]
-        bad = False
-        for i in range(len(piece)):
-            bad |= not abs(piece[i]) < np.inf
-        if bad:
-            return -1, 0
         turns = find_reversals(piece, found)
+        if not _is_finite(piece):
+            return -1, 0
         new = stack[depth:]
         for i in range(turns):
             new[i] = piece[np.uint64(found[i])]
-        for _ in range(4):
+        # Sweeps pay only on broadband signals, so on others they are tried just now and then.
+        before = turns
+        for _ in range(4 if broadband or start % (16 * _PIECE) == 0 else 0):
             left, closed = _sweep(new[:turns], ranges[n:], means[n:])
             n, was, turns = n + closed, turns, left
             if 4 * left > 3 * was:
                 break
+        broadband = 8 * turns < 7 * before
         depth, closed = close_cycles(stack, depth, depth + turns, ranges[n:], means[n:], None, None)
         n += closed
     return depth, n
@@ -184,6 +194,30 @@ def join(*parts: Cycles) -> Cycles:
     return Cycles(*(np.concatenate([getattr(part, name) for part in parts]) for name in ("range", "mean", "count")))
 
 
+def _history(samples: ArrayLike) -> np.ndarray:
+    if hasattr(samples, "mask") and np.ma.is_masked(samples):
+        raise ValueError("the history has masked samples; count each stretch between such gaps on its own")
+    x = np.require(samples, np.float64, ["C", "W"])
+    if x.ndim != 1:
+        raise ValueError(f"rainflow counts one history at a time, not an array of shape {x.shape}")
+    return x
+
+
+def _room(samples: int) -> tuple[np.ndarray, np.ndarray]:
+    """For the ranges and means in the worst case, which costs nothing: pages never written are never mapped."""
+    return np.empty(samples + 2), np.empty(samples + 2)
+
+
+def _close(start: np.ndarray, x: np.ndarray, ranges: np.ndarray, means: np.ndarray) -> tuple[np.ndarray, int]:
+    """Count the inner reversals of `x` after those of `start`. Returns the ones left open, and the cycles written."""
+    stack = np.empty(len(start) + len(x))
+    stack[: len(start)] = start
+    depth, n = _count(x, stack, len(start), ranges, means)
+    if depth < 0:
+        raise ValueError("the history holds NaN or infinity; count each stretch between such gaps on its own")
+    return stack[:depth].copy(), n
+
+
 class RainflowCounter:
     """Counts a history block by block. The cycles, though not their order, are the same wherever it is cut."""
 
@@ -193,7 +227,13 @@ class RainflowCounter:
 
     def feed(self, block: ArrayLike) -> Cycles:
         """The whole cycles that this block closes."""
-        ranges, means, n = self._feed(block)
+        x = _history(block)
+        start = self._open if len(self._tail) else x[:1]
+        if len(self._tail):
+            x = np.concatenate([self._tail, x])
+        ranges, means = _room(len(start) + len(x))
+        self._open, n = _close(start, x, ranges, means)
+        self._tail = x[-2:].copy()
         return Cycles(ranges[:n], means[:n], np.ones(n))
 
     def residue(self, residue: Residue = "half") -> Cycles:
@@ -204,32 +244,30 @@ class RainflowCounter:
         )
         return join(closed, count_residue(values, places, residue)[0])
 
-    def _feed(self, block: ArrayLike) -> tuple[np.ndarray, np.ndarray, int]:
-        if hasattr(block, "mask") and np.ma.is_masked(block):
-            raise ValueError("the history has masked samples; count each stretch between such gaps on its own")
-        x = np.require(block, np.float64, ["C", "W"])
-        if x.ndim != 1:
-            raise ValueError(f"rainflow counts one history at a time, not an array of shape {x.shape}")
-        start = self._open if len(self._tail) else x[:1]
-        if len(self._tail):
-            x = np.concatenate([self._tail, x])
-        # Room for the worst case costs nothing: pages that are never written are never mapped.
-        stack = np.empty(len(start) + len(x))
-        stack[: len(start)] = start
-        ranges, means = np.empty(len(stack) + 2), np.empty(len(stack) + 2)
-        depth, n = _count(x, stack, len(start), ranges, means)
-        if depth < 0:
-            raise ValueError("the history holds NaN or infinity; count each stretch between such gaps on its own")
-        self._open, self._tail = stack[:depth].copy(), x[-2:].copy()
-        return ranges, means, n
-
 
 def count_cycles(x: ArrayLike, residue: Residue = "half") -> Cycles:
-    """Count a whole history as sampled."""
-    counter = RainflowCounter()
-    ranges, means, n = counter._feed(x)
-    rest = counter.residue(residue)
-    total = n + len(rest)
-    count = np.ones(total)
-    ranges[n:total], means[n:total], count[n:] = rest.range, rest.mean, rest.count
-    return Cycles(ranges[:total], means[:total], count)
+    """Count a whole history as sampled.
+
+    A cycle that closes within a part of it closes in the whole. So the parts are counted side by side, and then what
+    they leave open is counted as one history.
+    """
+    x, counter = _history(x), RainflowCounter()
+    if len(x) <= _PART:
+        return join(counter.feed(x), counter.residue(residue))
+    (ranges, means), starts, total = _room(len(x)), range(0, len(x), _PART), 0
+
+    def count(start: int) -> tuple[np.ndarray, int]:
+        part = x[start : start + _PART]
+        left, n = _close(part[:1], part, ranges[start // 2 :], means[start // 2 :])
+        return np.append(left, part[-1]), n
+
+    with ThreadPoolExecutor(cores()) as threads:
+        counted = list(threads.map(count, starts))
+    for start, (_, n) in zip(starts, counted, strict=True):
+        for column in (ranges, means):
+            column[total : total + n] = column[start // 2 : start // 2 + n]
+        total += n
+    rest = join(counter.feed(np.concatenate([left for left, _ in counted])), counter.residue(residue))
+    counts = np.ones(end := total + len(rest))
+    ranges[total:end], means[total:end], counts[total:] = rest.range, rest.mean, rest.count
+    return Cycles(ranges[:end], means[:end], counts)

@@ -7,43 +7,19 @@ import numpy as np
 from ..fatigue.peaks import true_peaks
 from ..fatigue.rainflow import close_cycles, find_reversals
 from ..streaming.compiled import summing_kernel
+from ..streaming.recursion import Recursion, recur
 
 _SIDE = 6  # Samples needed on each side of a peak: three for a derivative, and three to refine that.
-_BLOCK, _PIECE = 512, 4096  # Samples filtered at a time, and counted at a time.
+_PIECE = 4096  # Samples counted at a time.
 
 
-def ramp_filter(angle: float, damping: float) -> np.ndarray:
-    """Smallwood's ramp-invariant filter for pseudo-acceleration, as b0 b1 b2 −a1 −a2. `angle` is ω over the rate."""
+def ramp_filter(angle: float, damping: float) -> Recursion:
+    """Smallwood's ramp-invariant filter for pseudo-acceleration. `angle` is ω over the rate."""
     w, xi, s = angle, damping, math.sqrt(1 - damping**2)
     e = math.exp(-xi * w)
     c, v = e * math.cos(s * w), e * math.sin(s * w) * (2 * xi**2 - 1) / s
     b = 2 * xi * (1 - c) - v - w, 2 * w * c - 2 * xi * (1 - e**2) + 2 * v, 2 * xi * c - e**2 * (w + 2 * xi) - v
-    return np.array([*(each / w for each in b), 2 * c, -(e**2)])
-
-
-@summing_kernel
-def _respond(x: np.ndarray, coefficients: np.ndarray, state: np.ndarray, out: np.ndarray) -> None:
-    """`x` begins with the two samples before those to be answered, and `state` holds the answers to them.
-
-    Both of a pair of samples are found from the pair before, so that the second need not wait for the first.
-    """
-    b0, b1, b2, a1, a2 = coefficients
-    drive = np.empty(_BLOCK + 2)
-    y2, y1 = state
-    for start in range(0, len(out), _BLOCK):
-        part, source = out[start : start + _BLOCK], x[start : start + _BLOCK + 2]
-        for i in range(len(part)):
-            drive[i] = b0 * source[i + 2] + b1 * source[i + 1] + b2 * source[i]
-        for i in range(0, len(part) - 1, 2):
-            first = (drive[i] + a2 * y2) + a1 * y1
-            y1 = (drive[i + 1] + a1 * drive[i] + (a1 * a2) * y2) + (a1 * a1 + a2) * y1
-            part[i], part[i + 1], y2 = first, y1, first
-        if len(part) % 2:
-            y2, y1 = y1, drive[len(part) - 1] + a1 * y1 + a2 * y2
-            part[-1] = y1
-        if abs(y1) + abs(y2) < 1e-30:  # Subnormal numbers are a hundred times as slow.
-            y2 = y1 = 0.0
-    state[0], state[1] = y2, y1
+    return Recursion([each / w for each in b], (2 * c, -(e**2)))
 
 
 @summing_kernel
@@ -107,8 +83,8 @@ def _count(p: np.ndarray, lag: float, slope: float, stack: np.ndarray, depth: in
 
 @summing_kernel
 def _run(
-    frames: np.ndarray,
-    coefficients: np.ndarray,
+    x: np.ndarray,
+    weights: np.ndarray,
     state: np.ndarray,
     tail: np.ndarray,
     lag: float,
@@ -117,18 +93,17 @@ def _run(
     depth: int,
     totals: np.ndarray,
 ) -> tuple[np.ndarray, int]:
-    """`_respond` and `_count`, in pieces that stay in the cache. Returns the new `tail` of the answer, and `depth`."""
+    """Filter and `_count`, in pieces that stay in the cache. Returns the new `tail` of the answer, and `depth`."""
     p = np.empty(2 * _SIDE + _PIECE, np.float32)
-    for frame in range(len(frames)):
-        for start in range(0, frames.shape[1] - 2, _PIECE):
-            part = frames[frame][start : start + _PIECE + 2]
-            for i in range(len(tail)):
-                p[i] = tail[i]
-            length = len(tail) + len(part) - 2
-            _respond(part, coefficients, state, p[len(tail) : length])
-            if length > 2 * _SIDE:
-                depth = _count(p[:length], lag, slope, stack, depth, totals)
-            tail = p[max(length - 2 * _SIDE, 0) : length]
+    for start in range(0, len(x), _PIECE):
+        part = x[start : start + _PIECE]
+        for i in range(len(tail)):
+            p[i] = tail[i]
+        length = len(tail) + len(part)
+        recur(part, p[len(tail) :], weights, state)
+        if length > 2 * _SIDE:
+            depth = _count(p[:length], lag, slope, stack, depth, totals)
+        tail = p[max(length - 2 * _SIDE, 0) : length]
     return tail, depth
 
 
@@ -138,7 +113,7 @@ class Oscillator:
     def __init__(self, frequency: float, q: float, slope: float, rate: float) -> None:
         self.rate, self._slope = rate, float(slope)
         angle = 2 * math.pi * frequency / rate
-        self._coefficients, self._lag = ramp_filter(angle, 1 / (2 * q)), 1 / (q * angle)
+        self._filter, self._lag = ramp_filter(angle, 1 / (2 * q)), 1 / (q * angle)
         self._totals = np.zeros(3)
         self.begin(0.0)
 
@@ -154,23 +129,20 @@ class Oscillator:
 
     def begin(self, unsettled: float) -> None:
         """Start from rest, and leave out the first `unsettled` seconds."""
-        self._state, self._tail = np.zeros(2), np.empty(0, np.float32)
+        self._filter.begin()
+        self._tail = np.empty(0, np.float32)
         self._open, self._unsettled = np.empty(0), round(unsettled * self.rate)
 
-    def feed(self, frames: np.ndarray) -> None:
-        """Rows of float32, each of which begins with the two samples before its new ones."""
-        while self._unsettled and len(frames):
-            skipped = min(self._unsettled, frames.shape[1] - 2)
-            _respond(frames[0], self._coefficients, self._state, np.empty(skipped, np.float32))
-            self._count(frames[:1, skipped:].copy())
-            frames, self._unsettled = frames[1:], self._unsettled - skipped
-        self._count(frames)
-
-    def _count(self, frames: np.ndarray) -> None:
-        stack, depth = np.empty(len(self._open) + frames.size), len(self._open)
+    def feed(self, samples: np.ndarray) -> None:
+        """In float32."""
+        if skipped := min(self._unsettled, len(samples)):
+            self._filter.apply(samples[:skipped].copy())
+            self._unsettled -= skipped
+        stack, depth = np.empty(len(self._open) + len(samples)), len(self._open)
         stack[:depth] = self._open
+        weights, state = self._filter.weights, self._filter.state
         self._tail, depth = _run(
-            frames, self._coefficients, self._state, self._tail, self._lag, self._slope, stack, depth, self._totals
+            samples[skipped:], weights, state, self._tail, self._lag, self._slope, stack, depth, self._totals
         )
         self._open = stack[:depth].copy()
 

@@ -198,7 +198,7 @@ class OscillatorBank:
             gain, first = _resampling_gain(size, ratio), round(self._margin * ratio)
             lines = np.zeros((len(spectra), round(size * ratio) // 2 + 1), np.complex64)
             np.multiply(spectra[:, : len(gain)], gain, out=lines[:, : len(gain)])
-            return irfft(lines, first - 2, first + int(valid * ratio))
+            return irfft(lines, first, first + int(valid * ratio)).ravel()
 
         ratios = sorted(set(self._ratios), reverse=True)
         inputs = dict(zip(ratios, self._spread(resample, ratios), strict=True))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model import ACTIVE
 from ..results import Excitation
-from ..streaming.fft import fast_length
+from ..streaming.fft import fast_length, ifft
 from ..streaming.filter_bank import Frames
 
 _PURE = 0.75  # The share of the power that a sine must have. A shaker's distortion takes some.
@@ -27,7 +27,7 @@ def _windowed(lines: np.ndarray) -> np.ndarray:
 
 
 def _envelope(lines: np.ndarray) -> np.ndarray:
-    return np.abs(np.fft.ifft(_windowed(lines), fast_length(max(len(lines) - 2, 16))))
+    return np.abs(ifft(_windowed(lines), fast_length(max(len(lines) - 2, 16))))
 
 
 def _is_brief(lines: np.ndarray) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..streaming.compiled import brief_kernel
-from ..streaming.fft import fast_length, rfft
+from ..streaming.fft import fast_length, ifft, rfft
 from ..stress.layout import Probe
 
 _LOWEST, _HIGHEST = 0.4, 1.6  # The lines kept, over the mode's frequency.
@@ -112,9 +112,9 @@ class ModeFrames:
 
     def cubic(self, modal: np.ndarray) -> np.ndarray:
         """What a spring that stiffens with amplitude squared would add to these lines, which are those `searched`."""
-        motion = np.fft.ifft(modal / self._squares, self._padded, norm="forward")
-        cubed = np.fft.fft(motion * (motion * motion.conj()), norm="forward")
-        return cubed[: len(modal)] * self._squares
+        motion = ifft(modal * (self._padded / self._squares), self._padded)
+        mirrored = motion.conj()  # The inverse transform of a conjugate is the conjugate of the forward one.
+        return ifft(motion * mirrored * mirrored)[: len(modal)].conj() * self._squares
 
     def _thinned(self, half: int) -> tuple[np.ndarray, float]:
         if half not in self._halves:

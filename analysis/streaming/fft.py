@@ -1,8 +1,9 @@
-"""Real FFTs in single precision. NumPy's use 128-bit vectors, and take nearly twice as long where there are 512.
+"""FFTs in single precision. NumPy's use 128-bit vectors, and work out their tables at every call.
 
-A frame's samples, in pairs, are a complex matrix. Its columns are transformed side by side, it is twiddled and
-transposed, and its columns are transformed again (Bailey's four steps, each in Stockham's self-sorting passes). Sizes
-that make no such matrix are left to NumPy.
+The numbers are taken as a matrix, and real samples as pairs. Its columns are transformed, it is twiddled and
+transposed, and its columns are transformed again (Bailey's four steps). Eight columns go side by side through
+Stockham's self-sorting passes, as a strip that stays in the fastest cache. Sizes that make no such matrix are left to
+NumPy.
 
 Where a row is no whole number of vectors, the last vector overlaps the one before, and some work is done twice.
 """
@@ -14,10 +15,11 @@ from itertools import count
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from .butterfly import RADICES, butterfly
 from .compiled import kernel
-from .lanes import WIDTH, conjugate, load, over_i, repeat, reverse, store, transposed
+from .lanes import WIDTH, conjugate, load, reverse, store, transposed
 
-_LARGEST = 2**21  # Its tables, which are kept, take 32 MB.
+_LARGEST = 2**20  # Its tables, which are kept, take 12 MB.
 
 
 def fast_length(least: int) -> int:
@@ -29,7 +31,7 @@ def rfft(rows: np.ndarray, size: int = 0, hop: int = 0) -> np.ndarray:
     """Rows × frames × lines, of the frames of `size` that start every `hop`; by default, of each whole row."""
     size = size or int(rows.shape[1])
     hop = hop or size
-    if not (tables := _tables(size)):
+    if not (tables := _real_tables(size)):
         frames = sliding_window_view(rows.astype(np.float32, copy=False), size, axis=1)[:, ::hop]
         spectra = np.fft.rfft(frames, norm="forward")  # Unless it is asked to scale, it works in double precision.
         return np.multiply(spectra, np.float32(size), out=spectra)
@@ -42,11 +44,22 @@ def rfft(rows: np.ndarray, size: int = 0, hop: int = 0) -> np.ndarray:
 def irfft(spectra: np.ndarray, first: int, stop: int) -> np.ndarray:
     """Samples `first` to `stop` of the frame, of even size, that each row is the spectrum of."""
     size = 2 * (spectra.shape[1] - 1)
-    if not (tables := _tables(size)):
+    if not (tables := _real_tables(size)):
         return np.fft.irfft(spectra.astype(np.complex64, copy=False))[:, first:stop]
     samples = np.empty((len(spectra), len(range(size)[first:stop])), np.float32)
     _backward(_plain(spectra, np.complex64), first, *tables, samples)
     return samples
+
+
+def ifft(lines: np.ndarray, size: int = 0) -> np.ndarray:
+    """Along the last axis, which zeros first lengthen to `size`."""
+    size = size or int(lines.shape[-1])
+    if not (tables := _tables(size)):
+        return np.fft.ifft(lines.astype(np.complex64, copy=False), size)
+    numbers = np.zeros((*lines.shape[:-1], size), np.complex64)
+    numbers[..., : lines.shape[-1]] = lines
+    _invert(numbers.reshape(-1, size), *tables)
+    return numbers
 
 
 def _plain(array: np.ndarray, kind: type) -> np.ndarray:
@@ -55,119 +68,146 @@ def _plain(array: np.ndarray, kind: type) -> np.ndarray:
 
 
 @lru_cache(maxsize=64)
-def _tables(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
-    """For the n pairs: the nth roots of unity, the transposed matrix's twiddles, and the weights that part a pair."""
-    n = size // 2
-    heights = [height for height in range(WIDTH, 128) if n % height == 0 and n // height >= WIDTH]
-    if not heights or size % 2 or size > _LARGEST or fast_length(n) != n:
+def _tables(n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+    """The radices and the roots of unity for the matrix's height and then its width; the twiddles of its transpose."""
+    heights = [height for height in range(WIDTH, math.isqrt(n) + 1) if n % height == 0]
+    if not heights or n > _LARGEST or fast_length(n) != n:
         return None
-    height = min(heights, key=lambda rows: _work(rows) + _work(n // rows))
-    across, down = np.arange(n // height), np.arange(height)
-    halves = np.outer(np.exp(-2j * np.pi / size * height * across), np.exp(-2j * np.pi / size * down)).ravel()
-    roots, turned = (halves * halves).astype(np.complex64), 0.5j * halves
-    return roots, roots[np.outer(across, down)], np.array([0.5 - turned, 0.5 + turned], np.complex64)
+    height = min(reversed(heights), key=lambda rows: _work(rows) + _work(n // rows))
+    down, across = np.arange(height), np.arange(n // height)
+    radices, roots = _radices(len(down)) + _radices(len(across)), np.append(down / len(down), across / len(across))
+    return np.array(radices, np.int64), _turns(roots), _turns(np.outer(across, down) / n)
+
+
+@lru_cache(maxsize=64)
+def _real_tables(size: int) -> tuple[np.ndarray, ...] | None:
+    """Those of the pairs, and the weights that part a pair."""
+    if size % 2 or not (tables := _tables(size // 2)):
+        return None
+    return *tables, -0.5j * _turns(np.arange(size // 4 + WIDTH + 1) / size)
+
+
+def _turns(cycles: np.ndarray) -> np.ndarray:
+    return np.exp(-2j * np.pi * cycles).astype(np.complex64)
+
+
+def _radices(side: int) -> list[int]:
+    """The largest comes last, since the last pass has no twiddles."""
+    largest = max((radix for radix in RADICES if side % radix == 0), default=1)
+    return [*_radices(side // largest), largest] if side > 1 else []
 
 
 def _work(side: int) -> float:
-    """What a side of the matrix adds: its last vector's overlap, a pass of radix two, and the start of each row."""
-    twos = math.gcd(side, _LARGEST).bit_length() - 1
-    return (-side % WIDTH + 2) / side + 0.1 * (twos % 2)
+    """What a side of the matrix costs: its passes, its last vector's overlap, and a strip that outgrows the cache."""
+    return len(_radices(side)) + 4 * (-side % WIDTH) / side + side / 256
 
 
 @kernel
-def _room(n: int) -> tuple[np.ndarray, np.ndarray]:
-    """Two arrays of over `n` numbers. Each starts on a cache line, so that few loads straddle two."""
-    length = (n // WIDTH + 1) * WIDTH
-    room = np.empty(2 * length + WIDTH, np.complex64)
-    first = (64 - np.int64(room.ctypes.data) % 64) // 8
-    return room[first:], room[first + length :]
-
-
-@kernel
-def _columns(x: np.ndarray, y: np.ndarray, roots: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
-    """Transform the columns of `x`, taken as rows of `width`, in passes to and from `y`. The result comes first."""
-    n = len(roots)
-    while width < n:
-        rows = n // width
-        radix = 4 if rows % 4 == 0 else 2 if rows % 2 == 0 else 3 if rows % 3 == 0 else 5
-        part = n // radix
-        turn = repeat(roots, part)
-        for row in range(0, part, width):
-            w1, w2 = repeat(roots, row), repeat(roots, 2 * row)
-            for column in range(0, width, WIDTH):
-                i = row + min(column, width - WIDTH)
-                a, b, to = load(x, i), load(x, i + part), (radix - 1) * row + i
-                if radix == 4:
-                    c, d = load(x, i + 2 * part), load(x, i + 3 * part)
-                    store(y, to, (a + c) + (b + d))
-                    store(y, to + width, ((a - c) + over_i(b - d)) * w1)
-                    store(y, to + 2 * width, ((a + c) - (b + d)) * w2)
-                    store(y, to + 3 * width, ((a - c) - over_i(b - d)) * (w1 * w2))
-                elif radix == 2:
-                    store(y, to, a + b)
-                    store(y, to + width, (a - b) * w1)
-                elif radix == 3:
-                    c = load(x, i + 2 * part)
-                    store(y, to, a + b + c)
-                    store(y, to + width, ((a - c) + (b - c) * turn) * w1)
-                    store(y, to + 2 * width, ((a - b) - (b - c) * turn) * w2)
-                else:
-                    c, d, e = load(x, i + 2 * part), load(x, i + 3 * part), load(x, i + 4 * part)
-                    for k in range(5):
-                        w = repeat(roots, k * part)
-                        store(y, to + k * width, (a + (b + (c + (d + e * w) * w) * w) * w) * repeat(roots, k * row))
-        x, y, width = y, x, width * radix
-    return x, y
-
-
-@kernel
-def _transform(x: np.ndarray, y: np.ndarray, roots: np.ndarray, twiddles: np.ndarray) -> np.ndarray:
-    """The complex FFT of `x`, in either `x` or `y`."""
+def _room(twiddles: np.ndarray) -> np.ndarray:
+    """For `_transform`. It starts on a cache line, so that few loads straddle two."""
     width, height = twiddles.shape
-    x, y = _columns(x, y, roots, width)
+    room = np.empty((width + WIDTH) * (2 * height + 3 * WIDTH), np.complex64)
+    return room[(64 - np.int64(room.ctypes.data) % 64) // 8 :]
+
+
+@kernel
+def _pass(
+    x: np.ndarray, start: int, step: int, y: np.ndarray, to: int, apart: int, radix: int, done: int, roots: np.ndarray
+) -> None:
+    """From vectors `step` apart in `x`, to vectors `apart` in `y`. `done` is the product of the radices before."""
+    part, row, left = len(roots) // radix, 0, done
+    for i in range(part):
+        place = to + ((radix - 1) * row + i) * apart
+        butterfly(radix, x, start + i * step, part * step, y, place, done * apart, roots, row)
+        row, left = (row, left - 1) if left > 1 else (row + done, done)
+
+
+@kernel
+def _transform(x: np.ndarray, radices: np.ndarray, roots: np.ndarray, twiddles: np.ndarray, room: np.ndarray) -> None:
+    """Leave the FFT of `x` at the start of `room`, where `x` itself may be."""
+    width, height = twiddles.shape
+    strip = WIDTH * width
+    spare = strip * (height // WIDTH + 1)
+    turned = spare + 2 * strip  # Two strips to work in, and then those of the transpose.
+    down_roots, across_roots, passes = roots[:height], roots[height:], 0
     for across in range(0, width, WIDTH):
+        column = min(across, width - WIDTH)
+        _pass(x, column, width, room, spare, WIDTH, radices[0], np.int64(1), down_roots)
+        a, b, done, passes = spare, spare + strip, radices[0], 1
+        while done < height:
+            _pass(room, a, WIDTH, room, b, WIDTH, radices[passes], done, down_roots)
+            a, b, done, passes = b, a, done * radices[passes], passes + 1
         for down in range(0, height, WIDTH):
-            column, row = min(across, width - WIDTH), min(down, height - WIDTH)
-            square = transposed(x, row * width + column, width)
+            row = min(down, height - WIDTH)
+            square = transposed(room, a + WIDTH * row, WIDTH)
+            first, to = column * height + row, turned + down * width + WIDTH * column
             for i in range(WIDTH):
-                to = (column + i) * height + row
-                store(y, to, square[i] * load(twiddles, to))
-    return _columns(y, x, roots, height)[0]
+                store(room, to + WIDTH * i, square[i] * load(twiddles, first + i * height))
+    for down in range(0, height, WIDTH):
+        a, b, done = turned + down * width, spare, 1
+        for i in range(passes, len(radices) - 1):
+            _pass(room, a, WIDTH, room, b, WIDTH, radices[i], done, across_roots)
+            a, b, done = b, a, done * radices[i]
+        _pass(room, a, WIDTH, room, min(down, height - WIDTH), height, radices[-1], done, across_roots)
 
 
 @kernel
 def _forward(
-    samples: np.ndarray, hop: int, roots: np.ndarray, twiddles: np.ndarray, weights: np.ndarray, spectra: np.ndarray
+    samples: np.ndarray,
+    hop: int,
+    radices: np.ndarray,
+    roots: np.ndarray,
+    twiddles: np.ndarray,
+    weights: np.ndarray,
+    spectra: np.ndarray,
 ) -> None:
-    n = len(roots)
-    x, y = _room(n)
+    n, z = twiddles.size, _room(twiddles)
     for frame in range(len(spectra)):
-        pairs, lines = samples[frame * hop :], spectra[frame]
-        for start in range(0, n, WIDTH):
-            i = min(start, n - WIDTH)
-            store(x, i, load(pairs, i))
-        z = _transform(x, y, roots, twiddles)
-        z[n], lines[n] = z[0], z[0].real - z[0].imag
-        for start in range(0, n, WIDTH):
-            i = min(start, n - WIDTH)
-            opposite = conjugate(reverse(load(z, n + 1 - WIDTH - i)))
-            store(lines, i, load(z, i) * load(weights, i) + opposite * load(weights, n + i))
+        _transform(samples[frame * hop : frame * hop + 2 * n].view(np.complex64), radices, roots, twiddles, z)
+        z[n], lines = z[0], spectra[frame]
+        for i in range(0, n // 2 + 1, WIDTH):
+            opposite = n + 1 - WIDTH - i
+            a, b = load(z, i), conjugate(reverse(load(z, opposite)))
+            even, odd = 0.5 * (a + b), (a - b) * load(weights, i)
+            store(lines, i, even + odd)
+            store(lines, opposite, conjugate(reverse(even - odd)))
 
 
 @kernel
 def _backward(
-    spectra: np.ndarray, first: int, roots: np.ndarray, twiddles: np.ndarray, weights: np.ndarray, samples: np.ndarray
+    spectra: np.ndarray,
+    first: int,
+    radices: np.ndarray,
+    roots: np.ndarray,
+    twiddles: np.ndarray,
+    weights: np.ndarray,
+    samples: np.ndarray,
 ) -> None:
     """The pairs' spectrum is put together back to front, so that a forward transform inverts it."""
-    n = len(roots)
-    (x, y), scale = _room(n), np.float32(1 / n)
+    n, z = twiddles.size, _room(twiddles)
+    kept, scale = z.view(np.float32)[first:], np.float32(1 / n)
     for frame in range(len(spectra)):
         lines, out = spectra[frame], samples[frame]
-        for start in range(0, n, WIDTH):
-            i = min(start, n - WIDTH)
-            opposite = reverse(load(lines, n + 1 - WIDTH - i))
-            store(x, i, opposite * load(weights, i) + conjugate(load(lines, i)) * load(weights, n + i))
-        x[0] = complex(lines[0].real + lines[n].real, lines[0].real - lines[n].real) * 0.5
-        kept = _transform(x, y, roots, twiddles).view(np.float32)[first:]
+        for i in range(0, n // 2 + 1, WIDTH):
+            opposite = n + 1 - WIDTH - i
+            a, b = reverse(load(lines, opposite)), conjugate(load(lines, i))
+            even, odd = 0.5 * (a + b), (a - b) * load(weights, i)
+            store(z, i, even + odd)
+            store(z, opposite, conjugate(reverse(even - odd)))
+        z[0] = complex(lines[0].real + lines[n].real, lines[0].real - lines[n].real) * 0.5
+        _transform(z, radices, roots, twiddles, z)
         for i in range(len(out)):
             out[i] = scale * kept[i]
+
+
+@kernel
+def _invert(rows: np.ndarray, radices: np.ndarray, roots: np.ndarray, twiddles: np.ndarray) -> None:
+    """In place. It is the forward transform, read back to front."""
+    n, z = twiddles.size, _room(twiddles)
+    for frame in range(len(rows)):
+        row = rows[frame]
+        _transform(row, radices, roots, twiddles, z)
+        z[n] = z[0]
+        for start in range(0, n, WIDTH):
+            i = min(start, n - WIDTH)
+            store(row, i, 1 / n * reverse(load(z, n + 1 - WIDTH - i)))

@@ -1,7 +1,8 @@
-"""For kernels: eight single-precision complex numbers as one value, which LLVM maps to any processor's vectors.
+"""For kernels: eight numbers as one value, which LLVM maps to any processor's vectors.
 
-numba vectorises a loop only if it can prove that no store overlaps a load, and in an FFT it cannot. `load` and `store`
-take a contiguous array of complex64, or of float32 in pairs, and an index in complex numbers. They check no bounds.
+numba vectorises a loop only if it is simple, and if no store can overlap a load. Lanes are of float32, float64 or
+complex64, as is the contiguous array that they come from. They add, subtract and multiply, and a real number scales
+them. Nothing here checks bounds.
 """
 
 import operator
@@ -13,112 +14,151 @@ from numba import extending, types
 
 WIDTH = 8
 
-_FLOATS, _PAIRS = ir.VectorType(ir.FloatType(), 2 * WIDTH), ir.VectorType(ir.DoubleType(), WIDTH)
-_INDEX, _FUSED = ir.IntType(32), ("contract",)
+FUSED = ("contract",)
 
 
 class _Lanes(types.Type):
-    pass
+    """`vector` has the real and imaginary parts in turn. In `whole`, each number is one element, to be moved as one."""
+
+    def __init__(self, number: Any) -> None:
+        super().__init__(f"lanes of {number}")
+        self.is_complex, self.part = number == types.complex64, getattr(number, "underlying_float", number)
+        self.vector = ir.VectorType(_real(self.part), 2 * WIDTH if self.is_complex else WIDTH)
+        self.whole = ir.VectorType(_real(number), WIDTH)
 
 
-_LANES = _Lanes("lanes")
-extending.register_model(_Lanes)(lambda manager, kind: extending.models.PrimitiveModel(manager, kind, _FLOATS))
+def _real(number: Any) -> Any:
+    return ir.FloatType() if number.bitwidth == 32 else ir.DoubleType()
 
 
-def _intrinsic(define: Callable[..., Any]) -> Callable[..., Any]:
+extending.register_model(_Lanes)(lambda manager, kind: extending.models.PrimitiveModel(manager, kind, kind.vector))
+
+
+def intrinsic(define: Callable[..., Any]) -> Callable[..., Any]:
     return extending.intrinsic(define)
 
 
-def _shuffled(builder: Any, value: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(value, value, ir.VectorType(_INDEX, len(order))(order))
+def _shuffled(builder: Any, value: Any, order: list[int], other: Any = None) -> Any:
+    return builder.shuffle_vector(value, other or value, ir.VectorType(ir.IntType(32), len(order))(order))
 
 
-def _swapped(builder: Any, value: Any) -> Any:
+def filled(builder: Any, number: Any, count: int) -> Any:
+    one = builder.insert_element(ir.VectorType(number.type, 1)(ir.Undefined), number, ir.IntType(32)(0))
+    return _shuffled(builder, one, [0] * count)
+
+
+def swapped(builder: Any, value: Any) -> Any:
     """Real and imaginary parts change places."""
     return _shuffled(builder, value, [i ^ 1 for i in range(2 * WIDTH)])
 
 
 def _conjugate(builder: Any, value: Any) -> Any:
-    return builder.fmul(value, _FLOATS([1.0, -1.0] * WIDTH))
+    return builder.fmul(value, value.type([1.0, -1.0] * WIDTH), flags=FUSED)
+
+
+def times(builder: Any, a: Any, real: Any, imaginary: Any) -> Any:
+    """Complex `a` times a number whose two parts each fill both places of its lane."""
+    along, across = builder.fmul(a, real, flags=FUSED), builder.fmul(swapped(builder, a), imaginary, flags=FUSED)
+    less, more = builder.fsub(along, across, flags=FUSED), builder.fadd(along, across, flags=FUSED)
+    return _shuffled(builder, less, [i + i % 2 * 2 * WIDTH for i in range(2 * WIDTH)], more)
 
 
 def _product(builder: Any, a: Any, b: Any) -> Any:
-    real, imaginary = (_shuffled(builder, b, [i // 2 * 2 + part for i in range(2 * WIDTH)]) for part in (0, 1))
-    turned = builder.fmul(_swapped(builder, a), _conjugate(builder, imaginary), flags=_FUSED)
-    return builder.fsub(builder.fmul(a, real, flags=_FUSED), turned, flags=_FUSED)
+    if a.type.count == WIDTH:
+        return builder.fmul(a, b, flags=FUSED)
+    return times(builder, a, *(_shuffled(builder, b, [i & ~1 | part for i in range(2 * WIDTH)]) for part in (0, 1)))
 
 
 def _define(symbol: Callable[..., Any], emit: Callable[[Any, Any, Any], Any]) -> None:
-    extending.type_callable(symbol)(lambda context: lambda a, b: _LANES if a == b == _LANES else None)
-    extending.lower_builtin(symbol, _LANES, _LANES)(lambda context, builder, signature, both: emit(builder, *both))
+    extending.type_callable(symbol)(lambda context: lambda a, b: a if isinstance(a, _Lanes) and a == b else None)
+    extending.lower_builtin(symbol, _Lanes, _Lanes)(lambda context, builder, signature, both: emit(builder, *both))
 
 
-_define(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=_FUSED))
-_define(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=_FUSED))
+_define(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=FUSED))
+_define(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=FUSED))
 _define(operator.mul, _product)
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any, kind: Any) -> Any:
-    """Of a value of this `kind`, in the array that is the first argument, at the index that is the second."""
-    array, index = arguments[:2]
-    data = context.make_array(signature.args[0])(context, builder, array).data
-    pair = builder.gep(builder.bitcast(data, ir.DoubleType().as_pointer()), [index])
-    return builder.bitcast(pair, kind.as_pointer())
+@extending.type_callable(operator.mul)
+def _type_scaling(context: Any) -> Any:
+    return lambda a, b: b if isinstance(a, types.Float) and isinstance(b, _Lanes) else None
 
 
-@_intrinsic
+@extending.lower_builtin(operator.mul, types.Float, _Lanes)
+def _scale(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    factor, lanes = context.cast(builder, arguments[0], signature.args[0], signature.args[1].part), arguments[1]
+    return builder.fmul(filled(builder, factor, lanes.type.count), lanes, flags=FUSED)
+
+
+def address(context: Any, builder: Any, array_type: Any, array: Any, index: Any, kind: Any) -> Any:
+    """Of a value of this `kind`."""
+    assert array_type.layout == "C", "lanes come from contiguous arrays"
+    data = context.make_array(array_type)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [index]), kind.as_pointer())
+
+
+@intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
     """The numbers from `index` on."""
+    lanes = _Lanes(array.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments, _FLOATS), align=4)
+        return builder.load(address(context, builder, array, *arguments[:2], lanes.vector), align=4)
 
-    return _LANES(array, types.int64), emit
-
-
-@_intrinsic
-def repeat(typing: Any, array: Any, index: Any) -> Any:
-    """The number at `index`, in every lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        number = builder.load(
-            _address(context, builder, signature, arguments, ir.VectorType(ir.DoubleType(), 1)), align=4
-        )
-        return builder.bitcast(_shuffled(builder, number, [0] * WIDTH), _FLOATS)
-
-    return _LANES(array, types.int64), emit
+    return lanes(array, types.int64), emit
 
 
-@_intrinsic
+@intrinsic
 def transposed(typing: Any, array: Any, index: Any, step: Any) -> Any:
     """The columns of the square whose rows begin at `index`, `index + step` and so on."""
+    lanes = _Lanes(array.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        array, index, step = arguments
+        numbers, index, step = arguments
         starts = [builder.add(index, builder.mul(step, step.type(row))) for row in range(WIDTH)]
-        rows = [builder.load(_address(context, builder, signature, (array, at), _PAIRS), align=4) for at in starts]
-        half, order = WIDTH // 2, ir.VectorType(_INDEX, WIDTH)
-        zips = [order([first + i // 2 + i % 2 * WIDTH for i in range(WIDTH)]) for first in (0, half)]
+        rows = [builder.load(address(context, builder, array, numbers, at, lanes.whole), align=4) for at in starts]
+        half = WIDTH // 2
+        zips = [[first + i // 2 + i % 2 * WIDTH for i in range(WIDTH)] for first in (0, half)]
         for _ in range(3):  # Three perfect shuffles turn eight rows into columns.
-            rows = [builder.shuffle_vector(rows[i], rows[i + half], each) for i in range(half) for each in zips]
-        return context.make_tuple(builder, signature.return_type, [builder.bitcast(row, _FLOATS) for row in rows])
+            rows = [_shuffled(builder, rows[i], each, rows[i + half]) for i in range(half) for each in zips]
+        return context.make_tuple(builder, signature.return_type, [builder.bitcast(row, lanes.vector) for row in rows])
 
-    return types.UniTuple(_LANES, WIDTH)(array, types.int64, types.int64), emit
+    return types.UniTuple(lanes, WIDTH)(array, types.int64, types.int64), emit
 
 
-@_intrinsic
+@intrinsic
 def store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, signature, arguments, _FLOATS), align=4)
+        builder.store(arguments[2], address(context, builder, array, *arguments[:2], lanes.vector), align=4)
 
-    return types.void(array, types.int64, _LANES), emit
+    return types.void(array, types.int64, _Lanes(array.dtype)), emit
+
+
+@intrinsic
+def lane(typing: Any, lanes: Any, index: Any) -> Any:
+    """One of the numbers in real lanes."""
+    return lanes.part(lanes, types.int64), lambda context, builder, signature, both: builder.extract_element(*both)
+
+
+@intrinsic
+def rises(typing: Any, array: Any, index: Any) -> Any:
+    """A word whose bit j says whether the number at `index + j` is less than the next."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        (samples, at), vector = arguments, ir.VectorType(_real(array.dtype), 64)
+        now, then = (
+            builder.load(address(context, builder, array, samples, each, vector), align=4)
+            for each in (at, builder.add(at, at.type(1)))
+        )
+        return builder.bitcast(builder.fcmp_ordered("<", now, then), ir.IntType(64))
+
+    return types.uint64(array, types.int64), emit
 
 
 def _function(emit: Callable[[Any, Any], Any]) -> Any:
-    """Lanes from lanes."""
-    return _intrinsic(lambda typing, a: (_LANES(_LANES), lambda context, builder, signature, one: emit(builder, *one)))
+    """Complex lanes from complex lanes."""
+    return intrinsic(lambda typing, a: (a(a), lambda context, builder, signature, one: emit(builder, *one)))
 
 
-over_i = _function(lambda builder, a: _conjugate(builder, _swapped(builder, a)))
 conjugate = _function(_conjugate)
 reverse = _function(lambda builder, a: _shuffled(builder, a, [i ^ 1 for i in reversed(range(2 * WIDTH))]))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .compiled import summing_kernel
+from .fft import ifft
 from .ledger import Ledger
 from .segments import Segmenter, Transforms
 
@@ -114,7 +115,7 @@ class RunningSpectrum:
         folded = np.zeros((2, len(spectra), 2 * self.size // stride), np.float32)
         _fold(spectra, len(self.frequency), folded)
         kept = slice(-(-middle.start // stride), -(-middle.stop // stride))
-        analytic, turning = np.fft.ifft(folded.view(np.complex64))[:, :, kept]
+        analytic, turning = ifft(folded.view(np.complex64))[:, :, kept]
         real, imaginary = analytic.real.astype(float), analytic.imag.astype(float)
         square = real * real + imaginary * imaginary
         line = np.maximum(turning.real * real + turning.imag * imaginary, 0) / np.maximum(square, 1e-300)

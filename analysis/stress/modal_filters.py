@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..model import Mode, StressFRF
-from ..streaming.compiled import kernel
 from ..streaming.filter_bank import Band
+from ..streaming.recursion import Recursion
 
 Gains = Callable[[np.ndarray], np.ndarray]
 HIGHEST = 0.45  #: Of the sample rate: above this an anti-alias filter no longer passes a signal whole.
@@ -93,7 +93,7 @@ class Resonator:
         self._mode, self._rate = mode, rate
         pole = np.exp(2 * np.pi * mode.frequency / rate * (-mode.damping + 1j * np.sqrt(1 - mode.damping**2)))
         self._feedback = 2 * pole.real, -(abs(pole) ** 2)
-        self._state = np.zeros(2)
+        self._poles = Recursion((1, 0, 0), self._feedback)
 
     def drive(self, frequency: np.ndarray) -> np.ndarray:
         delay = np.exp(-2j * np.pi * frequency / self._rate)
@@ -101,22 +101,11 @@ class Resonator:
 
     def begin(self, rest: float | None) -> None:
         """Its drive has no offset, so it starts from zero wherever the signal rested."""
-        self._state[:] = 0
+        self._poles.begin()
 
     def apply(self, row: np.ndarray) -> None:
         """Replace the filtered drive by the modal coordinate."""
-        _ring(row, *self._feedback, self._state)
-
-
-@kernel
-def _ring(x: np.ndarray, first: float, second: float, state: np.ndarray) -> None:
-    last, before = state[0], state[1]
-    for i in range(len(x)):
-        last, before = first * last + (second * before + x[i]), last
-        x[i] = last
-    if abs(last) + abs(before) < 1e-30:  # Arithmetic on the denormal numbers of a long ring-down is very slow.
-        last = before = 0.0
-    state[0], state[1] = last, before
+        self._poles.apply(row)
 
 
 def tabulated(frf: StressFRF, rate: float) -> tuple[Gains, Band, float, float]:

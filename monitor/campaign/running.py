@@ -1,7 +1,6 @@
 """A campaign from start to end: plan, analyse what is not finished, fit, and write the outputs."""
 
 import json
-import os
 from collections import Counter
 from collections.abc import Callable
 from contextlib import closing, suppress
@@ -11,6 +10,7 @@ from pathlib import Path
 from ...analysis.fatigue.sn_fit import SLOPES, FitError
 from ...analysis.lives.estimates import RUNNING
 from ...analysis.spectral import METHODS
+from ...analysis.streaming.cores import cores
 from ...analysis.verdicts import FAILURES
 from ..report import wording
 from ..setup import Setup
@@ -100,7 +100,7 @@ def _analyse(
     if settings.scheduler and waiting:
         finished = on_cluster(waiting, settings.scheduler, say)
     else:
-        finished = on_processes(waiting, settings.jobs or _cores())
+        finished = on_processes(waiting, settings.jobs or _most_workers())
     with closing(finished):
         for task, outcome in finished:
             path = Path(task.path)
@@ -117,10 +117,9 @@ def _size(path: Path) -> int:
     return 0
 
 
-def _cores() -> int:
-    """Those this process may use. Windows cannot wait on more than about 60 workers."""
-    allowed = getattr(os, "sched_getaffinity", None)
-    return min(len(allowed(0)) if allowed else os.cpu_count() or 1, 32)
+def _most_workers() -> int:
+    """Windows cannot wait on more than about 60 workers."""
+    return min(cores(), 32)
 
 
 def _test(entry: Entry, outcome: Outcome, store: Store, hotspot: str | None) -> CampaignTest:

@@ -1,9 +1,10 @@
 """The threads on which an analysis reads a file at full speed."""
 
-import os
 from concurrent.futures import ThreadPoolExecutor
+
+from ...analysis.streaming.cores import cores
 
 
 def analysis_threads() -> ThreadPoolExecutor:
     """One for each core to count histories on, and one to hand them out."""
-    return ThreadPoolExecutor((os.cpu_count() or 1) + 1, "analysis")
+    return ThreadPoolExecutor(cores() + 1, "analysis")

@@ -10,9 +10,10 @@ import scipy.stats
 
 from shakerlife.analysis.model import Mode
 from shakerlife.analysis.specimen.cross_spectra import add_products
-from shakerlife.analysis.streaming.fft import irfft, rfft
+from shakerlife.analysis.streaming.fft import fast_length, ifft, irfft, rfft
 from shakerlife.analysis.streaming.filter_bank import Band, FilterBank
 from shakerlife.analysis.streaming.moments import power_sums, runs_score, variance_and_kurtosis
+from shakerlife.analysis.streaming.recursion import Recursion
 from shakerlife.analysis.streaming.segments import Segmenter
 from shakerlife.analysis.streaming.welch import RunningSpectrum
 from shakerlife.analysis.stress.modal_filters import Resonator
@@ -44,6 +45,30 @@ def test_the_ffts_equal_numpys_in_double_precision(rng, size):
     assert np.abs(spectra - np.fft.rfft(frames.astype(float))).max() < 3e-6 * size**0.5
     spectra[0, :, [0, -1]] += 1j  # No real signal has these parts, and NumPy leaves them out.
     assert np.abs(irfft(spectra[0], 1, size - size // 4) - frames[0, :, 1 : size - size // 4]).max() < 3e-6
+
+
+def test_the_ffts_hold_at_every_size_that_has_small_factors(rng):
+    for size in [n for n in range(1, 3000) if fast_length(n) == n] + [77, 1001]:
+        lines = rng.normal(size=(2, size - size // 4, 2)) @ [1, 1j]
+        assert np.abs(ifft(lines, size) - np.fft.ifft(lines, size)).max() < 2e-6 / size**0.5, size
+        samples = rng.normal(size=(1, 2 * size)).astype(np.float32)
+        spectra = rfft(samples)[0]
+        assert np.abs(spectra - np.fft.rfft(samples.astype(float))).max() < 3e-6 * size**0.5, size
+        assert np.abs(irfft(spectra, 0, 2 * size) - samples).max() < 3e-6, size
+
+
+@pytest.mark.parametrize("angle", [1e-4, 0.01, 2.0])
+def test_a_recursion_equals_lfilter_and_no_cut_changes_a_bit(rng, angle):
+    forward, back = scipy.signal.butter(2, angle / np.pi, "high")
+    x = rng.normal(size=5000)
+    whole, cut = 40 + x, 40 + x
+    for samples, cuts in ((whole, []), (cut, np.sort([0, 1, 2, 9, *rng.integers(0, 3000, 40)]))):
+        recursion = Recursion(forward, -back[1:])
+        recursion.begin(origin=40.0)
+        for part in np.split(samples, cuts):
+            recursion.apply(part)
+    assert np.array_equal(whole, cut)
+    assert whole == pytest.approx(scipy.signal.lfilter(forward, back, x), abs=1e-8)
 
 
 def test_a_kernel_is_compiled_again_when_one_that_it_imports_changes(tmp_path):

@@ -7,7 +7,7 @@ import rainflow
 from scipy.signal import lfilter
 
 from shakerlife.analysis.prediction.history_spectra import history_spectra
-from shakerlife.analysis.prediction.oscillator import _respond, ramp_filter
+from shakerlife.analysis.prediction.oscillator import ramp_filter
 from shakerlife.monitor.setup.profiles import PROFILES
 from shakerlife.planning.mission import parse_mission
 from shakerlife.planning.response_spectra import spectra
@@ -37,13 +37,11 @@ def exact(x, rate, frequency, q, slope):
 
 
 def test_the_filter_has_smallwoods_coefficients_and_runs_as_lfilter_does():
-    coefficients = ramp_filter(2 * math.pi * 100 / 8192, 0.05)
-    assert coefficients == pytest.approx(
-        [-9.78292372e-4, -3.90452803e-3, -9.74547487e-4, 1.98650206683, -0.99235943472]
-    )
-    x, out = np.random.default_rng(0).normal(size=1301).astype(np.float32), np.empty(1301, np.float32)
-    _respond(np.append(np.zeros(2, np.float32), x), coefficients, np.zeros(2), out)
-    assert out == pytest.approx(lfilter(coefficients[:3], [1, *-coefficients[3:]], x), abs=1e-6)
+    forward, back = [-9.78292372e-4, -3.90452803e-3, -9.74547487e-4], [1, -1.98650206683, 0.99235943472]
+    x = np.random.default_rng(0).normal(size=1301)
+    expected = lfilter(forward, back, x)
+    ramp_filter(2 * math.pi * 100 / 8192, 0.05).apply(x)
+    assert x == pytest.approx(expected, abs=1e-7)  # The coefficients above are rounded.
 
 
 @pytest.mark.parametrize(

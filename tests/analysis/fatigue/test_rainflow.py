@@ -1,4 +1,5 @@
 from collections import Counter
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -56,6 +57,24 @@ def test_cutting_into_blocks_changes_nothing(x, cuts):
         parts.append(counter.feed(block))
         counter.residue()
     assert tally(join(*parts, counter.residue())) == tally(count_cycles(x))
+
+
+@pytest.mark.parametrize("residue", ["half", "repeated"])
+@given(x=histories, part=st.sampled_from([2, 4, 6, 64]))
+def test_counting_parts_side_by_side_changes_nothing(x, part, residue):
+    whole = count_cycles(x, residue)
+    with mock.patch("shakerlife.analysis.fatigue.rainflow._PART", part):
+        assert tally(count_cycles(x, residue)) == tally(whole)
+
+
+def test_a_long_history_that_closes_all_it_can_is_counted_as_a_stream_is():
+    x = np.resize([1.0, -1.0], 3 * 2**20 + 1) * np.repeat([1.0, 3.0, 2.0, 5.0], 2**20)[: 3 * 2**20 + 1]
+    counter, cycles = RainflowCounter(), count_cycles(x)
+    streamed = join(counter.feed(x), counter.residue())
+    assert np.array_equal(*(np.bincount(each.range.astype(int), each.count) for each in (cycles, streamed)))
+    x[2**21 + 5] = np.nan
+    with pytest.raises(ValueError, match="NaN"):
+        count_cycles(x)
 
 
 @given(histories)

@@ -1,0 +1,77 @@
+"""A filter with two poles, run on eight samples at a time.
+
+Each eight outputs are a weighted sum of ten inputs and of the two outputs before, so none waits for its neighbour. The
+eights are counted from the first sample, which is why no result depends on how the samples were cut.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .compiled import kernel
+from .lanes import WIDTH, lane, store, transposed
+
+_BLOCK = 512  # Samples whose copies in double precision stay in the cache.
+# The state: the inputs' origin, the number held of an unfinished eight, the two outputs before that eight, and the
+# inputs from two before it.
+_ORIGIN, _HELD, _OUTPUTS, _INPUTS = 0, 1, 2, 4
+
+
+@kernel
+def recur(x: np.ndarray, out: np.ndarray, weights: np.ndarray, state: np.ndarray) -> None:
+    """`weights` and `state` are those of a `Recursion`. `out` may be `x`."""
+    inputs, outputs = np.empty(_BLOCK + 3 * WIDTH), np.empty(_BLOCK + 3 * WIDTH)
+    past, present = transposed(weights, 0, WIDTH + 4), transposed(weights, 4, WIDTH + 4)
+    for start in range(0, len(x), _BLOCK):
+        part, origin, held = x[start : start + _BLOCK], state[_ORIGIN], int(state[_HELD])
+        for i in range(WIDTH + 1):
+            inputs[i] = state[_INPUTS + i]
+        new, count = inputs[2 + held :], held + len(part)
+        for i in range(len(part)):
+            new[i] = part[i] - origin
+        for i in range(WIDTH):
+            new[len(part) + i] = 0.0
+
+        before, last = state[_OUTPUTS], state[_OUTPUTS + 1]
+        outputs[WIDTH - 2], outputs[WIDTH - 1] = before, last
+        for first in range(0, count, WIDTH):
+            at = np.uint64(first)
+            y = inputs[at] * past[2] + inputs[at + np.uint64(1)] * past[3]
+            for j in range(WIDTH):
+                y = y + inputs[at + np.uint64(2 + j)] * present[j]
+            y = y + before * past[0] + last * past[1]
+            store(outputs, WIDTH + first, y)
+            before, last = lane(y, WIDTH - 2), lane(y, WIDTH - 1)
+        answers, kept = outputs[WIDTH + held :], out[start:]
+        for i in range(len(part)):
+            kept[i] = answers[i]
+
+        done = count - count % WIDTH
+        before, last = outputs[done + WIDTH - 2], outputs[done + WIDTH - 1]
+        if abs(before) + abs(last) < 1e-30:  # Subnormal numbers are a hundred times as slow.
+            before = last = 0.0
+        state[_HELD], state[_OUTPUTS], state[_OUTPUTS + 1] = count - done, before, last
+        for i in range(WIDTH + 1):
+            state[_INPUTS + i] = inputs[done + i]
+
+
+class Recursion:
+    """y[n] = b₀x[n] + b₁x[n−1] + b₂x[n−2] + c₁y[n−1] + c₂y[n−2], where b is `forward` and c is `feedback`."""
+
+    def __init__(self, forward: Sequence[float], feedback: Sequence[float]) -> None:
+        terms = np.eye(WIDTH + 4)  # The two outputs before, then the inputs.
+        outputs = [terms[0], terms[1]]
+        for n in range(WIDTH):
+            driven = np.dot(forward[::-1], terms[2 + n : 5 + n])
+            outputs.append(driven + feedback[0] * outputs[-1] + feedback[1] * outputs[-2])
+        self.weights = np.array(outputs[2:])
+        self.begin()
+
+    def begin(self, origin: float = 0.0, earlier: tuple[float, float] = (0.0, 0.0)) -> None:
+        """With no output so far. Inputs are measured from `origin`, as are the two `earlier` ones."""
+        self.state = np.zeros(_INPUTS + WIDTH + 1)
+        self.state[_ORIGIN], self.state[_INPUTS : _INPUTS + 2] = origin, earlier
+
+    def apply(self, row: np.ndarray) -> None:
+        """In place."""
+        recur(row, row, self.weights, self.state)
