@@ -4,7 +4,7 @@ import ctypes
 import sys
 from contextlib import suppress
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's names for them.
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # glibc's names for them.
 
 
 def keep_freed_memory() -> None:
@@ -14,3 +14,4 @@ def keep_freed_memory() -> None:
             set_option = ctypes.CDLL(None).mallopt
             set_option(_MMAP_THRESHOLD, 2**25)
             set_option(_TRIM_THRESHOLD, 2**28)
+            set_option(_ARENA_MAX, 1)  # The heaps that other threads would get are handed back regardless.

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..events import Event
 from ..model import Model
-from ..streaming.compiled import summing_kernel
+from ..streaming.compiled import kernel, summing_kernel
 from .clipping import ClipDetector
 from .dead_sensors import DeadSensors
 from .spikes import Spike, SpikeFilter
@@ -37,6 +37,25 @@ def _rms(windows: np.ndarray, rms: np.ndarray) -> None:
             squares += value * value
         variance = squares / len(x) - (total / len(x)) ** 2
         rms[w] = np.sqrt(abs(variance)) if squares < _OVERLOAD**2 / 4 and abs(origin) < _OVERLOAD / 2 else np.nan
+
+
+@kernel
+def _unzip(pairs: np.ndarray, first: np.ndarray, second: np.ndarray) -> None:
+    for i in range(len(first)):
+        first[i], second[i] = pairs[2 * i], pairs[2 * i + 1]
+
+
+def _joined(parts: list[np.ndarray], rows: np.ndarray) -> np.ndarray:
+    """With each channel's samples together. In a file or from a device, each frame's are."""
+    held = sum(part.shape[1] for part in parts)
+    data = np.empty((len(rows), held + rows.shape[1]), np.result_type(rows, *{part.dtype for part in parts}))
+    if parts:
+        np.concatenate(parts, axis=1, out=data[:, :held])
+    if len(rows) == 2 and data.dtype == rows.dtype and rows.T.flags.carray:
+        _unzip(rows.T.ravel(), *data[:, held:])  # NumPy knows no stride beforehand, and copies one number at a time.
+    else:
+        data[:, held:] = rows
+    return data
 
 
 def _spells(flags: np.ndarray) -> list[tuple[int, int]]:
@@ -71,8 +90,7 @@ class SignalGuard:
         if whole == held:
             self._parts.append(rows.copy())
             return None
-        data = np.empty((len(rows), self._count), np.result_type(rows, *{part.dtype for part in self._parts}))
-        np.concatenate([*self._parts, rows], axis=1, out=data)
+        data = _joined(self._parts, rows)
         windows = data[:, : whole * self._window].reshape(len(data), whole, self._window)
         rms, dead = np.zeros((len(data), whole)), np.zeros((len(data), whole), bool)
         dead[:, :held] = self._dead

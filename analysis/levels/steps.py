@@ -9,6 +9,7 @@ from ..streaming.compiled import brief_kernel
 
 SMALLEST_STEP = 0.125  #: In ln power: 0.54 dB, so that a step of 1 dB is seen through the scatter.
 _WINDOWS = (4, 8, 12, 15, 18, 24, 32, 64, 128)  # Blocks.
+_BATCHES = 256  # The most that a window is held against.
 _TINY = 1e-100
 
 
@@ -19,11 +20,13 @@ def scatter(energy: np.ndarray, first: int, stop: int, batch: int, calm: bool) -
     `energy` is the running sum of the powers. Where neighbouring batches are alike, as under slow bursts, it is more
     than their own variance. In a `calm` level such likeness is a drift, which must not hide itself.
     """
-    count = min((stop - first) // batch, 256)
+    count = min((stop - first) // batch, _BATCHES)
     scale = 1 / ((energy[stop] - energy[stop - count * batch]) / count + _TINY)
     variance = likeness = last = 0.0
-    for i in range(count):
-        deviation = (energy[stop - i * batch] - energy[stop - (i + 1) * batch]) * scale - 1
+    edge, later = np.uint64(stop), energy[stop]
+    while edge > stop - count * batch:
+        edge -= np.uint64(batch)
+        deviation, later = (later - energy[edge]) * scale - 1, energy[edge]
         variance += deviation * deviation
         likeness += deviation * last
         last = deviation
@@ -44,13 +47,16 @@ def _stepped(energy: np.ndarray, first: int, stop: int, turn: int, calm: bool) -
         batch, split = max(window // 10, 1), stop - window
         if turn % batch or split - first < 8 * batch:
             continue
-        variance, count = scatter(energy, first, split, batch, calm)
-        error = np.sqrt(variance * (batch / window + 1 / count))
+        count = min((split - first) // batch, _BATCHES)
         before = (energy[split] - energy[split - count * batch]) / (count * batch)
         change = abs(np.log(((energy[stop] - energy[split]) / window + _TINY) / (before + _TINY)))
+        if not change > SMALLEST_STEP:
+            continue
+        variance = scatter(energy, first, split, batch, calm)[0]
+        error = np.sqrt(variance * (batch / window + 1 / count))
         # The larger the scatter, the longer the tail of quiet spells, and the less that a few batches tell of it.
         errors = 3.8 + 20 / count + 12 * np.sqrt(variance) * min(1, 4 * error)
-        if error < 0.3 and change > max(SMALLEST_STEP, errors * error):
+        if error < 0.3 and change > errors * error:
             return window
     return 0
 

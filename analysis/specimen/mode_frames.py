@@ -7,6 +7,7 @@ import numpy as np
 
 from ..streaming.compiled import brief_kernel
 from ..streaming.fft import fast_length, ifft, rfft
+from ..streaming.lanes import WIDTH, store, transposed
 from ..stress.layout import Probe
 
 _LOWEST, _HIGHEST = 0.4, 1.6  # The lines kept, over the mode's frequency.
@@ -27,26 +28,37 @@ class ModeFrame:
 
 
 @brief_kernel
-def _thin(rows: np.ndarray, mix: np.ndarray, taps: np.ndarray, step: int) -> tuple[np.ndarray, float]:
-    """Every `step`th sample of the two mixes, filtered by `taps`; and the variance of the first, unfiltered."""
-    out, mixed = np.empty((2, (rows.shape[1] - len(taps)) // step + 1), np.float32), np.empty(rows.shape[1], np.float32)
+def _thin(rows: np.ndarray, mix: np.ndarray, taps: np.ndarray, out: np.ndarray) -> float:
+    """Add to `out` every so many samples of the two mixes, filtered. Returns the variance of the first, unfiltered.
+
+    The samples are dealt out to as many phases, each with its row of `taps`.
+    """
+    step, count = len(taps), out.shape[1]
+    dealt = (count + _TAPS) // WIDTH * WIDTH + WIDTH
+    padded, phases = np.empty(step * dealt + WIDTH, np.float32), np.empty((WIDTH, dealt), np.float32)
+    mixed = padded[: rows.shape[1]]
     for row in (1, 0):
-        mixed[:] = 0
+        for i in range(len(padded)):
+            padded[i] = 0
         for channel in range(len(rows)):
             weight, x = mix[row, channel], rows[channel]
-            if weight:
-                for i in range(len(mixed)):
-                    mixed[i] += weight * x[i]
-        for i in range(out.shape[1]):
-            total, near = np.float32(0), mixed[i * step :]
-            for j in range(len(taps)):
-                total += taps[j] * near[j]
-            out[row, i] = total
+            for i in range(len(mixed) if weight else 0):
+                mixed[i] += weight * x[i]
+        for first in range(0, step, WIDTH):
+            for i in range(0, dealt, WIDTH):
+                square = transposed(padded, i * step + first, step)
+                for phase in range(WIDTH):
+                    store(phases, phase * dealt + i, square[phase])
+            for phase in range(min(WIDTH, step - first)):
+                a, b, c, d, e, f = taps[first + phase]
+                x, total = phases[phase], out[row]
+                for i in range(count):
+                    total[i] += a * x[i] + b * x[i + 1] + c * x[i + 2] + d * x[i + 3] + e * x[i + 4] + f * x[i + 5]
     origin, mean, squares = mixed[0], np.float32(0), np.float32(0)
     for i in range(len(mixed)):
         mean += mixed[i] - origin
         squares += (mixed[i] - origin) * (mixed[i] - origin)
-    return out, float(abs(squares / len(mixed) - (mean / len(mixed)) ** 2))
+    return float(abs(squares / len(mixed) - (mean / len(mixed)) ** 2))
 
 
 class ModeFrames:
@@ -66,6 +78,7 @@ class ModeFrames:
 
         self._step = step = max(int(rate / (4.2 * mode.frequency)), 1)
         self._taps = np.kaiser(_TAPS * step if step > 1 else 1, _BETA).astype(np.float32)
+        self._phases = np.pad(self._taps, (0, _TAPS * step - len(self._taps))).reshape(_TAPS, step).T.copy()
         seconds = max(1.0, lines / ((high - low) * mode.frequency))
         self._half = fast_length(int(np.ceil(seconds * rate / step / 2)))
         self.hop = self._half * step / rate  #: Seconds between frames.
@@ -124,7 +137,6 @@ class ModeFrames:
                 if stop > 0 and first < rows.shape[1]:
                     parts.append(rows[:, max(first, 0) : stop])
                 first, stop = first - rows.shape[1], stop - rows.shape[1]
-            self._halves[half] = _thin(
-                np.concatenate(parts, axis=1, dtype=np.float32), self._mix, self._taps, self._step
-            )
+            samples, thinned = np.concatenate(parts, axis=1, dtype=np.float32), np.zeros((2, self._half), np.float32)
+            self._halves[half] = thinned, _thin(samples, self._mix, self._phases, thinned)
         return self._halves[half]

@@ -27,18 +27,19 @@ def fast_length(least: int) -> int:
     return next(n for n in count(max(least, 1)) if pow(30, n.bit_length(), n) == 0)
 
 
-def rfft(rows: np.ndarray, size: int = 0, hop: int = 0) -> np.ndarray:
+def rfft(rows: np.ndarray, size: int = 0, hop: int = 0, out: np.ndarray | None = None) -> np.ndarray:
     """Rows × frames × lines, of the frames of `size` that start every `hop`; by default, of each whole row."""
     size = size or int(rows.shape[1])
     hop = hop or size
+    if out is None:
+        out = np.empty((len(rows), (rows.shape[1] - size) // hop + 1, size // 2 + 1), np.complex64)
     if not (tables := _real_tables(size)):
         frames = sliding_window_view(rows.astype(np.float32, copy=False), size, axis=1)[:, ::hop]
         spectra = np.fft.rfft(frames, norm="forward")  # Unless it is asked to scale, it works in double precision.
-        return np.multiply(spectra, np.float32(size), out=spectra)
-    spectra = np.empty((len(rows), (rows.shape[1] - size) // hop + 1, size // 2 + 1), np.complex64)
-    for row, out in zip(rows, spectra, strict=True):
-        _forward(_plain(row, np.float32), hop, *tables, out)
-    return spectra
+        return np.multiply(spectra, np.float32(size), out=out)
+    for row, spectra in zip(rows, out, strict=True):
+        _forward(_plain(row, np.float32), hop, *tables, spectra)
+    return out
 
 
 def irfft(spectra: np.ndarray, first: int, stop: int) -> np.ndarray:

@@ -112,10 +112,14 @@ class FilterBank:
     def feed(self, rows: np.ndarray) -> tuple[np.ndarray, Frames] | None:
         """Rows of output, and the whole frames behind them."""
         position = self._framer.position
-        if (span := self._framer.feed_span(rows)) is None:
+        if not (spans := self._framer.feed_spans(rows)):
             return None
-        spectra = rfft(span, self.size, self.hop)
-        ends = self._start + (position + self.size + self.hop * np.arange(spectra.shape[1])) / self.rate
+        frames = (self._framer.position - position) // self.hop
+        spectra, done = np.empty((len(rows), frames, self.size // 2 + 1), np.complex64), 0
+        for span in spans:
+            first, done = done, done + (span.shape[1] - self.size) // self.hop + 1
+            rfft(span, self.size, self.hop, spectra[:, first:done])
+        ends = self._start + (position + self.size + self.hop * np.arange(frames)) / self.rate
         return self._output(spectra), Frames(spectra, ends)
 
     def end(self, predicted: int = 0, stride: int = 1) -> np.ndarray | None:

@@ -27,11 +27,20 @@ class Framer:
         self._count += rows.shape[1]
         if self._count < self.size:
             return None
-        data = np.ascontiguousarray(rows) if len(self._pending) == 1 else np.concatenate(self._pending, axis=1)
+        as_given = len(self._pending) == 1 and rows.strides[1] == rows.itemsize
+        data = rows if as_given else np.ascontiguousarray(np.concatenate(self._pending, axis=1))
         used = ((self._count - self.size) // self.hop + 1) * self.hop
         self._pending, self._count = [data[:, used:]] if used < self._count else [], self._count - used
         self.position += used
         return data[:, : used - self.hop + self.size]
+
+    def feed_spans(self, rows: np.ndarray) -> list[np.ndarray]:
+        """The same in up to two spans, so that little of a long block is copied."""
+        spans = []
+        if self._count and rows.shape[1] > 4 * self.size:
+            spans.append(self.feed_span(rows[:, : self.size]))
+            rows, self._pending, self._count = rows[:, self.size - self._count :], [], 0
+        return [span for span in (*spans, self.feed_span(rows)) if span is not None]
 
     def rest(self) -> np.ndarray | None:
         """The samples from `position` on, too few for a frame."""

@@ -21,7 +21,9 @@ class Rainflow(Summed):
 
     def add(self, found: Found) -> None:
         self.ledger.add(found.tick_times, np.full(len(found.tick_times), found.tick_duration))
-        self.ledger.add(found.cycle_times.ravel(), self._halves(found.cycles), column=1)
+        halves = self._halves(found.cycles)
+        for times in found.cycle_times.T:
+            self.ledger.add(times, halves, column=1)
 
     def series(self, timeline: Timeline) -> Series:
         return Series.of(self.ledger, timeline, self._with_open_cycles()[:, 0])
@@ -32,14 +34,12 @@ class Rainflow(Summed):
         return replace(series, amounts=np.where(series.durations > 0, series.amounts, 0.0))
 
     def _halves(self, cycles: Cycles) -> np.ndarray:
-        """Damage and count, in two rows for each cycle."""
-        halves = np.empty((len(cycles), 2, 2))
-        halves[:, :, 0], halves[:, :, 1] = self.stress.cycle_damage(cycles)[:, None] / 2, cycles.count[:, None] / 2
-        return halves.reshape(-1, 2)
+        """Half of each cycle's damage and count."""
+        return 0.5 * np.column_stack([self.stress.cycle_damage(cycles), cycles.count])
 
     def _with_open_cycles(self) -> np.ndarray:
         sums, (times, residue) = self.ledger.sums[:, 1:].copy(), self.stress.history.open_cycles()
-        np.add.at(sums, np.searchsorted(self.ledger.ends[:-1], times.ravel(), side="right"), self._halves(residue))
+        np.add.at(sums, np.searchsorted(self.ledger.ends[:-1], times, side="right"), self._halves(residue)[:, None])
         return sums
 
     def broken_assumptions(self, evidence: Evidence) -> list[str | None]:
