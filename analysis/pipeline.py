@@ -68,7 +68,7 @@ class Analysis:
         self._peaks = AccelerationLimits(model.sensors, limits.acceleration_peak, limits.acceleration_rms, sample_rate)
         self.levels = LevelFinder(model, sample_rate, self._origin)
         self._programme = Programme(self.levels.settling)
-        self._counting: Future[None] | None = None
+        self._counting: list[Future[None]] = []
         self._told: list[Event] = []
         self._due: list[Event] = []  # The marks that the signal has not reached.
         self._layout = layout = Layout(on_planes(model), sample_rate, self._origin)
@@ -157,20 +157,26 @@ class Analysis:
             self.log.add(stage.end())
         self.log.add(self.specimen.close_frames() if self.specimen else ())
 
-    def wait(self) -> None:
-        """Until all that has been fed is counted."""
-        counting, self._counting = self._counting, None
-        if counting:
-            counting.result()
+    def wait(self, but: int = 0) -> None:
+        """Until all that has been fed is counted, `but` for so many pieces."""
+        while len(self._counting) > but:
+            self._counting.pop(0).result()
 
     def _take(self, checked: Checked, threads: Executor | None = None) -> None:
         """Channels become stress here, while the samples before them may still be counted on another thread."""
         pieces = {route: route.feed(checked) for route in self._layout.routes}
-        self.wait()
+        self.wait(but=1 if threads else 0)  # With the next piece ready, the thread that counts never has to be woken.
+        before = self._counting[-1] if self._counting else None
+
+        def count() -> None:
+            if before:
+                before.result()
+            self._count(checked, pieces, threads)
+
         if threads:
-            self._counting = threads.submit(self._count, checked, pieces, threads)
+            self._counting.append(threads.submit(count))
         else:
-            self._count(checked, pieces)
+            count()
 
     def _count(
         self, checked: Checked | None, pieces: dict[Route, list[Piece]], threads: Executor | None = None

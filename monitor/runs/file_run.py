@@ -19,7 +19,7 @@ from ..setup import Setup, load_setup
 from .file_source import FileSource
 from .marks import keep_beside, marks_beside, new_mark
 from .run import Run, State
-from .threads import analysis_threads
+from .threads import AnalysisThreads
 
 _CHECKPOINTS, _CLOSEST_CHECKPOINTS = 24, 2**20  # Kept for seeking: how many, and the fewest frames between them.
 _STEP = 0.04  # Seconds between the blocks of a paced replay.
@@ -175,7 +175,7 @@ class FileRun(Run):
         assert analysis
         if analysis.position < stop:
             self._enter(State.RUNNING)
-        with analysis_threads() as threads:
+        with AnalysisThreads() as threads:
             try:
                 self._feed_blocks(analysis, source.blocks(analysis.position, stop), paced, threads)
             finally:

@@ -30,7 +30,7 @@ from .marks import new_mark
 from .reactions import Reactions
 from .run import Run, State, describe
 from .stop_output import StopOutput
-from .threads import analysis_threads
+from .threads import AnalysisThreads
 from .windows import awake
 
 _CATCH_UP = 2**17  # Frames analysed at a time.
@@ -154,7 +154,7 @@ class LiveRun(Run):
         """First, so that every limit is in force from the first new sample."""
         for event in earlier.reported():
             analysis.tell(event)
-        with analysis_threads() as threads:
+        with AnalysisThreads() as threads:
             for block in earlier.blocks(0, earlier.frames):
                 self._message = (
                     f"Reading the test so far ({analysis.position / earlier.frames:.0%}). "
