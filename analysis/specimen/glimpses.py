@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..model import Model
 from ..stress.layout import Probe
 from .drops import PERSISTENCE
 from .fracture import JUMP, Presence, leeway, step_of
@@ -42,10 +43,9 @@ class _Glimpse:
 class Glimpses:
     """Tells `Presence` of a loss. It only does so where its own frames have been showing the mode without fail."""
 
-    def __init__(self, probe: Probe, rate: float, reader: ModeReader) -> None:
-        self._frames, self._reader, self._nominal = ModeFrames(probe, rate, _LINES), reader, probe.mode.frequency
-        self._intrusion = reader.intrusion(self._frames.ratio)
-        self._next = self._complete = 0
+    def __init__(self, model: Model, probe: Probe, columns: list[int], rate: float, reader: ModeReader) -> None:
+        self._frames = ModeFrames(model, probe, columns, rate, _LINES)
+        self._reader, self._nominal, self._next = reader, probe.mode.frequency, 0
         self._basis = reader.gain, self._nominal  # The gain and the frequency with which the mode has been shown.
         self.rearm()
 
@@ -62,15 +62,15 @@ class Glimpses:
 
     def begin(self, start: float) -> None:
         self._frames.begin(start)
-        self._next = self._complete = 0
+        self._next = 0
 
     def feed(self, rows: np.ndarray) -> None:
-        self._complete = self._frames.feed(rows)
+        self._frames.feed(rows)
 
     def look(self, until: float, presence: Presence, frequency: float) -> None:
         """Take the frames that have ended by this time. `frequency` is the mode's, as last known."""
         frames = self._frames
-        while self._next < self._complete and frames.end(self._next) <= until:
+        while self._next < frames.complete and frames.end(self._next) <= until:
             if abs(self._reader.gain / self._basis[0] - 1) > 0.2 or abs(frequency / self._basis[1] - 1) > JUMP / 2:
                 self._basis = self._reader.gain, frequency
                 self.rearm()
@@ -81,8 +81,7 @@ class Glimpses:
 
     def _read(self, frame: ModeFrame, place: float) -> _Glimpse | None:
         """`place` is the mode's frequency over the setup's."""
-        ratio, gain = self._frames.ratio, self._reader.gain
-        modal = frame.modal if self._intrusion is None else frame.modal - self._intrusion * frame.base
+        ratio, gain, modal = self._frames.ratio, self._reader.gain, frame.modal
         shaking, r = _power(frame.base), ratio / place
         if not (total := float(shaking.sum())) > 0:
             return None

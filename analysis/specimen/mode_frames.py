@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..model import Model
 from ..streaming.compiled import brief_kernel
 from ..streaming.fft import fast_length, ifft, rfft
 from ..streaming.lanes import WIDTH, store, transposed
 from ..stress.layout import Probe
 
 _LOWEST, _HIGHEST = 0.4, 1.6  # The lines kept, over the mode's frequency.
+_BATCH = 24  # Frames worked out together.
 _TAPS, _BETA = 6, 11.0  # A Kaiser window of six thinned samples lets under 1e-4 alias into the lines kept.
 
 
@@ -18,12 +20,14 @@ _TAPS, _BETA = 6, 11.0  # A Kaiser window of six thinned samples lets under 1e-4
 class ModeFrame:
     """Unwindowed lines in m/s², scaled so that a sine's is its amplitude. `time` is the frame's middle.
 
-    `shaking` is the base's rms, at all frequencies.
+    `modal` is less what neighbouring modes add, and `cubic` is what a spring that stiffens with amplitude squared
+    would add to the lines searched. `shaking` is the base's rms, at all frequencies.
     """
 
     time: float
     base: np.ndarray
     modal: np.ndarray
+    cubic: np.ndarray
     shaking: float
 
 
@@ -65,10 +69,10 @@ class ModeFrames:
     """Frames overlap by half. They last a second, or longer for a slow mode or one with a close neighbour.
 
     `ratio` is each line's frequency over the setup's, and `searched` the lines in which a resonance is looked for,
-    of which there are at least so many `lines`.
+    of which there are at least so many `lines`. The rows fed are the model's sensors in these `columns`.
     """
 
-    def __init__(self, probe: Probe, rate: float, lines: int = 22) -> None:
+    def __init__(self, model: Model, probe: Probe, columns: list[int], rate: float, lines: int = 22) -> None:
         mode, self._rate, self._mix = probe.mode, rate, probe.mix.astype(np.float32)
         cuts = np.sqrt([other.frequency / mode.frequency for other in probe.neighbours if other is not mode])
         lowest = max([_LOWEST, *cuts[cuts < 1]])
@@ -89,20 +93,23 @@ class ModeFrames:
         passed = np.abs(np.fft.rfft(self._taps, 2 * self._half * step)[self._lines])
         self._scale = (1 / (self._half * passed)).astype(np.float32)
         self._squares = (self.ratio[self.searched] ** 2).astype(np.float32)
+        self._intrusion = _intrusion(model, probe, columns, self.ratio)
         self._padded = fast_length(3 * len(self._squares) // 2)
         self.begin(0.0)
 
     def begin(self, start: float) -> None:
         """A new unbroken stretch of samples starts at this time. Its frames are numbered from zero."""
-        self._start, self._kept_from, self._samples = start, 0, 0
+        self._start, self._first, self._kept_from, self._samples = start, 0, 0, 0
         self._kept: deque[np.ndarray] = deque()
         self._halves: dict[int, tuple[np.ndarray, float]] = {}
+        self._made: dict[int, ModeFrame] = {}
+        self.complete = 0  #: The number of frames.
 
-    def feed(self, rows: np.ndarray) -> int:
-        """The number of frames complete. Rows must not be changed once fed."""
+    def feed(self, rows: np.ndarray) -> None:
+        """Rows must not be changed once fed."""
         self._kept.append(rows)
         self._samples += rows.shape[1]
-        return (self._samples - len(self._taps) + self._step) // (self._half * self._step) - 1
+        self.complete = (self._samples - len(self._taps) + self._step) // (self._half * self._step) - 1
 
     def time(self, number: int) -> float:
         """The middle of a frame."""
@@ -111,23 +118,35 @@ class ModeFrames:
     def end(self, number: int) -> float:
         return self.time(number) + self.hop
 
-    def frame(self, number: int) -> ModeFrame:
-        """Nothing is worked out for a frame until it is asked for."""
-        (first, before), (second, after) = self._thinned(number), self._thinned(number + 1)
-        base, modal = rfft(np.concatenate([first, second], axis=1))[:, 0, self._lines] * self._scale
-        return ModeFrame(self.time(number), base, modal, ((before + after) / 2) ** 0.5)
+    def frame(self, number: int, stride: int = 1) -> ModeFrame:
+        """Frames are only worked out when asked for, with those at this `stride` that are likely to be next."""
+        if number not in self._made:
+            self._make([each for each in range(number, self.complete, stride)[:_BATCH] if each not in self._made])
+        return self._made[number]
 
     def forget(self, number: int) -> None:
         """No frame before this one will be asked for."""
-        self._halves = {half: made for half, made in self._halves.items() if half >= number}
+        for each in range(self._first, number):
+            self._halves.pop(each, None)
+            self._made.pop(each, None)
+        self._first = number
         while self._kept and self._kept_from + self._kept[0].shape[1] <= number * self._half * self._step:
             self._kept_from += self._kept.popleft().shape[1]
 
-    def cubic(self, modal: np.ndarray) -> np.ndarray:
-        """What a spring that stiffens with amplitude squared would add to these lines, which are those `searched`."""
-        motion = ifft(modal * (self._padded / self._squares), self._padded)
+    def _make(self, numbers: list[int]) -> None:
+        halves, variances = zip(*(self._thinned(number + half) for number in numbers for half in (0, 1)), strict=True)
+        bases, modals = rfft(np.concatenate(halves, axis=1), 2 * self._half)[:, :, self._lines] * self._scale
+        if self._intrusion is not None:
+            modals -= self._intrusion * bases
+        cubics = self._cubic(modals[:, self.searched])
+        for i, number in enumerate(numbers):
+            shaking = ((variances[2 * i] + variances[2 * i + 1]) / 2) ** 0.5
+            self._made[number] = ModeFrame(self.time(number), bases[i], modals[i], cubics[i], shaking)
+
+    def _cubic(self, modals: np.ndarray) -> np.ndarray:
+        motion = ifft(modals * (self._padded / self._squares), self._padded)
         mirrored = motion.conj()  # The inverse transform of a conjugate is the conjugate of the forward one.
-        return ifft(motion * mirrored * mirrored)[: len(modal)].conj() * self._squares
+        return ifft(motion * mirrored * mirrored)[:, : len(self._squares)].conj() * self._squares
 
     def _thinned(self, half: int) -> tuple[np.ndarray, float]:
         if half not in self._halves:
@@ -140,3 +159,19 @@ class ModeFrames:
             samples, thinned = np.concatenate(parts, axis=1, dtype=np.float32), np.zeros((2, self._half), np.float32)
             self._halves[half] = thinned, _thin(samples, self._mix, self._phases, thinned)
         return self._halves[half]
+
+
+def _intrusion(model: Model, probe: Probe, columns: list[int], ratio: np.ndarray) -> np.ndarray | None:
+    """What the modes that only frequency tells from this one add to its acceleration, per unit of the base's."""
+    sensors, frequency = [model.sensors[column] for column in columns], ratio * probe.mode.frequency
+    added = [
+        -sum(
+            weight / sensor.factor * other.shape.get(sensor.name, 0.0)
+            for weight, sensor in zip(probe.mix[1], sensors, strict=True)
+        )
+        * (2 * np.pi * frequency) ** 2
+        * other.receptance(frequency)
+        for other in probe.neighbours
+        if other is not probe.mode and other.participation_given
+    ]
+    return np.sum(added, axis=0).astype(np.complex64) if added else None

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -71,13 +70,11 @@ class Sighting:
 class ModeReader:
     """Keeps the mode's `gain`, its participation, and the fraction by which that may be out, `doubt`."""
 
-    def __init__(self, model: Model, probe: Probe, frames: ModeFrames, columns: list[int]) -> None:
+    def __init__(self, model: Model, probe: Probe, frames: ModeFrames) -> None:
         self._mode = mode = probe.mode
         self._frames, self._ratio = frames, frames.ratio
         self._spacing = float(frames.ratio[1] - frames.ratio[0])
         self._others = [other.frequency for other in model.modes if other is not mode]
-        self.intrusion = partial(_intrusion, model, probe, columns)
-        self._intrusion = self.intrusion(frames.ratio)
         self.gain, self.doubt = mode.participation, _GIVEN if mode.participation_given else _GUESSED
         self.pinned = False  #: Whether the resonance itself has been seen, where the setup has it.
         self._gains = self._focus = 0.0
@@ -96,7 +93,7 @@ class ModeReader:
 
     def look(self, frame: ModeFrame, frequency: float, damping: float) -> Sighting | None:
         """`frequency` and `damping` are as last known. None if the base is not shaken near the mode."""
-        modal = frame.modal if self._intrusion is None else frame.modal - self._intrusion * frame.base
+        modal = frame.modal
         place, width = frequency / self._mode.frequency, max(damping, 0.03, 2 * self._spacing)
         base, response, middle, spread, expected, found = survey(frame.base, modal, self._ratio, place, width)
         ringing_down = base * self.gain**2 < 0.01 * (2 * min(damping, self._mode.damping)) ** 2 * response
@@ -109,7 +106,7 @@ class ModeReader:
             return None
         # A fast sweep is spread widely enough to measure the gain, and so is a sine on a floor of noise.
         wide = not drive or (self._rest > _FLOOR if self._stays else spread > max(1.2 * self._spacing, damping))
-        fitted = self._fit(frame, modal, place, width, spread) if wide else None
+        fitted = self._fit(frame, place, width, spread) if wide else None
         if drive:
             floored = self._stays and (self._rest > _FLOOR / 10 if self._on_floor else bool(fitted))
             self._floor += (floored - self._floor) / 4
@@ -149,11 +146,11 @@ class ModeReader:
             near, middle, spread = slice(max(line - 6, 0), line + 7), self._ratio[0] + centre * self._spacing, 0.0
         return near, float(middle) * self._mode.frequency if spread < 0.08 and is_tone(base[near]) else None
 
-    def _fit(self, frame: ModeFrame, modal: np.ndarray, place: float, width: float, spread: float) -> Reading | None:
+    def _fit(self, frame: ModeFrame, place: float, width: float, spread: float) -> Reading | None:
         lines = self._frames.searched
         ratio = self._ratio[lines]
         pole, error, gain, gain_error, amplitude, slope, slope_error = free_fit(
-            frame.base[lines], modal[lines], self._frames.cubic(modal[lines]), ratio, place, width
+            frame.base[lines], frame.modal[lines], frame.cubic, ratio, place, width
         )
         size = abs(pole)
         if not (error < ROUGH * size and ratio[2] < pole.real < ratio[-3] and -3 * error < pole.imag < 0.3 * size):
@@ -201,19 +198,3 @@ class ModeReader:
         if abs(lost) > 0.06 * abs(pulled):
             return c + lost < 0 < c - lost
         return self.doubt > _MEASURED and abs(k_off) > 0.2 and k_off * pulled > 0
-
-
-def _intrusion(model: Model, probe: Probe, columns: list[int], ratio: np.ndarray) -> np.ndarray | None:
-    """What the modes that only frequency tells from this one add to its acceleration, per unit of the base's."""
-    sensors, frequency = [model.sensors[column] for column in columns], ratio * probe.mode.frequency
-    added = [
-        -sum(
-            weight / sensor.factor * other.shape.get(sensor.name, 0.0)
-            for weight, sensor in zip(probe.mix[1], sensors, strict=True)
-        )
-        * (2 * np.pi * frequency) ** 2
-        * other.receptance(frequency)
-        for other in probe.neighbours
-        if other is not probe.mode and other.participation_given
-    ]
-    return np.sum(added, axis=0).astype(np.complex64) if added else None

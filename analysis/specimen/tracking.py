@@ -30,9 +30,9 @@ class ModeTracker:
 
     def __init__(self, model: Model, probe: Probe, columns: list[int], rate: float, origin: float) -> None:
         self.mode, self._limits = probe.mode, model.limits
-        self._frames = frames = ModeFrames(probe, rate)
-        self._reader, self._check = ModeReader(model, probe, frames, columns), SetupCheck(model, probe)
-        self._glimpses = Glimpses(probe, rate, self._reader) if 2 * frames.hop > _GLANCE else None
+        self._frames = frames = ModeFrames(model, probe, columns, rate)
+        self._reader, self._check = ModeReader(model, probe, frames), SetupCheck(model, probe)
+        self._glimpses = Glimpses(model, probe, columns, rate, self._reader) if 2 * frames.hop > _GLANCE else None
         self.knocks = Knocks()
         self.frequency: float | None = None
         self.damping: float | None = None
@@ -79,10 +79,11 @@ class ModeTracker:
 
     def feed(self, rows: np.ndarray) -> tuple[np.ndarray, list[Event]]:
         """Rows of (from when, frequency, damping), and any new events."""
-        complete, known = self._frames.feed(rows), []
+        known = []
+        self._frames.feed(rows)
         if glimpses := self._glimpses:
             glimpses.feed(rows)
-        while (last := self._next + self._stride() - 1) < complete:
+        while (last := self._next + self._stride() - 1) < self._frames.complete:
             if glimpses:
                 self._glimpse(glimpses, self._frames.end(last))
             known += self._advance(last)
@@ -175,7 +176,7 @@ class ModeTracker:
             self._read_at, self._unread, self._absent, self._fresh = frame.time, 0.0, 0.0, True
 
     def _look(self, number: int) -> tuple[ModeFrame, Sighting | None]:
-        frame, mode = self._frames.frame(number), self.mode
+        frame, mode = self._frames.frame(number, self._stride()), self.mode
         return frame, self._reader.look(frame, self.frequency or mode.frequency, self.damping or mode.damping)
 
     def _take(self, frame: ModeFrame, seen: Sighting | None, now: float) -> bool:

@@ -17,7 +17,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .butterfly import RADICES, butterfly
 from .compiled import kernel
-from .lanes import WIDTH, conjugate, load, reverse, store, transposed
+from .lanes import WIDTH, conjugate, load, prefetch, reverse, store, transposed
 
 _LARGEST = 2**20  # Its tables, which are kept, take 12 MB.
 
@@ -144,6 +144,7 @@ def _transform(x: np.ndarray, radices: np.ndarray, roots: np.ndarray, twiddles: 
             first, to = column * height + row, turned + down * width + WIDTH * column
             for i in range(WIDTH):
                 store(room, to + WIDTH * i, square[i] * load(twiddles, first + i * height))
+                prefetch(x, len(x) + across * height + WIDTH * (down + i))  # The next frame.
     for down in range(0, height, WIDTH):
         a, b, done = turned + down * width, spare, 1
         for i in range(passes, len(radices) - 1):

@@ -11,6 +11,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils
 
 WIDTH = 8
 
@@ -132,6 +133,19 @@ def store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
         builder.store(arguments[2], address(context, builder, array, *arguments[:2], lanes.vector), align=4)
 
     return types.void(array, types.int64, _Lanes(array.dtype)), emit
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Have the memory at `index` brought to the cache meanwhile. It may lie beyond the array."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        place, word = address(context, builder, array, *arguments, ir.IntType(8)), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [place.type, word, word, word])
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(fetch, [place, word(0), word(2), word(1)])  # To be read, from the second cache, as data.
+
+    return types.void(array, types.int64), emit
 
 
 @intrinsic
