@@ -150,9 +150,8 @@ class Analysis:
         """The signal breaks off: count what is still in the filters. Feeding again starts a new stretch."""
         self.wait()
         self._has_ended = True
-        for checked in self._guard.end():
+        for checked in (*self._guard.end(), None):
             self._take(checked)
-        self._count(None, {route: route.end() for route in self._layout.routes})
         for stage in filter(None, (self._peaks, self.delivery)):
             self.log.add(stage.end())
         self.log.add(self.specimen.close_frames() if self.specimen else ())
@@ -162,26 +161,29 @@ class Analysis:
         while len(self._counting) > but:
             self._counting.pop(0).result()
 
-    def _take(self, checked: Checked, threads: Executor | None = None) -> None:
-        """Channels become stress here, while the samples before them may still be counted on another thread."""
-        pieces = {route: route.feed(checked) for route in self._layout.routes}
+    def _take(self, checked: Checked | None, threads: Executor | None = None) -> None:
+        """Channels become stress here, while the samples before may still be counted on another thread.
+
+        None ends the stretch.
+        """
+        pieces = {route: route.feed(checked) if checked else route.end() for route in self._layout.routes}
+        slices = self.lives.slice(pieces)
         self.wait(but=1 if threads else 0)  # With the next piece ready, the thread that counts never has to be woken.
         before = self._counting[-1] if self._counting else None
 
         def count() -> None:
             if before:
                 before.result()
-            self._count(checked, pieces, threads)
+            observed = self._observe(checked, pieces)
+            self.log.add(self.lives.feed(pieces, slices, observed.modes, threads))
 
         if threads:
             self._counting.append(threads.submit(count))
         else:
             count()
 
-    def _count(
-        self, checked: Checked | None, pieces: dict[Route, list[Piece]], threads: Executor | None = None
-    ) -> None:
-        """What the shaker is playing; what has become of the specimen; then each history's cycles and their damage."""
+    def _observe(self, checked: Checked | None, pieces: dict[Route, list[Piece]]) -> Observed:
+        """What the shaker is playing, and what has become of the specimen."""
         if checked:
             self.log.add(checked.events + self._audit.add_spikes(checked.spikes))
             self.log.add(self._peaks.feed(checked.start, checked.samples))
@@ -194,7 +196,7 @@ class Analysis:
         for time in verdicts + self._programme.feed(observed.drives):
             self.levels.cuts.keep(time)
         self._audit.feed(pieces)
-        self.log.add(self.lives.feed(pieces, observed.modes, threads))
+        return observed
 
     def ended(self) -> "Analysis":
         """A copy on which the signal has ended, leaving this one to go on."""

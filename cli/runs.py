@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from . import options
+from .memory import importing, keep_freed_memory
 from .output import echo
 from .rig import list_scenarios_if_asked
 
@@ -135,12 +136,12 @@ def analyze(
     ] = None,
 ) -> None:
     """Analyse a file at full speed, in the terminal."""
-    from ..monitor.report.history_export import HistoryExport
-    from ..monitor.runs.file_run import FileRun
-    from .memory import keep_freed_memory
-    from .watching import Outputs, see_through
-
     keep_freed_memory()
+    with importing():
+        from ..monitor.report.history_export import HistoryExport
+        from ..monitor.runs.file_run import FileRun
+        from .watching import Outputs, see_through
+
     loaded, outputs = _setup(setup), Outputs(json, report, export)
     tap = HistoryExport(export) if export else None
     reading = {"sample_rate": sample_rate, "decimal": decimal, "estimates": tuple(estimate or ())}

@@ -19,6 +19,7 @@ from .residue import Residue
 
 _PIECE = 16384  # Samples searched at once: their reversals are still in the cache when they are counted.
 _PART = 2**20  # Samples of a whole history that one thread counts at a time.
+_ONE, _TWO, _THREE = np.uint64(1), np.uint64(2), np.uint64(3)  # Unsigned indices spare the check for negative ones.
 _lowest_bit: Any = trailing_zeros
 
 
@@ -41,17 +42,17 @@ def find_reversals(x: np.ndarray, found: np.ndarray) -> int:
     A plateau in a rising stretch comes out as two equal reversals, which `close_cycles` drops again. That keeps the
     search free of state, so 64 samples are compared at once.
     """
-    n = np.uint64(0)  # Unsigned indices spare the check for negative ones.
+    n = np.uint64(0)
     words = max(len(x) - 1, 0) // 64
     rising = np.uint64(len(x) > 1 and x[1] > x[0])
     for word in range(words):
         bits = rises(x, 64 * word)
-        turns = bits ^ ((bits << np.uint64(1)) | rising)
+        turns = bits ^ ((bits << _ONE) | rising)
         rising = bits >> np.uint64(63)
         while turns:
             found[n] = 64 * word + np.int64(_lowest_bit(turns))
-            n += np.uint64(1)
-            turns &= turns - np.uint64(1)
+            n += _ONE
+            turns &= turns - _ONE
     for i in range(64 * words, len(x) - 1):
         now = np.uint64(x[i + 1] > x[i])
         found[n] = i
@@ -61,39 +62,61 @@ def find_reversals(x: np.ndarray, found: np.ndarray) -> int:
 
 
 @kernel
-def close_cycles(
-    stack: np.ndarray,
-    depth: int,
-    end: int,
-    ranges: np.ndarray,
-    means: np.ndarray,
-    places: np.ndarray | None,
-    closed_places: np.ndarray | None,
+def _close_in_order(
+    stack: np.ndarray, places: np.ndarray, depth: int, ranges: np.ndarray, means: np.ndarray, closed: np.ndarray
 ) -> tuple[int, int]:
-    """Push the new reversals `stack[depth:end]` onto the open ones, `stack[:depth]`.
+    """Push the new reversals `stack[depth:]` onto the open ones, `stack[:depth]`. `places` runs beside them.
 
-    Returns the new depth and the number of cycles written to `ranges` and `means`. `places`, if given, runs beside
-    the stack, and each cycle gets the places of its two reversals.
+    Returns the new depth and the number of cycles written, each with the places of its two reversals in `closed`.
     """
-    one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)  # Unsigned indices spare the check for negative ones.
     n, top = np.uint64(0), np.uint64(depth)
-    for i in range(np.uint64(depth), np.uint64(end)):
+    for i in range(top, np.uint64(len(stack))):
         new = stack[i]
-        while top >= three:
-            a, b, c = stack[top - three], stack[top - two], stack[top - one]
+        while top >= _THREE:
+            a, b, c = stack[top - _THREE], stack[top - _TWO], stack[top - _ONE]
             inner = abs(b - c)
             if (inner > abs(c - new)) | (inner > abs(a - b)):
                 break
-            ranges[n] = inner
-            means[n] = 0.5 * (b + c)
-            if places is not None and closed_places is not None:
-                closed_places[n, 0], closed_places[n, 1] = places[top - two], places[top - one]
+            ranges[n], means[n] = inner, 0.5 * (b + c)
+            closed[n, 0], closed[n, 1] = places[top - _TWO], places[top - _ONE]
             n += np.uint64(inner > 0)
-            top -= two
-        stack[top] = new
-        if places is not None:
-            places[top] = places[i]
-        top += one
+            top -= _TWO
+        stack[top], places[top] = new, places[i]
+        top += _ONE
+    return int(np.int64(top)), int(np.int64(n))
+
+
+@kernel
+def _step(stack: np.ndarray, bottom: Any, top: Any, i: Any, ranges: np.ndarray, means: np.ndarray, n: Any) -> Any:
+    """Close a cycle with reversal `i`, or push that, with no branch. Returns the new `top`, `i` and `n`."""
+    a, b, c, new = stack[top - _THREE], stack[top - _TWO], stack[top - _ONE], stack[i]
+    inner = abs(b - c)
+    closes = np.uint64((inner <= min(abs(c - new), abs(a - b))) & (top >= bottom + _THREE))
+    ranges[n], means[n], stack[top] = inner, 0.5 * (b + c), new
+    return top + _ONE - _THREE * closes, i + _ONE - closes, n + (closes & np.uint64(inner > 0))
+
+
+@kernel
+def close_cycles(stack: np.ndarray, depth: int, end: int, ranges: np.ndarray, means: np.ndarray) -> tuple[int, int]:
+    """The same for `stack[depth:end]`, with no places and in no order. It takes half the time.
+
+    Whether a cycle closes cannot be predicted, and a step with no branch waits long for the one before. So two halves
+    take steps in turn, and then what they leave is gone through again.
+    """
+    zero, top, last = np.uint64(0), np.uint64(min(max(depth, 3), end)), np.uint64(end)
+    middle = (top + last) // _TWO
+    i, j, other_top, n = top, middle, middle, zero
+    while i < middle and j < last:
+        top, i, n = _step(stack, zero, top, i, ranges, means, n)
+        other_top, j, n = _step(stack, middle, other_top, j, ranges, means, n)
+    left = top
+    for first, stop in ((i, other_top), (j, last)):
+        for k in range(first, stop):
+            stack[left] = stack[k]
+            left += _ONE
+    i = top
+    while i < left:
+        top, i, n = _step(stack, zero, top, i, ranges, means, n)
     return int(np.int64(top)), int(np.int64(n))
 
 
@@ -106,7 +129,7 @@ def _sweep(reversals: np.ndarray, ranges: np.ndarray, means: np.ndarray) -> tupl
     """
     if len(reversals) < 4:
         return len(reversals), 0
-    kept, n, closed = np.uint64(1), np.uint64(0), False
+    kept, n, closed = _ONE, np.uint64(0), False
     b, c = reversals[1], reversals[2]
     before, inner = abs(b - reversals[0]), abs(b - c)
     for i in range(3, len(reversals)):
@@ -151,7 +174,7 @@ def _count(x: np.ndarray, stack: np.ndarray, depth: int, ranges: np.ndarray, mea
             if 4 * left > 3 * was:
                 break
         broadband = 8 * turns < 7 * before
-        depth, closed = close_cycles(stack, depth, depth + turns, ranges[n:], means[n:], None, None)
+        depth, closed = close_cycles(stack, depth, depth + turns, ranges[n:], means[n:])
         n += closed
     return depth, n
 
@@ -164,7 +187,7 @@ def push_reversals(
     where = np.concatenate([open_places, places], dtype=np.int64)
     room = len(stack) // 2 + 1
     ranges, means, closed = np.empty(room), np.empty(room), np.empty((room, 2), np.int64)
-    depth, n = close_cycles(stack, len(open_values), len(stack), ranges, means, where, closed)
+    depth, n = _close_in_order(stack, where, len(open_values), ranges, means, closed)
     return stack[:depth], where[:depth], Cycles(ranges[:n], means[:n], np.ones(n)), closed[:n]
 
 

@@ -23,8 +23,8 @@ def scatter(energy: np.ndarray, first: int, stop: int, batch: int, calm: bool) -
     count = min((stop - first) // batch, _BATCHES)
     scale = 1 / ((energy[stop] - energy[stop - count * batch]) / count + _TINY)
     variance = likeness = last = 0.0
-    edge, later = np.uint64(stop), energy[stop]
-    while edge > stop - count * batch:
+    edge, later, oldest = np.uint64(stop), energy[stop], np.uint64(stop - count * batch)
+    while edge > oldest:  # A loop over a range would be vectorised, with gathers that take twice as long.
         edge -= np.uint64(batch)
         deviation, later = (later - energy[edge]) * scale - 1, energy[edge]
         variance += deviation * deviation

@@ -22,7 +22,7 @@ from .detuned import DetunedCopies
 from .history import Found, History
 from .hotspot import HotspotDamage
 from .hotspot_stress import HotspotStress
-from .slicer import slicers_for
+from .slicer import Slice, Slicer, slicers_for
 
 
 class Tap(Protocol):
@@ -88,8 +88,19 @@ class Lives:
     def trials(self, name: str) -> list[HotspotDamage]:
         return self._trials[self.hotspots[name]]
 
+    def slice(self, pieces: dict[Route, list[Piece]]) -> dict[Slicer, list[Slice]]:
+        """The work that needs nothing from the other stages. It may run ahead of `feed`, on another thread."""
+        for route in self._products:
+            for outputs in (piece.outputs.astype(float) for piece in pieces[route] if piece.outputs is not None):
+                self._products[route] += outputs @ outputs.T
+        return {slicer: slicer.feed(pieces[slicer.route]) for slicer in self._slicers}
+
     def feed(
-        self, pieces: dict[Route, list[Piece]], tracked: dict[str, list[np.ndarray]], threads: Executor | None = None
+        self,
+        pieces: dict[Route, list[Piece]],
+        slices: dict[Slicer, list[Slice]],
+        tracked: dict[str, list[np.ndarray]],
+        threads: Executor | None = None,
     ) -> list[Event]:
         """`tracked` tells what has become of the modes (see `Observed`). Several histories share the `threads`."""
         each = threads.map if threads and len(self._users) > 1 else map
@@ -108,11 +119,7 @@ class Lives:
             return found if self._tap else [], events
 
         rung = each(ring, self._copies)
-        slices = {slicer: slicer.feed(pieces[slicer.route]) for slicer in self._slicers}
         counted, events = each(count, self._users), []
-        for route in self._products:
-            for outputs in (piece.outputs.astype(float) for piece in pieces[route] if piece.outputs is not None):
-                self._products[route] += outputs @ outputs.T
         for users, (found, raised) in zip(self._users.values(), counted, strict=True):
             events += raised
             for part, damage in product(found, users):

@@ -68,7 +68,7 @@ def _count(p: np.ndarray, lag: float, slope: float, stack: np.ndarray, depth: in
     ranges, means, new = np.empty(depth + len(peaks)), np.empty(depth + len(peaks)), stack[depth:]
     for i in range(len(peaks)):
         new[i] = peaks[i]
-    depth, closed = close_cycles(stack, depth, depth + len(peaks), ranges, means, None, None)
+    depth, closed = close_cycles(stack, depth, depth + len(peaks), ranges, means)
     totals[0], totals[1] = totals[0] + _damage(ranges[:closed], slope, means), _largest(peaks, totals[1])
 
     c1, c2, c3 = np.float32(0.75 * lag), np.float32(-0.15 * lag), np.float32(lag / 60)

@@ -26,6 +26,7 @@ _EDGE, _SOFTNESS, _REACH = 0.48, 0.004, 160  # of the resampling filter, in cycl
 _LOSS = 0.003  # of the damage, that sampling may cost
 _SETTLING = 6  # decay times
 _RESAMPLED = 2**23  # samples held at a time. Threads work best on long runs of them.
+_FRAME = 2**15  # samples to an FFT, which then stays in the cache
 _QUIET = 0.25  # of a stretch's rms
 
 
@@ -39,7 +40,8 @@ class Needs:
     def __init__(self, frequencies: Array, q: float, slope: float, rate: float) -> None:
         self.lines = even_lines(min(frequencies.min(), rate) / 8, rate / 2)
         self._least, self._slope = np.minimum(8 * frequencies, np.maximum(4 * frequencies, 4 * rate)) / rate, slope
-        self._pseudo, self._absolute = gains(self.lines, frequencies, min(q, 30.0))
+        self._pseudo, absolute = gains(self.lines, frequencies, min(q, 30.0))
+        self._responses = self._pseudo * self.lines**2, absolute
         cycles = self.lines[:, np.newaxis] / (rate * _RATIOS)
         self._costs = np.minimum(max(slope, 8) * 0.025 * (4 * cycles) ** 5.3, 0.5), 30.0 * (cycles > 0.4)
         self._rate, self._loss = rate, np.zeros((len(frequencies), len(_RATIOS)))
@@ -50,7 +52,7 @@ class Needs:
         if not power.any():
             return
         loss = np.zeros_like(self._loss)
-        for response, cost in zip((self._pseudo * self.lines**2, self._absolute), self._costs, strict=True):
+        for response, cost in zip(self._responses, self._costs, strict=True):
             loss += response @ (power[:, np.newaxis] * cost) / (response @ power)[:, np.newaxis]
         log_weight = self._slope / 2 * np.log(self._pseudo @ power)
         self._log_weight = np.logaddexp(self._log_weight, log_weight)
@@ -91,7 +93,7 @@ def _begins_quietly(samples: np.ndarray) -> bool:
 
 
 class OscillatorBank:
-    """Takes finite samples in unbroken stretches, `size` or more at a time, so that no result depends on the blocks.
+    """Takes finite samples in unbroken stretches. The first `size` of each, or more, tell how it begins.
 
     The first stretch starts from rest. So does a later one that begins quietly, as a captured shock does; any other
     begins with a transient that never happened, which is left out. A stretch that ends quietly is followed until the
@@ -111,7 +113,9 @@ class OscillatorBank:
         self._rate, self._ratios, self._spread = rate, ratios.tolist(), spread
         self.oscillators = [Oscillator(f, q, slope, rate * ratio) for f, ratio in zip(frequencies, ratios, strict=True)]
         self._margin = round(_REACH / min(ratios.min(), 1.0))
-        self._size = 2 ** math.ceil(math.log2(max(size, 6 * self._margin)))
+        self._opening_size, self._size = (
+            2 ** math.ceil(math.log2(max(least, 6 * self._margin))) for least in (size, min(size, _FRAME))
+        )
         self._batch = max(int(_RESAMPLED / self._size / sum(set(self._ratios))), 1)  # Frames.
         self._settling = _SETTLING * q / (math.pi * frequencies)
         self._ring_down = math.ceil(rate / frequencies.min() * max(1.25, 6 * q / (math.pi * slope)))
@@ -133,14 +137,14 @@ class OscillatorBank:
             rest = self._opening.rest()
             samples = opening[0] if rest is None else np.concatenate([opening[0], rest[0]])
             self._open(samples[: self._opening.size])
-        self._take((samples.astype(float) - self._level).astype(np.float32))
+        self._take(samples)
 
     def end(self) -> None:
         if not self._opening.position:
             if (samples := self._opening.rest()) is None:
                 return
             self._open(samples[0])
-            self._take((samples[0].astype(float) - self._level).astype(np.float32))
+            self._take(samples[0])
         rest = self._framer.rest()
         assert rest is not None, "a frame's margins are always left"
         own = rest[0, -self._length :]
@@ -161,7 +165,7 @@ class OscillatorBank:
         self._reset()
 
     def _reset(self) -> None:
-        self._opening, self._framer = Framer(self._size), Framer(self._size, self._size - 2 * self._margin)
+        self._opening, self._framer = Framer(self._opening_size), Framer(self._size, self._size - 2 * self._margin)
         self._length = self._done = 0
 
     def _open(self, samples: np.ndarray) -> None:
@@ -174,7 +178,7 @@ class OscillatorBank:
 
     def _take(self, samples: np.ndarray) -> None:
         self._length += len(samples)
-        self._run_frames(samples)
+        self._run_frames(np.subtract(samples, self._level, np.empty(len(samples), np.float32), dtype=float))
         self._count_time(max(self._framer.position - self._margin, 0) - self._done)
 
     def _count_time(self, samples: int) -> None:

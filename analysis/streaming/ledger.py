@@ -20,6 +20,8 @@ def _add(
         tick = int(ticks[i])
         if fine >= 0 and tick >= edges[fine]:
             slot = fine + tick - edges[fine]
+        elif slot + 2 < len(edges) and edges[slot + 1] <= tick < edges[slot + 2]:
+            slot += 1
         elif tick < edges[slot] or (slot + 1 < len(edges) and tick >= edges[slot + 1]):
             slot, above = 0, len(edges)
             while above - slot > 1:
