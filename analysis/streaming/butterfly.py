@@ -1,4 +1,4 @@
-"""For kernels: the DFT of a few complex lanes, written out for LLVM so that it never leaves the registers."""
+"""For kernels: one pass of an FFT. Each DFT of a few lanes is written out for LLVM, and stays in the registers."""
 
 import math
 from functools import partial, reduce
@@ -6,12 +6,13 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 
 from .lanes import FUSED, WIDTH, address, filled, intrinsic, swapped, times
 
 RADICES = (2, 3, 4, 5, 6, 8, 12)
 
-_FLOAT = ir.FloatType()
+_FLOAT, _WHOLE = ir.FloatType(), ir.IntType(64)
 _VECTOR = ir.VectorType(_FLOAT, 2 * WIDTH)
 
 
@@ -54,40 +55,65 @@ def _dft(builder: Any, x: list[Any]) -> list[Any]:
     return lines
 
 
-@intrinsic
-def butterfly(
-    typing: Any, radix: Any, x: Any, start: Any, step: Any, y: Any, to: Any, apart: Any, roots: Any, row: Any
-) -> Any:
-    """Transform `radix` lanes, `step` apart in `x`. Line k goes to `y[to + k * apart]`, times `roots[k * row]`."""
+def _write_pass(builder: Any, n: int, x: Any, step: Any, y: Any, apart: Any, roots: Any, rows: Any, done: Any) -> None:
+    """For the radix `n`. Each group of `done` DFTs shares its twiddles, and those of the first group are all one."""
+    part = builder.udiv(rows, _WHOLE(n))
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        radix, x, start, step, y, to, apart, roots, row = arguments
+    def places(numbers: Any, first: Any, spacing: Any, unit: Any, kind: Any) -> list[Any]:
+        counts = [builder.add(first, builder.mul(spacing, _WHOLE(k))) for k in range(n)]
+        return [builder.bitcast(builder.gep(numbers, [builder.mul(i, unit)]), kind.as_pointer()) for i in counts]
 
-        def places(array: Any, first: Any, spacing: Any, count: int, kind: Any) -> list[Any]:
-            indices = [builder.add(first, builder.mul(spacing, spacing.type(k))) for k in range(count)]
-            return [address(context, builder, signature.args[1], array, index, kind) for index in indices]
+    def twiddled(line: Any, root: Any) -> Any:
+        parts = [builder.load(builder.gep(root, [_WHOLE(part)])) for part in (0, 1)]
+        return times(builder, line, *(filled(builder, part, 2 * WIDTH) for part in parts))
 
-        def twiddled(line: Any, root: Any) -> Any:
-            parts = [builder.load(builder.gep(root, [row.type(part)])) for part in (0, 1)]
-            return times(builder, line, *(filled(builder, part, 2 * WIDTH) for part in parts))
-
-        def store(lines: list[Any]) -> None:
-            for line, place in zip(lines, places(y, to, apart, len(lines), _VECTOR), strict=True):
+    def write_group(row: Any, plain: bool) -> None:
+        with cgutils.for_range(builder, done) as loop:
+            sources = places(x, builder.add(row, loop.index), part, step, _VECTOR)
+            lines = _dft(builder, [builder.load(place, align=4) for place in sources])
+            if not plain:
+                lines[1:] = map(twiddled, lines[1:], places(roots, _WHOLE(0), row, _WHOLE(1), _FLOAT)[1:])
+            first = builder.add(builder.mul(row, _WHOLE(n)), loop.index)
+            for line, place in zip(lines, places(y, first, done, apart, _VECTOR), strict=True):
                 builder.store(line, place, align=4)
 
-        end = builder.append_basic_block()
-        choice = builder.switch(radix, end)
+    write_group(_WHOLE(0), plain=True)
+    with cgutils.for_range_slice(builder, done, part, done) as (row, _):
+        write_group(row, plain=False)
+
+
+def _pass_function(module: Any, kinds: list[Any]) -> Any:
+    """One for all its callers, since it takes LLVM a second to compile."""
+    function = cgutils.get_or_insert_function(module, ir.FunctionType(ir.VoidType(), kinds), "shakerlife_fft_pass")
+    if function.is_declaration:
+        function.linkage = "internal"
+        function.attributes.add("noinline")
+        (radix, *others), builder = function.args, ir.IRBuilder(function.append_basic_block())
         for n in RADICES:
-            choice.add_case(n, case := builder.append_basic_block())
-            builder.position_at_end(case)
-            lines = _dft(builder, [builder.load(place, align=4) for place in places(x, start, step, n, _VECTOR)])
-            with builder.if_else(builder.icmp_signed("==", row, row.type(0))) as (plain, turned):
-                with plain:
-                    store(lines)
-                with turned:
-                    store([lines[0], *map(twiddled, lines[1:], places(roots, row, row, n - 1, _FLOAT))])
-            builder.branch(end)
-        builder.position_at_end(end)
+            with builder.if_then(builder.icmp_signed("==", radix, _WHOLE(n))):
+                _write_pass(builder, n, *others)
+        builder.ret_void()
+    return function
+
+
+@intrinsic
+def fft_pass(
+    typing: Any, radix: Any, x: Any, start: Any, step: Any, y: Any, to: Any, apart: Any, roots: Any, done: Any
+) -> Any:
+    """Of Stockham's, from lanes `step` apart in `x` to lanes `apart` in `y`. There are as many as `roots` of unity.
+
+    `done` is the product of the radices of the passes before.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        radix, x, start, step, y, to, apart, roots, done = arguments
+        array, pair = signature.args[1], ir.DoubleType()
+        source, target, table = (
+            address(context, builder, array, *each, pair) for each in ((x, start), (y, to), (roots, _WHOLE(0)))
+        )
+        rows = context.make_array(array)(context, builder, roots).nitems
+        given = [radix, source, step, target, apart, table, rows, done]
+        builder.call(_pass_function(builder.module, [each.type for each in given]), given)
 
     whole = types.int64
     return types.void(whole, x, whole, whole, x, whole, whole, x, whole), emit

@@ -68,3 +68,8 @@ def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def brief_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """A summing kernel that keeps the GIL, since it is over sooner than that could be handed on and taken back."""
     return _compile(function, nogil=False, fastmath={"reassoc", "contract"})
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A part of the kernels that call it, which is not compiled by itself."""
+    return numba.njit(inline="always")(function)

@@ -15,10 +15,12 @@ from itertools import count
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .butterfly import RADICES, butterfly
-from .compiled import kernel
+from .butterfly import RADICES, fft_pass
+from .compiled import inlined, kernel
 from .lanes import WIDTH, conjugate, load, prefetch, reverse, store, transposed
 
+_FORWARD, _BACKWARD, _COMPLEX = range(3)
+_NO_WEIGHTS = np.empty(0, np.complex64)
 _LARGEST = 2**20  # Its tables, which are kept, take 12 MB.
 
 
@@ -38,7 +40,7 @@ def rfft(rows: np.ndarray, size: int = 0, hop: int = 0, out: np.ndarray | None =
         spectra = np.fft.rfft(frames, norm="forward")  # Unless it is asked to scale, it works in double precision.
         return np.multiply(spectra, np.float32(size), out=out)
     for row, spectra in zip(rows, out, strict=True):
-        _forward(_plain(row, np.float32), hop, *tables, spectra)
+        _frames(_FORWARD, _plain(row, np.float32), hop, 0, *tables, spectra.view(np.float32))
     return out
 
 
@@ -48,7 +50,7 @@ def irfft(spectra: np.ndarray, first: int, stop: int) -> np.ndarray:
     if not (tables := _real_tables(size)):
         return np.fft.irfft(spectra.astype(np.complex64, copy=False))[:, first:stop]
     samples = np.empty((len(spectra), len(range(size)[first:stop])), np.float32)
-    _backward(_plain(spectra, np.complex64), first, *tables, samples)
+    _frames(_BACKWARD, _plain(spectra, np.complex64), size + 2, first, *tables, samples)
     return samples
 
 
@@ -59,13 +61,14 @@ def ifft(lines: np.ndarray, size: int = 0) -> np.ndarray:
         return np.fft.ifft(lines.astype(np.complex64, copy=False), size)
     numbers = np.zeros((*lines.shape[:-1], size), np.complex64)
     numbers[..., : lines.shape[-1]] = lines
-    _invert(numbers.reshape(-1, size), *tables)
+    parts = numbers.view(np.float32).reshape(-1, 2 * size)
+    _frames(_COMPLEX, parts.ravel(), 2 * size, 0, *tables, _NO_WEIGHTS, parts)
     return numbers
 
 
 def _plain(array: np.ndarray, kind: type) -> np.ndarray:
-    """As the kernels are compiled for it."""
-    return np.array(array, kind, order="C", copy=None if array.flags.writeable else True)
+    """As the kernel is compiled for it: one row of float32."""
+    return np.array(array, kind, order="C", copy=None if array.flags.writeable else True).view(np.float32).ravel()
 
 
 @lru_cache(maxsize=64)
@@ -103,29 +106,11 @@ def _work(side: int) -> float:
     return len(_radices(side)) + 4 * (-side % WIDTH) / side + side / 256
 
 
-@kernel
-def _room(twiddles: np.ndarray) -> np.ndarray:
-    """For `_transform`. It starts on a cache line, so that few loads straddle two."""
-    width, height = twiddles.shape
-    room = np.empty((width + WIDTH) * (2 * height + 3 * WIDTH), np.complex64)
-    return room[(64 - np.int64(room.ctypes.data) % 64) // 8 :]
-
-
-@kernel
-def _pass(
-    x: np.ndarray, start: int, step: int, y: np.ndarray, to: int, apart: int, radix: int, done: int, roots: np.ndarray
+@inlined
+def _transform(
+    x: np.ndarray, radices: np.ndarray, roots: np.ndarray, twiddles: np.ndarray, room: np.ndarray, out: np.ndarray
 ) -> None:
-    """From vectors `step` apart in `x`, to vectors `apart` in `y`. `done` is the product of the radices before."""
-    part, row, left = len(roots) // radix, 0, done
-    for i in range(part):
-        place = to + ((radix - 1) * row + i) * apart
-        butterfly(radix, x, start + i * step, part * step, y, place, done * apart, roots, row)
-        row, left = (row, left - 1) if left > 1 else (row + done, done)
-
-
-@kernel
-def _transform(x: np.ndarray, radices: np.ndarray, roots: np.ndarray, twiddles: np.ndarray, room: np.ndarray) -> None:
-    """Leave the FFT of `x` at the start of `room`, where `x` itself may be."""
+    """Leave the FFT of `x` at the start of `room`, where `x` itself may be. `out` is only fetched to the cache."""
     width, height = twiddles.shape
     strip = WIDTH * width
     spare = strip * (height // WIDTH + 1)
@@ -133,10 +118,10 @@ def _transform(x: np.ndarray, radices: np.ndarray, roots: np.ndarray, twiddles: 
     down_roots, across_roots, passes = roots[:height], roots[height:], 0
     for across in range(0, width, WIDTH):
         column = min(across, width - WIDTH)
-        _pass(x, column, width, room, spare, WIDTH, radices[0], np.int64(1), down_roots)
+        fft_pass(radices[0], x, column, width, room, spare, WIDTH, down_roots, 1)
         a, b, done, passes = spare, spare + strip, radices[0], 1
         while done < height:
-            _pass(room, a, WIDTH, room, b, WIDTH, radices[passes], done, down_roots)
+            fft_pass(radices[passes], room, a, WIDTH, room, b, WIDTH, down_roots, done)
             a, b, done, passes = b, a, done * radices[passes], passes + 1
         for down in range(0, height, WIDTH):
             row = min(down, height - WIDTH)
@@ -144,72 +129,65 @@ def _transform(x: np.ndarray, radices: np.ndarray, roots: np.ndarray, twiddles: 
             first, to = column * height + row, turned + down * width + WIDTH * column
             for i in range(WIDTH):
                 store(room, to + WIDTH * i, square[i] * load(twiddles, first + i * height))
-                prefetch(x, len(x) + across * height + WIDTH * (down + i))  # The next frame.
+                line = across * height + WIDTH * (down + i)
+                prefetch(x, len(x) + line)  # Of the next frame.
+                prefetch(out, 2 * line)
     for down in range(0, height, WIDTH):
         a, b, done = turned + down * width, spare, 1
         for i in range(passes, len(radices) - 1):
-            _pass(room, a, WIDTH, room, b, WIDTH, radices[i], done, across_roots)
+            fft_pass(radices[i], room, a, WIDTH, room, b, WIDTH, across_roots, done)
             a, b, done = b, a, done * radices[i]
-        _pass(room, a, WIDTH, room, min(down, height - WIDTH), height, radices[-1], done, across_roots)
+        fft_pass(radices[-1], room, a, WIDTH, room, min(down, height - WIDTH), height, across_roots, done)
+
+
+@inlined
+def _untangle(z: np.ndarray, weights: np.ndarray, lines: np.ndarray, n: int, mirror: bool) -> None:
+    """From the n + 1 lines of the pairs to those of the samples; or, in a `mirror`, back again."""
+    for i in range(0, n // 2 + 1, WIDTH):
+        opposite = n + 1 - WIDTH - i
+        a, b = load(z, i), conjugate(reverse(load(z, opposite)))
+        if mirror:
+            a, b = conjugate(b), conjugate(a)
+        even, odd = 0.5 * (a + b), (a - b) * load(weights, i)
+        store(lines, i, even + odd)
+        store(lines, opposite, conjugate(reverse(even - odd)))
 
 
 @kernel
-def _forward(
-    samples: np.ndarray,
+def _frames(
+    job: int,
+    source: np.ndarray,
     hop: int,
-    radices: np.ndarray,
-    roots: np.ndarray,
-    twiddles: np.ndarray,
-    weights: np.ndarray,
-    spectra: np.ndarray,
-) -> None:
-    n, z = twiddles.size, _room(twiddles)
-    for frame in range(len(spectra)):
-        _transform(samples[frame * hop : frame * hop + 2 * n].view(np.complex64), radices, roots, twiddles, z)
-        z[n], lines = z[0], spectra[frame]
-        for i in range(0, n // 2 + 1, WIDTH):
-            opposite = n + 1 - WIDTH - i
-            a, b = load(z, i), conjugate(reverse(load(z, opposite)))
-            even, odd = 0.5 * (a + b), (a - b) * load(weights, i)
-            store(lines, i, even + odd)
-            store(lines, opposite, conjugate(reverse(even - odd)))
-
-
-@kernel
-def _backward(
-    spectra: np.ndarray,
     first: int,
     radices: np.ndarray,
     roots: np.ndarray,
     twiddles: np.ndarray,
     weights: np.ndarray,
-    samples: np.ndarray,
+    results: np.ndarray,
 ) -> None:
-    """The pairs' spectrum is put together back to front, so that a forward transform inverts it."""
-    n, z = twiddles.size, _room(twiddles)
-    kept, scale = z.view(np.float32)[first:], np.float32(1 / n)
-    for frame in range(len(spectra)):
-        lines, out = spectra[frame], samples[frame]
-        for i in range(0, n // 2 + 1, WIDTH):
-            opposite = n + 1 - WIDTH - i
-            a, b = reverse(load(lines, opposite)), conjugate(load(lines, i))
-            even, odd = 0.5 * (a + b), (a - b) * load(weights, i)
-            store(z, i, even + odd)
-            store(z, opposite, conjugate(reverse(even - odd)))
-        z[0] = complex(lines[0].real + lines[n].real, lines[0].real - lines[n].real) * 0.5
-        _transform(z, radices, roots, twiddles, z)
-        for i in range(len(out)):
-            out[i] = scale * kept[i]
+    """Complex numbers come and go as their two parts in turn. An inverse FFT is a forward one, back to front.
 
-
-@kernel
-def _invert(rows: np.ndarray, radices: np.ndarray, roots: np.ndarray, twiddles: np.ndarray) -> None:
-    """In place. It is the forward transform, read back to front."""
-    n, z = twiddles.size, _room(twiddles)
-    for frame in range(len(rows)):
-        row = rows[frame]
-        _transform(row, radices, roots, twiddles, z)
+    The three jobs are one kernel so that the FFT is compiled once, and loaded once.
+    """
+    (width, height), n = twiddles.shape, twiddles.size
+    room = np.empty(2 * (width + WIDTH) * (2 * height + 3 * WIDTH), np.float32)
+    room = room[(64 - np.int64(room.ctypes.data) % 64) // 4 :][: len(room) - 2 * WIDTH]  # It starts on a cache line.
+    z, kept = room.view(np.complex64), room[first:]
+    for frame in range(len(results)):
+        x, out = source[frame * hop :][: 2 * n].view(np.complex64), results[frame]
+        if job == _BACKWARD:
+            _untangle(x, weights, z, n, True)
+            zero, highest = source[frame * hop], source[frame * hop + 2 * n]
+            room[0], room[1], x = 0.5 * (zero + highest), 0.5 * (zero - highest), z
+        _transform(x, radices, roots, twiddles, z, out)
         z[n] = z[0]
-        for start in range(0, n, WIDTH):
-            i = min(start, n - WIDTH)
-            store(row, i, 1 / n * reverse(load(z, n + 1 - WIDTH - i)))
+        if job == _BACKWARD:
+            for i in range(len(out)):
+                out[i] = np.float32(1 / n) * kept[i]
+        elif job == _FORWARD:
+            _untangle(z, weights, out.view(np.complex64), n, False)
+        else:
+            numbers = out.view(np.complex64)
+            for start in range(0, n, WIDTH):
+                i = min(start, n - WIDTH)
+                store(numbers, i, 1 / n * reverse(load(z, n + 1 - WIDTH - i)))
