@@ -226,21 +226,6 @@ def _history(samples: ArrayLike) -> np.ndarray:
     return x
 
 
-def _room(samples: int) -> tuple[np.ndarray, np.ndarray]:
-    """For the ranges and means in the worst case, which costs nothing: pages never written are never mapped."""
-    return np.empty(samples + 2), np.empty(samples + 2)
-
-
-def _close(start: np.ndarray, x: np.ndarray, ranges: np.ndarray, means: np.ndarray) -> tuple[np.ndarray, int]:
-    """Count the inner reversals of `x` after those of `start`. Returns the ones left open, and the cycles written."""
-    stack = np.empty(len(start) + len(x))
-    stack[: len(start)] = start
-    depth, n = _count(x, stack, len(start), ranges, means)
-    if depth < 0:
-        raise ValueError("the history holds NaN or infinity; count each stretch between such gaps on its own")
-    return stack[:depth].copy(), n
-
-
 class RainflowCounter:
     """Counts a history block by block. The cycles, though not their order, are the same wherever it is cut."""
 
@@ -254,9 +239,14 @@ class RainflowCounter:
         start = self._open if len(self._tail) else x[:1]
         if len(self._tail):
             x = np.concatenate([self._tail, x])
-        ranges, means = _room(len(start) + len(x))
-        self._open, n = _close(start, x, ranges, means)
-        self._tail = x[-2:].copy()
+        # Room for the worst case costs nothing: pages that are never written are never mapped.
+        stack = np.empty(len(start) + len(x))
+        stack[: len(start)] = start
+        ranges, means = np.empty(len(stack) // 2 + 1), np.empty(len(stack) // 2 + 1)
+        depth, n = _count(x, stack, len(start), ranges, means)
+        if depth < 0:
+            raise ValueError("the history holds NaN or infinity; count each stretch between such gaps on its own")
+        self._open, self._tail = stack[:depth].copy(), x[-2:].copy()
         return Cycles(ranges[:n], means[:n], np.ones(n))
 
     def residue(self, residue: Residue = "half") -> Cycles:
@@ -268,6 +258,12 @@ class RainflowCounter:
         return join(closed, count_residue(values, places, residue)[0])
 
 
+def _count_part(part: np.ndarray) -> tuple[Cycles, np.ndarray]:
+    """The cycles that close within it, and the history that is left without them."""
+    counter = RainflowCounter()
+    return counter.feed(part), np.append(counter._open, part[-1])
+
+
 def count_cycles(x: ArrayLike, residue: Residue = "half") -> Cycles:
     """Count a whole history as sampled.
 
@@ -277,20 +273,17 @@ def count_cycles(x: ArrayLike, residue: Residue = "half") -> Cycles:
     x, counter = _history(x), RainflowCounter()
     if len(x) <= _PART:
         return join(counter.feed(x), counter.residue(residue))
-    (ranges, means), starts, total = _room(len(x)), range(0, len(x), _PART), 0
+    columns, total = np.empty((3, len(x))), 0
 
-    def count(start: int) -> tuple[np.ndarray, int]:
-        part = x[start : start + _PART]
-        left, n = _close(part[:1], part, ranges[start // 2 :], means[start // 2 :])
-        return np.append(left, part[-1]), n
+    def keep(cycles: Cycles) -> None:
+        nonlocal total
+        for column, values in zip(columns, (cycles.range, cycles.mean, cycles.count), strict=True):
+            column[total : total + len(cycles)] = values
+        total += len(cycles)
 
     with ThreadPoolExecutor(cores()) as threads:
-        counted = list(threads.map(count, starts))
-    for start, (_, n) in zip(starts, counted, strict=True):
-        for column in (ranges, means):
-            column[total : total + n] = column[start // 2 : start // 2 + n]
-        total += n
-    rest = join(counter.feed(np.concatenate([left for left, _ in counted])), counter.residue(residue))
-    counts = np.ones(end := total + len(rest))
-    ranges[total:end], means[total:end], counts[total:] = rest.range, rest.mean, rest.count
-    return Cycles(ranges[:end], means[:end], counts)
+        for closed, left in threads.map(_count_part, np.split(x, range(_PART, len(x), _PART))):
+            keep(closed)
+            keep(counter.feed(left))
+    keep(counter.residue(residue))
+    return Cycles(*columns[:, :total])

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ..streaming.compiled import summing_kernel
+from ..streaming.compiled import inlined, kernel
+from ..streaming.lanes import WIDTH, load, parts, prefetch, store
 
 
 @dataclass(frozen=True)
@@ -28,26 +30,40 @@ class CrossSpectra:
         )
 
 
-@summing_kernel
-def add_products(spectra: np.ndarray, first: int, stop: int, sums: np.ndarray) -> None:
-    """To `sums` (channels × 3 × lines) add each channel's power and the two parts of its product with the base.
+@inlined
+def _windowed(lines: np.ndarray, at: int) -> Any:
+    """Hann's window is a three-line convolution in frequency."""
+    prefetch(lines, at + 8 * WIDTH)
+    return parts(load(lines, at) - 0.5 * (load(lines, at - 1) + load(lines, at + 1)))
 
-    `spectra` is channels × frames × real and imaginary parts in turn; frames `first` to `stop` are taken. A Hann window
-    is applied on the way, as the three-line convolution that it is in frequency. It spreads an offset over two lines.
+
+@kernel
+def add_products(spectra: np.ndarray, first: int, stop: int, sums: np.ndarray) -> np.ndarray:
+    """`sums` (channels × 3 × lines), plus each channel's power and the two parts of its product with the base.
+
+    `spectra` is channels × frames × lines, and frames `first` to `stop` are taken. They are windowed on the way, which
+    spreads an offset over two lines, so those are left out, as is the last.
     """
-    lines = sums.shape[2] - 3
-    real, imaginary = np.empty((2, len(spectra), lines), np.float32)
-    for frame in range(first, stop):
-        for channel in range(len(spectra)):
-            x, u, v, base_u, base_v = spectra[channel, frame], real[channel], imaginary[channel], real[0], imaginary[0]
-            for j in range(lines):
-                u[j] = x[2 * j + 4] - np.float32(0.5) * (x[2 * j + 2] + x[2 * j + 6])
-                v[j] = x[2 * j + 5] - np.float32(0.5) * (x[2 * j + 3] + x[2 * j + 7])
-            power, along, across = sums[channel, 0, 2:], sums[channel, 1, 2:], sums[channel, 2, 2:]
-            for j in range(lines):
-                power[j] += np.float64(u[j]) * u[j] + np.float64(v[j]) * v[j]
-            for j in range(lines if channel else 0):
-                along[j] += np.float64(u[j]) * base_u[j] + np.float64(v[j]) * base_v[j]
-                across[j] += np.float64(v[j]) * base_u[j] - np.float64(u[j]) * base_v[j]
-    for j in range(sums.shape[2]):
-        sums[0, 1, j] = sums[0, 0, j]
+    (channels, frames, length), lines = spectra.shape, sums.shape[2]
+    added = np.zeros(sums.shape)  # Not in place, since the last lanes overlap the ones before.
+    for channel in range(min(channels - 1, 1), channels):
+        for start in range(2, lines - 1, WIDTH):
+            j = min(start, lines - 1 - WIDTH)
+            at = 3 * channel * lines + j
+            base, power, along, across = (
+                load(sums, j),
+                load(sums, at),
+                load(sums, at + lines),
+                load(sums, at + 2 * lines),
+            )
+            for frame in range(first, stop):
+                a, b = _windowed(spectra, frame * length + j)
+                u, v = _windowed(spectra, (channel * frames + frame) * length + j)
+                base, power = base + a * a + b * b, power + u * u + v * v
+                along, across = along + u * a + v * b, across + v * a - u * b
+            store(added, at, power)
+            store(added, at + lines, along)
+            store(added, at + 2 * lines, across)
+            store(added, j, base)
+            store(added, lines + j, base)
+    return added

@@ -173,7 +173,7 @@ class SpecimenWatch:
         while stop < len(ends):
             first, stop = stop, min(stop + _FRAMES_PER_CHECK - self._fresh_frames, len(ends))
             self._since, self._until = self._since if self._fresh_frames else ends[first], ends[stop - 1]
-            add_products(frames.spectra.view(np.float32), first, stop, self._fresh)
+            self._fresh = add_products(frames.spectra, first, stop, self._fresh)
             self._fresh_frames += stop - first
             if self._fresh_frames == _FRAMES_PER_CHECK:
                 done = self._total_frames // _FRAMES_PER_CHECK

@@ -169,6 +169,18 @@ def rises(typing: Any, array: Any, index: Any) -> Any:
     return types.uint64(array, types.int64), emit
 
 
+@intrinsic
+def parts(typing: Any, lanes: Any) -> Any:
+    """The real and the imaginary ones of complex lanes, in double precision."""
+    double = _Lanes(types.float64)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        halves = [_shuffled(builder, arguments[0], list(range(part, 2 * WIDTH, 2))) for part in (0, 1)]
+        return context.make_tuple(builder, signature.return_type, [builder.fpext(h, double.vector) for h in halves])
+
+    return types.UniTuple(double, 2)(lanes), emit
+
+
 def _function(emit: Callable[[Any, Any], Any]) -> Any:
     """Complex lanes from complex lanes."""
     return intrinsic(lambda typing, a: (a(a), lambda context, builder, signature, one: emit(builder, *one)))

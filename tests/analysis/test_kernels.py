@@ -107,7 +107,8 @@ def test_the_resonator_is_a_two_pole_filter(rng):
 
 def test_products_equal_those_of_hann_windowed_frames(rng):
     frames, sums = rng.normal(size=(2, 6, 256)).astype(np.float32), np.zeros((2, 3, 100))
-    add_products(np.fft.rfft(frames).view(np.float32), 1, 5, sums)
+    for first, stop in ((1, 2), (2, 5)):
+        sums = add_products(np.fft.rfft(frames), first, stop, sums)
     windowed = 2 * np.fft.rfft(frames[:, 1:5] * scipy.signal.get_window("hann", 256))[..., 2:99]
     assert sums[:, 0, 2:99] == pytest.approx((abs(windowed) ** 2).sum(axis=1), rel=1e-5)
     assert (sums[:, 1] + 1j * sums[:, 2])[:, 2:99] == pytest.approx(
