@@ -21,8 +21,8 @@ def keep_freed_memory() -> None:
 
 
 @contextmanager
-def importing() -> Iterator[None]:
-    """What is made meanwhile is no garbage, and is never searched for any."""
+def without_collecting() -> Iterator[None]:
+    """For work that makes many objects and no garbage, as imports do. They are never searched for any."""
     gc.disable()
     try:
         yield

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from . import options
-from .memory import importing, keep_freed_memory
+from .memory import keep_freed_memory, without_collecting
 from .output import echo
 from .rig import list_scenarios_if_asked
 
@@ -137,7 +137,7 @@ def analyze(
 ) -> None:
     """Analyse a file at full speed, in the terminal."""
     keep_freed_memory()
-    with importing():
+    with without_collecting():
         from ..monitor.report.history_export import HistoryExport
         from ..monitor.runs.file_run import FileRun
         from .watching import Outputs, see_through

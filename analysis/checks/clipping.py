@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..streaming.compiled import kernel, summing_kernel
+from ..streaming.compiled import inlined, kernel, summing_kernel
+from ..streaming.lanes import WIDTH, greater, lane, lesser, load
 
 _BLUR, _FEWEST = 0.002, 5  # How rough a top may be, over the window's span; and the samples that the least of them has.
 
@@ -36,29 +37,29 @@ def _has_flat_tops(x: np.ndarray, extreme: float, opposite: float, record: bool)
     return flat and at > 0.8 * fewest * at_next and step < 0.2 * abs(extreme - opposite)
 
 
-@summing_kernel
-def _extremes(x: np.ndarray, highs: np.ndarray, lows: np.ndarray) -> tuple[float, float]:
-    """The highest and lowest numbers. Running extremes vectorise only side by side, in the two arrays given."""
-    for j in range(len(highs)):
-        highs[j], lows[j] = -np.inf, np.inf
-    for start in range(0, len(x), len(highs)):
-        part = x[start : start + len(highs)]
-        for j in range(len(part)):
-            highs[j] = part[j] if part[j] > highs[j] else highs[j]
-            lows[j] = part[j] if part[j] < lows[j] else lows[j]
-    high, low = highs[0], lows[0]
-    for j in range(len(highs)):
-        high, low = highs[j] if highs[j] > high else high, lows[j] if lows[j] < low else low
+@inlined
+def _extremes(x: np.ndarray, none: np.ndarray) -> tuple[float, float]:
+    """The highest and lowest numbers. `none` is a lane's worth of −∞, then of +∞."""
+    highs, lows, whole = load(none, 0), load(none, WIDTH), len(x) - len(x) % WIDTH
+    for i in range(0, whole, WIDTH):
+        highs, lows = greater(load(x, i), highs), lesser(load(x, i), lows)
+    high, low = none[0], none[WIDTH]
+    for j in range(WIDTH):
+        high, low = max(high, lane(highs, j)), min(low, lane(lows, j))
+    for i in range(whole, len(x)):
+        high, low = x[i] if x[i] > high else high, x[i] if x[i] < low else low
     return high, low
 
 
 @summing_kernel
 def _clipped(windows: np.ndarray, limit: float, records: np.ndarray, clipped: np.ndarray, at_range: np.ndarray) -> None:
     """`records` keeps the channel's highest and lowest values so far."""
-    highs, lows = np.empty(64, windows.dtype), np.empty(64, windows.dtype)
+    none = np.empty(2 * WIDTH, windows.dtype)
+    for j in range(WIDTH):
+        none[j], none[WIDTH + j] = -np.inf, np.inf
     for w in range(len(windows)):
         x = windows[w]
-        high, low = _extremes(x, highs, lows)
+        high, low = _extremes(x, none)
         clipped[w] = at_range[w] = max(high, -low) >= 0.999 * limit
         margin, near = np.float32(1.1 * _BLUR) * (high - low), np.float32(0)
         for i in range(len(x)):

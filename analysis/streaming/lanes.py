@@ -181,10 +181,20 @@ def parts(typing: Any, lanes: Any) -> Any:
     return types.UniTuple(double, 2)(lanes), emit
 
 
+def _choice(comparison: str) -> Any:
+    """In each real lane the first of two, if it compares so with the second. So a NaN in the first is passed over."""
+
+    def emit(context: Any, builder: Any, signature: Any, both: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(comparison, *both), *both)
+
+    return intrinsic(lambda typing, a, b: (a(a, a), emit))
+
+
 def _function(emit: Callable[[Any, Any], Any]) -> Any:
     """Complex lanes from complex lanes."""
     return intrinsic(lambda typing, a: (a(a), lambda context, builder, signature, one: emit(builder, *one)))
 
 
+greater, lesser = _choice(">"), _choice("<")
 conjugate = _function(_conjugate)
 reverse = _function(lambda builder, a: _shuffled(builder, a, [i ^ 1 for i in reversed(range(2 * WIDTH))]))

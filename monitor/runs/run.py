@@ -1,6 +1,7 @@
 """What a live run and a replay have in common: one analysis on a worker thread, seen through snapshots."""
 
 import logging
+import math
 import threading
 import time
 from abc import ABC, abstractmethod
@@ -155,6 +156,8 @@ class Run(ABC):
             self._publish()
 
     def _publish_if_due(self) -> None:
+        if math.isinf(self.interval):  # Nobody looks before the end.
+            return
         if (now := time.monotonic()) >= self._next_snapshot:
             self._publish()
             # However much is watched, snapshots take at most an eighth of the time.
