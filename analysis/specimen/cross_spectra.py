@@ -39,7 +39,7 @@ def _windowed(lines: np.ndarray, at: int) -> Any:
 
 @kernel
 def add_products(spectra: np.ndarray, first: int, stop: int, sums: np.ndarray) -> np.ndarray:
-    """`sums` (channels × 3 × lines), plus each channel's power and the two parts of its product with the base.
+    """`sums` (channels × 3 × over ten lines), plus each channel's power and the two parts of its product with the base.
 
     `spectra` is channels × frames × lines, and frames `first` to `stop` are taken. They are windowed on the way, which
     spreads an offset over two lines, so those are left out, as is the last.

@@ -110,11 +110,14 @@ def _work(side: int) -> float:
 def _transform(
     x: np.ndarray, radices: np.ndarray, roots: np.ndarray, twiddles: np.ndarray, room: np.ndarray, out: np.ndarray
 ) -> None:
-    """Leave the FFT of `x` at the start of `room`, where `x` itself may be. `out` is only fetched to the cache."""
+    """Leave the FFT of `x` at the start of `room`, where `x` itself may be. `out` is only fetched to the cache.
+
+    The room takes the matrix twice, each time with up to a strip more, and two strips to work in.
+    """
     width, height = twiddles.shape
     strip = WIDTH * width
     spare = strip * (height // WIDTH + 1)
-    turned = spare + 2 * strip  # Two strips to work in, and then those of the transpose.
+    turned = spare + 2 * strip  # The transpose's strips.
     down_roots, across_roots, passes = roots[:height], roots[height:], 0
     for across in range(0, width, WIDTH):
         column = min(across, width - WIDTH)
@@ -170,7 +173,7 @@ def _frames(
     The three jobs are one kernel so that the FFT is compiled once, and loaded once.
     """
     (width, height), n = twiddles.shape, twiddles.size
-    room = np.empty(2 * (width + WIDTH) * (2 * height + 3 * WIDTH), np.float32)
+    room = np.empty(2 * (width + WIDTH) * (2 * height + 4 * WIDTH), np.float32)
     room = room[(64 - np.int64(room.ctypes.data) % 64) // 4 :][: len(room) - 2 * WIDTH]  # It starts on a cache line.
     z, kept = room.view(np.complex64), room[first:]
     for frame in range(len(results)):

@@ -8,10 +8,12 @@ import pytest
 import scipy.signal
 import scipy.stats
 
+from shakerlife.analysis.checks.clipping import ClipDetector
 from shakerlife.analysis.model import Mode
 from shakerlife.analysis.specimen.cross_spectra import add_products
 from shakerlife.analysis.streaming.fft import fast_length, ifft, irfft, rfft
 from shakerlife.analysis.streaming.filter_bank import Band, FilterBank
+from shakerlife.analysis.streaming.framing import Framer
 from shakerlife.analysis.streaming.moments import power_sums, runs_score, variance_and_kurtosis
 from shakerlife.analysis.streaming.recursion import Recursion
 from shakerlife.analysis.streaming.segments import Segmenter
@@ -96,6 +98,26 @@ def test_overlap_save_equals_one_long_fft(rng, ratio):
     assert streamed == pytest.approx(plain[round(bank.past * ratio) : -round(bank.future * ratio)], abs=3e-5)
 
 
+@pytest.mark.parametrize(("size", "hop"), [(16, 16), (16, 5), (50, 49)])
+def test_spans_hold_every_frame_once_however_long_the_blocks(rng, size, hop):
+    rows, framer = rng.normal(size=(2, 6000)), Framer(size, hop)
+    blocks = np.split(rows, np.cumsum(rng.choice([0, 1, size - 1, size, 4 * size + 1, 333], 40)), axis=1)
+    spans = [span for block in blocks for span in framer.feed_spans(block)]
+    frames = [np.lib.stride_tricks.sliding_window_view(each, size, axis=1)[:, ::hop] for each in (rows, *spans)]
+    assert np.array_equal(np.concatenate(frames[1:], axis=1), frames[0])
+    assert np.array_equal(framer.rest(), rows[:, framer.position :]) or framer.position == 6000
+
+
+@pytest.mark.parametrize("kind", [np.float32, np.float64])
+def test_a_sample_at_the_range_is_found_wherever_it_lies_among_gaps(rng, kind):
+    for length in (1, 7, 8, 9, 131):
+        windows = rng.uniform(-0.5, 0.5, (length, length)).astype(kind)
+        windows[rng.random(windows.shape) < 0.3] = np.nan
+        assert not ClipDetector(1.0).feed(windows)[1].any()
+        np.fill_diagonal(windows, rng.choice([-1, 1], length))
+        assert ClipDetector(1.0).feed(windows)[1].all()
+
+
 def test_the_resonator_is_a_two_pole_filter(rng):
     drive, resonator = rng.normal(size=5000), Resonator(Mode("m", 50.0, 0.01), 1000.0)
     poles = np.exp(np.roots([1, 2 * 0.01 * 100 * np.pi, (100 * np.pi) ** 2]) / 1000)
@@ -105,8 +127,9 @@ def test_the_resonator_is_a_two_pole_filter(rng):
     assert drive == pytest.approx(expected)
 
 
-def test_products_equal_those_of_hann_windowed_frames(rng):
-    frames, sums = rng.normal(size=(2, 6, 256)).astype(np.float32), np.zeros((2, 3, 100))
+@pytest.mark.parametrize("channels", [1, 2, 5])
+def test_products_equal_those_of_hann_windowed_frames(rng, channels):
+    frames, sums = rng.normal(size=(channels, 6, 256)).astype(np.float32), np.zeros((channels, 3, 100))
     for first, stop in ((1, 2), (2, 5)):
         sums = add_products(np.fft.rfft(frames), first, stop, sums)
     windowed = 2 * np.fft.rfft(frames[:, 1:5] * scipy.signal.get_window("hann", 256))[..., 2:99]

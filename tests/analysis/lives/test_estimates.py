@@ -1,5 +1,7 @@
 """The running estimates, their options, and the advice that goes with them."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from math import gamma
 
@@ -16,6 +18,7 @@ from shakerlife.analysis.pipeline import Analysis
 from shakerlife.analysis.views import VIEWS
 from shakerlife.hardware_sim import FR, SCENARIOS, Hotspot, Mode, Random, Rig
 from shakerlife.monitor.report.document import result_document
+from shakerlife.monitor.runs.threads import AnalysisThreads
 
 BURSTS = replace(SCENARIOS["bursts"], softening=False)
 STEADY = replace(SCENARIOS["stationary"], softening=False)
@@ -64,6 +67,39 @@ def test_any_cutting_into_blocks_gives_the_same_figures(troubled, assert_same_fi
     analysis.end()
     assert_same_figures(result_document(analysis.result()), expected)
     assert {"gap", "clipping", "dead_channel"} <= {event["kind"] for event in expected["events"]}
+
+
+@pytest.mark.parametrize("pool", [AnalysisThreads, lambda: ThreadPoolExecutor(4)])
+def test_threads_change_no_figure(troubled, pool):
+    model, samples, _ = troubled
+    alone, threaded = Analysis(model, 25600.0), Analysis(model, 25600.0)
+    blocks = np.array_split(samples, 37)
+    with pool() as threads:
+        for block in blocks:
+            threaded.feed(block, threads)
+        threaded.end()
+    for block in blocks:
+        alone.feed(block)
+    alone.end()
+    assert result_document(threaded.result()) == result_document(alone.result())
+
+
+def test_nothing_is_counted_after_a_piece_that_could_not_be(troubled, monkeypatch):
+    model, samples, _ = troubled
+    analysis, tried, queued = Analysis(model, 25600.0), [], threading.Event()
+
+    def failing(*arguments):
+        tried.append(queued.wait(10))
+        raise OSError("the disk is full")
+
+    monkeypatch.setattr(analysis.lives, "feed", failing)
+    with AnalysisThreads() as threads:
+        for block in np.array_split(samples[:50_000], 2):
+            analysis.feed(block, threads)
+        queued.set()
+        with pytest.raises(OSError, match="disk is full"):
+            analysis.wait()
+    assert tried == [True]
 
 
 def test_the_window_and_correction_are_zormans():
