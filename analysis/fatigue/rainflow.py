@@ -89,7 +89,8 @@ def _close_in_order(
 @kernel
 def _step(stack: np.ndarray, bottom: Any, top: Any, i: Any, ranges: np.ndarray, means: np.ndarray, n: Any) -> Any:
     """Close a cycle with reversal `i`, or push that, with no branch. Returns the new `top`, `i` and `n`."""
-    a, b, c, new = stack[top - _THREE], stack[top - _TWO], stack[top - _ONE], stack[i]
+    safe = max(top, _THREE)  # With fewer open, nothing closes, whatever is read.
+    a, b, c, new = stack[safe - _THREE], stack[safe - _TWO], stack[safe - _ONE], stack[i]
     inner = abs(b - c)
     closes = np.uint64((inner <= min(abs(c - new), abs(a - b))) & (top >= bottom + _THREE))
     ranges[n], means[n], stack[top] = inner, 0.5 * (b + c), new
