@@ -292,13 +292,3 @@ class Analysis:
         # A sensor that came off before this span of the signal may still be off.
         lasting = [event for event in self._told if event.time >= self._origin or event.kind in _ABOUT_SENSORS]
         return self.log.events() + [event for event in lasting if event.time <= now]
-
-
-def warm_up(model: Model, sample_rate: float) -> None:
-    """Compile, or load from the cache, every kernel that this model uses on float32 samples."""
-    analysis = Analysis(model, sample_rate)
-    noise = np.random.default_rng(0).standard_normal((2 * max(2**14, analysis.frame), len(model.sensors)), np.float32)
-    for block in np.array_split(noise, 3):
-        analysis.feed(block)
-    analysis.end()
-    analysis.result()

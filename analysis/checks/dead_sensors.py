@@ -49,7 +49,8 @@ def _looks_dead(x: np.ndarray, witness: np.ndarray, slowest: float) -> bool:
 
 @kernel
 def _judge(
-    windows: np.ndarray,
+    samples: np.ndarray,
+    size: int,
     rms: np.ndarray,
     first: int,
     base: int,
@@ -60,7 +61,7 @@ def _judge(
     state: np.ndarray,
     dead: np.ndarray,
 ) -> None:
-    """Go through the windows from `first`, marking in `dead` those a verdict covers, with one more on each side."""
+    """Go through the windows of `size` from `first`, marking in `dead` those a verdict covers and one on each side."""
     for w in range(first, rms.shape[1]):
         pending = False
         for c in range(len(rms)):
@@ -83,7 +84,8 @@ def _judge(
                     witness, fallen = other, True  # Too small beside a shaking accelerometer, whatever it did before.
             if witness >= 0:
                 deep = level <= 0.003 * own[_REFERENCE]
-                own[_VOTES] += 1 if deep or _looks_dead(windows[c, w], windows[witness, w], slowest[c]) else -1
+                x, seen = samples[c, w * size : (w + 1) * size], samples[witness, w * size : (w + 1) * size]
+                own[_VOTES] += 1 if deep or _looks_dead(x, seen, slowest[c]) else -1
                 theirs = rms[witness, w]
                 if own[_SUSPECTED] == 0:
                     own[_THEIR_FIRST] = own[_THEIR_LOWEST] = theirs
@@ -115,7 +117,8 @@ def _judge(
 
 
 class DeadSensors:
-    def __init__(self, model: Model, window: float, rate: float) -> None:
+    def __init__(self, model: Model, size: int, rate: float) -> None:
+        self._size, window = size, size / rate
         roles = np.array([sensor.role for sensor in model.sensors])
         ring_down = np.clip(8 * max((mode.decay_time for mode in model.modes), default=0.0), 1.0, 20.0)
         self._base = -1 if model.base is None else model.base
@@ -130,12 +133,13 @@ class DeadSensors:
         self._state = np.zeros((len(roles), 8))
         self.forget()
 
-    def judge(self, windows: np.ndarray, rms: np.ndarray, first: int, dead: np.ndarray) -> int:
+    def judge(self, samples: np.ndarray, rms: np.ndarray, first: int, dead: np.ndarray) -> int:
         """Mark `dead`, channels × windows, and return how many of the last windows must wait. `rms` may hold NaN."""
         if len(rms) < 2:
             return 0
         _judge(
-            windows,
+            samples,
+            self._size,
             rms,
             first,
             self._base,

@@ -75,7 +75,7 @@ class SignalGuard:
     def __init__(self, model: Model, rate: float, start: int) -> None:
         self._sensors, self._rate, self._position = model.sensors, rate, start
         self._window = window_length(model, rate)
-        self._dead_sensors = DeadSensors(model, self._window / rate, rate)
+        self._dead_sensors = DeadSensors(model, self._window, rate)
         self._spikes = SpikeFilter(model, rate, self._window) if SpikeFilter.applies(model) else None
         self._clipping = [ClipDetector(sensor.range) for sensor in model.sensors]
         self._factors = np.abs([[sensor.factor] for sensor in model.sensors])
@@ -96,7 +96,7 @@ class SignalGuard:
         dead[:, :held] = self._dead
         for channel, out in zip(windows, rms, strict=True):
             _rms(channel, out)
-        ready = whole - min(self._dead_sensors.judge(windows, rms * self._factors, held, dead), whole)
+        ready = whole - min(self._dead_sensors.judge(data, rms * self._factors, held, dead), whole)
         spikes = self._spikes.mend(data, dead[:, :ready], self._position) if self._spikes else []
         self._parts, self._dead = [data[:, ready * self._window :].copy()], dead[:, ready:]
         self._count -= ready * self._window

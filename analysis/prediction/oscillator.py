@@ -92,8 +92,8 @@ def _run(
     stack: np.ndarray,
     depth: int,
     totals: np.ndarray,
-) -> tuple[np.ndarray, int]:
-    """Filter and `_count`, in pieces that stay in the cache. Returns the new `tail` of the answer, and `depth`."""
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """Filter and `_count`, in pieces that stay in the cache. Returns the answer's new `tail`, `stack` and `depth`."""
     p = np.empty(2 * _SIDE + _PIECE, np.float32)
     for start in range(0, len(x), _PIECE):
         part = x[start : start + _PIECE]
@@ -101,10 +101,14 @@ def _run(
             p[i] = tail[i]
         length = len(tail) + len(part)
         recur(part, p[len(tail) :], weights, state)
+        if depth + length > len(stack):
+            full, stack = stack, np.empty(2 * depth + len(p))
+            for i in range(depth):
+                stack[i] = full[i]
         if length > 2 * _SIDE:
             depth = _count(p[:length], lag, slope, stack, depth, totals)
         tail = p[max(length - 2 * _SIDE, 0) : length]
-    return tail, depth
+    return tail, stack, depth
 
 
 class Oscillator:
@@ -138,11 +142,17 @@ class Oscillator:
         if skipped := min(self._unsettled, len(samples)):
             self._filter.apply(samples[:skipped].copy())
             self._unsettled -= skipped
-        stack, depth = np.empty(len(self._open) + len(samples)), len(self._open)
-        stack[:depth] = self._open
         weights, state = self._filter.weights, self._filter.state
-        self._tail, depth = _run(
-            samples[skipped:], weights, state, self._tail, self._lag, self._slope, stack, depth, self._totals
+        self._tail, stack, depth = _run(
+            samples[skipped:],
+            weights,
+            state,
+            self._tail,
+            self._lag,
+            self._slope,
+            self._open,
+            len(self._open),
+            self._totals,
         )
         self._open = stack[:depth].copy()
 

@@ -104,7 +104,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
     lanes = _Lanes(array.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(address(context, builder, array, *arguments[:2], lanes.vector), align=4)
+        return builder.load(address(context, builder, array, arguments[0], arguments[1], lanes.vector), align=4)
 
     return lanes(array, types.int64), emit
 
@@ -130,7 +130,7 @@ def transposed(typing: Any, array: Any, index: Any, step: Any) -> Any:
 @intrinsic
 def store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], address(context, builder, array, *arguments[:2], lanes.vector), align=4)
+        builder.store(arguments[2], address(context, builder, array, arguments[0], arguments[1], lanes.vector), align=4)
 
     return types.void(array, types.int64, _Lanes(array.dtype)), emit
 
@@ -140,7 +140,7 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Have the memory at `index` brought to the cache meanwhile. It may lie beyond the array."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        place, word = address(context, builder, array, *arguments, ir.IntType(8)), ir.IntType(32)
+        place, word = address(context, builder, array, arguments[0], arguments[1], ir.IntType(8)), ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [place.type, word, word, word])
         fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         builder.call(fetch, [place, word(0), word(2), word(1)])  # To be read, from the second cache, as data.

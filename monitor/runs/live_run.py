@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ...analysis.events import Event
-from ...analysis.pipeline import Analysis, warm_up
+from ...analysis.pipeline import Analysis
 from ...daq import Acquisition, StopLine
 from ...daq.driver import clear_tasks
 from ...recordings import Channel, Recorder
@@ -24,6 +24,7 @@ from ..setup.building import live_model
 from ..setup.device import device_inputs
 from .alarm_command import AlarmCommand
 from .capture import Capture
+from .compiling import prepare_kernels
 from .earlier_parts import EarlierParts
 from .journal import Journal
 from .marks import new_mark
@@ -118,7 +119,7 @@ class LiveRun(Run):
             self._earlier = resources.enter_context(closing(EarlierParts(self.continues, setup, self.path)))
         self._enter(State.STARTING, "Preparing the analysis (the first time, this takes a while)")
         with ThreadPoolExecutor(1) as compiler:
-            compiled = compiler.submit(warm_up, model, asked)
+            compiled = compiler.submit(prepare_kernels, model, asked)
             address = self._address(resources)
             compiled.result()
         self._enter(State.STARTING, "Starting the device")
