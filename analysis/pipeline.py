@@ -158,8 +158,9 @@ class Analysis:
 
     def wait(self, but: int = 0) -> None:
         """Until all that has been fed is counted, `but` for so many pieces."""
-        while len(self._counting) > but:
-            self._counting.pop(0).result()
+        if (due := len(self._counting) - but) > 0:
+            last, self._counting = self._counting[due - 1], self._counting[due:]
+            last.result()  # It has waited for those before it, and raises whatever they did.
 
     def _take(self, checked: Checked | None, threads: Executor | None = None) -> None:
         """Channels become stress here, while the samples before may still be counted on another thread.

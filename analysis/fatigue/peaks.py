@@ -4,7 +4,8 @@ import numpy as np
 
 from ..streaming.compiled import kernel
 from ..streaming.lanes import WIDTH, load, store, transposed
-from .rainflow import Cycles, count_residue, find_reversals, join, push_reversals
+from .four_point import find_reversals
+from .rainflow import Cycles, count_residue, join, push_reversals
 from .residue import Residue
 
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from ..fatigue.four_point import close_cycles, find_reversals
 from ..fatigue.peaks import true_peaks
-from ..fatigue.rainflow import close_cycles, find_reversals
 from ..streaming.compiled import summing_kernel
 from ..streaming.recursion import Recursion, recur
 

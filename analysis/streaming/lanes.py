@@ -29,6 +29,7 @@ class _Lanes(types.Type):
 
 
 def _real(number: Any) -> Any:
+    assert number in (types.float32, types.float64, types.complex64), f"there are no lanes of {number}"
     return ir.FloatType() if number.bitwidth == 32 else ir.DoubleType()
 
 

@@ -7,7 +7,8 @@ import rainflow
 from hypothesis import given
 from hypothesis import strategies as st
 
-from shakerlife.analysis.fatigue.rainflow import RainflowCounter, count_cycles, find_reversals, join
+from shakerlife.analysis.fatigue.four_point import find_reversals
+from shakerlife.analysis.fatigue.rainflow import RainflowCounter, count_cycles, join
 
 histories = st.lists(st.integers(-5, 5), min_size=0, max_size=300).map(lambda x: np.array(x, float))
 
