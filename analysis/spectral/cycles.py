@@ -50,14 +50,13 @@ def total_damage_rate(terms: Sequence[Cycles], curve: SNCurve) -> float:
 
 def pooled_density(terms: Sequence[Cycles], amplitudes: Array) -> Array:
     """The probability density, per MPa, of the amplitudes of all the streams together."""
-    from scipy.special import xlogy
-
     density = np.zeros(amplitudes.shape)
     for term in terms:
         for rate, scale in zip(*(values.ravel() for values in np.broadcast_arrays(term.rate, term.scale)), strict=True):
             if rate != 0 and scale > 0:
-                with np.errstate(over="ignore"):
-                    z = np.clip(amplitudes / scale, 0.0, 1e30)
-                exponent = xlogy(term.shape * term.power - 1, z) - z**term.power - math.lgamma(term.shape)
+                with np.errstate(over="ignore", divide="ignore"):
+                    z, order = np.clip(amplitudes / scale, 0.0, 1e30), term.shape * term.power - 1
+                    rise = order * np.log(z) if order else 0.0
+                exponent = rise - z**term.power - math.lgamma(term.shape)
                 density += rate * term.power / scale * np.exp(exponent)
     return np.where(amplitudes < 0, 0.0, density) / sum(float(np.sum(term.rate)) for term in terms)

@@ -64,10 +64,8 @@ class HistoryExport:
     def cycles(self, hotspot: str, times: np.ndarray, cycles: Cycles) -> None:
         if not (self._writable() and len(cycles)):
             return
-        # An hour has millions of cycles, and orjson writes numbers in full ten times as fast as Python does.
         rows = np.column_stack([times.round(6), cycles.range, cycles.mean, cycles.count])
-        text, start = orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY), _line([safe_cell(hotspot), ""]).rstrip()
-        self._files[1].write(start + text[2:-2].replace(b"],[", b"\r\n" + start) + b"\r\n")
+        self._files[1].write(_lines(_line([safe_cell(hotspot), ""]).rstrip(), rows))
 
     def close(self) -> None:
         self._resources.close()
@@ -92,3 +90,12 @@ def _line(cells: Sequence[object]) -> bytes:
     text = io.StringIO()
     csv.writer(text).writerow(cells)
     return text.getvalue().encode()
+
+
+def _lines(start: bytes, rows: np.ndarray) -> bytearray:
+    """An hour has millions, and orjson writes numbers in full ten times as fast as Python does: `[[1,2],[3,4]]`."""
+    text = bytearray(memoryview(orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY))[1:])
+    codes = np.frombuffer(text, np.uint8)
+    ends = np.flatnonzero(codes[:-1] == ord("]"))
+    codes[ends], codes[ends + 1] = b"\r\n"
+    return text.replace(b"[", start)  # A single byte is found far sooner than `],[` would be.
