@@ -14,7 +14,7 @@ from ..streaming.cores import cores
 from .four_point import close_in_order, count_samples, find_reversals
 from .residue import Residue
 
-_PART = 2**20  # Samples of a whole history that one thread counts at a time.
+_PART = 2**22  # Samples of a whole history that one thread counts at a time.
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,19 @@ def _history(samples: ArrayLike) -> np.ndarray:
     return x
 
 
+def _close(start: np.ndarray, x: np.ndarray, ranges: np.ndarray, means: np.ndarray) -> tuple[np.ndarray, int]:
+    """Count the inner reversals of `x` after those of `start`. Returns the ones left open, and the cycles written.
+
+    Here and elsewhere, room for the worst case costs nothing: pages that are never written are never mapped.
+    """
+    stack = np.empty(len(start) + len(x))
+    stack[: len(start)] = start
+    depth, n = count_samples(x, stack, len(start), ranges, means)
+    if depth < 0:
+        raise ValueError("the history holds NaN or infinity; count each stretch between such gaps on its own")
+    return stack[:depth].copy(), n
+
+
 class RainflowCounter:
     """Counts a history block by block. The cycles, though not their order, are the same wherever it is cut."""
 
@@ -89,14 +102,9 @@ class RainflowCounter:
         start = self._open if len(self._tail) else x[:1]
         if len(self._tail):
             x = np.concatenate([self._tail, x])
-        # Room for the worst case costs nothing: pages that are never written are never mapped.
-        stack = np.empty(len(start) + len(x))
-        stack[: len(start)] = start
-        ranges, means = np.empty(len(stack) // 2 + 1), np.empty(len(stack) // 2 + 1)
-        depth, n = count_samples(x, stack, len(start), ranges, means)
-        if depth < 0:
-            raise ValueError("the history holds NaN or infinity; count each stretch between such gaps on its own")
-        self._open, self._tail = stack[:depth].copy(), x[-2:].copy()
+        ranges, means = np.empty((2, (len(start) + len(x)) // 2 + 1))
+        self._open, n = _close(start, x, ranges, means)
+        self._tail = x[-2:].copy()
         return Cycles(ranges[:n], means[:n], np.ones(n))
 
     def residue(self, residue: Residue = "half") -> Cycles:
@@ -108,12 +116,6 @@ class RainflowCounter:
         return join(closed, count_residue(values, places, residue)[0])
 
 
-def _count_part(part: np.ndarray) -> tuple[Cycles, np.ndarray]:
-    """The cycles that close within it, and the history that is left without them."""
-    counter = RainflowCounter()
-    return counter.feed(part), np.append(counter._open, part[-1])
-
-
 def count_cycles(x: ArrayLike, residue: Residue = "half") -> Cycles:
     """Count a whole history as sampled.
 
@@ -121,19 +123,20 @@ def count_cycles(x: ArrayLike, residue: Residue = "half") -> Cycles:
     they leave open is counted as one history.
     """
     x, counter = _history(x), RainflowCounter()
-    if len(x) <= _PART:
-        return join(counter.feed(x), counter.residue(residue))
-    columns, total = np.empty((3, len(x))), 0
+    (ranges, means), starts, total = np.empty((2, len(x) + 1)), range(0, len(x), _PART), 0
 
-    def keep(cycles: Cycles) -> None:
-        nonlocal total
-        for column, values in zip(columns, (cycles.range, cycles.mean, cycles.count), strict=True):
-            column[total : total + len(cycles)] = values
-        total += len(cycles)
+    def count(start: int) -> tuple[np.ndarray, int]:
+        part = x[start : start + _PART]
+        left, n = _close(part[:1], part, ranges[start // 2 :], means[start // 2 :])
+        return np.append(left, part[-1]), n
 
     with ThreadPoolExecutor(cores()) as threads:
-        for closed, left in threads.map(_count_part, np.split(x, range(_PART, len(x), _PART))):
-            keep(closed)
-            keep(counter.feed(left))
-    keep(counter.residue(residue))
-    return Cycles(*columns[:, :total])
+        counted = list((threads.map if len(starts) > 1 else map)(count, starts))
+    for start, (_, n) in zip(starts, counted, strict=True):
+        for column in (ranges, means):
+            column[total : total + n] = column[start // 2 : start // 2 + n]
+        total += n
+    rest = join(*(counter.feed(left) for left, _ in counted), counter.residue(residue))
+    counts = np.ones(end := total + len(rest))
+    ranges[total:end], means[total:end], counts[total:] = rest.range, rest.mean, rest.count
+    return Cycles(ranges[:end], means[:end], counts)

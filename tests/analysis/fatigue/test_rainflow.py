@@ -69,11 +69,11 @@ def test_counting_parts_side_by_side_changes_nothing(x, part, residue):
 
 
 def test_a_long_history_that_closes_all_it_can_is_counted_as_a_stream_is():
-    x = np.resize([1.0, -1.0], 3 * 2**20 + 1) * np.repeat([1.0, 3.0, 2.0, 5.0], 2**20)[: 3 * 2**20 + 1]
+    x = np.resize([1.0, -1.0], 2**23 + 1) * np.repeat([1.0, 3.0, 2.0], 2**22)[: 2**23 + 1]
     counter, cycles = RainflowCounter(), count_cycles(x)
     streamed = join(counter.feed(x), counter.residue())
     assert np.array_equal(*(np.bincount(each.range.astype(int), each.count) for each in (cycles, streamed)))
-    x[2**21 + 5] = np.nan
+    x[2**22 + 5] = np.nan
     with pytest.raises(ValueError, match="NaN"):
         count_cycles(x)
 
