@@ -21,9 +21,7 @@ class Rainflow(Summed):
 
     def add(self, found: Found) -> None:
         self.ledger.add(found.tick_times, np.full(len(found.tick_times), found.tick_duration))
-        halves = self._halves(found.cycles)
-        for times in found.cycle_times.T:
-            self.ledger.add(times, halves, column=1)
+        self.ledger.add(found.cycle_times.ravel(), self._halves(found.cycles), column=1)
 
     def series(self, timeline: Timeline) -> Series:
         return Series.of(self.ledger, timeline, self._with_open_cycles()[:, 0])
@@ -34,12 +32,14 @@ class Rainflow(Summed):
         return replace(series, amounts=np.where(series.durations > 0, series.amounts, 0.0))
 
     def _halves(self, cycles: Cycles) -> np.ndarray:
-        """Half of each cycle's damage and count."""
-        return 0.5 * np.column_stack([self.stress.cycle_damage(cycles), cycles.count])
+        """Damage and count, in two rows for each cycle."""
+        halves = np.empty((len(cycles), 2, 2))
+        halves[:, :, 0], halves[:, :, 1] = self.stress.cycle_damage(cycles)[:, None] / 2, cycles.count[:, None] / 2
+        return halves.reshape(-1, 2)
 
     def _with_open_cycles(self) -> np.ndarray:
         sums, (times, residue) = self.ledger.sums[:, 1:].copy(), self.stress.history.open_cycles()
-        np.add.at(sums, np.searchsorted(self.ledger.ends[:-1], times, side="right"), self._halves(residue)[:, None])
+        np.add.at(sums, np.searchsorted(self.ledger.ends[:-1], times.ravel(), side="right"), self._halves(residue))
         return sums
 
     def broken_assumptions(self, evidence: Evidence) -> list[str | None]:
