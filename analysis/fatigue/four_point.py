@@ -4,15 +4,17 @@ Of four reversals in a row, the inner two are a cycle if their range is no more 
 close does not depend on the order in which they are looked for.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from ..streaming.compiled import kernel, summing_kernel
-from ..streaming.lanes import rises
+from ..streaming.compiled import kernel
+from ..streaming.lanes import WIDTH, below, greater, keep, load, rises, unbounded
 
 _PIECE = 16384  # Samples searched at once: their reversals are still in the cache when they are counted.
+_WORTH_A_SWEEP = 0.1  # Of the reversals: a sweep that takes out more is followed by another.
 _ONE, _TWO, _THREE = np.uint64(1), np.uint64(2), np.uint64(3)  # Unsigned indices spare the check for negative ones.
 _lowest_bit: Any = trailing_zeros
 
@@ -105,35 +107,43 @@ def close_cycles(stack: np.ndarray, depth: int, end: int, ranges: np.ndarray, me
 
 @kernel
 def _sweep(reversals: np.ndarray, ranges: np.ndarray, means: np.ndarray) -> tuple[int, int]:
-    """Take out, in place, each pair of reversals whose range is less than both its neighbours.
+    """Take out, in place, each pair of reversals whose range is less than both its neighbours, but for the last few.
 
-    The stack would close those cycles too, but on broadband noise there are so many that this is quicker. Returns the
-    number of reversals left, and of cycles written.
+    The stack would close those cycles too, but here eight pairs are tried at once. Returns the number of reversals
+    left, and of cycles written.
     """
-    if len(reversals) < 4:
-        return len(reversals), 0
-    kept, n, closed = _ONE, np.uint64(0), False
-    b, c = reversals[1], reversals[2]
-    before, inner = abs(b - reversals[0]), abs(b - c)
-    for i in range(3, len(reversals)):
-        d = reversals[np.uint64(i)]
-        after = abs(c - d)
-        closes = (inner < before) & (inner <= after)
-        ranges[n], means[n], reversals[kept] = inner, 0.5 * (b + c), b
-        n += np.uint64(closes & (inner > 0))
-        kept += np.uint64(not (closes | closed))
-        b, c, before, inner, closed = c, d, inner, after, closes
-    left = int(np.int64(kept)) + (not closed)
-    reversals[kept], reversals[left] = b, c
-    return left + 1, int(np.int64(n))
+    i, kept, n, gone = 0, 0, 0, 0  # Bit j of `gone` is for reversal i + j.
+    while i + 3 * WIDTH <= len(reversals):  # So that what `keep` writes beyond a cycle is still within their room.
+        a, b, c, d = load(reversals, i), load(reversals, i + 1), load(reversals, i + 2), load(reversals, i + 3)
+        inner = greater(b - c, c - b)
+        closes = below(inner, greater(a - b, b - a)) & ~below(greater(c - d, d - c), inner)
+        cycles = closes & (below(b, c) | below(c, b))
+        keep(means, n, 0.5 * (b + c), cycles)
+        n = keep(ranges, n, inner, cycles)
+        gone |= closes << 1 | closes << 2
+        kept = keep(reversals, kept, a, ~gone)
+        i, gone = i + WIDTH, gone >> WIDTH
+    for j in range(i, len(reversals)):
+        reversals[kept] = reversals[j]
+        kept, gone = kept + (~gone & 1), gone >> 1
+    return kept, n
 
 
-@summing_kernel
-def _is_finite(x: np.ndarray) -> bool:
-    total = 0.0
-    for i in range(len(x)):
-        total += 0.0 * x[i]
-    return total == 0
+@kernel
+def _copy_reversals(x: np.ndarray, reversals: np.ndarray) -> int:
+    """The values that `find_reversals` would point to. Returns how many there are, or -1 if a sample is not finite."""
+    i, n, not_finite = 0, 0, 0
+    while i + WIDTH + 2 <= len(x):
+        a, b, c = load(x, i), load(x, i + 1), load(x, i + 2)
+        n = keep(reversals, n, b, below(a, b) ^ below(b, c))
+        not_finite |= unbounded(a)
+        i += WIDTH
+    for j in range(i + 1, len(x) - 1):
+        reversals[n] = x[j]
+        n += (x[j - 1] < x[j]) != (x[j] < x[j + 1])
+    for j in range(i, len(x)):
+        not_finite |= not math.isfinite(x[j])
+    return -1 if not_finite else n
 
 
 @kernel
@@ -141,24 +151,17 @@ def count_samples(
     x: np.ndarray, stack: np.ndarray, depth: int, ranges: np.ndarray, means: np.ndarray
 ) -> tuple[int, int]:
     """Count the inner reversals of `x`; a depth of -1 says that a sample is not finite."""
-    found = np.empty(_PIECE + 2, np.int64)
-    n, broadband = 0, True
+    n = 0
     for start in range(0, max(len(x) - 2, 1), _PIECE):
-        piece = x[start : start + _PIECE + 2]
-        turns = find_reversals(piece, found)
-        if not _is_finite(piece):
-            return -1, 0
         new = stack[depth:]
-        for i in range(turns):
-            new[i] = piece[np.uint64(found[i])]
-        # Sweeps pay only on broadband signals, so on others they are tried just now and then.
-        before = turns
-        for _ in range(4 if broadband or start % (16 * _PIECE) == 0 else 0):
+        turns = _copy_reversals(x[start : start + _PIECE + 2], new)
+        if turns < 0:
+            return -1, 0
+        while True:
             left, closed = _sweep(new[:turns], ranges[n:], means[n:])
-            n, was, turns = n + closed, turns, left
-            if 4 * left > 3 * was:
+            n, before, turns = n + closed, turns, left
+            if before - left <= _WORTH_A_SWEEP * before:
                 break
-        broadband = 8 * turns < 7 * before
         depth, closed = close_cycles(stack, depth, depth + turns, ranges[n:], means[n:])
         n += closed
     return depth, n

@@ -137,6 +137,53 @@ def store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def keep(typing: Any, array: Any, index: Any, lanes: Any, bits: Any) -> Any:
+    """Store from `index` on the float64 lanes whose bit is set, and return the index after them.
+
+    All of the eight places may be written to.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        numbers, at, values, word = arguments
+        chosen = builder.trunc(word, ir.IntType(WIDTH))
+        mask = builder.bitcast(chosen, ir.VectorType(ir.IntType(1), WIDTH))
+        if "+avx512f" in context.codegen().magic_tuple()[2]:
+            kind = ir.FunctionType(values.type, [values.type, values.type, mask.type])
+            pack = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx512.mask.compress.v8f64")
+            place = address(context, builder, array, numbers, at, values.type)
+            builder.store(builder.call(pack, [values, values, mask]), place, align=4)
+            return builder.add(at, builder.ctpop(builder.zext(chosen, at.type)))
+        for each in map(at.type, range(WIDTH)):  # LLVM's own substitute for that instruction branches on every bit.
+            value = builder.extract_element(values, each)
+            builder.store(value, address(context, builder, array, numbers, at, value.type))
+            at = builder.add(at, builder.and_(builder.lshr(word, each), at.type(1)))
+        return at
+
+    return types.int64(array, types.int64, _Lanes(types.float64), types.int64), emit
+
+
+def _word(builder: Any, truths: Any) -> Any:
+    return builder.zext(builder.bitcast(truths, ir.IntType(WIDTH)), ir.IntType(64))
+
+
+@intrinsic
+def below(typing: Any, a: Any, b: Any) -> Any:
+    """A word whose bit j says whether real lane j of `a` is less than that of `b`."""
+    return types.int64(a, a), lambda context, builder, signature, both: _word(builder, builder.fcmp_ordered("<", *both))
+
+
+@intrinsic
+def unbounded(typing: Any, lanes: Any) -> Any:
+    """A word whose bit j says whether real lane j is NaN or infinite."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        zero = builder.fsub(arguments[0], arguments[0])
+        return _word(builder, builder.fcmp_unordered("uno", zero, zero))
+
+    return types.int64(lanes), emit
+
+
+@intrinsic
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Have the memory at `index` brought to the cache meanwhile. It may lie beyond the array."""
 

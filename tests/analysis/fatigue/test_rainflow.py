@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 from collections import Counter
 from unittest import mock
 
@@ -7,8 +10,8 @@ import rainflow
 from hypothesis import given
 from hypothesis import strategies as st
 
-from shakerlife.analysis.fatigue.four_point import find_reversals
-from shakerlife.analysis.fatigue.rainflow import RainflowCounter, count_cycles, join
+from shakerlife.analysis.fatigue.four_point import count_samples, find_reversals
+from shakerlife.analysis.fatigue.rainflow import Cycles, RainflowCounter, count_cycles, join
 
 histories = st.lists(st.integers(-5, 5), min_size=0, max_size=300).map(lambda x: np.array(x, float))
 
@@ -76,6 +79,37 @@ def test_a_long_history_that_closes_all_it_can_is_counted_as_a_stream_is():
     x[2**22 + 5] = np.nan
     with pytest.raises(ValueError, match="NaN"):
         count_cycles(x)
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
+def test_a_sample_that_is_not_finite_is_found_wherever_it_lies(bad):
+    for length in range(1, 36):
+        for place in range(length):
+            with pytest.raises(ValueError, match="NaN or infinity"):
+                count_cycles(np.where(np.arange(length) == place, bad, np.sin(np.arange(length))))
+
+
+@pytest.mark.parametrize("pattern", [[1, -1], [3, -1, 1, -3], [9, -5, 3, -1, 1, -3, 5, -9], [0, 1, 1, 2]])
+def test_counting_writes_nothing_beyond_its_room(pattern):
+    for length in range(2, 200, 2):
+        x = np.resize(np.array(pattern, float), length)
+        stack, ranges, means = np.full((3, length + 20), np.nan)
+        stack[0] = x[0]
+        count_samples(x, stack, 1, ranges, means)
+        assert np.isnan(np.r_[stack[length + 1 :], ranges[length // 2 :], means[length // 2 :]]).all()
+
+
+def test_a_processor_without_wide_vectors_counts_the_same(tmp_path):
+    x = np.round(4 * np.random.default_rng(2).normal(size=40_001))
+    np.save(tmp_path / "x.npy", x)
+    program = (
+        "import numpy as np; from shakerlife.analysis import count_cycles;"
+        "np.savez('cycles', **vars(count_cycles(np.load('x.npy'))))"
+    )
+    plain = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, env=plain, check=True)
+    with np.load(tmp_path / "cycles.npz") as counted:
+        assert tally(Cycles(**counted)) == peer_tally(x)
 
 
 @given(histories)
