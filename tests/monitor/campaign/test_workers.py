@@ -47,6 +47,15 @@ def test_a_process_that_dies_costs_one_retry_and_then_only_its_own_file(sine):
     assert not multiprocessing.active_children()
 
 
+@pytest.fixture
+def ctrl_c():
+    """Ctrl-C acts as in a terminal, though a shell starts its background jobs with it ignored."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+@pytest.mark.usefixtures("ctrl_c")
 def test_ctrl_c_ends_the_workers_and_the_campaign_resumes(tmp_path, sine, campaign, no_plots, monkeypatch):
     sine("a.h5", 100), sine("b.h5", 200)
 
