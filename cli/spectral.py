@@ -66,16 +66,20 @@ def predict(
 ) -> None:
     """Predict the life before a test, from a schedule of random and sine excitation."""
     from ..planning import scripting
+    from ..planning.picture_files import check_picture_path, save_picture
 
     prediction = scripting.predict(schedule, setup, estimates=estimate or ())
     if export:
         from ..recordings.table_export import prepare_export
 
         prepare_export(export, ["lives.csv"])
-    if plot or damage_map:
-        from ..planning.predict_figures import write_figures
-
-        write_figures(prediction, plot, damage_map)
+    if plot and plot == damage_map:
+        raise ValueError(f"{plot} is named for both pictures. Give each its own name.")
+    pictures = [(prediction.plot(name), path) for name, path in (("psd", plot), ("damage_map", damage_map)) if path]
+    for _, path in pictures:  # If one path is refused, neither picture is written.
+        check_picture_path(path)
+    for figure, path in pictures:
+        save_picture(figure, path)
     if export:
         prediction.export(export)
     print_result(prediction, json)

@@ -47,13 +47,6 @@ def _band(text: str) -> tuple[float, float]:
     raise ValueError(f"--band {text}: give the lowest and highest frequency in Hz, such as 10:500")
 
 
-def _check_picture(plot: Path | None) -> None:
-    if plot:
-        from ..planning.predict_figures import check_destination
-
-        check_destination(plot)
-
-
 def _list_profiles(wanted: bool) -> None:
     if wanted:
         from ..monitor.setup.profiles import PROFILES
@@ -88,7 +81,8 @@ def spectra(
     ] = False,
 ) -> None:
     """Calculate fatigue damage, extreme response and shock response spectra."""
-    from ..planning.response_spectra import Input, overlay, spectra_table
+    from ..planning.picture_files import check_picture_path, save_picture
+    from ..planning.response_spectra import Input, overlay, spectra_figure, spectra_table
     from ..recordings.table_export import prepare_export, write_tables
 
     def flag(name: str) -> str:
@@ -96,21 +90,18 @@ def spectra(
 
     wanted = None if frequencies is None else _frequencies(frequencies)
     inputs = [Input(file, channel, unit, sample_rate, decimal, duration, flag) for file in files]
-    _check_picture(plot)
+    if plot:
+        check_picture_path(plot)
     if export:
         prepare_export(export, ["spectra.csv"])
     with progress("Counting") as show:
         found = overlay(inputs, wanted, q, slope, show)
     if len({each.name for each in found}) < len(found):
         found = [replace(each, name=str(file)) for each, file in zip(found, files, strict=True)]
-    named = [(each.name, each) for each in found]
     if plot:
-        from ..planning.predict_figures import save_figure
-        from ..planning.spectra_figures import spectra_figure
-
-        save_figure(spectra_figure(named), plot)
+        save_picture(spectra_figure(found), plot)
     if export:
-        write_tables(export, spectra_table(named))
+        write_tables(export, spectra_table([(each.name, each) for each in found]))
     if json:
         documents = [{"file": str(file), **each.to_dict()} for file, each in zip(files, found, strict=True)]
         print_json(documents[0] | {"files": documents} if len(files) > 1 else documents[0])
@@ -134,11 +125,13 @@ def tailor(
     json: options.Json = False,
 ) -> None:
     """Derive a test PSD that does the damage of a mission in less time."""
+    from ..planning.picture_files import check_picture_path, save_picture
     from ..planning.tailored_files import check_destination
     from ..planning.tailoring import tailor as run
 
     limits = None if band is None else _band(band)
-    _check_picture(plot)
+    if plot:
+        check_picture_path(plot)
     if out:
         check_destination(out)
     with progress("Counting") as show:
@@ -146,9 +139,7 @@ def tailor(
     if out:
         test.write(out)
     if plot:
-        from ..planning.predict_figures import save_figure
-
-        save_figure(test.plot("spectra"), plot)
+        save_picture(test.plot("spectra"), plot)
     print_result(test, json)
     if out and not json:
         echo(f"Written: {out} and {out.with_suffix('.csv')}")

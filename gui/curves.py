@@ -1,8 +1,7 @@
-"""Base PSDs and response spectra on logarithmic axes, in the user's unit of acceleration."""
+"""Base PSDs on logarithmic axes, in the user's unit of acceleration."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from ..analysis.model import GRAVITY
 from ..analysis.specification import Stage
 from ..analysis.spectral import Spectrum
-from ..monitor.report.charts import DASHED, GREY, PALETTE, WARNING, Chart, Rule, Series
+from ..monitor.report.charts import WARNING, Rule, curve_chart
 from ..monitor.report.scales import LOG_FREQUENCY, Scale
 from ..recordings.units import parse_psd_unit
 from .figure import Figure
@@ -46,14 +45,6 @@ class Acceleration:
         return value * GRAVITY / self.size
 
 
-def curve_chart(x: Scale, y: Scale, curves: Curves, dashed: Curves | None = None, rules: Sequence[float] = ()) -> Chart:
-    """Return a chart of named curves, with vertical lines at the frequencies in `rules`."""
-    series = [Series(name, *curve, colour, bold=True) for (name, curve), colour in zip(curves.items(), cycle(PALETTE))]
-    series += [Series(name, *curve, GREY, DASHED) for name, curve in (dashed or {}).items()]
-    lines = [Rule(frequency, WARNING, vertical=True) for frequency in rules]
-    return Chart("", replace(x, including=tuple(rules)), replace(y, least=0.7), series, lines)
-
-
 def noise_of(stage: Stage) -> tuple[Any, Any]:
     """Return a stage's PSD in Hz and (m/s²)²/Hz, with any swept bands at their starting positions."""
     if not stage.bands:
@@ -86,6 +77,6 @@ def show_base(figure: Figure, events: Sequence[object], unit: Acceleration, more
     remarks = ["Dotted lines are sines"] * bool(sines) + ["Recordings are not drawn"] * (len(stages) < len(events))
     remarks += ["Shocks are not drawn"] * any(stage.shocks for stage in stages.values())
     figure.caption.setText(". ".join(remarks))
-    figure.chart.present(
-        curve_chart(LOG_FREQUENCY, Scale("PSD", pretty(unit.psd), "log", decades=8), named, rules=sines)
-    )
+    x, y = replace(LOG_FREQUENCY, including=tuple(sines)), Scale("PSD", pretty(unit.psd), "log", decades=8)
+    rules = [Rule(frequency, WARNING, vertical=True) for frequency in sines]
+    figure.chart.present(replace(curve_chart("", x, y, named), rules=rules))

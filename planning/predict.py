@@ -11,6 +11,7 @@ from ..analysis.spectral import METHODS, NotApplicable
 from ..analysis.stress.per_g import PerG, stress_per_g
 from ..monitor.report import wording
 from ..monitor.report.blocks import Grid, Text
+from ..monitor.report.charts import figure_of
 from ..monitor.report.display_units import quantity
 from ..monitor.report.document import strict
 from ..monitor.report.presentable import Plotters, Presentable
@@ -42,6 +43,16 @@ class HotspotPrediction:
     reason: str
 
     @property
+    def best(self) -> Forecast:
+        """The result of the recommended method."""
+        return self.estimates[self.recommended]
+
+    @property
+    def life_used(self) -> float:
+        """The fraction of the hotspot's life that one run of the schedule uses."""
+        return (self.best.damage or 0.0) / self.response.hotspot.critical_damage
+
+    @property
     def stress_per_g(self) -> PerG | None:
         return stress_per_g(self.response.hotspot, self.response.modes)
 
@@ -65,6 +76,11 @@ class Prediction(Presentable):
     schedule: Schedule
     hotspots: dict[str, HotspotPrediction]
     notes: tuple[str, ...]
+
+    @property
+    def critical(self) -> HotspotPrediction:
+        """The hotspot with the shortest life."""
+        return min(self.hotspots.values(), key=lambda each: each.best.life or 0.0)
 
     def to_dict(self) -> dict[str, Any]:
         hotspots = {
@@ -103,9 +119,12 @@ class Prediction(Presentable):
         return {"lives": (names, rows)}
 
     def plotters(self) -> Plotters:
-        from .predict_figures import map_figure, response_figure
+        from .predict_charts import damage_map_chart, psd_over_time
 
-        return {"psd": lambda: response_figure(self), "damage_map": lambda: map_figure(self)}
+        return {
+            "psd": lambda: figure_of([psd_over_time(each.response) for each in self.hotspots.values()]),
+            "damage_map": lambda: damage_map_chart(self).labelled(),
+        }
 
     def report_plotters(self) -> list[Callable[[], Any]]:
         """Return the report's plots. The damage map is left out, since not every schedule has one."""
@@ -115,8 +134,7 @@ class Prediction(Presentable):
         count = len(self.schedule.stages)
         yield Text("", lead=f"The schedule lasts {span(self.schedule.duration)}, in {count} stage{'s' * (count > 1)}.")
         for name, hotspot in self.hotspots.items():
-            best = hotspot.estimates[hotspot.recommended]
-            used = (best.damage or 0.0) / hotspot.response.hotspot.critical_damage
+            best, used = hotspot.best, hotspot.life_used
             fate = (
                 f"fails {span(best.life)} into it" if used >= 1 else f"survives it, using {percent(used)} of its life"
             )
@@ -206,7 +224,7 @@ def predict(schedule: Schedule, methods: Sequence[str] = ()) -> Prediction:
         response = critical_response(schedule.stages, hotspot, schedule.modes)
         found = hotspots[hotspot.name] = _predict_hotspot(response, methods)
         warnings = list(_warnings(response))
-        if (life := found.estimates[found.recommended].life) is not None:
+        if (life := found.best.life) is not None:
             warnings += check_cycles_to_failure(life * response.highest_cycle_rate, response.rms, hotspot.name)
         notes += [f"{hotspot.name}: {warning}" for warning in warnings]
     if 0 < sum(bool(stage.sines) for stage in schedule.stages) < len(schedule.stages):

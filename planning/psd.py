@@ -101,9 +101,9 @@ class PsdLives(Presentable):
         return {"lives": (names, rows), "psd": (["frequency (Hz)", "stress PSD (MPa^2/Hz)"], lines)}
 
     def plotters(self) -> Plotters:
-        from .spectra_figures import psd_figure
+        from .spectra_charts import stress_psd_chart
 
-        return {"psd": lambda: psd_figure(self.spectrum)}
+        return {"psd": stress_psd_chart({"": self.spectrum}).labelled}
 
     def summary(self) -> Iterator[Text | Grid]:
         spectrum = self.spectrum

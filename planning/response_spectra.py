@@ -15,6 +15,7 @@ from ..analysis.model import GRAVITY
 from ..analysis.prediction.response_spectra import ResponseSpectra
 from ..analysis.specification import HIGHEST_Q, LOWEST_Q, STEEPEST
 from ..monitor.report.blocks import Grid, Text
+from ..monitor.report.charts import figure_of
 from ..monitor.report.document import strict
 from ..monitor.report.presentable import Plotters, Presentable
 from ..monitor.report.wording import span
@@ -26,6 +27,8 @@ from ..recordings.units import parse_psd_unit, parse_unit
 from .histories import History, Progress, count_blocks, history_span, is_history, part_of
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from .mission import Mission  # Loaded only if it is needed: a history then starts a tenth of a second sooner.
 
 MOST_FREQUENCIES = 2000
@@ -49,9 +52,7 @@ class SpectraResult(Presentable, ResponseSpectra):
         return spectra_table([(self.name, self)])
 
     def plotters(self) -> Plotters:
-        from .spectra_figures import spectra_figure
-
-        return {"spectra": lambda: spectra_figure([(self.name, self)])}
+        return {"spectra": lambda: spectra_figure([self])}
 
     def summary(self) -> Iterator[Text | Grid]:
         yield Text("", lead=f"{self.name}: {span(self.duration)}, at Q = {self.q:g} and a slope of {self.slope:g}")
@@ -281,6 +282,13 @@ def response_spectra(
 
 
 spectra = response_spectra  #: Its name in `shakerlife.planning`.
+
+
+def spectra_figure(results: Sequence[SpectraResult]) -> "Figure":
+    """Return one figure with the three spectra of all the `results`."""
+    from .spectra_charts import spectra_charts
+
+    return figure_of(spectra_charts({each.name: each for each in results}), columns=3)
 
 
 def spectra_table(named: Sequence[tuple[str, ResponseSpectra]]) -> dict[str, Headed]:

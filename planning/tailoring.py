@@ -18,6 +18,7 @@ from ..analysis.prediction.stages import fill_breakpoints
 from ..analysis.specification import HIGHEST_Q, LOWEST_Q, STEEPEST, Stage
 from ..monitor.report import wording
 from ..monitor.report.blocks import Grid, Text
+from ..monitor.report.charts import figure_of
 from ..monitor.report.document import strict
 from ..monitor.report.presentable import Plotters, Presentable
 from ..monitor.report.wording import span
@@ -142,9 +143,9 @@ class TailoredTest(Presentable):
         return {"psd": (["frequency (Hz)", "PSD (g^2/Hz)"], self.psd.tolist())} | spectra
 
     def plotters(self) -> Plotters:
-        from .spectra_figures import tailoring_figure
+        from .spectra_charts import tailoring_charts
 
-        return {"spectra": lambda: tailoring_figure(self)}
+        return {"spectra": lambda: figure_of(tailoring_charts(self, _WITHIN), columns=2)}
 
     def summary(self) -> Iterator[Text | Grid]:
         mission, times = self.mission, "" if self.factor == 1 else f"{self.factor:g} times "

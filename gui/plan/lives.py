@@ -10,8 +10,6 @@ from PySide6.QtGui import QColor
 from ...analysis.spectral import METHODS
 from ...monitor.report import wording
 from ...monitor.report.display_units import quantity
-from ...monitor.report.hotspot_charts import STRESS_DENSITY
-from ...monitor.report.scales import LOG_FREQUENCY
 from ...monitor.setup import SetupError
 from ...monitor.setup.parsing import NEEDED, Problem
 from ...monitor.setup.psd_file import PsdTable, Reading, parse_psd, read_psd
@@ -21,8 +19,9 @@ from ...monitor.setup.stage import NotNegative
 from ...planning.predict import HotspotPrediction, Prediction, predict
 from ...planning.psd import PsdLives, psd_lives
 from ...planning.schedule import SpecimenSection, parse_schedule
+from ...planning.spectra_charts import stress_psd_chart
 from .. import dialogs, theme
-from ..curves import curve_chart, show_base
+from ..curves import show_base
 from ..editor.played import Played
 from ..editor.values import Values
 from ..figure import Figure
@@ -63,8 +62,7 @@ class _WithLives(Task):
         self.commands = [button("Export the lives…", self._export)]
 
     def _show_stress(self, spectra: Mapping[str, Any]) -> None:
-        curves = {name: (each.frequency, each.density) for name, each in spectra.items() if each}
-        self.stress.chart.present(curve_chart(LOG_FREQUENCY, STRESS_DENSITY, curves))
+        self.stress.chart.present(stress_psd_chart({name: each for name, each in spectra.items() if each}))
 
     def _fill(self, rows: Sequence[Sequence[str]]) -> None:
         self.table.fill(rows)
@@ -134,9 +132,8 @@ class LifeTask(_WithLives):
         self.table.setColumnHidden(0, len(hotspots) < 2)
         if not found:
             return ""
-        name = min(hotspots, key=lambda name: hotspots[name].estimates[hotspots[name].recommended].life or 0.0)
-        best = (hotspot := hotspots[name]).estimates[hotspot.recommended]
-        used = (best.damage or 0.0) / hotspot.response.hotspot.critical_damage
+        hotspot = found.critical
+        name, best, used = hotspot.response.hotspot.name, hotspot.best, hotspot.life_used
         subject = "The specimen" if found.schedule.specimen else f"'{name}'"
         length = wording.span(found.schedule.duration)
         if wording.endless(best.life):

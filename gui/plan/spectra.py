@@ -11,14 +11,15 @@ from PySide6.QtWidgets import QSizePolicy
 from ...analysis.model import GRAVITY
 from ...analysis.prediction.response_spectra import ResponseSpectra
 from ...monitor.report import wording
-from ...monitor.report.scales import NATURAL_FREQUENCY, Scale
+from ...monitor.report.charts import DASHED, GREY, Series
 from ...monitor.setup.psd_file import dense_psd
 from ...monitor.setup.section import Number, Positive, Section
 from ...monitor.setup.stage import HIGHEST_Q, LOWEST_Q, STEEPEST
 from ...planning.response_spectra import spectra
+from ...planning.spectra_charts import spectrum_chart
 from ...planning.tailoring import Sensitivity, TailoredTest, tailor
 from .. import dialogs
-from ..curves import G_SQUARED, curve_chart, show_base
+from ..curves import G_SQUARED, show_base
 from ..editor.breakpoints import Breakpoints
 from ..editor.values import Values
 from ..figure import Figure
@@ -55,14 +56,10 @@ class _WithSpectra(Task):
 
     def _show_spectra(self, named: dict[str, Any], shock: Any = None) -> None:
         unit = self.unit
-        damage = {name: (each.frequency, each.fds) for name, each in named.items()}
-        extreme = {name: (each.frequency, unit.from_g(each.ers)) for name, each in named.items()}
-        shocks = {"Shock response": (shock.frequency, unit.from_g(shock.srs))} if shock else {}
-        self.damage.chart.present(
-            curve_chart(NATURAL_FREQUENCY, Scale("Damage", "cycles·gᵏ", "log", decades=16), damage)
-        )
-        peak = Scale("Peak response", unit.name, "log", decades=8)
-        self.extreme.chart.present(curve_chart(NATURAL_FREQUENCY, peak, extreme, shocks))
+        peaks = spectrum_chart("ers", named, unit.name, unit.from_g(1.0))
+        shocks = [Series("Shock response", shock.frequency, unit.from_g(shock.srs), GREY, DASHED)] if shock else []
+        self.damage.chart.present(spectrum_chart("fds", named))
+        self.extreme.chart.present(replace(peaks, series=[*peaks.series, *shocks]))
 
 
 class SpectraTask(_WithSpectra):

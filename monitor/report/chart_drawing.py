@@ -5,15 +5,16 @@ matplotlib: a `$` stays a `$`, and the browser finds a font for any script.
 """
 
 import io
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, Locator, NullLocator
 
-from .charts import DASHED, GREY, MARKS, Chart, Series
+from .charts import DASHED, GREY, MARKS, Chart, ColourMap, Series
 from .display_units import shown
 from .scales import Range, Scale, ticks
 
@@ -29,14 +30,16 @@ def png(chart: Chart) -> bytes:
     return _saved(chart, format="png", dpi=220, pil_kwargs={"compress_level": 1})
 
 
-def labelled_figure(chart: Chart) -> Figure:
-    figure = Figure(figsize=(7.0, 4.6), layout="constrained")
-    _draw(axes := figure.subplots(), chart)
-    axes.set_title(chart.title, fontsize=10, parse_math=False)
-    if keys := chart.keys:
-        drawn = {each.get_label(): each for each in (*axes.lines, *axes.collections)}
-        below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "ncols": 4, "frameon": False}
-        legend = axes.legend([drawn[key.label] for key in keys], [key.label for key in keys], fontsize=8, **below)
+def labelled_figure(charts: Sequence[Chart], columns: int) -> Figure:
+    rows = math.ceil(len(charts) / columns)
+    figure, drawn = Figure(figsize=(max(7.0, 4.0 + 2.5 * columns), 1.2 + 3.2 * rows), layout="constrained"), {}
+    for number, chart in enumerate(charts, 1):
+        _draw(axes := figure.add_subplot(rows, columns, number), chart)
+        axes.set_title(chart.title, fontsize=10, parse_math=False)
+        artists = {each.get_label(): each for each in (*axes.lines, *axes.collections)}
+        drawn |= {key.label: artists[key.label] for key in chart.keys}
+    if drawn:
+        legend = figure.legend(drawn.values(), drawn, fontsize=8, loc="outside lower center", ncols=4, frameon=False)
         for text in legend.get_texts():
             text.set_parse_math(False)
     return figure
@@ -56,6 +59,8 @@ def _draw(axes: Axes, chart: Chart) -> None:
     up = chart.y.with_margin(*chart.y_ends(across) or (0, 1))
     for name, scale, places in (("x", chart.x, across), ("y", chart.y, up)):
         _set_axis(axes, name, scale, places)
+    if chart.colour_map:
+        _draw_colour_map(axes, chart.colour_map, *sizes)
     for series in chart.series:
         _draw_series(axes, series, *sizes)
     for rule in chart.rules:
@@ -65,6 +70,15 @@ def _draw(axes: Axes, chart: Chart) -> None:
     axes.grid(color="#e4e7eb", linewidth=0.6)
     axes.set_axisbelow(True)
     axes.spines[:].set_color(GREY)
+
+
+def _draw_colour_map(axes: Axes, image: ColourMap, x_size: float, y_size: float) -> None:
+    low, high = image.scale.ends(image.values) or (0, 1)
+    places = np.fmax(image.scale.place(image.values), low).T
+    mesh = axes.pcolormesh(image.x / x_size, image.y / y_size, places, vmin=low, vmax=high, rasterized=True)
+    bar, labels = axes.figure.colorbar(mesh, ax=axes), ticks(image.scale, low, high, 8)
+    bar.set_label(image.scale.title(high), fontsize=9)
+    bar.set_ticks(list(labels), labels=list(labels.values()), fontsize=8)
 
 
 def _draw_series(axes: Axes, series: Series, x_size: float, y_size: float) -> None:
@@ -86,12 +100,14 @@ def _set_axis(axes: Axes, name: str, scale: Scale, places: Range) -> None:
     axes.set(**{f"{name}lim": np.power(10.0, places) if scale.logarithmic else places})
     axis, title = getattr(axes, f"{name}axis"), scale.title(places[1])
     axis.set_label_text(title, fontsize=min(9, 520 / max(len(title), 1)), parse_math=False)
-    box = axes.bbox
-    _round_ticks(axis, scale, (box.width if name == "x" else box.height) / axes.figure.dpi / _TICK_SPACING[name])
+    inches = (axes.bbox.width if name == "x" else axes.bbox.height) / axes.figure.dpi
+    axis.set_major_locator(locator := _RoundTicks(scale, inches / _TICK_SPACING[name]))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: locator.labels.get(value, "")))
+    axis.set_minor_locator(NullLocator())
 
 
 class _RoundTicks(Locator):
-    """Puts the ticks where `ticks` does, and keeps their labels."""
+    """Gives a matplotlib axis the ticks that the window would, up to about `most` of them, and keeps their labels."""
 
     def __init__(self, scale: Scale, most: float) -> None:
         self._scale, self._most, self.labels = scale, most, {}
@@ -102,14 +118,3 @@ class _RoundTicks(Locator):
         low, high = np.log10(ends) if is_log else ends
         self.labels = {10**at if is_log else at: text for at, text in ticks(self._scale, low, high, self._most).items()}
         return sorted(self.labels)
-
-
-def _round_ticks(axis: Axis, scale: Scale, most: float) -> None:
-    """Give a matplotlib axis the ticks that the window would, up to about `most` of them."""
-    axis.set_major_locator(locator := _RoundTicks(scale, most))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: locator.labels.get(value, "")))
-    axis.set_minor_locator(NullLocator())
-
-
-def log_ticks(axis: Axis) -> None:
-    _round_ticks(axis, Scale("", kind="log"), 7)

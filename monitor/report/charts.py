@@ -1,9 +1,10 @@
 """A chart as a value, with no drawing library. `chart_drawing` draws it for reports, and `gui/views` in the window."""
 
 import base64
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -71,7 +72,7 @@ class Rule:
 
 @dataclass(frozen=True)
 class ColourMap:
-    """`values[i, j]` lies between `x[i:i + 2]` and `y[j:j + 2]`. Only the window draws colour maps."""
+    """`values[i, j]` lies between `x[i:i + 2]` and `y[j:j + 2]`. Its colour is read on `scale`."""
 
     x: Any
     y: Any
@@ -109,7 +110,7 @@ class Chart:
         return self.x.ends(*(each.x[np.isfinite(each.y)] for each in self.series if not (each.is_guide or self.x.span)))
 
     def y_ends(self, across: Range, hidden: Collection[str] = ()) -> Range | None:
-        """Return the same for the y axis, while the x axis shows the places `across` and some curves are `hidden`."""
+        """Return the places between which the y axis shows the curves that are not `hidden`, within `across`."""
         if self.y.span:
             return self.y.ends()
         low, high = map(self.x.value, across)
@@ -118,9 +119,7 @@ class Chart:
 
     def labelled(self) -> "Figure":
         """Return a new matplotlib figure of the chart, with its title and legend."""
-        from .chart_drawing import labelled_figure
-
-        return labelled_figure(self)
+        return figure_of([self])
 
     @property
     def image(self) -> str:
@@ -135,3 +134,16 @@ class Chart:
         from .chart_drawing import png
 
         return png(self)
+
+
+def curve_chart(title: str, x: Scale, y: Scale, curves: Mapping[str, tuple[Any, Any]]) -> Chart:
+    """Return a chart of named curves, each a pair of x and y values, in the palette's colours."""
+    series = [Series(name, *curve, colour, bold=True) for (name, curve), colour in zip(curves.items(), cycle(PALETTE))]
+    return Chart(title, x, replace(y, least=0.7), series)
+
+
+def figure_of(charts: Sequence[Chart], columns: int = 1) -> "Figure":
+    """Return a new matplotlib figure of charts in a grid, with their titles and one legend."""
+    from .chart_drawing import labelled_figure
+
+    return labelled_figure(charts, columns)

@@ -123,7 +123,7 @@ def test_a_plot_is_a_labelled_figure_that_ends_at_the_life(result):
     axes = result.plot("convergence").axes[0]
     line = next(line for line in axes.lines if line.get_label() == "Rainflow")
     assert line.get_ydata()[-1] == pytest.approx(rainflow_life(result), rel=0.05)
-    assert axes.get_title() and axes.get_legend()
+    assert axes.get_title() and axes.figure.legends
     frequencies = result.plot("modes", of="bending").axes[0].lines[0].get_ydata()
     assert frequencies == pytest.approx(result.table("modes")["frequency [Hz]"])
     with pytest.raises(ValueError, match="'convergence'"):
