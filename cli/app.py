@@ -66,7 +66,7 @@ def _start(
         typer.echo(f"shakerlife {version_of('shakerlife')}")
         raise typer.Exit
     if context.invoked_subcommand is None:
-        from .display import open_window, window_problem
+        from .window import open_window, window_problem
 
         if problem := window_problem():
             raise ValueError(f"{problem} `shakerlife --help` lists the commands that run in the terminal.")

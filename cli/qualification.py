@@ -63,7 +63,7 @@ def demo(folder: Path | None, speed: float, in_window: bool, json: bool, report:
     with tempfile.TemporaryDirectory(prefix="shakerlife-") as scratch:
         plan = write_demo(folder or Path(scratch))
         if in_window:
-            from .display import open_window
+            from .window import open_window
 
             open_window(None, lambda window: window.open_plan(plan, speed))
         else:

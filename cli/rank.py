@@ -53,7 +53,7 @@ def rank(
     from ..planning.node_stresses import parse_static_mean
     from ..planning.scripting import rank_nodes
     from ..recordings.new_file import check_writable
-    from .watching import show_progress
+    from .run_display import show_progress
 
     wanted = (csv, node_outputs.write_csv), (report, write_report), (vtu, node_outputs.write_vtu)
     writers = [(path, write) for path, write in wanted if path]

@@ -12,7 +12,7 @@ from .rig import list_scenarios_if_asked
 
 def _view(in_terminal: bool) -> Literal["window", "live"]:
     """Choose between window and terminal, and show the splash. Call it before the slow imports."""
-    from .display import announce_window, window_problem
+    from .window import announce_window, window_problem
 
     if not in_terminal and (problem := window_problem()):
         echo(f"{problem} Running in the terminal; Ctrl-C stops.", err=True)
@@ -48,7 +48,7 @@ def demo(
         qualification.demo(record, speed, view == "window", json, report)
         return
     from ..monitor.scripting import live
-    from .watching import Outputs, shown
+    from .run_display import Outputs, shown
 
     with shown(Outputs(json, report, export, record), view) as show:
         live.demo(
@@ -92,7 +92,7 @@ def monitor(
     """Monitor and record a test on NI hardware, or in the files that another program writes."""
     view = _view(headless or json)
     from ..monitor.scripting.live import monitor_live
-    from .watching import Outputs, shown
+    from .run_display import Outputs, shown
 
     with shown(Outputs(json, report, export, record), view) as show:
         monitor_live(
@@ -129,7 +129,7 @@ def replay(
     """Play a file in the window."""
     view = _view(headless or json)
     from ..monitor.runs.file_run import FileRun
-    from .watching import Outputs, see_through
+    from .run_display import Outputs, see_through
 
     loaded, outputs = options.load_setup_if_given(setup), Outputs(json, report, export)
     if not file.is_file():
@@ -161,7 +161,7 @@ def analyze(
     from ..monitor.report.history_export import HistoryExport
     from ..monitor.runs.file_run import FileRun
     from ..recordings.table_export import is_workbook
-    from .watching import Outputs, see_through
+    from .run_display import Outputs, see_through
 
     loaded, outputs = options.load_setup_if_given(setup), Outputs(json, report, export)
     tap = HistoryExport(export) if export and not is_workbook(export) else None

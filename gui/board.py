@@ -6,7 +6,7 @@ from PySide6.QtCore import QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QFont, QFontMetricsF, QPainter, QPaintEvent, QPen, QResizeEvent
 from PySide6.QtWidgets import QAbstractButton, QWidget
 
-from ..monitor.report.status import SpecimenStatus
+from ..monitor.report.specimen_status import SpecimenStatus
 from . import theme
 from .widgets import tip
 

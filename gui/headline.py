@@ -5,10 +5,10 @@ from PySide6.QtGui import QPainter, QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from ..analysis.results import Result
-from ..monitor.report import outlook, wording
+from ..monitor.report import readouts, wording
 from ..monitor.report.conditions import Condition, tracking_cautions, untracked
-from ..monitor.report.showing import Showing
-from ..monitor.report.status import whole_table
+from ..monitor.report.display_options import DisplayOptions
+from ..monitor.report.specimen_status import results_of_all_specimens
 from ..monitor.runs.run import Snapshot, State
 from .alarm import Alarm
 from .messages import plain
@@ -50,14 +50,14 @@ class Figure(QWidget):
 
     def __init__(self, name: str, under: QWidget | None = None) -> None:
         super().__init__()
-        self.name, self.tag, self.value = Line(name, "muted"), Label(role="tag"), _Number(outlook.WAITING)
+        self.name, self.tag, self.value = Line(name, "muted"), Label(role="tag"), _Number(readouts.WAITING)
         self.detail, self.note = Line(size=1.15), Line(role="muted")
         self.tag.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Ignored)
         self.tag.hide()
         second = row(self.detail, *filter(None, [under]), spacing=0)
         self.setLayout(column(row(self.tag, self.name, spacing=6), self.value, second, self.note, STRETCH, spacing=2))
 
-    def present(self, figure: outlook.Figure) -> None:
+    def present(self, figure: readouts.Readout) -> None:
         for label in ("name", "value", "detail", "note", "tag"):
             getattr(self, label).setText(getattr(figure, label))
         self.tag.setVisible(bool(figure.tag))
@@ -91,7 +91,9 @@ class Headline(QWidget):
         inside.setContentsMargins(16, 10, 16, 8)
         self.setLayout(column(card(inside), self.alarm, spacing=6))
 
-    def present(self, snapshot: Snapshot, state: Condition | tuple[str, str], doing: str, showing: Showing) -> None:
+    def present(
+        self, snapshot: Snapshot, state: Condition | tuple[str, str], doing: str, showing: DisplayOptions
+    ) -> None:
         """Update the headline. `state` is the worst condition, or else the run's state as a word and a theme role.
 
         `doing` is what the run is doing, if the state does not say so.
@@ -103,21 +105,21 @@ class Headline(QWidget):
         self.clock.setText(wording.clock(snapshot.position)[:-2])
         self.clock.setFixedWidth(self.clock.fontMetrics().horizontalAdvance("0" * len(self.clock.text())))
         self.doing.setText(doing)
-        self.progress.setText(outlook.progress(snapshot.result, showing) if snapshot.result else "")
+        self.progress.setText(readouts.progress(snapshot.result, showing) if snapshot.result else "")
         self.progress.setVisible(bool(self.progress.text()))
         self.alarm.present(snapshot, self.specimen)
         self.title.setText(f"Specimen {snapshot.specimen}" if self.specimen else self._test)
         if snapshot.result and len(snapshot.result.specimens) > 1 and not self.specimen:
-            self.playing.setText(outlook.playing(snapshot.result, showing))
-            self._figures(whole_table(snapshot.result, snapshot.position, showing), None, "")
+            self.playing.setText(readouts.excitation_text(snapshot.result, showing))
+            self._figures(results_of_all_specimens(snapshot.result, snapshot.position, showing), None, "")
         elif snapshot.result:
             result, name = snapshot.result.about(snapshot.specimen), snapshot.hotspot or ""
-            shown = outlook.outlook(result, name, snapshot.position, showing)
+            shown = readouts.main_results(result, name, snapshot.position, showing)
             if self.stalled and not result.failure:
                 shown = shown.frozen()
             elif result.shaker == "off" and not (result.failure or snapshot.state.over):
                 shown = shown.paused()
-            self.playing.setText(outlook.playing(result, showing))
+            self.playing.setText(readouts.excitation_text(result, showing))
             self._figures(shown, result, name)
         if snapshot.message and (snapshot.state is State.STARTING or not snapshot.position):
             self.reason.setText("" if snapshot.state.over else f"{plain(snapshot.message)}…")
@@ -130,7 +132,7 @@ class Headline(QWidget):
         self.clock.scale(0.55 * size, False)
         self.state.fit()
 
-    def _figures(self, shown: outlook.Outlook, result: Result | None, name: str) -> None:
+    def _figures(self, shown: readouts.MainResults, result: Result | None, name: str) -> None:
         self.life.present(shown.life)
         self.damage.present(shown.damage)
         self.remaining.present(shown.remaining)

@@ -8,12 +8,12 @@ from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtWidgets import QApplication, QLineEdit, QTabBar, QWidget
 
 from ..analysis.results import Result
-from ..monitor.remote.outlets import Outlets, RemoteOptions
+from ..monitor.remote.services import RemoteOptions, RemoteServices
 from ..monitor.report import wording
 from ..monitor.report.conditions import NOT_UPDATING, Condition, conditions
+from ..monitor.report.display_options import DisplayOptions
 from ..monitor.report.export import export_tables, prepare_run_export
-from ..monitor.report.showing import Showing
-from ..monitor.report.status import specimen_statuses
+from ..monitor.report.specimen_status import specimen_statuses
 from ..monitor.runs.demo import DemoRun
 from ..monitor.runs.file_run import FileRun
 from ..monitor.runs.live_run import LiveRun
@@ -74,7 +74,7 @@ class RunPage(QWidget):
         layout.setStretchFactor(self.workspace, 1)
         self.setLayout(layout)
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
-        self._outlets: list[Outlets] = []
+        self._outlets: list[RemoteServices] = []
         self._watched: object = None
         self._fitted, self._moved_at = False, time.monotonic()
         self._shown, self._shown_at = Snapshot(), 0.0
@@ -93,7 +93,7 @@ class RunPage(QWidget):
         status = None if run.status_link else settings.recall("status", "").strip()
         for options in (RemoteOptions(urls, heartbeat=hours if urls else None), RemoteOptions(status=status)):
             try:
-                self._outlets.append(Outlets(run, options))
+                self._outlets.append(RemoteServices(run, options))
             except ValueError as error:  # The test goes ahead, and so does the other of the two.
                 self.said.emit(str(error), "warning")
 
@@ -218,7 +218,7 @@ class RunPage(QWidget):
 
     def _fit_to(self, result: Result) -> None:
         """Choose the views and hotspots to offer, which are known only with the run's first result."""
-        self._fitted, self.context.showing = True, Showing.of(self.run)
+        self._fitted, self.context.showing = True, DisplayOptions.of(self.run)
         self.workspace.use(groups_for(result, len(self.run.model.sensors) if self.run.model else 0))
         offered = [name for name in self.workspace.groups if name != "Reference" or result.reference]
         self.groups.setCurrentIndex(list(GROUPS).index(self.workspace.group) if self.workspace.group in offered else 0)

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 from PySide6.QtCore import Signal
 
-from ..monitor.runs.bench import Bench, origin, stopped_test
 from ..monitor.runs.demo import DemoRun
 from ..monitor.runs.file_run import FileRun
+from ..monitor.runs.hardware import Hardware, hardware_of, stopped_test
 from ..monitor.runs.live_run import LiveRun
-from ..monitor.runs.replaying import rerun
+from ..monitor.runs.replay_tools import rerun
 from ..monitor.runs.run import Run
 from ..monitor.runs.starting_setup import device_template
 from ..monitor.setup import Setup
@@ -72,7 +72,7 @@ class RunsWindow(Shell):
         if self.editor:
             self._turn_to(self.editor)
         elif isinstance(run, LiveRun) and run.setup:
-            bench, continues = origin(run)
+            bench, continues = hardware_of(run)
             self._set_up_test(run.setup.text, bench=bench, continues=continues)
         elif isinstance(run, FileRun) and run.setup:
             self._set_up_file(run, run.setup.text)
@@ -130,7 +130,7 @@ class RunsWindow(Shell):
         self._jobs.add(lambda: remember_setup(run.path, setup))
 
     def _continue(self, path: Path) -> None:
-        def edit(found: tuple[str, Bench | None]) -> None:
+        def edit(found: tuple[str, Hardware | None]) -> None:
             remark = f"This continues {path.name}. Its damage carries over, and the parts replay as one test."
             self._set_up_test(found[0], [remark], continues=path, bench=found[1])
 

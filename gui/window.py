@@ -14,7 +14,7 @@ from ..monitor.report.display_units import prefer_us_units, prefers_us_units
 from ..monitor.runs.channel_roles import Roles
 from ..monitor.runs.demo import DemoRun
 from ..monitor.runs.file_run import FileRun
-from ..monitor.runs.replaying import first_setup, rerun
+from ..monitor.runs.replay_tools import first_setup, rerun
 from ..monitor.runs.starting_setup import device_template
 from ..monitor.setup import Setup
 from ..recordings.text import read_text

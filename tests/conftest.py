@@ -16,7 +16,7 @@ from urllib.parse import parse_qsl, urlsplit
 import pytest
 from hypothesis import settings
 
-from shakerlife.cli.display import window_problem
+from shakerlife.cli.window import window_problem
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 if os.name == "nt":  # There, Qt's offscreen platform does not look for the system's fonts.

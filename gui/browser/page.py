@@ -12,7 +12,7 @@ from ...monitor.report.charts import PALETTE
 from ...monitor.runs.channel_roles import Roles
 from ...monitor.runs.file_run import FileRun
 from ...monitor.runs.overview import Overview
-from ...monitor.runs.replaying import first_roles
+from ...monitor.runs.replay_tools import first_roles
 from ...monitor.setup import Setup
 from ...recordings import SignalFile
 from ...recordings.units import seconds_in

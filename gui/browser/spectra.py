@@ -12,7 +12,7 @@ from ...monitor.report.charts import FAINT, PALETTE, WARNING, Chart, Rule, Serie
 from ...monitor.report.scales import Range, Scale, extent
 from ...monitor.runs.channel_roles import Roles
 from ...monitor.runs.overview import Overview
-from ...monitor.runs.replaying import modes_between
+from ...monitor.runs.replay_tools import modes_between
 from ...monitor.runs.span_spectra import SpanSpectra, span_spectra
 from ...recordings.units import parse_unit
 from .. import settings

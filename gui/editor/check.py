@@ -7,7 +7,7 @@ from contextlib import closing
 from PySide6.QtCore import QTimer, Signal
 from PySide6.QtWidgets import QFrame, QGridLayout, QWidget
 
-from ...monitor.runs.bench import Bench, Check, Level
+from ...monitor.runs.hardware import Hardware, PretestCheck, SignalLevel
 from ...monitor.runs.run import State
 from ...monitor.setup import Setup
 from ...planning.modelling import setup_from_gauge
@@ -34,12 +34,12 @@ def _card(title: str, about: str, *parts: Part) -> QFrame:
     return card(column(heading(title), Label(about, "muted", wrap=True), *parts, margin=14))
 
 
-def _modes(check: Check, _: Setup) -> Made:
+def _modes(check: PretestCheck, _: Setup) -> Made:
     setup, remarks = check.identify()
     return setup.text, remarks
 
 
-def _gauge(check: Check, setup: Setup) -> Made:
+def _gauge(check: PretestCheck, setup: Setup) -> Made:
     with closing(check):
         check.run.close()
         return setup_from_gauge(check.run.path, onto=setup.text)
@@ -50,13 +50,13 @@ class CheckPanel(QWidget):
 
     measured = Signal(str)  #: The setup's new text.
 
-    def __init__(self, bench: Bench, setup: Callable[[], Setup | None], jobs: Jobs) -> None:
+    def __init__(self, bench: Hardware, setup: Callable[[], Setup | None], jobs: Jobs) -> None:
         super().__init__()
         self._bench, self._current, self._jobs = bench, setup, jobs
         self._setup = first = setup()
         assert first
-        self._check: Check | None = None
-        self._use: Callable[[Check, Setup], Made] | None = None
+        self._check: PretestCheck | None = None
+        self._use: Callable[[PretestCheck, Setup], Made] | None = None
         self.watch = button("Show levels", lambda: self.stop() if self._check else self._start(None))
         self.measure = button("Measure frequency and damping", lambda: self._start(_modes))
         self.fit = button("Fit the stress to the gauge", lambda: self._start(_gauge))
@@ -91,19 +91,19 @@ class CheckPanel(QWidget):
             check.run.stop()
             self._jobs.add(check.close)
 
-    def _let_go(self) -> Check | None:
+    def _let_go(self) -> PretestCheck | None:
         check, self._check = self._check, None
         self._timer.stop()
         self.watch.setText("Show levels")
         self.progress.hide()
         return check
 
-    def _start(self, use: Callable[[Check, Setup], Made] | None) -> None:
+    def _start(self, use: Callable[[PretestCheck, Setup], Made] | None) -> None:
         self.stop()
         self._use, self._setup = use, self._current() or self._setup
         assert self._setup
         try:
-            self._check = Check(self._bench, self._setup, MEASURING if use else _WATCHING)
+            self._check = PretestCheck(self._bench, self._setup, MEASURING if use else _WATCHING)
         except ValueError as error:
             self.status.say(plain(str(error)), "error")
             return
@@ -127,7 +127,7 @@ class CheckPanel(QWidget):
         elif snapshot.state.over:
             self.stop()
 
-    def _show_level(self, name: str, level: Level) -> None:
+    def _show_level(self, name: str, level: SignalLevel) -> None:
         assert self._setup
         (bar, figures, verdict), unit = self.meters[name], pretty(self._setup.tables.channels[name].unit or "")
         figures.setText(f"rms {level.rms:.3g} {unit}, peak {level.peak:.3g} {unit}")

@@ -7,11 +7,11 @@ from PySide6.QtWidgets import QLineEdit
 
 from ...daq import Device
 from ...monitor.report import wording
-from ...monitor.runs.bench import Bench
 from ...monitor.runs.file_run import FileRun
+from ...monitor.runs.hardware import Hardware
 from ...monitor.runs.live_run import new_recording_name
-from ...monitor.runs.practice import Practice
-from ...monitor.runs.replaying import file_channels, setup_problems
+from ...monitor.runs.practice_scenario import Practice
+from ...monitor.runs.replay_tools import file_channels, setup_problems
 from ...monitor.runs.starting_setup import device_template, rate_key
 from ...monitor.setup import Setup
 from ...monitor.setup.channels import AcquisitionSection
@@ -54,7 +54,7 @@ class TestEditor(Editor):
         remarks: Sequence[str],
         path: Path | None = None,
         continues: Path | None = None,
-        bench: Bench | None = None,
+        bench: Hardware | None = None,
         record: Path | None = None,
     ) -> None:
         super().__init__(text, remarks, path, "", "Start the test…")
@@ -72,13 +72,13 @@ class TestEditor(Editor):
         self.show_section("Device" if path or continues or record or self.draft.names("hotspots") else FIRST_QUESTION)
 
     @property
-    def bench(self) -> Bench:
+    def bench(self) -> Hardware:
         server = self._address.strip() or None if self._place == "server" else None
         practice = self._practice or (
             "random" if self.draft.names("hotspots") and self.draft.names("modes") else "demo"
         )
         follow = Path(path) if self._place == "files" and (path := self._followed.strip().strip('"')) else None
-        return Bench(server, self._place == "simulated", settings.alarm_command(), practice, self._speed, follow)
+        return Hardware(server, self._place == "simulated", settings.alarm_command(), practice, self._speed, follow)
 
     @property
     def needs_device(self) -> bool:

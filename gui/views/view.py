@@ -9,8 +9,8 @@ from PySide6.QtWidgets import QPushButton, QWidget
 
 from ...analysis.results import Result
 from ...monitor.report.charts import ALARM, GREY, Chart, Rule
+from ...monitor.report.display_options import DisplayOptions
 from ...monitor.report.scales import TIME, Range
-from ...monitor.report.showing import Showing
 from ...monitor.runs.run import Run, Snapshot
 from ..widgets import button, column
 from .chart import ChartStack
@@ -25,7 +25,7 @@ class Context:
     run: Run
     times: Range = (0.0, 10.0)
     zoom: Range | None = None
-    showing: Showing = field(default_factory=Showing)
+    showing: DisplayOptions = field(default_factory=DisplayOptions)
 
     def channels(self, *roles: str) -> list[str]:
         tables = self.run.setup.tables.channels if self.run.setup else {}

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from ..report import wording
 from ..report.blocks import Block, Cards, Code, Facts, Grid, Heading, Plots, Report, Text
 from ..report.laboratory import Details
-from ..report.outlook import Figure
+from ..report.readouts import Readout
 from . import charts, comparison
 from .results import Campaign, CampaignTest
 
@@ -28,7 +28,7 @@ def _summary(campaign: Campaign) -> Iterator[Block]:
         yield Text(text, "warning", "Simulated data.")
     counts = {"Tests analysed": f"{len(analysed)} of {len(tests)}", "Failures": len(ended) - runouts}
     counts |= {"Run-outs": runouts, "Life unknown": len(analysed) - len(ended)}
-    yield Cards([Figure(name, str(count)) for name, count in counts.items()])
+    yield Cards([Readout(name, str(count)) for name, count in counts.items()])
     yield from (Text(test.error, "alarm", f"{test.name} was not analysed.") for test in tests if test.error)
     if campaign.sn_fit_error:
         yield Text(campaign.sn_fit_error, "alarm", "No S-N curve was fitted.")

@@ -6,12 +6,12 @@ from pathlib import Path
 from ..report import facts, wording
 from ..report.acceptance import criteria_grid, reasons
 from ..report.blocks import SIMULATED, Block, Code, Facts, Heading, Outcome, Plots, Report, Text
+from ..report.display_options import DisplayOptions
 from ..report.laboratory import Details
 from ..report.provenance import command_line, file_identity
 from ..report.run_charts import RunCharts, unnamed
 from ..report.run_sections import event_grid
 from ..report.setup_tables import model_blocks, sensor_table
-from ..report.showing import Showing
 from .axis import Axis
 from .comparing import criteria
 from .plan import TITLES
@@ -49,13 +49,13 @@ def _axis(axis: Axis) -> Iterator[Block]:
     rows = [("Ambient conditions", about.ambient), ("Operator", about.operator), ("Notes", about.notes)]
     if axis.run:
         result, source, reference = axis.run.result, axis.run.source, axis.setup.tables.reference
-        showing = Showing.of(axis.run.run, afterwards=True)
+        display = DisplayOptions.of(axis.run.run, afterwards=True)
         rows += [("Began", wording.wall_clock(source.began)), ("Ended", wording.wall_clock(source.ended))]
-        rows += [row for row in facts.of_rig(result, showing) if row[0] in ("Excitation", "Base")]
+        rows += [row for row in facts.of_rig(result, display) if row[0] in ("Excitation", "Base")]
         if result.reference and reference:
             yield criteria_grid(result.reference, reference)
             rows.insert(0, ("Profile", reference.in_words()))
-        charts = unnamed(RunCharts(result, 0.0, showing).of_axis(next(iter(result.views.values()))))
+        charts = unnamed(RunCharts(result, 0.0, display).of_axis(next(iter(result.views.values()))))
     yield Facts([row for row in rows if row[1]])
     if axis.comparison:
         yield Text("", lead=f"{TITLES['before']} → {TITLES['after'].lower()}")

@@ -7,8 +7,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from ..report import hotspot_charts
+from ..report.display_options import DisplayOptions
 from ..report.run_charts import RunCharts
-from ..report.showing import Showing
 from ..runs.run import Run
 
 _LEAST_INTERVAL = 10.0  # s between drawings
@@ -55,11 +55,11 @@ class Plots:
             self._due = time.monotonic() + max(_LEAST_INTERVAL, (time.thread_time() - began) / _MOST_SHARE)
 
     def _of_specimens(self) -> Iterator[Plot]:
-        whole, showing = self._run.collect(["convergence", "modes"]), Showing.of(self._run)
+        whole, display = self._run.collect(["convergence", "modes"]), DisplayOptions.of(self._run)
         for specimen in whole.specimens if whole.duration else ():
             result = whole.of_specimen(specimen)
             histories = {name: each for views in result.views.values() for name, each in views["modes"].items()}
-            drawn = RunCharts(result, 0.0, showing)
+            drawn = RunCharts(result, 0.0, display)
             charts = [each for name, history in histories.items() for each in drawn.of_mode(name, history)[:1]]
             if name := result.critical_hotspot:
                 hotspot, curves = result.hotspots[name], result.views[name]["convergence"]

@@ -6,9 +6,9 @@ from typing import Any
 
 from ..report import wording
 from ..report.conditions import conditions
+from ..report.display_options import DisplayOptions
 from ..report.document import strict
-from ..report.showing import Showing
-from ..report.status import specimen_statuses
+from ..report.specimen_status import specimen_statuses
 from ..runs.run import Run, Snapshot, State
 from ..runs.stored_events import wall_clock
 
@@ -18,7 +18,7 @@ _MOST_EVENTS = 20
 
 def state_document(run: Run) -> dict[str, Any]:
     """`stale` is null, or says why the results are not those of the present."""
-    snapshot, showing = run.snapshot, Showing.of(run)
+    snapshot, display = run.snapshot, DisplayOptions.of(run)
     result, now = snapshot.result, snapshot.position
     document = {
         "test": run.title,
@@ -33,9 +33,9 @@ def state_document(run: Run) -> dict[str, Any]:
     }
     if result:
         document["events"] = [asdict(event) for event in reversed(result.events[-_MOST_EVENTS:])]
-        found = conditions(result, now, showing)
+        found = conditions(result, now, display)
         document["conditions"] = [{"title": each.title, "level": each.level, "text": each.text} for each in found]
-        for each in specimen_statuses(result, now, showing):
+        for each in specimen_statuses(result, now, display):
             document["specimens"][each.name] = asdict(result.specimens[each.name]) | {
                 "state": each.state.word,
                 "level": each.state.level,

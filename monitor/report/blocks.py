@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from .charts import Chart, Key
 
 if TYPE_CHECKING:
-    from .outlook import Figure
+    from .readouts import Readout
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Cards:
-    figures: Sequence["Figure"]
+    figures: Sequence["Readout"]
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from ...analysis.events import KINDS, Event, Level
 from ...analysis.results import Result
 from ...analysis.verdicts import FAILURES
 from . import wording
-from .showing import Showing
+from .display_options import DisplayOptions
 
 #: The conditions that last as long as their event, worst first: the badge's word, and the sentence.
 _WHILE_THEY_LAST = {
@@ -51,7 +51,7 @@ class Condition:
 NOT_UPDATING = Condition("NOT UPDATING", "alarm", "No new signal is being analysed: the results are frozen.")
 
 
-def conditions(result: Result, now: float, showing: Showing) -> list[Condition]:
+def conditions(result: Result, now: float, display: DisplayOptions) -> list[Condition]:
     """Return the conditions, the most urgent first. `now` is the signal time of the result.
 
     While other specimens go on, the failed ones come last, so that an old failure does not hide a new fault.
@@ -61,7 +61,7 @@ def conditions(result: Result, now: float, showing: Showing) -> list[Condition]:
     failed_at = {name: each.failure.time if each.failure else math.inf for name, each in result.specimens.items()}
     for name, specimen in sorted(result.specimens.items(), key=lambda item: -failed_at[item[0]]):
         own = result.of_specimen(name) if several else result
-        for each in (*_of_the_specimen(own, name), *_of_the_signals(own, now), *_of_the_figures(own, showing)):
+        for each in (*_of_the_specimen(own, name), *_of_the_signals(own, now), *_of_the_figures(own, display)):
             if several and each.specimen:
                 each = replace(each, subject=name)
             elif several and specimen.stopped_counting is not None and each.subject in specimen.names:
@@ -128,10 +128,10 @@ def _of_the_signals(result: Result, now: float) -> Iterator[Condition]:
             yield Condition("TEST ABORTED", "alarm", event.message)
 
 
-def _of_the_figures(result: Result, showing: Showing) -> Iterator[Condition]:
+def _of_the_figures(result: Result, display: DisplayOptions) -> Iterator[Condition]:
     if left := result.countdown:
         is_close = any(event.kind == "time_left" and event.channel == left.mode for event in result.events)
-        due = f" {wording.limit_due(left)}" if showing.is_live and result.shaker != "off" else ""
+        due = f" {wording.limit_due(left)}" if display.is_live and result.shaker != "off" else ""
         text = f"The frequency of mode '{left.mode}' is falling faster and faster.{due}"
         yield Condition("CRACK GROWING", "alarm" if is_close else "warning", text, left.mode)
     caveats = {caveat for hotspot in result.hotspots.values() for caveat in hotspot.best.caveats}
@@ -143,7 +143,7 @@ def _of_the_figures(result: Result, showing: Showing) -> Iterator[Condition]:
     comes_to_it = result.excitation and result.excitation.kind == "sweep"
     if (blind := untracked(result)) and len(blind) == len(result.modes) and not comes_to_it:
         yield from (Condition("NOT TRACKED", "warning", text, name) for name, text in blind.items())
-    if examples := [showing.examples[name] for name in result.hotspots if name in showing.examples]:
+    if examples := [display.examples[name] for name in result.hotspots if name in display.examples]:
         yield Condition("EXAMPLE VALUES", "warning", example_caution(examples[0]))
 
 

@@ -11,7 +11,7 @@ from ...analysis.views import Spectra
 from ...recordings.table_export import Headed, prepare_export, write_tables
 from ..runs.run import Run
 from . import tables
-from .showing import Showing
+from .display_options import DisplayOptions
 from .tables import LEAST_EXCITATION
 
 TABLE_VIEWS = ("convergence", "spectra", "modes", "cycles", "reference")  #: What `result_tables` needs of a result.
@@ -27,14 +27,14 @@ def prepare_run_export(path: Path) -> None:
 
 def export_tables(run: Run, path: Path) -> None:
     """Write the run's results as they stand, to a folder or to a workbook whose name ends in .xlsx."""
-    write_tables(path, result_tables(run.collect(TABLE_VIEWS), Showing.of(run)))
+    write_tables(path, result_tables(run.collect(TABLE_VIEWS), DisplayOptions.of(run)))
 
 
-def result_tables(result: Result, showing: Showing) -> dict[str, Headed]:
+def result_tables(result: Result, display: DisplayOptions) -> dict[str, Headed]:
     """Return a result's tables by name, leaving out those with no data. Their rows can be read only once."""
     views = result.views
     found = _stress_tables(result, {name: views[name] for name in result.hotspots}) if result.hotspots else {}
-    found["levels"] = _by_hotspot({name: tables.levels(result, name, showing) for name in result.hotspots or [""]})
+    found["levels"] = _by_hotspot({name: tables.levels(result, name, display) for name in result.hotspots or [""]})
     if played := next(iter(views.values()))["reference"]:
         specified = [None] * len(played.frequency) if played.specified is None else played.specified
         names = ["natural frequency [Hz]", "damage delivered", "damage specified"]

@@ -7,9 +7,9 @@ from ...analysis.results import HotspotResult, Result
 from ...analysis.specification import Played
 from . import wording
 from .conditions import untracked
+from .display_options import DisplayOptions
 from .display_units import quantity
-from .outlook import is_tonal, playing, scatter
-from .showing import Showing
+from .readouts import excitation_text, is_tonal, scatter
 
 Facts = Iterator[tuple[str, str]]
 
@@ -36,11 +36,11 @@ def of_hotspot(hotspot: HotspotResult, is_random: bool = True) -> Facts:
         yield "Multiaxiality", f"{text}. {advice}" if (advice := criterion_advice(biaxiality, turning)) else text
 
 
-def of_rig(result: Result, showing: Showing) -> Facts:
-    if text := playing(result, showing):
+def of_rig(result: Result, display: DisplayOptions) -> Facts:
+    if text := excitation_text(result, display):
         yield "Excitation", text
     if result.base:
-        yield "Base", wording.statistics(result.base, showing.unit, showing.size, not is_tonal(result))
+        yield "Base", wording.statistics(result.base, display.unit, display.size, not is_tonal(result))
     blind = untracked(result)
     for name, mode in result.modes.items():
         yield f"Mode {name}", f"{wording.mode(mode)}. {blind[name]}" if name in blind else wording.mode(mode)

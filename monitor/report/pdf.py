@@ -28,9 +28,9 @@ from .blocks import (
     Text,
 )
 from .charts import ALARM, INK, Chart
-from .outlook import Figure
 from .pdf_table import ALL_CELLS, FAIR_START, Cell, Columns, PagedTable
 from .pdf_text import BOLD, MONO, PLAIN, marked_up, paragraph, register, width
+from .readouts import Readout
 
 _MARGIN, _PADDING = 16 * mm, 6  # The second is ReportLab's own, inside a frame.
 _WIDTH, _HEIGHT = A4[0] - 2 * _MARGIN - 2 * _PADDING, A4[1] - 2 * _MARGIN - 2 * _PADDING
@@ -201,7 +201,7 @@ def _column_widths(grid: Grid) -> tuple[float, list[float]]:
     return _SMALL, [_GAP + low + share * (high - low) for low, high in zip(least, wanted, strict=True)]
 
 
-def _card(figure: Figure) -> Cell:
+def _card(figure: Readout) -> Cell:
     tag = marked_up(f"{figure.tag.upper()} ", BOLD, _CAUTION) if figure.tag else ""
     lines = [line for text in (figure.detail, figure.note) if text for line in _cell(text, colour=_QUIET)]
     value = _cell(figure.value, BOLD, _INKS.get(figure.look, INK), size=16)

@@ -13,8 +13,8 @@ from ...analysis.specification import ShockCount
 from ...analysis.views import LevelHistory, ModeHistory
 from . import wording
 from .charts import ALARM, DASHED, GOOD, GREY, INK, PALETTE, STRESS, WARNING, Chart, Rule, Series
+from .display_options import DisplayOptions
 from .scales import FREQUENCY, LOG_FREQUENCY, NATURAL_FREQUENCY, TIME, Range, Scale, extent
-from .showing import Showing
 from .tables import LEAST_EXCITATION
 
 if TYPE_CHECKING:
@@ -41,11 +41,11 @@ def on_log_frequency(chart: Chart) -> Chart:
     return replace(chart, x=replace(chart.x, kind="log", span=span))
 
 
-def levels(histories: Mapping[str, LevelHistory], showing: Showing) -> list[Chart]:
+def levels(histories: Mapping[str, LevelHistory], display: DisplayOptions) -> list[Chart]:
     """Return the short-time rms of each of "stress" and "base" in `histories`, and then their kurtosis."""
     charts, kurtoses = [], []
     for source, history in histories.items():
-        colour, unit, size = (GREY, showing.unit, showing.size) if source == "base" else (STRESS, "MPa", 1)
+        colour, unit, size = (GREY, display.unit, display.size) if source == "base" else (STRESS, "MPa", 1)
         rms = Series(source.title(), history.time, history.rms / size, colour)
         y = Scale("rms", unit, including=(0,), margin=0.15)
         charts.append(Chart(f"Short-time rms of the {source}", TIME, y, [rms]))
@@ -69,21 +69,26 @@ def _responses(names: Sequence[str], only: str | None) -> dict[int, str]:
 
 
 def acceleration_psds(
-    spectra: CrossSpectra, names: Sequence[str], result: Result, showing: Showing, averaging: str, only: str | None
+    spectra: CrossSpectra,
+    names: Sequence[str],
+    result: Result,
+    display: DisplayOptions,
+    averaging: str,
+    only: str | None,
 ) -> Chart:
     """Return the PSDs of the base, which is the first of `names`, and of all the responses or `only` one."""
-    colours, densities = {0: GREY} | _responses(names, only), spectra.auto / showing.size**2
+    colours, densities = {0: GREY} | _responses(names, only), spectra.auto / display.size**2
     series = [Series(names[row], spectra.frequency, densities[row], colour) for row, colour in colours.items()]
-    y = Scale("PSD", showing.density_unit, "log", decades=9, least=1)
+    y = Scale("PSD", display.density_unit, "log", decades=9, least=1)
     return Chart("Acceleration PSDs", _excited(spectra, result, averaging), y, series)
 
 
-def base_psd(spectra: CrossSpectra, showing: Showing, averaging: str) -> Chart:
+def base_psd(spectra: CrossSpectra, display: DisplayOptions, averaging: str) -> Chart:
     """Return the base's PSD on logarithmic axes, to an octave beyond the band of its excitation."""
-    frequency, density = spectra.frequency[1:], spectra.auto[0][1:] / showing.size**2
+    frequency, density = spectra.frequency[1:], spectra.auto[0][1:] / display.size**2
     band = extent(frequency[density > 1e-3 * density.max()])
     x = LOG_FREQUENCY.over(band and (band[0] / 2, min(2 * band[1], frequency[-1])), averaging)
-    y = Scale("PSD", showing.density_unit, "log", decades=4, least=1)
+    y = Scale("PSD", display.density_unit, "log", decades=4, least=1)
     return Chart("Base PSD", x, y, [Series("Base PSD", frequency, density)])
 
 
@@ -105,9 +110,9 @@ def transmissibility(
     ]
 
 
-def modes(histories: Mapping[str, ModeHistory], result: Result, showing: Showing) -> list[Chart]:
+def modes(histories: Mapping[str, ModeHistory], result: Result, display: DisplayOptions) -> list[Chart]:
     """Return the tracked frequency and damping. Several modes are shown in percent, since in Hz each would be flat."""
-    several, drop = len(histories) > 1, showing.frequency_drop
+    several, drop = len(histories) > 1, display.frequency_drop
     frequencies, dampings, limits, shown = [], [], [], []
     for (name, history), colour in zip(histories.items(), cycle(PALETTE)):
         if not len(time := history.time):
@@ -138,9 +143,9 @@ def _tolerance(x: Any, lower: Any, upper: Any) -> Series:
     return Series("Tolerance", np.r_[x, np.nan, x], np.r_[lower, np.nan, upper], WARNING, DASHED, is_guide=True)
 
 
-def tolerance(psd: "PsdInBands", showing: Showing, whole: bool) -> Chart | None:
+def tolerance(psd: "PsdInBands", display: DisplayOptions, whole: bool) -> Chart | None:
     """Return the base's PSD in its tolerance bands, over the `whole` test or its latest seconds."""
-    size, frequency, judged = showing.size**2, psd.frequency, psd.nominal > 0
+    size, frequency, judged = display.size**2, psd.frequency, psd.nominal > 0
     if not (band := extent(frequency[judged])):
         return None
     nominal, measured, scatter = psd.nominal / size, psd.measured / size, (psd.least / size, psd.most / size)
@@ -154,7 +159,7 @@ def tolerance(psd: "PsdInBands", showing: Showing, whole: bool) -> Chart | None:
     averaging = wording.averaging(frequency[1] - frequency[0], psd.seconds, whole)
     remark = f"{averaging}, at {wording.decibels(psd.level_db)}"
     x = FREQUENCY.over((0.8 * band[0], min(1.15 * band[1], frequency[-1])), remark)
-    y = Scale("PSD", showing.density_unit, "log", span=(nominal[judged].min() / 8, nominal[judged].max() * 5))
+    y = Scale("PSD", display.density_unit, "log", span=(nominal[judged].min() / 8, nominal[judged].max() * 5))
     return Chart("Base PSD and tolerance bands", x, y, series)
 
 

@@ -8,9 +8,9 @@ from ...analysis.results import HotspotResult, Result
 from ...analysis.views import ModeHistory
 from . import hotspot_charts, rig_charts, wording
 from .charts import ALARM, Chart, Rule
-from .outlook import is_tonal
+from .display_options import DisplayOptions
+from .readouts import is_tonal
 from .scales import TIME
-from .showing import Showing
 
 Named = list[tuple[str, Chart]]
 
@@ -18,8 +18,8 @@ Named = list[tuple[str, Chart]]
 class RunCharts:
     """Charts against time all go from `start` to the end of `result`, and mark the failure."""
 
-    def __init__(self, result: Result, start: float, showing: Showing) -> None:
-        self._result, self._times, self._showing = result, (start, start + result.duration), showing
+    def __init__(self, result: Result, start: float, display: DisplayOptions) -> None:
+        self._result, self._times, self._display = result, (start, start + result.duration), display
         self._averaged = 0.0 if result.failure else result.test_time  # Spectra go on after a failure.
 
     def of_hotspot(self, modelled: Hotspot, views: dict[str, Any], hotspot: HotspotResult | None = None) -> Named:
@@ -41,14 +41,14 @@ class RunCharts:
         whole, names, psd, ratio = views["spectra"].whole, views["spectra"].names, None, None
         if whole:
             averaging = wording.averaging(whole.frequency[1], self._averaged, whole=True)
-            psd = rig_charts.base_psd(whole, self._showing, averaging)
+            psd = rig_charts.base_psd(whole, self._display, averaging)
             ratio = rig_charts.transmissibility(whole, names, self._result, averaging)[0]
         found = self.named(levels=self._level(views, "base"), base_psd=psd)
         found += [each for name, history in views["modes"].items() for each in self.of_mode(name, history)]
         return found + self.named(transmissibility=ratio)
 
     def of_mode(self, name: str, history: ModeHistory) -> Named:
-        frequency, damping = rig_charts.modes({name: history}, self._result, self._showing)
+        frequency, damping = rig_charts.modes({name: history}, self._result, self._display)
         if fan := history.fan:
             frequency = replace(frequency, x=TIME.over((self._times[0], min(fan.time[-1], 2 * fan.time[0]))))
         return self.named(modes=frequency, damping=damping)
@@ -58,7 +58,7 @@ class RunCharts:
         if not played:
             shocks = self._result.reference and self._result.reference.shocks
             return self.named(reference=shocks and rig_charts.shock_spectra(shocks))
-        bands = played.whole and rig_charts.tolerance(played.whole, self._showing, whole=True)
+        bands = played.whole and rig_charts.tolerance(played.whole, self._display, whole=True)
         return self.named(
             tolerance=bands and rig_charts.on_log_frequency(bands), reference=rig_charts.delivered(played)
         )
@@ -76,7 +76,7 @@ class RunCharts:
 
     def _level(self, views: dict[str, Any], source: str) -> Chart | None:
         history = views["levels"].get(source)
-        return history and rig_charts.levels({source: history}, self._showing)[0]
+        return history and rig_charts.levels({source: history}, self._display)[0]
 
     def _marked(self, chart: Chart) -> Chart:
         if chart.x.kind != "clock":

@@ -9,17 +9,17 @@ from ...analysis.events import Event
 from ...analysis.results import CurrentLevel, HotspotResult, Result
 from ..runs.file_run import FileRun
 from ..runs.run import RESULT_VIEWS, Run, State
-from . import facts, outlook, tables, wording
+from . import facts, readouts, tables, wording
 from .acceptance import criteria_grid, reasons, run_findings, verdict_of
 from .blocks import SIMULATED, Block, Cards, Code, Facts, Grid, Heading, Outcome, Plots, Report, Text
+from .cautions import cautions
 from .crack_growth import crack_growth_blocks
+from .display_options import DisplayOptions
 from .laboratory import Details
 from .provenance import SETUP_NAME, provenance
 from .run_charts import RunCharts, unnamed
 from .setup_tables import setup_blocks
-from .showing import Showing
-from .status import specimen_statuses, specimen_table
-from .verdict import cautions
+from .specimen_status import specimen_statuses, specimen_table
 
 _PLOTTED_HOTSPOTS = 4
 _FOR_SINES = ("rainflow", "envelope")  # The other estimates assume random stress.
@@ -29,7 +29,7 @@ class RunSections:
     """Builds a run's report from one reading of the run. Results end at the failure; later ones are shown apart."""
 
     def __init__(self, run: Run) -> None:
-        self._run, self._snapshot, self._showing = run, run.snapshot, Showing.of(run, afterwards=True)
+        self._run, self._snapshot, self._display = run, run.snapshot, DisplayOptions.of(run, afterwards=True)
         self._whole, has_views = _collect(run)
         self._result = self._whole and self._whole.until_failure()
         self._views = self._result.views if self._result and has_views else {}
@@ -96,12 +96,12 @@ class RunSections:
         if not result or (name and result.hotspots[name].best.life is None):
             yield Text("no signal has been counted.", lead="No life can be given:")
         else:
-            shown = outlook.outlook(result, name, self._end, self._showing)
+            shown = readouts.main_results(result, name, self._end, self._display)
             yield Cards([shown.life, shown.damage, shown.remaining])
             recommended = name and f"{wording.estimate_title(result.hotspots[name].recommended)} is recommended."
-            yield Text(" ".join(reversed(shown.remarks)) * (not outlook.is_tonal(result)), lead=recommended)
+            yield Text(" ".join(reversed(shown.remarks)) * (not readouts.is_tonal(result)), lead=recommended)
         result = self._result
-        for level, text in cautions(self._snapshot, result, self._start, self._showing):
+        for level, text in cautions(self._snapshot, result, self._start, self._display):
             yield Text(text, level)
         if result and len(hotspots) > len(result.specimens):
             yield self._all_hotspots(result, hotspots)
@@ -139,7 +139,14 @@ class RunSections:
         if rows:
             yield Heading("After the failure")
             yield Facts(
-                [*rows, *[("Excitation at the end", text) for text in [outlook.playing(whole, self._showing)] if text]]
+                [
+                    *rows,
+                    *[
+                        ("Excitation at the end", text)
+                        for text in [readouts.excitation_text(whole, self._display)]
+                        if text
+                    ],
+                ]
             )
             yield Text(
                 "Lives, damage and levels above end at the failure. Spectra and histograms are of the whole run.",
@@ -147,7 +154,7 @@ class RunSections:
             )
 
     def _specimens(self, result: Result) -> Iterator[Block]:
-        statuses = specimen_statuses(result, self._end, self._showing)
+        statuses = specimen_statuses(result, self._end, self._display)
         table = specimen_table(statuses)
         styles = {row: each.state.level for row, each in enumerate(statuses) if each.state.level != "note"}
         yield Grid(table.titles, table.texts(), (0,), styles)
@@ -156,7 +163,7 @@ class RunSections:
     def _all_hotspots(self, result: Result, names: list[str]) -> Grid:
         rows, styles, all_failed = [], {}, all(each.failure for each in result.specimens.values())
         for index, name in enumerate(names):
-            shown, hotspot = outlook.outlook(result, name, self._end, self._showing), result.hotspots[name]
+            shown, hotspot = readouts.main_results(result, name, self._end, self._display), result.hotspots[name]
             tag = shown.life.tag or shown.damage.tag
             ahead = wording.interval(hotspot.current_level), shown.remaining.value
             ahead = () if all_failed else ("–", "failed") if result.about(name).failure else ahead
@@ -176,7 +183,7 @@ class RunSections:
 
     def _level_grid(self, result: Result, name: str) -> Grid:
         """Return the table of levels. After a failure at a single level, its life would repeat the predicted life."""
-        table = tables.levels(result, name, self._showing)
+        table = tables.levels(result, name, self._display)
         kept = [
             i for i, title in enumerate(table.titles) if title != "Life" or len(result.levels) > 1 or not result.failure
         ]
@@ -184,14 +191,14 @@ class RunSections:
 
     def _rig(self, result: Result) -> Iterator[Block]:
         views = next(iter(self._views.values()), None)
-        charts = RunCharts(result, self._start, self._showing)
+        charts = RunCharts(result, self._start, self._display)
         failed = {mode for each in result.specimens.values() if each.failure for mode in each.modes}
         initial = {
             f"Mode {name}": f"{wording.hertz(hz)} at the start"
             for name, mode in result.modes.items()
             if name in failed and (hz := mode.initial_frequency)
         }
-        if rows := list((dict(facts.of_rig(result, self._showing)) | initial).items()):
+        if rows := list((dict(facts.of_rig(result, self._display)) | initial).items()):
             yield Heading("Excitation and modes")
             yield Facts(rows)
             yield Plots(unnamed(charts.of_rig(views)) if views else ())
@@ -202,7 +209,7 @@ class RunSections:
             yield Plots(unnamed(charts.of_reference(views["reference"])) if views else ())
 
     def _hotspot(self, result: Result, name: str, place: int) -> Iterator[Block]:
-        hotspot, model, is_random = result.hotspots[name], self._run.model, not outlook.is_tonal(result)
+        hotspot, model, is_random = result.hotspots[name], self._run.model, not readouts.is_tonal(result)
         if not is_random:
             applying = {
                 key: each for key, each in hotspot.estimates.items() if key in (*_FOR_SINES, hotspot.recommended)
@@ -219,7 +226,7 @@ class RunSections:
             yield self._level_grid(result, name)
         if place < _PLOTTED_HOTSPOTS and self._views and model:
             modelled = next(each for each in model.hotspots if each.name == name)
-            charts = RunCharts(result, self._start, self._showing)
+            charts = RunCharts(result, self._start, self._display)
             yield Plots(unnamed(charts.of_hotspot(modelled, self._views[name], hotspot)))
 
     def _to_reproduce(self) -> Iterator[Block]:

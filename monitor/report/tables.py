@@ -8,8 +8,8 @@ from typing import Any
 from ...analysis.events import Event
 from ...analysis.results import CurrentLevel, Result
 from . import wording
+from .display_options import DisplayOptions
 from .display_units import quantity
-from .showing import Showing
 
 LEAST_EXCITATION = 1e-4  #: Of the base PSD's peak. Below it, the transmissibility is one noise over another.
 _MOST_COMPARED = 2
@@ -57,7 +57,7 @@ def _joined(parts: Iterable[tuple[Column, Sequence[Any]]]) -> Table:
     return Table(columns, list(zip(*values, strict=True)))
 
 
-def levels(result: Result, name: str, showing: Showing) -> Table:
+def levels(result: Result, name: str, display: DisplayOptions) -> Table:
     """Return the table of test levels, with their damage at the hotspot `name`, or their relative damage for ""."""
     played, loudest = result.levels, max((level.base_rms or 0.0 for level in result.levels), default=0.0)
     parts: list[tuple[Column, Sequence[Any]]] = [
@@ -67,7 +67,7 @@ def levels(result: Result, name: str, showing: Showing) -> Table:
     ]
     if result.shaker:
         base = [level.base_rms for level in played]
-        parts.append((Column("Base rms", showing.unit), [rms and rms / showing.size for rms in base]))
+        parts.append((Column("Base rms", display.unit), [rms and rms / display.size for rms in base]))
         change = [20 * math.log10(rms / loudest) if rms else None for rms in base]
         parts.append((Column("Relative to highest level", "dB", wording.decibels, "re highest"), change))
     if name:

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any
 from ...analysis.events import Event
 from .stored_events import wall_clock
 
-if TYPE_CHECKING:  # The guardian loads this module, and needs no recorder.
+if TYPE_CHECKING:  # The guard process loads this module, and needs no recorder.
     from .journal import Journal
 
 TIME_LIMIT = 60.0  # s that the command may take

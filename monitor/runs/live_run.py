@@ -35,7 +35,7 @@ from .marks import new_mark
 from .reactions import Reactions
 from .run import Run, State, describe
 from .stop_output import StopOutput
-from .windows import awake
+from .windows_os import awake
 
 _CATCH_UP = 2**17  # Frames analysed at a time.
 
@@ -79,7 +79,7 @@ class LiveRun(Run):
         # Whether there is signal to catch up with at the start; and whether the analysis has yet to reach the present.
         self._starts_behind = self._is_behind = bool(continues)
         self._old_events: set[tuple[float, str, str]] | None = None if continues else set()  # Of the earlier parts.
-        self.notify: tuple[str, ...] = ()  #: Where the stop line's guardian sends a message if this process dies.
+        self.notify: tuple[str, ...] = ()  #: Where the stop line's guard process sends a message if this process dies.
         self.status_link: str | None = None  #: Of its status page.
 
     def new_events(self) -> list[Event]:

@@ -10,8 +10,8 @@ import tomlkit
 
 from ...analysis.diagnostics.identification import Resonance, find_resonances
 from ..setup import Setup
-from .like_samples import like_samples
 from .setup_text import named_table, with_tables
+from .similar_specimens import similar_specimens
 
 _HIGHEST = 0.44  # Of the sample rate, for a mode in a setup.
 _COMMENTS = {
@@ -69,7 +69,7 @@ def resonances_at(base: np.ndarray, responses: Mapping[str, np.ndarray], rate: f
 
 def modes_by_sample(seen: Mapping[str, list[Resonance]]) -> dict[tuple[str, ...], list[MeasuredMode]]:
     """Return the modes of each like sample, or else of the one structure, by the names of its sensors."""
-    return {tuple(own): modes_of({name: seen[name] for name in own}) for own in like_samples(seen) or [list(seen)]}
+    return {tuple(own): modes_of({name: seen[name] for name in own}) for own in similar_specimens(seen) or [list(seen)]}
 
 
 def modes_of(resonances: Mapping[str, list[Resonance]]) -> list[MeasuredMode]:

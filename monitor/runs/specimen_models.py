@@ -9,8 +9,8 @@ import tomlkit
 
 from ..setup import Setup, parse_setup
 from ..setup.tables import ModeSection
-from .like_samples import LIKE_FREQUENCY
 from .setup_text import inline, with_tables
+from .similar_specimens import LIKE_FREQUENCY
 
 _MODAL_STRESSES = ("stress", "stress_per_g")
 

@@ -14,9 +14,9 @@ from ...recordings import Channel, SignalFile, open_file
 from ..setup import Setup, parse_setup
 from .channel_roles import Roles, guess_roles
 from .file_source import FileSource
-from .like_samples import are_alike, like_samples
 from .measured_modes import mode_names, modes_by_sample, modes_of, resonances_at, with_modes
 from .setup_text import channel_table, named_table, quoted, setup_text
+from .similar_specimens import are_alike, similar_specimens
 from .specimen_models import samples_remark, sensors_of, specimen_names, with_model_of, with_specimens
 
 _MOST_FRAMES = 2**21  # Only the start is read: later on the specimen may have cracked.
@@ -80,7 +80,7 @@ def _with_measured(setup: Setup, seen: dict[str, list[Resonance]]) -> tuple[str,
         return setup if text == setup.text else parse_setup(text, setup.name, setup.folder)
 
     has_one_base = sum(channel.role == "base" for channel in setup.tables.channels.values()) == 1
-    if not setup.tables.specimens and has_one_base and (samples := like_samples(seen)):
+    if not setup.tables.specimens and has_one_base and (samples := similar_specimens(seen)):
         setup = change(*with_specimens(setup, samples))
     if len(setup.tables.specimens) < 2:
         text, said = with_modes(setup, modes_of(seen), next(iter(setup.tables.specimens), ""))

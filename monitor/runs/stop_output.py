@@ -12,20 +12,20 @@ from ...analysis.events import Event
 from ...daq import DeviceError, StopLine
 from ...daq.driver import clear_tasks
 from ...daq.errors import WATCHDOG_EXPIRED
-from . import guardian
+from . import stop_line_guard
 from .alarm_command import AlarmCommand
-from .guardian import Guardian, GuardianActedAlone, GuardianLost, dropped, not_dropped
 from .journal import Journal
+from .stop_line_guard import GuardActedAlone, GuardLost, GuardProcess, dropped, not_dropped
 
 _HEARTBEAT, _RETRY = 0.5, 1.0  # s
 
 
 class StopOutput:
-    """A context manager that hands an entered `line` to a guardian process, and leaves it low on exit.
+    """A context manager that hands an entered `line` to a guard process process, and leaves it low on exit.
 
     The line drops if `note_progress` is not called for `patience` seconds. A drop for a fault is sent to `alarms`
     from here, with the keys in `about`, since the run's other threads may be what has failed. `notify` holds the
-    URLs to which the guardian sends a message if this process dies.
+    URLs to which the guard process sends a message if this process dies.
     """
 
     def __init__(
@@ -39,21 +39,21 @@ class StopOutput:
     ) -> None:
         self._line, self._journal, self._alarms, self._about = line, journal, alarms, about
         self._notify = notify
-        self._patience = max(patience, guardian.TIMEOUT)  # A busy computer may hold a thread up for seconds.
+        self._patience = max(patience, stop_line_guard.TIMEOUT)  # A busy computer may hold a thread up for seconds.
         self._progress_at = math.inf  # On the monotonic clock.
         self._was_raised = False
         self._cause: tuple[str, bool] | None = None  # The reason to drop the line, and whether it is a fault.
         self._wanted_low, self._leaving = threading.Event(), threading.Event()
-        self._talking = threading.Lock()  # Held for a request to the guardian and its reply.
+        self._talking = threading.Lock()  # Held for a request to the guard process and its reply.
         self._thread = threading.Thread(target=self._hold, name="stop output")
 
     def __enter__(self) -> Self:
-        self._guardian = Guardian(
+        self._guard = GuardProcess(
             self._line.line, self._line.server, self._alarms and self._alarms.command, self._about, self._notify
         )
         self._thread.start()
-        if self._guardian.warning:
-            self._journal.add("device_setting", self._guardian.warning)
+        if self._guard.warning:
+            self._journal.add("device_setting", self._guard.warning)
         return self
 
     def __exit__(self, error_type: object, *_: object) -> None:
@@ -64,13 +64,13 @@ class StopOutput:
     @property
     def task_names(self) -> list[str]:
         """The tasks that this run may leave on a server if it is killed."""
-        return [self._line.task_name, self._guardian.line_task, self._guardian.watchdog_task]
+        return [self._line.task_name, self._guard.line_task, self._guard.watchdog_task]
 
     def raise_line(self) -> None:
         with self._talking:
             if not self._wanted_low.is_set():
                 self._was_raised = True
-                self._guardian.raise_line(self._journal.true_time())
+                self._guard.raise_line(self._journal.true_time())
         self.note_progress()
 
     def note_progress(self, silence: float = 0.0) -> None:
@@ -85,12 +85,12 @@ class StopOutput:
         self._wanted_low.set()
 
     def _hold(self) -> None:
-        """Send heartbeats until the line must drop. After an exception the guardian lives on, and drops the line."""
+        """Send heartbeats until the line must drop. After an exception, the guard process drops the line itself."""
         try:
             while not self._wanted_low.wait(_HEARTBEAT):
                 self._keep_alive()
             self._lower()
-        except GuardianActedAlone as alone:
+        except GuardActedAlone as alone:
             for event in alone.events:
                 if self._alarms:
                     self._alarms.skip([event])
@@ -98,13 +98,13 @@ class StopOutput:
             if alone.events[-1].kind == "stop_output_fault":
                 self.drop("the monitor froze", is_fault=True)
                 self._lower()
-        self._guardian.close()
+        self._guard.close()
 
     def _keep_alive(self) -> None:
         try:
             with self._talking:
-                reason = self._guardian.keep_alive(self._journal.true_time())
-        except GuardianLost:
+                reason = self._guard.keep_alive(self._journal.true_time())
+        except GuardLost:
             reason = "the process that guards the line has ended, or does not answer"
         if not reason and time.monotonic() - self._progress_at > self._patience:
             reason = f"the analysis has been stuck for {self._patience:g} s"
@@ -120,7 +120,7 @@ class StopOutput:
             last_try = self._leaving.is_set()
             try:
                 ago = self._set_low()
-            except GuardianActedAlone:
+            except GuardActedAlone:
                 raise
             except DeviceError as error:
                 if not failed:
@@ -136,20 +136,20 @@ class StopOutput:
                 return
 
     def _set_low(self) -> float:
-        """Set the line low, through the guardian or else directly. Return how many seconds ago it dropped."""
+        """Set the line low, through the guard process or else directly. Return how many seconds ago it dropped."""
         try:
             with self._talking:
-                return self._guardian.lower_line(self._journal.true_time())
-        except GuardianLost:
-            self._guardian.close()
-        clear_tasks([self._guardian.line_task], self._line.server)
+                return self._guard.lower_line(self._journal.true_time())
+        except GuardLost:
+            self._guard.close()
+        clear_tasks([self._guard.line_task], self._line.server)
         try:
             self._line.set(False)
         except DeviceError as error:
             if error.code not in WATCHDOG_EXPIRED:  # An expired watchdog holds the line low.
                 raise
         with suppress(DeviceError):
-            clear_tasks([self._guardian.watchdog_task], self._line.server)
+            clear_tasks([self._guard.watchdog_task], self._line.server)
         return 0.0
 
     def _raise_alarm(self, event: Event) -> None:
@@ -162,7 +162,7 @@ class StopOutput:
 
 def try_line(line: str, server: str | None, seconds: float = 2.0) -> str:
     """Set the line high for `seconds` and then low, as a run would, and say what the operator should have seen."""
-    with closing(Guardian(line, server)) as holder:
+    with closing(GuardProcess(line, server)) as holder:
         try:
             holder.raise_line(0.0)
             time.sleep(seconds)

@@ -4,7 +4,7 @@ import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from .windows import on_session_end
+from .windows_os import on_session_end
 
 
 @contextmanager

@@ -8,8 +8,8 @@ from typing import Any
 
 from ...analysis.results import Result
 from ...hardware_sim import Scenario
-from ..remote.outlets import Outlets, RemoteOptions
 from ..remote.sending import urls_or_environment
+from ..remote.services import RemoteOptions, RemoteServices
 from ..runs.demo import DemoRun
 from ..runs.follow_run import FollowRun
 from ..runs.live_run import LiveRun, new_recording_name
@@ -145,7 +145,7 @@ def _complete(
     """Take a run to its end. Its messages and its status page end after `show` has returned."""
     check_positive(notify_pause=notify_pause or None, heartbeat=heartbeat)
     urls, address = urls_or_environment(as_names("notify", notify)), None if status is None else str(status)
-    outlets = Outlets(run, RemoteOptions(urls, notify_pause, heartbeat, address))
+    services = RemoteServices(run, RemoteOptions(urls, notify_pause, heartbeat, address))
     try:
         if run.status_link:
             print(f"Status page: {run.status_link}", file=sys.stderr)
@@ -158,7 +158,7 @@ def _complete(
                     break
     finally:
         run.close()
-        for problem in outlets.close():
+        for problem in services.close():
             print(f"Warning: {problem}", file=sys.stderr)
     if run.snapshot.state is not State.FINISHED:
         raise (ValueError if run.snapshot.state is State.REFUSED else OSError)(run.snapshot.message)

@@ -92,12 +92,12 @@ def check_devices(
         25600.0
     """
     from ..remote.sending import send_trial, urls_or_environment
-    from ..runs.bench import Bench
+    from ..runs.hardware import Hardware
 
-    bench, loaded = Bench(server), load_setup(setup)
+    hardware, loaded = Hardware(server), load_setup(setup)
     if urls := urls_or_environment(as_names("notify", notify)):  # First, so that it works with no NI device too.
         print(send_trial(urls, Path(loaded.name).name), file=sys.stderr)
-    trial = bench.trial(loaded)
+    trial = hardware.trial(loaded)
     if try_stop_output and not trial["refusal"]:
-        trial["stop_output"] = bench.try_stop_output(loaded)
+        trial["stop_output"] = hardware.try_stop_output(loaded)
     return trial

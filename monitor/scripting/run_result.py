@@ -9,10 +9,10 @@ from ...analysis.results import Result
 from ...recordings.table_export import Headed
 from ..report import wording
 from ..report.blocks import Grid, Report, Text
+from ..report.display_options import DisplayOptions
 from ..report.document import result_document
 from ..report.presentable import Presentable, chosen, displayable
 from ..report.provenance import Provenance, provenance
-from ..report.showing import Showing
 from ..runs.run import RESULT_VIEWS, Run
 from ..runs.stored_run import StoredRun
 from ..setup import Setup
@@ -67,7 +67,7 @@ class RunResult(Presentable, Result):
     def tables(self) -> dict[str, Headed]:
         from ..report.export import result_tables
 
-        return result_tables(self, Showing.of(self._as_run()))
+        return result_tables(self, DisplayOptions.of(self._as_run()))
 
     def plot(self, name: str, of: str | None = None) -> "Figure":
         """Return one of the report's plots as a new matplotlib figure, to restyle or save.
@@ -77,10 +77,10 @@ class RunResult(Presentable, Result):
         from ..report.run_charts import RunCharts
 
         subject = self.critical_hotspot or self.subjects[0] if of is None else self._subject(of)
-        views, showing = dict(self.views[subject]), Showing.of(self._as_run(), afterwards=True)
+        views, display = dict(self.views[subject]), DisplayOptions.of(self._as_run(), afterwards=True)
         if of in views["modes"]:
             views["modes"] = {of: views["modes"][of]}
-        rig, charts = RunCharts(self, self.origin.start, showing), []
+        rig, charts = RunCharts(self, self.origin.start, display), []
         if self.duration:
             charts += rig.of_rig(views) + (rig.of_reference(views["reference"]) if self.reference else [])
         if subject in self.hotspots and self.hotspots[subject].test_time:
@@ -110,7 +110,7 @@ class RunResult(Presentable, Result):
             ]
             yield Grid(["Estimate", "Life", "90 % confidence interval", "Damage", "Flagged because"], rows)
         if not self.hotspots:
-            yield Text(Showing.of(self._as_run()).no_life)
+            yield Text(DisplayOptions.of(self._as_run()).no_life)
         yield from (Text(wording.mode(mode), lead=f"Mode {name}:") for name, mode in self.modes.items())
         first_of_kind = {event.kind: event for event in reversed(self.events) if event.level != "note"}
         for event in reversed(first_of_kind.values()):

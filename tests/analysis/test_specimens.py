@@ -10,9 +10,9 @@ from shakerlife.analysis.pipeline import Analysis
 from shakerlife.hardware_sim import OFF, Fault, Rig, Step, on_one_table
 from shakerlife.hardware_sim.stock import COUPON
 from shakerlife.monitor.report.conditions import conditions
+from shakerlife.monitor.report.display_options import DisplayOptions
 from shakerlife.monitor.report.document import result_document
-from shakerlife.monitor.report.showing import Showing
-from shakerlife.monitor.report.status import specimen_statuses, specimen_table
+from shakerlife.monitor.report.specimen_status import specimen_statuses, specimen_table
 
 RATE, SECONDS = 5120.0, 40
 FAULTS = (
@@ -69,14 +69,18 @@ def test_the_survivor_is_counted_to_the_end_and_not_flagged(result, truth):
 
 
 def test_each_has_its_own_status(result):
-    snaps, cracks, unplugged, survives = statuses = specimen_statuses(result, SECONDS, Showing())
+    snaps, cracks, unplugged, survives = statuses = specimen_statuses(result, SECONDS, DisplayOptions())
     assert [each.state.word for each in statuses] == ["RESONANCE LOST", "CRACKED", "NO SIGNAL", "NO FAILURE"]
     assert float(cracks.shift.value.removeprefix("−").removesuffix(" %")) == pytest.approx(7, abs=0.2)
     assert cracks.used == pytest.approx(result.specimens["cracks"].failure.damage["cracks_notch"])
     assert snaps.shift.tag == unplugged.shift.tag == "frozen"
     assert not survives.damage.tag and survives.time.name != cracks.time.name
     assert [row[0] for row in specimen_table(statuses).rows] == list(SCALES)
-    assert [each.subject for each in conditions(result, SECONDS, Showing())] == ["unplugged_tip", "cracks", "snaps"]
+    assert [each.subject for each in conditions(result, SECONDS, DisplayOptions())] == [
+        "unplugged_tip",
+        "cracks",
+        "snaps",
+    ]
 
 
 def test_no_result_depends_on_the_block_size(result, truth, model_of, assert_same_figures):

@@ -9,7 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 from shakerlife.cli.app import app
-from shakerlife.cli.watching import Outputs
+from shakerlife.cli.run_display import Outputs
 from shakerlife.hardware_sim import SCENARIOS
 from shakerlife.monitor import report
 from shakerlife.monitor.setup import parse_setup

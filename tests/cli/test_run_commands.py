@@ -14,8 +14,8 @@ import pytest
 from rich.console import Console
 
 from shakerlife.cli import main
-from shakerlife.cli.display import debian_package, library_problem
 from shakerlife.cli.summary import summary
+from shakerlife.cli.window import debian_package, library_problem
 from shakerlife.hardware_sim import SCENARIOS
 from shakerlife.monitor import analyze, load_setup
 from shakerlife.monitor.runs.demo import simulate

@@ -6,7 +6,7 @@ import pytest
 
 from shakerlife.gui.editor import check
 from shakerlife.monitor.report import wording
-from shakerlife.monitor.runs import practice
+from shakerlife.monitor.runs import practice_scenario
 
 COUPON = Path(__file__).resolve().parents[2] / "examples" / "coupon" / "coupon.frd"
 
@@ -32,7 +32,7 @@ def rehearses(user, editor, shaking):
 
 
 def test_an_fe_result_to_a_dwell_that_cracks_and_its_report(user, window, tmp_path, monkeypatch, no_plots):
-    monkeypatch.setattr(practice, "LIFE", 40.0)
+    monkeypatch.setattr(practice_scenario, "LIFE", 40.0)
     window.start.monitor.click()
     editor = window.editor
     assert editor.section == "Stress model"

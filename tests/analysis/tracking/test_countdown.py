@@ -11,10 +11,10 @@ from shakerlife.analysis.model import Limits
 from shakerlife.analysis.pipeline import Analysis
 from shakerlife.analysis.tracking.countdown import Countdown
 from shakerlife.hardware_sim import SCENARIOS, ParisCrack, Rig, on_one_table
-from shakerlife.monitor.report import outlook
+from shakerlife.monitor.report import readouts
 from shakerlife.monitor.report.conditions import conditions
 from shakerlife.monitor.report.crack_growth import crack_growth_blocks
-from shakerlife.monitor.report.showing import Showing
+from shakerlife.monitor.report.display_options import DisplayOptions
 from shakerlife.monitor.setup import SetupError, parse_setup
 from shakerlife.monitor.setup.building import live_model
 
@@ -122,9 +122,9 @@ def test_the_countdown_takes_over_the_headline_and_comes_true(cracking):
     left, fan = growing.countdown, growing.views["notch"]["modes"]["bending"].fan
     assert left.remaining == pytest.approx(true - growing.duration, rel=0.25)
     assert growing.hotspots["notch"].remaining > 5 * left.remaining
-    shown = outlook.outlook(growing, "notch", growing.duration, Showing()).remaining
+    shown = readouts.main_results(growing, "notch", growing.duration, DisplayOptions()).remaining
     assert float(shown.value.split()[0]) == pytest.approx(left.remaining, rel=0.01) and "crack" in shown.detail
-    assert conditions(growing, growing.duration, Showing(is_live=True))[0].word == "CRACK GROWING"
+    assert conditions(growing, growing.duration, DisplayOptions(is_live=True))[0].word == "CRACK GROWING"
     assert (fan.time[-1], fan.high[-1]) == pytest.approx((growing.duration + left.interval[1], 0.98 * 120), rel=1e-3)
     assert failed.countdown is None and failed.views["notch"]["modes"]["bending"].fan is None
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from shakerlife.hardware_sim import SCENARIOS, virtual_chassis
-from shakerlife.monitor.remote.outlets import Outlets, RemoteOptions
+from shakerlife.monitor.remote.services import RemoteOptions, RemoteServices
 from shakerlife.monitor.runs.live_run import LiveRun
 from shakerlife.monitor.setup import parse_setup
 
@@ -23,7 +23,7 @@ def watched(server, tmp_path, wait_until):
 
     def start(seconds=1, name="test.h5", continues=None, **options):
         run = LiveRun(parse_setup(STEADY.setup_text(), "rig.toml"), tmp_path / name, server=server, continues=continues)
-        started.append((run, outlets := Outlets(run, RemoteOptions(**options))))
+        started.append((run, outlets := RemoteServices(run, RemoteOptions(**options))))
         run.start()
         wait_until(lambda: run.snapshot.position > seconds)
         return run, outlets

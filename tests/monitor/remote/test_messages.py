@@ -13,8 +13,8 @@ import pytest
 import requests
 
 from shakerlife.monitor.remote import messages
-from shakerlife.monitor.remote.outlets import RemoteOptions
 from shakerlife.monitor.remote.sending import Service, send_trial
+from shakerlife.monitor.remote.services import RemoteOptions
 from shakerlife.monitor.report import write_report
 from shakerlife.monitor.runs.run import State
 

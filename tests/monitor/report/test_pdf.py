@@ -26,8 +26,8 @@ from shakerlife.monitor.report.blocks import (
     Text,
 )
 from shakerlife.monitor.report.charts import Chart, Series
-from shakerlife.monitor.report.outlook import Figure
 from shakerlife.monitor.report.pdf import pdf
+from shakerlife.monitor.report.readouts import Readout
 from shakerlife.monitor.report.scales import Scale
 
 pytestmark = pytest.mark.skipif(not shutil.which("pdftotext"), reason="pdftotext reads the PDF back")
@@ -92,7 +92,7 @@ def reports(draw):
         lambda: Text(words(draw(WORDS)), draw(st.sampled_from(["", "alarm"]))),
         lambda: Code("command", "\n".join(line for (line,) in rows(1))),
         lambda: Plots([chart() for _ in range(draw(st.integers(1, 5)))]),
-        lambda: Cards([Figure(words(), "1 h", words(draw(WORDS))) for _ in range(3)]),
+        lambda: Cards([Readout(words(), "1 h", words(draw(WORDS))) for _ in range(3)]),
         lambda: Signatures([(words(), words()) for _ in range(draw(st.integers(1, 30)))]),
     ]
     blocks = []

@@ -16,9 +16,9 @@ from shakerlife.monitor import analyze
 from shakerlife.monitor.report.document import result_document
 from shakerlife.monitor.runs import earlier_parts
 from shakerlife.monitor.runs.demo import STOP_LINE, DemoRun, simulate
-from shakerlife.monitor.runs.guardian import Guardian
 from shakerlife.monitor.runs.live_run import LiveRun
 from shakerlife.monitor.runs.run import State
+from shakerlife.monitor.runs.stop_line_guard import GuardProcess
 from shakerlife.monitor.setup import parse_setup
 from shakerlife.monitor.setup.device import device_inputs
 from shakerlife.recordings import Channel, Recorder, open_file
@@ -123,9 +123,9 @@ def test_recording_starts_before_the_earlier_parts_are_analysed_and_the_line_wai
     wired, may_go_on, feed, raised = replace(STEADY, stop_line=STOP_LINE), threading.Event(), Analysis.feed, []
     run = DemoRun(wired, speed=5, record=day1.with_name("2.h5"), continues=day1)
     monkeypatch.setattr(Analysis, "feed", lambda *given: (may_go_on.wait(), feed(*given)))
-    raise_line = Guardian.raise_line
+    raise_line = GuardProcess.raise_line
     monkeypatch.setattr(
-        Guardian, "raise_line", lambda *given: (raise_line(*given), raised.append(run._analysis.position))
+        GuardProcess, "raise_line", lambda *given: (raise_line(*given), raised.append(run._analysis.position))
     )
     run.start()
     try:

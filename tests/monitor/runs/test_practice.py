@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from shakerlife.hardware_sim import SCENARIOS, Rig
-from shakerlife.monitor.runs.practice import LIFE, practice_scenario
+from shakerlife.monitor.runs.practice_scenario import LIFE, practice_scenario
 from shakerlife.monitor.setup import parse_setup
 
 COUPON = SCENARIOS["dwell"].setup_text()

@@ -19,8 +19,8 @@ from shakerlife.hardware_sim import SCENARIOS, Fault, Rig, virtual_chassis
 from shakerlife.monitor import analyze
 from shakerlife.monitor.runs import alarm_command, stop_output
 from shakerlife.monitor.runs.alarm_command import AlarmCommand, try_alarm_command
-from shakerlife.monitor.runs.bench import Bench
 from shakerlife.monitor.runs.demo import STOP_LINE, DemoRun
+from shakerlife.monitor.runs.hardware import Hardware
 from shakerlife.monitor.runs.journal import Journal
 from shakerlife.monitor.runs.live_run import LiveRun
 from shakerlife.monitor.runs.run import State
@@ -121,7 +121,7 @@ def test_with_no_line_the_recording_goes_on_past_a_limit_until_the_operator_stop
 
 def test_only_a_live_run_touches_the_line_and_leaves_it_low(tmp_path, server, wait_until):
     setup = setup_of(STEADY)
-    assert "not touched" in Bench(server).trial(setup)["stop_output"]
+    assert "not touched" in Hardware(server).trial(setup)["stop_output"]
     assert not is_high(server)
     run = LiveRun(setup, tmp_path / "test.h5", server=server)
     run.start()
@@ -138,7 +138,7 @@ def test_only_a_live_run_touches_the_line_and_leaves_it_low(tmp_path, server, wa
 def test_the_line_can_be_tried_before_a_test(server, monkeypatch):
     levels = []
     monkeypatch.setattr(stop_output, "time", SimpleNamespace(sleep=lambda _: levels.append(is_high(server))))
-    assert re.search("now low.*A watchdog", Bench(server).try_stop_output(setup_of(STEADY)))
+    assert re.search("now low.*A watchdog", Hardware(server).try_stop_output(setup_of(STEADY)))
     assert (levels, is_high(server)) == ([True], False)
 
 

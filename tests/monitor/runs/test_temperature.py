@@ -18,7 +18,7 @@ from shakerlife.daq import Acquisition, DeviceError
 from shakerlife.hardware_sim import Chamber, Fault, Rig, virtual_chassis
 from shakerlife.hardware_sim.stock import COUPON, THERMOCOUPLE
 from shakerlife.monitor.runs.file_source import FileSource
-from shakerlife.monitor.runs.practice import practice_scenario
+from shakerlife.monitor.runs.practice_scenario import practice_scenario
 from shakerlife.monitor.setup import SetupError, parse_setup
 from shakerlife.monitor.setup.building import live_model
 from shakerlife.monitor.setup.device import device_inputs

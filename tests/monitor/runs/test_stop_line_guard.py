@@ -28,11 +28,11 @@ from shakerlife.daq.stop_line import WatchedLine
 from shakerlife.hardware_sim import SCENARIOS, Fault, virtual_chassis
 from shakerlife.monitor import analyze
 from shakerlife.monitor.report.conditions import conditions
-from shakerlife.monitor.report.showing import Showing
-from shakerlife.monitor.runs import guardian
+from shakerlife.monitor.report.display_options import DisplayOptions
+from shakerlife.monitor.runs import stop_line_guard
 from shakerlife.monitor.runs.demo import STOP_LINE
-from shakerlife.monitor.runs.guardian import Guardian
 from shakerlife.monitor.runs.live_run import LiveRun
+from shakerlife.monitor.runs.stop_line_guard import GuardProcess
 from shakerlife.monitor.setup import parse_setup
 from shakerlife.recordings import open_file
 
@@ -44,9 +44,9 @@ BASE = [Input("base", "cDAQ1Mod1/ai0", 50.0, 1.0)]
 #: The part of a monitor that holds the line, with short timeouts. It prints its own process id and its tasks.
 HOLDER = f"""
 import json, os, sys, time
-from shakerlife.monitor.runs import guardian
-guardian.TIMEOUT, guardian.WATCHDOG_TIMEOUT = 1.5, 2.5
-holder = guardian.Guardian({STOP_LINE!r}, sys.argv[1], sys.argv[2], {{"test": "rig.toml"}}, sys.argv[3:])
+from shakerlife.monitor.runs import stop_line_guard
+stop_line_guard.TIMEOUT, stop_line_guard.WATCHDOG_TIMEOUT = 1.5, 2.5
+holder = stop_line_guard.GuardProcess({STOP_LINE!r}, sys.argv[1], sys.argv[2], {{"test": "rig.toml"}}, sys.argv[3:])
 holder.raise_line(100.0)
 print(json.dumps([os.getpid(), holder.line_task, holder.watchdog_task]), flush=True)
 while not holder.keep_alive(100.0):
@@ -80,12 +80,12 @@ def is_high(server):
         return DigitalSingleChannelReader(task.in_stream).read_one_sample_one_line()
 
 
-def guardians_of(process):
+def guards_of(process):
     """On Windows a virtual environment's python.exe starts another, which comes last."""
     found = []
     for child in process.children(recursive=True):
         with suppress(psutil.Error):
-            found += [child] * (guardian.__name__ in child.cmdline())
+            found += [child] * (stop_line_guard.__name__ in child.cmdline())
     return found
 
 
@@ -97,13 +97,13 @@ def has_ended(process):
 
 @contextmanager
 def holding(server, alarms, *urls):
-    """The processes of a monitor and of its guardian, with the line high; and the guardian's tasks."""
+    """The processes of a monitor and of its guard, with the line high; and the guard's tasks."""
     command = [sys.executable, "-P", "-c", HOLDER, server, alarms.command, *urls]
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, start_new_session=True
     ) as started:
         pid, *tasks = json.loads(started.stdout.readline())
-        processes = [monitor := psutil.Process(pid), guardians_of(monitor)[-1]]
+        processes = [monitor := psutil.Process(pid), guards_of(monitor)[-1]]
         try:
             assert is_high(server)
             yield *processes, tasks
@@ -118,12 +118,12 @@ def kill_group(process):
     os.killpg(process.pid, signal.SIGKILL) if hasattr(os, "killpg") else process.kill()
 
 
-def test_the_timeouts_keep_the_promise_and_let_the_guardian_act_first():
-    assert guardian.TIMEOUT + 1 < guardian.WATCHDOG_TIMEOUT < 10
+def test_the_timeouts_keep_the_promise_and_let_the_guard_act_first():
+    assert stop_line_guard.TIMEOUT + 1 < stop_line_guard.WATCHDOG_TIMEOUT < 10
 
 
 @pytest.mark.parametrize(("halt", "words"), [(kill_group, "was killed"), (psutil.Process.suspend, "froze")])
-def test_the_guardian_drops_the_line_calls_for_help_and_ends(alarms, ntfy, wait_until, halt, words):
+def test_the_guard_drops_the_line_calls_for_help_and_ends(alarms, ntfy, wait_until, halt, words):
     with (
         virtual_chassis(WITHOUT_WATCHDOG) as chassis,
         holding(chassis.address, alarms, ntfy.url) as (monitor, keeper, _),
@@ -160,7 +160,7 @@ def test_the_watchdog_drops_the_line_if_both_stop_and_a_later_run_is_left_alone(
             assert (later.keep_alive(), is_high(chassis.address)) == (None, True)
 
 
-def test_a_guardian_whose_task_was_cleared_keeps_off_the_next_runs_line(alarms, wait_until):
+def test_a_guard_whose_task_was_cleared_keeps_off_the_next_runs_line(alarms, wait_until):
     with virtual_chassis(WITHOUT_WATCHDOG) as chassis, holding(chassis.address, alarms) as (monitor, keeper, tasks):
         keeper.suspend()
         monitor.kill()
@@ -173,12 +173,12 @@ def test_a_guardian_whose_task_was_cleared_keeps_off_the_next_runs_line(alarms, 
 
 
 def test_an_ordinary_stop_leaves_no_process_and_no_watchdog(monkeypatch):
-    monkeypatch.setattr(guardian, "WATCHDOG_TIMEOUT", 1.0)
+    monkeypatch.setattr(stop_line_guard, "WATCHDOG_TIMEOUT", 1.0)
     with virtual_chassis(WITH_WATCHDOG) as chassis:
-        with closing(Guardian(STOP_LINE, chassis.address)) as holder:
+        with closing(GuardProcess(STOP_LINE, chassis.address)) as holder:
             holder.raise_line(0.0)
             assert holder.has_watchdog and holder.lower_line(0.0) == 0
-        assert not guardians_of(psutil.Process())
+        assert not guards_of(psutil.Process())
         time.sleep(1.1)
         with StopLine(STOP_LINE, chassis.address) as line:
             line.set(False)  # An expired chassis would refuse.
@@ -257,9 +257,8 @@ def shaker_stopped_at(path):
 
 def test_a_monitor_that_freezes_keeps_its_recording_and_finds_the_alarm_at_its_true_time(tmp_path, alarms, wait_until):
     (tmp_path / "rig.toml").write_text(WITH_WATCHDOG.setup_text(), encoding="utf-8")
-    script = (
-        "from shakerlife.monitor.runs import guardian as g; g.TIMEOUT = 3; from shakerlife.cli.app import *; main()"
-    )
+    script = "from shakerlife.monitor.runs import stop_line_guard as g; g.TIMEOUT = 3; "
+    script += "from shakerlife.cli.app import *; main()"
     record = tmp_path / "test.h5"
     with virtual_chassis(WITH_WATCHDOG) as chassis:
         words = ["monitor", tmp_path / "rig.toml", "--server", chassis.address, "--record", record, "--json"]
@@ -268,7 +267,7 @@ def test_a_monitor_that_freezes_keeps_its_recording_and_finds_the_alarm_at_its_t
             try:
                 wait_until(lambda: record.exists() and record.stat().st_size > 60_000)
                 monitor = psutil.Process(started.pid)
-                monitor = psutil.Process(guardians_of(monitor)[0].ppid())
+                monitor = psutil.Process(guards_of(monitor)[0].ppid())
                 monitor.suspend()
                 wait_until(alarms)
                 time.sleep(1)
@@ -291,7 +290,7 @@ def test_a_drop_in_an_outage_is_an_alarm_at_its_true_time(tmp_path, alarms, wait
     assert "no samples" in event.message and 0.5 + 2 + 0.5 - 0.2 < event.time < 5
     result = run.snapshot.result
     assert next(each.time for each in result.events if each.kind == "outage") == pytest.approx(0.5, abs=1e-3)
-    assert conditions(result, result.duration, Showing())[0].word == "TEST ABORTED"
+    assert conditions(result, result.duration, DisplayOptions())[0].word == "TEST ABORTED"
 
 
 def test_a_line_that_falls_with_the_devices_power_is_an_alarm(tmp_path, alarms, wait_until):
@@ -304,7 +303,7 @@ def test_a_line_that_falls_with_the_devices_power_is_an_alarm(tmp_path, alarms, 
 
 def test_a_stuck_analysis_drops_the_line(tmp_path, alarms, wait_until, monkeypatch):
     release, feed = threading.Event(), Analysis.feed
-    monkeypatch.setattr(guardian, "TIMEOUT", 2.0)
+    monkeypatch.setattr(stop_line_guard, "TIMEOUT", 2.0)
     monkeypatch.setattr(Analysis, "feed", lambda *given: (run._capture and release.wait(), feed(*given)))
     with monitoring(tmp_path, alarms, WITHOUT_WATCHDOG, patience=1) as run:
         try:
@@ -315,10 +314,10 @@ def test_a_stuck_analysis_drops_the_line(tmp_path, alarms, wait_until, monkeypat
     assert "analysis has been stuck" in the_drop(run.path).message
 
 
-def test_a_monitor_that_loses_its_guardian_drops_the_line_itself(tmp_path, alarms, wait_until):
+def test_a_monitor_that_loses_its_guard_drops_the_line_itself(tmp_path, alarms, wait_until):
     with monitoring(tmp_path, alarms, WITH_WATCHDOG) as run:
         wait_until(lambda: run.snapshot.position > 0)
-        guardians_of(psutil.Process())[-1].kill()
+        guards_of(psutil.Process())[-1].kill()
         wait_until(alarms)
         assert not is_high(run.server)
     assert "process that guards" in the_drop(run.path).message

@@ -13,10 +13,10 @@ from rich.console import Console
 import shakerlife
 from shakerlife.cli.summary import summary
 from shakerlife.hardware_sim import SCENARIOS
-from shakerlife.monitor.report import outlook, wording, write_report
+from shakerlife.monitor.report import readouts, wording, write_report
 from shakerlife.monitor.report.conditions import conditions
+from shakerlife.monitor.report.display_options import DisplayOptions
 from shakerlife.monitor.report.export import export_tables
-from shakerlife.monitor.report.showing import Showing
 from shakerlife.monitor.runs.demo import simulate
 from shakerlife.monitor.runs.file_run import FileRun
 from shakerlife.monitor.runs.starting_setup import device_template
@@ -46,8 +46,8 @@ def run_of(tmp_path_factory):
 
 def seen(run, name="notch"):
     """The badge's conditions, and the headline."""
-    result, now, showing = run.snapshot.result, run.snapshot.position, Showing.of(run)
-    return [each.title for each in conditions(result, now, showing)], outlook.outlook(result, name, now, showing)
+    result, now, display = run.snapshot.result, run.snapshot.position, DisplayOptions.of(run)
+    return [each.title for each in conditions(result, now, display)], readouts.main_results(result, name, now, display)
 
 
 def page_of(run, path):
@@ -93,8 +93,8 @@ def test_a_sound_test_shows_no_condition(run_of, scenario):
 
 def test_a_fault_that_has_passed_no_longer_stands(run_of):
     run = run_of("dead-channel", 7)
-    assert conditions(run.snapshot.result, 20.0, Showing()) == []
-    cautions = outlook.outlook(run.snapshot.result, "notch", 20.0, Showing()).cautions
+    assert conditions(run.snapshot.result, 20.0, DisplayOptions()) == []
+    cautions = readouts.main_results(run.snapshot.result, "notch", 20.0, DisplayOptions()).cautions
     assert any("reconstructed" in caution for caution in cautions)
 
 
@@ -113,7 +113,8 @@ def test_a_dwell_is_told_in_hertz_and_cycles(run_of):
     run = run_of("dwell", 100)
     shown = seen(run)[1]
     assert re.fullmatch(
-        r"Sine at 1(19\.9|20\.0)\d Hz, (2|1.99|2.01) g peak", outlook.playing(run.snapshot.result, Showing.of(run))
+        r"Sine at 1(19\.9|20\.0)\d Hz, (2|1.99|2.01) g peak",
+        readouts.excitation_text(run.snapshot.result, DisplayOptions.of(run)),
     )
     counted, amplitude = (float(each.replace(",", "")) for each in re.findall(r"\d[\d,]*", shown.damage.note))
     assert counted == pytest.approx(120 * 100, rel=0.02)
@@ -195,7 +196,7 @@ def test_a_life_beyond_any_curve_is_no_damage(run_of):
     result = run_of("step-stress", 100).snapshot.result
     hotspot = result.hotspots["notch"]
     gentle = replace(hotspot, current_level=replace(hotspot.current_level, life=8e20))
-    line = outlook.in_a_line(replace(result, hotspots={"notch": gentle}), "notch", 100.0, Showing())
+    line = readouts.one_line(replace(result, hotspots={"notch": gentle}), "notch", 100.0, DisplayOptions())
     assert line.startswith("no fatigue damage at this level") and "years" not in line
 
 

@@ -62,7 +62,7 @@ def see_through(run: Run, outputs: Outputs, view: Literal["window", "live", "pro
     with on_stop_signals(run.stop):
         try:
             if view == "window":
-                from .display import open_window
+                from .window import open_window
 
                 open_window(run)
                 if run.setup is None and not (outputs.report or outputs.export):

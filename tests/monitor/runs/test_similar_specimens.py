@@ -11,8 +11,8 @@ from shakerlife.hardware_sim import SCENARIOS, Rig, on_one_table
 from shakerlife.hardware_sim.stock import COUPON
 from shakerlife.monitor.runs.channel_roles import Roles
 from shakerlife.monitor.runs.demo import simulate
-from shakerlife.monitor.runs.like_samples import like_samples
 from shakerlife.monitor.runs.measured_modes import resonances_at
+from shakerlife.monitor.runs.similar_specimens import similar_specimens
 from shakerlife.monitor.runs.specimen_models import with_model_for_all
 from shakerlife.monitor.runs.starting_setup import setup_for_channels, setup_from_file
 from shakerlife.monitor.setup import parse_setup
@@ -27,7 +27,7 @@ TWO_MODES = replace(SCENARIOS["two-modes"], sample_rate=5120.0)
 def samples_in(scenario):
     base, *responses = Rig(scenario).generate(5 * 5120).samples.T
     names = [sensor.name for sensor in scenario.sensors[1:]]
-    return like_samples(resonances_at(base, dict(zip(names, responses, strict=True)), 5120.0))
+    return similar_specimens(resonances_at(base, dict(zip(names, responses, strict=True)), 5120.0))
 
 
 @pytest.fixture(scope="module")

@@ -16,7 +16,7 @@ _EXAMPLE_STRESS, _EXAMPLE_CURVE = (2.0e6, 0.4e6, 0, 0.3e6, 0, 0), (5.9, 4.04e18)
 
 
 @dataclass(frozen=True)
-class Showing:
+class DisplayOptions:
     """The display options of a run's results. Accelerations are shown in `unit`, which is `size` m/s².
 
     `examples` names, for each hotspot, what is still a starting setup's. `no_life` says why there can be no life.
@@ -32,7 +32,7 @@ class Showing:
     frequency_drop: float | None = None  #: The setup's limit, as a fraction.
 
     @classmethod
-    def of(cls, run: Run, afterwards: bool = False) -> "Showing":
+    def of(cls, run: Run, afterwards: bool = False) -> "DisplayOptions":
         if not run.setup:
             return cls()
         examples = {} if isinstance(run, DemoRun) else _examples(run.setup)
@@ -70,4 +70,4 @@ def _no_life(setup: Setup) -> str:
     curves = [curve for each in (tables, *tables.hotspots.values()) if (curve := each.sn_curve)]
     lacks = ["no hotspot"] * (not tables.hotspots) + ["no S-N curve"] * (not curves)
     lacks += ["only the slope of an S-N curve"] * any(curve.slope_alone for curve in curves)
-    return f"No life is given, because the setup has {' and '.join(lacks)}." if lacks else Showing.no_life
+    return f"No life is given, because the setup has {' and '.join(lacks)}." if lacks else DisplayOptions.no_life

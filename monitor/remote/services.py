@@ -22,7 +22,7 @@ class RemoteOptions:
     status: str | None = None
 
 
-class Outlets:
+class RemoteServices:
     """Make it before the run starts, and close it once the run is over. A wrong option raises ValueError."""
 
     def __init__(self, run: LiveRun, options: RemoteOptions) -> None:

@@ -1,8 +1,8 @@
-"""The guardian: a small process that holds the stop line, and sets it low if the monitor is killed or freezes.
+"""The stop line's guard: a small process that holds the line, and sets it low if the monitor is killed or freezes.
 
-It holds the line because NI-DAQmx reserves a line for one task, and a frozen monitor would never give that up. The
-reservation also keeps a guardian off a later run's line. It resets the device's watchdog for as long as the monitor
-answers, so the line drops even if both processes stop. It ends once the line is low.
+It holds the line because NI-DAQmx reserves a line for one task, and a frozen monitor would never release it. The
+reservation also keeps an old guard process off a later run's line. The process resets the device's watchdog while the
+monitor answers, so the line drops even if both processes stop. It ends once the line is low.
 
 Each request is a line of JSON on its standard input, and gets one line of JSON in reply.
 """
@@ -28,32 +28,32 @@ from ..remote.sending import Service
 from .alarm_command import run_alarm_command
 from .stored_events import wall_clock
 
-TIMEOUT = 7.0  #: Seconds without a word from the monitor, after which the guardian drops the line.
-WATCHDOG_TIMEOUT = 9.0  #: Longer, so that the guardian acts first: an expired watchdog also stops the acquisition.
+TIMEOUT = 7.0  #: Seconds without a word from the monitor, after which the guard process drops the line.
+WATCHDOG_TIMEOUT = 9.0  #: Longer, so that the guard process acts first: an expired watchdog also stops the acquisition.
 _REPLY_TIMEOUT = 10.0  # s: more than the calls that one request makes to a server that does not answer
-_ALARM_START = 2.0  # s allowed for a guardian to start the alarm command, before its process is ended
+_ALARM_START = 2.0  # s allowed for a guard process to start the alarm command, before its process is ended
 _START_TIMEOUT = 60.0  # s for a new process to load NI's client and take the line
-_GIVE_UP = 60.0  # s for which a guardian on its own tries to reach the device
+_GIVE_UP = 60.0  # s for which a guard process on its own tries to reach the device
 _POLL, _RETRY = 0.1, 1.0  # s
 _BREAKAWAY = getattr(subprocess, "CREATE_BREAKAWAY_FROM_JOB", 0)
 
 Message = dict[str, Any]
 
 
-class GuardianLost(DeviceError):
-    """The guardian's process has ended, or does not answer."""
+class GuardLost(DeviceError):
+    """The guard process's process has ended, or does not answer."""
 
 
-class GuardianActedAlone(DeviceError):
-    """The guardian dropped the line because this process was silent. It has sent the alarms for `events`."""
+class GuardActedAlone(DeviceError):
+    """The guard process dropped the line because this process was silent. It has sent the alarms for `events`."""
 
     def __init__(self, events: list[Event]) -> None:
         super().__init__(events[-1].message.rstrip("."))
         self.events = events
 
 
-class Guardian:
-    """The monitor's handle on a new guardian process, which reserves `line`, sets it low and arms any watchdog.
+class GuardProcess:
+    """The monitor's handle on a new guard process process, which reserves `line`, sets it low and arms any watchdog.
 
     `on_alarm` is the user's alarm command, and `about` the keys that are added to an alarm's JSON.
     `notify` holds the URLs for messages.
@@ -85,15 +85,15 @@ class Guardian:
         self.warning: str | None = ready["warning"]  #: Why a watchdog that the device may have is not armed.
 
     def raise_line(self, test_time: float) -> None:
-        """Set the line high. `test_time` is the monitor's time in seconds, from which the guardian dates an alarm."""
+        """Set the line high. The guard process dates any alarm from `test_time`, in seconds."""
         self._exchange({"do": "raise", "time": test_time})
 
     def keep_alive(self, test_time: float) -> str | None:
-        """Send the guardian a heartbeat. Return the cause if the line has dropped anyway, or is about to."""
+        """Send the guard process a heartbeat. Return the cause if the line has dropped anyway, or is about to."""
         return self._exchange({"do": "keep", "time": test_time})["cause"]
 
     def lower_line(self, test_time: float) -> float:
-        """Set the line low, which ends the guardian. Return how many seconds ago the line dropped."""
+        """Set the line low, which ends the guard process. Return how many seconds ago the line dropped."""
         return self._exchange({"do": "lower", "time": test_time})["ago"]
 
     def close(self) -> None:
@@ -114,11 +114,11 @@ class Guardian:
                 break
         if reply is None:
             self._replies.put(None)  # The next request need not wait.
-            raise GuardianLost("The process that guards the stop line has ended, or does not answer")
+            raise GuardLost("The process that guards the stop line has ended, or does not answer")
         if "events" in reply:
             with suppress(subprocess.TimeoutExpired):
                 self._process.wait(_ALARM_START)
-            raise GuardianActedAlone([Event(**each) for each in reply["events"]])
+            raise GuardActedAlone([Event(**each) for each in reply["events"]])
         if "error" in reply:
             raise DeviceError(*reply["error"])
         return reply
@@ -136,7 +136,7 @@ def not_dropped(line: str, reason: str, test_time: float, error: DeviceError) ->
 
 
 def _start_process(windows_flags: int) -> "subprocess.Popen[bytes]":
-    """Start the guardian in its own session or console, so that signals to the monitor's group do not reach it."""
+    """Start the guard process in its own session or console, so that signals to the monitor's group do not reach it."""
     windows_flags |= getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0) | getattr(subprocess, "CREATE_NO_WINDOW", 0)
     return subprocess.Popen(
         [sys.executable, "-P", "-m", __name__],
@@ -165,12 +165,12 @@ def _read_in_background(pipe: IO[bytes]) -> "queue.SimpleQueue[Message | None]":
                 messages.put(json.loads(text))
         messages.put(None)
 
-    threading.Thread(target=read, name="guardian's pipe", daemon=True).start()
+    threading.Thread(target=read, name="guard process's pipe", daemon=True).start()
     return messages
 
 
 class _Service:
-    """The guardian process's main loop, which serves the monitor's requests."""
+    """The guard process process's main loop, which serves the monitor's requests."""
 
     def __init__(self, requests: "queue.SimpleQueue[Message | None]", replies: IO[bytes], orders: Message) -> None:
         self._requests, self._replies, self._orders = requests, replies, orders

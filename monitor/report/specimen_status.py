@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from ...analysis.results import Result
 from . import wording
 from .conditions import NOT_UPDATING, Condition, conditions, silent_channels
-from .outlook import WAITING, Figure, Outlook, outlook, tagged
-from .showing import Showing
+from .display_options import DisplayOptions
+from .readouts import WAITING, MainResults, Readout, main_results, tagged
 from .tables import Column, Table
 
 _NO_FAILURE = Condition("NO FAILURE", "note", "No failure has been detected.")
@@ -23,13 +23,13 @@ class SpecimenStatus:
     name: str
     serial: str
     state: Condition
-    shift: Figure
-    damage: Figure
-    time: Figure
+    shift: Readout
+    damage: Readout
+    time: Readout
     used: float | None
 
     @property
-    def figures(self) -> tuple[Figure, Figure, Figure]:
+    def figures(self) -> tuple[Readout, Readout, Readout]:
         return self.shift, self.damage, self.time
 
     def frozen(self) -> "SpecimenStatus":
@@ -44,9 +44,9 @@ class SpecimenStatus:
         return ", ".join([self.state.word, *known])
 
 
-def specimen_statuses(result: Result, now: float, showing: Showing) -> list[SpecimenStatus]:
+def specimen_statuses(result: Result, now: float, display: DisplayOptions) -> list[SpecimenStatus]:
     """Return one status for each specimen, in the setup's order. `now` is the signal time of the result."""
-    return [_status(name, result.of_specimen(name), now, showing) for name in result.specimens]
+    return [_status(name, result.of_specimen(name), now, display) for name in result.specimens]
 
 
 def specimen_table(statuses: list[SpecimenStatus]) -> Table:
@@ -62,46 +62,46 @@ def specimen_table(statuses: list[SpecimenStatus]) -> Table:
     return Table([Column(title) for title in shown], [[row.get(title) for title in shown] for row in rows])
 
 
-def whole_table(result: Result, now: float, showing: Showing) -> Outlook:
+def results_of_all_specimens(result: Result, now: float, display: DisplayOptions) -> MainResults:
     """Return the headline of a test of several specimens: how many have failed, the latest failure, and the time."""
     failures = sorted(filter(None, (each.failure for each in result.specimens.values())), key=lambda each: each.time)
-    latest = Figure("Latest failure", "None")
+    latest = Readout("Latest failure", "None")
     if failures:
-        latest = Figure(latest.name, failures[-1].specimen, f"after {wording.span(failures[-1].observed_life)}")
-    failed = Figure("Specimens failed", f"{len(failures)} of {len(result.specimens)}")
-    time = Figure("Test time", wording.span(max(each.test_time for each in result.specimens.values())))
-    cautions = tuple(each.text for each in conditions(result, now, showing) if not each.specimen)
-    return Outlook(failed, latest, time, cautions[:2])
+        latest = Readout(latest.name, failures[-1].specimen, f"after {wording.span(failures[-1].observed_life)}")
+    failed = Readout("Specimens failed", f"{len(failures)} of {len(result.specimens)}")
+    time = Readout("Test time", wording.span(max(each.test_time for each in result.specimens.values())))
+    cautions = tuple(each.text for each in conditions(result, now, display) if not each.specimen)
+    return MainResults(failed, latest, time, cautions[:2])
 
 
-def _cell(figure: Figure) -> str:
+def _cell(figure: Readout) -> str:
     return f"{figure.value} ({figure.tag})" if figure.tag else figure.value
 
 
-def _status(name: str, own: Result, now: float, showing: Showing) -> SpecimenStatus:
+def _status(name: str, own: Result, now: float, display: DisplayOptions) -> SpecimenStatus:
     specimen, worst = own.specimens[name], own.critical_hotspot
-    found = conditions(own, now, showing)
+    found = conditions(own, now, display)
     state = next((each for each in found if each.specimen or each.subject in specimen.names), _NO_FAILURE)
     remaining = {key: each.remaining for key, each in own.hotspots.items()}
     soonest = min(remaining, key=lambda key: math.inf if (time := remaining[key]) is None else time, default="")
-    damage, used = Figure("Damage used"), None
+    damage, used = Readout("Damage used"), None
     if worst and (hotspot := own.hotspots[worst]).best.life is not None:
-        damage, used = outlook(own, worst, now, showing).damage, hotspot.damage_used
+        damage, used = main_results(own, worst, now, display).damage, hotspot.damage_used
         if own.failure and worst in own.failure.damage and hotspot.best.damage:
             used *= own.failure.damage[worst] / hotspot.best.damage  # As a fraction of the critical Miner sum.
-            damage = Figure("Damage at failure", wording.percent(used), tag=damage.tag)
-    time = outlook(own, soonest, now, showing).remaining
+            damage = Readout("Damage at failure", wording.percent(used), tag=damage.tag)
+    time = main_results(own, soonest, now, display).remaining
     return SpecimenStatus(name, specimen.serial, state, _frequency_shift(own, now), damage, time, used)
 
 
-def _frequency_shift(own: Result, now: float) -> Figure:
+def _frequency_shift(own: Result, now: float) -> Readout:
     """Return the shift of the mode that has dropped most."""
     measured = {name: mode for name, mode in own.modes.items() if mode.frequency and mode.drop is not None}
     if not measured:
-        return Figure("Frequency shift")
+        return Readout("Frequency shift")
     name = max(measured, key=lambda name: measured[name].drop or 0.0)
     mode = measured[name]
     silent = silent_channels(own, now).intersection(*(each.channels for each in own.specimens.values()))
     is_current = mode.tracking and own.stopped_counting is None and not silent
     detail, tag = wording.hertz(mode.frequency or 0.0), "" if is_current else "frozen"
-    return Figure("Frequency shift", wording.frequency_change(mode), detail, f"mode '{name}'", tag)
+    return Readout("Frequency shift", wording.frequency_change(mode), detail, f"mode '{name}'", tag)

@@ -18,7 +18,7 @@ from .demo import STOP_LINE, DemoRun
 from .device_trial import try_setup
 from .follow_run import FollowRun, followed_channels
 from .live_run import LiveRun
-from .practice import Practice, practice_scenario
+from .practice_scenario import Practice, practice_scenario
 from .run import State
 from .starting_setup import setup_from_file
 from .stop_output import try_line
@@ -27,7 +27,7 @@ _PRACTICE = SCENARIOS["stationary"]
 
 
 @dataclass(frozen=True)
-class Bench:
+class Hardware:
     """The hardware of a test: NI devices through the local driver or a `server`, or a simulated chassis.
 
     With `follow`, the samples come from another program's file or folder instead.
@@ -80,25 +80,25 @@ class Bench:
             yield chassis.address
 
 
-def origin(run: LiveRun) -> tuple[Bench, Path | None]:
-    """Return the bench of a run, and the recording that it continues."""
+def hardware_of(run: LiveRun) -> tuple[Hardware, Path | None]:
+    """Return the hardware of a run, and the recording that it continues."""
     follow = run.follow if isinstance(run, FollowRun) else None
     earlier = Path(run.continues) if run.continues else None
-    return Bench(run.server, isinstance(run, DemoRun), run.on_alarm, follow=follow), earlier
+    return Hardware(run.server, isinstance(run, DemoRun), run.on_alarm, follow=follow), earlier
 
 
-def stopped_test(path: Path) -> tuple[str, Bench | None]:
-    """Return a recording's setup text, and its bench if it was simulated or followed another program's files."""
+def stopped_test(path: Path) -> tuple[str, Hardware | None]:
+    """Return a recording's setup text, and its hardware if it was simulated or followed another program's files."""
     with open_file(path) as file:
         if not file.setup_text:
             raise ValueError(f"{path} is not a Shakerlife recording. Choose the file that the stopped test wrote.")
         if isinstance(followed := file.metadata.get("followed"), str):
-            return file.setup_text, Bench(follow=Path(followed))
-        return file.setup_text, Bench(simulated=True) if file.simulated else None
+            return file.setup_text, Hardware(follow=Path(followed))
+        return file.setup_text, Hardware(simulated=True) if file.simulated else None
 
 
 @dataclass(frozen=True)
-class Level:
+class SignalLevel:
     """A channel's signal level over the last seconds, in its own unit. `range` is where it clips."""
 
     rms: float
@@ -111,34 +111,34 @@ class Level:
         return 20 * math.log10(self.range / self.peak) if self.range and self.peak > 0 else None
 
 
-class Check:
+class PretestCheck:
     """A run of at most `duration` seconds whose recording is deleted when it is closed. Start it with `run.start`.
 
     Like any live run it holds the setup's stop line high, or the controller would not shake.
     """
 
-    def __init__(self, bench: Bench, setup: Setup, duration: float) -> None:
+    def __init__(self, hardware: Hardware, setup: Setup, duration: float) -> None:
         self._setup, self._folder = setup, tempfile.TemporaryDirectory(prefix="shakerlife-")
         path = Path(self._folder.name, "check.h5")
         self.run: LiveRun
-        if bench.simulated:
-            scenario = practice_scenario(setup, "demo" if bench.practice == "demo" else "random")
+        if hardware.simulated:
+            scenario = practice_scenario(setup, "demo" if hardware.practice == "demo" else "random")
             self.run = DemoRun(replace(scenario, level=0.25), setup=setup, record=path, duration=duration)
-        elif bench.follow:
-            self.run = FollowRun(setup, path, bench.follow, duration=duration)
+        elif hardware.follow:
+            self.run = FollowRun(setup, path, hardware.follow, duration=duration)
         else:
-            self.run = LiveRun(setup, path, server=bench.server, duration=duration)
+            self.run = LiveRun(setup, path, server=hardware.server, duration=duration)
         self.run.interval = 0.1
         self.run.watch(None, ["traces"])
 
-    def levels(self) -> dict[str, Level]:
+    def levels(self) -> dict[str, SignalLevel]:
         model, found = self.run.model, {}
         traces = self.run.snapshot.views.get("traces", ())
         for sensor, trace in zip(model.sensors if model else (), traces, strict=False):
             if trace.role not in ("hotspot", "temperature") and len(
                 x := trace.samples[np.isfinite(trace.samples)] / sensor.factor
             ):
-                found[sensor.name] = Level(float(x.std()), float(np.abs(x).max()), sensor.range)
+                found[sensor.name] = SignalLevel(float(x.std()), float(np.abs(x).max()), sensor.range)
         return found
 
     def identify(self) -> tuple[Setup, list[str]]:

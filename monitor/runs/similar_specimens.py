@@ -17,7 +17,7 @@ LIKE_FREQUENCY, _LIKE_GAIN = 1.3, 1.5
 _SAME_PLACE = 1.15  # Sensors whose gains agree within this factor are at the same place on their samples.
 
 
-def like_samples(seen: Mapping[str, Sequence[Resonance]]) -> list[list[str]]:
+def similar_specimens(seen: Mapping[str, Sequence[Resonance]]) -> list[list[str]]:
     """Return the sensors of each sample, given each sensor's resonances; or nothing if they are on one structure.
 
     Sensors that show no resonance are left out. Samples that all have the very same pole cannot be told apart.

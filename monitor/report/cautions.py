@@ -8,11 +8,13 @@ from ...analysis.verdicts import FAILURES
 from ..runs.run import Snapshot, State
 from . import wording
 from .conditions import example_caution
-from .outlook import outlook
-from .showing import Showing
+from .display_options import DisplayOptions
+from .readouts import main_results
 
 
-def cautions(snapshot: Snapshot, result: Result | None, start: float, showing: Showing) -> Iterator[tuple[str, str]]:
+def cautions(
+    snapshot: Snapshot, result: Result | None, start: float, display: DisplayOptions
+) -> Iterator[tuple[str, str]]:
     """Yield each caution of a report as a level (note, warning or alarm) and a sentence."""
     end = start + (result.duration if result else 0.0)
     yield from _about_the_run(snapshot, start, end)
@@ -20,10 +22,10 @@ def cautions(snapshot: Snapshot, result: Result | None, start: float, showing: S
         return
     places: dict[str, list[str]] = {}
     for subject in result.subjects:
-        for text in outlook(result.about(subject), subject * (subject in result.hotspots), end, showing).cautions:
+        for text in main_results(result.about(subject), subject * (subject in result.hotspots), end, display).cautions:
             places.setdefault(text, []).append(f"'{subject}'")
     for text, names in places.items():
-        level = "alarm" if text in map(example_caution, showing.examples.values()) else "warning"
+        level = "alarm" if text in map(example_caution, display.examples.values()) else "warning"
         yield level, text if len(names) == len(result.subjects) else f"{', '.join(names)}: {text}"
     yield from (("note", event.message) for event in result.events if event.kind == "sensitivity_corrected")
     faults = [event for event in result.events if event.level != "note" and event.kind not in FAILURES]

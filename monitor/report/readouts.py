@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from ...analysis.results import Failure, HotspotResult, Result
 from . import wording
 from .conditions import NOT_UPDATING, example_caution, silent_channels, tracking_cautions
+from .display_options import DisplayOptions
 from .display_units import quantity
-from .showing import Showing
 
 WAITING = "–"
 _PROVISIONAL_NOTES = {
@@ -17,7 +17,7 @@ _PROVISIONAL_NOTES = {
 
 
 @dataclass(frozen=True)
-class Figure:
+class Readout:
     """One headline result. If it needs care, its `tag` is provisional, frozen, paused, doubtful or example."""
 
     name: str
@@ -33,35 +33,35 @@ class Figure:
 
 
 @dataclass(frozen=True)
-class Outlook:
+class MainResults:
     """The three headline results. `cautions` must be shown with them, and `remarks` may be."""
 
-    life: Figure
-    damage: Figure
-    remaining: Figure
+    life: Readout
+    damage: Readout
+    remaining: Readout
     cautions: tuple[str, ...] = ()
     remarks: tuple[str, ...] = ()
 
-    def frozen(self) -> "Outlook":
+    def frozen(self) -> "MainResults":
         """Return this outlook as it is shown while a live test's results are not updating."""
         figures = (tagged(figure, "frozen") for figure in (self.life, self.damage, self.remaining))
-        return Outlook(*figures, cautions=(NOT_UPDATING.text, *self.cautions), remarks=self.remarks)
+        return MainResults(*figures, cautions=(NOT_UPDATING.text, *self.cautions), remarks=self.remarks)
 
-    def paused(self) -> "Outlook":
+    def paused(self) -> "MainResults":
         """Return this outlook as it is shown while the shaker is off and the test goes on."""
         remarks = wording.SHAKER_OFF, *self.remarks
         return replace(self, remaining=tagged(self.remaining, self.remaining.tag or "paused"), remarks=remarks)
 
 
-def outlook(result: Result, name: str, now: float, showing: Showing) -> Outlook:
+def main_results(result: Result, name: str, now: float, display: DisplayOptions) -> MainResults:
     """Return the headline results of the hotspot `name`, or of a run with none for "". `now` is the signal time."""
     if not name:
-        return _without_life(result, now, showing)
+        return _without_life(result, now, display)
     result = result.about(name)
     hotspot, failure = result.hotspots[name], result.failure
     stopped = _why_frozen(result, hotspot, now)
     doubts = [f"The life is flagged: {caveat}." for caveat in hotspot.best.caveats]
-    example = example_caution(showing.examples[name]) if name in showing.examples else ""
+    example = example_caution(display.examples[name]) if name in display.examples else ""
     cautions = (
         stopped,
         example,
@@ -71,12 +71,12 @@ def outlook(result: Result, name: str, now: float, showing: Showing) -> Outlook:
         *doubts,
         after_failure(result),
     )
-    life, remaining = _after(failure, result, name) if failure else _ahead(result, name, showing)
+    life, remaining = _after(failure, result, name) if failure else _ahead(result, name, display)
     tag = "example" if example else "doubtful" if doubts else ""
     # What was counted up to a failure is final, not frozen.
     short = "frozen" if stopped and not failure else tag or "doubtful" * bool(wording.missing_time(hotspot))
     early = "provisional" * hotspot.current_level.provisional
-    return Outlook(
+    return MainResults(
         tagged(life, tag if failure else short if stopped else tag or early),
         tagged(_damage(result, hotspot), short),
         remaining if failure else _countdown(result) or tagged(remaining, short or early),
@@ -85,10 +85,10 @@ def outlook(result: Result, name: str, now: float, showing: Showing) -> Outlook:
     )
 
 
-def in_a_line(result: Result, name: str, now: float, showing: Showing) -> str:
+def one_line(result: Result, name: str, now: float, display: DisplayOptions) -> str:
     """Return a hotspot's life, damage used and time remaining, in one line."""
     result = result.about(name)
-    hotspot, shown = result.hotspots[name], outlook(result, name, now, showing)
+    hotspot, shown = result.hotspots[name], main_results(result, name, now, display)
     level, used = hotspot.current_level, f"{shown.damage.value} used"
     tag = f" [{tag}]" if (tag := shown.life.tag or shown.damage.tag) else ""
     if result.failure:
@@ -98,11 +98,11 @@ def in_a_line(result: Result, name: str, now: float, showing: Showing) -> str:
     if wording.endless(level.life) and not result.countdown:
         return f"{wording.NO_DAMAGE}, {used}{tag}"
     left = f"{shown.remaining.value} remaining" + " by crack growth" * bool(result.countdown)
-    figures = f"life {shown.life.value} {_at_level(result, showing)}, {used}, {left}"
+    figures = f"life {shown.life.value} {_at_level(result, display)}, {used}, {left}"
     return f"{figures} ({shown.life.note}){tag}"
 
 
-def playing(result: Result, showing: Showing) -> str:
+def excitation_text(result: Result, display: DisplayOptions) -> str:
     """Return the kind of excitation and its level, such as "Sine at 100.2 Hz, 2 g peak"."""
     excitation = result.excitation
     parts = [excitation.kind.replace("shock", "shocks").capitalize()] if excitation else []
@@ -111,9 +111,9 @@ def playing(result: Result, showing: Showing) -> str:
     if result.shaker == "ramp":
         parts.append("changing level" if result.levels else "no steady level yet")
     elif excitation and excitation.amplitude:
-        parts.append(f"{wording.number(excitation.amplitude / showing.size)} {showing.unit} peak")
+        parts.append(f"{wording.number(excitation.amplitude / display.size)} {display.unit} peak")
     elif result.levels and (rms := result.levels[-1].base_rms):
-        parts.append(f"{wording.number(rms / showing.size)} {showing.unit} rms")
+        parts.append(f"{wording.number(rms / display.size)} {display.unit} rms")
     text = ", ".join(parts)
     return f"Last excitation: {text[0].lower()}{text[1:]}" if text and result.shaker == "off" else text
 
@@ -135,11 +135,11 @@ def is_tonal(result: Result) -> bool:
     return bool(result.excitation and result.excitation.kind in ("sine", "sweep"))
 
 
-def progress(result: Result, showing: Showing) -> str:
+def progress(result: Result, display: DisplayOptions) -> str:
     """Return the time at level, the time to go and, in a live test, the time of day at which it will end."""
     if not (played := result.reference):
         return ""
-    to_go = wording.time_to_go(played, showing.is_live and result.shaker != "off")
+    to_go = wording.time_to_go(played, display.is_live and result.shaker != "off")
     return "; ".join(filter(None, [wording.progress(played) + " at level" * (not played.shocks), to_go]))
 
 
@@ -159,12 +159,12 @@ def _chance(probability: float) -> str:
     return "under 0.1 %" if probability < 0.001 else "over 99 %" if probability > 0.99 else f"{100 * probability:.2g} %"
 
 
-def tagged(figure: Figure, tag: str) -> Figure:
+def tagged(figure: Readout, tag: str) -> Readout:
     return figure if figure.value == WAITING else replace(figure, tag=tag)
 
 
-def _at_level(result: Result, showing: Showing) -> str:
-    return "at the last level" if result.shaker == "off" or showing.afterwards else "at this level"
+def _at_level(result: Result, display: DisplayOptions) -> str:
+    return "at the last level" if result.shaker == "off" or display.afterwards else "at this level"
 
 
 def _listed(names: set[str]) -> str:
@@ -183,11 +183,11 @@ def _why_frozen(result: Result, hotspot: HotspotResult, now: float) -> str:
     return ""
 
 
-def _ahead(result: Result, name: str, showing: Showing) -> tuple[Figure, Figure]:
-    hotspot, where = result.hotspots[name], _at_level(result, showing)
+def _ahead(result: Result, name: str, display: DisplayOptions) -> tuple[Readout, Readout]:
+    hotspot, where = result.hotspots[name], _at_level(result, display)
     level = hotspot.current_level
-    life = Figure(f"Life at {name}, {where} · {wording.estimate_title(hotspot.recommended)}")
-    remaining = Figure("Time remaining")
+    life = Readout(f"Life at {name}, {where} · {wording.estimate_title(hotspot.recommended)}")
+    remaining = Readout("Time remaining")
     if level.life is None:
         idle = result.shaker == "off" and not hotspot.test_time
         return replace(life, note="waiting for the shaker" if idle else wording.convergence(level)), remaining
@@ -212,19 +212,19 @@ def _ahead(result: Result, name: str, showing: Showing) -> tuple[Figure, Figure]
     return life, replace(remaining, value=wording.span(hotspot.remaining), detail=f"by S-N curve, {where}")
 
 
-def _countdown(result: Result) -> Figure | None:
+def _countdown(result: Result) -> Readout | None:
     """Return the time remaining by crack growth, which takes precedence over that by the S-N curve."""
     if not (left := result.countdown):
         return None
     is_stale = result.shaker != "off" and not result.modes[left.mode].tracking
     detail = f"by crack growth, {wording.between(*left.interval)}"
     note = "90 % confidence, until the frequency-drop limit"
-    return Figure("Time remaining", wording.span(left.remaining), detail, note, "frozen" * is_stale)
+    return Readout("Time remaining", wording.span(left.remaining), detail, note, "frozen" * is_stale)
 
 
-def _after(failure: Failure, result: Result, name: str) -> tuple[Figure, Figure]:
+def _after(failure: Failure, result: Result, name: str) -> tuple[Readout, Readout]:
     predicted, counted = failure.predicted_life.get(name), failure.cycles.get(name)
-    life, observed = Figure(f"Predicted life at {name}"), _observed(failure)
+    life, observed = Readout(f"Predicted life at {name}"), _observed(failure)
     if predicted is not None:
         life = replace(life, value=wording.life(predicted), detail="rainflow, up to the failure")
     if predicted and counted and failure.observed_life and is_sine(result) and not wording.endless(predicted):
@@ -233,13 +233,15 @@ def _after(failure: Failure, result: Result, name: str) -> tuple[Figure, Figure]
     return life, observed
 
 
-def _observed(failure: Failure) -> Figure:
-    return Figure("Observed life", wording.span(failure.observed_life), f"until {wording.failure_words(failure).cause}")
+def _observed(failure: Failure) -> Readout:
+    return Readout(
+        "Observed life", wording.span(failure.observed_life), f"until {wording.failure_words(failure).cause}"
+    )
 
 
-def _damage(result: Result, hotspot: HotspotResult) -> Figure:
+def _damage(result: Result, hotspot: HotspotResult) -> Readout:
     if hotspot.best.life is None:
-        return Figure("Damage used")
+        return Readout("Damage used")
     rms = hotspot.levels[-1].rms if hotspot.levels else hotspot.statistics.rms
     note, amplitude = f"stress rms {quantity(rms)}", hotspot.current_level.amplitude
     if is_sine(result):
@@ -247,29 +249,31 @@ def _damage(result: Result, hotspot: HotspotResult) -> Figure:
     elif hotspot.current_level.provisional_because == "scaled":
         note = wording.cycles(hotspot.cycles)
     value = wording.percent(hotspot.damage_used if hotspot.damage_used >= 1e-9 else 0.0)
-    return Figure("Damage used", value, f"in {wording.span(hotspot.test_time)} of test", note)
+    return Readout("Damage used", value, f"in {wording.span(hotspot.test_time)} of test", note)
 
 
-def _without_life(result: Result, now: float, showing: Showing) -> Outlook:
+def _without_life(result: Result, now: float, display: DisplayOptions) -> MainResults:
     """Return the headline of a run with no life: the first mode, the level or relative damage, and the time."""
-    first, blind = Figure("Life", "Not given", "signals and spectra only"), tracking_cautions(result)
+    first, blind = Readout("Life", "Not given", "signals and spectra only"), tracking_cautions(result)
     for name, mode in list(result.modes.items())[:1]:
-        first = Figure(f"Frequency of {name}", note=wording.mode(mode))
+        first = Readout(f"Frequency of {name}", note=wording.mode(mode))
         if mode.frequency:
             change, tag = wording.frequency_change(mode), "" if mode.tracking else "frozen"
             note = f"damping {wording.damping(mode.damping)}" if mode.damping else ""
-            first = Figure(first.name, wording.hertz(mode.frequency), change and f"{change} since the start", note, tag)
-    second = Figure("Base rms")
+            first = Readout(
+                first.name, wording.hertz(mode.frequency), change and f"{change} since the start", note, tag
+            )
+    second = Readout("Base rms")
     if result.levels and (rms := result.levels[-1].base_rms):
-        second = Figure("Base rms", f"{wording.number(rms / showing.size)} {showing.unit}", _at_level(result, showing))
+        second = Readout("Base rms", f"{wording.number(rms / display.size)} {display.unit}", _at_level(result, display))
     for name, relative in list(result.relative_damage.items())[:1]:
         time = WAITING if relative.equivalent_time is None else wording.span(relative.equivalent_time)
-        detail = f"{_at_level(result, showing)} does the same damage"
-        second = Figure(f"Relative damage at {name}", time, detail, f"for slope {relative.slope:g}")
-    third = Figure("Test time", wording.span(result.test_time), "with the shaker running" * bool(result.shaker))
+        detail = f"{_at_level(result, display)} does the same damage"
+        second = Readout(f"Relative damage at {name}", time, detail, f"for slope {relative.slope:g}")
+    third = Readout("Test time", wording.span(result.test_time), "with the shaker running" * bool(result.shaker))
     third = _observed(result.failure) if result.failure else _countdown(result) or third
     cautions = tuple(filter(None, [_frozen_at(result), *blind.values()]))
     if silent := _listed(silent_channels(result, now)):
         first, second = tagged(first, "frozen"), tagged(second, "doubtful")
         cautions = f"There is no signal from {silent}.", *cautions
-    return Outlook(first, second, third, cautions, (showing.no_life,))
+    return MainResults(first, second, third, cautions, (display.no_life,))

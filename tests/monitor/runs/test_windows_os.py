@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import pytest
 
-from shakerlife.cli.watching import Outputs, see_through
+from shakerlife.cli.run_display import Outputs, see_through
 from shakerlife.hardware_sim import SCENARIOS
-from shakerlife.monitor.runs import windows
+from shakerlife.monitor.runs import windows_os
 from shakerlife.monitor.runs.demo import DemoRun
 from shakerlife.recordings import open_file
 
@@ -41,7 +41,7 @@ class Kernel32:
 @pytest.fixture
 def kernel32(monkeypatch):
     stand_in = Kernel32()
-    monkeypatch.setattr(windows, "_kernel32", lambda: stand_in)
+    monkeypatch.setattr(windows_os, "_kernel32", lambda: stand_in)
     return stand_in
 
 
