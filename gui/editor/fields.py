@@ -119,7 +119,7 @@ class Row(QWidget):
 
     def complain(self, text: str) -> None:
         """Show an error beside the field, or the help again for no text."""
-        self.note.setText(f"{text}. {self._help}" if text == "It is needed" else text or self._help)
+        self.note.setText(f"{text}. {self._help}" if text == "A value is required" else text or self._help)
         if self._narrow:
             self.note.setVisible(bool(text) or self._role != "muted")
         set_role(self.note, "error" if text else self._role)

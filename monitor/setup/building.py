@@ -7,17 +7,11 @@ from ...analysis.fatigue.sn_curves import PowerLaw
 from ...analysis.fatigue.von_mises import gram
 from ...analysis.model import GRAVITY, Counting, Hotspot, Limits, Mode, Model, Sensor, Specimen, StressFRF
 from ...analysis.spectral import METHODS
-from ...recordings.units import celsius_from, parse_unit
-from .channels import ChannelSection
+from ...recordings.units import celsius_from
+from .channels import ChannelSection, unit_factor
 from .loading import Setup
 from .references import analysis_problems, reference
 from .sn_curve import SNCurveSection
-
-
-def unit_factor(unit: str | None) -> float:
-    parsed = parse_unit(unit)
-    assert parsed, "units are checked when a setup is read and when it is matched to a file"
-    return parsed.factor
 
 
 def sensor(name: str, channel: ChannelSection, unit: str | None, limit: float | None, gain: float = 1.0) -> Sensor:
@@ -62,7 +56,7 @@ def hotspots(setup: Setup) -> tuple[Hotspot, ...]:
         mean = curve.mean_stress(table.static_mean, tables.rainflow.mean_stress)
         hotspot = Hotspot(
             name=name,
-            curve=_comparing(curve) if curve.slope_alone else curve.curve(),
+            curve=_relative_curve(curve) if curve.slope_alone else curve.curve(),
             relative=curve.slope_alone,
             stress={mode: vector for mode, vector in (table.stress or {}).items() if gram([vector]).item() > 0},
             input="base" if frf else table.input or "response",
@@ -82,16 +76,16 @@ def hotspots(setup: Setup) -> tuple[Hotspot, ...]:
     return tuple(built)
 
 
-def _comparing(curve: SNCurveSection) -> PowerLaw:
-    """Return a curve with this slope, for relative damage. Its arbitrary strength keeps the powers near one."""
+def _relative_curve(curve: SNCurveSection) -> PowerLaw:
+    """Return an S-N curve for relative damage. Only its slope matters; its strength is chosen to avoid overflow."""
     return PowerLaw(curve.k or 1.0, 100 ** (curve.k or 1.0))
 
 
-def _stand_ins(setup: Setup, sensors: Sequence[Sensor]) -> tuple[Hotspot, ...]:
-    """Return hotspots for relative damage if the setup has a curve but none: one per mode, or else per response."""
+def _relative_hotspots(setup: Setup, sensors: Sequence[Sensor]) -> tuple[Hotspot, ...]:
+    """For a setup with an S-N curve but no hotspot, return one for relative damage per mode, or else per channel."""
     if not (section := setup.tables.sn_curve) or setup.tables.hotspots:
         return ()
-    curve = _comparing(section) if section.slope_alone else section.curve()
+    curve = _relative_curve(section) if section.slope_alone else section.curve()
     if not curve.slope:
         return ()
     has_base = any(each.role == "base" for each in sensors)
@@ -105,17 +99,18 @@ def _stand_ins(setup: Setup, sensors: Sequence[Sensor]) -> tuple[Hotspot, ...]:
 
 
 def build_model(setup: Setup, sensors: Sequence[Sensor]) -> Model:
+    """Return the analysis model of a setup. Raises `SetupError` if the setup lacks something that a run needs."""
     tables = setup.tables
     setup.refuse(analysis_problems(tables))
     methods = tuple(name for name in tables.analysis.estimates if name in METHODS)
     limits = Limits(**tables.limits.model_dump(exclude={"then"}))
-    places, options = hotspots(setup) or _stand_ins(setup, sensors), tables.analysis
+    places, options = hotspots(setup) or _relative_hotspots(setup, sensors), tables.analysis
     specimens = tuple(Specimen(name, **each.model_dump()) for name, each in tables.specimens.items())
     specified = reference(tables), specimens, tables.reference.shock_reference() if tables.reference else None
     return Model(tuple(sensors), modes(setup), places, limits, methods, options.split, options.idle, *specified)
 
 
 def live_model(setup: Setup, ranges: Sequence[float | None]) -> Model:
-    """Return the model for samples that come in the setup's own order and units."""
+    """Return the analysis model for live samples, which come in the setup's order and units and clip at `ranges`."""
     channels = zip(setup.tables.channels.items(), ranges, strict=True)
     return build_model(setup, [sensor(name, channel, channel.unit, limit) for (name, channel), limit in channels])

@@ -8,114 +8,135 @@ from pydantic import Field, StrictBool, field_validator, model_validator
 from ...daq.bridges import Wiring
 from ...daq.inputs import Thermocouple
 from ...recordings.units import celsius_from, parse_unit
-from .section import Invalid, Number, Positive, Section, in_unit
+from .section import Invalid, Number, Positive, Section, optional, required
 
-QUANTITIES = {"base": "acceleration", "response": "acceleration", "stress": "stress", "strain": "strain"}
-UNIT_EXAMPLES = {"acceleration": "g or m/s^2", "stress": "MPa, Pa or ksi", "strain": "um/m or m/m"}
-QUANTITIES["temperature"], UNIT_EXAMPLES["temperature"] = "temperature", "degC, degF or K"
+#: The quantity that a channel with each role measures.
+QUANTITIES = {"base": "acceleration", "response": "acceleration"} | {
+    role: role for role in ("stress", "strain", "temperature")
+}
+UNIT_EXAMPLES = {
+    "acceleration": "g or m/s^2",
+    "stress": "MPa, Pa or ksi",
+    "strain": "um/m or m/m",
+    "temperature": "degC, degF or K",
+}
 _BRIDGE_KEYS = ("gauge_factor", "gauge_resistance", "excitation", "poisson", "lead_resistance", "zero", "shunt")
-_VOLTAGE_KEYS = ("sensitivity", "iepe", "teds", "iepe_current", "coupling", "channel_type")
+_INPUT_KEYS = ("iepe", "teds", "iepe_current", "coupling", "channel_type")
+_VOLTAGE_KEYS = ("sensitivity", *_INPUT_KEYS)
+DEVICE_KEYS = (*_INPUT_KEYS, *_BRIDGE_KEYS, "bridge", "thermocouple", "input_range")  #: Used only with an NI device.
+_MODULI = 500, 2e6  # MPa, from a soft plastic to above diamond. A value outside this range is in GPa or Pa.
+_ROLES = {"base": "Base (control) acceleration", "response": "Acceleration of the specimen"}
+_WIRINGS = {
+    "quarter": "Quarter bridge",
+    "half_poisson": "Half bridge, one gauge crosswise",
+    "half_bending": "Half bridge, bending",
+    "full_bending": "Full bridge, bending",
+    "full_bending_poisson": "Full bridge, bending, two crosswise",
+    "full_axial": "Full bridge, axial",
+}
+_OF_STRAIN, _OF_A_BRIDGE = ("role", "strain"), ("bridge",)
 
 
 def _between(low: float, high: float) -> Any:
     return Field(strict=True, allow_inf_nan=False, ge=low, le=high)
 
 
+def decimal_mark() -> Any:
+    """Declare the key `decimal` of a table that names a text file."""
+    description = "The decimal mark of a text file, if its numbers are ambiguous, such as 1,250"
+    return optional("Decimal mark", description, rare=True, choices={".": "Point", ",": "Comma"}, blank="Automatic")
+
+
 class AcquisitionSection(Section):
-    sample_rate: Positive | None = Field(
-        None,
-        description="Requested from the device: at least five times the highest mode. Also for a file that gives none",
-        **in_unit("Hz"),
+    sample_rate: Positive | None = optional(
+        "Sample rate", "At least five times the highest natural frequency. A file that states its rate keeps it", "Hz"
     )
-    override_sample_rate: Positive | None = Field(
-        None, description="Replaces a file's own rate that is wrong", **in_unit("Hz")
+    override_sample_rate: Positive | None = optional(
+        "Corrected sample rate", "The true sample rate of a file that states a wrong one", "Hz"
     )
-    decimal: Literal[".", ","] | None = Field(
-        None, description="The decimal mark of a text file in which it is ambiguous"
-    )
-    settling: Annotated[float, _between(0, 600)] | None = Field(
-        None,
-        description="Time discarded after each start of the device; by default what its modules need",
-        **in_unit("s"),
+    decimal: Literal[".", ","] | None = decimal_mark()
+    settling: Annotated[float, _between(0, 600)] | None = optional(
+        "Settling time", "Signal discarded after the device starts; by default as its modules need", "s", rare=True
     )
 
 
 class ChannelSection(Section):
-    role: Literal["base", "response", "stress", "strain", "temperature"] = Field(description="What the sensor measures")
-    source: str | None = Field(
-        None,
-        description="A device channel such as cDAQ1Mod1/ai0, or a channel of the file; for a file, by default its "
-        "own name",
+    role: Literal["base", "response", "stress", "strain", "temperature"] = required(
+        "Measured quantity", "What the sensor measures", choices=_ROLES
     )
-    unit: str | None = Field(
-        None,
-        description="Such as g, m/s^2, MPa, ksi, um/m or degC. A file's own unit is the default, and is converted to"
-        " this one",
+    source: str | None = optional(
+        "Input channel", "The device's channel, such as cDAQ1Mod1/ai0, or the file's; by default the sensor's name"
     )
-    sensitivity: Number | None = Field(
-        None,
-        description="From the calibration sheet. It converts live channels, and a file's channel in volts",
-        **in_unit("mV per unit"),
+    unit: str | None = optional(
+        "Unit", "The signal's unit, such as g, m/s^2, MPa, ksi, um/m or degC. A file's own unit is converted to it"
     )
-    recorded_sensitivity: Number | None = Field(
-        None,
-        description="The wrong sensitivity that a file was recorded with. Its samples are corrected to `sensitivity`",
-        **in_unit("mV per unit"),
+    sensitivity: Number | None = optional(
+        "Sensitivity", "The calibrated sensitivity. It converts a device's or a file's volts to the unit", "mV per unit"
     )
-    iepe: StrictBool | None = Field(
-        None, description="Whether to power the sensor; by default only accelerometers are powered"
+    serial: str | None = optional("Serial number", "The sensor's serial number, for the report; by default from TEDS")
+    calibrated: str | None = optional("Calibration date", "The sensor's last calibration, such as 2026-03-31")
+    modulus: Positive | None = optional("Young's modulus", "Converts strain to stress", "MPa", when=_OF_STRAIN)
+    thermocouple: Thermocouple | None = optional(
+        "Thermocouple type", "For a thermocouple module, such as the NI 9213", when=("role", "temperature")
     )
-    modulus: Positive | None = Field(
-        None, description="Young's modulus, which turns strain into stress", **in_unit("MPa")
+    bridge: Wiring | None = optional(
+        "Bridge type",
+        "How a strain gauge is wired to a bridge module",
+        choices=_WIRINGS,
+        blank="None: voltage from an amplifier",
+        when=_OF_STRAIN,
     )
-    scale: Number = Field(1.0, description="Multiplies the samples in the analysis; −1 reverses a sensor's direction")
-    range: Positive | None = Field(
-        None, description="The level at which the channel clips, in its unit, if the device or the file does not say"
+    gauge_factor: Annotated[float, _between(0.1, 1000)] | None = optional(
+        "Gauge factor", "The gauge factor from the strain gauge's data sheet", when=_OF_A_BRIDGE
     )
-    serial: str | None = Field(None, description="The sensor's serial number, for the report; by default from its TEDS")
-    calibrated: str | None = Field(
-        None, description="The date of its last calibration, for the report, such as 2026-03-31"
+    gauge_resistance: Positive | None = optional(
+        "Gauge resistance", "The strain gauge's resistance, such as 120 or 350", "Ω", when=_OF_A_BRIDGE
     )
-    teds: StrictBool | None = Field(
-        None,
-        description="Whether to take the sensitivity from the sensor's TEDS chip. If switched off, the chip is never"
-        " read",
+    excitation: Positive | None = optional(
+        "Bridge excitation", "The bridge's supply; by default the module's lowest", "V", rare=True, when=_OF_A_BRIDGE
     )
-    iepe_current: Positive | None = Field(
-        None, description="The sensor's supply current; by default the lowest that the module offers", **in_unit("mA")
+    poisson: Annotated[float, _between(0, 0.5)] | None = optional(
+        "Poisson's ratio", "Poisson's ratio, for crosswise gauges; 0.3 by default", rare=True, when=_OF_A_BRIDGE
     )
-    coupling: Literal["AC", "DC"] | None = Field(None, description="By default AC for a powered sensor, else DC")
-    input_range: Positive | None = Field(None, description="The module's range in V, or in V/V for a bridge")
-    channel_type: Literal["acceleration", "voltage"] | None = Field(None, description="The type of NI-DAQmx channel")
-    filter_delay: Annotated[float, _between(0, 10_000)] | None = Field(
-        None,
-        description="The channel's lag, in place of its module's own delay; for all channels or none",
-        **in_unit("samples"),
+    lead_resistance: Annotated[float, _between(0, 1000)] | None = optional(
+        "Lead resistance", "The resistance of one lead wire of the gauge", "Ω", rare=True, when=_OF_A_BRIDGE
     )
-    thermocouple: Thermocouple | None = Field(
-        None, description="The type of a thermocouple on a module such as the NI 9213"
+    zero: StrictBool | None = optional(
+        "Zero the bridge", "Whether to subtract the initial offset; yes by default", rare=True, when=_OF_A_BRIDGE
     )
-    bridge: Wiring | None = Field(None, description="How a strain gauge is wired to a bridge module")
-    gauge_factor: Annotated[float, _between(0.1, 1000)] | None = Field(
-        None, description="From the strain gauge's data sheet"
+    shunt: Positive | None = optional(
+        "Shunt resistor", "The module's resistor for a shunt check of the bridge", "Ω", rare=True, when=_OF_A_BRIDGE
     )
-    gauge_resistance: Positive | None = Field(
-        None, description="The strain gauge's resistance, such as 120 or 350", **in_unit("Ω")
+    teds: StrictBool | None = optional(
+        "Read TEDS", "Whether to take the sensitivity from the sensor's TEDS chip. If not, it is never read", rare=True
     )
-    excitation: Positive | None = Field(
-        None, description="The voltage across the bridge; by default the module's lowest", **in_unit("V")
+    iepe: StrictBool | None = optional(
+        "IEPE power", "Whether to power the sensor; by default only accelerometers are powered", rare=True
     )
-    poisson: Annotated[float, _between(0, 0.5)] | None = Field(
-        None, description="Poisson's ratio, for crosswise gauges; 0.3 by default"
+    iepe_current: Positive | None = optional(
+        "IEPE current", "The sensor's supply current; by default the lowest that the module offers", "mA", rare=True
     )
-    lead_resistance: Annotated[float, _between(0, 1000)] | None = Field(
-        None, description="The resistance of one lead", **in_unit("Ω")
+    coupling: Literal["AC", "DC"] | None = optional(
+        "Input coupling", "By default, AC coupling for an IEPE sensor and DC coupling for others", rare=True
     )
-    zero: StrictBool | None = Field(
-        None, description="Whether to subtract what the bridge reads at the start; done by default"
+    input_range: Positive | None = optional("Input range", "The module's range in V, or in V/V for a bridge", rare=True)
+    channel_type: Literal["acceleration", "voltage"] | None = optional(
+        "NI channel type", "The type of channel that NI-DAQmx creates", rare=True
     )
-    shunt: Positive | None = Field(
-        None, description="The module's shunt resistor, to check the bridge with", **in_unit("Ω")
+    filter_delay: Annotated[float, _between(0, 10_000)] | None = optional(
+        "Filter delay", "Replaces the module's own filter delay. Give it for all channels or none", "samples", rare=True
+    )
+    recorded_sensitivity: Number | None = optional(
+        "Sensitivity used in the test",
+        "The wrong sensitivity that a file was recorded with. Its samples are corrected to `sensitivity`",
+        "mV per unit",
+        rare=True,
+    )
+    scale: Number = optional(
+        "Scale factor", "Multiplies the samples in the analysis; −1 reverses a sensor", default=1.0, rare=True
+    )
+    range: Positive | None = optional(
+        "Clipping level", "Where the signal clips, in its unit, if the device or the file does not say", rare=True
     )
 
     @field_validator("role", mode="before")
@@ -132,17 +153,17 @@ class ChannelSection(Section):
     @classmethod
     def _not_zero(cls, value: float | None) -> float | None:
         if value == 0:
-            raise Invalid("it cannot be zero", "give the sensor's calibrated value")
+            raise Invalid("the value cannot be zero", "give the sensor's calibrated value")
         return value
 
     @field_validator("modulus")
     @classmethod
     def _in_megapascals(cls, value: float | None) -> float | None:
-        if value is not None and not 500 <= value <= 2e6:
+        if value is not None and not _MODULI[0] <= value <= _MODULI[1]:
             raise Invalid(
                 f"{value:g} is not a Young's modulus in MPa",
                 "for steel write 210000",
-                "it is not a Young's modulus; steel has 210000 MPa, or 30500 ksi",
+                "this is not a plausible Young's modulus; steel has 210000 MPa, or 30500 ksi",
             )
         return value
 
@@ -152,23 +173,31 @@ class ChannelSection(Section):
         if self.thermocouple and self.role != "temperature":
             raise Invalid("a thermocouple measures temperature", 'write `role = "temperature"`')
         if self.thermocouple and (electrical := [key for key in _VOLTAGE_KEYS if getattr(self, key)]):
-            raise Invalid(f"a thermocouple has no {electrical[0]}", "remove it")
+            raise Invalid(f"a thermocouple has no `{electrical[0]}`", "remove it")
         if self.recorded_sensitivity and not self.sensitivity:
-            raise Invalid("`recorded_sensitivity` needs the correct sensitivity beside it", "add sensitivity")
+            raise Invalid("`recorded_sensitivity` needs the correct sensitivity too", "add `sensitivity`")
         if self.bridge and self.role != "strain":
-            raise Invalid("a bridge measures strain", 'write `role = "strain"`, with a modulus')
+            raise Invalid("a bridge measures strain", 'write `role = "strain"`, and give `modulus`')
         if self.bridge and foreign:
             raise Invalid(f"a bridge has no `{foreign[0]}`", "remove it")
         if foreign:
             raise Invalid(
-                f"`{foreign[0]}` is for a gauge on a bridge module", 'say how it is wired, such as `bridge = "quarter"`'
+                f"`{foreign[0]}` is for a gauge on a bridge module", 'give the wiring, such as `bridge = "quarter"`'
             )
         if self.channel_type == "acceleration" and QUANTITIES[self.role] != "acceleration":
-            raise Invalid(f"a {self.role} channel is not an accelerometer", "remove channel_type")
+            raise Invalid(f"a {self.role} channel is not an accelerometer", "remove `channel_type`")
         return self
 
 
+def unit_factor(unit: str | None) -> float:
+    """Return the factor from a unit that is known to be valid to the internal unit: m/s², MPa or m/m."""
+    parsed = parse_unit(unit)
+    assert parsed, "units are checked when a setup is read and when it is matched to a file"
+    return parsed.factor
+
+
 def unit_problem(role: str, unit: str) -> str | None:
+    """Return why a channel with this role cannot have this unit, or None if it can."""
     parsed, quantity = parse_unit(unit), QUANTITIES[role]
     if celsius_from(unit) if role == "temperature" else parsed and parsed.quantity == quantity:
         return None

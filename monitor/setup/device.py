@@ -5,21 +5,18 @@ from collections.abc import Iterator
 from ...analysis.model import GRAVITY
 from ...daq import Bridge, Input
 from ...recordings.units import celsius_from
-from .building import unit_factor
-from .channels import ChannelSection
+from .channels import ChannelSection, unit_factor
 from .loading import Setup
-from .parsing import Problem
+from .parsing import MISSING, Problem
 from .tables import SetupFile
 
 
 def live_problems(setup: SetupFile) -> Iterator[Problem]:
     """Yield a problem for each key that a live acquisition needs and the setup lacks."""
     if not setup.acquisition.sample_rate:
-        yield Problem(("acquisition", "sample_rate"), "it is missing", "a live run needs the rate in Hz, such as 25600")
+        yield Problem(("acquisition", "sample_rate"), MISSING, "a live run needs the rate in Hz, such as 25600")
     if setup.acquisition.override_sample_rate:
-        yield Problem(
-            ("acquisition", "override_sample_rate"), "it corrects a file, and a live run reads none", "remove it"
-        )
+        yield Problem(("acquisition", "override_sample_rate"), "a live run reads no file to correct", "remove the key")
     for name, channel in setup.channels.items():
         examples = {"source": '"cDAQ1Mod1/ai0"', "unit": '"um/m"' if channel.role == "strain" else '"g"'}
         if channel.role == "temperature":
@@ -30,7 +27,7 @@ def live_problems(setup: SetupFile) -> Iterator[Problem]:
             examples["sensitivity"] = "100.0 (mV per unit)"
         for key, example in examples.items():
             if not getattr(channel, key):
-                yield Problem(("channels", name, key), "it is missing", f"a live channel needs it, such as {example}")
+                yield Problem(("channels", name, key), MISSING, f"a live channel needs it, such as {example}")
 
 
 def device_inputs(setup: Setup) -> list[Input]:

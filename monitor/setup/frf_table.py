@@ -10,6 +10,7 @@ from ...recordings.frequency import axis_unit
 from ...recordings.units import axis_hertz_in, parse_unit
 
 Rows = tuple[tuple[float, float, float], ...]
+_FEWEST_ROWS = 4  # To interpolate a resonance peak.
 
 
 def _read(path: Path, decimal: str | None, frf_unit: str | None) -> Rows:
@@ -31,15 +32,15 @@ def _read(path: Path, decimal: str | None, frf_unit: str | None) -> Rows:
     elif size and phase:
         unit = f"{table.units[phase] or ''} {table.names[phase]}".lower()
         if not re.search("deg|°|rad", unit):
-            raise ValueError(f"{path}: the phase has no unit; head its column 'phase [deg]' or 'phase [rad]'")
+            raise ValueError(f"{path}: the phase has no unit; name its column 'phase [deg]' or 'phase [rad]'")
         values = stress(size) * np.exp(1j * table.numbers(phase) * (1 if "rad" in unit else np.pi / 180))
     else:
         raise ValueError(
             f"{path}: its columns are {', '.join(table.names)}; a stress FRF has frequency first, then one pair of "
-            "columns headed real and imaginary, or magnitude and phase"
+            "columns named real and imaginary, or magnitude and phase"
         )
     if (unit := axis_unit(table.names[0], table.units[0])) is None:
-        raise ValueError(f"{path}: the unit of the axis '{table.names[0]}' is not understood; head it 'frequency [Hz]'")
+        raise ValueError(f"{path}: the unit of the axis '{table.names[0]}' is not understood; name it 'frequency [Hz]'")
     frequency = table.numbers(0) * (axis_hertz_in(unit) or 1.0)
     return tuple(zip(frequency.tolist(), np.real(values).tolist(), np.imag(values).tolist(), strict=True))
 
@@ -65,7 +66,7 @@ def checked_frf(frf: str | Rows, folder: Path, decimal: str | None, frf_unit: st
     """Return the checked rows of an FRF, as given or as read from the file that `frf` names, in `frf_unit`."""
     rows = _read(folder / frf, decimal, frf_unit) if isinstance(frf, str) else frf
     table = np.array(rows)
-    if len(table) < 4 or not np.isfinite(table).all() or not table[:, 1:].any():
+    if len(table) < _FEWEST_ROWS or not np.isfinite(table).all() or not table[:, 1:].any():
         raise ValueError("the FRF needs at least four rows, with a number in every cell and not all of them zero")
     if table[0, 0] < 0 or np.any(np.diff(table[:, 0]) <= 0):
         raise ValueError("the FRF's frequencies must rise from row to row; sort them and remove repeats")

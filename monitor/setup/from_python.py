@@ -41,7 +41,7 @@ def curve_table(curve: Curve) -> Mapping[str, Any]:
 
 
 def _points(curve: Piecewise) -> list[tuple[float, float]]:
-    """Return (cycles, amplitude) at both ends of each segment. A table's lines carry on past its outer points."""
+    """Return (cycles, amplitude) at both ends of each segment. An S-N table is extrapolated beyond its points."""
     points: list[tuple[float, float]] = []
     for segment, end in zip(curve.segments, [*curve.corners[1:], None], strict=True):
         high = end or max(1.1 * segment.start, segment.amplitude * (segment.cycles / 1e6) ** (1 / segment.k))

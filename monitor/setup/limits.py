@@ -4,71 +4,66 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictInt, field_validator, model_validator
 
-from .section import Invalid, Number, Positive, Section, in_unit
+from .section import Invalid, NotNegative, Positive, Section, optional
+
+_LARGEST_DROP = 0.2  # A fraction of the frequency. A larger number is probably a percentage.
 
 
 class LimitsSection(Section):
-    frequency_drop: Positive | None = Field(
-        None,
-        description="The drop from a mode's initial frequency, corrected for the level; at most 20 %",
-        **in_unit("fraction"),
+    frequency_drop: Positive | None = optional(
+        "Frequency drop", "The drop of a natural frequency that counts as a failure; at most 20 %", "fraction"
     )
-    damage: Positive | None = Field(
-        None, description="The share of any hotspot's life that closed rainflow cycles may use", **in_unit("fraction")
+    time_left: Positive | None = optional(
+        "Countdown alarm", "An alarm is raised this long before `frequency_drop` is forecast to be reached", "s"
     )
-    rms: Positive | None = Field(
-        None, description="The stress rms that any hotspot may reach, over about a second", **in_unit("MPa")
+    damage: Positive | None = optional(
+        "Damage used", "The largest share of a hotspot's life that closed rainflow cycles may use", "fraction"
     )
-    acceleration_peak: dict[str, Positive] = Field(
-        {}, title="Peak acceleration", description="The peak acceleration that a named sensor may reach", **in_unit("g")
+    rms: Positive | None = optional("Stress rms", "The highest stress rms at any hotspot, over about a second", "MPa")
+    test_time: Positive | None = optional(
+        "Test time", "The limit on time with the shaker running, including earlier parts of the test", "s"
     )
-    acceleration_rms: dict[str, Positive] = Field(
-        {},
-        title="Acceleration rms",
-        description="The rms acceleration, over a second, that a named sensor may reach",
-        **in_unit("g"),
+    time: Positive | None = optional(
+        "Recording time", "The limit on recorded time, with pauses and earlier parts of the test, but not gaps", "s"
     )
-    time: Positive | None = Field(
-        None, description="Time measured, with pauses and earlier parts of the test, and without gaps", **in_unit("s")
+    then: Literal["stop", "record"] = optional(
+        "When a limit is passed",
+        "Whether the run ends after a limit is passed, or continues to record",
+        default="record",
+        choices={"stop": "End the recording", "record": "Keep recording, past time limits too"},
+        blank="Keep recording until a time limit",
     )
-    test_time: Positive | None = Field(
-        None, description="Time with the shaker running, earlier parts of the test included", **in_unit("s")
+    failures: Annotated[StrictInt, Field(ge=1)] | None = optional(
+        "Failures before stopping", "How many specimens must fail to stop the shaker; all, by default", rare=True
     )
-    failures: Annotated[StrictInt, Field(ge=1)] | None = Field(
-        None, description="How many specimens must fail to stop the shaker; all, by default"
+    acceleration_peak: dict[str, Positive] = optional(
+        "Peak acceleration", "A sensor's highest allowed peak", "g", default={}, rare=True, names=("base", "response")
     )
-    time_left: Positive | None = Field(
-        None,
-        description="The time left on the countdown to `frequency_drop` at which to raise the alarm",
-        **in_unit("s"),
+    acceleration_rms: dict[str, Positive] = optional(
+        "Rms acceleration", "A sensor's highest rms over 1 s", "g", default={}, rare=True, names=("base", "response")
     )
-    settling: Annotated[Number, Field(ge=0)] = Field(
-        0.0,
-        description="Warm-up time at the start of shaking, in which a change of frequency is not a failure",
-        **in_unit("s"),
-    )
-    then: Literal["stop", "record"] = Field(
-        "record", description="Whether the run ends after a limit, or goes on recording"
+    settling: NotNegative = optional(
+        "Warm-up time", "Initial shaking in which a frequency drop is not a failure", "s", default=0.0, rare=True
     )
 
     @property
     def ends_on_time(self) -> bool:
-        """Whether `time` or `test_time` ends a live run. They do unless the setup itself asks to go on recording."""
+        """Whether `time` or `test_time` ends a live run. They do unless the setup says `then = "record"`."""
         return self.then == "stop" or "then" not in self.model_fields_set
 
     @model_validator(mode="after")
     def _counts_down_to_a_drop(self) -> Self:
         if self.time_left and not self.frequency_drop:
-            raise Invalid("time_left is the time until frequency_drop, which is missing", "add it, such as 0.02")
+            raise Invalid("`time_left` is the time until `frequency_drop`, which is missing", "add it")
         return self
 
     @field_validator("frequency_drop")
     @classmethod
     def _is_a_fraction(cls, value: float | None) -> float | None:
-        if value is not None and value > 0.2:
+        if value is not None and value > _LARGEST_DROP:
             raise Invalid(
-                f"{value:g} is a fraction, of at most 0.2",
+                f"{value:g} is a fraction, of at most {_LARGEST_DROP:g}",
                 f"for {value:g} % write {value / 100:g}",
-                "it must be at most 20 %",
+                f"the drop must be at most {100 * _LARGEST_DROP:g} %",
             )
         return value

@@ -1,4 +1,4 @@
-"""A setup, from a file or from text."""
+"""Loads a setup from a file, a dict or text, and copies into it the tables of any files that it names."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,7 +10,7 @@ from ...recordings import read_spectra
 from ...recordings.errors import listing
 from ...recordings.text import read_text
 from ...recordings.units import parse_psd_unit
-from .frf_table import Rows, checked_frf
+from .frf_table import checked_frf
 from .from_python import toml_text
 from .parsing import Problem, SetupError, parse_toml
 from .psd_file import read_psd
@@ -21,9 +21,9 @@ from .tables import SetupFile
 
 @dataclass(frozen=True)
 class Setup:
-    """A checked setup. `text` is its TOML, with the tables of other files written in. `name` is for messages.
+    """A checked setup. `tables` holds its values, and `text` is its TOML, with FRF and PSD files copied in.
 
-    `folder` is where its file is, and so where the report's pictures are looked for.
+    `name` is what messages call the setup. `folder` is that of its file, where the report's pictures are looked for.
     """
 
     tables: SetupFile
@@ -32,25 +32,30 @@ class Setup:
     folder: Path | None = field(default=None, compare=False)
 
     def refuse(self, problems: Iterable[Problem]) -> None:
+        """Raise `SetupError` if there are any problems."""
         if found := list(problems):
             raise SetupError(self.name, found)
 
     def with_estimates(self, names: Sequence[str]) -> "Setup":
         """Return a copy of the setup that also runs these spectral methods."""
-        if not names:
-            return self
-        import tomlkit
-
-        document = tomlkit.parse(self.text)
-        document.setdefault("analysis", {})["estimates"] = [*self.tables.analysis.estimates, *names]
-        return parse_setup(tomlkit.dumps(document), self.name, self.folder)
+        return self._with(("analysis",), estimates=[*self.tables.analysis.estimates, *names]) if names else self
 
     def with_corrected_sensitivity(self, channel: str, used: float, correct: float) -> "Setup":
         """Return the setup for a file whose channel was recorded at the wrong sensitivity `used`, in mV per unit."""
+        return self._with(("channels", channel), sensitivity=correct, recorded_sensitivity=used)
+
+    def _with(self, path: tuple[str, ...], **values: Any) -> "Setup":
+        """Return a copy with these keys set in the table at `path`, or removed for None. Comments are kept."""
         import tomlkit
 
-        document = tomlkit.parse(self.text)
-        document.setdefault("channels", {})[channel].update(sensitivity=correct, recorded_sensitivity=used)
+        table = document = tomlkit.parse(self.text)
+        for name in path:
+            table = table.setdefault(name, {})
+        for key, value in values.items():
+            if value is None:
+                table.pop(key, None)
+            else:
+                table[key] = value
         return parse_setup(tomlkit.dumps(document), self.name, self.folder)
 
 
@@ -68,7 +73,7 @@ def load_setup(path: SetupSource) -> Setup:
         The setup. Its `text` is TOML that stands alone, and its `tables` hold the values.
 
     Raises:
-        SetupError: A `ValueError` that names each key that is wrong, and the way out.
+        SetupError: A `ValueError` that names each key that is wrong, and how to correct it.
 
     Examples:
         >>> setup = shakerlife.load_setup({"channels": {"base": {"role": "base", "unit": "g"}}})
@@ -96,20 +101,18 @@ def parse_setup(text: str, name: str = "setup", folder: Path | None = None) -> S
             except ValueError as error:
                 raise SetupError(name, [Problem.of(("hotspots", key, "frf"), error)]) from None
             if isinstance(hotspot.frf, str):
-                return parse_setup(_with_frf(text, key, rows), name, folder)
-    if tables.reference and tables.reference.file is not None:
+                return setup._with(("hotspots", key), frf=[list(row) for row in rows])
+    if (table := tables.reference) and table.file is not None:
         try:
-            inline = _reference_rows(
-                tables.reference, (folder or Path()) / tables.reference.file, tables.acquisition.decimal
-            )
+            inline = _reference_rows(table, (folder or Path()) / table.file, tables.acquisition.decimal)
         except ValueError as error:
             raise SetupError(name, [Problem.of(("reference", "file"), error)]) from None
-        return parse_setup(_with_reference(text, inline), name, folder)
+        return setup._with(("reference",), file=None, column=None, decimal=None, **inline)
     return setup
 
 
 def _reference_rows(table: ReferenceSection, path: Path, decimal: str | None) -> dict[str, Any]:
-    """Return the keys that replace a reference's `file`. The unit stays, since the bands' levels use it too."""
+    """Read a reference's PSD file, and return it as the keys `psd` and `read`, in the unit of the table."""
     decimal = table.decimal or decimal
     if table.column is None and len(names := [each.name for each in read_spectra(path, decimal)]) > 1:
         raise ValueError(f"{path} holds several PSDs; choose one with `column`: {listing(names)}")
@@ -118,22 +121,3 @@ def _reference_rows(table: ReferenceSection, path: Path, decimal: str | None) ->
     assert unit, "the unit is checked when the table is read"
     rows = [[frequency, float(f"{level / unit.factor:.12g}")] for frequency, level in found.points.tolist()]
     return {"psd": rows, "read": found.reading}
-
-
-def _with_reference(text: str, inline: dict[str, Any]) -> str:
-    import tomlkit
-
-    document = tomlkit.parse(text)
-    table = document.setdefault("reference", {})
-    for key in ("file", "column", "decimal"):
-        table.pop(key, None)
-    table.update(inline)
-    return tomlkit.dumps(document)
-
-
-def _with_frf(text: str, hotspot: str, rows: Rows) -> str:
-    import tomlkit
-
-    document = tomlkit.parse(text)
-    document.setdefault("hotspots", {})[hotspot]["frf"] = [list(row) for row in rows]
-    return tomlkit.dumps(document)

@@ -1,4 +1,4 @@
-"""How a setup applies to a file. The file's own rate and units count, and the setup supplies those that it lacks."""
+"""Matches a setup's channels to a file's. The file's own sample rate and units are used, or else the setup's."""
 
 import re
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ class ChannelMismatch(ValueError):
 
 @dataclass(frozen=True)
 class Conversion:
-    """Converts a file's samples: times `gain` and the channel's `scale`, they are in `unit`."""
+    """The conversion of a file's samples: multiplied by `gain` and by the channel's `scale`, they are in `unit`."""
 
     unit: str
     gain: float = 1.0
@@ -43,7 +43,7 @@ def open_for_setup(
 def name_in_file(file: SignalFile, name: str, channel: ChannelSection, recorded: Setup | None = None) -> str:
     """Return the file's name for the setup's channel `name`, or its `source` if the file has no such channel.
 
-    An export names a device channel as the driver does, or with an underscore for the slash, or after its sensor.
+    An exported file may call a device channel Dev1/ai0, Dev1_ai0, or by the name of its sensor.
     `recorded` is a recording's own setup, which says what was wired to each device channel.
     """
     source = channel.source or name
@@ -111,7 +111,7 @@ def device_sensitivity(file: SignalFile, found: Channel, to_setup: Conversion) -
 def sensitivity_correction(file: SignalFile, channel: ChannelSection, found: Channel, to_setup: Conversion) -> float:
     """Return the factor that corrects the samples from `recorded_sensitivity` to `sensitivity`.
 
-    The device's own record goes first, so that a corrected setup leaves the later tests that it records as they are.
+    The sensitivity stored in a recording takes precedence, so that later tests with the corrected setup are unchanged.
     A channel in volts needs no factor, since `conversion` applies the correct sensitivity.
     """
     if not (channel.recorded_sensitivity and channel.sensitivity) or (found.unit or "").lower() in _MILLIVOLTS:

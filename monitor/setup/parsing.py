@@ -3,17 +3,18 @@
 import re
 import tomllib
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple, TypeVar, get_args, get_origin
+from typing import Any, NamedTuple, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from .section import Invalid, described, nearest
+from .section import Invalid, Place, keys_at, nearest
 
-Place = tuple[str | int, ...]
 M = TypeVar("M", bound=BaseModel)
 
-NEEDED = "it is needed"  #: What a form says of an empty field.
-_DEEPEST, _LONGEST_KEY = 32, 200
+MISSING = "it is missing"  #: The problem of a key that the file lacks. The message starts with the key's name.
+NEEDED = "a value is required"  #: What a form says instead, beside the empty field.
+_DEEPEST = 32  # Levels of nesting. A real setup has at most five.
+_LONGEST_KEY = _LONGEST_QUOTE = 200  # Characters, so that a message stays readable.
 _TOO_DEEP = f"tables or lists are nested more than {_DEEPEST} levels deep; check the dots in keys, and the brackets"
 _QUOTED_OR_COMMENT = re.compile(
     r'''"""(?:\\[\s\S]|[^\\])*?(?:"""|\Z)|"(?:\\.|[^"\\\n])*+"?|'{3}[\s\S]*?(?:'{3}|\Z)|'[^'\n]*'?|#.*'''
@@ -25,11 +26,11 @@ _WORDING = {
         "write it without quotes or a unit, with a decimal point",
         "{input} is not a number; type it with a decimal point and no unit",
     ),
-    "finite_number": ("it must be a finite number",),
+    "finite_number": ("the value must be a finite number",),
     "greater_than": ("{input} must be above zero",),
-    "greater_than_equal": ("{input} is too low", "the least allowed is {ge:g}"),
-    "less_than_equal": ("{input} is too high", "the most allowed is {le:g}"),
-    "string_type": ("{input} must be text", "put it in quotes"),
+    "greater_than_equal": ("{input} is too low", "the minimum is {ge:g}"),
+    "less_than_equal": ("{input} is too high", "the maximum is {le:g}"),
+    "string_type": ("{input} must be text", "put the text in quotes"),
     "bool_type": ("{input} must be true or false, without quotes",),
     "dict_type": ("{input} must be a table of names and values, such as {{ name = 1.0 }}",),
     "model_type": ("{input} must be a table with a name of its own, such as [channels.base], and keys under it",),
@@ -38,10 +39,10 @@ _WORDING = {
 
 
 class Problem(NamedTuple):
-    """What is wrong at a `key`, given as a path through the tables, and the `remedy`.
+    """One mistake in a setup: the path to the `key`, the `problem` and the `remedy`.
 
-    `in_form` replaces both in the window, where they would speak of the file's syntax. In all three, the names of
-    keys, options and commands stand between backticks, so that the window can show its own names for them.
+    The window shows `in_form` instead of the problem and the remedy, if these speak of the file's syntax. The texts
+    put backticks around keys, options and commands, so that the window can show its own labels for them.
     """
 
     key: Place
@@ -73,7 +74,7 @@ class SetupError(ValueError):
 
 
 def parse_toml(text: str, name: str, model: type[M]) -> M:
-    """Parse and check TOML text. `name` is what messages call it, usually its file's name. Raises `SetupError`."""
+    """Parse TOML text into `model`. Raises `SetupError`, whose messages start with `name`, usually the file's name."""
     try:
         _check_dotted_keys(text)
         data = tomllib.loads(text)
@@ -100,7 +101,7 @@ def _check_tables(value: Any, levels: int) -> None:
     if levels < 0:
         raise RecursionError
     if isinstance(value, dict) and (key := next((key for key in value if len(key) > _LONGEST_KEY), None)):
-        raise ValueError(f"a name is {len(key):,} characters long, and the most allowed is {_LONGEST_KEY}; shorten it")
+        raise ValueError(f"a name is {len(key):,} characters long, and the maximum is {_LONGEST_KEY}; shorten it")
     for inner in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
         _check_tables(inner, levels - 1)
 
@@ -117,13 +118,14 @@ def _syntax_problem(text: str, error: str) -> str:
     elif "\\" in line:
         hint = "Write a path with forward slashes, or in single quotes."
     elif "overwrite" in error or "twice" in error:
-        hint = "It is given twice; keep one."
-    return f"this is not valid TOML: {error[:200]}: {line!r}. {hint}"
+        hint = "This key or table is given twice; keep one."
+    return f"this is not valid TOML: {error[:_LONGEST_QUOTE]}: {line!r}. {hint}"
 
 
 def _problems(error: ValidationError, model: type[BaseModel]) -> Iterator[Problem]:
     details = error.errors()
-    misspelt = {d["loc"]: _unknown_key(model, d["loc"]) for d in details if d["type"] == "extra_forbidden"}
+    unknown = [detail["loc"] for detail in details if detail["type"] == "extra_forbidden"]
+    misspelt = {place: nearest(str(place[-1]), keys_at(model, place[:-1])) for place in unknown}
     for detail in details:
         place, kind = detail["loc"], detail["type"]
         if kind == "extra_forbidden":
@@ -132,9 +134,9 @@ def _problems(error: ValidationError, model: type[BaseModel]) -> Iterator[Proble
             yield Problem(place[:-1], "the list is too short")
         elif kind == "missing":
             if not any(at[:-1] == place[:-1] and f"'{place[-1]}'?" in text for at, text in misspelt.items()):
-                table = _table_at(model, place[:-1])
-                description = described(table.model_fields[str(place[-1])]) if table else None
-                yield Problem(place, "it is missing", f"add it ({description})" if description else "add it", NEEDED)
+                key = keys_at(model, place[:-1])[str(place[-1])]
+                about = key.description + f" [{key.unit}]" * bool(key.unit)
+                yield Problem(place, MISSING, f"add it ({about})" if about else "add it", NEEDED)
         elif kind == "literal_error":
             expected = detail.get("ctx", {}).get("expected")
             yield Problem(place, f"{_brief(detail['input'])} is not a choice", f"write {expected}")
@@ -149,20 +151,4 @@ def _problems(error: ValidationError, model: type[BaseModel]) -> Iterator[Proble
 
 def _brief(value: Any) -> str:
     text = repr(value)
-    return text if len(text) <= 200 else text[:200] + " …"
-
-
-def _unknown_key(model: type[BaseModel], place: Place) -> str:
-    table = _table_at(model, place[:-1])
-    return nearest(str(place[-1]), table.model_fields if table else ())
-
-
-def _table_at(annotation: Any, place: Place) -> type[BaseModel] | None:
-    """Return the model of the table that a path of keys leads to."""
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        if not place:
-            return annotation
-        field = annotation.model_fields.get(str(place[0]))
-        return _table_at(field.annotation, place[1:]) if field else None
-    inside = place[1:] if get_origin(annotation) in (dict, list, tuple) else place
-    return next(filter(None, (_table_at(argument, inside) for argument in get_args(annotation))), None)
+    return text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + " …"

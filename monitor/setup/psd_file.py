@@ -29,14 +29,16 @@ _LONE_WORD = re.compile(  # in brackets, where a unit would stand
 )
 _PSD_NAME = re.compile(r"[pa]sd(?![a-z])|density|random|(?<!response.)(?<!shock.)spectrum", re.IGNORECASE)
 _AMPLITUDE_NAME = re.compile(r"(?<![a-z])(srs|shock|maximax|sine|sweep)(?![a-z])|(pk|peak|p-p)[)\]]", re.IGNORECASE)
+_NOTED_MEAN = 1e-3  # The removal of a mean is noted if its square is above this share of the variance.
 _OTHER_SPECTRUM = re.compile(r"coh|frf|transfer|transmiss|phase|(mag|lin)_?spec|fft|^hf_", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
 class PsdTable:
-    """A PSD in MPa²/Hz or (m/s²)²/Hz: dense, and as the `points` of [Hz, level] that `reading` joined.
+    """A PSD that was read from a table, in MPa²/Hz or (m/s²)²/Hz.
 
-    `notes` say each thing that was assumed.
+    `points` are the table's rows of [Hz, level], and `reading` is how they were interpolated to give `frequency` and
+    `density`. `notes` tell the user what was assumed.
     """
 
     name: str
@@ -55,7 +57,7 @@ def read_psd(
     reading: Reading | None = None,
     decimal: str | None = None,
 ) -> PsdTable:
-    """Read one PSD from a file. `unit` overrides the file's own, and `reading` the guess made from the rows."""
+    """Read one PSD from a file. `unit` overrides the file's own, and `reading` says how to interpolate rows."""
     return psd_among(path, read_spectra(path, decimal), quantity, column, unit, reading)
 
 
@@ -132,7 +134,7 @@ def _likeliest_psd(path: Path, spectra: list[Spectrum], option: str) -> Spectrum
 
 
 def _stated_unit(spectrum: Spectrum) -> str | None:
-    """Return the unit in a spectrum's heading. A heading that may hide a unit or a factor is returned whole."""
+    """Return the unit in a spectrum's heading; or the whole heading, to be refused, if it has an unknown unit."""
     name = spectrum.name.rpartition("/")[2] if not re.search(r"[ (\[]|/hz", spectrum.name, re.I) else spectrum.name
     unit = spectrum.unit or unit_among_words(re.sub(r"(?i)(?:[_ ]per)?[_ ]hz$", "/Hz", name.strip()))
     if _NOT_A_PSD.search(name) or FACTOR.search(name):
@@ -182,7 +184,7 @@ def _notes_on_rows(spectrum: Spectrum, values: Array, reading: Reading, mean_squ
     how = "log-log breakpoints" if reading == "breakpoints" else "a dense table, integrated by the trapezoid rule"
     notes = [f"The {values.size} rows were read as {how}; {option} changes that."]
     area = loglog_areas(spectrum.frequency, values).sum()
-    if mean_square > 1e-3 * area:
+    if mean_square > _NOTED_MEAN * area:
         times = f", {math.sqrt(mean_square / area):.3g} times the rms of the rest" if area > 0 else ""
         notes.append(f"The line at 0 Hz holds a mean{times}. A mean makes no cycles, so it was left out.")
     return notes

@@ -11,11 +11,20 @@ from ...recordings.breakpoints import loglog_areas
 
 Reading = Literal["dense", "breakpoints"]
 
-_NEGLIGIBLE = 0.003  # A share of the variance. It changes a life by 1 % at k = 6.
-_DOUBTFUL = 0.03  # The share of the variance that may depend on the interpolation; 10 % of a life.
-_ROUNDING = 0.35  # The share of a step by which printing may move an analyser's lines.
+_NEGLIGIBLE = 0.003  # A share of the variance that changes a life by only 1 % at k = 6.
+_AMBIGUOUS = 0.03  # The largest share of the variance that may rest on a guessed interpolation: 10 % of a life.
+_ROUNDING = 0.35  # The share of a frequency step by which rounding in the file may move an analyser's line.
 _WIDE_STEP = 2 ** (1 / 3)  # Rows over a third of an octave apart resolve no peak, and may be a specification's.
-_WIDEST_LOBE = 5  # lines into which a window spreads the mean; a flat-top window's
+_SAME_STEP, _SAME_SLOPE = 1e-3, 0.02  # Relative tolerances within which neighbouring steps, or slopes, are equal.
+_MOST, _NEARLY_ALL = 1 / 2, 3 / 4  # Shares of the steps.
+
+_FINE_FIRST_STEP = 0.05  # Of the whole band. A first step that is wider is a segment of a specification.
+_SPIKE = 10.0  # The ratio to all other breakpoints above which a breakpoint at 0 Hz is a mean, however wide its step.
+_LINE_SCATTER = 1.5  # The ratio by which an averaged 0 Hz line may exceed the next one without holding a mean.
+_WIDEST_LOBE = 5  # The most lines into which a window function leaks a mean: those of a flat-top window.
+_ONE_SIDED = 2.01  # A one-sided PSD doubles all lines but 0 Hz, so leakage in the next line is at most twice as high.
+_LOBE_FALL = 0.9  # From there on, each line of the leakage is under this share of the line before it.
+_NARROW_LOBE = 0.7  # A lobe of two lines has its second under this share of its first; a Hann window's is 0.5.
 _CLIFF = 30.0  # The ratio by which the PSD falls at the edge of the main lobe of a leaked mean.
 
 
@@ -37,28 +46,29 @@ def dense_psd(frequency: Array, values: Array, reading: Reading) -> tuple[Array,
 def reading_of(frequency: Array, values: Array, option: str) -> Reading:
     """Return "dense" for an analyser's lines, or "breakpoints". Raises ValueError if the rows could be either.
 
-    Mostly uneven rows are breakpoints. Otherwise each step between two rows votes, with the share of the variance that
-    hangs on its reading, so a row that holds little cannot turn the vote. `option` is how the user states the reading.
+    Rows that are mostly unevenly spaced are breakpoints. Otherwise the steps between rows vote, each weighted by the
+    share of the variance that depends on its interpolation. `option` is the flag or key that the error suggests.
     """
     low, high, steps = frequency[:-1], frequency[1:], np.diff(frequency)
     trapezoids = steps * (values[:-1] + values[1:]) / 2
     # The second term is the trapezoid rule's error in the second moment, which sets the rate of cycles.
-    stakes = np.abs(trapezoids - loglog_areas(frequency, values)) + trapezoids * (steps / (low + high)) ** 2 * 2 / 3
-    stakes = np.nan_to_num(stakes / trapezoids.sum())
-    if stakes.sum() < _NEGLIGIBLE:
+    weights = np.abs(trapezoids - loglog_areas(frequency, values)) + trapezoids * (steps / (low + high)) ** 2 * 2 / 3
+    weights = np.nan_to_num(weights / trapezoids.sum())
+    if weights.sum() < _NEGLIGIBLE:
         return "dense"
     on_a_grid = np.abs(frequency - np.linspace(low[0], high[-1], frequency.size)).max() <= _ROUNDING * steps.mean()
     fine = high <= _WIDE_STEP * low
-    even = _like_a_neighbour(steps, 1e-3) | (on_a_grid & fine & (steps < high[-1] - low[0]))
-    if even.mean() <= 1 / 2:
+    even = _like_a_neighbour(steps, _SAME_STEP) | (on_a_grid & fine & (steps < high[-1] - low[0]))
+    if even.mean() <= _MOST:
         return "breakpoints"
-    lines = even & ~_like_a_neighbour(np.diff(np.log(values)) / np.log(high / low), 0.02)  # Not on one power law.
-    dense = stakes[lines].sum() > stakes[~lines].sum()
+    on_a_power_law = _like_a_neighbour(np.diff(np.log(values)) / np.log(high / low), _SAME_SLOPE)
+    lines = even & ~on_a_power_law
+    dense = weights[lines].sum() > weights[~lines].sum()
     # Log-log axes have no 0 Hz, so a fine grid that starts there is an analyser's, its first wide steps included.
-    from_zero = low[0] == 0 and fine.mean() > 1 / 2
-    plainly_lines = (fine | from_zero) & (even.mean() > 3 / 4)
-    doubtful = ~even | (lines & ~plainly_lines) if dense else lines
-    if stakes[doubtful].sum() > _DOUBTFUL:
+    from_zero = low[0] == 0 and fine.mean() > _MOST
+    plainly_lines = (fine | from_zero) & (even.mean() > _NEARLY_ALL)
+    ambiguous = ~even | (lines & ~plainly_lines) if dense else lines
+    if weights[ambiguous].sum() > _AMBIGUOUS:
         ratio = np.sqrt(loglog_areas(frequency, values).sum() / trapezoids.sum())
         raise ValueError(
             "the rows could be an analyser's lines or a specification's breakpoints, and as breakpoints they give "
@@ -76,11 +86,11 @@ def without_mean(frequency: Array, values: Array, reading: Reading) -> tuple[Arr
     """Return the PSD with its 0 Hz line lowered to its neighbours, and the square of the mean that this removes."""
     if frequency.size < 3 or frequency[0] != 0 or not values[0] > 0:
         return values, 0.0
-    # Among a few breakpoints, a first one at 0 Hz may be the start of a wide, gently falling stretch.
-    if reading == "breakpoints" and frequency[1] > 0.05 * frequency[-1] and values[0] < 10 * values[1:].max():
+    starts_a_segment = frequency[1] > _FINE_FIRST_STEP * frequency[-1] and values[0] < _SPIKE * values[1:].max()
+    if reading == "breakpoints" and starts_a_segment:
         return values, 0.0
     lines = _leaked_lines(values) if reading == "dense" else 1
-    if lines == 1 and values[0] <= 1.5 * values[1]:
+    if lines == 1 and values[0] <= _LINE_SCATTER * values[1]:
         return values, 0.0
     kept = values.copy()
     kept[:lines] = np.minimum(values[:lines], values[lines])
@@ -91,8 +101,9 @@ def _leaked_lines(values: Array) -> int:
     """Return how many of the first lines hold the leakage of a mean, which ends more steeply than a real PSD."""
     lines = 1
     for count in range(2, min(_WIDEST_LOBE + 1, values.size)):
-        if values[1] > 2.01 * values[0] or values[count] >= 0.9 * values[count - 1]:
+        if values[1] > _ONE_SIDED * values[0] or values[count] >= _LOBE_FALL * values[count - 1]:
             break
-        if values[count - 1] > _CLIFF * values[count : count + 3].max() and (count > 2 or values[1] < 0.7 * values[0]):
+        is_cliff = values[count - 1] > _CLIFF * values[count : count + 3].max()
+        if is_cliff and (count > 2 or values[1] < _NARROW_LOBE * values[0]):
             lines = count
     return lines

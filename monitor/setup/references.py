@@ -1,4 +1,4 @@
-"""Checks of what one table of a setup says about another, and of what each kind of job needs from it."""
+"""Checks that span several tables of a setup: that the names in them exist, and that a run has what it needs."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,13 +8,16 @@ import numpy as np
 from ...analysis.fatigue.von_mises import gram
 from ...analysis.specification import Reference
 from .channels import unit_problem
-from .parsing import Problem
+from .parsing import MISSING, Problem
 from .section import nearest
 from .specimens import specimen_problems
 from .tables import HotspotSection, SetupFile
 
+_ADD_A_BASE = 'add a channel with `role = "base"`'
+
 
 def reference_problems(setup: SetupFile) -> Iterator[Problem]:
+    """Yield a problem for each unknown name, unsuitable unit or other conflict between the setup's tables."""
     roles = {name: channel.role for name, channel in setup.channels.items()}
     bases = [name for name, role in roles.items() if role == "base"]
     responses = [name for name, role in roles.items() if role == "response"]
@@ -24,11 +27,9 @@ def reference_problems(setup: SetupFile) -> Iterator[Problem]:
         if channel.unit is not None and (problem := unit_problem(channel.role, channel.unit)):
             yield Problem(("channels", name, "unit"), problem)
         if channel.role == "strain" and not channel.modulus:
-            yield Problem(
-                ("channels", name, "modulus"), "it is missing", "strain needs Young's modulus in MPa to become stress"
-            )
+            yield Problem(("channels", name, "modulus"), MISSING, "Young's modulus in MPa converts strain to stress")
         if (other := sources.setdefault(channel.source or name, name)) != name:
-            yield Problem(("channels", name, "source"), f"'{other}' has the same source", "give each channel its own")
+            yield Problem(("channels", name, "source"), f"'{other}' has the same source", "give each its own")
     for name, mode in setup.modes.items():
         for sensor in mode.shape if setup.channels else ():
             if sensor not in responses:
@@ -38,11 +39,9 @@ def reference_problems(setup: SetupFile) -> Iterator[Problem]:
         for key, *texts in _hotspot_problems(setup, hotspot):
             yield Problem(("hotspots", name, key), *texts)
     for key in ("acceleration_peak", "acceleration_rms"):
-        for name in getattr(setup.limits, key, ()):
-            if name not in (*bases, *responses):
-                yield Problem(
-                    ("limits", key, name), f"there is no accelerometer '{name}'", nearest(name, bases + responses)
-                )
+        for name in getattr(setup.limits, key):
+            if name not in (known := bases + responses):
+                yield Problem(("limits", key, name), f"there is no accelerometer '{name}'", nearest(name, known))
     try:
         if setup.reference and not setup.reference.file:
             reference(setup)
@@ -51,6 +50,7 @@ def reference_problems(setup: SetupFile) -> Iterator[Problem]:
 
 
 def reference(setup: SetupFile) -> Reference | None:
+    """Return the random or sine excitation that the setup specifies, or None if it specifies none or shocks."""
     frequencies = {name: mode.frequency for name, mode in setup.modes.items()}
     return setup.reference.reference(Path(), frequencies) if setup.reference and not setup.reference.srs else None
 
@@ -61,7 +61,7 @@ def _hotspot_problems(setup: SetupFile, hotspot: HotspotSection) -> Iterator[tup
             if name not in setup.modes:
                 yield key, f"there is no mode '{name}'", nearest(name, setup.modes)
     if hotspot.stress and not np.any(gram(list(hotspot.stress.values())) > 0):
-        yield "stress", "its von Mises stress is zero, so it would never fail", "give MPa per metre of each mode"
+        yield "stress", "the von Mises stress is zero, so the hotspot cannot fail", "give each mode's MPa per metre"
     gauges = [name for name, channel in setup.channels.items() if channel.role in ("stress", "strain")]
     for key, name in (("channel", hotspot.channel), ("gauge", hotspot.gauge)):
         if name and name not in gauges:
@@ -76,30 +76,21 @@ def _hotspot_problems(setup: SetupFile, hotspot: HotspotSection) -> Iterator[tup
 def analysis_problems(setup: SetupFile) -> Iterator[Problem]:
     """Yield what a setup lacks for a run. A run needs no hotspot or S-N curve, though it then gives no life."""
     if all(channel.role == "temperature" for channel in setup.channels.values()):
-        lack = "none measures vibration" if setup.channels else "there are none"
-        yield Problem(
-            ("channels",),
-            f"{lack}",
-            'add one per sensor, such as [channels.base] with `role = "base"`',
-            "add a sensor",
-        )
+        lack = "no sensor measures vibration" if setup.channels else "the setup has no sensor"
+        yield Problem(("channels",), lack, 'add one, such as [channels.base] with `role = "base"`', "add a sensor")
         return
     has_base = any(channel.role == "base" for channel in setup.channels.values())
     seen = [name for name, mode in setup.modes.items() if any(mode.shape.values())]
     if setup.reference and not has_base:
-        yield Problem(("reference",), "it is compared with the base", 'add a channel with `role = "base"`')
+        yield Problem(("reference",), "a reference is compared with the base acceleration", _ADD_A_BASE)
     for name, hotspot in setup.hotspots.items():
         if not hotspot.channel and not has_base:
-            yield Problem(("hotspots", name), "it needs the base's acceleration", 'add a channel with `role = "base"`')
+            yield Problem(("hotspots", name), "this hotspot needs the base acceleration", _ADD_A_BASE)
         for mode in hotspot.stress if hotspot.stress and hotspot.input != "base" else ():
-            # Beside a mode that is measured, one of known participation can come from the base.
+            # If another mode is measured, a mode with a known participation factor can be computed from the base.
             from_base = seen and "participation" in setup.modes[mode].model_fields_set
             if mode not in seen and not from_base:
                 text = f"hotspot '{name}' takes stress from the response, which needs the shape at a response sensor"
-                other = 'or use `input = "base"`'
-                yield Problem(
-                    ("modes", mode, "shape"),
-                    text,
-                    f"give it, such as {{ tip = 1.0 }}, {other}",
-                    f"{text}; give it, {other}",
-                )
+                remedy = 'give the mode shape{}, or use `input = "base"`'
+                in_file, in_form = remedy.format(", such as { tip = 1.0 }"), f"{text}; {remedy.format('')}"
+                yield Problem(("modes", mode, "shape"), text, in_file, in_form)

@@ -8,56 +8,64 @@ from ...analysis.fatigue.materials import MATERIALS
 from ...analysis.fatigue.mean_stress import MeanStress, MeanStressMethod
 from ...analysis.fatigue.sn_curves import Piecewise, PowerLaw, SNCurve, ThreeParameter
 from ...recordings.units import parse_unit
-from .section import Huge, Invalid, Number, Positive, Section, in_unit, nearest
+from .channels import unit_factor
+from .section import Invalid, Number, Positive, Section, nearest, optional
 
-_FORMS = {
-    "k and C": ("k", "C"),
-    "`basquin_coefficient` and `basquin_exponent`": ("basquin_coefficient", "basquin_exponent"),
-    "points": ("points",),
-    "material": ("material",),
-}
-
-
-def _mpa_in(unit: str) -> float:
-    parsed = parse_unit(unit)
-    assert parsed
-    return parsed.factor
+_SLOPES = 1, 100  # The range of k, and of −1/b. Below it, b was given for k; above it, C was.
 
 
 class SNCurveSection(Section):
     """The material's fatigue strength, given in exactly one of four ways."""
 
-    k: Positive | None = Field(None, description="The slope in N · Sᵏ = C")
-    C: Huge | None = Field(
-        None, description="The constant in N · Sᵏ = C. Without it there is no life, but damage is compared"
+    alternatives = {
+        "Slope and constant": ("k", "C", "stress"),
+        "A published material": ("material",),
+        "Basquin's law": ("basquin_coefficient", "basquin_exponent"),
+        "A table of points": ("points", "stress"),
+    }
+
+    k: Positive | None = optional("Slope k", "The exponent k in N · Sᵏ = C, for N cycles to failure at the stress S")
+    C: Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0)] | None = optional(
+        "Constant C", "The constant C in N · Sᵏ = C. Without it, only relative damage is computed, and no life"
     )
-    stress: Literal["amplitude", "range"] | None = Field(
-        None,
-        description="Whether the curve's stresses are amplitudes or ranges. A mix-up changes the life by a factor of"
-        " 2ᵏ",
+    material: str | None = optional(
+        "Material",
+        f"A published S-N curve in place of your own: {', '.join(MATERIALS)}",
+        choices={name: material.title for name, material in MATERIALS.items()},
+        blank="Choose…",
     )
-    unit: Literal["MPa", "ksi", "psi", "Pa", "kPa", "GPa"] = Field(
-        "MPa", description="The unit of every stress of this curve, S in N · Sᵏ = C included"
+    basquin_coefficient: Positive | None = optional("Coefficient σf′", "σf′ in Basquin's law, amplitude = σf′ · (2N)ᵇ")
+    basquin_exponent: Number | None = optional("Exponent b", "The exponent b of Basquin's law; usually −0.05 to −0.2")
+    unit: Literal["MPa", "ksi", "psi", "Pa", "kPa", "GPa"] = optional(
+        "Unit of stress", "The unit of all stresses of this S-N curve, including S in N · Sᵏ = C", default="MPa"
     )
-    material: str | None = Field(None, description=f"A published curve in place of your own: {', '.join(MATERIALS)}")
-    basquin_coefficient: Positive | None = Field(None, description="σf′ in amplitude = σf′ · (2N)ᵇ")
-    basquin_exponent: Number | None = Field(None, description="b in amplitude = σf′ · (2N)ᵇ; usually −0.05 to −0.2")
-    points: tuple[tuple[Positive, Positive], ...] | None = Field(
-        None, description="Pairs of cycles and stress, joined by straight lines in log-log axes"
+    points: tuple[tuple[Positive, Positive], ...] | None = optional(
+        "Points", "Pairs of cycles and stress, joined by straight lines in log-log axes", example="1e4, 300; 1e7, 90"
     )
-    knee_cycles: Positive | None = Field(
-        None, description="The life beyond which the slope is `k2`", **in_unit("cycles")
+    stress: Literal["amplitude", "range"] | None = optional(
+        "Stresses are given as",
+        "Whether the S-N curve is in amplitudes or ranges. The wrong choice changes the life by a factor of 2ᵏ",
+        choices={"amplitude": "Amplitudes", "range": "Ranges"},
+        blank="Choose…",
     )
-    k2: Positive | None = Field(None, description="The slope for lives beyond the knee")
-    endurance_limit: Positive | None = Field(None, description="Stress at and below which cycles do no damage")
-    limit_exponent: Positive | None = Field(None, description="m in the three-parameter form N · (Sᵐ − limitᵐ)ᵏ = C")
-    ultimate: Positive | None = Field(
-        None, description="The ultimate tensile strength, for Goodman's and Gerber's corrections"
+    knee_cycles: Positive | None = optional(
+        "Knee point", "The life at which the S-N curve changes to a second slope", "cycles", rare=True
     )
-    critical_damage: Positive = Field(1.0, description="Miner's sum at which the part is taken to fail")
-    scatter: Annotated[Positive, Field(le=2)] | None = Field(
-        None,
-        description="Standard deviation of log10 life between specimens, often 0.1 to 0.3",
+    k2: Positive | None = optional("Slope beyond the knee", "The S-N slope for lives beyond the knee point", rare=True)
+    endurance_limit: Positive | None = optional(
+        "Endurance limit", "The stress at and below which cycles do no damage", rare=True
+    )
+    limit_exponent: Positive | None = optional(
+        "Exponent m", "The exponent m of the three-parameter S-N curve, N · (Sᵐ − endurance limitᵐ)ᵏ = C", rare=True
+    )
+    ultimate: Positive | None = optional(
+        "Ultimate strength", "The tensile strength, for the Goodman and Gerber mean-stress corrections", rare=True
+    )
+    scatter: Annotated[Positive, Field(le=2)] | None = optional(
+        "Scatter of life", "The standard deviation of log10(life) between specimens, often 0.1 to 0.3", rare=True
+    )
+    critical_damage: Positive = optional(
+        "Damage at failure", "The Miner sum at which the part is assumed to fail", default=1.0, rare=True
     )
 
     @field_validator("unit", mode="before")
@@ -76,16 +84,16 @@ class SNCurveSection(Section):
     @field_validator("k", "k2")
     @classmethod
     def _is_a_slope(cls, k: float | None) -> float | None:
-        if k is not None and k < 1:
+        if k is not None and k < _SLOPES[0]:
             raise Invalid(f"{k:g} looks like Basquin's exponent b", f"the slope is 1/|b|, here {1 / k:.4g}")
-        if k is not None and k > 100:
+        if k is not None and k > _SLOPES[1]:
             raise Invalid(f"{k:g} is too large for a slope, which is usually 3 to 15", "are k and C swapped?")
         return k
 
     @field_validator("basquin_exponent")
     @classmethod
     def _is_an_exponent(cls, b: float | None) -> float | None:
-        if b is not None and not -1 <= b <= -0.01:
+        if b is not None and not -1 / _SLOPES[0] <= b <= -1 / _SLOPES[1]:
             raise Invalid(f"{b:g} is not a Basquin exponent, which is −1/k: negative, and usually −0.05 to −0.2")
         return b
 
@@ -93,7 +101,7 @@ class SNCurveSection(Section):
     @classmethod
     def _cycles_come_first(cls, points: tuple[tuple[float, float], ...] | None, info: ValidationInfo) -> object:
         unit = info.data.get("unit", "MPa")
-        if points and _mpa_in(unit) * max(stress for _, stress in points) > max(cycles for cycles, _ in points):
+        if points and unit_factor(unit) * max(stress for _, stress in points) > max(cycles for cycles, _ in points):
             raise Invalid(
                 "the stresses are larger than the lives", f"write each point as cycles, then stress in {unit}"
             )
@@ -120,30 +128,28 @@ class SNCurveSection(Section):
         return [key for key in keys if getattr(self, key) is not None]
 
     def _check_form(self) -> None:
-        forms = [name for name, keys in _FORMS.items() if self._given(*keys)]
+        every = [[key for key in keys if key != "stress"] for keys in self.alternatives.values()]
+        named = {" and ".join(f"`{key}`" for key in keys): keys for keys in every}
+        forms = [name for name, keys in named.items() if self._given(*keys)]
         if not forms:
-            raise Invalid(
-                "the S-N curve is missing",
-                f"give {', or '.join(_FORMS)}",
-                "fill it in, or choose a published material",
-            )
+            in_form = "enter the S-N curve, or choose a published material"
+            raise Invalid("the S-N curve is missing", f"give {', or '.join(named)}", in_form)
         if len(forms) > 1:
             raise Invalid(f"the S-N curve is given twice, by {forms[0]} and by {forms[1]}", "keep one")
-        if missing := [key for key in _FORMS[forms[0]] if not self._given(key)]:
-            raise Invalid(f"`{missing[0]}` is missing", f"{forms[0]} go together")
-        if self._given("k", "points"):
-            if self.stress is None:
-                raise Invalid(
-                    "stress is missing",
-                    'write `stress = "amplitude"` or `stress = "range"` to say which the curve uses, '
-                    "since the mix-up changes life by a factor of 2^k",
-                )
-        elif self.stress == "range":
+        if missing := [key for key in named[forms[0]] if not self._given(key)]:
+            raise Invalid(f"`{missing[0]}` is missing", f"give both {forms[0]}")
+        if self._given("k", "points") and self.stress is None:
+            raise Invalid(
+                "stress is missing",
+                'write `stress = "amplitude"` or `stress = "range"`; the wrong one changes the life by a factor of 2^k',
+                "choose whether the S-N curve's stresses are amplitudes or ranges",
+            )
+        if not self._given("k", "points") and self.stress == "range":
             raise Invalid(f"a curve given by {forms[0]} is in amplitudes", 'remove `stress = "range"`')
 
     def _check_long_life_keys(self) -> None:
         if self.limit_exponent and (self._given("k", "endurance_limit", "k2") != ["k", "endurance_limit"]):
-            raise Invalid("`limit_exponent` makes the three-parameter form: give k, C and `endurance_limit`, no knee")
+            raise Invalid("`limit_exponent` is for the three-parameter form", "give k, C, `endurance_limit`, no knee")
         if self.k2 and not self.knee_cycles:
             raise Invalid("`k2` needs `knee_cycles`, the life at which the slope changes")
         if not self._given("knee_cycles", "endurance_limit"):
@@ -151,7 +157,7 @@ class SNCurveSection(Section):
         if self.material and MATERIALS[self.material].curve.slope is None:
             raise Invalid(f"{self.material} has its own endurance limit", "remove the knee or `endurance_limit`")
         if self.knee_cycles and self.points:
-            raise Invalid("a table has its knee among its points", "remove `knee_cycles` and `k2`")
+            raise Invalid("an S-N table gives its knee as one of its points", "remove `knee_cycles` and `k2`")
         if self.knee_cycles and not self.k2:
             raise Invalid(
                 "`knee_cycles` needs `k2`, the slope beyond the knee",
@@ -161,7 +167,7 @@ class SNCurveSection(Section):
     @property
     def _to_amplitude(self) -> float:
         """The factor from this table's stresses to amplitudes in MPa."""
-        return _mpa_in(self.unit) * (0.5 if self.stress == "range" else 1.0)
+        return unit_factor(self.unit) * (0.5 if self.stress == "range" else 1.0)
 
     def _plain_curve(self) -> SNCurve:
         """Return the curve before any knee or endurance limit is added."""
@@ -178,9 +184,9 @@ class SNCurveSection(Section):
         return PowerLaw(self.k, self.C * factor**self.k)
 
     def curve(self) -> SNCurve:
-        """Return the curve for stress amplitudes in MPa. `critical_damage` is not part of it."""
+        """Return the S-N curve for stress amplitudes in MPa. The caller must apply `critical_damage` itself."""
         if self.slope_alone:
-            raise Invalid("the S-N curve has a slope k alone, which gives no life", "add C and stress")
+            raise Invalid("the S-N curve has a slope k alone, which gives no life", "add `C` and `stress`")
         curve = self._plain_curve()
         if isinstance(curve, PowerLaw) and self.knee_cycles and self.k2:
             curve = Piecewise.with_knee(curve, self.knee_cycles, self.k2)
@@ -193,7 +199,7 @@ class SNCurveSection(Section):
     def mean_stress(self, static: float, method: MeanStressMethod | None = None) -> MeanStress:
         """Return the correction for a static mean stress in MPa. A curve with a slope alone gets none.
 
-        With no `method` named, a static mean gets Goodman's if the curve has an ultimate strength, and else SWT.
+        The default `method` is Goodman if the curve has an ultimate strength, and otherwise Smith-Watson-Topper.
         """
         if self.slope_alone:
             return MeanStress()
@@ -204,7 +210,7 @@ class SNCurveSection(Section):
     def ultimate_strength(self) -> float | None:
         """The ultimate strength in MPa, from the `ultimate` key or else from the material."""
         if self.ultimate:
-            return _mpa_in(self.unit) * self.ultimate
+            return unit_factor(self.unit) * self.ultimate
         return MATERIALS[self.material].ultimate if self.material else None
 
     @property

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from .parsing import Problem
+from .parsing import MISSING, Problem
 from .section import nearest
 from .tables import SetupFile, SpecimenSection
 
@@ -13,21 +13,19 @@ def specimen_problems(setup: SetupFile) -> Iterator[Problem]:
         yield Problem(("limits", "failures"), f"{needed} is more than the number of specimens, which is {count}")
     if len(bases) > 1 and not setup.specimens and (setup.modes or setup.hotspots):
         text = (
-            f"'{bases[0]}' is a base too. Say which one is beside the specimen: add one of `[specimens]` with its "
-            f"modes, its hotspots, and '{bases[0]}' as its `base`"
+            f"'{bases[0]}' is a base sensor too. To say which one is next to the specimen, add the specimen under "
+            f"`[specimens]`, with its modes, its hotspots, and '{bases[0]}' as its `base`"
         )
         yield Problem(("channels", bases[1], "role"), text)
     owners: dict[str, str] = {}
     for name, specimen in setup.specimens.items():
         if specimen.base is None and len(bases) > 1:
-            yield Problem(
-                ("specimens", name, "base"), "it is missing", f"name the base beside the specimen: {', '.join(bases)}"
-            )
+            yield Problem(("specimens", name, "base"), MISSING, f"name the nearest base sensor: {', '.join(bases)}")
         elif specimen.base is not None and specimen.base not in bases and setup.channels:
             text = f"there is no base channel '{specimen.base}'; {nearest(specimen.base, bases)}"
             yield Problem(("specimens", name, "base"), text)
         if not (specimen.modes or specimen.hotspots or specimen.channels):
-            yield Problem(("specimens", name), "it is empty", "list its modes and hotspots, or its channels")
+            yield Problem(("specimens", name), "the specimen is empty", "list its modes and hotspots, or its channels")
         if unknown := list(_unknown_names(setup, specimen)):
             yield from (Problem(("specimens", name, key), text) for key, text in unknown)
             continue
@@ -38,7 +36,7 @@ def specimen_problems(setup: SetupFile) -> Iterator[Problem]:
     for key, names in (("modes", setup.modes), ("hotspots", setup.hotspots)) if setup.specimens else ():
         listed = {name for specimen in setup.specimens.values() for name in getattr(specimen, key)}
         for name in (name for name in names if name not in listed):
-            yield Problem((key, name), "no specimen has it", f"add it to the {key} of one of `[specimens]`")
+            yield Problem((key, name), "no specimen has it", f"list it among the {key} of a specimen, in `[specimens]`")
 
 
 def _unknown_names(setup: SetupFile, specimen: SpecimenSection) -> Iterator[tuple[str, str]]:
@@ -50,7 +48,7 @@ def _unknown_names(setup: SetupFile, specimen: SpecimenSection) -> Iterator[tupl
 
 
 def _members(setup: SetupFile, specimen: SpecimenSection) -> Iterator[tuple[str, str]]:
-    """Yield each name that the specimen lists or uses, with the key that brings it in."""
+    """Yield each channel, mode and hotspot that a specimen uses, as (the specimen's key that leads to it, its name)."""
     yield from (("channels", name) for name in specimen.channels)
     for name in specimen.modes:
         sensors = (sensor for sensor, shape in setup.modes[name].shape.items() if shape)

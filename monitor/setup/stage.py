@@ -11,28 +11,36 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 from ...analysis.model import GRAVITY
 from ...analysis.specification import HIGHEST_Q, LOWEST_Q, STEEPEST, Reference, ShockReference, Sine, Stage, SweptBand
 from ...recordings.units import parse_psd_unit
+from .channels import decimal_mark
 from .profiles import PROFILES
 from .psd_file import Reading, dense_psd, read_psd
 from .psd_rows import with_steps_apart
-from .section import Invalid, Number, Positive, Section, in_unit, nearest
+from .section import Invalid, NotNegative, Number, Positive, Section, nearest, optional, required
 
-NotNegative = Annotated[Number, Field(ge=0)]
 Hertz = Annotated[Number, Field(ge=1e-6, le=1e12)]
 Seconds = Annotated[Positive, Field(ge=1e-9)]
 Peaks = Annotated[
     tuple[tuple[Hertz, Positive], ...], BeforeValidator(lambda v: v if isinstance(v, list | tuple) else ((1.0, v),))
 ]
-#: The ways to give a sine's level. Each is so many g, once it is multiplied by this power of the angular frequency.
-_LEVELS = {"amplitude": (1.0, 0), "velocity": (1 / GRAVITY, 1), "displacement": (1e-3 / GRAVITY, 2)}
-_LEVELS["peak_to_peak"] = 0.5e-3 / GRAVITY, 2
+#: The keys that give a sine's level, each with (factor, n): the peak in g is factor · value · ωⁿ.
+_LEVELS = {
+    "amplitude": (1.0, 0),
+    "velocity": (1 / GRAVITY, 1),
+    "displacement": (1e-3 / GRAVITY, 2),
+    "peak_to_peak": (0.5e-3 / GRAVITY, 2),
+}
+_LEVEL_EXAMPLE = "2 or 10, 0.5; 500, 2"
+_MOST_SINES = 32
+_LARGEST_CHANGE = 200  # dB. A larger level change is a typing mistake.
+_LISTED = 12  # Breakpoints that a report lists one by one.
 
 
 class BandSection(Section):
-    low: Positive = Field(description="The lowest frequency that the band reaches", **in_unit("Hz"))
-    high: Positive = Field(description="The highest frequency that the band reaches", **in_unit("Hz"))
-    width: Positive = Field(description="The width of the band", **in_unit("Hz"))
-    level: Positive = Field(description="PSD inside the band, in the stage's unit")
-    speed: NotNegative = Field(description="How fast the band sweeps; 0 if it stands still", **in_unit("Hz/s"))
+    low: Positive = required("Lowest frequency", "The lowest frequency that the swept band reaches", "Hz")
+    high: Positive = required("Highest frequency", "The highest frequency that the swept band reaches", "Hz")
+    width: Positive = required("Bandwidth", "The width of the swept band", "Hz")
+    level: Positive = required("PSD in the band", "The PSD inside the swept band, in the unit of the stage's PSD")
+    speed: NotNegative = required("Sweep rate", "How fast the band sweeps; 0 for a fixed band", "Hz/s")
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
@@ -42,40 +50,46 @@ class BandSection(Section):
 
 
 class SineSection(Section):
-    amplitude: Peaks | None = Field(
-        None, description="The peak acceleration; or pairs of Hz and peak, as log-log breakpoints", **in_unit("g")
+    alternatives = {
+        "Dwell": ("frequency",),
+        "Resonance dwell": ("mode",),
+        "Logarithmic sweep": ("octaves_per_minute", "low", "high"),
+        "Linear sweep": ("speed", "low", "high"),
+    }
+
+    amplitude: Peaks | None = optional(
+        "Amplitude", "The peak acceleration, or log-log breakpoints of Hz and peak", "g", example=_LEVEL_EXAMPLE
     )
-    velocity: Peaks | None = Field(
-        None, description="The peak velocity. If several levels are given, the lowest applies", **in_unit("m/s")
+    velocity: Peaks | None = optional(
+        "Peak velocity", "The sine's velocity. Of several levels, the lowest applies", "m/s", rare=True
     )
-    displacement: Peaks | None = Field(None, description="The peak displacement: half the stroke", **in_unit("mm"))
-    peak_to_peak: Peaks | None = Field(None, description="The displacement as a double amplitude", **in_unit("mm"))
-    frequency: Hertz | None = Field(None, description="The frequency of a dwell", **in_unit("Hz"))
-    mode: str | None = Field(None, description="The mode on whose resonance a dwell stays")
-    low: Hertz | None = Field(None, description="The lowest frequency of a sweep", **in_unit("Hz"))
-    high: Hertz | None = Field(None, description="The highest frequency of a sweep", **in_unit("Hz"))
-    octaves_per_minute: Hertz | None = Field(None, description="The rate of a logarithmic sweep")
-    speed: Hertz | None = Field(None, description="The rate of a linear sweep", **in_unit("Hz/s"))
+    displacement: Peaks | None = optional("Peak displacement", "Half of the sine's stroke", "mm", rare=True)
+    peak_to_peak: Peaks | None = optional("Displacement, peak to peak", "The sine's whole stroke", "mm", rare=True)
+    frequency: Hertz | None = optional("Frequency", "The frequency of a sine dwell", "Hz")
+    mode: str | None = optional("Mode", "The mode whose resonance a sine dwell follows", names=("modes",))
+    low: Hertz | None = optional("Lowest frequency", "The lowest frequency of a sweep", "Hz")
+    high: Hertz | None = optional("Highest frequency", "The highest frequency of a sweep", "Hz")
+    octaves_per_minute: Hertz | None = optional("Octaves per minute", "The rate of a logarithmic sweep")
+    speed: Hertz | None = optional("Sweep rate", "The rate of a linear sweep", "Hz/s")
 
     @model_validator(mode="before")
     @classmethod
     def _is_one_kind(cls, keys: Any) -> Any:
-        kinds = {"frequency"}, {"mode"}, {"low", "high", "speed"}, {"low", "high", "octaves_per_minute"}
         if isinstance(keys, dict) and set(keys) <= set(cls.model_fields):
             given = {key for key, value in keys.items() if value is not None} - set(_LEVELS)
-            if given not in kinds:
+            if given not in map(set, cls.alternatives.values()):
                 raise Invalid(
                     "a dwell has either frequency or mode, and a sweep has low, high and either `octaves_per_minute` "
                     "or speed",
                     "give one of these sets",
-                    "fill in each of its fields",
+                    "fill in all the fields of this sine",
                 )
         return keys
 
     @model_validator(mode="after")
     def _rises(self) -> Self:
         if self.low and self.high and self.high < self.low * 1.0001:
-            raise Invalid(f"high, {self.high:g} Hz, must be above low", "a sweep goes up and comes back")
+            raise Invalid(f"`high`, {self.high:g} Hz, must be above `low`", "a sweep runs up and then down again")
         if not self._levels:
             raise Invalid("amplitude is missing", "give it in g, or give velocity, displacement or `peak_to_peak`")
         for key, rows in self._levels.items():
@@ -88,9 +102,10 @@ class SineSection(Section):
         return {key: rows for key in _LEVELS if (rows := getattr(self, key)) is not None}
 
     def _peaks(self, low: float, high: float, factor: float) -> tuple[tuple[float, float], ...]:
-        """Return breakpoints of Hz and `factor` times g. Each list holds over its own range, and a number everywhere.
+        """Return the sine's peak acceleration from `low` to `high` Hz, as breakpoints of Hz and `factor` times g.
 
-        Where several hold, the lowest does, as in "0.35 mm up to the crossover, then 5 g". Otherwise the nearest.
+        A level that is one number applies at all frequencies, and a list applies over its own range. Where several
+        apply, the lowest is used, as in "0.35 mm up to the crossover, then 5 g". Where none does, the nearest is used.
         """
         tables = {
             key: (with_steps_apart(np.array(rows)[:, 0]), np.array(rows)[:, 1]) for key, rows in self._levels.items()
@@ -122,31 +137,40 @@ class SineSection(Section):
         return Sine(frequency, frequency, self._peaks(frequency / 1.5, 1.5 * frequency, factor), mode=self.mode)
 
 
-class PlayedSection(Section):
-    takes_recordings: ClassVar[bool] = False
+class PsdSection(Section):
+    """The keys that give a PSD, as breakpoints or as a file."""
 
-    psd: tuple[tuple[NotNegative, NotNegative], ...] | None = Field(
-        None, description="Log-log breakpoints, as pairs of Hz and PSD"
+    psd: tuple[tuple[NotNegative, NotNegative], ...] | None = optional(
+        "Breakpoints", "The PSD as log-log breakpoints: pairs of Hz and PSD"
     )
-    profile: str | None = Field(None, description="The name of a standard profile, in place of breakpoints")
-    file: str | None = Field(None, description="A file that holds the PSD, in place of breakpoints")
-    column: str | None = Field(None, description="Which of the file's PSDs to use")
-    read: Reading | None = Field(
-        None, description="Whether the rows are log-log breakpoints or the lines of a spectrum"
+    file: str | None = optional("File", "A file that holds the PSD, in place of breakpoints", path="file")
+    column: str | None = optional("Column", "The name of the PSD to use, if the file has several")
+    unit: str | None = optional("Unit", "The unit of the PSD and of swept bands; by default the file's, or g^2/Hz")
+    read: Reading | None = optional(
+        "Type of table",
+        "Whether the rows are log-log breakpoints or the lines of a measured spectrum",
+        rare=True,
+        choices={"breakpoints": "Log-log breakpoints", "dense": "Lines of a spectrum"},
+        blank="Automatic",
     )
-    decimal: Literal[".", ","] | None = Field(None, description="The file's decimal mark, if it is ambiguous")
-    unit: str | None = Field(
-        None, description="The unit of the PSD and of the bands' levels; by default the file's, or g^2/Hz"
-    )
-    level_db: Number = Field(0.0, description="Raises or lowers the whole stage; −6 halves the rms", **in_unit("dB"))
-    bands: tuple[BandSection, ...] = Field((), description="Narrow bands that sweep over the PSD")
-    sines: tuple[SineSection, ...] = Field((), description="Dwells and sweeps, alone or on the PSD")
+    decimal: Literal[".", ","] | None = decimal_mark()
+
+
+class PlayedSection(PsdSection):
+    """A shaker's excitation: a PSD or a standard profile, with any sines and swept bands."""
+
+    takes_recordings: ClassVar[bool] = False  #: Whether `file` may be a time history.
+
+    profile: str | None = optional("Standard profile", "The name of a standard profile, in place of breakpoints")
+    level_db: Number = optional("Level change", "Scales the whole excitation; −6 halves the rms", "dB", default=0.0)
+    bands: tuple[BandSection, ...] = optional("Swept band", "Narrow random bands that sweep over the PSD", default=())
+    sines: tuple[SineSection, ...] = optional("Sine", "Sine dwells and sweeps, alone or added to the PSD", default=())
 
     @field_validator("unit")
     @classmethod
     def _is_acceleration(cls, text: str | None, info: ValidationInfo) -> str | None:
         if cls.takes_recordings and info.data.get("file") and not parse_psd_unit(text):
-            return text  # A recording's, which is checked when that is opened.
+            return text  # The unit of a time history is checked when its file is opened.
         if text is not None and not ((unit := parse_psd_unit(text)) and unit.quantity == "acceleration"):
             raise Invalid(f"'{text}' is not the unit of an acceleration PSD", "write g^2/Hz or (m/s^2)^2/Hz")
         return text
@@ -161,8 +185,8 @@ class PlayedSection(Section):
     @field_validator("level_db")
     @classmethod
     def _is_plausible(cls, level: float) -> float:
-        if abs(level) > 200:
-            raise Invalid(f"{level:g} dB is beyond any shaker", "it is relative to the PSD, such as -6 or 3")
+        if abs(level) > _LARGEST_CHANGE:
+            raise Invalid(f"{level:g} dB is beyond any shaker", "give the change of level, such as -6 or 3")
         return level
 
     @model_validator(mode="after")
@@ -175,9 +199,9 @@ class PlayedSection(Section):
                 "type or paste breakpoints, or choose a standard profile or a file",
             )
         if self.file is None and (self.column or self.decimal):
-            raise Invalid("column and decimal describe a file", "remove them, or give file in place of psd")
-        if len(self.sines) > 32:
-            raise Invalid(f"it has {len(self.sines)} sines", "give at most 32, and the rest as a PSD")
+            raise Invalid("`column` and `decimal` describe a file", "remove them, or give `file` in place of `psd`")
+        if len(self.sines) > _MOST_SINES:
+            raise Invalid(f"there are {len(self.sines)} sines", f"give at most {_MOST_SINES}, and the rest as a PSD")
         return self
 
     @property
@@ -189,7 +213,7 @@ class PlayedSection(Section):
         return bool(self.psd or self.profile or self.file or self.bands)
 
     def stage(self, duration: float, folder: Path, modes: Mapping[str, float]) -> tuple[Stage, tuple[str, ...]]:
-        """Return the stage, and notes on its file, which is in `folder`. `modes` holds natural frequencies."""
+        """Return the excitation, and notes on how its file in `folder` was read. `modes` gives each mode's Hz."""
         unit = parse_psd_unit(self.unit or "g^2/Hz")
         assert unit, "the unit is checked when the table is read"
         gain, notes = 10 ** (self.level_db / 10), ()
@@ -212,33 +236,33 @@ class PlayedSection(Section):
 
 
 class ReferenceSection(PlayedSection):
-    duration: Seconds | None = Field(None, description="How long the test is to last at this level", **in_unit("s"))
-    tolerance_db: Annotated[Positive, Field(le=60)] = Field(
-        3.0, description="The allowed deviation of the PSD, up or down", **in_unit("dB")
+    duration: Seconds | None = optional("Duration", "The specified time at level", "s")
+    tolerance_db: Annotated[Positive, Field(le=60)] = optional(
+        "PSD tolerance", "The allowed deviation of the PSD, up or down", "dB", default=3.0
     )
-    level_tolerance_db: Annotated[Positive, Field(le=60)] = Field(
-        1.0,
-        description="The allowed deviation of the overall rms, up or down, for time to count as time at level",
-        **in_unit("dB"),
+    level_tolerance_db: Annotated[Positive, Field(le=60)] = optional(
+        "Rms tolerance", "Time counts as at level while the overall rms deviates by less than this", "dB", default=1.0
     )
-    share_outside: Annotated[NotNegative, Field(le=1)] = Field(
-        0.0, description="The share of the PSD's lines that may be outside the tolerance", **in_unit("fraction")
+    share_outside: Annotated[NotNegative, Field(le=1)] = optional(
+        "Lines out of tolerance", "The allowed share of the PSD's lines", "fraction", default=0.0, rare=True
     )
-    q: Annotated[Number, Field(ge=LOWEST_Q, le=HIGHEST_Q)] = Field(
-        10.0, description="The quality factor of the damage spectrum's oscillators"
+    q: Annotated[Number, Field(ge=LOWEST_Q, le=HIGHEST_Q)] = optional(
+        "Quality factor Q", "The quality factor of the fatigue damage spectrum", default=10.0, rare=True
     )
-    slope: Annotated[Number, Field(ge=1, le=STEEPEST)] = Field(8.0, description="The S-N slope of the damage spectrum")
-    kurtosis: Annotated[Number, Field(gt=1)] | None = Field(
-        None, description="The kurtosis that the base is to have; Gaussian noise has 3"
+    slope: Annotated[Number, Field(ge=1, le=STEEPEST)] = optional(
+        "S-N slope k", "The S-N slope of the fatigue damage spectrum", default=8.0, rare=True
     )
-    kurtosis_tolerance: Annotated[Positive, Field(le=1)] = Field(
-        0.2, description="The allowed deviation of the kurtosis", **in_unit("fraction")
+    kurtosis: Annotated[Number, Field(gt=1)] | None = optional(
+        "Kurtosis", "The specified kurtosis of the base acceleration; Gaussian noise has 3", rare=True
     )
-    srs: tuple[tuple[Hertz, Positive], ...] | None = Field(
-        None, description="For a shock test, in place of a PSD: the shock response spectrum, as pairs of Hz and g"
+    kurtosis_tolerance: Annotated[Positive, Field(le=1)] = optional(
+        "Kurtosis tolerance", "The allowed deviation of the kurtosis", "fraction", default=0.2, rare=True
     )
-    shocks: Annotated[int, Field(strict=True, ge=1)] | None = Field(
-        None, description="How many shocks are to meet the spectrum"
+    srs: tuple[tuple[Hertz, Positive], ...] | None = optional(
+        "Shock response spectrum", "For a shock test, in place of a PSD: pairs of Hz and g", rare=True
+    )
+    shocks: Annotated[int, Field(strict=True, ge=1)] | None = optional(
+        "Number of shocks", "How many shocks must meet the shock response spectrum", rare=True
     )
 
     @property
@@ -251,18 +275,18 @@ class ReferenceSection(PlayedSection):
             raise Invalid("shocks are counted against a shock response spectrum", "add `srs`")
         if self.srs is not None and (self.has_noise or self.sines or self.duration or self.kurtosis):
             raise Invalid(
-                "srs is for a shock test, which has no PSD, sines, duration or kurtosis", "give its number as shocks"
+                "`srs` is for a shock test, which has no PSD, sines, duration or kurtosis", "give `shocks` instead"
             )
         if self.srs is not None and (len(self.srs) < 2 or np.any(np.diff([row[0] for row in self.srs]) <= 0)):
-            raise Invalid("srs needs two or more pairs of Hz and g, at rising frequencies")
+            raise Invalid("`srs` needs two or more pairs of Hz and g, at rising frequencies")
         return self
 
     def in_words(self) -> str:
-        """Return the profile as one line, for a report."""
+        """Return the specified excitation as one line of text, for a report."""
 
         def points(rows: tuple[tuple[float, float], ...], unit: str) -> str:
             listed = [f"{value:g} {unit} at {frequency:g} Hz" for frequency, value in rows]
-            return ", ".join(listed if len(rows) <= 12 else [listed[0], f"… {len(rows)} points …", listed[-1]])
+            return ", ".join(listed if len(rows) <= _LISTED else [listed[0], f"… {len(rows)} points …", listed[-1]])
 
         parts = [PROFILES[self.profile].title] if self.profile else []
         parts += [points(self.psd, self.unit or "g²/Hz")] if self.psd else []
@@ -283,6 +307,6 @@ class ReferenceSection(PlayedSection):
             raise Invalid("a shock test has no PSD")
         stage, _ = self.stage(self.duration or 3600.0, folder, modes)
         if not (stage.has_noise or stage.sines):
-            raise Invalid("its PSD is zero throughout", "give the level that the test specifies")
+            raise Invalid("the reference PSD is zero throughout", "give the level that the test specifies")
         keys = {"tolerance_db", "share_outside", "q", "slope", "level_tolerance_db", "kurtosis", "kurtosis_tolerance"}
         return Reference(stage, self.duration, **self.model_dump(include=keys))

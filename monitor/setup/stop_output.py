@@ -2,21 +2,17 @@
 
 import re
 
-from pydantic import Field, field_validator
+from pydantic import field_validator
 
-from .section import Invalid, Positive, Section, in_unit
+from .section import Invalid, Positive, Section, optional
 
 
 class StopOutputSection(Section):
-    line: str | None = Field(
-        None,
-        description="A digital line for the controller's abort input, high while the test may go on. It is no safety"
-        " interlock",
+    line: str | None = optional(
+        "Digital line", "Wired to the controller's abort input; high while the test may run. Not a safety interlock"
     )
-    patience: Positive = Field(
-        10.0,
-        description="How long a sensor, the device or the analysis may fail before an abort",
-        **in_unit("s"),
+    patience: Positive = optional(
+        "Delay before aborting", "How long a sensor, device or analysis fault may last", "s", default=10.0, rare=True
     )
 
     @field_validator("line")

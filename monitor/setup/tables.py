@@ -1,6 +1,7 @@
-"""The tables of a setup file. What one table says about another is checked in `references`."""
+"""The tables of a setup file. The module `references` checks the names by which they refer to each other."""
 
 import math
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -13,10 +14,16 @@ from ...analysis.model import GRAVITY, Idle
 from ...analysis.spectral import METHODS
 from .channels import AcquisitionSection, ChannelSection
 from .limits import LimitsSection
-from .section import Invalid, Number, Positive, Section, in_unit, nearest
+from .section import Invalid, NotNegative, Number, Positive, Section, nearest, optional, required
 from .sn_curve import SNCurveSection
 from .stage import ReferenceSection
 from .stop_output import StopOutputSection
+
+_DAMPING_RATIOS = 1e-5, 0.7  # Below, no real structure; above, no resonance, so the number is probably a percentage.
+_LARGEST_SHIFT = 0.5  # A fraction of the frequency. A larger number is probably a percentage.
+_BAND_MARGIN = 1.01  # The least ratio between a mode's frequency and each edge of its band.
+_GAUGES, _MODES = ("stress", "strain"), ("modes",)
+_text = partial(optional, default="")
 
 
 def _six_components(value: Any) -> Any:
@@ -31,39 +38,41 @@ StressVector = Annotated[tuple[Number, ...], BeforeValidator(_six_components)]
 
 
 class ModeSection(Section):
-    frequency: Positive = Field(description="The natural frequency", **in_unit("Hz"))
-    damping: Positive = Field(description="The damping ratio: the share of critical damping", **in_unit("fraction"))
-    participation: Number = Field(
-        1.0, description="Γ, the modal force per unit of base acceleration. Stress from the base is proportional to it"
+    frequency: Positive = required("Natural frequency", "The mode's natural frequency", "Hz")
+    damping: Positive = required("Damping", "The damping ratio: the share of critical damping", "fraction")
+    shape: dict[str, Number] = optional(
+        "Mode shape",
+        "φ, the mode shape at a response sensor. Stress from the response is inversely proportional to φ",
+        default={},
+        names=("response",),
     )
-    shape: dict[str, Number] = Field(
-        {},
-        description="φ, the mode shape at a response sensor. Stress from the response is inversely proportional to it",
+    participation: Number = optional(
+        "Participation factor",
+        "Γ, the modal force per unit of base acceleration. Stress from the base is proportional to Γ",
+        default=1.0,
+        rare=True,
     )
-    band: tuple[Positive, Positive] | None = Field(
-        None,
-        description="The lowest and highest frequency at which the mode's motion is counted; best left out",
-        **in_unit("Hz"),
+    band: tuple[Positive, Positive] | None = optional(
+        "Frequency band", "Where the mode is counted; usually left out", "Hz", rare=True, example="200, 3000"
     )
 
     @field_validator("damping")
     @classmethod
     def _is_a_ratio(cls, value: float) -> float:
-        if value >= 0.7:
-            raise Invalid(f"{value} is a ratio", f"for {value:g} % write {value / 100:g}", "it must be under 70 %")
-        if value < 1e-5:
-            raise Invalid(
-                f"{value:g} is far below any real structure's damping ratio, such as 0.003",
-                "",
-                "it must be at least 0.001 %",
-            )
+        least, most = _DAMPING_RATIOS
+        if value >= most:
+            in_form = f"the damping must be under {100 * most:g} %"
+            raise Invalid(f"{value} is a ratio", f"for {value:g} % write {value / 100:g}", in_form)
+        if value < least:
+            in_form = f"the damping must be at least {100 * least:g} %"
+            raise Invalid(f"{value:g} is far below any real structure's damping ratio, such as 0.003", "", in_form)
         return value
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         if self.participation == 0:
             raise Invalid("participation is zero, so the base cannot excite this mode", "remove the mode")
-        if self.band and not 1.01 * self.band[0] <= self.frequency <= self.band[1] / 1.01:
+        if self.band and not _BAND_MARGIN * self.band[0] <= self.frequency <= self.band[1] / _BAND_MARGIN:
             band = f"{self.band[0]:g} to {self.band[1]:g} Hz"
             raise Invalid(
                 f"band {band} must lie on both sides of {self.frequency:g} Hz", "give the lowest frequency first"
@@ -72,95 +81,114 @@ class ModeSection(Section):
 
 
 class HotspotSection(Section):
-    input: Literal["response", "base"] | None = Field(
-        None,
-        description="Which sensors a modal stress comes from. The default, the response, follows the specimen as it "
-        "changes",
+    alternatives = {
+        "Stress per g": ("stress_per_g", "input", "gauge", "criterion"),
+        "Modal stresses": ("stress", "input", "gauge", "criterion"),
+        "A measured channel": ("channel", "mode", "refine"),
+        "A stress FRF": ("frf", "frf_unit", "mode", "gauge"),
+    }
+
+    stress: dict[str, StressVector] | None = optional(
+        "Modal stress", "MPa per metre of modal displacement: one number, or xx, yy, zz, xy, yz, xz", names=_MODES
     )
-    stress: dict[str, StressVector] | None = Field(
-        None, description="A mode's MPa per metre: one number if uniaxial, or six for xx, yy, zz, xy, yz, xz"
+    stress_per_g: dict[str, StressVector] | None = optional(
+        "Stress per g", "A mode's part of the stress under a static 1 g, in MPa: one number, or six", names=_MODES
     )
-    stress_per_g: dict[str, StressVector] | None = Field(
-        None,
-        title="Stress per g",
-        description="A mode's part of the stress under a steady 1 g, in MPa: one number, or six",
+    input: Literal["response", "base"] | None = optional(
+        "Compute stress from",
+        "The sensors that give a modal stress. Only the response sensors follow changes of the specimen",
+        choices={"response": "The response sensors", "base": "The base sensor alone"},
+        blank="Default: the response sensors",
     )
-    criterion: Criterion = Field(
-        "von_mises", description="How a multiaxial stress is counted: by von Mises, or on the critical plane"
+    channel: str | None = optional("Gauge channel", "The stress or strain channel at the hotspot", names=_GAUGES)
+    frf: str | tuple[tuple[Number, Number, Number], ...] | None = optional(
+        "FRF table", "Signed stress per base acceleration: a file, or rows of Hz, real and imaginary part", path="file"
     )
-    channel: str | None = Field(None, description="A stress or strain channel that measures the hotspot")
-    gauge: str | None = Field(None, description="A stress or strain channel at this place, to check the model against")
-    refine: StrictBool | None = Field(
-        None, description="Whether to interpolate a channel's peaks, or count its samples as ASTM E1049 tools do"
+    frf_unit: Literal["MPa/g", "MPa/(m/s^2)"] | None = optional(
+        "Unit of the FRF", "The unit of the stress FRF", choices={"MPa/g": "MPa per g", "MPa/(m/s^2)": "MPa per m/s²"}
     )
-    frf: str | tuple[tuple[Number, Number, Number], ...] | None = Field(
-        None, description="Signed stress per base acceleration: a table's file, or rows of Hz, real and imaginary part"
+    mode: str | None = optional(
+        "Mode", "For a channel or an FRF: the mode that sets the window of the short-time estimates", names=_MODES
     )
-    frf_unit: Literal["MPa/g", "MPa/(m/s^2)"] | None = Field(None, description="The unit of the stress FRF")
-    mode: str | None = Field(
-        None, description="For a channel or an FRF, the mode that sets the window of the short-time estimates"
+    refine: StrictBool | None = optional(
+        "Interpolate peaks",
+        "Whether to interpolate a channel's peaks between samples, or count the samples as ASTM E1049 tools do",
+        blank="If the channel is band-limited",
     )
-    concentration: Positive = Field(1.0, description="The stress concentration factor, on the dynamic stress")
-    static_mean: Number = Field(
-        0.0,
-        description="The static mean stress at the hotspot, concentration included. It is added to every cycle",
-        **in_unit("MPa"),
+    gauge: str | None = optional(
+        "Check against gauge", "A stress or strain channel at the hotspot, to check the model", rare=True, names=_GAUGES
     )
-    sn_curve: SNCurveSection | None = Field(None, description="This hotspot's own S-N curve")
+    criterion: Criterion = optional(
+        "Multiaxial criterion",
+        "How a multiaxial stress is counted: by von Mises, or on the critical plane",
+        default="von_mises",
+        rare=True,
+        choices={"normal": "Normal stress, critical plane", "shear": "Shear stress, critical plane"}
+        | {"von_mises": "Von Mises"},
+    )
+    concentration: Positive = optional(
+        "Stress concentration", "The factor that multiplies the dynamic stress", default=1.0, rare=True
+    )
+    static_mean: Number = optional(
+        "Static mean stress", "Added to every cycle. Include the stress concentration", "MPa", default=0.0, rare=True
+    )
+    sn_curve: SNCurveSection | None = optional("S-N curve", "This hotspot's own S-N curve")
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
         given = [key for key in ("stress", "stress_per_g", "channel", "frf") if getattr(self, key)]
-        if len(given) != 1:
-            found = f"both `{given[0]}` and `{given[1]}` are given" if given else "its stress has no source"
-            raise Invalid(
-                f"{found}",
-                "give one of `stress` (per mode), `channel` and `frf`",
-                "" if given else "fill in its stress",
-            )
+        remedy = "give one of `stress` (per mode), `channel` and `frf`"
+        if not given:
+            raise Invalid("the hotspot's stress has no source", remedy, "enter the hotspot's stress")
+        if len(given) > 1:
+            raise Invalid(f"both `{given[0]}` and `{given[1]}` are given", remedy)
         if self.channel and self.input:
-            raise Invalid("a channel is measured directly", "remove input")
+            raise Invalid("a channel measures the stress directly", "remove `input`")
         if self.frf and (self.input == "response" or not self.frf_unit):
-            raise Invalid('frf is per base acceleration: it needs `frf_unit`, "MPa/g" or "MPa/(m/s^2)", and no input')
+            remedy = 'give `frf_unit`, "MPa/g" or "MPa/(m/s^2)", and no `input`'
+            raise Invalid("a stress FRF is per base acceleration", remedy)
         if self.criterion != "von_mises" and (self.channel or self.frf):
-            raise Invalid("a critical plane needs the stress's components, per mode", "remove criterion")
+            raise Invalid("a critical plane needs the six stress components of each mode", "remove `criterion`")
         if self.channel and self.gauge:
-            raise Invalid("gauge checks a modelled stress, and a channel is measured already", "remove gauge")
+            raise Invalid("a gauge checks a modelled stress, but this stress is measured", "remove `gauge`")
         if (self.stress or self.stress_per_g) and self.mode:
-            raise Invalid("mode is for a channel or frf", "modal stresses name their own modes")
+            raise Invalid("`mode` is only for a measured channel or a stress FRF", "remove it")
         return self
 
 
 class RainflowSection(Section):
-    mean_stress: MeanStressMethod | None = Field(
-        None,
-        description="By default a static mean is corrected by Goodman with an ultimate strength, else Smith-Watson-"
-        "Topper",
+    mean_stress: MeanStressMethod | None = optional(
+        "Mean-stress correction",
+        "With a static mean, the default is Goodman if there is an ultimate strength, and else Smith-Watson-Topper",
+        choices={"swt": "Smith-Watson-Topper"},
+        blank="Automatic",
     )
-    gate: Annotated[Number, Field(ge=0)] = Field(
-        0.0, description="Cycles with a smaller range do no damage", **in_unit("MPa")
-    )
-    residue: Residue | None = Field(
-        None, description="Reversals that close no cycle; by default half cycles in the damage, and repeated in a life"
+    gate: NotNegative = optional("Rainflow gate", "Cycles with a smaller stress range do no damage", "MPa", default=0.0)
+    residue: Residue | None = optional(
+        "Rainflow residue",
+        "How to count reversals that close no cycle. By default, as half cycles for damage and repeated for a life",
+        choices={"half": "Count as half cycles", "repeated": "Repeat the history", "discarded": "Leave out"},
+        blank="Automatic",
     )
 
 
 class AnalysisSection(Section):
-    estimates: tuple[str, ...] = Field((), description="Spectral methods to run beside the usual estimates")
-    split: tuple[Positive, ...] = Field(
-        (), description="Where two- and three-band methods divide the PSD; by default at its valleys", **in_unit("Hz")
+    estimates: tuple[str, ...] = optional("Spectral methods", "Extra methods to compute a life with", default=())
+    idle: Idle = optional(
+        "Time with the shaker off",
+        "Whether time with the shaker off is test time or a pause; by default judged from the base acceleration",
+        default="auto",
+        choices={"auto": "Decide automatically", "test_time": "Count as test time", "pause": "Count as a pause"},
     )
-    idle: Idle = Field(
-        "auto",
-        title="Quiet time",
-        description="Whether time with the shaker off is test time or a pause; by default judged from the base",
+    split: tuple[Positive, ...] = optional(
+        "PSD split frequencies", "For multi-band methods; by default the PSD's valleys", "Hz", default=(), rare=True
     )
 
     @field_validator("estimates")
     @classmethod
     def _are_methods(cls, names: tuple[str, ...]) -> tuple[str, ...]:
         for name in (name for name in names if name not in METHODS):
-            from ...analysis.lives.estimates import RUNNING  # Only now, since it loads numba.
+            from ...analysis.lives.estimates import RUNNING  # Imported late, since it loads numba.
 
             if name not in RUNNING:
                 raise Invalid(f"there is no method '{name}'", nearest(name, METHODS))
@@ -168,17 +196,19 @@ class AnalysisSection(Section):
 
 
 class AboutSection(Section):
-    specimen: str = Field("", description="The specimen's name or serial number, for the report")
-    operator: str = Field("", description="Who runs the test")
-    notes: str = Field("", description="Anything else that the report should say")
-    customer: str = Field("", description="The customer's name and address")
-    report_number: str = Field("", description="The report's number, which is printed on every page")
-    standard: str = Field("", description="The standard or specification that the test follows")
-    axis: str = Field("", description="The axis along which the specimen is shaken")
-    ambient: str = Field("", description="Ambient conditions, such as 23 °C, 45 % RH")
-    photos: tuple[str, ...] = Field((), description="Picture files for the report; each one's name is its caption")
-    laboratory: str = Field("", description="The laboratory's name and address; by default from the preferences")
-    logo: str = Field("", description="A picture file with the laboratory's logo; by default from the preferences")
+    specimen: str = _text("Specimen", "The specimen's name or serial number, for the report")
+    operator: str = _text("Operator", "The person who runs the test")
+    customer: str = _text("Customer", "The customer's name and address")
+    report_number: str = _text("Report number", "The report's number, which is printed on every page")
+    standard: str = _text("Test standard", "The standard or specification that the test follows")
+    axis: str = _text("Test axis", "The axis along which the specimen is shaken")
+    ambient: str = _text("Ambient conditions", "The conditions in the laboratory, such as 23 °C, 45 % RH")
+    notes: str = _text("Notes", "Any other text for the report")
+    photos: tuple[str, ...] = optional(
+        "Photographs", "Picture files; names become captions", default=(), path="files", example="rig.jpg; crack.jpg"
+    )
+    laboratory: str = _text("Laboratory", "The laboratory's name and address; by default as saved earlier", rare=True)
+    logo: str = _text("Logo", "The laboratory's logo file; by default as saved earlier", path="file", rare=True)
 
     @field_validator("report_number", "specimen", mode="before")
     @classmethod
@@ -186,54 +216,57 @@ class AboutSection(Section):
         return str(value) if type(value) is int else value
 
     def with_pictures_in(self, folder: Path) -> Self:
-        """Return a copy whose picture files are named from `folder`."""
+        """Return a copy in which the relative paths of the logo and the photographs start at `folder`."""
         logo, photos = self.logo and str(folder / self.logo), tuple(str(folder / name) for name in self.photos)
         return self.model_copy(update={"logo": logo, "photos": photos})
 
 
 class AcceptanceSection(Section):
-    frequency_shift: Positive = Field(
-        0.05, description="How far a resonance may move, either way", **in_unit("fraction")
+    frequency_shift: Positive = optional(
+        "Allowed frequency shift", "How far a resonance may move up or down during the test", "fraction", default=0.05
     )
-    peak_change_db: Positive | None = Field(
-        None, description="How much a resonance's peak transmissibility may change", **in_unit("dB")
+    peak_change_db: Positive | None = optional(
+        "Allowed change of peak", "How much a resonance's peak transmissibility may change during the test", "dB"
     )
 
     @field_validator("frequency_shift")
     @classmethod
     def _is_a_fraction(cls, value: float) -> float:
-        if value >= 0.5:
-            raise Invalid(f"{value:g} is a fraction", f"for {value:g} % write {value / 100:g}", "it must be under 50 %")
+        if value >= _LARGEST_SHIFT:
+            in_form = f"the shift must be under {100 * _LARGEST_SHIFT:g} %"
+            raise Invalid(f"{value:g} is a fraction", f"for {value:g} % write {value / 100:g}", in_form)
         return value
 
 
 class SpecimenSection(Section):
-    modes: tuple[str, ...] = Field((), description="The specimen's modes")
-    hotspots: tuple[str, ...] = Field((), description="The specimen's hotspots")
-    channels: tuple[str, ...] = Field((), description="The specimen's channels, if no mode or hotspot names them")
-    base: str | None = Field(None, description="The base (control) accelerometer at the specimen, if there are several")
-    serial: str = Field("", description="The serial number, for the report")
-    notes: str = Field("", description="Anything else that the report should say about the specimen")
+    modes: tuple[str, ...] = optional("Modes", "The names of the specimen's modes", default=())
+    hotspots: tuple[str, ...] = optional("Hotspots", "The names of the specimen's hotspots", default=())
+    channels: tuple[str, ...] = optional("Sensors", "The specimen's sensors that no mode or hotspot names", default=())
+    base: str | None = optional(
+        "Base sensor", "The base (control) accelerometer next to the specimen, if there are several", names=("base",)
+    )
+    serial: str = _text("Serial number", "The specimen's serial number, for the report")
+    notes: str = _text("Notes", "Any other text about the specimen, for the report")
 
 
 class SetupFile(Section):
-    test: AboutSection = Field(default_factory=AboutSection.model_construct)
+    test: AboutSection = Field(default_factory=AboutSection.model_construct, title="Report")
     acquisition: AcquisitionSection = Field(default_factory=AcquisitionSection.model_construct)
-    channels: dict[str, ChannelSection] = {}
+    channels: dict[str, ChannelSection] = Field({}, title="Sensors")
     modes: dict[str, ModeSection] = {}
     hotspots: dict[str, HotspotSection] = {}
     specimens: dict[str, SpecimenSection] = {}
-    sn_curve: SNCurveSection | None = None
-    rainflow: RainflowSection = Field(default_factory=RainflowSection.model_construct)
+    sn_curve: SNCurveSection | None = Field(None, title="S-N curve")
+    rainflow: RainflowSection = Field(default_factory=RainflowSection.model_construct, title="Rainflow counting")
     analysis: AnalysisSection = Field(default_factory=AnalysisSection.model_construct)
     limits: LimitsSection = Field(default_factory=LimitsSection.model_construct)
-    stop_output: StopOutputSection = Field(default_factory=StopOutputSection.model_construct)
+    stop_output: StopOutputSection = Field(default_factory=StopOutputSection.model_construct, title="Stop line")
     reference: ReferenceSection | None = None
-    acceptance: AcceptanceSection = Field(default_factory=AcceptanceSection.model_construct)
+    acceptance: AcceptanceSection = Field(default_factory=AcceptanceSection.model_construct, title="Pass criteria")
 
     @property
     def greatest_static_mean(self) -> float:
-        """The largest static mean in MPa, and at least zero: the safe value for a place that is not a hotspot."""
+        """The hotspots' largest static mean stress in MPa, or zero. It is the safe value for any other location."""
         return max([0.0, *(hotspot.static_mean for hotspot in self.hotspots.values())])
 
     @field_validator("hotspots")

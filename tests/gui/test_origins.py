@@ -39,7 +39,7 @@ def test_an_fe_result_to_a_dwell_that_cracks_and_its_report(user, window, tmp_pa
     rehearses(user, editor, "Your specimen, dwell")
     model = {"result": COUPON, "axis": "z", "stress_unit": "MPa", "sensors": {"tip": "99999"}, "damping": "1"}
     has(user, editor, "An FE result", **model)
-    assert editor.origins.form.rows["length_unit",].note.text().startswith("It is needed")
+    assert editor.origins.form.rows["length_unit",].note.text().startswith("A value is required")
     assert "99999" in has(user, editor, "An FE result", length_unit="mm") and not editor.draft.names("modes")
     assert "Added to the setup" in has(user, editor, "An FE result", sensors={"tip": "264"})
 

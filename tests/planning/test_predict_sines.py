@@ -128,7 +128,7 @@ def test_equation_22_far_above_the_mode_adds_nothing():
         (stage(PSD, 1e308), "duration: 1e.308 is too high"),
         (stage(sines("frequency = 10, low = 5, amplitude = 1")), "a dwell has either"),
         (stage(sines("low = 5, high = 50, amplitude = 1")), "a sweep has"),
-        (stage(sines("low = 50, high = 5, speed = 1, amplitude = 1")), "must be above low"),
+        (stage(sines("low = 50, high = 5, speed = 1, amplitude = 1")), "must be above `low`"),
         (stage(sines("mode = 'specimin', amplitude = 1")), "did you mean 'specimen'"),
         (stage(sines("frequncy = 10, amplitude = 1")), "did you mean 'frequency'"),
         (stage("profile = 'navmatt'"), "did you mean 'navmat'"),

@@ -90,7 +90,7 @@ def test_a_file_may_hold_a_slower_temperature_in_any_unit(tmp_path, gauge_setup,
 
 
 @pytest.mark.parametrize(
-    ("lines", "problem"), [('unit = "g"', "degC, degF or K"), ('thermocouple = "K"\niepe = true', "has no iepe")]
+    ("lines", "problem"), [('unit = "g"', "degC, degF or K"), ('thermocouple = "K"\niepe = true', "has no `iepe`")]
 )
 def test_a_wrong_temperature_channel_is_refused(gauge_setup, lines, problem):
     with pytest.raises(SetupError, match=problem):
