@@ -11,6 +11,7 @@ from .fatigue.sn_curves import SNCurve
 from .grouping import Group
 from .lives.assessment import assess, relative_damage
 from .lives.hotspot import HotspotDamage
+from .lives.slicer import Slice, Slicer
 from .lives.stage import Lives, Tap, on_planes
 from .results import HotspotResult, ModeResult, RelativeDamage, SensorResult
 from .rig.checks.guard import Checked, window_length
@@ -23,6 +24,16 @@ from .stress.routes import Piece, Route
 from .stress.stage import MeasuredModel
 from .tracking.stage import Tracked, Tracking
 from .verdicts import Verdict
+
+
+@dataclass(frozen=True)
+class GroupStress:
+    """A block of a group's stress: each route's output, the same cut into spectral segments, and the spikes' events."""
+
+    tracked: Tracked
+    pieces: dict[Route, list[Piece]]
+    slices: dict[Slicer, list[Slice]]
+    events: list[Event]
 
 
 @dataclass(frozen=True)
@@ -52,18 +63,23 @@ class ModeGroup:
         self.lives = Lives(model, layout, rig.origin, cuts, tap, trial_curves)
         self._audit = StressAudit(layout, rig.origin)
 
-    def count(self, checked: Checked, tracked: Tracked) -> list[Event]:
-        """Turn the group's own channels into stress and damage, with its modes as `tracked` up to these samples."""
-        if self.diagnostics:
-            self.diagnostics.absences = tracked.absences
+    def compute_stress(self, checked: Checked, tracked: Tracked) -> GroupStress:
+        """Filter the group's own channels into stress, with its modes as `tracked` up to these samples."""
         pieces, events = self._through_routes(self.stress.feed(checked, tracked.estimates))
-        return events + self._count(pieces, tracked)
+        return GroupStress(tracked, pieces, self.lives.slice(pieces), events)
+
+    def count(self, stress: GroupStress) -> list[Event]:
+        """Add a block of stress to the damage and to the diagnostics. Returns the events found in it."""
+        if self.diagnostics:
+            self.diagnostics.absences = stress.tracked.absences
+        return self._count(stress)
 
     def flush(self) -> list[Event]:
         """Count the samples that are still in the filters, at a break in the signal."""
         self.tracking.flush()
         pieces, events = self._through_routes(self.stress.flush())
-        events += self._count({route: [*own, *route.end()] for route, own in pieces.items()}, Tracked())
+        pieces = {route: [*own, *route.end()] for route, own in pieces.items()}
+        events = self._count(GroupStress(Tracked(), pieces, self.lives.slice(pieces), events))
         return events + (self.diagnostics.close_frames() if self.diagnostics else [])
 
     def result(
@@ -116,10 +132,10 @@ class ModeGroup:
                 own += route.feed(part)
         return pieces, events
 
-    def _count(self, pieces: dict[Route, list[Piece]], tracked: Tracked) -> list[Event]:
-        self._audit.feed(pieces)
-        events = self.diagnostics.process(pieces) if self.diagnostics else []
-        return events + self.lives.process(pieces, tracked.modes)
+    def _count(self, stress: GroupStress) -> list[Event]:
+        self._audit.feed(stress.pieces)
+        events = stress.events + (self.diagnostics.process(stress.pieces) if self.diagnostics else [])
+        return events + self.lives.process(stress.pieces, stress.slices, stress.tracked.modes)
 
     def _no_signal(self, damage: HotspotDamage) -> list[Event]:
         history, name = damage.stress.history, damage.stress.hotspot.name

@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from copy import copy, deepcopy
 from dataclasses import replace
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,7 @@ from .fatigue.sn_curves import SNCurve
 from .grouping import groups_by_specimen
 from .lives.hotspot import HotspotDamage
 from .lives.stage import Tap
+from .mode_group import GroupStress
 from .model import Model
 from .results import Result
 from .rig.stage import Rig, RigBlock
@@ -35,10 +36,16 @@ from .views import VIEWS
 _MOST_SAMPLES = 2**21  # Handled at once, whatever the caller's block.
 
 
-class Step(NamedTuple):
-    """Checked samples, each with the tracked modes of every specimen's groups; and the limits on time passed."""
+_Output = TypeVar("_Output", Tracked, GroupStress)
 
-    blocks: list[tuple[RigBlock, dict[str, list[Tracked]]]]
+
+class Step(NamedTuple, Generic[_Output]):
+    """Blocks of checked samples on their way through the stages, and the events of any time limit that they passed.
+
+    Each block comes with the latest stage's output, by specimen and then by group of modes.
+    """
+
+    blocks: list[tuple[RigBlock, dict[str, list[_Output]]]]
     events: list[Event]
 
 
@@ -98,12 +105,12 @@ class Analysis:
     def feed(self, block: ArrayLike) -> None:
         """Analyse a block of frames × channels."""
         for step in self.track(block):
-            self.count(step)
+            self.count(self.compute_stress(step))
 
-    def track(self, block: ArrayLike) -> Iterator[Step]:
-        """Do the first half of `feed`: check the signals and track the modes.
+    def track(self, block: ArrayLike) -> Iterator[Step[Tracked]]:
+        """Do the first of the three parts of `feed`: check the signals and track the modes.
 
-        The halves share no state, so another thread may `count` one step while the next is made.
+        The parts share no state, so they may run on different threads. Each must get the steps in their order.
         """
         masked = isinstance(block, np.ndarray) and hasattr(block, "mask")
         samples = np.ma.filled(np.ma.asarray(block, float), np.nan) if masked else np.asarray(block)
@@ -116,20 +123,28 @@ class Analysis:
             yield self._tracked(*self.rig.process(samples[:count]))
             samples = samples[count:]
 
-    def count(self, step: Step) -> None:
-        """Do the second half of `feed`: compute stress and damage. Steps must come in their order."""
-        for block, tracked in step.blocks:
+    def compute_stress(self, step: Step[Tracked]) -> Step[GroupStress]:
+        """Do the second part of `feed`: filter the samples into stress, with the modes as they were tracked."""
+        blocks = [
+            (block, {name: each.compute_stress(block, tracked[name]) for name, each in self.specimens.items()})
+            for block, tracked in step.blocks
+        ]
+        return Step(blocks, step.events)
+
+    def count(self, step: Step[GroupStress]) -> None:
+        """Do the last part of `feed`: add up the damage, and log the events."""
+        for block, stress in step.blocks:
             self.log.add(block.events)
             for stage in filter(None, (self.delivery, self.shocks)):
                 self.log.add(stage.process(block))
             for name, specimen in self.specimens.items():
-                self.log.add(specimen.count(block, tracked[name]))
+                self.log.add(specimen.count(block, stress[name]))
         self.log.add(step.events)
 
     def flush(self) -> None:
         """Count the samples still in the filters, at a break in the signal. Feeding again starts a new segment."""
         self._has_ended = True
-        self.count(self._tracked(*self.rig.flush()))
+        self.count(self.compute_stress(self._tracked(*self.rig.flush())))
         for stage in filter(None, (self.delivery, self.shocks, *self.specimens.values())):
             self.log.add(stage.flush())
 
@@ -139,7 +154,7 @@ class Analysis:
         ended.flush()
         return ended
 
-    def _tracked(self, blocks: list[RigBlock], events: list[Event]) -> Step:
+    def _tracked(self, blocks: list[RigBlock], events: list[Event]) -> Step[Tracked]:
         specimens = self.specimens.items()
         return Step([(block, {name: each.track(block) for name, each in specimens}) for block in blocks], events)
 

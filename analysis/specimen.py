@@ -8,7 +8,7 @@ from .fatigue.sn_curves import SNCurve
 from .grouping import Group
 from .lives.series import life_of
 from .lives.stage import Tap
-from .mode_group import ModeGroup
+from .mode_group import GroupStress, ModeGroup
 from .model import Specimen
 from .results import Failure, SpecimenResult
 from .rig.levels.timeline import Timeline
@@ -40,15 +40,20 @@ class SpecimenAnalysis:
         """Return the new measurements of each group's modes."""
         return [group.tracking.process(block.checked.of(group.columns)) for group in self.groups]
 
-    def count(self, block: RigBlock, tracked: list[Tracked]) -> list[Event]:
-        """Compute stress and lives, with the modes as `tracked`. Returns the events found by both."""
-        events = [event for each in tracked for event in each.events]
+    def compute_stress(self, block: RigBlock, tracked: list[Tracked]) -> list[GroupStress]:
+        """Return each group's stress, computed with the modes as `tracked`."""
+        pairs = zip(self.groups, tracked, strict=True)
+        return [group.compute_stress(block.checked.of(group.columns), modes) for group, modes in pairs]
+
+    def count(self, block: RigBlock, stresses: list[GroupStress]) -> list[Event]:
+        """Add each group's stress to its damage. Returns the events that the three stages found."""
+        events = [event for each in stresses for event in each.tracked.events]
         self._cuts.follow(block.boundaries)
         for event in events:
             if event.kind in (*DETECTED, "resonance_back"):
                 self._cuts.keep(event.time)
-        for group, modes in zip(self.groups, tracked, strict=True):
-            events += group.count(block.checked.of(group.columns), modes)
+        for group, stress in zip(self.groups, stresses, strict=True):
+            events += group.count(stress)
         return events
 
     def flush(self) -> list[Event]:

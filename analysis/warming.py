@@ -46,6 +46,6 @@ def warm_up_tracking(model: Model, rate: float) -> None:
 
 def warm_up_lives(model: Model, rate: float) -> None:
     group, checked = _first_group_and_noise(model, rate)
-    group.count(checked, Tracked())
+    group.count(group.compute_stress(checked, Tracked()))
     group.flush()
     scatter(np.zeros(3), 0, 2, 1, True)  # It is first needed once there is a level.

@@ -57,6 +57,20 @@ def open_hdf5(path: Path, resources: ExitStack) -> tuple[h5py.File, int | None]:
     return file, size
 
 
+def open_natively(path: Path, resources: ExitStack) -> h5py.File | None:
+    """Open a finished file again, by name, so that a thread can read it without taking the GIL for each chunk.
+
+    The stdio driver keeps this handle apart from any that the user's own program opens. It cannot open every name on
+    Windows, and then the result is None.
+    """
+    try:
+        file = resources.enter_context(h5py.File(path, "r", driver="stdio", locking=False, rdcc_nbytes=0))
+    except OSError:
+        return None
+    bound_cache(file)
+    return file
+
+
 def _check_text_heaps(path: Path) -> None:
     """Refuse a file whose global heap, near its start, has a zero-size entry: HDF5 would loop for ever on it."""
     with path.open("rb") as file:

@@ -19,6 +19,7 @@ from .hdf5_access import (
     check_declared_size,
     local_dataset,
     open_hdf5,
+    open_natively,
     plain_value,
     read_rows,
 )
@@ -67,6 +68,8 @@ class Part:
                 self._check_row_count()
                 if not self._salvaged:
                     check_declared_size(path, self._samples)
+                if self.closed and (native := open_natively(path, stack)) and native.attrs.get("id") == self.id:
+                    self._samples: Any = native["samples"]
             self._file, self._resources = file, stack.pop_all()
 
     @cached_property

@@ -22,7 +22,7 @@ from .detuned import DetunedCopies
 from .history import Found, History
 from .hotspot import HotspotDamage
 from .hotspot_stress import HotspotStress
-from .slicer import slicers_for
+from .slicer import Slice, Slicer, slicers_for
 
 
 class Tap(Protocol):
@@ -88,7 +88,13 @@ class Lives:
     def trials(self, name: str) -> list[HotspotDamage]:
         return self._trials[self.hotspots[name]]
 
-    def process(self, pieces: dict[Route, list[Piece]], tracked: dict[str, list[np.ndarray]]) -> list[Event]:
+    def slice(self, pieces: dict[Route, list[Piece]]) -> dict[Slicer, list[Slice]]:
+        """Cut the routes' outputs into segments, and take their FFTs. This shares no state with `process`."""
+        return {slicer: slicer.feed(pieces[slicer.route]) for slicer in self._slicers}
+
+    def process(
+        self, pieces: dict[Route, list[Piece]], slices: dict[Slicer, list[Slice]], tracked: dict[str, list[np.ndarray]]
+    ) -> list[Event]:
         """Count the routes' outputs. `tracked` holds, for each mode, rows of (from when, frequency, damping)."""
         for route in self._products:
             for outputs in (piece.outputs.astype(float) for piece in pieces[route] if piece.outputs is not None):
@@ -99,7 +105,7 @@ class Lives:
             for piece in pieces[self._watched] if self._watched else ():
                 if piece.frames:
                     copies.feed(piece.frames)
-        slices, events = {slicer: slicer.feed(pieces[slicer.route]) for slicer in self._slicers}, []
+        events = []
         for history, users in self._users.items():
             for found, damage in product(history.feed(slices[history.slicer], tracked), users):
                 events += damage.add(found)

@@ -1,31 +1,39 @@
-"""Spreads the analysis of a file over two threads. NumPy, SciPy and the kernels release the GIL."""
+"""Spreads the analysis of a file over two threads.
 
-from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from itertools import groupby
+The second thread reads the file and computes stress. Both jobs are a few long library calls that release the GIL, so the
+threads seldom wait for each other. The stages that run much Python stay on the first thread.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from itertools import groupby, repeat, takewhile
 from typing import TypeVar
 
 import numpy as np
 
 from ...analysis.pipeline import Analysis
 
-T = TypeVar("T")
+Item, Answer = TypeVar("Item"), TypeVar("Answer")
+_END = np.empty(0)  # Returned in place of a block when there are no more.
 
 
-def one_ahead(items: Iterator[T]) -> Iterator[T]:
-    """Yield the items, none of which may be None. Another thread makes the next while the caller works on one."""
-    with ThreadPoolExecutor(1) as thread:
-        coming = thread.submit(next, items, None)
-        while (item := coming.result()) is not None:
-            coming = thread.submit(next, items, None)
-            yield item
+def map_ahead(function: Callable[[Item], Answer], items: Iterable[Item], worker: Executor) -> Iterator[Answer]:
+    """Yield the function's answer for each item. The `worker` computes the next answer while the caller uses one."""
+    futures = (worker.submit(function, item) for item in items)
+    pending = next(futures, None)
+    while pending:
+        ready, pending = pending, next(futures, None)
+        yield ready.result()
 
 
 def feed_on_two_threads(analysis: Analysis, blocks: Iterable[np.ndarray | None]) -> None:
-    """Feed the blocks, reading and tracking each while the one before is counted. None is a break in the signal."""
-    for is_break, unbroken in groupby(blocks, lambda block: block is None):
-        if is_break:
-            analysis.flush()
-            continue
-        for step in one_ahead(step for block in unbroken for step in analysis.track(np.asarray(block))):
-            analysis.count(step)
+    """Analyse the blocks, with the same results as `Analysis.feed`. A block that is None is a break in the signal."""
+    with ThreadPoolExecutor(1) as worker:
+        reads = map_ahead(lambda source: next(source, _END), repeat(iter(blocks)), worker)
+        for is_break, run in groupby(takewhile(lambda block: block is not _END, reads), lambda block: block is None):
+            if is_break:
+                analysis.flush()
+                continue
+            steps = (step for block in run for step in analysis.track(np.asarray(block)))
+            for step in map_ahead(analysis.compute_stress, steps, worker):
+                analysis.count(step)

@@ -1,10 +1,12 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
 from shakerlife.analysis.pipeline import Analysis
 from shakerlife.hardware_sim import SCENARIOS, Rig
 from shakerlife.monitor.report.document import result_document
-from shakerlife.monitor.runs.threads import feed_on_two_threads, one_ahead
+from shakerlife.monitor.runs.threads import feed_on_two_threads, map_ahead
 
 
 def test_two_threads_give_the_results_of_one(model_of, assert_same_figures):
@@ -19,7 +21,8 @@ def test_two_threads_give_the_results_of_one(model_of, assert_same_figures):
 
 
 def test_an_error_on_the_other_thread_comes_after_the_items_before_it():
-    items = one_ahead(1 / n for n in (1, 2, 0))
-    assert (next(items), next(items)) == (1, 0.5)
-    with pytest.raises(ZeroDivisionError):
-        next(items)
+    with ThreadPoolExecutor(1) as worker:
+        items = map_ahead(lambda n: 1 / n, (1, 2, 0), worker)
+        assert (next(items), next(items)) == (1, 0.5)
+        with pytest.raises(ZeroDivisionError):
+            next(items)
