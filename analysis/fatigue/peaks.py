@@ -49,7 +49,8 @@ class PlacedCounter:
 
     def __init__(self, refine: bool) -> None:
         self._context = 3 if refine else 1  # Samples needed on each side of a reversal.
-        self._values, self._places = np.empty(0), np.empty(0, np.int64)
+        self.open_values, self._places = np.empty(0), np.empty(0, np.int64)
+        self.open_before = self.open_values  #: The reversals in no closed cycle before the latest block.
         self._tail: np.ndarray = np.empty(0, np.float32)
         self._seen = 0
 
@@ -57,13 +58,14 @@ class PlacedCounter:
         """Count a block. Returns the closed cycles, their sample indices, the new reversals and their indices."""
         x, side = np.concatenate([self._tail, block]), self._context
         first = self._seen - len(self._tail)
-        if not len(self._values) and len(x) >= side:
-            self._values, self._places = x[side - 1 : side].astype(float), np.array([side - 1])
+        if not len(self.open_values) and len(x) >= side:
+            self.open_values, self._places = x[side - 1 : side].astype(float), np.array([side - 1])
         found = np.empty(len(x), np.int64)
         turns = found[: find_reversals(x[side - 1 : len(x) - side + 1], found)] + (side - 1)
         peaks = true_peaks(x, turns) if side > 1 else x[turns].astype(float)
         turns += first
-        self._values, self._places, cycles, places = push_reversals(self._values, self._places, peaks, turns)
+        self.open_before = self.open_values
+        self.open_values, self._places, cycles, places = push_reversals(self.open_values, self._places, peaks, turns)
         self._tail, self._seen = x[-2 * side :].copy(), self._seen + len(block)
         return cycles, places, peaks, turns
 
@@ -71,6 +73,6 @@ class PlacedCounter:
         """Return the cycles in the residue, and their sample indices, if the history ends here."""
         last = self._tail[-self._context :][:1] if self._seen >= 2 * self._context else self._tail[:0]
         place = np.full(len(last), self._seen - self._context)
-        values, places, closed, closed_places = push_reversals(self._values, self._places, last, place)
+        values, places, closed, closed_places = push_reversals(self.open_values, self._places, last, place)
         rest, rest_places = count_residue(values, places, residue)
         return join(closed, rest), np.concatenate([closed_places, rest_places])

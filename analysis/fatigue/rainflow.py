@@ -38,7 +38,7 @@ def push_reversals(
     room = len(stack) // 2 + 1
     ranges, means, closed = np.empty(room), np.empty(room), np.empty((room, 2), np.int64)
     depth, n = close_in_order(stack, where, len(open_values), ranges, means, closed)
-    return stack[:depth], where[:depth], Cycles(ranges[:n], means[:n], np.ones(n)), closed[:n]
+    return stack[:depth].copy(), where[:depth].copy(), Cycles(ranges[:n], means[:n], np.ones(n)), closed[:n]
 
 
 def count_residue(values: np.ndarray, places: np.ndarray, residue: Residue) -> tuple[Cycles, np.ndarray]:
@@ -60,6 +60,13 @@ def count_residue(values: np.ndarray, places: np.ndarray, residue: Residue) -> t
     values, places, closed, closed_places = push_reversals(values[:0], places[:0], values[turns], places[turns])
     halves, half_places = count_residue(values, places, "half")
     return join(closed, halves), np.concatenate([closed_places, half_places])
+
+
+def count_reversals(values: np.ndarray, residue: Residue) -> Cycles:
+    """Return all the cycles of a list of peaks and valleys, with those that stay open counted by the `residue` rule."""
+    indices = np.arange(len(values))
+    values, indices, closed, _ = push_reversals(values[:0], indices[:0], values, indices)
+    return join(closed, count_residue(values, indices, residue)[0])
 
 
 def join(*parts: Cycles) -> Cycles:
@@ -108,11 +115,7 @@ class RainflowCounter:
 
     def residue(self, residue: Residue = "half") -> Cycles:
         """Return the cycles in the residue if the history ends here. Feeding may continue afterwards."""
-        last = self._tail[1:]
-        values, places, closed, _ = push_reversals(
-            self._open, np.zeros(len(self._open), np.int64), last, np.zeros(len(last), np.int64)
-        )
-        return join(closed, count_residue(values, places, residue)[0])
+        return count_reversals(np.concatenate([self._open, self._tail[1:]]), residue)
 
 
 def count_cycles(x: ArrayLike, residue: Residue = "half") -> Cycles:

@@ -25,6 +25,25 @@ class TimedCycles:
         return self.times[own], Cycles(self.cycles.range[own], self.cycles.mean[own], self.cycles.count[own])
 
 
+@dataclass(frozen=True)
+class Reversals:
+    """The peaks and valleys of one projection in one block, and those in no closed cycle before and after the block.
+
+    `indices` count the samples since the time `start`, at `rate` Hz.
+    """
+
+    values: np.ndarray
+    indices: np.ndarray
+    start: float
+    rate: float
+    open_before: np.ndarray
+    open_after: np.ndarray
+
+    def time(self, number: int) -> float:
+        """Return the time in seconds of one of the `values`."""
+        return float(self.start + self.indices[number] / self.rate)
+
+
 class ProjectionCounters:
     """Counts one unbroken segment of signal from `start` seconds. Reversals are timed to a tick of `clock`."""
 
@@ -32,10 +51,15 @@ class ProjectionCounters:
         self._counters = [PlacedCounter(refine) for _ in range(projections)]
         self._clock, self._start = clock, start
 
-    def feed(self, rows: Sequence[np.ndarray]) -> tuple[TimedCycles, np.ndarray, np.ndarray]:
-        """Return the cycles that these rows close, then the first row's new reversals and their sample numbers."""
-        counts = [counter.feed(row) for counter, row in zip(self._counters, rows, strict=True)]
-        return self._timed([count[:2] for count in counts]), *counts[0][2:]
+    def feed(self, rows: Sequence[np.ndarray]) -> tuple[TimedCycles, list[Reversals]]:
+        """Count a block with one row for each projection. Returns the cycles that it closes, and its reversals."""
+        counts, reversals = [], []
+        for counter, row in zip(self._counters, rows, strict=True):
+            cycles, places, values, indices = counter.feed(row)
+            counts.append((cycles, places))
+            still_open = counter.open_before, counter.open_values
+            reversals.append(Reversals(values, indices, self._start, self._clock.rate, *still_open))
+        return self._timed(counts), reversals
 
     def residue(self, rule: Residue) -> TimedCycles:
         """Return the cycles that the open reversals stand for if the signal ends here."""

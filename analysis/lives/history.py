@@ -13,7 +13,7 @@ from ..streaming.moments import Moments
 from ..streaming.segments import Transforms
 from ..streaming.welch import RunningSpectrum, Segments
 from ..stress.layout import Recipe
-from .counting import ProjectionCounters, TimedCycles
+from .counting import ProjectionCounters, Reversals, TimedCycles
 from .detuned import DetunedCopies
 from .projections import PrincipalProjection
 from .short_time import ShortTimeWindows, Windows
@@ -33,8 +33,7 @@ class Found:
     samples: np.ndarray
     tick_times: np.ndarray
     tick_duration: float
-    peaks: np.ndarray
-    peak_times: np.ndarray
+    reversals: list[Reversals]
     counted: TimedCycles
     windows: Windows | None
     segments: list[Segments]
@@ -126,8 +125,8 @@ class History:
             self._matrix = GrowingMatrix(float(ticks[0].mean(dtype=float)))
         self._trace.feed(samples)
         self._fed += len(samples)
-        cycles, peaks, turns = self.counters.feed(counted)
-        self._unturned += len(samples) - len(turns)
+        cycles, reversals = self.counters.feed(counted)
+        self._unturned += len(samples) - len(reversals[0].values)
         self._samples += len(samples)
         self._matrix.add(cycles.principal()[1])
         return Found(
@@ -135,8 +134,7 @@ class History:
             samples=samples,
             tick_times=times,
             tick_duration=tick / self.rate,
-            peaks=peaks,
-            peak_times=self._start + turns / self.rate,
+            reversals=reversals,
             counted=cycles,
             windows=self.windows and self.windows.feed(samples),
             segments=segments,
@@ -149,4 +147,4 @@ class History:
             self._matrix.add(left_open.residue("half").principal()[1])
         windows, end = self.windows and self.windows.feed(nothing, final=True), self._start + self._fed / self.rate
         no_cycles = self.counters.residue("half")
-        return Found(end, nothing, nothing, 0.0, nothing, nothing, no_cycles, windows, segments, left_open)
+        return Found(end, nothing, nothing, 0.0, [], no_cycles, windows, segments, left_open)

@@ -1,11 +1,10 @@
-"""A hotspot's damage: feeds its estimates from its stress history, and watches the limits on damage and stress."""
+"""A hotspot's damage by each estimate, fed from its stress history."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from ..events import Event, quoted_stress
+from ..events import Event
 from ..fatigue.rainflow import Cycles
 from ..model import Model
 from ..rig.levels.timeline import Timeline
@@ -14,13 +13,16 @@ from .estimates import RUNNING, Estimator, WholeRecord
 from .estimates.rainflow import Rainflow
 from .history import Found
 from .hotspot_stress import HotspotStress
+from .limits import StressLimits
 from .scaling import Scaling
 from .series import Factors, Series
 
 
 class HotspotDamage:
+    """The running estimates of one hotspot's damage. `estimators` holds them by name."""
+
     def __init__(self, stress: HotspotStress, model: Model) -> None:
-        self.stress, self._limits, self._name = stress, model.limits, stress.hotspot.name
+        self.stress, self._limits = stress, StressLimits(stress, model.limits)
         methods = ("narrowband", "dirlik", *model.methods)
         self.estimators: dict[str, Estimator] = {
             **{method: WholeRecord(stress, method, model.splits) for method in methods},
@@ -30,14 +32,14 @@ class HotspotDamage:
         assert isinstance(rainflow, Rainflow)
         self._rainflow, self.scaling = rainflow, Scaling(stress)
         self.past_factors: dict[tuple[str, int], Factors] = {}  #: Earlier intervals, kept for the convergence plot.
-        self._closed_damage = np.zeros(stress.history.projections)
-        self._unwarned_ultimate = stress.hotspot.ultimate
 
     def add(self, found: Found) -> list[Event]:
+        """Add a block of the stress history to each estimate. Returns an event for each limit that it passes."""
         for estimator in self.estimators.values():
             estimator.add(found)
-        self.scaling.add(*self._cycles_in(found).principal())
-        return [*self._above_ultimate(found), *self._damage_limit(self._cycles_in(found)), *self._rms_limit(found)]
+        counted = self._cycles_in(found)
+        self.scaling.add(*counted.principal())
+        return self._limits.check(found, counted)
 
     def series(self, name: str, timeline: Timeline) -> Series:
         """Return an estimate's damage over time. May raise `NotApplicable`.
@@ -66,44 +68,3 @@ class HotspotDamage:
 
     def _cycles_in(self, found: Found) -> TimedCycles:
         return self._rainflow.left_open(found.left_open) if found.left_open else found.counted
-
-    def _above_ultimate(self, found: Found) -> Iterator[Event]:
-        if not (ultimate := self._unwarned_ultimate):
-            return
-        peaks = self.stress.samples(found.peaks)
-        if len(over := np.flatnonzero(np.abs(peaks) > ultimate)):
-            self._unwarned_ultimate = None
-            time, peak = float(found.peak_times[over[0]]), float(peaks[over[0]])
-            message = (
-                f"Stress at '{self._name}' reached {quoted_stress(peak)}, above the ultimate strength of "
-                f"{quoted_stress(ultimate)}. If the specimen is undamaged, a unit, sensitivity or modal stress "
-                "is wrong."
-            )
-            yield replace(Event.of(time, "above_ultimate", message, self._name), stresses=(peak, ultimate))
-
-    def _damage_limit(self, counted: TimedCycles) -> Iterator[Event]:
-        if not (share := self._limits.damage):
-            return
-        damage, limit = self.stress.cycle_damage(counted.cycles), share * self.stress.hotspot.critical_damage
-        before = self._closed_damage
-        self._closed_damage = before + np.bincount(counted.projection, damage, len(before))
-        if before.max() < limit <= self._closed_damage.max():
-            time = np.inf
-            for projection in np.flatnonzero(self._closed_damage >= limit):
-                own = counted.projection == projection
-                cycles_needed = np.searchsorted(before[projection] + np.cumsum(damage[own]), limit) + 1
-                time = min(time, counted.times[own, 1][:cycles_needed].max())
-            message = f"'{self._name}' has used {100 * share:g} % of its life, the limit."
-            yield Event.of(float(time), "damage_limit", message, self._name)
-
-    def _rms_limit(self, found: Found) -> Iterator[Event]:
-        if not (limit := self._limits.rms):
-            return
-        for segments in found.segments:
-            m0 = self.stress.moments(segments)[0]
-            for i in np.flatnonzero(m0 > limit**2):
-                time, duration, rms = float(segments.times[i]), float(segments.durations[i]), float(np.sqrt(m0[i]))
-                message = (
-                    f"Stress at '{self._name}' is {quoted_stress(rms)} rms, over the limit of {quoted_stress(limit)}."
-                )
-                yield replace(Event.of(time, "rms_limit", message, self._name, duration), stresses=(rms, limit))

@@ -15,6 +15,7 @@ from .estimator import Running
 
 # Each projection's columns: the damage so far, the cycles, and what closing the residue adds to the damage of a life.
 _DAMAGE, _CYCLES, _CLOSING = range(3)
+_Entries = tuple[np.ndarray, np.ndarray, np.ndarray]  # Times, a row of values for each, and each row's first column.
 
 
 class Rainflow(Running):
@@ -36,7 +37,7 @@ class Rainflow(Running):
     def add(self, found: Found) -> None:
         self._with_residue = None
         self._ledger.add(found.tick_times, np.full(len(found.tick_times), found.tick_duration))
-        entries = self._residue(found.left_open) if found.left_open else [self._halves(found.counted)]
+        entries = self._residue(found.left_open) if found.left_open else self._halves(found.counted)
         for times, values, columns in entries:
             self._ledger.add(times, values, 1 + columns)
 
@@ -89,19 +90,20 @@ class Rainflow(Running):
             self._with_residue, self._ends = sums.reshape(len(sums), self.stress.history.projections, 3), ends
         return self._with_residue
 
-    def _halves(self, counted: TimedCycles) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return an entry for each reversal: its time, half of its cycle's damage and count, and their first column."""
-        halves = np.empty((len(counted.cycles), 2, 2))
-        halves[:, :, _DAMAGE] = self.stress.cycle_damage(counted.cycles)[:, None] / 2
-        halves[:, :, _CYCLES] = counted.cycles.count[:, None] / 2
-        return counted.times.ravel(), halves.reshape(-1, 2), np.repeat(3 * counted.projection, 2)
+    def _halves(self, counted: TimedCycles) -> list[_Entries]:
+        """Return the entries for the cycles' first and second reversals: half of each cycle's damage and count."""
+        halves = np.column_stack([self.stress.cycle_damage(counted.cycles), counted.cycles.count])
+        halves /= 2
+        return [(times, halves, 3 * counted.projection) for times in counted.times.T]
 
-    def _residue(self, counters: ProjectionCounters) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        times, values, columns = self._halves(self.left_open(counters))
+    def _residue(self, counters: ProjectionCounters) -> list[_Entries]:
+        """Return the entries for the open cycles, and by default for the damage that closing them would add."""
+        entries = self._halves(self.left_open(counters))
         if self._rule:
-            return [(times, values, columns)]
-        closed_times, closed, closed_columns = self._halves(counters.residue("repeated"))
+            return entries
+        closed = self._halves(counters.residue("repeated"))
         return [
-            (times, np.column_stack([values, -values[:, _DAMAGE]]), columns),
-            (closed_times, closed[:, [_DAMAGE]], closed_columns + _CLOSING),
+            *entries,
+            *((times, -halves[:, [_DAMAGE]], columns + _CLOSING) for times, halves, columns in entries),
+            *((times, halves[:, [_DAMAGE]], columns + _CLOSING) for times, halves, columns in closed),
         ]

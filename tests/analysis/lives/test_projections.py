@@ -77,6 +77,6 @@ def test_the_limit_and_the_trace_follow_the_worst_projection(model_of, analysed)
     limit = f"limits.damage = {worst_damage(base, stresses) / 2}"
     analysis = analysed(model_of(setup(stresses, limit)), base[: 9 * RATE], RATE)
     [time] = [event.time for event in analysis.result().events if event.kind == "damage_limit"]
-    assert 5.25 < time < 6.25  # The middle of the sine, and at most its second of rise, whose cycles have not closed.
+    assert time == pytest.approx(5.25, abs=0.02)  # The middle of the sine, which lasts from 0.5 to 10 s.
     rms = analysis.result().hotspots["h"].levels[-1].rms
     assert analysis.views(["traces"], "h")["traces"][-1].samples.std() == pytest.approx(rms, rel=0.02)

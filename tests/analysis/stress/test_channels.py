@@ -45,6 +45,17 @@ def test_a_damage_limit_under_a_coarsely_sampled_sine_comes_on_time(model_of, an
     assert (event.kind, event.time) == ("damage_limit", pytest.approx(12, abs=0.1))
 
 
+@pytest.mark.parametrize("blocks", [1, 37])
+def test_a_damage_limit_counts_the_open_cycles_of_a_growing_sine(model_of, gauge_setup, blocks):
+    time = np.arange(20_000) / RATE
+    sine = 10 * time * np.sin(2 * np.pi * 50 * time)  # No cycle of it closes.
+    analysis = Analysis(model_of(f"{gauge_setup}[limits]\ndamage = {miner(sine[:12_000])}"), RATE)
+    for block in np.array_split(sine[:, None], blocks):
+        analysis.feed(block)
+    [event] = analysis.result().events
+    assert (event.kind, event.time) == ("damage_limit", pytest.approx(12.005, abs=0.001))  # The next peak.
+
+
 @pytest.mark.parametrize(
     "history",
     [
