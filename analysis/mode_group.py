@@ -28,7 +28,11 @@ from .verdicts import Verdict
 
 @dataclass(frozen=True)
 class GroupStress:
-    """A block of a group's stress: each route's output, the same cut into spectral segments, and the spikes' events."""
+    """One block of stress for a group of modes, on its way from the filters to the damage sums.
+
+    `pieces` has each filter chain's output, and `slices` the same cut into spectral segments. `events` report removed
+    spikes.
+    """
 
     tracked: Tracked
     pieces: dict[Route, list[Piece]]
@@ -48,7 +52,10 @@ class GroupResult:
 
 
 class ModeGroup:
-    """Analyses one group of modes, in time bins with the edges `cuts`. `names` are its channels, modes and hotspots."""
+    """Analyses one group of modes: it tracks them, computes their stress and adds up the damage.
+
+    `cuts` are the bin edges of its sums over time. `names` are its channels, modes and hotspots.
+    """
 
     def __init__(self, group: Group, rig: Rig, cuts: Cuts, tap: Tap | None, trial_curves: Sequence[SNCurve]) -> None:
         model, self.columns, self._rig = group.model, group.columns, rig
@@ -85,7 +92,7 @@ class ModeGroup:
     def result(
         self, events: list[Event], verdict: Verdict, timeline: Timeline, levels: Sequence[Stretch], has_ended: bool
     ) -> GroupResult:
-        """Return the group's results on its own `timeline`, with a row for each of the whole test's `levels`."""
+        """Return the group's results, counting only the time in its `timeline`. `levels` are the whole test's."""
         excitation = self._rig.excitation.latest(self.tracking.locked_until)
         sweeping = bool(excitation and excitation.kind == "sweep")
         modes, warnings = self.tracking.modes(sweeping), self.tracking.standing_warnings(sweeping)

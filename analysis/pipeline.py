@@ -90,7 +90,7 @@ class Analysis:
 
     @property
     def position(self) -> int:
-        """The index of the next frame."""
+        """The index of the next frame to be analysed. A frame is one sample of each channel."""
         return self.rig.position
 
     @property
@@ -149,7 +149,7 @@ class Analysis:
             self.log.add(stage.flush())
 
     def flushed(self) -> "Analysis":
-        """Return a copy on which the signal has ended, leaving this one to go on."""
+        """Return a copy of the analysis in which the signal has ended. The original can take more samples."""
         ended = deepcopy(self)
         ended.flush()
         return ended
@@ -159,7 +159,7 @@ class Analysis:
         return Step([(block, {name: each.track(block) for name, each in specimens}) for block in blocks], events)
 
     def _apply_marks(self) -> int:
-        """Act on the marks that the signal has reached, and return the frames until the next."""
+        """Apply the operator's marks that the signal has reached. Returns the frames until the next mark."""
         while self._coming_marks:
             if (frames := round(self._coming_marks[0].time * self.sample_rate) - self.position) > 0:
                 return frames
@@ -188,8 +188,10 @@ class Analysis:
         return [event for event in passed if event.kind not in FAILURES or event.time >= enough_at]
 
     def is_blinded_by(self, dead_channels: Collection[str]) -> bool:
-        """Return whether too few specimens can be monitored without these channels. One with no sensor counts as
-        failed."""
+        """Return whether the test can no longer be monitored with these channels dead.
+
+        That is so if a shared channel is dead, or if `limits.failures` specimens have failed or lost a sensor.
+        """
         events, specimens = self._events(), self.specimens.values()
         shared = set(dead_channels).difference(*(specimen.names for specimen in specimens))
         out = sum(bool(each.names.intersection(dead_channels) or each.verdict(events).failure) for each in specimens)
@@ -248,7 +250,7 @@ class Analysis:
         return replace(result, views={name: self.views(views, name) for name in subjects} if views else {})
 
     def _ending_at_failure(self) -> "Analysis":
-        """Return an analysis that shares all sums with this one, and leaves out the time after each failure."""
+        """Return a shallow copy of the analysis that leaves out the time after each specimen's failure."""
         other = copy(self)
         other.specimens = {name: copy(specimen) for name, specimen in self.specimens.items()}
         for specimen in other.specimens.values():
@@ -262,7 +264,7 @@ class Analysis:
         return {name: VIEWS[name](source) for name in names}
 
     def view_source(self, subject: str) -> ViewSource:
-        """Return the stages that hold a hotspot's or a specimen's sums."""
+        """Return the stages from which the plots and tables of a hotspot or a specimen are computed."""
         for specimen, group in self._groups:
             if damage := group.lives.hotspots.get(subject):
                 return ViewSource(self.rig, self.delivery, specimen, group, damage, self._events())
@@ -274,6 +276,6 @@ class Analysis:
 
 
 def _merged(parts: Iterable[dict[str, Any]], order: Iterable[Any]) -> dict[str, Any]:
-    """Join the groups' results in the `order` of the model's own list."""
+    """Merge the groups' results, which are by name, into one dictionary in the model's `order`."""
     merged = {name: value for part in parts for name, value in part.items()}
     return {each.name: merged[each.name] for each in order if each.name in merged}

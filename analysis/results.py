@@ -8,6 +8,8 @@ from typing import Any, Literal
 from .events import Event
 from .specification import Played
 
+_LOWEST_STATIONARY_SCORE = -3.5  # The runs test's z. It is far in the tail, since the test is repeated all the time.
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -37,8 +39,7 @@ class Statistics:
 
     @property
     def stationary(self) -> bool | None:
-        # The limit is far out in the tail, because the runs test is repeated throughout a test.
-        return None if self.run_test is None else self.run_test > -3.5
+        return None if self.run_test is None else self.run_test > _LOWEST_STATIONARY_SCORE
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Level:
 
 @dataclass(frozen=True)
 class LevelDamage:
-    """A hotspot's damage at one level. `amplitude` is the constant one that does that damage in as many cycles."""
+    """A hotspot's damage at one level. A sine of stress `amplitude` would do that damage in as many cycles."""
 
     rms: float
     damage: float
@@ -100,7 +101,7 @@ class CurrentLevel:
 
 @dataclass(frozen=True)
 class PerG:
-    """Von Mises stress in MPa for 1 g at the base.
+    """A hotspot's von Mises stress in MPa for an acceleration of 1 g at the base.
 
     `steady` holds well below the first mode, and `modes` gives each mode's own part of it. `resonant` is the amplitude
     under a sine at `frequency`, the resonance where that is greatest.
@@ -152,9 +153,10 @@ class HotspotResult:
 
 @dataclass(frozen=True)
 class RelativeDamage:
-    """Damage ratios from an S-N slope alone. `equivalent_time` at the current level would do all the damage so far.
+    """The ratios of damage between a test's levels, which need only an S-N slope and no absolute stress.
 
-    For each level: its share of that damage, and its damage rate over the current level's.
+    `equivalent_time` is the seconds at the current level that would do all the damage so far. For each level, `shares`
+    has its share of that damage, and `rates` its damage rate over the current level's.
     """
 
     slope: float
@@ -177,10 +179,10 @@ class CountdownResult:
 
 @dataclass(frozen=True)
 class ModeResult:
-    """A mode's latest frequency and damping, or None if never identified. `tracking`: the latest fit was good.
+    """A mode's latest measured frequency (Hz) and damping ratio, or None if it has never been identified.
 
-    `drop` is the fraction of its frequency lost, allowing for amplitude and temperature. `untracked` says why the
-    excitation does not show the mode.
+    `tracking` is true if the latest fit was good. `drop` is the fraction of the frequency that is lost, allowing for
+    amplitude and temperature. `untracked` says why the excitation does not show the mode.
     """
 
     frequency: float | None
@@ -226,7 +228,7 @@ class Failure:
 
 @dataclass(frozen=True)
 class SpecimenResult:
-    """One specimen's outcome, and the names of its parts in the whole result. `channels` include its base."""
+    """One specimen's outcome, and the names of its modes, hotspots and channels, which include its base."""
 
     failure: Failure | None
     stopped_counting: float | None  #: When its resonance was lost, if its results are frozen at that time.
@@ -274,7 +276,7 @@ class Result:
     at_failure: "Result | None" = field(default=None, repr=False, compare=False)  #: Comes with the views.
 
     def until_failure(self) -> "Result":
-        """Return the result without the time after each specimen's failure, but with all events."""
+        """Return the results with the time after each specimen's failure left out. All events stay."""
         if not (cut := self.at_failure):
             return self
         stops = {
@@ -285,7 +287,7 @@ class Result:
 
     @property
     def subjects(self) -> list[str]:
-        """The names that have their own views: each hotspot, and each specimen without a hotspot."""
+        """The names for which plots and tables can be made: each hotspot, and each specimen with no hotspot."""
         bare = (name for name, each in self.specimens.items() if not self.hotspots.keys() & set(each.hotspots))
         return [*self.hotspots, *bare]
 
@@ -307,9 +309,9 @@ class Result:
         )
 
     def about(self, subject: str) -> "Result":
-        """Return the result for the specimen that has this name, or a response channel, mode or hotspot of this name.
+        """Return the results of the specimen that `subject` belongs to: a specimen, response, mode or hotspot.
 
-        For a subject that specimens share, such as their base, it is the whole result.
+        For a name that several specimens share, such as their base's, it returns the whole result.
         """
         owners = [name for name, each in self.specimens.items() if subject == name or subject in each.names]
         return self.of_specimen(owners[0]) if len(owners) == 1 < len(self.specimens) else self

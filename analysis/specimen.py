@@ -1,4 +1,4 @@
-"""One specimen on the shaker: its groups of modes, its own boundaries in time, and its failure."""
+"""The analysis of one specimen on the shaker: its groups of modes, and its failure."""
 
 import math
 from collections.abc import Sequence
@@ -67,7 +67,7 @@ class SpecimenAnalysis:
                 group.tracking.dismiss()
 
     def concerns(self, event: Event) -> bool:
-        """Whether an event is about this specimen. A mark that names no specimen is about each."""
+        """Return whether an event is about this specimen. An operator's mark with no name is about all."""
         return event.channel in ("", self.specimen.name) if event.kind in MARKS else event.channel in self.names
 
     def verdict(self, events: list[Event], group: ModeGroup | None = None) -> Verdict:

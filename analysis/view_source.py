@@ -1,4 +1,4 @@
-"""`ViewSource`, the analysis stages from which the plots and tables of one hotspot or specimen are made."""
+"""The analysis stages from which the plots and tables of one hotspot or specimen are computed."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 
 @dataclass
 class ViewSource:
-    """The inputs of a view, valid until the analysis is fed again. `damage` is None if there is no hotspot."""
+    """The stages that hold the data for a plot or table. They are valid until the analysis gets more samples.
+
+    `damage` is None for a specimen with no hotspot.
+    """
 
     rig: Rig
     delivery: "Delivery | None"
@@ -28,12 +31,12 @@ class ViewSource:
 
     @cached_property
     def played(self) -> Timeline:
-        """The timeline, including the time after a lost resonance."""
+        """The test's levels, ramps and pauses, including the time after a lost resonance."""
         return self.rig.timeline()
 
     @cached_property
     def timeline(self) -> Timeline:
-        """The timeline without the time in which nothing was counted on this group of modes."""
+        """The test's levels, ramps and pauses, without the time in which no damage was counted."""
         return self.played.without(self.specimen.verdict(self.events, self.group).void)
 
     @property

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Trace:
-    """The latest samples, the first at `start` seconds. Accelerations are in m/s², stresses in MPa."""
+    """The last few seconds of one signal, from `start` seconds. Accelerations are in m/s², stresses in MPa."""
 
     name: str
     role: str  #: base, response, stress (a measured channel) or hotspot
@@ -41,7 +41,7 @@ class Trace:
 
 @dataclass(frozen=True)
 class Convergence:
-    """An estimate's history over time. `low` and `high` are its life's confidence interval; NaN where unknown."""
+    """One life estimate against time. `low` and `high` are its 90 % confidence interval, or NaN if unknown."""
 
     time: np.ndarray
     life: np.ndarray
@@ -52,7 +52,7 @@ class Convergence:
 
 @dataclass(frozen=True)
 class Spectra:
-    """The test time's stress PSD in MPa²/Hz, and the accelerometers' recent spectra, in the order of `names`."""
+    """The stress PSD in MPa²/Hz over the test time, and the recent spectra of the accelerometers `names`."""
 
     stress: Spectrum | None
     names: list[str]
@@ -63,7 +63,7 @@ class Spectra:
 
 @dataclass(frozen=True)
 class Fan:
-    """A cracking mode's future frequency at this level, down to its limit. `low` and `high` bound the 90 % interval."""
+    """The forecast of a cracking mode's frequency, down to its limit. `low` and `high` bound the 90 % interval."""
 
     time: np.ndarray
     frequency: np.ndarray
@@ -73,9 +73,10 @@ class Fan:
 
 @dataclass(frozen=True)
 class ModeHistory:
-    """`compensated` is the frequency at the temperature of the start, if a channel measures temperature.
+    """A mode's measured frequency and damping against time, and the forecasts of its failure.
 
-    `forecasts` has a row for each past countdown: its time, the seconds left, and their 90 % interval.
+    `compensated` is the frequency at the temperature of the start, if a channel measures temperature. `forecasts` has a
+    row for each past countdown: its time, the seconds left, and their 90 % confidence interval.
     """
 
     time: np.ndarray
@@ -88,7 +89,7 @@ class ModeHistory:
 
 @dataclass(frozen=True)
 class Spectrogram:
-    """`density[i, j]`, in MPa²/Hz, lies between `time[i:i + 2]` and `frequency[j:j + 2]`; NaN in gaps."""
+    """The stress PSD against time. `time` and `frequency` are the edges of the cells of `density` (MPa²/Hz)."""
 
     time: np.ndarray
     frequency: np.ndarray
@@ -97,7 +98,7 @@ class Spectrogram:
 
 @dataclass(frozen=True)
 class LevelHistory:
-    """Short-time rms (MPa, or m/s² for the base) and kurtosis; NaN in gaps."""
+    """A signal's short-time rms (MPa, or m/s² for the base) and kurtosis against time. Gaps are NaN."""
 
     time: np.ndarray
     rms: np.ndarray
@@ -106,7 +107,11 @@ class LevelHistory:
 
 @dataclass(frozen=True)
 class CycleView:
-    """The matrix, and by amplitude in MPa: densities per MPa, and the cycles at or above each bin's lower edge."""
+    """The rainflow matrix and the distribution of the cycles' amplitudes, which are in MPa.
+
+    `density` is the counted distribution per MPa, and `rayleigh` and `dirlik` those that the PSD predicts at
+    `amplitude`. `exceedances` are the cycles at or above each bin's lower edge.
+    """
 
     matrix: CycleMatrix
     amplitude_edges: np.ndarray
@@ -155,7 +160,10 @@ def convergence(source: ViewSource) -> dict[str, Convergence]:
 def _factors_over_time(
     damage: HotspotDamage, name: str, series: Series, batch: float, time: np.ndarray
 ) -> list[np.ndarray]:
-    """Return the confidence interval's factors at each time, interpolated between cached values 20 % apart."""
+    """Return an estimate's confidence interval at each time, as factors on its damage rate.
+
+    The factors are cached at times 20 % apart, and interpolated between them.
+    """
     origin = damage.stress.history.moments.ledger.origin
     first, last = np.log([max(batch, 1e-12), max(time[-1] - origin, 1e-12)]) / np.log(1.2)
     known = []

@@ -20,7 +20,7 @@ def _longest_frame(analysis: Analysis) -> int:
 
 
 def warm_up(model: Model, rate: float) -> None:
-    """Warm up all stages. The functions below warm up one stage each, and can run in parallel."""
+    """Compile or load the numba kernels of every stage of the analysis, by analysing a little noise."""
     analysis = Analysis(model, rate)
     for block in np.array_split(_noise(model, _longest_frame(analysis)), 3):
         analysis.feed(block)

@@ -73,7 +73,10 @@ def close_in_order(
 
 @kernel
 def _step(stack: np.ndarray, bottom: Any, top: Any, i: Any, ranges: np.ndarray, means: np.ndarray, n: Any) -> Any:
-    """Close a cycle with reversal `i`, or else push it, without branching. Returns the new `top`, `i` and `n`."""
+    """Do one branch-free step of rainflow counting: close a cycle with reversal `i`, or push it on the stack.
+
+    Returns the new `top` of the stack, the next reversal `i`, and the number of cycles `n`.
+    """
     safe = max(top, _THREE)  # With fewer open, nothing closes, whatever is read.
     a, b, c, new = stack[safe - _THREE], stack[safe - _TWO], stack[safe - _ONE], stack[i]
     inner = abs(b - c)
@@ -108,10 +111,10 @@ def close_cycles(stack: np.ndarray, depth: int, end: int, ranges: np.ndarray, me
 
 @kernel
 def _sweep(reversals: np.ndarray, ranges: np.ndarray, means: np.ndarray) -> tuple[int, int]:
-    """Remove in place each pair of reversals whose range is less than both neighbouring ranges, except near the end.
+    """Remove the rainflow cycles that lie between two larger ranges from `reversals`, eight pairs at a time.
 
-    The stack would close those cycles too, but here eight pairs are tried at once. Returns the number of reversals
-    left, and of cycles written.
+    The stack would close those cycles too, but more slowly. The last few reversals are not searched. Returns the number
+    of reversals left, and of cycles written.
     """
     i, kept, n, gone = 0, 0, 0, 0  # Bit j of `gone` is for reversal i + j.
     while i + 3 * WIDTH <= len(reversals):  # `keep` writes a whole SIMD vector, which must still fit.

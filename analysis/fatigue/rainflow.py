@@ -32,7 +32,10 @@ class Cycles:
 def push_reversals(
     open_values: np.ndarray, open_places: np.ndarray, values: ArrayLike, places: ArrayLike
 ) -> tuple[np.ndarray, np.ndarray, Cycles, np.ndarray]:
-    """Add reversals. Returns those left open, their sample indices, the closed cycles and their indices."""
+    """Add new peaks and valleys (reversals) to those still open, and close the rainflow cycles among them.
+
+    Returns the reversals left open, their sample indices, the closed cycles and the two sample indices of each.
+    """
     stack = np.concatenate([open_values, values], dtype=np.float64)
     where = np.concatenate([open_places, places], dtype=np.int64)
     room = len(stack) // 2 + 1
@@ -83,9 +86,10 @@ def _history(samples: ArrayLike) -> np.ndarray:
 
 
 def _close(start: np.ndarray, x: np.ndarray, ranges: np.ndarray, means: np.ndarray) -> tuple[np.ndarray, int]:
-    """Count the inner reversals of `x` after those of `start`. Returns the ones left open, and the cycles written.
+    """Count the rainflow cycles in the samples `x`, which follow the open reversals `start`.
 
-    Here and elsewhere, room for the worst case costs nothing: pages that are never written are never mapped.
+    Returns the reversals left open, and the number of cycles written to `ranges` and `means`. Room for the worst case
+    costs nothing: memory pages that are never written are never mapped.
     """
     stack = np.empty(len(start) + len(x))
     stack[: len(start)] = start

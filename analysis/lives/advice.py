@@ -3,6 +3,8 @@
 from .estimates import Estimator
 from .evidence import Evidence
 
+_MOST_OVER_RAINFLOW = 1.5  # A life over this many times rainflow's is beyond the usual error of a spectral method.
+
 
 def _assumptions(estimator: Estimator, evidence: Evidence) -> list[str]:
     if evidence.turning_points and not estimator.counts_cycles:
@@ -17,8 +19,8 @@ def caveats(estimator: Estimator, evidence: Evidence, lives: dict[str, float | N
     """Return the reasons not to trust an estimate, given all estimates' `lives`."""
     found = [*evidence.faults, *_assumptions(estimator, evidence)]
     life, counted = lives[estimator.name], lives["rainflow"]
-    if not found and not estimator.extrapolates and life and counted and life > 1.5 * counted:
-        found.append("it is over 1.5 times the rainflow life, so it misses something in this load")
+    if not found and not estimator.extrapolates and life and counted and life > _MOST_OVER_RAINFLOW * counted:
+        found.append(f"it is over {_MOST_OVER_RAINFLOW} times the rainflow life, so the method misses damage here")
     if evidence.non_proportional and estimator.counts_projection:
         found.append(
             f"the load is non-proportional ({evidence.non_proportionality:.2f}), so the life depends on the multiaxial "
@@ -28,7 +30,7 @@ def caveats(estimator: Estimator, evidence: Evidence, lives: dict[str, float | N
 
 
 def recommend(estimators: dict[str, Estimator], evidence: Evidence, lives: dict[str, float | None]) -> tuple[str, str]:
-    """Return the name of the estimate to use, and why. It is rainflow, unless another finds damage that it misses."""
+    """Return the name of the life estimate to use, and why. It is rainflow, unless that misses peaks."""
     counted = lives["rainflow"]
 
     def finds_more(name: str) -> bool:

@@ -43,9 +43,10 @@ def equivalent_amplitude(curve: SNCurve, damage: float, cycles: float) -> float 
 def level_table(
     damage: HotspotDamage, series: Series, counts: Series, timeline: Timeline, levels: Sequence[Stretch]
 ) -> tuple[LevelDamage, ...]:
-    """Return a row for each of `levels`, by the estimate that gave `series`. Lives leave out the settling time.
+    """Return a hotspot's damage, cycles and life at each of the test's `levels`, from the damage `series`.
 
-    `levels` are the whole test's. They go on beyond the hotspot's own `timeline` if its specimen broke before others.
+    Lives leave out the settling time. The `levels` go on beyond the hotspot's own `timeline` if its specimen broke
+    before others.
     """
     stress, rows, starts = damage.stress, [], [level.start for level in timeline.levels]
     for level in levels:
@@ -69,7 +70,10 @@ def level_table(
 def current_level(
     damage: HotspotDamage, series: Series, counts: Series, timeline: Timeline, batch: float
 ) -> CurrentLevel:
-    """Return the life at the latest level as it is now. While that has too little data, scale an earlier level's."""
+    """Return the life of a new specimen at the present excitation level.
+
+    While the present level has too little data, an earlier level's life is scaled to it.
+    """
     hotspot = damage.stress.hotspot
     present, gain, provisional = _basis(damage, series, timeline, batch)
     span = present.start, present.end
@@ -102,7 +106,10 @@ def current_level(
 def _basis(
     damage: HotspotDamage, series: Series, timeline: Timeline, batch: float
 ) -> tuple[Span, float, Provisional | None]:
-    """Return the span to take the life from, the stress now over that span's, and why the life is provisional."""
+    """Choose the span of time from which the life at the present level is computed.
+
+    Also returns the present stress over that span's, and the reason why the life is provisional, if it is.
+    """
     stress = damage.stress
     recent = [level for level in timeline.levels[-4:] if series.between(level.settled, level.end).duration]
     if not recent:
@@ -137,14 +144,17 @@ def _basis(
 
 
 def _is_enough(series: Series, batch: float) -> bool:
-    """Whether a life from this much data is no longer provisional. With no damage, there is no interval to wait for."""
+    """Return whether a level has enough data for its life to be no longer provisional.
+
+    With no damage, there is no confidence interval to wait for.
+    """
     if factors := series.factors(batch):
         return series.duration >= _ENOUGH_SECONDS or factors[1] / factors[0] < _NARROW_INTERVAL
     return series.duration >= _ENOUGH_SECONDS and not series.rate()
 
 
 def failure_probability(damage_used: float, scatter: float | None) -> float | None:
-    """The share of specimens that have failed by now, if lives are lognormal about the curve."""
+    """Return the share of specimens that fail by this Miner sum, if lives are lognormal about the curve."""
     if not scatter:
         return None
     return NormalDist().cdf(math.log10(damage_used) / scatter) if damage_used > 0 else 0.0

@@ -1,4 +1,4 @@
-"""Rainflow counts of the projections of one stress, side by side. A uniaxial stress has one projection: itself."""
+"""Rainflow counting of a multiaxial stress, in each of its projections. A uniaxial stress has one projection."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ class TimedCycles:
     projection: np.ndarray
 
     def principal(self) -> tuple[np.ndarray, Cycles]:
-        """The times and cycles of the first projection, which is the history that is shown and exported."""
+        """Return the times and the cycles of the principal stress direction, which is shown and exported."""
         own = slice(0, int(np.searchsorted(self.projection, 1)))
         return self.times[own], Cycles(self.cycles.range[own], self.cycles.mean[own], self.cycles.count[own])
 
@@ -45,7 +45,10 @@ class Reversals:
 
 
 class ProjectionCounters:
-    """Counts one unbroken segment of signal from `start` seconds. Reversals are timed to a tick of `clock`."""
+    """The rainflow counters for each projection of a stress, in a signal with no gap from `start` seconds.
+
+    Peaks and valleys are timed to the 50 ms ticks of `clock`. With `refine`, they are interpolated between samples.
+    """
 
     def __init__(self, projections: int, refine: bool, clock: Moments, start: float) -> None:
         self._counters = [PlacedCounter(refine) for _ in range(projections)]
@@ -62,7 +65,7 @@ class ProjectionCounters:
         return self._timed(counts), reversals
 
     def residue(self, rule: Residue) -> TimedCycles:
-        """Return the cycles that the open reversals stand for if the signal ends here."""
+        """Return the cycles that are still open (the residue), counted by `rule` as if the signal ended."""
         return self._timed([counter.residue(rule) for counter in self._counters])
 
     def _timed(self, counts: list[tuple[Cycles, np.ndarray]]) -> TimedCycles:

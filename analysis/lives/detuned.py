@@ -1,7 +1,8 @@
-"""Passes the base through many detuned copies of a mode, whose responses are independent samples of the same load.
+"""Drives many detuned copies of a mode with the measured base, for the forecast of life from a short record.
 
-A copy is one complex pole on the base's band around the mode, shifted down to 0 Hz. The band comes from the FFT frames
-that the stress filter has already made. One more copy, called the twin, has the mode's own frequency.
+The copies' responses are independent samples of the same load. A copy is one complex pole on the base's band around the
+mode, shifted down to 0 Hz. The band comes from the FFT frames that the stress filter has already made. One more copy,
+called the twin, has the mode's own frequency.
 """
 
 from collections.abc import Hashable
@@ -31,9 +32,10 @@ def _ring(
     tick: int,
     out: np.ndarray,
 ) -> None:
-    """Run the copies, and add the powers of their envelopes to `out`: a row for each `tick`, from every fourth sample.
+    """Run the detuned oscillators, and add powers of their envelopes to `out`, at every fourth sample.
 
-    Each frame has its signal between two `edges`, its poles, and its twin's frequency and half-width.
+    `out` has a row for each `tick` samples. Each frame has its signal between two `edges`, its `poles`, and in `twins`
+    the mode's own frequency and half-width.
     """
     count, u, v = poles.shape[1], state[0], state[1]
     for frame in range(len(signals)):
@@ -76,7 +78,11 @@ def _shift(lines: np.ndarray, taper: np.ndarray, phases: np.ndarray, slopes: np.
 
 
 class DetunedCopies:
-    """`frequencies` are the copies' in Hz, within the band between `edges`. The last copy in `ledger` is the twin."""
+    """A bank of oscillators with a mode's damping, at `frequencies` in Hz around the mode's own.
+
+    The base drives them within the band between `edges`. `ledger` sums the powers of their envelopes over time. Its
+    last oscillator is the twin, which has the mode's own frequency.
+    """
 
     def __init__(self, mode: Mode, bank: FilterBank, origin: float, cuts: Cuts) -> None:
         spacing, softness = _SPACING * mode.damping * mode.frequency, 0.4 * bank.rate / min(bank.past, bank.future)
@@ -101,7 +107,7 @@ class DetunedCopies:
         self._next = self._unsettled_until = -1
 
     def follow(self, known: np.ndarray) -> None:
-        """Let the twin follow the tracked mode, given as rows of (start time, frequency, damping)."""
+        """Retune the oscillators to the tracked mode, given as rows of (start time, frequency, damping)."""
         self._known = np.concatenate([self._known, known])
 
     def feed(self, frames: Frames) -> None:
@@ -134,5 +140,5 @@ class DetunedCopies:
         return np.exp(2j * np.pi * (frequency / self._rate - self._lines.start / self._size))
 
     def powers(self, sums: np.ndarray) -> np.ndarray:
-        """Rows of the ledger as … × `ORDERS` × copies."""
+        """Reshape rows of the oscillators' sums to … × powers of the envelope (`ORDERS`) × oscillators."""
         return sums[..., _HEAD:].reshape(*sums.shape[:-1], len(ORDERS), len(self.frequencies) + 1)

@@ -16,7 +16,10 @@ _KURTOSIS_TOLERANCE = 0.2  # A Gaussian stress may differ from 3 by this, or by 
 
 @dataclass(frozen=True)
 class Evidence:
-    """What is known of one hotspot's stress. `independent_samples` is the test time over its correlation time."""
+    """The statistics of one hotspot's stress that decide which methods of estimating life apply to it.
+
+    `independent_samples` is the test time over the stress's correlation time.
+    """
 
     timeline: Timeline
     statistics: Statistics

@@ -24,9 +24,10 @@ _MOST_UNTURNED = 0.03  # The share of the samples that may be no reversal in a l
 
 @dataclass(frozen=True)
 class Found:
-    """A block of the history from time `start`, and the cycles, windows and spectral segments that it completed.
+    """One block of a stress history from `start` seconds, with the cycles, windows and spectra that it completed.
 
-    The last block before a break has no samples or cycles. It holds the counters whose residue is then `left_open`.
+    The last block before a gap has no samples or cycles. It holds the rainflow counters whose residue is then
+    `left_open`.
     """
 
     start: float
@@ -41,10 +42,11 @@ class Found:
 
 
 class History:
-    """A stress history made by `recipe` from the slices of its `slicer`. No cycle spans a break in the signal.
+    """Analyses one stress history: its rainflow cycles, statistical moments, PSD and short-time windows.
 
-    `copies` are the detuned copies of its strongest mode, if there is a base. A multiaxial stress is counted in its
-    principal projection, which is the history that is shown, and in each of the recipe's fixed projections.
+    `recipe` makes the history from the output of `slicer`. No cycle spans a gap in the signal. `copies` are the detuned
+    copies of its strongest mode, if there is a base. A multiaxial stress is counted in its principal projection, which
+    is the history that is shown, and in each of the recipe's fixed projections.
     """
 
     def __init__(self, recipe: Recipe, slicer: Slicer, origin: float, cuts: Cuts, copies: DetunedCopies | None) -> None:
@@ -66,7 +68,7 @@ class History:
         self._trace = Recent(1)
 
     def feed(self, slices: list[Slice], tracked: dict[str, list[np.ndarray]]) -> list[Found]:
-        """Analyse the next slices. The short-time windows of a measured history follow the `tracked` modes."""
+        """Analyse the next blocks of stress. `tracked` has each mode's new rows of (time, frequency, damping)."""
         if self.windows and self._recipe.measured:
             for known in tracked.get(self._recipe.modes[0].name, ()):
                 self.windows.follow(known)
@@ -92,7 +94,7 @@ class History:
         return matrix
 
     def trace(self) -> tuple[float, np.ndarray]:
-        """Return the time of the first of the latest samples, and those samples."""
+        """Return the last few seconds of the stress for display, and the time in seconds at which they start."""
         samples = self._trace.samples()
         return self._start + (self._fed - len(samples)) / self.rate, samples
 
@@ -141,7 +143,7 @@ class History:
         )
 
     def _end(self, segments: list[Segments]) -> Found:
-        """Complete the residue and the last window, at a break in the signal."""
+        """Close the rainflow count and the last short-time window, at a gap in the signal or at its end."""
         left_open, self.counters, nothing = self.counters, self._new_counters(), np.empty(0, np.float32)
         if self._matrix:
             self._matrix.add(left_open.residue("half").principal()[1])

@@ -60,7 +60,10 @@ class HotspotDamage:
         return self._rainflow.closed_damage()
 
     def cycles(self, found: Found) -> tuple[np.ndarray, Cycles]:
-        """Return the principal projection's cycles that pass the gate, in MPa, and when each closed."""
+        """Return a block's rainflow cycles in MPa, and the time at which each closed, for export.
+
+        They are those of the principal stress direction whose range is at least the rainflow gate.
+        """
         stress, (times, cycles) = self.stress, self._cycles_in(found).principal()
         ranges = abs(stress.scale) * cycles.range
         kept = ranges >= stress.hotspot.counting.gate

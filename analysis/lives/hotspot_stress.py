@@ -1,4 +1,4 @@
-"""Scales a shared history to one hotspot's stress in MPa, for that hotspot's estimates."""
+"""Scales a stress history, which several hotspots may share, to one hotspot's stress in MPa."""
 
 import math
 
@@ -24,7 +24,7 @@ class HotspotStress:
         self._spectrum: tuple[int, Spectrum] | None = None  # Kept until there are more segments.
 
     def new_ledger(self, columns: int, ticks: int = 1, slots: int = 2048, maxima: bool = False) -> Ledger:
-        """Return an empty accumulator over time, by default with the same time slots as the history's own."""
+        """Return an empty table of sums over time, by default with the stress history's time slots."""
         like = self.history.moments.ledger
         return Ledger(columns, ticks * like.tick, like.origin, slots, self.history.cuts, maxima)
 
@@ -52,7 +52,7 @@ class HotspotStress:
         return abs(self.scale) * math.sqrt(self.history.moments.totals(self.history.moments.between(start, end))[0])
 
     def has_own_mean(self) -> bool:
-        """Whether the measured stress has a mean of its own, beside the static one, that is worth correcting for."""
+        """Return whether the measured stress has a mean large enough to need a mean stress correction."""
         mean = abs(self.scale * self.history.moments.mean)
         return mean > _NEGLIGIBLE_MEAN * self.rms_between(-np.inf, np.inf)
 

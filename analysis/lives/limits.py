@@ -55,7 +55,8 @@ class StressLimits:
         times = [
             self._time_of_damage(reversals, limit - before[projection])
             for projection, reversals in enumerate(found.reversals)
-            if len(reversals.values) and self._closed_damage[projection] + self._damage_of(reversals.open_after) >= limit
+            if len(reversals.values)
+            and self._closed_damage[projection] + self._damage_of(reversals.open_after) >= limit
         ]
         if times or self._closed_damage.max() >= limit:
             self._damage = None

@@ -1,4 +1,4 @@
-"""Scales a level's damage to other levels through the S-N curve, assuming a linear specimen."""
+"""Scales the damage at one excitation level to other levels through the S-N curve, assuming a linear specimen."""
 
 import numpy as np
 
@@ -6,10 +6,14 @@ from ..fatigue.rainflow import Cycles
 from .hotspot_stress import HotspotStress
 
 _LOWEST, _BINS, _PER_OCTAVE = 2.0**-5, 108, 6  # Amplitudes from 0.03 to 8000 MPa.
+_MOST_BINNING_ERROR = 2.0  # A factor on damage. More than this comes from an endurance limit or a gate within a bin.
 
 
 class Scaling:
-    """Keeps a histogram of cycle amplitudes over time, unless the curve is one power law and so needs none."""
+    """Predicts the damage at a higher or lower stress, from a histogram of the counted amplitudes over time.
+
+    An S-N curve that is one power law needs no histogram.
+    """
 
     def __init__(self, stress: HotspotStress) -> None:
         self._stress, counting = stress, stress.hotspot.counting
@@ -23,7 +27,7 @@ class Scaling:
             self._ledger.add(times[:, 1], np.column_stack([counts, counts * amplitudes]), 2 * bins)
 
     def damage(self, damage: float, start: float, end: float, gains: np.ndarray) -> np.ndarray:
-        """Return what the `damage` done between two times would be at each gain of the stress."""
+        """Return what the `damage` done between two times would be, with the stress multiplied by each of `gains`."""
         if not self._ledger:
             return damage * gains ** (self._stress.curve.slope or 1)
         times = self._ledger.times
@@ -33,4 +37,5 @@ class Scaling:
         binned = Cycles(ranges.ravel(), np.zeros(ranges.size), np.tile(counts, len(ranges)))
         own, *scaled = self._stress.cycle_damage(binned).reshape(ranges.shape).sum(axis=1)
         # Errors from binning and mean stresses cancel in the ratio, except near an endurance limit or a gate.
-        return np.array(scaled) * (damage / own if own > 0 and 0.5 < damage / own < 2 else 1.0)
+        correction = damage / own if own > 0 else 1.0
+        return np.array(scaled) * (correction if 1 / _MOST_BINNING_ERROR < correction < _MOST_BINNING_ERROR else 1.0)

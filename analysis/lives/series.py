@@ -1,4 +1,4 @@
-"""Damage over time, which gives a damage rate, its confidence interval and its convergence."""
+"""Damage as a time series, which gives a damage rate, its confidence interval and its convergence."""
 
 import math
 from dataclasses import dataclass, replace
@@ -37,9 +37,10 @@ class Series:
 
     @classmethod
     def of(cls, ledger: Ledger, timeline: Timeline, amounts: np.ndarray | None = None) -> "Series":
-        """Build it from an accumulator whose columns are duration and, unless `amounts` are given, damage.
+        """Return the damage series in an accumulator whose first two columns are duration and damage.
 
-        A pause is not test time, but the damage of a specimen that rings on into it still counts.
+        `amounts`, if given, replace the second column. A pause is not test time, but the damage of a specimen that
+        rings on into it still counts.
         """
         times, amounts = ledger.times, ledger.sums[:, 1] if amounts is None else amounts
         parts = timeline.part_at(times)
@@ -78,7 +79,10 @@ class Series:
         return min(own[0], ratio * other[0]), max(own[1], ratio * other[1])
 
     def _own_factors(self, shortest_batch: float) -> Factors:
-        """Combine the confidence intervals of the levels, since a change of level is not sampling error."""
+        """Return the damage rate's confidence interval, as factors, by combining those of the test's levels.
+
+        Each level is resampled separately, since a change of level is not sampling error.
+        """
         if not 0 < (total := self.amounts.sum()) < math.inf:
             return None
         shares = np.bincount(self.levels + 1, self.amounts)[1:] / total

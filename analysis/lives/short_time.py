@@ -19,22 +19,26 @@ _GUMBEL_INTERVAL = np.array([-2.393, 1.674])  # The mean less the 95th and the 5
 
 
 def window_length(frequency: Any, damping: Any) -> Any:
-    """Return the window length Δt in seconds: Eq. 34 and 35 with δ = 0.1 and n = 0.75."""
+    """Return the short-time window's length in seconds: Eq. 34 and 35 of Zorman et al., δ = 0.1 and n = 0.75."""
     return 0.75 * math.log(10) / (2 * math.pi * frequency * damping)
 
 
 def correction_terms(k: float) -> tuple[float, float]:
-    """Return (a, b) such that damage is multiplied by a + b·ξ, which is one plus Eq. 44."""
+    """Return (a, b) for the S-N slope `k`, such that short-time narrowband damage is multiplied by a + b·ξ.
+
+    ξ is the damping ratio. The factor is one plus Eq. 44 of Zorman et al. (2021).
+    """
     x = min(max(k, SLOPES[0]), SLOPES[1]) - 3
     slope = 2.297 * math.exp(-x / 1.622) + 2729.224 * math.exp(x / 15658) - 2732.392
     return 1 + 0.756 * math.exp(-x / 4.423) - 0.826, slope
 
 
 def peak_scaling(cycles: np.ndarray) -> np.ndarray:
-    """Return the factor from the largest peak of so many cycles to that of a record about as long as the paper's.
+    """Return the factor that scales a record's largest stress to the record length of Zorman et al. (2021).
 
-    Eq. 44 was fitted to integrals cut at the largest stress of such records. It would give far shorter records too
-    long a life, and far longer ones too short. The largest of N Rayleigh peaks grows as √ln N (Longuet-Higgins 1952).
+    Their correction, Eq. 44, was fitted to integrals cut at the largest stress of such records. It would give far
+    shorter records too long a life, and far longer ones too short. The largest of N Rayleigh peaks grows as √ln N
+    (Longuet-Higgins 1952), where N is `cycles`.
     """
     cycles = np.maximum(cycles, _FEWEST_CYCLES)
     return np.sqrt(np.log(np.clip(cycles, *_UNSCALED_CYCLES)) / np.log(cycles))
@@ -52,9 +56,9 @@ def largest_peak_interval(peaks: np.ndarray) -> np.ndarray:
 
 
 class TruncatedRayleigh:
-    """The share of narrowband damage that amplitudes up to a limit do, for each of `sigmas` in MPa.
+    """The share of narrowband damage that is done by amplitudes up to a limit, for each stress rms `sigmas`.
 
-    For a power law it is the regularised incomplete gamma function P(1 + k/2, limit²/2σ²).
+    Stresses are in MPa. For a power law the share is the regularised incomplete gamma function P(1 + k/2, limit²/2σ²).
     """
 
     _EDGES = np.linspace(0, 12, 481)  # Amplitudes over σ. The slopes that a curve may have do no damage beyond.
@@ -65,7 +69,7 @@ class TruncatedRayleigh:
         self._shares = np.pad(below / np.maximum(below[:, -1:], 1e-300), ((0, 0), (1, 0)))
 
     def shares(self, limits: np.ndarray) -> np.ndarray:
-        """Return limits × sigmas."""
+        """Return the share of the damage below each amplitude in `limits` (MPa), as limits × sigmas."""
         place = np.minimum(np.outer(limits, 1 / self._sigmas) / self._EDGES[1], len(self._EDGES) - 1.001)
         edge, rows = place.astype(int), np.arange(len(self._sigmas))
         return self._shares[rows, edge] + (place - edge) * (self._shares[rows, edge + 1] - self._shares[rows, edge])
@@ -73,7 +77,11 @@ class TruncatedRayleigh:
 
 @dataclass(frozen=True)
 class Windows:
-    """For each window: its middle and length in seconds, its rms and peak about its mean, and the mode at that time."""
+    """The windows of the short-time narrowband method, with one entry for each window in each array.
+
+    `times` are their middles, in seconds. `sigma` and `amplitude` are the stress's rms and peak about the window's
+    mean. `frequency` and `damping` are the mode's at that time.
+    """
 
     times: np.ndarray
     durations: np.ndarray
@@ -111,7 +119,7 @@ def _cut(x: np.ndarray, changes: np.ndarray, lengths: np.ndarray, shortest: int,
 
 
 class ShortTimeWindows:
-    """Cuts a history into consecutive windows. Each has the length for the mode as it was tracked at its start."""
+    """Cuts a stress history into short-time windows, whose length follows the mode's frequency and damping."""
 
     def __init__(self, rate: float, frequency: float, damping: float) -> None:
         self._rate = rate
@@ -124,7 +132,7 @@ class ShortTimeWindows:
         return float(self._modes[-1, 2])
 
     def follow(self, modes: np.ndarray) -> None:
-        """Take the tracked mode as rows of (time, frequency, damping), before the samples that follow that time."""
+        """Register the tracked mode as rows of (time, frequency, damping), before feeding later samples."""
         self._modes = np.concatenate([self._modes, modes])
 
     def begin(self, start: float) -> None:

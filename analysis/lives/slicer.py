@@ -1,4 +1,4 @@
-"""Cuts a route's outputs into ticks and segments, once for all the histories that are sums of them."""
+"""Cuts the stress filters' outputs into 50 ms ticks and spectral segments, once for all the histories that use them."""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
@@ -18,10 +18,10 @@ _HALVABLE_TOP = 0.255  # Of the rate. With nothing above this, every second samp
 
 @dataclass(frozen=True)
 class Slice:
-    """A block of a route's output `rows`, in whole ticks, and the spectral segments that it completed.
+    """A block of a filter chain's output `rows`, in whole 50 ms ticks, and the FFTs of the segments that it completed.
 
-    The last tick may be short. After a break, the first slice has only the time at which the signal `opens`. The last
-    slice before a break has no rows.
+    The last tick may be short. After a gap, the first slice has only the time at which the signal `opens`. The last
+    slice before a gap has no rows.
     """
 
     rows: np.ndarray | None = None
@@ -45,9 +45,9 @@ def _segment_shape(recipe: Recipe) -> tuple[int, int, int]:
 
 
 class Slicer:
-    """Serves `recipes` that share a route, a top frequency and a segment shape.
+    """Cuts and transforms one filter chain's outputs, for all the stress histories (`recipes`) with like segments.
 
-    `weights` gives each recipe's stress components from the transforms.
+    `weights` gives each history's stress components from the FFTs.
     """
 
     def __init__(self, recipes: list[Recipe]) -> None:
@@ -83,7 +83,7 @@ class Slicer:
 
 
 def slicers_for(recipes: Iterable[Recipe]) -> dict[Recipe, Slicer]:
-    """Return a slicer for each recipe, shared wherever possible."""
+    """Return the `Slicer` that cuts each stress history into segments. Histories share one wherever they can."""
     alike: dict[Hashable, list[Recipe]] = {}
     for recipe in recipes:
         alike.setdefault((recipe.route, recipe.top, _segment_shape(recipe)), []).append(recipe)

@@ -14,16 +14,18 @@ _SIGNIFICANT = 4.0  # Standard errors: far in the tail, since the tests are repe
 # Standard errors. What the twin departs from the line beyond this is a real ripple or notch in the base, and stays in
 # the forecast: a limited translation estimator (Efron and Morris 1971).
 _MOST_BY_CHANCE = 2.0
+_LEAST_NOISE = 0.01  # In ln power: no real spectrum is straighter than this, however long it is averaged.
 _BAND_EDGE_FALL = 0.9  # In ln power: a fall of 4 dB below the smooth spectrum marks the edge of the base's band.
 _EDGE_MARGIN = 1.2  # Spacings. A copy nearer to an edge than this is not fully excited.
 
 
 @dataclass(frozen=True)
 class SmoothFit:
-    """`expected` is the mean square that the line gives each of the `used` copies.
+    """A straight line, in log-log axes, through the mean square responses of a mode's detuned copies.
 
-    `sampling_error` is the factor by which sampling variation is taken to have raised the mean square of the twin, the
-    copy on the mode itself. `influence` is each copy's leverage on the line at the twin, beyond that on its mean.
+    `expected` is the mean square that the line gives each of the `used` copies. `sampling_error` is the factor by which
+    sampling variation is taken to have raised the mean square of the twin, the copy on the mode itself. `influence` is
+    each copy's leverage on the line at the twin, beyond that on its mean.
     """
 
     used: np.ndarray
@@ -33,7 +35,7 @@ class SmoothFit:
 
 
 def smooth_fit(copies: DetunedCopies, sums: np.ndarray) -> SmoothFit | None:
-    """Fit the line to a sum of the copies' rows. Return None unless the base is noise in a band around the mode."""
+    """Fit a smooth spectrum to the detuned copies' `sums`. Returns None unless the base is noise around the mode."""
     duration = sums[0]
     if not duration or (means := copies.powers(sums) / duration)[0].min() <= 0:
         return None
@@ -49,7 +51,8 @@ def smooth_fit(copies: DetunedCopies, sums: np.ndarray) -> SmoothFit | None:
     if burstiness < _LEAST_BURSTINESS:
         return None
     # Bursts widen a copy's scatter, and lengthen its tail too.
-    noise = math.hypot(math.sqrt(max(burstiness, 1) ** 1.5 / (2 * np.pi * width * duration)), 0.01)
+    noise = math.hypot(math.sqrt(max(burstiness, 1) ** 1.5 / (2 * np.pi * width * duration)), _LEAST_NOISE)
+    scatter = _MOST_BY_CHANCE * noise
 
     while True:
         across = x[used] - x[used].mean()
@@ -57,16 +60,14 @@ def smooth_fit(copies: DetunedCopies, sums: np.ndarray) -> SmoothFit | None:
         level = math.log(np.mean(np.exp(y[used] - slope * x[used])))
         residuals, off = y[used] - slope * x[used] - level, float(y[-1] - level)
         bow = across**2 - np.mean(across**2) - across * (across**3).sum() / (across @ across)
-        bent = abs(bow @ residuals) > _SIGNIFICANT * noise * math.sqrt(bow @ bow) or residuals.std() > 2 * noise
+        bent = abs(bow @ residuals) > _SIGNIFICANT * noise * math.sqrt(bow @ bow) or residuals.std() > scatter
         if not bent or len(used) * 3 // 4 < _FEWEST:
             break
         used = np.sort(used[np.argsort(np.abs(x[used]))[: len(used) * 3 // 4]])  # A corner: keep to the nearer copies.
-    if residuals.std() > max(_WORST_FIT, 2 * noise):
+    if residuals.std() > max(_WORST_FIT, scatter):
         return None
     expected, influence = np.exp(level + slope * x[used] + seen[used]), -x[used].mean() * across / (across @ across)
-    return SmoothFit(
-        used, expected, math.exp(np.clip(off, -_MOST_BY_CHANCE * noise, _MOST_BY_CHANCE * noise)), influence
-    )
+    return SmoothFit(used, expected, math.exp(np.clip(off, -scatter, scatter)), influence)
 
 
 def _excited(x: np.ndarray, logs: np.ndarray, copies: DetunedCopies) -> tuple[np.ndarray, tuple[float, float]]:

@@ -1,4 +1,4 @@
-"""The stage that turns the routes' output into damage: the histories, and every hotspot that scales each."""
+"""The last stage of the analysis, which turns the stress filters' output into each hotspot's damage."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -26,7 +26,7 @@ from .slicer import Slice, Slicer, slicers_for
 
 
 class Tap(Protocol):
-    """Receives each hotspot's stress and cycles, in MPa, as they are made."""
+    """A listener that receives each hotspot's stress history and rainflow cycles, in MPa, as they are computed."""
 
     def stress(self, hotspot: str, start: float, rate: float, samples: np.ndarray) -> None: ...
     def cycles(self, hotspot: str, times: np.ndarray, cycles: Cycles) -> None: ...
@@ -48,7 +48,10 @@ def on_planes(model: Model) -> Model:
 
 
 class Lives:
-    """`layout` is that of `on_planes(model)`. Each hotspot is also kept under each of `trial_curves`."""
+    """Adds up the damage at the hotspots of one group of modes, under their own S-N curves and each of `trial_curves`.
+
+    `layout` must have been made from `on_planes(model)`.
+    """
 
     def __init__(
         self, model: Model, layout: Layout, origin: float, cuts: Cuts, tap: Tap | None, trial_curves: Sequence[SNCurve]
@@ -89,13 +92,16 @@ class Lives:
         return self._trials[self.hotspots[name]]
 
     def slice(self, pieces: dict[Route, list[Piece]]) -> dict[Slicer, list[Slice]]:
-        """Cut the routes' outputs into segments, and take their FFTs. This shares no state with `process`."""
+        """Cut the stress filters' outputs into segments, and take their FFTs. This shares no state with `process`."""
         return {slicer: slicer.feed(pieces[slicer.route]) for slicer in self._slicers}
 
     def process(
         self, pieces: dict[Route, list[Piece]], slices: dict[Slicer, list[Slice]], tracked: dict[str, list[np.ndarray]]
     ) -> list[Event]:
-        """Count the routes' outputs. `tracked` holds, for each mode, rows of (from when, frequency, damping)."""
+        """Add a block of stress to each hotspot's damage, and return the events of the limits that it passes.
+
+        `tracked` holds, for each mode, rows of (from when, frequency, damping).
+        """
         for route in self._products:
             for outputs in (piece.outputs.astype(float) for piece in pieces[route] if piece.outputs is not None):
                 self._products[route] += outputs @ outputs.T

@@ -1,4 +1,4 @@
-"""The first stage of the analysis: all that the specimens on one shaker share."""
+"""The first stage of the analysis: signal checks, levels and excitation, which all specimens on a shaker share."""
 
 import math
 import sys
@@ -63,7 +63,10 @@ class Rig:
 
     @property
     def frames_until_due(self) -> int:
-        """The most frames to give `process` next, so that a limit is checked at the same sample for any block size."""
+        """The frames left until the limit on test time must be checked. A block must not reach past them.
+
+        So the limit is found at the same sample for any block size.
+        """
         return max(self._test_time_due - self.position, 1)
 
     def process(self, samples: np.ndarray) -> tuple[list[RigBlock], list[Event]]:
@@ -83,7 +86,7 @@ class Rig:
         return blocks, self._peaks.end()
 
     def mark(self, mark: Event) -> None:
-        """Divide all sums at an operator's mark, which the signal has just reached."""
+        """Register an operator's mark that the signal has just reached. Sums over time are divided there."""
         self.levels.cuts.keep(mark.time)
         if mark.kind == "level_marked":
             self.levels.mark(mark.time)
@@ -124,7 +127,7 @@ class Rig:
         return RigBlock(self._temperatures.restore(checked), events, self.levels.cuts.edges)
 
     def _time_limit(self, samples: np.ndarray) -> list[Event]:
-        """Watch `limits.time`, which a gap does not use up."""
+        """Return an event once the signal has lasted for `limits.time`. Gaps do not count."""
         if not (limit := self.model.limits.time):
             return []
         measured, left = np.flatnonzero(~np.isnan(samples).all(axis=1)), round(limit * self.rate) - self.measured
@@ -136,7 +139,7 @@ class Rig:
         return [Event.of(float(time), "time_limit", f"The test has run for {limit:g} s, the limit.")]
 
     def _test_time_limit(self) -> list[Event]:
-        """Watch `limits.test_time`. Each pause postpones it, by a time that is known only afterwards."""
+        """Return an event once the shaker has run for `limits.test_time`. Pauses do not count."""
         if self.position < self._test_time_due or not (limit := self.model.limits.test_time):
             return []
         if (left := limit - self.test_time(self.timeline())) > 0:

@@ -15,20 +15,20 @@ def _compile(function: Callable[..., Any], nogil: bool = True, **options: Any) -
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile with strict floating-point semantics."""
+    """Compile a function with numba, with strict floating-point semantics. It runs without the GIL."""
     return _compile(function)
 
 
 def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile with sums free to be reordered, so that they vectorise. NaN and infinity keep their meaning."""
+    """Compile a function with numba, letting it reorder sums so that they vectorise. NaN keeps its meaning."""
     return _compile(function, fastmath={"reassoc", "contract"})
 
 
 def brief_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile as `summing_kernel` does, but keep the GIL: releasing it would take longer than the call."""
+    """Compile a short function as `summing_kernel` does, but keep the GIL, which takes long to get back."""
     return _compile(function, nogil=False, fastmath={"reassoc", "contract"})
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a helper into the kernels that call it, and not on its own."""
+    """Compile a helper function into each numba kernel that calls it, instead of separately."""
     return numba.njit(inline="always")(function)

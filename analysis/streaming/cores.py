@@ -1,4 +1,4 @@
-"""How many threads or processes are worth starting."""
+"""Counts the processor cores, to decide how many threads or processes to start."""
 
 import os
 

@@ -1,4 +1,4 @@
-"""SciPy's FFT, which keeps single precision, under names whose types a checker does not get wrong."""
+"""SciPy's FFT module, which keeps single precision. It is typed as Any, because pyright misreads its return types."""
 
 from typing import Any
 
@@ -8,5 +8,5 @@ fft: Any = scipy.fft
 
 
 def fast_length(least: int) -> int:
-    """Return the first length from `least` on that has no prime factor above five."""
+    """Return the shortest FFT length of at least `least` that is fast: one with no prime factor above five."""
     return fft.next_fast_len(max(least, 1), real=True)

@@ -1,4 +1,4 @@
-"""Streaming filters given by their frequency response: overlap-save, with resampling in the same FFT."""
+"""Streaming FIR filters defined by their frequency response, by the overlap-save method. They also resample."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -34,13 +34,13 @@ class Band:
 
     @property
     def reach(self) -> float:
-        """Seconds after which the impulse response, which dies away as a Gaussian, is under 1e-5."""
+        """The seconds after which the band's impulse response, a Gaussian pulse, has fallen under 1e-5 of its peak."""
         return 0.76 / self.softness
 
 
 @dataclass(frozen=True)
 class Frames:
-    """The input's unwindowed Fourier coefficients, as channels × frames × lines, and when each frame ended."""
+    """The unwindowed FFTs of a filter's input, as channels × frames × lines, and each frame's end in seconds."""
 
     spectra: np.ndarray
     ends: np.ndarray
@@ -57,11 +57,12 @@ def _mix(spectra: np.ndarray, gains: np.ndarray, lines: int, mixed: np.ndarray) 
 
 
 class FilterBank:
-    """Outputs that are sums of filtered inputs, at the lowest power-of-two multiple of `rate` over `output_rate`.
+    """Overlap-save filters, each of whose outputs is a sum of filtered input channels.
 
-    An output sample needs the input from `past` seconds before to `future` seconds after it. Where a stretch of
-    input lacks that, at its two ends, there is no output: start-up transients are never passed on. Nothing above
-    `top` Hz passes, but `frequency` goes on up to `seen` Hz, for those who look at the input's spectra.
+    The output rate is the lowest power-of-two multiple of `rate` that reaches `output_rate` Hz. An output sample needs
+    the input from `past` seconds before it to `future` seconds after it. So the two ends of a signal give no output,
+    and no start-up transient is passed on. Nothing above `top` Hz passes, but the input's spectra are kept up to `seen`
+    Hz for the diagnostics.
     """
 
     def __init__(
@@ -87,25 +88,31 @@ class FilterBank:
         self.begin(0.0)
 
     def design(self, gains: np.ndarray, advances: Sequence[float] = ()) -> None:
-        """`gains` is outputs × inputs × `frequency`. The first inputs are also moved earlier by `advances` seconds."""
+        """Set the frequency response. `gains` is outputs × inputs × `frequency`.
+
+        The first inputs are also moved earlier in time by `advances` seconds, to remove a delay between channels.
+        """
         self.gains = gains
         self._gains = gains.astype(np.complex64)
         for column, seconds in enumerate(advances):
             self._gains[:, column] *= np.exp(2j * np.pi * seconds * self.frequency)
 
     def steady(self, levels: np.ndarray) -> np.ndarray:
-        """Return the outputs for constant inputs at `levels`."""
+        """Return the filter's outputs for inputs that are constant at `levels`."""
         return np.real(self.gains[:, :, 0]) @ levels
 
     def begin(self, start: float, rest: np.ndarray | None = None) -> None:
-        """The first output is `past` samples after `start`; or at it, if the inputs were at `rest` until then."""
+        """Restart the filter for a signal that begins at `start` seconds.
+
+        The first output comes `past` samples later. It comes at once if the inputs were constant at `rest` until then.
+        """
         self._start, self._framer = start, Framer(self.size, self.hop)
         if rest is not None:
             self._start -= self.past / self.rate
             self._framer.feed(np.repeat(rest[:, None], self.past, axis=1))
 
     def feed(self, rows: np.ndarray) -> tuple[np.ndarray, Frames] | None:
-        """Add input samples. Return the new rows of output and the input frames behind them, or None."""
+        """Filter more input samples. Return the new output rows and the input's FFT frames, or None if too few."""
         position = self._framer.position
         if not (batches := self._framer.feed_in_batches(rows)):
             return None
@@ -114,7 +121,7 @@ class FilterBank:
         return self._output(spectra), Frames(spectra, ends)
 
     def end(self, predicted: int = 0, stride: int = 1) -> np.ndarray | None:
-        """Return the last outputs, after extending the inputs by `predicted` samples of linear prediction."""
+        """Return the last outputs of a signal, after extending it by `predicted` samples of linear prediction."""
         rest = self._framer.rest()
         valid = 0 if rest is None else rest.shape[1] + predicted - self.past - self.future
         if rest is None or valid * self._ratio < 1:

@@ -22,7 +22,7 @@ class Framer:
         return as_strided(span, shape, (span.strides[0], self.hop * span.itemsize, span.itemsize))
 
     def feed_in_batches(self, rows: np.ndarray) -> list[np.ndarray]:
-        """As `feed`, but long `rows` are not copied: the frames that began before them are a batch of their own."""
+        """Add samples, and return the complete frames in up to two batches, without copying long `rows`."""
         batches = []
         if self._count and rows.shape[1] > 4 * self.size:
             batches.append(self.feed(rows[:, : self.size - 1]))
@@ -30,7 +30,7 @@ class Framer:
         return [batch for batch in (*batches, self.feed(rows)) if batch is not None]
 
     def feed_span(self, rows: np.ndarray) -> np.ndarray | None:
-        """Add samples. Return those that the newly complete frames cover, or None."""
+        """Add samples. Return the run of samples that the newly complete frames cover, or None if there is none."""
         self._pending.append(rows)
         self._count += rows.shape[1]
         if self._count < self.size:
@@ -48,7 +48,7 @@ class Framer:
 
 
 class Recent:
-    """The last `size` samples of a stream of rows."""
+    """A buffer that keeps the last `size` samples of a multichannel stream."""
 
     def __init__(self, size: int) -> None:
         self.size = size

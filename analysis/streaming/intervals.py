@@ -1,4 +1,4 @@
-"""The sampling error of a mean rate: a seeded bootstrap-t over batch means."""
+"""The 90 % confidence interval of a mean damage rate, by a seeded bootstrap-t over batch means."""
 
 import math
 from functools import cache

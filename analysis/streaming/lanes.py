@@ -1,4 +1,4 @@
-"""SIMD vectors for numba kernels: eight numbers, or lanes, as one value that LLVM maps to the processor's registers.
+"""SIMD vectors for numba kernels: eight numbers as one value, which LLVM keeps in the processor's vector registers.
 
 numba vectorises a loop only if it is simple, and if no store can overlap a load. A vector holds float32, float64 or
 complex64, as does the contiguous array that it is loaded from. Vectors add and subtract, real ones multiply, and a real
@@ -19,7 +19,10 @@ FUSED = ("contract",)
 
 
 class _Lanes(types.Type):
-    """`vector` has the real and imaginary parts in turn. In `whole`, each number is one element, to be moved as one."""
+    """The numba type of a SIMD vector.
+
+    As an LLVM `vector` it has real and imaginary parts in turn. As a `whole`, each complex number is one element.
+    """
 
     def __init__(self, number: Any) -> None:
         super().__init__(f"lanes of {number}")
@@ -79,7 +82,7 @@ def address(context: Any, builder: Any, array_type: Any, array: Any, index: Any,
 
 @intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
-    """Load a vector from `array[index:]`."""
+    """Load a SIMD vector of eight numbers from `array[index:]`."""
     lanes = _Lanes(array.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -90,7 +93,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def transposed(typing: Any, array: Any, index: Any, step: Any) -> Any:
-    """Load the columns of the square matrix whose rows begin at `index`, `index + step` and so on."""
+    """Load an 8 × 8 matrix, whose rows begin at `index`, `index + step` and so on, as one vector per column."""
     lanes = _Lanes(array.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -116,9 +119,9 @@ def store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
 
 @intrinsic
 def keep(typing: Any, array: Any, index: Any, lanes: Any, bits: Any) -> Any:
-    """Store from `index` on the float64 lanes whose bit is set, and return the index after them.
+    """Store the elements of a float64 SIMD vector whose `bits` are set, packed from `array[index]` on.
 
-    All of the eight places may be written to.
+    Returns the index after the last one stored. All eight places from `index` on may be overwritten.
     """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -146,13 +149,13 @@ def _word(builder: Any, truths: Any) -> Any:
 
 @intrinsic
 def below(typing: Any, a: Any, b: Any) -> Any:
-    """Return a bit mask whose bit j says whether lane j of `a` is less than that of `b`."""
+    """Compare two SIMD vectors. Bit j of the result says whether element j of `a` is less than that of `b`."""
     return types.int64(a, a), lambda context, builder, signature, both: _word(builder, builder.fcmp_ordered("<", *both))
 
 
 @intrinsic
 def unbounded(typing: Any, lanes: Any) -> Any:
-    """Return a bit mask whose bit j says whether lane j is NaN or infinite."""
+    """Return a bit mask whose bit j says whether element j of a SIMD vector is NaN or infinite."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         zero = builder.fsub(arguments[0], arguments[0])
@@ -163,7 +166,7 @@ def unbounded(typing: Any, lanes: Any) -> Any:
 
 @intrinsic
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
-    """Start loading the memory at `index` into the cache. It may lie beyond the array."""
+    """Ask the processor to load `array[index]` into its cache. The index may lie beyond the array."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         place, word = address(context, builder, array, arguments[0], arguments[1], ir.IntType(8)), ir.IntType(32)
@@ -176,7 +179,7 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def lane(typing: Any, lanes: Any, index: Any) -> Any:
-    """Return one number of a real vector."""
+    """Return the element at `index` of a real SIMD vector."""
     return lanes.part(lanes, types.int64), lambda context, builder, signature, both: builder.extract_element(*both)
 
 
@@ -197,7 +200,7 @@ def rises(typing: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def parts(typing: Any, lanes: Any) -> Any:
-    """Return the real and the imaginary parts of a complex vector, in double precision."""
+    """Split a complex SIMD vector into its real and imaginary parts, in double precision."""
     double = _Lanes(types.float64)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -208,7 +211,7 @@ def parts(typing: Any, lanes: Any) -> Any:
 
 
 def _choice(comparison: str) -> Any:
-    """Make a lane-wise maximum or minimum of two real vectors, by `comparison`. A NaN in the first is ignored."""
+    """Define the element-wise maximum or minimum of two real SIMD vectors. A NaN in the first is ignored."""
 
     def emit(context: Any, builder: Any, signature: Any, both: Any) -> Any:
         return builder.select(builder.fcmp_ordered(comparison, *both), *both)

@@ -20,7 +20,10 @@ def _add(
     fine: int,
     maxima: bool,
 ) -> None:
-    """Add each row of `values` to the slot that holds its tick. Slots from `fine` on are one tick long, unless −1."""
+    """Add each row of `values` to the time slot that holds its tick, which is the smallest unit of time.
+
+    The slots from number `fine` on are one tick long, unless `fine` is −1.
+    """
     slot = 0
     for i in range(len(ticks)):
         tick = int(ticks[i])
@@ -40,16 +43,17 @@ def _add(
 
 
 class BinEdges(NamedTuple):
-    """The state of a `Cuts` at one moment."""
+    """An immutable copy of the bin edges in a `Cuts`, which can be passed to another thread."""
 
     times: np.ndarray
     latest: float
 
 
 class Cuts:
-    """The bin edges: times at which a `Ledger` must be able to divide its sums. Each is known within `reach` seconds.
+    """The bin edges: the times, such as a change of level, at which a `Ledger` must be able to divide its sums.
 
-    Sums are kept in more detail after the `latest` edge, which never moves back.
+    Each edge is known at most `reach` seconds after its time. Sums are kept in more detail after the `latest` edge,
+    which never moves back.
     """
 
     def __init__(self, reach: float = 0.0) -> None:
@@ -58,7 +62,7 @@ class Cuts:
         self._followed: np.ndarray | None = None
 
     def set(self, times: Iterable[float]) -> None:
-        """Replace the edges, except those that were given to `keep`."""
+        """Replace the bin edges with these times in seconds. Permanent edges, which were given to `keep`, stay."""
         self.times = np.array(sorted({*times, *self._kept}))
         self.latest = max(self.latest, float(self.times[-1]))
 
@@ -73,12 +77,12 @@ class Cuts:
         self.latest = edges.latest
 
     def keep(self, time: float) -> None:
-        """Add an edge that no later `set` removes."""
+        """Add a permanent bin edge at this time in seconds. No later `set` removes it."""
         self._kept.append(time)
         self.expect(time)
 
     def expect(self, time: float) -> None:
-        """Add an edge until the next `set`, which may need it."""
+        """Add a provisional bin edge at this time in seconds. The next `set` removes it."""
         self.times = np.sort(np.append(self.times, time))
 
 
@@ -90,11 +94,11 @@ class _View(NamedTuple):
 
 
 class Ledger:
-    """Columns of sums in time slots from `origin`, each a whole number of ticks of `width` seconds.
+    """A table of running sums, with one row for each time slot. A slot is a whole number of ticks of `width` seconds.
 
-    As time outgrows `slots`, neighbours merge, but never across one of `cuts`. The slots are a function of the time
-    and the cuts alone, so they do not depend on how the entries were batched. With `maxima`, a slot keeps its largest
-    entry in place of the sum.
+    As time outgrows `slots`, neighbouring slots merge, but never across one of the bin edges `cuts`. The slots depend
+    only on the time and the edges, and not on how the entries were batched. With `maxima`, a slot keeps its largest
+    entry instead of the sum.
     """
 
     def __init__(
@@ -114,7 +118,7 @@ class Ledger:
         self._view: _View | None = None
 
     def add(self, times: np.ndarray, values: np.ndarray, column: int | np.ndarray = 0) -> None:
-        """Add one value, or one row of values, per time, from `column` on."""
+        """Add one value, or one row of values, to the time slot of each of `times`, from `column` on."""
         if not len(times):
             return
         ticks = (times - self.origin) * (1 / self.tick)
@@ -126,22 +130,22 @@ class Ledger:
 
     @property
     def width(self) -> float:
-        """The seconds in a slot that no bin edge has shortened."""
+        """The length in seconds of a time slot that no bin edge has shortened."""
         return self.tick * self._step(self._used)
 
     @property
     def sums(self) -> np.ndarray:
-        """The sums as slots × columns, up to the latest entry."""
+        """The accumulated sums, as time slots × columns, up to the latest entry."""
         return self._merged().sums
 
     @property
     def ends(self) -> np.ndarray:
-        """The time at which each slot ends."""
+        """The time in seconds at which each time slot ends."""
         return self._merged().ends
 
     @property
     def times(self) -> np.ndarray:
-        """A time in each slot, on the correct side of every bin edge."""
+        """A time in seconds within each time slot, which lies on the same side of every bin edge as the slot."""
         return self._merged().times
 
     def between(self, start: float, end: float) -> np.ndarray:
@@ -149,7 +153,7 @@ class Ledger:
         return self.sums[slice(*np.searchsorted(self.times, [start, end]))].sum(axis=0)
 
     def recent(self, seconds: float) -> tuple[np.ndarray, np.ndarray]:
-        """Return the times and sums of the last ticks, for so many seconds or at most the reach of the cuts."""
+        """Return the times and sums of the shortest time slots (ticks) in the last `seconds`, as far as kept."""
         count = min(math.ceil(seconds / self.tick), self._reach, self._used)
         stop = self._fine + self._used - int(self._edges[self._fine])
         return self.origin + self.tick * (self._edges[stop - count : stop] + 0.5), self._sums[stop - count : stop]
@@ -166,7 +170,7 @@ class Ledger:
         return edges[1:][(np.diff(edges) > 0) & (edges[1:] >= 0) & (edges[1:] < stop)]
 
     def _make_room(self, ticks: int) -> None:
-        """Merge old slots, and add slots for at least so many more ticks."""
+        """Merge old time slots, and append new ones of one tick each: at least as many as `ticks`."""
         frontier = max(self._used - self._reach, 0)
         coarse = self._coarse_edges(frontier)
         edges = np.append(coarse, np.arange(frontier, self._used + max(ticks, self._reach, min(self._slots, 1024))))

@@ -7,7 +7,7 @@ import numpy as np
 
 
 def _phases(rows: np.ndarray, stride: int) -> np.ndarray:
-    """Return the interleaved sequences that end with the last sample, as rows × stride × steps."""
+    """Split each row into `stride` interleaved sequences, aligned at its end. Returns rows × stride × steps."""
     steps = rows.shape[1] // stride
     return rows[:, rows.shape[1] - steps * stride :].reshape(len(rows), steps, stride).transpose(0, 2, 1)
 
@@ -38,7 +38,7 @@ def continuation(rows: np.ndarray, count: int, stride: int) -> np.ndarray:
 
 
 def errors(row: np.ndarray, terms: np.ndarray, stride: int) -> np.ndarray:
-    """Return the error of predicting each sample from those before it, or zero where there are too few."""
+    """Return the linear predictor's error at each sample, or zero where too few samples come before."""
     reach, found = (len(terms) - 1) * stride, np.zeros(len(row))
     for lag, term in enumerate(terms):
         found[reach:] += term * row[reach - lag * stride : len(row) - lag * stride]

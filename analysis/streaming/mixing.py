@@ -6,7 +6,7 @@ from .compiled import kernel
 
 
 def mixed(weights: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Return `weights` @ `rows`."""
+    """Return the matrix product `weights` @ `rows` in single precision, with the same rounding for any block size."""
     if len(weights) == 1 and np.count_nonzero(weights) == 1 and weights.max() == 1:
         return rows[weights.argmax()][None]  # One of the rows, in its own precision.
     out = np.zeros((len(weights), rows.shape[1]), np.float32)

@@ -1,4 +1,4 @@
-"""A signal's rms, kurtosis and stationarity, from sums of its powers over ticks of about 50 ms."""
+"""A signal's rms, kurtosis and stationarity, from sums of its powers over short intervals (ticks) of about 50 ms."""
 
 import numpy as np
 
@@ -28,7 +28,10 @@ def power_sums(ticks: np.ndarray, origin: float) -> np.ndarray:
 
 
 def variance_and_kurtosis(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Compute both from `Moments` sums along the last axis, NaN where undefined (Zorman et al. 2021, Eq. 4b and 5)."""
+    """Return the variance and kurtosis from power sums along the last axis, or NaN where undefined.
+
+    The sums are those of `Moments`. The definitions are Eq. 4b and 5 of Zorman et al. (2021).
+    """
     with np.errstate(all="ignore"):
         mean, m2, m3, m4 = (sums[..., order] / sums[..., 0] for order in range(1, 5))
         variance = np.maximum(m2 - mean**2, 0)
@@ -55,10 +58,10 @@ def runs_score(values: np.ndarray, correlation: float) -> float | None:
 
 
 class Moments:
-    """Accumulates a signal's moments over time, from whole ticks of about 50 ms and a shorter one before a break.
+    """Accumulates a signal's statistical moments over time, in intervals (ticks) of about 50 ms.
 
-    `ledger` holds the five `power_sums`, then the sum of squares of a multiaxial stress at right angles to the signal.
-    That counts in the variance, but not in the kurtosis.
+    `ledger` holds the five `power_sums`. Its sixth column is the sum of squares of a multiaxial stress at right angles
+    to the signal, which counts in the variance but not in the kurtosis.
     """
 
     def __init__(self, rate: float, origin: float, cuts: Cuts | None = None) -> None:
@@ -72,11 +75,14 @@ class Moments:
         return 2 * int(np.clip(round(rate * 0.025), 8, 2048))
 
     def tick_times(self, start: float, samples: np.ndarray) -> np.ndarray:
-        """Return the middle of the tick that holds each sample number, in a signal that began at `start` seconds."""
+        """Return the time in seconds of the 50 ms interval (tick) that holds each of these sample numbers.
+
+        The time is that of the tick's middle, in a signal that began at `start` seconds.
+        """
         return start + (np.floor((samples + 0.5) * (1 / self.tick)) + 0.5) * (self.tick / self.rate)
 
     def sums_of(self, ticks: np.ndarray, transverse: np.ndarray | float = 0.0) -> np.ndarray:
-        """Return each tick's power sums, or NaN for a tick with a missing sample."""
+        """Return the power sums of each row of samples in `ticks`, or NaN for a row with a missing sample."""
         if np.isnan(self._offset) and len(known := np.flatnonzero(~np.isnan(ticks[:, 0]))):
             self._offset = float(ticks[known[0], 0])
         sums = power_sums(np.ascontiguousarray(ticks), self._offset)

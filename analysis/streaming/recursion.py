@@ -19,7 +19,7 @@ _ORIGIN, _HELD, _OUTPUTS, _INPUTS = 0, 1, 2, 4
 
 @kernel
 def recur(x: np.ndarray, out: np.ndarray, weights: np.ndarray, state: np.ndarray) -> None:
-    """Filter `x` into `out`, which may be `x`. `weights` and `state` are those of a `Recursion`."""
+    """Run a second-order IIR filter on `x`, into `out`, which may be `x`. A `Recursion` has the other arguments."""
     inputs, outputs = np.empty(_BLOCK + 3 * WIDTH), np.empty(_BLOCK + 3 * WIDTH)
     past, present = transposed(weights, 0, WIDTH + 4), transposed(weights, 4, WIDTH + 4)
     for start in range(0, len(x), _BLOCK):
@@ -56,7 +56,7 @@ def recur(x: np.ndarray, out: np.ndarray, weights: np.ndarray, state: np.ndarray
 
 
 class Recursion:
-    """y[n] = b₀x[n] + b₁x[n−1] + b₂x[n−2] + c₁y[n−1] + c₂y[n−2], where b is `forward` and c is `feedback`."""
+    """The IIR filter y[n] = b₀x[n] + b₁x[n−1] + b₂x[n−2] + c₁y[n−1] + c₂y[n−2]; b is `forward`, c `feedback`."""
 
     def __init__(self, forward: Sequence[float], feedback: Sequence[float]) -> None:
         terms = np.eye(WIDTH + 4)  # The two outputs before, then the inputs.
@@ -68,7 +68,10 @@ class Recursion:
         self.begin()
 
     def begin(self, origin: float = 0.0, earlier: tuple[float, float] = (0.0, 0.0)) -> None:
-        """Start from zero output. Inputs are measured from `origin`, as are the two `earlier` ones."""
+        """Reset the filter to zero output. `origin` is subtracted from each input from now on.
+
+        `earlier` are the two inputs before the first, with `origin` already subtracted.
+        """
         self.state = np.zeros(_INPUTS + WIDTH + 1)
         self.state[_ORIGIN], self.state[_INPUTS : _INPUTS + 2] = origin, earlier
 

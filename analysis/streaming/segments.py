@@ -1,7 +1,7 @@
-"""Cuts rows of samples into tapered segments, and transforms them.
+"""Cuts signals into windowed segments and takes their FFTs, for a PSD by Welch's method.
 
-Segments overlap by half under the window sin(π/2·sin²), whose squares add up to one. So every sample weighs the
-same, and a burst counts in full wherever it falls; under Hann windows it would not.
+Segments overlap by half under the window sin(π/2·sin²), whose squares add up to one. So every sample weighs the same,
+and a burst counts in full wherever it falls; under Hann windows it would not.
 """
 
 from dataclasses import dataclass, replace
@@ -31,7 +31,7 @@ class Transforms:
     middle: slice
 
     def mixed(self, weights: np.ndarray) -> "Transforms":
-        """Return the transforms of `weights` @ the rows."""
+        """Return the FFTs of weighted sums of the signals, with one row of `weights` for each sum."""
         spectra = mixed(weights, self.spectra.reshape(len(self.spectra), -1))
         means = (weights[:, :, None] * self.means).sum(axis=1)
         return replace(self, spectra=spectra.reshape(len(weights), *self.spectra.shape[1:]), means=means)
@@ -57,7 +57,7 @@ def _rise(length: int) -> np.ndarray:
 
 
 class Segmenter:
-    """Transforms segments of `size` samples, and keeps the spectral `lines` up to just above `top` Hz."""
+    """Takes the FFTs of overlapping segments of `size` samples, and keeps their `lines` up to `top` Hz."""
 
     def __init__(self, rate: float, size: int, top: float) -> None:
         self.rate, self.size, self.lines = rate, size, min(size // 2, int(top * size / rate) + 1) + 1

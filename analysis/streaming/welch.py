@@ -26,9 +26,11 @@ def hann_spectra(segments: np.ndarray, rate: float) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Segments:
-    """Per segment: its middle, the time it stands for, m0 m1 m2 m4, and samples of the envelope over its middle half.
+    """The spectral moments and envelope of consecutive segments of a stress, one row for each segment.
 
-    `cycles` is the number of cycles that each envelope sample stands for, from the analytic signal's phase rate.
+    `times` are the segments' middles, and `durations` the seconds that each stands for. `moments` are m0, m1, m2 and
+    m4. `envelope` has samples over a segment's middle half, and `cycles` the number of cycles that each stands for,
+    from the analytic signal's phase rate.
     """
 
     times: np.ndarray
@@ -41,7 +43,10 @@ class Segments:
 
 @summing_kernel
 def _add_power(spectra: np.ndarray, total: np.ndarray, moments: np.ndarray, bands: np.ndarray) -> None:
-    """`spectra` holds real and imaginary parts in turn. Moments are by trapezoid, with frequency in lines."""
+    """Add each segment's power spectrum to `total`, to its spectral `moments` and to its spectrogram `bands`.
+
+    `spectra` holds real and imaginary parts in turn. Moments are by the trapezoidal rule, with frequency in lines.
+    """
     lines, group = len(total), len(total) // bands.shape[1]
     power = np.empty(lines)
     for i in range(len(spectra)):
@@ -69,7 +74,10 @@ def _add_power(spectra: np.ndarray, total: np.ndarray, moments: np.ndarray, band
 
 @summing_kernel
 def _fold(spectra: np.ndarray, lines: int, folded: np.ndarray) -> None:
-    """Alias the spectrum, and it times frequency, so that their inverse FFTs are decimated analytic signals."""
+    """Alias each spectrum into fewer lines, so that its inverse FFT is a decimated analytic signal.
+
+    The second output is the same for the spectrum times frequency, which gives the signal's phase rate.
+    """
     width = folded.shape[2]
     index = (np.arange(2 * lines) // 2).astype(np.float32)
     for i in range(len(spectra)):
@@ -82,9 +90,10 @@ def _fold(spectra: np.ndarray, lines: int, folded: np.ndarray) -> None:
 
 
 class RunningSpectrum:
-    """Takes the components of a stress from `segmenter`. Their PSDs add up, and so do the squares of their envelopes.
+    """The PSD of a stress so far, by Welch's method, from the segments that `segmenter` transforms.
 
-    The segments' size is a multiple of 4·`stride`, the spacing of the envelope's samples.
+    The PSDs of the stress's components add up, and so do the squares of their envelopes. A segment's size is a multiple
+    of 4·`stride`, where `stride` is the spacing of the envelope's samples.
     """
 
     def __init__(self, segmenter: Segmenter, stride: int, origin: float) -> None:

@@ -12,7 +12,7 @@ SEEN = 64  #: Spectra go up to this many times the fastest mode, to show the mod
 
 
 def table_route(model: Model, base: int, rate: float, frf: StressFRF) -> tuple[FilteredRoute, Band]:
-    """Return the route from the base through a tabulated FRF to stress, and its band."""
+    """Return the filter chain from the base's acceleration to stress by a tabulated FRF, and its pass band."""
     gains, band, past, future = tabulated(frf, rate)
     bank = FilterBank(rate, 6 * band.high, band.top, past, future)
     bank.design(model.sensors[base].factor * gains(bank.frequency)[None, None])
@@ -20,7 +20,10 @@ def table_route(model: Model, base: int, rate: float, frf: StressFRF) -> tuple[F
 
 
 def watching_route(columns: list[int], rate: float, modes: list[Mode]) -> FilteredRoute:
-    """Return a route that gives only FFT frames, as long as the modes need, or about half a second with no modes."""
+    """Return a filter chain with no output, which only supplies FFT frames to the diagnostics.
+
+    The frames are as long as the `modes` need, or about half a second with no modes.
+    """
     if modes:
         slowest, fastest = frequency_span(modes, rate)
         bank = FilterBank(rate, rate, 0.0, 24 / slowest, 24 / slowest, seen=SEEN * fastest)
@@ -47,5 +50,5 @@ def frequency_span(modes: list[Mode], rate: float) -> tuple[float, float]:
 
 
 def baseline_for(bank: FilterBank, band: Band, slowest: float) -> list[Baseline]:
-    """Return the high-pass filter that a band needs if it passes 0 Hz, in a list that is otherwise empty."""
+    """Return a list with the high-pass filter that removes drift if `band` reaches down to 0 Hz; else empty."""
     return [Baseline(slowest_counted(slowest), bank.output_rate, bank.output_hop)] if band.low < 0 else []

@@ -27,7 +27,10 @@ def _energy(sums: np.ndarray) -> float:
 
 
 class UnseenEnds:
-    """Measures the vibration energy in the samples that give no filter output: each segment's head and last `tail`."""
+    """Measures how much vibration energy lies in the first and last samples of a signal, which are not filtered.
+
+    `tail` is the number of last samples that may give no output.
+    """
 
     def __init__(self, tail: int) -> None:
         self._tail_size = tail
@@ -50,18 +53,18 @@ class UnseenEnds:
             self._tail.feed(rest)
 
     def tail_matters(self) -> bool:
-        """Return whether the tail holds a notable share of the current segment's energy."""
+        """Return whether the latest samples hold a notable share of the energy since the last gap."""
         return _energy(self._sums(self._tail.samples().astype(np.float32))) > _TAIL_MATTERS * _energy(self._whole)
 
     def end(self, unseen: int) -> None:
-        """End the segment, of which the last `unseen` samples gave no output."""
+        """Register a gap or the end of the signal. The last `unseen` samples before it gave no filter output."""
         tail = self._sums(self._tail.samples()[-unseen:].astype(np.float32))
         self._unseen += self._head[0] + tail[0], _energy(self._head) + _energy(tail)
         self._all += self._whole[0], _energy(self._whole)
         self.begin(0)
 
     def unseen_share(self) -> float | None:
-        """Return the unfiltered ends' share of the energy if it far exceeds their share of the time, else None."""
+        """Return the share of the energy that was not filtered, if it far exceeds its share of the time."""
         seen = self._all + (self._whole[0], _energy(self._whole))
         time, energy = self._unseen / np.maximum(seen, 1e-300)
         return float(energy) if energy > min(_EXCESS_SHARE + 2 * time, (1 + time) / 2) else None

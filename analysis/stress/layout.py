@@ -23,16 +23,18 @@ APART = 1.06  #: The least frequency ratio at which filters can separate two mod
 #: A sensor is near a mode's node if the mode's shape there is under this share of another mode's, and if its
 #: participation × shape is under this too. Any error in the sensor's position is then a large one in the shape.
 NEAR_NODE = 0.12
+_FEWEST_PEAK_POINTS = 4  # Rows of a stress FRF within the half-power band of its peak, for a spline to find the peak.
 _ITSELF = np.ones((1, 1), np.float32)
 
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """One stress history, made from the outputs of `route`, with nothing above `top` Hz.
+    """How one stress history is made from the outputs of a filter chain, `route`. It has nothing above `top` Hz.
 
     Each row of `components` weights those outputs into one component of the von Mises stress; a uniaxial stress has
-    one. Each row of `counted` weights them into a history for rainflow, the likeliest to be the worst first.
-    `modes` are those known to shape the stress, the strongest first. It is `measured` if it follows the real specimen.
+    one. Each row of `counted` weights them into a history for rainflow, the likeliest to be the worst first. `modes`
+    are those known to shape the stress, the strongest first. The history is `measured` if it comes from a response or a
+    gauge, and so follows the real specimen.
     """
 
     route: Route
@@ -43,15 +45,16 @@ class Recipe:
     measured: bool
 
     def projections(self, outputs: np.ndarray) -> np.ndarray:
-        """Return the histories that rainflow counts, one to a row."""
+        """Return the stress histories for rainflow counting, one to a row, from the filter chain's `outputs`."""
         return mixed(self.counted, outputs)
 
 
 @dataclass(frozen=True)
 class Source:
-    """A hotspot's stress: `scale` times a recipe's history. Events about any name in `inputs` affect it.
+    """Where a hotspot's stress comes from: it is `scale` times the history that `recipe` makes.
 
-    If the hotspot has a gauge, `twin` is a copy of its route with the gauge's stress as an extra output.
+    `inputs` names the channels and modes whose faults affect that stress. If the hotspot has a gauge, `twin` is a copy
+    of its filter chain with the gauge's stress as an extra output.
     """
 
     hotspot: Hotspot
@@ -63,10 +66,11 @@ class Source:
 
 @dataclass(frozen=True)
 class Probe:
-    """How a mode is measured: the two rows of `mix` give the base's acceleration and q̈ from the watched channels.
+    """How one mode is measured: `mix` weights the channels into the base's acceleration and the mode's own, q̈.
 
-    `neighbours` are the modes that only frequency tells it from. `band` is the setup's, if stress is read in one.
-    A sensor that is `near_node` tells the mode's frequency and damping, but not its participation.
+    `neighbours` are the other modes in that signal, which only their frequencies separate from it. `band` is the
+    setup's, if stress is read in one. A sensor that is `near_node` tells the mode's frequency and damping, but not its
+    participation.
     """
 
     mode: Mode
@@ -114,7 +118,7 @@ class Layout:
 
     @property
     def leading(self) -> list[Source]:
-        """One source for each hotspot name: of several planes, the one most likely to be critical."""
+        """The stress source of each hotspot. A critical-plane hotspot has several, and this gives its likeliest."""
         return list({source.hotspot.name: source for source in reversed(self.sources)}.values())[::-1]
 
     def standing_warnings(self) -> list[Event]:
@@ -138,7 +142,10 @@ class Layout:
         return found
 
     def _from_response(self, hotspots: list[Hotspot]) -> None:
-        """Read each mode from the responses if they can give it, and otherwise from the base through the model."""
+        """Plan the filters for these hotspots: a mode comes from the response sensors if they can give it.
+
+        Any other mode is computed from the base (control) accelerometer, through the model.
+        """
         model, rate = self._model, self._rate
         seen = [mode for mode in model.modes if any(mode.shape.values()) and self._is_measurable(mode)]
         if not seen or model.base is None:
@@ -180,7 +187,10 @@ class Layout:
         self._combine(route, hotspots, used, [bands[mode.name].counted for mode in used])
 
     def _is_measurable(self, mode: Mode) -> bool:
-        """Return whether to read a mode from the responses. One too high and with no participation is refused later."""
+        """Return whether a mode is to be read from the response sensors.
+
+        A mode that is too high for the sample rate, and has no participation, passes here and is refused later.
+        """
         return is_resolved(mode, self._rate) or not mode.participation_given
 
     def _fastest_beside(self, mode: Mode, hotspots: list[Hotspot]) -> float:
@@ -189,7 +199,7 @@ class Layout:
         return max((self._model.mode(name).frequency for name in sharing), default=0.0)
 
     def _only_watch(self, responses: list[int]) -> None:
-        """Add a route for spectra only. Modes that give no stress are tracked at the first response."""
+        """Add a filter chain that gives only spectra. Modes with no stress are tracked at the first response."""
         model, modes = self._model, list(self._model.modes)
         if model.base is None:
             return
@@ -224,7 +234,7 @@ class Layout:
         self._attach(hotspot, recipe, 1.0)
         self._add_gauge(hotspot, route, [band], band.high)
         size = np.abs(hotspot.frf.value)
-        if np.count_nonzero(size > size.max() / np.sqrt(2)) < 4 < len(size):
+        if np.count_nonzero(size > size.max() / np.sqrt(2)) < _FEWEST_PEAK_POINTS < len(size):
             message = (
                 f"The stress FRF of '{hotspot.name}' has under four points across its peak, so the peak and the "
                 "damage may be missed. Export it with finer frequency steps."
@@ -243,13 +253,13 @@ class Layout:
         self._attach(hotspot, self._recipes[key], self._model.sensors[column].factor)
 
     def _from_accelerometers(self, route: FilteredRoute, modes: list[Mode]) -> None:
-        """Add a route whose first channel is the base. The first such route becomes `watched`."""
+        """Add a filter chain whose first channel is the base. The first one also feeds the diagnostics."""
         self.routes.append(route)
         if not self.watched:
             self.watched, self.watched_modes = route, modes
 
     def _combine(self, route: FilteredRoute, hotspots: list[Hotspot], modes: list[Mode], bands: list[Band]) -> None:
-        """Give each hotspot its stress, as a combination of the route's outputs: the coordinates of `modes`."""
+        """Define each hotspot's stress as a weighted sum of the modal coordinates that `route` gives for `modes`."""
         self.bands += zip(modes, bands, strict=True)
         for hotspot in hotspots:
             stresses = np.array([hotspot.stress.get(mode.name, (0.0,) * 6) for mode in modes])
@@ -276,7 +286,7 @@ class Layout:
         self._sources[id(hotspot)] = Source(hotspot, recipe, scale * hotspot.concentration, inputs)
 
     def _add_gauge(self, hotspot: Hotspot, route: FilteredRoute, bands: list[Band], slowest: float) -> None:
-        """Add a hotspot's gauge on a separate route, since gauges fail early and the life must not stop then."""
+        """Filter a hotspot's strain gauge separately: gauges fail early, and counting must not stop then."""
         if hotspot.gauge:
             column = self._model.column(hotspot.gauge)
             self.routes.append(twin := gauge_route(route, column, self._model.sensors[column].factor, bands, slowest))
@@ -284,7 +294,7 @@ class Layout:
 
 
 def _guessed_modes(source: Source) -> list[str]:
-    """Return the modes from which a hotspot's stress comes through the base, with only the default participation."""
+    """Return the modes whose stress comes from the base alone, although their participation is only a default."""
     hotspot, route = source.hotspot, source.recipe.route
     if hotspot.input != "base" or hotspot.relative or not isinstance(route, ModalRoute):
         return []

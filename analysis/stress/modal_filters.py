@@ -12,11 +12,17 @@ from ..streaming.recursion import Recursion
 Gains = Callable[[np.ndarray], np.ndarray]
 HIGHEST = 0.45  #: Of the sample rate: above this, an anti-alias filter attenuates the signal.
 _FASTEST_MODE = 0.44  # Of the sample rate: a mode's resonance must lie clear below `HIGHEST`.
+_NARROWEST_FLANK = 0.01  # Of a mode's frequency: the least distance from it to the edge of its band.
+_WORST_CONDITION = 10  # The condition number of the mode shapes beyond which least squares would amplify sensor errors.
+_IN_PHASE = 0.1  # The sine of the largest phase at which a stress FRF's first row counts as static.
 
 
 @dataclass(frozen=True)
 class ModeBands:
-    """A mode's motion is counted in the band `counted`. Responses give it within `measured`, and the base elsewhere."""
+    """A mode's two frequency bands. Its motion in `counted` adds to the stress.
+
+    Within `measured`, that motion comes from the response sensors. Elsewhere it is modelled from the base.
+    """
 
     counted: Band
     measured: Band
@@ -51,7 +57,7 @@ def mode_bands(mode: Mode, rate: float, neighbours: list[Mode], fastest: float =
         return ModeBands(whole, whole)
     require_resolved(mode, rate)
     cuts = [np.sqrt(fn * other.frequency) for other in neighbours if other is not mode]
-    if mode.band is None and any(abs(cut / fn - 1) < 0.01 for cut in cuts):
+    if mode.band is None and any(abs(cut / fn - 1) < _NARROWEST_FLANK for cut in cuts):
         raise ValueError(
             f"mode '{mode.name}' is too close to another to be told apart by frequency; give the shapes of the "
             "modes at as many response sensors as there are modes"
@@ -67,7 +73,7 @@ def mode_bands(mode: Mode, rate: float, neighbours: list[Mode], fastest: float =
 
 
 def moved_bands(bands: ModeBands, mode: Mode, neighbours: list[Mode]) -> ModeBands:
-    """Return a mode's bands with the edges that its measured frequency and those of its `neighbours` call for.
+    """Return a mode's frequency bands, moved to fit its measured frequency and those of its `neighbours`.
 
     The edges stay as soft as they were, and the top where it was, since the length of the filter is fixed.
     """
@@ -81,13 +87,14 @@ def moved_bands(bands: ModeBands, mode: Mode, neighbours: list[Mode]) -> ModeBan
 
 
 def unmixing(shapes: np.ndarray) -> tuple[np.ndarray, bool]:
-    """Return modes × sensors weights that give each q̈ from relative accelerations, and whether they separate modes.
+    """Return the weights that turn the sensors' relative accelerations into each mode's acceleration q̈.
 
-    `shapes` is sensors × modes.
-    With enough sensors that is least squares over all modes at once; without, each mode needs a band of its own.
+    `shapes` is sensors × modes, and the weights are modes × sensors. With enough sensors they are a least-squares
+    solution for all modes at once. The second result is then true; otherwise each mode needs a frequency band of its
+    own.
     """
     norms = np.linalg.norm(shapes, axis=0)
-    if len(shapes) >= len(norms) and np.linalg.cond(shapes / norms) < 10:
+    if len(shapes) >= len(norms) and np.linalg.cond(shapes / norms) < _WORST_CONDITION:
         return np.linalg.pinv(shapes), True
     return (shapes / norms**2).T, False
 
@@ -109,12 +116,12 @@ class Resonator:
         self._poles = Recursion((1, 0, 0), self._feedback(mode))
 
     def drive(self, mode: Mode, frequency: np.ndarray) -> np.ndarray:
-        """Return the gains for the filter bank: the mode's receptance without its poles."""
+        """Return a mode's receptance with its two poles divided out, which is the part that the FIR filter applies."""
         delay, (first, second) = np.exp(-2j * np.pi * frequency / self._rate), self._feedback(mode)
         return mode.receptance(frequency) * (1 - first * delay - second * delay**2)
 
     def tune(self, mode: Mode, designed: Mode) -> None:
-        """Retune the poles to `mode`, keeping the state and the gains that were computed for the mode `designed`."""
+        """Move the IIR filter's poles to those of `mode`. The FIR filter before it stays as `designed`."""
         scale = mode.participation / designed.participation if designed.participation else 1.0
         self._poles.weights = Recursion((scale, 0, 0), self._feedback(mode)).weights
 
@@ -127,7 +134,7 @@ class Resonator:
         self._poles.begin()
 
     def apply(self, row: np.ndarray) -> None:
-        """Replace the filtered drive by the modal coordinate."""
+        """Filter `row` in place, from the FIR filter's output to the modal coordinate."""
         self._poles.apply(row)
 
 
@@ -145,7 +152,7 @@ def tabulated(frf: StressFRF, rate: float) -> tuple[Gains, Band, float, float]:
         raise ValueError(f"the stress FRF starts at {low:g} Hz, above what a sample rate of {rate:g} Hz can hold")
     band = Band(low, high, min(low / 8, (high - low) / 40, (rate / 2 - high) / 4))
     spline = CubicSpline(table, values)
-    if table[0] <= peak / 4 and abs(values[0].imag) <= 0.1 * abs(values[0]):
+    if table[0] <= peak / 4 and abs(values[0].imag) <= _IN_PHASE * abs(values[0]):
         band = replace(band, low=-high)
 
     def gains(frequency: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The route from accelerometers to modal coordinates, whose filters follow the modes as they are measured."""
+"""The filters from accelerometers to modal coordinates, which are retuned as the modes are measured."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -18,14 +18,16 @@ RETUNING = 0.003
 LEAST_DELAY = 0.05  #: Radians at a mode, under which a delay between channels changes no stress and is not corrected.
 _SHUT_OUT = 0.05  # A mode is outside a band whose gain at the mode's frequency is under this.
 _SETTLING_DECAYS = 3  # Decay times in which a mode that starts from rest catches up with the real one.
+_RINGS_UP_TO = 1.2  # Times the top of its band. A mode that is higher does not ring within the band.
+_PREDICTED_CYCLES = 40  # Of the slowest mode: linear prediction can continue a signal past its end for so long.
 
 
 @dataclass(frozen=True, eq=False)
 class ResponseMix:
-    """How a mode is read from the responses: `weights` on the route's channels give its acceleration q̈.
+    """How one mode is read from the response sensors: `weights` on the channels give its acceleration q̈.
 
-    `crosstalk` is how much of each other mode is in that, by name. Those among the `neighbours` limit its band. The
-    `riders` lie within the band, and their modelled motion is subtracted.
+    `crosstalk` is how much of each other mode is in that signal, by name. Those among the `neighbours` limit the mode's
+    band. The `riders` lie within the band, and their modelled motion is subtracted.
     """
 
     weights: np.ndarray
@@ -35,10 +37,11 @@ class ResponseMix:
 
 
 class ModalRoute(FilteredRoute):
-    """Gives the coordinates of the modes named in `outputs`, from `columns` of which the first is the base.
+    """A filter chain that gives the modal coordinates of the modes named in `outputs`.
 
-    A mode among the `mixes` comes from the responses around its resonance, and from the base below it. Any other
-    comes from the base alone. `bands` has an entry for each output, and for any mode that only the tracker reads.
+    The first of its `columns` is the base. A mode among the `mixes` comes from the responses around its resonance, and
+    from the base below it. Any other comes from the base alone. `bands` has an entry for each output, and for any mode
+    that only the tracker reads.
     """
 
     def __init__(
@@ -56,18 +59,18 @@ class ModalRoute(FilteredRoute):
         self.outputs, self._bands, self._mixes, self._base_factor = outputs, bands, mixes, base_factor
         slowest, fastest = frequency_span([self._typed[name] for name in bands], rate)
         bank = _bank(rate, fastest, bands)
-        self._resonators = {  # A mode well above its band does not ring in it.
+        self._resonators = {
             name: Resonator(self._typed[name], bank.output_rate)
             for name in outputs
-            if name not in mixes and self._typed[name].frequency <= 1.2 * bands[name].counted.top
+            if name not in mixes and self._typed[name].frequency <= _RINGS_UP_TO * bands[name].counted.top
         }
         recursions = [
             [*baseline_for(bank, bands[name].counted, slowest), *filter(None, [self._resonators.get(name)])]
             for name in outputs
         ]
         settling = _SETTLING_DECAYS * max((self._typed[name].decay_time for name in self._resonators), default=0.0)
-        # Linear prediction, which continues a signal past its end, holds for a few dozen cycles.
-        super().__init__(columns, bank, recursions, settling, fastest if bank.future < 40 * rate / slowest else None)
+        is_predictable = bank.future < _PREDICTED_CYCLES * rate / slowest
+        super().__init__(columns, bank, recursions, settling, fastest if is_predictable else None)
         bank.design(np.zeros((len(outputs), len(columns), len(bank.frequency)), complex))
         self._inputs = len(columns)  # A gauge may be added to them.
         self._design()
@@ -86,14 +89,16 @@ class ModalRoute(FilteredRoute):
             resonator.tune(mode, self.modes[mode.name])
 
     def _as_used(self, mode: Mode) -> Mode:
-        """Return the mode as the filters use it: the setup's participation stays where it sets the stress's scale."""
+        """Return a measured mode, but with the setup's participation wherever that sets the scale of stress."""
         typed = self._typed[mode.name]
         stays = typed.participation_given if mode.name in self._mixes else typed.participation_cancels
         return replace(mode, participation=typed.participation) if stays else mode
 
     def _delay_from(self, estimate: ModeEstimate) -> float:
-        """Return the response's delay against the base in seconds. Only the lowest mode at a single response updates
-        it."""
+        """Return the delay in seconds of the response behind the base, to be removed by the filters.
+
+        It is taken only from the lowest mode, and only if there is a single response.
+        """
         lowest = min(self._mixes, key=lambda name: self._typed[name].frequency, default=None)
         if estimate.mode.name != lowest or self._inputs != 2:
             return self.delay
@@ -122,7 +127,10 @@ class ModalRoute(FilteredRoute):
         self.bank.design(gains, advances=[0.0, self.delay] if self.delay else [])
 
     def _from_responses(self, mode: Mode, mix: ResponseMix) -> np.ndarray:
-        """Return the gain on each channel. The model supplies what lies outside the band, and removes other modes."""
+        """Return the frequency response from each channel to a mode's coordinate.
+
+        The model, driven by the base, supplies what lies outside the mode's band, and removes the other modes.
+        """
         f, neighbours = self.bank.frequency, [self.modes[name] for name in mix.neighbours]
         bands = moved_bands(self._bands[mode.name], mode, neighbours)
         passed = bands.measured.gain(f)

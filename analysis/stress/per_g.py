@@ -37,7 +37,10 @@ def stress_per_g(hotspot: Hotspot, modes: Iterable[Mode]) -> PerG | None:
 
 
 def stress_per_velocity(hotspot: Hotspot, mode: Mode) -> float:
-    """Return the hotspot's MPa per m/s at the sensor that moves most, or else where participation × shape is 1."""
+    """Return a hotspot's stress per unit velocity of a mode, in MPa per m/s.
+
+    The velocity is that of the sensor that moves most or, with no sensor, of a point where participation × shape is 1.
+    """
     shape = max(map(abs, mode.shape.values()), default=0.0) or 1 / abs(mode.participation)
     stress = hotspot.concentration * float(np.sqrt(abs(gram([hotspot.stress[mode.name]]).item())))
     return stress / (2 * np.pi * mode.frequency * shape)

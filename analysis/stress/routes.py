@@ -18,9 +18,10 @@ from .modal_filters import Resonator
 
 @dataclass(frozen=True)
 class Piece:
-    """One block of a continuous segment: a route's `inputs`, and the `outputs` and FFT `frames` computed from them.
+    """One block of a signal's way through a filter chain: its `inputs`, and the `outputs` and FFT `frames` they gave.
 
-    A segment's first block `opens` it, with the times in seconds of its first input and its first output.
+    The first block after a gap `opens` a segment, and has the times in seconds of its first input and first output. The
+    last block before a gap `closes` it.
     """
 
     inputs: np.ndarray | None = None
@@ -31,7 +32,7 @@ class Piece:
 
 
 class Route(ABC):
-    """A filter chain on some `columns` of the samples. It runs only while none of them is NaN."""
+    """A chain of filters from some channels (`columns`) to stress. It stops while any of them is missing (NaN)."""
 
     frame = 1  #: Samples taken at a time.
     margins = 0.0, 0.0  #: Seconds at the start and at the end of a segment that may give no output.
@@ -62,7 +63,7 @@ class Route(ABC):
         return self._end() if running else []
 
     def alone(self, samples: np.ndarray) -> np.ndarray:
-        """Return the outputs for a short excerpt of all channels, faded in and out. The route's state is unchanged."""
+        """Filter a short excerpt of all channels, faded in and out, without changing the state of the filters."""
         rows, edge = samples[self.columns], samples.shape[1] // 8
         fade = np.sin(np.pi / 2 * np.interp(np.arange(rows.shape[1]), [0, edge, 7 * edge, 8 * edge], [0, 1, 1, 0])) ** 2
         still = int(2 * self.margins[0] * self.rate)
@@ -73,11 +74,14 @@ class Route(ABC):
 
     @property
     def misses_peaks(self) -> bool:
-        """Whether most of its output is counted as sampled, so that peaks between the samples are lost."""
+        """Whether most of the stress is counted as sampled, so that peaks between the samples are lost."""
         return not self.band_limited
 
     def unseen_share(self) -> float | None:
-        """Return the share of the vibration energy in the ends that give no output, or None if it is unremarkable."""
+        """Return the share of the vibration energy that came too near a gap or an end to be filtered.
+
+        Returns None if that share is no more than such short times would usually hold.
+        """
         return None
 
     @abstractmethod
@@ -91,7 +95,7 @@ class Route(ABC):
 
 
 class SampledRoute(Route):
-    """A route that passes a channel through unchanged."""
+    """A filter chain with no filter: it passes its channels through unchanged, and marks their gaps."""
 
     def _begin(self, time: float) -> list[Piece]:
         return [Piece(opens=(time, time))]
@@ -104,12 +108,11 @@ class SampledRoute(Route):
 
 
 class FilteredRoute(Route):
-    """The outputs of a filter bank.
+    """A filter chain made of an overlap-save filter `bank`, and IIR filters (`recursions`) on its outputs.
 
-    Each output then passes through its `recursions`. Resonators begin at rest, so the first `settling` seconds are left
-    out, unless the segment itself begins at rest, as a triggered shock does. If the `fastest` mode's frequency (Hz) is
-    given, a segment whose end holds much of its vibration is extended by linear prediction, so that the filter reaches
-    nearly to that end.
+    Resonators begin at rest, so the first `settling` seconds are left out, unless the signal itself begins at rest, as
+    a triggered shock does. If the `fastest` mode's frequency (Hz) is given, a signal whose end holds much of its
+    vibration is extended by linear prediction, so that the filter reaches nearly to that end.
     """
 
     band_limited = True
@@ -132,7 +135,10 @@ class FilteredRoute(Route):
         self.margins = self._lead / bank.rate, (bank.future - self._predicted) / bank.rate
 
     def with_channel(self, column: int, gain: np.ndarray, recursions: Sequence[Baseline]) -> "FilteredRoute":
-        """Return a copy that also filters `column` into one more output. It stops whenever that channel has a gap."""
+        """Return a copy of this filter chain that also filters the channel `column` into one more output.
+
+        The copy stops whenever that channel has a gap.
+        """
         twin = deepcopy(self)
         gains = np.pad(self.bank.gains, ((0, 1), (0, 1), (0, 0)))
         gains[-1, -1] = gain

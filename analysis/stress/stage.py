@@ -15,7 +15,7 @@ LONGEST_STAND_IN = 30.0  #: Seconds for which a response may be missing before t
 
 
 class MeasuredModel:
-    """Keeps a layout's routes tuned to the measured modes, and replaces unusable response samples from the model.
+    """Keeps the stress filters tuned to the modes as measured, and reconstructs unusable response samples.
 
     Until the modes have been measured, samples are delayed by `look_ahead` seconds, so that even the first vibration is
     counted with measured values. `window` is the number of samples that the signal checks test at a time.
@@ -32,7 +32,10 @@ class MeasuredModel:
         self.stand_in = StandIn(model, rate, window)
 
     def feed(self, checked: Checked, estimates: Iterable[ModeEstimate]) -> Iterator[Checked]:
-        """Yield the samples that are ready, in parts. Each must go through the routes before the next is asked for."""
+        """Take checked samples and new estimates of the modes. Yield the samples that are ready to be filtered.
+
+        The filters are retuned between the parts, so each part must be filtered before the next is asked for.
+        """
         for estimate in sorted(estimates, key=lambda estimate: estimate.time):
             index = math.ceil(estimate.time * self._rate)
             if index <= self._waits_until:

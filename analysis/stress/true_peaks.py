@@ -1,4 +1,4 @@
-"""The route of a stress or strain channel, whose peaks may lie between its samples."""
+"""Interpolates the true peaks of a stress or strain channel, which may lie between its samples."""
 
 import numpy as np
 
@@ -29,7 +29,10 @@ def is_band_limited(frames: np.ndarray) -> np.ndarray:
 
 @summing_kernel
 def _raise_peaks(x: np.ndarray, refined: np.ndarray, taps: np.ndarray, out: np.ndarray) -> None:
-    """Write the true extreme over each reversal in the frames marked `refined`. `x` is `out` with margins."""
+    """Replace each peak and valley in `out` by its interpolated extreme, in the frames marked `refined`.
+
+    `x` holds the same samples as `out`, with a margin on each side.
+    """
     near = np.empty(len(taps))
     for i in range(len(out)):
         window = x[i : i + taps.shape[1]]
@@ -51,10 +54,10 @@ def _raise_peaks(x: np.ndarray, refined: np.ndarray, taps: np.ndarray, out: np.n
 
 
 class TruePeakRoute(Route):
-    """Gives two rows: the channel as sampled, and the same with each reversal at its true extreme, for counting.
+    """A filter chain with two outputs: a stress channel as sampled, and with its peaks interpolated.
 
-    Unless `always`, only band-limited frames are interpolated. Others, such as a list of turning points or a load
-    with steps, keep their samples.
+    Unless `always`, only band-limited frames are interpolated. Others, such as a list of turning points or a load with
+    steps, keep their samples.
     """
 
     def __init__(self, column: int, rate: float, always: bool) -> None:

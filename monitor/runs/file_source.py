@@ -1,4 +1,4 @@
-"""A file matched to a setup: which of its channels are read, at what rate, and in what units."""
+"""A data file matched to a setup: which of the file's channels are read, at what rate, and in what units."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -74,12 +74,12 @@ class FileSource:
             yield from blocks
 
     def warnings(self, time: float = 0.0) -> list[Event]:
-        """Return the warnings about the file, dated at `time`. Reading the file may add more."""
+        """Return the warnings about the file as events at `time` seconds. Reading the file may add more."""
         corrections = [Event.of(time, "sensitivity_corrected", message) for message in self._corrections.values()]
         return corrections + [Event.of(time, "file", message) for message in (*self.file.warnings, *self._warnings)]
 
     def events(self) -> list[Event]:
-        """Return what the device and the operator left in the file."""
+        """Return the events that the acquisition device and the operator stored in the file."""
         return events_of(self.file.events)
 
     def close(self) -> None:

@@ -1,7 +1,7 @@
 """Spreads the analysis of a file over two threads.
 
-The second thread reads the file and computes stress. Both jobs are a few long library calls that release the GIL, so the
-threads seldom wait for each other. The stages that run much Python stay on the first thread.
+The second thread reads the file and computes stress. Both jobs are a few long library calls that release the GIL, so
+the threads seldom wait for each other. The stages that run much Python stay on the first thread.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -13,7 +13,8 @@ import numpy as np
 
 from ...analysis.pipeline import Analysis
 
-Item, Answer = TypeVar("Item"), TypeVar("Answer")
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
 _END = np.empty(0)  # Returned in place of a block when there are no more.
 
 

@@ -1,4 +1,4 @@
-"""The mean of f·A(t)^k / C, with A the analytic signal's modulus and f its phase rate."""
+"""The envelope estimate of damage: the mean of f·A^k / C, where A is the stress's Hilbert envelope, f its frequency."""
 
 import numpy as np
 

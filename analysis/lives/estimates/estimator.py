@@ -38,11 +38,11 @@ class Estimator(ABC):
 
     @abstractmethod
     def broken_assumptions(self, evidence: Evidence) -> list[str | None]:
-        """Return for each of the estimate's assumptions why the data breaks it, or None."""
+        """Check the method's assumptions. Return for each a message that says how it fails, or None."""
 
 
 class Running(Estimator):
-    """An estimate that every run computes, wherever it applies."""
+    """A method of estimating life that every run computes without being asked, wherever the method applies."""
 
     title: str
     colour: str  #: Its own in every plot; these are after Okabe and Ito's palette for colour-blind readers.
@@ -53,7 +53,7 @@ class Running(Estimator):
 
 
 class Summed(Running):
-    """An estimate that adds up damage as time passes. The first two columns of `ledger` are duration and damage."""
+    """A method that adds up damage as time passes. The first two columns of `ledger` are duration and damage."""
 
     columns = 2
 

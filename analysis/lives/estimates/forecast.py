@@ -33,7 +33,7 @@ class Forecast(Running):
         return stress.history.copies is not None
 
     def add(self, found: Found) -> None:
-        """Do nothing: the detuned copies keep the sums, which depend on no hotspot or curve."""
+        """Do nothing with a block of stress: the forecast's sums are kept by the mode's `DetunedCopies`."""
 
     def series(self, timeline: Timeline) -> Series:
         stress, copies = self.stress, self.stress.history.copies
@@ -61,7 +61,10 @@ class Forecast(Running):
         return [evidence.not_narrow()]
 
     def _fits(self, timeline: Timeline) -> dict[int, SmoothFit | None]:
-        """Return the fit for each level that matters, keyed by its part of the timeline, the most damaging first."""
+        """Fit a smooth base spectrum at each level that does notable damage, the most damaging first.
+
+        The keys are the levels' numbers among the timeline's parts.
+        """
         copies = self.stress.history.copies
         assert copies
         sums, parts = copies.ledger.sums, timeline.part_at(copies.ledger.times)
@@ -79,9 +82,10 @@ def _fit(copies: DetunedCopies, start: float, end: float) -> SmoothFit | None:
 
 
 def _beyond_rayleigh(powers: np.ndarray, durations: np.ndarray, fit: SmoothFit, k: float) -> tuple[float, np.ndarray]:
-    """Return the copies' mean A^k over a Rayleigh envelope's, and each slot's duration weighted by its influence.
+    """Return the factor by which the detuned copies' damage exceeds that of Rayleigh-distributed amplitudes.
 
-    `powers` is slots × `ORDERS` × copies. The logarithm of that ratio is smooth in k, and is interpolated.
+    Also returns each time slot's duration, weighted by its influence on that factor. `powers` is slots × `ORDERS` ×
+    copies. The factor's logarithm is smooth in the S-N slope `k`, and is interpolated.
     """
     halves = np.array(ORDERS)[:, None] / 2
     scaled = powers[:, :, fit.used] / (fit.expected**halves * [[math.gamma(1 + order / 2)] for order in ORDERS])

@@ -19,9 +19,10 @@ _Entries = tuple[np.ndarray, np.ndarray, np.ndarray]  # Times, a row of values f
 
 
 class Rainflow(Running):
-    """Half of a cycle's damage goes to the time of each reversal, since the two can lie minutes apart.
+    """The rainflow estimate of damage. Half of a cycle's damage is dated at its peak, and half at its valley.
 
-    A life is that of the record repeated indefinitely, which closes the residue (ASTM E1049, §5.4.5).
+    The two can lie minutes apart. A life is that of the record repeated indefinitely, which closes the residue (ASTM
+    E1049, §5.4.5).
     """
 
     name, title, colour = "rainflow", "Rainflow", "#0072B2"
@@ -42,7 +43,7 @@ class Rainflow(Running):
             self._ledger.add(times, values, 1 + columns)
 
     def left_open(self, counters: ProjectionCounters) -> TimedCycles:
-        """Return the residue as it counts in the damage so far."""
+        """Return the cycles that are still open (the residue), as they count in the damage so far."""
         return counters.residue(self._rule or "half")
 
     def closed_damage(self) -> float:
@@ -56,7 +57,7 @@ class Rainflow(Running):
         return self._series(timeline, self._worst(timeline, by_level=True))
 
     def counts(self, timeline: Timeline) -> Series:
-        """Return cycles in place of damage. The noise of a pause has none."""
+        """Return the number of rainflow cycles over time. The noise while the shaker is off counts as none."""
         series = Series.of(self._ledger, timeline, self._worst(timeline, by_level=False)[:, _CYCLES])
         return replace(series, amounts=np.where(series.durations > 0, series.amounts, 0.0))
 
@@ -69,7 +70,7 @@ class Rainflow(Running):
         return replace(repeated, counted=Series.of(self._ledger, timeline, sums[:, _DAMAGE]).amounts)
 
     def _worst(self, timeline: Timeline, by_level: bool) -> np.ndarray:
-        """Return slots × columns of the projection that is worst over the whole test, or over each part of it."""
+        """Return the sums over time of the stress direction with most damage: in the whole test, or `by_level`."""
         sums = self._sums()
         if sums.shape[1] == 1:
             return sums[:, 0]
@@ -80,7 +81,7 @@ class Rainflow(Running):
         return sums[np.arange(len(sums)), totals.argmax(axis=1)[groups]]
 
     def _sums(self) -> np.ndarray:
-        """Return slots × projections × columns, with the residue of the signal since the last break."""
+        """Return the rainflow sums as time slots × stress directions × columns, with the cycles still open."""
         ends = self._ledger.ends
         if self._with_residue is None or self._ends is not ends:
             sums = self._ledger.sums[:, 1:].copy()
@@ -91,13 +92,13 @@ class Rainflow(Running):
         return self._with_residue
 
     def _halves(self, counted: TimedCycles) -> list[_Entries]:
-        """Return the entries for the cycles' first and second reversals: half of each cycle's damage and count."""
+        """Return half of each cycle's damage and count, dated at its first reversal and again at its second."""
         halves = np.column_stack([self.stress.cycle_damage(counted.cycles), counted.cycles.count])
         halves /= 2
         return [(times, halves, 3 * counted.projection) for times in counted.times.T]
 
     def _residue(self, counters: ProjectionCounters) -> list[_Entries]:
-        """Return the entries for the open cycles, and by default for the damage that closing them would add."""
+        """Return the damage of the cycles still open, and by default the damage that closing them would add."""
         entries = self._halves(self.left_open(counters))
         if self._rule:
             return entries

@@ -20,10 +20,11 @@ _TICKS, _SLOTS = 4, 512  # Coarser than other estimates' sums, since each slot h
 
 
 class ShortTimeNarrowband(Running):
-    """Eq. 36–38, with each window's Rayleigh integral cut at the record's largest stress, times one plus Eq. 44.
+    """The short-time narrowband estimate of damage: Eq. 36–38 of Zorman et al. (2021), corrected by Eq. 44.
 
-    The largest stress grows during a run. So the windows' uncut damage is kept in a histogram over their standard
-    deviations, and the cut is applied when a result is asked for.
+    Each window's Rayleigh integral is cut at the record's largest stress, which grows during a run. So the windows'
+    uncut damage is kept in a histogram over their standard deviations, and the cut is applied when a result is asked
+    for.
     """
 
     name, title, colour = "short_time_narrowband", "Short-time narrowband", "#009E73"
@@ -72,7 +73,10 @@ class ShortTimeNarrowband(Running):
         return [evidence.not_narrow(), sine, evidence.correction_out_of_range()]
 
     def _histogram_and_limits(self, timeline: Timeline) -> tuple[np.ndarray, np.ndarray]:
-        """Return each slot's histogram times one plus Eq. 44, and the cut in MPa for the record up to that slot."""
+        """Return each time slot's corrected damage, as a histogram over the stress rms.
+
+        The second result is the largest stress in MPa up to each slot, at which the Rayleigh integral is cut.
+        """
         parts = timeline.part_at(self._ledger.times)
         sums = self._ledger.sums * ~timeline.is_any(parts, "void")[:, None]
         cycles, damage, damage_by_damping = sums[:, 1:_HEAD].T
@@ -100,7 +104,7 @@ def _effective_cycles(
 
 
 class ShortTimeDirlik(Summed):
-    """Dirlik's damage, summed over the PSD's segments."""
+    """The short-time Dirlik estimate: Dirlik's damage for the PSD of each short segment, summed."""
 
     name, title, colour = "short_time_dirlik", "Short-time Dirlik", "#CC79A7"
 
@@ -109,7 +113,7 @@ class ShortTimeDirlik(Summed):
         return stress.history.windows is not None
 
     def broken_assumptions(self, evidence: Evidence) -> list[str | None]:
-        """The method allows for bursts, but still assumes noise within each segment."""
+        """Check that the stress is like noise within each segment. Bursts are allowed."""
         return [evidence.not_gaussian() if evidence.like_a_sine else None]
 
     def add(self, found: Found) -> None:

@@ -19,7 +19,10 @@ from .estimator import Estimator
 
 
 class WholeRecord(Estimator):
-    """`splits` divides the spectrum, in Hz, for the methods of several bands."""
+    """A spectral `method`'s estimate of damage, from the PSD of the whole record.
+
+    `splits` are the frequencies in Hz that divide the spectrum, for the methods that treat several bands.
+    """
 
     def __init__(self, stress: HotspotStress, method: str, splits: tuple[float, ...]) -> None:
         super().__init__(stress)
@@ -32,7 +35,7 @@ class WholeRecord(Estimator):
             self._ledger.add(segments.times, (rows * segments.durations).T)
 
     def series(self, timeline: Timeline) -> Series:
-        """Spread each level's damage over its time slots in proportion to their effect on its sampling error.
+        """Return the damage over time. A level's damage is spread by each time slot's effect on its error.
 
         Narrowband damage goes with m0^((k − 1)/2)·m2^(1/2): to first order, a power of a weighted sum of the two.
         """
@@ -60,7 +63,10 @@ class WholeRecord(Estimator):
         return [evidence.not_narrow() if self.name == "narrowband" else None, evidence.not_gaussian()]
 
     def _damage(self, sums: np.ndarray) -> np.ndarray:
-        """Return the damage of each row of sums, by the narrowband formula or by Dirlik's in place of the method."""
+        """Return the damage for each row of summed spectral moments, by the narrowband formula or Dirlik's.
+
+        Dirlik's formula stands in for every method but narrowband, and `_shape_factor` corrects it.
+        """
         durations = sums[:, 0]
         m0, m1, m2, m4 = np.maximum(sums[:, 1:].T, 0) / np.maximum(durations, 1e-300)
         if self.name != "narrowband":
@@ -68,7 +74,7 @@ class WholeRecord(Estimator):
         return durations * np.sqrt(m2 / np.maximum(m0, 1e-300)) * self.stress.curve.rayleigh_damage(np.sqrt(m0))
 
     def _shape_factor(self, totals: np.ndarray, levels: np.ndarray) -> float:
-        """Return the method's damage over that of `_damage`, for the whole PSD at the most damaging level."""
+        """Return the method's damage over Dirlik's, for the whole record's PSD at the most damaging level."""
         whole = totals.sum(axis=0)
         if not whole[1] > 0:
             return 1.0
