@@ -1,34 +1,33 @@
-"""A channel of a signal file as base acceleration in g, and its response spectra."""
+"""Reads a channel of a signal file as base acceleration in g, and computes its response spectra."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from copy import copy
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..analysis.fatigue.sn_curves import Array
 from ..analysis.model import GRAVITY
+from ..analysis.prediction.response_spectra import ResponseSpectra
 from ..analysis.streaming.cores import cores
 from ..recordings import Channel, FileError, SignalFile, open_file
 from ..recordings.units import parse_psd_unit, parse_unit
 
 if TYPE_CHECKING:
-    from ..analysis.prediction.response_spectra import ResponseSpectra
     from ..monitor.setup.channels import ChannelSection
 
-Progress = Callable[[float], object]  #: Called with the share that is done. It may raise, to stop the work.
+Progress = Callable[[float], object]  #: Called with the fraction that is done. It may raise, to stop the work.
 
-_FEWEST_SAMPLES = 20  # Fewer are a table of breakpoints.
-_SURVEY_SHARE = 0.1  # of the work, that goes on the first of the two readings
-
-
-def history_span(rate: float) -> tuple[float, float]:
-    """Return the default range of natural frequencies in Hz for a history sampled at `rate` Hz."""
-    high = min(0.4 * rate, 2000.0)
-    return min(5.0, high / 50), high
+_FEWEST_SAMPLES = 20  # A file with fewer rows is a table of PSD breakpoints.
+_SURVEY_SHARE = 0.1  # The fraction of the work that the first of the two passes over a history takes.
+_CLIPPED = 0.999  # A sample at this fraction of its sensor's range is clipped.
+_QUICK_TO_OPEN = ("recording", "HDF5", "MAT v7.3", "NumPy", "RPC III", "TDMS", "WAV")  # Others are parsed whole.
 
 
 def part_of(progress: Progress | None, index: int, count: int) -> Progress | None:
@@ -37,42 +36,35 @@ def part_of(progress: Progress | None, index: int, count: int) -> Progress | Non
 
 
 def is_history(file: SignalFile) -> bool:
-    """Return whether a file, which may hold a PSD instead, is best taken as a time history."""
+    """Return whether a file holds a time history rather than a PSD."""
     spectral = file.has_spectra or any(parse_psd_unit(channel.unit) for channel in file.channels)
     return not spectral and max(channel.samples for channel in file.channels) >= _FEWEST_SAMPLES
 
 
-def holds_history(path: Path, decimal: str | None = None) -> bool:
+def open_history(path: Path, decimal: str | None = None) -> SignalFile | None:
+    """Open a file if it holds a time history. Returns None for a PSD, or a file that cannot be read."""
     try:
-        with open_file(path, decimal) as file:
-            return is_history(file)
+        file = open_file(path, decimal)
     except FileError:
-        return False
+        return None
+    return file if is_history(file) else file.close()
 
 
-def count_blocks(
-    blocks: Callable[[], Iterable[np.ndarray]], rate: float, frequencies: Array, q: float, slope: float
-) -> "ResponseSpectra":
-    """Compute the response spectra of a history in g, sampled at `rate` Hz, on all available cores."""
-    from ..analysis.prediction.history_spectra import history_spectra  # Only now, since it loads numba.
-
-    with ThreadPoolExecutor(min(cores(), 16)) as pool:
-        return history_spectra(blocks, rate, frequencies, q, slope, pool.map)
+def holds_history(path: Path, decimal: str | None = None) -> bool:
+    if file := open_history(path, decimal):
+        file.close()
+    return file is not None
 
 
 @dataclass(frozen=True)
 class History:
-    """A channel whose samples, times `factor`, are in g."""
+    """A channel of base acceleration, at `rate` Hz. `open` returns its file, and `factor` turns its samples into g."""
 
-    path: Path
+    open: Callable[[], SignalFile]
     channel: str
     factor: float
     rate: float
-    samples: int
-    decimal: str | None
-    given_rate: float | None
     notes: tuple[str, ...]
-    modified: int  #: The file's modification time, which invalidates cached spectra.
 
     @classmethod
     def of(
@@ -84,7 +76,7 @@ class History:
         sample_rate: float | None,
         option: Callable[[str], str] = "`{}`".format,
     ) -> "History":
-        """Select a channel of a file opened with `decimal` and `sample_rate`. `option` spells settings in messages."""
+        """Select a channel of a file opened with `decimal` and `sample_rate`. `option` formats a setting's name."""
         path = file.path
         tables = _recorded_channels(file)
         base = next((name for name, table in tables.items() if table.role == "base"), None)
@@ -100,55 +92,67 @@ class History:
                 f"{option('channel')}, or give {option('unit')}, such as g or m/s^2."
             )
         if unit and found.unit and parse_unit(found.unit) != parsed:
-            notes.append(f"The file says {found.unit}, but it was read as {unit}, as asked.")
+            notes.append(f"The file gives the unit {found.unit}, but was read in {unit}, as asked.")
         if not found.sample_rate:
-            raise FileError(f"{path} does not say its sample rate; give it in Hz with {option('sample_rate')}.")
-        factor = scale * parsed.factor / GRAVITY
-        rate, modified = found.sample_rate, path.stat().st_mtime_ns
-        return cls(
-            path.absolute(), found.name, factor, rate, found.samples, decimal, sample_rate, tuple(notes), modified
-        )
+            raise FileError(f"{path} does not give its sample rate; give it in Hz with {option('sample_rate')}.")
+        kept = None if file.format in _QUICK_TO_OPEN else file if file.format == "arrays" else _copied(file, found)
+        opener = (lambda: kept) if kept else partial(open_file, path.absolute(), decimal, sample_rate)
+        return cls(opener, found.name, scale * parsed.factor / GRAVITY, found.sample_rate, tuple(notes))
 
-    def open(self) -> SignalFile:
-        return open_file(self.path, self.decimal, self.given_rate)
+    @property
+    def span(self) -> tuple[float, float]:
+        """The default range of natural frequencies for this history, in Hz."""
+        high = min(0.4 * self.rate, 2000.0)
+        return min(5.0, high / 50), high
 
     def band(self) -> tuple[float, float]:
-        """Return the band in Hz in which the history has power that a test could reproduce."""
+        """Return the part of `span`, in Hz, in which the history has power."""
         from ..analysis.prediction.history_spectra import occupied_band
 
         with self.open() as file:
-            blocks = (block[:, 0] for block in file.blocks([self.channel]))
-            return occupied_band(blocks, self.rate, *history_span(self.rate))
+            return occupied_band((block[:, 0] for block in file.blocks([self.channel])), self.rate, *self.span)
 
-    def spectra(
-        self, file: SignalFile, frequencies: Array, q: float, slope: float, progress: Progress | None = None
-    ) -> "ResponseSpectra":
-        """Return the history's response spectra. The caller opens `file`, since that is slow for a large table."""
+    def spectra(self, frequencies: Array, q: float, slope: float, progress: Progress | None = None) -> ResponseSpectra:
+        """Compute the history's response spectra, on all available cores."""
+        from ..analysis.prediction.history_spectra import history_spectra  # Imported late, since it loads numba.
+
         shares, clipped = pairwise((0.0, _SURVEY_SHARE, 1.0)), []
-        limit = file.find(self.channel).range
 
         def blocks() -> Iterator[np.ndarray]:
             (begin, end), done = next(shares), 0
-            for first, stop in pairwise([0, *file.seams_in([self.channel]), self.samples]):
+            for first, stop in pairwise([0, *file.seams_in([self.channel]), channel.samples]):
                 for block in file.blocks([self.channel], first, stop):
-                    if limit and not clipped and (np.abs(block) >= 0.999 * limit).any():
-                        clipped.append("It reaches its sensor's range, so it is clipped and the spectra are too low.")
+                    if channel.range and not clipped and (np.abs(block) >= _CLIPPED * channel.range).any():
+                        clipped.append("The signal is clipped at its sensor's range, so the spectra are too low.")
                     yield block[:, 0] * self.factor
                     done += len(block)
                     if progress:
-                        progress(begin + (end - begin) * done / self.samples)
-                yield np.full(1, np.nan)  # Time passed that was not recorded.
+                        progress(begin + (end - begin) * done / channel.samples)
+                yield np.full(1, np.nan)  # A pause in the recording is a gap.
 
-        try:
-            found = count_blocks(blocks, self.rate, frequencies, q, slope)
-        except FileError:
-            raise
-        except ValueError as error:
-            raise FileError(f"{self.path}, '{self.channel}': {error}.") from None
+        with self.open() as file, ThreadPoolExecutor(min(cores(), 16)) as pool:
+            channel = file.find(self.channel)
+            try:
+                found = history_spectra(blocks, self.rate, frequencies, q, slope, pool.map)
+            except FileError:
+                raise
+            except ValueError as error:
+                raise FileError(f"{file.path}, '{self.channel}': {error}.") from None
         notes = [*self.notes, *file.warnings, *clipped, *found.notes]
-        if (missing := self.samples / self.rate - found.duration) > 0.5 / self.rate:
-            notes.append(f"{missing:.4g} s of it are gaps, which are not counted.")
-        return replace(found, notes=tuple(f"{self.path.name}: {note}" for note in notes))
+        if missing := round(channel.samples - found.duration * self.rate):
+            notes.append(f"{missing / self.rate:.4g} s of the signal are gaps, which are not counted.")
+        return replace(found, notes=tuple(f"{file.path.name}: {note}" for note in notes))
+
+
+def _copied(file: SignalFile, channel: Channel) -> SignalFile:
+    """Copy one channel to a temporary file, so that `file` can be closed and need not be parsed again."""
+    with TemporaryFile() as spool:
+        spool.writelines(block.astype(float).tobytes() for block in file.blocks([channel.name]))
+        spool.flush()
+        samples = np.asarray(np.memmap(spool, float, "r", shape=(channel.samples, 1)))
+    kept = copy(file)
+    kept.read_frames = lambda _, start, stop: samples[start:stop]
+    return kept
 
 
 def _recorded_channels(file: SignalFile) -> dict[str, "ChannelSection"]:

@@ -1,8 +1,8 @@
 """A mission: a product's loads in service, written as a schedule that needs no specimen or S-N curve."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import partial, reduce
 from operator import add
 from pathlib import Path
 from typing import Any
@@ -13,32 +13,51 @@ from ..analysis.specification import Stage
 from ..monitor.scripting.arguments import as_path
 from ..monitor.setup import load_setup
 from ..monitor.setup.from_python import toml_text
-from ..recordings import open_file
+from ..recordings import SignalFile
 from ..recordings.text import read_text
-from .histories import History, Progress, history_span, part_of
+from .histories import History, Progress, part_of
 from .schedule import SPECIMEN, ScheduleFile, StageSection, in_stage, parse_tables
 
-_counted: dict[tuple[object, ...], ResponseSpectra] = {}
-_MOST_KEPT = 64
-_band = lru_cache(_MOST_KEPT)(History.band)
+_MOST_CACHED = 64
+_cache: dict[tuple[object, ...], Any] = {}
 
 
 @dataclass(frozen=True)
 class Recorded:
-    """A history that stands for `duration` seconds of service, times `gain`."""
+    """A recorded `history`, times `gain`, that stands for `duration` seconds of service. `version` identifies it."""
 
     history: History
     duration: float
     gain: float
+    version: tuple[object, ...]
 
     @property
     def span(self) -> tuple[float, float]:
-        return history_span(self.history.rate)
+        return self.history.span
+
+    def band(self) -> tuple[float, float]:
+        return _cached(self.version, self.history.band)
+
+    def spectra(self, frequencies: Array, q: float, slope: float, progress: Progress | None) -> ResponseSpectra:
+        count = partial(self.history.spectra, frequencies, q, slope, progress)
+        return _cached((self.version, frequencies.tobytes(), q, slope), count).repeated(self.duration, self.gain)
+
+
+def _cached(key: tuple[object, ...], compute: Callable[[], Any]) -> Any:
+    """Return the cached result for `key`, or else compute it. The window asks again after each edit of a mission."""
+    if (found := _cache.get(key)) is None:
+        if len(_cache) >= _MOST_CACHED:
+            _cache.clear()
+        found = _cache[key] = compute()
+    return found
 
 
 @dataclass(frozen=True)
 class Mission:
-    """Service `events` in sequence. Events named in `alternatives` exclude each other: only one name's occur."""
+    """A product's loads in service, as `events` in sequence.
+
+    `alternatives` gives each event a name or None. Events with different names exclude each other.
+    """
 
     name: str
     events: tuple[Stage | Recorded, ...]
@@ -52,8 +71,8 @@ class Mission:
         return min(event.span[0] for event in self.events), max(event.span[1] for event in self.events)
 
     def band(self) -> tuple[float, float]:
-        """Return the part of `span`, in Hz, in which the mission has power. This reads each recording."""
-        bands = [_band(event.history) if isinstance(event, Recorded) else event.span for event in self.events]
+        """Return the part of `span`, in Hz, in which the mission has power. Each recording is read for this."""
+        bands = [event.band() if isinstance(event, Recorded) else event.span for event in self.events]
         high = max(high for _, high in bands)
         return max(min(low for low, _ in bands), high / 1e4), high
 
@@ -66,16 +85,8 @@ class Mission:
             if isinstance(event, Stage):
                 found.append(stage_spectra(event, frequencies, q, slope))
                 continue
-            key = event.history, frequencies.tobytes(), q, slope
-            if not (spectra := _counted.get(key)):
-                with in_stage(self.name, index), event.history.open() as file:
-                    spectra = event.history.spectra(
-                        file, frequencies, q, slope, part_of(progress, index, len(self.events))
-                    )
-                if len(_counted) >= _MOST_KEPT:
-                    _counted.clear()
-                _counted[key] = spectra
-            found.append(spectra.repeated(event.duration, event.gain))
+            with in_stage(self.name, index):
+                found.append(event.spectra(frequencies, q, slope, part_of(progress, index, len(self.events))))
         return found
 
     def combine(self, each: list[ResponseSpectra]) -> ResponseSpectra:
@@ -88,13 +99,14 @@ class Mission:
         return reduce(add, parts + ([reduce(ResponseSpectra.envelope, sums.values())] if sums else []))
 
 
-def _recorded(table: StageSection, folder: Path) -> Recorded:
-    if table.bands or table.sines:
-        raise ValueError("bands and sines cannot be added to a recording; give them a stage of their own")
-    channel = table.channel or table.column
-    with open_file(folder / str(table.file), table.decimal, table.sample_rate) as file:
-        history = History.of(file, channel, table.unit, table.decimal, table.sample_rate)
-    return Recorded(history, table.duration, 10 ** (table.level_db / 20))
+def _recorded(table: StageSection, file: SignalFile) -> Recorded:
+    with file:
+        if table.bands or table.sines:
+            raise ValueError("bands and sines cannot be added to a recording; give them a stage of their own")
+        history = History.of(file, table.channel or table.column, table.unit, table.decimal, table.sample_rate)
+    read_as = history.channel, history.factor, history.rate, history.notes, table.decimal, table.sample_rate
+    version = file.path.absolute(), file.path.stat().st_mtime_ns, *read_as
+    return Recorded(history, table.duration, 10 ** (table.level_db / 20), version)
 
 
 def _natural_frequencies(tables: ScheduleFile, folder: Path) -> dict[str, float]:
@@ -109,8 +121,8 @@ def parse_mission(text: str, name: str = "mission", folder: Path | None = None) 
     events, notes, modes = [], [], _natural_frequencies(tables, folder)
     for index, table in enumerate(tables.stages):
         with in_stage(name, index):
-            if table.is_recording(folder):
-                events.append(_recorded(table, folder))
+            if file := table.open_recording(folder):
+                events.append(_recorded(table, file))
                 continue
             stage, assumed = table.stage(table.duration, folder, modes)
         events.append(stage)

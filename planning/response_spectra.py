@@ -1,7 +1,6 @@
 """The fatigue damage, extreme response and shock response spectra of a history, a PSD or a mission."""
 
 import math
-import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..analysis.fatigue.sn_curves import Array
-from ..analysis.model import GRAVITY
 from ..analysis.prediction.response_spectra import ResponseSpectra
 from ..analysis.specification import HIGHEST_Q, LOWEST_Q, STEEPEST
 from ..monitor.report.blocks import Grid, Text
@@ -20,22 +18,23 @@ from ..monitor.report.document import strict
 from ..monitor.report.presentable import Plotters, Presentable
 from ..monitor.report.wording import span
 from ..recordings import FileError, SignalFile, open_file, read_spectra
-from ..recordings.in_memory import open_arrays
 from ..recordings.opening import SpectraOnlyError
 from ..recordings.table_export import Headed
-from ..recordings.units import parse_psd_unit, parse_unit
-from .histories import History, Progress, count_blocks, history_span, is_history, part_of
+from ..recordings.units import parse_psd_unit
+from .histories import History, Progress, is_history, part_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from .mission import Mission  # Loaded only if it is needed: a history then starts a tenth of a second sooner.
+    from .mission import Mission  # Imported late, since a time history does not need it.
 
 MOST_FREQUENCIES = 2000
 
-_PER_OCTAVE = 12
+LOWEST_HZ, HIGHEST_HZ = 1e-3, 1e7  #: The limits on a natural frequency.
+WIDEST_BAND = 1e4  #: The highest frequency of a default band or of a test, over the lowest.
+_PER_OCTAVE = 12  # Natural frequencies, by default.
+_SHORTEST, _LONGEST = 1e-9, 1e30  # The limits on a duration in seconds, which keep the damage finite.
 _USUAL_DURATION = 3600.0  # s, for a PSD that is given no duration
-_BLOCK = 2**19
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,10 +54,10 @@ class SpectraResult(Presentable, ResponseSpectra):
         return {"spectra": lambda: spectra_figure([self])}
 
     def summary(self) -> Iterator[Text | Grid]:
-        yield Text("", lead=f"{self.name}: {span(self.duration)}, at Q = {self.q:g} and a slope of {self.slope:g}")
+        yield Text("", lead=f"{self.name}: {span(self.duration)}, at Q = {self.q:g} and an S-N slope of {self.slope:g}")
         columns = zip(self.frequency, self.fds, self.ers, self.srs, strict=True)
         rows = [[f"{value:.4g}" if math.isfinite(value) else "–" for value in row] for row in columns]
-        yield Grid(["Hz", f"Damage (cycles·g^{self.slope:g})", "Extreme (g)", "Shock (g)"], rows)
+        yield Grid(["Hz", f"Damage (cycles·g^{self.slope:g})", "Extreme response (g)", "Shock response (g)"], rows)
         yield from (Text(note, "warning") for note in self.notes)
 
 
@@ -67,26 +66,25 @@ def check_oscillators(q: float, slope: float) -> None:
         hint = f"; for a damping ratio of {q:g} it is {0.5 / q:.3g}" if 0 < q < 0.5 else ""
         raise ValueError(f"Q must be from {LOWEST_Q:g} to {HIGHEST_Q:g}, not {q:g}{hint}")
     if not 1 <= slope <= STEEPEST:
-        raise ValueError(f"the slope must be from 1 to {STEEPEST:g}, not {slope:g}; it is b in N·S^b = C, such as 8")
+        raise ValueError(f"the S-N slope must be from 1 to {STEEPEST:g}, not {slope:g}; it is k in N·S^k = C")
 
 
 def _checked_frequencies(frequencies: ArrayLike) -> Array:
     found = np.atleast_1d(np.asarray(frequencies, dtype=float))
-    if found.ndim != 1 or not 0 < found.size <= MOST_FREQUENCIES or not ((found >= 1e-3) & (found <= 1e7)).all():
+    in_range = ((found >= LOWEST_HZ) & (found <= HIGHEST_HZ)).all()
+    if found.ndim != 1 or not 0 < found.size <= MOST_FREQUENCIES or not in_range:
         raise ValueError(f"give 1 to {MOST_FREQUENCIES} natural frequencies, each from 0.001 Hz to 10 MHz")
     return found
 
 
 def _usual_frequencies(spans: Sequence[tuple[float, float]]) -> Array:
     low, high = min(span[0] for span in spans), max(span[1] for span in spans)
-    low, high = (low / 2, high * 2) if high < 2 * low else (max(low, high / 1e4), high)
+    low, high = (low / 2, high * 2) if high < 2 * low else (max(low, high / WIDEST_BAND), high)
     return _checked_frequencies(np.geomspace(low, high, round(_PER_OCTAVE * math.log2(high / low)) + 1))
 
 
 class Input:
-    """An open source of response spectra: a history, a PSD or a mission. `option` spells settings in messages."""
-
-    _found: "Mission | History | tuple[np.ndarray, float, float]"  # The last is samples, their rate, and g per unit.
+    """A source of response spectra: a time history, a PSD or a mission. `option` formats a setting's name."""
 
     def __init__(
         self,
@@ -98,59 +96,36 @@ class Input:
         duration: float | None = None,
         option: Callable[[str], str] = "`{}`".format,
     ) -> None:
-        if duration is not None and not 1e-9 <= duration <= 1e30:
+        if duration is not None and not _SHORTEST <= duration <= _LONGEST:
             raise ValueError(f"{option('duration')} must be a number of seconds above zero, not {duration:g}")
         self._duration, self._option, self._notes = duration, option, ()
         self.name = Path(source).name if isinstance(source, str | Path) else "spectra"
         if isinstance(source, str | Path):
-            self._found = self._named(Path(source), channel, unit, sample_rate, decimal)
-            return
+            self.load = self._named(Path(source), channel, unit, sample_rate, decimal)
+        else:
+            self.load = self._in_memory(source, channel, unit, sample_rate)
+
+    def spectra(self, frequencies: Array, q: float, slope: float, progress: Progress | None = None) -> ResponseSpectra:
+        if isinstance(load := self.load, History):
+            spectra = load.spectra(frequencies, q, slope, progress)
+            return spectra.repeated(self._duration) if self._duration else spectra
+        spectra = load.combine(load.each(frequencies, q, slope, progress))
+        return replace(spectra, notes=(*self._notes, *load.notes, *spectra.notes))
+
+    def _in_memory(self, source: Any, channel: str | None, unit: str | None, rate: float | None) -> "Mission | History":
+        from ..recordings.in_memory import open_arrays
         from .mission import Mission, as_mission
 
         if isinstance(source, Mission) or (isinstance(source, Mapping) and "stages" in source):
-            self._found = as_mission(source)
-            return
-        if hasattr(source, "keys"):  # A dict, or a pandas table.
-            file = open_arrays(source, ["acceleration"], sample_rate)
-            if channel is None and len(file.channels) > 1:
-                raise ValueError(f"choose a `channel` from {', '.join(each.name for each in file.channels)}")
-            found = file.find(channel or file.channels[0].name)
-            source = np.concatenate(list(file.blocks([found.name])))[:, 0]
-            unit, sample_rate = unit or found.unit, found.sample_rate
-        if (values := np.asarray(source)).ndim == 2 and values.shape[1] == 2 and sample_rate is None:
-            self._found = self._psd("the PSD", psd=values.astype(float).tolist(), unit=unit)
-        else:
-            parsed = parse_unit(unit or "g")
-            if values.ndim != 1 or not (sample_rate and 0 < sample_rate < math.inf):
+            return as_mission(source)
+        if not hasattr(source, "keys"):  # Neither a dict nor a pandas table.
+            if (values := np.asarray(source)).shape[1:] == (2,) and rate is None:
+                return self._psd("the PSD", psd=values.astype(float).tolist(), unit=unit)
+            if values.ndim != 1 or not (rate and 0 < rate < math.inf):
                 raise ValueError("give one history with its sample_rate in Hz, or a PSD as rows of [Hz, g²/Hz]")
-            if not (parsed and parsed.quantity == "acceleration"):
-                raise ValueError(f"'{unit}' is no unit of acceleration; give g or m/s^2")
-            self._found = values, sample_rate, parsed.factor / GRAVITY
-
-    @property
-    def span(self) -> tuple[float, float]:
-        found = self._found
-        if isinstance(found, History | tuple):
-            return history_span(found.rate if isinstance(found, History) else found[1])
-        return found.span
-
-    def spectra(self, frequencies: Array, q: float, slope: float, progress: Progress | None = None) -> ResponseSpectra:
-        found = self._found
-        if not isinstance(found, History | tuple):
-            spectra = found.combine(found.each(frequencies, q, slope, progress))
-            return replace(spectra, notes=(*self._notes, *found.notes, *spectra.notes))
-        if isinstance(found, History):
-            spectra = found.spectra(self._file, frequencies, q, slope, progress)
-        else:
-            samples, rate, factor = found
-            starts = range(0, len(samples), _BLOCK)
-            try:
-                spectra = count_blocks(
-                    lambda: (samples[i : i + _BLOCK] * factor for i in starts), rate, frequencies, q, slope
-                )
-            except ValueError as error:
-                raise ValueError(f"the history: {error}") from None
-        return spectra.repeated(self._duration) if self._duration else spectra
+        file = open_arrays(source, ["acceleration"], rate)
+        has_unit = any(each.unit for each in ([file.find(channel)] if channel else file.channels))
+        return History.of(file, channel, unit or (None if has_unit else "g"), None, rate)
 
     def _named(
         self, path: Path, channel: str | None, unit: str | None, sample_rate: float | None, decimal: str | None
@@ -170,10 +145,9 @@ class Input:
                 self._notes = (f"{path.name} has its own durations, which {self._option('duration')} does not change.",)
             return load_mission(path)
         if not parse_psd_unit(unit) and (file := _open_unless_psd(path, decimal, sample_rate, channel)):
-            self._file = file
-            weakref.finalize(self, file.close)
-            return History.of(file, channel, unit, decimal, sample_rate, self._option)
-        # A unit such as g is meant for the histories that this PSD is laid over.
+            with file:
+                return History.of(file, channel, unit, decimal, sample_rate, self._option)
+        # A unit such as g is meant for the time histories that are compared with this PSD.
         unit = unit if parse_psd_unit(unit) else None
         try:
             return self._psd(path.name, file=str(path), column=channel, unit=unit, decimal=decimal)
@@ -209,7 +183,7 @@ def _holds_psd(path: Path, decimal: str | None, column: str | None) -> bool:
 def _open_unless_psd(
     path: Path, decimal: str | None, sample_rate: float | None, channel: str | None
 ) -> SignalFile | None:
-    """Open a signal file, or return None for a PSD. One with both is a PSD, unless `channel` is not a spectrum."""
+    """Open a signal file, or return None for a PSD. A file with both is a PSD, unless `channel` is a signal."""
     try:
         file = open_file(path, decimal, sample_rate)
     except FileError as error:
@@ -232,7 +206,7 @@ def overlay(
     """Return the response spectra of each input, all at the same natural frequencies (Hz), Q and S-N slope."""
     check_oscillators(q, slope)
     usual = frequencies is None
-    at = _usual_frequencies([each.span for each in inputs]) if usual else _checked_frequencies(frequencies)
+    at = _usual_frequencies([each.load.span for each in inputs]) if usual else _checked_frequencies(frequencies)
     return [
         SpectraResult(
             **vars(each.spectra(at, float(q), float(slope), part_of(progress, index, len(inputs)))), name=each.name
@@ -267,7 +241,7 @@ def response_spectra(
         sample_rate: A history's rate in Hz.
         decimal: The decimal mark of a text file in which it is ambiguous.
         duration: The seconds for which a PSD is applied, or a history repeated.
-        progress: Is called with the share that is done, and may raise an exception to stop the work.
+        progress: Is called with the fraction that is done, and may raise an exception to stop the work.
 
     Returns:
         A result with the arrays `frequency`, `fds` in cycles·g^slope, and `ers` and `srs` in g; and with the table
@@ -281,7 +255,7 @@ def response_spectra(
     return overlay([Input(source, channel, unit, sample_rate, decimal, duration)], frequencies, q, slope, progress)[0]
 
 
-spectra = response_spectra  #: Its name in `shakerlife.planning`.
+spectra = response_spectra  #: The function's name in `shakerlife.planning`.
 
 
 def spectra_figure(results: Sequence[SpectraResult]) -> "Figure":
@@ -292,7 +266,7 @@ def spectra_figure(results: Sequence[SpectraResult]) -> "Figure":
 
 
 def spectra_table(named: Sequence[tuple[str, ResponseSpectra]]) -> dict[str, Headed]:
-    """Return one table for all, in which each row names its source."""
+    """Return the table of several sources' response spectra, in which each row names its source."""
     names = ["source", "frequency (Hz)", "fds (cycles·g^slope)", "ers (g)", "srs (g)", "q", "slope", "duration (s)"]
     rows = (
         (name, *row, each.q, each.slope, each.duration)

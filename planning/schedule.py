@@ -18,9 +18,10 @@ from ..monitor.setup.section import Invalid, Number, Positive, Section, in_unit
 from ..monitor.setup.sn_curve import SNCurveSection
 from ..monitor.setup.stage import PlayedSection, Seconds
 from ..monitor.setup.tables import ModeSection
+from ..recordings import SignalFile, open_file
 from ..recordings.text import read_text
 from ..recordings.units import parse_psd_unit
-from .histories import holds_history
+from .histories import holds_history, open_history
 
 SPECIMEN = "specimen"
 
@@ -82,10 +83,11 @@ class StageSection(PlayedSection):
     def names_a_recording(self) -> bool:
         return bool(self.channel or self.sample_rate or (self.unit and not parse_psd_unit(self.unit)))
 
-    def is_recording(self, folder: Path) -> bool:
-        if self.names_a_recording or self.file is None or self.read or self.unit:
-            return self.names_a_recording
-        return holds_history(folder / self.file, self.decimal)
+    def open_recording(self, folder: Path) -> SignalFile | None:
+        """Open the stage's file if it is a time history, and otherwise return None."""
+        if self.names_a_recording:
+            return open_file(folder / str(self.file), self.decimal, self.sample_rate)
+        return open_history(folder / self.file, self.decimal) if self.file and not (self.read or self.unit) else None
 
 
 class SpecimenSection(ModeSection):
@@ -147,7 +149,7 @@ def _psd_stage(table: StageSection, folder: Path, modes: Mapping[str, float]) ->
         if not table.names_a_recording:
             return table.stage(table.duration, folder, modes)
     except ValueError:
-        if not table.is_recording(folder):
+        if table.read or table.unit or not (table.file and holds_history(folder / table.file, table.decimal)):
             raise
     raise ValueError(
         f"{table.file} looks like a time history, and a PSD is needed. Make one with `shakerlife tailor`; or, if it "

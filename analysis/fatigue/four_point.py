@@ -134,6 +134,19 @@ def _sweep(reversals: np.ndarray, ranges: np.ndarray, means: np.ndarray) -> tupl
 
 
 @kernel
+def close_reversals(stack: np.ndarray, depth: int, new: int, ranges: np.ndarray, means: np.ndarray) -> tuple[int, int]:
+    """Close the cycles among `new` reversals that follow `stack[:depth]`. Returns the depth, and the cycles written."""
+    n = 0
+    while True:
+        left, closed = _sweep(stack[depth : depth + new], ranges[n:], means[n:])
+        n, before, new = n + closed, new, left
+        if before - left <= _WORTH_A_SWEEP * before:
+            break
+    depth, closed = close_cycles(stack, depth, depth + new, ranges[n:], means[n:])
+    return depth, n + closed
+
+
+@kernel
 def _copy_reversals(x: np.ndarray, reversals: np.ndarray) -> int:
     """Copy the values at the reversals of `x`. Returns their number, or -1 if a sample is not finite."""
     i, n, not_finite = 0, 0, 0
@@ -157,15 +170,9 @@ def count_samples(
     """Count the cycles of `x`. Returns the stack's depth, or -1 if a sample is not finite, and the cycles written."""
     n = 0
     for start in range(0, max(len(x) - 2, 1), _PIECE):
-        new = stack[depth:]
-        turns = _copy_reversals(x[start : start + _PIECE + 2], new)
+        turns = _copy_reversals(x[start : start + _PIECE + 2], stack[depth:])
         if turns < 0:
             return -1, 0
-        while True:
-            left, closed = _sweep(new[:turns], ranges[n:], means[n:])
-            n, before, turns = n + closed, turns, left
-            if before - left <= _WORTH_A_SWEEP * before:
-                break
-        depth, closed = close_cycles(stack, depth, depth + turns, ranges[n:], means[n:])
+        depth, closed = close_reversals(stack, depth, turns, ranges[n:], means[n:])
         n += closed
     return depth, n

@@ -18,7 +18,7 @@ from ..streaming.framing import Framer
 from ..streaming.ledger import Ledger
 from ..stress.routes import Piece, SampledRoute
 from .damage import critical_response
-from .oscillator_bank import Needs, OscillatorBank
+from .oscillator_bank import OscillatorBank, RateChooser
 from .reference_level import LevelVerdict, ReferenceLevel
 from .response_spectra import counted_share, stage_spectra
 from .stages import power_over_time
@@ -86,11 +86,11 @@ class Delivery:
         # What a count would give, so that a test played exactly comes to a share of one.
         self._specified = stage_spectra(stage, frequency, q, slope).fds * counted_share(stage, frequency, q, slope)
 
-        needs = Needs(frequency, q, slope, rate)
-        for power in power_over_time(stage, needs.lines, steps=20):
-            needs.add_power(power)
+        chooser = RateChooser(frequency, q, slope, rate)
+        for power in power_over_time(stage, chooser.lines, steps=20):
+            chooser.add_power(power)
         size = math.ceil(_FRAME * rate)
-        self._banks = [OscillatorBank(frequency, q, slope, rate, needs.ratios(), size=size) for _ in model.bases]
+        self._banks = [OscillatorBank(frequency, q, slope, rate, chooser.ratios(), size=size) for _ in model.bases]
         self._route, self._tolerance = SampledRoute(model.bases, rate), Tolerance(reference, rate)
         self.level = ReferenceLevel(reference, rate)
         self._framer, self._start = Framer(math.ceil(rate)), origin

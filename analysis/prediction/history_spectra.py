@@ -1,4 +1,4 @@
-"""The response spectra of a history of any length, with gaps."""
+"""Computes the response spectra of a time history of any length, which may have gaps."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -7,20 +7,22 @@ import numpy as np
 
 from ..fatigue.sn_curves import Array
 from ..streaming.framing import Framer
-from ..streaming.welch import hann_spectra
-from .oscillator_bank import Needs, OscillatorBank, Spread
+from .oscillator_bank import OscillatorBank, RateChooser, Spread
 from .response_spectra import ResponseSpectra
 
 _SURVEY = 2**16  # Samples in each spectrum from which the band is found.
 _LONG_BLOCK = 2**20
 _SHORTEST = 4  # Samples without a gap that a history must have.
-_MOST_GAPS, _SAMPLES_PER_GAP = 200, 200  # So many gaps are allowed, and one more for so many samples.
-_LOWEST, _HIGHEST = 1e-6, 8.0  # The range of natural frequencies, over the sample rate.
-_NOTABLE_SHIFT = 0.1  # Of the lowest shock response, to which a zero shift adds nearly twice its height.
+_MOST_GAPS, _SAMPLES_PER_GAP = 200, 200  # 200 gaps are allowed, and one more for every 200 samples.
+_LOWEST, _HIGHEST = 1e-6, 8.0  # The range of natural frequencies, as multiples of the sample rate.
+_NOTABLE_SHIFT = 0.1  # A zero shift above this fraction of the lowest shock response gets a note.
+_NOTABLE_SETTLING = 0.1  # Settling for more than this fraction of the time gets a note.
+_OUTSIDE_BAND = 1e-5, 1e-4  # The fractions of the power that lie below and above the occupied band.
+_NARROWEST_BAND = 1.1  # Highest over lowest frequency. A narrower band is a sine, which says nothing of a test's band.
 _LARGEST = 1e9  # g. A larger value shows a wrong unit.
 
 
-def _stretches(blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray | None]:
+def _segments(blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray | None]:
     """Yield the runs of finite samples, with None for each gap."""
     for block in blocks:
         whole = np.isfinite(block)
@@ -31,7 +33,7 @@ def _stretches(blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray | None]:
 
 
 def _joined(blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-    """Yield the same samples in long blocks, since the threads wait for each other after each block."""
+    """Regroup samples into long blocks, since the threads wait for each other after each block."""
     framer = Framer(_LONG_BLOCK)
     for block in blocks:
         if (span := framer.feed_span(block[np.newaxis])) is not None:
@@ -40,25 +42,25 @@ def _joined(blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
         yield rest[0]
 
 
-def _survey(needs: Needs, blocks: Iterable[np.ndarray]) -> int:
-    """Add the history's spectra to `needs`, and return the length of its longest run without a gap."""
+def _survey(chooser: RateChooser, blocks: Iterable[np.ndarray]) -> int:
+    """Add the history's spectra to `chooser`, and return the length of its longest run without a gap."""
     framer, longest, credit = Framer(_SURVEY), 0, _MOST_GAPS * _SAMPLES_PER_GAP
-    for part in _stretches(blocks):
+    for part in _segments(blocks):
         if (credit := credit + (-_SAMPLES_PER_GAP if part is None else len(part))) < 0:
             raise ValueError(
-                f"it has a gap every {_SAMPLES_PER_GAP} samples or less. If its channels have different rates, export "
-                "this one by itself"
+                f"the signal has a gap every {_SAMPLES_PER_GAP} samples or less. If the file's channels have different "
+                "rates, export this channel by itself"
             )
         if part is None:
             if (rest := framer.rest()) is not None:
-                needs.add_samples(rest[0])
+                chooser.add_samples(rest[0])
             framer, longest = Framer(_SURVEY), max(longest, framer.position + (0 if rest is None else rest.shape[1]))
             continue
         if (largest := max(part.max(), -part.min())) > _LARGEST:
-            raise ValueError(f"it holds {largest:.3g} g, which is too large for an acceleration; check its unit")
+            raise ValueError(f"the signal holds {largest:.3g} g, too much for an acceleration; check its unit")
         if (frames := framer.feed(part[np.newaxis])) is not None:
             for frame in frames[0]:
-                needs.add_samples(frame)
+                chooser.add_samples(frame)
     return longest
 
 
@@ -67,14 +69,14 @@ def occupied_band(blocks: Iterable[np.ndarray], rate: float, low: float, high: f
     size = 2 ** min(math.ceil(math.log2(20 * rate / low)), 20)
     frequency = np.fft.rfftfreq(size, 1 / rate)
     power, framer = np.zeros(len(frequency)), Framer(size, size // 2)
-    for part in _stretches(blocks):
+    for part in _segments(blocks):
         if part is None:
             framer = Framer(size, size // 2)
         elif (frames := framer.feed(part[np.newaxis])) is not None:
-            power += (np.abs(hann_spectra(frames[0].astype(float), rate)) ** 2).sum(axis=0)
+            power += (np.abs(np.fft.rfft(frames[0] * np.hanning(size + 1)[:-1])) ** 2).sum(axis=0)
     below = np.cumsum(power * ((frequency >= low) & (frequency <= high)))
-    first, last = frequency[np.searchsorted(below, below[-1] * np.array([1e-5, 1 - 1e-4]))]
-    return (max(first / 1.01, low), min(last * 1.01, high)) if last > 1.1 * first else (low, high)
+    first, last = frequency[np.searchsorted(below, below[-1] * np.array([_OUTSIDE_BAND[0], 1 - _OUTSIDE_BAND[1]]))]
+    return (max(first / 1.01, low), min(last * 1.01, high)) if last > _NARROWEST_BAND * first else (low, high)
 
 
 def history_spectra(
@@ -96,21 +98,21 @@ def history_spectra(
             f"at {rate:g} samples a second, natural frequencies must lie from {_LOWEST * rate:g} to "
             f"{_HIGHEST * rate:g} Hz; choose others, or check the rate"
         )
-    needs = Needs(frequencies, q, slope, rate)
-    if _survey(needs, blocks()) < _SHORTEST:
-        raise ValueError(f"it has no {_SHORTEST} samples in a row that are numbers")
-    bank = OscillatorBank(frequencies, q, slope, rate, needs.ratios(), spread)
-    for part in _stretches(_joined(blocks())):
+    chooser = RateChooser(frequencies, q, slope, rate)
+    if _survey(chooser, blocks()) < _SHORTEST:
+        raise ValueError(f"the signal has fewer than {_SHORTEST} valid samples in a row")
+    bank = OscillatorBank(frequencies, q, slope, rate, chooser.ratios(), spread)
+    for part in _segments(_joined(blocks())):
         if part is None:
             bank.end()
         else:
             bank.feed(part)
 
     notes = []
-    if (unsettled := bank.left_out > 0.1 * bank.duration).any():
+    if (unsettled := bank.left_out > _NOTABLE_SETTLING * bank.duration).any():
         notes.append(
             f"Up to {frequencies[unsettled].max():.4g} Hz the oscillators spent over a tenth of the time settling "
-            "after gaps. That time is given the damage rate of the rest, and a peak in it is missed."
+            "after gaps. The damage in that time is extrapolated, and any peak in it is missed."
         )
     if frequencies.max() > rate / 2:
         notes.append(f"The signal holds nothing above {rate / 2:g} Hz, so the spectra there may be far too low.")
@@ -118,7 +120,7 @@ def history_spectra(
     if abs(bank.zero_shift) > _NOTABLE_SHIFT * srs.min():
         notes.append(
             f"After the shock the signal stays {bank.zero_shift:+.3g} g from its level before. If that is a zero shift "
-            "of the sensor, the spectra are too high wherever they are no more than a few times that."
+            "of the sensor, spectrum values of up to a few times the shift are too high."
         )
     closing = np.array([each.closing_damage for each in bank.oscillators])
     return ResponseSpectra(frequencies, bank.damage, ers, srs, q, slope, bank.duration, tuple(notes), closing)

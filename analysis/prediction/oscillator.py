@@ -4,18 +4,19 @@ import math
 
 import numpy as np
 
-from ..fatigue.four_point import close_cycles, find_reversals
+from ..fatigue.four_point import close_reversals, find_reversals
 from ..fatigue.peaks import true_peaks
 from ..fatigue.rainflow import Cycles, RainflowCounter
 from ..streaming.compiled import summing_kernel
 from ..streaming.recursion import Recursion, recur
 
 _SIDE = 6  # Samples needed on each side of a peak: three for a derivative, and three to refine that.
-_PIECE = 4096  # Samples counted at a time.
+_BLOCK = 4096  # Samples counted at a time.
+_NEAR_LARGEST = 0.9  # Interpolation cannot lift a sample under this fraction of the largest peak above that peak.
 
 
 def ramp_filter(angle: float, damping: float) -> Recursion:
-    """Smallwood's ramp-invariant filter for pseudo-acceleration. `angle` is ω over the rate."""
+    """Return Smallwood's ramp-invariant filter for pseudo-acceleration. `angle` is ω divided by the sample rate."""
     w, xi, s = angle, damping, math.sqrt(1 - damping**2)
     e = math.exp(-xi * w)
     c, v = e * math.cos(s * w), e * math.sin(s * w) * (2 * xi**2 - 1) / s
@@ -34,6 +35,7 @@ def _extremes(x: np.ndarray, side: int, found: np.ndarray) -> np.ndarray:
 
 @summing_kernel
 def _largest(values: np.ndarray, least: float) -> float:
+    """Return the largest absolute value, or `least` if that is larger. Only the first loop vectorises."""
     passed = False
     for i in range(len(values)):
         passed |= abs(values[i]) > least
@@ -44,7 +46,7 @@ def _largest(values: np.ndarray, least: float) -> float:
 
 @summing_kernel
 def _damage(ranges: np.ndarray, slope: float, room: np.ndarray) -> float:
-    """Σ (range / 2)^slope. A whole slope takes only products, which are many times quicker than a power."""
+    """Return Σ (range / 2)^slope, with `room` as scratch space. Products are many times quicker than a power."""
     total, rest = 0.0, slope - int(slope)
     for i in range(len(ranges)):
         room[i] = 1.0
@@ -60,20 +62,21 @@ def _damage(ranges: np.ndarray, slope: float, room: np.ndarray) -> float:
 
 @summing_kernel
 def _count(p: np.ndarray, lag: float, slope: float, stack: np.ndarray, depth: int, totals: np.ndarray) -> int:
-    """Bring the damage and the largest sizes of p and p + lag·ṗ up to date, in `totals`.
+    """Count the pseudo-acceleration `p`, and update `totals`: the damage, the largest |p| and the largest |p + lag·ṗ|.
 
-    The open reversals are `stack[:depth]`, and their new number is returned.
+    The open reversals are `stack[:depth]`, and their new number is returned. p + lag·ṗ is the absolute acceleration.
     """
     found, absolute = np.empty(len(p), np.int64), np.empty(len(p) - 6, np.float32)
     peaks = _extremes(p, np.int64(_SIDE), found)
     ranges, means, new = np.empty(depth + len(peaks)), np.empty(depth + len(peaks)), stack[depth:]
     for i in range(len(peaks)):
         new[i] = peaks[i]
-    depth, closed = close_cycles(stack, depth, depth + len(peaks), ranges, means)
+    depth, closed = close_reversals(stack, depth, len(peaks), ranges, means)
     totals[0], totals[1] = totals[0] + _damage(ranges[:closed], slope, means), _largest(peaks, totals[1])
 
+    # ṗ is the seven-point central difference.
     c1, c2, c3 = np.float32(0.75 * lag), np.float32(-0.15 * lag), np.float32(lag / 60)
-    near, any_near = np.float32(0.9 * totals[2]), False
+    near, any_near = np.float32(_NEAR_LARGEST * totals[2]), False
     for i in range(len(absolute)):
         absolute[i] = p[i + 3] + c1 * (p[i + 4] - p[i + 2]) + c2 * (p[i + 5] - p[i + 1]) + c3 * (p[i + 6] - p[i])
         any_near |= abs(absolute[i]) > near
@@ -95,9 +98,9 @@ def _run(
     totals: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, int]:
     """Filter `x` and count it, in blocks that stay in the cache. Return the new `tail`, `stack` and `depth`."""
-    p = np.empty(2 * _SIDE + _PIECE, np.float32)
-    for start in range(0, len(x), _PIECE):
-        part = x[start : start + _PIECE]
+    p = np.empty(2 * _SIDE + _BLOCK, np.float32)
+    for start in range(0, len(x), _BLOCK):
+        part = x[start : start + _BLOCK]
         for i in range(len(tail)):
             p[i] = tail[i]
         length = len(tail) + len(part)
@@ -120,13 +123,13 @@ class Oscillator:
         angle = 2 * math.pi * frequency / rate
         self._filter, self._lag = ramp_filter(angle, 1 / (2 * q)), 1 / (q * angle)
         self._totals = np.zeros(3)
-        self._residues = RainflowCounter()  # Counts the residues of all the stretches as one history.
-        self._halves = self._joined = 0.0  # Their damage as half cycles, and that of the cycles closed between them.
+        self._residues = RainflowCounter()  # Counts the residues of all gap-free segments as one history.
+        self._halves = self._joined = 0.0  # The residues' damage as half cycles, and as cycles across the gaps.
         self.begin(0.0)
 
     @property
     def damage(self) -> float:
-        """Σ n·p^slope over the rainflow amplitudes p of its pseudo-acceleration, ω² times relative displacement."""
+        """Σ n·p^slope over the rainflow amplitudes p of the pseudo-acceleration, ω² times relative displacement."""
         return float(self._totals[0])
 
     @property
@@ -136,11 +139,11 @@ class Oscillator:
 
     @property
     def largest(self) -> np.ndarray:
-        """The largest pseudo-acceleration and the largest absolute acceleration so far."""
+        """The oscillator's largest pseudo-acceleration and largest absolute acceleration so far."""
         return self._totals[1:]
 
     def begin(self, unsettled: float) -> None:
-        """Start from rest, and leave out the first `unsettled` seconds."""
+        """Start the oscillator from rest, and leave out the first `unsettled` seconds."""
         self._filter.begin()
         self._tail = np.empty(0, np.float32)
         self._open, self._unsettled = np.empty(0), round(unsettled * self.rate)

@@ -6,13 +6,12 @@ third of the damage. Here one FFT of each frame resamples it to every rate in us
 
 import math
 from collections.abc import Callable, Iterable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from ..fatigue.sn_curves import Array
-from ..streaming.fft import fft
 from ..streaming.framing import Framer
 from ..streaming.linear_prediction import continuation
 from .oscillator import Oscillator
@@ -22,20 +21,27 @@ from .zero_level import find_zero_level, settled_level
 
 Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  #: `map`, or a pool's.
 
-_RATIOS = np.exp2(np.arange(-5, 7), dtype=np.float64)  # Of an oscillator's sample rate to the signal's.
-_EDGE, _SOFTNESS, _REACH = 0.48, 0.004, 160  # Of the resampling filter, in cycles a sample and in samples.
-_LOSS = 0.003  # The share of the damage that coarse sampling may cost.
+# NumPy's FFT saves loading SciPy's, and with this scaling it stays in single precision.
+_rfft = partial(np.fft.rfft, norm="ortho")
+
+_RATIOS = np.exp2(np.arange(-5, 7), dtype=np.float64)  # The choices for an oscillator's sample rate over the signal's.
+_AMPLE_RATIO = 8  # At this multiple of the signal's rate, even the Nyquist frequency has 16 samples a cycle.
+_ALIASING = 0.4  # Cycles a sample, above which the resampling filter starts to remove content.
+# The resampling filter's cut-off and its width, in cycles a sample, and the length of its response in samples.
+_EDGE, _SOFTNESS, _REACH = 0.48, 0.004, 160
+_LOSS = 0.003  # The fraction of the damage that coarse sampling may lose.
 _SETTLING = 6  # Decay times in which a start-up transient dies away.
-_RESAMPLED = 2**23  # Samples held at a time. Threads work best on long runs of them.
+_RESAMPLED = 2**23  # Resampled samples held at a time. Threads work best on long runs of them.
 _FRAME = 2**15  # Samples in an FFT, which then stays in the cache.
-_QUIET = 0.25  # A signal begins quietly if its first hundredth stays under this share of its rms.
+_QUIET = 0.25  # A signal begins quietly if its first hundredth stays under this fraction of its rms.
+_LEAST_SETTLED = 1e-6  # The fraction of the time after settling that is more than a rounding error.
 
 
-class Needs:
-    """Finds the sample rate that each oscillator needs, from the spectra of its input.
+class RateChooser:
+    """Chooses the lowest sample rate that each oscillator needs, from the spectra of the base acceleration.
 
     An oscillator far below the signal's band mostly rings at its own frequency, but it follows a strong sine. Content
-    that is sampled too coarsely costs damage in proportion to its share of the velocity's variance.
+    that is sampled too coarsely loses damage in proportion to its share of the velocity's variance.
     """
 
     def __init__(self, frequencies: Array, q: float, slope: float, rate: float) -> None:
@@ -44,7 +50,8 @@ class Needs:
         self._pseudo, absolute = gains(self.lines, frequencies, min(q, 30.0))
         self._responses = self._pseudo * self.lines**2, absolute
         cycles = self.lines[:, np.newaxis] / (rate * _RATIOS)
-        self._costs = np.minimum(max(slope, 8) * 0.025 * (4 * cycles) ** 5.3, 0.5), 30.0 * (cycles > 0.4)
+        # An empirical law for the damage lost by interpolated peaks, and a prohibitive cost for content cut off.
+        self._costs = np.minimum(max(slope, 8) * 0.025 * (4 * cycles) ** 5.3, 0.5), 30.0 * (cycles > _ALIASING)
         self._rate, self._loss = rate, np.zeros((len(frequencies), len(_RATIOS)))
         self._log_weight = np.full(len(frequencies), -1e300)
 
@@ -62,13 +69,13 @@ class Needs:
     def add_samples(self, samples: np.ndarray) -> None:
         padded = np.zeros((1, max(2**16, len(samples))), np.float32)
         padded[0, : len(samples)] = samples - samples.mean(dtype=float)
-        power = np.square(np.abs(fft.rfft(padded[0])), dtype=float)
+        power = np.square(np.abs(_rfft(padded[0])), dtype=float)
         below = np.interp(self.lines, (np.arange(len(power)) + 0.5) * self._rate / padded.size, np.cumsum(power))
         self.add_power(np.maximum(np.diff(below, prepend=0.0), 0.0))
 
     def ratios(self) -> Array:
-        """Return the lowest sufficient sample rate of each oscillator, over the signal's."""
-        enough = (self._least[:, np.newaxis] <= _RATIOS) & ((self._loss <= _LOSS) | (_RATIOS >= 8))
+        """Return the lowest sufficient sample rate of each oscillator, divided by the signal's."""
+        enough = (self._least[:, np.newaxis] <= _RATIOS) & ((self._loss <= _LOSS) | (_RATIOS >= _AMPLE_RATIO))
         return _RATIOS[np.argmax(enough, axis=1)]
 
 
@@ -76,7 +83,7 @@ class Needs:
 def _resampling_gain(size: int, ratio: float) -> np.ndarray:
     cycles = np.arange(round(size * min(ratio, 1)) // 2 + 1) / size
     passed = (1 - np.tanh((cycles / min(ratio, 1) - _EDGE) / _SOFTNESS)) / 2
-    return (ratio * passed / np.sinc(cycles / ratio) ** 2).astype(np.float32)
+    return (math.sqrt(ratio) * passed / np.sinc(cycles / ratio) ** 2).astype(np.float32)
 
 
 def _begins_quietly(samples: np.ndarray) -> bool:
@@ -84,9 +91,9 @@ def _begins_quietly(samples: np.ndarray) -> bool:
 
 
 class OscillatorBank:
-    """Runs oscillators on a signal with gaps. `ratios` are their sample rates over the signal's, from `Needs.ratios`.
+    """Runs oscillators on a signal with gaps. `ratios` are their sample rates, from `RateChooser.ratios`.
 
-    They start from rest, and again after a gap if the next `size` samples begin quietly, as a captured shock does.
+    Oscillators start from rest, and again after a gap if the next `size` samples begin quietly, as a shock does.
     Otherwise their start-up transient is left out. After a quiet end they run on until they have rung down.
     """
 
@@ -109,8 +116,8 @@ class OscillatorBank:
         self._batch = max(int(_RESAMPLED / self._size / sum(set(self._ratios))), 1)  # Frames.
         self._settling = _SETTLING * q / (math.pi * frequencies)
         self._ring_down = math.ceil(rate / frequencies.min() * max(1.25, 6 * q / (math.pi * slope)))
-        self.duration = 0.0  #: Seconds of signal taken.
-        self.left_out = np.zeros(len(frequencies))  #: The seconds in which each oscillator was settling.
+        self.duration = 0.0  #: Seconds of signal processed.
+        self.left_out = np.zeros(len(frequencies))  #: For each oscillator, the seconds that were spent settling.
         self.zero_shift = 0.0  #: The greatest lasting change of level that a shock left.
         self._reset()
 
@@ -119,7 +126,7 @@ class OscillatorBank:
         """Each oscillator's damage, scaled up for the time left out, or NaN if it never settled."""
         counted = np.array([each.damage for each in self.oscillators])
         share = 1 - self.left_out / (self.duration or 1.0)
-        return counted / np.where(share > 1e-6, share, np.nan)
+        return counted / np.where(share > _LEAST_SETTLED, share, np.nan)
 
     def feed(self, samples: np.ndarray) -> None:
         if not self._opening.position:
@@ -153,7 +160,7 @@ class OscillatorBank:
         frame = np.append(rest[0], continuation(rest[:, -min(self._length, 1024) :], _REACH, 1)[0].astype(np.float32))
         size = 2 ** math.ceil(math.log2(rest.shape[1] + self._margin))
         padded = np.pad(frame, (0, size - len(frame)), mode="reflect")
-        self._run(fft.rfft(padded[np.newaxis].astype(np.float32)), rest.shape[1] - self._margin)
+        self._run(_rfft(padded[np.newaxis].astype(np.float32)), rest.shape[1] - self._margin)
         for oscillator in self.oscillators:
             oscillator.end()
         self._reset()
@@ -184,7 +191,7 @@ class OscillatorBank:
     def _run_frames(self, samples: np.ndarray) -> None:
         frames, hop = self._framer.feed(samples[np.newaxis]), self._framer.hop
         if frames is not None:
-            spectra = fft.rfft(frames[0])
+            spectra = _rfft(frames[0])
             for first in range(0, len(spectra), self._batch):
                 self._run(spectra[first : first + self._batch], hop)
 
@@ -196,7 +203,7 @@ class OscillatorBank:
             gain, first = _resampling_gain(size, ratio), round(self._margin * ratio)
             lines = np.zeros((len(spectra), round(size * ratio) // 2 + 1), np.complex64)
             np.multiply(spectra[:, : len(gain)], gain, out=lines[:, : len(gain)])
-            return fft.irfft(lines)[:, first : first + int(valid * ratio)].ravel()
+            return np.fft.irfft(lines, norm="ortho")[:, first : first + int(valid * ratio)].ravel()
 
         ratios = sorted(set(self._ratios), reverse=True)
         inputs = dict(zip(ratios, self._spread(resample, ratios), strict=True))

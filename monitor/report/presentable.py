@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from ...recordings.table_export import Headed, write_tables
-from ..setup.section import nearest
 from .blocks import Grid, Picture, Plots, Report, Text
 
 if TYPE_CHECKING:
@@ -99,6 +98,8 @@ class Presentable:
 
 def chosen(kind: str, name: str, known: Mapping[str, T]) -> T:
     if name not in known:
+        from ..setup.section import nearest  # Imported late, since the setup's tables are slow to load.
+
         hint = f"; {nearest(str(name), known)}" if known else ""
         raise ValueError(f"This result has no {kind} {name!r}{hint}")
     return known[name]

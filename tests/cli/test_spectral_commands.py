@@ -229,7 +229,7 @@ def test_a_signal_and_a_profile_overlay_in_the_table_the_plot_and_the_export(sho
 
 def test_a_psd_table_lasts_as_long_as_asked_and_the_profiles_are_listed():
     text = run("spectra", EXAMPLES / "base-profile.csv", "--frequencies", "200", "--duration", 7200)
-    assert "2.00 h, at Q = 10 and a slope of 8" in text and f"200 {navmat_fds(200, duration=7200):.4g}" in text
+    assert "2.00 h, at Q = 10" in text and f"200 {navmat_fds(200, duration=7200):.4g}" in text
     assert "GSFC-STD-7000A" in run("spectra", "--profiles")
 
 

@@ -228,7 +228,7 @@ def test_each_profile_has_its_printed_rms(name):
         (FLAT, {"slope": math.nan}, "slope must be"),
         (FLAT, {"frequencies": [0]}, "natural frequencies"),
         (np.ones(100), {}, "sample_rate"),
-        (np.full(100, np.nan), {"sample_rate": 100}, "no 4 samples"),
+        (np.full(100, np.nan), {"sample_rate": 100}, "fewer than 4 valid samples"),
         (np.tile([1, np.nan], 500), {"sample_rate": 100, "frequencies": [9]}, "a gap every"),
         (np.full(100, 1e300), {"sample_rate": 100}, "check its unit"),
         (np.ones(100), {"sample_rate": 100, "unit": "MPa"}, "no unit of acceleration"),

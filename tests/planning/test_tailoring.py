@@ -96,3 +96,15 @@ def test_specimens_across_the_band_take_the_same_rainflow_damage_from_a_recorded
     ratios = np.array([shaker.damage[name] / (20 * damage) for name, damage in road.damage.items()])
     assert ratios == pytest.approx(1, abs=0.1)
     assert test.psd[-1, 0] == pytest.approx(120, rel=0.05)
+
+
+def test_a_text_recording_is_parsed_once_and_is_not_held_open(tmp_path, monkeypatch):
+    from shakerlife.recordings.formats import delimited
+
+    parsed, load = [], delimited.load
+    monkeypatch.setattr(delimited, "load", lambda source: parsed.append(source) or load(source))
+    rows = np.column_stack([np.arange(4000) / 200, np.random.default_rng(0).normal(size=4000)])
+    np.savetxt(road := tmp_path / "road.csv", rows, "%.6g", ",", header="time (s),z (g)", comments="")
+    test = tailor({"stages": [{"file": str(road), "duration": 36000}]}, 3600, breakpoints=4)
+    road.unlink()
+    assert len(test.sensitivity) == 4 and len(parsed) == 1
