@@ -92,14 +92,14 @@ class FilterBank:
 
         The first inputs are also moved earlier in time by `advances` seconds, to remove a delay between channels.
         """
-        self.gains = gains
-        self._gains = gains.astype(np.complex64)
+        self.gains = gains.astype(np.complex64, copy=False)
+        self._gains = self.gains.copy() if advances else self.gains
         for column, seconds in enumerate(advances):
             self._gains[:, column] *= np.exp(2j * np.pi * seconds * self.frequency)
 
     def steady(self, levels: np.ndarray) -> np.ndarray:
         """Return the filter's outputs for inputs that are constant at `levels`."""
-        return np.real(self.gains[:, :, 0]) @ levels
+        return self.gains[:, :, 0].real.astype(float) @ levels
 
     def begin(self, start: float, rest: np.ndarray | None = None) -> None:
         """Restart the filter for a signal that begins at `start` seconds.

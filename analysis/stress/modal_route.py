@@ -71,7 +71,7 @@ class ModalRoute(FilteredRoute):
         settling = _SETTLING_DECAYS * max((self._typed[name].decay_time for name in self._resonators), default=0.0)
         is_predictable = bank.future < _PREDICTED_CYCLES * rate / slowest
         super().__init__(columns, bank, recursions, settling, fastest if is_predictable else None)
-        bank.design(np.zeros((len(outputs), len(columns), len(bank.frequency)), complex))
+        bank.design(np.zeros((len(outputs), len(columns), len(bank.frequency)), np.complex64))
         self._inputs = len(columns)  # A gauge may be added to them.
         self._design()
 
