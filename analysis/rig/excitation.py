@@ -13,7 +13,7 @@ from ..results import Excitation
 from ..streaming.fft import fast_length, fft
 from ..streaming.framing import Framer
 from .checks.guard import Checked
-from .swept_tones import SweptTones, find_tones
+from .swept_tones import SweptTones
 
 _FRAME_SECONDS, _FRAME_CYCLES = 0.5, 96  # The shortest frame, in seconds and in cycles of the slowest mode.
 _INTERVAL, _STEADY_INTERVAL = 0.95, 3.8  # Seconds between classified frames, normally and while nothing changes.
@@ -106,7 +106,7 @@ class ExcitationClassifier:
         self.changes: deque[tuple[float, str]] = deque(maxlen=_MOST_KEPT)
         self.pass_ends: deque[float] = deque(maxlen=_MOST_KEPT)
         self._direction, self._extreme = 0.0, None  # Of the present pass: ±1, and its frame of furthest frequency.
-        self.over_noise = SweptTones(rate / self._size, _MOST_KEPT)
+        self.over_noise = SweptTones(self._size // 2 - 2, _MOST_KEPT)
         self.flush()
 
     def flush(self) -> None:
@@ -134,6 +134,9 @@ class ExcitationClassifier:
                     frames.append(frame)
                     changes += self._add(frame)
                     self._remember(self._frames[-1])
+            elif self._repeats and self.over_noise.wants_skipped and np.isfinite(samples).all():
+                power = np.square(np.abs(_windowed(fft.rfft(samples.astype(np.float32, copy=False))[1:])))
+                self.over_noise.add_skipped(time - self._size / self._rate / 2, power)
         return frames, changes
 
     def latest(self, locked_until: float) -> Excitation | None:
@@ -170,7 +173,7 @@ class ExcitationClassifier:
             return Frame(time, "sine", line * self._rate / self._size, self._scale * math.sqrt(near / 3))
         if rms < ACTIVE:
             return None
-        self.over_noise.add(time - self._size / self._rate / 2, 2 + find_tones(power, total))
+        self.over_noise.add(time - self._size / self._rate / 2, power)
         return Frame(time, "shock" if _is_shock(spectrum[first + 1 : first + 259]) else "random", 0.0, rms)
 
     def _remember(self, frame: Frame) -> None:

@@ -1,139 +1,198 @@
-"""Finds a sine that sweeps over noise, and the ends of its passes.
+"""Finds a sine or a narrow band that sweeps over noise, and the ends of its passes.
 
-A constant false alarm rate (CFAR) detector finds the tones in each frame. They are joined into tracks by nearest
-neighbour, and a track is a sweep if a straight line fits the logarithm of its frequency.
+Such a sweep is a sloping ridge in the base's spectrogram. It may be too faint to show in any one frame, so the
+spectrogram is summed along straight tracks: the Hough transform as a track-before-detect method (Carlson, Evans and
+Wilson, IEEE Trans. Aerosp. Electron. Syst. 30, 1994). Fixed tones and the shape of the profile are divided out first.
+A strong tone need not cross several columns: its centroid shows that it moves.
 """
 
 import math
 from collections import deque
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from ..streaming.compiled import kernel
-
-_GUARD, _REFERENCE = (
-    3,
-    24,
-)  # Lines on each side of a tone: those that it may cover, and those of the noise floor.
-_OVER_FLOOR = 16.0  # A tone's power over the floor's geometric mean. Noise exceeds it in about one line of 3 000.
-_LEAST_SHARE = 1e-3  # Of the base's power. A weaker tone is hum or distortion.
-_FASTEST = 0.05  # In ln(frequency) per second: four octaves a minute.
-_JITTER, _MOST_MISSES = 2.0, 5  # Lines by which noise may move a tone, and frames in a row in which it may hide it.
-_WINDOWS = 8, 16, 32, 64  # The numbers of sightings to which a line is fitted. A slow sweep needs many.
-_SIGNIFICANT = 20.0  # Standard errors of the slope. So many, since the peak of a fixed narrow band wanders.
-_LEAST_TRAVEL = 0.04  # In ln(frequency). A tone that moves less may only drift, or follow a cracking resonance.
-_PATIENCE = 60  # Frames without a fitting line, as at a turn, after which the sweep has ended.
-
-
-@kernel
-def find_tones(power: np.ndarray, total: float) -> np.ndarray:
-    """Return the fractional lines of the peaks that stand above the higher of the floors on their two sides."""
-    found, count = np.empty(len(power)), 0
-    for i in range(1, len(power) - 1):
-        if power[i] < _LEAST_SHARE * total or power[i] < power[i - 1] or power[i] <= power[i + 1]:
-            continue
-        is_tone = True
-        for side in (-1, 1):
-            excess = 0.0  # The sum of the logarithms of the peak over each reference line.
-            for step in range(_GUARD + 1, _GUARD + _REFERENCE + 1):
-                if is_tone and 0 <= i + side * step < len(power):
-                    excess += math.log(power[i] / (_OVER_FLOOR * power[i + side * step] + 1e-30))
-            is_tone = is_tone and excess >= 0
-        if is_tone:
-            found[count] = i + (power[i + 1] - power[i - 1]) / (power[i - 1] + power[i] + power[i + 1])
-            count += 1
-    return found[:count]
+_CELL = 0.01  # The relative width of a frequency cell, if that is more than one line. Few resonances are narrower.
+_LEAST_SHARE = 1e-4  # Of the base's power in one cell. Anything weaker is hum, distortion or the sensor's noise.
+_NO_POWER = 1e-14  # A share that is added to each cell, so that its logarithm is finite.
+_ROWS = 8  # The rows of the spectrogram that a track crosses.
+_FRAMES_PER_ROW = 1, 2, 4, 8  # Frames that are averaged into one row. A slow or faint sweep needs many.
+_CELLS_PER_COLUMN = 1, 3, 9  # Cells that are averaged into one column. A fast sweep or a wide band needs many.
+_TRAVELS = np.r_[-24:-3, 4:25]  # Columns that a track may cross. Each is about 1 % of the frequency, or more.
+_FLOOR_COLUMNS, _SCATTER_COLUMNS = 7, 30  # Columns on each side that give the noise floor, and its scatter.
+# The least variance of a column, as a share of its own. A change of profile then scores under 5, however large it is.
+_OWN_VARIANCE = 1 / 3
+_CLIP = 3.0  # Standard deviations that one row can add to a track, so that a ridge must cross most of the rows.
+_SIGNIFICANT = 5.8  # Standard deviations of a track's sum. So many, because a test has millions of tracks.
+_LEAST_VARIANCE = 1e-4  # Of a column's cube root. Only a signal with no noise at all has less.
+_NEW_PROFILE = 2.0  # The profile has changed if two rows differ by this many times the usual mean square.
+_TONE_CELLS, _STRONG = 3, 3.0  # A strong tone: the mean over so many cells on each side is so many times the floor.
+_STRAIGHT = 12.0  # Standard errors by which a strong tone must move. A step from one tone to another gives under 5.
+_LEAST_TRAVEL = 0.04  # The fraction by which it must move. A tone that moves less may follow a cracking resonance.
+_NEW_TONE = 16.0  # A cell holds a new tone if it has this many times its usual share of the power.
+_NEW_LEVEL = 4  # The level has risen if so many frames in a row have more power than any before them.
+_MOST_SKIPPED = 3  # Frames between two classified ones. Any more would be from a pause.
+_WATCHED = 64  # Frames after such a change in which a sweep is looked for closely.
+_SELDOM = 256  # Frames between the looks for a sweep that began with no sign of a change.
+_PATIENCE = 64  # Frames without a ridge after which a sweep has ended, on top of those that its tracks cross.
+_JITTER = 6.0  # Cells by which the place of a ridge may vary between two tracks.
 
 
-class _Track:
-    """The latest sightings of one tone, as (seconds, ln Hz), and the frames in a row that have not shown it."""
+class Ridge(NamedTuple):
+    """A track from cell `first` at `start` seconds to cell `last` at `end` seconds."""
 
-    def __init__(self, time: float, tone: float) -> None:
-        self.seen, self.misses = deque([(time, tone)], maxlen=_WINDOWS[-1]), 0
+    start: float
+    end: float
+    first: float
+    last: float
 
     @property
-    def slope(self) -> float:
-        """The recent rate of change of ln(frequency), per second."""
-        (start, first), (end, last) = self.seen[-min(len(self.seen), _WINDOWS[0])], self.seen[-1]
-        return (last - first) / (end - start or 1.0)
+    def direction(self) -> float:
+        return math.copysign(1, self.last - self.first)
 
-    def take(self, time: float, tones: list[float], line: float) -> None:
-        """Move the tone that continues this track, if any, out of `tones`. `line` is a line's width in Hz."""
-        then, last = self.seen[-1]
-        speeds = (abs(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(list(self.seen)[-_WINDOWS[0] :]))
-        reach = min(2 * max(speeds, default=_FASTEST), _FASTEST) * (time - then) + _JITTER * line / math.exp(last)
-        near, expected = [tone for tone in tones if abs(tone - last) < reach], last + self.slope * (time - then)
-        self.misses = 0 if near else self.misses + 1
-        if near:
-            self.seen.append((time, tone := min(near, key=lambda tone: abs(tone - expected))))
-            tones.remove(tone)
 
-    def straight_part(self, since: float, line: float) -> list[tuple[float, float]]:
-        """Return the fewest of the latest sightings after `since` that show a sweep, or none."""
-        seen = [each for each in self.seen if each[0] >= since]
-        least = max(_LEAST_TRAVEL, _JITTER * line / math.exp(self.seen[-1][1]))
-        for count in _WINDOWS:
-            if len(part := seen[-count:]) >= _WINDOWS[0] and abs(part[-1][1] - part[0][1]) > least:
-                explained = np.corrcoef(np.transpose(part))[0, 1] ** 2
-                if explained * (len(part) - 2) > _SIGNIFICANT**2 * (1 - explained):
-                    return part
-        return []
+def _local_mean(values: np.ndarray, reach: int) -> np.ndarray:
+    """Return the mean over `reach` columns on each side of each column."""
+    sums, columns = np.cumsum(values, axis=-1, dtype=float), np.arange(values.shape[-1])
+    low, high = np.maximum(columns - reach - 1, 0), np.minimum(columns + reach, columns[-1])
+    return (sums[..., high] - sums[..., low]) / (high - low)
+
+
+def _hough_tracks(power: np.ndarray, progress: np.ndarray) -> np.ndarray:
+    """Return the first and last column of each track along which a spectrogram's sum is significant.
+
+    `power` is rows × columns, as shares of the base's. `progress` is each row's time, from 0 to 1.
+    """
+    excess = np.log(power)
+    excess -= excess.mean(axis=0)
+    excess -= _local_mean(excess, _FLOOR_COLUMNS)
+    jumps = np.sort(np.sum(np.diff(excess, axis=0) ** 2, axis=1))
+    excess = np.exp(excess / 3)  # The cube root of a power is nearly normal (Wilson and Hilferty, PNAS 17, 1931).
+    excess -= excess.mean(axis=0)
+    variance = np.mean(excess**2, axis=0)
+    variance = np.maximum(_local_mean(variance, _SCATTER_COLUMNS), _OWN_VARIANCE * variance) + _LEAST_VARIANCE
+    scores = np.minimum(excess / np.sqrt(variance), _CLIP) * (power > _LEAST_SHARE)
+    padded = np.zeros((_ROWS, scores.shape[1] + 2 * _TRAVELS[-1]), np.float32)
+    padded[:, _TRAVELS[-1] : -_TRAVELS[-1]] = scores / math.sqrt(_ROWS)
+    shifts = _TRAVELS[-1] - np.rint(np.outer(1 - progress, _TRAVELS)).astype(int)
+    sums = sliding_window_view(padded, scores.shape[1], axis=1)[np.arange(_ROWS)[:, None], shifts].sum(axis=0)
+    ends = np.flatnonzero((sums.max(axis=0) > _SIGNIFICANT) & (jumps[-1] < _NEW_PROFILE * jumps[_ROWS // 2]))
+    return np.c_[ends - _TRAVELS[sums[:, ends].argmax(axis=0)], ends]
+
+
+def _centroid_tracks(power: np.ndarray, progress: np.ndarray) -> np.ndarray:
+    """Return the first and last place, in cells, of each strong tone whose centroid moves along a straight line."""
+    cells, near = np.arange(power.shape[1]), _local_mean(power, _TONE_CELLS)
+    floor = np.maximum(np.exp(_local_mean(np.log(power), _FLOOR_COLUMNS)), _LEAST_SHARE)
+    centroids = _local_mean(power * cells, _TONE_CELLS) / (near + _NO_POWER)
+    # A tone must be in the middle of the cells averaged. One that leaves them seems to move backwards.
+    middle = np.argmax(sliding_window_view(np.pad(power.mean(axis=0), _TONE_CELLS), 2 * _TONE_CELLS + 1), axis=1)
+    is_tone = np.all(near > _STRONG * floor, axis=0) & (middle == _TONE_CELLS)
+    if not is_tone.any():
+        return np.empty((0, 2))
+    (travel, first), residuals, *_ = np.polyfit(progress, centroids[:, is_tone], 1, full=True)
+    error = np.sqrt(residuals / (_ROWS - 2) / (_ROWS * progress.var()))
+    least = np.maximum(_LEAST_TRAVEL * np.tanh(_CELL * first) / _CELL, 1.0)
+    return np.c_[first, first + travel][np.abs(travel) > np.maximum(least, _STRAIGHT * error)]
+
+
+def find_ridges(times: np.ndarray, power: np.ndarray) -> list[Ridge]:
+    """Return the tracks of sweeps through a spectrogram of frames × cells, whose frames are at these `times`."""
+    rows, middles = power.reshape(_ROWS, -1, power.shape[1]).mean(axis=1), times.reshape(_ROWS, -1).mean(axis=1)
+    progress = (middles - middles[0]) / np.ptp(middles)
+    tracks = _centroid_tracks(rows, progress)
+    for width in _CELLS_PER_COLUMN:
+        if not len(tracks):
+            columns = np.add.reduceat(rows, np.arange(0, rows.shape[1], width), axis=1)
+            tracks = width * _hough_tracks(columns, progress) + (width - 1) / 2
+    return [Ridge(float(middles[0]), float(middles[-1]), first, last) for first, last in tracks.tolist()]
 
 
 class SweptTones:
-    """Follows the tones in frames of noise, whose lines are `line` Hz apart.
+    """Follows a sweep through the power spectra of frames of noise, each of so many `lines`.
 
-    `pass_ends` holds the time at which a tone began to sweep, and each time at which it has turned or started again.
+    `pass_ends` holds the time at which the sweep began, if known, and each time at which it has turned or restarted.
     """
 
-    def __init__(self, line: float, most_kept: int) -> None:
-        self._line, self._tracks, self._leader = line, list[_Track](), _Track(0.0, 0.0)
-        self._direction, self._unconfirmed = 0.0, _PATIENCE
+    def __init__(self, lines: int, most_kept: int) -> None:
+        self._cells = np.unique(np.sinh(np.arange(0, math.asinh(lines * _CELL), _CELL)) // _CELL).astype(int)
+        kept = _ROWS * _FRAMES_PER_ROW[-1]  # Of each frame: its time, its power, and each cell's share of that.
+        self._times, self._totals, self._shares = deque[float]([], kept), deque[float]([], kept), deque([], kept)
+        self._usual = np.zeros(len(self._cells), np.float32)  # The running mean of the shares.
+        self._count = self._found_at = self._turned_at = self._watched_until = self._sweeps_until = 0  # In frames.
+        self._changed_at = 0.0  # When the spectrum last changed, in seconds.
+        self._latest = self._rearmost = Ridge(0.0, 0.0, 0.0, 0.0)  # `_rearmost` covers the whole pass so far.
+        self._skipped: list[tuple[float, np.ndarray]] = []
         self.pass_ends: deque[float] = deque(maxlen=most_kept)
 
     @property
     def is_sweeping(self) -> bool:
-        return self._unconfirmed < _PATIENCE
+        return self._count < self._sweeps_until
 
     @property
     def is_settled(self) -> bool:
-        """Whether there is neither a sweep, nor a new tone that may prove to be one."""
-        return not (
-            self.is_sweeping or any(2 < len(each.seen) < _WINDOWS[0] and not each.misses for each in self._tracks)
-        )
+        """Whether there is neither a sweep, nor a recent change of the spectrum that may prove to be one."""
+        return self._count >= max(self._sweeps_until, self._watched_until)
 
-    def add(self, time: float, lines: np.ndarray) -> None:
-        """Add the tones of a frame that is centred on `time`, by their fractional `lines`."""
-        tones = [math.log(each * self._line) for each in lines.tolist()]
-        # A fixed tone stays with its own track while a sweep crosses it. New tracks get what is left.
-        for track in sorted(self._tracks, key=lambda track: (len(track.seen) <= 2, abs(track.slope))):
-            track.take(time, tones, self._line)
-        self._tracks = [track for track in self._tracks if track.misses <= _MOST_MISSES]
-        self._tracks += [_Track(time, tone) for tone in tones]
-        self._unconfirmed += 1
-        since = self.pass_ends[-1] if self.pass_ends else -math.inf
-        for track in self._candidates():
-            if not track.misses and (part := track.straight_part(since, self._line)):
-                self._follow(track, part)
-                break
+    @property
+    def wants_skipped(self) -> bool:
+        """Whether the frames between the classified ones are worth their cost, as they show a fainter sweep."""
+        return not self.is_settled and len(self._skipped) < _MOST_SKIPPED
 
-    def _candidates(self) -> list[_Track]:
-        """Return the tracks that may lead. Tones that sweep together would each report a turn, so only one does."""
-        if self._leader in self._tracks and self.is_sweeping:
-            return [self._leader]
-        is_just_lost = self._unconfirmed < _WINDOWS[1]  # It may be starting again, as a new track.
-        return [track for track in self._tracks if not is_just_lost or track.seen[0] > self._leader.seen[-1]]
+    def add_skipped(self, time: float, power: np.ndarray) -> None:
+        """Add a frame as `add` does, to be averaged with the next that `add` is given."""
+        self._skipped.append((time, power))
 
-    def _follow(self, track: _Track, part: list[tuple[float, float]]) -> None:
-        """Note the end of a pass, if this straight `part` of a track does not continue the sweep so far."""
-        direction, first, last = math.copysign(1, part[-1][1] - part[0][1]), track.seen[0], self._leader.seen[-1]
+    def add(self, time: float, power: np.ndarray) -> None:
+        """Add the power spectrum of a frame that is centred on `time` seconds."""
+        times, powers = zip(*self._skipped, (time, power), strict=True)
+        cells, time, self._skipped = np.add.reduceat(sum(powers), self._cells), sum(times) / len(times), []
+        self._times.append(time)
+        self._totals.append((total := float(cells.sum())) / len(times))
+        self._shares.append(shares := cells / total + _NO_POWER)
+        if self.is_settled:
+            self._watch_for_change(shares)
+        self._usual += (shares - self._usual) / min(len(self._times), _WATCHED)
+        self._count += 1
+        for frames in _FRAMES_PER_ROW:
+            span = _ROWS * frames
+            # Long tracks are tried only where shorter ones have shown nothing, since they date a turn less well.
+            is_needed = frames == 1 or self._count - self._found_at >= span // 2
+            every = frames if self.is_sweeping else _SELDOM if self.is_settled else 2 * frames
+            if not is_needed or self._count % every or self._count - self._turned_at < span:
+                continue
+            if ridges := find_ridges(np.array(self._times)[-span:], np.array(list(self._shares)[-span:])):
+                self._follow(ridges)
+                self._found_at, self._sweeps_until = self._count, self._count + span + _PATIENCE
+
+    def _watch_for_change(self, shares: np.ndarray) -> None:
+        """Look closely for a sweep at the start, after a new tone has appeared, and after the level has risen."""
+        totals = list(self._totals)
+        if (shares > _NEW_TONE * (self._usual + _LEAST_SHARE)).any():
+            self._changed_at, self._watched_until = self._times[-1], self._count + _WATCHED
+        elif min(totals[-_NEW_LEVEL:]) > max(totals[:-_NEW_LEVEL], default=math.inf):
+            self._changed_at, self._watched_until = self._times[-_NEW_LEVEL], self._count + _WATCHED
+
+    def _follow(self, ridges: list[Ridge]) -> None:
+        """Note the end of a pass, if these ridges do not continue the sweep so far."""
+        known, direction = self._rearmost, self._rearmost.direction
+        onward = [ridge for ridge in ridges if ridge.direction == direction] or ridges
+        # Of tones that sweep together only the rearmost is followed, since the others never come where it has been.
+        ridge = min(onward, key=lambda ridge: ridge.direction * ridge.last)
+        advance, covered = (direction * (ridge.last - cell) for cell in (known.last, known.first))
+        speed = abs(known.last - known.first) / (known.end - known.start or 1.0)
         if not self.is_sweeping:
             self.pass_ends.clear()
-            self.pass_ends.append(part[0][0])
-        elif direction != self._direction:
-            this_pass = [each for each in track.seen if each[0] >= self.pass_ends[-1]]
-            self.pass_ends.append(min(this_pass, key=lambda each: direction * each[1])[0])
-        elif first[0] > last[0] and direction * (last[1] - first[1]) > _LEAST_TRAVEL:  # A one-way sweep starts again.
-            self.pass_ends.append((last[0] + first[0]) / 2)
-        self._leader, self._direction, self._unconfirmed = track, direction, 0
+            # The sweep began with the last change of the spectrum only if the ridge reaches back to about that time.
+            if -1 / 3 < (ridge.start - self._changed_at) / (ridge.end - ridge.start) < 1:
+                self.pass_ends.append(self._changed_at)
+            self._rearmost = ridge
+        elif ridge.direction != direction or (advance < -_JITTER and 0 < covered < -advance):
+            self.pass_ends.append((self._latest.end + ridge.start) / 2)
+            self._rearmost, self._turned_at = ridge, self._count - sum(time >= ridge.start for time in self._times)
+        elif covered <= 0:
+            self._rearmost = ridge
+        elif advance < 2 * speed * (ridge.end - known.end) + _JITTER:
+            self._rearmost = known._replace(end=ridge.end, last=ridge.last)
+        self._latest = ridge

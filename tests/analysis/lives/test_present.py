@@ -135,3 +135,11 @@ def test_so_is_a_sine_that_sweeps_over_noise(headline, passes):
 def test_a_sweep_that_was_running_when_the_recording_began_needs_two_turns(headline):
     f = 90 * 1.6 ** (1 - abs((clock(30) / 40 + 0.7) % 2 - 1))
     assert headline(np.sin(2 * np.pi * np.cumsum(f) / RATE)).provisional_because == "first_pass"
+
+
+@pytest.mark.parametrize(("seconds", "because"), [(20, "first_pass"), (35, "first_pass"), (70, None)])
+def test_a_faint_sweep_is_provisional_before_it_reaches_the_mode(headline, seconds, because):
+    """The sine is 8 dB above the noise in 3 Hz. It crosses the mode after 39 s, and turns after 50 s."""
+    f = 70 * 2 ** (1 - abs(clock(seconds) / 50 % 2 - 1))
+    base = 0.35 * np.sin(2 * np.pi * np.cumsum(f) / RATE) + noise(seconds)
+    assert headline(np.r_[np.zeros(3 * RATE), base]).provisional_because == because

@@ -63,3 +63,31 @@ def test_the_passes_of_a_sine_that_sweeps_over_noise_are_found(one_way, harmonic
 @pytest.mark.parametrize("frequency", [17.3, 201.0])
 def test_fixed_tones_on_noise_are_no_sweep(frequency, drift):
     assert not classified(tones_on_noise(frequency * (1 + drift * TIME / 60), (1, 2, 3))).over_noise.pass_ends
+
+
+def band_of_noise(frequency, width):
+    """Noise with the density of `NOISE`, in a band so many Hz wide about a moving frequency."""
+    lines = np.fft.fft(np.random.default_rng(1).normal(size=(len(TIME), 2)) @ [1, 1j])
+    envelope = np.fft.ifft(lines * (abs(np.fft.fftfreq(len(TIME), 1 / RATE)) < width / 2))
+    return np.sqrt(2) * (envelope * np.exp(2j * np.pi * np.cumsum(frequency) / RATE)).real
+
+
+@pytest.mark.parametrize("kind", ["sine", "band"])
+def test_a_sweep_too_faint_for_one_frame_is_found_and_so_is_its_turn(kind):
+    """The sine is 6 dB above the noise in 3 Hz, which is one line. The band adds three times the noise's density."""
+    frequency = 150 * 1.6 ** (1 - abs(TIME / 40 % 2 - 1))
+    sine = np.sqrt(2 * 4 * 3 / (RATE / 2)) * np.sin(2 * np.pi * np.cumsum(frequency) / RATE)
+    base = 10 * (NOISE + (sine if kind == "sine" else np.sqrt(3) * band_of_noise(frequency, 10)))
+    assert classified(base[: 20 * RATE]).over_noise.is_sweeping
+    assert list(classified(base).over_noise.pass_ends) == pytest.approx([0, 40], abs=4)
+
+
+def test_a_strong_tone_is_a_sweep_once_it_has_moved_by_two_lines():
+    assert classified(tones_on_noise(30 + TIME / 5, (1,))[: 22 * RATE]).over_noise.is_sweeping
+
+
+@pytest.mark.parametrize("modulation", [None, FR(0.1, 1), CS(2.0)])
+def test_a_fixed_band_bursts_and_a_new_profile_are_no_sweep(modulation):
+    bands = np.where(TIME < 27, *(band_of_noise(np.full(len(TIME), middle), 30) for middle in (200, 230)))
+    base = 10 * (NOISE + 6 * bands) * (modulation.envelope(3)(TIME) if modulation else 1.0)
+    assert not classified(base).over_noise.is_sweeping
