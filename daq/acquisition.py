@@ -14,21 +14,22 @@ from .corrections import Corrector, with_bridges_checked, with_delays
 from .driver import Driver
 from .errors import OVERFLOWS, TIMEOUT, WATCHDOG_EXPIRED, DeviceError, explained
 from .granting import Finding, Granted, grant
-from .inputs import Input
+from .inputs import Input, physical_name
 from .modules import SETTLING
 from .task import InputTask
 from .watchdog import clear_expiry
 
-# All in seconds.
-_READ_INTERVAL = 0.1
-_LONGEST_BLOCK = 0.5  # of signal, when catching up
-_SILENCE = 2.0  # without a new sample, after which a read is forced, to get the driver's error
-_RETRY_INTERVAL = 0.25
+_READ_INTERVAL = 0.1  # s
+_LONGEST_BLOCK = 0.5  # s of signal, when catching up
+_SILENCE = 2.0  # s without a new sample, after which a read is forced, to get the driver's error
+_RETRY_INTERVAL = 0.25  # s between attempts to restart
+_SHORTEST_CALL, _LONGEST_CALL = 2.0, 10.0  # s; the time limit of a call to a server is `patience`, within these
+_SAME_RATE = 1e-6  # relative
 
 
 @dataclass(frozen=True)
 class Gap:
-    """A loss of about `frames` samples per channel, by the computer's clock, settling included. `code` is NI's."""
+    """Samples that were lost: about `frames` for each channel, by the computer's clock. `code` is NI's error code."""
 
     frames: int
     kind: Literal["overflow", "timeout", "outage"]
@@ -37,15 +38,15 @@ class Gap:
 
 
 class Acquisition:
-    """A context manager that starts the device on entry and releases it on exit.
+    """Acquires samples from NI devices. As a context manager, it starts them on entry and releases them on exit.
 
     `server` is "HOST:PORT" of an NI gRPC device server, or None for the local driver. An outage longer than `patience`
     seconds ends the stream. The driver holds `buffer` seconds of samples for a reader that is late. `settling` seconds
-    are discarded after each start; by default, what the modules need.
+    are discarded after each start; by default, as many as the modules need.
 
-    Once configured or entered it has `sample_rate` as read back, `granted`, `device` and `findings`. `trouble` says
-    what is wrong while a restart is under way, and is None otherwise. `flags` holds ("overload", "open" or "short",
-    channel) for what the modules noticed about the latest samples.
+    Once configured, it has the true `sample_rate`, each channel's settings in `granted`, and warnings in `findings`.
+    `trouble` names the fault during a restart. `flags` has a pair ("overload", "open" or "short", channel) for each
+    fault that the modules report in the latest samples.
     """
 
     def __init__(
@@ -85,7 +86,7 @@ class Acquisition:
     def configure(self) -> None:
         """Check the settings on the device, and zero its bridges. Enter the context or call `close` afterwards."""
         with self._closing_on_error():
-            self._driver = Driver(self._server, time_limit=min(10.0, max(2.0, self._patience)))
+            self._driver = Driver(self._server, time_limit=min(_LONGEST_CALL, max(_SHORTEST_CALL, self._patience)))
             self._open.callback(self._driver.close)
             self.task_name = self._driver.task_name
             self._despite_expiry(self._grant, self._grant)
@@ -93,7 +94,7 @@ class Acquisition:
         self.device = "; ".join(dict.fromkeys(str(each.module.device) for each in granted))
         if self._asked_settling is None:
             self.settling = max([SETTLING, *(each.module.settling for each in granted if each.input.coupling == "AC")])
-        if not math.isclose(self.sample_rate, self._asked_rate, rel_tol=1e-6):
+        if not math.isclose(self.sample_rate, self._asked_rate, rel_tol=_SAME_RATE):
             message = (
                 f"The device cannot sample at {self._asked_rate:g} Hz and runs at {self.sample_rate:g} Hz, "
                 "which is the rate recorded and analysed."
@@ -118,7 +119,7 @@ class Acquisition:
         self.close()
 
     def stream(self, stop: threading.Event) -> Iterator[np.ndarray | Gap]:
-        """Yield settled samples (float32, frames × channels) and their gaps, until `stop` is set and all is read."""
+        """Yield blocks of samples (float32, frames × channels), and a `Gap` for each loss, until `stop` is set."""
         self._driver.hurry_on(stop)
         fault: DeviceError | None = None  # what began the present gap
         gap_start = failed_at = 0.0
@@ -187,7 +188,7 @@ class Acquisition:
         with explained(self._server):
             task = InputTask(self._driver, self.granted, self._asked_rate, self._buffer)
             if task.sample_rate != self.sample_rate:
-                raise DeviceError("The device came back with another sample rate", "Put the same module back.")
+                raise DeviceError("The device reconnected with a different sample rate", "Put the same module back.")
             self._start(task)
         return task
 
@@ -245,7 +246,7 @@ def _check(inputs: Sequence[Input], sample_rate: float) -> None:
         )
     users: dict[str, str] = {}
     for channel in inputs:
-        source = channel.source.lstrip("/").lower()
+        source = physical_name(channel.source)
         if source in users:
             raise DeviceError(
                 f"Channels {users[source]} and {channel.name} are both on {channel.source}", "Give each its own input."

@@ -1,10 +1,12 @@
-"""A strain gauge on a bridge module."""
+"""Describes a strain gauge's bridge circuit, and adds it to an NI-DAQmx task."""
 
 from dataclasses import dataclass
 from typing import Any, Literal
 
 Wiring = Literal["quarter", "half_poisson", "half_bending", "full_bending", "full_bending_poisson", "full_axial"]
 
+_USUAL_EXCITATION = 2.5  # V, for a module that does not list its excitations
+_RANGE_MARGIN = 0.9  # The limits given to the driver only pick a range, and must not lie beyond the widest.
 # For each wiring: NI's name, and the numbers of gauges along and across the strain.
 _WIRINGS = {
     "quarter": ("QUARTER_BRIDGE_I", 1, 0),
@@ -21,7 +23,7 @@ class Bridge:
     """A strain-gauge bridge. Resistances are in ohms. `unit` is the channel's unit in m/m: 1e-6 for µm/m.
 
     `excitation` is in V, and by default the module's lowest, which warms the gauge least. With `zero`, the reading at
-    the start is taken off. `shunt` is the module's calibration resistor, and asks for a check with it.
+    the start is subtracted. Giving `shunt`, the module's calibration resistor, asks for a shunt calibration check.
     """
 
     wiring: Wiring
@@ -36,23 +38,23 @@ class Bridge:
 
     @property
     def shunt_strain(self) -> float | None:
-        """The expected reading of the shunt calibration, in the channel's unit. It lowers one arm by R/(R + shunt)."""
+        """The reading that the shunt calibration should give, in the channel's unit, or None without a shunt."""
         return self.resistance / (self.resistance + self.shunt) / self._gain / self.unit if self.shunt else None
 
     def limit(self, ratio: float) -> float:
-        """Return the largest strain (m/m) that stays within ±`ratio` V/V, for the least linear case of one gauge."""
+        """Return the largest strain (m/m) for which the bridge's output stays within ±`ratio` V/V."""
         return 4 * ratio / self._gain / (1 + 2 * ratio)
 
     def add_to(self, task: Any, source: str, ratio: float) -> Any:
         from nidaqmx.constants import StrainGageBridgeType
 
-        limit = 0.9 * self.limit(ratio)  # It only picks a range, and must not lie beyond the widest.
+        limit = _RANGE_MARGIN * self.limit(ratio)
         return task.ai_channels.add_ai_strain_gage_chan(
             source,
             min_val=-limit,
             max_val=limit,
             strain_config=StrainGageBridgeType[_WIRINGS[self.wiring][0]],
-            voltage_excit_val=self.excitation or 2.5,
+            voltage_excit_val=self.excitation or _USUAL_EXCITATION,
             gage_factor=self.gauge_factor,
             nominal_gage_resistance=self.resistance,
             poisson_ratio=self.poisson,

@@ -1,4 +1,4 @@
-"""Corrections between the driver and the recording: a bridge's zero, and the modules' unequal filter delays."""
+"""Corrects samples before they are recorded, for a bridge's zero offset and for the modules' unequal filter delays."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,7 +9,8 @@ from .granting import Finding, Granted
 from .task import InputTask
 
 _SHUNT_TOLERANCE = 0.03  # The relative error of a shunt calibration above which the operator is warned.
-_MOST_IMBALANCE = 0.5  # of the range
+_MOST_IMBALANCE = 0.5  # of a bridge's range; a larger reading at rest suggests a wiring fault
+_LEAST_RANGE = 0.01  # of a bridge's range that is taken to remain after zeroing
 
 
 def with_delays(task: InputTask, granted: Sequence[Granted], findings: list[Finding]) -> list[Granted]:
@@ -43,17 +44,18 @@ def with_bridges_checked(task: InputTask, granted: Sequence[Granted], findings: 
         each, name = granted[index], granted[index].input.name
         ratio = abs(float(steps[index])) / bridge.shunt_strain if bridge.shunt_strain else None
         zero = float(resting[index]) if bridge.zero else 0.0
-        result[index] = replace(each, zero=zero, shunt_ratio=ratio, range=max(each.range - abs(zero), each.range / 100))
+        remaining = max(each.range - abs(zero), _LEAST_RANGE * each.range)
+        result[index] = replace(each, zero=zero, shunt_ratio=ratio, range=remaining)
         if abs(resting[index]) > _MOST_IMBALANCE * each.range:
             message = (
                 f"The bridge of '{name}' is out of balance by {abs(resting[index]) / each.range:.0%} of its range. "
-                "Check its wires, and that bridge and `gauge_resistance` are those of the gauge."
+                "Check its wires, and that `bridge` and `gauge_resistance` in the setup match the gauge."
             )
             findings.append(Finding("device_setting", message, name))
         if ratio is not None and abs(ratio - 1) > _SHUNT_TOLERANCE:
             message = (
-                f"The shunt of '{name}' reads {ratio:.3g} times the expected value, so its strain may be as far off. "
-                "Check the shunt's wires, and `gauge_resistance`, `lead_resistance` and shunt in the setup."
+                f"The shunt of '{name}' reads {ratio:.3g} times the expected value, so its strain may be wrong too. "
+                "Check the shunt's wires, and `gauge_resistance`, `lead_resistance` and `shunt` in the setup."
             )
             findings.append(Finding("shunt_check", message, name))
     return result

@@ -4,12 +4,13 @@ import re
 import threading
 import uuid
 from collections.abc import Callable, Iterable
-from contextlib import closing, suppress
+from contextlib import closing, nullcontext, suppress
 from typing import Any
 
 from .errors import DeviceError, explained
 
 _OUR_TASK = re.compile(r"shakerlife-[0-9a-f]{32}")
+_HIGHEST_PORT = 65535
 _POLL = 0.1  # s
 _GRACE = 2.0  # s that a call may still take once the user has asked to stop
 _LAST_TRY = 0.5  # s for a call while stopping, after one has gone unanswered
@@ -29,7 +30,7 @@ def new_task_name() -> str:
 class Driver:
     """A connection to NI-DAQmx that has one task open at a time.
 
-    A gRPC server keeps a task, and reserves its device, after the connection breaks. `task_name` can then clear it.
+    After a broken connection, a gRPC server keeps the task and its device reserved, until it is cleared by `task_name`.
     """
 
     def __init__(self, server: str | None, time_limit: float = 10.0) -> None:
@@ -40,7 +41,7 @@ class Driver:
         self._uncleared = False
 
     def hurry_on(self, stop: threading.Event) -> None:
-        """Give up early on a server that does not answer, once `stop` is set."""
+        """Shorten the time limit of calls to the gRPC server once the event `stop` is set."""
         if self._channel:
             self._channel.stop = stop
 
@@ -62,7 +63,7 @@ class Driver:
         return WatchdogTask(device, name, timeout, self._options(name) if self._channel else None)  # pyright: ignore[reportArgumentType]
 
     def close_task(self) -> None:
-        """Clear the task. If a server cannot be reached for that, the next call tries again."""
+        """Clear the open NI-DAQmx task. If the server cannot be reached, the next call tries again."""
         from nidaqmx.errors import DaqError
 
         task, self._task = self._task, None
@@ -78,16 +79,11 @@ class Driver:
     def close(self) -> None:
         from nidaqmx.errors import Error
 
-        try:
-            self.close_task()
-        except Error:
-            pass  # the server is gone, and the error that says so has been raised already
-        finally:
-            if self._channel:
-                self._channel.close()
+        with closing(self._channel) if self._channel else nullcontext(), suppress(Error):
+            self.close_task()  # If the server is gone, an earlier call has already raised that error.
 
     def attach(self, name: str) -> Any:
-        """Return the server's task of this name, or a new one."""
+        """Return the gRPC server's task of this name if it has one, and otherwise a new NI-DAQmx task."""
         from nidaqmx import Task
 
         return Task(name, grpc_options=self._options(name) if self._channel else None)
@@ -117,7 +113,7 @@ class _Channel:
         import grpc
 
         address = re.fullmatch(r"(?:[\w.-]+|\[[\w:.%]+\]):([0-9]{1,5})", server)
-        if not address or not 0 < int(address[1]) < 65536:
+        if not address or not 0 < int(address[1]) <= _HIGHEST_PORT:
             raise DeviceError(f"{server!r} is not a server's address", "Write HOST:PORT; NI's usual port is 31763.")
         self.stop = threading.Event()
         self._channel = grpc.insecure_channel(f"dns:///{server}", _CHANNEL_OPTIONS)

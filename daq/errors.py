@@ -1,4 +1,4 @@
-"""NI-DAQmx's errors in a test engineer's words."""
+"""Translates NI-DAQmx's errors into a cause and a remedy in a test engineer's words."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -43,22 +43,19 @@ _MEANINGS = {
     ),
     WATCHDOG_EXPIRED: (
         "The device's watchdog expired, which stops the device until it is reset",
-        "If that does not happen by itself, reset it in NI MAX.",
+        "If Shakerlife cannot reset the device, reset it in NI MAX.",
     ),
     (-201477,): ("Another program has a task on the chassis", "Close that program."),
     RESERVED: (
         "The device is reserved by another program",
         "Close that program (an NI MAX test panel, LabVIEW, another run), or reset the device in NI MAX. "
-        "What a killed run still holds is freed by continuing its recording.",
+        "If a killed run still reserves the device, continue that run's recording.",
     ),
 }
 
 
 class DeviceError(ValueError):
-    """A device refused or failed. `code` is NI's status code, if there is one.
-
-    The message is `cause`, which is `summary` with the code, followed by `advice`.
-    """
+    """An NI device refused a request or failed. It has a `summary`, `advice`, and NI's error `code` if there is one."""
 
     def __init__(self, summary: str, advice: str = "", code: int | None = None) -> None:
         super().__init__(summary, advice, code)
@@ -70,7 +67,7 @@ class DeviceError(ValueError):
 
 
 def guarded(query: Callable[[], T], unknown: T, only_if_unsupported: bool = False) -> T:
-    """Return `query()`, or `unknown` if the device refuses it: it may lack the property, or be reconnecting."""
+    """Return the result of a query to a device, or `unknown` if the device lacks the property or is reconnecting."""
     from nidaqmx.errors import DaqError, RpcError
 
     try:
@@ -104,7 +101,7 @@ def explained(server: str | None) -> Iterator[None]:
         ) from error
     except errors.RpcError as error:
         raise DeviceError(
-            f"The NI gRPC device server at {server} does not answer as it should "
+            f"The NI gRPC device server at {server} does not answer correctly "
             f"(gRPC {error.rpc_code.name}: {error.description.rstrip('.')})",
             "Check that it is running, its address and port, and the network.",
         ) from error

@@ -8,18 +8,19 @@ from typing import Any, NoReturn
 from .devices import Device, describe
 from .driver import Driver
 from .errors import UNKNOWN_CHANNEL, UNKNOWN_DEVICE, DeviceError
-from .inputs import THERMOCOUPLE_SPAN, USUAL_CURRENT, Input
+from .inputs import THERMOCOUPLE_SPAN, USUAL_CURRENT, Input, physical_name
 from .modules import Module, ask
 from .teds import Teds, read_teds
 
 # V at which an accelerometer stops being linear, whatever the module could take.
 _IEPE_LIMIT, _CONDITIONER_LIMIT = 5.0, 10.0
+_SAME_SETTING = 1e-3  # Relative. The driver's lists of ranges and currents are rounded.
 _TEDS_TOLERANCE = 0.03  # The relative difference between the TEDS's and the setup's sensitivity that is accepted.
 
 
 @dataclass(frozen=True)
 class Finding:
-    """Something that the operator should know about the device. `kind` is that of the event that it becomes."""
+    """A warning for the operator about the device or a channel. `kind` is the kind of event that it is logged as."""
 
     kind: str
     message: str
@@ -28,7 +29,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class Granted:
-    """A channel with every setting of `input` filled in. `range` (its clipping level) and `zero` are in its unit."""
+    """An input with the settings that its module accepted. `range` (clipping level) and `zero` are in its unit."""
 
     input: Input
     module: Module
@@ -38,7 +39,7 @@ class Granted:
     shunt_ratio: float | None = None  #: The shunt calibration's reading over the expected one.
 
     def facts(self) -> dict[str, Any]:
-        """Return the settings as plain values, in the setup's units, for a recording or a report."""
+        """Return the channel's settings as plain values in the setup's units, for a recording or a report."""
         channel, bridge = self.input, self.input.bridge
         facts = {
             "source": channel.source,
@@ -71,33 +72,30 @@ def grant(driver: Driver, inputs: Sequence[Input]) -> tuple[list[Granted], list[
         if channel.thermocouple:
             granted.append(_thermocouple(channel, module))
             continue
-        settled, teds = _electrical(channel, module), None
-        if channel.powered and not settled.powered:
+        complete, teds = _electrical(channel, module), None
+        if channel.powered and not complete.powered:
             message = f"{device} cannot power '{channel.name}'. If it has a conditioner of its own, set iepe = false."
             findings.append(Finding("device_setting", message, channel.name))
-        if channel.teds or (channel.teds is None and settled.powered):
+        if channel.teds or (channel.teds is None and complete.powered):
             sockets = connected[device].ai_physical_chans
-            socket = next(each for each in sockets if each.name.lower() == channel.source.lstrip("/").lower())
-            teds = read_teds(driver, socket, settled.current or 0.0)
-        settled = _with_teds(settled, teds, findings)
-        volts = min(settled.input_range or math.inf, _sensor_limit(settled))
-        granted.append(Granted(settled, module, volts * 1000 / abs(settled.sensitivity or 1), teds))
-    findings += [
-        Finding(
-            "no_anti_alias",
-            f"{device} has no known anti-alias filter, so vibration above half the sample rate would appear as "
-            "slow motion, and so as stress. Filter the signals before it, or use a module such as the NI 9234.",
-            device.name,
-        )
-        for device, module in modules.items()
-        if not module.has_anti_alias_filter
-        and any(each.module is module and not each.input.to_celsius for each in granted)
-    ]
+            socket = next(each for each in sockets if each.name.lower() == physical_name(channel.source))
+            teds = read_teds(driver, socket, complete.current or 0.0)
+        complete = _with_teds(complete, teds, findings)
+        volts = min(complete.input_range or math.inf, _sensor_limit(complete))
+        granted.append(Granted(complete, module, volts * 1000 / abs(complete.sensitivity or 1), teds))
+    for device, module in modules.items():
+        is_used = any(each.module is module and not each.input.to_celsius for each in granted)
+        if is_used and not module.has_anti_alias_filter:
+            message = (
+                f"{device} has no known anti-alias filter, so vibration above half the sample rate would appear as "
+                "slow motion, and so as stress. Filter the signals first, or use a module such as the NI 9234."
+            )
+            findings.append(Finding("no_anti_alias", message, device.name))
     return granted, findings
 
 
 def device_of(channel: Input, devices: list[Device]) -> Device:
-    source = channel.source.lstrip("/").lower()
+    source = physical_name(channel.source)
     for device in devices:
         if source in (name.lower() for name in device.channels):
             return device
@@ -121,8 +119,8 @@ def _electrical(channel: Input, module: Module) -> Input:
     """Return the input with its channel type, IEPE current, coupling and range set, for a voltage-output sensor."""
     types = ["acceleration", "voltage"] if module.types is None else module.types
     if not module.ranges or not {"acceleration", "voltage"} & set(types):
-        way_out = "For a strain gauge give bridge, `gauge_factor` and `gauge_resistance`. " * ("strain" in types)
-        _refuse(channel, module, "does not measure voltage", f"{way_out}Other sensors need IEPE or voltage inputs.")
+        remedy = "For a strain gauge give `bridge`, `gauge_factor` and `gauge_resistance`. " * ("strain" in types)
+        _refuse(channel, module, "does not measure voltage", f"{remedy}Other sensors need IEPE or voltage inputs.")
     usual = "acceleration" if channel.unit_in_g and "acceleration" in types else "voltage"
     if (kind := channel.channel_type or usual) not in types:
         _refuse(channel, module, f"has no {kind} channels", "Leave `channel_type` out.")
@@ -134,13 +132,13 @@ def _electrical(channel: Input, module: Module) -> Input:
         current = _one_of(channel, module, "iepe_current", channel.current, module.currents, "mA") or USUAL_CURRENT
     couplings, coupling = module.couplings or ["AC", "DC"], "AC" if powered else "DC"
     if channel.coupling and channel.coupling not in couplings:
-        _refuse(channel, module, f"is {couplings[0]}-coupled only", "Leave coupling out.")
+        _refuse(channel, module, f"is {couplings[0]}-coupled only", "Leave `coupling` out.")
     coupling = channel.coupling or (coupling if coupling in couplings else couplings[0])
-    settled = replace(channel, iepe=powered, current=current, coupling=coupling, channel_type=kind)
+    complete = replace(channel, iepe=powered, current=current, coupling=coupling, channel_type=kind)
     # A clipped peak cannot be measured again, so the range covers all that the sensor can give.
-    wide_enough = next((each for each in module.ranges if each >= _sensor_limit(settled)), module.ranges[-1])
+    wide_enough = next((each for each in module.ranges if each >= _sensor_limit(complete)), module.ranges[-1])
     volts = _one_of(channel, module, "input_range", channel.input_range or wide_enough, module.ranges, "V")
-    return replace(settled, input_range=volts)
+    return replace(complete, input_range=volts)
 
 
 def _sensor_limit(channel: Input) -> float:
@@ -152,7 +150,7 @@ def _sensor_limit(channel: Input) -> float:
 def _bridge(channel: Input, module: Module) -> Granted:
     assert channel.bridge
     if not module.bridge_ranges or "strain" not in (module.types or ["strain"]):
-        advice = "Use one such as the NI 9237; or, for an amplifier's output, give its sensitivity in place of bridge."
+        advice = "Use a module like the NI 9237 or, for an amplifier's output, give `sensitivity` instead of `bridge`."
         _refuse(channel, module, "is not a bridge module", advice)
     excitation = _one_of(channel, module, "excitation", channel.bridge.excitation, module.excitations, "V")
     wanted = channel.input_range or module.bridge_ranges[-1]
@@ -163,7 +161,7 @@ def _bridge(channel: Input, module: Module) -> Granted:
 
 def _thermocouple(channel: Input, module: Module) -> Granted:
     if "thermocouple" not in (module.types or ["thermocouple"]):
-        advice = "Use one such as the NI 9213; or, for a transmitter, give its sensitivity in place of thermocouple."
+        advice = "Use a module like the NI 9213 or, for a transmitter, give `sensitivity` instead of `thermocouple`."
         _refuse(channel, module, "is not a thermocouple module", advice)
     factor, offset = channel.to_celsius or (1.0, 0.0)
     return Granted(channel, module, (THERMOCOUPLE_SPAN[1] - offset) / factor)
@@ -175,19 +173,21 @@ def _with_teds(channel: Input, teds: Teds | None, findings: list[Finding]) -> In
     if channel.teds and not (teds and (stated or channel.sensitivity)):
         raise DeviceError(
             f"Channel {channel.name}: no accelerometer's TEDS could be read on {channel.source}",
-            "Check its cable and that no other program has the device; or give its sensitivity and leave teds out.",
+            "Check its cable and that no other program has the device; or give its sensitivity and leave `teds` out.",
         )
     if not teds:
         return channel
-    doubts = []
+    differences = []
     if channel.unit_in_g and not stated:
-        doubts.append("no accelerometer's sensitivity that can be read")
+        differences.append("no accelerometer's sensitivity that can be read")
     if stated and channel.sensitivity and abs(abs(channel.sensitivity) / stated - 1) > _TEDS_TOLERANCE:
-        doubts.append(f"{stated:.4g} mV per unit, and the setup {abs(channel.sensitivity):.4g}")
+        differences.append(f"{stated:.4g} mV per unit, and the setup {abs(channel.sensitivity):.4g}")
     if channel.serial and channel.serial.lstrip("0") not in teds.serial and teds.serial not in channel.serial:
-        doubts.append(f"serial number {teds.serial}, and the setup {channel.serial}")
-    if doubts:
-        message = f"The TEDS of '{channel.name}' gives {'; '.join(doubts)}. The setup's is used: check the cables."
+        differences.append(f"serial number {teds.serial}, and the setup {channel.serial}")
+    if differences:
+        message = (
+            f"The TEDS of '{channel.name}' gives {'; '.join(differences)}. The setup's value is used: check the cables."
+        )
         findings.append(Finding("teds_mismatch", message, channel.name))
     return replace(channel, sensitivity=channel.sensitivity or stated, serial=channel.serial or teds.serial)
 
@@ -195,10 +195,10 @@ def _with_teds(channel: Input, teds: Teds | None, findings: list[Finding]) -> In
 def _one_of(
     channel: Input, module: Module, key: str, wanted: float | None, offered: list[float] | None, unit: str
 ) -> float | None:
-    """Return the offered value that is `wanted`, by default the lowest. With no list, `wanted` is not checked here."""
+    """Return the `wanted` value of a setting, or else the lowest offered. Refuses a value that is not offered."""
     if not offered:
         return wanted
-    found = [each for each in offered if wanted is None or math.isclose(each, wanted, rel_tol=1e-3)]
+    found = [each for each in offered if wanted is None or math.isclose(each, wanted, rel_tol=_SAME_SETTING)]
     if wanted and not found:
         size = 1000 if unit == "mA" else 1
         choices = " or ".join(f"{size * each:g}" for each in offered)

@@ -1,4 +1,4 @@
-"""A measured channel, and how it is put into an NI-DAQmx task."""
+"""Describes an input channel, and adds it to an NI-DAQmx task."""
 
 import math
 from dataclasses import KW_ONLY, dataclass
@@ -12,13 +12,18 @@ Thermocouple = Literal["K", "J", "T", "E", "N", "R", "S"]
 THERMOCOUPLE_SPAN = -50.0, 400.0  # °C, within every type's table. The driver only picks an input range from it.
 
 
+def physical_name(name: str) -> str:
+    """Return the name of an NI channel or line in one spelling. The driver ignores case and a leading slash."""
+    return name.lstrip("/").lower()
+
+
 @dataclass(frozen=True)
 class Input:
     """An input channel. `source` is such as "cDAQ1Mod1/ai0"; `sensitivity` is in mV per the channel's own unit.
 
     `unit_in_g` is the size of that unit for an accelerometer (1 for g), and None for any other sensor. `iepe` powers
     the sensor; by default only accelerometers are powered. A `bridge` needs no sensitivity, nor does a `thermocouple`
-    or a sensor with `teds`. Whatever else is None is settled by asking the device.
+    or a sensor with `teds`. Other settings that are None are chosen by asking the device.
     """
 
     name: str
@@ -53,7 +58,7 @@ class Input:
 
     @property
     def scale(self) -> float:
-        """The channel's units per unit that the driver returns, which is g, V, strain or a temperature."""
+        """The factor from the driver's unit (g, V, strain or a temperature) to the channel's own unit."""
         if self.thermocouple:
             return 1.0
         if self.bridge:

@@ -1,4 +1,4 @@
-"""An input module's capabilities: from the driver, or from the data sheet where the driver does not give them."""
+"""Finds an NI input module's capabilities: from the driver, or from the data sheet where the driver gives none."""
 
 import re
 from contextlib import closing

@@ -1,4 +1,4 @@
-"""A digital output for a shaker controller's abort input."""
+"""Drives the stop line: a digital output that is wired to a shaker controller's abort input."""
 
 import time
 from contextlib import suppress
@@ -7,13 +7,16 @@ from typing import Any, Self
 from .devices import describe
 from .driver import Driver
 from .errors import WATCHDOG_EXPIRED, DeviceError, explained
+from .inputs import physical_name
 from .watchdog import Watchdog, clear_expiry
+
+_TIME_LIMIT = 3.0  # s for a call to a server; short, since a stop must not wait long
 
 
 class StopLine:
-    """A context manager that reserves `line`, such as "cDAQ1Mod8/port0/line0". Entering does not change its level.
+    """A digital output, such as "cDAQ1Mod8/port0/line0", reserved while this context manager is entered.
 
-    If it was set high, it is set low on exit. A process that is killed leaves it as it was.
+    Entering does not change its level. If it was set high, it is set low on exit. A killed process leaves it as it was.
     """
 
     def __init__(self, line: str, server: str | None = None) -> None:
@@ -22,13 +25,13 @@ class StopLine:
         self._may_be_high = False
 
     def __enter__(self) -> Self:
-        self._driver = Driver(self.server, time_limit=3.0)
+        self._driver = Driver(self.server, _TIME_LIMIT)
         self.task_name = self._driver.task_name
         try:
             with explained(self.server):
                 lines = [line for device in self._driver.system().devices for line in describe(device).lines]
-            if self.line.lstrip("/").lower() not in (line.lower() for line in lines):
-                choice = f"Set stop_output.line to one of {', '.join(lines)}." if lines else "No device here has any."
+            if physical_name(self.line) not in map(physical_name, lines):
+                choice = f"Set stop_output.line to one of {', '.join(lines)}." if lines else "No device has any."
                 raise DeviceError(f"There is no digital output {self.line!r}", choice)
         except BaseException:
             self._driver.close()
@@ -81,7 +84,7 @@ class StopLine:
 
 
 class WatchedLine(StopLine):
-    """A stop line under the device's watchdog, if it has one: `take` it, `raise_` it, `keep_alive`, and `lower` it."""
+    """A stop line that the device's watchdog sets low if `keep_alive` is not called in time, as after a crash."""
 
     def __init__(self, line: str, server: str | None, watchdog_timeout: float) -> None:
         super().__init__(line, server)
@@ -91,7 +94,7 @@ class WatchedLine(StopLine):
         self._fell_at: float | None = None
 
     def take(self) -> str | None:
-        """Arm the watchdog and set the line low. Returns a warning if there may be a watchdog, but it was refused."""
+        """Arm the watchdog and set the stop line low. Returns a warning if the device refused the watchdog."""
         self.watchdog = Watchdog(self._driver, self.line, self._timeout)
         try:
             return self._arm_and_reserve()
@@ -107,7 +110,7 @@ class WatchedLine(StopLine):
             self._reads_back = self.is_high()
 
     def keep_alive(self) -> str | None:
-        """Reset the watchdog's timer. Returns the cause if the line has dropped by itself."""
+        """Reset the watchdog's timer. If the stop line has gone low by itself, return the cause."""
         self.watchdog.reset_timer()
         if self._reads_back:
             try:
@@ -122,9 +125,9 @@ class WatchedLine(StopLine):
         return f"the device's watchdog was not reset for {self._timeout:g} s" if self.watchdog.has_expired() else None
 
     def lower(self) -> float:
-        """Set the line low and release it. Returns the seconds for which it had been low already.
+        """Set the stop line low and release it. Returns the seconds for which it had already been low.
 
-        If that fails, the watchdog stays armed, and expires.
+        If the line cannot be set, the watchdog stays armed, so that it expires and sets the line low.
         """
         try:
             self.set(False)

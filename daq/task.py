@@ -1,4 +1,4 @@
-"""One NI-DAQmx input task."""
+"""Creates and reads one NI-DAQmx analogue input task."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -10,10 +10,13 @@ from .devices import describe
 from .driver import Driver
 from .errors import DeviceError, guarded
 from .granting import Granted, device_of
+from .inputs import physical_name
 
 # The driver's name for each flag that a module may keep, and ours.
 _FLAGS = {"overloaded": "overload", "open_current_loop": "open", "overcurrent": "short"}
-_FILTER_START, _STILL = 0.2, 0.8  # s left out of a reading of the mean, and s averaged
+_FILTER_START, _AVERAGED = 0.2, 0.8  # s left out of a reading of the mean, and s averaged
+_MEAN_TIMEOUT = 5.0  # s
+_USB_TRANSFER = 1024  # samples; the buffer must hold a whole number of transfers
 
 
 class InputTask:
@@ -26,23 +29,20 @@ class InputTask:
         self._task = task = driver.new_task()
         connected = [describe(device) for device in driver.system().devices]
         if any(device_of(each.input, connected).product != each.module.device.product for each in granted):
-            raise DeviceError("The device came back with another module", "Put the same module back.")
+            raise DeviceError("The device reconnected with a different module", "Put the same module back.")
         self._channels = [each.input.add_to(task, each.input.input_range or 0.0) for each in granted]
         task.timing.cfg_samp_clk_timing(sample_rate, sample_mode=AcquisitionType.CONTINUOUS)
         self.sample_rate = float(task.timing.samp_clk_rate)
         self._stream = task.in_stream
-        self._stream.input_buf_size = 1024 * (1 + int(buffer * self.sample_rate) // 1024)  # whole USB transfers
+        self._stream.input_buf_size = _USB_TRANSFER * (1 + int(buffer * self.sample_rate) // _USB_TRANSFER)
         self._reader = AnalogMultiChannelReader(self._stream)
         self._reader.verify_array_shape = False  # it costs a call to the driver on every read
         self._scales = np.array([each.input.scale for each in granted])
-        self._names = {each.input.source.lstrip("/").lower(): each.input.name for each in granted}
+        self._names = {physical_name(each.input.source): each.input.name for each in granted}
         self._flags = dict(_FLAGS)
 
     def filter_delays(self) -> list[float | None]:
-        """Return each channel's filter delay in samples, or None if the driver gives none.
-
-        It is zero on a device that removes the delay itself.
-        """
+        """Return each channel's filter delay in samples: None if unknown, and zero if the device removes it itself."""
         from nidaqmx.constants import DigitalWidthUnits
 
         def delay(channel: Any) -> float | None:
@@ -55,12 +55,12 @@ class InputTask:
         return [guarded(lambda channel=channel: delay(channel), None) for channel in self._channels]
 
     def means(self, shunted: Sequence[int] = ()) -> np.ndarray:
-        """Return each channel's mean over about a second, Hann-weighted, with the shunts of `shunted` switched in."""
+        """Return each channel's Hann-weighted mean over a second, with the shunts of the `shunted` channels on."""
         for index in shunted:
             self._channels[index].ai_bridge_shunt_cal_enable = True
         self.start()
-        self.read(round(_FILTER_START * self.sample_rate) + 1, 5.0)
-        samples = self.read(round(_STILL * self.sample_rate) + 3, 5.0)
+        self.read(round(_FILTER_START * self.sample_rate) + 1, _MEAN_TIMEOUT)
+        samples = self.read(round(_AVERAGED * self.sample_rate) + 3, _MEAN_TIMEOUT)
         self._task.stop()
         for index in shunted:
             self._channels[index].ai_bridge_shunt_cal_enable = False
@@ -79,10 +79,7 @@ class InputTask:
         return np.ascontiguousarray(raw.T * self._scales, np.float32)
 
     def flags(self) -> list[tuple[str, str]]:
-        """Return the flags raised since the last call, each with its channel, or "" if the driver does not say which.
-
-        A flag that the device lacks is asked for only once.
-        """
+        """Return the faults, such as overloads, since the last call, each with its channel's name ("" if unknown)."""
         from nidaqmx.errors import Error
 
         raised = []
@@ -94,5 +91,5 @@ class InputTask:
                 sources = [""]
                 with suppress(Error):  # Over gRPC this query can fail although the flag was raised.
                     sources = getattr(self._stream, f"{theirs}_chans") or sources
-                raised += [(ours, self._names.get(source.lstrip("/").lower(), source)) for source in sources]
+                raised += [(ours, self._names.get(physical_name(source), source)) for source in sources]
         return raised

@@ -10,7 +10,7 @@ from .errors import NO_WATCHDOG, DeviceError, explained, guarded
 
 
 class Watchdog:
-    """A watchdog timer. On a cDAQ chassis it must be armed before other tasks run, and expiry needs a reset."""
+    """An NI device's watchdog timer. On cDAQ it must be armed before other tasks run, and a reset clears expiry."""
 
     def __init__(self, driver: Driver, line: str, timeout: float) -> None:
         self.task_name = new_task_name()
@@ -19,7 +19,7 @@ class Watchdog:
         self._task: Any = None
 
     def arm(self) -> None:
-        """Start the timer. On a device that has none, this does nothing."""
+        """Start the watchdog timer. On a device that has no watchdog, this does nothing."""
         from nidaqmx.constants import Level
         from nidaqmx.types import DOExpirationState
 
@@ -37,11 +37,11 @@ class Watchdog:
             self.expires_at = time.monotonic() + self._timeout
 
     def has_expired(self) -> bool:
-        """Return whether the timer has run out, by the computer's clock, since the device may be unreachable."""
+        """Return whether the watchdog has expired, by the computer's clock, since the device may be unreachable."""
         return self.expires_at is not None and time.monotonic() > self.expires_at
 
     def reset_timer(self) -> None:
-        """Restart the timer. Errors are ignored: if they continue, the timer expires, as it should."""
+        """Restart the watchdog timer. Errors are ignored: if they continue, the timer expires, as it should."""
         if self._task and not self.has_expired():
             with suppress(DeviceError), explained(self._driver.server):
                 asked_at = time.monotonic()
@@ -56,7 +56,7 @@ class Watchdog:
 
 
 def clear_expiry(driver: Driver, channels: Iterable[str]) -> None:
-    """Reset the devices of these channels. That aborts their tasks, and sets their outputs as at power-up."""
+    """Reset the channels' devices after a watchdog has expired. That aborts their tasks, and resets their outputs."""
     with explained(driver.server):
         for name in {_chassis_of(driver, channel) for channel in channels}:
             driver.system().devices[name].reset_device()

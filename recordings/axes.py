@@ -20,7 +20,7 @@ _TIME = re.compile(
     r"(elapsed|stamp|vector|vec|axis|domain|track)?\d*"
 )
 _COUNTER = re.compile(r"(sample|scan|row|point|frame)s?(no|nr|num|number|index|id)?|index|idx|no|nr|n|i|")
-_DISAGREEMENT = 1e-3  # Relative. A larger error in the sample rate is reported to the user.
+RATE_DISAGREEMENT = 1e-3  # Relative. A larger error in the sample rate is reported to the user.
 _UNEVEN_AGREEMENT = 0.01  # Relative, between a given rate and the typical step of an uneven time column.
 _COUNTING_STEP = 0.999  # A column with no unit that steps by 1 or more may count rows or milliseconds.
 _SERIAL_DATES = [(32_000, 55_000), (726_000, 750_000)]  # about 1990 to 2050, in days as Excel and MATLAB count
@@ -31,7 +31,7 @@ SETTLE_RATE = "give the true rate with `--sample-rate` or `override_sample_rate`
 
 @dataclass
 class TimeAxis:
-    """The sample rate in Hz that a time column gives, or else an error (`problem`) or a note on why not (`remark`)."""
+    """A time column and the sample rate (Hz) that it gives. `problem` is an error in it, and `remark` a warning."""
 
     column: Column
     rate: float | None = None
@@ -44,6 +44,8 @@ class TimeAxis:
 
 @dataclass
 class Signal:
+    """A column of samples, with the sample rate in Hz and the start time that its file gives it."""
+
     column: Column
     rate: float | None
     problem: str | None = None  # with its time column
@@ -70,7 +72,7 @@ def is_time_name(name: str) -> bool:
 
 
 def time_axis(column: Column, leading: bool) -> TimeAxis | None:
-    """Return the column as a time axis, or None if it is not one. `leading`: it is the first of several columns."""
+    """Return the column as a time axis, or None if it is not one. `leading` says that it is a table's first column."""
     if column.role != "time" and (column.role or is_frequency_name(column.name)):
         return None
     words = _words(column.name)
@@ -90,17 +92,17 @@ def time_axis(column: Column, leading: bool) -> TimeAxis | None:
     if not spacing.step:
         return TimeAxis(column)
     if not seconds_in(unit) and (counter or spacing.step > _COUNTING_STEP):
-        remark = f"{label} steps by {spacing.step:.6g} with no unit of time, so it gives no rate: {GIVE_RATE}."
+        remark = f"{label} steps by {spacing.step:.6g} with no unit of time, so it gives no sample rate: {GIVE_RATE}."
         return TimeAxis(column, remark=remark)
-    if not unit and any(low < column.read(0, 1)[0] < high for low, high in _SERIAL_DATES):
+    if not unit and any(low < column.at(0) < high for low, high in _SERIAL_DATES):
         return TimeAxis(column, remark=f"{label} has no unit, and may count seconds or days: {GIVE_RATE}.")
     rate = round_rate(1 / (spacing.step * (seconds_in(unit) or 1.0)), spacing.uncertainty)
     remark = None
     if not unit:
         remark = f"{label} has no unit and is taken as seconds, which makes {rate:.8g} Hz. If not, {SETTLE_RATE}."
-    elif spacing.uncertainty > _DISAGREEMENT:
-        remark = f"{label} fixes the rate, {rate:.8g} Hz, only to {spacing.uncertainty:.1%}: {GIVE_RATE}."
-    first = float(column.read(0, 1)[0]) * (seconds_in(unit) or 1.0)
+    elif spacing.uncertainty > RATE_DISAGREEMENT:
+        remark = f"{label} gives the sample rate, {rate:.8g} Hz, only to within {spacing.uncertainty:.1%}: {GIVE_RATE}."
+    first = column.at(0) * (seconds_in(unit) or 1.0)
     zero = column.clock or Clock("UTC" if first > _YEAR_2000 else "time column", 0.0)
     return TimeAxis(column, rate, spacing.uncertainty, remark=remark, clock=zero.after(first))
 
@@ -108,10 +110,13 @@ def time_axis(column: Column, leading: bool) -> TimeAxis | None:
 def sort_columns(
     columns: list[Column], table: bool, default_rate: float | None = None, keep_time: bool = False
 ) -> tuple[list[Signal], list[tuple[Column, Column]]]:
-    """Return the signals and the (frequency, values) pairs. Columns of a `table` share rows; others pair by length.
+    """Sort a file's columns into signals, and spectra as (frequency, values) pairs.
 
-    `default_rate` is for the signals whose columns do not contradict it. With `keep_time`, samples that
-    were dropped with their time stamps become gaps.
+    Args:
+        columns: All the columns, including those of time and frequency.
+        table: Whether the columns share their rows. Otherwise an axis serves the columns of its own length.
+        default_rate: In Hz, for the signals whose columns do not contradict it.
+        keep_time: Whether samples that the time column skips are put back as gaps.
     """
     times: dict[int, TimeAxis] = {}
     for _, members in groupby(enumerate(columns), key=lambda member: member[1].group):
@@ -126,16 +131,16 @@ def sort_columns(
                 times[position], timed = axis, True
     frequencies = [i for i, column in enumerate(columns) if i not in times and is_frequency(column)]
     frequencies = [
-        i for i in frequencies if not any(map(_is_clock, (times[j] for j in _serving(columns, i, times, table))))
+        i for i in frequencies if not any(map(_measures_time, (times[j] for j in _axes_of(columns, i, times, table))))
     ]
     signals, spectra = [], []
     for position, column in enumerate(columns):
         if position in times or position in frequencies:
             continue
-        if own := _serving(columns, position, frequencies, table):
+        if own := _axes_of(columns, position, frequencies, table):
             spectra.append((columns[own[-1]], column))
         else:
-            axes = sorted((times[i] for i in _serving(columns, position, times, table)), key=_by_uncertainty)
+            axes = sorted((times[i] for i in _axes_of(columns, position, times, table)), key=_by_uncertainty)
             axis = axes[0] if axes else None
             signal = _signal(column, axis)
             if default_rate and _allows(signal, axis, default_rate):
@@ -151,12 +156,12 @@ def _by_uncertainty(axis: TimeAxis) -> tuple[float, bool]:
     return axis.uncertainty, not axis.problem
 
 
-def _is_clock(axis: TimeAxis) -> bool:
+def _measures_time(axis: TimeAxis) -> bool:
     return bool(axis.rate or axis.problem)
 
 
-def _serving(columns: list[Column], position: int, axes: Iterable[int], table: bool) -> list[int]:
-    """Return a column's axes: the nearest adjacent ones before it, else the first after it, else its parent group's."""
+def _axes_of(columns: list[Column], position: int, axes: Iterable[int], table: bool) -> list[int]:
+    """Return which `axes` serve a column: the adjacent ones before it, else the next one, else its parent group's."""
     column = columns[position]
     fitting = [i for i in axes if table or columns[i].length == column.length]
     own = [i for i in fitting if columns[i].group == column.group]
@@ -189,7 +194,7 @@ def _signal(column: Column, axis: TimeAxis | None) -> Signal:
         return Signal(column, stated, uncertainty=column.rate_uncertainty)
     if not stated or not axis.rate:
         return Signal(column, axis.rate, remark=axis.remark)
-    tolerance = max(_DISAGREEMENT, axis.uncertainty + column.rate_uncertainty)
+    tolerance = max(RATE_DISAGREEMENT, axis.uncertainty + column.rate_uncertainty)
     unitless = not axis.column.unit and not _unit_in_name(axis.column.name)
     if abs(stated / axis.rate - 1) <= tolerance:
         return Signal(column, axis.rate if axis.uncertainty < column.rate_uncertainty else stated)

@@ -7,7 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from .frequency import ROUNDING
+
 _TOLERANCE = 1.0  # dB between a slope and the levels at its ends, which standards round to one or two digits
+_SAME_LEVEL = 0.05  # relative; levels this close differ only by that rounding
+_STEEPEST = 1000  # dB over one segment; much more would overflow
 
 
 @dataclass(frozen=True)
@@ -31,10 +35,10 @@ class _Corner:
 
 
 def possible_corners(rows: Sequence[Row]) -> list[np.ndarray]:
-    """Return each breakpoint table [Hz, level] that the rows can mean. Raises ValueError, naming a line, if none.
+    """Return each breakpoint table [Hz, level] that a specification's rows can mean. Raises ValueError if none.
 
-    A slope beside a single frequency or level may lead up to it or away from it. Tables put it all one way, or all the
-    other, or on the side that faces the first level.
+    A slope beside a single frequency may lead up to that frequency or away from it. Three conventions are tried: every
+    slope leads up, every slope leads away, and every slope lies on the side that faces the first level.
     """
     anchor = next((i for i, row in enumerate(rows) if row.levels), 0)
     found: list[np.ndarray] = []
@@ -45,7 +49,9 @@ def possible_corners(rows: Sequence[Row]) -> list[np.ndarray]:
         except ValueError as fault:
             faults.append(fault)
             continue
-        if not any(each.shape == corners.shape and np.allclose(each, corners, rtol=0.05, atol=0) for each in found):
+        if not any(
+            each.shape == corners.shape and np.allclose(each, corners, rtol=_SAME_LEVEL, atol=0) for each in found
+        ):
             found.append(corners)
     if not found:
         raise faults[0]
@@ -54,7 +60,7 @@ def possible_corners(rows: Sequence[Row]) -> list[np.ndarray]:
 
 def flattest(options: list[np.ndarray]) -> list[np.ndarray]:
     """Return the breakpoint tables with the most flat segments, since a misread table is rarely flat by chance."""
-    counts = [np.isclose(each[1:, 1], each[:-1, 1], rtol=0.05, atol=0).sum() for each in options]
+    counts = [np.isclose(each[1:, 1], each[:-1, 1], rtol=_SAME_LEVEL, atol=0).sum() for each in options]
     return [each for each, count in zip(options, counts, strict=True) if count == max(counts)]
 
 
@@ -68,7 +74,10 @@ def loglog_areas(frequency: np.ndarray, level: np.ndarray) -> np.ndarray:
 
 
 def _lay_out(rows: Sequence[Row], turn: int) -> tuple[list[_Corner], dict[int, Row]]:
-    """Return the breakpoints, and the row whose slope starts at each. Before row `turn`, a slope follows its row."""
+    """Return the breakpoints, and the slopes by the breakpoint that each starts at.
+
+    In the rows before the index `turn`, a slope leads away from its row's frequency. From there on it leads up to it.
+    """
     corners: list[_Corner] = []
     slopes: dict[int, Row] = {}
     last = sum(len(row.frequencies) for row in rows) - 1
@@ -92,13 +101,13 @@ def _lay_out(rows: Sequence[Row], turn: int) -> tuple[list[_Corner], dict[int, R
 def _solve(corners: list[_Corner], slopes: dict[int, Row]) -> np.ndarray:
     gains: dict[int, float] = {}  # dB from a corner to the next
     for i, (low, high) in enumerate(pairwise(corners)):
-        if high.frequency < low.frequency * (1 - 1e-3):
+        if high.frequency < low.frequency * (1 - ROUNDING):
             raise ValueError(f"line {high.line}: the frequency falls from {low.frequency:g} to {high.frequency:g}")
         if i in slopes:
             if low.frequency <= 0:
-                raise ValueError(f"line {low.line}: a slope in dB cannot start at 0 Hz. Start higher")
+                raise ValueError(f"line {low.line}: a slope in dB cannot start at 0 Hz. Start it above 0 Hz")
             gains[i] = (slopes[i].slope or 0.0) * math.log2(high.frequency / low.frequency)
-            if not abs(gains[i]) < 1000:
+            if not abs(gains[i]) < _STEEPEST:
                 raise ValueError(f"line {slopes[i].line}: this slope is too steep to compute with. Correct it")
     joints = {i: 0.0 for i, (a, b) in enumerate(pairwise(corners)) if b.frequency <= a.frequency and i not in slopes}
     # A level that the table states takes priority over one that is computed from a slope.
@@ -108,7 +117,7 @@ def _solve(corners: list[_Corner], slopes: dict[int, Row]) -> np.ndarray:
         for i in sorted(links, reverse=True):
             _carry(corners[i + 1], corners[i], -links[i])
     if unknown := next((corner for corner in corners if corner.level is None), None):
-        raise ValueError(f"line {unknown.line}: nothing fixes the level at {unknown.frequency:g}. Give it, or a slope")
+        raise ValueError(f"line {unknown.line}: no level or slope gives the PSD at {unknown.frequency:g}. Add one")
     table = np.array([(corner.frequency, corner.level) for corner in corners], float)
     for i, gain in gains.items():
         (f0, g0), (f1, g1) = table[i : i + 2]

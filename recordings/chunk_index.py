@@ -11,7 +11,7 @@ from .staged_file import INDEX_NODE, PAGE
 
 _NODE = struct.Struct("<4sxBH16x")  # signature, level, number of entries
 _ENTRY = struct.Struct("<I4xQ16xQ")  # bytes in the chunk, its first frame, address of the chunk or of a lower node
-_MOST_ENTRIES = 64
+_MOST_ENTRIES = 64  # in a node
 
 
 class Chunk(NamedTuple):

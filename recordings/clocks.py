@@ -14,7 +14,7 @@ _MOST_JITTER = 0.1  # of a segment's duration, so that a short segment cannot go
 
 @dataclass(frozen=True)
 class Clock:
-    """A moment in `seconds`: since 1970 for a date, since midnight, or since a time column's zero."""
+    """A point in time, in `seconds` since 1970 for a date, since midnight, or since a time column's zero."""
 
     kind: Kind
     seconds: float

@@ -3,19 +3,24 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
-from math import floor, inf, log10
+from math import floor, log10
 from typing import Any
 
 import numpy as np
 
 from .clocks import Clock
 
-Reader = Callable[[int, int], np.ndarray]
+Reader = Callable[[int, int], np.ndarray]  # (start, stop) -> those values or rows
+
+HEAD = 2**16  # values at the start of a column, from which its nature is judged
+_MOST_VALUES = 2**23  # read at a time, which bounds the memory that a wide matrix takes
+_SMALLEST, _LARGEST = 1e-30, 1e30  # A rate or a time step beyond these is corrupt, and would overflow.
+_SINGLE_PRECISION = 6e-8  # the relative rounding error of a float32
 
 
 @dataclass(eq=False)
 class Column:
-    """A column whose values `read(start, stop)` returns. A time or frequency column is the axis of its `group`."""
+    """One column of numbers in a file. `read(start, stop)` returns its values. Columns of one `group` share an axis."""
 
     name: str
     length: int
@@ -25,10 +30,17 @@ class Column:
     range: float | None = None
     group: str = ""
     named: bool = True  # False if the name is only a position
-    role: str | None = None  # "time", "frequency" or "signal", where the format settles it
+    role: str | None = None  # "time", "frequency" or "signal", where the format states it
     rate_uncertainty: float = 0.0  # relative, where the header rounds the rate coarsely
     clock: Clock | None = None  # of a signal's first sample, or of a time column's zero
     seams: list[int] = field(default_factory=list)  # the samples that follow a pause
+
+    def head(self) -> np.ndarray:
+        """Return the column's first values, enough to judge whether it is an axis, a mask or a spectrum."""
+        return self.read(0, min(self.length, HEAD))
+
+    def at(self, index: int) -> float:
+        return float(self.read(index, index + 1)[0])
 
 
 def array_reader(values: np.ndarray) -> Reader:
@@ -51,7 +63,7 @@ def windowed(read: Reader, chunk: Callable[[], int]) -> Reader:
 
 def column_readers(read_rows: Reader, width: int) -> list[Reader]:
     """Return one reader for each column of a matrix. The readers share a cache, so the same rows are read once."""
-    step = max(2**23 // max(width, 1), 1)  # bounds the memory that a wide matrix takes
+    step = max(_MOST_VALUES // max(width, 1), 1)
     cached = lru_cache(maxsize=1)(read_rows)
 
     def reader(index: int) -> Reader:
@@ -87,7 +99,7 @@ def positive(value: Any) -> float | None:
         number = float(value)
     except (TypeError, ValueError):
         return None
-    return number if 1e-30 < number < inf else None
+    return number if _SMALLEST < number < _LARGEST else None
 
 
 def rate_of(step: Any, digits: int = 13) -> float | None:
@@ -95,9 +107,9 @@ def rate_of(step: Any, digits: int = 13) -> float | None:
     step = positive(step)
     if not step:
         return None
-    single = step < 1e30 and float(np.float32(step)) == step
+    single = float(np.float32(step)) == step
     last_digit = 10.0 ** (floor(log10(step)) - digits + 1)
-    return round_rate(1 / step, max(last_digit / step / 2, 6e-8 if single else 0))
+    return round_rate(1 / step, max(last_digit / step / 2, _SINGLE_PRECISION if single else 0))
 
 
 def round_rate(rate: float, uncertainty: float) -> float:

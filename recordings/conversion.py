@@ -1,4 +1,4 @@
-"""Writing any file of signals as a recording, a Universal file or CSV."""
+"""Converts any file of signals to a recording, a Universal file (UFF) or CSV."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -16,7 +16,7 @@ from .statistics import Statistics
 from .text_writers import UFF_SI_UNITS, write_csv, write_uff_function
 
 _FORMATS = {".h5": "recording", ".hdf5": "recording", ".uff": "UFF", ".unv": "UFF", ".csv": "CSV"}
-_WORST_RESOLUTION = 1e-3  # of a channel's standard deviation
+_WORST_RESOLUTION = 1e-3  # of a channel's standard deviation; a coarser float32 rounding gets a warning
 _EXCEL_ROWS = 2**20
 _BLOCK_VALUES = BLOCK_VALUES // 8  # As text, each takes about 100 bytes of memory.
 
@@ -38,7 +38,9 @@ def choose_channels(file: SignalFile, names: Sequence[str]) -> list[Channel]:
             by_rate[channel.sample_rate].append(channel)
         chosen = max(by_rate.values(), key=lambda each: (bool(each[0].sample_rate), sum(c.samples for c in each)))
         if others := [channel.name for channel in file.channels if channel not in chosen]:
-            file.warn(f"Left out, as their rate differs: {', '.join(others)}. Use --channel, or --resample.")
+            file.warn(
+                f"Channels left out, as their sample rate differs: {', '.join(others)}. Use --channel, or --resample."
+            )
     file.blocks([channel.name for channel in chosen])  # refuses different rates
     if not chosen[0].sample_rate:
         raise FileError(f"{file.path} does not say its sample rate, and the new file needs one: {GIVE_RATE}.")
@@ -66,7 +68,7 @@ def convert(
                 yield np.full((1, len(chosen)), np.nan, np.float32)
             block = read_padded(file, chosen, start, stop)
             if kind == "UFF" and (seams or np.isnan(block).any()):
-                file.warn("UFF has no mark for a missing sample. Those are written as NaN, which some programs refuse.")
+                file.warn("UFF has no mark for a missing sample. Gaps are written as NaN, which some programs refuse.")
             yield block
             advance(block.size)
 
@@ -90,14 +92,14 @@ def convert(
 
 def read_padded(file: SignalFile, channels: list[Channel], start: int, stop: int) -> np.ndarray:
     """Return frames `start` to `stop` as an array of frames × `channels`, with NaN where a channel has ended."""
-    pieces = []
+    blocks = []
     for low, high in pairwise(sorted({start, stop, *(c.samples for c in channels if start < c.samples < stop)})):
         running = [i for i, channel in enumerate(channels) if channel.samples >= high]
         samples = list(file.blocks([channels[i].name for i in running], low, high))
-        pieces.append(np.full((high - low, len(channels)), np.nan, np.result_type(np.float32, *samples)))
+        blocks.append(np.full((high - low, len(channels)), np.nan, np.result_type(np.float32, *samples)))
         if samples:
-            pieces[-1][:, running] = np.concatenate(samples)
-    return np.concatenate(pieces)
+            blocks[-1][:, running] = np.concatenate(samples)
+    return np.concatenate(blocks)
 
 
 def _write_recording(
@@ -116,7 +118,6 @@ def _write_recording(
                 each.add(samples)
     for channel, each in zip(channels, statistics, strict=True):
         size = max(-each.low, each.high)
-        if each.low < each.high and (
-            size * 2**-24 > _WORST_RESOLUTION * each.std or size > np.finfo(np.float32).max.item()
-        ):
+        is_too_coarse = size * 2**-24 > _WORST_RESOLUTION * each.std or size > np.finfo(np.float32).max.item()
+        if each.low < each.high and is_too_coarse:
             file.warn(f"A recording keeps 7 digits, too few for {channel.name}. Analyse the original file instead.")

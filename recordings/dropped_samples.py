@@ -1,4 +1,4 @@
-"""Samples that a logger dropped together with their time stamps. They are put back as gaps, so that time is kept."""
+"""Finds the rows that a logger dropped, from jumps in its time column, and puts them back as gaps (NaN)."""
 
 from dataclasses import dataclass, replace
 
@@ -13,7 +13,7 @@ _LEAST_JUMP = 0.6  # extra time steps; a smaller jump is jitter or rounding
 
 @dataclass(frozen=True, eq=False)
 class DroppedSamples:
-    """Where samples were dropped: `rows` follow a jump in time, and `missing` counts the samples lost before each."""
+    """The samples that a logger dropped: `missing[i]` of them before the row `rows[i]`. `step` is the time step."""
 
     rows: np.ndarray
     missing: np.ndarray
@@ -37,12 +37,12 @@ class DroppedSamples:
     def __str__(self) -> str:
         return (
             f"The time column skips samples, {self.missing.sum():,} in all, first after sample {self.rows[0]:,}. "
-            "They count as gaps."
+            "The skipped samples count as gaps."
         )
 
 
 def find_dropped_samples(time: Column) -> DroppedSamples | None:
-    """Return the dropped samples, or None unless the time column is evenly spaced but for a few forward jumps."""
+    """Return the samples that a time column skips, or None unless it is even apart from a few forward jumps."""
     rough = typical_step(time)
     rows, spans = [], []
     for start, values in overlapping_blocks(time) if rough > 0 else ():
@@ -54,7 +54,7 @@ def find_dropped_samples(time: Column) -> DroppedSamples | None:
         spans += steps[jumps].tolist()
     if not 0 < len(rows) <= _MOST_JUMPS * time.length:
         return None
-    whole = float(time.read(time.length - 1, time.length)[0]) - float(time.read(0, 1)[0])
+    whole = time.at(time.length - 1) - time.at(0)
     step = (whole - sum(spans)) / (time.length - 1 - len(rows))
     if not (step > 0 and sum(spans) / step <= time.length):  # at most half of all is missing
         return None

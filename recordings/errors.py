@@ -1,6 +1,6 @@
 """The errors for unreadable files and failed recordings, and the sizes above which a file counts as corrupt."""
 
-import stat
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,15 +12,15 @@ MAX_IN_MEMORY = 2**30  # bytes, for whatever cannot be streamed
 
 
 class FileError(ValueError):
-    """A file is refused. The message names the file, the place, the cause and the way out."""
+    """A file cannot be read or written. The message names the file, the place in it, the cause and the remedy."""
 
 
 class RecordingError(OSError):
-    """Recording cannot continue. The file is intact up to this point."""
+    """A recording cannot be written any further. What was written so far is intact."""
 
 
 def check_limit(place: str | Path, what: str, count: float, limit: int) -> None:
-    """Refuse a declared size before anything is allocated for it."""
+    """Raise `FileError` if a count or size that a file declares is above `limit`, before memory is allocated."""
     if not 0 <= count <= limit:
         raise FileError(
             f"{place}: {count:,.0f} {what} is outside the limit of {limit:,}. "
@@ -29,12 +29,8 @@ def check_limit(place: str | Path, what: str, count: float, limit: int) -> None:
 
 
 def check_not_a_pipe(path: Path) -> None:
-    """Refuse a pipe or a device: opening one may block for ever, and its content cannot be read twice."""
-    try:
-        mode = path.stat().st_mode
-    except (OSError, ValueError):  # opening it will say why
-        return
-    if not (stat.S_ISREG(mode) or stat.S_ISDIR(mode)):
+    """Raise `FileError` if `path` is a pipe or a device, which may block for ever and cannot be read twice."""
+    if os.path.exists(path) and not (path.is_file() or path.is_dir()):  # noqa: PTH110 (this one never raises)
         raise FileError(f"{path}: this is a pipe or a device, not a file. Save its content as a file, and give that.")
 
 

@@ -12,7 +12,7 @@ from .clocks import DAY, SAME_MOMENT, Clock, lie_apart
 from .growing import GrowingFile, Pause, Selection, open_growing
 
 SETTLING = 2.0  #: Seconds without a change, after which a file may be taken as finished.
-_PATIENCE = 30.0  # s for which a file that is unreadable, and still changing, holds up the files after it
+_PATIENCE = 30.0  # s for which later files wait for an earlier one that is unreadable and still changing
 _RATE_UNCERTAINTY = 1e-4  # Relative. It grows into an error in the time at which the next file is due.
 _UNFINISHED = re.compile(r"[.~].*|.*\.(tmp|temp|part|partial|crdownload|tdms_index)", re.IGNORECASE)
 # A file is told from a new one of the same name by every 61st of its first 65 536 bytes. A writer may change a few of
@@ -21,7 +21,7 @@ _FINGERPRINT_BYTES, _FINGERPRINT_STEP, _FEWEST_COMPARED, _MOST_CHANGED = 2**16, 
 
 
 def natural_order(path: Path) -> list[str | int]:
-    """Return a sort key by which run9 comes before run10."""
+    """Return a key that sorts file names by their numbers, so that run9 comes before run10."""
     return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]+)", path.name.casefold()))]
 
 
@@ -56,7 +56,7 @@ class _Entry:
         return any(isinstance(each, PermissionError) for each in (self.error, self.error and self.error.__cause__))
 
     def is_replaced(self) -> bool:
-        """Return whether another file has replaced this one. A file rewritten with the same content is not replaced."""
+        """Return whether a file with other content has taken this file's name. Also notes the time of any change."""
         with suppress(OSError):
             status = self.path.stat()
             if (signature := (status.st_size, status.st_mtime_ns)) != self.signature:
@@ -82,9 +82,9 @@ class _Entry:
 
 
 class Follower:
-    """Reads `path`, a file or a folder, from its start. It never writes there, and keeps no file open between polls.
+    """Reads a growing file, or a folder of files, from the start. It never writes, and keeps no file open.
 
-    A folder's files are read in natural order: those with the extension of the first that holds the wanted channels.
+    A folder's files are read in natural order, if they have the extension of the first file with the wanted channels.
     """
 
     def __init__(self, path: Path, selection: Selection) -> None:
@@ -96,7 +96,7 @@ class Follower:
         self._clock: Clock | None = None  # of the current file's first sample
 
     def opens(self) -> bool:
-        """Return whether any file holds the wanted channels yet. If not, `error` may say why."""
+        """Return whether any followed file holds the wanted channels yet. If none does, `error` may say why."""
         self._look()
         if any(entry.opens() for entry in self._waiting()):
             return True
@@ -128,12 +128,10 @@ class Follower:
                 self._entries[path] = _Entry(path, self._selection)
                 self._entries[path].is_replaced()
             elif entry.is_done and entry.read_at and entry.is_settled and entry.read_at[0] < entry.signature[0]:
-                self._selection.warn(f"{path.name} grew after the next file had begun. What was added is left out.")
-        gone = self._entries.keys() - set(paths) if paths else ()  # Such as a file that was written under another name.
-        for path in [
-            each for each in gone if not self._entries[each].is_done and self._entries[each] is not self._current
-        ]:
-            del self._entries[path]
+                self._selection.warn(f"{path.name} grew after the next file had begun. Its added part is left out.")
+        for path in self._entries.keys() - set(paths) if paths else ():  # It was written under another name, say.
+            if not self._entries[path].is_done and self._entries[path] is not self._current:
+                del self._entries[path]
 
     def _may_follow(self, path: Path) -> bool:
         fits = not self._current or path.suffix.lower() == self._current.path.suffix.lower()
@@ -144,7 +142,7 @@ class Follower:
         return sorted(waiting, key=lambda entry: natural_order(entry.path))
 
     def _up_to_next(self) -> list[_Entry]:
-        """Return the unreadable files to skip, followed by the next file to read; or an empty list if it must wait."""
+        """Return the unreadable files to skip, then the next file to read. Empty if the follower has to wait."""
         waiting = [entry for entry in self._waiting() if not self.is_folder or self._may_follow(entry.path)]
         if (index := next((index for index, entry in enumerate(waiting) if entry.opens()), None)) is None:
             self.error = self.error or (waiting[0].error if waiting else None)
@@ -181,7 +179,7 @@ class Follower:
         if not last:
             return
         if is_replaced:
-            yield Pause(None, f"{last.path.name} was begun again")
+            yield Pause(None, f"{last.path.name} was restarted by its writer")
         elif abs(elapsed := _between(before, clock)) > SAME_MOMENT / rate:  # Otherwise each file may count from zero.
             if lie_apart(elapsed, round(seconds * rate), 1 / rate, _RATE_UNCERTAINTY):
                 cause = f"By their clocks, {entry.path.name} does not follow on from {last.path.name}"
@@ -189,4 +187,4 @@ class Follower:
         elif any(natural_order(last.path) <= natural_order(each.path) for each in lost):
             yield Pause(None, f"Samples before {entry.path.name} could not be read")
         elif natural_order(entry.path) <= natural_order(last.path):
-            yield Pause(None, f"The files' names began again with {entry.path.name}")
+            yield Pause(None, f"The numbering of the files restarted at {entry.path.name}")

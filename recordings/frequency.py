@@ -21,7 +21,7 @@ _NEUTRAL = re.compile(
 
 
 def _words(name: str) -> list[str]:
-    """Without the groups above an array, though `rad/s` is not a path."""
+    """Return the words and numbers in a column's name, in lower case and without the path of its groups."""
     leaf = re.sub(r"/(?=(s|sec|min|k?hz)\b)", " per ", name.casefold()).rpartition("/")[2]
     return re.findall(r"[^\W\d_]+|\d+", leaf)
 
@@ -40,7 +40,7 @@ def is_frequency(column: Column) -> bool:
     named = is_frequency_name(column.name) or _words(column.name)[:1] in (["omega"], ["ω"])
     if not (hertz_in(column.unit) or (named and (not column.unit or axis_hertz_in(column.unit)))):
         return False
-    return rises(column.read(0, min(column.length, 2**16)))
+    return rises(column.head())
 
 
 def rises(values: np.ndarray) -> bool:
@@ -57,7 +57,7 @@ def falls(frequency: np.ndarray) -> np.ndarray:
 def axis_unit(name: str, unit: str | None, strict: bool = True) -> str | None:
     """Return a frequency axis's unit, from `unit` or `name`: "" if none is given, None if it is not understood.
 
-    Without `strict`, unknown words are ignored, since variable names vary more than column headings.
+    Unless `strict`, unknown words in the name are ignored, since variable names vary more than column headings.
     """
     words = _words(name)
     if unit and unit != "-":

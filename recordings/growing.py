@@ -3,7 +3,6 @@
 import codecs
 import io
 from collections.abc import Iterator
-from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -17,9 +16,9 @@ from .clocks import Clock
 from .columns import Column, array_reader
 from .dropped_samples import find_dropped_samples
 from .errors import MAX_LINE, FileError, check_limit
-from .formats import Loader, Source, delimited, find_format, tidied
+from .formats import Loader, Source, delimited, find_format
+from .formats.compressed import is_compressed
 from .formats.grid import Line
-from .formats.packed import is_packed
 from .formats.spool import spool_columns
 from .signal_file import SignalFile
 from .text import SAMPLE_BYTES, find_encoding
@@ -27,7 +26,7 @@ from .timing import find_jumps, measure_spacing, typical_step
 
 _FEWEST_LINES, _FIRST_LINES = 1000, 4096  # of a text file, from which its layout and its rate are found
 _TEXT_BYTES = 2**20  # read at a time
-_MOST_SEGMENTS = 64  # of a TDMS file that are read again at each look; and as many places are tried to cut it
+_MOST_SEGMENTS = 64  # of a TDMS file that are read again at each poll; with more, the earlier ones are hidden
 
 
 @dataclass(frozen=True)
@@ -53,10 +52,13 @@ class Selection(Protocol):
 
 
 def open_growing(path: Path, selection: Selection, is_settled: bool) -> "GrowingFile":
-    """Open a growing file, or raise ValueError or OSError if it is not readable yet. `is_settled`: it is unchanging."""
+    """Open a file that is being written, or raise ValueError or OSError if it cannot be read yet.
+
+    `is_settled` says that the file has stopped changing.
+    """
     kind = find_format(path)
     with path.open("rb") as file:
-        if kind == "text" and not is_packed(file.read(8)):
+        if kind == "text" and not is_compressed(file.read(8)):
             return _Text(path, selection, is_settled)
     if kind == "WAV":
         from .formats import wav
@@ -70,7 +72,7 @@ def open_growing(path: Path, selection: Selection, is_settled: bool) -> "Growing
 
 
 class GrowingFile:
-    """A file that is opened afresh for each read. `clock` is the time of its first sample, if it gives one."""
+    """A file that another program is writing, reopened for each read. `clock` is the time of its first sample."""
 
     has_unfinished_row = False
 
@@ -81,7 +83,7 @@ class GrowingFile:
             self._describe(file)
 
     def read(self, is_final: bool) -> Iterator[np.ndarray | Pause]:
-        """Yield new frames × channels, and the pauses among them. `is_final` says that the writer has left the file."""
+        """Yield the file's new samples (frames × channels) and pauses. `is_final` says that the file is finished."""
         with self._selection.open(self.path, self._load) as file:
             end = min(file.find(name).samples for name in self._names)
             seams = [seam for seam in file.seams_in(self._names) if self._done <= seam < end]
@@ -124,7 +126,7 @@ class _Tdms(GrowingFile):
                 return
 
     def _end_of(self, load: Loader) -> tuple[np.ndarray, np.ndarray]:
-        """Return each channel's length, and the last whole frame."""
+        """Return each channel's length in the file as `load` shows it, and the last frame that all channels have."""
         try:
             with self._selection.open(self.path, load) as file:
                 lengths = np.array([file.find(name).samples for name in self._names])
@@ -146,12 +148,12 @@ class _Text(GrowingFile):
         while len(lines) < _FIRST_LINES and (more := self._next_lines()) is not None:
             lines += more
         if len(lines) < _FEWEST_LINES and not is_settled:
-            raise FileError(f"{path}: there are too few rows so far.")
+            raise FileError(f"{path}: the file has too few rows so far to detect its layout.")
         first = lines[:_FIRST_LINES]
-        with selection.open(path, lambda source: delimited.load_lines(source, iter(first))) as file:
+        with selection.open(path, lambda source: delimited.load(source, iter(first))) as file:
             self._describe(file)
             self._warnings = file.warnings
-        self._grid = delimited.grid_of(path, selection.decimal, iter(lines))
+        self._grid = delimited.find_grid(Source(path, decimal=selection.decimal), iter(lines))
         self._unread = list(self._grid.lines)
         self._overlap: list[Line] = []  # The last row read. It is parsed again, to show a jump in time after it.
         self._time = self._find_time(self._unread[: len(self._unread) - len(lines) + len(first)])
@@ -167,7 +169,7 @@ class _Text(GrowingFile):
             yield from self._parse([(self._count + 1, self._rest)])
 
     def _next_lines(self) -> list[Line] | None:
-        """Return the lines that the next bytes complete, or None at the end of the file."""
+        """Read more of the file, and return the lines that are now complete, or None at the end of the file."""
         with self.path.open("rb") as file:
             file.seek(self._offset)
             data = file.read(_TEXT_BYTES)
@@ -181,13 +183,12 @@ class _Text(GrowingFile):
         return list(enumerate(whole, self._count - len(whole) + 1))
 
     def _columns(self, lines: list[Line]) -> dict[str, Column]:
-        """Return the columns by name, in memory and all of one length. There are none if the lines hold no row."""
-        with ExitStack() as resources:
-            source = Source(self.path, self._selection.decimal, resources, [])
+        """Parse lines of the table into columns of equal length, by name. Empty if the lines hold no data."""
+        with (source := Source(self.path)).resources:
             columns = spool_columns(source, replace(self._grid, lines=iter(lines)))
             rows = max((column.length for column in columns), default=0)
             source.columns = [replace(each, length=rows, read=array_reader(each.read(0, rows))) for each in columns]
-            return {column.name: column for column in tidied(source).columns}
+            return {column.name: column for column in source.finish().columns}
 
     def _is_row(self, line: Line) -> bool:
         try:
@@ -206,8 +207,7 @@ class _Text(GrowingFile):
         return None
 
     def _parse(self, lines: list[Line]) -> Iterator[np.ndarray | Pause]:
-        """Yield the samples and pauses in `lines`. A non-numeric line, as from a restarted writer, is found by
-        bisection."""
+        """Yield the samples and pauses in `lines`. A line that is not numeric is found by bisection, and skipped."""
         try:
             columns = self._columns(self._overlap + lines)
         except FileError as error:
@@ -215,7 +215,7 @@ class _Text(GrowingFile):
                 yield from self._parse(lines[: len(lines) // 2])
                 yield from self._parse(lines[len(lines) // 2 :])
             elif self._time:
-                self._selection.warn(f"A line is left out. {error}")
+                self._selection.warn(f"A line of the followed file is left out. {error}")
             else:
                 yield Pause(None, f"Line {lines[0][0]} of {self.path.name} is not a row of numbers")
             return

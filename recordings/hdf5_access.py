@@ -1,4 +1,4 @@
-"""Safe reading of HDF5 files, including damaged and truncated ones, for recordings and other programs' files."""
+"""Reads HDF5 files safely, including damaged and truncated ones: both recordings and other programs' files."""
 
 import io
 import os
@@ -16,9 +16,12 @@ from .errors import MAX_IN_MEMORY, FileError, check_limit
 from .text import decode
 
 _BEST_COMPRESSION = 2000  # A ratio that real data does not reach: deflate's limit is about 1000.
-_PADDED_SIZE = 2**40
+_ANY_COMPRESSION = 2**26  # bytes that a dataset may declare, however small its file is
+_PADDED_SIZE = 2**40  # bytes that a truncated file pretends to have
 _MAX_PADDING = 2**24  # bytes in one read
 _TEXT_HEAP = re.compile(b"GCOL\x01\0\0\0")
+_HEAP_SEARCH = 2**18  # bytes at the start of a file
+_MOST_RANGES = 10  # damaged ranges that a warning lists
 _CHUNKS_PER_READ = 1024  # HDF5 needs kilobytes for each chunk that a read touches
 _INDEX_CACHE = 2**17  # bytes
 
@@ -39,9 +42,9 @@ class _PaddedFile(io.FileIO):
 
 
 def open_hdf5(path: Path, resources: ExitStack) -> tuple[h5py.File, int | None]:
-    """Open an HDF5 file for reading. Returns the file and, if it is truncated, its size in bytes.
+    """Open an HDF5 file for reading, without a lock. Returns the file and, if it is truncated, its size in bytes.
 
-    Given a name, HDF5 would lock the file. On Windows that makes a recorder's writes fail; some shares refuse it.
+    HDF5 is given a file object, as with a name it would take a lock. On Windows that makes a recorder's writes fail.
     """
     _check_text_heaps(path)
     size = None
@@ -74,7 +77,7 @@ def open_natively(path: Path, resources: ExitStack) -> h5py.File | None:
 def _check_text_heaps(path: Path) -> None:
     """Refuse a file whose global heap, near its start, has a zero-size entry: HDF5 would loop for ever on it."""
     with path.open("rb") as file:
-        head = file.read(2**18)
+        head = file.read(_HEAP_SEARCH)
     for heap in _TEXT_HEAP.finditer(head):
         position = heap.start() + 16
         end = min(heap.start() + int.from_bytes(head[heap.end() : position], "little"), len(head))
@@ -87,7 +90,7 @@ def _check_text_heaps(path: Path) -> None:
 
 
 def bound_cache(file: h5py.File) -> None:
-    """Keep HDF5 from holding the whole chunk index in memory, which grows with the length of a test."""
+    """Limit HDF5's metadata cache, which would otherwise hold a chunk index that grows with the length of a test."""
     config = file.id.get_mdc_config()
     config.set_initial_size = True
     config.initial_size = config.min_size = config.max_size = _INDEX_CACHE
@@ -103,8 +106,8 @@ def local_dataset(group: h5py.Group, name: str) -> h5py.Dataset | None:
 
 
 def check_declared_size(path: Path, dataset: h5py.Dataset) -> None:
-    """Refuse a dataset that no compression could fit into its file: reading it would only produce fill values."""
-    most = _BEST_COMPRESSION * path.stat().st_size + 2**26
+    """Refuse a dataset that declares more data than its file could hold, even compressed."""
+    most = _BEST_COMPRESSION * path.stat().st_size + _ANY_COMPRESSION
     check_limit(f"{path}, {dataset.name}", "declared bytes", dataset.nbytes, most)
 
 
@@ -131,11 +134,11 @@ def read_rows(
         read(start, stop)
         return out
     check_limit(f"{path}, {dataset.name}", "bytes in a chunk", np.prod(chunks, dtype=float) * 4, MAX_IN_MEMORY)
-    for low, high in _pieces(start, stop, chunks[axis] * _CHUNKS_PER_READ):
+    for low, high in _split(start, stop, chunks[axis] * _CHUNKS_PER_READ):
         try:
             read(low, high)
         except OSError:
-            for first, last in _pieces(low, high, chunks[axis]):
+            for first, last in _split(low, high, chunks[axis]):
                 try:
                     read(first, last)
                 except OSError:
@@ -144,7 +147,7 @@ def read_rows(
     return out
 
 
-def _pieces(start: int, stop: int, size: int) -> list[tuple[int, int]]:
+def _split(start: int, stop: int, size: int) -> list[tuple[int, int]]:
     """Split the range from `start` to `stop` at the multiples of `size`."""
     return [(max(low, start), min(low + size, stop)) for low in range(start - start % size, stop, size)]
 
@@ -154,18 +157,18 @@ class DamageReport:
 
     def __init__(self, warnings: list[str], place: str, sample_rate: float | None) -> None:
         self._warnings, self._place, self._rate = warnings, place, sample_rate
-        self._holes: list[tuple[int, int]] = []
+        self._ranges: list[tuple[int, int]] = []
         self._slot = -1
 
     def __call__(self, start: int, stop: int) -> None:
-        touching = [hole for hole in self._holes if hole[0] <= stop and start <= hole[1]]
+        touching = [each for each in self._ranges if each[0] <= stop and start <= each[1]]
         merged = (min([start, *(low for low, _ in touching)]), max([stop, *(high for _, high in touching)]))
-        self._holes = sorted({*self._holes, merged} - ({*touching} - {merged}))[:11]
+        self._ranges = sorted({*self._ranges, merged} - ({*touching} - {merged}))[: _MOST_RANGES + 1]
         spans = [
             f"{low / self._rate:.3f} to {high / self._rate:.3f} s" if self._rate else f"samples {low + 1} to {high}"
-            for low, high in self._holes[:10]
+            for low, high in self._ranges[:_MOST_RANGES]
         ]
-        more = " and later" if len(self._holes) > 10 else ""
+        more = " and later" if len(self._ranges) > _MOST_RANGES else ""
         if self._slot < 0:
             self._slot = len(self._warnings)
             self._warnings.append("")

@@ -1,4 +1,4 @@
-"""Arrays, dicts of arrays and pandas tables, opened like a file of signals."""
+"""Opens NumPy arrays, dicts of arrays and pandas tables as if they were a file of signals."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -8,7 +8,6 @@ import numpy as np
 
 from .axes import is_time_name
 from .columns import Column, array_reader
-from .formats import tidied
 from .formats.labels import split_unit
 from .formats.source import Source
 from .opening import add_signals, override_rate
@@ -23,7 +22,7 @@ def open_arrays(
     """Open arrays as a `SignalFile`, with rates in Hz as for `open_file`. A name may carry a unit: "tip (g)"."""
     file = SignalFile(Path(NAME))
     file.format = "arrays"
-    source = Source(file.path, None, file.resources, file.warnings, table=True, format=file.format)
+    source = Source(file.path, file.format, warnings=file.warnings, table=True)
     for label, values in named_arrays(signals, names).items():
         name, unit = split_unit(label)
         if values.dtype.kind in "mM":
@@ -31,13 +30,13 @@ def open_arrays(
         source.columns.append(Column(name, len(values), array_reader(values), unit))
     if not any(column.length for column in source.columns):
         raise ValueError("The signals hold no samples.")
-    add_signals(file, tidied(source), sample_rate or default_rate, sample_rate is not None)
+    add_signals(file, source.finish(), sample_rate or default_rate, sample_rate is not None)
     override_rate(file, sample_rate)
     return file
 
 
 def named_arrays(signals: Any, names: Sequence[str]) -> dict[str, np.ndarray]:
-    """Return one vector for each name. A plain array is samples × `names`, and a pandas index may be the time."""
+    """Return the signals as a dict of vectors. A plain array is samples × `names`; a pandas index may be the time."""
     if hasattr(signals, "to_frame") and hasattr(signals, "index"):  # A pandas Series.
         unit = split_unit(str(signals.name))[1]
         signals = (
@@ -78,7 +77,7 @@ def _values(column: Any) -> np.ndarray:
 
 
 def _numbers(values: Any, what: str) -> np.ndarray:
-    """Masked values become NaN, which stands for a missing sample."""
+    """Return `values` as an array of real numbers or times. Masked values become NaN, for missing samples."""
     try:
         array = np.ma.asarray(values)
     except ValueError:

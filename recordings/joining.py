@@ -1,4 +1,4 @@
-"""Channels from several files, or from several clocks, side by side on one time axis."""
+"""Puts channels from several files, or from several clocks, side by side on one time axis."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -15,11 +15,13 @@ from .columns import Reader, positive
 from .conversion import choose_channels
 from .errors import MAX_CHANNELS, FileError, check_limit, listing
 from .resampling import PASS_BAND, SLOWER, resampled
-from .signal_file import Channel, SignalFile, unique_names
+from .signal_file import MOST_CHOICES, Channel, SignalFile, unique_names
 
 Alignment = Literal["clock", "start"]
 
 _NEGLIGIBLE = 0.01  # samples; a smaller time shift is ignored
+_ROUNDING = 1e-6  # samples; a position this close to a whole sample is on it
+_MOST_DRIFT = 0.5  # samples over a whole channel; rates that differ by less count as equal
 _LARGEST_RATIO = 10_000  # between the old and the new sample rate, in resampling
 
 
@@ -43,9 +45,9 @@ class _Track:
 def join_files(
     files: Sequence[SignalFile], names: Sequence[str] = (), align: Alignment | None = None, rate: float | None = None
 ) -> SignalFile:
-    """Join the named channels, or all, into one file, with NaN where a channel has not begun or has ended.
+    """Join the named channels (or all) of simultaneous files, with NaN before a channel starts and after it ends.
 
-    They are lined up by their clocks if all have one, unless `align` says otherwise. Only a `rate` in Hz resamples.
+    The files are lined up by their clocks if all have one, unless `align` says otherwise. `rate` (Hz) resamples them.
     """
     if rate is not None and not positive(rate):
         raise FileError(f"--resample {rate:g}: give the new rate in Hz, above zero.")
@@ -88,19 +90,19 @@ def _tracks(files: Sequence[SignalFile], names: Sequence[str], every_rate: bool)
         if not names and every_rate:
             chosen = [channel for channel in file.channels if channel.sample_rate] or file.channels
             if others := [channel.name for channel in file.channels if channel not in chosen]:
-                file.warn(f"Left out {listing(others)}: there is no rate.")
+                file.warn(f"Left out {listing(others)}: no sample rate is known.")
         elif not names:
             chosen = choose_channels(file, ())
         elif not chosen:
-            file.warn("None of its channels was asked for.")
+            file.warn("None of this file's channels was asked for.")
         if not all(channel.sample_rate for channel in chosen):
             raise FileError(f"{file.path} does not say its sample rate, and a recording needs one: {GIVE_RATE}.")
         if file.seams_in([channel.name for channel in chosen]):
-            raise FileError(f"{file.path} has pauses, so cannot be lined up or resampled. Convert it on its own.")
+            raise FileError(f"{file.path} has pauses, so it cannot be lined up or resampled. Convert it on its own.")
         tracks += [_Track(file, channel) for channel in chosen]
     if unmatched:
-        known = listing([f"{file.path.stem}/{channel.name}" for file in files for channel in file.channels], 40)
-        raise FileError(f"No file has one channel that {listing(sorted(unmatched))} fits. Choose from {known}.")
+        known = listing([f"{file.path.stem}/{each.name}" for file in files for each in file.channels], MOST_CHOICES)
+        raise FileError(f"No file has one channel named {listing(sorted(unmatched))}. Choose from {known}.")
     check_limit(files[0].path, "channels in all", len(tracks), MAX_CHANNELS)
     _name(tracks)
     return tracks
@@ -115,7 +117,7 @@ def _find(file: SignalFile, name: str) -> Channel | None:
 
 
 def _name(tracks: list[_Track]) -> None:
-    """Make the tracks' names unique. A repeated name gets its file's name as a prefix, or instead if it is alone."""
+    """Make the channels' names unique. A repeated name is prefixed by its file's name, or replaced by it."""
     repeats, per_file = Counter(track.channel.name for track in tracks), Counter(track.file for track in tracks)
     names = []
     for track in tracks:
@@ -156,15 +158,15 @@ def _align(joined: SignalFile, tracks: list[_Track], align: Alignment | None) ->
     if kinds == {"time column"} and len(joined.parts) > 1:
         joined.warn("The files have no time stamps, so their time columns are assumed to start from the same zero.")
     elif len(kinds) > 1:
-        joined.warn("Some clocks are in UTC and some name no time zone. Those are taken to be in UTC too.")
+        joined.warn("Some files' time stamps are in UTC, and some have no time zone. All are taken as UTC.")
     if late.delay or kinds != {"time column"}:
         joined.metadata = {"delays": {track.name: round(track.delay, 7) for track in tracks}}
 
 
 def _common_rate(tracks: list[_Track]) -> float:
-    """Return the tracks' common sample rate in Hz. Rates count as equal if no channel drifts by half a sample."""
+    """Return the sample rate in Hz that all the channels share, or raise `FileError` if their rates differ."""
     rate = tracks[0].rate
-    if any(abs(rate / track.rate - 1) * track.channel.samples > 0.5 for track in tracks):
+    if any(abs(rate / track.rate - 1) * track.channel.samples > _MOST_DRIFT for track in tracks):
         rates = ", ".join({track.rate: f"{track.name}: {track.rate:.8g} Hz" for track in tracks}.values())
         fastest = max(track.rate for track in tracks)
         raise FileError(
@@ -175,7 +177,7 @@ def _common_rate(tracks: list[_Track]) -> float:
 
 
 def _place(joined: SignalFile, track: _Track, rate: float, resample: bool) -> tuple[int, int, Reader]:
-    """Return a track's first frame, the frame after its last, and a reader that counts from the first."""
+    """Return the frames at which a channel starts and stops in the joined file, and a reader of those frames."""
     start, step, length = track.delay * rate, track.rate / rate, track.channel.samples
     error = round(start) - start
     if not resample or max(abs(error), abs(step - 1) * length) < _NEGLIGIBLE:
@@ -189,9 +191,5 @@ def _place(joined: SignalFile, track: _Track, rate: float, resample: bool) -> tu
         raise FileError(f"{track.name!r} is at {track.rate:.8g} Hz, too far from {rate:.8g} Hz. Choose with --channel.")
     lost = f" Its content above {PASS_BAND * rate:.4g} Hz is weakened or lost." if step > SLOWER else ""
     joined.warn(f"{track.name!r} was resampled from {track.rate:.8g} Hz.{lost}")
-    first = ceil(start - 1e-6)
-    return (
-        first,
-        floor(start + (length - 1) / step + 1e-6) + 1,
-        resampled(track.read, length, (first - start) * step, step),
-    )
+    first, last = ceil(start - _ROUNDING), floor(start + (length - 1) / step + _ROUNDING)
+    return first, last + 1, resampled(track.read, length, (first - start) * step, step)

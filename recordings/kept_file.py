@@ -10,7 +10,7 @@ from typing import Literal
 #: What a read or write raises while another program has the file locked, on Windows or on its shares.
 LOCKED = PermissionError, BlockingIOError
 
-_PIECE = 2**22  # bytes copied at a time
+_COPY_BYTES = 2**22  # at a time
 
 
 class KeptFile:
@@ -42,11 +42,11 @@ class KeptFile:
         os.fsync(self._file.fileno())
 
     def protect(self) -> None:
-        """Make the file read-only to others until it is closed. An administrator may still overwrite it."""
+        """Make the file read-only for other programs until it is closed. An administrator can still overwrite it."""
         self._protected = True
         self._set_mode(self._mode & ~0o222)
 
-    def fate(self) -> Literal["cut", "gone"] | None:
+    def interference(self) -> Literal["cut", "gone"] | None:
         """Return "cut" if the file was truncated, "gone" if it was moved, deleted or replaced, and otherwise None."""
         status = os.fstat(self._file.fileno())
         if status.st_size < self.size:
@@ -72,8 +72,8 @@ class KeptFile:
         try:
             if self._protected:
                 copy.protect()
-            for offset in range(0, self.size, _PIECE):
-                copy.write_at(offset, self.read_at(offset, _PIECE))
+            for offset in range(0, self.size, _COPY_BYTES):
+                copy.write_at(offset, self.read_at(offset, _COPY_BYTES))
             copy.sync()
         except OSError:
             copy.close()

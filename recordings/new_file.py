@@ -1,4 +1,4 @@
-"""Writes an output whole or not at all, and never over another file."""
+"""Writes an output file completely or not at all, and never overwrites another file."""
 
 import uuid
 from collections.abc import Iterator
@@ -8,53 +8,51 @@ from typing import IO, Any
 
 from .errors import FileError
 
+_EXISTS = "already exists, and is never overwritten. Choose another name."
+
 
 def refuse_existing(path: Path) -> None:
     """Raise `FileError` if `path` exists. Call it before the work that produces the file."""
     if path.exists():
-        raise _taken(path)
+        raise FileError(f"{path} {_EXISTS}")
 
 
 def check_writable(path: Path, shown: Path | None = None) -> None:
-    """Raise `FileError` unless a new file can be written here. Permissions alone would not show a full disk or share.
-
-    The message names `shown`, if `path` only stands in for it.
-    """
-    shown = shown or path
-    try:
+    """Raise `FileError` unless a trial file can be written at `path`. The message names `shown`, if that is given."""
+    with creating(shown or path):
         if not path.parent.is_dir():
-            raise FileError(f"{shown}: there is no folder {path.parent}. Make it, or choose another.")
-        file = path.open("xb", buffering=0)
-        try:
-            with file:
-                file.write(b" ")
-        finally:
-            path.unlink()
-    except FileExistsError:
-        raise _taken(shown) from None
-    except OSError as error:
-        raise FileError(f"{shown}: cannot be written ({error.strerror}). Choose another name or folder.") from None
-
-
-def _taken(path: Path) -> FileError:
-    return FileError(f"{path} already exists, and is never overwritten. Choose another name.")
+            raise FileError(f"{shown or path}: there is no folder {path.parent}. Make it, or choose another.")
+    with new_file(path, shown=shown) as file:
+        file.write(b" ")
+    path.unlink()
 
 
 @contextmanager
-def new_file(path: Path, mode: str = "xb", **options: Any) -> Iterator[IO[Any]]:
-    """Create and open a file that must not exist. `mode` ("xb" or "x") and `options` go to `open`."""
+def creating(path: Path) -> Iterator[None]:
+    """Turn an `OSError` from creating or writing `path` into a `FileError` that gives the cause and the remedy."""
     try:
-        file = path.open(mode, **options)
+        yield
     except FileExistsError:
-        raise _taken(path) from None
+        raise FileError(f"{path} {_EXISTS}") from None
     except OSError as error:
-        raise FileError(f"{path}: cannot be created ({error.strerror}). Choose a writable folder.") from error
-    try:
-        with file:
-            yield file
-    except OSError as error:
-        path.unlink(missing_ok=True)
-        raise FileError(f"{path}: cannot be written ({error.strerror}). Free some space and try again.") from error
+        remedy = "Choose a folder that exists, is writable and has free space."
+        raise FileError(f"{path}: cannot be written ({error.strerror}). {remedy}") from error
+
+
+@contextmanager
+def new_file(path: Path, mode: str = "xb", shown: Path | None = None, **options: Any) -> Iterator[IO[Any]]:
+    """Create a file that must not exist, with `open`'s mode ("xb" or "x") and options. A failed write removes it.
+
+    An error's message names `shown`, if that is given.
+    """
+    with creating(shown or path):
+        file = path.open(mode, **options)
+        try:
+            with file:
+                yield file
+        except BaseException:
+            path.unlink(missing_ok=True)
+            raise
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Opening a file of signals, in whichever format its content shows."""
+"""Opens a file of signals in any supported format, which is recognised by the file's content."""
 
 from dataclasses import replace
 from math import isclose
@@ -6,14 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from .axes import GIVE_RATE, SETTLE_RATE, sort_columns
+from .axes import GIVE_RATE, RATE_DISAGREEMENT, SETTLE_RATE, sort_columns
 from .columns import Column, positive
 from .errors import FileError, listing, refusing
-from .formats import Loader, find_format, load_source
-from .formats.source import Source
-from .signal_file import Channel, SignalFile
+from .formats import Loader, Source, find_format, load_columns
+from .signal_file import SAME_RATE, Channel, SignalFile
 
-_WORTH_A_WARNING = 4e-4  # relative uncertainty of a rate
+_WORTH_A_WARNING = 4e-4  # the relative uncertainty of a sample rate above which the user is warned
 
 
 class SpectraOnlyError(FileError):
@@ -50,17 +49,17 @@ def open_file(
     """
     file = SignalFile(Path(path))
     if sample_rate is not None and not positive(sample_rate):
-        raise FileError(f"{path}: {sample_rate} Hz is no sample rate. Give a number above zero.")
+        raise FileError(f"{path}: {sample_rate} Hz is not a valid sample rate. Give a number above zero.")
     try:
         with refusing(file.path, "header"), np.errstate(all="ignore"):
             file.format = find_format(file.path)
             if file.format == "recording":
-                from . import recording  # Only now, since h5py is slow to load.
+                from . import recording  # Imported late, as h5py is slow to load.
 
                 recording.load(file)
             else:
-                source = load_source(file.path, file.format, decimal, file.resources, file.warnings, load=load)
-                add_signals(file, source, sample_rate or default_rate, sample_rate is not None)
+                source = Source(file.path, file.format, decimal, file.resources, file.warnings)
+                add_signals(file, load_columns(source, load), sample_rate or default_rate, sample_rate is not None)
     except BaseException:
         file.close()
         raise
@@ -69,23 +68,23 @@ def open_file(
 
 
 def override_rate(file: SignalFile, sample_rate: float | None) -> None:
-    """Give every channel this rate, if it is not None, with a warning where the file says otherwise."""
+    """Give every channel the `sample_rate` (Hz), unless it is None. Warns if the file states another rate."""
     if sample_rate is not None:
         own = [channel.sample_rate for channel in file.channels if channel.sample_rate]
-        file.rate_overridden |= not all(isclose(rate, sample_rate, rel_tol=1e-6) for rate in own)
-        if own and not any(isclose(rate, sample_rate, rel_tol=1e-3) for rate in own):
+        file.rate_overridden |= not all(isclose(rate, sample_rate, rel_tol=SAME_RATE) for rate in own)
+        if own and not any(isclose(rate, sample_rate, rel_tol=RATE_DISAGREEMENT) for rate in own):
             file.warn(f"The file's own rate is {own[0]:.8g} Hz. The {sample_rate:.8g} Hz given is used instead.")
         file.channels = [replace(channel, sample_rate=float(sample_rate)) for channel in file.channels]
 
 
-def add_signals(file: SignalFile, source: Source, default_rate: float | None, settled: bool) -> None:
-    """Make the source's columns the file's channels. `settled`: `default_rate` (Hz) is known to be the true rate."""
-    keep_time = not (settled or any(column.seams for column in source.columns))
+def add_signals(file: SignalFile, source: Source, default_rate: float | None, is_rate_given: bool) -> None:
+    """Make the source's columns the file's channels. With `is_rate_given`, `default_rate` (Hz) is the true rate."""
+    keep_time = not (is_rate_given or any(column.seams for column in source.columns))
     signals, spectra = sort_columns(source.columns, source.table, default_rate, keep_time)
     file.has_spectra = bool(spectra)
     if spectra and not signals:
         error = SpectraOnlyError(
-            f"{file.path}: this holds spectra (values against frequency), not time histories. "
+            f"{file.path}: the file holds spectra (values against frequency), not time histories. "
             "Use `shakerlife psd` for a stress PSD, or `shakerlife predict` for an acceleration PSD."
         )
         error.format = file.format
@@ -93,19 +92,19 @@ def add_signals(file: SignalFile, source: Source, default_rate: float | None, se
     if not signals:
         hints = [*file.warnings[:3], "Export the samples as plain numbers, one channel to a column."]
         raise FileError(f"{file.path}: no signal was found in this {file.format} file. {' '.join(hints)}")
-    way_out = f"Split the file there or, if the samples are evenly spaced after all, {SETTLE_RATE}."
-    if not settled and all(signal.problem and not signal.rate for signal in signals):
-        raise FileError(f"{file.path}: {signals[0].problem}. {way_out}")
+    remedy = f"Split the file there or, if the samples are evenly spaced after all, {SETTLE_RATE}."
+    if not is_rate_given and all(signal.problem and not signal.rate for signal in signals):
+        raise FileError(f"{file.path}: {signals[0].problem}. {remedy}")
     for signal in signals:
         column = signal.column
         file.channels.append(Channel(column.name, column.unit, signal.rate, column.length, column.range))
         if signal.problem:
-            file.rate_overridden |= settled and not signal.rate
-            outcome = "The rate given is used." if settled or signal.rate else way_out
+            file.rate_overridden |= is_rate_given and not signal.rate
+            outcome = "The given sample rate is used." if is_rate_given or signal.rate else remedy
             file.warn(f"In this file {signal.problem}. {outcome}")
         if signal.dropped:
             file.warn(str(signal.dropped))
-        if signal.remark and not settled:
+        if signal.remark and not is_rate_given:
             file.warn(signal.remark)
         if signal.clock:
             file.clocks[column.name] = signal.clock
@@ -121,10 +120,10 @@ def add_signals(file: SignalFile, source: Source, default_rate: float | None, se
 
     def read_frames(indices: list[int], start: int, stop: int) -> np.ndarray:
         for signal in (signals[index] for index in indices):
-            if signal.uncertainty > _WORTH_A_WARNING and not settled:
+            if signal.uncertainty > _WORTH_A_WARNING and not is_rate_given:
                 file.warn(
-                    f"The file rounds its time step, so the rate of {signal.rate:.6g} Hz is good only to "
-                    f"{signal.uncertainty:.2%}. If you know better, {GIVE_RATE}."
+                    f"The file rounds its time step, so the sample rate of {signal.rate:.6g} Hz is good only to "
+                    f"{signal.uncertainty:.2%}. If you know the exact one, {GIVE_RATE}."
                 )
         return _stack([signals[index].column for index in indices], start, stop)
 

@@ -30,6 +30,9 @@ FORMAT = "shakerlife"
 FORMAT_VERSION = 1
 
 _UNCOUNTED_SECONDS = 60  # While recording, the stored chunks may be this far ahead of the row count.
+_EVENT_BYTES = 2**24  # that may be declared, however small the file is
+_EVENT_ROWS = 64  # read at a time
+_LARGEST_CHUNK = 2**26  # bytes; far more than the recorder writes
 
 
 def event_key(event: dict[str, Any]) -> str:
@@ -38,7 +41,7 @@ def event_key(event: dict[str, Any]) -> str:
 
 
 def header_checksum(header: dict[str, Any]) -> int:
-    """Return the CRC-32 of the attributes that results depend on. HDF5's earliest format has no checksum for them."""
+    """Return the CRC-32 of a recording's sample rate, channels and setup, for which HDF5 keeps no checksum."""
     return zlib.crc32(
         f"{float(header['sample_rate']).hex()}\n{header['channels']}\n{header['setup']}".encode(errors="replace")
     )
@@ -49,7 +52,7 @@ def is_recording(file: h5py.File) -> bool:
 
 
 class Part:
-    """One file of a recording. Damage that does not prevent reading is added to `warnings`.
+    """One file (part) of a recording, open for reading. Damage that does not prevent that is added to `warnings`.
 
     `unbroken` is true if its first sample directly follows the last sample of the part that it continues.
     """
@@ -92,8 +95,8 @@ class Part:
         if mine != theirs or not isclose(sample_rate, self.sample_rate, rel_tol=1e-9):
             before, now = (", ".join(f"{name} ({unit})" for name, unit in each) for each in (mine, theirs))
             raise FileError(
-                f"{path} cannot continue {self.path}: that has {before} at {self.sample_rate:.10g} Hz, and this "
-                f"{now} at {sample_rate:.10g} Hz. Use the same channels and sample rate, or start a new test."
+                f"{path} cannot continue {self.path}: the earlier part has {before} at {self.sample_rate:.10g} Hz, the "
+                f"later {now} at {sample_rate:.10g} Hz. Use the same channels and sample rate, or start a new test."
             )
 
     def __enter__(self) -> Self:
@@ -143,13 +146,13 @@ class Part:
         dataset = local_dataset(file, "events")
         if dataset is None:
             return []
-        check_limit(self.path, "bytes of events", dataset.nbytes, max(self.path.stat().st_size, 2**24))
+        check_limit(self.path, "bytes of events", dataset.nbytes, max(self.path.stat().st_size, _EVENT_BYTES))
         rows: list[bytes] = []
-        for start in range(0, len(dataset), 64):
+        for start in range(0, len(dataset), _EVENT_ROWS):
             try:
-                rows.extend(dataset[start : start + 64])
+                rows.extend(dataset[start : start + _EVENT_ROWS])
             except OSError:
-                rows.extend(_event_row(dataset, row) for row in range(start, min(start + 64, len(dataset))))
+                rows.extend(_event_row(dataset, row) for row in range(len(dataset))[start:][:_EVENT_ROWS])
         events, lost = {}, False
         for line in b"".join(row or b"?\n" for row in rows).splitlines():
             try:
@@ -169,9 +172,9 @@ class Part:
         firsts = np.arange(start - start % self._chunk, stop, self._chunk)
         for first in firsts[rows.view(np.uint32)[np.maximum(firsts - start, 0), 0] == 0].tolist():
             low, high = max(first, start), min(first + self._chunk, stop)
-            stretch = rows[low - start : high - start]
-            if self._samples.fletcher32 and not stretch.any() and not self._samples[first].view(np.uint32).any():
-                stretch[:] = np.nan
+            chunk = rows[low - start : high - start]
+            if self._samples.fletcher32 and not chunk.any() and not self._samples[first].view(np.uint32).any():
+                chunk[:] = np.nan
                 damaged(low, high)
         return rows
 
@@ -191,7 +194,7 @@ class Part:
         return last_chunk_up_to(self._raw, (self._chunk, len(self.channels)), frame)
 
     def _check_row_count(self) -> None:
-        """Read the stored chunks directly if they contradict the row count, which has no checksum of its own."""
+        """Compare the declared number of rows, which has no checksum, with the stored chunks, and trust the chunks."""
         chunks, row_bytes, last = [], 4 * len(self.channels), self._indexed_chunk(inf)
         if not last or last.size != self._chunk * row_bytes + CHECKSUM_BYTES:
             return  # Damage to the index is reported when its chunks are read.
@@ -207,14 +210,14 @@ class Part:
             return
         self._warnings.append(
             f"The header of {self.path.name} is damaged: it declares {self.frames / self.sample_rate:.3f} s, and the "
-            f"file holds {filled / self.sample_rate:.3f} s. What the file holds is read."
+            f"file holds {filled / self.sample_rate:.3f} s. All the stored samples are read."
         )
         self._salvaged, self.frames = chunks, filled
 
     def _salvage(self) -> None:
-        """Recover a truncated file's samples: the chunks found in order, and any later ones that the index reaches."""
+        """Recover a truncated recording's samples, by searching the file for chunks with valid checksums."""
         declared, chunk_bytes = self.frames, self._chunk * len(self.channels) * 4
-        check_limit(self.path, "bytes in a chunk", chunk_bytes, 2**26)
+        check_limit(self.path, "bytes in a chunk", chunk_bytes, _LARGEST_CHUNK)
         # A power cut loses only the end. If the index reaches that far, the whole file need not be searched.
         late = self._indexed_chunk(0) and self._indexed_chunk(declared - _UNCOUNTED_SECONDS * self.sample_rate)
         if late and (found := find_chunks(self._raw, chunk_bytes, late.offset))[:1] == [late.offset]:

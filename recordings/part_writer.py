@@ -1,4 +1,4 @@
-"""Writing one file of a recording. Only whole chunks are appended, so nothing that holds samples is ever rewritten."""
+"""Writes one file of a recording. Only whole chunks are appended, so stored samples are never rewritten."""
 
 import json
 from collections.abc import Iterator
@@ -55,7 +55,7 @@ class PartWriter:
                 )
                 header = {name: _storable(value) for name, value in attributes.items()}
                 writer._file.attrs.update(header | {"checksum": header_checksum(header)})
-            disk.know_by(attributes["id"].encode())
+            disk.watch_for(attributes["id"].encode())
         except BaseException:
             writer.close()
             disk.path.unlink()
@@ -64,17 +64,17 @@ class PartWriter:
 
     @classmethod
     def add_to_closed(cls, path: Path, recording_id: str, event: dict[str, Any]) -> None:
-        """Add an event to a recording that has ended, as safely as while it ran."""
+        """Add an event to a recording that has been closed. A crash meanwhile leaves the file valid."""
         with closing(cls(StagedFile(path, new=False), "r+")) as writer:
             events = writer._file.get("events")
             if plain_value(writer._file.attrs.get("id")) != recording_id or not isinstance(events, h5py.Dataset):
-                raise RecordingError(f"{path} is now another file.")
+                raise RecordingError(f"{path} has been replaced by another file.")
             writer._events = events
             writer.append_event(event)
             writer.disk.sync()
 
     def append_samples(self, rows: np.ndarray) -> None:
-        """Append frames × channels. Only the last call may end in an incomplete chunk."""
+        """Append samples, as frames × channels. Only the last call may end in an incomplete chunk."""
         # An all-zero chunk passes its checksum. A negative zero tells a silent chunk from one wiped by a disk fault.
         firsts = rows[:: (self._samples.chunks or (1,))[0], 0]
         firsts[firsts == 0] = -0.0

@@ -6,7 +6,7 @@ import numpy as np
 
 
 class RecentFrames:
-    """A buffer of the recording's frames `start` to `stop`."""
+    """A buffer in memory of a recording's latest frames, from the index `start` up to `stop`."""
 
     def __init__(self, width: int) -> None:
         self.start = self.stop = 0
@@ -18,7 +18,7 @@ class RecentFrames:
         self.stop += len(block)
 
     def take_back(self) -> None:
-        """Undo the last `append`."""
+        """Remove the block that was appended last."""
         self.stop -= len(self._blocks.pop())
 
     def forget_before(self, frame: int) -> None:

@@ -15,26 +15,29 @@ import numpy as np
 
 from .errors import FileError, RecordingError
 from .kept_file import LOCKED
+from .new_file import creating
 from .part import FORMAT, FORMAT_VERSION, Part
 from .part_writer import PartWriter, to_json
 from .salvage import ALIGNED_FROM, CHECKSUM_BYTES
 from .signal_file import BLOCK_FRAMES, Channel
 from .staged_file import PAGE
-from .store import Store, Trouble
+from .store import RETRY_INTERVAL, Store, Trouble
 
-CHUNK_SECONDS = 0.4  # the most that waits in memory, when all is well
+CHUNK_SECONDS = 0.4  # of samples that wait in memory at most, while the disk accepts writes
 RESERVE = 2**24  # bytes left free, so that the file can be closed and the computer stays usable
 MINIMUM_SECONDS = 10.0  # of free disk space, as recording time, that is needed to start
 _MAX_CHUNK_BYTES = 2**21
 _KEPT_SECONDS, _KEPT_BYTES = 30.0, 2**24  # of stored samples that stay in memory, at most
-_RETRY = 0.05  # s
+_COPY_CHUNK_FRAMES = 2**14  # in a recording that is converted from another file
+_CHUNKS_PER_READ = 256  # The writer gets the lock between reads.
+_INDEX_BYTES = PAGE / 50  # for each chunk: an index node takes a page, and has about 50 entries in use
 
 
 class Recorder:
-    """A new recording, valid on disk at every moment. Its methods may be called from any thread.
+    """Writes a new recording, which is a valid file at every moment. Its methods may be called from any thread.
 
     `continues` names the earlier part of a stopped test; frames and event times here still count from zero.
-    `live=False` is for samples that exist elsewhere: chunks are large whatever the rate, so a kill may cost more.
+    `live=False` is for copying samples from another file: it is faster, but a kill may lose more.
     """
 
     def __init__(
@@ -53,7 +56,7 @@ class Recorder:
             raise FileError(f"{self.path}: a recording needs at least one channel and a sample rate above zero.")
         self._lock = threading.RLock()
         width = len(self.channels)
-        self._chunk = _chunk_frames(self.sample_rate * CHUNK_SECONDS if live else 2**14, width)
+        self._chunk = _chunk_frames(self.sample_rate * CHUNK_SECONDS if live else _COPY_CHUNK_FRAMES, width)
         self._full = self._finished = False
         self._failure: RecordingError | None = None
         self._open = True
@@ -69,22 +72,28 @@ class Recorder:
             **(self._link_to(Path(continues)) if continues else {}),
         }
         kept = int(min(_KEPT_SECONDS * self.sample_rate, _KEPT_BYTES / 4 / width)) if live else None
-        self._store = self._create(attributes, kept)
+        with creating(self.path):
+            if self.seconds_left() < MINIMUM_SECONDS:
+                raise FileError(
+                    f"{self.path}: the disk has only {self._free() / 1e6:.0f} MB free, too little for a recording. "
+                    "Free some space or record to another disk."
+                )
+            self._store = Store(self.path, attributes, self._chunk, width, kept)
         atexit.register(self.close)  # HDF5 must not be left to call back into a Python that has ended
 
     @property
     def frames(self) -> int:
-        """The frames written so far, gaps included."""
+        """The number of frames (one sample of each channel) written so far, including gaps."""
         with self._lock:
             return self._store.recent.stop
 
     @property
     def troubles(self) -> list[Trouble]:
-        """What other programs did to the file, and how the recorder recovered. `path` is always the current file."""
+        """What other programs did to the recording's file, and how the recorder recovered."""
         return self._store.troubles
 
     def write(self, block: np.ndarray) -> None:
-        """Append frames x channels, each in its channel's unit."""
+        """Append a block of samples to the recording, as frames × channels in each channel's unit."""
         block = np.asarray(block, np.float32)
         if block.ndim != 2 or block.shape[1] != len(self.channels):
             raise ValueError(f"expected frames x {len(self.channels)} channels, not an array of shape {block.shape}")
@@ -119,11 +128,11 @@ class Recorder:
             try:
                 PartWriter.add_to_closed(self.path, self._store.id, self._store.in_file(event))
             except OSError as error:
-                raise RecordingError(f"{self.path} cannot be added to ({error.strerror or error}).") from error
+                raise RecordingError(f"No event can be added to {self.path} ({error.strerror or error}).") from error
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        """Return written frames × channels, during or after recording. Any that another program destroyed are NaN."""
-        step = min(BLOCK_FRAMES, 256 * self._chunk)  # the writer gets its turn between steps
+        """Return frames `start` to `stop`, during or after recording. Any that another program destroyed are NaN."""
+        step = min(BLOCK_FRAMES, _CHUNKS_PER_READ * self._chunk)
         pieces, stop = [], min(stop, self.frames)
         while start < stop:
             try:
@@ -131,7 +140,7 @@ class Recorder:
                     pieces.append(self._store.read(start, min(start + step, stop), self._open and not self._failure))
                 start += len(pieces[-1])
             except LOCKED:
-                time.sleep(_RETRY)
+                time.sleep(RETRY_INTERVAL)
         return np.concatenate([np.empty((0, len(self.channels)), np.float32), *pieces])
 
     def seconds_left(self) -> float:
@@ -139,18 +148,17 @@ class Recorder:
         size = self._chunk * len(self.channels) * 4 + CHECKSUM_BYTES
         if size >= ALIGNED_FROM:
             size += -size % PAGE
-        index_share = PAGE / 50
-        return max(self._free() - RESERVE, 0) / (size + index_share) * self._chunk / self.sample_rate
+        return max(self._free() - RESERVE, 0) / (size + _INDEX_BYTES) * self._chunk / self.sample_rate
 
     def sync(self) -> None:
-        """Wait until the disk has the events and every whole chunk. This also happens by itself each second."""
+        """Wait until the events and all whole chunks are on the disk. The recorder also does this once a second."""
         with self._lock:
             self._check_open()
             with self._writing():
                 self._store.settle(self._finished)
 
     def finish(self) -> None:
-        """Write the rest and mark the recording as closed. It can still be read, and events added, until `close`."""
+        """Write the buffered samples and mark the recording as closed. Reading and adding events still work."""
         with self._lock:
             self._finished = True
             self.sync()
@@ -183,21 +191,6 @@ class Recorder:
             name = earlier.resolve()
         return {"continues": name.as_posix(), "continues_id": part.id}
 
-    def _create(self, attributes: dict[str, Any], kept: int | None) -> Store:
-        try:
-            if self.seconds_left() < MINIMUM_SECONDS:
-                raise FileError(
-                    f"{self.path}: the disk has only {self._free() / 1e6:.0f} MB free, too little for a recording. "
-                    "Free some space or record to another disk."
-                )
-            return Store(self.path, attributes, self._chunk, len(self.channels), kept)
-        except FileExistsError:
-            raise FileError(f"{self.path} already exists, and is never overwritten. Choose another name.") from None
-        except OSError as error:
-            raise FileError(
-                f"{self.path}: cannot be created ({error.strerror}). Choose a folder that exists and is writable."
-            ) from error
-
     def _flush(self) -> None:
         with self._writing():
             self._store.flush(self._finished)
@@ -223,7 +216,10 @@ class Recorder:
             raise RecordingError(str(self._failure or f"{self.path}: the recording is already closed."))
 
     def _check_room(self, size: int) -> None:
-        """Raise if `size` bytes do not fit, and for all later blocks too, which would be stored at the wrong time."""
+        """Raise `RecordingError` if the disk has no room for `size` bytes.
+
+        All later blocks are then refused too, since they would be stored at the wrong time.
+        """
         with suppress(OSError):  # For example, a renamed folder. The write itself will show any real fault.
             self._full = self._full or self._free() - size < RESERVE
         if self._full:

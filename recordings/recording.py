@@ -13,7 +13,7 @@ from .signal_file import SignalFile
 
 
 def load(file: SignalFile) -> None:
-    """Fill `file` with the recording at its path and all the parts before it."""
+    """Fill `file` with the recording at its path, joined to all the earlier parts of the same test."""
     parts = [file.resources.enter_context(Part(file.path, file.warnings))]
     while parts[0].continues:
         parts.insert(0, _earlier_part(file, parts))
@@ -58,7 +58,7 @@ def _rounded_key(event: dict[str, Any]) -> str:
 
 
 def _earlier_part(file: SignalFile, parts: list[Part]) -> Part:
-    """Open the part that precedes `parts`: at its recorded path or, under any name, in the same folder."""
+    """Open the part of a recording before `parts`: at its stored path or, if renamed, in the same folder."""
     later = parts[0]
     assert later.continues
     name, wanted = later.continues

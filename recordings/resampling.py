@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from .columns import Reader
 
 _HALF_WIDTH = 32  # samples of the slower rate
-_BETA = 8.6  # 86 dB down, from 0.043 of the slower rate above the cut-off; flat to as far below it
+_BETA = 8.6  # Kaiser's parameter: 86 dB of attenuation, with a transition of ±0.043 of the slower rate
 _CUT_OFF = 0.457  # of a lower new sample rate, to prevent aliasing
 PASS_BAND = 0.41  # of a lower new sample rate: the cut-off less the transition
 SLOWER = 1.001  # old rate over new rate, above which the signal is filtered against aliasing
@@ -17,7 +17,7 @@ _VALUES_AT_ONCE = 2**19
 
 
 def resampled(read: Reader, length: int, first: float, step: float) -> Reader:
-    """Return a reader whose sample k is the signal at `first + k * step`, both in samples of the original.
+    """Return a reader of the resampled signal, whose sample k lies at `first + k * step` original samples.
 
     The signal is mirrored about its ends. A missing sample makes all outputs within the filter's width NaN.
     """
@@ -29,7 +29,7 @@ def resampled(read: Reader, length: int, first: float, step: float) -> Reader:
     taps /= taps.sum(axis=1, keepdims=True)
     size = max(_VALUES_AT_ONCE // (2 * half), 1)
 
-    def piece(start: int, stop: int) -> np.ndarray:
+    def block(start: int, stop: int) -> np.ndarray:
         whole, part = np.divmod(np.clip(first + np.arange(start, stop) * step, 0, length - 1), 1)
         low, high = int(whole[0]) + 1 - half, int(whole[-1]) + 1 + half
         samples = read(max(low, 0), min(high, length)).astype(np.float64)
@@ -37,4 +37,4 @@ def resampled(read: Reader, length: int, first: float, step: float) -> Reader:
         around = sliding_window_view(samples, 2 * half)[(whole - whole[0]).astype(int)]
         return np.einsum("ij,ij->i", around, taps[np.rint(part * phases).astype(int)])
 
-    return lambda start, stop: np.concatenate([piece(low, min(low + size, stop)) for low in range(start, stop, size)])
+    return lambda start, stop: np.concatenate([block(low, min(low + size, stop)) for low in range(start, stop, size)])

@@ -1,7 +1,7 @@
-"""Finding the chunks of a recording that was cut short.
+"""Finds the chunks of samples in a truncated recording, without using its chunk index.
 
-The chunk index is of little use then: as it grows, its upper nodes move towards the end of the file. But the recorder
-lays chunks down in order, each on a page boundary and with its checksum, and between them only index nodes and events.
+The index is of little use then: as it grows, its upper nodes move towards the end of the file. But the recorder writes
+chunks in order, each on a page boundary and with its checksum, and between them only index nodes and events.
 """
 
 import os
@@ -15,6 +15,7 @@ CHECKSUM_BYTES = 4
 ALIGNED_FROM = 2000  # bytes: index nodes, and chunks at least this large, start on a page boundary
 
 _MAX_HEADER = 2**22  # bytes before the first chunk
+_TEXT_PROBE = 256  # bytes at the start of a page; if they are text, apart from a checksum, the page holds events
 _TEXT = bytes(range(32, 127)) + b"\n\0"
 
 
@@ -43,7 +44,8 @@ def find_chunks(file: BinaryIO, chunk_bytes: int, position: int = PAGE) -> list[
 
 
 def _is_index_or_events(page: bytes) -> bool:
-    return page.startswith(INDEX_NODE) or (len(page[:256].translate(None, _TEXT)) <= CHECKSUM_BYTES and any(page))
+    is_text = len(page[:_TEXT_PROBE].translate(None, _TEXT)) <= CHECKSUM_BYTES and any(page)
+    return is_text or page.startswith(INDEX_NODE)
 
 
 def _passes_checksum(data: bytes) -> bool:

@@ -1,5 +1,6 @@
 """`SignalFile`, the common interface for reading signals from every file format."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
@@ -11,10 +12,12 @@ from typing import Any, Self
 import numpy as np
 
 from .clocks import Clock
-from .errors import FileError, refusing
+from .errors import FileError, listing, refusing
 
 BLOCK_FRAMES = 2**19
 BLOCK_VALUES = 2**21  # shortens the blocks of a very wide selection
+SAME_RATE = 1e-6  # relative; sample rates this close are equal
+MOST_CHOICES = 40  # names that a message offers
 
 
 @dataclass(frozen=True)
@@ -53,11 +56,11 @@ class SignalFile:
 
     @property
     def simulated(self) -> bool:
-        """Whether this is a recording of a simulated device."""
+        """Whether the file is a recording of a simulated device."""
         return self.format == "recording" and "simulated" in str(self.metadata.get("device")).lower()
 
     def warn(self, message: str) -> None:
-        """Add a warning, once."""
+        """Add a warning about the file, unless it has been added already."""
         if message not in self.warnings:
             self.warnings.append(message)
 
@@ -66,12 +69,12 @@ class SignalFile:
         return self.channels[self._index(name)]
 
     def has(self, name: str) -> bool:
-        """Return whether the name fits any channel, even one that was left out."""
+        """Return whether `name` matches any of the file's channels, including one that cannot be used."""
         known = [(c.name, c.unit) for c in self.channels] + [(each, None) for each in self.left_out]
         return bool(_fitting(name, known))
 
     def seams_in(self, names: Sequence[str]) -> list[int]:
-        """Return the frames that follow a pause or a restart in any of these channels."""
+        """Return the index of each frame that follows a pause or a restart in any of the named channels."""
         return sorted({*self.seams, *(frame for name in names for frame in self.pauses.get(self.find(name).name, ()))})
 
     def blocks(
@@ -80,12 +83,11 @@ class SignalFile:
         """Yield blocks of up to `most` frames × `names`, until the shortest channel ends. Missing samples are NaN."""
         indices = [self._index(name) for name in names]
         chosen = [self.channels[index] for index in indices]
-        if not all(isclose(c.sample_rate or 0, chosen[0].sample_rate or 0, rel_tol=1e-6) for c in chosen):
+        if not all(isclose(c.sample_rate or 0, chosen[0].sample_rate or 0, rel_tol=SAME_RATE) for c in chosen):
             rates = ", ".join(f"{c.name}: {f'{c.sample_rate:.8g} Hz' if c.sample_rate else 'no rate'}" for c in chosen)
             raise FileError(
                 f"{self.path}: the chosen channels have different sample rates ({rates}). Choose channels of one "
-                "rate or, if the file is wrong, give the true one with `--sample-rate` or "
-                "`override_sample_rate`."
+                "rate or, if the file is wrong, give the true one with `--sample-rate` or `override_sample_rate`."
             )
         end = min((channel.samples for channel in chosen), default=0)
         return self._blocks(indices, max(start, 0), end if stop is None else min(stop, end), most)
@@ -109,7 +111,7 @@ class SignalFile:
     def _index(self, name: str) -> int:
         if not any(channel.name == name for channel in self.channels):
             for each, reason in self.left_out.items():
-                if _plain(each) == _plain(name):
+                if _without_spaces(each) == _without_spaces(name):
                     raise FileError(f"{self.path}: {each!r} cannot be used: {reason}.")
         return find_name(self.path, "channel", name, [(c.name, c.unit) for c in self.channels])
 
@@ -122,14 +124,13 @@ def find_name(path: Path, what: str, name: str, known: Sequence[tuple[str, str |
     close = _fitting(name, known)
     if len(close) == 1:
         return close[0]
-    listed = [names[i] for i in close] or names
-    shown = ", ".join(map(repr, listed[:40])) + (f" and {len(listed) - 40} more" if len(listed) > 40 else "")
+    shown = listing([names[i] for i in close] or names, MOST_CHOICES)
     cause = f"{name!r} fits more than one {what}" if close else f"there is no {what} {name!r}"
     raise FileError(f"{path}: {cause}. Choose from {shown}.")
 
 
 def unique_names(names: Sequence[str]) -> list[str]:
-    """Number the repeats of a name: `Voltage`, `Voltage #2`."""
+    """Return the names with repeats numbered, as in `Voltage`, `Voltage #2`."""
     taken, repeats, result = set(names), Counter[str](), []
     for name in names:
         repeats[name] += 1
@@ -141,15 +142,20 @@ def unique_names(names: Sequence[str]) -> list[str]:
     return result
 
 
+def plain(name: str) -> str:
+    """Return a name in lower case, with only its letters and digits, so that its spellings compare equal."""
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
 def _fitting(name: str, known: Sequence[tuple[str, str | None]]) -> list[int]:
-    wanted = _plain(name)
-    close = [i for i, (each, unit) in enumerate(known) if wanted in map(_plain, _spellings(each, unit))]
-    return close or [i for i, (each, _) in enumerate(known) if _plain(each).endswith("/" + wanted)]
+    wanted = _without_spaces(name)
+    close = [i for i, (each, unit) in enumerate(known) if wanted in map(_without_spaces, _spellings(each, unit))]
+    return close or [i for i, (each, _) in enumerate(known) if _without_spaces(each).endswith("/" + wanted)]
 
 
 def _spellings(name: str, unit: str | None) -> list[str]:
     return [name, f"{name}({unit})", f"{name}[{unit}]"] if unit else [name]
 
 
-def _plain(name: str) -> str:
+def _without_spaces(name: str) -> str:
     return "".join(name.split()).casefold().lstrip("/")

@@ -1,7 +1,6 @@
-"""Spectra from tables, test specifications, UFF files and arrays."""
+"""Reads spectra, such as PSDs, from text tables, test specifications, UFF files and arrays."""
 
 import re
-from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
@@ -11,9 +10,8 @@ import numpy as np
 from .axes import is_time_name, sort_columns
 from .columns import Column
 from .errors import MAX_IN_MEMORY, FileError, check_limit, listing, refusing
-from .formats import Source, find_format, load_source, tidied
+from .formats import Source, find_format, load_columns
 from .formats.analysers import is_named_spectrum
-from .formats.delimited import load_lines
 from .formats.labels import unit_among_words
 from .frequency import axis_unit, falls, is_frequency, rises
 from .units import axis_hertz_in, hertz_in, parse_psd_unit, parse_root_unit, seconds_in
@@ -24,7 +22,7 @@ _HISTORY_NAME = re.compile(r"time|hist|series|signal|waveform|samples", re.IGNOR
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """Values against frequency in Hz. `unit` is the values' unit as the file spells it.
+    """A spectrum from a file: `values` against `frequency` in Hz. `unit` is the values' unit as the file spells it.
 
     `breakpoints` is true if the file marks its rows as PSD breakpoints. `warnings` concern the whole file.
     """
@@ -37,26 +35,26 @@ class Spectrum:
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     axis: tuple[str, str | None] = ("", None)  #: The name and unit of its frequencies, as the file spells them.
-    axis_guessed: bool = False  #: It is an array of two or more columns, which may as well be a time history.
+    axis_guessed: bool = False  #: The first column of an unnamed array was taken as the frequencies.
     title: str = ""  #: The text above its table.
 
 
 def read_spectra(path: str | Path, decimal: str | None = None) -> list[Spectrum]:
     """Return every spectrum in a file. If no column is named as a frequency, the first column is taken."""
-    path = Path(path)
-    with refusing(path, "as spectra"), ExitStack() as resources, np.errstate(all="ignore"):
-        kind = find_format(path)
-        if kind == "recording":
-            return _spectra(Source(path, decimal, resources, []))
-        return _spectra(load_source(path, kind, decimal, resources, [], strict=True))
+    source = Source(Path(path), decimal=decimal, for_spectra=True)
+    with refusing(source.path, "as spectra"), source.resources, np.errstate(all="ignore"):
+        source.format = find_format(source.path)
+        return _spectra(source if source.format == "recording" else load_columns(source))
 
 
 def parse_spectra(text: str, name: str = "the table", decimal: str | None = None) -> list[Spectrum]:
     """Return every spectrum in a typed or pasted table. `name` is what messages call the table."""
-    with ExitStack() as resources, np.errstate(all="ignore"):
-        source = Source(Path(name), decimal, resources, [], strict=True)
-        load_lines(source, enumerate(text.lstrip("\ufeff").splitlines(), 1))
-        return _spectra(tidied(source))
+    from .formats import delimited  # Imported late, like every format's reader.
+
+    source = Source(Path(name), decimal=decimal, for_spectra=True)
+    with source.resources, np.errstate(all="ignore"):
+        delimited.load(source, enumerate(text.lstrip("\ufeff").splitlines(), 1))
+        return _spectra(source.finish())
 
 
 def _spectra(source: Source) -> list[Spectrum]:
@@ -99,9 +97,7 @@ def _pairs(source: Source) -> list[tuple[Column, Column]]:
             first.role = "frequency" if len(matrices) == 1 or rises(first.read(0, first.length)) else None
     signals, pairs = sort_columns(source.columns, source.table)
     if signals and pairs:
-        source.warnings.append(
-            f"Left out {listing([s.column.name for s in signals])}: there are no frequencies for it."
-        )
+        source.warn(f"Left out {listing([s.column.name for s in signals])}: no column holds its frequencies.")
     return pairs
 
 
@@ -134,9 +130,9 @@ def _spectrum(source: Source, axis: Column, column: Column) -> Spectrum:
 
 def _hertz_per_step(source: Source, axis: Column, name: str, values_unit: str | None) -> float:
     unit = axis_unit(axis.name, axis.unit, strict=source.table and axis.named)
-    doubt = re.search(r"rad\w*/s|\bcpm\b|\bkhz\b", source.title, re.IGNORECASE) if unit == "" else None
-    if unit is None or doubt:
-        found = f"; the title mentions {doubt[0]}" if doubt else f" ({axis.unit})" if axis.unit else ""
+    mentioned = re.search(r"rad\w*/s|\bcpm\b|\bkhz\b", source.title, re.IGNORECASE) if unit == "" else None
+    if unit is None or mentioned:
+        found = f"; the title mentions {mentioned[0]}" if mentioned else f" ({axis.unit})" if axis.unit else ""
         raise FileError(
             f"{source.path}: the unit of the axis {axis.name!r} is not understood{found}. Name that column "
             "'Frequency (Hz)' if that is what it holds; kHz, rad/s and CPM are converted."

@@ -14,15 +14,16 @@ from .formats.typed_units import factor_between
 from .joining import Alignment
 from .signal_file import Channel, SignalFile
 
-_SAME_RATE = 1e-4  # relative; a rate from a short, rounded time column is no better
+_SAME_RATE = 1e-4  # relative; a rate from a short, rounded time column has about this error
 _CLOCK_DRIFT = 1e-4  # relative; between a sample clock and a computer's clock, which are each good to about 50 ppm
+_HALF_FRAME = 0.5  # Times are rounded to the nearest frame.
 _LONGEST_GAP = 2**22  # frames; a longer one is filled in only if the files hold as many
 _LONGEST_OVERLAP = 2**20  # frames that are compared, to find whether two files repeat them
 
 
 @dataclass
 class _Segment:
-    """The frames `first` to `stop` of a file's `channels`, which go to frame `at` of the result."""
+    """A part of a spliced file: the frames `first` to `stop` of a file's `channels`, placed at frame `at`."""
 
     file: SignalFile
     channels: list[Channel]
@@ -38,20 +39,20 @@ class _Segment:
 def trim(file: SignalFile, channels: list[Channel], start: float, duration: float | None) -> SignalFile:
     """Return the `channels` from `start` seconds after their first sample, for `duration` seconds or to their end."""
     rate, frames = channels[0].sample_rate or 0.0, max(channel.samples for channel in channels)
-    if not 0 <= start * rate < frames - 0.5:
+    if not 0 <= start * rate < frames - _HALF_FRAME:
         raise FileError(
             f"--start {start:g} is outside the signal, which lasts {frames / rate:.6g} s. Give seconds from its first "
             "sample."
         )
-    if duration is not None and not duration * rate > 0.5:
+    if duration is not None and not duration * rate > _HALF_FRAME:
         raise FileError(f"--duration {duration:g} holds no sample. Give a longer one, in seconds.")
     first = round(start * rate)
     wanted = (inf if duration is None else duration) * rate
     trimmed = _splice([_Segment(file, channels, first, first + round(min(wanted, frames - first)))])
     trimmed.format, trimmed.warnings = file.format, file.warnings
     trimmed.metadata |= {"trimmed_start": first / rate}
-    if duration is not None and wanted > frames - first + 0.5:
-        trimmed.warn(f"The signal ends {(frames - first) / rate:.6g} s after the start, short of the duration.")
+    if duration is not None and wanted > frames - first + _HALF_FRAME:
+        trimmed.warn(f"The signal ends {(frames - first) / rate:.6g} s after --start, short of the duration.")
     return trimmed
 
 
@@ -80,7 +81,7 @@ def append_files(files: Sequence[SignalFile], names: Sequence[str] = (), align: 
         segments = [segments[i] for i in np.argsort(starts, kind="stable")]
         pauses = _place_by_clock(segments, np.diff(sorted(starts)).tolist(), notes)
     if len({file.setup_text for file in files}) > 1:
-        notes.append(f"The files' setups differ. That of {segments[0].file.path.name} is kept.")
+        notes.append(f"The files' setups differ. The setup of {segments[0].file.path.name} is kept.")
     appended = _splice(segments)
     appended.format, appended.seams = "appended", sorted({*appended.seams, *pauses})
     appended.warnings[:0] = notes
@@ -88,7 +89,7 @@ def append_files(files: Sequence[SignalFile], names: Sequence[str] = (), align: 
 
 
 def _whole(file: SignalFile, wanted: list[Channel], first: SignalFile, names: Sequence[str]) -> _Segment:
-    """Return a segment with the whole of those channels of `file` that continue the `wanted` ones of `first`."""
+    """Return all of `file` as a segment, with the channels that match the `wanted` channels of the `first` file."""
     channels = wanted if file is first else choose_channels(file, [channel.name for channel in wanted])
     if not names and (extra := [c.name for c in file.channels if c not in channels and not first.has(c.name)]):
         file.warn(f"Left out {listing(extra)}, which {first.path.name} does not have.")
@@ -112,7 +113,7 @@ def _factor(channel: Channel, wanted: Channel) -> float | None:
 
 
 def _start_times(segments: list[_Segment]) -> list[float] | None:
-    """Return each file's start in seconds after the first's; None if the clocks differ in kind or all start at zero."""
+    """Return each file's start in seconds after the first file's, or None if their clocks cannot show that."""
     clocks = [clock for s in segments if (clock := s.file.clocks.get(s.channels[0].name))]
     if len(clocks) < len(segments) or len({clock.kind for clock in clocks}) > 1:
         return None
@@ -124,7 +125,7 @@ def _start_times(segments: list[_Segment]) -> list[float] | None:
 
 
 def _place_by_clock(segments: list[_Segment], intervals: list[float], notes: list[str]) -> list[int]:
-    """Set where each segment goes, from the seconds between their starts. Returns the frames that follow a pause."""
+    """Position the segments by the `intervals` (s) between their starts. Returns the frames that follow a pause."""
     rate, pauses = segments[0].channels[0].sample_rate or 0.0, []
     longest = max(_LONGEST_GAP, sum(segment.stop for segment in segments))
     for (earlier, later), elapsed in zip(pairwise(segments), intervals, strict=True):
@@ -153,7 +154,7 @@ def _place_by_clock(segments: list[_Segment], intervals: list[float], notes: lis
 
 
 def _repeats(earlier: _Segment, later: _Segment, frames: int) -> bool:
-    """Return whether the later segment starts with the last `frames` of the earlier one, and then goes on."""
+    """Return whether the later segment begins by repeating the last `frames` frames of the earlier segment."""
     if frames > min(earlier.stop, later.stop - 1, _LONGEST_OVERLAP):
         return False
     tail = read_padded(earlier.file, earlier.channels, earlier.stop - frames, earlier.stop)

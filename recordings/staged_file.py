@@ -26,18 +26,18 @@ from .kept_file import LOCKED, KeptFile
 PAGE = 4096
 SYNC_INTERVAL = 1.0  # seconds
 INDEX_NODE = b"TREE"  # followed by the node's type and its level; leaves are level 0
-_NEW = (0, 0)
+_NEW = (0, 0)  # the stage of writes to unused space, which come first
 _SUPERBLOCK = 96  # bytes
 
 
 class StagedFile(io.RawIOBase):
-    """A file for h5py to write to. The disk changes only in `commit`."""
+    """A file for h5py to write to. The writes are held in memory, and reach the disk only in `commit`."""
 
     def __init__(self, path: Path, new: bool = True) -> None:
         self.file = KeptFile(path, new)
         self._staged: dict[int, bytes] = {}
         self._steps: deque[tuple[int, bytes] | None] = deque()  # Pending writes. None means a sync.
-        self._landmarks: dict[int, bytes] = {}  # Expected bytes by offset, to detect another program's writes.
+        self._expected: dict[int, bytes] = {}  # Expected bytes by offset, to detect another program's writes.
         self._position, self._size = 0, self.file.size
         self._last_barrier = -SYNC_INTERVAL
         self._sync_error: OSError | None = None
@@ -77,9 +77,9 @@ class StagedFile(io.RawIOBase):
         return self._size
 
     def commit(self) -> None:
-        """Put what was written on the disk. If this fails, the file still holds the last commit.
+        """Put the staged writes on the disk in a safe order. If this fails, the file still holds the last commit.
 
-        After another program's lock, call it again before writing more: it goes on where it was refused.
+        After a failure from another program's lock, call it again before writing more: it resumes where it stopped.
         """
         if self._sync_error:
             raise self._sync_error
@@ -94,19 +94,21 @@ class StagedFile(io.RawIOBase):
             self._steps.popleft()
         self._staged = {}
 
-    def know_by(self, text: bytes) -> None:
-        """Remember where the unique `text` is in the file, so that `fate` notices if the file is overwritten."""
-        self._landmarks[self.file.read_at(0, self.file.size).index(text)] = text
+    def watch_for(self, text: bytes) -> None:
+        """Remember where the unique `text` is in the file, so that `interference` notices if it is overwritten."""
+        self._expected[self.file.read_at(0, self.file.size).index(text)] = text
 
-    def fate(self) -> Literal["changed", "gone"] | None:
+    def interference(self) -> Literal["changed", "gone"] | None:
         """Return "changed" if another program wrote to the file, "gone" if it moved or deleted it, else None."""
-        fate = self.file.fate()
-        if fate == "cut" or any(self.file.read_at(at, len(data)) != data for at, data in self._landmarks.items()):
+        interference = self.file.interference()
+        if interference == "cut" or any(
+            self.file.read_at(at, len(data)) != data for at, data in self._expected.items()
+        ):
             return "changed"
-        return fate
+        return interference
 
     def restore(self, path: Path) -> None:
-        """Continue under the unused name `path`, with all committed data. Nothing may be committed meanwhile."""
+        """Restore a deleted or moved file under the unused name `path`. Nothing may be committed meanwhile."""
         old, self.file = self.file, self.file.restored(path)
         if old is not self.file:
             old.close()
@@ -142,7 +144,7 @@ class StagedFile(io.RawIOBase):
     def _put(self, offset: int, data: bytes) -> None:
         self.file.write_at(offset, data)
         if offset == 0:
-            self._landmarks[0] = data[:_SUPERBLOCK]
+            self._expected[0] = data[:_SUPERBLOCK]
 
     def _keep_syncing(self) -> None:
         while not self._closing.wait(SYNC_INTERVAL):

@@ -1,4 +1,4 @@
-"""The mean and spread of each channel, in one pass and constant memory."""
+"""Computes each channel's mean, standard deviation and extremes, in one pass and constant memory."""
 
 from collections import defaultdict
 from collections.abc import Callable

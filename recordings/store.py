@@ -1,8 +1,8 @@
 """Stores a recording's samples and events on disk, and recovers if another program interferes with the file.
 
-- Locked: they wait in memory. If that lasts, they go into a new part, which continues the locked one.
-- Deleted, moved or replaced: we still hold it open, so it is put back whole.
-- Overwritten: what was in it is lost. A new file gets all that is still in memory, and the rest of the test.
+- Locked: new samples wait in memory. If the lock lasts, they go into a new file, which continues the locked one.
+- Deleted, moved or replaced: the file is still open here, so it is restored in full.
+- Overwritten: its content is lost. A new file gets all that is still in memory, and the rest of the test.
 """
 
 import itertools
@@ -27,9 +27,9 @@ from .recent_frames import RecentFrames
 from .staged_file import StagedFile
 
 LOCK_PATIENCE, LAST_PATIENCE = 60.0, 3.0  # s to wait for a lock to end: during the test, and at its end
-MOST_WAITING = 2**28  # bytes of samples
+MOST_WAITING = 2**28  # bytes of samples that may wait in memory
 _WORTH_TELLING = 5.0  # s that a lock lasts before the user is told
-_RETRY = 0.05  # s
+RETRY_INTERVAL = 0.05  # s between tries at a locked file
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,8 @@ class Trouble:
 class Store:
     """Writes a recording's files, and keeps the last `kept` stored frames in memory for recovery. Not thread-safe.
 
-    With `kept` None, the samples exist elsewhere and no recovery is tried. Frames and times count from the start of the
-    recording, whichever file holds them.
+    If `kept` is None, the samples are being copied from another file, and no recovery is tried. Frames and times count
+    from the start of the recording, whichever file holds them.
     """
 
     def __init__(self, path: Path, attributes: dict[str, Any], chunk: int, width: int, kept: int | None) -> None:
@@ -76,7 +76,7 @@ class Store:
         return event | {"time": event["time"] - self._first / self._attributes["sample_rate"]}
 
     def flush(self, to_the_end: bool = False, patience: float | None = None) -> bool:
-        """Write the pending chunks and events, and return whether that succeeded. `to_the_end` also marks it closed."""
+        """Write the waiting chunks and events, and return whether that succeeded. `to_the_end` also ends the file."""
         try:
             if not self._file_is_ours():
                 return False
@@ -84,16 +84,16 @@ class Store:
         except LOCKED:
             if not self._lock_has_lasted(LOCK_PATIENCE if patience is None else patience):
                 return False
-            self._go_on(f"Another program keeps {self.path} locked.", whole=True, is_fault=False)
+            self._continue_in_new_file(f"Another program keeps {self.path} locked.", whole=True, is_fault=False)
             self._write(to_the_end)
         self._locked_since, self._told_of_lock = None, False
         self.recent.forget_before(min(self.stored, self.recent.stop - (self._kept or 0)))
         return True
 
     def settle(self, to_the_end: bool) -> None:
-        """Flush, however long that takes, and wait for the disk."""
+        """Write the waiting chunks and events, retrying until that succeeds, and wait until they are on the disk."""
         while not self.flush(to_the_end, LAST_PATIENCE):
-            time.sleep(_RETRY)
+            time.sleep(RETRY_INTERVAL)
         with suppress(*LOCKED):
             self._writer.disk.sync()
 
@@ -103,7 +103,7 @@ class Store:
             return self.recent.read(start, stop)
         stop = min(stop, self.recent.start)
         if start >= self._first and is_open:
-            if self._writer.disk.fate() != "changed":
+            if self._writer.disk.interference() != "changed":
                 return self._writer.read(start - self._first, stop - self._first)
         elif places := [place for place in (*self._earlier, (self._first, self.path)) if place[0] <= start]:
             first, path = places[-1]
@@ -148,15 +148,14 @@ class Store:
         """Check the file for interference and start any recovery. Returns False while the file is being restored."""
         if self._restoring:
             return self._restored(self._restoring)
-        if not (fate := self._writer.disk.fate()):
+        if not (interference := self._writer.disk.interference()):
             return True
-        what = (
-            f"{self.path} was {'written to by another program' if fate == 'changed' else 'deleted, moved or replaced'}"
-        )
+        how = "written to by another program" if interference == "changed" else "deleted, moved or replaced"
+        what = f"{self.path} was {how}"
         if self._kept is None:
             raise RecordingError(f"{what} while it was being written. Run the command again.")
-        if fate == "changed":
-            self._go_on(f"{what}.", self._still_reads())
+        if interference == "changed":
+            self._continue_in_new_file(f"{what}.", self._still_reads())
             return True
         copier = ThreadPoolExecutor(1, "restoring")
         self._restoring = copier.submit(self._restore)
@@ -180,7 +179,7 @@ class Store:
             self.path = restoring.result()  # With memory full, the device has to wait for this.
             self.troubles.append(Trouble(f"{what}. It is restored in full as {self.path}, and continues there."))
         except OSError as error:
-            self._go_on(f"{what}, and could not be put back ({error.strerror}).", whole=False)
+            self._continue_in_new_file(f"{what}, and could not be put back ({error.strerror}).", whole=False)
         self._restoring = None
         return True
 
@@ -201,8 +200,8 @@ class Store:
             return (part.id, part.frames) == (self.id, self._writer.frames)
         return False
 
-    def _go_on(self, cause: str, whole: bool, is_fault: bool = True) -> None:
-        """Continue in a new file, which follows the current file if that is `whole`, and otherwise replaces it."""
+    def _continue_in_new_file(self, cause: str, whole: bool, is_fault: bool = True) -> None:
+        """Continue the recording in a new file. It follows the current file if that is `whole`, else replaces it."""
         if self._kept is None:
             raise RecordingError(f"{cause} Close it there, and run the command again.")
         self._count_events()
@@ -228,7 +227,7 @@ class Store:
                 f"but its {(first - lost_from) / rate:.1f} s before that are lost. The results of this run include "
                 "the part already analysed; results computed from the file will show too little damage."
             )
-        self.troubles.append(Trouble(f"{cause} The recording goes on in {self.path}, {outcome}", is_fault))
+        self.troubles.append(Trouble(f"{cause} The recording continues in {self.path}, {outcome}", is_fault))
 
     def _free_names(self) -> list[Path]:
         """Return two unused paths: one beside the file, and one in the temporary folder in case the disk is full."""

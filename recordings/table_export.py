@@ -1,4 +1,4 @@
-"""A set of named tables, written as CSV files in a folder, or as the sheets of one Excel workbook."""
+"""Writes a set of named tables as CSV files in a folder, or as the sheets of one Excel workbook."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .errors import FileError
-from .new_file import named_when_complete, new_file, refuse_existing
+from .new_file import creating, named_when_complete, new_file, refuse_existing
 from .tables import write_table
 
 Headed = tuple[Sequence[str], Iterable[Iterable[Any]]]  # A table's headings and rows.
@@ -22,14 +21,12 @@ def is_workbook(path: Path) -> bool:
 
 
 def prepare_export(path: Path, files: Iterable[str]) -> None:
-    """Check before the work that neither the workbook nor any of the `files` exists, and create the folder."""
+    """Create an export's folder. Raises `FileError` if its workbook, or one of its `files`, already exists."""
     for taken in [path] if is_workbook(path) else [path / name for name in files]:
         refuse_existing(taken)
     folder = path.parent if is_workbook(path) else path
-    try:
+    with creating(folder):
         folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise FileError(f"{folder}: cannot be created ({error.strerror}). Choose a writable folder.") from None
 
 
 def write_tables(path: Path, tables: Mapping[str, Headed]) -> None:

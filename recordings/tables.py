@@ -3,7 +3,6 @@
 import csv
 import math
 from collections.abc import Iterable, Sequence
-from contextlib import ExitStack
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -11,12 +10,11 @@ from typing import Any
 import numpy as np
 
 from .errors import FileError, check_limit, refusing
-from .formats import find_format
-from .formats.cells import Numbers, with_plain_exponent
-from .formats.delimited import open_grid
+from .formats import Source, find_format
+from .formats.cells import Numbers, Row, cell_at, with_plain_exponent
+from .formats.delimited import find_grid, open_lines
 from .formats.header import Header, holds_data, is_filler
 from .formats.typed_units import ColumnUnit, duration_in_seconds, factor_between, split_typed
-from .formats.xlsx import open_sheet
 from .new_file import new_file
 from .signal_file import find_name, unique_names
 from .text import MAX_SMALL_TEXT
@@ -26,11 +24,10 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 class Table:
-    """Named columns. `units` has None where none is given; `lines` has each row's line in the file."""
+    """A table in memory: its column `names`, their `units` (None if not given), and each row's line in the file."""
 
-    def __init__(self, path: Path, header: Header, rows: list[tuple[int, list[str]]], numbers: Numbers) -> None:
-        self.path = path
-        self.warnings: list[str] = []
+    def __init__(self, source: Source, header: Header, rows: list[tuple[int, Row]], numbers: Numbers) -> None:
+        self.path, self.warnings = source.path, source.warnings
         self.lines = [line for line, _ in rows]
         self._rows, self._numbers = [cells for _, cells in rows], numbers
         self._kept = [i for i, name in enumerate(header.names) if name or any(self._cells(i))]
@@ -47,18 +44,18 @@ class Table:
         return [unguarded(cell) for cell in self._cells(self._kept[self.index(column)])]
 
     def numbers(self, column: str | int, unit: str | None = None, prefix: str = "") -> np.ndarray:
-        """Return a column as floats. An empty cell is NaN.
+        """Return a column as floats, with NaN for an empty cell.
 
-        With a `unit`, they are converted to it; a column that states none is taken to be in it. A `prefix`, such as
-        the ">" of a lower bound, may stand before any number.
+        The values are converted to `unit`, if given; a column that states no unit is taken to be in it. A `prefix`,
+        such as the ">" of a lower bound, may stand before any number.
         """
         index = self.index(column)
         cells = [with_plain_exponent(cell.removeprefix(prefix).strip()) for cell in self._cells(self._kept[index])]
         own = self._units[index]
         if seconds_in(unit) and (timed := list(map(duration_in_seconds, cells))) != cells:
-            cells, own = timed, own if own.symbol else ColumnUnit.settle(None, "s")
+            cells, own = timed, own if own.symbol else ColumnUnit.of(None, "s")
         others = (cell for i in self._numeric for cell in self._cells(i))
-        self._numbers.settle(split_typed(cell)[0] for cell in chain(cells, others))
+        self._numbers.find_decimal(split_typed(cell)[0] for cell in chain(cells, others))
         try:
             factor = factor_between(own.symbol, unit) if own.symbol and unit else 1.0
         except ValueError:
@@ -71,7 +68,7 @@ class Table:
             try:
                 values[row] = self._numbers.parse(cell, own)
             except ValueError as error:
-                raise FileError(self._numbers.complaint(self.lines[row], self.names[index], cell, error)) from None
+                raise FileError(self._numbers.error_message(self.lines[row], self.names[index], cell, error)) from None
         return factor * values
 
     def address(self, row: int, column: int) -> str:
@@ -87,18 +84,18 @@ class Table:
         return column
 
     def _cells(self, index: int) -> list[str]:
-        return [row[index].strip() if index < len(row) else "" for row in self._rows]
+        return [cell_at(row, index) for row in self._rows]
 
 
 def read_table(path: str | Path, decimal: str | None = None) -> Table:
     """Read a table from a text or xlsx file. `decimal` is "," or ".", for a file whose decimal mark is ambiguous."""
-    path, warnings = Path(path), []
-    with refusing(path, "as a table"), ExitStack() as resources:
-        kind = find_format(path)
-        if kind not in ("text", "xlsx"):
-            raise FileError(f"{path}: this is a {kind} file, not a table. Save the table as CSV or xlsx.")
+    source = Source(path := Path(path), decimal=decimal)
+    with refusing(path, "as a table"), source.resources:
+        source.format = find_format(path)
+        if source.format not in ("text", "xlsx"):
+            raise FileError(f"{path}: this is a {source.format} file, not a table. Save the table as CSV or xlsx.")
         check_limit(path, "bytes in a table", path.stat().st_size, MAX_SMALL_TEXT)
-        grid = open_sheet(path, decimal, warnings) if kind == "xlsx" else open_grid(path, decimal, resources, warnings)
+        grid = find_grid(source, open_lines(source, MAX_SMALL_TEXT))
         header = grid.header
         rows = [(line, cells) for line, cells in grid.rows() if not is_filler(cells) or holds_data(cells, header.kinds)]
         rows = [(line, cells) for line, cells in rows if cells != header.cells]
@@ -106,11 +103,9 @@ def read_table(path: str | Path, decimal: str | None = None) -> Table:
         raise FileError(f"{path}: the table has no rows. Add them under the column names.")
     for line, cells in rows:
         grid.check_width(line, cells)
-    table = Table(path, grid.header, rows, grid.numbers)
-    table.warnings = warnings
-    if header.doubt and len(header.cells) < len(header.names):  # spare names are usual here: last cells may be empty
-        warnings.append(header.doubt)
-    return table
+    if header.warning and len(header.cells) < len(header.names):  # spare names are usual here: last cells may be empty
+        source.warn(header.warning)
+    return Table(source, header, rows, grid.numbers)
 
 
 def write_table(path: str | Path, names: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
@@ -122,6 +117,7 @@ def write_table(path: str | Path, names: Sequence[str], rows: Iterable[Iterable[
 
 
 def safe_cell(value: Any) -> Any:
+    """Return a value for a CSV cell: "" for a missing one, and an apostrophe before text that looks like a formula."""
     if isinstance(value, np.generic):
         value = value.item()
     if value is None or (isinstance(value, float) and math.isnan(value)):
@@ -133,4 +129,5 @@ def safe_cell(value: Any) -> Any:
 
 
 def unguarded(text: str) -> str:
+    """Return a cell's text without the apostrophe that `safe_cell` puts before a formula."""
     return text[1:] if text.startswith("'") and text[1:].startswith(_FORMULA_STARTS) else text

@@ -4,8 +4,6 @@ import io
 import locale
 from pathlib import Path
 
-import chardet
-
 from .errors import FileError, check_limit, refusing
 
 MAX_SMALL_TEXT = 2**28  # bytes
@@ -17,6 +15,8 @@ _ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"
 
 def find_encoding(data: bytes) -> str | None:
     """Return the encoding of text that starts with `data`, or None if it is not text."""
+    import chardet  # Imported late, as binary files do not need it.
+
     return chardet.detect(data, max_bytes=SAMPLE_BYTES, include_encodings=_ENCODINGS)["encoding"]
 
 

@@ -1,4 +1,4 @@
-"""Signals written for other programs: as CSV, and as Universal files (data set 58)."""
+"""Writes signals for other programs: as CSV, and as Universal files (UFF data set 58)."""
 
 import csv
 from collections.abc import Iterable
@@ -19,6 +19,7 @@ _UFF_QUANTITIES = {
 _UFF_TIME = 17  # the data type of the abscissa
 _UFF_DELIMITER = "    -1\n"
 _UFF_PER_LINE = 4  # double-precision values
+_UFF_ENTITY, _UFF_TITLE = 10, 80  # characters in the response entity's name, and in a title line
 #: Data set 164, which declares SI units. Some programs go by this alone, and ignore the functions' labels.
 UFF_SI_UNITS = (
     f"{_UFF_DELIMITER}   164\n{1:10d}{'SI':20s}{2:10d}\n"
@@ -49,14 +50,14 @@ def write_uff_function(out: IO[str], number: int, channel: Channel, frames: int,
     unit = parse_unit(channel.unit)
     kind, length, force, label, per_inner = _UFF_QUANTITIES[unit.quantity] if unit else (0, 0, 0, channel.unit, 1.0)
     factor, name = unit.factor * per_inner if unit else 1.0, " ".join(channel.name.split())
-    entity = name if len(name) <= 10 and name.isascii() else "NONE"  # Otherwise the title names the function.
+    entity = name if len(name) <= _UFF_ENTITY and name.isascii() else "NONE"  # The title always has the name.
 
     def axis(kind: int = 0, length: int = 0, force: int = 0, title: str = "NONE", label: str | None = None) -> str:
         return f"{kind:10d}{length:5d}{force:5d}{0:5d} {title:20s} {' '.join((label or 'NONE').split()):20.20s}"
 
     header = [
         "    58",
-        "NONE" if name == "-1" else name[:80],  # A line of -1 would end the data set.
+        "NONE" if name == "-1" else name[:_UFF_TITLE],  # A line of -1 would end the data set.
         *["NONE"] * 4,
         f"{1:5d}{number:10d}{0:5d}{0:10d} {entity:10s}{0:10d}{0:4d} {'NONE':10s}{0:10d}{0:4d}",
         f"{4:10d}{frames:10d}{1:10d}{0:13.5E}{1 / (channel.sample_rate or 0.0):13.6E}{0:13.5E}",

@@ -6,9 +6,9 @@ from math import inf, sqrt
 
 import numpy as np
 
-from .columns import Column
+from .columns import Column, positive
 
-_BLOCK = 2**16
+_BLOCK = 2**16  # values read at a time
 _EVEN = 0.4  # relative; a step this close to the mean step is not a jump
 _MOST_DRIFT = 0.005  # of the duration; times further than this from a straight line show a change of rate
 _NEIGHBOURS = 3  # a late time stamp is made up for within this many steps; a jump is not
@@ -17,11 +17,16 @@ _RARE = 0.02  # of the steps; so few odd ones are faults in the column, and not 
 _MOSTLY, _ALIKE = 0.7, 0.5  # in a time axis, 70 % of the rises lie within 50 % of their median
 _ROUNDING_WANDER = 2.1  # last digits; rounding alone keeps the times within one of the line between the ends
 _DIGIT_SAMPLES = 500  # values from which the number of printed digits is found
+_MOST_DIGITS = 13  # that are tried; beyond them, double precision's own rounding shows
+_LAST_DIGIT_SLACK = 1e-3  # of a last digit, for the binary rounding of decimal numbers
+_LEAST_DRIFT = 3  # steps; in a short column, a smaller distance from the line is jitter
+_FEWEST_ROUNDED = 3  # long steps; fewer are lost rows, not a pattern of rounding
+_STANDARD_ERRORS = 3  # in the uncertainty of the fitted step
 
 
 @dataclass(frozen=True)
 class Spacing:
-    """The mean step of a column and its relative uncertainty, or the `problem` that makes the column uneven."""
+    """The mean step of a time column and its relative uncertainty, or the `problem` that makes the column uneven."""
 
     step: float = 0.0
     uncertainty: float = inf
@@ -29,11 +34,11 @@ class Spacing:
 
 
 def measure_spacing(column: Column) -> Spacing:
-    """Fit a line to a time column, and return its step, or the jump that rounding and jitter cannot explain."""
+    """Fit a line to a time column by least squares. Returns its step, or a jump that is not rounding or jitter."""
     count = column.length
     if count < 2:
         return Spacing()
-    first, last = float(column.read(0, 1)[0]), float(column.read(count - 1, count)[0])
+    first, last = column.at(0), column.at(count - 1)
     step = (last - first) / (count - 1)
     moment = squares = total = 0.0
     worst, jump, stray = (0.0, 0), (0.0, ""), 0.0
@@ -60,18 +65,19 @@ def measure_spacing(column: Column) -> Spacing:
         squares, total = squares + float(np.square(residual[fresh]).sum()), total + float(residual[fresh].sum())
     if jump[0]:
         return Spacing(problem=jump[1])
-    if not 1e-30 < step < 1e30:
+    if not positive(step):
         return Spacing()
-    if worst[0] > max(3 * step, _MOST_DRIFT * (last - first)):
+    if worst[0] > max(_LEAST_DRIFT * step, _MOST_DRIFT * (last - first)):
         return Spacing(problem=f"changes its step near sample {worst[1] + 1}")
     spread = count * (count**2 - 1) / 12
     scatter = sqrt(max(squares - total**2 / count - moment**2 / spread, 0) / count)
-    return Spacing(step + moment / spread, (3 * scatter / sqrt(spread) + stray / count) / step + 1e-13)
+    uncertainty = (_STANDARD_ERRORS * scatter / sqrt(spread) + stray / count) / step
+    return Spacing(step + moment / spread, uncertainty + 10.0**-_MOST_DIGITS)
 
 
 def rises_evenly(column: Column) -> bool:
-    """Return whether a column starts like a time axis, though perhaps one with faults."""
-    values = column.read(0, min(column.length, _BLOCK)).astype(np.float64)
+    """Return whether a column's first values rise in mostly equal steps, as those of a time axis do."""
+    values = column.head().astype(np.float64)
     steps = np.diff(values[np.isfinite(values)])
     rises = steps[steps > 0]
     if len(rises) < min(2, max(len(steps), 1)) or np.mean(steps < 0) > _RARE:
@@ -82,8 +88,8 @@ def rises_evenly(column: Column) -> bool:
 
 
 def typical_step(column: Column) -> float:
-    """Return the median step at the start of an uneven column. A few jumps or missing values do not affect it."""
-    values = column.read(0, min(column.length, _BLOCK)).astype(np.float64)
+    """Return the median step at the start of a time column. A few jumps or missing values do not affect it."""
+    values = column.head().astype(np.float64)
     lag = len(values) // 100 + 1  # Over many steps, the rounding of times matters little.
     steps = (values[lag:] - values[:-lag]) / lag
     return float(np.median(finite)) if len(finite := steps[np.isfinite(steps)]) else 0.0
@@ -92,7 +98,7 @@ def typical_step(column: Column) -> float:
 def find_jumps(times: np.ndarray, step: float, jitter: float) -> np.ndarray:
     """Return the rows where the time jumps by more than rounding, or twice the known `jitter` of a step, explains."""
     with np.errstate(all="ignore"):
-        steps, last_digit = np.diff(times), 0.999 * _print_quantum(times)[1:]
+        steps, last_digit = np.diff(times), (1 - _LAST_DIGIT_SLACK) * _print_quantum(times)[1:]
         allowed = np.maximum(max(_LOST_ROW * step, 2 * jitter), last_digit)
         return np.flatnonzero((steps - step >= allowed) | (-steps >= allowed)) + 1
 
@@ -106,7 +112,7 @@ def overlapping_blocks(column: Column) -> Iterator[tuple[int, np.ndarray]]:
 
 
 def lasting_errors(errors: np.ndarray) -> np.ndarray:
-    """Return the moving sum of the step errors, in which a late time stamp cancels and a real jump remains."""
+    """Return the moving sum of the errors of time steps. A late time stamp cancels in it, and a real jump stays."""
     return np.convolve(errors, np.ones(2 * _NEIGHBOURS + 1))[_NEIGHBOURS:-_NEIGHBOURS]
 
 
@@ -117,7 +123,7 @@ def _uneven_steps(times: np.ndarray, step: float, quantum: np.ndarray, wander: f
     rounded = uneven & (np.abs(error) < quantum * (1 + 1e-6))
     # Rounding lengthens steps again and again. A few long ones, where the digits resolve a step, are lost rows.
     long = np.count_nonzero(rounded & (error > 0) & (quantum <= step))
-    are_few = long < max(3, _RARE * np.count_nonzero(quantum >= _EVEN * step))
+    are_few = long < max(_FEWEST_ROUNDED, _RARE * np.count_nonzero(quantum >= _EVEN * step))
     if long and (are_few or wander > _ROUNDING_WANDER * quantum.max()):
         rounded &= (error < 0) | (quantum > step)
     lasting = (np.abs(lasting_errors(error)) > _EVEN * step) | (len(error) <= 4 * _NEIGHBOURS)
@@ -134,9 +140,9 @@ def _print_quantum(values: np.ndarray) -> np.ndarray:
     )
 
     def coarsest(scale: np.ndarray) -> np.ndarray | float:
-        for digits in range(13):
+        for digits in range(_MOST_DIGITS):
             counts = size[some] / scale[some] * 10.0**digits
-            if np.abs(counts - np.rint(counts)).max() < 1e-3:
+            if np.abs(counts - np.rint(counts)).max() < _LAST_DIGIT_SLACK:
                 return scale / 10.0**digits
         return 0.0
 

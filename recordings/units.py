@@ -4,14 +4,15 @@ import math
 import re
 import unicodedata
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeVar
 
+T = TypeVar("T")
 Quantity = Literal["acceleration", "stress", "strain"]
 
 
 @dataclass(frozen=True)
 class Unit:
-    """A value in this unit, times `factor`, is in m/s², MPa or m/m (for a PSD: in their square per Hz)."""
+    """A unit of acceleration, stress or strain. `factor` converts to m/s², MPa or m/m, or to their square per Hz."""
 
     symbol: str
     quantity: Quantity
@@ -44,24 +45,22 @@ _SPELLINGS = {
     Unit("mm/m", "strain", 1e-3): "mm/m millistrain mstrain mε ‰",
     Unit("um/m", "strain", 1e-6): "um/m microstrain microstrains ustrain ustr ue uε ueps uin/in microepsilon",
 }
-_UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
-
-_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
-_TIME_WORDS = {
-    "s": "s sec secs second seconds sek sekunden",
-    "ms": "ms msec millis millisecond milliseconds",
-    "us": "us usec micros microsecond microseconds",
-    "ns": "ns nsec nanosecond nanoseconds",
-    "min": "min mins minute minutes",
-    "h": "h hr hrs hour hours",
-    "d": "day days",
+_SECONDS = {
+    1.0: "s sec secs second seconds sek sekunden",
+    1e-3: "ms msec millis millisecond milliseconds",
+    1e-6: "us usec micros microsecond microseconds",
+    1e-9: "ns nsec nanosecond nanoseconds",
+    60.0: "min mins minute minutes",
+    3600.0: "h hr hrs hour hours",
+    86400.0: "day days",
 }
-_TIMES = {word: _SECONDS[symbol] for symbol, words in _TIME_WORDS.items() for word in words.split()}
-_FREQUENCIES = {"hz": 1.0, "hertz": 1.0, "1/s": 1.0, "cps": 1.0, "khz": 1e3}
+_HERTZ = {1.0: "hz hertz 1/s cps", 1e3: "khz"}
 # These are as often the unit of a signal, such as a shaft's speed, so they do not make a column a frequency axis.
-_TURNS = dict.fromkeys(["rad/s", "rads/s", "radian/s", "radians/s", "rads-1"], 1 / math.tau)
-_TURNS |= dict.fromkeys(["cpm", "rpm", "1/min", "min-1", "c/min", "cyc/min", "cycle/min", "cycles/min"], 1 / 60)
-_TURNS |= dict.fromkeys(["c/s", "cyc/s", "cycle/s", "cycles/s", "s-1"], 1.0)
+_TURNS = {
+    1 / math.tau: "rad/s rads/s radian/s radians/s rads-1",
+    1 / 60: "cpm rpm 1/min min-1 c/min cyc/min cycle/min cycles/min",
+    1.0: "c/s cyc/s cycle/s cycles/s s-1",
+}
 _BANDWIDTHS = {"hz": "Hz", "cps": "Hz", "khz": "kHz", "rad/s": "(rad/s)", "cpm": "CPM"}
 _PSD_SPELLINGS = dict.fromkeys(["m2/s3", "m2/s4/hz", "m2s-3"], "(m/s2)2/hz") | {"n2/mm4/hz": "mpa2/hz"}
 _NAMED_UNIT = re.compile(r"(?:acc\w*|stress|strain|amplitude|psd|asd)\.? *[(\[](.+)[)\]]", re.IGNORECASE)
@@ -75,26 +74,24 @@ _OTHER_QUANTITIES = {
     "velocity": "m/s mm/s in/s km/h",
     "temperature": "°c degc °f degf",
 }
-_TEMPERATURES = dict.fromkeys(["c", "celsius"], (1.0, 0.0)) | dict.fromkeys(["k", "kelvin", "kelvins"], (1.0, -273.15))
-_TEMPERATURES |= dict.fromkeys(["f", "fahrenheit"], (5 / 9, -160 / 9))
-_QUANTITY_OF = {word: quantity for quantity, words in _OTHER_QUANTITIES.items() for word in words.split()}
+_TO_CELSIUS = {(1.0, 0.0): "c celsius", (1.0, -273.15): "k kelvin kelvins", (5 / 9, -160 / 9): "f fahrenheit"}
 
 
 def parse_unit(text: str | None) -> Unit | None:
     """Return the unit of acceleration, stress or strain that `text` spells, or None."""
     key = _key(text).replace("sec", "s").replace("/s/s", "/s2").replace("\\", "/")
-    return _UNITS.get(re.sub(r"/?(s|mm|(?<=n)m)-2$", r"/\g<1>2", key))
+    return _look_up(_SPELLINGS, re.sub(r"/?(s|mm|(?<=n)m)-2$", r"/\g<1>2", key))
 
 
 def quantity_of(text: str | None) -> str | None:
     """Return what a unit measures, such as "stress" or "force". None for volts and counts, which may be anything."""
     unit = parse_unit(text)
-    return unit.quantity if unit else _QUANTITY_OF.get(_key(text))
+    return unit.quantity if unit else _look_up(_OTHER_QUANTITIES, _key(text))
 
 
 def celsius_from(text: str | None) -> tuple[float, float] | None:
-    """Return the factor and the offset that turn a temperature in this unit into °C. None if it is no such unit."""
-    return _TEMPERATURES.get(re.sub(r"^(°|o|deg(rees?)?_?)", "", _key(text)))
+    """Return the factor and offset that convert the temperature unit `text` to °C, or None for any other unit."""
+    return _look_up(_TO_CELSIUS, re.sub(r"^(°|o|deg(rees?)?_?)", "", _key(text)))
 
 
 def parse_psd_unit(text: str | None) -> Unit | None:
@@ -124,20 +121,26 @@ def bare_unit(text: str) -> str:
     return match[1].strip() if match else text.strip()
 
 
+def unit_of_label(label: str) -> str:
+    """Return the unit in a file's unit field, which may hold a whole axis label such as `Acceleration (g)`."""
+    match = re.fullmatch(r"(?!sqrt|root|log|milli|micro|kilo)[^\W\d_]{4}[\w .-]*[(\[](.+)[)\]]", label.strip(), re.I)
+    return match[1].strip() if match and not is_unit(label) and is_unit(match[1]) else bare_unit(label)
+
+
 def seconds_in(text: str | None) -> float | None:
     """Return the seconds in one unit of time, or None if `text` is not a unit of time."""
-    return _TIMES.get(_key(text))
+    return _look_up(_SECONDS, _key(text))
 
 
 def hertz_in(text: str | None) -> float | None:
     """Return the Hz in one unit of frequency, or None if `text` is not a unit of frequency."""
-    return _FREQUENCIES.get(_key(text))
+    return _look_up(_HERTZ, _key(text))
 
 
 def axis_hertz_in(text: str | None) -> float | None:
-    """Return the Hz in one unit of a known frequency axis, which may also be rad/s or cycles per minute."""
+    """Return the Hz in one unit of a frequency axis, or None. Unlike `hertz_in`, this accepts rad/s and rpm."""
     key = re.sub(r"sec(ond)?$", "s", _key(text).replace("per", "/")).replace("minute", "min")
-    return hertz_in(text) or _TURNS.get(key)
+    return hertz_in(text) or _look_up(_TURNS, key)
 
 
 def is_unit(text: str) -> bool:
@@ -147,6 +150,10 @@ def is_unit(text: str) -> bool:
     density = re.fullmatch(r"(\(.*\)|[^\s(\[]*)\^?[2²]? ?/ ?hz", text.strip(), re.IGNORECASE)
     known = (quantity_of, parse_psd_unit, parse_root_unit, seconds_in, axis_hertz_in)
     return bool(density) or _key(text) in _OTHERS.split() or any(parse(text) for parse in known)
+
+
+def _look_up(spellings: dict[T, str], key: str) -> T | None:
+    return next((meaning for meaning, words in spellings.items() if key in words.split()), None)
 
 
 def _key(text: str | None) -> str:

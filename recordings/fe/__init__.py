@@ -1,4 +1,4 @@
-"""The modal results of FE programs. Each format's module has a `load` that returns a `ModalResult`."""
+"""Reads the modal results of FE programs. Each format's module has a `load` that returns a `ModalResult`."""
 
 from pathlib import Path
 
@@ -13,7 +13,7 @@ _EXPORT = "Export each mode's displacements and stresses at the nodes as CSV tab
 _NOT_READ = {
     ".odb": f"only Abaqus can read its database. {_EXPORT}",
     **dict.fromkeys((".op2", ".f06", ".pch"), f"Nastran's own files are not read. {_EXPORT}"),
-    **dict.fromkeys((".inp", ".bdf"), "this is a solver's input. Run it, and give the result"),
+    **dict.fromkeys((".inp", ".bdf"), "this is an FE solver's input file. Solve it, and give the result file"),
 }
 
 

@@ -10,6 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
+_SAME_FREQUENCY = 1e-5  # Relative. Both files print about seven digits.
+_SHORTEST_HEADING = 9  # letters; CalculiX spaces out a table's heading, as in "E I G E N V A L U E"
+_FEWEST_CELLS = 5  # in a row of the tables that are read
 _AGREE = 0.02  # Relative difference within which two sets of factors agree.
 _SIGNIFICANT = 0.05  # Of the greatest factor. Smaller ones are too rough to compare by their ratio.
 _TRIPLED = 2.7  # The limit on |Γ·φ| of an axis's dominant mode, which is usually from 1 to 2.
@@ -17,26 +20,27 @@ _FAULT = "CalculiX prints participation factors up to three times too large with
 
 
 def printed_participation(path: Path, modes: list[int], frequencies: np.ndarray, notes: list[str]) -> np.ndarray | None:
-    """Return the participation factors, modes × 3, or None if the file is missing or is from another run."""
+    """Return the participation factors (modes × 3) in a .dat file, or None if it is missing or from another run."""
     tables: dict[str, dict[int, list[float]]] = {}
     if path.is_file():
         with path.open(encoding="ascii", errors="replace") as file:
             table = None
             for line in file:
                 words = line.split()
-                if len(words) > 8 and all(len(word) == 1 and word.isalpha() for word in words):
+                if len(words) >= _SHORTEST_HEADING and all(len(word) == 1 and word.isalpha() for word in words):
                     table = tables["".join(words)] = {}
                 elif words and words[0][0].islower():  # The heading of what the user had printed.
                     table = None
-                elif table is not None and len(words) > 4 and words[0].isdigit():
+                elif table is not None and len(words) >= _FEWEST_CELLS and words[0].isdigit():
                     table[int(words[0])] = [float(re.sub(r"(?<=\d)(?=[-+]\d)", "E", word)) for word in words[1:4]]
     eigenvalues, factors = tables.get("EIGENVALUEOUTPUT", {}), tables.get("PARTICIPATIONFACTORS", {})
     if not factors:
         return None
-    if any(mode not in factors or mode not in eigenvalues for mode in modes) or not np.allclose(
-        [eigenvalues[mode][2] for mode in modes], frequencies, rtol=1e-5
-    ):
-        notes.append(f"{path.name} has other frequencies, so it is from another run and is not used.")
+    listed = [eigenvalues[mode][2] if mode in eigenvalues and mode in factors else np.nan for mode in modes]
+    if not np.allclose(listed, frequencies, rtol=_SAME_FREQUENCY):
+        notes.append(
+            f"{path.name} has other frequencies than the .frd file, so it is from another run and is not used."
+        )
         return None
     return np.array([factors[mode] for mode in modes])
 
@@ -48,7 +52,7 @@ def trusted_participation(
     linear_bricks: bool,
     notes: list[str],
 ) -> np.ndarray:
-    """Return the `printed` factors or, if they show the fault, those `balanced` by the reactions. Adds to `notes`."""
+    """Return CalculiX's `printed` participation factors or, if they are faulty, those `balanced` by the reactions."""
     if printed is None:
         return balanced
     if not linear_bricks:  # The .frd does not tell C3D8I from other bricks of eight nodes.
@@ -58,23 +62,23 @@ def trusted_participation(
         return printed
     significant = np.abs(printed) > _SIGNIFICANT * largest
     if _shows_the_fault(balanced[significant] / printed[significant]):
-        notes.append(f"{_FAULT}. These differ from the reactions, which are used instead.")
+        notes.append(f"{_FAULT}. The factors from the reaction forces differ, and are used instead.")
         return balanced
     if np.isfinite(balanced).any():
-        advice = "The reactions do not balance them, as with inclined supports, so check them against a *STATIC run."
+        advice = "The reactions disagree, as with inclined supports, so check the factors against a *STATIC run."
     else:
-        advice = "To check them, solve again with RF under *NODE FILE."
+        advice = "To check the factors, solve again with RF under *NODE FILE."
     chief = np.abs(printed).argmax(axis=0)
     motions = (printed[mode, axis] * np.nan_to_num(displacements[mode][:, axis]) for axis, mode in enumerate(chief))
     if max(np.abs(motion).max() for motion in motions) > _TRIPLED:
-        notes.append(f"{_FAULT}. These appear too large, and are not used. {advice}")
+        notes.append(f"{_FAULT}. The printed factors appear too large, and are not used. {advice}")
         return np.full_like(printed, np.nan)
     notes.append(f"{_FAULT}. The printed factors are used. {advice}")
     return printed
 
 
 def _shows_the_fault(shares: np.ndarray) -> bool:
-    """Whether the reactions' factors are a third of the printed ones, or more where only some elements are C3D8I."""
+    """Return whether the ratios of reaction-based to printed factors, from 1/3 to 1, show CalculiX's C3D8I fault."""
     possible = (shares > (1 - _AGREE) / 3) & (shares < 1 + _AGREE)
     is_common = len(shares) > 1 and np.ptp(shares) < _AGREE
     return bool(possible.all() and (shares.min() < (1 + _AGREE) / 3 or is_common))

@@ -1,6 +1,6 @@
-"""Tables of displacement and stress, as Abaqus, Nastran's post-processors and others export them.
+"""Reads tables of modal displacements and stresses, as Abaqus, Nastran's post-processors and others export them.
 
-Each table adds what it has to one result. A row's mode comes from a column, or else from the number that ends the
+All the tables are merged into one result. A row's mode comes from a column, or else from the number that ends the
 file's name. A table without nodes describes the modes themselves.
 """
 
@@ -10,11 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import FileError
+from ..errors import FileError, listing
+from ..signal_file import MOST_CHOICES, plain
 from ..tables import Table, read_table
 from ..units import hertz_in
 from .result import ModalResult, from_reactions, presumed_masses
-from .stress_columns import COMPONENTS, component_in, plain, stress_columns
+from .stress_columns import COMPONENTS, component_in, stress_columns
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".rpt", ".xlsx")
 _NAMES = {
@@ -36,17 +37,19 @@ _VECTORS = {
 _MODE_NUMBER = re.compile(r"mode\D{0,12}(\d+)|^(\d+)(?:[.,]0*)?$", re.IGNORECASE)
 _FRAME_FREQUENCY = re.compile(r"freq\w*\s*=\s*(\d+\.?\d*(?:e[-+]?\d+)?)", re.IGNORECASE)
 
-Key = tuple[str, int]  # A row's kind and number.
+_LARGEST_NUMBER = 2**53  # of a node; a float holds whole numbers exactly up to here
+
+Key = tuple[str, int]  # A row's kind, such as "node", and its number.
 
 
 def load(path: Path, decimal: str | None) -> ModalResult:
     files = sorted(each for each in path.iterdir() if each.suffix.lower() in _SUFFIXES) if path.is_dir() else [path]
     if not files:
         raise FileError(f"{path}: the folder has no tables. Put in the exported ones, as {', '.join(_SUFFIXES)}.")
-    gathered = _Gathered()
+    merged = _MergedTables()
     for file in files:
-        gathered.add(read_table(file, decimal))
-    return gathered.result(path)
+        merged.add(read_table(file, decimal))
+    return merged.result(path)
 
 
 def _column(table: Table, pattern: str) -> int | None:
@@ -65,7 +68,10 @@ def _refuse_second_header(table: Table, column: int | None) -> None:
 
 
 def vector_in(table: Table, name: str) -> np.ndarray | None:
-    """Return a vector field as rows × 3, or None. A missing coordinate is zero; other missing components are NaN."""
+    """Return a table's vector field, such as "position", as rows × 3, or None if the table has no such columns.
+
+    A missing coordinate is zero. A missing component of any other field is NaN.
+    """
     columns = [_column(table, _VECTORS[name].replace("@", f"[{axis}]")) for axis in ("x1", "y2", "z3")]
     if all(column is None for column in columns):
         return None
@@ -73,7 +79,7 @@ def vector_in(table: Table, name: str) -> np.ndarray | None:
     return np.column_stack([absent if column is None else table.numbers(column) for column in columns])
 
 
-class _Gathered:
+class _MergedTables:
     def __init__(self) -> None:
         self._rows: dict[Key, int] = {}
         self._instances: dict[int, str] = {}  # Each row's part instance. Instances of one part share node numbers.
@@ -90,27 +96,26 @@ class _Gathered:
         placed = "node" in columns or "element" in columns
         if not placed and ("frequency" not in columns or fields.keys() & {"stress", "displacement"}):
             raise FileError(
-                f"{table.path}: no column holds node numbers; there are {', '.join(table.names[:20])}. Give a CalculiX "
-                ".frd, an Ansys .rst, or tables with columns such as mode, frequency, node, U1 U2 U3 and S11 … S23."
+                f"{table.path}: no column holds node numbers; there are {listing(table.names, MOST_CHOICES)}. Give a "
+                "CalculiX .frd, an Ansys .rst, or tables with columns like mode, frequency, node, U1 … U3, S11 … S23."
             )
         self._notes += table.warnings
         only_places = placed and fields.keys() <= {"position"}
         modes = np.ones(len(table), int) if only_places else self._modes(table, columns.get("mode"))
-        figures = {name: table.numbers(columns[name]) for name in ("frequency", "mass") if name in columns}
-        if "frequency" in figures:
-            figures["frequency"] *= self._hertz(table, columns["frequency"])
+        per_mode = {name: table.numbers(columns[name]) for name in ("frequency", "mass") if name in columns}
+        if "frequency" in per_mode:
+            per_mode["frequency"] *= self._hertz(table, columns["frequency"])
         if "participation" in fields:
-            figures["participation"] = fields.pop("participation")
-        for name, values in figures.items():
+            per_mode["participation"] = fields.pop("participation")
+        for name, values in per_mode.items():
             given = np.isfinite(values.reshape(len(table), -1)).any(axis=1) & (modes > 0)
             self._of_modes[name].update(zip(modes[given].tolist(), values[given], strict=True))
         if placed:
             rows = self._place(table, columns, modes)
             for mode in np.unique(modes[modes > 0]).tolist():
+                own = modes == mode
                 for name, values in fields.items():
-                    self._fields[name, 0 if name == "position" else mode] += [
-                        (rows[modes == mode], values[modes == mode])
-                    ]
+                    self._fields[name, 0 if name == "position" else mode].append((rows[own], values[own]))
 
     def _stress(self, table: Table) -> np.ndarray:
         columns, zeros = stress_columns(table), np.zeros(len(table))
@@ -144,10 +149,10 @@ class _Gathered:
         return np.array([numbers[text] for text in texts])
 
     def _place(self, table: Table, columns: dict[str, int], modes: np.ndarray) -> np.ndarray:
-        """Return the result's row for each table row. A node that recurs within a mode becomes an extra point."""
+        """Return the merged result's row for each table row. A node that recurs in a mode gets an extra row."""
         noun = "node" if "node" in columns else "element"
         numbers = table.numbers(columns[noun])
-        if len(bad := np.flatnonzero(~(np.abs(numbers) < 2**53) | (numbers != np.round(numbers)))):
+        if len(bad := np.flatnonzero(~(np.abs(numbers) < _LARGEST_NUMBER) | (numbers != np.round(numbers)))):
             raise FileError(f"{table.path}, line {table.lines[bad[0]]}: the {noun} has no whole number. Fill it in.")
         parts, faces = (table.texts(columns[n]) if n in columns else [""] * len(table) for n in ("part", "face"))
         short = {face: "".join(re.findall(r"S(?:NEG|POS)", face)[:1]) or face for face in set(faces)}

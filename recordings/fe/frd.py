@@ -1,6 +1,6 @@
-"""CalculiX: the .frd, as text or binary, with the participation factors in the .dat beside it.
+"""Reads a CalculiX .frd result, as text or binary, and the participation factors in the .dat file beside it.
 
-In the text the columns are fixed and numbers touch. Stresses are at the nodes, in Shakerlife's order.
+The text form has fixed columns, and numbers may touch. Stresses are at the nodes, in the order xx, yy, zz, xy, yz, xz.
 """
 
 import re
@@ -74,11 +74,10 @@ def load(path: Path) -> ModalResult:
 
 
 def _unexpanded(path: Path, cells: Cells, displacements: list[np.ndarray]) -> list[str]:
-    """Warn of, or refuse, shells and beams that were written unexpanded: their mid-plane stress has no bending."""
+    """Warn of, or refuse, shells and beams saved without OUTPUT=3D, whose mid-plane stress leaves out bending."""
     flat = cells.keys() & {"quad", "triangle"}
-    if not (flat or cells.keys() == {"line"}) or (
-        flat and not any(np.nan_to_num(u[:, 2]).any() for u in displacements)
-    ):
+    is_plane_model = flat and not any(np.nan_to_num(u[:, 2]).any() for u in displacements)
+    if is_plane_model or not (flat or cells.keys() == {"line"}):
         return []
     message = (
         f"{path} has shells or beams with only their mid-plane stress, which leaves out bending. Solve again "
@@ -134,7 +133,9 @@ class _Reader:
                 self._rows(count, width, form)
             return
         if int(parameters.get(b"HID", [-1])[0]) >= 0:
-            raise FileError(f"{self._path}: these are modes of cyclic symmetry. Solve the whole part instead.")
+            raise FileError(
+                f"{self._path}: the modes are those of a cyclic symmetry model. Solve the whole part instead."
+            )
         if self.modes and step != self._step:
             self.modes, self.notes = {}, [f"{self._path.name} has several frequency steps; the last is used."]
         self._step = step
@@ -168,7 +169,7 @@ class _Reader:
         return rows
 
     def _rows(self, count: int, width: int, form: int) -> tuple[np.ndarray, np.ndarray]:
-        """Read a block, and return its node numbers and `width` values for each node."""
+        """Read one block of the .frd file, and return its node numbers and `width` values for each node."""
         if not 0 <= count * 4 * (width + 1) <= self._size - self._file.tell():
             raise self._cut_short()
         if form >= _BINARY:
@@ -215,7 +216,7 @@ class _Reader:
 
 
 def _numbers(cells: np.ndarray) -> np.ndarray:
-    """Parse cells of 12 characters. "%12.5E" is summed from its digits, which is several times faster than `float`."""
+    """Parse an array of 12-character numbers. The usual form "%12.5E" is computed from its digits, for speed."""
     characters = np.ascontiguousarray(cells).view(np.uint8).reshape(-1, 12).T
     digits = characters[[1, 3, 4, 5, 6, 7, 10, 11]] - np.uint8(ord("0"))
     if digits.max() > 9 or (characters[2] != ord(".")).any() or (characters[8] != ord("E")).any():

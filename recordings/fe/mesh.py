@@ -1,4 +1,4 @@
-"""FE elements, described by their corner nodes, and their outer faces."""
+"""Describes FE elements by their corner nodes, and finds the outer faces of a mesh."""
 
 import numpy as np
 

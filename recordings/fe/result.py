@@ -11,12 +11,13 @@ from ..errors import FileError
 from .mesh import Cells
 
 AT_REST = 1e-10  # of a mode's largest displacement: the rounding at a fixed node
+_UNIT_PEAK = 1e-3  # A largest displacement this close to 1 shows that the modes are normalised to it.
 _RIGID_HZ, _RIGID_RATIO = 0.05, 1e-4  # A solver's "zero" frequency lies below this, or this fraction of the highest.
 
 
 @dataclass(frozen=True, eq=False)
 class ModalResult:
-    """Modes in the model's own units and scaling. NaN stands for what the file does not give.
+    """The modes of an FE model, in the model's own units and scaling. NaN stands for what the file does not give.
 
     There is a row for each node, with its number in `nodes`. In an exported table a number may recur, as for a shell's
     two faces or for elements beside nodes: `kinds[kind[row]]` then tells the rows apart.
@@ -75,6 +76,6 @@ def from_reactions(reactions: np.ndarray, frequencies: np.ndarray, masses: np.nd
 
 
 def presumed_masses(displacements: list[np.ndarray]) -> np.ndarray:
-    """Return modal masses for a file that gives none: 1, or NaN if the modes are scaled to a largest motion of 1."""
+    """Return the modal masses for a file that has none: 1, or NaN if the modes are normalised to a peak of 1."""
     peaks = [(np.abs(u).max(), np.linalg.norm(u, axis=1).max()) for u in map(np.nan_to_num, displacements)]
-    return np.full(len(peaks), np.nan if np.isclose(peaks, 1, rtol=1e-3).any() else 1.0)
+    return np.full(len(peaks), np.nan if np.isclose(peaks, 1, rtol=_UNIT_PEAK).any() else 1.0)

@@ -1,4 +1,4 @@
-"""Ansys Mechanical's .rst, through ansys-mapdl-reader."""
+"""Reads an Ansys Mechanical .rst result through ansys-mapdl-reader."""
 
 import warnings
 from importlib import import_module
@@ -25,8 +25,7 @@ def recognises(head: bytes) -> bool:
 
 
 def load(path: Path) -> ModalResult:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # The library uses parts of pyvista that are deprecated.
+    with warnings.catch_warnings(action="ignore"):  # The library uses parts of pyvista that are deprecated.
         try:
             reader = import_module("ansys.mapdl.reader")
         except ImportError:

@@ -1,33 +1,17 @@
-"""Which columns of an exported table hold stress. Components are found by name, never by position."""
+"""Finds the columns of an exported FE table that hold stress components, by their names and never by position."""
 
 import re
 
-from ..errors import FileError
+from ..errors import FileError, listing
+from ..signal_file import MOST_CHOICES, plain
 from ..tables import Table
 
 COMPONENTS = ("xx", "yy", "zz", "xy", "yz", "xz")
 _PREFIX = "(?:normal|shear)?(?:s|ss|stress|stresss|sig|sigma|σ|t|tau|τ)"
 _COMPONENT = re.compile(rf"(?:{_PREFIX}([123]{{2}}|[xyz]{{1,2}})|([xyz]{{2}})(?:stress)?)(?:loc\d+)?")
 #: The components that beam and plane models have; the rest are zero. Any other set has a lost or misnamed column.
-_SUBSETS = [
-    {*each.split()}
-    for each in (
-        "xx",
-        "yy",
-        "zz",
-        "xx xy",
-        "xx xy xz",
-        "xx yy xy",
-        "xx zz xz",
-        "yy zz yz",
-        "xx yy zz xy",
-        "xx yy xy yz xz",
-    )
-]
-
-
-def plain(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.casefold())
+_BEAM_SETS = ("xx", "yy", "zz", "xx xy", "xx xy xz")
+_PLANE_SETS = ("xx yy xy", "xx zz xz", "yy zz yz", "xx yy zz xy", "xx yy xy yz xz")
 
 
 def component_in(name: str) -> str | None:
@@ -47,11 +31,11 @@ def stress_columns(table: Table) -> dict[str, int]:
                 f"{table.path}: both '{table.names[columns[component]]}' and '{name}' hold the {component} stress. "
                 "Keep one; rank a shell's two faces one after the other."
             )
-    if len(columns) < 6 and {*columns} not in _SUBSETS:
+    if {*columns} not in [{*COMPONENTS}, *({*each.split()} for each in _BEAM_SETS + _PLANE_SETS)]:
         missing = ", ".join(each for each in COMPONENTS if each not in columns)
         raise FileError(
-            f"{table.path}: no column holds the stress {missing}; there are {', '.join(table.names[:20])}. Name them "
-            "S11 S22 S33 S12 S13 S23, or SX SY SZ SXY SYZ SXZ, or xx yy zz xy yz xz. Von Mises and principal "
-            "stresses will not do, since they have lost their directions."
+            f"{table.path}: no column holds the stress {missing}; there are {listing(table.names, MOST_CHOICES)}. "
+            "Name them S11 S22 S33 S12 S13 S23, or SX SY SZ SXY SYZ SXZ, or xx yy zz xy yz xz. Von Mises and "
+            "principal stresses cannot be used, since they have lost their directions."
         )
     return columns

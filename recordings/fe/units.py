@@ -1,4 +1,4 @@
-"""The units of an FE model, which no result file states reliably."""
+"""Parses the user's statement of an FE model's units, which no result file gives reliably."""
 
 import re
 from dataclasses import dataclass

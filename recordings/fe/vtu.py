@@ -1,4 +1,4 @@
-"""Values at the nodes of a mesh, as a .vtu file for ParaView."""
+"""Writes values at the nodes of an FE mesh as a .vtu file for ParaView."""
 
 import base64
 from collections.abc import Iterator, Mapping

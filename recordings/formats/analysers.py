@@ -1,7 +1,6 @@
 """Separates the spectra, coherences and correlations that analysers save from the time histories beside them."""
 
 import re
-from collections.abc import Iterator
 from itertools import groupby
 
 import numpy as np
@@ -16,30 +15,32 @@ _SPECTRUM = re.compile(
 )
 _SIGNED = re.compile(r"(?<![a-z])(db|phase|real|imag|re|im|frfs?|fft)(?![a-z])")
 _CORRELATION = re.compile(r"(auto|cross|x)_?corr|correlation")
-_REAL = 1e-6  # of the real part: the imaginary part that rounding leaves in an auto-spectrum
+_ROUNDING = 1e-6  # of the real part: the imaginary part that rounding leaves in an auto-spectrum
+_MOST_LINES = 2**24  # in a spectrum whose frequencies are computed from its line spacing
 
 
-def auto_spectra(source: Source, name: str, array: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
-    """Yield the real auto-spectra in a complex or 3-D array, such as the diagonal of a cross-spectral matrix."""
+def auto_spectra(source: Source, name: str, array: np.ndarray) -> np.ndarray | None:
+    """Return the real auto-spectra in a complex or 3-D array, such as a cross-spectral matrix's diagonal, or None."""
     lines = np.moveaxis(array, int(np.argmax(array.shape)), 0)
     if lines.ndim == 3 and lines.shape[1] == lines.shape[2] > 1:
         lines = np.diagonal(lines, axis1=1, axis2=2)
-        source.leave_out(f"the cross terms of {name}", "these are not PSDs")
-    elif sum(side > 1 for side in lines.shape) > 2:
-        source.leave_out(name, "an array with more than two dimensions is neither a channel nor a table")
-        return
-    real = np.real(lines)
-    rounding = _REAL * np.abs(real).max()
-    if np.abs(np.imag(lines)).max() <= rounding and real.min() >= -rounding:
-        yield name, real
-    elif np.iscomplexobj(array):
+        source.leave_out(f"the cross terms of {name}", "cross-spectra are not PSDs")
+    real, is_table = np.real(lines), sum(side > 1 for side in lines.shape) <= 2
+    rounding = _ROUNDING * np.abs(real).max()
+    if is_table and np.abs(np.imag(lines)).max() <= rounding and real.min() >= -rounding:
+        return real
+    if is_table and np.iscomplexobj(array):
         source.leave_out(name, "complex data, such as an FRF, is neither a time history nor a PSD")
     else:
         source.leave_out(name, "an array with more than two dimensions is neither a channel nor a table")
+    return None
 
 
 def set_spectra_apart(source: Source, complex_lengths: set[int], line_spacing: float | None) -> None:
-    """Give each spectrum its frequency axis, or leave it out. An array as long as a complex one is a spectrum too."""
+    """Give each spectrum among the arrays a frequency column, or leave it out, so that none is read as a signal.
+
+    A short array whose length is in `complex_lengths` is a spectrum too. `line_spacing` is in Hz.
+    """
     longest = max((column.length for column in source.columns), default=0)
     served = {column.length for column in source.columns if is_frequency(column)}
     kept: list[Column] = []
@@ -53,20 +54,20 @@ def set_spectra_apart(source: Source, complex_lengths: set[int], line_spacing: f
             source.leave_out(first.name if first.named else first.group, "a correlation is not a time history")
         elif first.length in served or not (lines or is_named_spectrum(columns[-1])):
             kept += columns
-        elif len(columns) > 1 and rises(first.read(0, min(first.length, 2**16))):
+        elif len(columns) > 1 and rises(first.head()):
             first.role = "frequency"
             kept += columns
-        elif line_spacing and first.length < 2**24:
+        elif line_spacing and first.length < _MOST_LINES:
             frequency = array_reader(np.arange(first.length) * line_spacing)
             kept += [Column("frequency", first.length, frequency, "Hz", group=first.group, role="frequency"), *columns]
         else:
-            reason = "this is a spectrum or a coherence, with no frequencies beside it"
+            reason = "the array is a spectrum or a coherence, with no frequencies beside it"
             source.leave_out(first.name if first.named else first.group, reason)
     source.columns = kept
 
 
 def _words(column: Column) -> str:
-    """Return an array's name, plus its group's if that only names a spectrum: `psd_test/accel` may be a signal."""
+    """Return an array's name in lower case, after the names of any parent groups such as `psd` or `frf`."""
     *groups, leaf = (column.name if column.named else column.group).split("/")
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", leaf).lower()
     return " ".join([*(group.lower() for group in groups if _SPECTRUM.fullmatch(group.lower())), spaced])
@@ -77,6 +78,4 @@ def is_named_spectrum(column: Column) -> bool:
     name = _words(column)
     if column.unit and "/hz" in column.unit.lower():
         return True
-    return bool(
-        _SPECTRUM.search(name) and (_SIGNED.search(name) or not (column.read(0, min(column.length, 2**16)) < 0).any())
-    )
+    return bool(_SPECTRUM.search(name) and (_SIGNED.search(name) or not (column.head() < 0).any()))

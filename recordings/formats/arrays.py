@@ -1,4 +1,4 @@
-"""Named arrays, as MAT, NumPy and HDF5 files hold them, and the names under which they give rates and units."""
+"""Turns the arrays of MAT, NumPy and HDF5 files into columns, with the rates and units that their attributes give."""
 
 import re
 from collections import ChainMap
@@ -9,9 +9,10 @@ import numpy as np
 
 from ..columns import Reader, array_reader, matrix_columns, positive, rate_of
 from ..errors import MAX_CHANNELS, MAX_SAMPLES, check_limit
+from ..signal_file import plain
 from ..units import UNSCALED, hertz_in, seconds_in
 from .analysers import auto_spectra, set_spectra_apart
-from .exports import FactsOf, describe_exports
+from .exports import AttributesOf, describe_exports
 from .gaps import apply_masks, is_axis, with_gaps
 from .source import Source
 
@@ -24,15 +25,15 @@ _SCALE = re.compile(
 )
 _NAMES = re.compile(r"(channel|column|col)(names|labels|s)|names|labels")
 
-Facts = Mapping[str, Any]  # attributes or scalar variables, by name
+Attributes = Mapping[str, Any]  # an array's attributes, or the scalar variables beside it, by name
 
 
-def stated_rate(facts: Facts) -> float | None:
-    """Return the sample rate in Hz that `facts` give, as a rate or as a time step, or None."""
-    if rate := next(filter(None, map(positive, _matching(facts, _RATE))), None):
+def stated_rate(attributes: Attributes) -> float | None:
+    """Return the sample rate in Hz that `attributes` give, as a rate or as a time step, or None."""
+    if rate := next(filter(None, map(positive, _matching(attributes, _RATE))), None):
         return rate
-    unit = next(iter(_matching(facts, re.compile("xunits?|timeunits?"))), "s")
-    step = next(filter(None, map(positive, _matching(facts, _STEP))), None)
+    unit = next(iter(_matching(attributes, re.compile("xunits?|timeunits?"))), "s")
+    step = next(filter(None, map(positive, _matching(attributes, _STEP))), None)
     scale = seconds_in(str(unit))
     return rate_of(step * scale) if step and scale and not hertz_in(str(unit)) else None
 
@@ -42,8 +43,8 @@ def add_array(
     name: str,
     shape: tuple[int, ...],
     read_rows: Reader,
-    own: Facts,
-    *inherited: Facts,
+    own: Attributes,
+    *inherited: Attributes,
     scale: Callable[[np.ndarray], np.ndarray] | None = None,
     integers: bool = False,
 ) -> None:
@@ -56,18 +57,17 @@ def add_array(
     check_limit(f"{source.path}, {name}", "samples", length, MAX_SAMPLES)
     check_limit(f"{source.path}, {name}", "channels", len(source.columns) + width, MAX_CHANNELS)
     rate = next(filter(None, map(stated_rate, (own, *inherited))), None)
-    names = next((texts for facts in (own, *inherited) if (texts := _texts(facts, _NAMES, width))), [])
+    names = next((texts for each in (own, *inherited) if (texts := _texts(each, _NAMES, width))), [])
     stored = with_gaps(read_rows, own if is_axis(name) else ChainMap(*map(dict, (own, *inherited))))
     read = (lambda start, stop: scale(stored(start, stop))) if scale else stored
     columns = matrix_columns(name, length, width, read, names, rate)
-    units = _texts(own, _UNIT, width) or _texts(own, _UNIT, 1) * width
-    shared = (_texts(facts, _UNIT, width) or _texts(facts, _UNIT, 1) * width for facts in inherited)
+    units, *shared = (_texts(each, _UNIT, width) or _texts(each, _UNIT, 1) * width for each in (own, *inherited))
     for column, unit in zip(columns, units or next(filter(None, shared), []), strict=False):
         column.unit = unit if units or not is_axis(column.name) else None
     if integers and not scale and not is_axis(name) and any(value != 1 for value in _matching(own, _SCALE)):
-        source.warnings.append(
-            f"{name!r} holds whole numbers, and a scale whose meaning is not known. They are given as they are "
-            "stored; apply the scale with the channel's `scale` and `unit` in the setup."
+        source.warn(
+            f"{name!r} holds whole numbers, and a scale whose meaning is not known. The numbers are read unscaled; "
+            "apply the scale with the channel's `scale` and `unit` in the setup."
         )
         for column in columns:
             column.unit = UNSCALED
@@ -75,39 +75,40 @@ def add_array(
 
 
 def add_variables(source: Source, variables: Mapping[str, Any]) -> None:
-    """Add arrays that are in memory or mapped. Scalars and text beside them may give their rate and unit."""
-    facts: dict[str, dict[str, Any]] = {}
+    """Add NumPy arrays to `source` as columns. Scalars and text among the `variables` may give rates and units."""
+    attributes: dict[str, dict[str, Any]] = {}
     arrays: dict[str, np.ndarray] = {}
     for name, value in variables.items():
         if is_signal(value):
             arrays[name] = value
         elif value.dtype.kind in "fiuc" and value.size > 1:
-            arrays |= auto_spectra(source, name, value)
+            if (lines := auto_spectra(source, name, value)) is not None:
+                arrays[name] = lines
         elif value.size <= MAX_CHANNELS:
             group, _, leaf = name.rpartition("/")
-            facts.setdefault(group, {})[leaf] = np.asarray(value).squeeze().tolist()
+            attributes.setdefault(group, {})[leaf] = np.asarray(value).squeeze().tolist()
         else:
-            source.leave_out(name, "this does not hold plain numbers")
+            source.leave_out(name, "the variable does not hold plain numbers")
     for name, value in arrays.items():
         rows = np.moveaxis(value, int(np.argmax(value.shape)), 0).reshape(max(value.shape), -1)
-        inherited = [facts.get(group, {}) for group in (*parents(name), "File_Header")]
+        inherited = [attributes.get(group, {}) for group in (*parents(name), "File_Header")]
         # Some analysers describe Channel_1_Data in a structure called Channel_1_Header.
-        own = {**facts.get(re.sub("Data$", "Header", name), {}), **facts_about(name, inherited[0])}
+        own = {**attributes.get(re.sub("Data$", "Header", name), {}), **variables_about(name, inherited[0])}
         integers = value.dtype.kind in "iu"
         add_array(source, name, rows.shape, array_reader(rows), own, *inherited, integers=integers)
     complex_lengths = {max(value.shape) for value in variables.values() if value.dtype.kind == "c" and value.size}
-    finish_arrays(source, complex_lengths, lambda group: facts.get(group, {}))
+    finish_arrays(source, complex_lengths, lambda group: attributes.get(group, {}))
 
 
-def finish_arrays(source: Source, complex_lengths: set[int], facts_of: FactsOf) -> None:
-    """Finish loading arrays: name those of known programs, apply masks, and separate spectra from signals."""
-    describe_exports(source, facts_of)
+def finish_arrays(source: Source, complex_lengths: set[int], attributes_of: AttributesOf) -> None:
+    """Name the columns that known programs exported, apply masks, and separate the spectra from the signals."""
+    describe_exports(source, attributes_of)
     apply_masks(source)
-    line_spacing = next(filter(None, map(positive, _matching(facts_of(""), _LINE_SPACING))), None)
+    line_spacing = next(filter(None, map(positive, _matching(attributes_of(""), _LINE_SPACING))), None)
     set_spectra_apart(source, complex_lengths, line_spacing)
 
 
-def facts_about(name: str, siblings: Facts) -> Facts:
+def variables_about(name: str, siblings: Attributes) -> Attributes:
     """Return the variables that describe an array: `acc_fs` for `acc`, or `Units_chan_1` for `Time_chan_1`."""
     leaf, found = name.rpartition("/")[2], {}
     for key, value in sorted(siblings.items(), key=lambda item: len(item[0])):
@@ -123,7 +124,7 @@ def _words(name: str) -> list[str]:
 
 
 def parents(name: str) -> list[str]:
-    """Return the groups above `name`, nearest first; the root is ""."""
+    """Return the paths of the groups that contain the array `name`, nearest first. The root's path is empty."""
     steps = name.split("/")
     return ["/".join(steps[:count]) for count in reversed(range(len(steps)))]
 
@@ -134,12 +135,12 @@ def is_signal(array: Any) -> bool:
     return all(shape) and 1 <= sum(side > 1 for side in shape) <= 2 and array.dtype.kind in "fiub"
 
 
-def _matching(facts: Facts, pattern: re.Pattern[str]) -> list[Any]:
-    return [value for key, value in facts.items() if pattern.fullmatch(re.sub(r"[\W_]", "", key.lower()))]
+def _matching(attributes: Attributes, pattern: re.Pattern[str]) -> list[Any]:
+    return [value for key, value in attributes.items() if pattern.fullmatch(plain(key))]
 
 
-def _texts(facts: Facts, pattern: re.Pattern[str], count: int) -> list[str]:
-    for value in _matching(facts, pattern):
+def _texts(attributes: Attributes, pattern: re.Pattern[str], count: int) -> list[str]:
+    for value in _matching(attributes, pattern):
         texts = value if isinstance(value, list) else value.split(",") if isinstance(value, str) else []
         if len(texts) == count and all(isinstance(text, str) for text in texts):
             return [text.strip() for text in texts]

@@ -1,4 +1,4 @@
-"""Numbers and dates in the cells of a table."""
+"""Parses the numbers and dates in the cells of a text table."""
 
 import re
 from collections.abc import Iterable
@@ -9,9 +9,11 @@ from math import inf, nan
 from pathlib import Path
 from unicodedata import normalize
 
-from ..clocks import Clock
+from ..clocks import DAY, Clock
 from ..errors import FileError
 from .typed_units import ColumnUnit, UnitError, split_typed
+
+Row = list[str]  # the cells of one row
 
 _NO_UNIT = ColumnUnit()
 _SPACES = " '’\u00a0\u202f\u2009"
@@ -35,13 +37,18 @@ _MARKED_NUMBER = re.compile(
 )
 _POWER_OF_TEN = re.compile(r"(?:([-+−]?[\d.,]+)\s?[x×·*]\s?)?10(\^[-+−]?\d{1,3}|⁻?[⁰¹²³⁴-⁹]{1,3})")
 
-_DAY = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[- ][A-Za-z]{3,9}[- ]\d{2,4}|[A-Za-z]{3,9} \d{1,2},? \d{4}"
+_DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[- ][A-Za-z]{3,9}[- ]\d{2,4}|[A-Za-z]{3,9} \d{1,2},? \d{4}"
 _CLOCK = r"(\d{1,4}):(\d\d)(?::(\d\d))?(?:[.,:](\d+))? ?([AaPp][Mm])? ?(?:Z|UTC|([-+]\d\d):?(\d\d))?"
-_STAMP = re.compile(rf"({_DAY})?(?:(?:^|[T_]|,? +){_CLOCK})?", re.ASCII)
+_STAMP = re.compile(rf"({_DATE})?(?:(?:^|[T_]|,? +){_CLOCK})?", re.ASCII)
 _DAY_FORMATS = [
     *("%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%m-%y", "%m-%d-%y", "%y-%m-%d"),
     *("%d-%b-%Y", "%d-%B-%Y", "%d-%b-%y", "%b-%d-%Y", "%B-%d-%Y"),
 ]
+
+
+def cell_at(row: Row, index: int) -> str:
+    """Return a row's cell without padding, or "" if the row is too short to have that cell."""
+    return row[index].strip() if index < len(row) else ""
 
 
 def is_number(cell: str) -> bool:
@@ -69,38 +76,35 @@ def kind_of(cell: str) -> str:
 
 
 class Numbers:
-    """Reads one file's numbers. Its decimal mark is given, or found from the first cells that show it."""
+    """Parses the numbers in one file. The decimal mark is given, or found from the first cells that show it."""
 
     def __init__(self, path: Path, decimal: str | None, delimiter: str | None = None) -> None:
         if decimal not in (None, ".", ","):
             raise FileError(f'{path}: the decimal mark is "," or ".", not {decimal!r}.')
         self.path, self.decimal, self._delimiter = path, decimal, delimiter
 
-    def settle(self, cells: Iterable[str]) -> None:
-        """Find the decimal mark if these cells show it; refuse if they can be read in two ways."""
+    def find_decimal(self, cells: Iterable[str]) -> None:
+        """Set the decimal mark from the first cell that shows it. Raises FileError if the cells are ambiguous."""
         if self.decimal:
             return
-        doubtful, whole = "", False
+        ambiguous, whole = "", False
         for cell in cells:
             fits = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
             if len(fits) == 1:
                 self.decimal = fits[0]
                 return
             if fits and ("," in cell or "." in cell):
-                doubtful = doubtful if "," in doubtful else cell
+                ambiguous = ambiguous if "," in ambiguous else cell
             elif fits:
                 whole = whole or len(cell.lstrip("+-")) == 3
         # 1.234 is ambiguous only in a table with semicolons (used with decimal commas) and numbers such as 987.
-        if "," in doubtful or (doubtful and whole and self._delimiter == ";"):
-            raise self.doubt(f"{doubtful!r} may have a decimal mark or a thousands separator")
-        if doubtful:
+        if "," in ambiguous or (ambiguous and whole and self._delimiter == ";"):
+            raise self.ambiguity(f"{ambiguous!r} may have a decimal mark or a thousands separator")
+        if ambiguous:
             self.decimal = "."
 
     def parse(self, cell: str, unit: ColumnUnit = _NO_UNIT) -> float:
-        """Return a cell without padding as a number in its column's `unit`, or NaN if it marks a missing one.
-
-        Raises ValueError, which `complaint` puts into words.
-        """
+        """Return a stripped cell's number in the column's `unit`, or NaN for a missing value. Raises ValueError."""
         mark, own = self.decimal or ".", ""
         if not _NUMBER[mark].fullmatch(cell):
             if cell.lower() in _MISSING:
@@ -110,13 +114,13 @@ class Numbers:
                 raise ValueError(cell)
         return unit.convert(float(cell.translate(_TO_PYTHON[mark])), own)
 
-    def doubt(self, cause: str) -> FileError:
+    def ambiguity(self, cause: str) -> FileError:
         return FileError(
             f'{self.path}: {cause}. Say which is the decimal mark ("," or ".") with `--decimal`, or in the setup.'
         )
 
-    def complaint(self, line: int, name: str, cell: str, error: ValueError | None = None) -> str:
-        """Return the message for a cell that `parse` refused with `error`: its address, the cause and the remedy."""
+    def error_message(self, line: int, name: str, cell: str, error: ValueError | None = None) -> str:
+        """Return the message for a cell that is not a valid number: its line and column, the cause and the remedy."""
         place = f"{self.path}, line {line}, column {name!r}: {cell[:40]!r}"
         if isinstance(error, UnitError):
             return f"{place} {error}."
@@ -125,8 +129,8 @@ class Numbers:
         return f"{place} is not a number. Correct the cell, or empty it to mark a missing value."
 
 
-class Stamps:
-    """Reads one column of dates or clock times, as seconds from the start of its first day."""
+class TimeStamps:
+    """Parses one column of dates or clock times into seconds since the start of the column's first day."""
 
     def __init__(self) -> None:
         self._first_days: dict[str, int] = {}
@@ -135,11 +139,11 @@ class Stamps:
 
     @property
     def clock(self) -> Clock:
-        """The moment that the seconds count from."""
+        """The date and time from which the parsed seconds count."""
         if not self._first_days:
             return Clock("time of day", 0.0)
         days = next(iter(self._first_days.values())) - datetime(1970, 1, 1).toordinal()
-        return Clock("UTC" if self._zoned else "local date", 86400.0 * days)
+        return Clock("UTC" if self._zoned else "local date", DAY * days)
 
     def parse(self, cell: str) -> float:
         if not cell:
@@ -148,7 +152,7 @@ class Stamps:
         if not match:
             raise ValueError(cell)
         day, hours, minutes, seconds, fraction, half, zone_hours, zone_minutes = match.groups()
-        period, self._zoned = 86400, bool(zone_hours) or cell.endswith(("Z", "UTC"))
+        period, self._zoned = DAY, bool(zone_hours) or cell.endswith(("Z", "UTC"))
         if fraction and not seconds:  # Excel's mm:ss.0
             hours, minutes, seconds, period = 0, hours, minutes, 3600
         hour = int(hours or 0) % 12 + 12 * (half.lower() == "pm") if half else int(hours or 0)
@@ -156,7 +160,7 @@ class Stamps:
         if zone_hours:
             clock -= int(zone_hours) * 3600 + int(zone_hours[0] + zone_minutes) * 60
         if day:
-            clock += 86400 * self._days_since_first(day)
+            clock += DAY * self._days_since_first(day)
         elif clock < self._last - period / 2:
             self._wrapped += period
         self._last = clock

@@ -1,81 +1,72 @@
-"""CSV, TSV and whitespace tables."""
+"""Reads tables of text: CSV, TSV and whitespace tables, and Excel sheets, which are read as tab-separated text."""
 
 import io
 import re
 from collections.abc import Iterator
-from contextlib import ExitStack
 from itertools import chain
 from pathlib import Path
 
 from ..errors import MAX_CHANNELS, MAX_LINE, FileError, check_limit
-from ..text import MAX_SMALL_TEXT, SAMPLE_BYTES, find_encoding
-from .cells import Numbers, is_number, kind_of
+from ..text import SAMPLE_BYTES, find_encoding
+from .cells import Numbers, Row, is_number, kind_of
+from .compressed import open_decompressed
 from .grid import Grid, Line, join_cells, split_cells
-from .header import COMMENT_MARKS, find_header
+from .header import COMMENT_MARKS, ROWS_FOR_UNITS, find_header
 from .labels import split_unit
-from .packed import open_unpacked
 from .side_settings import apply_settings, take_settings, take_timebase
 from .source import Source
 from .specification import load_specification
 from .spool import spool_columns
 from .typed_units import glue_units, split_typed, without_units
 
-_SAMPLE_LINES = 1000
-_SAMPLE_CELLS = 50_000
+# The layout is detected from this many lines, or from fewer if they are long. A specification is always shorter.
+_SAMPLE_LINES, _SAMPLE_CHARACTERS, _FEWEST_SAMPLE_LINES = 1000, 400_000, 20
+_READ_CHARACTERS = 2**18  # at a time
+_FEWEST_NUMERIC = 0.1  # of the lines; if more hold only numbers, the delimiter is found from those lines alone
+_COMMON_LINES, _COMMON_SHARE = 3, 0.6  # A delimiter is in three lines or, in a very short table, in most of them.
+_NEARLY_ALL = 0.9  # of the lines; spaces delimit a table with words in it only if they split this many
+_LONGEST_HEADER = 20_000  # characters, which bounds the time that a pattern takes
 _NUMERIC_LINE = re.compile(r"[-+\s\d.,;|:/\"eETZ]*")
 
 
-def load(source: Source) -> None:
-    load_lines(source, open_lines(source.path, source.resources, source.warnings))
-
-
-def load_lines(source: Source, lines: Iterator[Line]) -> None:
+def load(source: Source, lines: Iterator[Line] | None = None) -> None:
+    """Add a text table's columns to `source`. If given, `lines` are read instead of the source's file."""
+    lines = lines or open_lines(source)
     sample = _sample(lines)
-    whole = len(sample) < _SAMPLE_LINES and sum(len(text) for _, text in sample) < _SAMPLE_CELLS
-    if not (whole and load_specification(source, sample)):
-        grid = _find_grid(source.path, source.decimal, sample, lines)
-        source.columns, source.table = spool_columns(source, grid), True
+    is_whole = len(sample) < _SAMPLE_LINES and sum(len(text) for _, text in sample) <= _SAMPLE_CHARACTERS
+    if not (is_whole and load_specification(source, sample)):
+        source.columns, source.table = spool_columns(source, find_grid(source, chain(sample, lines))), True
 
 
-def open_lines(path: Path, resources: ExitStack, warnings: list[str], most: int = 2**62) -> Iterator[Line]:
-    """Yield the numbered lines of a text file of any size. A compressed file may expand to `most` bytes."""
-    encoding = find_encoding(open_unpacked(path, resources, [], most).read(SAMPLE_BYTES))
-    file = open_unpacked(path, resources, warnings, most)
-    return _lines(path, resources.enter_context(io.TextIOWrapper(file, encoding, errors="replace")))
+def open_lines(source: Source, most_bytes: int = 2**62) -> Iterator[Line]:
+    """Yield the numbered lines of a text file or an Excel sheet. A compressed file may expand to `most_bytes`."""
+    if source.format == "xlsx":
+        from .xlsx import sheet_lines  # Imported late, as openpyxl is slow to load.
+
+        return sheet_lines(source)
+    encoding = find_encoding(open_decompressed(source, most_bytes).read(SAMPLE_BYTES))
+    file = io.TextIOWrapper(open_decompressed(source, most_bytes), encoding, errors="replace")
+    return _lines(source.path, source.resources.enter_context(file))
 
 
-def open_grid(path: Path, decimal: str | None, resources: ExitStack, warnings: list[str]) -> Grid:
-    """Find how a table that will be held in memory is laid out, from its first lines."""
-    return grid_of(path, decimal, open_lines(path, resources, warnings, MAX_SMALL_TEXT))
-
-
-def grid_of(path: Path, decimal: str | None, lines: Iterator[Line]) -> Grid:
-    return _find_grid(path, decimal, _sample(lines), lines)
-
-
-def _sample(lines: Iterator[Line]) -> list[Line]:
-    sample, cells = [], 0
-    for line in lines:
-        sample.append(line)
-        cells += len(line[1]) // 8
-        if len(sample) >= _SAMPLE_LINES or cells > _SAMPLE_CELLS and len(sample) > 20:
-            break
-    return sample
-
-
-def _find_grid(path: Path, decimal: str | None, sample: list[Line], lines: Iterator[Line]) -> Grid:
+def find_grid(source: Source, lines: Iterator[Line]) -> Grid:
+    """Detect a text table's delimiter and header from its first lines, and return them with the lines of data."""
+    sample, is_sheet = _sample(lines), source.format == "xlsx"
     texts = [text for _, text in sample]
-    typed = any(without_units(text) != text for text in texts[len(texts) // 2 :][:20])
-    if texts and (declared := re.fullmatch(r'"?sep=(.)"?\W*', texts[0])):
+    has_units = any(without_units(text) != text for text in texts[len(texts) // 2 :][:ROWS_FOR_UNITS])
+    if is_sheet:
+        delimiter = "\t"
+    elif texts and (declared := re.fullmatch(r'"?sep=(.)"?\W*', texts[0])):
         delimiter, sample = declared[1], sample[1:]
     else:
-        delimiter = _find_delimiter(list(map(without_units, texts)) if typed else texts, Numbers(path, decimal))
-    if typed and delimiter == " ":
+        bare = list(map(without_units, texts)) if has_units else texts
+        delimiter = _find_delimiter(bare, Numbers(source.path, source.decimal))
+    if has_units and delimiter == " ":
         sample = [(number, glue_units(text)) for number, text in sample]
         lines = ((number, glue_units(text)) for number, text in lines)
     rows = [split_cells(text, delimiter) for _, text in sample]
-    check_limit(path, "columns", max(map(len, rows), default=0), MAX_CHANNELS)
-    if delimiter in " \t" and rows and not any(kind_of(split_typed(cell)[0]) == "text" for cell in rows[-1]):
+    check_limit(source.path, "columns", max(map(len, rows), default=0), MAX_CHANNELS)
+    if delimiter in " \t" and not is_sheet and rows and not _has_words(rows[-1]):
         width = max(map(len, rows[len(rows) // 2 :]))
         rows = [_spaced_names(text, row, width, delimiter) for (_, text), row in zip(sample, rows, strict=True)]
     settings = (take_timebase(rows) or take_settings(rows)) if delimiter not in " \n" else {}
@@ -83,17 +74,27 @@ def _find_grid(path: Path, decimal: str | None, sample: list[Line], lines: Itera
         sample = [(number, join_cells(row, delimiter)) for (number, _), row in zip(sample, rows, strict=True)]
     header = find_header(rows)
     apply_settings(header, settings)
-    return Grid(header, chain(sample[header.rows :], lines), delimiter, Numbers(path, decimal, delimiter))
+    return Grid(header, chain(sample[header.rows :], lines), delimiter, Numbers(source.path, source.decimal, delimiter))
+
+
+def _sample(lines: Iterator[Line]) -> list[Line]:
+    sample, characters = [], 0
+    for line in lines:
+        sample.append(line)
+        characters += len(line[1])
+        if len(sample) >= _SAMPLE_LINES or (characters > _SAMPLE_CHARACTERS and len(sample) > _FEWEST_SAMPLE_LINES):
+            break
+    return sample
 
 
 def _lines(path: Path, file: io.TextIOWrapper) -> Iterator[Line]:
     count, rest = 0, ""
-    while text := file.read(2**18):
+    while text := file.read(_READ_CHARACTERS):
         *whole, rest = (rest + text).split("\n")
         if len(rest) > MAX_LINE or (whole and len(whole[0]) > MAX_LINE):
             raise FileError(
-                f"{path}, line {count + 1}: longer than {MAX_LINE:,} characters. Save one sample to a line, "
-                "with the channels side by side."
+                f"{path}, line {count + 1}: the line is longer than {MAX_LINE:,} characters. Save one sample to a "
+                "line, with the channels side by side."
             )
         yield from enumerate(whole, count + 1)
         count += len(whole)
@@ -102,28 +103,26 @@ def _lines(path: Path, file: io.TextIOWrapper) -> Iterator[Line]:
 
 
 def _find_delimiter(texts: list[str], numbers: Numbers) -> str:
-    """Return the character between cells: " " for any whitespace, and a newline if there is only one column."""
+    """Return the character between a table's cells: " " for any whitespace, and a newline if there is one column."""
     filled = [text for text in texts if text.strip()]
     lines = [text for text in filled if not text.lstrip().startswith(COMMENT_MARKS)] or filled
     numeric = [text for text in lines if _NUMERIC_LINE.fullmatch(text) and re.search(r"\d", text)]
-    body = numeric if len(numeric) > len(lines) / 10 else lines[len(lines) // 2 :]
+    body = numeric if len(numeric) > _FEWEST_NUMERIC * len(lines) else lines[len(lines) // 2 :]
     bare = [re.sub(r'"[^"]*"', "0", text) for text in body]
-
-    def is_common(mark: str) -> bool:
-        return sum(mark in text for text in bare) >= max(min(3, len(bare) * 0.6), 1)
-
-    for mark in ";|\t":
+    enough = max(min(_COMMON_LINES, _COMMON_SHARE * len(body)), 1)
+    common = [mark for mark in ";|\t," if sum(mark in text for text in bare) >= enough]
+    for mark in common:
         # Tabs may also pad the cells between commas.
-        if is_common(mark) and not (mark == "\t" and all(re.search(r",\t|\t,", text) for text in bare)):
+        if mark != "," and not (mark == "\t" and all(re.search(r",\t|\t,", text) for text in bare)):
             return mark
     spaced = [[kind_of(cell) for cell in split_cells(text, " ")] for text in body]
-    if sum(len(kinds) > 1 and "text" not in kinds for kinds in spaced) >= max(min(3, len(body) * 0.6), 1):
+    if sum(len(kinds) > 1 and "text" not in kinds for kinds in spaced) >= enough:
         return " "
-    if is_common(","):
+    if "," in common:
         return "\n" if _commas_are_decimal(lines, bare, numbers) else ","
     if lines and "," in lines[0] and not numeric:
         return ","
-    return " " if sum(len(kinds) > 1 and "number" in kinds for kinds in spaced) > len(body) * 0.9 else "\n"
+    return " " if sum(len(kinds) > 1 and "number" in kinds for kinds in spaced) > _NEARLY_ALL * len(body) else "\n"
 
 
 def _commas_are_decimal(lines: list[str], body: list[str], numbers: Numbers) -> bool:
@@ -138,15 +137,19 @@ def _commas_are_decimal(lines: list[str], body: list[str], numbers: Numbers) -> 
         return "," not in split_unit(names[-1].strip())[0] or kind_of(names[-1].strip()) != "text"
     if any(re.search(r",0\d|^-0,", text) for text in pairs):
         return True
-    raise numbers.doubt(f"{pairs[0]!r} may be one number with a decimal comma, or two columns")
+    raise numbers.ambiguity(f"{pairs[0]!r} may be one number with a decimal comma, or two columns")
 
 
-def _spaced_names(text: str, cells: list[str], width: int, delimiter: str) -> list[str]:
+def _has_words(cells: Row) -> bool:
+    return any(kind_of(split_typed(cell)[0]) == "text" for cell in cells)
+
+
+def _spaced_names(text: str, cells: Row, width: int, delimiter: str) -> Row:
     """Split a header line into `width` names, which may contain spaces or use another delimiter than the data."""
-    if (delimiter == "\t" and len(cells) > 1) or not any(kind_of(split_typed(c)[0]) == "text" for c in cells):
+    if (delimiter == "\t" and len(cells) > 1) or not _has_words(cells):
         return cells
     text = re.sub(r"(?i)^\W*(columns|fields|headers|names|variables) ?[:=]", "", text)
-    with_units = re.findall(r"[^\s(\[]+\s*(?:\[[^\]]*\]|\(\S*\))|\S+", text[:20_000])
+    with_units = re.findall(r"[^\s(\[]+\s*(?:\[[^\]]*\]|\(\S*\))|\S+", text[:_LONGEST_HEADER])
     for option in (text.split(","), split_cells(text, " "), with_units, re.split(r"\s{2,}|\t", text.strip())):
         if option and len(option) == width + (option[0] in COMMENT_MARKS):
             return option

@@ -1,8 +1,7 @@
-"""Programs whose MAT or netCDF files describe an array in fields of their own: Simcenter Testlab and Rattlesnake."""
+"""Reads the channel names, units and rates in Simcenter Testlab's MAT files and Rattlesnake's netCDF files."""
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
@@ -12,13 +11,13 @@ from ..columns import Column, array_reader, positive, rate_of
 from ..units import hertz_in, parse_psd_unit, parse_unit, seconds_in
 from .source import Source
 
-FactsOf = Callable[[str], Mapping[str, Any]]  # a group's attributes and small variables, by the group's path
+AttributesOf = Callable[[str], Mapping[str, Any]]  # a group's attributes and small variables, by the group's path
 
 _TESTLAB_VALUES = re.compile(r"(.*/)?y_values/values(/\d+)?")
 
 
-def describe_exports(source: Source, facts_of: FactsOf) -> None:
-    """Give the columns the names, units and rates that these programs store."""
+def describe_exports(source: Source, attributes_of: AttributesOf) -> None:
+    """Give the columns of a Testlab or Rattlesnake file the names, units and sample rates stored with them."""
 
     def testlab_function(column: Column) -> str | None:
         match = _TESTLAB_VALUES.fullmatch(column.name)
@@ -27,23 +26,23 @@ def describe_exports(source: Source, facts_of: FactsOf) -> None:
     described = []
     for path, members in groupby(source.columns, key=testlab_function):
         columns = list(members)
-        described += columns if path is None else _testlab(source, path, columns, facts_of)
+        described += columns if path is None else _testlab(source, path, columns, attributes_of)
     source.columns = described
-    _rattlesnake(source, facts_of("channels"))
+    _rattlesnake(source, attributes_of("channels"))
 
 
-def _testlab(source: Source, path: str, columns: list[Column], facts_of: FactsOf) -> list[Column]:
+def _testlab(source: Source, path: str, columns: list[Column], attributes_of: AttributesOf) -> list[Column]:
     """Return the columns of one structure of a Testlab export. It stores SI units, whatever the label says."""
-    axis, record = facts_of(f"{path}x_values"), facts_of(f"{path}function_record")
-    axis_unit, step = facts_of(f"{path}x_values/quantity").get("label"), positive(axis.get("increment"))
+    axis, record = attributes_of(f"{path}x_values"), attributes_of(f"{path}function_record")
+    axis_unit, step = attributes_of(f"{path}x_values/quantity").get("label"), positive(axis.get("increment"))
     if not (step and (seconds_in(axis_unit) or hertz_in(axis_unit))):
-        source.leave_out(path.rstrip("/"), "this is not in even steps of time or frequency")
+        source.leave_out(path.rstrip("/"), "the function is not in even steps of time or frequency")
         return []
     names, described = _as_list(record.get("name")), []
     for i, column in enumerate(columns):
         own = f"{path}y_values/quantity/{i + 1}"
-        quantity = own if facts_of(own) else f"{path}y_values/quantity"
-        label, to_label = facts_of(quantity).get("label") or None, facts_of(f"{quantity}/unit_transformation")
+        quantity = own if attributes_of(own) else f"{path}y_values/quantity"
+        label, to_label = attributes_of(quantity).get("label") or None, attributes_of(f"{quantity}/unit_transformation")
         factor, offset = to_label.get("factor", 1.0), to_label.get("offset", 0.0)
         if hertz_in(axis_unit):
             # A PSD may be labelled with the unit of its signal, and then has that unit's factor.
@@ -53,10 +52,8 @@ def _testlab(source: Source, path: str, columns: list[Column], facts_of: FactsOf
                 factor, offset = (1e-12 if unit.quantity == "stress" else 1.0) / unit.factor, 0.0
         name = names[i] if len(names) == len(columns) and names[i] else f"{path}{i + 1}"
         rate = rate_of(step) if seconds_in(axis_unit) else None
-        described.append(
-            replace(column, name=name, read=_scaled(column, factor, offset), unit=label, sample_rate=rate, named=True)
-        )
-        described[-1].group, described[-1].role = path, "signal"
+        read = _scaled(column, factor, offset)
+        described.append(Column(name, column.length, read, label, rate, group=path, role="signal"))
     if seconds_in(axis_unit):
         return described
     frequency = array_reader(axis.get("start_value", 0.0) + step * np.arange(columns[0].length))
@@ -83,5 +80,5 @@ def _rattlesnake(source: Source, table: Mapping[str, Any]) -> None:
 
 
 def _as_list(texts: Any) -> list[str]:
-    """Return text, or a list of texts, as a list. An array of one text is read as the text alone."""
+    """Return an attribute that holds one text, several or none as a list of stripped texts."""
     return [] if texts is None else [str(text).strip() for text in (texts if isinstance(texts, list) else [texts])]

@@ -1,4 +1,4 @@
-"""Samples that a file declares not to be real, by a fill value, a valid range or a mask. They become NaN."""
+"""Replaces with NaN the samples that a file marks as invalid, by a fill value, a valid range or a mask array."""
 
 import re
 from collections.abc import Mapping
@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..columns import Column, Reader
+from ..signal_file import plain
 from .source import Source
 
 _FILL = re.compile(r"(fill|missing|nodata|invalid|bad|null)(data)?values?|nodata")
+_SMALLEST_FILL = 999  # A smaller positive number after the word "missing" is a count of samples, not a code.
 _IN_TITLE = re.compile(
     r"\b(?:missing|no[ _]?data|(?:fill|invalid|bad)(?=[ _]?value))(?:[ _]?(?:data|values?|code))*"
     r"(?: is| are)?[\s:=\"]+([-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)",
@@ -19,9 +21,9 @@ _IN_TITLE = re.compile(
 _MASK = re.compile(r"(?P<before>.*?)_?(?P<word>mask|invalid|(?:is_?)?valid)(?:_(?P<after>[^/]+))?(?P<index>/\d+)?")
 
 
-def with_gaps(read: Reader, facts: Mapping[str, Any]) -> Reader:
+def with_gaps(read: Reader, attributes: Mapping[str, Any]) -> Reader:
     """Wrap `read` to give NaN for the values that attributes such as `_FillValue` and `valid_range` mark invalid."""
-    named = {re.sub(r"[\W_]", "", key.lower()): _numbers(value) for key, value in facts.items()}
+    named = {plain(key): _numbers(value) for key, value in attributes.items()}
     fills = [fill for key, values in named.items() if _FILL.fullmatch(key) for fill in values]
     bounds = named.get("validrange", [])
     low = [*named.get("validmin", []), *bounds[:1], -np.inf][0]
@@ -29,27 +31,27 @@ def with_gaps(read: Reader, facts: Mapping[str, Any]) -> Reader:
     if not fills and low == -np.inf and high == np.inf:
         return read
 
-    def read_real(start: int, stop: int) -> np.ndarray:
+    def read_valid(start: int, stop: int) -> np.ndarray:
         values = read(start, stop)
         values = values.astype(np.result_type(values.dtype, np.float32), copy=False)
         with np.errstate(over="ignore"):  # 9.9e36 is not the same number in single precision
-            unreal = np.isin(values, np.array(fills).astype(values.dtype)) | (values < low) | (values > high)
-        return np.where(unreal, np.nan, values)
+            invalid = np.isin(values, np.array(fills).astype(values.dtype)) | (values < low) | (values > high)
+        return np.where(invalid, np.nan, values)
 
-    return read_real
+    return read_valid
 
 
-def fills_in(title: str) -> dict[str, list[float]]:
-    """The fill values that a table's title declares. A small whole number there is a count of missing samples."""
+def fill_values_in(title: str) -> dict[str, list[float]]:
+    """Return the codes for missing samples that a table's title declares, as in `missing value = -9999`."""
     values = [float(text.replace(",", ".")) for text in _IN_TITLE.findall(title)]
-    return {"fill_value": [value for value in values if value < 0 or value >= 999]}
+    return {"fill_value": [value for value in values if value < 0 or value >= _SMALLEST_FILL]}
 
 
 def apply_masks(source: Source) -> None:
     """Apply mask arrays: `mask` or `acc_mask` is true for missing samples, as in NumPy, and `valid` for good ones."""
     for mask in list(source.columns):
         match = _MASK.fullmatch(mask.name.lower())
-        if not match or not np.isin(mask.read(0, min(mask.length, 2**16)), (0, 1)).all():
+        if not match or not np.isin(mask.head(), (0, 1)).all():
             continue
         stem, index = match["before"] + (match["after"] or ""), match["index"] or ""
         whole_group = not stem or stem.endswith("/")
@@ -65,7 +67,7 @@ def apply_masks(source: Source) -> None:
             source.columns[i] = replace(column, read=_masked(column, mask, missing))
         if targets:
             source.columns.remove(mask)
-            source.warnings.append(f"Where {mask.name!r} is {int(missing)}, the samples beside it count as missing.")
+            source.warn(f"Samples count as missing where the mask {mask.name!r} is {int(missing)}.")
 
 
 def is_axis(name: str) -> bool:

@@ -1,4 +1,4 @@
-"""The rows of a table below its header."""
+"""Splits the lines below a text table's header into cells."""
 
 import csv
 import re
@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ..errors import FileError
-from .cells import Numbers
+from .cells import Numbers, Row
 from .header import Header
 
 Line = tuple[int, str]  # its number in the file, and its text
 
+_LONGEST_QUOTE = 10_000  # characters in a row whose quoted cell spans several lines
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d\d?:\S+(?: [AP]M)?|\S+)')
 
 
@@ -23,17 +24,17 @@ class Grid:
     delimiter: str
     numbers: Numbers
 
-    def rows(self) -> Iterator[tuple[int, list[str]]]:
+    def rows(self) -> Iterator[tuple[int, Row]]:
         """Yield the line number and cells of each remaining row. A quoted cell may span several lines."""
         for number, text in self.lines:
             while self._ends_in_quote(text):
                 following = next(self.lines, None)
-                if following is None or len(text) > 10_000:
+                if following is None or len(text) > _LONGEST_QUOTE:
                     raise FileError(f"{self.numbers.path}, line {number}: a quotation mark is never closed. Close it.")
                 text += "\n" + following[1]
             yield number, split_cells(text, self.delimiter)
 
-    def check_width(self, number: int, cells: list[str]) -> None:
+    def check_width(self, number: int, cells: Row) -> None:
         """Refuse a row with more cells than the table has columns: its values may have slipped sideways."""
         width = self.header.width
         if "".join(cells[width:]).strip():
@@ -46,12 +47,12 @@ class Grid:
         return text.count('"') % 2 == 1 and text[: text.rindex('"')].rstrip(" ")[-1:] in ("", self.delimiter, '"')
 
 
-def join_cells(cells: list[str], delimiter: str) -> str:
+def join_cells(cells: Row, delimiter: str) -> str:
     quoted = ('"' + cell.replace('"', '""') + '"' if '"' in cell or delimiter in cell else cell for cell in cells)
     return delimiter.join(quoted)
 
 
-def split_cells(text: str, delimiter: str) -> list[str]:
+def split_cells(text: str, delimiter: str) -> Row:
     if delimiter == " ":
         return [quoted or bare for quoted, bare in _SPACED_CELL.findall(text)]
     if '"' not in text:

@@ -1,16 +1,14 @@
-"""Headings that span columns: merged cells over tables side by side, and names above a row such as `X (Hz), Y (g)`."""
+"""Names columns from headings that span them: merged cells, or a row of names above a row like `X (Hz), Y (g)`."""
 
 import re
 from itertools import pairwise
 
 from ..frequency import is_frequency_name
-from .cells import is_number, kind_of
+from .cells import Row, cell_at, is_number, kind_of
 from .labels import is_axis_name, is_axis_unit
 
-Row = list[str]
 
-
-def own_axes(heading: Row, data: list[Row], width: int) -> list[int]:
+def side_by_side_starts(heading: Row, data: list[Row], width: int) -> list[int]:
     """Return the first column of each table, if `heading` names several tables that stand side by side.
 
     A merged cell holds its text in its first column, as in `Truck,,Air,`; people also type `,Truck,,Air`, or repeat
@@ -20,14 +18,14 @@ def own_axes(heading: Row, data: list[Row], width: int) -> list[int]:
     starts = named if named[:1] == [0] else [i - 1 for i in named]
     spans = [end - start for start, end in pairwise([*starts, width])]
     fits = len(starts) > 1 and starts[0] == 0 and min(spans) > 1
-    return starts if fits and all(_rises(data, start) for start in starts) else []
+    return starts if fits and all(_never_falls(data, start) for start in starts) else []
 
 
 def names_from_above(names: Row, units: list[str | None], above: list[Row], axes: list[int], used: list[int]) -> Row:
     """Return the column names, taken from a row `above` (nearest first) if their own names are not distinct.
 
-    `used` are the columns that hold numbers. `axes` are from `own_axes`; those columns get no name, since the heading
-    over them belongs to the values.
+    `used` are the columns that hold numbers. `axes` are the first columns of tables that stand side by side. These get
+    no name, since the heading over them belongs to the values.
     """
     if axes:
         return _spread(names if any(names) else above[0], [""] * len(names), [i for i in used if i not in axes])
@@ -48,7 +46,7 @@ def _is_axis(name: str, unit: str | None) -> bool:
 
 
 def _spread(heading: Row, names: Row, values: list[int]) -> Row:
-    """Give each of the columns `values` the heading over it or to its left, and its own name if several share that."""
+    """Name each of the columns `values` after the heading above it, adding its own name if it shares the heading."""
     starts = [max((j for j, cell in enumerate(heading[: i + 1]) if cell), default=0) for i in values]
     found = list(names)
     for i, start in zip(values, starts, strict=True):
@@ -57,8 +55,8 @@ def _spread(heading: Row, names: Row, values: list[int]) -> Row:
     return found
 
 
-def _rises(data: list[Row], column: int) -> bool:
-    cells = [row[column] for row in data if column < len(row) and is_number(row[column])]
+def _never_falls(data: list[Row], column: int) -> bool:
+    cells = [row[column] for row in data if is_number(cell_at(row, column))]
     try:
         values = [float(cell.replace(",", ".")) for cell in cells]
     except ValueError:

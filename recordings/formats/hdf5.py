@@ -13,12 +13,13 @@ from ..errors import MAX_CHANNELS, FileError, check_limit
 from ..hdf5_access import DamageReport, check_declared_size, local_dataset, open_hdf5, plain_value, read_rows
 from ..signal_file import BLOCK_FRAMES
 from .analysers import auto_spectra
-from .arrays import Facts, add_array, facts_about, finish_arrays, is_signal, parents
+from .arrays import Attributes, add_array, finish_arrays, is_signal, parents, variables_about
 from .source import Source
 
 MAX_OBJECTS = 100_000
 _BARE_DIMENSION = "This is a netCDF dimension but not"  # how netCDF-4 marks a dataset that only gives a length
-_LARGEST_SPECTRA = 2**24  # bytes; these are read whole
+_LARGEST_SPECTRA = 2**24  # bytes in a complex or 3-D dataset, which is read whole
+_LARGEST_SETTING = 2**20  # bytes in a dataset that may give a rate, a unit or names
 
 
 def load(source: Source) -> None:
@@ -36,39 +37,39 @@ def load(source: Source) -> None:
     groups = {group for name in datasets for group in parents(name)}
 
     @cache
-    def facts(group: str) -> Facts:
+    def attributes_of(group: str) -> Attributes:
         return small.get(group, {}) | (_attributes(file[group or "/"]) if group in groups else {})
 
     complex_lengths = set()
     for name, dataset in datasets.items():
-        inherited = [facts(group) for group in parents(name)]
+        inherited = [attributes_of(group) for group in parents(name)]
         is_complex = dataset.dtype.kind == "c" or {"real", "imag"} <= {*(dataset.dtype.names or ())}
         if h5py.check_ref_dtype(dataset.dtype) or "MATLAB_object_decode" in dataset.attrs:
             source.leave_out(name, "MATLAB's cells and objects, and other references, are not followed")
         if (size := dataset.size or 0) < 2:
             continue
-        own = {**facts_about(name, inherited[0]), **_attributes(dataset)}
+        own = {**variables_about(name, inherited[0]), **_attributes(dataset)}
         if is_complex or (dataset.dtype.kind == "f" and not is_signal(dataset)):
             complex_lengths |= {max(dataset.shape)} if is_complex else set()
             _add_spectra(source, name, dataset, own, inherited)
         elif _is_signal(dataset) or (dataset.dtype.names and dataset.ndim == 1):
             _add(source, name, dataset, own, inherited)
         elif size > MAX_CHANNELS or dataset.dtype.names:
-            source.leave_out(name, "this is not a vector or a matrix of numbers")
-    finish_arrays(source, complex_lengths, facts)
+            source.leave_out(name, "the dataset is not a vector or a matrix of numbers")
+    finish_arrays(source, complex_lengths, attributes_of)
 
 
-def _add(source: Source, name: str, dataset: h5py.Dataset, own: Facts, inherited: list[Facts]) -> None:
+def _add(source: Source, name: str, dataset: h5py.Dataset, own: Attributes, inherited: list[Attributes]) -> None:
     check_declared_size(source.path, dataset)
     if dataset.dtype.names:
         for field in dataset.dtype.names:
             if dataset.dtype[field].kind in "fiub":
                 add_array(source, f"{name}/{field}", dataset.shape, _field_reader(dataset, field), {}, own, *inherited)
             else:
-                source.leave_out(f"{name}/{field}", "this does not hold plain numbers")
+                source.leave_out(f"{name}/{field}", "the field does not hold plain numbers")
         return
     try:
-        scale = _unpacking(own, (dataset.size or 0) // max(dataset.shape))
+        scale = _scaling(own, (dataset.size or 0) // max(dataset.shape))
     except (TypeError, ValueError):
         source.leave_out(name, "the samples are raw, and their scale_factor or add_offset cannot be applied")
         return
@@ -78,16 +79,19 @@ def _add(source: Source, name: str, dataset: h5py.Dataset, own: Facts, inherited
     add_array(source, name, dataset.shape, read, own, *inherited, scale=scale, integers=integers)
 
 
-def _add_spectra(source: Source, name: str, dataset: h5py.Dataset, own: Facts, inherited: list[Facts]) -> None:
+def _add_spectra(
+    source: Source, name: str, dataset: h5py.Dataset, own: Attributes, inherited: list[Attributes]
+) -> None:
     if dataset.nbytes > _LARGEST_SPECTRA:
-        source.leave_out(name, "this is not a vector or a matrix of real numbers")
+        source.leave_out(name, "the dataset is not a vector or a matrix of real numbers")
         return
     array = dataset[()]
-    for _, lines in auto_spectra(source, name, array["real"] + 1j * array["imag"] if array.dtype.names else array):
+    lines = auto_spectra(source, name, array["real"] + 1j * array["imag"] if array.dtype.names else array)
+    if lines is not None:
         add_array(source, name, lines.shape, array_reader(lines.reshape(len(lines), -1)), own, *inherited)
 
 
-def _unpacking(own: Facts, width: int) -> Callable[[np.ndarray], np.ndarray] | None:
+def _scaling(own: Attributes, width: int) -> Callable[[np.ndarray], np.ndarray] | None:
     """Return a function that applies netCDF's `scale_factor` and `add_offset`, or None if there are none."""
     if "scale_factor" not in own and "add_offset" not in own:
         return None
@@ -137,7 +141,7 @@ def _datasets(source: Source, file: h5py.File) -> dict[str, h5py.Dataset]:
                 if not str(plain_value(dataset.attrs.get("NAME"))).startswith(_BARE_DIMENSION):
                     found[name] = dataset
             elif isinstance(link, h5py.ExternalLink) or isinstance(item := group[key], h5py.Dataset):
-                source.warnings.append(f"{name} is a link to another file, and is not followed. Open that file itself.")
+                source.warn(f"{name} is a link to another file, and is not followed. Open that file itself.")
             elif isinstance(item, h5py.Group) and item.id not in seen:
                 seen.add(item.id)
                 groups.append((name + "/", item))
@@ -151,7 +155,7 @@ def _is_signal(dataset: h5py.Dataset) -> bool:
 
 
 def _small_value(dataset: h5py.Dataset) -> Any:
-    check_limit(dataset.name or "", "bytes", dataset.nbytes, 2**20)
+    check_limit(dataset.name or "", "bytes", dataset.nbytes, _LARGEST_SETTING)
     if plain_value(dataset.attrs.get("MATLAB_class", "")) == "char":
         return "".join(map(chr, dataset[()].ravel()))
     return plain_value(dataset[()])

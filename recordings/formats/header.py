@@ -8,23 +8,25 @@ from functools import cached_property
 from itertools import pairwise, takewhile
 
 from ..units import is_unit
-from .cells import is_marked_number, is_number, kind_of
-from .group_names import names_from_above, own_axes
+from .cells import Row, cell_at, is_marked_number, is_number, kind_of
+from .group_names import names_from_above, side_by_side_starts
 from .labels import is_axis_name, is_axis_unit, is_units_row, rate_in, split_unit, unit_in
 from .typed_units import ColumnUnit, split_typed, typed_unit
 
 COMMENT_MARKS = ("#", "%", "//", "!")
+ROWS_FOR_UNITS = 20  # rows of data in which units after the numbers are looked for
 
 _VALUES = ("number", "date")
-_ROWS_TO_JUDGE_BY = 50
+_ROWS_TO_JUDGE_BY = 50  # rows of data that show whether a column rises
+_MOST_TITLE_ROWS, _ROWS_BELOW_TITLE = 100, 20  # how far a title is looked for, and how far below it the names
+_LONGEST_TITLE_ROW = 200  # characters that are kept
+_MOST_NAME_WORDS = 2  # in a comment that names a table's only column; a longer comment is prose
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]{3,8}[!?]|#{4,12}")
 _KEY = re.compile(r"(headers?|columns?|col(umn)?[ _]?names|fields|names|labels|channels|variables) ?[:=]?|.*[:=]", re.I)
 _FILE_NAME = re.compile(r".*[^\s.]\.[A-Za-z]\w{1,4}")
 _NUMBER_AMONG_WORDS = re.compile(r"(?i)(?:ca|c|approx|about|from|up to|below|above|start(?: at)?|min|f)?\W{0,3}\d")
 _NUMBER_WITH_REMARK = re.compile(r"[-+]?[\d.,]+ ?[(\[*†]")
 _RULE = re.compile(r"[-=_*]{3,}")
-
-Row = list[str]
 
 
 @dataclass
@@ -38,7 +40,7 @@ class Header:
     cells: Row = field(default_factory=list)  # the row of names as it stands, which may recur
     sample_rate: float | None = None
     title: str = ""  # the other rows above the data
-    doubt: str | None = None  # a warning that the names may not match the columns
+    warning: str | None = None  # a warning that the names may not match the columns
     skipped: str = ""  # a row of words and numbers between the headings and the data
     has_row_labels: bool = False  # the first cells of the heading rows may label those rows, not the first column
     axes: list[int] = field(default_factory=list)  # where tables stand side by side, the first column of each
@@ -49,7 +51,7 @@ class Header:
 
     @cached_property
     def width(self) -> int:
-        """The number of columns, without those that only trailing separators make."""
+        """The number of columns in the table, not counting empty ones after trailing separators."""
         used = [i + 1 for i, name in enumerate(self.names) if name or self.kinds[i] != "blank"]
         return max(used) if any(self.names) else len(self.names)
 
@@ -62,7 +64,7 @@ def is_comment(cells: Row) -> bool:
 
 
 def holds_data(cells: Row, kinds: list[str]) -> bool:
-    """Return whether what looks like a comment is a row of a table whose first column is text, such as `#2.h5,600`."""
+    """Return whether a row that starts with a comment mark is data all the same, such as `#2.h5,600`."""
     row = [cell.strip() for cell in cells]
     if not is_comment(row) or kinds[:1] != ["text"] or any(row[len(kinds) :]):
         return False
@@ -105,26 +107,26 @@ def find_header(sample: list[Row]) -> Header:
     while start > last_heading + 1 and _filled(rows[start - 1]) == width and is_faulty_data(rows[start - 1]):
         start -= 1
     data = [row for row in rows[start:] if not is_filler(row)][:_ROWS_TO_JUDGE_BY]
-    names, units, doubt = _lined_up(names, units, data, width)
+    names, units, warning = _lined_up(names, units, data, width)
     count = max(len(kinds), len(names))
-    split = [split_unit(name) for name in _padded(names, count)]
+    split = [split_unit(cell_at(names, i)) for i in range(count)]
     names = [name for name, _ in split]
-    stated = [unit_in(cell) or unit for cell, (_, unit) in zip(_padded(units, count), split, strict=True)]
+    stated = [unit_in(cell_at(units, i)) or unit for i, (_, unit) in enumerate(split)]
     # Further heading rows: the names of groups of columns, or labelled rows such as "Place" and "Sensor".
     top = next((i for i in (name_row, unit_row) if i >= 0), start)
     above = [] if has_text else [row for row in reversed(rows[:top]) if any(row[1:]) and not any(row[width:])]
-    axes = own_axes(above[0] if above and name_row < 0 else names, data, width)
+    axes = side_by_side_starts(above[0] if above and name_row < 0 else names, data, width)
     settings = [row for row in rows[last_heading + 1 : start] if last_heading >= 0 and not is_filler(row)]
     title = [row for i, row in enumerate(rows[:start]) if i != name_row]
     return Header(
         names_from_above(names, stated, above, axes, [i for i, kind in enumerate(kinds) if kind != "blank"]),
-        [ColumnUnit.settle(unit, typed.get(i)) for i, unit in enumerate(stated)],
+        [ColumnUnit.of(unit, typed.get(i)) for i, unit in enumerate(stated)],
         kinds + ["blank"] * (count - len(kinds)),
         start,
         sample[name_row] if name_row >= 0 else [],
         rate_in(title),
-        "\n".join(" ".join(row)[:200] for row in title),
-        doubt,
+        "\n".join(" ".join(row)[:_LONGEST_TITLE_ROW] for row in title),
+        warning,
         next((", ".join(row) for row in settings if re.search(r"\d", "".join(row))), ""),
         sum(_filled(row) == width > 1 for row in labels.values()) > 1 and not any(map(is_axis_name, names[:1])),
         axes,
@@ -132,11 +134,11 @@ def find_header(sample: list[Row]) -> Header:
 
 
 def _take_typed_units(rows: list[Row]) -> dict[int, str]:
-    """Take the units out of the cells of each column that has them throughout, and return them by column."""
+    """Strip the units from columns whose cells read like `12.5 MPa`, and return those units by column index."""
     body = [row for row in rows if not is_filler(row)]
-    body = body[len(body) // 2 :][:20]
+    body = body[len(body) // 2 :][:ROWS_FOR_UNITS]
     columns = range(max(map(len, body), default=0))
-    typed = {i: unit for i in columns if (unit := typed_unit(["".join(row[i : i + 1]) for row in body]))}
+    typed = {i: unit for i in columns if (unit := typed_unit([cell_at(row, i) for row in body]))}
     for row in rows if typed else ():
         if not rate_in([row]):
             row[:] = [split_typed(cell)[0] if i in typed else cell for i, cell in enumerate(row)]
@@ -144,7 +146,7 @@ def _take_typed_units(rows: list[Row]) -> dict[int, str]:
 
 
 def _lined_up(names: Row, units: Row, data: list[Row], width: int) -> tuple[Row, Row, str | None]:
-    """Align the names and units with the columns if there is one too many or too few. Also returns any warning."""
+    """Return the column names and units, shifted if there is one too many or too few, and a warning or None."""
     count = max((i + 1 for i, name in enumerate(names) if name), default=0)
     cells = max(map(len, data), default=0)
     if len(units) > width and any(units[width:]) and not is_unit(units[0]):
@@ -153,16 +155,20 @@ def _lined_up(names: Row, units: Row, data: list[Row], width: int) -> tuple[Row,
         keyed = _KEY.fullmatch(names[0]) and not _KEY.fullmatch(names[1])
         if keyed or (cells < len(names) and is_axis_name(names[1]) and not is_axis_name(names[0])):
             return names[1:], units, None
-    if len(names) == width - 1 > 0 and _rises(data, 0) and (_rises(data, 1) or not is_axis_name(names[0])):
+    if (
+        len(names) == width - 1 > 0
+        and _rises_evenly(data, 0)
+        and (_rises_evenly(data, 1) or not is_axis_name(names[0]))
+    ):
         # R gives its row numbers no name, and some loggers their times.
         return ["", *names], ["", *units] if len(units) == len(names) else units, None
     slipped = 0 < len(names) < width or (count > cells > 0 and "comment" not in names[count - 1].lower())
-    doubt = f"There are {count} names for {width} columns. They are assigned from the left: check that they fit."
-    return names, units, doubt if slipped else None
+    warning = f"There are {count} names for {width} columns. Names are assigned from the left: check them."
+    return names, units, warning if slipped else None
 
 
 def _column_kinds(rows: list[Row]) -> tuple[list[str], int]:
-    """Return each column's most common kind of cell, and the number of columns in use, from the later rows."""
+    """Return each column's most common kind of cell (such as "number"), and the number of columns in use."""
     typed = [[kind_of(cell) for cell in row] for row in rows]
     valued = [kinds for kinds in typed if "number" in kinds or "date" in kinds] or typed
     body = valued[len(valued) // 2 :]
@@ -184,7 +190,7 @@ def _first_clean_row(rows: list[Row], kinds: list[str]) -> int:
 
     def is_title(i: int) -> bool:
         """Return whether row `i` is a title with a number in it: narrower than the table, and above the names."""
-        below = [row for row in rows[i + 1 : min(i + 20, clean[-1])] if not is_filler(row)]
+        below = [row for row in rows[i + 1 : min(i + _ROWS_BELOW_TITLE, clean[-1])] if not is_filler(row)]
         if "text" in kinds:
             named = [row for row in rows[:i] + below if _filled(row) >= len(kinds) and not any(map(is_number, row))]
             return _filled(rows[i]) < len(kinds) and bool(named) and named[0] in below
@@ -192,7 +198,7 @@ def _first_clean_row(rows: list[Row], kinds: list[str]) -> int:
         return narrow and (len(rows[i]) == 1 or not all(_is_data(row, kinds) for row in below))
 
     clean = [i for i, row in enumerate(rows) if not is_comment(row) and is_clean(row)]
-    return next((i for i in clean[:100] if not is_title(i)), clean[0]) if clean else len(rows)
+    return next((i for i in clean[:_MOST_TITLE_ROWS] if not is_title(i)), clean[0]) if clean else len(rows)
 
 
 def _is_data(row: Row, kinds: list[str]) -> bool:
@@ -205,10 +211,10 @@ def _is_data(row: Row, kinds: list[str]) -> bool:
 
 
 def _could_be_labels(row: Row, kinds: list[str], width: int) -> bool:
-    """Return whether a row is wide enough for names or units, and has words above the numbers."""
+    """Return whether a row could hold the column names or units: it is wide enough, and has words over numbers."""
     if width > 1 and _filled(row) == width + 1 and _KEY.fullmatch(row[0]) and not any(map(is_number, row)):
         return True
-    setting = width > 1 and (row[0].endswith(("=", ":")) or (is_number("".join(row[1:2])) and rate_in([row])))
+    setting = width > 1 and (row[0].endswith(("=", ":")) or (is_number(cell_at(row, 1)) and rate_in([row])))
     is_short = len(row) < width - (width > 2) and (bool(row[0]) or not is_units_row(row))  # A sheet omits empty cells.
     if is_short or _RULE.fullmatch(row[0]) or (setting and not is_units_row(row)):
         return False
@@ -228,7 +234,8 @@ def _choose_labels(rows: list[Row], labels: dict[int, Row], has_text: bool, widt
     # Words beside numbers are settings, and prose in a comment does not have one word for each column.
     worded = [i for i, row in labels.items() if i in timed or len(labels) == 1 or not any(map(is_number, row))]
     plain = [i for i in worded if not is_comment(rows[i])]
-    fitting = [i for i in worded if _filled(labels[i]) == width and (width > 1 or len(labels[i][0].split()) < 3)]
+    full = [i for i in worded if _filled(labels[i]) == width]
+    fitting = [i for i in full if width > 1 or len(labels[i][0].split()) <= _MOST_NAME_WORDS]
     options = plain or fitting
     if not options:
         return -1, -1
@@ -242,9 +249,9 @@ def _is_setting(cell: str) -> bool:
     return kind_of(cell) in _VALUES and not cell.isdigit()
 
 
-def _rises(rows: list[Row], index: int) -> bool:
-    """Return whether a column counts the rows, or the time."""
-    cells = ["".join(row[index : index + 1]) for row in rows]
+def _rises_evenly(rows: list[Row], index: int) -> bool:
+    """Return whether a column holds dates or rises in even steps, as row numbers and times do."""
+    cells = [cell_at(row, index) for row in rows]
     if all(kind_of(cell) == "date" for cell in cells):
         return bool(cells)
     try:
@@ -264,7 +271,3 @@ def _without_mark(row: Row, width: int) -> Row:
 
 def _filled(row: Row) -> int:
     return sum(map(bool, row))
-
-
-def _padded(row: Row, count: int) -> Row:
-    return (row + [""] * count)[:count]

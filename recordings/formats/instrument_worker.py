@@ -1,4 +1,4 @@
-"""Reads an instrument's file with its library, in a process of its own, since a damaged file can crash those.
+"""Reads an instrument's file in a process of its own, since a damaged file can crash the format's library.
 
     python instrument_worker.py LIBRARY FILE FOLDER
 
@@ -21,7 +21,9 @@ _MEMORY = 2**32  # bytes allowed, plus `_MEMORY_PER_BYTE` for each byte of the f
 _MEMORY_PER_BYTE = 200
 _IMC_KEY = re.compile(rb"\|([CN]\w), *\d+, *(\d+),")
 _MDF_ALL_INVALID = 1  # bit 0 of a channel's cn_flags in MDF 4
-_NOT_A_SIGNAL = "this is not one real number at each time"
+_IMC_FINEST_RANGE = 1e-5  # With nine decimals, a smaller range of values keeps under four digits.
+_IMC_EPOCH = 1980  # the year that imc gives a channel with no trigger time
+_NOT_A_SIGNAL = "the channel does not hold one real number at each time"
 
 
 class Dump:
@@ -30,10 +32,10 @@ class Dump:
         self.index: dict[str, Any] = {"channels": [], "left_out": {}, "warnings": []}
 
     def add(self, name: str, unit: str, times: Any, values: Any, zero: datetime | None) -> None:
-        """Write one channel. `times` are in seconds from `zero`."""
+        """Write one channel's times (in seconds after the date `zero`) and values, and list them in the index."""
         times, values = np.asarray(times, np.float64), np.asarray(values)
         if not len(values):
-            self.leave_out(name, "this holds no samples")
+            self.leave_out(name, "the channel holds no samples")
         elif values.shape != times.shape or values.dtype.kind not in "fiub":
             self.leave_out(name, _NOT_A_SIGNAL)
         else:
@@ -86,13 +88,13 @@ def _mdf(library: Any, path: Path, dump: Dump) -> None:
                 if timed:
                     dump.add(signal.name, unit, signal.timestamps, values, file.header.start_time)
                 else:
-                    dump.leave_out(signal.name, "this is not recorded against time")
+                    dump.leave_out(signal.name, "the channel is not recorded against time")
 
 
 def _endaq(library: Any, path: Path, dump: Dump) -> None:
     with library.importFile(str(path)) as file:
         if file.fileDamaged:
-            dump.index["warnings"].append("The file is damaged or cut short. The samples before that place are read.")
+            dump.index["warnings"].append("The file is damaged or cut short. The samples before the damage are read.")
         if len(file.sessions) > 1:
             dump.index["warnings"].append(f"Of the file's {len(file.sessions)} sessions, only the last is read.")
         start = file.lastSession.utcStartTime
@@ -112,21 +114,21 @@ def _imc(library: Any, path: Path, dump: Dump) -> None:
         name = channel["name"] or channel["group"]["name"] or channel["yname"] or "channel"
         values = np.asarray(channel["ydata"])
         if channel["xunit"] not in ("s", ""):
-            dump.leave_out(name, f"this is recorded against {channel['xunit']}, not seconds")
+            dump.leave_out(name, f"the channel is recorded against {channel['xunit']}, not seconds")
             continue
-        if values.dtype.kind == "f" and len(values) and 0 < np.ptp(values) < 1e-5:
-            dump.index["warnings"].append(f"imctermite keeps nine decimals, too few for {name!r}.")
+        if values.dtype.kind == "f" and len(values) and 0 < np.ptp(values) < _IMC_FINEST_RANGE:
+            dump.index["warnings"].append(f"The imc reader keeps only nine decimals, too few for {name!r}.")
         zero = datetime.fromisoformat(channel["trigger-time"])
-        dump.add(name, channel["yunit"], channel["xdata"], values, zero if zero.year > 1980 else None)
+        dump.add(name, channel["yunit"], channel["xdata"], values, zero if zero.year > _IMC_EPOCH else None)
 
 
 def _imc_sample_bytes(path: Path) -> int:
-    """Return the bytes of samples stored. Raises for a truncated file, where imctermite would read stray memory."""
+    """Return the bytes of samples in an imc file. Raises if it is truncated: imctermite would read stray memory."""
     data, position, stored = path.read_bytes(), 0, 0
     while key := _IMC_KEY.search(data, position):
         position = key.end() + int(key[2])
         if position > len(data):
-            raise EOFError(f"it ends at byte {len(data):,} of at least {position:,}")
+            raise EOFError(f"the file ends at byte {len(data):,} of at least {position:,}")
         stored += int(key[2]) * (key[1] == b"CS")
     return stored
 

@@ -16,7 +16,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ..clocks import Clock
-from ..columns import Column, Reader, array_reader, round_rate
+from ..columns import Column, Reader, array_reader, positive, round_rate
 from ..errors import MAX_CHANNELS, FileError, check_limit, listing
 from ..timing import measure_spacing
 from .source import Source
@@ -24,10 +24,12 @@ from .source import Source
 LIBRARIES = {"Dewesoft": "dwdatareader", "MDF": "asammdf", "enDAQ IDE": "idelib", "imc": "imctermite"}
 
 _WORKER = Path(__file__).with_name("instrument_worker.py")
-_PATIENCE = 60.0  # s, and one more for each `_SLOWEST` bytes
-_SLOWEST = 200_000
+_PATIENCE = 60.0  # s that a library may take, besides the time for the file's size
+_SLOWEST = 200_000  # bytes per second
 _PAUSE = 1.9  # median time steps; a longer step is a pause
 _MOST_PAUSES = 0.05  # of the steps; with more, the samples are unevenly spaced
+_WANDER_STEPS, _WANDER_SHARE = 3, 1e-3  # Times may stray from a line by 3 steps or 0.1 % of the duration, if more.
+_RATE_ROUNDING = 1e-7  # relative; single precision
 
 
 def load(source: Source) -> None:
@@ -50,7 +52,7 @@ def load(source: Source) -> None:
         column.role, column.clock, column.seams = "signal", zero.after(first), seams
         source.columns.append(column)
     if uneven := [column.name for column in source.columns if not column.sample_rate]:
-        source.warnings.append(f"The samples of {listing(uneven)} are not evenly spaced in time, so have no rate.")
+        source.warn(f"The samples of {listing(uneven)} are not evenly spaced in time, so they have no sample rate.")
 
 
 def _run_worker(source: Source, folder: Path) -> dict[str, Any]:
@@ -105,13 +107,9 @@ def _rate_and_seams(times: np.ndarray) -> tuple[float | None, list[int]]:
     step = closed_up[-1] / len(steps)
     # A logger stamps each block by a coarse clock, so single steps may be far off while the times stay on a line.
     wander = np.abs(closed_up - step * np.arange(len(times))).max()
-    if not (
-        step > 1e-30
-        and steps.min() >= 0
-        and paused.mean() <= _MOST_PAUSES
-        and wander <= step * max(3, 1e-3 * len(times))
-    ):
+    is_even = paused.mean() <= _MOST_PAUSES and wander <= step * max(_WANDER_STEPS, _WANDER_SHARE * len(times))
+    if not (is_even and positive(step) and steps.min() >= 0):
         return None, []
     spacing = measure_spacing(Column("time", len(times), array_reader(closed_up)))
-    rate = round_rate(1 / spacing.step, spacing.uncertainty) if spacing.step else round_rate(1 / step, 1e-7)
+    rate = round_rate(1 / spacing.step, spacing.uncertainty) if spacing.step else round_rate(1 / step, _RATE_ROUNDING)
     return rate, (np.flatnonzero(paused) + 1).tolist()

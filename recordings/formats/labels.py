@@ -4,15 +4,15 @@ import re
 
 from ..axes import is_time_name
 from ..columns import positive, rate_of
-from ..units import bare_unit, hertz_in, is_unit, parse_psd_unit, parse_root_unit, parse_unit, seconds_in
-from .cells import is_number
+from ..units import hertz_in, is_unit, parse_psd_unit, parse_root_unit, parse_unit, seconds_in
+from .cells import Row, is_number
 
 _VALUE = r"[^\d\n]{0,12}?(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)(?![\d.,]?\d| \d{3})[ \t\"]*([a-zµ]*)"
 _RATE = re.compile(rf"\b(?:sampl\w*[ _]?(?:rate|freq\w*)|abtastrate|fs\b|rate\b(?=[^\n]*hz)){_VALUE}", re.IGNORECASE)
 _STEP = re.compile(rf"\b(?:sampl\w*[ _]?(?:interval|period)|delta[ _]?t\b|dt\b){_VALUE}", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|[(（](.*)[)）])")
 _UNITS_LABEL = re.compile(r"(units?|einheit(en)?):?", re.IGNORECASE)
-_LONGEST_LABEL = 200
+_LONGEST_LABEL = 200  # characters; longer text is prose, and would slow the patterns down
 _INNER_BRACKETS = re.compile(r"(?:\[([^\[\]]+)\]|\(((?:[^()]|\([^()]*\))+)\))(?=[\s,;:_]|$)")
 _DISTINCT_UNITS = ("MPa", "kPa", "GPa", "ksi", "microstrain")
 FACTOR = re.compile(r"[x×*/] ?10{2,}|[x×*] ?10\b|\b1(\.0*)?e[-+]?\d|10 ?(\^|\*\*|[⁻³⁶])", re.IGNORECASE)
@@ -48,12 +48,6 @@ def unit_among_words(label: str) -> str | None:
     return None
 
 
-def unit_of_label(label: str) -> str:
-    """Return the unit in a file's unit field, which may hold a whole axis label such as `Acceleration (g)`."""
-    match = re.fullmatch(r"(?!sqrt|root|log|milli|micro|kilo)[^\W\d_]{4}[\w .-]*[(\[](.+)[)\]]", label.strip(), re.I)
-    return match[1].strip() if match and not is_unit(label) and is_unit(match[1]) else bare_unit(label)
-
-
 def is_axis_name(cell: str) -> bool:
     name = split_unit(cell)[0]
     return is_time_name(name) or name.lower() in ("t", "f", "frequency", "sample", "index")
@@ -63,7 +57,7 @@ def is_axis_unit(cell: str) -> bool:
     return bool(seconds_in(cell) or hertz_in(cell))
 
 
-def is_units_row(row: list[str]) -> bool:
+def is_units_row(row: Row) -> bool:
     cells = [cell for cell in row if cell]
     if not cells or all(map(is_number, cells)):
         return False
@@ -75,12 +69,12 @@ def is_units_row(row: list[str]) -> bool:
 
 
 def unit_in(cell: str) -> str | None:
-    """Return the unit in a cell of a units row."""
+    """Return the unit in one cell of a table's row of units, without its brackets, or None."""
     unit = cell[1:-1].strip() if cell[:1] + cell[-1:] in ("[]", "()") else cell
     return None if unit in ("", "-") or _UNITS_LABEL.fullmatch(unit) else unit
 
 
-def rate_in(rows: list[list[str]]) -> float | None:
+def rate_in(rows: list[Row]) -> float | None:
     """Return the sample rate in Hz that title rows state, as a rate or as a time step with its unit."""
     text = "\n".join("\t".join(row)[:_LONGEST_LABEL] for row in rows)
     if match := _RATE.search(text):

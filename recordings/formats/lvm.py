@@ -1,4 +1,4 @@
-"""LabVIEW measurement files (.lvm), after NI's "Specification for the LabVIEW Measurement File"."""
+"""Reads LabVIEW measurement files (.lvm), as in NI's "Specification for the LabVIEW Measurement File"."""
 
 import re
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from ..clocks import Clock, lie_apart
 from ..columns import Column, positive, rate_of
 from ..errors import MAX_CHANNELS, FileError, check_limit
 from ..timing import measure_spacing
-from .cells import Numbers, kind_of
+from .cells import Numbers, cell_at, kind_of
 from .delimited import open_lines
 from .grid import Grid, Line, split_cells
 from .header import Header
@@ -21,6 +21,8 @@ from .spool import spool_columns
 from .typed_units import ColumnUnit
 
 _MAX_HEADER_LINES = 10_000
+_FILE_HEADER_LINES = 12  # among which the separator is named
+_STEP_ROUNDING = 5e-7  # s; Delta_X is printed to six decimals
 _SAME_RATE = 2e-3  # Relative. Delta_X is printed with few digits.
 _SEGMENT_KEYS = ("X_Value", "Y_Unit_Label", "Delta_X")
 _END = "***End_of_Header"
@@ -30,15 +32,15 @@ Fields = dict[str, list[str]]
 
 
 def load(source: Source) -> None:
-    lines = _without_special_blocks(open_lines(source.path, source.resources, source.warnings))
-    head = list(islice(lines, 12))
+    lines = _without_special_blocks(open_lines(source))
+    head = list(islice(lines, _FILE_HEADER_LINES))
     marks = (re.match(r'"?(?:LabVIEW Measurement|Writer_Version|Separator)"?([\t,;])', text) for _, text in head)
     delimiter = next((mark[1] for mark in marks if mark), "\t")
     lines = chain(head, lines)
     fields = _read_header(source, lines, delimiter)
     names = fields["X_Value"]
     check_limit(source.path, "columns", len(names), 2 * MAX_CHANNELS)
-    declared = "".join(fields.get("Decimal_Separator", [])[1:2])
+    declared = _cell(fields, "Decimal_Separator", 1)
     numbers = Numbers(source.path, source.decimal or (declared if declared in (".", ",") else None))
     if delimiter == ",":
         numbers.decimal = "."
@@ -55,7 +57,7 @@ def load(source: Source) -> None:
 
 
 def _read_header(source: Source, lines: Iterator[Line], delimiter: str) -> Fields:
-    """Return the rows of the file's header and of the first segment's header, keyed by their first cell."""
+    """Return the rows of an LVM file's header and of its first segment's header, keyed by their first cells."""
     fields: Fields = {}
     ended = False
     for _, text in islice(lines, _MAX_HEADER_LINES):
@@ -91,7 +93,7 @@ def _without_special_blocks(lines: Iterator[Line]) -> Iterator[Line]:
 def _data_lines(
     source: Source, lines: Iterator[Line], delimiter: str, first: Fields, seams: list[int]
 ) -> Iterator[Line]:
-    """Yield the rows of all segments, which must have the same channels. Adds each row after a pause to `seams`."""
+    """Yield the data lines of all LVM segments. The index of each row that follows a pause is added to `seams`."""
     segment: Fields | None = None
     empty: list[Line] = []  # missing samples, unless a header follows
     before, rows, total, ended = first, 0, 0, False
@@ -120,8 +122,8 @@ def _data_lines(
 
 
 def _cell(fields: Fields, key: str, index: int) -> str:
-    """Return the header value `key` for the channel in column `index`."""
-    return "".join(fields.get(key, [])[index : index + 1])
+    """Return the text that an LVM header's row `key` has for the channel in column `index`."""
+    return cell_at(fields.get(key, []), index)
 
 
 def _start(fields: Fields, index: int) -> Clock | None:
@@ -134,7 +136,7 @@ def _start(fields: Fields, index: int) -> Clock | None:
 
 
 def _times_between(before: Fields, now: Fields) -> list[float]:
-    """Return the seconds between two segments by their time stamps and by X0, leaving out any that is zero."""
+    """Return the seconds between two LVM segments' starts, by their time stamps and by X0. Zeros are left out."""
     times = []
     if (earlier := _start(before, 1)) and (later := _start(now, 1)):
         times.append(later.seconds - earlier.seconds)
@@ -144,14 +146,14 @@ def _times_between(before: Fields, now: Fields) -> list[float]:
 
 
 def _lie_apart(fields: Fields, times: list[float], rows: int) -> bool:
-    """Return whether a pause follows `rows` samples of the fastest channel. A Delta_X of 1 s means no timing."""
+    """Return whether an LVM segment of `rows` samples is followed by a pause. A Delta_X of 1 s means no timing."""
     steps = [positive(cell.replace(",", ".")) for cell in fields.get("Delta_X", [])[1:]]
     step = min(filter(None, steps), default=1.0)
-    return step != 1 and any(lie_apart(time, rows, step, 5e-7 / step) for time in times)
+    return step != 1 and any(lie_apart(time, rows, step, _STEP_ROUNDING / step) for time in times)
 
 
 def _describe(source: Source, columns: list[Column], fields: Fields) -> None:
-    """Give the columns their units and rates."""
+    """Give the columns their roles, units and sample rates from the LVM header."""
     cell = partial(_cell, fields)
     for index, column in enumerate(columns):
         spectral = cell("X_Dimension", max(index, 1)).lower() == "frequency"
@@ -159,14 +161,14 @@ def _describe(source: Source, columns: list[Column], fields: Fields) -> None:
             column.role, column.unit = ("frequency", "Hz") if spectral else ("time", "s")
             continue
         if spectral and not columns[0].length:
-            raise FileError(f"{source.path}: this holds spectra without their frequencies. Save it with an X column.")
+            raise FileError(f"{source.path}: the LVM spectra have no frequencies. Save the file with an X column.")
         step = cell("Delta_X", index).replace(",", ".")
         column.role, column.unit = "signal", cell("Y_Unit_Label", index)
         column.sample_rate = rate_of(step, digits=7 if "E" in step else 13)
         if columns[0].length and cell("X_Columns", 1) != "Multi" and cell("Delta_X", index) != cell("Delta_X", 1):
             column.group = step  # a lone X column belongs to the first channel
         if column.sample_rate and re.fullmatch(r"0\.00\d{4}", step) and column.sample_rate % 1:
-            column.rate_uncertainty = 5e-7 * column.sample_rate  # Delta_X is printed to six decimals
+            column.rate_uncertainty = _STEP_ROUNDING * column.sample_rate
     _compare_time_channel(source, columns)
 
 
@@ -186,9 +188,7 @@ def _compare_time_channel(source: Source, columns: list[Column]) -> None:
     step, clock.sample_rate = measure_spacing(clock).step, None
     for column in signals:
         if step and column.sample_rate and abs(column.sample_rate * step - 1) > _SAME_RATE:
-            message = (
-                f"Delta_X gives {column.sample_rate:.6g} Hz, but the channel {clock.name!r} gives {1 / step:.6g} Hz. "
-                f"Delta_X is used; if that is wrong, {SETTLE_RATE}."
+            source.warn(
+                f"The LVM header's Delta_X gives {column.sample_rate:.6g} Hz, but the channel {clock.name!r} gives "
+                f"{1 / step:.6g} Hz. Delta_X is used; if that is wrong, {SETTLE_RATE}."
             )
-            if message not in source.warnings:
-                source.warnings.append(message)

@@ -1,4 +1,4 @@
-"""MATLAB v5 files (up to -v7), through SciPy."""
+"""Reads MATLAB v5 files (those saved with options up to -v7) through SciPy."""
 
 import struct
 import warnings
@@ -15,11 +15,12 @@ from .arrays import add_variables
 from .source import Source
 
 _HEADER = 128  # bytes
-_INT32, _MATRIX, _COMPRESSED = 5, 14, 15
+_INT32, _MATRIX, _COMPRESSED = 5, 14, 15  # types of data element
 _PLAIN = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_CHAR, _SPARSE, _NUMERIC = 4, 5, range(6, 16)
+_STRUCT, _CHAR, _SPARSE, _NUMERIC = 2, 4, 5, range(6, 16)  # classes of array
 _COMPLEX = 0x800
-_MAX_DEPTH = 32
+_MAX_DEPTH = 32  # structures or cells within each other
+_MOST_EMPTY_STRUCTS = 2**16  # A structure with no fields takes no bytes, so the file's size does not bound their count.
 
 
 def load(source: Source) -> None:
@@ -100,17 +101,17 @@ def _check_matrix(data: memoryview, order: str, depth: int) -> None:
     array_class = flags & 0xFF
     if elements[1][0] == _INT32:
         shape = np.frombuffer(elements[1][1], order + "i4").tolist()
-        fieldless = array_class == 2 and prod(shape) < 2**16
+        fieldless = array_class == _STRUCT and prod(shape) < _MOST_EMPTY_STRUCTS
         if len(shape) < 2 or min(shape) < 0 or (prod(shape) > len(data) and array_class != _SPARSE and not fieldless):
             raise ValueError(f"impossible size {shape[:4]}")
     if array_class in (_CHAR, _SPARSE, *_NUMERIC):
         expected = 4 + 2 * (array_class == _SPARSE) + bool(flags & _COMPLEX)
         if len(elements) != expected or any(kind == _MATRIX for kind, _ in elements):
-            raise ValueError("its parts do not fit its class")
+            raise ValueError("the array's parts do not fit its class")
 
 
 def _element(data: memoryview, position: int, order: str) -> tuple[int, memoryview, int]:
-    """Return the type and bytes of the element at `position`, and where the next one starts."""
+    """Return the type and bytes of the MAT data element at `position`, and the position of the next element."""
     kind, size = struct.unpack_from(order + "II", data, position)
     if kind >> 16:  # up to four bytes share the tag
         return kind & 0xFFFF, data[position + 4 : position + 4 + min(kind >> 16, 4)], position + 8

@@ -1,6 +1,5 @@
-"""NumPy .npy and .npz files. Pickles are never loaded."""
+"""Reads NumPy .npy and .npz files. Pickled objects are never loaded."""
 
-import zipfile
 from typing import Any
 
 import numpy as np
@@ -27,12 +26,14 @@ def _mapped(source: Source) -> np.ndarray:
         if "object" not in str(error).lower():
             raise
         raise FileError(
-            f"{source.path}: this holds pickled Python objects, which could run code when loaded. "
+            f"{source.path}: the file holds pickled Python objects, which could run code when loaded. "
             "Save a plain array of numbers."
         ) from error
 
 
 def _members(source: Source) -> dict[str, np.ndarray]:
+    import zipfile  # Imported late, as it is slow to load and a .npy file does not need it.
+
     arrays = {}
     with zipfile.ZipFile(source.path) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]

@@ -1,13 +1,14 @@
-"""The cells of a test specification: numbers with their units, ranges, slopes and the overall rms."""
+"""Parses the cells of a vibration test specification: numbers with units, ranges, slopes and the overall rms."""
 
 import math
 import re
 from dataclasses import dataclass
 
 from ..units import axis_hertz_in, is_unit
-from .cells import is_number
+from .cells import Row, is_number
 from .grid import split_cells
 
+_LONGEST_CELL, _LONGEST_OVERALL = 80, 400  # characters; longer text would slow the patterns down
 _NUMBER = r"(?:\d+(?:[.,]\d+)*|[.,]\d+)(?:e[-+]?\d+)?"
 _PER = r"dB ?(?:/|per) ?(o[ck]t\w*|de[ck]\w*)\.?"
 _SLOPE = re.compile(rf"([-+−–]?) ?({_NUMBER}) ?{_PER}", re.IGNORECASE)
@@ -24,7 +25,7 @@ OVERALL = re.compile(rf"\b(?:{_OVERALL})\b(?!\S*/)", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Cell:
-    """A parsed cell. `numbers` is one number or a range, as typed. For a slope, `octaves` is the interval it is per."""
+    """A cell of a test specification: one number or a range, as typed. A slope is in dB per `octaves` octaves."""
 
     numbers: tuple[str, ...]
     unit: str = ""
@@ -32,8 +33,8 @@ class Cell:
 
 
 def parse_cell(text: str) -> Cell | None:
-    """Parse a number, a range or a slope. Returns None for an empty cell or for words."""
-    text = " ".join(text.split())[:80]
+    """Parse a specification's cell as a number, a range or a slope. Returns None for an empty cell or for words."""
+    text = " ".join(text.split())[:_LONGEST_CELL]
     if text.lower() == "flat":
         return Cell(("0",), octaves=1.0)
     if slope := _SLOPE.fullmatch(text):
@@ -52,15 +53,15 @@ def octaves_in(text: str) -> float:
 
 def overall_values(text: str) -> list[tuple[str, str]]:
     """Return the numbers in `Overall 14.1 Grms 10.0 Grms`, each with its unit or ""."""
-    bare = re.sub(rf"\(?{_NUMBER} ?(Hz)? ?{_TO} ?{_NUMBER} ?k?Hz\)?", "", text[:400], flags=re.IGNORECASE)
+    bare = re.sub(rf"(?i)\(?{_NUMBER} ?(Hz)? ?{_TO} ?{_NUMBER} ?k?Hz\)?", "", text[:_LONGEST_OVERALL])
     named = re.search(r"\b(g)[ _-]?rms|[(\[](.+?)[ ,]*(?:rms)?[)\]]", bare, re.IGNORECASE)
     shared = named[1] or named[2] if named and is_unit(named[1] or named[2]) else ""
     values = [(number, re.sub(r"(?i)[ _-]?\(?rms\)?\.?$", "", unit)) for number, unit in _RMS_VALUE.findall(bare)]
     return [(number, unit if is_unit(unit) else shared) for number, unit in values]
 
 
-def split_rows(texts: list[str]) -> tuple[list[list[str]], str]:
-    """Return each line's cells, and the delimiter: " " for whitespace, where a cell may itself contain spaces."""
+def split_rows(texts: list[str]) -> tuple[list[Row], str]:
+    """Split a specification's lines into cells. Also returns the delimiter, which is " " for any whitespace."""
     body = [text for text in texts if re.match(r'[\s"|,;]*\d', text)] or texts
     for mark in "\t;|,":
         parted = [text for text in body if mark in re.sub(r'"[^"]*"', "", text)]

@@ -7,26 +7,25 @@ from itertools import zip_longest
 from ..axes import is_time_name
 from ..frequency import is_frequency_name
 from ..units import hertz_in, is_unit, parse_unit
+from .cells import Row, cell_at
 from .grid import Line
 from .header import is_faulty_data, is_filler
 from .labels import split_unit, unit_among_words
 from .printed import OVERALL, SLOPE_HEADING, is_frequency_cell, overall_values, parse_cell, split_rows
 
-_WIDEST = 40  # columns
+_WIDEST = 40  # columns; a wider table is not a specification
 _START = re.compile(r"\b(from|start|low(er)?|min|von|f1)\b", re.IGNORECASE)
 _END = re.compile(r"\b(to|end|stop|high(er)?|upper|max|bis|f2)\b", re.IGNORECASE)
 
-Row = list[str]
 
-
-class Printed:
-    """A specification's column, with one of `texts` for each row. `end` is the column that ends its ranges, if any."""
+class PrintedColumn:
+    """A column of a test specification. In a pair such as `From (Hz)` and `To (Hz)`, `end` is the second column."""
 
     def __init__(self, heading: str, texts: list[str]) -> None:
         self.heading, self.texts = heading, texts
         self.cells = [parse_cell(text) for text in texts]
         self.name, self.unit = split_unit(heading)
-        self.end: Printed | None = None
+        self.end: PrintedColumn | None = None
         filled = [cell for cell in self.cells if cell]
         self.unit_in_cells = next((cell.unit for cell in filled if cell.unit), None)
         headed = SLOPE_HEADING.search(heading) and not re.search(r"level|[pa]sd|/ ?hz", heading, re.IGNORECASE)
@@ -36,30 +35,30 @@ class Printed:
 
 @dataclass
 class Layout:
-    """A specification's layout. `lines` numbers its rows, `overall` states the rms, and `strays` are other text."""
+    """The columns of a test specification, the line number of each row, and the text that states the overall rms."""
 
-    columns: list[Printed]
-    axis: Printed
+    columns: list[PrintedColumn]
+    axis: PrintedColumn
     lines: list[int]
     delimiter: str
     title: str
     overall: str
-    strays: list[Line]
+    other_text: list[Line]
 
     @property
-    def shaped(self) -> bool:
-        """Whether there are slopes or ranges."""
+    def has_slopes_or_ranges(self) -> bool:
+        """Whether any cell of the specification is a slope in dB, or a range such as `20-80`."""
         cells = (cell for column in self.columns for cell in column.cells if cell)
         return any(c.end or c.holds_slopes for c in self.columns) or any(c.octaves or c.numbers[1:] for c in cells)
 
     @property
-    def annotated(self) -> bool:
-        """Whether there is more here than a table of numbers."""
-        return self.shaped or bool(self.overall) or self._typed_in_hertz
+    def is_annotated(self) -> bool:
+        """Whether the table has slopes, ranges, an overall rms or "Hz" in its cells, unlike a table of numbers."""
+        return self.has_slopes_or_ranges or bool(self.overall) or self._typed_in_hertz
 
     @property
-    def spectral(self) -> bool:
-        """Whether the table shows that its axis is frequency."""
+    def has_frequency_axis(self) -> bool:
+        """Whether the table's headings, units or slopes show that its axis is frequency."""
         sloped = any(cell and cell.octaves for column in self.columns for cell in column.cells)
         return sloped or self._typed_in_hertz or is_axis(self.axis.heading)
 
@@ -106,7 +105,7 @@ def is_axis(heading: str) -> bool:
 
 
 def _is_row(row: Row, labelled: bool) -> bool:
-    """Return whether a row has frequencies and a value, or only a slope. If `labelled`, a word may come first."""
+    """Return whether a specification's row holds a frequency or a slope. If `labelled`, a word may come first."""
     if labelled and row and not parse_cell(row[0]) and not OVERALL.match(row[0]):
         row = row[1:]
     cells = [parse_cell(text) for text in row if text.strip("-–")]
@@ -120,7 +119,7 @@ def _states_rms(text: str, above: bool) -> bool:
     return bool(values) and (not above or sum(bool(parse_unit(unit)) for _, unit in values) == len(values) == 1)
 
 
-def _columns(rows: list[Row], body: list[int], delimiter: str) -> list[Printed]:
+def _columns(rows: list[Row], body: list[int], delimiter: str) -> list[PrintedColumn]:
     data = [rows[i] for i in body]
     above = [row for row in rows[max(body[0] - 2, 0) : body[0]] if any(row[1:])]
     if len(above) == 2 and not (is_axis(above[0][0]) or (len(above[0]) == len(above[1]) and is_unit(above[1][0]))):
@@ -129,7 +128,7 @@ def _columns(rows: list[Row], body: list[int], delimiter: str) -> list[Printed]:
     if delimiter == " ":
         headings, data = _aligned(headings, data)
     columns = [
-        Printed("".join(headings[i : i + 1]).lstrip("# "), ["".join(row[i : i + 1]) for row in data])
+        PrintedColumn(cell_at(headings, i).lstrip("# "), [cell_at(row, i) for row in data])
         for i in range(max(map(len, data)))
     ]
     return [column for column in columns if any(column.texts)]
@@ -164,9 +163,9 @@ def _aligned(headings: Row, rows: list[Row]) -> tuple[Row, list[Row]]:
     return headings, rows
 
 
-def _with_ranges(columns: list[Printed]) -> list[Printed]:
+def _with_ranges(columns: list[PrintedColumn]) -> list[PrintedColumn]:
     """Merge pairs of columns such as `From (Hz)` and `To (Hz)` into columns of ranges."""
-    kept: list[Printed] = []
+    kept: list[PrintedColumn] = []
     for column in columns:
         starts = (c for c in kept if not c.end and _START.search(c.name) and c.unit == column.unit)
         start = next(starts, None) if _END.search(column.name) and not column.holds_slopes else None

@@ -1,4 +1,4 @@
-"""MTS RPC III time histories: 128-byte header records, then groups in which each channel has a run of samples."""
+"""Reads MTS RPC III time histories: 128-byte header records, then groups with a run of samples for each channel."""
 
 from typing import BinaryIO
 
@@ -10,7 +10,7 @@ from ..text import decode
 from .source import Source
 
 _BLOCK, _RECORD, _KEY = 512, 128, 32  # bytes
-_MAX_HEADER_BLOCKS = 2**15
+_MAX_HEADER_BLOCKS, _MAX_COUNT = 2**15, 2**31
 _TYPES = {"SHORT_INTEGER": "i2", "FLOATING_POINT": "f4"}
 _BYTE_ORDERS = {"BINARY": "<", "BINARY_IEEE_LITTLE_END": "<", "BINARY_IEEE_BIG_END": ">"}
 
@@ -54,8 +54,8 @@ def load(source: Source) -> None:
     header = _Header(source, file.read(offset))
     header.choice("FILE_TYPE", {"TIME_HISTORY": ""}, "TIME_HISTORY")
     dtype = np.dtype(header.choice("FORMAT", _BYTE_ORDERS) + header.choice("DATA_TYPE", _TYPES, "SHORT_INTEGER"))
-    channels, group = header.count("CHANNELS", MAX_CHANNELS), header.count("PTS_PER_GROUP", 2**31)
-    length = header.count("FRAMES", 2**31) * header.count("PTS_PER_FRAME", 2**31)
+    channels, group = header.count("CHANNELS", MAX_CHANNELS), header.count("PTS_PER_GROUP", _MAX_COUNT)
+    length = header.count("FRAMES", _MAX_COUNT) * header.count("PTS_PER_FRAME", _MAX_COUNT)
     if header.get("SAMPLES", "0") != "0":  # the true length, without the padding of the last frame
         length = header.count("SAMPLES", length)
     full_groups, rest = divmod(length - 1, group)

@@ -1,45 +1,42 @@
 """Reads the settings that oscilloscopes write beside the first samples, rather than above them."""
 
 from ..columns import rate_of
-from .cells import kind_of
+from .cells import Row, cell_at, kind_of
 from .header import Header
 from .typed_units import ColumnUnit
 
-Row = list[str]
 Settings = dict[int, dict[str, str]]  # each block's values by their names in lower case, by the block's first column
+
+_FEWEST_ROWS = 4  # two settings, and two rows of samples that outlast them
+_MOST_COLUMNS = 100  # An oscilloscope writes about six for each channel.
+_BLOCK_COLUMNS = 3  # a setting's name, value and unit
 
 
 def take_settings(rows: list[Row]) -> Settings:
-    """Empty the cells of each block of `name, value` pairs that ends before the samples do, and return its pairs."""
+    """Remove from `rows` the `name, value` pairs that an oscilloscope wrote beside the samples, and return them."""
     filled = [row for row in rows if any(cell.strip() for cell in row)]
     width = max(map(len, filled), default=0)
-    if len(filled) < 4 or not 2 < width < 100:
+    if len(filled) < _FEWEST_ROWS or not _BLOCK_COLUMNS <= width < _MOST_COLUMNS:
         return {}
-
-    def cell(row: Row, index: int) -> str:
-        return row[index].strip() if index < len(row) else ""
-
-    ended = [not cell(filled[-1], i) and not cell(filled[-2], i) for i in range(width)]
-    sampled = [i for i in range(width) if kind_of(cell(filled[-2], i)) == "number"]
-    body = [row for row in filled if sampled and all(kind_of(cell(row, i)) == "number" for i in sampled)]
+    ended = [not cell_at(filled[-1], i) and not cell_at(filled[-2], i) for i in range(width)]
+    sampled = [i for i in range(width) if kind_of(cell_at(filled[-2], i)) == "number"]
+    body = [row for row in filled if sampled and all(kind_of(cell_at(row, i)) == "number" for i in sampled)]
     found: Settings = {}
     for key in (i for i in range(width - 1) if ended[i] and ended[i + 1]):
-        names = [cell(row, key) for row in body if cell(row, key)]
-        block = [
-            i
-            for i in range(key, min(key + 3, width))
-            if ended[i] and all(cell(row, key) or not cell(row, i) for row in body)
-        ]
-        valued = any(cell(row, key + 1) for row in body)
+        names = [name for row in body if (name := cell_at(row, key))]
+        unnamed = [row for row in body if not cell_at(row, key)]
+        block = [i for i in range(width)[key:][:_BLOCK_COLUMNS] if ended[i] and not any(cell_at(r, i) for r in unnamed)]
+        valued = any(cell_at(row, key + 1) for row in body)
         if len(set(names)) > 1 and {*map(kind_of, names)} == {"text"} and valued and key + 1 in block:
-            found[key] = {cell(row, key).lower().rstrip(":"): cell(row, key + 1) for row in filled if cell(row, key)}
+            pairs = ((cell_at(row, key), cell_at(row, key + 1)) for row in filled)
+            found[key] = {name.lower().rstrip(":"): value for name, value in pairs if name}
             for row in filled:
                 row[key : key + len(block)] = [""] * len(row[key : key + len(block)])
     return found
 
 
 def apply_settings(header: Header, settings: Settings) -> None:
-    """Name the time and the samples that follow each block, where the table has no names of its own."""
+    """Give unnamed columns the names, units and sample rate from the oscilloscope's settings beside them."""
     for key, values in settings.items():
         end = min((other for other in settings if other > key), default=len(header.kinds))
         columns = [i for i in range(key, min(end, len(header.kinds))) if header.kinds[i] == "number"]
@@ -47,10 +44,8 @@ def apply_settings(header: Header, settings: Settings) -> None:
         if not columns or any(header.names[i] for i in columns) or not values.keys() & {"source", "sample interval"}:
             continue
         if len(columns) == 2:
-            header.names[columns[0]], header.units[columns[0]] = (
-                "time",
-                ColumnUnit(values.get("horizontal units") or "s"),
-            )
+            header.names[columns[0]] = "time"
+            header.units[columns[0]] = ColumnUnit(values.get("horizontal units") or "s")
         if len(columns) <= 2:
             header.names[columns[-1]] = values.get("source", "")
             if not header.units[columns[-1]].symbol:

@@ -4,42 +4,50 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from ..columns import Column
-from ..errors import listing
+from ..errors import MAX_CHANNELS, check_limit, listing
+from ..signal_file import unique_names
+from ..units import unit_of_label
 
 
 @dataclass
 class Source:
-    """What a reader is given, and the columns that it adds.
-
-    `strict` is set when spectra are read: faulty rows are then refused, not only warned of.
-    """
+    """Another program's file while it is read: the reading options, and the columns and warnings found so far."""
 
     path: Path
-    decimal: str | None
-    resources: ExitStack
-    warnings: list[str]
-    strict: bool = False
+    format: str = "text"
+    decimal: str | None = None
+    resources: ExitStack = field(default_factory=ExitStack)  # The columns can be read until this is closed.
+    warnings: list[str] = field(default_factory=list)
+    for_spectra: bool = False  # A faulty row of a spectrum is refused; below a signal it may be only a footer.
     columns: list[Column] = field(default_factory=list)
-    table: bool = False  # the columns share their rows, whatever their lengths
+    table: bool = False  # The columns share their rows, whatever their lengths.
     metadata: dict[str, Any] = field(default_factory=dict)
-    format: str = ""
     title: str = ""  # the text above a table
-    breakpoints: bool = False  # the spectra are known to be breakpoint tables, joined by straight lines on log-log axes
+    breakpoints: bool = False  # The spectra are breakpoint tables, joined by straight lines on log-log axes.
     notes: list[str] = field(default_factory=list)  # information for the user that is not a warning
-    left_out: dict[str, str] = field(default_factory=dict)
+    left_out: dict[str, str] = field(default_factory=dict)  # by name, why a part of the file is skipped
+
+    def warn(self, message: str) -> None:
+        """Add a warning about the file, unless it has been added already."""
+        if message not in self.warnings:
+            self.warnings.append(message)
 
     def leave_out(self, name: str, reason: str) -> None:
         """Record that part of the file is skipped. `reason` is a sentence in lower case, without a full stop."""
         self.left_out[name] = reason
 
-    def warn_of_left_out(self) -> None:
-        """Add one warning for each reason why parts of the file were skipped."""
+    def finish(self) -> Self:
+        """Drop empty columns, make the column names unique, clean the units, and warn of the skipped parts."""
+        self.columns = [column for column in self.columns if column.length]
+        check_limit(self.path, "channels", len(self.columns), MAX_CHANNELS)
+        for column, name in zip(self.columns, unique_names([each.name.strip() for each in self.columns]), strict=True):
+            column.name, column.unit = name, unit_of_label(column.unit or "") or None
         for reason in dict.fromkeys(self.left_out.values()):
-            names = [name for name, own in self.left_out.items() if own == reason]
-            self.warnings.append(f"Left out {listing(names)}: {reason}.")
+            self.warn(f"Left out {listing([name for name, own in self.left_out.items() if own == reason])}: {reason}.")
+        return self
 
 
 Loader = Callable[[Source], None]

@@ -8,8 +8,8 @@ import numpy as np
 from ..axes import is_time_name
 from ..columns import Column, column_readers
 from ..errors import FileError
-from .cells import Stamps, is_number, kind_of
-from .gaps import fills_in, with_gaps
+from .cells import TimeStamps, is_number, kind_of
+from .gaps import fill_values_in, with_gaps
 from .grid import Grid, Line, split_cells
 from .header import is_comment
 from .labels import is_axis_name
@@ -17,11 +17,13 @@ from .source import Source
 from .typed_units import split_typed
 
 _BATCH_CHARACTERS = 2**19
-_IN_MEMORY = 2**23  # bytes
+_IN_MEMORY = 2**23  # bytes of parsed numbers; more go to the disk
+_MOST_EMPTY_ROWS = 2**20  # in a row, that count as missing samples
+_FEWEST_DOUBLE_SPACED = 5  # lines, from which every second one being empty is taken as double spacing
 
 
 def spool_columns(source: Source, grid: Grid) -> list[Column]:
-    """Parse the table, and return a column for each in its header. Text columns and empty ones have length zero."""
+    """Parse a text table's rows, and return its columns. Columns of text, and empty ones, have length zero."""
     header, parser = grid.header, _Parser(source, grid)
     width, source.title = len(header.names), header.title
     if not width:
@@ -33,7 +35,7 @@ def spool_columns(source: Source, grid: Grid) -> list[Column]:
             spool.write(rows.tobytes())
         except OSError as error:
             raise FileError(
-                f"{source.path}: the temporary folder has no room for its numbers ({error.strerror}). "
+                f"{source.path}: the temporary folder has no room for the table's numbers ({error.strerror}). "
                 "Free some space there, or point TMP and TMPDIR at a larger disk."
             ) from error
     parser.finish()
@@ -42,7 +44,7 @@ def spool_columns(source: Source, grid: Grid) -> list[Column]:
         spool.seek(start * width * 8)
         return np.frombuffer(spool.read((stop - start) * width * 8)).reshape(-1, width)
 
-    columns, fills = [], fills_in(header.title)
+    columns, fills = [], fill_values_in(header.title)
     for i, read in enumerate(column_readers(read_rows, width)):
         name, length = header.names[i], int(parser.lengths[i])
         read = read if is_axis_name(name) else with_gaps(read, fills)
@@ -52,7 +54,7 @@ def spool_columns(source: Source, grid: Grid) -> list[Column]:
             column.unit, column.role, column.clock = "s", "time", parser.stamps[i].clock
         elif not length and name not in ("Comment", "X_Value") and (name or parser.kinds[i] == "text") and parser.rows:
             held = "text rather than numbers" if parser.kinds[i] == "text" else "nothing"
-            source.leave_out(column.name, f"this column holds {held}")
+            source.leave_out(column.name, f"the column holds {held}")
         columns.append(column)
     return columns
 
@@ -70,12 +72,12 @@ def _batches(lines: Iterator[Line], width: int) -> Iterator[list[Line]]:
 
 
 class _Parser:
-    """Turns lines into rows of floats: by NumPy where they are plain, and cell by cell where they are not."""
+    """Parses a table's lines into rows of floats: with NumPy if all cells are plain numbers, else cell by cell."""
 
     def __init__(self, source: Source, grid: Grid) -> None:
         self._source, self._grid, self._header, self._numbers = source, grid, grid.header, grid.numbers
         self.kinds = list(grid.header.kinds)
-        self.stamps = {i: Stamps() for i, kind in enumerate(self.kinds) if kind == "date"}
+        self.stamps = {i: TimeStamps() for i, kind in enumerate(self.kinds) if kind == "date"}
         self.lengths = np.zeros(len(self.kinds), np.int64)
         self._units = grid.header.units
         self.rows = 0
@@ -88,7 +90,7 @@ class _Parser:
         self._single = sum(kind != "blank" for kind in self.kinds) == 1
         # With a time column, a missing sample shows there, and an empty row is only a spacer.
         self._spacers = (
-            bool(self.stamps) or source.strict or any(is_time_name(n) or n == "t" for n in grid.header.names)
+            bool(self.stamps) or source.for_spectra or any(is_time_name(n) or n == "t" for n in grid.header.names)
         )
 
     def parse(self, batch: list[Line]) -> np.ndarray:
@@ -96,8 +98,10 @@ class _Parser:
             delimiter = self._grid.delimiter
             rows = (split_cells(text, delimiter) for _, text in batch)
             cells = (pair for row in rows if not is_comment(row) for pair in zip(row, self.kinds, strict=False))
-            self._numbers.settle(split_typed(cell.strip())[0] for cell, kind in cells if kind in ("number", "blank"))
-        if not self.rows and not any(text for _, text in batch[1::2]) and len(batch) > 4:
+            self._numbers.find_decimal(
+                split_typed(cell.strip())[0] for cell, kind in cells if kind in ("number", "blank")
+            )
+        if not self.rows and not any(text for _, text in batch[1::2]) and len(batch) >= _FEWEST_DOUBLE_SPACED:
             self._spacers = True  # double spacing, as from CR CR LF
         rows = self._parse_plain([text for _, text in batch])
         if rows is None:
@@ -110,19 +114,19 @@ class _Parser:
         return rows
 
     def finish(self) -> None:
-        warn = self._source.warnings.append
+        warn = self._source.warn
         if self._faulty:
-            if self._source.strict or not self.rows:
+            if self._source.for_spectra or not self.rows:
                 raise FileError(self._faulty)
             warn(f"From line {self._footer} to the end there are no more samples, only text, which is left out.")
         if self.rows > 2 and self.rows - 1 in self.lengths and not self._ends_a_table():
             warn(
                 "The last row is incomplete. If the file was cut short there, its last number may be wrong: delete it."
             )
-        if self._source.strict and self._header.skipped:
+        if self._source.for_spectra and self._header.skipped:
             warn(f"The row {self._header.skipped[:40]!r} under the headings is read as settings, and is left out.")
-        if self._header.doubt:
-            warn(self._header.doubt)
+        if self._header.warning:
+            warn(self._header.warning)
         if self._commented:
             warn(f"Rows of numbers that start with a comment mark are left out, first on line {self._commented[0]}.")
         if self._gaps:
@@ -134,7 +138,7 @@ class _Parser:
             warn(f"From line {self._short} the rows have fewer values. The last columns are taken to end there.")
 
     def _ends_a_table(self) -> bool:
-        """Return whether the columns that lack the last row are whole tables, which stand beside a longer one."""
+        """Return whether the columns that lack the last row form a shorter table of their own, beside a longer one."""
         short = np.flatnonzero(self.lengths == self.rows - 1)
         return len(short) > 1 and (short[0] in self._header.axes or is_axis_name(self._header.names[short[0]]))
 
@@ -177,7 +181,7 @@ class _Parser:
                     self._commented.append(number)
                 continue
             if not "".join(cells).strip():
-                if not self._spacers and (self._single or len(cells) > 1) and len(self._empty) < 2**20:
+                if not self._spacers and (self._single or len(cells) > 1) and len(self._empty) < _MOST_EMPTY_ROWS:
                     self._empty.append(number)
                 continue
             row = self._parse_row(number, cells)
@@ -208,7 +212,7 @@ class _Parser:
                     continue
                 if not self._faulty:
                     name = self._header.names[i] or f"column {i + 1}"
-                    self._faulty, self._footer = self._numbers.complaint(number, name, cell, error), number
+                    self._faulty, self._footer = self._numbers.error_message(number, name, cell, error), number
                 if is_number(split_typed(cell)[0]):
                     raise FileError(self._faulty) from None
                 return None

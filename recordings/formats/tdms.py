@@ -1,4 +1,4 @@
-"""NI TDMS, through npTDMS."""
+"""Reads National Instruments' TDMS files through npTDMS."""
 
 import io
 import logging
@@ -21,24 +21,25 @@ from ..clocks import Clock
 from ..columns import Column, Reader, rate_of, windowed
 from ..errors import MAX_CHANNELS, check_limit
 from ..text import decode
-from ..units import axis_hertz_in, seconds_in
+from ..units import axis_hertz_in, seconds_in, unit_of_label
 from .arrays import stated_rate
 from .gaps import with_gaps
-from .labels import unit_of_label
 from .source import Source
-from .tdms_segments import Historian, History, Stretch, readable_size, start_of
+from .tdms_segments import History, HistoryReader, Span, readable_size, start_of
 
 _SECONDS_TO_1970 = 2_082_844_800  # from 1904
-_ONE_AT_A_TIME = Lock()
+_ONE_AT_A_TIME = Lock()  # npTDMS is patched while a file is opened.
+_SMALL_READ = 2**22  # bytes that are read without a check against the file's size
+_MOST_WARNINGS = 20
 
 
 class _BoundedReader(io.BufferedReader):
-    """A reader that ends at `size`, and refuses to allocate the huge reads that a corrupt TDMS file declares."""
+    """A file reader that ends at byte `size`, and refuses the huge reads that a corrupt TDMS file declares."""
 
     size = 2**62
 
     def read(self, size: int | None = -1, /) -> bytes:
-        if size and size > 2**22 and size > os.fstat(self.fileno()).st_size:
+        if size and size > _SMALL_READ and size > os.fstat(self.fileno()).st_size:
             raise ValueError(f"{size:,} bytes are declared at byte {self.tell():,}")
         return super().read(size) if self.tell() < self.size else b""
 
@@ -46,32 +47,31 @@ class _BoundedReader(io.BufferedReader):
         return super().seek(self.size + offset) if whence == os.SEEK_END else super().seek(offset, whence)
 
 
-class _Complaints(logging.Handler):
+class _LogToWarnings(logging.Handler):
     """Passes npTDMS's log warnings on to the user, except those that this module reports in plainer words."""
 
-    def __init__(self, warnings: list[str]) -> None:
+    def __init__(self, source: Source) -> None:
         super().__init__(logging.WARNING)
-        self._warnings = warnings
+        self._source = source
 
     def emit(self, record: logging.LogRecord) -> None:
-        message = f"npTDMS: {record.getMessage()}"
-        said = record.getMessage().startswith(("Last segment", "Data size", "Unsupported scale"))
-        if not said and message not in self._warnings and len(self._warnings) < 20:
-            self._warnings.append(message)
+        is_reported = record.getMessage().startswith(("Last segment", "Data size", "Unsupported scale"))
+        if not is_reported and len(self._source.warnings) < _MOST_WARNINGS:
+            self._source.warn(f"npTDMS: {record.getMessage()}")
 
 
 @contextmanager
-def _listening(source: Source) -> Iterator[None]:
+def _patched_nptdms(source: Source) -> Iterator[None]:
     """Capture npTDMS's warnings and segment metadata, and let it decode LabVIEW's Windows code page."""
     log_manager.console_handler.setLevel(logging.ERROR)
-    logger, complaints = logging.getLogger("nptdms"), _Complaints(source.warnings)
+    logger, handler = logging.getLogger("nptdms"), _LogToWarnings(source)
     as_text = staticmethod(lru_cache(decode))  # Each segment repeats the same names.
     with _ONE_AT_A_TIME, ExitStack() as undo:
-        for owner, name, ours in ((String, "_decode", as_text), (tdms_module, "TdmsReader", Historian)):
+        for owner, name, ours in ((String, "_decode", as_text), (tdms_module, "TdmsReader", HistoryReader)):
             undo.callback(setattr, owner, name, vars(owner)[name])
             setattr(owner, name, ours)
-        logger.addHandler(complaints)
-        undo.callback(logger.removeHandler, complaints)
+        logger.addHandler(handler)
+        undo.callback(logger.removeHandler, handler)
         yield
 
 
@@ -83,9 +83,9 @@ def load(source: Source, raw: io.FileIO | None = None) -> None:
     file = source.resources.enter_context(_BoundedReader(raw))
     file.size = readable_size(source, file, size)
     file.seek(0)
-    with _listening(source):
+    with _patched_nptdms(source):
         tdms = source.resources.enter_context(TdmsFile.open(file))
-        histories = cast(Historian, tdms._reader).histories
+        histories = cast(HistoryReader, tdms._reader).histories
         channels = [(group, channel) for group in tdms.groups() for channel in group.channels()]
         names = [channel.name for _, channel in channels if len(channel)]
         check_limit(source.path, "channels", len(names), MAX_CHANNELS)
@@ -104,10 +104,10 @@ def _why_not(channel: Any, history: History, parents: tuple[dict[str, Any], ...]
     """Return the reason why a channel cannot be used as a signal, or None if it can."""
     properties = channel.properties
     if not len(channel):
-        return "this holds no samples"
+        return "the channel holds no samples"
     way_out = "Export the scaled values from the program that wrote the file"
     if history.rescaled_at and properties.get("NI_Scaling_Status") != "scaled":
-        return f"the scale changes at sample {history.rescaled_at + 1}, and only one can be applied. {way_out}"
+        return f"the scale changes at sample {history.rescaled_at + 1}, and only one scale can be applied. {way_out}"
     for each in (properties, *parents):
         kinds = [str(value) for key, value in each.items() if key.endswith("]_Scale_Type")]
         if each.get("NI_Number_Of_Scales", kinds) and each.get("NI_Scaling_Status") != "scaled":
@@ -115,9 +115,9 @@ def _why_not(channel: Any, history: History, parents: tuple[dict[str, Any], ...]
                 return f"the scale of the raw samples ({', '.join(kinds) or 'missing'}) cannot be applied. {way_out}"
             break
     if channel.dtype.kind not in "fiubM":
-        return "this holds text or complex numbers"
+        return "the channel holds text or complex numbers"
     if axis_hertz_in(_x_unit(properties)):
-        return "this is a spectrum. Export it as a table to use it"
+        return "the channel is a spectrum. Export it as a table to use it"
     return None
 
 
@@ -129,13 +129,13 @@ def _can_scale(channel: Any, properties: dict[str, Any]) -> bool:
 
 
 def _add(source: Source, name: str, channel: Any, history: History, parents: tuple[dict[str, Any], ...]) -> None:
-    """Add one column for each range of the channel's samples that has one sample rate and one unit."""
-    stretches = [stretch for stretch in history.stretches if stretch.first < len(channel)]
-    check_limit(f"{source.path}, {name}", "changes of rate or unit", len(stretches), MAX_CHANNELS)
+    """Add a TDMS channel to `source`, as one column for each span of samples with one sample rate and one unit."""
+    spans = [span for span in history.spans if span.first < len(channel)]
+    check_limit(f"{source.path}, {name}", "changes of rate or unit", len(spans), MAX_CHANNELS)
     read, columns = with_gaps(_reader(channel), channel.properties), []
-    for stretch, end in zip(stretches, [*(each.first for each in stretches[1:]), len(channel)], strict=True):
-        column = _column(name, read, stretch, end, channel.group_name)
-        column.sample_rate = _rate(stretch.properties) or next(filter(None, map(stated_rate, parents)), None)
+    for span, end in zip(spans, [*(each.first for each in spans[1:]), len(channel)], strict=True):
+        column = _column(name, read, span, end, channel.group_name)
+        column.sample_rate = _rate(span.properties) or next(filter(None, map(stated_rate, parents)), None)
         if channel.dtype.kind == "M":
             column.unit, column.role, column.clock = "s", "time", Clock("UTC", _since_1970(channel[0]))
         columns.append(column)
@@ -145,17 +145,17 @@ def _add(source: Source, name: str, channel: Any, history: History, parents: tup
         before, after = (f"{column.unit or 'no unit'} at {column.sample_rate or 0:.8g} Hz" for column in columns[:2])
         source.leave_out(
             name,
-            f"the rate or the unit changes at sample {stretches[1].first + 1}, from {before} to {after}. The "
+            f"the rate or the unit changes at sample {spans[1].first + 1}, from {before} to {after}. The "
             f"{len(columns)} parts are channels of their own, such as {columns[0].name!r}",
         )
     source.columns += columns
 
 
-def _column(name: str, read: Reader, stretch: Stretch, end: int, group: str) -> Column:
-    properties, first = stretch.properties, stretch.first
+def _column(name: str, read: Reader, span: Span, end: int, group: str) -> Column:
+    properties, first = span.properties, span.first
     unit = str(properties.get("unit_string") or properties.get("NI_UnitDescription") or "")
     column = Column(name, end - first, lambda start, stop: read(first + start, first + stop), unit, group=group)
-    column.seams = [seam for seam in stretch.seams if seam < column.length]
+    column.seams = [seam for seam in span.seams if seam < column.length]
     if (start := start_of(properties) - _SECONDS_TO_1970) > 0:  # LabVIEW writes 1904 for a waveform with no time
         column.clock = Clock("UTC", start)
     return column

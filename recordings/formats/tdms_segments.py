@@ -1,9 +1,9 @@
-"""The segments of a TDMS file: how many are whole, and where a channel's rate, unit, scale or clock changes."""
+"""Checks that a TDMS file's segments are whole, and finds where a channel's rate, unit, scale or clock changes."""
 
 import re
 import struct
 from dataclasses import dataclass, field
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 from nptdms.reader import TdmsReader
 
@@ -11,47 +11,48 @@ from ..clocks import lie_apart
 from ..errors import FileError
 from .source import Source
 
-LEAD_IN = 28  # bytes
+LEAD_IN = 28  # bytes at the start of each segment, which give its length
 _BIG_ENDIAN = 1 << 6
 _UNFINISHED = 2**64 - 1
 _NEXT_LEAD_IN = re.compile(rb"TDSm.\0\0\0(?:[\x68\x69]\x12\0\0|\0\0\x12[\x68\x69])", re.DOTALL)
 _TIMING = ("wf_increment", "wf_xunit_string")
 _UNIT = ("unit_string", "NI_UnitDescription")
-_PIECE = 2**22  # bytes
+_SEARCH_BYTES = 2**22  # read at a time
+_SAME_NUMBER = 1e-6  # relative; a property that changes by less has only been rounded
 
 
 @dataclass
-class Stretch:
-    """Samples from `first` on that share a rate and a unit. `seams` count from `first`, and follow a pause."""
+class Span:
+    """A TDMS channel's samples from index `first` on that share a sample rate and a unit."""
 
     first: int
     properties: dict[str, Any]
-    seams: list[int] = field(default_factory=list)
+    seams: list[int] = field(default_factory=list)  # the samples that follow a pause, counted from `first`
 
 
 @dataclass
 class History:
-    """How one channel's properties change from segment to segment. npTDMS keeps only the last value of each."""
+    """How one TDMS channel's properties change between segments. npTDMS itself keeps only their last values."""
 
-    stretches: list[Stretch] = field(default_factory=lambda: [Stretch(0, {})])
+    spans: list[Span] = field(default_factory=lambda: [Span(0, {})])
     rescaled_at: int | None = None
     _latest: dict[str, Any] = field(default_factory=dict)
     _stamp: tuple[int, float] | None = None  # the last sample whose time was given, and that time
 
     def add(self, sample: int, properties: dict[str, Any]) -> None:
-        """Take the properties of a segment that starts at this sample."""
-        stretch = self.stretches[-1]
+        """Record the channel's properties from a TDMS segment whose first sample has the index `sample`."""
+        span = self.spans[-1]
         changed = {key for key, value in properties.items() if not _same(self._latest.get(key, value), value)}
         self._latest |= properties
         if sample and any(key.startswith("NI_Scal") for key in changed):
             self.rescaled_at = self.rescaled_at or sample
-        if sample > stretch.first and changed & {*_TIMING, *_UNIT}:
-            self.stretches.append(Stretch(sample, dict(self._latest)))
+        if sample > span.first and changed & {*_TIMING, *_UNIT}:
+            self.spans.append(Span(sample, dict(self._latest)))
             self._stamp = None
-        elif sample > stretch.first:
-            stretch.properties = self._latest | stretch.properties
+        elif sample > span.first:
+            span.properties = self._latest | span.properties
         else:
-            stretch.properties = dict(self._latest)
+            span.properties = dict(self._latest)
         self._follow_clock(sample, properties)
 
     def _follow_clock(self, sample: int, given: dict[str, Any]) -> None:
@@ -61,12 +62,12 @@ class History:
         if self._stamp and time == self._stamp[1]:  # a writer that repeats its first header
             return
         if self._stamp and sample > self._stamp[0] and lie_apart(time - self._stamp[1], sample - self._stamp[0], step):
-            self.stretches[-1].seams.append(sample - self.stretches[-1].first)
+            self.spans[-1].seams.append(sample - self.spans[-1].first)
         self._stamp = (sample, time)
 
 
 def start_of(properties: dict[str, Any]) -> float:
-    """Return a waveform's start time, in seconds since 1904."""
+    """Return a TDMS waveform's start time, in seconds since 1904."""
     stamp, offset = properties.get("wf_start_time"), properties.get("wf_start_offset")
     seconds = getattr(stamp, "seconds", 0) + getattr(stamp, "second_fractions", 0) / 2**64
     return seconds + (offset if isinstance(offset, float) else 0.0)
@@ -74,11 +75,11 @@ def start_of(properties: dict[str, Any]) -> float:
 
 def _same(before: Any, now: Any) -> bool:
     if isinstance(before, float) and isinstance(now, float):
-        return not abs(now - before) > 1e-6 * abs(before)
+        return not abs(now - before) > _SAME_NUMBER * abs(before)
     return before == now
 
 
-class Historian(TdmsReader):
+class HistoryReader(TdmsReader):
     """npTDMS's reader, extended to record each channel's `History` in `histories`, keyed by the object's path."""
 
     def __init__(self, file: BinaryIO) -> None:
@@ -93,45 +94,58 @@ class Historian(TdmsReader):
         return segment, objects
 
 
-def lengths_in(lead_in: bytes) -> tuple[int, int]:
-    """Return the bytes of a segment that follow its lead-in, and how many of them are metadata."""
-    return struct.unpack(">QQ" if lead_in[4] & _BIG_ENDIAN else "<QQ", lead_in[12:])
+class Segment(NamedTuple):
+    """A TDMS segment: its byte offset, its lead-in, the bytes after the lead-in, and how many of them are metadata."""
+
+    start: int
+    lead_in: bytes
+    length: int
+    metadata: int
+
+    @property
+    def end(self) -> int:
+        return self.start + LEAD_IN + self.length
+
+    def is_whole(self, file_size: int) -> bool:
+        return self.metadata <= self.length and self.end <= file_size
+
+
+def segment_at(file: BinaryIO, position: int) -> Segment | None:
+    """Return the TDMS segment that starts at byte `position`, or None if none does."""
+    file.seek(position)
+    if len(lead_in := file.read(LEAD_IN)) < LEAD_IN or not lead_in.startswith(b"TDSm"):
+        return None
+    return Segment(position, lead_in, *struct.unpack(">QQ" if lead_in[4] & _BIG_ENDIAN else "<QQ", lead_in[12:]))
 
 
 def readable_size(source: Source, file: BinaryIO, size: int) -> int:
-    """Return how many bytes npTDMS may read, and report any truncation or damage, which npTDMS would ignore."""
+    """Return how many bytes of a TDMS file npTDMS may read. Reports truncation or damage, which npTDMS ignores."""
     position = 0
-    while position < size:
-        file.seek(position)
-        lead_in = file.read(LEAD_IN)
-        marked = len(lead_in) == LEAD_IN and lead_in.startswith(b"TDSm")
-        length, metadata = 0, 0
-        if marked:
-            length, metadata = lengths_in(lead_in)
-            if metadata <= length <= size - position - LEAD_IN:
-                position += LEAD_IN + length
-                continue
-        if _goes_on(file, position + 4) or metadata > length or (not position and metadata > size - LEAD_IN):
-            raise FileError(
-                f"{source.path}, byte {position:,}: this TDMS segment is damaged or cut short. Copy the file again; "
-                "the bytes before this place are a whole TDMS file."
-            )
-        source.warnings.append(
-            "The program that wrote this file did not close it, so its end may be missing."
-            if length == _UNFINISHED
-            else f"The file is cut short in the segment at byte {position:,}, as by a crash. The samples up to the cut "
-            "are read; if it was cut in copying, copy it again."
+    while (segment := segment_at(file, position)) and segment.is_whole(size):
+        position = segment.end
+    if position == size:
+        return size
+    length, metadata = (segment.length, segment.metadata) if segment else (0, 0)
+    if _has_later_segment(file, position + 4) or metadata > length or (not position and metadata > size - LEAD_IN):
+        raise FileError(
+            f"{source.path}, byte {position:,}: this TDMS segment is damaged or cut short. Copy the file again; "
+            "the bytes before this segment are a whole TDMS file."
         )
-        return size if marked and position + LEAD_IN + metadata < size else position
-    return size
+    source.warn(
+        "The program that wrote this file did not close it, so its end may be missing."
+        if length == _UNFINISHED
+        else f"The file is cut short in the segment at byte {position:,}, as by a crash. The samples up to the cut "
+        "are read; if it was cut in copying, copy it again."
+    )
+    return size if segment and position + LEAD_IN + metadata < size else position
 
 
-def _goes_on(file: BinaryIO, position: int) -> bool:
-    """Return whether another segment starts after this place."""
+def _has_later_segment(file: BinaryIO, position: int) -> bool:
+    """Return whether another TDMS segment starts after byte `position`."""
     file.seek(position)
     last = b""
-    while piece := file.read(_PIECE):
-        if _NEXT_LEAD_IN.search(last + piece):
+    while block := file.read(_SEARCH_BYTES):
+        if _NEXT_LEAD_IN.search(last + block):
             return True
-        last = piece[-LEAD_IN:]
+        last = block[-LEAD_IN:]
     return False

@@ -1,16 +1,15 @@
-"""A growing TDMS file without the samples that have been read already, so that opening it again stays quick."""
+"""Shows a growing TDMS file without the samples that were already read, so that reopening it stays quick."""
 
 import io
 import os
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from . import tdms
 from .source import Source
-from .tdms_segments import LEAD_IN, lengths_in
+from .tdms_segments import segment_at
 
 _HAS_SAMPLES = 1 << 3  # in a segment's table of contents
 _OBJECT_PATH = re.compile(rb"\0\0/'[^\0]*?'(?:/'[^\0]*?')?")
@@ -18,9 +17,9 @@ _OBJECT_PATH = re.compile(rb"\0\0/'[^\0]*?'(?:/'[^\0]*?')?")
 
 @dataclass(frozen=True)
 class TdmsView:
-    """The first `size` bytes of a file, with the segments before byte `start` reduced to their `metadata`.
+    """The first `size` bytes of a TDMS file, with the segments before byte `start` reduced to their `metadata`.
 
-    Later segments rely on that metadata. Where it recurs for the same objects at the same length, the last is kept.
+    Later segments rely on that metadata. Of repeated metadata for the same objects, only the last is kept.
     """
 
     path: Path
@@ -32,13 +31,17 @@ class TdmsView:
         tdms.load(source, _Spliced(self.path, b"".join(self.metadata.values()), self.start, self.size))
 
     def shortened(self, most: int) -> list["TdmsView"]:
-        """If there are over `most` segments, return views that start at each of the last `most`, the shortest first."""
-        starts = [position for position, _, _ in self._segments()]
-        if len(starts) <= most:
+        """Return views that start at each of the last `most` segments, the shortest first; none if there are fewer."""
+        segments, position = [], self.start
+        with self.path.open("rb") as file:
+            while (segment := segment_at(file, position)) and segment.is_whole(self.size):
+                segments.append((position, segment.lead_in, file.read(segment.metadata)))
+                position = segment.end
+        if len(segments) <= most:
             return []
         views, metadata = [], dict(self.metadata)
-        for position, lead_in, described in self._segments():
-            if position >= starts[-most]:
+        for index, (position, lead_in, described) in enumerate(segments):
+            if index >= len(segments) - most:
                 views.append(replace(self, start=position, metadata=dict(metadata)))
             if described:
                 key = lead_in[4], len(described), *_OBJECT_PATH.findall(described)
@@ -47,20 +50,9 @@ class TdmsView:
                 metadata[key] = b"TDSm" + contents + lead_in[5:12] + 2 * lead_in[20:] + described
         return views[::-1]
 
-    def _segments(self) -> Iterator[tuple[int, bytes, bytes]]:
-        """Yield the position, lead-in and metadata of each whole segment from `start` on."""
-        with self.path.open("rb") as file:
-            position = file.seek(self.start)
-            while len(lead_in := file.read(LEAD_IN)) == LEAD_IN and lead_in.startswith(b"TDSm"):
-                length, described = lengths_in(lead_in)
-                if not described <= length <= self.size - position - LEAD_IN:
-                    return
-                yield position, lead_in, file.read(described)
-                position = file.seek(position + LEAD_IN + length)
-
 
 class _Spliced(io.FileIO):
-    """Reads as `head`, followed by the file's bytes from `start` to `stop`."""
+    """A read-only file that consists of the bytes `head`, then the bytes `start` to `stop` of the file at `path`."""
 
     def __init__(self, path: Path, head: bytes, start: int, stop: int) -> None:
         super().__init__(path)

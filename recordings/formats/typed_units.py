@@ -1,4 +1,4 @@
-"""Cells that hold a unit after their number, such as `12.5 MPa`, and the one unit that each column is read in."""
+"""Parses cells that hold a unit after their number, such as `12.5 MPa`, and converts them to their column's unit."""
 
 import re
 from collections import Counter
@@ -17,27 +17,26 @@ _is_unit = lru_cache(maxsize=256)(is_unit)
 
 @dataclass(frozen=True)
 class ColumnUnit:
-    """The unit that a column is read in. A cell with a unit of its own is converted to it.
+    """The unit of a table's column: from its heading or, if that has none, `from_cells` such as `12.5 MPa`.
 
-    It is the heading's if that gives one, and a bare number is then in it too. Otherwise it is taken `from_cells`, and
-    a bare number among those could be in anything.
+    A number with no unit is taken to be in the heading's unit. Where the heading has none, such a number is refused.
     """
 
     symbol: str | None = None
     from_cells: bool = False
 
     @classmethod
-    def settle(cls, in_heading: str | None, in_cells: str | None) -> "ColumnUnit":
+    def of(cls, in_heading: str | None, in_cells: str | None) -> "ColumnUnit":
         return cls(in_heading or in_cells, from_cells=bool(in_cells and not in_heading))
 
     def convert(self, value: float, own: str) -> float:
-        """A cell's value in this unit; `own` is the cell's unit, or "". Raises `UnitError` if that is ambiguous."""
+        """Convert a cell's value from its `own` unit (or "") to the column's. Raises `UnitError` if it cannot."""
         if not own:
             if self.from_cells and abs(value) > 0:
-                raise UnitError("has no unit, but other cells do. Name the unit of bare numbers in the heading")
+                raise UnitError("has no unit, but other cells do. Give the column's unit in its heading")
             return value
         if not self.symbol:
-            raise UnitError("has a unit that the other cells do not. Name the unit of bare numbers in the heading")
+            raise UnitError("has a unit that the other cells do not. Give the column's unit in its heading")
         try:
             return value * factor_between(own, self.symbol)
         except ValueError:
@@ -45,7 +44,7 @@ class ColumnUnit:
 
 
 class UnitError(ValueError):
-    """What is wrong with a cell's unit, as the rest of a sentence that starts with the cell."""
+    """A cell's unit is missing or does not fit its column. The message is meant to follow the cell's text."""
 
 
 def split_typed(cell: str) -> tuple[str, str]:

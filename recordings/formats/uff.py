@@ -1,4 +1,4 @@
-"""Universal files: time histories and PSDs in data sets 58 and 58b, with the units of 164 and 1858, through pyuff."""
+"""Reads time histories and PSDs from Universal files (UFF data sets 58 and 58b, with 164 and 1858), through pyuff."""
 
 import re
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from ..columns import Column, array_reader, positive, rate_of
 from ..errors import MAX_CHANNELS, MAX_IN_MEMORY, FileError, check_limit, refusing
 from ..text import decode
 from ..units import hertz_in, parse_psd_unit, parse_root_unit, parse_unit, seconds_in
-from .packed import open_unpacked
+from .compressed import open_decompressed
 from .source import Source
 
 _GENERAL, _TIME_RESPONSE, _AUTO_SPECTRUM, _CROSS_SPECTRUM, _PSD = 0, 1, 2, 3, 9  # function types
@@ -51,9 +51,9 @@ def load(source: Source) -> None:
                 elif kind in (_UNITS, _QUALIFIERS):
                     earlier[kind] = file.read_sets(index)
                 elif kind not in _HEADERS:
-                    source.leave_out(f"data set {kind}", "only functions (58) are read")
+                    source.leave_out(f"data set {kind}", "of a UFF file, only functions (data set 58) are read")
     if _QUALIFIERS in earlier:
-        source.leave_out(f"data set {_QUALIFIERS}", "it qualifies the function after it, and there is none")
+        source.leave_out(f"data set {_QUALIFIERS}", "the function that it describes is missing")
 
 
 def _read_function(file: pyuff.UFF, index: int, text_bodies: Iterator[bytes]) -> Any:
@@ -73,8 +73,8 @@ def _read_function(file: pyuff.UFF, index: int, text_bodies: Iterator[bytes]) ->
 
 
 def _as_utf8(source: Source) -> bytes:
-    """Return the file as UTF-8, the only encoding that pyuff reads. Refuses a truncated set, which pyuff skips."""
-    data = open_unpacked(source.path, source.resources, source.warnings, MAX_IN_MEMORY).read()
+    """Return a UFF file's content as UTF-8, which pyuff needs. Refuses a truncated data set, which pyuff skips."""
+    data = open_decompressed(source, MAX_IN_MEMORY).read()
     data, binary_sets = _BINARY_HEADER.subn(lambda header: decode(header[0]).encode(), data)
     if not binary_sets:
         data = re.sub(r"(?m)^ {0,4}-1[ \t]*$", "    -1", decode(data)).encode()
@@ -88,7 +88,7 @@ def _add(source: Source, function: Any, group: str, units: Any, qualifiers: Any)
     count = function["num_pts"]
     values, abscissa = function.get("data", ())[:count], function.get("x", ())[:count]
     if not len(values) == len(abscissa) == count:
-        raise ValueError(f"it has {len(values)} of its {count} values")
+        raise ValueError(f"the function has {len(values)} of its {count} values")
     name, x_unit = _name(function), _label(function["abscissa_axis_units_lab"])
     unit, factor = _unit(source, function, units)
     x_type = function["abscissa_spec_data_type"]
@@ -105,26 +105,23 @@ def _add(source: Source, function: Any, group: str, units: Any, qualifiers: Any)
     elif (unit := _psd_unit(function, unit, qualifiers)) is not None:
         scaling, gain = _TO_MEAN_SQUARE.get(qualifiers.get("amplitude_units"), ("", 1.0))
         if scaling:
-            source.warnings.append(f"{name!r} is stored in {scaling} scaling, and was multiplied by {gain:g} for rms.")
+            source.warn(f"{name!r} is stored in {scaling} scaling, and was multiplied by {gain:g} for rms.")
         density = values.real * factor**2 * (gain**0.5 if parse_root_unit(unit) else gain)
-        source.columns += [
-            Column(
-                f"frequency of {name}", count, array_reader(abscissa), x_unit or "Hz", group=group, role="frequency"
-            ),
-            Column(name, count, array_reader(density), unit, group=group, role="signal"),
-        ]
+        axis = Column(f"frequency of {name}", count, array_reader(abscissa), x_unit or "Hz", role="frequency")
+        axis.group = group
+        source.columns += [axis, Column(name, count, array_reader(density), unit, group=group, role="signal")]
     else:
-        source.leave_out(f"{name} (function type {function['func_type']})", "this is neither a time history nor a PSD")
+        source.leave_out(f"{name} (function type {function['func_type']})", "it is neither a time history nor a PSD")
 
 
 def _unit(source: Source, function: Any, units: Any) -> tuple[str, float]:
-    """The unit that the function's label gives, or else data set 164; and the factor that brings values to it."""
+    """Return a UFF function's unit, from its label or else from data set 164, and the factor for its values."""
     label, kind = _label(function["ordinate_axis_units_lab"]), function["ordinate_spec_data_type"]
     if not units or kind not in (_STRESS, _STRAIN, _ACCELERATION):
         return label, 1.0
     length, force = positive(units["length"]), positive(units["force"])  # a value divided by these is in SI
     if not (length and force):
-        raise ValueError("data set 164 gives no size for its units")
+        raise ValueError("data set 164 gives no valid conversion factors for its units")
     sizes = {_STRESS: ("MPa", 1e-6 * length**2 / force), _STRAIN: ("m/m", 1.0), _ACCELERATION: ("m/s^2", 1 / length)}
     inner, factor = sizes[kind]
     if not label or label.upper().startswith("EU"):
@@ -132,7 +129,7 @@ def _unit(source: Source, function: Any, units: Any) -> tuple[str, float]:
     # g and microstrain belong to no system of units, so they contradict none.
     own = parse_unit(label)
     if own and kind != _STRAIN and own.symbol != "g" and abs(own.factor / factor - 1) > _SAME_UNIT:
-        source.warnings.append(
+        source.warn(
             f"{_name(function)!r} is labelled {label}, but the file's system of units makes its unit {factor:.6g} "
             f"{inner}. The label is used; if that is wrong, give the unit."
         )
@@ -161,7 +158,9 @@ def _name(function: Any) -> str:
     title = _label(function["id1"]).partition(" : ")[0]
     if not node:
         return entity or title or _label(function["ordinate_axis_lab"]) or "function"
-    axis = ("+" if direction > 0 else "-") + _DIRECTIONS[abs(direction)] if 0 < abs(direction) < 7 else ""
+    axis = (
+        ("+" if direction > 0 else "-") + _DIRECTIONS[abs(direction)] if 0 < abs(direction) < len(_DIRECTIONS) else ""
+    )
     return f"{entity or title} {node}{axis}".strip()
 
 

@@ -1,4 +1,4 @@
-"""WAV, RF64 and Wave64, through libsndfile. Integer samples are given as counts, since WAV has no calibration."""
+"""Reads WAV, RF64 and Wave64 files through libsndfile. Integer samples stay counts, as WAV has no calibration."""
 
 import io
 import re
@@ -15,6 +15,7 @@ from .source import Source
 _INTEGER_BITS = {"PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
 _BITS = _INTEGER_BITS | {"FLOAT": 32, "DOUBLE": 64, "ULAW": 8, "ALAW": 8}  # of the encodings that are not compressed
 _UNKNOWN_SIZE = 0x7FFF0000  # a program that writes to a pipe declares at least this
+_UNKNOWN_SIZE_64 = 2**62  # that size in RF64 and Wave64 files
 _CHUNK_NAME = re.compile(rb"[A-Za-z_][\w ]{3}")
 
 
@@ -33,7 +34,7 @@ def load(source: Source, is_growing: bool = False) -> None:
         )
     frames = stored // frame_bytes if frame_bytes else sound.frames
     if declared is not None and frame_bytes and frames > declared // frame_bytes:
-        source.warnings.append(
+        source.warn(
             f"The WAV header declares {declared // frame_bytes:,} samples, but the file holds {frames:,}, as if it was "
             "not closed. All of them are read."
         )
@@ -69,9 +70,9 @@ def _find_samples(file: BinaryIO, file_size: int) -> tuple[int, int | None, int]
             start, declared = position, size if large_size is None else large_size
             break
     if start is None or declared is None:
-        raise ValueError("it has no data chunk")
+        raise ValueError("the WAV file has no data chunk")
     rest = file_size - start
-    is_open = declared >= 2**62 or (large_size is None and _UNKNOWN_SIZE <= declared < 2**32)
+    is_open = declared >= _UNKNOWN_SIZE_64 or (large_size is None and _UNKNOWN_SIZE <= declared < 2**32)
     if declared > rest:
         return start, None if is_open else declared, rest
     name, next_start, next_size = next(_chunks(file, start + declared), (b"", 0, 0))
@@ -80,7 +81,7 @@ def _find_samples(file: BinaryIO, file_size: int) -> tuple[int, int | None, int]
 
 
 def _chunks(file: BinaryIO, position: int | None = None) -> Iterator[tuple[bytes, int, int]]:
-    """Return the name, start and size of each chunk's content, from the first chunk or from the one at `position`."""
+    """Yield the name, byte offset and size of each RIFF chunk, from the first one or from the one at `position`."""
     file.seek(0)
     kind = file.read(4)
     # Wave64 has names of 16 bytes, and sizes of 8 that include the chunk's header.

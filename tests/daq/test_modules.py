@@ -103,7 +103,7 @@ def test_an_unknown_delay_is_warned_of_only_among_different_modules(server, monk
         (accelerometer(4, iepe=False, coupling="AC"), "DC-coupled only"),
         (accelerometer(4, iepe=False, channel_type="acceleration"), "has no acceleration channels"),
         (accelerometer(1, 2, coupling="DC"), "no IEPE current with DC coupling"),
-        (accelerometer(3), "does not measure voltage. For a strain gauge give bridge"),
+        (accelerometer(3), "does not measure voltage. For a strain gauge give `bridge`"),
         (accelerometer(1, 2, sensitivity=None, teds=True), "no accelerometer's TEDS"),
         (accelerometer(1, 2, filter_delay=3), "all or to none"),
         (gauge(2), "is not a bridge module"),

@@ -51,7 +51,7 @@ def lock_with(patch):
 def test_a_lock_that_comes_and_goes_between_any_two_calls_costs_nothing(tmp_path_factory, refused, reads_too):
     path, calls = tmp_path_factory.mktemp("locks") / "test.h5", iter(range(10**9))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(store, "_RETRY", 0)
+        patch.setattr(store, "RETRY_INTERVAL", 0)
         lock = lock_with(patch)
         with Recorder(path, [Channel("base"), Channel("tip")], 2560, "") as writer:
             lock.refuses = lambda name: (reads_too or name == "write_at") and next(calls) in refused

@@ -87,5 +87,5 @@ def test_the_resampling_filter(step, frequency, gain):
 def test_choosing_channels(sensor):
     files = [sensor("base"), sensor("top"), sensor("spare")]
     assert [c.name for c in join_files(files, ["base/az", "top"]).channels] == ["base", "top"]
-    with pytest.raises(FileError, match="'ax' fits. Choose from 'base/az'"):
+    with pytest.raises(FileError, match="named 'ax'. Choose from 'base/az'"):
         join_files(files, ["ax"])

@@ -197,7 +197,7 @@ def test_a_forgotten_recorder_is_closed_at_exit_and_reading_imports_nothing_heav
 with Recorder(sys.argv[1] + ".first", [Channel("a")], 100, "") as first:
     first.write(np.ones((5, 1)))
 list(open_file(first.path).blocks(["a"]))
-print([name for name in ("scipy", "nptdms", "pyuff", "openpyxl", "soundfile") if name in sys.modules])
+print([name for name in ("scipy", "nptdms", "pyuff", "openpyxl", "soundfile", "chardet") if name in sys.modules])
 Recorder(sys.argv[1], [Channel("a")], 100, "").write(np.ones((5, 1)))
 """
     assert run_python(code, tmp_path / "test.h5").stdout.strip() == "[]"

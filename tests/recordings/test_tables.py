@@ -123,3 +123,13 @@ def test_written_text_stays_text(tmp_path):
     assert read_table(path).texts("=name") == names
     with pytest.raises(FileError, match="never overwritten"):
         write_table(path, ["a"], [])
+
+
+def test_an_interrupted_table_leaves_no_file(tmp_path):
+    def rows():
+        yield [1, 2]
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        write_table(tmp_path / "lives.csv", ["a", "b"], rows())
+    assert not list(tmp_path.iterdir())

@@ -77,7 +77,7 @@ def test_a_fill_value_in_the_title_is_a_gap(saved, read):
 
 def test_what_is_left_out_is_named(saved, read):
     file, _ = read(saved("a,state\n1,on\n2,off\n1,on\n"))
-    assert file.warnings == ["Left out 'state': this column holds text rather than numbers."]
+    assert file.warnings == ["Left out 'state': the column holds text rather than numbers."]
     assert "first on line 3" in read(saved("a,b\n1,5.5\n#2,6\n1,4\n"))[0].warnings[0]
 
 

@@ -194,7 +194,7 @@ def test_cells(saved, read, text, expected):
         ("frequency,psd\n1,2\n2,3\n", "spectra.*shakerlife psd"),
         ("", "empty"),
         (HEADER, "no signal"),
-        ("1," * 2**20, "line 1: longer than"),
+        ("1," * 2**20, "line 1: the line is longer than"),
         (("1," * 5000 + "1\n") * 3, "5,001 columns is outside the limit"),
         ("\0\1\2\3" * 99, "format is not known"),
     ],

@@ -184,6 +184,6 @@ def test_nothing_is_overwritten(tmp_path):
     taken.write_bytes(b"mine")
     with pytest.raises(ValueError, match="never overwritten"):
         write_report(run, taken)
-    with pytest.raises(ValueError, match="cannot be created"):
+    with pytest.raises(ValueError, match="cannot be written"):
         write_report(run, tmp_path / "no" / "report.html")
     assert taken.read_bytes() == b"mine"

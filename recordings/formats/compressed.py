@@ -3,18 +3,18 @@
 import io
 import re
 import zipfile
-from contextlib import ExitStack
 from importlib import import_module
 from pathlib import Path
 from typing import IO, Any
 
 from ..errors import FileError, check_limit, listing
+from .source import Source
 
 _MODULES = {b"\x1f\x8b": "gzip", b"\xfd7zXZ\0": "lzma"} | {b"BZh%d1AY" % level: "bz2" for level in range(1, 10)}
-_BEST_PACKING = 100  # the highest compression ratio accepted; measured data reach 3 to 10
-_ANY_PACKING = 2**24  # bytes that are accepted at any ratio
+_HIGHEST_RATIO = 100  # the highest compression ratio accepted; measured data reach 3 to 10
+_ANY_RATIO_BYTES = 2**24  # bytes that are accepted at any ratio
 _CLUTTER = re.compile(r"(^|/)(__MACOSX/|\.[^./]|thumbs\.db$)|/$", re.IGNORECASE)
-_PAPERS = re.compile(r"(^|/)(read_?me|licen[cs]e)[^/]*$|\.(md|pdf|png|jpe?g)$", re.IGNORECASE)
+_DOCUMENTS = re.compile(r"(^|/)(read_?me|licen[cs]e)[^/]*$|\.(md|pdf|png|jpe?g)$", re.IGNORECASE)
 
 
 class _Bounded(io.RawIOBase):
@@ -34,32 +34,40 @@ class _Bounded(io.RawIOBase):
         return len(data)
 
 
-def is_packed(head: bytes) -> bool:
+def is_compressed(head: bytes) -> bool:
     return head.startswith((b"PK\3\4", *_MODULES))
 
 
-def open_unpacked(path: Path, resources: ExitStack, warnings: list[str], most: int = 2**62) -> IO[bytes]:
-    """Open a file, compressed or not, as a stream that cannot seek and expands to at most `most` bytes."""
+def zip_format(path: Path) -> str | None:
+    """Return "xlsx" or "NumPy" if a zip archive is a file of one of those formats, and otherwise None."""
+    with zipfile.ZipFile(path) as archive:
+        names = archive.namelist()
+    return "xlsx" if "xl/workbook.xml" in names else "NumPy" if any(name.endswith(".npy") for name in names) else None
+
+
+def open_decompressed(source: Source, most: int = 2**62) -> IO[bytes]:
+    """Open a source's file, compressed or not, as a stream that cannot seek and expands to at most `most` bytes."""
+    path, resources = source.path, source.resources
     file = resources.enter_context(path.open("rb"))
     head = file.read(8)
     file.seek(0)
-    if not is_packed(head):
+    if not is_compressed(head):
         return file
     module = next((name for mark, name in _MODULES.items() if head.startswith(mark)), None)
-    stream = import_module(module).open(file) if module else _only_member(path, zipfile.ZipFile(file), warnings)
-    most = min(most, _ANY_PACKING + _BEST_PACKING * path.stat().st_size)
+    stream = import_module(module).open(file) if module else _only_member(source, zipfile.ZipFile(file))
+    most = min(most, _ANY_RATIO_BYTES + _HIGHEST_RATIO * path.stat().st_size)
     return io.BufferedReader(_Bounded(path, resources.enter_context(stream), most))
 
 
-def _only_member(path: Path, archive: zipfile.ZipFile, warnings: list[str]) -> IO[bytes]:
-    names = [name for name in archive.namelist() if not _CLUTTER.search(name)]
-    papers = [name for name in names if _PAPERS.search(name)]
-    data = [name for name in names if name not in papers]
+def _only_member(source: Source, archive: zipfile.ZipFile) -> IO[bytes]:
+    path, names = source.path, [name for name in archive.namelist() if not _CLUTTER.search(name)]
+    documents = [name for name in names if _DOCUMENTS.search(name)]
+    data = [name for name in names if name not in documents]
     if len(data) != 1:
         held = listing(names) or "no file"
         raise FileError(f"{path}: this zip archive holds {held}, not one table. Unpack it, and open one of its files.")
     if archive.getinfo(data[0]).flag_bits & 1:
         raise FileError(f"{path}: this zip archive needs a password. Unpack it first.")
-    if papers:
-        warnings.append(f"Of the archive's files, {data[0]!r} is read. Left out {listing(papers)}.")
+    if documents:
+        source.warn(f"Of the archive's files, {data[0]!r} is read. Left out {listing(documents)}.")
     return archive.open(data[0])

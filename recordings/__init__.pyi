@@ -1,0 +1,11 @@
+from .errors import FileError as FileError
+from .errors import RecordingError as RecordingError
+from .opening import open_file as open_file
+from .recorder import Recorder as Recorder
+from .signal_file import Channel as Channel
+from .signal_file import SignalFile as SignalFile
+from .spectra import Spectrum as Spectrum
+from .spectra import read_spectra as read_spectra
+from .tables import Table as Table
+from .tables import read_table as read_table
+from .tables import write_table as write_table
