@@ -1,10 +1,6 @@
 """Acquisition through NI-DAQmx. The `nidaqmx` and `grpc` packages load on first use."""
 
-from .acquisition import Acquisition, Gap
-from .bridges import Bridge
-from .devices import Device, list_devices
-from .errors import DeviceError
-from .inputs import Input
-from .stop_line import StopLine
+# `__init__.pyi` lists this package's names. Each is imported on first use, so analysing a file loads none of them.
+import lazy_loader
 
-__all__ = ["Acquisition", "Bridge", "Device", "DeviceError", "Gap", "Input", "StopLine", "list_devices"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -4,7 +4,7 @@ import re
 import threading
 import uuid
 from collections.abc import Callable, Iterable
-from contextlib import closing, nullcontext, suppress
+from contextlib import closing, suppress
 from typing import Any
 
 from .errors import DeviceError, explained
@@ -79,8 +79,12 @@ class Driver:
     def close(self) -> None:
         from nidaqmx.errors import Error
 
-        with closing(self._channel) if self._channel else nullcontext(), suppress(Error):
-            self.close_task()  # If the server is gone, an earlier call has already raised that error.
+        try:
+            with suppress(Error):  # If the server is gone, an earlier call has already raised that error.
+                self.close_task()
+        finally:
+            if self._channel:
+                self._channel.close()
 
     def attach(self, name: str) -> Any:
         """Return the gRPC server's task of this name if it has one, and otherwise a new NI-DAQmx task."""

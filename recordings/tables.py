@@ -5,20 +5,21 @@ import math
 from collections.abc import Iterable, Sequence
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .errors import FileError, check_limit, refusing
 from .formats import Source, find_format
-from .formats.cells import Numbers, Row, cell_at, with_plain_exponent
-from .formats.delimited import find_grid, open_lines
-from .formats.header import Header, holds_data, is_filler
+from .formats.cells import cell_at, with_plain_exponent
 from .formats.typed_units import ColumnUnit, duration_in_seconds, factor_between, split_typed
 from .new_file import new_file
 from .signal_file import find_name, unique_names
 from .text import MAX_SMALL_TEXT
 from .units import seconds_in
+
+if TYPE_CHECKING:
+    from .formats.grid import Grid
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -26,10 +27,14 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 class Table:
     """A table in memory: its column `names`, their `units` (None if not given), and each row's line in the file."""
 
-    def __init__(self, source: Source, header: Header, rows: list[tuple[int, Row]], numbers: Numbers) -> None:
-        self.path, self.warnings = source.path, source.warnings
-        self.lines = [line for line, _ in rows]
-        self._rows, self._numbers = [cells for _, cells in rows], numbers
+    def __init__(self, source: Source, grid: "Grid") -> None:
+        self.path, self.warnings, self._numbers = source.path, source.warnings, grid.numbers
+        header, rows = grid.header, dict(grid.rows())
+        if not rows:
+            raise FileError(f"{self.path}: the table has no rows. Add them under the column names.")
+        if header.warning and len(header.cells) < len(header.names):  # Spare names are usual: last cells may be empty.
+            source.warn(header.warning)
+        self.lines, self._rows = list(rows), list(rows.values())
         self._kept = [i for i, name in enumerate(header.names) if name or any(self._cells(i))]
         self.names = unique_names([unguarded(header.names[i]) or f"column {i + 1}" for i in self._kept])
         self._units = [header.units[i] for i in self._kept]
@@ -89,23 +94,15 @@ class Table:
 
 def read_table(path: str | Path, decimal: str | None = None) -> Table:
     """Read a table from a text or xlsx file. `decimal` is "," or ".", for a file whose decimal mark is ambiguous."""
+    from .formats.delimited import find_grid, open_lines  # Imported late, like every format's reader.
+
     source = Source(path := Path(path), decimal=decimal)
     with refusing(path, "as a table"), source.resources:
         source.format = find_format(path)
         if source.format not in ("text", "xlsx"):
             raise FileError(f"{path}: this is a {source.format} file, not a table. Save the table as CSV or xlsx.")
         check_limit(path, "bytes in a table", path.stat().st_size, MAX_SMALL_TEXT)
-        grid = find_grid(source, open_lines(source, MAX_SMALL_TEXT))
-        header = grid.header
-        rows = [(line, cells) for line, cells in grid.rows() if not is_filler(cells) or holds_data(cells, header.kinds)]
-        rows = [(line, cells) for line, cells in rows if cells != header.cells]
-    if not rows:
-        raise FileError(f"{path}: the table has no rows. Add them under the column names.")
-    for line, cells in rows:
-        grid.check_width(line, cells)
-    if header.warning and len(header.cells) < len(header.names):  # spare names are usual here: last cells may be empty
-        source.warn(header.warning)
-    return Table(source, header, rows, grid.numbers)
+        return Table(source, find_grid(source, open_lines(source, MAX_SMALL_TEXT)))
 
 
 def write_table(path: str | Path, names: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from ..errors import FileError
 from .cells import Numbers, Row
-from .header import Header
+from .header import Header, holds_data, is_filler
 
 Line = tuple[int, str]  # its number in the file, and its text
 
@@ -25,14 +25,17 @@ class Grid:
     numbers: Numbers
 
     def rows(self) -> Iterator[tuple[int, Row]]:
-        """Yield the line number and cells of each remaining row. A quoted cell may span several lines."""
+        """Yield the line number and cells of each row of data. A quoted cell may span several lines."""
         for number, text in self.lines:
             while self._ends_in_quote(text):
                 following = next(self.lines, None)
                 if following is None or len(text) > _LONGEST_QUOTE:
                     raise FileError(f"{self.numbers.path}, line {number}: a quotation mark is never closed. Close it.")
                 text += "\n" + following[1]
-            yield number, split_cells(text, self.delimiter)
+            cells = split_cells(text, self.delimiter)
+            if cells != self.header.cells and (not is_filler(cells) or holds_data(cells, self.header.kinds)):
+                self.check_width(number, cells)
+                yield number, cells
 
     def check_width(self, number: int, cells: Row) -> None:
         """Refuse a row with more cells than the table has columns: its values may have slipped sideways."""
