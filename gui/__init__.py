@@ -1,1 +1,1 @@
-"""The window: views of a run's snapshots, and the pages that lead to a run. It does no fatigue arithmetic."""
+"""The desktop window, in Qt: plots and tables of a running test, and the pages to plan and set up a test."""

@@ -1,4 +1,4 @@
-"""The alarm banner under the headline, and the marks with which the operator can answer it."""
+"""The alarm banner under the headline, and the buttons with which the operator records what really happened."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ from .widgets import Banner, button
 
 @dataclass(frozen=True)
 class _Mark:
-    """The texts of a mark: its menu `entry`, its button in the banner, and any question asked before it is made."""
+    """The texts of an operator's mark: its menu `entry`, its `answer` button in the banner, and its confirmation."""
 
     entry: str
     answer: str = ""
@@ -29,21 +29,22 @@ _MARKS = {
     "level_marked": _Mark("The level has just changed"),
     "failure_marked": _Mark(
         "The specimen has failed…",
-        "It broke",
+        "Specimen broke",
         "Mark the specimen as failed?",
-        "Its observed life ends here, or where a failure was detected. It counts towards the limit on failures.",
+        "The observed life ends now, or when a failure was detected. This may stop the shaker, like any failure.",
     ),
     "sensor_came_off": _Mark(
         "A sensor has come off…",
         "Sensor came off",
-        "Mark a sensor as off?",
-        "A lost resonance or a recent drop is attributed to it. Counting stops until you mark the sensor as back.",
+        "Has a sensor come off the specimen?",
+        "The sensor is then taken as the cause of a lost resonance or a recent frequency drop. No damage is counted "
+        "until you choose “Mark ▸ The sensor is back”.",
     ),
     "failure_dismissed": _Mark(
         "The specimen is undamaged…",
         "False alarm",
         "Mark the specimen and its sensors as undamaged?",
-        "Any failure so far is withdrawn, and counting continues.",
+        "Any failure that was detected is cancelled, and damage is counted again.",
     ),
 }
 
@@ -51,18 +52,18 @@ _MARKS = {
 class Alarm(Banner):
     """The alarm banner. It shows a fault of the run, or else the most serious event until it is acknowledged.
 
-    `marks` is a button for a toolbar. Its menu is about the specimen on show, and the banner's answers are about the
-    specimen that raised the alarm.
+    `marks` is the toolbar's "Mark" button, whose menu applies to the specimen that is shown. The banner's own buttons
+    apply to the specimen that raised the alarm.
     """
 
-    acknowledged = Signal(object)  #: The events.
+    acknowledged = Signal(object)  #: The events that the operator has acknowledged.
     marked = Signal(str, str)  #: The kind of mark, and the specimen's name if there are several.
 
     def __init__(self) -> None:
         super().__init__("Acknowledge")
         self._seen: set[object] = set()
         self._pending: list[Event] = []
-        self._on_show = self._alarming = ""
+        self._shown = self._alarming = ""
         self.dismissed.connect(self._acknowledge)
         self.marks = button("Mark ▾", hint="Record a change of level, a failure or a loose sensor")
         self.marks.setMenu(menu := QMenu(self.marks))
@@ -81,20 +82,20 @@ class Alarm(Banner):
             answer.hide()
 
     def mark(self, kind: str, specimen: str | None = None) -> None:
-        """Make a mark about a specimen: by default, the one on show. A change of level is about all of them."""
+        """Confirm and emit an operator's mark, by default for the specimen shown. A level change is for all."""
         mark, parent = _MARKS[kind], self.parentWidget() or QWidget()
-        specimen = "" if kind == "level_marked" else self._on_show if specimen is None else specimen
+        specimen = "" if kind == "level_marked" else self._shown if specimen is None else specimen
         question = f"Specimen '{specimen}': {mark.question}" if specimen else mark.question
-        if not question or dialogs.confirm(parent, question, mark.consequence, "Mark it", "Cancel"):
+        if not question or dialogs.confirm(parent, question, mark.consequence, "Confirm", "Cancel"):
             self.marked.emit(kind, specimen)
 
     def present(self, snapshot: Snapshot, specimen: str = "") -> None:
         """Update the banner from a snapshot. `specimen` is the one shown, if there are several."""
-        result, state, self._on_show = snapshot.result, snapshot.state, specimen
-        events = [e for e in result.events if _key(e) not in self._seen and _stands(e, result)] if result else []
+        result, state, self._shown = snapshot.result, snapshot.state, specimen
+        events = [e for e in result.events if _key(e) not in self._seen and _needs_alarm(e, result)] if result else []
         events.sort(key=lambda event: (event.kind in FAILURES, event.level == "alarm", event.time))
         self._alarming = _specimen_of(events[-1], result) if result and events else ""
-        before, self._pending = self._pending, [e for e in events if _goes_with(e, events[-1], result)]
+        before, self._pending = self._pending, [e for e in events if _is_acknowledged_with(e, events[-1], result)]
         if events and events[-1].level == "alarm" and _key(events[-1]) not in map(_key, before):
             QApplication.alert(self.window())  # In the task bar, if the window is behind another.
         fault = state in (State.FAILED, State.REFUSED)
@@ -104,7 +105,7 @@ class Alarm(Banner):
         if standing:
             self.say(plain(standing), "alarm" if fault else "warning")
         elif result and events:
-            event, more = events[-1], f"  (and {len(events) - 1} more)" * (len(events) > 1)
+            event, more = events[-1], f"  ({len(events) - 1} more to acknowledge)" * (len(events) > 1)
             text = f"{wording.clock(event.time)}  {plain(wording.message(event))}"
             if event.kind in FAILURES and (failure := result.about(event.channel).failure):
                 text = f"{self._alarming}: " * bool(self._alarming) + wording.failure(failure)
@@ -114,11 +115,11 @@ class Alarm(Banner):
         self._offer_marks(result, not fault and any(event.kind == "resonance_lost" for event in self._pending))
 
     def _offer_marks(self, result: Result | None, asks: bool) -> None:
-        on_board = bool(result and len(result.specimens) > 1 and not self._on_show)
+        on_board = bool(result and len(result.specimens) > 1 and not self._shown)
         self._hint.setVisible(on_board)
         for kind in self.answers:
             self.entries[kind].setVisible(not on_board)
-        result = result and result.about(self._on_show)
+        result = result and result.about(self._shown)
         failure = result and result.failure
         sensor_off = bool(result and result.stopped_counting is not None and not failure)
         for answer in self.answers.values():
@@ -126,17 +127,17 @@ class Alarm(Banner):
         self.marks.setEnabled(result is not None)
         self.entries["failure_marked"].setEnabled(not (failure and failure.confirmed))
         self.entries["sensor_came_off"].setEnabled(not sensor_off)
-        sound = self.entries["failure_dismissed"]
-        sound.setEnabled(bool(failure) or sensor_off)
-        sound.setText("The sensor is back…" if sensor_off else _MARKS["failure_dismissed"].entry)
+        dismiss = self.entries["failure_dismissed"]
+        dismiss.setEnabled(bool(failure) or sensor_off)
+        dismiss.setText("The sensor is back…" if sensor_off else _MARKS["failure_dismissed"].entry)
 
     def _acknowledge(self) -> None:
         self._seen.update(map(_key, self._pending))
         self.acknowledged.emit(self._pending)
 
 
-def _stands(event: Event, result: Result) -> bool:
-    """Whether an event still needs an alarm. Notes, the operator's marks and answered failures do not."""
+def _needs_alarm(event: Event, result: Result) -> bool:
+    """Whether an event still needs an alarm. Notes, the operator's marks and confirmed failures do not."""
     if event.kind in FAILURES:
         failure = result.about(event.channel).failure
         return bool(failure and not failure.confirmed and event.time >= failure.time)
@@ -144,13 +145,13 @@ def _stands(event: Event, result: Result) -> bool:
 
 
 def _specimen_of(event: Event, result: Result) -> str:
-    """Return the name of the one specimen, among several, that an event is about."""
+    """Return the specimen that an event concerns, or "" if it concerns all specimens or there is only one."""
     own = result.about(event.channel)
     return "" if own is result else next(iter(own.specimens))
 
 
-def _goes_with(event: Event, shown: Event, result: Result | None) -> bool:
-    """Whether acknowledging the `shown` event covers this one. Each specimen's failure has an alarm of its own."""
+def _is_acknowledged_with(event: Event, shown: Event, result: Result | None) -> bool:
+    """Whether acknowledging `shown` also acknowledges `event`. Each specimen's failure is acknowledged separately."""
     if result and event.kind in FAILURES and _specimen_of(event, result) != _specimen_of(shown, result):
         return False
     return event is shown or event.kind == shown.kind != "file"

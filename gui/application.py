@@ -12,9 +12,13 @@ from ..monitor.runs.run import Run, describe
 from ..monitor.runs.stop_signals import on_stop_signals
 from .window import Window
 
+#: Garbage is collected after this many new objects. The older generations wait for this many younger collections.
+_GC_YOUNG, _GC_MIDDLE, _GC_OLD = 2000, 10, 200
+_SWITCH_INTERVAL = 0.0005  # Seconds that the window waits for the GIL; a tenth of Python's default.
+
 
 def show(run: Run | None, begin: Callable[[Window], object] | None = None) -> int:
-    """Show the window until it is closed. It starts `run`, and leaves it stopped with its results readable."""
+    """Show the window until it is closed. `run` is started, and is stopped on closing; its results stay readable."""
     application = QApplication.instance() or QApplication(["shakerlife"])
     with beside_worker_threads(), _exiting_on_signals():
         window, hook = Window(), sys.excepthook
@@ -33,21 +37,21 @@ def show(run: Run | None, begin: Callable[[Window], object] | None = None) -> in
 
 @contextmanager
 def beside_worker_threads() -> Iterator[None]:
-    """Keep the window quick and safe while other threads compute.
+    """Tune Python's thread switching and garbage collection for a window with computing threads beside it.
 
-    Painting takes the interpreter's lock back hundreds of times a frame, so the wait for it is shortened. Garbage is
-    collected on this thread alone, because Qt's objects crash when another one frees them.
+    Painting needs the GIL hundreds of times a frame, so threads switch sooner. Garbage is collected only on the
+    window's thread, because Qt objects crash when another thread frees them.
     """
 
     def collect() -> None:
         young, middle, old = gc.get_count()
-        if young > 2000:
-            gc.collect(2 if old > 200 else 1 if middle > 10 else 0)
+        if young > _GC_YOUNG:
+            gc.collect(2 if old > _GC_OLD else 1 if middle > _GC_MIDDLE else 0)
 
     interval, timer = sys.getswitchinterval(), QTimer(interval=100)
     timer.timeout.connect(collect)
     timer.start()
-    sys.setswitchinterval(0.0005)
+    sys.setswitchinterval(_SWITCH_INTERVAL)
     gc.disable()
     gc.freeze()  # The libraries' own objects are most of a full collection's work.
     try:
@@ -61,7 +65,7 @@ def beside_worker_threads() -> Iterator[None]:
 
 @contextmanager
 def _exiting_on_signals() -> Iterator[None]:
-    """Exit the application on a stop signal. A timer polls, since Python's handlers run only while Python does."""
+    """Exit the application on a stop signal. A timer polls, since Qt's event loop delays Python's signal handlers."""
     caught: list[bool] = []
     timer = QTimer(interval=100)
     timer.timeout.connect(lambda: caught and QApplication.exit(0))

@@ -1,22 +1,23 @@
-"""The board: a tile for each specimen on the shaker, large enough to read from across a room."""
+"""The overview of a test of several specimens: one tile for each, large enough to read from across a room."""
 
 import math
 
 from PySide6.QtCore import QRectF, Qt, Signal
-from PySide6.QtGui import QColor, QFont, QFontMetricsF, QPainter, QPaintEvent, QPen, QResizeEvent
+from PySide6.QtGui import QColor, QFont, QPainter, QPaintEvent, QPen, QResizeEvent
 from PySide6.QtWidgets import QAbstractButton, QWidget
 
 from ..monitor.report.specimen_status import SpecimenStatus
 from . import theme
-from .widgets import tip
+from .widgets import draw_fitted, tip
 
 _GAP = 8  # Pixels between tiles.
 _ASPECT = 1.4  # The width over the height at which a tile's text is largest.
+_SMALLEST_FONT = 9  # Pixels.
 _LEFT, _RIGHT = Qt.AlignmentFlag.AlignLeft, Qt.AlignmentFlag.AlignRight
 
 
 class Tile(QAbstractButton):
-    """One specimen's name and state on a coloured band, over its three figures. All text scales with the tile."""
+    """One specimen's name and state on a coloured band, above its three results. The text scales with the tile."""
 
     def __init__(self, board: QWidget, status: SpecimenStatus) -> None:
         super().__init__(board)
@@ -33,7 +34,7 @@ class Tile(QAbstractButton):
 
     def paintEvent(self, event: QPaintEvent) -> None:
         colours, status, whole = theme.current(), self.status, QRectF(self.rect()).adjusted(1, 1, -1, -1)
-        row = whole.height() / 4.4  # The band and three figures, and the bar of damage.
+        row = whole.height() / 4.4  # The band and three results take a row each, and the damage bar the rest.
         inside = whole.adjusted(0.04 * whole.width(), 0, -0.04 * whole.width(), 0)
         size = min(row, whole.width() / 5.5)
 
@@ -60,7 +61,7 @@ class Tile(QAbstractButton):
                 _write(painter, box(line + 0.55, 0, 0.42, 0.4), figure.tag, 0.27 * size, colours.warning_ink, _LEFT)
                 _write(painter, box(line + 0.05, 0.44, 1), figure.value, 0.7 * size, ink, _RIGHT)
             if (used := status.used) is not None:
-                fill = colours.alarm if used >= 1 else colours.warning if used >= 0.8 else colours.accent_ink
+                fill = fills.get(theme.damage_level(used), colours.accent_ink)
                 painter.fillRect(box(4.1, 0, 1, 0.14), QColor(colours.line))
                 painter.fillRect(box(4.1, 0, min(used, 1), 0.14), QColor(fill))
 
@@ -68,20 +69,17 @@ class Tile(QAbstractButton):
 def _write(
     painter: QPainter, box: QRectF, text: str, pixels: float, colour: str, side: Qt.AlignmentFlag, bold: bool = True
 ) -> None:
-    """Draw one line of text. It shrinks to fit the box, and is cut short only when it would be unreadable."""
+    """Draw one line of a tile's text. It shrinks to fit the box, and is cut off only if it would be unreadable."""
     font = QFont(painter.font())
     font.setBold(bold)
-    font.setPixelSize(max(round(pixels), 9))
-    needed = QFontMetricsF(font).horizontalAdvance(text) + 4
-    font.setPixelSize(max(int(font.pixelSize() * min(box.width() / needed, 1)), 9))
+    font.setPixelSize(max(round(pixels), _SMALLEST_FONT))
     painter.setFont(font)
     painter.setPen(QColor(colour))
-    text = QFontMetricsF(font).elidedText(text, Qt.TextElideMode.ElideMiddle, 1.05 * box.width())
-    painter.drawText(box, side | Qt.AlignmentFlag.AlignVCenter | Qt.TextFlag.TextDontClip, text)
+    draw_fitted(painter, box, text, side | Qt.AlignmentFlag.AlignVCenter, _SMALLEST_FONT / font.pixelSize())
 
 
 class Board(QWidget):
-    """The grid of tiles, in the setup's order. The signal `chosen` gives the name of a clicked specimen."""
+    """The grid of specimen tiles, in the setup's order. The signal `chosen` gives the name of a clicked specimen."""
 
     chosen = Signal(str)
 

@@ -1,4 +1,4 @@
-"""A campaign's results: predicted against observed life, and the way to each test's replay."""
+"""The page of a campaign's results: each test's predicted and observed life, as a table and as a chart."""
 
 from dataclasses import replace
 
@@ -11,10 +11,10 @@ from ..monitor.report import wording
 from ..monitor.report.charts import INK, Series
 from .views.chart import ChartStack
 from .views.tables import Table
-from .widgets import STRETCH, Choice, Label, Line, button, card, column, row
+from .widgets import STRETCH, Choice, Label, button, card, column, page_layout, page_title, row
 
 _KEY = "Above the diagonal, the predicted life is longer than the observed life."
-_HEADINGS = ("Test", "Group", "Observed", "Predicted", "Remarks")
+_HEADINGS = ("Test", "Group", "Observed life", "Predicted life", "Remarks")
 
 
 class CampaignPage(QWidget):
@@ -29,21 +29,16 @@ class CampaignPage(QWidget):
         self.curve = Choice([("Fitted S-N curve", True)] * bool(fit) + [("The setup's S-N curve", False)])
         self._has_files = campaign.life_unit == "s"
         self.table = Table(*(_HEADINGS if self._has_files else comparison.STRESS_HEADINGS))
-        self.replay = button("Replay this test", self._replay, "primary", "With the setup that it was analysed with")
+        self.replay = button("Replay this test", self._replay, "primary", "Replay it with the campaign's setup")
         self.chart = ChartStack()
         weibull = [line for each in campaign.weibull[:3] for line in comparison.weibull_lines(each, campaign)]
         lines = [f"{label}: {text}" for label, text in (*comparison.fit_lines(campaign), *weibull)]
         about = Label("\n".join(filter(None, [*lines, campaign.sn_fit_error, *campaign.notes[:3]])), "muted", wrap=True)
-        plot = column(self.chart, Label(_KEY if self._has_files else "", "muted", wrap=True), margin=10)
-        plot.setStretch(0, 1)
+        plot = column((self.chart, 1), Label(_KEY if self._has_files else "", "muted", wrap=True), margin=10)
         simulated = " (simulated)" * any(test.simulated for test in campaign.tests)
-        top = row(Line(f"Campaign: {campaign.source}{simulated}", size=1.5, bold=True), self.estimate, self.curve)
-        middle = row(card(column(self.table, about, margin=10)), card(plot), spacing=10)
-        middle.setStretch(0, 55)
-        middle.setStretch(1, 45)
-        layout = column(top, middle, row(button("Back", self.left.emit), STRETCH, self.replay), spacing=10, margin=14)
-        layout.setStretch(1, 1)
-        self.setLayout(layout)
+        top = row(page_title(f"Campaign: {campaign.source}{simulated}"), self.estimate, self.curve)
+        middle = row((card(column(self.table, about, margin=10)), 55), (card(plot), 45), spacing=10)
+        self.setLayout(page_layout(top, (middle, 1), row(button("Back", self.left.emit), STRETCH, self.replay)))
         for widget in () if self._has_files else (self.estimate, self.curve, self.replay):
             widget.hide()
         self.redraw()
@@ -76,7 +71,7 @@ class CampaignPage(QWidget):
             x, y = np.array(
                 [[test.observed_life], [self._predicted(test) if self._has_files else test.amplitude]], float
             )
-            chart = replace(chart, series=[*chart.series, Series("Selected", x, y, INK, "○")])
+            chart = replace(chart, series=[*chart.series, Series("Selected test", x, y, INK, "○")])
         self.chart.present(*filter(None, [chart]))
 
     def _replay(self) -> None:

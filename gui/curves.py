@@ -1,4 +1,4 @@
-"""Base PSDs on logarithmic axes, in the user's unit of acceleration."""
+"""Draws the PSDs of planned base excitation, in the user's unit of acceleration."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,10 +15,12 @@ from ..recordings.units import parse_psd_unit
 from .figure import Figure
 
 G_SQUARED = "g^2/Hz"
+_STRAIGHT = 1e-6  # A smaller change of log-log slope is rounding, not a breakpoint.
 Curves = Mapping[str, tuple[Any, Any]]
 
 
 def pretty(unit: str) -> str:
+    """Return a unit as it is printed: "m/s^2" becomes "m/s²"."""
     return unit.replace("^2", "²").replace("um/", "µm/")
 
 
@@ -56,13 +58,13 @@ def noise_of(stage: Stage) -> tuple[Any, Any]:
 def _corners(frequency: Any, density: Any) -> tuple[Any, Any]:
     """Return a PSD's breakpoints: its points without those on a straight line in log-log axes."""
     with np.errstate(all="ignore"):
-        straight = np.abs(np.diff(np.diff(np.log(density)) / np.diff(np.log(frequency)))) < 1e-6
+        straight = np.abs(np.diff(np.diff(np.log(density)) / np.diff(np.log(frequency)))) < _STRAIGHT
     kept = np.r_[True, ~straight, True]
     return frequency[kept], density[kept]
 
 
 def show_base(figure: Figure, events: Sequence[object], unit: Acceleration, more: Curves | None = None) -> None:
-    """Draw the PSDs of the stages among `events`, with their sines as vertical lines. `more` is in SI units."""
+    """Draw the PSDs of the stages among `events`, with sines as vertical lines. `more` adds PSDs in (m/s²)²/Hz."""
     stages = {
         f"Stage {number}" if events[1:] or more else "PSD": each
         for number, each in enumerate(events, 1)

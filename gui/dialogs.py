@@ -1,5 +1,6 @@
 """Dialogs that ask the user a question, or for a file."""
 
+from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from PySide6.QtCore import QIODevice, QSaveFile, Qt
 from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 from . import settings
+from .widgets import Banner
 
 _REPORTS = {".pdf": "PDF (*.pdf)", ".html": "Web page (*.html)"}
 _MARKS = {"Decimal point": ".", "Decimal comma": ","}
@@ -21,8 +23,9 @@ def confirm(parent: QWidget, question: str, consequence: str, yes: str, no: str)
     return _answer(box) is agreed
 
 
-def decimal_mark(parent: QWidget, doubt: str) -> str | None:
-    box = _box(parent, doubt)
+def decimal_mark(parent: QWidget, question: str) -> str | None:
+    """Ask whether a file has decimal points or decimal commas. Return the mark, or None if the user cancels."""
+    box = _box(parent, question)
     marks = {box.addButton(name, QMessageBox.ButtonRole.AcceptRole): mark for name, mark in _MARKS.items()}
     box.addButton(QMessageBox.StandardButton.Cancel)
     return marks.get(_answer(box))
@@ -51,6 +54,20 @@ def write_text(path: Path, text: str) -> None:
     file = QSaveFile(str(path))
     if not (file.open(QIODevice.OpenModeFlag.WriteOnly) and file.write(text.encode()) >= 0 and file.commit()):
         raise OSError(f"{path}: cannot be written ({file.errorString()}). Choose a writable folder.")
+
+
+def save_text(banner: Banner, title: str, name: str | Path, text: Callable[[Path], str]) -> Path | None:
+    """Ask for a file, write `text(path)` to it, and report the outcome in the banner. Return the path if saved."""
+    if not (path := file_to_write(banner.window(), title, name, replace=True)):
+        return None
+    try:
+        write_text(path, text(path))
+    except OSError as error:
+        banner.say(str(error), "warning")
+        return None
+    settings.add_recent(path)
+    banner.say(f"Saved {path}")
+    return path
 
 
 def folder() -> Path:
@@ -92,6 +109,6 @@ def file_to_write(parent: QWidget, title: str, suggestion: str | Path, replace: 
     suffix = next((suffix for suffix, each in kinds.items() if each == kind), path.suffix)
     if name and not Path(name).suffix and not Path(name + suffix).exists():
         name += suffix
-    elif Path(name).suffix == path.suffix != suffix:  # Only the kind was changed.
+    elif Path(name).suffix == path.suffix != suffix:  # The user chose another file type and kept the name.
         name = str(Path(name).with_suffix(suffix))
     return _chosen(name)

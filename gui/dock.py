@@ -1,4 +1,4 @@
-"""A view in its movable frame. The view is built when it is first seen, and its faults stay inside the frame."""
+"""The movable frame around a plot or table. It builds the view when first visible, and shows any error in drawing."""
 
 import time
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from ..recordings import write_table
 from ..recordings.new_file import new_file
 from . import dialogs, theme
 from .views.view import Context, View
-from .widgets import Label, Line, button, card, column, row
+from .widgets import Label, Line, Message, button, card, column, row
 
 
 class Dock(QDockWidget):
@@ -27,8 +27,7 @@ class Dock(QDockWidget):
         self.view: View | None = None
         self.drawn_at = 0.0
         self._drawn_from: tuple[object, ...] = ()
-        self.problem = Label(role="error", wrap=True)
-        self.problem.hide()
+        self.problem = Message()
         self._waiting = Label("No samples yet", "muted")
         self._waiting.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self._body, self._controls = column(self.problem, self._waiting, margin=3), row(spacing=4)
@@ -37,9 +36,9 @@ class Dock(QDockWidget):
         self.menu = QMenu(self)
         self.menu.addAction("Save picture…", self.save_picture)
         self.menu.addAction("Save data…", self.save_data)
-        self.menu.addAction("Float or dock", lambda: self.setFloating(not self.isFloating()))
+        self.menu.addAction("Detach from the window, or attach", lambda: self.setFloating(not self.isFloating()))
         self.menu.addAction("Close", self.close)
-        more = button("•••", role="quiet", hint="Save, float or close this view")
+        more = button("•••", role="quiet", hint="Save, detach or close this view")
         more.setMenu(self.menu)
         title = row(Line(kind.title, bold=True), self._controls, more, spacing=4)
         title.setContentsMargins(12, 4, 4, 0)
@@ -51,6 +50,7 @@ class Dock(QDockWidget):
         return self.isVisible() and not self.window().isMinimized() and not self.visibleRegion().isEmpty()
 
     def due(self, snapshot: Snapshot) -> bool:
+        """Whether the view has something new to draw, and its least time between drawings has passed."""
         if not snapshot.result or (self.kind.needs and self.kind.needs not in snapshot.views):
             return False
         if not self.view:
@@ -71,8 +71,7 @@ class Dock(QDockWidget):
             result = snapshot.result if view.of_all_specimens else snapshot.result.about(snapshot.specimen)
             view.present(data, result, snapshot.hotspot or "")
         except Exception as error:
-            self.problem.setText(f"This view could not be drawn; the run is not affected. {describe(error)}")
-            self.problem.show()
+            self.problem.say(f"This view could not be drawn; the test is not affected. {describe(error)}", "error")
         else:
             self.problem.hide()
 

@@ -1,4 +1,4 @@
-"""The manual, read from the pages that are installed with the package."""
+"""The help window, which shows and searches the Markdown pages of the manual."""
 
 import re
 from pathlib import Path
@@ -117,7 +117,7 @@ class Manual(QWidget):
         self.turn_to(self._history.pop())
 
     def _style(self) -> None:
-        """Markdown has no style sheet in Qt, so links, tables and spacing are set one by one."""
+        """Format the page's links, tables and headings one by one, since Qt applies no style sheet to Markdown."""
         document, colours = self.reader.document(), theme.current()
         for table in (frame for frame in document.rootFrame().childFrames() if isinstance(frame, QTextTable)):
             look = table.format()

@@ -12,7 +12,7 @@ from .messages import plain
 
 
 class Jobs(QObject):
-    """Runs functions on other threads and hands their outcome to this one. With one worker they keep their order."""
+    """Runs functions on worker threads, and passes their results to the window's thread. One worker keeps the order."""
 
     def __init__(self, parent: QObject, failed: Callable[[str], object], workers: int = 1) -> None:
         super().__init__(parent)
@@ -36,7 +36,7 @@ class Jobs(QObject):
         self._timer.start()
 
     def finish(self) -> None:
-        """Wait for all the work, and drop its outcomes."""
+        """Wait until all jobs have ended, and discard their results."""
         self._finished = True
         self._pool.shutdown()
 
@@ -55,7 +55,7 @@ class Jobs(QObject):
 
 
 class Latest(QObject):
-    """Runs only the latest of a series of requests, once none has come for `pause` milliseconds."""
+    """Debounces requests for work: only the latest runs, after no new one has come for `pause` milliseconds."""
 
     def __init__(self, jobs: Jobs, pause: int = 120) -> None:
         super().__init__(jobs)

@@ -1,4 +1,4 @@
-"""The laboratory's own details, which head every report."""
+"""The dialog for the laboratory's name, address and logo, which are printed at the top of every report."""
 
 from PySide6.QtWidgets import QDialog, QLineEdit, QPlainTextEdit, QWidget
 

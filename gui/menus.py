@@ -1,45 +1,52 @@
 """The menu bar, which is also where every keyboard shortcut is declared."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
+from typing import TYPE_CHECKING
 
 from PySide6.QtGui import QAction, QKeySequence
-from PySide6.QtWidgets import QMenu, QMenuBar
+from PySide6.QtWidgets import QMenu
 
 from ..monitor.report.display_units import prefers_us_units
-from . import theme
+from . import dialogs, theme
 from .run_page import RunPage
 from .transport import END, Transport
 from .workspace import GROUPS
 
+if TYPE_CHECKING:
+    from .window import Window
+
+_STEP = 0.02  # The share of a replay that an arrow key skips.
+
 
 class Menus:
-    """The menus' `actions`. `commands` are those that need no run, by name, and `page` returns the run's page."""
+    """The window's menus. `actions` holds each entry by a short name."""
 
-    def __init__(
-        self, bar: QMenuBar, commands: Mapping[str, Callable[[], object]], page: Callable[[], RunPage | None]
-    ) -> None:
-        self._page = page
+    def __init__(self, window: "Window") -> None:
+        def opens(title: str, kinds: str = "All files (*)") -> Callable[[], object]:
+            return lambda: (path := dialogs.file_to_open(window, title, kinds)) and window.open(path)
+
+        self._page = lambda: window.page
         self.actions: dict[str, QAction] = {}
         self._for_runs: list[QAction] = []
         self._for_replays: list[QAction] = []
-        file, run, view, help = (bar.addMenu(title) for title in ("&File", "&Run", "&View", "&Help"))
+        file, run, view, help = (window.menuBar().addMenu(title) for title in ("&File", "&Run", "&View", "&Help"))
 
-        self._add(file, "home", "&Start page", "Ctrl+H", commands["home"])
-        self._add(file, "open", "&Open a file…", "Ctrl+O", commands["open"])
-        self._add(file, "new", "Set up a &new test", "Ctrl+N", commands["new"])
-        self._add(file, "open_setup", "Use a saved set&up…", "", commands["open_setup"])
-        self._add(file, "continue", "&Continue a stopped test…", "", commands["continue"])
-        self._add(file, "plan", "&Plan a test", "Ctrl+P", commands["plan"])
-        self._add(file, "run_campaign", "Start a ca&mpaign", "", commands["run_campaign"])
-        self._add(file, "campaign", "Open a c&ampaign's results…", "", commands["campaign"])
-        self._add(file, "qualification", "Open a qua&lification plan…", "", commands["qualification"])
-        self._add(file, "laboratory", "La&boratory details…", "", commands["laboratory"])
+        self._add(file, "home", "&Start page", "Ctrl+H", window.go_home)
+        self._add(file, "open", "&Open a file…", "Ctrl+O", opens("Open a recording, or a file of signals or spectra"))
+        self._add(file, "new", "Set up a &new test", "Ctrl+N", window.new_test)
+        self._add(file, "open_setup", "Use a saved set&up…", "", opens("Open a setup", "Setups (*.toml)"))
+        self._add(file, "continue", "&Continue a stopped test…", "", window.choose_stopped_test)
+        self._add(file, "plan", "&Plan a test", "Ctrl+P", window.plan)
+        self._add(file, "run_campaign", "Analyse a ca&mpaign of tests", "", window.new_campaign)
+        self._add(file, "campaign", "Open a c&ampaign's results…", "", opens("Open a campaign", "Results (*.json)"))
+        self._add(file, "qualification", "Open a qua&lification plan…", "", opens("Open a plan", "Plans (*.toml)"))
+        self._add(file, "laboratory", "La&boratory details…", "", window.edit_laboratory)
         file.addSeparator()
         self._add_for_run(file, "report", "Write the &report…", "Ctrl+R", lambda page: page.report.click())
         self._add_for_run(file, "export", "&Export all tables…", "Ctrl+Shift+E", RunPage.export)
         file.addSeparator()
-        self._add(file, "quit", "&Quit", "Ctrl+Q", commands["quit"])
+        self._add(file, "quit", "&Quit", "Ctrl+Q", window.close)
 
         self._add_for_run(run, "note", "Add a timed &note", "Ctrl+M", lambda page: page.note.setFocus())
         self._add_for_run(run, "level", "Mark a change of &level", "Ctrl+L", _mark_level)
@@ -48,36 +55,36 @@ class Menus:
         self._add_for_run(run, "stop", "&Stop the test", "Ctrl+.", RunPage.ask_to_stop)
         run.addSeparator()
         self._add_for_replay(run, "play", "&Play or pause", "Space", Transport.toggle)
-        self._add_for_replay(run, "back", "Step &back", "Left", lambda transport: transport.skip(-0.02))
-        self._add_for_replay(run, "forward", "Step &forward", "Right", lambda transport: transport.skip(0.02))
+        self._add_for_replay(run, "back", "Step &back", "Left", lambda transport: transport.skip(-_STEP))
+        self._add_for_replay(run, "forward", "Step &forward", "Right", lambda transport: transport.skip(_STEP))
         self._add_for_replay(run, "beginning", "Go to the be&ginning", "Home", lambda transport: transport.run.seek(0))
         self._add_for_replay(run, "end", "Go to the &end", "End", lambda transport: transport.run.seek(END))
-        self._add_for_replay(run, "setup", "&Change the setup…", "Ctrl+E", lambda _: commands["setup"]())
-        self._add_for_replay(run, "sensitivity", "C&orrect a sensitivity…", "", lambda _: commands["sensitivity"]())
-        self._add_for_replay(run, "browse", "Look at the f&ile's signals", "Ctrl+B", lambda _: commands["browse"]())
+        self._add_for_replay(run, "setup", "&Change the setup…", "Ctrl+E", lambda _: window.edit_setup())
+        self._add_for_replay(run, "sensitivity", "C&orrect a sensitivity…", "", lambda _: window.correct_sensitivity())
+        self._add_for_replay(run, "browse", "Look at the f&ile's signals", "Ctrl+B", lambda _: window.browse_run())
 
         self._add_for_run(view, "board", "All specimens", "Ctrl+0", lambda page: page.show_specimen(""))
         for index, group in enumerate(GROUPS):
             self._add_for_run(view, group, group, f"Ctrl+{index + 1}", partial(_show_group, index=index))
         view.aboutToShow.connect(self._offer_groups)
         view.addSeparator()
-        self._docks = view.addMenu("&Views in this group")
+        self._docks = view.addMenu("&Plots and tables in this tab")
         self._docks.aboutToShow.connect(self._list_docks)
         self._for_runs.append(self._docks.menuAction())
-        self._add_for_run(view, "reset", "&Reset this group's layout", "", lambda page: page.workspace.reset())
+        self._add_for_run(view, "reset", "&Reset this tab's layout", "", lambda page: page.workspace.reset())
         view.addSeparator()
-        dark = self._add(view, "dark", "&Dark theme", "Ctrl+D", commands["dark"])
+        dark = self._add(view, "dark", "&Dark theme", "Ctrl+D", window.switch_theme)
         dark.setCheckable(True)
         dark.setChecked(theme.current().name == "dark")
-        units = self._add(view, "units", "Stresses in &ksi, lengths in inches", "", commands["units"])
+        units = self._add(view, "units", "Stresses in &ksi, lengths in inches", "", window.switch_units)
         units.setCheckable(True)
         units.setChecked(prefers_us_units())
-        self._add(view, "full", "&Full screen", "F11", commands["full"])
+        self._add(view, "full", "&Full screen", "F11", window.switch_full_screen)
 
-        self._add(help, "manual", "The &manual", "F1", commands["manual"])
-        self._add(help, "first_test", "A &first test", "", commands["first_test"])
-        self._add(help, "demo_qualification", "Demo of a &qualification", "", commands["demo_qualification"])
-        self._add(help, "about", "&About Shakerlife", "", commands["about"])
+        self._add(help, "manual", "&Manual", "F1", window.show_manual)
+        self._add(help, "first_test", "Tutorial: a &first test", "", lambda: window.show_manual("first-test"))
+        self._add(help, "demo_qualification", "Demo of a &qualification test", "", window.demo_qualification)
+        self._add(help, "about", "&About Shakerlife", "", lambda: dialogs.about(window))
 
     def enable_for(self, page: RunPage | None) -> None:
         for action in self._for_runs:

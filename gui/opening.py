@@ -12,13 +12,13 @@ from ..recordings import SignalFile
 from ..recordings.opening import SpectraOnlyError
 from . import settings
 
-_SAMPLED = 2**16  # Bytes.
+_SAMPLED = 2**16  # Bytes that are hashed at each of the start, middle and end of a file.
 _MOST_SETUPS = 200
 
 
 @dataclass(frozen=True)
 class Opened:
-    """An opened file, which is None if it holds only spectra, and the `setup` that is remembered for it."""
+    """The result of opening a file: its signals, or None if it holds only spectra; and the setup last used for it."""
 
     file: SignalFile | None
     setup: Setup | None = None
@@ -29,7 +29,7 @@ class Opened:
 
 
 def look_into(source: FileRun) -> Opened:
-    """Open a run's file, with the reading options of the run's setup or else of the remembered one."""
+    """Open a run's file. Its sample rate and decimal mark come from the run's setup, or else the last one used."""
     setup, reading = _remembered_setup(source.path), source.reading
     in_use = source.setup or setup
     try:

@@ -1,9 +1,9 @@
-"""A qualification's page: its steps, the next one to start, what is left, and the verdict so far."""
+"""The page of a qualification test, which lists its surveys and runs on each axis and shows the verdict so far."""
 
 from pathlib import Path
 
 from PySide6.QtCore import Signal
-from PySide6.QtGui import QColor, QShowEvent
+from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QWidget
 
 from ..monitor.qualification.plan import TITLES, Step
@@ -14,13 +14,26 @@ from . import dialogs, theme
 from .jobs import Jobs
 from .messages import plain
 from .views.tables import Table
-from .widgets import STRETCH, Label, Line, button, card, column, heading, row, scrolling, set_role
+from .widgets import (
+    STRETCH,
+    Label,
+    button,
+    caption,
+    card,
+    column,
+    heading,
+    page_layout,
+    page_title,
+    row,
+    scrolling,
+    set_role,
+)
 
 _VERBS = {"to do": "Start", "unfinished": "Continue"}
 
 
 class QualificationPage(QWidget):
-    """A plan's steps and verdict, judged each time it is shown. With a `demo_speed`, steps run on the virtual rig."""
+    """Shows a qualification plan, and analyses its files each time it opens. A `demo_speed` simulates the steps."""
 
     step_wanted = Signal(object)  #: A `Step` to record, or to continue.
     replay_wanted = Signal(object)
@@ -40,14 +53,10 @@ class QualificationPage(QWidget):
         self.again = button("Check the files again", self.refresh)
         side = column(self.verdict, self.left_to_do, self.reasons, self.damage, STRETCH, spacing=12, margin=14)
         steps = card(column(heading("Steps"), self.steps, margin=10))
-        middle = row(steps, card(column(scrolling(side))), spacing=10)
-        middle.setStretch(0, 58)
-        middle.setStretch(1, 42)
-        title = Line(f"Qualification: {path.name}{' (simulated)' * bool(demo_speed)}", size=1.5, bold=True)
+        middle = row((steps, 58), (card(column(scrolling(side), margin=3)), 42), spacing=10)
+        title = page_title(f"Qualification: {path.name}{' (simulated)' * bool(demo_speed)}")
         bottom = row(button("Back", self.left.emit), STRETCH, self.again, self.replay, self.report, self.next)
-        layout = column(title, middle, bottom, spacing=10, margin=14)
-        layout.setStretch(1, 1)
-        self.setLayout(layout)
+        self.setLayout(page_layout(title, (middle, 1), bottom))
         self.steps.chosen.connect(self._replay)
 
     def showEvent(self, event: QShowEvent) -> None:
@@ -56,7 +65,7 @@ class QualificationPage(QWidget):
 
     def refresh(self) -> None:
         def refuse(text: str) -> None:
-            self.verdict.setText("Not readable")
+            self.verdict.setText("The plan cannot be read")
             self.reasons.setText(text)
             self.again.setEnabled(True)
 
@@ -75,31 +84,27 @@ class QualificationPage(QWidget):
         states = [result.state(step) for step in steps]
         rows = zip(steps, states, strict=True)
         self.steps.fill([(s.axis, TITLES[s.stage], s.path.name, state, _outcome(result, s)) for s, state in rows])
+        inks = {"done": colours.good, "to do": colours.text, "fail": colours.alarm_ink}
         for index, state in enumerate(states):
-            ink = {"done": colours.good, "to do": colours.text, "fail": colours.alarm_ink}.get(
-                state, colours.warning_ink
-            )
-            self.steps.cell(index, 3).setForeground(QColor(ink))
+            self.steps.colour(index, 3, inks.get(state, colours.warning_ink))
         self.verdict.setText(result.verdict.upper())
         set_role(self.verdict, {"pass": "", "fail": "error", "incomplete": "caution"}[result.verdict])
         count = sum(state in _VERBS for state in states)
         time = f", with {wording.span(result.time_to_go)} at level" * bool(result.time_to_go)
-        self.left_to_do.setText(f"{count} of {len(steps)} steps left{time}" if count else "No step is left")
+        self.left_to_do.setText(f"{count} of {len(steps)} steps left{time}" if count else "All steps are done")
         self.reasons.setText(plain("\n".join([*result.reasons, *result.notes])))
         lines = [
-            f"Damage at {name}: {wording.number(each.damage)} with the axes in turn"
-            + (f", {wording.number(at_once)} with all at once." if (at_once := each.simultaneous_damage) else ".")
+            f"Damage at {name}: {wording.number(each.damage)} with one axis after another"
+            + (f", {wording.number(at_once)} with all axes at once." if (at_once := each.simultaneous_damage) else ".")
             for name, each in result.hotspots.items()
         ]
-        lines += (
-            [result.reliability.statement, result.reliability.assumptions] if result.reliability and not count else []
-        )
+        if result.reliability and not count:
+            lines += [result.reliability.statement, result.reliability.assumptions]
         self.damage.setText("\n\n".join(lines))
-        self.next.setText(
-            f"{_VERBS[result.state(following)]} {following.title[0].lower()}{following.title[1:]}".replace("&", "&&")
-            if following
-            else "Start the next step"
-        )
+        self.next.setText("Start the next step")
+        if following:
+            title = following.title[0].lower() + following.title[1:]
+            self.next.setText(caption(f"{_VERBS[result.state(following)]} {title}"))
         self.next.setEnabled(following is not None)
         self.steps.selectRow(steps.index(following) if following else 0)
         for each in (self.report, self.again):

@@ -1,16 +1,15 @@
-"""One run, live or replayed: the headline, the views and the controls."""
+"""The page of a live test or a replay, with its headline, its plots and tables, and its buttons."""
 
 import time
 from collections.abc import Callable, Collection
 from pathlib import Path
 
 from PySide6.QtCore import Qt, QTimer, Signal
-from PySide6.QtWidgets import QApplication, QLineEdit, QTabBar, QWidget
+from PySide6.QtWidgets import QApplication, QLineEdit, QWidget
 
 from ..analysis.results import Result
 from ..monitor.remote.services import RemoteOptions, RemoteServices
 from ..monitor.report import wording
-from ..monitor.report.conditions import NOT_UPDATING, Condition, conditions
 from ..monitor.report.display_options import DisplayOptions
 from ..monitor.report.export import export_tables, prepare_run_export
 from ..monitor.report.specimen_status import specimen_statuses
@@ -20,29 +19,24 @@ from ..monitor.runs.live_run import LiveRun
 from ..monitor.runs.run import Run, Snapshot, State
 from ..recordings.columns import positive
 from . import dialogs, settings
+from .badge import badge
 from .board import Board
 from .headline import Headline
 from .jobs import Jobs
 from .transport import WHOLE, Transport
 from .views.tables import EventsView
 from .views.view import Context, View
-from .widgets import STRETCH, Choice, Line, button, column, row
+from .widgets import STRETCH, Choice, Line, Part, button, column, row, tab_bar
 from .workspace import GROUPS, Workspace, groups_for
 
-_FRAME = 33  # Milliseconds.
-_READABLE = 0.4  # Seconds for which a figure stands before it changes.
-_STALLED, _BEHIND = 5.0, 10.0  # Seconds without new figures, and of signal not yet analysed, that are a fault.
-_STATES = {
-    State.STARTING: ("STARTING", "idle"),
-    State.PAUSED: ("PAUSED", "idle"),
-    State.STOPPING: ("STOPPING", "warning"),
-    State.FAILED: ("FAULT", "alarm"),
-    State.REFUSED: ("NOT STARTED", "alarm"),
-}
+_FRAME = 33  # Milliseconds between drawings.
+_READABLE, _PROMPT = 0.4, 0.15  # Seconds between updates of the headline: while the run is running, and otherwise.
+_STALLED = 5.0  # Seconds without a new result after which a live test's results are shown as frozen.
+_NOTED_LAG = 2.0  # Seconds by which the analysis may trail the recording before the footer says so.
 
 
 class RunPage(QWidget):
-    """The page of one run. It only reads snapshots, and gives any command that might block to another thread."""
+    """Shows one run. It only reads the run's snapshots, and sends any command that might block to another thread."""
 
     said = Signal(str, str)  #: A message and its level.
     wrote = Signal(object)  #: The path of a file that is now complete.
@@ -68,13 +62,10 @@ class RunPage(QWidget):
         self.board.chosen.connect(self.show_specimen)
         self.board.hide()
         self.footer = Line(role="muted")
-        parts = self.headline, self._toolbar(), self.board, self.workspace, self.transport or self.footer
-        layout = column(*parts, margin=8)
-        layout.setStretchFactor(self.board, 1)
-        layout.setStretchFactor(self.workspace, 1)
-        self.setLayout(layout)
+        middle = (self.board, 1), (self.workspace, 1)
+        self.setLayout(column(self.headline, self._toolbar(), *middle, self.transport or self.footer, margin=8))
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
-        self._outlets: list[RemoteServices] = []
+        self._services: list[RemoteServices] = []
         self._watched: object = None
         self._fitted, self._moved_at = False, time.monotonic()
         self._shown, self._shown_at = Snapshot(), 0.0
@@ -87,14 +78,14 @@ class RunPage(QWidget):
         """Whether stopping now would end a test."""
         return not self.transport and self.run.snapshot.state in (State.STARTING, State.RUNNING)
 
-    def open_outlets(self, run: LiveRun) -> None:
-        """Start the messages and the status page of the user's preferences, unless the command line has its own."""
+    def open_services(self, run: LiveRun) -> None:
+        """Start the messages and the status page that the user's preferences ask for, unless the command line did."""
         urls, hours = () if run.notify else settings.notify_urls(), positive(settings.recall("heartbeat", ""))
         status = None if run.status_link else settings.recall("status", "").strip()
         for options in (RemoteOptions(urls, heartbeat=hours if urls else None), RemoteOptions(status=status)):
             try:
-                self._outlets.append(RemoteServices(run, options))
-            except ValueError as error:  # The test goes ahead, and so does the other of the two.
+                self._services.append(RemoteServices(run, options))
+            except ValueError as error:  # If one service fails, the test and the other service still start.
                 self.said.emit(str(error), "warning")
 
     def refresh(self) -> None:
@@ -106,7 +97,7 @@ class RunPage(QWidget):
         if snapshot.position != self._shown.position or before is not State.RUNNING:
             self._moved_at = now
         self.headline.stalled = self.live and snapshot.position > 0 and now - self._moved_at > _STALLED
-        if before is not snapshot.state or now - self._shown_at > (_READABLE if before is State.RUNNING else 0.15):
+        if before is not snapshot.state or now - self._shown_at > (_READABLE if before is State.RUNNING else _PROMPT):
             self._shown, self._shown_at = snapshot, now
             self._present(snapshot)
         path = self.transport.run.path if self.transport else snapshot.recording
@@ -117,7 +108,7 @@ class RunPage(QWidget):
         self.workspace.refresh(snapshot, self._shown)
 
     def show_specimen(self, name: str) -> None:
-        """Show the views of one of several specimens or, with no name, the board of them all."""
+        """Show the plots of one of several specimens or, for an empty name, the tiles of all specimens."""
         if not (self.has_board and (result := self.run.snapshot.result)):
             return
         self.headline.specimen = name
@@ -128,11 +119,10 @@ class RunPage(QWidget):
         self._shown_at = 0.0
 
     def ask_to_stop(self) -> bool:
-        """Stops a live test if the user agrees. Returns whether nothing live is left."""
-        kept = "The recording is saved, and the test can be continued later."
-        text = (
-            f"{kept} The shaker is not stopped." if self.run.snapshot.recording else "Its results stay on the screen."
-        )
+        """Stop a live test if the user agrees. Return False if the test is still running."""
+        text = "The results stay on the screen."
+        if self.run.snapshot.recording:
+            text = "The recording is saved, and you can continue the test later. Stop the shaker at its controller."
         if self.live and not dialogs.confirm(self, "Stop the test?", text, "Stop the test", "Keep running"):
             return False
         if not self.transport:
@@ -161,37 +151,33 @@ class RunPage(QWidget):
             self._write(folder, lambda: write(folder))
 
     def retire(self) -> Callable[[], None]:
-        """Stop drawing and stop the run. Returns the function, for any thread, that waits until all is released."""
+        """Stop the drawing and the run. Return a function, for any thread, that waits until their files are closed."""
         self.timer.stop()
         self.workspace.remember()
         runs = [self.run, *filter(None, [self.transport and self.transport.survey])]
         for run in runs:
             run.stop()
-        for outlets in self._outlets:
-            outlets.close_page()  # The next run may need its port.
+        for services in self._services:
+            services.close_page()  # The next run may need its port.
 
         def release() -> None:
             self._writing.finish()
             self._commands.finish()
             for run in runs:
                 run.close()
-            for outlets in self._outlets:
-                outlets.close()
+            for services in self._services:
+                services.close()
 
         return release
 
-    def _toolbar(self) -> QWidget:
-        self.groups = QTabBar(drawBase=False, expanding=False, usesScrollButtons=False)
-        self.groups.setObjectName("groups")
-        self.groups.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-        for name in GROUPS:
-            self.groups.addTab(name)
+    def _toolbar(self) -> Part:
+        self.groups = tab_bar(GROUPS)
         self.groups.setCurrentIndex(list(GROUPS).index(self.workspace.group))
         self.groups.setTabVisible(list(GROUPS).index("Reference"), self.workspace.group == "Reference")
         self.groups.currentChanged.connect(self._show_group)
-        self.to_board = button("◂ All specimens", lambda: self.show_specimen(""), hint="Ctrl+0")
-        self.hotspots = Choice([("Most damaged", None)])
-        self.hotspots.setToolTip("The hotspot to follow (H)")
+        self.to_board = button("◂ All specimens", lambda: self.show_specimen(""), hint="Show the tiles (Ctrl+0)")
+        self.hotspots = Choice()
+        self.hotspots.setToolTip("The hotspot whose results are shown (H)")
         self.hotspots.setMaximumWidth(150)
         self.hotspots.hide()
         self.note = QLineEdit(placeholderText="Add a timed note (Ctrl+M)")
@@ -200,21 +186,15 @@ class RunPage(QWidget):
         self.note.returnPressed.connect(self._add_note)
         self.setup = button("Setup…", self.setup_wanted.emit, hint="Change the S-N curve or the stress model (Ctrl+E)")
         self.replay = button("Replay", self.replay_wanted.emit, hint="Open the recording of this test")
-        self.resume = button("Continue…", self.continue_wanted.emit, hint="Continue this test; damage carries over")
+        self.resume = button("Continue…", self.continue_wanted.emit, hint="Continue this test from its damage so far")
         self.report = button("Report…", self.write_report, hint="Write the report as a PDF or a web page (Ctrl+R)")
         self.stop = button("Stop", self.ask_to_stop, "danger", "End the test (Ctrl+.)")
-        self.campaign = button("Campaign", hint="Back to the campaign's results")
-        self.link = button("Status page", self._copy_link, hint="Copy the link to this test's status page")
+        self.campaign = button("Back to the campaign")
+        self.link = button("Copy status link", self._copy_link, hint="Copy the link to this test's status page")
         for hidden in (self.to_board, self.link, self.campaign, self.setup, self.replay, self.resume, self.stop):
             hidden.hide()
         actions = self.headline.alarm.marks, self.campaign, self.setup, self.replay, self.resume, self.report, self.stop
-        bar, layout = (
-            QWidget(),
-            row(self.to_board, self.groups, STRETCH, self.hotspots, self.note, self.link, *actions, spacing=6),
-        )
-        layout.setStretchFactor(self.note, 2)
-        bar.setLayout(layout)
-        return bar
+        return row(self.to_board, self.groups, STRETCH, self.hotspots, (self.note, 2), self.link, *actions, spacing=6)
 
     def _fit_to(self, result: Result) -> None:
         """Choose the views and hotspots to offer, which are known only with the run's first result."""
@@ -229,10 +209,7 @@ class RunPage(QWidget):
         self.show_specimen("")
 
     def _offer_hotspots(self, names: Collection[str]) -> None:
-        self.hotspots.clear()
-        for text, name in (("Most damaged", None), *((name, name) for name in names)):
-            self.hotspots.addItem(text, name)
-        self.hotspots.setCurrentIndex(max(self.hotspots.findData(self._preferred), 0))
+        self.hotspots.refill([("Worst hotspot", None), *((name, name) for name in names)], self._preferred)
         self.hotspots.setVisible(len(names) > 1)
 
     def _show_group(self, index: int) -> None:
@@ -249,15 +226,10 @@ class RunPage(QWidget):
 
     def _present(self, snapshot: Snapshot) -> None:
         state, result = snapshot.state, snapshot.result
-        word, role = self._state_word(snapshot)
-        if worst := self._worst_condition(snapshot):
-            doing = ("recording" if snapshot.recording else "running") if word == "ATTENTION" else word.lower()
-            self.headline.present(snapshot, worst, doing * (not self.headline.stalled), self.context.showing)
-        else:
-            self.headline.present(snapshot, (word, role), "", self.context.showing)
+        headline, showing = self.headline, self.context.showing
+        headline.present(snapshot, badge(self.run, snapshot, headline.specimen, headline.stalled, showing), showing)
         if result and self.has_board and not self.headline.specimen:
-            statuses = specimen_statuses(result, snapshot.position, self.context.showing)
-            self.board.present(statuses, self.headline.stalled)
+            self.board.present(specimen_statuses(result, snapshot.position, showing), headline.stalled)
         self._follow_time(snapshot)
         events = len(result.events) if result else 0
         self.groups.setTabText(list(GROUPS).index("Events"), f"Events ({events})" if events else "Events")
@@ -273,35 +245,8 @@ class RunPage(QWidget):
         else:
             self.footer.setText(_recording_status(snapshot, isinstance(self.run, DemoRun)))
 
-    def _worst_condition(self, snapshot: Snapshot) -> Condition | None:
-        """Return the condition for the badge. A run that has finished or is seeking shows only a failure."""
-        result, state = snapshot.result, snapshot.state
-        if not result or state not in (State.RUNNING, State.PAUSED, State.FINISHED):
-            return None
-        result = result.about(self.headline.specimen)
-        found = conditions(result, snapshot.position, self.context.showing)
-        if state is State.FINISHED or (isinstance(self.run, FileRun) and self.run.target is not None):
-            return next((each for each in found if each.specimen), None) if result.failure else None
-        if self.headline.stalled:
-            found.insert(bool(result.failure), NOT_UPDATING)
-        elif snapshot.lag > _BEHIND and not isinstance(self.run, DemoRun):
-            found.append(Condition("BEHIND", "warning", snapshot.message))
-        troubled = state is State.RUNNING and snapshot.message
-        return next((each for each in found if each.level == "alarm" or not troubled), None)
-
-    def _state_word(self, snapshot: Snapshot) -> tuple[str, str]:
-        if snapshot.state in _STATES:
-            return _STATES[snapshot.state]
-        if isinstance(self.run, FileRun) and snapshot.state is State.RUNNING:
-            return "REPLAYING" if self.run.target is None else "ANALYSING", "accent"
-        if snapshot.state is State.RUNNING and snapshot.message:
-            return ("ATTENTION", "warning") if snapshot.position else _STATES[State.STARTING]
-        if snapshot.state is State.RUNNING:
-            return "RECORDING" if snapshot.recording else "RUNNING", "good"
-        return "ANALYSED" if self.transport else "STOPPED", "idle"
-
     def _follow_time(self, snapshot: Snapshot) -> None:
-        """Set the range of the time axes. It grows in steps, so that they seldom move."""
+        """Extend the plots' time axes as the run advances. They grow in steps, so that the curves seldom move."""
         first = self.run.span[0] if isinstance(self.run, FileRun) else 0.0
         shown, elapsed = self.context.times[1] - first, snapshot.position - first
         if snapshot.state is not State.RUNNING and elapsed > 0:
@@ -318,7 +263,7 @@ class RunPage(QWidget):
     def _copy_link(self) -> None:
         if isinstance(self.run, LiveRun) and (link := self.run.status_link):
             QApplication.clipboard().setText(link)
-            self.said.emit(f"The status page is at {link} (copied).", "note")
+            self.said.emit(f"The status page is at {link} (the link is in the clipboard).", "note")
 
     def _add_note(self) -> None:
         if text := self.note.text().strip():
@@ -346,12 +291,10 @@ def _recording_status(snapshot: Snapshot, simulated: bool) -> str:
     if snapshot.recording and snapshot.state.over:
         parts.append(f"Recorded in {snapshot.recording.absolute()}")
     elif snapshot.recording:
-        parts += [
-            f"Recording to {snapshot.recording.absolute()}",
-            f"room for {wording.span(snapshot.recording_time_left)}",
-        ]
+        room = wording.span(snapshot.recording_time_left)
+        parts += [f"Recording to {snapshot.recording.absolute()}", f"disk space for {room} more"]
     elif simulated and snapshot.result:
-        parts.append("the recording is not kept")
-    if snapshot.lag > 2:
-        parts.append(f"the results are {wording.span(snapshot.lag)} behind, and catching up")
+        parts.append("the demo's recording is not saved")
+    if snapshot.lag > _NOTED_LAG:
+        parts.append(f"the analysis is {wording.span(snapshot.lag)} behind the recording")
     return "  ·  ".join(parts)

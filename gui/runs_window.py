@@ -1,4 +1,4 @@
-"""The part of the window that sets up and shows runs. It holds one run at a time."""
+"""The base class of the main window that opens the setup editor and the page of a run, one run at a time."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -36,7 +36,7 @@ class RunsWindow(Shell):
         self.editor: Editor | None = None
 
     def watch(self, run: Run, like: RunPage | None = None) -> None:
-        """Start a run and show it, in place of any other; with the group and hotspot of `like`, if given."""
+        """Start a run and show it in place of the current one. The tab and hotspot are copied from the page `like`."""
         self._close("editor", "page")
         page = RunPage(run, like.workspace.group, like.hotspots.currentData()) if like else RunPage(run)
         self.page = page
@@ -55,7 +55,7 @@ class RunsWindow(Shell):
         self.watching.emit(page)
         self._turn_to(page)
         if isinstance(run, LiveRun) and run.is_kept:
-            page.open_outlets(run)
+            page.open_services(run)
         self.repaint()
         run.start()
 
@@ -63,7 +63,7 @@ class RunsWindow(Shell):
         self._set_up_test(device_template())
 
     def choose_stopped_test(self) -> None:
-        if path := dialogs.file_to_open(self, "The recording of the stopped test", "Recordings (*.h5);;All files (*)"):
+        if path := dialogs.file_to_open(self, "Open the stopped test's recording", "Recordings (*.h5);;All files (*)"):
             self._continue(path)
 
     def edit_setup(self) -> None:
@@ -72,15 +72,15 @@ class RunsWindow(Shell):
         if self.editor:
             self._turn_to(self.editor)
         elif isinstance(run, LiveRun) and run.setup:
-            bench, continues = hardware_of(run)
-            self._set_up_test(run.setup.text, bench=bench, continues=continues)
+            hardware, continues = hardware_of(run)
+            self._set_up_test(run.setup.text, hardware=hardware, continues=continues)
         elif isinstance(run, FileRun) and run.setup:
             self._set_up_file(run, run.setup.text)
         else:
             self.signals_wanted.emit()
 
     def correct_sensitivity(self) -> None:
-        """Ask for a sensor's correct sensitivity, and analyse the file on show again with it."""
+        """Ask for a sensor's correct sensitivity, and analyse the current file again with it."""
         from .sensitivity import SensitivityDialog
 
         if self.page and isinstance(run := self.page.run, FileRun) and run.source:
@@ -131,7 +131,7 @@ class RunsWindow(Shell):
 
     def _continue(self, path: Path) -> None:
         def edit(found: tuple[str, Hardware | None]) -> None:
-            remark = f"This continues {path.name}. Its damage carries over, and the parts replay as one test."
-            self._set_up_test(found[0], [remark], continues=path, bench=found[1])
+            remark = f"This test continues {path.name}, with its damage so far. A replay shows both as one test."
+            self._set_up_test(found[0], [remark], continues=path, hardware=found[1])
 
         self._then(lambda: stopped_test(path), edit)

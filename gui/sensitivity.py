@@ -3,8 +3,7 @@
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QFormLayout, QLineEdit, QWidget
 
 from ..monitor.runs.file_source import FileSource
-from ..monitor.setup import Setup
-from .widgets import Choice, Label
+from .widgets import Choice, Label, Message
 
 _EXPLANATION = (
     "The file is analysed again, with this channel multiplied by (sensitivity used / correct sensitivity). "
@@ -23,7 +22,7 @@ class SensitivityDialog(QDialog):
         self.channel = Choice(
             (name, name) for name, each in channels.items() if each.role != "temperature" and not each.bridge
         )
-        self.used, self.correct, self.problem = QLineEdit(), QLineEdit(), Label(role="error", wrap=True)
+        self.used, self.correct, self.problem = QLineEdit(), QLineEdit(), Message()
         self._labels = Label(), Label()
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Ok | QDialogButtonBox.StandardButton.Cancel)
         form = QFormLayout(self)
@@ -41,14 +40,11 @@ class SensitivityDialog(QDialog):
     def accept(self) -> None:
         try:
             used, correct = (float(field.text().replace("−", "-")) for field in (self.used, self.correct))
-            self.corrected = self._with(used, correct)
+            self.corrected = self._source.setup.with_corrected_sensitivity(self.channel.currentData(), used, correct)
         except ValueError:
-            self.problem.setText("Type both sensitivities as numbers other than zero, with a decimal point.")
+            self.problem.say("Type both sensitivities as numbers other than zero, with a decimal point.", "error")
         else:
             super().accept()
-
-    def _with(self, used: float, correct: float) -> Setup:
-        return self._source.setup.with_corrected_sensitivity(self.channel.currentData(), used, correct)
 
     def _show_channel(self) -> None:
         if (name := self.channel.currentData()) is None:
@@ -57,10 +53,7 @@ class SensitivityDialog(QDialog):
         channel = self._source.setup.tables.channels[name]
         self._labels[0].setText(f"Sensitivity used in the test (mV per {unit})")
         self._labels[1].setText(f"Correct sensitivity (mV per {unit})")
-        self.used.setText(
-            f"{known:.6g}" if (known := used or channel.recorded_sensitivity or channel.sensitivity) else ""
-        )
+        known = used or channel.recorded_sensitivity or channel.sensitivity
+        self.used.setText(f"{known:.6g}" if known else "")
         self.used.setEnabled(used is None)
-        self.correct.setText(
-            f"{channel.sensitivity:.6g}" if channel.recorded_sensitivity and channel.sensitivity else ""
-        )
+        self.correct.setText(f"{channel.sensitivity:.6g}" if channel.recorded_sensitivity else "")

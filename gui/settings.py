@@ -1,4 +1,4 @@
-"""What the window remembers between starts."""
+"""The user's settings that the window saves from one start to the next, such as its layout and the recent files."""
 
 import os
 from contextlib import suppress
@@ -9,7 +9,7 @@ from PySide6.QtCore import QSettings
 
 from ..monitor.remote.sending import urls_or_environment
 
-_RECENT = 8
+_RECENT = 8  # Files listed on the start page.
 
 
 def _store() -> QSettings:
@@ -53,10 +53,6 @@ def add_recent(path: Path) -> None:
 
 def alarm_command() -> str | None:
     return recall("on_alarm", "").strip() or None
-
-
-def keep_alarm_command(command: str) -> None:
-    remember("on_alarm", command)
 
 
 def notify_urls() -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""The window's frame: a stack of pages over a banner, with background work and the release of closed pages."""
+"""The base class of the main window: a stack of pages, a banner for messages, and jobs in the background."""
 
 import gc
 from collections.abc import Callable
@@ -23,12 +23,10 @@ class Shell(QMainWindow):
         dark = QGuiApplication.styleHints().colorScheme() == Qt.ColorScheme.Dark
         theme.apply(settings.recall("theme", "dark" if dark else "light"))
         self.pages, self.banner = QStackedWidget(), Banner()
-        # A page or a banner that wants more room must not push the window's foot off the screen.
+        # A page or a banner that wants more room must not push the window's lower edge off the screen.
         self.pages.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)
         self._jobs, self._releasing = Jobs(self, self.complain, 2), Jobs(self, self.complain)
-        layout = column(self.pages, self.banner, spacing=0)
-        layout.setStretch(0, 1)
-        self.setCentralWidget(card(layout, ""))
+        self.setCentralWidget(card(column((self.pages, 1), self.banner, spacing=0), ""))
         self._seen: list[QWidget] = []
         self._shown: QWidget | None = None
         self._sweep = QTimer(self, singleShot=True)
@@ -69,7 +67,7 @@ class Shell(QMainWindow):
         self.banner.say("")
 
     def _turn_back(self) -> None:
-        """Go back to the previous page that is still open. The page that is left is not returned to."""
+        """Show the previous page that is still open, and drop the current page from the history."""
         if len(self._seen) > 1 and self._seen[-1] is self._shown:
             self._seen.pop()
         self._turn_to(self._seen[-1])
@@ -77,7 +75,7 @@ class Shell(QMainWindow):
     def _then(self, work: Callable[[], Any], done: Callable[[Any], object], failed: Any = None) -> None:
         """Run `work` in the background and pass its result to `done`, unless the user has left or cancelled."""
         wanted, origin = [True], self.pages.currentWidget()
-        self.banner.say("Reading…", offer=("Cancel", wanted.clear))
+        self.banner.say("Reading the file…", offer=("Cancel", wanted.clear))
 
         def deliver(receiver: Callable[[Any], object], outcome: Any) -> None:
             if wanted and self.pages.currentWidget() is origin:
@@ -89,7 +87,7 @@ class Shell(QMainWindow):
         self._jobs.add(work, lambda found: deliver(done, found), lambda text: deliver(failed or self.complain, text))
 
     def _close(self, *names: str) -> None:
-        """Close the pages that the attributes with these names hold."""
+        """Close the pages in the window's attributes with these names, such as "editor", and set those to None."""
         for name in names:
             if page := getattr(self, name):
                 setattr(self, name, None)

@@ -10,7 +10,7 @@ from ..monitor.report.charts import FAINT, INK
 
 @dataclass(frozen=True)
 class Theme:
-    """A theme's colours. `alarm`, `warning`, `good`, `accent` and `idle` are fills; the `_ink`s are for text."""
+    """A theme's colours. `alarm`, `warning`, `good`, `accent` and `idle` are fills; each `*_ink` is for text."""
 
     name: str
     window: str
@@ -105,6 +105,7 @@ QFrame[role=dock-title] {{ background: {card}; border: 1px solid {line}; border-
 QFrame[role=dock-body] {{ background: {card}; border: 1px solid {line}; border-top: none;
     border-bottom-left-radius: 6px; border-bottom-right-radius: 6px; }}
 QTableView, QListWidget, QScrollArea {{ border: none; }}
+QFrame[role=card] > QScrollArea > QWidget > QFrame {{ background: {card}; }}
 QTableView::item {{ padding: 3px 6px; border-bottom: 1px solid {window}; }}
 QTableView::item:selected {{ background: {note_wash}; color: {text}; }}
 QHeaderView::section {{ background: {card}; color: {muted}; border: none; border-bottom: 1px solid {line};
@@ -126,6 +127,8 @@ QProgressBar[role=warning]::chunk {{ background: #e69f00; }}
 QProgressBar[role=alarm]::chunk {{ background: {alarm}; }}
 """
 
+_DARK_INK = 190  # The HSV value, of 255, under which a chart's colour is lightened for the dark theme.
+_NEARLY_USED = 0.8  # The share of the life from which a damage bar is drawn as a warning.
 _current = THEMES["light"]
 
 
@@ -137,7 +140,7 @@ def ink(colour: str) -> str:
     """Return a chart's colour, which is meant for a white background, as the current theme shows it."""
     if _current.name == "light":
         return colour
-    lighter = QColor(colour).lighter(135).name() if QColor(colour).value() < 190 else colour
+    lighter = QColor(colour).lighter(135).name() if QColor(colour).value() < _DARK_INK else colour
     return {INK: _current.text, FAINT: _current.idle}.get(colour, lighter)
 
 
@@ -146,7 +149,13 @@ def level_ink(level: str) -> str:
     return {"alarm": _current.alarm_ink, "warning": _current.warning_ink}.get(level, _current.accent_ink)
 
 
+def damage_level(used: float) -> str:
+    """Return "alarm", "warning" or "" as the colour of a bar that shows this share of the life."""
+    return "alarm" if used >= 1 else "warning" if used >= _NEARLY_USED else ""
+
+
 def apply(name: str) -> None:
+    """Switch the whole application to the "light" or the "dark" theme."""
     global _current
     theme = _current = THEMES.get(name, THEMES["light"])
     application = QApplication.instance()

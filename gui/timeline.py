@@ -1,4 +1,4 @@
-"""The whole test at a glance: its stress or base level, its events, and where the replay stands."""
+"""The timeline under a replay, which shows the rms level, the events and the current time of the whole file."""
 
 from collections.abc import Sequence
 
@@ -16,11 +16,12 @@ from ..monitor.report.scales import TIME, ticks
 from . import theme
 from .widgets import tip
 
-_MARGIN, _NEAR = 8, 6  # Pixels.
+_MARGIN = 8  # Pixels at each end.
+_NEAR = 6  # Pixels within which the pointer is on an event, and within which a drag is still a click.
 
 
 class Timeline(QWidget):
-    """The timeline of a replay. A click seeks, and a drag selects a span."""
+    """The timeline of a replay. A click goes to that time, and a drag selects a time span."""
 
     sought = Signal(float)
     selected = Signal()

@@ -1,4 +1,4 @@
-"""The controls of a replay."""
+"""The bar under a replay, with its play button, its speed and its timeline."""
 
 import math
 
@@ -19,7 +19,8 @@ WHOLE = 0.0, None
 class Transport(QFrame):
     """The replay's control bar. `span_chosen` gives a start and a duration to analyse alone, or `WHOLE`.
 
-    The overview comes from whichever has read further: the run itself, or a survey at full speed beside it.
+    To fill the timeline, a second run, the `survey`, reads the file at full speed. The timeline shows whichever of the
+    two runs has read further.
     """
 
     span_chosen = Signal(object)
@@ -35,7 +36,7 @@ class Transport(QFrame):
         speeds = sorted({0.1, 0.5, 1.0, 2.0, 5.0, 20.0, 100.0, math.inf, run.speed})
         self.speed = Choice(((f"{s:g}×" if s < math.inf else "Fastest", s) for s in speeds), run.speed)
         self.speed.currentIndexChanged.connect(lambda: setattr(run, "speed", self.speed.currentData()))
-        self.analyse = button("Analyse span", self._analyse, "primary", "Analyse only the selected time span")
+        self.analyse = button("Analyse selection", self._analyse, "primary", "Analyse only the selected time span")
         self.whole = button("Whole file", lambda: self.span_chosen.emit(WHOLE))
         self.doing, self.bar, self.cancel = Label(role="muted"), Bar(), button("Cancel", self._cancel)
         self.bar.setFixedWidth(115)
@@ -43,7 +44,7 @@ class Transport(QFrame):
         self.timeline.sought.connect(run.seek)
         self.timeline.selected.connect(self._show_side)
         end = button("Go to end", lambda: run.seek(END), hint="Analyse to the end at full speed (End)")
-        # Of a fixed width, or the timeline would shift under the pointer as these come and go.
+        # The right side has a fixed width, so that the timeline does not shift as its buttons come and go.
         self._hint = Label("Click to go to a time,\ndrag to select a span", "muted")
         side = card(row(STRETCH, self._hint, self.progress, self.analyse, self.whole, spacing=6), "")
         side.setFixedWidth(self.analyse.sizeHint().width() + self.whole.sizeHint().width() + 12)
@@ -82,7 +83,7 @@ class Transport(QFrame):
         timeline.position = snapshot.position if target is None else min(max(target, first), snapshot.length)
         timeline.update()
         goal, done = (snapshot.length, self._overview) if target is None else (timeline.position, snapshot)
-        self.doing.setText("Reading ahead" if target is None else f"Going to {wording.clock(goal)[:-2]}")
+        self.doing.setText("Scanning the file" if target is None else f"Going to {wording.clock(goal)[:-2]}")
         self.bar.fill((done.position - first) / max(goal - first, 1e-9))
 
     def _show_side(self) -> None:

@@ -1,10 +1,10 @@
-"""Small parts that every page uses. All of them show text as it is written, never as markup."""
+"""Small widgets and layout helpers that every page uses. They show text literally, never as HTML."""
 
 import html
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from PySide6.QtCore import QEvent, QSize, Qt, Signal
+from PySide6.QtCore import QEvent, QRectF, QSize, Qt, Signal
 from PySide6.QtGui import QFontInfo, QKeyEvent, QPainter, QPaintEvent, QWheelEvent
 from PySide6.QtWidgets import (
     QApplication,
@@ -18,12 +18,15 @@ from PySide6.QtWidgets import (
     QPushButton,
     QScrollArea,
     QSizePolicy,
+    QTabBar,
     QVBoxLayout,
     QWidget,
 )
 
-STRETCH = None
-Part = QWidget | QLayout | None
+STRETCH = None  #: Empty space in a `row` or a `column`.
+#: An item of a `row` or a `column`. In a pair, the number is its share of the spare room.
+Part = QWidget | QLayout | tuple[QWidget | QLayout, int] | None
+_LONGEST_BANNER = 900  # Characters. A longer message would push the page out of the window.
 
 
 def tip(text: str) -> str:
@@ -34,6 +37,17 @@ def tip(text: str) -> str:
 def caption(text: str) -> str:
     """Return text escaped for a button or a menu, where an ampersand would mark a shortcut."""
     return text.replace("&", "&&")
+
+
+def draw_fitted(painter: QPainter, box: QRectF, text: str, alignment: Qt.AlignmentFlag, least_scale: float) -> None:
+    """Draw one line of text, shrunk to fit the box. What does not fit at `least_scale` is cut off with an ellipsis."""
+    metrics = painter.fontMetrics()
+    text = metrics.elidedText(text, Qt.TextElideMode.ElideRight, round(box.width() / least_scale))
+    scale = max(min(box.width() / max(metrics.horizontalAdvance(text), 1), 1), least_scale)
+    painter.save()
+    painter.scale(scale, scale)
+    painter.drawText(QRectF(box.topLeft() / scale, box.size() / scale), alignment | Qt.TextFlag.TextSingleLine, text)
+    painter.restore()
 
 
 def set_role(widget: QWidget, role: str) -> None:
@@ -62,8 +76,17 @@ class Label(QLabel):
         if style != self.styleSheet() and (size != 1 or bold or self.styleSheet()):
             self.setStyleSheet(style)
 
+
+class Message(Label):
+    """A label for a message that comes and goes. It takes no room while it is empty, and its text can be copied."""
+
+    def __init__(self) -> None:
+        super().__init__(wrap=True)
+        self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.hide()
+
     def say(self, text: str, role: str = "") -> None:
-        """Show a message in this role of the theme, or hide the label if there is no text."""
+        """Show a message in this role of the theme, such as "error"; or hide the label if there is no text."""
         self.setText(text)
         self.setVisible(bool(text))
         set_role(self, role)
@@ -71,6 +94,9 @@ class Label(QLabel):
 
 class Line(Label):
     """A one-line label whose size does not depend on its text, so that changing values never move its neighbours."""
+
+    least_scale = 1.0  #: How far long text may shrink before it is cut off.
+    padding = 0  #: Pixels at the left and the right.
 
     def sizeHint(self) -> QSize:
         self.ensurePolished()
@@ -85,9 +111,9 @@ class Line(Label):
         return super().event(event)
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        text = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideRight, self.width())
+        box = QRectF(self.rect()).adjusted(self.padding, 0, -self.padding, 0)
         with QPainter(self) as painter:
-            painter.drawText(self.rect(), self.alignment() | Qt.TextFlag.TextSingleLine, text)
+            draw_fitted(painter, box, self.text(), self.alignment(), self.least_scale)
 
 
 class Choice(QComboBox):
@@ -97,12 +123,26 @@ class Choice(QComboBox):
         super().__init__()
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.setMaxVisibleItems(30)
+        self.refill(items, chosen)
+
+    def refill(self, items: Iterable[tuple[str, Any]], chosen: Any = None) -> None:
+        """Replace the list's (label, value) items, and select the value `chosen` or else the first."""
+        self.clear()
         for text, value in items:
             self.addItem(text, value)
         self.setCurrentIndex(max(self.findData(chosen), 0))
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         event.ignore()
+
+
+def tab_bar(names: Iterable[str]) -> QTabBar:
+    bar = QTabBar(drawBase=False, expanding=False, usesScrollButtons=False)
+    bar.setObjectName("groups")
+    bar.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+    for name in names:
+        bar.addTab(name)
+    return bar
 
 
 class Bar(QProgressBar):
@@ -115,7 +155,7 @@ class Bar(QProgressBar):
 
 
 class _Button(QPushButton):
-    """A button that Enter presses, which Qt does only in dialogs."""
+    """A button that the Enter key presses while it has the focus. Qt's own buttons do that only in dialogs."""
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter) and not event.isAutoRepeat():
@@ -138,12 +178,14 @@ def _filled(layout: QBoxLayout, parts: Iterable[Part], spacing: int, margin: int
     layout.setSpacing(spacing)
     layout.setContentsMargins(margin, margin, margin, margin)
     for part in parts:
-        if part is None:
+        fills_a_row = isinstance(part, Line) and isinstance(layout, QHBoxLayout)
+        item, share = part if isinstance(part, tuple) else (part, int(fills_a_row))
+        if item is None:
             layout.addStretch(1)
-        elif isinstance(part, QLayout):
-            layout.addLayout(part)
+        elif isinstance(item, QLayout):
+            layout.addLayout(item, share)
         else:
-            layout.addWidget(part, int(isinstance(part, Line) and isinstance(layout, QHBoxLayout)))
+            layout.addWidget(item, share)
     return layout
 
 
@@ -156,6 +198,7 @@ def column(*parts: Part, spacing: int = 8, margin: int = 0) -> QBoxLayout:
 
 
 def card(layout: QLayout, role: str = "card") -> QFrame:
+    """Return the layout in a frame with a background and a border, or in an invisible frame for the role ""."""
     frame = QFrame()
     frame.setProperty("role", role)
     frame.setLayout(layout)
@@ -186,6 +229,15 @@ class Slot(QWidget):
         self._held.show()
 
 
+def page_layout(*parts: Part) -> QBoxLayout:
+    """Return the outermost layout of a page."""
+    return column(*parts, spacing=10, margin=14)
+
+
+def page_title(text: str) -> Line:
+    return Line(text, size=1.5, bold=True)
+
+
 def heading(text: str) -> Label:
     """Return the heading of a card."""
     return Label(text, size=1.15, bold=True)
@@ -204,8 +256,7 @@ class Banner(QFrame):
         self.button = button(dismiss, self._dismiss)
         self._offered: Callable[[], object] = lambda: None
         self.offer = button("", self._take_offer)
-        layout = row(self.label, self.offer, self.button)
-        layout.setStretch(0, 1)
+        layout = row((self.label, 1), self.offer, self.button)
         layout.setContentsMargins(14, 6, 6, 6)
         self.setLayout(layout)
         self.hide()
@@ -220,7 +271,7 @@ class Banner(QFrame):
             set_role(self, level)
             set_role(self.label, "inverse" if level == "alarm" else "")
             self.label.scale(1.3 if level == "alarm" else 1, level == "alarm")
-        self.label.setText(text if len(text) < 900 else f"{text[:900]}…")
+        self.label.setText(text if len(text) < _LONGEST_BANNER else f"{text[:_LONGEST_BANNER]}…")
         self.setVisible(bool(text))
 
     def _take_offer(self) -> None:

@@ -1,4 +1,4 @@
-"""The main window: which page is shown, and how one leads to the next."""
+"""The main window, which opens files and moves between the start page, the browser, the planner and the others."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -44,30 +44,7 @@ class Window(RunsWindow):
         self.planner: Planner | None = None
         self.manual: Manual | None = None
         self.start, self._scratch = StartPage(), ExitStack()
-        commands = {
-            "home": self.go_home,
-            "open": lambda: self._choose("Open a recording, or a file of signals or spectra"),
-            "new": self.new_test,
-            "open_setup": lambda: self._choose("Open a setup", "Setups (*.toml)"),
-            "continue": self.choose_stopped_test,
-            "campaign": lambda: self._choose("Open a campaign's results", "Campaign results (*.json)"),
-            "plan": self.plan,
-            "qualification": lambda: self._choose("Open a qualification plan", "Plans (*.toml)"),
-            "demo_qualification": self._demo_qualification,
-            "laboratory": self._edit_laboratory,
-            "run_campaign": lambda: (planner := self.plan()) and planner.show_task("Campaign"),
-            "quit": self.close,
-            "setup": self.edit_setup,
-            "browse": self.browse_run,
-            "dark": self.switch_theme,
-            "units": self.switch_units,
-            "sensitivity": self.correct_sensitivity,
-            "full": self.switch_full_screen,
-            "manual": lambda: self.show_manual(),
-            "first_test": lambda: self.show_manual("first-test"),
-            "about": lambda: dialogs.about(self),
-        }
-        self.menus = Menus(self.menuBar(), commands, lambda: self.page)
+        self.menus = Menus(self)
         self.start.demo_wanted.connect(lambda scenario, speed: self.watch(DemoRun(scenario, speed=speed)))
         self.start.file_chosen.connect(self.open)
         self.start.action_wanted.connect(lambda name: self.menus.actions[name].trigger())
@@ -99,7 +76,7 @@ class Window(RunsWindow):
         from .plan.page import Planner
 
         if self.page and self.page.live:
-            self.complain("A test is running. To plan meanwhile, start a second Shakerlife.")
+            self.complain("A test is running. To plan another test at the same time, start Shakerlife a second time.")
             return None
         if not self.planner:
             self.planner = Planner()
@@ -110,6 +87,23 @@ class Window(RunsWindow):
             self.planner.campaign_finished.connect(self._campaign_finished)
         self._turn_to(self.planner)
         return self.planner
+
+    def new_campaign(self) -> None:
+        if planner := self.plan():
+            planner.show_task("Campaign")
+
+    def demo_qualification(self) -> None:
+        from ..monitor.qualification.demo import write_demo
+
+        folder = self._scratch.enter_context(TemporaryDirectory(prefix="shakerlife-", ignore_cleanup_errors=True))
+        self.open_plan(write_demo(Path(folder)), self.start.speed.currentData())
+
+    def edit_laboratory(self) -> None:
+        from .laboratory_dialog import LaboratoryDialog
+
+        dialog = LaboratoryDialog(self)
+        dialog.exec()
+        dialog.deleteLater()
 
     def open_plan(self, path: Path, demo_speed: float | None = None) -> None:
         """Show a qualification. With a `demo_speed`, its steps run on the virtual rig."""
@@ -164,9 +158,8 @@ class Window(RunsWindow):
         for dock in self.page.workspace.docks.values() if self.page else ():
             dock.discard_view()
         change()
-        for page in filter(
-            None, (self.editor, self.browser, self.planner, self.campaign, self.qualification, self.manual)
-        ):
+        pages = self.editor, self.browser, self.planner, self.campaign, self.qualification, self.manual
+        for page in filter(None, pages):
             page.redraw()
 
     def shut_down(self) -> None:
@@ -178,7 +171,7 @@ class Window(RunsWindow):
         self._scratch.close()
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        event.setAccepted(self._may_leave_plan() and self._may_leave())
+        event.setAccepted((not self.planner or self.planner.may_discard()) and self._may_leave())
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         if any(url.isLocalFile() for url in event.mimeData().urls()):
@@ -192,15 +185,11 @@ class Window(RunsWindow):
         self.menus.enable_for(self.page if page is self.page else None)
         self.setWindowTitle(f"{self.page.run.title} – Shakerlife" if self.page and page is self.page else "Shakerlife")
 
-    def _may_leave_plan(self) -> bool:
-        return not self.planner or self.planner.may_discard()
-
     def _adopt(self, page: RunPage) -> None:
         if not isinstance(page.run, FileRun):
             self._close("browser")
         page.campaign.setVisible(bool(self.campaign or self.qualification))
-        if self.qualification:
-            page.campaign.setText("Back to the qualification")
+        page.campaign.setText("Back to the qualification" if self.qualification else "Back to the campaign")
         page.campaign.clicked.connect(self._back_to_campaign)
 
     def _update_browser(self, path: Path, setup: Setup) -> None:
@@ -209,10 +198,6 @@ class Window(RunsWindow):
             shown, new = self.browser.source.reading["sample_rate"], setup.tables.acquisition
             if shown != (new.override_sample_rate or (shown and new.sample_rate)):
                 self._close("browser")
-
-    def _choose(self, title: str, kinds: str = "All files (*)") -> None:
-        if path := dialogs.file_to_open(self, title, kinds):
-            self.open(path)
 
     def _browse(self, source: FileRun, roles: Roles | None = None) -> None:
         def show(opened: Opened) -> None:
@@ -230,7 +215,9 @@ class Window(RunsWindow):
             browser.left.connect(lambda: (self._close("page", "browser"), self._turn_back()))
             browser.life_wanted.connect(lambda: self._show_life(source))
             browser.setup_wanted.connect(lambda chosen: self._first_setup(source, chosen))
-            browser.rate_given.connect(lambda rate: self._browse(_read(source, sample_rate=rate), browser.picker.roles))
+            browser.rate_given.connect(
+                lambda rate: self._browse(_reread(source, sample_rate=rate), browser.picker.roles)
+            )
             browser.forget_wanted.connect(lambda: (remember_setup(source.path, None), browser.take_setup(None)))
             browser.spectra_wanted.connect(lambda stage: self._take_plan({"stages": [stage]}))
             browser.psd_wanted.connect(lambda: self._open_spectra(source.path))
@@ -238,8 +225,8 @@ class Window(RunsWindow):
             self._turn_to(browser)
 
         def refuse(text: str) -> None:
-            if "Decimal mark" in text and (mark := dialogs.decimal_mark(self, text)):
-                self._browse(_read(source, decimal=mark))
+            if plain("`--decimal`") in text and (mark := dialogs.decimal_mark(self, text)):
+                self._browse(_reread(source, decimal=mark))
             else:
                 self.complain(text)
 
@@ -267,7 +254,7 @@ class Window(RunsWindow):
             planner.take(tables, notes, path)
 
     def _use_reference(self, table: dict[str, Any], setup: str | None) -> None:
-        """Put a reference into the setup that is being edited, or else into the plan's own, or a new one."""
+        """Put a reference PSD into the setup that is being edited, or else into the file `setup`, or a new setup."""
 
         def put(text: str | None = None, path: Path | None = None) -> None:
             if text is not None:
@@ -287,7 +274,9 @@ class Window(RunsWindow):
         if self.pages.currentWidget() is self.planner:
             self._open_campaign(folder)
         else:
-            self.banner.say("The campaign is finished.", offer=("Show it", lambda: self._open_campaign(folder)))
+            self.banner.say(
+                "The campaign is finished.", offer=("Show its results", lambda: self._open_campaign(folder))
+            )
 
     def _show_life(self, source: FileRun) -> None:
         run = self.page.run if self.page else None
@@ -333,21 +322,8 @@ class Window(RunsWindow):
             remark = f"{step.title}. It will be recorded as {step.path.name}."
             self._set_up_test(plan.setup_for(step).text, [remark], record=step.path)
 
-    def _demo_qualification(self) -> None:
-        from ..monitor.qualification.demo import write_demo
 
-        folder = self._scratch.enter_context(TemporaryDirectory(prefix="shakerlife-", ignore_cleanup_errors=True))
-        self.open_plan(write_demo(Path(folder)), self.start.speed.currentData())
-
-    def _edit_laboratory(self) -> None:
-        from .laboratory_dialog import LaboratoryDialog
-
-        dialog = LaboratoryDialog(self)
-        dialog.exec()
-        dialog.deleteLater()
-
-
-def _read(source: FileRun, **reading: Any) -> FileRun:
+def _reread(source: FileRun, **reading: Any) -> FileRun:
     """Return a new run of the same file, with these reading options changed."""
     again = FileRun(source.path)
     again.reading = source.reading | reading

@@ -1,4 +1,4 @@
-"""The dockable views, in groups. A group is an arrangement of them that the user may change, and that is remembered."""
+"""The plots and tables of a run, in groups. Each group is a tab, whose layout the user can change and is saved."""
 
 from PySide6.QtCore import QByteArray, QEvent, Qt, QTimer
 from PySide6.QtGui import QMouseEvent, QResizeEvent, QShowEvent
@@ -33,10 +33,10 @@ VIEWS: dict[str, type[View]] = {
     "events": tables.EventsView,
     "tolerance": reference.ToleranceView,
     "delivered": reference.DeliveredView,
-    "played": reference.PlayedFactsView,
+    "played": reference.ReferenceFactsView,
 }
 
-#: A group's columns: a share of the width, and its views with their shares of the height.
+#: The layout of a tab: for each column, its percentage of the width, and its views' percentages of the height.
 Columns = list[tuple[int, dict[str, int]]]
 
 GROUPS: dict[str, Columns] = {
@@ -50,7 +50,7 @@ GROUPS: dict[str, Columns] = {
     "Events": [(100, {"events": 58, "damage": 42})],
     "Reference": [(55, {"tolerance": 100}), (45, {"played": 52, "delivered": 48})],
 }
-#: For a run that can give no life.
+#: The tabs of a run with no hotspot, which gives no life.
 _SENSORS_ONLY: dict[str, Columns] = {
     "Overview": [(50, {"modes": 100}), (50, {"signals": 54, "acceleration-psds": 46})],
     "Levels": [(100, {"level-table": 45, "levels": 55})],
@@ -62,13 +62,14 @@ _SENSORS_ONLY: dict[str, Columns] = {
 }
 _NO_MODES: Columns = [(50, {"acceleration-psds": 100}), (50, {"signals": 62, "channels": 38})]
 _MANY_CHANNELS: Columns = [(34, {"signals": 100}), (38, {"channels": 100}), (28, {"levels": 100})]
+_FEW_CHANNELS = 3  # With more, the table of channels needs a column of its own.
 _LAYOUT_VERSION = 2
 
 
 def groups_for(result: Result, channels: int) -> dict[str, Columns]:
     groups = GROUPS if result.hotspots else _SENSORS_ONLY
     groups = groups if result.hotspots or result.modes else groups | {"Overview": _NO_MODES}
-    return groups | {"Signals": _MANY_CHANNELS} if channels > 3 else groups
+    return groups | {"Signals": _MANY_CHANNELS} if channels > _FEW_CHANNELS else groups
 
 
 class Workspace(QMainWindow):
@@ -80,7 +81,7 @@ class Workspace(QMainWindow):
         self.setDockOptions(QMainWindow.DockOption.AllowNestedDocks | QMainWindow.DockOption.AllowTabbedDocks)
         self.docks = {name: Dock(name, kind, context) for name, kind in VIEWS.items()}
         self.groups = GROUPS
-        self.group, self._arranged, self._own = group, False, False
+        self.group, self._arranged, self._rearranged = group, False, False
         for dock in self.docks.values():
             self.addDockWidget(Qt.DockWidgetArea.LeftDockWidgetArea, dock)
             dock.hide()
@@ -106,7 +107,7 @@ class Workspace(QMainWindow):
             settings.remember(self._key(), state)
 
     def reset(self) -> None:
-        """Give the group its default arrangement. Views that are not in it wait, hidden, in its last column."""
+        """Give the current tab its default layout. Views that are not part of it are hidden in its last column."""
         columns = [[self.docks[name] for name in views] for _, views in self.groups[self.group]]
         used = [dock for docks in columns for dock in docks]
         for dock in self.docks.values():
@@ -121,16 +122,16 @@ class Workspace(QMainWindow):
                 self.splitDockWidget(upper, lower, Qt.Orientation.Vertical)
         for dock in self.docks.values():
             dock.setVisible(dock in used)
-        self._own = False
+        self._rearranged = False
         self._share_out()
 
     def needs(self) -> set[str]:
         return {dock.kind.needs for dock in self.docks.values() if dock.kind.needs and dock.seen}
 
     def refresh(self, latest: Snapshot, headline: Snapshot) -> None:
-        """Draw the views that follow every frame, and the one other that has waited longest.
+        """Draw the views that update on every frame, and of the slower views only the one that has waited longest.
 
-        Tables are drawn from the headline's snapshot, so that their figures agree with it.
+        Tables are drawn from the headline's snapshot, so that their numbers agree with the headline.
         """
         sources = {dock: latest if dock.kind.needs else headline for dock in self.docks.values() if dock.seen}
         due = [dock for dock, snapshot in sources.items() if dock.due(snapshot)]
@@ -141,11 +142,11 @@ class Workspace(QMainWindow):
 
     def showEvent(self, event: QShowEvent) -> None:
         if not self._arranged:
-            QTimer.singleShot(0, self, self._restore)  # By then it has its size.
+            QTimer.singleShot(0, self, self._restore)  # Later, when the widget has its size.
 
     def event(self, event: QEvent) -> bool:
         if isinstance(event, QMouseEvent) and event.buttons() and not self.childAt(event.position().toPoint()):
-            self._own = True  # A divider is being moved.
+            self._rearranged = True  # A divider is being moved.
         return super().event(event)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
@@ -163,13 +164,13 @@ class Workspace(QMainWindow):
         return f"{'layout' if len(self.groups) == len(GROUPS) else 'sensors_layout'}/{self.group}"
 
     def _adopt(self) -> None:
-        self._own = True
+        self._rearranged = True
 
     def _is_default(self) -> bool:
         shown = {name for name, dock in self.docks.items() if not dock.isHidden() and not dock.isFloating()}
-        return not self._own and shown == {name for _, views in self.groups[self.group] for name in views}
+        return not self._rearranged and shown == {name for _, views in self.groups[self.group] for name in views}
 
     def _restore(self) -> None:
-        self._arranged = self._own = True
+        self._arranged = self._rearranged = True
         if not self.restoreState(settings.recall(self._key(), QByteArray()), _LAYOUT_VERSION):
             self.reset()

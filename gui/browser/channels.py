@@ -1,4 +1,4 @@
-"""The list of a file's channels, and the choice of what each one measured."""
+"""The file browser's table of channels, and its lists for choosing the base, response and gauge channels."""
 
 import math
 from collections.abc import Sequence
@@ -14,19 +14,19 @@ from ..curves import pretty
 from ..views.tables import Table
 from ..widgets import Choice, Label, tip
 
-_MOST_SHOWN = 4
+_MOST_SHOWN = 4  # Waveforms that fit one above the other.
 _ACCELERATIONS = {"g": "g", "m/s²": "m/s^2", "mm/s²": "mm/s^2", "in/s²": "in/s^2", "mg": "mg"}
 _GAUGES = {"MPa": "MPa", "Pa": "Pa", "ksi": "ksi", "psi": "psi", "µm/m": "um/m", "m/m": "m/m"}
 #: Each role's label, the quantities that it can be, and units to offer.
 _ROLES = {
-    "base": ("Base", ("acceleration",), _ACCELERATIONS),
+    "base": ("Base (control)", ("acceleration",), _ACCELERATIONS),
     "response": ("Response", ("acceleration",), _ACCELERATIONS),
-    "gauge": ("Gauge", ("stress", "strain"), _GAUGES),
+    "gauge": ("Strain gauge", ("stress", "strain"), _GAUGES),
 }
 
 
 class ChannelList(Table):
-    """The table of a file's channels. Ticked ones are drawn; one tick too many unticks the oldest."""
+    """The table of a file's channels. Ticked channels are drawn; ticking a fifth unticks the oldest."""
 
     changed = Signal()
 
@@ -94,7 +94,7 @@ class RolePicker(QWidget):
             unit.currentIndexChanged.connect(lambda: self.changed.emit())
             for place, widget in enumerate((Label(label), name, unit)):
                 grid.addWidget(widget, index, place)
-        self.others = QCheckBox("The other accelerometers are responses too")
+        self.others = QCheckBox("Use the other accelerometers as responses too")
         self.others.toggled.connect(lambda: self.changed.emit())
         grid.addWidget(self.others, len(_ROLES), 0, 1, 3)
         self.changed.connect(lambda: self.others.setVisible(bool(self._other_responses())))
@@ -102,7 +102,7 @@ class RolePicker(QWidget):
 
     @property
     def chosen(self) -> dict[str, str]:
-        """The channel of each role that has one."""
+        """The name of the channel that is chosen for each role, without the roles that have none."""
         return {role: name for role, choice in self.names.items() if (name := choice.currentData())}
 
     @property
@@ -117,16 +117,16 @@ class RolePicker(QWidget):
         """Return why these roles cannot make a setup, or an empty string."""
         chosen, units = self.chosen, self.roles.units
         if len(set(chosen.values())) < len(chosen):
-            return "One channel has two roles. Give each role its own."
+            return "The same channel is chosen twice. Choose a different one for the base, the response and the gauge."
         if "gauge" not in chosen and "base" not in chosen:
-            return "Choose the base and the response, or a gauge."
+            return "Choose the base and response channels, or a strain gauge channel."
         for role, name in ((role, name) for role, name in chosen.items() if name not in units):
             label, quantities, _ = _ROLES[role]
             if quantity := quantity_of(unit := self._channels[name].unit):
                 return f"'{name}' is {quantity}, in {unit}. A {role} measures {' or '.join(quantities)}."
-            return f"The file does not give the unit of '{name}'. Choose it beside “{label}”."
+            return f"The file does not give the unit of '{name}'. Choose the unit next to “{label}”."
         if not all(self._channels[name].sample_rate for name in chosen.values()):
-            return "The file does not give its sample rate. Type it in."
+            return "The file does not give its sample rate. Type the rate under “Sample rate”."
         return ""
 
     def _other_responses(self) -> dict[str, str]:
@@ -148,9 +148,6 @@ class RolePicker(QWidget):
         if channel and own and own.quantity in quantities:
             items = [(pretty(own.symbol), own.symbol)]
         unit.blockSignals(True)
-        unit.clear()
-        for text, value in items:
-            unit.addItem(text, value)
-        unit.setCurrentIndex(max(unit.findData(preset), 0))
+        unit.refill(items, preset)
         unit.blockSignals(False)
         unit.setEnabled(len(items) > 1)

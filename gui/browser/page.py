@@ -20,20 +20,20 @@ from ..curves import pretty
 from ..editor.fields import from_text, is_number, to_text
 from ..jobs import Jobs
 from ..messages import plain
-from ..widgets import Banner, Bar, Label, Line, button, card, column, heading, row, set_role
+from ..widgets import Banner, Bar, Label, Line, button, card, column, heading, page_layout, page_title, row, set_role
 from .channels import ChannelList, RolePicker
 from .spectra import Spectra
 from .waveforms import Waveforms
 
-_WITH_SETUP = "This file has its own setup."
-_REMEMBERED = "The setup that you last used for this file is remembered."
+_WITH_SETUP = "This recording contains its setup."
+_REMEMBERED = "The life will be calculated with the setup that you last used for this file."
 
 
 class Browser(QWidget):
-    """Shows a file. `source` is a run that is never started, and holds the path, reading options and setup."""
+    """The file browser. `source` is a run that is never started: it only holds the path, reading options and setup."""
 
     left = Signal()
-    life_wanted = Signal()  #: Analyse the file with the setup that it has.
+    life_wanted = Signal()  #: Analyse the file with its stored or remembered setup.
     setup_wanted = Signal(object)  #: Make a new setup for these `Roles`.
     rate_given = Signal(object)  #: The sample rate in Hz, or None for the file's own.
     spectra_wanted = Signal(object)  #: Show the damage spectra of the base channel, given as a stage of a mission.
@@ -53,9 +53,7 @@ class Browser(QWidget):
         self.go = button("", self._go, "primary")
         self.anew = button("New setup…", self._set_up, hint="Make a new setup from the channels chosen here")
         self.forget = button("Forget this setup", self.forget_wanted.emit, "link")
-        self.damage_spectra = button(
-            "Damage spectra…", self._plan, hint="Fatigue damage and response spectra of the base"
-        )
+        self.damage_spectra = button("Damage spectra…", self._plan, hint="Fatigue damage and response spectra")
         self.as_psd = button("Read the file as a PSD", self.psd_wanted.emit, "link")
         self._lay_out(file)
         self.as_psd.setVisible(file.has_spectra or not any(channel.sample_rate for channel in file.channels))
@@ -78,7 +76,7 @@ class Browser(QWidget):
 
     def take_setup(self, setup: Setup | None) -> None:
         self.source.setup = setup
-        self._show_way_on()
+        self._show_next_step()
 
     def redraw(self) -> None:
         self._show_channels()
@@ -96,24 +94,19 @@ class Browser(QWidget):
         self.rate.setAccessibleName("Sample rate")
         self.rate.editingFinished.connect(self._give_rate)
         rate = row(Label("Sample rate (Hz)"), self.rate)
-        roles = card(column(heading("What was measured"), self.picker, rate, margin=12))
+        roles = card(column(heading("Which channel is which"), self.picker, rate, margin=12))
         side = card(column(card(column(self.channels, margin=6)), roles), "")
         side.setMinimumWidth(280)
-        plots = column(self.waveforms, self.spectra)
-        plots.setStretch(0, 1)
-        plots.setStretch(1, 1)
         body = QSplitter(childrenCollapsible=False, handleWidth=8)
         body.addWidget(side)
-        body.addWidget(card(plots, ""))
+        body.addWidget(card(column((self.waveforms, 1), (self.spectra, 1)), ""))
         body.setStretchFactor(1, 1)
         names = max(self.fontMetrics().horizontalAdvance(channel.name) for channel in file.channels)
         body.setSizes([width := min(max(names + 270, 340), 480), 1360 - width])
-        top = row(Line(self.path.name, size=1.5, bold=True), self.progress, Label(_facts(file), "muted"), spacing=14)
+        top = row(page_title(self.path.name), self.progress, Label(_facts(file), "muted"), spacing=14)
         back = button("Back", self.left.emit)
         bottom = row(back, self.status, self.as_psd, self.forget, self.damage_spectra, self.anew, self.go, spacing=12)
-        layout = column(top, self.banner, body, bottom, spacing=10, margin=14)
-        layout.setStretchFactor(body, 1)
-        self.setLayout(layout)
+        self.setLayout(page_layout(top, self.banner, (body, 1), bottom))
         self.setFocusProxy(self.go)
 
     def _follow_reading(self) -> None:
@@ -133,7 +126,7 @@ class Browser(QWidget):
         timed = [name for name, channel in channels.items() if channel.sample_rate]
         self.channels.show_only(list(self.picker.chosen.values()) or (timed or list(channels))[:3])
         self.spectra.show_transfer(roles, self.waveforms.span)
-        self._show_way_on()
+        self._show_next_step()
 
     def _show_channels(self) -> None:
         chosen, channels = self.picker.roles.units, self.overview.channels
@@ -146,7 +139,7 @@ class Browser(QWidget):
     def _show_span(self) -> None:
         self.spectra.show_span(self.waveforms.span)
 
-    def _show_way_on(self) -> None:
+    def _show_next_step(self) -> None:
         self.go.setText("Calculate life" if self.has_setup else "Set up for life calculation…")
         self.anew.setVisible(self.has_setup)
         self.forget.setVisible(self.source.setup is not None)
@@ -174,12 +167,12 @@ class Browser(QWidget):
             stage |= {key: value for key in ("sample_rate", "decimal") if (value := self.source.reading[key])}
             self.spectra_wanted.emit(stage | {"duration": float(f"{self.overview.length(name):.6g}")})
         else:
-            self.banner.say("Choose the base and its unit first: the spectra are those of its acceleration.", "warning")
+            self.banner.say("For damage spectra, first choose the base channel and its unit.", "warning")
 
     def _give_rate(self) -> None:
         rate = from_text(self.rate.text(), float)
         if rate is not None and not (is_number(rate) and rate > 0):
-            self.banner.say(f"'{self.rate.text()}' is not a sample rate. Give it in Hz, as 25600.", "warning")
+            self.banner.say(f"'{self.rate.text()}' is not a sample rate. Type it in Hz, such as 25600.", "warning")
         elif rate != self.source.reading["sample_rate"]:
             self.rate_given.emit(rate)
 

@@ -21,7 +21,7 @@ from ..jobs import Jobs, Latest
 from ..widgets import Choice, Label, row
 from .waveforms import Span
 
-_DECADES = 9  # The range of the PSD axis.
+_DECADES = 9  # The range of the PSD axis, in powers of ten.
 _COHERENT = 0.5  # The coherence under which the transmissibility is drawn in grey.
 
 
@@ -87,7 +87,7 @@ class Spectra(QWidget):
         across = Scale("Frequency", "Hz", self.axis.currentData())
         self.psd.chart.nothing.setText("No spectrum for the visible time span" * (not self._for_psd.busy))
         self.psd.chart.present(self._psd_chart(across))
-        nothing = "Choose a base and a response with one sample rate"
+        nothing = "Choose a base channel and a response channel with the same sample rate"
         self.ratio.chart.nothing.setText(nothing * (not self._for_transfer.busy))
         self.ratio.chart.present(*[self._ratio_chart(across, spectra)] if (spectra := self.transfer.spectra) else [])
 
@@ -103,7 +103,7 @@ class Spectra(QWidget):
     def _take_transfer(self, transfer: Transfer) -> None:
         self.transfer = transfer
         found = ", ".join(f"{mode.frequency:.4g}\xa0Hz\xa0({100 * mode.damping:.2g}\xa0%)" for mode in transfer.modes)
-        self.modes.setText(f"Modes (damping): {found}" if found else "No mode was found in the visible time span.")
+        self.modes.setText(f"Modes, with damping: {found}" if found else "No mode was found in this time span.")
         self.redraw()
 
     def _psd_chart(self, across: Scale) -> Chart:
@@ -131,7 +131,7 @@ class Spectra(QWidget):
 
 
 def _band(spectra: Sequence[SpanSpectra], wanted: Sequence[np.ndarray]) -> Range | None:
-    """Return the frequencies of the `wanted` lines, with a margin. The two lowest hold drift, and are ignored."""
+    """Return the frequency range of the `wanted` lines, with a margin. The two lowest lines hold drift: skip them."""
     if not (every := extent(*(each.frequency for each in spectra))):
         return None
     low, high = extent(*(each.frequency[2:][mask[2:]] for each, mask in zip(spectra, wanted, strict=True))) or every
@@ -140,5 +140,5 @@ def _band(spectra: Sequence[SpanSpectra], wanted: Sequence[np.ndarray]) -> Range
 
 def _averaged(spectra: SpanSpectra) -> str:
     first, last = spectra.span
-    time = f"{'spread over' if spectra.share < 1 else 'of'} {wording.span(last - first)} from {wording.clock(first)}"
-    return f"{spectra.frequency[0]:.3g} Hz lines; {spectra.averages} averages {time}"
+    time = f"{'sampled from' if spectra.share < 1 else 'from'} {wording.clock(first)} to {wording.clock(last)}"
+    return f"Resolution {spectra.frequency[0]:.3g} Hz, {spectra.averages} averages {time}"

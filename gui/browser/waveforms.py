@@ -1,4 +1,4 @@
-"""The file browser's waveforms: drawn at once from an envelope in memory, and from the file when zoomed in."""
+"""The file browser's waveforms. A wide span is drawn from an envelope in memory, and a narrow one from the file."""
 
 from collections.abc import Mapping
 

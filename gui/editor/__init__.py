@@ -1,1 +1,1 @@
-"""The setup editor. Its forms come from the same model that checks the file."""
+"""The setup editor. Its forms are generated from the pydantic models in `monitor/setup` that check a setup file."""

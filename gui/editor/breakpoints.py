@@ -15,7 +15,7 @@ from ..curves import pretty
 from ..messages import plain
 from .fields import from_text, is_number, to_text
 
-_MOST_ROWS = 2000
+_MOST_ROWS = 2000  # A longer table is slow to edit, and is better read from a file.
 _STYLE = """
 QTableView { gridline-color: rgba(128, 140, 155, 70); }
 QTableView::item { padding: 0 6px; border: none; }
@@ -24,6 +24,7 @@ QLineEdit { padding: 0; border-radius: 0; }
 
 
 def rows_of(table: PsdTable, unit: str) -> list[list[float]]:
+    """Return a PSD's rows of [Hz, level], with the levels in `unit` and rounded for display."""
     parsed = parse_psd_unit(unit)
     assert parsed
     return [[float(f"{hz:.10g}"), float(f"{level / parsed.factor:.6g}")] for hz, level in table.points]
@@ -33,7 +34,7 @@ class Breakpoints(QTableWidget):
     """An editable table of frequency and level, with the slope up to each row. Its last row is always empty."""
 
     changed = Signal()
-    pasted = Signal(object)  #: The `PsdTable`, which now fills it.
+    pasted = Signal(object)  #: The `PsdTable` that was pasted into the table.
     refused = Signal(str)
 
     def __init__(self, unit: str, editable: bool = True) -> None:
@@ -82,10 +83,10 @@ class Breakpoints(QTableWidget):
             quantity = "stress" if unit.quantity == "stress" else "acceleration"
             try:
                 table = parse_psd(text, quantity, default_unit=self.unit)
-            except ValueError:  # The rows may not show how they are joined, which the form beside the table can say.
+            except ValueError:  # If the rows could be breakpoints or spectral lines, the form can say which.
                 table = parse_psd(text, quantity, reading=self.stated_reading(), default_unit=self.unit)
             if len(table.points) > _MOST_ROWS:
-                raise ValueError(f"That is {len(table.points):,} rows. Save them, and choose “A file” for the PSD.")
+                raise ValueError(f"{len(table.points):,} rows are too many to paste. Load the PSD from a file instead.")
         except ValueError as error:
             self.refused.emit(plain(str(error)))
         else:

@@ -1,4 +1,4 @@
-"""The pre-test check: live level meters, the modes and a gauge's stress from a short run, and the stop line."""
+"""The pre-test check: it shows live signal levels, measures the modes in a short run, and tests the stop line."""
 
 import math
 from collections.abc import Callable
@@ -14,20 +14,18 @@ from ...planning.modelling import setup_from_gauge
 from ..curves import pretty
 from ..jobs import Jobs
 from ..messages import plain
-from ..widgets import STRETCH, Bar, Label, Part, button, card, column, heading, row, set_role
+from ..widgets import STRETCH, Bar, Label, Message, Part, button, card, column, heading, row, set_role
 from .origins import Made
 
-_WATCHING, MEASURING = 600.0, 10.0  # Seconds.
+_WATCHING, MEASURING = 600.0, 10.0  # Seconds for which levels are shown at most, and for which modes are measured.
 _METER = 80.0  # The range of the level meters, in dB.
 _CLIPPING, _LOW_HEADROOM = 0.5, 6.0  # dB of headroom: a peak at the range, and one that would clip if doubled.
 _LEVELS = (
-    "Run the shaker and watch each sensor. Over a long test random peaks pass 5 times the rms, and more in bursts, "
-    "so leave room for them at full level. Nothing is kept."
+    "Run the shaker and check that each sensor responds. At full level, the input range must allow peaks of 5 times "
+    "the rms, and more with bursts. This check saves no recording."
 )
-_MODES = f"Run low-level random vibration. The modes are measured for {MEASURING:g} s and put in the setup."
-_STOP_LINE = (
-    "The line goes high for two seconds, and then low, which should abort the controller. It is no safety interlock."
-)
+_MODES = f"Run random vibration at a low level. The modes are measured for {MEASURING:g} s and entered in the setup."
+_STOP_LINE = "The line goes high for 2 s and then low, which should abort the controller. It is not a safety interlock."
 
 
 def _card(title: str, about: str, *parts: Part) -> QFrame:
@@ -50,18 +48,18 @@ class CheckPanel(QWidget):
 
     measured = Signal(str)  #: The setup's new text.
 
-    def __init__(self, bench: Hardware, setup: Callable[[], Setup | None], jobs: Jobs) -> None:
+    def __init__(self, hardware: Hardware, setup: Callable[[], Setup | None], jobs: Jobs) -> None:
         super().__init__()
-        self._bench, self._current, self._jobs = bench, setup, jobs
+        self._hardware, self._current, self._jobs = hardware, setup, jobs
         self._setup = first = setup()
         assert first
         self._check: PretestCheck | None = None
         self._use: Callable[[PretestCheck, Setup], Made] | None = None
         self.watch = button("Show levels", lambda: self.stop() if self._check else self._start(None))
         self.measure = button("Measure frequency and damping", lambda: self._start(_modes))
-        self.fit = button("Fit the stress to the gauge", lambda: self._start(_gauge))
+        self.fit = button("Fit the modal stresses to the strain gauge", lambda: self._start(_gauge))
         self.line = button("Test the stop line", self._try_line)
-        self.status, self.outcome, self.line_outcome = (Label(wrap=True) for _ in range(3))
+        self.status, self.outcome, self.line_outcome = Message(), Message(), Message()
         self.progress = Bar()
         grid, self.meters = QGridLayout(), {}
         grid.setSpacing(14)
@@ -81,17 +79,16 @@ class CheckPanel(QWidget):
         modes.setVisible(roles >= {"base", "response"})
         line.setVisible(bool(first.tables.stop_output.line))
         self.fit.setVisible(bool(roles & {"stress", "strain"}))
-        for empty in (self.progress, self.status, self.outcome, self.line_outcome):
-            empty.hide()
+        self.progress.hide()
         self._timer = QTimer(self, interval=100)
         self._timer.timeout.connect(self._refresh)
 
     def stop(self) -> None:
-        if check := self._let_go():
+        if check := self._end_check():
             check.run.stop()
             self._jobs.add(check.close)
 
-    def _let_go(self) -> PretestCheck | None:
+    def _end_check(self) -> PretestCheck | None:
         check, self._check = self._check, None
         self._timer.stop()
         self.watch.setText("Show levels")
@@ -103,7 +100,7 @@ class CheckPanel(QWidget):
         self._use, self._setup = use, self._current() or self._setup
         assert self._setup
         try:
-            self._check = PretestCheck(self._bench, self._setup, MEASURING if use else _WATCHING)
+            self._check = PretestCheck(self._hardware, self._setup, MEASURING if use else _WATCHING)
         except ValueError as error:
             self.status.say(plain(str(error)), "error")
             return
@@ -122,7 +119,7 @@ class CheckPanel(QWidget):
         self.progress.fill(snapshot.position / MEASURING)
         for name, level in self._check.levels().items():
             self._show_level(name, level)
-        if snapshot.state is State.FINISHED and use and setup and (check := self._let_go()):
+        if snapshot.state is State.FINISHED and use and setup and (check := self._end_check()):
             self._jobs.add(lambda: use(check, setup), self._take, lambda text: self.outcome.say(text, "error"), self)
         elif snapshot.state.over:
             self.stop()
@@ -148,4 +145,4 @@ class CheckPanel(QWidget):
         self.stop()  # A check holds the line high.
         if setup := self._setup:
             tell("muted")("Testing the stop line…")
-            self._jobs.add(lambda: self._bench.try_stop_output(setup), tell(""), tell("error"), self)
+            self._jobs.add(lambda: self._hardware.try_stop_output(setup), tell(""), tell("error"), self)

@@ -1,4 +1,4 @@
-"""A setup being edited: its own text, changed one key at a time so that comments and layout stay."""
+"""The TOML text of a setup that is being edited. It changes one key at a time, so comments and layout are kept."""
 
 import re
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ from .values import Values
 
 Keys = tuple[str, ...]
 
-#: Where each kind of name is used: as the keys of a table, and as a value or in a list.
+#: Where the names of channels, modes and hotspots appear: first as the keys of a table, then as values.
 _USES = {
     "channels": (
         ("modes.*.shape", "limits.acceleration_peak", "limits.acceleration_rms"),
@@ -29,7 +29,7 @@ _USES = {
     "modes": (("hotspots.*.stress", "hotspots.*.stress_per_g"), ("hotspots.*.mode", "specimens.*.modes")),
     "hotspots": ((), ("specimens.*.hotspots",)),
 }
-_NAMED = ("channels", "modes", "hotspots", "specimens")
+NAMED_TABLES = ("channels", "modes", "hotspots", "specimens")
 
 
 class Draft:
@@ -60,7 +60,7 @@ class Draft:
         """Set a key, or remove it for None. A removed key's comment is restored if it is set again."""
         if value is None and self._item(keys) is None:
             return
-        if value is None and self._goes_with(keys):
+        if value is None and self._empties_its_table(keys):
             keys = keys[:-1]
         before, meant = self.text, self.document.unwrap()
         _assign(meant, keys, value)
@@ -81,9 +81,9 @@ class Draft:
     def rename(self, kind: str, old: str, new: str | None) -> None:
         """Rename a channel, mode or hotspot wherever it is used, or remove it for None."""
         if new in self.names(kind):
-            raise ValueError(f"'{new}' is taken; choose another name")
+            raise ValueError(f"The name '{new}' is already in use. Choose another name.")
         if new and kind == "channels" and self.get((kind, old, "source")) is None:
-            self.set((kind, old, "source"), old)  # The name stood for the source.
+            self.set((kind, old, "source"), old)  # Without `source`, the old name chose the file's channel.
         self._rename_key((kind,), old, new)
         tables, values = _USES.get(kind, ((), ()))
         for keys in self._matching(tables):
@@ -95,7 +95,7 @@ class Draft:
                 self.set(keys, [new if name == old else name for name in value if new or name != old])
 
     def check(self, folder: Path | None, live: bool) -> tuple[Setup | None, list[Problem]]:
-        """Return the setup if it can be run, and otherwise its problems."""
+        """Return the setup, or None if it cannot be run; and its problems. A `live` setup needs a device's keys too."""
         try:
             setup = parse_setup(self.text, folder=folder)
         except SetupError as error:
@@ -122,12 +122,12 @@ class Draft:
             (keys[0], name, *keys[2:]) for keys in paths for name in (self.names(keys[0]) if "*" in keys else keys[1:2])
         ]
 
-    def _goes_with(self, keys: Keys) -> bool:
+    def _empties_its_table(self, keys: Keys) -> bool:
         """Whether removing this key must also remove its table, which would mean something else if left empty."""
-        optional = len(keys) == 2 and keys[0] not in _NAMED and not self._has_comments(keys[:1])
-        return (optional or (len(keys) > 2 + (keys[0] in _NAMED) and keys[-2] != "sn_curve")) and len(
-            self.names(*keys[:-1])
-        ) == 1
+        is_named = keys[0] in NAMED_TABLES
+        in_top_table = len(keys) == 2 and not is_named and not self._has_comments(keys[:1])
+        in_inner_table = len(keys) > 2 + is_named and keys[-2] != "sn_curve"
+        return (in_top_table or in_inner_table) and len(self.names(*keys[:-1])) == 1
 
     def _has_comments(self, keys: Keys) -> bool:
         return "#" in getattr(self._item(keys), "as_string", str)()
@@ -142,7 +142,7 @@ class Draft:
         table = self.document
         for depth, key in enumerate(keys[:-1]):
             if not isinstance(table.get(key), dict):
-                table[key] = tomlkit.inline_table() if depth > 1 else tomlkit.table(key in _NAMED and not depth)
+                table[key] = tomlkit.inline_table() if depth > 1 else tomlkit.table(key in NAMED_TABLES and not depth)
             table = table[key]
         if value is None:
             if (trivia := getattr(table[keys[-1]], "trivia", None)) and trivia.comment:
@@ -187,14 +187,12 @@ def _keys_at(container: Any, keys: Keys) -> list[Any]:
     """Return tomlkit's key objects at the end of a path. There are several if a table is spread over the file."""
     found = []
     for key, item in container.body:
-        if key is not None and key.key == keys[0]:
-            found += (
-                [key]
-                if len(keys) == 1
-                else _keys_at(item.value, keys[1:])
-                if isinstance(item, Table | InlineTable)
-                else []
-            )
+        if key is None or key.key != keys[0]:
+            continue
+        if len(keys) == 1:
+            found.append(key)
+        elif isinstance(item, Table | InlineTable):
+            found += _keys_at(item.value, keys[1:])
     return found
 
 

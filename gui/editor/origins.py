@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 from pydantic import BaseModel, Field
-from PySide6.QtCore import Qt, Signal
+from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QButtonGroup, QPushButton, QWidget
 
 from ...monitor.runs.specimen_models import with_model_for_all
@@ -17,7 +17,7 @@ from ...planning import modelling
 from ..jobs import Jobs
 from ..messages import located, plain
 from ..vocabulary import Term
-from ..widgets import STRETCH, Label, button, column, heading, row
+from ..widgets import STRETCH, Label, Message, button, column, heading, row
 from .draft import Draft
 from .forms import Form
 from .values import Values
@@ -212,16 +212,16 @@ class OriginPanel(QWidget):
                 self.form = Form(answers.values[answers.chosen], ("answers",), origin.answers, "", setup=setup)
                 self.form.changed.connect(lambda: self.form.mark([]))
                 self.use = button("Add to the setup", self._make, "primary")
-                self.outcome = Label("\n".join(answers.notes.get(answers.chosen, ())), wrap=True)
-                self.outcome.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+                self.outcome = Message()
                 self.form.footer.addWidget(self.use)
                 layout.addWidget(self.form)
                 layout.addWidget(self.outcome)
-                self.outcome.setVisible(bool(self.outcome.text()))
         else:
             layout.addWidget(Label("Choose one. You can change your mind, even after the test.", "muted"))
         layout.addStretch(1)
         self.setLayout(layout)
+        if notes := answers.notes.get(answers.chosen):
+            self.outcome.say("\n".join(notes))
 
     def _button(self, name: str) -> QPushButton:
         def choose() -> None:

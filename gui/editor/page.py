@@ -1,4 +1,4 @@
-"""The editor's frame: its sections, the checking of the draft as it is typed, and saving."""
+"""The page of the setup editor. It lists the sections, checks the setup as it is typed, and saves it."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
@@ -15,11 +15,11 @@ from ...monitor.setup import Setup, SetupError, parse_setup, tables
 from ...monitor.setup.parsing import Problem
 from ...monitor.setup.sn_curve import SNCurveSection
 from ...recordings.text import read_text
-from .. import dialogs, settings
+from .. import dialogs
 from ..jobs import Jobs
 from ..messages import located, plain
 from ..vocabulary import TABLES, spelt_out
-from ..widgets import STRETCH, Banner, Label, Line, Part, button, card, column, row
+from ..widgets import STRETCH, Banner, Label, Line, Message, Part, button, card, column, page_layout, page_title, row
 from .draft import Draft
 from .fields import kinds
 from .forms import Form, mark
@@ -34,10 +34,10 @@ _NAMED = {
     "hotspots": ("Hotspot", tables.HotspotSection, "hotspot", {}),
     "specimens": ("Specimen", tables.SpecimenSection, "specimen", {}),
 }
-#: The section that each table is edited in. One that is not here goes with the limits.
+#: The editor's section for each table of the setup. The other tables are under "Limits".
 _SECTION_OF = {name: TABLES[name] for name in (*_NAMED, "sn_curve", "test", "reference")} | {
-    "rainflow": "Counting",
-    "analysis": "Counting",
+    "rainflow": "Methods",
+    "analysis": "Methods",
 }
 _LIVE_KEYS = (
     *("iepe", "teds", "iepe_current", "coupling", "input_range", "channel_type", "bridge", "gauge_factor"),
@@ -47,13 +47,13 @@ FIRST_QUESTION = "Stress model"
 
 
 class Editor(QWidget):
-    """The base of the setup editors. A subclass supplies the section on the source, and uses the finished setup."""
+    """The base class of the setup editors. A subclass adds the section for the device or file, and starts the run."""
 
     accepted = Signal(object)
     left = Signal()
     plan_wanted = Signal()
     live: ClassVar[bool]
-    source_section: ClassVar[str]  #: Where the samples come from.
+    source_section: ClassVar[str]  #: The title of the section about the device or the file.
     manual_page = "looking-and-planning"
 
     def __init__(self, text: str, remarks: Sequence[str], path: Path | None, title: str, verb: str) -> None:
@@ -66,7 +66,7 @@ class Editor(QWidget):
         self.forms: list[Form] = []
         self.answers = Answers()
         self.per_g: dict[str, Label] = {}
-        self.banner, self.status, self.heading = Banner(), Line(role="error"), Line(title, size=1.5, bold=True)
+        self.banner, self.status, self.heading = Banner(), Line(role="error"), page_title(title)
         self.banner.say(plain(" ".join(remarks)))
         self.jobs = Jobs(self, lambda text: self.banner.say(text, "warning"))
         self.sections = self._sections()
@@ -79,8 +79,8 @@ class Editor(QWidget):
         self.next = button("Next", lambda: self.menu.setCurrentRow(self.menu.currentRow() + 1))
         top = row(self.heading, button("Load…", self.load, hint="Open another setup file"), button("Save…", self.save))
         bottom = row(button("Back", self.left.emit), self.status, self.next, self.go, spacing=12)
-        self.setLayout(column(top, self.banner, row(self.menu, self.area, spacing=14), bottom, spacing=10, margin=14))
-        self._general, self.sn_plot, self.reference = Label(), None, None
+        self.setLayout(page_layout(top, self.banner, row(self.menu, self.area, spacing=14), bottom))
+        self._general, self.sn_plot, self.reference = Message(), None, None
         self._rebuild = QTimer(self, singleShot=True)
         self._rebuild.timeout.connect(self.redraw)
 
@@ -105,10 +105,10 @@ class Editor(QWidget):
 
     def redraw(self) -> None:
         self._release_section()
-        self.forms, self.per_g, self._general = [], {}, Label(role="error", wrap=True)
+        self.forms, self.per_g, self._general = [], {}, Message()
         self.sn_plot = self.reference = None
-        readable = self.draft.document is not None or self.section == "As text"
-        parts = self.sections[self.section]() if readable else [Label("Correct the file under “As text” first.")]
+        readable = self.draft.document is not None or self.section == "Setup file"
+        parts = self.sections[self.section]() if readable else [Label("Correct the text under “Setup file” first.")]
         layout = column(self._general, *parts, spacing=10)
         layout.setContentsMargins(0, 0, 8, 0)
         if old := self.area.takeWidget():
@@ -133,11 +133,10 @@ class Editor(QWidget):
         for index, name in enumerate(self.sections):
             count = sum(self._section_of(problem) == name for problem in problems)
             self.menu.item(index).setText(f"{name}  ⚠ {count}" if count else name)
-        here = [problem for problem in problems if self.section in (self._section_of(problem), "As text")]
+        here = [problem for problem in problems if self.section in (self._section_of(problem), "Setup file")]
         folder = self.path.parent if self.path else Path()
         here = self.reference.present(here, folder) if self.reference else mark(self.forms, here)
-        self._general.setText("\n".join(map(str if self.section == "As text" else located, here)))
-        self._general.setVisible(bool(here))
+        self._general.say("\n".join(map(str if self.section == "Setup file" else located, here)), "error")
         self.status.setText(located(problems[0]) if problems else "")
 
     def load(self) -> None:
@@ -145,16 +144,9 @@ class Editor(QWidget):
             self.jobs.add(lambda: read_text(path), lambda text: self._take(path, text))
 
     def save(self) -> None:
-        if not (path := dialogs.file_to_write(self, "Save the setup", self.path or "setup.toml", replace=True)):
-            return
-        try:
-            dialogs.write_text(path, self.draft.text)
-        except OSError as error:
-            self.banner.say(str(error), "warning")
-        else:
-            self.path, self._kept = path, self.draft.text
-            settings.add_recent(path)
-            self.banner.say(f"Saved {path}")
+        name, text = self.path or "setup.toml", self.draft.text
+        if path := dialogs.save_text(self.banner, "Save the setup", name, lambda _: text):
+            self.path, self._kept = path, text
             self.check()
 
     def may_discard(self) -> bool:
@@ -162,7 +154,7 @@ class Editor(QWidget):
         return self.draft.text == self._kept or dialogs.confirm(self, *question)
 
     def retire(self) -> Callable[[], object]:
-        """Stop the editor's work, and return a function that waits until all is released. Any thread may call it."""
+        """Stop the editor's work. Return a function, for any thread, that waits until the device is released."""
         self._release_section()
         return self.jobs.finish
 
@@ -184,7 +176,7 @@ class Editor(QWidget):
         """Return the widgets of the section about the device or the file."""
 
     def _release_section(self) -> None:
-        """Release what the current section holds, before it is replaced."""
+        """Release any device that the current section uses, before another section replaces it."""
 
     def _sections(self) -> dict[str, Callable[[], list[Part]]]:
         return {
@@ -195,17 +187,17 @@ class Editor(QWidget):
             "Hotspots": lambda: self._named("hotspots"),
             "Specimens": self._specimens,
             "S-N curve": self._curves,
-            "Counting": self._plain_tables,
+            "Methods": self._plain_tables,
             "Limits": self._limits,
             "Reference": self._reference,
             "Report": self._plain_tables,
-            "As text": self._as_text,
+            "Setup file": self._as_text,
         }
 
     def _section_of(self, problem: Problem) -> str:
         place = problem.key
         if not place or place[0] not in tables.SetupFile.model_fields:
-            return "As text"
+            return "Setup file"
         if place[0] == "acquisition":
             return self.source_section
         return _SECTION_OF.get("sn_curve" if place[2:3] == ("sn_curve",) else str(place[0]), "Limits")
@@ -249,13 +241,13 @@ class Editor(QWidget):
         self.check()
         if not self.setup:
             self.show_section(self._section_of(self.problems[0]))
-        elif all(dialogs.confirm(self, *doubt, "Go on", "Keep editing") for doubt in self._doubts(self.setup)):
+        elif all(dialogs.confirm(self, *each, "Continue", "Keep editing") for each in self._questions(self.setup)):
             self._use(self.setup)
 
-    def _doubts(self, setup: Setup) -> Iterator[tuple[str, str]]:
+    def _questions(self, setup: Setup) -> Iterator[tuple[str, str]]:
         """Yield the questions to confirm before the setup is used, each with its reason."""
         if not setup.tables.sn_curve and any(not each.sn_curve for each in setup.tables.hotspots.values()):
-            yield "Go on with no S-N curve?", "A hotspot has no life without one. It can be added in a replay."
+            yield "Continue with no S-N curve?", "No life can be calculated without one. You can add it in a replay."
 
     def _take(self, path: Path, text: str) -> None:
         self.path, self._kept = path, text
@@ -284,21 +276,19 @@ class Editor(QWidget):
         parts = self._named("specimens")
         for name, form in zip(self.draft.names("specimens"), self.forms, strict=True):
             if len(self.forms) > 1:
-                form.offer("Apply its model to all", lambda name=name: self.apply_model_of(name))
-        about = "Only for several samples on one fixture: each then has its own damage, failure and marks."
+                form.offer("Copy its modes and hotspots to the others", lambda name=name: self.apply_model_of(name))
+        about = "Use this section only for several specimens on one fixture. Each gets its own damage and failure."
         return [Label(about, "muted", wrap=True), *parts]
 
     def apply_model_of(self, specimen: str) -> None:
-        """Copy a specimen's modes and hotspots to those that have no hotspot."""
+        """Copy a specimen's modes and hotspots to the specimens that have no hotspot."""
         try:
             text, remarks = with_model_of(parse_setup(self.draft.text, folder=self.path and self.path.parent), specimen)
         except SetupError as error:
             self.banner.say(f"Correct the setup first. {located(error.problems[0])}", "warning")
         else:
             self.draft.replace(text)
-            self.banner.say(
-                " ".join(remarks) or "Nothing was copied: a model goes only to specimens without a hotspot."
-            )
+            self.banner.say(" ".join(remarks) or "Nothing was copied: only specimens without a hotspot get a copy.")
 
     def _curves(self) -> list[Part]:
         self.form(("sn_curve",), SNCurveSection, "S-N curve")
@@ -306,10 +296,10 @@ class Editor(QWidget):
         for name in hotspots:
             keys = "hotspots", name, "sn_curve"
             if self.draft.get(keys) is not None:
-                form = self.form(keys, SNCurveSection, f"The curve at {name}")
+                form = self.form(keys, SNCurveSection, f"S-N curve of hotspot “{name}”")
                 form.offer("Remove", lambda keys=keys: self.draft.set(keys, None))
             elif len(hotspots) > 1:
-                offers.append(button(f"Give {name} its own curve", lambda keys=keys: self._copy_curve(keys), "link"))
+                offers.append(button(f"Add a curve for “{name}”", lambda keys=keys: self._copy_curve(keys), "link"))
         self.sn_plot = SNPlot(self.draft)
         plot = card(column(self.sn_plot, margin=8))
         return [self.forms[0], plot, *self.forms[1:], *offers]

@@ -15,7 +15,7 @@ from ...planning.schedule import HalfSineSection
 from ...recordings.units import parse_psd_unit
 from ..curves import G_SQUARED, pretty
 from ..messages import plain, sentence
-from ..widgets import STRETCH, Choice, Label, Slot, button, card, column, row
+from ..widgets import STRETCH, Choice, Message, Slot, button, card, column, row
 from .breakpoints import Breakpoints
 from .draft import Draft
 from .forms import Form, mark
@@ -48,7 +48,7 @@ class Played(QWidget):
         if self._shaken:
             self.source.insertSeparator(first_profile)
         self.source.currentIndexChanged.connect(self._change_source)
-        self.table, self.remark = Breakpoints(self._units[0]), Label(wrap=True)
+        self.table, self.remark = Breakpoints(self._units[0]), Message()
         self.table.stated_reading = lambda: self._get("read")
         self.table.changed.connect(self._take_table)
         self.table.pasted.connect(self._take_paste)

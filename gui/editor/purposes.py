@@ -1,4 +1,4 @@
-"""The two things that a setup is edited for: a live test, and a file."""
+"""The two setup editors: one for a live test, and one for the analysis of a file."""
 
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -21,25 +21,26 @@ from .. import dialogs, settings
 from ..jobs import Jobs
 from ..start_page import SPEEDS
 from ..views.tables import Table
-from ..widgets import STRETCH, Choice, Label, Part, button, card, column, heading, row, set_role
-from .alarm_command import AlarmCommand
+from ..widgets import STRETCH, Choice, Label, Message, Part, button, card, column, heading, row
 from .check import CheckPanel
 from .draft import Draft
 from .fields import Row
 from .origins import Answers
 from .page import FIRST_QUESTION, Editor
-from .remote import RemotePreferences
+from .preferences import AlarmCommand, RemotePreferences
 
-_PLACES = {"NI hardware on this computer": "local", "An NI gRPC device server": "server"} | {
+_PLACES = {
+    "NI hardware on this computer": "local",
+    "An NI gRPC device server": "server",
     "Files that another program writes": "files",
     "Simulated chassis, for practice": "simulated",
 }
-_PRACTICES = {"The demo's sample, random": "demo", "Your specimen, random": "random", "Your specimen, dwell": "dwell"}
-_OWN_SPECIMEN = "Your specimen is built from the setup. It cracks in about three minutes, if the sensors' ranges allow"
+_PRACTICES = {"Demo specimen, random": "demo", "Your specimen, random": "random", "Your specimen, dwell": "dwell"}
+_OWN_SPECIMEN = "Your specimen is simulated from this setup. It cracks in about 3 min, if the sensors' ranges allow"
 _FOLLOW_HELP = "A growing CSV, TDMS or WAV file, or a folder that fills with files. It is read from its start"
 _MISSING = {
-    "server": "Give the device server's address under Device, as HOST:PORT.",
-    "files": "Give the file or folder to follow under Device.",
+    "server": "Under “Device”, type the address of the device server as HOST:PORT.",
+    "files": "Under “Device”, choose the file or folder that the other program writes.",
 }
 
 
@@ -54,14 +55,14 @@ class TestEditor(Editor):
         remarks: Sequence[str],
         path: Path | None = None,
         continues: Path | None = None,
-        bench: Hardware | None = None,
+        hardware: Hardware | None = None,
         record: Path | None = None,
     ) -> None:
         super().__init__(text, remarks, path, "", "Start the test…")
-        self._record = record  # The file that a plan names for it.
-        self._continues, self._address = continues, (bench and bench.server) or settings.recall("server", "")
-        self._place = "simulated" if bench and bench.simulated else "server" if self._address else "local"
-        self._followed = str(bench.follow) if bench and bench.follow else ""
+        self._record = record  # The recording's path, if a qualification plan prescribes it.
+        self._continues, self._address = continues, (hardware and hardware.server) or settings.recall("server", "")
+        self._place = "simulated" if hardware and hardware.simulated else "server" if self._address else "local"
+        self._followed = str(hardware.follow) if hardware and hardware.follow else ""
         self._place = "files" if self._followed else self._place
         self._found: dict[tuple[str, str | Path | None], tuple[str, str, list[Device]]] = {}
         self._practice: Practice | None = "demo" if continues else None
@@ -72,7 +73,7 @@ class TestEditor(Editor):
         self.show_section("Device" if path or continues or record or self.draft.names("hotspots") else FIRST_QUESTION)
 
     @property
-    def bench(self) -> Hardware:
+    def hardware(self) -> Hardware:
         server = self._address.strip() or None if self._place == "server" else None
         practice = self._practice or (
             "random" if self.draft.names("hotspots") and self.draft.names("modes") else "demo"
@@ -86,7 +87,7 @@ class TestEditor(Editor):
 
     def find_devices(self) -> None:
         def tell(text: str, role: str, devices: list[Device]) -> None:
-            self._found[place, bench.follow or bench.server] = text, role, devices
+            self._found[place, hardware.follow or hardware.server] = text, role, devices
             self._choose(self._place)
 
         def list_(devices: list[Device]) -> None:
@@ -94,10 +95,10 @@ class TestEditor(Editor):
             nothing = "No NI device was found. Check its cable and power, and that NI MAX shows it."
             tell("\n".join(lines) or nothing, "", devices)
 
-        bench, place = self.bench, self._place
+        hardware, place = self.hardware, self._place
         if self._has_place():
             tell("Looking for devices…", "muted", [])
-            self._looking.add(bench.devices, list_, lambda text: tell(text, "caution", []))
+            self._looking.add(hardware.devices, list_, lambda text: tell(text, "caution", []))
 
     def retire(self) -> Callable[[], object]:
         release = super().retire()
@@ -118,26 +119,16 @@ class TestEditor(Editor):
         self.followed.editingFinished.connect(self.find_devices)
         self._followed_row = Row("File or folder", self.followed, _FOLLOW_HELP)
         self._choose_file = button("Choose a file…", self._browse)
-        self._server_row, self.devices = Row("Server", self.server, "Such as lab-pc:31763"), Label(wrap=True)
+        self._server_row, self.devices = Row("Server", self.server, "Such as lab-pc:31763"), Message()
         where = Row("Acquire from", self.place, "")
-        self.practice, self.speed = Choice(_PRACTICES.items(), self.bench.practice), Choice(SPEEDS, self._speed)
+        self.practice, self.speed = Choice(_PRACTICES.items(), self.hardware.practice), Choice(SPEEDS, self._speed)
         self.practice.currentIndexChanged.connect(lambda: setattr(self, "_practice", self.practice.currentData()))
         self.speed.currentIndexChanged.connect(lambda: setattr(self, "_speed", self.speed.currentData()))
-        self._practice_rows = Row("Simulated test", self.practice, _OWN_SPECIMEN), Row("Speed", self.speed)
+        self._practice_rows = Row("Simulated test", self.practice, _OWN_SPECIMEN), Row("Simulation speed", self.speed)
         self._find = button("Find devices", self.find_devices)
         find = row(self._choose_file, self._find, STRETCH)
-        device = card(
-            column(
-                heading("Device"),
-                where,
-                self._server_row,
-                self._followed_row,
-                *self._practice_rows,
-                self.devices,
-                find,
-                margin=14,
-            )
-        )
+        rows = where, self._server_row, self._followed_row, *self._practice_rows
+        device = card(column(heading("Device"), *rows, self.devices, find, margin=14))
         self._choose(self._place, look=True)
         of_files = ("decimal", "override_sample_rate")
         return [device, self.form(("acquisition",), AcquisitionSection, "Acquisition", skip=of_files), STRETCH]
@@ -150,7 +141,7 @@ class TestEditor(Editor):
             self.check()
         verb = "Continue the test" if self._continues else "Set up a test"
         self.heading.setText(f"{verb} on the simulated chassis" if place == "simulated" else verb)
-        text, role, devices = self._found.get((place, self.bench.follow or self.bench.server), ("", "", []))
+        text, role, devices = self._found.get((place, self.hardware.follow or self.hardware.server), ("", "", []))
         self.sources = [channel for device in devices for channel in device.channels]
         self.lines = [line for device in devices for line in device.lines]
         if self.section == "Device":
@@ -160,13 +151,12 @@ class TestEditor(Editor):
                 each.setVisible(place == "files")
             for each in self._practice_rows:
                 each.setVisible(place == "simulated")
-            self.devices.setText(text)
-            set_role(self.devices, role)
+            self.devices.say(text, role)
         if look and not text and place not in _MISSING:
             self.find_devices()
 
     def _browse(self) -> None:
-        if path := dialogs.file_to_open(self, "The file to follow", "All files (*)"):
+        if path := dialogs.file_to_open(self, "Choose the file that the other program writes", "All files (*)"):
             self.followed.setText(str(path))
             self.find_devices()
 
@@ -174,19 +164,19 @@ class TestEditor(Editor):
         self.alarm = AlarmCommand(self._looking)
         return [*super()._limits()[:-1], self.alarm, STRETCH]
 
-    def _doubts(self, setup: Setup) -> Iterator[tuple[str, str]]:
+    def _questions(self, setup: Setup) -> Iterator[tuple[str, str]]:
         template, channels = Draft(device_template()), setup.tables.channels.items()
         left = [
             f"{each.sensitivity:g} mV per {each.unit} for '{name}'"
             for name, each in channels
             if each.sensitivity and each.sensitivity == template.get(("channels", name, "sensitivity"))
         ]
-        if left and self._is_template and not self.bench.simulated:
-            yield "Are these the calibrated sensitivities?", f"They came with the new setup: {', '.join(left)}."
-        yield from super()._doubts(setup)
+        if left and self._is_template and not self.hardware.simulated:
+            yield "Are these the calibrated sensitivities?", f"These are still the examples: {', '.join(left)}."
+        yield from super()._questions(setup)
 
     def _has_place(self) -> bool:
-        if missing := self._place in _MISSING and not (self.bench.server or self.bench.follow):
+        if missing := self._place in _MISSING and not (self.hardware.server or self.hardware.follow):
             self.banner.say(_MISSING[self._place], "warning")
         elif self.banner.label.text() in _MISSING.values():
             self.banner.say("")
@@ -196,8 +186,12 @@ class TestEditor(Editor):
         self.check()
         self.remote = RemotePreferences(self._looking)
         if not (self.setup and self._has_place()):
-            return [Label("Correct the setup's problems before the check.", "muted"), self.remote, STRETCH]
-        self.panel = CheckPanel(self.bench, lambda: self.setup, self.jobs)
+            return [
+                Label("For the pre-test check, first correct the sections marked ⚠.", "muted"),
+                self.remote,
+                STRETCH,
+            ]
+        self.panel = CheckPanel(self.hardware, lambda: self.setup, self.jobs)
         self.panel.measured.connect(self._take_model)
         return [self.panel, self.remote, STRETCH]
 
@@ -209,19 +203,15 @@ class TestEditor(Editor):
     def _use(self, setup: Setup) -> None:
         if self.panel:
             self.panel.stop()
-        stem = self.path.stem if self.path else "simulated" if self.bench.simulated else "test"
-        name = (
-            self._continues.parent.absolute() / new_recording_name(stem)
-            if self._continues
-            else new_recording_name(stem)
-        )
-        if self._has_place() and (
-            path := self._record or dialogs.file_to_write(self, "Record the test to a new file", name)
-        ):
-            bench = self.bench
-            settings.remember("server", bench.server or "")
+        stem = self.path.stem if self.path else "simulated" if self.hardware.simulated else "test"
+        name = (self._continues.parent.absolute() if self._continues else Path()) / new_recording_name(stem)
+        if not self._has_place():
+            return
+        if path := self._record or dialogs.file_to_write(self, "Record the test to a new file", name):
+            hardware = self.hardware
+            settings.remember("server", hardware.server or "")
             # Queued, so that a pre-test check has released the device first.
-            self.jobs.add(lambda: bench.test(setup, path, self._continues), self.accepted.emit)
+            self.jobs.add(lambda: hardware.test(setup, path, self._continues), self.accepted.emit)
 
 
 class FileEditor(Editor):
@@ -241,7 +231,7 @@ class FileEditor(Editor):
         super().__init__(draft.text, remarks, None, f"Setup for {run.path.name}", verb)
         self._run = run
         self._channels: list[Channel] = []
-        self.jobs.add(lambda: file_channels(run), self._list, lambda _: None)  # The run has said why not.
+        self.jobs.add(lambda: file_channels(run), self._list, lambda _: None)  # The run reports any error itself.
         self.answers = Answers(run.path)
         has_model = self.draft.names("hotspots") and (run.snapshot.result or not self.draft.channels("response"))
         self.show_section("S-N curve" if has_model else FIRST_QUESTION)
@@ -254,16 +244,16 @@ class FileEditor(Editor):
     def _source(self) -> list[Part]:
         table = Table("Channel", "Unit", "Sample rate", "Length")
         table.fill([(c.name, c.unit or "not given", *_timing(c)) for c in self._channels])
-        listing = card(column(heading("Channels in the file (it is never changed)"), table, margin=14))
-        return [self.form(("acquisition",), AcquisitionSection, "Reading", skip=("settling",)), listing]
+        listing = card(column(heading("Channels in the file"), table, margin=14))
+        return [self.form(("acquisition",), AcquisitionSection, "How to read the file", skip=("settling",)), listing]
 
-    def _doubts(self, setup: Setup) -> Iterator[tuple[str, str]]:
+    def _questions(self, setup: Setup) -> Iterator[tuple[str, str]]:
         volts = {each.name for each in self._channels if (each.unit or "").lower() in ("v", "mv", "volt", "volts")}
         for name, each in setup.tables.channels.items():
             if volts & {each.source, name} and not each.sensitivity and each.scale == 1:
                 reason = f"'{name}' is a voltage in the file. To turn it into {each.unit}, give its sensitivity."
                 yield f"Read the voltage as {each.unit}?", reason
-        yield from super()._doubts(setup)
+        yield from super()._questions(setup)
 
     def _use(self, setup: Setup) -> None:
         def decide(problems: list[Problem]) -> None:

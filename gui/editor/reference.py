@@ -20,8 +20,8 @@ from .values import Values
 
 _KEYS = ("reference",)
 _ABOUT = (
-    "The base PSD that the test specifies. With it, a run shows whether the shaker stays within tolerance, and how "
-    "much of the specified damage it has delivered. It can be left out."
+    "Optional. Enter the PSD of the test specification. The test then shows whether the shaker stays within tolerance, "
+    "and how much of the specified damage it has applied."
 )
 
 
@@ -41,14 +41,14 @@ class ReferencePanel(QWidget):
         plan = button("Plan or tailor a reference…", self.plan_wanted.emit, "link")
         remove = button("Remove the reference", lambda: (draft.set(_KEYS, None), self.reshaped.emit()), "link")
         self.figure = Figure("Base PSD")
-        about = column(heading("Reference"), Label(_ABOUT, "muted", wrap=True), row(plan, remove, STRETCH, spacing=20))
-        about.addWidget(self.figure, 1)
+        links = row(plan, remove, STRETCH, spacing=20)
+        about = column(heading("Reference profile"), Label(_ABOUT, "muted", wrap=True), links, (self.figure, 1))
         self.setLayout(row(self.played, about, spacing=12))
 
     def present(self, problems: Sequence[Problem], folder: Path) -> list[Problem]:
         """Draw the reference and show its problems. Return the problems of other tables."""
         stages = []
-        with suppress(ValueError):  # It is among the problems.
+        with suppress(ValueError):  # The error is already among the `problems`.
             modes = {name: self._draft.get(("modes", name, "frequency")) for name in self._draft.names("modes")}
             known = {name: hz for name, hz in modes.items() if is_number(hz) and hz > 0}
             stages.append(self._values.checked("reference", ReferenceSection).reference(folder, known).stage)

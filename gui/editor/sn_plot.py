@@ -1,4 +1,4 @@
-"""The S-N curves of a draft, drawn as they are typed."""
+"""The plot of a setup's S-N curves in the editor, which is redrawn as their values are typed."""
 
 from contextlib import suppress
 
@@ -21,6 +21,6 @@ class SNPlot(ChartStack):
         places, curves = {"All hotspots": ("sn_curve",)}, {}
         places |= {f"At {name}": ("hotspots", name, "sn_curve") for name in self._draft.names("hotspots")}
         for name, keys in places.items():
-            with suppress(ValueError):  # It is faulty, or has a slope alone.
+            with suppress(ValueError):  # An invalid curve, or one with only a slope, is not drawn.
                 curves[name] = SNCurveSection.model_validate(self._draft.get(keys)).curve()
         self.present(sn_curves(curves))

@@ -1,4 +1,4 @@
-"""Tables that forms edit when there is no file whose text must be preserved."""
+"""Nested dicts that forms can edit, for a plan or a questionnaire that has no TOML text to preserve."""
 
 from contextlib import suppress
 from typing import Any, TypeVar
@@ -7,7 +7,8 @@ import tomlkit
 from pydantic import BaseModel
 
 from ...monitor.setup import SetupError
-from ...monitor.setup.parsing import Place, parse_toml
+from ...monitor.setup.parsing import parse_toml
+from ...monitor.setup.section import Place
 
 M = TypeVar("M", bound=BaseModel)
 

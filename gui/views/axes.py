@@ -1,4 +1,4 @@
-"""A plot's axis in the window, with the ticks and the title of its `Scale`."""
+"""The axis of a plot in the window. Its ticks and title come from a `Scale`, as they do in the report."""
 
 import html
 from typing import Any

@@ -18,7 +18,7 @@ from .cursors import Cursors
 from .plot import Plot, heading
 
 _BLANK = Chart("", Scale(""), Scale(""))
-_AXIS_WIDTH, _AXIS_WIDTH_OVER_TIME = 66, 80  # Pixels, at least. The second keeps charts against time in line.
+_AXIS_WIDTH, _AXIS_WIDTH_OVER_TIME = 66, 80  # Least widths of a y axis in pixels. The second aligns the time charts.
 
 
 class Legend(QWidget):
@@ -31,7 +31,7 @@ class Legend(QWidget):
         self.muted: set[str] = set()
         self.entries: dict[str, Key] = {}
         self._places: dict[str, QRect] = {}
-        self.setToolTip("Click an entry to hide or show it")
+        self.setToolTip("Click a name to hide or show its curve")
         self.setFixedHeight(0)
 
     def list(self, entries: dict[str, Key]) -> None:
@@ -75,7 +75,7 @@ class Legend(QWidget):
 
 
 class ChartStack(QWidget):
-    """Shows `charts` one above the other. The signal `moved` follows a zoom or a resize; true if x has changed."""
+    """Shows `charts` one above the other. `moved` is emitted on a zoom or resize, with True if x has changed."""
 
     moved = Signal(bool)
 
@@ -85,7 +85,7 @@ class ChartStack(QWidget):
         self.legend, self._has_legend, self._built = Legend(), legend, ()
         self.canvas: Any = None
         self.follows_peak = False  #: Whether a cursor marks the highest point.
-        self.nothing = Label("Nothing to show yet", "muted", wrap=True)  #: Stands in for axes with no data.
+        self.nothing = Label("Nothing to show yet", "muted", wrap=True)  #: Covers the axes while there is no data.
         self.nothing.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.nothing.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
         self._body = column(self.legend, spacing=0)
@@ -173,7 +173,7 @@ class ChartStack(QWidget):
         self._move(bool(across))
 
     def _fit_frame(self) -> None:
-        """Align the y axes. They only ever widen, so that the plots do not jump."""
+        """Give all y axes the same width. The width never shrinks, so that the plots do not jump."""
         least = _AXIS_WIDTH_OVER_TIME if self.charts[0].x.name == TIME.name else _AXIS_WIDTH
         width = max(max(plot.left.needed_width(), plot.left.fixedWidth or 0, least) for plot in self.plots)
         for plot in (plot for plot in self.plots if plot.left.fixedWidth != width):

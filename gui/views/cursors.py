@@ -10,6 +10,7 @@ from ..widgets import Label
 from .plot import Plot
 
 _MOST_PINS = 2
+_FAR = 100  # Plot widths beyond which a position is not converted to pixels, since Qt's integers would overflow.
 _NEAR = 7  # Pixels within which a click hits a pinned cursor.
 
 
@@ -47,7 +48,7 @@ class Cursor:
 
 
 class Cursors:
-    """A chart's cursors. `pins` are x values."""
+    """All the cursors of a chart. `pins` holds the x values at which the user has pinned one."""
 
     def __init__(self, canvas: QWidget, plots: Sequence[Plot]) -> None:
         colours, self._plots = theme.current(), plots
@@ -108,4 +109,4 @@ def _pixel(plot: Plot, across: float) -> int:
     """Return the pixel column of an x coordinate, or one far out of view if the axis cannot show it."""
     (first, last), box = plot.box.viewRange()[0], plot.box.sceneBoundingRect()
     share = (across - first) / (last - first)
-    return round(box.left() + share * box.width()) if abs(share) < 100 else -1000
+    return round(box.left() + share * box.width()) if abs(share) < _FAR else -1000

@@ -35,7 +35,7 @@ class CycleSpectrumView(ChartView):
 
 
 class DamageSharesView(ChartView):
-    title, needs, needs_life = "Which amplitudes do the damage", "damage_shares", True
+    title, needs, needs_life = "Share of damage by stress amplitude", "damage_shares", True
     when_empty = "No damage has been counted yet"
 
     def charts(self, data: DamageShares, result: Result, name: str) -> list[Chart]:

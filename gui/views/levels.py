@@ -18,7 +18,7 @@ _TIMES = ("s", 1.0), ("min", 60.0), ("h", 3600.0), ("days", 86400.0), ("cycles",
 class LevelTableView(TableView):
     title, when_empty = "Test levels", "No steady level has been found yet."
 
-    def made(self, result: Result, name: str) -> tables.Table:
+    def make_table(self, result: Result, name: str) -> tables.Table:
         return tables.levels(result, name, self.context.showing)
 
 
@@ -28,13 +28,12 @@ class LifeByLevelView(ChartView):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self.wanted, self.unit = QLineEdit(placeholderText="number"), Choice(_TIMES, 3600.0)
+        self.wanted, self.unit = QLineEdit(placeholderText="e.g. 2.5"), Choice(_TIMES, 3600.0)
         self.wanted.setFixedWidth(84)
         self.wanted.textChanged.connect(self.touch)
         self.unit.currentIndexChanged.connect(self.touch)
         self.answer = Label(bold=True, wrap=True)
-        asking = row(Label("For a life of"), self.wanted, self.unit, self.answer)
-        asking.setStretchFactor(self.answer, 1)
+        asking = row(Label("For a life of"), self.wanted, self.unit, (self.answer, 1))
         self.body.addWidget(card(column(asking, Label(wording.LINEAR_SPECIMEN, "muted", wrap=True), margin=8), ""))
 
     def charts(self, data: Any, result: Result, name: str) -> list[Chart]:
@@ -62,7 +61,7 @@ class LifeByLevelView(ChartView):
             return ""
         if change is None:
             return f"no level within {level.life_by_db[-1][0]:g} dB gives that life"
-        text, showing = f"run at {wording.decibels(change)}", self.context.showing
+        text, showing = f"test at {wording.decibels(change)}", self.context.showing
         # A "scaled" life belongs to a new level, which `result.levels` does not hold yet.
         if result.levels and (rms := result.levels[-1].base_rms) and level.provisional_because != "scaled":
             text += f", {wording.number(rms * 10 ** (change / 20) / showing.size)} {showing.unit} rms"

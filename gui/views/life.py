@@ -8,7 +8,7 @@ from .view import ChartView, Context
 
 
 class ConvergenceView(ChartView):
-    title, needs, needs_life = "Life convergence", "convergence", True
+    title, needs, needs_life = "Life estimates during the test", "convergence", True
     when_empty = "No damage has been counted yet"
 
     def __init__(self, context: Context) -> None:

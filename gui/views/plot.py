@@ -1,4 +1,4 @@
-"""Draws a `Chart` with pyqtgraph, in place. It keeps the numbers that it draws, for the cursors and for export."""
+"""Draws a `Chart` with pyqtgraph, reusing the graphics items. The data are kept for the cursors and for export."""
 
 from collections.abc import Collection, Iterator
 from typing import Any
@@ -16,7 +16,7 @@ from .axes import Axis
 
 _SYMBOLS = dict(zip(MARKS, ("o", "s", "t1", "d", "t", "t2", "o"), strict=True))
 _FEW_POINTS = 500  # A longer curve is thinned and drawn plainly, which is many times faster.
-_LEAST_FILL = 0.6  # An axis with a margin stands still while the curves fit it and fill this much of it.
+_LEAST_FILL = 0.6  # An axis keeps its range while the curves fit in it and fill at least this share of it.
 
 
 def thinned(x: Any, y: Any, in_view: Range, columns: int) -> tuple[Any, Any]:
@@ -31,7 +31,7 @@ def thinned(x: Any, y: Any, in_view: Range, columns: int) -> tuple[Any, Any]:
 
 
 class _Box(pg.ViewBox):
-    """A view box in which the mouse zooms and pans x only. On the y axis it zooms and pans y."""
+    """A view box in which the mouse zooms and pans only along x; or only along y while it is over the y axis."""
 
     def wheelEvent(self, ev: Any, axis: int | None = None) -> None:
         super().wheelEvent(ev, axis or 0)
@@ -153,11 +153,8 @@ class Plot(pg.PlotItem):
         band.setPath(pg.arrayToQPath(np.r_[x, x[::-1]], y))
 
     def _points(self, index: int, series: Series) -> None:
-        x, y, colour = (
-            self.bottom.quantity.place(series.x),
-            self.left.quantity.place(series.y),
-            theme.ink(series.colour),
-        )
+        x, y = self.bottom.quantity.place(series.x), self.left.quantity.place(series.y)
+        colour = theme.ink(series.colour)
         known, dots = np.isfinite(x + y), self._part("points", index, pg.ScatterPlotItem)
         pen, brush, size = (colour, None, 18) if series.symbol == "○" else (theme.current().card, colour, 11)
         dots.setZValue(3)
@@ -203,4 +200,5 @@ class Plot(pg.PlotItem):
 
 
 def heading(scale: Scale) -> str:
+    """Return the column heading for an axis's values in an exported table."""
     return f"{scale.name} [{scale.unit}]" if scale.unit else scale.name

@@ -12,8 +12,6 @@ from .view import ChartView
 if TYPE_CHECKING:
     from ...analysis.prediction.delivery import PlayedView
 
-_NO_REFERENCE = "The setup has no reference to compare with"
-
 
 class ToleranceView(SpectrumView):
     title, needs = "Base PSD and tolerance bands", "reference"
@@ -24,15 +22,15 @@ class ToleranceView(SpectrumView):
 
 
 class DeliveredView(ChartView):
-    title, needs, has_legend = "Fatigue damage spectrum delivered", "reference", False
+    title, needs, has_legend = "Share of the specified damage applied", "reference", False
     when_empty = "Needs a reference with a duration in the setup, and a few seconds of shaking"
 
     def charts(self, data: "PlayedView", result: Result, name: str) -> list[Chart | None]:
         return [rig_charts.delivered(data)]
 
 
-class PlayedFactsView(FactsView):
-    title, when_empty = "Comparison with the reference", _NO_REFERENCE
+class ReferenceFactsView(FactsView):
+    title, when_empty = "Comparison with the reference", "The setup has no reference profile"
 
     def found(self, result: Result, name: str) -> facts.Facts:
         yield from facts.of_reference(result.reference) if result.reference else ()

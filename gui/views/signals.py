@@ -14,6 +14,7 @@ from ...monitor.runs.run import State
 from ..widgets import Choice
 from .view import ChartView, Context
 
+_FEWEST_SAMPLES = 100  # In the shortest time span on offer.
 _ACCELEROMETERS = {"base": GREY, "response": PALETTE[0]}  # By role, with their colours.
 
 
@@ -30,7 +31,8 @@ class TracesView(ChartView):
         self.response = Choice((name, name) for name in context.channels("response"))
         rate = result.sample_rate if result else 25600.0
         kept = Recent.trace_length(rate)
-        lengths = [s for s in (0.002, 0.02, 0.1, 1, 10, 100, 1e3, 1e4) if 100 <= s * rate < kept] or [1000 / rate]
+        spans = 0.002, 0.02, 0.1, 1, 10, 100, 1e3, 1e4
+        lengths = [s for s in spans if _FEWEST_SAMPLES <= s * rate < kept] or [1000 / rate]
         self.length = Choice(((f"{s:g} s" if s >= 1 else f"{1000 * s:g} ms", s) for s in lengths), lengths[-1])
         self._longest = lengths[-1]
         self.controls += [self.response, self.length] if self.response.count() > 1 else [self.length]
@@ -42,11 +44,9 @@ class TracesView(ChartView):
     def charts(self, data: list[Trace], result: Result, name: str) -> list[Chart]:
         if not data:
             return []
-        responses = [trace.name for trace in data if trace.role == "response"]  # Those of the specimen on show.
+        responses = [trace.name for trace in data if trace.role == "response"]  # Of the specimen shown.
         if responses != [self.response.itemData(index) for index in range(self.response.count())]:
-            self.response.clear()
-            for each in responses:
-                self.response.addItem(each, each)
+            self.response.refill((each, each) for each in responses)
         moving = self.context.run.snapshot.state is State.RUNNING
         self._scroll(data, moving)
         return [self._chart(role, data, moving) for role in self._roles]
@@ -70,7 +70,7 @@ class TracesView(ChartView):
         return Chart("", x, Scale("", unit, span=span, margin=0.1), [series])
 
     def _scroll(self, traces: list[Trace], moving: bool) -> None:
-        """Advance the time axis smoothly. It lags a little, since samples arrive in blocks and stress later still."""
+        """Scroll the time axis smoothly. It lags slightly, since samples come in blocks and the stress comes later."""
         end, stress_end = (trace.start + len(trace.samples) / trace.rate for trace in (traces[0], traces[-1]))
         now, room = time.monotonic(), min(max(end - traces[0].start - self._longest, 0.0), 1.0)
         step, self._drawn_at = min(now - self._drawn_at, 0.2), now

@@ -12,14 +12,14 @@ from ...monitor.report import hotspot_charts, rig_charts, wording
 from ...monitor.report.charts import Chart
 from ...monitor.report.scales import Range
 from .. import settings
-from ..widgets import Choice, Label
+from ..widgets import Choice, Message
 from .view import ChartView, Context
 
 _MOST_RESPONSES = 4  # With more, a spectrum starts by showing only the first.
 
 
 class SpectrumView(ChartView):
-    """Charts with a linear or logarithmic frequency axis, a choice that is remembered, and a peak cursor."""
+    """A view of spectra, with buttons for a logarithmic frequency axis and for a cursor on the highest peak."""
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -70,10 +70,8 @@ class AccelerationSpectraView(_AccelerometersView):
     def spectra(self, data: Spectra, result: Result) -> list[Chart]:
         if not (recent := data.accelerometers):
             return []
-        averaging, only = (
-            wording.averaging(recent.frequency[1], data.averaged, whole=False),
-            self.response.currentData(),
-        )
+        averaging = wording.averaging(recent.frequency[1], data.averaged, whole=False)
+        only = self.response.currentData()
         return [rig_charts.acceleration_psds(recent, data.names, result, self.context.showing, averaging, only)]
 
 
@@ -90,16 +88,15 @@ class TransmissibilityView(_AccelerometersView):
 
 class ModesView(ChartView):
     title, needs = "Tracked frequency and damping", "modes"
-    when_empty = "No mode found yet. Needs a mode in the setup, base and response signals, and shaking near it."
+    when_empty = "No mode found yet. This needs a mode in the setup, base and response sensors, and shaking near it."
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self.due = Label(role="caution", wrap=True)
-        self.due.hide()
+        self.due = Message()
         self.body.insertWidget(0, self.due)
 
     def time_range(self, result: Result) -> Range:
-        """Leave room for the forecast, in steps of a fifth so that the axis stands still."""
+        """Return the time range, extended for the crack-growth forecast in steps of 20 % so that it seldom moves."""
         first, last = self.context.times
         if not (left := result.countdown):
             return first, last
@@ -108,6 +105,5 @@ class ModesView(ChartView):
 
     def charts(self, data: dict[str, ModeHistory], result: Result, name: str) -> list[Chart]:
         runs = result.shaker != "off" and not self.context.run.snapshot.state.over and self.context.showing.is_live
-        self.due.setText(wording.limit_due(result.countdown) if result.countdown and runs else "")
-        self.due.setVisible(bool(self.due.text()))
+        self.due.say(wording.limit_due(result.countdown) if result.countdown and runs else "", "caution")
         return rig_charts.modes(data, result, self.context.showing)

@@ -1,8 +1,8 @@
-"""The views that are text: the methods, the channels, the facts and the event log."""
+"""The views of a run that are tables: the life by each method, the channels' levels, the specimen and the events."""
 
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QColor
@@ -19,9 +19,12 @@ from ..messages import plain
 from ..widgets import Label, column, tip
 from .view import Context, View
 
+_NEAR_OVERLOAD = 0.8  # The share of its input range above which a channel is shown as close to overload.
+_ONE_LINE = 14  # Characters. A longer column title is broken into two lines.
+
 
 class Table(QTableWidget):
-    """Read-only text whose last column takes the spare width and wraps. `chosen` gives a row that was activated."""
+    """A read-only table whose last column takes the spare width. `chosen` gives the row that was double-clicked."""
 
     chosen = Signal(int)
 
@@ -62,15 +65,24 @@ class Table(QTableWidget):
             self.setItem(i, j, item := QTableWidgetItem())
         return item
 
+    def colour(self, i: int, j: int, ink: str) -> None:
+        self.cell(i, j).setForeground(QColor(ink))
+
 
 class _GridView(View):
-    """A table, under a line that says why it is empty if it is."""
+    """A view that is a table. While the table is empty, a line above it says why. `_rows` holds the data to export."""
+
+    export_headings: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, context: Context, *titles: str) -> None:
         super().__init__(context)
         self.grid, self.empty = Table(*titles), Label(self.when_empty, "muted", wrap=True)
         self.body = column(self.empty, self.grid, margin=8)
         self.setLayout(self.body)
+        self._rows: list[tuple[Any, ...]] = []
+
+    def table(self) -> tuple[list[str], Iterable[Iterable[Any]]]:
+        return list(self.export_headings), self._rows
 
     def fill(self, rows: Sequence[Sequence[str]], name: str) -> None:
         self.empty.setText(self.why_empty(name))
@@ -79,17 +91,17 @@ class _GridView(View):
 
 
 class TableView(_GridView):
-    """One of the result's tables. It keeps its last row in view, unless the user has scrolled away."""
+    """A view of a table that the report also has. It scrolls to each new row, unless the user has scrolled up."""
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._table = tables.Table([], [])
 
     @abstractmethod
-    def made(self, result: Result, name: str) -> tables.Table: ...
+    def make_table(self, result: Result, name: str) -> tables.Table: ...
 
     def present(self, data: Any, result: Result, name: str) -> None:
-        table = self.made(result, name)
+        table = self.make_table(result, name)
         before, self._table, bar = self._table, table, self.grid.verticalScrollBar()
         if table.titles != before.titles:
             self.grid.setColumnCount(len(table.titles))
@@ -106,17 +118,17 @@ class TableView(_GridView):
 def _in_two_lines(title: str) -> str:
     words = title.split(" ")
     half = (len(words) + 1) // 2
-    return f"{' '.join(words[:half])}\n{' '.join(words[half:])}".strip() if len(title) > 14 else title
+    return f"{' '.join(words[:half])}\n{' '.join(words[half:])}".strip() if len(title) > _ONE_LINE else title
 
 
 class ChannelsView(_GridView):
     title, needs, of_all_specimens = "Channels", "channels", True
+    export_headings = "channel", "unit", "rms", "peak", "crest factor", "share of range", "state"
 
     def __init__(self, context: Context) -> None:
         super().__init__(context, "Channel", "rms", "Peak", "Crest factor", "Input range used", "State")
         self.period = Label(role="muted")
         self.controls.append(self.period)
-        self._rows: list[tuple[Any, ...]] = []
 
     def present(self, data: list[Reading], result: Result, name: str) -> None:
         showing, now = self.context.showing, self.context.run.snapshot.position
@@ -136,10 +148,7 @@ class ChannelsView(_GridView):
         self.fill(rows, name)
         self.period.setText(f"last {wording.number(data[0].seconds, 2)} s" if data else "")
         for i, role in enumerate(roles):
-            self.grid.cell(i, 5).setForeground(QColor(theme.level_ink(role) if role else theme.current().muted))
-
-    def table(self) -> tuple[list[str], Iterable[Iterable[Any]]]:
-        return ["channel", "unit", "rms", "peak", "crest factor", "share of range", "state"], self._rows
+            self.grid.colour(i, 5, theme.level_ink(role) if role else theme.current().muted)
 
 
 def _state_of(reading: Reading, result: Result, now: float) -> tuple[str, str]:
@@ -156,14 +165,17 @@ def _state_of(reading: Reading, result: Result, now: float) -> tuple[str, str]:
         return "over its limit", "alarm"
     if overloads:
         return f"overloaded at {wording.clock(overloads[-1].time)[:-2]}", "warning"
-    return ("close to overload", "warning") if (reading.used or 0) > 0.8 else ("good", "")
+    return ("close to overload", "warning") if (reading.used or 0) > _NEAR_OVERLOAD else ("good", "")
 
 
 class FactsView(_GridView):
+    """A view of a table with two columns: a label, and a result in words."""
+
+    export_headings = "what", "value"
+
     def __init__(self, context: Context) -> None:
         super().__init__(context, "", "")
         self.grid.horizontalHeader().hide()
-        self._rows: list[tuple[str, str]] = []
 
     @abstractmethod
     def found(self, result: Result, name: str) -> facts.Facts: ...
@@ -172,10 +184,7 @@ class FactsView(_GridView):
         self._rows = [(label, plain(text)) for label, text in self.found(result, name)]
         self.fill(self._rows, name)
         for i in range(len(self._rows)):
-            self.grid.cell(i, 0).setForeground(QColor(theme.current().muted))
-
-    def table(self) -> tuple[list[str], Iterable[Iterable[Any]]]:
-        return ["what", "value"], self._rows
+            self.grid.colour(i, 0, theme.current().muted)
 
 
 class SpecimenFactsView(FactsView):
@@ -187,13 +196,13 @@ class SpecimenFactsView(FactsView):
 
 
 class MethodsView(_GridView):
-    title, needs_life, pause = "All methods", True, 0.0
+    title, needs_life, pause = "Life by each method", True, 0.0
+    export_headings = "estimate", "life [s]", "life low [s]", "life high [s]", "damage", "remarks"
 
     def __init__(self, context: Context) -> None:
         super().__init__(context, "Method", "Life", "90 % confidence interval", "Damage", "Remarks")
         self.summary = Label(role="muted", wrap=True)
         self.body.addWidget(self.summary)
-        self._rows: list[tuple[Any, ...]] = []
 
     def present(self, data: Any, result: Result, name: str) -> None:
         if not name:
@@ -205,31 +214,24 @@ class MethodsView(_GridView):
             each = hotspot.estimates[method]
             remarks = "; ".join([*["recommended"] * (method == hotspot.recommended), *each.caveats])
             figures = wording.life(each.life), wording.interval(each), f"{each.damage:.3g}"
-            rows.append(
-                (wording.estimate_title(method), *figures, plain(remarks) or wording.convergence(each, goes_on))
-            )
+            remark = plain(remarks) or wording.convergence(each, goes_on)
+            rows.append((wording.estimate_title(method), *figures, remark))
             self._rows.append((method, each.life, *(each.interval or (None, None)), each.damage, remarks))
         self.fill(rows, name)
         colours = theme.current()
         for i, method in enumerate(methods):
-            self.grid.cell(i, 0).setData(
-                Qt.ItemDataRole.DecorationRole, QColor(theme.ink(wording.estimate_colour(method)))
-            )
+            swatch = QColor(theme.ink(wording.estimate_colour(method)))
+            self.grid.cell(i, 0).setData(Qt.ItemDataRole.DecorationRole, swatch)
             ink = colours.muted if i else colours.accent_ink
-            self.grid.cell(i, 4).setForeground(
-                QColor(colours.warning_ink if hotspot.estimates[method].caveats else ink)
-            )
+            self.grid.colour(i, 4, colours.warning_ink if hotspot.estimates[method].caveats else ink)
         lines = [f"Stress: {wording.statistics(hotspot.statistics, 'MPa')}.", wording.SAMPLING_ERROR_ONLY]
         self.summary.setText("\n".join([wording.ALL_LEVELS] * (len(result.levels) > 1) + lines))
-
-    def table(self) -> tuple[list[str], Iterable[Iterable[Any]]]:
-        return ["estimate", "life [s]", "life low [s]", "life high [s]", "damage", "remarks"], self._rows
 
 
 class EventsView(_GridView):
     """The event log, latest first. The signal `chosen` gives the time of an event that was double-clicked."""
 
-    title, when_empty = "Event log", "No events yet. Add a note to mark a moment."
+    title, when_empty = "Event log", "No events yet. Alarms, warnings and your notes are listed here."
     of_all_specimens = True
     chosen = Signal(float)
 
@@ -248,7 +250,7 @@ class EventsView(_GridView):
             rows.append((*times, e.level.title(), wording.kind(e), message))
         self.fill(rows, name)
         for i, event in enumerate(events):
-            self.grid.cell(i, 3).setForeground(QColor(theme.level_ink(event.level)))
+            self.grid.colour(i, 3, theme.level_ink(event.level))
 
     def table(self) -> tuple[list[str], Iterable[Iterable[Any]]]:
         table = tables.events(reversed(self._events))

@@ -15,12 +15,12 @@ from ...monitor.runs.run import Run, Snapshot
 from ..widgets import button, column
 from .chart import ChartStack
 
-_MOST_MARKS = 12
+_MOST_MARKS = 12  # The latest events that a chart marks with a vertical line.
 
 
 @dataclass
 class Context:
-    """What the views of one run share. `zoom` is the range of test time that the user has chosen, if any."""
+    """The state that all views of a run share. Their time axes show `times`, unless the user has set a `zoom`."""
 
     run: Run
     times: Range = (0.0, 10.0)
@@ -38,15 +38,15 @@ class View(QWidget):
     title: ClassVar[str]
     needs: ClassVar[str | None] = None
     needs_life: ClassVar[bool] = False  #: Whether it has nothing to show without a hotspot and its S-N curve.
-    of_all_specimens: ClassVar[bool] = False  #: Otherwise it is given the result of the specimen on show.
+    of_all_specimens: ClassVar[bool] = False  #: If False, the view gets only the result of the specimen shown.
     when_empty: ClassVar[str] = "Nothing to show yet"
     pause: ClassVar[float] = 0.5  #: The least time between drawings of a run in progress, in seconds.
 
     def __init__(self, context: Context) -> None:
         super().__init__()
         self.context = context
-        self.controls: list[QWidget] = []  #: For its title bar.
-        self.stale = False  #: The user has changed something, so it is to be drawn again at once.
+        self.controls: list[QWidget] = []  #: The buttons and lists in the view's title bar.
+        self.stale = False  #: Whether the view must be redrawn at once, because the user changed something.
 
     def touch(self) -> None:
         self.stale = True
@@ -76,7 +76,7 @@ class View(QWidget):
 
 
 class ChartView(View):
-    """A view of charts. Those against `TIME` share their x range, and mark alarms and notes."""
+    """A view of charts. Charts against time share their zoom, and have lines at alarms and notes."""
 
     has_legend: ClassVar[bool] = True
 
@@ -84,10 +84,11 @@ class ChartView(View):
         super().__init__(context)
         self.chart = ChartStack(self.has_legend)
         self.chart.moved.connect(self._moved)
-        self.body = column(self.chart, spacing=0)
-        self.body.setStretch(0, 1)
+        self.body = column((self.chart, 1), spacing=0)
         self.setLayout(self.body)
-        self.unzoom = button("Reset zoom", self.chart.reset_zoom, "quiet", "Or double-click the plot")
+        self.unzoom = button(
+            "Reset zoom", self.chart.reset_zoom, "quiet", "A double-click on the plot also resets the zoom"
+        )
         self.controls.append(self.unzoom)
 
     @abstractmethod
@@ -113,7 +114,7 @@ class ChartView(View):
         self.unzoom.setVisible(bool(zoomed))
 
     def time_range(self, result: Result) -> Range:
-        """Return what a chart against time shows until the user zooms."""
+        """Return the range of the time axis, in seconds, for as long as the user has not zoomed."""
         return self.context.times
 
     def table(self) -> tuple[list[str], Iterable[Iterable[Any]]]:

@@ -51,7 +51,7 @@ def test_a_foreign_file_to_a_life_with_no_typed_frequency(user, window, tmp_path
     user.fills(editor.forms[0], stress_per_g={"bending": per_g})
     user.agrees = False
     editor.go.click()
-    assert user.questions == ["Go on with no S-N curve?"]
+    assert user.questions == ["Continue with no S-N curve?"]
     editor.show_section("S-N curve")
     user.chooses_material(editor.forms[0], "Aluminium A-S8U3, cast")
     editor.go.click()

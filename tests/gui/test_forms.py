@@ -36,7 +36,7 @@ def test_no_section_shows_a_key_or_a_flag(user, window, tmp_path):
     window.editor.show_section("S-N curve")
     user.chooses_material(window.editor.forms[0], "Steel 1020")
     assert re.search(r"k = 6\.41, C = 3\.41e19.*\n.*Santos", window.editor.forms[0].rows["material",].note.text())
-    window.editor.show_section("Counting")
+    window.editor.show_section("Methods")
     window.editor.forms[1].rows["estimates",].editor.boxes["zhao_baker_1"].click()
     assert window.editor.setup.tables.analysis.estimates == ("zhao_baker_1",)
     window.editor.show_section("Modes")
@@ -133,8 +133,8 @@ def test_limits_are_typed_in_each_sensors_unit_and_the_alarm_command_stays_out_o
     (tmp_path / "tell.py").write_text("open('told', 'w').close()", encoding="utf-8")
     editor.alarm.command.setText(command := f'"{sys.executable}" tell.py')
     editor.alarm.trial.click()
-    user.until(lambda: not editor.alarm.outcome.text().startswith("Running"))
-    assert (tmp_path / "told").exists() and editor.bench.on_alarm == command and "tell.py" not in editor.draft.text
+    user.until(lambda: not editor.alarm.outcome.text().startswith("Testing"))
+    assert (tmp_path / "told").exists() and editor.hardware.on_alarm == command and "tell.py" not in editor.draft.text
 
 
 def test_a_stale_banner_goes_and_enter_presses_the_button(user, window):

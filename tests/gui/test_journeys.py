@@ -11,13 +11,13 @@ import pytest
 from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
 from PySide6.QtGui import QDropEvent, QImage
 
-from shakerlife.analysis.pipeline import Analysis
 from shakerlife.gui import settings
 from shakerlife.gui.editor import check
 from shakerlife.hardware_sim import SCENARIOS
 from shakerlife.monitor import analyze
 from shakerlife.monitor.campaign import load_results
 from shakerlife.monitor.report import wording
+from shakerlife.monitor.runs.file_source import FileSource
 from shakerlife.monitor.runs.run import State
 from shakerlife.recordings import Channel, Recorder
 
@@ -181,8 +181,8 @@ def test_a_dragged_span_is_analysed_alone(user, window, recording):
 
 
 def test_long_work_can_be_cancelled_and_the_keys_drive_the_replay(user, window, recording, monkeypatch):
-    cancelled, feed = threading.Event(), Analysis.feed
-    monkeypatch.setattr(Analysis, "feed", lambda *arguments: cancelled.wait(120) and feed(*arguments))
+    cancelled, blocks = threading.Event(), FileSource.blocks
+    monkeypatch.setattr(FileSource, "blocks", lambda *arguments: cancelled.wait(120) and blocks(*arguments))
     user.browses(window, recording).go.click()
     page = window.page
     user.until(page.transport.progress.isVisible)

@@ -28,7 +28,7 @@ def paused_at(user, window, scenario, seconds, setup=None):
     run.seek(seconds)
     window.watch(run)
     headline = window.page.headline
-    user.until(lambda: "PAUSED" in (headline.state.text(), headline.doing.text().upper()))
+    user.until(lambda: "PAUSED" in (headline.state.text(), headline.activity.text().upper()))
     return window.page
 
 
@@ -90,7 +90,7 @@ def test_levels_reference_and_the_level_for_a_life(user, window):
     view = user.looks_at(page, "life-by-level")
     view.unit.setCurrentText("s")
     view.wanted.setText(str(page.run.snapshot.result.hotspots["notch"].current_level.life * 10 ** (5.9 * 3 / 20)))
-    assert user.looks_at(page, "life-by-level").answer.text().startswith("run at −3.0 dB, 4.")
+    assert user.looks_at(page, "life-by-level").answer.text().startswith("test at −3.0 dB, 4.")
     view.wanted.setText("soon")
     assert "type a number" in user.looks_at(page, "life-by-level").answer.text()
 

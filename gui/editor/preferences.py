@@ -1,0 +1,75 @@
+"""The forms for the alarm command, the messages and the status page.
+
+These are saved as the user's preferences and never in a setup, so that a setup cannot run a command or reveal a secret.
+"""
+
+from collections.abc import Callable
+
+from PySide6.QtWidgets import QFrame, QLineEdit
+
+from ...monitor.remote.sending import send_trial
+from ...monitor.runs.alarm_command import try_alarm_command
+from .. import settings
+from ..jobs import Jobs
+from ..widgets import STRETCH, Choice, Label, Message, button, column, heading, row
+from .fields import Row
+
+_SAVED_HERE = "These settings are saved on this computer for all your tests, and not in the setup."
+_URL_HELP = "An Apprise URL for email, Teams, Slack or ntfy, such as ntfys://ntfy.sh/TOPIC. Separate several by spaces"
+_STATUS_HELP = "A port, such as 8080, for this computer only; or 0.0.0.0:8080 for the network, with a secret link"
+_HEARTBEATS = {"Never": "", "Every hour": "1", "Every 4 hours": "4", "Every 12 hours": "12", "Every day": "24"}
+
+
+def _saved_line(key: str, save: Callable[[str, str], None] = settings.remember) -> QLineEdit:
+    """Return a text field that shows a preference, and saves it as it is typed."""
+    line = QLineEdit(settings.recall(key, ""))
+    line.textChanged.connect(lambda text: save(key, text))
+    return line
+
+
+class _Preferences(QFrame):
+    """A card of preferences, with a button that tries them. `attempt` runs on another thread and returns a message."""
+
+    def __init__(self, jobs: Jobs, title: str, rows: list[Row], button_text: str, attempt: Callable[[], str]) -> None:
+        super().__init__()
+
+        def start() -> None:
+            self.outcome.say("Testing…", "muted")
+            jobs.add(attempt, self.outcome.say, lambda text: self.outcome.say(text, "error"), self)
+
+        self.setProperty("role", "card")
+        self.trial, self.outcome = button(button_text, start), Message()
+        foot = row(self.trial, (self.outcome, 100), STRETCH)
+        self.setLayout(column(heading(title), Label(_SAVED_HERE, "muted"), *rows, foot, spacing=6, margin=14))
+
+
+class AlarmCommand(_Preferences):
+    def __init__(self, jobs: Jobs) -> None:
+        def attempt() -> str:
+            if not (command := settings.alarm_command()):
+                raise ValueError("Type a command first.")
+            try_alarm_command(command)
+            return "The command ran with a trial alarm, and reported no error."
+
+        self.command = _saved_line("on_alarm")
+        rows = [Row("Command", self.command, "A program to run at each alarm, such as a script that sounds a horn")]
+        super().__init__(jobs, "Alarm command", rows, "Test the command", attempt)
+
+
+class RemotePreferences(_Preferences):
+    def __init__(self, jobs: Jobs) -> None:
+        def attempt() -> str:
+            if not (urls := settings.notify_urls()):
+                raise ValueError("Type the URL for the messages first.")
+            return send_trial(urls, "Pre-test check")
+
+        self.urls, self.status = _saved_line("notify", settings.remember_secret), _saved_line("status")
+        self.urls.setEchoMode(QLineEdit.EchoMode.PasswordEchoOnEdit)
+        heartbeat = Choice(_HEARTBEATS.items(), settings.recall("heartbeat", ""))
+        heartbeat.currentIndexChanged.connect(lambda: settings.remember("heartbeat", heartbeat.currentData()))
+        rows = [
+            Row("Send messages to", self.urls, _URL_HELP),
+            Row("Routine message", heartbeat, "How often to send the test's state if there is no other message"),
+            Row("Status web page", self.status, _STATUS_HELP),
+        ]
+        super().__init__(jobs, "Remote monitoring", rows, "Send a trial message", attempt)
