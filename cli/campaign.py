@@ -26,14 +26,12 @@ def campaign(
     out: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="The folder for the results; beside TABLE by default.")
     ] = None,
-    fit_sn: Annotated[
-        bool, typer.Option("--fit-sn", help="Fit k, C and any fatigue limit to the observed lives.")
-    ] = False,
-    fit_from: Annotated[str | None, typer.Option(metavar="ESTIMATE", help="Fit with this; default: rainflow.")] = None,
+    fit_sn: Annotated[bool, typer.Option("--fit-sn", help="Fit an S-N curve to the observed lives.")] = False,
+    fit_from: Annotated[str | None, typer.Option(metavar="ESTIMATE", help="Fit this, and not rainflow.")] = None,
     fit_group: Annotated[str | None, typer.Option(metavar="GROUP", help="Fit to this group's tests alone.")] = None,
     hotspot: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the most damaged hotspot.")] = None,
     estimate: options.Estimates = None,
-    jobs: Annotated[int | None, typer.Option(metavar="N", min=1, max=60, help="Processes; one per core.")] = None,
+    jobs: Annotated[int | None, typer.Option(metavar="N", min=1, max=60, help="Parallel processes to use.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     decimal: options.Decimal = None,
     json: options.Json = False,

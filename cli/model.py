@@ -9,7 +9,7 @@ import typer
 from . import options
 from .output import echo
 
-Axis = Annotated[str | None, typer.Option(metavar="x|y|z", help="The shaker's FE axis; also -z, or as 1,1,0.")]
+Axis = Annotated[str | None, typer.Option(metavar="x|y|z", help="The shaker's axis in the FE model; or -z, 1,1,0.")]
 Units = Annotated[str | None, typer.Option(metavar="LENGTH,STRESS", help="The FE model's units, such as mm,MPa.")]
 Sensors = Annotated[
     list[str] | None,

@@ -1,4 +1,4 @@
-"""The commands that give a verdict: on two resonance surveys, and on a whole qualification."""
+"""The commands `compare` and `qualify`, which judge two resonance surveys or a whole qualification."""
 
 import tempfile
 from pathlib import Path
@@ -29,8 +29,8 @@ def _deliver(result: "Presentable", json: bool, report: Path | None) -> None:
 
 
 def compare(
-    before: Annotated[Path, typer.Argument(metavar="BEFORE", help="A sweep, a random run or a controller's table.")],
-    after: Annotated[Path, typer.Argument(metavar="AFTER", help="The survey after the test.")],
+    before: Annotated[Path, typer.Argument(metavar="BEFORE", help="The resonance survey before the test.")],
+    after: Annotated[Path, typer.Argument(metavar="AFTER", help="The resonance survey after the test.")],
     setup: options.SetupFile = None,
     json: options.Json = False,
     report: options.Report = None,

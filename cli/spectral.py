@@ -1,4 +1,4 @@
-"""The two commands that work from a PSD, with no signal."""
+"""The commands `psd` and `predict`, which calculate a life without a measured signal."""
 
 import math
 from enum import StrEnum

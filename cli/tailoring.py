@@ -1,4 +1,4 @@
-"""The commands that compare vibration by its response spectra, and make a test from a mission."""
+"""The commands `spectra` and `tailor`: response spectra, and a test PSD made from loads in service."""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from . import options
 from .output import console, echo, print_json, print_result, progress, table
 
 Q = Annotated[float, typer.Option("--q", metavar="Q", help="The oscillators' quality factor, 1/(2·damping).")]
-Slope = Annotated[float, typer.Option(metavar="B", help="The S-N slope.")]
+Slope = Annotated[float, typer.Option(metavar="B", help="The slope of the S-N curve.")]
 Plot = Annotated[Path | None, typer.Option(metavar="OUT.png", help="Draw the spectra.")]
 
 
@@ -60,7 +60,7 @@ def spectra(
     files: Annotated[
         list[Path], typer.Argument(metavar="FILE...", help="Signal files, PSD tables, schedules or standard profiles.")
     ],
-    channel: Annotated[str | None, typer.Option(metavar="NAME", help="Default: a recording's base channel.")] = None,
+    channel: Annotated[str | None, typer.Option(metavar="NAME", help="The acceleration; default: the base.")] = None,
     unit: Annotated[str | None, typer.Option(metavar="TEXT", help="The channel's unit, such as g or m/s^2.")] = None,
     q: Q = 10.0,
     slope: Slope = 8.0,
@@ -94,7 +94,7 @@ def spectra(
         check_picture_path(plot)
     if export:
         prepare_export(export, ["spectra.csv"])
-    with progress("Counting") as show:
+    with progress("Computing spectra") as show:
         found = overlay(inputs, wanted, q, slope, show)
     if len({each.name for each in found}) < len(found):
         found = [replace(each, name=str(file)) for each, file in zip(found, files, strict=True)]
@@ -134,7 +134,7 @@ def tailor(
         check_picture_path(plot)
     if out:
         check_destination(out)
-    with progress("Counting") as show:
+    with progress("Computing spectra") as show:
         test = run(mission, duration, q, slope, factor, band=limits, breakpoints=breakpoints, progress=show)
     if out:
         test.write(out)

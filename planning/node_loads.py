@@ -1,4 +1,4 @@
-"""The loads for ranking nodes: a recording or a schedule. Each estimates all nodes, and computes a few exactly."""
+"""The loads for ranking FE nodes: a recording or a schedule. Each estimates all nodes, and computes a few exactly."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -12,7 +12,7 @@ import tomlkit
 
 from ..analysis.fatigue.rainflow import Cycles
 from ..analysis.model import Counting, Hotspot, Mode
-from ..analysis.prediction.damage import Accumulation, Response
+from ..analysis.prediction.damage import NO_DAMAGE, Accumulation, Response
 from ..analysis.prediction.node_schedules import schedule_damage
 from ..analysis.prediction.nodes import ORDERS, AmplitudeTally, NodeDamage, NodeMeans, node_damage
 from ..analysis.results import Result
@@ -26,31 +26,31 @@ from ..monitor.setup.sn_curve import SNCurveSection
 from ..recordings.text import read_text
 from .node_stresses import NodeStresses, StressSource
 from .node_tables import static_means
-from .schedule import parse_tables, played_stages
+from .schedule import parse_tables, planned_stages
 
-Follow = Callable[[Run], None]  #: Returns once a run that has been started is over.
+Follow = Callable[[Run], None]  #: Is given a started run, and returns when that run is over.
 
+# Events that mean nothing for the first pass's hotspots of unit stress.
 _OF_UNIT_HOTSPOTS = ("correction_range", "above_ultimate", "implausible_stress", "omitted_modes", "no_participation")
-_MANY_PASSES = 1000  # Of a schedule, after which the order of its stages no longer matters.
+_MANY_PASSES = 1000  # Repeats of a schedule, after which the order of its stages no longer matters.
 _ALONE = 1e-6  # The other modes' share of the variance, under which a node has one mode's cycles.
 
 
 def _curve(name: str, *curves: SNCurveSection | None) -> SNCurveSection:
     if not (curve := next((each for each in curves if each and not each.slope_alone), None)):
-        problem = "ranking needs one whole curve for all nodes, with k, C and stress"
+        problem = "ranking needs one complete S-N curve for all nodes, with k, C and stress"
         raise SetupError(name, [Problem(("sn_curve",), problem)])
     return curve
 
 
-def _refuse_guesses(setup: Setup, nodes: NodeStresses, is_measured: Callable[[Mode], bool]) -> None:
-    """Refuse stress from the base that rests on a default participation: in the mode's motion, or in its scale.
+def _require_participation(setup: Setup, nodes: NodeStresses, is_measured: Callable[[Mode], bool]) -> None:
+    """Refuse a setup that lacks a participation factor on which the nodes' stress from the base depends.
 
-    If both have the default, it cancels. `is_measured` says whether the run replaces the one in the motion.
+    The factor enters the mode's motion and may enter its scale. If both use the default, it cancels. `is_measured` says
+    whether the run measures the factor for the motion.
     """
-    problem, remedy = (
-        "it is missing, and the nodes' stress depends on it",
-        "give it, or measure it with `shakerlife init --from`",
-    )
+    problem = "it is missing, and the nodes' stress depends on it"
+    remedy = "give it, or measure it with `shakerlife init --from`"
     setup.refuse(
         Problem(("modes", mode.name, "participation"), problem, remedy)
         for mode in nodes.modes
@@ -78,7 +78,7 @@ def _means(
 
 
 class ScheduleLoad:
-    """A schedule as the load. `setup` replaces the one that it names; with neither, `source` gives the modes."""
+    """A schedule as the load on FE nodes. `setup` replaces the schedule's own; with neither, the FE modes are used."""
 
     exact_alone = False
     input = "schedule"
@@ -92,11 +92,9 @@ class ScheduleLoad:
         modes = building.modes(setup) if setup else ()
         self.nodes = source.read(modes, from_response=False)
         if setup:
-            _refuse_guesses(setup, self.nodes, lambda mode: False)
+            _require_participation(setup, self.nodes, lambda mode: False)
         frequencies = {mode.name: mode.frequency for mode in modes or self.nodes.modes}
-        self._stages, self.notes = played_stages(tables, str(path), path.parent, frequencies)
-        if any(stage.shocks for stage in self._stages):
-            raise ValueError(f"{path}: `rank` takes no half_sine. Rank the nodes under a recording of the shock.")
+        self._stages, self.notes = planned_stages(tables, str(path), path.parent, frequencies)
         self.time = sum(stage.duration for stage in self._stages)
         self._histories: dict[int, Accumulation] = {}
         self.means, notes = _means(static, self.nodes, self.curve, setup, decimal)
@@ -108,7 +106,7 @@ class ScheduleLoad:
     def is_exact(self, shares: np.ndarray) -> bool:
         return not shares.any()
 
-    def work_out(self, nodes: Sequence[int]) -> Iterator[float]:
+    def exact_damage(self, nodes: Sequence[int]) -> Iterator[float]:
         """Yield each node's damage, as `predict` gives it by the recommended method."""
         for node in nodes:
             counting = Counting(self.means.at(node))
@@ -131,10 +129,10 @@ class ScheduleLoad:
 
 
 class RecordingLoad:
-    """A recording as the load. `reading` holds options of `FileRun`.
+    """A recording as the load on FE nodes. `reading` holds options of `FileRun`.
 
     The first pass has a hotspot of unit stress for each mode, and two for each pair of modes: a quarter of the PSD of
-    the sum less that of the difference is their co-spectrum.
+    their sum minus the PSD of their difference is their co-spectrum.
     """
 
     def __init__(
@@ -161,7 +159,7 @@ class RecordingLoad:
         by_choice = setup.tables.hotspots and all(each.input == "base" for each in setup.tables.hotspots.values())
         self.input = route or ("response" if seen and not by_choice else "base")
         if self.input == "base":
-            _refuse_guesses(setup, self.nodes, lambda mode: mode not in unseen)
+            _require_participation(setup, self.nodes, lambda mode: mode not in unseen)
         self.means, self.notes = _means(static, self.nodes, self.curve, setup, reading.get("decimal"))
         self.exact_alone = self.means.correction.method == "none"  # The tallies do not keep the cycles' own means.
         self.time = 0.0
@@ -199,7 +197,7 @@ class RecordingLoad:
     def is_exact(self, shares: np.ndarray) -> bool:
         return shares.sum() - shares.max() < _ALONE if self.exact_alone else not shares.any()
 
-    def work_out(self, nodes: Sequence[int]) -> Iterator[float]:
+    def exact_damage(self, nodes: Sequence[int]) -> Iterator[float]:
         """Yield each node's damage, counted by rainflow in another pass, as `analyze` counts a hotspot."""
         hotspots = {
             f"node {node}": {"stress": self.nodes.vectors(node), "static_mean": float(self.means.static[node])}
@@ -213,7 +211,7 @@ class RecordingLoad:
         return self.time * _passes(self.curve.critical_damage, damage)
 
     def _pairs(self) -> Iterator[tuple[int, int, float]]:
-        """Yield each pair of modes, and a weight that makes the second's size like the first's to limit rounding."""
+        """Yield each pair of modes, and a weight that equalises their amplitudes to limit rounding errors."""
         for r, s in combinations(range(len(self._modes)), 2):
             yield r, s, math.pow(self._modes[s].frequency / self._modes[r].frequency, 1.5)
 
@@ -239,7 +237,7 @@ class RecordingLoad:
 
 def _passes(critical: float, damage: np.ndarray) -> np.ndarray:
     """Return how many repeats of the whole load it takes to reach the critical damage."""
-    return np.where(damage > 1e-200, critical / np.maximum(damage, 1e-200), np.inf)
+    return np.where(damage > NO_DAMAGE, critical / np.maximum(damage, NO_DAMAGE), np.inf)
 
 
 def _unit(*terms: int | str) -> str:

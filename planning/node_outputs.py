@@ -1,4 +1,4 @@
-"""Writes a ranking's table of all nodes, and its .vtu for ParaView. No file is overwritten."""
+"""Writes the damage of all FE nodes as a table, or as a .vtu file for ParaView. No file is overwritten."""
 
 from pathlib import Path
 
@@ -17,7 +17,7 @@ def write_csv(ranking: Ranking, path: Path) -> None:
 
 def write_vtu(ranking: Ranking, path: Path) -> None:
     """Write the mesh with each node's results. A node with no stress in the FE result gets NaN."""
-    nodes, damage = ranking.nodes, ranking.figures.damage
+    nodes, damage = ranking.nodes, ranking.results.damage
     if not nodes.has_positions:
         raise ValueError(NO_POSITIONS)
     columns = {"log10 damage": np.log10(np.maximum(damage, max(1e-12 * damage.max(), 1e-300))), **ranking.columns()}

@@ -1,4 +1,4 @@
-"""Damage drawn on the part, from two opposite sides."""
+"""Draws the damage of an FE model's nodes on the part, from two opposite sides."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -7,16 +7,17 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
+from ..monitor.report.charts import INK
 from ..recordings.fe.mesh import outer_faces
 from .node_stresses import NO_POSITIONS, NodeStresses
 
-_DECADES = 4
+_DECADES = 4  # The range of the colour scale, below the greatest damage.
 _COLOURS = "YlOrRd"
-_MOST_FACES = 200_000  # Beyond this, as without faces, nodes are drawn as dots.
-_PATCHES = 12_000  # That the faces of a coarse mesh are divided into.
-_GRID = 300
-_MOST_MARKS = 10
-_INK = "#1b1f24"
+_MOST_FACES = 200_000  # With more faces than this, or with none, nodes are drawn as dots.
+_PATCHES = 12_000  # The faces of a coarse mesh are divided into about this many patches.
+_GRID = 300  # Cells across the picture, each with at most one dot.
+_MOST_MARKS = 10  # Nodes that are labelled with their rank.
+_CLOSE = 0.06  # Nodes closer than this fraction of the picture share a label.
 
 
 def damage_figure(
@@ -89,20 +90,20 @@ def _draw_dots(axes: Axes, points: np.ndarray, rows: np.ndarray, values: np.ndar
 
 def _mark(axes: Axes, points: np.ndarray) -> None:
     """Label the top-ranked nodes, visible or hidden. Nodes that are very close share a label."""
-    reach, labels = 0.06 * max(axes.dataLim.width, axes.dataLim.height), []
+    reach, labels = _CLOSE * max(axes.dataLim.width, axes.dataLim.height), []
     for place, point in enumerate(points[:, :2], 1):
         if near := next((places for at, places in labels if np.linalg.norm(at - point) < reach), None):
             near.append(place)
         else:
             labels.append((point, [place]))
-    axes.plot(*points[:, :2].T, "o", markersize=4, color=_INK, markerfacecolor="white")
+    axes.plot(*points[:, :2].T, "o", markersize=4, color=INK, markerfacecolor="white")
     box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
     for point, places in labels:
         axes.annotate(", ".join(map(str, places)), point, (5, 6), textcoords="offset points", fontsize=8, bbox=box)
 
 
 def _draw_triad(axes: Axes, view: np.ndarray) -> None:
-    arrow = {"arrowstyle": "<-", "color": _INK, "shrinkA": 0, "shrinkB": 0, "linewidth": 0.7}
+    arrow = {"arrowstyle": "<-", "color": INK, "shrinkA": 0, "shrinkB": 0, "linewidth": 0.7}
     style = {"xycoords": "axes fraction", "textcoords": "offset points", "ha": "center", "va": "center", "fontsize": 8}
     for name, (right, up) in zip("xyz", 26 * view[:2].T, strict=True):
         axes.annotate(name, (0.1, 0.1), (right, up), arrowprops=arrow, **style)

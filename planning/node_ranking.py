@@ -24,13 +24,13 @@ from ..recordings.table_export import Headed
 from .node_loads import Follow, RecordingLoad, ScheduleLoad
 from .node_stresses import NO_POSITIONS, NodeStresses, StressSource
 
-_SHARED = 0.01  # A second mode's share of the variance, from which it counts as sharing a node.
+_SHARED = 0.01  # A second mode's share of the variance, from which the node counts as having several modes.
 _PASSES = 3  # The most rounds of exact computation.
 _SPARE = 8  # Extra nodes that are computed exactly, since the estimates' order is only approximate.
-_MOST_AT_ONCE = 100
+_MOST_AT_ONCE = 100  # Nodes that are computed exactly in one round.
 _PICTURE_SIZE, _PICTURE_DPI = (9.6, 3.8), 130  # inches, and dots per inch
 
-COLUMNS = ("Rank", "Node", "Life", "Damage", "Stress rms", "Biaxiality", "Non-prop.", "Share of the variance")
+COLUMNS = ("Rank", "Node", "Life", "Damage", "Stress rms", "Biaxiality", "Non-proportionality", "Modes' shares")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,7 +43,7 @@ class Ranking(Presentable):
     title: str
     input: str
     nodes: NodeStresses
-    figures: NodeDamage
+    results: NodeDamage
     lives: np.ndarray
     order: np.ndarray
     top: list[int]
@@ -58,29 +58,29 @@ class Ranking(Presentable):
 
     @property
     def headline(self) -> str:
-        load = "the schedule" if self.input == "schedule" else f"signal, from the {self.input}"
+        load = "the schedule" if self.input == "schedule" else f"the recording, with stress from the {self.input}"
         return f"{len(self.order):,} nodes under {wording.span(self.test_time)} of {load}"
 
     def label(self, node: int) -> str:
         return ", ".join(f"{name} {cell}" for name, cell in self._id(node).items())
 
-    def sharing(self, node: int) -> list[int]:
+    def stressing_modes(self, node: int) -> list[int]:
         """Return the modes that stress a node, the strongest first."""
-        shares = self.figures.shares[node]
+        shares = self.results.shares[node]
         return [mode for mode in np.argsort(-shares).tolist() if shares[mode] > _SHARED]
 
     @cached_property
     def multiaxiality(self) -> np.ndarray:
         """The biaxiality and non-proportionality of all nodes, as 2 × nodes."""
-        stresses, covariance = self.nodes.stresses, self.figures.covariance
+        stresses, covariance = self.nodes.stresses, self.results.covariance
         return np.hstack([multiaxiality(stresses[batch], covariance) for batch in batches(len(stresses))])
 
     def rows(self) -> list[tuple[str, ...]]:
-        """Return the top nodes, as text under `COLUMNS`."""
-        figures, rows = self.figures, []
+        """Return the table of the most damaged nodes, as text under the headings `COLUMNS`."""
+        results, rows = self.results, []
         for place, node in enumerate(self.top, 1):
-            shares = (f"{self.modes[i]} {wording.percent(figures.shares[node, i])}" for i in self.sharing(node))
-            numbers = f"{figures.damage[node]:.3g}", quantity(figures.rms[node])
+            shares = (f"{self.modes[i]} {wording.percent(results.shares[node, i])}" for i in self.stressing_modes(node))
+            numbers = f"{results.damage[node]:.3g}", quantity(results.rms[node])
             axes = (f"{round(value, 2) + 0:.2f}" for value in self._multiaxiality(node))
             rows.append(
                 (str(place), self.label(node), wording.life(self.lives[node]), *numbers, *axes, ", ".join(shares))
@@ -89,8 +89,8 @@ class Ranking(Presentable):
 
     def warnings(self) -> list[str]:
         found = [*self.nodes.notes, *self.notes]
-        if not self.figures.damage.any():
-            found.append("No node takes any damage, so they are ranked by rms. Check the scale and the S-N curve.")
+        if not self.results.damage.any():
+            found.append("No node takes damage, so the ranking is by stress rms. Check the scale and the S-N curve.")
         if estimated := [str(place) for place, node in enumerate(self.top, 1) if node not in self.exact]:
             found.append(f"The damage of the nodes ranked {', '.join(estimated)} is an estimate.")
         if self.nodes.held is not None and len(held := np.flatnonzero(self.nodes.held[self.nodes.rows[self.top]])):
@@ -103,9 +103,9 @@ class Ranking(Presentable):
         return list(dict.fromkeys(found))
 
     def hotspot_blocks(self) -> str:
-        """Return the top nodes as hotspot tables in TOML; empty if there was no setup to scale the stresses to."""
+        """Return the most damaged nodes as hotspot tables in TOML, or nothing if there was no setup to scale to."""
         blocks: dict[str, str] = {}
-        for node in (node for node in self.top if self.figures.rms[node] and self.nodes.for_setup):
+        for node in (node for node in self.top if self.results.rms[node] and self.nodes.for_setup):
             name = re.sub(r"[^A-Za-z0-9]+", "_", self.label(node)).strip("_")
             name += f"_row_{node + 1}" * (name in blocks)
             vectors = (
@@ -123,14 +123,14 @@ class Ranking(Presentable):
             {
                 "id": self._id(node),
                 "position": self.nodes.positions[self.nodes.rows[node]].tolist() if self.nodes.has_positions else None,
-                "damage": float(self.figures.damage[node]),
+                "damage": float(self.results.damage[node]),
                 "life": float(self.lives[node]),
                 "exact": node in self.exact,
-                "rms": float(self.figures.rms[node]),
+                "rms": float(self.results.rms[node]),
                 "static_mean": float(self.static_means[node]),
                 **dict(zip(("biaxiality", "non_proportionality"), self._multiaxiality(node), strict=True)),
-                "shares": dict(zip(self.modes, self.figures.shares[node].tolist(), strict=True)),
-                "shared": len(self.sharing(node)) > 1,
+                "shares": dict(zip(self.modes, self.results.shares[node].tolist(), strict=True)),
+                "shared": len(self.stressing_modes(node)) > 1,
                 "stress": dict(zip(self.modes, self.nodes.stresses[node].tolist(), strict=True)),
             }
             for node in self.top
@@ -140,12 +140,12 @@ class Ranking(Presentable):
 
     def columns(self) -> dict[str, np.ndarray]:
         """Return each node's results, by heading. An unbounded life is NaN."""
-        figures, (biaxiality, turning) = self.figures, self.multiaxiality
+        results, (biaxiality, turning) = self.results, self.multiaxiality
         return {
-            "damage": figures.damage,
+            "damage": results.damage,
             "life [s]": np.where(np.isfinite(self.lives), self.lives, np.nan),
-            "rms [MPa]": figures.rms,
-            **{f"share of {mode}": shares for mode, shares in zip(self.modes, figures.shares.T, strict=True)},
+            "rms [MPa]": results.rms,
+            **{f"share of {mode}": shares for mode, shares in zip(self.modes, results.shares.T, strict=True)},
             "biaxiality": biaxiality,
             "non-proportionality": turning,
         }
@@ -156,8 +156,8 @@ class Ranking(Presentable):
         def rows() -> Iterator[tuple[Any, ...]]:
             for batch in batches(len(self.order)):
                 nodes = self.order[batch]
-                figures = np.column_stack([values[nodes] for values in columns.values()]).tolist()
-                for place, cells in enumerate(zip(self.nodes.labels[nodes].tolist(), figures, strict=True), 1):
+                results = np.column_stack([values[nodes] for values in columns.values()]).tolist()
+                for place, cells in enumerate(zip(self.nodes.labels[nodes].tolist(), results, strict=True), 1):
                     yield batch.start + place, *cells[0], *cells[1]
 
         return {"nodes": (["rank", *self.nodes.label_names, *columns], rows())}
@@ -173,7 +173,7 @@ class Ranking(Presentable):
     def _figure(self, size: tuple[float, float] = _PICTURE_SIZE, dpi: int = _PICTURE_DPI) -> Any:
         from .node_picture import damage_figure  # Imported here, since matplotlib is slow to load.
 
-        return damage_figure(self.nodes, self.figures.damage, self.top, size, dpi)
+        return damage_figure(self.nodes, self.results.damage, self.top, size, dpi)
 
     def summary(self) -> Iterator[Text | Grid]:
         yield Text("", lead=self.headline)
@@ -189,7 +189,7 @@ class Ranking(Presentable):
         blocks: list[Block] = [Text(f"{self.headline}.")]
         if self.nodes.has_positions:
             blocks.append(Plots([Picture("Damage on the part, from two opposite sides", self.picture())], columns=1))
-            blocks.append(Text("The numbers are ranks. A node is marked in both views, even where hidden.", "quiet"))
+            blocks.append(Text("The numbers are ranks. Each is shown in both views, even if hidden.", "quiet"))
         else:
             blocks.append(Text(NO_POSITIONS, "note"))
         blocks += [Heading("The most damaged nodes"), Grid(COLUMNS, self.rows(), (1,))]
@@ -204,12 +204,12 @@ class Ranking(Presentable):
         return dict(zip(self.nodes.label_names, map(str, self.nodes.labels[node]), strict=True))
 
     def _multiaxiality(self, node: int) -> tuple[float, float]:
-        biaxiality, turning = multiaxiality(self.nodes.stresses[node], self.figures.covariance)
+        biaxiality, turning = multiaxiality(self.nodes.stresses[node], self.results.covariance)
         return float(biaxiality), float(turning)
 
 
 def _wait(run: Run) -> None:
-    while not run.wait(0.2):
+    while not run.wait(0.2):  # A wait without a limit cannot be interrupted on Windows.
         pass
 
 
@@ -236,22 +236,22 @@ def rank_nodes(
         load = ScheduleLoad(path, source, setup, static_mean, reading.get("decimal"))
     else:
         load = RecordingLoad(path, source, setup, static_mean, route, follow or _wait, **reading)
-    figures = load.estimate()
-    damage, order = figures.damage, np.lexsort((-figures.rms, -figures.damage))
+    results = load.estimate()
+    damage, order = results.damage, np.lexsort((-results.rms, -results.damage))
     known: dict[int, float] = {}
 
     def is_exact(node: int) -> bool:
-        return node in known or load.is_exact(figures.shares[node])
+        return node in known or load.is_exact(results.shares[node])
 
     for _ in range(_PASSES):
         if all(map(is_exact, order[:top].tolist())):
             break
         wanted = [node for node in order[: top + _SPARE].tolist() if not is_exact(node)][:_MOST_AT_ONCE]
-        known.update(zip(wanted, load.work_out(wanted), strict=True))
-        damage = corrected(figures, known, load.exact_alone)
-        order = np.lexsort((-figures.rms, -damage))
+        known.update(zip(wanted, load.exact_damage(wanted), strict=True))
+        damage = corrected(results, known, load.exact_alone)
+        order = np.lexsort((-results.rms, -damage))
     shown, lives = order[:top].tolist(), load.lives(damage)
-    exact, figures = set(filter(is_exact, shown)), replace(figures, damage=damage)
+    exact, results = set(filter(is_exact, shown)), replace(results, damage=damage)
     return Ranking(
-        path.name, load.input, load.nodes, figures, lives, order, shown, exact, load.time, load.notes, load.means.static
+        path.name, load.input, load.nodes, results, lives, order, shown, exact, load.time, load.notes, load.means.static
     )

@@ -1,4 +1,4 @@
-"""The stresses of an FE result, scaled to the modes of a setup."""
+"""Reads the nodal stresses of an FE result, and scales them to the modes of a setup."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,13 +9,10 @@ from ..analysis.model import Mode
 from ..recordings.fe import ModalResult, parse_units
 from .modelling.excited_modes import ExcitedMode, excited_modes, parse_axis
 from .modelling.fe_result import sensor_rows
-from .modelling.measured import pair
+from .modelling.measured import NOTABLE_FREQUENCY, NOTABLE_PARTICIPATION, pair
 from .modelling.places import Where
 from .modelling.specimen import NODAL_LINE
 from .node_stresses import NodeStresses
-
-_DIFFERENT = 0.05  # A relative difference in frequency above this is pointed out.
-_DIFFERENT_GAIN = 0.2  # The same for the participation.
 
 
 @dataclass(frozen=True)
@@ -42,7 +39,7 @@ class ResultStresses:
         for column, (_, mode, factor) in enumerate(scaled):
             stresses[:, column] = factor * mode.stress(slice(None))
         if not len(rows := np.flatnonzero(np.isfinite(stresses.sum(axis=(1, 2))))):
-            raise ValueError(f"No node of {result.path.name} has a stress in every mode. Export the same for each.")
+            raise ValueError(f"No node of {result.path.name} has a stress in all modes. Export one set of nodes.")
         names, labels = [result.kind_of(rows[0])], result.nodes[rows, None]
         if result.kind is not None and np.ptp(result.kind[rows]):
             names, labels = ["kind", "number"], np.column_stack([np.array(result.kinds)[result.kind[rows]], labels])
@@ -67,7 +64,7 @@ class ResultStresses:
     def _scaled(
         self, modes: Sequence[Mode], excited: Sequence[ExcitedMode], from_response: bool, notes: list[str]
     ) -> Iterator[tuple[Mode, ExcitedMode, float]]:
-        """Yield the setup's modes that the result has, then its others, with their stress factors. Adds to `notes`."""
+        """Yield each mode with its FE mode and stress factor: the setup's first, then other FE modes. Adds `notes`."""
         by_name, file = {mode.name: mode for mode in excited}, self.result.path.name
         options = [Mode(mode.name, mode.frequency, 0.0) for mode in excited]
         pairs = {}
@@ -80,7 +77,7 @@ class ResultStresses:
             listed = ", ".join(f"{mode.frequency:.5g}" for mode in excited)
             raise ValueError(f"No mode of the setup is near one that this axis excites in {file}: {listed} Hz.")
         if self.damping is not None:
-            notes.append("The damping is the setup's, and not the one given.")
+            notes.append("The setup's damping is used, and the damping that you gave is ignored.")
         if left := [mode.name for mode in modes if mode.name not in pairs]:
             notes.append(f"These modes are not in {file}, and their stress is left out: {', '.join(left)}.")
         lacking = [by_name[mode.name] for mode in options if mode not in pairs.values()]
@@ -89,10 +86,10 @@ class ResultStresses:
         rows = sensor_rows(self.result, excited, self.sensors)
         for mode in (mode for mode in modes if mode.name in pairs):
             own = by_name[pairs[mode.name].name]
-            if abs(mode.frequency / own.frequency - 1) > _DIFFERENT:
+            if abs(mode.frequency / own.frequency - 1) > NOTABLE_FREQUENCY:
                 notes.append(f"'{mode.name}' is taken to be mode {own.number}, which has {own.frequency:.5g} Hz.")
             factor = _factor(mode, own, rows, from_response)
-            if own.known and abs((gain := mode.participation * factor / own.participation) - 1) > _DIFFERENT_GAIN:
+            if own.known and abs((gain := mode.participation * factor / own.participation) - 1) > NOTABLE_PARTICIPATION:
                 notes.append(
                     f"The participation of '{mode.name}' is {gain:.3g} times the FE model's. Stress from the base, or "
                     "from a schedule, is off by that factor if the FE model is right."
@@ -103,11 +100,12 @@ class ResultStresses:
             taken = own.name in {mode.name for mode in modes}
             yield replace(own.mode(damping), name=own.name + "_fe" * taken), own, 1.0
         if added := ", ".join(f"{mode.frequency:.5g}" for mode in lacking if mode.known and mode.number):
-            notes.append(f"The setup lacks the modes at {added} Hz. They follow the base, at a damping of {damping:g}.")
+            how = f"Their stress is computed from the base, with a damping ratio of {damping:g}."
+            notes.append(f"The setup lacks the modes at {added} Hz. {how}")
 
 
 def _factor(mode: Mode, own: ExcitedMode, sensors: Mapping[str, int], from_response: bool) -> float:
-    """Return the FE mode's coordinate for a coordinate of 1 in the setup's mode."""
+    """Return the factor that converts a setup's modal coordinate to that of the matching FE mode."""
     if mode.is_residual:
         return own.participation / mode.participation
     if unknown := [name for name in sensors if name not in mode.shape]:

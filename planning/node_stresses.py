@@ -17,8 +17,8 @@ NO_POSITIONS = "The nodes have no positions, so the part cannot be drawn. Export
 class NodeStresses:
     """Node `stresses` as nodes × `modes` × (xx, yy, zz, xy, yz, xz), in MPa/m. `labels` is nodes × `label_names`.
 
-    `positions` and `cells` are those of the whole mesh, in which the nodes have these `rows`. The stresses are
-    `for_setup` if they are scaled to the modes of one.
+    `positions` and `cells` are those of the whole mesh, in which the nodes have these `rows`. `for_setup` says
+    whether the stresses are scaled to the modes of a setup.
     """
 
     modes: list[Mode]
@@ -41,7 +41,7 @@ class NodeStresses:
 
     @property
     def added_tables(self) -> dict[str, dict[str, float]]:
-        """The `added` modes as a setup's tables."""
+        """The FE modes that the setup lacks, as tables for a setup."""
         keys = "frequency", "damping", "participation"
         return {mode.name: {key: float(f"{getattr(mode, key):.7g}") for key in keys} for mode in self.added}
 
@@ -53,7 +53,7 @@ class NodeStresses:
 
 class StressSource(Protocol):
     def read(self, modes: Sequence[Mode], from_response: bool) -> NodeStresses:
-        """Return the node stresses of those `modes` that the source has. `from_response`: responses give the modes."""
+        """Return the nodes' stresses in `modes`. `from_response` says that response sensors measure the modes."""
         ...
 
 

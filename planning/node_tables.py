@@ -1,4 +1,4 @@
-"""Tables of modal stress per node, as FE programs export them."""
+"""Reads tables of modal stress at each node, as FE programs export them."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -15,6 +15,7 @@ from ..recordings.fe.stress_columns import COMPONENTS, plain, stress_columns
 from ..recordings.units import parse_unit
 from .node_stresses import NodeStresses
 
+_LARGEST = 1e30  # A larger stress is a solver's mark for a missing value.
 _IDENTIFIER = re.compile(
     r"(?:node|elem|grid|ipoint|int(?:egration)?p|sectionp|partinstance|instance).*|.*label|[ne]?id"
 )
@@ -22,7 +23,7 @@ _IDENTIFIER = re.compile(
 
 @dataclass(frozen=True)
 class TableStresses:
-    """One table for each mode of a setup, by its name. A mode's scale turns its table's numbers into MPa per metre."""
+    """A table of nodal stresses for each mode of a setup. A mode's scale turns its numbers into MPa per metre."""
 
     tables: Mapping[str, Path]
     scales: Mapping[str, float]
@@ -59,7 +60,7 @@ def _read(path: Path, scale: float | None, decimal: str | None) -> _ModeTable:
         values = stresses[:, COMPONENTS.index(component)] = (
             scale or _to_mpa(path, table.units[column])
         ) * table.numbers(column)
-        if len(bad := np.flatnonzero(~(np.abs(values) < 1e30))):
+        if len(bad := np.flatnonzero(~(np.abs(values) < _LARGEST))):
             raise FileError(
                 f"{path}, line {table.lines[bad[0]]}: '{table.names[column]}' is empty or not a usable number. "
                 "Fill it in, or remove the row."
@@ -67,12 +68,13 @@ def _read(path: Path, scale: float | None, decimal: str | None) -> _ModeTable:
     if scale and not stresses.any():
         raise FileError(f"{path}: every stress is zero. Export the stresses of a mode, not of the base state.")
     named = [i for i, name in enumerate(table.names) if _IDENTIFIER.fullmatch(plain(name))]
-    if len(columns) < 6:
+    if len(columns) < len(COMPONENTS):
         unused = [name for i, name in enumerate(table.names) if i not in (*named, *columns.values())]
         zero = ", ".join(each for each in COMPONENTS if each not in columns)
-        notes.append(f"{path}: taken as zero: {zero}." + (f" Columns not used: {', '.join(unused)}." if unused else ""))
+        others = f" Columns not used: {', '.join(unused)}." if unused else ""
+        notes.append(f"{path}: these stress components are taken as zero: {zero}.{others}")
     if scale and (units := {unit for i in columns.values() if (unit := table.units[i]) and unit.casefold() != "mpa"}):
-        notes.append(f"{path} gives stress in {', '.join(sorted(units))}. The scale must include the step to MPa.")
+        notes.append(f"{path} gives stress in {', '.join(sorted(units))}. The scale must convert it to MPa.")
     cells = [table.texts(i) for i in named] or [[str(row + 1) for row in range(len(table))]]
     names, positions = [table.names[i] for i in named] or ["row"], vector_in(table, "position")
     positions = np.full((len(table), 3), np.nan) if positions is None else positions
@@ -109,5 +111,5 @@ def static_means(path: Path, nodes: NodeStresses, decimal: str | None) -> tuple[
     labels = [tuple(map(str, label)) for label in nodes.labels.tolist()]
     if missing := next((label for label in labels if label not in means), None):
         wanted = ", ".join(map(" ".join, zip(nodes.label_names, missing, strict=True)))
-        raise FileError(f"{path} has no row for {wanted}. Export the static stress of every node, named as the modes'.")
+        raise FileError(f"{path} has no row for {wanted}. Export the static stress of every node, as for the modes.")
     return np.array([means[label] for label in labels]), table.notes

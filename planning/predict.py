@@ -21,13 +21,13 @@ from ..recordings.table_export import Headed
 from .psd import check_cycles_to_failure, ultimate_warnings
 from .schedule import Schedule
 
-_USUAL = ("narrowband", "dirlik", "bands")
-_RING_UP = 5  # decay times that a mode needs to reach its steady response
+_USUAL = ("narrowband", "dirlik", "bands")  # The methods that are shown beside the recommended one.
+_RING_UP = 5  # Decay times that a mode needs to reach its steady response
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """One method's life in seconds, and Miner's sum over the schedule and in each stage; or why it has none."""
+    """One method's predicted life in seconds, with Miner's sum in all and by stage; or why it is `not_applicable`."""
 
     life: float | None = None
     damage: float | None = None
@@ -37,6 +37,8 @@ class Forecast:
 
 @dataclass(frozen=True)
 class HotspotPrediction:
+    """A hotspot's predicted life by each method, and the `reason` why one of them is `recommended`."""
+
     response: Response
     estimates: dict[str, Forecast]
     recommended: str
@@ -73,6 +75,8 @@ class HotspotPrediction:
 
 @dataclass(frozen=True, repr=False)
 class Prediction(Presentable):
+    """The result of `predict`: the damage and life of each hotspot under a schedule."""
+
     schedule: Schedule
     hotspots: dict[str, HotspotPrediction]
     notes: tuple[str, ...]
@@ -135,9 +139,7 @@ class Prediction(Presentable):
         yield Text("", lead=f"The schedule lasts {span(self.schedule.duration)}, in {count} stage{'s' * (count > 1)}.")
         for name, hotspot in self.hotspots.items():
             best, used = hotspot.best, hotspot.life_used
-            fate = (
-                f"fails {span(best.life)} into it" if used >= 1 else f"survives it, using {percent(used)} of its life"
-            )
+            fate = f"fails after {span(best.life)}" if used >= 1 else f"survives, and uses {percent(used)} of its life"
             rms = f" Stress rms {quantity(hotspot.response.rms)}." * (len(hotspot.shocks) < count)
             yield Text("", lead=f"{name} {fate}.{rms}")
             for each in hotspot.shocks:
@@ -146,14 +148,14 @@ class Prediction(Presentable):
                     f"The shocks of stage {each['stage']} give a peak of {quantity(each['peak_stress'])}, and {life}."
                 )
             if hotspot.stress_per_g:
-                yield Text(f"The model gives {wording.stress_per_g(hotspot.stress_per_g)}.")
+                yield Text(f"The hotspot's stress is {wording.stress_per_g(hotspot.stress_per_g)}.")
             rows = [
                 (method, "–", "–", f"not applicable: {each.not_applicable}")
                 if each.not_applicable
                 else (method, f"{each.damage:.3g}", span(each.life), "recommended" * (method == hotspot.recommended))
                 for method, each in hotspot.estimates.items()
             ]
-            yield Grid(["Method", "Damage", "Life", ""], rows, (3,))
+            yield Grid(["Method", "Damage", "Life", "Remark"], rows, (3,))
             if count > 1:
                 yield Text(f"Damage by stage: {', '.join(f'{damage:.3g}' for damage in best.stages)}")
             yield Text(f"{hotspot.recommended} is recommended because {hotspot.reason}.")
@@ -174,8 +176,6 @@ def _predict_hotspot(response: Response, methods: Sequence[str]) -> HotspotPredi
     recommended, reason = response.recommended()
     usual = () if recommended == COUNTED else _USUAL
     estimates = {method: _forecast(response, method) for method in dict.fromkeys([recommended, *usual, *methods])}
-    if estimates[recommended].not_applicable:
-        recommended, reason = "dirlik", "the PSD changes shape during the schedule, and it applies to every shape"
     return HotspotPrediction(response, estimates, recommended, reason)
 
 
@@ -185,32 +185,28 @@ def _warnings(response: Response) -> Iterator[str]:
     mean_stress = hotspot.counting.mean_stress
     yield from mean_stress.notes
     yield from ultimate_warnings(response.highest_rms, hotspot.ultimate, mean_stress.static)
-    if (
-        hotspot.ultimate
-        and response.mixes
-        and (peak := response.highest_amplitude + mean_stress.static) >= hotspot.ultimate
-    ):
-        yield (
-            f"The sine's peak stress of {peak:.4g} MPa passes the ultimate strength of "
-            f"{hotspot.ultimate:g} MPa, so the part may break at once. Check the level and its unit."
-        )
-    if hotspot.ultimate and any(peak + mean_stress.static >= hotspot.ultimate for peak, _ in response.shocks.values()):
-        yield f"A shock's peak stress passes the ultimate strength of {hotspot.ultimate:g} MPa, so the part may break."
+    shock_peak = max((peak for peak, _ in response.shocks.values()), default=0.0)
+    for kind, peak in (("sine", response.highest_amplitude), ("shock", shock_peak)):
+        if hotspot.ultimate and peak and peak + mean_stress.static >= hotspot.ultimate:
+            yield (
+                f"A {kind}'s peak stress of {peak + mean_stress.static:.4g} MPa exceeds the ultimate strength of "
+                f"{hotspot.ultimate:g} MPa, so the part may break at once. Check the level and its unit."
+            )
     if hotspot.frf and any(sine.period for stage in stages for sine in stage.sines):
-        yield "With an FRF, a sweep is assumed to be slow. One too fast to build up a resonance does less damage."
+        yield "With an FRF, sweeps are assumed to be slow. A sweep too fast to build up a resonance does less damage."
     if hotspot.frf and (low < hotspot.frf.frequency[0] or high > hotspot.frf.frequency[-1]):
         covered = f"{hotspot.frf.frequency[0]:g} to {hotspot.frf.frequency[-1]:g} Hz"
         yield f"The FRF covers {covered} and the schedule {low:g} to {high:g} Hz. No stress is counted outside the FRF."
     if response.modes and not response.shocks and not any(low <= mode.frequency <= high for mode in response.modes):
         lowest = min(mode.frequency for mode in response.modes)
-        yield f"No mode is inside the schedule's {low:g} to {high:g} Hz. The lowest is at {lowest:g} Hz."
+        yield f"No mode is inside the schedule's {low:g} to {high:g} Hz. The lowest mode is at {lowest:g} Hz."
     for mode in response.modes:
         passing = [b for stage in stages for b in stage.bands if b.period and b.low <= mode.frequency <= b.high]
         stays = [(band.width + 2 * mode.damping * mode.frequency) / band.speed for band in passing]
         if min([*stays, *(stage.duration for stage in stages)]) < _RING_UP * mode.decay_time:
             yield (
-                f"A stage or a sweep passes before the mode at {mode.frequency:g} Hz can ring up. The prediction "
-                "assumes that it does, and so overstates that damage."
+                f"A stage or a sweep passes before the mode at {mode.frequency:g} Hz reaches its full response. "
+                "The prediction assumes the full response, and so overstates the damage."
             )
 
 
@@ -228,7 +224,7 @@ def predict(schedule: Schedule, methods: Sequence[str] = ()) -> Prediction:
             warnings += check_cycles_to_failure(life * response.highest_cycle_rate, response.rms, hotspot.name)
         notes += [f"{hotspot.name}: {warning}" for warning in warnings]
     if 0 < sum(bool(stage.sines) for stage in schedule.stages) < len(schedule.stages):
-        notes.append("Under every method, the stages with sines are counted by rainflow.")
+        notes.append("Stages with sines are counted by rainflow, whichever method is named.")
     if EQUATION_22 in methods:
         notes.append(EQUATION_22_WARNING)
     return Prediction(schedule, hotspots, tuple(notes))

@@ -1,4 +1,4 @@
-"""The lives that a stress PSD gives by every spectral method."""
+"""Computes the fatigue life under a stress PSD by every spectral method."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -26,13 +26,14 @@ from ..recordings.table_export import Headed
 from ..recordings.tables import unguarded
 
 _FEWEST_HIGH_CYCLES = 1000  # Where stress-life curves usually start; shorter lives are low-cycle fatigue.
-_MEAN_OF_A_RUN = "This is a run's mean PSD. If its level changed, the run's own lives in lives.csv are shorter."
+_CREST = 3  # Times the rms: a peak that about one cycle in a hundred of Gaussian stress exceeds.
+_MEAN_OF_A_RUN = "The file holds a run's mean PSD. If the level varied, the run's own lives in lives.csv are shorter."
 
 
 def check_cycles_to_failure(cycles: float, rms: float, place: str) -> list[str]:
     """Refuse a life of under one cycle, and return a warning for one too short for a high-cycle S-N curve.
 
-    The usual cause of either is a curve whose constants are in another unit. `rms` is in MPa, and 0 for shocks.
+    The usual cause is an S-N curve whose constants are in another unit. `rms` is in MPa, and 0 for shocks.
     """
     advice = (
         'The S-N curve is read in MPa unless it says otherwise: for one in ksi, add `unit = "ksi"` to `[sn_curve]`. '
@@ -47,18 +48,19 @@ def check_cycles_to_failure(cycles: float, rms: float, place: str) -> list[str]:
 
 
 def ultimate_warnings(rms: float, ultimate: float | None, static_mean: float) -> list[str]:
-    if ultimate is None or 3 * rms + static_mean < ultimate:
+    """Return a warning if the peaks of a random stress exceed the ultimate strength. All are in MPa."""
+    if ultimate is None or _CREST * rms + static_mean < ultimate:
         return []
     mean = f", on a static mean of {static_mean:g} MPa," if static_mean else ""
     return [
-        f"Three times the stress rms of {rms:.4g} MPa{mean} passes the ultimate strength of {ultimate:g} MPa, so the "
+        f"Three times the stress rms of {rms:.4g} MPa{mean} exceeds the ultimate strength of {ultimate:g} MPa, so the "
         "part may break at once and a high-cycle S-N curve does not hold. Check the level and its unit."
     ]
 
 
 @dataclass(frozen=True, repr=False)
 class PsdLives(Presentable):
-    """A PSD's lives. `rates` is damage per second by method; `refusals` says why the other methods do not apply."""
+    """The lives under a stress PSD. `rates` is damage per second by method; `refusals` says why others do not apply."""
 
     source: PsdTable
     spectrum: Spectrum
@@ -71,13 +73,13 @@ class PsdLives(Presentable):
     notes: tuple[str, ...]
 
     def life(self, method: str) -> float | None:
-        """Seconds; infinite if there is no damage, and None if the method does not apply."""
+        """Return a method's life in seconds: infinite if there is no damage, and None if it does not apply."""
         rate = self.rates.get(method)
         return None if rate is None else self.critical_damage / rate if rate else math.inf
 
     def to_dict(self) -> dict[str, Any]:
         spectrum = self.spectrum
-        figures = ("rms", "alpha1", "alpha2", "epsilon", "zero_crossing_rate", "peak_rate")
+        names = ("rms", "alpha1", "alpha2", "epsilon", "zero_crossing_rate", "peak_rate")
         estimates = {
             name: {"life": self.life(name), "damage_rate": self.rates.get(name)}
             | ({"not_applicable": self.refusals[name]} if name in self.refusals else {})
@@ -85,7 +87,7 @@ class PsdLives(Presentable):
         }
         return strict(
             {"column": self.source.name, "read_as": self.source.reading}
-            | {name: getattr(spectrum, name) for name in figures}
+            | {name: getattr(spectrum, name) for name in names}
             | {"moments": {f"m{order}": spectrum.moment(order) for order in (0, 1, 2, 4)}, "split": self.splits}
             | {"estimates": estimates, "recommended": self.recommended, "reason": self.reason, "notes": self.notes}
         )
@@ -116,15 +118,15 @@ class PsdLives(Presentable):
             f"Per second: {spectrum.zero_crossing_rate:.4g} upward zero crossings, {spectrum.peak_rate:.4g} peaks"
         )
         if self.splits:
-            where = "as asked" if spectrum.splits else "the deepest valley"
-            yield Text(f"Split at {' and '.join(f'{split:.4g}' for split in self.splits)} Hz, {where}")
+            where = "as asked" if spectrum.splits else "the PSD's deepest valley"
+            yield Text(f"Split into bands at {' and '.join(f'{split:.4g}' for split in self.splits)} Hz, {where}")
         rows = [
             (name, "–", "–", f"not applicable: {self.refusals[name]}")
             if name in self.refusals
             else (name, span(self.life(name)), f"{self.life(name):.4g}", "recommended" * (name == self.recommended))
             for name in METHODS
         ]
-        yield Grid(["Method", "Life", "Seconds", ""], rows, (3,))
+        yield Grid(["Method", "Life", "Life (s)", "Remark"], rows, (3,))
         life = span(self.life(self.recommended))
         yield Text("", lead=f"Recommended: {self.recommended}, {life}, because {self.reason}.")
         yield Text("Spectral methods assume a stationary Gaussian stress.", "quiet")
@@ -137,6 +139,7 @@ def psd_lives(
     splits: Sequence[float] = (),
     concentration: float = 1.0,
 ) -> PsdLives:
+    """Compute the lives under a stress PSD, whose stress is first multiplied by `concentration`."""
     spectrum = Spectrum(table.frequency, table.density * concentration**2, splits)
     curve = mean_stress.corrected(section.curve())
     rates, refusals = {}, {}
@@ -199,7 +202,7 @@ def lives_from_spectra(
         section, mean_stress, notes = _material(setup, name, static_mean)
         concentration = hotspots[name].concentration if name is not None else 1.0
         if concentration != 1 and (exported or hotspot is None):
-            why = "a run's export holds it already" if exported else "`--hotspot` applies it"
+            why = "a run's exported PSD already includes it" if exported else "`--hotspot` applies it"
             notes.append(f"The stress was not multiplied by the concentration factor of {concentration:g}: {why}.")
             concentration = 1.0
         table = replace(table, notes=(*table.notes, *notes))
@@ -215,7 +218,7 @@ def lives_from_spectra(
 
 
 def _material(setup: Setup, hotspot: str | None, static: float | None) -> tuple[SNCurveSection, MeanStress, list[str]]:
-    """The S-N curve and mean-stress correction of a hotspot, or else of the setup, with notes on what was assumed."""
+    """Return a hotspot's S-N curve and mean-stress correction, or else the setup's, and notes on any assumption."""
     tables, notes = setup.tables, []
     table = tables.hotspots[hotspot] if hotspot is not None else None
     if not (section := (table.sn_curve if table else None) or tables.sn_curve):

@@ -57,7 +57,8 @@ class SpectraResult(Presentable, ResponseSpectra):
         yield Text("", lead=f"{self.name}: {span(self.duration)}, at Q = {self.q:g} and an S-N slope of {self.slope:g}")
         columns = zip(self.frequency, self.fds, self.ers, self.srs, strict=True)
         rows = [[f"{value:.4g}" if math.isfinite(value) else "–" for value in row] for row in columns]
-        yield Grid(["Hz", f"Damage (cycles·g^{self.slope:g})", "Extreme response (g)", "Shock response (g)"], rows)
+        damage = f"Damage (cycles·g^{self.slope:g})"
+        yield Grid(["Frequency (Hz)", damage, "Extreme response (g)", "Shock response (g)"], rows)
         yield from (Text(note, "warning") for note in self.notes)
 
 

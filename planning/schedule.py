@@ -24,6 +24,7 @@ from ..recordings.units import parse_psd_unit
 from .histories import holds_history, open_history
 
 SPECIMEN = "specimen"
+_LONGEST_PULSE = 0.5  # Seconds. A longer half-sine was typed in milliseconds.
 
 
 class HalfSineSection(Section):
@@ -34,7 +35,7 @@ class HalfSineSection(Section):
     @field_validator("width")
     @classmethod
     def _is_in_seconds(cls, width: float) -> float:
-        if width >= 0.5:
+        if width >= _LONGEST_PULSE:
             raise Invalid(f"{width:g} is in seconds", f"for {width:g} ms write {width / 1000:g}")
         return width
 
@@ -69,7 +70,7 @@ class StageSection(PlayedSection):
         if not (pulse := self.half_sine):
             return super().stage(duration, folder, modes)
         if self.has_noise or self.sines:
-            raise Invalid("`half_sine` cannot be played on a PSD or a sine", "give the shocks a stage of their own")
+            raise Invalid("`half_sine` cannot be added to a PSD or a sine", "give the shocks a stage of their own")
         shocks = HalfSines(pulse.peak * GRAVITY * 10 ** (self.level_db / 20), pulse.width, pulse.count)
         return Stage(duration, np.array([0.1, 10]) / pulse.width, np.zeros(2), shocks=shocks), ()
 
@@ -91,7 +92,7 @@ class StageSection(PlayedSection):
 
 
 class SpecimenSection(ModeSection):
-    """One mode, whose stress is known from a static load case."""
+    """A specimen with one mode, whose stress is known from a static load case."""
 
     stress_per_g: Positive = Field(description="The stress at the hotspot under a steady 1 g", **in_unit("MPa"))
     static_mean: Number = Field(0.0, description="The static mean stress at the hotspot", **in_unit("MPa"))
@@ -157,10 +158,10 @@ def _psd_stage(table: StageSection, folder: Path, modes: Mapping[str, float]) ->
     )
 
 
-def played_stages(
+def planned_stages(
     tables: ScheduleFile, name: str, folder: Path, modes: Mapping[str, float]
 ) -> tuple[tuple[Stage, ...], list[str]]:
-    """Return the stages, and notes on what was assumed. `modes` has natural frequencies in Hz, for a dwell."""
+    """Return a schedule's stages, and notes on what was assumed. `modes` has frequencies in Hz, for a dwell."""
     stages, notes = [], []
     for index, table in enumerate(tables.stages):
         with in_stage(name, index):
@@ -187,7 +188,7 @@ def _one_mode_specimen(table: SpecimenSection, curve: SNCurveSection, setup: Set
 
 
 def _from_setup(setup: Setup, curve: SNCurveSection | None, name: str) -> tuple[list[Hotspot], list[str]]:
-    """Return the hotspots whose stress follows from the base, and a note on each of the others."""
+    """Return the setup's hotspots whose stress can be predicted from the base, and a note on each of the others."""
     if curve and setup.tables.sn_curve:
         raise SetupError(name, [Problem(("sn_curve",), f"{setup.name} has one too", "keep one of the two")])
     tables = setup.tables.model_copy(update={"sn_curve": curve or setup.tables.sn_curve})
@@ -195,7 +196,7 @@ def _from_setup(setup: Setup, curve: SNCurveSection | None, name: str) -> tuple[
         raise SetupError(setup.name, [Problem(("sn_curve",), "it is missing", "give k, C and stress")])
     hotspots = building.hotspots(replace(setup, tables=tables))
     if any(hotspot.relative and not hotspot.channel for hotspot in hotspots):
-        raise SetupError(setup.name, [Problem(("sn_curve",), "a slope alone gives no life", "add C and stress")])
+        raise SetupError(setup.name, [Problem(("sn_curve",), "an S-N slope alone gives no life", "add C and stress")])
     # The participation cancels where the stress is given per g. Elsewhere the stress is proportional to it.
     per_metre = [each.stress or {} for each in tables.hotspots.values() if "stress_per_g" not in each.model_fields_set]
     problem = "it is missing, and a predicted stress is proportional to it"
@@ -227,11 +228,11 @@ def _specimen(
         way_out = (
             "add `[specimen]` with frequency, damping and `stress_per_g`, or give a setup with modal stresses or an frf"
         )
-        raise SetupError(name, [Problem((), "there is no specimen to predict", f"{way_out}")])
+        raise SetupError(name, [Problem((), "there is no specimen to predict", way_out)])
     if not (curve := curve or (setup.tables.sn_curve if setup else None)):
         raise SetupError(name, [Problem(("sn_curve",), "it is missing", "give k, C and stress, or a material")])
     if curve.slope_alone:
-        raise SetupError(name, [Problem(("sn_curve",), "a slope alone gives no life", "add C and stress")])
+        raise SetupError(name, [Problem(("sn_curve",), "an S-N slope alone gives no life", "add C and stress")])
     hotspot, mode = _one_mode_specimen(tables.specimen, curve, setup)
     return (hotspot,), (mode,), tables.specimen, notes
 
@@ -242,7 +243,7 @@ def parse_schedule(
     """Parse a schedule's TOML. `setup` replaces its specimen, or the setup that it names. Raises `SetupError`."""
     tables, folder = parse_tables(text, name), folder or Path()
     hotspots, modes, specimen, notes = _specimen(tables, name, folder, setup)
-    stages, assumed = played_stages(tables, name, folder, {mode.name: mode.frequency for mode in modes})
+    stages, assumed = planned_stages(tables, name, folder, {mode.name: mode.frequency for mode in modes})
     return Schedule(stages, hotspots, modes, specimen, tuple(dict.fromkeys([*assumed, *notes])))
 
 

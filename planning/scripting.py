@@ -93,7 +93,7 @@ def _spectrum(psd: Any, unit: str | None) -> Spectrum:
 def predict(
     schedule: File | Mapping[str, Any], setup: SetupSource | None = None, *, estimates: str | Iterable[str] = ()
 ) -> "Prediction":
-    """Predict damage and life for a planned test of random vibration and sines, as the command `predict` does.
+    """Predict damage and life for a planned test of random vibration, sines or shocks, as the command `predict` does.
 
     Args:
         schedule: The path of a schedule file, or a dict with its tables.
@@ -165,7 +165,7 @@ def rank_nodes(
         duration: Seconds of a recording to use.
         sample_rate: In Hz, for a file that gives none or a wrong one.
         decimal: The decimal mark of text files in which it is ambiguous.
-        follow: Is given each run through a recording, and returns when that is over; for showing progress.
+        follow: For showing progress. It is given each run through the recording, and returns when the run is over.
 
     Returns:
         A result with each node's life in seconds in `lives`, the indices of the worst nodes in `top`, the table

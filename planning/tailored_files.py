@@ -1,4 +1,4 @@
-"""A tailored test as a schedule, and as a table for a controller."""
+"""Writes a tailored test as a schedule, and as a table for a vibration controller."""
 
 import os
 from pathlib import Path
@@ -25,7 +25,7 @@ def schedule_text(psd: Array, duration: float, remark: str, mission: Mission, fo
 
 
 def check_destination(path: Path) -> None:
-    """Refuse a name under which the schedule, or the table beside it, could not be written."""
+    """Raise an error if a tailored test's schedule, or the CSV table beside it, could not be written at `path`."""
     if path.suffix.lower() != ".toml":
         raise FileError(f"{path}: the test is a schedule, so end its name in .toml. A .csv is written beside it.")
     for each in (path, path.with_suffix(".csv")):

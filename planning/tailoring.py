@@ -11,7 +11,7 @@ import numpy as np
 
 from ..analysis.fatigue.sn_curves import Array
 from ..analysis.model import GRAVITY
-from ..analysis.prediction.inversion import Fit
+from ..analysis.prediction.inversion import PsdFit
 from ..analysis.prediction.response_spectra import ResponseSpectra, counted_share, stage_spectra
 from ..analysis.prediction.shaker import ShakerNeeds, shaker_needs
 from ..analysis.prediction.stages import fill_breakpoints
@@ -26,18 +26,24 @@ from ..monitor.setup.profiles import PROFILES
 from ..recordings.table_export import Headed
 from .histories import Progress
 from .mission import Mission, Recorded, as_mission
-from .response_spectra import check_oscillators, spectra_table
+from .response_spectra import HIGHEST_HZ, LOWEST_HZ, WIDEST_BAND, check_oscillators, spectra_table
 from .tailored_files import schedule_text, write_test
 
-_WITHIN = 0.1  # of the mission's damage
-_FEWEST_CYCLES = 100  # at the bottom of the band; a test with fewer is not random
+_WITHIN = 0.1  # The fraction by which the test's damage or peaks may differ from the mission's without a note.
+_FEWEST_CYCLES = 100  # At the test's lowest frequency. A test with fewer cycles is not random.
 # The test's extreme response over the mission's: worth a note, the most that is usual, and the most that is allowed.
 _OVER, _USUAL, _ALLOWED = 1.05, 2.0, 3.0
+_DURATIONS, _FACTORS, _BREAKPOINTS = (1e-9, 1e12), (1e-6, 1e6), (2, 200)  # The limits on the arguments of `tailor`.
+_NARROWEST_BAND = 1.05  # The test's highest frequency over its lowest.
+_MOST_DAMAGE, _LONGEST = 1e95, 1e30  # In cycles·g^slope, and in seconds. Larger values would overflow.
+_MOST_CORNERS = 30  # A mission's PSD with more rows is a measured spectrum, whose rows are no breakpoints.
+_CLOSEST_KNOTS = 0.015  # The least relative distance of an evenly spaced breakpoint from a corner of the mission.
+_AT_THE_END = 1.002  # A corner within this factor of an end of the band is that end.
 
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """At another `q` or `slope`: the test's damage over the mission's, and the rms in g that would be needed."""
+    """A tailored test at another `q` or `slope`: its range of damage over the target, and the g rms it would need."""
 
     q: float
     slope: float
@@ -51,7 +57,7 @@ class TailoredTest(Presentable):
     """A tailored test. `psd` has breakpoints of Hz and g²/Hz, to be applied for `duration` seconds.
 
     `ratio` is its damage over `factor` times the mission's, at the frequencies of the two spectra. Where the mission
-    was counted by rainflow, `test.fds` is what rainflow would give for the test, so that like is compared with like.
+    was counted by rainflow, `test.fds` is corrected to what rainflow would give for the test.
     """
 
     psd: Array
@@ -77,12 +83,12 @@ class TailoredTest(Presentable):
 
     @property
     def over_test(self) -> Array:
-        """The test's extreme response over the mission's, shocks included."""
+        """The test's extreme response divided by the mission's, at each natural frequency."""
         return self.test.ers / self.mission.ers
 
     @cached_property
     def sensitivity(self) -> list[Sensitivity]:
-        """The test's adequacy at four other values of Q or slope. This counts each recording four more times."""
+        """How the test compares with the mission at four other values of Q or slope. Recordings are counted again."""
         q, slope, found = self.mission.q, self.mission.slope, []
         frequencies = self.mission.frequency[::3]
         others = [(q, max(slope / 2, 1.0)), (q, min(1.5 * slope, STEEPEST))]
@@ -104,31 +110,26 @@ class TailoredTest(Presentable):
                 )
         if (np.abs(self.ratio - 1) > _WITHIN).any():
             recorded = any(isinstance(event, Recorded) for event in self.source.events)
-            notes.append("More breakpoints may fit better" + ", and longer recordings scatter less" * recorded + ".")
+            notes.append("More breakpoints" + " or longer recordings" * recorded + " may give a closer match.")
         if any(not sine.period for event in self.source.events if isinstance(event, Stage) for sine in event.sines):
-            notes.append("A dwell becomes a narrow peak of noise. If the controller can, run it as a sine instead.")
+            notes.append("A dwell becomes a narrow peak in the test PSD. If you can, run the dwell as a sine instead.")
         if over.max() > _OVER:
             usual = _duration_for(self, _USUAL, np.max) if over.max() > _USUAL else None
             notes.append(
                 f"Risk of over-testing: the test's extreme response is up to {over.max():.2f} times the mission's, at "
-                f"{frequency[np.argmax(over)]:.4g} Hz. It may cause a failure that service would not."
-                + (f" A test of {span(usual)} would keep that under {_USUAL:g}." if usual else "")
+                f"{frequency[np.argmax(over)]:.4g} Hz. The test may cause a failure that service would not."
+                + (f" A test of {span(usual)} would keep that ratio under {_USUAL:g}." if usual else "")
             )
         if over.min() < 1 - _WITHIN:
             notes.append(
                 f"The test does not reach the mission's peaks: its extreme response is {over.min():.2f} times the "
-                f"mission's at {frequency[np.argmin(over)]:.4g} Hz. Add a shock test if they matter."
+                f"mission's at {frequency[np.argmin(over)]:.4g} Hz. Add a shock test if those peaks matter."
             )
         return tuple(notes)
 
     def to_dict(self) -> dict[str, Any]:
         both = {
-            name: {
-                "fds": each.fds.tolist(),
-                "ers": each.ers.tolist(),
-                "srs": each.srs.tolist(),
-                "duration": each.duration,
-            }
+            name: {key: getattr(each, key).tolist() for key in ("fds", "ers", "srs")} | {"duration": each.duration}
             for name, each in (("mission", self.mission), ("test", self.test))
         }
         return strict(
@@ -150,14 +151,14 @@ class TailoredTest(Presentable):
     def summary(self) -> Iterator[Text | Grid]:
         mission, times = self.mission, "" if self.factor == 1 else f"{self.factor:g} times "
         does = f"{span(self.duration)} at {self.rms:.4g} g rms does {times}the damage of {span(mission.duration)}"
-        yield Text("", lead=f"{does} in service, at Q = {mission.q:g} and a slope of {mission.slope:g}.")
-        yield Grid(["Hz", "g²/Hz"], [(f"{frequency:g}", f"{level:.4g}") for frequency, level in self.psd])
+        yield Text("", lead=f"{does} in service, at Q = {mission.q:g} and an S-N slope of {mission.slope:g}.")
+        yield Grid(["Frequency (Hz)", "PSD (g²/Hz)"], [(f"{hz:g}", f"{level:.4g}") for hz, level in self.psd])
         yield Text(wording.shaker_needs(self.shaker))
-        yield Text("For specimens with this and other values of Q and slope:", "quiet")
+        yield Text("How well the test suits specimens with other values of Q and S-N slope:", "quiet")
         rows = [(mission.q, mission.slope, self.ratio.min(), self.ratio.max(), self.rms)]
         rows += [(each.q, each.slope, each.least, each.greatest, each.rms) for each in self.sensitivity]
         cells = [(f"{q:g}", f"{b:g}", f"{least:.3g} to {most:.3g}", f"{rms:.3g}") for q, b, least, most, rms in rows]
-        yield Grid(["Q", "Slope", "Test damage / target damage", "g rms needed"], cells)
+        yield Grid(["Q", "S-N slope", "Test damage / target damage", "g rms needed"], cells)
         yield from (Text(note, "warning") for note in self.notes)
 
     def schedule_text(self, folder: Path | None = None) -> str:
@@ -165,22 +166,24 @@ class TailoredTest(Presentable):
         times = "" if self.factor == 1 else f"{self.factor:g} times "
         remark = (
             f"Equal in damage to {times}a mission of {span(self.mission.duration)}, at Q = "
-            f"{self.test.q:g} and a slope of {self.test.slope:g}. {self.rms:.4g} g rms."
+            f"{self.test.q:g} and an S-N slope of {self.test.slope:g}. {self.rms:.4g} g rms."
         )
         return schedule_text(self.psd, self.duration, remark, self.source, folder)
 
     def write(self, path: str | Path) -> None:
-        """Write the schedule, and beside it the breakpoints as a CSV table. Nothing is overwritten."""
+        """Write the test as a schedule, and beside it the PSD's breakpoints as CSV. Nothing is overwritten."""
         write_test(Path(path), self.schedule_text(Path(path).parent), self.psd)
 
 
 def _ranges(frequency: Array, chosen: np.ndarray) -> str:
+    """Return the ranges of frequency in which `chosen` is true, as text."""
     edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
     parts = [" to ".join(dict.fromkeys(f"{frequency[i]:.4g}" for i in (first, stop - 1))) for first, stop in edges]
     return ", ".join(parts[:6]) + ", …" * (len(parts) > 6)
 
 
-def _figures(values: Array, count: int) -> Array:
+def _rounded(values: Array, count: int) -> Array:
+    """Round each value to `count` significant figures."""
     return np.array([float(f"{value:.{count}g}") for value in values])
 
 
@@ -205,12 +208,12 @@ def _compared(
 
 
 def _duration_for(test: TailoredTest, ratio: float, statistic: Callable[[Array], Any]) -> float:
-    """Return the shortest duration, from the test's own on, at which a statistic of `over_test` is within `ratio`."""
+    """Return the shortest duration, no less than the test's, at which a statistic of `over_test` is within `ratio`."""
     frequency, slope = test.mission.frequency, test.mission.slope
     duration = max(test.duration, _FEWEST_CYCLES / frequency[0])
     # With time the level falls as a power, and the highest peak grows as √(ln cycles).
     cycles = np.maximum(frequency * test.duration, 2.0)
-    while duration < 1e30:
+    while duration < _LONGEST:
         growth = np.sqrt(np.log(frequency * duration) / np.log(cycles))
         if statistic(test.over_test * growth) * (test.duration / duration) ** (1 / slope) <= ratio:
             break
@@ -243,7 +246,7 @@ def _corners(mission: Mission) -> list[float]:
     found = []
     for table, event in zip(mission.tables.stages, mission.events, strict=True):
         rows = PROFILES[table.profile].psd if table.profile else table.psd or ()
-        found += [frequency for frequency, _ in rows] if len(rows) <= 30 else []
+        found += [frequency for frequency, _ in rows] if len(rows) <= _MOST_CORNERS else []
         if isinstance(event, Stage):
             found += [event.span[0] / 1.01, *event.span, event.span[1] * 1.01]
             found += [sine.low * side for sine in event.sines for side in (0.98, 1, 1.02) if not sine.period]
@@ -252,11 +255,11 @@ def _corners(mission: Mission) -> list[float]:
 
 def _first_knots(mission: Mission, low: float, high: float) -> Array:
     even = np.geomspace(low, high, int(np.clip(12 * math.log2(high / low), 8, 100)))
-    corners = np.unique(_figures(np.array(_corners(mission)), 4))
-    corners = corners[(corners > low * 1.002) & (corners < high / 1.002)]
+    corners = np.unique(_rounded(np.array(_corners(mission)), 4))
+    corners = corners[(corners > low * _AT_THE_END) & (corners < high / _AT_THE_END)]
     corners = np.array([low, *corners[:: len(corners) // 60 + 1], high])
-    apart = np.abs(np.log(even[:, np.newaxis] / corners)).min(axis=1) > 0.015
-    return np.union1d(_figures(even[apart], 3), _figures(corners, 4))
+    apart = np.abs(np.log(even[:, np.newaxis] / corners)).min(axis=1) > _CLOSEST_KNOTS
+    return np.union1d(_rounded(even[apart], 3), _rounded(corners, 4))
 
 
 def tailor(
@@ -276,11 +279,11 @@ def tailor(
         mission: The path of a schedule of recordings and PSDs in service, or a dict with its tables.
         duration: Seconds that the test lasts. One so short that the test would overload the specimen is refused.
         q: The specimen's quality factor, 1 / (2 · damping ratio).
-        slope: The slope of its S-N curve.
-        factor: A margin on damage.
+        slope: The slope of the specimen's S-N curve.
+        factor: A safety factor on the mission's damage.
         band: The lowest and highest frequency of the test in Hz; by default the mission's.
-        breakpoints: The most that the PSD may have.
-        progress: Is called with the share that is done, and may raise an exception to stop the work.
+        breakpoints: The most breakpoints that the PSD may have.
+        progress: Is called with the fraction that is done, and may raise an exception to stop the work.
 
     Returns:
         A result with `psd` as rows of [Hz, g²/Hz], `rms` in g, `write(path)` for a schedule file, the tables "psd" and
@@ -292,33 +295,33 @@ def tailor(
         4.0
     """
     check_oscillators(q, slope)
-    if not (1e-9 <= duration <= 1e12 and 1e-6 <= factor <= 1e6):
+    if not (_DURATIONS[0] <= duration <= _DURATIONS[1] and _FACTORS[0] <= factor <= _FACTORS[1]):
         raise ValueError("the duration must be a number of seconds above zero, and the factor from 1e-6 to 1e6")
-    if not 2 <= breakpoints <= 200:
-        raise ValueError(f"a test has 2 to 200 breakpoints, not {breakpoints}")
+    if not _BREAKPOINTS[0] <= breakpoints <= _BREAKPOINTS[1]:
+        raise ValueError(f"a test has {_BREAKPOINTS[0]} to {_BREAKPOINTS[1]} breakpoints, not {breakpoints}")
     mission = as_mission(mission)
-    low, high = band or _figures(np.array(mission.band()), 4).tolist()
-    if not (low >= 1e-3 and 1.05 * low <= high <= min(1.01e4 * low, 1e7)):
+    low, high = band or _rounded(np.array(mission.band()), 4).tolist()
+    if not (low >= LOWEST_HZ and _NARROWEST_BAND * low <= high <= min(1.01 * WIDEST_BAND * low, HIGHEST_HZ)):
         raise ValueError(f"a test cannot run from {low:g} to {high:g} Hz; give a rising band of at most four decades")
     frequencies = np.geomspace(low, high, int(np.clip(math.log(high / low) * max(q, 10) / 0.3, 12, 400)))
     each = mission.each(frequencies, float(q), float(slope), progress)
     damage = mission.combine(each).fds
-    if not (usable := (damage > 0) & (damage < 1e95)).all():
+    if not (usable := (damage > 0) & (damage < _MOST_DAMAGE)).all():
         raise ValueError(
             f"{mission.name}: its damage at {frequencies[np.argmin(usable)]:.4g} Hz is zero, too high or lost in "
             "gaps, so no test can match it. Check its levels and units, or narrow the band."
         )
 
-    fit = Fit(frequencies, np.log(factor * damage) - math.log(duration), q, slope, _first_knots(mission, low, high))
-    fit.settle(10)
+    fit = PsdFit(frequencies, np.log(factor * damage) - math.log(duration), q, slope, _first_knots(mission, low, high))
+    fit.optimise(10)
     first = _stage(np.column_stack([fit.knots, np.exp(fit.levels)]), duration)
     fit.target = np.log(factor * _wanted(mission, each, first)) - math.log(duration)
-    fit.settle(30)
+    fit.optimise(30)
     fit.trim()
-    fit.even_out()
+    fit.reweight()
     fit.thin(breakpoints)
-    fit.even_out()
-    psd = np.column_stack([fit.knots, _figures(np.exp(fit.levels), 4)])
+    fit.reweight()
+    psd = np.column_stack([fit.knots, _rounded(np.exp(fit.levels), 4)])
     test = TailoredTest(psd, float(duration), float(factor), *_compared(mission, each, psd, duration), mission)
 
     _refuse_if_too_short(test)

@@ -20,20 +20,21 @@ from ..spectral.spectrum import line_widths
 from ..spectral.synthetic import SYNTHETIC, can_synthesise, synthetic_rainflow
 from .sines import SineMix
 from .stages import even_lines, positions, span_of
-from .transfer import Transfer
+from .transfer import Transfer, gains
 
-COUNTED = "rainflow"  #: The one method for a schedule whose stages all have sines.
+COUNTED = "rainflow"  #: The only method for a schedule whose stages all have sines or shocks.
 EQUATION_22 = "li_ince_eq22"
 EQUATION_22_WARNING = (
     f"{EQUATION_22} is unsafe: it adds the damage of 1 Hz bands as though they never acted together, which "
-    "understates damage 10 to 50 times on their own brackets. Do not plan a test with it."
+    "understates damage 10 to 50 times on Li and Ince's own brackets. Do not plan a test with it."
 )
+NO_DAMAGE = 1e-200  #: A damage below this counts as none, since the life would overflow.
 _AGREEMENT = 0.95  # Dirlik's damage over the narrowband damage, below which a schedule is not narrowband throughout.
 _HISTORIES = 16  # Synthetic histories that represent the moving PSDs of a whole schedule.
 
 
 def equation_22_rate(spectrum: Spectrum, curve: SNCurve) -> float:
-    """Li and Ince's Eq. 22 per second, with the Rayleigh distribution that its five stress levels stand for."""
+    """Return the damage per second by Li and Ince's Eq. 22, with a Rayleigh distribution for its five stress levels."""
     frequency = spectrum.frequency
     # The 1 Hz bands that lie between two lines are all alike, so they are taken together.
     edges = np.union1d(np.floor(frequency), np.ceil(frequency))
@@ -44,7 +45,7 @@ def equation_22_rate(spectrum: Spectrum, curve: SNCurve) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Accumulation:
-    """A quantity that builds up through a schedule, from each stage's rates at even steps through its cycle."""
+    """A sum over a schedule, such as damage. `rates` holds each stage's rates at even steps through its sweep cycle."""
 
     stages: Sequence[Stage]
     rates: Sequence[Array]
@@ -67,8 +68,8 @@ class Accumulation:
         return sum(self.by_stage)
 
     def time_to(self, amount: float) -> float:
-        """Seconds until this much has built up, repeating the schedule as often as it takes; may be infinite."""
-        if self.total < amount * 1e-200:
+        """Return the seconds until the sum reaches `amount` if the schedule is repeated, or infinity."""
+        if self.total < amount * NO_DAMAGE:
             return math.inf
         passes, amount = _whole_and_rest(amount, self.total)
         ends = np.cumsum(self.by_stage)
@@ -82,13 +83,13 @@ class Accumulation:
 
 
 def _whole_and_rest(amount: float, portion: float) -> tuple[float, float]:
-    """Return the quotient and remainder. An exact multiple keeps one portion as its remainder."""
+    """Return `divmod(amount, portion)`, except that an exact multiple keeps one whole portion as its remainder."""
     whole, rest = divmod(amount, portion)
     return (whole, rest) if rest else (whole - 1, portion)
 
 
 class Response:
-    """A hotspot's stress through a schedule. `mixes` describes, by their index, the stages that have sines."""
+    """A hotspot's stress and damage through a schedule. `mixes` holds the stress of the stages with sines, by index."""
 
     def __init__(self, stages: Sequence[Stage], hotspot: Hotspot, modes: Sequence[Mode]) -> None:
         self.stages, self.hotspot, self.curve = stages, hotspot, hotspot.corrected_curve
@@ -110,11 +111,8 @@ class Response:
         self.shocks: dict[int, tuple[float, float]] = {}
         for index, stage in enumerate(stages):
             if stage.shocks:
-                from ..fatigue.rainflow import count_cycles  # Only now, since it loads numba.
-
-                cycles = count_cycles(stress := transfer.shock(stage.shocks), "repeated")
-                damage = float(cycles.count @ self.curve.damage(cycles.range / 2))
-                self.shocks[index] = float(np.abs(stress).max()), damage
+                peak, cycles = transfer.shock_cycles(stage.shocks)
+                self.shocks[index] = peak, float(cycles.count @ self.curve.damage(cycles.range / 2))
         self._not_noise = {*self.mixes, *self.shocks}
 
     def spectrum(self, stage: int, time: float) -> Spectrum:
@@ -130,7 +128,7 @@ class Response:
         return rates
 
     def damage(self, method: str) -> Accumulation:
-        """Miner's sum by a spectral method or by `EQUATION_22`. Raises `NotApplicable` if any moment refuses it.
+        """Return Miner's sum by a spectral method. Raises `NotApplicable` if it does not suit the PSD at every time.
 
         Stages with sines or shocks are counted by rainflow, whatever the method.
         """
@@ -140,7 +138,7 @@ class Response:
 
     def _by_formula(self, method: str) -> Accumulation:
         if method != COUNTED and len(self._not_noise) == len(self.stages):
-            raise NotApplicable("it is for Gaussian noise, and every stage has a sine or shocks")
+            raise NotApplicable("this method is for Gaussian noise, and every stage has a sine or shocks")
         rate = equation_22_rate if method == EQUATION_22 else partial(damage_rate, method)
         rates = [
             self._counted[stage]
@@ -151,10 +149,10 @@ class Response:
         return Accumulation(self.stages, rates)
 
     def _synthetic(self) -> Accumulation:
-        """Dirlik's damage, corrected by synthetic rainflow at a few moments of each stage of noise.
+        """Return Dirlik's damage, corrected by rainflow on synthetic histories at a few times in each stage of noise.
 
-        The moments divide a stage into parts of equal damage. A stage's share of the damage sets how many there are,
-        and how long their histories, so the work hardly grows with the number of stages.
+        Those times divide a stage into parts of equal damage. A stage's share of the damage sets their number and the
+        length of their histories, so the work hardly grows with the number of stages.
         """
         dirlik = self.damage("dirlik")
         rates = list(dirlik.rates)
@@ -172,15 +170,18 @@ class Response:
         return Accumulation(self.stages, rates)
 
     def recommended(self) -> tuple[str, str]:
-        """Return a method for the whole schedule, and the reason for choosing it."""
+        """Return a method that applies to the whole schedule, and the reason for choosing it."""
         if len(self._not_noise) == len(self.stages):
-            playing = "a sine is playing" if self.mixes else "the stages are shocks"
-            return COUNTED, f"{playing}, and spectral methods are for Gaussian noise"
+            load = "the schedule has sines" if self.mixes else "the stages are shocks"
+            return COUNTED, f"{load}, and spectral methods are only for Gaussian noise"
         method, reason = recommend(self.worst, self.curve)
-        if method == SYNTHETIC or not self.worst.has_cycles:
-            return method, reason
-        if self.damage("dirlik").total < _AGREEMENT * self.damage(method).total and can_synthesise(self.worst):
-            return SYNTHETIC, "the band is narrow when it is most damaging, but not throughout"
+        is_narrow = method != SYNTHETIC and self.worst.has_cycles and can_synthesise(self.worst)
+        try:
+            if is_narrow and self.damage("dirlik").total < _AGREEMENT * self.damage(method).total:
+                method, reason = SYNTHETIC, "the band is narrow when it is most damaging, but not throughout"
+            self.damage(method)
+        except NotApplicable:
+            return "dirlik", "the PSD changes shape during the schedule, and Dirlik's method applies to every shape"
         return method, reason
 
     @property
@@ -194,7 +195,7 @@ class Response:
 
     @cached_property
     def worst(self) -> Spectrum:
-        """The stress PSD at the most damaging moment of the most damaging stage of noise alone."""
+        """The stress PSD when the damage rate is highest, in the most damaging stage without sines or shocks."""
         rates = [narrowband_rate(m0, m2, self.curve) for m0, m2 in self._moments]
         damages = Accumulation(self.stages, rates).by_stage
         stage = int(np.argmax([-1.0 if i in self._not_noise else damage for i, damage in enumerate(damages)]))
@@ -202,19 +203,19 @@ class Response:
 
     @property
     def highest_cycle_rate(self) -> float:
-        """Cycles per second at most: the fastest sine or shocks, or the noise's greatest rate of zero up-crossings."""
+        """The most stress cycles per second: of the fastest sine or shocks, or the noise's zero up-crossings."""
         noise = max(np.sqrt(m2 / np.maximum(m0, 1e-300)).max() for m0, m2 in self._moments)
         shocks = (stage.shocks.count / stage.duration for stage in self.stages if stage.shocks)
         return max([float(noise), *shocks, *(sine.high for stage in self.stages for sine in stage.sines)])
 
     @property
     def highest_rms(self) -> float:
-        """The greatest stress rms of the noise at any moment, in MPa."""
+        """The greatest stress rms of the noise at any time, in MPa."""
         return math.sqrt(max(m0.max() for m0, _ in self._moments))
 
     @property
     def highest_amplitude(self) -> float:
-        """The greatest sum of the sines' stress amplitudes at any moment, in MPa."""
+        """The greatest sum of the sines' stress amplitudes at any time, in MPa."""
         return max((float(np.abs(mix.amplitude).sum(axis=0).max()) for mix in self.mixes.values()), default=0.0)
 
 
@@ -235,13 +236,12 @@ def critical_response(stages: Sequence[Stage], hotspot: Hotspot, modes: Sequence
 def damage_map(
     stages: Sequence[Stage], natural_frequencies: Array, stress_gains: Array, damping: float, curve: SNCurve
 ) -> Array:
-    """Dirlik's damage over the schedule for one-mode specimens (Li and Ince's Fig. 15), as gains × frequencies.
+    """Return Dirlik's damage to one-mode specimens (Li and Ince's Fig. 15), as gains × frequencies.
 
     A stress gain is the static stress per unit of base acceleration, in MPa per m/s².
     """
     lines = even_lines(*span_of(stages), damping / 3)
-    ratio = lines / natural_frequencies[:, np.newaxis]
-    weights = line_widths(lines) / ((1 - ratio**2) ** 2 + (2 * damping * ratio) ** 2)
+    weights = line_widths(lines) * gains(lines, natural_frequencies, 1 / (2 * damping))[0]
     weights = np.array([weights * lines**order for order in (0, 1, 2, 4)])
     damage = np.zeros((stress_gains.size, natural_frequencies.size))
     for stage in stages:

@@ -13,7 +13,6 @@ from ..results import ModeResult
 from ..rig.levels.timeline import Stretch
 from ..rig.stage import RigBlock
 from ..specification import Played, Reference, Stage
-from ..spectral import NotApplicable
 from ..streaming.framing import Framer
 from ..streaming.ledger import Ledger
 from ..stress.routes import Piece, SampledRoute
@@ -21,20 +20,21 @@ from .damage import critical_response
 from .oscillator_bank import OscillatorBank, RateChooser
 from .reference_level import LevelVerdict, ReferenceLevel
 from .response_spectra import counted_share, stage_spectra
-from .stages import power_over_time
-from .tolerance import PsdInBands, Tolerance
+from .stages import LEAST_DAMPING, MOST_DAMPING, power_over_time
+from .tolerance import HIGHEST_FRACTION, LOWEST_FRACTION, PsdInBands, Tolerance
 
 _PER_OCTAVE = 4  # Oscillators in an octave, besides one at each mode.
+_LOWEST = 0.5  # Hz. A lower oscillator would take minutes to settle.
 _FRAME = 3.0  # The least seconds of signal that are counted at a time.
 _LIVES_KEPT = 5.0  # Seconds of signal for which the predicted lives are cached.
 
 
 @dataclass(frozen=True)
 class PlayedView:
-    """The PSD in its bands, and the damage spectra at `q` and `slope`, against natural `frequency` in Hz.
+    """The base's PSD in its tolerance bands, and the `delivered` and `specified` fatigue damage spectra.
 
-    The first two are None until the shaker has run a while, or if the reference has no noise. `specified` is None if it
-    has no duration.
+    The `recent` and `whole` PSDs are None until the shaker has run a while, or if the reference has no noise. The
+    damage is at `q` and `slope`, against natural `frequency` in Hz. `specified` is None for a reference of no duration.
     """
 
     recent: PsdInBands | None
@@ -47,7 +47,7 @@ class PlayedView:
 
 
 def _as_measured(mode: Mode, found: ModeResult | None) -> Mode:
-    if not (found and found.frequency and found.damping and 1e-5 <= found.damping < 0.7):
+    if not (found and found.frequency and found.damping and LEAST_DAMPING <= found.damping < MOST_DAMPING):
         return mode
     return replace(mode, frequency=found.frequency, damping=found.damping)
 
@@ -58,11 +58,7 @@ def _implied_lives(stage: Stage, hotspots: Sequence[Hotspot], modes: Sequence[Mo
     stage = replace(stage, sines=tuple(sines))
     for hotspot in (each for each in hotspots if (each.stress or each.frf) and not each.relative):
         response = critical_response([stage], hotspot, modes)
-        try:
-            damage = response.damage(response.recommended()[0])
-        except NotApplicable:
-            damage = response.damage("dirlik")
-        lives[hotspot.name] = damage.time_to(hotspot.critical_damage)
+        lives[hotspot.name] = response.damage(response.recommended()[0]).time_to(hotspot.critical_damage)
     return lives
 
 
@@ -73,7 +69,7 @@ class Delivery:
         self._model, self._reference = model, reference
         self._factors = np.array([[model.sensors[column].factor] for column in model.bases], np.float32)
         stage, q, slope = reference.stage, reference.q, reference.slope
-        low, high = max(stage.span[0], 1e-5 * rate, 0.5), min(stage.span[1], 0.45 * rate)
+        low, high = max(stage.span[0], LOWEST_FRACTION * rate, _LOWEST), min(stage.span[1], HIGHEST_FRACTION * rate)
         if low >= high:
             raise ValueError(
                 f"the reference runs from {stage.span[0]:g} to {stage.span[1]:g} Hz, which {rate:g} samples a second "
@@ -83,7 +79,7 @@ class Delivery:
         even = np.geomspace(low, high, math.ceil(_PER_OCTAVE * math.log2(high / low)) + 2)
         dwells = [sine.low for sine in stage.sines if not sine.period and low <= sine.low <= high]
         self._frequency = frequency = np.union1d(even, [*self._modes.values(), *dwells])
-        # What a count would give, so that a test played exactly comes to a share of one.
+        # Corrected to rainflow, so that a test that follows the reference exactly delivers a share of 1.
         self._specified = stage_spectra(stage, frequency, q, slope).fds * counted_share(stage, frequency, q, slope)
 
         chooser = RateChooser(frequency, q, slope, rate)
@@ -108,16 +104,17 @@ class Delivery:
     def result(
         self, modes: Mapping[str, ModeResult], level: LevelVerdict, running: Stretch, kurtosis: float | None
     ) -> Played:
-        """Return the comparison so far. `running` is the test's present segment, and `kurtosis` is the base's."""
+        """Return how the test compares with its reference. `running` is the present segment; `kurtosis` the base's."""
         recent, shape_held = self._tolerance.recent(), self._tolerance.held
         if level.faults or shape_held is False:
             in_tolerance = False
         else:
             in_tolerance = True if level.time_at_level and (shape_held or not self._tolerance.applies) else None
-        played = Played(recent and recent.level_db, in_tolerance, *self._lives_of(modes))
         reference, done = self._reference, bool(level.completed)
-        played = replace(
-            played,
+        played = Played(
+            recent and recent.level_db,
+            in_tolerance,
+            *self._lives_of(modes),
             time_at_level=level.time_at_level,
             duration=reference.duration,
             time_to_go=reference.duration and (0.0 if done else reference.duration - level.time_at_level),
@@ -141,7 +138,7 @@ class Delivery:
         )
 
     def _criteria(self, level: LevelVerdict, kurtosis: float | None) -> dict[str, bool | None]:
-        """Return whether each criterion is met. Sines have no PSD, so their damage spectrum is judged instead."""
+        """Return whether each criterion of the reference is met. Sines are judged by their damage spectrum."""
         reference, shape = self._reference, self._tolerance.held
         if not self._tolerance.applies and level.completed:
             shares, sweeps = self._counted[1:] / self._specified, any(sine.period for sine in reference.stage.sines)
@@ -171,7 +168,7 @@ class Delivery:
                 if rest is not None:
                     bank.feed(rest[row] / GRAVITY)
                 bank.end()
-            self._book()
+            self._accumulate()
         if piece.inputs is None:
             return []
         bases = piece.inputs * self._factors
@@ -179,10 +176,10 @@ class Delivery:
         for second in () if (seconds := self._framer.feed(bases)) is None else seconds.swapaxes(0, 1):
             for bank, samples in zip(self._banks, second, strict=True):
                 bank.feed(samples / GRAVITY)
-            self._book()
+            self._accumulate()
         return self._tolerance.feed(bases)
 
-    def _book(self) -> None:
+    def _accumulate(self) -> None:
         if (duration := self._banks[0].duration) > self._counted[0]:
             half = self._reference.slope / 2  # Damage goes with the PSD to this power.
             damage = np.mean([np.nan_to_num(bank.damage) ** (1 / half) for bank in self._banks], axis=0) ** half
@@ -191,6 +188,7 @@ class Delivery:
             self._start, self._counted = self._start + counted[0] - self._counted[0], counted
 
     def _times_to_reach(self, level_start: float | None) -> Array | None:
+        """Return the seconds at the present level until each oscillator has its specified damage."""
         left = np.maximum(self._specified - self._counted[1:], 0.0)
         if not left.any():
             return left

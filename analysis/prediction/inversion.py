@@ -1,6 +1,6 @@
 """Fits a PSD with few breakpoints to a given fatigue damage spectrum.
 
-Going back from damage to PSD is a deconvolution, whose exact answer is ragged. So the levels of many breakpoints are
+Going back from damage to PSD is a deconvolution, whose exact solution is jagged. So the levels of many breakpoints are
 fitted by least squares on log damage, and then the breakpoints that matter least are dropped one by one.
 """
 
@@ -10,8 +10,8 @@ import numpy as np
 
 from ..fatigue.sn_curves import Array
 from ..spectral.spectrum import line_widths
-from .response_spectra import gains
 from .stages import even_lines, refined
+from .transfer import gains
 
 _GOOD = 0.03  # The error in log damage that is accepted for the sake of fewer breakpoints.
 _CLOSE = 0.08  # The error in log damage that is aimed for at every frequency.
@@ -19,30 +19,32 @@ _MOST_EMPHASIS = 30.0  # The greatest weight of one frequency in the fit.
 _NEGLIGIBLE = 0.01  # The share of the damage that may be dropped with an end of the band.
 _UNDER_TEST = 2.0  # The weight of an under-test, against an over-test of the same size.
 _STIFFNESS = 1e-3  # The penalty, as an error in log damage, on a change of one in the PSD's slope.
-_LINES_PER_SEGMENT = 80
+_STEEP, _LINES_PER_SEGMENT = 0.03, 80  # Between breakpoints under 3 % apart the PSD may be steep, and gets 80 lines.
+_CONVERGED = 1e-3  # The optimiser stops when a step removes less than this fraction of the squared error.
+_MOST_DAMPING = 1e6  # The Levenberg–Marquardt damping at which steps are too small to matter.
 _DEPTH = math.log(1e7)  # The greatest range of the log levels: 70 dB.
 
 
-class Fit:
-    """A PSD with breakpoints at `knots` Hz and the logarithms `levels`, fitted to a damage rate of exp(`target`)."""
+class PsdFit:
+    """A PSD with breakpoints at `knots` Hz and log densities `levels`, fitted to a damage rate of exp(`target`)."""
 
     def __init__(self, frequencies: Array, target: Array, q: float, slope: float, knots: Array) -> None:
         self._slope, self.target, self.knots = slope, target, knots
         between = np.geomspace(knots[:-1], knots[1:], _LINES_PER_SEGMENT, endpoint=False, axis=1)
-        close = between[np.diff(knots) < 0.03 * knots[1:]].ravel()  # Here the PSD may be very steep.
+        close = between[np.diff(knots) < _STEEP * knots[1:]].ravel()
         self._all_lines = refined(even_lines(knots[0], knots[-1], 1 / (6 * q)), knots, close)
         self._all_gains = gains(self._all_lines, frequencies, q)[0]
         self._emphasis = np.ones(len(frequencies))
         self._constant = slope / 2 * math.log(2) + math.lgamma(1 + slope / 2)
         miles = 2 / slope * (target - self._constant - np.log(frequencies)) - np.log(math.pi / 2 * q * frequencies)
         self.levels = np.interp(np.log(knots), np.log(frequencies), miles)
-        self._lay_out(knots, self.levels)
+        self._set_knots(knots, self.levels)
 
-    def settle(self, steps: int) -> None:
-        """Improve the levels by up to so many Levenberg–Marquardt steps."""
+    def optimise(self, steps: int) -> None:
+        """Improve the levels by up to `steps` Levenberg–Marquardt steps."""
         damping = 1e-4
         residuals, jacobian = self._linearised(self.levels)
-        while steps and damping < 1e6:
+        while steps and damping < _MOST_DAMPING:
             change = np.linalg.solve(jacobian.T @ jacobian + damping * np.eye(len(self.knots)), -jacobian.T @ residuals)
             levels = self.levels + np.clip(change, -2, 2)
             levels = np.maximum(levels, levels.max() - _DEPTH)
@@ -51,30 +53,30 @@ class Fit:
                 damping *= 30
                 continue
             self.levels, (residuals, jacobian), damping, steps = levels, tried, damping / 3, steps - 1
-            if gained < 1e-3:
+            if gained < _CONVERGED:
                 break
 
-    def even_out(self) -> None:
+    def reweight(self) -> None:
         """Reweight the fit by Lawson's algorithm, so that a few large errors become many small ones."""
         for _ in range(12):
-            if (misses := self._misses()).max() <= _CLOSE:
+            if (sizes := self._error_sizes()).max() <= _CLOSE:
                 break
             # Noise cannot make a peak as sharp as a dwell's. Its flanks are left over-tested.
             most = np.where(self._errors(self.levels)[0] > 2 * _CLOSE, self._emphasis, _MOST_EMPHASIS)
-            self._emphasis = np.minimum(self._emphasis * np.clip(misses / (0.9 * _CLOSE), 1, 1.5), most)
-            self.settle(4)
+            self._emphasis = np.minimum(self._emphasis * np.clip(sizes / (0.9 * _CLOSE), 1, 1.5), most)
+            self.optimise(4)
 
     def trim(self) -> None:
-        """Drop the ends of the band that do almost no damage."""
+        """Drop the breakpoints at the ends of the PSD that do almost no damage."""
         power = self._weights * np.exp(self._basis @ self.levels)
         shares = (self._slope / 2 * np.cumsum(power, axis=1) / power.sum(axis=1, keepdims=True))[:, self._places]
         first = max(np.count_nonzero(shares.max(axis=0) < _NEGLIGIBLE) - 1, 0)
         stop = len(self.knots) - max(np.count_nonzero(self._slope / 2 - shares.min(axis=0) < _NEGLIGIBLE) - 1, 0)
-        self._lay_out(self.knots[first:stop], self.levels[first:stop])
+        self._set_knots(self.knots[first:stop], self.levels[first:stop])
 
     def thin(self, most: int) -> None:
-        """Drop breakpoints until at most so many are left, and then for as long as the fit stays good."""
-        allowed = np.minimum(self._misses() + _GOOD, np.maximum(self._misses() + _GOOD / 5, _CLOSE))
+        """Drop breakpoints until at most `most` are left, and then for as long as the fit stays good."""
+        allowed = np.minimum(self._error_sizes() + _GOOD, np.maximum(self._error_sizes() + _GOOD / 5, _CLOSE))
         while len(self.knots) > 2:
             before, jacobian = (self.knots, self.levels), self._linearised(self.levels)[1]
             # The cost of straightening each corner, with all the levels free to make up for it.
@@ -82,16 +84,16 @@ class Fit:
             bends, give = self._corners @ self.levels, (self._corners.T * moves).sum(axis=0)
             least = int(np.argmin(bends**2 / give))
             levels = self.levels - np.clip(moves[:, least] * bends[least] / give[least], -1, 1)
-            self._lay_out(np.delete(self.knots, least + 1), np.delete(levels, least + 1))
-            self.settle(2 if len(self.knots) > most else 8)
-            if len(self.knots) < most and (self._misses() > allowed).any():
-                self._lay_out(*before)
+            self._set_knots(np.delete(self.knots, least + 1), np.delete(levels, least + 1))
+            self.optimise(2 if len(self.knots) > most else 8)
+            if len(self.knots) < most and (self._error_sizes() > allowed).any():
+                self._set_knots(*before)
                 break
 
-    def _misses(self) -> Array:
+    def _error_sizes(self) -> Array:
         return np.abs(self._errors(self.levels)[0])
 
-    def _lay_out(self, knots: Array, levels: Array) -> None:
+    def _set_knots(self, knots: Array, levels: Array) -> None:
         self.knots, self.levels = knots, levels
         inside = (self._all_lines >= knots[0] * (1 - 1e-9)) & (self._all_lines <= knots[-1] * (1 + 1e-9))
         self._lines = self._all_lines[inside]
@@ -102,7 +104,7 @@ class Fit:
         self._corners = np.diff(np.diff(unit, axis=0) / np.diff(np.log(knots))[:, np.newaxis], axis=0)
 
     def _errors(self, levels: Array) -> tuple[Array, Array]:
-        """Return the narrowband log damage less the target, and its derivative by each line's log level."""
+        """Return the narrowband log damage minus the target, and its derivative by each line's log level."""
         power = self._weights * np.exp(self._basis @ levels)
         m0, m2 = power.sum(axis=1), power @ self._lines**2
         errors = np.log(m2) / 2 + (self._slope - 1) / 2 * np.log(m0) + self._constant - self.target

@@ -2,7 +2,7 @@
 
 A schedule is a series of steady states. Noise does Dirlik's damage, so a steady stage comes out as it does for a
 hotspot. Sweeps have thousands of states, for which a few of the most damaging stand in; and a sine on noise is taken
-as one sine of equal damage. Those are estimates.
+as one sine of equal damage. Shocks are counted for each mode, as a recording is. All three are estimates.
 """
 
 import math
@@ -13,20 +13,22 @@ import numpy as np
 
 from ..fatigue.sn_curves import Array, PowerLaw, SNCurve
 from ..fatigue.von_mises import gram
-from ..model import Mode
-from ..specification import Stage
+from ..model import Hotspot, Mode
+from ..specification import HalfSines, Stage
 from ..spectral.spectrum import line_widths
-from .nodes import ORDERS, NodeDamage, NodeMeans, batches, shape_law, shares_of, unit_rate
-from .stages import around, even_lines, positions, refined, span_of
+from .nodes import ORDERS, AmplitudeTally, NodeDamage, NodeMeans, batches, node_damage, shape_law, shares_of, unit_rate
+from .stages import around, even_lines, positions, refined
+from .transfer import Transfer, half_sine_spectrum
 
-_MOST_STATES = 32
+_MOST_STATES = 32  # Steady states at which every node is evaluated.
 _MOST_LAPS = 8  # Periods of a sweep in a stage's cycle that are resolved. More are sampled at random.
 _PROBES = 4  # The most stressed nodes of each mode, whose damage chooses the states.
+_LOG_OF_ZERO = -690  # Just above ln(1e-300), to which a damage of zero is clipped.
 
 
 @dataclass(frozen=True)
 class _States:
-    """Steady states that last `seconds` each.
+    """The steady states of the modal coordinates under a schedule, which last `seconds` each.
 
     `moments` is states × 6 × modes × modes: the noise's spectral moments of `ORDERS`, then the sines' m0 and m2.
     """
@@ -47,6 +49,8 @@ def schedule_damage(
     parts = [_states(stage, modes) for stage in stages]
     states = _States(np.concatenate([p.seconds for p in parts]), np.concatenate([p.moments for p in parts]))
     covariance = np.tensordot(states.seconds / states.seconds.sum(), states.moments[:, 0] + states.moments[:, 4], 1)
+    shocks = [_shock_response(stage.shocks, modes) for stage in stages if stage.shocks]
+    covariance += sum(moments[0] for moments, _ in shocks) / states.seconds.sum()
     rms, variances = np.empty(len(stresses)), np.empty(stresses.shape[:2])
     for batch in batches(len(stresses)):
         products = gram(stresses[batch])
@@ -62,12 +66,32 @@ def schedule_damage(
         rates = _Rates(about_mean, shape_law(about_mean, float(rms[group].max())))
         for nodes in (group[batch] for batch in batches(len(group))):
             damage[nodes] = states.seconds @ rates(states.at_nodes(gram(stresses[nodes])))
+    damage += sum(node_damage(stresses, *each, curve, means, gate=0.0).damage for each in shocks)
     return NodeDamage(damage, rms, shares_of(variances), covariance)
 
 
-def _states(stage: Stage, modes: Sequence[Mode]) -> _States:
+def _lines(low: float, high: float, modes: Sequence[Mode]) -> Array:
+    """Return frequencies from `low` to `high` Hz that resolve every mode's resonance."""
     peaks = (around(mode.frequency, mode.damping * mode.frequency, mode.frequency / 5) for mode in modes)
-    lines, cycle = refined(even_lines(*span_of([stage])), *peaks), stage.cycle
+    return refined(even_lines(low, high), *peaks)
+
+
+def _shock_response(shocks: HalfSines, modes: Sequence[Mode]) -> tuple[Array, list[AmplitudeTally]]:
+    """Return the modal coordinates' spectral moments, summed over the time of all the shocks, and their cycles."""
+    frequencies = [1 / shocks.width, *(mode.frequency for mode in modes)]
+    lines, tallies = _lines(min(frequencies) / 100, 10 * max(frequencies), modes), []
+    energy = 2 * shocks.count * np.abs(half_sine_spectrum(shocks, lines)) ** 2 * line_widths(lines)
+    for mode in modes:
+        coordinate = Hotspot("", PowerLaw(1.0, 1.0), {mode.name: (1.0, 0.0, 0.0, 0.0, 0.0, 0.0)})
+        cycles = Transfer(coordinate, modes).shock_cycles(shocks)[1]
+        tallies.append(tally := AmplitudeTally())
+        tally.add(cycles.range / 2, shocks.count * cycles.count)
+    return np.tensordot(energy * lines ** np.array(ORDERS)[:, None], _co_spectra(modes, lines), 1), tallies
+
+
+def _states(stage: Stage, modes: Sequence[Mode]) -> _States:
+    """Divide a stage's noise and sines into steady states."""
+    lines, cycle = _lines(*stage.span, modes), stage.cycle
     moments_at = positions(stage, min(mode.damping * mode.frequency for mode in modes))
     edges = [np.linspace(0, cycle, len(moments_at) + 1)]
     for sine in (sine for sine in stage.sines if sine.period):
@@ -99,7 +123,7 @@ def _co_spectra(modes: Sequence[Mode], frequency: Array) -> Array:
 
 
 def _thinned(states: _States, rates: Array) -> _States:
-    """Return a few states, with durations that give each probe node its full damage. `rates` is states × probes."""
+    """Reduce `states` to a few that do the same damage at some probe nodes. `rates` is states × probe nodes."""
     from scipy.optimize import nnls
 
     totals = states.seconds @ rates
@@ -117,11 +141,11 @@ def _thinned(states: _States, rates: Array) -> _States:
 
 
 class _Rates:
-    """Damage per second, from the moments of `_States.at_nodes`."""
+    """Computes damage per second from the stress's spectral moments, as `_States.at_nodes` returns them."""
 
     def __init__(self, curve: SNCurve, law: PowerLaw) -> None:
         self._curve, self.law = curve, law
-        self._logs = np.linspace(-25, 15, 4001)  # Of the rms in MPa; few curves have a closed form.
+        self._logs = np.linspace(-25, 15, 4001)  # ln(rms in MPa). A table is needed, as few curves have a closed form.
         self._damages = np.log(np.clip(curve.rayleigh_damage(np.exp(self._logs)), 1e-300, 1e300))
         self._rayleigh = float(law.rayleigh_damage(1.0))
 
@@ -129,7 +153,7 @@ class _Rates:
         noise, sines, rates = moments[0], moments[4], np.zeros(moments.shape[1:])
         if noise.any():
             logs = np.interp(np.log(np.maximum(noise, 1e-300)) / 2, self._logs, self._damages)
-            rates = np.where(logs > -690, np.exp(logs), 0) * unit_rate(moments[:4], self.law) / self._rayleigh
+            rates = np.where(logs > _LOG_OF_ZERO, np.exp(logs), 0) * unit_rate(moments[:4], self.law) / self._rayleigh
         if sines.any():
             amplitude = np.sqrt(2 * sines + self._rayleigh ** (2 / self.law.k) * noise)
             crossings = np.sqrt((moments[2] + moments[5]) / np.maximum(noise + sines, 1e-300))

@@ -1,33 +1,30 @@
 """Damage at every node of an FE model, from the cycles and spectra of the modal coordinates alone.
 
-A node that one mode stresses has that mode's cycles, scaled. Where modes meet, the strongest one's cycles are scaled
-to the node's whole EVMS variance, and their damage is multiplied by what Dirlik's method makes of the change in the
-spectrum's shape. Bursts thus count as they do in rainflow, which no whole-record spectrum would show.
+A node that one mode stresses has that mode's cycles, scaled. Where several modes act, the strongest mode's cycles are
+scaled to the node's variance of equivalent von Mises stress, and Dirlik's method corrects their damage for the shape of
+the node's spectrum. Bursts thus count as they do in rainflow, which no whole-record spectrum would show.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..fatigue.mean_stress import MeanStress
-from ..fatigue.sn_curves import PowerLaw, SNCurve
+from ..fatigue.sn_curves import Array, PowerLaw, SNCurve
 from ..fatigue.von_mises import gram
 from ..spectral import dirlik_rate
 
-Array = NDArray[np.float64]
-
-ORDERS = (0, 1, 2, 4)  #: Of the spectral moments.
-_BIN = 0.002  # In ln amplitude; it changes damage by under 0.01 % up to k = 20.
-_SCALES = 2000
-_MEAN_STEPS = 100  # Across the nodes' static means. Half a step changes a damage by a few percent.
+ORDERS = (0, 1, 2, 4)  #: The orders of the spectral moments that Dirlik's method needs.
+_BIN = 0.002  # The width of a bin in ln(amplitude). Binning changes damage by under 0.01 % up to k = 20.
+_SCALES = 2000  # The most stress scales at which damage is computed. The others are interpolated.
+_MEAN_STEPS = 100  # Steps across the nodes' static means. Half a step changes a damage by a few percent.
 _BATCH = 2**14  # Nodes at a time, which bounds the memory for many modes.
 
 
 @dataclass(frozen=True, eq=False)
 class NodeMeans:
-    """A mean-stress correction, and the static mean in MPa that each node gives it."""
+    """A mean-stress `correction`, and the `static` mean stress of each FE node in MPa."""
 
     correction: MeanStress
     static: Array
@@ -56,11 +53,11 @@ class AmplitudeTally:
         self._sums = np.bincount(index, np.r_[self._sums, count * amplitude])
 
     def damage(self, scales: Array, curve: SNCurve, gate: float = 0.0) -> Array:
-        """Miner's sum for each scale, in MPa per unit of the coordinate. Ranges under `gate` MPa are left out."""
+        """Return Miner's sum for each scale (MPa per unit of the coordinate), without ranges under `gate` MPa."""
         damage, stressed = np.zeros(len(scales)), scales > 0
         if not (stressed.any() and len(self._bins)):
             return damage
-        # Damage is worked out at evenly spaced ranks of the scales, and at evenly spaced logarithms of them.
+        # Damage is computed at evenly spaced ranks of the scales, and at evenly spaced logarithms of them.
         known = np.unique(scales[stressed])
         if len(known) > _SCALES:
             ranks = np.linspace(0, len(known) - 1, _SCALES // 2).astype(int)
@@ -75,9 +72,9 @@ class AmplitudeTally:
 
 @dataclass(frozen=True)
 class NodeDamage:
-    """Per node: Miner's sum, the EVMS rms in MPa, and each mode's share of the modes' own variances (nodes × modes).
+    """Each FE node's Miner sum, and the rms of its equivalent von Mises stress in MPa.
 
-    `covariance` is that of the modal coordinates.
+    `shares` is each mode's fraction of the stress variance, as nodes × modes. `covariance` is the modal coordinates'.
     """
 
     damage: Array
@@ -122,19 +119,19 @@ def shape_law(curve: SNCurve, rms: float) -> PowerLaw:
     return PowerLaw(curve.slope or min(curve.local_slope(rms), 12.0), 1.0)
 
 
-def corrected(figures: NodeDamage, known: Mapping[int, float], exact_alone: bool) -> Array:
+def corrected(estimated: NodeDamage, known: Mapping[int, float], exact_alone: bool) -> Array:
     """Correct each node's estimated damage by the ratio found at the most similar node whose damage is `known`.
 
     Nodes are similar if the modes have similar shares in them. With `exact_alone`, a node that one mode stresses needs
     no correction.
     """
-    nodes = [node for node, damage in known.items() if damage > 0 and figures.damage[node] > 0]
-    alone = np.eye(len(figures.covariance))[: None if exact_alone or not nodes else 0]
-    directions = np.sqrt(np.vstack([alone, figures.shares[nodes]]))
-    ratios = np.r_[np.ones(len(alone)), [known[node] / figures.damage[node] for node in nodes]]
-    damage = figures.damage.copy()
+    nodes = [node for node, damage in known.items() if damage > 0 and estimated.damage[node] > 0]
+    alone = np.eye(len(estimated.covariance))[: None if exact_alone or not nodes else 0]
+    directions = np.sqrt(np.vstack([alone, estimated.shares[nodes]]))
+    ratios = np.r_[np.ones(len(alone)), [known[node] / estimated.damage[node] for node in nodes]]
+    damage = estimated.damage.copy()
     for batch in batches(len(damage)):
-        damage[batch] *= ratios[np.argmax(np.sqrt(figures.shares[batch]) @ directions.T, axis=1)]
+        damage[batch] *= ratios[np.argmax(np.sqrt(estimated.shares[batch]) @ directions.T, axis=1)]
     damage[list(known)] = list(known.values())
     return damage
 

@@ -1,7 +1,7 @@
-"""Many oscillators driven by one stream, each at the lowest rate that its response allows.
+"""Runs many oscillators on one base acceleration, each at the lowest sample rate that its response allows.
 
-The usual filter joins samples by straight lines and counts its output as sampled, which at ten samples a cycle loses a
-third of the damage. Here one FFT of each frame resamples it to every rate in use, and undoes the straight lines' droop.
+The ramp-invariant filter joins samples by straight lines. Counted as sampled, at ten samples a cycle, its output loses
+a third of the damage. Here one FFT resamples each frame to every rate in use, and corrects the filter's loss of gain.
 """
 
 import math
@@ -15,11 +15,11 @@ from ..fatigue.sn_curves import Array
 from ..streaming.framing import Framer
 from ..streaming.linear_prediction import continuation
 from .oscillator import Oscillator
-from .response_spectra import gains
 from .stages import even_lines
+from .transfer import gains
 from .zero_level import find_zero_level, settled_level
 
-Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  #: `map`, or a pool's.
+Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  #: `map`, or a thread pool's `map`.
 
 # NumPy's FFT saves loading SciPy's, and with this scaling it stays in single precision.
 _rfft = partial(np.fft.rfft, norm="ortho")

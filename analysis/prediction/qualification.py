@@ -1,4 +1,4 @@
-"""What a qualification shows beyond pass or fail: the damage of all axes at once, and the reliability demonstrated."""
+"""Formulas for a qualification: the damage if all axes acted simultaneously, and the reliability demonstrated."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -16,7 +16,7 @@ _OFFSETS = 4  # Ways in which the axes are shifted against each other. Their mea
 
 
 def confidence(lives: Sequence[float], failures: int, reliability: float, weibull_slope: float) -> float:
-    """Return the confidence that a share `reliability` of all specimens survives one service life (Weibayes).
+    """Return the confidence that a fraction `reliability` of all specimens survives one service life (Weibayes).
 
     `lives` holds the service lives that each specimen was given, and `failures` of the specimens failed. This is the χ²
     distribution with 2·failures + 2 degrees of freedom at −2·ln R·Σ L^β. With no failure it is 1 − R^(Σ L^β).
@@ -26,8 +26,8 @@ def confidence(lives: Sequence[float], failures: int, reliability: float, weibul
     return float(gammainc(failures + 1, -math.log(reliability) * sum(life**weibull_slope for life in lives)))
 
 
-def at_once_over_in_turn(damage_rate: Callable[[list[int]], float], durations: Sequence[float]) -> float | None:
-    """Return the ratio of the two damages, if all axes begin together and each lasts its own time.
+def simultaneous_over_sequential(damage_rate: Callable[[list[int]], float], durations: Sequence[float]) -> float | None:
+    """Return the damage with all axes starting together, divided by the damage with one axis after another.
 
     `damage_rate` gives the damage per second while the axes with these indices act together.
     """
@@ -44,7 +44,7 @@ class Uncorrelated:
     """Random stress along several axes, summed sample by sample and counted by rainflow.
 
     `histories` holds, for each axis, its sample rate and coordinates × samples. The stress is the sum of the
-    coordinates times the rows of `basis`. A controller may play one drive on every axis, so they are offset in time.
+    coordinates times the rows of `basis`. The axes are offset in time, in case they had the same drive signal.
     """
 
     def __init__(self, histories: Sequence[tuple[float, Array]], basis: Array, hotspot: Hotspot) -> None:
@@ -79,7 +79,7 @@ class Uncorrelated:
 
 
 class InPhase:
-    """Sines, sweeps or shocks along several axes at their worst phase: amplitudes of equal rank add up.
+    """Sines, sweeps or shocks along several axes at their worst phase: the largest amplitudes of all axes coincide.
 
     `spectra` holds, for each axis, rising amplitudes in MPa and the cycles per second at or above each.
     """

@@ -1,4 +1,4 @@
-"""The base's overall rms against its reference's: the time at level, and the levels that were out of tolerance."""
+"""Compares the base's overall rms with the reference: the time at level, and the times out of tolerance."""
 
 import math
 from dataclasses import dataclass
@@ -14,16 +14,17 @@ from ..streaming.moments import Moments, variance_and_kurtosis
 _LONGEST_START_UP = 600.0  # Seconds below level from rest. A controller's steps up to full level take a few minutes.
 _LONGEST_RUN_DOWN = 60.0  # Seconds below level once it has been reached, as in a controlled stop.
 _CERTAINTY = 2.5  # Times the 90 % confidence interval of a level's power: about four standard errors.
-_SHORTEST_BATCH = 0.25  # Seconds.
+_SHORTEST_BATCH = 0.25  # Seconds in each of the batches from which that interval is estimated.
+_GROSS_DB = 3  # An error this far beyond the tolerance is certain even without a confidence interval.
 # The start and the end of a level are each found to about half a second, so a time at level that is short by no more
 # than these seconds, and this share, has reached its duration.
 _TIMING_ERROR, _MOST_TIMING_ERROR = 1.0, 0.02
-_STEPS = 256  # In one cycle of the reference's sweeps.
+_STEPS = 256  # Time steps in one cycle of the reference's sweeps.
 
 
 @dataclass(frozen=True)
 class LevelVerdict:
-    """The seconds at the specified level, and the `faults`: times above that level, or too long below it.
+    """The seconds at the specified level, and the `faults`: events for times above that level, or too long below it.
 
     `completed` is the event of reaching the specified duration.
     """
@@ -35,7 +36,7 @@ class LevelVerdict:
 
 
 class ReferenceLevel:
-    """Judges the levels of a timeline. The part of the reference above half of the sample `rate` is left out."""
+    """Compares a run's rms levels with the reference, whose content above half of the sample `rate` is left out."""
 
     def __init__(self, reference: Reference, rate: float) -> None:
         stage, self._tolerance_db = reference.stage, reference.level_tolerance_db
@@ -50,7 +51,7 @@ class ReferenceLevel:
         self._energy = np.cumsum(np.r_[0, power, power])
 
     def judge(self, timeline: Timeline, base: Moments, has_ended: bool) -> LevelVerdict:
-        """Judge the levels so far. A run that ends without reaching the level is a fault, however short it was."""
+        """Judge the base's levels so far. Ending without reaching the specified level is always a fault."""
         time_at_level, faults, below, from_rest = 0.0, [], [], True
         was_above, completed = False, None
         needed = max(self._duration - _TIMING_ERROR, self._duration * (1 - _MOST_TIMING_ERROR))
@@ -63,7 +64,7 @@ class ReferenceLevel:
             for share, power in stretch.blend:
                 at_level = abs(self._off_db(power * stretch.rms**2, share * seconds)) <= self._tolerance_db
                 time_at_level += share * seconds * at_level
-            # While the shaker runs on, there is no end to time, and the whole duration is waited for.
+            # While the shaker is still running, no allowance is made for timing: the whole duration is needed.
             goes_on = stretch is timeline.stretches[-1] and not has_ended
             if not completed and time_at_level >= (self._duration if goes_on else needed):
                 message = f"The test is complete: it has run at level for the specified {self._duration:g} s."
@@ -82,12 +83,12 @@ class ReferenceLevel:
                 below.append(stretch)
         faults += self._too_long_below(below, from_rest)
         if has_ended and not (time_at_level or faults) and timeline.levels:
-            loudest = max(timeline.levels, key=lambda level: level.rms)
-            faults.append(self._fault([loudest], "The test never ran at its specified level."))
+            highest = max(timeline.levels, key=lambda level: level.rms)
+            faults.append(self._fault([highest], "The test never ran at its specified level."))
         return LevelVerdict(time_at_level, faults, was_above, completed)
 
     def _off_db(self, power: float, seconds: float) -> float:
-        """Return by how much a mean power over so long lies outside those that the reference's sweeps can give."""
+        """Return the dB by which a mean `power` over `seconds` lies outside the range that the reference allows."""
         cycles, steps = divmod(max(round(seconds / self._step), 1), _STEPS)
         energies = cycles * self._energy[_STEPS] + self._energy[steps : steps + _STEPS] - self._energy[:_STEPS]
         means = np.maximum(energies / (cycles * _STEPS + steps), 1e-300)
@@ -100,7 +101,7 @@ class ReferenceLevel:
         durations = sums[:, 0] / base.rate
         factors = rate_factors(variance_and_kurtosis(sums)[0] * durations, durations, _SHORTEST_BATCH)
         if not factors:  # Too few slots of an old level are left. Only a gross error is certain then.
-            return abs(off_db) > self._tolerance_db + 3
+            return abs(off_db) > self._tolerance_db + _GROSS_DB
         return abs(off_db) - self._tolerance_db > _CERTAINTY * abs(10 * math.log10(factors[off_db < 0]))
 
     def _too_long_below(self, levels: list[Stretch], from_rest: bool) -> list[Event]:

@@ -1,4 +1,4 @@
-"""Fatigue damage, extreme response and shock response spectra (FDS, ERS, SRS): their sums, and those of a stage."""
+"""Fatigue damage, extreme response and shock response spectra (FDS, ERS, SRS) of a stage, and how they combine."""
 
 import math
 from collections.abc import Sequence
@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..fatigue.rainflow import count_cycles
 from ..fatigue.sn_curves import Array, PowerLaw
 from ..model import GRAVITY, Hotspot, Mode
 from ..specification import HalfSines, Stage
@@ -15,20 +14,21 @@ from ..spectral.spectrum import line_widths
 from .damage import Accumulation
 from .sines import SineMix, counted_rate
 from .stages import even_lines, positions, power_over_time
-from .transfer import Transfer
+from .transfer import Transfer, gains
 
 _TRIALS = 16  # Oscillators that are counted by rainflow, to correct the narrowband formula.
 _AT_ONCE = 2**21  # Oscillators times lines in one batch, which bounds the memory.
+_NO_RESPONSE = 1e-140  # g. A smaller peak comes only from the guard against dividing by zero.
 
 
 @dataclass(frozen=True, eq=False)
 class ResponseSpectra:
-    """What `duration` seconds of base motion do to oscillators of quality factor `q`, at each `frequency` in Hz.
+    """The response to `duration` seconds of base motion of oscillators with quality factor `q` and `frequency` Hz.
 
     With p the pseudo-acceleration in g, ω² times relative displacement, `fds` is Σ n·p^slope over rainflow amplitudes
     and `ers` the largest |p|. `srs` is the largest absolute acceleration in g, of either sign.
 
-    A history's `fds` has its rainflow residue as half cycles. Each repeat closes those, and does `closing` more.
+    A history's `fds` has its rainflow residue as half cycles. Each repeat closes those, which adds `closing`.
     """
 
     frequency: Array
@@ -45,10 +45,10 @@ class ResponseSpectra:
         if (self.q, self.slope) != (other.q, other.slope):
             raise ValueError(
                 f"spectra at Q = {self.q:g}, slope {self.slope:g} and at Q = {other.q:g}, slope {other.slope:g} cannot "
-                "be added or compared; work both out with the same values"
+                "be added or compared; compute both with the same values"
             )
         if not np.array_equal(self.frequency, other.frequency):
-            raise ValueError("spectra at different frequencies cannot be added; work both out at the same ones")
+            raise ValueError("spectra at different frequencies cannot be added; compute both at the same ones")
 
     def __add__(self, other: "ResponseSpectra") -> "ResponseSpectra":
         """Return the spectra of the two motions applied one after the other."""
@@ -71,21 +71,14 @@ class ResponseSpectra:
         return replace(self, fds=fds, ers=self.ers * gain, srs=self.srs * gain, duration=duration, closing=closing)
 
 
-def gains(lines: Array, frequencies: Array, q: float) -> tuple[Array, Array]:
-    """|H|² from the base to pseudo and to absolute acceleration, as oscillators × lines."""
-    square = (lines / frequencies[:, np.newaxis]) ** 2
-    pseudo = 1 / ((1 - square) ** 2 + square / q**2)
-    return pseudo, pseudo * (1 + square / q**2)
-
-
-def oscillator_transfer(frequency: float, q: float) -> Transfer:
+def _oscillator_transfer(frequency: float, q: float) -> Transfer:
     """Return the transfer from the base in m/s² to an oscillator's pseudo-acceleration in g."""
     stress = {"": ((2 * math.pi * frequency) ** 2 / GRAVITY, 0.0, 0.0, 0.0, 0.0, 0.0)}
     return Transfer(Hotspot("", PowerLaw(1.0, 1.0), stress), [Mode("", frequency, 1 / (2 * q))])
 
 
-def typical_peak(cycles: Array, sigma: Array, amplitude: Array | float = 0.0) -> Array:
-    """Return the level that one cycle is expected to exceed, for a sine plus noise. States are on the last axis.
+def _typical_peak(cycles: Array, sigma: Array, amplitude: Array | float = 0.0) -> Array:
+    """Return the level that one peak of a sine plus noise is expected to exceed. Time steps are on the last axis.
 
     For steady noise alone that is σ·√(2·ln cycles), and never under σ.
     """
@@ -99,11 +92,11 @@ def typical_peak(cycles: Array, sigma: Array, amplitude: Array | float = 0.0) ->
         tail = np.exp(-(z**2) / 2) * (i0e((z + centre) * centre) * (1 + centre / z) if np.any(centre) else 1.0)
         passed = (cycles * tail).sum(axis=-1, keepdims=True) > 1
         low, high = np.where(passed, level, low), np.where(passed, high, level)
-    return np.where(low > 1e-140, low, 0.0)[..., 0]
+    return np.where(low > _NO_RESPONSE, low, 0.0)[..., 0]
 
 
 def _noise_moments(stage: Stage, frequencies: Array, q: float) -> Array:
-    """m0 and m2 in g², as (pseudo, absolute) × (m0, m2) × oscillators × even steps through the stage's cycle."""
+    """Return the response's spectral moments in g², as (pseudo, absolute) × (m0, m2) × oscillators × time steps."""
     lines = even_lines(*stage.span, 1 / (6 * q))
     density_at, times = stage.sampler(lines), positions(stage, frequencies.min() / (2 * q))
     widths = line_widths(lines) / GRAVITY**2 * lines ** np.array([[0], [2]])
@@ -117,7 +110,8 @@ def _noise_moments(stage: Stage, frequencies: Array, q: float) -> Array:
 
 
 def _with_sines(stage: Stage, frequency: float, q: float, slope: float, moments: Array) -> Sequence[float]:
-    transfer = oscillator_transfer(frequency, q)
+    """Return one oscillator's FDS, ERS and SRS under a stage with sines."""
+    transfer = _oscillator_transfer(frequency, q)
     mix, lines = SineMix.of(stage, transfer, *moments[0]), transfer.lines(*stage.span)
 
     def noise_at(time: float) -> Spectrum:
@@ -132,17 +126,18 @@ def _with_sines(stage: Stage, frequency: float, q: float, slope: float, moments:
         return damage, sizes.sum(axis=0).max(), absolute.max()
     return (
         damage,
-        float(typical_peak(cycles, sigma, sizes.sum(axis=0))),
-        float(typical_peak(cycles, wider * sigma, absolute)),
+        float(_typical_peak(cycles, sigma, sizes.sum(axis=0))),
+        float(_typical_peak(cycles, wider * sigma, absolute)),
     )
 
 
 def _under_shocks(shocks: HalfSines, frequency: float, q: float, slope: float) -> Sequence[float]:
-    transfer = oscillator_transfer(frequency, q)
-    cycles = count_cycles(pseudo := transfer.shock(shocks), "repeated")
+    """Return one oscillator's FDS, ERS and SRS under repeated half-sine shocks."""
+    transfer = _oscillator_transfer(frequency, q)
+    peak, cycles = transfer.shock_cycles(shocks)
     absolute = transfer.shock(shocks, lead=1 / (2 * math.pi * frequency * q))  # The damper adds its force.
     damage = float(cycles.count @ (cycles.range / 2) ** slope)
-    return shocks.count * damage, np.abs(pseudo).max(), np.abs(absolute).max()
+    return shocks.count * damage, peak, np.abs(absolute).max()
 
 
 def stage_spectra(stage: Stage, frequencies: Array, q: float, slope: float) -> ResponseSpectra:
@@ -158,15 +153,15 @@ def stage_spectra(stage: Stage, frequencies: Array, q: float, slope: float) -> R
         m0, m2 = moments[:, 0], moments[:, 1]
         rates = narrowband_rate(m0[0], m2[0], PowerLaw(slope, 1.0))
         fds = np.array([Accumulation([stage], [each]).total for each in rates])
-        ers, srs = typical_peak(np.sqrt(m2 / np.maximum(m0, 1e-300)) * stage.duration / m0.shape[-1], np.sqrt(m0))
+        ers, srs = _typical_peak(np.sqrt(m2 / np.maximum(m0, 1e-300)) * stage.duration / m0.shape[-1], np.sqrt(m0))
     return ResponseSpectra(frequencies, fds, ers, srs, q, slope, stage.duration)
 
 
 def counted_share(stage: Stage, frequencies: Array, q: float, slope: float) -> Array:
-    """Return the rainflow damage of a stage's history, over the `fds` of `stage_spectra`.
+    """Return the ratio of a stage's rainflow damage to the narrowband `fds` that `stage_spectra` gives.
 
-    The narrowband formula is a bound: on a falling PSD a count gives as little as two thirds of it. The α0.75 method
-    follows that closely, and its error changes slowly with frequency, so a few counts measure it.
+    The narrowband formula is an upper bound: on a falling PSD rainflow gives down to two thirds. The α0.75 method
+    follows rainflow closely, and its error changes slowly with frequency, so a few counts measure it.
     """
     if stage.sines or not stage.has_noise:
         return np.ones(len(frequencies))

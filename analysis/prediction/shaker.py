@@ -1,4 +1,4 @@
-"""What a schedule asks of the shaker: its peak velocity and displacement."""
+"""The peak velocity and displacement that a schedule needs from the shaker."""
 
 import math
 from collections.abc import Sequence
@@ -11,19 +11,19 @@ from ..spectral.spectrum import line_widths
 from .stages import even_lines
 
 _CREST = 3.0  # The peak of noise over its rms, by which shakers are rated.
-_STEPS = 200  # In one cycle of the swept bands.
+_STEPS = 200  # Time steps in one cycle of the swept bands.
 
 
 @dataclass(frozen=True)
 class ShakerNeeds:
-    """The peak `velocity` in m/s, and the peak `displacement` in m, which is half of the stroke."""
+    """The shaker's peak `velocity` in m/s, and its peak `displacement` in m, which is half of the stroke."""
 
     velocity: float
     displacement: float
 
 
 def shaker_needs(stages: Sequence[Stage]) -> ShakerNeeds:
-    """Return the peaks of all stages: noise at 3 times its rms, and shocks without compensation pulses."""
+    """Return the peak velocity and displacement, with noise at 3 times its rms and shocks uncompensated."""
     velocity, displacement = np.max([_peaks(stage) for stage in stages], axis=0).tolist()
     return ShakerNeeds(velocity, displacement)
 

@@ -12,9 +12,10 @@ from ..specification import Played, ShockCount, ShockReference
 from ..streaming.framing import Framer
 from ..stress.routes import Piece, SampledRoute
 from .history_spectra import history_spectra
+from .tolerance import LOWEST_FRACTION
 
-_PER_OCTAVE = 6  # Natural frequencies, as MIL-STD-810 asks at the least.
-_TRIGGER = 0.05  # Of the spectrum's top, peak to peak. The top is at most about ten times the pulse's own peak.
+_PER_OCTAVE = 6  # Natural frequencies in an octave, the fewest that MIL-STD-810 allows.
+_TRIGGER = 0.05  # A shock spans over this fraction of the highest SRS value, which is at most about ten times its peak.
 _SHORTEST_QUIET = 0.1  # Seconds of quiet that end a shock; or half a period of the lowest frequency, if that is longer.
 _LONGEST_SHOCK = 60.0  # Seconds, which is enough for an earthquake test.
 
@@ -24,7 +25,7 @@ class ShockTest:
 
     def __init__(self, model: Model, reference: ShockReference, rate: float) -> None:
         (low, _), (high, _) = reference.srs[0], reference.srs[-1]
-        if high > rate / 2 or low < 1e-5 * rate:
+        if high > rate / 2 or low < LOWEST_FRACTION * rate:
             raise ValueError(
                 f"the shock response spectrum runs from {low:g} to {high:g} Hz, which {rate:g} samples a second cannot "
                 "show; check its frequencies and the sample rate"
@@ -35,8 +36,8 @@ class ShockTest:
         self._route, self._to_g = SampledRoute(model.bases[:1], rate), model.sensors[model.bases[0]].factor / GRAVITY
         self._framer = Framer(max(math.ceil(rate * max(_SHORTEST_QUIET, 0.5 / low)), 8))
         self._start, self._frames, self._is_under_way = 0.0, [], False  # A quiet frame, then those of the shock.
-        curve = tuple(frequency.tolist()), tuple(self._specified.tolist())
-        self._count = ShockCount(reference.count, curve[0], curve[1], reference.tolerance_db)
+        nominal = tuple(self._specified.tolist())
+        self._count = ShockCount(reference.count, tuple(frequency.tolist()), nominal, reference.tolerance_db)
 
     def process(self, block: RigBlock) -> list[Event]:
         return [event for piece in self._route.feed(block.checked) for event in self._take(piece)]
@@ -46,9 +47,9 @@ class ShockTest:
 
     def result(self) -> Played:
         count = self._count
-        held = False if count.outside else True if count.in_tolerance else None
+        met = False if count.outside else True if count.in_tolerance else None
         done = bool(count.specified and count.in_tolerance >= count.specified)
-        return Played(None, held, {}, (), completed=done, shocks=count, criteria={"srs": held, "shocks": done or None})
+        return Played(None, met, {}, (), completed=done, shocks=count, criteria={"srs": met, "shocks": done or None})
 
     def _take(self, piece: Piece) -> list[Event]:
         if piece.opens:
@@ -57,9 +58,9 @@ class ShockTest:
         frames = None if piece.inputs is None else self._framer.feed(piece.inputs * self._to_g)
         for number, frame in enumerate(() if frames is None else frames[0], 1):
             self._frames.append(frame.copy())
-            is_loud = np.ptp(frame) > _TRIGGER * self._specified.max()
-            self._is_under_way |= bool(is_loud)
-            if not is_loud or len(self._frames) * len(frame) > _LONGEST_SHOCK * self._rate:
+            is_active = np.ptp(frame) > _TRIGGER * self._specified.max()
+            self._is_under_way |= bool(is_active)
+            if not is_active or len(self._frames) * len(frame) > _LONGEST_SHOCK * self._rate:
                 events += self._judge(first + number * len(frame))
                 self._frames = self._frames[-1:]
         if piece.closes:
@@ -74,18 +75,14 @@ class ShockTest:
         """Judge the shock under way, if there is one. `end` is the index of the sample after it."""
         if not self._is_under_way:
             return []
-        samples, reference, count, self._is_under_way = (
-            np.concatenate(self._frames),
-            self._reference,
-            self._count,
-            False,
-        )
+        samples, reference, count = np.concatenate(self._frames), self._reference, self._count
+        self._is_under_way = False
         srs = history_spectra(lambda: [samples], self._rate, self._frequency, reference.q, 1.0).srs
         off = 20 * np.log10(np.maximum(srs, 1e-30) / self._specified)
         time = self._start + (end - len(samples) + int(np.argmax(np.abs(samples - samples[0])))) / self._rate
         is_within = np.mean(np.abs(off) > reference.tolerance_db) <= reference.share_outside
         if not is_within and off.max() <= reference.tolerance_db and np.median(off) < -reference.tolerance_db / 2:
-            self._count = replace(count, below=count.below + 1)  # As a controller plays them on its way up to level.
+            self._count = replace(count, below=count.below + 1)  # A controller's weaker shocks during its run-up.
             return []
         self._count = count = replace(
             count,
@@ -100,7 +97,7 @@ class ShockTest:
         worst = int(np.argmax(np.abs(off)))
         message = (
             f"A shock's response spectrum is {abs(off[worst]):.1f} dB {'above' if off[worst] > 0 else 'below'} the "
-            f"reference at {self._frequency[worst]:.4g} Hz; the tolerance is ±{reference.tolerance_db:g} dB. It does "
-            "not count. Check the controller's pulse and the fixture."
+            f"reference at {self._frequency[worst]:.4g} Hz; the tolerance is ±{reference.tolerance_db:g} dB. That "
+            "shock is not counted. Check the controller's pulse and the fixture."
         )
         return [Event.of(time, "out_of_tolerance", message)]

@@ -1,7 +1,7 @@
 """Damage of sines, alone or on noise.
 
-Together they do more damage than the sum of their own, and no formula holds for every mixture. So a short history is
-synthesised and counted. Its envelope, whose Rice distribution is known exactly, removes the sampling variation.
+A sine and noise together do more damage than the sum of their damages, and no formula holds for every mixture. So a
+short history is synthesised and counted. Its envelope's exact Rice distribution corrects the sampling variation.
 """
 
 import math
@@ -16,15 +16,16 @@ from ..spectral import Spectrum
 from ..spectral.synthetic import line_variances
 from .transfer import SineStress, Transfer
 
-_EVEN_STEPS = 1000
+_EVEN_STEPS = 1000  # Time steps through a stage's cycle, at which damage rates are returned.
 _MOST_SWEEPS = 16  # Periods of a sweep in a stage's cycle that are resolved. More are sampled at random.
 _SAMPLES_PER_CYCLE = 8
 _UNEVEN = 1.0123  # Keeps the samples from falling at the same phases in every cycle of a sine.
 _SLOW_CYCLES = 100  # Cycles of the slowest component in a synthesised history.
+_REPRESENTATIVE = 0.2  # A history whose envelope does under this fraction of the expected damage is too short.
 
 
 def rice_damage(amplitude: Array, sigma: Array | float, curve: SNCurve) -> Array:
-    """Mean damage per cycle of a sine of each amplitude, in narrowband noise of rms `sigma`."""
+    """Return the mean damage per cycle of a sine of each amplitude, in narrowband noise of rms `sigma`."""
     if not np.any(sigma):
         return curve.damage(amplitude)
     from scipy.special import i0e
@@ -49,8 +50,8 @@ def _analytic_noise(noise: Spectrum, rate: float, size: int) -> np.ndarray:
 def counted_rate(
     amplitudes: np.ndarray, frequencies: Array, noise: Spectrum, curve: SNCurve, lasting: float = 1.0
 ) -> float:
-    """Rainflow damage per second of steady sines, which all begin at zero, on noise."""
-    from ..fatigue.peaks import PlacedCounter  # Only now, since it loads numba.
+    """Return the rainflow damage per second of steady sines on noise. The sines start at phase zero."""
+    from ..fatigue.peaks import PlacedCounter  # Imported late, since it loads numba.
 
     def sines(times: Array) -> np.ndarray:
         return -1j * amplitudes @ np.exp(2j * np.pi * (np.outer(frequencies, times) % 1))
@@ -70,7 +71,7 @@ def counted_rate(
     shares, edges = np.histogram(beats, 64) if beats.size > 1 else (np.ones(1), np.repeat(beats, 2))
     expected = shares @ rice_damage((edges[1:] + edges[:-1]) / 2, noise.rms, curve) / shares.sum()
     envelope = np.abs(signal)
-    if not curve.damage(envelope).mean() > 0.2 * expected:
+    if not curve.damage(envelope).mean() > _REPRESENTATIVE * expected:
         # The damage comes from peaks over an endurance limit, which are too rare for so short a history.
         curve = PowerLaw(12.0, 1.0)
     damage = sum(float(cycles.count @ curve.damage(cycles.range / 2)) for cycles in counted)
@@ -79,9 +80,10 @@ def counted_rate(
 
 @dataclass(frozen=True, eq=False)
 class SineMix:
-    """The stress of a stage with sines, in the cells between `edges` seconds of its cycle.
+    """The stress of a stage with sines, in the time steps (cells) between `edges` seconds of its sweep cycle.
 
-    `drive`, `amplitude` and `rate` are as in `SineStress`, with a row for each sine. `m0` and `m2` are the noise's.
+    `drive`, `amplitude` and `rate` are as in `SineStress`, with a row for each sine. `m0` and `m2` are the noise's
+    spectral moments.
     """
 
     stage: Stage
@@ -115,13 +117,13 @@ class SineMix:
         return np.sqrt(m2 / np.maximum(self.variance, 1e-300))
 
     def evenly(self, rates: Array) -> Array:
-        """Return the means of the cells' `rates` over even steps through the cycle."""
+        """Average `rates`, given for each uneven time step, over even time steps through the sweep cycle."""
         shares = self.edges / self.edges[-1]
         amounts, count = np.append(0.0, np.cumsum(rates * np.diff(shares))), _EVEN_STEPS if rates.size > 1 else 1
         return np.diff(np.interp(np.linspace(0, 1, count + 1), shares, amounts)) * count
 
     def damage_rates(self, curve: SNCurve, noise_at: Callable[[float], Spectrum], histories: int = 12) -> Array:
-        """Return the damage per second at even steps through the cycle.
+        """Return the damage per second at even time steps through the stage's sweep cycle.
 
         Each cell first gets an upper bound: all its sines at their crest, at the rate of zero crossings. The cycle is
         then cut into `histories` parts of equal damage, and a rainflow count in the middle of each corrects that part.

@@ -9,10 +9,12 @@ from ..fatigue.sn_curves import Array
 from ..specification import Stage
 from ..spectral.spectrum import line_widths
 
-COARSEST = 0.005  #: Step between lines, as a share of their frequency.
-_POINTS_PER_SEGMENT = 64
-_LOG_STEP = 0.002
-_MOST_POSITIONS = 5000
+LEAST_DAMPING, MOST_DAMPING = 1e-5, 0.7  #: The damping ratios that are plausible for a structure.
+COARSEST = 0.005  #: The largest step between frequency lines, as a fraction of their frequency.
+_LOG_STEP = 0.002  # The step in ln(frequency) and in ln(PSD) between interpolated points.
+_POINTS_PER_SEGMENT = 64  # The most points that a change of level adds between two breakpoints.
+_MOST_POSITIONS = 5000  # Times at which one cycle of the swept bands is evaluated.
+_DUPLICATE = 1e-12  # Frequencies that differ by less than this fraction differ only by rounding.
 _GROWTH = 0.03  # The relative growth of the step between lines, away from a resonance.
 
 
@@ -45,7 +47,7 @@ def even_lines(low: float, high: float, step: float = COARSEST) -> Array:
 
 
 def around(frequency: float, half_width: float, reach: float) -> Array:
-    """Frequencies that resolve a peak, and spread out from it for `reach` Hz. Their number grows as log(1/width)."""
+    """Return frequencies that resolve a resonance peak, with steps that grow for `reach` Hz on each side."""
     count = math.ceil(math.asinh(reach / half_width) / _GROWTH)
     return frequency + half_width * np.sinh(_GROWTH * np.arange(-count, count + 1))
 
@@ -53,11 +55,11 @@ def around(frequency: float, half_width: float, reach: float) -> Array:
 def refined(lines: Array, *more: Array) -> Array:
     """Return `lines` merged with those of `more` within their range, without near duplicates."""
     merged = np.sort(np.concatenate([lines, *(each[(each > lines[0]) & (each < lines[-1])] for each in more)]))
-    return merged[np.append(np.diff(merged) > 1e-12 * merged[1:], True)]
+    return merged[np.append(np.diff(merged) > _DUPLICATE * merged[1:], True)]
 
 
 def positions(stage: Stage, resolution: float) -> Array:
-    """Times that sample one cycle of the swept bands, given the half-width in Hz of the sharpest resonance."""
+    """Return times that sample one cycle of the swept bands, given the half-width in Hz of the sharpest resonance."""
     steps = max((band.speed / max(resolution, band.width / 8) for band in stage.bands if band.period), default=0.0)
     count = math.ceil(min(max(steps * stage.cycle, 100), _MOST_POSITIONS)) if steps else 1
     return (np.arange(count) + 0.5) * stage.cycle / count
@@ -66,8 +68,8 @@ def positions(stage: Stage, resolution: float) -> Array:
 def power_over_time(stage: Stage, lines: Array, steps: int = 200) -> Array:
     """Return the base's mean square on each of `lines`, in (m/s²)², at even steps through the stage's cycle.
 
-    A sine's power is shared among the lines that it passes in each step. This is only for screening: it treats a sine
-    as noise, and assumes that each mode has time to ring up.
+    A sine's power is shared among the lines that it passes in each step. The result is only rough: it treats a
+    sine as noise, and assumes that each mode has time to ring up.
     """
     count = steps if any(part.period for part in (*stage.bands, *stage.sines)) else 1
     density_at, within = stage.sampler(lines), (np.arange(256) + 0.5) / 256

@@ -18,21 +18,26 @@ from ..specification import Reference, Stage
 from ..streaming.framing import Framer
 from ..streaming.welch import hann_spectra
 
-_BLOCK, _AVERAGES = 16, 8  # Frames in the shortest average; and the averages, each twice the last in length.
+LOWEST_FRACTION, HIGHEST_FRACTION = 1e-5, 0.45  #: Of the sample rate: the frequencies that a reference is checked at.
+_BLOCK = 16  # FFT frames in the shortest average.
+_AVERAGES = 8  # The number of averages, each twice as long as the one before.
 _RECENT = 6  # Blocks in the PSD that is shown as recent.
 _CHANCE = 5.5  # Standard deviations allowed for sampling variation, which two lines in 1e8 exceed.
 _FEWEST_FREEDOMS = 20  # Degrees of freedom that a PSD estimate needs before it is checked.
 _DYNAMIC_RANGE = 1e5  # Lines further under the highest are beyond a controller, and are not judged.
 _FINE = 8  # Cells in a line, on which the window's smoothing is computed.
+_SINE_WIDTH = 3  # Lines on each side of a sine that its leakage dominates. They have no upper limit.
+_STEADY, _FEWEST_STEADY = 1.1, 10  # Lines that vary under 10 % through a sweep give the level, if there are ten.
+_NOTCHED = 0.01  # Lines under this fraction of the others' level are in a notch, and are left out of the level.
 
 
 @dataclass(frozen=True)
 class PsdInBands:
-    """PSDs in (m/s²)²/Hz. All but `measured` are the reference's, raised by the `level_db` at which it is run.
+    """The base's `measured` PSD over `seconds` of shaking, and its tolerance bands, in (m/s²)²/Hz.
 
-    `lower` and `upper` are its tolerance. A line is `outside` if it is under `least` or over `most`, which allow for
-    the scatter of the estimate too. They are NaN on the side where a line is not judged. It is an average
-    over `seconds` of shaking.
+    `nominal` is the reference, raised by the `level_db` at which it is run, and `lower` and `upper` are its tolerance.
+    A line is `outside` if it is under `least` or over `most`, which also allow for sampling variation. A limit is NaN
+    where it is not judged.
     """
 
     frequency: Array
@@ -51,7 +56,7 @@ class PsdInBands:
 
 
 def _scatter(freedoms: float, deviations: float) -> float:
-    """A quantile of χ²/ν, after Wilson and Hilferty."""
+    """Return the quantile of χ²/ν that lies `deviations` standard deviations out (Wilson and Hilferty)."""
     variance = 2 / (9 * freedoms)
     return max(1 - variance + deviations * math.sqrt(variance), 0.0) ** 3
 
@@ -69,19 +74,19 @@ def _as_seen(stage: Stage, frequency: Array, step: float) -> tuple[np.ndarray, n
     least, most = (np.convolve(each, window / window.sum(), "valid")[::_FINE] for each in (least, most))
     for sine in stage.sines:
         low, high = (0.8 * sine.low, 1.05 * sine.high) if sine.mode else (sine.low, sine.high)
-        away = np.maximum(low - frequency, frequency - high) / step
-        peak = max(amplitude for _, amplitude in sine.peaks)
-        leak = peak**2 / (3 * step) / (np.pi * (np.maximum(away, 3) ** 3 - np.maximum(away, 3))) ** 2
-        most = np.where(away < 3, np.nan, most + leak)
+        distance = np.maximum(low - frequency, frequency - high) / step
+        away, peak = np.maximum(distance, _SINE_WIDTH), max(amplitude for _, amplitude in sine.peaks)
+        leak = peak**2 / (3 * step) / (np.pi * (away**3 - away)) ** 2
+        most = np.where(distance < _SINE_WIDTH, np.nan, most + leak)
     return least, most
 
 
 class Tolerance:
-    """Checks the bases' signals, in m/s². `held` says whether they were in tolerance, and is None at first."""
+    """Checks the PSD of the base signals (m/s²). `held` says whether it stayed in tolerance, and is None at first."""
 
     def __init__(self, reference: Reference, rate: float) -> None:
         self._reference, self._rate = reference, rate
-        low, high = reference.stage.span[0], min(reference.stage.span[1], 0.45 * rate)
+        low, high = reference.stage.span[0], min(reference.stage.span[1], HIGHEST_FRACTION * rate)
         self._size = 2 ** int(np.clip(math.ceil(math.log2(rate / max(min(low / 4, (high - low) / 40), 0.25))), 6, 18))
         step = rate / self._size
         # Controllers differ in how they roll off at the ends, so two lines at each are left out.
@@ -91,8 +96,8 @@ class Tolerance:
         self._least, self._most = _as_seen(reference.stage, self._frequency, step)
         faint = self._least <= np.nan_to_num(self._most).max() / _DYNAMIC_RANGE
         self._least, self._most = np.where(faint, np.nan, self._least), np.where(faint, np.nan, self._most)
-        fixed = self._most < 1.1 * self._least
-        self._levelling = fixed if fixed.sum() >= 10 else ~faint
+        fixed = self._most < _STEADY * self._least
+        self._levelling = fixed if fixed.sum() >= _FEWEST_STEADY else ~faint
         self.applies = bool(self._levelling.any())  #: False if the reference has no noise to judge.
         power = np.nansum(self._least)
         self._quiet = max(min(ACTIVE**2 / step, power / 16), power / 1000)
@@ -129,7 +134,7 @@ class Tolerance:
         return events
 
     def end(self) -> list[Event]:
-        """Check the unfinished averages, at a break in the signal."""
+        """Check the unfinished PSD averages against the tolerance, at a break in the signal."""
         return [event for i in range(_AVERAGES) for event in self._judge(self._sums[i] + self._fresh, self._since[i])]
 
     def recent(self) -> PsdInBands | None:
@@ -150,12 +155,12 @@ class Tolerance:
         return events
 
     def _in_bands(self, sums: Array, frames: int) -> PsdInBands | None:
-        # Loud frames outweigh the others, so bursts and changes of level leave fewer degrees of freedom.
+        # Strong frames outweigh the others, so bursts and changes of level leave fewer degrees of freedom.
         if not sums[-1] or (freedoms := 1.9 * sums[:-1].sum() ** 2 / sums[-1]) < _FEWEST_FREEDOMS:
             return None
         measured = sums[:-1] / frames
         ratios = (measured / self._least)[self._levelling]
-        level = float(np.median(ratios[ratios >= 0.01 * np.quantile(ratios, 0.9)])) / _scatter(freedoms, 0)
+        level = float(np.median(ratios[ratios >= _NOTCHED * np.quantile(ratios, 0.9)])) / _scatter(freedoms, 0)
         allowed = 10 ** (self._reference.tolerance_db / 10)
         lower, upper = level * self._least / allowed, level * self._most * allowed
         least, most = lower * _scatter(freedoms, -_CHANCE), upper * _scatter(freedoms, _CHANCE)

@@ -1,8 +1,9 @@
-"""From base acceleration to a hotspot's stress: for noise, and for a sine that may sweep too fast for a mode."""
+"""The transfer from base acceleration to a hotspot's stress, for noise, swept sines and half-sine shocks."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,21 +13,39 @@ from ..model import Hotspot, Mode
 from ..specification import HalfSines, Sine
 from .stages import COARSEST, around, even_lines, refined
 
-_MOST_FRF_LINES = 6000
-_RING_DOWN, _SAMPLES_PER_CYCLE = 10, 100  # For a shock: decay times, and samples that keep a peak within 0.05 %.
+if TYPE_CHECKING:
+    from ..fatigue.rainflow import Cycles
+
+_MOST_FRF_LINES = 6000  # An FRF table is interpolated to more lines, but not beyond this number.
+_RING_DOWN = 10  # Decay times for which the response to a shock is followed.
+_SAMPLES_PER_CYCLE = 100  # Of the response to a shock. So many keep a peak within 0.05 %.
 
 
 @dataclass(frozen=True, eq=False)
 class SineStress:
-    """One period of a sine, in the cells between `edges` seconds: the `drive` in Hz, and what the hotspot does.
+    """A hotspot's stress over one period of a sine sweep, in the time steps between `edges` seconds.
 
-    `amplitude` is complex, in MPa. `rate` is its cycles a second, which a mode that still rings draws towards its own.
+    `drive` is the sine's frequency in Hz, and `amplitude` is complex, in MPa. `rate` is the stress cycles per second,
+    which lies between the drive frequency and that of a mode that still rings.
     """
 
     edges: Array
     drive: Array
     amplitude: np.ndarray
     rate: Array
+
+
+def gains(lines: Array, frequencies: Array, q: float) -> tuple[Array, Array]:
+    """Return oscillators' |H|² from the base to pseudo and to absolute acceleration, as oscillators × lines."""
+    square = (lines / frequencies[:, np.newaxis]) ** 2
+    pseudo = 1 / ((1 - square) ** 2 + square / q**2)
+    return pseudo, pseudo * (1 + square / q**2)
+
+
+def half_sine_spectrum(shocks: HalfSines, frequency: Array) -> np.ndarray:
+    """Return the Fourier transform of one half-sine shock, in m/s² per Hz. The pulse is centred at one width."""
+    x = frequency * shocks.width
+    return shocks.peak * shocks.width / 2 * (np.sinc(x - 0.5) + np.sinc(x + 0.5)) * np.exp(-2j * np.pi * x)
 
 
 def _ringing(mode: Mode, times: Array, frequency: Array, peaks: Array, period: float) -> tuple[np.ndarray, np.ndarray]:
@@ -69,7 +88,7 @@ class Transfer:
         return refined(even_lines(low, high), *peaks, self._table_lines())
 
     def steady(self, frequency: Array) -> np.ndarray:
-        """Complex stress per unit of base acceleration, in MPa per m/s²."""
+        """Return the steady-state complex stress per unit of base acceleration, in MPa per m/s²."""
         if frf := self._hotspot.frf:
             from scipy.interpolate import CubicSpline
 
@@ -78,6 +97,7 @@ class Transfer:
         return self._stress(np.array([mode.receptance(frequency) for mode in self.modes]))
 
     def sine(self, sine: Sine) -> SineStress:
+        """Return the stress under a dwell or a sweep, allowing for modes that cannot follow a fast sweep."""
         edges = self._sweep_edges(sine) if sine.period else np.array([0.0, 1.0])
         times = (edges[1:] + edges[:-1]) / 2
         drive = sine.frequency(times)
@@ -98,15 +118,20 @@ class Transfer:
         seconds = 2 * shocks.width + _RING_DOWN * ringing
         size = 2 ** min(math.ceil(math.log2(seconds * _SAMPLES_PER_CYCLE * max(top, 1 / shocks.width))), 22)
         frequency = np.fft.rfftfreq(size, seconds / size)
-        x = frequency * shocks.width
-        pulse = shocks.peak * shocks.width / 2 * (np.sinc(x - 0.5) + np.sinc(x + 0.5)) * np.exp(-2j * np.pi * x)
+        pulse = half_sine_spectrum(shocks, frequency)
         return np.fft.irfft(pulse * self.steady(frequency) * (1 + 2j * np.pi * frequency * lead)) * size / seconds
+
+    def shock_cycles(self, shocks: HalfSines) -> tuple[float, "Cycles"]:
+        """Return the peak stress in MPa under one half-sine, and its rainflow cycles when the shock is repeated."""
+        from ..fatigue.rainflow import count_cycles  # Imported late, since it loads numba.
+
+        return float(np.abs(stress := self.shock(shocks)).max()), count_cycles(stress, "repeated")
 
     def _products(self) -> Array:
         return gram([self._hotspot.stress[mode.name] for mode in self.modes]) * self._hotspot.concentration**2
 
     def _stress(self, q: np.ndarray) -> np.ndarray:
-        """The von Mises amplitude of modal amplitudes, with the phase of its part along the first mode's stress."""
+        """Return the von Mises amplitude for modal amplitudes `q`, with the phase of its part along mode 1's stress."""
         along = self._products() @ q
         return np.sqrt(np.maximum((q.conj() * along).sum(axis=0).real, 0.0)) * np.exp(1j * np.angle(along[0]))
 

@@ -1,18 +1,23 @@
-"""What an accelerometer reads at rest, such as gravity or an offset, and whether a shock has shifted that."""
+"""Finds an accelerometer's reading at rest, such as gravity or an offset, and any zero shift after a shock."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-_QUIET = 0.02  # Of a shock's peak: the band that the signal stays in before the shock, unless noise widens it.
-_NOISIEST = 0.04  # Of the peak: the greatest standard deviation before a shock.
-_NOISE_SAMPLES = 16  # From which that noise is estimated.
-_LONG_QUIET = 8  # Rise times. Random vibration hardly ever stays level for so long by chance.
-_DECAYED = 0.4  # Of the peak: the most that the last tenth of a shock's record spans.
+# Fractions of a shock's peak:
+_QUIET = 0.02  # The band that the signal stays in before the shock, unless noise widens it.
+_NOISIEST = 0.04  # The greatest standard deviation before the shock.
+_DECAYED = 0.4  # The greatest range of the last tenth of the record.
+_NEAR_ZERO = 0.2  # How far from zero a transient may start, if `_FEW_SAMPLES` or more show that level.
+
+_FEW_SAMPLES, _NOISE_SAMPLES = 8, 16  # The noise is estimated from the record's first 16 samples.
+_BEYOND_NOISE = 6  # Standard deviations of that noise, from which a change is the start of a shock.
+_LONG_QUIET = 8  # Rise times of quiet before a shock. Random vibration hardly ever stays level so long by chance.
 _MOST_EXCURSIONS = 20  # Beyond half the peak, in one transient. A burst of random vibration makes more.
-_NEAR_ZERO = 0.2  # Of the peak: how far from zero a transient may start, if a few samples show its level.
-_FEW_SAMPLES = 8
+_PULSE_CROSSINGS = 4  # A signal that crosses its middle level at most so often is one pulse, and no vibration.
+_UNSHIFTED = 0.05  # Of the interquartile range. A mean further than this from the middle level was moved by shocks.
 _BLOCKS = 8  # The scatter of so many block means gives the error of a mean, even for correlated samples.
+_SIGNIFICANT = 3  # Times that scatter, from which a final level differs from zero.
 
 
 @dataclass(frozen=True)
@@ -25,17 +30,17 @@ class ZeroLevel:
 
 
 def find_zero_level(samples: np.ndarray) -> ZeroLevel:
-    """Return the level before the shock if the samples start with one, or else the level about which they vibrate.
+    """Return a signal's level at rest: that before a shock, if there is one, or else the centre of the vibration.
 
     A shock's own mean is not the zero: it holds the velocity change, and any zero shift of the sensor.
     """
     low, high = np.quantile(samples, [0.25, 0.75])
     middle, mean = _tapered_mean(np.clip(samples, low, high)), _tapered_mean(samples)
-    is_lone_pulse = bool(np.count_nonzero(np.diff(samples > middle)) <= 4)
+    is_lone_pulse = bool(np.count_nonzero(np.diff(samples > middle)) <= _PULSE_CROSSINGS)
     if is_lone_pulse:
         level = float(min(samples[0], samples[-1], key=abs))
     else:  # Shocks move the mean, but otherwise it is the more exact.
-        level = mean if abs(mean - middle) < 0.05 * (high - low) else middle
+        level = mean if abs(mean - middle) < _UNSHIFTED * (high - low) else middle
     if (onset := _shock_onset(samples)) is not None:
         before = samples[: max(3 * onset // 4, 1)].astype(float)  # The rest may hold the start of the rise.
         steps = np.diff(before)
@@ -47,23 +52,23 @@ def find_zero_level(samples: np.ndarray) -> ZeroLevel:
 
 
 def settled_level(samples: np.ndarray) -> float:
-    """The level on which the last tenth of the samples has settled; 0 if it is too unsteady to differ from 0."""
+    """Return the mean level of the last tenth of a signal, or 0 if that does not differ significantly from 0."""
     tail = samples[-max(len(samples) // 10, _BLOCKS) :]
-    return level if abs(level := _tapered_mean(tail)) > 3 * _block_scatter(tail) else 0.0
+    return level if abs(level := _tapered_mean(tail)) > _SIGNIFICANT * _block_scatter(tail) else 0.0
 
 
 def _shock_onset(samples: np.ndarray) -> int | None:
-    """Where the samples leave the level that they start at, if they do so as a shock does.
+    """Return the index of the sample at which a shock starts, or None if the signal shows no shock.
 
-    Either the quiet before it is far longer than its rise, or the record starts near zero and decays. Steady vibration
-    that happens to start on a crest or a zero crossing does neither.
+    Either the quiet before a shock is far longer than its rise, or the record starts near zero and decays. Steady
+    vibration that happens to start on a crest or a zero crossing does neither.
     """
     opening = samples[:_NOISE_SAMPLES].astype(float)
     # Second differences leave out any smooth signal. Their median is 1.65 standard deviations of white noise.
     noise = float(np.median(np.abs(np.diff(opening, 2)))) / 1.65 if len(opening) > 2 else 0.0
     away = np.abs(samples - opening[0])
     peak = float(away.max())
-    onset, half_way = int(np.argmax(away > max(_QUIET * peak, 6 * noise))), int(np.argmax(away > peak / 2))
+    onset, half_way = int(np.argmax(away > max(_QUIET * peak, _BEYOND_NOISE * noise))), int(np.argmax(away > peak / 2))
     if not peak or max(noise, samples[: max(onset, 1)].std()) > _NOISIEST * peak:
         return None
     has_decayed = np.ptp(samples[-len(samples) // 10 - 1 :]) < _DECAYED * peak and half_way < len(samples) / 2

@@ -1,8 +1,7 @@
-"""Compares predicted with observed lives, in numbers and in words."""
+"""The tables and sentences of a campaign's results, shared by the terminal, the window and the report."""
 
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from itertools import product
 from statistics import geometric_mean
 
 from ..report import wording
@@ -13,18 +12,6 @@ from .results import Campaign, CampaignTest, WeibullFit
 STRESS_HEADINGS = ("Test", "Group", "Amplitude", "Life")
 
 
-@dataclass(frozen=True)
-class Agreement:
-    """How well an estimate predicts a group's failures. `ratio` is the geometric mean of predicted over observed."""
-
-    estimate: str
-    group: str
-    tests: int
-    ratio: float
-    within_2: int
-    within_3: int
-
-
 def estimate_names(campaign: Campaign) -> list[str]:
     return list(dict.fromkeys(name for test in campaign.tests for name in test.estimates))
 
@@ -33,20 +20,21 @@ def group_names(campaign: Campaign) -> list[str]:
     return list(dict.fromkeys(test.group for test in campaign.tests))
 
 
-def agreements(campaign: Campaign, fitted: bool) -> list[Agreement]:
-    """Return the agreement of each estimate in each group. Run-outs have no life, and are left out."""
-    found = []
-    for name in estimate_names(campaign):
-        for group in group_names(campaign):
-            ratios = [
-                test.lives(fitted)[name] / test.observed_life
-                for test in campaign.tests
-                if test.group == group and test.observed_life and not test.runout and name in test.lives(fitted)
-            ]
-            if ratios:
-                within = (sum(abs(math.log(ratio)) <= math.log(factor) for ratio in ratios) for factor in (2, 3))
-                found.append(Agreement(name, group, len(ratios), geometric_mean(ratios), *within))
-    return found
+def agreement_grid(campaign: Campaign, fitted: bool) -> Grid:
+    """Return a table of predicted over observed life (geometric mean) by estimate and group, without run-outs."""
+    rows = []
+    for name, group in product(estimate_names(campaign), group_names(campaign)):
+        ratios = [
+            test.lives(fitted)[name] / test.observed_life
+            for test in campaign.tests
+            if test.group == group and test.observed_life and not test.runout and name in test.lives(fitted)
+        ]
+        if ratios:
+            within = (str(sum(1 / factor <= ratio <= factor for ratio in ratios)) for factor in (2, 3))
+            title = wording.estimate_title(name)
+            rows.append([title, group or "–", str(len(ratios)), f"{geometric_mean(ratios):.3g}", *within])
+    titles = ["Estimate", "Group", "Failures", "Predicted / observed", "Within factor 2", "Within factor 3"]
+    return Grid(titles, rows, (1,))
 
 
 def observed(test: CampaignTest) -> str:
@@ -57,7 +45,7 @@ def observed(test: CampaignTest) -> str:
 
 
 def stress_rows(campaign: Campaign) -> list[tuple[str, ...]]:
-    """Return the rows under `STRESS_HEADINGS`, for a table of stresses and cycles."""
+    """Return each constant-amplitude test as a row of text under `STRESS_HEADINGS`."""
     return [
         (test.file, test.group, quantity(test.amplitude or 0.0), f"> {life} (run-out)" if test.runout else life)
         for test in campaign.tests
@@ -79,8 +67,8 @@ def weibull_lines(fit: WeibullFit, campaign: Campaign) -> list[tuple[str, str]]:
         ("Weibull fit", f"shape {fit.shape:.3g} and scale {scale}, from {_counted(fit.failures, fit.runouts)}"),
     ]
     curve = "fitted" if campaign.sn_fit else "setup's"
-    scaling = f"differ, so the {curve} S-N curve scales each life to the load of {fit.scaled_to}"
-    return lines + [("Loads", f"{scaling}; the interval leaves out the curve's own error")] * bool(fit.scaled_to)
+    scaling = f"they differ, so the {curve} S-N curve scales each life to the load of {fit.scaled_to}"
+    return lines + [("Test loads", f"{scaling}; the interval omits that curve's error")] * bool(fit.scaled_to)
 
 
 def _counted(failures: int, runouts: int) -> str:
@@ -97,9 +85,9 @@ def fit_lines(campaign: Campaign) -> list[tuple[str, str]]:
     life, low, high = map(wording.cycles if in_cycles else wording.span, (fit.middle_life, *fit.middle_life_interval))
     lines = [
         ("Fitted to", tests if in_cycles else f"{tests}, from {fit.estimate}"),
-        ("Slope k", f"{fit.k:.2f} (90 % confidence interval {fit.k_interval[0]:.2f} to {fit.k_interval[1]:.2f})"),
-        ("Constant C", f"{fit.C:.3g} ({fit.C_interval[0]:.2g} to {fit.C_interval[1]:.2g}; for MPa; depends on k)"),
-        ("Life at mid level", f"{life} ({low} to {high}) at {quantity(fit.middle_stress)}"),
+        ("S-N slope k", f"{fit.k:.2f} (90 % confidence interval {fit.k_interval[0]:.2f} to {fit.k_interval[1]:.2f})"),
+        ("S-N constant C", f"{fit.C:.3g} ({fit.C_interval[0]:.2g} to {fit.C_interval[1]:.2g}; for MPa; depends on k)"),
+        ("Life at the middle stress", f"{life} ({low} to {high}) at {quantity(fit.middle_stress)}"),
         ("Scatter", f"{fit.scatter:.3f} in log10 life, a factor of {10**fit.scatter:.2f} per standard deviation"),
     ]
     if fit.fatigue_limit and (ends := fit.fatigue_limit_interval):
@@ -118,11 +106,10 @@ def summary(campaign: Campaign) -> Iterator[Text | Grid]:
             life = test.lives(fitted=False).get(test.recommended or "")
             predicted = "error" if test.error else f"{wording.span(life)} ({test.recommended})" if life else "–"
             rows.append((test.name, test.group, test.hotspot or "", observed(test), predicted))
-        yield Grid(["File", "Group", "Hotspot", "Observed", "Predicted with the setup's curve"], rows, (0,))
-    if found := agreements(campaign, fitted=bool(campaign.sn_fit)):
-        yield Text("With the fitted curve:" if campaign.sn_fit else "With the setup's curve:", "quiet")
-        rows = [(a.estimate, a.group, str(a.tests), f"{a.ratio:.3g}", str(a.within_2), str(a.within_3)) for a in found]
-        yield Grid(["Estimate", "Group", "Failures", "Predicted / observed", "Within ×2", "Within ×3"], rows)
+        yield Grid(["File", "Group", "Hotspot", "Observed life", "Life with the setup's S-N curve"], rows, (0,))
+    if (grid := agreement_grid(campaign, fitted=bool(campaign.sn_fit))).rows:
+        yield Text("With the fitted S-N curve:" if campaign.sn_fit else "With the setup's S-N curve:", "quiet")
+        yield grid
     yield from (Text(f"{label}: {text}") for label, text in fit_lines(campaign))
     yield from (Text(f"{label}: {text}") for fit in campaign.weibull for label, text in weibull_lines(fit, campaign))
     if campaign.sn_fit_error:

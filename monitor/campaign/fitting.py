@@ -1,4 +1,4 @@
-"""Chooses the tests that a curve is fitted to, and gives every test its lives under that curve."""
+"""Fits an S-N curve to a campaign's tests, and computes every test's lives with that curve."""
 
 import math
 from dataclasses import asdict
@@ -9,9 +9,13 @@ import numpy as np
 from ...analysis.fatigue.sn_fit import SLOPES, Fit, FitError, fit_sn, log_sum_at
 from .results import Campaign, FitPoint, SNFit
 
-Load = dict[str, Any]  #: What `task` keeps of a hotspot for the fit.
+Load = dict[str, Any]  #: A hotspot's load, as `task` stores it for the fit: damage sums at many S-N slopes.
 
-_CONSTANT_AMPLITUDE_TOLERANCE = 0.03  # Relative. A random load's two amplitudes differ by 20 % or more.
+# A load has a constant amplitude if its equivalent and damage-weighted amplitudes agree to this fraction. Those of a
+# random load differ by 20 % or more.
+_CONSTANT_AMPLITUDE_TOLERANCE = 0.03
+_SCATTERS = 5e-5, 2  # In log10 life: the range that a setup accepts, when rounded to four decimals.
+_LARGEST_LOG = 700  # The exponential of a larger number overflows.
 
 
 def add_fit(campaign: Campaign, loads: dict[int, Load], estimate: str, group: str | None) -> None:
@@ -37,9 +41,8 @@ def add_fit(campaign: Campaign, loads: dict[int, Load], estimate: str, group: st
     for i, load in loads.items():
         log_c = math.log(fit.C * load["critical_damage"])
         logs = {name: log_c - float(log_sum_at(each, fit.k)) for name, each in load["log_sums"].items()}
-        tests[i].fitted_lives = {
-            name: math.exp(logs[name]) for name in tests[i].estimates if abs(logs.get(name, 700)) < 700
-        }
+        finite = (name for name in tests[i].estimates if abs(logs.get(name, math.inf)) < _LARGEST_LOG)
+        tests[i].fitted_lives = {name: math.exp(logs[name]) for name in finite}
 
     points = []
     for i, life in zip(used, lives, strict=True):
@@ -49,7 +52,7 @@ def add_fit(campaign: Campaign, loads: dict[int, Load], estimate: str, group: st
     failed = [point.amplitude for point in points if not tests[point.test].runout]
     critical, ultimate = (loads[used[0]][key] for key in ("critical_damage", "ultimate"))
     if any(loads[i]["critical_damage"] != critical for i in used):
-        campaign.notes.append("The tests' setups differ in `critical_damage`. Each was fitted with its own.")
+        campaign.notes.append("The tests' setups differ in `critical_damage`. Each test was fitted with its own.")
     # The damage-weighted mean amplitude of a load equals its equivalent amplitude only if all its cycles are alike.
     weighted = np.exp(log_sum_at(sums, fit.k, derivative=1))
     constant = np.allclose(weighted, [point.amplitude for point in points], rtol=_CONSTANT_AMPLITUDE_TOLERANCE)
@@ -86,7 +89,7 @@ def over_life(load: Load, life: float | None) -> Load:
 
 
 def life_factors(load: Load, life: float | None) -> dict[str, float]:
-    """Return for each estimate the ratio of two lives: under the load up to `life`, and under the whole recording's."""
+    """Return each estimate's life under the mean load up to `life`, over its life under the recording's mean load."""
     k, own = float(np.clip(load["slope"], SLOPES[0], SLOPES[-1])), over_life(load, life)
     if own is load:
         return {}
@@ -97,17 +100,15 @@ def life_factors(load: Load, life: float | None) -> dict[str, float]:
 
 
 def _limit_note(limit: float, constant_amplitude: bool) -> str:
-    found = f"The run-outs show a fatigue limit near {limit:.3g} MPa, so those below it do not count towards the slope."
+    found = f"The run-outs show a fatigue limit near {limit:.3g} MPa, so tests below it do not affect the slope."
     if constant_amplitude:
         return f"{found} Under random load, cycles below the limit do damage too: remove `endurance_limit` for that."
-    return (
-        f"{found} It is an equivalent amplitude of these varying loads, so the `[sn_curve]` block has the slope alone."
-    )
+    return f"{found} That limit is an equivalent amplitude of varying loads, so `[sn_curve]` leaves it out."
 
 
 def _block(fit: Fit, critical: float, ultimate: float | None, endurance_limit: float | None) -> str:
     lines = ["[sn_curve]", f"k = {fit.k:.5f}", f"C = {fit.C:.5e}", 'stress = "amplitude"']
     lines += [f"endurance_limit = {endurance_limit:.4g}"] if endurance_limit else []
-    lines += [f"scatter = {fit.scatter:.4f}"] * (5e-5 < fit.scatter <= 2)
+    lines += [f"scatter = {fit.scatter:.4f}"] * (_SCATTERS[0] < fit.scatter <= _SCATTERS[1])
     lines += [f"critical_damage = {critical!r}"] * (critical != 1) + [f"ultimate = {ultimate!r}"] * bool(ultimate)
     return "\n".join(lines)

@@ -1,4 +1,4 @@
-"""Which tests make up a campaign, from a table or a folder."""
+"""Lists the tests of a campaign, from a table or a folder."""
 
 import math
 import os
@@ -16,12 +16,12 @@ _RECORDINGS = (".h5", ".hdf5")
 _MEASUREMENTS = (".tdms", ".lvm", ".mat", ".uff", ".unv", ".wav", ".rsp", ".rpc", ".npy", ".npz")
 _MEASUREMENTS += (".dxd", ".d7d", ".mf4", ".mdf", ".ide", ".raw")
 _TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".gz", ".zip", ".bz2", ".xz")
-_LARGEST_LIST = 2**20  # bytes
+_LARGEST_LIST = 2**20  # Bytes. A larger table in a folder is a measurement, and no list of tests.
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One test of a campaign. `file` is its name as listed. With a `problem` it is not analysed."""
+    """One test of a campaign. `file` is its name as listed. A test with a `problem` is not analysed."""
 
     file: str
     path: Path
@@ -37,7 +37,7 @@ def read_plan(source: Path | Table, has_setup: bool) -> tuple[list[Entry], list[
     later = _continuations({entry.path for entry in entries})
     if isinstance(source, Path):
         return [entry for entry in entries if entry.path not in later], notes
-    problem = "This is an earlier part of the test in {}, which includes it. List the last part only."
+    problem = "This file is an earlier part of the test in {}, which includes it. List the last part only."
     return [replace(e, problem=problem.format(later[e.path].name)) if e.path in later else e for e in entries], notes
 
 

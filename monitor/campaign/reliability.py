@@ -1,4 +1,4 @@
-"""Fits a Weibull distribution to each group of like tests, for its B10 life."""
+"""Fits a Weibull distribution to each group of similar tests, for its B10 life."""
 
 from dataclasses import asdict
 from statistics import median_low
@@ -6,13 +6,12 @@ from statistics import median_low
 from ...analysis.fatigue.weibull import LEAST_FAILURES, fit_weibull, median_ranks
 from .results import Campaign, CampaignTest, WeibullFit
 
-#: Loads are alike while their predicted lives agree within this factor. For a slope of 6 that is a factor of
-#: `_LIKE_RMS` in stress, which like samples owe to their damping alone.
-_LIKE_LIVES, _LIKE_RMS = 3.0, 1.2
+_LIKE_LIVES = 3.0  # Loads count as equal while their predicted lives agree within this factor.
+_LIKE_RMS = 1.2  # The matching factor in stress at an S-N slope of 6. Differences in damping alone cause so much.
 
 
 def add_weibull_fits(campaign: Campaign) -> None:
-    """A table of stresses and cycles gets one fit for each amplitude of a group."""
+    """Add a Weibull fit for each group with enough failures; for constant-amplitude tests, one for each amplitude."""
     groups: dict[tuple[str, float | None], list[CampaignTest]] = {}
     for test in (test for test in campaign.tests if test.observed_life and not test.error):
         groups.setdefault((test.group, test.amplitude), []).append(test)
@@ -22,9 +21,7 @@ def add_weibull_fits(campaign: Campaign) -> None:
             continue
         if not (at_one_load := _at_one_load(tests, campaign)):
             where = f" of group {group}" if group else ""
-            campaign.notes.append(
-                f"No B10 life is given for the tests{where}: their levels differ. Group them by level."
-            )
+            campaign.notes.append(f"No B10 life is given for the tests{where}: their levels differ. Group by level.")
         elif fit := fit_weibull(lives := at_one_load[0], runouts):
             counts = {"failures": runouts.count(False), "runouts": runouts.count(True)}
             about = {"group": group, "amplitude": amplitude, "scaled_to": at_one_load[1]}

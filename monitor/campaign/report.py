@@ -56,13 +56,7 @@ def _curves(campaign: Campaign) -> Iterator[Block]:
             yield Heading(f"Predicted against observed life, with {curve}")
             yield Plots(list(plots.values()), columns=3)
             yield Text("Above the diagonal, the predicted life is longer than the observed life.", "quiet")
-            rows = [
-                [wording.estimate_title(each.estimate), each.group or "–", str(each.tests), f"{each.ratio:.3g}"]
-                + [str(each.within_2), str(each.within_3)]
-                for each in comparison.agreements(campaign, fitted)
-            ]
-            titles = ["Estimate", "Group", "Failures", "Predicted / observed", "Within factor 2", "Within factor 3"]
-            yield Grid(titles, rows, (1,))
+            yield comparison.agreement_grid(campaign, fitted)
 
 
 def _life(test: CampaignTest, name: str) -> str:
@@ -86,7 +80,7 @@ def _tests(campaign: Campaign) -> Iterator[Block]:
                 for test in analysed
             ]
             yield Grid(["File", "Group", "Hotspot", "Observed", *map(wording.estimate_title, some)], rows, (0, 1, 2))
-        yield Text("Lives are with the setup's curve. † Recommended. * The data breaks its assumptions.", "quiet")
+        yield Text("Lives use the setup's S-N curve. † Recommended. * The estimate's assumptions fail.", "quiet")
         yield from (Text(" ".join(test.remarks), "quiet", f"{test.name}:") for test in analysed if test.remarks)
 
 

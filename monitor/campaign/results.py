@@ -42,7 +42,7 @@ class HotspotLives(_Record):
 
 
 class CampaignTest(_Record):
-    """One test. `file` is as the table gives it, and `path` where it is. With an `error` there are no results.
+    """One test of a campaign. `file` is its name as listed. A test with an `error` has no results.
 
     `observed_life` is a lower bound for a `runout`, and None for a test not known to have ended either way. `hotspot`
     is the one that is compared with it. `fitted_lives` are each estimate's under the fitted curve.
@@ -51,8 +51,8 @@ class CampaignTest(_Record):
 
     file: str
     path: Path
-    relative_path: str  #: From the folder of the results, so that they can be moved together.
-    specimen: str | None = None  #: Its name, where the file holds several.
+    relative_path: str  #: Relative to the results' folder, so that both can be moved together.
+    specimen: str | None = None  #: The specimen's name, if the file holds several.
     group: str = ""
     observed_life: float | None = None
     life_from: Literal["table", "recording"] | None = None
@@ -65,7 +65,7 @@ class CampaignTest(_Record):
     hotspot: str | None = None
     hotspots: dict[str, HotspotLives] = {}
     fitted_lives: dict[str, float] = {}
-    life_factors: dict[str, float] = {}  #: On a stepped test's lives, for the levels played over its observed life.
+    life_factors: dict[str, float] = {}  #: Correct a stepped test's lives for the levels up to its observed life.
 
     @property
     def name(self) -> str:
@@ -92,7 +92,7 @@ class CampaignTest(_Record):
 
 
 class FitPoint(_Record):
-    """A test as the constant amplitude that does the same damage in as many cycles. `test` is its index."""
+    """A point of the S-N diagram: the constant amplitude with the damage of test number `test` in as many cycles."""
 
     test: int
     amplitude: float
@@ -100,7 +100,7 @@ class FitPoint(_Record):
 
 
 class SNFit(_Record):
-    """A fitted S-N curve (see `analysis.sn_fit.Fit`), with its tests and its `[sn_curve]` table as `toml`."""
+    """A fitted S-N curve (see `analysis.fatigue.sn_fit.Fit`), with its tests and its `[sn_curve]` table as `toml`."""
 
     k: float
     C: float
@@ -121,7 +121,7 @@ class SNFit(_Record):
     toml: str
 
     def outline(self) -> tuple[list[float], list[float]]:
-        """Return the cycles and amplitudes at the corners of the curve, over the range of the tests."""
+        """Return the cycles and amplitudes at the corners of the S-N curve, over the range of the tests."""
         amplitudes = [point.amplitude for point in self.points]
         ends = [1.15 * max(amplitudes), self.fatigue_limit or min(amplitudes) / 1.15]
         cycles = [self.critical_damage * self.C / amplitude**self.k for amplitude in ends]
@@ -131,7 +131,7 @@ class SNFit(_Record):
 
 
 class WeibullFit(_Record):
-    """As `analysis.fatigue.weibull.Weibull`, for one group. `points` are the failures' lives and median ranks.
+    """A Weibull distribution fitted to one group's lives. `points` are the failures' lives and median ranks.
 
     Where the tests' loads differ, their lives are scaled to the load of the test that `scaled_to` names.
     """
@@ -151,7 +151,7 @@ class WeibullFit(_Record):
 class Campaign(Presentable, _Record):
     """The results of a campaign. `sn_fit_error` says why an S-N curve could not be fitted.
 
-    `life_unit` is that of every life in it: "cycles" for a table of stresses and cycles, which has no times.
+    `life_unit` is the unit of every life: "cycles" for a table of stresses and cycles, which has no times.
     """
 
     source: str

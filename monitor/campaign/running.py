@@ -1,4 +1,4 @@
-"""A campaign from start to end: plan, analyse what is not finished, fit, and write the outputs."""
+"""Runs a campaign: lists its tests, analyses those with no stored results, fits curves, and writes the outputs."""
 
 import json
 import math
@@ -29,6 +29,9 @@ from .task import Outcome, Task
 from .workers import on_cluster, on_processes
 
 _USUAL = ("narrowband", "dirlik", *RUNNING)
+_MOST_WORKERS = 32  # Processes, by default. Windows cannot wait on more than about 60.
+_NOTABLE = 0.1  # A stated life that differs from the recording by more than this fraction gets a remark.
+_FORECASTS = ("crack_growing", "time_left")  # Events that add nothing once the specimen is known to have failed.
 
 
 @dataclass(frozen=True)
@@ -47,61 +50,55 @@ class Settings:
 
 
 FileAndLife = tuple[Path, float | None]
+Progress = Callable[[int, int, str], None]  #: Is called with the number of files done, their total, and a message.
 
 
 def default_folder(source: Path) -> Path:
     return source / "campaign-results" if source.is_dir() else source.parent / f"{source.stem}-results"
 
 
-def run_campaign(
-    source: Path, folder: Path, settings: Settings, progress: Callable[[int, int, str], None] = lambda *_: None
-) -> Campaign:
-    """Run the campaign in a table or folder. `progress` is called with the files done, their total and a message."""
+def run_campaign(source: Path, folder: Path, settings: Settings, progress: Progress = lambda *_: None) -> Campaign:
+    """Run the campaign of the tests in a table or a folder. Its results are also written to `folder`."""
     listed = source if source.is_dir() else read_table(source, settings.decimal)
     if isinstance(listed, Table) and is_stress_table(listed):
-        return _fit_stress_table(listed, folder, settings)
-    entries, notes = read_plan(listed, settings.setup is not None)
-    _check(settings, [entry.group for entry in entries])
-    store = Store(folder, source)
+        tests, notes = read_stress_table(listed, folder.resolve())
+        _check(settings, [test.group for test in tests])
+        if settings.setup or settings.hotspot or settings.estimates or settings.fit not in (None, "rainflow"):
+            notes.append("The table lists no files, so no setup, hotspot or estimate is used.")
+        store, estimate, unit = Store(folder, source), "rainflow", "cycles"
+        loads = {i: constant_load(test.amplitude) for i, test in enumerate(tests) if test.amplitude}
+    else:
+        entries, notes = read_plan(listed, settings.setup is not None)
+        _check(settings, [entry.group for entry in entries])
+        if repeated := [path.name for path, count in Counter(entry.path for entry in entries).items() if count > 1]:
+            notes.append(f"Listed more than once, and counted as a specimen each time: {', '.join(repeated)}.")
+        store, estimate, unit = Store(folder, source), settings.fit, "s"
+        tests, loads = _analysed_tests(entries, store, settings, progress)
+    name = source.resolve().name
+    campaign = Campaign(source=name, command=settings.command, tests=tests, notes=notes, life_unit=unit)
+    try:
+        if estimate:
+            add_fit(campaign, loads, estimate, settings.fit_group)
+    except FitError as error:
+        campaign.sn_fit_error = str(error)
+    add_weibull_fits(campaign)
+    write_outputs(campaign, store)
+    return campaign
+
+
+def _analysed_tests(
+    entries: list[Entry], store: Store, settings: Settings, progress: Progress
+) -> tuple[list[CampaignTest], dict[int, Load]]:
+    """Analyse the listed files. Returns a test for each specimen, and the tests' loads for the S-N fit by index."""
     outcomes = _analyse([(entry.path, entry.life) for entry in entries if not entry.problem], store, settings, progress)
     found: list[Outcome] = [{"error": e.problem} if e.problem else outcomes[e.path, e.life] for e in entries]
     parts = [part for entry, outcome in zip(entries, found, strict=True) for part in _by_specimen(entry, outcome)]
     tests = [_test(entry, outcome, store, settings.hotspot) for entry, outcome in parts]
-    if repeated := [path.name for path, count in Counter(entry.path for entry in entries).items() if count > 1]:
-        notes.append(f"Listed more than once, and counted as a specimen each time: {', '.join(repeated)}.")
-    campaign = Campaign(source=source.resolve().name, command=settings.command, tests=tests, notes=notes)
-    if settings.fit:
-        loads = {i: parts[i][1]["loads"][test.hotspot] for i, test in enumerate(tests) if test.hotspot}
-        _fit(campaign, loads, settings.fit, settings.fit_group)
-    add_weibull_fits(campaign)
-    write_outputs(campaign, store)
-    return campaign
-
-
-def _fit_stress_table(table: Table, folder: Path, settings: Settings) -> Campaign:
-    """Fit an S-N curve to a table of stresses and cycles, which has no signals to analyse."""
-    tests, notes = read_stress_table(table, folder.resolve())
-    _check(settings, [test.group for test in tests])
-    if settings.setup or settings.hotspot or settings.estimates or settings.fit not in (None, "rainflow"):
-        notes.append("The table lists no files, so no setup, hotspot or estimate is used.")
-    store, name = Store(folder, table.path), table.path.resolve().name
-    campaign = Campaign(source=name, command=settings.command, tests=tests, notes=notes, life_unit="cycles")
-    loads = {i: constant_load(test.amplitude) for i, test in enumerate(tests) if test.amplitude}
-    _fit(campaign, loads, "rainflow", settings.fit_group)
-    add_weibull_fits(campaign)
-    write_outputs(campaign, store)
-    return campaign
-
-
-def _fit(campaign: Campaign, loads: dict[int, Load], estimate: str, group: str | None) -> None:
-    try:
-        add_fit(campaign, loads, estimate, group)
-    except FitError as error:
-        campaign.sn_fit_error = str(error)
+    return tests, {i: parts[i][1]["loads"][test.hotspot] for i, test in enumerate(tests) if test.hotspot}
 
 
 def _check(settings: Settings, groups: list[str]) -> None:
-    """Refuse unknown names and an unusable setup now, rather than after hours of reading."""
+    """Refuse an unknown estimate, group or hotspot, or an unusable setup, before any file is analysed."""
     methods = [*METHODS, *RUNNING]
     choices = [("estimate", name, methods) for name in (*settings.estimates, settings.fit)]
     choices.append(("group", settings.fit_group, list(dict.fromkeys(filter(None, groups)))))
@@ -115,7 +112,7 @@ def _check(settings: Settings, groups: list[str]) -> None:
 
 
 def _analyse(
-    tests: list[FileAndLife], store: Store, settings: Settings, progress: Callable[[int, int, str], None]
+    tests: list[FileAndLife], store: Store, settings: Settings, progress: Progress
 ) -> dict[FileAndLife, Outcome]:
     text, name = (settings.setup.text, settings.setup.name) if settings.setup else (None, "")
     estimates = tuple(sorted({*settings.estimates, settings.fit or "rainflow"} - {*_USUAL}))
@@ -123,7 +120,7 @@ def _analyse(
     key = text, estimates, Task.version, SLOPES, "by specimen"
 
     def kept(path: Path, life: float | None) -> Outcome | None:
-        """Return the stored outcome of a test. That of a whole file also serves any longer life."""
+        """Return the stored outcome of a test. The outcome of a whole file also holds for any longer life."""
         whole = store.finished(path, (*key, None))
         return whole if whole and whole["played"] <= (life or math.inf) else store.finished(path, (*key, life))
 
@@ -138,11 +135,11 @@ def _analyse(
     if settings.scheduler and waiting:
         finished = on_cluster(waiting, settings.scheduler, say)
     else:
-        finished = on_processes(waiting, settings.jobs or _most_workers())
+        finished = on_processes(waiting, settings.jobs or min(cores(), _MOST_WORKERS))
     with closing(finished):
         for task, outcome in finished:
             path = Path(task.path)
-            outcomes[path, task.life] = json.loads(json.dumps(outcome))  # The same, whether fresh or resumed.
+            outcomes[path, task.life] = json.loads(json.dumps(outcome))  # So that it equals a stored one.
             if "error" not in outcome:
                 is_whole = not outcome["left_out"] and outcome["played"] <= (task.life or math.inf)
                 store.keep(path, (*key, None if is_whole else task.life), outcome)
@@ -154,11 +151,6 @@ def _size(path: Path) -> int:
     with suppress(OSError):
         return path.stat().st_size
     return 0
-
-
-def _most_workers() -> int:
-    """Windows cannot wait on more than about 60 workers."""
-    return min(cores(), 32)
 
 
 def _by_specimen(entry: Entry, outcome: Outcome) -> list[tuple[Entry, Outcome]]:
@@ -188,11 +180,12 @@ def _test(entry: Entry, outcome: Outcome, store: Store, hotspot: str | None) -> 
     counted = (document["hotspots"][hotspot] if hotspot else document)["test_time"]
     _settle_life(test, counted, document["failure"])
     test.life_factors = life_factors(outcome["loads"][hotspot], test.observed_life) if hotspot else {}
-    if len(document["levels"]) > 1 and (test.observed_life or 0) > 1.1 * counted:
-        test.remarks.append("The life is longer than the recording, so its last steady level is assumed to continue.")
-    if outcome["left_out"] > 0.1 * (entry.life or 0):
+    if len(document["levels"]) > 1 and (test.observed_life or 0) > (1 + _NOTABLE) * counted:
+        test.remarks.append("The life is longer than the recording, so the last steady level is assumed to continue.")
+    if outcome["left_out"] > _NOTABLE * (entry.life or 0):
         test.remarks.append(f"The {wording.span(outcome['left_out'])} of signal after the life given is left out.")
-    events = [event for event in document["events"] if event["level"] != "note" and event["kind"] not in FAILURES]
+    known = (*FAILURES, *_FORECASTS) if test.observed_life and not test.runout else FAILURES
+    events = [event for event in document["events"] if event["level"] != "note" and event["kind"] not in known]
     test.remarks += {e["message"] if e["kind"] == "file" else e["kind"]: e["message"] for e in events}.values()
     return test
 
@@ -203,8 +196,8 @@ def _settle_life(test: CampaignTest, counted: float, failure: dict[str, float] |
     if not given and (found := detected or (counted if test.runout else None)):
         test.observed_life, test.life_from = found, "recording"
     elif not given:
-        test.remarks.append("No life is given and no failure was detected, so it is neither plotted nor fitted.")
-    if detected and (test.runout or (given and abs(given / detected - 1) > 0.1)):
+        test.remarks.append("No life is given and no failure was detected, so the test is not plotted or fitted.")
+    if detected and (test.runout or (given and abs(given / detected - 1) > _NOTABLE)):
         test.remarks.append(
             f"The table disagrees with the recording, which shows a failure at {wording.span(detected)}."
         )

@@ -1,4 +1,4 @@
-"""The folder of a campaign's results: finished tests to resume from, and outputs that only it may replace."""
+"""A campaign's results folder. It stores finished tests for resuming, and replaces only outputs that it wrote."""
 
 import hashlib
 import json
@@ -13,7 +13,7 @@ from ..runs.marks import marks_file
 from .results import RESULTS_NAME, relative
 
 TABLE_NAME, REPORT_NAME, PDF_NAME = "lives.csv", "report.html", "report.pdf"
-_SAMPLE = 2**16  # bytes
+_SAMPLE = 2**16  # Bytes at each end of a file that are hashed.
 
 
 def stamps(path: Path, parts: Iterable[Path]) -> dict[str, Any]:
@@ -69,7 +69,7 @@ class Store:
         return self._draft()
 
     def publish(self, name: str) -> None:
-        """Put the draft in place in one step, so that an interruption leaves no half-written output."""
+        """Rename the draft file to the output `name` in one step, so that no output is ever half-written."""
         self._check(name)
         self._receipt(self._draft()).touch()
         try:
@@ -87,7 +87,7 @@ class Store:
         return self._own / f"{_digest(relative(path, self.folder), settings)}.json"
 
     def _receipt(self, file: Path) -> Path:
-        """Return the path of an empty file whose name, a hash, proves that this campaign wrote this content."""
+        """Return the path of an empty file whose name, a hash, proves that the campaign wrote `file`'s content."""
         with file.open("rb") as content:
             return self._own / f"{_digest(self._source, hashlib.file_digest(content, 'sha256').hexdigest())}.written"
 

@@ -1,4 +1,4 @@
-"""A table of constant-amplitude tests with no files: stress against cycles, as fatigue papers print it."""
+"""Reads a table of constant-amplitude tests with no signal files: stress against cycles to failure."""
 
 import math
 import re
@@ -53,19 +53,15 @@ def read_stress_table(table: Table, results: Path) -> tuple[list[CampaignTest], 
                 runout=runouts[row],
             )
         )
-    used = [
-        columns[kind],
-        life,
-        *(columns[name] for name in ("specimen", "group", "runout", "failed") if name in columns),
-    ]
-    notes += unused_columns(table, used)
+    others = [columns[name] for name in ("specimen", "group", "runout", "failed") if name in columns]
+    notes += unused_columns(table, [columns[kind], life, *others])
     if not parse_unit(table.units[columns[kind]]):
         notes.append(f"The column {table.names[columns[kind]]!r} has no unit, and is taken to be in MPa.")
     return tests, notes
 
 
 def constant_load(amplitude: float) -> Load:
-    """Return a load of one cycle a second, so that the fit's lives in seconds are lives in cycles."""
+    """Return a constant-amplitude load of one cycle a second, so that a fitted life in seconds is one in cycles."""
     log_sums = {"rainflow": (np.array(SLOPES) * math.log(amplitude)).tolist()}
     return {"log_sums": log_sums, "cycle_rate": 1.0, "critical_damage": 1.0, "ultimate": None}
 
@@ -76,6 +72,6 @@ def _cycles_per_count(table: Table, column: int, is_named_cycles: bool) -> float
     if unit.lower() not in _CYCLES_PER_COUNT:
         raise FileError(
             f"{table.path}: {table.names[column]!r} {f'is in {unit!r}' if unit else 'has no unit'}. With no files, "
-            "lives must be counts of cycles: give them so, and head the column 'life (cycles)'."
+            "lives must be in cycles. Convert them, and name the column 'life (cycles)'."
         )
     return _CYCLES_PER_COUNT[unit.lower()]

@@ -1,4 +1,4 @@
-"""The columns of a campaign's table, under the headings that people give them."""
+"""Finds the columns of a campaign's table by their usual headings, and reads groups and run-outs."""
 
 import re
 from collections.abc import Collection
@@ -54,7 +54,7 @@ def read_groups(table: Table, columns: dict[str, int]) -> list[str]:
 
 
 def is_summary(name: str) -> bool:
-    """Whether a row's name shows that it sums up the rows above, and is no test."""
+    """Whether a row's name, such as "Total" or "Mean", shows that the row is a summary and no test."""
     return plain(name).rstrip(":") in _SUMMARIES
 
 

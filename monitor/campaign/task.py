@@ -1,4 +1,4 @@
-"""One test of a campaign, analysed in one pass on whichever process or machine it is sent to."""
+"""Analyses one test of a campaign in one pass. This runs in a worker process, or on a cluster."""
 
 import math
 from contextlib import closing, suppress
@@ -29,8 +29,9 @@ from .store import stamps
 
 Outcome = dict[str, Any]  #: JSON: "error" alone, or the "specimens", each with its "document" and "loads".
 
-_NEAR_ENOUGH = 0.002  # The share of a stated life by which the signal counted may fall short of it.
-_REFERENCE = 100.0  # MPa. Powers of stress are taken about it, so that none overflows.
+_NEAR_ENOUGH = 0.002  # The fraction of a stated life by which the signal counted may fall short of it.
+_REFERENCE = 100.0  # MPa. Stresses are divided by this before they are raised to a power, to avoid overflow.
+_BRIEF, _BRIEF_SECONDS = 1 / 3, 60  # A level under this fraction of the longest, and these seconds, is only a check.
 
 
 @dataclass(frozen=True)
@@ -72,13 +73,13 @@ def _outcome(source: FileSource, life: float) -> Outcome:
     if not several and all(hotspot.relative for hotspot in source.model.hotspots):
         raise ValueError(f"{source.path}: its setup has no hotspot with an S-N curve. Give one with `--setup`.")
     before = stamps(Path(source.path), source.file.parts)
-    told = [*source.warnings(), *source.events(), *marks_beside(source)]
-    whole, over_life = _analyse(source, told, life)
+    reported = [*source.warnings(), *source.events(), *marks_beside(source)]
+    whole, over_life = _analyse(source, reported, life)
     result = whole.result()
     failure, rate = result.failure, source.sample_rate
     analysis = over_life if over_life and not (failure and failure.time * rate <= over_life.position) else whole
     if analysis is not whole:
-        # A later failure counts for nothing, but is reported, since it contradicts the life given.
+        # A later failure does not change the results, but is reported, since it contradicts the life given.
         later = [event for event in result.events if failure and event.kind in DETECTED]
         result = replace(counted := analysis.result(), failure=failure, events=(*counted.events, *later))
     is_cut = analysis.position != source.frames
@@ -89,7 +90,7 @@ def _outcome(source: FileSource, life: float) -> Outcome:
         "setup_text": source.setup.text,
         "simulated": source.file.simulated,
         "stamps": before,
-        "played": _played(analysis),
+        "played": _test_time(analysis),
         "left_out": (whole.position - analysis.position) / rate,
     }
 
@@ -108,8 +109,8 @@ def _specimen(analysis: Analysis, result: Result, ends_at_failure: bool, is_cut:
     return {"document": document, "critical": result.critical_hotspot, "loads": strict(loads)}
 
 
-def _played(analysis: Analysis) -> float:
-    """Return the test time so far, in seconds."""
+def _test_time(analysis: Analysis) -> float:
+    """Return the seconds for which the shaker has run so far."""
     return analysis.rig.test_time(analysis.rig.timeline())
 
 
@@ -118,7 +119,7 @@ def _has_begun(analysis: Analysis) -> bool:
     return analysis.model.base is None or any(each.rms > ACTIVE for each in analysis.rig.timeline().stretches)
 
 
-def _analyse(source: FileSource, told: list[Event], life: float) -> tuple[Analysis, Analysis | None]:
+def _analyse(source: FileSource, reported: list[Event], life: float) -> tuple[Analysis, Analysis | None]:
     """Analyse a file up to its end, or until all specimens have failed.
 
     Also returns the analysis as it stood at the end of the stated `life`, if the signal goes on beyond that.
@@ -126,10 +127,10 @@ def _analyse(source: FileSource, told: list[Event], life: float) -> tuple[Analys
     curves = [PowerLaw(k, _REFERENCE**k) for k in SLOPES]
     model = replace(source.model, limits=replace(source.model.limits, failures=None))
     analysis = Analysis(model, source.sample_rate, trial_curves=curves, ends_at_failure=True)
-    for event in told:
+    for event in reported:
         analysis.report(event)
-    last_word = max((event.time for event in told if event.kind in MARKS), default=0.0) * source.sample_rate
-    # The life cannot be over before this frame. Each pause puts it off, by a time that is known only afterwards.
+    last_mark = max((event.time for event in reported if event.kind in MARKS), default=0.0) * source.sample_rate
+    # The life cannot be over before this frame. Each pause delays it, by a time that is known only afterwards.
     life_ends, over_life = life * source.sample_rate, None
     for block in source.blocks(0, source.frames):
         if block is None:
@@ -138,11 +139,11 @@ def _analyse(source: FileSource, told: list[Event], life: float) -> tuple[Analys
         while not over_life and analysis.position + len(block) > life_ends + 1:
             now, block = np.split(block, [max(math.ceil(life_ends - analysis.position), 1)])
             analysis.feed(now)
-            if (left := life - _played(analysis) * _has_begun(analysis)) <= _NEAR_ENOUGH * life:
+            if (left := life - _test_time(analysis) * _has_begun(analysis)) <= _NEAR_ENOUGH * life:
                 over_life = analysis.flushed()
             life_ends = analysis.position + left * source.sample_rate
         analysis.feed(block)
-        if analysis.position > last_word and any(event.kind in FAILURES for event in analysis.limits_passed()):
+        if analysis.position > last_mark and any(event.kind in FAILURES for event in analysis.limits_passed()):
             break
     analysis.flush()
     return analysis, over_life
@@ -177,9 +178,9 @@ def _load(damage: HotspotDamage, trials: list[HotspotDamage], timeline: Timeline
     }
     played = [each for each in timeline.stretches if each.kind in ("level", "ramp")]
     if timeline.levels and len(played) > 1 and counts.duration:
-        # A brief check at the end is not what the test went on with.
-        longest = max(level.end - level.start for level in timeline.levels)
-        last = [level for level in timeline.levels if level.end - level.start >= min(longest / 3, 60)][-1]
+        # A brief check at the end is not the level at which the test continued.
+        brief = min(_BRIEF * max(level.end - level.start for level in timeline.levels), _BRIEF_SECONDS)
+        last = [level for level in timeline.levels if level.end - level.start >= brief][-1]
         edges = [time for each in played for time in (each.start, each.end)]
         edges = np.union1d(edges, np.linspace(edges[0], edges[-1], 40))
         load["test_time"] = counts.duration

@@ -1,4 +1,4 @@
-"""Runs tasks on local processes or on a Dask cluster. Each yields (task, outcome) as they finish."""
+"""Runs a campaign's tasks on local processes or on a Dask cluster, and yields each outcome as it finishes."""
 
 import multiprocessing
 import signal
@@ -17,7 +17,7 @@ Finished = Generator[tuple[Task, Outcome], None, None]
 
 
 @contextmanager
-def _deaf_to_ctrl_c() -> Iterator[None]:
+def _ignoring_ctrl_c() -> Iterator[None]:
     """Ignore Ctrl-C. A process started meanwhile inherits this, and so prints no traceback while it loads."""
     if threading.current_thread() is not threading.main_thread():
         yield
@@ -35,7 +35,7 @@ def on_processes(tasks: Sequence[Task], jobs: int) -> Finished:
     for workers in (min(jobs, len(tasks)), 1):
         pool, lost = ProcessPool(workers, context=context), []
         try:
-            with _deaf_to_ctrl_c():
+            with _ignoring_ctrl_c():
                 pending: dict[Any, Task] = {pool.schedule(run_task, [task]): task for task in tasks}
             while pending:
                 # A wait without a limit cannot be interrupted on Windows.
@@ -49,7 +49,7 @@ def on_processes(tasks: Sequence[Task], jobs: int) -> Finished:
             pool.join()
         tasks = lost
     for task in tasks:
-        cause = "It may be damaged, or memory may be short."
+        cause = "The file may be damaged, or memory may be short."
         yield task, {"error": f"{task.path}: the process analysing it died twice. {cause}"}
 
 
@@ -78,5 +78,5 @@ def on_cluster(tasks: Sequence[Task], address: str, say: Callable[[str], None]) 
                     outcome = future.result()
                 except Exception as error:
                     cause = f"{type(error).__name__}: {error}"
-                    outcome = {"error": f"{task.path}: the cluster lost it ({cause}). Run this again to resume."}
+                    outcome = {"error": f"{task.path}: it failed on the cluster ({cause}). Run the campaign again."}
                 yield task, outcome

@@ -1,9 +1,10 @@
-"""One axis of a qualification: its run analysed, its surveys compared, and what keeps it from passing."""
+"""Judges one axis of a qualification: analyses its run, compares its surveys, and lists any reasons not to pass."""
 
 from dataclasses import dataclass, replace
 from typing import Any
 
 from ...analysis.results import Result
+from ...analysis.specification import STEEPEST
 from ..campaign.store import stamps
 from ..report.acceptance import Finding, run_findings, verdict_of
 from ..report.provenance import Provenance, provenance
@@ -17,7 +18,7 @@ _VIEWS = ("reference", "levels", "cycles", "spectra", "modes")
 
 @dataclass(frozen=True)
 class AnalysedRun:
-    """An axis's run. Its `result` ends at each specimen's failure, and holds the views that a report needs."""
+    """The analysed run of one axis. Its `result` ends at each specimen's failure, and has a report's views."""
 
     run: FileRun
     result: Result
@@ -45,7 +46,7 @@ class Axis:
         return list(self.setup.tables.specimens) or ["specimen"]
 
     def share(self, specimen: str) -> float:
-        """Return the damage delivered to a specimen over that specified, at its least-tested mode."""
+        """Return the fraction of the specified damage that a specimen was given, at its least-tested mode."""
         result = self.run and self.run.result
         if not (result and (played := result.reference) and (own := result.specimens.get(specimen))):
             return 0.0
@@ -60,7 +61,7 @@ class Axis:
 
 
 def judge_axis(plan: Plan, name: str, earlier: Axis | None = None) -> Axis:
-    """Analyse what there is of an axis, unless nothing has changed since the `earlier` result."""
+    """Judge an axis from those of its files that exist. Returns the `earlier` result if nothing has changed."""
     steps: dict[Stage, Step] = {step.stage: step for step in plan.steps if step.axis == name}
     present = {stage: step.last_part for stage, step in steps.items() if step.path.is_file()}
     setup, acceptance = _with_damage_slope(plan.setups[name]), plan.acceptance(name)
@@ -93,10 +94,10 @@ def _analysed(run: FileRun) -> AnalysedRun:
 
 
 def _with_damage_slope(setup: Setup) -> Setup:
-    """Measure the damage delivered at the S-N curve's slope, unless the reference names a slope of its own."""
+    """Return the setup with the S-N curve's slope as its reference's slope, unless the reference has its own."""
     tables = setup.tables
     slope = tables.sn_curve and (tables.sn_curve.k or tables.sn_curve.curve().slope)
-    if not (slope and 1 <= slope <= 20 and tables.reference) or "slope" in tables.reference.model_fields_set:
+    if not (slope and 1 <= slope <= STEEPEST and tables.reference) or "slope" in tables.reference.model_fields_set:
         return setup
     reference = tables.reference.model_copy(update={"slope": slope})
     return replace(setup, tables=tables.model_copy(update={"reference": reference}))

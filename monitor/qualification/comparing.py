@@ -23,14 +23,15 @@ from ..setup.tables import AcceptanceSection
 from .survey_files import SurveyFile, read_survey, specimen_of
 
 _SAME = 0.002  # Two sensors of a specimen show one mode if its frequencies agree to this fraction, in both surveys.
+_SAME_PEAK_DB = 1.0  # They must also agree to this in the change of the peak.
 _NEAR_LISTED = 0.2  # A resonance takes the name of a mode in the setup within this fraction of its frequency.
-_GONE = 0.5  # A resonance has appeared or vanished if the other survey has less than this share of its peak there.
+_GONE = 0.5  # A resonance has appeared or vanished if the other survey has less than this fraction of its peak there.
 _NARROWEST = 1.2  # Highest over lowest frequency, for a survey to show that there is no resonance. A dwell cannot.
 
 
 @dataclass(frozen=True)
 class ModeChange:
-    """One resonance, at the `sensor` where it is highest. It is None in a survey that does not show it."""
+    """A resonance `before` and `after` a test, at the `sensor` where it is highest; None if a survey lacks it."""
 
     specimen: str
     sensor: str
@@ -44,7 +45,7 @@ class ModeChange:
 
     @property
     def shift(self) -> float | None:
-        """The change of frequency as a fraction, negative downwards."""
+        """The relative change of the resonance's frequency, negative for a drop."""
         return self.after.frequency / self.before.frequency - 1 if self.before and self.after else None
 
     @property
@@ -53,7 +54,7 @@ class ModeChange:
 
     @property
     def damping_change(self) -> float | None:
-        """The change of damping, as a fraction of the damping before."""
+        """The change of the resonance's damping, as a fraction of its damping before the test."""
         return self.after.damping / self.before.damping - 1 if self.before and self.after else None
 
 
@@ -73,7 +74,7 @@ class Comparison(Presentable):
 
     @property
     def reasons(self) -> list[str]:
-        passed = "No resonance has changed by more than is allowed." if self.modes else "Neither has a resonance."
+        passed = "No resonance has changed by more than is allowed." if self.modes else "No resonance was found."
         return reasons(self.findings) or [passed]
 
     @property
@@ -137,7 +138,7 @@ class Comparison(Presentable):
         return Grid(titles, rows, (0, 1), {i: "alarm" for i, row in enumerate(rows) if row[-1] == "fail"})
 
     def charts(self) -> dict[str, Chart]:
-        """Return the two transmissibilities of each response, one over the other."""
+        """Return a chart for each response sensor, with its transmissibility before and after the test."""
         charts, old, new = {}, self.before.responses, self.after.responses
         for name in (name for name in old if name in new and (old[name].band or new[name].band)):
             series = [
@@ -162,9 +163,9 @@ def compare(
     """Pair the resonances of two surveys and judge their changes, as the command `compare` does.
 
     Args:
-        before: A sweep or a random run in any format that can be read, or a controller's exported table.
-        after: The same for the later survey.
-        setup: It needs only the channels. Its `[acceptance]` table has the limits; by default a shift of 5 %.
+        before: The survey before the test: a file with a sweep or a random run, or a controller's exported table.
+        after: The survey after the test, in any of those forms.
+        setup: A setup that names the channels. Its `[acceptance]` has the limits; by default a shift of 5 %.
         acceptance: Limits in place of the setup's.
 
     Returns:
@@ -198,7 +199,7 @@ def compare(
         bands = [survey.band for survey in surveys if survey and survey.band]
         narrowest = 1.0 if all(survey and survey.resonances for survey in surveys) else _NARROWEST
         if len(bands) < 2 or min(high for _, high in bands) <= narrowest * max(low for low, _ in bands):
-            text = f"'{sensor}' follows the base over too little of a band in the surveys. Check it, and their range."
+            text = f"The surveys share too narrow a usable band at '{sensor}'. Check the sensor and the sweep range."
             findings.append(Finding("incomplete", text, specimen))
         else:
             changes += [
@@ -218,11 +219,8 @@ def _distinct(changes: list[ModeChange]) -> list[ModeChange]:
     def is_same(one: ModeChange, other: ModeChange) -> bool:
         both = (one.before, other.before), (one.after, other.after)
         alike = all(abs(a.frequency / b.frequency - 1) < _SAME if a and b else a is b for a, b in both)
-        return (
-            alike
-            and one.specimen == other.specimen
-            and abs((one.peak_change_db or 0) - (other.peak_change_db or 0)) < 1
-        )
+        difference_db = abs((one.peak_change_db or 0) - (other.peak_change_db or 0))
+        return alike and one.specimen == other.specimen and difference_db < _SAME_PEAK_DB
 
     kept: list[ModeChange] = []
     for change in sorted(changes, key=lambda each: -each.first.peak):
@@ -247,25 +245,16 @@ def _named(changes: list[ModeChange], setup: Setup | None) -> Iterator[tuple[str
 
 
 def _judged(name: str, change: ModeChange, other: Survey, acceptance: AcceptanceSection) -> Iterator[tuple[str, str]]:
-    """Yield a verdict and a reason for each limit passed. `other` is the survey that may lack the resonance."""
+    """Yield a verdict and a reason for each limit exceeded. `other` is the survey that may lack the resonance."""
     first, shift, peak = change.first, change.shift, change.peak_change_db
     subject = f"Resonance '{name}' at {wording.hertz(first.frequency)}"
     if shift is None or peak is None:
         if (there := other.highest_near(first)) is None:
-            yield (
-                "incomplete",
-                f"{subject} lies outside the band of the survey {'after' if change.before else 'before'}.",
-            )
+            yield "incomplete", f"{subject} is outside the band of the survey {'after' if change.before else 'before'}."
         elif there < _GONE * first.peak:
             yield "fail", f"{subject} has {'vanished' if change.before else 'appeared'}."
         return
-    if abs(shift) > acceptance.frequency_shift:
-        yield (
-            "fail",
-            f"{subject} moved by {signed_percent(shift)}; the limit is {wording.percent(acceptance.frequency_shift)}.",
-        )
-    if acceptance.peak_change_db and abs(peak) > acceptance.peak_change_db:
-        yield (
-            "fail",
-            f"{subject} changed its peak by {wording.decibels(peak)}; the limit is {acceptance.peak_change_db:g} dB.",
-        )
+    if abs(shift) > (limit := acceptance.frequency_shift):
+        yield "fail", f"{subject} moved by {signed_percent(shift)}; the limit is {wording.percent(limit)}."
+    if (limit := acceptance.peak_change_db) and abs(peak) > limit:
+        yield "fail", f"{subject} changed its peak by {wording.decibels(peak)}; the limit is {limit:g} dB."

@@ -57,7 +57,7 @@ def write_demo(folder: Path) -> Path:
 
 
 def demo_run(plan: plans.Plan, step: plans.Step, speed: float) -> DemoRun:
-    """Return the live run of one step, not yet started. It ends by itself."""
+    """Return the simulated run of one step of the demo qualification. It is not started yet, and ends by itself."""
     options: dict[str, Any] = {"setup": plan.setup_for(step), "record": step.path, "duration": _SECONDS[step.stage]}
     if step.path.exists():  # A run that was stopped early.
         options |= {"continues": step.last_part, "record": step.path.parent / new_recording_name(step.path.stem)}

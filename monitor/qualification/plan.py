@@ -1,4 +1,4 @@
-"""The plan of a qualification: its file, version 1, and the steps that it calls for."""
+"""The plan of a qualification: its file, version 1, and the recordings that it lists."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +15,7 @@ from ..setup.tables import AboutSection, AcceptanceSection
 
 Stage = Literal["before", "run", "after"]
 TITLES: dict[Stage, str] = {"before": "Survey before", "run": "Run", "after": "Survey after"}
-#: The tables of a setup that a survey goes without. It is not the specified test, and is not held to its limits.
+#: The tables of a setup that are left out for a resonance survey, which is not the specified test.
 _NOT_FOR_SURVEYS = ("reference", "hotspots", "sn_curve")
 
 
@@ -56,7 +56,7 @@ class PlanFile(Section):
 
 @dataclass(frozen=True)
 class Step:
-    """One recording that the plan calls for."""
+    """One recording in a qualification plan: a survey or the run of one axis."""
 
     axis: str
     stage: Stage
@@ -64,7 +64,7 @@ class Step:
 
     @property
     def last_part(self) -> Path:
-        """The file that opens as the whole step: the last of its continuations, if it was stopped and continued."""
+        """The step's last file, if it was stopped and continued. Opening that file gives all of the step."""
         parts = [self.path]
         while isinstance(part_id := root_attribute(parts[-1], "id"), str):
             beside = recordings_with(self.path.parent, "continues_id", part_id)
@@ -88,7 +88,7 @@ class Plan:
     steps: tuple[Step, ...]
 
     def acceptance(self, axis: str) -> AcceptanceSection:
-        """Return the plan's criteria, or else those of the axis's setup."""
+        """Return the plan's acceptance criteria, or else those of the axis's setup."""
         return self.tables.acceptance or self.setups[axis].tables.acceptance
 
     def setup_for(self, step: Step) -> Setup:

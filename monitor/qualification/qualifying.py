@@ -1,4 +1,4 @@
-"""Joins the axes of a qualification: one verdict, the damage summed, and the reliability demonstrated."""
+"""Combines the axes of a qualification into one verdict, a total damage and a demonstrated reliability."""
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
@@ -20,9 +20,9 @@ from .simultaneous import simultaneous_ratio
 
 @dataclass(frozen=True)
 class HotspotDamage:
-    """Miner sums by the recommended estimate: along each of `axes`, in all, and had the axes acted at once.
+    """A hotspot's Miner sums in a qualification: for each of `axes`, in total, and if the axes acted simultaneously.
 
-    The last is None if it could not be measured, and `assumes` says how the axes were joined for it.
+    `simultaneous_damage` is None if it could not be estimated. `assumes` says how the axes were combined for it.
     """
 
     axes: dict[str, float]
@@ -34,7 +34,7 @@ class HotspotDamage:
 
 @dataclass(frozen=True)
 class Reliability:
-    """The `confidence` that a share `target` survives one service life, from the lives that each specimen was given."""
+    """The `confidence` that the fraction `target` of all specimens survives one service life."""
 
     confidence: float
     target: float
@@ -66,7 +66,7 @@ class Qualification(Presentable):
         found = [replace(f, text=f"Axis {name}: {f.text}") for name, axis in self.axes.items() for f in axis.findings]
         for name, axis in self.axes.items():
             absent = (each for each in _specimens(self.axes) if each not in axis.specimens)
-            found += [Finding("incomplete", f"Axis {name}: Its setup lacks this specimen.", each) for each in absent]
+            found += [Finding("incomplete", f"Axis {name}: The setup lacks this specimen.", each) for each in absent]
         return found
 
     @property
@@ -79,12 +79,12 @@ class Qualification(Presentable):
 
     @property
     def specimens(self) -> dict[str, str]:
-        """The verdict on each specimen."""
+        """The verdict on each specimen, by name."""
         return {name: verdict_of(self.findings, name) for name in _specimens(self.axes)}
 
     @property
     def notes(self) -> list[str]:
-        """What does not change the verdict, but should be read with it."""
+        """Warnings that do not change the qualification's verdict, but should be read with it."""
         notes = [
             f"The damage at '{name}' is flagged: {caveat}."
             for name, each in self.hotspots.items()
@@ -105,7 +105,7 @@ class Qualification(Presentable):
         return notes
 
     def state(self, step: Step) -> str:
-        """Return "to do", "done", or what became of the step: "unfinished", "incomplete" or "fail"."""
+        """Return the state of a step of the plan: "to do", "done", "unfinished", "incomplete" or "fail"."""
         axis = self.axes[step.axis]
         if not step.path.is_file():
             return "to do"
@@ -126,7 +126,7 @@ class Qualification(Presentable):
 
     @property
     def time_to_go(self) -> float:
-        """The seconds at level that the axes still need."""
+        """The seconds at the specified level that all axes together still need."""
         return sum(self._time_to_go(axis) for axis in self.axes.values())
 
     def _time_to_go(self, axis: Axis) -> float:
@@ -168,20 +168,20 @@ class Qualification(Presentable):
         yield from self.beyond_the_verdict()
 
     def verdict_grids(self) -> Iterator[Grid]:
-        """Yield a table of the axes and, if there are several specimens, one of those."""
+        """Yield a table of each axis's verdict and, if there are several specimens, a table of their verdicts."""
         rows = []
         for name, axis in self.axes.items():
             played, modes = axis.run and axis.run.result.reference, axis.comparison.modes if axis.comparison else {}
             shift = max((each.shift for each in modes.values() if each.shift is not None), key=abs, default=None)
             share = wording.percent(min(map(axis.share, axis.specimens))) if played else "–"
             rows.append([name, wording.progress(played) if played else "–", share, signed_percent(shift), axis.verdict])
-        yield _marked(["Axis", "At level", "Damage delivered", "Greatest shift", "Verdict"], rows)
+        yield _verdict_grid(["Axis", "Time at level", "Damage delivered", "Greatest frequency shift", "Verdict"], rows)
         if len(self.specimens) > 1:
             listed = {n: s for axis in self.axes.values() for n, s in axis.setup.tables.specimens.items()}
             rows = [
                 [name, listed[name].serial if name in listed else "", each] for name, each in self.specimens.items()
             ]
-            yield _marked(["Specimen", "Serial number", "Verdict"], rows)
+            yield _verdict_grid(["Specimen", "Serial number", "Verdict"], rows)
 
     def beyond_the_verdict(self) -> Iterator[Text | Grid]:
         """Yield the damage at each hotspot and the reliability, each with what it assumes."""
@@ -191,11 +191,8 @@ class Qualification(Presentable):
                 for name, each in self.hotspots.items()
                 for sums in [(*map(each.axes.get, self.axes), each.damage, each.simultaneous_damage)]
             ]
-            yield Grid(
-                ["Hotspot", *(f"Axis {name}" for name in self.axes), "Sequential", "Simultaneous", "Assuming"],
-                rows,
-                (0,),
-            )
+            axes = (f"Axis {name}" for name in self.axes)
+            yield Grid(["Hotspot", *axes, "Sequential", "Simultaneous", "Axes combined as"], rows, (0,))
             text = "Damage is Miner's sum. “Simultaneous” is for a linear specimen with all axes acting together."
             yield Text(text, "quiet")
         if self.reliability:
@@ -212,7 +209,7 @@ class Qualification(Presentable):
         return qualification_report(self)
 
 
-def _marked(titles: list[str], rows: list[list[str]]) -> Grid:
+def _verdict_grid(titles: list[str], rows: list[list[str]]) -> Grid:
     styles = {i: "alarm" if row[-1] == "fail" else "warning" for i, row in enumerate(rows) if row[-1] != "pass"}
     return Grid(titles, rows, (0,), styles)
 
@@ -264,7 +261,7 @@ def _reliability(plan: Plan, axes: dict[str, Axis]) -> Reliability | None:
         return None
     lives = {name: asked.lives * min(axis.share(name) for axis in axes.values()) for name in _specimens(axes)}
     failed = [name for name in lives if any(verdict_of(a.findings, name) == "fail" for a in axes.values())]
-    for name in failed:  # It was given nothing after the axis on which it failed.
+    for name in failed:  # A specimen gets no credit unless it reached the last axis before failing.
         last = list(axes.values())[-1]
         lives[name] *= all(verdict_of(axis.findings, name) != "fail" for axis in axes.values() if axis is not last)
     slopes = dict.fromkeys(f"{r.slope:.3g}" for axis in axes.values() if (r := axis.setup.tables.reference))

@@ -1,4 +1,4 @@
-"""What the report of a qualification says, section by section."""
+"""The content of a qualification's report, section by section."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -68,7 +68,7 @@ def _axis(axis: Axis) -> Iterator[Block]:
 
 
 def _setups(result: Qualification) -> Iterator[Block]:
-    """Yield each axis's tables, once for all the axes that have the same."""
+    """Yield the tables of each axis's setup. A table that several axes share appears once."""
     tables: list[tuple[Block, list[str]]] = []
     for name, axis in result.axes.items():
         for block in (sensor_table(axis.setup, axis.run.source.sensors if axis.run else {}), *model_blocks(axis.setup)):

@@ -1,4 +1,4 @@
-"""The damage at each hotspot had all axes acted at once, over its damage with the axes in turn."""
+"""Estimates a hotspot's damage if all axes acted simultaneously, relative to its damage with one axis at a time."""
 
 from collections.abc import Sequence
 from contextlib import closing
@@ -9,19 +9,20 @@ import numpy as np
 from ...analysis.fatigue.rainflow import Cycles
 from ...analysis.model import Counting, Hotspot
 from ...analysis.pipeline import Analysis
-from ...analysis.prediction.qualification import InPhase, Uncorrelated, at_once_over_in_turn
+from ...analysis.prediction.qualification import InPhase, Uncorrelated, simultaneous_over_sequential
 from ..runs.file_source import FileSource
 from .axis import AnalysedRun
 
 _LONGEST, _MOST_FRAMES = 300.0, 2**22  # Of each run, in seconds and in frames. 300 s give the ratio to about 10 %.
-_NEGLIGIBLE = 1e-4  # Of the largest: a direction of stress that only the rounding of the typed stresses makes.
-_FULL_LEVEL = 0.7  # Of the highest level's rms.
+_NEGLIGIBLE = 1e-4  # A direction of stress under this fraction of the largest comes only from rounding.
+_FULL_LEVEL = 0.7  # A level with this fraction of the highest level's rms counts as the full level.
+_ZERO = 1e-9  # MPa per metre. A smaller modal stress is rounding.
 UNCORRELATED = "uncorrelated axes"
 IN_PHASE = "worst phase"
 
 
 def simultaneous_ratio(name: str, runs: Sequence[AnalysedRun]) -> tuple[float | None, str]:
-    """Return the ratio for one hotspot, and what it assumes. It is None if a run has no steady level to measure."""
+    """Return a hotspot's simultaneous over sequential damage (None without steady levels), and its assumption."""
     hotspots = [next(h for h in each.run.model.hotspots if h.name == name) for each in runs if each.run.model]
     results = [each.result for each in runs]
     if len(runs) == 1:
@@ -31,9 +32,8 @@ def simultaneous_ratio(name: str, runs: Sequence[AnalysedRun]) -> tuple[float | 
         if not all(len(view.exceedances) and time for view, time in views):
             return None, IN_PHASE
         spectra = [((v.amplitude_edges[1:] + v.amplitude_edges[:-1]) / 2, v.exceedances / time) for v, time in views]
-        return at_once_over_in_turn(
-            InPhase(spectra, hotspots[0].corrected_curve).damage_rate, [t for _, t in views]
-        ), IN_PHASE
+        in_phase = InPhase(spectra, hotspots[0].corrected_curve)
+        return simultaneous_over_sequential(in_phase.damage_rate, [time for _, time in views]), IN_PHASE
     vectors = np.array([vector for each in hotspots for vector in each.stress.values()] or [[1.0, 0, 0, 0, 0, 0]])
     _, sizes, directions = np.linalg.svd(vectors / np.linalg.norm(vectors, axis=1, keepdims=True), full_matrices=False)
     basis = directions[sizes > _NEGLIGIBLE * sizes[0]]
@@ -42,7 +42,7 @@ def simultaneous_ratio(name: str, runs: Sequence[AnalysedRun]) -> tuple[float | 
         return None, UNCORRELATED
     summed = Uncorrelated(list(filter(None, histories)), basis, hotspots[0])
     durations = [(r.reference and r.reference.time_at_level) or r.hotspots[name].test_time for r in results]
-    return at_once_over_in_turn(summed.damage_rate, durations), UNCORRELATED
+    return simultaneous_over_sequential(summed.damage_rate, durations), UNCORRELATED
 
 
 def _is_random(run: AnalysedRun) -> bool:
@@ -51,7 +51,7 @@ def _is_random(run: AnalysedRun) -> bool:
 
 
 class _Collector:
-    """A tap that keeps each hotspot's stress."""
+    """Collects each hotspot's stress samples as the analysis produces them."""
 
     def __init__(self) -> None:
         self.rate, self.blocks = 0.0, dict[str, list[np.ndarray]]()
@@ -65,12 +65,12 @@ class _Collector:
 
 
 def _history(analysed: AnalysedRun, hotspot: Hotspot, basis: np.ndarray) -> tuple[float, np.ndarray] | None:
-    """Return a rate, and the stress along each row of `basis` during the run's longest time at full level."""
+    """Return the sample rate, and the stress along each row of `basis` in the run's longest full level."""
     result, plain = analysed.result, replace(hotspot, counting=Counting(), criterion="von_mises", gauge=None)
     parts = {}
     for index, row in enumerate(basis):
         weights = {mode: float(row @ vector) for mode, vector in hotspot.stress.items()}
-        stress = {mode: (weight, 0.0, 0.0, 0.0, 0.0, 0.0) for mode, weight in weights.items() if abs(weight) > 1e-9}
+        stress = {mode: (weight, 0.0, 0.0, 0.0, 0.0, 0.0) for mode, weight in weights.items() if abs(weight) > _ZERO}
         if stress or not (index or hotspot.stress):  # A gauge or an FRF has one direction.
             parts[index] = replace(plain, name=f"{hotspot.name}\0{index}", stress=stress)
     specimen = next(each for each in result.specimens.values() if hotspot.name in each.hotspots)

@@ -19,12 +19,14 @@ from ..setup import Setup, parse_setup
 #: What a controller exports beside the measured channels.
 _NO_MEASUREMENT = re.compile("phase|coher|abort|alarm|toler|limit|drive|demand|profile|target|reference", re.IGNORECASE)
 _CONTROL = re.compile("control|pilot|base|table|fixture|input", re.IGNORECASE)
+_FEWEST_FRAMES = 256  # A shorter signal gives no spectrum.
+_CLIPPED = 0.999  # A sample at this fraction of its sensor's range is clipped.
 _MOST_MISSING = 0.01  # Of a survey's samples. A longer gap may hold a whole resonance of a sweep.
 
 
 @dataclass(frozen=True)
 class SurveyFile:
-    """The survey of each response, and the `setup` that it was read with. `faults` are reasons not to rely on it."""
+    """A file's resonance survey at each response sensor. `faults` are reasons not to rely on the survey."""
 
     path: Path
     responses: dict[str, Survey]
@@ -70,7 +72,7 @@ def _holds_signals(path: Path, decimal: str | None) -> bool:
 def _of_signals(source: FileSource, notes: tuple[str, ...]) -> SurveyFile:
     model, path, missing, clipped = source.model, source.path, 0, np.zeros(len(source.model.sensors), bool)
     responses = [sensor.name for sensor in model.sensors if sensor.role == "response"]
-    if model.base is None or not responses or source.frames < 256:
+    if model.base is None or not responses or source.frames < _FEWEST_FRAMES:
         raise FileError(
             f"{path}: a survey needs some seconds of a base and a response accelerometer. Name them in a setup, with "
             'role = "base" and role = "response".'
@@ -79,7 +81,7 @@ def _of_signals(source: FileSource, notes: tuple[str, ...]) -> SurveyFile:
     def checked(block: np.ndarray) -> np.ndarray:
         nonlocal missing, clipped
         missing += int(np.isnan(block).any(axis=1).sum())
-        clipped |= (np.abs(block) >= [0.999 * (sensor.range or np.inf) for sensor in model.sensors]).any(axis=0)
+        clipped |= (np.abs(block) >= [_CLIPPED * (sensor.range or np.inf) for sensor in model.sensors]).any(axis=0)
         return block
 
     blocks = (checked(block) for block in source.blocks(0, source.frames) if block is not None)

@@ -31,6 +31,8 @@ MATERIALS = {
 }
 _HIGHEST = 10000.0  # Hz: twice the top of a shaker's range. Higher modes enter only through their static stress.
 _MOST_MODES = 30
+_MODULI, _DENSITIES = (500, 2e6), (100, 25000)  # MPa and kg/m³. A value outside these is in another unit.
+_SLENDER, _NARROW = 15, 3  # Beam theory holds if the length is this many times the thickness, and the width.
 Millimetres = Annotated[Positive, Field(ge=1e-3, le=1e5)]
 NotNegative = Annotated[Number, Field(ge=0, le=1e9)]
 
@@ -59,13 +61,13 @@ class Beam(Section):
     def _is_whole(self) -> Self:
         if not (self.material or self.modulus and self.density):
             raise Invalid(f"give a material ({', '.join(MATERIALS)}), or both modulus and density")
-        if self.modulus and not 500 <= self.modulus <= 2e6:
+        if self.modulus and not _MODULI[0] <= self.modulus <= _MODULI[1]:
             raise Invalid(
                 f"{self.modulus:g} is not a Young's modulus in MPa",
                 "for steel write 210000",
                 "it is not a Young's modulus; steel has 210000 MPa, or 30500 ksi",
             )
-        if self.density and not 100 <= self.density <= 25000:
+        if self.density and not _DENSITIES[0] <= self.density <= _DENSITIES[1]:
             raise Invalid(f"{self.density:g} is not a density in kg/m³", "for steel write 7850")
         if self.notch_at >= self.length or (self.sensor_at or 0) > self.length:
             raise Invalid(f"the notch and the sensor must lie on the beam, within {self.length:g} mm of the clamp")
@@ -105,7 +107,7 @@ def setup_from_beam(
         notes += differences
     keys = {"concentration": beam.notch_factor} if beam.notch_factor != 1 else {}
     place = Place(f"the surface, {beam.notch_at:g} mm from the clamp", stresses, keys)
-    if beam.length < 15 * beam.thickness or beam.width > beam.length / 3:
+    if beam.length < _SLENDER * beam.thickness or beam.length < _NARROW * beam.width:
         notes.append(
             "The beam is too thick or wide for beam theory, which may be several percent off. Prefer an FE model."
         )

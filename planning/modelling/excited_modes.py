@@ -1,4 +1,4 @@
-"""The modes of an FE result that shaking along one axis excites, in Shakerlife's units."""
+"""Selects the modes of an FE result that shaking along one axis excites, and converts them to metres and MPa."""
 
 import re
 from collections.abc import Collection, Iterator, Sequence
@@ -39,9 +39,10 @@ def parse_axis(text: str | None) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class ExcitedMode:
-    """A sum of the solver's modes of one frequency, with `weights` by their index, scaled to a largest motion of 1.
+    """An FE mode that the shaker excites, scaled to a largest motion of 1.
 
-    `participation` is only an estimate unless it is `known`. The residual mode has the number 0, and no motion.
+    It is the sum of the solver's modes of one frequency, with `weights` by their index. `participation` is only an
+    estimate unless it is `known`. The residual mode has the number 0, and no motion.
     """
 
     result: ModalResult
@@ -60,7 +61,7 @@ class ExcitedMode:
         return f"mode_{self.number}" if self.number else RESIDUAL
 
     def mode(self, damping: float) -> Mode:
-        """Return this mode for the analysis, without sensor shapes. The residual mode keeps its own damping."""
+        """Return the FE mode as a `Mode` for the analysis, without a shape. A residual mode keeps its damping."""
         damping = checked_damping(damping) if self.number else residual_mode([self.frequency]).damping
         return Mode(self.name, self.frequency, damping, self.participation, participation_given=self.known)
 

@@ -1,4 +1,4 @@
-"""A setup from the modes of an FE result."""
+"""Builds a setup from the modes of an FE result."""
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -17,8 +17,10 @@ from .places import Where, apart, describe, find_row, peaks
 from .specimen import NODAL_LINE, Place, Specimen, setup_of, with_channels
 
 _MOST_HOTSPOTS = 3
-_RIVAL = 0.5  # Another stress peak is a hotspot too if it has this share of the highest rms stress.
-_MATTERS = 0.1  # A single mode's peak is a hotspot too if it has this share of the highest rms stress.
+_UNSTRESSED = 1e-6  # A stress under this fraction of the highest is the solver's rounding.
+_MISSED = 1.05  # A place with this many times the stress of every hotspot given gets a note.
+_RIVAL = 0.5  # Another stress peak is a hotspot too if it has this fraction of the highest rms stress.
+_MATTERS = 0.1  # A single mode's peak is a hotspot too if it has this fraction of the highest rms stress.
 
 
 def setup_from_fe(
@@ -60,7 +62,7 @@ def setup_from_fe(
     variances = expected_variances(modes) * factors**2 * [not mode.is_residual for mode in modes]
     by_mode = np.array([v * _squared(mode.stress(slice(None))) for mode, v in zip(excited, variances, strict=True)])
     chosen, found = _hotspot_rows(result, by_mode, hotspots or {}, scale.length)
-    notes += [*found, *_held(result, chosen)]
+    notes += [*found, *_clamp_notes(result, chosen)]
     from_base = not any(map(_is_seen, modes))
     places = {
         name: Place(
@@ -89,7 +91,7 @@ def sensor_rows(result: ModalResult, modes: Sequence[ExcitedMode], sensors: Mapp
 
 
 def _scaled(mode: ExcitedMode, sensors: Mapping[str, int], damping: float) -> tuple[Mode, float]:
-    """Return the mode scaled to a shape of 1 at its best sensor (0 if none sees it), and the scale factor."""
+    """Return the mode scaled to a shape of 1 at the sensor that moves most (0 if none moves), and the factor."""
     motions = {name: float(mode.motion[row]) for name, row in sensors.items()}
     best = max(motions.values(), key=abs, default=0.0)
     seen = abs(best) >= NODAL_LINE
@@ -142,16 +144,16 @@ def _hotspot_rows(
     for name, where in given.items():
         rows = find_row(result, where, usable, f"Hotspot '{name}'", "stress")
         chosen[name] = int(rows[np.argmax(rms[rows])])
-        if not rms[chosen[name]] > 1e-6 * rms.max():
+        if not rms[chosen[name]] > _UNSTRESSED * rms.max():
             raise ValueError(f"Hotspot '{name}': no mode stresses {result.label(chosen[name])}. Choose another place.")
     ratio = rms.max() / rms[list(chosen.values())].max()
     note = (
         f"Under a flat PSD, {describe(result, worst[0], length)} has {ratio:.3g} times the stress of any hotspot given."
     )
-    return chosen, [note] * bool(ratio > 1.05)
+    return chosen, [note] * bool(ratio > _MISSED)
 
 
-def _held(result: ModalResult, hotspots: Mapping[str, int]) -> Iterator[str]:
+def _clamp_notes(result: ModalResult, hotspots: Mapping[str, int]) -> Iterator[str]:
     if held := [f"'{name}'" for name, row in hotspots.items() if result.held[row]]:
         yield (
             f"The model is fixed at {', '.join(held)}, where its stress depends on the mesh and on how ideal the clamp "

@@ -19,8 +19,12 @@ if TYPE_CHECKING:
     from ...analysis.diagnostics.modal_regression import Fit
 
 _RESONATES = 1.0  # The least amplification at which a mode is fitted.
-_GOOD, _USABLE = 0.9, 0.3  # Shares of the gauge's variance that the modes explain.
+_GOOD, _USABLE = 0.9, 0.3  # The fractions of a gauge's variance that the modes explain in a good and a usable fit.
 _UNCERTAIN = 0.01  # The relative standard error above which a stress is not known to 2 %.
+_LEAST_STEADY = 0.09  # A gauge that follows the motion for a smaller fraction of the run is refused.
+_IMPORTANT = 0.05  # A mode with this fraction of the gauge's variance gets notes on its fit.
+_OUT_OF_PHASE = 45  # Degrees between the gauge and a mode, beyond which the stress's sign is uncertain.
+_INSIDE_BAND = 1.01  # A mode keeps its band if its measured frequency is inside by this factor.
 
 
 def setup_from_gauge(path: Path, gauges: Sequence[str] = (), *, onto: str | None = None) -> tuple[str, list[str]]:
@@ -49,7 +53,7 @@ def setup_from_gauge(path: Path, gauges: Sequence[str] = (), *, onto: str | None
         notes += found
     if left := [name for name in before if name not in places]:
         notes.append(f"These hotspots of the setup are not carried over: {', '.join(left)}.")
-    notes.append("The stress is the gauge's own. For a notch beside it, give the hotspot a concentration factor.")
+    notes.append("The stress is that at the gauge. For a notch beside it, give the hotspot a concentration factor.")
     return setup_of(Specimen(f"the gauge run {path.name}", modes, places, notes), measurement.document)
 
 
@@ -71,7 +75,8 @@ def _modes(measurement: Measurement) -> tuple[list[Mode], list[str]]:
     modes = []
     for found in resonances:
         if (mode := by_name.get(found.name)) and (gamma := participation_of(mode, found)):
-            band = mode.band if mode.band and 1.01 * mode.band[0] < found.frequency < mode.band[1] / 1.01 else None
+            low, high = mode.band or (0, 0)
+            band = mode.band if low * _INSIDE_BAND < found.frequency < high / _INSIDE_BAND else None
             sensor = best_sensor(mode)
             shape = {name: value * found.participation / gamma for name, value in found.shape.items()}
             shape[sensor] = mode.shape[sensor]
@@ -88,7 +93,7 @@ def _fit_gauge(measurement: Measurement, modes: Sequence[Mode], gauge: str) -> t
     notes = []
     if steady < 1:
         seconds = steady * len(signals[gauge]) / measurement.rate
-        if steady < 0.09:
+        if steady < _LEAST_STEADY:
             raise ValueError(f"Gauge '{gauge}' stops following the motion almost at once. Check it, and record again.")
         signals = {name: signal[: int(steady * len(signal))] for name, signal in signals.items()}
         fits, _ = _fits(measurement, signals, modes, gauge)
@@ -110,7 +115,7 @@ def _fit_gauge(measurement: Measurement, modes: Sequence[Mode], gauge: str) -> t
 def _fits(
     measurement: Measurement, signals: dict[str, np.ndarray], modes: Sequence[Mode], gauge: str
 ) -> tuple[dict[str, "Fit"], float]:
-    """Return the gauge's fit (MPa per metre) to each excited mode, and the share of the time that it is steady."""
+    """Return the gauge's fit to each excited mode (MPa/m), and the fraction of the run that it holds for."""
     from ...analysis.diagnostics.modal_regression import Regression
 
     regression = Regression(signals[measurement.base], measurement.rate, modes)
@@ -131,9 +136,10 @@ def _quality(gauge: str, fits: dict[str, "Fit"], explained: float) -> Iterator[s
     for name, fit in fits.items():
         error = fit.error / abs(fit.ratio) if fit.ratio else math.inf
         yield f"At '{gauge}', '{name}' gives {fit.ratio:.4g} MPa per metre, with a standard error of {error:.2%}."
-        if fit.power - fit.residue > 0.05 * power and error > _UNCERTAIN:
-            yield "That is uncertain: record for longer, or shake harder."
-        if fit.power - fit.residue > 0.05 * power and abs(fit.lag) > 45:
-            yield f"The gauge is {abs(fit.lag):.0f}° out of phase with that mode, so the stress's sign is uncertain."
+        is_important = fit.power - fit.residue > _IMPORTANT * power
+        if is_important and error > _UNCERTAIN:
+            yield f"The stress of '{name}' is uncertain: record for longer, or shake harder."
+        if is_important and abs(fit.lag) > _OUT_OF_PHASE:
+            yield f"The gauge is {abs(fit.lag):.0f}° out of phase with '{name}', so the stress's sign is uncertain."
     if explained < _GOOD:
         yield f"The fit at '{gauge}' is poor. The rest of its variance is noise, or a mode that the sensors do not see."

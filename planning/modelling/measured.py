@@ -15,18 +15,18 @@ from .specimen import with_channels
 
 _MOST_FRAMES = 2**21  # Only the start is read: later on the specimen may have cracked.
 _SAME_MODE = 1.5  # The largest frequency ratio at which a resonance is paired with a mode of the model.
-_LARGE = 0.05  # A relative difference in frequency above this is pointed out.
-_LARGE_GAIN = 0.2  # The same for the participation.
+_FEWEST_SAMPLES = 512  # Valid samples in a row that a fit needs, besides lasting a second.
+NOTABLE_FREQUENCY, NOTABLE_PARTICIPATION = 0.05, 0.2  #: Larger relative differences from a model get a note.
 
 
 class Measurement:
-    """A short run. `signals` has the start of each channel in m/s² or MPa, with NaN where missing, dead or clipped.
+    """A short run for measuring modes. `signals` has each channel's start in m/s² or MPa, with NaN where invalid.
 
     The channels are those of the setup `onto`, or else of the recording's own, or else are found by name.
     """
 
     def __init__(self, path: Path, onto: str | None, sensors: Iterable[str] = ()) -> None:
-        from ...analysis.rig.checks.guard import SignalGuard  # Only now, since these load numba.
+        from ...analysis.rig.checks.guard import SignalGuard  # Imported late, since these load numba.
         from ...monitor.runs.file_source import FileSource
 
         self.path, self.notes = path, []
@@ -70,7 +70,7 @@ class Measurement:
         names = [self.base, *names]
         whole = np.isfinite([self.signals[name] for name in names]).all(axis=0)
         starts, stops = np.flatnonzero(np.diff(whole, prepend=False, append=False)).reshape(-1, 2).T
-        if not len(starts) or (stops - starts).max() < max(self.rate, 512):
+        if not len(starts) or (stops - starts).max() < max(self.rate, _FEWEST_SAMPLES):
             raise self.refusal(f"{', '.join(names)} are never all valid for a second. Record a few good seconds.")
         longest = np.argmax(stops - starts)
         return {name: self.signals[name][starts[longest] : stops[longest]] for name in names}
@@ -109,7 +109,7 @@ class Measurement:
                 f"it has resonances at {found} Hz, and none is near the model's first, {modes[0].frequency:.5g} Hz, or "
                 "its others. Check the model's units, the axis and the clamp."
                 if resonances
-                else "no resonance could be identified. That takes a few seconds of random or swept excitation."
+                else "no resonance could be identified. It needs a few seconds of random or swept excitation."
             )
         usual = float(np.median([each.damping for each in pairs.values()]))
         updated, notes = [], list(self.notes)
@@ -134,7 +134,7 @@ class Measurement:
 
 
 def pair(modes: Sequence[Mode], resonances: Sequence[Mode]) -> dict[str, Mode]:
-    """Return the resonance that is paired with each mode's name, one to one, by nearness in frequency."""
+    """Pair modes with resonances one to one, by nearness in frequency. Returns the resonances by their modes' names."""
     from scipy.optimize import linear_sum_assignment
 
     ratios = np.divide.outer([mode.frequency for mode in modes], [each.frequency for each in resonances])
@@ -158,11 +158,11 @@ def participation_of(mode: Mode, found: Mode) -> float | None:
 
 def _differences(mode: Mode, found: Mode) -> Iterable[str]:
     change = found.frequency / mode.frequency - 1
-    large = " That is a large difference: check the clamp, the sensor's mass and the material." * (abs(change) > _LARGE)
+    large = " That is a large difference: check the clamp, the sensor's mass and the material."
     was = f"{change:+.1%} from the model's {mode.frequency:.5g} Hz"
-    yield f"'{mode.name}' is measured at {found.frequency:.5g} Hz, {was}.{large}"
+    yield f"'{mode.name}' is measured at {found.frequency:.5g} Hz, {was}." + large * (abs(change) > NOTABLE_FREQUENCY)
     gamma = participation_of(mode, found)
-    if mode.participation_given and gamma and abs(gamma / mode.participation - 1) > _LARGE_GAIN:
+    if mode.participation_given and gamma and abs(gamma / mode.participation - 1) > NOTABLE_PARTICIPATION:
         yield (
             f"The sensor moves {gamma / mode.participation:.2f} times as much in '{mode.name}' as the model says. That "
             "is a large difference: check its place, direction and sensitivity."

@@ -11,11 +11,13 @@ Where = int | str | Sequence[float]  #: A node's number, as "65" or "PART-1.65",
 
 _FAR = 0.05  # Of the part's size: a position further than this from any node is a mistake.
 _APART = 0.1  # Of the part's size: peaks closer than this are one hotspot.
+_SAME_PLACE = 1e-3  # Of the part's size: nodes closer than this are at one position.
+_EQUAL = 1e-4  # Peaks of stress that differ by less than this fraction are the same peak of a symmetric part.
 _CANDIDATES = 2000  # The most stressed nodes that are searched for peaks.
 
 
 def size_of(result: ModalResult) -> float:
-    """Return the diagonal of the part's bounding box; NaN without positions."""
+    """Return the diagonal of the FE model's bounding box, or NaN if its nodes have no positions."""
     known = result.positions[np.isfinite(result.positions).all(axis=1)]
     return float(np.linalg.norm(np.ptp(known, axis=0))) if len(known) else np.nan
 
@@ -41,9 +43,9 @@ def find_row(result: ModalResult, where: Where, usable: np.ndarray, what: str, n
         if not len(rows := np.array([row for row in nodes or rows if usable[row]], int)):
             raise ValueError(
                 f"{what}: {result.path.name} has no {needs} at node {text}, as happens at mid-side nodes. Give "
-                "another, or a position as x,y,z, for which the nearest that has one is taken."
+                "another node, or a position as x,y,z, at which the nearest usable node is taken."
             )
-        if np.nan_to_num(np.ptp(result.positions[rows], axis=0)).max() > 1e-3 * size_of(result):
+        if np.nan_to_num(np.ptp(result.positions[rows], axis=0)).max() > _SAME_PLACE * size_of(result):
             others = " and ".join(result.label(row) for row in rows[:2])
             raise ValueError(f"{what}: there are both {others}. Give the part too, as PART.{named[2]}, or a position.")
         return rows
@@ -68,15 +70,15 @@ def _nearest(result: ModalResult, text: str, usable: np.ndarray, what: str) -> n
 
 
 def peaks(result: ModalResult, values: np.ndarray, least: float) -> list[int]:
-    """Return the rows of the local maxima that exceed the share `least` of the highest value, highest first.
+    """Return the rows of the local maxima that exceed the fraction `least` of the highest value, highest first.
 
-    Of equal ones, as a symmetric part has, only the first is given.
+    Of equal maxima, as on a symmetric part, only the first is returned.
     """
     rows = np.argsort(-values, kind="stable")[:_CANDIDATES]
     rows = rows[values[rows] >= least * values[rows[0]]]
     reach = _APART * size_of(result)
     found = np.array([row for i, row in enumerate(rows) if apart(result, row, rows[:i], reach)])
-    return found[np.r_[True, values[found[1:]] < (1 - 1e-4) * values[found[:-1]]]].tolist()
+    return found[np.r_[True, values[found[1:]] < (1 - _EQUAL) * values[found[:-1]]]].tolist()
 
 
 def apart(result: ModalResult, row: int, others: Sequence[int] | np.ndarray, reach: float | None = None) -> bool:

@@ -1,4 +1,4 @@
-"""A specimen's modes and hotspots, and the setup that holds them."""
+"""Writes a specimen's modes and hotspots into the text of a setup."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,13 +11,16 @@ from tomlkit.exceptions import TOMLKitError
 
 from ...analysis.fatigue.multiaxial import criterion_advice, multiaxiality
 from ...analysis.model import RESIDUAL, Mode
+from ...analysis.prediction.stages import LEAST_DAMPING, MOST_DAMPING
 from ...analysis.stress.per_g import expected_variances, modal_stress_per_g
 from ...monitor.setup import parse_setup
 from ...monitor.setup.section import nearest
 
-NODAL_LINE = 0.05  #: A sensor with less than this of a mode's largest motion cannot measure it.
+NODAL_LINE = 0.05  #: A sensor with less than this fraction of a mode's largest motion cannot measure it.
 _RESIDUAL_FREQUENCY = 20000.0  # Hz, at least: far above any shaker test, so that the residual mode stays static.
-_RESIDUAL_DAMPING = 0.5  # So that it has no resonance.
+_RESIDUAL_DAMPING = 0.5  # So that the residual mode has no resonance.
+_CLOSE = 0.15  # Modes within this fraction in frequency are hard to separate without a sensor for each.
+_ROUNDING = 1e-7  # A component under this fraction of a vector's largest is the solver's rounding.
 
 _ACQUISITION = """\
 [acquisition]
@@ -41,7 +44,7 @@ _CURVE = """
 
 @dataclass(frozen=True)
 class Place:
-    """A hotspot. `stress` is in MPa per metre of each mode: one component or six. `keys` go into its table as well."""
+    """A hotspot for a new setup. `stress` is one or six components per mode, in MPa/m. `keys` are its other keys."""
 
     about: str
     stress: Mapping[str, Sequence[float]]
@@ -61,7 +64,7 @@ class Specimen:
 
 
 def checked_damping(damping: float) -> float:
-    if not 1e-5 <= damping < 0.7:
+    if not LEAST_DAMPING <= damping < MOST_DAMPING:
         raise ValueError(f"A damping of {damping:g} is implausible for a structure. It is a ratio: for 2 % give 0.02.")
     return damping
 
@@ -71,7 +74,7 @@ def parse_document(text: str) -> Any:
     try:
         return tomlkit.parse(text)
     except TOMLKitError as error:
-        raise ValueError(f"The setup is not valid TOML: {error}. Correct that first.") from None
+        raise ValueError(f"The setup is not valid TOML: {error}. Correct the setup first.") from None
 
 
 def residual_mode(frequencies: Iterable[float]) -> Mode:
@@ -80,7 +83,7 @@ def residual_mode(frequencies: Iterable[float]) -> Mode:
 
 
 def with_channels(onto: str | None, sensors: Iterable[str]) -> Any:
-    """Return the document of `onto` without modes and hotspots. If it has no channels, add a base and `sensors`."""
+    """Parse the setup `onto`, without its modes and hotspots. If it has no channels, add a base and `sensors`."""
     document, sensors = parse_document(onto or _ACQUISITION), list(sensors)
     for key in ("modes", "hotspots"):
         document.pop(key, None)
@@ -142,7 +145,7 @@ def _too_close(modes: Sequence[Mode]) -> Iterable[str]:
     seen = [mode for mode in modes if any(mode.shape.values())]
     sensors = {name for mode in seen for name in mode.shape}
     for one, other in pairwise(seen if len(sensors) < len(seen) else ()):
-        if abs(other.frequency / one.frequency - 1) < 0.15:
+        if abs(other.frequency / one.frequency - 1) < _CLOSE:
             yield (
                 f"'{one.name}' and '{other.name}', from {one.frequency:.5g} Hz, are close, and with fewer sensors than "
                 "modes only frequency tells them apart. If the test reaches them, add a sensor for each mode."
@@ -172,7 +175,7 @@ def _key(name: str) -> str:
 def _number(value: float | Sequence[float]) -> str:
     """Format a number or a vector for TOML. Components that are only the solver's rounding become zero."""
     values = np.atleast_1d(value)
-    numbers = [repr(float(f"{each:.7g}") if abs(each) > 1e-7 * np.abs(values).max() else 0.0) for each in values]
+    numbers = [repr(float(f"{each:.7g}") if abs(each) > _ROUNDING * np.abs(values).max() else 0.0) for each in values]
     return numbers[0] if len(numbers) == 1 else f"[{', '.join(numbers)}]"
 
 

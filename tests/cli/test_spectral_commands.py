@@ -132,7 +132,7 @@ def test_psd_of_zero_power_has_unbounded_lives(write):
 
 def test_psd_prints_and_exports_the_same_lives(tmp_path):
     text = run("psd", TWO_PEAKS, *STEEL, "--split", "100", "--export", tmp_path)
-    assert "Split at 100 Hz, as asked" in text and "Recommended: " in text
+    assert "at 100 Hz, as asked" in text and "Recommended: " in text
     again = run("psd", tmp_path / "psd.csv", *STEEL, "--split", "100", "--json")
     lives = [each["life"] for each in again["estimates"].values()]
     assert read_table(tmp_path / "lives.csv").numbers("life") == pytest.approx(lives)

@@ -64,6 +64,23 @@ def test_a_schedule_ranks_the_nodes_as_predict_does_and_writes_its_files(tmp_pat
     assert "data:image/png;base64" in files["report"].read_text(encoding="utf-8")
 
 
+@pytest.mark.parametrize("width", [0.011, 0.0004], ids=["below the first mode", "across both modes"])
+def test_nodes_under_half_sine_shocks_have_the_damage_that_predict_gives(tmp_path, width):
+    stage = f"[[stages]]\nhalf_sine = {{ peak = 100, width = {width}, count = 1000 }}"
+    (shocks := tmp_path / "shocks.toml").write_text(f'[sn_curve]\nmaterial = "steel_1020"\n{stage}', encoding="utf-8")
+    modes = "--damping", 0.05, "--mode", 1, "--mode", 4
+    run("rank", shocks, "--results", RESULT, *FE, *modes, "--top", 1, "--csv", tmp_path / "all.csv")
+    with (tmp_path / "all.csv").open(encoding="utf-8-sig") as file:
+        rows = [(row["node"], float(row["damage"])) for row in csv.DictReader(file)]
+    ranked = dict(rows[:121:40])
+    places = (f"--hotspot=n{node}={node}" for node in ranked)
+    run("model", RESULT, tmp_path / "a.toml", *FE, *modes, *places)
+    found = json.loads(run("predict", shocks, "--setup", tmp_path / "a.toml", "--json"))["hotspots"]
+    ratios = [damage / found[f"n{node}"]["estimates"]["rainflow"]["damage"] for node, damage in ranked.items()]
+    assert ratios[0] == pytest.approx(1, rel=1e-3)
+    assert all(1 / 2 < ratio < 2 for ratio in ratios)
+
+
 def test_a_missing_participation_is_refused_unless_it_cancels(tmp_path):
     run("model", RESULT, whole := tmp_path / "a.toml", *FE, "--damping", 0.01, "--sensor", "tip=264")
     text = re.sub(r"(?m)^participation = .*$", "", whole.read_text(encoding="utf-8"), count=1)

@@ -148,7 +148,7 @@ def test_silence_gives_an_unbounded_life(load):
 
 def test_a_sweep_too_fast_for_the_mode_is_pointed_out(load):
     band = "bands = [{ low = 20, high = 200, width = 5, level = 1, speed = 20 }]"
-    assert "can ring up" in predict(load(SPECIMEN + CURVE + STAGE + band)).notes[0]
+    assert "overstates the damage" in predict(load(SPECIMEN + CURVE + STAGE + band)).notes[0]
 
 
 def test_a_controllers_psd_file_drives_a_stage(load, public_data):

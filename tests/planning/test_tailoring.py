@@ -56,7 +56,7 @@ def test_a_dwell_too_sharp_for_noise_to_match_is_over_tested_beside_it_and_nowhe
     dwell = "[[stages]]\nduration = 36e3\nsines = [{ frequency = 33, amplitude = 2 }]"
     test = tailor(parse_mission(profile("810h-common-carrier-vertical", 100) + dwell), 8 * HOUR, band=(10, 100))
     assert test.ratio.min() > 0.9
-    assert "more damage than the mission" in test.notes[0] and "run it as a sine" in test.notes[2]
+    assert "more damage than the mission" in test.notes[0] and "as a sine" in test.notes[2]
 
 
 def test_too_few_breakpoints_show_where_they_miss():

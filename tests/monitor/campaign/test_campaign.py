@@ -8,6 +8,7 @@ from dataclasses import replace
 import pytest
 import tomlkit
 
+from shakerlife.analysis.events import Event
 from shakerlife.analysis.fatigue.sn_fit import log_sum_at
 from shakerlife.hardware_sim import SCENARIOS, Rig, Step
 from shakerlife.monitor import analyze
@@ -80,7 +81,7 @@ def test_a_detected_failure_gives_the_life_and_ends_the_signal(tmp_path, campaig
         rig.damage["notch"], rel=0.02
     )
     assert [event["kind"] for event in cracked["events"]].count("frequency_drop") == 1
-    assert whole["observed_life"] is None and "neither plotted nor fitted" in whole["remarks"][0]
+    assert whole["observed_life"] is None and "No life is given" in whole["remarks"][0]
     (early,) = campaign(table(tmp_path, "file,life", "cracked.h5,12")).tests
     assert early["duration"] == pytest.approx(12, abs=0.1) and "disagrees with the recording" in early["remarks"][0]
 
@@ -251,3 +252,11 @@ def test_signal_after_the_stated_life_is_left_out_and_a_pause_is_no_part_of_the_
     assert found[0] == pytest.approx(rig.damage["notch"], rel=0.1) and found[1] > 50 * found[0]
     assert campaign(table(tmp_path, "file,life", "a.h5,500", "a.h5,10")).read == []
     assert campaign(table(tmp_path, "file,life", "a.h5,5")).tests[0]["duration"] == pytest.approx(5, abs=0.1)
+
+
+def test_a_growing_crack_is_remarked_on_only_if_the_specimen_survived(tmp_path, sine, campaign, no_plots, monkeypatch):
+    growing = Event.of(5.0, "crack_growing", "A crack is probably growing.")
+    monkeypatch.setattr("shakerlife.monitor.campaign.task.marks_beside", lambda _: [growing])
+    sine("a.h5", 100), sine("b.h5", 100)
+    failed, survived = campaign(table(tmp_path, "file,life,runout", "a.h5,20,no", "b.h5,20,yes")).tests
+    assert (failed["remarks"], survived["remarks"]) == ([], [growing.message])
