@@ -11,6 +11,7 @@ from .monitor.scripting.analyzing import analyze as analyze
 from .monitor.scripting.files import convert as convert
 from .monitor.scripting.files import file_info as file_info
 from .monitor.scripting.jobs import campaign as campaign
+from .monitor.scripting.jobs import demo_qualification as demo_qualification
 from .monitor.scripting.jobs import simulate as simulate
 from .monitor.scripting.jobs import write_report as write_report
 from .monitor.scripting.live import demo as demo

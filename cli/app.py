@@ -1,4 +1,4 @@
-"""The list of commands, and the one place where a refusal becomes a message and exit status 2.
+"""The list of commands. Here a ValueError becomes an error message and exit status 2.
 
 Commands import what they need when they run, so that `--help` is quick.
 """
@@ -19,7 +19,7 @@ from .output import echo
 
 
 class _Command(TyperCommand):
-    """A command whose refusals name its own options, where its Python function names arguments."""
+    """A command that rewrites the argument names in an `ArgumentError` as its own option names."""
 
     def invoke(self, ctx: Any) -> Any:
         try:
@@ -76,7 +76,7 @@ def _start(
 def main() -> None:
     # The matrices here are small: a pool of BLAS threads would only spin beside the acquisition.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports make many objects and no garbage: sweeping them, as they come and again at exit, took half a second.
+    # Imports create many objects and no garbage. Collecting them, at import and again at exit, took half a second.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):

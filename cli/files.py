@@ -1,4 +1,4 @@
-"""Commands that look into a file, or convert it."""
+"""The commands `info` and `convert`."""
 
 import math
 import threading
@@ -45,7 +45,7 @@ def convert(
         list[str] | None, typer.Option(metavar="NAME", help="Take only this channel; may be repeated.")
     ] = None,
     align: Annotated[
-        Alignment | None, typer.Option(help="Line channels up by their clocks (the default), or their first samples.")
+        Alignment | None, typer.Option(help="Align the channels by their clocks (default), or by their first samples.")
     ] = None,
     resample: Annotated[float | None, typer.Option(metavar="HZ", help="Resample all channels to this rate.")] = None,
     append: Annotated[
@@ -94,28 +94,18 @@ def convert(
         f"{out}: {written['samples']:,} samples at {written['sample_rate']:.8g} Hz of {names}", soft_wrap=True
     )
     if delays and any(delays.values()):
-        console().print(f"They start at: {', '.join(f'{name} {delay:.6g} s' for name, delay in delays.items())}")
+        console().print(f"Channel start times: {', '.join(f'{name} {delay:.6g} s' for name, delay in delays.items())}")
     _warn(written["warnings"])
 
 
 def _show(document: dict[str, Any]) -> None:
-    from ..monitor.report.wording import span
-
     screen = console()
     screen.print(f"{document['file']} ({document['format']})", style="bold", soft_wrap=True)
     for key, value in _facts(document).items():
         if value:
             screen.print(f"{key.replace('_', ' ').capitalize()}: {value}")
     if channels := document["channels"]:
-        rows = (
-            (c["name"], c["unit"] or "–", _figure(c["sample_rate"], 8), c["samples"])
-            + (
-                span(c["samples"] / c["sample_rate"]) if c["sample_rate"] else "–",
-                _figure(c["mean"]),
-                _figure(c["std"]),
-            )
-            for c in channels
-        )
+        rows = map(_channel_row, channels)
         screen.print("", table(["Channel", "Unit", "Rate, Hz", "Samples", "Length", "Mean", "Std"], rows))
     if spectra := document["spectra"]:
         rows = ((s["name"], s["unit"] or "–", s["samples"], "{:.6g} to {:.6g}".format(*s["band"])) for s in spectra)
@@ -127,6 +117,14 @@ def _show(document: dict[str, Any]) -> None:
     if channels and not any(c["sample_rate"] for c in channels):
         notes.append("The file gives no sample rate. To analyse it, set --sample-rate or [acquisition] sample_rate.")
     _warn([*document["warnings"], *notes])
+
+
+def _channel_row(channel: dict[str, Any]) -> tuple[Any, ...]:
+    from ..monitor.report.wording import span
+
+    rate, samples = channel["sample_rate"], channel["samples"]
+    length, statistics = span(samples / rate) if rate else "–", (_number(channel[key]) for key in ("mean", "std"))
+    return channel["name"], channel["unit"] or "–", _number(rate, 8), samples, length, *statistics
 
 
 def _facts(document: dict[str, Any]) -> dict[str, Any]:
@@ -142,7 +140,7 @@ def _facts(document: dict[str, Any]) -> dict[str, Any]:
     return facts
 
 
-def _figure(value: float | None, digits: int = 6) -> str:
+def _number(value: float | None, digits: int = 6) -> str:
     return f"{value:.{digits}g}" if value is not None and math.isfinite(value) else "–"
 
 

@@ -2,30 +2,19 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-if TYPE_CHECKING:
-    from ..monitor.setup import Setup
-
 _LONGEST = 1e10  # s
-_SLOWEST = 1e-3
-
-
-def load_setup_if_given(path: Path | None) -> "Setup | None":
-    if path is None:
-        return None
-    from ..monitor.setup import load_setup
-
-    return load_setup(path)
+_SLOWEST = 1e-3  # times real time
 
 
 def positive(value: float | None) -> float | None:
     if value is not None and not 0 < value < math.inf:
         raise typer.BadParameter("it must be a number above zero")
     if value is not None and not 1e-30 <= value <= 1e30:
-        raise typer.BadParameter(f"{value:g} is far outside any test; check its exponent")
+        raise typer.BadParameter(f"{value:g} is unreasonably large or small; check its exponent")
     return value
 
 
@@ -37,7 +26,7 @@ def seconds(value: float | None) -> float | None:
 
 def _speed(value: float) -> float:
     if 0 < value < _SLOWEST:
-        raise typer.BadParameter(f"the slowest is {_SLOWEST:g} times real time")
+        raise typer.BadParameter(f"the lowest speed is {_SLOWEST:g} times real time")
     return math.inf if value > 1e30 else positive(value) or value
 
 
@@ -58,12 +47,15 @@ Headless = Annotated[bool, typer.Option("--headless", help="Show the results in 
 Duration = Annotated[float | None, typer.Option(metavar="S", callback=seconds, help="Seconds of signal to analyse.")]
 Start = Annotated[float, typer.Option(metavar="S", callback=_start, help="Begin this many seconds into the file.")]
 Record = Annotated[Path | None, typer.Option(metavar="FILE", help="The new recording. It is never overwritten.")]
-Speed = Annotated[float, typer.Option(metavar="X", callback=_speed, help="Times real time; inf for full speed.")]
-Scenario = Annotated[str, typer.Option(metavar="NAME", help="The virtual test; 'list' shows them all.")]
+Speed = Annotated[
+    float, typer.Option(metavar="X", callback=_speed, help="Speed as a multiple of real time; inf for no limit.")
+]
+Scenario = Annotated[str, typer.Option(metavar="NAME", help="The simulated test to run; 'list' shows them all.")]
 Seed = Annotated[int, typer.Option(metavar="N", min=0, help="The seed of the random excitation.")]
 Server = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="An NI gRPC device server.")]
 SampleRate = Annotated[
-    float | None, typer.Option(metavar="HZ", callback=positive, help="The file's rate, if it has none or a wrong one.")
+    float | None,
+    typer.Option(metavar="HZ", callback=positive, help="Sample rate, if the file has none or a wrong one."),
 ]
 Decimal = Annotated[
     str | None, typer.Option(metavar=".|,", callback=_decimal, help="A text file's decimal mark, if it is ambiguous.")
@@ -79,7 +71,7 @@ Export = Annotated[
     typer.Option(metavar="PATH", help="A folder for the results as CSV tables, or OUT.xlsx for one workbook."),
 ]
 OnAlarm = Annotated[
-    str | None, typer.Option(metavar="COMMAND", help="Run this on each alarm, with the event as JSON on its input.")
+    str | None, typer.Option(metavar="COMMAND", help="Run this command on each alarm, with the event as JSON input.")
 ]
 Continues = Annotated[
     Path | None, typer.Option("--continue", metavar="FILE", help="Continue the stopped test in this recording.")
@@ -90,8 +82,10 @@ Notify = Annotated[
         metavar="URL", help="Send messages to this Apprise URL; may be repeated. By default, $SHAKERLIFE_NOTIFY."
     ),
 ]
-NotifyPause = Annotated[float, typer.Option(metavar="S", callback=_start, help="The least time between messages.")]
+NotifyPause = Annotated[float, typer.Option(metavar="S", callback=_start, help="Minimum time between messages.")]
 Heartbeat = Annotated[
-    float | None, typer.Option(metavar="HOURS", callback=positive, help="Send the state after these hours of silence.")
+    float | None, typer.Option(metavar="HOURS", callback=positive, help="Send the test's state at this interval.")
 ]
-Status = Annotated[str | None, typer.Option(metavar="[HOST:]PORT", help="Serve a read-only status page here.")]
+Status = Annotated[
+    str | None, typer.Option(metavar="[HOST:]PORT", help="Serve a read-only status page at this address.")
+]

@@ -1,4 +1,4 @@
-"""The terminal. Users' text is printed as it is, never read as markup, and cannot steer the terminal."""
+"""Output to the terminal. Text from users and files is never read as markup, and its control codes are replaced."""
 
 import json
 import re
@@ -9,14 +9,16 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 if TYPE_CHECKING:
-    from rich.console import Console
+    from rich.console import Console, RenderableType
     from rich.progress import Progress
     from rich.segment import Segment
     from rich.table import Table
 
+    from ..monitor.report.blocks import SummaryBlock
     from ..monitor.report.presentable import Presentable
 
-# All but tab and newline, and the marks that turn the direction of the text that follows.
+_STYLES = {"alarm": "bold red", "warning": "yellow", "quiet": "dim", "best": "bold"}
+# Control characters other than tab and newline, and the marks that reverse the direction of text.
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
@@ -76,18 +78,31 @@ def print_json(document: Any) -> None:
 
 
 def print_result(result: "Presentable", as_json: bool) -> None:
-    """Print a result's JSON document, or else its summary."""
+    """Print a result as JSON, or else as its summary."""
     if as_json:
         print_json(result.to_dict())
-        return
+    else:
+        console().print(rendered(result.summary()))
+
+
+def rendered(blocks: Iterable["SummaryBlock"]) -> "RenderableType":
+    """Lay out a summary's blocks for a Rich console."""
+    from rich.console import Group
     from rich.text import Text
 
-    from ..monitor.report.blocks import Grid
+    from ..monitor.report.blocks import Facts, Grid, Heading
 
-    screen, styles = console(), {"alarm": "bold red", "warning": "yellow", "quiet": "dim"}
-    for block in result.summary():
+    lines: list[RenderableType] = []
+    for block in blocks:
         if isinstance(block, Grid):
-            screen.print("", table(block.titles, block.rows), "")
+            lines += ["", shown := table(block.titles, block.rows), ""]
+            for index, style in block.styles.items():
+                shown.rows[index].style = _STYLES.get(style)
+        elif isinstance(block, Heading):
+            lines += ["", Text(block.text, "bold underline")]
+        elif isinstance(block, Facts):
+            lines += [Text(f"{label}: {text}") for label, text in block.rows]
         else:
             gap = " " * bool(block.lead and block.text)
-            screen.print(Text.assemble((block.lead, "bold"), gap, block.text, style=styles.get(block.style, "")))
+            lines.append(Text.assemble((block.lead, "bold"), gap, block.text, style=_STYLES.get(block.style, "")))
+    return Group(*lines)

@@ -1,4 +1,4 @@
-"""Commands for getting a rig ready, real or virtual."""
+"""The commands that prepare a rig, real or virtual: `simulate`, `devices` and `init`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from . import options
-from .output import console, echo, print_json, progress_bar, table
+from .output import console, echo, print_json, progress, table
 
 
 def list_scenarios_if_asked(scenario: str) -> None:
@@ -28,12 +28,12 @@ def simulate(
 ) -> None:
     """Write a recording of the virtual rig at full speed."""
     list_scenarios_if_asked(scenario)
-    from ..monitor.scripting import jobs
+    from ..monitor.runs import demo
 
-    with progress_bar() as bar:
-        task = bar.add_task(out.name, total=duration)
-        jobs.simulate(out, duration, scenario, seed, progress=lambda seconds: bar.update(task, completed=seconds))
-        written = bar.tasks[0].completed
+    written = 0.0
+    with progress(out.name, duration) as show:
+        for written in demo.simulate(out, scenario, duration, seed):
+            show(written)
     if json:
         print_json({"file": str(out), "duration": written, "scenario": scenario, "seed": seed})
     else:
@@ -44,10 +44,10 @@ def devices(
     server: options.Server = None,
     json: options.Json = False,
     check: Annotated[
-        Path | None, typer.Option(metavar="SETUP", help="Try a setup on the device, and print what was granted.")
+        Path | None, typer.Option(metavar="SETUP", help="Try a setup on the device, and print the actual settings.")
     ] = None,
     try_stop_output: Annotated[
-        bool, typer.Option("--try-stop-output", help="With --check: also set its stop line high for 2 s, then low.")
+        bool, typer.Option("--try-stop-output", help="With --check: also set the stop line high for 2 s, then low.")
     ] = False,
     notify: Annotated[
         list[str] | None, typer.Option(metavar="URL", help="With --check: also send a trial message to this URL.")
@@ -63,7 +63,7 @@ def devices(
     elif try_stop_output:
         raise ValueError("--try-stop-output needs the setup that names the line: add --check SETUP.")
     elif notify:
-        raise ValueError("A trial message is part of the check of a setup: add --check SETUP.")
+        raise ValueError("--notify sends a trial message only while checking a setup: add --check SETUP.")
     elif json:
         print_json({"devices": [asdict(device) for device in list_devices(server)]})
     elif found := list_devices(server):
@@ -92,7 +92,7 @@ def init(
         Path | None, typer.Option("--from", metavar="FILE", help="Take channels, frequency and damping from this file.")
     ] = None,
     setup: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="With --from: the setup that says what its channels are.")
+        Path | None, typer.Option(metavar="FILE", help="With --from: a setup that describes the file's channels.")
     ] = None,
     server: options.Server = None,
     sample_rate: options.SampleRate = None,

@@ -6,18 +6,24 @@ import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import typer
 
-from ..monitor.report import wording
 from ..monitor.report.document import result_document
 from ..monitor.runs.run import Run, State
 from ..monitor.runs.stop_signals import on_stop_signals
+from ..monitor.runs.stored_events import event_key
 from ..recordings.new_file import check_writable
-from .output import console, echo, print_json, progress_bar
+from ..recordings.table_export import is_workbook
+from .output import console, echo, print_json, progress_bar, rendered
+
+if TYPE_CHECKING:
+    from ..monitor.report.history_export import HistoryExport
+
+_LOG_INTERVAL = 2.0  # s between the lines of a run's log
 
 
 @dataclass(frozen=True)
@@ -35,7 +41,6 @@ class Outputs:
             raise ValueError(f"{twice} is named for two of --record, --report and --export. Give each its own name.")
         if self.export:
             from ..monitor.report.export import prepare_run_export
-            from ..recordings.table_export import is_workbook
 
             prepare_run_export(self.export)
             folder = self.export.parent if is_workbook(self.export) else self.export
@@ -43,22 +48,33 @@ class Outputs:
         if self.report:
             check_writable(self.report)
 
+    def history_export(self) -> "HistoryExport | None":
+        """Return the writer of cycles.csv and stress.h5, if the results are exported to a folder."""
+        if not self.export or is_workbook(self.export):
+            return None
+        from ..monitor.report.history_export import HistoryExport
+
+        return HistoryExport(self.export)
+
 
 @contextmanager
-def shown(outputs: Outputs, view: Literal["window", "live"]) -> Iterator[Callable[[Run], None]]:
-    """Yield a function that sees a run through and exits. Within the context, a signal only stops the run."""
+def front_end(outputs: Outputs, view: Literal["window", "live"]) -> Iterator[Callable[[Run], None]]:
+    """Yield the `show` function for a live run, which shows the run, writes its outputs and exits the command.
+
+    From then until the context ends, Ctrl-C only stops the run, so that its last messages are still sent.
+    """
     with ExitStack() as signals:
 
         def show(run: Run) -> None:
             signals.enter_context(on_stop_signals(run.stop))
-            see_through(run, outputs, view)
+            run_and_show(run, outputs, view)
             raise typer.Exit
 
         yield show
 
 
-def see_through(run: Run, outputs: Outputs, view: Literal["window", "live", "progress"]) -> None:
-    """Start the run, show it until it is over, and exit with its status. Ctrl-C still writes the outputs."""
+def run_and_show(run: Run, outputs: Outputs, view: Literal["window", "live", "progress"]) -> None:
+    """Start a run, show it until it is over, and write its outputs, even after Ctrl-C. A fault gives exit status 1."""
     with on_stop_signals(run.stop):
         try:
             if view == "window":
@@ -86,8 +102,7 @@ def see_through(run: Run, outputs: Outputs, view: Literal["window", "live", "pro
 def show_progress(run: Run) -> None:
     if not sys.stderr.isatty():
         run.interval = math.inf
-        while not run.wait(0.2):
-            pass
+        run.wait()
         return
     run.interval = 0.5
     with progress_bar() as bar:
@@ -100,61 +115,65 @@ def _show_live(run: Run) -> None:
     try:
         (_redraw if console(stderr=True).is_terminal else _log)(run)
     except (Exception, SystemExit):  # A lost terminal or pipe must not end the test.
-        while not run.wait(0.5):
-            pass
+        run.wait()
 
 
 def _redraw(run: Run) -> None:
     from rich.live import Live
 
-    from .summary import summary
+    from ..monitor.report.display_options import DisplayOptions
+    from ..monitor.report.summary import summary
 
     with Live(console=console(stderr=True), auto_refresh=False, transient=True) as live:
         while not run.wait(0.5):
-            live.update(summary(run.title, run.snapshot, run), refresh=True)
+            live.update(rendered(summary(run.title, run.snapshot, DisplayOptions.of(run))), refresh=True)
 
 
 def _log(run: Run) -> None:
-    from .summary import headline
+    from ..monitor.report import wording
+    from ..monitor.report.display_options import DisplayOptions
+    from ..monitor.report.summary import log_line
 
     seen, due, message = set(), 0.0, ""
     while not run.wait(0.2):
         snapshot = run.snapshot
         for event in snapshot.result.events if snapshot.result else ():
-            if (key := (event.time, event.kind, event.channel)) not in seen:
+            if (key := event_key(event)) not in seen:
                 seen.add(key)
                 echo(f"{event.kind}: {wording.message(event)}", err=True)
         if snapshot.state is State.STARTING and snapshot.message != message:
             echo(message := snapshot.message, err=True)
         if snapshot.position and time.monotonic() >= due:
-            due = time.monotonic() + 2
-            echo(headline(snapshot, run), err=True)
+            due = time.monotonic() + _LOG_INTERVAL
+            echo(log_line(snapshot, DisplayOptions.of(run)), err=True)
 
 
 def _write_files(run: Run, outputs: Outputs) -> list[str]:
     """Write the report and the export, and return any errors. Call it before printing: the terminal may be gone."""
+    if not (run.snapshot.result and (outputs.report or outputs.export)):
+        return []
+    from ..monitor.report import export, write_report
+
     faults = []
-    if outputs.report and run.snapshot.result:
-        from ..monitor.report import write_report
-
+    for write, path in ((write_report, outputs.report), (export.export_tables, outputs.export)):
         try:
-            write_report(run, outputs.report)
-        except ValueError as error:
-            faults.append(str(error))
-    if outputs.export and run.snapshot.result:
-        from ..monitor.report.export import export_tables
-
-        try:
-            export_tables(run, outputs.export)
+            if path:
+                write(run, path)
         except ValueError as error:
             faults.append(str(error))
     return faults
 
 
 def _print(run: Run, json: bool) -> None:
-    if run.snapshot.result and json:
-        print_json(result_document(run.snapshot.result))
-    elif run.snapshot.result:
-        from .summary import summary
+    if not (result := run.snapshot.result):
+        return
+    if result.failure:  # A result has its `at_failure` only if it is collected with some plot data.
+        result = run.last_result(["modes"]) or result
+    if json:
+        print_json(result_document(result))
+        return
+    from ..monitor.report.display_options import DisplayOptions
+    from ..monitor.report.summary import summary
 
-        console().print(summary(run.title, run.snapshot, run))
+    snapshot, display = replace(run.snapshot, result=result), DisplayOptions.of(run, afterwards=True)
+    console().print(rendered(summary(run.title, snapshot, display)))

@@ -1,25 +1,27 @@
-"""The four commands that run the analysis. They differ only in where the samples come from."""
+"""The commands `demo`, `monitor`, `replay` and `analyze`, which run one analysis on different sources of samples."""
 
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
+from ..monitor.scripting.arguments import as_setup
 from . import options, qualification
 from .output import echo
 from .rig import list_scenarios_if_asked
 
 
 def _view(in_terminal: bool) -> Literal["window", "live"]:
-    """Choose between window and terminal, and show the splash. Call it before the slow imports."""
-    from .window import announce_window, window_problem
+    """Choose between the window and a live view in the terminal. For the window, show the splash screen at once."""
+    from .window import show_splash, window_problem
 
-    if not in_terminal and (problem := window_problem()):
+    if in_terminal:
+        return "live"
+    if problem := window_problem():
         echo(f"{problem} Running in the terminal; Ctrl-C stops.", err=True)
         return "live"
-    if not in_terminal:
-        announce_window()
-    return "live" if in_terminal else "window"
+    show_splash()
+    return "window"
 
 
 def demo(
@@ -48,9 +50,9 @@ def demo(
         qualification.demo(record, speed, view == "window", json, report)
         return
     from ..monitor.scripting import live
-    from .run_display import Outputs, shown
+    from .run_display import Outputs, front_end
 
-    with shown(Outputs(json, report, export, record), view) as show:
+    with front_end(Outputs(json, report, export, record), view) as show:
         live.demo(
             scenario,
             seed,
@@ -92,9 +94,9 @@ def monitor(
     """Monitor and record a test on NI hardware, or in the files that another program writes."""
     view = _view(headless or json)
     from ..monitor.scripting.live import monitor_live
-    from .run_display import Outputs, shown
+    from .run_display import Outputs, front_end
 
-    with shown(Outputs(json, report, export, record), view) as show:
+    with front_end(Outputs(json, report, export, record), view) as show:
         monitor_live(
             setup,
             record,
@@ -126,17 +128,17 @@ def replay(
     report: options.Report = None,
     export: options.Export = None,
 ) -> None:
-    """Play a file in the window."""
+    """Replay a file in the window, with pause and seek."""
     view = _view(headless or json)
     from ..monitor.runs.file_run import FileRun
-    from .run_display import Outputs, see_through
+    from .run_display import Outputs, run_and_show
 
-    loaded, outputs = options.load_setup_if_given(setup), Outputs(json, report, export)
+    loaded, outputs = as_setup(setup), Outputs(json, report, export)
     if not file.is_file():
         raise ValueError(f"{file}: there is no such file. Check its name and folder.")
     reading = {"sample_rate": sample_rate, "decimal": decimal, "estimates": tuple(estimate or ())}
     run = FileRun(file, loaded, speed=speed, start=start, duration=duration, seekable=view == "window", **reading)
-    see_through(run, outputs, view)
+    run_and_show(run, outputs, view)
 
 
 def analyze(
@@ -158,16 +160,14 @@ def analyze(
     ] = None,
 ) -> None:
     """Analyse a file at full speed, in the terminal."""
-    from ..monitor.report.history_export import HistoryExport
     from ..monitor.runs.file_run import FileRun
-    from ..recordings.table_export import is_workbook
-    from .run_display import Outputs, see_through
+    from .run_display import Outputs, run_and_show
 
-    loaded, outputs = options.load_setup_if_given(setup), Outputs(json, report, export)
-    tap = HistoryExport(export) if export and not is_workbook(export) else None
+    loaded, outputs = as_setup(setup), Outputs(json, report, export)
+    tap = outputs.history_export()
     reading = {"sample_rate": sample_rate, "decimal": decimal, "estimates": tuple(estimate or ())}
     try:
-        see_through(FileRun(file, loaded, start=start, duration=duration, tap=tap, **reading), outputs, "progress")
+        run_and_show(FileRun(file, loaded, start=start, duration=duration, tap=tap, **reading), outputs, "progress")
     finally:
         if tap:
             tap.close()

@@ -1,4 +1,4 @@
-"""Checks that a window can open, and opens it. The check comes first, since Qt aborts the process if it cannot."""
+"""Opens the window from the command line. It first checks that Qt can start, since Qt aborts the process if not."""
 
 import ctypes
 import os
@@ -26,7 +26,7 @@ _PACKAGES = {
 
 
 def debian_package(library: str) -> str:
-    """Return the Debian package that holds a shared library."""
+    """Return the name of the Debian package that holds a shared library, such as "libegl1" for "libEGL.so.1"."""
     name, _, version = library.lower().partition(".so.")
     return _PACKAGES.get(library, f"{name}{'-' * name[-1:].isdigit()}{version}")
 
@@ -74,7 +74,7 @@ def _x11_problem() -> str | None:
 
 
 @cache
-def announce_window() -> "QWidget":
+def show_splash() -> "QWidget":
     """Show a splash window while the libraries load. It stays until `open_window` replaces it."""
     from PySide6.QtCore import QDeadlineTimer, Qt
     from PySide6.QtWidgets import QApplication, QLabel
@@ -86,18 +86,18 @@ def announce_window() -> "QWidget":
     splash.adjustSize()
     splash.move(splash.screen().availableGeometry().center() - splash.rect().center())
     splash.show()
-    patience = QDeadlineTimer(200)
-    while not (splash.windowHandle().isExposed() or patience.hasExpired()):
+    deadline = QDeadlineTimer(200)
+    while not (splash.windowHandle().isExposed() or deadline.hasExpired()):
         QApplication.processEvents()
     QApplication.processEvents()
     return splash
 
 
 def open_window(run: "Run | None", begin: "Callable[[Window], object] | None" = None) -> int:
-    """Show the window until it is closed. It starts `run`, if one is given, and calls `begin` with the window."""
+    """Show the main window until it is closed. It starts `run`, if given, and calls `begin` with the window."""
     from PySide6.QtCore import QTimer
 
-    splash = announce_window()
+    splash = show_splash()
     from ..gui.application import show
 
     QTimer.singleShot(0, splash.close)

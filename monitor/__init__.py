@@ -1,17 +1,12 @@
-"""A run, from source through recorder and analysis to snapshots; and the setup file, reports and campaigns."""
+"""Tests on a shaker: the setup file, live runs and replays, reports, qualifications and campaigns."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+import lazy_loader
 
 if TYPE_CHECKING:
-    from .runs.file_run import analyze
-    from .setup import load_setup
+    from .runs.file_run import analyze as analyze
+    from .setup import load_setup as load_setup
 
-__all__ = ["analyze", "load_setup"]
-
-
-def __getattr__(name: str) -> Any:
-    """Loaded on first use, so that commands which run no analysis do not wait for numba."""
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(".runs.file_run" if name == "analyze" else ".setup", __name__), name)
+# Imported on first use, so that commands which run no analysis do not wait for numba.
+__getattr__, _, __all__ = lazy_loader.attach(__name__, [], {"runs.file_run": ["analyze"], "setup": ["load_setup"]})

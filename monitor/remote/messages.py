@@ -11,13 +11,13 @@ from ..report import wording
 from ..runs.live_run import LiveRun
 from ..runs.run import State
 from .plots import Plots
-from .sending import Service
+from .sending import MessageService
 from .state import state_in_lines
 
 #: The kinds of event that are sent although they are not alarms.
 SENT_KINDS = ("crack_growing", "completed", "low_disk_space")
 _POLL = 0.25  # s
-_GATHERING = 2.0  # s for which an event waits for those that come with it
+_GATHERING = 2.0  # s to wait after an event, so that related events go in the same message
 _RETRY = 30.0  # s before a message that failed is sent again
 _STUCK = 120.0  # s without a new snapshot, after which the analysis is reported as stuck
 _FOR_PLOTS = 5.0  # s that a message waits for its plots
@@ -25,13 +25,15 @@ _MOST_EVENTS, _MOST_PLOTS = 10, 2  # in one message
 
 
 class Messenger(threading.Thread):
-    """Sends to one service until the run is over, so a service that is slow or fails holds up nothing else.
+    """A thread that sends a run's messages to one service, so that a slow service delays nothing else.
 
-    Messages are at least `pause` seconds apart, and events in between go into the next. With none for `heartbeat`
-    seconds, the state is sent by itself.
+    Messages are at least `pause` seconds apart; events in between go into the next message. After `heartbeat` seconds
+    without a message, the run's state is sent.
     """
 
-    def __init__(self, run: LiveRun, service: Service, plots: Plots, pause: float, heartbeat: float | None) -> None:
+    def __init__(
+        self, run: LiveRun, service: MessageService, plots: Plots, pause: float, heartbeat: float | None
+    ) -> None:
         super().__init__(name="messages", daemon=True)
         self.service, self.has_failed = service, False  #: Whether the latest message failed.
         self._run, self._plots, self._pause, self._heartbeat = run, plots, pause, heartbeat or math.inf
@@ -43,7 +45,7 @@ class Messenger(threading.Thread):
         allowed_at, heartbeat_at = 0.0, time.monotonic() + self._heartbeat
         while not self._run.wait(_POLL):
             now = time.monotonic()
-            self._watch_for_stall(now)
+            self._check_for_stall(now)
             if now >= allowed_at and (self._unsent() or now >= heartbeat_at) and not self._run.wait(_GATHERING):
                 if self._send():
                     allowed_at, heartbeat_at = time.monotonic() + self._pause, time.monotonic() + self._heartbeat
@@ -52,17 +54,17 @@ class Messenger(threading.Thread):
         if self._run.snapshot.state is not State.REFUSED:
             self._send()
 
-    def _watch_for_stall(self, now: float) -> None:
-        """An analysis that hangs can raise no event of its own."""
+    def _check_for_stall(self, now: float) -> None:
+        """Add an alarm if the analysis has stopped giving snapshots, since a hung analysis cannot report itself."""
         if (snapshot := self._run.snapshot) is not self._snapshot or snapshot.state is not State.RUNNING:
             self._snapshot, self._seen_at = snapshot, now
         elif now - self._seen_at > _STUCK:
-            message = f"The analysis has given no result for {_STUCK:g} s, so no limit is being watched."
+            message = f"The analysis has given no result for {_STUCK:g} s, so the limits are not monitored."
             self._stalls.append(Event.of(snapshot.position, "analysis_fault", message))
             self._seen_at = math.inf
 
     def _unsent(self) -> dict[tuple[str, str, int], Event]:
-        """Events are known by their number among those of their kind and channel, since a time may be revised."""
+        """Return the events still to send, keyed by kind, channel and count: an event's time may be revised."""
         counts, found = Counter[tuple[str, str]](), {}
         for event in sorted([*self._run.new_events(), *self._stalls], key=lambda event: event.time):
             if event.level == "alarm" or event.kind in SENT_KINDS:
@@ -85,12 +87,12 @@ class Messenger(threading.Thread):
             self._sent.update(unsent)
         elif not self.has_failed:
             again = "" if run.snapshot.state.over else f" It is tried again every {_RETRY:g} s."
-            run.warn("message_failed", f"A message could not be sent by {self.service.name}.{again}")
+            run.add_event("message_failed", f"A message could not be sent by {self.service.name}.{again}")
         self.has_failed = not is_sent
         return is_sent
 
     def _pictures(self, events: Iterable[Event]) -> dict[str, bytes]:
-        """Return the plots of the first specimen that an event is about, or else of the first of all."""
+        """Return the PNG plots for a message: of the first specimen that an event concerns, or else of the first."""
         plots, result = self._plots.latest(_FOR_PLOTS), self._run.snapshot.result
         specimens = result.specimens.items() if result else ()
         about = (

@@ -1,4 +1,4 @@
-"""The plots that messages and the status page share. They are drawn on a thread of their own, and only on demand."""
+"""The plots for messages and the status page. They are drawn on demand, on a thread of their own."""
 
 import threading
 import time
@@ -25,9 +25,9 @@ class Plot:
 
 
 class Plots:
-    """Each mode's frequency and each specimen's damage by the recommended estimate, against time.
+    """Draws a live run's plots for remote viewing: each mode's frequency, and each specimen's damage, against time.
 
-    `version` counts the drawings.
+    `version` counts the drawings, so that a browser knows when to load the images again.
     """
 
     def __init__(self, run: Run) -> None:
@@ -37,7 +37,7 @@ class Plots:
         self._lock = threading.Lock()
 
     def latest(self, wait: float = 0.0) -> list[Plot]:
-        """Return the last plots, and have new ones drawn if they are due. With `wait`, in seconds, they are due now."""
+        """Return the latest plots, and start redrawing them if they are old. With `wait` (s), redraw now and wait."""
         with self._lock:
             if not (self._drawing and self._drawing.is_alive()) and (wait or time.monotonic() >= self._due):
                 self._drawing = threading.Thread(target=self._draw, name="plots", daemon=True)

@@ -1,6 +1,6 @@
-"""One message to one service, through Apprise.
+"""Sends a message by email, chat or push notification, through Apprise.
 
-A service's URL holds a password or a token. Nothing here puts it into an error or a log, and no caller may.
+A service's URL holds a password or a token, so it must never appear in an error or a log.
 """
 
 import logging
@@ -17,8 +17,8 @@ def urls_or_environment(urls: Iterable[str] | None) -> tuple[str, ...]:
     return tuple(urls or os.environ.get(VARIABLE, "").split())
 
 
-class Service:
-    """The service at `url`, such as a mail server or a chat channel. `name` is safe to show."""
+class MessageService:
+    """A mail server, chat channel or other service, given by its Apprise `url`. Its `name` holds no secret."""
 
     def __init__(self, url: str) -> None:
         import apprise
@@ -30,14 +30,14 @@ class Service:
             self._apprise.add(apprise.Apprise.instantiate(url.strip(), asset))
         if not len(self._apprise):
             raise ValueError(
-                "A URL for messages is not one that Apprise accepts. It is not shown, because it may hold a secret. "
+                "Apprise does not accept a notification URL. The URL is not shown, because it may hold a secret. "
                 "Write it like ntfys://ntfy.sh/TOPIC or mailtos://USER:PASSWORD@example.com; "
                 "the manual's page on unattended tests has more."
             )
         self.name = str(self._apprise[0].service_name)
 
     def send(self, title: str, body: str, level: str = "note", pictures: Mapping[str, bytes] | None = None) -> bool:
-        """Send plain text, with PNG `pictures` by file name if the service takes any. Return whether it went."""
+        """Send a message, with PNG `pictures` by file name if the service takes them. Return whether it was sent."""
         from apprise.attachment.memory import AttachMemory
 
         message = {"title": " ".join(title.split()), "body": body, "body_format": "text", "notify_type": _TYPES[level]}
@@ -52,7 +52,7 @@ class Service:
 
 def send_trial(urls: Iterable[str], test: str) -> str:
     """Send a trial message to each service, and return a sentence that says so. Raises ValueError if one fails."""
-    services = [Service(url) for url in urls]
+    services = [MessageService(url) for url in urls]
     title, body = f"{test}: trial message", "This is a trial from Shakerlife. The test's alarms will come the same way."
     if failed := [service.name for service in services if not service.send(title, body)]:
         raise ValueError(f"The trial message could not be sent by {', '.join(failed)}. Check the URL and the network.")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from ..runs.live_run import LiveRun
 from .messages import Messenger
 from .plots import Plots
-from .sending import Service
+from .sending import MessageService
 from .status import StatusPage
 
 _LAST_MESSAGE = 20.0  # s that closing waits for the last message
@@ -23,12 +23,15 @@ class RemoteOptions:
 
 
 class RemoteServices:
-    """Make it before the run starts, and close it once the run is over. A wrong option raises ValueError."""
+    """A run's messages and status page. Create them before the run starts, and close them after it ends.
+
+    An invalid option raises ValueError.
+    """
 
     def __init__(self, run: LiveRun, options: RemoteOptions) -> None:
         if options.heartbeat and not options.notify:
-            raise ValueError("A heartbeat needs somewhere to go. Give `--notify URL` too.")
-        services, plots = [Service(url) for url in options.notify], Plots(run)
+            raise ValueError("A heartbeat is a message, so it needs `--notify URL` too.")
+        services, plots = [MessageService(url) for url in options.notify], Plots(run)
         self._page = StatusPage(run, plots, options.status) if options.status else None
         run.notify += options.notify
         run.status_link = self._page.link if self._page else run.status_link
@@ -43,7 +46,7 @@ class RemoteServices:
         self._page = None
 
     def close(self) -> list[str]:
-        """Return a sentence for each service that has not accepted the last message."""
+        """Close the status page and wait for the last messages. Return a warning for each service that failed."""
         deadline = time.monotonic() + _LAST_MESSAGE * self._run.wait(0)
         if self._page:
             self._page.wait_for_browsers()

@@ -1,4 +1,4 @@
-"""A run's state at this moment, as JSON values and as lines of text."""
+"""A run's present state, as JSON values for the status page and as lines of text for messages."""
 
 import time
 from dataclasses import asdict
@@ -12,18 +12,19 @@ from ..report.specimen_status import specimen_statuses
 from ..runs.run import Run, Snapshot, State
 from ..runs.stored_events import wall_clock
 
-_STALE = 15.0  # s by which the results may trail the test
+_STALE = 15.0  # s by which the results may lag the test before they count as stale
 _MOST_EVENTS = 20
 
 
 def state_document(run: Run) -> dict[str, Any]:
-    """`stale` is null, or says why the results are not those of the present."""
+    """Return a run's present state as JSON values. `stale` is null, or says why the results are out of date."""
     snapshot, display = run.snapshot, DisplayOptions.of(run)
     result, now = snapshot.result, snapshot.position
     document = {
         "test": run.title,
         "state": snapshot.state.value,
         "message": snapshot.message,
+        "summary": f"{snapshot.state.value.capitalize()}, {wording.clock(now)} into the test. {snapshot.message}",
         "position": now,
         "clock": wall_clock(),
         "stale": _why_stale(snapshot),
@@ -48,8 +49,7 @@ def state_document(run: Run) -> dict[str, Any]:
 
 def state_in_lines(run: Run) -> list[str]:
     state = state_document(run)
-    lines = [f"{state['state'].capitalize()}, {wording.clock(state['position'])} into the test. {state['message']}"]
-    lines += [state["stale"]] if state["stale"] else []
+    lines = [state["summary"], *filter(None, [state["stale"]])]
     lines += [f"{each['title']}: {each['text']}" for each in state["conditions"]]
     lines += [f"{name}: {specimen['summary']}" for name, specimen in state["specimens"].items()]
     return [line.strip() for line in lines]

@@ -1,4 +1,4 @@
-"""A read-only web page of a live run, and the same as JSON, served by Waitress."""
+"""The status page: a read-only web page of a live run, and its state as JSON, served by Waitress."""
 
 import ipaddress
 import json
@@ -28,9 +28,9 @@ _ADDRESS = re.compile(r"(?:\[?([\w.:%-]+?)\]?:)?([0-9]{1,5})")
 
 
 class StatusPage:
-    """Listens at `address`, "[HOST:]PORT", until it is closed. `link` opens the page.
+    """Serves a run's status page at `address`, "[HOST:]PORT", until it is closed. `link` is the page's URL.
 
-    With no host, only this computer can reach it. On any other address, the link holds a random token.
+    With no host, only this computer can reach the page. On any other address, the URL holds a random token.
     """
 
     def __init__(self, run: Run, plots: Plots, address: str) -> None:
@@ -61,7 +61,7 @@ class StatusPage:
         self._thread.start()
 
     def wait_for_browsers(self) -> None:
-        """Give a browser that has the page open the time to learn how the run ended."""
+        """If a browser has the page open, wait until it has fetched the run's final state."""
         if time.monotonic() - self._visited_at < 2 * _REFRESH:
             time.sleep(_FRESH + 1.5 * _REFRESH)
 
@@ -98,14 +98,14 @@ class StatusPage:
         return [content * (request["REQUEST_METHOD"] != "HEAD")]
 
     def _admits(self, request: dict[str, Any]) -> bool:
-        """With no token, a web site could read the page by pointing its own name at this computer (DNS rebinding)."""
+        """Check a request's token; and on a local page its Host header, which guards against DNS rebinding."""
         with suppress(ValueError):
             if not self._local_names or urlsplit(f"//{request.get('HTTP_HOST', '')}").hostname in self._local_names:
                 return secrets.compare_digest(request["PATH_INFO"][: len(self._root)].encode(), self._root.encode())
         return False
 
     def _current(self) -> dict[str, tuple[str, bytes]]:
-        """Return the media type and the content at each path."""
+        """Return the media type and content of the page, the JSON and each plot, by URL path."""
         with self._lock:
             if time.monotonic() - self._made_at >= _FRESH:
                 version = self._plots.version
@@ -126,8 +126,8 @@ class StatusPage:
 def _listen(address: str) -> tuple[str, socket.socket]:
     if not (match := _ADDRESS.fullmatch(address.strip())) or int(match[2]) > 65535:
         raise ValueError(
-            f"{address!r} is no address for the status page. Give a port, such as 8080, or 0.0.0.0:8080 to let other "
-            "computers see it."
+            f"{address!r} is not a valid address for the status page. Give a port, such as 8080, "
+            "or 0.0.0.0:8080 to let other computers see the page."
         )
     host, port = match[1] or "127.0.0.1", int(match[2])
     try:

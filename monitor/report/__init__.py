@@ -1,17 +1,11 @@
-"""A run's results for people and scripts: text, JSON, tables and the report. Any thread may write them."""
+"""Presents a run's results as text, JSON, tables, charts and a report. Any thread may call these functions."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+import lazy_loader
 
 if TYPE_CHECKING:
-    from .writing import write_report
+    from .writing import write_report as write_report
 
-__all__ = ["write_report"]
-
-
-def __getattr__(name: str) -> Any:
-    """Loaded on first use, so that words and JSON do not wait for matplotlib."""
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from .writing import write_report
-
-    return write_report
+# Imported on first use, so that printing JSON does not wait for the libraries that a report needs.
+__getattr__, _, __all__ = lazy_loader.attach(__name__, [], {"writing": ["write_report"]})

@@ -11,14 +11,14 @@ from . import wording
 from .blocks import Grid
 
 _MET = {True: "met", False: "not met", None: "not reached"}
-_BLIND = ("dead_channel", "open_sensor", "no_signal")
+_NO_SIGNAL = ("dead_channel", "open_sensor", "no_signal")
 _CLIPPED = ("clipping", "overload")
-_STILL_BLIND = 5.0  # Seconds. A sensor that was dead this close to the end has not shown the specimen since.
+_NEAR_END = 5.0  # s. If a sensor was dead this close to the end, the specimen's final state is unknown.
 
 
 @dataclass(frozen=True)
 class Finding:
-    """A reason for the `verdict` fail or incomplete. With no `specimen` it concerns them all."""
+    """A reason why a test's `verdict` is fail or incomplete. With no `specimen`, it concerns all specimens."""
 
     verdict: str
     text: str
@@ -26,7 +26,7 @@ class Finding:
 
 
 def verdict_of(findings: Iterable[Finding], specimen: str | None = None) -> str:
-    """Return the verdict on one specimen, or on all. A failure outranks whatever is missing."""
+    """Return "pass", "fail" or "incomplete" for one specimen, or for all. Fail takes precedence over incomplete."""
     found = {each.verdict for each in findings if specimen is None or each.specimen in ("", specimen)}
     return next((verdict for verdict in ("fail", "incomplete") if verdict in found), "pass")
 
@@ -38,7 +38,7 @@ def reasons(findings: Iterable[Finding]) -> list[str]:
 
 
 def criteria(played: Played, reference: ReferenceSection) -> Iterator[tuple[str, str, str, bool | None]]:
-    """Yield each criterion's name, what was specified, what was measured, and whether it is met."""
+    """Yield each acceptance criterion's name, what was specified, what was measured, and whether it is met."""
     tolerance, shocks = f"±{reference.tolerance_db:g} dB", played.shocks
     outside = f" on {wording.percent(1 - reference.share_outside)} of the lines" * bool(reference.share_outside)
     for name, is_met in played.criteria.items():
@@ -49,7 +49,7 @@ def criteria(played: Played, reference: ReferenceSection) -> Iterator[tuple[str,
             specified = f"damage spectrum at most {reference.tolerance_db:g} dB low"
         elif name == "level":
             specified = f"rms within ±{reference.level_tolerance_db:g} dB"
-            measured = {True: "within", False: "above it at times", None: "never within"}[is_met]
+            measured = {True: "within", False: "too high at times", None: "never within tolerance"}[is_met]
             measured += "" if played.level_db is None else f", latest {wording.decibels(played.level_db)}"
         elif name == "duration":
             specified = f"{wording.span(played.duration)} at level" if played.duration else "not given"
@@ -76,10 +76,10 @@ def criteria_grid(played: Played, reference: ReferenceSection) -> Grid:
 def run_findings(
     result: Result, setup: SetupFile, acceptance: AcceptanceSection, was_surveyed: bool = False
 ) -> Iterator[Finding]:
-    """Yield what keeps a run from passing. A specimen can fail; a test that was not as specified is incomplete.
+    """Yield the reasons why a run does not pass: a specimen failed, or the test was not run as specified.
 
-    If the specimens `was_surveyed` before and after, the surveys decide on their resonances. They are made at one low
-    level, while a resonance may be softer at the level of the run.
+    With `was_surveyed`, frequency shifts are left to the resonance surveys before and after the run. Those are made at
+    one low level, while a resonance may be softer at the level of the run.
     """
     if not (result.reference and setup.reference):
         yield Finding("incomplete", "The setup has no [reference], so there is no specification to meet.")
@@ -97,10 +97,10 @@ def run_findings(
             continue
         for event in (event for event in result.events if event.channel in specimen.channels):
             if event.kind in _CLIPPED and event.channel in bases:
-                yield Finding("incomplete", f"The base '{event.channel}' clipped, so its level is not known.", label)
-            at_end = event.time + event.duration > result.duration - _STILL_BLIND
-            if event.kind in _BLIND and at_end and not was_surveyed:
-                yield Finding("incomplete", f"'{event.channel}' gave no signal at the end of the run.", label)
+                yield Finding("incomplete", f"Base sensor '{event.channel}' clipped, so the level is unknown.", label)
+            at_end = event.time + event.duration > result.duration - _NEAR_END
+            if event.kind in _NO_SIGNAL and at_end and not was_surveyed:
+                yield Finding("incomplete", f"Sensor '{event.channel}' gave no signal at the end of the run.", label)
         if specimen.stopped_counting is not None and not was_surveyed:
             yield Finding("incomplete", "A sensor had come off by the end of the run.", label)
         for mode in () if was_surveyed else specimen.modes:

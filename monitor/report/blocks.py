@@ -1,4 +1,4 @@
-"""The blocks that reports are made of. The web page and the PDF lay out the same blocks, which hold plain text."""
+"""The blocks that reports and summaries are made of. They hold plain text, and are laid out as HTML, PDF or text."""
 
 import base64
 from collections.abc import Mapping, Sequence
@@ -19,7 +19,7 @@ class Heading:
 
 @dataclass(frozen=True)
 class Text:
-    """A paragraph. `lead` comes first, in bold. `style` is "quiet", or the level of an event."""
+    """A paragraph, with `lead` in bold before the `text`. `style` is "", "quiet", "note", "warning" or "alarm"."""
 
     text: str
     style: str = ""
@@ -31,7 +31,7 @@ SIMULATED = Text("These results come from simulated hardware, not from a real sp
 
 @dataclass(frozen=True)
 class Outcome:
-    """The `verdict` in large type, which is pass, fail or incomplete, and the `reasons` for it."""
+    """A report's `verdict` (pass, fail or incomplete) in large type, and the `reasons` for it."""
 
     verdict: str
     reasons: Sequence[str] = ()
@@ -44,7 +44,10 @@ class Cards:
 
 @dataclass(frozen=True)
 class Grid:
-    """A table. Only `wide` columns wrap. By row, `styles` holds best, alarm or warning, and `colours` a legend key."""
+    """A table of text. Only the columns whose indices are in `wide` may wrap.
+
+    By row index, `styles` holds "best", "alarm" or "warning", and `colours` the colour of that row's curve in charts.
+    """
 
     titles: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -60,7 +63,7 @@ class Facts:
 
 @dataclass(frozen=True)
 class Picture:
-    """The `content` of an image file, whose `kind` is png or jpeg."""
+    """An image in a report: the bytes of a PNG or JPEG file, and the `keys` of its legend."""
 
     title: str
     content: bytes = field(repr=False)
@@ -83,7 +86,7 @@ class Plots:
 
 @dataclass(frozen=True)
 class Code:
-    """A block of monospaced text. A web page offers to save it under the name `file`, if it has one."""
+    """A block of monospaced text in a report. If `file` is given, a web page offers to save the text as that file."""
 
     name: str
     text: str
@@ -92,13 +95,14 @@ class Code:
 
 @dataclass(frozen=True)
 class Signatures:
-    """The lines to sign. Each row holds a role, and the person's name if it is known."""
+    """A report's table of signatures. Each row holds a role, and the person's name if it is known."""
 
     rows: Sequence[tuple[str, str]]
     titles: tuple[str, ...] = ("", "Name", "Date", "Signature")
 
 
-Block = Heading | Text | Outcome | Cards | Grid | Facts | Plots | Code | Signatures
+SummaryBlock = Heading | Text | Grid | Facts  #: The blocks that a terminal or a notebook can show.
+Block = SummaryBlock | Outcome | Cards | Plots | Code | Signatures
 
 
 @dataclass(frozen=True)
@@ -117,7 +121,7 @@ class Letterhead:
 
 @dataclass(frozen=True)
 class Report:
-    """A report's content. `kind` says what sort of report it is, and `title` what it is about."""
+    """A report's content. `kind` is its type, such as "Vibration test report", and `title` names its subject."""
 
     kind: str
     title: str

@@ -1,4 +1,4 @@
-"""What a reader must know before trusting a run's life."""
+"""The warnings at the top of a run's report: what a reader must know before trusting the life."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -11,11 +11,14 @@ from .conditions import example_caution
 from .display_options import DisplayOptions
 from .readouts import main_results
 
+_COUNTDOWN = "crack_growing", "time_left"
+_SAME_TIME = 0.05  # s within which a run has reached its planned end
+
 
 def cautions(
     snapshot: Snapshot, result: Result | None, start: float, display: DisplayOptions
 ) -> Iterator[tuple[str, str]]:
-    """Yield each caution of a report as a level (note, warning or alarm) and a sentence."""
+    """Yield each warning for a report, as its severity (note, warning or alarm) and a sentence."""
     end = start + (result.duration if result else 0.0)
     yield from _about_the_run(snapshot, start, end)
     if not result:
@@ -29,9 +32,11 @@ def cautions(
         yield level, text if len(names) == len(result.subjects) else f"{', '.join(names)}: {text}"
     yield from (("note", event.message) for event in result.events if event.kind == "sensitivity_corrected")
     faults = [event for event in result.events if event.level != "note" and event.kind not in FAILURES]
+    # A growing crack is no longer news once its specimen has failed.
+    faults = [event for event in faults if event.kind not in _COUNTDOWN or not result.about(event.channel).failure]
     if dismissed := sum(e.kind in FAILURES and not result.about(e.channel).failure for e in result.events):
         what = "A failure was" if dismissed == 1 else f"{dismissed} failures were"
-        yield "warning", f"{what} raised and later withdrawn: see Events."
+        yield "warning", f"{what} reported and later withdrawn: see Events."
     counts = Counter(event.kind for event in faults)
     for event in sorted(faults, key=lambda event: event.level != "alarm"):
         if (count := counts.pop(event.kind, 0)) and event.message not in snapshot.message:
@@ -46,10 +51,13 @@ def _about_the_run(snapshot: Snapshot, start: float, end: float) -> Iterator[tup
     elif state is State.FAILED:
         yield "alarm", f"The run was cut short by a fault at {at}. {snapshot.message}"
     elif not state.over:
-        yield "warning", f"Provisional: the run was {state.value} at {at} when this was written. {snapshot.message}"
+        yield (
+            "warning",
+            f"Provisional: the run was {state.value} at {at} when this report was written. {snapshot.message}",
+        )
     elif snapshot.message:
         yield "note", f"The run ended at {at}. {snapshot.message}"
-    elif snapshot.length and end < snapshot.length - 0.05:
+    elif snapshot.length and end < snapshot.length - _SAME_TIME:
         yield "warning", f"The run was stopped at {at}, before its end at {wording.clock(snapshot.length)}."
     if start:
         yield "warning", f"The analysis begins at {wording.clock(start)}. Damage done before then is not counted."

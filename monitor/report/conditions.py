@@ -1,4 +1,4 @@
-"""What is wrong with a test at this moment. Unlike an alarm, a condition cannot be acknowledged away."""
+"""A test's conditions: what is wrong at this moment. Acknowledging an alarm does not clear its condition."""
 
 import math
 from collections.abc import Iterator
@@ -12,12 +12,12 @@ from .display_options import DisplayOptions
 
 #: The conditions that last as long as their event, worst first: the badge's word, and the sentence.
 _WHILE_THEY_LAST = {
-    "dead_channel": ("NO SIGNAL", "'{}' gives no signal."),
-    "open_sensor": ("NO SIGNAL", "'{}' is open or shorted."),
-    "clipping": ("CLIPPING", "'{}' is clipping."),
-    "overload": ("OVERLOAD", "'{}' overloads its input."),
+    "dead_channel": ("NO SIGNAL", "Channel '{}' has no signal."),
+    "open_sensor": ("NO SIGNAL", "Sensor '{}' has an open or short circuit."),
+    "clipping": ("CLIPPING", "Channel '{}' is clipping."),
+    "overload": ("OVERLOAD", "Sensor '{}' overloads its input."),
     "gap": ("GAPS", "Samples are missing."),
-    "out_of_tolerance": ("OUT OF TOLERANCE", "The base is outside its tolerance."),
+    "out_of_tolerance": ("OUT OF TOLERANCE", "The base acceleration is outside its tolerance."),
 }
 #: The conditions that last until the end of the run.
 _TO_THE_END = {
@@ -28,13 +28,14 @@ _TO_THE_END = {
     "above_ultimate": "DOUBTFUL",
 }
 _SILENT = "dead_channel", "open_sensor"
+_DELAY, _DELAY_FRAMES = 3.0, 256  # The seconds, plus frames, by which the analysis may be late in extending an event.
 
 
 @dataclass(frozen=True)
 class Condition:
-    """One thing that is wrong now. `word` is for a badge, and `subject` is the channel, mode or hotspot concerned.
+    """Something that is wrong with the test now: a `word` for the status badge, a severity, and a sentence.
 
-    A failure, or a sensor marked as off, has the name of its `specimen`. Among several, that is its subject too.
+    `subject` is the channel, mode or hotspot concerned. A failure or a detached sensor also names its `specimen`.
     """
 
     word: str
@@ -52,30 +53,33 @@ NOT_UPDATING = Condition("NOT UPDATING", "alarm", "No new signal is being analys
 
 
 def conditions(result: Result, now: float, display: DisplayOptions) -> list[Condition]:
-    """Return the conditions, the most urgent first. `now` is the signal time of the result.
+    """Return what is wrong with the test at the signal time `now`, the most urgent first.
 
-    While other specimens go on, the failed ones come last, so that an old failure does not hide a new fault.
-    Among them, the latest failure is first.
+    While other specimens still run, failures come last, latest first, so that they do not hide a new fault.
     """
     several, found = len(result.specimens) > 1, {}
     failed_at = {name: each.failure.time if each.failure else math.inf for name, each in result.specimens.items()}
     for name, specimen in sorted(result.specimens.items(), key=lambda item: -failed_at[item[0]]):
         own = result.of_specimen(name) if several else result
-        for each in (*_of_the_specimen(own, name), *_of_the_signals(own, now), *_of_the_figures(own, display)):
+        for each in (
+            *_specimen_conditions(own, name),
+            *_signal_conditions(own, now),
+            *_result_conditions(own, display),
+        ):
             if several and each.specimen:
                 each = replace(each, subject=name)
             elif several and specimen.stopped_counting is not None and each.subject in specimen.names:
                 continue  # The channels of a broken specimen no longer matter.
             found.setdefault((each.word, each.subject), each)
-    goes_on = several and not all(specimen.failure for specimen in result.specimens.values())
-    return sorted(found.values(), key=lambda each: (bool(each.specimen) == goes_on, each.level != "alarm"))
+    others_run_on = several and not all(specimen.failure for specimen in result.specimens.values())
+    return sorted(found.values(), key=lambda each: (bool(each.specimen) == others_run_on, each.level != "alarm"))
 
 
 def lasting(result: Result, now: float, *kinds: str) -> list[Event]:
-    """Return the events of these kinds that are still going on, allowing for the delay of the analysis."""
+    """Return the events of the given kinds that are still going on at `now`, allowing for the analysis's delay."""
 
     def allowance(event: Event) -> float:
-        return max(KINDS[event.kind].patience, 3.0) + 256 / result.sample_rate
+        return max(KINDS[event.kind].patience, _DELAY) + _DELAY_FRAMES / result.sample_rate
 
     return [e for e in result.events if e.kind in kinds and now - (e.time + e.duration) <= allowance(e)]
 
@@ -92,28 +96,26 @@ def untracked(result: Result) -> dict[str, str]:
 
 
 def tracking_cautions(result: Result) -> dict[str, str]:
-    """Return the untracked modes worth a caution. While another is tracked, one that was never seen is left out."""
+    """Return a warning for each untracked mode. If any mode is tracked, modes never detected are left out."""
     watched = any(mode.tracking for mode in result.modes.values())
     return {name: text for name, text in untracked(result).items() if result.modes[name].frequency or not watched}
 
 
-def _of_the_specimen(result: Result, name: str) -> Iterator[Condition]:
+def _specimen_conditions(result: Result, name: str) -> Iterator[Condition]:
     if failure := result.failure:
         yield Condition(wording.failure_words(failure).badge, "alarm", wording.failure(failure), specimen=name)
     elif result.stopped_counting is not None:
-        text = "A sensor has come off. Nothing is counted until it is marked as back."
+        text = "A sensor has come off. No damage is counted until you mark the sensor as back."
         yield Condition("SENSOR OFF", "alarm", text, specimen=name)
 
 
-def _of_the_signals(result: Result, now: float) -> Iterator[Condition]:
+def _signal_conditions(result: Result, now: float) -> Iterator[Condition]:
     for kind, (word, text) in _WHILE_THEY_LAST.items():
         if kind == "gap" and result.shaker == "off":
             yield Condition("SHAKER OFF", "warning", wording.SHAKER_OFF)
         for event in lasting(result, now, kind):
-            is_unnamed = "{}" in text and not event.channel
-            yield Condition(
-                word, event.level, event.message if is_unnamed else text.format(event.channel), event.channel
-            )
+            sentence = event.message if "{}" in text and not event.channel else text.format(event.channel)
+            yield Condition(word, event.level, sentence, event.channel)
     began = max((event.time for event in result.log if event.kind == "run_continued"), default=-math.inf)
     for event in (event for event in result.events if event.time >= began and event.kind in KINDS):
         if KINDS[event.kind].is_limit and event.kind not in FAILURES:
@@ -128,7 +130,7 @@ def _of_the_signals(result: Result, now: float) -> Iterator[Condition]:
             yield Condition("TEST ABORTED", "alarm", event.message)
 
 
-def _of_the_figures(result: Result, display: DisplayOptions) -> Iterator[Condition]:
+def _result_conditions(result: Result, display: DisplayOptions) -> Iterator[Condition]:
     if left := result.countdown:
         is_close = any(event.kind == "time_left" and event.channel == left.mode for event in result.events)
         due = f" {wording.limit_due(left)}" if display.is_live and result.shaker != "off" else ""
@@ -140,15 +142,15 @@ def _of_the_figures(result: Result, display: DisplayOptions) -> Iterator[Conditi
         if marks and (marks in caveats or not result.hotspots):
             text = f"A life is flagged: {marks}." if result.hotspots else event.message
             yield Condition("DOUBTFUL", "warning", text, event.channel)
-    comes_to_it = result.excitation and result.excitation.kind == "sweep"
-    if (blind := untracked(result)) and len(blind) == len(result.modes) and not comes_to_it:
-        yield from (Condition("NOT TRACKED", "warning", text, name) for name, text in blind.items())
+    is_sweep = result.excitation and result.excitation.kind == "sweep"
+    if (not_tracked := untracked(result)) and len(not_tracked) == len(result.modes) and not is_sweep:
+        yield from (Condition("NOT TRACKED", "warning", text, name) for name, text in not_tracked.items())
     if examples := [display.examples[name] for name in result.hotspots if name in display.examples]:
         yield Condition("EXAMPLE VALUES", "warning", example_caution(examples[0]))
 
 
 def example_caution(what: str) -> str:
     return (
-        f"This life uses the starting setup's example {what}. Enter your own values; "
-        "or, if they are the same, delete the setup's comment that calls them examples."
+        f"This life uses the example {what} that came with the new setup. Enter your own values. "
+        "If yours are the same, delete the setup's comment that calls them examples."
     )

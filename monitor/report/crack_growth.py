@@ -1,4 +1,4 @@
-"""The report's section on a growing crack: initiation and growth, and how the countdown converged on the failure."""
+"""The report's section on a growing crack: the initiation and growth times, and the history of the forecast."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -22,7 +22,7 @@ def crack_growth_blocks(result: Result, views: dict[str, dict[str, Any]]) -> Ite
             continue
         yield Heading("Crack growth" + f" in specimen {name}" * (len(result.specimens) > 1))
         yield Facts(list(_phases(specimen, specimen.initiation_time)))
-        yield Text("Initiation ends when the frequency has fallen by a twentieth of its limit.", "quiet")
+        yield Text("Crack initiation ends when the frequency has dropped by 1/20 of the failure limit.", "quiet")
         charts = (_convergence(mode, histories[mode], specimen) for mode in specimen.modes if mode in histories)
         yield Plots([each for each in charts if each])
 
@@ -38,10 +38,10 @@ def _convergence(mode: str, history: ModeHistory, specimen: SpecimenResult) -> C
     if len(history.forecasts) < 2:
         return None
     made, left, low, high = history.forecasts.T
-    forecast = Series("Countdown, at the level of that time", made, made + left, PALETTE[0], bold=True)
+    forecast = Series("Forecast, if the level had stayed the same", made, made + left, PALETTE[0], bold=True)
     forecast = replace(forecast, bounds=(made + low, made + high), band="90 % confidence interval")
     rules = [Rule(specimen.failure.time, ALARM, name="Failure")] if specimen.failure else []
     last = max(rules[0].value if rules else made[-1], np.median(made + left))
     y = Scale("Forecast time of failure", "s", "clock").over((made[0], made[0] + 2 * (last - made[0])))
     x = Scale("Time of the forecast", "s", "clock", margin=0)
-    return Chart(f"Convergence of the countdown, mode {mode}", x, y, [forecast], rules)
+    return Chart(f"History of the failure forecast, mode {mode}", x, y, [forecast], rules)

@@ -1,12 +1,10 @@
-"""How a run's results are shown, as far as its setup decides: units, and cautions about example values."""
+"""The options for displaying a run's results that come from its setup: units, and warnings about example values."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from ...analysis.model import GRAVITY
+from ...analysis.model import GRAVITY, Model
 from ...recordings.units import parse_unit
-from ..runs.demo import DemoRun
-from ..runs.live_run import LiveRun
 from ..runs.run import Run
 from ..setup import Setup
 
@@ -17,10 +15,10 @@ _EXAMPLE_STRESS, _EXAMPLE_CURVE = (2.0e6, 0.4e6, 0, 0.3e6, 0, 0), (5.9, 4.04e18)
 
 @dataclass(frozen=True)
 class DisplayOptions:
-    """The display options of a run's results. Accelerations are shown in `unit`, which is `size` m/s².
+    """How to display a run's results. Accelerations are shown in `unit`, which equals `size` m/s².
 
-    `examples` names, for each hotspot, what is still a starting setup's. `no_life` says why there can be no life.
-    With `afterwards`, the figures are read when the shaker is no longer playing.
+    `examples` says, by hotspot, which values are still the examples that `init` wrote. `no_life` is the message for a
+    setup that cannot give a life. `afterwards` is true for text that is read after the test, such as a report.
     """
 
     unit: str = "m/s²"
@@ -35,23 +33,27 @@ class DisplayOptions:
     def of(cls, run: Run, afterwards: bool = False) -> "DisplayOptions":
         if not run.setup:
             return cls()
-        examples = {} if isinstance(run, DemoRun) else _examples(run.setup)
-        is_live = isinstance(run, LiveRun) and getattr(run, "speed", 1) == 1 and not afterwards
-        drop = run.setup.tables.limits.frequency_drop
-        return cls(*_acceleration_unit(run, run.setup), examples, _no_life(run.setup), afterwards, is_live, drop)
+        options = cls.of_setup(run.setup, run.model)
+        examples = {} if run.is_simulated else options.examples
+        return replace(options, examples=examples, afterwards=afterwards, is_live=run.is_real_time and not afterwards)
+
+    @classmethod
+    def of_setup(cls, setup: Setup, model: Model | None) -> "DisplayOptions":
+        unit, drop = _acceleration_unit(setup, model), setup.tables.limits.frequency_drop
+        return cls(*unit, _examples(setup), _no_life(setup), frequency_drop=drop)
 
     @property
     def density_unit(self) -> str:
         return f"{self.unit}²/Hz" if self.unit.isalpha() else f"({self.unit})²/Hz"
 
 
-def _acceleration_unit(run: Run, setup: Setup) -> tuple[str, float]:
-    """Return the name and size of the base's unit, or else the first response's; g or m/s² if the file gives it."""
+def _acceleration_unit(setup: Setup, model: Model | None) -> tuple[str, float]:
+    """Return the name of the unit to show accelerations in, and its size in m/s². It is the base sensor's unit."""
     channels = [each for role in ("base", "response") for each in setup.tables.channels.values() if each.role == role]
     if channels and channels[0].unit and (unit := parse_unit(channels[0].unit)):
         known = {GRAVITY: "g", 1.0: "m/s²"}
         return known.get(unit.factor, channels[0].unit.replace("^2", "²")), unit.factor
-    factors = [abs(each.factor) for each in run.model.sensors if each.role in ("base", "response")] if run.model else []
+    factors = [abs(each.factor) for each in model.sensors if each.role in ("base", "response")] if model else []
     return ("g", GRAVITY) if factors and abs(factors[0] - 9.81) < 0.01 else ("m/s²", 1.0)
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from platformdirs import user_config_path
 
 _KSI = 6.894757293168  # MPa
-#: For each unit, its US customary counterpart and the size of that in the first.
+#: For each SI unit: the US customary unit, and its size in the SI unit.
 _US_UNITS = {"MPa": ("ksi", _KSI), "MPa²/Hz": ("ksi²/Hz", _KSI**2), "1/MPa": ("1/ksi", 1 / _KSI), "mm": ("in", 25.4)}
 _VARIABLE, _FILE = "SHAKERLIFE_UNITS", "units.toml"
 
@@ -22,7 +22,7 @@ def shown(unit: str) -> tuple[str, float]:
 
 
 def quantity(value: float, unit: str = "MPa", figures: int = 4) -> str:
-    """Return a value that is in `unit` as text in the preferred unit, such as "14.5 ksi"."""
+    """Format a value given in `unit`, converted to the unit that the user prefers, such as "14.5 ksi"."""
     unit, size = shown(unit)
     return f"{float(f'{value / size:.{figures}g}'):g} {unit}".strip()
 
@@ -33,7 +33,7 @@ def prefers_us_units() -> bool:
 
 
 def prefer_us_units(wanted: bool) -> None:
-    """Change the preference for this process, and save it for later ones. Raises OSError if it cannot be saved."""
+    """Choose US or SI units for display, and save the choice. Raises OSError if it cannot be saved."""
     os.environ[_VARIABLE] = system = "us" if wanted else "si"
     preferences_folder().mkdir(parents=True, exist_ok=True)
     (preferences_folder() / _FILE).write_text(f'units = "{system}"\n', encoding="utf-8")

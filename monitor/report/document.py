@@ -1,4 +1,4 @@
-"""A result as the JSON document that scripts read."""
+"""Converts a run's result to the document that `--json` prints."""
 
 import math
 from dataclasses import asdict, replace
@@ -29,10 +29,12 @@ def _hotspot(hotspot: HotspotResult) -> dict[str, Any]:
 
 
 def result_document(result: Result) -> dict[str, Any]:
-    parts = {
-        "hotspots": {name: _hotspot(hotspot) for name, hotspot in result.hotspots.items()},
-        "base": result.base and _statistics(result.base),
-    }
+    """Return a run's result as JSON values. `at_failure` holds the lives and levels that end at the failure."""
     fields = asdict(replace(result, hotspots={}, views={}, at_failure=None))
-    del fields["views"], fields["at_failure"]
-    return strict(fields | parts)
+    del fields["views"]
+    fields["hotspots"] = {name: _hotspot(hotspot) for name, hotspot in result.hotspots.items()}
+    fields["base"] = result.base and _statistics(result.base)
+    if result.at_failure:
+        until_failure = result_document(result.at_failure)
+        fields["at_failure"] = {key: until_failure[key] for key in ("test_time", "levels", "hotspots")}
+    return strict(fields)

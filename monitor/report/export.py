@@ -16,17 +16,19 @@ from .tables import LEAST_EXCITATION
 
 TABLE_VIEWS = ("convergence", "spectra", "modes", "cycles", "reference")  #: What `result_tables` needs of a result.
 
-_TABLES = "lives levels life_by_level reference convergence psd transmissibility modes matrix events cycles"
+_TABLES = (
+    "lives lives_at_failure levels life_by_level reference convergence psd transmissibility modes matrix events cycles"
+)
 _FILES = (*(f"{name}.csv" for name in _TABLES.split()), "stress.h5")
 
 
 def prepare_run_export(path: Path) -> None:
-    """Make the folder for a run's export. Raises ValueError if the folder or workbook holds an earlier one."""
+    """Create the folder for a run's export. Raises ValueError if it would overwrite an earlier export."""
     prepare_export(path, _FILES)
 
 
 def export_tables(run: Run, path: Path) -> None:
-    """Write the run's results as they stand, to a folder or to a workbook whose name ends in .xlsx."""
+    """Write a run's present results as CSV files in a folder, or as a workbook if `path` ends in .xlsx."""
     write_tables(path, result_tables(run.collect(TABLE_VIEWS), DisplayOptions.of(run)))
 
 
@@ -75,7 +77,7 @@ def _transmissibility(spectra: list[Spectra]) -> list[tuple[Any, ...]]:
 
 
 def _stress_tables(result: Result, views: dict[str, dict[str, Any]]) -> dict[str, Headed]:
-    def lives() -> Iterator[tuple[Any, ...]]:
+    def lives(result: Result) -> Iterator[tuple[Any, ...]]:
         for name, hotspot in result.hotspots.items():
             for method, each in hotspot.estimates.items():
                 low, high = each.interval or (None, None)
@@ -104,8 +106,10 @@ def _stress_tables(result: Result, views: dict[str, dict[str, Any]]) -> dict[str
     bounds = ["life [s]", "life low [s]", "life high [s]", "damage"]
     edges = [f"{what} {side} [MPa]" for what in ("range", "mean") for side in ("from", "to")]
     by_level = {name: tables.life_by_level(hotspot.current_level) for name, hotspot in result.hotspots.items()}
+    of_lives = ["hotspot", "estimate", *bounds, "recommended", "caveats"]
     return {
-        "lives": (["hotspot", "estimate", *bounds, "recommended", "caveats"], lives()),
+        "lives": (of_lives, lives(result)),
+        **({"lives_at_failure": (of_lives, lives(result.at_failure))} if result.at_failure else {}),
         "convergence": (["hotspot", "estimate", "time [s]", *bounds], convergence()),
         "life_by_level": _by_hotspot(by_level),
         "psd": (["frequency [Hz]", *(f"{name} [MPa^2/Hz]" for name in views)], psd()),

@@ -1,4 +1,4 @@
-"""What is known of a hotspot, of the rig and of the reference, as labelled lines."""
+"""The details of a hotspot, of the rig and of the reference profile, as pairs of a label and a text."""
 
 from collections.abc import Iterator
 
@@ -17,54 +17,55 @@ Facts = Iterator[tuple[str, str]]
 def of_hotspot(hotspot: HotspotResult, is_random: bool = True) -> Facts:
     level = hotspot.current_level
     yield "Stress", wording.statistics(hotspot.statistics, "MPa", is_random=is_random)
-    counted = f"{wording.cycles(hotspot.cycles)} counted"
+    counted = f"{wording.cycles(hotspot.cycles).removesuffix(' cycles')} counted"
     if level.cycles and level.amplitude and not wording.endless(level.life):
         amplitude = f"an equivalent amplitude of {quantity(level.amplitude, figures=3)}"
         counted += f"; the last level has {amplitude}, and a life of {wording.cycles(level.cycles)}"
     yield "Cycles", counted
     if text := scatter(hotspot):
-        yield "Scatter", text
+        yield "Scatter of lives", text
     if hotspot.stress_per_g:
         yield "Stress per g", wording.stress_per_g(hotspot.stress_per_g)
     if hotspot.gauge_ratio is not None:
-        yield "Gauge", f"the model's stress is {hotspot.gauge_ratio:.3g} times the gauge's"
+        yield "Gauge check", f"the computed stress is {hotspot.gauge_ratio:.3g} times the stress at the gauge"
     if hotspot.spike_damage:
-        yield "Spikes", f"left out; they would have added {wording.number(hotspot.spike_damage)} to the damage"
-    biaxiality, turning = hotspot.biaxiality, hotspot.non_proportionality
-    if biaxiality is not None and turning is not None:
-        text = f"biaxiality {round(biaxiality, 2) + 0:+.2f}, non-proportionality {turning:.2f}"
-        yield "Multiaxiality", f"{text}. {advice}" if (advice := criterion_advice(biaxiality, turning)) else text
+        yield "Signal spikes", f"removed; they would have added {wording.number(hotspot.spike_damage)} to the damage"
+    biaxiality, non_proportional = hotspot.biaxiality, hotspot.non_proportionality
+    if biaxiality is not None and non_proportional is not None:
+        text = f"biaxiality ratio {round(biaxiality, 2) + 0:+.2f}, non-proportionality {non_proportional:.2f}"
+        yield "Multiaxiality", ". ".join(filter(None, [text, criterion_advice(biaxiality, non_proportional)]))
 
 
 def of_rig(result: Result, display: DisplayOptions) -> Facts:
     if text := excitation_text(result, display):
         yield "Excitation", text
     if result.base:
-        yield "Base", wording.statistics(result.base, display.unit, display.size, not is_tonal(result))
-    blind = untracked(result)
+        statistics = wording.statistics(result.base, display.unit, display.size, not is_tonal(result))
+        yield "Base", statistics + "; over all levels" * (len(result.levels) > 1)
+    why_untracked = untracked(result)
     for name, mode in result.modes.items():
-        yield f"Mode {name}", f"{wording.mode(mode)}. {blind[name]}" if name in blind else wording.mode(mode)
+        text = wording.mode(mode)
+        if result.about(name).failure and mode.initial_frequency:
+            text = f"{wording.hertz(mode.initial_frequency)} at the start; {'latest ' * mode.tracking}{text}"
+        yield f"Mode {name}", f"{text}. {why_untracked[name]}" if name in why_untracked else text
         if mode.compensated_frequency:
             yield f"Mode {name}, compensated", f"{wording.hertz(mode.compensated_frequency)} at the initial temperature"
     for left in filter(None, (specimen.countdown for specimen in result.specimens.values())):
         time = f"{wording.span(left.remaining)} (90 %: {wording.between(*left.interval)})"
-        yield f"Countdown of {left.mode}", f"{time} at this level, until the frequency-drop limit"
+        yield f"Time remaining, mode {left.mode}", f"{time} at this level, until the frequency-drop limit"
     for name, sensor in result.sensors.items():
-        delay = round(1e6 * sensor.delay)
-        yield (
-            f"Sensor {name}",
-            f"gain {sensor.gain_ratio:.3f} and delay {delay} µs relative to the base, below the first mode",
-        )
+        match = f"gain {sensor.gain_ratio:.3f} and delay {round(1e6 * sensor.delay)} µs"
+        yield f"Sensor {name}", f"{match} relative to the base, below the first mode"
     for name, relative in result.relative_damage.items():
         if relative.equivalent_time is not None:
             time = wording.span(relative.equivalent_time)
-            yield f"Relative damage at {name}", f"equal to {time} at the last level, for slope {relative.slope:g}"
+            yield f"Relative damage at {name}", f"equal to {time} at the last level, for S-N slope {relative.slope:g}"
 
 
 def of_reference(played: Played) -> Facts:
     if shocks := played.shocks:
-        yield "Within tolerance", wording.progress(played) + "; complete" * played.completed
-        yield "Other shocks", f"{shocks.outside} outside the tolerance, {shocks.below} at a lower level"
+        yield "Shocks within tolerance", wording.progress(played) + "; complete" * played.completed
+        yield "Shocks not counted", f"{shocks.outside} outside the tolerance, {shocks.below} at a lower level"
         return
     if played.level_db is not None:
         yield "Level", f"{wording.decibels(played.level_db)} from the reference"
@@ -78,7 +79,7 @@ def of_reference(played: Played) -> Facts:
         yield "Damage delivered", "unknown until the reference has a duration and the shaker has run"
     else:
         yield "Damage delivered", _delivered(played, played.share)
-        yield "Time to specified damage", _time_to_reach(played)
+        yield "Time until the specified damage", _time_to_reach(played)
     for name, life in played.lives.items():
         yield f"Life at {name}", f"{wording.life(life)} under the reference, {_basis(played)}"
 
@@ -104,5 +105,5 @@ def _time_to_reach(played: Played) -> str:
 
 def _basis(played: Played) -> str:
     if not played.unmeasured:
-        return "for the modes as measured"
+        return "with the measured modes"
     return f"with the setup's values for {', '.join(map(repr, played.unmeasured))}, which could not be measured"

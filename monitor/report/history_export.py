@@ -1,4 +1,4 @@
-"""Streams every cycle and every stress sample of a file's analysis into a folder."""
+"""Writes every rainflow cycle and every stress sample to a folder while a file is analysed (`analyze --export`)."""
 
 import codecs
 import csv
@@ -40,7 +40,10 @@ class _File(io.FileIO):
 
 
 class HistoryExport:
-    """A `FileRun`'s tap that writes stress.h5 and cycles.csv. After a write error, `close` removes them and raises."""
+    """Writes stress.h5 and cycles.csv, as the `tap` of a `FileRun`.
+
+    After a write error, `close` deletes both files and raises OSError.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._resources = folder, ExitStack()
@@ -93,7 +96,7 @@ def _line(cells: Sequence[object]) -> bytes:
 
 
 def _lines(start: bytes, rows: np.ndarray) -> bytearray:
-    """Return numbers as CSV lines that begin with `start`. Editing orjson's `[[1,2],[3,4]]` is ten times faster."""
+    """Format rows of numbers as CSV lines that begin with `start`. Editing orjson's output is faster than `csv`."""
     text = bytearray(memoryview(orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY))[1:])
     codes = np.frombuffer(text, np.uint8)
     ends = np.flatnonzero(codes[:-1] == ord("]"))

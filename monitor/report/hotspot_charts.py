@@ -38,7 +38,7 @@ def convergence(
     relative: bool = False,
     hidden: Collection[str] = (),
 ) -> Chart:
-    """Return each estimate's life over `times`; if `relative`, divided by its latest value."""
+    """Return the chart of each estimate's life against test time; if `relative`, divided by its latest value."""
     (first, last), series, settled = times, [], []
     for method in wording.in_order(hotspot):
         if (curve := curves.get(method)) and len(known := curve.life[np.isfinite(curve.life)]):
@@ -50,7 +50,7 @@ def convergence(
                 settled += [life[shown], np.clip([low[-1], high[-1]], life[-1] / 5, life[-1] * 5)]
     remarks = ["dashed estimates are flagged"] * any(each.symbol == DASHED for each in series)
     if len(result.levels) > 1:
-        remarks.append("the curves are for all levels so far")
+        remarks.append("lives for all levels so far")
     if len(result.levels) > 1 and not relative:
         series.append(own := _life_at_each_level(result, hotspot))
         settled.append(own.y[-3:])
@@ -76,7 +76,7 @@ def damage(hotspot: HotspotResult, curves: Mapping[str, Convergence]) -> Chart:
 
 
 def life_by_level(level: CurrentLevel, target: tuple[float, float] | None = None) -> Chart:
-    """Return the life against the level. `target` marks a change of level in dB, and its life."""
+    """Return the chart of life against change of level in dB. `target` is a point to mark: (dB, life)."""
     changes, lives = np.reshape(level.life_by_db, (-1, 2)).T
     lives = np.where([wording.endless(life) for life in lives], np.nan, lives)
     reach = _LEVELS_SHOWN if np.isfinite(lives[abs(changes) < _LEVELS_SHOWN]).any() else changes.max(initial=1)
@@ -92,14 +92,14 @@ def life_by_level(level: CurrentLevel, target: tuple[float, float] | None = None
 
 
 def stress_psd(spectrum: Spectrum, seconds: float) -> Chart:
-    """Return the PSD of the whole test, which lasted `seconds`; 0 leaves that time unsaid."""
+    """Return the chart of the whole test's stress PSD. The label gives its `seconds`, unless they are 0."""
     frequency, density = spectrum.frequency, spectrum.density
     x = FREQUENCY.over(occupied(frequency, density, 1e-5), wording.averaging(frequency[1], seconds, whole=True))
     return Chart("Stress PSD", x, STRESS_DENSITY, [Series("Stress PSD", frequency, density, STRESS)])
 
 
 def spectrogram(data: Spectrogram) -> Chart:
-    cells = f"cells of {data.frequency[1] - data.frequency[0]:.3g} Hz by {wording.span(data.time[1] - data.time[0])}"
+    cells = f"resolution {data.frequency[1] - data.frequency[0]:.3g} Hz by {wording.span(data.time[1] - data.time[0])}"
     y = FREQUENCY.over(occupied(data.frequency[1:], np.nansum(data.density, axis=0), 1e-5))
     colours = ColourMap(data.time, data.frequency, data.density, replace(STRESS_DENSITY, decades=6))
     return Chart("Stress spectrogram", replace(TIME, remark=cells), y, colour_map=colours)
@@ -113,7 +113,7 @@ def rainflow_matrix(cycles: CycleView) -> Chart:
 
 
 def amplitudes(cycles: CycleView, is_random: bool = True, logarithmic: bool = True) -> Chart:
-    """Return the histogram of the rainflow amplitudes and, if the stress `is_random`, those that its PSD predicts."""
+    """Return the histogram of rainflow amplitudes; if the stress `is_random`, with Rayleigh's and Dirlik's curves."""
     series = [Series.histogram("Rainflow", cycles.amplitude_edges, cycles.density, estimate_colour("rainflow"))]
     if is_random:
         series.append(Series("Rayleigh", cycles.amplitude, cycles.rayleigh, estimate_colour("narrowband")))
@@ -132,16 +132,15 @@ def damage_shares(shares: DamageShares) -> Chart:
         Series.histogram("Cycles", edges, 100 * shares.cycles, estimate_colour("rainflow")),
     ]
     x = replace(_AMPLITUDE, span=extent([0], edges), remark=remark)
-    return Chart("Which amplitudes do the damage", x, Scale("Share of the total", "%", including=(0,)), series)
+    return Chart("Damage and cycles by amplitude", x, Scale("Share of the total", "%", including=(0,)), series)
 
 
 def cycle_spectrum(cycles: CycleView) -> Chart:
     counts, edges = cycles.exceedances[::-1], cycles.amplitude_edges
     series = Series("Cycles counted", counts, edges[-2::-1], estimate_colour("rainflow"), bold=True)
     x = Scale("Cycles at or above the amplitude", kind="log", including=(0.5,), least=1)
-    return Chart(
-        "Cumulative cycle spectrum", x, replace(_AMPLITUDE, span=extent(edges)), [series] if len(counts) else ()
-    )
+    y = replace(_AMPLITUDE, span=extent(edges))
+    return Chart("Cumulative cycle spectrum", x, y, [series] if len(counts) else ())
 
 
 def sn_curves(curves: Mapping[str, SNCurve]) -> Chart:

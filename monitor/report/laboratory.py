@@ -25,7 +25,7 @@ class Preferences(Section):
 
 
 def preferences_file() -> Path:
-    """Return the file whose `[test]` table supplies whatever that of a setup or a plan leaves out."""
+    """Return the path of laboratory.toml, whose `[test]` table gives the defaults for every report."""
     return preferences_folder() / "laboratory.toml"
 
 
@@ -35,9 +35,9 @@ def load_preferences() -> AboutSection:
 
 
 class Details:
-    """A report's details, from a `[test]` table or else the laboratory's preferences. Pictures are in `folder`.
+    """A report's laboratory, customer and other details, from a `[test]` table or else the saved preferences.
 
-    A file that cannot be read never costs the report: it becomes a warning in it.
+    Pictures are looked for in `folder`. A file that cannot be read gives a warning in the report, not an error.
     """
 
     def __init__(self, given: AboutSection | None = None, folder: Path = Path()) -> None:
@@ -60,7 +60,7 @@ class Details:
         yield from (Text(problem, "warning") for problem in self._problems)
 
     def closing(self) -> Iterator[Block]:
-        """Yield the photographs and the lines to sign."""
+        """Yield the end of a report: the photographs and the table of signatures."""
         if self._photos:
             yield Heading("Photographs")
             yield Plots(self._photos)
@@ -76,6 +76,6 @@ class Details:
             image.thumbnail((_LARGEST_PICTURE, _LARGEST_PICTURE))
             image.convert("RGB" if kind == "jpeg" else "RGBA").save(file, kind, quality=88)
         except (OSError, ValueError, Image.DecompressionBombError):
-            self._problems.append(f"{name} is left out: it is missing, or is not a picture such as a PNG or a JPEG.")
+            self._problems.append(f"The picture {name} is left out: it is missing, or cannot be read as an image.")
             return None
         return Picture(Path(name).stem, file.getvalue(), kind)

@@ -1,7 +1,4 @@
-"""Lays a report's blocks out on A4 pages.
-
-A short table is never split. A long one is split between rows, at least three on either side, under its titles again.
-"""
+"""Lays out a report's blocks on A4 pages, with ReportLab."""
 
 import io
 import threading
@@ -32,14 +29,14 @@ from .pdf_table import ALL_CELLS, FAIR_START, Cell, Columns, PagedTable
 from .pdf_text import BOLD, MONO, PLAIN, marked_up, paragraph, register, width
 from .readouts import Readout
 
-_MARGIN, _PADDING = 16 * mm, 6  # The second is ReportLab's own, inside a frame.
+_MARGIN, _PADDING = 16 * mm, 6  # The padding is what ReportLab adds inside a frame.
 _WIDTH, _HEIGHT = A4[0] - 2 * _MARGIN - 2 * _PADDING, A4[1] - 2 * _MARGIN - 2 * _PADDING
 _BODY, _SMALL, _GAP = 8.5, 7.5, 8.0  # Points.
 _QUIET, _RULE, _FAINT, _CAUTION = "#525a65", "#c5cbd3", "#e4e7eb", "#8a5700"
-_WASHES = {"alarm": (ALARM, "#fcebea"), "warning": ("#b87400", "#fdf4e0"), "note": (_QUIET, "#f1f3f5")}
-_VERDICTS = {"pass": ("#1b7f4b", "#e6f4ec"), "fail": _WASHES["alarm"], "incomplete": (_CAUTION, "#fdf4e0")}
-_INKS = {"alarm": ALARM, "warning": _CAUTION, "caution": _CAUTION, "muted": _QUIET, "quiet": _QUIET}
-_one_at_a_time = threading.Lock()  # ReportLab's fonts are shared, and keep state.
+_BOX_COLOURS = {"alarm": (ALARM, "#fcebea"), "warning": ("#b87400", "#fdf4e0"), "note": (_QUIET, "#f1f3f5")}
+_VERDICTS = {"pass": ("#1b7f4b", "#e6f4ec"), "fail": _BOX_COLOURS["alarm"], "incomplete": (_CAUTION, "#fdf4e0")}
+_TEXT_COLOURS = {"alarm": ALARM, "warning": _CAUTION, "caution": _CAUTION, "muted": _QUIET, "quiet": _QUIET}
+_lock = threading.Lock()  # ReportLab's fonts are shared, and keep state.
 
 
 def pdf(report: Report, byline: str) -> bytes:
@@ -53,12 +50,12 @@ def pdf(report: Report, byline: str) -> bytes:
 
     pages, file = "", io.BytesIO()
     margins: dict[str, Any] = dict.fromkeys(("leftMargin", "rightMargin", "topMargin", "bottomMargin"), _MARGIN)
-    with _one_at_a_time:
-        for _ in range(2):  # The first time, to count the pages.
+    with _lock:
+        for _ in range(2):  # The first pass only counts the pages.
             file = io.BytesIO()
             about = {"title": report.title.encode(errors="replace").decode(), "creator": "Shakerlife", "author": ""}
             document = SimpleDocTemplate(file, pagesize=A4, initialFontName=register(PLAIN), **about, **margins)
-            document.build(_story(report, byline), onFirstPage=foot, onLaterPages=foot)
+            document.build(_flowables(report, byline), onFirstPage=foot, onLaterPages=foot)
             pages = f" of {document.page}"
     return file.getvalue()
 
@@ -85,7 +82,7 @@ def _letterhead(head: Letterhead) -> Iterator[Flowable]:
     yield PagedTable(columns, [columns.row(cells)], space_after=8)
 
 
-def _story(report: Report, byline: str) -> list[Flowable]:
+def _flowables(report: Report, byline: str) -> list[Flowable]:
     story: list[Flowable] = [
         *_letterhead(report.letterhead),
         paragraph(marked_up(f"{report.kind} · {byline}"), _SMALL, _QUIET),
@@ -101,7 +98,9 @@ def _story(report: Report, byline: str) -> list[Flowable]:
                 HRFlowable("100%", 0.6, color=_RULE, spaceAfter=4),
             ]
             continue
-        if isinstance(block, Text) and not (block.text or block.style):  # A lead alone stays with what it labels.
+        if isinstance(block, Text) and not (
+            block.text or block.style
+        ):  # A bold label stays on the page of what follows.
             heading += _laid_out(block)
             continue
         for part in _laid_out(block):
@@ -116,7 +115,7 @@ def _height(part: Flowable) -> float:
 
 
 def _room_to_begin(part: Flowable) -> float:
-    """Return the height needed to start a part on this page: all of it if it is short, or else `FAIR_START`."""
+    """Return the height in points that a part needs to start on this page. A short part must fit whole."""
     whole = _height(part) + 1
     return whole if whole < 0.45 * _HEIGHT else FAIR_START + 1
 
@@ -125,17 +124,17 @@ def _laid_out(block: Block) -> Iterator[Flowable]:
     match block:
         case Text(text, style, lead):
             words = f"{marked_up(lead, BOLD)} {marked_up(text)}"
-            if style in _WASHES:
-                edge, wash = _WASHES[style]
+            if style in _BOX_COLOURS:
+                edge, background = _BOX_COLOURS[style]
                 columns = Columns([_WIDTH], (6, 6, 3, 3), [("LINEBEFORE", *ALL_CELLS, 2.5, edge)])
-                yield PagedTable(columns, [columns.row([[paragraph(words, _BODY)]], wash)], space_after=4)
+                yield PagedTable(columns, [columns.row([[paragraph(words, _BODY)]], background)], space_after=4)
             else:
-                yield paragraph(words, _SMALL if style else _BODY, _INKS.get(style, INK), spaceAfter=4)
+                yield paragraph(words, _SMALL if style else _BODY, _TEXT_COLOURS.get(style, INK), spaceAfter=4)
         case Outcome(verdict, reasons):
-            ink, wash = _VERDICTS[verdict]
-            columns = Columns([_WIDTH], (8, 6, 5, 6), [("LINEBEFORE", *ALL_CELLS, 4, ink)])
-            lines = [*_cell(verdict.upper(), BOLD, ink, size=16), *(paragraph(marked_up(r), _BODY) for r in reasons)]
-            yield PagedTable(columns, [columns.row([lines], wash)], space_after=6)
+            colour, background = _VERDICTS[verdict]
+            columns = Columns([_WIDTH], (8, 6, 5, 6), [("LINEBEFORE", *ALL_CELLS, 4, colour)])
+            lines = [*_cell(verdict.upper(), BOLD, colour, size=16), *(paragraph(marked_up(r), _BODY) for r in reasons)]
+            yield PagedTable(columns, [columns.row([lines], background)], space_after=6)
         case Cards(figures):
             share = (_WIDTH - _GAP * (len(figures) - 1)) / len(figures)
             cells = [cell for figure in figures for cell in (_card(figure), [])][:-1]
@@ -153,7 +152,7 @@ def _laid_out(block: Block) -> Iterator[Flowable]:
             for first in range(0, len(charts), count):
                 cells = [_plot(each, _WIDTH / count - 6) for each in charts[first : first + count]]
                 yield PagedTable(columns, [columns.row([*cells, *[[]] * (count - len(cells))])], space_after=3)
-        case Code(name, text, file) if file or name != "setup":  # A recording holds its own, and the tables say it all.
+        case Code(name, text, file) if file or name != "setup":  # The recording holds the setup's text.
             columns = Columns([_WIDTH], (6, 6, 0, 0))
             lines = [paragraph(marked_up(line or "\xa0", MONO), 6.8) for line in text.splitlines()]
             shaded = [columns.row([[line]], "#f1f3f5") for line in (Spacer(0, 4), *lines, Spacer(0, 4))]
@@ -179,7 +178,7 @@ def _grid(grid: Grid) -> PagedTable:
     columns, rows = _ruled(widths), []
     for index, row in enumerate(grid.rows):
         style, key = grid.styles.get(index, ""), grid.colours.get(index, "")
-        cells = [_cell(text, PLAIN, _INKS.get(style, INK), key * (not i), size) for i, text in enumerate(row)]
+        cells = [_cell(text, PLAIN, _TEXT_COLOURS.get(style, INK), key * (not i), size) for i, text in enumerate(row)]
         rows.append(columns.row(cells, "#eaf3f9" if style == "best" else None))
     return PagedTable(columns, rows, columns.row([_cell(title, BOLD, _QUIET, size=size) for title in grid.titles]), 7)
 
@@ -204,7 +203,7 @@ def _column_widths(grid: Grid) -> tuple[float, list[float]]:
 def _card(figure: Readout) -> Cell:
     tag = marked_up(f"{figure.tag.upper()} ", BOLD, _CAUTION) if figure.tag else ""
     lines = [line for text in (figure.detail, figure.note) if text for line in _cell(text, colour=_QUIET)]
-    value = _cell(figure.value, BOLD, _INKS.get(figure.look, INK), size=16)
+    value = _cell(figure.value, BOLD, _TEXT_COLOURS.get(figure.look, INK), size=16)
     return [paragraph(tag + marked_up(figure.name), _SMALL, _QUIET), *value, *lines]
 
 
@@ -214,7 +213,11 @@ def _image(content: bytes, most_width: float, most_height: float) -> Image:
     return Image(io.BytesIO(content), scale * image.imageWidth, scale * image.imageHeight, hAlign="LEFT")
 
 
+def _unbroken(text: str) -> str:
+    return text.replace(" ", "\xa0")
+
+
 def _plot(chart: Chart | Picture, across: float) -> Cell:
-    keys = (f"{marked_up(key.symbol, PLAIN, key.colour[:7])}&nbsp;{marked_up(key.label)}" for key in chart.keys)
+    keys = (f"{marked_up(k.symbol, PLAIN, k.colour[:7])}&nbsp;{marked_up(_unbroken(k.label))}" for k in chart.keys)
     picture = _image(chart.png if isinstance(chart, Chart) else chart.content, across, 0.42 * _HEIGHT)
     return [*_cell(chart.title, BOLD), picture, paragraph(" &nbsp; ".join(keys), 6.5, _QUIET)]

@@ -1,7 +1,7 @@
-"""A table that continues over pages.
+"""A PDF table that continues over pages. A long table is split between rows, and repeats its titles.
 
-ReportLab draws each page's part, but does not choose the breaks: with less room than one line, its split within a row
-gives back the whole table, and the layout never ends. Here every part holds some content and ends its page.
+ReportLab draws each page's part, but does not choose the breaks: with less room than one line, its own splitting loops
+forever. Here every part holds some content and ends its page.
 """
 
 from bisect import bisect_right
@@ -65,7 +65,7 @@ class PagedTable(Flowable):
         self.spaceAfter = space_after
 
     def split(self, aW: float, aH: float) -> list[Flowable]:
-        """Return the part that fits in a height of `aH`, a page break and the rest; or nothing, to start a page."""
+        """Split the table at the available height `aH`. Return [] to move the whole table to the next page."""
         rows, room = self._rows, aH - (self._titles.height if self._titles else 0.0)
         fitting = bisect_right(list(accumulate(row.height for row in rows)), room)
         if (count := min(fitting, len(rows) - _FEWEST_ROWS)) >= _FEWEST_ROWS:

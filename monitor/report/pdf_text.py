@@ -1,4 +1,4 @@
-"""Plain text as ReportLab's paragraphs, in any script that this computer has a font for."""
+"""Converts plain text to ReportLab paragraphs, in any writing system that this computer has a font for."""
 
 import re
 import struct
@@ -57,7 +57,7 @@ def _characters(path: str) -> frozenset[int]:
 
 @cache
 def _embedded(path: str) -> TTFont | None:
-    """Return the font in a file, unless its outlines or its licence keep ReportLab from embedding it."""
+    """Load a font file for embedding in a PDF. Return None if its format or its licence does not allow that."""
     try:
         loaded = TTFont(Path(path).stem, path)
     except (TTFError, KeyError, struct.error):
@@ -68,7 +68,7 @@ def _embedded(path: str) -> TTFont | None:
 
 @cache
 def _font_for(character: str, font: str) -> str | None:
-    """Return `font` if it has the character; or else one of the system's to embed, or one that readers supply."""
+    """Return a font that has the character: `font` itself, a system font, or one that PDF readers supply; or None."""
     code = ord(character)
     if character == "\n" or (code in _loaded(font).face.charToGlyph and character >= " "):
         return font

@@ -1,4 +1,4 @@
-"""What every result offers: a JSON document, tables, plots, a summary for the terminal or a notebook, and a report."""
+"""The base class of the Python interface's results, which gives them tables, plots, a summary and a report."""
 
 import io
 from collections.abc import Callable, Iterable, Mapping
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from ...recordings.table_export import Headed, write_tables
-from .blocks import Grid, Picture, Plots, Report, Text
+from .blocks import Facts, Grid, Heading, Picture, Plots, Report, SummaryBlock, Text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 Plotters = dict[str, Callable[[], "Figure"]]
 
-_PRINTED_LINES = 12  # Of a summary, in `repr`.
-_SHOWN_ROWS = 20  # Of a table, in a notebook.
+_PRINTED_LINES = 12  # The most lines of a summary that `repr` shows.
+_SHOWN_ROWS = 20  # The most rows of a table that a notebook shows.
 _REPORT_DPI = 180
 
 
@@ -44,7 +44,7 @@ class Columns(dict[str, np.ndarray]):
 
 
 class Presentable:
-    """A result. A subclass gives `to_dict`, `tables`, `plotters` and `summary`, and gets the other methods."""
+    """The base class of results. A subclass defines `to_dict`, `tables`, `plotters` and `summary`."""
 
     def to_dict(self) -> dict[str, Any]:
         """Return the document that the command prints with `--json`. An unbounded life is None."""
@@ -58,8 +58,8 @@ class Presentable:
         """Return, by name, the function that draws each plot."""
         return {}
 
-    def summary(self) -> Iterable[Text | Grid]:
-        """Return the main results. The first is a line that can serve as a title."""
+    def summary(self) -> Iterable[SummaryBlock]:
+        """Return the main results as paragraphs and tables. The first is a line that can serve as a title."""
         raise NotImplementedError
 
     def table(self, name: str) -> Columns:
@@ -106,7 +106,7 @@ def chosen(kind: str, name: str, known: Mapping[str, T]) -> T:
 
 
 def displayable(figure: "Figure") -> "Figure":
-    """Let Jupyter show the figure even if pyplot, which teaches it how, has not been imported."""
+    """Make a matplotlib figure show itself in Jupyter, even if pyplot has not been imported."""
     vars(figure)["_repr_png_"] = partial(_png, figure)
     return figure
 
@@ -121,7 +121,11 @@ def _plain(text: Text) -> str:
     return f"{text.lead} {text.text}".strip()
 
 
-def _html(block: Text | Grid) -> str:
+def _html(block: SummaryBlock) -> str:
+    if isinstance(block, Heading):
+        return f"<h4>{escape(block.text)}</h4>"
+    if isinstance(block, Facts):
+        return "".join(_html(Text(text, lead=f"{label}:")) for label, text in block.rows)
     if isinstance(block, Text):
         return f"<p><b>{escape(block.lead)}</b> {escape(block.text)}</p>"
     head = "".join(f"<th>{escape(title)}</th>" for title in block.titles)

@@ -1,4 +1,4 @@
-"""Where a run's samples came from, and the command that reproduces its results."""
+"""Where a run's samples came from, and the command that reproduces its results, for the report."""
 
 import hashlib
 import shlex
@@ -17,16 +17,16 @@ from ..runs.demo import DemoRun
 from ..runs.file_run import FileRun
 from ..runs.live_run import LiveRun
 from ..runs.run import Run
-from ..runs.stored_run import StoredRun
 
 SETUP_NAME = "setup.toml"
 
 
 @dataclass(frozen=True)
 class Provenance:
-    """The origin of a run's data. `facts` are table rows. With `needs_setup`, the command reads `SETUP_NAME`.
+    """The origin of a run's data: `facts` as table rows, and the `command` that reproduces the results.
 
-    `began` and `ended` are by the clock on the wall, and `sensors` holds what the device said of each.
+    With `needs_setup`, the command reads the file `SETUP_NAME`. `began` and `ended` are dates and times, and `sensors`
+    holds what the device reported about each sensor.
     """
 
     facts: list[tuple[str, str]]
@@ -46,8 +46,6 @@ def command_line(words: Sequence[str | Path]) -> str:
 
 def provenance(run: Run, start: float, result: Result | None) -> Provenance:
     """Return where a run's samples came from. `start` is the time at which the analysis began, in seconds."""
-    if isinstance(run, StoredRun):
-        return run.provenance
     assert isinstance(run, FileRun | LiveRun)
     file = _file_of(run) if isinstance(run, FileRun) or run.snapshot.recording else None
     stored = file.metadata if file else {}
@@ -55,10 +53,10 @@ def provenance(run: Run, start: float, result: Result | None) -> Provenance:
     clocks = [(e.kind, e.clock) for e in result.log if e.kind.startswith("run_")] if result else []
     began = next((clock for kind, clock in clocks if kind == "run_started"), None) or stored.get("start_time")
     ended = clocks[-1][1] if clocks and clocks[-1][0] == "run_ended" else stored.get("end_time")
-    sensors = stored.get("sensors")
-    sensors = (
-        {name: each for name, each in sensors.items() if isinstance(each, dict)} if isinstance(sensors, dict) else {}
-    )
+    if began and not ended and isinstance(run, LiveRun) and not run.snapshot.state.over:
+        ended = "still running"
+    listed = stored["sensors"] if isinstance(stored.get("sensors"), dict) else {}
+    sensors = {name: each for name, each in listed.items() if isinstance(each, dict)}
     source = _source(run, file, start, result.duration if result else 0.0)
     return replace(source, began=began and str(began), ended=ended and str(ended), sensors=sensors)
 
@@ -98,10 +96,10 @@ def _file_of(run: FileRun | LiveRun) -> SignalFile | None:
 
 
 def file_identity(path: Path) -> str:
-    """Return a file's name and size, and its id if it is a recording or else its hash."""
+    """Return a file's name and size, with its id if it is a recording, or else its SHA-256 hash."""
     try:
         size = f"{path.name}: {path.stat().st_size:,} bytes"
-        if isinstance(part_id := root_attribute(path, "id"), str):  # It spares reading many gigabytes again.
+        if isinstance(part_id := root_attribute(path, "id"), str):  # Hashing gigabytes would be slow.
             return f"{size}, id {part_id}"
         with path.open("rb") as content:
             return f"{size}, SHA-256 {hashlib.file_digest(content, 'sha256').hexdigest()}"

@@ -1,4 +1,4 @@
-"""The three headline results of the window and the report, and the headline of the terminal."""
+"""A run's three main results, worded once for every view: the life, the damage used and the time remaining."""
 
 from dataclasses import dataclass, replace
 
@@ -14,11 +14,12 @@ _PROVISIONAL_NOTES = {
     "first_pass": "the sweep has not completed a pass",
     "stress_fell": "the fall in stress may be temporary",
 }
+_NOTABLE_SECONDS, _NOTABLE_SHARE = 5.0, 0.01  # Shaking after a failure gets a caution if it exceeds both.
 
 
 @dataclass(frozen=True)
 class Readout:
-    """One headline result. If it needs care, its `tag` is provisional, frozen, paused, doubtful or example."""
+    """One main result as text. Its `tag` is "", or one of provisional, frozen, paused, doubtful and example."""
 
     name: str
     value: str = WAITING
@@ -28,13 +29,13 @@ class Readout:
 
     @property
     def look(self) -> str:
-        """The style of the value: "muted" while it waits for data, and "caution" if it is doubtful or an example."""
+        """The value's style: "muted" if provisional or not updating, and "caution" if doubtful or an example."""
         return "muted" if self.tag in ("provisional", "frozen", "paused") else "caution" if self.tag else ""
 
 
 @dataclass(frozen=True)
 class MainResults:
-    """The three headline results. `cautions` must be shown with them, and `remarks` may be."""
+    """A run's three main results. The `cautions` must be shown with them; the `remarks` are optional."""
 
     life: Readout
     damage: Readout
@@ -43,18 +44,18 @@ class MainResults:
     remarks: tuple[str, ...] = ()
 
     def frozen(self) -> "MainResults":
-        """Return this outlook as it is shown while a live test's results are not updating."""
+        """Return the main results tagged as frozen, for a live test whose results are not updating."""
         figures = (tagged(figure, "frozen") for figure in (self.life, self.damage, self.remaining))
         return MainResults(*figures, cautions=(NOT_UPDATING.text, *self.cautions), remarks=self.remarks)
 
     def paused(self) -> "MainResults":
-        """Return this outlook as it is shown while the shaker is off and the test goes on."""
+        """Return the main results with the time remaining tagged as paused, for a test whose shaker is off."""
         remarks = wording.SHAKER_OFF, *self.remarks
         return replace(self, remaining=tagged(self.remaining, self.remaining.tag or "paused"), remarks=remarks)
 
 
 def main_results(result: Result, name: str, now: float, display: DisplayOptions) -> MainResults:
-    """Return the headline results of the hotspot `name`, or of a run with none for "". `now` is the signal time."""
+    """Return the main results at the signal time `now`: for hotspot `name`, or for a run without one if it is ""."""
     if not name:
         return _without_life(result, now, display)
     result = result.about(name)
@@ -69,9 +70,9 @@ def main_results(result: Result, name: str, now: float, display: DisplayOptions)
         wording.missing_time(hotspot),
         wording.reconstructed(hotspot),
         *doubts,
-        after_failure(result),
+        _caution_after_failure(result),
     )
-    life, remaining = _after(failure, result, name) if failure else _ahead(result, name, display)
+    life, remaining = _after_failure(failure, result, name) if failure else _before_failure(result, name, display)
     tag = "example" if example else "doubtful" if doubts else ""
     # What was counted up to a failure is final, not frozen.
     short = "frozen" if stopped and not failure else tag or "doubtful" * bool(wording.missing_time(hotspot))
@@ -118,10 +119,10 @@ def excitation_text(result: Result, display: DisplayOptions) -> str:
     return f"Last excitation: {text[0].lower()}{text[1:]}" if text and result.shaker == "off" else text
 
 
-def after_failure(result: Result) -> str:
-    """Return a caution if the shaker ran on after the failure for over 5 s and 1 % of the run."""
+def _caution_after_failure(result: Result) -> str:
+    """Return a caution if the results include a notable time of shaking after the failure, or else ""."""
     after = result.test_time - result.failure.observed_life if result.failure and result.hotspots else 0.0
-    if after <= max(5.0, 0.01 * result.duration):
+    if after <= max(_NOTABLE_SECONDS, _NOTABLE_SHARE * result.duration):
         return ""
     return f"Damage, cycles and the estimates include the {wording.span(after)} of test after the failure."
 
@@ -136,7 +137,7 @@ def is_tonal(result: Result) -> bool:
 
 
 def progress(result: Result, display: DisplayOptions) -> str:
-    """Return the time at level, the time to go and, in a live test, the time of day at which it will end."""
+    """Describe a specified test's progress: the time at level, the time to go and, if live, when it will end."""
     if not (played := result.reference):
         return ""
     to_go = wording.time_to_go(played, display.is_live and result.shaker != "off")
@@ -179,11 +180,11 @@ def _why_frozen(result: Result, hotspot: HotspotResult, now: float) -> str:
     if text := _frozen_at(result):
         return text
     if names := _listed(silent_channels(result, now).intersection(hotspot.inputs).difference(hotspot.modelled_now)):
-        return f"Nothing is counted while there is no signal from {names}: the results are frozen."
+        return f"The results are frozen, because there is no signal from {names}."
     return ""
 
 
-def _ahead(result: Result, name: str, display: DisplayOptions) -> tuple[Readout, Readout]:
+def _before_failure(result: Result, name: str, display: DisplayOptions) -> tuple[Readout, Readout]:
     hotspot, where = result.hotspots[name], _at_level(result, display)
     level = hotspot.current_level
     life = Readout(f"Life at {name}, {where} · {wording.estimate_title(hotspot.recommended)}")
@@ -213,7 +214,7 @@ def _ahead(result: Result, name: str, display: DisplayOptions) -> tuple[Readout,
 
 
 def _countdown(result: Result) -> Readout | None:
-    """Return the time remaining by crack growth, which takes precedence over that by the S-N curve."""
+    """Return the time remaining by the crack-growth forecast, which is shown in place of that by the S-N curve."""
     if not (left := result.countdown):
         return None
     is_stale = result.shaker != "off" and not result.modes[left.mode].tracking
@@ -222,7 +223,7 @@ def _countdown(result: Result) -> Readout | None:
     return Readout("Time remaining", wording.span(left.remaining), detail, note, "frozen" * is_stale)
 
 
-def _after(failure: Failure, result: Result, name: str) -> tuple[Readout, Readout]:
+def _after_failure(failure: Failure, result: Result, name: str) -> tuple[Readout, Readout]:
     predicted, counted = failure.predicted_life.get(name), failure.cycles.get(name)
     life, observed = Readout(f"Predicted life at {name}"), _observed(failure)
     if predicted is not None:
@@ -253,8 +254,8 @@ def _damage(result: Result, hotspot: HotspotResult) -> Readout:
 
 
 def _without_life(result: Result, now: float, display: DisplayOptions) -> MainResults:
-    """Return the headline of a run with no life: the first mode, the level or relative damage, and the time."""
-    first, blind = Readout("Life", "Not given", "signals and spectra only"), tracking_cautions(result)
+    """Return the main results of a run that gives no life: the first mode's frequency, the level, and the time."""
+    first, blind = Readout("Life", "Not computed", "signals and spectra only"), tracking_cautions(result)
     for name, mode in list(result.modes.items())[:1]:
         first = Readout(f"Frequency of {name}", note=wording.mode(mode))
         if mode.frequency:
@@ -269,7 +270,7 @@ def _without_life(result: Result, now: float, display: DisplayOptions) -> MainRe
     for name, relative in list(result.relative_damage.items())[:1]:
         time = WAITING if relative.equivalent_time is None else wording.span(relative.equivalent_time)
         detail = f"{_at_level(result, display)} does the same damage"
-        second = Readout(f"Relative damage at {name}", time, detail, f"for slope {relative.slope:g}")
+        second = Readout(f"Relative damage at {name}", time, detail, f"for S-N slope {relative.slope:g}")
     third = Readout("Test time", wording.span(result.test_time), "with the shaker running" * bool(result.shaker))
     third = _observed(result.failure) if result.failure else _countdown(result) or third
     cautions = tuple(filter(None, [_frozen_at(result), *blind.values()]))

@@ -25,7 +25,7 @@ _LEAST_DROP = 0.01  # The frequency axis shows at least this, so that scatter do
 
 
 def occupied(frequency: Any, density: Any, floor: float) -> Range | None:
-    """Return a rounded frequency range around the lines whose density is above `floor` times the peak."""
+    """Return the frequency range, rounded outwards, in which a PSD is above `floor` times its peak."""
     if len(density) < 3 or not (peak := density[1:].max()) > 0:
         return None
     low, high = frequency[1:][density[1:] >= floor * peak][[0, -1]]
@@ -42,7 +42,7 @@ def on_log_frequency(chart: Chart) -> Chart:
 
 
 def levels(histories: Mapping[str, LevelHistory], display: DisplayOptions) -> list[Chart]:
-    """Return the short-time rms of each of "stress" and "base" in `histories`, and then their kurtosis."""
+    """Return the charts of short-time rms for each signal in `histories` ("stress", "base"), and one of kurtosis."""
     charts, kurtoses = [], []
     for source, history in histories.items():
         colour, unit, size = (GREY, display.unit, display.size) if source == "base" else (STRESS, "MPa", 1)
@@ -54,7 +54,7 @@ def levels(histories: Mapping[str, LevelHistory], display: DisplayOptions) -> li
 
 
 def _excited(spectra: CrossSpectra, result: Result, averaging: str) -> Scale:
-    """Return a frequency axis over the band of the base's excitation, and every mode."""
+    """Return a frequency axis that covers the band in which the base is excited, and every mode."""
     modes = [mode.frequency * side for mode in result.modes.values() if mode.frequency for side in (0.9, 1.1)]
     span = occupied(spectra.frequency, spectra.auto[0], 1e-3)
     if span and not all(span[0] <= each <= span[1] for each in modes):
@@ -63,7 +63,7 @@ def _excited(spectra: CrossSpectra, result: Result, averaging: str) -> Scale:
 
 
 def _responses(names: Sequence[str], only: str | None) -> dict[int, str]:
-    """Return the colour of each response's row in the spectra; or of the one called `only`."""
+    """Return a colour for each response channel, by its row in the spectra; with `only`, just for that channel."""
     rows = zip(enumerate(names[1:], 1), cycle(PALETTE))
     return {row: colour for (row, name), colour in rows if only in (None, name)}
 
@@ -76,7 +76,7 @@ def acceleration_psds(
     averaging: str,
     only: str | None,
 ) -> Chart:
-    """Return the PSDs of the base, which is the first of `names`, and of all the responses or `only` one."""
+    """Return the chart of the PSDs of the base (the first of `names`) and of all responses, or of `only` one."""
     colours, densities = {0: GREY} | _responses(names, only), spectra.auto / display.size**2
     series = [Series(names[row], spectra.frequency, densities[row], colour) for row, colour in colours.items()]
     y = Scale("PSD", display.density_unit, "log", decades=9, least=1)
@@ -84,7 +84,7 @@ def acceleration_psds(
 
 
 def base_psd(spectra: CrossSpectra, display: DisplayOptions, averaging: str) -> Chart:
-    """Return the base's PSD on logarithmic axes, to an octave beyond the band of its excitation."""
+    """Return the chart of the base acceleration's PSD on logarithmic axes, to an octave beyond the excited band."""
     frequency, density = spectra.frequency[1:], spectra.auto[0][1:] / display.size**2
     band = extent(frequency[density > 1e-3 * density.max()])
     x = LOG_FREQUENCY.over(band and (band[0] / 2, min(2 * band[1], frequency[-1])), averaging)
@@ -95,7 +95,7 @@ def base_psd(spectra: CrossSpectra, display: DisplayOptions, averaging: str) -> 
 def transmissibility(
     spectra: CrossSpectra, names: Sequence[str], result: Result, averaging: str, only: str | None = None
 ) -> list[Chart]:
-    """Return the magnitude, the phase and the coherence from the base to all the responses, or to `only` one."""
+    """Return the charts of transmissibility, phase and coherence from the base to all responses, or `only` one."""
     base, x = spectra.auto[0], _excited(spectra, result, averaging)
     ratios = np.where(base > LEAST_EXCITATION * base.max(), spectra.transmissibility, np.nan)
 
@@ -111,7 +111,7 @@ def transmissibility(
 
 
 def modes(histories: Mapping[str, ModeHistory], result: Result, display: DisplayOptions) -> list[Chart]:
-    """Return the tracked frequency and damping. Several modes are shown in percent, since in Hz each would be flat."""
+    """Return the charts of tracked frequency and damping. With several modes, frequency is a change in percent."""
     several, drop = len(histories) > 1, display.frequency_drop
     frequencies, dampings, limits, shown = [], [], [], []
     for (name, history), colour in zip(histories.items(), cycle(PALETTE)):
@@ -144,14 +144,16 @@ def _tolerance(x: Any, lower: Any, upper: Any) -> Series:
 
 
 def tolerance(psd: "PsdInBands", display: DisplayOptions, whole: bool) -> Chart | None:
-    """Return the base's PSD in its tolerance bands, over the `whole` test or its latest seconds."""
+    """Return the chart of the base PSD and its tolerance bands, for the `whole` test or the last few seconds."""
     size, frequency, judged = display.size**2, psd.frequency, psd.nominal > 0
     if not (band := extent(frequency[judged])):
         return None
     nominal, measured, scatter = psd.nominal / size, psd.measured / size, (psd.least / size, psd.most / size)
     series = [
         Series("Base", frequency, measured, PALETTE[0]),
-        Series("Reference", frequency, nominal, GOOD, bold=True, bounds=scatter, band="Tolerance plus scatter"),
+        Series(
+            "Reference", frequency, nominal, GOOD, bold=True, bounds=scatter, band="Tolerance plus statistical scatter"
+        ),
         _tolerance(frequency, psd.lower / size, psd.upper / size),
     ]
     if psd.outside.any():
@@ -164,7 +166,7 @@ def tolerance(psd: "PsdInBands", display: DisplayOptions, whole: bool) -> Chart 
 
 
 def delivered(played: "PlayedView") -> Chart | None:
-    """Return the fatigue damage spectrum so far, as a share of the specified one."""
+    """Return the chart of the fatigue damage spectrum so far, as a percentage of the specified spectrum."""
     if played.specified is None:
         return None
     title = "Fatigue damage spectrum delivered"

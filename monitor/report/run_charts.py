@@ -1,4 +1,4 @@
-"""The charts that a run's report has, by their names in `result.plot`. One with nothing to show is left out."""
+"""Chooses the charts of a run's report, and names them for `result.plot`. A chart with no data is left out."""
 
 from dataclasses import replace
 from typing import Any
@@ -16,7 +16,7 @@ Named = list[tuple[str, Chart]]
 
 
 class RunCharts:
-    """Charts against time all go from `start` to the end of `result`, and mark the failure."""
+    """Makes a run's charts. Time axes go from `start` to the end of `result`, and mark the failure."""
 
     def __init__(self, result: Result, start: float, display: DisplayOptions) -> None:
         self._result, self._times, self._display = result, (start, start + result.duration), display
@@ -54,14 +54,13 @@ class RunCharts:
         return self.named(modes=frequency, damping=damping)
 
     def of_reference(self, played: Any) -> Named:
-        """Return the charts of the view "reference", or else of a shock test."""
+        """Return the charts that compare the test with its reference: the PSD and damage, or the shock spectra."""
         if not played:
             shocks = self._result.reference and self._result.reference.shocks
             return self.named(reference=shocks and rig_charts.shock_spectra(shocks))
         bands = played.whole and rig_charts.tolerance(played.whole, self._display, whole=True)
-        return self.named(
-            tolerance=bands and rig_charts.on_log_frequency(bands), reference=rig_charts.delivered(played)
-        )
+        bands = bands and rig_charts.on_log_frequency(bands)
+        return self.named(tolerance=bands, reference=rig_charts.delivered(played))
 
     def of_axis(self, views: dict[str, Any]) -> Named:
         """Return the charts that show how one axis of a qualification was run."""

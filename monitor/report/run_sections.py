@@ -3,41 +3,35 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
-from pathlib import Path
 
 from ...analysis.events import Event
-from ...analysis.results import CurrentLevel, HotspotResult, Result
-from ..runs.file_run import FileRun
-from ..runs.run import RESULT_VIEWS, Run, State
+from ...analysis.results import Result
 from . import facts, readouts, tables, wording
 from .acceptance import criteria_grid, reasons, run_findings, verdict_of
 from .blocks import SIMULATED, Block, Cards, Code, Facts, Grid, Heading, Outcome, Plots, Report, Text
 from .cautions import cautions
 from .crack_growth import crack_growth_blocks
-from .display_options import DisplayOptions
 from .laboratory import Details
-from .provenance import SETUP_NAME, provenance
+from .provenance import SETUP_NAME
 from .run_charts import RunCharts, unnamed
+from .run_context import RunContext
 from .setup_tables import setup_blocks
-from .specimen_status import specimen_statuses, specimen_table
+from .specimen_status import specimen_grid, specimen_statuses
+from .summary import estimate_blocks, hotspot_to_show, level_grid
 
 _PLOTTED_HOTSPOTS = 4
 _FOR_SINES = ("rainflow", "envelope")  # The other estimates assume random stress.
 
 
 class RunSections:
-    """Builds a run's report from one reading of the run. Results end at the failure; later ones are shown apart."""
+    """Builds a run's report. Its results end at the failure; what came after has a section of its own."""
 
-    def __init__(self, run: Run) -> None:
-        self._run, self._snapshot, self._display = run, run.snapshot, DisplayOptions.of(run, afterwards=True)
-        self._whole, has_views = _collect(run)
-        self._result = self._whole and self._whole.until_failure()
-        self._views = self._result.views if self._result and has_views else {}
-        self._start = run.span[0]
-        self._end = self._start + (self._result.duration if self._result else 0.0)
-        self._source = provenance(run, self._start, self._result)
-        folder = (run.setup and run.setup.folder) or Path(getattr(run, "path", "")).parent
-        self._details = Details(run.setup.tables.test if run.setup else None, folder)
+    def __init__(self, whole: Result | None, run: RunContext) -> None:
+        self._run, self._display, self._source = run, run.display, run.provenance
+        self._whole, self._result = whole, whole and whole.until_failure()
+        self._views = self._result.views if self._result and self._result.duration else {}
+        self._end = run.start + (self._result.duration if self._result else 0.0)
+        self._details = Details(run.setup.tables.test if run.setup else None, run.folder)
         self.title = self._details.about.specimen or run.title
 
     def report(self) -> Report:
@@ -69,8 +63,7 @@ class RunSections:
         result = self._result
         yield "Run", self._run.title * (self.title != self._run.title)
         yield "Began", wording.wall_clock(self._source.began)
-        unknown = "not recorded" if self._snapshot.state.over or isinstance(self._run, FileRun) else "still running"
-        yield "Ended", wording.wall_clock(self._source.ended) or unknown * bool(self._source.began)
+        yield "Ended", wording.wall_clock(self._source.ended) or "not recorded" * bool(self._source.began)
         if result:
             yield "Test time", f"{wording.span(result.test_time)}, in {wording.span(result.duration)} of signal"
 
@@ -79,20 +72,19 @@ class RunSections:
         yield Heading("Verdict")
         if result and result.reference and (setup := self._run.setup) and setup.tables.reference:
             findings = list(run_findings(result, setup.tables, setup.tables.acceptance))
-            yield Outcome(
-                verdict_of(findings), reasons(findings) or ["It was run as specified, and no failure was detected."]
-            )
+            why = reasons(findings) or ["The test was run as specified, and no failure was detected."]
+            yield Outcome(verdict_of(findings), why)
             yield criteria_grid(result.reference, setup.tables.reference)
         if result and len(result.specimens) > 1:
-            yield from self._specimens(result)
-            result = result.about(name or next(iter(result.specimens)))
-            yield Text(f"The results below are for specimen '{next(iter(result.specimens))}'.", "quiet")
+            yield specimen_grid(statuses := specimen_statuses(result, self._end, self._display))
+            yield from (Text(each.state.text, lead=f"{each.name}:") for each in statuses if each.state.specimen)
+            result, most_damaged = result.about(name or next(iter(result.specimens))), ", the most damaged" * bool(name)
+            yield Text(f"The next results are for specimen '{next(iter(result.specimens))}'{most_damaged}.", "quiet")
         if result and (failure := result.failure):
             cause = f"The frequency of mode '{failure.mode}' passed its limit" * (failure.kind == "frequency_drop")
             confirmed = " The operator confirmed it." * (failure.confirmed and failure.kind != "seen")
-            yield Text(
-                f"{cause or 'The failure was'} at {self._when(failure.time)}.{confirmed}", lead=wording.failure(failure)
-            )
+            when = f"{cause or 'The failure was'} at {self._when(failure.time)}.{confirmed}"
+            yield Text(when, lead=wording.failure(failure))
         if not result or (name and result.hotspots[name].best.life is None):
             yield Text("no signal has been counted.", lead="No life can be given:")
         else:
@@ -101,19 +93,18 @@ class RunSections:
             recommended = name and f"{wording.estimate_title(result.hotspots[name].recommended)} is recommended."
             yield Text(" ".join(reversed(shown.remarks)) * (not readouts.is_tonal(result)), lead=recommended)
         result = self._result
-        for level, text in cautions(self._snapshot, result, self._start, self._display):
+        for level, text in cautions(self._run.snapshot, result, self._run.start, self._display):
             yield Text(text, level)
         if result and len(hotspots) > len(result.specimens):
             yield self._all_hotspots(result, hotspots)
         if hotspots:
-            left_out = "They leave out any error in the S-N curve, the modal stresses and the sensors' calibration."
-            plotted = f" The {_PLOTTED_HOTSPOTS} most damaged hotspots are plotted." * (
-                len(hotspots) > _PLOTTED_HOTSPOTS
-            )
-            yield Text(f"{wording.SAMPLING_ERROR_ONLY} {left_out}{plotted}", "quiet")
+            model_error = "Model error includes errors in the S-N curve, the modal stresses and the calibration."
+            yield Text(f"{wording.SAMPLING_ERROR_ONLY} {model_error}", "quiet")
+        if len(hotspots) > _PLOTTED_HOTSPOTS:
+            yield Text(f"Only the {_PLOTTED_HOTSPOTS} most damaged hotspots are plotted.", "quiet")
 
     def _when(self, time: float) -> str:
-        """Return a time in the signal, with the time of day if the recording has a clock."""
+        """Format a time in the signal, with the date and the time of day if the recording has a clock."""
         assert self._result
         starts = [(e.time, e.clock) for e in self._result.log if e.kind in ("run_started", "run_continued") and e.clock]
         start, clock = max([each for each in starts if each[0] <= time], default=(0.0, self._source.began))
@@ -134,31 +125,12 @@ class RunSections:
                 rows.append((f"Further test time{label}", wording.span(specimen.test_time - failure.observed_life)))
                 for hotspot in (each for each in specimen.hotspots if each in whole.hotspots):
                     more = max(whole.hotspots[hotspot].damage_used - result.hotspots[hotspot].damage_used, 0.0)
-                    rows.append((f"Further damage at {hotspot}", f"{wording.percent(more)}, by the uncracked model"))
-            rows += [(f"Mode {m} at the end", wording.mode(whole.modes[m])) for m in specimen.modes if m in whole.modes]
+                    rows.append((f"Further damage at {hotspot}", f"{wording.percent(more)}, as if there were no crack"))
         if rows:
             yield Heading("After the failure")
-            yield Facts(
-                [
-                    *rows,
-                    *[
-                        ("Excitation at the end", text)
-                        for text in [readouts.excitation_text(whole, self._display)]
-                        if text
-                    ],
-                ]
-            )
-            yield Text(
-                "Lives, damage and levels above end at the failure. Spectra and histograms are of the whole run.",
-                "quiet",
-            )
-
-    def _specimens(self, result: Result) -> Iterator[Block]:
-        statuses = specimen_statuses(result, self._end, self._display)
-        table = specimen_table(statuses)
-        styles = {row: each.state.level for row, each in enumerate(statuses) if each.state.level != "note"}
-        yield Grid(table.titles, table.texts(), (0,), styles)
-        yield from (Text(each.state.text, lead=f"{each.name}:") for each in statuses if each.state.specimen)
+            excitation = readouts.excitation_text(whole, self._display)
+            yield Facts(rows + [("Excitation at the end", excitation)] * bool(excitation))
+            yield Text("Lives, damage and levels end at the failure. Spectra and histograms do not.", "quiet")
 
     def _all_hotspots(self, result: Result, names: list[str]) -> Grid:
         rows, styles, all_failed = [], {}, all(each.failure for each in result.specimens.values())
@@ -169,36 +141,21 @@ class RunSections:
             ahead = () if all_failed else ("–", "failed") if result.about(name).failure else ahead
             rows.append((name, shown.damage.value, shown.life.value, *ahead, tag))
             styles |= {index: "warning"} if tag else {}
-        titles = (
-            ["Predicted life"] if all_failed else ["Life at the last level", "90 % confidence interval", "Remaining"]
-        )
+        titles = ["Predicted life"] if all_failed else ["Life at the last level", "90 % confidence", "Time remaining"]
         return Grid(["Hotspot", "Damage used", *titles, ""], rows, (0,), styles)
 
     def _levels(self, result: Result, name: str) -> Iterator[Block]:
         if result.levels:
             yield Heading("Test levels")
-            yield self._level_grid(result, name)
-            about = f"Stress and damage are at '{name}'. The equivalent amplitude does that damage in as many cycles. "
+            yield level_grid(result, name, self._display)
+            about = f"Stress and damage are at '{name}'. A constant stress amplitude equal to the equivalent "
+            about += "amplitude would do the same damage in the same number of cycles. "
             yield Text(f"{about * bool(name)}Ramps and pauses are not listed.", "quiet")
-
-    def _level_grid(self, result: Result, name: str) -> Grid:
-        """Return the table of levels. After a failure at a single level, its life would repeat the predicted life."""
-        table = tables.levels(result, name, self._display)
-        kept = [
-            i for i, title in enumerate(table.titles) if title != "Life" or len(result.levels) > 1 or not result.failure
-        ]
-        return Grid([table.titles[i] for i in kept], [[row[i] for i in kept] for row in table.texts()])
 
     def _rig(self, result: Result) -> Iterator[Block]:
         views = next(iter(self._views.values()), None)
-        charts = RunCharts(result, self._start, self._display)
-        failed = {mode for each in result.specimens.values() if each.failure for mode in each.modes}
-        initial = {
-            f"Mode {name}": f"{wording.hertz(hz)} at the start"
-            for name, mode in result.modes.items()
-            if name in failed and (hz := mode.initial_frequency)
-        }
-        if rows := list((dict(facts.of_rig(result, self._display)) | initial).items()):
+        charts = RunCharts(result, self._run.start, self._display)
+        if rows := list(facts.of_rig(result, self._display)):
             yield Heading("Excitation and modes")
             yield Facts(rows)
             yield Plots(unnamed(charts.of_rig(views)) if views else ())
@@ -209,67 +166,33 @@ class RunSections:
             yield Plots(unnamed(charts.of_reference(views["reference"])) if views else ())
 
     def _hotspot(self, result: Result, name: str, place: int) -> Iterator[Block]:
-        hotspot, model, is_random = result.hotspots[name], self._run.model, not readouts.is_tonal(result)
+        hotspot, model, is_random = hotspot_to_show(result, name), self._run.model, not readouts.is_tonal(result)
         if not is_random:
-            applying = {
-                key: each for key, each in hotspot.estimates.items() if key in (*_FOR_SINES, hotspot.recommended)
-            }
-            hotspot = replace(hotspot, estimates=applying)
-        if result.about(name).failure:
-            hotspot = replace(hotspot, current_level=CurrentLevel(None))
+            valid = *_FOR_SINES, hotspot.recommended
+            hotspot = replace(hotspot, estimates={key: each for key, each in hotspot.estimates.items() if key in valid})
         yield Heading(f"Hotspot {name}")
         yield Facts(list(facts.of_hotspot(hotspot, is_random)))
-        yield from _estimates(hotspot)
-        if len(result.levels) > 1:
-            yield Text(wording.ALL_LEVELS, "quiet")
+        yield from estimate_blocks(hotspot, len(result.levels) > 1)
         if place and len(result.levels) > 1:
-            yield self._level_grid(result, name)
+            yield level_grid(result, name, self._display)
         if place < _PLOTTED_HOTSPOTS and self._views and model:
             modelled = next(each for each in model.hotspots if each.name == name)
-            charts = RunCharts(result, self._start, self._display)
+            charts = RunCharts(result, self._run.start, self._display)
             yield Plots(unnamed(charts.of_hotspot(modelled, self._views[name], hotspot)))
 
     def _to_reproduce(self) -> Iterator[Block]:
         source, setup, rows = self._source, self._run.setup, [*self._source.facts]
         if self._result:
-            span = f"{wording.clock(self._start)} to {wording.clock(self._end)}"
-            rows.append(("Span", f"{span}, at {self._result.sample_rate:.8g} Hz"))
+            span = f"{wording.clock(self._run.start)} to {wording.clock(self._end)}"
+            rows.append(("Signal analysed", f"{span}, at {self._result.sample_rate:.8g} Hz"))
         yield Heading("To reproduce this report")
-        yield Facts([*rows, ("State", self._snapshot.state.value)])
+        yield Facts([*rows, ("State of the run", self._run.snapshot.state.value)])
         if setup and source.needs_setup:
             yield Text(f"Save the setup below as {SETUP_NAME}, then run:")
         if source.command:
             yield Code("command", f"{source.command} --report again.html")
         if setup:
             yield Code("setup", setup.text, SETUP_NAME * source.needs_setup)
-
-
-def _collect(run: Run) -> tuple[Result | None, bool]:
-    """Return the result, and whether it has views to plot."""
-    snapshot = run.snapshot
-    if not snapshot.result or snapshot.state is State.REFUSED:
-        return None, False
-    try:
-        result = run.collect(RESULT_VIEWS)
-    except Exception:
-        if snapshot.state is not State.FAILED:
-            raise
-        return snapshot.result, False  # The analysis has failed: use its last results, without plots.
-    return result, bool(result.duration)
-
-
-def _estimates(hotspot: HotspotResult) -> Iterator[Block]:
-    caveats = list(dict.fromkeys(caveat for each in hotspot.estimates.values() for caveat in each.caveats))
-    rows, methods = [], list(hotspot.estimates)
-    for method, each in hotspot.estimates.items():
-        doubts = ", ".join(str(caveats.index(caveat) + 1) for caveat in each.caveats)
-        remarks = ["recommended"] * (method == hotspot.recommended) + [f"flagged: see {doubts}"] * bool(doubts)
-        figures = wording.life(each.life), wording.interval(each), f"{each.damage:.3g}"
-        rows.append((wording.estimate_title(method), *figures, "; ".join(remarks)))
-    grid = Grid(["Estimate", "Life", "90 % confidence interval", "Damage", "Remarks"], rows, (4,))
-    colours = dict(enumerate(map(wording.estimate_colour, methods)))
-    yield replace(grid, styles={methods.index(hotspot.recommended): "best"}, colours=colours)
-    yield from (Text(f"{number}. {wording.sentence(caveat)}", "quiet") for number, caveat in enumerate(caveats, 1))
 
 
 def event_grid(events: Sequence[Event]) -> Grid:

@@ -1,4 +1,4 @@
-"""A setup as the tables of a report."""
+"""Presents a setup's sensors, modes, S-N curves and settings as tables for a report."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -11,7 +11,7 @@ from ..setup.section import unit_of
 from ..setup.sn_curve import SNCurveSection
 from . import wording
 from .blocks import Block, Facts, Grid, Heading
-from .display_units import quantity
+from .display_units import quantity, shown
 
 _SHOWN_OTHERWISE = ("test", "channels", "modes")
 _TITLES = {"sn_curve": "S-N curve", "hotspots": "Hotspot"}
@@ -44,7 +44,7 @@ def model_blocks(setup: Setup) -> Iterator[Block]:
         for name, each in named.items() if section and key not in _SHOWN_OTHERWISE else ():
             rows += [(f"{title} {name}".strip() * (not i), *row) for i, row in enumerate(_settings(each))]
     if rows:
-        yield Grid(["Part", "Setting", "Value"], rows, (0, 2))
+        yield Grid(["Section", "Setting", "Value"], rows, (0, 2))
 
 
 def _equation(section: SNCurveSection) -> str:
@@ -54,9 +54,11 @@ def _equation(section: SNCurveSection) -> str:
     if not curve.slope:
         amplitudes = np.geomspace(1e-2, 1e5, 20_000)
         reached = amplitudes[np.minimum(np.searchsorted(curve.damage(amplitudes), 1 / np.array(_CYCLES)), 19_999)]
-        return ", ".join(f"{s:.3g} MPa amplitude at {n:.0e} cycles" for s, n in zip(reached, _CYCLES, strict=True))
-    constant = 1 / float(curve.damage(np.array([1.0]))[0])
-    return f"N·Sᵏ = C with k = {curve.slope:.4g} and C = {constant:.4g}, for the stress amplitude S in MPa"
+        points = zip(reached, _CYCLES, strict=True)
+        return ", ".join(f"{quantity(s, figures=3)} amplitude at {n:.0e} cycles" for s, n in points)
+    unit, size = shown("MPa")
+    constant = 1 / float(curve.damage(np.array([size]))[0])
+    return f"N·Sᵏ = C with k = {curve.slope:.4g} and C = {constant:.4g}, for the stress amplitude S in {unit}"
 
 
 def _sensor(name: str, channel: dict[str, Any], found: Mapping[str, Any]) -> dict[str, str]:
@@ -103,11 +105,10 @@ def _settings(section: BaseModel) -> Iterator[tuple[str, str]]:
     for key, field in type(section).model_fields.items():
         if key in section.model_fields_set and (value := getattr(section, key)) is not None:
             unit = _OTHER_UNITS[key] if key in _OTHER_UNITS and isinstance(value, dict) else unit_of(field)
-            text = (
-                quantity(value, unit, 6)
-                if unit == "MPa" and isinstance(value, float)
-                else f"{_value(value)} {unit.removesuffix('fraction')}"
-            )
+            if unit == "fraction" and isinstance(value, float):
+                value, unit = 100 * value, "%"
+            is_stress = unit == "MPa" and isinstance(value, float)
+            text = quantity(value, unit, 6) if is_stress else f"{_value(value)} {unit.removesuffix('fraction')}"
             yield key.replace("_", " "), text.strip()
 
 

@@ -1,23 +1,24 @@
-"""Each specimen's state, frequency shift, damage used and time left, for every view that lists the specimens."""
+"""Each specimen's state, frequency shift, damage used and time remaining, for every view that lists specimens."""
 
 import math
 from dataclasses import dataclass, replace
 
 from ...analysis.results import Result
 from . import wording
+from .blocks import Grid
 from .conditions import NOT_UPDATING, Condition, conditions, silent_channels
 from .display_options import DisplayOptions
 from .readouts import WAITING, MainResults, Readout, main_results, tagged
-from .tables import Column, Table
 
+_FIRST_COLUMNS = "Specimen", "Serial", "State", "Frequency shift", "Damage used", "Time remaining"
 _NO_FAILURE = Condition("NO FAILURE", "note", "No failure has been detected.")
 
 
 @dataclass(frozen=True)
 class SpecimenStatus:
-    """One specimen's status. `state` is its worst condition, or one at the level "note" if nothing is wrong.
+    """One specimen's status. `state` is its worst condition, or NO FAILURE if nothing is wrong.
 
-    `time` is the time left or, after a failure, the observed life. `used` is the fraction behind `damage`.
+    `time` is the time remaining or, after a failure, the observed life. `used` is the damage as a fraction of the life.
     """
 
     name: str
@@ -33,7 +34,7 @@ class SpecimenStatus:
         return self.shift, self.damage, self.time
 
     def frozen(self) -> "SpecimenStatus":
-        """Return this status as it is shown while a live test's results are not updating. A failure stays."""
+        """Return a specimen's status marked as not updating, for a stalled live test. A failure is still shown."""
         shift, damage, time = (tagged(figure, "frozen") for figure in self.figures)
         return self if self.state.specimen else replace(self, state=NOT_UPDATING, shift=shift, damage=damage, time=time)
 
@@ -49,21 +50,21 @@ def specimen_statuses(result: Result, now: float, display: DisplayOptions) -> li
     return [_status(name, result.of_specimen(name), now, display) for name in result.specimens]
 
 
-def specimen_table(statuses: list[SpecimenStatus]) -> Table:
-    """Return the statuses as a table of text, without the columns that are empty."""
+def specimen_grid(statuses: list[SpecimenStatus]) -> Grid:
+    """Return the specimens' statuses as a table, without the columns that are empty."""
     rows = [
         {"Specimen": each.name, "Serial": each.serial, "State": each.state.word}
         | {figure.name: _cell(figure) for figure in each.figures}
         for each in statuses
     ]
-    titles = dict.fromkeys(title for row in rows for title, cell in row.items() if cell not in ("", WAITING))
-    order = ["Specimen", "Serial", "State", "Frequency shift", "Damage used", "Time remaining"]
-    shown = sorted(titles, key=lambda title: order.index(title) if title in order else len(order))
-    return Table([Column(title) for title in shown], [[row.get(title) for title in shown] for row in rows])
+    used = dict.fromkeys(title for row in rows for title, cell in row.items() if cell not in ("", WAITING))
+    titles = sorted(used, key=lambda title: _FIRST_COLUMNS.index(title) if title in _FIRST_COLUMNS else math.inf)
+    styles = {index: each.state.level for index, each in enumerate(statuses) if each.state.level != "note"}
+    return Grid(titles, [[row.get(title, WAITING) for title in titles] for row in rows], (0,), styles)
 
 
 def results_of_all_specimens(result: Result, now: float, display: DisplayOptions) -> MainResults:
-    """Return the headline of a test of several specimens: how many have failed, the latest failure, and the time."""
+    """Return the main results of several specimens: the number that failed, the latest failure, and the test time."""
     failures = sorted(filter(None, (each.failure for each in result.specimens.values())), key=lambda each: each.time)
     latest = Readout("Latest failure", "None")
     if failures:
@@ -95,7 +96,7 @@ def _status(name: str, own: Result, now: float, display: DisplayOptions) -> Spec
 
 
 def _frequency_shift(own: Result, now: float) -> Readout:
-    """Return the shift of the mode that has dropped most."""
+    """Return the frequency shift of the specimen's mode whose frequency has dropped most."""
     measured = {name: mode for name, mode in own.modes.items() if mode.frequency and mode.drop is not None}
     if not measured:
         return Readout("Frequency shift")

@@ -1,4 +1,4 @@
-"""A result's tables, each made once for the window, the report, the terminal and CSV files."""
+"""A run's tables, each defined once for the window, the report, the terminal and CSV files."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -11,13 +11,14 @@ from . import wording
 from .display_options import DisplayOptions
 from .display_units import quantity
 
-LEAST_EXCITATION = 1e-4  #: Of the base PSD's peak. Below it, the transmissibility is one noise over another.
-_MOST_COMPARED = 2
+LEAST_EXCITATION = 1e-4  #: As a fraction of the base PSD's peak. Below it, the transmissibility is only noise.
+_SAME_TIME = 0.5  # s within which a specimen's test time ends at its failure
+_MOST_COMPARED = 2  # Modes or hotspots whose relative damage gets columns in the table of levels.
 
 
 @dataclass(frozen=True)
 class Column:
-    """A table's column. Files get its values in `unit`; readers get `words` of them, or four figures and the unit."""
+    """A table's column. Exports hold its values in `unit`; on screen, `words` formats them if it is given."""
 
     title: str
     unit: str = ""
@@ -58,17 +59,19 @@ def _joined(parts: Iterable[tuple[Column, Sequence[Any]]]) -> Table:
 
 
 def levels(result: Result, name: str, display: DisplayOptions) -> Table:
-    """Return the table of test levels, with their damage at the hotspot `name`, or their relative damage for ""."""
-    played, loudest = result.levels, max((level.base_rms or 0.0 for level in result.levels), default=0.0)
+    """Return the table of test levels, with the damage at hotspot `name`; or with the relative damage if that is ""."""
+    applied, highest = result.levels, max((level.base_rms or 0.0 for level in result.levels), default=0.0)
+    own = result.about(name)  # While other specimens run on, a failed one's levels end with its test time.
+    end = own.failure.time if own.failure and own.test_time <= own.failure.observed_life + _SAME_TIME else math.inf
     parts: list[tuple[Column, Sequence[Any]]] = [
-        (Column("Level"), range(1, len(played) + 1)),
-        (Column("Start", "s", wording.clock), [level.start for level in played]),
-        (Column("Duration", "s", wording.span), [level.duration for level in played]),
+        (Column("Level"), range(1, len(applied) + 1)),
+        (Column("Start", "s", wording.clock), [level.start for level in applied]),
+        (Column("Duration", "s", wording.span), [min(each.duration, max(end - each.start, 0)) for each in applied]),
     ]
     if result.shaker:
-        base = [level.base_rms for level in played]
+        base = [level.base_rms for level in applied]
         parts.append((Column("Base rms", display.unit), [rms and rms / display.size for rms in base]))
-        change = [20 * math.log10(rms / loudest) if rms else None for rms in base]
+        change = [20 * math.log10(rms / highest) if rms else None for rms in base]
         parts.append((Column("Relative to highest level", "dB", wording.decibels, "re highest"), change))
     if name:
         done = result.hotspots[name].levels
@@ -81,13 +84,13 @@ def levels(result: Result, name: str, display: DisplayOptions) -> Table:
         ]
     for place, relative in list(result.relative_damage.items())[: 0 if name else _MOST_COMPARED]:
         parts.append((Column(f"Share of damage at {place}", words=wording.percent), relative.shares))
-        title, heading = f"Damage rate / last level's, at {place}", f"rate re last level at {place}"
+        title, heading = f"Damage rate at {place}, relative to last level", f"rate re last level at {place}"
         parts.append((Column(title, "", wording.number, heading), relative.rates))
     return _joined(parts)
 
 
 def life_by_level(level: CurrentLevel, step: int = 1, reach: float = math.inf) -> Table:
-    """Return the table of lives every `step` dB, up to `reach` dB from the latest level."""
+    """Return the table of predicted lives at other levels, every `step` dB up to `reach` dB from the latest level."""
     rows = [row for row in level.life_by_db if row[0] % step == 0 and abs(row[0]) <= reach]
     return Table([Column("Change of level", "dB", wording.decibels), Column("Life", "s", wording.life)], rows)
 

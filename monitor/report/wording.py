@@ -28,9 +28,11 @@ SAMPLING_ERROR_ONLY = "The 90 % confidence intervals show sampling error alone, 
 SHAKER_OFF = "Shaker off: test time is paused."
 NO_DAMAGE = "no fatigue damage at this level"
 ALL_LEVELS = "These lives assume that the sequence of all levels so far is repeated."
-UNTIL_FAILURE = "This summary ends at the failure, like the report. The JSON and the tables cover the whole run."
 LINEAR_SPECIMEN = "This assumes a linear specimen: that its frequency and damping do not change with level."
-_ENDLESS = 1000 * 365.25 * 86400  # No S-N curve was measured so far out.
+_ENDLESS = 1000 * 365.25 * 86400  # s. A longer life is shown as "no damage": no S-N curve is measured that far.
+_LEAST_RECONSTRUCTED = 1e-3  # The share of reconstructed samples from which it is reported.
+_NOTABLE_MISSING = 0.02  # The share of uncounted test time above which a caution is given.
+#: The units of a time: the seconds from which each is used, its size in seconds, and its name.
 _UNITS = (
     (3 * 365.25 * 86400, 365.25 * 86400, "years"),
     (72 * 3600, 86400, "days"),
@@ -84,7 +86,7 @@ def span(seconds: float | None) -> str:
 
 
 def endless(life: float | None) -> bool:
-    """Whether a life is too long to mean anything."""
+    """Whether a life is over 1000 years, and so should be shown as "no damage"."""
     return life is not None and life >= _ENDLESS
 
 
@@ -126,16 +128,14 @@ def wall_clock(stamp: str | None) -> str:
 
 
 def averaging(resolution: float, seconds: float, whole: bool) -> str:
-    """Describe a spectrum's resolution and its averaging time: the `whole` test, or its latest `seconds`."""
+    """Describe a spectrum's resolution in Hz and its averaging time: the `whole` test, or the last `seconds`."""
     latest = f"last {number(seconds, 2)} s" if seconds else "last seconds"
     time = "whole test" + f" ({span(seconds)})" * bool(seconds) if whole else latest
-    return f"{resolution:.3g} Hz lines, {time}"
+    return f"{resolution:.3g} Hz resolution, {time}"
 
 
 def half_the_damage(amplitude: float, share_of_cycles: float) -> str:
-    return (
-        f"the {number(100 * share_of_cycles, 2)} % of cycles above {quantity(amplitude, figures=3)} do half the damage"
-    )
+    return f"{number(100 * share_of_cycles, 2)} % of cycles (over {quantity(amplitude, figures=3)}) do half the damage"
 
 
 def message(event: Event) -> str:
@@ -192,16 +192,16 @@ def _time_of_day(seconds_from_now: float) -> str:
 
 
 def limit_due(countdown: CountdownResult) -> str:
-    """Return a sentence with the time of day at which a live test is forecast to reach the limit."""
+    """Return a sentence with the time of day at which the frequency is forecast to reach its failure limit."""
     due, early, late = map(_time_of_day, (countdown.remaining, *countdown.interval))
-    return f"At this level the limit is due at {due} (90 %: {early} to {late})."
+    return f"At this level, failure is expected at {due} (90 %: {early} to {late})."
 
 
 def shaker_needs(needs: "ShakerNeeds") -> str:
     stroke = quantity(2000 * needs.displacement, "mm", 3)
     return (
         f"The shaker needs a peak velocity of {number(needs.velocity)} m/s and a displacement of {stroke} peak to "
-        "peak, with noise at 3 times its rms and any shock uncompensated."
+        "peak. This takes random peaks as 3 times the rms, and shocks without pre- and post-pulses."
     )
 
 
@@ -221,7 +221,7 @@ def time_to_go(played: Played, is_running: bool = False) -> str:
 
 
 def convergence(estimate: Estimate | CurrentLevel, goes_on: bool = True) -> str:
-    """Describe how far a life has converged and, if the test `goes_on`, how long it needs to reach ±10 %."""
+    """Describe a life's precision and, if the test `goes_on`, the further time needed to reach ±10 %."""
     if estimate.life is None or endless(estimate.life):
         return "no damage counted" if estimate.life else "no signal counted yet"
     if estimate.precision is None:
@@ -233,18 +233,18 @@ def convergence(estimate: Estimate | CurrentLevel, goes_on: bool = True) -> str:
 
 
 def reconstructed(hotspot: HotspotResult) -> str:
-    """Say how much of the response came from the measured model, if that is a thousandth or more."""
+    """Return a sentence on the share of the response that was reconstructed from the model; "" if negligible."""
     text = f"{100 * hotspot.reconstructed:.2g} % of the response was reconstructed from the base and the measured modes"
-    return f"{text}." if hotspot.reconstructed >= 1e-3 else ""
+    return f"{text}." if hotspot.reconstructed >= _LEAST_RECONSTRUCTED else ""
 
 
 def missing_time(hotspot: HotspotResult) -> str:
-    """Return a caution if over 2 % of the test could not be counted."""
-    if hotspot.missing_time <= 0.02 * hotspot.test_time or not hotspot.test_time:
+    """Return a caution if over 2 % of the test time had gaps or dead channels, or else ""."""
+    if hotspot.missing_time <= _NOTABLE_MISSING * hotspot.test_time or not hotspot.test_time:
         return ""
     return (
         f"{span(hotspot.missing_time)} of the test could not be counted. If the shaker ran then, "
-        "more damage is used and less time remains."
+        "the true damage is higher and less time remains."
     )
 
 
@@ -261,7 +261,7 @@ def statistics(values: Statistics, unit: str, size: float = 1.0, is_random: bool
 
 
 def frequency_change(values: ModeResult) -> str:
-    """Format a mode's change of frequency, corrected for the level as in the failure criterion."""
+    """Format a mode's change of frequency in percent, corrected for amplitude as the failure criterion is."""
     return "" if values.drop is None else signed_percent(-values.drop)
 
 
@@ -274,7 +274,7 @@ def mode(values: ModeResult, briefly: bool = False) -> str:
 
 
 class FailureWords(NamedTuple):
-    """A kind of failure as the word on a badge, as the `cause` that ended the life, and as the news of it."""
+    """The words for one kind of failure: for the status `badge`, as the `cause` after "until", and as `news`."""
 
     badge: str
     cause: str

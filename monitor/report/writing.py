@@ -1,4 +1,4 @@
-"""Writes any report as a PDF or as a web page, from one description."""
+"""Writes a report's blocks as a PDF or as a web page."""
 
 from datetime import datetime
 from importlib.metadata import version
@@ -7,7 +7,7 @@ from typing import Protocol
 from urllib.parse import quote
 
 from ...recordings.new_file import new_file
-from ..runs.run import Run
+from ..runs.run import RESULT_VIEWS, Run
 from .blocks import Report
 
 
@@ -21,13 +21,14 @@ def write_report(subject: Run | Report | Reportable, path: str | Path) -> None:
     The file is a PDF if `path` ends in .pdf, and a web page otherwise. Raises ValueError if it exists already or
     cannot be written.
     """
+    from .run_context import RunContext
     from .run_sections import RunSections
 
-    path = Path(path)
-    source = RunSections(subject) if isinstance(subject, Run) else subject
-    report = source if isinstance(source, Report) else source.report()
-    content = as_pdf(report) if path.suffix.lower() == ".pdf" else as_html(report)
-    with new_file(path) as file:
+    if isinstance(subject, Run):
+        subject = RunSections(result := subject.last_result(RESULT_VIEWS), RunContext.of(subject, result))
+    report = subject if isinstance(subject, Report) else subject.report()
+    content = as_pdf(report) if Path(path).suffix.lower() == ".pdf" else as_html(report)
+    with new_file(Path(path)) as file:
         file.write(content)
 
 
@@ -38,7 +39,7 @@ def as_pdf(report: Report) -> bytes:
 
 
 def as_html(report: Report) -> bytes:
-    """Return a self-contained page. Every value is escaped."""
+    """Return a report as a self-contained web page, with all text escaped."""
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
     loader = PackageLoader(__name__.rpartition(".")[0])

@@ -1,4 +1,4 @@
-"""The user's own program, run on each alarm. It must never come from a setup or a recording, which others write."""
+"""Runs the user's `--on-alarm` command. The command must never come from a setup or a recording, which others write."""
 
 import json
 import os
@@ -15,40 +15,40 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from ...analysis.events import Event
-from .stored_events import wall_clock
+from .stored_events import EventKey, event_key, wall_clock
 
 if TYPE_CHECKING:  # The guard process loads this module, and needs no recorder.
     from .journal import Journal
 
-TIME_LIMIT = 60.0  # s that the command may take
-_AT_THE_END = 2.0  # s that the end of a run waits for it
-_BUILT_IN = {".", "call", "cd", "echo", "exec", "exit", "for", "if", "read", "set", "source", "start", "while"}
+TIME_LIMIT = 60.0  # s that the alarm command may take
+_CLOSE_TIMEOUT = 2.0  # s that the end of a run waits for the command
+_SHELL_BUILTINS = {".", "call", "cd", "echo", "exec", "exit", "for", "if", "read", "set", "source", "start", "while"}
 
 
 class AlarmCommand:
-    """Runs `command` once for each alarm, on a thread of its own. A failure of the command goes to the journal."""
+    """Runs the user's shell `command` once for each alarm, on its own thread. Errors are logged as events."""
 
     def __init__(self, command: str, journal: "Journal") -> None:
         self.command, self._journal = command, journal
         self._lock = threading.Lock()
-        self._seen: set[tuple[float, str, str]] = set()
+        self._seen: set[EventKey] = set()
         self._threads: list[threading.Thread] = []
-        self._listening = True
+        self._is_open = True
         # Report a misspelt program now, and not at the first alarm. Only a plain first word can be checked.
         word = re.match(r"\s*([\w./\\:-]+)(\s|$)", command)
-        if word and word[1].lower() not in _BUILT_IN and not shutil.which(word[1]):
+        if word and word[1].lower() not in _SHELL_BUILTINS and not shutil.which(word[1]):
             journal.add("alarm_command", f"The alarm command will probably fail: there is no program '{word[1]}'.")
 
     def skip(self, events: Iterable[Event]) -> list[Event]:
-        """Record these alarms as sent, and return those that were new."""
-        alarms = {(event.time, event.kind, event.channel): event for event in events if event.level == "alarm"}
+        """Record these alarms as sent without running the command, and return those that were new."""
+        alarms = {event_key(event): event for event in events if event.level == "alarm"}
         with self._lock:
             new = [event for key, event in alarms.items() if key not in self._seen]
             self._seen.update(alarms)
         return new
 
     def send(self, events: Iterable[Event], **about: Any) -> None:
-        """Run the command for each new alarm in `events`. `about` adds keys to the event's JSON."""
+        """Run the alarm command for each new alarm in `events`. `about` adds keys to the event's JSON."""
         for event in self.skip(events):
             thread = threading.Thread(target=self._run, args=(event, about), name="alarm", daemon=True)
             thread.start()
@@ -56,27 +56,27 @@ class AlarmCommand:
                 self._threads = [each for each in self._threads if each.is_alive()] + [thread]
 
     def close(self) -> None:
-        """Wait briefly for running commands. A slower one is left to finish, even after this process ends."""
-        deadline = time.monotonic() + _AT_THE_END
+        """Wait briefly for running alarm commands. A slower one keeps running, even after this process ends."""
+        deadline = time.monotonic() + _CLOSE_TIMEOUT
         for thread in self._threads:
             thread.join(max(deadline - time.monotonic(), 0))
-        self._listening = False
+        self._is_open = False
 
     def _run(self, event: Event, about: dict[str, Any]) -> None:
-        if (problem := run_alarm_command(self.command, event, about)) and self._listening:
-            message = f"The alarm command {problem}, so the {event.kind} may not have been passed on."
+        if (problem := run_alarm_command(self.command, event, about)) and self._is_open:
+            message = f"The alarm command {problem}, so the alarm {event.kind} may not have been passed on."
             self._journal.add("alarm_command", message)
 
 
 def run_alarm_command(command: str, event: Event, about: dict[str, Any]) -> str | None:
-    """Run the command for one event, and wait. Return any problem, worded to follow "The alarm command"."""
-    return _problem_with(command, _document(event) | about, TIME_LIMIT)
+    """Run the alarm command for one event, and wait. Return None, or what went wrong ("ended with status 1")."""
+    return _execute(command, _document(event) | about, TIME_LIMIT)
 
 
 def try_alarm_command(command: str) -> None:
-    """Run the command with a "test" event, and wait up to 10 s. Raises ValueError if it fails."""
+    """Run the alarm command with a test event, and wait up to 10 s. Raises ValueError if the command fails."""
     event = Event(0.0, "test", "This is a trial of Shakerlife's alarm command.", "alarm")
-    if problem := _problem_with(command, _document(event) | {"test": "", "recording": None}, 10.0):
+    if problem := _execute(command, _document(event) | {"test": "", "recording": None}, 10.0):
         raise ValueError(f"The alarm command {problem}. Try it in a terminal.")
 
 
@@ -84,13 +84,13 @@ def _document(event: Event) -> dict[str, Any]:
     return asdict(event) | {"clock": event.clock or wall_clock()}
 
 
-def _problem_with(command: str, document: dict[str, Any], time_limit: float) -> str | None:
-    """Run the command with the event as its input, and return any problem. It gets files, as pipes could block."""
+def _execute(command: str, document: dict[str, Any], time_limit: float) -> str | None:
+    """Run a shell command with `document` as JSON on its standard input. Return what went wrong, or None."""
     try:
-        with tempfile.TemporaryFile() as given, tempfile.TemporaryFile() as errors:
+        with tempfile.TemporaryFile() as given, tempfile.TemporaryFile() as errors:  # Pipes could block.
             given.write(json.dumps(document).encode() + b"\n")
             given.seek(0)
-            # Apart from the terminal, so that a Ctrl-C meant for the run does not cut a message short.
+            # In a session of its own, so that a Ctrl-C meant for the run does not interrupt the command.
             process = subprocess.Popen(
                 command,
                 shell=True,
@@ -103,7 +103,7 @@ def _problem_with(command: str, document: dict[str, Any], time_limit: float) -> 
             try:
                 status = process.wait(time_limit)
             except subprocess.TimeoutExpired:
-                _end(process)
+                _kill(process)
                 return f"was ended after {time_limit:g} s"
             errors.seek(max(errors.seek(0, os.SEEK_END) - 200, 0))
             said = errors.read().decode(errors="replace").strip().rpartition("\n")[2]
@@ -112,8 +112,8 @@ def _problem_with(command: str, document: dict[str, Any], time_limit: float) -> 
         return f"could not be started ({error})"
 
 
-def _end(process: subprocess.Popen[bytes]) -> None:
-    with suppress(AttributeError, OSError):  # With all that its shell has started, where there are process groups.
+def _kill(process: subprocess.Popen[bytes]) -> None:
+    with suppress(AttributeError, OSError):  # Kill the shell's children too, on systems with process groups.
         os.killpg(process.pid, signal.SIGKILL)
     process.kill()
     process.wait()

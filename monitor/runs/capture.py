@@ -1,4 +1,4 @@
-"""The thread that moves samples from a device, or from followed files, to the disk, and waits for nothing else."""
+"""The capture thread, which only moves samples from a device, or from followed files, to the recording."""
 
 import threading
 import time
@@ -15,19 +15,22 @@ from .run import describe
 
 _LOW_SPACE = 600.0  # Seconds of recording left at which the operator is warned.
 _FLAGS = {
-    "overload": ("overload", "The module reports an overload on {}. Use a wider range or a less sensitive sensor."),
-    "open": ("open_sensor", "The module finds no sensor on {}. Check its cable."),
-    "short": ("open_sensor", "The module finds a short circuit on {}. Check its cable."),
+    "overload": (
+        "overload",
+        "The input module reports an overload on {}. Use a wider range or a less sensitive sensor.",
+    ),
+    "open": ("open_sensor", "The input module finds no sensor on {}. Check its cable."),
+    "short": ("open_sensor", "The input module finds a short circuit on {}. Check its cable."),
 }
 
 
 class SampleSource(Protocol):
-    """Where a live run's samples come from, in the setup's order and units. `Acquisition` describes most members."""
+    """The source of a live run's samples, in the setup's order and units. See `Acquisition` for the members."""
 
     channels: list[Channel]
     sample_rate: float
     device: str
-    metadata: dict[str, Any]  #: For the recording.
+    metadata: dict[str, Any]  #: Is stored in the recording.
     findings: list[Finding]
     flags: list[tuple[str, str]]
     trouble: str | None
@@ -36,7 +39,7 @@ class SampleSource(Protocol):
 
     @property
     def settling(self) -> float | None:
-        """Seconds for which samples may be absent without a fault."""
+        """The seconds for which the source may deliver no samples without that being a fault."""
 
     def start(self) -> None: ...
 
@@ -46,9 +49,10 @@ class SampleSource(Protocol):
 
 
 class Capture(threading.Thread):
-    """Records until `stop` is set, `limit` frames have been measured, or a fault, which is then in `error`.
+    """The thread that records samples until `stop` is set, `limit` frames are measured, or an `error` occurs.
 
-    It then calls `on_end` with whether there was a fault, and closes the recording without waiting for the analysis.
+    At the end it calls `on_end` with whether there was an error, and closes the recording without waiting for the
+    analysis.
     """
 
     def __init__(
@@ -64,26 +68,26 @@ class Capture(threading.Thread):
         self.source, self.recorder = source, recorder
         self.error: Exception | None = None
         self.arrived = threading.Event()  #: Set whenever there is more to analyse, and at the end.
-        self.frames = self.lost = 0  #: Recorded, and of those, in gaps.
+        self.frames = self.lost = 0  #: The frames recorded, and how many of them are in gaps.
         self.time_left = recorder.seconds_left()
         self.limit = limit
         self._journal, self._stop_asked, self._on_end = journal, stop, on_end
-        self._heard_at = time.monotonic()
-        self._troubles_told = 0
-        self._warned = False
+        self._last_samples_at = time.monotonic()
+        self._troubles_logged = 0
+        self._warned_of_space = False
         journal.synchronise(source.next_frame_at)
 
     @property
     def outage(self) -> float:
-        """Seconds for which the device has been failing, not counting the time that it needs to settle."""
+        """The seconds for which the device has been failing, not counting the time that it needs to settle."""
         return self.silence if self.source.trouble else 0.0
 
     @property
     def silence(self) -> float:
-        """Seconds for which nothing has been recorded, whatever the cause, less the time for settling."""
+        """The seconds since samples were last recorded, whatever the cause, less the sensors' settling time."""
         if self.source.has_backlog:
             return 0.0
-        return time.monotonic() - self._heard_at - (self.source.settling or 0.0)
+        return time.monotonic() - self._last_samples_at - (self.source.settling or 0.0)
 
     def run(self) -> None:
         for step in (self._record, lambda: self._on_end(bool(self.error)), self.recorder.finish):
@@ -91,16 +95,14 @@ class Capture(threading.Thread):
                 step()
             except Exception as error:
                 if not self.error:
-                    self.error = error
-                    self._journal.add(
-                        "device_fault" if isinstance(error, DeviceError) else "recording_fault", describe(error)
-                    )
+                    self.error, kind = error, "device_fault" if isinstance(error, DeviceError) else "recording_fault"
+                    self._journal.add(kind, describe(error))
         self._log_troubles()
         self.arrived.set()
 
     def _log_troubles(self) -> None:
-        for trouble in self.recorder.troubles[self._troubles_told :]:
-            self._troubles_told += 1
+        for trouble in self.recorder.troubles[self._troubles_logged :]:
+            self._troubles_logged += 1
             self._journal.add("recording_fault" if trouble.is_fault else "recording_locked", trouble.message)
 
     def _record(self) -> None:
@@ -115,27 +117,29 @@ class Capture(threading.Thread):
                 self.lost += item.frames
             else:
                 self._write(item[: int(np.clip(self.limit - (self.frames - self.lost), 0, len(item)))])
-            self.frames, self._heard_at = self.recorder.frames, time.monotonic()
+            self.frames, self._last_samples_at = self.recorder.frames, time.monotonic()
             self._journal.synchronise(self.source.next_frame_at)
             self.arrived.set()
             if self.frames - self.lost >= self.limit:
                 return
             self._log_troubles()
-            self._watch_space()
+            self._check_disk_space()
 
     def _write(self, block: np.ndarray) -> None:
         for flag, channel in self.source.flags:
             kind, message = _FLAGS[flag]
-            message = message.format(f"'{channel}'" if channel else "one of the channels, and does not say which")
+            message = message.format(f"'{channel}'" if channel else "one of its channels, but does not say which")
             self._journal.add_lasting(kind, message, channel, len(block) / self.recorder.sample_rate)
         self.recorder.write(block)
 
-    def _watch_space(self) -> None:
+    def _check_disk_space(self) -> None:
         try:
             self.time_left = self.recorder.seconds_left()
-        except OSError:  # The folder is gone. The recorder sees to that.
+        except OSError:  # The folder is gone, which the recorder handles.
             return
-        if self.time_left < _LOW_SPACE and not self._warned:
-            self._warned = True
-            message = f"The disk has room for only {self.time_left / 60:.0f} more minutes. Free some space."
+        if self.time_left < _LOW_SPACE and not self._warned_of_space:
+            self._warned_of_space = True
+            message = (
+                f"The disk has room for only {self.time_left / 60:.0f} more minutes of recording. Free some space."
+            )
             self._journal.add("low_disk_space", message)

@@ -13,7 +13,10 @@ _MOST_RESPONSES = 31
 
 @dataclass(frozen=True)
 class Roles:
-    """The file's channels that are base, responses and gauge, by name. `units` overrides the file's units."""
+    """Which of a file's channels are the base accelerometer, the responses and the gauge, by their names.
+
+    `units` overrides the units that the file gives.
+    """
 
     base: str | None = None
     responses: tuple[str, ...] = ()
@@ -21,7 +24,7 @@ class Roles:
     units: Mapping[str, str] = field(default_factory=dict)
 
     def unit(self, channel: Channel, *quantities: str) -> tuple[str, Unit] | None:
-        """Return a channel's unit, as text and parsed, if it measures one of `quantities`. It is never guessed."""
+        """Return a channel's unit, as text and parsed, if it is a unit of one of `quantities`; otherwise None."""
         text = self.units.get(channel.name) or channel.unit
         unit = parse_unit(text)
         return (text, unit) if text and unit and unit.quantity in quantities else None
@@ -32,19 +35,19 @@ def guess_roles(channels: Sequence[Channel]) -> Roles:
         return [channel for channel in channels if Roles().unit(channel, *quantities)]
 
     gauges = [channel for channel in measuring("stress", "strain") if "pressure" not in channel.name.lower()]
-    shaken = measuring("acceleration")
-    if len(shaken) < 2:
+    accelerometers = measuring("acceleration")
+    if len(accelerometers) < 2:
         named = [channel for channel in channels if "acc" in channel.name.lower() and channel not in gauges]
-        shaken = named if named[1:] else shaken
-    if len(shaken) < 2 and not gauges and len(channels) == 2:
-        shaken = list(channels)
-    gauge = gauges[0] if gauges else None if shaken else channels[0]
-    base = next((channel for channel in shaken if _BASE_NAMES.search(channel.name)), None)
-    most = _MOST_RESPONSES if base else 1  # With no name to go by, more would be more guesses.
-    base = base or (shaken[0] if shaken[1:] else None)
-    responses = [channel for channel in shaken if channel is not base]
+        accelerometers = named if named[1:] else accelerometers
+    if len(accelerometers) < 2 and not gauges and len(channels) == 2:
+        accelerometers = list(channels)
+    gauge = gauges[0] if gauges else None if accelerometers else channels[0]
+    base = next((channel for channel in accelerometers if _BASE_NAMES.search(channel.name)), None)
+    most = _MOST_RESPONSES if base else 1  # Without a name that identifies the base, guess only one response.
+    base = base or (accelerometers[0] if accelerometers[1:] else None)
+    responses = [channel for channel in accelerometers if channel is not base]
 
-    # One run has one rate.
+    # All channels of a run must have the same sample rate.
     rate = (gauge or base or responses[0]).sample_rate
     return Roles(
         base.name if base and base.sample_rate == rate else None,

@@ -1,4 +1,4 @@
-"""Runs and recordings from the virtual rig."""
+"""Live runs and recordings of the virtual rig, which simulates a shaker, a specimen and an NI chassis."""
 
 import shutil
 import tempfile
@@ -14,21 +14,21 @@ from ..setup import Setup, parse_setup
 from ..setup.section import nearest
 from .live_run import LiveRun
 
-STOP_LINE = "cDAQ1Mod8/port0/line0"  #: Of the virtual chassis, for any setup that asks for one.
+STOP_LINE = "cDAQ1Mod8/port0/line0"  #: The virtual chassis's digital output.
 
 
 def find_scenario(scenario: Scenario | str) -> Scenario:
     if isinstance(scenario, Scenario):
         return scenario
     if scenario not in SCENARIOS:
-        raise ValueError(
-            f"There is no scenario '{scenario}'; {nearest(scenario, SCENARIOS)} (--scenario list shows all)"
-        )
+        hint = "use the command `demo`, or the function `demo_qualification`" if scenario == "qualification" else None
+        hint = hint or f"{nearest(scenario, SCENARIOS)} (--scenario list shows all)"
+        raise ValueError(f"There is no scenario '{scenario}'; {hint}")
     return SCENARIOS[scenario]
 
 
 class DemoRun(LiveRun):
-    """A live run on a virtual chassis of its own. With no `record`, the recording is deleted when it is closed."""
+    """A live run on its own simulated chassis. Without `record`, the recording is deleted when the run is closed."""
 
     def __init__(
         self,
@@ -47,12 +47,12 @@ class DemoRun(LiveRun):
         if earlier := options.get("continues"):
             with open_file(earlier) as file:
                 if not file.simulated:
-                    raise ValueError(f"{earlier} is a real test, so it cannot be simulated. Use its device.")
+                    raise ValueError(f"{earlier} is a real test, so it cannot be continued on the simulator.")
         self._scratch = None if record else tempfile.TemporaryDirectory(prefix="shakerlife-")
         path = Path(self._scratch.name, "demo.h5") if self._scratch else record
         super().__init__(setup.with_estimates(estimates), path or "", **options)
-        self._reactions.ends_at_limit |= is_endless  # Nothing would ever stop this shaker.
-        self.is_kept = not self._scratch
+        self._reactions.ends_at_limit |= is_endless  # Without a stop line or a duration, the demo would never end.
+        self.is_kept, self.is_simulated, self.is_real_time = not self._scratch, True, speed == 1
         self.title = f"Demo: {self.scenario.name} (simulated)"
 
     def close(self) -> None:
@@ -67,7 +67,7 @@ class DemoRun(LiveRun):
 
 
 def simulate(path: str | Path, scenario: Scenario | str, duration: float, seed: int = 0) -> Iterator[float]:
-    """Write a recording of the virtual rig, without its server. Yields the seconds written so far."""
+    """Write a recording of the virtual rig at full speed, and yield the seconds written so far."""
     scenario = find_scenario(scenario)
     rig = Rig(scenario, seed)
     rate, frames = rig.sample_rate, max(round(duration * rig.sample_rate), 1)
@@ -82,4 +82,4 @@ def simulate(path: str | Path, scenario: Scenario | str, duration: float, seed: 
 
 def _check_room(path: Path, size: int) -> None:
     if path.parent.is_dir() and size > (free := shutil.disk_usage(path.parent).free):
-        raise ValueError(f"{path} would take {size / 1e9:.3g} GB, and {free / 1e9:.3g} GB are free. Make it shorter.")
+        raise ValueError(f"{path} would take {size / 1e9:.3g} GB, but {free / 1e9:.3g} GB are free. Make it shorter.")

@@ -1,4 +1,4 @@
-"""The samples of an NI device, as a live run takes them."""
+"""An NI device as the source of a live run's samples."""
 
 from contextlib import ExitStack
 from typing import Any
@@ -10,7 +10,7 @@ from ..setup.device import device_inputs
 
 
 class DeviceSource(Acquisition):
-    """The `SampleSource` of the setup's device. Making one configures the device, which `resources` then releases."""
+    """The `SampleSource` of the setup's NI device. The constructor configures the device; `resources` releases it."""
 
     has_backlog = False
 

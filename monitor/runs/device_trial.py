@@ -1,4 +1,4 @@
-"""Tries a setup on a device, and collects the facts needed to diagnose a problem remotely."""
+"""Tries a setup on an NI device for `devices --check`, and collects the facts needed to diagnose a problem."""
 
 import platform
 import threading
@@ -14,13 +14,13 @@ from ...daq.modules import survey
 from ..setup import Setup
 from ..setup.device import device_inputs
 
-_SECONDS = 1.0
+_MEASURED_SECONDS = 1.0
 _UNITS = {"ranges": "V", "bridge_ranges": "V/V", "currents": "A", "excitations": "V", "excitation": "V"}
 _UNITS |= {"iepe_current": "mA", "filter_delay": "samples"}
 
 
 def try_setup(setup: Setup, server: str | None) -> dict[str, Any]:
-    """Try a setup on the device, and return the facts as JSON values. `refusal` says why the device refused."""
+    """Try a setup on the device, and return the findings as JSON values. `refusal` holds any error of the device."""
     inputs, tables = device_inputs(setup), setup.tables
     driver, modules = survey(server)
     trial: dict[str, Any] = {
@@ -39,7 +39,7 @@ def try_setup(setup: Setup, server: str | None) -> dict[str, Any]:
     try:
         if line := tables.stop_output.line:
             with StopLine(line, server):
-                trial["stop_output"] = f"{line} exists, and was not touched."
+                trial["stop_output"] = f"{line} exists. Its state was not changed."
         rate, settling = tables.acquisition.sample_rate or 0.0, tables.acquisition.settling
         with Acquisition(inputs, rate, server, patience=2.0, settling=settling) as acquisition:
             trial |= {"sample_rate": acquisition.sample_rate, "settling": acquisition.settling}
@@ -62,7 +62,7 @@ def trial_lines(trial: dict[str, Any]) -> Iterator[str]:
         offers = {key: value for key, value in device.items() if key not in ("product", "name", "simulated") and value}
         yield from _facts(offers)
     if trial["sample_rate"]:
-        yield f"\nGranted {trial['sample_rate']:g} Hz, after {trial['settling']:g} s of settling"
+        yield f"\nActual sample rate {trial['sample_rate']:g} Hz; settling time {trial['settling']:g} s"
     for name, facts in trial["channels"].items():
         yield f"\n{name}"
         yield from _facts(facts)
@@ -78,9 +78,9 @@ def _measure(acquisition: Acquisition, warnings: list[str]) -> np.ndarray:
             raise DeviceError(item.message.rstrip("."), code=None)
         blocks.append(item)
         flags.update(acquisition.flags)
-        if sum(map(len, blocks)) >= _SECONDS * acquisition.sample_rate:
+        if sum(map(len, blocks)) >= _MEASURED_SECONDS * acquisition.sample_rate:
             break
-    warnings += [f"The module flags '{name}' as {flag}." for flag, name in sorted(flags)]
+    warnings += [f"The input module reports a fault on '{name}': {flag}." for flag, name in sorted(flags)]
     return np.concatenate(blocks).astype(float)
 
 

@@ -1,4 +1,4 @@
-"""The recording that a live run continues."""
+"""The earlier recordings of a stopped test, which a new live run continues."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -12,13 +12,14 @@ from ..setup import Setup
 from .file_source import FileSource
 from .marks import marks_beside
 
-_STILL = 2.0  # s in which an unclosed recording must not grow: five of its chunks
+_GROWTH_CHECK = 2.0  # s in which an unclosed recording must not grow: the time of five chunks
 
 
 class EarlierParts(FileSource):
-    """The earlier parts of a test that `record` continues. The last must be finished, and not yet continued.
+    """Reads the earlier recordings of a test that the new recording `record` continues.
 
-    Channels are matched by name, as in a replay: the cables may be in other sockets today.
+    The last one must be finished, and not yet continued. Channels are matched by name, since the cables may have moved
+    to other inputs.
     """
 
     def __init__(self, path: str | Path, setup: Setup, record: Path) -> None:
@@ -26,7 +27,7 @@ class EarlierParts(FileSource):
         channels = {name: channel.model_copy(update={"source": None}) for name, channel in tables.channels.items()}
         by_name = replace(setup, tables=tables.model_copy(update={"channels": channels}))
         with Part(Path(path), []) as self._last:
-            self._check_is_the_end()
+            self._check_is_last_part()
         looked_at = monotonic()
         super().__init__(path, by_name)
         try:
@@ -34,7 +35,7 @@ class EarlierParts(FileSource):
             self._marks = marks_beside(self)
             for name in self._corrections:
                 raise ValueError(
-                    f"All parts of a test must be recorded at one sensitivity. Continue with the one that '{name}' "
+                    f"All parts of a test must be recorded at one sensitivity. Continue with the value that '{name}' "
                     "had so far, and correct the whole test afterwards."
                 )
         except ValueError:
@@ -56,11 +57,11 @@ class EarlierParts(FileSource):
 
     @property
     def measured(self) -> int:
-        """The number of frames outside the gaps that the runs recorded. Other gaps show only in the analysis."""
+        """The number of frames in the earlier recordings, less the gaps that the device reported."""
         lost = sum(event.duration for event in self.events() if event.kind in ("overflow", "timeout", "outage"))
         return self.frames - round(lost * self.sample_rate)
 
-    def reported(self) -> list[Event]:
+    def stored_events(self) -> list[Event]:
         """Return the earlier parts' file warnings, device and operator events, and marks made in replays."""
         return self.warnings() + self.events() + self._marks
 
@@ -68,7 +69,7 @@ class EarlierParts(FileSource):
         self._last.check_continued_by(self._next, channels, sample_rate)
 
     def leave_note(self) -> str | None:
-        """Write a note beside the last part that names its continuation. Return a warning if that fails."""
+        """Write a small file beside the last recording that names its continuation. Return a warning on failure."""
         try:
             leave_note(self.path, self._last.id, self._next)
         except OSError as error:
@@ -78,7 +79,7 @@ class EarlierParts(FileSource):
             )
         return None
 
-    def _check_is_the_end(self) -> None:
+    def _check_is_last_part(self) -> None:
         path, part_id = self._last.path, self._last.id
         for folder in dict.fromkeys((path.parent, self._next.parent)):
             for later in recordings_with(folder, "continues_id", part_id):
@@ -91,7 +92,7 @@ class EarlierParts(FileSource):
 
     def _check_has_stopped(self, looked_at: float) -> None:
         if not self._last.closed:
-            sleep(max(looked_at + _STILL - monotonic(), 0.0))
+            sleep(max(looked_at + _GROWTH_CHECK - monotonic(), 0.0))
             with Part(path := self._last.path, []) as now:
                 if now.frames != self._last.frames:
                     raise ValueError(f"{path} is still being recorded. Stop that run first.")

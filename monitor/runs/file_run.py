@@ -1,4 +1,4 @@
-"""A run on a file: straight through at full speed, or played with pause and seek."""
+"""The analysis of a file: either straight through at full speed, or as a replay with pause and seek."""
 
 import math
 import threading
@@ -23,16 +23,16 @@ from .marks import keep_beside, marks_beside, new_mark
 from .run import Run, State
 from .threads import feed_on_two_threads
 
-_CHECKPOINTS, _CLOSEST_CHECKPOINTS = 24, 2**20  # Kept for seeking: how many, and the fewest frames between them.
+_CHECKPOINTS, _CLOSEST_CHECKPOINTS = 24, 2**20  # Saved states for seeking: how many, and the frames between.
 _STEP = 0.04  # Seconds between the blocks of a paced replay.
-_LONGEST_BATCH = 1.0  # Seconds for which a run at full speed may hold the analysis.
+_LONGEST_BATCH = 1.0  # Seconds for which a run at full speed may hold the lock on the analysis.
 
 
 class FileRun(Run):
-    """Analyses `path` from `start` for `duration` seconds, at `speed` times real time.
+    """Analyses the file `path` from `start` for `duration` seconds, at `speed` times real time.
 
     A `seekable` run stays open at its end, and can seek and play again until it is closed. `sample_rate` and `decimal`
-    are for files that do not state them.
+    are for files that do not state them. `tap` receives every stress sample and cycle.
     """
 
     def __init__(
@@ -60,14 +60,14 @@ class FileRun(Run):
         self.target: float | None = None  #: The time that a seek in progress is heading for.
         self._command = threading.Event()
         self._checkpoints: dict[int, Analysis] = {}
-        self._ended: Analysis | None = None
+        self._flushed: Analysis | None = None
         self.notes: list[Event] = []
-        self._marks: list[Event] = []  # Those beside the file.
+        self._marks: list[Event] = []  # The operator's marks, which are stored beside the file.
         self._first = self._last = 0
 
     @property
     def playing(self) -> bool:
-        """Whether the replay is playing. Unlike the state, this is false while a paused run seeks."""
+        """Whether the replay is playing. False while a paused replay seeks, although its state is then RUNNING."""
         return not self._paused and not self.snapshot.state.over
 
     def pause(self) -> None:
@@ -75,7 +75,7 @@ class FileRun(Run):
         self._command.set()
 
     def play(self) -> None:
-        """Resume playing, or start again if the end has been reached."""
+        """Resume the replay, or start it again if it has reached the end of the file."""
         if self._state is State.FINISHED and self.target is None:
             self.target = 0.0
         self._paused = False
@@ -93,10 +93,10 @@ class FileRun(Run):
     def note(self, text: str) -> None:
         """Add the operator's note to the events and the report. The file is not changed."""
         self.notes.append(Event.of(self.snapshot.position, "note", text))
-        self.watch(*self._wanted)
+        self.watch(*self._watched)
 
     def mark(self, kind: str, specimen: str = "") -> None:
-        """Store an operator's mark beside the file. Raises ValueError if it cannot be written."""
+        """Store an operator's mark, such as a failure, beside the file. Raises ValueError if that fails."""
         with self._lock:
             if not (analysis := self._analysis):
                 raise ValueError("Nothing has been read yet, so there is nothing to mark.")
@@ -106,18 +106,17 @@ class FileRun(Run):
             keep_beside(self.path, mark)
             self._marks.append(mark)
             analysis.report(mark)
-            self._ended = None
+            self._flushed = None
             # A survey in progress keeps the old dictionary, since its checkpoints lack this mark.
             self._checkpoints = {at: kept for at, kept in list(self._checkpoints.items()) if at <= analysis.position}
-        self.watch(*self._wanted)
+        self.watch(*self._watched)
 
     def complete(self) -> Result:
-        """Run to the end without snapshots, and return the result. Raises ValueError if there is none."""
+        """Analyse the whole file and return the result. Raises ValueError if the analysis is refused or fails."""
         self.interval = math.inf
         self.start()
         try:
-            while not self.wait(0.2):  # A wait without a limit cannot be interrupted on Windows.
-                pass
+            self.wait()
         finally:
             self.close()
         if self.snapshot.state is not State.FINISHED or not self.snapshot.result:
@@ -125,12 +124,12 @@ class FileRun(Run):
         return self.snapshot.result
 
     def survey(self) -> "FileRun":
-        """Return a new run through the same span at full speed, which leaves checkpoints for quick seeks."""
+        """Return a background run that reads ahead at full speed, and saves checkpoints to make seeking quick."""
         survey = FileRun(self.path, self.setup, start=self.span[0], duration=self.span[1])
         survey.reading, survey._checkpoints, survey._keeps_checkpoints = self.reading, self._checkpoints, True
         return survey
 
-    def _work(self) -> None:
+    def _process(self) -> None:
         source = self.source = FileSource(self._input, self.setup, **self.reading)
         try:
             self._open(source)
@@ -142,12 +141,12 @@ class FileRun(Run):
                 at_end = self._position() == self._last
                 if at_end and not self._seekable:
                     break
-                self._enter(State.FINISHED if at_end else State.PAUSED)
+                self._set_state(State.FINISHED if at_end else State.PAUSED)
                 self._command.wait()
             with self._lock:
                 assert self._analysis
                 self._analysis.flush()
-                self._enter(State.FINISHED)
+                self._set_state(State.FINISHED)
         finally:
             source.close()
 
@@ -158,9 +157,9 @@ class FileRun(Run):
         if self._first >= self._last:
             raise ValueError(f"{self.path} holds {source.frames / rate:g} s of signal, and none from {start:g} s on")
         self._marks = marks_beside(source)
-        self._analysis = self._reported(source, Analysis(source.model, rate, self._first, self._tap))
+        self._analysis = self._with_events(source, Analysis(source.model, rate, self._first, self._tap))
 
-    def _reported(self, source: FileSource, analysis: Analysis) -> Analysis:
+    def _with_events(self, source: FileSource, analysis: Analysis) -> Analysis:
         events = *source.warnings(analysis.rig.origin), *source.events(), *self.notes, *self._marks
         for event in events:
             analysis.report(event)
@@ -170,7 +169,7 @@ class FileRun(Run):
         return self._analysis.position if self._analysis else 0
 
     def _advance(self, source: FileSource) -> None:
-        """Carry out a seek, then play unless paused, until there is another command."""
+        """Carry out any pending seek, then play unless paused. Return when the user gives another command."""
         if (target := self.target) is not None:
             frame = min(max(round(target * source.sample_rate), self._first), self._last)
             self._rewind(source, frame)
@@ -187,27 +186,27 @@ class FileRun(Run):
             kept = self._checkpoints.get(nearest)
             with self._lock:
                 analysis = deepcopy(kept) or Analysis(source.model, source.sample_rate, self._first)
-                self._analysis, self._ended = self._reported(source, analysis), None
+                self._analysis, self._flushed = self._with_events(source, analysis), None
 
     def _feed(self, source: FileSource, stop: int, paced: bool) -> None:
         analysis = self._analysis
         assert analysis
         if analysis.position < stop:
-            self._enter(State.RUNNING)
+            self._set_state(State.RUNNING)
         due, blocks = time.monotonic(), self._blocks(source, analysis.position, stop, paced)
         for first in blocks:
             speed, before = self.speed if paced else math.inf, analysis.position
             with self._lock:
                 feed_on_two_threads(analysis, chain([first], self._for_one_batch(blocks) if math.isinf(speed) else []))
-                self._ended = None
+                self._flushed = None
             self._keep_checkpoint(analysis)
-            self._publish_if_due()
+            self._update_snapshot_if_due()
             due = max(due + (analysis.position - before) / analysis.sample_rate / speed, time.monotonic() - 0.5)
             if self._command.wait(max(due - time.monotonic(), 0)):
                 return
 
     def _blocks(self, source: FileSource, start: int, stop: int, paced: bool) -> Iterator[np.ndarray | None]:
-        """Yield the file's blocks, cut to the present speed if `paced`, and None at each break in the signal."""
+        """Yield the file's blocks, and None at each break in the signal. If `paced`, each lasts one replay step."""
         for block in source.blocks(start, stop):
             if block is None:
                 yield None
@@ -217,7 +216,7 @@ class FileRun(Run):
                 block = block[count:]
 
     def _for_one_batch(self, blocks: Iterator[np.ndarray | None]) -> Iterator[np.ndarray | None]:
-        """Yield blocks until a snapshot may be due, or there is a command."""
+        """Yield blocks until the next snapshot may be due, or the user gives a command such as pause."""
         until = time.monotonic() + min(self.interval, _LONGEST_BATCH)
         for block in blocks:
             yield block
@@ -232,29 +231,29 @@ class FileRun(Run):
             with self._lock:
                 self._checkpoints[analysis.position] = deepcopy(analysis)
 
-    def _shown(self) -> Analysis | None:
-        """Return the analysis to show. A paused or finished replay shows a flushed copy, as if it ended there."""
+    def _analysis_to_show(self) -> Analysis | None:
+        """Return the analysis to show. A paused or finished replay gives a copy, as if the file ended there."""
         if not (self._seekable and self._analysis and self._state in (State.PAUSED, State.FINISHED)):
-            return super()._shown()
-        self._ended = self._ended or self._analysis.flushed()
-        return self._ended
+            return super()._analysis_to_show()
+        self._flushed = self._flushed or self._analysis.flushed()
+        return self._flushed
 
     def _result(self, analysis: Analysis, views: Iterable[str] = ()) -> Result:
         """Return the result, without the events that lie after the replay's position."""
         assert self.source
-        result, now = self._reported(self.source, analysis).result(views), analysis.rig.now
+        result, now = self._with_events(self.source, analysis).result(views), analysis.rig.now
         until = math.inf if analysis.position == self.source.frames else now
         coming = {event for event in analysis.log.reported() if event.time > until}
         events, log = (tuple(e for e in each if e not in coming) for each in (result.events, result.log))
         if self._stop.is_set() and analysis.position < self._last:
-            message = "Reading was stopped here; the results leave out the rest of the file."
+            message = "The analysis was stopped early, so the results leave out the rest of the file."
             events = (*events, Event.of(now, "stopped", message))
         return replace(result, events=events, log=log)
 
-    def _progress(self) -> dict[str, Any]:
+    def _snapshot_fields(self) -> dict[str, Any]:
         return {"length": self._last / self.source.sample_rate if self.source else None}
 
 
 def analyze(path: str | Path, setup: Setup | str | Path | None = None, **options: Any) -> Result:
-    """Return the results of a whole file. `options` are those of `FileRun`. Raises ValueError if that fails."""
+    """Analyse a whole file, with the `options` of `FileRun`, and return the result. Raises ValueError on failure."""
     return FileRun(path, None if setup is None else load_setup(setup), **options).complete()

@@ -1,4 +1,4 @@
-"""A live run on the files that another program writes, in place of a device."""
+"""A live run that takes its samples from the files that another program is writing (`monitor --follow`)."""
 
 import threading
 from collections import deque
@@ -24,18 +24,18 @@ from .file_source import FileSource
 from .live_run import LiveRun
 from .run import State
 
-_POLL = 0.2  # s between looks at the files, at least
+_POLL = 0.2  # s between polls of the files, at least
 _SAME_RATE = 1e-3  # Relative. A rate that comes from rounded times differs a little from file to file.
 _UNKNOWN_PAUSE, _LONGEST_PAUSE = 1.0, 30.0  # s of gap that are recorded for a pause
 _MOST_WARNINGS = 20
 _LARGEST_HEADER = 2**16  # bytes. A smaller file that cannot be read may only be waiting for its first samples.
-_REST = 4  # How many times as long as a fruitless poll took is waited after it. A large folder is slow to look through.
-_ARRIVALS = 50  # The writer's usual interval is the longest between so many of its last writes.
-_MATCHED_FRAMES = 4096  # at the end of an earlier part, by which the place to go on from is found
+_IDLE_WAIT_FACTOR = 4  # After an empty poll, wait this many times its duration: a large folder is slow to scan.
+_WRITES_REMEMBERED = 50  # The other program's usual interval is the longest among this many recent writes.
+_MATCHED_FRAMES = 4096  # The last frames of a continued recording, which are searched for in the files.
 
 
 class FollowRun(LiveRun):
-    """Monitors the file or folder `follow`. `server` is only for the stop line; the other options are `LiveRun`'s."""
+    """A live run on another program's file or folder, `follow`. Its NI `server` is used only for the stop line."""
 
     def __init__(self, setup: Setup, record: str | Path, follow: str | Path, **options: Any) -> None:
         super().__init__(setup, record, **options)
@@ -54,7 +54,7 @@ class FollowRun(LiveRun):
     def _open_source(self, resources: ExitStack, address: str | None) -> "FollowedFiles":
         source = FollowedFiles(self.follow, self._setup)
         while not source.opens():
-            self._enter(State.STARTING, f"Waiting for samples in {self.follow}. {source.problem}".strip())
+            self._set_state(State.STARTING, f"Waiting for samples in {self.follow}. {source.problem}".strip())
             if self._stop.wait(_POLL):
                 raise ValueError(f"Stopped before {self.follow} held any samples. {source.problem}".strip())
         if earlier := self._earlier:
@@ -64,21 +64,15 @@ class FollowRun(LiveRun):
 
 
 class FollowedFiles:
-    """The `SampleSource` of another program's files. It is also the `Selection` that says how they are read.
+    """The `SampleSource` of another program's files, and the `Selection` that says how `Follower` reads them.
 
-    A silence is an alarm once it is `stop_output.patience` longer than twice the writer's usual interval.
+    An alarm is raised if no samples come for `stop_output.patience` plus twice the usual interval between writes.
     """
 
     def __init__(self, path: Path, setup: Setup) -> None:
-        setup.refuse(
-            Problem(
-                ("channels", name, "recorded_sensitivity"),
-                "it is for a finished test",
-                "remove it, and correct afterwards",
-            )
-            for name, channel in setup.tables.channels.items()
-            if channel.recorded_sensitivity
-        )
+        corrected = (name for name, channel in setup.tables.channels.items() if channel.recorded_sensitivity)
+        words = "this key corrects a finished test", "remove it now, and add it after the test"
+        setup.refuse(Problem(("channels", name, "recorded_sensitivity"), *words) for name in corrected)
         self.device = "Files of another program"
         self.metadata: dict[str, Any] = {"followed": str(path.absolute())}
         self.channels: list[Channel] = []
@@ -91,7 +85,7 @@ class FollowedFiles:
         self.decimal = setup.tables.acquisition.decimal
         self._setup, self._follower = setup, Follower(path, self)
         self._warnings: list[str] = []
-        self._misfit: ValueError | None = None  # Why the signals of a file do not fit the setup.
+        self._setup_mismatch: ValueError | None = None  # Why the signals of a file do not fit the setup.
         self._refused_since = monotonic()
 
     @property
@@ -99,15 +93,15 @@ class FollowedFiles:
         return str(self._follower.error or "")
 
     def opens(self) -> bool:
-        """Return whether there are samples yet. Raises ValueError if there are, and they do not fit the setup."""
+        """Return whether the files hold samples yet. Raises ValueError if the samples do not fit the setup."""
         follower = self._follower
         if follower.opens():
             return True
         is_past_header = follower.path.is_file() and follower.path.stat().st_size > _LARGEST_HEADER
-        if not (isinstance(follower.error, ValueError) and (is_past_header or self._misfit)):
+        if not (isinstance(follower.error, ValueError) and (is_past_header or self._setup_mismatch)):
             self._refused_since = monotonic()
-        elif monotonic() - self._refused_since > 2 * SETTLING:  # It was not just in the middle of a write.
-            raise self._misfit or follower.error
+        elif monotonic() - self._refused_since > 2 * SETTLING:  # Too long for an unfinished write.
+            raise self._setup_mismatch or follower.error
         return False
 
     def open(self, path: Path, load: Loader | None) -> SignalFile:
@@ -117,9 +111,9 @@ class FollowedFiles:
     def choose(self, file: SignalFile) -> dict[str, float]:
         try:
             matched = FileSource(file, self._setup).matched
-            file.blocks([found.name for found, _ in matched])  # Here a temperature too must be at the common rate.
+            file.blocks([found.name for found, _ in matched])  # Refuses channels at different rates.
         except ValueError as error:
-            self._misfit = error
+            self._setup_mismatch = error
             raise
         rate = matched[0][0].sample_rate or 0.0
         if not self.channels:
@@ -128,10 +122,10 @@ class FollowedFiles:
                 limit = found.range and found.range * abs(to_setup.gain)
                 self.channels.append(Channel(name, to_setup.unit, rate, range=limit))
         if not isclose(rate, self.sample_rate, rel_tol=_SAME_RATE):
-            raise FileError(f"{file.path} is sampled at {rate:.8g} Hz, and the test at {self.sample_rate:.8g} Hz.")
+            raise FileError(f"{file.path} is sampled at {rate:.8g} Hz, but the test at {self.sample_rate:.8g} Hz.")
         for ours, (found, to_setup) in zip(self.channels, matched, strict=True):
             if to_setup.unit != ours.unit:
-                raise FileError(f"{file.path} has '{found.name}' in {to_setup.unit}, and the test in {ours.unit}.")
+                raise FileError(f"{file.path} has '{found.name}' in {to_setup.unit}, but the test in {ours.unit}.")
             if to_setup.warning:
                 self.warn(to_setup.warning)
         return {found.name: to_setup.gain for found, to_setup in matched}
@@ -144,20 +138,20 @@ class FollowedFiles:
         self.next_frame_at = monotonic()
 
     def close(self) -> None:
-        """No file is kept open."""
+        """Do nothing: the followed files are not kept open between polls."""
 
     def stream(self, stop: threading.Event) -> Iterator[np.ndarray | Gap | Finding]:
-        """Yield samples, gaps, and what the operator should know, until `stop` is set."""
-        skipped, told = self._frames_recorded(stop), 0
-        intervals, heard_at, was_idle = deque([0.0], _ARRIVALS), monotonic(), False
+        """Yield blocks of samples, gaps, and warnings for the operator, until `stop` is set."""
+        skipped, warnings_sent = self._frames_recorded(stop), 0
+        intervals, last_samples_at, was_idle = deque([0.0], _WRITES_REMEMBERED), monotonic(), False
         all_settled_at = monotonic() + SETTLING * self._follower.is_folder  # Until then a poll stops at the first file.
         while not stop.is_set():
             polled_at, is_idle = monotonic(), True
             for item in self._follower.poll():
                 if was_idle and is_idle:
-                    intervals.append(polled_at - heard_at)
+                    intervals.append(polled_at - last_samples_at)
                 is_idle, self.trouble = False, None
-                heard_at = self.next_frame_at = monotonic()
+                last_samples_at = self.next_frame_at = monotonic()
                 if skipped and not isinstance(item, Pause):
                     measured = np.flatnonzero(np.isfinite(item).any(axis=1))[:skipped]
                     skipped -= len(measured)
@@ -167,24 +161,24 @@ class FollowedFiles:
                 if stop.is_set():
                     break
             if self.has_backlog and polled_at >= all_settled_at:
-                yield np.empty((0, len(self.channels)), np.float32)  # A silence counts from here.
+                yield np.empty((0, len(self.channels)), np.float32)  # Starts the capture's timer for missing samples.
                 self.has_backlog = False
-            for warning in self._warnings[told:]:
-                told += 1
+            for warning in self._warnings[warnings_sent:]:
+                warnings_sent += 1
                 yield Finding("file", warning)
-            is_new_to_us = len(intervals) == 1 and self._follower.is_folder  # Its files may come whole, one at a time.
-            self.settling = 2 * (self._follower.seconds if is_new_to_us else max(intervals))
-            silence, was_idle = monotonic() - heard_at, is_idle
+            has_no_interval = len(intervals) == 1 and self._follower.is_folder  # Files may arrive whole.
+            self.settling = 2 * (self._follower.seconds if has_no_interval else max(intervals))
+            silence, was_idle = monotonic() - last_samples_at, is_idle
             if not self.trouble and silence > self._setup.tables.stop_output.patience + self.settling:
                 self.trouble = (
                     f"No new samples have come from {self._follower.path} for {silence:.0f} s, so the test is not "
                     f"being watched. Check the program that writes there. {self.problem}"
                 ).strip()
                 yield Finding("source_silent", self.trouble)
-            stop.wait(max(_POLL, _REST * is_idle * (monotonic() - polled_at)))
+            stop.wait(max(_POLL, _IDLE_WAIT_FACTOR * is_idle * (monotonic() - polled_at)))
 
     def _gap(self, pause: Pause) -> Gap:
-        """A short gap gets no message of its own: the analysis reports missing samples together."""
+        """Return the gap to record for a pause in the files. A short one has no message; the analysis reports it."""
         frames = max(round(min(pause.seconds or _UNKNOWN_PAUSE, _LONGEST_PAUSE) * self.sample_rate), 1)
         if pause.seconds and pause.seconds < _UNKNOWN_PAUSE:
             return Gap(frames, "outage", None, "")
@@ -192,7 +186,7 @@ class FollowedFiles:
         return Gap(frames, "outage", None, f"{pause.cause}. {lost}, and no cycle is counted across the gap.")
 
     def _frames_recorded(self, stop: threading.Event) -> int:
-        """Return how many of the source's measured frames the earlier parts of the test hold. None may count twice."""
+        """Return how many frames of the followed files the earlier recordings hold, so that none is counted twice."""
 
         def measured(frames: np.ndarray) -> bytes:
             return np.nan_to_num(frames[np.isfinite(frames).any(axis=1)].astype(np.float32)).tobytes()

@@ -1,4 +1,4 @@
-"""Where a test is run, real or simulated, and the short runs that check it beforehand."""
+"""The hardware of a test, real or simulated, and the short pre-test check of its sensors."""
 
 import math
 import tempfile
@@ -23,15 +23,13 @@ from .run import State
 from .starting_setup import setup_from_file
 from .stop_output import try_line
 
-_PRACTICE = SCENARIOS["stationary"]
-
 
 @dataclass(frozen=True)
 class Hardware:
-    """The hardware of a test: NI devices through the local driver or a `server`, or a simulated chassis.
+    """The source of a test's samples: NI devices (local or on a `server`), a simulated chassis, or followed files.
 
-    With `follow`, the samples come from another program's file or folder instead.
-    `on_alarm` is the user's own command for the alarms of its tests. The virtual chassis plays `practice` at `speed`.
+    `follow` is another program's file or folder, and `on_alarm` the user's alarm command. A simulated chassis runs the
+    kind of test that `practice` names, at `speed` times real time.
     """
 
     server: str | None = None
@@ -48,26 +46,25 @@ class Hardware:
             return list_devices(address)
 
     def try_stop_output(self, setup: Setup) -> str:
-        """Set the setup's line high for 2 s and then low. Returns what the operator should have seen."""
+        """Set the setup's stop line high for 2 s and then low. Return what the operator should have seen."""
         if not (line := setup.tables.stop_output.line):
-            raise ValueError(f"{setup.name} has no line to try. Give one as line under `[stop_output]`.")
+            raise ValueError(f"{setup.name} has no stop line to try. Set line under `[stop_output]`.")
         with self._address() as address:
             return try_line(line, address)
 
     def trial(self, setup: Setup) -> dict[str, Any]:
-        """Try a setup on the device, and return the granted settings and one second's levels. No output changes."""
+        """Try a setup on the device, and return the device's actual settings and one second's signal levels."""
         with self._address() as address:
             return try_setup(setup, address)
 
-    def test(self, setup: Setup, record: Path, continues: Path | None = None) -> LiveRun:
+    def test(self, setup: Setup, record: Path, continues: Path | None = None, duration: float | None = None) -> LiveRun:
+        """Return a new live run on this hardware, not yet started."""
+        options: dict[str, Any] = {"continues": continues, "duration": duration, "on_alarm": self.on_alarm}
         if self.follow:
-            return FollowRun(setup, record, self.follow, continues=continues, on_alarm=self.on_alarm)
+            return FollowRun(setup, record, self.follow, server=self.server, **options)
         if not self.simulated:
-            return LiveRun(setup, record, server=self.server, continues=continues, on_alarm=self.on_alarm)
-        scenario = practice_scenario(setup, self.practice)
-        run = DemoRun(
-            scenario, speed=self.speed, setup=setup, record=record, continues=continues, on_alarm=self.on_alarm
-        )
+            return LiveRun(setup, record, server=self.server, **options)
+        run = DemoRun(practice_scenario(setup, self.practice), speed=self.speed, setup=setup, record=record, **options)
         run.title = f"Simulated chassis: {record.name}"
         return run
 
@@ -76,12 +73,12 @@ class Hardware:
         if not self.simulated:
             yield self.server
             return
-        with virtual_chassis(replace(_PRACTICE, stop_line=STOP_LINE)) as chassis:
+        with virtual_chassis(replace(SCENARIOS["stationary"], stop_line=STOP_LINE)) as chassis:
             yield chassis.address
 
 
 def hardware_of(run: LiveRun) -> tuple[Hardware, Path | None]:
-    """Return the hardware of a run, and the recording that it continues."""
+    """Return the hardware of a live run, and the path of the recording that the run continues, if any."""
     follow = run.follow if isinstance(run, FollowRun) else None
     earlier = Path(run.continues) if run.continues else None
     return Hardware(run.server, isinstance(run, DemoRun), run.on_alarm, follow=follow), earlier
@@ -99,7 +96,7 @@ def stopped_test(path: Path) -> tuple[str, Hardware | None]:
 
 @dataclass(frozen=True)
 class SignalLevel:
-    """A channel's signal level over the last seconds, in its own unit. `range` is where it clips."""
+    """A channel's rms and peak over the last few seconds, in its own unit. The input clips at ±`range`."""
 
     rms: float
     peak: float
@@ -112,9 +109,9 @@ class SignalLevel:
 
 
 class PretestCheck:
-    """A run of at most `duration` seconds whose recording is deleted when it is closed. Start it with `run.start`.
+    """A short live run that checks the sensors before a test. Start its `run`; `close` deletes its recording.
 
-    Like any live run it holds the setup's stop line high, or the controller would not shake.
+    Like any live run it holds the setup's stop line high, or the controller would not run the shaker.
     """
 
     def __init__(self, hardware: Hardware, setup: Setup, duration: float) -> None:
@@ -124,10 +121,8 @@ class PretestCheck:
         if hardware.simulated:
             scenario = practice_scenario(setup, "demo" if hardware.practice == "demo" else "random")
             self.run = DemoRun(replace(scenario, level=0.25), setup=setup, record=path, duration=duration)
-        elif hardware.follow:
-            self.run = FollowRun(setup, path, hardware.follow, duration=duration)
         else:
-            self.run = LiveRun(setup, path, server=hardware.server, duration=duration)
+            self.run = replace(hardware, on_alarm=None).test(setup, path, duration=duration)
         self.run.interval = 0.1
         self.run.watch(None, ["traces"])
 
@@ -135,14 +130,13 @@ class PretestCheck:
         model, found = self.run.model, {}
         traces = self.run.snapshot.views.get("traces", ())
         for sensor, trace in zip(model.sensors if model else (), traces, strict=False):
-            if trace.role not in ("hotspot", "temperature") and len(
-                x := trace.samples[np.isfinite(trace.samples)] / sensor.factor
-            ):
+            x = trace.samples[np.isfinite(trace.samples)] / sensor.factor
+            if trace.role not in ("hotspot", "temperature") and len(x):
                 found[sensor.name] = SignalLevel(float(x.std()), float(np.abs(x).max()), sensor.range)
         return found
 
     def identify(self) -> tuple[Setup, list[str]]:
-        """Return the setup with the frequencies and damping that the finished run measured, and remarks on them."""
+        """End the check. Return the setup with the measured frequencies and damping, and remarks for the user."""
         with closing(self):
             self.run.close()
             if self.run.snapshot.state is not State.FINISHED:

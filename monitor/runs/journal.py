@@ -1,4 +1,4 @@
-"""The events of a live run, on their way into its recording."""
+"""The journal: it dates the device, run and operator events of a live run, and stores events in the recording."""
 
 import math
 import threading
@@ -8,20 +8,20 @@ from time import monotonic
 
 from ...analysis.events import KINDS, Event
 from ...recordings import Recorder, RecordingError
-from .stored_events import as_stored, wall_clock
+from .stored_events import EventKey, as_stored, event_key, wall_clock
 
 
 class Journal:
     """The thread-safe log of a live run's device, run and operator `events`, timed from the start of the test.
 
-    This part of the test begins at `offset` seconds. Events that are added before `open` get that time.
+    In a continued test, this recording begins at `offset` seconds. Events that are added before `open` get that time.
     """
 
     def __init__(self) -> None:
         self.events: list[Event] = []
         self.offset = 0.0
         self._recorder: Recorder | None = None
-        self._stored: dict[tuple[float, str, str], Event] = {}
+        self._stored: dict[EventKey, Event] = {}
         self._latest = 0.0  # The time of the last event that `add` dated.
         self._synchronised = 0.0, math.inf  # A time in the test, and the same moment on the monotonic clock.
         self._lock = threading.RLock()
@@ -34,11 +34,11 @@ class Journal:
             self.store(self.events, from_analysis=False)
 
     def synchronise(self, sampled_at: float) -> None:
-        """Say when, on the monotonic clock, the samples at the recording's present end were taken."""
+        """Set the time, on the monotonic clock, at which the last recorded samples were taken."""
         self._synchronised = self._now(), sampled_at
 
     def true_time(self) -> float:
-        """Return the test time now. It advances even while nothing is recorded, and never waits for the disk."""
+        """Return the present test time in seconds. It advances even while nothing is recorded, and never blocks."""
         test_time, sampled_at = self._synchronised
         return test_time + max(monotonic() - sampled_at, 0.0)
 
@@ -46,19 +46,19 @@ class Journal:
         """Add an event at the present end of the recording. Return False if it could not be stored."""
         with self._lock:
             time = max(self._now(), self._latest)
-            while any((event.time, event.kind, event.channel) == (time, kind, channel) for event in self.events):
-                time += 1e-6  # In the recording it would replace the other.
+            while any(event_key(event) == (time, kind, channel) for event in self.events):
+                time += 1e-6  # Two events with the same key would overwrite each other in the recording.
             self._latest = time
             return self.add_dated(replace(Event.of(time, kind, message, channel, duration), clock=wall_clock()))
 
     def add_dated(self, event: Event) -> bool:
-        """Add an event that has its own time. Use `add` for any event that affects the analysis."""
+        """Add an event that already has a time. For an event that affects the analysis, use `add` instead."""
         with self._lock:
             self.events.append(replace(event, time=max(event.time, self.offset)))
             return self.store(self.events[-1:], from_analysis=False)
 
     def add_lasting(self, kind: str, message: str, channel: str, duration: float) -> None:
-        """Add an event, or lengthen the last one of its kind and channel if that ended only a short time ago."""
+        """Add a lasting fault such as an overload, or extend the previous event of that fault if it just ended."""
         with self._lock:
             alike = [index for index, event in enumerate(self.events) if (event.kind, event.channel) == (kind, channel)]
             patience = KINDS[kind].patience * 2.0 ** max(len(alike) - 10, 0)
@@ -69,20 +69,17 @@ class Journal:
                 self.add(kind, message, channel, duration)
 
     def dated(self) -> list[Event]:
-        """Return the events, once their times are known. Any that `add` dates later comes after the recording's end."""
+        """Return the events, or none before the recording is open, since their times are not final until then."""
         with self._lock:
             return list(self.events) if self._recorder else []
 
     def store(self, events: Iterable[Event], from_analysis: bool, final: bool = False) -> bool:
-        """Write events to the recording: when new, whenever their duration has doubled, and when `final`."""
+        """Write events to the recording if they are new, have doubled in duration, or are `final`. False on error."""
         with self._lock:
             for event in events if self._recorder else ():
-                old = self._stored.get(key := (event.time, event.kind, event.channel))
-                if (
-                    event.time >= self.offset
-                    and event != old
-                    and (final or not old or event.duration > 2 * old.duration)
-                ):
+                old = self._stored.get(key := event_key(event))
+                is_due = final or not old or event.duration > 2 * old.duration
+                if is_due and event.time >= self.offset and event != old:
                     assert self._recorder
                     try:
                         self._recorder.add_event(as_stored(event, from_analysis, self.offset))

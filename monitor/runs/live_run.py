@@ -1,6 +1,6 @@
-"""A live run. Samples go to the recording first, and the analysis reads them back from there.
+"""A live run, in which samples go to the recording first, and the analysis reads them back from there.
 
-So nothing queues in memory, analysis that falls behind simply catches up, and a replay sees the very same numbers.
+Thus nothing queues in memory, an analysis that falls behind catches up later, and a replay gets identical numbers.
 """
 
 import math
@@ -35,27 +35,25 @@ from .marks import new_mark
 from .reactions import Reactions
 from .run import Run, State, describe
 from .stop_output import StopOutput
+from .stored_events import EventKey, event_key
 from .windows_os import awake
 
-_CATCH_UP = 2**17  # Frames analysed at a time.
+_BLOCK_FRAMES = 2**17  # Frames analysed at a time.
 
 
 def new_recording_name(stem: str) -> Path:
     return Path(f"{stem}-{datetime.now():%Y%m%d-%H%M%S}.h5")
 
 
-def _key(event: Event) -> tuple[float, str, str]:
-    return event.time, event.kind, event.channel
-
-
 class LiveRun(Run):
-    """Monitors the device of `setup`, through `server` ("HOST:PORT") or the local driver, into the new file `record`.
+    """Monitors an NI device, through `server` ("HOST:PORT") or the local driver, and records to the file `record`.
 
-    `continues` is the recording of a stopped test: its damage carries over. `duration` is in seconds of new signal,
-    not counting gaps. `on_alarm` is the user's own command line, which is given each alarm as JSON.
+    `continues` is the recording of a stopped test, whose damage carries over. `duration` is in seconds of new signal,
+    not counting gaps. `on_alarm` is the user's shell command, which is given each alarm as JSON.
     """
 
-    is_kept = True  # Whether the recording outlives the run.
+    is_real_time = True
+    is_kept = True  #: Whether the recording is kept after the run is closed.
 
     def __init__(
         self,
@@ -75,43 +73,42 @@ class LiveRun(Run):
         self._capture: Capture | None = None
         self._earlier: EarlierParts | None = None
         self._reactions = Reactions(setup.tables, self._journal, self._stop)
-        self._broken = ""  # Why the analysis has stopped, if it has.
+        self._analysis_fault = ""  # Why the analysis has stopped, if it has.
         # Whether there is signal to catch up with at the start; and whether the analysis has yet to reach the present.
         self._starts_behind = self._is_behind = bool(continues)
-        self._old_events: set[tuple[float, str, str]] | None = None if continues else set()  # Of the earlier parts.
+        self._old_events: set[EventKey] | None = None if continues else set()  # Those of the earlier recordings.
         self.notify: tuple[str, ...] = ()  #: Where the stop line's guard process sends a message if this process dies.
-        self.status_link: str | None = None  #: Of its status page.
+        self.status_link: str | None = None  #: The URL of the run's status page.
 
     def new_events(self) -> list[Event]:
-        """Return the events so far, without those of earlier parts. It never waits for the analysis or the disk."""
+        """Return this run's events, without those of the test's earlier recordings. It never blocks."""
         old, result = self._old_events, self.snapshot.result
-        found = {_key(e): e for e in result.events if _key(e) not in old} if result and old is not None else {}
-        return list((found | {_key(event): event for event in list(self._journal.events)}).values())
-
-    def warn(self, kind: str, message: str) -> None:
-        """Add an event about a service of the run, such as a notification that could not be sent."""
-        self._add_event(kind, message)
+        found = (
+            {event_key(e): e for e in result.events if event_key(e) not in old} if result and old is not None else {}
+        )
+        return list((found | {event_key(event): event for event in list(self._journal.events)}).values())
 
     def note(self, text: str) -> None:
         """Store the operator's note in the recording, even after the run has ended."""
-        self._add_event("note", text)
+        self.add_event("note", text)
 
     def mark(self, kind: str, specimen: str = "") -> None:
-        """Keep an operator's mark in the recording, about one specimen or by default all."""
-        self._add_event(kind, new_mark(kind, 0.0, specimen).message, specimen)
+        """Store an operator's mark, such as a failure, in the recording: for one specimen, or by default for all."""
+        self.add_event(kind, new_mark(kind, 0.0, specimen).message, specimen)
 
     def acknowledge(self, events: Iterable[Event]) -> None:
         if seen := [f"{event.kind} at {event.time:.1f} s" for event in events]:
-            self._add_event("acknowledged", f"The operator acknowledged {', '.join(seen)}.")
+            self.add_event("acknowledged", f"The operator acknowledged {', '.join(seen)}.")
 
-    def _add_event(self, kind: str, message: str, channel: str = "") -> None:
+    def add_event(self, kind: str, message: str, channel: str = "") -> None:
+        """Add an event at the present time to the recording and the results, even after the run has ended."""
         if not self._journal.add(kind, message, channel):
-            self._journal.add("file", f"{self.path} can no longer be written to, so it lacks this: {message}")
+            self._journal.add("file", f"{self.path} can no longer be written, so this event is not in it: {message}")
         if self._capture and not self._capture.is_alive():
             self._report_events()
-        self.watch(*self._wanted)
+        self.watch(*self._watched)
 
-    def _work(self) -> None:
+    def _process(self) -> None:
         with awake(), ExitStack() as alarms:
             if self.on_alarm:
                 self._reactions.alarms = alarms.enter_context(closing(AlarmCommand(self.on_alarm, self._journal)))
@@ -119,8 +116,8 @@ class LiveRun(Run):
                 capture = self._capture = self._prepare(resources)
                 capture.start()
                 try:
-                    self._enter(State.RUNNING)
-                    self._follow(capture)
+                    self._set_state(State.RUNNING)
+                    self._analyse_until_end(capture)
                 finally:
                     self._stop.set()
                     capture.join()
@@ -128,8 +125,8 @@ class LiveRun(Run):
             self._send_alarms()
         self.path = capture.recorder.path
         faults = [e.message for e in self._journal.events if e.kind in ("recording_fault", "stop_output_fault")]
-        if fault := describe(capture.error) if capture.error else self._broken or "".join(faults[-1:]):
-            self._enter(State.FAILED, fault)
+        if fault := describe(capture.error) if capture.error else self._analysis_fault or "".join(faults[-1:]):
+            self._set_state(State.FAILED, fault)
 
     def _prepare(self, resources: ExitStack) -> Capture:
         """Check the setup, open the source and the recording, and return the capture thread, not yet started."""
@@ -140,13 +137,13 @@ class LiveRun(Run):
         if self.continues:
             self._earlier = resources.enter_context(closing(EarlierParts(self.continues, setup, self.path)))
         earlier = self._earlier
-        self._enter(State.STARTING, "Preparing the analysis (the first time, this takes a while)")
+        self._set_state(State.STARTING, "Preparing the analysis (slow only the first time)")
         with ThreadPoolExecutor(1) as compiler:
             compiled = None if self._starts_behind else compiler.submit(self._compile)
             address = self._address(resources)
             if compiled:
                 compiled.result()
-        self._enter(State.STARTING, "Starting the device")
+        self._set_state(State.STARTING, "Starting the device")
         clear_tasks(earlier.task_names if earlier else (), address)
         name = setup.tables.stop_output.line
         line = resources.enter_context(StopLine(name, address)) if name else None
@@ -156,17 +153,16 @@ class LiveRun(Run):
         self._analysis = Analysis(build_model(setup, sensors), rate)
         if earlier:
             earlier.check_continued_by(source.channels, rate)
-            for event in earlier.reported():
+            for event in earlier.stored_events():
                 self._analysis.report(event)
         frames = self._frames_to_take(earlier.measured if earlier else 0, rate)
         if not frames:
-            raise ValueError(
-                f"{self.continues} has run for {setup.tables.limits.time:g} s; raise limits.time to go on."
-            )
+            limit = setup.tables.limits.time
+            raise ValueError(f"{self.continues} has already run for {limit:g} s; raise limits.time to continue.")
         output, metadata = None, dict(source.metadata)
         if line:  # A watchdog must start before any other task.
             patience, alarms = setup.tables.stop_output.patience, self._reactions.alarms
-            output = StopOutput(line, self._journal, patience, alarms, self._about, self.notify)
+            output = StopOutput(line, self._journal, patience, alarms, self._alarm_keys, self.notify)
             self._reactions.output = resources.enter_context(output)
             metadata["tasks"] = [*metadata.get("tasks", ()), *output.task_names]
         resources.enter_context(closing(source)).start()
@@ -178,7 +174,7 @@ class LiveRun(Run):
         return Capture(source, recorder, self._journal, self._stop, frames, self._on_capture_end)
 
     def _check_source(self) -> None:
-        """Raise ValueError if the setup cannot work with this source, before anything is opened."""
+        """Raise ValueError if the setup cannot work with the source of samples. Nothing is opened yet."""
         device_inputs(self._setup)
 
     def _compile(self) -> None:
@@ -192,22 +188,22 @@ class LiveRun(Run):
         return DeviceSource(self._setup, address, resources)
 
     def _catch_up(self, earlier: EarlierParts, analysis: Analysis, capture: Capture) -> None:
-        """Analyse the earlier parts while the new one records. Their limits apply, but their alarms are not resent."""
+        """Analyse the test's earlier recordings while the new one is written. Their alarms are not sent again."""
         for block in earlier.blocks(0, earlier.frames):
             self._feed(analysis, block)
             self._send_alarms()
-            self._publish_if_due()
+            self._update_snapshot_if_due()
         with self._lock:
             for warning in earlier.warnings():
                 analysis.report(warning)
             self._feed(analysis, None)
-            self._publish()
-        self._old_events = {_key(event) for event in (self.snapshot.result.events if self.snapshot.result else ())}
+            self._update_snapshot()
+        self._old_events = {event_key(event) for event in (self.snapshot.result.events if self.snapshot.result else ())}
         capture.limit = self._frames_to_take(analysis.rig.measured, analysis.sample_rate)
-        self._reactions.take_over(analysis)
+        self._reactions.continue_from(analysis)
 
     def _frames_to_take(self, measured: int, rate: float) -> float:
-        """Return how many frames the new part may measure, after `measured` in earlier parts. It may be zero."""
+        """Return how many frames this run may record, given that the earlier recordings have `measured` frames."""
         limits = self._setup.tables.limits
         left = round(limits.time * rate) - measured if limits.time else math.inf
         if left <= 0 and self.continues:
@@ -221,25 +217,24 @@ class LiveRun(Run):
         if not earlier:
             journal.add("run_started", "The run began.")
         else:
-            journal.add(
-                "run_continued", " ".join([f"The test was continued from {earlier.path.name}.", *earlier.rewired])
-            )
+            sentences = f"The test was continued from {earlier.path.name}.", *earlier.rewired
+            journal.add("run_continued", " ".join(sentences))
             if self.is_kept and (problem := earlier.leave_note()):
                 journal.add("file", problem)
         for finding in source.findings:
             journal.add(finding.kind, finding.message, finding.channel)
 
-    def _follow(self, capture: Capture) -> None:
-        """Analyse all that is recorded. If the analysis fails, say so and let the recording go on."""
+    def _analyse_until_end(self, capture: Capture) -> None:
+        """Analyse the samples as they are recorded. If the analysis fails, raise an alarm and keep recording."""
         try:
             self._analyse(capture)
         except Exception as error:
-            self._broken = f"The analysis has stopped, but the samples are being recorded. {describe(error)}"
-            self._journal.add("analysis_fault", self._broken)
+            self._analysis_fault = f"The analysis has stopped, but the samples are being recorded. {describe(error)}"
+            self._journal.add("analysis_fault", self._analysis_fault)
             self._reactions.drop_line("the analysis has stopped")
             while capture.is_alive():
                 self._send_alarms()
-                self._publish()
+                self._update_snapshot()
                 capture.join(0.2)
 
     def _analyse(self, capture: Capture) -> None:
@@ -254,13 +249,13 @@ class LiveRun(Run):
                 capture.arrived.wait(0.1)
                 capture.arrived.clear()
             if self._stop.is_set() and self._state is State.RUNNING:
-                self._enter(State.STOPPING, self._message)
+                self._set_state(State.STOPPING, self._message)
             had_backlog = capture.source.has_backlog
-            block = capture.recorder.read(done, min(capture.frames, done + _CATCH_UP))
+            block = capture.recorder.read(done, min(capture.frames, done + _BLOCK_FRAMES))
             done += len(block)
             self._feed(analysis, block)
             self._handle_events(analysis, capture)
-            if self._is_behind and not had_backlog and len(block) < _CATCH_UP:
+            if self._is_behind and not had_backlog and len(block) < _BLOCK_FRAMES:
                 self._finish_catching_up()
         self._is_behind = False
         self._feed(analysis, None)
@@ -276,7 +271,7 @@ class LiveRun(Run):
                 output.drop(f"it could not be set high. {error}".rstrip("."), is_fault=True)
 
     def _feed(self, analysis: Analysis, block: np.ndarray | None) -> None:
-        """Feed a block to the analysis, or end the present segment if it is None."""
+        """Feed a block of samples to the analysis. None marks a break in the signal, or its end."""
         with self._lock:
             self._report_events()
             if block is None:
@@ -285,22 +280,22 @@ class LiveRun(Run):
                 analysis.feed(block)
 
     def _report_events(self) -> None:
-        """Pass on to the analysis what the device and the operator have reported."""
+        """Pass the device's and the operator's events from the journal to the analysis."""
         with self._lock:
-            for event in self._journal.dated() if self._analysis else ():
-                assert self._analysis
-                self._analysis.report(event)
+            if analysis := self._analysis:
+                for event in self._journal.dated():
+                    analysis.report(event)
 
     def _handle_events(self, analysis: Analysis, capture: Capture) -> None:
         self.path = capture.recorder.path
-        self._reactions.react(analysis, capture.outage, capture.silence)
+        self._reactions.handle_events(analysis, capture.outage, capture.silence)
         self._send_alarms(analysis.log.detected())
         self._journal.store(analysis.log.detected(), from_analysis=True)
-        self._publish_if_due()
+        self._update_snapshot_if_due()
 
     def _on_capture_end(self, faulty: bool) -> None:
         self._reactions.drop_line("the run has ended on a fault" if faulty else "the run is over", is_fault=faulty)
-        asked = "at the operator's request" if self._stop.is_set() else "after the time that was set"
+        asked = "at the operator's request" if self._stop.is_set() else "after the set duration"
         self._journal.add("run_ended", f"The run ended {'on a fault' if faulty else self._reactions.ending or asked}.")
 
     def _store_final_events(self) -> None:
@@ -309,16 +304,20 @@ class LiveRun(Run):
         with self._lock:
             log = self._analysis.log
             reported = set(log.reported())
-            found = log.detected() if self._broken else [e for e in self._analysis.result().events if e not in reported]
+            found = (
+                log.detected()
+                if self._analysis_fault
+                else [e for e in self._analysis.result().events if e not in reported]
+            )
         self._journal.store(found, from_analysis=True, final=True)
         self._journal.store(self._journal.events, from_analysis=False, final=True)
         self._send_alarms(found)
 
     def _send_alarms(self, found: Iterable[Event] = ()) -> None:
-        self._reactions.send_alarms(found, **self._about)
+        self._reactions.send_alarms(found, **self._alarm_keys)
 
     @property
-    def _about(self) -> dict[str, Any]:
+    def _alarm_keys(self) -> dict[str, Any]:
         """The keys that say, in an alarm's JSON, which test it comes from."""
         return {"test": self.title, "recording": str(self.path.absolute()) if self.is_kept else None}
 
@@ -326,7 +325,7 @@ class LiveRun(Run):
         self._report_events()
         return analysis.result(views)
 
-    def _progress(self) -> dict[str, Any]:
+    def _snapshot_fields(self) -> dict[str, Any]:
         if not (capture := self._capture) or not self._analysis:
             return {}
         rate, offset = self._analysis.sample_rate, self._journal.offset
@@ -339,12 +338,12 @@ class LiveRun(Run):
         }
 
     def _status_message(self, capture: Capture) -> str:
-        if trouble := self._broken or capture.source.trouble:
+        if trouble := self._analysis_fault or capture.source.trouble:
             return trouble
         if self._is_behind and self._analysis:
             total = self._journal.offset * self._analysis.sample_rate + capture.frames
             line = "The stop line stays low" if self._reactions.output else "Do not start the shaker"
-            wait = f" {line} until then: no limit is being watched yet." * capture.is_alive()
+            wait = f" {line} until then: the limits are not monitored yet." * capture.is_alive()
             done = self._analysis.position / max(total, 1)
             return f"The analysis is catching up with the test so far ({done:.0%}).{wait}"
         if limit := self._reactions.limit:

@@ -14,14 +14,14 @@ def marks_file(path: Path) -> Path:
 
 
 def new_mark(kind: str, time: float, specimen: str = "") -> Event:
-    """Return a mark about one specimen or, by default, all."""
+    """Return an operator's mark, such as a failure or a change of level: for one specimen, or by default for all."""
     if kind not in MARKS:
         raise ValueError(f"there is no mark '{kind}'; choose from {', '.join(MARKS)}")
     return Event.of(time, kind, f"{specimen}: {MARKS[kind]}" if specimen else MARKS[kind], specimen)
 
 
 def marks_beside(source: FileSource) -> list[Event]:
-    """Return the marks that are stored beside the file, and beside the earlier parts of its test."""
+    """Return the operator's marks that are stored beside a file, and beside the earlier recordings of its test."""
     return _read(dict.fromkeys(path.resolve() for path in (*source.file.parts, Path(source.path))))
 
 
@@ -51,4 +51,4 @@ def keep_beside(path: Path, mark: Event) -> None:
         staged.write_text(json.dumps(rows, indent=1), encoding="utf-8")
         staged.replace(file)
     except OSError as error:
-        raise ValueError(f"The mark cannot be kept in {file} ({error.strerror}). Copy the file elsewhere.") from None
+        raise ValueError(f"Cannot save the mark in {file} ({error.strerror}). Copy the data elsewhere.") from None

@@ -1,4 +1,4 @@
-"""The modes that a signal shows at its response sensors, and how they are written into a setup."""
+"""Measures modes from the base and response signals, and writes them into a setup."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -13,7 +13,7 @@ from ..setup import Setup
 from .setup_text import named_table, with_tables
 from .similar_specimens import similar_specimens
 
-_HIGHEST = 0.44  # Of the sample rate, for a mode in a setup.
+_HIGHEST = 0.44  # The highest frequency that a setup's mode may have, as a fraction of the sample rate.
 _COMMENTS = {
     "frequency": "Hz, measured",
     "damping": "a ratio: 0.003 is 0.3 %",
@@ -21,12 +21,12 @@ _COMMENTS = {
     "shape": "at each response sensor; scale the modal stresses to it",
 }
 _SAME_MODE = 0.021  # Resonances at two sensors are one mode if they differ by under this fraction plus its damping.
-_PARTICIPATION_TOLERANCE = 0.1  # The fraction by which a measured participation may differ from the setup's unremarked.
+_PARTICIPATION_TOLERANCE = 0.1  # A measured participation that differs more from the setup's gets a remark.
 
 
 @dataclass(frozen=True)
 class MeasuredMode:
-    """A mode's `resonance` at the `sensor` that moves most. `gains` is participation × shape at each sensor."""
+    """A measured mode. `resonance` is at the `sensor` that moves most; `gains` is participation × shape by sensor."""
 
     resonance: Resonance
     sensor: str
@@ -42,7 +42,7 @@ class MeasuredMode:
         }
 
     def table(self, name: str, calibrated: bool = True) -> str:
-        """Return the mode as a TOML table. It has a participation only if the sensors' units are known."""
+        """Return the mode as a TOML table. The participation is left out unless the sensors are `calibrated`."""
         values = {key: value for key, value in self.values().items() if calibrated or key != "participation"}
         return named_table("modes", name, values, _COMMENTS)
 
@@ -57,23 +57,23 @@ class MeasuredMode:
 
 
 def measure_modes(base: np.ndarray, responses: Mapping[str, np.ndarray], rate: float) -> list[MeasuredMode]:
-    """Return the modes of one structure, by rising frequency. All signals are in one unit."""
+    """Return one structure's modes in order of frequency. The base and the responses must be in the same unit."""
     return modes_of(resonances_at(base, responses, rate))
 
 
 def resonances_at(base: np.ndarray, responses: Mapping[str, np.ndarray], rate: float) -> dict[str, list[Resonance]]:
-    """Return each sensor's resonances, as far as a setup at this rate can hold them."""
+    """Return the resonances at each response sensor, without those too high for the sample rate."""
     found = {name: find_resonances(base, signal, rate) for name, signal in responses.items()}
     return {name: [each for each in own if each.frequency <= _HIGHEST * rate] for name, own in found.items()}
 
 
 def modes_by_sample(seen: Mapping[str, list[Resonance]]) -> dict[tuple[str, ...], list[MeasuredMode]]:
-    """Return the modes of each like sample, or else of the one structure, by the names of its sensors."""
+    """Return each specimen's modes, keyed by the names of its sensors. A single structure is one specimen."""
     return {tuple(own): modes_of({name: seen[name] for name in own}) for own in similar_specimens(seen) or [list(seen)]}
 
 
 def modes_of(resonances: Mapping[str, list[Resonance]]) -> list[MeasuredMode]:
-    """Join the resonances that the sensors on one structure show into modes."""
+    """Combine the resonances at several sensors of one structure into modes, in order of frequency."""
     seen = [(found, name) for name, own in resonances.items() for found in own]
     modes: list[MeasuredMode] = []
     for found, name in sorted(seen, key=lambda pair: -abs(pair[0].gain)):
@@ -86,7 +86,7 @@ def modes_of(resonances: Mapping[str, list[Resonance]]) -> list[MeasuredMode]:
 
 
 def mode_names(count: int, taken: Collection[str], specimen: str = "") -> list[str]:
-    """Return names for further modes. One of several specimens has its name in front of them."""
+    """Return `count` unused names for new modes. They start with the name of the `specimen`, if it has one."""
     prefix = f"{specimen}_" if specimen else ""
     own = sum(name.startswith(prefix) for name in taken)
     if count == 1 and not own:
@@ -96,7 +96,7 @@ def mode_names(count: int, taken: Collection[str], specimen: str = "") -> list[s
 
 
 def with_modes(setup: Setup, found: list[MeasuredMode], specimen: str = "") -> tuple[str, list[str]]:
-    """Return the setup's text with its modes, or one specimen's, corrected and the others added; and remarks."""
+    """Return the setup's text with its modes updated from the measured ones and new modes added, and remarks."""
     listed, remarks, extra = setup.tables.modes, [], list(found)
     if specimen:
         listed = {name: listed[name] for name in setup.tables.specimens[specimen].modes}
@@ -120,14 +120,14 @@ def with_modes(setup: Setup, found: list[MeasuredMode], specimen: str = "") -> t
                 table["participation"] = participation
             elif abs(participation / section.participation - 1) > _PARTICIPATION_TOLERANCE:
                 remarks.append(
-                    f"Its participation is left at {section.participation:g}, but measures {participation:g}: check "
-                    "that, its shape and the sensitivities."
+                    f"Mode '{name}' keeps its participation of {section.participation:g}, but {participation:g} was "
+                    "measured. Check the participation, the mode shape and the sensitivities."
                 )
 
     added = dict(zip(mode_names(len(extra), setup.tables.modes, specimen), extra, strict=True))
     remarks += [mode.remark(name) for name, mode in added.items()]
     if added and any(hotspot.stress for hotspot in setup.tables.hotspots.values()):
-        remarks.append(f"New in the setup: {', '.join(map(repr, added))}. Give each its stress at the hotspots.")
+        remarks.append(f"Modes added: {', '.join(map(repr, added))}. Give each its stress at the hotspots.")
     if specimen and added:
         document["specimens"][specimen]["modes"] = [*listed, *added]
     values = {name: mode.values() for name, mode in added.items()}

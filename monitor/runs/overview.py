@@ -1,4 +1,4 @@
-"""Waveforms of a whole file: each channel at any zoom, in bounded memory and with no setup."""
+"""The waveforms of a whole file at any zoom, for the file browser. Memory is bounded, and no setup is needed."""
 
 import math
 import threading
@@ -12,10 +12,10 @@ import numpy as np
 
 from ...recordings import Channel, FileError, SignalFile
 
-_ALL_BINS, _MOST_BINS, _FEWEST_BINS = 2**22, 2**17, 2**10  # For the file, and for one channel.
+_ALL_BINS, _MOST_BINS, _FEWEST_BINS = 2**22, 2**17, 2**10  # Envelope bins in all, and per channel.
 _BLOCK = 2**20  # Values read at a time.
-# Frames from which a file gets a preview; its segments, and their frames.
-_SKETCHED, _STRETCHES, _STRETCH = 2**24, 200, 4096
+# A file of at least this many frames is first previewed, from this many segments of this many frames.
+_PREVIEWED_FROM, _PREVIEW_SEGMENTS, _PREVIEW_FRAMES = 2**24, 200, 4096
 _MOST_READ = 2**23  # Frames that one zoom may read again.
 
 
@@ -27,13 +27,13 @@ class Trace:
     values: np.ndarray
 
 
-class _Outline:
+class _Envelope:
     """The envelope of one channel: the minimum and maximum of every `step` samples, and sums for its rms."""
 
     def __init__(self, samples: int, bins: int) -> None:
         self.step = 2 ** max(math.ceil(math.log2(max(samples, 1) / bins)), 0)
         self.low, self.high = np.full((2, -(-samples // self.step)), np.nan)
-        self._read = 0  # Bins.
+        self._read = 0  # The number of bins that hold their final values.
         self.count, self._offset, self._sum, self._squares = 0, None, 0.0, 0.0
 
     @property
@@ -42,17 +42,17 @@ class _Outline:
             return math.nan
         return math.sqrt(max(self._squares / self.count - (self._sum / self.count) ** 2, 0))
 
-    def sketch(self, first: int, last: int, samples: np.ndarray) -> None:
-        """Fill the envelope between two frames provisionally, from a few of their samples."""
+    def preview(self, first: int, last: int, samples: np.ndarray) -> None:
+        """Fill the envelope between two frames with the extremes of a few samples, until all have been read."""
         if len(samples := samples[np.isfinite(samples)]):
             bins = slice(first // self.step, last // self.step + 1)
             self.low[bins], self.high[bins] = samples.min(), samples.max()
 
-    def erase_sketch(self) -> None:
+    def erase_preview(self) -> None:
         self.low[self._read :] = self.high[self._read :] = np.nan
 
     def add(self, first: int, samples: np.ndarray) -> None:
-        """Add samples from frame `first`, which is a multiple of the step unless they all lie within one step."""
+        """Add samples to the envelope. Their `first` frame must start a bin, unless they all lie in one bin."""
         starts = np.arange(0, len(samples), self.step)
         low, high = np.minimum.reduceat(samples, starts), np.maximum.reduceat(samples, starts)
         if not np.isfinite([low, high]).all():
@@ -71,18 +71,18 @@ class _Outline:
 
 
 class Overview:
-    """The waveforms of a file. `read` scans it once, on a worker thread; other threads may query it meanwhile.
+    """The waveforms of a file. `read` scans the file once, on a worker thread; other threads may query meanwhile.
 
-    A long file is sketched first, which may miss peaks, so that all of it shows at once. A channel with no
-    sample rate counts samples in place of seconds.
+    A long file first gets a quick preview, which may miss peaks. For a channel with no sample rate, times are in
+    samples instead of seconds.
     """
 
     def __init__(self, file: SignalFile) -> None:
         self.file, self.channels = file, {channel.name: channel for channel in file.channels}
         self.progress = 0.0  #: The share of the file that has been read.
         bins = min(max(_ALL_BINS // len(file.channels), _FEWEST_BINS), _MOST_BINS)
-        self._outlines = {channel.name: _Outline(channel.samples, bins) for channel in file.channels}
-        self._reading, self._closed = threading.Lock(), False
+        self._envelopes = {channel.name: _Envelope(channel.samples, bins) for channel in file.channels}
+        self._file_lock, self._closed = threading.Lock(), False
 
     def read(self) -> None:
         together: dict[object, list[Channel]] = defaultdict(list)
@@ -90,23 +90,23 @@ class Overview:
             together[channel.sample_rate, channel.samples].append(channel)
         try:
             with np.errstate(over="ignore", invalid="ignore"):
-                for step in (self._sketch, self._read_whole):
+                for step in (self._preview, self._read_whole):
                     for channels in together.values():
                         step([channel.name for channel in channels], channels[0].samples)
         finally:
-            for outline in self._outlines.values():
-                outline.erase_sketch()
+            for outline in self._envelopes.values():
+                outline.erase_preview()
         self.progress = 1.0
 
     def close(self) -> None:
-        """Stop `read`, wait for its present block, and close the file."""
+        """Interrupt the scan of the file, wait for the block that is being read, and close the file."""
         self._closed = True
-        with self._reading:
+        with self._file_lock:
             self.file.close()
 
     def frames(self, names: Sequence[str], first: int, last: int) -> np.ndarray:
-        """Return frames × channels from `first` to `last`, or an empty array once the file is closed."""
-        with self._reading:
+        """Return the samples from `first` to `last` as frames × channels; an empty array once the file is closed."""
+        with self._file_lock:
             blocks = [] if self._closed else list(self.file.blocks(names, first, last))
         return blocks[0] if len(blocks) == 1 else np.concatenate(blocks or [np.empty((0, len(names)))])
 
@@ -117,41 +117,43 @@ class Overview:
         return self.channels[name].samples / self.rate(name)
 
     def between(self, name: str, span: tuple[float, float]) -> tuple[int, int]:
-        """Return the first frame of a time span and the one after its last, limited to the channel's length."""
+        """Convert a time span in seconds to a range of frames (first, last + 1) within the channel's length."""
         first, last = np.clip(np.multiply(span, self.rate(name)), 0, self.channels[name].samples)
         return math.floor(first), math.ceil(last)
 
     def level(self, name: str) -> tuple[float, float]:
         """Return a channel's rms about the mean and its peak magnitude, as read so far. NaN if nothing is read."""
-        outline = self._outlines[name]
+        outline = self._envelopes[name]
         extremes = (np.fmax.reduce(each, initial=np.nan) for each in (outline.high, -outline.low))
         return outline.rms, float(np.fmax(*extremes))
 
     def outline(self, name: str, span: tuple[float, float], columns: int) -> Trace:
-        """Return a span's envelope from memory, with every peak. `has_detail` says whether it is too coarse."""
-        outline, (first, last) = self._outlines[name], self.between(name, span)
+        """Return the minimum-maximum envelope of a time span from memory, for a plot `columns` pixels wide."""
+        outline, (first, last) = self._envelopes[name], self.between(name, span)
         bins = slice(max(first // outline.step - 1, 0), last // outline.step + 2)
         step = outline.step / self.rate(name)
-        return _thinned(outline.low[bins], outline.high[bins], bins.start * step, step, columns, outline.step == 1)
+        return _decimated(outline.low[bins], outline.high[bins], bins.start * step, step, columns, outline.step == 1)
 
     def has_detail(self, name: str, span: tuple[float, float], columns: int) -> bool:
-        """Whether reading this span from the file would be quick, and would show more than its envelope does."""
-        step, (first, last) = self._outlines[name].step, self.between(name, span)
+        """Whether reading a time span from the file would be quick, and would show more than its stored envelope."""
+        step, (first, last) = self._envelopes[name].step, self.between(name, span)
         return step > 1 and 0 < last - first < min(step * columns, _MOST_READ)
 
     def detail(self, name: str, span: tuple[float, float], columns: int) -> Trace:
-        """Return a span's waveform, read from the file."""
+        """Return the waveform of a time span, read from the file, for a plot `columns` pixels wide."""
         (first, last), rate = self.between(name, span), self.rate(name)
         first = max(first - 1, 0)
         samples = self.frames([name], first, last + 2)[:, 0].astype(float)
         samples[np.isinf(samples)] = np.nan
-        return _thinned(samples, samples, first / rate, 1 / rate, columns, True)
+        return _decimated(samples, samples, first / rate, 1 / rate, columns, True)
 
-    def _sketch(self, names: list[str], count: int) -> None:
-        with suppress(FileError):  # The full read raises it again, after the good part.
-            for first, last in pairwise(np.linspace(0, count, _STRETCHES * (count >= _SKETCHED), dtype=int).tolist()):
-                for name, samples in zip(names, self.frames(names, first, first + _STRETCH).T, strict=True):
-                    self._outlines[name].sketch(first, last, samples)
+    def _preview(self, names: list[str], count: int) -> None:
+        with suppress(FileError):  # The full scan raises the error again, after reading the undamaged part.
+            for first, last in pairwise(
+                np.linspace(0, count, _PREVIEW_SEGMENTS * (count >= _PREVIEWED_FROM), dtype=int).tolist()
+            ):
+                for name, samples in zip(names, self.frames(names, first, first + _PREVIEW_FRAMES).T, strict=True):
+                    self._envelopes[name].preview(first, last, samples)
 
     def _read_whole(self, names: list[str], count: int) -> None:
         size, total = _BLOCK >> (len(names) - 1).bit_length(), sum(each.samples for each in self.file.channels)
@@ -159,11 +161,11 @@ class Overview:
             if not len(block := self.frames(names, first, first + size)):
                 return
             for name, samples in zip(names, block.T, strict=True):
-                self._outlines[name].add(first, np.ascontiguousarray(samples))
+                self._envelopes[name].add(first, np.ascontiguousarray(samples))
             self.progress += block.size / total
 
 
-def _thinned(low: np.ndarray, high: np.ndarray, start: float, step: float, columns: int, samples: bool) -> Trace:
+def _decimated(low: np.ndarray, high: np.ndarray, start: float, step: float, columns: int, samples: bool) -> Trace:
     group = max(len(low) // max(columns, 1), 1)
     if not len(low) or (samples and group < 3):
         return Trace(start + step * np.arange(len(low)), low.copy())

@@ -1,4 +1,4 @@
-"""What the simulated chassis shakes when a test is rehearsed: the demo's sample, or the setup's own specimen."""
+"""The scenario for a practice test on the simulated chassis: the demo's specimen, or the one in the user's setup."""
 
 import math
 from dataclasses import replace
@@ -16,13 +16,14 @@ from ..setup import Setup, building
 Practice = Literal["demo", "random", "dwell"]
 
 LIFE = 180.0  #: Seconds after which the setup's specimen is meant to crack.
-_RAMP = 3.0  # Seconds.
+_RAMP = 3.0  # Seconds from rest to full level.
+_CREST_FACTORS = {"dwell": 1.1, "random": 5.5}  # Sensor range needed, per amplitude or per rms, to avoid clipping.
 _AMPLITUDES = np.geomspace(1e-2, 1e5, 4000)  # MPa
-_BANDWIDTH = 0.3  # Of the sample rate, up to which modes are simulated.
+_BANDWIDTH = 0.3  # Modes are simulated up to this fraction of the sample rate.
 
 
 def practice_scenario(setup: Setup, practice: Practice) -> Scenario:
-    """Return a scenario whose level cracks the specimen after about `LIFE` seconds, as far as no sensor clips."""
+    """Return a scenario that cracks the specimen after about `LIFE` seconds, or later if a sensor would clip."""
     if practice == "demo":
         return SCENARIOS["stationary"]
     tables, rate = setup.tables, setup.tables.acquisition.sample_rate or 0.0
@@ -35,7 +36,7 @@ def practice_scenario(setup: Setup, practice: Practice) -> Scenario:
     if not found:
         raise ValueError(
             "To simulate your own specimen, the setup needs a mode, a hotspot with that mode's stress, and an S-N "
-            "curve. Add them, or practise on the demo's sample."
+            "curve. Add them, or practise on the demo's specimen."
         )
     per_g, worst = max(found, key=lambda each: each[0].resonant)
     mode = next(mode for mode in modes if mode.frequency == per_g.frequency)
@@ -52,7 +53,7 @@ def practice_scenario(setup: Setup, practice: Practice) -> Scenario:
         if s.role in ("base", "response") and s.name in tables.channels
     )
     wanted = np.searchsorted(damage(_AMPLITUDES), worst.critical_damage / (mode.frequency * LIFE))
-    stress = min(float(_AMPLITUDES.take(wanted, mode="clip")), per_g.resonant * room / (1.1 if dwell else 5.5))
+    stress = min(float(_AMPLITUDES.take(wanted, mode="clip")), per_g.resonant * room / _CREST_FACTORS[practice])
     level, k = stress / per_g.resonant, worst.curve.local_slope(stress / 3 if dwell else stress)
     mean_power = stress**k if dwell else (math.sqrt(2) * stress) ** k * math.gamma(1 + k / 2)
     names = {mode.name for mode in modes}
@@ -77,21 +78,21 @@ def practice_scenario(setup: Setup, practice: Practice) -> Scenario:
 
 def _sensors(setup: Setup, hotspot: str) -> tuple[Sensor, ...]:
     """Return the simulated sensors in the order of the chassis's inputs, with an idle one on each unused input."""
-    sockets = replace(SCENARIOS["dwell"], sensors=SCENARIOS["dwell"].sensors[:1] * 16).sources
+    inputs = replace(SCENARIOS["dwell"], sensors=SCENARIOS["dwell"].sensors[:1] * 16).sources
     wired: dict[int, Sensor] = {}
     for name, channel in setup.tables.channels.items():
-        if channel.source not in sockets:
-            raise ValueError(f"The simulated chassis has no '{channel.source}'. Use {sockets[0]} to {sockets[-1]}.")
+        if channel.source not in inputs:
+            raise ValueError(f"The simulated chassis has no '{channel.source}'. Use {inputs[0]} to {inputs[-1]}.")
         if channel.role == "temperature":
-            if channel.thermocouple:  # Any other thermometer reads an idle socket.
-                wired[sockets.index(channel.source)] = replace(THERMOCOUPLE, name=name)
+            if channel.thermocouple:  # Other temperature sensors are not simulated.
+                wired[inputs.index(channel.source)] = replace(THERMOCOUPLE, name=name)
             continue
         per_unit = abs(channel.sensitivity or 1.0) / building.unit_factor(channel.unit)
-        wired[sockets.index(channel.source)] = (
+        wired[inputs.index(channel.source)] = (
             Sensor(name, channel.role, per_unit * GRAVITY)
             if channel.role in ("base", "response")
             else Sensor(name, "stress", per_unit / (channel.modulus or 1.0), "MPa", hotspot=hotspot)
         )
     slow = {index // CHANNELS_PER_MODULE for index, sensor in wired.items() if sensor.role == "temperature"}
     idle = (THERMOCOUPLE if i // CHANNELS_PER_MODULE in slow else BASE for i in range(max(wired) + 1))
-    return tuple(wired.get(index) or replace(sensor, name=sockets[index]) for index, sensor in enumerate(idle))
+    return tuple(wired.get(index) or replace(sensor, name=inputs[index]) for index, sensor in enumerate(idle))

@@ -12,38 +12,41 @@ from .journal import Journal
 from .stop_output import StopOutput
 
 _SENSOR_FAULTS = "dead_channel", "open_sensor"
-_PASSING = "rms_limit", "acceleration_limit"  # One in an earlier part of the test does not hold up this one.
+_MOMENTARY_LIMITS = "rms_limit", "acceleration_limit"  # These do not carry over into a continued test.
 
 
 class Reactions:
-    """Reacts to limits and faults, and sets `stop` to end the run. `limit` is the first one exceeded."""
+    """Reacts to a live run's limits and faults, and sets `stop` to end the run. `limit` is the first limit passed."""
 
     def __init__(self, tables: SetupFile, journal: Journal, stop: threading.Event) -> None:
         self.limit: Event | None = None
         self.output: StopOutput | None = None
         self.alarms: AlarmCommand | None = None
         self.ends_at_limit = tables.limits.then == "stop"
-        self.ending = ""  #: Why it set `stop`, if it has.
+        self.ending = ""  #: Why a limit has ended the run, if one has.
         self._journal, self._stop = journal, stop
         self._patience = tables.stop_output.patience
         self._since, self._ends_on_time, self._is_time_up = 0.0, tables.limits.ends_on_time, False
 
-    def take_over(self, analysis: Analysis) -> None:
-        """Continue from the test's earlier parts: their limits still apply, but their alarms are not resent."""
+    def continue_from(self, analysis: Analysis) -> None:
+        """Continue from a test's earlier recordings: their limits still apply, but their alarms are not resent."""
         self._since = analysis.position / analysis.sample_rate
         self._find_limits(analysis)
         if self.alarms:
             self.alarms.skip(analysis.log.detected())
 
-    def react(self, analysis: Analysis, outage: float, silence: float) -> None:
-        """Act on limits and faults. The device has failed for `outage` s, and nothing was recorded for `silence` s."""
+    def handle_events(self, analysis: Analysis, outage: float, silence: float) -> None:
+        """Drop the stop line or end the run, if a limit or a fault requires it.
+
+        The device has been failing for `outage` seconds, and nothing has been recorded for `silence` seconds.
+        """
         self._find_limits(analysis)
         if self.limit:
             self.drop_line(f"{self.limit.kind} at {self.limit.time:.1f} s", is_fault=False)
             if self.ends_at_limit or (self._ends_on_time and self._is_time_up):
-                self._end("at a limit")
+                self._end_run("at a limit")
             elif analysis.rig.shaker(analysis.rig.timeline()) == "off":
-                self._end("when the shaker stopped after a limit")
+                self._end_run("when the shaker stopped after a limit")
         faults = (event for event in (*analysis.log.detected(), *self._journal.events) if event.kind in _SENSOR_FAULTS)
         dead = [e.channel for e in faults if e.time + e.duration - max(e.time, self._since) >= self._patience]
         if dead and analysis.is_blinded_by(dead):
@@ -58,17 +61,19 @@ class Reactions:
             self.output.drop(reason, is_fault)
 
     def send_alarms(self, found: Iterable[Event] = (), **about: Any) -> None:
-        """Send the alarms that are new, among those that the analysis `found` and the run's own."""
+        """Run the alarm command for each new alarm, among the analysis's events (`found`) and the journal's."""
         if self.alarms:
             self.alarms.send([*found, *self._journal.events], **about)
 
-    def _end(self, why: str) -> None:
+    def _end_run(self, why: str) -> None:
         if not self._stop.is_set():
             self.ending = why
             self._stop.set()
 
     def _find_limits(self, analysis: Analysis) -> None:
         past = self._since + 1 if self._since else -1
-        standing = [e for e in analysis.limits_passed() if e.kind not in _PASSING or e.time + e.duration > past]
+        standing = [
+            e for e in analysis.limits_passed() if e.kind not in _MOMENTARY_LIMITS or e.time + e.duration > past
+        ]
         self._is_time_up = any(event.kind == "time_limit" for event in standing)
         self.limit = min(standing, key=lambda event: event.time, default=None)

@@ -1,4 +1,4 @@
-"""Functions with which the file browser and the replay controls inspect a file and restart its `FileRun`."""
+"""Helpers for the window's file browser and replay controls, which inspect a file and restart its replay."""
 
 import math
 from contextlib import closing, suppress
@@ -19,7 +19,7 @@ from .measured_modes import modes_by_sample, resonances_at
 from .overview import Overview
 from .starting_setup import setup_for_channels
 
-_MOST_FRAMES = 2**21
+_MOST_FRAMES = 2**21  # Read for identifying modes.
 
 
 def first_roles(file: SignalFile, setup: Setup | None) -> Roles:
@@ -40,7 +40,7 @@ def first_roles(file: SignalFile, setup: Setup | None) -> Roles:
 
 
 def modes_between(overview: Overview, roles: Roles, span: tuple[float, float]) -> list[Resonance]:
-    """Return the resonances at the start of a time span. Later on, the specimen may have cracked."""
+    """Return the resonances in the first part of a time span, before the specimen is likely to have cracked."""
     assert roles.base
     names, (first, last) = [roles.base, *roles.responses], overview.between(roles.base, span)
     units = [parse_unit(roles.units.get(name)) for name in names]
@@ -51,7 +51,7 @@ def modes_between(overview: Overview, roles: Roles, span: tuple[float, float]) -
 
 
 def first_setup(run: FileRun, roles: Roles) -> tuple[str, list[str]]:
-    """Return the text of a first setup for these channels, with their measured modes, and remarks on it."""
+    """Return the text of a new setup for the chosen channels, with their measured modes, and remarks for the user."""
     return setup_for_channels(run.path, roles, run.reading["sample_rate"], run.reading["decimal"])
 
 
@@ -63,7 +63,7 @@ def file_channels(run: FileRun) -> list[Channel]:
 
 
 def setup_problems(run: FileRun, setup: Setup) -> list[Problem]:
-    """Return the keys at which a setup does not fit the file. Any other problem raises ValueError."""
+    """Return the setup's problems with the file, each with its key. Other errors raise ValueError."""
     try:
         with closing(FileSource(run.path, setup, **_reading(run, setup))) as source:
             Analysis(source.model, source.sample_rate)
@@ -73,15 +73,9 @@ def setup_problems(run: FileRun, setup: Setup) -> list[Problem]:
 
 
 def rerun(run: FileRun, setup: Setup | None, span: tuple[float, float | None]) -> FileRun:
-    """Return a new, paused run of the same file, with the same reading options and the notes made so far."""
-    again = FileRun(
-        run.path,
-        setup,
-        speed=run.speed if run.speed < math.inf else 1.0,
-        start=span[0],
-        duration=span[1],
-        seekable=True,
-    )
+    """Return a new, paused replay of a run's file, with the run's reading options and the operator's notes."""
+    speed = run.speed if run.speed < math.inf else 1.0
+    again = FileRun(run.path, setup, speed=speed, start=span[0], duration=span[1], seekable=True)
     again.reading, again.notes = _reading(run, setup), list(run.notes)
     again.pause()
     return again

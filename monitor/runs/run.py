@@ -1,4 +1,4 @@
-"""What a live run and a replay have in common: one analysis on a worker thread, seen through snapshots."""
+"""The base class of live runs and replays: an analysis on a worker thread, which other threads read as snapshots."""
 
 import logging
 import math
@@ -21,7 +21,8 @@ _log = logging.getLogger(__name__)
 _log.addHandler(logging.NullHandler())
 #: The views that a run's tables, plots and report are made from.
 RESULT_VIEWS = ("convergence", "spectra", "levels", "cycles", "modes", "damage_shares", "reference")
-_EVER_CHANGING = ("traces", "channels")
+_UNCACHED_VIEWS = ("traces", "channels")
+_SNAPSHOT_SHARE = 1 / 8  # The largest fraction of the time that making snapshots may take.
 
 
 class State(Enum):
@@ -40,10 +41,10 @@ class State(Enum):
 
 @dataclass(frozen=True)
 class Snapshot:
-    """A run at one moment. It never changes, so any thread may hold it.
+    """A run's state and results at one moment. It is immutable, so any thread may read it.
 
-    `message` says what is wrong, or why the run ended. `position` is the signal time analysed, and `length` all there
-    is or will be, if known. `views` holds what was asked for with `Run.watch`, for `hotspot` on `specimen`.
+    `message` says what is wrong, or why the run ended. `position` is the seconds of signal analysed, and `length` the
+    total, if known. `views` holds the plot data that `Run.watch` asked for, for `hotspot` on `specimen`.
     """
 
     state: State = State.STARTING
@@ -61,125 +62,140 @@ class Snapshot:
 
 
 class Run(ABC):
-    """A running analysis: `start` it, read `snapshot` at any time, and `close` it. All methods are thread-safe."""
+    """A running analysis: `start` it, read its `snapshot` at any time, and `close` it. All methods are thread-safe."""
 
     setup: Setup | None
+    path: Path  #: The file that is read or recorded.
     title: str  #: What is being run, for a heading.
     span: tuple[float, float | None] = 0.0, None  #: The start and duration of what is analysed, in seconds.
+    is_simulated = False  #: Whether the samples come live from the virtual rig.
+    is_real_time = False  #: Whether the samples are being measured now, at their true rate.
 
     def __init__(self) -> None:
         self.snapshot = Snapshot()
         self.interval = 0.25  #: The least time between snapshots, in seconds.
         self._analysis: Analysis | None = None
         self._state, self._message = State.STARTING, ""
-        self._wanted: tuple[str | None, frozenset[str], str | None] = None, frozenset(), None
+        self._watched: tuple[str | None, frozenset[str], str | None] = None, frozenset(), None
         self._lock = threading.RLock()  # Held while the analysis is changed or read.
         self._stop, self._over = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._main, name="analysis")
         self._next_snapshot = self._next_traces = 0.0
-        self._stamp: object = None
+        self._views_key: object = None
 
     @property
     def model(self) -> Model | None:
-        """What is being analysed, once the device or file is open."""
+        """The model of sensors, modes and hotspots that is being analysed; None until the device or file is open."""
         return self._analysis.model if self._analysis else None
 
     def start(self) -> None:
         self._thread.start()
 
     def stop(self) -> None:
-        """Ask the run to end. It returns at once; the run is over when its state says so."""
+        """Ask the run to end, without waiting. Use `wait` to learn when it has ended."""
         self._stop.set()
 
     def wait(self, timeout: float | None = None) -> bool:
-        """Wait up to `timeout` seconds, and return whether the run is over."""
+        """Wait until the run is over, or for at most `timeout` seconds. Return whether the run is over."""
+        while timeout is None and not self._over.wait(0.2):  # On Windows, Ctrl-C cannot interrupt an unlimited wait.
+            pass
         return self._over.wait(timeout)
 
     def close(self) -> None:
-        """Stop, and wait until the device, files and threads are released."""
+        """Stop the run, and wait until its device, files and threads are released."""
         self.stop()
         if self._thread.is_alive():
             self._thread.join()
 
     def watch(self, hotspot: str | None, views: Iterable[str], specimen: str | None = None) -> None:
-        """Choose the views that snapshots carry (see `analysis.views`).
+        """Choose the plot data (`analysis.views`) that snapshots carry, and the hotspot that it is for.
 
-        With no `hotspot` they are of the critical one, on `specimen` if that is given.
+        With no `hotspot`, the most damaged one is used: of `specimen` if that is given, or else of all.
         """
-        self._wanted = hotspot, frozenset(views), specimen
+        self._watched = hotspot, frozenset(views), specimen
         if self._state is State.PAUSED or self._state.over:
-            self._publish()
+            self._update_snapshot()
 
     def collect(self, views: Iterable[str]) -> Result:
-        """Return the results now, with these views of every hotspot, and of every specimen that has none."""
+        """Return the present result, with the named plot data for every hotspot (or specimen, if it has none)."""
         with self._lock:
-            if not (analysis := self._shown()):
-                raise ValueError("there is no result yet; wait until samples have arrived")
+            if not (analysis := self._analysis_to_show()):
+                raise ValueError("There is no result yet. Wait until samples have arrived.")
             return self._result(analysis, list(views))
 
+    def last_result(self, views: Iterable[str]) -> Result | None:
+        """Return the result of `collect` or, if the analysis has crashed, its last good result without plot data."""
+        if not (snapshot := self.snapshot).result or snapshot.state is State.REFUSED:
+            return None
+        try:
+            return self.collect(views)
+        except Exception:
+            if snapshot.state is not State.FAILED:
+                raise
+            return snapshot.result
+
     def acknowledge(self, events: Iterable[Event]) -> None:  # noqa: B027
-        """Record that the operator has seen these alarms. Only a live run stores this."""
+        """Record that the operator has seen these alarms. Only a live run stores the acknowledgement."""
 
     @abstractmethod
     def note(self, text: str) -> None:
         """Add the operator's note to the events, at the present signal time."""
 
+    @abstractmethod
     def mark(self, kind: str, specimen: str = "") -> None:
-        """Keep one of the operator's `MARKS` at the present signal time, about one specimen or by default all."""
-        raise ValueError("This run cannot be marked.")
+        """Store an operator's mark, such as a failure, at the present time: for one specimen, or by default all."""
 
     @abstractmethod
-    def _work(self) -> None:
-        """Feed `_analysis` until the run is over."""
+    def _process(self) -> None:
+        """Feed samples to the analysis until the run is over. This runs on the worker thread."""
 
     @abstractmethod
     def _result(self, analysis: Analysis, views: Iterable[str] = ()) -> Result:
         """Report the run's own events to the analysis, and return its result."""
 
     @abstractmethod
-    def _progress(self) -> dict[str, Any]:
-        """Return the snapshot's fields that depend on the kind of run."""
+    def _snapshot_fields(self) -> dict[str, Any]:
+        """Return the snapshot's fields that differ between live runs and replays, such as `length` and `lag`."""
 
-    def _shown(self) -> Analysis | None:
+    def _analysis_to_show(self) -> Analysis | None:
         return self._analysis
 
     def _main(self) -> None:
         try:
-            self._work()
+            self._process()
             if not self._state.over:
-                self._enter(State.FINISHED, self._message)
+                self._set_state(State.FINISHED, self._message)
         except Exception as error:
             refused = isinstance(error, ValueError) and self._state is State.STARTING
-            self._enter(State.REFUSED if refused else State.FAILED, describe(error))
+            self._set_state(State.REFUSED if refused else State.FAILED, describe(error))
         finally:
             self._over.set()
 
-    def _enter(self, state: State, message: str = "") -> None:
+    def _set_state(self, state: State, message: str = "") -> None:
         with self._lock:
             self._state, self._message = state, message
-            self._publish()
+            self._update_snapshot()
 
-    def _publish_if_due(self) -> None:
-        if math.isinf(self.interval):  # Nobody looks before the end.
+    def _update_snapshot_if_due(self) -> None:
+        if math.isinf(self.interval):  # No snapshot is wanted before the end.
             return
         if (now := time.monotonic()) >= self._next_snapshot:
-            self._publish()
-            # However much is watched, snapshots take at most an eighth of the time.
-            self._next_snapshot = now + max(self.interval, 8 * (time.monotonic() - now))
+            self._update_snapshot()
+            self._next_snapshot = now + max(self.interval, (time.monotonic() - now) / _SNAPSHOT_SHARE)
         elif now >= self._next_traces and "traces" in self.snapshot.views:
             self._next_traces = now + self.interval
-            with self._lock:  # The signals are cheap, and must scroll between one result and the next.
-                if analysis := self._shown():
+            with self._lock:  # Time traces are cheap, and must keep scrolling between snapshots.
+                if analysis := self._analysis_to_show():
                     traces = analysis.views(["traces"], self.snapshot.hotspot or self.snapshot.specimen)
                     self.snapshot = replace(self.snapshot, views=self.snapshot.views | traces)
 
-    def _publish(self) -> None:
+    def _update_snapshot(self) -> None:
         with self._lock:
-            fields = {"state": self._state, "message": self._message} | self._progress()
+            fields = {"state": self._state, "message": self._message} | self._snapshot_fields()
             try:
-                if self._state is not State.REFUSED and (analysis := self._shown()):
+                if self._state is not State.REFUSED and (analysis := self._analysis_to_show()):
                     result = fields["result"] = self._result(analysis)
-                    hotspot, specimen = _watched(result, self._wanted[0], self._wanted[2])
+                    hotspot, specimen = _subject_to_show(result, self._watched[0], self._watched[2])
                     fields |= {"position": analysis.rig.now, "hotspot": hotspot, "specimen": specimen, "views": {}}
                     fields["views"] = self._views(analysis, hotspot or specimen)
             except Exception as error:  # Keep the last good results, and show the reason.
@@ -191,16 +207,16 @@ class Run(ABC):
             self.snapshot = replace(self.snapshot, **fields)
 
     def _views(self, analysis: Analysis, subject: str) -> dict[str, Any]:
-        """Return the watched views, reusing those that have not changed since the last snapshot."""
+        """Return the plot data that `watch` asked for, reusing what has not changed since the last snapshot."""
         counted = (damage := analysis.hotspots.get(subject)) and damage.stress.history.moments.duration
-        stamp = id(analysis), subject, counted, int(2 * analysis.rig.levels.moments.duration), self._state
-        before, self._stamp, wanted = self.snapshot.views if stamp == self._stamp else {}, stamp, self._wanted[1]
-        kept = {name: view for name, view in before.items() if name in wanted and name not in _EVER_CHANGING}
+        key = id(analysis), subject, counted, int(2 * analysis.rig.levels.moments.duration), self._state
+        before, self._views_key, wanted = self.snapshot.views if key == self._views_key else {}, key, self._watched[1]
+        kept = {name: view for name, view in before.items() if name in wanted and name not in _UNCACHED_VIEWS}
         return kept | analysis.views(wanted - kept.keys(), subject)
 
 
-def _watched(result: Result, hotspot: str | None, specimen: str | None) -> tuple[str | None, str]:
-    """Return the hotspot to show, if there is any, and its specimen."""
+def _subject_to_show(result: Result, hotspot: str | None, specimen: str | None) -> tuple[str | None, str]:
+    """Return the hotspot to show (the chosen one, else the most damaged, else None), and its specimen's name."""
     if specimen in result.specimens:
         result = result.of_specimen(specimen)
     hotspot = hotspot if hotspot in result.hotspots else result.critical_hotspot
@@ -209,7 +225,7 @@ def _watched(result: Result, hotspot: str | None, specimen: str | None) -> tuple
 
 
 def describe(error: Exception) -> str:
-    """Return an error's message for the user. Any but ValueError and OSError is logged and reported as a bug."""
+    """Return an exception's message for the user. All but ValueError and OSError are logged and worded as bugs."""
     if isinstance(error, ValueError | OSError):
         return str(error)
     _log.error("Unexpected error", exc_info=error)

@@ -1,4 +1,4 @@
-"""The text of a first setup. It holds only what is known: every example is commented out."""
+"""Builds the TOML text of a new setup file. Example values are commented out, so that none is used by mistake."""
 
 from collections.abc import Mapping
 
@@ -38,7 +38,7 @@ _FILE = """\
 # [sn_curve]                   # N · S^k = C, with S in MPa
 # k = 5.9
 # C = 4.04e18
-# stress = "amplitude"         # or "range"; the mix-up costs a factor 2^k
+# stress = "amplitude"         # or "range"; the wrong one changes the life by a factor of 2^k
 
 [limits]
 # then = "stop"                # end the run at any limit; by default only `time` does, and recording goes on
@@ -73,7 +73,7 @@ def named_table(kind: str, name: str, values: Mapping[str, object], comments: Ma
 def with_tables(
     text: str, kind: str, tables: Mapping[str, Mapping[str, object]], comments: Mapping[str, str] | None = None
 ) -> str:
-    """Return a setup's text with further modes, hotspots or specimens."""
+    """Return a setup's text with further tables of one `kind`: modes, hotspots or specimens."""
     document = tomlkit.parse(text)
     if isinstance(existing := document.get(kind), InlineTable):
         existing.update({name: inline(dict(values)) for name, values in tables.items()})
@@ -82,14 +82,14 @@ def with_tables(
 
 
 def setup_text(rate: str, channels: list[str], modes: Mapping[str, str], paired: bool, gauged: bool) -> str:
-    """Return a first setup's text. `modes` holds the modes' tables; `paired` means it has a base and a response."""
+    """Return a new setup's text. `paired` says that it has base and response sensors, `gauged` that it has a gauge."""
     hotspot = _GAUGED_HOTSPOT if gauged else _HOTSPOT.format(mode=next(iter(modes), "bending"))
     tables = [*channels, *(modes.values() or [_MODE] * paired), hotspot]
     return _FILE.format(rate=rate, tables="\n".join(tables), drop="" if paired else "# ")
 
 
 def inline(value: object) -> object:
-    """Return the value, with any table in it as one that is written on a single line."""
+    """Convert a dict, and the dicts in it, to TOML inline tables. Any other value is returned unchanged."""
     if not isinstance(value, dict):
         return value
     table = tomlkit.inline_table()

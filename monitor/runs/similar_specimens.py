@@ -1,7 +1,7 @@
-"""Distinguishes several like samples on one fixture from several sensors on one structure.
+"""Distinguishes several similar specimens on one fixture from several sensors on one structure.
 
-Every sensor on one structure sees the same poles, each with its own gain. Like samples each have a pole of their own,
-a few percent from the others, and about the same gain.
+Every sensor on one structure measures the same poles, each with its own gain. Similar specimens each have their own
+pole, a few percent from the others, and about the same gain.
 """
 
 import math
@@ -10,33 +10,33 @@ from collections.abc import Mapping, Sequence
 from ...analysis.diagnostics.identification import Resonance
 from ...analysis.grouping import connected
 
-#: Two fits are of one pole within this share of its half bandwidth, plus this many of their standard errors.
+#: Two fitted poles are the same within this fraction of the half bandwidth, plus this many standard errors.
 _SAME_POLE, _STANDARD_ERRORS = 0.05, 4.0
-#: The factors within which like samples agree. Staggered notches change the frequency, and hardly the gain.
+#: The factors within which similar specimens agree. Staggered notches change the frequency, and hardly the gain.
 LIKE_FREQUENCY, _LIKE_GAIN = 1.3, 1.5
-_SAME_PLACE = 1.15  # Sensors whose gains agree within this factor are at the same place on their samples.
+_SAME_PLACE = 1.15  # Sensors whose gains agree within this factor are at the same place on their specimens.
 
 
 def similar_specimens(seen: Mapping[str, Sequence[Resonance]]) -> list[list[str]]:
-    """Return the sensors of each sample, given each sensor's resonances; or nothing if they are on one structure.
+    """Group the sensors by specimen, given each sensor's resonances. Return [] if all are on one structure.
 
-    Sensors that show no resonance are left out. Samples that all have the very same pole cannot be told apart.
+    Sensors that show no resonance are left out. Specimens with exactly the same pole cannot be told apart.
     """
     main = {name: max(found, key=lambda each: each.share) for name, found in seen.items() if found}
     links = ({name, *(other for other in main if any(_same_pole(main[name], r) for r in seen[other]))} for name in main)
     groups = [[name for name in main if name in group] for group in connected(links)]
     if len(groups) < 2 or not all(are_alike(seen, groups[0], group) for group in groups):
         return []
-    samples = []
-    for group in groups:  # Among many samples with one sensor each, two may have one frequency by chance.
+    specimens = []
+    for group in groups:  # Among many specimens with one sensor each, two may have one frequency by chance.
         gains = [abs(main[name].gain) for name in group]
         by_chance = min(map(len, groups)) == 1 and max(gains) < _SAME_PLACE * min(gains)
-        samples += [[name] for name in group] if by_chance else [group]
-    return sorted(samples, key=lambda sensors: list(seen).index(sensors[0]))
+        specimens += [[name] for name in group] if by_chance else [group]
+    return sorted(specimens, key=lambda sensors: list(seen).index(sensors[0]))
 
 
 def are_alike(seen: Mapping[str, Sequence[Resonance]], sensors: Sequence[str], others: Sequence[str]) -> bool:
-    """Whether the `others` show a resonance like the main one at these `sensors`."""
+    """Whether any of the `others` sensors has a resonance similar to the main resonance at `sensors`."""
     main = [max(seen[name], key=lambda each: each.share) for name in sensors if seen[name]]
     typical = max(main, key=lambda each: abs(each.gain), default=None)
     return bool(typical and any(_is_like(typical, each) for name in others for each in seen[name]))

@@ -1,4 +1,4 @@
-"""The PSDs of a span of a file, and the transmissibility between two of its channels, with no setup."""
+"""The PSDs and transmissibility of a time span of a file, for the file browser. No setup is needed."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,14 +12,14 @@ from .overview import Overview
 
 _MOST_FRAMES, _PARTS = 2**21, 32  # A longer span is sampled in this many parts, evenly spread.
 _SHORTEST, _LONGEST = 32, 2**14  # Samples in a segment.
-_AVERAGES = 12  # Sought before the resolution is made finer.
+_AVERAGES = 12  # The segments are as long as possible while there are still this many.
 
 
 @dataclass(frozen=True)
 class SpanSpectra(CrossSpectra):
-    """Spectra by Welch's method, in the channels' own units and without the line at 0 Hz.
+    """Spectra of a time span by Welch's method, in the channels' own units and without the line at 0 Hz.
 
-    The first of `names` takes the place of the base. `share` is the fraction of the `span` that was read.
+    Cross spectra are relative to the first channel in `names`. `share` is the fraction of the `span` that was read.
     """
 
     names: tuple[str, ...]
@@ -29,7 +29,7 @@ class SpanSpectra(CrossSpectra):
 
 
 def span_spectra(overview: Overview, names: Sequence[str], span: tuple[float, float]) -> SpanSpectra | None:
-    """Return the spectra of channels with one rate, from the segments without gaps. None if there are none."""
+    """Return the spectra of channels that have the same sample rate, or None if no segment is free of gaps."""
     rate, (first, _) = overview.rate(names[0]), overview.between(names[0], span)
     last = min(overview.between(name, span)[1] for name in names)
     if (count := last - first) < _SHORTEST:

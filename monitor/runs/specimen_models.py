@@ -1,4 +1,4 @@
-"""Writes like samples into a setup's text, and gives one sample's model to the others."""
+"""Adds similar specimens to a setup's text, and copies one specimen's modes and hotspots to the others."""
 
 import math
 import tomllib
@@ -16,7 +16,7 @@ _MODAL_STRESSES = ("stress", "stress_per_g")
 
 
 def specimen_names(samples: Sequence[Sequence[str]], taken: Collection[str]) -> list[str]:
-    """Name samples by their sensors where each has one with a name of the user's, and otherwise by number."""
+    """Name specimens after their sensors if each has one that the user named; otherwise sample1, sample2 and so on."""
     if all(len(sensors) == 1 and not sensors[0].startswith("response") for sensors in samples):
         return [sensors[0] for sensors in samples]
     numbered = (f"sample{number}" for number in range(1, len(samples) + len(taken) + 1))
@@ -25,14 +25,14 @@ def specimen_names(samples: Sequence[Sequence[str]], taken: Collection[str]) -> 
 
 def samples_remark(samples: Mapping[str, Sequence[str]], sensors: Collection[str]) -> str:
     silent = ", ".join(f"'{name}'" for name in sensors if not any(name in own for own in samples.values()))
-    text = f"The sensors are on {len(samples)} like samples, so each is a specimen: {', '.join(samples)}."
-    return f"{text} No resonance shows at {silent}: add any further specimen by hand." if silent else text
+    text = f"The sensors are on {len(samples)} similar specimens: {', '.join(samples)}."
+    return f"{text} No resonance was found at {silent}: add any further specimen by hand." if silent else text
 
 
 def with_specimens(setup: Setup, samples: Sequence[Sequence[str]]) -> tuple[str, list[str]]:
-    """Return the text of a setup that has no specimens yet, with one for each sample's sensors, and remarks.
+    """Add a specimen to a setup for each group of sensors in `samples`. Return the new text, and remarks.
 
-    Its modes and hotspots go to the sample whose sensors they use. If they use several, the text is left as it is.
+    Each mode and hotspot goes to the specimen whose sensors it uses. If one uses several, the text is not changed.
     """
     tables = setup.tables
     names = specimen_names(samples, [*tables.channels, *tables.modes, *tables.hotspots])
@@ -47,7 +47,7 @@ def with_specimens(setup: Setup, samples: Sequence[Sequence[str]]) -> tuple[str,
         owners[f"hotspots.{name}"] = own = {key for mode in modes for key in owners[mode]} or {names[0]}
         specimens[min(own)].setdefault("hotspots", []).append(name)
     if any(len(own) > 1 for own in owners.values()):
-        return setup.text, [f"The sensors seem to be on {len(samples)} like samples, but the setup has one structure."]
+        return setup.text, [f"The sensors seem to be on {len(samples)} specimens, but the setup has one structure."]
     responses = [name for name, channel in tables.channels.items() if channel.role == "response"]
     return with_tables(setup.text, "specimens", specimens), [samples_remark(named, responses)]
 
@@ -60,15 +60,18 @@ def sensors_of(setup: Setup, specimen: str) -> list[str]:
 
 
 def with_model_of(setup: Setup, source: str, unlike: Collection[str] = ()) -> tuple[str, list[str]]:
-    """Return the setup's text with the modes and hotspots of specimen `source` copied to those without a hotspot.
+    """Copy the modes and hotspots of specimen `source` to those without a hotspot. Return the text, and remarks.
 
-    The `unlike` specimens are other parts, and are left as they are.
+    The `unlike` specimens are different parts, and are not changed.
     """
     return _with_model(setup, parse_setup(_alone(setup, source)), source, unlike)
 
 
 def with_model_for_all(setup: Setup, make: Callable[[str], tuple[str, list[str]]]) -> tuple[str, list[str]]:
-    """Give every specimen a new model, which `make` adds to the setup text of one: that with a gauge, or the first."""
+    """Model one specimen with the function `make`, and copy that model to all. Return the text, and remarks.
+
+    `make` gets a setup for the specimen that has a gauge, or else for the first specimen.
+    """
     tables = setup.tables
     document: Any = tomlkit.parse(setup.text)
     gauged = {name for name, hotspot in tables.hotspots.items() if hotspot.channel or hotspot.gauge}
@@ -83,7 +86,7 @@ def with_model_for_all(setup: Setup, make: Callable[[str], tuple[str, list[str]]
 
 
 def _alone(setup: Setup, specimen: str) -> str:
-    """Return the text of a setup for this specimen and its base alone."""
+    """Return the text of a setup that holds only one specimen and its base accelerometer."""
     own, channels, written = setup.tables.specimens[specimen], setup.tables.channels, tomllib.loads(setup.text)
     others = {name for name, each in channels.items() if each.role == "response" or (each.role == "base" and own.base)}
     kept = {"channels": channels.keys() - others | {own.base, *sensors_of(setup, specimen)}}
@@ -99,8 +102,8 @@ def _alone(setup: Setup, specimen: str) -> str:
 def _with_model(setup: Setup, model: Setup, source: str, unlike: Collection[str] = ()) -> tuple[str, list[str]]:
     """Copy the `model` of specimen `source` to each specimen that has no hotspot.
 
-    A specimen's mode that lies near one of the model's keeps its name, frequency and damping. Sensors correspond in the
-    order of the channels. Hotspots that rest on a gauge or on a stress FRF hold for one sample, and are not copied.
+    A specimen's mode that is near one of the model's keeps its name, frequency and damping. Sensors are paired in the
+    order of the channels. Hotspots that use a gauge or a stress FRF are valid for one specimen, and are not copied.
     """
     tables, written, sensors = setup.tables, tomllib.loads(model.text), sensors_of(setup, source)
     hotspots = [name for name, hotspot in model.tables.hotspots.items() if hotspot.stress]
@@ -118,14 +121,12 @@ def _with_model(setup: Setup, model: Setup, source: str, unlike: Collection[str]
         if name in unlike or specimen.hotspots or (specimen.modes and not hotspots):
             continue
         if len(own_sensors := sensors_of(setup, name)) != len(sensors):
-            remarks.append(f"'{name}' has not as many response sensors as '{source}', so it needs a model of its own.")
+            remarks.append(f"'{name}' needs its own model: its number of sensors differs from that of '{source}'.")
             continue
-        renamed, own_hotspots = (
-            _matching_modes(model.tables.modes, {key: tables.modes[key] for key in specimen.modes}),
-            [],
-        )
+        renamed = _matching_modes(model.tables.modes, {key: tables.modes[key] for key in specimen.modes})
+        own_hotspots = []
         if unmatched := ", ".join(f"'{mode}'" for mode in specimen.modes if mode not in renamed.values()):
-            remarks.append(f"The model has no mode near {unmatched}, which therefore adds no stress: check that.")
+            remarks.append(f"Mode {unmatched} adds no stress, because the model has no mode near its frequency.")
         for mode, section in model.tables.modes.items():
             shape = section.shape
             own_shape = {own: shape[each] for each, own in zip(sensors, own_sensors, strict=True) if each in shape}
@@ -155,7 +156,7 @@ def _with_model(setup: Setup, model: Setup, source: str, unlike: Collection[str]
 
 
 def _matching_modes(modelled: Mapping[str, ModeSection], own: Mapping[str, ModeSection]) -> dict[str, str]:
-    """Pair the model's modes with a specimen's own, the nearest in frequency first."""
+    """Pair the model's modes with a specimen's own modes, the nearest in frequency first."""
 
     def apart(pair: tuple[str, str]) -> float:
         return abs(math.log(modelled[pair[0]].frequency / own[pair[1]].frequency))

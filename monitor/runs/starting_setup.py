@@ -1,4 +1,4 @@
-"""A first setup file: for the devices found, or for a file, with its modes identified from the signal."""
+"""Writes a new setup for `init`: for the NI devices found, or for a file, with modes identified from its signals."""
 
 from collections.abc import Iterable, Sequence
 from contextlib import closing
@@ -20,7 +20,7 @@ from .similar_specimens import are_alike, similar_specimens
 from .specimen_models import samples_remark, sensors_of, specimen_names, with_model_of, with_specimens
 
 _MOST_FRAMES = 2**21  # Only the start is read: later on the specimen may have cracked.
-_NO_LIFE = "It gives no life until it has a hotspot and an S-N curve of your own."
+_NO_LIFE = "To get a life, add a hotspot and your own S-N curve to the setup."
 _NEEDS = "base and response accelerations, with noise, a sweep or a shock that reaches the resonance"
 
 
@@ -31,25 +31,28 @@ def device_template(sources: Sequence[str] = ()) -> str:
         channel_table("base", "base", base, 'unit = "g"', sensitivity(100.0)),
         channel_table("tip", "response", tip, 'unit = "g"', sensitivity(10.0)),
     ]
-    return setup_text("sample_rate = 25600            # Hz, asked of the device", channels, {}, True, False)
+    return setup_text("sample_rate = 25600            # Hz, requested from the device", channels, {}, True, False)
 
 
 def setup_for_device(server: str | None) -> tuple[str, list[str]]:
-    """Return a first setup's text for the devices found, and remarks. With no driver, the sources are examples."""
+    """Return a new setup's text for the NI devices found, and remarks. With no driver, its inputs are examples."""
     try:
         sources = [channel for device in list_devices(server) for channel in device.channels]
     except DeviceError:
         if server:
             raise
         sources = []
-    found = f"It uses {' and '.join(sources[:2])}." if sources[1:] else "No device was found, so check each source."
-    return device_template(sources), [found, "Its sensitivities are examples: put in your own.", _NO_LIFE]
+    found = f"Inputs: {' and '.join(sources[:2])}." if sources[1:] else "No device was found, so check each source."
+    return device_template(sources), [found, "The sensitivities are examples: enter your own.", _NO_LIFE]
 
 
 def setup_from_file(
     path: Path, setup: Setup | None = None, sample_rate: float | None = None, decimal: str | None = None
 ) -> tuple[str, list[str]]:
-    """Return the text of `setup`, the file's own or a guessed one, with the measured modes; and remarks."""
+    """Measure the modes in a file, and return a setup's text with those modes, and remarks for the user.
+
+    The text is based on `setup`, or else on the recording's own setup, or else on the guessed roles of the channels.
+    """
     if not setup:
         with open_file(path, decimal, sample_rate) as file:
             if not file.setup_text:
@@ -62,7 +65,7 @@ def setup_from_file(
         if sensor.role == "response" and base is not None:
             seen |= resonances_at(signals[base], {sensor.name: signal}, source.sample_rate)
     if not any(seen.values()):
-        raise ValueError(f"{path}: no mode could be identified. That takes a few seconds of {_NEEDS}.")
+        raise ValueError(f"{path}: no mode could be identified. This needs a few seconds of {_NEEDS}.")
     text, remarks = _with_measured(source.setup, seen)
     if sample_rate:  # The modes hold only at this rate.
         document = tomlkit.parse(text)
@@ -72,7 +75,7 @@ def setup_from_file(
 
 
 def _with_measured(setup: Setup, seen: dict[str, list[Resonance]]) -> tuple[str, list[str]]:
-    """Divide like samples into specimens, give them the model that one has, and then each its measured modes."""
+    """Divide the sensors into specimens, copy one specimen's model to the others, and enter the measured modes."""
     remarks: list[str] = []
 
     def change(text: str, said: list[str]) -> Setup:
@@ -95,7 +98,7 @@ def _with_measured(setup: Setup, seen: dict[str, list[Resonance]]) -> tuple[str,
 
 
 def rate_key(file: SignalFile) -> str:
-    """Return the `[acquisition]` key for the sample rate that the file was opened with."""
+    """Return the `[acquisition]` key for a sample rate given by the user: an override if the file has its own."""
     return "override_sample_rate" if file.rate_overridden else "sample_rate"
 
 
@@ -133,8 +136,8 @@ def _resonances_in(file: SignalFile, roles: Roles) -> dict[str, list[Resonance]]
 
 def _guesses(roles: Roles) -> str:
     taken = {"base": [roles.base], "response": roles.responses, "gauge at the hotspot": [roles.gauge]}
-    parts = [f"{', '.join(map(repr, names))} for the {role}" for role, names in taken.items() if any(names)]
-    return f"It takes {' and '.join(parts)}: check that."
+    parts = [f"{', '.join(map(repr, names))} as the {role}" for role, names in taken.items() if any(names)]
+    return f"The setup takes {' and '.join(parts)}. Check these guesses."
 
 
 def _for_channels(file: SignalFile, roles: Roles, sample_rate: float | None) -> tuple[str, list[str]]:
@@ -147,13 +150,13 @@ def _for_channels(file: SignalFile, roles: Roles, sample_rate: float | None) -> 
             lines = [f"unit = {quoted(unit[0])}"] if unit else _missing_unit(channel, "MPa" if name == "gauge" else "g")
             if unit and unit[1].quantity == "strain":
                 role, lines = "strain", [*lines, "# modulus = 210000.0           # MPa, an example"]
-                remarks.append(f"'{source}' is a strain: put in the material's Young's modulus.")
+                remarks.append(f"'{source}' is a strain: enter the material's Young's modulus.")
             tables.append(channel_table(name, role, source, *lines))
             unitless += [] if unit else [source]
             if not channel.sample_rate and len(tables) == 1:
-                remarks.append("The file does not say its sample rate: put it in.")
+                remarks.append("The file does not give its sample rate. Enter it in the setup.")
     if unitless:
-        remarks.append(f"The file gives no unit that fits {', '.join(map(repr, unitless))}: put it in.")
+        remarks.append(f"The file gives no suitable unit for {', '.join(map(repr, unitless))}. Enter it in the setup.")
 
     paired, seen = bool(roles.base and roles.responses), _resonances_in(file, roles)
     samples, modes, specimens = modes_by_sample(seen), {}, {}
@@ -164,11 +167,11 @@ def _for_channels(file: SignalFile, roles: Roles, sample_rate: float | None) -> 
         specimens |= {name: {"channels": list(sensors), "modes": list(own)} | gauged} if name else {}
     if specimens:
         remarks.append(samples_remark({name: each["channels"] for name, each in specimens.items()}, seen))
-        remarks += [f"The gauge is taken to be on '{names[0]}': check that."] * bool(roles.gauge)
+        remarks += [f"The gauge is assumed to be on specimen '{names[0]}'. Check this."] * bool(roles.gauge)
     remarks += [mode.remark(name) for name, mode in modes.items()]
     if paired and not modes:
-        remarks.append(f"No mode could be identified. That takes {_NEEDS}.")
-    remarks.append("It gives no life until it has an S-N curve of your own." if roles.gauge else _NO_LIFE)
+        remarks.append(f"No mode could be identified. This needs {_NEEDS}.")
+    remarks.append("To get a life, add your own S-N curve to the setup." if roles.gauge else _NO_LIFE)
     rate = "# sample_rate = 25600          # Hz, if the file gives none"
     rate = f"{rate_key(file)} = {sample_rate}" if sample_rate else rate
     written = {name: mode.table(name, calibrated=set(unitless) <= {roles.gauge}) for name, mode in modes.items()}
@@ -177,7 +180,7 @@ def _for_channels(file: SignalFile, roles: Roles, sample_rate: float | None) -> 
 
 
 def _missing_unit(channel: Channel, example: str) -> list[str]:
-    lines = [f"{f'# unit = {quoted(example)}':30} # an example: the file gives none that fits"]
+    lines = [f"{f'# unit = {quoted(example)}':30} # an example: the file gives no suitable unit"]
     if (channel.unit or "").lower() in ("v", "mv", "volt", "volts"):
         lines.append("# sensitivity = 100.0          # mV per unit, an example")
     return lines

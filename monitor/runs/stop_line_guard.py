@@ -24,16 +24,16 @@ from ...analysis.events import Event
 from ...daq import DeviceError
 from ...daq.errors import RESERVED
 from ...daq.stop_line import WatchedLine
-from ..remote.sending import Service
+from ..remote.sending import MessageService
 from .alarm_command import run_alarm_command
 from .stored_events import wall_clock
 
-TIMEOUT = 7.0  #: Seconds without a word from the monitor, after which the guard process drops the line.
+TIMEOUT = 7.0  #: Seconds without a heartbeat from the monitor, after which the guard process drops the line.
 WATCHDOG_TIMEOUT = 9.0  #: Longer, so that the guard process acts first: an expired watchdog also stops the acquisition.
 _REPLY_TIMEOUT = 10.0  # s: more than the calls that one request makes to a server that does not answer
 _ALARM_START = 2.0  # s allowed for a guard process to start the alarm command, before its process is ended
 _START_TIMEOUT = 60.0  # s for a new process to load NI's client and take the line
-_GIVE_UP = 60.0  # s for which a guard process on its own tries to reach the device
+_GIVE_UP = 60.0  # s for which the guard process tries to reach the device after the monitor has failed
 _POLL, _RETRY = 0.1, 1.0  # s
 _BREAKAWAY = getattr(subprocess, "CREATE_BREAKAWAY_FROM_JOB", 0)
 
@@ -41,11 +41,11 @@ Message = dict[str, Any]
 
 
 class GuardLost(DeviceError):
-    """The guard process's process has ended, or does not answer."""
+    """The process that guards the stop line has ended, or does not answer."""
 
 
 class GuardActedAlone(DeviceError):
-    """The guard process dropped the line because this process was silent. It has sent the alarms for `events`."""
+    """The guard process dropped the stop line because no heartbeat came. It has sent the alarms for `events`."""
 
     def __init__(self, events: list[Event]) -> None:
         super().__init__(events[-1].message.rstrip("."))
@@ -53,10 +53,10 @@ class GuardActedAlone(DeviceError):
 
 
 class GuardProcess:
-    """The monitor's handle on a new guard process process, which reserves `line`, sets it low and arms any watchdog.
+    """Starts and controls the guard process, which reserves the stop `line`, sets it low and arms any watchdog.
 
-    `on_alarm` is the user's alarm command, and `about` the keys that are added to an alarm's JSON.
-    `notify` holds the URLs for messages.
+    `on_alarm` is the user's alarm command, `about` holds further keys for an alarm's JSON, and `notify` holds the URLs
+    for messages.
     """
 
     def __init__(
@@ -85,19 +85,19 @@ class GuardProcess:
         self.warning: str | None = ready["warning"]  #: Why a watchdog that the device may have is not armed.
 
     def raise_line(self, test_time: float) -> None:
-        """Set the line high. The guard process dates any alarm from `test_time`, in seconds."""
+        """Set the stop line high. The guard process dates any alarm from `test_time`, in seconds."""
         self._exchange({"do": "raise", "time": test_time})
 
     def keep_alive(self, test_time: float) -> str | None:
-        """Send the guard process a heartbeat. Return the cause if the line has dropped anyway, or is about to."""
+        """Send a heartbeat to the guard process. Return None, or why the stop line has dropped or soon will."""
         return self._exchange({"do": "keep", "time": test_time})["cause"]
 
     def lower_line(self, test_time: float) -> float:
-        """Set the line low, which ends the guard process. Return how many seconds ago the line dropped."""
+        """Set the stop line low, which ends the guard process. Return how many seconds ago the line dropped."""
         return self._exchange({"do": "lower", "time": test_time})["ago"]
 
     def close(self) -> None:
-        """End the process. The line and the watchdog are left as they are."""
+        """Kill the guard process, without changing the stop line or the watchdog."""
         self._process.kill()
         self._process.wait()
         assert self._process.stdin
@@ -125,7 +125,7 @@ class GuardProcess:
 
 
 def dropped(line: str, reason: str, test_time: float, ago: float = 0.0) -> Event:
-    """Return the alarm for a fault that dropped the line `ago` seconds before `test_time`."""
+    """Return the alarm event for a fault that dropped the stop line `ago` seconds before `test_time`."""
     event = Event.of(max(test_time - ago, 0.0), "stop_output", f"{line} is low, to stop the shaker: {reason}.")
     return replace(event, level="alarm", clock=wall_clock(ago))
 
@@ -136,7 +136,7 @@ def not_dropped(line: str, reason: str, test_time: float, error: DeviceError) ->
 
 
 def _start_process(windows_flags: int) -> "subprocess.Popen[bytes]":
-    """Start the guard process in its own session or console, so that signals to the monitor's group do not reach it."""
+    """Start the guard process in its own session or console, so that Ctrl-C in the terminal does not reach it."""
     windows_flags |= getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0) | getattr(subprocess, "CREATE_NO_WINDOW", 0)
     return subprocess.Popen(
         [sys.executable, "-P", "-m", __name__],
@@ -149,14 +149,14 @@ def _start_process(windows_flags: int) -> "subprocess.Popen[bytes]":
 
 
 def _write(pipe: IO[bytes], message: Message) -> None:
-    """Write a message to the pipe. An error is ignored, since the next read shows that the other process has gone."""
+    """Write a JSON message to a pipe. Errors are ignored: the next read shows that the other process has ended."""
     with suppress(OSError):
         pipe.write(json.dumps(message).encode() + b"\n")
         pipe.flush()
 
 
 def _read_in_background(pipe: IO[bytes]) -> "queue.SimpleQueue[Message | None]":
-    """Return a queue of the pipe's messages, ended by None. On Windows, only a thread gives a read a time limit."""
+    """Return a queue of a pipe's JSON messages, ended by None. On Windows, only a thread lets a read time out."""
     messages: queue.SimpleQueue[Message | None] = queue.SimpleQueue()
 
     def read() -> None:
@@ -169,13 +169,13 @@ def _read_in_background(pipe: IO[bytes]) -> "queue.SimpleQueue[Message | None]":
     return messages
 
 
-class _Service:
-    """The guard process process's main loop, which serves the monitor's requests."""
+class _GuardLoop:
+    """The main loop of the stop line's guard process, which answers the requests of the monitoring process."""
 
     def __init__(self, requests: "queue.SimpleQueue[Message | None]", replies: IO[bytes], orders: Message) -> None:
         self._requests, self._replies, self._orders = requests, replies, orders
         self._line = WatchedLine(orders["line"], orders["server"], orders["watchdog_timeout"])
-        self._test_time, self._heard_at = 0.0, time.monotonic()
+        self._test_time, self._last_request_at = 0.0, time.monotonic()
         self._senders: list[threading.Thread] = []
 
     def run(self) -> None:
@@ -185,23 +185,23 @@ class _Service:
                 ready = {"tasks": [line.task_name, line.watchdog.task_name], "warning": warning}
                 _write(self._replies, ready | {"has_watchdog": line.watchdog.expires_at is not None})
                 if reason := self._serve():
-                    self._act_alone(reason)
+                    self._handle_monitor_failure(reason)
         except DeviceError as error:
             _write(self._replies, {"error": error.args})
         for sender in self._senders:  # Apprise cannot be loaded once Python has begun to exit.
             sender.join()
 
     def _serve(self) -> str | None:
-        """Answer requests until the line is low. Returns the reason if the monitor fails before that."""
+        """Answer requests until the stop line is low. If the monitoring process fails first, return how it failed."""
         timeout = self._orders["timeout"]
         while True:
             try:
                 request = self._requests.get(timeout=timeout)
             except queue.Empty:
-                return f"the monitor froze for {timeout:g} s"
+                return f"Shakerlife froze for {timeout:g} s"
             if request is None:
-                return "the monitor was killed, or crashed"
-            self._test_time, self._heard_at = request["time"], time.monotonic()
+                return "Shakerlife was killed, or crashed"
+            self._test_time, self._last_request_at = request["time"], time.monotonic()
             try:
                 if request["do"] == "lower":
                     _write(self._replies, {"ago": self._line.lower()})
@@ -212,8 +212,8 @@ class _Service:
             except DeviceError as error:
                 _write(self._replies, {"error": error.args})
 
-    def _act_alone(self, reason: str) -> None:
-        """Drop the line and send the alarms. A monitor that recovers reads these events as its next reply."""
+    def _handle_monitor_failure(self, reason: str) -> None:
+        """Drop the stop line and send the alarms. A monitor that recovers gets these events as its next reply."""
         events, give_up_at = [], time.monotonic() + _GIVE_UP
         while True:
             try:
@@ -232,12 +232,12 @@ class _Service:
         _write(self._replies, {"events": [asdict(event) for event in events]})
 
     def _now(self) -> float:
-        return self._test_time + time.monotonic() - self._heard_at
+        return self._test_time + time.monotonic() - self._last_request_at
 
     def _send_alarm(self, event: Event) -> None:
         title = f"ALARM {self._orders['about'].get('test', '')}: {event.kind.replace('_', ' ')}"
         for url in self._orders["notify"]:
-            self._in_background(lambda url=url: Service(url).send(title, event.message, "alarm"))
+            self._in_background(lambda url=url: MessageService(url).send(title, event.message, "alarm"))
         if command := self._orders["on_alarm"]:
             self._in_background(lambda: run_alarm_command(command, event, self._orders["about"]))
 
@@ -247,7 +247,7 @@ class _Service:
 
 
 def main() -> None:
-    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):  # These ask the monitor to stop, and it will ask us.
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):  # The monitor handles these, and then tells us.
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), lambda *_: None)
     # On Windows, loading a library hangs while a thread is reading the standard input. So the pipe is moved.
@@ -255,7 +255,7 @@ def main() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     requests = _read_in_background(pipe)
     if orders := requests.get():
-        _Service(requests, sys.stdout.buffer, orders).run()
+        _GuardLoop(requests, sys.stdout.buffer, orders).run()
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The stop line to the controller's abort input: high while the test may run. Once low, it stays low."""
+"""The stop line, a digital output to the shaker controller's abort input. It is high while the test may run."""
 
 import math
 import threading
@@ -21,11 +21,11 @@ _HEARTBEAT, _RETRY = 0.5, 1.0  # s
 
 
 class StopOutput:
-    """A context manager that hands an entered `line` to a guard process process, and leaves it low on exit.
+    """A context manager that hands the stop `line` to a guard process, and leaves it low. Once low, it stays low.
 
-    The line drops if `note_progress` is not called for `patience` seconds. A drop for a fault is sent to `alarms`
-    from here, with the keys in `about`, since the run's other threads may be what has failed. `notify` holds the
-    URLs to which the guard process sends a message if this process dies.
+    The line drops if `note_progress` is not called for `patience` seconds. This class itself sends a drop for a fault
+    to `alarms`, with the keys in `about`, since the run's other threads may be what has failed. The guard process sends
+    a message to the `notify` URLs if this process dies.
     """
 
     def __init__(
@@ -43,9 +43,9 @@ class StopOutput:
         self._progress_at = math.inf  # On the monotonic clock.
         self._was_raised = False
         self._cause: tuple[str, bool] | None = None  # The reason to drop the line, and whether it is a fault.
-        self._wanted_low, self._leaving = threading.Event(), threading.Event()
-        self._talking = threading.Lock()  # Held for a request to the guard process and its reply.
-        self._thread = threading.Thread(target=self._hold, name="stop output")
+        self._must_drop, self._closing = threading.Event(), threading.Event()
+        self._request_lock = threading.Lock()  # Held for a request to the guard process and its reply.
+        self._thread = threading.Thread(target=self._send_heartbeats, name="stop output")
 
     def __enter__(self) -> Self:
         self._guard = GuardProcess(
@@ -58,36 +58,36 @@ class StopOutput:
 
     def __exit__(self, error_type: object, *_: object) -> None:
         self.drop("the run has ended on a fault" if error_type else "the run is over", is_fault=bool(error_type))
-        self._leaving.set()
+        self._closing.set()
         self._thread.join()
 
     @property
     def task_names(self) -> list[str]:
-        """The tasks that this run may leave on a server if it is killed."""
+        """The names of the stop line's NI-DAQmx tasks, which stay on a device server if this run is killed."""
         return [self._line.task_name, self._guard.line_task, self._guard.watchdog_task]
 
     def raise_line(self) -> None:
-        with self._talking:
-            if not self._wanted_low.is_set():
+        with self._request_lock:
+            if not self._must_drop.is_set():
                 self._was_raised = True
                 self._guard.raise_line(self._journal.true_time())
         self.note_progress()
 
     def note_progress(self, silence: float = 0.0) -> None:
-        """Record that the analysis is alive. `silence` is the seconds for which it has had no new samples."""
+        """Record that the analysis is alive. `silence` is the seconds since it last had new samples."""
         self._progress_at = time.monotonic()
         if silence >= self._patience:
             self.drop(f"nothing has been recorded for {self._patience:g} s", is_fault=True)
 
     def drop(self, reason: str, is_fault: bool) -> None:
-        """Ask for the line to be set low, without waiting for the device. The first reason given is kept."""
+        """Ask for the stop line to be set low, without waiting for the device. The first reason given is kept."""
         self._cause = self._cause or (reason, is_fault)
-        self._wanted_low.set()
+        self._must_drop.set()
 
-    def _hold(self) -> None:
-        """Send heartbeats until the line must drop. After an exception, the guard process drops the line itself."""
+    def _send_heartbeats(self) -> None:
+        """Send heartbeats to the guard process until the stop line must drop, and then drop it."""
         try:
-            while not self._wanted_low.wait(_HEARTBEAT):
+            while not self._must_drop.wait(_HEARTBEAT):
                 self._keep_alive()
             self._lower()
         except GuardActedAlone as alone:
@@ -96,28 +96,28 @@ class StopOutput:
                     self._alarms.skip([event])
                 self._journal.add_dated(event)
             if alone.events[-1].kind == "stop_output_fault":
-                self.drop("the monitor froze", is_fault=True)
+                self.drop("Shakerlife froze", is_fault=True)
                 self._lower()
         self._guard.close()
 
     def _keep_alive(self) -> None:
         try:
-            with self._talking:
+            with self._request_lock:
                 reason = self._guard.keep_alive(self._journal.true_time())
         except GuardLost:
-            reason = "the process that guards the line has ended, or does not answer"
+            reason = "the process that guards the stop line has ended, or does not answer"
         if not reason and time.monotonic() - self._progress_at > self._patience:
             reason = f"the analysis has been stuck for {self._patience:g} s"
         if reason:
             self.drop(reason, is_fault=True)
 
     def _lower(self) -> None:
-        """Set the line low, trying again each second until the run ends."""
+        """Set the stop line low, trying again each second until the run ends."""
         assert self._cause
         (reason, is_fault), line = self._cause, self._line.line
         failed = last_try = False
         while not last_try:
-            last_try = self._leaving.is_set()
+            last_try = self._closing.is_set()
             try:
                 ago = self._set_low()
             except GuardActedAlone:
@@ -126,7 +126,7 @@ class StopOutput:
                 if not failed:
                     self._raise_alarm(not_dropped(line, reason, self._journal.true_time(), error))
                 failed = True
-                self._leaving.wait(_RETRY)
+                self._closing.wait(_RETRY)
             else:
                 event = dropped(line, reason, self._journal.true_time(), ago)
                 if self._was_raised and (is_fault or ago):
@@ -136,9 +136,9 @@ class StopOutput:
                 return
 
     def _set_low(self) -> float:
-        """Set the line low, through the guard process or else directly. Return how many seconds ago it dropped."""
+        """Set the stop line low, through the guard process or else directly. Return the seconds since it dropped."""
         try:
-            with self._talking:
+            with self._request_lock:
                 return self._guard.lower_line(self._journal.true_time())
         except GuardLost:
             self._guard.close()
@@ -153,7 +153,7 @@ class StopOutput:
         return 0.0
 
     def _raise_alarm(self, event: Event) -> None:
-        """Send an alarm, and only then add it to the journal, which may wait for the disk."""
+        """Run the alarm command for an event, and only then store the event, since the disk may block."""
         event = replace(event, time=max(event.time, self._journal.offset))
         if self._alarms:
             self._alarms.send([event], **self._about)
@@ -161,16 +161,16 @@ class StopOutput:
 
 
 def try_line(line: str, server: str | None, seconds: float = 2.0) -> str:
-    """Set the line high for `seconds` and then low, as a run would, and say what the operator should have seen."""
+    """Set the stop line high for `seconds` and then low. Return a message on what the operator should have seen."""
     with closing(GuardProcess(line, server)) as holder:
         try:
             holder.raise_line(0.0)
             time.sleep(seconds)
         finally:
             holder.lower_line(seconds)
-    watchdog = "A watchdog in its device guards it too."
+    watchdog = "A watchdog in the device also guards the line."
     if not holder.has_watchdog:
-        watchdog = holder.warning or "Its device has no watchdog, so the line stays high if the computer crashes."
+        watchdog = holder.warning or "The device has no watchdog, so the line stays high if the computer crashes."
     return (
         f"{line} was high for {seconds:g} s and is now low. The controller should have shown its abort input clear, "
         f"and should now show it tripped. {watchdog}"

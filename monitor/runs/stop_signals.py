@@ -1,4 +1,4 @@
-"""The ways in which a user or the system asks the process to end."""
+"""Handles the requests to end the process: Ctrl-C, SIGTERM, a closed terminal, and a Windows shutdown."""
 
 import signal
 from collections.abc import Callable, Iterator

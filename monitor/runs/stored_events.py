@@ -7,8 +7,16 @@ from typing import Any
 
 from ...analysis.events import Event
 
+EventKey = tuple[float, str, str]
+
+
+def event_key(event: Event) -> EventKey:
+    """Return the time, kind and channel that identify an event while its duration grows."""
+    return event.time, event.kind, event.channel
+
 
 def wall_clock(seconds_ago: float = 0.0) -> str:
+    """Return the local time, now or `seconds_ago`, in ISO 8601 format."""
     return (datetime.now() - timedelta(seconds=seconds_ago)).astimezone().isoformat(timespec="seconds")
 
 
@@ -18,7 +26,7 @@ def as_stored(event: Event, from_analysis: bool, offset: float = 0.0) -> dict[st
 
 
 def events_of(stored: Iterable[dict[str, Any]]) -> list[Event]:
-    """Return the stored events of the device and the operator. Those of the analysis are detected afresh."""
+    """Return a recording's device and operator events. The analysis's events are left out, and detected again."""
     return [
         Event(
             float(each["time"]),

@@ -1,4 +1,4 @@
-"""The calls to Windows that a run needs. On other systems they do nothing."""
+"""Windows system calls that keep the computer awake and handle a shutdown. On other systems they do nothing."""
 
 import ctypes
 import sys
@@ -23,7 +23,7 @@ def _kernel32() -> Any:
 
 @contextmanager
 def awake() -> Iterator[None]:
-    """Keep the computer from sleeping when idle, which disk and processor activity do not. It holds for one thread."""
+    """Keep Windows from sleeping while the calling thread is in this context. Disk and CPU activity do not."""
     if kernel32 := _kernel32():
         kernel32.SetThreadExecutionState(ctypes.c_uint32(_ES_CONTINUOUS | _ES_SYSTEM_REQUIRED))
     try:
@@ -35,9 +35,9 @@ def awake() -> Iterator[None]:
 
 @contextmanager
 def on_session_end(handle: Callable[[], object]) -> Iterator[None]:
-    """A logoff, a shutdown or closing the console calls `handle`.
+    """Call `handle` when Windows logs off, shuts down or closes the console.
 
-    The process then lives until this block ends, or until Windows stops waiting: about 5 s for a closed console.
+    The process then lives until this context ends, or until Windows stops waiting: about 5 s for a closed console.
     """
     if kernel32 := _kernel32():
         _install(kernel32)
@@ -51,7 +51,7 @@ def on_session_end(handle: Callable[[], object]) -> Iterator[None]:
             _changed.notify_all()
 
 
-@cache  # Once, and for good: Windows keeps only a pointer, and removing a handler while it runs would block.
+@cache  # Installed once, never removed: Windows keeps only a pointer, and removing a running handler would block.
 def _install(kernel32: Any) -> Any:
     handler = getattr(ctypes, "WINFUNCTYPE", ctypes.CFUNCTYPE)(ctypes.c_int, ctypes.c_uint32)(_on_console_event)
     kernel32.SetConsoleCtrlHandler(handler, True)
@@ -60,7 +60,7 @@ def _install(kernel32: Any) -> Any:
 
 
 def _on_console_event(event: int) -> bool:
-    """Handle a console event. Windows ends the process as soon as this returns. Ctrl-C is left to Python."""
+    """Handle a Windows console event. Windows ends the process when this returns. Ctrl-C is left to Python."""
     if event in _CONSOLE_ENDS:
         _close_and_wait()
     return event in _CONSOLE_ENDS

@@ -1,6 +1,7 @@
 """Lives from signals: a whole file or set of arrays with `analyze`, or block by block with `Analysis`."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -9,7 +10,9 @@ import numpy as np
 from ...analysis import pipeline
 from ...recordings import SignalFile, open_file
 from ...recordings.in_memory import named_arrays, open_arrays
+from ..report.display_options import DisplayOptions
 from ..report.provenance import Provenance
+from ..report.run_context import RunContext
 from ..runs.file_run import FileRun
 from ..runs.file_source import FileSource
 from ..runs.run import RESULT_VIEWS
@@ -17,11 +20,11 @@ from ..setup import Setup, load_setup
 from ..setup.channels import AcquisitionSection
 from ..setup.from_python import Curve, curve_table
 from ..setup.loading import SetupSource
-from .arguments import as_names, check_positive
-from .run_result import Origin, RunResult
+from .arguments import as_names, as_setup, check_positive
+from .run_result import RunResult
 
 _STRESS = "stress"  # The name of a stress history that comes without one.
-_FROM_PYTHON = Provenance([("Input", "Arrays given from Python. No file of them was kept.")], False, "", False)
+_FROM_PYTHON = Provenance([("Input", "Arrays passed from Python. They were not saved to a file.")], False, "", False)
 _NO_RATE = "The sample rate is unknown. Give it in Hz as sample_rate."
 
 
@@ -51,7 +54,7 @@ def analyze(
         start: Seconds to skip at the beginning.
         duration: Seconds to analyse; by default all.
         estimates: Spectral methods to add to the usual estimates.
-        decimal: The decimal mark of a text file that leaves it in doubt, "." or ",".
+        decimal: The decimal mark of a text file in which it is ambiguous: "." or ",".
 
     Returns:
         A `RunResult`, with lives in seconds and stresses in MPa.
@@ -109,7 +112,8 @@ class Analysis:
         self._analysis = pipeline.Analysis(source.model, source.sample_rate)
         for warning in source.warnings():
             self._analysis.report(warning)
-        self._origin = Origin(source.setup, source.model, "Arrays", 0.0, _FROM_PYTHON)
+        display = replace(DisplayOptions.of_setup(source.setup, source.model), afterwards=True)
+        self._origin = RunContext("Arrays", source.setup, source.model, _FROM_PYTHON, display)
 
     def feed(self, block: Any) -> None:
         """Analyse the next samples, in the setup's units. The results do not depend on the blocks' lengths.
@@ -134,12 +138,10 @@ class Analysis:
 
 def _setup_unless_curve(setup: SetupSource | None, curve: Curve | None, mode: Any) -> Setup | None:
     if mode is not None and (curve is None or np.shape(mode) != (2,)):
-        raise ValueError(
-            "mode goes with a curve, and is a natural frequency in Hz and a damping ratio, as (120, 0.01)."
-        )
+        raise ValueError("mode needs a curve, and must be (natural frequency in Hz, damping ratio), as (120, 0.01).")
     if setup is not None and curve is not None:
         raise ValueError("Give either a setup, which holds its S-N curve, or a curve for stress histories; not both.")
-    return None if setup is None else load_setup(setup)
+    return as_setup(setup)
 
 
 def _names_in(setup: Setup | None) -> list[str]:
@@ -149,7 +151,7 @@ def _names_in(setup: Setup | None) -> list[str]:
 def _open_in_memory(
     signals: Any, setup: Setup | None, curve: Curve | None, mode: Any, sample_rate: float | None
 ) -> tuple[SignalFile, Setup]:
-    """Return the signals as an open file, and the setup to analyse them with."""
+    """Wrap arrays or a DataFrame as an open signal file, and return it with the setup to analyse it with."""
     given = setup.tables.acquisition if setup else AcquisitionSection.model_construct()
     file = open_arrays(signals, _names_in(setup), sample_rate or given.override_sample_rate, given.sample_rate)
     if setup is None:

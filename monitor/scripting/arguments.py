@@ -5,24 +5,27 @@ from collections.abc import Iterable, Sized
 from numbers import Real
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ..setup.loading import Setup, SetupSource
 
 File = str | PathLike[str]
 
 
 class ArgumentError(ValueError):
-    """A refusal that names arguments, each in backticks. The command line shows its own options in their place."""
+    """An error whose message names arguments in backticks. The command line replaces them with its option names."""
 
 
 def refuse_given(case: str, /, **arguments: Any) -> None:
-    """Refuse each argument that is neither None nor empty, because it does not apply to this case."""
+    """Raise ArgumentError if any of the arguments is given (not None or empty), since none applies to `case`."""
     for name, value in arguments.items():
         if len(value) if isinstance(value, Sized) else value is not None:
             raise ArgumentError(f"`{name}` does not apply to {case}. Leave it out.")
 
 
 def check_positive(**arguments: Any) -> None:
-    """Refuse each argument that is neither None nor a finite number above zero."""
+    """Raise TypeError or ValueError unless each argument is None or a finite number above zero."""
     for name, value in arguments.items():
         if value is not None and (isinstance(value, bool) or not isinstance(value, Real)):
             raise TypeError(f"{name} must be a number, not a {type(value).__name__}")
@@ -31,7 +34,7 @@ def check_positive(**arguments: Any) -> None:
 
 
 def check_type(kind: Any, described: str, /, **arguments: Any) -> None:
-    """Refuse each argument that is not of this `kind`, which may be a union."""
+    """Raise TypeError unless each argument is an instance of `kind`, which `described` names in the message."""
     for name, value in arguments.items():
         if not isinstance(value, kind):
             raise TypeError(f"{name} must be {described}, not a {type(value).__name__}")
@@ -40,6 +43,15 @@ def check_type(kind: Any, described: str, /, **arguments: Any) -> None:
 def as_path(name: str, value: Any) -> Path:
     check_type(str | PathLike, "the path of a file", **{name: value})
     return Path(value)
+
+
+def as_setup(source: "SetupSource | None") -> "Setup | None":
+    """Load an optional setup from a path or a dict. The setup's modules, which are slow to import, load only then."""
+    if source is None:
+        return None
+    from ..setup import load_setup
+
+    return load_setup(source)
 
 
 def as_names(name: str, value: str | Iterable[str]) -> tuple[str, ...]:

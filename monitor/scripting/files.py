@@ -10,7 +10,7 @@ import numpy as np
 
 from ...recordings import FileError, SignalFile, Spectrum, open_file, read_spectra
 from ...recordings.opening import SpectraOnlyError
-from .arguments import File, as_names, as_path, check_positive
+from .arguments import File, as_names, as_path, as_setup, check_positive
 
 if TYPE_CHECKING:
     from ..setup.loading import Setup, SetupSource
@@ -32,8 +32,8 @@ def file_info(
         path: A recording, or another program's file.
         setup: A setup whose `[acquisition]` says how to read it.
         sample_rate: In Hz, for a file that gives none or a wrong one.
-        decimal: The decimal mark of a text file that leaves it in doubt.
-        progress: Is called with the share that is done.
+        decimal: The decimal mark of a text file in which it is ambiguous.
+        progress: Is called with the fraction that is done.
 
     Returns:
         The command's JSON document. Each of its `channels` has its rate in Hz, and statistics in its own unit.
@@ -45,7 +45,7 @@ def file_info(
     """
     from ..report.document import strict
 
-    file, loaded = as_path("path", path), _loaded(setup)
+    file, loaded = as_path("path", path), as_setup(setup)
     decimal = decimal or (loaded and loaded.tables.acquisition.decimal)
     document: dict[str, Any] = {"file": str(file), "channels": [], "spectra": [], "events": [], "warnings": []}
     try:
@@ -91,8 +91,8 @@ def convert(
         start: Seconds to skip at the beginning.
         duration: Seconds to keep.
         sample_rate: In Hz, for files that give none or a wrong one.
-        decimal: The decimal mark of text files that leave it in doubt.
-        progress: Is called with the share that is done, and may raise an exception to stop the work.
+        decimal: The decimal mark of text files in which it is ambiguous.
+        progress: Is called with the fraction that is done, and may raise an exception to stop the work.
 
     Returns:
         The command's JSON document, with the `channels`, `sample_rate` and `samples` written, and any `warnings`.
@@ -111,7 +111,7 @@ def convert(
     if not paths or align not in (None, "clock", "start"):
         raise ValueError('Give at least one file; align may be "clock" or "start".')
     conversion.check_output(target := as_path("out", out))
-    loaded, chosen = _loaded(setup), as_names("channels", channels)
+    loaded, chosen = as_setup(setup), as_names("channels", channels)
     with ExitStack() as resources:
         opened, *others = (resources.enter_context(_open(path, loaded, decimal, sample_rate)) for path in paths)
         if append and others:
@@ -139,7 +139,7 @@ def convert(
 
 
 def _counter(progress: Progress, total: int) -> Callable[[int], None]:
-    """Return a function that adds up the samples done, and passes their share on."""
+    """Return a function that counts the samples processed, and calls `progress` with their fraction of `total`."""
     done = 0
 
     def advance(samples: int) -> None:
@@ -148,14 +148,6 @@ def _counter(progress: Progress, total: int) -> Callable[[int], None]:
         progress(done / max(total, 1))
 
     return advance
-
-
-def _loaded(setup: "SetupSource | None") -> "Setup | None":
-    if setup is None:
-        return None
-    from ..setup import load_setup  # Only now, since it is slow to load.
-
-    return load_setup(setup)
 
 
 def _open(path: Path, setup: "Setup | None", decimal: str | None, sample_rate: float | None) -> SignalFile:
@@ -167,7 +159,7 @@ def _open(path: Path, setup: "Setup | None", decimal: str | None, sample_rate: f
 
 
 def _stored_text(setup: "Setup") -> str:
-    """The setup as a recording keeps it: without a correction of the rate, which the recording has had already."""
+    """Return a setup's text for a converted recording, without `override_sample_rate`, which is already applied."""
     import tomlkit
 
     document = tomlkit.parse(setup.text)
@@ -199,12 +191,5 @@ def _describe(file: SignalFile, progress: Progress) -> dict[str, Any]:
 def _describe_spectrum(spectrum: Spectrum) -> dict[str, Any]:
     with np.errstate(all="ignore"):
         mean, std = float(spectrum.values.mean()), float(spectrum.values.std())
-    band = [float(spectrum.frequency[0]), float(spectrum.frequency[-1])]
-    return {
-        "name": spectrum.name,
-        "unit": spectrum.unit,
-        "samples": len(spectrum.values),
-        "band": band,
-        "mean": mean,
-        "std": std,
-    }
+    lines = {"samples": len(spectrum.values), "band": [float(spectrum.frequency[0]), float(spectrum.frequency[-1])]}
+    return {"name": spectrum.name, "unit": spectrum.unit, **lines, "mean": mean, "std": std}

@@ -1,4 +1,4 @@
-"""The Python functions for the commands `simulate` and `campaign`, and for the option `--report`."""
+"""The Python functions for the commands `simulate`, `campaign` and `demo --scenario qualification`, and `--report`."""
 
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING
 
 from .. import report
 from ..report.presentable import Presentable
-from ..setup.loading import SetupSource, load_setup
-from .arguments import File, as_names, as_path, check_positive
+from ..setup.loading import SetupSource
+from .arguments import File, as_names, as_path, as_setup, check_positive
 
 if TYPE_CHECKING:
     from ...hardware_sim import Scenario
     from ..campaign import Campaign
+    from ..qualification.qualifying import Qualification
 
 
 def simulate(
@@ -47,6 +48,26 @@ def simulate(
     return Path(path)
 
 
+def demo_qualification(folder: File) -> "Qualification":
+    """Simulate a three-axis qualification and give its verdict, as `demo --scenario qualification` does.
+
+    Args:
+        folder: A new or empty folder, for the plan, its setups and its nine recordings.
+
+    Returns:
+        The result of `qualify` for the plan, which is `plan.toml` in the folder.
+
+    Examples:
+        >>> shakerlife.demo_qualification("bracket").verdict
+        'pass'
+    """
+    from ..qualification import demo, plan, qualifying
+
+    path = demo.write_demo(as_path("folder", folder))
+    demo.record_all(plan.load_plan(path))
+    return qualifying.qualify(path)
+
+
 def campaign(
     source: File,
     setup: SetupSource | None = None,
@@ -78,8 +99,8 @@ def campaign(
         estimates: Spectral methods to add to the usual estimates.
         jobs: The number of processes; by default one for each core.
         scheduler: The address of a Dask cluster to run on.
-        decimal: The decimal mark of text files that leave it in doubt.
-        progress: Is called with the number of files done, their total, and the latest news.
+        decimal: The decimal mark of text files in which it is ambiguous.
+        progress: Is called with the number of files done, their total, and the latest message.
         command: A command line for the report to quote.
 
     Returns:
@@ -98,7 +119,7 @@ def campaign(
     check_positive(jobs=jobs)
     listed = as_path("source", source)
     settings = Settings(
-        setup=None if setup is None else load_setup(setup),
+        setup=as_setup(setup),
         estimates=as_names("estimates", estimates),
         hotspot=hotspot,
         fit=fit_from or ("rainflow" if fit_sn or fit_group else None),
@@ -124,5 +145,5 @@ def write_report(result: Presentable, path: File) -> None:
         >>> shakerlife.write_report(result, "report.html")
     """
     if not isinstance(result, Presentable):
-        raise TypeError(f"A report needs the result of `analyze` or a like function, not a {type(result).__name__}.")
+        raise TypeError(f"A report needs the result of `analyze` or a similar function, not a {type(result).__name__}.")
     report.write_report(result, as_path("path", path))

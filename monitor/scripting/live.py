@@ -15,10 +15,10 @@ from ..runs.follow_run import FollowRun
 from ..runs.live_run import LiveRun, new_recording_name
 from ..runs.run import Run, State
 from ..setup.loading import SetupSource, load_setup
-from .arguments import File, as_names, as_path, check_positive, check_type
+from .arguments import File, as_names, as_path, as_setup, check_positive, check_type
 from .run_result import RunResult
 
-_BETWEEN_LOOKS = 0.25  # s
+_POLL_INTERVAL = 0.25  # s
 
 
 def monitor_live(
@@ -53,7 +53,7 @@ def monitor_live(
         on_alarm: A command line that is run on each alarm, with the event as JSON on its input.
         notify: Apprise URLs to send messages to; by default those in SHAKERLIFE_NOTIFY.
         notify_pause: The least time between messages, in seconds.
-        heartbeat: Hours of silence after which a message gives the state.
+        heartbeat: Hours without a message after which the test's state is sent.
         status: Where to serve a read-only status page, as "[HOST:]PORT".
         until: Is called with the results so far, four times a second. The test ends when it returns true.
         show: For a front end of your own, in place of `until`: it starts the run, and returns when that is over.
@@ -123,7 +123,7 @@ def demo(
         scenario,
         seed,
         speed,
-        setup=None if setup is None else load_setup(setup),
+        setup=as_setup(setup),
         record=None if record is None else as_path("record", record),
         estimates=as_names("estimates", estimates),
         duration=duration,
@@ -142,7 +142,7 @@ def _complete(
     heartbeat: float | None = None,
     status: str | int | None = None,
 ) -> RunResult:
-    """Take a run to its end. Its messages and its status page end after `show` has returned."""
+    """Run a live test to its end, with its messages and status page, and return the results."""
     check_positive(notify_pause=notify_pause or None, heartbeat=heartbeat)
     urls, address = urls_or_environment(as_names("notify", notify)), None if status is None else str(status)
     services = RemoteServices(run, RemoteOptions(urls, notify_pause, heartbeat, address))
@@ -153,7 +153,7 @@ def _complete(
             show(run)
         else:
             run.start()
-            while not run.wait(_BETWEEN_LOOKS):
+            while not run.wait(_POLL_INTERVAL):
                 if until and (so_far := run.snapshot.result) and until(so_far):
                     break
     finally:

@@ -8,12 +8,12 @@ from typing import Any
 
 from ...recordings.new_file import new_file, refuse_existing
 from ..setup.loading import SetupSource, load_setup
-from .arguments import File, as_names, as_path, check_positive
+from .arguments import File, as_names, as_path, as_setup, check_positive
 
 
 @dataclass(frozen=True, repr=False)
 class NewSetup:
-    """A setup file that has just been written, with notes on it. It may be given wherever a setup's path may."""
+    """A setup file that has just been written, with `notes` on it. It can be used wherever a setup's path can."""
 
     path: Path
     notes: tuple[str, ...]
@@ -65,7 +65,7 @@ def init(
     refuse_existing(path := as_path("out", out))
     if measured is None:
         return NewSetup.write(path, *setup_for_device(server))
-    loaded = None if setup is None else load_setup(setup)
+    loaded = as_setup(setup)
     return NewSetup.write(path, *setup_from_file(as_path("measured", measured), loaded, sample_rate, decimal))
 
 
@@ -81,7 +81,7 @@ def check_devices(
         notify: Apprise URLs to send a trial message to; by default those in SHAKERLIFE_NOTIFY.
 
     Returns:
-        The command's JSON document: the `sample_rate` granted in Hz, and the settings and levels of the `channels`,
+        The command's JSON document: the actual `sample_rate` in Hz, and the settings and levels of the `channels`,
         each in its own unit. If the device refuses the setup, `refusal` says why.
 
     Examples:

@@ -12,7 +12,7 @@ from shakerlife.hardware_sim.stock import COUPON
 from shakerlife.monitor.report.conditions import conditions
 from shakerlife.monitor.report.display_options import DisplayOptions
 from shakerlife.monitor.report.document import result_document
-from shakerlife.monitor.report.specimen_status import specimen_statuses, specimen_table
+from shakerlife.monitor.report.specimen_status import specimen_grid, specimen_statuses
 
 RATE, SECONDS = 5120.0, 40
 FAULTS = (
@@ -75,7 +75,7 @@ def test_each_has_its_own_status(result):
     assert cracks.used == pytest.approx(result.specimens["cracks"].failure.damage["cracks_notch"])
     assert snaps.shift.tag == unplugged.shift.tag == "frozen"
     assert not survives.damage.tag and survives.time.name != cracks.time.name
-    assert [row[0] for row in specimen_table(statuses).rows] == list(SCALES)
+    assert [row[0] for row in specimen_grid(statuses).rows] == list(SCALES)
     assert [each.subject for each in conditions(result, SECONDS, DisplayOptions())] == [
         "unplugged_tip",
         "cracks",

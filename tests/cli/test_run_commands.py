@@ -14,10 +14,12 @@ import pytest
 from rich.console import Console
 
 from shakerlife.cli import main
-from shakerlife.cli.summary import summary
+from shakerlife.cli.output import rendered
 from shakerlife.cli.window import debian_package, library_problem
 from shakerlife.hardware_sim import SCENARIOS
 from shakerlife.monitor import analyze, load_setup
+from shakerlife.monitor.report.display_options import DisplayOptions
+from shakerlife.monitor.report.summary import summary
 from shakerlife.monitor.runs.demo import simulate
 from shakerlife.monitor.runs.run import Snapshot, State
 
@@ -59,7 +61,7 @@ def test_analyze_reproduces_a_demos_live_lives(shakerlife, assert_same_figures):
 def test_with_no_display_the_demo_runs_in_the_terminal_and_leaves_nothing(shakerlife, tmp_path, quick_chassis):
     done = shakerlife("demo", "--speed", 20, "--duration", 5)
     assert "no display" in done.stderr
-    assert all(words in done.stdout for words in ("rainflow", "remaining", "sampling error"))
+    assert all(words in done.stdout for words in ("Rainflow", "remaining", "sampling error"))
     assert not list(tmp_path.iterdir())
 
 
@@ -219,6 +221,7 @@ def test_the_report_is_written_even_if_nobody_reads_the_output(shakerlife, tmp_p
 def test_a_small_terminal_shows_the_alarm_and_the_share_reconstructed(tmp_path):
     list(simulate(tmp_path / "dead.h5", "dead-channel", 10.0))
     screen = Console(width=80, record=True, file=io.StringIO())
-    screen.print(summary("test", Snapshot(State.RUNNING, result=analyze(tmp_path / "dead.h5"))))
+    snapshot = Snapshot(State.RUNNING, result=analyze(tmp_path / "dead.h5"))
+    screen.print(rendered(summary("test", snapshot, DisplayOptions())))
     top = " ".join(screen.export_text().splitlines()[:23])
-    assert all(words in top for words in ("dead_channel", "reconstructed", "remaining", "short_time_narrowband"))
+    assert all(words in top for words in ("dead_channel", "reconstructed", "remaining", "Short-time narrowband"))

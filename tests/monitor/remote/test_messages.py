@@ -13,7 +13,7 @@ import pytest
 import requests
 
 from shakerlife.monitor.remote import messages
-from shakerlife.monitor.remote.sending import Service, send_trial
+from shakerlife.monitor.remote.sending import MessageService, send_trial
 from shakerlife.monitor.remote.services import RemoteOptions
 from shakerlife.monitor.report import write_report
 from shakerlife.monitor.runs.run import State
@@ -163,7 +163,7 @@ def test_an_analysis_that_hangs_is_reported(watched, ntfy, wait_until, monkeypat
 def test_a_trial_says_whether_it_was_accepted_and_no_error_shows_the_url(ntfy):
     assert "ntfy" in send_trial([ntfy.url], "rig.toml") and len(ntfy.messages) == 1
     ntfy.status = 403
-    for attempt in (lambda: send_trial([ntfy.url], "rig.toml"), lambda: Service("nosuch://s3cret")):
+    for attempt in (lambda: send_trial([ntfy.url], "rig.toml"), lambda: MessageService("nosuch://s3cret")):
         with pytest.raises(ValueError) as refusal:
             attempt()
         assert "s3cret" not in str(refusal.value)

@@ -2,6 +2,7 @@
 
 import csv
 import html
+import json
 import re
 import shutil
 import subprocess
@@ -9,14 +10,17 @@ from dataclasses import replace
 
 import pytest
 from rich.console import Console
+from typer.testing import CliRunner
 
 import shakerlife
-from shakerlife.cli.summary import summary
+from shakerlife.cli.app import app
+from shakerlife.cli.output import rendered
 from shakerlife.hardware_sim import SCENARIOS
 from shakerlife.monitor.report import readouts, wording, write_report
 from shakerlife.monitor.report.conditions import conditions
 from shakerlife.monitor.report.display_options import DisplayOptions
 from shakerlife.monitor.report.export import export_tables
+from shakerlife.monitor.report.summary import level_grid, summary
 from shakerlife.monitor.runs.demo import simulate
 from shakerlife.monitor.runs.file_run import FileRun
 from shakerlife.monitor.runs.starting_setup import device_template
@@ -56,8 +60,9 @@ def page_of(run, path):
 
 
 def terminal(run):
+    snapshot = replace(run.snapshot, result=run.collect(["modes"]))
     with (screen := Console(width=200)).capture() as printed:
-        screen.print(summary(run.title, run.snapshot, run))
+        screen.print(rendered(summary(run.title, snapshot, DisplayOptions.of(run, afterwards=True))))
     return printed.get()
 
 
@@ -192,6 +197,35 @@ def test_the_pdf_has_all_that_is_signed_for(run_of, tmp_path):
     assert [each for each in wanted if each not in text] == []
 
 
+def test_the_json_and_the_export_also_give_the_lives_at_the_failure(run_of, tmp_path):
+    path = run_of("dwell", 230).path
+    found = json.loads(CliRunner().invoke(app, ["analyze", str(path), "--json", "--export", str(tmp_path)]).stdout)
+    failure, until = found["failure"], found["at_failure"]
+    assert until["test_time"] == pytest.approx(failure["observed_life"], abs=0.1)
+    assert until["hotspots"]["notch"]["damage_used"] == pytest.approx(failure["damage"]["notch"], rel=0.01)
+    assert found["hotspots"]["notch"]["damage_used"] > 1.2
+    rainflow = next(row for row in table(tmp_path / "lives_at_failure.csv") if row["estimate"] == "rainflow")
+    assert float(rainflow["life [s]"]) == pytest.approx(failure["predicted_life"]["notch"], rel=0.01)
+    assert shakerlife.analyze(path).to_dict() == found
+    assert shakerlife.analyze(path, duration=20).to_dict()["at_failure"] is None
+
+
+def test_a_failed_specimens_level_ends_at_its_failure_while_the_others_run_on(run_of):
+    run = run_of("table", 90)
+    result = run.collect(["modes"]).until_failure()
+    grids = (level_grid(result, f"{name}_notch", DisplayOptions.of(run)) for name in ("s2", "s3"))
+    durations = [grid.rows[0][grid.titles.index("Duration")] for grid in grids]
+    assert durations == [wording.span(result.specimens["s2"].failure.observed_life), "90.0 s"]
+
+
+def test_the_reports_sn_equation_is_in_the_preferred_unit(run_of, tmp_path, no_plots, monkeypatch):
+    monkeypatch.setenv("SHAKERLIFE_UNITS", "us")
+    found = re.search(
+        r"C = (\S+), for the stress amplitude S in ksi", page_of(run_of("dwell", 100), tmp_path / "r.html")
+    )
+    assert float(found[1]) == pytest.approx(4.04e18 / 6.894757**5.9, rel=1e-3)
+
+
 def test_a_life_beyond_any_curve_is_no_damage(run_of):
     result = run_of("step-stress", 100).snapshot.result
     hotspot = result.hotspots["notch"]
@@ -207,5 +241,5 @@ def test_the_terminal_and_python_end_at_the_failure_like_the_report(run_of, tmp_
     afterwards = wording.span(whole.hotspots["notch"].estimates["rainflow"].life)
     assert whole.hotspots["notch"].damage_used > 1.2 and afterwards != at_failure
     for text in (terminal(run), repr(shakerlife.analyze(run.path)), page_of(run, tmp_path / "report.html")):
-        assert re.search(f"(?i)rainflow +{at_failure}|life {at_failure} by rainflow", text)
+        assert re.search(f"Rainflow +{at_failure}|predicted life {at_failure}", text)
         assert afterwards not in text and wording.percent(whole.hotspots["notch"].damage_used) not in text

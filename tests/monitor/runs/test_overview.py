@@ -32,8 +32,8 @@ def test_every_zoom_keeps_the_peaks_in_view_however_the_file_is_read(count, bloc
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(module, "_MOST_BINS", 64)
         patch.setattr(module, "_BLOCK", 2 << block)
-        patch.setattr(module, "_SKETCHED", 1000)
-        patch.setattr(module, "_STRETCHES", 9)
+        patch.setattr(module, "_PREVIEWED_FROM", 1000)
+        patch.setattr(module, "_PREVIEW_SEGMENTS", 9)
         overview = overview_of(samples)
     assert overview.level("a") == pytest.approx((np.nanstd(known), np.nanmax(known)), rel=1e-9)
 

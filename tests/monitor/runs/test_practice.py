@@ -33,5 +33,5 @@ def test_but_never_so_hard_that_a_sensor_clips(practice):
 
 
 def test_a_setup_with_no_model_is_refused_in_words():
-    with pytest.raises(ValueError, match="practise on the demo's sample"):
+    with pytest.raises(ValueError, match="practise on the demo's specimen"):
         practice_scenario(parse_setup(COUPON.partition("[hotspots")[0]), "dwell")

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pytest
 
-from shakerlife.cli.run_display import Outputs, see_through
+from shakerlife.cli.run_display import Outputs, run_and_show
 from shakerlife.hardware_sim import SCENARIOS
 from shakerlife.monitor.runs import windows_os
 from shakerlife.monitor.runs.demo import DemoRun
@@ -60,7 +60,7 @@ def test_the_computer_is_awake_until_a_closed_console_has_closed_the_recording(k
 
     system = threading.Thread(target=close_the_console)
     system.start()
-    see_through(run, Outputs(True, report, None), "live")
+    run_and_show(run, Outputs(True, report, None), "live")
     system.join()
     assert seen == {"may_sleep": False, "took_ctrl_c": False, "warnings": [], "report": True}
     assert kernel32.may_sleep and set(kernel32.states.values()) == {ES_CONTINUOUS}
@@ -86,6 +86,6 @@ def test_a_shutdown_waits_until_the_recording_is_closed(tmp_path, wait_until):
 
     system = threading.Thread(target=shut_down)
     system.start()
-    see_through(run, Outputs(True, None, None), "live")
+    run_and_show(run, Outputs(True, None, None), "live")
     system.join()
     assert seen == {"agreed": 1, "ended_early": False, "warnings": [], "ended": True}

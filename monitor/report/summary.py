@@ -1,0 +1,133 @@
+"""A run's summary for the terminal and for Python, and the tables that the report shares with it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from ...analysis.events import Event
+from ...analysis.results import CurrentLevel, HotspotResult, Result
+from ..runs.run import Snapshot
+from . import facts, readouts, tables, wording
+from .blocks import Facts, Grid, Heading, SummaryBlock, Text
+from .conditions import conditions
+from .display_options import DisplayOptions
+from .specimen_status import specimen_grid, specimen_statuses
+
+_MOST_LEVELS = 24
+_MOST_LIVE_ITEMS = 3  # Conditions, and events, at the top of a live view.
+_WIDE_COLUMNS = "Cycles", "Start", "Relative to highest level"  # Left out of the levels, to fit 80 characters.
+
+
+def log_line(snapshot: Snapshot, display: DisplayOptions) -> str:
+    """Return a run's state and main result in one line, for a log."""
+    parts, now = [wording.clock(snapshot.position), snapshot.state.value], snapshot.position
+    if result := snapshot.result:
+        parts += [each.title for each in conditions(result, now, display)[:1]]
+        if len(result.specimens) > 1:
+            failed = sum(bool(each.failure) for each in result.specimens.values())
+            parts.append(f"{failed} of {len(result.specimens)} specimens failed")
+        elif name := result.critical_hotspot:
+            parts.append(f"{name}: {readouts.one_line(result, name, now, display)}")
+        else:
+            parts += [readouts.excitation_text(result, display), specimen_statuses(result, now, display)[0].line]
+        parts.append(readouts.progress(result, display))
+    return "  ".join(filter(None, [*parts, snapshot.message]))
+
+
+def summary(title: str, snapshot: Snapshot, display: DisplayOptions) -> Iterator[SummaryBlock]:
+    """Yield a run's summary, most important first, since a live view is cut off at the bottom of the terminal."""
+    whole, now, is_over = snapshot.result, snapshot.position, snapshot.state.over
+    rate = f" at {whole.sample_rate:.6g} Hz" if whole else ""
+    yield Text("", lead=f"{title}: {snapshot.state.value}, {wording.clock(now)} of signal{rate}")
+    if snapshot.recording:
+        room = "" if is_over else f" (disk space for {wording.span(snapshot.recording_time_left)})"
+        yield Text(f"Recording: {snapshot.recording}{room}")
+    if snapshot.message and not is_over:
+        yield Text(snapshot.message, "warning")
+    if not whole:
+        return
+    result = whole.until_failure()
+    if text := readouts.progress(result, display):
+        yield Text("", lead=text)
+    if several := len(result.specimens) > 1:
+        yield specimen_grid(specimen_statuses(result, now, display))
+    if not is_over:
+        for each in conditions(result, now, display)[:_MOST_LIVE_ITEMS]:
+            yield Text(f"{each.title}: {each.text}", each.level)
+        yield from map(_event, sorted(result.events, key=lambda e: (e.level != "alarm", -e.time))[:_MOST_LIVE_ITEMS])
+    elif result.failure and not several:
+        yield Text(wording.failure(result.failure), "alarm")
+    for name in result.hotspots:
+        yield Text("", lead=f"{name}: {readouts.one_line(result, name, now, display)}")
+        yield from (Text(caution, "warning") for caution in readouts.main_results(result, name, now, display).cautions)
+    if whole.at_failure and whole.hotspots:
+        yield Text("These results end at the failure. In JSON and Python, they are under at_failure.")
+    yield from _details(result, display)
+    if is_over and (events := tables.history(result)):
+        yield Heading("Events")
+        yield from map(_event, events)
+
+
+def _details(result: Result, display: DisplayOptions) -> Iterator[SummaryBlock]:
+    for name in result.hotspots:
+        hotspot = hotspot_to_show(result, name)
+        yield Heading(f"Hotspot {name}")
+        yield from estimate_blocks(hotspot, len(result.levels) > 1)
+        yield Text(f"{wording.estimate_title(hotspot.recommended)} is recommended. {hotspot.reason}", "quiet")
+        yield from _levels(result, name, display)
+        if not wording.endless((level := hotspot.current_level).life) and level.life_by_db:
+            lives = (f"{life} at {db}" for db, life in tables.life_by_level(level, 3, 6).texts() if db != "0 dB")
+            yield Facts([("Life at other levels", f"{', '.join(lives)}, if the specimen is linear")])
+        yield Facts(list(facts.of_hotspot(hotspot, not readouts.is_tonal(result))))
+    yield Text(wording.SAMPLING_ERROR_ONLY, "quiet") if result.hotspots else Text("", lead=display.no_life)
+    if not result.hotspots:
+        yield from _levels(result, "", display)
+    if rows := list(facts.of_rig(result, display)):
+        yield from (Heading("Excitation and modes"), Facts(rows))
+    if result.reference:
+        yield from (Heading("Comparison with the reference"), Facts(list(facts.of_reference(result.reference))))
+
+
+def hotspot_to_show(result: Result, name: str) -> HotspotResult:
+    """Return a hotspot's results. Once its specimen has failed, the life at the present level is left out."""
+    hotspot = result.hotspots[name]
+    return replace(hotspot, current_level=CurrentLevel(None)) if result.about(name).failure else hotspot
+
+
+def estimate_blocks(hotspot: HotspotResult, several_levels: bool) -> Iterator[Grid | Text]:
+    """Yield the table of a hotspot's life estimates, and numbered notes that say why any of them is flagged."""
+    caveats = list(dict.fromkeys(caveat for each in hotspot.estimates.values() for caveat in each.caveats))
+    rows, methods = [], list(hotspot.estimates)
+    for method, each in hotspot.estimates.items():
+        notes = ", ".join(str(caveats.index(caveat) + 1) for caveat in each.caveats)
+        remarks = ["recommended"] * (method == hotspot.recommended) + [f"flagged ({notes})"] * bool(notes)
+        values = wording.life(each.life), wording.interval(each), f"{each.damage:.3g}"
+        rows.append((wording.estimate_title(method), *values, "; ".join(remarks)))
+    styles, colours = {methods.index(hotspot.recommended): "best"}, enumerate(map(wording.estimate_colour, methods))
+    titles = "Estimate", "Life, all levels" if several_levels else "Life", "90 % confidence", "Damage", "Remarks"
+    yield Grid(titles, rows, (4,), styles, dict(colours))
+    yield from (Text(f"({number}) {wording.sentence(caveat)}", "quiet") for number, caveat in enumerate(caveats, 1))
+    if several_levels:
+        yield Text(wording.ALL_LEVELS, "quiet")
+
+
+def level_grid(result: Result, name: str, display: DisplayOptions, without: Sequence[str] = ()) -> Grid:
+    """Return the table of test levels for the hotspot `name`, leaving out the columns whose titles are in `without`."""
+    table = tables.levels(result, name, display)
+    if result.about(name).failure and len(result.levels) == 1:  # Its life would repeat the predicted life.
+        without = [*without, "Life"]
+    kept = [i for i, title in enumerate(table.titles) if title not in without]
+    return Grid([table.titles[i] for i in kept], [[row[i] for i in kept] for row in table.texts()])
+
+
+def _levels(result: Result, name: str, display: DisplayOptions) -> Iterator[Grid | Text]:
+    if result.levels:
+        grid = level_grid(result, name, display, _WIDE_COLUMNS)
+        yield replace(grid, rows=grid.rows[-_MOST_LEVELS:])
+    if len(result.levels) > _MOST_LEVELS:
+        yield Text(f"These are the last {_MOST_LEVELS} of {len(result.levels)} levels; the report has all.", "quiet")
+
+
+def _event(event: Event) -> Text:
+    lasting = f" for {wording.span(event.duration)}" if event.duration else ""
+    text = f"{wording.clock(event.time)}  {event.kind}{lasting}: {wording.message(event)}"
+    return Text(f"{text} ({wording.wall_clock(event.clock)})" if event.clock else text, event.level)
