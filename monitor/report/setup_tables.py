@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from ..setup import Setup
-from ..setup.section import unit_of
+from ..setup.section import KeyInfo
 from ..setup.sn_curve import SNCurveSection
 from . import wording
 from .blocks import Block, Facts, Grid, Heading
@@ -101,15 +101,16 @@ def _used_columns(rows: Sequence[dict[str, str]]) -> Grid:
 
 
 def _settings(section: BaseModel) -> Iterator[tuple[str, str]]:
-    """Yield the name and value of each setting that the user gave."""
+    """Yield the label and value of each setting that the user gave, worded as in the window's forms."""
     for key, field in type(section).model_fields.items():
         if key in section.model_fields_set and (value := getattr(section, key)) is not None:
-            unit = _OTHER_UNITS[key] if key in _OTHER_UNITS and isinstance(value, dict) else unit_of(field)
-            if unit == "fraction" and isinstance(value, float):
-                value, unit = 100 * value, "%"
-            is_stress = unit == "MPa" and isinstance(value, float)
-            text = quantity(value, unit, 6) if is_stress else f"{_value(value)} {unit.removesuffix('fraction')}"
-            yield key.replace("_", " "), text.strip()
+            info = KeyInfo.of(key, field)
+            unit = _OTHER_UNITS.get(key, info.unit) if isinstance(value, dict) else info.unit
+            if isinstance(value, float):
+                yield info.label, quantity(100 * value, "%", 6) if unit == "fraction" else quantity(value, unit, 6)
+            else:
+                text = _value(value)
+                yield info.label, f"{info.choices.get(text, text)} {unit.removesuffix('fraction')}".strip()
 
 
 def _value(value: Any, figures: int = 6) -> str:

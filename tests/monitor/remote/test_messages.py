@@ -77,11 +77,11 @@ def texts(ntfy):
 
 def test_alarms_are_sent_with_state_and_plots_and_a_burst_is_merged(watched, ntfy, mail, wait_until):
     run, outlets = watched(seconds=12, notify=(ntfy.url, mail.url), pause=3600)
-    run.warn("teds_mismatch", "only a warning")
-    run.warn("crack_growing", "<b>試験</b> & co")
+    run.add_event("teds_mismatch", "only a warning")
+    run.add_event("crack_growing", "<b>試験</b> & co")
     wait_until(lambda: texts(ntfy) and mail.messages)
     for number in range(12):
-        run.warn("device_fault", f"fault {number}")
+        run.add_event("device_fault", f"fault {number}")
     run.close()
     assert outlets.close() == []
     first, last = texts(ntfy)
@@ -95,7 +95,7 @@ def test_alarms_are_sent_with_state_and_plots_and_a_burst_is_merged(watched, ntf
 
 def test_slack_and_teams_get_the_alarm_as_plain_text_and_a_slack_bot_the_plots_too(web, watched):
     run, outlets = watched(seconds=12, notify=(SLACK, SLACK_BOT, TEAMS))
-    run.warn("device_fault", "<!channel> *試験*")
+    run.add_event("device_fault", "<!channel> *試験*")
     run.close()
     assert outlets.close() == []
 
@@ -126,7 +126,7 @@ def test_a_service_that_hangs_and_fails_costs_nothing_and_its_url_is_kept_nowher
     caplog.set_level(logging.DEBUG, "apprise")
     ntfy.answers.clear()
     run, outlets = watched(notify=(ntfy.url,))
-    run.warn("device_fault", "first")
+    run.add_event("device_fault", "first")
     wait_until(lambda start=run.snapshot.position: run.snapshot.position > start + 3)
     ntfy.status = 500
     ntfy.answers.set()
@@ -144,7 +144,7 @@ def test_a_service_that_hangs_and_fails_costs_nothing_and_its_url_is_kept_nowher
 
 def test_a_continued_test_sends_heartbeats_but_no_old_alarm(watched, ntfy, wait_until):
     first, _ = watched()
-    first.warn("device_fault", "yesterday")
+    first.add_event("device_fault", "yesterday")
     first.close()
     watched(first.snapshot.position + 1, "2.h5", first.path, notify=(ntfy.url,), pause=0, heartbeat=0.3 / 3600)
     wait_until(lambda: len(texts(ntfy)) > 1)
