@@ -132,7 +132,7 @@ def damage_shares(shares: DamageShares) -> Chart:
         Series.histogram("Cycles", edges, 100 * shares.cycles, estimate_colour("rainflow")),
     ]
     x = replace(_AMPLITUDE, span=extent([0], edges), remark=remark)
-    return Chart("Damage and cycles by amplitude", x, Scale("Share of the total", "%", including=(0,)), series)
+    return Chart("Which amplitudes do the damage", x, Scale("Share of the total", "%", including=(0,)), series)
 
 
 def cycle_spectrum(cycles: CycleView) -> Chart:

@@ -131,7 +131,7 @@ def averaging(resolution: float, seconds: float, whole: bool) -> str:
     """Describe a spectrum's resolution in Hz and its averaging time: the `whole` test, or the last `seconds`."""
     latest = f"last {number(seconds, 2)} s" if seconds else "last seconds"
     time = "whole test" + f" ({span(seconds)})" * bool(seconds) if whole else latest
-    return f"{resolution:.3g} Hz resolution, {time}"
+    return f"{resolution:.3g} Hz lines, {time}"
 
 
 def half_the_damage(amplitude: float, share_of_cycles: float) -> str:

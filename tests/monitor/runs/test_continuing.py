@@ -162,4 +162,4 @@ def test_what_the_operator_adds_after_stop_is_kept(tmp_path, server):
     assert (stored.events, stored.log) == (shown.events, shown.log)
     run.path.unlink()
     run.note("too late")
-    assert "lacks this: too late" in run.snapshot.result.events[-1].message
+    assert (last := run.snapshot.result.events[-1]).kind == "file" and "too late" in last.message

@@ -121,7 +121,7 @@ def test_with_no_line_the_recording_goes_on_past_a_limit_until_the_operator_stop
 
 def test_only_a_live_run_touches_the_line_and_leaves_it_low(tmp_path, server, wait_until):
     setup = setup_of(STEADY)
-    assert "not touched" in Hardware(server).trial(setup)["stop_output"]
+    assert "not changed" in Hardware(server).trial(setup)["stop_output"]
     assert not is_high(server)
     run = LiveRun(setup, tmp_path / "test.h5", server=server)
     run.start()

@@ -53,7 +53,7 @@ def test_a_unit_is_never_guessed(tmp_path, two_modes):
     tables = tomllib.loads(text)
     assert not any("unit" in channel for channel in tables["channels"].values())
     assert not any("participation" in mode for mode in tables["modes"].values())
-    assert any("no unit" in remark for remark in remarks)
+    assert any("unit for 'acc1', 'acc2'" in remark for remark in remarks)
     roles = Roles("acc1", ("acc2",), units={"acc1": "g", "acc2": "g"})
     tables = tomllib.loads(setup_for_channels(path, roles)[0])
     assert tables["channels"]["tip"]["unit"] == "g"
