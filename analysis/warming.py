@@ -6,7 +6,6 @@ from .mode_group import ModeGroup
 from .model import Model
 from .pipeline import Analysis
 from .rig.checks.guard import Checked, SignalGuard, window_length
-from .rig.levels.steps import scatter
 from .tracking.stage import Tracked
 
 
@@ -48,4 +47,3 @@ def warm_up_lives(model: Model, rate: float) -> None:
     group, checked = _first_group_and_noise(model, rate)
     group.count(group.compute_stress(checked, Tracked()))
     group.flush()
-    scatter(np.zeros(3), 0, 2, 1, True)  # It is first needed once there is a level.

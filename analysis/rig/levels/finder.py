@@ -1,7 +1,7 @@
 """Divides a test into levels, ramps and pauses as it runs, from the power of the base in blocks of about 0.25 s.
 
-A CUSUM finds each step. A step is undone if more signal shows that it was sampling variation, or a burst. Counts here
-are in blocks.
+A CUSUM test finds each step. A step is undone if more signal shows that it was sampling variation, or a burst. All
+lengths in this module count blocks.
 """
 
 import math
@@ -17,39 +17,52 @@ from ...streaming.sequential import Cusum
 from ..checks.guard import Checked
 from .joining import join_levels
 from .pauses import Pauses
-from .sketch import BRIEF, KEPT, PAUSE, REACH, STATIONARY, UNSTEADY, Draft, Sketch
-from .steps import has_trend, is_stationary, is_unsteady, place_of_step, stationary_since, step_limits
+from .segmentation import BRIEF, KEPT, PAUSE, REACH, STATIONARY, UNSTEADY, Draft, Segmentation
+from .steps import (
+    has_trend,
+    is_stationary,
+    is_unsteady,
+    long_run_variance,
+    place_of_step,
+    run_up,
+    stationary_since,
+    step_limits,
+)
 from .timeline import Stretch, Timeline
 
+_BLOCK_SECONDS, _BLOCK_CYCLES = 0.25, 8  # The shortest block, in seconds and in cycles of the slowest mode.
+_REVIEW_EVERY = 16  # Blocks between the reviews of a new level. An old level is reviewed a quarter as often.
+_SETTLING = 6.3  # Decay times in which a mode's free vibration falls to 0.2 %.
 _SINE_RANGE = 0.1  # In ln power. Blocks that differ by less are those of a sine.
 _LONGEST_KNOCK = 4  # Blocks. Shaking that is briefer, after a pause, may be only a knock.
 
 
-def _until_review(length: int) -> int:
-    """Return the blocks until a level of this length has its baseline and its last step checked again."""
-    return -length % (16 if length <= KEPT // 2 else 64)
+def _is_review_due(length: int) -> bool:
+    """Whether a level of `length` blocks has its baseline and its start checked again now."""
+    return length % (_REVIEW_EVERY if length <= KEPT // 2 else 4 * _REVIEW_EVERY) == 0
 
 
 class LevelFinder:
-    """`cuts` tells the accumulators where segments meet. With several bases, a level is the mean of their powers."""
+    """Finds a test's levels, ramps and pauses from the base accelerometer, or from the mean power of several.
+
+    `cuts` holds the times at which segments meet, so that the accumulators can divide their sums there.
+    """
 
     def __init__(self, model: Model, rate: float, origin: float) -> None:
         self._columns, self._has_base = model.bases or [0], model.base is not None
         self._factors = np.array([[model.sensors[column].factor] for column in self._columns])
         slowest = min((mode.frequency for mode in model.modes), default=math.inf)
         tick = Moments.tick_for(rate)
-        self._ticks, self._blocks = (
-            Framer(tick),
-            Framer(int(np.clip(round(rate * max(0.25, 8 / slowest) / tick), 2, 1000))),
-        )
+        ticks_in_a_block = round(rate * max(_BLOCK_SECONDS, _BLOCK_CYCLES / slowest) / tick)
+        self._ticks, self._blocks = Framer(tick), Framer(int(np.clip(ticks_in_a_block, 2, 1000)))
         self._origin, self._block = origin, self._blocks.size * tick / rate
         self._ringing = max((mode.decay_time for mode in model.modes), default=0.0)
-        self.settling = self._block + 6.3 * self._ringing  #: Seconds in which the response to a level decays.
+        self.settling = self._block + _SETTLING * self._ringing  #: Seconds in which the response to a level decays.
         self.cuts = Cuts(reach=(REACH + 8) * self._block)
         self.bases = [Moments(rate, origin, self.cuts) for _ in self._columns]  #: In their sensors' own units.
         self.moments = self.bases[0]
-        self._sketch = Sketch(origin, self._has_base)
-        self._pauses = Pauses(self._sketch, self.cuts, model.idle, self._has_base)
+        self._segments = Segmentation(origin, self._has_base)
+        self._pauses = Pauses(self._segments, self.cuts, model.idle, self._has_base)
         self._marks: list[float] = []
         self._cusum, self._baseline = Cusum(0.0, 0.0), 1.0
         self._watched: Draft | None = None
@@ -79,134 +92,149 @@ class LevelFinder:
             powers = np.nansum(powers, axis=0) / np.isfinite(powers).sum(axis=0)
         times = self._origin + (position // self._blocks.size + np.arange(len(powers))) * self._block
         powers, times = powers[np.isfinite(powers)], times[np.isfinite(powers)]
-        sketch = self._sketch
-        sketch.extend(times, powers)
+        segments = self._segments
+        segments.extend(times, powers)
         for time, power in zip(times.tolist(), powers.tolist(), strict=True):
-            sketch.count, self._now = sketch.count + 1, time + self._block
+            segments.count, self._now = segments.count + 1, time + self._block
             self._take(power)
-            if (segment := (sketch.state, sketch.drafts[-1].start)) != self._published:
+            if (segment := (segments.state, segments.drafts[-1].start)) != self._published:
                 self._published = segment
-                self.cuts.set(sketch.cuts())
+                self.cuts.set(segments.cuts())
 
     def timeline(self, end: float) -> Timeline:
-        """Return the segments up to `end` seconds. A test with no level yet is one, unless it is clearly ramping."""
-        sketch = self._sketch
-        drafts, stretches = sketch.drafts, []
+        """Return the segments up to `end` seconds. Until a level is found, shaking with no clear ramp counts as one."""
+        segments = self._segments
+        drafts, stretches = segments.drafts, []
         for i, draft in enumerate(drafts):
             stop = drafts[i + 1].start if i + 1 < len(drafts) else max(end, draft.start)
-            rms, settled = math.sqrt(sketch.power(i)), draft.start + draft.settling
+            rms, settled = math.sqrt(segments.power(i)), draft.start + draft.settling
             stretches.append(Stretch(draft.kind, draft.start, stop, rms, settled, draft.blend))
-        if sketch.is_only_level():
+        if segments.is_only_level():
             stretches[-1] = replace(stretches[-1], kind="level")
         return Timeline(stretches, self._rms_now())
 
     def _rms_now(self) -> float | None:
         """Return the base's rms since its last change, or None if the shaker seems to be off."""
-        sketch = self._sketch
-        draft = sketch.drafts[-1]
-        if self._pauses.quiet > 1 or draft.kind == "off" or sketch.count == draft.first or not self._has_base:
+        segments = self._segments
+        draft = segments.drafts[-1]
+        if self._pauses.quiet > 1 or draft.kind == "off" or segments.count == draft.first or not self._has_base:
             return None
-        if draft.kind == "level" or sketch.is_only_level():
-            return math.sqrt(sketch.power(-1))
-        if self._pauses.active < _LONGEST_KNOCK and len(sketch.drafts) > 1 and sketch.drafts[-2].kind == "off":
+        if draft.kind == "level" or segments.is_only_level():
+            return math.sqrt(segments.power(-1))
+        if self._pauses.active < _LONGEST_KNOCK and len(segments.drafts) > 1 and segments.drafts[-2].kind == "off":
             return None
-        powers = sketch.since(max(draft.first, sketch.count - REACH))
-        unsteady = any(not each.stationary for each in sketch.drafts[-3:] if each.kind == "level")
+        powers = segments.since(max(draft.first, segments.count - REACH))
+        unsteady = any(not each.stationary for each in segments.drafts[-3:] if each.kind == "level")
         return math.sqrt(powers[min(1, len(powers) - 1) :].mean() if unsteady else np.median(powers[-4:]))
 
     def _take(self, power: float) -> None:
-        sketch = self._sketch
+        segments = self._segments
         if self._marks and self._marks[0] < self._now:
             self._take_mark(self._marks.pop(0))
         self._pauses.take(power)
         if not self._has_base:
-            sketch.drafts[-1].kind = "off" if sketch.state == "off" else "level"
-        elif sketch.state == "level":
+            segments.drafts[-1].kind = "off" if segments.state == "off" else "level"
+        elif segments.state == "level":
             self._follow_level(power)
-        elif sketch.state == "ramp" and not self._pauses.quiet:
+        elif segments.state == "ramp" and not self._pauses.quiet:
             self._seek_level()
 
     def _take_mark(self, time: float) -> None:
-        sketch = self._sketch
-        if sketch.state != "off":
-            sketch.close_ramp()
-            sketch.open("ramp", sketch.count - 1)
-            sketch.drafts[-1].marked, sketch.drafts[-1].start = True, max(time, sketch.drafts[-1].start)
+        segments = self._segments
+        if segments.state != "off":
+            segments.close_ramp()
+            segments.open("ramp", segments.count - 1)
+            segments.drafts[-1].marked, segments.drafts[-1].start = True, max(time, segments.drafts[-1].start)
             self._pauses.quiet = 0
 
     def _seek_level(self) -> None:
-        sketch = self._sketch
-        draft = sketch.drafts[-1]
-        powers = sketch.since(max(draft.first, sketch.count - REACH))
+        """End the present ramp if the latest blocks have no trend."""
+        segments = self._segments
+        draft = segments.drafts[-1]
+        powers = segments.since(max(draft.first, segments.count - REACH))
         if len(powers) >= STATIONARY and is_stationary(powers[-STATIONARY:]):
-            self._begin_level(sketch.count - len(powers) + stationary_since(powers, STATIONARY), stationary=True)
+            self._begin_level(segments.count - len(powers) + stationary_since(powers, STATIONARY), stationary=True)
         elif len(powers) >= UNSTEADY and is_unsteady(powers[-UNSTEADY:]):
-            self._begin_level(sketch.count - (len(powers) if is_unsteady(powers) else UNSTEADY), stationary=False)
+            powers = powers if is_unsteady(powers) else powers[-UNSTEADY:]
+            self._begin_level(segments.count - len(powers) + run_up(powers, stationary=False), stationary=False)
 
     def _begin_level(self, first: int, stationary: bool) -> None:
-        sketch = self._sketch
-        draft = sketch.drafts[-1]
-        if first > draft.first:
-            sketch.open("level", first)
-        level = sketch.drafts[-1]
+        segments = self._segments
+        if first > segments.drafts[-1].first:
+            segments.open("level", first)
+        level = segments.drafts[-1]
         level.kind, level.stationary = "level", stationary
         # After a step down, the response to the level before needs longer to become negligible.
-        before = max(
-            (sketch.power(i) for i in range(max(len(sketch.drafts) - 3, 0), len(sketch.drafts) - 1)), default=0.0
-        )
-        fall = math.log(max(before / max(sketch.power(-1), 1e-100), 1.0)) / 2
-        sine = stationary and np.ptp(np.log(sketch.since(sketch.count - STATIONARY) + 1e-100)) < _SINE_RANGE
-        if sine or fall or (stationary and len(sketch.drafts) > 1):
+        before = max(map(segments.power, range(len(segments.drafts))[-3:-1]), default=0.0)
+        fall = math.log(max(before / max(segments.power(-1), 1e-100), 1.0)) / 2
+        sine = stationary and np.ptp(np.log(segments.since(segments.count - STATIONARY) + 1e-100)) < _SINE_RANGE
+        if sine or fall or (stationary and len(segments.drafts) > 1):
             level.settling = self.settling + self._ringing * fall
-        sketch.update_highest_level()
+        segments.update_highest_level()
         self._pauses.clear_hum()
-        join_levels(sketch)
+        join_levels(segments)
 
     def _follow_level(self, power: float) -> None:
-        sketch = self._sketch
-        draft = sketch.drafts[-1]
-        length, first = sketch.count - draft.first, max(draft.first, sketch.count - KEPT)
-        if draft is not self._watched or not _until_review(length):
-            self._set_baseline(draft)
+        segments = self._segments
+        level = segments.drafts[-1]
+        is_due = _is_review_due(segments.count - level.first)
+        if level is not self._watched or is_due:
+            self._set_baseline(level)
         if self._cusum.update(power / self._baseline - 1):
-            latest = min(self._cusum.run + PAUSE, REACH - PAUSE)
-            powers = sketch.since(max(first, sketch.count - 3 * latest))
-            step = sketch.count - len(powers) + place_of_step(powers, min(latest, len(powers) - 1))
-            self._watched = None
-            sketch.update_highest_level()
-            own = sketch.since(first)[: max(step - 1 - first, 0)]
-            if draft.stationary and PAUSE < len(own) < 2 * BRIEF and has_trend(own):
-                draft.kind, draft.settling = "ramp", 0.0
-            sketch.open("ramp", max(step - 1, draft.first))  # The step may have begun within the block before.
-        elif not _until_review(length):
-            sketch.update_highest_level()
-            if length <= KEPT // 2:
-                join_levels(sketch)
-            # Stationary shaking after an unsteady start is a level of its own.
-            tail = min(max(UNSTEADY, length // 2), REACH - STATIONARY)
-            if not draft.stationary and draft is sketch.drafts[-1] and length > tail and not self._pauses.quiet:
-                self._split_stationary_tail(draft, tail)
+            self._end_level(level)
+        elif is_due:
+            self._review(level)
+
+    def _end_level(self, level: Draft) -> None:
+        """Date the step that the CUSUM has found, and begin a ramp there."""
+        segments, self._watched = self._segments, None
+        first, latest = max(level.first, segments.count - KEPT), min(self._cusum.run + PAUSE, REACH - PAUSE)
+        powers = segments.since(max(first, segments.count - 3 * latest))
+        step = segments.count - len(powers) + place_of_step(powers, slice(-latest, None))
+        segments.update_highest_level()
+        own = segments.since(first)[: max(step - 1 - first, 0)]
+        is_unconfirmed = len(own) < STATIONARY - 1  # Some of the blocks that confirmed the level lie after the step.
+        if level.stationary and (is_unconfirmed or (len(own) < 2 * BRIEF and has_trend(own))):
+            level.make_ramp()
+        segments.open("ramp", max(step - 1, level.first))  # The step may have begun within the block before.
+
+    def _review(self, level: Draft) -> None:
+        """Check the start of the present level again, now that more of the level is known."""
+        segments = self._segments
+        length = segments.count - level.first
+        segments.update_highest_level()
+        if length <= KEPT // 2:
+            join_levels(segments)
+        if level is not segments.drafts[-1] or self._pauses.quiet:
+            return
+        tail = min(max(UNSTEADY, length // 2), REACH - STATIONARY)
+        if length <= BRIEF and (count := run_up(segments.since(level.first), level.stationary)):
+            level.make_ramp()
+            self._begin_level(level.first + count, level.stationary)
+        elif not level.stationary and length > tail:
+            self._split_stationary_tail(level, tail)
 
     def _set_baseline(self, level: Draft) -> None:
         """Give the CUSUM the level's mean power and scatter, from the blocks before any change that it suspects."""
-        sketch = self._sketch
+        segments = self._segments
         if level is not self._watched:
             self._watched = level
             self._cusum.reset()
-        length = min(sketch.length(-1), KEPT)
+        length = min(segments.length(-1), KEPT)
         suspect = min(max(self._cusum.run, 1), length // 3, REACH)
-        batch = min(max((length - suspect) // 24, 1), 12)
-        variance, batches = sketch.scatter(batch, level.stationary, suspect)
-        self._baseline = float(sketch.since(sketch.count - length)[: length - suspect].mean()) + 1e-100
-        self._cusum.drift, self._cusum.threshold = step_limits(batch * variance, batches)
+        powers = segments.since(segments.count - length)[: length - suspect]
+        level.variance, batches = long_run_variance(powers, level.stationary)
+        self._baseline = float(powers.mean()) + 1e-100
+        self._cusum.drift, self._cusum.threshold = step_limits(level.variance, batches)
 
     def _split_stationary_tail(self, draft: Draft, tail: int) -> None:
-        sketch = self._sketch
-        powers = sketch.since(max(draft.first, sketch.count - REACH))
+        """Begin a new level if the last `tail` blocks of an unsteady level are stationary."""
+        segments = self._segments
+        powers = segments.since(max(draft.first, segments.count - REACH))
         if not is_stationary(powers[-tail:]):
             return
-        first = sketch.count - len(powers) + stationary_since(powers, tail)
-        if first == sketch.count - len(powers):
+        first = segments.count - len(powers) + stationary_since(powers, tail)
+        if first == segments.count - len(powers):
             draft.stationary = True
             return
         draft.kind = "ramp" if first - draft.first < BRIEF else "level"

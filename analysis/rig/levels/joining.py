@@ -1,47 +1,57 @@
-"""Undoes steps that more signal has shown to be sampling variation, or the swings of a modulated load."""
+"""Joins two levels again if more signal shows that their step was sampling variation, or the swing of a burst."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
-from .sketch import BRIEF, KEPT, PAUSE, UNSTEADY, Sketch
-from .steps import SMALLEST_STEP
+from .segmentation import BRIEF, KEPT, PAUSE, UNSTEADY, Segmentation
+from .steps import SMALLEST_STEP, is_step, long_run_variance
 
 _JOINED_STEP = 0.75 * SMALLEST_STEP  # In ln power. It is under the smallest step, so that a decision does not flicker.
-_SIGNIFICANT = {True: 2.5, False: 3.5}  # Standard errors that a step must exceed, by whether the level is stationary.
+# The standard errors that a step must exceed. Its place was chosen to make it look large, so chance often gives 3. A
+# new stationary level needs fewer at first, so that a real step shows quickly.
+_SIGNIFICANT_NEW, _SIGNIFICANT_STATIONARY, _SIGNIFICANT_UNSTEADY = 2.5, 4.0, 3.5
+_BURSTS_BEGAN = 4.0  # A rise by this factor in the variance of the block powers is a new level, even at the same rms.
+_WANDERING = 4  # So many brief levels that go up and down in turn are one modulated level.
 
 
-def join_levels(sketch: Sketch) -> None:
-    """Undo the last step for as long as the levels on its two sides do not differ significantly, or only wander."""
-    while len(found := sketch.latest_levels(len(sketch.drafts), 4)) > 1:
-        last, earlier = sketch.drafts[-1], sketch.drafts[found[-2]]
-        lengths = [sketch.length(i) for i in found]
-        powers = np.log([sketch.power(i) + 1e-100 for i in found])
-        change = abs(powers[-1] - powers[-2])
-        batch = max(min(lengths[-1], KEPT) // 16, 1)
-        stationary = earlier.stationary and last.stationary
-        variance, count = sketch.scatter(batch, stationary)
-        error = math.sqrt(variance * (1 / count + batch / lengths[-2]))
-        near = last.first - earlier.first - lengths[-2] < UNSTEADY or not last.stationary
-        comparable = earlier.stationary == last.stationary or lengths[-2] < BRIEF or last.stationary
-        rises = np.diff(powers[-4:]) > 0
-        if near and comparable and change < max(_JOINED_STEP, _SIGNIFICANT[last.stationary] * error):
-            _join_from(sketch, found[-2], stationary)
-        elif len(found) > 3 and np.count_nonzero(np.diff(rises)) == 2 and _is_wandering(sketch, found):
-            _join_from(sketch, found[-4], False)
+def join_levels(segments: Segmentation) -> None:
+    """Undo the latest steps while the levels on their two sides do not differ significantly, or only wander."""
+    while len(found := segments.latest_levels(len(segments.drafts), _WANDERING)) > 1:
+        if _are_alike(segments, *found[-2:]):
+            _join_from(segments, found[-2], all(segments.drafts[i].stationary for i in found[-2:]))
+        elif len(found) == _WANDERING and _is_wandering(segments, found):
+            _join_from(segments, found[0], False)
         else:
             return
 
 
-def _is_wandering(sketch: Sketch, found: list[int]) -> bool:
-    """Whether these levels are brief, and are not the stationary levels and quick steps of a controller."""
-    lengths = [sketch.length(i) for i in found]
-    between = sketch.drafts[found[-1]].first - sketch.drafts[found[0]].first - sum(lengths[:-1])
-    stepped = all(sketch.drafts[i].stationary for i in found) and between < min(3 * PAUSE, sum(lengths[:-1]) / 2)
-    return max(lengths) < BRIEF and not stepped
+def _are_alike(segments: Segmentation, *both: int) -> bool:
+    """Whether the last two levels, given by their indices, are one level that sampling variation has divided."""
+    (earlier, last), lengths = (segments.drafts[i] for i in both), [segments.length(i) for i in both]
+    stationary = earlier.stationary and last.stationary
+    variance = long_run_variance(segments.since(max(last.first, segments.count - KEPT)), stationary)[0]
+    if last.stationary:
+        if last.first - earlier.first - lengths[0] >= UNSTEADY:
+            return False  # A long ramp lies between them.
+        errors = _SIGNIFICANT_NEW if lengths[1] < BRIEF else _SIGNIFICANT_STATIONARY
+    elif earlier.stationary and lengths[0] >= BRIEF and variance > _BURSTS_BEGAN * earlier.variance:
+        return False
+    else:
+        errors = _SIGNIFICANT_UNSTEADY
+    variance = max(variance, earlier.variance) if stationary else variance
+    return not is_step([segments.power(i) for i in both], lengths, variance, _JOINED_STEP, errors)
 
 
-def _join_from(sketch: Sketch, index: int, stationary: bool) -> None:
-    gap = max(draft.gap for draft in sketch.drafts[index:])
-    sketch.drafts[index:] = [replace(sketch.drafts[index], stationary=stationary, gap=gap)]
+def _is_wandering(segments: Segmentation, found: list[int]) -> bool:
+    """Whether the levels at these indices are brief, go up and down in turn, and are not a controller's quick steps."""
+    rises = np.diff([segments.power(i) for i in found]) > 0
+    lengths = [segments.length(i) for i in found]
+    between = segments.drafts[found[-1]].first - segments.drafts[found[0]].first - sum(lengths[:-1])
+    stepped = all(segments.drafts[i].stationary for i in found) and between < min(3 * PAUSE, sum(lengths[:-1]) / 2)
+    return bool(np.diff(rises).all()) and max(lengths) < BRIEF and not stepped
+
+
+def _join_from(segments: Segmentation, index: int, stationary: bool) -> None:
+    gap = max(draft.gap for draft in segments.drafts[index:])
+    segments.drafts[index:] = [replace(segments.drafts[index], stationary=stationary, gap=gap)]

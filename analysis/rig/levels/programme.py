@@ -16,7 +16,10 @@ _LONGEST_FAINT = 60.0  # Seconds for which the low end of a sweep may be as quie
 
 
 def by_excitation(timeline: Timeline, changes: Sequence[tuple[float, str]], settling: float) -> Timeline:
-    """Apply the classifier's `changes`. The specimen needs `settling` seconds after each."""
+    """Return the timeline with a new level at each (time, kind of excitation) in `changes`.
+
+    After each change, the specimen's response needs `settling` seconds to settle.
+    """
     stretches, rms_now = list(timeline.stretches), timeline.rms_now
     ends = [since for since, _ in changes][1:] + [math.inf]
     for (since, kind), until in zip(changes, ends, strict=False):
@@ -28,7 +31,7 @@ def by_excitation(timeline: Timeline, changes: Sequence[tuple[float, str]], sett
 
 
 def _split(stretches: list[Stretch], time: float, settling: float) -> list[Stretch]:
-    """Divide the level at this time, unless it begins or ends near that time anyway."""
+    """Divide the level that is running at `time` in two, unless it begins or ends near that time."""
     for i, each in enumerate(stretches):
         if each.kind == "level" and each.start + SWEEP_SECONDS < time < each.end - _STEP_SECONDS:
             halves = replace(each, end=time), replace(each, start=time, settled=time + settling)

@@ -4,47 +4,69 @@ Each compares a change with the scatter of the powers themselves, so none needs 
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
-
-from ...streaming.compiled import brief_kernel
 
 SMALLEST_STEP = 0.125  #: In ln power: 0.54 dB, so that a step of 1 dB is seen through the scatter.
 _DRIFT = 0.3  # The CUSUM's drift in standard deviations, where that is more than the smallest step.
 # The logarithm of the blocks between false alarms. It is raised while the variance is known from few batches, and in
 # proportion to the standard deviation, since a load that scatters widely also has heavy tails.
 _RARITY, _FEW_BATCHES, _HEAVY_TAIL = 10.0, 80.0, 10.0
-_BATCHES = 256  # The most from which a variance is estimated.
+_FEWEST_BATCHES, _MOST_BATCHES = 24, 256  # A variance is estimated from so many batches of blocks, if there are enough.
+_LONGEST_BATCH = 12  # Blocks: about 3 s, which is longer than most bursts.
+_HIGHEST_CORRELATION = 0.95  # Between neighbouring batches. It keeps the AR(1) correction finite.
 _SINE_RANGE, _NOISE_SCATTER = 0.03, 0.35  # In ln power: the greatest range under a sine, and σ under steady noise.
 _NO_TREND, _TREND = 8, 16  # F ratios of a straight line: a level's is under the first, and a ramp's over the second.
 _RAMP_SHARE = 0.7  # Of the powers' variance, that a straight line explains in a ramp.
 _OUTLIER = 3.0  # Standard deviations from a level's power, beyond which a block counts against belonging to it.
+# A level's first blocks are a ramp if they lie below the rest by this much in ln power, and by so many standard errors.
+_RUN_UP_STEP, _RUN_UP_ERRORS = 2 * SMALLEST_STEP, 4.0
+_SHORTEST_RUN_UP = 4  # Blocks. Fewer are often low by chance, and weigh little in the level's mean.
+_LEAST_SPREAD = 0.005  # In ln power: the scatter that is allowed even to a perfectly steady sine.
 _TINY = 1e-100
 
 
-@brief_kernel
-def scatter(energy: np.ndarray, first: int, stop: int, batch: int, stationary: bool) -> tuple[float, int]:
-    """Estimate the long-run relative variance of batch means of the power. Return it and the number of batches.
+def _batch_variance(powers: np.ndarray, batch: int, stationary: bool) -> tuple[float, int]:
+    """Return the long-run variance by the method of batch means, and the number of batches.
 
-    `energy` is the running sum of the powers, of which blocks `first` to `stop` are used. Correlation between
-    neighbouring batches, as under slow bursts, raises the variance as for an AR(1) process. In a `stationary` level it
-    is taken for a drift instead, and removed.
+    Correlation between neighbouring batches, as under slow bursts, raises the variance as for an AR(1) process. In a
+    `stationary` level that correlation is attributed to a drift instead, and is removed.
     """
-    count = min((stop - first) // batch, _BATCHES)
-    scale = 1 / ((energy[stop] - energy[stop - count * batch]) / count + _TINY)
-    variance = correlation = last = 0.0
-    edge, later, oldest = np.uint64(stop), energy[stop], np.uint64(stop - count * batch)
-    while edge > oldest:  # A loop over a range would be vectorised, with gathers that take twice as long.
-        edge -= np.uint64(batch)
-        deviation, later = (later - energy[edge]) * scale - 1, energy[edge]
-        variance += deviation * deviation
-        correlation += deviation * last
-        last = deviation
+    count = min(len(powers) // batch, _MOST_BATCHES)
+    sums = powers[len(powers) - count * batch :].reshape(count, batch).sum(axis=1)
+    deviations = sums * (count / (sums.sum() + _TINY)) - 1
+    squares, products = float(deviations @ deviations), float(deviations[1:] @ deviations[:-1])
+    correlation = min(products / (squares + _TINY), _HIGHEST_CORRELATION)
     if stationary:
-        return max(variance - max(correlation, 0.0), 0.0) / max(count - 1, 1), count
-    correlation = min(correlation / (variance + _TINY), 0.95)
-    widening = (1 + correlation) / (1 - correlation) if correlation > 2 / np.sqrt(count) else 1.0
-    return widening * variance / max(count - 1, 1), count
+        squares -= max(products, 0.0)
+    elif correlation > 2 / math.sqrt(count):
+        squares *= (1 + correlation) / (1 - correlation)
+    return batch * squares / max(count - 1, 1), count
+
+
+def long_run_variance(powers: np.ndarray, stationary: bool) -> tuple[float, int]:
+    """Return n times the relative variance of a mean of n block powers, and the number of batches that gave it.
+
+    Under stationary noise of statistical bandwidth B, blocks of T seconds are independent and this is 1 / (B·T)
+    (Bendat and Piersol, Random Data). Single blocks measure that far more precisely than a few batches do, so their
+    variance is the lower limit.
+    """
+    batch = min(max(len(powers) // _FEWEST_BATCHES, 1), _LONGEST_BATCH)
+    variance, count = _batch_variance(powers, batch, stationary)
+    if stationary and batch > 1:
+        single, count = _batch_variance(powers, 1, stationary)
+        variance = max(variance, single)
+    return variance, count
+
+
+def is_step(powers: Sequence[float], lengths: Sequence[int], variance: float, least: float, errors: float) -> bool:
+    """Whether two mean powers differ by `least` in ln power, and by so many standard `errors`.
+
+    Each is the mean of its entry in `lengths` blocks, whose long-run relative variance is `variance`.
+    """
+    change = abs(math.log((powers[0] + _TINY) / (powers[1] + _TINY)))
+    return change > max(least, errors * math.sqrt(variance * (1 / lengths[0] + 1 / lengths[1])))
 
 
 def step_limits(variance: float, batches: int) -> tuple[float, float]:
@@ -57,24 +79,33 @@ def step_limits(variance: float, batches: int) -> tuple[float, float]:
     return drift, SMALLEST_STEP + exponent * variance / (2 * drift)
 
 
-def place_of_step(powers: np.ndarray, latest: int) -> int:
-    """Return the maximum likelihood estimate of the first block after a step, among the `latest` blocks."""
+def place_of_step(powers: np.ndarray, candidates: slice) -> int:
+    """Return the maximum likelihood estimate of the first block after a step. `candidates` slices blocks 1 to n − 1."""
     total, before = np.cumsum(powers), np.arange(1, len(powers))
     after = len(powers) - before
     cost = before * np.log(total[:-1] / before + _TINY)
     cost += after * np.log(np.maximum(total[-1] - total[:-1], 0) / after + _TINY)
-    return int(before[-latest:][np.argmin(cost[-latest:])])
+    return int(before[candidates][np.argmin(cost[candidates])])
+
+
+def run_up(powers: np.ndarray, stationary: bool) -> int:
+    """Return how many of a level's first block powers are significantly below the rest: the ramp up to that level."""
+    count = place_of_step(powers, slice(len(powers) // 2))
+    head, rest = powers[:count], powers[count:]
+    means, variance = [head.mean(), rest.mean()], long_run_variance(rest, stationary)[0]
+    is_lower = means[0] < means[1] and is_step(means, [count, len(rest)], variance, _RUN_UP_STEP, _RUN_UP_ERRORS)
+    return count if is_lower and count >= _SHORTEST_RUN_UP else 0
 
 
 def _trend(powers: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return the powers' logarithms less their mean, and the sum of squares that a straight line explains."""
+    """Return the logarithms of block powers less their mean, and the sum of squares that a straight line explains."""
     logs, x = np.log(powers + _TINY), np.arange(len(powers)) - (len(powers) - 1) / 2
     logs -= logs.mean()
     return logs, float((logs @ x) ** 2 / (x @ x))
 
 
 def is_stationary(powers: np.ndarray) -> bool:
-    """Whether the powers are nearly equal, as under a sine, or scatter independently, as under stationary noise."""
+    """Whether block powers are nearly equal, as under a sine, or scatter independently, as under stationary noise."""
     logs, explained = _trend(powers)
     noise = float(np.mean(np.diff(logs) ** 2)) / 2
     free = explained < _NO_TREND * noise and logs @ logs < (len(logs) + 3 * np.sqrt(len(logs))) * noise
@@ -82,20 +113,20 @@ def is_stationary(powers: np.ndarray) -> bool:
 
 
 def is_ramp(powers: np.ndarray) -> bool:
-    """Whether a straight line in the logarithms explains most of the powers' variation."""
+    """Whether a straight line in the logarithms explains most of the variation of block powers."""
     logs, explained = _trend(powers)
     return bool(explained > _RAMP_SHARE * (logs @ logs) and np.ptp(logs) > SMALLEST_STEP)
 
 
 def has_trend(powers: np.ndarray) -> bool:
-    """Whether the powers have a significant trend, even one too slow to see in a few blocks."""
+    """Whether block powers have a significant trend, even one too slow to see in a few blocks."""
     logs, explained = _trend(powers)
     rise = np.sqrt(12 * explained / len(logs))
     return bool(explained * (len(logs) - 2) > _TREND * (logs @ logs - explained) and rise > SMALLEST_STEP)
 
 
 def is_unsteady(powers: np.ndarray) -> bool:
-    """Whether the powers swing widely with no trend, as under bursts or shocks."""
+    """Whether block powers swing widely with no trend, as under bursts or shocks."""
     logs, explained = _trend(powers)
     return bool(
         explained < _RAMP_SHARE * (logs @ logs) and logs @ logs - explained > 0.5 * SMALLEST_STEP**2 * len(logs)
@@ -103,8 +134,8 @@ def is_unsteady(powers: np.ndarray) -> bool:
 
 
 def stationary_since(powers: np.ndarray, tail: int) -> int:
-    """Return the first block from which the powers are like the last `tail` of them."""
+    """Return the index from which the block powers have the same mean as the last `tail` of them."""
     logs = np.log(powers + _TINY)
-    spread = max(float(logs[-tail:].std()), 0.005)
+    spread = max(float(logs[-tail:].std()), _LEAST_SPREAD)
     support = _OUTLIER**2 - ((logs - np.median(logs[-tail:])) / spread) ** 2
     return len(logs) - 1 - int(np.argmax(np.cumsum(support[::-1])))

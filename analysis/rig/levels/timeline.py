@@ -1,4 +1,4 @@
-"""A test as a sequence of segments, by which every sum over time is divided."""
+"""A test as a sequence of levels, ramps and pauses. Every sum over time is divided into these segments."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -33,15 +33,15 @@ class Stretch:
 
     @property
     def running(self) -> float:
-        """The share of its time that is test time."""
+        """The share of the segment's time that counts as test time."""
         return 0.0 if self.kind in ("off", "void") else sum(share for share, _ in self.blend)
 
 
 @dataclass(frozen=True)
 class Timeline:
-    """Each level is two `parts`, before and after it has settled. Other segments are one.
+    """The segments of a test. In `parts`, each level is divided into its time before and after it has settled.
 
-    `rms_now` is the base's rms since the last change, unless it has fallen quiet. `base` holds the base's power over
+    `rms_now` is the base's rms since the last change, or None if it is quiet. `base` holds the base's power over
     time. If the latest excitation is a sweep, `pass_ends` holds the times at which its passes began or ended.
     """
 
@@ -80,14 +80,15 @@ class Timeline:
         return parts.astype(int), shares, powers
 
     def end_of(self, stretch: Stretch) -> float:
-        """Return the time up to which sums belong to a segment. The last one also takes any unfinished tick."""
+        """Return the time up to which sums belong to a segment: its end, or infinity for the last segment."""
         return math.inf if stretch is self.stretches[-1] else stretch.end
 
     def part_at(self, times: np.ndarray) -> np.ndarray:
+        """Return the index in `parts` for each time, in seconds."""
         return np.searchsorted(self._starts, times, side="right")
 
     def is_any(self, parts: np.ndarray, *kinds: Kind) -> np.ndarray:
-        """Whether each of these parts is of one of these kinds."""
+        """Return for each index in `parts` whether that part of the timeline is of one of the `kinds`."""
         return np.array([part.kind in kinds for part in self.parts])[parts]
 
     def without(self, spans: Iterable[tuple[float, float]]) -> "Timeline":

@@ -6,6 +6,7 @@ import pytest
 from shakerlife.analysis.model import Mode, Model, Sensor
 from shakerlife.analysis.rig.checks.guard import SignalGuard
 from shakerlife.analysis.rig.levels.finder import LevelFinder
+from shakerlife.analysis.rig.levels.steps import long_run_variance
 from shakerlife.hardware_sim import CS, FR, SQ
 
 RATE = 1024
@@ -66,6 +67,29 @@ def test_an_hour_of_a_steady_or_modulated_load_is_one_level(modulation):
     timeline = found(np.tile(noise(1200), 3) * envelope)
     assert len(timeline.levels) == 1
     assert timeline.levels[0].end - timeline.levels[0].start > 3540
+
+
+def truck(seconds, seed):
+    """Flat from 10 to 40 Hz and then falling, so that the power of a block of 0.25 s scatters by a fifth."""
+    frequency, rng = np.fft.rfftfreq(seconds * RATE, 1 / RATE), np.random.default_rng(seed)
+    shape = (frequency >= 10) * np.maximum(frequency / 40, 1) ** -0.9
+    samples = np.fft.irfft(rng.normal(size=(len(frequency), 2)) @ [1, 1j] * shape)
+    return 10 * samples / samples.std()
+
+
+def test_the_variance_of_stationary_powers_is_never_far_under_that_of_their_bandwidth():
+    powers = np.random.default_rng(0).gamma(25, size=(300, 240))  # B·T = 25. From 24 batches, the least would be 0.3.
+    assert min(25 * long_run_variance(each, stationary=True)[0] for each in powers) > 0.6
+
+
+@pytest.mark.parametrize("bursts", [False, True])
+def test_a_ramp_to_narrow_low_frequency_noise_is_no_part_of_its_one_level(bursts):
+    ramp, starts = np.clip((clock(64) - 2) / 6, 0, 1), []
+    for seed in range(20):
+        envelope = np.exp(0.4 * np.repeat(np.random.default_rng(seed).normal(size=64 * 8), RATE // 8) * bursts)
+        [level] = found(truck(64, seed) * envelope * ramp).levels
+        starts.append(level.start)
+    assert np.median(starts) == pytest.approx(7, abs=1.5)
 
 
 def test_a_large_step_is_found_under_bursts_and_a_small_one_can_be_marked():

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from shakerlife.analysis.rig.levels import sketch
+from shakerlife.analysis.rig.levels import segmentation
 from shakerlife.hardware_sim import OFF, SCENARIOS, Rig, Step
 
 RATE = 1024
@@ -18,7 +18,7 @@ def test_merging_old_stretches_changes_no_result(model_of, analysed, monkeypatch
     samples = np.tile(Rig(scenario, 1).generate(30 * RATE).samples, (60, 1))
     model = model_of(scenario.setup_text() + "[reference]\npsd = [[40, 0.02], [400, 0.02]]\nlevel_tolerance_db = 30")
     whole = analysed(model, samples, RATE).result()
-    monkeypatch.setattr(sketch, "_MOST_STRETCHES", 60)
+    monkeypatch.setattr(segmentation, "_MOST_SEGMENTS", 60)
     analysis = analysed(model, samples, RATE)
     merged = analysis.result()
     assert len(analysis.rig.timeline().stretches) <= 62 and len(merged.levels) < len(whole.levels) == 120

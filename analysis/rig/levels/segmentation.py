@@ -1,4 +1,4 @@
-"""The provisional segmentation of a test, which is revised as more signal arrives. Counts are in blocks."""
+"""The provisional levels, ramps and pauses of a test, revised as signal arrives. Lengths count blocks of 0.25 s."""
 
 import math
 from collections import defaultdict
@@ -7,14 +7,16 @@ from typing import Literal
 
 import numpy as np
 
-from .steps import is_ramp, scatter
+from .steps import is_ramp
 from .timeline import UNBLENDED, Blend, Kind
 
 STATIONARY, UNSTEADY = 12, 40  #: A level needs this many stationary blocks, or this many that swing with no trend.
 PAUSE = 8  #: The shortest pause, and the shortest level.
 BRIEF = 80  #: Levels shorter than this may be only the swings of a modulated load.
-REACH, KEPT = 200, 2048  #: How far back a change may be dated, and how many powers are remembered.
-_MOST_STRETCHES, _MERGED = 3000, 16  # Past the first, the second number of old and short segments become one.
+REACH = 200  #: The most blocks by which a change may be dated back.
+KEPT = 2048  #: The latest blocks, whose powers are remembered.
+_MOST_SEGMENTS = 3000  # When there are more, some old and short segments are merged, to bound the memory.
+_MERGED = 16  # The segments that are merged at a time.
 _BLEND_STEP = 0.5  # dB within which merged levels count as one.
 
 
@@ -27,17 +29,21 @@ class Draft:
     start: float
     energy: float
     stationary: bool = False
-    marked: bool = False  #: The operator began it, so it is never joined to the one before.
+    variance: float = 0.0  #: The long-run variance of a level's relative power.
+    marked: bool = False  #: The operator marked its start, so it is never joined to the segment before.
     settling: float = 0.0  #: Seconds until the specimen's response to the level before has decayed.
-    gap: int = 0  #: The longest run of quiet blocks in it, as between shocks.
-    shock: bool = False  #: It is one short burst.
+    gap: int = 0  #: The longest run of quiet blocks in the segment, as between shocks.
+    shock: bool = False  #: Whether the segment is one short burst.
     blend: Blend = UNBLENDED
 
+    def make_ramp(self) -> None:
+        self.kind, self.settling = "ramp", 0.0
 
-class Sketch:
-    """The segments so far, and the powers of the latest blocks.
 
-    `count` blocks have been taken. `highest_level` is the greatest mean power of any level.
+class Segmentation:
+    """The provisional segments of a test, `drafts`, and the base's power in the latest blocks.
+
+    `count` blocks have been analysed. `highest_level` is the greatest mean power of any level.
     """
 
     def __init__(self, origin: float, has_base: bool) -> None:
@@ -48,7 +54,7 @@ class Sketch:
         self._first, self._times, self._powers, self._energy = 0, np.empty(0), np.empty(0), np.zeros(1)
 
     def extend(self, times: np.ndarray, powers: np.ndarray) -> None:
-        """Store the next blocks. Each takes effect only once `count` has passed it."""
+        """Store the start times and powers of the next blocks. The caller then raises `count`, block by block."""
         old = max(len(self._powers) - KEPT, 0)
         self._first += old
         self._times, self._powers = np.append(self._times[old:], times), np.append(self._powers[old:], powers)
@@ -59,6 +65,7 @@ class Sketch:
         return self.drafts[-1].kind
 
     def since(self, first: int) -> np.ndarray:
+        """Return the powers from block `first` to the latest analysed block."""
         return self._powers[first - self._first : self.count - self._first]
 
     def energy_at(self, block: int) -> float:
@@ -76,16 +83,11 @@ class Sketch:
     def update_highest_level(self) -> None:
         self.highest_level = max(self.highest_level, self.power(-1))
 
-    def scatter(self, batch: int, stationary: bool, skipped: int = 0) -> tuple[float, int]:
-        """Return `steps.scatter` for the last segment, less its latest `skipped` blocks."""
-        stop = self.count - self._first
-        return scatter(self._energy, stop - min(self.length(-1), KEPT), stop - skipped, batch, stationary)
-
     def open(self, kind: Literal["level", "ramp"], first: int) -> None:
         """Begin a segment at block `first`. A level that this leaves too short becomes a ramp."""
         draft = self.drafts[-1]
         if draft.kind == "level" and first - draft.first < PAUSE and self._has_base:
-            draft.kind, draft.settling = "ramp", 0.0
+            draft.make_ramp()
         if draft.first < first:
             self.drafts.append(self.draft_from(kind, first))
             self.drafts[-1].gap = draft.gap  # A series of shocks keeps its pace through a step.
@@ -116,18 +118,19 @@ class Sketch:
         return not (draft.shock and len(self.drafts) > 1) and (len(powers) < 4 or not is_ramp(powers))
 
     def close_ramp(self, stop: int | None = None) -> None:
+        """End the last segment at block `stop`. If it was the only shaking so far, it becomes a level."""
         if self.is_only_level(stop) and self.drafts[-1].first < (stop or self.count) - PAUSE:
             self.drafts[-1].kind = "level"
 
     def cuts(self) -> list[float]:
-        """Return the times at which sums must divide, after merging old segments to bound their number."""
-        if len(self.drafts) > _MOST_STRETCHES:
-            firsts = np.array([draft.first for draft in self.drafts[: _MOST_STRETCHES // 2]])
+        """Return the times at which accumulators must divide their sums. Too many old segments are merged first."""
+        if len(self.drafts) > _MOST_SEGMENTS:
+            firsts = np.array([draft.first for draft in self.drafts[: _MOST_SEGMENTS // 2]])
             self._merge(int(np.argmin(firsts[_MERGED:] - firsts[:-_MERGED])))
         return [time for draft in self.drafts for time in (draft.start, draft.start + draft.settling)]
 
     def _merge(self, first: int) -> None:
-        """Make `_MERGED` segments one, keeping the time that was run at each level of power."""
+        """Merge `_MERGED` segments from index `first`, and keep in their `blend` the time run at each power."""
         levels = defaultdict(lambda: np.zeros(2))  # Blocks and energy, by step of power.
         for i in range(first, first + _MERGED):
             for share, power in () if self.drafts[i].kind == "off" else self.drafts[i].blend:
