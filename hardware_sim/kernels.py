@@ -53,22 +53,6 @@ def integrate_nonlinear(
 
 
 @kernel
-def find_peaks(stress: np.ndarray, rate: np.ndarray, interval: float, places: np.ndarray, peaks: np.ndarray) -> int:
-    """Find the stress peaks by cubic Hermite interpolation. Stores them and their steps, and returns how many."""
-    count = 0
-    for i in range(stress.size - 1):
-        if (rate[i] > 0) != (rate[i + 1] > 0):
-            before, after, rise = rate[i] * interval, rate[i + 1] * interval, stress[i + 1] - stress[i]
-            u = rate[i] / (rate[i] - rate[i + 1])
-            places[count] = i
-            peaks[count] = stress[i] + u * (
-                before + u * (3 * rise - 2 * before - after + u * (before + after - 2 * rise))
-            )
-            count += 1
-    return count
-
-
-@kernel
 def add_cycles(peaks: np.ndarray, stack: np.ndarray, depth: int, k: float, added: np.ndarray) -> int:
     """Four-point rainflow: store what each peak adds to Σ n·range^k, with open ranges as half cycles.
 
@@ -90,16 +74,3 @@ def add_cycles(peaks: np.ndarray, stack: np.ndarray, depth: int, k: float, added
         added[i] = (change + stack[depth, 1]) / 2
         depth += 1
     return depth
-
-
-@kernel
-def digitise(volts: np.ndarray, noise: np.ndarray, errors: np.ndarray, full_scale: float, out: np.ndarray) -> None:
-    """Digitise to 24 bits. A channel's `errors` are its rms noise, first and last offset in V, and units per V."""
-    channels, frames = volts.shape
-    step = full_scale / 2**23
-    for channel in range(channels):
-        spread, offset, scale = errors[channel, 0], errors[channel, 1], errors[channel, 3] * step
-        slope = (errors[channel, 2] - offset) / frames
-        for i in range(frames):
-            code = np.rint((volts[channel, i] + spread * noise[channel, i] + offset + slope * i) * (1 / step))
-            out[i, channel] = min(max(code, -8388608.0), 8388607.0) * scale

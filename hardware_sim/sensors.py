@@ -12,11 +12,12 @@ from .specimen import Motion
 
 _PASSBAND = 0.45  # of the sample rate
 _FILTER_DELAY = 32  # samples
+_CODES = 2**23  # of the 24-bit converter, on each side of zero
 _DRIFT_PERIOD = 100.0  # s
 _READING_INTERVAL = 0.5  # s between the conversions of a thermocouple module
 _CABLE_FREQUENCY, _CABLE_DAMPING = 0.08, 0.1  # of a sensor hanging by its cable; the first over the lowest mode's
 # Sensor noise is drawn from this table, which is several times faster than a normal variate for each sample.
-_GAUSSIAN = np.outer([1, -1], np.random.default_rng(0).standard_normal(2**15)).astype(np.float32).ravel()
+_GAUSSIAN = np.outer([1, -1], np.random.default_rng(0).standard_normal(2**15)).astype(np.float32).astype(float).ravel()
 
 
 class Sensors:
@@ -61,11 +62,13 @@ class Sensors:
         self._miswire(volts, index * frames)
         phases = 2 * np.pi * np.array([[index], [index + 1]]) * frames / self._rate / _DRIFT_PERIOD
         first, last = self._offset + self._drift * np.sin(phases + np.arange(channels))
-        errors = np.column_stack([self._noise, first, last, self._units_per_volt])
         draws = generator(self._seed, SENSORS, index).bit_generator.random_raw(volts.size // 4).view(np.uint16)
-        noise = _GAUSSIAN.take(draws, mode="wrap").reshape(volts.shape)
-        samples = np.empty((frames, channels), np.float32)
-        kernels.digitise(volts, noise, errors, FULL_SCALE, samples)
+        samples, places = np.empty((frames, channels), np.float32), np.arange(frames, dtype=float)
+        for row, (signal, own) in enumerate(zip(volts, draws.reshape(volts.shape), strict=True)):
+            signal += self._noise[row] * _GAUSSIAN.take(own, mode="wrap")
+            signal += first[row] + (last[row] - first[row]) / frames * places
+            codes = np.clip(np.rint(signal * (_CODES / FULL_SCALE)), -_CODES, _CODES - 1)
+            samples[:, row] = codes * (self._units_per_volt[row] * FULL_SCALE / _CODES)
         return samples
 
     def _volts(self, motion: Motion, first: int) -> np.ndarray:

@@ -196,22 +196,35 @@ class _Counter:
         self._parts = [(np.empty(0, np.int64), np.empty(0), np.array([self.damage]), np.array([self.wear]))]
 
     def feed(self, stress: np.ndarray, rate: np.ndarray, interval: float, start: int) -> None:
-        steps, peaks = np.empty(stress.size, np.int64), np.empty(stress.size)
-        if not (count := kernels.find_peaks(stress, rate, interval, steps, peaks)):
+        steps, peaks = _find_peaks(stress, rate, interval)
+        if not len(steps):
             return
-        self._stack, sums = _range_sums(peaks[:count], self._stack, self._k)
+        self._stack, sums = _range_sums(peaks, self._stack, self._k)
         damage = self.damage + sums * self._per_range
         wear = damage / self._strength
         if self._crack:
-            self._paris_stack, sums = _range_sums(peaks[:count], self._paris_stack, float(self._crack.exponent))
+            self._paris_stack, sums = _range_sums(peaks, self._paris_stack, float(self._crack.exponent))
             if self.wear >= self._crack.initiation:
                 wear = self.wear * (1 + sums / self._paris_sum)
             self._paris_sum += float(sums[-1])
         self.damage, self.wear = float(damage[-1]), float(wear[-1])
-        self._parts.append((steps[:count] + start, peaks[:count], damage, wear))
+        self._parts.append((steps + start, peaks, damage, wear))
 
     def reversals(self) -> Reversals:
         return Reversals(*(np.concatenate(column) for column in zip(*self._parts, strict=True)))
+
+
+def _find_peaks(stress: np.ndarray, rate: np.ndarray, interval: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the steps in which the stress `rate` changes sign, and the peaks there, by cubic Hermite interpolation."""
+    steps = np.flatnonzero(np.diff(rate > 0))
+    start, earlier, later = stress[steps], rate[steps], rate[steps + 1]
+    before, after, rise, u = (
+        earlier * interval,
+        later * interval,
+        stress[steps + 1] - start,
+        earlier / (earlier - later),
+    )
+    return steps, start + u * (before + u * (3 * rise - 2 * before - after + u * (before + after - 2 * rise)))
 
 
 def _range_sums(peaks: np.ndarray, stack: np.ndarray, exponent: float) -> tuple[np.ndarray, np.ndarray]:

@@ -2,119 +2,162 @@
 
 Clipping piles samples up at one value. The crest of a sine, rounded by the converter, also repeats a value. But the
 time that a crest spends within a depth d grows as √d, so at least as many samples lie on its shoulder, just below.
+
+A top is *exact* if its samples are equal, and *rough* if noise was added after the signal saturated.
 """
+
+import math
+from collections import deque
+from collections.abc import Iterator
 
 import numpy as np
 
-from ...streaming.compiled import inlined, kernel, summing_kernel
+from ...streaming.compiled import summing_kernel
 from ...streaming.lanes import WIDTH, greater, lane, lesser, load
 
 _AT_RANGE = 0.999  # The share of a channel's range from which a sample counts as clipped.
-_ROUGHNESS = 0.002  # Of a flat top over the window's span, as when a sensor saturates before noise is added.
-_FEWEST_EXACT, _FEWEST_ROUGH = 5, 12  # Samples on a flat top, if they are exactly equal and if they are not.
-_PILE_UP = 0.8  # Times that fewest number, the least ratio of the samples on the top to those on the shoulder.
-# Down to so many times a rough top's depth, a crest has at least half as many samples again as on the top, however the
-# samples fall on it. A flat top has under this share.
+_ROUGHNESS = 0.002  # The depth of a rough top, as a share of the window's span from its lowest to its highest sample.
+_FEWEST_EXACT, _FEWEST_ROUGH = 5, 12  # The least number of samples on an exact top, and on a rough top.
+_PILE_UP = 0.8  # A top holds this many times its least number of samples for each sample on its shoulder.
+# Down to 4 times a rough top's depth, a sine's crest has at least half as many samples again as on the top, however the
+# samples fall on it. A flat top has under a third as many.
 _CREST_DEPTHS, _CREST_SHARE = 4, 1 / 3
-_SHOULDER_STEPS, _DEEPEST_SHOULDER = 4, 0.05  # A shoulder's depth in converter steps, and at most over the span.
+_SHOULDER_STEPS, _DEEPEST_SHOULDER = 4, 0.05  # A shoulder's depth in converter steps, and at most as a share of span.
+_STEP_SAMPLES = 128  # The converter's step is the smallest difference among so many samples.
 _RESTING_TIME, _RESTING_HEIGHT = 0.6, 0.05  # A value held for this share of a window, or this near zero, is a rest.
 _LARGEST_JUMP = 0.2  # Of the span. A signal that jumps further from its top is a square wave or a list of peaks.
 _PURE_SINE = 0.01  # The rms misfit, over the span, under which a window is an undistorted sine.
-
-
-@kernel
-def _resolution(x: np.ndarray) -> float:
-    """Estimate the converter's step, as the smallest difference between any two of the first samples."""
-    smallest = np.inf
-    for i in range(min(len(x), 128)):
-        for j in range(i):
-            smallest = abs(x[i] - x[j]) if 0 < abs(x[i] - x[j]) < smallest else smallest
-    return smallest
-
-
-@kernel
-def _sine_misfit(x: np.ndarray) -> float:
-    """Return the rms residual of x[i − 1] + x[i + 1] = a·x[i] + b, which holds for a sine of any frequency."""
-    n, sx, sy, sxx, sxy, syy = len(x) - 2, 0.0, 0.0, 0.0, 0.0, 0.0
-    for i in range(1, n + 1):
-        own, beside = np.float64(x[i]) - x[0], np.float64(x[i - 1]) + x[i + 1] - 2.0 * x[0]
-        sx, sy, sxx, sxy, syy = sx + own, sy + beside, sxx + own * own, sxy + own * beside, syy + beside * beside
-    return np.sqrt(abs(syy - sy * sy / n - (sxy - sx * sy / n) ** 2 / (sxx - sx * sx / n)) / n)
-
-
-@kernel
-def _has_flat_tops(x: np.ndarray, extreme: float, span: float, exact: bool) -> bool:
-    """Whether `x` keeps returning to `extreme`, and has far more samples there than on the shoulder below it.
-
-    A top is over two samples long. Shorter ones count only if they are `exact`ly equal, and are not a sine's crests.
-    """
-    tolerance = 0.0 if exact else _ROUGHNESS * span
-    fewest, on_top, just_below, on_crest = _FEWEST_EXACT if exact else _FEWEST_ROUGH, 0, 0, 0
-    for i in range(len(x)):
-        on_top += abs(x[i] - extreme) <= tolerance
-        just_below += tolerance < abs(x[i] - extreme) <= 2 * tolerance
-        on_crest += tolerance < abs(x[i] - extreme) <= _CREST_DEPTHS * tolerance
-    if on_top < fewest or on_top <= _PILE_UP * fewest * just_below or on_crest >= _CREST_SHARE * on_top:
-        return False
-    if on_top > _RESTING_TIME * len(x) or abs(extreme) < _RESTING_HEIGHT * span:
-        return False
-    visits, on_shoulder, jump = int(abs(x[0] - extreme) <= tolerance), 0, np.inf
-    for i in range(1, len(x)):
-        if abs(x[i] - extreme) <= tolerance:
-            visits += abs(x[i - 1] - extreme) > tolerance
-        else:
-            jump = min(jump, abs(x[i] - extreme))
-    # The shoulder begins at the next value that occurs, since a sine at a simple fraction of the rate has only a few.
-    depth = max(tolerance, min(_SHOULDER_STEPS * _resolution(x), _DEEPEST_SHOULDER * span))
-    for i in range(len(x)):
-        on_shoulder += jump <= abs(x[i] - extreme) <= jump + depth
-    flat = visits >= 2 and (on_top > 2 * visits or (exact and _sine_misfit(x) > _PURE_SINE * span))
-    return flat and on_top > _PILE_UP * fewest * on_shoulder and jump < _LARGEST_JUMP * span
-
-
-@inlined
-def _extremes(x: np.ndarray, infinities: np.ndarray) -> tuple[float, float]:
-    """Return the highest and lowest numbers. `infinities` holds one SIMD vector of −∞, then one of +∞."""
-    highs, lows, whole = load(infinities, 0), load(infinities, WIDTH), len(x) - len(x) % WIDTH
-    for i in range(0, whole, WIDTH):
-        highs, lows = greater(load(x, i), highs), lesser(load(x, i), lows)
-    high, low = infinities[0], infinities[WIDTH]
-    for j in range(WIDTH):
-        high, low = max(high, lane(highs, j)), min(low, lane(lows, j))
-    for i in range(whole, len(x)):
-        high, low = x[i] if x[i] > high else high, x[i] if x[i] < low else low
-    return high, low
+# A random controller clips its drive at about 3σ, so the base really has rough flat tops. They hold 3 % of its energy,
+# or 8 % at 2.55σ. A saturated sine, burst or shock has more of its energy there.
+_SIGMA_CLIPPED_ENERGY, _SIGMA_SECONDS = 0.08, 5.0
+_TOP_WANDER = 0.02  # The share by which AC coupling moves the height of the drive's flat tops.
 
 
 @summing_kernel
-def _clipped(windows: np.ndarray, limit: float, records: np.ndarray, clipped: np.ndarray, at_range: np.ndarray) -> None:
-    """Fill `clipped` and `at_range`. Exact repeats count only at the channel's `records`, its extremes so far."""
-    infinities = np.empty(2 * WIDTH, windows.dtype)
-    for j in range(WIDTH):
-        infinities[j], infinities[WIDTH + j] = -np.inf, np.inf
+def _find_extremes(windows: np.ndarray, infinities: np.ndarray, extremes: np.ndarray) -> None:
+    """Fill `extremes` with each window's highest and lowest sample, and the number of samples near either.
+
+    `infinities` holds one SIMD vector of −∞, then one of +∞.
+    """
+    size = windows.shape[1]
     for w in range(len(windows)):
-        x = windows[w]
-        high, low = _extremes(x, infinities)
-        clipped[w] = at_range[w] = max(high, -low) >= _AT_RANGE * limit
-        margin, near = np.float32(1.1 * _ROUGHNESS) * (high - low), np.float32(0)
-        for i in range(len(x)):
-            near += np.float32((high - x[i] <= margin) | (x[i] - low <= margin))
-        for side in range(2 if near >= _FEWEST_EXACT else 0):  # Few windows need a closer look.
-            extreme, is_record = (low, low <= records[1]) if side else (high, high >= records[0])
-            for exact in range(1 + is_record):
-                clipped[w] |= _has_flat_tops(x, extreme, high - low, exact == 1)
-        records[0], records[1] = max(records[0], high), min(records[1], low)
+        highs, lows, high, low = load(infinities, 0), load(infinities, WIDTH), infinities[0], infinities[WIDTH]
+        for i in range(size // WIDTH):
+            samples = load(windows, w * size + i * WIDTH)
+            highs, lows = greater(samples, highs), lesser(samples, lows)
+        for i in range(WIDTH):
+            high, low = max(high, lane(highs, i)), min(low, lane(lows, i))
+        for i in range(size - size % WIDTH, size):
+            high, low = windows[w, i] if windows[w, i] > high else high, windows[w, i] if windows[w, i] < low else low
+        depth, near = np.float32(1.1 * _ROUGHNESS) * (high - low), np.float32(0)
+        for i in range(size):
+            near += np.float32((high - windows[w, i] <= depth) | (windows[w, i] - low <= depth))
+        extremes[w, 0], extremes[w, 1], extremes[w, 2] = high, low, near
+
+
+@summing_kernel
+def _count_tops(
+    windows: np.ndarray, rows: np.ndarray, tops: np.ndarray, depths: np.ndarray, counts: np.ndarray
+) -> None:
+    """Count in these `rows` of `windows` the samples at the row's top, and those within 1, 2 and 4 depths of it."""
+    for n in range(len(rows)):
+        row, top, depth, equal, within_one, within_two, on_crest = rows[n], tops[n], depths[n], 0, 0, 0, 0
+        for i in range(windows.shape[1]):
+            distance = abs(windows[row, i] - top)
+            equal += distance == 0
+            within_one += distance <= depth
+            within_two += distance <= depth + depth
+            on_crest += distance <= np.float32(_CREST_DEPTHS) * depth
+        counts[0, n], counts[1, n], counts[2, n], counts[3, n] = equal, within_one, within_two, on_crest
+
+
+def _sine_misfit(windows: np.ndarray) -> np.ndarray:
+    """Return each window's rms residual of x[i − 1] + x[i + 1] = a·x[i] + b, which holds for any sine."""
+    x = windows.astype(float)
+    own, beside = (each - each.mean(axis=1, keepdims=True) for each in (x[:, 1:-1], x[:, :-2] + x[:, 2:]))
+    explained = np.mean(own * beside, axis=1) ** 2 / (np.mean(own**2, axis=1) + 1e-300)
+    return np.sqrt(np.abs(np.mean(beside**2, axis=1) - explained))
+
+
+def _smallest_positive(rows: np.ndarray, above: np.ndarray | float = 0.0) -> np.ndarray:
+    return np.where(rows > above, rows, np.inf).min(axis=1, keepdims=True, initial=np.inf)
+
+
+def _have_flat_tops(windows: np.ndarray, extreme: np.ndarray, span: np.ndarray, exact: bool) -> np.ndarray:
+    """Return whether each window keeps returning to its `extreme`, with far more samples there than on the shoulder.
+
+    A top is over two samples long. Shorter tops count only if they are `exact`, and are not a sine's crests.
+    """
+    distance, depth = np.abs(windows - extreme[:, None]), 0.0 if exact else _ROUGHNESS * span[:, None]
+    is_on_top = distance <= depth
+    on_top, visits = is_on_top.sum(axis=1), is_on_top[:, 0] + (is_on_top[:, 1:] > is_on_top[:, :-1]).sum(axis=1)
+    # The shoulder begins at the next value that occurs, since a sine at a simple fraction of the rate has only a few.
+    jump, step = _smallest_positive(distance, depth), _smallest_positive(np.diff(np.sort(windows[:, :_STEP_SAMPLES])))
+    shoulder = np.maximum(depth, np.minimum(_SHOULDER_STEPS * step, _DEEPEST_SHOULDER * span[:, None]))
+    on_shoulder = ((distance >= jump) & (distance <= jump + shoulder)).sum(axis=1)
+    is_piled_up = on_top > _PILE_UP * (_FEWEST_EXACT if exact else _FEWEST_ROUGH) * on_shoulder
+    is_flat = (on_top > 2 * visits) | (exact and _sine_misfit(windows) > _PURE_SINE * span)
+    return (visits >= 2) & is_flat & is_piled_up & (jump[:, 0] < _LARGEST_JUMP * span)
+
+
+def _flat_tops(
+    windows: np.ndarray, extremes: np.ndarray, is_record: np.ndarray, wanted: np.ndarray
+) -> Iterator[tuple[int, float, bool]]:
+    """Yield the flat tops in the `wanted` windows: the window's row, the top's value, and whether the top is exact.
+
+    A converter clips only at the channel's extremes, so an exact top counts only where `is_record`, windows × 2.
+    """
+    rows = np.flatnonzero(wanted & (extremes[:, 2] >= _FEWEST_EXACT))
+    rows, sides = np.repeat(rows, 2), np.arange(2 * len(rows)) % 2
+    tops, spans, counts = extremes[rows, sides], extremes[rows, 0] - extremes[rows, 1], np.empty((4, len(rows)))
+    _count_tops(windows, rows, tops, _ROUGHNESS * spans, counts)
+    equal, on_top, within_two, on_crest = counts
+    is_exact = (equal >= _FEWEST_EXACT) & is_record[rows, sides]
+    is_rough = (on_top >= _FEWEST_ROUGH) & (on_top > _PILE_UP * _FEWEST_ROUGH * (within_two - on_top))
+    is_rough &= on_crest - on_top < _CREST_SHARE * on_top
+    for exact, suspects, held in ((True, is_exact, equal), (False, is_rough, on_top)):
+        is_resting = (held > _RESTING_TIME * windows.shape[1]) | (np.abs(tops) < _RESTING_HEIGHT * spans)
+        if len(found := np.flatnonzero(suspects & ~is_resting)):
+            found = found[_have_flat_tops(windows[rows[found]], tops[found], spans[found], exact)]
+            yield from ((int(rows[i]), float(tops[i]), exact) for i in found)
 
 
 class ClipDetector:
-    """Watches one channel. `limit` is its range in its own unit, if that is known."""
+    """Finds clipping in one channel. `limit` is the channel's range in its own unit, if that is known.
 
-    def __init__(self, limit: float | None) -> None:
+    For a base accelerometer, give the `window_seconds`: the controller's sigma clipping is then not reported.
+    """
+
+    def __init__(self, limit: float | None, window_seconds: float | None = None) -> None:
         self._limit = float(limit or np.inf)
-        self._records = np.array([-np.inf, np.inf])
+        self._records = np.full(2, -np.inf)  # The highest sample so far, and minus the lowest.
+        self._recent: deque[np.ndarray] = deque(maxlen=math.ceil(_SIGMA_SECONDS / (window_seconds or math.inf)))
+        self._count = self._saturated_until = 0  # In windows.
 
     def feed(self, windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return for each window whether it is clipped, and whether that is at the range."""
-        clipped, at_range = np.empty((2, len(windows)), bool)
-        _clipped(np.ascontiguousarray(windows), self._limit, self._records, clipped, at_range)
+        """Return for each window whether it is clipped, and whether it reaches the channel's range."""
+        windows, extremes = np.ascontiguousarray(windows), np.empty((len(windows), 3), windows.dtype)
+        _find_extremes(windows, np.repeat(np.array([-np.inf, np.inf], windows.dtype), WIDTH), extremes)
+        heights = extremes[:, :2] * [1, -1]
+        records = np.maximum.accumulate(np.vstack([self._records, heights]))
+        at_range = np.maximum(*heights.T) >= _AT_RANGE * self._limit
+        clipped = at_range.copy()
+        for row, top, exact in _flat_tops(windows, extremes, heights >= records[:-1], ~at_range):
+            clipped[row] |= exact or not self._is_sigma_clipping(windows[: row + 1], top)
+        self._records, self._count = records[-1], self._count + len(windows)
+        if self._recent.maxlen:
+            self._recent.extend(windows[-self._recent.maxlen :].copy())
         return clipped, at_range
+
+    def _is_sigma_clipping(self, windows: np.ndarray, top: float) -> bool:
+        """Whether a flat `top` in the last of `windows` holds as little energy as a controller's clipped peaks do."""
+        memory, now = self._recent.maxlen, self._count + len(windows)
+        if not memory or now < self._saturated_until:
+            return False
+        x = np.concatenate([*self._recent, *windows[-memory:]][-memory:], dtype=float)
+        mean = np.nanmean(x)
+        energy = (x - mean) ** 2
+        if energy[energy > ((1 - _TOP_WANDER) * (top - mean)) ** 2].sum() < _SIGMA_CLIPPED_ENERGY * np.nansum(energy):
+            return True
+        self._saturated_until = now + memory
+        return False

@@ -5,176 +5,177 @@ reference of every other channel. The base's own references may be only ringing 
 without fading. Samples are held back until the suspicion is decided.
 """
 
+import math
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
 from ...model import ACTIVE, Model
 from ...streaming.compiled import kernel
 
-# A channel's state: its baseline rms; the highest baseline ever; the windows under suspicion; how many more of those
-# looked dead than alive; its noise floor if it is dead, else −1; the reference's rms when the suspicion began; the
-# reference's lowest rms since, or −1 once it has risen again; and the highest baseline of about the last half minute.
-_BASELINE, _HIGHEST, _SUSPECTED, _VOTES, _FLOOR, _THEIR_FIRST, _THEIR_LOWEST, _LATELY = range(8)
 _MEMORY = 2.0  # Seconds over which the baseline rms is averaged.
 _SUSPECT, _SURELY_DEAD = 0.05, 0.003  # A channel's rms over its baseline, under which it is suspect, and dead.
-_UNPREDICTABLE = 0.15  # The least share of its variance that two earlier samples leave unexplained in noise.
-# The share of its variance that a dead channel may have in common with its reference: at most the first, as through
-# crosstalk. In nearly white noise, whose lag-one correlation is under the second, chance gives under the third over n.
-_CROSSTALK, _NEARLY_WHITE, _BY_CHANCE = 0.1, 0.5, 40
+_UNPREDICTABLE = 0.15  # In noise, two earlier samples leave at least this share of a sample's variance unexplained.
+_CROSSTALK = 0.1  # The greatest share of its variance that a dead channel has in common with its reference channel.
+# For noise with a lag-one correlation under 0.5, chance gives a common share of under 40 / (the number of samples).
+_NEARLY_WHITE, _BY_CHANCE = 0.5, 40
 _BACK_ABOVE_FLOOR, _BACK_OF_BASELINE = 10, 1e-3  # A dead channel is back once its rms exceeds both of these ratios.
-# A reference is running while its rms exceeds these shares of its baseline, of its highest one, and of its recent one.
-# One that has lately dropped by 15 dB may be at its own noise floor, with the shaker off.
-_OF_BASELINE, _OF_HIGHEST, _OF_RECENT = 0.1, 0.02, 0.18
+# A reference channel is running while its rms exceeds these shares of its present, highest and recent baselines. One
+# that has lately dropped by 15 dB may be at its own noise floor, with the shaker off.
+_RUNNING = np.array([0.1, 0.02, 0.18])
 _RECENT = 15  # Times `_MEMORY` for which a baseline counts as recent.
 _FURTHER_FALL = 0.1  # A suspect channel has fallen to under this share of what its reference's fall would explain.
 _FADED, _RISEN = 0.93, 1.3  # A reference rings down if it falls by the first factor, and never rises by the second.
 _LONGEST_SUSPICION = 3.0  # Seconds beyond twice the wait, after which all channels are taken to have gone quiet.
 _LARGEST_CHANGE = 100.0  # The factor by which one window counts as differing from the baseline, at most.
 _WAIT = 0.25  # Seconds for which a channel must look dead beside its base.
-_RING_DOWN, _SHORTEST_WAIT, _LONGEST_WAIT = 8, 1.0, 20.0  # The wait for any other: in decay times, and in seconds.
-_FEWEST_WINDOWS = 3  # In any wait.
-_SMALLEST_BASE, _SMALLEST_RESPONSE = 0.002, 0.05  # The least believable rms, over that of the reference.
+# A base, or a channel with no base, must look dead for 8 decay times of the modes, and for 1 to 20 seconds.
+_RING_DOWN, _SHORTEST_WAIT, _LONGEST_WAIT = 8, 1.0, 20.0
+_FEWEST_WINDOWS = 3  # The shortest wait, in windows.
+# The least believable rms of an accelerometer, over its reference channel's. A gauge need only differ from a constant.
+_SMALLEST = {"base": 0.002, "response": 0.05}
 _HUM = 0.6  # Of the lowest mode's frequency. A response that varies more slowly is hum or drift.
 
 
-@kernel
 def _looks_dead(x: np.ndarray, reference: np.ndarray, slowest: float) -> bool:
     """Whether `x` is uncorrelated with `reference`, and is noise or turns by under `slowest` radians a sample.
 
-    It is noise if a sample is poorly predicted from the two before it, once a straight trend is removed.
+    `x` is noise if a sample is poorly predicted from the two before it, once a straight trend is removed.
     """
-    n, mean, slope, level = len(x), 0.0, 0.0, 0.0
-    for i in range(n):
-        mean += x[i] / n
-        level += reference[i] / n
-        slope += x[i] * (i - 0.5 * (n - 1)) * 12 / (n * (n * n - 1.0))
-    r0 = r1 = r2 = steps = last = before = in_phase = in_quadrature = power = rise_power = 0.0
-    for i in range(1, n - 1):
-        value = x[i] - mean - slope * (i - 0.5 * (n - 1))
-        r0, r1, r2 = r0 + value * value, r1 + value * last, r2 + value * before
-        steps += (np.float64(x[i]) - x[i - 1]) ** 2
-        last, before = value, last
-        other, rise = reference[i] - level, np.float64(reference[i + 1]) - reference[i - 1]
-        in_phase, power = in_phase + value * other, power + other * other
-        in_quadrature, rise_power = in_quadrature + value * rise, rise_power + rise * rise
-    first = r1 / r0
-    allowed = min(_BY_CHANCE / n, _CROSSTALK) if first < _NEARLY_WHITE else _CROSSTALK
-    if (in_phase**2 / power + in_quadrature**2 / rise_power) / r0 > allowed:
-        return False
-    second = (r2 / r0 - first * first) / (1 - first * first)
-    return steps < slowest**2 * r0 or not (1 - first * first) * (1 - second * second) < _UNPREDICTABLE
+    x, reference, ramp = x.astype(float), reference.astype(float), np.arange(len(x)) - (len(x) - 1) / 2
+    own, steps = (x - x.mean() - ramp * (ramp @ x / (ramp @ ramp)))[1:-1], x[1:-1] - x[:-2]
+    in_phase, in_quadrature, power = reference[1:-1] - reference.mean(), reference[2:] - reference[:-2], own @ own
+    with np.errstate(all="ignore"):  # A constant signal gives NaN, and looks dead.
+        first = own[1:] @ own[:-1] / power  # The partial autocorrelations at lags of one and two samples.
+        second = (own[2:] @ own[:-2] / power - first**2) / (1 - first**2)
+        common = sum((own @ each) ** 2 / (each @ each) for each in (in_phase, in_quadrature)) / power
+        if common > (min(_BY_CHANCE / len(x), _CROSSTALK) if first < _NEARLY_WHITE else _CROSSTALK):
+            return False
+        return bool(steps @ steps < slowest**2 * power or not (1 - first**2) * (1 - second**2) < _UNPREDICTABLE)
 
 
 @kernel
-def _judge(
-    samples: np.ndarray,
-    size: int,
-    rms: np.ndarray,
-    first: int,
-    bases: np.ndarray,
-    smallest: np.ndarray,
-    slowest: np.ndarray,
-    holds: np.ndarray,
-    forgetting: float,
-    state: np.ndarray,
-    dead: np.ndarray,
-) -> None:
-    """Mark in `dead` the windows of `size` samples in which a channel is dead, and one on each side.
+def _follow_baselines(rms: np.ndarray, first: int, stop: int, forgetting: float, baselines: np.ndarray) -> int:
+    """Update each channel's present, highest and recent baseline rms from windows `first` to `stop`, skipping NaN.
 
-    It starts at window `first`. `bases` holds the column of the base beside each channel, or −1. A channel is dead once
-    the windows that look dead outnumber those that do not by its entry in `holds`.
+    Return the window at which it stopped. That is earlier if a channel falls far below its baseline after `first`.
     """
-    for w in range(first, rms.shape[1]):
-        pending = False
+    for w in range(first, stop):
         for c in range(len(rms)):
-            level, own, base = rms[c, w], state[c], bases[c]
-            if own[_FLOOR] >= 0:
-                dead[c, w] = True
-                if level > max(_BACK_ABOVE_FLOOR * own[_FLOOR], _BACK_OF_BASELINE * own[_BASELINE]):
-                    own[_FLOOR] = -1.0
-                continue
-            reference, fallen = -1, level < _SUSPECT * own[_BASELINE]
-            for other in range(len(rms)):
-                if other == c or state[other, _FLOOR] >= 0 or (base >= 0 and c != base and other != base):
-                    continue
-                theirs, usual = rms[other, w], state[other, _BASELINE]
-                idle = max(
-                    _OF_BASELINE * usual, _OF_HIGHEST * state[other, _HIGHEST], _OF_RECENT * state[other, _LATELY]
-                )
-                if fallen and theirs > idle and level * usual < _FURTHER_FALL * theirs * own[_BASELINE]:
-                    reference = other
-                if base >= 0 and smallest[other] > 0 and theirs > ACTIVE and level <= smallest[c] * theirs:
-                    reference, fallen = other, True  # Too small beside a shaking accelerometer, whatever it did before.
-            if reference >= 0:
-                deep = level <= _SURELY_DEAD * own[_BASELINE]
-                x, seen = samples[c, w * size : (w + 1) * size], samples[reference, w * size : (w + 1) * size]
-                own[_VOTES] += 1 if deep or _looks_dead(x, seen, slowest[c]) else -1
-                theirs = rms[reference, w]
-                if own[_SUSPECTED] == 0:
-                    own[_THEIR_FIRST] = own[_THEIR_LOWEST] = theirs
-                own[_THEIR_LOWEST] = min(own[_THEIR_LOWEST], theirs) if theirs < _RISEN * own[_THEIR_LOWEST] else -1.0
-            if not fallen or own[_VOTES] <= 0:
-                own[_SUSPECTED] = own[_VOTES] = 0.0
-                continue
-            own[_SUSPECTED] += 1
-            ringing_down = c == base and 0 <= own[_THEIR_LOWEST] < _FADED * own[_THEIR_FIRST]
-            if own[_VOTES] >= holds[c] and not ringing_down:
-                for marked in range(max(w - int(own[_SUSPECTED]), 0), w + 1):
-                    dead[c, marked] = True
-                own[_FLOOR], own[_SUSPECTED], own[_VOTES] = level, 0.0, 0.0
-            elif own[_SUSPECTED] > 2 * holds[c] + _LONGEST_SUSPICION / forgetting / _MEMORY:
-                own[_SUSPECTED] = own[_VOTES] = 0.0
-                for other in range(len(rms)):  # All channels have gone quiet: take that as their baseline.
-                    if state[other, _FLOOR] < 0 and rms[other, w] >= 0:
-                        state[other, _BASELINE] = rms[other, w]
-            else:
-                pending = True
+            if w > first and rms[c, w] < _SUSPECT * baselines[c, 0]:
+                return w
         for c in range(len(rms)):
-            if not pending and state[c, _FLOOR] < 0 and rms[c, w] >= 0:
+            if rms[c, w] >= 0:
                 # In logarithms one shock cannot raise the baseline so far that ordinary running looks dead.
-                baseline = state[c, _BASELINE]
-                ratio = min(max(rms[c, w] / baseline, 1 / _LARGEST_CHANGE), _LARGEST_CHANGE)
-                state[c, _BASELINE] = baseline * ratio**forgetting if baseline > 1e-100 else rms[c, w]
-                state[c, _HIGHEST] = max(state[c, _HIGHEST], state[c, _BASELINE])
-                state[c, _LATELY] = max(state[c, _LATELY] * (1 - forgetting / _RECENT), state[c, _BASELINE])
+                ratio = min(max(rms[c, w] / baselines[c, 0], 1 / _LARGEST_CHANGE), _LARGEST_CHANGE)
+                baselines[c, 0] = baselines[c, 0] * ratio**forgetting if baselines[c, 0] > 1e-100 else rms[c, w]
+                baselines[c, 1] = max(baselines[c, 1], baselines[c, 0])
+                baselines[c, 2] = max(baselines[c, 2] * (1 - forgetting / _RECENT), baselines[c, 0])
+    return stop
+
+
+@dataclass
+class _Suspicion:
+    """The evidence that a channel is dead, since it fell."""
+
+    reference_at_first: float  #: The reference channel's rms when the suspicion began.
+    reference_lowest: float  #: The reference channel's lowest rms since then, or −1 once it has risen again.
+    windows: int = 0
+    votes: int = 0  #: How many more of those windows looked dead than alive.
 
 
 class DeadSensors:
+    """Finds the windows of `size` samples in which a sensor is dead. `bases` has the column of each channel's base."""
+
     def __init__(self, model: Model, bases: list[int | None], size: int, rate: float) -> None:
-        self._size, window = size, size / rate
-        roles = np.array([sensor.role for sensor in model.sensors])
+        self._bases, self._size, window = bases, size, size / rate
+        roles, columns = [sensor.role for sensor in model.sensors], range(len(bases))
+        self._references = [
+            [other for other in columns if other != c and bases[c] in (None, c, other)] for c in columns
+        ]
         decay_time = max((mode.decay_time for mode in model.modes), default=0.0)
         ring_down = np.clip(_RING_DOWN * decay_time, _SHORTEST_WAIT, _LONGEST_WAIT)
-        self._bases = np.array([-1 if base is None else base for base in bases])
-        waits = np.where((roles == "base") | (self._bases < 0), ring_down, _WAIT)
-        self._holds = np.maximum(np.ceil(waits / window), _FEWEST_WINDOWS).astype(np.int64)
-        # A gauge need only differ from a constant.
-        self._smallest = np.select([roles == "base", roles == "response"], [_SMALLEST_BASE, _SMALLEST_RESPONSE], 0.0)
-        # The base does not ring, so it must match its reference anyway.
+        waits = [ring_down if roles[c] == "base" or bases[c] is None else _WAIT for c in columns]
+        self._votes_needed = [max(math.ceil(wait / window), _FEWEST_WINDOWS) for wait in waits]
+        self._smallest = [_SMALLEST.get(role, 0.0) for role in roles]
         lowest = min((mode.frequency for mode in model.modes), default=0.0)
-        self._slowest = np.where(roles == "base", np.pi, _HUM * 2 * np.pi * lowest / rate)
+        # The base does not ring, so it must match its reference anyway.
+        self._slowest = [math.pi if role == "base" else _HUM * 2 * math.pi * lowest / rate for role in roles]
         self._forgetting = min(window / _MEMORY, 0.25)
-        self._state = np.zeros((len(roles), 8))
         self.forget()
 
+    def forget(self) -> None:
+        """Forget the baselines and the suspicions, at a break in the signal."""
+        self._baselines = np.zeros((len(self._bases), 3))
+        self._floors: dict[int, float] = {}  # The noise floor of each dead channel.
+        self._suspicions: dict[int, _Suspicion] = {}
+
     def judge(self, samples: np.ndarray, rms: np.ndarray, first: int, dead: np.ndarray) -> int:
-        """Mark `dead`, channels × windows, and return how many of the last windows must wait. `rms` may hold NaN."""
+        """Mark in `dead` the windows, from `first` on, in which a sensor is dead, and one window on each side.
+
+        `rms` and `dead` are channels × windows. Return how many of the last windows must wait for a decision.
+        """
         if len(rms) < 2:
             return 0
-        _judge(
-            samples,
-            self._size,
-            rms,
-            first,
-            self._bases,
-            self._smallest,
-            self._slowest,
-            self._holds,
-            self._forgetting,
-            self._state,
-            dead,
-        )
-        return int(self._state[:, _SUSPECTED].max()) + 1
+        w, too_small = first, np.zeros(rms.shape[1] + 1, bool)
+        for c, references in enumerate(self._references):
+            for other in references:
+                too_small[:-1] |= self._is_too_small(c, rms[c], other, rms[other])
+        too_small[-1] = True  # It marks the end.
+        while w < rms.shape[1]:
+            now, own = rms[:, w].tolist(), samples[:, w * self._size : (w + 1) * self._size]
+            for c in range(len(rms)):
+                self._judge_channel(c, now, own, dead[c, : w + 1])
+            if self._suspicions:
+                w += 1
+            elif self._floors:
+                live = np.array([[math.nan if c in self._floors else level] for c, level in enumerate(now)])
+                w += _follow_baselines(live, 0, 1, self._forgetting, self._baselines)
+            else:  # The usual case: the kernel takes all windows up to the next one that may be suspect.
+                stop = w + 1 + int(too_small[w + 1 :].argmax())
+                w = _follow_baselines(rms, w, stop, self._forgetting, self._baselines)
+        return max((each.windows for each in self._suspicions.values()), default=0) + 1
 
-    def forget(self) -> None:
-        """Reset the state, at a break in the signal."""
-        self._state[:] = 0, 0, 0, 0, -1, 0, 0, 0
+    def _is_too_small(self, c: int, own: Any, other: int, theirs: Any) -> Any:
+        """Whether channel `c`'s rms, `own`, is too small beside `theirs`, the rms of a shaking accelerometer `other`."""
+        comparable = self._bases[c] is not None and self._smallest[other] > 0
+        return comparable and (theirs > ACTIVE) & (own <= self._smallest[c] * theirs)
+
+    def _reference(self, c: int, rms: list[float], has_fallen: bool) -> int | None:
+        """Return a live channel which shows that channel `c` should have more signal, if there is one."""
+        for other in reversed(self._references[c]):
+            theirs, baselines = rms[other], self._baselines[other]
+            goes_on = has_fallen and theirs > (_RUNNING * baselines).max()
+            goes_on = goes_on and rms[c] * baselines[0] < _FURTHER_FALL * theirs * self._baselines[c, 0]
+            if other not in self._floors and (goes_on or self._is_too_small(c, rms[c], other, theirs)):
+                return other
+        return None
+
+    def _judge_channel(self, c: int, rms: list[float], samples: np.ndarray, dead: np.ndarray) -> None:
+        """Judge channel `c` in one window, with each channel's `rms` and `samples`. `dead` ends at that window."""
+        level, baseline = rms[c], self._baselines[c, 0]
+        if c in self._floors:
+            dead[-1] = True
+            if level > max(_BACK_ABOVE_FLOOR * self._floors[c], _BACK_OF_BASELINE * baseline):
+                del self._floors[c]
+            return
+        has_fallen, suspicion = level < _SUSPECT * baseline, self._suspicions.pop(c, None)
+        if (reference := self._reference(c, rms, has_fallen)) is not None:
+            theirs = rms[reference]
+            suspicion = suspicion or _Suspicion(theirs, theirs)
+            is_dead = level <= _SURELY_DEAD * baseline or _looks_dead(samples[c], samples[reference], self._slowest[c])
+            suspicion.votes += 1 if is_dead else -1
+            lowest = suspicion.reference_lowest
+            suspicion.reference_lowest = min(lowest, theirs) if theirs < _RISEN * lowest else -1.0
+        if not suspicion or suspicion.votes <= 0 or not (has_fallen or reference is not None):
+            return
+        suspicion.windows += 1
+        rings_down = c == self._bases[c] and 0 <= suspicion.reference_lowest < _FADED * suspicion.reference_at_first
+        if suspicion.votes >= self._votes_needed[c] and not rings_down:
+            dead[-suspicion.windows - 1 :], self._floors[c] = True, level
+        elif suspicion.windows > 2 * self._votes_needed[c] + _LONGEST_SUSPICION / self._forgetting / _MEMORY:
+            live = [other for other, theirs in enumerate(rms) if other not in self._floors and theirs >= 0]
+            self._baselines[live, 0] = np.take(rms, live)  # All channels have gone quiet: that is their baseline.
+        else:
+            self._suspicions[c] = suspicion

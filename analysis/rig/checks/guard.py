@@ -48,17 +48,24 @@ class Checked:
 
 
 @summing_kernel
-def _rms(windows: np.ndarray, rms: np.ndarray) -> None:
-    """Fill `rms` with each window's rms about its mean, or NaN if the window may hold a missing sample."""
+def _variances(windows: np.ndarray, variances: np.ndarray) -> None:
+    """Fill `variances` with each window's variance. It is NaN or huge if the window holds a missing sample."""
+    size = windows.shape[1]
     for w in range(len(windows)):
-        x = windows[w]
-        origin, total, squares = np.float64(x[0]), 0.0, 0.0
-        for i in range(len(x)):
-            value = x[i] - origin
-            total += value
-            squares += value * value
-        variance = squares / len(x) - (total / len(x)) ** 2
-        rms[w] = np.sqrt(abs(variance)) if squares < OVERLOAD**2 / 4 and abs(origin) < OVERLOAD / 2 else np.nan
+        origin = windows[w, 0]
+        total = squares = origin - origin
+        for i in range(size):
+            total += windows[w, i] - origin
+            squares += (windows[w, i] - origin) * (windows[w, i] - origin)
+        variances[w] = squares / size - (total / size) * (total / size)
+
+
+def _rms(windows: np.ndarray) -> np.ndarray:
+    """Return the rms about the mean for channels × windows × samples, or NaN where a sample may be missing."""
+    variances = np.empty(windows.shape[:2])
+    for channel, out in zip(windows, variances, strict=True):
+        _variances(channel, out)
+    return np.where((variances < OVERLOAD) & (np.abs(windows[..., 0]) < OVERLOAD), np.sqrt(np.abs(variances)), np.nan)
 
 
 @kernel
@@ -96,7 +103,8 @@ class SignalGuard:
         bases = base_columns(model)
         self._dead_sensors = DeadSensors(model, bases, self._window, rate)
         self._spikes = SpikeFilter(model, bases, rate, self._window) if SpikeFilter.applies(model) else None
-        self._clipping = [ClipDetector(sensor.range) for sensor in model.sensors]
+        seconds = self._window / rate
+        self._clipping = [ClipDetector(each.range, seconds if each.role == "base" else None) for each in model.sensors]
         self._factors = np.abs([[sensor.factor] for sensor in model.sensors])
         self._parts: list[np.ndarray] = []
         self._count = 0
@@ -114,10 +122,8 @@ class SignalGuard:
             return None
         data = _joined(self._parts, rows)
         windows = data[:, : whole * self._window].reshape(len(data), whole, self._window)
-        rms, dead = np.zeros((len(data), whole)), np.zeros((len(data), whole), bool)
+        rms, dead = _rms(windows), np.zeros((len(data), whole), bool)
         dead[:, :held] = self._dead
-        for channel, out in zip(windows, rms, strict=True):
-            _rms(channel, out)
         ready = whole - min(self._dead_sensors.judge(data, rms * self._factors, held, dead), whole)
         spikes = self._spikes.mend(data, dead[:, :ready], self._position) if self._spikes else []
         self._parts, self._dead = [data[:, ready * self._window :].copy()], dead[:, ready:]

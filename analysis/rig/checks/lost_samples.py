@@ -11,7 +11,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...events import Event
 from ...model import Model
-from ...streaming.compiled import kernel
 
 OVERLOAD = 1e30  #: Instruments mark a lost reading with numbers such as 9.9e37.
 LONGEST_GAP = 8  #: Samples. A longer gap stays a gap.
@@ -26,12 +25,10 @@ def spells(flags: np.ndarray) -> list[tuple[int, int]]:
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
-@kernel
-def _any_lost(x: np.ndarray) -> bool:
-    lost = False
-    for i in range(len(x)):
-        lost |= not abs(x[i]) < np.float32(OVERLOAD)
-    return lost
+def _may_have_lost(rows: np.ndarray) -> bool:
+    """Whether any sample may be NaN or an overload mark. A sum of squares is the quickest way to rule that out."""
+    with np.errstate(all="ignore"):
+        return not np.vdot(flat := rows.ravel("K"), flat) < OVERLOAD
 
 
 def interpolate(x: np.ndarray, lost: np.ndarray) -> np.ndarray:
@@ -66,7 +63,7 @@ class LostSamples:
 
     def feed(self, rows: np.ndarray, final: bool = False) -> np.ndarray:
         """Return the frames that are ready. With `final`, at a break in the signal, none are held back."""
-        if self._waiting.size or _any_lost(rows.ravel("K")):
+        if self._waiting.size or _may_have_lost(rows):
             data, first = np.hstack([self._passed, self._waiting, rows]), self._passed.shape[1]
             ready = self._fill(data, first, final)
             rows, self._waiting = data[:, first:ready], data[:, ready:].copy()

@@ -12,50 +12,50 @@ _STEPS_RATIO, _STEPS_EXCESS = 12, 5900  # For the third differences, whose scale
 
 
 @summing_kernel
+def _moments(x: np.ndarray, size: int, lag: int, middle: np.float32, scale: np.float32, sums: np.ndarray) -> None:
+    """Fill a row of `sums` for each zone of `size` samples, after multiplying the samples by `scale`.
+
+    A row holds the sums of the first four powers of the samples less the zone's first sample, then the sums of the
+    third differences' sizes and fourth powers.
+    """
+    one_lag, two_lags, three_lags = np.uint64(lag), np.uint64(2 * lag), np.uint64(3 * lag)
+    for zone in range(len(sums)):
+        origin = x[zone * size + 3 * lag]
+        s1 = s2 = s3 = s4 = rough = rough4 = np.float32(0)
+        for j in range(size):
+            i = np.uint64(zone * size + j)  # A loop with indices that may be negative is not vectorised.
+            value = np.float32(x[i + three_lags] - origin) * scale
+            step = np.float32((x[i + three_lags] - x[i]) - middle * (x[i + two_lags] - x[i + one_lag])) * scale
+            square = value * value
+            s1, s2, s3, s4 = s1 + value, s2 + square, s3 + square * value, s4 + square * square
+            rough, rough4 = rough + abs(step), rough4 + (step * step) * (step * step)
+        sums[zone, 0], sums[zone, 1], sums[zone, 2], sums[zone, 3] = s1, s2, s3, s4
+        sums[zone, 4], sums[zone, 5] = rough, rough4
+
+
 def _stands_alone(sizes: np.ndarray, count: int, reach: int) -> bool:
     """Whether the greatest of the first `count` sizes is far above those on both sides of it, unlike a burst's."""
-    at, before, after = 0, 0.0, 0.0
-    for i in range(count):
-        at = i if sizes[i] > sizes[at] else at
-    earlier = range(max(at - 2 * reach, 0), max(at - reach, 0))
-    for i in earlier:
-        before += sizes[i] / len(earlier)
-    for i in range(at + reach, at + 2 * reach):
-        after += sizes[i] / reach
-    return sizes[at] > _ISOLATED * max(before, after)
+    at = int(sizes[:count].argmax())
+    before, limit = sizes[max(at - 2 * reach, 0) : max(at - reach, 0)], float(sizes[at]) / _ISOLATED
+    return sizes[at + reach : at + 2 * reach].sum() < limit * reach and before.sum() <= limit * len(before)
 
 
-@summing_kernel
-def screen(x: np.ndarray, size: int, reach: int, lag: int, notch: float, factor: float, out: np.ndarray) -> None:
-    """Fill `out` with each zone's mean and rms, times `factor`, and whether the zone has an outlier.
+def screen(x: np.ndarray, count: int, size: int, reach: int, lag: int, notch: float, factor: float) -> np.ndarray:
+    """Return for `count` zones of a channel the mean and rms, times `factor`, and whether the zone has an outlier.
 
     Zones have `size` samples, and start after the first 3·`lag`. An outlier is sought in the samples and in a third
     difference that removes the resonance. `x` goes on for twice `reach` after the last zone.
     """
-    scale, middle, longer = np.float32(factor), np.float32(1 + notch), size + 2 * reach
-    sizes = np.empty(longer)
-    for zone in range(len(out)):
-        first = zone * size
-        now, one = x[first + 3 * lag :][:longer], x[first + 2 * lag :][:longer]
-        two, three = x[first + lag :][:longer], x[first:][:longer]
-        origin = now[0]
-        s1 = s2 = s3 = s4 = rough = rough4 = np.float32(0)
-        for i in range(size):
-            value = np.float32(now[i] - origin) * scale
-            step = np.float32((now[i] - three[i]) - middle * (one[i] - two[i])) * scale
-            square = value * value
-            s1, s2, s3, s4 = s1 + value, s2 + square, s3 + square * value, s4 + square * square
-            rough, rough4 = rough + abs(step), rough4 + (step * step) * (step * step)
-        mean = s1 / size
-        variance = s2 / size - mean**2
-        fourth = (s4 - 4 * mean * s3 + 6 * mean**2 * s2) / size - 3 * mean**4
-        odd = False
-        if fourth > (_SAMPLES_RATIO + _SAMPLES_EXCESS / size) * variance**2:
-            for i in range(longer):
-                sizes[i] = abs(now[i] - (origin + mean / factor))
-            odd = _stands_alone(sizes, size, reach)
-        if not odd and rough4 > (_STEPS_RATIO * size + _STEPS_EXCESS) * (rough / size) ** 4:
-            for i in range(longer):
-                sizes[i] = abs((now[i] - three[i]) - middle * (one[i] - two[i]))
-            odd = _stands_alone(sizes, size, reach)
-        out[zone, 0], out[zone, 1], out[zone, 2] = origin * factor + mean, np.sqrt(abs(variance)), odd
+    sums, middle = np.empty((count, 6)), np.float32(1 + notch)
+    _moments(x, size, lag, middle, np.float32(factor), sums)
+    with np.errstate(all="ignore"):  # A zone may hold a gap.
+        mean, m2, m3, m4, rough, rough4 = sums.T / size
+        variance, fourth = m2 - mean**2, m4 - mean * (4 * m3 - mean * (6 * m2 - 3 * mean**2))
+        mean, has_outlier = mean + x[3 * lag :: size][:count] * factor, np.zeros(count, bool)
+        for zone in np.flatnonzero(fourth > (_SAMPLES_RATIO + _SAMPLES_EXCESS / size) * variance**2).tolist():
+            samples = x[zone * size + 3 * lag :][: size + 2 * reach]
+            has_outlier[zone] = _stands_alone(np.abs(samples - float(mean[zone] / factor)), size, reach)
+        for zone in np.flatnonzero(rough4 > (_STEPS_RATIO + _STEPS_EXCESS / size) * np.square(rough**2)).tolist():
+            three, two, one, now = (x[zone * size + k * lag :][: size + 2 * reach] for k in range(4))
+            has_outlier[zone] |= _stands_alone(np.abs(now - three - middle * (one - two)), size, reach)
+    return np.column_stack([mean, np.sqrt(np.abs(variance)), has_outlier])

@@ -93,9 +93,11 @@ class SpikeFilter:
         return columns
 
     def _screen(self, data: np.ndarray, first: int, stop: int) -> np.ndarray:
-        zones, start = np.empty((len(data), stop - first, 3)), first * self._window + self._window // 4 - 3 * self._lag
-        for row, factor, out in zip(data, self._factors, zones, strict=True):
-            screen(row[start:], self._window, self._judge.reach, self._lag, self._notch, factor, out)
+        start = first * self._window + self._window // 4 - 3 * self._lag
+        layout = stop - first, self._window, self._judge.reach, self._lag, self._notch
+        zones = np.array(
+            [screen(row[start:], *layout, factor) for row, factor in zip(data, self._factors, strict=True)]
+        )
         zones[np.isinf(zones)] = np.nan
         return zones
 

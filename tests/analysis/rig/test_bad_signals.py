@@ -254,6 +254,18 @@ def test_a_sensor_that_saturates_before_noise_is_added_is_clipping(model_of, ana
     assert found(analysed(model_of(STEADY, ranges=[50.0, 500.0]), samples).result()) == [("clipping", "tip")]
 
 
+@pytest.mark.parametrize(("sigmas", "is_reported"), [(3.0, False), (2.0, True)])
+def test_a_controllers_sigma_clipping_of_a_slow_drive_is_no_fault_of_the_base_sensor(sigmas, is_reported):
+    rng, size = np.random.default_rng(0), 512
+    frequency = np.fft.rfftfreq(8000 * size, 1 / 10240)
+    shape = np.interp(frequency, [10, 55, 180, 1000], [1, 0.57, 0.11, 0.08], left=0, right=0)  # As on a car's body.
+    drive = np.fft.irfft(rng.normal(size=(len(shape), 2)) @ [1, 1j] * shape)
+    windows = (np.clip(drive / drive.std(), -sigmas, sigmas) + 3e-4 * rng.normal(size=len(drive))).reshape(-1, size)
+    assert ClipDetector(None).feed(windows)[0].any()
+    assert ClipDetector(None, window_seconds=0.05).feed(windows)[0].any() == is_reported
+    assert ClipDetector(sigmas, window_seconds=0.05).feed(windows)[0].any()
+
+
 def test_a_factor_of_ten_is_noticed_under_narrow_excitation(model_of, analysed, clean):
     result = analysed(model_of(STEADY), clean * [1, 0.1]).result()
     assert found(result) == [("modal_gain", "bending")]
