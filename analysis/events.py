@@ -10,9 +10,10 @@ Level = Literal["note", "warning", "alarm"]
 
 @dataclass(frozen=True)
 class Kind:
-    """A kind of event. `marks` is the flag's text on every life that depends on the event's channel, mode or hotspot.
+    """A kind of event, with its severity `level`.
 
-    An event within `patience` seconds of the last of its kind and channel extends that one.
+    If `marks` is given, every life that depends on the event's channel, mode or hotspot is flagged with that reason.
+    A repeat within `patience` seconds, on the same channel, extends the earlier event.
     """
 
     level: Level
@@ -23,39 +24,39 @@ class Kind:
     is_routine: bool = False  #: Whether every run has it, so that it belongs in the log and not among the events.
 
 
-_CLIPPED = "it is based on clipped data, so the true life is shorter"
+_CLIPPED = "the signal was clipped, so the true life is shorter"
 KINDS = {
     # The signal
     "gap": Kind("warning", patience=0.1),
     "interpolated": Kind("note"),
     "clipping": Kind("alarm", _CLIPPED, patience=30.0),
     "dead_channel": Kind("alarm", patience=2.0),
-    "response_missing": Kind("warning", "its response has long been missing, and the specimen may have changed since"),
+    "response_missing": Kind("warning", "the response signal has long been missing, so the specimen may have changed"),
     "spike": Kind("warning", patience=0.0),
     "no_signal": Kind("alarm"),
     "temperature_lost": Kind("warning"),
     # The rig against its setup
     "swapped": Kind("warning", "base and response are probably swapped"),
     "incoherent": Kind("warning", "the response does not follow the base"),
-    "sensitivity": Kind("warning", "a sensitivity is probably wrong"),
+    "sensitivity": Kind("warning", "a sensor's sensitivity is probably wrong"),
     "modal_gain": Kind(
         "warning", "a sensor's position or sensitivity, or a mode's participation, is not as in the setup"
     ),
     "polarity": Kind("warning", "a sensor's polarity is probably wrong"),
-    "outside_band": Kind("warning", "it leaves out motion outside the mode's band"),
-    "noisy_band": Kind("warning", "its band reaches so low that the sensors' noise counts as stress"),
-    "unseen_ends": Kind("warning", "much of the vibration came too near an end of the signal to be counted"),
+    "outside_band": Kind("warning", "motion outside the mode's frequency band is not counted"),
+    "noisy_band": Kind("warning", "the mode's band reaches so low that sensor noise counts as stress"),
+    "unseen_ends": Kind("warning", "much vibration was too near the signal's start or end to be counted"),
     "mode_at_band_edge": Kind("warning", "the mode lies at the edge of its band"),
     "model_mismatch": Kind("warning", "the mode that this stress comes from cannot be found", base_route_only=True),
     "sensor_mismatch": Kind("warning"),
     "static_mismatch": Kind("warning", "the specimen bends more or less below its mode than the setup says"),
-    "no_participation": Kind("warning", "it takes a participation of 1, where the setup gives none"),
-    "omitted_modes": Kind("warning", "it leaves out the static stress of the modes above those in the setup"),
-    "unlisted_mode": Kind("warning", "it leaves out a resonance that the setup does not list"),
-    "implausible_stress": Kind("warning", "its modal stress is implausible, so its unit is probably wrong"),
-    "gauge_mismatch": Kind("warning", "the gauge at this place disagrees with the model"),
+    "no_participation": Kind("warning", "the setup gives no participation factor, so 1 is assumed"),
+    "omitted_modes": Kind("warning", "the static stress of modes above those in the setup is not counted"),
+    "unlisted_mode": Kind("warning", "a resonance that the setup does not list is not counted"),
+    "implausible_stress": Kind("warning", "the modal stress is implausible, so its unit is probably wrong"),
+    "gauge_mismatch": Kind("warning", "the strain gauge at this hotspot disagrees with the model"),
     "untracked": Kind(
-        "warning", "its mode cannot be tracked now, so the model may no longer fit the specimen", base_route_only=True
+        "warning", "the mode cannot be tracked now, so the model may no longer fit the specimen", base_route_only=True
     ),
     "no_modal_fit": Kind("warning"),
     "above_ultimate": Kind("warning"),
@@ -119,7 +120,7 @@ KINDS = {
 MARKS = {
     "level_marked": "The operator marked a change of level.",
     "failure_marked": "The operator marked the specimen as failed.",
-    "sensor_came_off": "The operator found that a sensor had come off. Nothing is counted until it is marked as back.",
+    "sensor_came_off": "The operator found that a sensor had come off. Nothing is counted until the sensor is back.",
     "failure_dismissed": "The operator found the specimen and its sensors undamaged.",
 }
 _ABOUT_SENSORS = "sensor_came_off", "failure_dismissed"
@@ -127,9 +128,10 @@ _ABOUT_SENSORS = "sensor_came_off", "failure_dismissed"
 
 @dataclass(frozen=True)
 class Event:
-    """`time` and `duration` are in seconds of signal; `channel` names the channel, mode or hotspot concerned.
+    """Something that happened in a test: a warning, an alarm or a note.
 
-    An operator's mark names a specimen there, or nothing if it is about all of them.
+    `time` and `duration` are in seconds of signal. `channel` names the channel, mode or hotspot concerned. In an
+    operator's mark it names the specimen, or is empty if the mark is about all specimens.
     """
 
     time: float
@@ -144,12 +146,12 @@ class Event:
 
     @classmethod
     def of(cls, time: float, kind: str, message: str, channel: str = "", duration: float = 0.0) -> "Event":
-        """Return a new event, at the level of its kind. An event read from a file keeps its stored level."""
+        """Return a new event, with the severity that `KINDS` gives for its `kind`."""
         return cls(time, kind, message, KINDS[kind].level, channel, duration)
 
 
 def quoted_stress(stress: float) -> str:
-    """Return a stress in MPa as an event's message gives it."""
+    """Return a stress in MPa as text for an event's message."""
     return f"{stress:.4g} MPa"
 
 
@@ -162,7 +164,7 @@ class EventLog:
         self._reported: dict[tuple[float, str, str, str], Event] = {}
 
     def add(self, events: Iterable[Event]) -> None:
-        """Add detected events, merging repeats. Patience doubles after the tenth, to keep the list short."""
+        """Add events that the analysis found, and merge repeats. After ten of a kind, ever wider gaps are merged."""
         for event in events:
             earlier = self._detected.setdefault((event.kind, event.channel), [])
             patience = KINDS[event.kind].patience * 2.0 ** max(len(earlier) - 10, 0)
@@ -172,7 +174,7 @@ class EventLog:
                 earlier.append(event)
 
     def report(self, event: Event) -> bool:
-        """Store an external event, or update the duration of a known one. Returns whether it is new."""
+        """Store an event from the device or the operator, or update its duration. Return whether it is new."""
         is_new = (key := (event.time, event.kind, event.channel, event.message)) not in self._reported
         self._reported[key] = event
         return is_new
@@ -196,7 +198,7 @@ class EventLog:
         ]
 
     def listed(self, more: Iterable[Event]) -> tuple[tuple[Event, ...], tuple[Event, ...]]:
-        """Return the notable events and the routine ones, each in order of time, with `more` among them."""
+        """Return all events and `more` in order of time, as two tuples: the notable events, and the routine ones."""
         found = sorted({*self.detected(), *more}, key=lambda event: (event.kind, event.channel, event.message))
         events = sorted([*self.reported(), *found], key=lambda event: event.time)
         routine = {event for event in events if event.kind in KINDS and KINDS[event.kind].is_routine}

@@ -21,9 +21,9 @@ RESIDUAL = "residual"
 
 @dataclass(frozen=True)
 class Sensor:
-    """One column of the samples. `factor` turns its unit into m/s² or MPa; `range` is where it clips, in its unit.
+    """A sensor, which is one column of the samples. `factor` turns its unit into m/s² or MPa.
 
-    A temperature in °C is `factor` times the sample, plus `offset`.
+    `range` is where it clips, in its own unit. A temperature in °C is `factor` times the sample, plus `offset`.
     """
 
     name: str
@@ -43,7 +43,7 @@ class Mode:
     participation: float = 1.0
     shape: Mapping[str, float] = field(default_factory=dict)
     band: tuple[float, float] | None = None
-    participation_given: bool = True  #: False if it is only the default.
+    participation_given: bool = True  #: False if the participation is only the default.
     stress_given: bool = True  #: False if no hotspot says what stress it causes, not even zero.
     participation_cancels: bool = False  #: Whether the default also scales a stress per g from the base.
 
@@ -53,7 +53,7 @@ class Mode:
 
     @property
     def decay_time(self) -> float:
-        """Seconds in which free vibration falls by a factor e."""
+        """Seconds in which the mode's free vibration falls by a factor e."""
         return 1 / (2 * np.pi * self.frequency * self.damping)
 
     def receptance(self, frequency: np.ndarray) -> np.ndarray:
@@ -93,9 +93,10 @@ class Counting:
 
 @dataclass(frozen=True)
 class Hotspot:
-    """A place whose stress comes from one of `stress` (per mode: xx yy zz xy yz xz, per metre), `frf` and `channel`.
+    """A place on the specimen whose fatigue life is estimated.
 
-    `mode` lends its short-time window to a hotspot that has no modal stresses.
+    Its stress comes from the modal `stress` (xx yy zz xy yz xz, per metre), from an `frf`, or from a `channel`. With no
+    modal stress, `mode` names the mode that sets the length of the short-time window.
     """
 
     name: str
@@ -133,15 +134,15 @@ class Limits:
     failures: int | None = None  #: The specimens that must fail before the test stops; all, by default.
     time_left: float | None = None  #: Seconds on the countdown to `frequency_drop` at which to raise an alarm.
     settling: float = 0.0  #: Seconds of shaking before a change of frequency counts.
-    acceleration_peak: Mapping[str, float] = field(default_factory=dict)  #: These two are in g, by channel.
+    acceleration_peak: Mapping[str, float] = field(default_factory=dict)  #: In g, by channel, as is the rms.
     acceleration_rms: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Specimen:
-    """One of the samples on a fixture, by the names of its modes and hotspots, and of the `base` channel beside it.
+    """One specimen on the fixture: the names of its modes, its hotspots, and the `base` accelerometer beside it.
 
-    It has the channels that those use, and any further `channels`. The only specimen of a test need list nothing.
+    It has the channels that those use, and any further `channels`. A test's only specimen needs no names.
     """
 
     name: str = "specimen"
@@ -155,7 +156,7 @@ class Specimen:
 
 @dataclass(frozen=True)
 class Model:
-    """A whole test. `methods` names extra spectral methods to run, and `splits` divides their spectrum, in Hz."""
+    """All that the analysis knows about a test. `methods` are extra spectral methods, with band `splits` in Hz."""
 
     sensors: tuple[Sensor, ...]
     modes: tuple[Mode, ...] = ()

@@ -34,7 +34,7 @@ class SweptBand:
 
     @property
     def period(self) -> float:
-        """Seconds for a sweep up and back; 0 if the band stands still."""
+        """The seconds in which the band moves up and back; 0 if it stands still."""
         return min(2 * self.travel / self.speed, 1e100) if self.speed else 0.0
 
     def lower_edge(self, time: float) -> float:
@@ -43,7 +43,7 @@ class SweptBand:
 
 @dataclass(frozen=True)
 class Sine:
-    """A sweep from `low` to `high` Hz and back every `period` seconds, or with no period a dwell at `low`.
+    """A sine sweep from `low` to `high` Hz and back every `period` seconds, or with no period a dwell at `low`.
 
     `peaks` are (Hz, m/s²), joined by straight lines in log-log axes and level beyond their ends. A dwell may follow
     the resonance of a `mode`.
@@ -69,7 +69,7 @@ class Sine:
         return self.period / 2 * (frequency - self.low) / (self.high - self.low)
 
     def speed(self, frequency: float) -> float:
-        """Return the sweep rate in Hz/s at this frequency in Hz."""
+        """Return the sweep rate in Hz/s at a `frequency` in Hz."""
         way = frequency * np.log(self.high / self.low) if self.logarithmic else self.high - self.low
         return float(2 * way / self.period)
 
@@ -110,7 +110,7 @@ class Stage:
 
     @property
     def cycle(self) -> float:
-        """Seconds after which the sweeps repeat, or most nearly do within eight periods of the slowest."""
+        """The seconds after which all sweeps repeat together, or nearly do. It is at most 8 of the slowest periods."""
         periods = np.array([part.period for part in (*self.bands, *self.sines) if part.period])
         if not periods.size:
             return self.duration
@@ -120,7 +120,7 @@ class Stage:
         return min(float(candidates[np.argmin(np.round(misfit, 6))]), self.duration)
 
     def background(self, borders: Array) -> Array:
-        """Return the background's mean PSD between each two `borders` (Hz), which preserves the power of any spike."""
+        """Return the broadband noise's mean PSD between each two `borders` (Hz). A narrow peak keeps its power."""
         inside = borders[(borders > self.frequency[0]) & (borders < self.frequency[-1])]
         knots = np.union1d(self.frequency, inside)
         values = np.interp(knots, self.frequency, self.density)
@@ -145,7 +145,7 @@ class Stage:
 
 @dataclass(frozen=True)
 class Reference:
-    """The stage that a test should apply, and its tolerances.
+    """The specified vibration that a test should apply, and its tolerances.
 
     Its overall rms may be off by `level_tolerance_db`. Its PSD's shape may be off by `tolerance_db`, and by more over
     `share_outside` of the lines. The damage spectrum that is delivered is compared with its own at `q` and `slope`.
@@ -178,9 +178,9 @@ class ShockReference:
 
 @dataclass(frozen=True)
 class ShockCount:
-    """The shocks that were `in_tolerance`, `outside` it, or `below` the level as a whole, of so many `specified`.
+    """The numbers of shocks that were `in_tolerance`, `outside` the tolerance, or wholly `below` the specified level.
 
-    At each natural `frequency` in Hz, the spectra of all but those below lie from `least` to `most` g.
+    At each natural `frequency` in Hz, the shock response spectra lie from `least` to `most` g, without those below.
     """
 
     specified: int | None
@@ -196,7 +196,7 @@ class ShockCount:
 
 @dataclass(frozen=True)
 class Played:
-    """How the applied test compares with its `Reference`. A value is None while there is too little signal for it.
+    """How the applied test compares with its specification. A value is None while there is too little signal for it.
 
     `level_db` is the noise's recent level over the reference's, and `time_at_level` the seconds for which the overall
     rms was within tolerance. `in_tolerance` says whether shape and level have always been right; it is None until the

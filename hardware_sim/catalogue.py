@@ -74,18 +74,18 @@ CLEAN_SCENARIOS = _by_name(
     _sample(
         "stationary",
         "Steady random noise",
-        "The same sample under steady noise; it cracks in about ten minutes",
+        "Zorman's Y-shaped sample under steady noise; it cracks in about ten minutes",
         softening=True,
     ),
     _sample(
         "fr",
-        "Noise-modulated noise",
+        "Bursts with a random envelope",
         "Noise modulated by noise of 1 to 2 Hz, kurtosis 7",
         excitation=_modulated(FR(1.0, 2.0)),
     ),
     _sample(
         "cs",
-        "Spline-modulated noise",
+        "Bursts with a spline envelope",
         "Noise modulated by a random spline, kurtosis 7",
         excitation=_modulated(CS(4096 / 2100)),
     ),
@@ -134,7 +134,7 @@ CLEAN_SCENARIOS = _by_name(
     _coupon(
         "soft-clamp",
         "Softening clamp",
-        "The ramp-up in a clamp that makes the coupon 2.5 % softer, and twice as damped, at full level",
+        "A ramp to full level, where the clamp lowers the coupon's frequency by 2.5 % and doubles its damping",
         modes=(replace(COUPON.modes[0], nonlinearity=Nonlinearity(42.0, -0.025, 2.0, memory=2.0)),),
         schedule=_RAMP_UP,
         from_rest=True,
@@ -155,14 +155,14 @@ CLEAN_SCENARIOS = _by_name(
     _coupon(
         "scatter",
         "Specimen of unknown strength",
-        "A coupon whose life, by its seed, is up to about three times shorter or longer than its S-N curve says",
+        "A coupon whose true life is random: up to about three times shorter or longer than its S-N curve says",
         crack=ParisCrack(),
         scatter=0.25,
     ),
     _coupon(
         "sine-on-random",
         "Sines on random",
-        "A rotor's four tones on a random floor",
+        "A rotor's four sine tones on broadband random noise",
         excitation=Mix(
             (
                 Random(((10.0, 0.01), (100.0, 0.1), (300.0, 0.1), (500.0, 0.01))),
@@ -183,7 +183,7 @@ CLEAN_SCENARIOS = _by_name(
         STIFF_BRACKET,
         name="shocks",
         title="Repeated shocks",
-        description="The same bracket under a half-sine of 40 g and 11 ms each second",
+        description="A 300 Hz bracket under a half-sine of 40 g and 11 ms each second",
         excitation=Shocks(40.0, 0.011),
     ),
 )
@@ -262,8 +262,8 @@ SCENARIOS: dict[str, Scenario] = CLEAN_SCENARIOS | _by_name(
     _coupon(
         "notch",
         "Notch at the resonance",
-        "The base has a 3 dB notch at the resonance",
+        "The base's PSD has a 3 dB notch at the resonance",
         excitation=replace(COUPON_NOISE, notches=(Notch(120.0, 10.0, 3.0),)),
     ),
-    replace(cantilever(1), name="unlisted-mode", title="Modes left out"),
+    replace(cantilever(1), name="unlisted-mode", title="Modes missing from the setup"),
 )

@@ -239,7 +239,7 @@ class Chassis:
         return task.line in self._high
 
     def available(self, task: Task) -> int:
-        """Return the frames that can be read now."""
+        """Return the number of frames that the task can read now."""
         if task.error:
             raise task.error
         if not self.runs(task):

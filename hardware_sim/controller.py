@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -69,11 +69,11 @@ class PhaseLock:
         return np.sin(self.phase + self.omega * interval * np.arange(steps))
 
     def after(self, duration: float, q: float, v: float, lag: float) -> "PhaseLock":
-        """Return the loop `duration` s later, from the mode's q and q̇ `lag` s before then. At rest it holds."""
+        """Return the loop's state `duration` s later, from the mode's displacement and velocity `lag` s earlier."""
         phase = (self.phase + self.omega * duration) % (2 * math.pi)
         response = complex(q, -v / self.omega) * self.mode.participation
         if not response:
-            return PhaseLock(self.mode, self.limits, self.omega, self.integral, phase)
+            return replace(self, phase=phase)  # A specimen at rest gives no phase, so the frequency is held.
         error = cmath.phase(response * cmath.exp(-1j * (phase - self.omega * lag)))
         # The integral cancels the mode's own lag, so the loop is equally fast whatever the damping.
         speed = min(_LOOP_SPEED, self.omega / 20)

@@ -13,7 +13,7 @@ _SLENDERNESS = 20.0  # The cantilever's length over its thickness.
 
 @dataclass(frozen=True)
 class ParisCrack:
-    """A `flaw` of this share of the thickness lies still for the share `initiation` of the life.
+    """A simulated crack. Its depth is the share `flaw` of the thickness, until the share `initiation` of the life.
 
     Then each cycle deepens it in proportion to its range of stress intensity to the power `exponent`. At an unchanged
     level, the frequencies are down by `failure_drop` at the end of the life.
@@ -39,7 +39,7 @@ class ParisCrack:
 
     @cached_property
     def curve(self) -> tuple[np.ndarray, np.ndarray]:
-        """The share of the life and the frequency ratio at each depth, with Tada's geometry factor for bending."""
+        """The share of the life and the frequency ratio at each crack depth, by Tada's geometry factor for bending."""
         depth = np.geomspace(self.flaw, _DEEPEST, 1000)
         angle = math.pi * depth / 2
         geometry = np.sqrt(np.tan(angle) / angle) * (0.923 + 0.199 * (1 - np.sin(angle)) ** 4) / np.cos(angle)

@@ -46,7 +46,7 @@ class Notch:
 
 @dataclass(frozen=True)
 class Random:
-    """Gaussian noise, times a modulation if there is one.
+    """A random excitation: Gaussian noise, multiplied by a `modulation` if there is one.
 
     `breakpoints` are (Hz, g²/Hz), joined by straight lines on log-log axes. A narrowband replaces them, and a notch
     lowers them.
@@ -102,7 +102,7 @@ class Random:
 
 @dataclass(frozen=True)
 class Sine:
-    """A dwell at `frequency` Hz with a peak of `amplitude` g."""
+    """A fixed sine at `frequency` Hz with a peak of `amplitude` g."""
 
     frequency: float
     amplitude: float

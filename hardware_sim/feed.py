@@ -15,7 +15,7 @@ _LONGEST_SKIP = 60.0  # s of test that go by between two tasks, at most
 
 
 class Feed:
-    """A device's sample buffer. Frame 0 is the start of the test; the first settling time comes before, at rest.
+    """The simulated device's sample buffer. The test starts at frame 0, after a time at rest for the sensors to settle.
 
     A sped-up clock drops to real time while half the buffer is unread. So asking for more speed than the computer has
     costs no samples, and a reader that could not keep up with a real device overflows as it would there.

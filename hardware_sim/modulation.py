@@ -52,7 +52,7 @@ class FR:
 
 @dataclass(frozen=True)
 class CS:
-    """A cubic spline through `rate` points a second from a beta distribution (Eq. 42) with α + β = 2.
+    """A modulation: a cubic spline through `rate` beta-distributed points a second (Zorman et al., Eq. 42, α + β = 2).
 
     The paper's CS-l spreads l points over about 35 minutes, so its rate is l / 2100.
     """
@@ -82,7 +82,7 @@ class CS:
 
 @dataclass(frozen=True)
 class SQ:
-    """One spline through 256 random points, squeezed `squeeze` times and repeated (§5).
+    """A modulation: a spline through 256 random points, sped up `squeeze` times and repeated (Zorman et al., §5).
 
     The paper does not give the primary signal's length; here its points are 10 s apart.
     """
@@ -113,7 +113,7 @@ class SQ:
 
 
 def _spline(knots: Callable[[int], np.ndarray]) -> Envelope:
-    """Return the cubic spline through endless knots, given block by block, as a function of rising knot numbers."""
+    """Return a cubic spline as a function of rising positions, in knots. `knots` gives their values block by block."""
     knots = lru_cache(maxsize=2)(knots)
 
     def evaluate(positions: np.ndarray) -> np.ndarray:

@@ -26,9 +26,9 @@ class Frames:
 
 
 class Rig:
-    """A seeded test that is already in its steady state at time zero, unless it starts from rest, with no damage yet.
+    """A simulated test. At time zero it has no damage, and is in its steady state unless the scenario starts from rest.
 
-    It is computed in fixed stretches of about a second, so the output does not depend on how it is asked for.
+    It is computed in fixed segments of about a second, so the samples do not depend on the sizes that are asked for.
     `failed_at` is the time in s at which a hotspot's life was used up or the specimen broke, and `stopped_at` that
     of `stop_shaker`; each is None until then.
     """

@@ -65,7 +65,7 @@ class Mode:
 
 @dataclass(frozen=True)
 class Sensor:
-    """One channel. `sensitivity` is in mV per `unit`; `noise` (rms), `offset` and `drift` (peak) are in mV.
+    """A simulated sensor. `sensitivity` is in mV per `unit`; `noise` (rms), `offset` and `drift` (peak) are in mV.
 
     A stress sensor is a gauge on `hotspot`; with a `modulus` in MPa it reads strain, in um/m. `teds` is the serial
     number in the sensor's TEDS chip. A temperature sensor is a type K thermocouple in the chamber's air, in degC.
@@ -84,7 +84,7 @@ class Sensor:
 
     @property
     def unit_size(self) -> float:
-        """One `unit`, in m/s² or MPa."""
+        """The size of the sensor's `unit`, in m/s² or MPa."""
         return UNITS[self.unit] * (self.modulus or 1.0)
 
     def setup(self, source: str, module: str) -> dict[str, Any]:
@@ -99,7 +99,7 @@ class Sensor:
 
     @property
     def range(self) -> float:
-        """Where the channel clips, in `unit`."""
+        """The value at which the channel clips, in the sensor's `unit`."""
         return 1000 * FULL_SCALE / self.sensitivity
 
 
@@ -115,7 +115,7 @@ class Hotspot:
     input: str = "response"
 
     def weights(self, modes: Sequence[Mode]) -> np.ndarray:
-        """Signed von Mises stress per metre of each mode, along the stress direction of the strongest."""
+        """Return the signed von Mises stress per metre of each mode, in the stress direction of the strongest mode."""
         given = [np.atleast_1d(self.stress.get(mode.name, 0.0)) for mode in modes]
         vectors = np.array([np.pad(vector, (0, 6 - vector.size)) for vector in given], dtype=float)
         products = vectors @ _VON_MISES @ vectors.T
@@ -127,7 +127,7 @@ class Hotspot:
 
 @dataclass(frozen=True)
 class Fault:
-    """Something that goes wrong `time` s into the test, for `duration` s.
+    """A simulated fault that begins `time` s into the test, and lasts `duration` s.
 
     In the signal: "level" multiplies the excitation by `factor`, "gain" multiplies the output of the sensors named in
     `channels` by it, and "swap" exchanges the cables of two `channels`. "spike" adds `size`, in their unit, to one
@@ -151,7 +151,7 @@ class Fault:
 
 @dataclass(frozen=True)
 class Step:
-    """From `time` s on, the controller takes `ramp` s to go to a level of `decibels`. `OFF` is a pause."""
+    """A change of level: from `time` s, the controller takes `ramp` s to reach `decibels`. `OFF` is a pause."""
 
     time: float
     decibels: float
@@ -263,7 +263,7 @@ class Scenario:
         return parts
 
     def check(self) -> None:
-        """Refuse a scenario whose parts do not fit together, which would otherwise simulate something else."""
+        """Raise `ValueError` if the scenario's parts do not fit together, such as a fault on an unknown sensor."""
         sensors, modes = [s.name for s in self.sensors], [m.name for m in self.modes]
         gauged = [s.hotspot for s in self.sensors if s.role == "stress"]
         for what, used, known in (

@@ -55,7 +55,7 @@ class Specimen:
     """A simulated specimen: its modes and hotspots, and the phase-locked loop of a resonance dwell."""
 
     def __init__(self, scenario: Scenario, rate: float, strength: float = 1.0) -> None:
-        """`strength` is its life over that of the S-N curve."""
+        """Simulate at `rate` steps a second. `strength` is the specimen's life over that of the S-N curve."""
         self._scenario, self._rate, self._interval = scenario, rate, 1 / rate
         self._modes = scenario.modes
         weights = [hotspot.weights(scenario.modes) for hotspot in scenario.hotspots]
@@ -77,7 +77,7 @@ class Specimen:
         self.breaks_at = round(step) if math.isfinite(step) else math.inf  # the step of the fracture
 
     def copy(self) -> "Specimen":
-        """Return a copy that can be simulated on from this state. The shared arrays are never changed in place."""
+        """Return a copy of the specimen that goes on from this state. The shared arrays are never changed in place."""
         twin = copy(self)
         twin._counters = [copy(counter) for counter in self._counters]
         return twin
@@ -144,7 +144,7 @@ class Specimen:
         return sorted(edges | {int(step - first) for step in jumps if 0 < step - first < size})
 
     def _slow_ratio(self, step: int, wear: float) -> float:
-        """What the crack and the temperature have made of the frequencies."""
+        """Return the factor on the natural frequencies that the crack and the temperature cause."""
         law = self._crack.frequency_ratio if self._crack else frequency_ratio
         ratio = law(wear) if self._scenario.softening else 1.0
         ratio *= math.prod(factor for since, factor in self._cracks if step >= since)
@@ -180,7 +180,7 @@ def _stub(mode: Mode, jump: float) -> Mode:
 
 
 class _Counter:
-    """Miner's sum over the rainflow cycles of one hotspot's true peaks, the open ranges counting as half cycles.
+    """Miner's sum over the rainflow cycles of one hotspot's true peaks. The residue counts as half cycles.
 
     The `wear` is that sum over the specimen's strength. Once a `crack` grows, it follows the sum for Paris' exponent.
     """
@@ -218,12 +218,8 @@ def _find_peaks(stress: np.ndarray, rate: np.ndarray, interval: float) -> tuple[
     """Return the steps in which the stress `rate` changes sign, and the peaks there, by cubic Hermite interpolation."""
     steps = np.flatnonzero(np.diff(rate > 0))
     start, earlier, later = stress[steps], rate[steps], rate[steps + 1]
-    before, after, rise, u = (
-        earlier * interval,
-        later * interval,
-        stress[steps + 1] - start,
-        earlier / (earlier - later),
-    )
+    before, after, rise = earlier * interval, later * interval, stress[steps + 1] - start
+    u = earlier / (earlier - later)
     return steps, start + u * (before + u * (3 * rise - 2 * before - after + u * (before + after - 2 * rise)))
 
 

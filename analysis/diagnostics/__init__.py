@@ -1,1 +1,1 @@
-"""Whether the setup's model fits the measurements, and finding the modes in a recording."""
+"""Checks whether the setup's model fits the measurements, and finds the modes in a recording."""

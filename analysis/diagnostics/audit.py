@@ -1,4 +1,4 @@
-"""Side checks on each hotspot: the damage that removed spikes would have added, and agreement with its gauge."""
+"""Estimates the damage that removed spikes would have added, and compares each hotspot with its strain gauge."""
 
 import numpy as np
 
@@ -37,6 +37,7 @@ class StressAudit:
         return [Event.of(self._origin, "gauge_mismatch", text, name) for name, text in messages.items() if text]
 
     def _add_spike(self, spike: Spike) -> Event:
+        """Compute the damage with and without a spike, and return the warning about it."""
         spoiled = spike.samples.copy()
         spoiled[spike.column] += spike.error
         routes = {source.recipe.route for source in self._sources if spike.column in source.recipe.route.columns}
@@ -51,9 +52,9 @@ class StressAudit:
         what, done = "a spike", "It is left out"
         if spike.blanked:
             what, done = "a zero shift or a long spike", f"The next {spike.blanked:.2g} s are left out"
-        cost = f"; counted, it would have added a damage of about {added[worst]:.2g} at '{worst}'" if worst else ""
+        cost = f"; it would have added a damage of about {added[worst]:.2g} at '{worst}'" if worst else ""
         message = (
-            f"'{name}' shows {what}, with no cause in the shaking and no ring-down. {done}{cost}. "
+            f"'{name}' shows {what}, which the shaking did not cause. {done}{cost}. "
             "Check the cable, its connectors and the sensor's mounting."
         )
         return Event.of(spike.time, "spike", message, name, spike.blanked)

@@ -16,7 +16,7 @@ _FEWEST_SAMPLES = 64  # A shorter last frame is coherent by chance.
 
 
 class GaugeComparison:
-    """Compares model and gauge, from the output blocks of `route`, whose last output is the band-filtered gauge.
+    """Compares modelled and measured stress in the output of `route`, whose last row is the filtered strain gauge.
 
     Only the part of the gauge that is coherent with the model is compared, at any phase, so its noise, its sign and a
     delay do not matter. Frames that are mostly incoherent, as after the gauge has cracked, are summed separately.
@@ -25,7 +25,7 @@ class GaugeComparison:
     def __init__(self, source: Source, route: FilteredRoute) -> None:
         self._source, self.route = source, route
         self._frames = Framer(route.bank.output_hop)
-        self._alike, self._unlike = np.zeros((2, 3))  # Samples, and the energies of the model and the gauge.
+        self._coherent, self._incoherent = np.zeros((2, 3))  # Samples, and the energies of the model and the gauge.
 
     def feed(self, pieces: list[Piece]) -> None:
         for piece in pieces:
@@ -40,17 +40,19 @@ class GaugeComparison:
                 self._frames = Framer(self._frames.size)
 
     def ratio(self) -> float | None:
-        _, model, gauge = self._alike if self._alike[0] else self._unlike
+        """Return the modelled rms stress over the gauge's, or None with too little stress to compare."""
+        _, model, gauge = self._coherent if self._coherent[0] else self._incoherent
         return math.sqrt(model / gauge) if model and gauge else None
 
     def disagreement(self) -> str | None:
+        """Return the message of a warning if the gauge disagrees with the model, and otherwise None."""
         ratio, hotspot = self.ratio(), self._source.hotspot
-        if self._unlike[0] >= FEWEST_FRAMES * self._frames.size and not self._alike[0]:
+        if self._incoherent[0] >= FEWEST_FRAMES * self._frames.size and not self._coherent[0]:
             return (
-                f"The gauge '{hotspot.gauge}' does not follow the modelled stress at '{hotspot.name}'. Check that it "
-                "works and is at that place, and that the setup lists the modes that stress it."
+                f"The gauge '{hotspot.gauge}' does not follow the modelled stress at '{hotspot.name}'. Check that the "
+                "gauge works and is at that place, and that the setup lists the modes that stress it."
             )
-        if not (self._alike[0] and ratio) or 1 / _TOLERANCE < ratio < _TOLERANCE:
+        if not (self._coherent[0] and ratio) or 1 / _TOLERANCE < ratio < _TOLERANCE:
             return None
         return (
             f"The modelled stress at '{hotspot.name}' is {ratio:.3g} times what the gauge '{hotspot.gauge}' reads. If "
@@ -65,6 +67,6 @@ class GaugeComparison:
             return
         shared = (model @ gauge) ** 2 / (own + 1e-300) + (turned @ gauge) ** 2 / (turned @ turned + 1e-300)
         if shared > _LEAST_COHERENT * whole:
-            self._alike += len(model), own, shared
+            self._coherent += len(model), own, shared
         elif own > _LEAST_STRESS**2 * len(model):
-            self._unlike += len(model), own, whole
+            self._incoherent += len(model), own, whole

@@ -1,10 +1,10 @@
 """Identifies the resonances in a segment of base and response acceleration, without a starting model.
 
-The whole stretch is transformed at once, with no window. Near a mode, the response less the base is then exactly
+The whole segment is transformed at once, with no window. Near a mode, the response less the base is then exactly
 
     R = (g·f²·A + t·f) / (fn² − f² + 2iξ·fn·f) + what varies slowly,
 
-where A is the base, g is participation × shape, and t stands for the motion at the stretch's two ends. That holds for
+where A is the base, g is participation × shape, and t stands for the motion at the segment's two ends. That holds for
 noise, sweeps, shocks, earthquakes and ring-downs alike. Modes are fitted and taken away one by one, the highest first.
 """
 
@@ -12,26 +12,26 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .peaks import LOWEST_RESONANCE, are_one_resonance, chance_coherence, peaks_of
+from .resonances import LOWEST_RESONANCE, Resonance, are_one_resonance, chance_coherence, peaks_of
 
 _BIN = 2e-4  # Frequency lines closer than this fraction of their frequency share a bin.
 _FEWEST_SAMPLES = 64  # A shorter segment has too few lines to fit a pole.
 _MOST_DAMPING = 0.3  # A fit with a higher damping ratio is no resonance.
 _TAPER, _AT_REST = 0.03, 0.01  # Each end's tapered share of the time; the share of its range in which a start rests.
-# Peaks are looked for in a mean over this fraction of the frequency on each side, where chance gives the coherence with
-# less than this probability. The lowest lines hold drift.
-_SMOOTHING, _BY_CHANCE, _DRIFT_LINES = 0.004, 0.02, 3
+_SMOOTHING = 0.004  # Peaks are looked for in a mean over this fraction of the frequency on each side.
+_BY_CHANCE = 0.02  # A line is used if unrelated signals reach its coherence with less than this probability.
+_DRIFT_LINES = 3  # The lowest lines hold the sensors' drift.
 _FIT_BAND, _FEWEST_BINS = 0.2, 12  # A pole is fitted within this fraction of it, and to so many bins on each side.
 _START_STEP, _START_DAMPINGS = 0.002, (0.002, 0.01, 0.04)  # The grid of a fit's start: in fractions of the frequency.
 _CONVERGED, _MOST_STEPS = 1e-3, 30  # Of the half bandwidth: the step at which a fit ends.
 _STRONG_LINE = 10.0  # Times the mean power. A stronger line is a sine, whose harmonics are no linear response.
-# The end transient is left out if it makes the gain's variance this many times larger, and saves under so many
-# variances of the noise. A shock near the start resembles it.
+# The term for the motion at the ends is left out if it makes the gain's variance 100 times larger, and explains under
+# 10 variances of the noise. A shock near the start resembles that term.
 _COLLINEAR, _NEEDED = 100.0, 10.0
-# A nonlinear mode leaves a residue within this fraction of it, of under this share of its peak.
+# A nonlinear mode leaves false peaks within 15 % of its frequency, of under a fifth of its own height.
 _RESIDUE_BAND, _RESIDUE_PEAK = 0.15, 0.2
-# Its second and third harmonic lie within this fraction, have under this share of its gain, and fit with a pole's error
-# of over this many half bandwidths.
+# A nonlinear mode's second and third harmonics lie within 1.5 % of those multiples, and have under a tenth of its gain.
+# A pole fits them badly, with an error of over 0.03 half bandwidths.
 _HARMONIC_BAND, _HARMONIC_GAIN, _HARMONIC_ERROR = 0.015, 0.1, 0.03
 # The share of the motion at its peak that a pole must explain, by damping ratio. A heavily damped one fits any hump.
 _EXPLAINED = (0.0, 0.084), (0.28, 0.7)
@@ -43,19 +43,8 @@ _LINES_PER_ERROR = 60  # Lines for each half bandwidth of error. With fewer, som
 
 
 @dataclass(frozen=True)
-class Resonance:
-    """An identified mode. `gain` is participation × shape; `share` is its share of the relative motion's variance."""
-
-    frequency: float
-    damping: float
-    gain: float
-    share: float = 0.0
-    error: float = 0.0  #: The standard error of the pole, over its half bandwidth.
-
-
-@dataclass(frozen=True)
 class _Lines:
-    """FFT lines in bins, each reduced to the two values that a fit can use: its mean, and its part along the base.
+    """FFT lines in narrow bins. Each bin is reduced to two values: its mean, and its part that follows the base.
 
     The arrays `base`, `ends` and `response` are bins × 2. `count` lines went in, and `rest` is their power left over.
     """
@@ -103,7 +92,7 @@ def find_resonances(base: np.ndarray, response: np.ndarray, rate: float) -> list
     `base` and `response` are accelerations in one unit, sampled at `rate` Hz, with NaN where missing.
     """
     whole = np.flatnonzero(np.diff(np.isfinite(base) & np.isfinite(response), prepend=False, append=False))
-    first, stop = max(zip(whole[::2], whole[1::2], strict=True), key=lambda run: run[1] - run[0], default=(0, 0))
+    first, stop = max(whole.reshape(-1, 2).tolist(), key=lambda run: run[1] - run[0], default=(0, 0))
     if stop - first < _FEWEST_SAMPLES or not (np.ptp(base[first:stop]) and np.ptp((response - base)[first:stop])):
         return []
     signals = np.array([base[first:stop], response[first:stop]], float)
@@ -118,14 +107,14 @@ def find_resonances(base: np.ndarray, response: np.ndarray, rate: float) -> list
             if is_known or min(abs(old / centre - 1) for old in tried) < _START_STEP:
                 continue
             tried.append(centre)
-            if (fit := _fit(left.near(centre), centre)) and _is_its_own(fit, fits):
+            if (fit := _fit(left.near(centre), centre)) and _is_separate_mode(fit, fits):
                 fits.append(fit)
                 left = replace(left, response=left.response - fit.motion(left))
                 faded = replace(faded, response=faded.response - replace(fit, transient=0).motion(faded))
     for i in list(range(len(fits))) * 3 * (len(fits) > 1):  # Refit each mode with the others subtracted.
         own = replace(left, response=left.response + fits[i].motion(left))
         again = _fit(own.near(abs(fits[i].pole)), abs(fits[i].pole))
-        fits[i] = again if again and _is_its_own(again, fits[:i] + fits[i + 1 :]) else fits[i]
+        fits[i] = again if again and _is_separate_mode(again, fits[:i] + fits[i + 1 :]) else fits[i]
         left = replace(own, response=own.response - fits[i].motion(own))
     return _described(sorted((fit for fit in fits if _is_clear(fit, lines)), key=lambda fit: abs(fit.pole)), lines)
 
@@ -138,6 +127,7 @@ def _faded(signals: np.ndarray) -> np.ndarray:
 
 
 def _binned(signals: np.ndarray, rate: float) -> _Lines:
+    """Return the binned spectra of the base, `signals[0]`, and of the response relative to the base."""
     base, response = signals
     shaking, moving = np.fft.rfft([base, response - base])[:, 1:] / (np.ptp(base) * len(base))
     numbers = np.arange(1, len(shaking) + 1)
@@ -174,6 +164,7 @@ def _heights(lines: _Lines) -> np.ndarray:
 
 
 def _resonant_terms(lines: _Lines, pole: complex) -> tuple[np.ndarray, np.ndarray]:
+    """Return the forced response of a pole with unit gain, and its free response to the motion at the ends."""
     f = lines.frequency[:, None]
     shape = f / ((pole - f) * (pole.conjugate() + f))
     return f * shape * lines.base, abs(pole) * shape * lines.ends
@@ -220,7 +211,7 @@ def _fit(lines: _Lines, centre: float) -> _Fit | None:
     return None
 
 
-def _is_its_own(fit: _Fit, others: list[_Fit]) -> bool:
+def _is_separate_mode(fit: _Fit, others: list[_Fit]) -> bool:
     """Return whether a fit is a separate mode, not the residue or a harmonic of another, slightly nonlinear mode."""
     for other in others:
         ratio = abs(fit.pole) / abs(other.pole)
@@ -241,7 +232,7 @@ def _is_clear(fit: _Fit, lines: _Lines) -> bool:
 
 
 def _described(fits: list[_Fit], lines: _Lines) -> list[Resonance]:
-    """Return the fits as resonances. A mode's share covers the band between the geometric means with its neighbours."""
+    """Return the fits as resonances. Each one's share of the variance is taken up to halfway to its neighbours."""
     natural = np.array([abs(fit.pole) for fit in fits])
     edges = np.searchsorted(lines.frequency, np.r_[0, np.sqrt(natural[1:] * natural[:-1]), 2 * natural[-1:]])
     variance = np.r_[0, np.cumsum(np.sum(np.abs(lines.response) ** 2, axis=1) + lines.rest)]

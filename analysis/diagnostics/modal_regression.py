@@ -41,7 +41,7 @@ class Fit:
 
 
 class Regression:
-    """Fits signals, each given as its `spectrum`, to the modes. `base` is in m/s², and `rate` in Hz."""
+    """Fits the spectra of signals to the modes' motion. The `base` acceleration is in m/s², and `rate` in Hz."""
 
     def __init__(self, base: np.ndarray, rate: float, modes: Sequence[Mode]) -> None:
         self._window, self._modes = tukey(len(base), _TAPER), modes
@@ -100,7 +100,7 @@ class Regression:
         return float((2 * np.pi * mode.frequency) ** 2 * explained / (np.linalg.norm(self._base[near]) or np.inf))
 
     def steady_share(self, mode: Mode, signal: np.ndarray, motion: np.ndarray) -> float:
-        """Return the share of the time, from the start, for which the signal keeps its first ratio to the motion."""
+        """Return the share of the time, from the start, for which `signal` / `motion` stays constant near the mode."""
         near = self._near(mode)
         count = _PARTS * -(-(near.stop - near.start) // _PARTS)
         y, x = (np.fft.ifft(each[near], count).reshape(_PARTS, -1) for each in (signal, motion))

@@ -11,29 +11,27 @@ from ..stress.modal_route import ModalRoute
 from ..stress.per_g import slipped_unit
 from .cross_spectra import FEWEST_FRAMES, CrossSpectra
 from .modelled_stress import ModelledStress, bending
-from .peaks import are_one_resonance
-from .plausibility import Finding, check_sensors
 from .sensor_match import SensorMatch, match
-from .unlisted import Unlisted, resonates_below, unlisted_resonances
+from .unlisted import resonates_below, strongest, unlisted_resonances
+from .wiring import Finding
 
 _REPORTED, _FLAGGED = 1.1, 1.25  # The factors on a life from which a mismatch is reported, and is flagged.
-_NAMED = 1.02  # The estimated factor on damage from which an unlisted resonance is reported. The true one is larger.
 _GAIN_TOLERANCE = 0.06  # The share by which two calibrated sensors, with their cross-axis response, may disagree.
 _CALIBRATION = 0.04  # The share by which two sensors may differ that are each calibrated to 2 %.
 # The share by which two perfectly calibrated sensors differ below the mode: a cross-axis sensitivity of 5 %, on a table
 # whose sideways motion is a fifth of the axial one.
 _CROSS_AXIS = 0.01
 _LEAST_RESCALING = 0.005  # The error in a gain from which a new scale is advised. Under it, the delay is the cause.
-_RIGID = 1 / 3  # Of the first mode's frequency. Sensors are compared only if the base is excited below it.
+_RIGID = 1 / 3  # Sensors are compared only if the base is excited below this share of the first mode's frequency.
 _LOW_BAND = 1 / 4  # Of a mode's frequency. A band that reaches lower magnifies the sensors' errors 16 times.
-# The bending is known if its relative standard error is under the first, and differs if it is off by the second.
-_KNOWN_BENDING, _BENDING_TOLERANCE = 0.1, 0.05
+_KNOWN_BENDING = 0.1  # The static bending counts as measured if its relative standard error is under this.
+_BENDING_TOLERANCE = 0.05  # The share by which the static bending may differ from the setup's.
 _DEFAULT_PARTICIPATION = 0.5  # The share by which the default of 1 may be off: a cantilever's is 1.57.
 # The frequency of the first omitted mode over that of the last listed one. It is about 3 for a plate, 6 for a beam.
 _NEXT_MODE = 4.0
 _SHAKEN_BAND = 0.99  # The share of the base's power below the top of its band. A mode in that band would be seen.
 _MOST_OUTSIDE_BAND = 0.03  # Of a mode's variance. At k = 6 that is about 10 % of the life.
-_WEIGHED = 3  # A sensor mismatch is evaluated at this many of the most stressed hotspots.
+_MOST_HOTSPOTS = 3  # A sensor mismatch is evaluated at this many of the most stressed hotspots.
 
 
 class ModelChecks:
@@ -45,12 +43,13 @@ class ModelChecks:
         self._sensors = [model.sensors[column] for column in self._route.columns]
         self._names = [sensor.name for sensor in self._sensors]
         self._hotspots = [source.hotspot for source in layout.leading if source.hotspot.stress]
-        self._measured = [hotspot for hotspot in self._hotspots if hotspot.input == "response"]
-        self._typed, self._miswired = list(model.modes), False
+        self._from_responses = [hotspot for hotspot in self._hotspots if hotspot.input == "response"]
+        self._typed = list(model.modes)
+        self.miswired = False  #: Whether a gross wiring mistake has been found, which switches the finer checks off.
         stresses = np.array([[h.stress.get(mode.name, (0,) * 6) for mode in self._typed] for h in self._hotspots])
         self._squares = np.einsum("hmm->hm", gram(stresses)) if self._hotspots else np.zeros((0, len(self._typed)))
-        self._doubted = [hotspot for hotspot in self._hotspots if slipped_unit(hotspot, self._typed, np.inf)]
-        self._reaching_low = [mode for mode in self._typed if mode.band and mode.band[0] < _LOW_BAND * mode.frequency]
+        self._suspect_units = [hotspot for hotspot in self._hotspots if slipped_unit(hotspot, self._typed, np.inf)]
+        self._with_low_band = [mode for mode in self._typed if mode.band and mode.band[0] < _LOW_BAND * mode.frequency]
         self._seen: tuple[float, float, bool] | None = None
         self._findings: list[Finding] = []
         self._matches: dict[str, SensorMatch] = {}
@@ -58,22 +57,14 @@ class ModelChecks:
         self._use(self._typed)
 
     def _use(self, modes: list[Mode]) -> None:
-        """Check against these modes, from which stress is now computed."""
+        """Take `modes`, from which the stress is now computed, as the model that the spectra are checked against."""
         self._modes = modes
         self._stress = ModelledStress(self._layout, modes, [sensor.factor for sensor in self._sensors])
 
-    def wiring(self, spectra: CrossSpectra) -> list[Finding]:
-        """Return gross wiring mistakes, from a few recent frames. After one, the finer checks are switched off."""
-        findings = list(check_sensors(spectra, self._names, self._layout.watched_modes))
-        if findings and resonates_below(spectra, 2 * FEWEST_FRAMES, self._typed):
-            findings = [finding for finding in findings if finding[0] not in ("polarity", "sensitivity")]
-        self._miswired |= any(kind != "incoherent" for kind, _, _ in findings)
-        return findings
-
-    def standing(self, spectra: CrossSpectra, frames: float, gain_ratios: Mapping[str, float]) -> list[Finding]:
-        """Return the findings from the average of all `frames` so far. They may clear as the run continues."""
+    def findings(self, spectra: CrossSpectra, frames: float, gain_ratios: Mapping[str, float]) -> list[Finding]:
+        """Return the mismatches between the model and the `spectra`, which are averages of so many `frames`."""
         self._review(spectra, frames)
-        explained = self._miswired or any(kind == "sensitivity" for kind, _, _ in self._findings)
+        explained = self.miswired or any(kind == "sensitivity" for kind, _, _ in self._findings)
         return self._findings + ([] if explained else list(dict.fromkeys(self._gain_mismatches(gain_ratios))))
 
     def matches(self, spectra: CrossSpectra, frames: float) -> dict[str, SensorMatch]:
@@ -82,8 +73,8 @@ class ModelChecks:
         return self._matches
 
     def _review(self, spectra: CrossSpectra, frames: float) -> None:
-        """Update the findings, unless the spectra are the same as at the last call."""
-        if self._seen == (seen := (frames, float(spectra.auto[0].sum()), self._miswired)):
+        """Run the model checks again, unless the spectra have not changed since the last call."""
+        if self._seen == (seen := (frames, float(spectra.auto[0].sum()), self.miswired)):
             return
         self._seen, self._matches, averaged = seen, {}, frames >= FEWEST_FRAMES
         if isinstance(self._route, ModalRoute) and (used := list(self._route.modes.values())) != self._modes:
@@ -97,11 +88,11 @@ class ModelChecks:
         variances = zip(self._hotspots, self._squares @ self._variances, strict=True)
         rms = {hotspot.name: hotspot.concentration * abs(float(each)) ** 0.5 for hotspot, each in variances}
         findings = list(self._outside_bands(power))
-        for hotspot in self._doubted:
+        for hotspot in self._suspect_units:
             if message := slipped_unit(hotspot, self._modes, rms[hotspot.name]):
                 findings.append(("implausible_stress", hotspot.name, message))
-        if self._hotspots and not self._miswired:
-            worst = sorted(self._measured, key=lambda hotspot: -rms[hotspot.name])[:_WEIGHED]
+        if self._hotspots and not self.miswired:
+            worst = sorted(self._from_responses, key=lambda hotspot: -rms[hotspot.name])[:_MOST_HOTSPOTS]
             findings += [*self._sensor_mismatches(worst, power), *self._bending_below_the_mode(power)]
             if averaged:
                 critical = max(self._hotspots, key=lambda hotspot: rms[hotspot.name])
@@ -112,7 +103,7 @@ class ModelChecks:
         self._findings = list(dict.fromkeys(findings))
 
     def _gain_mismatches(self, gain_ratios: Mapping[str, float]) -> Iterator[Finding]:
-        """Yield modes whose measured gain is not the setup's. Participation, shape or sensitivity may be the cause."""
+        """Yield a finding for each mode whose measured participation × shape differs from the setup's."""
         ratios = np.array([gain_ratios.get(mode.name, 1.0) for mode in self._modes])
         for shares in self._squares * self._variances if self._hotspots else [self._variances]:
             total = shares.sum()
@@ -121,14 +112,14 @@ class ModelChecks:
                 name = self._modes[worst].name
                 message = (
                     f"Mode '{name}' responds {ratios[worst]:.2f} times as much as the setup's participation and shape "
-                    "say. Either the response sensor is not where the setup has it, or is miscalibrated, and the "
-                    "stress is wrong; or only the participation is wrong. Check the sensor's position, mounting and "
+                    "predict. If the response sensor's position or sensitivity differs from the setup, the stress is "
+                    "wrong. Otherwise only the participation is wrong. Check the sensor's position, mounting and "
                     "sensitivity, then correct the shape or the participation."
                 )
                 yield "modal_gain", name, message
 
     def _outside_bands(self, power: np.ndarray) -> Iterator[Finding]:
-        """Yield modes that, by the model, move much outside the band in which their stress is counted."""
+        """Yield a finding for each mode with much motion outside the band in which its stress is counted."""
         f, names = self._stress.frequency, [mode.name for mode in self._modes]
         for mode, band in self._layout.bands:
             lost, motion = 1 - band.gain(f) ** 2, power * np.abs(self._stress.motion[names.index(mode.name)]) ** 2
@@ -139,12 +130,13 @@ class ModelChecks:
                     f"its band of {max(band.low, 0):.4g}–{band.high:.4g} Hz, and is not counted as stress. "
                 )
                 if motion @ (lost * (f < (band.low + band.high) / 2)) > _MOST_OUTSIDE_BAND / 2 * motion.sum():
-                    message += "Remove the band from the setup: what lies below the mode is then taken from the base."
+                    message += "Remove the band from the setup: slower stress is then computed from the base."
                 else:
                     message += "Give the mode a band that reaches higher."
                 yield "outside_band", mode.name, message
 
     def _sensor_mismatches(self, hotspots: list[Hotspot], power: np.ndarray) -> Iterator[Finding]:
+        """Yield a finding for each response sensor whose gain or delay against the base changes a life."""
         slope = max((hotspot.curve.slope or 0.0 for hotspot in hotspots), default=0.0)
         corrected = self._route.delay if isinstance(self._route, ModalRoute) else 0.0
         for name, found in self._matches.items():
@@ -160,7 +152,7 @@ class ModelChecks:
             )
             if abs(gain - 1) > _LEAST_RESCALING:
                 message += f" Check both sensitivities, or give '{name}' a scale of {1 / gain:.3f}."
-            if self._reaching_low:
+            if self._with_low_band:
                 message += " A band that reaches far below its mode magnifies the error: remove it from the setup."
             # At a steep slope, even two sensors that are within their calibration differ by more than `_FLAGGED`.
             allowed = max(_FLAGGED, (1 + _CALIBRATION) ** slope)
@@ -176,9 +168,9 @@ class ModelChecks:
         return max((self._stress.life_factor(hotspot, power, error) for hotspot in hotspots), key=_size, default=1)
 
     def _bending_below_the_mode(self, power: np.ndarray) -> Iterator[Finding]:
-        """Yield errors in the quasi-static stress, which is computed from the setup's participation and frequency."""
+        """Yield a finding where the quasi-static stress, from the setup's participation and frequency, is wrong."""
         best = min((found.bending for found in self._matches.values()), key=lambda each: each.error, default=None)
-        for hotspot in self._measured:
+        for hotspot in self._from_responses:
             name, mode = hotspot.name, self._modes_of(hotspot)[0]
             if best and best.error < _KNOWN_BENDING:
                 error = excess if abs(excess := best.at_least(1) - 1) > _BENDING_TOLERANCE else 0.0
@@ -197,7 +189,7 @@ class ModelChecks:
                 yield "static_mismatch", name, message
 
     def _omitted_modes(self, power: np.ndarray) -> Iterator[Finding]:
-        """Yield lives that depend on the static stress of the modes above those listed, which no sensor shows.
+        """Yield a finding for each life that depends on the static stress of higher modes, which no sensor shows.
 
         Over all modes, participation × shape adds up to 1. What is missing from that sum is taken to be one further
         mode, with the first one's stress per unit velocity. Its static stress may have either sign.
@@ -226,49 +218,46 @@ class ModelChecks:
         return sorted((mode for mode in self._modes if mode.name in hotspot.stress), key=lambda mode: mode.frequency)
 
     def _noise(self, spectra: CrossSpectra, power: np.ndarray) -> Iterator[Finding]:
-        """Yield lives that sensor noise distorts: far below a mode, double integration amplifies it."""
-        if not self._reaching_low or power.sum() < ACTIVE**2:
+        """Yield a finding for each life that sensor noise distorts. Double integration amplifies slow noise."""
+        if not self._with_low_band or power.sum() < ACTIVE**2:
             return
         relative = spectra.auto + spectra.auto[0] - 2 * np.real(spectra.cross)
         unexplained = relative - np.abs(spectra.transmissibility - 1) ** 2 * spectra.auto[0]
         below = spectra.frequency < _LOW_BAND * min(mode.frequency for mode in self._modes)
         noises = np.array([self._stress.power(np.maximum(row, 0) * below) for row in unexplained])
         noises[0] = 0  # The base's noise is already included in each response's.
-        for hotspot in self._measured:
+        for hotspot in self._from_responses:
             name, factor = hotspot.name, self._stress.life_factor(hotspot, power, noises=noises)
             if _size(factor) > _REPORTED:
                 message = (
-                    f"The band of mode '{self._reaching_low[0].name}' reaches so far below it that the sensors' noise "
+                    f"The band of mode '{self._with_low_band[0].name}' reaches so far below it that the sensors' noise "
                     f"counts as stress, and the life at '{name}' is about {factor:.2g} times the true one. "
-                    "Remove the band from the setup: what lies below the mode is then taken from the base."
+                    "Remove the band from the setup: slower stress is then computed from the base."
                 )
                 yield "noisy_band", name, message
 
     def _unlisted(self, spectra: CrossSpectra, frames: float, slope: float) -> Iterator[Finding]:
+        """Yield a finding if the specimen has resonances for which the setup gives no stress."""
         stressing = {name for hotspot in self._hotspots for name in hotspot.stress}
         modes = [mode for mode in self._modes if mode.stress_given or mode.name in stressing]
-        found: list[tuple[Unlisted, str]] = []
-        for row, name in enumerate(self._names[1:], start=1):
-            found += [(each, name) for each in unlisted_resonances(spectra, frames, row, name, modes, slope)]
-        named: list[tuple[Unlisted, str]] = []
-        for each, name in sorted(found, key=lambda pair: -pair[0].factor):
-            if each.factor > _NAMED and not any(are_one_resonance(each.frequency, x.frequency, 0) for x, _ in named):
-                named.append((each, name))
+        rows = list(enumerate(self._names))[1:]
+        named = strongest([each for row in rows for each in unlisted_resonances(spectra, frames, *row, modes, slope)])
         if not named:
             return
         listed = ", ".join(
-            f"{each.frequency:.4g} Hz ({round(100 * each.share, 1):g} % of the velocity's variance at '{name}')"
-            for each, name in sorted(named, key=lambda pair: pair[0].frequency)
+            f"{each.frequency:.4g} Hz ({round(100 * each.share, 1):g} % of the velocity's variance at '{each.sensor}')"
+            for each in sorted(named, key=lambda each: each.frequency)
         )
         message = (
             f"The specimen also resonates at {listed}. The setup gives no stress for that, so the life is probably "
             "too long. Give each such mode its stress, or 0 if it causes none; `shakerlife init --from` finds them."
         )
         # Stress from the responses is flagged through any one of them. Hotspots that use the base are flagged by name.
-        places = [named[0][1]] if self._measured else []
+        places = [named[0].sensor] if self._from_responses else []
         for place in places + [hotspot.name for hotspot in self._hotspots if hotspot.input == "base"]:
             yield "unlisted_mode", place, message
 
 
 def _size(factor: float) -> float:
+    """Return a factor or its reciprocal, whichever is at least 1."""
     return max(factor, 1 / factor)

@@ -18,7 +18,7 @@ def bending(modes: list[Mode], sensor: str, frequency: np.ndarray) -> np.ndarray
 
 
 class ModelledStress:
-    """The motion of `modes`, and how a layout reads it from channels with these `factors` to m/s².
+    """The modelled motion of `modes`, and the filters that measure it. `factors` turn the channels into m/s².
 
     Arrays have a row for each mode, and run along `frequency`. `motion` is each coordinate per base acceleration, and
     `counted` is its part within the mode's band. `gains` is per m/s² of each channel, for the modes that the responses
@@ -44,15 +44,16 @@ class ModelledStress:
         self.from_base = self.gains.sum(axis=1)
 
     def power(self, density: np.ndarray) -> np.ndarray:
-        """Return the variance at each frequency, for a PSD on the lines of the layout's spectra."""
+        """Return the variance at each `frequency`, from a PSD given on the stress filter's FFT lines."""
         return self._sampled(density) * self._widths
 
     def life_factor(
         self, hotspot: Hotspot, power: np.ndarray, error: np.ndarray | None = None, noises: np.ndarray | None = None
     ) -> float:
-        """Return the factor on a life from an `error` in `counted` or channel `noises`, by the single-moment method.
+        """Return the factor by which an error in the stress changes a hotspot's life, by the single-moment method.
 
-        `power` is the base's variance at each frequency.
+        `power` is the base's variance at each frequency. `error` is added to the modal motion `counted`, and `noises`
+        is each channel's variance of noise.
         """
         stresses = [hotspot.stress.get(name, (0.0,) * 6) for name in self._names]
         weights = hotspot.concentration * von_mises_components(stresses)

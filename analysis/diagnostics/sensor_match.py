@@ -24,8 +24,10 @@ _OUTLIER, _SIGNIFICANT = 4.0, 3.0  # Standard deviations: of a line that is left
 
 @dataclass(frozen=True)
 class Measured:
+    """A fitted value with its uncertainty."""
+
     value: float
-    error: float  #: Its standard error.
+    error: float  #: The standard error of the value.
 
     def at_least(self, ideal: float, bias: float = 0.0) -> float:
         """Return the value nearest to `ideal` that the measurement allows, if it may have this systematic error too."""
@@ -35,7 +37,7 @@ class Measured:
 
 @dataclass(frozen=True)
 class SensorMatch:
-    """The response's `gain` over the base's, its `delay` in seconds, and its bending over what the setup expects."""
+    """A response sensor's `gain` and `delay` (s) against the base, and the static `bending` over the setup's."""
 
     gain: Measured
     delay: Measured
@@ -77,13 +79,13 @@ def _fit(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return a robust least-squares fit and its standard errors, with a prior of `usual` ± 1 on each coefficient."""
     kept = weights = weights / weights.max()
-    found, spread, scatter, sound = usual, np.eye(len(terms)), _LEAST_SCATTER, weights > 10 * _LEAK_WEIGHT
-    middle = np.count_nonzero(sound) // 2
+    found, spread, scatter, usable = usual, np.eye(len(terms)), _LEAST_SCATTER, weights > 10 * _LEAK_WEIGHT
+    middle = np.count_nonzero(usable) // 2
     for _ in range(3):
         rows = terms * kept / scatter
         spread = np.linalg.inv(rows @ rows.T + np.eye(len(terms)))
         found = spread @ (rows @ (values * kept / scatter) + usual)
         misfit = np.abs(values - found @ terms) * weights
-        scatter = max(_SCATTER_PER_MEDIAN * float(np.partition(misfit[sound], middle)[middle]), _LEAST_SCATTER)
+        scatter = max(_SCATTER_PER_MEDIAN * float(np.partition(misfit[usable], middle)[middle]), _LEAST_SCATTER)
         kept = np.where(misfit < _OUTLIER * scatter, weights, 0.0)
     return found, np.sqrt(np.diag(spread))

@@ -1,4 +1,4 @@
-"""Averages the accelerometers' spectra, and warns if they show that the rig or the specimen differs from the setup."""
+"""Averages the accelerometers' spectra, and warns if the rig or the specimen differs from the setup."""
 
 from collections.abc import Mapping
 
@@ -11,8 +11,8 @@ from ..stress.layout import Layout
 from ..stress.routes import Piece, Route
 from .cross_spectra import FEWEST_FRAMES, CrossSpectra, add_products
 from .model_checks import ModelChecks
-from .plausibility import Finding
 from .sensor_match import SensorMatch
+from .wiring import Finding, check_wiring
 
 _FRAMES_PER_CHECK = 12  # Enough that unrelated signals have a coherence under 0.1.
 _EAGER_CHECKS, _THEN_EVERY = 12, 4  # Setup mistakes show early, so later only every fourth check is made.
@@ -27,7 +27,7 @@ class Diagnostics:
         self.absences: list[tuple[float, float]] = []  #: From when until when a resonance has been missing.
         sensors = [model.sensors[column] for column in layout.watched.columns]
         self.names, self.frequency = [sensor.name for sensor in sensors], bank.frequency
-        self._checks = ModelChecks(model, layout)
+        self._checks, self._modes = ModelChecks(model, layout), layout.watched_modes
         self._factors = np.array([sensor.factor for sensor in sensors])[:, None]
         self._scale, self._frame_time = 4 / 3 * bank.size / bank.rate, bank.hop / bank.rate
         self._fresh, self._recent, self._total = np.zeros((3, len(sensors), 3, len(bank.frequency)))
@@ -39,13 +39,14 @@ class Diagnostics:
         return [event for piece in pieces[self._route] if piece.frames for event in self._add_frames(piece.frames)]
 
     def close_frames(self, check: bool = True) -> list[Event]:
-        """Add the latest frames to the averages, and return the warnings from checking them if there are enough."""
+        """Add the latest FFT frames to the averages. Return any warnings about the wiring that they show."""
         events = []
         # A lost resonance has its own alarm, so the many warnings that it would cause here are skipped.
         missing = self._is_missing()
         if check and not missing and self._fresh_frames >= FEWEST_FRAMES:
             fresh = self._spectra(self._fresh, self._fresh_frames)
-            findings, since = self._checks.wiring(fresh), float(self._since)
+            findings, since = list(check_wiring(fresh, self.names, self._modes)), float(self._since)
+            self._checks.miswired |= any(kind != "incoherent" for kind, _, _ in findings)
             for kind, name, message in findings:
                 # Any change within these frames lowers their coherence, so that finding must occur twice.
                 if kind != "incoherent" or (kind, name, message) in self._findings:
@@ -61,11 +62,11 @@ class Diagnostics:
         return events
 
     def standing_warnings(self, gain_ratios: Mapping[str, float]) -> list[Event]:
-        """Return the warnings that apply to the run as a whole. They may clear as it continues.
+        """Return the warnings that the model does not fit the whole run so far. More signal may clear them.
 
         `gain_ratios` has each mode's measured participation × shape over the setup's.
         """
-        findings = self._checks.standing(self.whole(), self._whole_sums()[1], gain_ratios)
+        findings = self._checks.findings(self.whole(), self._whole_sums()[1], gain_ratios)
         return [Event.of(self._origin, kind, message, name) for kind, name, message in findings]
 
     def sensor_matches(self) -> dict[str, SensorMatch]:
@@ -77,7 +78,7 @@ class Diagnostics:
 
     @property
     def recent_time(self) -> float:
-        """About how many seconds `recent` averages."""
+        """About how many seconds of signal are averaged in the `recent` spectra."""
         return (self._recent_frames + self._fresh_frames) * self._frame_time
 
     def whole(self) -> CrossSpectra:

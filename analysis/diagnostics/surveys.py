@@ -2,19 +2,19 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .identification import find_resonances
-from .peaks import are_one_resonance, peaks_of
+from .resonances import Resonance, half_power_resonances
 
 LOWEST_PEAK = 2.0  #: The transmissibility from which a peak counts as a resonance, by the usual convention.
 _LONGEST = 2**21  # Frames that are transformed at once.
 _LINE_WIDTH, _FEWEST_LINES = 0.002, 8  # A point of the curve averages this fraction of its frequency, and these lines.
 _EXCITED = 1e-4  # Of the base's greatest power in a point. Below it the shaker does not excite that frequency.
 _COHERENT = 0.5  # Below this coherence the response does not follow the base.
-_NEIGHBOURS = 11  # Points of the curve, most of which must be coherent. A curve with fewer is none.
+_NEIGHBOURS = 11  # Points of the curve, most of which must be coherent. A curve with fewer is not used.
 _TAPER = 0.02  # The share of a survey's time that is tapered. More would hide the ends of a sweep.
 _LEAST_DAMPING = 0.01  # A sharper peak is still looked for within this fraction of its frequency.
 _CANDIDATE = 0.75  # Of `LOWEST_PEAK`. A lower peak is kept for pairing, since it may be higher in the other survey.
@@ -22,48 +22,37 @@ _FURTHEST = math.log(1.5)  # Resonances that are further apart than this log rat
 _PEAK_WEIGHT = 0.1  # In pairing, a change of peak counts this much, beside the same relative change of frequency.
 
 
-@dataclass(frozen=True)
-class Peak:
-    """A resonance: its natural `frequency` in Hz, its `damping` ratio, and its `peak` transmissibility."""
-
-    frequency: float
-    damping: float
-    peak: float
-
-
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """The `magnitude` of a response over the base, at the rising frequencies where it could be measured."""
+    """A resonance survey: the transmissibility's `magnitude` at the rising frequencies where it could be measured."""
 
     frequency: np.ndarray
     magnitude: np.ndarray
-    resonances: tuple[Peak, ...]
+    resonances: tuple[Resonance, ...]
 
     @classmethod
     def of_curve(cls, frequency: np.ndarray, magnitude: np.ndarray) -> "Survey":
         """Return the survey from a transmissibility that a controller measured, at each `frequency` in Hz."""
         known = (frequency > 0) & (magnitude > 0) & np.isfinite(magnitude)
-        return cls(frequency[known], magnitude[known], _curve_peaks(frequency[known], magnitude[known]))
+        frequency, magnitude = frequency[known], magnitude[known]
+        return cls(frequency, magnitude, tuple(half_power_resonances(frequency, magnitude, _CANDIDATE * LOWEST_PEAK)))
 
     @classmethod
     def of_signals(cls, base: np.ndarray, response: np.ndarray, rate: float) -> "Survey":
         """Return the H1 survey of a sweep or random run. `base` and `response` are in one unit, at `rate` Hz."""
-        frequency, magnitude = _h1(base, response, rate)
-        fitted = [
-            Peak(each.frequency, each.damping, math.hypot(1, each.gain / (2 * each.damping)))
-            for each in find_resonances(base, response, rate)
-            if len(frequency) and frequency[0] < each.frequency < frequency[-1]
-        ]
+        curve = cls.of_curve(*_h1(base, response, rate))
+        low, high = curve.frequency.min(initial=np.inf), curve.frequency.max(initial=0)
+        fitted = [each for each in find_resonances(base, response, rate) if low < each.frequency < high]
         # A loose or nonlinear part has a peak that no linear mode fits. It must not be overlooked for that.
-        others = [p for p in _curve_peaks(frequency, magnitude) if not any(_overlap(p, fit) for fit in fitted)]
-        return cls(frequency, magnitude, tuple(sorted([*fitted, *others], key=lambda each: each.frequency)))
+        others = [each for each in curve.resonances if not any(map(each.overlaps, fitted))]
+        return replace(curve, resonances=tuple(sorted(fitted + others, key=lambda each: each.frequency)))
 
     @property
     def band(self) -> tuple[float, float] | None:
         """The lowest and highest frequency measured; None if the response hardly follows the base anywhere."""
         return (float(self.frequency[0]), float(self.frequency[-1])) if len(self.frequency) >= _NEIGHBOURS else None
 
-    def highest_near(self, resonance: Peak) -> float | None:
+    def highest_near(self, resonance: Resonance) -> float | None:
         """Return the greatest magnitude within the bandwidth of a resonance; None if it was not measured there."""
         if not (band := self.band) or not band[0] < resonance.frequency < band[1]:
             return None
@@ -72,10 +61,10 @@ class Survey:
 
 
 def folded(blocks: Iterable[np.ndarray], frames: int, channels: int) -> np.ndarray:
-    """Return channels × frames, of bounded length, from blocks of frames × channels. A missing frame becomes zero.
+    """Return a long signal folded to a bounded length, as channels × frames. A missing frame becomes zero.
 
-    A long signal is cut into equal parts, which are added up. The spectrum of that sum is every n-th line of the whole
-    signal's, so no part of a slow sweep is lost.
+    `blocks` are frames × channels. The signal is cut into n equal parts, which are added up. The spectrum of that sum
+    is every n-th line of the whole signal's, so no part of a slow sweep is lost.
     """
     parts = math.ceil(frames / _LONGEST)
     total, position, offset = np.zeros((frames // parts, channels)), 0, None
@@ -91,26 +80,22 @@ def folded(blocks: Iterable[np.ndarray], frames: int, channels: int) -> np.ndarr
     return total.T
 
 
-def pair(before: Survey, after: Survey) -> list[tuple[Peak | None, Peak | None]]:
-    """Pair the resonances so that the squares of their relative changes add up to the least. Some stay single."""
+def pair(before: Survey, after: Survey) -> list[tuple[Resonance | None, Resonance | None]]:
+    """Pair two surveys' resonances by least squares of their relative changes. One with no partner gets None."""
     from scipy.optimize import linear_sum_assignment
 
     old, new = (np.log([[p.frequency, p.peak] for p in each.resonances]).reshape(-1, 2) for each in (before, after))
     cost = np.minimum((old[:, None] - new) ** 2 @ [1, _PEAK_WEIGHT**2], _FURTHEST**2)
     partners = {i: j for i, j in zip(*linear_sum_assignment(cost), strict=True) if cost[i, j] < _FURTHEST**2}
-    pairs: list[tuple[Peak | None, Peak | None]] = [
+    pairs: list[tuple[Resonance | None, Resonance | None]] = [
         (each, after.resonances[partners[i]] if i in partners else None) for i, each in enumerate(before.resonances)
     ]
     pairs += [(None, each) for j, each in enumerate(after.resonances) if j not in partners.values()]
     return [both for both in pairs if max(each.peak for each in both if each) >= LOWEST_PEAK]
 
 
-def _overlap(one: Peak, other: Peak) -> bool:
-    return are_one_resonance(one.frequency, other.frequency, one.damping + other.damping)
-
-
 def _h1(base: np.ndarray, response: np.ndarray, rate: float) -> tuple[np.ndarray, np.ndarray]:
-    """Average the lines of the whole signal's spectrum over narrow bands, and keep those that are coherent."""
+    """Return frequencies and the H1 transmissibility's magnitude, averaged over narrow bands, where it is coherent."""
     from scipy.signal.windows import tukey
 
     signals = np.array([base - base.mean(), response - response.mean()])
@@ -127,22 +112,3 @@ def _h1(base: np.ndarray, response: np.ndarray, rate: float) -> tuple[np.ndarray
     known &= np.convolve(known, np.ones(_NEIGHBOURS))[_NEIGHBOURS // 2 :][: len(known)] > _NEIGHBOURS / 2
     middles = (np.array(edges[:-1]) + edges[1:] - 1) / 2
     return middles[known] * rate / len(base), cross[known] / power[known]
-
-
-def _curve_peaks(frequency: np.ndarray, magnitude: np.ndarray) -> tuple[Peak, ...]:
-    """Near one mode, 1/|T|² is a parabola in f². It is fitted to each peak that falls by 3 dB on both sides."""
-    found = []
-    for top, (first, stop) in peaks_of(magnitude, _CANDIDATE * LOWEST_PEAK).items() if len(magnitude) else ():
-        low = first + np.flatnonzero(magnitude[first:stop] < magnitude[top] / math.sqrt(2))
-        if not ((low < top).any() and (low > top).any()):
-            continue
-        near = slice(low[low < top][-1], low[low > top][0] + 1)
-        x, y = (frequency[near] / frequency[top]) ** 2 - 1, (magnitude[top] / magnitude[near]) ** 2
-        a, b, c = np.polyfit(x, y, 2, w=1 / y) if len(np.unique(x)) > 2 else (0, 0, 0)
-        if a > 0 and x[0] < (centre := -b / (2 * a)) < x[-1]:
-            # Where the lines are too coarse to show the top, it is taken to be at most twice the highest of them.
-            least = max(c - a * centre**2, 0.25)
-            damping = math.sqrt(least / a) / (2 * (1 + centre))
-            natural = float(frequency[top]) * math.sqrt(1 + centre)
-            found.append(Peak(natural, float(damping), float(magnitude[top]) / math.sqrt(least)))
-    return tuple(sorted(found, key=lambda each: each.frequency))

@@ -6,29 +6,30 @@ import numpy as np
 
 from ..model import Mode
 from .cross_spectra import FAINTEST, CrossSpectra
-from .peaks import chance_coherence, peaks_of
+from .resonances import are_one_resonance, chance_coherence, peaks_of
 
-# A line is excited if it has this share of the strongest line's power, and a coherence that chance gives with this
-# probability, which is small since there are thousands of lines. Under the last, the specimen's own distortion does.
-_LEAST_POWER, _BY_CHANCE, _LEAST_COHERENCE = 1e-6, 1e-5, 0.2
+_LEAST_POWER = 1e-6  # A line is excited if the base has this share of the power of its strongest line.
+_BY_CHANCE = 1e-5  # The probability that unrelated signals look coherent in a line. There are thousands of lines.
+_LEAST_COHERENCE = 0.2  # The specimen's own distortion can give a lower coherence.
 _PEAK_WIDTH, _LEAKAGE = 0.1, 2  # A resonance's motion lies within this fraction of it, and so many lines more.
+_NAMED = 1.02  # The estimated factor on damage from which an unlisted resonance is reported. The true one is larger.
 _WELL_BELOW = 0.6  # Of a listed mode's frequency. The mode itself is not that far off.
 _FLANK = 1.5  # The in-phase transmissibility that both flanks of a resonance exceed, and a reversed sensor does not.
 # Times a listed frequency, the range in which the mode may be found: after a crack, and if the frequency is mistyped.
 _MOVED, _MISTYPED = (0.7, 1.25), (0.5, 2.0)
-# A second peak in that range is another mode if both are there all the time: they have this coherence, and this share
-# of the lines between them is excited.
-_STEADY_COHERENCE, _EXCITED = 0.8, 0.9
-_SECOND_PEAK, _APART = 0.1, 0.04  # It must also have this share of the first one's power, and be this fraction away.
+# A second peak near a listed mode is another mode if both peaks are there all the time: they have a coherence of 0.8,
+# and 90 % of the lines between them are excited. It must also have a tenth of the first's power, and be 4 % away.
+_STEADY_COHERENCE, _EXCITED, _SECOND_PEAK, _APART = 0.8, 0.9, 0.1, 0.04
 
 
 @dataclass(frozen=True)
 class Unlisted:
-    """An unlisted resonance, its `share` of the relative velocity's variance, and its rough `factor` on damage."""
+    """A resonance that a `sensor` shows, and the setup does not list."""
 
+    sensor: str
     frequency: float
-    share: float
-    factor: float
+    share: float  #: Of the variance of the velocity relative to the base.
+    factor: float  #: Roughly, by how much it multiplies the damage.
 
 
 def unlisted_resonances(
@@ -56,6 +57,7 @@ def unlisted_resonances(
     rest = max(weighted.sum() - sum(weighted[span].sum() for span in spans), 1e-6 * weighted.sum())
     return [
         Unlisted(
+            name,
             float(f[line]),
             velocity[span].sum() / velocity.sum(),
             (1 + weighted[span].sum() / rest) ** min(slope / 2, 20),
@@ -64,8 +66,17 @@ def unlisted_resonances(
     ]
 
 
+def strongest(found: list[Unlisted]) -> list[Unlisted]:
+    """Return the unlisted resonances that matter, worst first. One that several sensors show is returned once."""
+    kept: list[Unlisted] = []
+    for each in sorted(found, key=lambda each: -each.factor):
+        if each.factor > _NAMED and not any(are_one_resonance(each.frequency, other.frequency, 0) for other in kept):
+            kept.append(each)
+    return kept
+
+
 def resonates_below(spectra: CrossSpectra, frames: float, modes: list[Mode]) -> bool:
-    """Return whether there is a resonance well below all `modes`, so that motion there is not rigid."""
+    """Return whether the specimen has a resonance well below all the listed `modes`."""
     first = min(mode.frequency for mode in modes)
     below = _shaken(spectra, frames, slice(None)) & (spectra.frequency < _WELL_BELOW * first)
     # Its two flanks are in opposite phase, which no error of gain or polarity can imitate.
@@ -88,7 +99,7 @@ def _unlisted_peaks(
     name: str,
     modes: list[Mode],
 ) -> list[int]:
-    """Return the lines of the peaks that no listed mode explains, in rising order."""
+    """Return the FFT line numbers of the `peaks` that no mode of the setup explains, in rising order."""
     listed = np.array([mode.frequency for mode in modes])
     nearest = {line: modes[int(np.argmin(np.abs(np.log(listed / f[line]))))] for line in peaks}
     accounted = set()

@@ -26,7 +26,7 @@ def _tally(counts: np.ndarray, rows: np.ndarray, columns: np.ndarray, count: np.
 
 
 class GrowingMatrix:
-    """Accumulates cycles. Bin widths are powers of two, doubled as needed, so the cycles' order does not matter."""
+    """Accumulates a rainflow matrix. Bin widths double as needed, so the order of the cycles does not matter."""
 
     def __init__(self, centre: float) -> None:
         self._counts = np.zeros((_RANGE_BINS, _MEAN_BINS))

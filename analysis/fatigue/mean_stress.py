@@ -54,7 +54,7 @@ class MeanStress:
 
     @property
     def notes(self) -> list[str]:
-        """The note on the static mean stress that goes with a result, if there is such a stress."""
+        """A sentence for the results on how the static mean stress is treated, if there is one."""
         name = {"swt": "Smith-Watson-Topper"}.get(self.method, self.method.title())
         how = 'is ignored, since `mean_stress` is "none"' if self.method == "none" else f"is corrected for by {name}"
         return [f"The static mean stress of {self.static:g} MPa {how}."] if self.static else []
@@ -96,7 +96,7 @@ class MeanStress:
 
 @dataclass(frozen=True)
 class _ScaledCurve(SNCurve):
-    """A fully reversed curve, entered with `factor` times each amplitude."""
+    """A fully reversed S-N curve that is read at `factor` times each amplitude, to allow for a mean stress."""
 
     fully_reversed: SNCurve
     factor: float
@@ -118,7 +118,7 @@ class _ScaledCurve(SNCurve):
 
 @dataclass(frozen=True)
 class _SmithWatsonTopperCurve(SNCurve):
-    """A fully reversed curve, entered with √((mean + amplitude) · amplitude)."""
+    """A fully reversed S-N curve that is read at √((mean + amplitude) · amplitude)."""
 
     fully_reversed: SNCurve
     correction: MeanStress

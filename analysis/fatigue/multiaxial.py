@@ -27,9 +27,9 @@ _MATTERS = 0.05  # The criterion matters from this relative difference in stress
 def multiaxiality(stresses: ArrayLike, covariance: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """Return the biaxiality and non-proportionality of stresses (…, modes, 6), given the modal covariance matrix.
 
-    The stress wanders in a cloud, measured as von Mises measures it. Non-proportionality is the cloud's width over its
-    length: 0 if the principal directions stand still, 1 for a circle. Biaxiality is that of the stress along its
-    length: the second largest principal stress over the largest, by size. It is −1 in shear and 1 if equibiaxial.
+    Non-proportionality is the ratio of the two longest axes of the stress's covariance ellipsoid, in the von Mises
+    norm: 0 for fixed principal directions, and 1 for a circle. Biaxiality is the second largest principal stress over
+    the largest, for the stress along the longest axis. It is −1 in shear and 1 if equibiaxial.
     """
     s = np.asarray(stresses, float)
     deviators = s @ _ROOT

@@ -39,7 +39,7 @@ class SNCurve(ABC):
 
     @property
     def corners(self) -> tuple[float, ...]:
-        """The amplitude at which damage starts, then those at which the curve bends or jumps, rising."""
+        """The amplitude at which damage starts, then those at which the S-N curve bends or jumps, in rising order."""
         return (0.0,)
 
     def mean_damage(self, scale: ArrayLike, shape: float, power: float) -> Array:
@@ -66,7 +66,7 @@ class SNCurve(ABC):
 
     @property
     def slope(self) -> float | None:
-        """The exponent k if the curve is one power law, else None."""
+        """The exponent k if the S-N curve is one power law, else None."""
         return None
 
     def slope_near(self, sigma: float) -> float | None:
@@ -151,7 +151,7 @@ class Segment:
 
 @dataclass(frozen=True)
 class Piecewise(SNCurve):
-    """Power laws end to end, lowest stress first. Amplitudes up to the first one's start do no damage.
+    """An S-N curve made of power laws, lowest stress first. Amplitudes up to the first one's start do no damage.
 
     Examples:
         >>> curve = shakerlife.Piecewise.from_points([(1e4, 400), (1e6, 100)])  # cycles, and amplitude in MPa
@@ -173,10 +173,10 @@ class Piecewise(SNCurve):
 
     @classmethod
     def from_points(cls, points: Sequence[Sequence[float]]) -> Self:
-        """Log-log lines through (cycles, amplitude) points, carried on past both ends.
+        """Return the curve of straight log-log lines through (cycles, amplitude) points, extended past both ends.
 
-        A plateau at the longest lives is an endurance limit. At any other, life drops to the plateau's short end as
-        soon as the amplitude is above it; above the highest, the line below it is carried on from that end.
+        A plateau at the longest lives is an endurance limit. Just above any other plateau, the life is that of the
+        plateau's short end. Above a plateau at the highest stress, the slope below it continues from that end.
         """
         ordered = sorted({(cycles, stress) for cycles, stress in points})
         if len(ordered) < 2:

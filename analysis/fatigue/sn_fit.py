@@ -39,7 +39,7 @@ class FitError(ValueError):
 
 @dataclass(frozen=True)
 class Fit:
-    """A fitted curve, with 90 % confidence intervals. `scatter` is the standard deviation of log10 life.
+    """A fitted S-N curve, with 90 % confidence intervals. `scatter` is the standard deviation of log10 life.
 
     `middle_life`, in seconds, is that of a load at the geometric mean of the failed tests' loads.
     `fatigue_limit` is the median limit, as an equivalent amplitude in MPa; None if the tests show no limit.
@@ -58,7 +58,7 @@ class Fit:
 
 @dataclass(frozen=True)
 class _Line:
-    """The sloping part of a fitted curve. `k` is limited to `SLOPES`; `excess_slope` is what that limit cut off."""
+    """The sloping part of a fitted S-N curve. The best slope is `k + excess_slope`, where `k` is within `SLOPES`."""
 
     k: float
     excess_slope: float

@@ -19,7 +19,7 @@ _SHAPES = 0.02, 1000.0  # Lives that a steeper shape fits are equal, for any pra
 
 @dataclass(frozen=True)
 class Weibull:
-    """F(t) = 1 − exp(−(t / scale)^shape). One specimen in ten has failed by `b10`, in the unit of the lives."""
+    """The Weibull distribution F(t) = 1 − exp(−(t / scale)^shape). One specimen in ten fails by the life `b10`."""
 
     shape: float
     scale: float
@@ -28,7 +28,7 @@ class Weibull:
 
 
 def fit_weibull(lives: Sequence[float], runouts: Sequence[bool]) -> Weibull | None:
-    """Fit the lives, of which the `runouts` are lower bounds. Returns None for too few failures, or for no scatter."""
+    """Fit a Weibull distribution to lives, where `runouts` are lower bounds. None for too few or equal failures."""
     logs, failed = np.log(lives), ~np.asarray(runouts, bool)
     if (count := int(failed.sum())) < LEAST_FAILURES:
         return None

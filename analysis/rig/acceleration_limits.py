@@ -10,7 +10,10 @@ from ..streaming.framing import Framer
 
 
 class AccelerationLimits:
-    """`peak` and `rms` are limits in g, by channel name. Each second's mean is removed, so an offset does not count."""
+    """Raises an alarm when an accelerometer passes its `peak` or `rms` limit, given in g by channel name.
+
+    Each second's mean is removed, so an offset does not count.
+    """
 
     def __init__(
         self, sensors: Sequence[Sensor], peak: Mapping[str, float], rms: Mapping[str, float], rate: float
@@ -20,7 +23,7 @@ class AccelerationLimits:
         self._framer, self._first = Framer(max(round(rate), 16)), 0
 
     def feed(self, start: int, samples: np.ndarray) -> list[Event]:
-        """Check channels × frames from frame `start`, with NaN for invalid samples. Return the limits passed."""
+        """Check channels × frames from frame `start`, with NaN for invalid samples. Return any alarms."""
         if not self._columns:
             return []
         if not self._framer.position and self._framer.rest() is None:
@@ -32,7 +35,7 @@ class AccelerationLimits:
         return [event for i in range(seconds.shape[1]) for event in self._judge(first + i * size, seconds[:, i])]
 
     def end(self) -> list[Event]:
-        """Check the unfinished last second, at a break in the signal."""
+        """Check the acceleration limits in the unfinished last second, at a break in the signal."""
         first, rest = self._first + self._framer.position, self._framer.rest()
         self._framer = Framer(self._framer.size)
         return [] if rest is None else list(self._judge(first, rest))

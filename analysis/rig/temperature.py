@@ -33,7 +33,7 @@ class TemperatureBypass:
         self._lost: set[int] = set()
 
     def remove(self, samples: np.ndarray) -> tuple[np.ndarray, list[Event]]:
-        """Return the vibration channels of a block of frames × channels, and a warning of each lost temperature."""
+        """Return the vibration channels of a block of frames × channels, and a warning for each lost thermometer."""
         if not self._columns:
             return samples, []
         events: list[Event] = []
@@ -43,7 +43,7 @@ class TemperatureBypass:
         return samples[:, self._others], events
 
     def restore(self, checked: Checked) -> Checked:
-        """Return the checked samples with all of the model's channels."""
+        """Return the checked vibration samples with the temperature channels put back among them."""
         if not self._columns:
             return checked
         own, self._waiting = np.split(self._waiting, [checked.samples.shape[1]], axis=1)

@@ -17,15 +17,15 @@ from .valleys import split_bands
 
 @cache
 def unit_quadrature() -> tuple[Array, Array]:
-    """Gauss-Legendre nodes and weights on 0 to 1."""
+    """Return 32 Gauss-Legendre nodes and weights for an integral from 0 to 1."""
     nodes, weights = np.polynomial.legendre.leggauss(32)
     return (nodes + 1) / 2, weights / 2
 
 
 def polar_angles() -> tuple[Array, Array, Array]:
-    """Cosine, sine and probability of the angle of the point whose coordinates are two unit Rayleigh variables.
+    """Return quadrature nodes for the polar angle of two unit Rayleigh variables: cosine, sine and probability.
 
-    Half its squared radius is independent of the angle, and gamma distributed with shape 2.
+    Half the squared radius is independent of the angle, and gamma distributed with shape 2.
     """
     nodes, weights = unit_quadrature()
     angle = math.pi / 2 * nodes
@@ -52,14 +52,14 @@ def _envelope_speed(band: Spectrum) -> float:
 
 
 def _envelope_rate(low: Spectrum, high: Spectrum) -> float:
-    """Zero crossings per second of the low band plus the high band's envelope (Eq. 20)."""
+    """Return the zero crossings per second of the low band plus the high band's envelope (Han et al., Eq. 20)."""
     rms = math.hypot(low.rms, high.rms)
     return low.rms / rms * math.hypot(low.rms / rms * low.zero_crossing_rate, high.rms / rms * _envelope_speed(high))
 
 
 def _large_and_small(low: Spectrum, high: Spectrum, large_rate: float, small_rate: float) -> list[Cycles]:
     if small_rate < 0:
-        raise NotApplicable("the bands are too close together: it counts more large cycles than there are in all")
+        raise NotApplicable("the PSD's two bands are too close together for this method")
     return [rayleigh_sum(large_rate, low.rms, high.rms), rayleigh(small_rate, high.rms)]
 
 
@@ -83,7 +83,7 @@ def modified_fu_cebon(spectrum: Spectrum) -> list[Cycles]:
 
 
 def gao_moan(spectrum: Spectrum) -> list[Cycles]:
-    """Jiao-Moan on the top two bands, and for a third band the cycles of the sum of all three envelopes."""
+    """The Gao-Moan method: Jiao-Moan on the top two bands, plus the cycles of the sum of all three envelopes."""
     bands = split_bands(spectrum, 3)
     terms = _jiao_moan(*bands[-2:])
     if len(bands) == 2:

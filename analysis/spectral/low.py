@@ -37,7 +37,7 @@ def _large_cycles(slow: Spectrum, fast: Spectrum, beta: float, k: float) -> Cycl
         + (r6 + (k - 1) * r2 * r4 + (k - 1) * (k - 2) * r2**3 / 6) * math.pi**6 / 7
     )
     if reduction.min() <= 0:
-        raise NotApplicable(f"its series breaks down at k = {k:.3g} with bands only {beta:.3g} times apart")
+        raise NotApplicable(f"Low's series breaks down at k = {k:.3g} with bands only {beta:.3g} times apart")
     return Cycles(slow.zero_crossing_rate * probability * reduction, math.sqrt(2) * total, shape=2)
 
 

@@ -14,9 +14,12 @@ WIDEST = 0.99  # The largest spectral width ε that the fit covers.
 
 
 def nakagami(spectrum: Spectrum, fit: Sequence[float] = FIT) -> list[Cycles]:
-    """Return Nakagami cycles whose shape, and spread over 2σ², are each (1 − ε²)^((a + b·ε²)/2): Rayleigh at ε = 0."""
+    """Return cycles with Nakagami amplitudes, which are Rayleigh amplitudes at a spectral width of ε = 0.
+
+    The shape, and the spread over 2σ², are each (1 − ε²)^((a + b·ε²)/2). `fit` holds a and b for each.
+    """
     epsilon = spectrum.epsilon
     if epsilon > WIDEST:
-        raise NotApplicable(f"it was fitted for spectral widths ε up to {WIDEST}, and this one is {epsilon:.4f}")
+        raise NotApplicable(f"this method was fitted for spectral widths ε up to {WIDEST}; here ε is {epsilon:.4f}")
     shape, spread = (spectrum.alpha2 ** (a + b * epsilon**2) for a, b in (fit[:2], fit[2:]))
     return [Cycles(spectrum.peak_rate, spectrum.rms * math.sqrt(2 * spread / shape), shape)]

@@ -1,4 +1,4 @@
-"""Park's and Jun and Park's mixtures, as FLife 2.3 documents them.
+"""The spectral methods of Park, and of Jun and Park, as FLife 2.3 documents them.
 
 Each is fitted to the first three moments of the rainflow amplitude, which are taken relative to Rayleigh's and
 estimated from bandwidth parameters.
@@ -29,7 +29,7 @@ def _rayleigh_weights(alpha2: float, second: float, third: float) -> tuple[float
 def _half_normal_scale(weight: float, mean_left: float) -> float:
     """Return the half-normal term's scale. The fit may be negative for separate peaks, so its magnitude is used."""
     if abs(mean_left) >= _WIDEST_HALF_NORMAL * _HALF_NORMAL_MEAN * abs(weight):
-        raise NotApplicable("its fit is singular for this spectrum: the half-normal term has no weight and no bound")
+        raise NotApplicable("this method's fit is singular for this spectrum")
     return abs(mean_left / (_HALF_NORMAL_MEAN * weight))
 
 

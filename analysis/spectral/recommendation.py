@@ -18,5 +18,5 @@ def recommend(spectrum: Spectrum, curve: SNCurve) -> tuple[str, str]:
     if spectrum.alpha2 ** (curve.local_slope(spectrum.rms) - 1) >= _CLOSE_BOUNDS:
         return "narrowband", f"the band is narrow ({width}), so the error is under 5 % and on the safe side"
     if not can_synthesise(spectrum):
-        return "narrowband", "the PSD spans too many decades for a history to be counted, and this is the safe bound"
+        return "narrowband", "the PSD is too wide for a synthetic history, and narrowband is on the safe side"
     return SYNTHETIC, f"the band is not narrow ({width}), and rainflow on a synthetic history suits a PSD of any shape"

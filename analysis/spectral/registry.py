@@ -1,4 +1,4 @@
-"""Every spectral method by name."""
+"""The table of spectral methods by name, and the damage and the amplitude distribution that each gives."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,11 +20,10 @@ from .synthetic import SYNTHETIC, synthetic_rainflow
 
 @dataclass(frozen=True)
 class Method:
-    """A spectral method: the cycles it expects of a spectrum.
+    """A spectral method. `cycles` is a function that returns the stress cycles expected from a `Spectrum`.
 
-    One that `needs_slope` is given the S-N slope too, and returns cycles that only stand in for the damage at that
-    slope; likewise one that `needs_curve`. `has_density` is true where the cycles are the method's own distribution of
-    rainflow amplitudes.
+    With `needs_slope` or `needs_curve`, the function also takes the S-N slope or curve. Its cycles then give the right
+    damage only for that curve. `has_density` is true if the cycles are the method's distribution of amplitudes.
     """
 
     cycles: Callable[..., list[Cycles]]
@@ -97,10 +96,10 @@ def damage_rate(method_name: str, spectrum: Spectrum, curve: SNCurve) -> float:
     elif k := curve.slope_near(spectrum.rms):
         terms = method.cycles(spectrum, k)
     else:
-        raise NotApplicable("it needs an S-N curve with one slope and no endurance limit")
+        raise NotApplicable("this method needs an S-N curve with one slope and no endurance limit")
     rate = total_damage_rate(terms, curve)
     if not rate >= 0:
-        raise NotApplicable("its fitted formula gives a negative damage for this spectrum and S-N curve")
+        raise NotApplicable("this method's formula gives a negative damage for this spectrum and S-N curve")
     return rate
 
 
@@ -108,7 +107,7 @@ def amplitude_density(method_name: str, spectrum: Spectrum, amplitudes: ArrayLik
     """Return the method's probability density of rainflow amplitudes, per MPa. Raises `NotApplicable`."""
     method = _method(method_name)
     if not method.has_density:
-        raise NotApplicable("it corrects the damage and has no distribution of amplitudes")
+        raise NotApplicable("this method only corrects the damage, and has no distribution of amplitudes")
     if not spectrum.has_cycles:
         raise NotApplicable("the PSD has no power above 0 Hz, so there are no cycles")
     return pooled_density(method.cycles(spectrum), np.asarray(amplitudes, dtype=float))

@@ -79,7 +79,7 @@ class Spectrum:
         return self._unit_moments[order]
 
     def share_below(self, frequency: np.ndarray) -> Array:
-        """Return the share of the variance below each frequency in Hz."""
+        """Return the share of the PSD's variance below each frequency in Hz."""
         f = self.frequency
         borders = np.concatenate([f[:1], (f[1:] + f[:-1]) / 2, f[-1:]])
         return np.interp(frequency, borders, np.append(0.0, self.shares.cumsum()))
@@ -90,7 +90,7 @@ class Spectrum:
 
     @property
     def has_cycles(self) -> bool:
-        """Whether there is any power above 0 Hz."""
+        """Whether the PSD has any power above 0 Hz."""
         return self.rms > 0 and self.unit_moment(2) > 0 and self.unit_moment(4) > 0
 
     def alpha(self, order: float) -> float:
@@ -115,10 +115,10 @@ class Spectrum:
 
     @property
     def zero_crossing_rate(self) -> float:
-        """Upward crossings of the mean per second."""
+        """The expected number of times a second that the stress crosses its mean upwards."""
         return math.sqrt(self.unit_moment(2))
 
     @property
     def peak_rate(self) -> float:
-        """Maxima per second."""
+        """The expected number of stress peaks per second."""
         return self.zero_crossing_rate / self.alpha2

@@ -51,7 +51,7 @@ def synthetic_rainflow(spectrum: Spectrum, curve: SNCurve, effort: float = 1.0) 
     from scipy import fft
 
     if not can_synthesise(spectrum):
-        raise NotApplicable("its slow and fast cycles are too far apart in frequency for one history to hold both")
+        raise NotApplicable("the PSD spans too wide a range of frequencies for one synthetic history")
     slow, highest = _slow_and_highest(spectrum)
     per_slow_cycle = _SAMPLES_PER_CYCLE * highest / slow
     wanted = effort * min(_SLOW_CYCLES * per_slow_cycle, _MOST_SAMPLES)

@@ -15,7 +15,7 @@ def _blend(spectrum: Spectrum, b: float) -> list[Cycles]:
 
 
 def _ratio(numerator: float, width: float) -> float:
-    """Return `numerator` / `width`, or 1 for a single line, where every weight gives the same damage."""
+    """Return `numerator` / `width`, or 1 for a PSD of one frequency, where the weight does not matter."""
     return numerator / width if width > SINGLE_LINE else 1.0
 
 

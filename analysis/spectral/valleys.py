@@ -1,4 +1,4 @@
-"""Cutting a spectrum into bands, at the splits it was given or else at the valleys between its peaks."""
+"""Divides a spectrum into bands, at its given splits or else at the valleys between its peaks."""
 
 import math
 from itertools import pairwise
@@ -57,7 +57,7 @@ def split_bands(spectrum: Spectrum, most: int) -> list[Spectrum]:
     if not splits:
         raise NotApplicable("the PSD has no valley between two peaks, and no split was given")
     if len(splits) >= most:
-        raise NotApplicable(f"it takes at most {most} bands, and the splits make {len(splits) + 1}")
+        raise NotApplicable(f"this method takes at most {most} bands, and the splits make {len(splits) + 1}")
     frequency = spectrum.frequency
     cuts = [0, *(int(np.abs(frequency - split).argmin()) for split in splits), frequency.size - 1]
     bands = []

@@ -5,6 +5,8 @@ import math
 from .cycles import Cycles, rayleigh
 from .spectrum import NotApplicable, Spectrum
 
+_LEAST_ALPHA2 = 0.13  # Below this irregularity factor, the Rayleigh term's weight turns negative.
+
 
 def _weibull_power(alpha2: float) -> float:
     return 1.1 + 9 * max(alpha2 - 0.9, 0.0)
@@ -22,8 +24,8 @@ def _mixture(spectrum: Spectrum, scale: float) -> list[Cycles]:
 
 
 def zhao_baker_1(spectrum: Spectrum) -> list[Cycles]:
-    if spectrum.alpha2 < 0.13:
-        raise NotApplicable(f"its Rayleigh term turns negative below α₂ = 0.13, and α₂ is {spectrum.alpha2:.2g}")
+    if spectrum.alpha2 < _LEAST_ALPHA2:
+        raise NotApplicable(f"this method is not valid below α₂ = {_LEAST_ALPHA2}; α₂ is {spectrum.alpha2:.2g}")
     return _mixture(spectrum, (8 - 7 * spectrum.alpha2) ** (-1 / _weibull_power(spectrum.alpha2)))
 
 
@@ -31,7 +33,7 @@ def zhao_baker_2(spectrum: Spectrum) -> list[Cycles]:
     """Zhao-Baker with the Weibull scale that matches a fit in α₀.₇₅ to the damage at k = 3 (as in FLife 2.3)."""
     alpha2, alpha075 = spectrum.alpha2, spectrum.alpha(0.75)
     if 1 - alpha2 < 1e-6:
-        raise NotApplicable("its Weibull weight grows without bound for a single line")
+        raise NotApplicable("this method is not valid for a PSD with only one frequency")
     power = _weibull_power(alpha2)
     rho = 1.392 * alpha075 - 0.4154 if alpha075 >= 0.5 else 0.28
     # The scale is the smaller positive root of cubic·x³ − linear·x + constant. For many spectra there is none,

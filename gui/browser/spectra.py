@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from PySide6.QtWidgets import QWidget
 
-from ...analysis.diagnostics.identification import Resonance
+from ...analysis.diagnostics.resonances import Resonance
 from ...monitor.report import wording
 from ...monitor.report.charts import FAINT, PALETTE, WARNING, Chart, Rule, Series
 from ...monitor.report.scales import Range, Scale, extent

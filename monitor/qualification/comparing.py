@@ -7,7 +7,8 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from ...analysis.diagnostics.surveys import Peak, Survey, pair
+from ...analysis.diagnostics.resonances import Resonance
+from ...analysis.diagnostics.surveys import Survey, pair
 from ...recordings.errors import listing
 from ...recordings.table_export import Headed
 from ..report import wording
@@ -35,12 +36,12 @@ class ModeChange:
 
     specimen: str
     sensor: str
-    before: Peak | None
-    after: Peak | None
+    before: Resonance | None
+    after: Resonance | None
     verdict: str = "pass"
 
     @property
-    def first(self) -> Peak:
+    def first(self) -> Resonance:
         return next(each for each in (self.before, self.after) if each)
 
     @property

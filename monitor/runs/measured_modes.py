@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import tomlkit
 
-from ...analysis.diagnostics.identification import Resonance, find_resonances
+from ...analysis.diagnostics.identification import find_resonances
+from ...analysis.diagnostics.resonances import Resonance
 from ..setup import Setup
 from .setup_text import named_table, with_tables
 from .similar_specimens import similar_specimens

@@ -5,7 +5,7 @@ from contextlib import closing, suppress
 from dataclasses import replace
 from typing import Any
 
-from ...analysis.diagnostics.identification import Resonance
+from ...analysis.diagnostics.resonances import Resonance
 from ...analysis.pipeline import Analysis
 from ...recordings import Channel, SignalFile
 from ...recordings.units import parse_unit

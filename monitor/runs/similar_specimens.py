@@ -7,7 +7,7 @@ pole, a few percent from the others, and about the same gain.
 import math
 from collections.abc import Mapping, Sequence
 
-from ...analysis.diagnostics.identification import Resonance
+from ...analysis.diagnostics.resonances import Resonance
 from ...analysis.grouping import connected
 
 #: Two fitted poles are the same within this fraction of the half bandwidth, plus this many standard errors.

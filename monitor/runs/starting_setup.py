@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import tomlkit
 
-from ...analysis.diagnostics.identification import Resonance
+from ...analysis.diagnostics.resonances import Resonance
 from ...analysis.grouping import base_columns
 from ...daq import DeviceError, list_devices
 from ...recordings import Channel, SignalFile, open_file

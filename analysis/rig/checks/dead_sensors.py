@@ -138,7 +138,7 @@ class DeadSensors:
         return max((each.windows for each in self._suspicions.values()), default=0) + 1
 
     def _is_too_small(self, c: int, own: Any, other: int, theirs: Any) -> Any:
-        """Whether channel `c`'s rms, `own`, is too small beside `theirs`, the rms of a shaking accelerometer `other`."""
+        """Whether channel `c`'s rms, `own`, is too small beside the rms, `theirs`, of a shaken channel `other`."""
         comparable = self._bases[c] is not None and self._smallest[other] > 0
         return comparable and (theirs > ACTIVE) & (own <= self._smallest[c] * theirs)
 

@@ -10,14 +10,15 @@ from ...model import Model
 from ...streaming.compiled import kernel, summing_kernel
 from .clipping import ClipDetector
 from .dead_sensors import DeadSensors
-from .lost_samples import OVERLOAD, LostSamples, spells
+from .lost_samples import OVERLOAD, LostSamples, runs_of
 from .spikes import Spike, SpikeFilter
 
 
 @dataclass(frozen=True)
 class Checked:
-    """Channels × frames from frame `start`; `broken` marks the channels that may hold a NaN. `spikes` were removed.
+    """Samples that have passed the signal checks, as channels × frames from frame `start`. Invalid ones are NaN.
 
+    `broken` marks the channels that may hold a NaN, and `spikes` are those that were removed.
     `rms` is channels × the guard's windows, in the sensors' own units; it is None for the last samples before a break.
     """
 
@@ -29,12 +30,12 @@ class Checked:
     rms: np.ndarray | None = None
 
     def rows(self, columns: list[int]) -> np.ndarray:
-        """Return the samples of these channels, without a copy if they are neighbours."""
+        """Return the samples of the channels in `columns`, without a copy if the columns are adjacent."""
         first, stop = columns[0], columns[-1] + 1
         return self.samples[first:stop] if columns == list(range(first, stop)) else self.samples[columns]
 
     def of(self, columns: list[int]) -> "Checked":
-        """Return only these channels, which are in rising order."""
+        """Return the checked samples of only these channel `columns`, which are in rising order."""
         if len(columns) == len(self.samples):
             return self
         own = (spike for spike in self.spikes if spike.column in columns)
@@ -42,7 +43,7 @@ class Checked:
         return Checked(self.start, self.rows(columns), self.broken[columns], self.events, spikes)
 
     def split(self, index: int) -> tuple["Checked", "Checked"]:
-        """Return the frames before this one, and the rest. Both have the events; the spikes go with the first."""
+        """Divide the samples at frame `index`. Both parts keep the events, and the first part keeps the spikes."""
         before, after = self.samples[:, : index - self.start], self.samples[:, index - self.start :]
         return replace(self, samples=before, rms=None), Checked(index, after, self.broken, self.events)
 
@@ -70,6 +71,7 @@ def _rms(windows: np.ndarray) -> np.ndarray:
 
 @kernel
 def _unzip(pairs: np.ndarray, first: np.ndarray, second: np.ndarray) -> None:
+    """Copy two interleaved channels into `first` and `second`."""
     for i in range(len(first)):
         first[i], second[i] = pairs[2 * i], pairs[2 * i + 1]
 
@@ -132,7 +134,7 @@ class SignalGuard:
         return checked and replace(checked, rms=rms[:, :ready])
 
     def end(self) -> list[Checked]:
-        """Return all the samples still held, at a break in the signal."""
+        """Check and return all the samples that are still held back, at a break in the signal."""
         last = self._check(self._lost_samples.feed(np.zeros((len(self._sensors), 0), np.float32), final=True))
         if not self._count:
             return [last] if last else []
@@ -153,6 +155,7 @@ class SignalGuard:
     def _release(
         self, windows: np.ndarray, dead: np.ndarray, broken: np.ndarray, spikes: list[Spike]
     ) -> Checked | None:
+        """Report the clipping, dead sensors and gaps in `windows`, and return those samples as checked."""
         if not windows.size:
             return None
         length, samples = windows.shape[2], windows.reshape(len(windows), -1)
@@ -160,18 +163,18 @@ class SignalGuard:
         for c, sensor in enumerate(self._sensors):
             clipped, at_range = self._clipping[c].feed(windows[c])
             clipped &= ~dead[c]
-            for first, stop in spells(clipped) if clipped.any() else ():
+            for first, stop in runs_of(clipped) if clipped.any() else ():
                 sign = f"reaches its range of ±{sensor.range:.4g}" if at_range[first] else "has flat tops"
                 message = (
-                    f"'{sensor.name}' {sign}: it is clipping. Lower the level or use a less sensitive sensor. Unless "
-                    "the measured model can stand in for the lost peaks, lives from this channel are too long."
+                    f"'{sensor.name}' {sign}: it is clipping. Lower the level or use a less sensitive sensor. "
+                    "Lives from this channel are too long, unless the lost peaks can be computed from the base."
                 )
                 events.append(self._event(first * length, stop * length, "clipping", message, sensor.name))
-            for first, stop in spells(dead[c]) if dead[c].any() else ():
+            for first, stop in runs_of(dead[c]) if dead[c].any() else ():
                 samples[c, first * length : stop * length] = np.nan
                 message = (
-                    f"'{sensor.name}' has fallen to its noise floor while the other channels go on. Check the sensor "
-                    "and its cable. Time for which the measured model cannot stand in is not counted."
+                    f"'{sensor.name}' shows only noise while the other channels have a signal. Check the sensor and "
+                    "its cable. This time is not counted, unless the signal can be computed from the base."
                 )
                 events.append(self._event(first * length, stop * length, "dead_channel", message, sensor.name))
         broken = broken | dead.any(axis=1)
@@ -183,11 +186,11 @@ class SignalGuard:
     def _blank_gaps(self, samples: np.ndarray) -> list[Event]:
         missing, events = ~(np.abs(samples) < OVERLOAD), []
         samples[missing] = np.nan
-        for first, stop in spells(np.logical_or.reduce(missing)):
+        for first, stop in runs_of(np.logical_or.reduce(missing)):
             names = [sensor.name for sensor, lost in zip(self._sensors, missing[:, first], strict=True) if lost]
             message = (
                 f"Samples are missing or not numbers in {', '.join(map(repr, names))}. "
-                "Time for which the measured model cannot stand in counts as neither damage nor test time."
+                "This time counts as neither damage nor test time, unless the signal can be computed from the base."
             )
             events.append(self._event(first, stop, "gap", message))
         return events

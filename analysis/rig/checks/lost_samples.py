@@ -1,4 +1,4 @@
-"""Interpolates the few samples that a logger drops, so that they cost no damage.
+"""Interpolates the few samples that a logger drops, so that no damage goes uncounted.
 
 At a gap the stress filter would lose dozens of cycles, and rainflow would cut a slow cycle in two.
 
@@ -19,7 +19,7 @@ _ORDER = 24  # Of the predictor, unless gaps come so often that it must be short
 _MOST_LOST = 0.25  # The share of the samples around a gap that may be missing.
 
 
-def spells(flags: np.ndarray) -> list[tuple[int, int]]:
+def runs_of(flags: np.ndarray) -> list[tuple[int, int]]:
     """Return the first index, and the one after the last, of each run of true values."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
@@ -37,7 +37,7 @@ def interpolate(x: np.ndarray, lost: np.ndarray) -> np.ndarray:
     filled = np.where(lost, 0.0, x - mean)
     if not rms:
         return filled + mean
-    order = int(np.clip(np.count_nonzero(~lost) // (3 * len(spells(lost))), 1, _ORDER))
+    order = int(np.clip(np.count_nonzero(~lost) // (3 * len(runs_of(lost))), 1, _ORDER))
     lagged, incomplete = sliding_window_view(filled, order + 1), sliding_window_view(lost, order + 1).any(axis=1)
     complete = lagged[~incomplete]
     # Fitted forwards and backwards at once. The small ridge keeps a pure sine's equations solvable.
@@ -54,7 +54,7 @@ def interpolate(x: np.ndarray, lost: np.ndarray) -> np.ndarray:
 
 
 class LostSamples:
-    """Passes channels × frames on with short gaps filled. From a gap on, it waits for the samples that follow it."""
+    """Fills the short gaps in channels × frames. Samples after a gap are held back until enough have arrived."""
 
     def __init__(self, model: Model, rate: float, start: int) -> None:
         self._sensors, self._rate, self._position = model.sensors, rate, start
@@ -96,11 +96,11 @@ class LostSamples:
         """Fill the short gaps that begin within `_CONTEXT` samples from `start`, and return them."""
         lost = ~(np.abs(x) < OVERLOAD)
         usable, filled = np.ones(len(x), bool), []
-        for first, stop in spells(lost):
+        for first, stop in runs_of(lost):
             usable[first:stop] = stop - first <= LONGEST_GAP and first > 0 and stop < len(x)
-        for low, high in spells(usable):
+        for low, high in runs_of(usable):
             own = lost[low:high]
-            gaps = [(low + a, low + b) for a, b in spells(own) if start <= low + a < start + _CONTEXT]
+            gaps = [(low + a, low + b) for a, b in runs_of(own) if start <= low + a < start + _CONTEXT]
             if not gaps or high - low < _ORDER or own.mean() > _MOST_LOST:
                 continue
             values = interpolate(x[low:high], own)
@@ -111,5 +111,5 @@ class LostSamples:
 
     def _report(self, column: int, frame: int, count: int) -> None:
         name = self._sensors[column].name
-        message = f"'{name}' lost up to {LONGEST_GAP} samples at a time. They are interpolated from their neighbours."
+        message = f"'{name}' lost up to {LONGEST_GAP} samples at a time. The missing samples were interpolated."
         self._events.append(Event.of(frame / self._rate, "interpolated", message, name, count / self._rate))

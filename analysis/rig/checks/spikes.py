@@ -9,8 +9,8 @@ from .spike_screen import screen
 from .transients import TransientJudge
 
 _RECOVERY = 0.5  # Seconds left out after a zero shift, while the sensor's amplifier recovers.
-_ABSURD = 1e15  # A gap, or what an instrument writes for one.
-_MOST = 6  # Places examined in one zone of one channel.
+_ABSURD = 1e15  # A larger sample is an instrument's mark for a gap.
+_MOST_SPIKES = 6  # That are removed from one zone of one channel.
 # A zero shift is suspected if a channel's mean leaves the base's by these shares of its rms and of the base's jump.
 _JUMP_OF_RMS, _JUMP_OF_BASE = 0.6, 0.3
 _AFTER_A_SHOCK = 0.02  # A zone with under this share of the last zone's rms does no damage that matters.
@@ -31,13 +31,13 @@ class Spike:
 
 
 class SpikeFilter:
-    """Finds and removes spikes in the guard's windows, and needs one window of look-ahead.
+    """Finds and removes cable spikes. It needs one window of samples beyond those that it corrects.
 
-    It examines zones that start a quarter of a window later, so it never has to correct a window already passed on.
+    It examines zones, which are the windows shifted by a quarter. So it never corrects a window already passed on.
+    `bases` holds the column of the base accelerometer beside each channel.
     """
 
     def __init__(self, model: Model, bases: list[int | None], rate: float, window: int) -> None:
-        """`bases` holds the column of the base beside each channel."""
         self._bases, self._rate, self._window = np.array(bases), rate, window
         self._factors = np.array([sensor.factor for sensor in model.sensors])
         self._gauges = np.array([sensor.role == "stress" for sensor in model.sensors])
@@ -55,7 +55,7 @@ class SpikeFilter:
         return model.base is not None and len(model.sensors) > 1 and bool(model.modes)
 
     def forget(self) -> None:
-        """Drop the earlier samples, at a break in the signal."""
+        """Forget the earlier samples, at a break in the signal."""
         self._earlier = np.zeros((len(self._factors), 0), np.float32)
         self._last = np.full((len(self._factors), 1, 3), np.nan)
 
@@ -85,7 +85,7 @@ class SpikeFilter:
         return found
 
     def blank(self, samples: np.ndarray, position: int) -> list[int]:
-        """Put NaN after each zero shift in `samples`, which start at frame `position`. Returns their columns."""
+        """Put NaN after each zero shift in `samples`, which start at frame `position`. Return those channels."""
         columns = [column for column, _, _ in self._blanks]
         for column, first, stop in self._blanks:
             samples[column, max(first - position, 0) : stop - position] = np.nan
@@ -102,7 +102,7 @@ class SpikeFilter:
         return zones
 
     def _suspects(self, zones: np.ndarray) -> np.ndarray:
-        """Mark, as channels × zones from the second on, the outliers and the jumps of a mean against the base's."""
+        """Return where a channel has an outlier, or a jump in its mean, as channels × zones from the second on."""
         jump = np.diff(zones[..., 0])
         base_jump, relative = np.abs(jump[self._bases]), np.abs(jump - jump[self._bases])
         apart = relative > _JUMP_OF_RMS * np.maximum(zones[:, :-1, 1], zones[:, 1:, 1] / 2) + _JUMP_OF_BASE * base_jump
@@ -113,6 +113,7 @@ class SpikeFilter:
         return suspects & ~(zones[:, 1:, 1] < _AFTER_A_SHOCK * zones[:, :-1, 1])
 
     def _examine(self, data: np.ndarray, zone: int, column: int, dead: np.ndarray, position: int) -> list[Spike]:
+        """Remove the spikes from one `zone` of channel `column` in `data`, and return them."""
         judge, found, base, other = self._judge, [], int(self._bases[column]), column
         start = zone * self._window + self._window // 4
         if column == base:
@@ -124,7 +125,7 @@ class SpikeFilter:
         if other is None or -first > self._earlier.shape[1]:
             return found
         pair, suspect = [base, other], int(column != base)
-        for _ in range(_MOST):
+        for _ in range(_MOST_SPIKES):
             samples = np.hstack([self._earlier[:, first:], data[:, :stop]]) if first < 0 else data[:, first:stop]
             rows = samples[pair] * self._factors[pair, None]
             if not (np.abs(rows) < _ABSURD).all():
@@ -151,7 +152,7 @@ class SpikeFilter:
         return found
 
     def _places(self, rows: np.ndarray, suspect: int) -> list[int]:
-        """Return where the suspect channel is sharpest, where it is largest, and where its mean leaves the other's."""
+        """Return the samples at which a spike may be: the suspect row's sharpest, its largest, and its mean's jump."""
         row, lag, cycle = rows[suspect], self._lag, self._cycle
         at = np.arange(self._window) + self._judge.before
         sums = np.cumsum(rows[1] - rows[0])

@@ -38,15 +38,16 @@ _OF_OTHER_CHANNEL = 0.5  # Either must also exceed this share of the other chann
 
 @dataclass(frozen=True)
 class Fault:
-    """`error` is what the fault added to the two rows. Subtracting it restores them only if it is `exact`."""
+    """A sensor fault's `error` in the base and the other channel. If it is `exact`, subtracting it restores both."""
 
     error: np.ndarray
     exact: bool
 
 
 class TransientJudge:
-    """Takes two rows, the base and another channel, from `before` samples before a transient to `after` after it.
+    """Tells a sensor fault from real motion, in two rows of samples: the base and one other channel.
 
+    The rows run from `before` samples before the transient to `after` samples after it.
     `cycle` is the slowest mode's period in samples, and a predictor's `stride` suits the fastest.
     """
 
@@ -91,19 +92,18 @@ class TransientJudge:
         return self._unmendable(rows, suspect, usual[suspect], peaks[suspect], noise)
 
     def _slow(self, row: np.ndarray, cycles: float) -> float:
-        """Return the slow part at so many `cycles` after the transient, less that just before it."""
+        """Return a row's low-pass value so many `cycles` after the transient, less its value just before it."""
         here, earlier = (self.before + round((at - 1.5) * self._cycle) for at in (cycles, -2.5))
         size = len(self._kernel)
         return float(self._kernel @ (row[here : here + size] - row[earlier : earlier + size]))
 
     def _is_plainly_real(self, rows: np.ndarray, suspect: int, usual: np.ndarray, peaks: np.ndarray) -> bool:
-        """Whether the specimen has followed a long shock, or rings afterwards; or a signal has simply ceased."""
+        """Whether a transient is clearly real: a shock that the specimen follows, a ring-down, or a stop."""
         later, shift = rows[:, self._near.stop :].std(axis=1), abs(self._slow(rows[suspect], 1.5))
         base, relative = abs(self._slow(rows[0], 0)), abs(self._slow(rows[1] - rows[0], 0))
         followed = base > max(_SHOCK_OVER_RMS * usual[0], _SHOCK_OVER_RELATIVE * relative)
-        rings = later > _RING_OF_RMS * usual + _RING_OF_PEAK * peaks + _RING_OF_SHIFT * shift * (
-            np.arange(2) == suspect
-        )
+        shifts = shift * (np.arange(2) == suspect)
+        rings = later > _RING_OF_RMS * usual + _RING_OF_PEAK * peaks + _RING_OF_SHIFT * shifts
         return bool(followed or rings.any() or (later < _CEASED * usual).any())
 
     def _predictor(self, row: np.ndarray, noise: float) -> tuple[np.ndarray, float]:

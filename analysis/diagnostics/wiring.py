@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..model import ACTIVE, Mode
-from .cross_spectra import CrossSpectra
+from .cross_spectra import FEWEST_FRAMES, CrossSpectra
 from .sensor_match import match
+from .unlisted import resonates_below
 
 _AROUND = np.array([0.5, 1.5])  # Times the first mode's frequency: the band in which a response must follow the base.
-_LEAST_COHERENCE = 0.25  # A response under this in that band does not. Even a rattling specimen has more.
+_LEAST_COHERENCE = 0.25  # A response with less in that band is unrelated to the base. Even a rattle has more.
 _GROSS_GAIN = 0.15  # The error in a sensor's gain that no calibration explains, so that a few frames may show it.
 _RIGID = 0.5  # Of the first mode's frequency. Below it, the bending is too small to hide so large an error.
 _LOWEST_LINES = 0.25  # The share of the lines there that is used, since the mode may be far below the setup's.
@@ -22,20 +23,19 @@ _SWAPPED_DIP, _FEWEST_LINES, _COHERENT = 10.0, 16, 0.8
 Finding = tuple[str, str, str]  #: Kind, channel or mode, message.
 
 
-def check_sensors(spectra: CrossSpectra, names: list[str], modes: list[Mode]) -> Iterator[Finding]:
-    """Yield findings of swapped, incoherent or miscalibrated sensors. `names` are the rows', the base first."""
+def check_wiring(spectra: CrossSpectra, names: list[str], modes: list[Mode]) -> Iterator[Finding]:
+    """Yield findings of swapped, incoherent or miscalibrated sensors. `names` has the channels, the base first."""
     f, base, coherence = spectra.frequency, spectra.auto[0], spectra.coherence
     for row, name in enumerate(names[1:], start=1):
         if not (first := min((mode.frequency for mode in modes if mode.shape.get(name)), default=None)):
             continue
         around = slice(*np.searchsorted(f, first * _AROUND))
         shaken = base[around].sum() * f[1] > ACTIVE**2
-        if shaken and _looks_swapped(
-            f[around] / first, base[around], spectra.auto[row, around], coherence[row, around]
-        ):
+        near_the_mode = f[around] / first, base[around], spectra.auto[row, around], coherence[row, around]
+        if shaken and _looks_swapped(*near_the_mode):
             message = (
                 f"The resonance shows in the base '{names[0]}' and not in the response '{name}': they are probably "
-                "swapped (or a sensitivity is far out). Check the cables against the setup."
+                "swapped (or a sensitivity is very wrong). Check the cables against the setup."
             )
             yield "swapped", name, message
         elif shaken and np.average(coherence[row, around], weights=base[around]) < _LEAST_COHERENCE:
@@ -50,9 +50,12 @@ def check_sensors(spectra: CrossSpectra, names: list[str], modes: list[Mode]) ->
                 f"Below the first mode, the transmissibility from '{names[0]}' to '{name}' is {gain:+.3g} and should "
                 "be close to +1. Probably a wrong"
             )
+            is_gross = found.is_reversed or abs(found.gain.at_least(1) - 1) > _GROSS_GAIN
+            if not is_gross or resonates_below(spectra, 2 * FEWEST_FRAMES, modes):
+                continue
             if found.is_reversed:
                 yield "polarity", name, f"{reading} polarity: one sensor is upside down (give its channel scale = -1)."
-            elif abs(found.gain.at_least(1) - 1) > _GROSS_GAIN:
+            else:
                 yield "sensitivity", name, f"{reading} sensitivity or unit: check both calibration sheets."
 
 
