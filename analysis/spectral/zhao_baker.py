@@ -33,7 +33,7 @@ def zhao_baker_2(spectrum: Spectrum) -> list[Cycles]:
     """Zhao-Baker with the Weibull scale that matches a fit in α₀.₇₅ to the damage at k = 3 (as in FLife 2.3)."""
     alpha2, alpha075 = spectrum.alpha2, spectrum.alpha(0.75)
     if 1 - alpha2 < 1e-6:
-        raise NotApplicable("this method is not valid for a PSD with only one frequency")
+        raise NotApplicable("this method is not valid for a PSD with a single line")
     power = _weibull_power(alpha2)
     rho = 1.392 * alpha075 - 0.4154 if alpha075 >= 0.5 else 0.28
     # The scale is the smaller positive root of cubic·x³ − linear·x + constant. For many spectra there is none,

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -84,7 +84,10 @@ class Comparison(Presentable):
 
     def to_dict(self) -> dict[str, Any]:
         changes = ("shift", "peak_change_db", "damping_change")
-        modes = {name: asdict(m) | {key: getattr(m, key) for key in changes} for name, m in self.modes.items()}
+        modes = {name: vars(m) | {key: getattr(m, key) for key in changes} for name, m in self.modes.items()}
+        for mode in modes.values():
+            for when in ("before", "after"):
+                mode[when] = mode[when] and {key: getattr(mode[when], key) for key in ("frequency", "damping", "peak")}
         names = dict.fromkeys(filter(None, (specimen_of(self.before.setup, name) for name in self.before.responses)))
         specimens = {name: {"verdict": verdict_of(self.findings, name)} for name in names}
         document = {"verdict": self.verdict, "reasons": self.reasons, "modes": modes, "specimens": specimens}
