@@ -274,7 +274,8 @@ def test_marks_made_during_and_after_the_run_are_those_of_a_replay(path, wait_un
     wait_until(lambda: run.snapshot.position > 3)
     run.mark("failure_marked")
     assert run.wait(120)
-    assert analyze(path).failure == run.snapshot.result.failure is not None
+    assert run.snapshot.result.failure is not None
+    assert_same_figures(*(result_document(each)["failure"] for each in (analyze(path), run.snapshot.result)))
     run.mark("failure_dismissed")
     assert run.snapshot.result.failure is None
     assert_same_figures(result_document(analyze(path)), result_document(run.snapshot.result))
