@@ -2,6 +2,7 @@
 
 import json
 import re
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -68,6 +69,9 @@ def progress_bar() -> "Progress":
 @contextmanager
 def progress(title: str, total: float = 1.0) -> Iterator[Callable[[float], None]]:
     """Show a `progress_bar` for one task, and yield the function that sets how much of `total` is done."""
+    if not (sys.stderr and sys.stderr.isatty()):  # No bar would be shown, so rich need not be loaded.
+        yield lambda done: None
+        return
     with progress_bar() as bar:
         task = bar.add_task(title, total=total)
         yield lambda done: bar.update(task, completed=done)

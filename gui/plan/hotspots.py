@@ -1,4 +1,4 @@
-"""Where an FE model takes its damage, under the plan's stages or a recording."""
+"""The planning tab that ranks an FE model's nodes by damage, under the plan's stages or a recording."""
 
 import tempfile
 from collections.abc import Sequence

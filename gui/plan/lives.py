@@ -126,7 +126,7 @@ class LifeTask(_WithLives):
         hotspots = found.hotspots if found else {}
         show_base(self.base, self.load, self.unit)
         worst = {name: each.response.worst for name, each in hotspots.items()}
-        self.stress.caption.setText("At the worst moment" * bool(found))
+        self.stress.caption.setText("When the damage rate is highest" * bool(found))
         self._show_stress(worst)
         self._fill([(name, *cells) for name, each in hotspots.items() for cells in _forecasts(each)])
         self.table.setColumnHidden(0, len(hotspots) < 2)

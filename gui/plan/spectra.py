@@ -1,4 +1,4 @@
-"""The damage and response spectra of a plan's stages, and the test that is tailored from them."""
+"""The planning tabs for the response spectra of a plan's stages, and for a test tailored from those stages."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -103,10 +103,10 @@ class TailorTask(_WithSpectra):
         self.save = button("Save the test…", self._save, hint="As a schedule, and as a table")
         self.predict = button("Predict life in this test", lambda: self.stage_chosen.emit(self.stage()))
         self.commands = [self.save, self.predict]
-        self.others = Table("Q", "Slope", "Damage ratio")
+        self.others = Table("Q", "Slope", "Test / target")
         test = card(column(row(heading("The test PSD"), STRETCH, copy), self.table, margin=10))
         test.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
-        others = card(column(Label("At other Q and S-N slopes", bold=True), self.others, spacing=2, margin=10))
+        others = card(column(Label("Damage at other Q and slopes", bold=True), self.others, spacing=2, margin=10))
         others.setFixedWidth(250)
         self.lay_out(self._figures(others), test)
 

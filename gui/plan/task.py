@@ -1,4 +1,4 @@
-"""What the planning page's tabs share: forms, an answer that follows each edit, and figures."""
+"""The base class of the planning tabs: input forms, a result that is recomputed after each edit, and charts."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
@@ -34,7 +34,7 @@ class Abandoned(ValueError):
 class Request:
     """A copy of the plan for work on another thread, which reports the share that is done to `progress`.
 
-    The work leaves the `load` here once it has read it, so that this is drawn even if the rest is not whole yet.
+    The work stores the `load` here as soon as it is read, so that the load is drawn even if other inputs are missing.
     """
 
     values: Values
@@ -139,11 +139,11 @@ class Task(QWidget):
 
     @abstractmethod
     def _work(self, request: Request) -> Any:
-        """Compute and return the result. It runs on another thread."""
+        """Compute and return the tab's result. This runs on a worker thread."""
 
     @abstractmethod
     def _show(self) -> str:
-        """Draw `result`, which may be None, and return the verdict on it."""
+        """Draw `result`, which may be None, and return the sentence that sums it up."""
 
     def _mark(self, problems: list[Problem]) -> None:
         self.marked.emit(mark(self.forms, problems))
