@@ -42,7 +42,7 @@ def convert(
     ],
     out: Annotated[Path, typer.Argument(metavar="OUT", help="The new file: .h5 (a recording), .uff (UFF 58) or .csv.")],
     channel: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Take only this channel; may be repeated.")
+        list[str] | None, typer.Option(metavar="NAME", help="Convert only this channel; may be repeated.")
     ] = None,
     align: Annotated[
         Alignment | None, typer.Option(help="Align the channels by their clocks (default), or by their first samples.")
@@ -52,10 +52,10 @@ def convert(
         bool, typer.Option("--append", help="Join the files end to end, with a gap where their clocks show one.")
     ] = False,
     start: Annotated[float, typer.Option(metavar="S", help="Begin this many seconds after the first sample.")] = 0.0,
-    duration: Annotated[float | None, typer.Option(metavar="S", help="Keep only this many seconds.")] = None,
+    duration: Annotated[float | None, typer.Option(metavar="S", help="Convert only this many seconds.")] = None,
     sample_rate: options.SampleRate = None,
     decimal: options.Decimal = None,
-    setup: Annotated[Path | None, typer.Option(metavar="FILE", help="A setup to keep in the recording.")] = None,
+    setup: Annotated[Path | None, typer.Option(metavar="FILE", help="A setup to store in the recording.")] = None,
     json: options.Json = False,
 ) -> None:
     """Write measurement files as a recording, as UFF 58 or as CSV; join or trim them."""

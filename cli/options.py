@@ -12,7 +12,7 @@ _SLOWEST = 1e-3  # times real time
 
 def positive(value: float | None) -> float | None:
     if value is not None and not 0 < value < math.inf:
-        raise typer.BadParameter("it must be a number above zero")
+        raise typer.BadParameter("the value must be a number above zero")
     if value is not None and not 1e-30 <= value <= 1e30:
         raise typer.BadParameter(f"{value:g} is unreasonably large or small; check its exponent")
     return value
@@ -52,7 +52,9 @@ Speed = Annotated[
 ]
 Scenario = Annotated[str, typer.Option(metavar="NAME", help="The simulated test to run; 'list' shows them all.")]
 Seed = Annotated[int, typer.Option(metavar="N", min=0, help="The seed of the random excitation.")]
-Server = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="An NI gRPC device server.")]
+Server = Annotated[
+    str | None, typer.Option(metavar="HOST:PORT", help="An NI gRPC device server to use, not the local driver.")
+]
 SampleRate = Annotated[
     float | None,
     typer.Option(metavar="HZ", callback=positive, help="Sample rate, if the file has none or a wrong one."),
@@ -61,7 +63,10 @@ Decimal = Annotated[
     str | None, typer.Option(metavar=".|,", callback=_decimal, help="A text file's decimal mark, if it is ambiguous.")
 ]
 Estimates = Annotated[
-    list[str] | None, typer.Option("--estimate", metavar="METHOD", help="Add a spectral method; may be repeated.")
+    list[str] | None,
+    typer.Option(
+        "--estimate", metavar="METHOD", help="Also compute the life by this spectral method; may be repeated."
+    ),
 ]
 Report = Annotated[
     Path | None, typer.Option(metavar="OUT.html", help="Write a self-contained report; a PDF if the name ends in .pdf.")

@@ -21,7 +21,7 @@ def list_scenarios_if_asked(scenario: str) -> None:
 
 def simulate(
     out: Annotated[Path, typer.Argument(metavar="OUT.h5", help="The new recording. It is never overwritten.")],
-    duration: Annotated[float, typer.Option(metavar="S", callback=options.seconds, help="Seconds of signal.")],
+    duration: Annotated[float, typer.Option(metavar="S", callback=options.seconds, help="Seconds to simulate.")],
     scenario: options.Scenario = "bursts",
     seed: options.Seed = 0,
     json: options.Json = False,

@@ -14,7 +14,10 @@ _LAST_MESSAGE = 20.0  # s that closing waits for the last message
 
 @dataclass(frozen=True)
 class RemoteOptions:
-    """`notify` holds Apprise URLs, `pause` is in seconds and `heartbeat` in hours. `status` is "[HOST:]PORT"."""
+    """Options for remote monitoring: Apprise URLs to `notify`, and the `status` page's address, "[HOST:]PORT".
+
+    `pause` is the least time between messages in seconds, and `heartbeat` the greatest in hours.
+    """
 
     notify: tuple[str, ...] = field(default=(), repr=False)
     pause: float = 60.0

@@ -61,8 +61,9 @@ class StatusPage:
         self._thread.start()
 
     def wait_for_browsers(self) -> None:
-        """If a browser has the page open, wait until it has fetched the run's final state."""
+        """If a browser has the page open, draw the final plots, and wait until the browser has fetched them."""
         if time.monotonic() - self._visited_at < 2 * _REFRESH:
+            self._plots.latest(wait=_REFRESH)
             time.sleep(_FRESH + 1.5 * _REFRESH)
 
     def close(self) -> None:

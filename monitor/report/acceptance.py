@@ -32,7 +32,7 @@ def verdict_of(findings: Iterable[Finding], specimen: str | None = None) -> str:
 
 
 def reasons(findings: Iterable[Finding]) -> list[str]:
-    """Return the findings as sentences, failures first."""
+    """Return the reasons for a fail or incomplete verdict as sentences, failures first."""
     ordered = sorted(findings, key=lambda each: each.verdict != "fail")
     return list(dict.fromkeys(f"{each.specimen}: {each.text}" if each.specimen else each.text for each in ordered))
 
@@ -60,7 +60,7 @@ def criteria(played: Played, reference: ReferenceSection) -> Iterator[tuple[str,
         elif name == "srs":
             assert shocks
             title, specified = "Shock spectrum", f"each shock within {tolerance}{outside}, at Q = {reference.q:g}"
-            measured = f"{shocks.in_tolerance} within, {shocks.outside} outside, {shocks.below} at a lower level"
+            measured = f"{shocks.in_tolerance} in tolerance, {shocks.outside} outside, {shocks.below} at a lower level"
         else:
             assert shocks
             specified, measured = str(shocks.specified or "not given"), str(shocks.in_tolerance)

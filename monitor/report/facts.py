@@ -59,7 +59,7 @@ def of_rig(result: Result, display: DisplayOptions) -> Facts:
     for name, relative in result.relative_damage.items():
         if relative.equivalent_time is not None:
             time = wording.span(relative.equivalent_time)
-            yield f"Relative damage at {name}", f"equal to {time} at the last level, for S-N slope {relative.slope:g}"
+            yield f"Relative damage at {name}", f"as much as {time} at the last level, for S-N slope {relative.slope:g}"
 
 
 def of_reference(played: Played) -> Facts:
@@ -69,7 +69,7 @@ def of_reference(played: Played) -> Facts:
         return
     if played.level_db is not None:
         yield "Level", f"{wording.decibels(played.level_db)} from the reference"
-    yield "Time at level", "; ".join(filter(None, [wording.progress(played), wording.time_to_go(played)]))
+    yield "Time at the specified level", "; ".join(filter(None, [wording.progress(played), wording.time_to_go(played)]))
     if played.kurtosis:
         yield "Kurtosis", f"{played.kurtosis:.2f}, {'within' if played.criteria['kurtosis'] else 'outside'} tolerance"
     if played.in_tolerance is not None:
@@ -100,7 +100,8 @@ def _time_to_reach(played: Played) -> str:
 
     if played.time_to_reach == played.time_to_reach_everywhere:
         return time(played.time_to_reach)
-    return f"half of the band: {time(played.time_to_reach)}; whole band: {time(played.time_to_reach_everywhere)}"
+    half, whole = time(played.time_to_reach), time(played.time_to_reach_everywhere)
+    return f"over half of the frequency band: {half}; over the whole band: {whole}"
 
 
 def _basis(played: Played) -> str:

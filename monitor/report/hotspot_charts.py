@@ -54,7 +54,7 @@ def convergence(
     if len(result.levels) > 1 and not relative:
         series.append(own := _life_at_each_level(result, hotspot))
         settled.append(own.y[-3:])
-    y = Scale("Life / latest life", kind="log") if relative else Scale("Life", "s", "life")
+    y = Scale("Life relative to its latest value", kind="log") if relative else Scale("Life", "s", "life")
     y = replace(y, span=extent(*settled), least=0.2)
     return Chart("Life convergence", TIME.over(times, "; ".join(remarks)), y, series)
 
@@ -81,13 +81,13 @@ def life_by_level(level: CurrentLevel, target: tuple[float, float] | None = None
     lives = np.where([wording.endless(life) for life in lives], np.nan, lives)
     reach = _LEVELS_SHOWN if np.isfinite(lives[abs(changes) < _LEVELS_SHOWN]).any() else changes.max(initial=1)
     series = [
-        Series("New specimen, assumed linear", changes, lives, STRESS, DASHED if level.provisional else SOLID, True),
+        Series("Life of a new, linear specimen", changes, lives, STRESS, DASHED if level.provisional else SOLID, True),
         Series("Latest level", changes[changes == 0], lives[changes == 0], INK, "●"),
     ]
     if target:
         reach = max(reach, abs(target[0]) + 2)
         series.append(Series("Target", np.array(target[:1]), np.array(target[1:]), WARNING, "●"))
-    x = Scale("Change from the latest level", "dB").over((-reach, reach))
+    x = Scale("Test level relative to the latest", "dB").over((-reach, reach))
     return Chart("Life at other levels", x, Scale("Life", "s", "life"), series)
 
 

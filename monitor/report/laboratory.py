@@ -1,4 +1,4 @@
-"""What ISO/IEC 17025 asks of every report beside its results: who issues it, for whom, and who signs it."""
+"""The parts of a report that ISO/IEC 17025 requires besides the results: laboratory, customer and signatures."""
 
 import io
 from collections.abc import Iterable, Iterator

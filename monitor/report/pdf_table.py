@@ -15,7 +15,7 @@ from reportlab.platypus import Flowable, PageBreak, Table
 Cell = Sequence[Flowable]  #: Paragraphs and pictures, one below the other.
 
 ALL_CELLS = (0, 0), (-1, -1)
-FAIR_START = 180.0  #: Points, a quarter of a page. With this much room a table begins, even in the middle of a row.
+FAIR_START = 180.0  #: Points, a quarter of a page. With this much room, a table starts even if a row must be split.
 _FEWEST_ROWS = 3  # On either side of a break, unless the rows are too tall for that.
 
 
@@ -39,7 +39,7 @@ class Columns:
         return Row(cells, max(heights) + sum(self.padding[2:]), background)
 
     def split_row(self, row: Row, room: float) -> tuple[Row, Row] | None:
-        """Return the part of a row that fits in `room` points, and the rest. None if nothing fits."""
+        """Split a table row into the part that fits in `room` points of height, and the rest; or return None."""
         room -= sum(self.padding[2:])
         parts = [_split_cell(cell, width, room) for cell, width in zip(row.cells, self._inner_widths, strict=True)]
         upper, lower = zip(*parts, strict=True)

@@ -55,7 +55,7 @@ class Presentable:
         raise NotImplementedError
 
     def plotters(self) -> Plotters:
-        """Return, by name, the function that draws each plot."""
+        """Return the result's plots, as a dict from each plot's name to the function that draws it."""
         return {}
 
     def summary(self) -> Iterable[SummaryBlock]:
@@ -75,7 +75,7 @@ class Presentable:
         write_tables(Path(path), self.tables())
 
     def report(self) -> Report:
-        """Return what `write_report` lays out: by default the summary and the plots."""
+        """Return the content of the result's report, for `write_report`. By default it is the summary and the plots."""
         from .laboratory import Details
 
         title, *rest = self.summary()

@@ -115,8 +115,7 @@ def excitation_text(result: Result, display: DisplayOptions) -> str:
         parts.append(f"{wording.number(excitation.amplitude / display.size)} {display.unit} peak")
     elif result.levels and (rms := result.levels[-1].base_rms):
         parts.append(f"{wording.number(rms / display.size)} {display.unit} rms")
-    text = ", ".join(parts)
-    return f"Last excitation: {text[0].lower()}{text[1:]}" if text and result.shaker == "off" else text
+    return ", ".join(parts) + " (now off)" * bool(parts and result.shaker == "off")
 
 
 def _caution_after_failure(result: Result) -> str:
@@ -153,7 +152,7 @@ def scatter(hotspot: HotspotResult) -> str:
     if level.reached_by_90 is None or wording.endless(level.life):
         return failed
     most, few = wording.span(level.reached_by_90), wording.span(level.reached_by_10)
-    return f"{failed} At the same level 90 % of specimens reach {most}, and 10 % reach {few}."
+    return f"{failed} At this level, 90 % of specimens last at least {most}, and 10 % at least {few}."
 
 
 def _chance(probability: float) -> str:
@@ -269,7 +268,7 @@ def _without_life(result: Result, now: float, display: DisplayOptions) -> MainRe
         second = Readout("Base rms", f"{wording.number(rms / display.size)} {display.unit}", _at_level(result, display))
     for name, relative in list(result.relative_damage.items())[:1]:
         time = WAITING if relative.equivalent_time is None else wording.span(relative.equivalent_time)
-        detail = f"{_at_level(result, display)} does the same damage"
+        detail = f"{_at_level(result, display)} equals the damage so far"
         second = Readout(f"Relative damage at {name}", time, detail, f"for S-N slope {relative.slope:g}")
     third = Readout("Test time", wording.span(result.test_time), "with the shaker running" * bool(result.shaker))
     third = _observed(result.failure) if result.failure else _countdown(result) or third

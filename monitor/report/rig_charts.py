@@ -172,7 +172,7 @@ def delivered(played: "PlayedView") -> Chart | None:
     title = "Fatigue damage spectrum delivered"
     share = 100 * played.delivered / np.where(played.specified > 0, played.specified, np.nan)
     x = replace(NATURAL_FREQUENCY, remark=f"Q = {played.q:g}, S-N slope {played.slope:g}")
-    y = Scale("Delivered / specified", "%", "log", including=(100,), least=1)
+    y = Scale("Share of the specified damage", "%", "log", including=(100,), least=1)
     return Chart(title, x, y, [Series("Delivered", played.frequency, share, STRESS, bold=True)], [Rule(100, INK)])
 
 
@@ -181,6 +181,7 @@ def shock_spectra(shocks: ShockCount) -> Chart:
     series = [Series("Reference", frequency, nominal, GOOD), _tolerance(frequency, nominal / factor, nominal * factor)]
     if shocks.most:
         least, most = np.array(shocks.least), np.array(shocks.most)
-        series.append(Series("Highest shock", frequency, most, INK, bounds=(least, most), band="All shocks"))
+        maximum = Series("Maximum of all shocks", frequency, most, INK)
+        series.append(replace(maximum, bounds=(least, most), band="Range of all shocks"))
     y = Scale("Peak response", "g", "log", span=extent(*(each.y for each in series), shocks.least))
     return Chart("Shock response spectra", NATURAL_FREQUENCY, y, series)

@@ -23,7 +23,7 @@ class RunCharts:
         self._averaged = 0.0 if result.failure else result.test_time  # Spectra go on after a failure.
 
     def of_hotspot(self, modelled: Hotspot, views: dict[str, Any], hotspot: HotspotResult | None = None) -> Named:
-        """Return a hotspot's charts. Pass `hotspot` in place of the result's own to draw only some estimates."""
+        """Return a hotspot's charts by name. To draw only some estimates, pass a `hotspot` that holds only those."""
         hotspot, cycles = hotspot or self._result.hotspots[modelled.name], views["cycles"]
         spectrum, shares = views["spectra"].stress, views["damage_shares"]
         return self.named(
@@ -63,7 +63,7 @@ class RunCharts:
         return self.named(tolerance=bands, reference=rig_charts.delivered(played))
 
     def of_axis(self, views: dict[str, Any]) -> Named:
-        """Return the charts that show how one axis of a qualification was run."""
+        """Return the level and tolerance charts for one vibration axis (x, y or z) of a qualification test."""
         return self.named(levels=self._level(views, "base")) + self.of_reference(views["reference"])
 
     def named(self, **charts: Chart | None) -> Named:

@@ -1,4 +1,4 @@
-"""The axes of charts: their units and ranges, and round ticks for clock times, lives and powers of ten."""
+"""The axes of charts: their units and ranges, and round tick values for times, lives and powers of ten."""
 
 import math
 from collections.abc import Mapping
@@ -25,9 +25,10 @@ _ROUND_LIVES = (
 
 @dataclass(frozen=True)
 class Scale:
-    """What an axis shows. The kind "clock" is test time, and "life" is a logarithmic axis of seconds.
+    """The description of a chart's axis. The kind "clock" is test time, and "life" a logarithmic axis of seconds.
 
-    Values are in `unit`. A place is a value in the unit that the user prefers, or its logarithm on a logarithmic axis.
+    Values are in `unit`. They are drawn at plot coordinates (`place`), which are in the unit that the user prefers, and
+    are base-10 logarithms on a logarithmic axis.
     """
 
     name: str
@@ -38,19 +39,19 @@ class Scale:
     span: Range | None = field(default=None, compare=False)  #: The values to show; by default, those of the curves.
     including: tuple[float, ...] = field(default=(), compare=False)  #: Values to show as well as the curves'.
     decades: float = field(default=300, compare=False)  #: How far below the curves' peak a logarithmic axis may go.
-    least: float = field(default=0.0, compare=False)  #: The least distance between the places of its ends.
-    margin: float = field(default=0.08, compare=False)  #: Added at both ends, as a fraction of that distance.
+    least: float = field(default=0.0, compare=False)  #: The axis's least length, in plot coordinates.
+    margin: float = field(default=0.08, compare=False)  #: Added at both ends, as a fraction of the axis's length.
 
     @property
     def logarithmic(self) -> bool:
         return self.kind in ("log", "life")
 
     def over(self, span: Range | None, remark: str = "") -> "Scale":
-        """Return this scale showing exactly `span`."""
+        """Return a copy of this axis that shows exactly the range `span`, with `remark` after its title."""
         return replace(self, span=span, remark=remark, margin=0.0)
 
     def place(self, values: Any) -> Any:
-        """Convert values to places. A value that a logarithmic axis cannot show becomes NaN."""
+        """Convert data values to plot coordinates. A value that a logarithmic axis cannot show becomes NaN."""
         values = np.asarray(values, float) / shown(self.unit)[1]
         return np.log10(np.where(values > 0, values, np.nan)) if self.logarithmic else values
 
@@ -63,14 +64,14 @@ class Scale:
         return wording.span(value) if self.kind == "life" else quantity(value, self.unit, 5)
 
     def title(self, highest: float, briefly: bool = False) -> str:
-        """Return the title of an axis that reaches the place `highest`. `briefly` gives only its unit."""
+        """Return the axis's title, with its unit. `highest` is the axis's upper end; `briefly` gives only the unit."""
         units = {"clock": "h:min:s" if highest >= 3600 else "min:s", "life": ""}
         unit = units.get(self.kind, shown(self.unit)[0])
         text = f"{self.name} ({unit})" if unit and self.name and not briefly else unit or self.name
         return f"{text}  ·  {self.remark}" if self.remark else text
 
     def ends(self, *values: Any) -> Range | None:
-        """Return the places, without the margin, between which the axis shows its `span` or else these values."""
+        """Return the axis's limits in plot coordinates, without a margin: from its `span`, or else to fit `values`."""
         if not (found := extent(*map(self.place, [self.span] if self.span else [self.including, *values]))):
             return None
         low, high = max(found[0], found[1] - self.decades) if self.logarithmic else found[0], found[1]
@@ -78,7 +79,7 @@ class Scale:
         return low - spare, high + spare
 
     def with_margin(self, low: float, high: float) -> Range:
-        """Return these places moved apart by the margin. A linear axis that starts at zero stays there."""
+        """Widen the axis's limits by its margin. A linear axis that starts at zero still starts there."""
         room = self.margin * (high - low)
         return low - room if low or self.logarithmic else 0, high + room
 
@@ -114,7 +115,7 @@ def _number(value: float, smallest: float = 1e-3) -> str:
 
 
 def _life(seconds: float, like: float) -> str:
-    """Format a life, in the unit that suits a life of `like` seconds."""
+    """Format a life for a tick label, in the time unit that suits a life of `like` seconds."""
     size, unit = next((each for each in _UNITS if like >= 0.999 * each[0]), _UNITS[-1])
     number = _number(float(f"{seconds / size:.5g}"))
     return f"{number} {unit.removesuffix('s') if number == '1' and size > 1 else unit}"
@@ -129,7 +130,7 @@ def _clock(seconds: float, step: float, hours: bool) -> str:
 
 
 def ticks(scale: Scale, low: float, high: float, most: float) -> dict[float, str]:
-    """Return up to about `most` tick positions between two places, with their labels."""
+    """Return at most about `most` tick positions and labels, for an axis from `low` to `high` in plot coordinates."""
     if scale.labels:
         return {float(scale.place(value)): label for value, label in scale.labels.items()}
     least = (high - low) / max(most, 2)

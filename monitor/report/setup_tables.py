@@ -49,7 +49,7 @@ def model_blocks(setup: Setup) -> Iterator[Block]:
 
 def _equation(section: SNCurveSection) -> str:
     if section.slope_alone:
-        return f"slope k = {section.k:g}, with no strength given"
+        return f"slope k = {section.k:g}; the constant C is not given"
     curve = section.curve()
     if not curve.slope:
         amplitudes = np.geomspace(1e-2, 1e5, 20_000)

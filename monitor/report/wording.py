@@ -65,7 +65,7 @@ def estimate_title(name: str) -> str:
 
 
 def estimate_colour(name: str) -> str:
-    """Return an estimate's colour, the same in every plot. Added spectral methods share a grey."""
+    """Return a life estimate's colour, the same in every chart. The optional spectral methods are all grey."""
     return running.colour if (running := _running(name)) else _COLOURS.get(name, "#8C8C8C")
 
 
@@ -111,7 +111,7 @@ def decibels(change: float) -> str:
 
 
 def hertz(frequency: float) -> str:
-    """Format a frequency to five significant figures, so that a changing one keeps its width."""
+    """Format a frequency to five significant figures, with trailing zeros so that a live value keeps its width."""
     return f"{f'{frequency:#.5g}'.removesuffix('.')} Hz"
 
 
@@ -213,7 +213,7 @@ def progress(played: Played) -> str:
 
 
 def time_to_go(played: Played, is_running: bool = False) -> str:
-    """Describe the time at level that is still needed and, if the shaker `is_running`, when it will end."""
+    """Describe the time still needed at the specified level and, if the shaker `is_running`, when it ends."""
     if played.completed or not played.time_to_go:
         return "complete" * played.completed
     ending = f", ending at {_time_of_day(played.time_to_go)}" if is_running and not endless(played.time_to_go) else ""

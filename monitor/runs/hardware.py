@@ -144,7 +144,7 @@ class PretestCheck:
             try:
                 text, remarks = setup_from_file(self.run.path, self._setup)
             except ValueError as error:
-                raise ValueError(str(error).replace(str(self.run.path), "The check")) from None
+                raise ValueError(str(error).replace(str(self.run.path), "Pre-test check")) from None
             return parse_setup(text), remarks
 
     def close(self) -> None:

@@ -268,7 +268,7 @@ class LiveRun(Run):
             try:
                 output.raise_line()  # It stays low if a limit or a fault has dropped it.
             except DeviceError as error:
-                output.drop(f"it could not be set high. {error}".rstrip("."), is_fault=True)
+                output.drop(f"the line could not be set high. {error}".rstrip("."), is_fault=True)
 
     def _feed(self, analysis: Analysis, block: np.ndarray | None) -> None:
         """Feed a block of samples to the analysis. None marks a break in the signal, or its end."""
@@ -318,7 +318,7 @@ class LiveRun(Run):
 
     @property
     def _alarm_keys(self) -> dict[str, Any]:
-        """The keys that say, in an alarm's JSON, which test it comes from."""
+        """The keys `test` and `recording`, which are added to the JSON that the alarm command receives."""
         return {"test": self.title, "recording": str(self.path.absolute()) if self.is_kept else None}
 
     def _result(self, analysis: Analysis, views: Iterable[str] = ()) -> Result:

@@ -1,4 +1,4 @@
-"""The operator's marks. Those made in a replay are stored in a JSON file beside the data, which is never changed."""
+"""The operator's marks, such as "the specimen failed". In a replay they go into a JSON file beside the data."""
 
 import json
 from collections.abc import Iterable

@@ -128,7 +128,7 @@ def with_modes(setup: Setup, found: list[MeasuredMode], specimen: str = "") -> t
     added = dict(zip(mode_names(len(extra), setup.tables.modes, specimen), extra, strict=True))
     remarks += [mode.remark(name) for name, mode in added.items()]
     if added and any(hotspot.stress for hotspot in setup.tables.hotspots.values()):
-        remarks.append(f"Modes added: {', '.join(map(repr, added))}. Give each its stress at the hotspots.")
+        remarks.append(f"Modes added: {', '.join(map(repr, added))}. Enter their modal stresses at the hotspots.")
     if specimen and added:
         document["specimens"][specimen]["modes"] = [*listed, *added]
     values = {name: mode.values() for name, mode in added.items()}

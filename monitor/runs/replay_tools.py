@@ -23,7 +23,7 @@ _MOST_FRAMES = 2**21  # Read for identifying modes.
 
 
 def first_roles(file: SignalFile, setup: Setup | None) -> Roles:
-    """Return the roles of a file's channels: from its setup, or else guessed from their units and names."""
+    """Return which of a file's channels are base, response and gauge: from its setup, or else by guessing."""
     with suppress(ValueError):
         if setup := setup or (parse_setup(file.setup_text) if file.setup_text else None):
             named = channels_in_file(file, setup)

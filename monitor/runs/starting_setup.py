@@ -111,7 +111,7 @@ def setup_for_channels(
 
 
 def _joined(blocks: Iterable[np.ndarray | None], factors: list[float]) -> np.ndarray:
-    """Join and scale blocks into channels × frames, with NaN where the test had paused."""
+    """Join blocks of samples into one array of channels × frames, times `factors`, with NaN at each pause."""
     pause = np.full((1, len(factors)), np.nan, np.float32)
     return (np.concatenate([pause, *(pause if block is None else block for block in blocks)]) * factors).T
 

@@ -126,12 +126,12 @@ class GuardProcess:
 
 def dropped(line: str, reason: str, test_time: float, ago: float = 0.0) -> Event:
     """Return the alarm event for a fault that dropped the stop line `ago` seconds before `test_time`."""
-    event = Event.of(max(test_time - ago, 0.0), "stop_output", f"{line} is low, to stop the shaker: {reason}.")
-    return replace(event, level="alarm", clock=wall_clock(ago))
+    message = f"Stop line {line} is low, to stop the shaker: {reason}."
+    return replace(Event.of(max(test_time - ago, 0.0), "stop_output", message), level="alarm", clock=wall_clock(ago))
 
 
 def not_dropped(line: str, reason: str, test_time: float, error: DeviceError) -> Event:
-    message = f"Stop the shaker by hand: {reason}, but {line} cannot be set low. {error}"
+    message = f"Stop the shaker by hand: {reason}, but stop line {line} cannot be set low. {error}"
     return replace(Event.of(test_time, "stop_output_fault", message), clock=wall_clock())
 
 

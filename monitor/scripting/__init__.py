@@ -1,1 +1,1 @@
-"""The functions of the flat Python interface that analyse tests. Those that plan tests are in `planning`."""
+"""The public Python functions that run and analyse tests. The functions that plan tests are in `planning`."""

@@ -85,7 +85,7 @@ class RunResult(Presentable, Result):
         return RunSections(self, self.origin).report()
 
     def _subject(self, name: str) -> str:
-        """Return the key of the views that hold this hotspot, mode or specimen."""
+        """Return the key in `views` under which the plot data of a hotspot, mode or specimen is stored."""
         subjects = {key: self.of_specimen(key) for key in self.specimens}
         known = {key: part.critical_hotspot or key for key, part in subjects.items() if key}
         known |= {mode: subject for subject, views in self.views.items() for mode in views["modes"]}

@@ -6,8 +6,10 @@ import os
 import re
 import shutil
 import subprocess
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -51,6 +53,22 @@ def test_the_page_has_the_state_the_plots_and_the_events_and_says_when_they_are_
     outlets.close_page()
     with pytest.raises(ConnectionError):
         get(link)
+
+
+def test_a_page_that_is_open_at_the_end_gets_plots_of_the_whole_run(watched, wait_until, monkeypatch):
+    monkeypatch.setattr(status, "time", SimpleNamespace(monotonic=time.monotonic, sleep=lambda _: None))
+    monkeypatch.setattr(status, "_FRESH", 0)
+    monkeypatch.setattr(status, "_REFRESH", 100)
+    monkeypatch.setattr("shakerlife.monitor.remote.plots._LEAST_INTERVAL", 1000)
+    run, outlets = watched(seconds=12, status="0")
+    wait_until(lambda: len(document(run.status_link)["plots"]) == 2)
+    early, drawn_at = get(run.status_link, "plot-2.png"), run.snapshot.position
+    wait_until(lambda: run.snapshot.position > drawn_at + 2)
+    run.close()
+    assert get(run.status_link, "plot-2.png") == early
+    outlets._page.wait_for_browsers()
+    final = get(run.status_link, "plot-2.png")
+    assert final[0] == 200 and final != early
 
 
 def test_beyond_this_computer_the_link_needs_its_token_and_a_hundred_clients_cost_no_sample(watched):
