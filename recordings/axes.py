@@ -24,6 +24,7 @@ RATE_DISAGREEMENT = 1e-3  # Relative. A larger error in the sample rate is repor
 _UNEVEN_AGREEMENT = 0.01  # Relative, between a given rate and the typical step of an uneven time column.
 _COUNTING_STEP = 0.999  # A column with no unit that steps by 1 or more may count rows or milliseconds.
 _SERIAL_DATES = [(32_000, 55_000), (726_000, 750_000)]  # about 1990 to 2050, in days as Excel and MATLAB count
+_MOST_SUMMARY_ROWS = 10  # Values this few, below the end of the time column, are totals and not samples.
 _YEAR_2000 = 946_684_800  # s since 1970
 GIVE_RATE = "give the rate with `--sample-rate`, or in the setup"
 SETTLE_RATE = "give the true rate with `--sample-rate` or `override_sample_rate`"
@@ -53,6 +54,7 @@ class Signal:
     uncertainty: float = 0.0  # of a rate that only a coarse header gives
     clock: Clock | None = None
     dropped: DroppedSamples | None = None  # which `column` holds as gaps
+    has_summary: bool = False  # Values below the last time, such as a total, were cut from `column`.
 
 
 def _words(name: str) -> list[str]:
@@ -61,8 +63,9 @@ def _words(name: str) -> list[str]:
 
 def _unit_in_name(name: str) -> str | None:
     """Return the unit of time in a column name such as `time_ms` or `seconds`, or None."""
-    words = _words(name)
-    return words[-1] if words and seconds_in(words[-1]) and (len(words) > 1 or len(words[0]) > 1) else None
+    *before, last = _words(name) or [""]
+    has_factor = before and re.fullmatch(r"x?10+", before[-1])  # as in `time (x10 ms)`
+    return last if seconds_in(last) and (before or len(last) > 1) and not has_factor else None
 
 
 def is_time_name(name: str) -> bool:
@@ -148,6 +151,8 @@ def sort_columns(
             signal.clock = column.clock or (axis and axis.clock)
             if axis and axis.dropped:
                 signal.column, signal.dropped = axis.dropped.restore(column), axis.dropped
+            if axis and axis.rate and 0 < signal.column.length - axis.column.length <= _MOST_SUMMARY_ROWS:
+                signal.column, signal.has_summary = replace(signal.column, length=axis.column.length), True
             signals.append(signal)
     return signals, spectra
 

@@ -102,6 +102,8 @@ def add_signals(file: SignalFile, source: Source, default_rate: float | None, is
             file.rate_overridden |= is_rate_given and not signal.rate
             outcome = "The given sample rate is used." if is_rate_given or signal.rate else remedy
             file.warn(f"In this file {signal.problem}. {outcome}")
+        if signal.has_summary:
+            file.warn("The numbers below the end of the time column are taken as totals, and are left out.")
         if signal.dropped:
             file.warn(str(signal.dropped))
         if signal.remark and not is_rate_given:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..columns import Reader, array_reader, matrix_columns, positive, rate_of
-from ..errors import MAX_CHANNELS, MAX_SAMPLES, check_limit
+from ..errors import MAX_CHANNELS, MAX_SAMPLES, check_limit, listing
 from ..signal_file import plain
 from ..units import UNSCALED, hertz_in, seconds_in
 from .analysers import auto_spectra, set_spectra_apart
@@ -16,8 +16,12 @@ from .exports import AttributesOf, describe_exports
 from .gaps import apply_masks, is_axis, with_gaps
 from .source import Source
 
-_RATE = re.compile(r"(.*sampl(e|ing)(rate|freq|frequency)|fs|sr|srate|rate|fsamp|fsample|samplespersecond)(hz)?")
-_STEP = re.compile(r"(.*sampl(e|ing)(interval|period|time)|dt|deltat|deltax|delta|timestep|(wf|x)increment)s?")
+# Names of a sample rate and of a time step. The second of each may mean something else, so it is tried last.
+_RATES = r"(sampl(e|ing)(rate|freq|frequency)|fs|sr|srate|fsamp|fsample|samplespersecond)(hz)?"
+_VAGUE_RATES = r"((?!down|up|over|sub).+sampl(e|ing)(rate|freq|frequency)|rate)(hz)?"
+_STEPS = r"(sampl(e|ing)(interval|period)|dt|deltat|deltax|timestep|(wf|x)increment)s?"
+_VAGUE_STEPS = r"((?!total).*sampl(e|ing)(interval|period|time)|delta)s?"
+_SAME_RATE = 0.05  # relative; a time step may be rounded to one digit
 _UNIT = re.compile(r"(y|physical|engineering|eng|channel|signal)?units?(string|label|desc|name)?|eu(string|label)?")
 _LINE_SPACING = re.compile(r"(psd|fft)?(df|deltaf|freq(uency)?(step|resolution|increment))")
 _SCALE = re.compile(
@@ -28,14 +32,24 @@ _NAMES = re.compile(r"(channel|column|col)(names|labels|s)|names|labels")
 Attributes = Mapping[str, Any]  # an array's attributes, or the scalar variables beside it, by name
 
 
-def stated_rate(attributes: Attributes) -> float | None:
-    """Return the sample rate in Hz that `attributes` give, as a rate or as a time step, or None."""
-    if rate := next(filter(None, map(positive, _matching(attributes, _RATE))), None):
-        return rate
-    unit = next(iter(_matching(attributes, re.compile("xunits?|timeunits?"))), "s")
-    step = next(filter(None, map(positive, _matching(attributes, _STEP))), None)
-    scale = seconds_in(str(unit))
-    return rate_of(step * scale) if step and scale and not hertz_in(str(unit)) else None
+def stated_rate(source: Source, attributes: Attributes) -> float | None:
+    """Return the sample rate in Hz that `attributes` give, as a rate or a time step. None if they disagree."""
+    units = {plain(key).removesuffix("s"): str(value) for key, value in attributes.items() if "unit" in key.lower()}
+    for rates, steps in ((_RATES, _STEPS), (_VAGUE_RATES, _VAGUE_STEPS)):
+        found: dict[str, float] = {}
+        for key in sorted(attributes, key=lambda key: not re.fullmatch(rates, plain(key))):
+            value, unit = positive(attributes[key]), units.get(f"{plain(key)}unit")
+            if value and re.fullmatch(rates, plain(key)):
+                found[key] = value * (hertz_in(unit) or 1.0)
+            elif value and re.fullmatch(steps, plain(key)):
+                scale = seconds_in(unit or units.get("xunit") or units.get("timeunit") or "s")
+                found |= {key: rate} if scale and (rate := rate_of(value * scale)) else {}
+        if found and max(found.values()) > (1 + _SAME_RATE) * min(found.values()):
+            source.warn(f"The file's {listing(list(found))} give different sample rates, so none of them is used.")
+            return None
+        if found:
+            return next(iter(found.values()))
+    return None
 
 
 def add_array(
@@ -56,7 +70,7 @@ def add_array(
     length, width = max(shape), int(np.prod(shape, dtype=float) // max(shape))
     check_limit(f"{source.path}, {name}", "samples", length, MAX_SAMPLES)
     check_limit(f"{source.path}, {name}", "channels", len(source.columns) + width, MAX_CHANNELS)
-    rate = next(filter(None, map(stated_rate, (own, *inherited))), None)
+    rate = next(filter(None, (stated_rate(source, each) for each in (own, *inherited))), None)
     names = next((texts for each in (own, *inherited) if (texts := _texts(each, _NAMES, width))), [])
     stored = with_gaps(read_rows, own if is_axis(name) else ChainMap(*map(dict, (own, *inherited))))
     read = (lambda start, stop: scale(stored(start, stop))) if scale else stored

@@ -55,6 +55,11 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER["."].fullmatch(cell) or _NUMBER[","].fullmatch(cell))
 
 
+def possible_values(cell: str) -> set[float]:
+    """Return the numbers that a cell can mean, with a decimal point or a decimal comma: two for `1,234`."""
+    return {float(cell.translate(_TO_PYTHON[mark])) for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)}
+
+
 def is_marked_number(cell: str) -> bool:
     """Return whether a cell is a number with a footnote or a qualifier, such as `20*`, `~20` or `20 (a)`."""
     return bool(_MARKED_NUMBER.fullmatch(cell)) and kind_of(cell) == "text"

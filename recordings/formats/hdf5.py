@@ -33,6 +33,7 @@ def load(source: Source) -> None:
             group, _, leaf = name.rpartition("/")
             with suppress(OSError, TypeError, ValueError):
                 small.setdefault(group, {})[leaf] = _small_value(dataset)
+                small[group] |= {f"{leaf}_{key}": unit for key, unit in _attributes(dataset).items() if "unit" in key}
 
     groups = {group for name in datasets for group in parents(name)}
 

@@ -10,7 +10,8 @@ from itertools import pairwise, takewhile
 from ..units import is_unit
 from .cells import Row, cell_at, is_marked_number, is_number, kind_of
 from .group_names import names_from_above, side_by_side_starts
-from .labels import is_axis_name, is_axis_unit, is_units_row, rate_in, split_unit, unit_in
+from .labels import is_axis_name, is_axis_unit, is_units_row, split_unit, unit_in
+from .title_rate import mentions_rate, rate_in
 from .typed_units import ColumnUnit, split_typed, typed_unit
 
 COMMENT_MARKS = ("#", "%", "//", "!")
@@ -140,7 +141,7 @@ def _take_typed_units(rows: list[Row]) -> dict[int, str]:
     columns = range(max(map(len, body), default=0))
     typed = {i: unit for i in columns if (unit := typed_unit([cell_at(row, i) for row in body]))}
     for row in rows if typed else ():
-        if not rate_in([row]):
+        if not mentions_rate(row):
             row[:] = [split_typed(cell)[0] if i in typed else cell for i, cell in enumerate(row)]
     return typed
 
@@ -214,7 +215,7 @@ def _could_be_labels(row: Row, kinds: list[str], width: int) -> bool:
     """Return whether a row could hold the column names or units: it is wide enough, and has words over numbers."""
     if width > 1 and _filled(row) == width + 1 and _KEY.fullmatch(row[0]) and not any(map(is_number, row)):
         return True
-    setting = width > 1 and (row[0].endswith(("=", ":")) or (is_number(cell_at(row, 1)) and rate_in([row])))
+    setting = width > 1 and (row[0].endswith(("=", ":")) or (is_number(cell_at(row, 1)) and mentions_rate(row)))
     is_short = len(row) < width - (width > 2) and (bool(row[0]) or not is_units_row(row))  # A sheet omits empty cells.
     if is_short or _RULE.fullmatch(row[0]) or (setting and not is_units_row(row)):
         return False

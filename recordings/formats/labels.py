@@ -1,15 +1,11 @@
-"""Parses the text above a table: units in and under the column names, and a sample rate in the title."""
+"""Parses the units in and under a table's column names."""
 
 import re
 
 from ..axes import is_time_name
-from ..columns import positive, rate_of
 from ..units import hertz_in, is_unit, parse_psd_unit, parse_root_unit, parse_unit, seconds_in
 from .cells import Row, is_number
 
-_VALUE = r"[^\d\n]{0,12}?(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)(?![\d.,]?\d| \d{3})[ \t\"]*([a-zµ]*)"
-_RATE = re.compile(rf"\b(?:sampl\w*[ _]?(?:rate|freq\w*)|abtastrate|fs\b|rate\b(?=[^\n]*hz)){_VALUE}", re.IGNORECASE)
-_STEP = re.compile(rf"\b(?:sampl\w*[ _]?(?:interval|period)|delta[ _]?t\b|dt\b){_VALUE}", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|[(（](.*)[)）])")
 _UNITS_LABEL = re.compile(r"(units?|einheit(en)?):?", re.IGNORECASE)
 _LONGEST_LABEL = 200  # characters; longer text is prose, and would slow the patterns down
@@ -34,7 +30,7 @@ def split_unit(label: str) -> tuple[str, str | None]:
 
 
 def unit_among_words(label: str) -> str | None:
-    """Return the unit in `Stress (ksi) gauge 2` or `stress_MPa`. A bare letter, as in `point G`, is not a unit."""
+    """Return the unit in `Stress (ksi) gauge 2`, `stress_MPa` or `Stress/ksi`, but not the letter in `point G`."""
     for match in _INNER_BRACKETS.finditer(label):
         unit = (match[1] or match[2]).strip()
         if is_unit(unit) and (len(unit) > 1 or unit in "gsVN%"):
@@ -42,6 +38,8 @@ def unit_among_words(label: str) -> str | None:
     joined = re.sub(r"[ _]per[ _]| ?/ ?", "/", label).replace("_Hz", "/Hz")
     words = [word if is_unit(word) else word.strip("()") for word in re.split(r"[\s_,;:=]", joined)]
     for word in reversed(words):
+        quantity, _, divisor = word.partition("/")
+        word = divisor if len(quantity) > 1 and not is_unit(quantity) and not is_unit(word) else word
         trusted = word in _DISTINCT_UNITS or "/" in word or (word == words[-1] == "g" and "acc" in label.lower())
         if trusted and (parse_unit(word) or parse_psd_unit(word) or parse_root_unit(word)):
             return word
@@ -72,17 +70,3 @@ def unit_in(cell: str) -> str | None:
     """Return the unit in one cell of a table's row of units, without its brackets, or None."""
     unit = cell[1:-1].strip() if cell[:1] + cell[-1:] in ("[]", "()") else cell
     return None if unit in ("", "-") or _UNITS_LABEL.fullmatch(unit) else unit
-
-
-def rate_in(rows: list[Row]) -> float | None:
-    """Return the sample rate in Hz that title rows state, as a rate or as a time step with its unit."""
-    text = "\n".join("\t".join(row)[:_LONGEST_LABEL] for row in rows)
-    if match := _RATE.search(text):
-        unit = re.search(r"([km]?)(hz|sa?/s|sps)", match[0].lower() + text[match.end() :][:2])
-        scale = {"k": 1e3, "m": 1e6}.get(unit[1], 1.0) if unit else 1.0
-        may_be_thousands = re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", match[1]) and scale == 1
-        return None if may_be_thousands else positive(float(match[1].replace(",", ".")) * scale)
-    if match := _STEP.search(text):
-        scale = next(filter(None, map(seconds_in, re.findall(r"[a-zµ]+", match[0].lower()))), None)
-        return rate_of(float(match[1].replace(",", ".")) * scale) if scale else None
-    return None

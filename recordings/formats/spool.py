@@ -1,5 +1,6 @@
 """Parses a table's rows once into a temporary file, from which any range of rows is read in constant memory."""
 
+import re
 from collections.abc import Iterator
 from tempfile import SpooledTemporaryFile
 
@@ -88,10 +89,9 @@ class _Parser:
         self._empty: list[int] = []  # lines that are missing samples, if numbers follow them
         self._gaps = self._first_gap = self._short = 0
         self._single = sum(kind != "blank" for kind in self.kinds) == 1
+        self._has_time = bool(self.stamps) or any(is_time_name(name) or name == "t" for name in grid.header.names)
         # With a time column, a missing sample shows there, and an empty row is only a spacer.
-        self._spacers = (
-            bool(self.stamps) or source.for_spectra or any(is_time_name(n) or n == "t" for n in grid.header.names)
-        )
+        self._spacers = self._has_time or source.for_spectra
 
     def parse(self, batch: list[Line]) -> np.ndarray:
         if not self._numbers.decimal:
@@ -125,6 +125,9 @@ class _Parser:
             )
         if self._source.for_spectra and self._header.skipped:
             warn(f"The row {self._header.skipped[:40]!r} under the headings is read as settings, and is left out.")
+        stated = re.search(r"(?i)sampl\w* ?(rate|freq|interval|period).*\d.*", self._header.title)
+        if stated and not (self._header.sample_rate or self._has_time or self._source.for_spectra):
+            warn(f"{stated[0].strip()[:60]!r} is ambiguous, and is not used. Write it like 'Sample rate: 2048 Hz'.")
         if self._header.warning:
             warn(self._header.warning)
         if self._commented:

@@ -135,7 +135,8 @@ def _add(source: Source, name: str, channel: Any, history: History, parents: tup
     read, columns = with_gaps(_reader(channel), channel.properties), []
     for span, end in zip(spans, [*(each.first for each in spans[1:]), len(channel)], strict=True):
         column = _column(name, read, span, end, channel.group_name)
-        column.sample_rate = _rate(span.properties) or next(filter(None, map(stated_rate, parents)), None)
+        inherited = filter(None, (stated_rate(source, each) for each in parents))
+        column.sample_rate = _rate(source, span.properties) or next(inherited, None)
         if channel.dtype.kind == "M":
             column.unit, column.role, column.clock = "s", "time", Clock("UTC", _since_1970(channel[0]))
         columns.append(column)
@@ -170,13 +171,13 @@ def _x_unit(properties: dict[str, Any]) -> str:
     return "s" if is_time_name(unit) else unit
 
 
-def _rate(properties: dict[str, Any]) -> float | None:
+def _rate(source: Source, properties: dict[str, Any]) -> float | None:
     step = properties.get("wf_increment")
     if step == 1:  # what LabVIEW writes for a waveform that was given no timing
-        return stated_rate({key: value for key, value in properties.items() if key != "wf_increment"})
+        return stated_rate(source, {key: value for key, value in properties.items() if key != "wf_increment"})
     if not (scale := seconds_in(_x_unit(properties) or "s")):  # such as an angle
         return None
-    return rate_of(step * scale) if isinstance(step, int | float) else stated_rate(properties)
+    return rate_of(step * scale) if isinstance(step, int | float) else stated_rate(source, properties)
 
 
 def _reader(channel: Any) -> Reader:

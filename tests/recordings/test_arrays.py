@@ -159,3 +159,29 @@ def test_uff_functions_that_are_left_out_are_named(uff, saved):
         read_spectra(saved(qualifiers(3, 1) + uff("a", PSD, function=9, x_unit="Hz")))
     with open_file(saved(uff("a", WAVE) + uff("b", WAVE, x_unit="deg"))) as file:
         assert [c.name for c in file.channels] == ["a"] and "'b (function type 1)'" in file.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("beside", "rate"),
+    [
+        ({"dt": 2.0, "dt_unit": "ms"}, 500),
+        ({"fs": 25.6, "fs_units": "kHz"}, 25_600),
+        ({"rate": 2.0, "fs": 1000.0}, 1000),
+        ({"original_sample_rate": 5000.0, "sample_rate": 1000.0}, 1000),
+        ({"dt": 0.0004, "fs": 2560.0}, 2560),
+        ({"downsample_rate": 4.0, "total_sampling_time": 3.0}, None),
+        ({"FS": 10.0, "dt": 0.001}, None),
+    ],
+)
+def test_the_rate_beside_an_array_has_its_unit_and_is_not_another_number(tmp_path, read, beside, rate):
+    np.savez(tmp_path / "a.npz", stress=np.sin(np.arange(50.0)), **beside)
+    file, _ = read(tmp_path / "a.npz")
+    assert [(channel.unit, channel.sample_rate) for channel in file.channels] == [(None, rate)]
+    assert bool(file.warnings) == ("FS" in beside)
+
+
+def test_a_rate_in_a_dataset_has_that_datasets_unit(tmp_path, read):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["stress"], file["fs"] = np.sin(np.arange(50.0)), 25.6
+        file["fs"].attrs["units"] = "kHz"
+    assert [(each.unit, each.sample_rate) for each in read(tmp_path / "a.h5")[0].channels] == [(None, 25_600)]

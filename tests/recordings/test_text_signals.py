@@ -276,3 +276,58 @@ def test_a_long_file_comes_in_blocks(saved):
         blocks = list(file.blocks(["a"]))
     assert len(blocks) == 2 and file.channels[0].sample_rate == 1000
     np.testing.assert_array_equal(np.concatenate(blocks)[:, 0], expected)
+
+
+@pytest.mark.parametrize(
+    ("title", "rate"),
+    [
+        ("Sample rate: 1k", 1000),
+        ("Sample rate: 1 kilohertz", 1000),
+        ("Sample rate: .5 kHz", 500),
+        ("Sample rate: 25.600 kS/s", 25_600),
+        ("Sample rate: 10'000 Hz", 10_000),
+        ("Sample rate: 10 000 samples per second", 10_000),
+        ("Sample rate (per sec): 2048", 2048),
+        ("Sample rate: 2048/s", 2048),
+        ("SampleRateHz=2048", 2048),
+        ("Sample rate: 2 ms", 500),
+        ("Sample rate (ms),2", 500),
+        ("Sample rate,500,500", 500),
+        ("Sample rate,2,kHz", 2000),
+        ("Sample rate ch1: 2048 Hz", 2048),
+        ("Sample rate: 2048 Gain: 2", 2048),
+        ("Sample period (s): .001", 1000),
+        ("dt = 1.000 ms", 1000),
+        ("Rate (Hz): 2048", 2048),
+        ("Update rate 10 Hz\nSample rate: 2048 Hz", 2048),
+        ("FS: 10 V\nFs: 2048", 2048),
+        ("Sweep rate: 2 Hz/s", None),
+        ("Rate: 1 oct/min from 5 to 2000 Hz", None),
+        ("Frame rate: 30 Hz", None),
+        ("FS range: 50 g", None),
+        ("Sample rate: 10,000 Hz", None),
+        ("Sample rate: 25,6 kHz", None),
+        ("Sample rate,1000,2000", None),
+        ("Sample rate: 1/1000 s", None),
+        ("Sample rate: 2 x 10^3 Hz", None),
+        ("Sample rate: 600 per minute", None),
+        ("Sample rate: 500 mHz", None),
+        ("Sampling rate: auto,4 channels", None),
+    ],
+)
+def test_a_rate_in_the_title_is_understood_or_not_used(saved, read, title, rate):
+    file, _ = read(saved(f"{title}\nbase,mid,tip\n" + "0.5,1.5,2.5\n-0.5,0.25,1.5\n" * 10))
+    assert [(channel.name, channel.sample_rate) for channel in file.channels][-1] == ("tip", rate)
+    assert bool(file.warnings) == (rate is None and title.startswith("Sampl"))
+
+
+def test_a_total_under_a_column_is_not_a_sample(saved, read):
+    rows = "".join(f"{i / 100},{i % 3}\n" for i in range(300))
+    file, signals = read(saved(f"time (s),stress (MPa)\n{rows},\n,300\n"))
+    assert (len(signals["stress"]), signals["stress"].max()) == (300, 2) and "totals" in file.warnings[-1]
+
+
+def test_a_unit_after_a_slash_counts_and_one_after_a_factor_does_not(saved, read):
+    rows = "".join(f"{i},{i % 3},{i % 2},{i % 5}\n" for i in range(30))
+    file, _ = read(saved("time (x10 ms),Stress/ksi,Acc/m/s²,rig/PA\n" + rows))
+    assert [(c.unit, c.sample_rate) for c in file.channels] == [("ksi", None), ("m/s²", None), (None, None)]
