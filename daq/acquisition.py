@@ -76,7 +76,7 @@ class Acquisition:
 
     @property
     def ranges(self) -> list[float]:
-        """Each input's clipping level, in its unit."""
+        """The level at which each input clips, in that input's unit."""
         return [each.range for each in self.granted]
 
     @property
@@ -193,7 +193,7 @@ class Acquisition:
         return task
 
     def _blocks(self, task: InputTask, stop: threading.Event) -> Iterator[np.ndarray]:
-        """Yield blocks of samples. Only buffered samples are read, so no read blocks and a fault loses no good ones."""
+        """Yield blocks of samples. Only those in the driver's buffer are read, so a read never waits or loses any."""
         longest = math.ceil(_LONGEST_BLOCK * self.sample_rate)
         heard_at = time.monotonic()
         stopping = False

@@ -14,7 +14,7 @@ _LEAST_RANGE = 0.01  # of a bridge's range that is taken to remain after zeroing
 
 
 def with_delays(task: InputTask, granted: Sequence[Granted], findings: list[Finding]) -> list[Granted]:
-    """Return the channels with their filter delays: from the setup, else the driver, else the data sheet, else 0."""
+    """Return the channels with their filter delays, from the setup, the driver or the data sheet, in that order."""
     mixed, result, unknown = len({each.module.device.product for each in granted}) > 1, [], {}
     for each, reported in zip(granted, task.filter_delays(), strict=True):
         known = [delay for delay in (each.input.filter_delay, reported, each.module.filter_delay) if delay is not None]
@@ -62,7 +62,7 @@ def with_bridges_checked(task: InputTask, granted: Sequence[Granted], findings: 
 
 
 class Corrector:
-    """Subtracts the bridges' zeros, and delays each channel by whole samples to align it with the slowest."""
+    """Subtracts each strain bridge's zero offset, and aligns channels with different filter delays in time."""
 
     def __init__(self, granted: Sequence[Granted]) -> None:
         delays = np.array([each.input.filter_delay or 0.0 for each in granted])

@@ -57,7 +57,7 @@ class Driver:
         return self._task
 
     def new_watchdog_task(self, device: str, name: str, timeout: float) -> Any:
-        """Create a watchdog task with a `timeout` in seconds. The caller closes it: it outlives the driver."""
+        """Create an NI watchdog task with a `timeout` in seconds. The caller must close it; `Driver.close` does not."""
         from nidaqmx.system.watchdog import WatchdogTask
 
         return WatchdogTask(device, name, timeout, self._options(name) if self._channel else None)  # pyright: ignore[reportArgumentType]

@@ -67,7 +67,7 @@ class Input:
         return math.copysign(1 / g, self.sensitivity) if (g := self._g) else 1000 / self.sensitivity
 
     def add_to(self, task: Any, volts: float) -> Any:
-        """Add the channel with a range of ±`volts`, and return the driver's object for it."""
+        """Add the channel to an NI-DAQmx task with a range of ±`volts`, and return the driver's channel object."""
         from nidaqmx.constants import CJCSource, Coupling, ExcitationSource, TemperatureUnits, ThermocoupleType
 
         if self.thermocouple:
@@ -108,5 +108,5 @@ class Input:
 
     @property
     def _g(self) -> float | None:
-        """The channel's unit in g, if the driver is to return g; otherwise None."""
+        """The size in g of the channel's unit, for an acceleration channel; None for any other channel."""
         return None if self.channel_type == "voltage" else self.unit_in_g

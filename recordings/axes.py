@@ -10,9 +10,8 @@ import numpy as np
 
 from .clocks import Clock
 from .columns import Column, round_rate
-from .dropped_samples import DroppedSamples, find_dropped_samples
 from .frequency import is_frequency, is_frequency_name
-from .timing import measure_spacing, rises_evenly, typical_step
+from .timing import DroppedSamples, find_dropped_samples, measure_spacing, rises_evenly, typical_step
 from .units import seconds_in
 
 _TIME = re.compile(
@@ -177,7 +176,7 @@ def _axes_of(columns: list[Column], position: int, axes: Iterable[int], table: b
 
 
 def _allows(signal: Signal, axis: TimeAxis | None, rate: float) -> bool:
-    """Return whether the file gives the signal no sample rate, or one that equals `rate` (Hz) within its rounding."""
+    """Return whether a signal can be given the sample `rate` (Hz): its file states none, or the same but rounded."""
     if axis and signal.problem:
         step = typical_step(axis.column) * (seconds_in(axis.column.unit or _unit_in_name(axis.column.name)) or 1.0)
         return isclose(rate * step, 1, rel_tol=_UNEVEN_AGREEMENT)
@@ -191,7 +190,7 @@ def _allows(signal: Signal, axis: TimeAxis | None, rate: float) -> bool:
 
 
 def _signal(column: Column, axis: TimeAxis | None) -> Signal:
-    """Choose the signal's sample rate. The time column overrides the header, which an edit rarely updates."""
+    """Return a column as a signal with its sample rate. Where they disagree, the time column overrides the header."""
     stated = column.sample_rate
     if axis and axis.problem:
         return Signal(column, None, axis.problem)

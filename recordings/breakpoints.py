@@ -16,7 +16,7 @@ _STEEPEST = 1000  # dB over one segment; much more would overflow
 
 @dataclass(frozen=True)
 class Row:
-    """One row of a PSD table: a frequency or a range in Hz, up to as many levels, and an optional slope in dB/octave.
+    """One row of a PSD specification: a frequency or a range in Hz, its levels, and any slope in dB/octave.
 
     A row with no frequency holds the slope between its neighbours.
     """
@@ -59,7 +59,7 @@ def possible_corners(rows: Sequence[Row]) -> list[np.ndarray]:
 
 
 def flattest(options: list[np.ndarray]) -> list[np.ndarray]:
-    """Return the breakpoint tables with the most flat segments, since a misread table is rarely flat by chance."""
+    """Of the possible readings of a PSD specification, return those with the most flat segments, as the likeliest."""
     counts = [np.isclose(each[1:, 1], each[:-1, 1], rtol=_SAME_LEVEL, atol=0).sum() for each in options]
     return [each for each, count in zip(options, counts, strict=True) if count == max(counts)]
 

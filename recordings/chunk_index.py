@@ -21,7 +21,7 @@ class Chunk(NamedTuple):
 
 
 def last_chunk_up_to(file: BinaryIO, shape: tuple[int, int], frame: float) -> Chunk | None:
-    """Return the last chunk that starts at or before `frame`, or None if the index is damaged or of another kind.
+    """Return a recording's last chunk that starts at or before `frame`, or None if its index cannot be read.
 
     `shape` is that of the chunks, frames × channels.
     """

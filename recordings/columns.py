@@ -81,7 +81,7 @@ def column_readers(read_rows: Reader, width: int) -> list[Reader]:
 def matrix_columns(
     name: str, length: int, width: int, read_rows: Reader, names: Sequence[str], rate: float | None
 ) -> list[Column]:
-    """Return a matrix's columns, called `name/1`, `name/2` unless they have `names`. A vector keeps its name."""
+    """Return a matrix's columns, called `name/1`, `name/2` unless they have `names`. A single column is `name`."""
     readers = column_readers(read_rows, width)
     if width == 1:
         return [Column(name or "column 1", length, readers[0], sample_rate=rate, group=name.rpartition("/")[0])]
@@ -113,7 +113,7 @@ def rate_of(step: Any, digits: int = 13) -> float | None:
 
 
 def round_rate(rate: float, uncertainty: float) -> float:
-    """Return the roundest sample rate (fewest digits in the rate or in its step) within the relative `uncertainty`."""
+    """Return the sample rate within the relative `uncertainty` that has the fewest digits, in Hz or as a step."""
     for digits in range(14):
         for candidate in (float(f"{rate:.{digits}e}"), 1 / float(f"{1 / rate:.{max(digits - 1, 0)}e}")):
             if abs(candidate / rate - 1) <= uncertainty:

@@ -32,7 +32,7 @@ def root_attribute(path: Path, name: str) -> object:
 
 
 def leave_note(earlier: Path, earlier_id: str, later: Path) -> None:
-    """Write a note beside `earlier` that names its continuation in another folder. `earlier` is never modified."""
+    """Write a small file beside the recording `earlier`, with the path of its continuation in another folder."""
     earlier, later = earlier.resolve(), later.resolve()
     if earlier.parent != later.parent:
         note = earlier.with_name(f"{earlier.name}.{earlier_id[:8]}{NOTE_SUFFIX}")

@@ -104,7 +104,7 @@ class Follower:
         return False
 
     def poll(self) -> Iterator[np.ndarray | Pause]:
-        """Yield the frames × channels that have been added since the last poll, and the pauses among them."""
+        """Yield the blocks of samples (frames × channels) written since the last poll, and any pauses between them."""
         self.error = None
         self._look()
         while True:

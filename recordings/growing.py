@@ -14,7 +14,6 @@ import numpy as np
 from .axes import time_axis
 from .clocks import Clock
 from .columns import Column, array_reader
-from .dropped_samples import find_dropped_samples
 from .errors import MAX_LINE, FileError, check_limit
 from .formats import Loader, Source, delimited, find_format
 from .formats.compressed import is_compressed
@@ -22,7 +21,7 @@ from .formats.grid import Line
 from .formats.spool import spool_columns
 from .signal_file import SignalFile
 from .text import SAMPLE_BYTES, find_encoding
-from .timing import find_jumps, measure_spacing, typical_step
+from .timing import find_dropped_samples, find_jumps, measure_spacing, typical_step
 
 _FEWEST_LINES, _FIRST_LINES = 1000, 4096  # of a text file, from which its layout and its rate are found
 _TEXT_BYTES = 2**20  # read at a time
@@ -197,7 +196,7 @@ class _Text(GrowingFile):
             return False
 
     def _find_time(self, lines: list[Line]) -> tuple[str, float, float] | None:
-        """Return the time column's name, step and jitter; or None if there is none that is even enough to show gaps."""
+        """Return the name, step and jitter of the table's time column, or None if it has no evenly spaced one."""
         for position, column in enumerate(self._columns(lines).values()):
             if column.name not in self._names and time_axis(column, leading=not position):
                 if step := measure_spacing(column).step:

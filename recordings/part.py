@@ -36,7 +36,7 @@ _LARGEST_CHUNK = 2**26  # bytes; far more than the recorder writes
 
 
 def event_key(event: dict[str, Any]) -> str:
-    """Return an event's identity. Stored events with the same key are updates of one event, and the last one counts."""
+    """Return the key of an event: its time, kind and channel. Of stored events with one key, the last counts."""
     return repr((float(event["time"]), event["kind"], event.get("channel")))
 
 

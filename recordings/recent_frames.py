@@ -22,7 +22,7 @@ class RecentFrames:
         self.stop -= len(self._blocks.pop())
 
     def forget_before(self, frame: int) -> None:
-        """Drop the whole blocks before `frame`. Some earlier frames may remain."""
+        """Drop from the buffer the blocks that end at or before the index `frame`."""
         while self._blocks and self.start + len(self._blocks[0]) <= frame:
             self.start += len(self._blocks.popleft())
 

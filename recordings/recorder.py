@@ -236,7 +236,7 @@ class Recorder:
 
 
 def _chunk_frames(most: float, width: int) -> int:
-    """Return the largest chunk length, up to `most` frames, that fills whole disk pages together with its checksum."""
+    """Return the frames in an HDF5 chunk: up to `most`, and such that chunk and checksum fill whole disk pages."""
     size = int(min(most * width * 4, _MAX_CHUNK_BYTES))
     if size >= PAGE:
         size -= size % PAGE + CHECKSUM_BYTES

@@ -80,7 +80,10 @@ class SignalFile:
     def blocks(
         self, names: Sequence[str], start: int = 0, stop: int | None = None, most: int = BLOCK_FRAMES
     ) -> Iterator[np.ndarray]:
-        """Yield blocks of up to `most` frames × `names`, until the shortest channel ends. Missing samples are NaN."""
+        """Yield the named channels' samples in blocks of up to `most` frames × channels, with NaN for missing ones.
+
+        `start` and `stop` count frames. Reading ends with the shortest of the channels.
+        """
         indices = [self._index(name) for name in names]
         chosen = [self.channels[index] for index in indices]
         if not all(isclose(c.sample_rate or 0, chosen[0].sample_rate or 0, rel_tol=SAME_RATE) for c in chosen):

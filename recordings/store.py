@@ -34,7 +34,7 @@ RETRY_INTERVAL = 0.05  # s between tries at a locked file
 
 @dataclass(frozen=True)
 class Trouble:
-    """A message that another program interfered with the recording's file. `is_fault` is false for a mere lock."""
+    """A message that another program interfered with the recording's file. `is_fault` is false if it only locked it."""
 
     message: str
     is_fault: bool = True
@@ -98,7 +98,7 @@ class Store:
             self._writer.disk.sync()
 
     def read(self, start: int, stop: int, is_open: bool) -> np.ndarray:
-        """Return frames from `start`: at least one, and as many up to `stop` as one file or the buffer holds."""
+        """Return recorded frames from `start` towards `stop`: at least one, and all from one file or from memory."""
         if start >= self.recent.start:
             return self.recent.read(start, stop)
         stop = min(stop, self.recent.start)

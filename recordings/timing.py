@@ -1,7 +1,7 @@
-"""Estimates the sample rate from a time column, allowing for the rounding of printed times."""
+"""Finds the step of a time column and the rows that it skips, allowing for the rounding of printed times."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, sqrt
 
 import numpy as np
@@ -13,12 +13,14 @@ _EVEN = 0.4  # relative; a step this close to the mean step is not a jump
 _MOST_DRIFT = 0.005  # of the duration; times further than this from a straight line show a change of rate
 _NEIGHBOURS = 3  # a late time stamp is made up for within this many steps; a jump is not
 _LOST_ROW = 0.6  # of a step; a step that is this much too long is nearer to two steps than to one
+_MOST_JUMPS = 0.1  # of the rows; more jumps are a change of rate, or a logger that keeps no rate
 _RARE = 0.02  # of the steps; so few odd ones are faults in the column, and not its pattern
 _MOSTLY, _ALIKE = 0.7, 0.5  # in a time axis, 70 % of the rises lie within 50 % of their median
 _ROUNDING_WANDER = 2.1  # last digits; rounding alone keeps the times within one of the line between the ends
 _DIGIT_SAMPLES = 500  # values from which the number of printed digits is found
 _MOST_DIGITS = 13  # that are tried; beyond them, double precision's own rounding shows
 _LAST_DIGIT_SLACK = 1e-3  # of a last digit, for the binary rounding of decimal numbers
+_BINARY_ROUNDING = 1e-6  # relative, in a difference of two printed times
 _LEAST_DRIFT = 3  # steps; in a short column, a smaller distance from the line is jitter
 _FEWEST_ROUNDED = 3  # long steps; fewer are lost rows, not a pattern of rounding
 _STANDARD_ERRORS = 3  # in the uncertainty of the fitted step
@@ -33,6 +35,36 @@ class Spacing:
     problem: str | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class DroppedSamples:
+    """The samples that a logger dropped: `missing[i]` of them before the row `rows[i]`. `step` is the time step."""
+
+    rows: np.ndarray
+    missing: np.ndarray
+    step: float
+
+    def restore(self, column: Column, is_time: bool = False) -> Column:
+        """Return the column with NaN for each dropped sample or, if it `is_time`, with that sample's time."""
+        lost = np.append(0, np.cumsum(self.missing))
+        resumes, ends = self.rows + lost[1:], np.append(self.rows, column.length)
+
+        def read(start: int, stop: int) -> np.ndarray:
+            samples = np.arange(start, stop)
+            segments = np.searchsorted(resumes, samples, side="right")
+            rows = np.minimum(samples - lost[segments], ends[segments] - 1)
+            into_gap = samples - lost[segments] - rows
+            values = column.read(rows[0], rows[-1] + 1)[rows - rows[0]] if stop > start else np.empty(0)
+            return values + into_gap * self.step if is_time else np.where(into_gap > 0, np.nan, values)
+
+        return replace(column, length=column.length + int(self.missing[self.rows < column.length].sum()), read=read)
+
+    def __str__(self) -> str:
+        return (
+            f"The time column skips samples, {self.missing.sum():,} in all, first after sample {self.rows[0]:,}. "
+            "The skipped samples count as gaps."
+        )
+
+
 def measure_spacing(column: Column) -> Spacing:
     """Fit a line to a time column by least squares. Returns its step, or a jump that is not rounding or jitter."""
     count = column.length
@@ -42,7 +74,7 @@ def measure_spacing(column: Column) -> Spacing:
     step = (last - first) / (count - 1)
     moment = squares = total = 0.0
     worst, jump, stray = (0.0, 0), (0.0, ""), 0.0
-    for start, values in overlapping_blocks(column):
+    for start, values in _overlapping_blocks(column):
         times = values.astype(np.float64)
         if not np.isfinite(times).all():
             return Spacing(problem=f"has no value at sample {start + int(np.argmin(np.isfinite(times))) + 1}")
@@ -52,12 +84,12 @@ def measure_spacing(column: Column) -> Spacing:
         index = np.arange(start, start + len(times))
         residual = times - first - step * index
         if np.abs(residual).max() > _EVEN / 2 * step:
-            quantum = _print_quantum(values)
-            uneven = _uneven_steps(times, step, quantum[1:], np.ptp(residual))
+            resolution = _printed_resolution(values)
+            uneven = _uneven_steps(times, step, resolution[1:], np.ptp(residual))
             if uneven.max() > jump[0]:
                 at = int(uneven.argmax())
                 jump = (uneven[at], f"{'jumps' if steps[at] > step else 'stalls'} {_place(start, times, at)}")
-            excess = np.abs(residual) - quantum
+            excess = np.abs(residual) - resolution
             worst = max(worst, (float(excess.max()), start + int(excess.argmax())))
         stray = max(stray, float(np.spacing(np.abs(values).max())))
         fresh = slice(1 if start else 0, None)
@@ -96,48 +128,68 @@ def typical_step(column: Column) -> float:
 
 
 def find_jumps(times: np.ndarray, step: float, jitter: float) -> np.ndarray:
-    """Return the rows where the time jumps by more than rounding, or twice the known `jitter` of a step, explains."""
+    """Return the rows at which a time column jumps by more than its rounding or its known `jitter` can explain."""
     with np.errstate(all="ignore"):
-        steps, last_digit = np.diff(times), (1 - _LAST_DIGIT_SLACK) * _print_quantum(times)[1:]
+        steps, last_digit = np.diff(times), (1 - _LAST_DIGIT_SLACK) * _printed_resolution(times)[1:]
         allowed = np.maximum(max(_LOST_ROW * step, 2 * jitter), last_digit)
         return np.flatnonzero((steps - step >= allowed) | (-steps >= allowed)) + 1
 
 
-def overlapping_blocks(column: Column) -> Iterator[tuple[int, np.ndarray]]:
-    """Yield (start, values) blocks that overlap by one value. A short last block is merged with the one before."""
+def find_dropped_samples(time: Column) -> DroppedSamples | None:
+    """Return the samples that a time column skips, or None unless it is even apart from a few forward jumps."""
+    rough = typical_step(time)
+    rows, spans = [], []
+    for start, values in _overlapping_blocks(time) if rough > 0 else ():
+        steps = np.diff(values.astype(np.float64))
+        usual = steps[steps < (1 + _LOST_ROW) * rough]
+        errors = steps - (usual.mean() if len(usual) else rough)
+        jumps = np.flatnonzero(np.minimum(errors, _lasting_errors(errors)) > _LOST_ROW * rough)
+        rows += (start + jumps + 1).tolist()
+        spans += steps[jumps].tolist()
+    if not 0 < len(rows) <= _MOST_JUMPS * time.length:
+        return None
+    whole = time.at(time.length - 1) - time.at(0)
+    step = (whole - sum(spans)) / (time.length - 1 - len(rows))
+    if not (step > 0 and sum(spans) / step <= time.length):  # at most half of all is missing
+        return None
+    dropped = DroppedSamples(np.array(rows), np.rint(np.array(spans) / step).astype(int) - 1, step)
+    return None if measure_spacing(dropped.restore(time, is_time=True)).problem else dropped
+
+
+def _overlapping_blocks(column: Column) -> Iterator[tuple[int, np.ndarray]]:
+    """Yield a column's values in blocks that overlap by one value, each with the index of its first value."""
     starts = range(0, max(column.length - _BLOCK, 1), _BLOCK)
     for start in starts:
         values = column.read(start, column.length if start == starts[-1] else start + _BLOCK + 1)
         yield start, values if values.dtype in (np.float32, np.float64) else values.astype(np.float64)
 
 
-def lasting_errors(errors: np.ndarray) -> np.ndarray:
+def _lasting_errors(errors: np.ndarray) -> np.ndarray:
     """Return the moving sum of the errors of time steps. A late time stamp cancels in it, and a real jump stays."""
     return np.convolve(errors, np.ones(2 * _NEIGHBOURS + 1))[_NEIGHBOURS:-_NEIGHBOURS]
 
 
-def _uneven_steps(times: np.ndarray, step: float, quantum: np.ndarray, wander: float) -> np.ndarray:
-    """Return each step's deviation from `step`, or zero where rounding or jitter explains it."""
+def _uneven_steps(times: np.ndarray, step: float, resolution: np.ndarray, wander: float) -> np.ndarray:
+    """Return each time step's deviation from the mean `step`, or zero where rounding or jitter explains it."""
     error = np.diff(times) - step
     uneven = np.abs(error) > _EVEN * step
-    rounded = uneven & (np.abs(error) < quantum * (1 + 1e-6))
+    rounded = uneven & (np.abs(error) < resolution * (1 + _BINARY_ROUNDING))
     # Rounding lengthens steps again and again. A few long ones, where the digits resolve a step, are lost rows.
-    long = np.count_nonzero(rounded & (error > 0) & (quantum <= step))
-    are_few = long < max(_FEWEST_ROUNDED, _RARE * np.count_nonzero(quantum >= _EVEN * step))
-    if long and (are_few or wander > _ROUNDING_WANDER * quantum.max()):
-        rounded &= (error < 0) | (quantum > step)
-    lasting = (np.abs(lasting_errors(error)) > _EVEN * step) | (len(error) <= 4 * _NEIGHBOURS)
+    long = np.count_nonzero(rounded & (error > 0) & (resolution <= step))
+    are_few = long < max(_FEWEST_ROUNDED, _RARE * np.count_nonzero(resolution >= _EVEN * step))
+    if long and (are_few or wander > _ROUNDING_WANDER * resolution.max()):
+        rounded &= (error < 0) | (resolution > step)
+    lasting = (np.abs(_lasting_errors(error)) > _EVEN * step) | (len(error) <= 4 * _NEIGHBOURS)
     return np.where(uneven & ~rounded & lasting, np.abs(error), 0.0)
 
 
-def _print_quantum(values: np.ndarray) -> np.ndarray:
-    """Return the size of each value's last printed digit, for fixed decimals or for significant digits."""
+def _printed_resolution(values: np.ndarray) -> np.ndarray:
+    """Return the resolution to which each value was printed, such as 0.001 for values with three decimals."""
     size = np.abs(values).astype(np.float64)
     decade = 10.0 ** np.floor(np.log10(np.clip(size, 1e-100, 1e100)))
     spacing = np.spacing(np.abs(values)).astype(np.float64)
-    some = (
-        np.random.default_rng(0).integers(len(size), size=_DIGIT_SAMPLES) if len(size) > _DIGIT_SAMPLES else slice(None)
-    )
+    random = np.random.default_rng(0)
+    some = random.integers(len(size), size=_DIGIT_SAMPLES) if len(size) > _DIGIT_SAMPLES else slice(None)
 
     def coarsest(scale: np.ndarray) -> np.ndarray | float:
         for digits in range(_MOST_DIGITS):

@@ -130,7 +130,7 @@ class _MergedTables:
         return factor
 
     def _modes(self, table: Table, column: int | None) -> np.ndarray:
-        """Return each row's mode number, which is 0 for Abaqus's base state."""
+        """Return the mode number of each row of an exported FE table. Abaqus's "base state" frame gets 0."""
         if column is None:
             if not (digits := re.findall(r"\d+", table.path.stem)):
                 raise FileError(

@@ -12,7 +12,7 @@ _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "um": 1e-6, "µm": 1e-6, "in": 0.0
 
 @dataclass(frozen=True)
 class Units:
-    """An FE model's units: one `length` unit is `metres` m, and one stress unit is `megapascals` MPa."""
+    """An FE model's units: the name of its unit of length, that unit in metres, and its unit of stress in MPa."""
 
     length: str
     metres: float

@@ -12,7 +12,7 @@ _VERTEX = 1
 
 
 def vtu_parts(positions: np.ndarray, cells: Cells, values: Mapping[str, np.ndarray]) -> Iterator[bytes]:
-    """Yield the bytes of a .vtu file. The first of `values` is shown on opening. Without cells, nodes are points."""
+    """Yield the bytes of a ParaView .vtu file with `values` at the nodes. With no `cells`, the nodes are points."""
     blocks = [(SHAPES[shape][0], rows) for shape, rows in cells.items()]
     blocks = blocks or [(_VERTEX, np.flatnonzero(np.isfinite(positions).all(axis=1))[:, None])]
     sizes = np.concatenate([np.full(len(rows), rows.shape[1]) for _, rows in blocks])

@@ -74,7 +74,7 @@ def holds_data(cells: Row, kinds: list[str]) -> bool:
 
 
 def is_filler(cells: Row) -> bool:
-    """Return whether a row is empty or a comment."""
+    """Return whether a table's row is empty or a comment."""
     return not "".join(cells).strip() or is_comment(cells)
 
 
@@ -119,18 +119,19 @@ def find_header(sample: list[Row]) -> Header:
     axes = side_by_side_starts(above[0] if above and name_row < 0 else names, data, width)
     settings = [row for row in rows[last_heading + 1 : start] if last_heading >= 0 and not is_filler(row)]
     title = [row for i, row in enumerate(rows[:start]) if i != name_row]
+    full_label_rows = sum(_filled(row) == width > 1 for row in labels.values())
     return Header(
         names_from_above(names, stated, above, axes, [i for i, kind in enumerate(kinds) if kind != "blank"]),
         [ColumnUnit.of(unit, typed.get(i)) for i, unit in enumerate(stated)],
         kinds + ["blank"] * (count - len(kinds)),
-        start,
-        sample[name_row] if name_row >= 0 else [],
-        rate_in(title),
-        "\n".join(" ".join(row)[:_LONGEST_TITLE_ROW] for row in title),
-        warning,
-        next((", ".join(row) for row in settings if re.search(r"\d", "".join(row))), ""),
-        sum(_filled(row) == width > 1 for row in labels.values()) > 1 and not any(map(is_axis_name, names[:1])),
-        axes,
+        rows=start,
+        cells=sample[name_row] if name_row >= 0 else [],
+        sample_rate=rate_in(title),
+        title="\n".join(" ".join(row)[:_LONGEST_TITLE_ROW] for row in title),
+        warning=warning,
+        skipped=next((", ".join(row) for row in settings if re.search(r"\d", "".join(row))), ""),
+        has_row_labels=full_label_rows > 1 and not any(map(is_axis_name, names[:1])),
+        axes=axes,
     )
 
 
@@ -190,7 +191,7 @@ def _first_clean_row(rows: list[Row], kinds: list[str]) -> int:
         return any(cell == kind for cell, kind in found) and all(cell in (kind, "blank") for cell, kind in found)
 
     def is_title(i: int) -> bool:
-        """Return whether row `i` is a title with a number in it: narrower than the table, and above the names."""
+        """Return whether row `i` is a title with a number in it: narrower than the table, and above its names."""
         below = [row for row in rows[i + 1 : min(i + _ROWS_BELOW_TITLE, clean[-1])] if not is_filler(row)]
         if "text" in kinds:
             named = [row for row in rows[:i] + below if _filled(row) >= len(kinds) and not any(map(is_number, row))]
@@ -225,7 +226,7 @@ def _could_be_labels(row: Row, kinds: list[str], width: int) -> bool:
 
 
 def _choose_labels(rows: list[Row], labels: dict[int, Row], has_text: bool, width: int) -> tuple[int, int]:
-    """Return the indices of the row of names and the row of units, or -1 for one that is missing."""
+    """Return the indices of the table's row of column names and its row of units, with -1 for a missing one."""
     labels = {i: row[1:] if _filled(row) > width and _KEY.fullmatch(row[0]) else row for i, row in labels.items()}
     timed = [i for i, row in labels.items() if is_axis_name(row[0]) and not any(map(_is_setting, row[1:]))]
     for above, below in reversed(list(pairwise(labels))):

@@ -97,7 +97,7 @@ def _reader(file: BinaryIO, position: int) -> Reader:
 
 
 def _rate_and_seams(times: np.ndarray) -> tuple[float | None, list[int]]:
-    """Return the sample rate in Hz, or None if the times are uneven, and the first sample after each pause."""
+    """Return the sample rate in Hz of the `times` (None if uneven), and the index of the sample after each pause."""
     if len(times) < 2:
         return None, []
     steps = np.diff(times)

@@ -135,7 +135,7 @@ def _columns(rows: list[Row], body: list[int], delimiter: str) -> list[PrintedCo
 
 
 def _heading(parts: list[str]) -> str:
-    """Return a heading that runs over two rows, the second of which may be the unit."""
+    """Join a column's heading from its cells in one or two rows, of which the second may be the unit."""
     bare = len(parts) == 2 and is_unit(parts[1]) and parts[1][0] not in "(["
     return f"{parts[0]} [{parts[1]}]" if bare else " ".join(parts)
 
@@ -145,7 +145,7 @@ def _is_slope(text: str) -> bool:
 
 
 def _aligned(headings: Row, rows: list[Row]) -> tuple[Row, list[Row]]:
-    """Align the cells of a whitespace table, which cannot show empty cells. A short row is missing its slope."""
+    """Put the cells of a space-separated specification into their columns. A short row is taken to lack its slope."""
     rows = [["", *row] if _is_slope(row[0]) else row for row in rows]
     parted = [([t for t in row if not _is_slope(t)], [t for t in row if _is_slope(t)]) for row in rows]
     column = next((i for i, heading in enumerate(headings) if SLOPE_HEADING.search(heading)), None)

@@ -224,7 +224,7 @@ class _Parser:
         return row
 
     def _check_spaced(self, number: int, count: int) -> None:
-        """Refuse a short row among full ones in a whitespace table, which cannot show which cell is missing."""
+        """Refuse a row that lacks a value in a space-separated table, since spaces do not show which one is missing."""
         full = max((i + 1 for i, kind in enumerate(self.kinds) if kind == "number"), default=0)
         if count < full:
             self._short = self._short or number

@@ -57,7 +57,7 @@ def load(source: Source) -> None:
 
 
 def _read_function(file: pyuff.UFF, index: int, text_bodies: Iterator[bytes]) -> Any:
-    """Read one data set 58. `text_bodies` yields the numbers of each function that is stored as text, in turn.
+    """Read one function (data set 58) of a UFF file. `text_bodies` yields the numbers of each text function.
 
     The standard gives an uneven abscissa 13 characters, and pyuff relies on that. Some programs write it as wide as a
     double-precision ordinate, so such functions are read by their numbers instead of their columns.

@@ -58,7 +58,7 @@ def load(source: Source, is_growing: bool = False) -> None:
 
 
 def _find_samples(file: BinaryIO, file_size: int) -> tuple[int, int | None, int]:
-    """Return the samples' byte offset, their declared size (None if not declared), and their actual size.
+    """Return the byte offset of a WAV file's samples, their declared size (or None), and their actual size.
 
     Bytes after the declared size count as samples too, unless they are another chunk or an ID3 tag.
     """
