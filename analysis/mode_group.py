@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from .diagnostics.audit import StressAudit
-from .diagnostics.stage import Diagnostics
+from .diagnostics.stage import Diagnostics, FrameBatch
 from .events import Event
 from .fatigue.sn_curves import SNCurve
 from .grouping import Group
@@ -30,13 +30,14 @@ from .verdicts import Verdict
 class GroupStress:
     """One block of stress for a group of modes, on its way from the filters to the damage sums.
 
-    `pieces` has each filter chain's output, and `slices` the same cut into spectral segments. `events` report removed
-    spikes.
+    `pieces` has each filter chain's output, and `slices` the same with its spectral moments. `batches` are the
+    accelerometers' spectra. `events` report removed spikes.
     """
 
     tracked: Tracked
     pieces: dict[Route, list[Piece]]
     slices: dict[Slicer, list[Slice]]
+    batches: list[FrameBatch]
     events: list[Event]
 
 
@@ -72,22 +73,22 @@ class ModeGroup:
 
     def compute_stress(self, checked: Checked, tracked: Tracked) -> GroupStress:
         """Filter the group's own channels into stress, with its modes as `tracked` up to these samples."""
-        pieces, events = self._through_routes(self.stress.feed(checked, tracked.estimates))
-        return GroupStress(tracked, pieces, self.lives.slice(pieces), events)
+        return self._filter(self.stress.feed(checked, tracked.estimates), tracked, final=False)
 
     def count(self, stress: GroupStress) -> list[Event]:
         """Add a block of stress to the damage and to the diagnostics. Returns the events found in it."""
+        self._audit.feed(stress.pieces)
+        events = stress.events
         if self.diagnostics:
             self.diagnostics.absences = stress.tracked.absences
-        return self._count(stress)
+            events = events + [event for batch in stress.batches for event in self.diagnostics.process(batch)]
+        return events + self.lives.process(stress.pieces, stress.slices, stress.tracked.modes)
 
     def flush(self) -> list[Event]:
         """Count the samples that are still in the filters, at a break in the signal."""
         self.tracking.flush()
-        pieces, events = self._through_routes(self.stress.flush())
-        pieces = {route: [*own, *route.end()] for route, own in pieces.items()}
-        events = self._count(GroupStress(Tracked(), pieces, self.lives.slice(pieces), events))
-        return events + (self.diagnostics.close_frames() if self.diagnostics else [])
+        tracked = Tracked(absences=self.diagnostics.absences if self.diagnostics else [])
+        return self.count(self._filter(self.stress.flush(), tracked, final=True))
 
     def result(
         self, events: list[Event], verdict: Verdict, timeline: Timeline, levels: Sequence[Stretch], has_ended: bool
@@ -131,18 +132,16 @@ class ModeGroup:
         sensors = {name: SensorResult(match.gain.value, match.delay.value) for name, match in matches.items()}
         return GroupResult(hotspots, modes, sensors, relative, warnings)
 
-    def _through_routes(self, parts: Iterable[Checked]) -> tuple[dict[Route, list[Piece]], list[Event]]:
+    def _filter(self, parts: Iterable[Checked], tracked: Tracked, final: bool) -> GroupStress:
         pieces, events = {route: [] for route in self.layout.routes}, []
         for part in parts:
             events += self._audit.add_spikes(part.spikes)
             for route, own in pieces.items():
                 own += route.feed(part)
-        return pieces, events
-
-    def _count(self, stress: GroupStress) -> list[Event]:
-        self._audit.feed(stress.pieces)
-        events = stress.events + (self.diagnostics.process(stress.pieces) if self.diagnostics else [])
-        return events + self.lives.process(stress.pieces, stress.slices, stress.tracked.modes)
+        if final:
+            pieces = {route: [*own, *route.end()] for route, own in pieces.items()}
+        batches = self.diagnostics.batches(pieces, final) if self.diagnostics else []
+        return GroupStress(tracked, pieces, self.lives.slice(pieces), batches, events)
 
     def _no_signal(self, damage: HotspotDamage) -> list[Event]:
         history, name = damage.stress.history, damage.stress.hotspot.name

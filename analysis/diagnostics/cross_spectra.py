@@ -56,32 +56,29 @@ def _windowed(lines: np.ndarray, at: int) -> Any:
 
 
 @kernel
-def add_products(spectra: np.ndarray, first: int, stop: int, sums: np.ndarray) -> np.ndarray:
-    """Return `sums` (channels × 3 × lines, over ten) plus each channel's power and cross-spectrum with the base.
+def add_products(spectra: np.ndarray, edges: np.ndarray, before: np.ndarray, sums: np.ndarray) -> None:
+    """Sum each channel's power, and its cross-spectrum with the base, over each batch of frames between two `edges`.
 
-    `spectra` is channels × frames × lines, and frames `first` to `stop` are taken. They are windowed on the way, which
-    spreads an offset over two lines, so those are left out, as is the last.
+    `spectra` is channels × frames × lines. `sums` is batches × channels × 3 × lines, and its first batch continues
+    from `before`. The frames are windowed on the way, which spreads an offset over two lines. So those are left out, as
+    is the last. There must be over ten lines.
     """
-    (channels, frames, length), lines = spectra.shape, sums.shape[2]
-    added = np.zeros(sums.shape)  # Not in place, since the last SIMD vector overlaps the one before.
-    for channel in range(min(channels - 1, 1), channels):
-        for start in range(2, lines - 1, WIDTH):
-            j = min(start, lines - 1 - WIDTH)
-            at = 3 * channel * lines + j
-            base, power, along, across = (
-                load(sums, j),
-                load(sums, at),
-                load(sums, at + lines),
-                load(sums, at + 2 * lines),
-            )
-            for frame in range(first, stop):
-                a, b = _windowed(spectra, frame * length + j)
-                u, v = _windowed(spectra, (channel * frames + frame) * length + j)
-                base, power = base + a * a + b * b, power + u * u + v * v
-                along, across = along + u * a + v * b, across + v * a - u * b
-            store(added, at, power)
-            store(added, at + lines, along)
-            store(added, at + 2 * lines, across)
-            store(added, j, base)
-            store(added, lines + j, base)
-    return added
+    (channels, frames, length), lines = spectra.shape, sums.shape[3]
+    for batch in range(len(sums)):
+        out, carried = sums[batch], 0.0 if batch else 1.0
+        for channel in range(min(channels - 1, 1), channels):
+            for start in range(2, lines - 1, WIDTH):
+                j = min(start, lines - 1 - WIDTH)  # The last SIMD vector overlaps the one before.
+                at = 3 * channel * lines + j
+                base, power = carried * load(before, j), carried * load(before, at)
+                along, across = carried * load(before, at + lines), carried * load(before, at + 2 * lines)
+                for frame in range(edges[batch], edges[batch + 1]):
+                    a, b = _windowed(spectra, frame * length + j)
+                    u, v = _windowed(spectra, (channel * frames + frame) * length + j)
+                    base, power = base + a * a + b * b, power + u * u + v * v
+                    along, across = along + u * a + v * b, across + v * a - u * b
+                store(out, at, power)
+                store(out, at + lines, along)
+                store(out, at + 2 * lines, across)
+                store(out, j, base)
+                store(out, lines + j, base)

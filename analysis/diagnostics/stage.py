@@ -1,12 +1,13 @@
 """Averages the accelerometers' spectra, and warns if the rig or the specimen differs from the setup."""
 
 from collections.abc import Mapping
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from ..events import Event
 from ..model import Model
-from ..streaming.filter_bank import Frames
 from ..stress.layout import Layout
 from ..stress.routes import Piece, Route
 from .cross_spectra import FEWEST_FRAMES, CrossSpectra, add_products
@@ -16,6 +17,15 @@ from .wiring import Finding, check_wiring
 
 _FRAMES_PER_CHECK = 12  # Enough that unrelated signals have a coherence under 0.1.
 _EAGER_CHECKS, _THEN_EVERY = 12, 4  # Setup mistakes show early, so later only every fourth check is made.
+
+
+class FrameBatch(NamedTuple):
+    """The summed auto- and cross-spectra of so many consecutive FFT `frames`, which end from `since` to `until` s."""
+
+    sums: np.ndarray
+    frames: int
+    since: float
+    until: float
 
 
 class Diagnostics:
@@ -30,35 +40,41 @@ class Diagnostics:
         self._checks, self._modes = ModelChecks(model, layout), layout.watched_modes
         self._factors = np.array([sensor.factor for sensor in sensors])[:, None]
         self._scale, self._frame_time = 4 / 3 * bank.size / bank.rate, bank.hop / bank.rate
-        self._fresh, self._recent, self._total = np.zeros((3, len(sensors), 3, len(bank.frequency)))
-        self._fresh_frames = self._recent_frames = self._total_frames = 0
-        self._since = self._until = 0.0
+        self._empty, self._recent, self._total = np.zeros((3, len(sensors), 3, len(bank.frequency)))
+        self._recent_frames = self._total_frames = 0
+        self._open = FrameBatch(self._empty, 0, 0.0, 0.0)  # The batch that is being filled.
         self._findings: list[Finding] = []
 
-    def process(self, pieces: dict[Route, list[Piece]]) -> list[Event]:
-        return [event for piece in pieces[self._route] if piece.frames for event in self._add_frames(piece.frames)]
+    def batches(self, pieces: dict[Route, list[Piece]], final: bool = False) -> list[FrameBatch]:
+        """Sum the spectra of the new FFT frames. Return the batches that are now full, and if `final` the last too.
 
-    def close_frames(self, check: bool = True) -> list[Event]:
-        """Add the latest FFT frames to the averages. Return any warnings about the wiring that they show."""
-        events = []
+        This shares no state with `process`.
+        """
+        full = []
+        for frames in (piece.frames for piece in pieces[self._route] if piece.frames):
+            ends, room = frames.ends.tolist(), _FRAMES_PER_CHECK - self._open.frames
+            edges = [0, *range(room, len(ends), _FRAMES_PER_CHECK), len(ends)]
+            sums = np.zeros((len(edges) - 1, *self._empty.shape))
+            add_products(frames.spectra, np.array(edges), self._open.sums, sums)
+            for own, (first, stop) in zip(sums, pairwise(edges), strict=True):
+                since = self._open.since if self._open.frames else ends[first]
+                self._open = FrameBatch(own, self._open.frames + stop - first, since, ends[stop - 1])
+                if self._open.frames == _FRAMES_PER_CHECK:
+                    full.append(self._close_batch())
+        return [*full, self._close_batch()] if final else full
+
+    def process(self, batch: FrameBatch) -> list[Event]:
+        """Add a batch of frames to the average spectra. Return any warnings about the wiring that it shows."""
+        done, missing = self._total_frames // _FRAMES_PER_CHECK, self._is_missing(batch)
+        is_due = done < _EAGER_CHECKS or done % _THEN_EVERY == 0 or batch.frames < _FRAMES_PER_CHECK
         # A lost resonance has its own alarm, so the many warnings that it would cause here are skipped.
-        missing = self._is_missing()
-        if check and not missing and self._fresh_frames >= FEWEST_FRAMES:
-            fresh = self._spectra(self._fresh, self._fresh_frames)
-            findings, since = list(check_wiring(fresh, self.names, self._modes)), float(self._since)
-            self._checks.miswired |= any(kind != "incoherent" for kind, _, _ in findings)
-            for kind, name, message in findings:
-                # Any change within these frames lowers their coherence, so that finding must occur twice.
-                if kind != "incoherent" or (kind, name, message) in self._findings:
-                    events.append(Event.of(since, kind, message, name, float(self._until) - since))
-            self._findings = findings
+        events = self._check_wiring(batch) if is_due and not missing and batch.frames >= FEWEST_FRAMES else []
         self._recent *= 0.5
-        self._recent += self._fresh
-        self._recent_frames = 0.5 * self._recent_frames + self._fresh_frames
+        self._recent += batch.sums
+        self._recent_frames = 0.5 * self._recent_frames + batch.frames
         if not (missing and self._total_frames):
-            self._total += self._fresh
-            self._total_frames += self._fresh_frames
-        self._fresh[:], self._fresh_frames = 0, 0
+            self._total += batch.sums
+            self._total_frames += batch.frames
         return events
 
     def standing_warnings(self, gain_ratios: Mapping[str, float]) -> list[Event]:
@@ -74,36 +90,39 @@ class Diagnostics:
 
     def recent(self) -> CrossSpectra:
         """Return the spectra averaged over about the last twenty frames."""
-        return self._spectra(self._recent + self._fresh, self._recent_frames + self._fresh_frames)
+        return self._spectra(self._recent + self._open.sums, self._recent_frames + self._open.frames)
 
     @property
     def recent_time(self) -> float:
         """About how many seconds of signal are averaged in the `recent` spectra."""
-        return (self._recent_frames + self._fresh_frames) * self._frame_time
+        return (self._recent_frames + self._open.frames) * self._frame_time
 
     def whole(self) -> CrossSpectra:
         """Return the spectra averaged over the run, except for any time in which a resonance was missing."""
         return self._spectra(*self._whole_sums())
 
     def _whole_sums(self) -> tuple[np.ndarray, int]:
-        if self._is_missing() and self._total_frames:
+        if self._is_missing(self._open) and self._total_frames:
             return self._total, self._total_frames
-        return self._total + self._fresh, self._total_frames + self._fresh_frames
+        return self._total + self._open.sums, self._total_frames + self._open.frames
 
-    def _is_missing(self) -> bool:
-        return any(start <= self._until < stop for start, stop in self.absences)
+    def _is_missing(self, batch: FrameBatch) -> bool:
+        return any(start <= batch.until < stop for start, stop in self.absences)
 
-    def _add_frames(self, frames: Frames) -> list[Event]:
-        stop, ends, events = 0, frames.ends, []
-        while stop < len(ends):
-            first, stop = stop, min(stop + _FRAMES_PER_CHECK - self._fresh_frames, len(ends))
-            self._since, self._until = self._since if self._fresh_frames else ends[first], ends[stop - 1]
-            self._fresh = add_products(frames.spectra, first, stop, self._fresh)
-            self._fresh_frames += stop - first
-            if self._fresh_frames == _FRAMES_PER_CHECK:
-                done = self._total_frames // _FRAMES_PER_CHECK
-                events += self.close_frames(check=done < _EAGER_CHECKS or done % _THEN_EVERY == 0)
-        return events
+    def _close_batch(self) -> FrameBatch:
+        batch, self._open = self._open, self._open._replace(sums=self._empty, frames=0)
+        return batch
+
+    def _check_wiring(self, batch: FrameBatch) -> list[Event]:
+        before = self._findings
+        self._findings = list(check_wiring(self._spectra(batch.sums, batch.frames), self.names, self._modes))
+        self._checks.miswired |= any(kind != "incoherent" for kind, _, _ in self._findings)
+        return [
+            Event.of(batch.since, kind, message, name, batch.until - batch.since)
+            for kind, name, message in self._findings
+            # Any change within the batch lowers its coherence, so that finding must occur twice.
+            if kind != "incoherent" or (kind, name, message) in before
+        ]
 
     def _spectra(self, sums: np.ndarray, frames: float) -> CrossSpectra:
         scale = self._factors * (self._scale / (frames or 1))

@@ -10,8 +10,7 @@ from ..streaming.framing import Recent
 from ..streaming.ledger import Cuts
 from ..streaming.mixing import mixed
 from ..streaming.moments import Moments
-from ..streaming.segments import Transforms
-from ..streaming.welch import RunningSpectrum, Segments
+from ..streaming.welch import Segments
 from ..stress.layout import Recipe
 from .counting import ProjectionCounters, Reversals, TimedCycles
 from .detuned import DetunedCopies
@@ -58,8 +57,7 @@ class History:
         self.cuts, self.margins = cuts, sum(recipe.route.margins)  # Seconds that the filter loses around a break.
         self.route, self.copies = recipe.route, copies
         self.moments = Moments(rate, origin, cuts)
-        self.slicer, self._weights = slicer, slicer.weights[recipe]
-        self.spectrum = RunningSpectrum(slicer.segmenter, slicer.stride, origin)
+        self.slicer, self.spectrum = slicer, slicer.spectra[recipe]
         self.windows = ShortTimeWindows(rate, modes[0].frequency, modes[0].damping) if modes else None
         self._unturned = self._samples = 0  # The samples that were no reversal and no end; and all samples.
         self._matrix: GrowingMatrix | None = None
@@ -77,9 +75,9 @@ class History:
             if part.opens is not None:
                 self._begin(part.opens)
             elif part.rows is not None:
-                found.append(self._add(part.rows, self._segments(part.transforms)))
+                found.append(self._add(part.rows, part.segments[self._recipe]))
             else:
-                found.append(self._end(self._segments(part.transforms)))
+                found.append(self._end(part.segments[self._recipe]))
         return found
 
     @property
@@ -98,9 +96,6 @@ class History:
         samples = self._trace.samples()
         return self._start + (self._fed - len(samples)) / self.rate, samples
 
-    def _segments(self, transforms: list[Transforms]) -> list[Segments]:
-        return [self.spectrum.add(each.mixed(self._weights)) for each in transforms]
-
     def _new_counters(self) -> ProjectionCounters:
         return ProjectionCounters(self.projections, self.route.band_limited, self.moments, self._start)
 
@@ -108,7 +103,6 @@ class History:
         self._start, self._fed = start, 0
         self.counters, self._unturned = self._new_counters(), self._unturned - 2
         self._trace = Recent(Recent.trace_length(self.rate))
-        self.spectrum.begin()
         if self.windows:
             self.windows.begin(start)
 

@@ -10,6 +10,7 @@ from ..streaming.framing import Framer
 from ..streaming.mixing import mixed
 from ..streaming.moments import Moments
 from ..streaming.segments import Segmenter, Transforms
+from ..streaming.welch import RunningSpectrum, Segments
 from ..stress.layout import Recipe
 from ..stress.routes import Piece
 
@@ -18,14 +19,14 @@ _HALVABLE_TOP = 0.255  # Of the rate. With nothing above this, every second samp
 
 @dataclass(frozen=True)
 class Slice:
-    """A block of a filter chain's output `rows`, in whole 50 ms ticks, and the FFTs of the segments that it completed.
+    """A block of a filter chain's output `rows`, in whole 50 ms ticks, and each stress history's new PSD `segments`.
 
     The last tick may be short. After a gap, the first slice has only the time at which the signal `opens`. The last
     slice before a gap has no rows.
     """
 
     rows: np.ndarray | None = None
-    transforms: list[Transforms] = field(default_factory=list)
+    segments: dict[Recipe, list[Segments]] = field(default_factory=dict)
     opens: float | None = None
 
 
@@ -45,22 +46,23 @@ def _segment_shape(recipe: Recipe) -> tuple[int, int, int]:
 
 
 class Slicer:
-    """Cuts and transforms one filter chain's outputs, for all the stress histories (`recipes`) with like segments.
+    """Computes the PSDs of all the stress histories (`recipes`) that share a filter chain and a segment length.
 
-    `weights` gives each history's stress components from the FFTs.
+    The segments' FFTs are taken once for all of them. `spectra` holds each history's PSD so far.
     """
 
-    def __init__(self, recipes: list[Recipe]) -> None:
+    def __init__(self, recipes: list[Recipe], origin: float) -> None:
         self.route, weights = recipes[0].route, [recipe.components for recipe in recipes]
-        self._thinning, size, self.stride = _segment_shape(recipes[0])
+        self._thinning, size, stride = _segment_shape(recipes[0])
         self.segmenter = Segmenter(self.route.output_rate / self._thinning, size, recipes[0].top)
+        self.spectra = {recipe: RunningSpectrum(self.segmenter, stride, origin) for recipe in recipes}
         self._ticks = Framer(Moments.tick_for(self.route.output_rate))
         # What is transformed is the route's outputs or the recipes' own components, whichever are fewer.
         own = np.vstack(weights)
         self._basis = own if len(own) < own.shape[1] else None
         if self._basis is not None:
             weights = np.split(np.eye(len(own), dtype=np.float32), np.cumsum([len(each) for each in weights[:-1]]))
-        self.weights = dict(zip(recipes, weights, strict=True))
+        self._weights = dict(zip(recipes, weights, strict=True))
 
     def feed(self, pieces: list[Piece]) -> list[Slice]:
         slices = []
@@ -68,23 +70,33 @@ class Slicer:
             if piece.opens:
                 self._ticks = Framer(self._ticks.size)
                 self.segmenter.begin(piece.opens[1])
+                for spectrum in self.spectra.values():
+                    spectrum.begin()
                 slices.append(Slice(opens=piece.opens[1]))
             if piece.outputs is not None:
                 slices += self._slice(self._ticks.feed_span(piece.outputs))
             if piece.closes:
-                slices += [*self._slice(self._ticks.rest()), Slice(transforms=self.segmenter.end())]
+                slices += [*self._slice(self._ticks.rest()), Slice(segments=self._segments(self.segmenter.end()))]
         return slices
 
     def _slice(self, rows: np.ndarray | None) -> list[Slice]:
         if rows is None:
             return []
         transformed = rows if self._basis is None else mixed(self._basis, rows)
-        return [Slice(np.ascontiguousarray(rows), self.segmenter.feed(transformed[:, :: self._thinning]))]
+        transforms = self.segmenter.feed(transformed[:, :: self._thinning])
+        return [Slice(np.ascontiguousarray(rows), self._segments(transforms))]
+
+    def _segments(self, transforms: list[Transforms]) -> dict[Recipe, list[Segments]]:
+        return {
+            recipe: [spectrum.add(each.mixed(self._weights[recipe])) for each in transforms]
+            for recipe, spectrum in self.spectra.items()
+        }
 
 
-def slicers_for(recipes: Iterable[Recipe]) -> dict[Recipe, Slicer]:
+def slicers_for(recipes: Iterable[Recipe], origin: float) -> dict[Recipe, Slicer]:
     """Return the `Slicer` that cuts each stress history into segments. Histories share one wherever they can."""
     alike: dict[Hashable, list[Recipe]] = {}
     for recipe in recipes:
         alike.setdefault((recipe.route, recipe.top, _segment_shape(recipe)), []).append(recipe)
-    return {recipe: slicer for slicer in map(Slicer, alike.values()) for recipe in slicer.weights}
+    slicers = (Slicer(own, origin) for own in alike.values())
+    return {recipe: slicer for slicer in slicers for recipe in slicer.spectra}

@@ -62,7 +62,7 @@ class Lives:
         self._planes: dict[str, list[HotspotDamage]] = {}
         self._trials: dict[HotspotDamage, list[HotspotDamage]] = {}
         histories, unlimited = {}, replace(model, limits=Limits())
-        slicers = slicers_for(dict.fromkeys(source.recipe for source in layout.sources))
+        slicers = slicers_for(dict.fromkeys(source.recipe for source in layout.sources), origin)
         self._slicers = list(dict.fromkeys(slicers.values()))
         for source in layout.sources:
             if source.recipe not in histories:
@@ -92,7 +92,7 @@ class Lives:
         return self._trials[self.hotspots[name]]
 
     def slice(self, pieces: dict[Route, list[Piece]]) -> dict[Slicer, list[Slice]]:
-        """Cut the stress filters' outputs into segments, and take their FFTs. This shares no state with `process`."""
+        """Cut the stress filters' outputs into segments, and add up their PSDs. This shares no state with `process`."""
         return {slicer: slicer.feed(pieces[slicer.route]) for slicer in self._slicers}
 
     def process(

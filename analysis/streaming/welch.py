@@ -1,5 +1,6 @@
 """A running PSD by Welch's method, and each segment's spectral moments and envelope."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -42,8 +43,8 @@ class Segments:
 
 
 @summing_kernel
-def _add_power(spectra: np.ndarray, total: np.ndarray, moments: np.ndarray, bands: np.ndarray) -> None:
-    """Add each segment's power spectrum to `total`, to its spectral `moments` and to its spectrogram `bands`.
+def _add_power(spectra: np.ndarray, scale: float, total: np.ndarray, moments: np.ndarray, bands: np.ndarray) -> None:
+    """Add each segment's power spectrum to `total`, to its spectral `moments` and, times `scale`, to its `bands`.
 
     `spectra` holds real and imaginary parts in turn. Moments are by the trapezoidal rule, with frequency in lines.
     """
@@ -69,24 +70,41 @@ def _add_power(spectra: np.ndarray, total: np.ndarray, moments: np.ndarray, band
             part = 0.0
             for j in range(group):
                 part += power[band * group + j]
-            bands[i, band] += part / group
+            bands[i, band] += part * (scale / group)
 
 
 @summing_kernel
-def _fold(spectra: np.ndarray, lines: int, folded: np.ndarray) -> None:
+def _fold(spectra: np.ndarray, line_numbers: np.ndarray, folded: np.ndarray) -> None:
     """Alias each spectrum into fewer lines, so that its inverse FFT is a decimated analytic signal.
 
-    The second output is the same for the spectrum times frequency, which gives the signal's phase rate.
+    The second output is the same for the spectrum times its `line_numbers`, which gives the signal's phase rate.
     """
     width = folded.shape[2]
-    index = (np.arange(2 * lines) // 2).astype(np.float32)
     for i in range(len(spectra)):
-        plain, weighted = folded[0, i], folded[1, i]
-        for start in range(0, 2 * lines, width):
-            part, weight = spectra[i, start : min(start + width, 2 * lines)], index[start : start + width]
+        plain, weighted = folded[i, 0], folded[i, 1]
+        for start in range(0, spectra.shape[1], width):
+            part, weight = spectra[i, start : start + width], line_numbers[start : start + width]
             for j in range(len(part)):
                 plain[j] += part[j]
                 weighted[j] += part[j] * weight[j]
+
+
+@summing_kernel
+def _envelope(signals: np.ndarray, first: int, gains: np.ndarray, per_line: float, out: np.ndarray) -> None:
+    """Write the envelope of analytic signals from sample `first` on, times `gains`, and the cycles in each sample.
+
+    `signals` is components × segments × 2 × samples, from the inverse FFT of `_fold`'s outputs.
+    """
+    for segment in range(signals.shape[1]):
+        for i in range(len(gains)):
+            square = turned = 0.0
+            for component in range(len(signals)):
+                analytic, turning = signals[component, segment, 0, first + i], signals[component, segment, 1, first + i]
+                real, imaginary = np.float64(analytic.real), np.float64(analytic.imag)
+                square += real * real + imaginary * imaginary
+                turned += turning.real * real + turning.imag * imaginary
+            out[0, segment, i] = math.sqrt(square) * gains[i]
+            out[1, segment, i] = turned / square * per_line if turned > 0 else 0.0
 
 
 class RunningSpectrum:
@@ -101,6 +119,7 @@ class RunningSpectrum:
         self._rate, self.size, self._stride = rate, size, stride
         self.frequency = np.arange(segmenter.lines) * (rate / size)
         self._power = np.zeros(len(self.frequency))
+        self._line_numbers = np.arange(segmenter.lines, dtype=np.float32).repeat(2)  # For real and imaginary parts.
         self._weight = self._mean_spread = 0.0
         self._lines_per_band = -(-len(self.frequency) // _SPECTROGRAM_BANDS)
         self._bands = len(self.frequency) // self._lines_per_band
@@ -120,30 +139,25 @@ class RunningSpectrum:
         count = len(times)
         moments, bands = np.zeros((count, 4)), np.zeros((count, self._bands + 1))
         for row in spectra:
-            _add_power(row, self._power, moments, bands[:, 1:])
+            _add_power(row, 2 / self._rate**2, self._power, moments, bands[:, 1:])
         moments *= 2 / (energy * size) * (self._rate / size) ** np.array([0, 1, 2, 4])
         self._add_means(transforms.means[0], energy)
         self.count += count
 
-        bands *= 2 / self._rate**2
         bands[:, 0] = energy / self._rate
         self.spectrogram.add(times, bands)
         envelope = self._envelope(spectra, transforms.window, transforms.middle)
         return Segments(times, bands[:, 0].copy(), moments, *envelope)
 
     def _envelope(self, spectra: np.ndarray, window: np.ndarray, middle: slice) -> tuple[np.ndarray, np.ndarray, float]:
-        stride, square, turned = self._stride, 0.0, 0.0
-        kept = slice(-(-middle.start // stride), -(-middle.stop // stride))
-        for component in spectra:
-            folded = np.zeros((2, len(component), 2 * self.size // stride), np.float32)
-            _fold(component, len(self.frequency), folded)
-            analytic, turning = fft.ifft(folded.view(np.complex64))[:, :, kept]
-            real, imaginary = analytic.real.astype(float), analytic.imag.astype(float)
-            square = square + real * real + imaginary * imaginary
-            turned = turned + turning.real * real + turning.imag * imaginary
-        line = np.maximum(turned, 0) / np.maximum(square, 1e-300)
-        envelope = np.sqrt(square) * (2 / stride / window[::stride][kept])
-        return envelope, line * (stride / self.size), envelope.shape[1] * stride / self._rate
+        stride, first = self._stride, -(-middle.start // self._stride)
+        folded = np.zeros((*spectra.shape[:2], 2, 2 * self.size // stride), np.float32)
+        for component, out in zip(spectra, folded, strict=True):
+            _fold(component, self._line_numbers, out)
+        gains = 2 / stride / window[first * stride : middle.stop : stride]
+        envelope, cycles = out = np.empty((2, spectra.shape[1], len(gains)))
+        _envelope(fft.ifft(folded.view(np.complex64), overwrite_x=True), first, gains, stride / self.size, out)
+        return envelope, cycles, len(gains) * stride / self._rate
 
     def _add_means(self, means: np.ndarray, energy: float) -> None:
         weight, mean = energy * len(means), means.mean()

@@ -95,9 +95,10 @@ def test_the_resonator_is_a_two_pole_filter(rng):
 
 @pytest.mark.parametrize("channels", [1, 2, 5])
 def test_products_equal_those_of_hann_windowed_frames(rng, channels):
-    frames, sums = rng.normal(size=(channels, 6, 256)).astype(np.float32), np.zeros((channels, 3, 100))
-    for first, stop in ((1, 2), (2, 5)):
-        sums = add_products(np.fft.rfft(frames), first, stop, sums)
+    frames, (first, second) = rng.normal(size=(channels, 6, 256)).astype(np.float32), np.zeros((2, 2, channels, 3, 100))
+    add_products(np.fft.rfft(frames), np.array([0, 1, 2]), np.ones((channels, 3, 100)), first)
+    add_products(np.fft.rfft(frames), np.array([2, 5, 6]), first[1], second)
+    sums = second[0]
     windowed = 2 * np.fft.rfft(frames[:, 1:5] * scipy.signal.get_window("hann", 256))[..., 2:99]
     assert sums[:, 0, 2:99] == pytest.approx((abs(windowed) ** 2).sum(axis=1), rel=1e-5)
     assert (sums[:, 1] + 1j * sums[:, 2])[:, 2:99] == pytest.approx(
