@@ -61,7 +61,7 @@ METHODS: dict[str, Method] = {
     "huang_moan": Method(combinations.huang_moan, has_density=False),
     "low": _of_one_slope(low.low),
     "low_2014": _of_one_slope(low.low_2014),
-    "steinberg": Method(steinberg, has_density=False),
+    "steinberg": _of_one_slope(steinberg),
     SYNTHETIC: Method(synthetic_rainflow, has_density=False, needs_curve=True),
 }
 _XU = "Xu et al., Applied Sciences 10 (2020) 4715"

@@ -1,17 +1,17 @@
 """Steinberg's three-band method (Vibration Analysis for Electronic Equipment), which electronics standards name."""
 
-from ..fatigue.sn_curves import Array, SNCurve
-from .cycles import Cycles
+import math
+
+from .cycles import Cycles, rayleigh
 from .spectrum import Spectrum
 
 _SHARES = (0.683, 0.271, 0.0433)  # Of the cycles, at one, two and three times the rms.
 
 
-class _OneAmplitude(Cycles):
-    def damage_rate(self, curve: SNCurve) -> Array:
-        return self.rate * curve.damage(self.scale)
+def steinberg(spectrum: Spectrum, k: float) -> list[Cycles]:
+    """Return Rayleigh cycles with the damage, at S-N slope `k`, of amplitudes of one, two and three times the rms.
 
-
-def steinberg(spectrum: Spectrum) -> list[Cycles]:
-    """Return cycles at the zero-crossing rate, with amplitudes of one, two and three times the rms."""
-    return [_OneAmplitude(share * spectrum.zero_crossing_rate, n * spectrum.rms) for n, share in enumerate(_SHARES, 1)]
+    The method has no larger amplitudes, so it would find no damage under an endurance limit above three times the rms.
+    """
+    ratio = sum(share * n**k for n, share in enumerate(_SHARES, 1)) / (2 ** (k / 2) * math.gamma(1 + k / 2))
+    return [rayleigh(ratio * spectrum.zero_crossing_rate, spectrum.rms)]

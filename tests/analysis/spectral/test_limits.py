@@ -110,6 +110,7 @@ def test_valleys_are_found_through_the_scatter_of_a_measured_psd():
     [
         ("zhao_baker_2", Spectrum(F, F == 775), LAW, "single line"),
         ("bands", PAIR, KNEE, "one slope"),
+        ("steinberg", PAIR, Piecewise.from_law(LAW).with_endurance_limit(4 * PAIR.rms), "no endurance limit"),
         ("fu_cebon", Spectrum(F, bell(300, 30)), LAW, "no valley"),
         ("fu_cebon", Spectrum(F, F > 500, [100]), LAW, "from 0 to 100 Hz has no power"),
         ("fu_cebon", Spectrum(F, PAIR.density, [100, 400]), LAW, "at most 2 bands"),
