@@ -54,7 +54,7 @@ class Diagnostics:
         for frames in (piece.frames for piece in pieces[self._route] if piece.frames):
             ends, room = frames.ends.tolist(), _FRAMES_PER_CHECK - self._open.frames
             edges = [0, *range(room, len(ends), _FRAMES_PER_CHECK), len(ends)]
-            sums = np.zeros((len(edges) - 1, *self._empty.shape))
+            sums: np.ndarray = np.zeros((len(edges) - 1, *self._empty.shape))
             add_products(frames.spectra, np.array(edges), self._open.sums, sums)
             for own, (first, stop) in zip(sums, pairwise(edges), strict=True):
                 since = self._open.since if self._open.frames else ends[first]
