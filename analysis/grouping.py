@@ -19,10 +19,10 @@ class Group:
 
 
 def groups_by_specimen(model: Model) -> dict[Specimen, list[Group]]:
-    """Return each specimen's groups. A model that lists no specimens is one.
+    """Return each specimen's groups of modes. A model that lists no specimens counts as one specimen.
 
     Each group has response sensors of its own, so a fault in one never disturbs another. A specimen's first group
-    also takes what has no response sensor, and the first specimen takes the channels that none lists.
+    also takes the modes and hotspots with no sensor, and the first specimen takes the channels that none lists.
     Every group has its specimen's temperature channels or, if it lists none, those that no specimen lists.
     """
     specimens = model.specimens or (Specimen(),)
@@ -66,7 +66,7 @@ def _links(model: Model) -> Iterable[set[_Member]]:
 
 
 def connected(links: Iterable[set[_T]]) -> list[set[_T]]:
-    """Join the sets that share a member, keeping the order in which they first appear."""
+    """Merge the sets that share a member (connected components), keeping the order in which they first appear."""
     joined: list[set[_T]] = []
     for link in links:
         touched = [each for each in joined if each & link]

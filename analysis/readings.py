@@ -7,14 +7,15 @@ import numpy as np
 from .fatigue.rainflow import Cycles
 from .view_source import ViewSource
 
-_MOST_BINS = 40
+_MOST_BINS = 40  # Bars in the chart of damage by amplitude.
+_OVERLOAD = 1e30  # A larger sample is a device's code for an overload.
 
 
 @dataclass(frozen=True)
 class Reading:
     """A channel's rms and peak about the mean, in m/s² or MPa, over the latest `seconds`. None with no samples.
 
-    `used` is the share of its range that it reached in that time, offset included; None if the range is not known.
+    `used` is the share of the channel's range that the signal reached, offset included; None if the range is unknown.
     """
 
     name: str
@@ -23,7 +24,7 @@ class Reading:
     rms: float | None = None
     peak: float | None = None
     used: float | None = None
-    temperature: float | None = None  #: The mean of a temperature channel, in °C. It has no other values.
+    temperature: float | None = None  #: The mean in °C of a temperature channel, which has no other values.
 
     @property
     def crest_factor(self) -> float | None:
@@ -49,7 +50,7 @@ def channels(source: ViewSource) -> list[Reading]:
     """Return the readings of all channels, whichever specimen they are on."""
     found, rig = [], source.rig
     for sensor, row in zip(rig.model.sensors, rig.recent.samples(), strict=False):
-        seconds, row = len(row) / rig.rate, row[np.abs(row) < 1e30]
+        seconds, row = len(row) / rig.rate, row[np.abs(row) < _OVERLOAD]
         if not len(row):
             found.append(Reading(sensor.name, sensor.role, seconds))
             continue

@@ -80,7 +80,7 @@ class SpecimenAnalysis:
     def result(self, events: list[Event], played: Timeline) -> SpecimenResult:
         verdict, models = self.verdict(events), [group.model for group in self.groups]
         until = math.inf if verdict.stopped is None or verdict.sensor_was_off else verdict.stopped
-        countdowns = [tracker.countdown for group in self.groups for tracker in group.tracking.trackers.values()]
+        countdowns = [tracker.drops.countdown for group in self.groups for tracker in group.tracking.trackers.values()]
         onset = min((each.onset for each in countdowns if each.onset is not None), default=None)
         is_over = verdict.failure or verdict.stopped is not None
         return SpecimenResult(

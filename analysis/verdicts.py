@@ -14,7 +14,7 @@ _DATING = 1.5  # The accuracy in seconds of the times at which a resonance is lo
 
 @dataclass
 class Verdict:
-    """A specimen's first undismissed `failure`. `void` has the (start, end) seconds excluded from counting."""
+    """A specimen's first undismissed `failure`. `void` has the (start, end) seconds that are not counted."""
 
     failure: Event | None = None
     confirmed: bool = False
@@ -24,7 +24,7 @@ class Verdict:
 
     @property
     def stopped(self) -> float | None:
-        """The time since which nothing has been counted, if there is one."""
+        """The time in seconds at which counting of damage stopped, unless it is still going on."""
         return self.void[-1][0] if self.void and math.isinf(self.void[-1][1]) else None
 
 

@@ -212,9 +212,9 @@ def modes(source: ViewSource) -> dict[str, ModeHistory]:
         fits, *sums = tracker.history.sums[fitted].T
         frequency, damping, compensated = sums / fits
         time = tracker.history.ends[fitted] - tracker.history.width / 2
-        forecasts = np.reshape(tracker.countdown.forecasts, (-1, 4))
+        forecasts = np.reshape(tracker.drops.countdown.forecasts, (-1, 4))
         has_failed = source.specimen.verdict(source.events).failure
-        fan = None if has_failed else _fan(tracker.countdown.projection(source.rig.now), state, source.rig.now)
+        fan = None if has_failed else _fan(tracker.drops.countdown.projection(source.rig.now), state, source.rig.now)
         compensated = compensated if state.compensated_frequency else None
         found[name] = ModeHistory(time, frequency, damping, compensated, forecasts, fan)
     return found

@@ -12,10 +12,10 @@ from ..model import Limits
 from ..results import CountdownResult
 from .crack_law import DropSeries, GrowthFit, fit_growth
 from .damage_clock import DamageClock
-from .drops import DEFAULT_LIMIT
 
-LEAST_RISE = 0.15  #: The share of the limit that the accelerating part must span. Over less, a drift can look alike.
-SPEED_UP = 1.1, 4.0  #: The range of the rate of fall in one quarter of that part, over that in the quarter before.
+DEFAULT_LIMIT = 0.02  #: The fraction that counts as a large drop, where the setup gives no limit.
+LEAST_RISE = 0.15  #: The share of the limit over which a drop must accelerate. A smaller drift can look alike.
+SPEED_UP = 1.1, 4.0  #: The allowed rate of fall in a quarter of the accelerating part, over the one before.
 SIGNIFICANCE = 2.0  #: Standard errors by which each quarter's fall must exceed the one before.
 RECOVERY_RATIO = 4.0  #: No crack heals, so the fall must be this many times any recent recovery of the frequency.
 #: The log Bayes factor, of the crack-growth law against warming and drift, at which a countdown starts. The odds must
@@ -26,11 +26,11 @@ INITIATION = 0.05  #: The share of the limit by which the frequency has fallen w
 _LAW_ERROR = 0.1  # The standard deviation of ln(time left) that comes from a future that does not follow the law.
 _EARLY_SHARE, _FEWEST_POINTS = 0.12, 8  # The share of the fall that the forecast leaves out, and the points it keeps.
 _REFIT_SHARE = 0.05  # The law is fitted again when this share of the time left has passed.
-_REFIT_GROWTH = 1.05  # Or when the number of observations has grown by this factor.
-_STEP, _FALLING_FRAMES = 0.02, 100  # A further fall by this share of the limit is news, for so many frames.
+_REFIT_GROWTH = 1.05  # The law is also fitted again when the observations have grown by this factor.
+_STEP, _FALLING_FRAMES = 0.02, 100  # After a fall by 2 % of the limit, none of the next 100 frames is skipped.
 _LONGEST_LAG = 3.0  # Seconds by which the frames may trail the signal.
-_Z_90 = 1.645
-_MOST_FORECASTS = 512
+_Z_90 = 1.645  # Standard deviations to each end of a 90 % interval.
+_MOST_FORECASTS = 512  # Past forecasts that are kept for the plot.
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Projection:
 
 
 class Countdown:
-    """Takes one observation of a mode for each frame or sweep pass.
+    """Forecasts when a mode will reach the frequency-drop limit, from one observation per frame or sweep pass.
 
     `onset` is the time at which the crack's growth became measurable, while there is one. `forecasts` holds past
     forecasts as (time, seconds left, lower bound, upper bound).
@@ -128,7 +128,7 @@ class Countdown:
         return Projection(np.r_[fit.drop, fit.targets], *np.pad(times, ((0, 0), (1, 0))))
 
     def _check(self, time: float) -> list[Event]:
-        """Look for a crack, or fit the known one again."""
+        """Look for a growing crack in the drops so far, or fit the law again to a crack already found."""
         series, times = self._clock.series()
         if not self._fit:
             if (first := accelerating_since(series, LEAST_RISE * self._limit)) is None:
@@ -171,6 +171,7 @@ class Countdown:
 
 
 def shortest(countdowns: Iterable[CountdownResult | None]) -> CountdownResult | None:
+    """Return the countdown with the least time left, if there is any."""
     return min(filter(None, countdowns), key=lambda each: each.remaining, default=None)
 
 

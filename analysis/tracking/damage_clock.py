@@ -9,7 +9,7 @@ from .crack_law import DropSeries
 
 #: Candidates for the Paris exponent m. Each has a clock, which integrates the response's mean square to the power m/2.
 EXPONENTS = 2.2, 3.2, 4.4
-_BINS_PER_SIZE = 6  # So a bin is at most a sixth as long as it is old.
+_BINS_PER_SIZE = 6  # Bins of each size, so that a bin is at most a sixth as long as it is old.
 _FINEST = 2e-5  # The smallest standard error of ln f that is believed.
 _SCATTER_STEPS = 64  # Observations over which their real scatter is averaged.
 _LEVEL_STEPS = 1024  # The most observations that are averaged for the present level.
@@ -57,7 +57,7 @@ class DamageClock:
             self._bins[size + 1].append([a + b for a, b in zip(bins.popleft(), bins.popleft(), strict=True)])
 
     def series(self) -> tuple[DropSeries, np.ndarray]:
-        """Return the bins against the time of shaking, and the time in the signal of each."""
+        """Return the binned drops against the time of shaking, and each bin's time in the recording."""
         sums = np.array([each for bins in reversed(self._bins) for each in bins]).T
         drop, time, seconds, *clocks = sums[1:] / sums[0]
         age = np.maximum(np.array(self.now)[:, None] - clocks, 0.0)

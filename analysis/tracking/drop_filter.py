@@ -17,19 +17,20 @@ from collections.abc import Hashable
 from ..streaming.sequential import Cusum
 from .kalman import KalmanFilter, Weights
 
-IMMEDIATE = {"spring", "fixture"}  #: The curves that a frequency follows within a cycle.
+IMMEDIATE = {"spring", "fixture"}  #: The frequency-amplitude curves that a frequency follows within a cycle.
 KNOT_SPACING = 1.5  #: dB of amplitude between the knots of a curve.
 SLOPE_PRIOR = 0.006  #: Standard deviation of the change of ln f per dB, at an amplitude not seen before.
-STEADY_SLOPE_PRIOR = 0.002  #: As `SLOPE_PRIOR`, if only the response's own fluctuation reached that amplitude.
-SLIP_PRIOR = 0.006  #: Standard deviation of the change of ln f that a step up to a new level may bring on top of that.
+STEADY_SLOPE_PRIOR = 0.002  #: As `SLOPE_PRIOR`, for an amplitude that only the response's fluctuation reached.
+SLIP_PRIOR = 0.006  #: Standard deviation of the change of ln f from a joint that slips at a step up in level.
 TEMPERATURE_PRIOR = 1e-3  #: Standard deviation of the change of ln f per K. Metals have 2e-4, plastics 2e-3.
+FINEST = 2e-4  #: No frequency is taken to be more accurate than this fraction.
 UNKNOWN = 0.3  #: Standard deviation of ln f, for a frequency that has not been measured yet.
 DROP_NOISE, RATE_NOISE = 5e-5, 1e-5  #: Standard deviations, per frame, of the random walks of d and of its rate.
 STEADY_RATE_NOISE = 1.5e-4  #: As `RATE_NOISE`, while the base's level is steady and so can explain no change.
 RATE_PRIOR = 3e-3  #: Standard deviation of the rate at the start, when a specimen may be warming or bedding in.
 RATE_GROWTH = 0.15  #: Standard deviation of the rate's relative change per frame: a growing crack speeds up.
 RATE_MEMORY = 30.0  #: Frames in which a rate that is no longer observed decays by a factor e.
-CUSUM_DRIFT, CUSUM_THRESHOLD = 1.0, 4.0  #: In standard deviations of the innovation.
+CUSUM_DRIFT, CUSUM_THRESHOLD = 1.0, 4.0  #: The settings of the CUSUM test, in standard deviations of the innovation.
 OUTLIER = 3.5  #: Standard deviations beyond which a frame counts only if the next agrees. It may straddle a step.
 COMMITTING_FRAMES = 30.0  #: Frames in which the variance of d that no measurement can reduce falls by a factor e.
 RATE_FRAMES = 6.0  #: Frames in which a change that the CUSUM test finds is taken to have come about.
@@ -47,10 +48,10 @@ class DropFilter:
             self._filter.set(name, {}, 0.0)
         self._is_even = False
         self._knots: dict[Hashable, range] = {}
-        self._recent: dict[Hashable, Weights] = {}  # For each curve, the running mean of its knots' weights.
+        self._lagging: dict[Hashable, dict[Hashable, float]] = {}  # For each curve, its knots' weights with a lag.
         self._inflation, self._count, self._last_score = 1.0, 0, 0.0
         self.drop = self.error = 0.0
-        self.frequency = 0.0  #: The latest measurement, in Hz.
+        self.baseline = self.frequency = 0.0  #: The first measurement and the latest, in Hz.
         self.observed = 0.0, math.inf  #: The drop that the latest measurement alone shows, and its standard error.
         self.thermal = 0.0  #: The change of ln f that is attributed to temperature now.
 
@@ -69,43 +70,41 @@ class DropFilter:
         self._filter.set("rate", {"rate": math.exp(-frames / RATE_MEMORY)}, variance)
 
     def forget(self, curve: Hashable) -> None:
-        """Learn this curve afresh, because the conditions under which it held have changed."""
+        """Learn a frequency-amplitude curve afresh, because the conditions under which it held have changed."""
         self._knots.pop(curve, None)
 
     def loosen(self, curve: Hashable, level: float) -> None:
-        """Doubt a curve at a newly set level in dB. A joint may slip there although chance peaks showed nothing."""
+        """Make a curve uncertain at a newly set level in dB: a joint may slip there, though random peaks did not."""
         below = int(level // KNOT_SPACING)
         for knot in {below, below + 1}.intersection(self._knots.get(curve, ())):
             self._filter.add_noise((curve, knot), SLIP_PRIOR**2)
 
     def observe(
-        self,
-        frequency: float,
-        error: float,
-        amplitudes: Weights,
-        temperatures: Weights,
-        settled: float,
-        offsets: Weights,
+        self, frequency: float, error: float, levels: Weights, temperatures: Weights, settled: float, offsets: Weights
     ) -> None:
         """Add a measured frequency with its relative standard `error`.
 
-        `amplitudes` gives the place on each curve that applies, in dB. `temperatures` are changes since the start, in
-        K. A specimen follows a new amplitude with an unknown lag: `settled` is the share of such a change that it has
-        at least followed since the last measurement. `offsets` names any further unknown constants in ln f, each with
-        its standard deviation.
+        `levels` gives the dB on each curve that applies. `temperatures` are changes since the start, in K. `settled` is
+        the least share of a change in level that the specimen has followed since the last measurement. `offsets` names
+        any further unknown constants in ln f, each with its standard deviation.
         """
-        if not self.frequency and settled < 1:
-            self._filter.add_noise("rate", RATE_PRIOR**2)
-        self.frequency, knots, pending = frequency, {}, {}
-        for curve, level in amplitudes.items():
+        if not self.baseline:
+            self.baseline = frequency
+            self._filter.add_noise("rate", RATE_PRIOR**2 * (settled < 1))
+        self.frequency, knots, pending = frequency, {}, {}  # `pending` is the change that may be still to come.
+        for curve, level in levels.items():
             knots |= (around := self._interpolation(curve, level, knots))
-            pending |= {} if curve in IMMEDIATE else self._pending(curve, around, settled)
+            if curve not in IMMEDIATE:
+                recent = self._lagging.get(curve, around)
+                lag = {knot: (1 - settled) * (around.get(knot, 0) - recent.get(knot, 0)) for knot in around | recent}
+                self._lagging[curve] = {knot: around.get(knot, 0) - weight for knot, weight in lag.items()}
+                pending |= lag
         for name, prior in {**dict.fromkeys(temperatures, TEMPERATURE_PRIOR), **offsets}.items():
             if name not in self._filter:
                 self._filter.set(name, {}, prior**2)
         others = {**knots, **temperatures, **dict.fromkeys(offsets, 1.0)}
         weights = {**others, "drop": -1.0}
-        own = error**2 * self._inflation
+        own = (error**2 + FINEST**2) * self._inflation
         lag, spread = self._filter.estimate(pending)
         variance = own + lag**2 + spread
         expected, uncertainty = self._filter.estimate(weights)
@@ -124,7 +123,7 @@ class DropFilter:
         self.thermal, (undamaged, spread) = self._filter.estimate(temperatures)[0], self._filter.estimate(others)
         self.observed = undamaged - math.log(frequency), math.sqrt(variance + spread)
 
-    def _interpolation(self, curve: Hashable, level: float, placed: Weights) -> Weights:
+    def _interpolation(self, curve: Hashable, level: float, placed: Weights) -> dict[Hashable, float]:
         """Return the weights of the two knots around a level in dB, adding any knots that the curve still lacks.
 
         A new curve starts where it explains the frequency, together with the knots of other curves already `placed`.
@@ -135,7 +134,7 @@ class DropFilter:
             others = sum(self._filter[name] * weight for name, weight in placed.items())
             self._filter.set((curve, low), {}, UNKNOWN**2, math.log(self.frequency) + self.drop - others)
             self._knots[curve] = range(low, low + 1)
-            self._recent.pop(curve, None)
+            self._lagging.pop(curve, None)
         if low not in self._knots[curve][:-1]:
             self._extend(curve, low)
         return {(curve, low): 1 - share, (curve, low + 1): share}
@@ -153,13 +152,6 @@ class DropFilter:
             self._filter.set((curve, new), {last: 1.0}, variance)
             known = range(min(known.start, new), max(known.stop, new + 1))
         self._knots[curve] = known
-
-    def _pending(self, curve: Hashable, knots: Weights, settled: float) -> Weights:
-        """Return the weights of the recent change along a curve that the frequency may not have followed yet."""
-        recent = self._recent.get(curve, knots)
-        pending = {name: (1 - settled) * (knots.get(name, 0.0) - recent.get(name, 0.0)) for name in {**knots, **recent}}
-        self._recent[curve] = {name: knots.get(name, 0.0) - weight for name, weight in pending.items()}
-        return pending
 
     def _learn_scatter(self, score: float, share: float) -> None:
         """Scale the measurements' errors to their real scatter, which successive differences show despite a trend."""

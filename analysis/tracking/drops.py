@@ -2,80 +2,66 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
 
-from ..model import Limits
-from .covariates import DETUNING, STEADY_FRAMES, Dwell, RandomAmplitude, Temperatures
+from ..events import Event
+from ..model import Limits, Mode
+from .countdown import DEFAULT_LIMIT, Countdown
+from .covariates import DETUNING, STEADY_FRAMES, Dwell, RandomAmplitude
 from .drop_filter import KNOT_SPACING, DropFilter
-from .kalman import Weights
 from .passes import Pass
-from .readings import Reading, Sighting, apart
+from .readings import FrameEstimate, Reading, apart
+from .temperatures import Temperatures
 
 PERSISTENCE, PERSISTENT_FRAMES = 2.5, 3  #: Seconds, and frames, for which a change must last.
 SIGNIFICANCE = 4.0  #: Standard errors by which a change must differ from none.
-DEFAULT_LIMIT = 0.02  #: The fraction that is a large change, where the setup gives no limit.
-CONFIRMING_SHARE = 0.25  #: Of the limit: the drop that a frame must show by itself to count towards an alarm.
-RECOVERY_SHARE = 0.5  #: Of the limit: under this drop the frequency is back.
+CONFIRMING_SHARE = 0.25  #: The share of the limit that a frame must show by itself to count towards an alarm.
+RECOVERY_SHARE = 0.5  #: The frequency is back if its drop is under this share of the limit.
 RECOVERY_LEVEL = 3.0  #: dB under the level at the alarm, below which a crack may close and so hide itself.
 RISE_FRAMES = 4  #: Frames within which a rise is sudden.
 LINEAR_SPREAD = 0.0025  #: A mode whose frequency spreads less than this fraction during a sweep's pass is linear.
-HYSTERESIS = 2.0  #: Times that spread: how far the direction of a sweep may move a nonlinear mode's peak.
+HYSTERESIS = 2.0  #: The direction of a sweep may move a nonlinear mode's peak by so many times its spread.
 SLOWEST_SWEEP = 20.0  #: Seconds in which a sweep of 0.01 octave a minute moves noticeably.
-FINEST = 2e-4  #: No frequency is taken to be more accurate than this fraction.
 LONGEST_LAG, SETTLING_DECAYS = 3.0, 2.0  #: A frequency follows an amplitude in so many seconds, or decay times.
-_BASELINE_FRAMES, _BASELINE_DROP = 4, 0.002  # The first so many frames with a smaller drop give the initial frequency.
-
-
-@dataclass(frozen=True)
-class Change:
-    """`kind` is that of the event. `size` is the fall of ln(frequency), which is negative for a rise."""
-
-    kind: str
-    time: float
-    size: float
+_MESSAGES = {
+    "frequency_drop": "Mode '{name}' has dropped {size:.1f} % to {now:.5g} Hz, past the limit of {limit:g} %: the "
+    "specimen has probably cracked.",
+    "frequency_back": "Mode '{name}' is back at {now:.5g} Hz. No crack heals, so the failure is withdrawn. The cause "
+    "may have been temperature, or a loose clamp.",
+    "frequency_rise": "Mode '{name}' has suddenly risen {size:.1f} % to {now:.5g} Hz. A mass may have come off, or a "
+    "part may be touching. A frequency drop is now measured from here.",
+}
 
 
 class DropWatch:
-    """Detects changes in one mode's frequency, from frames `hop` s apart and sweep passes. Appends to `changes`.
+    """Detects changes in one mode's frequency, from frames `hop` s apart and sweep passes. Appends to `events`.
 
-    `drop` is ln of the baseline frequency over the present one, allowing for amplitude and temperature. `baseline` is
-    the frequency at the start, in Hz. Both are None until the mode has been measured.
+    `failed_level` is the base's level in dB at the alarm of a drop, unless the frequency has come back since.
     """
 
-    def __init__(self, limits: Limits, hop: float, decay_time: float, temperatures: Temperatures) -> None:
+    def __init__(self, mode: Mode, limits: Limits, hop: float, temperatures: Temperatures, events: list[Event]) -> None:
+        self._mode, self._limits, self._hop, self._temperatures, self._events = mode, limits, hop, temperatures, events
         self._limit = -math.log(1 - (limits.frequency_drop or DEFAULT_LIMIT))
-        self._hop, self._decay_time, self._temperatures = hop, decay_time, temperatures
-        self.filter, self._random = DropFilter(), RandomAmplitude()
-        self.changes: list[Change] = []
-        self._dwell: Dwell | None = None
+        self.failed_level: float | None = None
+        self.dwell: Dwell | None = None
         self._steady_dwell: Dwell | None = None  # The latest that was steady.
         self._dwell_lengths: deque[float] = deque([0.0, 0.0], maxlen=2)
-        self._first: list[float] = []
+        self._random = RandomAmplitude()
         self._linear_up_to = -math.inf  # The highest level of a sweep, in knots, at which the mode was linear.
         self._time = -math.inf
-        self._failed_level: float | None = None  # The base's level in dB at the alarm, while that stands.
+        self._pending, self._times, self._since = "", [0.0], 0.0  # A change, when it showed, and its earliest start.
+        self._past_since, self._last = math.inf, (-math.inf, 0.0)  # The time of crossing; the last time and drop.
+        self._restart()
+
+    def _restart(self) -> None:
+        self.filter, self.countdown = DropFilter(), Countdown(self._mode.name, self._limits)
         self._last_drops = deque([0.0], maxlen=RISE_FRAMES)
-        self._pending, self._pending_times = "", []
-
-    @property
-    def drop(self) -> float | None:
-        return self.filter.drop if self._first else None
-
-    @property
-    def baseline(self) -> float | None:
-        return sum(self._first) / len(self._first) if self._first else None
-
-    @property
-    def is_dwelling(self) -> bool:
-        """Whether a sine has been keeping its place on the resonance."""
-        return bool(self._dwell and self._dwell.steady)
 
     @property
     def is_quiet(self) -> bool:
-        """Whether the drop is far from its limit and no change is pending, so that frames may be skipped."""
-        return abs(self.filter.drop) < self._limit / 2 and not self._pending
+        """Whether the drop is far from its limit and is not changing, so that frames may be skipped."""
+        return abs(self.filter.drop) < self._limit / 2 and not self._pending and not self.countdown.is_falling
 
-    def add(self, seen: Sighting) -> bool:
+    def add(self, seen: FrameEstimate) -> bool:
         """Add a frame. Return whether it measured the drop."""
         seconds, self._time = seen.time - self._time, seen.time
         seconds = seconds if seconds < self._hop + max(PERSISTENCE, self._hop) else self._hop  # Pauses are left out.
@@ -87,13 +73,13 @@ class DropWatch:
         if not (reading := seen.reading):
             return False
         frequency = reading.frequency
-        settled = -math.expm1(-seconds / max(LONGEST_LAG, SETTLING_DECAYS * self._decay_time * bool(seen.drive)))
+        settled = -math.expm1(-seconds / max(LONGEST_LAG, SETTLING_DECAYS * self._mode.decay_time * bool(seen.drive)))
         if seen.drive:
-            dwell = self._follow_dwell(seen, seen.drive, reading, settled)
-            if not dwell.steady:
+            if not (dwell := self._follow_dwell(seen, seen.drive, reading, settled)).steady:
                 return False
             levels, frequency = {"sine": dwell.level}, reading.frequency_for(dwell.gain)
-        self._observe(seen.time, frequency, reading.error, levels, settled, {})
+        self.filter.observe(frequency, reading.error, levels, self._temperatures.at(seen.time), settled, {})
+        self._note_crossing(seen.time)
         self._decide(seen.time + self._hop / 2, seen.base, PERSISTENT_FRAMES, PERSISTENCE - 1.01 * self._hop)
         return True
 
@@ -110,53 +96,63 @@ class DropWatch:
         if missed is not None and not (linear and frequency < self.filter.frequency):
             return False
         hysteresis = {} if linear else {("hysteresis", level, swept.rising): HYSTERESIS * swept.spread}
-        self._observe(swept.time, frequency, swept.spread / 2, {"sweep": swept.base}, 1.0, hysteresis)
+        temperatures = self._temperatures.at(swept.time)
+        self.filter.observe(frequency, swept.spread / 2, {"sweep": swept.base}, temperatures, 1.0, hysteresis)
         self._decide(swept.time, swept.base, 1 if linear and missed is None else 2, 0.0)
         return True
 
-    def _follow_dwell(self, seen: Sighting, drive: float, reading: Reading, settled: float) -> Dwell:
-        """Add a frame to the dwell, or start a new one. It must outlast the last two, or it may be a slow sweep."""
-        if self._dwell is None or self._dwell.has_moved(drive, reading):
-            has_crept = self._dwell and apart(drive, self._dwell.drive) < DETUNING
-            lasted = seen.time - self._dwell.first.time if self._dwell and has_crept else 0.0
+    def _follow_dwell(self, seen: FrameEstimate, drive: float, reading: Reading, settled: float) -> Dwell:
+        """Add a frame to the dwell, or start one. A dwell must outlast the last two, or it may be a slow sweep."""
+        if (dwell := self.dwell) is None or dwell.has_moved(drive, reading):
+            lasted = seen.time - dwell.first.time if dwell and apart(drive, dwell.drive) < DETUNING else 0.0
             self._dwell_lengths.append(min(lasted, SLOWEST_SWEEP))
-            self._dwell = Dwell(seen, reading, max((STEADY_FRAMES - 0.5) * self._hop, 2 * min(self._dwell_lengths)))
-        self._dwell.follow(seen, reading, settled)
-        if self._dwell.steady and self._dwell is not self._steady_dwell:
-            if not (self._steady_dwell and self._dwell.resumes(self._steady_dwell)):
+            wait = max((STEADY_FRAMES - 0.5) * self._hop, 2 * min(self._dwell_lengths))
+            dwell = self.dwell = Dwell(seen, reading, wait)
+        dwell.follow(seen, reading, settled)
+        if dwell.steady:
+            last, self._steady_dwell = self._steady_dwell, dwell
+            if not (last is dwell or (last and dwell.resumes(last))) or dwell.has_jumped:
                 self.filter.forget("sine")
-            self._steady_dwell = self._dwell
-        if self._dwell.has_jumped and self._dwell.steady:
-            self.filter.forget("sine")
-        return self._dwell
+        return dwell
 
-    def _observe(
-        self, time: float, frequency: float, error: float, levels: Weights, settled: float, offsets: Weights
-    ) -> None:
-        self._first += [frequency] * (len(self._first) < _BASELINE_FRAMES and abs(self.filter.drop) < _BASELINE_DROP)
-        self.filter.observe(frequency, math.hypot(error, FINEST), levels, self._temperatures.at(time), settled, offsets)
+    def _note_crossing(self, time: float) -> None:
+        """Keep the time since which frames may have been past the limit, within one standard error.
+
+        Under shocks, frames show the mode only now and then, so the crossing is interpolated between two of them.
+        """
+        (then, before), alone = self._last, sum(self.filter.observed)
+        if alone <= self._limit or time - then > PERSISTENCE + self._hop:
+            self._past_since = math.inf
+        elif before <= self._limit:
+            self._past_since = time - (time - then) * (alone - self._limit) / (alone - before)
+        self._last = time, alone
 
     def _decide(self, time: float, level: float, count: int, seconds: float) -> None:
-        """Raise a change once it has shown in `count` measurements in a row, over at least so many seconds."""
+        """Raise a change once it has shown in `count` measurements in a row, and has lasted so many seconds."""
         kind, drop = self._evident_change(level), self.filter.drop
-        earlier = self._pending_times[:PERSISTENT_FRAMES] if kind == self._pending else []
-        self._pending, self._pending_times = kind, [*earlier, time]
+        if kind != self._pending:
+            crossed = self._past_since + self._hop / 2 if kind == "frequency_drop" and seconds else math.inf
+            self._pending, self._times, self._since = kind, [], min(time, max(crossed, time - PERSISTENCE))
+        self._times = [*self._times[:count], time]
         if kind != "frequency_rise":
             self._last_drops.append(drop)
-        if not kind or len(self._pending_times) < count or time - self._pending_times[0] < seconds:
+        if not kind or len(self._times) < count or time - self._since < seconds:
             return
-        self.changes.append(Change(kind, self._pending_times[0], drop))
-        self._pending, self._failed_level = "", level if kind == "frequency_drop" else None
-        if kind == "frequency_rise":  # The structure has changed: measure drops from here.
-            self.filter, self._last_drops = DropFilter(), deque([0.0], maxlen=RISE_FRAMES)
+        name, limit, size = self._mode.name, 100 * (self._limits.frequency_drop or 0), abs(100 * math.expm1(-drop))
+        if limit or kind == "frequency_rise":
+            message = _MESSAGES[kind].format(name=name, size=size, now=self.filter.frequency, limit=limit)
+            self._events.append(Event.of((self._since + self._times[0]) / 2, kind, message, name))
+        self._pending, self.failed_level = "", level if kind == "frequency_drop" else None
+        if kind == "frequency_rise":  # The structure has changed, so drops are measured from here.
+            self._restart()
 
     def _evident_change(self, level: float) -> str:
         """Return the kind of event that the latest frequency estimate indicates, or an empty string."""
         drop, least = self.filter.drop, max(self._limit, SIGNIFICANCE * self.filter.error)
         alone, error = self.filter.observed
-        if self._failed_level is not None:
+        if self.failed_level is not None:
             is_back = max(drop, alone) + error < RECOVERY_SHARE * self._limit
-            return "frequency_back" if is_back and level > self._failed_level - RECOVERY_LEVEL else ""
+            return "frequency_back" if is_back and level > self.failed_level - RECOVERY_LEVEL else ""
         if drop > least and alone > max(CONFIRMING_SHARE * self._limit, self._limit - 2 * error):
             return "frequency_drop"
         return "frequency_rise" if min(self._last_drops[0], 0) - drop > max(least, DEFAULT_LIMIT) else ""

@@ -1,33 +1,27 @@
-"""Fits the poles of close modes together, from one frame's lines: A of the base and R of a sensor's response.
+"""Fits the poles of close modes together, from one frame's spectra: A of the base and R of a sensor's response.
 
 This is the local rational model of McKelvey and Guérin (IFAC SYSID, 2012): D(x)·R = N(x)·A + T(x), for polynomials in
 the frequency x. The roots of D are the poles, and T stands for the motion at the frame's two ends. The equations are
 weighted by 1/|D| from the fit before (Sanathanan and Koerner, IEEE Trans. Autom. Control 8, 1963).
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
 
 _FIRST_WIDTH = 0.03  # The damping with which the first fit is weighted, as the poles may be this far from their guess.
-_SMOOTH_DEGREE = 1  # Of the polynomial that stands for all modes further away.
+_SMOOTH_DEGREE = 1  # The degree of the polynomial that stands for all modes further away.
 
 
-@dataclass(frozen=True)
-class Pole:
+class Pole(NamedTuple):
     """A mode's `pole`, in units of a nominal frequency, and its `gain`, each with its standard error."""
 
     pole: complex
     error: float
     gain: complex
     gain_error: float
-    amplitude: float = 0.0  #: The square of that at which a nonlinear mode has this pole, if the fit tells it.
-
-
-def gain_of(residue: complex, pole: complex) -> complex:
-    """Return a mode's gain Γ, from the residue of Γx²/(|p|² − x² + 2i·Im(p)·x) at its pole p."""
-    return -2 * residue * pole.real / pole**2
+    amplitude: float = 0.0  #: The squared amplitude at which a nonlinear mode has this pole, or 0 if unknown.
 
 
 def joint_fit(base: np.ndarray, response: np.ndarray, ratio: np.ndarray, guesses: list[float]) -> list[Pole]:
@@ -49,11 +43,9 @@ def joint_fit(base: np.ndarray, response: np.ndarray, ratio: np.ndarray, guesses
     roots, found, weights, inverse = fit(fit(roots)[0])
     noise = np.linalg.norm((wanted - terms @ found) * weights) / (2 * (len(x) - len(found))) ** 0.5
     slopes = polynomial.polyval(roots, polynomial.polyder([*found[:count], 1])) + 1e-30
-    at_roots, numerator = (
-        polynomial.polyvander(roots, count + _SMOOTH_DEGREE) * span / slopes[:, None],
-        slice(count, count + powers.shape[1]),
-    )
+    at_roots = polynomial.polyvander(roots, count + _SMOOTH_DEGREE) * span / slopes[:, None]
+    poles, numerator = middle + span * roots, slice(count, count + powers.shape[1])
     errors = noise * np.linalg.norm(at_roots[:, :count] @ inverse[:count], axis=1)
-    residue_errors = noise * np.linalg.norm(at_roots @ inverse[numerator], axis=1)
-    rows = zip(middle + span * roots, errors, at_roots @ found[numerator], residue_errors, strict=True)
-    return [Pole(complex(p), float(e), gain_of(complex(r), complex(p)), 2 * float(s / abs(p))) for p, e, r, s in rows]
+    gains = -2 * (at_roots @ found[numerator]) * np.real(poles) / poles**2  # From the residues at the poles.
+    gain_errors = 2 * noise * np.linalg.norm(at_roots @ inverse[numerator], axis=1) / np.abs(poles)
+    return list(map(Pole, poles.tolist(), errors.tolist(), gains.tolist(), gain_errors.tolist()))

@@ -1,194 +1,143 @@
 """Spectra of the base and of one mode's acceleration, in the shortest frames that resolve the mode."""
 
 import math
-from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..model import Mode, Model
-from ..streaming.compiled import brief_kernel
 from ..streaming.fft import fast_length, fft
-from ..streaming.lanes import WIDTH, store, transposed
+from ..streaming.framing import Framer
 from ..stress.layout import Probe
 
 CLOSE = 1.2  #: Modes at one sensor are fitted together if their frequencies are within this ratio.
-_LOWEST, _HIGHEST = 0.4, 1.6  # The lines kept, over the mode's frequency.
-_SEARCHED, _FURTHER_DOWN = (0.2, 0.5), 0.05  # Fractions searched each side, by damping; and more for a crack.
-_NYQUIST, _SAMPLES = 0.48, 4.2  # The highest line over the sample rate, and the thinned samples to a cycle of the mode.
-_BATCH = 24  # Frames worked out together.
-_TAPS, _BETA = 6, 11.0  # A Kaiser window of six thinned samples lets under 1e-4 alias into the lines kept.
+_LOWEST, _HIGHEST = 0.4, 1.6  # The range of the spectra, as ratios to the mode's frequency.
+_SEARCHED = 0.2, 0.5  # The fraction that is searched on each side of a mode: with light damping, and with heavy.
+_FURTHER_DOWN = 0.05  # The fraction that is searched further down, since a crack lowers the frequency.
+_NYQUIST = 0.48  # The highest usable frequency, as a share of the sample rate.
+_SAMPLES_PER_CYCLE = 4.2  # Of the mode, after decimation.
+_TAPS, _BETA = 6, 11.0  # A Kaiser window over six decimated samples lets under 1e-4 alias into the spectra.
+_BATCH = 24  # Frames, and decimated samples, that are computed together for speed.
 
 
-@dataclass(frozen=True)
-class ModeFrame:
-    """Unwindowed lines in m/s², scaled so that a sine's is its amplitude. `time` is the frame's middle.
+class ModeFrame(NamedTuple):
+    """Unwindowed spectra in m/s², in which a sine's line is its amplitude. `time` is the frame's middle.
 
-    `modal` is less what distant modes add, and `cubic` is what a spring that stiffens with amplitude squared would add
-    to the lines searched. `shaking` is the base's rms, at all frequencies.
+    `modal` is the mode's acceleration, and `cubic` is what a cubic spring would add to its searched lines.
+    `base_rms` covers all frequencies.
     """
 
     time: float
     base: np.ndarray
     modal: np.ndarray
     cubic: np.ndarray
-    shaking: float
-
-
-@brief_kernel
-def _thin(rows: np.ndarray, mix: np.ndarray, taps: np.ndarray, out: np.ndarray) -> float:
-    """Mix `rows` into two signals, decimate them and add them to `out`. Return the first's unfiltered variance.
-
-    The low-pass filter is polyphase, with one row of `taps` for each phase.
-    """
-    step, count = len(taps), out.shape[1]
-    dealt = (count + _TAPS) // WIDTH * WIDTH + WIDTH
-    padded, phases = np.empty(step * dealt + WIDTH, np.float32), np.empty((WIDTH, dealt), np.float32)
-    mixed = padded[: rows.shape[1]]
-    for row in (1, 0):
-        for i in range(len(padded)):
-            padded[i] = 0
-        for channel in range(len(rows)):
-            weight, x = mix[row, channel], rows[channel]
-            for i in range(len(mixed) if weight else 0):
-                mixed[i] += weight * x[i]
-        for first in range(0, step, WIDTH):
-            for i in range(0, dealt, WIDTH):
-                square = transposed(padded, i * step + first, step)
-                for phase in range(WIDTH):
-                    store(phases, phase * dealt + i, square[phase])
-            for phase in range(min(WIDTH, step - first)):
-                a, b, c, d, e, f = taps[first + phase]
-                x, total = phases[phase], out[row]
-                for i in range(count):
-                    total[i] += a * x[i] + b * x[i + 1] + c * x[i + 2] + d * x[i + 3] + e * x[i + 4] + f * x[i + 5]
-    origin, mean, squares = mixed[0], np.float32(0), np.float32(0)
-    for i in range(len(mixed)):
-        mean += mixed[i] - origin
-        squares += (mixed[i] - origin) * (mixed[i] - origin)
-    return float(abs(squares / len(mixed) - (mean / len(mixed)) ** 2))
+    base_rms: float
 
 
 class ModeFrames:
-    """Cuts samples into half-overlapping frames of one second, or longer for a slow mode or a close neighbour.
+    """A queue of half-overlapping frames, `hop` seconds apart. A frame's spectra are computed only if asked for.
 
-    `ratio` is each line's frequency over the setup's, and `searched` the lines in which a resonance is looked for,
-    of which there are at least so many `lines`. The rows fed are the model's sensors in these `columns`.
-    `cluster` holds the mode and its close neighbours, all of which the lines cover.
+    A frame lasts a second, or as long as it takes to put so many `lines` in the range `searched`. `ratio` is each
+    line's frequency over the setup's. `close` holds the neighbours that are fitted together with the mode.
     """
 
     def __init__(self, model: Model, probe: Probe, columns: list[int], rate: float, lines: int = 22) -> None:
-        mode, self._rate, self._mix = probe.mode, rate, probe.mix.astype(np.float32)
-        self.cluster = close_modes(mode, probe.neighbours)
-        distant = [other for other in probe.neighbours if other not in self.cluster]
-        first, last = (each.frequency / mode.frequency for each in (self.cluster[0], self.cluster[-1]))
-        others = np.array([other.frequency / mode.frequency for other in distant])
+        mode, self._mix = probe.mode, probe.mix.astype(np.float32)
+        neighbours = [_as_seen(model, probe, columns, other) for other in probe.neighbours if other is not mode]
+        self.close = _close_modes(mode, neighbours)
+        distant = [other for other in neighbours if other not in self.close]
+        ratios = [each.frequency / mode.frequency for each in (mode, *self.close)]
+        first, last, others = min(ratios), max(ratios), np.array([each.frequency for each in distant]) / mode.frequency
         lowest = max([_LOWEST * first, *np.sqrt(first * others[others < first])])
         highest = min([_HIGHEST * last, _NYQUIST * rate / mode.frequency, *np.sqrt(last * others[others > last])])
-        width, lines = float(np.clip(4 * mode.damping, *_SEARCHED)), lines * len(self.cluster)
+        width = float(np.clip(4 * mode.damping, *_SEARCHED))
         low, high = max((1 - _FURTHER_DOWN - width) * first, lowest), min((1 + width) * last, highest)
 
-        self._step = step = max(int(rate / (_SAMPLES * last * mode.frequency)), 1)
-        self._taps = np.kaiser(_TAPS * step if step > 1 else 1, _BETA).astype(np.float32)
-        self._phases = np.pad(self._taps, (0, _TAPS * step - len(self._taps))).reshape(_TAPS, step).T.copy()
-        seconds = max(1.0, lines / ((high - low) * mode.frequency))
-        self._half = fast_length(int(np.ceil(seconds * rate / step / 2)))
-        self.hop = self._half * step / rate  #: Seconds between frames.
-        every = np.arange(self._half + 1) / (2 * self.hop * mode.frequency)
+        step = max(int(rate / (_SAMPLES_PER_CYCLE * last * mode.frequency)), 1)
+        seconds = max(1.0, lines * len(ratios) / ((high - low) * mode.frequency))
+        half = fast_length(math.ceil(seconds * rate / step / 2))
+        # The low-pass filter is a banded matrix, whose product with a block of samples is several decimated ones.
+        taps = np.kaiser(_TAPS * step if step > 1 else 1, _BETA).astype(np.float32)
+        count = max(each for each in range(1, _BATCH + 1) if 2 * half % each == 0)
+        self._filter = np.column_stack([np.pad(taps, (i * step, (count - 1 - i) * step)) for i in range(count)])
+        self._block, self._size, self._shift = count * step, (2 * half - 1) * step + len(taps), half * step
+        self.hop, self._rate, self._length = half * step / rate, rate, 2 * half
+
+        every = np.arange(half + 1) / (2 * self.hop * mode.frequency)
         self._lines = slice(*np.searchsorted(every, [lowest, highest]))
         self.ratio = every[self._lines]
-        self.searched = slice(*np.searchsorted(self.ratio, [low, high]))
-        passed = np.abs(np.fft.rfft(self._taps, 2 * self._half * step)[self._lines])
-        self._scale = (1 / (self._half * passed)).astype(np.float32)
-        self._squares = (self.ratio[self.searched] ** 2).astype(np.float32)
-        self._padded = fast_length(3 * len(self._squares) // 2)
-        self._intrusion = intrusion(
-            [as_seen(model, probe, columns, each) for each in distant], self.ratio * mode.frequency
-        )
+        self.searched = slice(*np.searchsorted(self.ratio, [low, high]).tolist())
+        self._scale = (1 / (half * np.abs(np.fft.rfft(taps, 2 * half * step)[self._lines]))).astype(np.float32)
+        self._distant = transfer_function(distant, self.ratio * mode.frequency)
         self.begin(0.0)
 
+    def __len__(self) -> int:
+        return len(self._queue)
+
     def begin(self, start: float) -> None:
-        """Start an unbroken segment of samples at this time. Its frames are numbered from zero."""
-        self._start, self._first, self._kept_from, self._samples = start, 0, 0, 0
-        self._kept: deque[np.ndarray] = deque()
-        self._halves: dict[int, tuple[np.ndarray, float]] = {}
-        self._made: dict[int, ModeFrame] = {}
-        self.complete = 0  #: The number of frames.
+        """Empty the queue, for an unbroken segment of samples that starts at this time."""
+        self._framer, self._start, self._first = Framer(self._size, self._shift), start, 0
+        self._queue: list[Any] = []  # Each frame's samples, until its `ModeFrame` takes their place.
 
     def feed(self, rows: np.ndarray) -> None:
         """Add channels × samples. The array is kept, so the caller must not change it."""
-        self._kept.append(rows)
-        self._samples += rows.shape[1]
-        self.complete = (self._samples - len(self._taps) + self._step) // (self._half * self._step) - 1
+        for batch in self._framer.feed_in_batches(rows):
+            self._queue += list(sliding_window_view(batch.swapaxes(0, 1), len(self._filter), axis=2))
 
-    def time(self, number: int) -> float:
-        """Return the time of a frame's middle, in seconds."""
-        return self._start + (number + 1) * self.hop + (len(self._taps) - self._step) / (2 * self._rate)
+    def time(self, index: int) -> float:
+        """Return the time in seconds of the middle of the frame at this index in the queue."""
+        return self._start + (self._first + index) * self.hop + self._size / self._rate / 2
 
-    def end(self, number: int) -> float:
-        return self.time(number) + self.hop
+    def frame(self, index: int, stride: int = 1) -> ModeFrame:
+        """Return a frame of the queue. The following ones at this `stride` are computed with it."""
+        if not isinstance(self._queue[index], ModeFrame):
+            batch = range(index, len(self), stride)[:_BATCH]
+            self._compute([each for each in batch if not isinstance(self._queue[each], ModeFrame)])
+        return self._queue[index]
 
-    def frame(self, number: int, stride: int = 1) -> ModeFrame:
-        """Return a frame. It is computed on demand, in a batch with the following frames at this `stride`."""
-        if number not in self._made:
-            self._make([each for each in range(number, self.complete, stride)[:_BATCH] if each not in self._made])
-        return self._made[number]
+    def remove(self, count: int) -> None:
+        """Remove so many frames from the front of the queue."""
+        self._first += count
+        del self._queue[:count]
 
-    def forget(self, number: int) -> None:
-        """Release the frames before this one, and their samples."""
-        for each in range(self._first, number):
-            self._halves.pop(each, None)
-            self._made.pop(each, None)
-        self._first = number
-        while self._kept and self._kept_from + self._kept[0].shape[1] <= number * self._half * self._step:
-            self._kept_from += self._kept.popleft().shape[1]
-
-    def _make(self, numbers: list[int]) -> None:
-        halves, variances = zip(*(self._thinned(number + half) for number in numbers for half in (0, 1)), strict=True)
-        frames = np.concatenate(halves, axis=1, dtype=np.float32).reshape(2, len(numbers), 2 * self._half)
-        bases, modals = fft.rfft(frames)[:, :, self._lines] * self._scale
-        modals -= self._intrusion * bases
-        cubics = self._cubic(modals[:, self.searched])
-        for i, number in enumerate(numbers):
-            shaking = ((variances[2 * i] + variances[2 * i + 1]) / 2) ** 0.5
-            self._made[number] = ModeFrame(self.time(number), bases[i], modals[i], cubics[i], shaking)
-
-    def _cubic(self, modals: np.ndarray) -> np.ndarray:
-        motion = fft.ifft((modals / self._squares).astype(np.complex64), self._padded, norm="forward")
-        return fft.fft(motion * motion * motion.conj(), norm="forward")[:, : len(self._squares)] * self._squares
-
-    def _thinned(self, half: int) -> tuple[np.ndarray, float]:
-        if half not in self._halves:
-            first = half * self._half * self._step - self._kept_from
-            stop, parts = first + (self._half - 1) * self._step + len(self._taps), []
-            for rows in self._kept:
-                if stop > 0 and first < rows.shape[1]:
-                    parts.append(rows[:, max(first, 0) : stop])
-                first, stop = first - rows.shape[1], stop - rows.shape[1]
-            samples, thinned = np.concatenate(parts, axis=1, dtype=np.float32), np.zeros((2, self._half), np.float32)
-            self._halves[half] = thinned, _thin(samples, self._mix, self._phases, thinned)
-        return self._halves[half]
+    def _compute(self, indices: list[int]) -> None:
+        decimated, levels, block = np.empty((len(indices), 2, self._length), np.float32), [], self._block
+        for index, out in zip(indices, decimated, strict=True):
+            # Each block's own samples and its overlap with the next are multiplied apart, which saves a copy.
+            own, overlap = self._queue[index][:, ::block, :block], self._queue[index][:, ::block, block:]
+            filtered = own @ self._filter[:block] + overlap @ self._filter[block:]
+            np.matmul(self._mix, filtered.reshape(len(own), -1), out=out)
+            base = own[0].ravel() - own[0, 0, 0]  # An offset would spoil the variance in single precision.
+            levels.append(math.sqrt(abs(float(base.dot(base)) - float(np.einsum("i->", base)) ** 2 / len(base))))
+        bases, modals = (fft.rfft(decimated)[:, :, self._lines] * self._scale).swapaxes(0, 1)
+        modals -= self._distant * bases
+        squares = (self.ratio[self.searched] ** 2).astype(np.float32)
+        motion = fft.ifft(modals[:, self.searched] / squares, fast_length(3 * len(squares) // 2), norm="forward")
+        cubics = fft.fft(motion * motion * motion.conj(), norm="forward")[:, : len(squares)] * squares
+        scale = abs(self._mix.item(0)) / math.sqrt(2 * self._shift)
+        for index, level, base, modal, cubic in zip(indices, levels, bases, modals, cubics, strict=True):
+            self._queue[index] = ModeFrame(self.time(index), base, modal, cubic, level * scale)
 
 
-def close_modes(mode: Mode, neighbours: list[Mode]) -> list[Mode]:
-    """Return a mode and those of its `neighbours` that are fitted together with it, in rising order."""
-    cluster = [mode]
+def _close_modes(mode: Mode, neighbours: list[Mode]) -> list[Mode]:
+    """Return the `neighbours` that are close to a mode, directly or through each other."""
+    close: list[Mode] = []
     for other in sorted(neighbours, key=lambda other: abs(math.log(other.frequency / mode.frequency))):
-        is_close = any(1 / CLOSE < other.frequency / each.frequency < CLOSE for each in cluster)
-        cluster += [other] * (is_close and other is not mode and any(other.shape.values()))
-    return sorted(cluster, key=lambda each: each.frequency)
+        is_close = any(1 / CLOSE < other.frequency / each.frequency < CLOSE for each in (mode, *close))
+        if is_close and any(other.shape.values()):
+            close.append(other)
+    return close
 
 
-def as_seen(model: Model, probe: Probe, columns: list[int], other: Mode) -> Mode:
+def _as_seen(model: Model, probe: Probe, columns: list[int], other: Mode) -> Mode:
     """Return another mode, with the participation that it appears to have in the acceleration that `probe` reads."""
-    sensors = [model.sensors[column] for column in columns]
-    share = sum(
-        w / each.factor * other.shape.get(each.name, 0.0) for w, each in zip(probe.mix[1], sensors, strict=True)
-    )
-    return replace(other, participation=float(share) * other.participation)
+    shapes = [other.shape.get(model.sensors[i].name, 0.0) / model.sensors[i].factor for i in columns]
+    return replace(other, participation=float(probe.mix[1] @ shapes) * other.participation)
 
 
-def intrusion(modes: list[Mode], frequency: np.ndarray) -> np.ndarray:
+def transfer_function(modes: list[Mode], frequency: np.ndarray) -> np.ndarray:
     """Return the acceleration per unit of the base's that is added by those modes whose participation is known."""
     motion = sum((mode.receptance(frequency) for mode in modes if mode.participation_given), 0j * frequency)
     return (-((2 * np.pi * frequency) ** 2) * motion).astype(np.complex64)

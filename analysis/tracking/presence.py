@@ -9,89 +9,75 @@ that is dead, and shocks that get no response. Their weights are set so that a f
 import math
 from collections import deque
 
+from ..events import Event
 from .drops import PERSISTENCE
-from .readings import LOUD, Reading, Sighting, apart
+from .readings import LOUD, FrameEstimate, apart
 
 JUMP = 0.12  #: A mode that is this fraction from where it was last seen is no longer the same.
-AT_THE_MODE = 0.05  #: A sine within this fraction of a mode excites it, wherever else it has shown it.
-SHOWN = -math.inf  #: The evidence of a frame that shows the mode.
+AT_THE_MODE = 0.05  #: A sine within this fraction of a mode's frequency must show the mode.
 DEAD_FOR = 8.0  #: Seconds for which a response must be dead. A connector that drops out for less is no fracture.
-RAISED_WITHIN = 9.5  #: Seconds. The wait is shorter where the signal checks would otherwise make it longer than this.
-SHAKEN_FOR = 2.0  #: Seconds for which the base must shake meanwhile. A quiet sensor may only seem dead in a lull.
+RAISED_WITHIN = 9.5  #: Seconds within which a dead response is reported, with the delay of the signal checks.
+SHAKEN_FOR = 2.0  #: Seconds of shaking with a dead response, since in a lull a quiet sensor may only seem dead.
+_SHOWN = -math.inf  # The evidence of a frame that shows the mode.
 _ESTABLISHED = 4  # Frames that must have shown a mode before it can be lost, and before it is back.
-_RANGE, _FAINT_RANGE = 20.0, 6.0  # dB under its usual level at which a base shows the mode: loud, and near its noise.
+_RANGE, _FAINT_RANGE = 20.0, 6.0  # dB under its usual level at which a loud base, and a faint one, shows the mode.
 _FIRST_SEARCH = 0.3  # The fraction from the setup's frequency within which a mode is first looked for.
 _LIKE_SHAKING = 4.0  # The ratio of rms within which shocks, or shaking, are like those that showed the mode.
 _BEAT_TOLERANCE, _MOST_BEATS = 0.06, 3  # A controller's shocks are evenly spaced to this share; some may be missing.
 _DRIVE_STEP, _MOST_STEPS = 0.02, 3  # The fraction that tells two drives apart, and the steps that one frame may span.
-_LEAST_DOUBT, _MOST_LEEWAY = 0.25, 0.5  # Fractions: the error of the gain that is always allowed, and its most effect.
+_LEAST_UNCERTAINTY, _MOST_LEEWAY = 0.25, 0.5  # The gain's relative error that is always allowed, and its most effect.
 
 
 class Presence:
-    """Tests whether a mode is still there. `found_at` is when it was established, and `lost_at` when it was lost.
+    """Tests whether the mode `name` is still there, and appends to `events`. `lost_at` is when the mode was lost.
 
-    Frames come every `hop` seconds. `usual_rms` is the base's, at all frequencies, while the mode showed.
+    The tracker keeps up to date: the mode's last `frequency`; `usual_rms`, the base's while the mode showed;
+    `is_found`, once the resonance has been seen where the setup has it; and `now`, when the latest frame was complete.
+    `absences` holds the start and end of the latest times with evidence against the mode.
     """
 
-    def __init__(self, hop: float) -> None:
-        self._hop = hop
-        self.found_at: float | None = None
+    def __init__(self, name: str, frequency: float, hop: float, events: list[Event]) -> None:
+        self._name, self.frequency, self._hop, self._events = name, frequency, hop, events
+        self.usual_rms, self.is_found, self.now = 0.0, False, -math.inf
         self.lost_at: float | None = None
-        self.usual_rms = 0.0
+        self.absences: deque[tuple[float, float]] = deque(maxlen=64)
         self._statistic, self._clock = 0.0, -math.inf  # The test statistic, and the time of the latest evidence.
         self._since = 0.0  # When the statistic last rose above zero.
-        self._spells: deque[list[float]] = deque(maxlen=64)  # From when until when the mode was thought to be missing.
-        self._usual, self._shown = -math.inf, 0  # The base's dB near the mode in the louder frames that showed it.
-        self._drives: set[int] = set()  # Where a sine has shown the mode.
-        self._last_clear = -math.inf, 0  # When it last did, and at which step.
+        self._usual, self._shown = -math.inf, 0  # The base's dB in the louder frames that showed the mode; their count.
+        self._drives: set[int] = set()  # The drive frequencies, in steps, at which a sine has shown the mode.
+        self._last_clear = -math.inf, 0  # When a sine last showed the mode, and at which step.
         self._dead_for = self._shaken_for = self._dead_evidence = self._mean_square = 0.0
         self._shock = -math.inf, math.inf, 0.0  # The last shock with no response: time, energy, interval before it.
-        self._returned: list[float] = []
+        self._returned: list[float] = []  # The times of the frames in a row that have shown a lost mode again.
 
-    def weigh(self, time: float, evidence: float, now: float) -> None:
-        """Add the evidence from this `time`, which became known at `now`. Evidence out of order is ignored."""
-        if time < self._clock or self.found_at is None or self.lost_at is not None:
-            return
-        was_missing, self._statistic, self._clock = self._statistic > 0, max(self._statistic + evidence, 0.0), time
-        if self._statistic and not was_missing:
-            self._since = time
-            self._spells.append([now, math.inf])
-        elif was_missing and not self._statistic:
-            self._spells[-1][1] = now
-        if self._statistic > 1 - 1e-9:
-            self.lost_at = self._since
-
-    def absences(self) -> list[tuple[float, float]]:
-        """Return the start and end of each of the latest times with evidence against the mode."""
-        return [(start, stop) for start, stop in self._spells]
-
-    def add_frame(self, seen: Sighting | None, frequency: float, doubt: float, now: float, pinned: bool) -> bool:
-        """Return whether the frame's reading is of the mode last seen at `frequency`.
-
-        `doubt` is the uncertainty of the gain. A `pinned` mode has been found, and is not to be taken for another.
-        """
-        if self._dead_evidence:  # The response is alive again.
-            self.weigh(self._clock, -self._dead_evidence, now)
+    def add_frame(self, seen: FrameEstimate | None, hop: float, uncertainty: float) -> bool:
+        """Return whether a frame, of a series `hop` s apart, shows the mode. `uncertainty` is that of the gain."""
+        is_short = hop < self._hop  # A short frame that does not show the mode may only be too short.
+        if self._dead_evidence and not is_short:  # The response is alive again.
+            self._weigh(self._clock, -self._dead_evidence, self.now)
             self._dead_for = self._shaken_for = self._dead_evidence = self._mean_square = 0.0
         if not seen:
             return False
-        reading, drive = seen.reading, seen.drive
-        off = apart(reading.frequency, frequency) if reading else math.inf
-        allowed = JUMP + (leeway(drive / frequency, doubt) if drive else 0.0)
-        if reading and pinned and JUMP < off < allowed and self._is_of_another(reading, off):
-            return False
-        if off < allowed or (reading and self.found_at is None and not pinned and off < _FIRST_SEARCH):
+        reading, drive = seen.reading, seen.drive or self.frequency
+        off = apart(reading.frequency, self.frequency) if reading else math.inf
+        # An error in the gain misplaces a mode that is driven off its resonance.
+        leeway = max(uncertainty, _LEAST_UNCERTAINTY) * abs((drive / self.frequency) ** 2 - 1)
+        allowed = JUMP + min(leeway, _MOST_LEEWAY)
+        is_too_far = reading and JUMP + 2 * max(abs(reading.pull) - abs(reading.damping), 0.0) < off < allowed
+        if reading and is_too_far and self.is_found and not self.was_clear_at(reading.frequency):
+            return False  # The sine is near another resonance.
+        if off < allowed or (self._shown < _ESTABLISHED and not self.is_found and off < _FIRST_SEARCH):
             self._note_shown(seen, is_clear=off < allowed / 2)
-            self.weigh(seen.time, SHOWN, now)
             return True
         # Far from the mode, a sine may meet another resonance that the setup does not list.
-        is_telling = not drive or self.was_clear_at(drive) or abs(drive / frequency - 1) < AT_THE_MODE
-        if is_telling and seen.excited and self.is_shaken_as_before(seen.base):
+        is_telling = self.was_clear_at(drive) or abs(drive / self.frequency - 1) < AT_THE_MODE
+        if is_telling and seen.excited and seen.base > self._usual - (_RANGE if seen.base > LOUD else _FAINT_RANGE):
+            weight = 1 / max(2, math.floor(PERSISTENCE / hop) + 1)  # A loss takes two frames, and must persist.
             # Faint noise may be that of the base's own sensor, which is all that is left once a faint sine has passed.
-            if (seen.faded or reading) and (drive or seen.base > LOUD):
-                self.weigh(seen.time, frame_weight(self._hop, fewest=2), now)
-            elif not drive:
-                self.weigh(seen.time, -frame_weight(self._hop, fewest=2), now)
+            if (seen.faded or reading) and (seen.drive or seen.base > LOUD):
+                self._weigh(seen.time, weight, self.now)
+            elif not (seen.drive or is_short):
+                self._weigh(seen.time, -weight, self.now)
         return False
 
     def add_dead_time(self, time: float, seconds: float, mean_square: float, latency: float) -> None:
@@ -101,7 +87,7 @@ class Presence:
         self._shaken_for += seconds * (self._mean_square > (self.usual_rms / _LIKE_SHAKING) ** 2)
         wait = max(min(DEAD_FOR, RAISED_WITHIN - latency), latency)
         evidence = min(self._dead_for / wait, 1 - (SHAKEN_FOR - self._shaken_for) / DEAD_FOR)
-        self.weigh(time, evidence - self._dead_evidence, time)
+        self._weigh(time, evidence - self._dead_evidence, time)
         self._dead_evidence = evidence
 
     def add_unanswered_shock(self, time: float, energy: float) -> None:
@@ -112,62 +98,54 @@ class Presence:
         ratios = (energy / interval / self.usual_rms**2) ** 0.5, energy / last_energy
         is_series = all(1 / _LIKE_SHAKING < ratio < _LIKE_SHAKING for ratio in ratios)
         beats = max(interval, last_interval) / min(interval, last_interval) if is_series and last_interval else 1.0
-        if last_interval and not (
-            is_series and abs(beats - round(beats)) < _BEAT_TOLERANCE and beats < _MOST_BEATS + 0.5
-        ):
-            self.weigh(self._clock, SHOWN, time)
+        if last_interval and not (is_series and abs(beats - min(round(beats), _MOST_BEATS)) < _BEAT_TOLERANCE):
+            self._weigh(self._clock, _SHOWN, time)  # Spikes of a cable come at random, unlike a controller's shocks.
         if is_series and last > self._clock - self._hop:  # A frame reaches a hop beyond its time.
-            self.weigh(max(last, self._clock), min(interval / PERSISTENCE, 0.5), time)
+            self._weigh(max(last, self._clock), min(interval / PERSISTENCE, 0.5), time)
         self._shock = time, energy, interval if is_series else 0.0
 
-    def returned_at(self, seen: Sighting | None, frequency: float, tolerance: float, now: float) -> float | None:
-        """Take a frame after the loss. Once the mode stays within `tolerance` of `frequency`, return since when."""
+    def await_return(self, seen: FrameEstimate | None, tolerance: float) -> None:
+        """Add a frame after the loss. Withdraw the loss once the mode stays within this fraction of where it was."""
         if not seen or seen.time < (self.lost_at or 0.0):
-            return None
-        if seen.reading and abs(seen.reading.frequency / frequency - 1) < tolerance:
+            return
+        if seen.reading and abs(seen.reading.frequency / self.frequency - 1) < tolerance:
             self._returned.append(seen.time)
         elif seen.excited:
             self._returned = []
-        if len(self._returned) < _ESTABLISHED or self._returned[-1] - self._returned[0] <= PERSISTENCE:
-            return None
-        since, self._returned, self.lost_at = self._returned[0], [], None
-        self.weigh(max(seen.time, self._clock), SHOWN, now)
-        return since
+        if len(self._returned) >= _ESTABLISHED and self._returned[-1] - self._returned[0] > PERSISTENCE:
+            message = f"The resonance of mode '{self._name}' is back as it was: the fault was in the measurement."
+            self._events.append(Event.of(self._returned[0], "resonance_back", message, self._name))
+            self._returned, self.lost_at = [], None
+            self._weigh(max(seen.time, self._clock), _SHOWN, self.now)
 
     def was_clear_at(self, frequency: float) -> bool:
         """Whether a sine at this frequency has shown the mode, which rules out another resonance there."""
-        return step_of(frequency) in self._drives
+        return round(math.log(frequency) / _DRIVE_STEP) in self._drives
 
-    def is_shaken_as_before(self, base: float) -> bool:
-        """Whether a base of so many dB is enough to show the mode."""
-        return self.found_at is not None and base > self._usual - (_RANGE if base > LOUD else _FAINT_RANGE)
+    def _weigh(self, time: float, evidence: float, now: float) -> None:
+        """Add the evidence from this `time`, which became known at `now`. Evidence out of order is ignored."""
+        if time < self._clock or self._shown < _ESTABLISHED or self.lost_at is not None:
+            return
+        was_missing, self._statistic, self._clock = self._statistic > 0, max(self._statistic + evidence, 0.0), time
+        if self._statistic and not was_missing:
+            self._since = time
+            self.absences.append((now, math.inf))
+        elif was_missing and not self._statistic:
+            self.absences[-1] = self.absences[-1][0], now
+        if self._statistic > 1 - 1e-9:
+            self.lost_at = self._since
+            message = (
+                f"The resonance of mode '{self._name}' at {self.frequency:.5g} Hz has gone while the base shakes on: "
+                "the specimen has broken, or its sensor has come off."
+            )
+            self._events.append(Event.of(self._since, "resonance_lost", message, self._name))
 
-    def _is_of_another(self, reading: Reading, off: float) -> bool:
-        """Whether a reading belongs to another mode: it is further `off` than an error in the gain could explain."""
-        allowance = 2 * max(abs(reading.pull) - abs(reading.damping), 0.0)
-        return off > JUMP + allowance and not self.was_clear_at(reading.frequency)
-
-    def _note_shown(self, seen: Sighting, is_clear: bool) -> None:
+    def _note_shown(self, seen: FrameEstimate, is_clear: bool) -> None:
         self._usual, self._shown = max(self._usual - 1, seen.base), self._shown + 1
-        if self._shown == _ESTABLISHED:
-            self.found_at = seen.time
+        self._weigh(seen.time, _SHOWN, self.now)
         if seen.drive and is_clear:
             # Frames overlap, so two in a row have also seen the drives between them.
-            step, (time, last) = step_of(seen.drive), self._last_clear
+            step, (time, last) = round(math.log(seen.drive) / _DRIVE_STEP), self._last_clear
             last = last if seen.time - time < 1.5 * self._hop and abs(step - last) <= _MOST_STEPS else step
             self._drives.update(range(min(step, last), max(step, last) + 1))
             self._last_clear = seen.time, step
-
-
-def frame_weight(hop: float, fewest: int) -> float:
-    """Return the evidence of one frame without the mode, such that a loss takes `fewest` frames and `PERSISTENCE`."""
-    return 1 / max(fewest, math.floor(PERSISTENCE / hop) + 1)
-
-
-def leeway(ratio: float, doubt: float) -> float:
-    """Return how far an uncertain gain may misplace a mode that is driven at this `ratio` of its frequency."""
-    return min(max(doubt, _LEAST_DOUBT) * abs(ratio**2 - 1), _MOST_LEEWAY)
-
-
-def step_of(drive: float) -> int:
-    return round(math.log(drive) / _DRIVE_STEP)

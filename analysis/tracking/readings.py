@@ -2,56 +2,57 @@
 
 import cmath
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import permutations
+from typing import NamedTuple
 
 import numpy as np
 
 from ..model import ACTIVE, Mode, Model
 from ..rig.excitation import is_tone
-from ..stress.layout import Probe
 from .averages import RunningMean
-from .frame_fit import balance, free_fit, strongest, survey
+from .frame_fit import balance, free_fit, hann
+from .gain import ESTABLISHED, MEASURED, Gain
 from .joint_fit import Pole, joint_fit
-from .mode_frames import ModeFrame, ModeFrames, as_seen, intrusion
+from .mode_frames import ModeFrame, ModeFrames, transfer_function
 
-ROUGH = 0.005  #: The largest error at which a reading still tells where the mode is.
-LOUD = 20 * math.log10(ACTIVE)  #: A base over so many dB is more than a sensor's noise could be.
-GOOD_FIT, POOR_FIT = 0.1, 0.5  #: Shares of the base's power that a balance leaves unexplained: clearly right, useless.
-_FLOOR = 1e-3  # Noise with this share of a sine's power shows the mode by itself.
-_FLOOR_FRAMES, _FLOOR_ON, _FLOOR_OFF = 4, 0.8, 0.3  # It is used, and given up, at these shares of so many frames.
-_FAINTEST, _ALIASED = 0.02, 1e-3  # The least base near the mode: in m/s² rms, and over its rms at all frequencies.
-_BEYOND_THE_BAND = 3e-5  # Of the base's mean density. With less at the mode, a fit would see only its flank.
+LOUD = 20 * math.log10(ACTIVE)  #: The base's level in dB above which it is more than a sensor's noise.
+# Whether a frame excites the mode.
+_FAINTEST, _ALIASED = 0.02, 1e-3  # The least rms of the base near the mode: in m/s², and as a share of its whole rms.
+_BEYOND_THE_BAND = 3e-5  # With under this share of the base's mean PSD at the mode, a fit sees only the mode's flank.
 _RINGING_DOWN = 0.01  # A mode rings down if the base has under this share of the power that its response needs.
-_LEAST_WIDTH, _MOST_DAMPING = 0.03, 0.3  # Damping ratios: the least that a fit is weighted by, and the most believed.
-_NEGATIVE_DAMPING, _DAMPING_PER_PULL = 0.02, 0.2  # A wrong gain takes at most this much, plus this times the pull.
 _NEARER = 0.05  # A sine belongs to another mode if it is nearer to that one by this fraction.
-# A sine has a spread under so many lines if it is fixed, and under this fraction if swept. One that dominates a wider
-# spectrum leaves under this share of its power to the other lines, and is fitted on so many lines each side.
-_FIXED_SPREAD, _SWEPT_SPREAD, _DOMINANT, _SINE_LINES = 1.2, 0.08, 0.05, 6
-_EXCITED, _RESONANT = 2.0, 0.7  # At a resonance: the least gain in power under noise, and sine of a sine's phase lag.
-_FADED_POWER, _FADED_GAIN = 0.05, 0.35  # A mode is gone under these shares of that expected of a sine, and of noise.
-_SWAPPED, _FOCUS_FRAMES = 2.5, 10  # A base so many times more peaked than in so many frames is the response.
-_MOST_BIAS, _MOST_PULL = 0.05, 0.33  # Fractions: the most error due to the gain, and distance of a drive from a mode.
-# How far the gain may be out if it was measured, typed in the setup, or left at its default.
-_MEASURED, _GIVEN, _GUESSED = 0.05, 0.15, 0.6
-# Fitted poles are paired with modes by least squares, in units of these differences in frequency and in gain.
-_PAIRING_FREQUENCY, _PAIRING_GAIN = 0.02, 0.5
+_EXCITED = 2.0  # Noise excites the mode if the mode should amplify its power by this factor.
+_FADED_POWER, _FADED_GAIN = 0.05, 0.35  # A response has faded under these shares of that expected: sine, and noise.
+_SWAPPED = 2.5  # The cables are swapped if the base has this many times its usual share of power at the mode.
+_USUAL_FRAMES = 10  # Frames over which the base's usual share of power at the mode is averaged.
+# Whether the excitation is a sine.
+_FIXED_SPREAD, _SWEPT_SPREAD = 1.2, 0.08  # The widest spectrum of a fixed sine in lines, and of a sweep as a fraction.
+_DOMINANT = 0.05  # A sine dominates a spectrum if the other lines have under this share of its power.
+_SINE_LINES = 6  # Spectral lines on each side of a dominant sine that are fitted.
+_LEAKAGE = 0.01  # A peak with under this share of a frame's power may be only the leakage of a sine elsewhere.
+_FLOOR = 1e-3  # Noise with this share of a sine's power shows the mode by itself.
+_FLOOR_FRAMES, _FLOOR_ON, _FLOOR_OFF = 4, 0.8, 0.3  # That noise is used once 80 % of 4 frames fit it, down to 30 %.
+# Whether a fit is believed.
+_ROUGH = 0.005  # The largest relative error at which a fit tells where the mode is. A short frame allows ¼ line.
+_GOOD_FIT, _POOR_FIT = 0.1, 0.5  # Shares of the base's power that `balance` leaves unexplained: good, useless.
+_LEAST_WIDTH, _MOST_DAMPING = 0.03, 0.3  # Damping ratios: the least that a fit is weighted by, and the most believed.
+_NEGATIVE_DAMPING, _DAMPING_PER_PULL = 0.02, 0.2  # A wrong gain lowers the damping by this, plus this times the pull.
 _SURE_GAIN, _ROUGH_GAIN = 0.05, 0.25  # The relative errors under which a fit measures the gain, and shows a mode.
-_GAIN_MEMORY, _GAIN_CLIP = 8, 0.3  # Frames that establish the gain, and the fraction to which later ones are clipped.
 _LEAST_GAIN = 0.2  # A fit with under this share of the known gain is of something else.
-_SIGN_FRAMES = 3  # Frames in a row that must show the other sign of the gain, so that no outlier reverses it.
-_CLEAR_LAG, _FAR_STIFFNESS = 0.06, 0.2  # The sign shows at a lag of so many radians, or with r² this far from one.
-_HANGING, _STILL = 0.25, 0.1  # A hanging sensor shows under this share of the stiffness, and is given this ratio.
+_FEWEST_LINES = 12  # The searched lines that a fit of one mode's pole and gain needs.
+_PAIRING_FREQUENCY, _PAIRING_GAIN = 0.02, 0.5  # Relative differences that count alike in pairing poles with modes.
+_CLEAR_LAG, _FAR_STIFFNESS = 0.06, 0.2  # The gain's sign shows at a lag of so many radians, or with r² this far from 1.
+_HANGING = 0.25  # A sensor that hangs loose shows under this share of the mode's stiffness.
+_STILL = 0.1  # The ratio to the mode's frequency that is reported for a loose sensor, and the least that is fitted.
+_RESONANT = 0.7  # The least sine of the phase lag at which a drive is at the resonance.
 
 
-@dataclass(frozen=True)
-class Reading:
-    """A mode as estimated from one frame. `error` is the frequency's relative error, and the damping's absolute one.
+class Reading(NamedTuple):
+    """A mode as fitted to one frame. `error` is the frequency's relative error, and the damping's absolute one.
 
-    Of a free fit: the `amplitude` squared to which the frequency belongs.
-    Of a balance, which takes the `gain` as known: `pull` is d ln(frequency) / d ln(gain), about how far the mode is
-    above the drive, and `phase` is the response's lag in radians, π/2 at the resonance.
+    `free_fit` gives the squared `amplitude` to which the frequency belongs. `balance` takes the `gain` as known. Its
+    `pull` is d ln(frequency) / d ln(gain), about the fraction by which the mode is above the drive frequency.
     """
 
     frequency: float
@@ -60,7 +61,7 @@ class Reading:
     gain: float
     amplitude: float = 0.0
     pull: float = 0.0
-    phase: float = math.pi / 2
+    phase: float = math.pi / 2  #: The response's lag in radians.
 
     @property
     def is_resonant(self) -> bool:
@@ -72,11 +73,11 @@ class Reading:
         return self.frequency * math.sqrt(max(1 + 2 * self.pull * (gain / self.gain - 1), 1e-6))
 
 
-@dataclass(frozen=True)
-class Sighting:
+class FrameEstimate(NamedTuple):
     """A frame in which the base is shaken near a mode. `base` and `response` are in dB, and a sine has a `drive` in Hz.
 
-    It is `excited` if the mode should show where it was last seen, and `faded` if the response is far too small.
+    The frame is `excited` if it should show the mode where it was last seen, and `faded` if it has far too little
+    response. The `mean_squares` of base and response have no window, so a shock counts alike anywhere in the frame.
     """
 
     time: float
@@ -86,189 +87,158 @@ class Sighting:
     reading: Reading | None
     excited: bool
     faded: bool
-    #: Of the base and the response, without a window, so that a shock counts alike wherever in the frame it falls.
     mean_squares: tuple[float, float]
 
 
-def _is_beyond_the_band(base: np.ndarray, at_mode: np.ndarray) -> bool:
-    """Whether the base has next to no power in the lines marked `at_mode`. A Hann window keeps leakage out of them."""
-    power = np.abs(base[1:-1] - 0.5 * (base[:-2] + base[2:])) ** 2
-    own = power[at_mode[1:-1]]
-    return bool(own.sum() < _BEYOND_THE_BAND * power.mean() * len(own))
+class FrameEstimator:
+    """Estimates one mode from its `frames`, and measures its `gain` where the excitation is broadband."""
 
-
-class ModeReader:
-    """Estimates one mode from frames. It learns the `gain` (participation), whose relative uncertainty is `doubt`."""
-
-    def __init__(self, model: Model, probe: Probe, columns: list[int], frames: ModeFrames) -> None:
-        self._mode = mode = probe.mode
-        self._frames, self._ratio = frames, frames.ratio
-        self._spacing = float(frames.ratio[1] - frames.ratio[0])
+    def __init__(self, model: Model, mode: Mode, frames: ModeFrames, gain: Gain) -> None:
+        self.frames, self._mode, self._gain, self._close = frames, mode, gain, frames.close
+        self._ratio, self._spacing = frames.ratio, float(frames.ratio[1] - frames.ratio[0])
+        self._powers = np.vander(frames.ratio[1:-1], 3, increasing=True).T.copy()  # 1, r and r² at the windowed lines.
         self._others = [other.frequency for other in model.modes if other is not mode]
-        self.gain, self.doubt = mode.participation, _GIVEN if mode.participation_given else _GUESSED
-        self.pinned = False  #: Whether the resonance itself has been seen, where the setup has it.
-        self.holds_gain = False  #: Set while the response is distorted, so that no gain is learnt from it.
-        self.gain_size, self.gain_phase = RunningMean(_GAIN_MEMORY), RunningMean(_GAIN_MEMORY)
-        self._close = [as_seen(model, probe, columns, other) for other in frames.cluster if other is not mode]
-        self._gains = self._focus = 0.0
-        self._upside_down = self._reversed = 0  # Frames in a row with the wrong sign: balanced, and fitted.
-        self._line, self._stays = 0, False  # The base's strongest, and whether it was so in the frame before.
-        self._rest = 0.0  # The power of the other lines over its own.
+        self._line = 0  # The base's strongest line in the last frame.
+        self._usual_share = RunningMean(_USUAL_FRAMES)  # The share of the base's power that is at the mode.
         self._floor, self._on_floor = 0.0, False  # How often noise under a sine gives a fit, and whether that is used.
 
-    @property
-    def measured_gain(self) -> float | None:
-        return self.gain if self._gains else None
+    def estimate(self, frame: ModeFrame, frequency: float, damping: float, is_found: bool) -> FrameEstimate | None:
+        """Estimate the mode, starting from its last `frequency` and `damping`. None if the base does not excite it.
 
-    def reaches(self, reading: Reading) -> bool:
-        """Whether the drive is so near the mode that the reading depends little on the gain."""
-        return abs(reading.pull) < min(_MOST_BIAS / self.doubt, _MOST_PULL)
-
-    def own_part(self, frame: ModeFrame, ratio: np.ndarray) -> np.ndarray:
-        """Return a frame's modal acceleration, on lines of this `ratio`, less that of the close neighbours."""
-        if not self._close:
-            return frame.modal
-        return frame.modal - intrusion(self._close, ratio * self._mode.frequency) * frame.base
-
-    def look(self, frame: ModeFrame, frequency: float, damping: float) -> Sighting | None:
-        """Estimate the mode, starting from its last `frequency` and `damping`. None if the base does not excite it."""
-        modal = self.own_part(frame, self._ratio)
+        The mode `is_found` once its resonance has been seen where the setup has it.
+        """
+        modal, gain, r = frame.modal, self._gain.value, self._powers[1]
+        if self._close:
+            modal = modal - transfer_function(self._close, self._ratio * self._mode.frequency) * frame.base
         place, width = frequency / self._mode.frequency, max(damping, _LEAST_WIDTH, 2 * self._spacing)
-        base, response, middle, spread, expected, found = survey(frame.base, modal, self._ratio, place, width)
-        ringing_down = base * self.gain**2 < _RINGING_DOWN * (2 * min(damping, self._mode.damping)) ** 2 * response
-        if not base > max(_FAINTEST, _ALIASED * frame.shaking) ** 2 or ringing_down:
+        shaking, moving = hann(frame.base), hann(modal)
+        power = np.multiply(np.real(shaking * shaking.conj()), 1 / 3, dtype=float)
+        (base, first, second), response = self._powers.dot(power).tolist(), _mean_square(moving) / 1.5
+        rings_down = base * gain**2 < _RINGING_DOWN * (2 * min(damping, self._mode.damping)) ** 2 * response
+        if not base > max(_FAINTEST, _ALIASED * frame.base_rms) ** 2 or rings_down:
             return None
-        near, drive = self._find_drive(frame.base, middle, spread)
-        if not drive and _is_beyond_the_band(frame.base, np.abs(self._ratio - place) <= width):
+        spread = math.sqrt(abs(second / base - (first / base) ** 2))
+        near, drive, rest, stays = self._find_drive(frame.base, power, first / base, spread)
+        at_mode = power[slice(*r.searchsorted((place - width, place + width)))]
+        share = float(at_mode.sum()) / base
+        if not drive and share < _BEYOND_THE_BAND * len(at_mode) / len(power):
             return None
         if drive and any(apart(drive, other) + _NEARER < apart(drive, self._mode.frequency) for other in self._others):
             return None
         # A fast sweep is spread widely enough to measure the gain, and so is a sine on a floor of noise.
-        wide = self._rest > _FLOOR if self._stays else spread > max(_FIXED_SPREAD * self._spacing, damping)
-        fitted = self._fit(frame, place, width, spread) if wide or not drive else None
+        is_wide = rest > _FLOOR if stays else spread > max(_FIXED_SPREAD * self._spacing, damping)
+        fitted = self._fit(frame, modal, place, width, spread) if is_wide or not drive else None
         if drive:
-            floored = self._stays and (self._rest > _FLOOR / 10 if self._on_floor else bool(fitted))
-            self._floor += (floored - self._floor) / _FLOOR_FRAMES
+            has_floor = stays and (rest > _FLOOR / 10 if self._on_floor else bool(fitted))
+            self._floor += (has_floor - self._floor) / _FLOOR_FRAMES
             self._on_floor = self._floor > (_FLOOR_OFF if self._on_floor else _FLOOR_ON)
             drive, fitted = (None, fitted) if self._on_floor else (drive, None)
-        reading = fitted or self._balance(frame.base[near], modal[near], self._ratio[near], place, bool(drive))
-        if drive:
-            excited, faded = True, response < _FADED_POWER * expected * self.gain**2
-        else:
-            excited, focus = expected > _EXCITED * base, expected / base
-            faded = found < _FADED_GAIN * abs(self.gain) and focus < _SWAPPED * self._focus
-            self._focus += (focus - self._focus) * (1 / _FOCUS_FRAMES if self._focus else 1) * bool(reading)
-        squares = float(np.vdot(frame.base, frame.base).real) / 2, float(np.vdot(modal, modal).real) / 2
-        levels = 10 * math.log10(base), 10 * math.log10(response)
-        return Sighting(frame.time, *levels, drive, reading, excited, faded, squares)
+        reading = fitted or self._balance(frame.base, modal, near, place, bool(drive), is_found)
+        excited, faded = True, False
+        if not (fitted and apart(fitted.frequency, frequency) < width):
+            modelled = shaking * r**2 / (place**2 - r**2 + 2j * width * r)  # The response of a mode of unit gain.
+            expected, found = _mean_square(modelled) / 1.5, abs(np.vdot(modelled, moving)) / 3
+            excited = bool(drive) or expected > _EXCITED * base
+            has_no_peak = found < _FADED_GAIN * abs(gain) * expected and share < _SWAPPED * self._usual_share.value
+            faded = response < _FADED_POWER * expected * gain**2 if drive else has_no_peak
+        if reading and not drive:
+            self._usual_share.add(share)
+        levels, squares = (decibels(base), decibels(response)), (_mean_square(frame.base), _mean_square(modal))
+        return FrameEstimate(frame.time, *levels, drive, reading, excited, faded, squares)
 
-    def learn_gain(self, gain: float, weight: float = 1.0) -> None:
-        """Update the gain with a measurement worth `weight` frames.
+    def _find_drive(
+        self, base: np.ndarray, power: np.ndarray, middle: float, spread: float
+    ) -> tuple[slice, float | None, float, bool]:
+        """Return the lines that the excitation covers, and its frequency if it is a sine.
 
-        An established gain clips it, because a mode that moves within a frame or a sweep's pass gives an outlier.
+        Also return the other lines' power over the strongest peak's, and whether that peak has kept its place.
         """
-        if self.holds_gain:
-            return
-        self.gain_size.add(abs(gain), weight)
-        if self._gains >= _GAIN_MEMORY:
-            self._reversed = self._reversed + 1 if gain * self.gain < 0 else 0
-            if self._reversed < _SIGN_FRAMES:
-                change = min(max(abs(gain / self.gain) - 1, -_GAIN_CLIP), _GAIN_CLIP)
-                self.gain *= 1 + change * min(weight / _GAIN_MEMORY, 0.5)
-                return
-        self._gains = min(self._gains * (gain * self.gain > 0) + weight, _GAIN_MEMORY)
-        self.gain += (gain - self.gain) * min(weight / self._gains, 1)
-        self.doubt = _MEASURED if self._gains >= 2 else self.doubt
+        first, reach = max(self.frames.searched.start - 1, 0), 3 * spread + 4 * self._spacing
+        searched = power[first : self.frames.searched.stop - 1]
+        line = first + int(searched.argmax())
+        peak, moment, _ = self._powers[:, (lobe := slice(max(line - 4, 0), line + 5))].dot(power[lobe]).tolist()
+        rest = max(float(searched.sum()) / peak - 1, 0) if peak > _LEAKAGE * float(power.sum()) else math.inf
+        stays, self._line = abs(line - self._line) <= 1, line
+        near = slice(*self._ratio.searchsorted((middle - reach, middle + reach)))
+        if spread > _FIXED_SPREAD * self._spacing and (stays or spread > _SWEPT_SPREAD) and rest < _DOMINANT:
+            near, middle, spread = slice(max(line + 1 - _SINE_LINES, 0), line + _SINE_LINES + 2), moment / peak, 0.0
+        is_sine = spread < _SWEPT_SPREAD and is_tone(base[near])
+        return near, middle * self._mode.frequency if is_sine else None, rest, stays
 
-    def _find_drive(self, base: np.ndarray, middle: float, spread: float) -> tuple[slice, float | None]:
-        """Return the spectral lines that the excitation covers, and its frequency if a sine dominates it."""
-        reach = 3 * spread + 4 * self._spacing
-        near = slice(*np.searchsorted(self._ratio, (middle - reach, middle + reach)).tolist())
-        line, centre, self._rest = strongest(base, self._frames.searched.start, self._frames.searched.stop)
-        self._stays, self._line = abs(line - self._line) <= 1, line
-        is_wide = spread > _FIXED_SPREAD * self._spacing and (self._stays or spread > _SWEPT_SPREAD)
-        if is_wide and self._rest < _DOMINANT:
-            near = slice(max(line - _SINE_LINES, 0), line + _SINE_LINES + 1)
-            middle, spread = self._ratio[0] + centre * self._spacing, 0.0
-        return near, float(middle) * self._mode.frequency if spread < _SWEPT_SPREAD and is_tone(base[near]) else None
-
-    def _fit(self, frame: ModeFrame, place: float, width: float, spread: float) -> Reading | None:
-        lines = self._frames.searched
-        ratio = self._ratio[lines]
-        base, modal = frame.base[lines], frame.modal[lines]
+    def _fit(self, frame: ModeFrame, modal: np.ndarray, place: float, width: float, spread: float) -> Reading | None:
+        """Fit the mode's pole and gain, which needs a broadband base."""
+        lines, known = self.frames.searched, abs(self._gain.value)
+        base, ratio = frame.base[lines], self._ratio[lines]
+        if len(ratio) < _FEWEST_LINES * (1 + len(self._close)):
+            return None
         if self._close:
-            found = self._fit_jointly(base, modal, ratio, place)
+            found = self._fit_jointly(base, frame.modal[lines], ratio, place)
         else:
-            found = Pole(*free_fit(base, modal, frame.cubic, ratio, place, width))
-        # A mode that rings on, or the flank of a resonance elsewhere, is not one that the base drives here.
-        least = _LEAST_GAIN * abs(self.gain) if self._gains >= _GAIN_MEMORY / 2 else 0.0
-        if not (found and _is_resonance(found, ratio)) or abs(found.gain) < least:
+            found = Pole(*free_fit(base, modal[lines], frame.cubic, ratio, place, width))
+        if not (found and _is_resonance(found, ratio)):
             return None
-        # The flank of a mode beyond the shaking is fitted about as well by a nearer mode with a smaller gain.
-        if found.gain_error > _SURE_GAIN * abs(found.gain) and abs(found.gain) < abs(self.gain) / 2:
+        # A mode that rings on, or the flank of one beyond the shaking, is fitted as a mode with a small gain.
+        is_sure = found.gain_error < _SURE_GAIN * abs(found.gain)
+        if abs(found.gain) < known * (_LEAST_GAIN * (self._gain.size.weight >= ESTABLISHED) if is_sure else 0.5):
             return None
-        size, damping = abs(found.pole), found.pole.imag / abs(found.pole)
-        sign = math.copysign(1, found.gain.real)
+        size, damping, sign = abs(found.pole), found.pole.imag / abs(found.pole), math.copysign(1, found.gain.real)
         lead = cmath.phase(sign * found.gain)  # A sensor that is early turns the gain, and shrinks it by the decay.
         gain = sign * abs(found.gain) * math.exp(damping * lead)
-        if found.gain_error < _SURE_GAIN * abs(gain) and spread > found.pole.imag / 2:
-            self.learn_gain(gain)
-            self.gain_phase.add(lead)
+        if is_sure and spread > found.pole.imag / 2:
+            self._gain.add(gain)
+            self._gain.phase.add(lead)
         return Reading(size * self._mode.frequency, found.error / size, damping, gain, found.amplitude)
 
     def _fit_jointly(self, base: np.ndarray, modal: np.ndarray, ratio: np.ndarray, place: float) -> Pole | None:
         """Return this mode's pole, if the frame shows it, and keep those of its close neighbours."""
         nominal = self._mode.frequency
-        modes = [replace(self._mode, frequency=place * nominal, participation=self.gain), *self._close]
+        modes = [replace(self._mode, frequency=place * nominal, participation=self._gain.value), *self._close]
         poles = joint_fit(base, modal, ratio, [mode.frequency / nominal for mode in modes])
 
-        def misfit(mode: Mode, fit: Pole) -> float:
+        def misfit(mode: Mode, fit: Pole | None) -> float:
+            if not fit:
+                return 0.0
             off = apart(abs(fit.pole) * nominal, mode.frequency) / _PAIRING_FREQUENCY
             unlike = abs(fit.gain - mode.participation) / max(abs(fit.gain), abs(mode.participation)) / _PAIRING_GAIN
             return off**2 + unlike**2 * mode.participation_given
 
         clear = [fit if _is_resonance(fit, ratio) else None for fit in poles]
-        paired = min(
-            permutations(clear), key=lambda fits: sum(misfit(m, f) for m, f in zip(modes, fits, strict=True) if f)
-        )
-        for i, fit in enumerate(paired[1:]):
+        own, *others = min(permutations(clear), key=lambda fits: sum(map(misfit, modes, fits)))
+        for i, fit in enumerate(others):
             if fit and fit.pole.imag > 0:
                 size, gain = abs(fit.pole), math.copysign(abs(fit.gain), fit.gain.real)
                 self._close[i] = Mode(self._close[i].name, size * nominal, fit.pole.imag / size, gain)
-        return paired[0]
+        return own
 
     def _balance(
-        self, base: np.ndarray, modal: np.ndarray, ratio: np.ndarray, place: float, tone: bool
+        self, base: np.ndarray, modal: np.ndarray, lines: slice, place: float, is_sine: bool, is_found: bool
     ) -> Reading | None:
-        if len(ratio) < _SINE_LINES:
+        """Fit the mode's frequency and damping to these `lines`, taking its gain as known."""
+        if len(ratio := self._ratio[lines]) < _SINE_LINES:
             return None
-        k, c, k_gained, c_gained, error, unexplained = balance(base, modal, ratio, self.gain)
-        pulled, lost = self.gain * k_gained, self.gain * c_gained
-        # With no gain the mode would be at the drive. Far from a pinned mode, the sign may be that of another.
-        signs = tone and not (self.pinned and abs(k / place**2 - 1) > _FAR_STIFFNESS)
-        is_wrong = signs and self._is_upside_down(k - place**2, c, pulled, lost)
-        self._upside_down = self._upside_down + 1 if is_wrong else 0
-        if is_wrong:
-            if self._upside_down == _SIGN_FRAMES:
-                self.gain, self._upside_down = -self.gain, 0
+        gain, uncertainty = self._gain.value, self._gain.uncertainty
+        k, c, k_gained, c_gained, error, unexplained = balance(base[lines], modal[lines], ratio, gain)
+        # A gain of the wrong sign shows as negative damping, or as a mode on the far side of the drive.
+        if abs(c_gained) > _CLEAR_LAG * abs(k_gained):
+            is_reversed = c + c_gained < 0 < c - c_gained
+        else:
+            is_far = uncertainty > MEASURED and abs(k - place**2) > _FAR_STIFFNESS
+            is_reversed = is_far and (k - place**2) * k_gained > 0
+        # Far from a mode that has been found, the sign may be that of another mode.
+        is_reversed &= is_sine and not (is_found and abs(k / place**2 - 1) > _FAR_STIFFNESS)
+        if is_sine:
+            self._gain.check_sign(is_reversed)
+        k, c = k + k_gained, c + c_gained
+        if is_sine and not is_reversed and unexplained < _GOOD_FIT and k < _HANGING * place**2:
+            return Reading(_STILL * self._mode.frequency, _ROUGH, 0.0, gain)
+        if is_reversed or not (unexplained < _POOR_FIT and k > _STILL**2):
             return None
-        k, c = k + pulled, c + lost
-        if tone and unexplained < GOOD_FIT and k < _HANGING * place**2:
-            return Reading(_STILL * self._mode.frequency, ROUGH, 0.0, self.gain)
-        if not (unexplained < POOR_FIT and k > _STILL**2):
+        pull, damping, phase = k_gained / (2 * k), c / (2 * math.sqrt(k)), math.atan2(abs(c_gained), k_gained)
+        error = math.hypot(error / (2 * k), 0.0 if is_sine else uncertainty * pull)
+        least_damping = -_NEGATIVE_DAMPING - _DAMPING_PER_PULL * abs(pull)
+        if not (error < max(_ROUGH, self._spacing / 4) and least_damping < damping < _MOST_DAMPING):
             return None
-        pull, error = pulled / (2 * k), error / (2 * k)
-        error = error if tone else math.hypot(error, self.doubt * pull)
-        frequency, damping = math.sqrt(k) * self._mode.frequency, c / (2 * math.sqrt(k))
-        if not (error < ROUGH and -_NEGATIVE_DAMPING - _DAMPING_PER_PULL * abs(pull) < damping < _MOST_DAMPING):
-            return None
-        return Reading(frequency, error, damping, self.gain, pull=pull, phase=math.atan2(abs(lost), pulled))
-
-    def _is_upside_down(self, k_off: float, c: float, pulled: float, lost: float) -> bool:
-        """Whether the gain's sign is wrong, which shows as negative damping or as a mode on the drive's far side."""
-        if abs(lost) > _CLEAR_LAG * abs(pulled):
-            return c + lost < 0 < c - lost
-        return self.doubt > _MEASURED and abs(k_off) > _FAR_STIFFNESS and k_off * pulled > 0
+        return Reading(math.sqrt(k) * self._mode.frequency, error, damping, gain, pull=pull, phase=phase)
 
 
 def apart(frequency: float, other: float) -> float:
@@ -276,8 +246,16 @@ def apart(frequency: float, other: float) -> float:
     return abs(math.log(frequency / other))
 
 
+def decibels(mean_square: float) -> float:
+    return 10 * math.log10(mean_square)
+
+
+def _mean_square(lines: np.ndarray) -> float:
+    return float(np.vdot(lines, lines).real) / 2 + 1e-100
+
+
 def _is_resonance(fit: Pole, ratio: np.ndarray) -> bool:
     """Whether a fitted pole is well determined, lies within these lines, and has a plausible damping."""
     size, is_inside = abs(fit.pole), bool(ratio[2] < fit.pole.real < ratio[-3])
-    is_sure = fit.error < ROUGH * size and fit.gain_error < _ROUGH_GAIN * abs(fit.gain)
+    is_sure = fit.error < _ROUGH * size and fit.gain_error < _ROUGH_GAIN * abs(fit.gain)
     return is_inside and is_sure and -3 * fit.error < fit.pole.imag < _MOST_DAMPING * size

@@ -1,7 +1,7 @@
 """The stage that follows each mode of a group through a test, and reports its failure."""
 
 import math
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,10 +13,10 @@ from ..rig.checks.guard import Checked
 from ..stress.layout import Layout
 from ..stress.modal_filters import is_resolved
 from ..stress.routes import SampledRoute
-from .covariates import Temperatures
+from .temperatures import Temperatures
 from .tracker import ModeTracker
 
-_BRIEF_LIFE = 0.6  # Seconds. No frame is so short, so the mode cannot show in them.
+_BRIEF_LIFE = 0.6  # Seconds for which a dead response may revive and still count as dead. No frame is so short.
 _FIRST_FRAME = 3.3  # Hops: a frame lasts two, may start one late, and is known a little after its end.
 
 
@@ -38,10 +38,10 @@ class Tracked:
 
 
 class Tracking:
-    """Has a tracker for each mode that a response sensor shows. The signal checks judge `window` samples at a time."""
+    """Tracks each mode that a response sensor shows. The signal checks judge `window` samples at a time."""
 
     def __init__(self, model: Model, layout: Layout, rate: float, origin: float, window: int) -> None:
-        self._model, self._origin = model, origin
+        self._model, self._origin, self._factor = model, origin, model.sensors[model.base or 0].factor
         self._resonating = [mode.name for mode in model.modes if is_resolved(mode, rate) and not mode.is_residual]
         columns = layout.watched.columns if layout.watched else [0]
         self._temperatures, self._channels = Temperatures(model, rate), {model.sensors[i].name for i in columns}
@@ -54,34 +54,33 @@ class Tracking:
         self._route, self._base, self._rate = SampledRoute(columns, rate), columns[0], rate
         self._responses, self._window = [model.sensors[column].name for column in columns[1:]], window
         self._revival: list[tuple[float, float, float]] = []  # The windows since the last dead one.
-        self._revival_ends = -math.inf  # The sample up to which they may be a brief life.
+        self._revival_ends = -math.inf  # The sample up to which those windows may count as dead too.
 
     def process(self, checked: Checked) -> Tracked:
+        """Track the modes through these samples."""
         tracked = Tracked()
         if not self.trackers:
             return tracked
-        dead, factor = deque(self._dead_windows(checked)), self._model.sensors[self._base].factor
         self._temperatures.feed(checked)
-        for event in (each for each in checked.events if each.kind == "clipping" and each.channel in self._channels):
-            for tracker in self.trackers.values():
-                tracker.clipped.append((event.time, event.time + event.duration))
-        for spike in checked.spikes:
-            for tracker in self.trackers.values() if spike.column == self._base else ():
-                tracker.base_spikes.append((spike.time, float(spike.error @ spike.error) * factor**2 / self._rate))
-        for piece in self._route.feed(checked):
-            if piece.opens:
-                while dead and dead[0][0] < piece.opens[0]:
-                    tracked.events.extend(self._take_dead(*dead.popleft()))
-                for tracker in self.trackers.values():
+        pieces, dead_windows = self._route.feed(checked), self._dead_windows(checked)
+        clipping = [each for each in checked.events if each.kind == "clipping" and each.channel in self._channels]
+        errors = [(each.time, each.error * self._factor) for each in checked.spikes if each.column == self._base]
+        for tracker in self.trackers.values():
+            tracker.clipped += [(each.time, each.time + each.duration) for each in clipping]
+            tracker.base_spikes += [(time, float(error @ error) / self._rate) for time, error in errors]
+            dead, latency = deque(dead_windows), 2 * self._window / self._rate
+            for piece in pieces:
+                if piece.opens:
+                    while dead and dead[0][0] < piece.opens[0]:
+                        tracker.presence.add_dead_time(*dead.popleft(), latency)
                     tracker.begin(piece.opens[0])
-            if piece.inputs is not None:
-                rows = piece.inputs.astype(np.float32, copy=False)
-                for tracker in self.trackers.values():
-                    estimates, events = tracker.feed(rows)
-                    tracked.estimates.extend(estimates)
-                    tracked.events.extend(events)
-        tracked.events.extend(event for window in dead for event in self._take_dead(*window))
-        tracked.absences.extend(each for tracker in self.trackers.values() for each in tracker.presence.absences())
+                if piece.inputs is not None:
+                    tracked.estimates.extend(tracker.feed(piece.inputs.astype(np.float32, copy=False)))
+            for window in dead:
+                tracker.presence.add_dead_time(*window, latency)
+            tracked.absences.extend(tracker.presence.absences)
+            tracked.events.extend(tracker.events)
+            tracker.events.clear()
         return tracked
 
     def flush(self) -> None:
@@ -122,23 +121,18 @@ class Tracking:
     def _dead_windows(self, checked: Checked) -> list[tuple[float, float, float]]:
         """Return the time, the length and the base's mean square of each window in which all responses are dead.
 
-        A brief life between two of them is included, since a stub answers each shock and seems dead until the next.
+        A brief signal between two of them is included: a broken stub answers each shock, and lies still until the next.
         """
-        dead: dict[str, set[int]] = {name: set() for name in self._responses}
-        for event in (each for each in checked.events if each.kind == "dead_channel" and each.channel in dead):
-            first, stop = (round(time * self._rate) for time in (event.time, event.time + event.duration))
-            dead[event.channel].update(range(first, stop, self._window))
-        found, factor, all_dead = [], self._model.sensors[self._base].factor, set.intersection(*dead.values())
+        events = [each for each in checked.events if each.kind == "dead_channel" and each.channel in self._responses]
+        if not events and checked.start >= self._revival_ends:
+            return []
+        spans = ((round(each.time * self._rate), round((each.time + each.duration) * self._rate)) for each in events)
+        dead, found = Counter(first for span in spans for first in range(*span, self._window)), []
         for first in range(checked.start, checked.start + checked.samples.shape[1], self._window):
-            if first in all_dead or first < self._revival_ends:
-                base = checked.samples[self._base, first - checked.start :][: self._window]
-                mean_square = float(np.nan_to_num(base.var())) * factor**2
-                self._revival.append((first / self._rate, len(base) / self._rate, mean_square))
-            if first in all_dead:
+            if (is_dead := dead[first] == len(self._responses)) or first < self._revival_ends:
+                base = checked.samples[self._base, first - checked.start :][: self._window] * self._factor
+                self._revival.append((first / self._rate, len(base) / self._rate, float(np.nan_to_num(base.var()))))
+            if is_dead:
                 found += self._revival if first < self._revival_ends else self._revival[-1:]
                 self._revival, self._revival_ends = [], first + self._window + _BRIEF_LIFE * self._rate
         return found
-
-    def _take_dead(self, time: float, seconds: float, mean_square: float) -> list[Event]:
-        latency, trackers = 2 * self._window / self._rate, self.trackers.values()
-        return [event for each in trackers for event in each.take_dead_time(time, seconds, mean_square, latency)]

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from shakerlife.analysis.model import Limits, Model, Sensor
+from shakerlife.analysis.model import Limits, Mode, Model, Sensor
 from shakerlife.analysis.rig.checks.guard import Checked
-from shakerlife.analysis.tracking.covariates import Temperatures
 from shakerlife.analysis.tracking.drops import DropWatch
 from shakerlife.analysis.tracking.kalman import KalmanFilter
-from shakerlife.analysis.tracking.readings import Reading, Sighting
+from shakerlife.analysis.tracking.readings import FrameEstimate, Reading
+from shakerlife.analysis.tracking.temperatures import Temperatures
 
 TIME = np.arange(1200) / 2
 
@@ -35,14 +35,14 @@ def test_a_crack_is_told_from_a_soft_joint_and_a_lagging_temperature(seed):
     level = np.select([TIME < 100, TIME < 200], [-12.0, -6.0], 0.0) + rng.normal(0, 1, len(TIME))
     crack = 0.03 * np.clip((TIME - 480) / 120, 0, 1) ** 2
     logs = -4e-4 * (specimen - 20) - 0.02 * 10 ** (np.minimum(level, 2) / 10) - crack + rng.normal(0, 2e-4, len(TIME))
-    temperatures, found = Temperatures(Model((Sensor("air", "temperature"),)), 4.0), []
-    watch = DropWatch(Limits(frequency_drop=0.02), 0.5, 0.1, temperatures)
+    temperatures, found, events = Temperatures(Model((Sensor("air", "temperature"),)), 4.0), [], []
+    watch = DropWatch(Mode("m", 100.0, 0.016), Limits(frequency_drop=0.02), 0.5, temperatures, events)
     temperatures.feed(Checked(0, np.interp(np.arange(2400) / 4, TIME, air)[None], np.zeros(1, bool), []))
     for time, log, now in zip(TIME, logs, level, strict=True):
         reading = Reading(100 * np.exp(log), 1e-4, 0.01, 1.0, amplitude=(square := 10 ** (now / 10)))
         base = 10 ** np.select([time < 100, time < 200], [-1.2, -0.6], 0.0)
-        watch.add(Sighting(time, 10 * np.log10(base), now, None, reading, True, False, (base, square)))
-        found.append(watch.drop)
-    assert [(each.kind, each.time) for each in watch.changes] == [("frequency_drop", pytest.approx(578.5, abs=8))]
+        watch.add(FrameEstimate(time, 10 * np.log10(base), now, None, reading, True, False, (base, square)))
+        found.append(watch.filter.drop)
+    assert [(each.kind, each.time) for each in events] == [("frequency_drop", pytest.approx(578.5, abs=8))]
     assert np.abs(found - crack)[TIME > 300].max() < 0.004
     assert np.max(np.array(found)[TIME < 480]) < 0.01

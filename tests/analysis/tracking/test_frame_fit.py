@@ -28,6 +28,6 @@ def test_noise_gives_pole_and_gain_from_a_frame_as_short_as_the_decay():
 @pytest.mark.parametrize("drive", [90.0, 97.0, 99.3])
 def test_one_sine_gives_frequency_and_damping_during_its_transient(drive):
     k, c, k_gained, c_gained, *_ = balance(*last_second(np.sin(2 * np.pi * drive * TIME)), LINES / 100, GAIN)
-    ratio = np.sqrt(k + GAIN * k_gained)
+    ratio = np.sqrt(k + k_gained)
     assert 100 * ratio == pytest.approx(FREQUENCY, rel=3e-4)
-    assert (c + GAIN * c_gained) / (2 * ratio) == pytest.approx(DAMPING, rel=0.02)
+    assert (c + c_gained) / (2 * ratio) == pytest.approx(DAMPING, rel=0.02)

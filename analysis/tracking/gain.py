@@ -1,0 +1,46 @@
+"""A mode's gain as it is measured: its participation factor, in the units of its shape at the response sensor."""
+
+import math
+
+from ..model import Mode
+from .averages import RunningMean
+
+MEASURED, TYPED, GUESSED = 0.05, 0.15, 0.6  #: The relative uncertainty of a gain, by where its value comes from.
+ESTABLISHED = 4  #: Frames that must have measured the gain before further ones are judged by it.
+_MEMORY = 8  # Frames over which the gain is averaged.
+_CLIP = 0.3  # The fraction to which later changes are clipped, since a mode that moves in a frame gives an outlier.
+_SIGN_FRAMES = 3  # Frames in a row that must show the other sign, so that no outlier reverses the gain.
+_SIGNIFICANCE = 3.0  # Standard errors by which a measured gain or phase must differ from the setup's.
+
+
+class Gain:
+    """The gain's `value`, which starts as the setup's participation. Nothing is learnt while it `is_held`."""
+
+    def __init__(self, mode: Mode) -> None:
+        self.value, self.uncertainty = mode.participation, TYPED if mode.participation_given else GUESSED
+        self.is_held = False
+        self.size, self.phase = RunningMean(_MEMORY), RunningMean(_MEMORY)
+        self._wrong_signs = 0
+
+    def add(self, gain: float, frames: float = 1.0) -> None:
+        """Add a measurement of the gain that is worth so many `frames`."""
+        if self.is_held:
+            return
+        size, sign = abs(gain), math.copysign(1, gain)
+        if self.size.weight >= _MEMORY:
+            self.check_sign(gain * self.value < 0)
+            size, sign = min(max(size, (1 - _CLIP) * self.size.value), (1 + _CLIP) * self.size.value), self.value
+        self.size.add(size, frames)
+        self.value = math.copysign(self.size.value, sign)
+        self.uncertainty = MEASURED if self.size.weight > 1 else self.uncertainty
+
+    def check_sign(self, is_wrong: bool) -> None:
+        """Note whether a frame contradicts the gain's sign, and reverse the sign once several in a row have."""
+        self._wrong_signs = self._wrong_signs + 1 if is_wrong else 0
+        if self._wrong_signs == _SIGN_FRAMES:
+            self.value, self._wrong_signs = -self.value, 0
+
+
+def margin(mean: RunningMean) -> float:
+    """Return the least significant difference from a mean over frames that overlap by half."""
+    return _SIGNIFICANCE * math.sqrt(2 * mean.scatter / mean.weight) if mean.weight >= ESTABLISHED else math.inf
