@@ -1,4 +1,4 @@
-"""A chart on a card, for the pages that do not show a run."""
+"""A chart with a title and a menu to save it, for the file browser, the editor and the planning page."""
 
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from .widgets import Label, Line, button, column, row
 
 
 class Figure(QFrame):
-    """The charts in `chart`, under a title, a caption and a menu that saves them."""
+    """A card with a title, a `caption` and a stack of charts, which the user can save as a picture or as data."""
 
     def __init__(self, title: str, legend: bool = True) -> None:
         super().__init__()
@@ -28,8 +28,7 @@ class Figure(QFrame):
         more.setMenu(menu)
         self.header = row(self.title, self.caption, more, spacing=10)
         self.footer = column()
-        self.setLayout(body := column(self.header, self.chart, self.footer, spacing=2, margin=8))
-        body.setStretch(1, 1)
+        self.setLayout(column(self.header, (self.chart, 1), self.footer, spacing=2, margin=8))
 
     def save_picture(self) -> None:
         if path := self._ask("png"):

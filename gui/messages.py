@@ -1,21 +1,21 @@
-"""Messages as the window shows them.
+"""Adapts error messages and notes for the window, where the user sees labels instead of keys and commands.
 
-A message marks each key, option or command that it names with backticks. The window puts its own name for that thing
-in its place, and leaves all other text as it is.
+A message puts backticks around each key, option or command that it names. The window shows its own label in that
+place, and leaves all other text as it is.
 """
 
-from ..monitor.setup.parsing import Problem
-from .vocabulary import TABLES, TERMS, spelt_out
+from collections.abc import Mapping
+from functools import cache
 
-_LABELS = {key: term.label for table in reversed(TERMS.values()) for key, term in table.items()} | TABLES
-_CHOICES = {
-    f'{key} = "{value}"': label
-    for table in TERMS.values()
-    for key, term in table.items()
-    for value, label in term.choices.items()
-}
-#: The window's name for each command and option.
-_PLACES = {
+from ..monitor.setup.parsing import Problem
+from ..monitor.setup.section import KeyInfo, Section, keys_at
+from ..monitor.setup.stage import SineSection
+from ..monitor.setup.tables import SetupFile
+
+Table = Mapping[str, KeyInfo]
+
+#: The window's name for each command and option that is not a key of a setup.
+_NAMES = {
     "shakerlife init": "the pre-test check",
     "shakerlife devices": "“Find devices”",
     "shakerlife demo": "the demo",
@@ -28,43 +28,53 @@ _PLACES = {
     "--out": "“Results folder”",
     "--server": "“An NI gRPC device server”",
     "--jobs": "“Parallel processes”",
+    "[[stages]]": "a stage",
 }
 
 
-def plain(text: str) -> str:
-    """Return the message with the window's names for the keys, options and commands in it."""
+def plain(text: str, table: Table | None = None) -> str:
+    """Return a message with labels in place of its keys, options and commands. The keys of `table` are tried first."""
     parts = text.split("`")
-    if len(parts) % 2 == 0:  # A lone backtick is no mark.
+    if len(parts) % 2 == 0:  # A backtick without a partner is part of the user's own text, such as a file name.
         return text
-    return "".join(_shown(part) if index % 2 else part for index, part in enumerate(parts))
+    return "".join(_label(part, table or {}) if index % 2 else part for index, part in enumerate(parts))
 
 
-def _shown(code: str) -> str:
-    first, second, *_ = *code.split(), "", ""
-    if place := _PLACES.get(first) or _PLACES.get(f"{first} {second}"):
-        return place
-    key = first.strip("-[]").replace("-", "_").rpartition(".")[2]
-    return f"“{_CHOICES.get(code) or (_label(key) if key in _LABELS else code)}”"
-
-
-def _label(key: str) -> str:
-    """Return a field's label, without the unit or the preposition that it has in a form."""
-    return _LABELS.get(key, spelt_out(key)).partition(" (")[0].removesuffix(" of").removesuffix(" at")
-
-
-def sentence(problem: Problem) -> str:
-    """Return a problem and its remedy, to stand beside its field."""
-    text = plain(problem.in_form or problem.text)
+def sentence(problem: Problem, table: Table | None = None) -> str:
+    """Return a problem and its remedy as a sentence, to show next to its field in the form of `table`."""
+    text = plain(problem.in_form or problem.text, table)
     is_symbol = text[1:2] == " " and not text.startswith("a ")  # Such as the slope k.
     return text if is_symbol else text[:1].upper() + text[1:]
 
 
-def located(problem: Problem) -> str:
-    """Return a problem with the way to its field, such as "Modes › bending › Damping: it is needed"."""
-    words = []
-    for before, step in zip(("", *problem.key), problem.key[:3], strict=False):
+def located(problem: Problem, model: type[Section] = SetupFile) -> str:
+    """Return a problem with its place in `model`, such as "Modes › bending › Damping: a value is required"."""
+    words, path = [], problem.key
+    for depth, step in enumerate(path[:3]):
         if isinstance(step, int):
             words[-1:] = [f"{''.join(words[-1:])} {step + 1}"]
         else:
-            words.append(step if before in ("channels", "modes", "hotspots", "specimens") else _label(step))
-    return f"{' › '.join(words)}: {plain(problem.in_form or problem.text)}" if words else sentence(problem)
+            words.append(key.label if (key := keys_at(model, path[:depth]).get(step)) else step)
+    table = keys_at(model, path) or keys_at(model, path[:-1])
+    return (
+        f"{' › '.join(words)}: {plain(problem.in_form or problem.text, table)}" if words else sentence(problem, table)
+    )
+
+
+def _label(code: str, table: Table) -> str:
+    """Return the label for a command, an option, a key, or a key's value such as `role = "base"`."""
+    first, second, *_ = *code.split(), "", ""
+    if name := _NAMES.get(first) or _NAMES.get(f"{first} {second}"):
+        return name
+    name, value = first.strip("-[]").replace("-", "_").rpartition(".")[2], code.partition(" = ")[2].strip('"')
+    keys = [each[name] for each in (table, *_setup_tables()) if name in each]
+    choices = [key.choices[value] for key in keys if value in key.choices]
+    if value and keys and not choices:
+        return f"“{keys[0].label}: {value}”"
+    return f"“{choices[0] if choices else keys[0].label if keys else code}”"
+
+
+@cache
+def _setup_tables() -> list[Table]:
+    places = [place for name in SetupFile.model_fields for place in ((name,), (name, "NAME"))]
+    return [keys_at(SetupFile), *(keys_at(SetupFile, place) for place in places), keys_at(SineSection)]

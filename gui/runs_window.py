@@ -110,14 +110,14 @@ class RunsWindow(Shell):
         self._turn_to(editor)
 
     def _set_up_test(self, text: str, remarks: Sequence[str] = (), **options: Any) -> None:
-        from .editor.purposes import TestEditor
+        from .editor.live_editor import LiveEditor
 
         if self._may_leave():
-            self._edit(editor := TestEditor(text, remarks, **options))
+            self._edit(editor := LiveEditor(text, remarks, **options))
             editor.accepted.connect(self.watch)
 
     def _set_up_file(self, run: FileRun, text: str, remarks: Sequence[str] = ()) -> None:
-        from .editor.purposes import FileEditor
+        from .editor.file_editor import FileEditor
 
         run.pause()
         position = run.snapshot.position if run.snapshot.position not in (0, run.snapshot.length) else END

@@ -14,9 +14,9 @@ from ..analysis.model import GRAVITY, Counting, Hotspot, Mode
 from ..analysis.specification import HalfSines, Stage
 from ..monitor.setup import Setup, SetupError, building, load_setup
 from ..monitor.setup.parsing import Problem, parse_toml
-from ..monitor.setup.section import Invalid, Number, Positive, Section, in_unit
+from ..monitor.setup.section import Invalid, Number, Positive, Section, optional, required
 from ..monitor.setup.sn_curve import SNCurveSection
-from ..monitor.setup.stage import PlayedSection, Seconds
+from ..monitor.setup.stage import ExcitationSection, Seconds
 from ..monitor.setup.tables import ModeSection
 from ..recordings import SignalFile, open_file
 from ..recordings.text import read_text
@@ -28,9 +28,11 @@ _LONGEST_PULSE = 0.5  # Seconds. A longer half-sine was typed in milliseconds.
 
 
 class HalfSineSection(Section):
-    peak: Positive = Field(description="The peak acceleration, in g")
-    width: Annotated[Positive, Field(ge=1e-6)] = Field(description="Seconds that one pulse lasts")
-    count: Annotated[int, Field(strict=True, ge=1)] = Field(description="The number of shocks")
+    peak: Positive = required("Peak acceleration", "The peak acceleration of one half-sine pulse", "g")
+    width: Annotated[Positive, Field(ge=1e-6)] = required(
+        "Pulse duration", "How long one pulse lasts", "s", example="6 ms"
+    )
+    count: Annotated[int, Field(strict=True, ge=1)] = required("Number of shocks", "How many pulses the stage has")
 
     @field_validator("width")
     @classmethod
@@ -40,20 +42,18 @@ class HalfSineSection(Section):
         return width
 
 
-class StageSection(PlayedSection):
+class StageSection(ExcitationSection):
     """A stage of a schedule. In a mission, its file may be a recording."""
 
     takes_recordings = True
 
-    duration: Seconds = Field(
-        description="How long the stage lasts; for a recording, the time in service that it stands for", **in_unit("s")
+    channel: str | None = optional("Channel", "The channel to use, if the file is a time history")
+    sample_rate: Positive | None = optional(
+        "Sample rate", "For a time history with none or a wrong one", "Hz", rare=True
     )
-    channel: str | None = Field(None, description="Which of a recording's channels to use")
-    sample_rate: Positive | None = Field(
-        None, description="A recording's rate, if it has none or a wrong one", **in_unit("Hz")
-    )
-    alternative: str | None = Field(None, description="A name, for stages of a mission that exclude each other")
-    half_sine: HalfSineSection | None = Field(None, description="Shocks, in place of a PSD; by default one a second")
+    duration: Seconds = required("Duration", "How long the stage lasts; for a recording, its time in service", "s")
+    alternative: str | None = optional("Alternative", "A name for mission stages that exclude each other", rare=True)
+    half_sine: HalfSineSection | None = optional("Half-sine shocks", "In place of a PSD; by default one a second")
 
     @model_validator(mode="before")
     @classmethod
@@ -94,8 +94,8 @@ class StageSection(PlayedSection):
 class SpecimenSection(ModeSection):
     """A specimen with one mode, whose stress is known from a static load case."""
 
-    stress_per_g: Positive = Field(description="The stress at the hotspot under a steady 1 g", **in_unit("MPa"))
-    static_mean: Number = Field(0.0, description="The static mean stress at the hotspot", **in_unit("MPa"))
+    stress_per_g: Positive = required("Stress per g", "The stress at the hotspot under a static 1 g", "MPa")
+    static_mean: Number = optional("Static mean stress", "The hotspot's mean stress", "MPa", default=0.0, rare=True)
 
     @model_validator(mode="after")
     def _needs_no_shape(self) -> Self:
@@ -107,8 +107,8 @@ class SpecimenSection(ModeSection):
 class ScheduleFile(Section):
     setup: str | None = None
     specimen: SpecimenSection | None = None
-    sn_curve: SNCurveSection | None = None
-    stages: tuple[StageSection, ...] = Field(description="a [[stages]] table with duration and psd, for each level")
+    sn_curve: SNCurveSection | None = Field(None, title="S-N curve")
+    stages: tuple[StageSection, ...] = required("Stage", "a [[stages]] table with duration and psd, for each level")
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from ..curves import pretty
 from ..jobs import Jobs
 from ..messages import plain
 from ..widgets import STRETCH, Bar, Label, Message, Part, button, card, column, heading, row, set_role
-from .origins import Made
+from .stress_sources import Made
 
 _WATCHING, MEASURING = 600.0, 10.0  # Seconds for which levels are shown at most, and for which modes are measured.
 _METER = 80.0  # The range of the level meters, in dB.

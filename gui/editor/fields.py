@@ -1,47 +1,45 @@
-"""One key of the setup as a row of a form: its name, its editor, and its help or its error."""
+"""One row of a form, with a key's label, input field and help; and the conversion between typed text and values."""
 
 import math
 import re
 from collections.abc import Callable, Sequence
 from decimal import Decimal
-from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, Union, get_args, get_origin
+from typing import Any, Literal, get_args, get_origin
 
-from pydantic.fields import FieldInfo
+from pydantic_core import PydanticUndefined
 from PySide6.QtWidgets import QLineEdit, QMenu, QSizePolicy, QWidget
 
+from ...monitor.setup.section import KeyInfo, types_in
 from ...recordings.units import seconds_in
 from .. import dialogs
-from ..vocabulary import Term, spelt_out
 from ..widgets import Choice, Label, button, column, row, set_role, tip
 
-LABEL_WIDTH, EDITOR_WIDTH = 170, 250
-_NARROW_LABEL = 128
+LABEL_WIDTH, EDITOR_WIDTH = 215, 250  # Pixels.
+_NARROW_LABEL = 135
+
+#: How a value is typed, if not as it is stored: a fraction in percent, seconds in any unit of time, and so on.
+Notation = Literal["", "percent", "duration", "files", "number or points"]
 
 
-def kinds(annotation: Any) -> list[Any]:
-    """Return the types that an annotation allows, without None and without their constraints."""
-    if get_origin(annotation) is Annotated:
-        return kinds(get_args(annotation)[0])
-    if get_origin(annotation) in (Union, UnionType):
-        return [kind for each in get_args(annotation) for kind in kinds(each)]
-    return [] if annotation is NoneType else [annotation]
+def notation_of(key: KeyInfo) -> Notation:
+    if key.unit in ("fraction", "s"):
+        return "percent" if key.unit == "fraction" else "duration"
+    return "files" if key.path == "files" else "number or points" if key.one_number else ""
 
 
-def is_typed(annotation: Any) -> bool:
-    """Whether a value of this type fits in one field. Tables inside tables do not."""
-    kind = kinds(annotation)[0]
+def fits_a_field(annotation: Any) -> bool:
+    """Whether a value of this type can be typed in one input field. A table of further keys cannot."""
+    kind = types_in(annotation)[0]
     if get_origin(kind) in (tuple, list):
-        return is_typed(get_args(kind)[0])
+        return fits_a_field(get_args(kind)[0])
     return kind in (str, float, int, bool) or get_origin(kind) is Literal
 
 
-def to_text(value: Any, typed_as: str = "") -> str:
-    """Return a value as a field shows it. `typed_as` is a `Term`'s kind."""
+def to_text(value: Any, typed_as: Notation = "") -> str:
+    """Return the text that an input field shows for a value."""
     if isinstance(value, list | tuple):
-        return ("; " if value and isinstance(value[0], list | tuple) or typed_as == "files" else ", ").join(
-            map(to_text, value)
-        )
+        is_nested = value and isinstance(value[0], list | tuple)
+        return ("; " if is_nested or typed_as == "files" else ", ").join(map(to_text, value))
     if typed_as == "percent" and is_number(value):
         return to_text(float(Decimal(repr(value)).scaleb(2)))
     if typed_as == "duration" and is_number(value) and value:
@@ -52,9 +50,9 @@ def to_text(value: Any, typed_as: str = "") -> str:
     return "" if value is None else str(value)
 
 
-def from_text(text: str, annotation: Any, typed_as: str = "") -> Any:
-    """Parse a field's text. What is not a number stays text, so that the model reports the problem."""
-    kind, text = kinds(annotation)[0], text.strip()
+def from_text(text: str, annotation: Any, typed_as: Notation = "") -> Any:
+    """Parse an input field's text as the type `annotation`. A wrong number stays text, for validation to report."""
+    kind, text = types_in(annotation)[0], text.strip()
     if not text or kind is str or get_origin(kind) is Literal:
         return text or None
     if kind in (float, int):
@@ -65,7 +63,7 @@ def from_text(text: str, annotation: Any, typed_as: str = "") -> Any:
     if typed_as == "files":
         return [name.strip() for name in text.split(";") if name.strip()]
     item = get_args(kind)[0]
-    if get_origin(kinds(item)[0]) is tuple:
+    if get_origin(types_in(item)[0]) is tuple:
         return [from_text(part, item) for part in re.split(r";|\n|\]\s*,", text) if part.strip(" []")]
     return [from_text(part, item) for part in re.split(r"[,\s\[\]]+", text) if part]
 
@@ -74,7 +72,7 @@ def is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
 
 
-def _number(text: str, typed_as: str) -> float | None:
+def _number(text: str, typed_as: Notation) -> float | None:
     factor = 1.0
     if typed_as == "duration" and (unit := re.search(r"[a-z]+$", text)) and (seconds := seconds_in(unit[0])):
         text, factor = text[: unit.start()], seconds
@@ -100,13 +98,11 @@ class Row(QWidget):
         editor.setAccessibleName(label)
         if narrow:
             editor.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-            self.setLayout(column(line := row(name, editor), self.note, spacing=2))
-            line.setStretch(1, 1)
+            self.setLayout(column(row(name, (editor, 1)), self.note, spacing=2))
         else:
             if width:
                 editor.setFixedWidth(width)
-            self.setLayout(line := row(name, editor, self.note, spacing=12))
-            line.setStretch(2, 1)
+            self.setLayout(row(name, editor, (self.note, 1), spacing=12))
         self.explain(help)
 
     def explain(self, help: str, role: str = "muted") -> None:
@@ -117,9 +113,9 @@ class Row(QWidget):
         if self.note.property("role") != "error":
             self.complain("")
 
-    def complain(self, text: str) -> None:
-        """Show an error beside the field, or the help again for no text."""
-        self.note.setText(f"{text}. {self._help}" if text == "A value is required" else text or self._help)
+    def complain(self, text: str, with_help: bool = False) -> None:
+        """Show an error next to the field, followed by its help if `with_help`. For no text, show only the help."""
+        self.note.setText(". ".join(filter(None, [text, self._help * (with_help or not text)])))
         if self._narrow:
             self.note.setVisible(bool(text) or self._role != "muted")
         set_role(self.note, "error" if text else self._role)
@@ -129,45 +125,52 @@ class Row(QWidget):
 
 
 def editor_for(
-    annotation: Any, field: FieldInfo, term: Term, value: Any, suggestions: Sequence[str], store: Callable[[Any], None]
+    annotation: Any, default: Any, key: KeyInfo, value: Any, suggestions: Sequence[str], store: Callable[[Any], None]
 ) -> QWidget:
-    """Return a field's editor: a list for choices, an editable list for suggestions, or else a line of text."""
-    kind = kinds(annotation)[0]
-    default = None if field.is_required() or isinstance(field.default, dict) or term.blank else field.default
-    if get_origin(kind) is Literal or kind is bool or term.choices:
-        values = get_args(kind) if get_origin(kind) is Literal else term.choices
-        choices = [(term.choices.get(each) or _readable(each), each) for each in values]
+    """Return a key's input field: a list for choices, an editable list for suggestions, or else a line of text.
+
+    `default` is the key's value if it is left out. `store` is called with each new value.
+    """
+    kind, notation = types_in(annotation)[0], notation_of(key)
+    blank = key.blank or ("Choose…" if default is PydanticUndefined else "None" if key.names else "Default")
+    default = None if default in (PydanticUndefined, {}) or key.blank else default
+    if get_origin(kind) is Literal or kind is bool or key.choices:
+        values = get_args(kind) if get_origin(kind) is Literal else key.choices
+        choices = [(key.choices.get(each) or _readable(each), each) for each in values]
         choices = [("Yes", True), ("No", False)] if kind is bool else choices
-        choices = [(term.blank or ("Choose…" if field.is_required() else "–"), None)] * (default is None) + choices
+        choices = [(blank, None)] * (default is None) + choices
         if value is not None and value not in [each for _, each in choices]:
             choices.append((str(value), value))
         choice = Choice(choices, default if value is None else value)
         choice.currentIndexChanged.connect(lambda index: store(choices[index][1]))
         return choice
     if suggestions:
-        choice = open_choice(suggestions, to_text(value))
+        choice = _editable_choice(suggestions, to_text(value))
         choice.editTextChanged.connect(lambda text: store(from_text(text, annotation)))
         return choice
-    line = QLineEdit(maxLength=2**24, placeholderText=to_text(default, term.kind))
-    line.setText(to_text(value, term.kind))
+    example = key.example or "90 min or 2 h" * (notation == "duration")
+    line = QLineEdit(maxLength=2**24, placeholderText=to_text(default, notation) or (example and f"e.g. {example}"))
+    line.setText(to_text(value, notation))
     line.setCursorPosition(0)
-    line.textChanged.connect(lambda text: store(from_text(text, annotation, term.kind)))
-    return PathField(line, term) if term.kind in ("file", "folder", "file or folder") else line
+    line.textChanged.connect(lambda text: store(from_text(text, annotation, notation)))
+    return PathField(line, key.label, key.path) if key.path not in ("", "files") else line
 
 
 class PathField(QWidget):
-    def __init__(self, line: QLineEdit, term: Term) -> None:
+    """A text field with a button to browse for the path of a "file", a "folder", or a "file or folder"."""
+
+    def __init__(self, line: QLineEdit, title: str, kind: str = "file") -> None:
         super().__init__()
-        self.line, self._title = line, term.label
+        self.line, self._title = line, title
         line.setCursorPosition(len(line.text()))
         self.browse = button("…", hint="Browse")
-        if term.kind == "file or folder":
+        if kind == "file or folder":
             menu = QMenu(self)
             menu.addAction("A file…", lambda: self._choose(False))
             menu.addAction("A folder…", lambda: self._choose(True))
             self.browse.setMenu(menu)
         else:
-            self.browse.clicked.connect(lambda: self._choose(term.kind == "folder"))
+            self.browse.clicked.connect(lambda: self._choose(kind == "folder"))
         self.setLayout(row(line, self.browse, spacing=4))
 
     def _choose(self, folder: bool) -> None:
@@ -175,7 +178,7 @@ class PathField(QWidget):
             self.line.setText(str(path))
 
 
-def open_choice(suggestions: Sequence[str], text: str) -> Choice:
+def _editable_choice(suggestions: Sequence[str], text: str) -> Choice:
     choice = Choice((each, each) for each in suggestions)
     choice.setEditable(True)
     choice.setCompleter(None)  # pyright: ignore[reportArgumentType]
@@ -186,5 +189,5 @@ def open_choice(suggestions: Sequence[str], text: str) -> Choice:
 
 
 def _readable(choice: Any) -> str:
-    """Return a choice's label: a word is spelt out, and a unit or a symbol stays as it is."""
-    return spelt_out(choice) if re.fullmatch(r"[a-z_]{4,}", str(choice)) else str(choice)
+    """Return a label for a choice that has none: "stainless_steel" becomes "Stainless steel", and "mm" stays."""
+    return choice.replace("_", " ").capitalize() if re.fullmatch(r"[a-z_]{4,}", str(choice)) else str(choice)

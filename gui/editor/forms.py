@@ -1,79 +1,42 @@
-"""The tables of a setup as cards of fields."""
+"""Builds the form for one table of a setup or a plan, from the keys that the table's model declares."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, get_args, get_origin
 
-from pydantic import BaseModel
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QFrame, QLineEdit
 
 from ...analysis.model import GRAVITY
 from ...monitor.report.display_units import shown
-from ...monitor.setup.parsing import Place, Problem
+from ...monitor.setup.parsing import NEEDED, Problem
+from ...monitor.setup.section import KeyInfo, Place, Section, keys_at, types_in
 from ...monitor.setup.sn_curve import SNCurveSection
-from ...monitor.setup.stage import SineSection
-from ...monitor.setup.tables import HotspotSection
 from ...recordings.units import parse_unit
 from ..curves import Acceleration, pretty
 from ..messages import located, plain, sentence
-from ..vocabulary import Term, terms_of
-from ..widgets import STRETCH, Choice, Label, button, column, heading, row
-from .draft import Draft, Keys
-from .fields import EDITOR_WIDTH, LABEL_WIDTH, Row, editor_for, is_number, is_typed, kinds
-from .lists import MethodList, about_beam_material, about_material, material_names
+from ..widgets import STRETCH, Choice, Message, button, column, heading, row
+from .draft import NAMED_TABLES, Draft, Keys
+from .fields import EDITOR_WIDTH, LABEL_WIDTH, Row, editor_for, fits_a_field, is_number, notation_of
+from .lists import MethodList, about_beam_material, about_material
 from .values import Values
 
-#: Alternative sets of keys, of which a table uses one. The first key of each set identifies it.
-_WAYS: dict[type[BaseModel], tuple[str, dict[str, Keys]]] = {
-    SNCurveSection: (
-        "Given as",
-        {
-            "Slope and constant": ("k", "C", "stress"),
-            "A published material": ("material",),
-            "Basquin's law": ("basquin_coefficient", "basquin_exponent"),
-            "A table of points": ("points", "stress"),
-        },
-    ),
-    SineSection: (
-        "Kind",
-        {
-            "A dwell": ("frequency",),
-            "A dwell on a resonance": ("mode",),
-            "A logarithmic sweep": ("octaves_per_minute", "low", "high"),
-            "A linear sweep": ("speed", "low", "high"),
-        },
-    ),
-    HotspotSection: (
-        "Stress given as",
-        {
-            "Stress per g": ("stress_per_g", "input", "gauge", "criterion"),
-            "Modal stresses": ("stress", "input", "gauge", "criterion"),
-            "A measured channel": ("channel", "mode", "refine"),
-            "A stress FRF": ("frf", "frf_unit", "mode", "gauge"),
-        },
-    ),
-}
-#: Tables of names that name sensors, by their roles. The others name modes.
-_BY_SENSOR = dict.fromkeys(("shape", "sensors"), ("response",)) | dict.fromkeys(
-    ("acceleration_peak", "acceleration_rms"), ("base", "response")
-)
-_UNITS = ("g", "m/s^2", "MPa", "Pa", "ksi", "um/m")
-#: By a term's kind, or else by its key.
-_HOW_TO_TYPE = {
-    "duration": "Type it as 30 s, 90 min or 2 h",
-    "files": "Put ; between them",
-    "number or points": "Type pairs as 10, 0.5; 500, 2",
-    "points": "Type them as 1e4, 300; 1e7, 90",
-    "band": "Type them as 200, 3000",
-}
-_SLIGHT = 1e-3  # A ratio under this was probably typed as a ratio, where percent is asked for.
+_CHANNEL_UNITS = ("g", "m/s^2", "MPa", "Pa", "ksi", "um/m")
+_SLIGHT = 1e-3  # A fraction under 0.1 % was probably typed as a ratio, in a field that takes percent.
 
 
 class Form(QFrame):
-    """The form of the draft's table at `keys`. `sources` are the channels or lines of the device or the file.
+    """A form that edits one table.
 
-    `setup` names the sensors and modes, if the draft is not itself a setup. A `narrow` form has its help in tooltips.
+    Args:
+        draft: The text or the dicts that hold the table.
+        keys: The path to the table in `draft`.
+        model: The model that declares the table's keys.
+        title: The form's heading.
+        sources: The device's or file's channels, or digital lines, to suggest.
+        skip: The keys to leave out.
+        setup: The setup that has the sensors and modes to choose from, if that is not `draft`.
+        narrow: Whether to show the help as tooltips, to save room.
     """
 
     changed = Signal()
@@ -83,7 +46,7 @@ class Form(QFrame):
         self,
         draft: Draft | Values,
         keys: Place,
-        model: type[BaseModel],
+        model: type[Section],
         title: str,
         sources: Sequence[str] = (),
         skip: Keys = (),
@@ -96,23 +59,22 @@ class Form(QFrame):
         self.keys, self._model, self._sources = keys, model, tuple(sources)
         self._setup, self._narrow = setup or (draft if isinstance(draft, Draft) else Draft("")), narrow
         self.rows: dict[Keys, Row] = {}
-        self.problem = Label(role="error", wrap=True)
-        self.problem.hide()
+        self.problem = Message()
         self.header = row(*[heading(title)] * bool(title))
         self._body = column(self.header, self.problem, spacing=6, margin=10 if narrow else 14)
         self.setLayout(self._body)
-        if len(keys) == 2 and keys[0] in ("channels", "modes", "hotspots", "specimens"):
+        if len(keys) == 2 and keys[0] in NAMED_TABLES:
             self._add_name()
         self.header.addStretch(1)
         self._put_aside: dict[str, Any] = {}
-        self._terms, self._ways = terms_of(model), {}
-        if model in _WAYS:
-            self._add_ways(*_WAYS[model])
-        for key in self._terms:
+        self._info = keys_at(model)
+        if model.alternatives:
+            self._add_alternatives()
+        for key in self._info:
             if key not in skip:
                 self._add_field(key)
-        self._folded = {place for place in self.rows if self._terms[place[0]].rare and self._value(place) is None}
-        self.more = button("More…", self._unfold, "link")
+        self._folded = {place for place in self.rows if self._info[place[0]].rare and self._value(place) is None}
+        self.more = button("More settings…" if not narrow else "More…", self._unfold, "link")
         self.footer = row(self.more, STRETCH)
         self._body.addLayout(self.footer)
         self._show_rows()
@@ -122,21 +84,30 @@ class Form(QFrame):
         self.header.addWidget(button(text, lambda: (change(), self.reshaped.emit()), "quiet"))
 
     def holds(self, place: Place) -> bool:
+        """Whether the key at this path is in the form's table."""
         return place[: len(self.keys)] == self.keys if self.keys else place[:1] in self.rows
 
     def mark(self, problems: Sequence[Problem]) -> None:
         """Show each problem beside its field, or at the top of the form if it has no field."""
-        beside: dict[Keys | None, list[str]] = {}
+        by_row: dict[Keys | None, list[Problem]] = {}
         for problem in problems:
             inside = problem.key[len(self.keys) :]
             at = next((key for key in self.rows if inside and inside[: len(key)] == key[: len(inside)]), None)
-            if at and self._terms[at[0]].kind == "percent" and is_number(self._value(at)) and not problem.in_form:
-                problem = problem._replace(in_form="it is out of range")  # The model's own words speak of a fraction.
-            beside.setdefault(at, []).append(sentence(problem) if at else located(problem._replace(key=inside)))
-        for key, each in self.rows.items():
-            each.complain("; ".join(dict.fromkeys(beside.get(key, ()))))
-        self.problem.setText("\n".join(beside.get(None, ())))
-        self.problem.setVisible(None in beside)
+            by_row.setdefault(at, []).append(self._as_typed(problem, at) if at else problem._replace(key=inside))
+        for place, each in self.rows.items():
+            own = by_row.get(place, ())
+            text = "; ".join(dict.fromkeys(sentence(problem, self._info) for problem in own))
+            each.complain(text, with_help=any(problem.in_form == NEEDED for problem in own))
+        self.problem.say("\n".join(located(problem, self._model) for problem in by_row.get(None, ())), "error")
+
+    def _as_typed(self, problem: Problem, place: Keys) -> Problem:
+        """Adapt a problem to a field that takes percent or a unit of time, where the file has a plain number."""
+        notation, value = notation_of(self._info[place[0]]), self._value(place)
+        if notation == "duration" and isinstance(value, str):
+            return problem._replace(in_form="type a time such as 30 s, 90 min or 2 h")
+        if notation == "percent" and is_number(value) and not problem.in_form:
+            return problem._replace(in_form="this percentage is out of range")
+        return problem
 
     def _value(self, place: Keys) -> Any:
         return self.draft.get(self.keys + place)
@@ -146,9 +117,9 @@ class Form(QFrame):
         self._show_rows()
 
     def _applies(self, key: str) -> bool:
-        if when := self._terms[key].when:
+        if when := self._info[key].when:
             return (value := self._value(when[:1])) is not None and when[1:] in ((), (value,))
-        return key not in self._other_ways()
+        return key not in self._keys_of_other_alternatives()
 
     def _show_rows(self) -> None:
         unused = {place for place in self.rows if not self._applies(place[0]) and self._value(place) is None}
@@ -166,8 +137,7 @@ class Form(QFrame):
             try:
                 self.draft.rename(kind, old, new)
             except ValueError as error:
-                self.problem.setText(str(error))
-                self.problem.show()
+                self.problem.say(str(error), "error")
             else:
                 self.keys = kind, new
                 self.reshaped.emit()
@@ -180,21 +150,20 @@ class Form(QFrame):
         title.widget().setFixedWidth(LABEL_WIDTH + 4)
         self.header.addWidget(self.name)
 
-    def _add_ways(self, label: str, ways: dict[str, Keys]) -> None:
-        self._ways = {name: keys for name, keys in ways.items() if keys[0] in self._terms}
-        given = self.draft.names(*self.keys)
-        used = next((name for name, keys in self._ways.items() if keys[0] in given), None)
-        self.way = Choice(((name, name) for name in self._ways), used)
-        self.way.currentIndexChanged.connect(self._change_way)
-        self._body.addWidget(Row(label, self.way, narrow=self._narrow))
+    def _add_alternatives(self) -> None:
+        given, alternatives = self.draft.names(*self.keys), self._model.alternatives
+        used = next((name for name, keys in alternatives.items() if keys[0] in given), None)
+        self.way = Choice(((name, name) for name in alternatives), used)
+        self.way.currentIndexChanged.connect(self._change_alternative)
+        self._body.addWidget(Row("Defined by", self.way, narrow=self._narrow))
 
-    def _other_ways(self) -> set[str]:
-        every = {key for keys in self._ways.values() for key in keys}
-        return every - set(self._ways[self.way.currentData()]) if every else every
+    def _keys_of_other_alternatives(self) -> set[str]:
+        every = {key for keys in self._model.alternatives.values() for key in keys}
+        return every - set(self._model.alternatives[self.way.currentData()]) if every else every
 
-    def _change_way(self) -> None:
-        """Switch to another set of keys. The values of the others are kept, in case the user switches back."""
-        others = self._other_ways()
+    def _change_alternative(self) -> None:
+        """Switch to another alternative set of keys. The old values are kept, in case the user switches back."""
+        others = self._keys_of_other_alternatives()
         for key in others.intersection(self.draft.names(*self.keys)):
             self._put_aside[key] = self.draft.get((*self.keys, key))
             self.draft.set((*self.keys, key), None)
@@ -206,27 +175,18 @@ class Form(QFrame):
         self.changed.emit()
 
     def _add_field(self, key: str) -> None:
-        """Add the rows for a key. One that fits no field can be edited only as text."""
-        field, term = self._model.model_fields[key], self._terms[key]
-        hint = _HOW_TO_TYPE.get(term.kind or key, "")
-        term = replace(term, help=". ".join(filter(None, [plain(term.help), hint])))
-        if get_origin(kind := kinds(field.annotation)[0]) is dict and is_typed(get_args(kind)[1]):
-            names = self._setup.channels(*_BY_SENSOR[key]) if key in _BY_SENSOR else self._setup.names("modes")
+        """Add a key's row, or a row for each sensor or mode that it names. A nested table gets none."""
+        annotation, info = self._model.model_fields[key].annotation, self._info[key]
+        names = self._setup.names("modes") if info.names == ("modes",) else self._setup.channels(*info.names)
+        if get_origin(kind := types_in(annotation)[0]) is dict and fits_a_field(get_args(kind)[1]):
             for name in dict.fromkeys([*self._of_own_specimen(names), *self.draft.names(*self.keys, key)]):
-                unit, per_g = self._unit_of(name) if key.startswith("acceleration") else ("", 1.0)
-                label = f"{term.label} {name}" + f" ({unit})" * bool(unit)
-                self._add_row((key, name), replace(term, label=label), get_args(kind)[1], per_g)
-        elif key == "amplitude":
-            unit = Acceleration.of(self.draft.get((*self.keys[:-2], "unit")))
-            self._add_row(
-                (key,), replace(term, label=f"{term.label} ({unit.name})"), field.annotation, unit.from_g(1.0)
-            )
-        elif is_typed(field.annotation):
-            label, (unit, size) = term.label.removesuffix(" of"), shown(term.unit)
-            self._add_row((key,), replace(term, label=label + f" ({unit})" * bool(unit)), field.annotation, 1 / size)
+                label = f"{info.label}, {'mode' if info.names == ('modes',) else 'sensor'} “{name}”"
+                self._add_row((key, name), replace(info, label=label), get_args(kind)[1])
+        elif fits_a_field(annotation):
+            self._add_row((key,), replace(info, choices=info.choices or {name: name for name in names}), annotation)
 
     def _of_own_specimen(self, names: list[str]) -> list[str]:
-        """Leave out the sensors and modes that other specimens list, if this is the form of one's mode or hotspot."""
+        """In the form of a specimen's mode or hotspot, return the `names` without those of other specimens."""
         specimens = self._setup.get(("specimens",))
         if not (isinstance(specimens, dict) and len(self.keys) == 2 and self.keys[0] in ("modes", "hotspots")):
             return names
@@ -238,50 +198,46 @@ class Form(QFrame):
             return names
         return [name for name in names if not any(name in listed and self.keys[1] not in listed for listed in lists)]
 
-    def _add_row(self, place: Keys, term: Term, annotation: Any, scale: float = 1.0) -> None:
-        """Add the row for one value. What is typed is `scale` times what is stored."""
-
+    def _add_row(self, place: Keys, info: KeyInfo, annotation: Any) -> None:
         def store(value: Any) -> None:
             self.draft.set(self.keys + place, _scaled(value, 1 / scale, 12))
-            self._explain(place, term)
-            if any(each.when[:1] == place for each in self._terms.values()):
+            self._explain(place, info)
+            if any(each.when[:1] == place for each in self._info.values()):
                 self._show_rows()
             self.changed.emit()
 
-        key, value = place[0], _scaled(self._value(place), scale, 9)
+        key, (unit, scale) = place[0], self._typed_unit(place, info.unit)
+        label, value = info.label + f" ({unit})" * bool(unit), _scaled(self._value(place), scale, 9)
         if key == "estimates":
-            self.rows[place] = Row(
-                term.label, MethodList(value if isinstance(value, list) else (), store), term.help, None
-            )
+            self.rows[place] = Row(label, MethodList(value if isinstance(value, list) else (), store), width=None)
         else:
-            term = replace(term, choices=self._choices(key) or term.choices)
-            suggestions = (
-                _UNITS if key == "unit" and "channels" in self.keys else self._sources * (key in ("source", "line"))
-            )
-            editor = editor_for(annotation, self._model.model_fields[key], term, value, suggestions, store)
-            self.rows[place] = Row(term.label, editor, narrow=self._narrow)
-            self._explain(place, term)
+            is_channel_unit = key == "unit" and "channels" in self.keys
+            suggestions = _CHANNEL_UNITS if is_channel_unit else self._sources * (key in ("source", "line"))
+            editor = editor_for(annotation, self._model.model_fields[key].default, info, value, suggestions, store)
+            self.rows[place] = Row(label, editor, narrow=self._narrow)
+        self._explain(place, info)
         self._body.addWidget(self.rows[place])
 
-    def _unit_of(self, sensor: str) -> tuple[str, float]:
-        """Return the unit of an accelerometer, and how many of that unit make 1 g."""
-        unit = parse_unit(str(self._setup.get(("channels", sensor, "unit"))))
-        return (pretty(unit.symbol), GRAVITY / unit.factor) if unit and unit.quantity == "acceleration" else ("g", 1.0)
+    def _typed_unit(self, place: Keys, stored: str) -> tuple[str, float]:
+        """Return the unit for a row's label, and the factor from the value in the `stored` unit to the typed one."""
+        if stored in ("fraction", "s"):  # The input field itself converts these.
+            return "%" * (stored == "fraction"), 1.0
+        if place == ("amplitude",):  # A sine is typed in the unit of its stage's PSD.
+            acceleration = Acceleration.of(self.draft.get((*self.keys[:-2], "unit")))
+            return acceleration.name, acceleration.from_g(1.0)
+        own = parse_unit(str(self._setup.get(("channels", place[-1], "unit"))))
+        if stored == "g" and len(place) > 1 and own and own.quantity == "acceleration":  # A limit on one sensor.
+            return pretty(own.symbol), GRAVITY / own.factor
+        unit, size = shown(stored)
+        return unit, 1 / size
 
-    def _choices(self, key: str) -> dict[str, str]:
-        if key == "material" and self._model is SNCurveSection:
-            return material_names()
-        gauges = self._setup.channels("stress", "strain")
-        names = {"mode": self._setup.names("modes"), "channel": gauges, "gauge": gauges}
-        return {name: name for name in (names | {"base": self._setup.channels("base")}).get(key, ())}
-
-    def _explain(self, place: Keys, term: Term) -> None:
-        value, help, role = self._value(place), term.help, "muted"
+    def _explain(self, place: Keys, info: KeyInfo) -> None:
+        value, help, role = self._value(place), plain(info.description, self._info), "muted"
         if place == ("material",) and self._model is SNCurveSection:
             help, role = about_material(value), "" if value else role
         elif place == ("material",):
-            help = about_beam_material(value)
-        elif term.kind == "percent" and is_number(value) and 0 < value < _SLIGHT:
+            help = about_beam_material(value) or help
+        elif info.unit == "fraction" and is_number(value) and 0 < value < _SLIGHT:
             typed = 100 * value
             help, role = f"{typed:g} % is very little. For a ratio of {typed:g}, type {100 * typed:g}", "caution"
         self.rows[place].explain(help, role)

@@ -1,4 +1,4 @@
-"""The published materials and the spectral methods, as lists to choose from."""
+"""Parts of the setup's forms: the help on a chosen material, and the tick boxes for the spectral methods."""
 
 from collections.abc import Callable, Sequence
 
@@ -12,18 +12,14 @@ from ...monitor.report import wording
 from ...planning.modelling.beam import MATERIALS as BEAM_MATERIALS
 from .fields import to_text
 
-_ALWAYS = ("narrowband", "dirlik")
+_ALWAYS = ("narrowband", "dirlik")  # The methods that every run computes.
 _COLUMNS = 4
-
-
-def material_names() -> dict[str, str]:
-    return {name: material.title for name, material in MATERIALS.items()}
 
 
 def about_material(name: object) -> str:
     """Return a material's constants and their source, as text."""
     if not isinstance(name, str) or not (material := MATERIALS.get(name)):
-        return "A published curve in place of your own"
+        return "A published S-N curve, in place of your own"
     curve, parts = material.curve, []
     if isinstance(curve, PowerLaw | ThreeParameter):
         parts.append(f"k = {curve.k:.4g}, C = {to_text(float(f'{curve.C:.4g}'))}")
@@ -36,18 +32,19 @@ def about_material(name: object) -> str:
 
 def about_beam_material(name: object) -> str:
     if not isinstance(name, str) or name not in BEAM_MATERIALS:
-        return "Gives a typical modulus and density"
+        return ""
     return "Typical values: {:g} MPa and {:g} kg/m³".format(*BEAM_MATERIALS[name])
 
 
 class MethodList(QWidget):
-    """A box to tick for each spectral method. Names that it does not list are kept."""
+    """A tick box for each spectral method. Any `chosen` name that has no box stays in the setup."""
 
     def __init__(self, chosen: Sequence[str], store: Callable[[list[str] | None], None]) -> None:
         super().__init__()
         self.boxes = {name: QCheckBox(wording.estimate_title(name)) for name in METHODS}
         others, grid = [name for name in chosen if name not in METHODS], QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
+        grid.setHorizontalSpacing(16)
 
         def ticked() -> None:
             store([*others, *(name for name, box in self.boxes.items() if box.isChecked() and box.isEnabled())] or None)
@@ -56,6 +53,6 @@ class MethodList(QWidget):
         for index, (name, box) in enumerate(sorted(self.boxes.items(), key=lambda each: each[1].text())):
             box.setChecked(name in (*chosen, *_ALWAYS))
             box.setEnabled(name not in _ALWAYS)
-            box.setToolTip(f"As in {SOURCES[name]}")
+            box.setToolTip(f"Source: {SOURCES[name]}")
             box.toggled.connect(ticked)
             grid.addWidget(box, index % rows, index // rows)

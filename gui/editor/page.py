@@ -12,37 +12,32 @@ from PySide6.QtWidgets import QListWidget, QPlainTextEdit, QScrollArea, QWidget
 
 from ...monitor.runs.specimen_models import with_model_of
 from ...monitor.setup import Setup, SetupError, parse_setup, tables
+from ...monitor.setup.channels import DEVICE_KEYS
 from ...monitor.setup.parsing import Problem
+from ...monitor.setup.section import keys_at, types_in
 from ...monitor.setup.sn_curve import SNCurveSection
 from ...recordings.text import read_text
 from .. import dialogs
 from ..jobs import Jobs
 from ..messages import located, plain
-from ..vocabulary import TABLES, spelt_out
 from ..widgets import STRETCH, Banner, Label, Line, Message, Part, button, card, column, page_layout, page_title, row
 from .draft import Draft
-from .fields import kinds
 from .forms import Form, mark
-from .origins import Answers, OriginPanel
 from .reference import ReferencePanel
 from .sn_plot import SNPlot
+from .stress_sources import Answers, StressSourcePanel
 
-#: The title of a card, the model of its table, and a new one's name and keys.
+#: For each kind of named table: the title of its form, its model, and the name and keys that a new one starts with.
 _NAMED = {
     "channels": ("Sensor", tables.ChannelSection, "sensor", {"role": "response"}),
     "modes": ("Mode", tables.ModeSection, "mode", {}),
     "hotspots": ("Hotspot", tables.HotspotSection, "hotspot", {}),
     "specimens": ("Specimen", tables.SpecimenSection, "specimen", {}),
 }
+_TITLES = {name: key.label for name, key in keys_at(tables.SetupFile).items()}
 #: The editor's section for each table of the setup. The other tables are under "Limits".
-_SECTION_OF = {name: TABLES[name] for name in (*_NAMED, "sn_curve", "test", "reference")} | {
-    "rainflow": "Methods",
-    "analysis": "Methods",
-}
-_LIVE_KEYS = (
-    *("iepe", "teds", "iepe_current", "coupling", "input_range", "channel_type", "bridge", "gauge_factor"),
-    *("thermocouple", "gauge_resistance", "excitation", "poisson", "lead_resistance", "zero", "shunt"),
-)
+_SECTION_OF = {name: _TITLES[name] for name in (*_NAMED, "sn_curve", "test", "reference")}
+_SECTION_OF |= {"rainflow": "Methods", "analysis": "Methods"}
 FIRST_QUESTION = "Stress model"
 
 
@@ -180,7 +175,7 @@ class Editor(QWidget):
 
     def _sections(self) -> dict[str, Callable[[], list[Part]]]:
         return {
-            FIRST_QUESTION: self._origins,
+            FIRST_QUESTION: self._stress_sources,
             self.source_section: self._source,
             "Sensors": lambda: self._named("channels"),
             "Modes": lambda: self._named("modes"),
@@ -205,16 +200,16 @@ class Editor(QWidget):
     def _limits(self) -> list[Part]:
         return self._plain_tables()
 
-    def _origins(self) -> list[Part]:
-        panel = self.origins = OriginPanel(self.answers, self.draft, self.jobs)
+    def _stress_sources(self) -> list[Part]:
+        panel = self.stress_sources = StressSourcePanel(self.answers, self.draft, self.jobs)
         panel.chosen.connect(self._rebuild.start)
-        panel.section_wanted.connect(self.show_section)
-        panel.section_wanted.connect(
-            lambda _: QTimer.singleShot(50, self.add, lambda: self.area.ensureWidgetVisible(self.add))
-        )
+        panel.section_wanted.connect(lambda _: self._scroll_to(self.add))
         panel.made.connect(self._take_model)
-        panel.told.connect(lambda: QTimer.singleShot(50, panel, lambda: self.area.ensureWidgetVisible(panel.outcome)))
+        panel.told.connect(lambda: self._scroll_to(panel.outcome))
         return [panel]
+
+    def _scroll_to(self, widget: QWidget) -> None:
+        QTimer.singleShot(50, widget, lambda: self.area.ensureWidgetVisible(widget))  # After the layout has settled.
 
     def _reference(self) -> list[Part]:
         self.reference = ReferencePanel(self.draft)
@@ -230,10 +225,9 @@ class Editor(QWidget):
     def _plain_tables(self) -> list[Part]:
         """Return a form for each table of the current section."""
         for key, field in tables.SetupFile.model_fields.items():
-            model = kinds(field.annotation)[0]
-            wanted = self._section_of(Problem((key,), "")) == self.section and (self.live or key != "stop_output")
-            if wanted and isinstance(model, type):
-                self.form((key,), model, TABLES.get(key) or spelt_out(key), sources=self.lines)
+            model = types_in(field.annotation)[0]
+            if self._section_of(Problem((key,), "")) == self.section and (self.live or key != "stop_output"):
+                self.form((key,), model, _TITLES[key], sources=self.lines)
         return [*self.forms, STRETCH]
 
     def _go(self) -> None:
@@ -258,7 +252,7 @@ class Editor(QWidget):
     def _named(self, kind: str) -> list[Part]:
         title, model, stem, values = _NAMED[kind]
         for name in self.draft.names(kind):
-            form = self.form((kind, name), model, title, () if self.needs_device else _LIVE_KEYS, self.sources)
+            form = self.form((kind, name), model, title, () if self.needs_device else DEVICE_KEYS, self.sources)
             if kind == "hotspots":
                 self.per_g[name] = Label(bold=True)
                 form.header.addWidget(self.per_g[name])
@@ -267,7 +261,7 @@ class Editor(QWidget):
         def add() -> None:
             self.draft.add(kind, stem, values)
             self.redraw()
-            QTimer.singleShot(50, self.add, lambda: self.area.ensureWidgetVisible(self.add))
+            self._scroll_to(self.add)
 
         self.add = button(f"Add a {stem}", add)
         return [*self.forms, row(self.add, STRETCH), STRETCH]

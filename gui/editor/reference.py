@@ -14,8 +14,8 @@ from ..curves import Acceleration, show_base
 from ..figure import Figure
 from ..widgets import STRETCH, Label, button, column, heading, row
 from .draft import Draft
+from .excitation import ExcitationEditor
 from .fields import is_number
-from .played import Played
 from .values import Values
 
 _KEYS = ("reference",)
@@ -35,15 +35,15 @@ class ReferencePanel(QWidget):
         table = draft.get(_KEYS)
         self._draft, self._values = draft, Values({"reference": table if isinstance(table, dict) else {}})
         self._stored = deepcopy(self._values.tables["reference"])
-        self.played = Played(self._values, _KEYS, ReferenceSection, draft)
-        self.played.changed.connect(self._store)
-        self.played.setFixedWidth(360)
+        self.excitation = ExcitationEditor(self._values, _KEYS, ReferenceSection, draft)
+        self.excitation.changed.connect(self._store)
+        self.excitation.setFixedWidth(360)
         plan = button("Plan or tailor a reference…", self.plan_wanted.emit, "link")
         remove = button("Remove the reference", lambda: (draft.set(_KEYS, None), self.reshaped.emit()), "link")
         self.figure = Figure("Base PSD")
         links = row(plan, remove, STRETCH, spacing=20)
         about = column(heading("Reference profile"), Label(_ABOUT, "muted", wrap=True), links, (self.figure, 1))
-        self.setLayout(row(self.played, about, spacing=12))
+        self.setLayout(row(self.excitation, about, spacing=12))
 
     def present(self, problems: Sequence[Problem], folder: Path) -> list[Problem]:
         """Draw the reference and show its problems. Return the problems of other tables."""
@@ -53,7 +53,7 @@ class ReferencePanel(QWidget):
             known = {name: hz for name, hz in modes.items() if is_number(hz) and hz > 0}
             stages.append(self._values.checked("reference", ReferenceSection).reference(folder, known).stage)
         show_base(self.figure, stages, Acceleration.of(self._values.get((*_KEYS, "unit"))))
-        return self.played.mark(problems)
+        return self.excitation.mark(problems)
 
     def _store(self) -> None:
         table = deepcopy(self._values.get(_KEYS) or {})

@@ -1,1 +1,1 @@
-"""Before a test: spectra, predicted lives, tailoring and hotspots; and after many, a campaign."""
+"""The planning page: response spectra, predicted lives, test tailoring, FE hotspots, and the start of a campaign."""

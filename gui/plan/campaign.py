@@ -1,4 +1,4 @@
-"""Starts a campaign: many tests analysed together."""
+"""The tab that starts a campaign, which analyses the recordings of many tests together."""
 
 from pathlib import Path
 from typing import Annotated
@@ -8,30 +8,31 @@ from PySide6.QtCore import QTimer, Signal
 from PySide6.QtWidgets import QWidget
 
 from ...monitor.setup import SetupError, load_setup
-from ...monitor.setup.section import Section
+from ...monitor.setup.section import Section, optional, required
 from ..editor.forms import Form
 from ..editor.values import Values
 from ..jobs import Jobs
-from ..vocabulary import Term
-from ..widgets import STRETCH, Bar, Label, button, column, scrolling, set_role
+from ..widgets import STRETCH, Bar, Label, Message, button, column, scrolling
 
 _ABOUT = (
-    "Each test is analysed, its predicted life is compared with the observed one, and an S-N curve can be fitted to "
-    "them. A campaign that is stopped resumes when it is started again."
+    "A campaign analyses many finished tests, compares their predicted and observed lives, and can fit an S-N curve. "
+    "If you stop it, it continues from there when you start it again."
 )
 
 
 class CampaignAnswers(Section):
-    tests: Annotated[str, Term("Tests", "A folder of recordings, or a table of tests", "file or folder")]
-    setup: Annotated[str | None, Term("Setup", "For files that have none of their own", "file")] = None
-    fit: Annotated[bool, Term("Fit an S-N curve", "Fits k and C to the observed lives")] = False
-    out: Annotated[str | None, Term("Results folder", "Beside the tests, by default", "folder")] = None
-    fit_group: Annotated[str | None, Term("Group to fit", "Fits only the tests of this group", rare=True)] = None
-    jobs: Annotated[int | None, Field(ge=1, le=60), Term("Parallel processes", rare=True)] = None
+    tests: str = required("Tests", "A folder of recordings, or a table that lists the tests", path="file or folder")
+    setup: str | None = optional("Setup file", "The setup for files that do not contain one", path="file")
+    fit: bool = optional("Fit an S-N curve", "Whether to fit k and C to the observed lives", default=False)
+    out: str | None = optional("Results folder", "By default, a new folder next to the tests", path="folder")
+    fit_group: str | None = optional("Group to fit", "Only the tests of this group are used for the fit", rare=True)
+    jobs: Annotated[int, Field(ge=1, le=60)] | None = optional(
+        "Parallel processes", "How many files to analyse at the same time", rare=True
+    )
 
 
 class CampaignTask(QWidget):
-    finished = Signal(object)  #: The folder of its results.
+    finished = Signal(object)  #: The folder of the campaign's results.
     has_stages = False
 
     def __init__(self, plan: Values, jobs: Jobs) -> None:
@@ -39,11 +40,11 @@ class CampaignTask(QWidget):
         self._plan, self._jobs = plan, jobs
         self.running = self._stopping = False
         self._latest = 0.0, ""
-        self.form = Form(plan, ("campaign",), CampaignAnswers, "A campaign")
+        self.form = Form(plan, ("campaign",), CampaignAnswers, "Campaign")
         self.form.changed.connect(lambda: self.form.mark([]))
         self.start = button("Start the campaign", lambda: self.stop() if self.running else self._start(), "primary")
         self.commands: list[QWidget] = [self.start]
-        self.progress, self.status = Bar(), Label(wrap=True)
+        self.progress, self.status = Bar(), Message()
         self.progress.hide()
         self._timer = QTimer(self, interval=200)
         self._timer.timeout.connect(self._show_progress)
@@ -68,7 +69,6 @@ class CampaignTask(QWidget):
         self.running, self._stopping, self._latest = True, False, (0.0, "Starting…")
         self.start.setText("Stop the campaign")
         self.progress.show()
-        set_role(self.status, "")
         self._timer.start()
         self._jobs.add(lambda: self._run(given), self._finish, self._end)
 
@@ -78,29 +78,25 @@ class CampaignTask(QWidget):
         def progress(done: int, total: int, message: str) -> None:
             self._latest = done / max(total, 1), message or f"Analysing {total} files…"
             if self._stopping:
-                raise ValueError("Stopped. Start it again to resume; finished files are not read twice.")
+                raise ValueError("The campaign was stopped. Start it again to continue with the remaining files.")
 
-        setup, fit = (
-            load_setup(given.setup) if given.setup else None,
-            "rainflow" if given.fit or given.fit_group else None,
-        )
+        setup = load_setup(given.setup) if given.setup else None
+        fit = "rainflow" if given.fit or given.fit_group else None
         folder = Path(given.out or default_folder(Path(given.tests)))
-        run_campaign(
-            Path(given.tests), folder, Settings(setup, fit=fit, fit_group=given.fit_group, jobs=given.jobs), progress
-        )
+        settings = Settings(setup, fit=fit, fit_group=given.fit_group, jobs=given.jobs)
+        run_campaign(Path(given.tests), folder, settings, progress)
         return folder
 
     def _show_progress(self) -> None:
         self.progress.fill(self._latest[0])
-        self.status.setText("Stopping, when the next file is finished…" if self._stopping else self._latest[1])
+        self.status.say("Stopping after the next file…" if self._stopping else self._latest[1])
 
     def _end(self, problem: str) -> None:
         self.running = False
         self._timer.stop()
         self.start.setText("Start the campaign")
         self.progress.hide()
-        self.status.setText(problem)
-        set_role(self.status, "caution")
+        self.status.say(problem, "caution")
 
     def _finish(self, folder: Path) -> None:
         self._end("")

@@ -1,4 +1,4 @@
-"""Reads a plan's tables from a file, and writes them back."""
+"""Converts between the planning page's tables and files: schedules, PSD files and a setup's reference."""
 
 import tomllib
 from collections.abc import Callable
@@ -17,11 +17,11 @@ from ..curves import G_SQUARED
 from ..editor.breakpoints import rows_of
 from ..editor.values import Values
 from ..messages import located
-from .task import SCHEDULE
+from .tables import SCHEDULE
 
 Tables = dict[str, Any]
 
-_MOST_TYPED = 100  # A longer PSD stays in its file.
+_MOST_TYPED = 100  # Rows. A longer PSD is not copied into the editable table, but read from its file.
 
 
 def from_schedule(text: str, path: Path) -> Tables:
@@ -44,28 +44,28 @@ def schedule_text(plan: Values, path: Path) -> str:
 def as_reference(stage: Tables) -> Tables:
     """Return a stage unchanged if it is valid as a setup's reference. Raises ValueError otherwise."""
     if stage.get("file") and ("channel" in stage or holds_history(Path(stage["file"]), stage.get("decimal"))):
-        raise ValueError("A recording cannot be a reference. Make a PSD of it under “Tailored test”.")
+        raise ValueError("A recording cannot be a reference. First convert it to a PSD under “Tailored test”.")
     try:
         Values({"reference": stage}).checked("reference", ReferenceSection)
     except SetupError as error:
-        raise ValueError(f"This stage is not ready to be a reference. {located(error.problems[0])}.") from None
+        raise ValueError(f"This stage cannot be used as a reference yet. {located(error.problems[0])}.") from None
     return stage
 
 
 def from_spectra(path: Path) -> tuple[Tables, list[str]]:
-    """Return a file's PSD as a stage if it is of acceleration, or else as a stress PSD; and notes on it."""
+    """Return a plan's tables for a PSD file, and notes. An acceleration PSD becomes a stage; any other is a stress."""
     with suppress(ValueError):
         table = read_psd(path, "acceleration")
-        return {"stages": [_typed(table, G_SQUARED) or {"file": str(path.absolute())}]}, _notes(table)
+        return {"stages": [_typed(table) or {"file": str(path.absolute())}]}, _notes(table)
     unitless = not any(spectrum.unit for spectrum in read_spectra(path))
     notes = [f"{path.name} gives no unit, so it is read as a PSD of stress."] * unitless
     return {"stress": {"file": str(path.absolute())}}, notes
 
 
-def _typed(table: PsdTable, unit: str) -> Tables | None:
+def _typed(table: PsdTable) -> Tables | None:
     if len(table.points) > _MOST_TYPED:
         return None
-    return {"psd": rows_of(table, unit)} | ({"read": "dense"} if table.reading == "dense" else {})
+    return {"psd": rows_of(table, G_SQUARED)} | ({"read": "dense"} if table.reading == "dense" else {})
 
 
 def _notes(table: PsdTable) -> list[str]:

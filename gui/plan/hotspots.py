@@ -1,10 +1,10 @@
-"""The planning tab that ranks an FE model's nodes by damage, under the plan's stages or a recording."""
+"""The planning tab that ranks an FE model's nodes by their fatigue damage, under the plan's stages or a recording."""
 
 import tempfile
 from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QImage, QPainter, QPaintEvent
@@ -21,22 +21,14 @@ from ...planning.node_ranking import COLUMNS, Ranking, rank_nodes
 from ...planning.node_results import ResultStresses
 from ...planning.node_stresses import parse_static_mean
 from .. import dialogs
-from ..editor.origins import Damping, FeResult
 from ..editor.values import Values
 from ..jobs import Jobs
 from ..views.tables import Table
-from ..vocabulary import Term
 from ..widgets import Part, button, card, column
+from .tables import RankedModel
 from .task import Request, Task, whole_curve
 
 _PICTURE = 7.0, 3.3  # Inches.
-
-
-class RankedModel(FeResult):
-    damping: Damping = None
-    setup: Annotated[str | None, Term("Setup", "Its modes and S-N curve replace those given here", "file", True)] = None
-    recording: Annotated[str | None, Term("Recording", "A measured load, in place of the stages", "file", True)] = None
-    static_mean: Annotated[str | None, Term("Static stress", "In MPa, or a table of a load case", "file", True)] = None
 
 
 def _read(path: Path) -> Any:
@@ -72,13 +64,10 @@ class HotspotsTask(Task):
         self.picture.setMinimumHeight(160)
         self.commands = [
             button("Export for ParaView…", lambda: self._save("damage.vtu", node_outputs.write_vtu)),
-            button("Export all nodes…", lambda: self._save("damage.csv", node_outputs.write_csv), hint="As a table"),
+            button("Export all nodes…", lambda: self._save("damage.csv", node_outputs.write_csv), hint="As a CSV file"),
             button("Report…", lambda: self._save("hotspots.html", write_report)),
         ]
-        figures = column(card(column(self.picture, margin=6)), card(column(self.table, margin=6)))
-        figures.setStretch(0, 3)
-        figures.setStretch(1, 2)
-        self.lay_out(figures)
+        self.lay_out(column((card(column(self.picture, margin=6)), 3), (card(column(self.table, margin=6)), 2)))
 
     def _parts(self) -> Sequence[Part]:
         return [self.form("model", RankedModel, "FE model"), self.form("sn_curve", SNCurveSection, "S-N curve")]
@@ -114,7 +103,7 @@ class HotspotsTask(Task):
             return ""
         worst, life = ranking.label(ranking.top[0]), ranking.lives[ranking.top[0]]
         fate = "takes no fatigue damage" if wording.endless(life) else f"has a life of {wording.span(life)}"
-        return f"{ranking.headline}. The worst, {worst}, {fate}."
+        return f"{ranking.headline}. The most damaged, {worst}, {fate}."
 
     def _save(self, name: str, write: Any) -> None:
         ranking = self.result[0]

@@ -1,58 +1,28 @@
 """The planning tabs that calculate lives: of a specimen under the plan's stages, and of a stress PSD."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import Annotated, Any, Literal
-
-from pydantic import Field
-from PySide6.QtGui import QColor
+from typing import Any
 
 from ...analysis.spectral import METHODS
 from ...monitor.report import wording
 from ...monitor.report.display_units import quantity
 from ...monitor.setup import SetupError
 from ...monitor.setup.parsing import NEEDED, Problem
-from ...monitor.setup.psd_file import PsdTable, Reading, parse_psd, read_psd
-from ...monitor.setup.section import Number, Positive, Section, in_unit
 from ...monitor.setup.sn_curve import SNCurveSection
-from ...monitor.setup.stage import NotNegative
 from ...planning.predict import HotspotPrediction, Prediction, predict
 from ...planning.psd import PsdLives, psd_lives
 from ...planning.schedule import SpecimenSection, parse_schedule
 from ...planning.spectra_charts import stress_psd_chart
 from .. import dialogs, theme
 from ..curves import show_base
-from ..editor.played import Played
+from ..editor.excitation import ExcitationEditor
 from ..editor.values import Values
 from ..figure import Figure
 from ..jobs import Jobs
 from ..views.tables import Table
-from ..vocabulary import Term
 from ..widgets import Choice, Part, Slot, button, card, column, heading, row, scrolling
-from .task import COLUMN, SCHEDULE, Request, Task, whole_curve
-
-
-class SavedSetup(Section):
-    setup: Annotated[str, Term("Setup", "With modal stresses or a stress FRF", "file")]
-
-
-class StressPsd(Section):
-    psd: tuple[tuple[NotNegative, NotNegative], ...] | None = None
-    file: str | None = None
-    column: str | None = None
-    unit: str | None = None
-    read: Reading | None = None
-    decimal: Literal[".", ","] | None = None
-    concentration: Positive = 1.0
-    static_mean: Number = Field(0.0, **in_unit("MPa"))
-
-    def table(self) -> PsdTable:
-        if self.file:
-            return read_psd(Path(self.file), "stress", self.column, self.unit, self.read, self.decimal)
-        if not self.psd:
-            raise SetupError("", [Problem(("stress",), "type or paste breakpoints, or choose a file")])
-        text = "".join(f"{hz!r}\t{level!r}\n" for hz, level in self.psd)
-        return parse_psd(text, "stress", None, None, self.read or "breakpoints", ".", self.unit or "MPa^2/Hz")
+from .tables import SCHEDULE, SavedSetup, StressPsd
+from .task import COLUMN, Request, Task, whole_curve
 
 
 class _WithLives(Task):
@@ -69,7 +39,7 @@ class _WithLives(Task):
         for index, cells in enumerate(rows):
             colours = theme.current()
             ink = colours.accent_ink if cells[-1].startswith("Recommended") else colours.muted
-            self.table.cell(index, len(cells) - 1).setForeground(QColor(ink))
+            self.table.colour(index, len(cells) - 1, ink)
 
     def _export(self) -> None:
         result = self.result
@@ -81,16 +51,12 @@ class LifeTask(_WithLives):
     def __init__(self, plan: Values, jobs: Jobs) -> None:
         super().__init__(plan, jobs, "Hotspot", "Method", "Damage", "Life")
         self.base, self._aside = Figure("Base PSD"), {}
-        figures = column(row(self.base, self.stress), card(column(self.table, margin=6)))
-        figures.setStretch(0, 3)
-        figures.setStretch(1, 2)
-        self.lay_out(figures)
+        self.lay_out(column((row(self.base, self.stress), 3), (card(column(self.table, margin=6)), 2)))
 
     def _parts(self) -> Sequence[Part]:
-        self.way = Choice([("One mode, and a stress per g", False), ("From a saved setup", True)], self._saved)
+        self.way = Choice([("With a single mode", False), ("From a saved setup", True)], self._saved)
         self.way.activated.connect(self._change_way)
-        top = row(heading("Specimen"), self.way)
-        top.setStretch(1, 1)
+        top = row(heading("Specimen"), (self.way, 1))
         if not self._saved:
             specimen = self.form("specimen", SpecimenSection, "", skip=("shape", "participation", "band"))
             return [top, specimen, self.form("sn_curve", SNCurveSection, "S-N curve")]
@@ -144,8 +110,8 @@ class LifeTask(_WithLives):
             if each["damage"]
         )
         if used >= 1:
-            return f"{subject} fails after {wording.span(best.life)}, of the {length} planned.{shocks}"
-        return f"{subject} survives the {length} planned, and uses {wording.percent(used)} of its life.{shocks}"
+            return f"{subject} fails after {wording.span(best.life)}. The plan lasts {length}.{shocks}"
+        return f"{subject} survives the planned {length}, and uses {wording.percent(used)} of its life.{shocks}"
 
 
 def _forecasts(hotspot: HotspotPrediction) -> list[tuple[str, ...]]:
@@ -170,19 +136,16 @@ class StressTask(_WithLives):
         self._psd = Slot()
         left = card(column(heading("Stress PSD"), scrolling(column(self._psd))), "")
         left.setFixedWidth(COLUMN)
-        figures = column(self.stress, card(column(self.table, margin=6)))
-        figures.setStretch(0, 1)
-        figures.setStretch(1, 1)
-        self.lay_out(figures, before=left)
+        self.lay_out(column((self.stress, 1), (card(column(self.table, margin=6)), 1)), before=left)
 
     def _parts(self) -> Sequence[Part]:
-        self.played = Played(self.plan, ("stress",), StressPsd)
-        self.played.changed.connect(self.refresh)
-        self._psd.put(self.played)
+        self.excitation = ExcitationEditor(self.plan, ("stress",), StressPsd)
+        self.excitation.changed.connect(self.refresh)
+        self._psd.put(self.excitation)
         return [self.form("sn_curve", SNCurveSection, "S-N curve")]
 
     def _mark(self, problems: list[Problem]) -> None:
-        super()._mark(self.played.mark(problems))
+        super()._mark(self.excitation.mark(problems))
 
     def _work(self, request: Request) -> PsdLives:
         given = request.values.checked("stress", StressPsd)
@@ -209,4 +172,4 @@ class StressTask(_WithLives):
         self._fill([(wording.estimate_title(name), spans.get(name, "–"), remarks.get(name, "")) for name in order])
         if wording.endless(lives.life(lives.recommended)):
             return "There is no fatigue damage at this level."
-        return f"The life is {spans[lives.recommended]}, if the stress is steady and Gaussian."
+        return f"The life is {spans[lives.recommended]}, if the stress is stationary and Gaussian."

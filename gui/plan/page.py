@@ -1,26 +1,28 @@
-"""The planning page: the stages on the left, and a tab for each question that can be asked of them."""
+"""The planning page: the stages of base excitation on the left, and a tab for each calculation on the right."""
 
 from collections.abc import Callable, Sequence
 from copy import deepcopy
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QStackedWidget, QTabBar, QWidget
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QStackedWidget, QWidget
 
-from .. import dialogs, settings
+from .. import dialogs
 from ..curves import G_SQUARED
 from ..editor.values import Values
 from ..jobs import Jobs
 from ..messages import plain
-from ..widgets import STRETCH, Banner, Label, button, column, row, scrolling
+from ..widgets import STRETCH, Banner, Label, button, page_layout, row, scrolling, tab_bar
 from .campaign import CampaignTask
 from .files import as_reference, schedule_text
 from .hotspots import HotspotsTask
 from .lives import LifeTask, StressTask
 from .spectra import SpectraTask, TailorTask
 from .stages import Stages
-from .task import SCHEDULE, Task
+from .tables import SCHEDULE
+from .task import Task
 
 TASKS = {
     "Damage spectra": SpectraTask,
@@ -47,26 +49,18 @@ class Planner(QWidget):
         self._kept = deepcopy(self.plan.tables["stages"])
         self.banner, self.stages, self._stack = Banner(), Stages(self.plan), QStackedWidget()
         self.jobs = Jobs(self, lambda text: self.banner.say(text, "warning"), 3)
-        self._mission: list[dict[str, Any]] = []  # Put aside, while the test made from it is on show.
+        self._mission: list[dict[str, Any]] = []  # The mission's stages, while its tailored test replaces them.
         self.tasks: dict[str, Any] = {}
-        self.tabs = QTabBar(drawBase=False, expanding=False, usesScrollButtons=False)
-        self.tabs.setObjectName("groups")
-        self.tabs.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-        for name in TASKS:
-            self.tabs.addTab(name)
+        self.tabs = tab_bar(TASKS)
         self.tabs.currentChanged.connect(self._show_task)
         self.stages.changed.connect(lambda: self.task.has_stages and self.task.refresh())
-        self.saving = button("Save…", self.save, hint="The stages and the specimen, as a schedule")
-        self.reference = button("Use as a test's reference", self._choose_reference, "primary")
+        self.saving = button("Save…", self.save, hint="Save the stages and the specimen as a schedule file")
+        self.reference = button("Use as reference in a setup", self._choose_reference, "primary")
         self._commands = row()
-        load = button("Load…", self._load, hint="A schedule, a mission, or a file of spectra")
+        load = button("Load…", self._load, hint="Open a schedule, a mission or a PSD file")
         top = row(Label("Plan a test", size=1.5, bold=True), self.tabs, STRETCH, load, self.saving, spacing=14)
         bottom = row(button("Back", self.left.emit), STRETCH, self._commands, self.reference, spacing=8)
-        layout = column(
-            top, self.banner, body := scrolling(row(self.stages, self._stack)), bottom, spacing=10, margin=14
-        )
-        layout.setStretchFactor(body, 1)
-        self.setLayout(layout)
+        self.setLayout(page_layout(top, self.banner, (scrolling(row(self.stages, self._stack)), 1), bottom))
         self._show_task()
 
     @property
@@ -101,23 +95,17 @@ class Planner(QWidget):
         self._show_task()
 
     def save(self) -> None:
-        if path := dialogs.file_to_write(self, "Save the plan", self.path or "plan.toml", replace=True):
-            try:
-                dialogs.write_text(path, schedule_text(self.plan, path))
-            except OSError as error:
-                self.banner.say(str(error), "warning")
-            else:
-                self.path, self._kept = path, deepcopy(self.plan.tables["stages"])
-                settings.add_recent(path)
-                self.banner.say(f"Saved {path}")
+        name, text = self.path or "plan.toml", partial(schedule_text, self.plan)
+        if path := dialogs.save_text(self.banner, "Save the plan", name, text):
+            self.path, self._kept = path, deepcopy(self.plan.tables["stages"])
 
     def may_discard(self) -> bool:
         if (campaign := self.tasks.get("Campaign")) and campaign.running:
-            return dialogs.confirm(self, "Stop the campaign?", "It can be resumed later.", "Stop", "Let it run")
+            return dialogs.confirm(self, "Stop the campaign?", "You can continue it later.", "Stop", "Let it run")
         return self.may_replace()
 
     def may_replace(self) -> bool:
-        question = "Discard this plan?", "Its stages have not been saved.", "Discard", "Keep planning"
+        question = "Discard this plan?", "The plan's stages have not been saved.", "Discard", "Keep planning"
         return (self.plan.tables["stages"] == self._kept and not self._mission) or dialogs.confirm(self, *question)
 
     def retire(self) -> Callable[[], object]:
@@ -165,22 +153,19 @@ class Planner(QWidget):
         self._mission = self.plan.tables["stages"]
         self._show_stages([stage])
         self.show_task("Predicted life")
-        self.banner.say("This is the tailored test. To get the mission back, open “Tailored test”.")
+        self.banner.say("The stage on the left is now the tailored test. The tab “Tailored test” restores the mission.")
 
     def _show_stages(self, stages: list[dict[str, Any]]) -> None:
         self.plan.tables["stages"] = stages
         self.stages.show_stage(0)
 
     def _choose_reference(self) -> None:
-        """Offer the tailored test, or else the stage that is shown, as a setup's reference."""
+        """Send the tailored test, or else the stage that is shown, to the setup editor as its reference profile."""
         tailored = isinstance(self.task, TailorTask)
         if tailored and (self.task.busy or not self.task.result):
             self.banner.say("There is no tailored test yet.", "warning")
             return
         stage = self.task.stage() if tailored else deepcopy(self.stages.stage)
-        table = {key: value for key, value in stage.items() if key != "alternative"} | (
-            self.plan.get(("spectra",)) or {}
-        )
-        self.jobs.add(
-            lambda: as_reference(table), lambda made: self.reference_chosen.emit(made, self.plan.get(("setup",)))
-        )
+        table, setup = stage | (self.plan.get(("spectra",)) or {}), self.plan.get(("setup",))
+        table.pop("alternative", None)
+        self.jobs.add(lambda: as_reference(table), lambda made: self.reference_chosen.emit(made, setup))

@@ -1,20 +1,17 @@
-"""The planning tabs for the response spectra of a plan's stages, and for a test tailored from those stages."""
+"""Two planning tabs: the damage and response spectra of the stages, and a shorter test that does the same damage."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Any
 
-from pydantic import Field
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QSizePolicy
+from PySide6.QtWidgets import QLayout, QSizePolicy
 
 from ...analysis.model import GRAVITY
 from ...analysis.prediction.response_spectra import ResponseSpectra
 from ...monitor.report import wording
 from ...monitor.report.charts import DASHED, GREY, Series
 from ...monitor.setup.psd_file import dense_psd
-from ...monitor.setup.section import Number, Positive, Section
-from ...monitor.setup.stage import HIGHEST_Q, LOWEST_Q, STEEPEST
 from ...planning.response_spectra import spectra
 from ...planning.spectra_charts import spectrum_chart
 from ...planning.tailoring import Sensitivity, TailoredTest, tailor
@@ -25,21 +22,9 @@ from ..editor.values import Values
 from ..figure import Figure
 from ..jobs import Jobs
 from ..views.tables import Table
-from ..vocabulary import Term
 from ..widgets import STRETCH, Label, Part, button, card, column, heading, row
+from .tables import Oscillators, Tailoring
 from .task import COLUMN, Request, Task
-
-
-class Oscillators(Section):
-    q: Annotated[Number, Field(ge=LOWEST_Q, le=HIGHEST_Q), Term("Quality factor Q", "10 is 5 % damping")] = 10.0
-    slope: Annotated[Number, Field(ge=1, le=STEEPEST), Term("S-N slope k", "4 for welds and solder, 8 for metal")] = 8.0
-
-
-class Tailoring(Section):
-    duration: Annotated[Positive, Term("Test duration", kind="duration")]
-    factor: Annotated[Positive, Term("Safety factor", "Multiplies the mission's damage")] = 1.0
-    band: Annotated[tuple[Positive, Positive] | None, Term("Band (Hz)", "By default the mission's", rare=True)] = None
-    breakpoints: Annotated[int, Term("Maximum breakpoints", rare=True)] = 30
 
 
 class _WithSpectra(Task):
@@ -48,11 +33,8 @@ class _WithSpectra(Task):
         self.base, self.damage = Figure("Base PSD"), Figure("Fatigue damage spectrum")
         self.extreme = Figure("Extreme response spectrum")
 
-    def _figures(self, *beside_base: Part) -> Part:
-        layout = column(row(self.base, *beside_base), row(self.damage, self.extreme))
-        layout.setStretch(0, 1)
-        layout.setStretch(1, 1)
-        return layout
+    def _figures(self, *beside_base: Part) -> QLayout:
+        return column((row(self.base, *beside_base), 1), (row(self.damage, self.extreme), 1))
 
     def _show_spectra(self, named: dict[str, Any], shock: Any = None) -> None:
         unit = self.unit
@@ -66,8 +48,7 @@ class SpectraTask(_WithSpectra):
     def __init__(self, plan: Values, jobs: Jobs) -> None:
         super().__init__(plan, jobs)
         self._forms.setFixedWidth(COLUMN)
-        self.setLayout(layout := column(row(self._forms, self._answer), self._figures()))
-        layout.setStretch(1, 1)
+        self.setLayout(column(row(self._forms, self._answer), (self._figures(), 1)))
 
     def _parts(self) -> Sequence[Part]:
         return [self.form("spectra", Oscillators, "")]
@@ -81,7 +62,7 @@ class SpectraTask(_WithSpectra):
     def _show(self) -> str:
         found = self.result
         show_base(self.base, self.load, self.unit)
-        self._show_spectra({"The plan": found} if found else {}, shock=found)
+        self._show_spectra({"All stages": found} if found else {}, shock=found)
         if not found:
             return ""
         worst, unit = found.ers.argmax(), self.unit
@@ -94,19 +75,19 @@ class SpectraTask(_WithSpectra):
 class TailorTask(_WithSpectra):
     """The tab that tailors a test to the mission in the plan's stages."""
 
-    stage_chosen = Signal(object)  #: The test as a stage, to go on planning with.
+    stage_chosen = Signal(object)  #: The tailored test, as the table of a stage.
 
     def __init__(self, plan: Values, jobs: Jobs) -> None:
         super().__init__(plan, jobs)
         self.table = Breakpoints(G_SQUARED, editable=False)
-        copy = button("Copy", self.table.copy, "quiet", "For the controller, or a spreadsheet")
-        self.save = button("Save the test…", self._save, hint="As a schedule, and as a table")
+        copy = button("Copy", self.table.copy, "quiet", "Copy the breakpoints for a controller or spreadsheet")
+        self.save = button("Save the test…", self._save, hint="As a schedule file and as a CSV table")
         self.predict = button("Predict life in this test", lambda: self.stage_chosen.emit(self.stage()))
         self.commands = [self.save, self.predict]
-        self.others = Table("Q", "Slope", "Test / target")
-        test = card(column(row(heading("The test PSD"), STRETCH, copy), self.table, margin=10))
+        self.others = Table("Q", "Slope k", "Test / target")
+        test = card(column(row(heading("PSD of the test"), STRETCH, copy), self.table, margin=10))
         test.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
-        others = card(column(Label("Damage at other Q and slopes", bold=True), self.others, spacing=2, margin=10))
+        others = card(column(Label("Damage for other Q and k", bold=True), self.others, spacing=2, margin=10))
         others.setFixedWidth(250)
         self.lay_out(self._figures(others), test)
 
@@ -116,7 +97,7 @@ class TailorTask(_WithSpectra):
         return {"psd": self.table.points, "duration": self.result[0].duration} | unit
 
     def _parts(self) -> Sequence[Part]:
-        return [self.form("tailoring", Tailoring, "A test of equal damage"), self.form("spectra", Oscillators, "")]
+        return [self.form("tailoring", Tailoring, "Tailored test"), self.form("spectra", Oscillators, "")]
 
     def _work(self, request: Request) -> tuple[TailoredTest, list[Sensitivity]]:
         mission, given = request.mission(), request.values.checked("spectra", Oscillators)
@@ -141,8 +122,8 @@ class TailorTask(_WithSpectra):
         self.table.fill(
             [(hz, float(f"{unit.from_g(unit.from_g(level)):.4g}")) for hz, level in test.psd.tolist()] if test else ()
         )
-        played = {"Test": dense_psd(test.psd[:, 0], test.psd[:, 1] * GRAVITY**2, "breakpoints")} if test else {}
-        show_base(self.base, self.load, unit, played)
+        psds = {"Test": dense_psd(test.psd[:, 0], test.psd[:, 1] * GRAVITY**2, "breakpoints")} if test else {}
+        show_base(self.base, self.load, unit, psds)
         self._show_spectra(
             {"Test": test.test, "Mission": replace(test.mission, fds=test.factor * test.mission.fds)} if test else {}
         )

@@ -1,4 +1,4 @@
-"""The stages of a schedule, or the events of a mission, one at a time."""
+"""The left side of the planning page, which edits the stages of base excitation one at a time."""
 
 from collections.abc import Sequence
 from copy import deepcopy
@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QWidget
 from ...monitor.setup.parsing import Problem
 from ...planning.schedule import SPECIMEN, StageSection
 from ..editor.draft import Draft
-from ..editor.played import Played
+from ..editor.excitation import ExcitationEditor
 from ..editor.values import Values
 from ..widgets import Choice, Slot, button, column, heading, row, scrolling
 from .task import COLUMN
@@ -25,10 +25,9 @@ class Stages(QWidget):
         self.chooser, self._slot = Choice(), Slot()
         self.chooser.setAccessibleName("Stage")
         self.chooser.activated.connect(self.show_stage)
-        self.add = button("Add", self._add, hint="Another stage, after these")
+        self.add = button("Add", self._add, hint="Add a copy of this stage at the end")
         self.remove = button("Remove", self._remove)
-        top = row(heading("Base"), self.chooser, self.add, self.remove, spacing=6)
-        top.setStretch(1, 1)
+        top = row(heading("Base"), (self.chooser, 1), self.add, self.remove, spacing=6)
         self.setLayout(column(top, scrolling(column(self._slot))))
         self.setFixedWidth(COLUMN)
         self.show_stage(0)
@@ -45,14 +44,14 @@ class Stages(QWidget):
         self.chooser.setCurrentIndex(index)
         self.remove.setEnabled(count > 1)
         dwelt_on = None if self._plan.get(("setup",)) else Draft(f"[modes.{SPECIMEN}]")
-        self.played = Played(self._plan, ("stages", index), StageSection, dwelt_on)
-        self.played.changed.connect(self.changed)
-        self._slot.put(self.played)
-        self.played.mark(self._problems)
+        self.excitation = ExcitationEditor(self._plan, ("stages", index), StageSection, dwelt_on)
+        self.excitation.changed.connect(self.changed)
+        self._slot.put(self.excitation)
+        self.excitation.mark(self._problems)
 
     def mark(self, problems: Sequence[Problem]) -> None:
         self._problems = list(problems)
-        self.played.mark(problems)
+        self.excitation.mark(problems)
 
     @property
     def _stages(self) -> list[dict[str, Any]]:

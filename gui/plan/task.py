@@ -1,4 +1,4 @@
-"""The base class of the planning tabs: input forms, a result that is recomputed after each edit, and charts."""
+"""The base class of the planning page's tabs, which compute their result again in the background after each edit."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
 
-from pydantic import BaseModel
-from PySide6.QtCore import Qt, QTimer, Signal
-from PySide6.QtWidgets import QWidget
+from PySide6.QtCore import QTimer, Signal
+from PySide6.QtWidgets import QLayout, QWidget
 
 from ...monitor.setup import SetupError
-from ...monitor.setup.parsing import Problem
+from ...monitor.setup.parsing import NEEDED, Problem
+from ...monitor.setup.section import Section
 from ...monitor.setup.sn_curve import SNCurveSection
 from ...planning.mission import Mission, parse_mission
 from ..curves import Acceleration
@@ -20,10 +20,10 @@ from ..editor.forms import Form, mark
 from ..editor.values import Values
 from ..jobs import Jobs, Latest
 from ..messages import located, plain
-from ..widgets import STRETCH, Label, Part, Slot, card, column, row, scrolling, set_role
+from ..widgets import STRETCH, Label, Message, Part, Slot, card, column, row, scrolling
+from .tables import SCHEDULE, Plan
 
-COLUMN = 330  #: Pixels.
-SCHEDULE = ("setup", "specimen", "sn_curve", "stages")  #: The tables of a plan that a schedule file holds.
+COLUMN = 330  #: The width of a column of forms, in pixels.
 
 
 class Abandoned(ValueError):
@@ -32,9 +32,9 @@ class Abandoned(ValueError):
 
 @dataclass
 class Request:
-    """A copy of the plan for work on another thread, which reports the share that is done to `progress`.
+    """One computation on another thread: a copy of the plan's `values`, and the `share` of the work that is done.
 
-    The work stores the `load` here as soon as it is read, so that the load is drawn even if other inputs are missing.
+    The computation stores the excitation or stress PSD in `load`, so that it is drawn even if other input is missing.
     """
 
     values: Values
@@ -59,7 +59,7 @@ class Request:
 class Task(QWidget):
     """A tab of the planning page. `result` is for the current plan, or None. `commands` are its buttons."""
 
-    marked = Signal(object)  #: The problems that lie outside its own forms.
+    marked = Signal(object)  #: The problems that none of the tab's forms can show.
     wrote = Signal(object)
     has_stages: ClassVar[bool] = True
 
@@ -70,8 +70,7 @@ class Task(QWidget):
         self.forms: list[Form] = []
         self.commands: list[QWidget] = []
         self._request: Request | None = None
-        self.verdict, self.notes = Label(size=1.15, bold=True, wrap=True), Label(role="caution", wrap=True)
-        self.notes.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.verdict, self.notes = Label(size=1.15, bold=True, wrap=True), Message()
         self._forms, self._answer = Slot(), card(column(self.verdict, self.notes, spacing=4, margin=10))
         self._timer = QTimer(self, interval=600)
         self._timer.timeout.connect(self._show_progress)
@@ -89,13 +88,10 @@ class Task(QWidget):
         """The unit of acceleration of the first stage."""
         return Acceleration.of(self.plan.get(("stages", 0, "unit")))
 
-    def lay_out(self, figures: Part, *under_forms: Part, before: Part = None) -> None:
+    def lay_out(self, figures: QLayout, *under_forms: Part, before: Part = None) -> None:
         asking = scrolling(column(self._forms, *under_forms or [STRETCH]))
         asking.setFixedWidth(COLUMN)
-        answer = column(self._answer, figures)
-        answer.setStretch(1, 1)
-        self.setLayout(layout := row(*[before] * bool(before), asking, answer))
-        layout.setStretchFactor(answer, 1)
+        self.setLayout(row(*[before] * bool(before), asking, (column(self._answer, (figures, 1)), 1)))
 
     def activate(self) -> None:
         """Rebuild the forms and compute again, since another tab may have changed the plan's tables."""
@@ -123,7 +119,7 @@ class Task(QWidget):
         self._latest.ask(work, self._take, lambda text: self._take(SetupError("", [Problem((), text)])))
         self._timer.start()
 
-    def form(self, name: str, model: type[BaseModel], title: str, skip: tuple[str, ...] = ()) -> Form:
+    def form(self, name: str, model: type[Section], title: str, skip: tuple[str, ...] = ()) -> Form:
         form = Form(self.plan, (name,) if name else (), model, title, skip=skip, narrow=True)
         form.changed.connect(self.refresh)
         self.forms.append(form)
@@ -143,7 +139,7 @@ class Task(QWidget):
 
     @abstractmethod
     def _show(self) -> str:
-        """Draw `result`, which may be None, and return the sentence that sums it up."""
+        """Draw the tab's `result`, which may be None, and return one sentence that sums it up."""
 
     def _mark(self, problems: list[Problem]) -> None:
         self.marked.emit(mark(self.forms, problems))
@@ -154,31 +150,25 @@ class Task(QWidget):
         problems = outcome.problems if isinstance(outcome, SetupError) else []
         self.result = None if problems else outcome
         self._mark(problems)
-        verdict = self._show()
-        self._show_verdict(
-            verdict, "\n".join(map(located, problems[:2]) if problems else map(plain, self._request.notes))
-        )
-        set_role(self.notes, "" if problems else "caution")
+        self.verdict.setText(self._show() or "No result yet")
+        notes = [located(each, Plan) for each in problems[:2]] or map(plain, self._request.notes)
+        self.notes.say("\n".join(notes), "" if problems else "caution")
         for each in self.commands:
             each.setEnabled(not problems)
-
-    def _show_verdict(self, verdict: str, notes: str) -> None:
-        self.verdict.setText(verdict or "No result yet")
-        self.notes.setText(notes)
-        self.notes.setVisible(bool(notes))
 
     def _show_progress(self) -> None:
         """Clear the last result, and show the progress of a computation that takes a while."""
         self.result = None
         self._show()
         share = self._request.share if self._request else 0.0
-        self._show_verdict(f"Working… {share:.0%}".replace("%", " %") if share else "Working…", "")
+        self.verdict.setText(f"Working… {100 * share:.0f} %" if share else "Working…")
+        self.notes.say("")
 
 
 def whole_curve(plan: Values) -> SNCurveSection:
     """Return the plan's S-N curve. Raises `SetupError` if it is missing, or has a slope alone and gives no life."""
     if not plan.get(("sn_curve",)):
-        raise SetupError("", [Problem(("sn_curve",), "choose a material, or give your own")])
+        raise SetupError("", [Problem(("sn_curve",), "choose a published material, or enter your own curve")])
     if (curve := plan.checked("sn_curve", SNCurveSection)).slope_alone:
-        raise SetupError("", [Problem(("sn_curve", "C"), "it is needed")])
+        raise SetupError("", [Problem(("sn_curve", "C"), NEEDED)])
     return curve

@@ -77,7 +77,10 @@ class ChannelSection(Section):
     calibrated: str | None = optional("Calibration date", "The sensor's last calibration, such as 2026-03-31")
     modulus: Positive | None = optional("Young's modulus", "Converts strain to stress", "MPa", when=_OF_STRAIN)
     thermocouple: Thermocouple | None = optional(
-        "Thermocouple type", "For a thermocouple module, such as the NI 9213", when=("role", "temperature")
+        "Thermocouple type",
+        "For a thermocouple module, such as the NI 9213",
+        blank="None",
+        when=("role", "temperature"),
     )
     bridge: Wiring | None = optional(
         "Bridge type",

@@ -51,6 +51,7 @@ class KeyInfo:
     choices: Mapping[str, str] = field(default_factory=dict)  #: The label of each allowed value.
     blank: str = ""  #: The label of the choice that leaves the key out.
     example: str = ""  #: What an empty field shows, if the way to type the value is not obvious.
+    one_number: bool = False  #: Whether one number may stand for the key's list of points.
     path: Literal["", "file", "files", "folder", "file or folder"] = ""  #: What the key names on the disk.
     names: tuple[str, ...] = ()  #: What the key names in the setup: "modes", or the channels with these roles.
 
@@ -67,11 +68,6 @@ def optional(label: str, description: str, unit: str = "", *, default: Any = Non
 
 
 required = partial(optional, default=...)  #: Declare a key that must be given.
-
-
-def in_unit(unit: str) -> dict[str, Any]:
-    """Return the arguments of a plain pydantic `Field` that state its unit."""
-    return {"json_schema_extra": {"unit": unit}}
 
 
 def unit_of(declared: FieldInfo) -> str:

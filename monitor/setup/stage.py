@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -29,7 +30,7 @@ _LEVELS = {
     "displacement": (1e-3 / GRAVITY, 2),
     "peak_to_peak": (0.5e-3 / GRAVITY, 2),
 }
-_LEVEL_EXAMPLE = "2 or 10, 0.5; 500, 2"
+_level = partial(optional, one_number=True, example="2 or 10, 0.5; 500, 2")
 _MOST_SINES = 32
 _LARGEST_CHANGE = 200  # dB. A larger level change is a typing mistake.
 _LISTED = 12  # Breakpoints that a report lists one by one.
@@ -51,20 +52,18 @@ class BandSection(Section):
 
 class SineSection(Section):
     alternatives = {
-        "Dwell": ("frequency",),
-        "Resonance dwell": ("mode",),
-        "Logarithmic sweep": ("octaves_per_minute", "low", "high"),
-        "Linear sweep": ("speed", "low", "high"),
+        "A fixed frequency": ("frequency",),
+        "A mode's resonance": ("mode",),
+        "A logarithmic sweep": ("octaves_per_minute", "low", "high"),
+        "A linear sweep": ("speed", "low", "high"),
     }
 
-    amplitude: Peaks | None = optional(
-        "Amplitude", "The peak acceleration, or log-log breakpoints of Hz and peak", "g", example=_LEVEL_EXAMPLE
-    )
-    velocity: Peaks | None = optional(
+    amplitude: Peaks | None = _level("Amplitude", "The peak acceleration, or log-log breakpoints of Hz and peak", "g")
+    velocity: Peaks | None = _level(
         "Peak velocity", "The sine's velocity. Of several levels, the lowest applies", "m/s", rare=True
     )
-    displacement: Peaks | None = optional("Peak displacement", "Half of the sine's stroke", "mm", rare=True)
-    peak_to_peak: Peaks | None = optional("Displacement, peak to peak", "The sine's whole stroke", "mm", rare=True)
+    displacement: Peaks | None = _level("Peak displacement", "Half of the sine's stroke", "mm", rare=True)
+    peak_to_peak: Peaks | None = _level("Displacement, peak to peak", "The sine's whole stroke", "mm", rare=True)
     frequency: Hertz | None = optional("Frequency", "The frequency of a sine dwell", "Hz")
     mode: str | None = optional("Mode", "The mode whose resonance a sine dwell follows", names=("modes",))
     low: Hertz | None = optional("Lowest frequency", "The lowest frequency of a sweep", "Hz")
@@ -156,7 +155,7 @@ class PsdSection(Section):
     decimal: Literal[".", ","] | None = decimal_mark()
 
 
-class PlayedSection(PsdSection):
+class ExcitationSection(PsdSection):
     """A shaker's excitation: a PSD or a standard profile, with any sines and swept bands."""
 
     takes_recordings: ClassVar[bool] = False  #: Whether `file` may be a time history.
@@ -219,8 +218,9 @@ class PlayedSection(PsdSection):
         gain, notes = 10 ** (self.level_db / 10), ()
         sines = tuple(each.sine(GRAVITY * math.sqrt(gain), modes) for each in self.sines)
         if self.file is not None:
+            name = Path(self.file).name
             found = read_psd(folder / self.file, "acceleration", self.column, self.unit, self.read, self.decimal)
-            frequency, density, notes = found.frequency, found.density, tuple(f"{self.file}: {n}" for n in found.notes)
+            frequency, density, notes = found.frequency, found.density, tuple(f"{name}: {n}" for n in found.notes)
         elif self.profile:
             frequency, values = np.array(PROFILES[self.profile].psd, dtype=float).T
             frequency, density = dense_psd(frequency, values * GRAVITY**2, "breakpoints")
@@ -235,7 +235,7 @@ class PlayedSection(PsdSection):
         return Stage(duration, frequency, density * gain, bands, sines), notes
 
 
-class ReferenceSection(PlayedSection):
+class ReferenceSection(ExcitationSection):
     duration: Seconds | None = optional("Duration", "The specified time at level", "s")
     tolerance_db: Annotated[Positive, Field(le=60)] = optional(
         "PSD tolerance", "The allowed deviation of the PSD, up or down", "dB", default=3.0

@@ -105,7 +105,7 @@ class HotspotSection(Section):
         "FRF table", "Signed stress per base acceleration: a file, or rows of Hz, real and imaginary part", path="file"
     )
     frf_unit: Literal["MPa/g", "MPa/(m/s^2)"] | None = optional(
-        "Unit of the FRF", "The unit of the stress FRF", choices={"MPa/g": "MPa per g", "MPa/(m/s^2)": "MPa per m/s²"}
+        "Unit of the FRF", "The unit of the stress FRF's values", choices={"MPa/(m/s^2)": "MPa/(m/s²)"}, blank="Choose…"
     )
     mode: str | None = optional(
         "Mode", "For a channel or an FRF: the mode that sets the window of the short-time estimates", names=_MODES

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ...analysis.model import Mode
-from ...monitor.setup.section import Invalid, Number, Positive, Section, in_unit
+from ...monitor.setup.section import Invalid, Number, Positive, Section, optional, required
 from .measured import Measurement
 from .specimen import (
     NODAL_LINE,
@@ -38,23 +38,21 @@ NotNegative = Annotated[Number, Field(ge=0, le=1e9)]
 
 
 class Beam(Section):
-    length: Millimetres = Field(description="From the clamp to the tip", **in_unit("mm"))
-    width: Millimetres = Field(description="Across the shaker's axis", **in_unit("mm"))
-    thickness: Millimetres = Field(description="Along the shaker's axis", **in_unit("mm"))
-    material: Literal["steel", "stainless_steel", "aluminium", "titanium", "copper"] | None = Field(
-        None, description="Gives a typical modulus and density"
+    length: Millimetres = required("Length", "The beam's length from the clamp to the tip", "mm")
+    width: Millimetres = required("Width", "The beam's size across the shaker's axis", "mm")
+    thickness: Millimetres = required("Thickness", "The beam's size along the shaker's axis", "mm")
+    material: Literal["steel", "stainless_steel", "aluminium", "titanium", "copper"] | None = optional(
+        "Material", "The material gives a typical modulus and density", blank="Choose…"
     )
-    modulus: Positive | None = Field(None, description="Young's modulus, in place of the material's", **in_unit("MPa"))
-    density: Positive | None = Field(None, description="In place of the material's", **in_unit("kg/m³"))
-    tip_mass: NotNegative = Field(0.0, description="The mass at the tip, the sensor included", **in_unit("grams"))
-    notch_factor: Positive = Field(1.0, description="Multiplies the bending stress of the full section")
-    notch_at: NotNegative = Field(0.0, description="From the clamp to the hotspot", **in_unit("mm"))
-    sensor_at: Positive | None = Field(
-        None, description="From the clamp to the sensor; the tip by default", **in_unit("mm")
-    )
-    damping: Positive | None = Field(None, description="The share of critical damping", **in_unit("fraction"))
-    modes: Annotated[int, Field(ge=1, le=_MOST_MODES)] | None = Field(
-        None, description="How many bending modes; by default those up to 10 kHz"
+    tip_mass: NotNegative = optional("Tip mass", "The mass at the tip, including the sensor", "grams", default=0.0)
+    notch_factor: Positive = optional("Notch factor", "Multiplies the bending stress of the full section", default=1.0)
+    damping: Positive | None = optional("Damping", "The damping ratio: the share of critical damping", "fraction")
+    notch_at: NotNegative = optional("Notch position", "The distance from the clamp", "mm", default=0.0, rare=True)
+    sensor_at: Positive | None = optional("Sensor position", "From the clamp; the tip by default", "mm", rare=True)
+    modulus: Positive | None = optional("Young's modulus", "Replaces the material's modulus", "MPa", rare=True)
+    density: Positive | None = optional("Density", "Replaces the material's density", "kg/m³", rare=True)
+    modes: Annotated[int, Field(ge=1, le=_MOST_MODES)] | None = optional(
+        "Number of modes", "How many bending modes to use; by default those up to 10 kHz", rare=True
     )
 
     @model_validator(mode="after")

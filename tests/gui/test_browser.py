@@ -44,9 +44,9 @@ def test_a_foreign_file_to_a_life_with_no_typed_frequency(user, window, tmp_path
     browser.go.click()
     user.until(lambda: window.editor)
     editor = window.editor
-    editor.origins.buttons["Known stresses"].click()
-    user.until(lambda: hasattr(editor.origins, "step"))
-    editor.origins.step.click()
+    editor.stress_sources.buttons["Known stresses"].click()
+    user.until(lambda: hasattr(editor.stress_sources, "step"))
+    editor.stress_sources.step.click()
     per_g = COUPON.hotspots[0].stress["bending"] * 9.80665 / (2 * np.pi * mode.frequency) ** 2
     user.fills(editor.forms[0], stress_per_g={"bending": per_g})
     user.agrees = False

@@ -14,10 +14,9 @@ from shakerlife.gui.editor.draft import Draft
 from shakerlife.gui.editor.fields import from_text, to_text
 from shakerlife.gui.editor.forms import Form
 from shakerlife.gui.messages import located, plain
-from shakerlife.gui.vocabulary import TERMS
 from shakerlife.hardware_sim import SCENARIOS
-from shakerlife.monitor.setup.section import Section
-from shakerlife.monitor.setup.tables import ModeSection
+from shakerlife.monitor.setup.section import Section, keys_at
+from shakerlife.monitor.setup.tables import ModeSection, SetupFile
 
 CODE = re.compile(r'--[a-z]|`|[a-z]_[a-z]|\w = ["{\[]|\[+[a-z_.]+\]|[{}]')
 SETUP = SCENARIOS["stationary"].setup_text()
@@ -89,10 +88,26 @@ def test_a_problem_carries_its_key_its_cause_and_its_remedy():
     assert "0.03" not in located(found)  # The form takes percent.
 
 
-def test_no_key_of_a_file_is_described_twice():
-    models = [each for each in _tables(Section) if ".gui." not in each.__module__]
-    own = [(model, key, term) for model in models for key, term in TERMS.get(model.__name__, {}).items()]
-    assert own and [key for model, key, term in own if term.help and key in model.model_fields] == []
+def test_every_key_of_a_setup_declares_its_label_and_description():
+    models = [each for each in _tables(Section) if ".setup." in each.__module__ and each is not SetupFile]
+    fields = [(name, field) for model in models for name, field in model.model_fields.items()]
+    assert len(fields) > 100 and [name for name, field in fields if not (field.title and field.description)] == []
+    assert all(keys_at(model) for model in models)
+
+
+def test_a_key_that_two_tables_have_gets_the_label_of_its_own_table():
+    for table, label in (("limits", "Warm-up time"), ("acquisition", "Settling time")):
+        draft = Draft(SETUP)
+        draft.set((table, "settling"), -1.0)
+        (problem,) = draft.check(None, live=False)[1]
+        assert f"› {label}:" in located(problem)
+
+
+def test_a_mistyped_time_is_not_told_to_drop_its_unit(user, window):
+    window.new_test()
+    window.editor.show_section("Limits")
+    user.fills(window.editor.forms[0], test_time="two hours")
+    assert "90 min" in window.editor.forms[0].rows["test_time",].note.text()
 
 
 def _tables(model):

@@ -32,11 +32,11 @@ def paste(user, table, text):
 def test_a_pasted_profile_to_a_tailored_test_and_its_reference(user, window, tmp_path):
     window.start.plan.click()
     planner = window.planner
-    paste(user, planner.stages.played.table, TRUCK)
-    user.fills(planner.stages.played.forms[0], duration="100 h")
+    paste(user, planner.stages.excitation.table, TRUCK)
+    user.fills(planner.stages.excitation.forms[0], duration="100 h")
     planner.show_task("Tailored test")
     assert list(curves(answer(user, planner).base)) == ["PSD: 1.08 g rms"]
-    assert "The test › Duration" in planner.task.notes.text()
+    assert "Tailored test › Test duration" in planner.task.notes.text()
 
     user.fills(planner.task.forms[0], duration="1 s")
     assert "shortest sensible duration" in answer(user, planner).notes.text()
@@ -64,8 +64,8 @@ def test_a_pasted_profile_to_a_tailored_test_and_its_reference(user, window, tmp
 
 def test_the_life_follows_each_edit_and_never_outlives_its_input(user, window, tmp_path):
     planner = window.plan()
-    played = planner.stages.played
-    played.source.setCurrentText("NAVMAT screening")
+    excitation = planner.stages.excitation
+    excitation.source.setCurrentText("NAVMAT screening")
     planner.show_task("Predicted life")
     specimen, curve = planner.task.forms
     user.fills(specimen, frequency="200", damping="1", stress_per_g="2")
@@ -77,20 +77,20 @@ def test_the_life_follows_each_edit_and_never_outlives_its_input(user, window, t
     rms = 2 * math.sqrt(math.pi / 2 * 200 * 50 * 0.04)  # Miles's equation.
     assert (first := life()) == pytest.approx(1e20 / (200 * (math.sqrt(2) * rms) ** 6 * math.gamma(4)), rel=0.03)
     for row in (1, 2):
-        played.table.item(row, 1).setText("0.08")
-    assert played.source.currentText().startswith("A table")
+        excitation.table.item(row, 1).setText("0.08")
+    assert excitation.source.currentText().startswith("PSD table")
     assert life() == pytest.approx(first / 8, rel=0.01)
-    played.unit.setCurrentIndex(1)
-    played.unit.activated.emit(1)
+    excitation.unit.setCurrentIndex(1)
+    excitation.unit.activated.emit(1)
     assert life() == pytest.approx(first / 8 * 9.80665**6, rel=0.01)
     assert "m/s² rms" in next(iter(curves(planner.task.base)))
 
     user.file = tmp_path / "plan.toml"
     planner.save()
     assert predict(load_schedule(user.file)).hotspots["specimen"].estimates["narrowband"].life == life()
-    played.table.item(1, 1).setText("much")
+    excitation.table.item(1, 1).setText("much")
     assert answer(user, planner).result is None and planner.task.table.rowCount() == 0
-    assert "'much' is not a number" in played.remark.text()
+    assert "'much' is not a number" in excitation.remark.text()
     user.agrees = False
     assert not window.close()
 
@@ -98,25 +98,25 @@ def test_the_life_follows_each_edit_and_never_outlives_its_input(user, window, t
 def test_a_sine_is_typed_in_the_tables_unit(user, window):
     planner = window.plan()
     planner.take({"stages": [{"psd": [[20, 1e-9], [200, 1e-9]], "unit": "(m/s^2)^2/Hz", "duration": 600.0}]})
-    planner.stages.played.add_sine.click()
-    user.fills(planner.stages.played.forms[1], amplitude="5", frequency="100")
+    planner.stages.excitation.add_sine.click()
+    user.fills(planner.stages.excitation.forms[1], amplitude="5", frequency="100")
     assert planner.stages.stage["sines"] == [{"amplitude": pytest.approx(5 / 9.80665), "frequency": 100}]
-    peaks = curves(answer(user, planner).extreme)["The plan"]
+    peaks = curves(answer(user, planner).extreme)["All stages"]
     assert np.interp(20, peaks.x, peaks.y) == pytest.approx(5 / 24, rel=0.02)
 
 
 def test_a_faulty_paste_leaves_the_table_as_it_was(user, window):
-    played = window.plan().stages.played
-    paste(user, played.table, TRUCK)
+    excitation = window.plan().stages.excitation
+    paste(user, excitation.table, TRUCK)
     for text in ("", "no numbers here", "Hz\tMPa²/Hz\n5\t1\n50\t1\n"):
-        paste(user, played.table, text)
-        assert played.remark.property("role") == "error"
-        assert played.table.points == [[5, 0.015], [40, 0.015], [500, 0.00015]]
-    played.table.item(3, 0).setText("20")
-    played.table.item(3, 1).setText("0.03")
-    played.table.copy()
-    played.table.fill([])
-    played.paste.click()
+        paste(user, excitation.table, text)
+        assert excitation.remark.property("role") == "error"
+        assert excitation.table.points == [[5, 0.015], [40, 0.015], [500, 0.00015]]
+    excitation.table.item(3, 0).setText("20")
+    excitation.table.item(3, 1).setText("0.03")
+    excitation.table.copy()
+    excitation.table.fill([])
+    excitation.paste.click()
     assert window.planner.stages.stage["psd"] == [[5, 0.015], [20, 0.03], [40, 0.015], [500, 0.00015]]
 
 
@@ -159,20 +159,20 @@ def test_damage_is_drawn_on_the_part(user, window, tmp_path):
 
 
 def test_pasted_rows_that_could_be_lines_or_breakpoints_wait_for_the_forms_reading(user, window):
-    played, rows = window.plan().stages.played, "100\t0.001\n200\t0.04\n300\t0.001\n"
-    paste(user, played.table, rows)
-    assert "set “Type of table” to" in played.remark.text() and not played.table.points
-    user.fills(played.forms[0], read="Log-log breakpoints")
-    paste(user, played.table, rows)
-    assert len(played.table.points) == 3
+    excitation, rows = window.plan().stages.excitation, "100\t0.001\n200\t0.04\n300\t0.001\n"
+    paste(user, excitation.table, rows)
+    assert "set “Type of table” to" in excitation.remark.text() and not excitation.table.points
+    user.fills(excitation.forms[0], read="Log-log breakpoints")
+    paste(user, excitation.table, rows)
+    assert len(excitation.table.points) == 3
 
 
 def test_half_sine_shocks_are_typed_and_give_a_life_in_shocks(user, window, tmp_path):
     planner = window.plan()
     planner.take({"specimen": {"frequency": 100.0, "damping": 0.03, "stress_per_g": 2.0}})
     user.chooses_material(planner.task.forms[1], "Steel 1020")
-    planner.stages.played.source.setCurrentText("Half-sine shocks")
-    user.fills(planner.stages.played.forms[0], peak=100, width=0.006, count=1000)
+    planner.stages.excitation.source.setCurrentText("Half-sine shocks")
+    user.fills(planner.stages.excitation.forms[0], peak=100, width=0.006, count=1000)
     verdict = answer(user, planner).verdict.text()
     user.file = tmp_path / "shocks.toml"
     planner.save()

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-from pydantic import BaseModel
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
-from ...monitor.setup.parsing import Place, Problem
+from ...monitor.setup.parsing import Problem
 from ...monitor.setup.profiles import PROFILES
 from ...monitor.setup.psd_file import PsdTable
+from ...monitor.setup.section import Place, Section
 from ...monitor.setup.stage import BandSection, SineSection
 from ...planning.schedule import HalfSineSection
 from ...recordings.units import parse_psd_unit
@@ -26,18 +26,18 @@ _OF_A_FILE = ("file", "column", "channel", "unit", "sample_rate", "decimal")
 _PARTS = {"sines": ("Sine", SineSection), "bands": ("Swept band", BandSection)}
 
 
-class Played(QWidget):
-    """Edits the table of `values` at `keys`. If its `model` has no profiles or sines, it is a stress PSD."""
+class ExcitationEditor(QWidget):
+    """Edits the stage or reference at the path `keys` in `values`; or a stress PSD, if its `model` has no sines."""
 
     changed = Signal()
 
-    def __init__(self, values: Values, keys: Place, model: type[BaseModel], setup: Draft | None = None) -> None:
+    def __init__(self, values: Values, keys: Place, model: type[Section], setup: Draft | None = None) -> None:
         super().__init__()
         self._values, self.keys, self._model, self._setup = values, keys, model, setup
         self._shaken = "profile" in model.model_fields
         self._units = _UNITS["acceleration" if self._shaken else "stress"]
-        sources = [("A table, typed or pasted", "psd"), ("A file", "file")]
-        sources += [("Sines alone", "sines")] * self._shaken
+        sources = [("PSD table, typed or pasted", "psd"), ("From a file", "file")]
+        sources += [("Sine dwell or sweep", "sines")] * self._shaken
         sources += [("Half-sine shocks", "half_sine")] * ("half_sine" in model.model_fields)
         first_profile = len(sources)
         sources += [(profile.title, name) for name, profile in PROFILES.items()] * self._shaken
@@ -55,9 +55,7 @@ class Played(QWidget):
         self.table.refused.connect(lambda text: self._remark(text, "error"))
         self.unit = Choice((pretty(unit), unit) for unit in self._units)
         self.unit.activated.connect(self._change_unit)
-        self.paste = button(
-            "Paste", self.table.paste, hint="Rows copied from a spreadsheet or a specification (Ctrl+V)"
-        )
+        self.paste = button("Paste", self.table.paste, hint="Paste rows from a spreadsheet or a standard (Ctrl+V)")
         clear = button("Clear", lambda: (self.table.fill([]), self._take_table()))
         self._typing = card(column(self.table, row(self.paste, clear, STRETCH, self.unit), spacing=6), "")
         self._forms, self.forms = Slot(), []
@@ -67,13 +65,13 @@ class Played(QWidget):
         self._show()
 
     def mark(self, problems: Sequence[Problem]) -> list[Problem]:
-        """Show the problems of this table, and return the others."""
+        """Show the problems that concern this excitation next to their fields, and return the other problems."""
         own = [each for each in problems if each.key[: len(self.keys)] == self.keys]
         in_table = [each for each in own if each.key[len(self.keys) :][:1] in ((), ("psd",))]
         mark(self.forms, [each for each in own if each not in in_table])
         if in_table:
-            wanting = self._wanting()
-            self._remark(wanting or " ".join(map(sentence, in_table[:2])), "" if wanting else "error")
+            prompt = self._prompt()
+            self._remark(prompt or " ".join(map(sentence, in_table[:2])), "" if prompt else "error")
         elif self.remark.property("role") != "muted":
             self._remark("")
         return [each for each in problems if each not in own]
@@ -84,8 +82,8 @@ class Played(QWidget):
     def _set(self, key: str, value: Any) -> None:
         self._values.set((*self.keys, key), value)
 
-    def _wanting(self) -> str:
-        wanted = {"psd": "Type or paste two breakpoints or more.", "file": "Choose the file.", "sines": "Add a sine."}
+    def _prompt(self) -> str:
+        wanted = {"psd": "Type or paste at least two breakpoints.", "file": "Choose a file.", "sines": "Add a sine."}
         return "" if self._get(source := self.source.currentData()) else wanted.get(source, "")
 
     def _remark(self, text: str, role: str = "muted") -> None:
@@ -102,9 +100,8 @@ class Played(QWidget):
         self.unit.setCurrentIndex(self.unit.findData(symbol))
         self.table.set_unit(symbol)
         rows = profile.psd if profile else self._get("psd")
-        self.table.fill(
-            [each for each in rows if isinstance(each, list | tuple)] if isinstance(rows, list | tuple) else []
-        )
+        rows = rows if isinstance(rows, list | tuple) else []
+        self.table.fill([each for each in rows if isinstance(each, list | tuple)])
         self._typing.setVisible(typed := source not in ("file", "sines", "half_sine"))
         self._layout.setStretch(0, int(typed))
         self._layout.setStretch(2, int(not typed))

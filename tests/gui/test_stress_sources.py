@@ -11,16 +11,16 @@ from shakerlife.monitor.runs import practice_scenario
 COUPON = Path(__file__).resolve().parents[2] / "examples" / "coupon" / "coupon.frd"
 
 
-def has(user, editor, origin, **answers):
+def has(user, editor, source, **answers):
     """Returns what the editor says of it."""
     editor.show_section("Stress model")
-    before = editor.origins
-    before.buttons[origin].click()
-    user.until(lambda: editor.origins is not before)
-    user.fills(editor.origins.form, **answers)
-    editor.origins.use.click()
-    user.until(editor.origins.use.isEnabled)
-    return editor.origins.outcome.text()
+    before = editor.stress_sources
+    before.buttons[source].click()
+    user.until(lambda: editor.stress_sources is not before)
+    user.fills(editor.stress_sources.form, **answers)
+    editor.stress_sources.use.click()
+    user.until(editor.stress_sources.use.isEnabled)
+    return editor.stress_sources.outcome.text()
 
 
 def rehearses(user, editor, shaking):
@@ -39,7 +39,7 @@ def test_an_fe_result_to_a_dwell_that_cracks_and_its_report(user, window, tmp_pa
     rehearses(user, editor, "Your specimen, dwell")
     model = {"result": COUPON, "axis": "z", "stress_unit": "MPa", "sensors": {"tip": "99999"}, "damping": "1"}
     has(user, editor, "An FE result", **model)
-    assert editor.origins.form.rows["length_unit",].note.text().startswith("A value is required")
+    assert editor.stress_sources.form.rows["length_unit",].note.text().startswith("A value is required")
     assert "99999" in has(user, editor, "An FE result", length_unit="mm") and not editor.draft.names("modes")
     assert "Added to the setup" in has(user, editor, "An FE result", sensors={"tip": "264"})
 
@@ -91,7 +91,7 @@ def test_a_gauge_is_fitted_in_the_pre_test_check(user, window, monkeypatch):
     editor.show_section("S-N curve")
     user.chooses_material(editor.forms[0], "Steel 1020")
     has(user, editor, "A strain gauge")
-    editor.origins.step.click()
+    editor.stress_sources.step.click()
     user.fills(editor.forms[2], source="cDAQ1Mod1/ai2", modulus="210000", sensitivity="0.5")
     editor.show_section("Limits")
     user.fills(editor.forms[1], line="cDAQ1Mod8/port0/line0")

@@ -5,18 +5,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
-from pydantic import BaseModel, Field
+from pydantic import Field
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QButtonGroup, QPushButton, QWidget
 
 from ...monitor.runs.specimen_models import with_model_for_all
 from ...monitor.setup import SetupError, parse_setup
-from ...monitor.setup.parsing import Problem
-from ...monitor.setup.section import Positive, Section
+from ...monitor.setup.parsing import NEEDED, Problem
+from ...monitor.setup.section import Positive, Section, optional, required
 from ...planning import modelling
 from ..jobs import Jobs
 from ..messages import located, plain
-from ..vocabulary import Term
 from ..widgets import STRETCH, Label, Message, button, column, heading, row
 from .draft import Draft
 from .forms import Form
@@ -33,18 +32,19 @@ else:
     StressUnit = Literal[modelling.STRESS_UNITS]
 
 
-Damping = Annotated[Positive | None, Term("Damping", "As a percentage of critical damping", "percent")]
-_Measured = Annotated[
-    str | None, Term("Recording of the modes", "Optional. Its frequencies and damping replace the model's", "file")
-]
+def _measured_modes() -> Any:
+    return optional("Measured modes (optional)", "A recording whose frequencies and damping to use", path="file")
 
 
 class FeResult(Section):
-    result: Annotated[str, Term("FE result", "One file, or a folder of exported tables", "file or folder")]
-    axis: Annotated[Axis, Term("Shaker axis", "In the model's coordinates")]
-    length_unit: Annotated[LengthUnit, Term("Length unit", "Result files do not state their units")]
-    stress_unit: Annotated[StressUnit, Term("Stress unit")]
-    modes: Annotated[tuple[int, ...], Term("Modes to use", "Such as 1, 3. By default, all that are excited")] = ()
+    result: str = required("FE result", "A result file, or a folder of exported tables", path="file or folder")
+    axis: Axis = required("Shaker axis", "The direction of shaking, in the FE model's coordinates")
+    length_unit: LengthUnit = required("Length unit", "The FE model's unit of length. Result files do not state it")
+    stress_unit: StressUnit = required("Stress unit", "The FE model's unit of stress")
+    modes: tuple[int, ...] = optional(
+        "Modes to use", "Mode numbers; by default all modes that the shaker excites", default=(), example="1, 3"
+    )
+    damping: Positive | None = optional("Damping", "The damping ratio: the share of critical damping", "fraction")
 
     @property
     def units(self) -> str:
@@ -52,24 +52,27 @@ class FeResult(Section):
 
 
 class FeAnswers(FeResult):
-    sensors: Annotated[dict[str, str], Term("Position of sensor", "The sensor's node number, or its x, y, z")] = {}
-    hotspots: Annotated[
-        str | None, Term("Hotspots", "Nodes or x, y, z, separated by semicolons. By default, the most stressed places")
-    ] = None
-    damping: Damping = None
-    recording: _Measured = None
+    sensors: dict[str, str] = optional(
+        "Position", "The number of the node at the sensor, or its coordinates x, y, z", default={}, names=("response",)
+    )
+    hotspots: str | None = optional(
+        "Hotspots", "Node numbers or coordinates; by default the most stressed places", example="96; 12.5, 0, 2"
+    )
+    recording: str | None = _measured_modes()
 
 
 class BeamAnswers(modelling.Beam):
-    recording: _Measured = None
+    recording: str | None = _measured_modes()
 
 
 class GaugeAnswers(Section):
-    recording: Annotated[str, Term("Recording with the gauge", "Random or swept shaking across the resonance", "file")]
+    recording: str = required("Recording with the gauge", "Random or swept shaking across the resonance", path="file")
 
 
 class SensorsAnswers(Section):
-    slope: Annotated[Positive | None, Field(ge=1, le=100), Term("S-N slope k", "To compare levels by damage")] = None
+    slope: Annotated[Positive, Field(ge=1, le=100)] | None = optional(
+        "S-N slope k (optional)", "With a slope, the damage done at each test level can be compared"
+    )
 
 
 def _path(text: str | None) -> Path | None:
@@ -79,7 +82,7 @@ def _path(text: str | None) -> Path | None:
 def _from_fe(answers: FeAnswers, setup: Draft) -> Made:
     sensors = {name: answers.sensors.get(name, "") for name in setup.channels("response")}
     for name in (name for name, place in sensors.items() if not place):
-        raise SetupError("", [Problem(("answers", "sensors", name), "it is needed: the node's number, or x, y, z")])
+        raise SetupError("", [Problem(("answers", "sensors", name), NEEDED, in_form=NEEDED)])
     places = [place.strip() for place in (answers.hotspots or "").split(";") if place.strip()]
     hotspots = {f"node_{place}" if place.isdigit() else f"hotspot_{n}": place for n, place in enumerate(places, 1)}
     result, measured = modelling.read_modal_result(Path(answers.result)), _path(answers.recording)
@@ -130,46 +133,48 @@ def _add_hotspot(setup: Draft) -> str:
 
 
 @dataclass(frozen=True)
-class Origin:
+class StressSource:
+    """One way to get the stresses: its texts, the model of its questions, and the function that updates the setup."""
+
     summary: str
     about: str
-    answers: type[BaseModel] | None = None
+    answers: type[Section] | None = None
     make: Callable[[Any, Draft], Made] | None = None
-    step: tuple[str, Callable[[Draft], str]] | None = None  #: A link, and what it adds and which section it leads to.
+    step: tuple[str, Callable[[Draft], str]] | None = None  #: A link's text and action, which names a section.
 
 
-ORIGINS = {
-    "An FE result": Origin(
-        "Modes with their stresses",
+SOURCES = {
+    "An FE result": StressSource(
+        "From a modal analysis",
         "A modal result from CalculiX (.frd, with its .dat) or Ansys (.rst), or tables exported from Abaqus or "
         "Nastran. The modes that the shaker excites and the worst hotspots go into the setup.",
         FeAnswers,
         _from_fe,
     ),
-    "A strain gauge": Origin(
-        "Beside the accelerometers",
-        "Each mode's stress is fitted to the gauge in a short run, so counting continues if the gauge fails. The gauge "
-        "must be among the sensors. With no recording yet, make the fit under “Pre-test check”.",
+    "A strain gauge": StressSource(
+        "Measured on the specimen",
+        "Each mode's stress is fitted to the gauge in a short run, so the test does not depend on the gauge surviving. "
+        "Add the gauge to the sensors. Then choose a recording here, or make the fit under “Pre-test check”.",
         GaugeAnswers,
         _from_gauge,
         ("Add a gauge to the sensors", _add_gauge),
     ),
-    "A beam": Origin(
-        "A cantilever's dimensions",
+    "A beam": StressSource(
+        "From its dimensions",
         "A rectangular cantilever, clamped at one end and shaken across its thickness.",
         BeamAnswers,
         _from_beam,
     ),
-    "Known stresses": Origin(
+    "Known stresses": StressSource(
         "Per g, modal, or an FRF",
         "Type each mode under “Modes”, and its stress under “Hotspots”: per g, per metre of the mode, or as a table "
         "of the stress FRF.",
-        step=("Type them in", _add_hotspot),
+        step=("Enter the modes and stresses", _add_hotspot),
     ),
-    "Only two sensors": Origin(
-        "No model, and no life",
-        "The test is recorded, and its signals, spectra, levels and modes are followed up to a failure, with a report. "
-        "Stresses can be added later, when the recording is replayed.",
+    "Only two sensors": StressSource(
+        "No stresses, so no life",
+        "You get the recording, spectra, natural frequencies, failure detection and a report, but no life. "
+        "You can add the stresses later, in a replay.",
         SensorsAnswers,
         _from_sensors,
     ),
@@ -177,18 +182,18 @@ ORIGINS = {
 
 
 class Answers:
-    """The user's answers, which outlive the panel. `recording` is the file that the setup is for."""
+    """The user's answers about the stresses, kept while other sections are shown. `recording` is the setup's file."""
 
     def __init__(self, recording: Path | None = None) -> None:
         self.chosen = ""
-        self.values = {name: Values() for name in ORIGINS}
+        self.values = {name: Values() for name in SOURCES}
         self.notes: dict[str, list[str]] = {}
-        for name, origin in ORIGINS.items():
-            if recording and origin.answers and "recording" in origin.answers.model_fields:
+        for name, source in SOURCES.items():
+            if recording and source.answers and "recording" in source.answers.model_fields:
                 self.values[name].set(("answers", "recording"), str(recording))
 
 
-class OriginPanel(QWidget):
+class StressSourcePanel(QWidget):
     """Asks where the stresses come from. The signal `made` gives the setup's new text."""
 
     chosen = Signal()
@@ -200,16 +205,16 @@ class OriginPanel(QWidget):
         super().__init__()
         self._answers, self._setup, self._jobs = answers, setup, jobs
         self._group = QButtonGroup(self)
-        self.buttons = {name: self._button(name) for name in ORIGINS}
+        self.buttons = {name: self._button(name) for name in SOURCES}
         question = heading("Where do the stresses come from?")
         layout = column(question, row(*self.buttons.values()), spacing=10)
-        if origin := ORIGINS.get(answers.chosen):
-            layout.addWidget(Label(origin.about, wrap=True))
-            if step := origin.step:
+        if source := SOURCES.get(answers.chosen):
+            layout.addWidget(Label(source.about, wrap=True))
+            if step := source.step:
                 self.step = button(step[0], lambda: self.section_wanted.emit(step[1](setup)), "link")
                 layout.addLayout(row(self.step, STRETCH))
-            if origin.answers:
-                self.form = Form(answers.values[answers.chosen], ("answers",), origin.answers, "", setup=setup)
+            if source.answers:
+                self.form = Form(answers.values[answers.chosen], ("answers",), source.answers, "", setup=setup)
                 self.form.changed.connect(lambda: self.form.mark([]))
                 self.use = button("Add to the setup", self._make, "primary")
                 self.outcome = Message()
@@ -217,7 +222,7 @@ class OriginPanel(QWidget):
                 layout.addWidget(self.form)
                 layout.addWidget(self.outcome)
         else:
-            layout.addWidget(Label("Choose one. You can change your mind, even after the test.", "muted"))
+            layout.addWidget(Label("Choose one. You can change it later, even after the test.", "muted"))
         layout.addStretch(1)
         self.setLayout(layout)
         if notes := answers.notes.get(answers.chosen):
@@ -229,7 +234,7 @@ class OriginPanel(QWidget):
             self.chosen.emit()
 
         made = button("", choose)
-        labels = Label(name, bold=True), Label(ORIGINS[name].summary, "muted", wrap=True)
+        labels = Label(name, bold=True), Label(SOURCES[name].summary, "muted", wrap=True)
         made.setLayout(column(*labels, STRETCH, spacing=2, margin=9))
         made.setMinimumHeight(3 * made.fontMetrics().lineSpacing() + 14)
         made.setAccessibleName(name)
@@ -240,12 +245,12 @@ class OriginPanel(QWidget):
 
     def _make(self) -> None:
         name, before = self._answers.chosen, self._setup.text
-        origin, values = ORIGINS[name], self._answers.values[name]
+        source, values = SOURCES[name], self._answers.values[name]
 
         def work() -> Made | SetupError:
-            assert origin.make and origin.answers
+            assert source.make and source.answers
             try:
-                make, answers = origin.make, values.checked("answers", origin.answers)
+                make, answers = source.make, values.checked("answers", source.answers)
                 if Draft(before).names("specimens") and make is not _from_sensors:
                     return with_model_for_all(parse_setup(before), lambda text: make(answers, Draft(text)))
                 return make(answers, Draft(before))
@@ -275,7 +280,7 @@ class OriginPanel(QWidget):
 
 
 def _contents(setup: Draft) -> str:
-    names = (name for name in setup.names("modes") if name != "residual")  # Its frequency means nothing.
+    names = (name for name in setup.names("modes") if name != "residual")  # The static residual is no real mode.
     modes = ", ".join(f"{setup.get(('modes', name, 'frequency')):.5g} Hz" for name in names)
     lists = {"Modes": modes, "Hotspots": ", ".join(setup.names("hotspots"))}
     return " ".join(["✓ Added to the setup.", *(f"{name}: {text}." for name, text in lists.items() if text)])

@@ -1,0 +1,75 @@
+"""The setup editor for the analysis of a file."""
+
+from collections.abc import Iterator, Sequence
+
+from ...monitor.report import wording
+from ...monitor.runs.file_run import FileRun
+from ...monitor.runs.replay_tools import file_channels, setup_problems
+from ...monitor.runs.starting_setup import rate_key
+from ...monitor.setup import Setup
+from ...monitor.setup.channels import AcquisitionSection
+from ...monitor.setup.parsing import Problem
+from ...recordings import Channel
+from ..views.tables import Table
+from ..widgets import Part, card, column, heading
+from .draft import Draft
+from .page import FIRST_QUESTION, Editor
+from .stress_sources import Answers
+
+
+class FileEditor(Editor):
+    """The setup editor for a file. The signal `accepted` gives the setup, once it is known to fit the file."""
+
+    live, source_section = False, "File"
+
+    def __init__(self, text: str, remarks: Sequence[str], run: FileRun) -> None:
+        verb = "Recompute" if run.snapshot.result else "Analyse"
+        draft = Draft(text)
+        if decimal := run.reading["decimal"]:
+            draft.set(("acquisition", "decimal"), decimal)
+        if (rate := run.reading["sample_rate"]) and run.source:
+            draft.set(("acquisition", rate_key(run.source.file)), rate)
+        elif rate and rate != draft.get(("acquisition", "sample_rate")):
+            draft.set(("acquisition", "override_sample_rate"), rate)
+        super().__init__(draft.text, remarks, None, f"Setup for {run.path.name}", verb)
+        self._run = run
+        self._channels: list[Channel] = []
+        self.jobs.add(lambda: file_channels(run), self._list, lambda _: None)  # The run reports any error itself.
+        self.answers = Answers(run.path)
+        has_model = self.draft.names("hotspots") and (run.snapshot.result or not self.draft.channels("response"))
+        self.show_section("S-N curve" if has_model else FIRST_QUESTION)
+
+    def _list(self, channels: list[Channel]) -> None:
+        self._channels, self.sources = channels, [channel.name for channel in channels]
+        if self.section in ("File", "Sensors"):
+            self.redraw()
+
+    def _source(self) -> list[Part]:
+        table = Table("Channel", "Unit", "Sample rate", "Length")
+        table.fill([(c.name, c.unit or "not given", *_timing(c)) for c in self._channels])
+        listing = card(column(heading("Channels in the file"), table, margin=14))
+        return [self.form(("acquisition",), AcquisitionSection, "How to read the file", skip=("settling",)), listing]
+
+    def _questions(self, setup: Setup) -> Iterator[tuple[str, str]]:
+        volts = {each.name for each in self._channels if (each.unit or "").lower() in ("v", "mv", "volt", "volts")}
+        for name, each in setup.tables.channels.items():
+            if volts & {each.source, name} and not each.sensitivity and each.scale == 1:
+                reason = f"'{name}' is a voltage in the file. To turn it into {each.unit}, give its sensitivity."
+                yield f"Read the voltage as {each.unit}?", reason
+        yield from super()._questions(setup)
+
+    def _use(self, setup: Setup) -> None:
+        def decide(problems: list[Problem]) -> None:
+            if not problems:
+                self.accepted.emit(setup)
+                return
+            self.show_section(self._section_of(problems[0]))
+            self.show_problems(problems)
+
+        self.jobs.add(lambda: setup_problems(self._run, setup), decide)
+
+
+def _timing(channel: Channel) -> tuple[str, str]:
+    if not (rate := channel.sample_rate):
+        return "not given", f"{channel.samples:,} samples"
+    return f"{rate:.6g} Hz", wording.span(channel.samples / rate)
