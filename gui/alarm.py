@@ -17,7 +17,7 @@ from .widgets import Banner, button
 
 @dataclass(frozen=True)
 class _Mark:
-    """The texts of an operator's mark: its menu `entry`, its `answer` button in the banner, and its confirmation."""
+    """The menu entry, banner button and confirmation for one thing that the operator can report, such as a failure."""
 
     entry: str
     answer: str = ""
@@ -82,7 +82,7 @@ class Alarm(Banner):
             answer.hide()
 
     def mark(self, kind: str, specimen: str | None = None) -> None:
-        """Confirm and emit an operator's mark, by default for the specimen shown. A level change is for all."""
+        """Ask the operator to confirm a mark, such as a failure, and emit it; by default for the specimen shown."""
         mark, parent = _MARKS[kind], self.parentWidget() or QWidget()
         specimen = "" if kind == "level_marked" else self._shown if specimen is None else specimen
         question = f"Specimen '{specimen}': {mark.question}" if specimen else mark.question

@@ -1,4 +1,4 @@
-"""Chooses the word and colour of the headline's badge: the worst present condition, or else what the run is doing."""
+"""Chooses the status badge at the top of a run's page: the worst current problem, or else what the run is doing."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ _BEHIND = 10.0  # Seconds of recorded signal that may wait for the analysis befo
 
 
 class Badge(NamedTuple):
-    """The badge's `word`, and its colour as a `role` of the theme. `activity` is shown next to the clock."""
+    """A status badge: its `word`, such as RECORDING, and its colour `role`. `activity` is shown next to the clock."""
 
     word: str
     role: str
@@ -29,7 +29,7 @@ _OF_STATE = {
 
 
 def badge(run: Run, snapshot: Snapshot, specimen: str, stalled: bool, options: DisplayOptions) -> Badge:
-    """Return the badge for one specimen, or for all of them with "". `stalled` means that no results come."""
+    """Return the status badge of a specimen, or of the whole test for "". If `stalled`, results have stopped."""
     activity = _activity(run, snapshot)
     if worst := _worst_condition(run, snapshot, specimen, stalled, options):
         return Badge(worst.title, worst.level, "" if stalled else activity.word.lower())
@@ -51,7 +51,7 @@ def _activity(run: Run, snapshot: Snapshot) -> Badge:
 def _worst_condition(
     run: Run, snapshot: Snapshot, specimen: str, stalled: bool, options: DisplayOptions
 ) -> Condition | None:
-    """Return the most urgent condition. A run that has finished, or is going to another time, shows only a failure."""
+    """Return the test's most urgent problem, if any. A finished run, or a replay that seeks, shows only a failure."""
     result, state = snapshot.result, snapshot.state
     if not result or state not in (State.RUNNING, State.PAUSED, State.FINISHED):
         return None

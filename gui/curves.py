@@ -64,7 +64,7 @@ def _corners(frequency: Any, density: Any) -> tuple[Any, Any]:
 
 
 def show_base(figure: Figure, events: Sequence[object], unit: Acceleration, more: Curves | None = None) -> None:
-    """Draw the PSDs of the stages among `events`, with sines as vertical lines. `more` adds PSDs in (m/s²)²/Hz."""
+    """Draw the base PSD of each stage in `events`, and its sines as vertical lines. `more` adds PSDs in SI units."""
     stages = {
         f"Stage {number}" if events[1:] or more else "PSD": each
         for number, each in enumerate(events, 1)

@@ -1,4 +1,4 @@
-"""The headline: the main results, large enough to read across a room, and the state of the test."""
+"""The headline at the top of a run's page: the test's state, life, damage used and time remaining, in large type."""
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QResizeEvent

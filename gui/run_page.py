@@ -75,11 +75,11 @@ class RunPage(QWidget):
 
     @property
     def live(self) -> bool:
-        """Whether stopping now would end a test."""
+        """Whether a live test, and not a replay, is starting or running."""
         return not self.transport and self.run.snapshot.state in (State.STARTING, State.RUNNING)
 
     def open_services(self, run: LiveRun) -> None:
-        """Start the messages and the status page that the user's preferences ask for, unless the command line did."""
+        """Start the notifications and the status web page of the user's preferences, unless the command line did."""
         urls, hours = () if run.notify else settings.notify_urls(), positive(settings.recall("heartbeat", ""))
         status = None if run.status_link else settings.recall("status", "").strip()
         for options in (RemoteOptions(urls, heartbeat=hours if urls else None), RemoteOptions(status=status)):

@@ -15,7 +15,7 @@ _CARD_WIDTH = 280  # Pixels, at least.
 
 
 def _option(title: str, text: str, *parts: Part) -> QFrame:
-    """Return the card for one way to begin."""
+    """Return one of the start page's four cards, such as "Try the demo"."""
     texts = Label(title, size=1.4, bold=True), Label(text, "muted", wrap=True)
     return card(column(*texts, *parts, spacing=10, margin=18))
 

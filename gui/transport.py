@@ -17,7 +17,7 @@ WHOLE = 0.0, None
 
 
 class Transport(QFrame):
-    """The replay's control bar. `span_chosen` gives a start and a duration to analyse alone, or `WHOLE`.
+    """The replay's control bar. The signal `span_chosen` gives the (start, duration) that the user wants analysed.
 
     To fill the timeline, a second run, the `survey`, reads the file at full speed. The timeline shows whichever of the
     two runs has read further.

@@ -51,7 +51,7 @@ def draw_fitted(painter: QPainter, box: QRectF, text: str, alignment: Qt.Alignme
 
 
 def set_role(widget: QWidget, role: str) -> None:
-    """Choose the widget's look from the theme's style sheet."""
+    """Style a widget with one of the roles in the theme's style sheet, such as "error" or "muted"."""
     if (widget.property("role") or "") != role:
         widget.setProperty("role", role)
         widget.style().unpolish(widget)

@@ -106,7 +106,7 @@ class Window(RunsWindow):
         dialog.deleteLater()
 
     def open_plan(self, path: Path, demo_speed: float | None = None) -> None:
-        """Show a qualification. With a `demo_speed`, its steps run on the virtual rig."""
+        """Open a qualification plan. With a `demo_speed`, its surveys and runs are simulated at that speed."""
         from .qualification_page import QualificationPage
 
         def replay(step: "Step") -> None:

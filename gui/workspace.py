@@ -73,7 +73,7 @@ def groups_for(result: Result, channels: int) -> dict[str, Columns]:
 
 
 class Workspace(QMainWindow):
-    """The area of dockable views. A group keeps its default proportions until the user rearranges it."""
+    """The area that holds a run's plots and tables. Each tab keeps its default layout until the user changes it."""
 
     def __init__(self, context: Context, group: str) -> None:
         super().__init__()

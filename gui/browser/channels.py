@@ -69,7 +69,7 @@ class ChannelList(Table):
 
 
 class RolePicker(QWidget):
-    """Lets the user choose the channel for each role, and its unit if the file does not give it."""
+    """Lists for choosing a file's base, response and gauge channels, and their units if the file gives none."""
 
     changed = Signal()
 
@@ -102,7 +102,7 @@ class RolePicker(QWidget):
 
     @property
     def chosen(self) -> dict[str, str]:
-        """The name of the channel that is chosen for each role, without the roles that have none."""
+        """The chosen channel's name for each of "base", "response" and "gauge" that has one."""
         return {role: name for role, choice in self.names.items() if (name := choice.currentData())}
 
     @property
@@ -114,7 +114,7 @@ class RolePicker(QWidget):
         return Roles(chosen.get("base"), responses, chosen.get("gauge"), units | others)
 
     def problem(self) -> str:
-        """Return why these roles cannot make a setup, or an empty string."""
+        """Return why no setup can be made from the chosen channels, or an empty string if one can."""
         chosen, units = self.chosen, self.roles.units
         if len(set(chosen.values())) < len(chosen):
             return "The same channel is chosen twice. Choose a different one for the base, the response and the gauge."
@@ -130,7 +130,7 @@ class RolePicker(QWidget):
         return ""
 
     def _other_responses(self) -> dict[str, str]:
-        """Return the accelerometers that have no role and the response's sample rate, with their units."""
+        """Return the unit of each unchosen accelerometer that has the same sample rate as the response channel."""
         chosen = self.chosen
         rate = self._channels[chosen["response"]].sample_rate if "response" in chosen else -1
         free = [
@@ -139,7 +139,7 @@ class RolePicker(QWidget):
         return {each.name: unit[0] for each in free if (unit := Roles().unit(each, "acceleration"))}
 
     def _offer_units(self, role: str, preset: str | None = None) -> None:
-        """Fill a role's list of units: the file's own if it fits the role, or a choice if the file gives none."""
+        """Fill the unit list next to a chosen channel with the file's unit, or with options if the file has none."""
         (_, quantities, offers), unit = _ROLES[role], self.units[role]
         channel = self._channels.get(self.names[role].currentData())
         own = parse_unit(channel.unit) if channel else None

@@ -82,7 +82,7 @@ class Browser(QWidget):
         self._show_channels()
 
     def retire(self) -> Callable[[], object]:
-        """Stop updating, and return a function that closes the file and waits. Any thread may call it."""
+        """Stop updating the page. Return a function, for any thread, that closes the file and waits for the jobs."""
         self._timer.stop()
         return lambda: (self.overview.close(), self.jobs.finish())
 

@@ -56,7 +56,7 @@ class Breakpoints(QTableWidget):
 
     @property
     def points(self) -> list[list[Any]]:
-        """The rows that are complete. A cell that is not a number stays text."""
+        """The table's [frequency, level] rows that have both cells filled. A cell that is not a number stays text."""
         return [cells for cells in map(self._cells, range(self.rowCount())) if None not in cells]
 
     def set_unit(self, unit: str) -> None:

@@ -57,7 +57,7 @@ class Draft:
         return [name for name in self.names("channels") if str(self.get(("channels", name, "role"))).lower() in roles]
 
     def set(self, keys: Keys, value: Any) -> None:
-        """Set a key, or remove it for None. A removed key's comment is restored if it is set again."""
+        """Set the key at this path, or remove it if `value` is None. A removed key's comment returns with the key."""
         if value is None and self._item(keys) is None:
             return
         if value is None and self._empties_its_table(keys):
@@ -79,7 +79,7 @@ class Draft:
         self.set((kind, next(name for n in count(len(taken) + 1) if (name := f"{stem}{n}") not in taken)), values)
 
     def rename(self, kind: str, old: str, new: str | None) -> None:
-        """Rename a channel, mode or hotspot wherever it is used, or remove it for None."""
+        """Rename a channel, mode or hotspot wherever the setup uses it, or remove it if `new` is None."""
         if new in self.names(kind):
             raise ValueError(f"The name '{new}' is already in use. Choose another name.")
         if new and kind == "channels" and self.get((kind, old, "source")) is None:

@@ -80,7 +80,7 @@ class Form(QFrame):
         self._show_rows()
 
     def offer(self, text: str, change: Callable[[], None]) -> None:
-        """Add a button to the header that adds or removes a table."""
+        """Add a button, such as "Remove", to the form's header. It calls `change`, and has the forms rebuilt."""
         self.header.addWidget(button(text, lambda: (change(), self.reshaped.emit()), "quiet"))
 
     def holds(self, place: Place) -> bool:
@@ -101,7 +101,7 @@ class Form(QFrame):
         self.problem.say("\n".join(located(problem, self._model) for problem in by_row.get(None, ())), "error")
 
     def _as_typed(self, problem: Problem, place: Keys) -> Problem:
-        """Adapt a problem to a field that takes percent or a unit of time, where the file has a plain number."""
+        """Reword an error for a field that is typed in percent or with a unit of time, unlike the key in the file."""
         notation, value = notation_of(self._info[place[0]]), self._value(place)
         if notation == "duration" and isinstance(value, str):
             return problem._replace(in_form="type a time such as 30 s, 90 min or 2 h")
@@ -162,7 +162,7 @@ class Form(QFrame):
         return every - set(self._model.alternatives[self.way.currentData()]) if every else every
 
     def _change_alternative(self) -> None:
-        """Switch to another alternative set of keys. The old values are kept, in case the user switches back."""
+        """Show the fields for the new choice under "Defined by". The old values return if the user switches back."""
         others = self._keys_of_other_alternatives()
         for key in others.intersection(self.draft.names(*self.keys)):
             self._put_aside[key] = self.draft.get((*self.keys, key))

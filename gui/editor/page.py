@@ -164,7 +164,7 @@ class Editor(QWidget):
 
     @abstractmethod
     def _use(self, setup: Setup) -> None:
-        """Emit `accepted`, now or later, unless a further check of the setup fails."""
+        """Check the finished setup against the device or file, and emit the signal `accepted` if it fits."""
 
     @abstractmethod
     def _source(self) -> list[Part]:
@@ -203,6 +203,7 @@ class Editor(QWidget):
     def _stress_sources(self) -> list[Part]:
         panel = self.stress_sources = StressSourcePanel(self.answers, self.draft, self.jobs)
         panel.chosen.connect(self._rebuild.start)
+        panel.section_wanted.connect(self.show_section)
         panel.section_wanted.connect(lambda _: self._scroll_to(self.add))
         panel.made.connect(self._take_model)
         panel.told.connect(lambda: self._scroll_to(panel.outcome))
@@ -239,7 +240,7 @@ class Editor(QWidget):
             self._use(self.setup)
 
     def _questions(self, setup: Setup) -> Iterator[tuple[str, str]]:
-        """Yield the questions to confirm before the setup is used, each with its reason."""
+        """Yield (question, reason) for each likely mistake in the setup that the user must confirm before a run."""
         if not setup.tables.sn_curve and any(not each.sn_curve for each in setup.tables.hotspots.values()):
             yield "Continue with no S-N curve?", "No life can be calculated without one. You can add it in a replay."
 

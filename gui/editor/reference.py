@@ -46,7 +46,7 @@ class ReferencePanel(QWidget):
         self.setLayout(row(self.excitation, about, spacing=12))
 
     def present(self, problems: Sequence[Problem], folder: Path) -> list[Problem]:
-        """Draw the reference and show its problems. Return the problems of other tables."""
+        """Draw the reference PSD and show its input errors. Return the errors that concern the rest of the setup."""
         stages = []
         with suppress(ValueError):  # The error is already among the `problems`.
             modes = {name: self._draft.get(("modes", name, "frequency")) for name in self._draft.names("modes")}

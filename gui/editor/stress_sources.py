@@ -182,7 +182,7 @@ SOURCES = {
 
 
 class Answers:
-    """The user's answers about the stresses, kept while other sections are shown. `recording` is the setup's file."""
+    """What the user typed under "Stress model". `recording` is the file being analysed, which fills in its fields."""
 
     def __init__(self, recording: Path | None = None) -> None:
         self.chosen = ""

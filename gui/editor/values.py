@@ -31,7 +31,7 @@ class Values:
         return list(table) if isinstance(table := self.get(keys), dict) else []
 
     def set(self, keys: Place, value: Any) -> None:
-        """Set a key, or remove it for None. A top-level table is removed with its last key."""
+        """Set the key at this path, or remove it if `value` is None. A top-level table goes with its last key."""
         if value is None and self.get(keys) is None:
             return
         table: Any = self.tables

@@ -68,7 +68,7 @@ class LifeTask(_WithLives):
         return "setup" in self.plan.tables or "specimen" in self._aside
 
     def _change_way(self) -> None:
-        """Switch between a typed specimen and a saved setup, keeping the other's values for a switch back."""
+        """Switch between a typed-in specimen and a saved setup. The old values return if the user switches back."""
         if self.way.currentData() != self._saved:
             gone, back = (("specimen", "sn_curve"), "setup") if self.way.currentData() else (("setup",), "specimen")
             aside = {key: self.plan.tables.pop(key, None) for key in gone}

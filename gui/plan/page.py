@@ -65,7 +65,7 @@ class Planner(QWidget):
 
     @property
     def task(self) -> Any:
-        """The tab that is shown."""
+        """The widget of the planning tab that is shown."""
         return self._stack.currentWidget()
 
     def show_task(self, name: str) -> None:
@@ -109,7 +109,7 @@ class Planner(QWidget):
         return (self.plan.tables["stages"] == self._kept and not self._mission) or dialogs.confirm(self, *question)
 
     def retire(self) -> Callable[[], object]:
-        """Stop the work, and return a function that waits until it has ended. Any thread may call it."""
+        """Stop all calculations. Return a function, for any thread, that waits until they have ended."""
         self.task.abandon()
         if campaign := self.tasks.get("Campaign"):
             campaign.stop()

@@ -131,11 +131,11 @@ class Task(QWidget):
 
     @abstractmethod
     def _parts(self) -> Sequence[Part]:
-        """Return the tab's forms, made with `form`."""
+        """Return the tab's input widgets. Its forms must come from the method `form`."""
 
     @abstractmethod
     def _work(self, request: Request) -> Any:
-        """Compute and return the tab's result. This runs on a worker thread."""
+        """Compute and return the tab's result for the plan in `request`. This runs on a worker thread."""
 
     @abstractmethod
     def _show(self) -> str:

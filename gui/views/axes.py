@@ -13,7 +13,7 @@ from .. import theme
 
 
 class Axis(pg.AxisItem):
-    """An axis whose `quantity` is a `Scale`. Unless it is `labelled`, it draws only its grid lines."""
+    """A plot axis, whose name, unit and ticks come from `quantity`. Unless `labelled`, it draws only grid lines."""
 
     def __init__(self, side: str, labelled: bool = True) -> None:
         colours, self.quantity, self._titled = theme.current(), Scale(""), False

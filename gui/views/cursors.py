@@ -30,7 +30,7 @@ class Cursor:
     def show(
         self, plots: Sequence[Plot], across: float, lines: list[str], left: bool = False, low: bool = False
     ) -> None:
-        """Show the cursor at x = `across`. Its readout is at the top right, unless `left`, `low` or short of room."""
+        """Show the cursor at x = `across`, with its text at the top right; `left` and `low` move the text."""
         first, last = plots[0].box.viewRange()[0]
         if not first <= across <= last:
             self.hide()
@@ -67,7 +67,7 @@ class Cursors:
         self.pointer.show(self._plots, place.x(), self._read(plot, place.x(), place.y()))
 
     def pin(self, at: QPointF) -> None:
-        """Pin a cursor at this point, or remove the one that is there. A third replaces the first."""
+        """Pin a cursor where the user clicked, or remove the cursor that is there. Only the latest two are kept."""
         if not (plot := self._under(at)):
             return
         scale = plot.bottom.quantity

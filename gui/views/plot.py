@@ -43,7 +43,7 @@ class _Box(pg.ViewBox):
 
 
 class Plot(pg.PlotItem):
-    """One pair of axes. They follow the chart until the user zooms. `series` holds the curves that cursors read."""
+    """One plot, whose axes fit the data until the user zooms. `series` holds its curves, for cursors and export."""
 
     def __init__(self, is_lowest: bool) -> None:
         self.bottom, self.left = Axis("bottom", is_lowest), Axis("left")

@@ -33,7 +33,7 @@ class Context:
 
 
 class View(QWidget):
-    """A plot or table of a run. `needs` names the arrays that it takes from the run, besides the result."""
+    """A plot or table of a run. `needs` names the arrays, such as "spectra", that the run must compute for it."""
 
     title: ClassVar[str]
     needs: ClassVar[str | None] = None

@@ -56,7 +56,7 @@ class AcquisitionSection(Section):
     )
     decimal: Literal[".", ","] | None = decimal_mark()
     settling: Annotated[float, _between(0, 600)] | None = optional(
-        "Settling time", "Signal discarded after the device starts; by default as its modules need", "s", rare=True
+        "Settling time", "Discarded after the device starts; by default as its modules need", "s", example="2 s"
     )
 
 

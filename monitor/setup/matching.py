@@ -56,7 +56,7 @@ def name_in_file(file: SignalFile, name: str, channel: ChannelSection, recorded:
 
 
 def channels_in_file(file: SignalFile, setup: Setup) -> dict[str, ChannelSection]:
-    """Return the tables of the setup's channels that the file has, by their names in the file."""
+    """Return the setup's channels that are found in the file, keyed by their names in the file."""
     found = {}
     for name, channel in setup.tables.channels.items():
         try:

@@ -84,7 +84,7 @@ def psd_among(
     reading: Reading | None,
     default_unit: str | None = None,
 ) -> PsdTable:
-    """Choose and convert one of the `spectra` of the file at `path`. The other arguments are `read_psd`'s."""
+    """Choose one PSD among a file's `spectra`, and convert its unit. The other arguments are as for `read_psd`."""
     # A stress PSD is asked for by flags on the command line, and an acceleration PSD by keys of a schedule.
     option = "`--{}`".format if quantity == "stress" else "`{}`".format
     if column is None:

@@ -30,7 +30,7 @@ class Section(BaseModel):
 
 
 class Invalid(ValueError):
-    """Raised by a table's validator. Parsing adds the key, and makes a `Problem` with these three texts."""
+    """A wrong value in a setup, raised by a validator. Parsing adds the key's path, and turns it into a `Problem`."""
 
     def __init__(self, problem: str, remedy: str = "", in_form: str = "") -> None:
         super().__init__(problem, remedy, in_form)
@@ -57,7 +57,7 @@ class KeyInfo:
 
     @classmethod
     def of(cls, name: str, declared: FieldInfo) -> "KeyInfo":
-        """Return the presentation of a model's field. A plain pydantic field is rare unless it is required."""
+        """Return how a model's field is presented. A plain pydantic field goes under "More" unless it is required."""
         form: Any = declared.json_schema_extra or {"rare": not declared.is_required()}
         return cls(declared.title or name.replace("_", " ").capitalize(), declared.description or "", **form)
 

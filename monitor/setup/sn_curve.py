@@ -15,7 +15,7 @@ _SLOPES = 1, 100  # The range of k, and of −1/b. Below it, b was given for k; 
 
 
 class SNCurveSection(Section):
-    """The material's fatigue strength, given in exactly one of four ways."""
+    """An S-N curve, given by k and C, by Basquin's constants, by points, or by the name of a published material."""
 
     alternatives = {
         "Slope and constant": ("k", "C", "stress"),

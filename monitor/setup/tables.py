@@ -278,7 +278,7 @@ class SetupFile(Section):
 
 
 def _per_metre(name: str, hotspot: HotspotSection, modes: dict[str, ModeSection]) -> HotspotSection:
-    """Return the hotspot with its stresses per metre. A steady 1 g displaces a mode by q = −Γ·g/ω²."""
+    """Convert a hotspot's stress per g to stress per metre of modal displacement, which is −Γ·g/ω² under 1 g."""
     if not hotspot.stress_per_g:
         return hotspot
     stress = {}
