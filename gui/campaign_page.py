@@ -29,7 +29,7 @@ class CampaignPage(QWidget):
         self.curve = Choice([("Fitted S-N curve", True)] * bool(fit) + [("The setup's S-N curve", False)])
         self._has_files = campaign.life_unit == "s"
         self.table = Table(*(_HEADINGS if self._has_files else comparison.STRESS_HEADINGS))
-        self.replay = button("Replay this test", self._replay, "primary", "Replay it with the campaign's setup")
+        self.replay = button("Replay this test", self._replay, "primary", "Open the selected test's recording")
         self.chart = ChartStack()
         weibull = [line for each in campaign.weibull[:3] for line in comparison.weibull_lines(each, campaign)]
         lines = [f"{label}: {text}" for label, text in (*comparison.fit_lines(campaign), *weibull)]

@@ -275,7 +275,7 @@ class Window(RunsWindow):
             self._open_campaign(folder)
         else:
             self.banner.say(
-                "The campaign is finished.", offer=("Show its results", lambda: self._open_campaign(folder))
+                "The campaign is finished.", offer=("Show the results", lambda: self._open_campaign(folder))
             )
 
     def _show_life(self, source: FileRun) -> None:

@@ -145,7 +145,7 @@ class Editor(QWidget):
             self.check()
 
     def may_discard(self) -> bool:
-        question = "Discard the changes to this setup?", "They have not been saved.", "Discard", "Keep editing"
+        question = "Discard the changes to this setup?", "The changes are not saved.", "Discard", "Keep editing"
         return self.draft.text == self._kept or dialogs.confirm(self, *question)
 
     def retire(self) -> Callable[[], object]:
@@ -242,7 +242,7 @@ class Editor(QWidget):
     def _questions(self, setup: Setup) -> Iterator[tuple[str, str]]:
         """Yield (question, reason) for each likely mistake in the setup that the user must confirm before a run."""
         if not setup.tables.sn_curve and any(not each.sn_curve for each in setup.tables.hotspots.values()):
-            yield "Continue with no S-N curve?", "No life can be calculated without one. You can add it in a replay."
+            yield "Continue with no S-N curve?", "A life needs an S-N curve. You can add the curve later, in a replay."
 
     def _take(self, path: Path, text: str) -> None:
         self.path, self._kept = path, text
@@ -271,7 +271,7 @@ class Editor(QWidget):
         parts = self._named("specimens")
         for name, form in zip(self.draft.names("specimens"), self.forms, strict=True):
             if len(self.forms) > 1:
-                form.offer("Copy its modes and hotspots to the others", lambda name=name: self.apply_model_of(name))
+                form.offer("Copy modes and hotspots to all specimens", lambda name=name: self.apply_model_of(name))
         about = "Use this section only for several specimens on one fixture. Each gets its own damage and failure."
         return [Label(about, "muted", wrap=True), *parts]
 

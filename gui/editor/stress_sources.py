@@ -160,7 +160,7 @@ SOURCES = {
         ("Add a gauge to the sensors", _add_gauge),
     ),
     "A beam": StressSource(
-        "From its dimensions",
+        "Cantilever of known size",
         "A rectangular cantilever, clamped at one end and shaken across its thickness.",
         BeamAnswers,
         _from_beam,
@@ -222,7 +222,7 @@ class StressSourcePanel(QWidget):
                 layout.addWidget(self.form)
                 layout.addWidget(self.outcome)
         else:
-            layout.addWidget(Label("Choose one. You can change it later, even after the test.", "muted"))
+            layout.addWidget(Label("Choose a source of the stresses. You can change it even after the test.", "muted"))
         layout.addStretch(1)
         self.setLayout(layout)
         if notes := answers.notes.get(answers.chosen):

@@ -101,7 +101,7 @@ class Planner(QWidget):
 
     def may_discard(self) -> bool:
         if (campaign := self.tasks.get("Campaign")) and campaign.running:
-            return dialogs.confirm(self, "Stop the campaign?", "You can continue it later.", "Stop", "Let it run")
+            return dialogs.confirm(self, "Stop the campaign?", "You can continue it later.", "Stop", "Keep running")
         return self.may_replace()
 
     def may_replace(self) -> bool:

@@ -31,15 +31,15 @@ class Oscillators(Section):
 
 class Tailoring(Section):
     duration: Positive = required("Test duration", "How long the tailored test is to last", "s")
-    factor: Positive = optional("Safety factor", "The test does this many times the mission's damage", default=1.0)
+    factor: Positive = optional("Safety factor", "The ratio of the test's damage to the mission's", default=1.0)
     band: tuple[Positive, Positive] | None = optional(
         "Frequency range", "The test's band; by default that of the mission", "Hz", rare=True, example="20, 2000"
     )
-    breakpoints: int = optional("Maximum breakpoints", "The most that the test's PSD may have", default=30, rare=True)
+    breakpoints: int = optional("Maximum breakpoints", "The limit on the test PSD's breakpoints", default=30, rare=True)
 
 
 class RankedModel(FeResult):
-    setup: str | None = optional("Setup file", "Its modes and S-N curve replace those here", path="file", rare=True)
+    setup: str | None = optional("Setup file", "A setup with the modes and S-N curve to use", path="file", rare=True)
     recording: str | None = optional("Recording", "A measured load, in place of the stages", path="file", rare=True)
     static_mean: str | None = optional(
         "Static stress", "A stress in MPa, or a table of the stresses in a static load case", path="file", rare=True

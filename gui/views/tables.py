@@ -162,7 +162,7 @@ def _state_of(reading: Reading, result: Result, now: float) -> tuple[str, str]:
     if overloads and overloads[-1] in lasting(result, now, *kinds):
         return "overload", "alarm"
     if any(event.channel == reading.name for event in lasting(result, now, "acceleration_limit")):
-        return "over its limit", "alarm"
+        return "above the acceleration limit", "alarm"
     if overloads:
         return f"overloaded at {wording.clock(overloads[-1].time)[:-2]}", "warning"
     return ("close to overload", "warning") if (reading.used or 0) > _NEAR_OVERLOAD else ("good", "")

@@ -56,7 +56,7 @@ class AcquisitionSection(Section):
     )
     decimal: Literal[".", ","] | None = decimal_mark()
     settling: Annotated[float, _between(0, 600)] | None = optional(
-        "Settling time", "Discarded after the device starts; by default as its modules need", "s", example="2 s"
+        "Settling time", "Signal ignored after a start; by default the modules' own time", "s", example="2 s"
     )
 
 
@@ -176,13 +176,13 @@ class ChannelSection(Section):
         if self.thermocouple and self.role != "temperature":
             raise Invalid("a thermocouple measures temperature", 'write `role = "temperature"`')
         if self.thermocouple and (electrical := [key for key in _VOLTAGE_KEYS if getattr(self, key)]):
-            raise Invalid(f"a thermocouple has no `{electrical[0]}`", "remove it")
+            raise Invalid(f"a thermocouple has no `{electrical[0]}`", "remove that key")
         if self.recorded_sensitivity and not self.sensitivity:
             raise Invalid("`recorded_sensitivity` needs the correct sensitivity too", "add `sensitivity`")
         if self.bridge and self.role != "strain":
             raise Invalid("a bridge measures strain", 'write `role = "strain"`, and give `modulus`')
         if self.bridge and foreign:
-            raise Invalid(f"a bridge has no `{foreign[0]}`", "remove it")
+            raise Invalid(f"a bridge has no `{foreign[0]}`", "remove that key")
         if foreign:
             raise Invalid(
                 f"`{foreign[0]}` is for a gauge on a bridge module", 'give the wiring, such as `bridge = "quarter"`'

@@ -54,7 +54,7 @@ class LimitsSection(Section):
     @model_validator(mode="after")
     def _counts_down_to_a_drop(self) -> Self:
         if self.time_left and not self.frequency_drop:
-            raise Invalid("`time_left` is the time until `frequency_drop`, which is missing", "add it")
+            raise Invalid("`time_left` is the time until `frequency_drop`, which is missing", "add that key")
         return self
 
     @field_validator("frequency_drop")

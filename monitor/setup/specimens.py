@@ -36,7 +36,9 @@ def specimen_problems(setup: SetupFile) -> Iterator[Problem]:
     for key, names in (("modes", setup.modes), ("hotspots", setup.hotspots)) if setup.specimens else ():
         listed = {name for specimen in setup.specimens.values() for name in getattr(specimen, key)}
         for name in (name for name in names if name not in listed):
-            yield Problem((key, name), "no specimen has it", f"list it among the {key} of a specimen, in `[specimens]`")
+            yield Problem(
+                (key, name), f"'{name}' belongs to no specimen", f"add it to a specimen's {key} in `[specimens]`"
+            )
 
 
 def _unknown_names(setup: SetupFile, specimen: SpecimenSection) -> Iterator[tuple[str, str]]:

@@ -80,7 +80,7 @@ class SineSection(Section):
                 raise Invalid(
                     "a dwell has either frequency or mode, and a sweep has low, high and either `octaves_per_minute` "
                     "or speed",
-                    "give one of these sets",
+                    "give the keys of one kind of sine",
                     "fill in all the fields of this sine",
                 )
         return keys
@@ -241,7 +241,7 @@ class ReferenceSection(ExcitationSection):
         "PSD tolerance", "The allowed deviation of the PSD, up or down", "dB", default=3.0
     )
     level_tolerance_db: Annotated[Positive, Field(le=60)] = optional(
-        "Rms tolerance", "Time counts as at level while the overall rms deviates by less than this", "dB", default=1.0
+        "Rms tolerance", "The deviation of overall rms that still counts as time at level", "dB", default=1.0
     )
     share_outside: Annotated[NotNegative, Field(le=1)] = optional(
         "Lines out of tolerance", "The allowed share of the PSD's lines", "fraction", default=0.0, rare=True

@@ -152,7 +152,7 @@ class HotspotSection(Section):
         if self.channel and self.gauge:
             raise Invalid("a gauge checks a modelled stress, but this stress is measured", "remove `gauge`")
         if (self.stress or self.stress_per_g) and self.mode:
-            raise Invalid("`mode` is only for a measured channel or a stress FRF", "remove it")
+            raise Invalid("`mode` is only for a measured channel or a stress FRF", "remove that key")
         return self
 
 
