@@ -1,8 +1,9 @@
 """How smooth the window is at 1600×900, with 16 channels at 51 200 Hz: `python benchmarks/window.py`.
 
 It watches a live run on the virtual chassis, after a minute and after four hours of signal. The hours are fed
-straight into the run's analysis, by repeating a stretch of simulated signal, before the device starts. A frame is a
-repaint of the scrolling traces. The event loop's stalls are the gaps between the ticks of a 2 ms timer.
+straight into the run's analysis, by repeating a segment of simulated signal, before the device starts. A frame is a
+repaint of the scrolling traces. The event loop's stalls are the gaps between the ticks of a 2 ms timer. The
+processor time of a frame is all that the window's thread used, divided by the frames; it depends least on other load.
 """
 
 import argparse
@@ -38,10 +39,10 @@ class AgedRun(DemoRun):
 
     def _prepare(self, resources: ExitStack):  # noqa: ANN202
         capture = super()._prepare(resources)
-        stretch = Rig(self.scenario, 1).generate(round(30 * self.scenario.sample_rate)).samples.astype(np.float32)
+        segment = Rig(self.scenario, 1).generate(round(30 * self.scenario.sample_rate)).samples.astype(np.float32)
         for _ in range(round(self.age / 30)):
             with self._lock:
-                self._analysis.feed(stretch)
+                self._analysis.feed(segment)
                 self._analysis.flush()
         self.aged = True
         return capture
@@ -71,7 +72,7 @@ def measure(window: Window, name: str, seconds: float) -> None:
     wait(seconds)
     timer.stop()
     own, total, elapsed = time.thread_time() - own, time.process_time() - total, ticks[-1] - ticks[0]
-    frames = f"{paints.count / elapsed:.1f}" if signals.seen else "–"
+    frames = f"{paints.count / elapsed:.1f} | {1000 * own / max(paints.count, 1):.1f} ms" if signals.seen else "– | –"
     stall, views = 1000 * np.diff(ticks).max(), ", ".join(sorted(window.page.run.snapshot.views)) or "none"
     load = f"{own / elapsed:.0%} | {total / elapsed:.0%} | {window.page.run.snapshot.lag:.1f} s"
     print(f"| {name} | {frames} | {stall:.0f} ms | {load} | {views} |", flush=True)
@@ -95,10 +96,8 @@ def main() -> None:
         os.environ["SHAKERLIFE_SETTINGS"] = str(Path(folder, "window.ini"))
         application = QApplication([])
         print(f"{platform.platform()}, {os.cpu_count()} cores, Qt platform {application.platformName()}\n")
-        print(
-            "| Case | Frames a second | Longest stall | Window's thread | Process | Analysis behind | Arrays computed |"
-        )
-        print("|---|---|---|---|---|---|---|")
+        print("| Case | Frames a second | Processor time a frame | Longest stall | Window's thread | Process ", end="")
+        print("| Analysis behind | Arrays computed |\n" + "|---" * 8 + "|")
         with beside_worker_threads():
             window = Window()
             window.resize(1600, 900)
