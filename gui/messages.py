@@ -50,11 +50,11 @@ def sentence(problem: Problem, table: Table | None = None) -> str:
 def located(problem: Problem, model: type[Section] = SetupFile) -> str:
     """Return a problem with its place in `model`, such as "Modes › bending › Damping: a value is required"."""
     words, path = [], problem.key
-    for depth, step in enumerate(path[:3]):
-        if isinstance(step, int):
-            words[-1:] = [f"{''.join(words[-1:])} {step + 1}"]
-        else:
+    for depth, step in enumerate(path):
+        if isinstance(step, str):
             words.append(key.label if (key := keys_at(model, path[:depth]).get(step)) else step)
+        elif words and isinstance(path[depth - 1], str):  # The place in a list, but not in a list of that list.
+            words[-1] += f" {step + 1}"
     table = keys_at(model, path) or keys_at(model, path[:-1])
     return (
         f"{' › '.join(words)}: {plain(problem.in_form or problem.text, table)}" if words else sentence(problem, table)

@@ -237,6 +237,8 @@ class Form(QFrame):
             help, role = about_material(value), "" if value else role
         elif place == ("material",):
             help = about_beam_material(value) or help
+        elif info.one_number:
+            help += ". Type one number, or pairs of Hz and level such as 10, 0.5; 500, 2"
         elif info.unit == "fraction" and is_number(value) and 0 < value < _SLIGHT:
             typed = 100 * value
             help, role = f"{typed:g} % is very little. For a ratio of {typed:g}, type {100 * typed:g}", "caution"

@@ -8,7 +8,7 @@ import numpy as np
 from ...analysis.fatigue.von_mises import gram
 from ...analysis.specification import Reference
 from .channels import unit_problem
-from .parsing import MISSING, Problem
+from .parsing import MISSING, NEEDED, Problem
 from .section import nearest
 from .specimens import specimen_problems
 from .tables import HotspotSection, SetupFile
@@ -27,7 +27,7 @@ def reference_problems(setup: SetupFile) -> Iterator[Problem]:
         if channel.unit is not None and (problem := unit_problem(channel.role, channel.unit)):
             yield Problem(("channels", name, "unit"), problem)
         if channel.role == "strain" and not channel.modulus:
-            yield Problem(("channels", name, "modulus"), MISSING, "Young's modulus in MPa converts strain to stress")
+            yield Problem(("channels", name, "modulus"), MISSING, "give Young's modulus in MPa for strain", NEEDED)
         if (other := sources.setdefault(channel.source or name, name)) != name:
             yield Problem(("channels", name, "source"), f"'{other}' has the same source", "choose another input")
     for name, mode in setup.modes.items():

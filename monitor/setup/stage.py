@@ -30,7 +30,7 @@ _LEVELS = {
     "displacement": (1e-3 / GRAVITY, 2),
     "peak_to_peak": (0.5e-3 / GRAVITY, 2),
 }
-_level = partial(optional, one_number=True, example="2 or 10, 0.5; 500, 2")
+_level = partial(optional, one_number=True)
 _MOST_SINES = 32
 _LARGEST_CHANGE = 200  # dB. A larger level change is a typing mistake.
 _LISTED = 12  # Breakpoints that a report lists one by one.
@@ -81,7 +81,7 @@ class SineSection(Section):
                     "a dwell has either frequency or mode, and a sweep has low, high and either `octaves_per_minute` "
                     "or speed",
                     "give the keys of one kind of sine",
-                    "fill in all the fields of this sine",
+                    "enter the dwell's frequency or mode, or the sweep's frequencies and rate",
                 )
         return keys
 

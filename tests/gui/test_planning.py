@@ -172,7 +172,9 @@ def test_half_sine_shocks_are_typed_and_give_a_life_in_shocks(user, window, tmp_
     planner.take({"specimen": {"frequency": 100.0, "damping": 0.03, "stress_per_g": 2.0}})
     user.chooses_material(planner.task.forms[1], "Steel 1020")
     planner.stages.excitation.source.setCurrentText("Half-sine shocks")
-    user.fills(planner.stages.excitation.forms[0], peak=100, width=0.006, count=1000)
+    user.fills(planner.stages.excitation.forms[0], peak=100, width="6 ms")
+    assert "Stage 1 › Half-sine shocks › Number of shocks" in answer(user, planner).notes.text()
+    user.fills(planner.stages.excitation.forms[0], count=1000)
     verdict = answer(user, planner).verdict.text()
     user.file = tmp_path / "shocks.toml"
     planner.save()
