@@ -1,7 +1,7 @@
 """Draws a `Chart` with matplotlib.
 
-In a report, titles and legends are set in the page and not in the picture. So users' names never pass through
-matplotlib: a `$` stays a `$`, and the browser finds a font for any script.
+A report sets the titles and legends as text, outside the picture. Users' names therefore never pass through matplotlib,
+which would read `$` as mathematics and lacks fonts for many writing systems.
 """
 
 import io
@@ -107,7 +107,7 @@ def _set_axis(axes: Axes, name: str, scale: Scale, places: Range) -> None:
 
 
 class _RoundTicks(Locator):
-    """Gives a matplotlib axis the ticks that the window would, up to about `most` of them, and keeps their labels."""
+    """A matplotlib locator that places at most about `most` round ticks, as the window does, and stores labels."""
 
     def __init__(self, scale: Scale, most: float) -> None:
         self._scale, self._most, self.labels = scale, most, {}

@@ -1,4 +1,4 @@
-"""A chart as a value, with no drawing library. `chart_drawing` draws it for reports, and `gui/views` in the window."""
+"""Describes a chart without a drawing library. `chart_drawing` draws it for reports, and `gui/views` on screen."""
 
 import base64
 from collections.abc import Collection, Mapping, Sequence
@@ -34,9 +34,9 @@ class Key:
 
 @dataclass(frozen=True)
 class Series:
-    """A curve that is broken at NaNs, or single points if its `symbol` is one of `MARKS`. `x` of a curve ascends.
+    """One curve of a chart, with gaps at NaNs; or separate points, if its `symbol` is one of `MARKS`.
 
-    One with no `name` is left out of the legend.
+    A curve's `x` must ascend. A series with no `name` is left out of the legend.
     """
 
     name: str
@@ -56,7 +56,7 @@ class Series:
 
     @property
     def path(self) -> tuple[Any, Any]:
-        """The x and y of the corners to draw."""
+        """The x and y values of the line to draw. For a histogram, they trace the steps of its bins."""
         return (self.x, self.y) if self.edges is None else (np.repeat(self.edges, 2)[1:-1], np.repeat(self.y, 2))
 
 
@@ -72,7 +72,7 @@ class Rule:
 
 @dataclass(frozen=True)
 class ColourMap:
-    """`values[i, j]` lies between `x[i:i + 2]` and `y[j:j + 2]`. Its colour is read on `scale`."""
+    """A chart's grid of coloured cells. `values[i, j]` spans `x[i:i + 2]` and `y[j:j + 2]`, coloured by `scale`."""
 
     x: Any
     y: Any
@@ -82,7 +82,7 @@ class ColourMap:
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """Curves on one pair of axes. `size` is that of its picture in a report, in inches."""
+    """The description of a chart: curves on one pair of axes. `size` is its size in a report, in inches."""
 
     title: str
     x: Scale
@@ -99,18 +99,18 @@ class Chart:
 
     @property
     def keys(self) -> list[Key]:
-        """The entries of the legend. A curve with the chart's own name needs none."""
+        """The entries of the chart's legend. A curve whose name is the chart's title is left out."""
         keys = [Key(each.name, each.colour, each.symbol) for each in self.series]
         keys += [Key(each.band, each.colour, BAND) for each in self.series if each.bounds]
         keys += [Key(each.name, each.colour, DOTTED if each.vertical else DASHED) for each in self.rules]
         return [key for key in dict.fromkeys(keys) if key.label not in ("", self.title)]
 
     def x_ends(self) -> Range | None:
-        """Return the places between which the x axis shows the chart."""
+        """Return the limits of the x axis in plot coordinates, or None if the chart has no data."""
         return self.x.ends(*(each.x[np.isfinite(each.y)] for each in self.series if not (each.is_guide or self.x.span)))
 
     def y_ends(self, across: Range, hidden: Collection[str] = ()) -> Range | None:
-        """Return the places between which the y axis shows the curves that are not `hidden`, within `across`."""
+        """Return the y axis's limits in plot coordinates, to fit the curves not `hidden` in the x range `across`."""
         if self.y.span:
             return self.y.ends()
         low, high = map(self.x.value, across)
