@@ -15,12 +15,12 @@ from .lives.slicer import Slice, Slicer
 from .lives.stage import Lives, Tap, on_planes
 from .results import HotspotResult, ModeResult, RelativeDamage, SensorResult
 from .rig.checks.guard import Checked, window_length
-from .rig.levels.timeline import Stretch, Timeline
+from .rig.levels.timeline import Timeline, TimeSegment
 from .rig.stage import Rig
-from .streaming.ledger import Cuts
+from .streaming.accumulator import BinEdges
 from .stress.layout import Layout
 from .stress.per_g import stress_per_g
-from .stress.routes import Piece, Route
+from .stress.routes import FilterBlock, Route
 from .stress.stage import MeasuredModel
 from .tracking.stage import Tracked, Tracking
 from .verdicts import Verdict
@@ -30,12 +30,12 @@ from .verdicts import Verdict
 class GroupStress:
     """One block of stress for a group of modes, on its way from the filters to the damage sums.
 
-    `pieces` has each filter chain's output, and `slices` the same with its spectral moments. `batches` are the
+    `blocks` has each filter chain's output, and `slices` the same with its spectral moments. `batches` are the
     accelerometers' spectra. `events` report removed spikes.
     """
 
     tracked: Tracked
-    pieces: dict[Route, list[Piece]]
+    blocks: dict[Route, list[FilterBlock]]
     slices: dict[Slicer, list[Slice]]
     batches: list[FrameBatch]
     events: list[Event]
@@ -55,10 +55,12 @@ class GroupResult:
 class ModeGroup:
     """Analyses one group of modes: it tracks them, computes their stress and adds up the damage.
 
-    `cuts` are the bin edges of its sums over time. `names` are its channels, modes and hotspots.
+    `bin_edges` are the bin edges of its sums over time. `names` are its channels, modes and hotspots.
     """
 
-    def __init__(self, group: Group, rig: Rig, cuts: Cuts, tap: Tap | None, trial_curves: Sequence[SNCurve]) -> None:
+    def __init__(
+        self, group: Group, rig: Rig, bin_edges: BinEdges, tap: Tap | None, trial_curves: Sequence[SNCurve]
+    ) -> None:
         model, self.columns, self._rig = group.model, group.columns, rig
         self.model = model
         channels = [sensor for sensor in model.sensors if sensor.role != "base"]
@@ -68,7 +70,7 @@ class ModeGroup:
         self.tracking = Tracking(model, layout, rig.rate, rig.origin, window)
         self.stress = MeasuredModel(model, layout, rig.rate, self.tracking.latency, window)
         self.diagnostics = Diagnostics(model, layout, rig.origin) if layout.watched else None
-        self.lives = Lives(model, layout, rig.origin, cuts, tap, trial_curves)
+        self.lives = Lives(model, layout, rig.origin, bin_edges, tap, trial_curves)
         self._audit = StressAudit(layout, rig.origin)
 
     def compute_stress(self, checked: Checked, tracked: Tracked) -> GroupStress:
@@ -77,12 +79,12 @@ class ModeGroup:
 
     def count(self, stress: GroupStress) -> list[Event]:
         """Add a block of stress to the damage and to the diagnostics. Returns the events found in it."""
-        self._audit.feed(stress.pieces)
+        self._audit.feed(stress.blocks)
         events = stress.events
         if self.diagnostics:
             self.diagnostics.absences = stress.tracked.absences
             events = events + [event for batch in stress.batches for event in self.diagnostics.process(batch)]
-        return events + self.lives.process(stress.pieces, stress.slices, stress.tracked.modes)
+        return events + self.lives.process(stress.blocks, stress.slices, stress.tracked.modes)
 
     def flush(self) -> list[Event]:
         """Count the samples that are still in the filters, at a break in the signal."""
@@ -91,7 +93,7 @@ class ModeGroup:
         return self.count(self._filter(self.stress.flush(), tracked, final=True))
 
     def result(
-        self, events: list[Event], verdict: Verdict, timeline: Timeline, levels: Sequence[Stretch], has_ended: bool
+        self, events: list[Event], verdict: Verdict, timeline: Timeline, levels: Sequence[TimeSegment], has_ended: bool
     ) -> GroupResult:
         """Return the group's results, counting only the time in its `timeline`. `levels` are the whole test's."""
         excitation = self._rig.excitation.latest(self.tracking.locked_until)
@@ -106,7 +108,7 @@ class ModeGroup:
         if ("overload", "") in raised:  # The device did not say on which channel.
             raised |= {("overload", sensor.name) for sensor in self.model.sensors}
         raised |= {("untracked", name) for name, mode in modes.items() if mode.untracked and verdict.stopped is None}
-        raised -= {("clipping", name) for name in self.stress.stand_in.mended}
+        raised -= {("clipping", name) for name in self.stress.stand_in.repaired}
         hotspots = {}
         for name, damage in self.lives.hotspots.items():
             given = next(each for each in self.model.hotspots if each.name == name)
@@ -133,15 +135,15 @@ class ModeGroup:
         return GroupResult(hotspots, modes, sensors, relative, warnings)
 
     def _filter(self, parts: Iterable[Checked], tracked: Tracked, final: bool) -> GroupStress:
-        pieces, events = {route: [] for route in self.layout.routes}, []
+        blocks, events = {route: [] for route in self.layout.routes}, []
         for part in parts:
             events += self._audit.add_spikes(part.spikes)
-            for route, own in pieces.items():
+            for route, own in blocks.items():
                 own += route.feed(part)
         if final:
-            pieces = {route: [*own, *route.end()] for route, own in pieces.items()}
-        batches = self.diagnostics.batches(pieces, final) if self.diagnostics else []
-        return GroupStress(tracked, pieces, self.lives.slice(pieces), batches, events)
+            blocks = {route: [*own, *route.end()] for route, own in blocks.items()}
+        batches = self.diagnostics.batches(blocks, final) if self.diagnostics else []
+        return GroupStress(tracked, blocks, self.lives.slice(blocks), batches, events)
 
     def _no_signal(self, damage: HotspotDamage) -> list[Event]:
         history, name = damage.stress.history, damage.stress.hotspot.name
@@ -162,7 +164,7 @@ class ModeGroup:
             return 0.0
         shaken = sum(
             (min(each.end, self._rig.now) - each.start)
-            * (verdict.sensor_was_off if each.kind == "void" else each.running)
-            for each in timeline.stretches
+            * (verdict.sensor_was_off if each.kind == "excluded" else each.running)
+            for each in timeline.segments
         )
         return max(shaken - damage.stress.test_time(timeline), 0.0)

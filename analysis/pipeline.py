@@ -203,21 +203,21 @@ class Analysis:
         The result holds the named `views` (see `analysis.views`) of each of its `subjects`, or only `of` those named.
         """
         locked_until = max(group.tracking.locked_until for _, group in self._groups)
-        rig, events, played = self.rig, self._events(), self.rig.timeline(locked_until)
+        rig, events, applied = self.rig, self._events(), self.rig.timeline(locked_until)
         verdicts = [specimen.verdict(events, group) for specimen, group in self._groups]
-        shown = played.without(reduce(overlap, (verdict.void for verdict in verdicts)))
+        shown = applied.without(reduce(overlap, (verdict.excluded for verdict in verdicts)))
         parts = [
-            group.result(events, verdict, played.without(verdict.void), shown.levels, self._has_ended)
+            group.result(events, verdict, applied.without(verdict.excluded), shown.levels, self._has_ended)
             for (_, group), verdict in zip(self._groups, verdicts, strict=True)
         ]
-        specimens = {name: specimen.result(events, played) for name, specimen in self.specimens.items()}
+        specimens = {name: specimen.result(events, applied) for name, specimen in self.specimens.items()}
         modes = _merged((part.modes for part in parts), self.model.modes)
         found, reference = [*rig_results.pauses(shown), *(event for part in parts for event in part.warnings)], None
         base = rig_results.base_statistics(rig, self._groups[0][1].diagnostics, shown)
         if self.delivery:
-            level = self.delivery.level.judge(played, rig.levels.moments, self._has_ended)
+            level = self.delivery.level.judge(applied, rig.levels.moments, self._has_ended)
             found += [*level.faults, *filter(None, [level.completed])]
-            reference = self.delivery.result(modes, level, shown.stretches[-1], base and base.kurtosis)
+            reference = self.delivery.result(modes, level, shown.segments[-1], base and base.kurtosis)
         notable, routine = self.log.listed(found)
         failures = (each.failure for each in specimens.values() if each.failure)
         stops = (each.stopped_counting for each in specimens.values() if each.stopped_counting is not None)
@@ -230,7 +230,7 @@ class Analysis:
             events=notable,
             failure=min(failures, key=lambda failure: failure.time, default=None),
             levels=rig_results.levels(rig, shown),
-            shaker=rig.shaker(played),
+            shaker=rig.shaker(applied),
             test_time=max(specimen.test_time for specimen in specimens.values()),
             stopped_counting=min(stops, default=None),
             relative_damage=_merged((part.relative_damage for part in parts), self.model.hotspots),

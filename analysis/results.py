@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any, Literal
 
 from .events import Event
-from .specification import Played
+from .specification import AppliedTest
 
 _LOWEST_STATIONARY_SCORE = -3.5  # The runs test's z. It is far in the tail, since the test is repeated all the time.
 
@@ -266,7 +266,7 @@ class Result:
     test_time: float = 0.0  #: Seconds for which the shaker was seen to run.
     stopped_counting: float | None = None  #: When the resonance was lost, if the results are frozen at that time.
     relative_damage: dict[str, RelativeDamage] = field(default_factory=dict)  #: Where there can be no life.
-    reference: Played | None = None  #: The applied test, compared with the setup's reference.
+    reference: AppliedTest | None = None  #: The applied test, compared with the setup's reference.
     excitation: Excitation | None = None  #: The most recent excitation.
     sensors: dict[str, SensorResult] = field(default_factory=dict)
     log: tuple[Event, ...] = ()  #: Starts, stops and acknowledgements.

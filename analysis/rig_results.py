@@ -7,7 +7,7 @@ from .diagnostics.stage import Diagnostics
 from .events import Event
 from .lives.assessment import statistics
 from .results import Level, Statistics
-from .rig.levels.timeline import Stretch, Timeline
+from .rig.levels.timeline import Timeline, TimeSegment
 from .rig.stage import Rig
 from .spectral import Spectrum
 
@@ -16,7 +16,7 @@ def levels(rig: Rig, timeline: Timeline) -> tuple[Level, ...]:
     """Return the test's levels. With several bases, a level's rms is that of the mean of their PSDs."""
     bases = [(rig.model.sensors[column].factor, rig.levels.bases[i]) for i, column in enumerate(rig.model.bases)]
 
-    def rms(level: Stretch) -> float:
+    def rms(level: TimeSegment) -> float:
         powers = [factor**2 * each.totals(each.between(level.start, level.end))[0] for factor, each in bases]
         return math.sqrt(fmean([power for power in powers if power] or [level.rms**2]))
 
@@ -25,7 +25,7 @@ def levels(rig: Rig, timeline: Timeline) -> tuple[Level, ...]:
 
 def pauses(timeline: Timeline) -> list[Event]:
     message = "Shaker off: test time is paused."
-    off = [each for each in timeline.stretches if each.kind == "off"]
+    off = [each for each in timeline.segments if each.kind == "off"]
     return [Event.of(each.start, "shaker_off", message, duration=each.end - each.start) for each in off]
 
 

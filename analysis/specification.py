@@ -195,7 +195,7 @@ class ShockCount:
 
 
 @dataclass(frozen=True)
-class Played:
+class AppliedTest:
     """How the applied test compares with its specification. A value is None while there is too little signal for it.
 
     `level_db` is the noise's recent level over the reference's, and `time_at_level` the seconds for which the overall

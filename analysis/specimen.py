@@ -13,7 +13,7 @@ from .model import Specimen
 from .results import Failure, SpecimenResult
 from .rig.levels.timeline import Timeline
 from .rig.stage import Rig, RigBlock
-from .streaming.ledger import Cuts
+from .streaming.accumulator import BinEdges
 from .tracking.countdown import shortest
 from .tracking.stage import Tracked
 from .verdicts import DETECTED, Verdict, judge
@@ -32,8 +32,8 @@ class SpecimenAnalysis:
         ends_at_failure: bool,
     ) -> None:
         self.specimen, self._rig, self.ends_at_failure = specimen, rig, ends_at_failure
-        self._cuts = Cuts(rig.levels.cuts.reach)
-        self.groups = [ModeGroup(group, rig, self._cuts, tap, trial_curves) for group in groups]
+        self._bin_edges = BinEdges(rig.levels.bin_edges.reach)
+        self.groups = [ModeGroup(group, rig, self._bin_edges, tap, trial_curves) for group in groups]
         self.names = {name for group in self.groups for name in group.names}  #: Its channels, modes and hotspots.
 
     def track(self, block: RigBlock) -> list[Tracked]:
@@ -48,10 +48,10 @@ class SpecimenAnalysis:
     def count(self, block: RigBlock, stresses: list[GroupStress]) -> list[Event]:
         """Add each group's stress to its damage. Returns the events that the three stages found."""
         events = [event for each in stresses for event in each.tracked.events]
-        self._cuts.follow(block.boundaries)
+        self._bin_edges.follow(block.boundaries)
         for event in events:
             if event.kind in (*DETECTED, "resonance_back"):
-                self._cuts.keep(event.time)
+                self._bin_edges.keep(event.time)
         for group, stress in zip(self.groups, stresses, strict=True):
             events += group.count(stress)
         return events
@@ -77,35 +77,35 @@ class SpecimenAnalysis:
             own = [event for event in own if event.kind in MARKS or event.channel in group.names]
         return judge(own, self.ends_at_failure)
 
-    def result(self, events: list[Event], played: Timeline) -> SpecimenResult:
+    def result(self, events: list[Event], applied: Timeline) -> SpecimenResult:
         verdict, models = self.verdict(events), [group.model for group in self.groups]
         until = math.inf if verdict.stopped is None or verdict.sensor_was_off else verdict.stopped
         countdowns = [tracker.drops.countdown for group in self.groups for tracker in group.tracking.trackers.values()]
         onset = min((each.onset for each in countdowns if each.onset is not None), default=None)
         is_over = verdict.failure or verdict.stopped is not None
         return SpecimenResult(
-            failure=verdict.failure and self._failure(verdict.failure, verdict.confirmed, events, played),
+            failure=verdict.failure and self._failure(verdict.failure, verdict.confirmed, events, applied),
             stopped_counting=verdict.stopped,
-            test_time=self._rig.test_time(played, until),
+            test_time=self._rig.test_time(applied, until),
             modes=tuple(mode.name for model in models for mode in model.modes),
             hotspots=tuple(hotspot.name for model in models for hotspot in model.hotspots),
             channels=tuple(dict.fromkeys(sensor.name for model in models for sensor in model.sensors)),
             serial=self.specimen.serial,
             notes=self.specimen.notes,
             countdown=None if is_over else shortest(each.result(self._rig.now) for each in countdowns),
-            initiation_time=None if onset is None else self._rig.test_time(played, onset),
+            initiation_time=None if onset is None else self._rig.test_time(applied, onset),
         )
 
-    def _failure(self, event: Event, confirmed: bool, events: list[Event], played: Timeline) -> Failure:
+    def _failure(self, event: Event, confirmed: bool, events: list[Event], applied: Timeline) -> Failure:
         """Describe a failure. The observed life is all the time that the shaker ran, even while a sensor was off."""
         predicted, cycles, used = {}, {}, {}
         for group in self.groups:
-            timeline = played.without(self.verdict(events, group).void)
+            timeline = applied.without(self.verdict(events, group).excluded)
             for name, damage in group.lives.hotspots.items():
                 series = damage.series("rainflow", timeline).until(event.time)
                 cycles[name], used[name] = damage.cycle_counts(timeline).until(event.time).damage, series.damage
                 if (life := life_of(series.rate(), damage.stress.hotspot.critical_damage)) is not None:
                     predicted[name] = life
         kind, mode = ("seen", "") if event.kind == "failure_marked" else (event.kind, event.channel)
-        observed = self._rig.test_time(played, event.time)
+        observed = self._rig.test_time(applied, event.time)
         return Failure(event.time, mode, observed, predicted, kind, confirmed, cycles, used, self.specimen.name)

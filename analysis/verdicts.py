@@ -14,18 +14,18 @@ _DATING = 1.5  # The accuracy in seconds of the times at which a resonance is lo
 
 @dataclass
 class Verdict:
-    """A specimen's first undismissed `failure`. `void` has the (start, end) seconds that are not counted."""
+    """A specimen's first undismissed `failure`. `excluded` has the (start, end) seconds that are not counted."""
 
     failure: Event | None = None
     confirmed: bool = False
     dismissed: list[Event] = field(default_factory=list)
-    void: list[tuple[float, float]] = field(default_factory=list)
+    excluded: list[tuple[float, float]] = field(default_factory=list)
     sensor_was_off: bool = False
 
     @property
     def stopped(self) -> float | None:
         """The time in seconds at which counting of damage stopped, unless it is still going on."""
-        return self.void[-1][0] if self.void and math.isinf(self.void[-1][1]) else None
+        return self.excluded[-1][0] if self.excluded and math.isinf(self.excluded[-1][1]) else None
 
 
 def judge(events: Sequence[Event], ends_at_failure: bool = False) -> Verdict:
@@ -39,7 +39,7 @@ def judge(events: Sequence[Event], ends_at_failure: bool = False) -> Verdict:
         elif event.kind in FAILURES:
             standing.append(event)
         elif event.kind == "resonance_back" and (own := [each for each in lost if each.channel == event.channel]):
-            verdict.void += [] if _was_dead(events, own[0].time, event.time) else [(own[0].time, event.time)]
+            verdict.excluded += [] if _was_dead(events, own[0].time, event.time) else [(own[0].time, event.time)]
             verdict.dismissed += own
             standing, verdict.sensor_was_off = [each for each in standing if each not in own], True
         elif event.kind == "frequency_back":
@@ -53,13 +53,13 @@ def judge(events: Sequence[Event], ends_at_failure: bool = False) -> Verdict:
             verdict.dismissed += gone
             standing = [each for each in standing if each not in gone]
         elif event.kind == "failure_dismissed" and off_since is not None:
-            verdict.void.append((off_since, event.time))
+            verdict.excluded.append((off_since, event.time))
             off_since = None
         elif event.kind == "failure_dismissed":
             verdict.dismissed, standing = verdict.dismissed + standing, []
     ends = [each.time for each in standing if ends_at_failure or each.kind == "resonance_lost"]
     ends += [] if off_since is None else [off_since]
-    verdict.void += [(min(ends), math.inf)] if ends else []
+    verdict.excluded += [(min(ends), math.inf)] if ends else []
     verdict.failure = standing[0] if standing else None
     verdict.confirmed = any(each.kind == "failure_marked" for each in standing)
     return verdict

@@ -30,14 +30,14 @@ class ViewSource:
     events: list[Event]
 
     @cached_property
-    def played(self) -> Timeline:
+    def applied(self) -> Timeline:
         """The test's levels, ramps and pauses, including the time after a lost resonance."""
         return self.rig.timeline()
 
     @cached_property
     def timeline(self) -> Timeline:
         """The test's levels, ramps and pauses, without the time in which no damage was counted."""
-        return self.played.without(self.specimen.verdict(self.events, self.group).void)
+        return self.applied.without(self.specimen.verdict(self.events, self.group).excluded)
 
     @property
     def columns(self) -> list[int]:

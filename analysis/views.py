@@ -25,7 +25,7 @@ from .tracking.countdown import Projection
 from .view_source import ViewSource
 
 if TYPE_CHECKING:
-    from .prediction.delivery import PlayedView
+    from .prediction.delivery import AppliedTestView
 
 
 @dataclass(frozen=True)
@@ -139,7 +139,7 @@ def convergence(source: ViewSource) -> dict[str, Convergence]:
         return {}
     damage = source.damage
     stress, timeline = damage.stress, source.timeline
-    batch, clock = shortest_batch(stress.spectrum()), Series.of(stress.history.moments.ledger, timeline)
+    batch, clock = shortest_batch(stress.spectrum()), Series.of(stress.history.moments.accumulator, timeline)
     counted = np.cumsum(clock.durations) / stress.history.rate
 
     def curve(name: str, series: Series, time: np.ndarray, rate: np.ndarray) -> Convergence:
@@ -164,7 +164,7 @@ def _factors_over_time(
 
     The factors are cached at times 20 % apart, and interpolated between them.
     """
-    origin = damage.stress.history.moments.ledger.origin
+    origin = damage.stress.history.moments.accumulator.origin
     first, last = np.log([max(batch, 1e-12), max(time[-1] - origin, 1e-12)]) / np.log(1.2)
     known = []
     for step in range(int(first), int(np.ceil(last)) - 1):
@@ -182,7 +182,7 @@ def _factors_over_time(
 
 def _over_test_time(moments: Moments, timeline: Timeline) -> float:
     """Return the factor that corrects a whole-run PSD for the pauses and for the time after a fracture."""
-    running = timeline.running[timeline.part_at(moments.ledger.times)]
+    running = timeline.running[timeline.part_at(moments.accumulator.times)]
     part, whole = moments.while_running(running)[0], moments.totals(running >= 0)[0]
     return part / whole if part and whole else 1.0
 
@@ -200,7 +200,7 @@ def spectra(source: ViewSource) -> Spectra:
     recent, whole = own.recent(), own.whole()  # The latter leaves out the time after a lost resonance.
     for other in others:
         recent, whole = recent.joined(other.recent()), whole.joined(other.whole())
-    factor = _over_test_time(source.rig.levels.moments, source.played)
+    factor = _over_test_time(source.rig.levels.moments, source.applied)
     whole = CrossSpectra(whole.frequency, factor * whole.auto, factor * whole.cross)
     return Spectra(stress, own.names + [n for other in others for n in other.names[1:]], recent, own.recent_time, whole)
 
@@ -234,27 +234,33 @@ def spectrogram(source: ViewSource) -> Spectrogram | None:
         return None
     stress = source.damage.stress
     spectrum = stress.history.spectrum
-    ledger = spectrum.spectrogram
-    durations, energies = ledger.sums[:, :1], ledger.sums[:, 1:]
+    accumulator = spectrum.spectrogram
+    durations, energies = accumulator.sums[:, :1], accumulator.sums[:, 1:]
     density = stress.scale**2 * energies / np.where(durations > 0, durations, np.nan)
     frequency = spectrum.band_width * np.arange(energies.shape[1] + 1) - spectrum.frequency[1] / 2
-    return Spectrogram(np.r_[ledger.origin, ledger.ends], frequency, density)
+    return Spectrogram(np.r_[accumulator.origin, accumulator.ends], frequency, density)
 
 
 def levels(source: ViewSource) -> dict[str, LevelHistory]:
     """Return the histories of rms and kurtosis under the keys "stress" and "base", for those that exist."""
     sources = {}
     if damage := source.damage:
-        sources["stress"] = damage.stress.history.moments.ledger, damage.stress.scale
+        sources["stress"] = damage.stress.history.moments.accumulator, damage.stress.scale
     rig = source.rig
     for column, moments in zip(rig.model.bases, rig.levels.bases, strict=False):
         if column in source.columns:
-            sources["base"] = moments.ledger, rig.model.sensors[column].factor
+            sources["base"] = moments.accumulator, rig.model.sensors[column].factor
     found = {}
-    for name, (ledger, scale) in sources.items():
-        firsts = np.flatnonzero(np.diff((ledger.times - ledger.origin) // (4 * ledger.width), prepend=-1))
-        variance, kurtosis = variance_and_kurtosis(np.add.reduceat(ledger.sums, firsts) if len(firsts) else ledger.sums)
-        found[name] = LevelHistory(ledger.times[firsts] + 2 * ledger.width, abs(scale) * np.sqrt(variance), kurtosis)
+    for name, (accumulator, scale) in sources.items():
+        firsts = np.flatnonzero(
+            np.diff((accumulator.times - accumulator.origin) // (4 * accumulator.width), prepend=-1)
+        )
+        variance, kurtosis = variance_and_kurtosis(
+            np.add.reduceat(accumulator.sums, firsts) if len(firsts) else accumulator.sums
+        )
+        found[name] = LevelHistory(
+            accumulator.times[firsts] + 2 * accumulator.width, abs(scale) * np.sqrt(variance), kurtosis
+        )
     return found
 
 
@@ -274,7 +280,7 @@ def cycles(source: ViewSource) -> CycleView | None:
     return CycleView(matrix, edges, density, np.cumsum(counts[::-1])[::-1], amplitude, rayleigh, dirlik)
 
 
-def reference(source: ViewSource) -> "PlayedView | None":
+def reference(source: ViewSource) -> "AppliedTestView | None":
     return source.delivery and source.delivery.view()
 
 

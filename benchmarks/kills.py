@@ -87,8 +87,8 @@ def every_write(folder: Path, rate: int, width: int, chunks: int, thinning: int 
 
     def pages() -> Iterator[tuple[int, bytes]]:
         for offset, data in writes:
-            cuts = [0, *range(PAGE - offset % PAGE, len(data), PAGE), len(data)]
-            yield from ((offset + low, data[low:high]) for low, high in itertools.pairwise(cuts))
+            bin_edges = [0, *range(PAGE - offset % PAGE, len(data), PAGE), len(data)]
+            yield from ((offset + low, data[low:high]) for low, high in itertools.pairwise(bin_edges))
 
     copy, nodes, states, depth, worst, commits = folder / "copy.h5", set(), 0, 0, 0.0, 0
     with patch.object(StagedFile, "_put", noting), copy.open("wb", buffering=0) as disk:

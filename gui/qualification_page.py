@@ -128,8 +128,8 @@ class QualificationPage(QWidget):
 def _outcome(result: Qualification, step: Step) -> str:
     axis = result.axes[step.axis]
     if step.stage == "run":
-        played = axis.run and axis.run.result.reference
-        return wording.progress(played) if played else ""
+        applied = axis.run and axis.run.result.reference
+        return wording.progress(applied) if applied else ""
     modes = axis.comparison.modes.values() if axis.comparison else ()
     if step.stage == "before":
         return ", ".join(wording.hertz(each.before.frequency) for each in modes if each.before)

@@ -6,7 +6,7 @@ from ..events import Event
 from ..fatigue.rainflow import count_cycles
 from ..rig.checks.spikes import Spike
 from ..stress.layout import Layout, Source
-from ..stress.routes import Piece, Route
+from ..stress.routes import FilterBlock, Route
 from .gauge import GaugeComparison
 
 
@@ -21,9 +21,9 @@ class StressAudit:
         }
         self.spike_damage = {source.hotspot.name: 0.0 for source in layout.leading}
 
-    def feed(self, pieces: dict[Route, list[Piece]]) -> None:
+    def feed(self, blocks: dict[Route, list[FilterBlock]]) -> None:
         for gauge in self._gauges.values():
-            gauge.feed(pieces[gauge.route])
+            gauge.feed(blocks[gauge.route])
 
     def add_spikes(self, spikes: list[Spike]) -> list[Event]:
         return [self._add_spike(spike) for spike in spikes]

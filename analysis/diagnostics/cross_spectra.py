@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model import ACTIVE
 from ..streaming.compiled import inlined, kernel
-from ..streaming.lanes import WIDTH, load, parts, prefetch, store
+from ..streaming.simd import WIDTH, load, parts, prefetch, store
 
 FEWEST_FRAMES = 4  #: A coherence from fewer averages has no meaning.
 FAINTEST = 0.1 * ACTIVE  #: m/s² rms, under which the motion in a part of the spectrum may be a sensor's noise.

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..streaming.framing import Framer
 from ..stress.layout import Source
-from ..stress.routes import FilteredRoute, Piece
+from ..stress.routes import FilterBlock, FilteredRoute
 from .cross_spectra import FEWEST_FRAMES
 
 _TOLERANCE = 1.07  # A ratio of stresses. At k = 6 it is a factor of 1.5 in life.
@@ -27,14 +27,14 @@ class GaugeComparison:
         self._frames = Framer(route.bank.output_hop)
         self._coherent, self._incoherent = np.zeros((2, 3))  # Samples, and the energies of the model and the gauge.
 
-    def feed(self, pieces: list[Piece]) -> None:
-        for piece in pieces:
-            if piece.outputs is not None:
-                model = self._source.scale * self._source.recipe.projections(piece.outputs[:-1])[0]
-                frames = self._frames.feed(np.array([model, piece.outputs[-1]]))
+    def feed(self, blocks: list[FilterBlock]) -> None:
+        for block in blocks:
+            if block.outputs is not None:
+                model = self._source.scale * self._source.recipe.projections(block.outputs[:-1])[0]
+                frames = self._frames.feed(np.array([model, block.outputs[-1]]))
                 for frame in () if frames is None else frames.swapaxes(0, 1):
                     self._add(frame)
-            if piece.closes:
+            if block.closes:
                 if (rest := self._frames.rest()) is not None and rest.shape[1] > _FEWEST_SAMPLES:
                     self._add(rest)
                 self._frames = Framer(self._frames.size)

@@ -101,8 +101,8 @@ def find_resonances(base: np.ndarray, response: np.ndarray, rate: float) -> list
     fits, left, tried = [], lines, [np.inf]
     for _ in range(2):  # A mode may be visible only after its neighbour is subtracted.
         # In a record shorter than the ring-down, only the response itself has a peak.
-        loudest = int(np.argmax(np.sum(np.abs(faded.response) ** 2, axis=1) / faded.count))
-        for centre in lines.frequency[[*peaks_of(_heights(faded)), loudest]].tolist():
+        highest = int(np.argmax(np.sum(np.abs(faded.response) ** 2, axis=1) / faded.count))
+        for centre in lines.frequency[[*peaks_of(_heights(faded)), highest]].tolist():
             is_known = any(are_one_resonance(centre, abs(fit.pole), fit.damping) for fit in fits)
             if is_known or min(abs(old / centre - 1) for old in tried) < _START_STEP:
                 continue

@@ -62,9 +62,9 @@ class Regression:
     def fit(self, mode: Mode, signal: np.ndarray, motion: np.ndarray) -> Fit:
         """Fit the spectrum `signal` to the spectrum `motion` near this mode's resonance."""
         near, others = self._near(mode), [other for other in self._modes if other.name != mode.name]
-        cuts = [(mode.frequency * other.frequency) ** 0.5 for other in others]
-        low = max([mode.frequency / 4, *(cut for cut in cuts if cut < mode.frequency)])
-        high = min([mode.frequency * 4, *(cut for cut in cuts if cut > mode.frequency)])
+        bin_edges = [(mode.frequency * other.frequency) ** 0.5 for other in others]
+        low = max([mode.frequency / 4, *(cut for cut in bin_edges if cut < mode.frequency)])
+        high = min([mode.frequency * 4, *(cut for cut in bin_edges if cut > mode.frequency)])
         own = slice(*np.searchsorted(self._frequency, [low, high]))
         lines = slice(min(own.start, near.start), max(own.stop, near.stop))
         near, own = (slice(each.start - lines.start, each.stop - lines.start) for each in (near, own))

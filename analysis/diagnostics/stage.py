@@ -9,7 +9,7 @@ import numpy as np
 from ..events import Event
 from ..model import Model
 from ..stress.layout import Layout
-from ..stress.routes import Piece, Route
+from ..stress.routes import FilterBlock, Route
 from .cross_spectra import FEWEST_FRAMES, CrossSpectra, add_products
 from .model_checks import ModelChecks
 from .sensor_match import SensorMatch
@@ -45,13 +45,13 @@ class Diagnostics:
         self._open = FrameBatch(self._empty, 0, 0.0, 0.0)  # The batch that is being filled.
         self._findings: list[Finding] = []
 
-    def batches(self, pieces: dict[Route, list[Piece]], final: bool = False) -> list[FrameBatch]:
+    def batches(self, blocks: dict[Route, list[FilterBlock]], final: bool = False) -> list[FrameBatch]:
         """Sum the spectra of the new FFT frames. Return the batches that are now full, and if `final` the last too.
 
         This shares no state with `process`.
         """
         full = []
-        for frames in (piece.frames for piece in pieces[self._route] if piece.frames):
+        for frames in (block.frames for block in blocks[self._route] if block.frames):
             ends, room = frames.ends.tolist(), _FRAMES_PER_CHECK - self._open.frames
             edges = [0, *range(room, len(ends), _FRAMES_PER_CHECK), len(ends)]
             sums: np.ndarray = np.zeros((len(edges) - 1, *self._empty.shape))

@@ -11,9 +11,9 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ..streaming.compiled import kernel
-from ..streaming.lanes import WIDTH, below, greater, keep, load, rises, unbounded
+from ..streaming.simd import WIDTH, below, greater, keep, load, rises, unbounded
 
-_PIECE = 16384  # Samples searched at once: their reversals are still in the cache when they are counted.
+_BLOCK = 16384  # Samples searched at once: their reversals are still in the cache when they are counted.
 _WORTH_A_SWEEP = 0.1  # Another sweep follows if one removes more than this share of the reversals.
 _ONE, _TWO, _THREE = np.uint64(1), np.uint64(2), np.uint64(3)  # Unsigned indices skip numba's check for negative ones.
 _lowest_bit: Any = trailing_zeros
@@ -169,8 +169,8 @@ def count_samples(
 ) -> tuple[int, int]:
     """Count the cycles of `x`. Returns the stack's depth, or -1 if a sample is not finite, and the cycles written."""
     n = 0
-    for start in range(0, max(len(x) - 2, 1), _PIECE):
-        turns = _copy_reversals(x[start : start + _PIECE + 2], stack[depth:])
+    for start in range(0, max(len(x) - 2, 1), _BLOCK):
+        turns = _copy_reversals(x[start : start + _BLOCK + 2], stack[depth:])
         if turns < 0:
             return -1, 0
         depth, closed = close_reversals(stack, depth, turns, ranges[n:], means[n:])

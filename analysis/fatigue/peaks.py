@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..streaming.compiled import kernel
-from ..streaming.lanes import WIDTH, load, store, transposed
+from ..streaming.simd import WIDTH, load, store, transposed
 from .four_point import find_reversals
 from .rainflow import Cycles, count_residue, join, push_reversals
 from .residue import Residue

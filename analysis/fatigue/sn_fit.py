@@ -80,8 +80,8 @@ def log_sum_at(log_sums: ArrayLike, k: float, derivative: int = 0) -> Array:
     slopes = np.array(SLOPES)
     low = max((corner for corner in _CORNERS if corner <= k), default=SLOPES[0])
     high = min((corner for corner in _CORNERS if corner > k), default=SLOPES[-1])
-    piece = (slopes >= low) & (slopes <= high)
-    return CubicSpline(slopes[piece], np.asarray(log_sums, float)[..., piece], axis=-1)(k, derivative)
+    block = (slopes >= low) & (slopes <= high)
+    return CubicSpline(slopes[block], np.asarray(log_sums, float)[..., block], axis=-1)(k, derivative)
 
 
 def fit_sn(log_sums: ArrayLike, lives: Sequence[float], runouts: Sequence[bool], cycle_rates: ArrayLike = 1.0) -> Fit:

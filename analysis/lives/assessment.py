@@ -7,7 +7,7 @@ import numpy as np
 
 from ..events import KINDS, Event
 from ..results import Estimate, HotspotResult, RelativeDamage, Statistics
-from ..rig.levels.timeline import Stretch, Timeline
+from ..rig.levels.timeline import Timeline, TimeSegment
 from ..spectral import NotApplicable, Spectrum
 from ..streaming.intervals import life_interval
 from ..streaming.moments import Moments
@@ -39,7 +39,7 @@ def correlation_time(spectrum: Spectrum) -> float:
 
 def statistics(moments: Moments, scale: float, spectrum: Spectrum, timeline: Timeline) -> Statistics:
     """Return the rms of all the test time, and the kurtosis and runs test within levels, where a step is no burst."""
-    variance, kurtosis = moments.while_running(timeline.running[timeline.part_at(moments.ledger.times)])
+    variance, kurtosis = moments.while_running(timeline.running[timeline.part_at(moments.accumulator.times)])
     by_length = sorted(timeline.levels, key=lambda level: level.settled - level.end)
     spans = [(level.settled, level.end) for level in by_length[:_LEVELS_LOOKED_AT]]
     found = [(moments.totals(moments.between(*span))[1], span[1] - span[0]) for span in spans]
@@ -61,7 +61,7 @@ def shortest_batch(spectrum: Spectrum) -> float:
 def assess(
     damage: HotspotDamage,
     timeline: Timeline,
-    levels: Sequence[Stretch],
+    levels: Sequence[TimeSegment],
     raised: set[tuple[str, str]],
     non_proportionality: float = 0.0,
 ) -> tuple[HotspotResult, list[Event]]:
@@ -157,5 +157,5 @@ def _standing_warnings(stress: HotspotStress, evidence: Evidence) -> list[Event]
         )
     if evidence.one_slope and (outside := evidence.correction_out_of_range()):
         found["correction_range"] = f"Short-time narrowband at '{name}': {outside}."
-    origin = stress.history.moments.ledger.origin
+    origin = stress.history.moments.accumulator.origin
     return [Event.of(origin, kind, message, name) for kind, message in found.items()]

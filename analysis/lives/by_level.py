@@ -10,7 +10,7 @@ import numpy as np
 
 from ..fatigue.sn_curves import PowerLaw, SNCurve
 from ..results import CurrentLevel, LevelDamage, Provisional
-from ..rig.levels.timeline import Stretch, Timeline
+from ..rig.levels.timeline import Timeline, TimeSegment
 from ..streaming.intervals import life_interval
 from .hotspot import HotspotDamage
 from .present import Span, present_span
@@ -41,7 +41,7 @@ def equivalent_amplitude(curve: SNCurve, damage: float, cycles: float) -> float 
 
 
 def level_table(
-    damage: HotspotDamage, series: Series, counts: Series, timeline: Timeline, levels: Sequence[Stretch]
+    damage: HotspotDamage, series: Series, counts: Series, timeline: Timeline, levels: Sequence[TimeSegment]
 ) -> tuple[LevelDamage, ...]:
     """Return a hotspot's damage, cycles and life at each of the test's `levels`, from the damage `series`.
 
@@ -117,7 +117,7 @@ def _basis(
     now, latest = timeline.rms_now or timeline.levels[-1].rms, recent[-1]
     span_of = cache(lambda level: present_span(stress, timeline, level, batch))
 
-    def is_usable(level: Stretch) -> bool:
+    def is_usable(level: TimeSegment) -> bool:
         span = span_of(level)
         own = series.between(span.start, span.end)
         return not span.in_first_pass and (span.follows_change or own.duration >= _LONG_LEVEL or _is_enough(own, batch))

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from ..model import Mode
+from ..streaming.accumulator import Accumulator, BinEdges
 from ..streaming.compiled import summing_kernel
 from ..streaming.fft import fast_length, fft
 from ..streaming.filter_bank import Band, FilterBank, Frames
-from ..streaming.ledger import Cuts, Ledger
 
 ORDERS = (2, 4, 6, 8, 12)  #: The powers of each copy's envelope that are summed.
 _COPIES, _SPACING = 55, 2.6  # The spacing is in half-power half-widths.
@@ -80,11 +80,11 @@ def _shift(lines: np.ndarray, taper: np.ndarray, phases: np.ndarray, slopes: np.
 class DetunedCopies:
     """A bank of oscillators with a mode's damping, at `frequencies` in Hz around the mode's own.
 
-    The base drives them within the band between `edges`. `ledger` sums the powers of their envelopes over time. Its
-    last oscillator is the twin, which has the mode's own frequency.
+    The base drives them within the band between `edges`. `accumulator` sums the powers of their envelopes over time.
+    Its last oscillator is the twin, which has the mode's own frequency.
     """
 
-    def __init__(self, mode: Mode, bank: FilterBank, origin: float, cuts: Cuts) -> None:
+    def __init__(self, mode: Mode, bank: FilterBank, origin: float, bin_edges: BinEdges) -> None:
         spacing, softness = _SPACING * mode.damping * mode.frequency, 0.4 * bank.rate / min(bank.past, bank.future)
         margin, step = 3 * softness + 2 * spacing, bank.rate / bank.size
         below = min(_COPIES // 2, int((1 - _LOWEST) * mode.frequency / spacing))
@@ -100,7 +100,7 @@ class DetunedCopies:
         self._bank, self._rate, self._origin = bank, self._size * step, origin
         self._tick = 4 * max(round(self._rate * max(0.125, mode.decay_time / 2) / 4), 1)
         columns = _HEAD + len(ORDERS) * (len(self.frequencies) + 1)
-        self.ledger = Ledger(columns, self._tick / self._rate, origin, 160, cuts)
+        self.accumulator = Accumulator(columns, self._tick / self._rate, origin, 160, bin_edges)
         self._state = np.zeros((2, len(self.frequencies) + 1))
         self._known = np.array([[-np.inf, mode.frequency, mode.damping]])
         self.fits: dict[Hashable, Any] = {}  #: A cache of fits to the present sums, shared by all hotspots.
@@ -127,13 +127,13 @@ class DetunedCopies:
         turns = np.column_stack([np.tile(self._turn(self.frequencies), (len(twins), 1)), self._turn(twins)])
         poles = turns * np.exp(-2 * np.pi / self._rate * widths)[:, None]
         ticks = np.arange(edges[0] // self._tick, (edges[-1] - 1) // self._tick + 1)
-        sums = np.zeros((len(ticks), self.ledger.columns))
+        sums = np.zeros((len(ticks), self.accumulator.columns))
         _ring(signals, edges, poles, np.column_stack([twins, widths]), self._state, self._tick, sums)
         if edges[0] != self._next:  # After a gap the copies must ring up again.
             self._unsettled_until = edges[0] + 3 * self._rate / (2 * np.pi * widths[0])
         self._next = edges[-1]
         sums *= (4 / self._rate * (ticks * self._tick >= self._unsettled_until))[:, None]
-        self.ledger.add(self._origin + (np.maximum(ticks, 0) + 0.5) * self.ledger.tick, sums)
+        self.accumulator.add(self._origin + (np.maximum(ticks, 0) + 0.5) * self.accumulator.tick, sums)
 
     def _turn(self, frequency: np.ndarray) -> np.ndarray:
         """Return the rotation at these frequencies in one sample of the shifted signal."""

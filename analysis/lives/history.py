@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..fatigue.cycle_matrix import GrowingMatrix
+from ..streaming.accumulator import BinEdges
 from ..streaming.framing import Recent
-from ..streaming.ledger import Cuts
 from ..streaming.mixing import mixed
 from ..streaming.moments import Moments
 from ..streaming.welch import Segments
@@ -22,7 +22,7 @@ _MOST_UNTURNED = 0.03  # The share of the samples that may be no reversal in a l
 
 
 @dataclass(frozen=True)
-class Found:
+class HistoryBlock:
     """One block of a stress history from `start` seconds, with the cycles, windows and spectra that it completed.
 
     The last block before a gap has no samples or cycles. It holds the rainflow counters whose residue is then
@@ -48,15 +48,20 @@ class History:
     is the history that is shown, and in each of the recipe's fixed projections.
     """
 
-    def __init__(self, recipe: Recipe, slicer: Slicer, origin: float, cuts: Cuts, copies: DetunedCopies | None) -> None:
+    def __init__(
+        self, recipe: Recipe, slicer: Slicer, origin: float, bin_edges: BinEdges, copies: DetunedCopies | None
+    ) -> None:
         rate, modes = recipe.route.output_rate, recipe.modes
         self._recipe, self.rate, self.projections, self._principal = recipe, rate, 1, None
         if len(recipe.components) > 1:
             self._principal = PrincipalProjection(recipe.counted @ np.linalg.pinv(recipe.components))
             self.projections += len(recipe.counted)
-        self.cuts, self.margins = cuts, sum(recipe.route.margins)  # Seconds that the filter loses around a break.
+        self.bin_edges, self.margins = (
+            bin_edges,
+            sum(recipe.route.margins),
+        )  # Seconds that the filter loses around a break.
         self.route, self.copies = recipe.route, copies
-        self.moments = Moments(rate, origin, cuts)
+        self.moments = Moments(rate, origin, bin_edges)
         self.slicer, self.spectrum = slicer, slicer.spectra[recipe]
         self.windows = ShortTimeWindows(rate, modes[0].frequency, modes[0].damping) if modes else None
         self._unturned = self._samples = 0  # The samples that were no reversal and no end; and all samples.
@@ -65,7 +70,7 @@ class History:
         self.counters = self._new_counters()  #: The rainflow counters since the last break.
         self._trace = Recent(1)
 
-    def feed(self, slices: list[Slice], tracked: dict[str, list[np.ndarray]]) -> list[Found]:
+    def feed(self, slices: list[Slice], tracked: dict[str, list[np.ndarray]]) -> list[HistoryBlock]:
         """Analyse the next blocks of stress. `tracked` has each mode's new rows of (time, frequency, damping)."""
         if self.windows and self._recipe.measured:
             for known in tracked.get(self._recipe.modes[0].name, ()):
@@ -106,7 +111,7 @@ class History:
         if self.windows:
             self.windows.begin(start)
 
-    def _add(self, outputs: np.ndarray, segments: list[Segments]) -> Found:
+    def _add(self, outputs: np.ndarray, segments: list[Segments]) -> HistoryBlock:
         recipe, position, tick = self._recipe, self._fed, min(self.moments.tick, outputs.shape[1])
         components = mixed(recipe.components, outputs)
         counted = list(components if recipe.counted is recipe.components else recipe.projections(outputs))
@@ -125,7 +130,7 @@ class History:
         self._unturned += len(samples) - len(reversals[0].values)
         self._samples += len(samples)
         self._matrix.add(cycles.principal()[1])
-        return Found(
+        return HistoryBlock(
             start=self._start + position / self.rate,
             samples=samples,
             tick_times=times,
@@ -136,11 +141,11 @@ class History:
             segments=segments,
         )
 
-    def _end(self, segments: list[Segments]) -> Found:
+    def _end(self, segments: list[Segments]) -> HistoryBlock:
         """Close the rainflow count and the last short-time window, at a gap in the signal or at its end."""
         left_open, self.counters, nothing = self.counters, self._new_counters(), np.empty(0, np.float32)
         if self._matrix:
             self._matrix.add(left_open.residue("half").principal()[1])
         windows, end = self.windows and self.windows.feed(nothing, final=True), self._start + self._fed / self.rate
         no_cycles = self.counters.residue("half")
-        return Found(end, nothing, nothing, 0.0, [], no_cycles, windows, segments, left_open)
+        return HistoryBlock(end, nothing, nothing, 0.0, [], no_cycles, windows, segments, left_open)

@@ -11,7 +11,7 @@ from ..rig.levels.timeline import Timeline
 from .counting import TimedCycles
 from .estimates import RUNNING, Estimator, WholeRecord
 from .estimates.rainflow import Rainflow
-from .history import Found
+from .history import HistoryBlock
 from .hotspot_stress import HotspotStress
 from .limits import StressLimits
 from .scaling import Scaling
@@ -33,13 +33,13 @@ class HotspotDamage:
         self._rainflow, self.scaling = rainflow, Scaling(stress)
         self.past_factors: dict[tuple[str, int], Factors] = {}  #: Earlier intervals, kept for the convergence plot.
 
-    def add(self, found: Found) -> list[Event]:
+    def add(self, block: HistoryBlock) -> list[Event]:
         """Add a block of the stress history to each estimate. Returns an event for each limit that it passes."""
         for estimator in self.estimators.values():
-            estimator.add(found)
-        counted = self._cycles_in(found)
+            estimator.add(block)
+        counted = self._cycles_in(block)
         self.scaling.add(*counted.principal())
-        return self._limits.check(found, counted)
+        return self._limits.check(block, counted)
 
     def series(self, name: str, timeline: Timeline) -> Series:
         """Return an estimate's damage over time. May raise `NotApplicable`.
@@ -59,15 +59,15 @@ class HotspotDamage:
         """Return the damage of the rainflow cycles closed so far."""
         return self._rainflow.closed_damage()
 
-    def cycles(self, found: Found) -> tuple[np.ndarray, Cycles]:
+    def cycles(self, block: HistoryBlock) -> tuple[np.ndarray, Cycles]:
         """Return a block's rainflow cycles in MPa, and the time at which each closed, for export.
 
         They are those of the principal stress direction whose range is at least the rainflow gate.
         """
-        stress, (times, cycles) = self.stress, self._cycles_in(found).principal()
+        stress, (times, cycles) = self.stress, self._cycles_in(block).principal()
         ranges = abs(stress.scale) * cycles.range
         kept = ranges >= stress.hotspot.counting.gate
         return times[kept, 1], Cycles(ranges[kept], stress.samples(cycles.mean)[kept], cycles.count[kept])
 
-    def _cycles_in(self, found: Found) -> TimedCycles:
-        return self._rainflow.left_open(found.left_open) if found.left_open else found.counted
+    def _cycles_in(self, block: HistoryBlock) -> TimedCycles:
+        return self._rainflow.left_open(block.left_open) if block.left_open else block.counted

@@ -7,7 +7,7 @@ import numpy as np
 from ..fatigue.rainflow import Cycles
 from ..rig.levels.timeline import Timeline
 from ..spectral import Spectrum
-from ..streaming.ledger import Ledger
+from ..streaming.accumulator import Accumulator
 from ..streaming.moments import variance_and_kurtosis
 from ..streaming.welch import Segments
 from ..stress.layout import Source
@@ -23,10 +23,10 @@ class HotspotStress:
         self.curve = source.hotspot.corrected_curve  #: For amplitudes about the static mean stress.
         self._spectrum: tuple[int, Spectrum] | None = None  # Kept until there are more segments.
 
-    def new_ledger(self, columns: int, ticks: int = 1, slots: int = 2048, maxima: bool = False) -> Ledger:
+    def new_accumulator(self, columns: int, ticks: int = 1, slots: int = 2048, maxima: bool = False) -> Accumulator:
         """Return an empty table of sums over time, by default with the stress history's time slots."""
-        like = self.history.moments.ledger
-        return Ledger(columns, ticks * like.tick, like.origin, slots, self.history.cuts, maxima)
+        like = self.history.moments.accumulator
+        return Accumulator(columns, ticks * like.tick, like.origin, slots, self.history.bin_edges, maxima)
 
     def samples(self, history: np.ndarray) -> np.ndarray:
         return self.scale * history + self.hotspot.counting.mean_stress.static
@@ -58,22 +58,22 @@ class HotspotStress:
 
     def latest_rms(self) -> float:
         """Return the stress rms over the last second."""
-        variance = variance_and_kurtosis(self.history.moments.ledger.recent(1.0)[1].sum(axis=0))[0]
+        variance = variance_and_kurtosis(self.history.moments.accumulator.recent(1.0)[1].sum(axis=0))[0]
         return abs(self.scale) * math.sqrt(np.nan_to_num(variance))
 
     def rms_by_part(self, timeline: Timeline) -> np.ndarray:
-        ledger = self.history.moments.ledger
-        parts = timeline.part_at(ledger.times)
-        sums = np.column_stack([np.bincount(parts, column, len(timeline.parts)) for column in ledger.sums.T])
+        accumulator = self.history.moments.accumulator
+        parts = timeline.part_at(accumulator.times)
+        sums = np.column_stack([np.bincount(parts, column, len(timeline.parts)) for column in accumulator.sums.T])
         return abs(self.scale) * np.sqrt(np.nan_to_num(variance_and_kurtosis(sums)[0]))
 
     def test_time(self, timeline: Timeline) -> float:
-        return Series.of(self.history.moments.ledger, timeline).duration / self.history.rate
+        return Series.of(self.history.moments.accumulator, timeline).duration / self.history.rate
 
     def slope(self, timeline: Timeline) -> float:
         """Return the S-N curve's slope k, at the stress of the highest level if the curve has several."""
         if self.curve.slope:
             return self.curve.slope
-        loudest = max(timeline.levels, key=lambda level: level.rms, default=None)
-        rms = self.rms_between(loudest.start, loudest.end) if loudest else self.rms_between(-np.inf, np.inf)
+        highest = max(timeline.levels, key=lambda level: level.rms, default=None)
+        rms = self.rms_between(highest.start, highest.end) if highest else self.rms_between(-np.inf, np.inf)
         return self.curve.local_slope(rms)

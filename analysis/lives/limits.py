@@ -10,7 +10,7 @@ from ..events import Event, quoted_stress
 from ..fatigue.rainflow import count_reversals
 from ..model import Limits
 from .counting import Reversals, TimedCycles
-from .history import Found
+from .history import HistoryBlock
 from .hotspot_stress import HotspotStress
 
 
@@ -24,17 +24,17 @@ class StressLimits:
         self._damage = limits.damage and limits.damage * stress.hotspot.critical_damage
         self._closed_damage = np.zeros(stress.history.projections)
 
-    def check(self, found: Found, counted: TimedCycles) -> list[Event]:
+    def check(self, block: HistoryBlock, counted: TimedCycles) -> list[Event]:
         """Return an event for each limit passed in a block of the history, which has completed the cycles `counted`."""
-        return [*self._above_ultimate(found), *self._damage_limit(found, counted), *self._rms_limit(found)]
+        return [*self._above_ultimate(block), *self._damage_limit(block, counted), *self._rms_limit(block)]
 
-    def _above_ultimate(self, found: Found) -> Iterator[Event]:
-        if not ((ultimate := self._ultimate) and found.reversals):
+    def _above_ultimate(self, block: HistoryBlock) -> Iterator[Event]:
+        if not ((ultimate := self._ultimate) and block.reversals):
             return
-        peaks = self._stress.samples(found.reversals[0].values)
+        peaks = self._stress.samples(block.reversals[0].values)
         if len(over := np.flatnonzero(np.abs(peaks) > ultimate)):
             self._ultimate = None
-            time, peak = found.reversals[0].time(over[0]), float(peaks[over[0]])
+            time, peak = block.reversals[0].time(over[0]), float(peaks[over[0]])
             message = (
                 f"Stress at '{self._name}' reached {quoted_stress(peak)}, above the ultimate strength of "
                 f"{quoted_stress(ultimate)}. If the specimen is undamaged, a unit, sensitivity or modal stress "
@@ -42,7 +42,7 @@ class StressLimits:
             )
             yield replace(Event.of(time, "above_ultimate", message, self._name), stresses=(peak, ultimate))
 
-    def _damage_limit(self, found: Found, counted: TimedCycles) -> Iterator[Event]:
+    def _damage_limit(self, block: HistoryBlock, counted: TimedCycles) -> Iterator[Event]:
         """Compare the limit with the damage as reported, which includes the cycles that are still open.
 
         All the cycles of a shock or of a fast sweep stay open until the next one.
@@ -54,14 +54,14 @@ class StressLimits:
         self._closed_damage = before + closed
         times = [
             self._time_of_damage(reversals, limit - before[projection])
-            for projection, reversals in enumerate(found.reversals)
+            for projection, reversals in enumerate(block.reversals)
             if len(reversals.values)
             and self._closed_damage[projection] + self._damage_of(reversals.open_after) >= limit
         ]
         if times or self._closed_damage.max() >= limit:
             self._damage = None
             message = f"'{self._name}' has used {100 * (self._limits.damage or 0):g} % of its life, the limit."
-            yield Event.of(min(times, default=found.start), "damage_limit", message, self._name)
+            yield Event.of(min(times, default=block.start), "damage_limit", message, self._name)
 
     def _damage_of(self, reversals: np.ndarray) -> float:
         cycles = count_reversals(reversals, self._stress.hotspot.counting.residue or "half")
@@ -75,10 +75,10 @@ class StressLimits:
 
         return reversals.time(bisect_left(range(len(reversals.values) - 1), damage, key=damage_up_to))
 
-    def _rms_limit(self, found: Found) -> Iterator[Event]:
+    def _rms_limit(self, block: HistoryBlock) -> Iterator[Event]:
         if not (limit := self._limits.rms):
             return
-        for segments in found.segments:
+        for segments in block.segments:
             m0 = self._stress.moments(segments)[0]
             for i in np.flatnonzero(m0 > limit**2):
                 time, duration, rms = float(segments.times[i]), float(segments.durations[i]), float(np.sqrt(m0[i]))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..rig.levels.timeline import Stretch, Timeline
+from ..rig.levels.timeline import Timeline, TimeSegment
 from ..streaming.moments import Moments
 from .hotspot_stress import HotspotStress
 
@@ -36,7 +36,7 @@ class Span(NamedTuple):
     in_first_pass: bool = False
 
 
-def present_span(stress: HotspotStress, timeline: Timeline, level: Stretch, shortest_batch: float) -> Span:
+def present_span(stress: HotspotStress, timeline: Timeline, level: TimeSegment, shortest_batch: float) -> Span:
     """Return the part of a level since the gain last changed. Of a sweep, return only whole passes."""
     whole, edges = Span(level.settled, timeline.end_of(level)), None
     if timeline.base is None:
@@ -92,7 +92,7 @@ def _earlier_visits(values: np.ndarray, first: int) -> int:
     return int(np.count_nonzero(np.diff(far[near | far].astype(int)) > 0))
 
 
-def _whole_passes(pass_ends: np.ndarray, level: Stretch) -> np.ndarray:
+def _whole_passes(pass_ends: np.ndarray, level: TimeSegment) -> np.ndarray:
     """Return the ends of the level's whole passes, or none if the sweep now running has not completed one."""
     ends = pass_ends[(pass_ends > level.start - _START_TOLERANCE) & (pass_ends < level.end)]
     if len(ends) < 2 or level.end - ends[-1] > 2 * np.diff(ends[-3:]).max() + _START_TOLERANCE:
@@ -115,10 +115,10 @@ def _energies(stress: Moments, base: Moments, span: Span) -> np.ndarray:
 
 def _cumulative(moments: Moments, span: Span) -> np.ndarray:
     """Return the edges of the time slots in a span. Up to each: the energy about the mean, and the seconds measured."""
-    ledger = moments.ledger
-    first, stop = np.searchsorted(ledger.times, span[:2])
-    count, total, squares, *_, transverse = ledger.sums[first:stop].T
+    accumulator = moments.accumulator
+    first, stop = np.searchsorted(accumulator.times, span[:2])
+    count, total, squares, *_, transverse = accumulator.sums[first:stop].T
     mean = total.sum() / max(count.sum(), 1)
     steps = np.array([np.maximum(squares - 2 * mean * total + mean**2 * count, 0) + transverse, count]) / moments.rate
-    edges = np.r_[ledger.origin, ledger.ends][first : stop + 1]
+    edges = np.r_[accumulator.origin, accumulator.ends][first : stop + 1]
     return np.vstack([edges, np.cumsum(np.pad(steps, ((0, 0), (1, 0))), axis=1)])

@@ -18,21 +18,21 @@ class Scaling:
     def __init__(self, stress: HotspotStress) -> None:
         self._stress, counting = stress, stress.hotspot.counting
         plain = stress.curve.slope and not counting.gate and counting.mean_stress.method == "none"
-        self._ledger = None if plain else stress.new_ledger(2 * _BINS, ticks=4, slots=1)
+        self._accumulator = None if plain else stress.new_accumulator(2 * _BINS, ticks=4, slots=1)
 
     def add(self, times: np.ndarray, cycles: Cycles) -> None:
-        if self._ledger and len(cycles):
+        if self._accumulator and len(cycles):
             amplitudes, counts = abs(self._stress.scale) / 2 * cycles.range, cycles.count
             bins = np.minimum(_PER_OCTAVE * np.log2(np.maximum(amplitudes / _LOWEST, 1)), _BINS - 1).astype(np.int64)
-            self._ledger.add(times[:, 1], np.column_stack([counts, counts * amplitudes]), 2 * bins)
+            self._accumulator.add(times[:, 1], np.column_stack([counts, counts * amplitudes]), 2 * bins)
 
     def damage(self, damage: float, start: float, end: float, gains: np.ndarray) -> np.ndarray:
         """Return what the `damage` done between two times would be, with the stress multiplied by each of `gains`."""
-        if not self._ledger:
+        if not self._accumulator:
             return damage * gains ** (self._stress.curve.slope or 1)
-        times = self._ledger.times
-        within = (times >= start - self._ledger.tick / 2) & (times < end)
-        counts, sums = self._ledger.sums[within].sum(axis=0).reshape(-1, 2).T
+        times = self._accumulator.times
+        within = (times >= start - self._accumulator.tick / 2) & (times < end)
+        counts, sums = self._accumulator.sums[within].sum(axis=0).reshape(-1, 2).T
         ranges = np.outer([1, *gains], 2 * sums / np.maximum(counts, 1e-300) / abs(self._stress.scale))
         binned = Cycles(ranges.ravel(), np.zeros(ranges.size), np.tile(counts, len(ranges)))
         own, *scaled = self._stress.cycle_damage(binned).reshape(ranges.shape).sum(axis=1)

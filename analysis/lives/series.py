@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..rig.levels.timeline import Timeline
+from ..streaming.accumulator import Accumulator
 from ..streaming.intervals import rate_factors
-from ..streaming.ledger import Ledger
 
 Factors = tuple[float, float] | None
 _LEVELS_WEIGHED = 12  # The most damaging levels, which give the confidence interval.
@@ -36,17 +36,19 @@ class Series:
     shared_error: tuple[float, float] = (1.0, 1.0)
 
     @classmethod
-    def of(cls, ledger: Ledger, timeline: Timeline, amounts: np.ndarray | None = None) -> "Series":
+    def of(cls, accumulator: Accumulator, timeline: Timeline, amounts: np.ndarray | None = None) -> "Series":
         """Return the damage series in an accumulator whose first two columns are duration and damage.
 
         `amounts`, if given, replace the second column. A pause is not test time, but the damage of a specimen that
         rings on into it still counts.
         """
-        times, amounts = ledger.times, ledger.sums[:, 1] if amounts is None else amounts
+        times, amounts = accumulator.times, accumulator.sums[:, 1] if amounts is None else amounts
         parts = timeline.part_at(times)
-        durations = timeline.running[parts] * ledger.sums[:, 0]
+        durations = timeline.running[parts] * accumulator.sums[:, 0]
         levels = np.where(timeline.is_any(parts, "level"), parts, -1)
-        return cls(times, ledger.ends, np.where(timeline.is_any(parts, "void"), 0.0, amounts), durations, levels)
+        return cls(
+            times, accumulator.ends, np.where(timeline.is_any(parts, "excluded"), 0.0, amounts), durations, levels
+        )
 
     @property
     def duration(self) -> float:

@@ -12,7 +12,7 @@ from ..streaming.moments import Moments
 from ..streaming.segments import Segmenter, Transforms
 from ..streaming.welch import RunningSpectrum, Segments
 from ..stress.layout import Recipe
-from ..stress.routes import Piece
+from ..stress.routes import FilterBlock
 
 _HALVABLE_TOP = 0.255  # Of the rate. With nothing above this, every second sample is enough for a PSD.
 
@@ -64,18 +64,18 @@ class Slicer:
             weights = np.split(np.eye(len(own), dtype=np.float32), np.cumsum([len(each) for each in weights[:-1]]))
         self._weights = dict(zip(recipes, weights, strict=True))
 
-    def feed(self, pieces: list[Piece]) -> list[Slice]:
+    def feed(self, blocks: list[FilterBlock]) -> list[Slice]:
         slices = []
-        for piece in pieces:
-            if piece.opens:
+        for block in blocks:
+            if block.opens:
                 self._ticks = Framer(self._ticks.size)
-                self.segmenter.begin(piece.opens[1])
+                self.segmenter.begin(block.opens[1])
                 for spectrum in self.spectra.values():
                     spectrum.begin()
-                slices.append(Slice(opens=piece.opens[1]))
-            if piece.outputs is not None:
-                slices += self._slice(self._ticks.feed_span(piece.outputs))
-            if piece.closes:
+                slices.append(Slice(opens=block.opens[1]))
+            if block.outputs is not None:
+                slices += self._slice(self._ticks.feed_span(block.outputs))
+            if block.closes:
                 slices += [*self._slice(self._ticks.rest()), Slice(segments=self._segments(self.segmenter.end()))]
         return slices
 

@@ -13,13 +13,13 @@ from ..fatigue.rainflow import Cycles
 from ..fatigue.sn_curves import SNCurve
 from ..fatigue.von_mises import von_mises_components
 from ..model import Hotspot, Limits, Mode, Model
-from ..streaming.ledger import Cuts
+from ..streaming.accumulator import BinEdges
 from ..stress.layout import Layout, Source
 from ..stress.modal_route import ModalRoute
 from ..stress.per_g import expected_variances
-from ..stress.routes import Piece, Route
+from ..stress.routes import FilterBlock, Route
 from .detuned import DetunedCopies
-from .history import Found, History
+from .history import History, HistoryBlock
 from .hotspot import HotspotDamage
 from .hotspot_stress import HotspotStress
 from .slicer import Slice, Slicer, slicers_for
@@ -54,7 +54,13 @@ class Lives:
     """
 
     def __init__(
-        self, model: Model, layout: Layout, origin: float, cuts: Cuts, tap: Tap | None, trial_curves: Sequence[SNCurve]
+        self,
+        model: Model,
+        layout: Layout,
+        origin: float,
+        bin_edges: BinEdges,
+        tap: Tap | None,
+        trial_curves: Sequence[SNCurve],
     ) -> None:
         self._model, self._watched, self._tap = model, layout.watched, tap
         self._copies: dict[tuple[str, bool], DetunedCopies] = {}  # By mode, and whether they follow the real one.
@@ -66,8 +72,8 @@ class Lives:
         self._slicers = list(dict.fromkeys(slicers.values()))
         for source in layout.sources:
             if source.recipe not in histories:
-                copies = self._copies_for(source, origin, cuts)
-                histories[source.recipe] = History(source.recipe, slicers[source.recipe], origin, cuts, copies)
+                copies = self._copies_for(source, origin, bin_edges)
+                histories[source.recipe] = History(source.recipe, slicers[source.recipe], origin, bin_edges, copies)
             history, hotspot = histories[source.recipe], source.hotspot
             damage = HotspotDamage(HotspotStress(source, history), unlimited if hotspot.relative else model)
             tried = [replace(source, hotspot=replace(hotspot, curve=curve, ultimate=None)) for curve in trial_curves]
@@ -91,31 +97,34 @@ class Lives:
     def trials(self, name: str) -> list[HotspotDamage]:
         return self._trials[self.hotspots[name]]
 
-    def slice(self, pieces: dict[Route, list[Piece]]) -> dict[Slicer, list[Slice]]:
+    def slice(self, blocks: dict[Route, list[FilterBlock]]) -> dict[Slicer, list[Slice]]:
         """Cut the stress filters' outputs into segments, and add up their PSDs. This shares no state with `process`."""
-        return {slicer: slicer.feed(pieces[slicer.route]) for slicer in self._slicers}
+        return {slicer: slicer.feed(blocks[slicer.route]) for slicer in self._slicers}
 
     def process(
-        self, pieces: dict[Route, list[Piece]], slices: dict[Slicer, list[Slice]], tracked: dict[str, list[np.ndarray]]
+        self,
+        blocks: dict[Route, list[FilterBlock]],
+        slices: dict[Slicer, list[Slice]],
+        tracked: dict[str, list[np.ndarray]],
     ) -> list[Event]:
         """Add a block of stress to each hotspot's damage, and return the events of the limits that it passes.
 
         `tracked` holds, for each mode, rows of (from when, frequency, damping).
         """
         for route in self._products:
-            for outputs in (piece.outputs.astype(float) for piece in pieces[route] if piece.outputs is not None):
+            for outputs in (block.outputs.astype(float) for block in blocks[route] if block.outputs is not None):
                 self._products[route] += outputs @ outputs.T
         for (mode, follows), copies in self._copies.items():
             for known in tracked.get(mode, ()) if follows else ():
                 copies.follow(known)
-            for piece in pieces[self._watched] if self._watched else ():
-                if piece.frames:
-                    copies.feed(piece.frames)
+            for block in blocks[self._watched] if self._watched else ():
+                if block.frames:
+                    copies.feed(block.frames)
         events = []
         for history, users in self._users.items():
-            for found, damage in product(history.feed(slices[history.slicer], tracked), users):
-                events += damage.add(found)
-                self._pass_to_tap(damage, found)
+            for history_block, damage in product(history.feed(slices[history.slicer], tracked), users):
+                events += damage.add(history_block)
+                self._pass_to_tap(damage, history_block)
         return events
 
     def multiaxiality(self, hotspot: Hotspot) -> tuple[float, float] | None:
@@ -125,8 +134,8 @@ class Lives:
         modes = self._outputs(hotspot)
         products = self._products.get(self._route_of(hotspot), 0.0)
         covariance = np.asarray(products) if np.any(products) else np.eye(len(modes))
-        found = multiaxiality([hotspot.stress.get(mode.name, (0.0,) * 6) for mode in modes], covariance)
-        return float(found[0]), float(found[1])
+        history_block = multiaxiality([hotspot.stress.get(mode.name, (0.0,) * 6) for mode in modes], covariance)
+        return float(history_block[0]), float(history_block[1])
 
     def _outputs(self, hotspot: Hotspot) -> list[Mode]:
         """Return the modes whose coordinates are the outputs of the hotspot's route."""
@@ -136,12 +145,12 @@ class Lives:
     def _route_of(self, hotspot: Hotspot) -> Route:
         return self._planes[hotspot.name][0].stress.history.route
 
-    def _copies_for(self, source: Source, origin: float, cuts: Cuts) -> DetunedCopies | None:
+    def _copies_for(self, source: Source, origin: float, bin_edges: BinEdges) -> DetunedCopies | None:
         if not (self._watched and source.recipe.modes) or source.hotspot.relative:
             return None
         mode = source.recipe.modes[0]
         if (key := (mode.name, source.recipe.measured)) not in self._copies:
-            self._copies[key] = DetunedCopies(mode, self._watched.bank, origin, cuts)
+            self._copies[key] = DetunedCopies(mode, self._watched.bank, origin, bin_edges)
         return self._copies[key]
 
     def _worst(self, relative: bool) -> dict[str, HotspotDamage]:
@@ -151,12 +160,14 @@ class Lives:
             if planes[0].stress.hotspot.relative == relative
         }
 
-    def _pass_to_tap(self, damage: HotspotDamage, found: Found) -> None:
+    def _pass_to_tap(self, damage: HotspotDamage, history_block: HistoryBlock) -> None:
         name = damage.stress.hotspot.name
         if not self._tap or damage.stress.hotspot.relative or damage is not self._planes[name][0]:
             return
-        if len(found.samples):
-            self._tap.stress(name, found.start, damage.stress.history.rate, damage.stress.samples(found.samples))
-        times, cycles = damage.cycles(found)
+        if len(history_block.samples):
+            self._tap.stress(
+                name, history_block.start, damage.stress.history.rate, damage.stress.samples(history_block.samples)
+            )
+        times, cycles = damage.cycles(history_block)
         if len(cycles):
             self._tap.cycles(name, times, cycles)

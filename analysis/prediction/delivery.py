@@ -10,12 +10,12 @@ from ..events import Event
 from ..fatigue.sn_curves import Array
 from ..model import GRAVITY, Hotspot, Mode, Model
 from ..results import ModeResult
-from ..rig.levels.timeline import Stretch
+from ..rig.levels.timeline import TimeSegment
 from ..rig.stage import RigBlock
-from ..specification import Played, Reference, Stage
+from ..specification import AppliedTest, Reference, Stage
+from ..streaming.accumulator import Accumulator
 from ..streaming.framing import Framer
-from ..streaming.ledger import Ledger
-from ..stress.routes import Piece, SampledRoute
+from ..stress.routes import FilterBlock, SampledRoute
 from .damage import critical_response
 from .oscillator_bank import OscillatorBank, RateChooser
 from .reference_level import LevelVerdict, ReferenceLevel
@@ -30,7 +30,7 @@ _LIVES_KEPT = 5.0  # Seconds of signal for which the predicted lives are cached.
 
 
 @dataclass(frozen=True)
-class PlayedView:
+class AppliedTestView:
     """The base's PSD in its tolerance bands, and the `delivered` and `specified` fatigue damage spectra.
 
     The `recent` and `whole` PSDs are None until the shaker has run a while, or if the reference has no noise. The
@@ -91,19 +91,19 @@ class Delivery:
         self.level = ReferenceLevel(reference, rate)
         self._framer, self._start = Framer(math.ceil(rate)), origin
         self._counted = np.zeros(1 + len(frequency))  # Seconds, then damage.
-        self._ledger = Ledger(len(self._counted), _FRAME, origin)
+        self._accumulator = Accumulator(len(self._counted), _FRAME, origin)
         self._lives, self._lives_until = ({}, ()), -math.inf
 
     def process(self, block: RigBlock) -> list[Event]:
-        return [event for piece in self._route.feed(block.checked) for event in self._take(piece)]
+        return [event for filtered in self._route.feed(block.checked) for event in self._take(filtered)]
 
     def flush(self) -> list[Event]:
         self._lives_until = -math.inf
-        return [event for piece in self._route.end() for event in self._take(piece)] + self._tolerance.end()
+        return [event for filtered in self._route.end() for event in self._take(filtered)] + self._tolerance.end()
 
     def result(
-        self, modes: Mapping[str, ModeResult], level: LevelVerdict, running: Stretch, kurtosis: float | None
-    ) -> Played:
+        self, modes: Mapping[str, ModeResult], level: LevelVerdict, running: TimeSegment, kurtosis: float | None
+    ) -> AppliedTest:
         """Return how the test compares with its reference. `running` is the present segment; `kurtosis` the base's."""
         recent, shape_held = self._tolerance.recent(), self._tolerance.held
         if level.faults or shape_held is False:
@@ -111,7 +111,7 @@ class Delivery:
         else:
             in_tolerance = True if level.time_at_level and (shape_held or not self._tolerance.applies) else None
         reference, done = self._reference, bool(level.completed)
-        played = Played(
+        applied = AppliedTest(
             recent and recent.level_db,
             in_tolerance,
             *self._lives_of(modes),
@@ -123,11 +123,11 @@ class Delivery:
             criteria=self._criteria(level, kurtosis),
         )
         if not (self._reference.duration and self._counted[0]):
-            return played
+            return applied
         shares = self._counted[1:] / self._specified
         times = self._times_to_reach(running.start if running.kind == "level" else None)
         return replace(
-            played,
+            applied,
             share=float(np.median(shares)),
             least_share=float(shares.min()),
             least_frequency=float(self._frequency[np.argmin(shares)]),
@@ -153,26 +153,26 @@ class Delivery:
             criteria["kurtosis"] = None if off is None else bool(off <= reference.kurtosis_tolerance)
         return criteria
 
-    def view(self) -> PlayedView:
+    def view(self) -> AppliedTestView:
         reference, psds = self._reference, (self._tolerance.recent(), self._tolerance.whole())
         specified = self._specified if reference.duration else None
-        return PlayedView(*psds, self._frequency, self._counted[1:], specified, reference.q, reference.slope)
+        return AppliedTestView(*psds, self._frequency, self._counted[1:], specified, reference.q, reference.slope)
 
-    def _take(self, piece: Piece) -> list[Event]:
-        if piece.opens:
-            self._start, self._framer = piece.opens[0], Framer(self._framer.size)
+    def _take(self, filtered: FilterBlock) -> list[Event]:
+        if filtered.opens:
+            self._start, self._framer = filtered.opens[0], Framer(self._framer.size)
             self._tolerance.begin(self._start)
-        if piece.closes:
+        if filtered.closes:
             rest = self._framer.rest()
             for row, bank in enumerate(self._banks):
                 if rest is not None:
                     bank.feed(rest[row] / GRAVITY)
                 bank.end()
             self._accumulate()
-        if piece.inputs is None:
+        if filtered.inputs is None:
             return []
-        bases = piece.inputs * self._factors
-        # A second at a time, so that the ledger's entries do not depend on the blocks.
+        bases = filtered.inputs * self._factors
+        # A second at a time, so that the accumulator's entries do not depend on the blocks.
         for second in () if (seconds := self._framer.feed(bases)) is None else seconds.swapaxes(0, 1):
             for bank, samples in zip(self._banks, second, strict=True):
                 bank.feed(samples / GRAVITY)
@@ -184,7 +184,7 @@ class Delivery:
             half = self._reference.slope / 2  # Damage goes with the PSD to this power.
             damage = np.mean([np.nan_to_num(bank.damage) ** (1 / half) for bank in self._banks], axis=0) ** half
             counted = np.append(duration, damage)
-            self._ledger.add(np.array([self._start]), counted - self._counted)
+            self._accumulator.add(np.array([self._start]), counted - self._counted)
             self._start, self._counted = self._start + counted[0] - self._counted[0], counted
 
     def _times_to_reach(self, level_start: float | None) -> Array | None:
@@ -194,7 +194,7 @@ class Delivery:
             return left
         if level_start is None:
             return None
-        lately = self._ledger.sums[self._ledger.ends - self._ledger.width >= level_start].sum(axis=0)
+        lately = self._accumulator.sums[self._accumulator.ends - self._accumulator.width >= level_start].sum(axis=0)
         return lately[0] * left / np.maximum(lately[1:], 1e-30 * self._specified) if lately[0] >= _FRAME else None
 
     def _lives_of(self, found: Mapping[str, ModeResult]) -> tuple[dict[str, float], tuple[str, ...]]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..events import Event
-from ..rig.levels.timeline import Stretch, Timeline
+from ..rig.levels.timeline import Timeline, TimeSegment
 from ..specification import Reference
 from ..streaming.intervals import rate_factors
 from ..streaming.moments import Moments, variance_and_kurtosis
@@ -55,32 +55,32 @@ class ReferenceLevel:
         time_at_level, faults, below, from_rest = 0.0, [], [], True
         was_above, completed = False, None
         needed = max(self._duration - _TIMING_ERROR, self._duration * (1 - _MOST_TIMING_ERROR))
-        for stretch in timeline.stretches:
-            seconds, so_far = stretch.end - stretch.start, time_at_level
-            if stretch.kind in ("off", "void"):
+        for segment in timeline.segments:
+            seconds, so_far = segment.end - segment.start, time_at_level
+            if segment.kind in ("off", "excluded"):
                 faults += self._too_long_below(below, from_rest)
                 below, from_rest = [], True
                 continue
-            for share, power in stretch.blend:
-                at_level = abs(self._off_db(power * stretch.rms**2, share * seconds)) <= self._tolerance_db
+            for share, power in segment.blend:
+                at_level = abs(self._off_db(power * segment.rms**2, share * seconds)) <= self._tolerance_db
                 time_at_level += share * seconds * at_level
             # While the shaker is still running, no allowance is made for timing: the whole duration is needed.
-            goes_on = stretch is timeline.stretches[-1] and not has_ended
+            goes_on = segment is timeline.segments[-1] and not has_ended
             if not completed and time_at_level >= (self._duration if goes_on else needed):
                 message = f"The test is complete: it has run at level for the specified {self._duration:g} s."
-                time = min(stretch.start + self._duration - so_far, stretch.end)
+                time = min(segment.start + self._duration - so_far, segment.end)
                 completed = Event.of(float(math.floor(time)), "completed", message)
-            if stretch.kind != "level":
+            if segment.kind != "level":
                 continue
-            off = self._off_db(stretch.rms**2, seconds)
-            if abs(off) <= self._tolerance_db or not self._is_certain(off, stretch, base):
+            off = self._off_db(segment.rms**2, seconds)
+            if abs(off) <= self._tolerance_db or not self._is_certain(off, segment, base):
                 faults += self._too_long_below(below, from_rest)
                 below, from_rest = [], False
             elif off > 0:
                 was_above = True
-                faults.append(self._fault([stretch], "The specimen takes more damage than was specified."))
+                faults.append(self._fault([segment], "The specimen takes more damage than was specified."))
             else:
-                below.append(stretch)
+                below.append(segment)
         faults += self._too_long_below(below, from_rest)
         if has_ended and not (time_at_level or faults) and timeline.levels:
             highest = max(timeline.levels, key=lambda level: level.rms)
@@ -95,21 +95,21 @@ class ReferenceLevel:
         power = max(power, 1e-300)
         return 10 * (math.log10(power) - math.log10(min(max(power, means.min()), means.max())))
 
-    def _is_certain(self, off_db: float, level: Stretch, base: Moments) -> bool:
+    def _is_certain(self, off_db: float, level: TimeSegment, base: Moments) -> bool:
         """Whether a level is out of tolerance by more than the sampling variation of its power."""
-        sums = base.ledger.sums[base.between(level.start, level.end)]
+        sums = base.accumulator.sums[base.between(level.start, level.end)]
         durations = sums[:, 0] / base.rate
         factors = rate_factors(variance_and_kurtosis(sums)[0] * durations, durations, _SHORTEST_BATCH)
         if not factors:  # Too few slots of an old level are left. Only a gross error is certain then.
             return abs(off_db) > self._tolerance_db + _GROSS_DB
         return abs(off_db) - self._tolerance_db > _CERTAINTY * abs(10 * math.log10(factors[off_db < 0]))
 
-    def _too_long_below(self, levels: list[Stretch], from_rest: bool) -> list[Event]:
+    def _too_long_below(self, levels: list[TimeSegment], from_rest: bool) -> list[Event]:
         if not levels or levels[-1].end - levels[0].start <= (_LONGEST_START_UP if from_rest else _LONGEST_RUN_DOWN):
             return []
         return [self._fault(levels, "This time does not count as time at level.")]
 
-    def _fault(self, levels: list[Stretch], consequence: str) -> Event:
+    def _fault(self, levels: list[TimeSegment], consequence: str) -> Event:
         longest = max(levels, key=lambda level: level.end - level.start)
         off = self._off_db(longest.rms**2, longest.end - longest.start)
         message = (

@@ -8,9 +8,9 @@ import numpy as np
 from ..events import Event
 from ..model import GRAVITY, Model
 from ..rig.stage import RigBlock
-from ..specification import Played, ShockCount, ShockReference
+from ..specification import AppliedTest, ShockCount, ShockReference
 from ..streaming.framing import Framer
-from ..stress.routes import Piece, SampledRoute
+from ..stress.routes import FilterBlock, SampledRoute
 from .history_spectra import history_spectra
 from .tolerance import LOWEST_FRACTION
 
@@ -40,22 +40,24 @@ class ShockTest:
         self._count = ShockCount(reference.count, tuple(frequency.tolist()), nominal, reference.tolerance_db)
 
     def process(self, block: RigBlock) -> list[Event]:
-        return [event for piece in self._route.feed(block.checked) for event in self._take(piece)]
+        return [event for filtered in self._route.feed(block.checked) for event in self._take(filtered)]
 
     def flush(self) -> list[Event]:
-        return [event for piece in self._route.end() for event in self._take(piece)]
+        return [event for filtered in self._route.end() for event in self._take(filtered)]
 
-    def result(self) -> Played:
+    def result(self) -> AppliedTest:
         count = self._count
         met = False if count.outside else True if count.in_tolerance else None
         done = bool(count.specified and count.in_tolerance >= count.specified)
-        return Played(None, met, {}, (), completed=done, shocks=count, criteria={"srs": met, "shocks": done or None})
+        return AppliedTest(
+            None, met, {}, (), completed=done, shocks=count, criteria={"srs": met, "shocks": done or None}
+        )
 
-    def _take(self, piece: Piece) -> list[Event]:
-        if piece.opens:
-            self._start, self._frames, self._framer = piece.opens[0], [], Framer(self._framer.size)
+    def _take(self, filtered: FilterBlock) -> list[Event]:
+        if filtered.opens:
+            self._start, self._frames, self._framer = filtered.opens[0], [], Framer(self._framer.size)
         events, first = [], self._framer.position
-        frames = None if piece.inputs is None else self._framer.feed(piece.inputs * self._to_g)
+        frames = None if filtered.inputs is None else self._framer.feed(filtered.inputs * self._to_g)
         for number, frame in enumerate(() if frames is None else frames[0], 1):
             self._frames.append(frame.copy())
             is_active = np.ptp(frame) > _TRIGGER * self._specified.max()
@@ -63,7 +65,7 @@ class ShockTest:
             if not is_active or len(self._frames) * len(frame) > _LONGEST_SHOCK * self._rate:
                 events += self._judge(first + number * len(frame))
                 self._frames = self._frames[-1:]
-        if piece.closes:
+        if filtered.closes:
             rest = self._framer.rest()
             if rest is not None:
                 self._frames.append(rest[0])

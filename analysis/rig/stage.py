@@ -8,8 +8,8 @@ import numpy as np
 
 from ..events import Event
 from ..model import Model
+from ..streaming.accumulator import FrozenEdges
 from ..streaming.framing import Recent
-from ..streaming.ledger import BinEdges
 from .acceleration_limits import AccelerationLimits
 from .checks.guard import Checked, SignalGuard
 from .excitation import ExcitationClassifier
@@ -33,7 +33,7 @@ class RigBlock:
 
     checked: Checked
     events: list[Event]
-    boundaries: BinEdges
+    boundaries: FrozenEdges
 
 
 class Rig:
@@ -51,7 +51,7 @@ class Rig:
         self.levels = LevelFinder(model, rate, self.origin)
         self.excitation = ExcitationClassifier(model, rate)
         self._guard = SignalGuard(model, rate, start)
-        self._faint_sines = FaintSines(model, rate, self.origin, self.levels.cuts)
+        self._faint_sines = FaintSines(model, rate, self.origin, self.levels.bin_edges)
         limits = model.limits
         self._peaks = AccelerationLimits(model.sensors, limits.acceleration_peak, limits.acceleration_rms, rate)
         self._is_past_time_limit = False
@@ -87,7 +87,7 @@ class Rig:
 
     def mark(self, mark: Event) -> None:
         """Register an operator's mark that the signal has just reached. Sums over time are divided there."""
-        self.levels.cuts.keep(mark.time)
+        self.levels.bin_edges.keep(mark.time)
         if mark.kind == "level_marked":
             self.levels.mark(mark.time)
 
@@ -99,32 +99,34 @@ class Rig:
         sweep = self.excitation if kind == "sweep" else self.excitation.over_noise
         if kind == "sweep" or (kind == "random" and self.excitation.over_noise.is_sweeping):
             # A sweep that was already running when the recording began may have been anywhere in its pass.
-            earliest = self.origin + _SWEEP_SEEN_WITHIN * (found.stretches[0].kind == "level")
+            earliest = self.origin + _SWEEP_SEEN_WITHIN * (found.segments[0].kind == "level")
             pass_ends = np.array([time for time in sweep.pass_ends if time > earliest])
         base = None if self.model.base is None else self.levels.moments
         return replace(timeline, base=base, pass_ends=pass_ends, is_sine=kind == "sine")
 
     def shaker(self, timeline: Timeline) -> str | None:
         """Return what the shaker is doing now: level, ramp or off. None if there is no base channel to tell."""
-        return None if self.model.base is None and self.model.idle != "pause" else timeline.stretches[-1].kind
+        return None if self.model.base is None and self.model.idle != "pause" else timeline.segments[-1].kind
 
     def test_time(self, timeline: Timeline, until: float = math.inf) -> float:
         """Return the seconds for which the shaker was seen to run, up to a time."""
         times = [0.0]
-        for ledger in (moments.ledger for moments in self.levels.bases):
-            running = np.cumsum(ledger.sums[:, 0] * timeline.running[timeline.part_at(ledger.times)]) / self.rate
-            times.append(float(np.interp(until, np.r_[self.origin, ledger.ends], np.r_[0, running])))
+        for accumulator in (moments.accumulator for moments in self.levels.bases):
+            running = (
+                np.cumsum(accumulator.sums[:, 0] * timeline.running[timeline.part_at(accumulator.times)]) / self.rate
+            )
+            times.append(float(np.interp(until, np.r_[self.origin, accumulator.ends], np.r_[0, running])))
         return max(times)
 
     def _observe(self, checked: Checked) -> RigBlock:
         events = checked.events + self._peaks.feed(checked.start, checked.samples)
         frames, changes = self.excitation.process(checked)
         for time in changes:
-            self.levels.cuts.keep(time)
-            self.levels.cuts.keep(time + self.levels.settling)
+            self.levels.bin_edges.keep(time)
+            self.levels.bin_edges.keep(time + self.levels.settling)
         self.levels.feed(checked)
         self._faint_sines.process(checked, frames)
-        return RigBlock(self._temperatures.restore(checked), events, self.levels.cuts.edges)
+        return RigBlock(self._temperatures.restore(checked), events, self.levels.bin_edges.edges)
 
     def _time_limit(self, samples: np.ndarray) -> list[Event]:
         """Return an event once the signal has lasted for `limits.time`. Gaps do not count."""

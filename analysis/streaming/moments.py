@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from .accumulator import Accumulator, BinEdges
 from .compiled import summing_kernel
 from .framing import Recent
-from .ledger import Cuts, Ledger
 
 _FEWEST_VALUES = 20  # For the normal approximation of the runs test.
 _STEADY_RIPPLE = 0.02  # The relative scatter of a steady sine's variance, which has an order but is no change of level.
@@ -60,13 +60,13 @@ def runs_score(values: np.ndarray, correlation: float) -> float | None:
 class Moments:
     """Accumulates a signal's statistical moments over time, in intervals (ticks) of about 50 ms.
 
-    `ledger` holds the five `power_sums`. Its sixth column is the sum of squares of a multiaxial stress at right angles
-    to the signal, which counts in the variance but not in the kurtosis.
+    `accumulator` holds the five `power_sums`. Its sixth column is the sum of squares of a multiaxial stress at right
+    angles to the signal, which counts in the variance but not in the kurtosis.
     """
 
-    def __init__(self, rate: float, origin: float, cuts: Cuts | None = None) -> None:
+    def __init__(self, rate: float, origin: float, bin_edges: BinEdges | None = None) -> None:
         self.rate, self.tick = rate, self.tick_for(rate)
-        self.ledger = Ledger(6, self.tick / rate, origin, cuts=cuts)
+        self.accumulator = Accumulator(6, self.tick / rate, origin, bin_edges=bin_edges)
         self._recent = Recent(4096)  # Rows of time, then the sums.
         self._offset = np.nan  # Keeps a large mean out of the fourth powers.
 
@@ -91,26 +91,26 @@ class Moments:
     def add(self, times: np.ndarray, sums: np.ndarray) -> None:
         whole = ~np.isnan(sums[:, 1])
         if whole.any():
-            self.ledger.add(times[whole], sums[whole])
+            self.accumulator.add(times[whole], sums[whole])
             self._recent.feed(np.vstack([times, sums.T])[:, whole])
 
     @property
     def duration(self) -> float:
-        return float(self.ledger.sums[:, 0].sum()) / self.rate
+        return float(self.accumulator.sums[:, 0].sum()) / self.rate
 
     @property
     def mean(self) -> float:
-        count, total = self.ledger.sums[:, :2].sum(axis=0)
+        count, total = self.accumulator.sums[:, :2].sum(axis=0)
         return float(self._offset + total / count) if count else 0.0
 
     def totals(self, slots: np.ndarray) -> tuple[float, float | None]:
         """Return the variance, and the kurtosis if it is defined, over the time slots marked in `slots`."""
-        variance, kurtosis = variance_and_kurtosis(self.ledger.sums[slots].sum(axis=0))
+        variance, kurtosis = variance_and_kurtosis(self.accumulator.sums[slots].sum(axis=0))
         return float(np.nan_to_num(variance)), float(kurtosis) if np.isfinite(kurtosis) else None
 
     def while_running(self, running: np.ndarray) -> tuple[float, float | None]:
         """Return the variance and kurtosis while the shaker ran, which is the share `running` of each time bin."""
-        counts = self.ledger.sums[:, 0]
+        counts = self.accumulator.sums[:, 0]
         if not (counted := counts @ running):
             return self.totals(np.ones(len(counts), bool))
         (variance, kurtosis), share = self.totals(running > 0), float(counted / counts[running > 0].sum())
@@ -118,14 +118,14 @@ class Moments:
 
     def between(self, start: float, end: float) -> np.ndarray:
         """Return a mask of the time slots that hold samples between these times."""
-        times = self.ledger.times
-        return (times >= start) & (times < end) & (self.ledger.sums[:, 0] > 0)
+        times = self.accumulator.times
+        return (times >= start) & (times < end) & (self.accumulator.sums[:, 0] > 0)
 
     def run_test(self, correlation_time: float, start: float, end: float) -> float | None:
         """Return the lowest z score of runs tests on window variances, at three time scales up to the whole span."""
         recent = self._recent.samples().T.reshape(-1, 7)
         recent = recent[(recent[:, 0] >= start) & (recent[:, 0] < end), 1:]
-        whole, memory = self.ledger.sums[self.between(start, end)], correlation_time * self.rate
+        whole, memory = self.accumulator.sums[self.between(start, end)], correlation_time * self.rate
         finest = int(np.ceil(4 * memory / self.tick))
         scores = []
         for sums, most in ((recent[-512 * finest :], 512), (recent, 512), (whole, 64)):

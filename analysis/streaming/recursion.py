@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .compiled import kernel
-from .lanes import WIDTH, lane, store, transposed
+from .simd import WIDTH, element, store, transposed
 
 _BLOCK = 512  # Samples whose copies in double precision stay in the cache.
 # The state: the inputs' origin, the number held of an unfinished group, the two outputs before that group, and the
@@ -41,7 +41,7 @@ def recur(x: np.ndarray, out: np.ndarray, weights: np.ndarray, state: np.ndarray
                 y = y + inputs[at + np.uint64(2 + j)] * present[j]
             y = y + before * past[0] + last * past[1]
             store(outputs, WIDTH + first, y)
-            before, last = lane(y, WIDTH - 2), lane(y, WIDTH - 1)
+            before, last = element(y, WIDTH - 2), element(y, WIDTH - 1)
         answers, kept = outputs[WIDTH + held :], out[start:]
         for i in range(len(part)):
             kept[i] = answers[i]

@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from .accumulator import Accumulator
 from .compiled import summing_kernel
 from .fft import fft
-from .ledger import Ledger
 from .segments import Segmenter, Transforms
 
 _SPECTROGRAM_BANDS = 384
@@ -123,7 +123,7 @@ class RunningSpectrum:
         self._weight = self._mean_spread = 0.0
         self._lines_per_band = -(-len(self.frequency) // _SPECTROGRAM_BANDS)
         self._bands = len(self.frequency) // self._lines_per_band
-        self.spectrogram = Ledger(self._bands + 1, size / 2 / rate, origin, slots=512)  #: Duration, then energies.
+        self.spectrogram = Accumulator(self._bands + 1, size / 2 / rate, origin, slots=512)  #: Duration, then energies.
         self.count = 0
         self.begin()
 
@@ -132,7 +132,7 @@ class RunningSpectrum:
         return float(self.frequency[1]) * self._lines_per_band
 
     def begin(self) -> None:
-        self._stretch_weight = self._stretch_mean = 0.0  # A step across a break is no stress cycle.
+        self._segment_weight = self._segment_mean = 0.0  # A step across a break is no stress cycle.
 
     def add(self, transforms: Transforms) -> Segments:
         size, times, spectra, energy = self.size, transforms.times, transforms.spectra, transforms.energy
@@ -161,10 +161,10 @@ class RunningSpectrum:
 
     def _add_means(self, means: np.ndarray, energy: float) -> None:
         weight, mean = energy * len(means), means.mean()
-        shift, share = mean - self._stretch_mean, weight / (self._stretch_weight + weight)
-        self._mean_spread += energy * np.sum((means - mean) ** 2) + shift**2 * self._stretch_weight * share
-        self._stretch_mean += shift * share
-        self._stretch_weight += weight
+        shift, share = mean - self._segment_mean, weight / (self._segment_weight + weight)
+        self._mean_spread += energy * np.sum((means - mean) ** 2) + shift**2 * self._segment_weight * share
+        self._segment_mean += shift * share
+        self._segment_weight += weight
         self._weight += weight
 
     def density(self) -> np.ndarray:

@@ -34,7 +34,7 @@ class UnseenEnds:
 
     def __init__(self, tail: int) -> None:
         self._tail_size = tail
-        self._unseen, self._all = np.zeros(2), np.zeros(2)  # Samples and energy, in the stretches that have ended.
+        self._unseen, self._all = np.zeros(2), np.zeros(2)  # Samples and energy, in the segments that have ended.
         self.begin(0)
 
     def begin(self, head: int) -> None:

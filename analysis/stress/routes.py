@@ -17,7 +17,7 @@ from .modal_filters import Resonator
 
 
 @dataclass(frozen=True)
-class Piece:
+class FilterBlock:
     """One block of a signal's way through a filter chain: its `inputs`, and the `outputs` and FFT `frames` they gave.
 
     The first block after a gap `opens` a segment, and has the times in seconds of its first input and first output. The
@@ -42,23 +42,23 @@ class Route(ABC):
         self.columns, self.rate, self.output_rate = columns, rate, rate
         self._running = False
 
-    def feed(self, checked: Checked) -> list[Piece]:
+    def feed(self, checked: Checked) -> list[FilterBlock]:
         rows = checked.rows(self.columns)
-        edges, whole, pieces = [0, rows.shape[1]], None, []
+        edges, whole, blocks = [0, rows.shape[1]], None, []
         if checked.broken[self.columns].any():
             whole = ~np.isnan(rows.sum(axis=0))
             edges[1:1] = (np.flatnonzero(np.diff(whole)) + 1).tolist()
         for first, stop in pairwise(edges):
             if whole is not None and not whole[first]:
-                pieces += self.end()
+                blocks += self.end()
                 continue
             if not self._running:
                 self._running = True
-                pieces += self._begin((checked.start + first) / self.rate)
-            pieces += self._feed(rows[:, first:stop])
-        return pieces
+                blocks += self._begin((checked.start + first) / self.rate)
+            blocks += self._feed(rows[:, first:stop])
+        return blocks
 
-    def end(self) -> list[Piece]:
+    def end(self) -> list[FilterBlock]:
         running, self._running = self._running, False
         return self._end() if running else []
 
@@ -69,8 +69,8 @@ class Route(ABC):
         still = int(2 * self.margins[0] * self.rate)
         padded = np.pad((rows - np.median(rows, axis=1, keepdims=True)) * fade, ((0, 0), (still, still)))
         fresh = deepcopy(self)
-        pieces = [*fresh._begin(0.0), *fresh._feed(padded), *fresh._end()]
-        return np.hstack([piece.outputs for piece in pieces if piece.outputs is not None])
+        blocks = [*fresh._begin(0.0), *fresh._feed(padded), *fresh._end()]
+        return np.hstack([block.outputs for block in blocks if block.outputs is not None])
 
     @property
     def misses_peaks(self) -> bool:
@@ -85,26 +85,26 @@ class Route(ABC):
         return None
 
     @abstractmethod
-    def _begin(self, time: float) -> list[Piece]: ...
+    def _begin(self, time: float) -> list[FilterBlock]: ...
 
     @abstractmethod
-    def _feed(self, rows: np.ndarray) -> list[Piece]: ...
+    def _feed(self, rows: np.ndarray) -> list[FilterBlock]: ...
 
     @abstractmethod
-    def _end(self) -> list[Piece]: ...
+    def _end(self) -> list[FilterBlock]: ...
 
 
 class SampledRoute(Route):
     """A filter chain with no filter: it passes its channels through unchanged, and marks their gaps."""
 
-    def _begin(self, time: float) -> list[Piece]:
-        return [Piece(opens=(time, time))]
+    def _begin(self, time: float) -> list[FilterBlock]:
+        return [FilterBlock(opens=(time, time))]
 
-    def _feed(self, rows: np.ndarray) -> list[Piece]:
-        return [Piece(rows, rows)]
+    def _feed(self, rows: np.ndarray) -> list[FilterBlock]:
+        return [FilterBlock(rows, rows)]
 
-    def _end(self) -> list[Piece]:
-        return [Piece(closes=True)]
+    def _end(self) -> list[FilterBlock]:
+        return [FilterBlock(closes=True)]
 
 
 class FilteredRoute(Route):
@@ -149,11 +149,11 @@ class FilteredRoute(Route):
     def unseen_share(self) -> float | None:
         return self._ends.unseen_share()
 
-    def _begin(self, time: float) -> list[Piece]:
+    def _begin(self, time: float) -> list[FilterBlock]:
         self._start, self._opening = time, Framer(min(self._lead, 2**20))
         return []
 
-    def _feed(self, rows: np.ndarray) -> list[Piece]:
+    def _feed(self, rows: np.ndarray) -> list[FilterBlock]:
         rows = rows.astype(np.float32, copy=False)
         if self._opening.position:
             return [self._filter(rows)]
@@ -162,7 +162,7 @@ class FilteredRoute(Route):
         rest = self._opening.rest()
         return self._open(opening if rest is None else np.concatenate([opening, rest], axis=1))
 
-    def _open(self, rows: np.ndarray) -> list[Piece]:
+    def _open(self, rows: np.ndarray) -> list[FilterBlock]:
         rest = resting_values(rows[:, : self._opening.size], self.bank.past // 8)
         self.bank.begin(self._start, rest)
         self._unsettled = self._settling if rest is None else 0
@@ -171,20 +171,20 @@ class FilteredRoute(Route):
         for output, recursions in enumerate(self._recursions):
             for recursion in recursions:
                 recursion.begin(None if rest is None else float(self.bank.steady(rest)[output]))
-        return [Piece(opens=(self._start, self._start + delay)), self._filter(rows)]
+        return [FilterBlock(opens=(self._start, self._start + delay)), self._filter(rows)]
 
-    def _filter(self, rows: np.ndarray) -> Piece:
+    def _filter(self, rows: np.ndarray) -> FilterBlock:
         self._ends.feed(rows[-1])
         outputs, frames = self.bank.feed(rows) or (None, None)
-        return Piece(rows, self._settled(outputs), frames)
+        return FilterBlock(rows, self._settled(outputs), frames)
 
-    def _end(self) -> list[Piece]:
+    def _end(self) -> list[FilterBlock]:
         unopened = None if self._opening.position else self._opening.rest()
-        pieces = [] if unopened is None else self._open(unopened)
+        blocks = [] if unopened is None else self._open(unopened)
         # The base alone does not show how much the specimen still rings.
         predicted = self._predicted if len(self.columns) == 1 or self._ends.tail_matters() else 0
         self._ends.end(self.bank.future - predicted)
-        return [*pieces, Piece(outputs=self._settled(self.bank.end(predicted, self._stride)), closes=True)]
+        return [*blocks, FilterBlock(outputs=self._settled(self.bank.end(predicted, self._stride)), closes=True)]
 
     def _settled(self, outputs: np.ndarray | None) -> np.ndarray | None:
         if outputs is None:

@@ -68,7 +68,7 @@ class MeasuredModel:
                 stop = int(until)
                 ready, later = ready.split(stop)
                 self._held.appendleft(later)
-            ready, self._now = self.stand_in.mend(ready), stop / self._rate
+            ready, self._now = self.stand_in.repair(ready), stop / self._rate
             while self._estimates and self._estimates[0][0] < stop:
                 index, estimate = self._estimates.popleft()
                 routes = [route for route in self._routes if route.is_changed_by(estimate)]

@@ -52,7 +52,7 @@ class StandIn:
         self.missing_for: dict[str, float] = {}  #: Seconds, for each response that the model is replacing now.
 
     @property
-    def mended(self) -> set[str]:
+    def repaired(self) -> set[str]:
         """The responses whose clipped samples have been replaced by a model that was checked against the rest."""
         return {name for name, count in self._clipped.items() if self._checked[name] >= (1 - UNCHECKED) * count > 0}
 
@@ -64,7 +64,7 @@ class StandIn:
         """Use this measurement of a mode from sample `index` on."""
         self._measured.append((index, (self._measured[-1][1] if self._measured else {}) | {mode.name: mode}))
 
-    def mend(self, checked: Checked) -> Checked:
+    def repair(self, checked: Checked) -> Checked:
         """Return the samples, with the model's in place of those that cannot be used."""
         if not self._columns or self._model.base is None:
             return checked
@@ -80,7 +80,7 @@ class StandIn:
             for column in self._columns:
                 if faults[column, span].any():
                     end = min((period + 1) * self._period, stop)
-                    self._mend(samples[column, span], faults[column, span], column, period, end)
+                    self._repair(samples[column, span], faults[column, span], column, period, end)
                 else:
                     self.missing_for.pop(self._model.sensors[column].name, None)
         return replace(checked, samples=samples)
@@ -104,7 +104,7 @@ class StandIn:
             faults[column, np.isnan(x)] = 2
         return faults
 
-    def _mend(self, row: np.ndarray, faults: np.ndarray, column: int, period: int, stop: int) -> None:
+    def _repair(self, row: np.ndarray, faults: np.ndarray, column: int, period: int, stop: int) -> None:
         """Replace in place the faulty samples in the part of one period that ends before sample `stop`."""
         sensor, begins = self._model.sensors[column], period * self._period
         measured = next((modes for index, modes in reversed(self._measured) if index <= begins), {})
@@ -124,9 +124,9 @@ class StandIn:
         used = np.where(clipped, faults * (model - row) > 0, (faults == 2) & np.isfinite(model))
         row[used] = model[used]
         self._replaced[sensor.name] += int(used.sum())
-        sound = np.flatnonzero(~used)
-        earlier = 0.0 if len(sound) else self.missing_for.get(sensor.name, 0.0)
-        self.missing_for[sensor.name] = earlier + (len(row) - 1 - sound.max(initial=-1)) / self._rate
+        valid = np.flatnonzero(~used)
+        earlier = 0.0 if len(valid) else self.missing_for.get(sensor.name, 0.0)
+        self.missing_for[sensor.name] = earlier + (len(row) - 1 - valid.max(initial=-1)) / self._rate
 
     def _history(self, column: int, first: int, stop: int) -> np.ndarray:
         """Return the base and a response between two samples, in m/s², with NaN for what cannot be used."""
@@ -172,11 +172,11 @@ def _acceleration_filter(mode: Mode, rate: float) -> Recursion:
 
 def _match(measured: np.ndarray, modelled: np.ndarray, last: _Match) -> _Match:
     """Fit the modelled motion to one period's measured motion. If too little was measured, keep the `last` match."""
-    sound = np.isfinite(measured)
-    if sound.mean() < LEAST_VALID:
+    valid = np.isfinite(measured)
+    if valid.mean() < LEAST_VALID:
         return replace(last, is_fresh=False)
-    offset, modelled = float(np.mean(measured[sound] - modelled[sound])), modelled[sound]
-    measured = measured[sound] - offset
+    offset, modelled = float(np.mean(measured[valid] - modelled[valid])), modelled[valid]
+    measured = measured[valid] - offset
     scale = float(np.linalg.norm(measured) / (np.linalg.norm(modelled) + 1e-30))
     explains = np.sum((measured - scale * modelled) ** 2) < UNEXPLAINED * (measured @ measured)
     return _Match(scale, offset, bool(explains), is_fresh=True)

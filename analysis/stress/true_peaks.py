@@ -4,7 +4,7 @@ import numpy as np
 
 from ..streaming.compiled import summing_kernel
 from ..streaming.framing import Framer
-from .routes import Piece, Route
+from .routes import FilterBlock, Route
 
 _FRAME = 256  # Samples that are tested for band limitation at a time.
 _SIDE = 24  # Samples on each side of a peak that the interpolation uses. They make it exact up to 0.45 of the rate.
@@ -69,13 +69,13 @@ class TruePeakRoute(Route):
     def misses_peaks(self) -> bool:
         return bool(self._energy[0] > self._energy[1])
 
-    def _begin(self, time: float) -> list[Piece]:
+    def _begin(self, time: float) -> list[FilterBlock]:
         self._framer = Framer(_FRAME + 2 * _SIDE, _FRAME)
         self._head: np.ndarray | None = np.empty(0, np.float32)
         self._before = np.empty(0, np.float32)  # The frame before those that wait in the framer.
-        return [Piece(opens=(time, time))]
+        return [FilterBlock(opens=(time, time))]
 
-    def _feed(self, rows: np.ndarray) -> list[Piece]:
+    def _feed(self, rows: np.ndarray) -> list[FilterBlock]:
         if self._head is not None:
             self._head = np.concatenate([self._head, rows[0]])
             if len(self._head) < _SHORTEST:
@@ -85,22 +85,22 @@ class TruePeakRoute(Route):
             return []
         self._before = span[0, -_FRAME - 2 * _SIDE : -2 * _SIDE].copy()
         frames = np.lib.stride_tricks.sliding_window_view(span[0], self._framer.size)[::_FRAME]
-        return [self._piece(span[0], frames)]
+        return [self._block(span[0], frames)]
 
-    def _end(self) -> list[Piece]:
+    def _end(self) -> list[FilterBlock]:
         if self._head is not None:
             self._energy[0] += np.sum(np.diff(self._head.astype(float)) ** 2)
-            return [Piece(outputs=np.array([self._head] * 2) if len(self._head) else None, closes=True)]
+            return [FilterBlock(outputs=np.array([self._head] * 2) if len(self._head) else None, closes=True)]
         rest = self._framer.rest()
         assert rest is not None
         last_frame = np.concatenate([self._before, rest[0]])[_SIDE:][-self._framer.size :]
         padded = np.pad(rest[0], (0, _SIDE), "reflect", reflect_type="odd")
-        return [self._piece(padded, np.array([last_frame] * 2)), Piece(closes=True)]
+        return [self._block(padded, np.array([last_frame] * 2)), FilterBlock(closes=True)]
 
-    def _piece(self, span: np.ndarray, frames: np.ndarray) -> Piece:
+    def _block(self, span: np.ndarray, frames: np.ndarray) -> FilterBlock:
         """Interpolate the peaks of `span`, except in its margins. Each of `frames` decides for `_FRAME` samples."""
         refined = np.ones(len(frames), bool) if self._always else is_band_limited(frames)
         self._energy += np.bincount(refined, frames.var(axis=1, dtype=float), 2)
         outputs = np.array([span[_SIDE:-_SIDE]] * 2)
         _raise_peaks(np.ascontiguousarray(span), refined, _TAPS, outputs[1])
-        return Piece(outputs=outputs)
+        return FilterBlock(outputs=outputs)

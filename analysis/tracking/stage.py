@@ -62,20 +62,20 @@ class Tracking:
         if not self.trackers:
             return tracked
         self._temperatures.feed(checked)
-        pieces, dead_windows = self._route.feed(checked), self._dead_windows(checked)
+        blocks, dead_windows = self._route.feed(checked), self._dead_windows(checked)
         clipping = [each for each in checked.events if each.kind == "clipping" and each.channel in self._channels]
         errors = [(each.time, each.error * self._factor) for each in checked.spikes if each.column == self._base]
         for tracker in self.trackers.values():
             tracker.clipped += [(each.time, each.time + each.duration) for each in clipping]
             tracker.base_spikes += [(time, float(error @ error) / self._rate) for time, error in errors]
             dead, latency = deque(dead_windows), 2 * self._window / self._rate
-            for piece in pieces:
-                if piece.opens:
-                    while dead and dead[0][0] < piece.opens[0]:
+            for block in blocks:
+                if block.opens:
+                    while dead and dead[0][0] < block.opens[0]:
                         tracker.presence.add_dead_time(*dead.popleft(), latency)
-                    tracker.begin(piece.opens[0])
-                if piece.inputs is not None:
-                    tracked.estimates.extend(tracker.feed(piece.inputs.astype(np.float32, copy=False)))
+                    tracker.begin(block.opens[0])
+                if block.inputs is not None:
+                    tracked.estimates.extend(tracker.feed(block.inputs.astype(np.float32, copy=False)))
             for window in dead:
                 tracker.presence.add_dead_time(*window, latency)
             tracked.absences.extend(tracker.presence.absences)

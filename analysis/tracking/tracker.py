@@ -9,7 +9,7 @@ import numpy as np
 from ..events import Event
 from ..model import ACTIVE, ModeEstimate, Model
 from ..results import ModeResult
-from ..streaming.ledger import Ledger
+from ..streaming.accumulator import Accumulator
 from ..stress.layout import Probe
 from .averages import RunningMean
 from .countdown import DEFAULT_LIMIT
@@ -63,7 +63,7 @@ class ModeTracker:
         self.events: list[Event] = []
         self.base_spikes: deque[tuple[float, float]] = deque()  #: Each spike's time, and the integral of its square.
         self.clipped: deque[tuple[float, float]] = deque()  #: From when until when a channel clipped.
-        self.gain_ratio, self.history = 1.0, Ledger(4, self.hop, origin, slots=1024)
+        self.gain_ratio, self.history = 1.0, Accumulator(4, self.hop, origin, slots=1024)
         self._frequency = RunningMean(_FREQUENCY_ERROR**-2, self.mode.frequency)
         self._damping, self._wander = RunningMean(value=self.mode.damping), RunningMean(_WANDER_FRAMES)
         self._initial = 0.0  # The first frequency measured for the drop, in Hz.

@@ -10,14 +10,14 @@ from .tables import FactsView
 from .view import ChartView
 
 if TYPE_CHECKING:
-    from ...analysis.prediction.delivery import PlayedView
+    from ...analysis.prediction.delivery import AppliedTestView
 
 
 class ToleranceView(SpectrumView):
     title, needs = "Base PSD and tolerance bands", "reference"
     when_empty = "Needs a reference PSD in the setup, and a few seconds of shaking"
 
-    def spectra(self, data: "PlayedView", result: Result) -> list[Chart | None]:
+    def spectra(self, data: "AppliedTestView", result: Result) -> list[Chart | None]:
         return [data.recent and rig_charts.tolerance(data.recent, self.context.showing, whole=False)]
 
 
@@ -25,7 +25,7 @@ class DeliveredView(ChartView):
     title, needs, has_legend = "Share of the specified damage applied", "reference", False
     when_empty = "Needs a reference with a duration in the setup, and a few seconds of shaking"
 
-    def charts(self, data: "PlayedView", result: Result, name: str) -> list[Chart | None]:
+    def charts(self, data: "AppliedTestView", result: Result, name: str) -> list[Chart | None]:
         return [rig_charts.delivered(data)]
 
 

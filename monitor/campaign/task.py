@@ -116,7 +116,7 @@ def _test_time(analysis: Analysis) -> float:
 
 def _has_begun(analysis: Analysis) -> bool:
     """Whether the shaker has started. Until then, the base sensor's noise may be mistaken for a level."""
-    return analysis.model.base is None or any(each.rms > ACTIVE for each in analysis.rig.timeline().stretches)
+    return analysis.model.base is None or any(each.rms > ACTIVE for each in analysis.rig.timeline().segments)
 
 
 def _analyse(source: FileSource, reported: list[Event], life: float) -> tuple[Analysis, Analysis | None]:
@@ -176,12 +176,12 @@ def _load(damage: HotspotDamage, trials: list[HotspotDamage], timeline: Timeline
         "critical_damage": hotspot.critical_damage,
         "ultimate": hotspot.ultimate,
     }
-    played = [each for each in timeline.stretches if each.kind in ("level", "ramp")]
-    if timeline.levels and len(played) > 1 and counts.duration:
+    applied = [each for each in timeline.segments if each.kind in ("level", "ramp")]
+    if timeline.levels and len(applied) > 1 and counts.duration:
         # A brief check at the end is not the level at which the test continued.
         brief = min(_BRIEF * max(level.end - level.start for level in timeline.levels), _BRIEF_SECONDS)
         last = [level for level in timeline.levels if level.end - level.start >= brief][-1]
-        edges = [time for each in played for time in (each.start, each.end)]
+        edges = [time for each in applied for time in (each.start, each.end)]
         edges = np.union1d(edges, np.linspace(edges[0], edges[-1], 40))
         load["test_time"] = counts.duration
         load["step_ends"] = _shares(counts, counts.durations, edges)

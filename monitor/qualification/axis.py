@@ -48,15 +48,15 @@ class Axis:
     def share(self, specimen: str) -> float:
         """Return the fraction of the specified damage that a specimen was given, at its least-tested mode."""
         result = self.run and self.run.result
-        if not (result and (played := result.reference) and (own := result.specimens.get(specimen))):
+        if not (result and (applied := result.reference) and (own := result.specimens.get(specimen))):
             return 0.0
-        if played.shocks:
-            return played.shocks.in_tolerance / played.shocks.specified if played.shocks.specified else 0.0
-        at_modes = [share for mode, share in played.share_at_modes.items() if mode in own.modes]
-        share = min(at_modes, default=played.least_share or 0.0)
+        if applied.shocks:
+            return applied.shocks.in_tolerance / applied.shocks.specified if applied.shocks.specified else 0.0
+        at_modes = [share for mode, share in applied.share_at_modes.items() if mode in own.modes]
+        share = min(at_modes, default=applied.least_share or 0.0)
         shaken = self.run.run.snapshot.result if self.run else None
         assert shaken
-        ended = own.failure and own.failure.observed_life / max(shaken.test_time, played.time_at_level, 1e-9)
+        ended = own.failure and own.failure.observed_life / max(shaken.test_time, applied.time_at_level, 1e-9)
         return share * min(1.0 if ended is None else ended, 1.0)
 
 

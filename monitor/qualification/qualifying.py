@@ -113,11 +113,11 @@ class Qualification(Presentable):
             return "done"
         if step.stage == "after":
             return axis.comparison.verdict.replace("pass", "done") if axis.comparison else "incomplete"
-        if not axis.run or not (played := axis.run.result.reference):
+        if not axis.run or not (applied := axis.run.result.reference):
             return "incomplete"
         if all(each.failure for each in axis.run.result.specimens.values()):
             return "fail"
-        return "unfinished" if not played.completed else "done" if all(played.criteria.values()) else "incomplete"
+        return "unfinished" if not applied.completed else "done" if all(applied.criteria.values()) else "incomplete"
 
     @property
     def next_step(self) -> Step | None:
@@ -130,17 +130,17 @@ class Qualification(Presentable):
         return sum(self._time_to_go(axis) for axis in self.axes.values())
 
     def _time_to_go(self, axis: Axis) -> float:
-        played, reference = axis.run and axis.run.result.reference, axis.setup.tables.reference
-        return (played.time_to_go if played else reference and reference.duration) or 0.0
+        applied, reference = axis.run and axis.run.result.reference, axis.setup.tables.reference
+        return (applied.time_to_go if applied else reference and reference.duration) or 0.0
 
     def to_dict(self) -> dict[str, Any]:
         def of_axis(axis: Axis) -> dict[str, Any]:
-            played = axis.run and axis.run.result.reference
+            applied = axis.run and axis.run.result.reference
             return {
                 "verdict": axis.verdict,
                 "reasons": reasons(axis.findings),
                 "steps": {stage: self.state(step) for stage, step in axis.steps.items()},
-                "reference": played and asdict(played),
+                "reference": applied and asdict(applied),
                 "surveys": axis.comparison and axis.comparison.to_dict(),
             }
 
@@ -171,10 +171,12 @@ class Qualification(Presentable):
         """Yield a table of each axis's verdict and, if there are several specimens, a table of their verdicts."""
         rows = []
         for name, axis in self.axes.items():
-            played, modes = axis.run and axis.run.result.reference, axis.comparison.modes if axis.comparison else {}
+            applied, modes = axis.run and axis.run.result.reference, axis.comparison.modes if axis.comparison else {}
             shift = max((each.shift for each in modes.values() if each.shift is not None), key=abs, default=None)
-            share = wording.percent(min(map(axis.share, axis.specimens))) if played else "–"
-            rows.append([name, wording.progress(played) if played else "–", share, signed_percent(shift), axis.verdict])
+            share = wording.percent(min(map(axis.share, axis.specimens))) if applied else "–"
+            rows.append(
+                [name, wording.progress(applied) if applied else "–", share, signed_percent(shift), axis.verdict]
+            )
         yield _verdict_grid(["Axis", "Time at level", "Damage delivered", "Greatest frequency shift", "Verdict"], rows)
         if len(self.specimens) > 1:
             listed = {n: s for axis in self.axes.values() for n, s in axis.setup.tables.specimens.items()}

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from ...analysis.results import Result
-from ...analysis.specification import Played
+from ...analysis.specification import AppliedTest
 from ..setup.stage import ReferenceSection
 from ..setup.tables import AcceptanceSection, SetupFile
 from . import wording
@@ -37,11 +37,11 @@ def reasons(findings: Iterable[Finding]) -> list[str]:
     return list(dict.fromkeys(f"{each.specimen}: {each.text}" if each.specimen else each.text for each in ordered))
 
 
-def criteria(played: Played, reference: ReferenceSection) -> Iterator[tuple[str, str, str, bool | None]]:
+def criteria(applied: AppliedTest, reference: ReferenceSection) -> Iterator[tuple[str, str, str, bool | None]]:
     """Yield each acceptance criterion's name, what was specified, what was measured, and whether it is met."""
-    tolerance, shocks = f"±{reference.tolerance_db:g} dB", played.shocks
+    tolerance, shocks = f"±{reference.tolerance_db:g} dB", applied.shocks
     outside = f" on {wording.percent(1 - reference.share_outside)} of the lines" * bool(reference.share_outside)
-    for name, is_met in played.criteria.items():
+    for name, is_met in applied.criteria.items():
         title, measured = name.capitalize(), {True: "within", False: "outside", None: "not yet judged"}[is_met]
         if name == "shape" and reference.has_noise:
             specified = f"PSD within {tolerance}{outside}"
@@ -50,13 +50,13 @@ def criteria(played: Played, reference: ReferenceSection) -> Iterator[tuple[str,
         elif name == "level":
             specified = f"rms within ±{reference.level_tolerance_db:g} dB"
             measured = {True: "within", False: "too high at times", None: "never within tolerance"}[is_met]
-            measured += "" if played.level_db is None else f", latest {wording.decibels(played.level_db)}"
+            measured += "" if applied.level_db is None else f", latest {wording.decibels(applied.level_db)}"
         elif name == "duration":
-            specified = f"{wording.span(played.duration)} at level" if played.duration else "not given"
-            measured = wording.span(played.time_at_level)
+            specified = f"{wording.span(applied.duration)} at level" if applied.duration else "not given"
+            measured = wording.span(applied.time_at_level)
         elif name == "kurtosis":
             specified = f"{reference.kurtosis:g} ±{wording.percent(reference.kurtosis_tolerance)}"
-            measured = f"{played.kurtosis:.2f}" if played.kurtosis else measured
+            measured = f"{applied.kurtosis:.2f}" if applied.kurtosis else measured
         elif name == "srs":
             assert shocks
             title, specified = "Shock spectrum", f"each shock within {tolerance}{outside}, at Q = {reference.q:g}"
@@ -67,8 +67,8 @@ def criteria(played: Played, reference: ReferenceSection) -> Iterator[tuple[str,
         yield title, specified, measured, is_met
 
 
-def criteria_grid(played: Played, reference: ReferenceSection) -> Grid:
-    rows = [(*words, _MET[is_met]) for *words, is_met in criteria(played, reference)]
+def criteria_grid(applied: AppliedTest, reference: ReferenceSection) -> Grid:
+    rows = [(*words, _MET[is_met]) for *words, is_met in criteria(applied, reference)]
     styles = {index: "warning" for index, row in enumerate(rows) if row[-1] != _MET[True]}
     return Grid(["Criterion", "Specified", "Measured", "Result"], rows, (1, 2), styles)
 

@@ -37,10 +37,10 @@ def result_tables(result: Result, display: DisplayOptions) -> dict[str, Headed]:
     views = result.views
     found = _stress_tables(result, {name: views[name] for name in result.hotspots}) if result.hotspots else {}
     found["levels"] = _by_hotspot({name: tables.levels(result, name, display) for name in result.hotspots or [""]})
-    if played := next(iter(views.values()))["reference"]:
-        specified = [None] * len(played.frequency) if played.specified is None else played.specified
+    if applied := next(iter(views.values()))["reference"]:
+        specified = [None] * len(applied.frequency) if applied.specified is None else applied.specified
         names = ["natural frequency [Hz]", "damage delivered", "damage specified"]
-        found["reference"] = names, zip(played.frequency, played.delivered, specified, strict=True)
+        found["reference"] = names, zip(applied.frequency, applied.delivered, specified, strict=True)
     if rows := _transmissibility([each["spectra"] for each in views.values()]):
         names = ["response", "base", "frequency [Hz]", "transmissibility", "phase [deg]", "coherence"]
         found["transmissibility"] = names, rows

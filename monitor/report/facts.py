@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ...analysis.fatigue.multiaxial import criterion_advice
 from ...analysis.results import HotspotResult, Result
-from ...analysis.specification import Played
+from ...analysis.specification import AppliedTest
 from . import wording
 from .conditions import untracked
 from .display_options import DisplayOptions
@@ -62,49 +62,54 @@ def of_rig(result: Result, display: DisplayOptions) -> Facts:
             yield f"Relative damage at {name}", f"as much as {time} at the last level, for S-N slope {relative.slope:g}"
 
 
-def of_reference(played: Played) -> Facts:
-    if shocks := played.shocks:
-        yield "Shocks within tolerance", wording.progress(played) + "; complete" * played.completed
+def of_reference(applied: AppliedTest) -> Facts:
+    if shocks := applied.shocks:
+        yield "Shocks within tolerance", wording.progress(applied) + "; complete" * applied.completed
         yield "Shocks not counted", f"{shocks.outside} outside the tolerance, {shocks.below} at a lower level"
         return
-    if played.level_db is not None:
-        yield "Level", f"{wording.decibels(played.level_db)} from the reference"
-    yield "Time at the specified level", "; ".join(filter(None, [wording.progress(played), wording.time_to_go(played)]))
-    if played.kurtosis:
-        yield "Kurtosis", f"{played.kurtosis:.2f}, {'within' if played.criteria['kurtosis'] else 'outside'} tolerance"
-    if played.in_tolerance is not None:
+    if applied.level_db is not None:
+        yield "Level", f"{wording.decibels(applied.level_db)} from the reference"
+    yield (
+        "Time at the specified level",
+        "; ".join(filter(None, [wording.progress(applied), wording.time_to_go(applied)])),
+    )
+    if applied.kurtosis:
+        yield "Kurtosis", f"{applied.kurtosis:.2f}, {'within' if applied.criteria['kurtosis'] else 'outside'} tolerance"
+    if applied.in_tolerance is not None:
         kept = "the level and the shape of the PSD have stayed within tolerance"
-        yield "Tolerance", kept if played.in_tolerance else "out of tolerance in level or in shape: see the events"
-    if played.share is None:
+        yield "Tolerance", kept if applied.in_tolerance else "out of tolerance in level or in shape: see the events"
+    if applied.share is None:
         yield "Damage delivered", "unknown until the reference has a duration and the shaker has run"
     else:
-        yield "Damage delivered", _delivered(played, played.share)
-        yield "Time until the specified damage", _time_to_reach(played)
-    for name, life in played.lives.items():
-        yield f"Life at {name}", f"{wording.life(life)} under the reference, {_basis(played)}"
+        yield "Damage delivered", _delivered(applied, applied.share)
+        yield "Time until the specified damage", _time_to_reach(applied)
+    for name, life in applied.lives.items():
+        yield f"Life at {name}", f"{wording.life(life)} under the reference, {_basis(applied)}"
 
 
-def _delivered(played: Played, share: float) -> str:
+def _delivered(applied: AppliedTest, share: float) -> str:
     text = f"{wording.percent(share)} of the specified damage (the median across the band)"
-    if played.least_share is not None and played.greatest_share is not None:
-        least = f"{wording.percent(played.least_share)} at {played.least_frequency:.4g} Hz"
-        text += f", from {least} to {wording.percent(played.greatest_share)}"
-    return "; ".join([text, *(f"{wording.percent(at)} at mode '{name}'" for name, at in played.share_at_modes.items())])
+    if applied.least_share is not None and applied.greatest_share is not None:
+        least = f"{wording.percent(applied.least_share)} at {applied.least_frequency:.4g} Hz"
+        text += f", from {least} to {wording.percent(applied.greatest_share)}"
+    return "; ".join(
+        [text, *(f"{wording.percent(at)} at mode '{name}'" for name, at in applied.share_at_modes.items())]
+    )
 
 
-def _time_to_reach(played: Played) -> str:
+def _time_to_reach(applied: AppliedTest) -> str:
     def time(seconds: float | None) -> str:
         if seconds is None:
             return "unknown until the level is steady"
         return "never at this level" if wording.endless(seconds) else wording.span(seconds) if seconds else "reached"
 
-    if played.time_to_reach == played.time_to_reach_everywhere:
-        return time(played.time_to_reach)
-    half, whole = time(played.time_to_reach), time(played.time_to_reach_everywhere)
+    if applied.time_to_reach == applied.time_to_reach_everywhere:
+        return time(applied.time_to_reach)
+    half, whole = time(applied.time_to_reach), time(applied.time_to_reach_everywhere)
     return f"over half of the frequency band: {half}; over the whole band: {whole}"
 
 
-def _basis(played: Played) -> str:
-    if not played.unmeasured:
+def _basis(applied: AppliedTest) -> str:
+    if not applied.unmeasured:
         return "with the measured modes"
-    return f"with the setup's values for {', '.join(map(repr, played.unmeasured))}, which could not be measured"
+    return f"with the setup's values for {', '.join(map(repr, applied.unmeasured))}, which could not be measured"

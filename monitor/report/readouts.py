@@ -137,10 +137,10 @@ def is_tonal(result: Result) -> bool:
 
 def progress(result: Result, display: DisplayOptions) -> str:
     """Describe a specified test's progress: the time at level, the time to go and, if live, when it will end."""
-    if not (played := result.reference):
+    if not (applied := result.reference):
         return ""
-    to_go = wording.time_to_go(played, display.is_live and result.shaker != "off")
-    return "; ".join(filter(None, [wording.progress(played) + " at level" * (not played.shocks), to_go]))
+    to_go = wording.time_to_go(applied, display.is_live and result.shaker != "off")
+    return "; ".join(filter(None, [wording.progress(applied) + " at level" * (not applied.shocks), to_go]))
 
 
 def scatter(hotspot: HotspotResult) -> str:

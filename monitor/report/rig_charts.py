@@ -18,7 +18,7 @@ from .scales import FREQUENCY, LOG_FREQUENCY, NATURAL_FREQUENCY, TIME, Range, Sc
 from .tables import LEAST_EXCITATION
 
 if TYPE_CHECKING:
-    from ...analysis.prediction.delivery import PlayedView
+    from ...analysis.prediction.delivery import AppliedTestView
     from ...analysis.prediction.tolerance import PsdInBands
 
 _LEAST_DROP = 0.01  # The frequency axis shows at least this, so that scatter does not look like a crack.
@@ -165,15 +165,15 @@ def tolerance(psd: "PsdInBands", display: DisplayOptions, whole: bool) -> Chart 
     return Chart("Base PSD and tolerance bands", x, y, series)
 
 
-def delivered(played: "PlayedView") -> Chart | None:
+def delivered(applied: "AppliedTestView") -> Chart | None:
     """Return the chart of the fatigue damage spectrum so far, as a percentage of the specified spectrum."""
-    if played.specified is None:
+    if applied.specified is None:
         return None
     title = "Fatigue damage spectrum delivered"
-    share = 100 * played.delivered / np.where(played.specified > 0, played.specified, np.nan)
-    x = replace(NATURAL_FREQUENCY, remark=f"Q = {played.q:g}, S-N slope {played.slope:g}")
+    share = 100 * applied.delivered / np.where(applied.specified > 0, applied.specified, np.nan)
+    x = replace(NATURAL_FREQUENCY, remark=f"Q = {applied.q:g}, S-N slope {applied.slope:g}")
     y = Scale("Share of the specified damage", "%", "log", including=(100,), least=1)
-    return Chart(title, x, y, [Series("Delivered", played.frequency, share, STRESS, bold=True)], [Rule(100, INK)])
+    return Chart(title, x, y, [Series("Delivered", applied.frequency, share, STRESS, bold=True)], [Rule(100, INK)])
 
 
 def shock_spectra(shocks: ShockCount) -> Chart:

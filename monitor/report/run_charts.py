@@ -53,14 +53,14 @@ class RunCharts:
             frequency = replace(frequency, x=TIME.over((self._times[0], min(fan.time[-1], 2 * fan.time[0]))))
         return self.named(modes=frequency, damping=damping)
 
-    def of_reference(self, played: Any) -> Named:
+    def of_reference(self, applied: Any) -> Named:
         """Return the charts that compare the test with its reference: the PSD and damage, or the shock spectra."""
-        if not played:
+        if not applied:
             shocks = self._result.reference and self._result.reference.shocks
             return self.named(reference=shocks and rig_charts.shock_spectra(shocks))
-        bands = played.whole and rig_charts.tolerance(played.whole, self._display, whole=True)
+        bands = applied.whole and rig_charts.tolerance(applied.whole, self._display, whole=True)
         bands = bands and rig_charts.on_log_frequency(bands)
-        return self.named(tolerance=bands, reference=rig_charts.delivered(played))
+        return self.named(tolerance=bands, reference=rig_charts.delivered(applied))
 
     def of_axis(self, views: dict[str, Any]) -> Named:
         """Return the level and tolerance charts for one vibration axis (x, y or z) of a qualification test."""

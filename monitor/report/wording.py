@@ -16,7 +16,7 @@ from ...analysis.results import (
     PerG,
     Statistics,
 )
-from ...analysis.specification import Played
+from ...analysis.specification import AppliedTest
 from ...analysis.spectral import METHODS
 from .display_units import quantity, shown
 
@@ -205,19 +205,19 @@ def shaker_needs(needs: "ShakerNeeds") -> str:
     )
 
 
-def progress(played: Played) -> str:
+def progress(applied: AppliedTest) -> str:
     """Describe how much of a specified test has been run, such as "52.0 min of 8.00 h" or "12 of 18 shocks"."""
-    if shocks := played.shocks:
+    if shocks := applied.shocks:
         return f"{shocks.in_tolerance}{f' of {shocks.specified}' * bool(shocks.specified)} shocks"
-    return span(played.time_at_level) + f" of {span(played.duration)}" * bool(played.duration)
+    return span(applied.time_at_level) + f" of {span(applied.duration)}" * bool(applied.duration)
 
 
-def time_to_go(played: Played, is_running: bool = False) -> str:
+def time_to_go(applied: AppliedTest, is_running: bool = False) -> str:
     """Describe the time still needed at the specified level and, if the shaker `is_running`, when it ends."""
-    if played.completed or not played.time_to_go:
-        return "complete" * played.completed
-    ending = f", ending at {_time_of_day(played.time_to_go)}" if is_running and not endless(played.time_to_go) else ""
-    return f"{span(played.time_to_go)} to go{ending}"
+    if applied.completed or not applied.time_to_go:
+        return "complete" * applied.completed
+    ending = f", ending at {_time_of_day(applied.time_to_go)}" if is_running and not endless(applied.time_to_go) else ""
+    return f"{span(applied.time_to_go)} to go{ending}"
 
 
 def convergence(estimate: Estimate | CurrentLevel, goes_on: bool = True) -> str:

@@ -55,10 +55,13 @@ def test_a_limit_on_acceleration_is_in_g_about_the_mean(limits, passed):
 
 @settings(max_examples=25)
 @given(st.lists(st.integers(0, 4500), max_size=6), st.integers(0, 4499))
-def test_one_peak_is_found_at_its_sample_however_the_blocks_are_cut(cuts, at):
+def test_one_peak_is_found_at_its_sample_however_the_blocks_are_cut(bin_edges, at):
     samples, events = SINE[None, :4500].copy(), []
     samples[0, at] = -9
-    limits, edges = AccelerationLimits([Sensor("tip", "response", G)], {"tip": 5}, {}, RATE), [0, *sorted(cuts), 4500]
+    limits, edges = (
+        AccelerationLimits([Sensor("tip", "response", G)], {"tip": 5}, {}, RATE),
+        [0, *sorted(bin_edges), 4500],
+    )
     for first, stop in zip(edges, edges[1:], strict=False):
         events += limits.feed(700 + first, samples[:, first:stop])
     assert [event.time for event in events + limits.end()] == [(700 + at) / RATE]

@@ -3,18 +3,20 @@
 import numpy as np
 
 from ..evidence import Evidence
-from ..history import Found
+from ..history import HistoryBlock
 from .estimator import Summed
 
 
 class Envelope(Summed):
     name, title, colour = "envelope", "Envelope", "#56B4E9"
 
-    def add(self, found: Found) -> None:
-        for segments in found.segments:
+    def add(self, block: HistoryBlock) -> None:
+        for segments in block.segments:
             each = self.stress.curve.damage(abs(self.stress.scale) * segments.envelope)
             durations = np.full(len(segments.times), segments.envelope_duration)
-            self.ledger.add(segments.times, np.column_stack([durations, np.einsum("st,st->s", each, segments.cycles)]))
+            self.accumulator.add(
+                segments.times, np.column_stack([durations, np.einsum("st,st->s", each, segments.cycles)])
+            )
 
     def broken_assumptions(self, evidence: Evidence) -> list[str | None]:
         return [evidence.not_narrow()]

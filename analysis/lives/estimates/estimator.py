@@ -6,7 +6,7 @@ import numpy as np
 
 from ...rig.levels.timeline import Timeline
 from ..evidence import Evidence
-from ..history import Found
+from ..history import HistoryBlock
 from ..hotspot_stress import HotspotStress
 from ..series import Series
 
@@ -21,7 +21,7 @@ class Estimator(ABC):
         self.stress = stress
 
     @abstractmethod
-    def add(self, found: Found) -> None:
+    def add(self, block: HistoryBlock) -> None:
         """Add a block of the stress history to the estimate's sums."""
 
     @abstractmethod
@@ -53,13 +53,13 @@ class Running(Estimator):
 
 
 class Summed(Running):
-    """A method that adds up damage as time passes. The first two columns of `ledger` are duration and damage."""
+    """A method that adds up damage as time passes. The first two columns of `accumulator` are duration and damage."""
 
     columns = 2
 
     def __init__(self, stress: HotspotStress) -> None:
         super().__init__(stress)
-        self.ledger = stress.new_ledger(self.columns)
+        self.accumulator = stress.new_accumulator(self.columns)
 
     def series(self, timeline: Timeline) -> Series:
-        return Series.of(self.ledger, timeline)
+        return Series.of(self.accumulator, timeline)

@@ -14,7 +14,7 @@ from ...rig.levels.timeline import Timeline
 from ...spectral import NotApplicable
 from ..detuned import ORDERS, DetunedCopies
 from ..evidence import Evidence
-from ..history import Found
+from ..history import HistoryBlock
 from ..hotspot_stress import HotspotStress
 from ..series import Series
 from ..smooth_fit import SmoothFit, smooth_fit
@@ -32,13 +32,13 @@ class Forecast(Running):
     def applies(cls, stress: HotspotStress) -> bool:
         return stress.history.copies is not None
 
-    def add(self, found: Found) -> None:
+    def add(self, block: HistoryBlock) -> None:
         """Do nothing with a block of stress: the forecast's sums are kept by the mode's `DetunedCopies`."""
 
     def series(self, timeline: Timeline) -> Series:
         stress, copies = self.stress, self.stress.history.copies
         assert copies
-        sums, parts = copies.ledger.sums, timeline.part_at(copies.ledger.times)
+        sums, parts = copies.accumulator.sums, timeline.part_at(copies.accumulator.times)
         rms, spectrum = stress.rms_by_part(timeline), stress.spectrum()
         cycle_rate = spectrum.zero_crossing_rate if spectrum.has_cycles else 0.0
         blended, shares, powers = timeline.blends
@@ -54,7 +54,7 @@ class Forecast(Running):
                 own, sigma = sums[parts == part], rms[part] / math.sqrt(fit.sampling_error)
                 factor, weights = _beyond_rayleigh(copies.powers(own), own[:, 0], fit, stress.curve.local_slope(sigma))
                 amounts[parts == part] = weights * factor * cycle_rate * stress.curve.rayleigh_damage(sigma)
-        series = Series.of(copies.ledger, timeline, amounts)
+        series = Series.of(copies.accumulator, timeline, amounts)
         return series if fits else replace(series, durations=0 * series.durations, amounts=0 * amounts)
 
     def broken_assumptions(self, evidence: Evidence) -> list[str | None]:
@@ -67,7 +67,7 @@ class Forecast(Running):
         """
         copies = self.stress.history.copies
         assert copies
-        sums, parts = copies.ledger.sums, timeline.part_at(copies.ledger.times)
+        sums, parts = copies.accumulator.sums, timeline.part_at(copies.accumulator.times)
         durations = np.bincount(parts, sums[:, 0], len(timeline.parts)) * [p.kind == "level" for p in timeline.parts]
         damage = durations * (self.stress.curve.rayleigh_damage(self.stress.rms_by_part(timeline)) + 1e-300)
         chosen = [part for part in np.argsort(-damage)[:_LEVELS_FITTED] if damage[part] > _LEAST_SHARE * damage.sum()]
@@ -77,7 +77,7 @@ class Forecast(Running):
 def _fit(copies: DetunedCopies, start: float, end: float) -> SmoothFit | None:
     if (start, end) not in copies.fits:
         copies.fits = dict(list(copies.fits.items())[-2 * _LEVELS_FITTED :])
-        copies.fits[start, end] = smooth_fit(copies, copies.ledger.between(start, end))
+        copies.fits[start, end] = smooth_fit(copies, copies.accumulator.between(start, end))
     return copies.fits[start, end]
 
 

@@ -8,7 +8,7 @@ from ...fatigue.residue import Residue
 from ...rig.levels.timeline import Timeline
 from ..counting import ProjectionCounters, TimedCycles
 from ..evidence import Evidence
-from ..history import Found
+from ..history import HistoryBlock
 from ..hotspot_stress import HotspotStress
 from ..series import Series
 from .estimator import Running
@@ -30,17 +30,19 @@ class Rainflow(Running):
 
     def __init__(self, stress: HotspotStress) -> None:
         super().__init__(stress)
-        self._ledger = stress.new_ledger(1 + 3 * stress.history.projections)  # The first column is the duration.
+        self._accumulator = stress.new_accumulator(
+            1 + 3 * stress.history.projections
+        )  # The first column is the duration.
         self._rule: Residue | None = stress.hotspot.counting.residue
         self._with_residue: np.ndarray | None = None  # Kept until there is more signal, or the slots change.
-        self._ends = self._ledger.ends
+        self._ends = self._accumulator.ends
 
-    def add(self, found: Found) -> None:
+    def add(self, block: HistoryBlock) -> None:
         self._with_residue = None
-        self._ledger.add(found.tick_times, np.full(len(found.tick_times), found.tick_duration))
-        entries = self._residue(found.left_open) if found.left_open else self._halves(found.counted)
+        self._accumulator.add(block.tick_times, np.full(len(block.tick_times), block.tick_duration))
+        entries = self._residue(block.left_open) if block.left_open else self._halves(block.counted)
         for times, values, columns in entries:
-            self._ledger.add(times, values, 1 + columns)
+            self._accumulator.add(times, values, 1 + columns)
 
     def left_open(self, counters: ProjectionCounters) -> TimedCycles:
         """Return the cycles that are still open (the residue), as they count in the damage so far."""
@@ -48,7 +50,7 @@ class Rainflow(Running):
 
     def closed_damage(self) -> float:
         """Return the damage of the cycles closed so far, in the worst projection."""
-        return float(self._ledger.sums[:, 1 + _DAMAGE :: 3].sum(axis=0).max())
+        return float(self._accumulator.sums[:, 1 + _DAMAGE :: 3].sum(axis=0).max())
 
     def series(self, timeline: Timeline) -> Series:
         return self._series(timeline, self._worst(timeline, by_level=False))
@@ -58,7 +60,7 @@ class Rainflow(Running):
 
     def counts(self, timeline: Timeline) -> Series:
         """Return the number of rainflow cycles over time. The noise while the shaker is off counts as none."""
-        series = Series.of(self._ledger, timeline, self._worst(timeline, by_level=False)[:, _CYCLES])
+        series = Series.of(self._accumulator, timeline, self._worst(timeline, by_level=False)[:, _CYCLES])
         return replace(series, amounts=np.where(series.durations > 0, series.amounts, 0.0))
 
     def broken_assumptions(self, evidence: Evidence) -> list[str | None]:
@@ -66,25 +68,25 @@ class Rainflow(Running):
         return [missed if evidence.undersampled else None]
 
     def _series(self, timeline: Timeline, sums: np.ndarray) -> Series:
-        repeated = Series.of(self._ledger, timeline, np.maximum(sums[:, _DAMAGE] + sums[:, _CLOSING], 0.0))
-        return replace(repeated, counted=Series.of(self._ledger, timeline, sums[:, _DAMAGE]).amounts)
+        repeated = Series.of(self._accumulator, timeline, np.maximum(sums[:, _DAMAGE] + sums[:, _CLOSING], 0.0))
+        return replace(repeated, counted=Series.of(self._accumulator, timeline, sums[:, _DAMAGE]).amounts)
 
     def _worst(self, timeline: Timeline, by_level: bool) -> np.ndarray:
         """Return the sums over time of the stress direction with most damage: in the whole test, or `by_level`."""
         sums = self._sums()
         if sums.shape[1] == 1:
             return sums[:, 0]
-        parts = timeline.part_at(self._ledger.times)
-        damage = sums[:, :, _DAMAGE] * ~timeline.is_any(parts, "void")[:, None]
+        parts = timeline.part_at(self._accumulator.times)
+        damage = sums[:, :, _DAMAGE] * ~timeline.is_any(parts, "excluded")[:, None]
         groups, totals = parts * by_level, np.zeros((len(timeline.parts), sums.shape[1]))
         np.add.at(totals, groups, damage)
         return sums[np.arange(len(sums)), totals.argmax(axis=1)[groups]]
 
     def _sums(self) -> np.ndarray:
         """Return the rainflow sums as time slots × stress directions × columns, with the cycles still open."""
-        ends = self._ledger.ends
+        ends = self._accumulator.ends
         if self._with_residue is None or self._ends is not ends:
-            sums = self._ledger.sums[:, 1:].copy()
+            sums = self._accumulator.sums[:, 1:].copy()
             for times, values, columns in self._residue(self.stress.history.counters):
                 slots = np.searchsorted(ends[:-1], times, side="right")
                 np.add.at(sums, (slots[:, None], columns[:, None] + np.arange(values.shape[1])), values)

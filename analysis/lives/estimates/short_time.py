@@ -7,7 +7,7 @@ import numpy as np
 from ...rig.levels.timeline import Timeline
 from ...spectral import dirlik_rate
 from ..evidence import Evidence
-from ..history import Found
+from ..history import HistoryBlock
 from ..hotspot_stress import HotspotStress
 from ..series import Series
 from ..short_time import DAMPINGS, TruncatedRayleigh, correction_terms, largest_peak_interval, peak_scaling
@@ -32,30 +32,30 @@ class ShortTimeNarrowband(Running):
 
     def __init__(self, stress: HotspotStress) -> None:
         super().__init__(stress)
-        self._ledger = stress.new_ledger(_HEAD + len(_SIGMAS), _TICKS, _SLOTS)
-        self._largest = stress.new_ledger(1, _TICKS, _SLOTS, maxima=True)
+        self._accumulator = stress.new_accumulator(_HEAD + len(_SIGMAS), _TICKS, _SLOTS)
+        self._largest = stress.new_accumulator(1, _TICKS, _SLOTS, maxima=True)
         self._truncated = TruncatedRayleigh(stress.curve, _SIGMAS)
 
     @classmethod
     def applies(cls, stress: HotspotStress) -> bool:
         return stress.history.windows is not None
 
-    def add(self, found: Found) -> None:
-        if not (windows := found.windows):
+    def add(self, block: HistoryBlock) -> None:
+        if not (windows := block.windows):
             return
         sigma = abs(self.stress.scale) * windows.sigma
         cycles, damping = windows.frequency * windows.durations, np.clip(windows.damping, *DAMPINGS)
         damage = cycles * self.stress.curve.rayleigh_damage(sigma)
-        self._ledger.add(windows.times, np.column_stack([windows.durations, cycles, damage, damage * damping]))
+        self._accumulator.add(windows.times, np.column_stack([windows.durations, cycles, damage, damage * damping]))
         place = np.minimum(_PER_OCTAVE * np.log2(np.maximum(sigma / _SIGMAS[0], 1)), len(_SIGMAS) - 1.001)
         node = place.astype(int)
         shared = damage[:, None] * np.column_stack([node + 1 - place, place - node])
-        self._ledger.add(windows.times, shared, _HEAD + node)
+        self._accumulator.add(windows.times, shared, _HEAD + node)
         self._largest.add(windows.times, abs(self.stress.scale) * windows.amplitude)
 
     def series(self, timeline: Timeline) -> Series:
         histogram, limits = self._histogram_and_limits(timeline)
-        series = Series.of(self._ledger, timeline, histogram @ self._truncated.shares(limits[-1:]).sum(axis=0))
+        series = Series.of(self._accumulator, timeline, histogram @ self._truncated.shares(limits[-1:]).sum(axis=0))
         if not series.damage > 0:
             return series
         cuts = limits[-1] * largest_peak_interval(self._largest.sums[series.amounts > 0, 0])
@@ -77,8 +77,8 @@ class ShortTimeNarrowband(Running):
 
         The second result is the largest stress in MPa up to each slot, at which the Rayleigh integral is cut.
         """
-        parts = timeline.part_at(self._ledger.times)
-        sums = self._ledger.sums * ~timeline.is_any(parts, "void")[:, None]
+        parts = timeline.part_at(self._accumulator.times)
+        sums = self._accumulator.sums * ~timeline.is_any(parts, "excluded")[:, None]
         cycles, damage, damage_by_damping = sums[:, 1:_HEAD].T
         constant, slope = correction_terms(k := self.stress.slope(timeline))
         factors = constant + slope * damage_by_damping / np.maximum(damage, 1e-300)
@@ -116,8 +116,8 @@ class ShortTimeDirlik(Summed):
         """Check that the stress is like noise within each segment. Bursts are allowed."""
         return [evidence.not_gaussian() if evidence.like_a_sine else None]
 
-    def add(self, found: Found) -> None:
-        for segments in found.segments:
+    def add(self, block: HistoryBlock) -> None:
+        for segments in block.segments:
             m0, m1, m2, m4 = self.stress.moments(segments)
             damage = segments.durations * dirlik_rate(m0, m1, m2, m4, self.stress.curve)
-            self.ledger.add(segments.times, np.column_stack([segments.durations, damage]))
+            self.accumulator.add(segments.times, np.column_stack([segments.durations, damage]))

@@ -12,7 +12,7 @@ import numpy as np
 from ...rig.levels.timeline import Timeline
 from ...spectral import NotApplicable, Spectrum, damage_rate, dirlik_rate
 from ..evidence import Evidence
-from ..history import Found
+from ..history import HistoryBlock
 from ..hotspot_stress import HotspotStress
 from ..series import Series
 from .estimator import Estimator
@@ -27,19 +27,19 @@ class WholeRecord(Estimator):
     def __init__(self, stress: HotspotStress, method: str, splits: tuple[float, ...]) -> None:
         super().__init__(stress)
         self.name, self._splits = method, () if method in ("narrowband", "dirlik") else splits
-        self._ledger = stress.new_ledger(5)  # Duration, and m0, m1, m2 and m4 times duration.
+        self._accumulator = stress.new_accumulator(5)  # Duration, and m0, m1, m2 and m4 times duration.
 
-    def add(self, found: Found) -> None:
-        for segments in found.segments:
+    def add(self, block: HistoryBlock) -> None:
+        for segments in block.segments:
             rows = np.vstack([np.ones(len(segments.times)), self.stress.moments(segments)])
-            self._ledger.add(segments.times, (rows * segments.durations).T)
+            self._accumulator.add(segments.times, (rows * segments.durations).T)
 
     def series(self, timeline: Timeline) -> Series:
         """Return the damage over time. A level's damage is spread by each time slot's effect on its error.
 
         Narrowband damage goes with m0^((k − 1)/2)·m2^(1/2): to first order, a power of a weighted sum of the two.
         """
-        sums, parts = self._ledger.sums, timeline.part_at(self._ledger.times)
+        sums, parts = self._accumulator.sums, timeline.part_at(self._accumulator.times)
         totals = _by_part(sums, parts, timeline)
         exponent = max(self.stress.slope(timeline) - 1, 0) / 2
         shares = sums[:, [1, 3]] / np.maximum(totals[parts][:, [1, 3]], 1e-300) @ [exponent, 0.5] / (exponent + 0.5)
@@ -47,14 +47,14 @@ class WholeRecord(Estimator):
         levels = totals[blended] * np.column_stack([time_shares, *[time_shares * powers] * 4])
         damage = np.bincount(blended, self._damage(levels), len(totals)) * self._shape_factor(totals, levels)
         amounts = shares * damage[parts]
-        return replace(Series.of(self._ledger, timeline, amounts), power=exponent + 0.5)
+        return replace(Series.of(self._accumulator, timeline, amounts), power=exponent + 0.5)
 
     def history(self, timeline: Timeline) -> tuple[np.ndarray, np.ndarray]:
-        series, parts = self.series(timeline), timeline.part_at(self._ledger.times)
-        picks, totals = series.picks(400), _by_part(self._ledger.sums, parts, timeline)
+        series, parts = self.series(timeline), timeline.part_at(self._accumulator.times)
+        picks, totals = series.picks(400), _by_part(self._accumulator.sums, parts, timeline)
         damage = np.bincount(parts, series.amounts, len(totals))
         # What the level under way had summed by each time, and the damage of those before it.
-        so_far = np.cumsum(self._ledger.sums, axis=0)[picks] - (np.cumsum(totals, axis=0) - totals)[parts[picks]]
+        so_far = np.cumsum(self._accumulator.sums, axis=0)[picks] - (np.cumsum(totals, axis=0) - totals)[parts[picks]]
         share = self._damage(so_far) / np.maximum(self._damage(totals), 1e-300)[parts[picks]]
         done = (np.cumsum(damage) - damage)[parts[picks]] + share * damage[parts[picks]]
         return series.ends[picks], done / np.cumsum(series.durations)[picks]

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...streaming.compiled import summing_kernel
-from ...streaming.lanes import WIDTH, greater, lane, lesser, load
+from ...streaming.simd import WIDTH, element, greater, lesser, load
 
 _AT_RANGE = 0.999  # The share of a channel's range from which a sample counts as clipped.
 _ROUGHNESS = 0.002  # The depth of a rough top, as a share of the window's span from its lowest to its highest sample.
@@ -46,7 +46,7 @@ def _find_extremes(windows: np.ndarray, infinities: np.ndarray, extremes: np.nda
             samples = load(windows, w * size + i * WIDTH)
             highs, lows = greater(samples, highs), lesser(samples, lows)
         for i in range(WIDTH):
-            high, low = max(high, lane(highs, i)), min(low, lane(lows, i))
+            high, low = max(high, element(highs, i)), min(low, element(lows, i))
         for i in range(size - size % WIDTH, size):
             high, low = windows[w, i] if windows[w, i] > high else high, windows[w, i] if windows[w, i] < low else low
         depth, near = np.float32(1.1 * _ROUGHNESS) * (high - low), np.float32(0)

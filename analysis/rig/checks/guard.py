@@ -127,7 +127,7 @@ class SignalGuard:
         rms, dead = _rms(windows), np.zeros((len(data), whole), bool)
         dead[:, :held] = self._dead
         ready = whole - min(self._dead_sensors.judge(data, rms * self._factors, held, dead), whole)
-        spikes = self._spikes.mend(data, dead[:, :ready], self._position) if self._spikes else []
+        spikes = self._spikes.repair(data, dead[:, :ready], self._position) if self._spikes else []
         self._parts, self._dead = [data[:, ready * self._window :].copy()], dead[:, ready:]
         self._count -= ready * self._window
         checked = self._release(windows[:, :ready], dead[:, :ready], np.isnan(rms[:, :ready].sum(axis=1)), spikes)
@@ -139,7 +139,7 @@ class SignalGuard:
         if not self._count:
             return [last] if last else []
         data, held, broken = np.concatenate(self._parts, axis=1), self._dead, np.ones(len(self._sensors), bool)
-        spikes = self._spikes.mend(data, held[:, :-1], self._position) if self._spikes else []
+        spikes = self._spikes.repair(data, held[:, :-1], self._position) if self._spikes else []
         whole, rest = np.split(data, [held.shape[1] * self._window], axis=1)
         released = [
             last,

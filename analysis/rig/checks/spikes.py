@@ -59,7 +59,7 @@ class SpikeFilter:
         self._earlier = np.zeros((len(self._factors), 0), np.float32)
         self._last = np.full((len(self._factors), 1, 3), np.nan)
 
-    def mend(self, data: np.ndarray, dead: np.ndarray, position: int) -> list[Spike]:
+    def repair(self, data: np.ndarray, dead: np.ndarray, position: int) -> list[Spike]:
         """Remove the spikes from `data` in place, and return them.
 
         `data` starts at frame `position`, and has at least one window more than `dead`, which is channels × windows.

@@ -72,14 +72,14 @@ class TransientJudge:
         noise = max(_LEAST_NOISE * usual[1], *(abs(self._slow(relative, at)) for at in _QUIET_CYCLES))
 
         if spikes[0] is not None and spikes[1] is not None and (error := np.array(spikes))[suspect].any():
-            area, mended = abs(self._slow(error[1] - error[0], 0)), relative - error[1] + error[0]
-            left = max(abs(self._slow(mended, 0)), abs(self._slow(mended, 1.5)) / 2)
+            area, repaired = abs(self._slow(error[1] - error[0], 0)), relative - error[1] + error[0]
+            left = max(abs(self._slow(repaired, 0)), abs(self._slow(repaired, 1.5)) / 2)
             if is_gauge or area < max(_SIGNIFICANT * noise, _ONE_SIDED * self._slow(np.abs(error).sum(axis=0), 0)):
                 # With no significant area, a fault must be sharper than real motion. It must also be unlike a blow,
                 # which is small or, unlike a spike, leaves an area only once it is removed.
                 wide = np.count_nonzero(np.abs(error[1]) > 0.25 * np.abs(error[1]).max()) > max(self._stride, _SHARPEST)
                 like_a_shock = peaks[0] < _FAR_OUTSTANDING * usual[1] or np.count_nonzero(error[0]) > _WIDEST_IN_BASE
-                crest, height = np.abs(mended[self._near]).max(), np.abs(error[1]).max()
+                crest, height = np.abs(repaired[self._near]).max(), np.abs(error[1]).max()
                 blow = height < _HARDEST_BLOW * crest or (area > noise and left > _LEFT_OF_AREA * area)
                 if not (wide or ((is_gauge or like_a_shock) if error[0].any() else blow and not is_gauge)):
                     return Fault(error, exact=True)

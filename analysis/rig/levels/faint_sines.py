@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...model import Model
-from ...streaming.ledger import Cuts, Ledger
+from ...streaming.accumulator import Accumulator, BinEdges
 from ..checks.guard import Checked, window_length
 from ..excitation import Frame
 from .pauses import FLOOR
-from .timeline import Stretch, Timeline
+from .timeline import Timeline, TimeSegment
 
 _LEAST_RESPONSE = 0.1  # Of a channel's rms at the loudest level.
 _NEAR_A_MODE = 0.05  # The share by which a sine may miss a mode of the setup, where no channel shows the response.
@@ -18,13 +18,13 @@ _NEAR_A_MODE = 0.05  # The share by which a sine may miss a mode of the setup, w
 class FaintSines:
     """Judges by the response channels or, with none, by whether the sine lies at one of the setup's modes."""
 
-    def __init__(self, model: Model, rate: float, origin: float, cuts: Cuts) -> None:
+    def __init__(self, model: Model, rate: float, origin: float, bin_edges: BinEdges) -> None:
         self._columns = [column for column, sensor in enumerate(model.sensors) if sensor.role != "base"]
         self._frequencies = np.array([mode.frequency for mode in model.modes])
         self._rate, self._window = rate, window_length(model, rate) / rate
         # The number of windows, then each channel's sum of their variances.
-        self._powers = Ledger(1 + len(self._columns), self._window, origin, slots=256, cuts=cuts)
-        self._at_a_mode = Ledger(1, 1.0, origin, slots=256, cuts=cuts)
+        self._powers = Accumulator(1 + len(self._columns), self._window, origin, slots=256, bin_edges=bin_edges)
+        self._at_a_mode = Accumulator(1, 1.0, origin, slots=256, bin_edges=bin_edges)
 
     def process(self, checked: Checked, frames: list[Frame]) -> None:
         if self._columns and checked.rms is not None:
@@ -35,20 +35,20 @@ class FaintSines:
 
     def as_levels(self, timeline: Timeline) -> Timeline:
         """Return the timeline with each pause that was such a sine made a level."""
-        if not (loudest := max(timeline.levels, key=lambda level: level.rms, default=None)):
+        if not (highest := max(timeline.levels, key=lambda level: level.rms, default=None)):
             return timeline
-        stretches = [
-            replace(each, kind="level") if each.kind == "off" and self._excites(each, loudest) else each
-            for each in timeline.stretches
+        segments = [
+            replace(each, kind="level") if each.kind == "off" and self._excites(each, highest) else each
+            for each in timeline.segments
         ]
-        return Timeline(stretches, timeline.rms_now)
+        return Timeline(segments, timeline.rms_now)
 
-    def _excites(self, quiet: Stretch, loudest: Stretch) -> bool:
+    def _excites(self, quiet: TimeSegment, highest: TimeSegment) -> bool:
         """Whether the specimen responds in a quiet segment. Only its second half counts, after any ring-down."""
         if quiet.rms <= 2 * FLOOR:
             return False
         middle = (quiet.start + quiet.end) / 2
         if not self._columns:
             return bool(self._at_a_mode.between(middle, quiet.end).any())
-        now, before = self._powers.between(middle, quiet.end), self._powers.between(loudest.start, loudest.end)
+        now, before = self._powers.between(middle, quiet.end), self._powers.between(highest.start, highest.end)
         return bool(np.any(now[1:] * before[0] > _LEAST_RESPONSE**2 * before[1:] * now[0]) and before[1:].any())

@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...model import Model
+from ...streaming.accumulator import BinEdges
 from ...streaming.framing import Framer
-from ...streaming.ledger import Cuts
 from ...streaming.moments import Moments, variance_and_kurtosis
 from ...streaming.sequential import Cusum
 from ..checks.guard import Checked
@@ -28,7 +28,7 @@ from .steps import (
     stationary_since,
     step_limits,
 )
-from .timeline import Stretch, Timeline
+from .timeline import Timeline, TimeSegment
 
 _BLOCK_SECONDS, _BLOCK_CYCLES = 0.25, 8  # The shortest block, in seconds and in cycles of the slowest mode.
 _REVIEW_EVERY = 16  # Blocks between the reviews of a new level. An old level is reviewed a quarter as often.
@@ -45,7 +45,7 @@ def _is_review_due(length: int) -> bool:
 class LevelFinder:
     """Finds a test's levels, ramps and pauses from the base accelerometer, or from the mean power of several.
 
-    `cuts` holds the times at which segments meet, so that the accumulators can divide their sums there.
+    `bin_edges` holds the times at which segments meet, so that the accumulators can divide their sums there.
     """
 
     def __init__(self, model: Model, rate: float, origin: float) -> None:
@@ -58,11 +58,11 @@ class LevelFinder:
         self._origin, self._block = origin, self._blocks.size * tick / rate
         self._ringing = max((mode.decay_time for mode in model.modes), default=0.0)
         self.settling = self._block + _SETTLING * self._ringing  #: Seconds in which the response to a level decays.
-        self.cuts = Cuts(reach=(REACH + 8) * self._block)
-        self.bases = [Moments(rate, origin, self.cuts) for _ in self._columns]  #: In their sensors' own units.
+        self.bin_edges = BinEdges(reach=(REACH + 8) * self._block)
+        self.bases = [Moments(rate, origin, self.bin_edges) for _ in self._columns]  #: In their sensors' own units.
         self.moments = self.bases[0]
         self._segments = Segmentation(origin, self._has_base)
-        self._pauses = Pauses(self._segments, self.cuts, model.idle, self._has_base)
+        self._pauses = Pauses(self._segments, self.bin_edges, model.idle, self._has_base)
         self._marks: list[float] = []
         self._cusum, self._baseline = Cusum(0.0, 0.0), 1.0
         self._watched: Draft | None = None
@@ -99,19 +99,19 @@ class LevelFinder:
             self._take(power)
             if (segment := (segments.state, segments.drafts[-1].start)) != self._published:
                 self._published = segment
-                self.cuts.set(segments.cuts())
+                self.bin_edges.set(segments.bin_edges())
 
     def timeline(self, end: float) -> Timeline:
         """Return the segments up to `end` seconds. Until a level is found, shaking with no clear ramp counts as one."""
-        segments = self._segments
-        drafts, stretches = segments.drafts, []
+        provisional = self._segments
+        drafts, segments = provisional.drafts, []
         for i, draft in enumerate(drafts):
             stop = drafts[i + 1].start if i + 1 < len(drafts) else max(end, draft.start)
-            rms, settled = math.sqrt(segments.power(i)), draft.start + draft.settling
-            stretches.append(Stretch(draft.kind, draft.start, stop, rms, settled, draft.blend))
-        if segments.is_only_level():
-            stretches[-1] = replace(stretches[-1], kind="level")
-        return Timeline(stretches, self._rms_now())
+            rms, settled = math.sqrt(provisional.power(i)), draft.start + draft.settling
+            segments.append(TimeSegment(draft.kind, draft.start, stop, rms, settled, draft.blend))
+        if provisional.is_only_level():
+            segments[-1] = replace(segments[-1], kind="level")
+        return Timeline(segments, self._rms_now())
 
     def _rms_now(self) -> float | None:
         """Return the base's rms since its last change, or None if the shaker seems to be off."""

@@ -4,7 +4,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from ...model import ACTIVE, Idle
-from ...streaming.ledger import Cuts
+from ...streaming.accumulator import BinEdges
 from .segmentation import PAUSE, REACH, UNSTEADY, Segmentation
 
 FLOOR = 0.05  #: m/s² rms: a base below this is at rest, whatever came before.
@@ -20,8 +20,8 @@ _LIKE_SHOCKS = 10  # The greatest ratio of energy between two shocks of one seri
 class Pauses:
     """Adds the pauses to a segmentation. `quiet` and `active` count the latest run of quiet or of shaken blocks."""
 
-    def __init__(self, segments: Segmentation, cuts: Cuts, idle: Idle, has_base: bool) -> None:
-        self._segments, self._cuts, self._has_base = segments, cuts, has_base
+    def __init__(self, segments: Segmentation, bin_edges: BinEdges, idle: Idle, has_base: bool) -> None:
+        self._segments, self._bin_edges, self._has_base = segments, bin_edges, has_base
         self._finds_pauses, self._keeps_gaps = idle == "pause" or (idle == "auto" and has_base), idle != "pause"
         self.quiet = self.active = 0
         self._pause, self._highest = segments.drafts[0], 0.0  # The pending pause; the highest block power.
@@ -67,7 +67,7 @@ class Pauses:
             if self._keeps_gaps and self.active <= PAUSE:
                 self._join_shocks()
         if self.quiet == REACH:
-            self._cuts.expect(self._pause.start)
+            self._bin_edges.expect(self._pause.start)
         if self.quiet < max(PAUSE, _LONGER_THAN_A_GAP * segments.drafts[-1].gap):
             return
         # A modulated load passes through zero, but it does not rest there on a floor of noise.

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from ..excitation import SWEEP_SECONDS
 from .pauses import FLOOR
-from .timeline import UNBLENDED, Stretch, Timeline
+from .timeline import UNBLENDED, Timeline, TimeSegment
 
 _STEP_SECONDS = 2.0  # The longest that a controller takes to step from one level to the next.
 _LONGEST_FAINT = 60.0  # Seconds for which the low end of a sweep may be as quiet as a pause.
@@ -20,30 +20,30 @@ def by_excitation(timeline: Timeline, changes: Sequence[tuple[float, str]], sett
 
     After each change, the specimen's response needs `settling` seconds to settle.
     """
-    stretches, rms_now = list(timeline.stretches), timeline.rms_now
+    segments, rms_now = list(timeline.segments), timeline.rms_now
     ends = [since for since, _ in changes][1:] + [math.inf]
     for (since, kind), until in zip(changes, ends, strict=False):
-        stretches = _split(stretches, since, settling)
+        segments = _split(segments, since, settling)
         if kind == "sweep":
-            last, stretches = stretches[-1], _join_sweep(stretches, since - SWEEP_SECONDS, until)
-            rms_now = rms_now if stretches[-1] is last else None
-    return Timeline(stretches, rms_now)
+            last, segments = segments[-1], _join_sweep(segments, since - SWEEP_SECONDS, until)
+            rms_now = rms_now if segments[-1] is last else None
+    return Timeline(segments, rms_now)
 
 
-def _split(stretches: list[Stretch], time: float, settling: float) -> list[Stretch]:
+def _split(segments: list[TimeSegment], time: float, settling: float) -> list[TimeSegment]:
     """Divide the level that is running at `time` in two, unless it begins or ends near that time."""
-    for i, each in enumerate(stretches):
+    for i, each in enumerate(segments):
         if each.kind == "level" and each.start + SWEEP_SECONDS < time < each.end - _STEP_SECONDS:
             halves = replace(each, end=time), replace(each, start=time, settled=time + settling)
-            return [*stretches[:i], *halves, *stretches[i + 1 :]]
-    return stretches
+            return [*segments[:i], *halves, *segments[i + 1 :]]
+    return segments
 
 
-def _join_sweep(stretches: list[Stretch], start: float, end: float) -> list[Stretch]:
+def _join_sweep(segments: list[TimeSegment], start: float, end: float) -> list[TimeSegment]:
     """Join a sweep's slow ramps into one level. Under a displacement limit the base rises and falls with each pass."""
-    joined: list[Stretch] = []
+    joined: list[TimeSegment] = []
     sloping = False  # Whether the last joined segment ends in a slow ramp, and so takes in the next.
-    for each in stretches:
+    for each in segments:
         within = start < (each.start + each.end) / 2 < end or each.start < start < end < each.end
         slow = each.kind == "ramp" and each.blend == UNBLENDED and each.end - each.start > _STEP_SECONDS
         faint = each.kind == "off" and sloping and each.rms > FLOOR and each.end - each.start < _LONGEST_FAINT

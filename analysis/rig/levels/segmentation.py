@@ -122,7 +122,7 @@ class Segmentation:
         if self.is_only_level(stop) and self.drafts[-1].first < (stop or self.count) - PAUSE:
             self.drafts[-1].kind = "level"
 
-    def cuts(self) -> list[float]:
+    def bin_edges(self) -> list[float]:
         """Return the times at which accumulators must divide their sums. Too many old segments are merged first."""
         if len(self.drafts) > _MOST_SEGMENTS:
             firsts = np.array([draft.first for draft in self.drafts[: _MOST_SEGMENTS // 2]])

@@ -10,15 +10,15 @@ import numpy as np
 
 from ...streaming.moments import Moments
 
-Kind = Literal["level", "ramp", "off", "void"]
+Kind = Literal["level", "ramp", "off", "excluded"]
 #: For each level that ran within a segment: its share of the time, and its power over the segment's mean.
 Blend = tuple[tuple[float, float], ...]
 UNBLENDED: Blend = ((1.0, 1.0),)
 
 
 @dataclass(frozen=True)
-class Stretch:
-    """A segment from `start` to `end` seconds, with the base's `rms` in m/s². A "void" one is excluded from results.
+class TimeSegment:
+    """A segment from `start` to `end` seconds, with the base's `rms` in m/s². An "excluded" one is not counted.
 
     A level's stress has `settled` once the response to what came before has decayed. In a long test, old levels and
     pauses are merged into ramps. Their `blend` keeps how long the shaker ran, and at which levels.
@@ -34,7 +34,7 @@ class Stretch:
     @property
     def running(self) -> float:
         """The share of the segment's time that counts as test time."""
-        return 0.0 if self.kind in ("off", "void") else sum(share for share, _ in self.blend)
+        return 0.0 if self.kind in ("off", "excluded") else sum(share for share, _ in self.blend)
 
 
 @dataclass(frozen=True)
@@ -45,24 +45,24 @@ class Timeline:
     time. If the latest excitation is a sweep, `pass_ends` holds the times at which its passes began or ended.
     """
 
-    stretches: Sequence[Stretch]
+    segments: Sequence[TimeSegment]
     rms_now: float | None = None
     base: Moments | None = None
     pass_ends: np.ndarray | None = None
     is_sine: bool = False  #: Whether the latest excitation is a fixed sine or a resonance dwell.
 
     @cached_property
-    def parts(self) -> list[Stretch]:
+    def parts(self) -> list[TimeSegment]:
         parts = []
-        for each in self.stretches:
+        for each in self.segments:
             settled = min(each.settled, each.end) if each.kind == "level" else each.start
             parts += [replace(each, kind="ramp", end=settled)] * (settled > each.start)
             parts += [replace(each, start=settled)] * (settled < each.end or settled == each.start)
         return parts
 
     @cached_property
-    def levels(self) -> list[Stretch]:
-        return [each for each in self.stretches if each.kind == "level"]
+    def levels(self) -> list[TimeSegment]:
+        return [each for each in self.segments if each.kind == "level"]
 
     @cached_property
     def _starts(self) -> np.ndarray:
@@ -79,9 +79,9 @@ class Timeline:
         parts, shares, powers = np.array([(i, *each) for i, part in enumerate(self.parts) for each in part.blend]).T
         return parts.astype(int), shares, powers
 
-    def end_of(self, stretch: Stretch) -> float:
+    def end_of(self, segment: TimeSegment) -> float:
         """Return the time up to which sums belong to a segment: its end, or infinity for the last segment."""
-        return math.inf if stretch is self.stretches[-1] else stretch.end
+        return math.inf if segment is self.segments[-1] else segment.end
 
     def part_at(self, times: np.ndarray) -> np.ndarray:
         """Return the index in `parts` for each time, in seconds."""
@@ -95,15 +95,15 @@ class Timeline:
         """Return the timeline with these spans of time excluded."""
         timeline = self
         for start, end in spans:
-            timeline = timeline._without(start, end) if end > self.stretches[0].start else timeline
+            timeline = timeline._without(start, end) if end > self.segments[0].start else timeline
         return timeline
 
     def _without(self, start: float, end: float) -> "Timeline":
-        before = [replace(each, end=min(each.end, start)) for each in self.stretches if each.start < start]
+        before = [replace(each, end=min(each.end, start)) for each in self.segments if each.start < start]
         after = [
             replace(each, start=max(each.start, end), settled=max(each.settled, end))
-            for each in self.stretches
+            for each in self.segments
             if each.end > end
         ]
-        excluded = Stretch("void", max(start, self.stretches[0].start), end)
-        return replace(self, stretches=[*before, excluded, *after], rms_now=self.rms_now if after else None)
+        excluded = TimeSegment("excluded", max(start, self.segments[0].start), end)
+        return replace(self, segments=[*before, excluded, *after], rms_now=self.rms_now if after else None)

@@ -54,10 +54,10 @@ def test_damage_agrees_with_the_rainflow_package(shape):
 
 
 @given(histories, st.lists(st.integers(0, 300), max_size=20))
-def test_cutting_into_blocks_changes_nothing(x, cuts):
+def test_cutting_into_blocks_changes_nothing(x, bin_edges):
     counter = RainflowCounter()
     parts = []
-    for block in np.split(x, sorted(cuts)):
+    for block in np.split(x, sorted(bin_edges)):
         parts.append(counter.feed(block))
         counter.residue()
     assert tally(join(*parts, counter.residue())) == tally(count_cycles(x))

@@ -50,11 +50,13 @@ estimates = ["tovo_benasciutti_2"]
 
 
 @settings(max_examples=12)
-@given(cuts=st.lists(st.integers(0, 12 * 25600), max_size=40), step=st.sampled_from([None, 997, 2560]))
-def test_any_cutting_into_blocks_gives_the_same_figures(troubled, assert_same_figures, cuts, step):
+@given(bin_edges=st.lists(st.integers(0, 12 * 25600), max_size=40), step=st.sampled_from([None, 997, 2560]))
+def test_any_cutting_into_blocks_gives_the_same_figures(troubled, assert_same_figures, bin_edges, step):
     model, samples, expected = troubled
     analysis = Analysis(model, 25600.0)
-    for number, block in enumerate(np.split(samples, sorted([*cuts, *range(0, len(samples), step or len(samples))]))):
+    for number, block in enumerate(
+        np.split(samples, sorted([*bin_edges, *range(0, len(samples), step or len(samples))]))
+    ):
         reused = block.copy()
         analysis.feed(reused)
         reused[:] = 1e9

@@ -3,8 +3,8 @@ import pytest
 import scipy.signal
 
 from shakerlife.analysis.lives.short_time import largest_peak_interval
+from shakerlife.analysis.streaming.accumulator import Accumulator
 from shakerlife.analysis.streaming.intervals import rate_factors
-from shakerlife.analysis.streaming.ledger import Ledger
 from shakerlife.hardware_sim import SCENARIOS, Rig
 
 
@@ -49,11 +49,11 @@ def test_too_little_data_gives_no_interval_and_more_narrows_it(model_of, analyse
 
 
 def test_a_ledger_keeps_its_sums_in_bounded_memory():
-    ledger, times = Ledger(1, 0.01, slots=64), np.random.default_rng(1).uniform(0, 1000, 5000)
+    accumulator, times = Accumulator(1, 0.01, slots=64), np.random.default_rng(1).uniform(0, 1000, 5000)
     for part in np.array_split(np.sort(times), 50):
-        ledger.add(part, np.ones(len(part)))
-    assert len(ledger.sums) <= 64
-    assert np.array_equal(ledger.sums[:, 0], np.histogram(times, np.r_[0, ledger.ends])[0])
+        accumulator.add(part, np.ones(len(part)))
+    assert len(accumulator.sums) <= 64
+    assert np.array_equal(accumulator.sums[:, 0], np.histogram(times, np.r_[0, accumulator.ends])[0])
 
 
 def test_the_interval_of_the_largest_peak_holds_its_mean_nine_times_in_ten():

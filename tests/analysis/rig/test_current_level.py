@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from shakerlife.analysis.events import Event
 from shakerlife.analysis.pipeline import Analysis
-from shakerlife.analysis.streaming.ledger import Cuts, Ledger
+from shakerlife.analysis.streaming.accumulator import Accumulator, BinEdges
 from shakerlife.hardware_sim import OFF, SCENARIOS, Rig, Sine, Step
 from shakerlife.monitor.report.document import result_document
 
@@ -126,8 +126,8 @@ def test_scatter_gives_the_chance_of_failure_and_the_lives_that_specimens_reach(
 
 
 @settings(max_examples=4)
-@given(cuts=st.lists(st.integers(0, 150 * RATE), min_size=3, max_size=30))
-def test_any_cutting_of_a_stepped_test_gives_the_same_figures(model_of, stepped, assert_same_figures, cuts):
+@given(bin_edges=st.lists(st.integers(0, 150 * RATE), min_size=3, max_size=30))
+def test_any_cutting_of_a_stepped_test_gives_the_same_figures(model_of, stepped, assert_same_figures, bin_edges):
     def figures(blocks):
         analysis = Analysis(model_of(COUPON, KNEE), RATE)
         analysis.report(Event.of(120.3, "level_marked", ""))
@@ -138,16 +138,16 @@ def test_any_cutting_of_a_stepped_test_gives_the_same_figures(model_of, stepped,
 
     whole = figures([stepped[0]])
     assert len(whole["levels"]) == 5
-    assert_same_figures(figures(np.split(stepped[0], sorted(cuts))), whole)
+    assert_same_figures(figures(np.split(stepped[0], sorted(bin_edges))), whole)
 
 
 def test_a_ledger_divides_exactly_at_cuts_that_come_late_in_bounded_memory():
-    cuts, edges = Cuts(reach=5.0), [0.0, 123.4, 777.7, 990.1]
-    ledger, times = Ledger(1, 0.1, slots=32, cuts=cuts), np.arange(0.05, 1000, 0.1)
+    bin_edges, edges = BinEdges(reach=5.0), [0.0, 123.4, 777.7, 990.1]
+    accumulator, times = Accumulator(1, 0.1, slots=32, bin_edges=bin_edges), np.arange(0.05, 1000, 0.1)
     for part in np.array_split(times, 500):
-        cuts.set([edge for edge in edges if edge == 0 or edge < part[0] - 1])
-        ledger.add(part, np.ones(len(part)))
-    assert len(ledger.sums) < 70
-    assert np.histogram(ledger.times, [*edges, 1000], weights=ledger.sums[:, 0])[0] == pytest.approx(
+        bin_edges.set([edge for edge in edges if edge == 0 or edge < part[0] - 1])
+        accumulator.add(part, np.ones(len(part)))
+    assert len(accumulator.sums) < 70
+    assert np.histogram(accumulator.times, [*edges, 1000], weights=accumulator.sums[:, 0])[0] == pytest.approx(
         10 * np.diff([*edges, 1000])
     )

@@ -42,7 +42,7 @@ def found(samples, role="base", idle="auto", marks=(), floor=0.01):
 
 
 def pauses(timeline):
-    return [(each.start, each.end) for each in timeline.stretches if each.kind == "off"]
+    return [(each.start, each.end) for each in timeline.segments if each.kind == "off"]
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -120,5 +120,5 @@ def test_the_quiet_between_shocks_is_test_time_until_they_stop(interval):
 
 def test_with_no_base_idle_time_counts_unless_the_setup_says_otherwise():
     stress = noise(90) * gain(90, (0, 0), (30, -300), (60, 6))
-    assert [each.kind for each in found(stress, "stress").stretches] == ["level"]
+    assert [each.kind for each in found(stress, "stress").segments] == ["level"]
     assert np.array(pauses(found(stress, "stress", "pause"))) == pytest.approx(np.array([(30.5, 60)]), abs=0.6)

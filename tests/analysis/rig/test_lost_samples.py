@@ -43,9 +43,9 @@ def test_a_gauges_cycles_are_not_cut_by_lost_readings(model_of, analysed, gauge_
 @settings(max_examples=40)
 @given(
     gaps=st.lists(st.tuples(st.integers(0, 2999), st.integers(1, 12), st.integers(0, 1)), max_size=12),
-    cuts=st.lists(st.integers(0, 3000), max_size=8),
+    bin_edges=st.lists(st.integers(0, 3000), max_size=8),
 )
-def test_only_short_gaps_change_and_the_blocks_do_not_matter(model_of, gaps, cuts):
+def test_only_short_gaps_change_and_the_blocks_do_not_matter(model_of, gaps, bin_edges):
     true = np.sin(np.outer([0.3, 0.7], np.arange(3000))).astype(np.float32)
     rows = true.copy()
     for start, length, column in gaps:
@@ -56,7 +56,7 @@ def test_only_short_gaps_change_and_the_blocks_do_not_matter(model_of, gaps, cut
         return np.hstack([*map(stage.feed, blocks), stage.feed(rows[:, :0], final=True)])
 
     whole, lost = passed([rows]), np.isnan(rows)
-    assert np.array_equal(passed(np.split(rows, sorted(cuts), axis=1)), whole, equal_nan=True)
+    assert np.array_equal(passed(np.split(rows, sorted(bin_edges), axis=1)), whole, equal_nan=True)
     assert np.array_equal(whole[~lost], rows[~lost])
     assert whole[np.isfinite(whole)] == pytest.approx(true[np.isfinite(whole)], abs=1e-2)
     assert all(np.isnan(whole[c, at : at + n]).all() for at, n, c in gaps if n > LONGEST_GAP)

@@ -21,7 +21,7 @@ def test_merging_old_stretches_changes_no_result(model_of, analysed, monkeypatch
     monkeypatch.setattr(segmentation, "_MOST_SEGMENTS", 60)
     analysis = analysed(model, samples, RATE)
     merged = analysis.result()
-    assert len(analysis.rig.timeline().stretches) <= 62 and len(merged.levels) < len(whole.levels) == 120
+    assert len(analysis.rig.timeline().segments) <= 62 and len(merged.levels) < len(whole.levels) == 120
     assert merged.test_time == pytest.approx(whole.test_time, rel=1e-3)
     assert merged.reference.time_at_level == pytest.approx(whole.reference.time_at_level, rel=0.01)
     assert merged.base.rms == pytest.approx(whole.base.rms, rel=0.01)

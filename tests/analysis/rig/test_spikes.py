@@ -113,11 +113,11 @@ def checked(model, blocks):
     st.lists(st.tuples(st.integers(0, 2 * RATE - 1), st.integers(0, 1), st.booleans()), min_size=1, max_size=8),
     st.lists(st.integers(0, 2 * RATE), max_size=40),
 )
-def test_what_is_mended_does_not_depend_on_the_blocks(model_of, clean, faults, cuts):
+def test_what_is_mended_does_not_depend_on_the_blocks(model_of, clean, faults, bin_edges):
     samples, model = clean[: 2 * RATE].copy(), model_of(COUPON)
     for place, column, lasts in faults:
         samples[place : None if lasts else place + 1, column] += (5 if lasts else 60) * clean[:, 1].std()
-    (whole, times), (cut, cut_times) = checked(model, [samples]), checked(model, np.split(samples, sorted(cuts)))
+    (whole, times), (cut, cut_times) = checked(model, [samples]), checked(model, np.split(samples, sorted(bin_edges)))
     assert np.array_equal(whole, cut, equal_nan=True)
     assert times == cut_times
 

@@ -82,11 +82,13 @@ def test_refine_false_counts_the_samples_and_warns_of_too_few(model_of, analysed
 
 
 @settings(max_examples=25)
-@given(length=st.integers(0, 1500), cuts=st.lists(st.integers(0, 1500), max_size=6))
-def test_every_sample_is_counted_once_whatever_the_length_and_the_blocks(model_of, analysed, gauge_setup, length, cuts):
+@given(length=st.integers(0, 1500), bin_edges=st.lists(st.integers(0, 1500), max_size=6))
+def test_every_sample_is_counted_once_whatever_the_length_and_the_blocks(
+    model_of, analysed, gauge_setup, length, bin_edges
+):
     samples, model = band_noise(0.1, 0.25, 1500)[0][:length, None], model_of(gauge_setup)
     analysis = Analysis(model, RATE)
-    for block in np.split(samples, sorted(cuts)):
+    for block in np.split(samples, sorted(bin_edges)):
         analysis.feed(block)
     analysis.flush()
     found, whole = (each.result().hotspots["notch"] for each in (analysis, analysed(model, samples, RATE)))

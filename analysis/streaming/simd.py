@@ -18,25 +18,25 @@ WIDTH = 8
 FUSED = ("contract",)
 
 
-class _Lanes(types.Type):
+class _Vector(types.Type):
     """The numba type of a SIMD vector.
 
     As an LLVM `vector` it has real and imaginary parts in turn. As a `whole`, each complex number is one element.
     """
 
     def __init__(self, number: Any) -> None:
-        super().__init__(f"lanes of {number}")
+        super().__init__(f"vector of {number}")
         self.is_complex, self.part = number == types.complex64, getattr(number, "underlying_float", number)
         self.vector = ir.VectorType(_real(self.part), 2 * WIDTH if self.is_complex else WIDTH)
         self.whole = ir.VectorType(_real(number), WIDTH)
 
 
 def _real(number: Any) -> Any:
-    assert number in (types.float32, types.float64, types.complex64), f"there are no lanes of {number}"
+    assert number in (types.float32, types.float64, types.complex64), f"there is no SIMD vector of {number}"
     return ir.FloatType() if number.bitwidth == 32 else ir.DoubleType()
 
 
-extending.register_model(_Lanes)(lambda manager, kind: extending.models.PrimitiveModel(manager, kind, kind.vector))
+extending.register_model(_Vector)(lambda manager, kind: extending.models.PrimitiveModel(manager, kind, kind.vector))
 
 
 def intrinsic(define: Callable[..., Any]) -> Callable[..., Any]:
@@ -53,8 +53,8 @@ def filled(builder: Any, number: Any, count: int) -> Any:
 
 
 def _define(symbol: Callable[..., Any], emit: Callable[[Any, Any, Any], Any]) -> None:
-    extending.type_callable(symbol)(lambda context: lambda a, b: a if isinstance(a, _Lanes) and a == b else None)
-    extending.lower_builtin(symbol, _Lanes, _Lanes)(lambda context, builder, signature, both: emit(builder, *both))
+    extending.type_callable(symbol)(lambda context: lambda a, b: a if isinstance(a, _Vector) and a == b else None)
+    extending.lower_builtin(symbol, _Vector, _Vector)(lambda context, builder, signature, both: emit(builder, *both))
 
 
 _define(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=FUSED))
@@ -64,18 +64,18 @@ _define(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=FUSED))
 
 @extending.type_callable(operator.mul)
 def _type_scaling(context: Any) -> Any:
-    return lambda a, b: b if isinstance(a, types.Float) and isinstance(b, _Lanes) else None
+    return lambda a, b: b if isinstance(a, types.Float) and isinstance(b, _Vector) else None
 
 
-@extending.lower_builtin(operator.mul, types.Float, _Lanes)
+@extending.lower_builtin(operator.mul, types.Float, _Vector)
 def _scale(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    factor, lanes = context.cast(builder, arguments[0], signature.args[0], signature.args[1].part), arguments[1]
-    return builder.fmul(filled(builder, factor, lanes.type.count), lanes, flags=FUSED)
+    factor, vector = context.cast(builder, arguments[0], signature.args[0], signature.args[1].part), arguments[1]
+    return builder.fmul(filled(builder, factor, vector.type.count), vector, flags=FUSED)
 
 
 def address(context: Any, builder: Any, array_type: Any, array: Any, index: Any, kind: Any) -> Any:
     """Return a pointer to an array's element, as a pointer to a value of this `kind`."""
-    assert array_type.layout == "C", "lanes come from contiguous arrays"
+    assert array_type.layout == "C", "SIMD vectors come from contiguous arrays"
     data = context.make_array(array_type)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [index]), kind.as_pointer())
 
@@ -83,42 +83,44 @@ def address(context: Any, builder: Any, array_type: Any, array: Any, index: Any,
 @intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
     """Load a SIMD vector of eight numbers from `array[index:]`."""
-    lanes = _Lanes(array.dtype)
+    vector = _Vector(array.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(address(context, builder, array, arguments[0], arguments[1], lanes.vector), align=4)
+        return builder.load(address(context, builder, array, arguments[0], arguments[1], vector.vector), align=4)
 
-    return lanes(array, types.int64), emit
+    return vector(array, types.int64), emit
 
 
 @intrinsic
 def transposed(typing: Any, array: Any, index: Any, step: Any) -> Any:
     """Load an 8 × 8 matrix, whose rows begin at `index`, `index + step` and so on, as one vector per column."""
-    lanes = _Lanes(array.dtype)
+    vector = _Vector(array.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         numbers, index, step = arguments
         starts = [builder.add(index, builder.mul(step, step.type(row))) for row in range(WIDTH)]
-        rows = [builder.load(address(context, builder, array, numbers, at, lanes.whole), align=4) for at in starts]
+        rows = [builder.load(address(context, builder, array, numbers, at, vector.whole), align=4) for at in starts]
         half = WIDTH // 2
         zips = [[first + i // 2 + i % 2 * WIDTH for i in range(WIDTH)] for first in (0, half)]
         for _ in range(3):  # Three perfect shuffles turn eight rows into columns.
             rows = [_shuffled(builder, rows[i], each, rows[i + half]) for i in range(half) for each in zips]
-        return context.make_tuple(builder, signature.return_type, [builder.bitcast(row, lanes.vector) for row in rows])
+        return context.make_tuple(builder, signature.return_type, [builder.bitcast(row, vector.vector) for row in rows])
 
-    return types.UniTuple(lanes, WIDTH)(array, types.int64, types.int64), emit
+    return types.UniTuple(vector, WIDTH)(array, types.int64, types.int64), emit
 
 
 @intrinsic
-def store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
+def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], address(context, builder, array, arguments[0], arguments[1], lanes.vector), align=4)
+        builder.store(
+            arguments[2], address(context, builder, array, arguments[0], arguments[1], vector.vector), align=4
+        )
 
-    return types.void(array, types.int64, _Lanes(array.dtype)), emit
+    return types.void(array, types.int64, _Vector(array.dtype)), emit
 
 
 @intrinsic
-def keep(typing: Any, array: Any, index: Any, lanes: Any, bits: Any) -> Any:
+def keep(typing: Any, array: Any, index: Any, vector: Any, bits: Any) -> Any:
     """Store the elements of a float64 SIMD vector whose `bits` are set, packed from `array[index]` on.
 
     Returns the index after the last one stored. All eight places from `index` on may be overwritten.
@@ -140,7 +142,7 @@ def keep(typing: Any, array: Any, index: Any, lanes: Any, bits: Any) -> Any:
             at = builder.add(at, builder.and_(builder.lshr(word, each), at.type(1)))
         return at
 
-    return types.int64(array, types.int64, _Lanes(types.float64), types.int64), emit
+    return types.int64(array, types.int64, _Vector(types.float64), types.int64), emit
 
 
 def _word(builder: Any, truths: Any) -> Any:
@@ -154,14 +156,14 @@ def below(typing: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
-def unbounded(typing: Any, lanes: Any) -> Any:
+def unbounded(typing: Any, vector: Any) -> Any:
     """Return a bit mask whose bit j says whether element j of a SIMD vector is NaN or infinite."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         zero = builder.fsub(arguments[0], arguments[0])
         return _word(builder, builder.fcmp_unordered("uno", zero, zero))
 
-    return types.int64(lanes), emit
+    return types.int64(vector), emit
 
 
 @intrinsic
@@ -178,9 +180,9 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
-def lane(typing: Any, lanes: Any, index: Any) -> Any:
+def element(typing: Any, vector: Any, index: Any) -> Any:
     """Return the element at `index` of a real SIMD vector."""
-    return lanes.part(lanes, types.int64), lambda context, builder, signature, both: builder.extract_element(*both)
+    return vector.part(vector, types.int64), lambda context, builder, signature, both: builder.extract_element(*both)
 
 
 @intrinsic
@@ -199,15 +201,15 @@ def rises(typing: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
-def parts(typing: Any, lanes: Any) -> Any:
+def parts(typing: Any, vector: Any) -> Any:
     """Split a complex SIMD vector into its real and imaginary parts, in double precision."""
-    double = _Lanes(types.float64)
+    double = _Vector(types.float64)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         halves = [_shuffled(builder, arguments[0], list(range(part, 2 * WIDTH, 2))) for part in (0, 1)]
         return context.make_tuple(builder, signature.return_type, [builder.fpext(h, double.vector) for h in halves])
 
-    return types.UniTuple(double, 2)(lanes), emit
+    return types.UniTuple(double, 2)(vector), emit
 
 
 def _choice(comparison: str) -> Any:

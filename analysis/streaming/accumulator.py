@@ -42,15 +42,15 @@ def _add(
             sums[row, first + np.uint64(j)] = max(before, values[i, j]) if maxima else before + values[i, j]
 
 
-class BinEdges(NamedTuple):
-    """An immutable copy of the bin edges in a `Cuts`, which can be passed to another thread."""
+class FrozenEdges(NamedTuple):
+    """An immutable copy of the bin edges in a `BinEdges`, which can be passed to another thread."""
 
     times: np.ndarray
     latest: float
 
 
-class Cuts:
-    """The bin edges: the times, such as a change of level, at which a `Ledger` must be able to divide its sums.
+class BinEdges:
+    """The bin edges: the times, such as a change of level, at which a `Accumulator` must be able to divide its sums.
 
     Each edge is known at most `reach` seconds after its time. Sums are kept in more detail after the `latest` edge,
     which never moves back.
@@ -67,11 +67,11 @@ class Cuts:
         self.latest = max(self.latest, float(self.times[-1]))
 
     @property
-    def edges(self) -> BinEdges:
-        return BinEdges(self.times, self.latest)
+    def edges(self) -> FrozenEdges:
+        return FrozenEdges(self.times, self.latest)
 
-    def follow(self, edges: BinEdges) -> None:
-        """Take over the edges of another `Cuts`, in addition to those given to `keep` here."""
+    def follow(self, edges: FrozenEdges) -> None:
+        """Take over the edges of another `BinEdges`, in addition to those given to `keep` here."""
         if edges.times is not self._followed:
             self.times, self._followed = np.union1d(edges.times, self._kept), edges.times
         self.latest = edges.latest
@@ -87,18 +87,18 @@ class Cuts:
 
 
 class _View(NamedTuple):
-    cuts: np.ndarray
+    bin_edges: np.ndarray
     times: np.ndarray
     ends: np.ndarray
     sums: np.ndarray
 
 
-class Ledger:
+class Accumulator:
     """A table of running sums, with one row for each time slot. A slot is a whole number of ticks of `width` seconds.
 
-    As time outgrows `slots`, neighbouring slots merge, but never across one of the bin edges `cuts`. The slots depend
-    only on the time and the edges, and not on how the entries were batched. With `maxima`, a slot keeps its largest
-    entry instead of the sum.
+    As time outgrows `slots`, neighbouring slots merge, but never across one of the bin edges `bin_edges`. The slots
+    depend only on the time and the edges, and not on how the entries were batched. With `maxima`, a slot keeps its
+    largest entry instead of the sum.
     """
 
     def __init__(
@@ -107,12 +107,12 @@ class Ledger:
         width: float,
         origin: float = 0.0,
         slots: int = 2048,
-        cuts: Cuts | None = None,
+        bin_edges: BinEdges | None = None,
         maxima: bool = False,
     ) -> None:
         self._maxima = maxima
-        self.tick, self.origin, self._slots, self._cuts = width, origin, slots, cuts or Cuts()
-        self.columns, self._reach = columns, math.ceil(self._cuts.reach / width) + 1
+        self.tick, self.origin, self._slots, self._bin_edges = width, origin, slots, bin_edges or BinEdges()
+        self.columns, self._reach = columns, math.ceil(self._bin_edges.reach / width) + 1
         self._edges, self._sums = np.zeros(1, np.int64), np.zeros((1, columns))  # Each slot's first tick, and its sums.
         self._fine = self._used = 0
         self._view: _View | None = None
@@ -162,10 +162,10 @@ class Ledger:
         return 1 << (max(ticks - 1, 0) // self._slots).bit_length()
 
     def _coarse_edges(self, stop: int) -> np.ndarray:
-        cuts = np.round((self._cuts.times - self.origin) / self.tick).astype(np.int64)
-        latest = round(min(max((self._cuts.latest - self.origin) / self.tick, 0), self._used))
+        bin_edges = np.round((self._bin_edges.times - self.origin) / self.tick).astype(np.int64)
+        latest = round(min(max((self._bin_edges.latest - self.origin) / self.tick, 0), self._used))
         step = self._step(self._used - latest)
-        rows = np.arange(0, latest, self._step(self._used)), np.arange(-(-latest // step) * step, stop, step), cuts
+        rows = np.arange(0, latest, self._step(self._used)), np.arange(-(-latest // step) * step, stop, step), bin_edges
         edges = np.sort(np.concatenate([[-1, 0], *rows]), kind="stable")
         return edges[1:][(np.diff(edges) > 0) & (edges[1:] >= 0) & (edges[1:] < stop)]
 
@@ -185,8 +185,8 @@ class Ledger:
         return sums
 
     def _merged(self) -> _View:
-        if self._view is None or self._view.cuts is not self._cuts.times:
+        if self._view is None or self._view.bin_edges is not self._bin_edges.times:
             edges = self._coarse_edges(self._used)
             times, ends = (self.origin + self.tick * at for at in (edges + 0.5, np.append(edges, self._used)[1:]))
-            self._view = _View(self._cuts.times, times, ends, self._regrouped(edges))
+            self._view = _View(self._bin_edges.times, times, ends, self._regrouped(edges))
         return self._view
