@@ -12,8 +12,8 @@ Level = Literal["note", "warning", "alarm"]
 class Kind:
     """A kind of event, with its severity `level`.
 
-    If `marks` is given, every life that depends on the event's channel, mode or hotspot is flagged with that reason.
-    A repeat within `patience` seconds, on the same channel, extends the earlier event.
+    `marks` is the caveat, if any, that is added to each life that depends on the event's channel, mode or hotspot. A
+    repeat within `patience` seconds, on the same channel, extends the earlier event.
     """
 
     level: Level
@@ -164,7 +164,7 @@ class EventLog:
         self._reported: dict[tuple[float, str, str, str], Event] = {}
 
     def add(self, events: Iterable[Event]) -> None:
-        """Add events that the analysis found, and merge repeats. After ten of a kind, ever wider gaps are merged."""
+        """Log detected events, merging close repeats. After ten of one kind, the merging interval keeps doubling."""
         for event in events:
             earlier = self._detected.setdefault((event.kind, event.channel), [])
             patience = KINDS[event.kind].patience * 2.0 ** max(len(earlier) - 10, 0)
@@ -189,7 +189,7 @@ class EventLog:
         return [event for event in self._reported.values() if event.time >= self._origin]
 
     def in_force(self, now: float) -> list[Event]:
-        """Return the events that affect the results at `now` (s), including sensor marks from before `origin`."""
+        """Return the events that affect the results at `now` (s), with earlier notes that a sensor came off."""
         return self.detected() + [
             event
             for event in self._reported.values()

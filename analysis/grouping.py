@@ -12,7 +12,7 @@ _Member = tuple[str, str]  # "channel", "mode" or "hotspot", and its name.
 
 @dataclass(frozen=True)
 class Group:
-    """Modes that share a sensor or a hotspot, as a `model` with one base. `columns` index its sensors in the test."""
+    """Modes that share a sensor or a hotspot, as a `model` of their own. `columns` are its sensors' sample columns."""
 
     model: Model
     columns: list[int]
@@ -21,9 +21,9 @@ class Group:
 def groups_by_specimen(model: Model) -> dict[Specimen, list[Group]]:
     """Return each specimen's groups of modes. A model that lists no specimens counts as one specimen.
 
-    Each group has response sensors of its own, so a fault in one never disturbs another. A specimen's first group
-    also takes the modes and hotspots with no sensor, and the first specimen takes the channels that none lists.
-    Every group has its specimen's temperature channels or, if it lists none, those that no specimen lists.
+    No two groups share a response sensor, so a fault in one never disturbs another. Modes and hotspots with no sensor
+    go to their specimen's first group, and channels that no specimen lists go to the first specimen. A group gets its
+    specimen's temperature channels or, if there are none, the temperature channels that no specimen lists.
     """
     specimens = model.specimens or (Specimen(),)
     responses = {("channel", sensor.name) for sensor in model.sensors if sensor.role == "response"}
@@ -38,7 +38,7 @@ def groups_by_specimen(model: Model) -> dict[Specimen, list[Group]]:
 
 
 def base_columns(model: Model) -> list[int | None]:
-    """Return, for each channel, the column of its base accelerometer. For a base that is its own column."""
+    """Return, for each channel, the sample column of the base accelerometer that the channel belongs to."""
     found: list[int | None] = [column if column in model.bases else None for column in range(len(model.sensors))]
     for group in (group for groups in groups_by_specimen(model).values() for group in groups):
         for column in group.columns:

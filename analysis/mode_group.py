@@ -28,10 +28,10 @@ from .verdicts import Verdict
 
 @dataclass(frozen=True)
 class GroupStress:
-    """One block of stress for a group of modes, on its way from the filters to the damage sums.
+    """One block of filtered stress for a group of modes, ready for its damage to be counted.
 
-    `blocks` has each filter chain's output, and `slices` the same with its spectral moments. `batches` are the
-    accelerometers' spectra. `events` report removed spikes.
+    `blocks` has each filter chain's output, and `slices` has that output cut into Welch segments. `batches` are the
+    accelerometers' summed spectra. `events` report removed spikes.
     """
 
     tracked: Tracked
@@ -55,7 +55,7 @@ class GroupResult:
 class ModeGroup:
     """Analyses one group of modes: it tracks them, computes their stress and adds up the damage.
 
-    `bin_edges` are the bin edges of its sums over time. `names` are its channels, modes and hotspots.
+    `bin_edges` are the times at which the damage sums can be split. `names` are its channels, modes and hotspots.
     """
 
     def __init__(
@@ -95,7 +95,7 @@ class ModeGroup:
     def result(
         self, events: list[Event], verdict: Verdict, timeline: Timeline, levels: Sequence[TimeSegment], has_ended: bool
     ) -> GroupResult:
-        """Return the group's results, counting only the time in its `timeline`. `levels` are the whole test's."""
+        """Return the group's results over the time in `timeline`, with a row for each of the test's `levels`."""
         excitation = self._rig.excitation.latest(self.tracking.locked_until)
         sweeping = bool(excitation and excitation.kind == "sweep")
         modes, warnings = self.tracking.modes(sweeping), self.tracking.standing_warnings(sweeping)

@@ -124,7 +124,7 @@ class Hotspot:
 
 @dataclass(frozen=True)
 class Limits:
-    """The test's limits, each raising an event when passed. `damage` is a share of the critical sum; `rms` is MPa."""
+    """The test's limits, each of which raises an event. `damage` is a fraction of the life; `rms` is in MPa."""
 
     frequency_drop: float | None = None
     damage: float | None = None
@@ -142,7 +142,7 @@ class Limits:
 class Specimen:
     """One specimen on the fixture: the names of its modes, its hotspots, and the `base` accelerometer beside it.
 
-    It has the channels that those use, and any further `channels`. A test's only specimen needs no names.
+    `channels` lists any channels besides those that they use. If the test has one specimen, all names may be omitted.
     """
 
     name: str = "specimen"

@@ -40,9 +40,9 @@ _Output = TypeVar("_Output", Tracked, GroupStress)
 
 
 class Step(NamedTuple, Generic[_Output]):
-    """Blocks of checked samples on their way through the stages, and the events of any time limit that they passed.
+    """The data passed between two stages of the analysis: blocks of checked samples, and any time limit events.
 
-    Each block comes with the latest stage's output, by specimen and then by group of modes.
+    Each block comes with the previous stage's output, by specimen and then by group of modes.
     """
 
     blocks: list[tuple[RigBlock, dict[str, list[_Output]]]]
@@ -52,9 +52,9 @@ class Step(NamedTuple, Generic[_Output]):
 class Analysis:
     """Analyses blocks of frames × channels, in the order and units of the model's sensors, with NaN where missing.
 
-    Memory is bounded, and no result depends on how the samples were cut into blocks. `start` is the index of the
-    first frame, for a span of a longer signal. Each hotspot is also counted under each of `trial_curves`.
-    If it `ends_at_failure`, nothing is counted on a specimen after a failure of any kind.
+    Memory is bounded, and no result depends on how the samples were cut into blocks. `start` is the index of the first
+    frame. `trial_curves` are further S-N curves under which each hotspot's damage is also summed. With
+    `ends_at_failure`, a specimen's damage is not counted after a failure of any kind.
     """
 
     def __init__(
@@ -98,7 +98,7 @@ class Analysis:
         return {name: damage for _, group in self._groups for name, damage in group.lives.hotspots.items()}
 
     def report(self, event: Event) -> None:
-        """Register an event from the device, the file or the operator. A mark must come before the signal passes it."""
+        """Register an event from the device, file or operator. An operator's mark must precede its samples."""
         if self.log.report(event) and event.kind in MARKS and event.time >= self.rig.origin:
             self._coming_marks = sorted([*self._coming_marks, event], key=lambda mark: mark.time)
 
@@ -110,7 +110,7 @@ class Analysis:
     def track(self, block: ArrayLike) -> Iterator[Step[Tracked]]:
         """Do the first of the three parts of `feed`: check the signals and track the modes.
 
-        The parts share no state, so they may run on different threads. Each must get the steps in their order.
+        `track`, `compute_stress` and `count` may run on different threads, if each gets its input in time order.
         """
         masked = isinstance(block, np.ndarray) and hasattr(block, "mask")
         samples = np.ma.filled(np.ma.asarray(block, float), np.nan) if masked else np.asarray(block)
@@ -159,7 +159,7 @@ class Analysis:
         return Step([(block, {name: each.track(block) for name, each in specimens}) for block in blocks], events)
 
     def _apply_marks(self) -> int:
-        """Apply the operator's marks that the signal has reached. Returns the frames until the next mark."""
+        """Apply the operator's annotations (marks) that are now due. Return the number of frames until the next."""
         while self._coming_marks:
             if (frames := round(self._coming_marks[0].time * self.sample_rate) - self.position) > 0:
                 return frames
@@ -171,8 +171,8 @@ class Analysis:
     def limits_passed(self) -> list[Event]:
         """Return the events that stop a live test.
 
-        Failures do so from the one that completes `limits.failures`. A specimen that has broken or lost its sensor
-        cannot stop the others by what its channels read.
+        Failures count only once `limits.failures` specimens have failed. With several specimens, limits are ignored on
+        the channels of a specimen that has broken or lost its sensor.
         """
         events, failed_at, ignored = self._events(), [], set()
         for specimen in self.specimens.values():

@@ -1,4 +1,4 @@
-"""Views for monitoring a test: each channel's level, and the shares of damage by stress amplitude."""
+"""Data for the live displays: each channel's rms and peak, and the distribution of damage over stress amplitude."""
 
 from dataclasses import dataclass
 

@@ -69,11 +69,11 @@ Provisional = Literal["scaled", "few_data", "first_pass", "stress_fell"]
 
 @dataclass(frozen=True)
 class CurrentLevel:
-    """The life of a new specimen at the latest level, with the fields of an `Estimate`.
+    """The life of a new specimen at the latest excitation level, with the fields of an `Estimate`.
 
-    It comes from that level's data alone, and only from the time `since` if the stress changed within the level.
-    `cycles` is the life in cycles, and `life_by_db` the life at other levels, for a linear specimen. With scatter in
-    the S-N curve, 90 % and 10 % of specimens reach `reached_by_90` and `reached_by_10`.
+    It uses only that level's data, from the time `since` if the stress changed within the level. `cycles` is the life
+    in cycles, and `life_by_db` the life at other levels, for a linear specimen. If the S-N curve has scatter,
+    `reached_by_90` and `reached_by_10` are the lives that 90 % and 10 % of specimens reach.
     """
 
     life: float | None
@@ -103,8 +103,8 @@ class CurrentLevel:
 class PerG:
     """A hotspot's von Mises stress in MPa for an acceleration of 1 g at the base.
 
-    `steady` holds well below the first mode, and `modes` gives each mode's own part of it. `resonant` is the amplitude
-    under a sine at `frequency`, the resonance where that is greatest.
+    `steady` is the quasi-static stress, and `modes` has each mode's contribution to it. `resonant` is the stress
+    amplitude under a sine at the worst resonance, which is at `frequency` Hz.
     """
 
     steady: float
@@ -121,7 +121,7 @@ class PerG:
 class HotspotResult:
     """A hotspot's results. `test_time` is the time counted while the shaker ran. Lives are by the recommended method.
 
-    `damage_used` sums the whole test, and `remaining` is the rest of the life at the current level.
+    `damage_used` is the fraction of the life used so far, and `remaining` the seconds left at the current level.
     """
 
     statistics: Statistics
@@ -167,9 +167,9 @@ class RelativeDamage:
 
 @dataclass(frozen=True)
 class CountdownResult:
-    """The seconds at this level until a mode with a growing crack reaches `limits.frequency_drop`.
+    """The seconds left, at the current level, until a cracking mode's frequency falls by `limits.frequency_drop`.
 
-    `interval` is their 90 % interval.
+    `interval` is the 90 % confidence interval of that time.
     """
 
     mode: str
@@ -250,8 +250,8 @@ class SpecimenResult:
 class Result:
     """The results of a test. `duration` is the whole length of the signal, gaps included. `base` is in m/s².
 
-    `failure`, `countdown` and `stopped_counting` are the earliest of the `specimens`'. `views` holds the arrays for
-    plots and tables that were asked for, by subject and then by the names in `analysis.views`.
+    With several specimens, `failure`, `countdown` and `stopped_counting` are the earliest of any. `views` holds the
+    arrays for the requested plots and tables, by hotspot or specimen and then by the names in `analysis.views`.
     """
 
     duration: float

@@ -147,8 +147,8 @@ class Stage:
 class Reference:
     """The specified vibration that a test should apply, and its tolerances.
 
-    Its overall rms may be off by `level_tolerance_db`. Its PSD's shape may be off by `tolerance_db`, and by more over
-    `share_outside` of the lines. The damage spectrum that is delivered is compared with its own at `q` and `slope`.
+    `level_tolerance_db` applies to the overall rms, and `tolerance_db` to the PSD's shape. The fraction `share_outside`
+    of the lines may exceed `tolerance_db`. Fatigue damage spectra are computed with quality factor `q` and S-N `slope`.
     """
 
     stage: Stage
@@ -164,9 +164,9 @@ class Reference:
 
 @dataclass(frozen=True)
 class ShockReference:
-    """The shock response spectrum at `q` that each of `count` shocks should have, as log-log breakpoints of Hz and g.
+    """A specified shock test: `count` shocks with the shock response spectrum `srs` (Hz, g) at quality factor `q`.
 
-    It may be off by `tolerance_db`, and by more at `share_outside` of the natural frequencies.
+    The fraction `share_outside` of the natural frequencies may deviate by more than `tolerance_db`.
     """
 
     srs: tuple[tuple[float, float], ...]
@@ -180,7 +180,7 @@ class ShockReference:
 class ShockCount:
     """The numbers of shocks that were `in_tolerance`, `outside` the tolerance, or wholly `below` the specified level.
 
-    At each natural `frequency` in Hz, the shock response spectra lie from `least` to `most` g, without those below.
+    `least` and `most` (g) bound the shock response spectra at each `frequency` (Hz), ignoring the shocks `below`.
     """
 
     specified: int | None

@@ -46,7 +46,7 @@ class SpecimenAnalysis:
         return [group.compute_stress(block.checked.of(group.columns), modes) for group, modes in pairs]
 
     def count(self, block: RigBlock, stresses: list[GroupStress]) -> list[Event]:
-        """Add each group's stress to its damage. Returns the events that the three stages found."""
+        """Add each group's stress to its damage. Return the events from mode tracking, filtering and counting."""
         events = [event for each in stresses for event in each.tracked.events]
         self._bin_edges.follow(block.boundaries)
         for event in events:
@@ -61,7 +61,7 @@ class SpecimenAnalysis:
         return [event for group in self.groups for event in group.flush()]
 
     def mark(self, mark: Event) -> None:
-        """Act on an operator's mark that the signal has just reached."""
+        """Reset the failure detectors if the operator's mark says that this specimen is undamaged."""
         if mark.kind == "failure_dismissed" and self.concerns(mark):
             for group in self.groups:
                 group.tracking.dismiss()
@@ -71,7 +71,7 @@ class SpecimenAnalysis:
         return event.channel in ("", self.specimen.name) if event.kind in MARKS else event.channel in self.names
 
     def verdict(self, events: list[Event], group: ModeGroup | None = None) -> Verdict:
-        """Judge whether the specimen has failed. One `group` is not stopped by a lost resonance in another."""
+        """Decide whether the specimen has failed. Given a `group` of modes, other groups' events may be ignored."""
         own = [event for event in events if self.concerns(event)]
         if group and not self.ends_at_failure:
             own = [event for event in own if event.kind in MARKS or event.channel in group.names]

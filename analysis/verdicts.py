@@ -14,7 +14,7 @@ _DATING = 1.5  # The accuracy in seconds of the times at which a resonance is lo
 
 @dataclass
 class Verdict:
-    """A specimen's first undismissed `failure`. `excluded` has the (start, end) seconds that are not counted."""
+    """A specimen's first `failure` that was not dismissed, and the (start, end) seconds `excluded` from counting."""
 
     failure: Event | None = None
     confirmed: bool = False
@@ -29,7 +29,7 @@ class Verdict:
 
 
 def judge(events: Sequence[Event], ends_at_failure: bool = False) -> Verdict:
-    """Return the verdict from a specimen's events. An operator's mark overrides all that was detected before it."""
+    """Decide from its events whether a specimen failed. An operator's finding overrides earlier detections."""
     verdict, standing = Verdict(), []
     off_since = None  # The time at which the sensor came off, until it is marked as back.
     for event in sorted(events, key=lambda event: (event.time, event.kind not in DETECTED, event.channel)):
@@ -72,6 +72,6 @@ def _was_dead(events: Sequence[Event], start: float, end: float) -> bool:
 
 
 def overlap(spans: list[tuple[float, float]], others: list[tuple[float, float]]) -> list[tuple[float, float]]:
-    """Return the spans of time that lie in both lists."""
+    """Return the intersection of two lists of (start, end) times."""
     both = ((max(start, since), min(end, until)) for start, end in spans for since, until in others)
     return [(start, end) for start, end in both if start <= end]

@@ -11,7 +11,7 @@ from .gauge import GaugeComparison
 
 
 class StressAudit:
-    """Checks the hotspots' stress. `spike_damage` has, by hotspot, the damage that removed spikes would have added."""
+    """Compares each hotspot with its strain gauge, and sums the `spike_damage` that removing spikes avoided."""
 
     def __init__(self, layout: Layout, origin: float) -> None:
         self._sources = [source for source in layout.leading if not source.hotspot.relative]

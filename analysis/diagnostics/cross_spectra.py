@@ -16,14 +16,14 @@ FAINTEST = 0.1 * ACTIVE  #: m/s² rms, under which the motion in a part of the s
 
 @dataclass(frozen=True)
 class CrossSpectra:
-    """One row per channel, the base first: its PSD, and its cross-spectrum with the base, in (m/s²)²/Hz."""
+    """Each channel's PSD and its cross-spectrum with the base, in (m/s²)²/Hz. The first row is the base's."""
 
     frequency: np.ndarray
     auto: np.ndarray
     cross: np.ndarray
 
     def joined(self, other: "CrossSpectra") -> "CrossSpectra":
-        """Return these spectra and the responses in `other`, which has the same base, on a common frequency axis."""
+        """Merge two sets of spectra that have the same base accelerometer, on a common frequency axis."""
         step, top = min(self.frequency[1], other.frequency[1]), max(self.frequency[-1], other.frequency[-1])
         lines = step * np.arange(round(top / step) + 1)
 
@@ -57,11 +57,10 @@ def _windowed(lines: np.ndarray, at: int) -> Any:
 
 @kernel
 def add_products(spectra: np.ndarray, edges: np.ndarray, before: np.ndarray, sums: np.ndarray) -> None:
-    """Sum each channel's power, and its cross-spectrum with the base, over each batch of frames between two `edges`.
+    """Sum each channel's auto-spectrum and cross-spectrum with the base, over the FFT frames between two `edges`.
 
-    `spectra` is channels × frames × lines. `sums` is batches × channels × 3 × lines, and its first batch continues
-    from `before`. The frames are windowed on the way, which spreads an offset over two lines. So those are left out, as
-    is the last. There must be over ten lines.
+    `spectra` is channels × frames × lines, with over ten lines. `sums` is batches × channels × 3 × lines, and its first
+    batch continues from the sums `before`. A Hann window is applied. The first two lines and the last are skipped.
     """
     (channels, frames, length), lines = spectra.shape, sums.shape[3]
     for batch in range(len(sums)):

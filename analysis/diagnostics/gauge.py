@@ -16,10 +16,10 @@ _FEWEST_SAMPLES = 64  # A shorter last frame is coherent by chance.
 
 
 class GaugeComparison:
-    """Compares modelled and measured stress in the output of `route`, whose last row is the filtered strain gauge.
+    """Compares the modelled stress with a strain gauge, which is the last output of the filter chain `route`.
 
-    Only the part of the gauge that is coherent with the model is compared, at any phase, so its noise, its sign and a
-    delay do not matter. Frames that are mostly incoherent, as after the gauge has cracked, are summed separately.
+    Only the part of the gauge's signal that is coherent with the model is compared, so noise, sign and delay do not
+    matter. Frames that are mostly incoherent, as after the gauge has cracked, are summed separately.
     """
 
     def __init__(self, source: Source, route: FilteredRoute) -> None:

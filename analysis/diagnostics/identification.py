@@ -1,11 +1,11 @@
 """Identifies the resonances in a segment of base and response acceleration, without a starting model.
 
-The whole segment is transformed at once, with no window. Near a mode, the response less the base is then exactly
+The whole segment is transformed at once, with no window. Near a mode, response minus base is then exactly
 
-    R = (g·f²·A + t·f) / (fn² − f² + 2iξ·fn·f) + what varies slowly,
+    R = (g·f²·A + t·f) / (fn² − f² + 2iξ·fn·f) + slowly varying terms,
 
 where A is the base, g is participation × shape, and t stands for the motion at the segment's two ends. That holds for
-noise, sweeps, shocks, earthquakes and ring-downs alike. Modes are fitted and taken away one by one, the highest first.
+noise, sweeps, shocks, earthquakes and ring-downs alike. Modes are fitted and subtracted one by one, the highest first.
 """
 
 from dataclasses import dataclass, replace
@@ -44,9 +44,9 @@ _LINES_PER_ERROR = 60  # Lines for each half bandwidth of error. With fewer, som
 
 @dataclass(frozen=True)
 class _Lines:
-    """FFT lines in narrow bins. Each bin is reduced to two values: its mean, and its part that follows the base.
+    """A spectrum reduced to narrow bins, each with two values: its mean, and its component along the base's spectrum.
 
-    The arrays `base`, `ends` and `response` are bins × 2. `count` lines went in, and `rest` is their power left over.
+    `base`, `ends` and `response` are bins × 2. A bin has `count` FFT lines, and `rest` is the power that it discards.
     """
 
     frequency: np.ndarray
@@ -57,7 +57,7 @@ class _Lines:
     rest: np.ndarray
 
     def near(self, frequency: float) -> "_Lines":
-        """Return the bins to which a pole at `frequency` (Hz) is fitted."""
+        """Return the frequency bins around `frequency` (Hz), which are used to fit a mode there."""
         low, middle, high = np.searchsorted(self.frequency, frequency * (1 + _FIT_BAND * np.arange(-1, 2)))
         part = slice(max(min(low, middle - _FEWEST_BINS), 0), max(high, middle + _FEWEST_BINS))
         return _Lines(*(values[part] for values in vars(self).values()))
@@ -65,7 +65,7 @@ class _Lines:
 
 @dataclass(frozen=True)
 class _Fit:
-    """One fitted mode. `pole` is in Hz, with imaginary part ξ·fn. `error` is its standard error divided by ξ·fn."""
+    """One fitted mode. `pole` is in Hz, with imaginary part ξ·fn. `error` is the pole's standard error over ξ·fn."""
 
     pole: complex
     gain: complex
@@ -147,7 +147,7 @@ def _binned(signals: np.ndarray, rate: float) -> _Lines:
 
 
 def _heights(lines: _Lines) -> np.ndarray:
-    """Return the smoothed ratio of relative to base motion, interpolated where their coherence is not significant."""
+    """Return the smoothed magnitude of (response − base) / base, interpolated across bins of low coherence."""
     places, f = np.arange(len(lines.frequency)), lines.frequency
     low = np.minimum(np.searchsorted(f, (1 - _SMOOTHING) * f), np.maximum(places - 2, 0))
     high = np.maximum(np.searchsorted(f, (1 + _SMOOTHING) * f), np.minimum(places + 3, len(f)))
@@ -164,7 +164,7 @@ def _heights(lines: _Lines) -> np.ndarray:
 
 
 def _resonant_terms(lines: _Lines, pole: complex) -> tuple[np.ndarray, np.ndarray]:
-    """Return the forced response of a pole with unit gain, and its free response to the motion at the ends."""
+    """Return a mode's forced response at unit gain, and the transient term due to the segment's start and end."""
     f = lines.frequency[:, None]
     shape = f / ((pole - f) * (pole.conjugate() + f))
     return f * shape * lines.base, abs(pole) * shape * lines.ends
@@ -232,7 +232,7 @@ def _is_clear(fit: _Fit, lines: _Lines) -> bool:
 
 
 def _described(fits: list[_Fit], lines: _Lines) -> list[Resonance]:
-    """Return the fits as resonances. Each one's share of the variance is taken up to halfway to its neighbours."""
+    """Convert fitted modes to resonances, each with the share of the response's variance that lies nearest to it."""
     natural = np.array([abs(fit.pole) for fit in fits])
     edges = np.searchsorted(lines.frequency, np.r_[0, np.sqrt(natural[1:] * natural[:-1]), 2 * natural[-1:]])
     variance = np.r_[0, np.cumsum(np.sum(np.abs(lines.response) ** 2, axis=1) + lines.rest)]

@@ -30,7 +30,7 @@ _LEAST_EXPLAINED = 0.5  # The share of a motion's rms that the base must explain
 class Fit:
     """A fitted `ratio` of signal to modal motion, its standard `error`, and the signal's phase `lag` in degrees.
 
-    `power` is the signal's in the mode's part of the spectrum, and `residue` is what the fit leaves of it.
+    `power` is the signal's power near the mode's frequency, and `residue` is the part that the fit does not explain.
     """
 
     ratio: float
@@ -56,7 +56,7 @@ class Regression:
         return (self._base - self.spectrum(acceleration)) / (2 * np.pi * self._frequency) ** 2
 
     def driven(self, mode: Mode) -> np.ndarray:
-        """Return the spectrum of the mode's coordinate for a participation of 1."""
+        """Return the spectrum of the modal coordinate that the base would cause, for a participation of 1."""
         return replace(mode, participation=1.0).receptance(self._frequency) * self._base
 
     def fit(self, mode: Mode, signal: np.ndarray, motion: np.ndarray) -> Fit:
@@ -91,7 +91,7 @@ class Regression:
         )
 
     def amplification(self, mode: Mode, motion: np.ndarray) -> float:
-        """Return the rms acceleration of `motion` over the base's near resonance; 0 if the base does not explain it."""
+        """Return the ratio of modal to base rms acceleration near resonance, or 0 if the two are incoherent."""
         near = self._near(mode)
         driven = self.driven(mode)[near]
         explained = abs(np.vdot(driven, motion[near])) / (np.linalg.norm(driven) or 1)
@@ -100,7 +100,7 @@ class Regression:
         return float((2 * np.pi * mode.frequency) ** 2 * explained / (np.linalg.norm(self._base[near]) or np.inf))
 
     def steady_share(self, mode: Mode, signal: np.ndarray, motion: np.ndarray) -> float:
-        """Return the share of the time, from the start, for which `signal` / `motion` stays constant near the mode."""
+        """Return the fraction of the segment before the ratio `signal` / `motion` near the mode first changes."""
         near = self._near(mode)
         count = _PARTS * -(-(near.stop - near.start) // _PARTS)
         y, x = (np.fft.ifft(each[near], count).reshape(_PARTS, -1) for each in (signal, motion))

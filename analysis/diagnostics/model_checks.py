@@ -57,18 +57,18 @@ class ModelChecks:
         self._use(self._typed)
 
     def _use(self, modes: list[Mode]) -> None:
-        """Take `modes`, from which the stress is now computed, as the model that the spectra are checked against."""
+        """Set the modes with which the measured spectra are compared."""
         self._modes = modes
         self._stress = ModelledStress(self._layout, modes, [sensor.factor for sensor in self._sensors])
 
     def findings(self, spectra: CrossSpectra, frames: float, gain_ratios: Mapping[str, float]) -> list[Finding]:
-        """Return the mismatches between the model and the `spectra`, which are averages of so many `frames`."""
+        """Return the mismatches between the model and the `spectra`. `frames` is the number of averages."""
         self._review(spectra, frames)
         explained = self.miswired or any(kind == "sensitivity" for kind, _, _ in self._findings)
         return self._findings + ([] if explained else list(dict.fromkeys(self._gain_mismatches(gain_ratios))))
 
     def matches(self, spectra: CrossSpectra, frames: float) -> dict[str, SensorMatch]:
-        """Return the gain and delay of each response against the base, where the base excites below the first mode."""
+        """Return each response sensor's gain and delay relative to the base, measured below the first mode."""
         self._review(spectra, frames)
         return self._matches
 
@@ -159,7 +159,7 @@ class ModelChecks:
             yield "sensitivity" if surely > allowed else "sensor_mismatch", name, message
 
     def _effect(self, hotspots: list[Hotspot], sensor: str, gain: float, delay: float, power: np.ndarray) -> float:
-        """Return the largest factor on any life that this `gain` and `delay` (s) of a sensor would cause."""
+        """Return the largest factor by which a sensor's `gain` error and `delay` (s) would change any life."""
         if (gain, delay) == (1, 0):
             return 1.0
         f = self._stress.frequency
@@ -168,7 +168,7 @@ class ModelChecks:
         return max((self._stress.life_factor(hotspot, power, error) for hotspot in hotspots), key=_size, default=1)
 
     def _bending_below_the_mode(self, power: np.ndarray) -> Iterator[Finding]:
-        """Yield a finding where the quasi-static stress, from the setup's participation and frequency, is wrong."""
+        """Yield a warning for each hotspot whose quasi-static stress, computed from the setup, may be wrong."""
         best = min((found.bending for found in self._matches.values()), key=lambda each: each.error, default=None)
         for hotspot in self._from_responses:
             name, mode = hotspot.name, self._modes_of(hotspot)[0]
@@ -189,10 +189,10 @@ class ModelChecks:
                 yield "static_mismatch", name, message
 
     def _omitted_modes(self, power: np.ndarray) -> Iterator[Finding]:
-        """Yield a finding for each life that depends on the static stress of higher modes, which no sensor shows.
+        """Yield a warning for each life that depends on the static stress of higher modes that the setup omits.
 
-        Over all modes, participation × shape adds up to 1. What is missing from that sum is taken to be one further
-        mode, with the first one's stress per unit velocity. Its static stress may have either sign.
+        Over all modes, participation × shape adds up to 1. The shortfall is modelled as one more mode, with the first
+        mode's stress per unit velocity and either sign.
         """
         top = self._stress.frequency[np.searchsorted(np.cumsum(power), _SHAKEN_BAND * power.sum())]
         for hotspot in self._hotspots:

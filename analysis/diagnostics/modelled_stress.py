@@ -18,11 +18,11 @@ def bending(modes: list[Mode], sensor: str, frequency: np.ndarray) -> np.ndarray
 
 
 class ModelledStress:
-    """The modelled motion of `modes`, and the filters that measure it. `factors` turn the channels into m/s².
+    """The frequency responses of the modes and of the stress filters. `factors` convert the channels to m/s².
 
-    Arrays have a row for each mode, and run along `frequency`. `motion` is each coordinate per base acceleration, and
-    `counted` is its part within the mode's band. `gains` is per m/s² of each channel, for the modes that the responses
-    give. `from_base` is the part of those that no response has measured.
+    Arrays are modes × `frequency`. `motion` is the modal coordinate per base acceleration, and `counted` is `motion`
+    limited to the mode's band. `gains` has the filter from each channel, for the modes that response sensors measure.
+    `from_base` is the part of those modes that is modelled from the base.
     """
 
     def __init__(self, layout: Layout, modes: list[Mode], factors: list[float]) -> None:
@@ -52,8 +52,8 @@ class ModelledStress:
     ) -> float:
         """Return the factor by which an error in the stress changes a hotspot's life, by the single-moment method.
 
-        `power` is the base's variance at each frequency. `error` is added to the modal motion `counted`, and `noises`
-        is each channel's variance of noise.
+        At each frequency, `power` is the base's variance, `error` is the error in each modal coordinate, and `noises`
+        is the variance of each channel's noise.
         """
         stresses = [hotspot.stress.get(name, (0.0,) * 6) for name in self._names]
         weights = hotspot.concentration * von_mises_components(stresses)

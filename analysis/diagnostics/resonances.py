@@ -41,9 +41,9 @@ class Resonance:
 
 
 def peaks_of(height: np.ndarray, lowest: float = LOWEST_RESONANCE) -> dict[int, tuple[int, int]]:
-    """Return a curve's peaks above `lowest`, highest first, as {line: (first, stop) lines between its two valleys}.
+    """Return a curve's peaks above `lowest`, highest first, as {peak's index: (first, stop) indices of its extent}.
 
-    A valley counts only if the height doubles beyond it, and is looked for up to half the peak's frequency away.
+    A peak extends to the valleys beyond which the curve doubles again, but by at most half its own frequency.
     """
     left, peaks = height.copy(), {}
     while len(peaks) < _MOST_PEAKS and left.max(initial=0) > lowest:

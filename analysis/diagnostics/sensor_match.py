@@ -30,14 +30,14 @@ class Measured:
     error: float  #: The standard error of the value.
 
     def at_least(self, ideal: float, bias: float = 0.0) -> float:
-        """Return the value nearest to `ideal` that the measurement allows, if it may have this systematic error too."""
+        """Return the value nearest to `ideal` within the confidence interval, widened by a systematic `bias`."""
         margin = _SIGNIFICANT * self.error + bias
         return float(np.clip(ideal, self.value - margin, self.value + margin))
 
 
 @dataclass(frozen=True)
 class SensorMatch:
-    """A response sensor's `gain` and `delay` (s) against the base, and the static `bending` over the setup's."""
+    """A response sensor's `gain` and `delay` (s) relative to the base, and the measured / modelled static `bending`."""
 
     gain: Measured
     delay: Measured
@@ -48,10 +48,10 @@ class SensorMatch:
 def match(
     spectra: CrossSpectra, row: int, name: str, modes: list[Mode], rigid: float, share: float = 1.0
 ) -> SensorMatch | None:
-    """Fit T = ±gain · e^(−iω·delay) · (1 + b · modelled bending) below the `modes`, for the sensor `name` in `row`.
+    """Fit T = ±gain · e^(−iω·delay) · (1 + b · modelled bending) to a sensor's transmissibility below the `modes`.
 
-    Returns None unless the base is excited below the fraction `rigid` of the first mode's frequency. Only the
-    lowest `share` of the excited lines is fitted.
+    Returns None unless the base is excited below `rigid` times the first mode's frequency. `share` is the fraction of
+    the excited lines that is fitted, from the lowest up.
     """
     f, base, coherence = spectra.frequency, spectra.auto[0], spectra.coherence[row]
     first = min(mode.frequency for mode in modes)

@@ -20,7 +20,7 @@ _EAGER_CHECKS, _THEN_EVERY = 12, 4  # Setup mistakes show early, so later only e
 
 
 class FrameBatch(NamedTuple):
-    """The summed auto- and cross-spectra of so many consecutive FFT `frames`, which end from `since` to `until` s."""
+    """Auto- and cross-spectra summed over a number of FFT `frames`, which end between `since` and `until` seconds."""
 
     sums: np.ndarray
     frames: int
@@ -46,9 +46,9 @@ class Diagnostics:
         self._findings: list[Finding] = []
 
     def batches(self, blocks: dict[Route, list[FilterBlock]], final: bool = False) -> list[FrameBatch]:
-        """Sum the spectra of the new FFT frames. Return the batches that are now full, and if `final` the last too.
+        """Sum the spectra of new FFT frames into batches. Return the full batches, and if `final` the partial one.
 
-        This shares no state with `process`.
+        This method may run on another thread than `process`.
         """
         full = []
         for frames in (block.frames for block in blocks[self._route] if block.frames):

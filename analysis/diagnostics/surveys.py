@@ -81,7 +81,7 @@ def folded(blocks: Iterable[np.ndarray], frames: int, channels: int) -> np.ndarr
 
 
 def pair(before: Survey, after: Survey) -> list[tuple[Resonance | None, Resonance | None]]:
-    """Pair two surveys' resonances by least squares of their relative changes. One with no partner gets None."""
+    """Match the resonances of two surveys by frequency and peak height. An unmatched one is paired with None."""
     from scipy.optimize import linear_sum_assignment
 
     old, new = (np.log([[p.frequency, p.peak] for p in each.resonances]).reshape(-1, 2) for each in (before, after))

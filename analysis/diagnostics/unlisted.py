@@ -35,7 +35,7 @@ class Unlisted:
 def unlisted_resonances(
     spectra: CrossSpectra, frames: float, row: int, name: str, modes: list[Mode], slope: float
 ) -> list[Unlisted]:
-    """Return the unlisted resonances at sensor `name`, in spectra averaged over `frames`. `slope` is the S-N slope."""
+    """Return the resonances at sensor `name` that the setup omits. `frames` counts averages; `slope` is the S-N k."""
     f, base, coherence = spectra.frequency, spectra.auto[0], spectra.coherence[row]
     shaken = _shaken(spectra, frames, row)
     relative = np.maximum(spectra.auto[row] + base - 2 * spectra.cross[row].real, 0)

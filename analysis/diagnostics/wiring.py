@@ -60,10 +60,7 @@ def check_wiring(spectra: CrossSpectra, names: list[str], modes: list[Mode]) -> 
 
 
 def _looks_swapped(ratio: np.ndarray, base: np.ndarray, response: np.ndarray, coherence: np.ndarray) -> bool:
-    """Return whether the base peaks at the resonance while the response is smaller there, or has no peak to match.
-
-    Swapped sensors of different sensitivities change both levels, so only the second test finds those.
-    """
+    """Return whether the base and response cables seem swapped: the resonance peak shows in the base channel."""
     peak, coherent = int(np.argmax(base)), coherence > _COHERENT
     if abs(ratio[peak] - 1) > _AT_THE_MODE or not coherent.any():
         return False

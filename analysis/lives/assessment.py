@@ -38,7 +38,7 @@ def correlation_time(spectrum: Spectrum) -> float:
 
 
 def statistics(moments: Moments, scale: float, spectrum: Spectrum, timeline: Timeline) -> Statistics:
-    """Return the rms of all the test time, and the kurtosis and runs test within levels, where a step is no burst."""
+    """Return a signal's rms over the test, and its kurtosis and runs test within each constant excitation level."""
     variance, kurtosis = moments.while_running(timeline.running[timeline.part_at(moments.accumulator.times)])
     by_length = sorted(timeline.levels, key=lambda level: level.settled - level.end)
     spans = [(level.settled, level.end) for level in by_length[:_LEVELS_LOOKED_AT]]
@@ -54,7 +54,7 @@ def statistics(moments: Moments, scale: float, spectrum: Spectrum, timeline: Tim
 
 
 def shortest_batch(spectrum: Spectrum) -> float:
-    """Return the seconds over which batches of the stress are nearly independent."""
+    """Return the shortest batch length in seconds for which batch means of the stress are nearly independent."""
     return 5 * correlation_time(spectrum)
 
 
@@ -65,9 +65,9 @@ def assess(
     raised: set[tuple[str, str]],
     non_proportionality: float = 0.0,
 ) -> tuple[HotspotResult, list[Event]]:
-    """Return the hotspot's results, with a row for each of `levels`, and the warnings that hold for its whole run.
+    """Return a hotspot's lives and damage, also for each of the test's `levels`, and its warnings for the whole run.
 
-    `raised` holds the kinds and channels of the events so far.
+    `raised` holds the (kind, channel) of each event so far.
     """
     stress, hotspot, spectrum = damage.stress, damage.stress.hotspot, damage.stress.spectrum()
     time, batch = stress.test_time(timeline), shortest_batch(spectrum)
@@ -109,7 +109,7 @@ def assess(
 
 
 def relative_damage(hotspot: HotspotResult, slope: float) -> RelativeDamage:
-    """Return the ratios in the results of a hotspot whose scale of stress or strength is arbitrary."""
+    """Return the ratios of damage between test levels, for a hotspot with no absolute stress or strength."""
     life, done = hotspot.current_level.life, hotspot.best.damage
     known = life if life and math.isfinite(life) else None
     shares = tuple(level.damage / done if done else 0.0 for level in hotspot.levels)

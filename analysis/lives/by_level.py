@@ -45,8 +45,7 @@ def level_table(
 ) -> tuple[LevelDamage, ...]:
     """Return a hotspot's damage, cycles and life at each of the test's `levels`, from the damage `series`.
 
-    Lives leave out the settling time. The `levels` go on beyond the hotspot's own `timeline` if its specimen broke
-    before others.
+    Lives leave out the settling time. A level that began after this specimen broke has no damage.
     """
     stress, rows, starts = damage.stress, [], [level.start for level in timeline.levels]
     for level in levels:
@@ -108,7 +107,7 @@ def _basis(
 ) -> tuple[Span, float, Provisional | None]:
     """Choose the span of time from which the life at the present level is computed.
 
-    Also returns the present stress over that span's, and the reason why the life is provisional, if it is.
+    Also returns the factor from that span's stress to the present stress, and why the life is provisional, if it is.
     """
     stress = damage.stress
     recent = [level for level in timeline.levels[-4:] if series.between(level.settled, level.end).duration]

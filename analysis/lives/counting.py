@@ -27,7 +27,7 @@ class TimedCycles:
 
 @dataclass(frozen=True)
 class Reversals:
-    """The peaks and valleys of one projection in one block, and those in no closed cycle before and after the block.
+    """The peaks and valleys in one block of a stress history, with the rainflow residue before and after the block.
 
     `indices` count the samples since the time `start`, at `rate` Hz.
     """
@@ -45,9 +45,9 @@ class Reversals:
 
 
 class ProjectionCounters:
-    """The rainflow counters for each projection of a stress, in a signal with no gap from `start` seconds.
+    """One rainflow counter for each direction of a stress, in a signal with no gap from `start` seconds.
 
-    Peaks and valleys are timed to the 50 ms ticks of `clock`. With `refine`, they are interpolated between samples.
+    `clock` rounds the times of peaks and valleys to 50 ms. With `refine`, peaks are interpolated between samples.
     """
 
     def __init__(self, projections: int, refine: bool, clock: Moments, start: float) -> None:

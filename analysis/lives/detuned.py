@@ -1,8 +1,8 @@
-"""Drives many detuned copies of a mode with the measured base, for the forecast of life from a short record.
+"""Simulates many detuned copies of a mode under the measured base motion, to forecast life from a short record.
 
-The copies' responses are independent samples of the same load. A copy is one complex pole on the base's band around the
-mode, shifted down to 0 Hz. The band comes from the FFT frames that the stress filter has already made. One more copy,
-called the twin, has the mode's own frequency.
+The copies have slightly different frequencies, so their responses are independent samples of the same load. Each copy
+is a complex one-pole filter on the base's signal, which is band-passed around the mode and shifted down to 0 Hz. One
+more copy, called the twin, has the mode's own frequency.
 """
 
 from collections.abc import Hashable
@@ -32,10 +32,10 @@ def _ring(
     tick: int,
     out: np.ndarray,
 ) -> None:
-    """Run the detuned oscillators, and add powers of their envelopes to `out`, at every fourth sample.
+    """Run a bank of oscillators on the base signal, and add powers of their envelopes to `out` at every fourth sample.
 
-    `out` has a row for each `tick` samples. Each frame has its signal between two `edges`, its `poles`, and in `twins`
-    the mode's own frequency and half-width.
+    `out` has a row for each `tick` samples. `edges` are the sample numbers at which the frames begin. For each frame,
+    `poles` has the oscillators' poles, and `twins` the real mode's frequency and half-power half-width.
     """
     count, u, v = poles.shape[1], state[0], state[1]
     for frame in range(len(signals)):
@@ -69,7 +69,7 @@ def _ring(
 
 @summing_kernel
 def _shift(lines: np.ndarray, taper: np.ndarray, phases: np.ndarray, slopes: np.ndarray, out: np.ndarray) -> None:
-    """Taper each frame's spectral lines, and rotate them by the frame's phase plus its slope per line."""
+    """Taper each FFT frame's lines, and apply a linear phase, `phases` + `slopes` × line number, into `out`."""
     for frame in range(len(lines)):
         turn, step = np.exp(1j * phases[frame]), np.exp(1j * slopes[frame])
         for j in range(len(taper)):
@@ -78,10 +78,10 @@ def _shift(lines: np.ndarray, taper: np.ndarray, phases: np.ndarray, slopes: np.
 
 
 class DetunedCopies:
-    """A bank of oscillators with a mode's damping, at `frequencies` in Hz around the mode's own.
+    """A bank of oscillators with a mode's damping, at `frequencies` in Hz around the mode's natural frequency.
 
-    The base drives them within the band between `edges`. `accumulator` sums the powers of their envelopes over time.
-    Its last oscillator is the twin, which has the mode's own frequency.
+    The base acceleration drives them, band-passed to `edges` (Hz). `accumulator` sums the powers of their envelopes
+    over time. One extra, last oscillator (the twin) has exactly the mode's frequency.
     """
 
     def __init__(self, mode: Mode, bank: FilterBank, origin: float, bin_edges: BinEdges) -> None:
@@ -136,9 +136,9 @@ class DetunedCopies:
         self.accumulator.add(self._origin + (np.maximum(ticks, 0) + 0.5) * self.accumulator.tick, sums)
 
     def _turn(self, frequency: np.ndarray) -> np.ndarray:
-        """Return the rotation at these frequencies in one sample of the shifted signal."""
+        """Return the complex phase advance per sample of the frequency-shifted signal, at each frequency in Hz."""
         return np.exp(2j * np.pi * (frequency / self._rate - self._lines.start / self._size))
 
     def powers(self, sums: np.ndarray) -> np.ndarray:
-        """Reshape rows of the oscillators' sums to … × powers of the envelope (`ORDERS`) × oscillators."""
+        """Reshape rows of accumulated sums so that the last two axes are envelope exponent and oscillator."""
         return sums[..., _HEAD:].reshape(*sums.shape[:-1], len(ORDERS), len(self.frequencies) + 1)

@@ -23,10 +23,9 @@ _MOST_UNTURNED = 0.03  # The share of the samples that may be no reversal in a l
 
 @dataclass(frozen=True)
 class HistoryBlock:
-    """One block of a stress history from `start` seconds, with the cycles, windows and spectra that it completed.
+    """One block of a stress history from `start` seconds, with the cycles, windows and spectra that end in the block.
 
-    The last block before a gap has no samples or cycles. It holds the rainflow counters whose residue is then
-    `left_open`.
+    The last block before a gap has no samples. Its `left_open` holds the rainflow counters with their residue.
     """
 
     start: float
@@ -43,9 +42,9 @@ class HistoryBlock:
 class History:
     """Analyses one stress history: its rainflow cycles, statistical moments, PSD and short-time windows.
 
-    `recipe` makes the history from the output of `slicer`. No cycle spans a gap in the signal. `copies` are the detuned
-    copies of its strongest mode, if there is a base. A multiaxial stress is counted in its principal projection, which
-    is the history that is shown, and in each of the recipe's fixed projections.
+    `recipe` defines the stress as a weighted sum of filter outputs, which `slicer` supplies. `copies` are oscillators
+    tuned around the strongest mode, for the forecast. No cycle spans a gap in the signal. A multiaxial stress is
+    counted along its direction of maximum variance, which is the one shown, and along several fixed directions.
     """
 
     def __init__(
@@ -87,7 +86,7 @@ class History:
 
     @property
     def is_turning_points(self) -> bool:
-        """Whether the input is only peaks and valleys. A filtered signal never turns at nearly every sample."""
+        """Whether the input is a list of peaks and valleys: it changes direction at nearly every sample."""
         return self._samples > 4 and self._unturned < _MOST_UNTURNED * self._samples
 
     def matrix(self) -> GrowingMatrix:

@@ -1,4 +1,4 @@
-"""A hotspot's damage by each estimate, fed from its stress history."""
+"""Accumulates one hotspot's damage from its stress history, by each method of estimating life."""
 
 from dataclasses import replace
 
@@ -34,7 +34,7 @@ class HotspotDamage:
         self.past_factors: dict[tuple[str, int], Factors] = {}  #: Earlier intervals, kept for the convergence plot.
 
     def add(self, block: HistoryBlock) -> list[Event]:
-        """Add a block of the stress history to each estimate. Returns an event for each limit that it passes."""
+        """Add a block of stress to each estimate. Return an event for each stress or damage limit exceeded."""
         for estimator in self.estimators.values():
             estimator.add(block)
         counted = self._cycles_in(block)
@@ -42,10 +42,10 @@ class HotspotDamage:
         return self._limits.check(block, counted)
 
     def series(self, name: str, timeline: Timeline) -> Series:
-        """Return an estimate's damage over time. May raise `NotApplicable`.
+        """Return the damage over time by the method `name`. May raise `NotApplicable`.
 
-        An estimate that extrapolates cannot tell a small ripple in the base's PSD from sampling variation. So its
-        confidence interval takes in rainflow's, which assumes nothing about the base.
+        A method that extrapolates assumes a smooth base PSD. So its confidence interval is widened to include
+        rainflow's, which assumes nothing about the base.
         """
         series = self.estimators[name].series(timeline)
         if self.estimators[name].extrapolates:

@@ -71,7 +71,7 @@ class HotspotStress:
         return Series.of(self.history.moments.accumulator, timeline).duration / self.history.rate
 
     def slope(self, timeline: Timeline) -> float:
-        """Return the S-N curve's slope k, at the stress of the highest level if the curve has several."""
+        """Return the S-N curve's slope k. If it has several, return the one at the highest test level's stress."""
         if self.curve.slope:
             return self.curve.slope
         highest = max(timeline.levels, key=lambda level: level.rms, default=None)

@@ -25,7 +25,7 @@ class StressLimits:
         self._closed_damage = np.zeros(stress.history.projections)
 
     def check(self, block: HistoryBlock, counted: TimedCycles) -> list[Event]:
-        """Return an event for each limit passed in a block of the history, which has completed the cycles `counted`."""
+        """Return an event for each limit that a block of stress exceeds. `counted` has its rainflow cycles."""
         return [*self._above_ultimate(block), *self._damage_limit(block, counted), *self._rms_limit(block)]
 
     def _above_ultimate(self, block: HistoryBlock) -> Iterator[Event]:
@@ -43,9 +43,9 @@ class StressLimits:
             yield replace(Event.of(time, "above_ultimate", message, self._name), stresses=(peak, ultimate))
 
     def _damage_limit(self, block: HistoryBlock, counted: TimedCycles) -> Iterator[Event]:
-        """Compare the limit with the damage as reported, which includes the cycles that are still open.
+        """Yield an event once the rainflow damage, including the residue, reaches `limits.damage`.
 
-        All the cycles of a shock or of a fast sweep stay open until the next one.
+        The residue matters: it holds all the cycles of a shock or of a fast sweep, until the next one.
         """
         if not (limit := self._damage):
             return
@@ -68,7 +68,7 @@ class StressLimits:
         return float(self._stress.cycle_damage(cycles).sum())
 
     def _time_of_damage(self, reversals: Reversals, damage: float) -> float:
-        """Return the time of the first reversal up to which the block and the cycles open before it do this damage."""
+        """Return the time of the reversal at which the block's damage, with the earlier residue, reaches `damage`."""
 
         def damage_up_to(index: int) -> float:
             return self._damage_of(np.concatenate([reversals.open_before, reversals.values[: index + 1]]))

@@ -1,9 +1,9 @@
-"""Chooses the part of a level that stands for the present, from which the life at this level is taken.
+"""Finds the latest steady span of an excitation level, from which the life at the current level is computed.
 
-At one base rms the stress can still change for good: the damping falls, the mode drifts towards a fixed sine, or the
-controller goes on to another spectrum. Each of these changes the gain, which is the stress's variance over the base's.
-The latest change of the gain is found by binary segmentation with the CUSUM statistic (Scott and Knott 1974).
-Bursts in the load act on both variances, and so cancel in the gain.
+At a constant base rms the stress can still change permanently: the damping falls, the mode drifts towards a fixed sine,
+or the controller switches spectrum. Each of these changes the gain, the ratio of stress variance to base variance. The
+latest change of the gain is found by binary segmentation with the CUSUM statistic (Scott and Knott 1974). Bursts in the
+load raise both variances, and so cancel in the gain.
 """
 
 import math
@@ -28,7 +28,7 @@ _START_TOLERANCE = 3.0  # Seconds by which a sweep may start before its level is
 
 
 class Span(NamedTuple):
-    """From `start` to `end` seconds. It `follows_change` if it leaves out the level before a change of the gain."""
+    """A span of time in seconds. With `follows_change`, it starts where the ratio of stress to base last changed."""
 
     start: float
     end: float
@@ -37,7 +37,7 @@ class Span(NamedTuple):
 
 
 def present_span(stress: HotspotStress, timeline: Timeline, level: TimeSegment, shortest_batch: float) -> Span:
-    """Return the part of a level since the gain last changed. Of a sweep, return only whole passes."""
+    """Return the span of a level since the ratio of stress to base last changed. For a sweep, use whole passes."""
     whole, edges = Span(level.settled, timeline.end_of(level)), None
     if timeline.base is None:
         return whole  # With no base, a change of the stress cannot be told from the load's own variation.
@@ -83,7 +83,7 @@ def latest_change(values: np.ndarray, smallest: float) -> int:
 
 
 def _earlier_visits(values: np.ndarray, first: int) -> int:
-    """Count how often the values before index `first` were like the present ones for as long, and then left again."""
+    """Count the earlier periods, before index `first`, in which the values had about their present mean."""
     length, present = min(len(values) - first, first), values[first:].mean()
     means = np.convolve(values[:first], np.full(length, 1 / length), "valid")
     distances = (present - means) * np.sign(present - values[:first].mean())
@@ -93,7 +93,7 @@ def _earlier_visits(values: np.ndarray, first: int) -> int:
 
 
 def _whole_passes(pass_ends: np.ndarray, level: TimeSegment) -> np.ndarray:
-    """Return the ends of the level's whole passes, or none if the sweep now running has not completed one."""
+    """Return the times that bound the complete sweep passes within a level; empty if none is complete yet."""
     ends = pass_ends[(pass_ends > level.start - _START_TOLERANCE) & (pass_ends < level.end)]
     if len(ends) < 2 or level.end - ends[-1] > 2 * np.diff(ends[-3:]).max() + _START_TOLERANCE:
         return ends[:0]
@@ -102,9 +102,9 @@ def _whole_passes(pass_ends: np.ndarray, level: TimeSegment) -> np.ndarray:
 
 
 def _energies(stress: Moments, base: Moments, span: Span) -> np.ndarray:
-    """Return the edges of the stress's time slots in a span, and the energy of the stress and of the base up to each.
+    """Return three rows over a span of time: slot edges, and the cumulative energy of the stress and of the base.
 
-    Each energy counts only for the share of a slot in which the other signal was measured too.
+    Time in which either signal is missing is left out of both energies.
     """
     (times, *own), (base_times, *others) = _cumulative(stress, span), _cumulative(base, span)
     stress_energy, stress_seconds = np.diff(own)
@@ -114,7 +114,7 @@ def _energies(stress: Moments, base: Moments, span: Span) -> np.ndarray:
 
 
 def _cumulative(moments: Moments, span: Span) -> np.ndarray:
-    """Return the edges of the time slots in a span. Up to each: the energy about the mean, and the seconds measured."""
+    """Return three rows over a span: time slot edges, cumulative energy about the mean, and cumulative seconds."""
     accumulator = moments.accumulator
     first, stop = np.searchsorted(accumulator.times, span[:2])
     count, total, squares, *_, transverse = accumulator.sums[first:stop].T

@@ -1,4 +1,4 @@
-"""The principal direction of a multiaxial stress, followed as the test runs."""
+"""Projects a multiaxial stress on its direction of maximum variance, which is updated as the test runs."""
 
 import numpy as np
 
@@ -17,9 +17,9 @@ class PrincipalProjection:
         self._covariance = np.zeros((directions.shape[1],) * 2)
 
     def feed(self, ticks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Project `ticks`, which is components × ticks × samples.
+        """Project the stress on its principal direction. `ticks` is components × short intervals × samples.
 
-        Returns the projected samples, and each tick's sum of squares of the stress at right angles to them.
+        Returns the projected samples, and each interval's sum of squares of the stress at right angles to them.
         """
         stress = np.ascontiguousarray(ticks.swapaxes(0, 1), float)
         products = stress @ stress.swapaxes(1, 2)

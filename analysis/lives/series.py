@@ -17,12 +17,12 @@ _NEGLIGIBLE_SHARE = 1e-4  # Of the damage. A level with less adds nothing to the
 
 @dataclass(frozen=True)
 class Series:
-    """The damage (`amounts`) and test time (`durations`) in time slots around `times`, which end at `ends`.
+    """Damage over time: `amounts` of damage and `durations` of test time, in time slots centred on `times`.
 
-    The rate's relative sampling error is that of the amounts, raised to `power`. `levels` numbers each slot's level, or
-    is −1. `counted` is the damage so far, where that differs from the `amounts` behind a life. The confidence interval
-    is widened to include that of a `cross_check`. `shared_error` is the interval, as factors, of any error that scales
-    all slots alike, and so does not show in their scatter.
+    `levels` has each slot's excitation level, or −1. `counted` is the damage to report, if it differs from the
+    `amounts` that give the life. Three fields widen the confidence interval: its factors are raised to `power`, it
+    includes the interval of the series `cross_check`, and `shared_error` gives the factors of an error common to all
+    slots.
     """
 
     times: np.ndarray
@@ -39,8 +39,7 @@ class Series:
     def of(cls, accumulator: Accumulator, timeline: Timeline, amounts: np.ndarray | None = None) -> "Series":
         """Return the damage series in an accumulator whose first two columns are duration and damage.
 
-        `amounts`, if given, replace the second column. A pause is not test time, but the damage of a specimen that
-        rings on into it still counts.
+        `amounts`, if given, replace the second column. During a pause the time is not counted, but the damage is.
         """
         times, amounts = accumulator.times, accumulator.sums[:, 1] if amounts is None else amounts
         parts = timeline.part_at(times)
@@ -106,7 +105,7 @@ class Series:
         return self.ends[filled], np.cumsum(self.amounts)[filled] / np.cumsum(self.durations)[filled]
 
     def picks(self, points: int) -> np.ndarray:
-        """Return the indices of about `points` slots with test time, spread for a linear and a logarithmic axis."""
+        """Return the indices of about `points` time slots to plot, spaced to suit both linear and log time axes."""
         filled = np.flatnonzero(self.durations > 0)
         if len(filled) <= points:
             return filled

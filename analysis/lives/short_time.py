@@ -36,19 +36,17 @@ def correction_terms(k: float) -> tuple[float, float]:
 def peak_scaling(cycles: np.ndarray) -> np.ndarray:
     """Return the factor that scales a record's largest stress to the record length of Zorman et al. (2021).
 
-    Their correction, Eq. 44, was fitted to integrals cut at the largest stress of such records. It would give far
-    shorter records too long a life, and far longer ones too short. The largest of N Rayleigh peaks grows as √ln N
-    (Longuet-Higgins 1952), where N is `cycles`.
+    Their correction, Eq. 44, holds for Rayleigh integrals truncated at the largest stress of records of that length.
+    The largest of N Rayleigh peaks grows as √ln N (Longuet-Higgins 1952), where N is `cycles`.
     """
     cycles = np.maximum(cycles, _FEWEST_CYCLES)
     return np.sqrt(np.log(np.clip(cycles, *_UNSCALED_CYCLES)) / np.log(cycles))
 
 
 def largest_peak_interval(peaks: np.ndarray) -> np.ndarray:
-    """Return the 90 % confidence interval of a record's expected largest peak, as factors on the largest of `peaks`.
+    """Return the 90 % confidence interval of a record's expected largest peak, as factors on the observed one.
 
-    `peaks` are the largest of consecutive blocks. The largest of all has a Gumbel distribution, whose scale is the mean
-    excess of the top few over the next (Weissman 1978).
+    `peaks` are the maxima of consecutive blocks. A Gumbel distribution is fitted to the highest few (Weissman 1978).
     """
     top = np.sort(peaks)[-_TOP_PEAKS - 1 :]
     scale = np.mean(top[1:] - top[0]) / top[-1] if len(top) > 1 and top[-1] > 0 else 0.0
@@ -93,9 +91,9 @@ class Windows:
 
 @summing_kernel
 def _cut(x: np.ndarray, changes: np.ndarray, lengths: np.ndarray, shortest: int, final: bool) -> np.ndarray:
-    """Cut `x` into windows, of `lengths[entry]` samples from sample `changes[entry]` on.
+    """Cut `x` into consecutive windows. From sample `changes[i]` on, each window is `lengths[i]` samples long.
 
-    Returns rows of (start, length, mean, variance, entry).
+    Returns one row for each window: (start, length, mean, variance, i).
     """
     out = np.empty((len(x) // shortest + 1, 5))
     start = entry = n = 0

@@ -1,4 +1,4 @@
-"""Cuts the stress filters' outputs into 50 ms ticks and spectral segments, once for all the histories that use them."""
+"""Cuts the stress filters' outputs into 50 ms intervals and Welch segments, which several stress histories share."""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
@@ -19,10 +19,9 @@ _HALVABLE_TOP = 0.255  # Of the rate. With nothing above this, every second samp
 
 @dataclass(frozen=True)
 class Slice:
-    """A block of a filter chain's output `rows`, in whole 50 ms ticks, and each stress history's new PSD `segments`.
+    """A block of filter output `rows`, in whole 50 ms intervals, with each stress history's new Welch `segments`.
 
-    The last tick may be short. After a gap, the first slice has only the time at which the signal `opens`. The last
-    slice before a gap has no rows.
+    A slice with no rows marks a gap. Where the signal resumes, `opens` is that time in seconds.
     """
 
     rows: np.ndarray | None = None
@@ -33,7 +32,7 @@ class Slice:
 def _segment_shape(recipe: Recipe) -> tuple[int, int, int]:
     """Return the PSD's decimation factor, then the segment length and the envelope's spacing in decimated samples.
 
-    A segment puts four lines in the narrowest resonance and holds 32 cycles. With no mode it lasts about a second.
+    A segment resolves the narrowest resonance with four FFT lines and holds 32 cycles. With no mode it lasts about 1 s.
     """
     thinning = 2 if recipe.top < _HALVABLE_TOP * recipe.route.output_rate else 1
     rate, modes = recipe.route.output_rate / thinning, recipe.modes

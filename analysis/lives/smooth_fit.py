@@ -21,11 +21,11 @@ _EDGE_MARGIN = 1.2  # Spacings. A copy nearer to an edge than this is not fully 
 
 @dataclass(frozen=True)
 class SmoothFit:
-    """A straight line, in log-log axes, through the mean square responses of a mode's detuned copies.
+    """A straight line, in log-log axes, through the mean square responses of oscillators tuned around a mode.
 
-    `expected` is the mean square that the line gives each of the `used` copies. `sampling_error` is the factor by which
-    sampling variation is taken to have raised the mean square of the twin, the copy on the mode itself. `influence` is
-    each copy's leverage on the line at the twin, beyond that on its mean.
+    `expected` is the line's value at each `used` oscillator. `sampling_error` is the estimated factor by which sampling
+    variation has raised the mean square at the mode's own frequency. `influence` is each oscillator's leverage on the
+    line at that frequency, through the line's slope.
     """
 
     used: np.ndarray
@@ -35,7 +35,7 @@ class SmoothFit:
 
 
 def smooth_fit(copies: DetunedCopies, sums: np.ndarray) -> SmoothFit | None:
-    """Fit a smooth spectrum to the detuned copies' `sums`. Returns None unless the base is noise around the mode."""
+    """Fit a power law to the responses of oscillators tuned around a mode. Returns None unless the base is random."""
     duration = sums[0]
     if not duration or (means := copies.powers(sums) / duration)[0].min() <= 0:
         return None
@@ -71,7 +71,7 @@ def smooth_fit(copies: DetunedCopies, sums: np.ndarray) -> SmoothFit | None:
 
 
 def _excited(x: np.ndarray, logs: np.ndarray, copies: DetunedCopies) -> tuple[np.ndarray, tuple[float, float]]:
-    """Return the indices of the copies well inside the excited band, and that band's edges in Hz."""
+    """Return the indices of the oscillators well inside the excited frequency band, and that band's edges in Hz."""
     f, near = copies.frequencies, np.sort(np.argsort(np.abs(x))[:24])
     if len(f) < _FEWEST:
         return np.empty(0, int), copies.edges

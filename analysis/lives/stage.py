@@ -33,7 +33,7 @@ class Tap(Protocol):
 
 
 def on_planes(model: Model) -> Model:
-    """Replace each critical-plane hotspot with uniaxial ones of the same name, the likeliest plane first."""
+    """Replace each critical-plane hotspot with one uniaxial hotspot per plane, the probable worst plane first."""
 
     def planes(hotspot: Hotspot) -> list[Hotspot]:
         if hotspot.criterion == "von_mises":
@@ -98,7 +98,7 @@ class Lives:
         return self._trials[self.hotspots[name]]
 
     def slice(self, blocks: dict[Route, list[FilterBlock]]) -> dict[Slicer, list[Slice]]:
-        """Cut the stress filters' outputs into segments, and add up their PSDs. This shares no state with `process`."""
+        """Cut the stress filters' outputs into segments, and add up their PSDs. Safe to run beside `process`."""
         return {slicer: slicer.feed(blocks[slicer.route]) for slicer in self._slicers}
 
     def process(
@@ -138,7 +138,7 @@ class Lives:
         return float(history_block[0]), float(history_block[1])
 
     def _outputs(self, hotspot: Hotspot) -> list[Mode]:
-        """Return the modes whose coordinates are the outputs of the hotspot's route."""
+        """Return the modes whose coordinates are the outputs of the hotspot's filter chain."""
         route = self._route_of(hotspot)
         return [self._model.mode(name) for name in route.outputs] if isinstance(route, ModalRoute) else []
 

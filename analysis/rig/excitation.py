@@ -37,7 +37,7 @@ _MOST_KEPT = 2000  # Changes of excitation, and turns of a sweep.
 
 
 class Frame(NamedTuple):
-    """A classified frame that ends at `time`. `frequency` is 0 unless it holds a sine. `rms` is in m/s²."""
+    """The kind of excitation in one FFT frame, which ends at `time`. `frequency` is a sine's, or 0. `rms` is m/s²."""
 
     time: float
     kind: str
@@ -71,7 +71,7 @@ def is_tone(lines: np.ndarray) -> bool:
 
 
 def _is_repeat(frame: Frame, last: Frame) -> bool:
-    """Whether the two are of one kind and, if they are sines, of one frequency and amplitude."""
+    """Whether two frames show the same kind of excitation and, for sines, the same frequency and amplitude."""
     if not frame.frequency:
         return frame.kind == last.kind
     same_frequency = abs(frame.frequency - last.frequency) < _SAME_FREQUENCY * last.frequency
@@ -88,11 +88,10 @@ def _apex(extreme: Frame, sines: list[Frame]) -> float:
 
 
 class ExcitationClassifier:
-    """Classifies a frame of the first base channel about once a second, and at each sudden rise.
+    """Classifies the base's excitation as random, sine, sweep or shock, about once a second and at each sudden rise.
 
-    `changes` holds the times from which the excitation was "noise", a "sine" or a "sweep". `pass_ends` holds the time
-    at which the drive frequency first moved, and each time at which it has turned since. `over_noise` follows a sine
-    that sweeps over noise, which is classified as random.
+    `changes` holds (time, kind) for each change between "noise", "sine" and "sweep". `pass_ends` holds the times at
+    which a sweep began and reversed. `over_noise` detects a swept sine on random, which is classified as random.
     """
 
     def __init__(self, model: Model, rate: float) -> None:
@@ -114,7 +113,7 @@ class ExcitationClassifier:
         self._framer, self._start = Framer(self._size, self._size // 2), None
 
     def process(self, checked: Checked) -> tuple[list[Frame], list[float]]:
-        """Return the frames in which the base was found shaken, and the times of the new entries in `changes`."""
+        """Classify new samples. Return the frames with vibration, and the times at which the excitation changed."""
         if self._base is None:
             return [], []
         self._start = checked.start if self._start is None else self._start
@@ -140,7 +139,7 @@ class ExcitationClassifier:
         return frames, changes
 
     def latest(self, locked_until: float) -> Excitation | None:
-        """Return the latest excitation. A moving sine is no sweep if it was locked to a resonance at that time."""
+        """Return the latest excitation. Until `locked_until` (s), a drifting sine is a resonance dwell, not a sweep."""
         if not (voting := list(self._frames)[-_VOTING_FRAMES:]):
             return None
         # Starts and stops look like noise, and narrowband noise now and then looks like a sine.
@@ -183,14 +182,14 @@ class ExcitationClassifier:
             self._history, self._history_step = self._history[::2], max(2 * self._history_step, 2 * _INTERVAL)
 
     def _frequency_change(self, time: float) -> float:
-        """Return the relative range of the drive frequency in `SWEEP_SECONDS` up to a time, or in two frames."""
+        """Return the relative change of the drive frequency over `SWEEP_SECONDS` (or two frames) up to `time`."""
         sines = [frame for frame in self._frames if frame.frequency]
         since = min(time - SWEEP_SECONDS, sines[-2:][0].time)
         recent = [frame.frequency for frame in sines if frame.time >= since]
         return max(recent) / min(recent) - 1
 
     def _add(self, frame: Frame) -> list[float]:
-        """Keep the frame. Return the time of the change of excitation that it confirms, if any."""
+        """Store a classified frame. If it confirms that the kind of excitation changed, return the change's time."""
         self._frames.append(frame)
         kind = "noise"
         if frame.frequency:

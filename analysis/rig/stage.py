@@ -25,10 +25,9 @@ _SWEEP_SEEN_WITHIN = 5.0  # Seconds in which a running sweep is seen to move.
 
 @dataclass(frozen=True)
 class RigBlock:
-    """Checked samples, the events found in them, and the boundaries of levels as now known.
+    """Checked samples, the events found in them, and the times of all changes of excitation level known so far.
 
-    A boundary is found up to a minute late, and may be taken back. So each block carries them all, and a specimen
-    divides its sums by the latest.
+    A change of level is found up to a minute late, and may be withdrawn. So each block carries the whole list.
     """
 
     checked: Checked
@@ -37,9 +36,9 @@ class RigBlock:
 
 
 class Rig:
-    """Checks the signals, finds the base's levels and kind of excitation, and watches the limits on time and g.
+    """Checks the signals, finds the base's levels and kind of excitation, and watches the time and acceleration limits.
 
-    `position` is the index of the next frame, and `measured` the same less the gaps, if there is a limit on time.
+    `position` is the index of the next frame. `measured` is that index less the missing frames, for `limits.time`.
     """
 
     def __init__(self, model: Model, rate: float, start: int) -> None:
@@ -63,9 +62,9 @@ class Rig:
 
     @property
     def frames_until_due(self) -> int:
-        """The frames left until the limit on test time must be checked. A block must not reach past them.
+        """The number of frames until `limits.test_time` must next be checked.
 
-        So the limit is found at the same sample for any block size.
+        Blocks are cut there, so that the limit is found at the same sample for any block size.
         """
         return max(self._test_time_due - self.position, 1)
 
@@ -92,7 +91,7 @@ class Rig:
             self.levels.mark(mark.time)
 
     def timeline(self, locked_until: float = math.inf) -> Timeline:
-        """Return the levels, ramps and pauses so far. Up to `locked_until`, a moving sine was a resonance dwell."""
+        """Return the levels, ramps and pauses so far. Until `locked_until` (s), a drifting sine counts as a dwell."""
         found, excitation = self.levels.timeline(self.now), self.excitation.latest(locked_until)
         timeline = self._faint_sines.as_levels(by_excitation(found, self.excitation.changes, self.levels.settling))
         kind, pass_ends = excitation and excitation.kind, None

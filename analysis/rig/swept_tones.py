@@ -40,7 +40,7 @@ _JITTER = 6.0  # Cells by which the place of a ridge may vary between two tracks
 
 
 class Ridge(NamedTuple):
-    """A track from cell `first` at `start` seconds to cell `last` at `end` seconds."""
+    """A sweep's straight track in a spectrogram: from frequency bin `first` at `start` (s) to bin `last` at `end`."""
 
     start: float
     end: float
@@ -82,7 +82,7 @@ def _hough_tracks(power: np.ndarray, progress: np.ndarray) -> np.ndarray:
 
 
 def _centroid_tracks(power: np.ndarray, progress: np.ndarray) -> np.ndarray:
-    """Return the first and last place, in cells, of each strong tone whose centroid moves along a straight line."""
+    """Return the first and last frequency bin of each strong tone whose centroid moves linearly in a spectrogram."""
     cells, near = np.arange(power.shape[1]), _local_mean(power, _TONE_CELLS)
     floor = np.maximum(np.exp(_local_mean(np.log(power), _FLOOR_COLUMNS)), _LEAST_SHARE)
     centroids = _local_mean(power * cells, _TONE_CELLS) / (near + _NO_POWER)
@@ -110,9 +110,9 @@ def find_ridges(times: np.ndarray, power: np.ndarray) -> list[Ridge]:
 
 
 class SweptTones:
-    """Follows a sweep through the power spectra of frames of noise, each of so many `lines`.
+    """Detects and tracks a swept sine on random noise, from successive power spectra with `lines` FFT lines.
 
-    `pass_ends` holds the time at which the sweep began, if known, and each time at which it has turned or restarted.
+    `pass_ends` holds the time at which the sweep began, if known, and each time at which it has reversed or restarted.
     """
 
     def __init__(self, lines: int, most_kept: int) -> None:
@@ -137,11 +137,11 @@ class SweptTones:
 
     @property
     def wants_skipped(self) -> bool:
-        """Whether the frames between the classified ones are worth their cost, as they show a fainter sweep."""
+        """Whether to analyse also the FFT frames that are normally skipped, to detect a fainter sweep."""
         return not self.is_settled and len(self._skipped) < _MOST_SKIPPED
 
     def add_skipped(self, time: float, power: np.ndarray) -> None:
-        """Add a frame as `add` does, to be averaged with the next that `add` is given."""
+        """Store the power spectrum of a normally skipped frame, to be averaged into the next call of `add`."""
         self._skipped.append((time, power))
 
     def add(self, time: float, power: np.ndarray) -> None:
@@ -167,7 +167,7 @@ class SweptTones:
                 self._found_at, self._sweeps_until = self._count, self._count + span + _PATIENCE
 
     def _watch_for_change(self, shares: np.ndarray) -> None:
-        """Look closely for a sweep at the start, after a new tone has appeared, and after the level has risen."""
+        """Start a closer search for a sweep if a new tone has appeared in the spectrum, or the rms has risen."""
         totals = list(self._totals)
         if (shares > _NEW_TONE * (self._usual + _LEAST_SHARE)).any():
             self._changed_at, self._watched_until = self._times[-1], self._count + _WATCHED
@@ -175,7 +175,7 @@ class SweptTones:
             self._changed_at, self._watched_until = self._times[-_NEW_LEVEL], self._count + _WATCHED
 
     def _follow(self, ridges: list[Ridge]) -> None:
-        """Note the end of a pass, if these ridges do not continue the sweep so far."""
+        """Extend the sweep by new spectrogram tracks (`ridges`). Record the time if it has reversed or restarted."""
         known, direction = self._rearmost, self._rearmost.direction
         onward = [ridge for ridge in ridges if ridge.direction == direction] or ridges
         # Of tones that sweep together only the rearmost is followed, since the others never come where it has been.

@@ -20,9 +20,9 @@ def _add(
     fine: int,
     maxima: bool,
 ) -> None:
-    """Add each row of `values` to the time slot that holds its tick, which is the smallest unit of time.
+    """Add each row of `values` to the row of `sums` whose time slot holds its time, given in integer `ticks`.
 
-    The slots from number `fine` on are one tick long, unless `fine` is −1.
+    `edges` has each slot's first tick. The slots from number `fine` on are one tick long, unless `fine` is −1.
     """
     slot = 0
     for i in range(len(ticks)):
@@ -50,10 +50,9 @@ class FrozenEdges(NamedTuple):
 
 
 class BinEdges:
-    """The bin edges: the times, such as a change of level, at which a `Accumulator` must be able to divide its sums.
+    """The times, such as changes of excitation level, at which an `Accumulator` must be able to split its sums.
 
-    Each edge is known at most `reach` seconds after its time. Sums are kept in more detail after the `latest` edge,
-    which never moves back.
+    Each edge is known at most `reach` seconds after its time. Time slots are finer after the `latest` edge.
     """
 
     def __init__(self, reach: float = 0.0) -> None:
@@ -71,7 +70,7 @@ class BinEdges:
         return FrozenEdges(self.times, self.latest)
 
     def follow(self, edges: FrozenEdges) -> None:
-        """Take over the edges of another `BinEdges`, in addition to those given to `keep` here."""
+        """Replace the bin edges with a copy of another set. Permanent edges, which were given to `keep`, stay."""
         if edges.times is not self._followed:
             self.times, self._followed = np.union1d(edges.times, self._kept), edges.times
         self.latest = edges.latest
@@ -94,11 +93,10 @@ class _View(NamedTuple):
 
 
 class Accumulator:
-    """A table of running sums, with one row for each time slot. A slot is a whole number of ticks of `width` seconds.
+    """A table of running sums, with one row for each time slot. A slot is a whole multiple of `width` seconds.
 
-    As time outgrows `slots`, neighbouring slots merge, but never across one of the bin edges `bin_edges`. The slots
-    depend only on the time and the edges, and not on how the entries were batched. With `maxima`, a slot keeps its
-    largest entry instead of the sum.
+    To stay near `slots` rows, neighbouring slots merge as time passes, but never across one of the `bin_edges`. The
+    slots do not depend on how the entries were batched. With `maxima`, a slot holds its largest entry, not the sum.
     """
 
     def __init__(
@@ -145,7 +143,7 @@ class Accumulator:
 
     @property
     def times(self) -> np.ndarray:
-        """A time in seconds within each time slot, which lies on the same side of every bin edge as the slot."""
+        """A representative time in seconds within each time slot, by which the slot is assigned to a test level."""
         return self._merged().times
 
     def between(self, start: float, end: float) -> np.ndarray:

@@ -104,7 +104,7 @@ class FilterBank:
     def begin(self, start: float, rest: np.ndarray | None = None) -> None:
         """Restart the filter for a signal that begins at `start` seconds.
 
-        The first output comes `past` samples later. It comes at once if the inputs were constant at `rest` until then.
+        Output begins after `past` samples, or at once if `rest` gives the inputs' constant values before the start.
         """
         self._start, self._framer = start, Framer(self.size, self.hop)
         if rest is not None:

@@ -30,7 +30,7 @@ class Framer:
         return [batch for batch in (*batches, self.feed(rows)) if batch is not None]
 
     def feed_span(self, rows: np.ndarray) -> np.ndarray | None:
-        """Add samples. Return the run of samples that the newly complete frames cover, or None if there is none."""
+        """Add samples. Return the samples of all newly complete frames as one contiguous array, or None."""
         self._pending.append(rows)
         self._count += rows.shape[1]
         if self._count < self.size:

@@ -82,7 +82,7 @@ class Moments:
         return start + (np.floor((samples + 0.5) * (1 / self.tick)) + 0.5) * (self.tick / self.rate)
 
     def sums_of(self, ticks: np.ndarray, transverse: np.ndarray | float = 0.0) -> np.ndarray:
-        """Return the power sums of each row of samples in `ticks`, or NaN for a row with a missing sample."""
+        """Return the sums of the 0th to 4th powers of each row of samples in `ticks`; NaN if a sample is missing."""
         if np.isnan(self._offset) and len(known := np.flatnonzero(~np.isnan(ticks[:, 0]))):
             self._offset = float(ticks[known[0], 0])
         sums = power_sums(np.ascontiguousarray(ticks), self._offset)

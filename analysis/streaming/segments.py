@@ -17,10 +17,10 @@ from .mixing import mixed
 
 @dataclass(frozen=True)
 class Transforms:
-    """The FFTs of consecutive segments under one `window`, whose squares add up to `energy`.
+    """The FFTs of consecutive segments of several signals. `energy` is the sum of the squares of the `window`.
 
-    `spectra` is rows × segments × interleaved real and imaginary parts. The `means`, rows × segments, were removed
-    first. Each segment represents its `middle` samples.
+    `spectra` is signals × segments × interleaved real and imaginary parts. The `means`, signals × segments, were
+    removed first. `middle` selects the central samples of a segment, which do not overlap those of the next.
     """
 
     times: np.ndarray

@@ -21,7 +21,7 @@ FUSED = ("contract",)
 class _Vector(types.Type):
     """The numba type of a SIMD vector.
 
-    As an LLVM `vector` it has real and imaginary parts in turn. As a `whole`, each complex number is one element.
+    It has two LLVM types: `vector` interleaves real and imaginary parts, and `whole` has one element for each number.
     """
 
     def __init__(self, number: Any) -> None:

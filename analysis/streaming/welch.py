@@ -29,9 +29,8 @@ def hann_spectra(segments: np.ndarray, rate: float) -> np.ndarray:
 class Segments:
     """The spectral moments and envelope of consecutive segments of a stress, one row for each segment.
 
-    `times` are the segments' middles, and `durations` the seconds that each stands for. `moments` are m0, m1, m2 and
-    m4. `envelope` has samples over a segment's middle half, and `cycles` the number of cycles that each stands for,
-    from the analytic signal's phase rate.
+    `times` are the segments' centres, and `durations` their lengths in seconds without the overlap. `moments` are m0,
+    m1, m2 and m4. `envelope` covers a segment's middle half, and `cycles` has the stress cycles per envelope sample.
     """
 
     times: np.ndarray
@@ -108,10 +107,10 @@ def _envelope(signals: np.ndarray, first: int, gains: np.ndarray, per_line: floa
 
 
 class RunningSpectrum:
-    """The PSD of a stress so far, by Welch's method, from the segments that `segmenter` transforms.
+    """The PSD of a stress so far, by Welch's method, from the FFTs that `segmenter` computes.
 
-    The PSDs of the stress's components add up, and so do the squares of their envelopes. A segment's size is a multiple
-    of 4·`stride`, where `stride` is the spacing of the envelope's samples.
+    For a multiaxial stress, the components' PSDs and squared envelopes are summed. `stride` is the spacing of the
+    envelope's samples. The segment size must be a multiple of 4·`stride`.
     """
 
     def __init__(self, segmenter: Segmenter, stride: int, origin: float) -> None:

@@ -13,10 +13,10 @@ def slowest_counted(natural_frequency: float) -> float:
 
 
 class Baseline:
-    """A second-order Butterworth high-pass at `corner` Hz.
+    """A causal second-order Butterworth high-pass filter at `corner` Hz, which removes a sensor's offset and drift.
 
-    A filter without phase shift would need many seconds of the future. This one starts on the line through its first
-    `opening` samples, so an offset or a steady drift leaves no transient.
+    It is initialised from a line fitted to the first `opening` samples, so an offset or steady drift gives no
+    transient.
     """
 
     def __init__(self, corner: float, rate: float, opening: int) -> None:
@@ -39,7 +39,7 @@ class Baseline:
 
 
 def _starting_line(x: np.ndarray) -> tuple[float, float, float]:
-    """Return the origin, level and slope of a line through `x`. The slope is zero if vibration could explain it."""
+    """Fit a line to `x`. Return x[0], the line's start relative to x[0], and its slope (0 if not significant)."""
     rise, steps = x - x[0], np.arange(len(x)) - (len(x) - 1) / 2
     mean, slope = rise.mean(), rise @ steps / max(steps @ steps, 1.0)
     if np.std(rise - slope * steps) > _CLEAR_DRIFT * abs(slope) * len(x):

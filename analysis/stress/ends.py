@@ -11,9 +11,9 @@ _EXCESS_SHARE = 0.15  # The ends are reported if their share of the energy is th
 
 
 def resting_values(rows: np.ndarray, first: int) -> np.ndarray | None:
-    """Return each row's starting level if all rows start at rest, and otherwise None.
+    """Return each signal's initial value if all the signals (`rows`) start at rest, and otherwise None.
 
-    The range of the `first` samples, or of a sixth as many, is compared with that of equally short later intervals.
+    At rest means that the range of the `first` samples, or of a sixth as many, is far smaller than it is later.
     """
     for few in (max(first, 4), max(first // 6, 4)):
         moves = np.ptp(rows[:, : rows.shape[1] // few * few].reshape(len(rows), rows.shape[1] // few, few), axis=2)
@@ -64,7 +64,7 @@ class UnseenEnds:
         self.begin(0)
 
     def unseen_share(self) -> float | None:
-        """Return the share of the energy that was not filtered, if it far exceeds its share of the time."""
+        """Return the fraction of the vibration energy in the unfiltered ends, or None unless it is unusually large."""
         seen = self._all + (self._whole[0], _energy(self._whole))
         time, energy = self._unseen / np.maximum(seen, 1e-300)
         return float(energy) if energy > min(_EXCESS_SHARE + 2 * time, (1 + time) / 2) else None

@@ -29,12 +29,11 @@ _ITSELF = np.ones((1, 1), np.float32)
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """How one stress history is made from the outputs of a filter chain, `route`. It has nothing above `top` Hz.
+    """Defines a stress history as weighted sums of the outputs of a filter chain, `route`, up to `top` Hz.
 
-    Each row of `components` weights those outputs into one component of the von Mises stress; a uniaxial stress has
-    one. Each row of `counted` weights them into a history for rainflow, the likeliest to be the worst first. `modes`
-    are those known to shape the stress, the strongest first. The history is `measured` if it comes from a response or a
-    gauge, and so follows the real specimen.
+    `components` has a row of weights for each component of the von Mises stress. `counted` has one for each direction
+    that rainflow counts, the probable worst first. `modes` are those in the stress, the strongest first. `measured` is
+    true if the stress comes from a response sensor or a gauge, and not from the base alone.
     """
 
     route: Route
@@ -51,7 +50,7 @@ class Recipe:
 
 @dataclass(frozen=True)
 class Source:
-    """Where a hotspot's stress comes from: it is `scale` times the history that `recipe` makes.
+    """Where a hotspot's stress comes from: it is `scale` times the stress history that `recipe` defines.
 
     `inputs` names the channels and modes whose faults affect that stress. If the hotspot has a gauge, `twin` is a copy
     of its filter chain with the gauge's stress as an extra output.
@@ -66,11 +65,10 @@ class Source:
 
 @dataclass(frozen=True)
 class Probe:
-    """How one mode is measured: `mix` weights the channels into the base's acceleration and the mode's own, q̈.
+    """How one mode is measured: `mix` has the channel weights that give the base and the modal acceleration q̈.
 
-    `neighbours` are the other modes in that signal, which only their frequencies separate from it. `band` is the
-    setup's, if stress is read in one. A sensor that is `near_node` tells the mode's frequency and damping, but not its
-    participation.
+    `neighbours` are other modes that remain in q̈. `band` is the mode's band in the setup, if stress is computed in
+    one. With `near_node`, the sensor gives the mode's frequency and damping, but not its participation.
     """
 
     mode: Mode
@@ -81,10 +79,10 @@ class Probe:
 
 
 class Layout:
-    """The routes (filter chains from channels to stress) of a model, and each hotspot's `Source`.
+    """The filter chains (routes) from a model's channels to stress, and the `Source` of each hotspot's stress.
 
-    `watched` is the route whose input spectra feed the diagnostics, and `watched_modes` are its modes. It exists
-    whenever there is a base accelerometer, and includes any responses.
+    `watched` is the chain whose input spectra the diagnostics check, and `watched_modes` are its modes. That chain
+    exists whenever there is a base accelerometer, and includes any response sensors.
     """
 
     def __init__(self, model: Model, rate: float, origin: float) -> None:
@@ -118,7 +116,7 @@ class Layout:
 
     @property
     def leading(self) -> list[Source]:
-        """The stress source of each hotspot. A critical-plane hotspot has several, and this gives its likeliest."""
+        """One stress source for each hotspot: for a critical-plane hotspot, that of the probable worst plane."""
         return list({source.hotspot.name: source for source in reversed(self.sources)}.values())[::-1]
 
     def standing_warnings(self) -> list[Event]:
@@ -142,9 +140,9 @@ class Layout:
         return found
 
     def _from_response(self, hotspots: list[Hotspot]) -> None:
-        """Plan the filters for these hotspots: a mode comes from the response sensors if they can give it.
+        """Plan the filters for hotspots whose stress is computed from the response accelerometers.
 
-        Any other mode is computed from the base (control) accelerometer, through the model.
+        A mode that those sensors cannot measure is modelled from the base (control) accelerometer.
         """
         model, rate = self._model, self._rate
         seen = [mode for mode in model.modes if any(mode.shape.values()) and self._is_measurable(mode)]
@@ -187,14 +185,14 @@ class Layout:
         self._combine(route, hotspots, used, [bands[mode.name].counted for mode in used])
 
     def _is_measurable(self, mode: Mode) -> bool:
-        """Return whether a mode is to be read from the response sensors.
+        """Return whether to measure a mode with the response sensors, instead of modelling it from the base.
 
-        A mode that is too high for the sample rate, and has no participation, passes here and is refused later.
+        A mode with no participation cannot be modelled. If the sample rate is too low for it, a later check refuses it.
         """
         return is_resolved(mode, self._rate) or not mode.participation_given
 
     def _fastest_beside(self, mode: Mode, hotspots: list[Hotspot]) -> float:
-        """Return the frequency of the fastest mode that stresses a hotspot together with this one."""
+        """Return the highest frequency of the modes that stress any hotspot that `mode` stresses."""
         sharing = (name for hotspot in hotspots if mode.name in hotspot.stress for name in hotspot.stress)
         return max((self._model.mode(name).frequency for name in sharing), default=0.0)
 
@@ -253,7 +251,7 @@ class Layout:
         self._attach(hotspot, self._recipes[key], self._model.sensors[column].factor)
 
     def _from_accelerometers(self, route: FilteredRoute, modes: list[Mode]) -> None:
-        """Add a filter chain whose first channel is the base. The first one also feeds the diagnostics."""
+        """Add a filter chain whose first channel is the base. The first chain added also feeds the diagnostics."""
         self.routes.append(route)
         if not self.watched:
             self.watched, self.watched_modes = route, modes
@@ -322,7 +320,7 @@ def _near_nodes(modes: list[Mode]) -> list[Mode]:
 
 
 def _readable(modes: list[Mode]) -> list[Mode]:
-    """Return the modes that can be separated by frequency. Of several that are too close, the strongest is kept."""
+    """Return the modes that band-pass filters can separate. Of modes too close together, only the strongest stays."""
     kept: list[Mode] = []
     for mode in sorted(modes, key=lambda mode: (mode.participation_given, -abs(mode.participation) * _size(mode))):
         if mode.band or not mode.participation_given or all(_are_apart(mode, other) for other in kept):

@@ -43,13 +43,11 @@ def require_resolved(mode: Mode, rate: float) -> None:
 
 
 def mode_bands(mode: Mode, rate: float, neighbours: list[Mode], fastest: float = 0.0) -> ModeBands:
-    """Return a mode's frequency bands. A band in the setup is used for both.
+    """Return the frequency bands in which a mode is measured and counted. A band in the setup is used for both.
 
-    Otherwise a mode is measured from fn/2 to 4·fn, but only up to the geometric mean with each of `neighbours`. It is
-    counted from 0 Hz to four times the `fastest` mode (Hz) that stresses the same hotspot, since their flanks add.
-
-    Below the mode, response minus base is a small difference of large signals: an error e in a gain would become
-    e·(fn/f)² in stress. A participation that is only the default is relied on less: below fn/4, and nowhere above.
+    Otherwise it is measured from fn/2 to 4·fn, but only up to the geometric mean with each of `neighbours`. Lower down,
+    a gain error e would become e·(fn/f)² in stress. If the setup gives no participation, measuring starts at fn/4. The
+    mode is counted from 0 Hz to four times `fastest` (Hz), the highest mode that stresses the same hotspot.
     """
     fn = mode.frequency
     if mode.participation_given and not is_resolved(mode, rate):
@@ -75,7 +73,7 @@ def mode_bands(mode: Mode, rate: float, neighbours: list[Mode], fastest: float =
 def moved_bands(bands: ModeBands, mode: Mode, neighbours: list[Mode]) -> ModeBands:
     """Return a mode's frequency bands, moved to fit its measured frequency and those of its `neighbours`.
 
-    The edges stay as soft as they were, and the top where it was, since the length of the filter is fixed.
+    The width of the band edges and the highest frequency do not change, since the filter's length is fixed.
     """
     if mode.band:
         return bands
@@ -87,11 +85,10 @@ def moved_bands(bands: ModeBands, mode: Mode, neighbours: list[Mode]) -> ModeBan
 
 
 def unmixing(shapes: np.ndarray) -> tuple[np.ndarray, bool]:
-    """Return the weights that turn the sensors' relative accelerations into each mode's acceleration q̈.
+    """Return the weights, modes × sensors, that turn relative accelerations into each mode's acceleration q̈.
 
-    `shapes` is sensors × modes, and the weights are modes × sensors. With enough sensors they are a least-squares
-    solution for all modes at once. The second result is then true; otherwise each mode needs a frequency band of its
-    own.
+    `shapes` is sensors × modes. The second result is true if there are enough sensors to separate all modes by least
+    squares. Otherwise the modes must also be separated by band-pass filters.
     """
     norms = np.linalg.norm(shapes, axis=0)
     if len(shapes) >= len(norms) and np.linalg.cond(shapes / norms) < _WORST_CONDITION:
@@ -139,9 +136,9 @@ class Resonator:
 
 
 def tabulated(frf: StressFRF, rate: float) -> tuple[Gains, Band, float, float]:
-    """Return a stress FRF's gain function, its band, and its impulse response's reach (s) into the past and future.
+    """Return a stress FRF table's gain function, its band, and the seconds of past and future that its filter needs.
 
-    A table that starts well below resonance, in phase with the base, is carried on down to 0 Hz.
+    A table that starts well below resonance, in phase with the base, is extrapolated down to 0 Hz.
     """
     from scipy.interpolate import CubicSpline
 

@@ -24,10 +24,10 @@ _PREDICTED_CYCLES = 40  # Of the slowest mode: linear prediction can continue a 
 
 @dataclass(frozen=True, eq=False)
 class ResponseMix:
-    """How one mode is read from the response sensors: `weights` on the channels give its acceleration q̈.
+    """How one mode is measured by the response sensors: `weights` on the channels give its acceleration q̈.
 
-    `crosstalk` is how much of each other mode is in that signal, by name. Those among the `neighbours` limit the mode's
-    band. The `riders` lie within the band, and their modelled motion is subtracted.
+    `crosstalk` is each other mode's weight in that signal, by name. `neighbours` are the modes that a band-pass filter
+    removes. `riders` are too close in frequency for that, so their modelled motion is subtracted.
     """
 
     weights: np.ndarray
@@ -37,11 +37,11 @@ class ResponseMix:
 
 
 class ModalRoute(FilteredRoute):
-    """A filter chain that gives the modal coordinates of the modes named in `outputs`.
+    """A filter chain from accelerometers to the coordinates of the modes named in `outputs`.
 
-    The first of its `columns` is the base. A mode among the `mixes` comes from the responses around its resonance, and
-    from the base below it. Any other comes from the base alone. `bands` has an entry for each output, and for any mode
-    that only the tracker reads.
+    The first of its `columns` is the base. A mode in `mixes` is measured by the response sensors around its resonance,
+    and modelled from the base below that. Other modes are modelled from the base alone. `bands` has the frequency bands
+    of each output mode, and of any mode that is only tracked.
     """
 
     def __init__(

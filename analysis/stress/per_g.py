@@ -50,8 +50,8 @@ def slipped_unit(hotspot: Hotspot, modes: Sequence[Mode], rms: float = 0.0) -> s
     """Return a warning if the hotspot's modal stresses cannot be in MPa per metre. `rms` is the stress seen, in MPa.
 
     A mode's greatest stress is 1 to 10 times ρc times its greatest velocity, and ρc runs from 2 MPa per m/s for
-    plastics to 40 for steel. A notch, a mass or a sensor near a node may give far more, so a high figure is believed
-    until the stress itself is beyond any material.
+    plastics to 40 for steel. A notch, a mass or a sensor near a node can raise that ratio, so a high ratio is accepted
+    unless `rms` exceeds the strength of any material.
     """
     ratios = [
         stress_per_velocity(hotspot, mode) for mode in modes if mode.name in hotspot.stress and not mode.is_residual

@@ -18,10 +18,10 @@ from .modal_filters import Resonator
 
 @dataclass(frozen=True)
 class FilterBlock:
-    """One block of a signal's way through a filter chain: its `inputs`, and the `outputs` and FFT `frames` they gave.
+    """One block of a filter chain's `inputs`, with the resulting `outputs` and the inputs' FFT `frames`.
 
-    The first block after a gap `opens` a segment, and has the times in seconds of its first input and first output. The
-    last block before a gap `closes` it.
+    In the first block after a gap, `opens` has the times in seconds of the first input and the first output. In the
+    last block before a gap, `closes` is true.
     """
 
     inputs: np.ndarray | None = None
@@ -74,13 +74,13 @@ class Route(ABC):
 
     @property
     def misses_peaks(self) -> bool:
-        """Whether most of the stress is counted as sampled, so that peaks between the samples are lost."""
+        """Whether most of the stress is counted without interpolation, so that peaks between samples are lost."""
         return not self.band_limited
 
     def unseen_share(self) -> float | None:
-        """Return the share of the vibration energy that came too near a gap or an end to be filtered.
+        """Return the fraction of the vibration energy that was too near a gap or an end to be filtered.
 
-        Returns None if that share is no more than such short times would usually hold.
+        Returns None unless that fraction is much larger than the fraction of the time that was not filtered.
         """
         return None
 
@@ -110,9 +110,9 @@ class SampledRoute(Route):
 class FilteredRoute(Route):
     """A filter chain made of an overlap-save filter `bank`, and IIR filters (`recursions`) on its outputs.
 
-    Resonators begin at rest, so the first `settling` seconds are left out, unless the signal itself begins at rest, as
-    a triggered shock does. If the `fastest` mode's frequency (Hz) is given, a signal whose end holds much of its
-    vibration is extended by linear prediction, so that the filter reaches nearly to that end.
+    The first `settling` seconds are discarded as a start-up transient, unless the signal begins at rest. If the
+    `fastest` mode's frequency (Hz) is given, a signal with much of its vibration near the end is extended by linear
+    prediction, so that nearly all of it can be filtered.
     """
 
     band_limited = True

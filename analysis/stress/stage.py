@@ -32,9 +32,9 @@ class MeasuredModel:
         self.stand_in = StandIn(model, rate, window)
 
     def feed(self, checked: Checked, estimates: Iterable[ModeEstimate]) -> Iterator[Checked]:
-        """Take checked samples and new estimates of the modes. Yield the samples that are ready to be filtered.
+        """Add checked samples and new estimates of the modes. Yield the blocks that are ready to be filtered.
 
-        The filters are retuned between the parts, so each part must be filtered before the next is asked for.
+        The filters are retuned between blocks, so the caller must filter each block before asking for the next.
         """
         for estimate in sorted(estimates, key=lambda estimate: estimate.time):
             index = math.ceil(estimate.time * self._rate)
@@ -53,7 +53,7 @@ class MeasuredModel:
         return self._release(math.inf)
 
     def standing_warnings(self) -> list[Event]:
-        """Warn of each response that the model has replaced for long, since nothing checks the model then."""
+        """Return a warning for each response sensor that has long been missing, and replaced by the model."""
         message = "'{}' has been missing for {:.0f} s. Its stress comes from the base and the modes as last measured."
         return [
             Event.of(self._now - seconds, "response_missing", message.format(name, seconds), name)

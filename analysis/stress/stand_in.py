@@ -23,7 +23,7 @@ FLAT_TOP = 0.005  #: A sample is clipped if it is within this share of a clipped
 
 @dataclass(frozen=True)
 class _Match:
-    """The `scale` and `offset` that fit the model to a sensor's valid samples, and whether it then `explains` them."""
+    """The `scale` and `offset` that fit the modelled motion to a sensor's samples. `explains` means a good fit."""
 
     scale: float = 1.0
     offset: float = 0.0
@@ -65,7 +65,7 @@ class StandIn:
         self._measured.append((index, (self._measured[-1][1] if self._measured else {}) | {mode.name: mode}))
 
     def repair(self, checked: Checked) -> Checked:
-        """Return the samples, with the model's in place of those that cannot be used."""
+        """Return the samples, with missing or clipped response samples replaced by modelled ones."""
         if not self._columns or self._model.base is None:
             return checked
         self._forget_before(checked.start - 2 * self._period - self._run_in)
@@ -105,7 +105,7 @@ class StandIn:
         return faults
 
     def _repair(self, row: np.ndarray, faults: np.ndarray, column: int, period: int, stop: int) -> None:
-        """Replace in place the faulty samples in the part of one period that ends before sample `stop`."""
+        """Replace the faulty samples in `row` by modelled ones. `row` lies in one fitting `period`, up to `stop`."""
         sensor, begins = self._model.sensors[column], period * self._period
         measured = next((modes for index, modes in reversed(self._measured) if index <= begins), {})
         first = begins - self._period - self._run_in
@@ -171,7 +171,7 @@ def _acceleration_filter(mode: Mode, rate: float) -> Recursion:
 
 
 def _match(measured: np.ndarray, modelled: np.ndarray, last: _Match) -> _Match:
-    """Fit the modelled motion to one period's measured motion. If too little was measured, keep the `last` match."""
+    """Fit the modelled motion's scale and offset to the measured motion. With too few samples, reuse the `last` fit."""
     valid = np.isfinite(measured)
     if valid.mean() < LEAST_VALID:
         return replace(last, is_fresh=False)

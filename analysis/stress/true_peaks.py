@@ -98,7 +98,7 @@ class TruePeakRoute(Route):
         return [self._block(padded, np.array([last_frame] * 2)), FilterBlock(closes=True)]
 
     def _block(self, span: np.ndarray, frames: np.ndarray) -> FilterBlock:
-        """Interpolate the peaks of `span`, except in its margins. Each of `frames` decides for `_FRAME` samples."""
+        """Interpolate the peaks of `span`, where the corresponding one of `frames` is band-limited, or always."""
         refined = np.ones(len(frames), bool) if self._always else is_band_limited(frames)
         self._energy += np.bincount(refined, frames.var(axis=1, dtype=float), 2)
         outputs = np.array([span[_SIDE:-_SIDE]] * 2)

@@ -29,7 +29,7 @@ class Estimator(ABC):
         """Return the damage over time. May raise `NotApplicable`."""
 
     def level_series(self, timeline: Timeline) -> Series:
-        """Return the damage over time, for the life that a new specimen would have at each level."""
+        """Return the damage over time that is used to compute a separate life for each excitation level."""
         return self.series(timeline)
 
     def history(self, timeline: Timeline) -> tuple[np.ndarray, np.ndarray]:

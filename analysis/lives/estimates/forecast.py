@@ -1,8 +1,7 @@
 """A life from a short record: the mean damage of many detuned copies of the mode, scaled to the measured stress.
 
-The stress's variance is corrected for the sampling variation of the base at the resonance, which a smooth fit across
-the copies shows. Narrowband damage at that variance is then multiplied by how far the copies' envelopes are from
-Rayleigh's.
+A smooth fit across the copies shows the sampling error of the base's PSD at the resonance, and the stress variance is
+corrected for it. The narrowband damage at that variance is then corrected for the copies' non-Rayleigh amplitudes.
 """
 
 import math
@@ -61,9 +60,9 @@ class Forecast(Running):
         return [evidence.not_narrow()]
 
     def _fits(self, timeline: Timeline) -> dict[int, SmoothFit | None]:
-        """Fit a smooth base spectrum at each level that does notable damage, the most damaging first.
+        """Fit a smooth base spectrum at each excitation level that does notable damage, the most damaging first.
 
-        The keys are the levels' numbers among the timeline's parts.
+        The keys are indices into `timeline.parts`.
         """
         copies = self.stress.history.copies
         assert copies

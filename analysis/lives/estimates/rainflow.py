@@ -19,10 +19,9 @@ _Entries = tuple[np.ndarray, np.ndarray, np.ndarray]  # Times, a row of values f
 
 
 class Rainflow(Running):
-    """The rainflow estimate of damage. Half of a cycle's damage is dated at its peak, and half at its valley.
+    """The rainflow estimate of damage. Half of a cycle's damage is assigned to its peak's time, half to its valley's.
 
-    The two can lie minutes apart. A life is that of the record repeated indefinitely, which closes the residue (ASTM
-    E1049, §5.4.5).
+    The life assumes that the record repeats indefinitely, which closes the residue (ASTM E1049, §5.4.5).
     """
 
     name, title, colour = "rainflow", "Rainflow", "#0072B2"
@@ -45,7 +44,7 @@ class Rainflow(Running):
             self._accumulator.add(times, values, 1 + columns)
 
     def left_open(self, counters: ProjectionCounters) -> TimedCycles:
-        """Return the cycles that are still open (the residue), as they count in the damage so far."""
+        """Return the rainflow residue as cycles, by the hotspot's residue rule or else as half cycles."""
         return counters.residue(self._rule or "half")
 
     def closed_damage(self) -> float:
@@ -72,7 +71,7 @@ class Rainflow(Running):
         return replace(repeated, counted=Series.of(self._accumulator, timeline, sums[:, _DAMAGE]).amounts)
 
     def _worst(self, timeline: Timeline, by_level: bool) -> np.ndarray:
-        """Return the sums over time of the stress direction with most damage: in the whole test, or `by_level`."""
+        """Return the rainflow sums of the most damaged stress direction, chosen once or, if `by_level`, per level."""
         sums = self._sums()
         if sums.shape[1] == 1:
             return sums[:, 0]
@@ -83,7 +82,7 @@ class Rainflow(Running):
         return sums[np.arange(len(sums)), totals.argmax(axis=1)[groups]]
 
     def _sums(self) -> np.ndarray:
-        """Return the rainflow sums as time slots × stress directions × columns, with the cycles still open."""
+        """Return the rainflow sums, including the residue, as time slots × stress directions × columns."""
         ends = self._accumulator.ends
         if self._with_residue is None or self._ends is not ends:
             sums = self._accumulator.sums[:, 1:].copy()
@@ -94,13 +93,13 @@ class Rainflow(Running):
         return self._with_residue
 
     def _halves(self, counted: TimedCycles) -> list[_Entries]:
-        """Return half of each cycle's damage and count, dated at its first reversal and again at its second."""
+        """Split each cycle's damage and count into two halves, one at the time of each of its two reversals."""
         halves = np.column_stack([self.stress.cycle_damage(counted.cycles), counted.cycles.count])
         halves /= 2
         return [(times, halves, 3 * counted.projection) for times in counted.times.T]
 
     def _residue(self, counters: ProjectionCounters) -> list[_Entries]:
-        """Return the damage of the cycles still open, and by default the damage that closing them would add."""
+        """Return the rainflow residue's damage and, with no residue rule, the extra damage if the record repeats."""
         entries = self._halves(self.left_open(counters))
         if self._rule:
             return entries

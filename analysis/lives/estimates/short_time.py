@@ -22,9 +22,8 @@ _TICKS, _SLOTS = 4, 512  # Coarser than other estimates' sums, since each slot h
 class ShortTimeNarrowband(Running):
     """The short-time narrowband estimate of damage: Eq. 36–38 of Zorman et al. (2021), corrected by Eq. 44.
 
-    Each window's Rayleigh integral is cut at the record's largest stress, which grows during a run. So the windows'
-    uncut damage is kept in a histogram over their standard deviations, and the cut is applied when a result is asked
-    for.
+    Each window's Rayleigh integral is truncated at the record's largest stress, which grows during a run. So the
+    untruncated damage is stored in a histogram over the windows' rms, and is truncated when a result is asked for.
     """
 
     name, title, colour = "short_time_narrowband", "Short-time narrowband", "#009E73"
@@ -90,9 +89,9 @@ class ShortTimeNarrowband(Running):
 def _effective_cycles(
     cycles: np.ndarray, damage: np.ndarray, parts: np.ndarray, timeline: Timeline, k: float
 ) -> np.ndarray:
-    """Return the cycles up to each slot, weighted by their level's damage rate (Kish's effective sample size).
+    """Return the effective number of cycles up to each time slot (Kish's sample size, weighted by damage rate).
 
-    Hours at a low level give no large peaks, and so add next to nothing to a minute at a high one.
+    Cycles at a low excitation level give no large peaks, and so have almost no weight.
     """
     blended, shares, powers = timeline.blends
     rates = powers ** (k / 2)

@@ -1,7 +1,7 @@
-"""Any spectral method, on the PSD of the whole record, summed level by level.
+"""Applies a spectral method to the PSD of the whole record, and sums the damage over the excitation levels.
 
-Each level keeps its spectral moments, which are all that the narrowband formula and Dirlik's need. Another method
-differs from Dirlik's by a factor that depends on the spectrum's shape, and takes that from the whole record's PSD.
+The narrowband formula and Dirlik's use each level's own spectral moments. Any other method is computed as Dirlik's
+damage, times the ratio of the two methods on the whole record's PSD.
 """
 
 import math
@@ -35,9 +35,9 @@ class WholeRecord(Estimator):
             self._accumulator.add(segments.times, (rows * segments.durations).T)
 
     def series(self, timeline: Timeline) -> Series:
-        """Return the damage over time. A level's damage is spread by each time slot's effect on its error.
+        """Return the damage over time. Each level's damage is divided among its time slots by their spectral moments.
 
-        Narrowband damage goes with m0^((k − 1)/2)·m2^(1/2): to first order, a power of a weighted sum of the two.
+        Narrowband damage is proportional to m0^((k − 1)/2)·m2^(1/2), so these exponents weight m0 and m2.
         """
         sums, parts = self._accumulator.sums, timeline.part_at(self._accumulator.times)
         totals = _by_part(sums, parts, timeline)

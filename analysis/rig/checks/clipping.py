@@ -1,9 +1,9 @@
-"""Finds the windows in which a channel is clipped: at its range, or with flat tops at any height.
+"""Finds the windows in which a channel is clipped: it reaches its range, or has flat tops at any height.
 
-Clipping piles samples up at one value. The crest of a sine, rounded by the converter, also repeats a value. But the
-time that a crest spends within a depth d grows as √d, so at least as many samples lie on its shoulder, just below.
+Clipping piles samples up at one value. A quantised sine also repeats a value at its crest, but has at least as many
+samples just below the crest, on its shoulder. A clipped signal has far fewer there.
 
-A top is *exact* if its samples are equal, and *rough* if noise was added after the signal saturated.
+A flat top is *exact* if its samples are equal, and *rough* if noise was added after the signal saturated.
 """
 
 import math
@@ -84,9 +84,9 @@ def _smallest_positive(rows: np.ndarray, above: np.ndarray | float = 0.0) -> np.
 
 
 def _have_flat_tops(windows: np.ndarray, extreme: np.ndarray, span: np.ndarray, exact: bool) -> np.ndarray:
-    """Return whether each window keeps returning to its `extreme`, with far more samples there than on the shoulder.
+    """Return whether each window looks clipped: it has far more samples at its `extreme` than just below.
 
-    A top is over two samples long. Shorter tops count only if they are `exact`, and are not a sine's crests.
+    A flat top must be over two samples long, unless it is `exact` (equal samples) and the signal is not a pure sine.
     """
     distance, depth = np.abs(windows - extreme[:, None]), 0.0 if exact else _ROUGHNESS * span[:, None]
     is_on_top = distance <= depth
@@ -103,9 +103,9 @@ def _have_flat_tops(windows: np.ndarray, extreme: np.ndarray, span: np.ndarray, 
 def _flat_tops(
     windows: np.ndarray, extremes: np.ndarray, is_record: np.ndarray, wanted: np.ndarray
 ) -> Iterator[tuple[int, float, bool]]:
-    """Yield the flat tops in the `wanted` windows: the window's row, the top's value, and whether the top is exact.
+    """Yield each clipped peak in the `wanted` windows as (row, value, whether its samples are exactly equal).
 
-    A converter clips only at the channel's extremes, so an exact top counts only where `is_record`, windows × 2.
+    `is_record`, windows × 2, says whether a window's maximum and minimum are the channel's most extreme so far.
     """
     rows = np.flatnonzero(wanted & (extremes[:, 2] >= _FEWEST_EXACT))
     rows, sides = np.repeat(rows, 2), np.arange(2 * len(rows)) % 2
@@ -125,7 +125,7 @@ def _flat_tops(
 class ClipDetector:
     """Finds clipping in one channel. `limit` is the channel's range in its own unit, if that is known.
 
-    For a base accelerometer, give the `window_seconds`: the controller's sigma clipping is then not reported.
+    Give `window_seconds` only for a base accelerometer, where the controller's deliberate sigma clipping is ignored.
     """
 
     def __init__(self, limit: float | None, window_seconds: float | None = None) -> None:
@@ -150,7 +150,7 @@ class ClipDetector:
         return clipped, at_range
 
     def _is_sigma_clipping(self, windows: np.ndarray, top: float) -> bool:
-        """Whether a flat `top` in the last of `windows` holds as little energy as a controller's clipped peaks do."""
+        """Whether the peaks flattened at `top` hold so little energy that they are the controller's sigma clipping."""
         memory, now = self._recent.maxlen, self._count + len(windows)
         if not memory or now < self._saturated_until:
             return False

@@ -1,8 +1,8 @@
-"""Tells a sensor that has died from a shaker that has stopped or a sweep that has left the resonance.
+"""Distinguishes a dead sensor from a shaker that has stopped, or a sweep that has left the resonance.
 
-A channel is suspect when it has fallen to noise, hum or drift while a reference channel goes on. The base is the
-reference of every other channel. The base's own references may be only ringing down, so they must go on for longer
-without fading. Samples are held back until the suspicion is decided.
+A channel is suspect when it shows only noise, hum or drift while a reference channel still vibrates. The base is the
+reference for every other channel. The base itself is compared with those channels, and for longer, since they may be
+only ringing down. Samples are delayed until a suspect channel is found dead or alive.
 """
 
 import math
@@ -39,7 +39,7 @@ _HUM = 0.6  # Of the lowest mode's frequency. A response that varies more slowly
 
 
 def _looks_dead(x: np.ndarray, reference: np.ndarray, slowest: float) -> bool:
-    """Whether `x` is uncorrelated with `reference`, and is noise or turns by under `slowest` radians a sample.
+    """Whether `x` is uncorrelated with `reference`, and is noise or drift (slower than `slowest` radians a sample).
 
     `x` is noise if a sample is poorly predicted from the two before it, once a straight trend is removed.
     """
@@ -57,9 +57,9 @@ def _looks_dead(x: np.ndarray, reference: np.ndarray, slowest: float) -> bool:
 
 @kernel
 def _follow_baselines(rms: np.ndarray, first: int, stop: int, forgetting: float, baselines: np.ndarray) -> int:
-    """Update each channel's present, highest and recent baseline rms from windows `first` to `stop`, skipping NaN.
+    """Update each channel's baseline rms (present, highest and recent) over the windows `first` to `stop`.
 
-    Return the window at which it stopped. That is earlier if a channel falls far below its baseline after `first`.
+    Stops early at a window in which a channel falls far below its baseline. Returns the next window to process.
     """
     for w in range(first, stop):
         for c in range(len(rms)):
@@ -77,7 +77,7 @@ def _follow_baselines(rms: np.ndarray, first: int, stop: int, forgetting: float,
 
 @dataclass
 class _Suspicion:
-    """The evidence that a channel is dead, since it fell."""
+    """The evidence that a channel is dead, collected since its rms dropped."""
 
     reference_at_first: float  #: The reference channel's rms when the suspicion began.
     reference_lowest: float  #: The reference channel's lowest rms since then, or −1 once it has risen again.
@@ -112,9 +112,9 @@ class DeadSensors:
         self._suspicions: dict[int, _Suspicion] = {}
 
     def judge(self, samples: np.ndarray, rms: np.ndarray, first: int, dead: np.ndarray) -> int:
-        """Mark in `dead` the windows, from `first` on, in which a sensor is dead, and one window on each side.
+        """Set `dead` for the windows, from `first` on, in which a sensor is dead, and for one window on each side.
 
-        `rms` and `dead` are channels × windows. Return how many of the last windows must wait for a decision.
+        `rms` and `dead` are channels × windows. Returns the number of windows at the end that are still undecided.
         """
         if len(rms) < 2:
             return 0
@@ -138,7 +138,7 @@ class DeadSensors:
         return max((each.windows for each in self._suspicions.values()), default=0) + 1
 
     def _is_too_small(self, c: int, own: Any, other: int, theirs: Any) -> Any:
-        """Whether channel `c`'s rms, `own`, is too small beside the rms, `theirs`, of a shaken channel `other`."""
+        """Whether channel `c`'s rms (`own`) is implausibly small, given the rms (`theirs`) of channel `other`."""
         comparable = self._bases[c] is not None and self._smallest[other] > 0
         return comparable and (theirs > ACTIVE) & (own <= self._smallest[c] * theirs)
 

@@ -18,8 +18,8 @@ from .spikes import Spike, SpikeFilter
 class Checked:
     """Samples that have passed the signal checks, as channels × frames from frame `start`. Invalid ones are NaN.
 
-    `broken` marks the channels that may hold a NaN, and `spikes` are those that were removed.
-    `rms` is channels × the guard's windows, in the sensors' own units; it is None for the last samples before a break.
+    `broken` is true for the channels that may hold a NaN, and `spikes` lists the removed spikes. `rms` is channels ×
+    windows of about 50 ms, in the sensors' own units. It is None for the last samples before a break in the signal.
     """
 
     start: int
@@ -96,7 +96,7 @@ def window_length(model: Model, rate: float) -> int:
 
 
 class SignalGuard:
-    """Checks the samples in windows of about 50 ms, and holds them back while a sensor is suspected dead."""
+    """Checks for gaps, dead sensors, spikes and clipping. Delays the samples while a sensor is suspected dead."""
 
     def __init__(self, model: Model, rate: float, start: int) -> None:
         self._sensors, self._rate, self._position = model.sensors, rate, start

@@ -54,7 +54,7 @@ def interpolate(x: np.ndarray, lost: np.ndarray) -> np.ndarray:
 
 
 class LostSamples:
-    """Fills the short gaps in channels × frames. Samples after a gap are held back until enough have arrived."""
+    """Interpolates short runs of missing samples. Output is delayed until enough samples follow a gap."""
 
     def __init__(self, model: Model, rate: float, start: int) -> None:
         self._sensors, self._rate, self._position = model.sensors, rate, start
@@ -76,7 +76,7 @@ class LostSamples:
         return events
 
     def _fill(self, data: np.ndarray, first: int, final: bool) -> int:
-        """Fill the short gaps that begin from frame `first` on, and return the frame up to which that is done."""
+        """Interpolate the short gaps in `data` from frame `first` on. Return the first frame not yet processed."""
         lost = ~(np.abs(data) < OVERLOAD)
         beginning = lost[:, 1:] & ~lost[:, :-1]
         done = first
@@ -93,7 +93,7 @@ class LostSamples:
         return data.shape[1]
 
     def _fill_channel(self, x: np.ndarray, start: int) -> list[tuple[int, int]]:
-        """Fill the short gaps that begin within `_CONTEXT` samples from `start`, and return them."""
+        """Interpolate the short gaps in `x` that begin soon after `start`. Return their (first, stop) indices."""
         lost = ~(np.abs(x) < OVERLOAD)
         usable, filled = np.ones(len(x), bool), []
         for first, stop in runs_of(lost):

@@ -13,10 +13,10 @@ _STEPS_RATIO, _STEPS_EXCESS = 12, 5900  # For the third differences, whose scale
 
 @summing_kernel
 def _moments(x: np.ndarray, size: int, lag: int, middle: np.float32, scale: np.float32, sums: np.ndarray) -> None:
-    """Fill a row of `sums` for each zone of `size` samples, after multiplying the samples by `scale`.
+    """Fill one row of `sums` for each block of `size` samples of `x`, scaled by `scale`, to screen it for spikes.
 
-    A row holds the sums of the first four powers of the samples less the zone's first sample, then the sums of the
-    third differences' sizes and fourth powers.
+    A row holds the sums of the first to fourth powers of the samples, relative to the block's first sample. Then come
+    the sums of the absolute values and of the fourth powers of the third differences.
     """
     one_lag, two_lags, three_lags = np.uint64(lag), np.uint64(2 * lag), np.uint64(3 * lag)
     for zone in range(len(sums)):
@@ -34,17 +34,17 @@ def _moments(x: np.ndarray, size: int, lag: int, middle: np.float32, scale: np.f
 
 
 def _stands_alone(sizes: np.ndarray, count: int, reach: int) -> bool:
-    """Whether the greatest of the first `count` sizes is far above those on both sides of it, unlike a burst's."""
+    """Whether the largest of the first `count` magnitudes is an isolated spike, far above those `reach` away."""
     at = int(sizes[:count].argmax())
     before, limit = sizes[max(at - 2 * reach, 0) : max(at - reach, 0)], float(sizes[at]) / _ISOLATED
     return sizes[at + reach : at + 2 * reach].sum() < limit * reach and before.sum() <= limit * len(before)
 
 
 def screen(x: np.ndarray, count: int, size: int, reach: int, lag: int, notch: float, factor: float) -> np.ndarray:
-    """Return for `count` zones of a channel the mean and rms, times `factor`, and whether the zone has an outlier.
+    """Return for `count` blocks of `size` samples the mean and rms, times `factor`, and whether there is an outlier.
 
-    Zones have `size` samples, and start after the first 3·`lag`. An outlier is sought in the samples and in a third
-    difference that removes the resonance. `x` goes on for twice `reach` after the last zone.
+    Outliers are sought in the samples, and in a third difference with a `notch` at the resonance. `x` must have 3·`lag`
+    samples before the first block, and 2·`reach` after the last.
     """
     sums, middle = np.empty((count, 6)), np.float32(1 + notch)
     _moments(x, size, lag, middle, np.float32(factor), sums)

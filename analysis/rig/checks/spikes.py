@@ -1,4 +1,4 @@
-"""Finds cable spikes and zero shifts. A spike is replaced by what its neighbours predict; a shift is blanked."""
+"""Finds cable spikes and zero shifts. A spike is interpolated; the samples after a zero shift are set to NaN."""
 
 from dataclasses import dataclass
 
@@ -18,9 +18,9 @@ _AFTER_A_SHOCK = 0.02  # A zone with under this share of the last zone's rms doe
 
 @dataclass(frozen=True)
 class Spike:
-    """The corrected `samples` of all channels around a spike, and the `error` that was added to one `column`.
+    """A removed spike: the corrected `samples` of all channels around it, and the spike itself (`error`) in `column`.
 
-    `blanked` is the seconds from then on that are left out. It is zero if the samples could be corrected.
+    `blanked` is the number of seconds that were discarded because they could not be corrected, or zero.
     """
 
     time: float
@@ -33,8 +33,8 @@ class Spike:
 class SpikeFilter:
     """Finds and removes cable spikes. It needs one window of samples beyond those that it corrects.
 
-    It examines zones, which are the windows shifted by a quarter. So it never corrects a window already passed on.
-    `bases` holds the column of the base accelerometer beside each channel.
+    It examines zones: windows shifted by a quarter of their length, so that samples already output are never changed.
+    `bases` holds the column of each channel's base accelerometer.
     """
 
     def __init__(self, model: Model, bases: list[int | None], rate: float, window: int) -> None:
@@ -102,7 +102,7 @@ class SpikeFilter:
         return zones
 
     def _suspects(self, zones: np.ndarray) -> np.ndarray:
-        """Return where a channel has an outlier, or a jump in its mean, as channels × zones from the second on."""
+        """Return a mask, channels × blocks of samples, of outliers and jumps in the mean. It omits the first block."""
         jump = np.diff(zones[..., 0])
         base_jump, relative = np.abs(jump[self._bases]), np.abs(jump - jump[self._bases])
         apart = relative > _JUMP_OF_RMS * np.maximum(zones[:, :-1, 1], zones[:, 1:, 1] / 2) + _JUMP_OF_BASE * base_jump
@@ -152,7 +152,7 @@ class SpikeFilter:
         return found
 
     def _places(self, rows: np.ndarray, suspect: int) -> list[int]:
-        """Return the samples at which a spike may be: the suspect row's sharpest, its largest, and its mean's jump."""
+        """Return up to three candidate positions of a spike: the sharpest sample, the largest, and a step."""
         row, lag, cycle = rows[suspect], self._lag, self._cycle
         at = np.arange(self._window) + self._judge.before
         sums = np.cumsum(rows[1] - rows[0])

@@ -1,8 +1,7 @@
 """Decides whether one transient is real motion, or a fault of a sensor or its cable.
 
-Well below its first mode a specimen moves with its base, whatever hits either of them, and afterwards it rings. So a
-real transient leaves nothing in the low-frequency (slow) part of response minus base. A spike leaves its area there,
-and a zero shift its height. That slow part is also what a double integral would turn into false stress.
+Well below its first mode a specimen moves with its base. So a real transient has no low-frequency content in response
+minus base. A spike or a zero shift does, and double integration would turn that content into false stress.
 """
 
 from dataclasses import dataclass
@@ -38,17 +37,17 @@ _OF_OTHER_CHANNEL = 0.5  # Either must also exceed this share of the other chann
 
 @dataclass(frozen=True)
 class Fault:
-    """A sensor fault's `error` in the base and the other channel. If it is `exact`, subtracting it restores both."""
+    """A sensor fault. `error` has two rows: base and other channel. If `exact`, subtracting it repairs the signals."""
 
     error: np.ndarray
     exact: bool
 
 
 class TransientJudge:
-    """Tells a sensor fault from real motion, in two rows of samples: the base and one other channel.
+    """Distinguishes a sensor fault from real motion, given two rows of samples: the base and one other channel.
 
-    The rows run from `before` samples before the transient to `after` samples after it.
-    `cycle` is the slowest mode's period in samples, and a predictor's `stride` suits the fastest.
+    The rows run from `before` samples before the transient to `after` samples after it. `cycle` is the lowest mode's
+    period in samples, and `stride` is the linear predictor's step in samples.
     """
 
     def __init__(self, cycle: int, stride: int) -> None:
@@ -92,13 +91,13 @@ class TransientJudge:
         return self._unmendable(rows, suspect, usual[suspect], peaks[suspect], noise)
 
     def _slow(self, row: np.ndarray, cycles: float) -> float:
-        """Return a row's low-pass value so many `cycles` after the transient, less its value just before it."""
+        """Return the change in the low-passed signal, from just before the transient to `cycles` periods after."""
         here, earlier = (self.before + round((at - 1.5) * self._cycle) for at in (cycles, -2.5))
         size = len(self._kernel)
         return float(self._kernel @ (row[here : here + size] - row[earlier : earlier + size]))
 
     def _is_plainly_real(self, rows: np.ndarray, suspect: int, usual: np.ndarray, peaks: np.ndarray) -> bool:
-        """Whether a transient is clearly real: a shock that the specimen follows, a ring-down, or a stop."""
+        """Whether a transient is clearly real: a shock in both channels, a ring-down, or the shaker stopping."""
         later, shift = rows[:, self._near.stop :].std(axis=1), abs(self._slow(rows[suspect], 1.5))
         base, relative = abs(self._slow(rows[0], 0)), abs(self._slow(rows[1] - rows[0], 0))
         followed = base > max(_SHOCK_OVER_RMS * usual[0], _SHOCK_OVER_RELATIVE * relative)

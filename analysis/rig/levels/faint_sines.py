@@ -1,4 +1,4 @@
-"""A faint sine at a sharp resonance is a level of the test, though the base is as quiet as in a pause."""
+"""Recognises a faint sine at a sharp resonance as a test level, although the base is as quiet as in a pause."""
 
 from dataclasses import replace
 
@@ -16,7 +16,7 @@ _NEAR_A_MODE = 0.05  # The share by which a sine may miss a mode of the setup, w
 
 
 class FaintSines:
-    """Judges by the response channels or, with none, by whether the sine lies at one of the setup's modes."""
+    """Finds apparent pauses in which the specimen still vibrates or, with no response sensor, a sine is at a mode."""
 
     def __init__(self, model: Model, rate: float, origin: float, bin_edges: BinEdges) -> None:
         self._columns = [column for column, sensor in enumerate(model.sensors) if sensor.role != "base"]
@@ -34,7 +34,7 @@ class FaintSines:
         self._at_a_mode.add(np.array(near), np.ones(len(near)))
 
     def as_levels(self, timeline: Timeline) -> Timeline:
-        """Return the timeline with each pause that was such a sine made a level."""
+        """Return the timeline with each apparent pause in which a faint sine drove the specimen made a test level."""
         if not (highest := max(timeline.levels, key=lambda level: level.rms, default=None)):
             return timeline
         segments = [
@@ -44,7 +44,7 @@ class FaintSines:
         return Timeline(segments, timeline.rms_now)
 
     def _excites(self, quiet: TimeSegment, highest: TimeSegment) -> bool:
-        """Whether the specimen responds in a quiet segment. Only its second half counts, after any ring-down."""
+        """Whether the specimen still vibrates in the second half of a `quiet` segment, after any ring-down."""
         if quiet.rms <= 2 * FLOOR:
             return False
         middle = (quiet.start + quiet.end) / 2

@@ -38,7 +38,7 @@ _LONGEST_KNOCK = 4  # Blocks. Shaking that is briefer, after a pause, may be onl
 
 
 def _is_review_due(length: int) -> bool:
-    """Whether a level of `length` blocks has its baseline and its start checked again now."""
+    """Whether it is time to recompute the mean and start of an excitation level that is `length` blocks long."""
     return length % (_REVIEW_EVERY if length <= KEPT // 2 else 4 * _REVIEW_EVERY) == 0
 
 
@@ -114,7 +114,7 @@ class LevelFinder:
         return Timeline(segments, self._rms_now())
 
     def _rms_now(self) -> float | None:
-        """Return the base's rms since its last change, or None if the shaker seems to be off."""
+        """Return the base's rms since the excitation level last changed, or None if the shaker seems to be off."""
         segments = self._segments
         draft = segments.drafts[-1]
         if self._pauses.quiet > 1 or draft.kind == "off" or segments.count == draft.first or not self._has_base:
@@ -199,7 +199,7 @@ class LevelFinder:
         segments.open("ramp", max(step - 1, level.first))  # The step may have begun within the block before.
 
     def _review(self, level: Draft) -> None:
-        """Check the start of the present level again, now that more of the level is known."""
+        """Revise the time at which the present excitation level began, now that there is more data."""
         segments = self._segments
         length = segments.count - level.first
         segments.update_highest_level()
@@ -215,7 +215,7 @@ class LevelFinder:
             self._split_stationary_tail(level, tail)
 
     def _set_baseline(self, level: Draft) -> None:
-        """Give the CUSUM the level's mean power and scatter, from the blocks before any change that it suspects."""
+        """Set the CUSUM test's expected mean and limits from the level's power, leaving out any suspected change."""
         segments = self._segments
         if level is not self._watched:
             self._watched = level

@@ -1,4 +1,4 @@
-"""Joins two levels again if more signal shows that their step was sampling variation, or the swing of a burst."""
+"""Merges two excitation levels if more data shows that the step between them was sampling variation or a burst."""
 
 from dataclasses import replace
 
@@ -27,7 +27,7 @@ def join_levels(segments: Segmentation) -> None:
 
 
 def _are_alike(segments: Segmentation, *both: int) -> bool:
-    """Whether the last two levels, given by their indices, are one level that sampling variation has divided."""
+    """Whether the last two excitation levels, given by their indices, differ only by sampling variation."""
     (earlier, last), lengths = (segments.drafts[i] for i in both), [segments.length(i) for i in both]
     stationary = earlier.stationary and last.stationary
     variance = long_run_variance(segments.since(max(last.first, segments.count - KEPT)), stationary)[0]
@@ -44,7 +44,7 @@ def _are_alike(segments: Segmentation, *both: int) -> bool:
 
 
 def _is_wandering(segments: Segmentation, found: list[int]) -> bool:
-    """Whether the levels at these indices are brief, go up and down in turn, and are not a controller's quick steps."""
+    """Whether the short levels at these indices are random ups and downs of one level, not programmed steps."""
     rises = np.diff([segments.power(i) for i in found]) > 0
     lengths = [segments.length(i) for i in found]
     between = segments.drafts[found[-1]].first - segments.drafts[found[0]].first - sum(lengths[:-1])

@@ -1,4 +1,4 @@
-"""Tells a shaker that is off from the quiet between shocks or bursts. Lengths count blocks of 0.25 s."""
+"""Distinguishes a shaker that is off from the quiet between shocks or bursts. Lengths are in blocks of 0.25 s."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -18,7 +18,7 @@ _LIKE_SHOCKS = 10  # The greatest ratio of energy between two shocks of one seri
 
 
 class Pauses:
-    """Adds the pauses to a segmentation. `quiet` and `active` count the latest run of quiet or of shaken blocks."""
+    """Finds a test's pauses. `quiet` and `active` count the latest consecutive blocks without and with vibration."""
 
     def __init__(self, segments: Segmentation, bin_edges: BinEdges, idle: Idle, has_base: bool) -> None:
         self._segments, self._bin_edges, self._has_base = segments, bin_edges, has_base
@@ -40,7 +40,7 @@ class Pauses:
             self.quiet, self.active = 0, self.active + 1
 
     def clear_hum(self) -> None:
-        """Turn into pauses the faint levels before the shaker started, which were only hum or knocks."""
+        """Reclassify as pauses the faint segments before the shaker started, which held only hum or knocks."""
         segments = self._segments
         for i, draft in enumerate(segments.drafts[:-1] if self._finds_pauses else ()):
             if draft.kind == "level" and segments.power(i) >= min(segments.highest_level * _QUIET, ACTIVE**2):

@@ -1,6 +1,6 @@
-"""Corrects the levels by the kind of excitation, which the base's rms does not show.
+"""Corrects the test's levels by the kind of excitation, which the base's rms does not show.
 
-A change between noise, a fixed sine and a sweep begins a new level. The rise and fall of a sweep's amplitude does not.
+A change between noise, a fixed sine and a sweep begins a new level. A change of amplitude within a sweep does not.
 """
 
 import math

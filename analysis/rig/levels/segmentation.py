@@ -41,9 +41,9 @@ class Draft:
 
 
 class Segmentation:
-    """The provisional segments of a test, `drafts`, and the base's power in the latest blocks.
+    """The provisional levels, ramps and pauses of a test (`drafts`), and the base's power in recent 0.25 s blocks.
 
-    `count` blocks have been analysed. `highest_level` is the greatest mean power of any level.
+    `count` is the number of blocks analysed. `highest_level` is the greatest mean power of any level.
     """
 
     def __init__(self, origin: float, has_base: bool) -> None:
@@ -54,7 +54,7 @@ class Segmentation:
         self._first, self._times, self._powers, self._energy = 0, np.empty(0), np.empty(0), np.zeros(1)
 
     def extend(self, times: np.ndarray, powers: np.ndarray) -> None:
-        """Store the start times and powers of the next blocks. The caller then raises `count`, block by block."""
+        """Store the start times and base powers of new blocks. The caller increments `count` as it analyses each."""
         old = max(len(self._powers) - KEPT, 0)
         self._first += old
         self._times, self._powers = np.append(self._times[old:], times), np.append(self._powers[old:], powers)
@@ -84,7 +84,7 @@ class Segmentation:
         self.highest_level = max(self.highest_level, self.power(-1))
 
     def open(self, kind: Literal["level", "ramp"], first: int) -> None:
-        """Begin a segment at block `first`. A level that this leaves too short becomes a ramp."""
+        """Begin a new level or ramp at block `first`. If the previous level is then too short, it becomes a ramp."""
         draft = self.drafts[-1]
         if draft.kind == "level" and first - draft.first < PAUSE and self._has_base:
             draft.make_ramp()
@@ -109,7 +109,7 @@ class Segmentation:
         return found
 
     def is_only_level(self, stop: int | None = None) -> bool:
-        """Whether to take the last segment as a level before it is confirmed, because the test has no other."""
+        """Whether the last segment, not yet confirmed as steady, counts as a level because the test has no other."""
         draft = self.drafts[-1]
         if draft.kind != "ramp" or (not draft.marked and any(each.kind == "level" for each in self.drafts)):
             return False
@@ -118,7 +118,7 @@ class Segmentation:
         return not (draft.shock and len(self.drafts) > 1) and (len(powers) < 4 or not is_ramp(powers))
 
     def close_ramp(self, stop: int | None = None) -> None:
-        """End the last segment at block `stop`. If it was the only shaking so far, it becomes a level."""
+        """End the last ramp at block `stop`. If the test has no steady level yet, the ramp counts as one."""
         if self.is_only_level(stop) and self.drafts[-1].first < (stop or self.count) - PAUSE:
             self.drafts[-1].kind = "level"
 
@@ -130,7 +130,7 @@ class Segmentation:
         return [time for draft in self.drafts for time in (draft.start, draft.start + draft.settling)]
 
     def _merge(self, first: int) -> None:
-        """Merge `_MERGED` segments from index `first`, and keep in their `blend` the time run at each power."""
+        """Merge `_MERGED` old segments from index `first` into one, whose `blend` records the time at each power."""
         levels = defaultdict(lambda: np.zeros(2))  # Blocks and energy, by step of power.
         for i in range(first, first + _MERGED):
             for share, power in () if self.drafts[i].kind == "off" else self.drafts[i].blend:

@@ -61,9 +61,9 @@ def long_run_variance(powers: np.ndarray, stationary: bool) -> tuple[float, int]
 
 
 def is_step(powers: Sequence[float], lengths: Sequence[int], variance: float, least: float, errors: float) -> bool:
-    """Whether two mean powers differ by `least` in ln power, and by so many standard `errors`.
+    """Whether two mean powers differ significantly: by `least` in ln power, and by `errors` standard errors.
 
-    Each is the mean of its entry in `lengths` blocks, whose long-run relative variance is `variance`.
+    `lengths` has the number of blocks in each mean, and `variance` is the blocks' long-run relative variance.
     """
     change = abs(math.log((powers[0] + _TINY) / (powers[1] + _TINY)))
     return change > max(least, errors * math.sqrt(variance * (1 / lengths[0] + 1 / lengths[1])))
@@ -89,7 +89,7 @@ def place_of_step(powers: np.ndarray, candidates: slice) -> int:
 
 
 def run_up(powers: np.ndarray, stationary: bool) -> int:
-    """Return how many of a level's first block powers are significantly below the rest: the ramp up to that level."""
+    """Return the number of blocks at the start of a level that are still its run-up, with significantly less power."""
     count = place_of_step(powers, slice(len(powers) // 2))
     head, rest = powers[:count], powers[count:]
     means, variance = [head.mean(), rest.mean()], long_run_variance(rest, stationary)[0]

@@ -18,10 +18,10 @@ UNBLENDED: Blend = ((1.0, 1.0),)
 
 @dataclass(frozen=True)
 class TimeSegment:
-    """A segment from `start` to `end` seconds, with the base's `rms` in m/s². An "excluded" one is not counted.
+    """A level, ramp, pause or excluded time of a test, from `start` to `end` seconds. The base's `rms` is in m/s².
 
-    A level's stress has `settled` once the response to what came before has decayed. In a long test, old levels and
-    pauses are merged into ramps. Their `blend` keeps how long the shaker ran, and at which levels.
+    `settled` is the time at which the transient from the previous level has decayed. In a long test, old segments are
+    merged into one ramp, whose `blend` records the share of time spent at each power.
     """
 
     kind: Kind
@@ -39,10 +39,11 @@ class TimeSegment:
 
 @dataclass(frozen=True)
 class Timeline:
-    """The segments of a test. In `parts`, each level is divided into its time before and after it has settled.
+    """The levels, ramps and pauses of a test. `parts` is the same list with each level split at its settling time.
 
-    `rms_now` is the base's rms since the last change, or None if it is quiet. `base` holds the base's power over
-    time. If the latest excitation is a sweep, `pass_ends` holds the times at which its passes began or ended.
+    `rms_now` is the base's rms since the level last changed, or None if the shaker is off. `base` holds the base's
+    power over time. If the latest excitation is a sweep, `pass_ends` holds the times at which its passes began or
+    ended.
     """
 
     segments: Sequence[TimeSegment]
@@ -75,7 +76,7 @@ class Timeline:
 
     @cached_property
     def blends(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The entries of all parts' blends: the part's number, the share of its time, and the relative power."""
+        """For each base power that occurs in a segment: the index in `parts`, share of time, and relative power."""
         parts, shares, powers = np.array([(i, *each) for i, part in enumerate(self.parts) for each in part.blend]).T
         return parts.astype(int), shares, powers
 
@@ -88,7 +89,7 @@ class Timeline:
         return np.searchsorted(self._starts, times, side="right")
 
     def is_any(self, parts: np.ndarray, *kinds: Kind) -> np.ndarray:
-        """Return for each index in `parts` whether that part of the timeline is of one of the `kinds`."""
+        """Return a mask: whether the segment at each index in `parts` is of one of the `kinds`, such as "level"."""
         return np.array([part.kind in kinds for part in self.parts])[parts]
 
     def without(self, spans: Iterable[tuple[float, float]]) -> "Timeline":
