@@ -75,7 +75,9 @@ class Presence:
             weight = 1 / max(2, math.floor(PERSISTENCE / hop) + 1)  # A loss takes two frames, and must persist.
             # Faint noise may be that of the base's own sensor, which is all that is left once a faint sine has passed.
             if (seen.faded or reading) and (seen.drive or seen.base > LOUD):
-                self._weigh(seen.time, weight, self.now)
+                # A shock that confirms an absence also stands for the quiet time before it.
+                waited = (seen.time - self._clock) * (self._statistic > 0 and not seen.drive)
+                self._weigh(seen.time, max(weight, min(waited / PERSISTENCE, 0.5)), self.now)
             elif not (seen.drive or is_short):
                 self._weigh(seen.time, -weight, self.now)
         return False
@@ -95,7 +97,7 @@ class Presence:
         last, last_energy, last_interval = self._shock
         if (interval := time - last) <= 0 or not self.usual_rms:
             return
-        ratios = (energy / interval / self.usual_rms**2) ** 0.5, energy / last_energy
+        ratios = (energy / interval / self.usual_rms**2) ** 0.5, (energy / last_energy) ** 0.5
         is_series = all(1 / _LIKE_SHAKING < ratio < _LIKE_SHAKING for ratio in ratios)
         beats = max(interval, last_interval) / min(interval, last_interval) if is_series and last_interval else 1.0
         if last_interval and not (is_series and abs(beats - min(round(beats), _MOST_BEATS)) < _BEAT_TOLERANCE):

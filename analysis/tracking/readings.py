@@ -25,6 +25,7 @@ _NEARER = 0.05  # A sine belongs to another mode if it is nearer to that one by 
 _EXCITED = 2.0  # Noise excites the mode if the mode should amplify its power by this factor.
 _FADED_POWER, _FADED_GAIN = 0.05, 0.35  # A response has faded under these shares of that expected: sine, and noise.
 _SWAPPED = 2.5  # The cables are swapped if the base has this many times its usual share of power at the mode.
+_SWAPPED_SHARE = 1 / 3  # With swapped cables, at least this share of the base's power is at the mode.
 _USUAL_FRAMES = 10  # Frames over which the base's usual share of power at the mode is averaged.
 # Whether the excitation is a sine.
 _FIXED_SPREAD, _SWEPT_SPREAD = 1.2, 0.08  # The widest spectrum of a fixed sine in lines, and of a sweep as a fraction.
@@ -40,7 +41,7 @@ _LEAST_WIDTH, _MOST_DAMPING = 0.03, 0.3  # Damping ratios: the least that a fit 
 _NEGATIVE_DAMPING, _DAMPING_PER_PULL = 0.02, 0.2  # A wrong gain lowers the damping by this, plus this times the pull.
 _SURE_GAIN, _ROUGH_GAIN = 0.05, 0.25  # The relative errors under which a fit measures the gain, and shows a mode.
 _LEAST_GAIN = 0.2  # A fit with under this share of the known gain is of something else.
-_FEWEST_LINES = 12  # The searched lines that a fit of one mode's pole and gain needs.
+_FEWEST_LINES = 12  # The searched lines for each mode that make a frame long enough to measure the gain.
 _PAIRING_FREQUENCY, _PAIRING_GAIN = 0.02, 0.5  # Relative differences that count alike in pairing poles with modes.
 _CLEAR_LAG, _FAR_STIFFNESS = 0.06, 0.2  # The gain's sign shows at a lag of so many radians, or with r² this far from 1.
 _HANGING = 0.25  # A sensor that hangs loose shows under this share of the mode's stiffness.
@@ -98,6 +99,7 @@ class FrameEstimator:
         self._ratio, self._spacing = frames.ratio, float(frames.ratio[1] - frames.ratio[0])
         self._powers = np.vander(frames.ratio[1:-1], 3, increasing=True).T.copy()  # 1, r and r² at the windowed lines.
         self._others = [other.frequency for other in model.modes if other is not mode]
+        self._is_long = len(frames.ratio[frames.searched]) >= _FEWEST_LINES * (1 + len(frames.close))
         self._line = 0  # The base's strongest line in the last frame.
         self._usual_share = RunningMean(_USUAL_FRAMES)  # The share of the base's power that is at the mode.
         self._floor, self._on_floor = 0.0, False  # How often noise under a sine gives a fit, and whether that is used.
@@ -127,7 +129,7 @@ class FrameEstimator:
             return None
         # A fast sweep is spread widely enough to measure the gain, and so is a sine on a floor of noise.
         is_wide = rest > _FLOOR if stays else spread > max(_FIXED_SPREAD * self._spacing, damping)
-        fitted = self._fit(frame, modal, place, width, spread) if is_wide or not drive else None
+        fitted = self._fit(frame, modal, place, width, spread) if self._is_long and (is_wide or not drive) else None
         if drive:
             has_floor = stays and (rest > _FLOOR / 10 if self._on_floor else bool(fitted))
             self._floor += (has_floor - self._floor) / _FLOOR_FRAMES
@@ -139,7 +141,8 @@ class FrameEstimator:
             modelled = shaking * r**2 / (place**2 - r**2 + 2j * width * r)  # The response of a mode of unit gain.
             expected, found = _mean_square(modelled) / 1.5, abs(np.vdot(modelled, moving)) / 3
             excited = bool(drive) or expected > _EXCITED * base
-            has_no_peak = found < _FADED_GAIN * abs(gain) * expected and share < _SWAPPED * self._usual_share.value
+            is_swapped = share > max(_SWAPPED * self._usual_share.value, _SWAPPED_SHARE)
+            has_no_peak = found < _FADED_GAIN * abs(gain) * expected and not is_swapped
             faded = response < _FADED_POWER * expected * gain**2 if drive else has_no_peak
         if reading and not drive:
             self._usual_share.add(share)
@@ -169,8 +172,6 @@ class FrameEstimator:
         """Fit the mode's pole and gain, which needs a broadband base."""
         lines, known = self.frames.searched, abs(self._gain.value)
         base, ratio = frame.base[lines], self._ratio[lines]
-        if len(ratio) < _FEWEST_LINES * (1 + len(self._close)):
-            return None
         if self._close:
             found = self._fit_jointly(base, frame.modal[lines], ratio, place)
         else:
@@ -226,7 +227,7 @@ class FrameEstimator:
             is_reversed = is_far and (k - place**2) * k_gained > 0
         # Far from a mode that has been found, the sign may be that of another mode.
         is_reversed &= is_sine and not (is_found and abs(k / place**2 - 1) > _FAR_STIFFNESS)
-        if is_sine:
+        if self._is_long:
             self._gain.check_sign(is_reversed)
         k, c = k + k_gained, c + c_gained
         if is_sine and not is_reversed and unexplained < _GOOD_FIT and k < _HANGING * place**2:

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from shakerlife.analysis.tracking.presence import Presence
+from shakerlife.analysis.tracking.readings import FrameEstimate, Reading
 from shakerlife.hardware_sim import (
     OFF,
     Fault,
@@ -57,6 +59,16 @@ def test_a_sensor_that_comes_off_under_shocks_is_raised_whatever_the_blocks(watc
     [(whole, _)], [(cut, _)] = (watch(samples, scenario, block=block)[1] for block in (28, 0.73))
     assert whole.kind == "resonance_lost" and 18 < whole.time < 19 + interval
     assert cut.time == pytest.approx(whole.time, abs=1e-9)
+
+
+def test_shocks_with_no_response_add_up_although_their_sizes_differ():
+    presence = Presence("m", 100.0, 0.5, events := [])
+    presence.usual_rms, reading = 20.0, Reading(100.0, 1e-4, 0.01, 1.0)
+    for time in (1.0, 1.5, 2.0, 2.5):
+        presence.add_frame(FrameEstimate(time, 20.0, 40.0, None, reading, True, False, (1.0, 1.0)), 0.5, 0.05)
+    for number in range(6):
+        presence.add_unanswered_shock(3 + 0.8 * number, 300.0 * (1, 5)[number % 2])
+    assert [(event.kind, event.time) for event in events] == [("resonance_lost", 3.0)]
 
 
 def test_spikes_of_the_bases_cable_after_a_series_of_shocks_are_no_fracture(watch):
