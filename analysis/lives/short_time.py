@@ -1,4 +1,7 @@
-"""The windows and correction of the short-time narrowband method: Zorman, Slavič and Boltežar 2021, §3–4."""
+"""The windows and correction of the short-time narrowband method: Zorman, Slavič and Boltežar 2021, §3–4.
+
+Two misprints in the paper are corrected: Eq. A.1 means (√(2σ²))^k, and Eq. 31 needs the stress shape squared.
+"""
 
 import math
 from dataclasses import dataclass

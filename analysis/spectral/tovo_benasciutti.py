@@ -7,7 +7,10 @@ from .spectrum import Spectrum
 
 
 def _blend(spectrum: Spectrum, b: float) -> list[Cycles]:
-    """Return cycles that, for a power law, do [b + (1 − b)·α₂^(k−1)] times the narrowband damage."""
+    """Return cycles that, for a power law, do [b + (1 − b)·α₂^(k−1)] times the narrowband damage.
+
+    Xu et al. print a spare α₂ in Eq. 17.
+    """
     return [
         rayleigh(b * spectrum.zero_crossing_rate, spectrum.rms),
         rayleigh((1 - b) * spectrum.peak_rate, spectrum.alpha2 * spectrum.rms),

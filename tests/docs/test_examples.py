@@ -36,22 +36,19 @@ ADDED = {
 }
 #: The files that a page expects its reader to have; as NAME=OTHER if it has another name among the `stand_ins`.
 READERS_FILES = {
-    "fe-nodes.md": "test.toml part.frd=coupon.frd part.dat=coupon.dat test.h5=low.h5 mode1.csv=nodes.csv "
-    "mode2.csv=nodes.csv",
+    "fe-nodes.md": "part.frd=coupon.frd part.dat=coupon.dat test.h5=low.h5 mode1.csv=nodes.csv mode2.csv=nodes.csv",
     "files.md": "export.csv run7.tdms rig.toml 1.csv=base.csv 2.csv base.csv top.csv control.uff=stress.csv nodes.csv",
     "following.md": "rig.toml log.csv chunks/1.csv=log.csv",
     "hardware.md": "rig.toml",
     "models.md": "part.frd=coupon.frd part.dat=coupon.dat run.h5=gauge.h5",
-    "predict.md": "schedule.toml=test.toml rig.toml",
     "recording.md": "rig.toml day1.h5=steady.h5 test.h5=steady.h5",
     "specimens.md": "survey.h5=steady.h5 one-sample.toml=rig.toml",
     "spectra.md": "mission.toml examples/road_record.py=road.py",
-    "spectral-methods.md": "stress.csv rig.toml",
     "unattended.md": "rig.toml",
-    "worked-example.md": "test.toml coupon.frd coupon.dat simulate.py low.h5",
+    "worked-example.md": "test.toml coupon.frd coupon.dat simulate.py",
 }
 #: The names that the manual's Python expects its reader to have.
-READERS_NAMES = {"samples": np.hanning(200), "setup_text": STEADY.setup_text(), "block": np.zeros((10, 2))}
+READERS_NAMES = {"setup_text": STEADY.setup_text(), "block": np.zeros((10, 2))}
 
 
 def steps(page):

@@ -1,3 +1,10 @@
+"""The spectral methods against FLife 2.3.
+
+Our `bands` always has one band per line, and `low` takes any slope. A fit that breaks down (`low`, `jun_park`,
+`zhao_baker_1`) is not applicable here, and a negative Park width is taken as positive. Our Tovo-Benasciutti density
+counts ranges at the peak rate, so that it agrees with the damage.
+"""
+
 import FLife
 import numpy as np
 import pytest

@@ -35,6 +35,7 @@ def test_han_tables_to_their_printed_digits(low, high, third, fourth):
 
 STEEL = MATERIALS["steel_1020"].curve
 # dos Santos et al. 2021: filter order, corners and gain; Table 1's σ, ν₀ and νp; Table 2's damage per second.
+# The paper's Eq. 21, 23 and 25 are misprinted.
 SANTOS = {
     0.30: ((1, 30, 200), (43.3, 27, 88), (1.18481e-6, 1.01218e-6, 1.74722e-6, 3.68149e-6)),
     0.58: ((2, 30, 200), (44.7, 17, 30), (1.07267e-6, 1.10079e-6, 1.38054e-6, 1.80664e-6)),
