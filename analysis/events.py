@@ -32,6 +32,7 @@ KINDS = {
     "clipping": Kind("alarm", _CLIPPED, patience=30.0),
     "dead_channel": Kind("alarm", patience=2.0),
     "response_missing": Kind("warning", "the response signal has long been missing, so the specimen may have changed"),
+    "resonance_missed": Kind("warning", "the response signal was missing at a resonance before its mode was measured"),
     "spike": Kind("warning", patience=0.0),
     "no_signal": Kind("alarm"),
     "temperature_lost": Kind("warning"),
@@ -66,7 +67,7 @@ KINDS = {
     "out_of_tolerance": Kind("warning", patience=10.0),
     # What a method assumes
     "undersampled": Kind("warning"),
-    "correction_range": Kind("warning"),
+    "correction_range": Kind("note"),  # It concerns one estimate, which has its own caveat.
     "coarse_frf": Kind("warning"),
     # The countdown
     "crack_growing": Kind("warning", patience=0.0),

@@ -23,7 +23,7 @@ class MeasuredModel:
 
     def __init__(self, model: Model, layout: Layout, rate: float, look_ahead: float, window: int) -> None:
         self._routes = [route for route in layout.routes if isinstance(route, ModalRoute)]
-        self._rate, self._look_ahead = rate, round(look_ahead * rate) * bool(self._routes)
+        self._rate, self._window, self._look_ahead = rate, window, round(look_ahead * rate) * bool(self._routes)
         self._unmeasured = {probe.mode.name for probe in layout.probes}
         self._waits_until = math.inf  # The sample from which no more is held back.
         self._held: deque[Checked] = deque()
@@ -53,19 +53,26 @@ class MeasuredModel:
         return self._release(math.inf)
 
     def standing_warnings(self) -> list[Event]:
-        """Return a warning for each response sensor that has long been missing, and replaced by the model."""
+        """Return a warning for each response sensor that was missing for long, or at a resonance not yet measured."""
         message = "'{}' has been missing for {:.0f} s. Its stress comes from the base and the modes as last measured."
+        guess = "'{}' was missing at a resonance that had not been measured yet. That stress comes from the setup."
         return [
             Event.of(self._now - seconds, "response_missing", message.format(name, seconds), name)
             for name, seconds in self.stand_in.missing_for.items()
             if seconds > LONGEST_STAND_IN
+        ] + [
+            Event.of(time, "resonance_missed", guess.format(name), name)
+            for name, time in self.stand_in.guessed_at.items()
         ]
 
     def _release(self, until: float) -> Iterator[Checked]:
         while self._held and self._held[0].start < until:
             ready = self._held.popleft()
             if (stop := ready.start + ready.samples.shape[1]) > until:
-                stop = int(until)
+                stop = int(until - (until - ready.start) % self._window)
+                if stop == ready.start:
+                    self._held.appendleft(ready)
+                    return
                 ready, later = ready.split(stop)
                 self._held.appendleft(later)
             ready, self._now = self.stand_in.repair(ready), stop / self._rate

@@ -1,12 +1,13 @@
 """Replaces the samples of a response sensor that drops out or clips, by driving the measured modes with the base."""
 
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
 
-from ..model import Mode, Model
+from ..model import ACTIVE, Mode, Model
 from ..rig.checks.guard import Checked
 from ..streaming.recursion import Recursion
 from .modal_filters import is_resolved
@@ -15,9 +16,11 @@ UNEXPLAINED = 0.1  #: The largest share of the variance of a response's relative
 PERIOD, PERIOD_CYCLES = 1.0, 50  #: For so many seconds, or cycles if that is longer, one state of the model is used.
 RUN_IN_DECAYS, LONGEST_RUN_IN = 5, 20.0  #: The model starts so many decay times early, or at most so many seconds.
 LEAST_VALID = 0.25  #: The share of a period's samples that must be valid to check the model against them.
-UNCHECKED = (
-    0.1  #: The share of a response's clipped samples that may lack a checked model before its lives are flagged.
-)
+FEWEST_UNCLIPPED = 24  #: Samples of a clipped window to which the model is fitted: eight for each of three unknowns.
+#: Lives are flagged if over this share of the clipped peaks stay clipped. They are weighted by a usual S-N slope.
+UNCHECKED, _USUAL_SLOPE = 0.1, 6
+#: A mode that has not been measured is trusted up to this many times the peak motion at which it was checked.
+EXTRAPOLATION = 2.0
 FLAT_TOP = 0.005  #: A sample is clipped if it is within this share of a clipped window's span of its extreme.
 
 
@@ -28,7 +31,7 @@ class _Match:
     scale: float = 1.0
     offset: float = 0.0
     explains: bool = True
-    is_fresh: bool = False  #: Whether it was fitted to the period just before.
+    peak: float = 0.0  #: The largest modelled motion in m/s² that was checked against the sensor.
 
 
 class StandIn:
@@ -48,8 +51,11 @@ class StandIn:
         # For each response, the latest match and the period that it is for.
         self._matches: dict[int, tuple[int, _Match]] = dict.fromkeys(self._columns, (-1, _Match()))
         self._replaced, self._seen = Counter[str](), 0
-        self._clipped, self._checked = Counter[str](), Counter[str]()  # Of the clipped samples, those well replaced.
+        # The weights of the clipped samples, and of those among them that a fitted model has replaced.
+        self._clipped, self._checked = defaultdict[str, float](float), defaultdict[str, float](float)
         self.missing_for: dict[str, float] = {}  #: Seconds, for each response that the model is replacing now.
+        #: For each response, the time at which an unmeasured mode first gave far more motion than was checked.
+        self.guessed_at: dict[str, float] = {}
 
     @property
     def repaired(self) -> set[str]:
@@ -65,7 +71,7 @@ class StandIn:
         self._measured.append((index, (self._measured[-1][1] if self._measured else {}) | {mode.name: mode}))
 
     def repair(self, checked: Checked) -> Checked:
-        """Return the samples, with missing or clipped response samples replaced by modelled ones."""
+        """Return a block of whole windows, with missing or clipped response samples replaced by modelled ones."""
         if not self._columns or self._model.base is None:
             return checked
         self._forget_before(checked.start - 2 * self._period - self._run_in)
@@ -75,11 +81,12 @@ class StandIn:
             self.missing_for = {}
             return checked
         samples, stop = checked.samples.copy(), checked.start + checked.samples.shape[1]
-        for period in range(checked.start // self._period, (stop - 1) // self._period + 1):
-            span = slice(max(period * self._period - checked.start, 0), (period + 1) * self._period - checked.start)
+        for period, windows in groupby(range(checked.start, stop, self._window), lambda start: start // self._period):
+            starts = list(windows)
+            end = min(starts[-1] + self._window, stop)
+            span = slice(starts[0] - checked.start, end - checked.start)
             for column in self._columns:
                 if faults[column, span].any():
-                    end = min((period + 1) * self._period, stop)
                     self._repair(samples[column, span], faults[column, span], column, period, end)
                 else:
                     self.missing_for.pop(self._model.sensors[column].name, None)
@@ -105,26 +112,33 @@ class StandIn:
         return faults
 
     def _repair(self, row: np.ndarray, faults: np.ndarray, column: int, period: int, stop: int) -> None:
-        """Replace the faulty samples in `row` by modelled ones. `row` lies in one fitting `period`, up to `stop`."""
+        """Replace the faulty samples in `row` by modelled ones. Its windows start in one `period` and end at `stop`."""
         sensor, begins = self._model.sensors[column], period * self._period
         measured = next((modes for index, modes in reversed(self._measured) if index <= begins), {})
-        first = begins - self._period - self._run_in
-        base, response = self._history(column, first, stop)
-        motion = self._relative_motion(base, sensor.name, measured)
+        base, response = self._history(column, begins - self._period - self._run_in, stop)
+        motion, relative = self._relative_motion(base, sensor.name, measured), response - base
         if self._matches[column][0] != period:
             before = slice(self._run_in, self._run_in + self._period)
-            self._matches[column] = period, _match((response - base)[before], motion[before], self._matches[column][1])
-        match, clipped = self._matches[column][1], np.abs(faults) == 1
-        self._clipped[sensor.name] += int(clipped.sum())
-        if not (match.explains and any(mode.shape.get(sensor.name) for mode in measured.values())):
-            self.missing_for.pop(sensor.name, None)
-            return
-        self._checked[sensor.name] += int(clipped.sum()) * match.is_fresh
-        model = (base + match.scale * motion + match.offset)[-len(row) :] / sensor.factor
-        used = np.where(clipped, faults * (model - row) > 0, (faults == 2) & np.isfinite(model))
+            self._matches[column] = period, _match(relative[before], motion[before], self._matches[column][1])
+        match, own = self._matches[column][1], slice(-len(row), None)
+        is_measured = any(mode.shape.get(sensor.name) for mode in measured.values())
+        is_usable = match.explains and (is_measured or match.peak)
+        modelled = match.scale * motion[own] + match.offset if is_usable else np.full(len(row), np.nan)
+        clipped, missing = np.abs(faults) == 1, faults == 2
+        for first in np.unique(np.flatnonzero(clipped) // self._window) * self._window:
+            window, terms = slice(first, first + self._window), (motion[own], motion[-len(row) - 1 : -1])
+            modelled[window] = _fitted(relative[own][window], *(term[window] for term in terms))
+        model = (base[own] + modelled) / sensor.factor
+        filled = missing & np.isfinite(model)
+        used = filled | (clipped & (faults * (model - row) > 0))
         row[used] = model[used]
         self._replaced[sensor.name] += int(used.sum())
-        valid = np.flatnonzero(~used)
+        weights = np.abs(motion[own][clipped]) ** _USUAL_SLOPE
+        self._clipped[sensor.name] += float(weights.sum())
+        self._checked[sensor.name] += float(weights @ np.isfinite(model[clipped]))
+        if not is_measured and (guessed := filled & (np.abs(motion[own]) > EXTRAPOLATION * match.peak)).any():
+            self.guessed_at.setdefault(sensor.name, (stop - len(row) + int(guessed.argmax())) / self._rate)
+        valid = np.flatnonzero(~filled)
         earlier = 0.0 if len(valid) else self.missing_for.get(sensor.name, 0.0)
         self.missing_for[sensor.name] = earlier + (len(row) - 1 - valid.max(initial=-1)) / self._rate
 
@@ -171,12 +185,28 @@ def _acceleration_filter(mode: Mode, rate: float) -> Recursion:
 
 
 def _match(measured: np.ndarray, modelled: np.ndarray, last: _Match) -> _Match:
-    """Fit the modelled motion's scale and offset to the measured motion. With too few samples, reuse the `last` fit."""
+    """Fit the modelled motion's scale and offset to the measured motion.
+
+    The `last` match is kept if too little was measured, or if the specimen was at rest, as it is between shocks.
+    """
     valid = np.isfinite(measured)
-    if valid.mean() < LEAST_VALID:
-        return replace(last, is_fresh=False)
+    if valid.mean() < LEAST_VALID or max(measured[valid].std(), modelled[valid].std()) < ACTIVE:
+        return last
     offset, modelled = float(np.mean(measured[valid] - modelled[valid])), modelled[valid]
     measured = measured[valid] - offset
     scale = float(np.linalg.norm(measured) / (np.linalg.norm(modelled) + 1e-30))
     explains = np.sum((measured - scale * modelled) ** 2) < UNEXPLAINED * (measured @ measured)
-    return _Match(scale, offset, bool(explains), is_fresh=True)
+    return _Match(scale, offset, bool(explains), float(np.abs(modelled).max()))
+
+
+def _fitted(measured: np.ndarray, modelled: np.ndarray, delayed: np.ndarray) -> np.ndarray:
+    """Return the modelled motion with the amplitude and phase of a window's unclipped samples, or NaN if it fits badly.
+
+    `delayed` is the modelled motion one sample earlier. Clipping biases the measured damping, and this fit undoes that.
+    """
+    valid, terms = np.isfinite(measured), np.column_stack([modelled, delayed, np.ones(len(measured))])
+    if valid.sum() >= FEWEST_UNCLIPPED:
+        fitted = terms @ np.linalg.lstsq(terms[valid], measured[valid], rcond=None)[0]
+        if np.var((measured - fitted)[valid]) < UNEXPLAINED * np.var(measured[valid]):
+            return fitted
+    return np.full(len(measured), np.nan)

@@ -190,9 +190,9 @@ def test_a_step_in_level_fails_the_run_test_unless_the_base_shows_it(model_of, a
     assert analysed(model_of(STEADY), samples).result().hotspots["notch"].statistics.stationary is True
 
 
-def test_the_correction_is_warned_of_outside_its_range(model_of, analysed):
+def test_the_correction_is_flagged_outside_its_range_with_no_warning_on_the_run(model_of, analysed):
     result = analysed(model_of(STEADY, {"k = 5.9": "k = 14.0"}), Rig(STEADY).generate(3 * 25600).samples).result()
-    assert [event.kind for event in result.events] == ["correction_range"]
+    assert [(event.kind, event.level) for event in result.events] == [("correction_range", "note")]
     assert result.hotspots["notch"].estimates["short_time_narrowband"].caveats
 
 

@@ -60,7 +60,7 @@ def test_a_step_across_a_gap_in_a_gauge_is_no_cycle(model_of, analysed, gauge_se
 
 def test_thousands_of_gaps_are_a_short_list_and_no_life(model_of, analysed, clean):
     samples = clean[: 10 * RATE].copy()
-    samples[np.arange(len(samples)) % 100 < 10, 1] = np.nan
+    samples[np.arange(len(samples)) % 100 < 10] = np.nan
     result = analysed(model_of(STEADY), samples).result()
     assert found(result) == [("gap", ""), ("no_signal", "notch")]
     assert result.hotspots["notch"].best.life is None

@@ -90,6 +90,40 @@ def test_a_clipped_sine_is_counted_right_or_flagged(share):
     assert best.damage == pytest.approx(true, rel=0.1) or (best.caveats and share < 0.9)
 
 
+def sweep():
+    """From 80 to 160 Hz, through the mode at 12 s."""
+    return 5 * FADE * np.sin(2 * np.pi * np.cumsum(80 + 80 * TIME / SECONDS) / RATE)
+
+
+@pytest.mark.parametrize("share", [0.75, 0.4])
+def test_a_sweep_that_clips_at_the_resonance_is_counted_right(share):
+    samples, true = shaken(sweep())
+    limit = share * samples[:, 1].max()
+    assert_right(result_of(np.clip(samples, -limit, limit), (replace(MODE, damping=0.02),)), true, "clipping")
+
+
+def test_a_sweep_whose_only_resonance_falls_in_a_drop_out_is_counted_and_flagged():
+    samples, true = shaken(sweep())
+    samples[4 * RATE : 15 * RATE, 1] = np.nan
+    result = result_of(samples)
+    assert result.hotspots["h"].best.damage == pytest.approx(true, rel=0.05) and result.hotspots["h"].best.caveats
+    assert "resonance_missed" in {event.kind for event in result.events}
+
+
+def test_the_model_stands_in_for_drop_outs_too_frequent_to_track_between():
+    samples, true = shaken(noise())
+    samples[TIME % 0.9 > 0.7, 1] = np.nan
+    assert result_of(samples).hotspots["h"].best.damage == pytest.approx(true, rel=0.05)
+
+
+def test_the_rest_between_shocks_does_not_discredit_the_model():
+    mode, phase = replace(MODE, damping=0.05), (TIME - 0.5) % 3 * 120
+    samples, true = shaken(300 * FADE * np.sin(np.pi * phase) * (phase < 1), (mode,))
+    samples[:, 1] += np.random.default_rng(3).normal(0, 0.05, len(TIME))
+    samples[TIME % 6 > 3.2, 1] = np.nan
+    assert_right(result_of(samples, (mode,)), true, "gap")
+
+
 def test_the_model_does_not_stand_in_for_a_specimen_that_it_does_not_explain():
     unlisted = Mode("other", 400.0, 0.01, 1.0, {"tip": 1.0})
     samples, _ = shaken(noise(), (MODE, unlisted), (2e5, 0))
