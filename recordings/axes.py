@@ -31,7 +31,7 @@ SETTLE_RATE = "give the true rate with `--sample-rate` or `override_sample_rate`
 
 @dataclass
 class TimeAxis:
-    """A time column and the sample rate (Hz) that it gives. `problem` is an error in it, and `remark` a warning."""
+    """A time column and its sample rate (Hz). `problem` is an error message about the column, `remark` a warning."""
 
     column: Column
     rate: float | None = None
@@ -74,7 +74,7 @@ def is_time_name(name: str) -> bool:
 
 
 def time_axis(column: Column, leading: bool) -> TimeAxis | None:
-    """Return the column as a time axis, or None if it is not one. `leading` says that it is a table's first column."""
+    """Return the column as a time axis, or None if it is not one. `leading` is true for a table's first column."""
     if column.role != "time" and (column.role or is_frequency_name(column.name)):
         return None
     words = _words(column.name)
@@ -101,7 +101,7 @@ def time_axis(column: Column, leading: bool) -> TimeAxis | None:
     rate = round_rate(1 / (spacing.step * (seconds_in(unit) or 1.0)), spacing.uncertainty)
     remark = None
     if not unit:
-        remark = f"{label} has no unit and is taken as seconds, which makes {rate:.8g} Hz. If not, {SETTLE_RATE}."
+        remark = f"{label} has no unit and is taken as seconds ({rate:.8g} Hz). If that is wrong, {SETTLE_RATE}."
     elif spacing.uncertainty > RATE_DISAGREEMENT:
         remark = f"{label} gives the sample rate, {rate:.8g} Hz, only to within {spacing.uncertainty:.1%}: {GIVE_RATE}."
     first = column.at(0) * (seconds_in(unit) or 1.0)
@@ -116,9 +116,9 @@ def sort_columns(
 
     Args:
         columns: All the columns, including those of time and frequency.
-        table: Whether the columns share their rows. Otherwise an axis serves the columns of its own length.
-        default_rate: In Hz, for the signals whose columns do not contradict it.
-        keep_time: Whether samples that the time column skips are put back as gaps.
+        table: Whether the columns form one table. If not, axes are matched to signals by their length.
+        default_rate: The sample rate in Hz, used unless the file gives a different one.
+        keep_time: Whether to insert NaN for the samples that the time column skips.
     """
     times: dict[int, TimeAxis] = {}
     for _, members in groupby(enumerate(columns), key=lambda member: member[1].group):
@@ -165,7 +165,7 @@ def _measures_time(axis: TimeAxis) -> bool:
 
 
 def _axes_of(columns: list[Column], position: int, axes: Iterable[int], table: bool) -> list[int]:
-    """Return which `axes` serve a column: the adjacent ones before it, else the next one, else its parent group's."""
+    """Return the indices of the time or frequency columns, among `axes`, that belong to the column at `position`."""
     column = columns[position]
     fitting = [i for i in axes if table or columns[i].length == column.length]
     own = [i for i in fitting if columns[i].group == column.group]
@@ -176,7 +176,7 @@ def _axes_of(columns: list[Column], position: int, axes: Iterable[int], table: b
 
 
 def _allows(signal: Signal, axis: TimeAxis | None, rate: float) -> bool:
-    """Return whether a signal can be given the sample `rate` (Hz): its file states none, or the same but rounded."""
+    """Return whether the sample `rate` (Hz) agrees, within rounding, with any rate that the signal's file gives."""
     if axis and signal.problem:
         step = typical_step(axis.column) * (seconds_in(axis.column.unit or _unit_in_name(axis.column.name)) or 1.0)
         return isclose(rate * step, 1, rel_tol=_UNEVEN_AGREEMENT)

@@ -59,7 +59,7 @@ def possible_corners(rows: Sequence[Row]) -> list[np.ndarray]:
 
 
 def flattest(options: list[np.ndarray]) -> list[np.ndarray]:
-    """Of the possible readings of a PSD specification, return those with the most flat segments, as the likeliest."""
+    """Return the breakpoint tables with the most flat segments: the likeliest meanings of an ambiguous PSD table."""
     counts = [np.isclose(each[1:, 1], each[:-1, 1], rtol=_SAME_LEVEL, atol=0).sum() for each in options]
     return [each for each, count in zip(options, counts, strict=True) if count == max(counts)]
 
@@ -74,9 +74,9 @@ def loglog_areas(frequency: np.ndarray, level: np.ndarray) -> np.ndarray:
 
 
 def _lay_out(rows: Sequence[Row], turn: int) -> tuple[list[_Corner], dict[int, Row]]:
-    """Return the breakpoints, and the slopes by the breakpoint that each starts at.
+    """Return a PSD specification's breakpoints, and its slopes keyed by the index of the breakpoint where each starts.
 
-    In the rows before the index `turn`, a slope leads away from its row's frequency. From there on it leads up to it.
+    In the rows before the index `turn`, a slope starts at its row's frequency. In the other rows it ends there.
     """
     corners: list[_Corner] = []
     slopes: dict[int, Row] = {}

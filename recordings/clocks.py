@@ -14,7 +14,7 @@ _MOST_JITTER = 0.1  # of a segment's duration, so that a short segment cannot go
 
 @dataclass(frozen=True)
 class Clock:
-    """A point in time, in `seconds` since 1970 for a date, since midnight, or since a time column's zero."""
+    """A time stamp. Depending on its `kind`, `seconds` count from 1970, from midnight, or from a time column's zero."""
 
     kind: Kind
     seconds: float

@@ -1,4 +1,4 @@
-"""Finds the other files (parts) of a continued recording: by their attributes, or by a note naming another folder."""
+"""Finds the files that continue a recording: by their HDF5 attributes, or by a `.continued` file with their path."""
 
 import json
 from collections.abc import Iterator
@@ -19,7 +19,7 @@ def recordings_with(folder: Path, attribute: str, value: str) -> Iterator[Path]:
 
 
 def later_parts(path: Path, part_id: str) -> list[Path]:
-    """Return the files that continue the recording `part_id`: those in its folder, or else those that notes name."""
+    """Return the files that continue the recording `part_id`: in its folder, or else named in `.continued` files."""
     beside = list(recordings_with(path.parent, "continues_id", part_id))
     return beside or [later for _, later in notes_about(path, part_id)]
 
@@ -41,7 +41,7 @@ def leave_note(earlier: Path, earlier_id: str, later: Path) -> None:
 
 
 def notes_about(path: Path, part_id: str) -> Iterator[tuple[Path, Path]]:
-    """Yield each `.continued` note about the recording `part_id`, with the path of the file that the note names."""
+    """Yield each `.continued` file of the recording `part_id`, with the path of the continuation that it names."""
     for note in _files(path.resolve().parent, NOTE_SUFFIX):
         with suppress(Exception), note.open("rb") as file:
             content = json.loads(file.read(_LONGEST_NOTE))

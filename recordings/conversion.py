@@ -86,7 +86,7 @@ def convert(
     if kind != "recording" and (setup_text or file.events):
         file.warn(f"A {kind} file holds only the samples. To keep the setup and the events, convert to .h5.")
     if kind == "CSV" and frames >= _EXCEL_ROWS:
-        file.warn(f"Excel opens only the first {_EXCEL_ROWS:,} rows. --start and --duration choose a part.")
+        file.warn(f"Excel opens only the first {_EXCEL_ROWS:,} rows. Export fewer with --start and --duration.")
     return frames
 
 

@@ -34,7 +34,7 @@ def _between(earlier: Clock | None, later: Clock | None) -> float:
 
 
 class _Entry:
-    """The state of one followed file. `error` says why the last attempt to open or read it failed."""
+    """The state of one file that another program is writing. `error` says why it could not be opened or read."""
 
     def __init__(self, path: Path, selection: Selection) -> None:
         self.path, self._selection = path, selection
@@ -96,7 +96,7 @@ class Follower:
         self._clock: Clock | None = None  # of the current file's first sample
 
     def opens(self) -> bool:
-        """Return whether any followed file holds the wanted channels yet. If none does, `error` may say why."""
+        """Return whether any of the watched files has the wanted channels yet. If none has, `error` may say why."""
         self._look()
         if any(entry.opens() for entry in self._waiting()):
             return True
@@ -128,7 +128,7 @@ class Follower:
                 self._entries[path] = _Entry(path, self._selection)
                 self._entries[path].is_replaced()
             elif entry.is_done and entry.read_at and entry.is_settled and entry.read_at[0] < entry.signature[0]:
-                self._selection.warn(f"{path.name} grew after the next file had begun. Its added part is left out.")
+                self._selection.warn(f"{path.name} grew after the next file had begun. Its new samples are not read.")
         for path in self._entries.keys() - set(paths) if paths else ():  # It was written under another name, say.
             if not self._entries[path].is_done and self._entries[path] is not self._current:
                 del self._entries[path]
@@ -142,7 +142,7 @@ class Follower:
         return sorted(waiting, key=lambda entry: natural_order(entry.path))
 
     def _up_to_next(self) -> list[_Entry]:
-        """Return the unreadable files to skip, then the next file to read. Empty if the follower has to wait."""
+        """Return the unreadable files to skip, followed by the next file to read. Empty if no file is ready yet."""
         waiting = [entry for entry in self._waiting() if not self.is_folder or self._may_follow(entry.path)]
         if (index := next((index for index, entry in enumerate(waiting) if entry.opens()), None)) is None:
             self.error = self.error or (waiting[0].error if waiting else None)
@@ -179,10 +179,10 @@ class Follower:
         if not last:
             return
         if is_replaced:
-            yield Pause(None, f"{last.path.name} was restarted by its writer")
+            yield Pause(None, f"{last.path.name} was overwritten by a new recording")
         elif abs(elapsed := _between(before, clock)) > SAME_MOMENT / rate:  # Otherwise each file may count from zero.
             if lie_apart(elapsed, round(seconds * rate), 1 / rate, _RATE_UNCERTAINTY):
-                cause = f"By their clocks, {entry.path.name} does not follow on from {last.path.name}"
+                cause = f"The time stamps show a gap or overlap between {last.path.name} and {entry.path.name}"
                 yield Pause(elapsed - seconds if elapsed > seconds else None, cause)
         elif any(natural_order(last.path) <= natural_order(each.path) for each in lost):
             yield Pause(None, f"Samples before {entry.path.name} could not be read")

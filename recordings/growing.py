@@ -30,14 +30,14 @@ _MOST_SEGMENTS = 64  # of a TDMS file that are read again at each poll; with mor
 
 @dataclass(frozen=True)
 class Pause:
-    """A break in the signal: the next samples do not continue the last. `seconds` is its duration, if known."""
+    """A break in the signal: the next samples do not continue the earlier ones. `seconds` is its length, if known."""
 
     seconds: float | None
     cause: str
 
 
 class Selection(Protocol):
-    """The user's choice of channels and reading options, applied to each followed file."""
+    """The user's choice of channels and reading options for the files that another program is writing."""
 
     decimal: str | None
 
@@ -66,7 +66,7 @@ def open_growing(path: Path, selection: Selection, is_settled: bool) -> "Growing
     if kind == "TDMS":
         return _Tdms(path, selection)
     if not is_settled:
-        raise FileError(f"{path}: this {kind} file is read once it has stopped changing.")
+        raise FileError(f"{path}: this {kind} file cannot be read until it has stopped changing.")
     return GrowingFile(path, selection, None)
 
 
@@ -88,7 +88,7 @@ class GrowingFile:
             seams = [seam for seam in file.seams_in(self._names) if self._done <= seam < end]
             for first, last in pairwise(sorted({min(self._done, end), *seams, end})):
                 if first in seams:
-                    yield Pause(None, f"{self.path.name} holds a pause")
+                    yield Pause(None, f"The recording in {self.path.name} was paused")
                 for block in file.blocks(self._names, first, last):
                     self._done += len(block)
                     yield block * self._gains
@@ -125,7 +125,7 @@ class _Tdms(GrowingFile):
                 return
 
     def _end_of(self, load: Loader) -> tuple[np.ndarray, np.ndarray]:
-        """Return each channel's length in the file as `load` shows it, and the last frame that all channels have."""
+        """Return each channel's length, and the last samples at the shortest length, in the TDMS data from `load`."""
         try:
             with self._selection.open(self.path, load) as file:
                 lengths = np.array([file.find(name).samples for name in self._names])

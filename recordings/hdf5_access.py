@@ -36,7 +36,7 @@ class _PaddedFile(io.FileIO):
         view = memoryview(buffer).cast("B")
         count = super().readinto(view) or 0
         if len(view) - count > _MAX_PADDING:
-            raise OSError(f"{len(view):,} bytes are declared beyond the end of the file")
+            raise OSError(f"a block of {len(view):,} bytes runs past the end of the file")
         view[count:] = bytes(len(view) - count)
         return len(view)
 
@@ -61,10 +61,10 @@ def open_hdf5(path: Path, resources: ExitStack) -> tuple[h5py.File, int | None]:
 
 
 def open_natively(path: Path, resources: ExitStack) -> h5py.File | None:
-    """Open a finished file again, by name, so that a thread can read it without taking the GIL for each chunk.
+    """Open a finished HDF5 file by name, so that a thread can read its chunks without taking the GIL.
 
-    The stdio driver keeps this handle apart from any that the user's own program opens. It cannot open every name on
-    Windows, and then the result is None.
+    Returns None if that fails, as for some names on Windows. HDF5's stdio driver is used, so that the handle does not
+    conflict with one that the user's own script has open.
     """
     try:
         file = resources.enter_context(h5py.File(path, "r", driver="stdio", locking=False, rdcc_nbytes=0))

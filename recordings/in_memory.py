@@ -45,7 +45,7 @@ def named_arrays(signals: Any, names: Sequence[str]) -> dict[str, np.ndarray]:
     if hasattr(signals, "columns") and hasattr(signals, "index"):  # A pandas DataFrame.
         index, labels = signals.index, [str(label) for label in signals.columns]
         if len(set(labels)) < len(labels):
-            raise ValueError("Two columns of the table have the same name. Give each its own.")
+            raise ValueError("Two columns of the table have the same name. Rename one of them.")
         label = str(index.name or "time")
         is_time = index.dtype.kind in "mM" or (
             is_time_name(split_unit(label)[0]) and (index.name or index.dtype.kind == "f")

@@ -94,7 +94,7 @@ def _tracks(files: Sequence[SignalFile], names: Sequence[str], every_rate: bool)
         elif not names:
             chosen = choose_channels(file, ())
         elif not chosen:
-            file.warn("None of this file's channels was asked for.")
+            file.warn("This file is not used: it has none of the selected channels.")
         if not all(channel.sample_rate for channel in chosen):
             raise FileError(f"{file.path} does not say its sample rate, and a recording needs one: {GIVE_RATE}.")
         if file.seams_in([channel.name for channel in chosen]):
@@ -102,7 +102,7 @@ def _tracks(files: Sequence[SignalFile], names: Sequence[str], every_rate: bool)
         tracks += [_Track(file, channel) for channel in chosen]
     if unmatched:
         known = listing([f"{file.path.stem}/{each.name}" for file in files for each in file.channels], MOST_CHOICES)
-        raise FileError(f"No file has one channel named {listing(sorted(unmatched))}. Choose from {known}.")
+        raise FileError(f"No file has exactly one channel named {listing(sorted(unmatched))}. Choose from {known}.")
     check_limit(files[0].path, "channels in all", len(tracks), MAX_CHANNELS)
     _name(tracks)
     return tracks
@@ -117,7 +117,7 @@ def _find(file: SignalFile, name: str) -> Channel | None:
 
 
 def _name(tracks: list[_Track]) -> None:
-    """Make the channels' names unique. A repeated name is prefixed by its file's name, or replaced by it."""
+    """Make the channels' names unique, by using the file's name in those that occur more than once."""
     repeats, per_file = Counter(track.channel.name for track in tracks), Counter(track.file for track in tracks)
     names = []
     for track in tracks:
@@ -151,9 +151,9 @@ def _align(joined: SignalFile, tracks: list[_Track], align: Alignment | None) ->
     late, early = max(tracks, key=lambda t: t.delay), min(tracks, key=lambda t: t.delay + t.channel.samples / t.rate)
     if not late.delay < early.delay + early.channel.samples / early.rate:
         raise FileError(
-            f"By the clocks, {late.name!r} of {late.file.path} starts {late.delay - early.delay:.6g} s after "
+            f"By the time stamps, {late.name!r} of {late.file.path} starts {late.delay - early.delay:.6g} s after "
             f"{early.name!r} of {early.file.path}, which has ended by then. If they were recorded together, use "
-            "--align start; if one follows the other, --append."
+            "--align start; if one follows the other, use --append."
         )
     if kinds == {"time column"} and len(joined.parts) > 1:
         joined.warn("The files have no time stamps, so their time columns are assumed to start from the same zero.")
@@ -188,7 +188,7 @@ def _place(joined: SignalFile, track: _Track, rate: float, resample: bool) -> tu
             )
         return round(start), round(start) + length, track.read
     if not 1 / _LARGEST_RATIO <= step <= _LARGEST_RATIO:
-        raise FileError(f"{track.name!r} is at {track.rate:.8g} Hz, too far from {rate:.8g} Hz. Choose with --channel.")
+        raise FileError(f"Cannot resample {track.name!r} from {track.rate:.8g} to {rate:.8g} Hz. Omit that channel.")
     lost = f" Its content above {PASS_BAND * rate:.4g} Hz is weakened or lost." if step > SLOWER else ""
     joined.warn(f"{track.name!r} was resampled from {track.rate:.8g} Hz.{lost}")
     first, last = ceil(start - _ROUNDING), floor(start + (length - 1) / step + _ROUNDING)

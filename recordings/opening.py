@@ -78,7 +78,7 @@ def override_rate(file: SignalFile, sample_rate: float | None) -> None:
 
 
 def add_signals(file: SignalFile, source: Source, default_rate: float | None, is_rate_given: bool) -> None:
-    """Make the source's columns the file's channels. With `is_rate_given`, `default_rate` (Hz) is the true rate."""
+    """Add the time signals among `source`'s columns to `file` as channels. `default_rate` is in Hz."""
     keep_time = not (is_rate_given or any(column.seams for column in source.columns))
     signals, spectra = sort_columns(source.columns, source.table, default_rate, keep_time)
     file.has_spectra = bool(spectra)
@@ -92,7 +92,7 @@ def add_signals(file: SignalFile, source: Source, default_rate: float | None, is
     if not signals:
         hints = [*file.warnings[:3], "Export the samples as plain numbers, one channel to a column."]
         raise FileError(f"{file.path}: no signal was found in this {file.format} file. {' '.join(hints)}")
-    remedy = f"Split the file there or, if the samples are evenly spaced after all, {SETTLE_RATE}."
+    remedy = f"Split the file at that sample or, if the samples are evenly spaced after all, {SETTLE_RATE}."
     if not is_rate_given and all(signal.problem and not signal.rate for signal in signals):
         raise FileError(f"{file.path}: {signals[0].problem}. {remedy}")
     for signal in signals:
@@ -103,7 +103,7 @@ def add_signals(file: SignalFile, source: Source, default_rate: float | None, is
             outcome = "The given sample rate is used." if is_rate_given or signal.rate else remedy
             file.warn(f"In this file {signal.problem}. {outcome}")
         if signal.has_summary:
-            file.warn("The numbers below the end of the time column are taken as totals, and are left out.")
+            file.warn("The last rows have no time value. They are assumed to be totals, and are left out.")
         if signal.dropped:
             file.warn(str(signal.dropped))
         if signal.remark and not is_rate_given:
@@ -116,7 +116,7 @@ def add_signals(file: SignalFile, source: Source, default_rate: float | None, is
         first = next(iter(file.pauses.values()))
         file.warn(
             f"The segments of {listing(list(file.pauses))} are {len(first) + 1} separate periods of time; the "
-            f"first pause follows sample {first[0]}. No cycle is counted across a pause, and it does not count as time."
+            f"first pause follows sample {first[0]}. Pauses are not test time, and no cycle is counted across one."
         )
     file.metadata, file.left_out = source.metadata, source.left_out
 
@@ -124,8 +124,8 @@ def add_signals(file: SignalFile, source: Source, default_rate: float | None, is
         for signal in (signals[index] for index in indices):
             if signal.uncertainty > _WORTH_A_WARNING and not is_rate_given:
                 file.warn(
-                    f"The file rounds its time step, so the sample rate of {signal.rate:.6g} Hz is good only to "
-                    f"{signal.uncertainty:.2%}. If you know the exact one, {GIVE_RATE}."
+                    f"The file rounds its time step, so the sample rate of {signal.rate:.6g} Hz is accurate only to "
+                    f"{signal.uncertainty:.2%}. If you know the exact rate, {GIVE_RATE}."
                 )
         return _stack([signals[index].column for index in indices], start, stop)
 

@@ -36,7 +36,7 @@ _LARGEST_CHUNK = 2**26  # bytes; far more than the recorder writes
 
 
 def event_key(event: dict[str, Any]) -> str:
-    """Return the key of an event: its time, kind and channel. Of stored events with one key, the last counts."""
+    """Return an event's identity: its time, kind and channel. A stored event replaces earlier ones with its key."""
     return repr((float(event["time"]), event["kind"], event.get("channel")))
 
 
@@ -52,9 +52,9 @@ def is_recording(file: h5py.File) -> bool:
 
 
 class Part:
-    """One file (part) of a recording, open for reading. Damage that does not prevent that is added to `warnings`.
+    """One file (part) of a recording, open for reading. Any damage to the file is described in `warnings`.
 
-    `unbroken` is true if its first sample directly follows the last sample of the part that it continues.
+    `unbroken` is true if no time passed between the previous part's last sample and this part's first sample.
     """
 
     def __init__(self, path: Path, warnings: list[str]) -> None:

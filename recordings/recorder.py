@@ -36,8 +36,8 @@ _INDEX_BYTES = PAGE / 50  # for each chunk: an index node takes a page, and has 
 class Recorder:
     """Writes a new recording, which is a valid file at every moment. Its methods may be called from any thread.
 
-    `continues` names the earlier part of a stopped test; frames and event times here still count from zero.
-    `live=False` is for copying samples from another file: it is faster, but a kill may lose more.
+    `continues` is the earlier recording of a test that is being resumed. The new file's times still start at zero.
+    `live=False` is for converting files: it is faster, but more samples are lost if the process is killed.
     """
 
     def __init__(

@@ -63,7 +63,7 @@ def _earlier_part(file: SignalFile, parts: list[Part]) -> Part:
     assert later.continues
     name, wanted = later.continues
     if any(part.id == wanted for part in parts):
-        raise FileError(f"{later.path}: the parts of this test continue one another in a circle. Restore a copy.")
+        raise FileError(f"{later.path}: the links between the files of this test form a loop. Restore a backup.")
     path = later.path.parent / name
     if not path.is_file() or root_attribute(path, "id") != wanted:
         path = next(recordings_with(later.path.parent, "id", wanted), path)

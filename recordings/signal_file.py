@@ -128,7 +128,7 @@ def find_name(path: Path, what: str, name: str, known: Sequence[tuple[str, str |
     if len(close) == 1:
         return close[0]
     shown = listing([names[i] for i in close] or names, MOST_CHOICES)
-    cause = f"{name!r} fits more than one {what}" if close else f"there is no {what} {name!r}"
+    cause = f"{name!r} matches more than one {what}" if close else f"there is no {what} {name!r}"
     raise FileError(f"{path}: {cause}. Choose from {shown}.")
 
 

@@ -97,7 +97,7 @@ def _pairs(source: Source) -> list[tuple[Column, Column]]:
             first.role = "frequency" if len(matrices) == 1 or rises(first.read(0, first.length)) else None
     signals, pairs = sort_columns(source.columns, source.table)
     if signals and pairs:
-        source.warn(f"Left out {listing([s.column.name for s in signals])}: no column holds its frequencies.")
+        source.warn(f"Left out {listing([s.column.name for s in signals])}: no frequency column was found for it.")
     return pairs
 
 

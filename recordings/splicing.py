@@ -52,7 +52,7 @@ def trim(file: SignalFile, channels: list[Channel], start: float, duration: floa
     trimmed.format, trimmed.warnings = file.format, file.warnings
     trimmed.metadata |= {"trimmed_start": first / rate}
     if duration is not None and wanted > frames - first + _HALF_FRAME:
-        trimmed.warn(f"The signal ends {(frames - first) / rate:.6g} s after --start, short of the duration.")
+        trimmed.warn(f"The signal ends {(frames - first) / rate:.6g} s after --start, before --duration is over.")
     return trimmed
 
 
@@ -69,15 +69,15 @@ def append_files(files: Sequence[SignalFile], names: Sequence[str] = (), align: 
     starts = None if align == "start" else _start_times(segments)
     if starts is None:
         if align == "clock":
-            raise FileError("The files have no common clock that shows their order and gaps. Use --align start.")
+            raise FileError("The files have no comparable time stamps to order them by. Use --align start.")
         if align is None:
-            notes.append("The files have no common clock, so each is taken to follow the one before without a gap.")
+            notes.append("The files have no comparable time stamps, so they are joined as given, without gaps.")
         for earlier, later in pairwise(segments):
             later.at = earlier.end
         pauses = []
     else:
         if starts != sorted(starts):
-            notes.append("The files were put in the order of their clocks.")
+            notes.append("The files were put in the order of their time stamps.")
         segments = [segments[i] for i in np.argsort(starts, kind="stable")]
         pauses = _place_by_clock(segments, np.diff(sorted(starts)).tolist(), notes)
     if len({file.setup_text for file in files}) > 1:
@@ -89,7 +89,7 @@ def append_files(files: Sequence[SignalFile], names: Sequence[str] = (), align: 
 
 
 def _whole(file: SignalFile, wanted: list[Channel], first: SignalFile, names: Sequence[str]) -> _Segment:
-    """Return all of `file` as a segment, with the channels that match the `wanted` channels of the `first` file."""
+    """Return all of `file` as a segment to append. Raises `FileError` if its channels do not match `wanted`."""
     channels = wanted if file is first else choose_channels(file, [channel.name for channel in wanted])
     if not names and (extra := [c.name for c in file.channels if c not in channels and not first.has(c.name)]):
         file.warn(f"Left out {listing(extra)}, which {first.path.name} does not have.")
@@ -140,15 +140,15 @@ def _place_by_clock(segments: list[_Segment], intervals: list[float], notes: lis
             gap = 0
         elif gap < 0:
             raise FileError(
-                f"By their clocks, {pair} overlap by {-gap / rate:.6g} s. If each holds its own sensors, leave out "
-                "--append. If they do follow each other, add --align start."
+                f"By their time stamps, {pair} overlap by {-gap / rate:.6g} s. If they hold different sensors, leave "
+                "out --append. If they do follow each other, add --align start."
             )
         elif gap > longest:
             notes.append(f"{pair} are {gap / rate:.6g} s apart. That pause is marked by one missing sample.")
             pauses.append(earlier.end)
             gap = 0
         elif gap:
-            notes.append(f"{pair} are {gap / rate:.6g} s apart. That time is kept as a gap.")
+            notes.append(f"{pair} are {gap / rate:.6g} s apart. The gap is filled with missing samples.")
         later.at = earlier.end + gap
     return pauses
 

@@ -99,7 +99,7 @@ class StagedFile(io.RawIOBase):
         self._expected[self.file.read_at(0, self.file.size).index(text)] = text
 
     def interference(self) -> Literal["changed", "gone"] | None:
-        """Return "changed" if another program wrote to the file, "gone" if it moved or deleted it, else None."""
+        """Return "changed" if another program wrote to the file, "gone" if the file was moved or deleted, or None."""
         interference = self.file.interference()
         if interference == "cut" or any(
             self.file.read_at(at, len(data)) != data for at, data in self._expected.items()

@@ -34,7 +34,7 @@ RETRY_INTERVAL = 0.05  # s between tries at a locked file
 
 @dataclass(frozen=True)
 class Trouble:
-    """A message that another program interfered with the recording's file. `is_fault` is false if it only locked it."""
+    """A message that another program interfered with the recording's file. `is_fault` is false for a mere lock."""
 
     message: str
     is_fault: bool = True
@@ -76,7 +76,7 @@ class Store:
         return event | {"time": event["time"] - self._first / self._attributes["sample_rate"]}
 
     def flush(self, to_the_end: bool = False, patience: float | None = None) -> bool:
-        """Write the waiting chunks and events, and return whether that succeeded. `to_the_end` also ends the file."""
+        """Write the buffered chunks and events, and return whether that worked. `to_the_end` finishes the recording."""
         try:
             if not self._file_is_ours():
                 return False
@@ -98,7 +98,7 @@ class Store:
             self._writer.disk.sync()
 
     def read(self, start: int, stop: int, is_open: bool) -> np.ndarray:
-        """Return recorded frames from `start` towards `stop`: at least one, and all from one file or from memory."""
+        """Return recorded frames from `start` on. May end before `stop`, as one call reads only one file or buffer."""
         if start >= self.recent.start:
             return self.recent.read(start, stop)
         stop = min(stop, self.recent.start)
@@ -201,7 +201,7 @@ class Store:
         return False
 
     def _continue_in_new_file(self, cause: str, whole: bool, is_fault: bool = True) -> None:
-        """Continue the recording in a new file. It follows the current file if that is `whole`, else replaces it."""
+        """Continue the recording in a new file. Unless the old file is intact (`whole`), the new one replaces it."""
         if self._kept is None:
             raise RecordingError(f"{cause} Close it there, and run the command again.")
         self._count_events()

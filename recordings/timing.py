@@ -165,7 +165,7 @@ def _overlapping_blocks(column: Column) -> Iterator[tuple[int, np.ndarray]]:
 
 
 def _lasting_errors(errors: np.ndarray) -> np.ndarray:
-    """Return the moving sum of the errors of time steps. A late time stamp cancels in it, and a real jump stays."""
+    """Return the moving sum of the time steps' errors. Jitter cancels in the sum, but a real jump in time does not."""
     return np.convolve(errors, np.ones(2 * _NEIGHBOURS + 1))[_NEIGHBOURS:-_NEIGHBOURS]
 
 

@@ -1,8 +1,8 @@
-"""Reads the participation factors in a CalculiX .dat file, and corrects a known fault in them.
+"""Reads the participation factors in a CalculiX .dat file, and corrects a known error in them.
 
-Version 2.20 counts the inner freedoms of C3D8I elements as motion of the base, and prints three times the true factors.
-S4 shells and B31 beams are made of those elements. The factors that the reactions give do not have this fault, but
-they miss inclined supports. So they replace the printed ones only where the two differ as the fault makes them.
+For C3D8I elements, version 2.20 counts the internal degrees of freedom as base motion, and prints three times the true
+factors. S4 shells and B31 beams consist of these elements. Factors computed from the reaction forces lack this error,
+but are wrong with inclined supports. So they are used only if the difference between the two sets fits the error.
 """
 
 import re
@@ -52,7 +52,7 @@ def trusted_participation(
     linear_bricks: bool,
     notes: list[str],
 ) -> np.ndarray:
-    """Return CalculiX's `printed` participation factors or, if they are faulty, those `balanced` by the reactions."""
+    """Return the participation factors that CalculiX `printed` or, if wrong, those from reactions (`balanced`)."""
     if printed is None:
         return balanced
     if not linear_bricks:  # The .frd does not tell C3D8I from other bricks of eight nodes.
@@ -65,9 +65,9 @@ def trusted_participation(
         notes.append(f"{_FAULT}. The factors from the reaction forces differ, and are used instead.")
         return balanced
     if np.isfinite(balanced).any():
-        advice = "The reactions disagree, as with inclined supports, so check the factors against a *STATIC run."
+        advice = "The reaction forces give other participation factors. Check them against a *STATIC run."
     else:
-        advice = "To check the factors, solve again with RF under *NODE FILE."
+        advice = "To check the participation factors, solve again with RF under *NODE FILE."
     chief = np.abs(printed).argmax(axis=0)
     motions = (printed[mode, axis] * np.nan_to_num(displacements[mode][:, axis]) for axis, mode in enumerate(chief))
     if max(np.abs(motion).max() for motion in motions) > _TRIPLED:
@@ -78,7 +78,7 @@ def trusted_participation(
 
 
 def _shows_the_fault(shares: np.ndarray) -> bool:
-    """Return whether the ratios of reaction-based to printed factors, from 1/3 to 1, show CalculiX's C3D8I fault."""
+    """Return whether `shares` (true over printed participation factors) fit CalculiX's error for C3D8I elements."""
     possible = (shares > (1 - _AGREE) / 3) & (shares < 1 + _AGREE)
     is_common = len(shares) > 1 and np.ptp(shares) < _AGREE
     return bool(possible.all() and (shares.min() < (1 + _AGREE) / 3 or is_common))

@@ -45,7 +45,7 @@ Key = tuple[str, int]  # A row's kind, such as "node", and its number.
 def load(path: Path, decimal: str | None) -> ModalResult:
     files = sorted(each for each in path.iterdir() if each.suffix.lower() in _SUFFIXES) if path.is_dir() else [path]
     if not files:
-        raise FileError(f"{path}: the folder has no tables. Put in the exported ones, as {', '.join(_SUFFIXES)}.")
+        raise FileError(f"{path}: the folder has no tables. Add the exported FE tables ({', '.join(_SUFFIXES)}).")
     merged = _MergedTables()
     for file in files:
         merged.add(read_table(file, decimal))
@@ -149,11 +149,11 @@ class _MergedTables:
         return np.array([numbers[text] for text in texts])
 
     def _place(self, table: Table, columns: dict[str, int], modes: np.ndarray) -> np.ndarray:
-        """Return the merged result's row for each table row. A node that recurs in a mode gets an extra row."""
+        """Return where each row of an FE table goes in the merged result. A repeated node gets an extra row."""
         noun = "node" if "node" in columns else "element"
         numbers = table.numbers(columns[noun])
         if len(bad := np.flatnonzero(~(np.abs(numbers) < _LARGEST_NUMBER) | (numbers != np.round(numbers)))):
-            raise FileError(f"{table.path}, line {table.lines[bad[0]]}: the {noun} has no whole number. Fill it in.")
+            raise FileError(f"{table.path}, line {table.lines[bad[0]]}: the {noun} number must be an integer.")
         parts, faces = (table.texts(columns[n]) if n in columns else [""] * len(table) for n in ("part", "face"))
         short = {face: "".join(re.findall(r"S(?:NEG|POS)", face)[:1]) or face for face in set(faces)}
         seen: Counter[tuple[int, Key]] = Counter()
@@ -214,7 +214,7 @@ class _MergedTables:
         masses = np.array([self._of_modes["mass"].get(mode, mass) for mode, mass in zip(modes, presumed, strict=True)])
         if np.isnan(masses).any() and (np.isnan(given) & np.isfinite(reactions)).any():
             self._notes.append(
-                "The modes are scaled to a largest motion of 1, so the reactions give no participation factors without "
-                "the modal masses. Add a column 'modal mass'."
+                "The modes are normalised to a peak displacement of 1, so no participation factors can be computed "
+                "from the reaction forces without the modal masses. Add a column 'modal mass'."
             )
         return np.where(np.isnan(given), from_reactions(reactions, frequencies, masses), given)

@@ -19,8 +19,8 @@ _RIGID_HZ, _RIGID_RATIO = 0.05, 1e-4  # A solver's "zero" frequency lies below t
 class ModalResult:
     """The modes of an FE model, in the model's own units and scaling. NaN stands for what the file does not give.
 
-    There is a row for each node, with its number in `nodes`. In an exported table a number may recur, as for a shell's
-    two faces or for elements beside nodes: `kinds[kind[row]]` then tells the rows apart.
+    There is a row for each node, with its number in `nodes`. A number may occur twice, as for a shell's two faces.
+    `kinds[kind[row]]` is a label, such as "SPOS node", that distinguishes such rows.
     """
 
     path: Path

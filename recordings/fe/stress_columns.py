@@ -29,7 +29,7 @@ def stress_columns(table: Table) -> dict[str, int]:
         if (component := component_in(name.partition(" #")[0])) and columns.setdefault(component, i) != i:
             raise FileError(
                 f"{table.path}: both '{table.names[columns[component]]}' and '{name}' hold the {component} stress. "
-                "Keep one; rank a shell's two faces one after the other."
+                "Delete one of these columns. For a shell, analyse the top and bottom faces separately."
             )
     if {*columns} not in [{*COMPONENTS}, *({*each.split()} for each in _BEAM_SETS + _PLANE_SETS)]:
         missing = ", ".join(each for each in COMPONENTS if each not in columns)

@@ -25,5 +25,5 @@ def parse_units(text: str | None) -> Units:
     for length, stress in (words, words[::-1]) if len(words) == 2 else ():
         if length.lower() in _METRES and (unit := parse_unit(stress)) and unit.quantity == "stress":
             return Units(length.lower(), _METRES[length.lower()], unit.factor)
-    cause = f"'{text}' is not a unit of length and one of stress" if words else "An FE result does not say its units"
+    cause = f"'{text}' is not a length unit and a stress unit" if words else "An FE result does not state its units"
     raise ValueError(f"{cause}. Give the model's units of length and stress, such as mm,MPa or m,Pa or in,psi.")

@@ -37,9 +37,9 @@ def auto_spectra(source: Source, name: str, array: np.ndarray) -> np.ndarray | N
 
 
 def set_spectra_apart(source: Source, complex_lengths: set[int], line_spacing: float | None) -> None:
-    """Give each spectrum among the arrays a frequency column, or leave it out, so that none is read as a signal.
+    """Give each spectrum among a file's arrays a frequency column, or drop it, so that none is read as a time signal.
 
-    A short array whose length is in `complex_lengths` is a spectrum too. `line_spacing` is in Hz.
+    A short array with the length of a complex array (`complex_lengths`) is a spectrum too. `line_spacing` is in Hz.
     """
     longest = max((column.length for column in source.columns), default=0)
     served = {column.length for column in source.columns if is_frequency(column)}
@@ -67,7 +67,7 @@ def set_spectra_apart(source: Source, complex_lengths: set[int], line_spacing: f
 
 
 def _words(column: Column) -> str:
-    """Return an array's name in lower case, after the names of any parent groups such as `psd` or `frf`."""
+    """Return an array's name in lower case, prefixed with any parent group that names a spectrum, such as `psd`."""
     *groups, leaf = (column.name if column.named else column.group).split("/")
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", leaf).lower()
     return " ".join([*(group.lower() for group in groups if _SPECTRUM.fullmatch(group.lower())), spaced])

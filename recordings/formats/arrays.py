@@ -62,10 +62,10 @@ def add_array(
     scale: Callable[[np.ndarray], np.ndarray] | None = None,
     integers: bool = False,
 ) -> None:
-    """Add the columns of an array whose longest dimension is time.
+    """Add an array to `source`, as one column for each channel. The array's longest dimension is time.
 
-    `own` are its attributes, and `inherited` those of its parent groups, nearest first. `scale` converts stored values
-    to measured ones. Without it, `integers` may be a converter's raw counts.
+    `own` holds the array's attributes, and `inherited` those of its parent groups, nearest first. `scale` converts
+    stored values to physical units. `integers` is true if the values are integers, which may be raw ADC counts.
     """
     length, width = max(shape), int(np.prod(shape, dtype=float) // max(shape))
     check_limit(f"{source.path}, {name}", "samples", length, MAX_SAMPLES)
@@ -115,7 +115,7 @@ def add_variables(source: Source, variables: Mapping[str, Any]) -> None:
 
 
 def finish_arrays(source: Source, complex_lengths: set[int], attributes_of: AttributesOf) -> None:
-    """Name the columns that known programs exported, apply masks, and separate the spectra from the signals."""
+    """Finish reading a file of arrays: name Testlab and Rattlesnake channels, apply masks, and identify spectra."""
     describe_exports(source, attributes_of)
     apply_masks(source)
     line_spacing = next(filter(None, map(positive, _matching(attributes_of(""), _LINE_SPACING))), None)

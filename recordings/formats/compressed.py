@@ -69,5 +69,5 @@ def _only_member(source: Source, archive: zipfile.ZipFile) -> IO[bytes]:
     if archive.getinfo(data[0]).flag_bits & 1:
         raise FileError(f"{path}: this zip archive needs a password. Unpack it first.")
     if documents:
-        source.warn(f"Of the archive's files, {data[0]!r} is read. Left out {listing(documents)}.")
+        source.warn(f"Only the file {data[0]!r} in the archive is read, not {listing(documents)}.")
     return archive.open(data[0])

@@ -1,4 +1,4 @@
-"""Names columns from headings that span them: merged cells, or a row of names above a row like `X (Hz), Y (g)`."""
+"""Takes a table's column names from headings that span several columns, such as merged cells."""
 
 import re
 from itertools import pairwise
@@ -9,10 +9,10 @@ from .labels import is_axis_name, is_axis_unit
 
 
 def side_by_side_starts(heading: Row, data: list[Row], width: int) -> list[int]:
-    """Return the first column of each table, if `heading` names several tables that stand side by side.
+    """Return the first column of each table, if the row `heading` names several tables that stand side by side.
 
-    A merged cell holds its text in its first column, as in `Truck,,Air,`; people also type `,Truck,,Air`, or repeat
-    the name. Each table starts with its own times or frequencies, which rise.
+    The row may look like `Truck,,Air,` or `,Truck,,Air` or `Truck,Truck,Air,Air`. Each table must start with a rising
+    column of times or frequencies.
     """
     named = [i for i, cell in enumerate(heading) if cell and heading[i - 1 : i] != [cell]]
     starts = named if named[:1] == [0] else [i - 1 for i in named]
@@ -22,10 +22,10 @@ def side_by_side_starts(heading: Row, data: list[Row], width: int) -> list[int]:
 
 
 def names_from_above(names: Row, units: list[str | None], above: list[Row], axes: list[int], used: list[int]) -> Row:
-    """Return the column names, taken from a row `above` (nearest first) if their own names are not distinct.
+    """Return a table's column names. If `names` has duplicates, they come from the nearest heading row `above`.
 
-    `used` are the columns that hold numbers. `axes` are the first columns of tables that stand side by side. These get
-    no name, since the heading over them belongs to the values.
+    `used` lists the columns that hold numbers. `axes` lists the time or frequency columns of tables that stand side by
+    side; these columns get no name.
     """
     if axes:
         return _spread(names if any(names) else above[0], [""] * len(names), [i for i in used if i not in axes])
@@ -46,7 +46,7 @@ def _is_axis(name: str, unit: str | None) -> bool:
 
 
 def _spread(heading: Row, names: Row, values: list[int]) -> Row:
-    """Name each of the columns `values` after the heading above it, adding its own name if it shares the heading."""
+    """Name the columns `values` after the heading above them. Columns under one heading also keep their own names."""
     starts = [max((j for j, cell in enumerate(heading[: i + 1]) if cell), default=0) for i in values]
     found = list(names)
     for i, start in zip(values, starts, strict=True):

@@ -65,7 +65,7 @@ def is_comment(cells: Row) -> bool:
 
 
 def holds_data(cells: Row, kinds: list[str]) -> bool:
-    """Return whether a row that starts with a comment mark is data all the same, such as `#2.h5,600`."""
+    """Return whether a row is data although it starts with a comment character, as `#2.h5,600` does."""
     row = [cell.strip() for cell in cells]
     if not is_comment(row) or kinds[:1] != ["text"] or any(row[len(kinds) :]):
         return False
@@ -148,7 +148,7 @@ def _take_typed_units(rows: list[Row]) -> dict[int, str]:
 
 
 def _lined_up(names: Row, units: Row, data: list[Row], width: int) -> tuple[Row, Row, str | None]:
-    """Return the column names and units, shifted if there is one too many or too few, and a warning or None."""
+    """Align a header's names and units with the data columns, if one is extra or missing. Also returns any warning."""
     count = max((i + 1 for i, name in enumerate(names) if name), default=0)
     cells = max(map(len, data), default=0)
     if len(units) > width and any(units[width:]) and not is_unit(units[0]):
@@ -213,7 +213,7 @@ def _is_data(row: Row, kinds: list[str]) -> bool:
 
 
 def _could_be_labels(row: Row, kinds: list[str], width: int) -> bool:
-    """Return whether a row could hold the column names or units: it is wide enough, and has words over numbers."""
+    """Return whether a row could hold a table's column names or units: it has text above the numeric columns."""
     if width > 1 and _filled(row) == width + 1 and _KEY.fullmatch(row[0]) and not any(map(is_number, row)):
         return True
     setting = width > 1 and (row[0].endswith(("=", ":")) or (is_number(cell_at(row, 1)) and mentions_rate(row)))
@@ -264,7 +264,7 @@ def _rises_evenly(rows: list[Row], index: int) -> bool:
 
 
 def _without_mark(row: Row, width: int) -> Row:
-    """Remove the comment mark from a row of names, as `numpy.savetxt` writes one."""
+    """Remove the comment character that `numpy.savetxt` writes before a row of column names."""
     if not is_comment(row) or (len(row[0]) == 1 and len(row) == width):
         return row
     first = row[0].lstrip("#%/!; ")

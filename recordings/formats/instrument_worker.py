@@ -110,7 +110,7 @@ def _imc(library: Any, path: Path, dump: Dump) -> None:
     stored = _imc_sample_bytes(path)
     for channel in library.imctermite(os.fsencode(path)).get_channels(True):
         if int(channel["buffer-size"]) > stored:
-            raise EOFError(f"{channel['buffer-size']} bytes of samples are declared, and {stored} stored")
+            raise EOFError(f"the file holds {stored} bytes of samples, not the {channel['buffer-size']} in its header")
         name = channel["name"] or channel["group"]["name"] or channel["yname"] or "channel"
         values = np.asarray(channel["ydata"])
         if channel["xunit"] not in ("s", ""):

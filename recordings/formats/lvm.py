@@ -136,7 +136,7 @@ def _start(fields: Fields, index: int) -> Clock | None:
 
 
 def _times_between(before: Fields, now: Fields) -> list[float]:
-    """Return the seconds between two LVM segments' starts, by their time stamps and by X0. Zeros are left out."""
+    """Return up to two values for the seconds between two LVM segments' starts: from the time stamps, and from X0."""
     times = []
     if (earlier := _start(before, 1)) and (later := _start(now, 1)):
         times.append(later.seconds - earlier.seconds)
@@ -146,7 +146,7 @@ def _times_between(before: Fields, now: Fields) -> list[float]:
 
 
 def _lie_apart(fields: Fields, times: list[float], rows: int) -> bool:
-    """Return whether an LVM segment of `rows` samples is followed by a pause. A Delta_X of 1 s means no timing."""
+    """Return whether a pause follows an LVM segment of `rows` samples. False if Delta_X is the default of 1 s."""
     steps = [positive(cell.replace(",", ".")) for cell in fields.get("Delta_X", [])[1:]]
     step = min(filter(None, steps), default=1.0)
     return step != 1 and any(lie_apart(time, rows, step, _STEP_ROUNDING / step) for time in times)

@@ -116,5 +116,5 @@ def _element(data: memoryview, position: int, order: str) -> tuple[int, memoryvi
     if kind >> 16:  # up to four bytes share the tag
         return kind & 0xFFFF, data[position + 4 : position + 4 + min(kind >> 16, 4)], position + 8
     if position + 8 + size > len(data):
-        raise ValueError(f"{size:,} bytes are declared")
+        raise ValueError(f"an element of {size:,} bytes runs past the end of the data")
     return kind, data[position + 8 : position + 8 + size], position + 8 + size + -size % 8

@@ -105,7 +105,7 @@ def is_axis(heading: str) -> bool:
 
 
 def _is_row(row: Row, labelled: bool) -> bool:
-    """Return whether a specification's row holds a frequency or a slope. If `labelled`, a word may come first."""
+    """Return whether a specification's row holds a frequency or a slope. If `labelled`, a label may precede it."""
     if labelled and row and not parse_cell(row[0]) and not OVERALL.match(row[0]):
         row = row[1:]
     cells = [parse_cell(text) for text in row if text.strip("-–")]
@@ -145,7 +145,7 @@ def _is_slope(text: str) -> bool:
 
 
 def _aligned(headings: Row, rows: list[Row]) -> tuple[Row, list[Row]]:
-    """Put the cells of a space-separated specification into their columns. A short row is taken to lack its slope."""
+    """Put the cells of a space-separated PSD specification into columns. A short row is assumed to have no slope."""
     rows = [["", *row] if _is_slope(row[0]) else row for row in rows]
     parted = [([t for t in row if not _is_slope(t)], [t for t in row if _is_slope(t)]) for row in rows]
     column = next((i for i, heading in enumerate(headings) if SLOPE_HEADING.search(heading)), None)

@@ -80,14 +80,14 @@ class _Specification:
     def _rows(
         self, level: PrintedColumn, unit: ColumnUnit, slopes: PrintedColumn | None, sides: dict[str, PrintedColumn]
     ) -> list[Row]:
-        """Return the specification's rows for one column of levels. Left and right slopes become rows of their own."""
+        """Return the PSD specification's rows (frequencies, levels and slope) for one column of levels."""
         rows = []
         for i, line in enumerate(self._lines):
             frequencies, levels = self._values(self._axis, i, self._frequency_unit), self._values(level, i, unit)
             given = (self._slope(column, i) for column in (slopes, level, self._axis))
             slope = next((each for each in given if each is not None), None)
             if len(levels) > len(frequencies):
-                raise FileError(f"{self._source.path}, line {line}: a level has no frequency. Give it one.")
+                raise FileError(f"{self._source.path}, line {line}: a PSD level has no frequency. Add the frequency.")
             if len(frequencies) == 2 and len(levels) == 1 and not slope:
                 levels *= 2
             left, right = ([Row(line, (), (), s)] if (s := self._slope(sides.get(side), i)) else [] for side in _SIDES)
@@ -137,8 +137,8 @@ class _Specification:
         options = flattest(options)
         if len(options) > 1:
             raise FileError(
-                f"{self._source.path}: it is unclear whether a slope of {name!r} leads up to the row "
-                "that it is in, or away from it. Give it a row of its own, with a range such as 350-2000."
+                f"{self._source.path}: it is unclear whether a slope of {name!r} ends or starts at the frequency "
+                "in its row. Give the slope a row of its own, with a range such as 350-2000."
             )
         frequency, level = options[0].T
         axis = Column(self._axis.name or "frequency", len(level), array_reader(frequency), self._axis_unit)
@@ -170,7 +170,7 @@ class _Specification:
 
         agreeing = [corners for corners in options if abs(rms(corners) - stated) <= allowed]
         amount = f"{rms((agreeing or options)[0]):.4g} {amplitude.symbol if amplitude else ''}".strip()
-        found = f"{name!r} adds up to {amount} rms"
+        found = f"{name!r} integrates to {amount} rms"
         if not agreeing:
             raise FileError(
                 f"{self._source.path}: {found}, but the overall rms is given as {text}. Look for a mistyped level, "

@@ -121,7 +121,7 @@ class _Parser:
             warn(f"From line {self._footer} to the end there are no more samples, only text, which is left out.")
         if self.rows > 2 and self.rows - 1 in self.lengths and not self._ends_a_table():
             warn(
-                "The last row is incomplete. If the file was cut short there, its last number may be wrong: delete it."
+                "The last row is incomplete. If the file was cut short, delete that row: its last number may be wrong."
             )
         if self._source.for_spectra and self._header.skipped:
             warn(f"The row {self._header.skipped[:40]!r} under the headings is read as settings, and is left out.")
@@ -138,10 +138,10 @@ class _Parser:
                 "samples. If they are only spacing, delete them."
             )
         if self._short:
-            warn(f"From line {self._short} the rows have fewer values. The last columns are taken to end there.")
+            warn(f"From line {self._short} the rows have fewer values. The last channels are assumed to end there.")
 
     def _ends_a_table(self) -> bool:
-        """Return whether the columns that lack the last row form a shorter table of their own, beside a longer one."""
+        """Return whether the columns that end one row early are a separate table, with their own time or frequency."""
         short = np.flatnonzero(self.lengths == self.rows - 1)
         return len(short) > 1 and (short[0] in self._header.axes or is_axis_name(self._header.names[short[0]]))
 
@@ -230,6 +230,6 @@ class _Parser:
             self._short = self._short or number
         elif self._short:
             raise FileError(
-                f"{self._source.path}, line {self._short}: a value is missing, and spaces do not show which. "
+                f"{self._source.path}, line {self._short}: a value is missing, but its column is unknown. "
                 "Write NaN in its place, or separate the columns by tabs."
             )

@@ -40,7 +40,7 @@ class _BoundedReader(io.BufferedReader):
 
     def read(self, size: int | None = -1, /) -> bytes:
         if size and size > _SMALL_READ and size > os.fstat(self.fileno()).st_size:
-            raise ValueError(f"{size:,} bytes are declared at byte {self.tell():,}")
+            raise ValueError(f"a block at byte {self.tell():,} claims {size:,} bytes, more than the whole file")
         return super().read(size) if self.tell() < self.size else b""
 
     def seek(self, offset: int, whence: int = os.SEEK_SET, /) -> int:

@@ -1,4 +1,4 @@
-"""Shows a growing TDMS file without the samples that were already read, so that reopening it stays quick."""
+"""Hides from npTDMS the samples of a growing TDMS file that were already read, so that reopening the file is quick."""
 
 import io
 import os
@@ -17,9 +17,9 @@ _OBJECT_PATH = re.compile(rb"\0\0/'[^\0]*?'(?:/'[^\0]*?')?")
 
 @dataclass(frozen=True)
 class TdmsView:
-    """The first `size` bytes of a TDMS file, with the segments before byte `start` reduced to their `metadata`.
+    """The first `size` bytes of a TDMS file, without the samples before byte `start`.
 
-    Later segments rely on that metadata. Of repeated metadata for the same objects, only the last is kept.
+    The `metadata` of the skipped segments is kept, since later segments rely on it.
     """
 
     path: Path
@@ -31,7 +31,7 @@ class TdmsView:
         tdms.load(source, _Spliced(self.path, b"".join(self.metadata.values()), self.start, self.size))
 
     def shortened(self, most: int) -> list["TdmsView"]:
-        """Return views that start at each of the last `most` segments, the shortest first; none if there are fewer."""
+        """Return views of the TDMS file that hold only its last 1, 2, … `most` segments. Empty for a short file."""
         segments, position = [], self.start
         with self.path.open("rb") as file:
             while (segment := segment_at(file, position)) and segment.is_whole(self.size):

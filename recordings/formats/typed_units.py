@@ -17,9 +17,9 @@ _is_unit = lru_cache(maxsize=256)(is_unit)
 
 @dataclass(frozen=True)
 class ColumnUnit:
-    """The unit of a table's column: from its heading or, if that has none, `from_cells` such as `12.5 MPa`.
+    """The unit of a table's column: from its heading or, if that has none, from cells such as `12.5 MPa`.
 
-    A number with no unit is taken to be in the heading's unit. Where the heading has none, such a number is refused.
+    If the unit comes from the cells (`from_cells`), a cell without a unit is an error.
     """
 
     symbol: str | None = None
@@ -44,7 +44,7 @@ class ColumnUnit:
 
 
 class UnitError(ValueError):
-    """A cell's unit is missing or does not fit its column. The message is meant to follow the cell's text."""
+    """A table cell's unit is missing, or cannot be converted to the unit of its column."""
 
 
 def split_typed(cell: str) -> tuple[str, str]:

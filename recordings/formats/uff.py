@@ -105,7 +105,7 @@ def _add(source: Source, function: Any, group: str, units: Any, qualifiers: Any)
     elif (unit := _psd_unit(function, unit, qualifiers)) is not None:
         scaling, gain = _TO_MEAN_SQUARE.get(qualifiers.get("amplitude_units"), ("", 1.0))
         if scaling:
-            source.warn(f"{name!r} is stored in {scaling} scaling, and was multiplied by {gain:g} for rms.")
+            source.warn(f"{name!r} is a PSD in {scaling} scaling. It was multiplied by {gain:g} to rms scaling.")
         density = values.real * factor**2 * (gain**0.5 if parse_root_unit(unit) else gain)
         axis = Column(f"frequency of {name}", count, array_reader(abscissa), x_unit or "Hz", role="frequency")
         axis.group = group

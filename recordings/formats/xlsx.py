@@ -52,7 +52,7 @@ def _read_table(source: Source) -> list[list[Any]]:
             rows = _values(f"{path}, sheet {sheet.title!r}", sheet)
             if any(isinstance(value, int | float | _WithUnit) for row in rows[1:] for value in row):
                 if others := [each.title for each in sheets if each is not sheet]:
-                    source.warn(f"Of the workbook's sheets, {sheet.title!r} is read. Left out {listing(others)}.")
+                    source.warn(f"Only the sheet {sheet.title!r} of the workbook is read, not {listing(others)}.")
                 return rows
             found = found or rows
     if not found:

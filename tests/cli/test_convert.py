@@ -108,7 +108,7 @@ def test_trimming_moves_the_events_with_the_samples(samples):
     file, found = read("out.h5")
     np.testing.assert_array_equal(found, samples[256:768])
     np.testing.assert_allclose([(e["time"], e["duration"]) for e in file.events], [(0, 0.025), (0.075, 0)])
-    assert "short of the duration" in convert("in.h5", "end.h5", "--start", 0.25, "--duration", 9)["warnings"][0]
+    assert "before --duration" in convert("in.h5", "end.h5", "--start", 0.25, "--duration", 9)["warnings"][0]
     np.testing.assert_array_equal(read("end.h5")[1], samples[512:])
 
 
@@ -134,7 +134,10 @@ def test_appended_files_go_by_their_clocks(clock, ending):
 def test_files_whose_time_starts_afresh_follow_as_listed():
     files = log("1.csv", 0, 100, "afresh"), log("2.csv", 100, 250, "afresh")
     result = convert(*files, "out.h5", "--append", "--start", 0.5, "--duration", 1)
-    assert read("out.h5")[1][:, 0].tolist() == list(range(50, 150)) and "no common clock" in result["warnings"][0]
+    assert (
+        read("out.h5")[1][:, 0].tolist() == list(range(50, 150))
+        and "without gaps" in result["warnings"][0]
+    )
 
 
 def test_a_long_time_between_files_is_a_pause():

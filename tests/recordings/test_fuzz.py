@@ -88,12 +88,12 @@ def test_a_wiped_heap_of_text_does_not_hang(samples, saved):
 def test_a_huge_hdf5_header_is_not_read(samples, saved):
     content = bytearray((samples / "hdf5").read_bytes())
     content[44], content[107] = 44, 34  # the file's length, and its first header's
-    with pytest.raises(FileError, match="declared beyond the end"):
+    with pytest.raises(FileError, match="runs past the end"):
         open_file(saved(bytes(content)))
 
 
 def test_a_huge_tdms_name_is_not_read(samples, saved):
     content = bytearray((samples / "tdms").read_bytes())
     content[32:36] = b"\xff" * 4
-    with pytest.raises(FileError, match="4,294,967,295 bytes are declared"):
+    with pytest.raises(FileError, match="4,294,967,295 bytes"):
         open_file(saved(bytes(content)))

@@ -85,12 +85,12 @@ def test_a_frequency_may_step_back_by_rounding():
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (RANGES.replace("6.06", "7.7"), "adds up to 6.058 g rms, but the overall rms is given as 7.7"),
+        (RANGES.replace("6.06", "7.7"), "integrates to 6.058 g rms, but the overall rms is given as 7.7"),
         (RANGES.replace("+3", "+6"), r"line 3: \+6 dB/octave from 0.01 at 20 leads to 0.1585 at 80, not to 0.04"),
         (HEAD + "20-80,+3 dB/oct\n80-2000,-3 dB/oct\n", "a specification has"),
         (HEAD + "20-80,+3 dB/oct\n100-350,0.04\n", "line 2: no level or slope gives the PSD at 20"),
-        (HEAD + "20,0.01\n80,0.04\n350,-3 dB/oct\n2000,0.002\n", "leads up to the row that it is in, or away"),
-        (SLOPED + "20-80,3,0.04\n", "leads up to the row that it is in, or away"),
+        (HEAD + "20,0.01\n80,0.04\n350,-3 dB/oct\n2000,0.002\n", "ends or starts at the frequency"),
+        (SLOPED + "20-80,3,0.04\n", "ends or starts at the frequency"),
         (RANGES.replace("80-350,0.04", "80-350,O.04"), "line 4, column 'PSD': 'O.04' is not a number"),
         (RANGES.replace("80-350", "8O-350"), "line 4: '8O-350 0.04' has no frequency"),
         (HEAD + "0-80,+3 dB/oct\n80,0.04\n", "cannot start at 0 Hz"),

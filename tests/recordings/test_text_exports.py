@@ -101,7 +101,7 @@ def test_text_in_a_zip(tmp_path, read):
         for name in ("../run/a.csv", "__MACOSX/._a.csv", "README.txt"):
             archive.writestr(name, TABLE)
     file, _ = read(tmp_path / "a.zip")
-    assert summary(file) == [("a", "g", 100, 30)] and "Left out 'README.txt'" in file.warnings[0]
+    assert summary(file) == [("a", "g", 100, 30)] and "not 'README.txt'" in file.warnings[0]
     with zipfile.ZipFile(tmp_path / "a.zip", "a") as archive:
         archive.writestr("b.csv", TABLE)
     with pytest.raises(FileError, match="holds .*'b.csv', not one table"):

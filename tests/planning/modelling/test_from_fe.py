@@ -130,7 +130,7 @@ def test_another_setups_tables_are_kept(coupon):
         ({"sensors": {"base": 264}}, "another name"),
         ({"axis": "x"}, "excites none"),
         ({"axis": "up"}, "not an axis"),
-        ({"units": None}, "does not say its units"),
+        ({"units": None}, "does not state its units"),
         ({"only": [7]}, "has no mode 7"),
     ],
 )
