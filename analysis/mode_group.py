@@ -150,7 +150,7 @@ class ModeGroup:
         if history.moments.duration or self._rig.now == self._rig.origin:
             return []
         message = (
-            f"No signal could be counted at '{name}', so it has no life, long or short. Its channels are dead, or "
+            f"No signal could be counted at '{name}', so its life is unknown. Its channels are dead, or "
             f"are never continuous for the {history.margins:.2g} s that the stress filter needs."
         )
         return [Event.of(self._rig.origin, "no_signal", message, name)]

@@ -49,10 +49,10 @@ class StressAudit:
                 added[source.hotspot.name] = max(with_it - without, 0.0)
                 self.spike_damage[source.hotspot.name] += added[source.hotspot.name]
         name, worst = self._names[spike.column], max(added, key=added.__getitem__, default=None)
-        what, done = "a spike", "It is left out"
+        what, done = "a spike", "The spike was removed"
         if spike.blanked:
-            what, done = "a zero shift or a long spike", f"The next {spike.blanked:.2g} s are left out"
-        cost = f"; it would have added a damage of about {added[worst]:.2g} at '{worst}'" if worst else ""
+            what, done = "a zero shift or a long spike", f"The next {spike.blanked:.2g} s of signal are not counted"
+        cost = f"; the fault would have added a damage of about {added[worst]:.2g} at '{worst}'" if worst else ""
         message = (
             f"'{name}' shows {what}, which the shaking did not cause. {done}{cost}. "
             "Check the cable, its connectors and the sensor's mounting."

@@ -130,9 +130,9 @@ class ModelChecks:
                     f"its band of {max(band.low, 0):.4g}–{band.high:.4g} Hz, and is not counted as stress. "
                 )
                 if motion @ (lost * (f < (band.low + band.high) / 2)) > _MOST_OUTSIDE_BAND / 2 * motion.sum():
-                    message += "Remove the band from the setup: slower stress is then computed from the base."
+                    message += "Remove the mode's `band` from the setup, so that low-frequency stress is counted too."
                 else:
-                    message += "Give the mode a band that reaches higher."
+                    message += "Raise the upper frequency of the mode's `band` in the setup."
                 yield "outside_band", mode.name, message
 
     def _sensor_mismatches(self, hotspots: list[Hotspot], power: np.ndarray) -> Iterator[Finding]:
@@ -182,8 +182,8 @@ class ModelChecks:
             else:
                 error = 0.0 if mode.participation_given else _DEFAULT_PARTICIPATION
                 message = (
-                    f"Much of the stress at '{name}' lies below mode '{mode.name}', where it comes from the base and "
-                    "scales with the mode's participation. The run could not measure that, so put it in the setup."
+                    f"Much of the stress at '{name}' is at frequencies below mode '{mode.name}', and depends on the "
+                    "mode's participation factor, which this run could not measure. Enter `participation` in the setup."
                 )
             if error and _size(self._stress.life_factor(hotspot, power, error * self._stress.from_base)) > _FLAGGED:
                 yield "static_mismatch", name, message
@@ -207,9 +207,9 @@ class ModelChecks:
             factor = max(_size(self._stress.life_factor(hotspot, power, sign * static)) for sign in (1, -1))
             if factor > _REPORTED and power.sum() > ACTIVE**2:
                 message = (
-                    f"Much of the stress at '{hotspot.name}' lies below mode '{first.name}'. There, the modes that the "
-                    f"setup leaves out may change it by about {100 * share:.0f} %, and the life by a factor of "
-                    f"{factor:.2f}. Give their static stress to a mode `residual`, as `shakerlife model` does."
+                    f"Much of the stress at '{hotspot.name}' is quasi-static, below mode '{first.name}'. Higher modes "
+                    f"that the setup omits may change that stress by about {100 * share:.0f} %, and the life by a "
+                    f"factor of {factor:.2f}. Add their static stress as a mode `residual`; `shakerlife model` does so."
                 )
                 yield "omitted_modes", hotspot.name, message
 
@@ -230,9 +230,9 @@ class ModelChecks:
             name, factor = hotspot.name, self._stress.life_factor(hotspot, power, noises=noises)
             if _size(factor) > _REPORTED:
                 message = (
-                    f"The band of mode '{self._with_low_band[0].name}' reaches so far below it that the sensors' noise "
+                    f"The frequency band of mode '{self._with_low_band[0].name}' starts so low that the sensors' noise "
                     f"counts as stress, and the life at '{name}' is about {factor:.2g} times the true one. "
-                    "Remove the band from the setup: slower stress is then computed from the base."
+                    "Remove the mode's `band` from the setup: low-frequency stress is then computed from the base."
                 )
                 yield "noisy_band", name, message
 
@@ -249,8 +249,8 @@ class ModelChecks:
             for each in sorted(named, key=lambda each: each.frequency)
         )
         message = (
-            f"The specimen also resonates at {listed}. The setup gives no stress for that, so the life is probably "
-            "too long. Give each such mode its stress, or 0 if it causes none; `shakerlife init --from` finds them."
+            f"The specimen also resonates at {listed}. The setup has no stress there, so the life is probably too "
+            "long. Add each such mode with its stress, or 0 if it causes none; `shakerlife init --from` finds them."
         )
         # Stress from the responses is flagged through any one of them. Hotspots that use the base are flagged by name.
         places = [named[0].sensor] if self._from_responses else []

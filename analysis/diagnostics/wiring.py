@@ -48,15 +48,15 @@ def check_wiring(spectra: CrossSpectra, names: list[str], modes: list[Mode]) -> 
             gain = abs(found.gain.value) * (-1 if found.is_reversed else 1)
             reading = (
                 f"Below the first mode, the transmissibility from '{names[0]}' to '{name}' is {gain:+.3g} and should "
-                "be close to +1. Probably a wrong"
+                "be close to +1."
             )
             is_gross = found.is_reversed or abs(found.gain.at_least(1) - 1) > _GROSS_GAIN
             if not is_gross or resonates_below(spectra, 2 * FEWEST_FRAMES, modes):
                 continue
             if found.is_reversed:
-                yield "polarity", name, f"{reading} polarity: one sensor is upside down (give its channel scale = -1)."
+                yield "polarity", name, f"{reading} A sensor is probably upside down: give its channel scale = -1."
             else:
-                yield "sensitivity", name, f"{reading} sensitivity or unit: check both calibration sheets."
+                yield "sensitivity", name, f"{reading} A sensitivity or unit is probably wrong: check both sensors."
 
 
 def _looks_swapped(ratio: np.ndarray, base: np.ndarray, response: np.ndarray, coherence: np.ndarray) -> bool:

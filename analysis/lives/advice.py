@@ -20,7 +20,7 @@ def caveats(estimator: Estimator, evidence: Evidence, lives: dict[str, float | N
     found = [*evidence.faults, *_assumptions(estimator, evidence)]
     life, counted = lives[estimator.name], lives["rainflow"]
     if not found and not estimator.extrapolates and life and counted and life > _MOST_OVER_RAINFLOW * counted:
-        found.append(f"it is over {_MOST_OVER_RAINFLOW} times the rainflow life, so the method misses damage here")
+        found.append(f"this life is over {_MOST_OVER_RAINFLOW} times the rainflow life, so the method misses damage")
     if evidence.non_proportional and estimator.counts_projection:
         found.append(
             f"the load is non-proportional ({evidence.non_proportionality:.2f}), so the life depends on the multiaxial "
@@ -38,16 +38,16 @@ def recommend(estimators: dict[str, Estimator], evidence: Evidence, lives: dict[
         return bool(life and counted and life < counted and not _assumptions(estimators[name], evidence))
 
     if evidence.turning_points:
-        return "rainflow", "The history is only peaks and valleys, which rainflow counts exactly."
+        return "rainflow", "The stress history holds only peaks and valleys, which rainflow counts exactly."
     if evidence.undersampled:
-        missed = f"At {evidence.samples_per_cycle:.1f} samples a cycle rainflow misses peaks"
+        missed = f"With only {evidence.samples_per_cycle:.1f} samples per cycle, rainflow counting misses peaks"
         if finds_more("envelope"):
-            return "envelope", f"{missed}, while the envelope of this narrow band does not."
+            return "envelope", f"{missed}. The envelope method finds them, since the stress is narrowband."
         if finds_more("dirlik"):
-            return "dirlik", f"{missed}, while the PSD of this stationary Gaussian stress does not."
+            return "dirlik", f"{missed}. Dirlik's method applies, since the stress is stationary and Gaussian."
     if evidence.not_gaussian():
         return (
             "rainflow",
-            f"The stress is not {evidence.broken_assumption}, and rainflow counts every cycle as it comes.",
+            f"The stress is not {evidence.broken_assumption}, so rainflow counting is safer than a PSD method.",
         )
     return "rainflow", "Rainflow counts every cycle and assumes nothing about the load."

@@ -20,8 +20,8 @@ from .series import Series, life_of
 
 _LEVELS_LOOKED_AT = 16  # The longest levels, from which the kurtosis is taken.
 _HOW_TO_REFINE = (
-    "It has content near half its sample rate, so its peaks cannot be interpolated. Sample faster.",
-    "Remove refine = false from the hotspot, or sample faster.",
+    "The signal has content near half the sample rate, so its peaks cannot be interpolated. Raise the sample rate.",
+    "To interpolate the peaks, remove `refine = false` from the hotspot's setup. Or raise the sample rate.",
 )
 
 
@@ -152,8 +152,8 @@ def _standing_warnings(stress: HotspotStress, evidence: Evidence) -> list[Event]
     name, found = stress.hotspot.name, {}
     if evidence.undersampled:
         found["undersampled"] = (
-            f"'{name}' has {evidence.samples_per_cycle:.1f} samples a cycle; under 10, counting it as sampled misses "
-            f"peaks and damage. {_HOW_TO_REFINE[stress.hotspot.refine is False]}"
+            f"The stress at '{name}' has {evidence.samples_per_cycle:.1f} samples per cycle. With under 10, rainflow "
+            f"counting misses peaks and damage. {_HOW_TO_REFINE[stress.hotspot.refine is False]}"
         )
     if evidence.one_slope and (outside := evidence.correction_out_of_range()):
         found["correction_range"] = f"Short-time narrowband at '{name}': {outside}."

@@ -60,7 +60,7 @@ class StressLimits:
         ]
         if times or self._closed_damage.max() >= limit:
             self._damage = None
-            message = f"'{self._name}' has used {100 * (self._limits.damage or 0):g} % of its life, the limit."
+            message = f"Limit reached: '{self._name}' has used {100 * (self._limits.damage or 0):g} % of its life."
             yield Event.of(min(times, default=block.start), "damage_limit", message, self._name)
 
     def _damage_of(self, reversals: np.ndarray) -> float:

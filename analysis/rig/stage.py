@@ -137,7 +137,7 @@ class Rig:
             return []
         self._is_past_time_limit = True
         time = (self.position + measured[left - 1] + 1 if left > 0 else self.position) / self.rate
-        return [Event.of(float(time), "time_limit", f"The test has run for {limit:g} s, the limit.")]
+        return [Event.of(float(time), "time_limit", f"Time limit reached: the test has run for {limit:g} s.")]
 
     def _test_time_limit(self) -> list[Event]:
         """Return an event once the shaker has run for `limits.test_time`. Pauses do not count."""
@@ -147,4 +147,4 @@ class Rig:
             self._test_time_due = self.position + round(max(left, _TIME_RESOLUTION) * self.rate)
             return []
         self._test_time_due = sys.maxsize
-        return [Event.of(self.now, "time_limit", f"The shaker has run for {limit:g} s, the limit on test time.")]
+        return [Event.of(self.now, "time_limit", f"Test time limit reached: the shaker has run for {limit:g} s.")]

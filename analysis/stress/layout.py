@@ -127,14 +127,14 @@ class Layout:
                 before, after = source.recipe.route.margins
                 message = (
                     f"About {100 * share:.0f} % of the vibration came so near the start, the end or a gap that it "
-                    f"could not be filtered, and its damage is left out. Record at least {before:.2g} s before it, or "
-                    f"start from rest, and {after:.2g} s after it."
+                    f"could not be filtered, and its damage is left out. Record at least {before:.2g} s before the "
+                    f"vibration (or start from rest), and {after:.2g} s after it."
                 )
                 found.append(Event.of(self._origin, "unseen_ends", message, source.hotspot.name))
             if guessed := _guessed_modes(source):
                 message = (
                     f"The stress at '{source.hotspot.name}' is proportional to the participation of '{guessed[0]}', "
-                    "which the setup leaves out and the run has not measured. Give it, or give `stress_per_g`."
+                    "which is neither in the setup nor measured. Add `participation` or `stress_per_g` to the setup."
                 )
                 found.append(Event.of(self._origin, "no_participation", message, source.hotspot.name))
         return found

@@ -61,13 +61,13 @@ def slipped_unit(hotspot: Hotspot, modes: Sequence[Mode], rms: float = 0.0) -> s
     if (ratio := max(ratios)) < _LEAST_PER_VELOCITY:
         advice = "If the FE model is in millimetres, its stresses are per mm: multiply them by 1000"
     elif ratio > _MOST_PER_VELOCITY or (ratio > _HIGH_PER_VELOCITY and rms > _MOST_RMS):
-        advice = "Check that they are not in Pa, kPa or psi"
+        advice = "Check that the modal stresses are not in Pa, kPa or psi"
     else:
         return None
     return (
-        f"The modal stresses of '{hotspot.name}' come to {ratio:.3g} MPa per m/s of the specimen's velocity, where "
-        f"real hotspots have about 2 (plastics) to 400 (steel); that is {stress_per_g(hotspot, modes)}. They must be "
-        f"in MPa per metre, for the same scaling of the mode as its shape. {advice}."
+        f"The modal stresses of '{hotspot.name}' are implausible: they give {stress_per_g(hotspot, modes)}. "
+        f"That is {ratio:.3g} MPa per m/s of the specimen's velocity; real hotspots have about 2 (plastics) to 400 "
+        f"(steel). Modal stresses must be in MPa per metre, with the same mode scaling as `shape`. {advice}."
     )
 
 

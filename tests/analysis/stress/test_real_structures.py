@@ -93,7 +93,7 @@ def test_a_triggered_shock_of_a_few_cycles_is_counted(model_of, analysed, route,
 def test_a_capture_that_misses_the_start_of_its_shock_is_told_the_length_needed(model_of, analysed):
     result = analysed(model_of(BRACKET), captured(100, -0.2, 1, 0.03)[0], RATE).result()
     [event] = [event for event in result.events if event.kind == "unseen_ends"]
-    assert "at least 0.081 s before it" in event.message  # 24 cycles
+    assert "at least 0.081 s before" in event.message  # 24 cycles
 
 
 @pytest.mark.parametrize("stride", [1, 7])
