@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .fatigue.peaks import PlacedCounter
 from .mode_group import ModeGroup
 from .model import Model
 from .pipeline import Analysis
@@ -41,6 +42,12 @@ def _first_group_and_noise(model: Model, rate: float) -> tuple[ModeGroup, Checke
 def warm_up_tracking(model: Model, rate: float) -> None:
     group, checked = _first_group_and_noise(model, rate)
     group.tracking.process(checked)
+
+
+def warm_up_counting() -> None:
+    counter = PlacedCounter(refine=True)
+    counter.feed(np.random.default_rng(0).standard_normal(64, np.float32))
+    counter.residue("repeated")
 
 
 def warm_up_lives(model: Model, rate: float) -> None:

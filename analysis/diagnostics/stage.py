@@ -1,5 +1,6 @@
 """Averages the accelerometers' spectra, and warns if the rig or the specimen differs from the setup."""
 
+from collections import deque
 from collections.abc import Mapping
 from itertools import pairwise
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from .sensor_match import SensorMatch
 from .wiring import Finding, check_wiring
 
 _FRAMES_PER_CHECK = 12  # Enough that unrelated signals have a coherence under 0.1.
+_RECENT_BATCHES = 2  # Full batches in the spectra that are shown as recent.
 _EAGER_CHECKS, _THEN_EVERY = 12, 4  # Setup mistakes show early, so later only every fourth check is made.
 
 
@@ -40,8 +42,8 @@ class Diagnostics:
         self._checks, self._modes = ModelChecks(model, layout), layout.watched_modes
         self._factors = np.array([sensor.factor for sensor in sensors])[:, None]
         self._scale, self._frame_time = 4 / 3 * bank.size / bank.rate, bank.hop / bank.rate
-        self._empty, self._recent, self._total = np.zeros((3, len(sensors), 3, len(bank.frequency)))
-        self._recent_frames = self._total_frames = 0
+        self._empty, self._total = np.zeros((2, len(sensors), 3, len(bank.frequency)))
+        self._latest, self._total_frames = deque[FrameBatch](maxlen=_RECENT_BATCHES), 0
         self._open = FrameBatch(self._empty, 0, 0.0, 0.0)  # The batch that is being filled.
         self._findings: list[Finding] = []
 
@@ -69,9 +71,7 @@ class Diagnostics:
         is_due = done < _EAGER_CHECKS or done % _THEN_EVERY == 0 or batch.frames < _FRAMES_PER_CHECK
         # A lost resonance has its own alarm, so the many warnings that it would cause here are skipped.
         events = self._check_wiring(batch) if is_due and not missing and batch.frames >= FEWEST_FRAMES else []
-        self._recent *= 0.5
-        self._recent += batch.sums
-        self._recent_frames = 0.5 * self._recent_frames + batch.frames
+        self._latest.append(batch)
         if not (missing and self._total_frames):
             self._total += batch.sums
             self._total_frames += batch.frames
@@ -89,13 +89,14 @@ class Diagnostics:
         return self._checks.matches(self.whole(), self._whole_sums()[1])
 
     def recent(self) -> CrossSpectra:
-        """Return the spectra averaged over about the last twenty frames."""
-        return self._spectra(self._recent + self._open.sums, self._recent_frames + self._open.frames)
+        """Return the spectra averaged over about the last thirty FFT frames."""
+        sums = sum((batch.sums for batch in self._latest), self._open.sums)
+        return self._spectra(sums, self.recent_time / self._frame_time)
 
     @property
     def recent_time(self) -> float:
         """About how many seconds of signal are averaged in the `recent` spectra."""
-        return (self._recent_frames + self._open.frames) * self._frame_time
+        return sum(batch.frames for batch in (*self._latest, self._open)) * self._frame_time
 
     def whole(self) -> CrossSpectra:
         """Return the spectra averaged over the run, except for any time in which a resonance was missing."""

@@ -1,9 +1,9 @@
 """Classifies the excitation from the base (control) accelerometer: random noise, a sine, a sweep or shocks."""
 
+import cmath
 import math
 from collections import deque
 from functools import cache
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +32,7 @@ SWEEP_SECONDS = 10.0  #: The time over which the change of the drive frequency i
 _FIXED_CHANGE, _DWELL_CHANGE = 0.002, 0.04
 _TURN_HYSTERESIS = 0.005  # The fraction by which a sweep must come back before it has turned.
 _SHORTEST_PASS = 2.5  # Seconds. Anything quicker is a one-way sweep's jump back to its start.
+_FFT_BATCH = 4  # Frames. The FFT transforms so many at once, with SIMD vectors.
 _MOST_REMEMBERED = 500  # Frames of the whole test.
 _MOST_KEPT = 2000  # Changes of excitation, and turns of a sweep.
 
@@ -52,7 +53,7 @@ def _unit_hann(size: int) -> np.ndarray:
 
 
 def _windowed(lines: np.ndarray) -> np.ndarray:
-    return lines[1:-1] - 0.5 * (lines[:-2] + lines[2:])
+    return lines[..., 1:-1] - 0.5 * (lines[..., :-2] + lines[..., 2:])
 
 
 def _envelope(lines: np.ndarray) -> np.ndarray:
@@ -87,6 +88,29 @@ def _apex(extreme: Frame, sines: list[Frame]) -> float:
     return extreme.time + (after.time - before.time) / 4 * (rise - fall) / (max(rise, fall) or 1.0)
 
 
+class _LazySpectra:
+    """Computes the spectra of only those frames that are asked for. `batches` are 1 × frames × samples."""
+
+    def __init__(self, batches: list[np.ndarray]) -> None:
+        self._frames = [frame for batch in batches for frame in batch[0]]
+        middles = (batch[0, :, batch.shape[2] // 4 : -(batch.shape[2] // 4)] for batch in batches)
+        self.peak_to_peaks: list[float] = [each for middle in middles for each in np.ptp(middle, axis=1).tolist()]
+        self._computed: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+
+    def of(self, number: int, stride: int) -> tuple[np.ndarray, np.ndarray] | None:
+        """Return a frame's FFT, and its Hann-windowed power from line 2 on. Returns None if a sample is missing.
+
+        The next few frames at this `stride` are transformed in the same call, which is several times faster.
+        """
+        if number not in self._computed:
+            numbers = range(number, len(self._frames), stride)[:_FFT_BATCH]
+            spectra = fft.rfft(np.array([self._frames[each] for each in numbers], np.float32))
+            powers = np.square(np.abs(_windowed(spectra[:, 1:])))  # Line 2 is clear of any offset.
+            self._computed.update(zip(numbers, zip(spectra, powers, strict=True), strict=True))
+        spectrum, power = self._computed[number]
+        return (spectrum, power) if cmath.isfinite(spectrum[0]) else None
+
+
 class ExcitationClassifier:
     """Classifies the base's excitation as random, sine, sweep or shock, about once a second and at each sudden rise.
 
@@ -99,7 +123,8 @@ class ExcitationClassifier:
         self._size = 2 * fast_length(round(max(rate * max(_FRAME_SECONDS, _FRAME_CYCLES / slowest), 512) / 2))
         self._base, self._rate = model.base, rate
         self._scale = 2 * abs(model.sensors[model.base or 0].factor) / self._size
-        self._due, self._repeats, self._peak_to_peak = 0.0, 0, math.inf
+        self._classified_at, self._interval = -math.inf, _INTERVAL
+        self._repeats, self._peak_to_peak = 0, math.inf
         self._frames: deque[Frame] = deque(maxlen=64)  # Only those in which the base was shaken.
         self._history, self._history_step = list[Frame](), 0.0  # Frames of the whole test, so many seconds apart.
         self.changes: deque[tuple[float, str]] = deque(maxlen=_MOST_KEPT)
@@ -118,24 +143,24 @@ class ExcitationClassifier:
             return [], []
         self._start = checked.start if self._start is None else self._start
         first, frames, changes = self._start + self._framer.position + self._size, [], []
-        batches, middle = self._framer.feed_in_batches(checked.rows([self._base])), self._size // 4
-        framed = (zip(each[0], np.ptp(each[0, :, middle:-middle], axis=1).tolist(), strict=True) for each in batches)
-        for number, (samples, peak_to_peak) in enumerate(chain.from_iterable(framed)):
+        spectra = _LazySpectra(self._framer.feed_in_batches(checked.rows([self._base])))
+        for number, peak_to_peak in enumerate(spectra.peak_to_peaks):
             time = (first + number * self._framer.hop) / self._rate
             is_onset, self._peak_to_peak = peak_to_peak > _ONSET * self._peak_to_peak, peak_to_peak
-            if (time >= self._due or is_onset) and np.isfinite(samples).all():
-                frame = self._classify(time, fft.rfft(samples.astype(np.float32, copy=False)))
+            stride = math.ceil(self._interval * self._rate / self._framer.hop)
+            if (time >= self._classified_at + self._interval or is_onset) and (both := spectra.of(number, stride)):
+                frame = self._classify(time, *both)
                 repeats = frame and self._frames and _is_repeat(frame, self._frames[-1])
                 self._repeats = self._repeats + 1 if repeats else 0
                 is_settled = frame and (frame.frequency or self.over_noise.is_settled)
-                self._due = time + (_STEADY_INTERVAL if is_settled and self._repeats > _LASTING_FRAMES else _INTERVAL)
+                self._interval = _STEADY_INTERVAL if is_settled and self._repeats > _LASTING_FRAMES else _INTERVAL
+                self._classified_at = time
                 if frame:
                     frames.append(frame)
                     changes += self._add(frame)
                     self._remember(self._frames[-1])
-            elif self._repeats and self.over_noise.wants_skipped and np.isfinite(samples).all():
-                power = np.square(np.abs(_windowed(fft.rfft(samples.astype(np.float32, copy=False))[1:])))
-                self.over_noise.add_skipped(time - self._size / self._rate / 2, power)
+            elif self._repeats and self.over_noise.wants_skipped and (both := spectra.of(number, 1)):
+                self.over_noise.add_skipped(time - self._size / self._rate / 2, both[1])
         return frames, changes
 
     def latest(self, locked_until: float) -> Excitation | None:
@@ -160,8 +185,7 @@ class ExcitationClassifier:
             return Excitation("sweep" if last.kind == "sweep" else "sine", last.frequency, math.sqrt(2) * last.rms)
         return Excitation("shock" if last.kind == "shock" else "random")
 
-    def _classify(self, time: float, spectrum: np.ndarray) -> Frame | None:
-        power = np.square(np.abs(_windowed(spectrum[1:])))  # From line 2, which is clear of any offset.
+    def _classify(self, time: float, spectrum: np.ndarray, power: np.ndarray) -> Frame | None:
         total, peak = float(power.sum()), int(power.argmax())
         if (rms := self._scale * math.sqrt(total / 3)) < _FAINTEST_SINE:
             return None

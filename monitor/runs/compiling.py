@@ -43,6 +43,7 @@ def prepare_kernels(model: Model, rate: float) -> None:
         with event.install_listener("numba:compile", helper := _Helper(model, rate, thread)):
             warming.warm_up_checks(model, rate)
         if helper.started:
+            warming.warm_up_counting()
             warming.warm_up_tracking(model, rate)
     warming.warm_up(model, rate)
 
