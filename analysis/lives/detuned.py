@@ -13,7 +13,7 @@ import numpy as np
 from ..model import Mode
 from ..streaming.accumulator import Accumulator, BinEdges
 from ..streaming.compiled import summing_kernel
-from ..streaming.fft import fast_length, fft
+from ..streaming.fft import fast_length
 from ..streaming.filter_bank import Band, FilterBank, Frames
 
 ORDERS = (2, 4, 6, 8, 12)  #: The powers of each copy's envelope that are summed.
@@ -119,7 +119,7 @@ class DetunedCopies:
         slopes = 2 * np.pi * (edges[:-1] * bank.size - starts * size) / (size * bank.size)
         shifted = np.zeros((len(starts), size), np.complex64)
         _shift(np.ascontiguousarray(frames.spectra[0, :, self._lines]), self._taper, phases, slopes, shifted)
-        signals = fft.ifft(shifted)
+        signals = np.fft.ifft(shifted)
 
         entries = np.searchsorted(self._known[:, 0], frames.ends - bank.hop / bank.rate, side="right") - 1
         _, twins, dampings = self._known[entries].T

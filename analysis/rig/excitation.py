@@ -10,13 +10,14 @@ import numpy as np
 
 from ..model import ACTIVE, Model
 from ..results import Excitation
-from ..streaming.fft import fast_length, fft
+from ..streaming.fft import fast_length, scaled_rfft
 from ..streaming.framing import Framer
 from .checks.guard import Checked
 from .swept_tones import SweptTones
 
 _FRAME_SECONDS, _FRAME_CYCLES = 0.5, 96  # The shortest frame, in seconds and in cycles of the slowest mode.
-_INTERVAL, _STEADY_INTERVAL = 0.95, 3.8  # Seconds between classified frames, normally and while nothing changes.
+_INTERVAL = 0.95  # Seconds between classified frames, unless the excitation is steady.
+_LONG_STEADY = 100  # Unchanged frames, about six minutes. A change may then be dated 8 s late, or 2 % of that time.
 _ONSET = 4.0  # A frame is classified out of turn if its peak-to-peak is this many times that of the one before.
 _FAINTEST_SINE = 0.1 * ACTIVE  # m/s² rms. So faint a sine can excite a resonance, where noise cannot.
 _SINE_SHARE = 0.75  # The least share of the power in a sine's fundamental. A shaker's distortion takes the rest.
@@ -57,7 +58,7 @@ def _windowed(lines: np.ndarray) -> np.ndarray:
 
 
 def _envelope(lines: np.ndarray) -> np.ndarray:
-    return np.abs(fft.ifft(_windowed(lines), fast_length(max(len(lines) - 2, 16))))
+    return np.abs(np.fft.ifft(_windowed(lines), fast_length(max(len(lines) - 2, 16))))
 
 
 def _is_shock(lines: np.ndarray) -> bool:
@@ -77,6 +78,11 @@ def _is_repeat(frame: Frame, last: Frame) -> bool:
         return frame.kind == last.kind
     same_frequency = abs(frame.frequency - last.frequency) < _SAME_FREQUENCY * last.frequency
     return same_frequency and abs(frame.rms / last.rms - 1) < _SAME_AMPLITUDE
+
+
+def _interval_after(repeats: int) -> float:
+    """Return the seconds until the next frame is classified, after so many in a row that showed no change."""
+    return _INTERVAL * (1 if repeats <= _LASTING_FRAMES else 4 if repeats <= _LONG_STEADY else 8)
 
 
 def _apex(extreme: Frame, sines: list[Frame]) -> float:
@@ -104,7 +110,7 @@ class _LazySpectra:
         """
         if number not in self._computed:
             numbers = range(number, len(self._frames), stride)[:_FFT_BATCH]
-            spectra = fft.rfft(np.array([self._frames[each] for each in numbers], np.float32))
+            spectra = scaled_rfft(np.array([self._frames[each] for each in numbers], np.float32))
             powers = np.square(np.abs(_windowed(spectra[:, 1:])))  # Line 2 is clear of any offset.
             self._computed.update(zip(numbers, zip(spectra, powers, strict=True), strict=True))
         spectrum, power = self._computed[number]
@@ -122,7 +128,7 @@ class ExcitationClassifier:
         slowest = min((mode.frequency for mode in model.modes), default=math.inf)
         self._size = 2 * fast_length(round(max(rate * max(_FRAME_SECONDS, _FRAME_CYCLES / slowest), 512) / 2))
         self._base, self._rate = model.base, rate
-        self._scale = 2 * abs(model.sensors[model.base or 0].factor) / self._size
+        self._scale = 2 * abs(model.sensors[model.base or 0].factor)
         self._classified_at, self._interval = -math.inf, _INTERVAL
         self._repeats, self._peak_to_peak = 0, math.inf
         self._frames: deque[Frame] = deque(maxlen=64)  # Only those in which the base was shaken.
@@ -153,7 +159,7 @@ class ExcitationClassifier:
                 repeats = frame and self._frames and _is_repeat(frame, self._frames[-1])
                 self._repeats = self._repeats + 1 if repeats else 0
                 is_settled = frame and (frame.frequency or self.over_noise.is_settled)
-                self._interval = _STEADY_INTERVAL if is_settled and self._repeats > _LASTING_FRAMES else _INTERVAL
+                self._interval = _interval_after(self._repeats if is_settled else 0)
                 self._classified_at = time
                 if frame:
                     frames.append(frame)

@@ -1,19 +1,27 @@
 """Streaming FIR filters defined by their frequency response, by the overlap-save method. They also resample."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.special import erf
 
 from .compiled import kernel
-from .fft import fft
 from .framing import Framer
 from .linear_prediction import continuation
 
 _LONGEST_FRAME = 2**23
+_ERF_REACH = 6.0  # Beyond this, the error function is ±1 in double precision.
+
+
+def _erf(x: Any) -> np.ndarray:
+    """Return the error function of each value. Importing SciPy's would delay the start of each command."""
+    x = np.asarray(x, float)
+    values, near = np.array(np.sign(x)), np.abs(x) < _ERF_REACH
+    values[near] = [math.erf(each) for each in x[near].tolist()]
+    return values
 
 
 @dataclass(frozen=True)
@@ -26,7 +34,7 @@ class Band:
 
     def gain(self, frequency: Any) -> Any:
         scale = self.softness * np.sqrt(2)
-        return 0.5 * (erf((frequency - self.low) / scale) - erf((frequency - self.high) / scale))
+        return 0.5 * (_erf((frequency - self.low) / scale) - _erf((frequency - self.high) / scale))
 
     @property
     def top(self) -> float:
@@ -47,13 +55,13 @@ class Frames:
 
 
 @kernel
-def _mix(spectra: np.ndarray, gains: np.ndarray, lines: int, mixed: np.ndarray) -> None:
+def _mix(spectra: np.ndarray, gains: np.ndarray, scale: float, lines: int, mixed: np.ndarray) -> None:
     for output in range(len(gains)):
         for frame in range(spectra.shape[1]):
             for channel in range(len(spectra)):
                 out, spectrum, gain = mixed[output, frame], spectra[channel, frame], gains[output, channel]
                 for j in range(lines):
-                    out[j] += spectrum[j] * gain[j]
+                    out[j] += spectrum[j] * gain[j] * scale
 
 
 class FilterBank:
@@ -136,7 +144,7 @@ class FilterBank:
         edges = np.cumsum([batch.shape[1] for batch in batches])
         spectra: Any = np.empty((len(batches[0]), edges[-1], self.size // 2 + 1), np.complex64)
         for batch, out in zip(batches, np.split(spectra, edges[:-1], axis=1), strict=True):
-            np.fft.rfft(batch.astype(np.float32, copy=False), norm="forward", out=out)  # SciPy's has no `out`.
+            np.fft.rfft(batch.astype(np.float32, copy=False), norm="forward", out=out)
         return spectra
 
     def _output(self, spectra: np.ndarray) -> np.ndarray:
@@ -145,5 +153,5 @@ class FilterBank:
         mixed = np.zeros((len(self._gains), spectra.shape[1], size // 2 + 1), np.complex64)
         if not len(mixed):
             return np.zeros((0, spectra.shape[1] * self.output_hop), np.float32)
-        _mix(spectra, self._gains, lines, mixed)
-        return fft.irfft(mixed, norm="forward")[:, :, first : first + self.output_hop].reshape(len(mixed), -1)
+        _mix(spectra, self._gains, np.float32(size), lines, mixed)
+        return np.fft.irfft(mixed)[:, :, first : first + self.output_hop].reshape(len(mixed), -1)

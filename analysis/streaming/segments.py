@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from .compiled import summing_kernel
-from .fft import fft
+from .fft import scaled_rfft
 from .framing import Framer
 from .mixing import mixed
 
@@ -101,7 +101,7 @@ class Segmenter:
 
         tapered, means = np.zeros((len(span), count, size), np.float32), np.empty((len(span), count))
         for row, out, mean in zip(span, tapered, means, strict=True):
-            _taper(row, hop, window, out, mean)
-        spectra = np.ascontiguousarray(fft.rfft(tapered)[..., : self.lines])
+            _taper(row, hop, size * window, out, mean)
+        spectra = np.ascontiguousarray(scaled_rfft(tapered)[..., : self.lines])
         times = self._start + (position + length / 2 + hop * np.arange(count)) / self.rate
         return Transforms(times, spectra.view(np.float32), means, window, energy, middle)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .accumulator import Accumulator
 from .compiled import summing_kernel
-from .fft import fft
+from .fft import scaled_rfft
 from .segments import Segmenter, Transforms
 
 _SPECTROGRAM_BANDS = 384
@@ -17,12 +17,12 @@ _SPECTROGRAM_BANDS = 384
 @lru_cache(8)
 def _scaled_hann(size: int, rate: float, kind: np.dtype) -> np.ndarray:
     window = np.hanning(size + 1)[:-1]
-    return (window * np.sqrt(2 / (rate * (window @ window)))).astype(kind)
+    return (size * window * np.sqrt(2 / (rate * (window @ window)))).astype(kind)
 
 
 def hann_spectra(segments: np.ndarray, rate: float) -> np.ndarray:
     """Return the FFTs of Hann-windowed segments along the last axis, scaled so that |X|² is a one-sided PSD per Hz."""
-    return fft.rfft(segments * _scaled_hann(segments.shape[-1], rate, segments.dtype))
+    return scaled_rfft(segments * _scaled_hann(segments.shape[-1], rate, segments.dtype))
 
 
 @dataclass(frozen=True)
@@ -155,7 +155,7 @@ class RunningSpectrum:
             _fold(component, self._line_numbers, out)
         gains = 2 / stride / window[first * stride : middle.stop : stride]
         envelope, cycles = out = np.empty((2, spectra.shape[1], len(gains)))
-        _envelope(fft.ifft(folded.view(np.complex64), overwrite_x=True), first, gains, stride / self.size, out)
+        _envelope(np.fft.ifft(folded.view(np.complex64)), first, gains, stride / self.size, out)
         return envelope, cycles, len(gains) * stride / self._rate
 
     def _add_means(self, means: np.ndarray, energy: float) -> None:

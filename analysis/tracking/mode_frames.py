@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..model import Mode, Model
-from ..streaming.fft import fast_length, fft
+from ..streaming.fft import fast_length, scaled_rfft
 from ..streaming.framing import Framer
 from ..stress.layout import Probe
 
@@ -69,7 +69,7 @@ class ModeFrames:
         self._lines = slice(*np.searchsorted(every, [lowest, highest]))
         self.ratio = every[self._lines]
         self.searched = slice(*np.searchsorted(self.ratio, [low, high]).tolist())
-        self._scale = (1 / (half * np.abs(np.fft.rfft(taps, 2 * half * step)[self._lines]))).astype(np.float32)
+        self._scale = (2 / np.abs(np.fft.rfft(taps, 2 * half * step)[self._lines])).astype(np.float32)
         self._distant = transfer_function(distant, self.ratio * mode.frequency)
         self.begin(0.0)
 
@@ -111,11 +111,12 @@ class ModeFrames:
             np.matmul(self._mix, filtered.reshape(len(own), -1), out=out)
             base = own[0].ravel() - own[0, 0, 0]  # An offset would spoil the variance in single precision.
             levels.append(math.sqrt(abs(float(base.dot(base)) - float(np.einsum("i->", base)) ** 2 / len(base))))
-        bases, modals = (fft.rfft(decimated)[:, :, self._lines] * self._scale).swapaxes(0, 1)
+        bases, modals = (scaled_rfft(decimated)[:, :, self._lines] * self._scale).swapaxes(0, 1)
         modals -= self._distant * bases
         squares = (self.ratio[self.searched] ** 2).astype(np.float32)
-        motion = fft.ifft(modals[:, self.searched] / squares, fast_length(3 * len(squares) // 2), norm="forward")
-        cubics = fft.fft(motion * motion * motion.conj(), norm="forward")[:, : len(squares)] * squares
+        length = fast_length(3 * len(squares) // 2)
+        motion = np.fft.ifft(modals[:, self.searched] * (length / squares), length)
+        cubics = np.fft.fft(motion * motion * motion.conj(), norm="forward")[:, : len(squares)] * squares
         scale = abs(self._mix.item(0)) / math.sqrt(2 * self._shift)
         for index, level, base, modal, cubic in zip(indices, levels, bases, modals, cubics, strict=True):
             self._queue[index] = ModeFrame(self.time(index), base, modal, cubic, level * scale)
