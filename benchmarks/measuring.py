@@ -5,6 +5,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +13,7 @@ from typing import Any
 import psutil
 
 SHAKERLIFE = [sys.executable, "-m", "shakerlife.cli"]
+_MEMORY_INTERVAL = 0.05  # Seconds. Looking more often would take a core from a program that uses all of them.
 
 
 def best_time(
@@ -34,6 +36,11 @@ class Process:
     output: str
 
 
+def _time_of_exit(process: psutil.Popen) -> float:
+    process.wait()
+    return time.perf_counter()
+
+
 def run_process(command: Sequence[object], repeats: int = 1) -> Process:
     """The quickest of several runs, with the most resident memory seen in any."""
     runs = []
@@ -41,11 +48,12 @@ def run_process(command: Sequence[object], repeats: int = 1) -> Process:
         with tempfile.TemporaryFile("w+", encoding="utf-8") as output:
             start, memory = time.perf_counter(), 0
             process = psutil.Popen([str(part) for part in command], stdout=output, stderr=subprocess.DEVNULL)
-            while process.poll() is None:
-                with suppress(psutil.Error):
-                    memory = max(memory, process.memory_info().rss)
-                time.sleep(0.005)
-            seconds = time.perf_counter() - start
+            with ThreadPoolExecutor(1) as waiter:
+                ended = waiter.submit(_time_of_exit, process)
+                while not wait([ended], _MEMORY_INTERVAL).done:
+                    with suppress(psutil.Error):
+                        memory = max(memory, process.memory_info().rss)
+            seconds = ended.result() - start
             if process.returncode:
                 raise RuntimeError(f"{command} ended with status {process.returncode}")
             output.seek(0)
