@@ -36,7 +36,7 @@ class Process:
     output: str
 
 
-def _time_of_exit(process: psutil.Popen) -> float:
+def _time_of_exit(process: subprocess.Popen) -> float:
     process.wait()
     return time.perf_counter()
 
@@ -47,12 +47,12 @@ def run_process(command: Sequence[object], repeats: int = 1) -> Process:
     for _ in range(repeats):
         with tempfile.TemporaryFile("w+", encoding="utf-8") as output:
             start, memory = time.perf_counter(), 0
-            process = psutil.Popen([str(part) for part in command], stdout=output, stderr=subprocess.DEVNULL)
+            process = subprocess.Popen([str(part) for part in command], stdout=output, stderr=subprocess.DEVNULL)
             with ThreadPoolExecutor(1) as waiter:
                 ended = waiter.submit(_time_of_exit, process)
                 while not wait([ended], _MEMORY_INTERVAL).done:
                     with suppress(psutil.Error):
-                        memory = max(memory, process.memory_info().rss)
+                        memory = max(memory, psutil.Process(process.pid).memory_info().rss)
             seconds = ended.result() - start
             if process.returncode:
                 raise RuntimeError(f"{command} ended with status {process.returncode}")
