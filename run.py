@@ -26,7 +26,7 @@ def step(what: str, *command: object, advice: str) -> None:
 
 
 def install(extras: str) -> None:
-    """Install again only when the dependencies have changed or the checkout has moved."""
+    """Install Shakerlife into .venv, unless it is there already with the same pyproject.toml and checkout path."""
     wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + os.fsencode(ROOT)).hexdigest()
     stamp = VENV / f"installed{extras}"
     if PYTHON.exists() and stamp.exists() and stamp.read_text(encoding="ascii") == wanted:

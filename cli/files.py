@@ -38,18 +38,20 @@ class Alignment(StrEnum):
 
 def convert(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE", help="One measurement file, one per sensor, or consecutive ones.")
+        list[Path],
+        typer.Argument(metavar="FILE", help="Input files: one, one per sensor, or several in sequence."),
     ],
     out: Annotated[Path, typer.Argument(metavar="OUT", help="The new file: .h5 (a recording), .uff (UFF 58) or .csv.")],
     channel: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Convert only this channel; may be repeated.")
     ] = None,
     align: Annotated[
-        Alignment | None, typer.Option(help="Align the channels by their clocks (default), or by their first samples.")
+        Alignment | None,
+        typer.Option(help="Align the channels by time stamps (default), or by their first samples."),
     ] = None,
     resample: Annotated[float | None, typer.Option(metavar="HZ", help="Resample all channels to this rate.")] = None,
     append: Annotated[
-        bool, typer.Option("--append", help="Join the files end to end, with a gap where their clocks show one.")
+        bool, typer.Option("--append", help="Join the files in time, keeping the gaps between their time stamps.")
     ] = False,
     start: Annotated[float, typer.Option(metavar="S", help="Begin this many seconds after the first sample.")] = 0.0,
     duration: Annotated[float | None, typer.Option(metavar="S", help="Convert only this many seconds.")] = None,
@@ -128,7 +130,6 @@ def _channel_row(channel: dict[str, Any]) -> tuple[Any, ...]:
 
 
 def _facts(document: dict[str, Any]) -> dict[str, Any]:
-    """Return the file's metadata, worded for the terminal."""
     facts = {key: value for key, value in document.get("metadata", {}).items() if key != "tasks"}
     if isinstance(sensors := facts.get("sensors"), dict):
         serials = {name: each.get("serial") for name, each in sensors.items() if isinstance(each, dict)}

@@ -9,13 +9,13 @@ import typer
 from . import options
 from .output import echo
 
-Axis = Annotated[str | None, typer.Option(metavar="x|y|z", help="The shaker's axis in the FE model; or -z, 1,1,0.")]
+Axis = Annotated[str | None, typer.Option(metavar="x|y|z", help="Shaker direction in FE axes, as z, -z or 1,1,0.")]
 Units = Annotated[str | None, typer.Option(metavar="LENGTH,STRESS", help="The FE model's units, such as mm,MPa.")]
 Sensors = Annotated[
     list[str] | None,
     typer.Option("--sensor", metavar="NAME=NODE", help="A response sensor, at a node or at X,Y,Z; may be repeated."),
 ]
-Damping = Annotated[float | None, typer.Option(metavar="RATIO", help="All modes' damping; 0.02 means 2 %.")]
+Damping = Annotated[float | None, typer.Option(metavar="RATIO", help="Damping ratio of every mode; 0.02 means 2 %.")]
 Modes = Annotated[list[int] | None, typer.Option("--mode", metavar="N", help="Use only this FE mode; may be repeated.")]
 
 
@@ -38,17 +38,17 @@ def model(
     damping: Damping = None,
     hotspots: Annotated[
         list[str] | None,
-        typer.Option("--hotspot", metavar="NAME=NODE", help="An FE node or X,Y,Z; default: the most stressed."),
+        typer.Option("--hotspot", metavar="NAME=NODE", help="Hotspot's node or X,Y,Z; default: most stressed node."),
     ] = None,
     modes: Modes = None,
     measured: Annotated[
-        Path | None, typer.Option("--from", metavar="RECORDING", help="Take frequencies and damping from this file.")
+        Path | None, typer.Option("--from", metavar="RECORDING", help="Measure frequencies and damping in this file.")
     ] = None,
     setup: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A setup whose channels, S-N curve and limits are kept.")
     ] = None,
     gauges: Annotated[
-        list[str] | None, typer.Option("--gauge", metavar="CHANNEL", help="Fit a hotspot to this gauge's signal.")
+        list[str] | None, typer.Option("--gauge", metavar="CHANNEL", help="Fit modal stresses to this strain gauge.")
     ] = None,
     size: Annotated[str | None, _beam_option("L,W,T", "free length, width and thickness in mm.")] = None,
     material: Annotated[
@@ -57,9 +57,9 @@ def model(
     modulus: Annotated[float | None, _beam_option("MPA", "Young's modulus.")] = None,
     density: Annotated[float | None, _beam_option("KG/M3", "the density.")] = None,
     tip_mass: Annotated[float | None, _beam_option("GRAMS", "the mass at the tip, with the sensor.")] = None,
-    notch_factor: Annotated[float | None, _beam_option("K", "multiplies the bending stress.")] = None,
-    notch_at: Annotated[float | None, _beam_option("MM", "from the clamp to the hotspot; 0 by default.")] = None,
-    bending_modes: Annotated[int | None, _beam_option("N", "number of modes; default: to 10 kHz.")] = None,
+    notch_factor: Annotated[float | None, _beam_option("K", "stress concentration factor at the hotspot.")] = None,
+    notch_at: Annotated[float | None, _beam_option("MM", "distance from clamp to hotspot; default: 0.")] = None,
+    bending_modes: Annotated[int | None, _beam_option("N", "number of modes; default: all up to 10 kHz.")] = None,
     decimal: options.Decimal = None,
 ) -> None:
     """Write a setup from an FE result, a run with a strain gauge, or a beam's dimensions."""

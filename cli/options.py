@@ -53,7 +53,7 @@ Speed = Annotated[
 Scenario = Annotated[str, typer.Option(metavar="NAME", help="The simulated test to run; 'list' shows them all.")]
 Seed = Annotated[int, typer.Option(metavar="N", min=0, help="The seed of the random excitation.")]
 Server = Annotated[
-    str | None, typer.Option(metavar="HOST:PORT", help="An NI gRPC device server to use, not the local driver.")
+    str | None, typer.Option(metavar="HOST:PORT", help="Use this NI gRPC device server instead of the local driver.")
 ]
 SampleRate = Annotated[
     float | None,
@@ -79,7 +79,7 @@ OnAlarm = Annotated[
     str | None, typer.Option(metavar="COMMAND", help="Run this command on each alarm, with the event as JSON input.")
 ]
 Continues = Annotated[
-    Path | None, typer.Option("--continue", metavar="FILE", help="Continue the stopped test in this recording.")
+    Path | None, typer.Option("--continue", metavar="FILE", help="Continue a stopped test, given its recording.")
 ]
 Notify = Annotated[
     list[str] | None,
@@ -87,9 +87,9 @@ Notify = Annotated[
         metavar="URL", help="Send messages to this Apprise URL; may be repeated. By default, $SHAKERLIFE_NOTIFY."
     ),
 ]
-NotifyPause = Annotated[float, typer.Option(metavar="S", callback=_start, help="Minimum time between messages.")]
+NotifyPause = Annotated[float, typer.Option(metavar="S", callback=_start, help="Least time between notifications.")]
 Heartbeat = Annotated[
-    float | None, typer.Option(metavar="HOURS", callback=positive, help="Send the test's state at this interval.")
+    float | None, typer.Option(metavar="HOURS", callback=positive, help="Send a status message at this interval.")
 ]
 Status = Annotated[
     str | None, typer.Option(metavar="[HOST:]PORT", help="Serve a read-only status page at this address.")

@@ -55,7 +55,7 @@ def qualify(
 
 
 def demo(folder: Path | None, speed: float, in_window: bool, json: bool, report: Path | None) -> None:
-    """Run the demo's qualification: step by step in the window, or all at once. Its files stay only in a `folder`."""
+    """Run the demo's qualification test, in the window or the terminal. Without `folder`, its files are deleted."""
     from ..monitor.qualification.demo import record_all, write_demo
     from ..monitor.qualification.plan import load_plan
 
@@ -70,4 +70,4 @@ def demo(folder: Path | None, speed: float, in_window: bool, json: bool, report:
             record_all(load_plan(plan))
         qualify(plan, json, report)
     if folder:
-        echo(f"The plan and its files are in {folder}.", err=True)
+        echo(f"The qualification plan and its files are in {folder}.", err=True)

@@ -10,7 +10,7 @@ import typer
 from . import model, options
 from .output import echo, print_result
 
-_SCALE = "Turns the table's numbers into MPa per metre of the mode; 1000 for MPa per mm."
+_SCALE = "Factor from the stress table's values to MPa per metre of modal displacement; 1000 for MPa per mm."
 
 
 class Route(StrEnum):
@@ -29,16 +29,20 @@ def rank(
     sensors: model.Sensors = None,
     modes: model.Modes = None,
     stresses: Annotated[
-        list[str] | None, typer.Option(metavar="MODE=TABLE", help="In place of --results: one mode's stresses.")
+        list[str] | None, typer.Option(metavar="MODE=TABLE", help="One mode's stress table; replaces --results.")
     ] = None,
     scale: Annotated[list[str] | None, typer.Option(metavar="[MODE=]X", help=_SCALE)] = None,
     setup: options.SetupFile = None,
     static_mean: Annotated[
-        str | None, typer.Option(metavar="MPA|TABLE", help="Static stress: one for all nodes, or a load case's table.")
+        str | None,
+        typer.Option(metavar="MPA|TABLE", help="Static stress: one value for all nodes, or a node table."),
     ] = None,
-    input: Annotated[Route | None, typer.Option("--input", help="Default: response, if it is measured.")] = None,
+    input: Annotated[
+        Route | None,
+        typer.Option("--input", help="The sensors to compute stress from; default: response, if measured."),
+    ] = None,
     top: Annotated[int, typer.Option(metavar="N", min=1, help="How many nodes to show.")] = 5,
-    csv: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Write all nodes to this new file.")] = None,
+    csv: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Write each node's damage to this file.")] = None,
     vtu: Annotated[Path | None, typer.Option(metavar="OUT.vtu", help="Write damage on the mesh, for ParaView.")] = None,
     report: options.Report = None,
     start: options.Start = 0.0,

@@ -14,7 +14,7 @@ def list_scenarios_if_asked(scenario: str) -> None:
         from ..hardware_sim import SCENARIOS
 
         rows = [(each.name, each.description) for each in SCENARIOS.values()]
-        rows.append(("qualification", "For `demo` only: two surveys and a run on each of three axes, and the verdict"))
+        rows.append(("qualification", "For `demo` only: a three-axis qualification test, with surveys and a verdict"))
         console().print(table(["Scenario", ""], rows))
         raise typer.Exit
 
@@ -44,10 +44,10 @@ def devices(
     server: options.Server = None,
     json: options.Json = False,
     check: Annotated[
-        Path | None, typer.Option(metavar="SETUP", help="Try a setup on the device, and print the actual settings.")
+        Path | None, typer.Option(metavar="SETUP", help="Test a setup on the NI device; print the actual settings.")
     ] = None,
     try_stop_output: Annotated[
-        bool, typer.Option("--try-stop-output", help="With --check: also set the stop line high for 2 s, then low.")
+        bool, typer.Option("--try-stop-output", help="With --check: set the shaker's stop line high for 2 s, then low.")
     ] = False,
     notify: Annotated[
         list[str] | None, typer.Option(metavar="URL", help="With --check: also send a trial message to this URL.")
@@ -89,7 +89,7 @@ def _check(path: Path, server: str | None, try_stop_output: bool, notify: list[s
 def init(
     out: Annotated[Path, typer.Argument(metavar="[SETUP]", help="The new setup file.")] = Path("setup.toml"),
     from_file: Annotated[
-        Path | None, typer.Option("--from", metavar="FILE", help="Take channels, frequency and damping from this file.")
+        Path | None, typer.Option("--from", metavar="FILE", help="Find the channels and modes in this measurement.")
     ] = None,
     setup: Annotated[
         Path | None, typer.Option(metavar="FILE", help="With --from: a setup that describes the file's channels.")

@@ -38,7 +38,7 @@ class Outputs:
     def __post_init__(self) -> None:
         places = [path.resolve() for path in (self.report, self.export, self.record) if path]
         if twice := next((path for path in places if places.count(path) > 1), None):
-            raise ValueError(f"{twice} is named for two of --record, --report and --export. Give each its own name.")
+            raise ValueError(f"{twice} is given for two of --record, --report and --export. Use different paths.")
         if self.export:
             from ..monitor.report.export import prepare_run_export
 
@@ -61,7 +61,7 @@ class Outputs:
 def front_end(outputs: Outputs, view: Literal["window", "live"]) -> Iterator[Callable[[Run], None]]:
     """Yield the `show` function for a live run, which shows the run, writes its outputs and exits the command.
 
-    From then until the context ends, Ctrl-C only stops the run, so that its last messages are still sent.
+    After `show` is called, Ctrl-C stops the run but not the process, so that the last notifications are still sent.
     """
     with ExitStack() as signals:
 
@@ -149,7 +149,7 @@ def _log(run: Run) -> None:
 
 
 def _write_files(run: Run, outputs: Outputs) -> list[str]:
-    """Write the report and the export, and return any errors. Call it before printing: the terminal may be gone."""
+    """Write the report and the export, and return any errors. Call this first, since printing may fail."""
     if not (run.snapshot.result and (outputs.report or outputs.export)):
         return []
     from ..monitor.report import export, write_report

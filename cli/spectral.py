@@ -36,8 +36,13 @@ def psd(
     static_mean: Annotated[float | None, typer.Option(metavar="MPA", help="The static mean stress.")] = None,
     column: Annotated[str | None, typer.Option(metavar="NAME", help="Which of the file's PSDs to use.")] = None,
     unit: Annotated[str | None, typer.Option(metavar="TEXT", help="The PSD's unit, such as ksi^2/Hz.")] = None,
-    read: Annotated[Reading | None, typer.Option(help="How to interpolate; default: by row spacing.")] = None,
-    split: Annotated[str | None, typer.Option(metavar="HZ[,HZ]", help="Where to divide the PSD into bands.")] = None,
+    read: Annotated[
+        Reading | None,
+        typer.Option(help="Whether the PSD's rows are spectral lines or log-log breakpoints; guessed by default."),
+    ] = None,
+    split: Annotated[
+        str | None, typer.Option(metavar="HZ[,HZ]", help="Band boundaries for the bimodal and trimodal methods.")
+    ] = None,
     decimal: options.Decimal = None,
     json: options.Json = False,
     export: options.Export = None,
@@ -59,7 +64,7 @@ def predict(
     estimate: options.Estimates = None,
     plot: Annotated[Path | None, typer.Option(metavar="OUT.png", help="Draw the stress PSD over time.")] = None,
     damage_map: Annotated[
-        Path | None, typer.Option("--map", metavar="OUT.png", help="Draw damage against frequency and stress per g.")
+        Path | None, typer.Option("--map", metavar="OUT.png", help="Map damage by natural frequency and stress per g.")
     ] = None,
     json: options.Json = False,
     export: options.Export = None,
@@ -74,7 +79,7 @@ def predict(
 
         prepare_export(export, ["lives.csv"])
     if plot and plot == damage_map:
-        raise ValueError(f"{plot} is named for both pictures. Give each its own name.")
+        raise ValueError(f"{plot} is given for both --plot and --map. Use different paths.")
     pictures = [(prediction.plot(name), path) for name, path in (("psd", plot), ("damage_map", damage_map)) if path]
     for _, path in pictures:  # If one path is refused, neither picture is written.
         check_picture_path(path)

@@ -60,12 +60,12 @@ def spectra(
     files: Annotated[
         list[Path], typer.Argument(metavar="FILE...", help="Signal files, PSD tables, schedules or standard profiles.")
     ],
-    channel: Annotated[str | None, typer.Option(metavar="NAME", help="The acceleration; default: the base.")] = None,
+    channel: Annotated[str | None, typer.Option(metavar="NAME", help="Acceleration channel; default: base.")] = None,
     unit: Annotated[str | None, typer.Option(metavar="TEXT", help="The channel's unit, such as g or m/s^2.")] = None,
     q: Q = 10.0,
     slope: Slope = 8.0,
     frequencies: Annotated[
-        str | None, typer.Option(metavar="HZ,HZ|LOW:HIGH:COUNT", help="Natural frequencies; 12 an octave by default.")
+        str | None, typer.Option(metavar="HZ,HZ|LOW:HIGH:COUNT", help="Natural frequencies; default: 12 per octave.")
     ] = None,
     duration: Annotated[
         float | None,
@@ -112,15 +112,13 @@ def spectra(
 
 def tailor(
     mission: Annotated[Path, typer.Argument(metavar="MISSION", help="A schedule of recordings and PSDs in service.")],
-    duration: Annotated[
-        float, typer.Option(metavar="S", callback=options.seconds, help="Seconds that the test lasts.")
-    ],
+    duration: Annotated[float, typer.Option(metavar="S", callback=options.seconds, help="Test duration in seconds.")],
     q: Q = 10.0,
     slope: Slope = 8.0,
     factor: Annotated[float, typer.Option(metavar="X", callback=options.positive, help="Damage safety factor.")] = 1.0,
     band: Annotated[str | None, typer.Option(metavar="LOW:HIGH", help="The shaker's frequency range in Hz.")] = None,
-    breakpoints: Annotated[int, typer.Option(metavar="N", help="The most breakpoints in the test PSD.")] = 30,
-    out: Annotated[Path | None, typer.Option(metavar="TEST.toml", help="Write a schedule, and TEST.csv.")] = None,
+    breakpoints: Annotated[int, typer.Option(metavar="N", help="Maximum breakpoints in the test PSD.")] = 30,
+    out: Annotated[Path | None, typer.Option(metavar="TEST.toml", help="Write the test as TOML and CSV.")] = None,
     plot: Plot = None,
     json: options.Json = False,
 ) -> None:

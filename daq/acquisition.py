@@ -29,7 +29,7 @@ _SAME_RATE = 1e-6  # relative
 
 @dataclass(frozen=True)
 class Gap:
-    """Samples that were lost: about `frames` for each channel, by the computer's clock. `code` is NI's error code."""
+    """Lost samples: about `frames` per channel, estimated from the computer's clock. `code` is NI's error code."""
 
     frames: int
     kind: Literal["overflow", "timeout", "outage"]
@@ -146,7 +146,7 @@ class Acquisition:
                     break
         if fault:
             self.trouble = None
-            yield self._gap(fault, time.monotonic() - gap_start, "The run was stopped before samples came back")
+            yield self._gap(fault, time.monotonic() - gap_start, "The run was stopped before the device recovered")
 
     @contextmanager
     def _closing_on_error(self) -> Iterator[None]:
@@ -188,12 +188,12 @@ class Acquisition:
         with explained(self._server):
             task = InputTask(self._driver, self.granted, self._asked_rate, self._buffer)
             if task.sample_rate != self.sample_rate:
-                raise DeviceError("The device reconnected with a different sample rate", "Put the same module back.")
+                raise DeviceError("The device reconnected with a different sample rate", "Refit the original module.")
             self._start(task)
         return task
 
     def _blocks(self, task: InputTask, stop: threading.Event) -> Iterator[np.ndarray]:
-        """Yield blocks of samples. Only those in the driver's buffer are read, so a read never waits or loses any."""
+        """Yield blocks of samples. Only samples already in the driver's buffer are read, so a read never blocks."""
         longest = math.ceil(_LONGEST_BLOCK * self.sample_rate)
         heard_at = time.monotonic()
         stopping = False
@@ -230,25 +230,28 @@ class Acquisition:
         self.trouble = None
         latest = "" if last.cause == first.cause else f" At the last try: {last.cause}"
         return DeviceError(
-            first.summary, f"Restarting failed for {self._patience:g} s.{latest} {last.advice}", first.code
+            first.summary,
+            f"Restarting failed for {self._patience:g} s.{latest} {last.advice}",
+            first.code,
         )
 
 
 def _check(inputs: Sequence[Input], sample_rate: float) -> None:
     if not inputs:
-        raise DeviceError("There is no channel to acquire", "Add one to the setup.")
+        raise DeviceError("There is no channel to acquire", "Add a channel to the setup.")
     if not 0 < sample_rate < math.inf:
         raise DeviceError(f"The sample rate is {sample_rate}", "Give a positive number of Hz, such as 25600.")
     if len({channel.filter_delay is None for channel in inputs if not channel.to_celsius}) > 1:
         raise DeviceError(
             "Only some of the channels have a `filter_delay`",
-            "Give it to all or to none: only the differences between channels matter.",
+            "Set `filter_delay` on all channels or on none: only the differences between channels matter.",
         )
     users: dict[str, str] = {}
     for channel in inputs:
         source = physical_name(channel.source)
         if source in users:
             raise DeviceError(
-                f"Channels {users[source]} and {channel.name} are both on {channel.source}", "Give each its own input."
+                f"Channels {users[source]} and {channel.name} are both on {channel.source}",
+                "Change one `source`.",
             )
         users[source] = channel.name

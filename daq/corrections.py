@@ -54,7 +54,7 @@ def with_bridges_checked(task: InputTask, granted: Sequence[Granted], findings: 
             findings.append(Finding("device_setting", message, name))
         if ratio is not None and abs(ratio - 1) > _SHUNT_TOLERANCE:
             message = (
-                f"The shunt of '{name}' reads {ratio:.3g} times the expected value, so its strain may be wrong too. "
+                f"Shunt calibration of '{name}' reads {ratio:.3g} times the expected value, so strain may be wrong. "
                 "Check the shunt's wires, and `gauge_resistance`, `lead_resistance` and `shunt` in the setup."
             )
             findings.append(Finding("shunt_check", message, name))

@@ -30,7 +30,7 @@ def new_task_name() -> str:
 class Driver:
     """A connection to NI-DAQmx that has one task open at a time.
 
-    After a broken connection, a gRPC server keeps the task and its device reserved, until it is cleared by `task_name`.
+    If the connection breaks, a gRPC server keeps the device reserved until the task called `task_name` is cleared.
     """
 
     def __init__(self, server: str | None, time_limit: float = 10.0) -> None:
@@ -100,7 +100,7 @@ class Driver:
 
 
 def clear_tasks(names: Iterable[str], server: str | None) -> None:
-    """Clear the tasks that a killed run left on a gRPC server. The local driver does that when a process ends."""
+    """Clear the NI-DAQmx tasks that a killed run left on a gRPC server. The local driver needs no such cleanup."""
     from nidaqmx.errors import DaqError
 
     if server and (ours := list(filter(_OUR_TASK.fullmatch, names))):

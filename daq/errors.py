@@ -22,16 +22,16 @@ _MEANINGS = {
     ),
     (-200361,): (
         "The device's own buffer overflowed because its samples did not reach the computer in time",
-        "Connect it without a hub, turn off USB power saving, or lower the sample rate.",
+        "Connect the device without a USB hub, turn off USB power saving, or lower the sample rate.",
     ),
-    (TIMEOUT,): ("The device stopped delivering samples", "Check its cable and power."),
+    (TIMEOUT,): ("The device stopped delivering samples", "Check the device's cable and power."),
     (-200045, -201003, -88705, UNKNOWN_DEVICE): (
         "The device was unplugged or cannot be reached",
-        "Check its cable and power; `shakerlife devices` lists what is connected.",
+        "Check the device's cable and power; `shakerlife devices` lists what is connected.",
     ),
     (-88709, -50405): (
         "The transfer was aborted, as when the device is unplugged or reset or the computer sleeps",
-        "Check its cable and power, and turn off sleep and USB power saving.",
+        "Check the device's cable and power, and turn off sleep and USB power saving.",
     ),
     (-201388,): (
         "The network chassis is not reserved for this computer",
@@ -39,7 +39,7 @@ _MEANINGS = {
     ),
     (-201390, -201389): (
         "The connection to the network chassis was lost",
-        "Check its network cable and power, then reserve or reset it in NI MAX.",
+        "Check the chassis's network cable and power, then reserve or reset it in NI MAX.",
     ),
     WATCHDOG_EXPIRED: (
         "The device's watchdog expired, which stops the device until it is reset",
@@ -49,7 +49,7 @@ _MEANINGS = {
     RESERVED: (
         "The device is reserved by another program",
         "Close that program (an NI MAX test panel, LabVIEW, another run), or reset the device in NI MAX. "
-        "If a killed run still reserves the device, continue that run's recording.",
+        "If a crashed run still reserves the device, continue that run's recording to release the device.",
     ),
 }
 
@@ -103,7 +103,7 @@ def explained(server: str | None) -> Iterator[None]:
         raise DeviceError(
             f"The NI gRPC device server at {server} does not answer correctly "
             f"(gRPC {error.rpc_code.name}: {error.description.rstrip('.')})",
-            "Check that it is running, its address and port, and the network.",
+            "Check that the server is running, and check its address, its port and the network.",
         ) from error
     except errors.DaqNotFoundError as error:
         raise DeviceError(
@@ -114,7 +114,7 @@ def explained(server: str | None) -> Iterator[None]:
     except errors.DaqNotSupportedError as error:
         raise DeviceError(
             "NI-DAQmx does not exist for this operating system",
-            "Install it and the NI gRPC device server on a Windows or Linux computer, and use `--server HOST:PORT`. "
+            "Install NI-DAQmx and NI's gRPC device server on a Windows or Linux PC, and use `--server HOST:PORT`. "
             "`shakerlife demo` needs no driver.",
         ) from error
     except errors.Error as error:

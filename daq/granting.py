@@ -29,7 +29,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class Granted:
-    """An input with the settings that its module accepted. `range` (clipping level) and `zero` are in its unit."""
+    """An input channel with the settings that its module accepted. `range` and `zero` are in the channel's unit."""
 
     input: Input
     module: Module
@@ -74,7 +74,7 @@ def grant(driver: Driver, inputs: Sequence[Input]) -> tuple[list[Granted], list[
             continue
         complete, teds = _electrical(channel, module), None
         if channel.powered and not complete.powered:
-            message = f"{device} cannot power '{channel.name}'. If it has a conditioner of its own, set iepe = false."
+            message = f"{device} cannot power '{channel.name}'. With an external conditioner, set iepe = false."
             findings.append(Finding("device_setting", message, channel.name))
         if channel.teds or (channel.teds is None and complete.powered):
             sockets = connected[device].ai_physical_chans
@@ -87,8 +87,8 @@ def grant(driver: Driver, inputs: Sequence[Input]) -> tuple[list[Granted], list[
         is_used = any(each.module is module and not each.input.to_celsius for each in granted)
         if is_used and not module.has_anti_alias_filter:
             message = (
-                f"{device} has no known anti-alias filter, so vibration above half the sample rate would appear as "
-                "slow motion, and so as stress. Filter the signals first, or use a module such as the NI 9234."
+                f"{device} has no known anti-alias filter, so vibration above half the sample rate would alias to "
+                "low frequencies and give false stress. Filter the signals first, or use a module such as the NI 9234."
             )
             findings.append(Finding("no_anti_alias", message, device.name))
     return granted, findings
@@ -110,7 +110,7 @@ def device_of(channel: Input, devices: list[Device]) -> Device:
     raise DeviceError(
         f"Channel {channel.name}: there is no input {channel.source!r}"
         + ("" if known else ", as no device of that name is connected"),
-        f"Set its source to one of {', '.join(sources)}.",
+        f"Set the channel's source to one of {', '.join(sources)}.",
         UNKNOWN_CHANNEL if known else UNKNOWN_DEVICE,
     )
 
@@ -123,16 +123,16 @@ def _electrical(channel: Input, module: Module) -> Input:
         _refuse(channel, module, "does not measure voltage", f"{remedy}Other sensors need IEPE or voltage inputs.")
     usual = "acceleration" if channel.unit_in_g and "acceleration" in types else "voltage"
     if (kind := channel.channel_type or usual) not in types:
-        _refuse(channel, module, f"has no {kind} channels", "Leave `channel_type` out.")
+        _refuse(channel, module, f"has no {kind} channels", "Remove `channel_type` from the setup.")
     powered = channel.powered and module.currents != []
     if not powered and (channel.iepe or channel.current and channel.powered):
-        _refuse(channel, module, "has no IEPE current", "Use a conditioner and set iepe = false, or another module.")
+        _refuse(channel, module, "has no IEPE current", "Use another module, or a conditioner and iepe = false.")
     current = None
     if powered:
         current = _one_of(channel, module, "iepe_current", channel.current, module.currents, "mA") or USUAL_CURRENT
     couplings, coupling = module.couplings or ["AC", "DC"], "AC" if powered else "DC"
     if channel.coupling and channel.coupling not in couplings:
-        _refuse(channel, module, f"is {couplings[0]}-coupled only", "Leave `coupling` out.")
+        _refuse(channel, module, f"is {couplings[0]}-coupled only", "Remove `coupling` from the setup.")
     coupling = channel.coupling or (coupling if coupling in couplings else couplings[0])
     complete = replace(channel, iepe=powered, current=current, coupling=coupling, channel_type=kind)
     # A clipped peak cannot be measured again, so the range covers all that the sensor can give.
@@ -173,7 +173,7 @@ def _with_teds(channel: Input, teds: Teds | None, findings: list[Finding]) -> In
     if channel.teds and not (teds and (stated or channel.sensitivity)):
         raise DeviceError(
             f"Channel {channel.name}: no accelerometer's TEDS could be read on {channel.source}",
-            "Check its cable and that no other program has the device; or give its sensitivity and leave `teds` out.",
+            "Check the sensor's cable, and that no other program uses the device; or replace `teds` by `sensitivity`.",
         )
     if not teds:
         return channel
@@ -202,7 +202,7 @@ def _one_of(
     if wanted and not found:
         size = 1000 if unit == "mA" else 1
         choices = " or ".join(f"{size * each:g}" for each in offered)
-        _refuse(channel, module, f"has no {key} of {size * wanted:g} {unit}", f"Give {choices}, or leave it out.")
+        _refuse(channel, module, f"has no {key} of {size * wanted:g} {unit}", f"Give {choices}, or omit {key}.")
     return found[0]
 
 

@@ -37,12 +37,12 @@ class Module:
 
     @property
     def has_anti_alias_filter(self) -> bool:
-        """Whether the module filters out aliases. Every device with IEPE inputs does, by its delta-sigma converters."""
+        """Whether the module has an anti-alias filter. All IEPE modules do, since they use delta-sigma converters."""
         return self.has_lowpass or bool(self.currents) or self._model in {*_DELAYS, *_OTHER_DELTA_SIGMA}
 
     @property
     def settling(self) -> float:
-        """Seconds that an AC-coupled input needs after a start."""
+        """The time in seconds that an AC-coupled input needs to settle after acquisition starts."""
         return 5 * SETTLING if self._model in _SLOW_COUPLING else SETTLING
 
     @property

@@ -16,7 +16,7 @@ _TIME_LIMIT = 3.0  # s for a call to a server; short, since a stop must not wait
 class StopLine:
     """A digital output, such as "cDAQ1Mod8/port0/line0", reserved while this context manager is entered.
 
-    Entering does not change its level. If it was set high, it is set low on exit. A killed process leaves it as it was.
+    Entry leaves the output unchanged. Exit sets the output low if it was set high. A killed process cannot.
     """
 
     def __init__(self, line: str, server: str | None = None) -> None:
@@ -31,7 +31,7 @@ class StopLine:
             with explained(self.server):
                 lines = [line for device in self._driver.system().devices for line in describe(device).lines]
             if physical_name(self.line) not in map(physical_name, lines):
-                choice = f"Set stop_output.line to one of {', '.join(lines)}." if lines else "No device has any."
+                choice = f"Set stop_output.line to one of {', '.join(lines)}." if lines else "Connect a digital module."
                 raise DeviceError(f"There is no digital output {self.line!r}", choice)
         except BaseException:
             self._driver.close()

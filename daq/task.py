@@ -29,7 +29,7 @@ class InputTask:
         self._task = task = driver.new_task()
         connected = [describe(device) for device in driver.system().devices]
         if any(device_of(each.input, connected).product != each.module.device.product for each in granted):
-            raise DeviceError("The device reconnected with a different module", "Put the same module back.")
+            raise DeviceError("The device reconnected with a different module", "Refit the original module.")
         self._channels = [each.input.add_to(task, each.input.input_range or 0.0) for each in granted]
         task.timing.cfg_samp_clk_timing(sample_rate, sample_mode=AcquisitionType.CONTINUOUS)
         self.sample_rate = float(task.timing.samp_clk_rate)
@@ -55,7 +55,7 @@ class InputTask:
         return [guarded(lambda channel=channel: delay(channel), None) for channel in self._channels]
 
     def means(self, shunted: Sequence[int] = ()) -> np.ndarray:
-        """Return each channel's Hann-weighted mean over a second, with the shunts of the `shunted` channels on."""
+        """Return each channel's Hann-weighted mean over 1 s, with shunt calibration on for the `shunted` channels."""
         for index in shunted:
             self._channels[index].ai_bridge_shunt_cal_enable = True
         self.start()

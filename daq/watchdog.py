@@ -10,7 +10,7 @@ from .errors import NO_WATCHDOG, DeviceError, explained, guarded
 
 
 class Watchdog:
-    """An NI device's watchdog timer. On cDAQ it must be armed before other tasks run, and a reset clears expiry."""
+    """An NI device's watchdog timer. On CompactDAQ, arm it before other tasks start; once expired, reset the device."""
 
     def __init__(self, driver: Driver, line: str, timeout: float) -> None:
         self.task_name = new_task_name()
@@ -63,6 +63,6 @@ def clear_expiry(driver: Driver, channels: Iterable[str]) -> None:
 
 
 def _chassis_of(driver: Driver, channel: str) -> str:
-    """Return the name of the chassis that holds a channel's module, or of its own device if that is not a module."""
+    """Return the name of the chassis that a channel's module is in, or the device's name if there is no chassis."""
     name = channel.lstrip("/").partition("/")[0]
     return guarded(lambda: driver.system().devices[name].compact_daq_chassis_device.name, "") or name

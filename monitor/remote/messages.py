@@ -64,7 +64,7 @@ class Messenger(threading.Thread):
             self._seen_at = math.inf
 
     def _unsent(self) -> dict[tuple[str, str, int], Event]:
-        """Return the events still to send, keyed by kind, channel and count: an event's time may be revised."""
+        """Return the events not yet sent, keyed by (kind, channel, occurrence number), since their times may change."""
         counts, found = Counter[tuple[str, str]](), {}
         for event in sorted([*self._run.new_events(), *self._stalls], key=lambda event: event.time):
             if event.level == "alarm" or event.kind in SENT_KINDS:
@@ -92,7 +92,7 @@ class Messenger(threading.Thread):
         return is_sent
 
     def _pictures(self, events: Iterable[Event]) -> dict[str, bytes]:
-        """Return the PNG plots for a message: of the first specimen that an event concerns, or else of the first."""
+        """Return the PNG plots to attach to a message: of the specimen that `events` name, or else specimen one."""
         plots, result = self._plots.latest(_FOR_PLOTS), self._run.snapshot.result
         specimens = result.specimens.items() if result else ()
         about = (

@@ -27,7 +27,7 @@ class Plot:
 class Plots:
     """Draws a live run's plots for remote viewing: each mode's frequency, and each specimen's damage, against time.
 
-    `version` counts the drawings, so that a browser knows when to load the images again.
+    `version` increases at each redraw, so that a web browser knows when to load the images again.
     """
 
     def __init__(self, run: Run) -> None:

@@ -53,7 +53,7 @@ class MessageService:
 def send_trial(urls: Iterable[str], test: str) -> str:
     """Send a trial message to each service, and return a sentence that says so. Raises ValueError if one fails."""
     services = [MessageService(url) for url in urls]
-    title, body = f"{test}: trial message", "This is a trial from Shakerlife. The test's alarms will come the same way."
+    title, body = f"{test}: trial message", "This is a trial message from Shakerlife. Alarms will be sent to you here."
     if failed := [service.name for service in services if not service.send(title, body)]:
         raise ValueError(f"The trial message could not be sent by {', '.join(failed)}. Check the URL and the network.")
     return f"A trial message was sent by {', '.join(service.name for service in services)}. Check that it has arrived."

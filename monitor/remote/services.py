@@ -16,7 +16,7 @@ _LAST_MESSAGE = 20.0  # s that closing waits for the last message
 class RemoteOptions:
     """Options for remote monitoring: Apprise URLs to `notify`, and the `status` page's address, "[HOST:]PORT".
 
-    `pause` is the least time between messages in seconds, and `heartbeat` the greatest in hours.
+    Messages are at least `pause` seconds apart. A status message is sent after `heartbeat` hours without any message.
     """
 
     notify: tuple[str, ...] = field(default=(), repr=False)

@@ -99,7 +99,7 @@ class StatusPage:
         return [content * (request["REQUEST_METHOD"] != "HEAD")]
 
     def _admits(self, request: dict[str, Any]) -> bool:
-        """Check a request's token; and on a local page its Host header, which guards against DNS rebinding."""
+        """Return whether a web request has the right token and, on localhost, Host header (against DNS rebinding)."""
         with suppress(ValueError):
             if not self._local_names or urlsplit(f"//{request.get('HTTP_HOST', '')}").hostname in self._local_names:
                 return secrets.compare_digest(request["PATH_INFO"][: len(self._root)].encode(), self._root.encode())

@@ -78,8 +78,8 @@ def run_findings(
 ) -> Iterator[Finding]:
     """Yield the reasons why a run does not pass: a specimen failed, or the test was not run as specified.
 
-    With `was_surveyed`, frequency shifts are left to the resonance surveys before and after the run. Those are made at
-    one low level, while a resonance may be softer at the level of the run.
+    With `was_surveyed`, frequency shifts during the run are ignored, since they may depend on amplitude. The low-level
+    resonance surveys before and after the run are compared instead.
     """
     if not (result.reference and setup.reference):
         yield Finding("incomplete", "The setup has no [reference], so there is no specification to meet.")

@@ -47,7 +47,7 @@ def cautions(
 def _about_the_run(snapshot: Snapshot, start: float, end: float) -> Iterator[tuple[str, str]]:
     state, at = snapshot.state, wording.clock(end)
     if state is State.REFUSED:
-        yield "alarm", f"The run never began. {snapshot.message}"
+        yield "alarm", f"The run could not start. {snapshot.message}"
     elif state is State.FAILED:
         yield "alarm", f"The run was cut short by a fault at {at}. {snapshot.message}"
     elif not state.over:

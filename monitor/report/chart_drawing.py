@@ -107,7 +107,7 @@ def _set_axis(axes: Axes, name: str, scale: Scale, places: Range) -> None:
 
 
 class _RoundTicks(Locator):
-    """A matplotlib locator that places at most about `most` round ticks, as the window does, and stores labels."""
+    """A matplotlib locator that puts up to about `most` axis ticks at round values, and stores their labels."""
 
     def __init__(self, scale: Scale, most: float) -> None:
         self._scale, self._most, self.labels = scale, most, {}

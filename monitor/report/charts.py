@@ -110,7 +110,7 @@ class Chart:
         return self.x.ends(*(each.x[np.isfinite(each.y)] for each in self.series if not (each.is_guide or self.x.span)))
 
     def y_ends(self, across: Range, hidden: Collection[str] = ()) -> Range | None:
-        """Return the y axis's limits in plot coordinates, to fit the curves not `hidden` in the x range `across`."""
+        """Return the y axis's limits that fit the visible curves within the x range `across`, in plot coordinates."""
         if self.y.span:
             return self.y.ends()
         low, high = map(self.x.value, across)

@@ -1,4 +1,4 @@
-"""A test's conditions: what is wrong at this moment. Acknowledging an alarm does not clear its condition."""
+"""The faults and warnings that apply to a test at this moment. Acknowledging an alarm does not clear its fault."""
 
 import math
 from collections.abc import Iterator
@@ -96,7 +96,7 @@ def untracked(result: Result) -> dict[str, str]:
 
 
 def tracking_cautions(result: Result) -> dict[str, str]:
-    """Return a warning for each untracked mode. If any mode is tracked, modes never detected are left out."""
+    """Return a warning for each mode that is not tracked. Modes never detected get one only if no mode is tracked."""
     watched = any(mode.tracking for mode in result.modes.values())
     return {name: text for name, text in untracked(result).items() if result.modes[name].frequency or not watched}
 
@@ -152,5 +152,5 @@ def _result_conditions(result: Result, display: DisplayOptions) -> Iterator[Cond
 def example_caution(what: str) -> str:
     return (
         f"This life uses the example {what} that came with the new setup. Enter your own values. "
-        "If yours are the same, delete the setup's comment that calls them examples."
+        "If the example values are right, delete the setup's comment that calls them examples."
     )

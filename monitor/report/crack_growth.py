@@ -38,10 +38,10 @@ def _convergence(mode: str, history: ModeHistory, specimen: SpecimenResult) -> C
     if len(history.forecasts) < 2:
         return None
     made, left, low, high = history.forecasts.T
-    forecast = Series("Forecast, if the level had stayed the same", made, made + left, PALETTE[0], bold=True)
+    forecast = Series("Forecast at constant test level", made, made + left, PALETTE[0], bold=True)
     forecast = replace(forecast, bounds=(made + low, made + high), band="90 % confidence interval")
     rules = [Rule(specimen.failure.time, ALARM, name="Failure")] if specimen.failure else []
     last = max(rules[0].value if rules else made[-1], np.median(made + left))
     y = Scale("Forecast time of failure", "s", "clock").over((made[0], made[0] + 2 * (last - made[0])))
-    x = Scale("Time of the forecast", "s", "clock", margin=0)
+    x = Scale("Time when the forecast was made", "s", "clock", margin=0)
     return Chart(f"History of the failure forecast, mode {mode}", x, y, [forecast], rules)

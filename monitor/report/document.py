@@ -29,7 +29,7 @@ def _hotspot(hotspot: HotspotResult) -> dict[str, Any]:
 
 
 def result_document(result: Result) -> dict[str, Any]:
-    """Return a run's result as JSON values. `at_failure` holds the lives and levels that end at the failure."""
+    """Return a run's result as JSON values. `at_failure` holds the results up to the moment of failure."""
     fields = asdict(replace(result, hotspots={}, views={}, at_failure=None))
     del fields["views"]
     fields["hotspots"] = {name: _hotspot(hotspot) for name, hotspot in result.hotspots.items()}

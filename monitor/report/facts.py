@@ -59,7 +59,10 @@ def of_rig(result: Result, display: DisplayOptions) -> Facts:
     for name, relative in result.relative_damage.items():
         if relative.equivalent_time is not None:
             time = wording.span(relative.equivalent_time)
-            yield f"Relative damage at {name}", f"as much as {time} at the last level, for S-N slope {relative.slope:g}"
+            yield (
+                f"Relative damage at {name}",
+                f"equal to {time} at the last level, for S-N slope {relative.slope:g}",
+            )
 
 
 def of_reference(applied: AppliedTest) -> Facts:

@@ -25,7 +25,7 @@ _SN_AMPLITUDES, _SN_CYCLES = np.geomspace(1e-2, 1e5, 3000), (1e2, 1e9)  # The ra
 
 
 def _estimate(hotspot: HotspotResult, method: str, time: np.ndarray, values: np.ndarray) -> Series:
-    """Return an estimate's curve: bold if it is recommended, and dashed if it is flagged."""
+    """Return a life estimate's curve: bold if it is recommended, and dashed if it is flagged as unreliable."""
     symbol = DASHED if hotspot.estimates[method].caveats else SOLID
     return Series(estimate_title(method), time, values, estimate_colour(method), symbol, method == hotspot.recommended)
 
@@ -81,18 +81,25 @@ def life_by_level(level: CurrentLevel, target: tuple[float, float] | None = None
     lives = np.where([wording.endless(life) for life in lives], np.nan, lives)
     reach = _LEVELS_SHOWN if np.isfinite(lives[abs(changes) < _LEVELS_SHOWN]).any() else changes.max(initial=1)
     series = [
-        Series("Life of a new, linear specimen", changes, lives, STRESS, DASHED if level.provisional else SOLID, True),
+        Series(
+            "Life of a new, linear specimen",
+            changes,
+            lives,
+            STRESS,
+            DASHED if level.provisional else SOLID,
+            True,
+        ),
         Series("Latest level", changes[changes == 0], lives[changes == 0], INK, "●"),
     ]
     if target:
         reach = max(reach, abs(target[0]) + 2)
         series.append(Series("Target", np.array(target[:1]), np.array(target[1:]), WARNING, "●"))
-    x = Scale("Test level relative to the latest", "dB").over((-reach, reach))
+    x = Scale("Change from the latest test level", "dB").over((-reach, reach))
     return Chart("Life at other levels", x, Scale("Life", "s", "life"), series)
 
 
 def stress_psd(spectrum: Spectrum, seconds: float) -> Chart:
-    """Return the chart of the whole test's stress PSD. The label gives its `seconds`, unless they are 0."""
+    """Return the chart of the whole test's stress PSD. `seconds` is the averaging time, for the axis label."""
     frequency, density = spectrum.frequency, spectrum.density
     x = FREQUENCY.over(occupied(frequency, density, 1e-5), wording.averaging(frequency[1], seconds, whole=True))
     return Chart("Stress PSD", x, STRESS_DENSITY, [Series("Stress PSD", frequency, density, STRESS)])

@@ -115,7 +115,7 @@ def _height(part: Flowable) -> float:
 
 
 def _room_to_begin(part: Flowable) -> float:
-    """Return the height in points that a part needs to start on this page. A short part must fit whole."""
+    """Return the free height, in points, that a table or paragraph needs to start on a page. Short ones stay whole."""
     whole = _height(part) + 1
     return whole if whole < 0.45 * _HEIGHT else FAIR_START + 1
 

@@ -1,7 +1,6 @@
 """A PDF table that continues over pages. A long table is split between rows, and repeats its titles.
 
-ReportLab draws each page's part, but does not choose the breaks: with less room than one line, its own splitting loops
-forever. Here every part holds some content and ends its page.
+This module chooses the page breaks, because ReportLab's own splitting loops forever if less than one line fits.
 """
 
 from bisect import bisect_right

@@ -29,7 +29,7 @@ class Readout:
 
     @property
     def look(self) -> str:
-        """The value's style: "muted" if provisional or not updating, and "caution" if doubtful or an example."""
+        """The value's text style: "muted" if it is provisional or not updating, "caution" for any other tag, or ""."""
         return "muted" if self.tag in ("provisional", "frozen", "paused") else "caution" if self.tag else ""
 
 
@@ -213,7 +213,7 @@ def _before_failure(result: Result, name: str, display: DisplayOptions) -> tuple
 
 
 def _countdown(result: Result) -> Readout | None:
-    """Return the time remaining by the crack-growth forecast, which is shown in place of that by the S-N curve."""
+    """Return the time remaining from the crack-growth forecast, or None. It replaces the S-N curve's value."""
     if not (left := result.countdown):
         return None
     is_stale = result.shaker != "off" and not result.modes[left.mode].tracking
@@ -268,7 +268,7 @@ def _without_life(result: Result, now: float, display: DisplayOptions) -> MainRe
         second = Readout("Base rms", f"{wording.number(rms / display.size)} {display.unit}", _at_level(result, display))
     for name, relative in list(result.relative_damage.items())[:1]:
         time = WAITING if relative.equivalent_time is None else wording.span(relative.equivalent_time)
-        detail = f"{_at_level(result, display)} equals the damage so far"
+        detail = f"{_at_level(result, display)} would do the damage so far"
         second = Readout(f"Relative damage at {name}", time, detail, f"for S-N slope {relative.slope:g}")
     third = Readout("Test time", wording.span(result.test_time), "with the shaker running" * bool(result.shaker))
     third = _observed(result.failure) if result.failure else _countdown(result) or third

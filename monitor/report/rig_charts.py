@@ -111,7 +111,7 @@ def transmissibility(
 
 
 def modes(histories: Mapping[str, ModeHistory], result: Result, display: DisplayOptions) -> list[Chart]:
-    """Return the charts of tracked frequency and damping. With several modes, frequency is a change in percent."""
+    """Return the charts of tracked frequency and damping. Several modes are plotted as frequency change in percent."""
     several, drop = len(histories) > 1, display.frequency_drop
     frequencies, dampings, limits, shown = [], [], [], []
     for (name, history), colour in zip(histories.items(), cycle(PALETTE)):

@@ -54,7 +54,7 @@ class RunCharts:
         return self.named(modes=frequency, damping=damping)
 
     def of_reference(self, applied: Any) -> Named:
-        """Return the charts that compare the test with its reference: the PSD and damage, or the shock spectra."""
+        """Return the charts that compare the test with its specified profile: PSD and damage, or shock spectra."""
         if not applied:
             shocks = self._result.reference and self._result.reference.shocks
             return self.named(reference=shocks and rig_charts.shock_spectra(shocks))

@@ -26,7 +26,7 @@ class RunContext:
 
     @classmethod
     def of(cls, run: Run, result: Result | None, source: Provenance | None = None) -> "RunContext":
-        """Return the context of a run's result. `source` replaces what the run knows of its samples' origin."""
+        """Return the context of a run's result. `source`, if given, says where the samples came from."""
         start, snapshot = run.span[0], replace(run.snapshot, result=None, views={})
         source, display = source or provenance(run, start, result), DisplayOptions.of(run, afterwards=True)
         folder = (run.setup and run.setup.folder) or run.path.parent

@@ -24,7 +24,7 @@ _FOR_SINES = ("rainflow", "envelope")  # The other estimates assume random stres
 
 
 class RunSections:
-    """Builds a run's report. Its results end at the failure; what came after has a section of its own."""
+    """Builds a run's report. The results cover the time up to the failure; a separate section covers the rest."""
 
     def __init__(self, whole: Result | None, run: RunContext) -> None:
         self._run, self._display, self._source = run, run.display, run.provenance
@@ -79,7 +79,7 @@ class RunSections:
             yield specimen_grid(statuses := specimen_statuses(result, self._end, self._display))
             yield from (Text(each.state.text, lead=f"{each.name}:") for each in statuses if each.state.specimen)
             result, most_damaged = result.about(name or next(iter(result.specimens))), ", the most damaged" * bool(name)
-            yield Text(f"The next results are for specimen '{next(iter(result.specimens))}'{most_damaged}.", "quiet")
+            yield Text(f"The results below are for specimen '{next(iter(result.specimens))}'{most_damaged}.", "quiet")
         if result and (failure := result.failure):
             cause = f"The frequency of mode '{failure.mode}' passed its limit" * (failure.kind == "frequency_drop")
             confirmed = " The operator confirmed it." * (failure.confirmed and failure.kind != "seen")
@@ -130,7 +130,7 @@ class RunSections:
             yield Heading("After the failure")
             excitation = readouts.excitation_text(whole, self._display)
             yield Facts(rows + [("Excitation at the end", excitation)] * bool(excitation))
-            yield Text("Lives, damage and levels end at the failure. Spectra and histograms do not.", "quiet")
+            yield Text("Lives, damage and levels end at the failure. Spectra and histograms span the run.", "quiet")
 
     def _all_hotspots(self, result: Result, names: list[str]) -> Grid:
         rows, styles, all_failed = [], {}, all(each.failure for each in result.specimens.values())

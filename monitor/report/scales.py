@@ -51,7 +51,7 @@ class Scale:
         return replace(self, span=span, remark=remark, margin=0.0)
 
     def place(self, values: Any) -> Any:
-        """Convert data values to plot coordinates. A value that a logarithmic axis cannot show becomes NaN."""
+        """Convert data values to plot coordinates (display units; log10 on a log axis, with NaN for values ≤ 0)."""
         values = np.asarray(values, float) / shown(self.unit)[1]
         return np.log10(np.where(values > 0, values, np.nan)) if self.logarithmic else values
 

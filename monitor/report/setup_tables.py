@@ -25,7 +25,7 @@ def setup_blocks(setup: Setup, found: Mapping[str, Mapping[str, Any]]) -> Iterat
 
 
 def sensor_table(setup: Setup, found: Mapping[str, Mapping[str, Any]]) -> Grid:
-    """Return the table of sensors. What the device reported, in `found`, takes precedence over the setup."""
+    """Return the table of sensors. The values that the device reported (`found`) override those in the setup."""
     channels = setup.tables.channels
     return _used_columns([_sensor(name, dict(each), found.get(name, {})) for name, each in channels.items()])
 

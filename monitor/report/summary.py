@@ -60,7 +60,7 @@ def summary(title: str, snapshot: Snapshot, display: DisplayOptions) -> Iterator
         yield Text("", lead=f"{name}: {readouts.one_line(result, name, now, display)}")
         yield from (Text(caution, "warning") for caution in readouts.main_results(result, name, now, display).cautions)
     if whole.at_failure and whole.hotspots:
-        yield Text("These results end at the failure. In JSON and Python, they are under at_failure.")
+        yield Text("These results end at the failure. In JSON and Python, the key is `at_failure`.")
     yield from _details(result, display)
     if is_over and (events := tables.history(result)):
         yield Heading("Events")

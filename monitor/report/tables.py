@@ -18,7 +18,7 @@ _MOST_COMPARED = 2  # Modes or hotspots whose relative damage gets columns in th
 
 @dataclass(frozen=True)
 class Column:
-    """A table's column. Exports hold its values in `unit`; on screen, `words` formats them if it is given."""
+    """A table's column. Its values are in `unit`. `words` is an optional function that formats them for display."""
 
     title: str
     unit: str = ""
@@ -59,7 +59,7 @@ def _joined(parts: Iterable[tuple[Column, Sequence[Any]]]) -> Table:
 
 
 def levels(result: Result, name: str, display: DisplayOptions) -> Table:
-    """Return the table of test levels, with the damage at hotspot `name`; or with the relative damage if that is ""."""
+    """Return the table of test levels, with the damage at hotspot `name`. With no name, it shows relative damage."""
     applied, highest = result.levels, max((level.base_rms or 0.0 for level in result.levels), default=0.0)
     own = result.about(name)  # While other specimens run on, a failed one's levels end with its test time.
     end = own.failure.time if own.failure and own.test_time <= own.failure.observed_life + _SAME_TIME else math.inf

@@ -201,7 +201,7 @@ def shaker_needs(needs: "ShakerNeeds") -> str:
     stroke = quantity(2000 * needs.displacement, "mm", 3)
     return (
         f"The shaker needs a peak velocity of {number(needs.velocity)} m/s and a displacement of {stroke} peak to "
-        "peak. This takes random peaks as 3 times the rms, and shocks without pre- and post-pulses."
+        "peak. This assumes random peaks of 3 times the rms, and shocks without pre- and post-pulses."
     )
 
 
@@ -243,7 +243,7 @@ def missing_time(hotspot: HotspotResult) -> str:
     if hotspot.missing_time <= _NOTABLE_MISSING * hotspot.test_time or not hotspot.test_time:
         return ""
     return (
-        f"{span(hotspot.missing_time)} of the test could not be counted. If the shaker ran then, "
+        f"{span(hotspot.missing_time)} of the test could not be counted. If the shaker ran in that time, "
         "the true damage is higher and less time remains."
     )
 
@@ -274,7 +274,7 @@ def mode(values: ModeResult, briefly: bool = False) -> str:
 
 
 class FailureWords(NamedTuple):
-    """The words for one kind of failure: for the status `badge`, as the `cause` after "until", and as `news`."""
+    """The texts for one kind of failure: a status `badge`, a `cause` that follows "until", and a headline, `news`."""
 
     badge: str
     cause: str

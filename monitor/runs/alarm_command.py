@@ -1,4 +1,4 @@
-"""Runs the user's `--on-alarm` command. The command must never come from a setup or a recording, which others write."""
+"""Runs the user's `--on-alarm` shell command. For security, it is never read from a setup or a recording."""
 
 import json
 import os

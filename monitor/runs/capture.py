@@ -1,4 +1,4 @@
-"""The capture thread, which only moves samples from a device, or from followed files, to the recording."""
+"""The capture thread, which copies samples from a device, or from another program's files, to the recording."""
 
 import threading
 import time
@@ -25,7 +25,7 @@ _FLAGS = {
 
 
 class SampleSource(Protocol):
-    """The source of a live run's samples, in the setup's order and units. See `Acquisition` for the members."""
+    """The interface of a live run's source of samples, such as an NI device. `Acquisition` describes its members."""
 
     channels: list[Channel]
     sample_rate: float

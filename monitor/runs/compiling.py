@@ -1,4 +1,4 @@
-"""Compiles the Numba kernels before a device starts. The first time, a second process compiles half of them."""
+"""Compiles the Numba functions before acquisition starts. If they are not cached, two processes share the work."""
 
 import gc
 import pickle

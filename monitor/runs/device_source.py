@@ -10,7 +10,7 @@ from ..setup.device import device_inputs
 
 
 class DeviceSource(Acquisition):
-    """The `SampleSource` of the setup's NI device. The constructor configures the device; `resources` releases it."""
+    """An NI device as a live run's source of samples. The device is released when the stack `resources` closes."""
 
     has_backlog = False
 

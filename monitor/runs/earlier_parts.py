@@ -18,8 +18,7 @@ _GROWTH_CHECK = 2.0  # s in which an unclosed recording must not grow: the time 
 class EarlierParts(FileSource):
     """Reads the earlier recordings of a test that the new recording `record` continues.
 
-    The last one must be finished, and not yet continued. Channels are matched by name, since the cables may have moved
-    to other inputs.
+    The last recording must be closed, and not continued already. Channels are matched by name, as cables may move.
     """
 
     def __init__(self, path: str | Path, setup: Setup, record: Path) -> None:
@@ -35,8 +34,8 @@ class EarlierParts(FileSource):
             self._marks = marks_beside(self)
             for name in self._corrections:
                 raise ValueError(
-                    f"All parts of a test must be recorded at one sensitivity. Continue with the value that '{name}' "
-                    "had so far, and correct the whole test afterwards."
+                    f"All recordings of a test must use one sensitivity. Continue with the earlier sensitivity of "
+                    f"'{name}', and correct it for the whole test afterwards."
                 )
         except ValueError:
             self.close()
@@ -62,7 +61,7 @@ class EarlierParts(FileSource):
         return self.frames - round(lost * self.sample_rate)
 
     def stored_events(self) -> list[Event]:
-        """Return the earlier parts' file warnings, device and operator events, and marks made in replays."""
+        """Return the warnings, events and operator's marks that are stored with the test's earlier recordings."""
         return self.warnings() + self.events() + self._marks
 
     def check_continued_by(self, channels: list[Channel], sample_rate: float) -> None:
@@ -74,8 +73,8 @@ class EarlierParts(FileSource):
             leave_note(self.path, self._last.id, self._next)
         except OSError as error:
             return (
-                f"No note of this continuation could be left beside {self.path} ({error.strerror}). Next time "
-                f"continue {self._next.name}, or this part's damage would be left out."
+                f"Cannot write the file that links {self.path} to the new recording ({error.strerror}). To continue "
+                f"the test again, choose {self._next.name}; otherwise that recording's damage is not counted."
             )
         return None
 
@@ -83,10 +82,10 @@ class EarlierParts(FileSource):
         path, part_id = self._last.path, self._last.id
         for folder in dict.fromkeys((path.parent, self._next.parent)):
             for later in recordings_with(folder, "continues_id", part_id):
-                raise ValueError(f"{path} is continued in {later} already. Continue that file instead.")
+                raise ValueError(f"{path} is continued in {later} already. Continue from the later file instead.")
         for note, later in notes_about(path, part_id):
             raise ValueError(
-                f"{path} is continued in {later} already. Continue that file instead; or, if it was a false start "
+                f"{path} is continued in {later} already. Continue from the later file; or, if it was a false start "
                 f"whose damage does not count, delete {note}."
             )
 

@@ -99,7 +99,7 @@ class FileRun(Run):
         """Store an operator's mark, such as a failure, beside the file. Raises ValueError if that fails."""
         with self._lock:
             if not (analysis := self._analysis):
-                raise ValueError("Nothing has been read yet, so there is nothing to mark.")
+                raise ValueError("Nothing has been read yet. Play the file before you add a mark.")
             now = analysis.position / analysis.sample_rate
             in_order = now + 1e-8 * sum(0 <= each.time - now < 1e-6 for each in self._marks)
             mark = new_mark(kind, in_order, specimen)
@@ -206,7 +206,7 @@ class FileRun(Run):
                 return
 
     def _blocks(self, source: FileSource, start: int, stop: int, paced: bool) -> Iterator[np.ndarray | None]:
-        """Yield the file's blocks, and None at each break in the signal. If `paced`, each lasts one replay step."""
+        """Yield the file's samples in blocks, and None at each break. With `paced`, blocks are short, for a replay."""
         for block in source.blocks(start, stop):
             if block is None:
                 yield None
@@ -216,7 +216,7 @@ class FileRun(Run):
                 block = block[count:]
 
     def _for_one_batch(self, blocks: Iterator[np.ndarray | None]) -> Iterator[np.ndarray | None]:
-        """Yield blocks until the next snapshot may be due, or the user gives a command such as pause."""
+        """Yield blocks of samples until the display is due an update, or the user gives a command such as pause."""
         until = time.monotonic() + min(self.interval, _LONGEST_BATCH)
         for block in blocks:
             yield block
@@ -232,7 +232,7 @@ class FileRun(Run):
                 self._checkpoints[analysis.position] = deepcopy(analysis)
 
     def _analysis_to_show(self) -> Analysis | None:
-        """Return the analysis to show. A paused or finished replay gives a copy, as if the file ended there."""
+        """Return the analysis to display. If the replay is paused or over, that is a copy with all buffers flushed."""
         if not (self._seekable and self._analysis and self._state in (State.PAUSED, State.FINISHED)):
             return super()._analysis_to_show()
         self._flushed = self._flushed or self._analysis.flushed()

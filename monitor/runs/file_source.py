@@ -32,9 +32,9 @@ _BLOCK = 2**20  # Frames. In smaller blocks the stages spend their time in Pytho
 
 
 class FileSource:
-    """Reads a file's channels for a setup. A recording needs no `setup`; `sample_rate` and `decimal` override it.
+    """Reads the channels that a setup names from a file. A Shakerlife recording holds its own setup.
 
-    `path` may be a file that is open already. `matched` holds the file's channel for each of the setup's, in its order.
+    `path` may also be an open file. `matched` lists the file's channels in the order of the setup's channels.
     """
 
     def __init__(
@@ -126,7 +126,7 @@ class FileSource:
         self.model = build_model(self.setup, sensors)
 
     def _with_temperatures(self, blocks: Iterator[np.ndarray], position: int) -> Iterator[np.ndarray]:
-        """Insert each temperature channel, which may have a rate of its own, as its latest reading at each frame."""
+        """Add the temperature channels to each block, resampled to the block's rate by holding the last value."""
         for block in blocks:
             frames, position = np.arange(position, position + len(block)), position + len(block)
             block = block.astype(np.result_type(block, np.float32), copy=False)
@@ -147,8 +147,8 @@ class FileSource:
         starts = [clock.seconds for name in self._names if (clock := self.file.clocks.get(name))]
         if starts and (spread := max(starts) - min(starts)) > 1 / self.sample_rate:
             self._warnings.append(
-                f"By the file's clocks the channels start up to {spread:.3g} s apart, but they are read side by side. "
-                "`shakerlife convert --align clock` lines them up."
+                f"The channels' time stamps start up to {spread:.3g} s apart, but are treated as simultaneous. "
+                "`shakerlife convert --align clock` aligns the channels."
             )
 
     def _find(self, name: str, channel: ChannelSection) -> Channel:

@@ -35,7 +35,7 @@ _MATCHED_FRAMES = 4096  # The last frames of a continued recording, which are se
 
 
 class FollowRun(LiveRun):
-    """A live run on another program's file or folder, `follow`. Its NI `server` is used only for the stop line."""
+    """A live run that reads the growing file or folder `follow`. The NI `server` is used only for the stop line."""
 
     def __init__(self, setup: Setup, record: str | Path, follow: str | Path, **options: Any) -> None:
         super().__init__(setup, record, **options)
@@ -49,7 +49,7 @@ class FollowRun(LiveRun):
                 "what it has written is read from the start."
             )
         if self.follow.resolve() == self.path.resolve().parent:
-            raise ValueError(f"{self.path} is in the folder that is followed. Record to another folder.")
+            raise ValueError(f"{self.path} is in the other program's folder. Record to another folder.")
 
     def _open_source(self, resources: ExitStack, address: str | None) -> "FollowedFiles":
         source = FollowedFiles(self.follow, self._setup)
@@ -64,7 +64,7 @@ class FollowRun(LiveRun):
 
 
 class FollowedFiles:
-    """The `SampleSource` of another program's files, and the `Selection` that says how `Follower` reads them.
+    """Supplies a live run with samples from the files that another program is writing.
 
     An alarm is raised if no samples come for `stop_output.patience` plus twice the usual interval between writes.
     """
@@ -172,13 +172,13 @@ class FollowedFiles:
             if not self.trouble and silence > self._setup.tables.stop_output.patience + self.settling:
                 self.trouble = (
                     f"No new samples have come from {self._follower.path} for {silence:.0f} s, so the test is not "
-                    f"being watched. Check the program that writes there. {self.problem}"
+                    f"being monitored. Check the program that writes the data. {self.problem}"
                 ).strip()
                 yield Finding("source_silent", self.trouble)
             stop.wait(max(_POLL, _IDLE_WAIT_FACTOR * is_idle * (monotonic() - polled_at)))
 
     def _gap(self, pause: Pause) -> Gap:
-        """Return the gap to record for a pause in the files. A short one has no message; the analysis reports it."""
+        """Return the `Gap` to record for missing time in the files. Only a long or unknown gap gets a message."""
         frames = max(round(min(pause.seconds or _UNKNOWN_PAUSE, _LONGEST_PAUSE) * self.sample_rate), 1)
         if pause.seconds and pause.seconds < _UNKNOWN_PAUSE:
             return Gap(frames, "outage", None, "")
@@ -186,7 +186,7 @@ class FollowedFiles:
         return Gap(frames, "outage", None, f"{pause.cause}. {lost}, and no cycle is counted across the gap.")
 
     def _frames_recorded(self, stop: threading.Event) -> int:
-        """Return how many frames of the followed files the earlier recordings hold, so that none is counted twice."""
+        """Return how many of the other program's frames were recorded by earlier runs, so that none counts twice."""
 
         def measured(frames: np.ndarray) -> bytes:
             return np.nan_to_num(frames[np.isfinite(frames).any(axis=1)].astype(np.float32)).tobytes()

@@ -48,7 +48,7 @@ class Hardware:
     def try_stop_output(self, setup: Setup) -> str:
         """Set the setup's stop line high for 2 s and then low. Return what the operator should have seen."""
         if not (line := setup.tables.stop_output.line):
-            raise ValueError(f"{setup.name} has no stop line to try. Set line under `[stop_output]`.")
+            raise ValueError(f"{setup.name} has no stop line to try. Set `line` in `[stop_output]`.")
         with self._address() as address:
             return try_line(line, address)
 
@@ -111,7 +111,7 @@ class SignalLevel:
 class PretestCheck:
     """A short live run that checks the sensors before a test. Start its `run`; `close` deletes its recording.
 
-    Like any live run it holds the setup's stop line high, or the controller would not run the shaker.
+    The check sets the stop line (the controller's abort input) high, so that the shaker can run.
     """
 
     def __init__(self, hardware: Hardware, setup: Setup, duration: float) -> None:

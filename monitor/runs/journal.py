@@ -1,4 +1,4 @@
-"""The journal: it dates the device, run and operator events of a live run, and stores events in the recording."""
+"""The event log of a live run: it gives each event a time, and stores the event in the recording."""
 
 import math
 import threading
@@ -14,7 +14,7 @@ from .stored_events import EventKey, as_stored, event_key, wall_clock
 class Journal:
     """The thread-safe log of a live run's device, run and operator `events`, timed from the start of the test.
 
-    In a continued test, this recording begins at `offset` seconds. Events that are added before `open` get that time.
+    `offset` is the test time at which this recording begins; it is above zero if a stopped test is continued.
     """
 
     def __init__(self) -> None:
@@ -43,7 +43,7 @@ class Journal:
         return test_time + max(monotonic() - sampled_at, 0.0)
 
     def add(self, kind: str, message: str, channel: str = "", duration: float = 0.0) -> bool:
-        """Add an event at the present end of the recording. Return False if it could not be stored."""
+        """Add an event at the time of the latest recorded sample. Return False if the event could not be stored."""
         with self._lock:
             time = max(self._now(), self._latest)
             while any(event_key(event) == (time, kind, channel) for event in self.events):
@@ -69,12 +69,12 @@ class Journal:
                 self.add(kind, message, channel, duration)
 
     def dated(self) -> list[Event]:
-        """Return the events, or none before the recording is open, since their times are not final until then."""
+        """Return the logged events. The list is empty until the recording opens, since their times may still change."""
         with self._lock:
             return list(self.events) if self._recorder else []
 
     def store(self, events: Iterable[Event], from_analysis: bool, final: bool = False) -> bool:
-        """Write events to the recording if they are new, have doubled in duration, or are `final`. False on error."""
+        """Write the events that are new or have doubled in duration (with `final`, all). Return False on error."""
         with self._lock:
             for event in events if self._recorder else ():
                 old = self._stored.get(key := event_key(event))

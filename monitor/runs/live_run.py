@@ -262,7 +262,7 @@ class LiveRun(Run):
         self._handle_events(analysis, capture)
 
     def _finish_catching_up(self) -> None:
-        """Raise the stop line: the analysis has caught up, so every limit is monitored and the shaker may start."""
+        """Set the stop line high, so that the shaker may start, once the analysis has reached the live samples."""
         self._is_behind = False
         if (output := self._reactions.output) and not self._stop.is_set():
             try:

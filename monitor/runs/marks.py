@@ -1,4 +1,4 @@
-"""The operator's marks, such as "the specimen failed". In a replay they go into a JSON file beside the data."""
+"""Marks: events that the operator enters, such as "the specimen failed". A replay saves them in a JSON file."""
 
 import json
 from collections.abc import Iterable
@@ -51,4 +51,4 @@ def keep_beside(path: Path, mark: Event) -> None:
         staged.write_text(json.dumps(rows, indent=1), encoding="utf-8")
         staged.replace(file)
     except OSError as error:
-        raise ValueError(f"Cannot save the mark in {file} ({error.strerror}). Copy the data elsewhere.") from None
+        raise ValueError(f"Cannot save the mark in {file} ({error.strerror}). Use a writable folder.") from None

@@ -27,7 +27,7 @@ _PARTICIPATION_TOLERANCE = 0.1  # A measured participation that differs more fro
 
 @dataclass(frozen=True)
 class MeasuredMode:
-    """A measured mode. `resonance` is at the `sensor` that moves most; `gains` is participation × shape by sensor."""
+    """A measured mode. `sensor` has the largest response; `gains` holds each sensor's participation × mode shape."""
 
     resonance: Resonance
     sensor: str
@@ -109,7 +109,7 @@ def with_modes(setup: Setup, found: list[MeasuredMode], specimen: str = "") -> t
     for name, section in listed.items():
         own = [mode for mode in found if min(listed, key=lambda other: apart(other, mode)) == name]
         if not (best := min(own, key=lambda mode: apart(name, mode), default=None)):
-            remarks.append(f"Mode '{name}' could not be identified, and is left as it was.")
+            remarks.append(f"Mode '{name}' could not be identified, so its values are unchanged.")
             continue
         extra.remove(best)
         table, values = document["modes"][name], best.values()

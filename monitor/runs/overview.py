@@ -1,4 +1,4 @@
-"""The waveforms of a whole file at any zoom, for the file browser. Memory is bounded, and no setup is needed."""
+"""Supplies the window's plots of a whole data file, at any zoom. Memory is bounded, and no setup is needed."""
 
 import math
 import threading
@@ -43,7 +43,7 @@ class _Envelope:
         return math.sqrt(max(self._squares / self.count - (self._sum / self.count) ** 2, 0))
 
     def preview(self, first: int, last: int, samples: np.ndarray) -> None:
-        """Fill the envelope between two frames with the extremes of a few samples, until all have been read."""
+        """Fill a range of the min-max envelope with a rough estimate from a few `samples`, until it is read in full."""
         if len(samples := samples[np.isfinite(samples)]):
             bins = slice(first // self.step, last // self.step + 1)
             self.low[bins], self.high[bins] = samples.min(), samples.max()
@@ -52,7 +52,7 @@ class _Envelope:
         self.low[self._read :] = self.high[self._read :] = np.nan
 
     def add(self, first: int, samples: np.ndarray) -> None:
-        """Add samples to the envelope. Their `first` frame must start a bin, unless they all lie in one bin."""
+        """Add samples to the min-max envelope. `first` is their index, a multiple of `step` unless they fit one bin."""
         starts = np.arange(0, len(samples), self.step)
         low, high = np.minimum.reduceat(samples, starts), np.maximum.reduceat(samples, starts)
         if not np.isfinite([low, high]).all():

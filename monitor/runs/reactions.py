@@ -1,4 +1,4 @@
-"""A live run's reactions to events: ending the run, dropping the stop line, and sending alarms."""
+"""A live run's reactions to events: ending the run, stopping the shaker by the stop line, and sending alarms."""
 
 import threading
 from collections.abc import Iterable
@@ -16,7 +16,7 @@ _MOMENTARY_LIMITS = "rms_limit", "acceleration_limit"  # These do not carry over
 
 
 class Reactions:
-    """Reacts to a live run's limits and faults, and sets `stop` to end the run. `limit` is the first limit passed."""
+    """Reacts to a live run's limits and faults, and sets `stop` to end the run. `limit` is the first one exceeded."""
 
     def __init__(self, tables: SetupFile, journal: Journal, stop: threading.Event) -> None:
         self.limit: Event | None = None
@@ -36,7 +36,7 @@ class Reactions:
             self.alarms.skip(analysis.log.detected())
 
     def handle_events(self, analysis: Analysis, outage: float, silence: float) -> None:
-        """Drop the stop line or end the run, if a limit or a fault requires it.
+        """Stop the shaker (set the stop line low) or end the run, if a limit or a fault requires it.
 
         The device has been failing for `outage` seconds, and nothing has been recorded for `silence` seconds.
         """

@@ -1,4 +1,4 @@
-"""Helpers for the window's file browser and replay controls, which inspect a file and restart its replay."""
+"""Helpers for the window that inspect a data file, write a first setup for it, and restart its replay."""
 
 import math
 from contextlib import closing, suppress
@@ -82,7 +82,7 @@ def rerun(run: FileRun, setup: Setup | None, span: tuple[float, float | None]) -
 
 
 def _reading(run: FileRun, setup: Setup | None) -> dict[str, Any]:
-    """Return the run's options for reading its file, without those that a new `setup` overrides."""
+    """Return the sample rate and decimal mark to read a run's file with, unless a new `setup` gives its own."""
     decimal, rate = run.reading["decimal"], run.reading["sample_rate"]
     if setup and setup is not run.setup:
         new = setup.tables.acquisition

@@ -110,7 +110,7 @@ class Run(ABC):
     def watch(self, hotspot: str | None, views: Iterable[str], specimen: str | None = None) -> None:
         """Choose the plot data (`analysis.views`) that snapshots carry, and the hotspot that it is for.
 
-        With no `hotspot`, the most damaged one is used: of `specimen` if that is given, or else of all.
+        The default is the most damaged hotspot, on `specimen` if that is given.
         """
         self._watched = hotspot, frozenset(views), specimen
         if self._state is State.PAUSED or self._state.over:
@@ -151,7 +151,7 @@ class Run(ABC):
 
     @abstractmethod
     def _result(self, analysis: Analysis, views: Iterable[str] = ()) -> Result:
-        """Report the run's own events to the analysis, and return its result."""
+        """Pass the device's and the operator's events to the analysis, and return its result."""
 
     @abstractmethod
     def _snapshot_fields(self) -> dict[str, Any]:
@@ -225,7 +225,7 @@ def _subject_to_show(result: Result, hotspot: str | None, specimen: str | None) 
 
 
 def describe(error: Exception) -> str:
-    """Return an exception's message for the user. All but ValueError and OSError are logged and worded as bugs."""
+    """Return an exception's message for the user. Any type but ValueError and OSError is logged as a bug."""
     if isinstance(error, ValueError | OSError):
         return str(error)
     _log.error("Unexpected error", exc_info=error)

@@ -82,7 +82,7 @@ def with_tables(
 
 
 def setup_text(rate: str, channels: list[str], modes: Mapping[str, str], paired: bool, gauged: bool) -> str:
-    """Return a new setup's text. `paired` says that it has base and response sensors, `gauged` that it has a gauge."""
+    """Return a new setup's TOML. `paired`: there are base and response sensors. `gauged`: there is a strain gauge."""
     hotspot = _GAUGED_HOTSPOT if gauged else _HOTSPOT.format(mode=next(iter(modes), "bending"))
     tables = [*channels, *(modes.values() or [_MODE] * paired), hotspot]
     return _FILE.format(rate=rate, tables="\n".join(tables), drop="" if paired else "# ")

@@ -1,4 +1,4 @@
-"""The PSDs and transmissibility of a time span of a file, for the file browser. No setup is needed."""
+"""Computes the PSDs and transmissibility of a selected time span of a data file. No setup is needed."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

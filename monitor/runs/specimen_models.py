@@ -16,7 +16,7 @@ _MODAL_STRESSES = ("stress", "stress_per_g")
 
 
 def specimen_names(samples: Sequence[Sequence[str]], taken: Collection[str]) -> list[str]:
-    """Name specimens after their sensors if each has one that the user named; otherwise sample1, sample2 and so on."""
+    """Return a name for each specimen: that of its only sensor if the user chose it, or else sample1, sample2, etc."""
     if all(len(sensors) == 1 and not sensors[0].startswith("response") for sensors in samples):
         return [sensors[0] for sensors in samples]
     numbered = (f"sample{number}" for number in range(1, len(samples) + len(taken) + 1))
@@ -32,7 +32,7 @@ def samples_remark(samples: Mapping[str, Sequence[str]], sensors: Collection[str
 def with_specimens(setup: Setup, samples: Sequence[Sequence[str]]) -> tuple[str, list[str]]:
     """Add a specimen to a setup for each group of sensors in `samples`. Return the new text, and remarks.
 
-    Each mode and hotspot goes to the specimen whose sensors it uses. If one uses several, the text is not changed.
+    Each mode and hotspot is assigned to the specimen whose sensors it uses. If it spans specimens, nothing is changed.
     """
     tables = setup.tables
     names = specimen_names(samples, [*tables.channels, *tables.modes, *tables.hotspots])
@@ -60,15 +60,15 @@ def sensors_of(setup: Setup, specimen: str) -> list[str]:
 
 
 def with_model_of(setup: Setup, source: str, unlike: Collection[str] = ()) -> tuple[str, list[str]]:
-    """Copy the modes and hotspots of specimen `source` to those without a hotspot. Return the text, and remarks.
+    """Copy specimen `source`'s modes and hotspots to specimens with no hotspot. Return the setup's text, and remarks.
 
-    The `unlike` specimens are different parts, and are not changed.
+    The specimens named in `unlike` are of another design, and are skipped.
     """
     return _with_model(setup, parse_setup(_alone(setup, source)), source, unlike)
 
 
 def with_model_for_all(setup: Setup, make: Callable[[str], tuple[str, list[str]]]) -> tuple[str, list[str]]:
-    """Model one specimen with the function `make`, and copy that model to all. Return the text, and remarks.
+    """Build one specimen's modal model with `make`, and copy it to all specimens. Return the setup's text, and remarks.
 
     `make` gets a setup for the specimen that has a gauge, or else for the first specimen.
     """
@@ -102,8 +102,8 @@ def _alone(setup: Setup, specimen: str) -> str:
 def _with_model(setup: Setup, model: Setup, source: str, unlike: Collection[str] = ()) -> tuple[str, list[str]]:
     """Copy the `model` of specimen `source` to each specimen that has no hotspot.
 
-    A specimen's mode that is near one of the model's keeps its name, frequency and damping. Sensors are paired in the
-    order of the channels. Hotspots that use a gauge or a stress FRF are valid for one specimen, and are not copied.
+    Each specimen keeps its own frequencies and damping. Sensors are paired in the order of the channels. Hotspots that
+    use a gauge or a stress FRF are not copied.
     """
     tables, written, sensors = setup.tables, tomllib.loads(model.text), sensors_of(setup, source)
     hotspots = [name for name, hotspot in model.tables.hotspots.items() if hotspot.stress]

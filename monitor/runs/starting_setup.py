@@ -42,7 +42,7 @@ def setup_for_device(server: str | None) -> tuple[str, list[str]]:
         if server:
             raise
         sources = []
-    found = f"Inputs: {' and '.join(sources[:2])}." if sources[1:] else "No device was found, so check each source."
+    found = f"Inputs: {' and '.join(sources[:2])}." if sources[1:] else "No device was found; check the input names."
     return device_template(sources), [found, "The sensitivities are examples: enter your own.", _NO_LIFE]
 
 
@@ -75,7 +75,7 @@ def setup_from_file(
 
 
 def _with_measured(setup: Setup, seen: dict[str, list[Resonance]]) -> tuple[str, list[str]]:
-    """Divide the sensors into specimens, copy one specimen's model to the others, and enter the measured modes."""
+    """Return the setup's text with the measured modes entered and its sensors grouped by specimen, and remarks."""
     remarks: list[str] = []
 
     def change(text: str, said: list[str]) -> Setup:
@@ -98,7 +98,7 @@ def _with_measured(setup: Setup, seen: dict[str, list[Resonance]]) -> tuple[str,
 
 
 def rate_key(file: SignalFile) -> str:
-    """Return the `[acquisition]` key for a sample rate given by the user: an override if the file has its own."""
+    """Return the setup key for a user's sample rate: `override_sample_rate` if the file states another rate."""
     return "override_sample_rate" if file.rate_overridden else "sample_rate"
 
 
@@ -137,7 +137,7 @@ def _resonances_in(file: SignalFile, roles: Roles) -> dict[str, list[Resonance]]
 def _guesses(roles: Roles) -> str:
     taken = {"base": [roles.base], "response": roles.responses, "gauge at the hotspot": [roles.gauge]}
     parts = [f"{', '.join(map(repr, names))} as the {role}" for role, names in taken.items() if any(names)]
-    return f"The setup takes {' and '.join(parts)}. Check these guesses."
+    return f"The setup uses {' and '.join(parts)}. Check these guesses."
 
 
 def _for_channels(file: SignalFile, roles: Roles, sample_rate: float | None) -> tuple[str, list[str]]:

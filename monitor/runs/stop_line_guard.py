@@ -1,10 +1,8 @@
-"""The stop line's guard: a small process that holds the line, and sets it low if the monitor is killed or freezes.
+"""A guard process that stops the shaker, by setting the stop line low, if the main process is killed or freezes.
 
-It holds the line because NI-DAQmx reserves a line for one task, and a frozen monitor would never release it. The
-reservation also keeps an old guard process off a later run's line. The process resets the device's watchdog while the
-monitor answers, so the line drops even if both processes stop. It ends once the line is low.
-
-Each request is a line of JSON on its standard input, and gets one line of JSON in reply.
+The guard owns the digital output, because NI-DAQmx reserves an output for one task and a frozen process would never
+release it. The guard also restarts the device's watchdog timer, so the output goes low even if both processes die. Each
+request is a line of JSON on the guard's standard input, and gets one line of JSON in reply.
 """
 
 import json
@@ -45,7 +43,7 @@ class GuardLost(DeviceError):
 
 
 class GuardActedAlone(DeviceError):
-    """The guard process dropped the stop line because no heartbeat came. It has sent the alarms for `events`."""
+    """The guard process stopped the shaker because the main process did not answer. It has sent `events` as alarms."""
 
     def __init__(self, events: list[Event]) -> None:
         super().__init__(events[-1].message.rstrip("."))
@@ -85,15 +83,15 @@ class GuardProcess:
         self.warning: str | None = ready["warning"]  #: Why a watchdog that the device may have is not armed.
 
     def raise_line(self, test_time: float) -> None:
-        """Set the stop line high. The guard process dates any alarm from `test_time`, in seconds."""
+        """Set the stop line high, so that the shaker may run. `test_time` (s) is the basis of alarm times."""
         self._exchange({"do": "raise", "time": test_time})
 
     def keep_alive(self, test_time: float) -> str | None:
-        """Send a heartbeat to the guard process. Return None, or why the stop line has dropped or soon will."""
+        """Send a heartbeat to the guard process. Return None, or the reason why the stop line is going low."""
         return self._exchange({"do": "keep", "time": test_time})["cause"]
 
     def lower_line(self, test_time: float) -> float:
-        """Set the stop line low, which ends the guard process. Return how many seconds ago the line dropped."""
+        """Set the stop line low, which ends the guard process. Return the seconds since the line went low."""
         return self._exchange({"do": "lower", "time": test_time})["ago"]
 
     def close(self) -> None:
@@ -125,7 +123,7 @@ class GuardProcess:
 
 
 def dropped(line: str, reason: str, test_time: float, ago: float = 0.0) -> Event:
-    """Return the alarm event for a fault that dropped the stop line `ago` seconds before `test_time`."""
+    """Return the alarm event for a fault that set the stop line low, `ago` seconds before `test_time`."""
     message = f"Stop line {line} is low, to stop the shaker: {reason}."
     return replace(Event.of(max(test_time - ago, 0.0), "stop_output", message), level="alarm", clock=wall_clock(ago))
 
@@ -213,7 +211,7 @@ class _GuardLoop:
                 _write(self._replies, {"error": error.args})
 
     def _handle_monitor_failure(self, reason: str) -> None:
-        """Drop the stop line and send the alarms. A monitor that recovers gets these events as its next reply."""
+        """Stop the shaker and send the alarms, after the main process has frozen or died."""
         events, give_up_at = [], time.monotonic() + _GIVE_UP
         while True:
             try:

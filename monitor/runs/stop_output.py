@@ -21,11 +21,11 @@ _HEARTBEAT, _RETRY = 0.5, 1.0  # s
 
 
 class StopOutput:
-    """A context manager that hands the stop `line` to a guard process, and leaves it low. Once low, it stays low.
+    """A context manager for the stop `line`, the digital output that stops the shaker when low. Exit leaves it low.
 
-    The line drops if `note_progress` is not called for `patience` seconds. This class itself sends a drop for a fault
-    to `alarms`, with the keys in `about`, since the run's other threads may be what has failed. The guard process sends
-    a message to the `notify` URLs if this process dies.
+    The line also goes low, for good, if `note_progress` is not called for `patience` seconds. A fault is then sent to
+    `alarms`, with `about` added to its JSON. If this process dies, a guard process sends a message to the `notify`
+    URLs.
     """
 
     def __init__(
@@ -85,7 +85,7 @@ class StopOutput:
         self._must_drop.set()
 
     def _send_heartbeats(self) -> None:
-        """Send heartbeats to the guard process until the stop line must drop, and then drop it."""
+        """Send heartbeats to the guard process until the shaker must stop, and then set the stop line low."""
         try:
             while not self._must_drop.wait(_HEARTBEAT):
                 self._keep_alive()
@@ -136,7 +136,7 @@ class StopOutput:
                 return
 
     def _set_low(self) -> float:
-        """Set the stop line low, through the guard process or else directly. Return the seconds since it dropped."""
+        """Set the stop line low, through the guard process or else directly. Return the seconds since it went low."""
         try:
             with self._request_lock:
                 return self._guard.lower_line(self._journal.true_time())

@@ -26,7 +26,7 @@ def as_stored(event: Event, from_analysis: bool, offset: float = 0.0) -> dict[st
 
 
 def events_of(stored: Iterable[dict[str, Any]]) -> list[Event]:
-    """Return a recording's device and operator events. The analysis's events are left out, and detected again."""
+    """Return the device and operator events in a recording. Analysis events are skipped: a replay finds them again."""
     return [
         Event(
             float(each["time"]),

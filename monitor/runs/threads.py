@@ -19,7 +19,7 @@ _END = np.empty(0)  # Returned in place of a block when there are no more.
 
 
 def map_ahead(function: Callable[[Item], Answer], items: Iterable[Item], worker: Executor) -> Iterator[Answer]:
-    """Yield the function's answer for each item. The `worker` computes the next answer while the caller uses one."""
+    """Yield `function(item)` for each item. The `worker` computes the next result while the caller uses this one."""
     futures = (worker.submit(function, item) for item in items)
     pending = next(futures, None)
     while pending:

@@ -23,7 +23,7 @@ def _kernel32() -> Any:
 
 @contextmanager
 def awake() -> Iterator[None]:
-    """Keep Windows from sleeping while the calling thread is in this context. Disk and CPU activity do not."""
+    """Keep Windows from going to sleep while the calling thread is in this context."""
     if kernel32 := _kernel32():
         kernel32.SetThreadExecutionState(ctypes.c_uint32(_ES_CONTINUOUS | _ES_SYSTEM_REQUIRED))
     try:

@@ -46,7 +46,7 @@ def as_path(name: str, value: Any) -> Path:
 
 
 def as_setup(source: "SetupSource | None") -> "Setup | None":
-    """Load an optional setup from a path or a dict. The setup's modules, which are slow to import, load only then."""
+    """Load a setup from a path or a dict. None gives None, without the slow import of the setup package."""
     if source is None:
         return None
     from ..setup import load_setup

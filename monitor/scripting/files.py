@@ -81,13 +81,13 @@ def convert(
     """Write measurement files in another format, joined or trimmed, as the command `convert` does.
 
     Args:
-        files: One file, one for each sensor, or consecutive ones.
+        files: One measurement file, one file per sensor, or several files in sequence.
         out: The new file: .h5 for a recording, .uff for UFF 58, or .csv. It is never overwritten.
         setup: A setup to keep in the recording.
-        channels: The only channels to take.
-        align: "clock" lines the channels up by their clocks, and "start" by their first samples.
-        resample: A rate in Hz to bring every channel to.
-        append: Whether to join the files end to end, with a gap where their clocks show one.
+        channels: The channels to convert; by default all.
+        align: "clock" aligns the channels by their time stamps, and "start" by their first samples.
+        resample: Resample every channel to this rate, in Hz.
+        append: Whether to join the files end to end, keeping the gaps between their time stamps.
         start: Seconds to skip at the beginning.
         duration: Seconds to keep.
         sample_rate: In Hz, for files that give none or a wrong one.

@@ -93,8 +93,8 @@ def campaign(
         setup: For files that have none of their own: a path, a dict or a loaded setup.
         out: The folder for the results; by default beside `source`.
         fit_sn: Whether to fit an S-N curve to the observed lives.
-        fit_from: The estimate to fit from, in place of rainflow.
-        fit_group: The only group of tests to fit to.
+        fit_from: The life estimate to base the S-N fit on; by default rainflow.
+        fit_group: Fit the S-N curve to this group of tests only.
         hotspot: The hotspot to compare; by default each test's most damaged one.
         estimates: Spectral methods to add to the usual estimates.
         jobs: The number of processes; by default one for each core.

@@ -40,7 +40,7 @@ def monitor_live(
 ) -> RunResult:
     """Monitor and record a test, as the command `monitor` does.
 
-    An interrupt ends the test and closes the recording before it is passed on, so `analyze` can give the results.
+    On Ctrl-C, the recording is closed before KeyboardInterrupt is raised, so `analyze` can still give the results.
 
     Args:
         setup: The path of a setup file, a dict with its tables, or a loaded setup.

@@ -45,7 +45,7 @@ class RunResult(Presentable, Result):
 
     @classmethod
     def of_run(cls, run: Run, source: Provenance | None = None) -> "RunResult":
-        """Return the results of a run that is over. `source` replaces what the run knows of its samples' origin."""
+        """Return the results of a finished run. `source`, if given, says where the samples came from."""
         return cls.of(result := run.collect(RESULT_VIEWS), RunContext.of(run, result, source))
 
     def to_dict(self) -> dict[str, Any]:

@@ -82,7 +82,7 @@ def _relative_curve(curve: SNCurveSection) -> PowerLaw:
 
 
 def _relative_hotspots(setup: Setup, sensors: Sequence[Sensor]) -> tuple[Hotspot, ...]:
-    """For a setup with an S-N curve but no hotspot, return one for relative damage per mode, or else per channel."""
+    """With an S-N curve but no hotspot, return stand-in hotspots for relative damage: one per mode or channel."""
     if not (section := setup.tables.sn_curve) or setup.tables.hotspots:
         return ()
     curve = _relative_curve(section) if section.slope_alone else section.curve()

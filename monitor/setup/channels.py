@@ -49,14 +49,14 @@ def decimal_mark() -> Any:
 
 class AcquisitionSection(Section):
     sample_rate: Positive | None = optional(
-        "Sample rate", "At least five times the highest natural frequency. A file that states its rate keeps it", "Hz"
+        "Sample rate", "At least five times the highest natural frequency. Ignored if a file states its rate", "Hz"
     )
     override_sample_rate: Positive | None = optional(
         "Corrected sample rate", "The true sample rate of a file that states a wrong one", "Hz"
     )
     decimal: Literal[".", ","] | None = decimal_mark()
     settling: Annotated[float, _between(0, 600)] | None = optional(
-        "Settling time", "Signal ignored after a start; by default the modules' own time", "s", example="2 s"
+        "Settling time", "Time discarded while the inputs settle; by default set by the module", "s", example="2 s"
     )
 
 
@@ -65,13 +65,13 @@ class ChannelSection(Section):
         "Measured quantity", "What the sensor measures", choices=_ROLES
     )
     source: str | None = optional(
-        "Input channel", "The device's channel, such as cDAQ1Mod1/ai0, or the file's; by default the sensor's name"
+        "Input channel", "The NI input, such as cDAQ1Mod1/ai0, or a file's channel; by default the sensor's name"
     )
     unit: str | None = optional(
         "Unit", "The signal's unit, such as g, m/s^2, MPa, ksi, um/m or degC. A file's own unit is converted to it"
     )
     sensitivity: Number | None = optional(
-        "Sensitivity", "The calibrated sensitivity. It converts a device's or a file's volts to the unit", "mV per unit"
+        "Sensitivity", "The sensor's calibrated sensitivity, which converts volts to the signal's unit", "mV per unit"
     )
     serial: str | None = optional("Serial number", "The sensor's serial number, for the report; by default from TEDS")
     calibrated: str | None = optional("Calibration date", "The sensor's last calibration, such as 2026-03-31")
@@ -96,7 +96,7 @@ class ChannelSection(Section):
         "Gauge resistance", "The strain gauge's resistance, such as 120 or 350", "Ω", when=_OF_A_BRIDGE
     )
     excitation: Positive | None = optional(
-        "Bridge excitation", "The bridge's supply; by default the module's lowest", "V", rare=True, when=_OF_A_BRIDGE
+        "Bridge excitation", "The bridge's voltage; by default the module's lowest", "V", rare=True, when=_OF_A_BRIDGE
     )
     poisson: Annotated[float, _between(0, 0.5)] | None = optional(
         "Poisson's ratio", "Poisson's ratio, for crosswise gauges; 0.3 by default", rare=True, when=_OF_A_BRIDGE
@@ -111,7 +111,7 @@ class ChannelSection(Section):
         "Shunt resistor", "The module's resistor for a shunt check of the bridge", "Ω", rare=True, when=_OF_A_BRIDGE
     )
     teds: StrictBool | None = optional(
-        "Read TEDS", "Whether to take the sensitivity from the sensor's TEDS chip. If not, it is never read", rare=True
+        "Read TEDS", "Whether to read the sensitivity from the sensor's TEDS chip (electronic data sheet)", rare=True
     )
     iepe: StrictBool | None = optional(
         "IEPE power", "Whether to power the sensor; by default only accelerometers are powered", rare=True
@@ -127,7 +127,7 @@ class ChannelSection(Section):
         "NI channel type", "The type of channel that NI-DAQmx creates", rare=True
     )
     filter_delay: Annotated[float, _between(0, 10_000)] | None = optional(
-        "Filter delay", "Replaces the module's own filter delay. Give it for all channels or none", "samples", rare=True
+        "Filter delay", "The input delay of the NI module's filter. Set on all channels or none", "samples", rare=True
     )
     recorded_sensitivity: Number | None = optional(
         "Sensitivity used in the test",
@@ -139,7 +139,7 @@ class ChannelSection(Section):
         "Scale factor", "Multiplies the samples in the analysis; −1 reverses a sensor", default=1.0, rare=True
     )
     range: Positive | None = optional(
-        "Clipping level", "Where the signal clips, in its unit, if the device or the file does not say", rare=True
+        "Clipping level", "The value at which the signal clips, if the device or file does not state it", rare=True
     )
 
     @field_validator("role", mode="before")

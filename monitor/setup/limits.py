@@ -17,14 +17,14 @@ class LimitsSection(Section):
         "Countdown alarm", "An alarm is raised this long before `frequency_drop` is forecast to be reached", "s"
     )
     damage: Positive | None = optional(
-        "Damage used", "The largest share of a hotspot's life that closed rainflow cycles may use", "fraction"
+        "Damage used", "The limit on the share of any hotspot's life that is used", "fraction"
     )
-    rms: Positive | None = optional("Stress rms", "The highest stress rms at any hotspot, over about a second", "MPa")
+    rms: Positive | None = optional("Stress rms", "The limit on any hotspot's stress rms over about 1 s", "MPa")
     test_time: Positive | None = optional(
-        "Test time", "The limit on time with the shaker running, including earlier parts of the test", "s"
+        "Test time", "The limit on time with the shaker running, including the test's earlier runs", "s"
     )
     time: Positive | None = optional(
-        "Recording time", "The limit on recorded time, with pauses and earlier parts of the test, but not gaps", "s"
+        "Recording time", "The limit on the whole test's recorded time, including time with the shaker off", "s"
     )
     then: Literal["stop", "record"] = optional(
         "When a limit is passed",
@@ -43,12 +43,12 @@ class LimitsSection(Section):
         "Rms acceleration", "A sensor's highest rms over 1 s", "g", default={}, rare=True, names=("base", "response")
     )
     settling: NotNegative = optional(
-        "Warm-up time", "Initial shaking in which a frequency drop is not a failure", "s", default=0.0, rare=True
+        "Warm-up time", "Initial test time in which frequency drops are ignored", "s", default=0.0, rare=True
     )
 
     @property
     def ends_on_time(self) -> bool:
-        """Whether `time` or `test_time` ends a live run. They do unless the setup says `then = "record"`."""
+        """Whether the limits `time` and `test_time` end a live run: true unless the setup sets `then = "record"`."""
         return self.then == "stop" or "then" not in self.model_fields_set
 
     @model_validator(mode="after")

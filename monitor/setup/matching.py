@@ -16,7 +16,7 @@ _TYPED_FACTOR = 0.01  # Relative error of a conversion factor as people type it,
 
 
 class ChannelMismatch(ValueError):
-    """A channel of the file does not fit its table in the setup. `key` is the key to correct."""
+    """A file's channel conflicts with its description in the setup. `key` is the setup key to correct."""
 
     def __init__(self, key: str, problem: str) -> None:
         super().__init__(problem)
@@ -111,7 +111,7 @@ def device_sensitivity(file: SignalFile, found: Channel, to_setup: Conversion) -
 def sensitivity_correction(file: SignalFile, channel: ChannelSection, found: Channel, to_setup: Conversion) -> float:
     """Return the factor that corrects the samples from `recorded_sensitivity` to `sensitivity`.
 
-    The sensitivity stored in a recording takes precedence, so that later tests with the corrected setup are unchanged.
+    If a recording states the sensitivity that was used, that value replaces `recorded_sensitivity`.
     A channel in volts needs no factor, since `conversion` applies the correct sensitivity.
     """
     if not (channel.recorded_sensitivity and channel.sensitivity) or (found.unit or "").lower() in _MILLIVOLTS:
@@ -120,7 +120,7 @@ def sensitivity_correction(file: SignalFile, channel: ChannelSection, found: Cha
 
 
 def _check_quantity(channel: ChannelSection, found: Channel) -> None:
-    """Raise `ChannelMismatch` if the file's unit is of another quantity than the channel's role measures."""
+    """Raise `ChannelMismatch` if the file's unit does not suit the channel's role, such as MPa for acceleration."""
     theirs, ours = quantity_of(found.unit), QUANTITIES[channel.role]
     if found.unit == UNSCALED:
         problem = f"'{found.name}' is in raw counts; give the channel its unit, and the scale from counts to that unit"

@@ -41,8 +41,8 @@ _WORDING = {
 class Problem(NamedTuple):
     """One mistake in a setup: the path to the `key`, the `problem` and the `remedy`.
 
-    The window shows `in_form` instead of the problem and the remedy, if these speak of the file's syntax. The texts
-    put backticks around keys, options and commands, so that the window can show its own labels for them.
+    `in_form` is an alternative message without TOML syntax, for the window's forms. Keys, options and commands are
+    written in backticks, so that the window can replace them with its own labels.
     """
 
     key: Place
@@ -139,7 +139,7 @@ def _problems(error: ValidationError, model: type[BaseModel]) -> Iterator[Proble
                 yield Problem(place, MISSING, f"add it ({about})" if about else "add it", NEEDED)
         elif kind == "literal_error":
             expected = detail.get("ctx", {}).get("expected")
-            yield Problem(place, f"{_brief(detail['input'])} is not a choice", f"write {expected}")
+            yield Problem(place, f"{_brief(detail['input'])} is not a valid choice", f"write {expected}")
         elif kind in _WORDING:
             values = {"input": _brief(detail["input"])} | detail.get("ctx", {})
             yield Problem(place, *(text.format(**values) for text in _WORDING[kind]))

@@ -100,7 +100,7 @@ def psd_among(
         )
     own = _stated_unit(chosen)
     if unit and own and (parse_psd_unit(unit) or unit) != (parse_psd_unit(own) or own):
-        notes.append(f"The file says {own}, but it was read as {unit}, as asked.")
+        notes.append(f"The file's unit is {own}, but {unit} was used, as you specified.")
     if not (unit or own or default_unit):
         notes.append(f"The file gives no unit, so MPa²/Hz was assumed. If that is wrong, give {option('unit')}.")
     stated = unit or own or default_unit
@@ -134,7 +134,7 @@ def _likeliest_psd(path: Path, spectra: list[Spectrum], option: str) -> Spectrum
 
 
 def _stated_unit(spectrum: Spectrum) -> str | None:
-    """Return the unit in a spectrum's heading; or the whole heading, to be refused, if it has an unknown unit."""
+    """Return the unit in a spectrum's heading. If the unit is not recognised, return the whole heading."""
     name = spectrum.name.rpartition("/")[2] if not re.search(r"[ (\[]|/hz", spectrum.name, re.I) else spectrum.name
     unit = spectrum.unit or unit_among_words(re.sub(r"(?i)(?:[_ ]per)?[_ ]hz$", "/Hz", name.strip()))
     if _NOT_A_PSD.search(name) or FACTOR.search(name):
@@ -186,5 +186,5 @@ def _notes_on_rows(spectrum: Spectrum, values: Array, reading: Reading, mean_squ
     area = loglog_areas(spectrum.frequency, values).sum()
     if mean_square > _NOTED_MEAN * area:
         times = f", {math.sqrt(mean_square / area):.3g} times the rms of the rest" if area > 0 else ""
-        notes.append(f"The line at 0 Hz holds a mean{times}. A mean makes no cycles, so it was left out.")
+        notes.append(f"The line at 0 Hz holds a mean{times}. A mean causes no cycles, so it was left out.")
     return notes

@@ -1,4 +1,4 @@
-"""Decides how a PSD table's rows are interpolated, and removes a mean from its 0 Hz line."""
+"""Chooses linear or log-log interpolation for a PSD table, and removes the signal's mean from the 0 Hz line."""
 
 from typing import Literal
 
@@ -29,7 +29,7 @@ _CLIFF = 30.0  # The ratio by which the PSD falls at the edge of the main lobe o
 
 
 def with_steps_apart(frequency: Array) -> Array:
-    """Return strictly rising frequencies: one that is repeated, for a vertical step, is moved up slightly."""
+    """Return strictly rising frequencies. A repeated frequency, a vertical step in a PSD, is raised slightly."""
     rows = np.arange(frequency.size)
     repeats = rows - np.maximum.accumulate(np.where(np.diff(frequency, prepend=np.nan) == 0, 0, rows))
     return frequency + repeats * (1e-9 * frequency + 1e-12)
@@ -44,10 +44,10 @@ def dense_psd(frequency: Array, values: Array, reading: Reading) -> tuple[Array,
 
 
 def reading_of(frequency: Array, values: Array, option: str) -> Reading:
-    """Return "dense" for an analyser's lines, or "breakpoints". Raises ValueError if the rows could be either.
+    """Classify a PSD table as "dense" (measured spectral lines) or "breakpoints". Raises ValueError if ambiguous.
 
-    Rows that are mostly unevenly spaced are breakpoints. Otherwise the steps between rows vote, each weighted by the
-    share of the variance that depends on its interpolation. `option` is the flag or key that the error suggests.
+    Rows that are mostly unevenly spaced are breakpoints. Otherwise each interval between rows is classified, and
+    weighted by how much its interpolation changes the variance. `option` is the flag or key that the error suggests.
     """
     low, high, steps = frequency[:-1], frequency[1:], np.diff(frequency)
     trapezoids = steps * (values[:-1] + values[1:]) / 2
@@ -83,7 +83,7 @@ def _like_a_neighbour(values: Array, tolerance: float) -> np.ndarray:
 
 
 def without_mean(frequency: Array, values: Array, reading: Reading) -> tuple[Array, float]:
-    """Return the PSD with its 0 Hz line lowered to its neighbours, and the square of the mean that this removes."""
+    """Remove the 0 Hz peak that a signal's mean puts in a PSD. Return the new PSD, and the square of that mean."""
     if frequency.size < 3 or frequency[0] != 0 or not values[0] > 0:
         return values, 0.0
     starts_a_segment = frequency[1] > _FINE_FIRST_STEP * frequency[-1] and values[0] < _SPIKE * values[1:].max()
@@ -98,7 +98,7 @@ def without_mean(frequency: Array, values: Array, reading: Reading) -> tuple[Arr
 
 
 def _leaked_lines(values: Array) -> int:
-    """Return how many of the first lines hold the leakage of a mean, which ends more steeply than a real PSD."""
+    """Return how many PSD lines from 0 Hz hold spectral leakage of the signal's mean, found by its steep fall."""
     lines = 1
     for count in range(2, min(_WIDEST_LOBE + 1, values.size)):
         if values[1] > _ONE_SIDED * values[0] or values[count] >= _LOBE_FALL * values[count - 1]:

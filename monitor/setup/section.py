@@ -41,7 +41,7 @@ class Invalid(ValueError):
 
 @dataclass(frozen=True)
 class KeyInfo:
-    """How a key is presented to the user."""
+    """How a setup key is presented in forms and in the manual: its label, description, unit and so on."""
 
     label: str
     description: str = ""
@@ -57,7 +57,7 @@ class KeyInfo:
 
     @classmethod
     def of(cls, name: str, declared: FieldInfo) -> "KeyInfo":
-        """Return how a model's field is presented. A plain pydantic field goes under "More" unless it is required."""
+        """Return the label and description of a pydantic field. A plain optional field is marked as rarely used."""
         form: Any = declared.json_schema_extra or {"rare": not declared.is_required()}
         return cls(declared.title or name.replace("_", " ").capitalize(), declared.description or "", **form)
 
@@ -84,7 +84,7 @@ def types_in(annotation: Any) -> list[Any]:
 
 
 def keys_at(annotation: Any, place: Place = ()) -> dict[str, KeyInfo]:
-    """Return the keys of the table that `place` leads to from a model, or none if it does not lead to a table."""
+    """Return the keys of the nested setup table at the path `place`, or {} if there is no table at that path."""
     kind = types_in(annotation)[0]
     if place and get_origin(kind) in (dict, tuple):
         return keys_at(get_args(kind)[1 if get_origin(kind) is dict else 0], place[1:])

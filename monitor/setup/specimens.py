@@ -1,4 +1,4 @@
-"""Checks that `[specimens]` divides a setup's modes, hotspots and channels, with nothing shared or left over."""
+"""Checks that `[specimens]` assigns each mode, hotspot and channel to exactly one specimen."""
 
 from collections.abc import Iterator
 
@@ -31,7 +31,7 @@ def specimen_problems(setup: SetupFile) -> Iterator[Problem]:
             continue
         for key, member in dict.fromkeys([("modes", name), *_members(setup, specimen)]):
             if (owner := owners.setdefault(member, name)) != name:
-                text = f"'{member}' belongs to specimen '{owner}' too; give each its own channels, modes and hotspots"
+                text = f"'{member}' belongs to specimen '{owner}' too; no channel, mode or hotspot may be shared"
                 yield Problem(("specimens", name, key), text)
     for key, names in (("modes", setup.modes), ("hotspots", setup.hotspots)) if setup.specimens else ():
         listed = {name for specimen in setup.specimens.values() for name in getattr(specimen, key)}
@@ -50,7 +50,7 @@ def _unknown_names(setup: SetupFile, specimen: SpecimenSection) -> Iterator[tupl
 
 
 def _members(setup: SetupFile, specimen: SpecimenSection) -> Iterator[tuple[str, str]]:
-    """Yield each channel, mode and hotspot that a specimen uses, as (the specimen's key that leads to it, its name)."""
+    """Yield (setup key, name) for each channel, mode and hotspot that a specimen uses, directly or indirectly."""
     yield from (("channels", name) for name in specimen.channels)
     for name in specimen.modes:
         sensors = (sensor for sensor, shape in setup.modes[name].shape.items() if shape)

@@ -60,7 +60,7 @@ class SineSection(Section):
 
     amplitude: Peaks | None = _level("Amplitude", "The peak acceleration, or log-log breakpoints of Hz and peak", "g")
     velocity: Peaks | None = _level(
-        "Peak velocity", "The sine's velocity. Of several levels, the lowest applies", "m/s", rare=True
+        "Peak velocity", "The sine's velocity. With other amplitudes, the lowest applies", "m/s", rare=True
     )
     displacement: Peaks | None = _level("Peak displacement", "Half of the sine's stroke", "mm", rare=True)
     peak_to_peak: Peaks | None = _level("Displacement, peak to peak", "The sine's whole stroke", "mm", rare=True)
@@ -236,15 +236,15 @@ class ExcitationSection(PsdSection):
 
 
 class ReferenceSection(ExcitationSection):
-    duration: Seconds | None = optional("Duration", "The specified time at level", "s")
+    duration: Seconds | None = optional("Duration", "The required time at the specified level", "s")
     tolerance_db: Annotated[Positive, Field(le=60)] = optional(
         "PSD tolerance", "The allowed deviation of the PSD, up or down", "dB", default=3.0
     )
     level_tolerance_db: Annotated[Positive, Field(le=60)] = optional(
-        "Rms tolerance", "The deviation of overall rms that still counts as time at level", "dB", default=1.0
+        "Rms tolerance", "Test time counts only while the overall rms is within this tolerance", "dB", default=1.0
     )
     share_outside: Annotated[NotNegative, Field(le=1)] = optional(
-        "Lines out of tolerance", "The allowed share of the PSD's lines", "fraction", default=0.0, rare=True
+        "Lines out of tolerance", "Share of PSD lines allowed out of tolerance", "fraction", default=0.0, rare=True
     )
     q: Annotated[Number, Field(ge=LOWEST_Q, le=HIGHEST_Q)] = optional(
         "Quality factor Q", "The quality factor of the fatigue damage spectrum", default=10.0, rare=True

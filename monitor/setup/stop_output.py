@@ -9,10 +9,10 @@ from .section import Invalid, Positive, Section, optional
 
 class StopOutputSection(Section):
     line: str | None = optional(
-        "Digital line", "Wired to the controller's abort input; high while the test may run. Not a safety interlock"
+        "Digital line", "Output to the controller's abort input; high while the test may run. Not a safety interlock"
     )
     patience: Positive = optional(
-        "Delay before aborting", "How long a sensor, device or analysis fault may last", "s", default=10.0, rare=True
+        "Delay before aborting", "How long a fault may last before the shaker is stopped", "s", default=10.0, rare=True
     )
 
     @field_validator("line")

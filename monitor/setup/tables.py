@@ -53,7 +53,7 @@ class ModeSection(Section):
         rare=True,
     )
     band: tuple[Positive, Positive] | None = optional(
-        "Frequency band", "Where the mode is counted; usually left out", "Hz", rare=True, example="200, 3000"
+        "Frequency band", "The band of this mode's response; usually left out", "Hz", rare=True, example="200, 3000"
     )
 
     @field_validator("damping")
@@ -96,7 +96,7 @@ class HotspotSection(Section):
     )
     input: Literal["response", "base"] | None = optional(
         "Compute stress from",
-        "The sensors that give a modal stress. Only the response sensors follow changes of the specimen",
+        "The sensors that stress is computed from. Only response sensors show a change of the specimen",
         choices={"response": "The response sensors", "base": "The base sensor alone"},
         blank="Default: the response sensors",
     )
@@ -108,7 +108,7 @@ class HotspotSection(Section):
         "Unit of the FRF", "The unit of the stress FRF's values", choices={"MPa/(m/s^2)": "MPa/(m/s²)"}, blank="Choose…"
     )
     mode: str | None = optional(
-        "Mode", "For a channel or an FRF: the mode that sets the window of the short-time estimates", names=_MODES
+        "Mode", "For a gauge or an FRF: the mode that sets the short-time analysis's window length", names=_MODES
     )
     refine: StrictBool | None = optional(
         "Interpolate peaks",
@@ -130,7 +130,7 @@ class HotspotSection(Section):
         "Stress concentration", "The factor that multiplies the dynamic stress", default=1.0, rare=True
     )
     static_mean: Number = optional(
-        "Static mean stress", "Added to every cycle. Include the stress concentration", "MPa", default=0.0, rare=True
+        "Static mean stress", "Added to each cycle's mean; include any notch factor", "MPa", default=0.0, rare=True
     )
     sn_curve: SNCurveSection | None = optional("S-N curve", "This hotspot's own S-N curve")
 
@@ -166,7 +166,7 @@ class RainflowSection(Section):
     gate: NotNegative = optional("Rainflow gate", "Cycles with a smaller stress range do no damage", "MPa", default=0.0)
     residue: Residue | None = optional(
         "Rainflow residue",
-        "How to count reversals that close no cycle. By default, as half cycles for damage and repeated for a life",
+        "How to count reversals that close no cycle. Default: half cycles for damage, repeated history for life",
         choices={"half": "Count as half cycles", "repeated": "Repeat the history", "discarded": "Leave out"},
         blank="Automatic",
     )
@@ -181,7 +181,7 @@ class AnalysisSection(Section):
         choices={"auto": "Decide automatically", "test_time": "Count as test time", "pause": "Count as a pause"},
     )
     split: tuple[Positive, ...] = optional(
-        "PSD split frequencies", "For multi-band methods; by default the PSD's valleys", "Hz", default=(), rare=True
+        "PSD split frequencies", "For multi-band methods; default: at PSD minima", "Hz", default=(), rare=True
     )
 
     @field_validator("estimates")
@@ -205,7 +205,7 @@ class AboutSection(Section):
     ambient: str = _text("Ambient conditions", "The conditions in the laboratory, such as 23 °C, 45 % RH")
     notes: str = _text("Notes", "Any other text for the report")
     photos: tuple[str, ...] = optional(
-        "Photographs", "Picture files; names become captions", default=(), path="files", example="rig.jpg; crack.jpg"
+        "Photographs", "Picture files, captioned by file name", default=(), path="files", example="rig.jpg; crack.jpg"
     )
     laboratory: str = _text("Laboratory", "The laboratory's name and address; by default as saved earlier", rare=True)
     logo: str = _text("Logo", "The laboratory's logo file; by default as saved earlier", path="file", rare=True)
@@ -266,7 +266,7 @@ class SetupFile(Section):
 
     @property
     def greatest_static_mean(self) -> float:
-        """The hotspots' largest static mean stress in MPa, or zero. It is the safe value for any other location."""
+        """The largest static mean stress of any hotspot in MPa, or zero: a conservative value for other locations."""
         return max([0.0, *(hotspot.static_mean for hotspot in self.hotspots.values())])
 
     @field_validator("hotspots")

@@ -70,7 +70,7 @@ def test_a_simulation_that_would_fill_the_disk_is_refused(tmp_path):
 def test_outputs_that_cannot_be_written_are_refused_beforehand(tmp_path):
     with pytest.raises(ValueError, match="cannot be written"):
         Outputs(False, tmp_path / ("long" * 100), None)
-    with pytest.raises(ValueError, match="own name"):
+    with pytest.raises(ValueError, match="different paths"):
         Outputs(False, tmp_path / "a", None, tmp_path / "a")
     Outputs(False, tmp_path / "tables" / "report.html", tmp_path / "tables")
     assert not list((tmp_path / "tables").iterdir())

@@ -239,7 +239,7 @@ def test_stopping_during_an_outage_reports_the_gap_so_far(faulty):
         threading.Thread(target=stop_on_trouble, daemon=True).start()
         *blocks, gap = acquisition.stream(stop)
     assert sum(map(len, blocks)) == 3 * RATE
-    assert gap.kind == "outage" and "stopped before samples came back" in gap.message
+    assert gap.kind == "outage" and "stopped before the device recovered" in gap.message
 
 
 def test_a_frozen_server_holds_up_neither_stopping_nor_closing():

@@ -105,7 +105,7 @@ def test_an_unknown_delay_is_warned_of_only_among_different_modules(server, monk
         (accelerometer(1, 2, coupling="DC"), "no IEPE current with DC coupling"),
         (accelerometer(3), "does not measure voltage. For a strain gauge give `bridge`"),
         (accelerometer(1, 2, sensitivity=None, teds=True), "no accelerometer's TEDS"),
-        (accelerometer(1, 2, filter_delay=3), "all or to none"),
+        (accelerometer(1, 2, filter_delay=3), "all channels or on none"),
         (gauge(2), "is not a bridge module"),
         (gauge(excitation=2.0), "Give 2.5 or 3.3 or 5 or 10,"),
         (gauge(resistance=1000.0), "resistance is 120 or 350 ohms"),

@@ -68,7 +68,7 @@ def test_a_setup_saved_by_notepad_is_the_same_setup(tmp_path, mark, encoding):
         ("frequency = 775.0", 'frequency = "775 Hz"', "'775 Hz' is not a number"),
         ("frequency = 775.0", "frequency = 77.5", "must lie on both sides of 77.5 Hz"),
         ('role = "base"', "role = “base”", "curly"),
-        ('role = "base"', 'role = "table"', "channels.base.role: 'table' is not a choice"),
+        ('role = "base"', 'role = "table"', "channels.base.role: 'table' is not a valid choice"),
         ('role = "response"', 'role = "base"', "`[specimens]`"),
         ('unit = "g"', 'unit = "MPa"', "channels.base.unit: 'MPa' is not a unit of acceleration"),
         ("ai1", "ai0", "'base' has the same source"),
