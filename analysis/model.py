@@ -19,6 +19,11 @@ ACTIVE = 0.5  #: m/s² rms: a base above this is being shaken.
 RESIDUAL = "residual"
 
 
+def is_residual(name: str) -> bool:
+    """Return whether a mode's name marks it as the static residual, which has no resonance to measure."""
+    return name.rsplit("_", 1)[-1] == RESIDUAL
+
+
 @dataclass(frozen=True)
 class Sensor:
     """A sensor, which is one column of the samples. `factor` turns its unit into m/s² or MPa.
@@ -49,7 +54,7 @@ class Mode:
 
     @property
     def is_residual(self) -> bool:
-        return self.name.rsplit("_", 1)[-1] == RESIDUAL
+        return is_residual(self.name)
 
     @property
     def decay_time(self) -> float:

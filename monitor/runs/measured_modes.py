@@ -10,6 +10,7 @@ import tomlkit
 
 from ...analysis.diagnostics.identification import find_resonances
 from ...analysis.diagnostics.resonances import Resonance
+from ...analysis.model import is_residual
 from ..setup import Setup
 from .setup_text import named_table, with_tables
 from .similar_specimens import similar_specimens
@@ -101,13 +102,14 @@ def with_modes(setup: Setup, found: list[MeasuredMode], specimen: str = "") -> t
     listed, remarks, extra = setup.tables.modes, [], list(found)
     if specimen:
         listed = {name: listed[name] for name in setup.tables.specimens[specimen].modes}
+    resonant = {name: mode for name, mode in listed.items() if not is_residual(name)}
     document: Any = tomlkit.parse(setup.text)
 
     def apart(name: str, mode: MeasuredMode) -> float:
         return abs(math.log(listed[name].frequency / mode.resonance.frequency))
 
-    for name, section in listed.items():
-        own = [mode for mode in found if min(listed, key=lambda other: apart(other, mode)) == name]
+    for name, section in resonant.items():
+        own = [mode for mode in found if min(resonant, key=lambda other: apart(other, mode)) == name]
         if not (best := min(own, key=lambda mode: apart(name, mode), default=None)):
             remarks.append(f"Mode '{name}' could not be identified, so its values are unchanged.")
             continue

@@ -11,7 +11,7 @@ from shakerlife.hardware_sim import SCENARIOS, Rig, on_one_table
 from shakerlife.hardware_sim.stock import COUPON
 from shakerlife.monitor.runs.channel_roles import Roles
 from shakerlife.monitor.runs.demo import simulate
-from shakerlife.monitor.runs.measured_modes import resonances_at
+from shakerlife.monitor.runs.measured_modes import resonances_at, with_modes
 from shakerlife.monitor.runs.similar_specimens import similar_specimens
 from shakerlife.monitor.runs.specimen_models import with_model_for_all
 from shakerlife.monitor.runs.starting_setup import setup_for_channels, setup_from_file
@@ -112,3 +112,9 @@ def test_a_new_model_goes_to_every_specimen_and_keeps_what_was_measured():
         (hotspot,) = specimen.hotspots
         assert list(made.hotspots[hotspot].stress) == list(specimen.modes)
         assert list(made.hotspots[hotspot].stress.values()) == list(expected.stress.values())
+
+
+def test_the_static_residual_is_not_looked_for_among_the_resonances():
+    setup = parse_setup(COUPON.setup_text() + "[modes.residual]\nfrequency = 20000\ndamping = 0.5\n")
+    text, [remark] = with_modes(setup, [])
+    assert next(iter(setup.tables.modes)) in remark and text == setup.text
