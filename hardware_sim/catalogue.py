@@ -43,7 +43,7 @@ def _modulated(modulation: FR | CS | SQ) -> Random:
 
 
 def many_channels(count: int, sample_rate: float = 51200.0) -> Scenario:
-    """Return the stationary test on `count` channels at `sample_rate` Hz: the base, the tip, and points between."""
+    """Return a stationary random scenario with `count` accelerometers: on the base, at the tip, and between them."""
     if count < 2:
         raise ValueError(f"A rig needs at least 2 channels, the base and the tip, not {count}.")
     points = {f"point{number}": 1 - 0.8 * number / count for number in range(1, count - 1)}

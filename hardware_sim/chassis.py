@@ -78,10 +78,10 @@ class Task:
 
 
 class Chassis:
-    """A simulated chassis that runs one input task at a time. A fault starts when the reader reaches its time.
+    """A simulated cDAQ chassis that runs one input task at a time. A fault starts when its sample is read.
 
-    The shaker's controller aborts when the scenario's stop line falls. A line keeps its level when its task ends.
-    A watchdog starts only while no other task runs. Once it has expired, no task works until the chassis is reset.
+    The shaker stops when the scenario's digital stop line goes low. A digital line keeps its level when its task ends.
+    A watchdog can start only while no other task runs; once it expires, no task works until the chassis is reset.
     """
 
     def __init__(self, scenario: Scenario, seed: int, speed: float) -> None:
@@ -183,7 +183,7 @@ class Chassis:
         task.line = line.lstrip("/").lower()
 
     def verify(self, task: Task) -> float:
-        """Check the task's settings, which the real driver also defers, and return its actual sample rate in Hz."""
+        """Check the task's settings, and return its actual sample rate in Hz."""
         if not task.channels:
             raise Refusal(NO_CHANNELS, "The task has no channels.")
         modules = [channel.module for channel in task.channels]
@@ -278,7 +278,7 @@ class Chassis:
         ]
 
     def _strain(self, volts: np.ndarray, channel: Channel, told: Gauge) -> np.ndarray:
-        """Return the strain that the driver computes with the settings `told`. `volts` only encodes the true strain."""
+        """Return the strain that the simulated driver reports, given the task's bridge settings `told`."""
         strain = (
             0 * volts if channel.socket is None else volts * 1e-3 / self._scenario.sensors[channel.socket].sensitivity
         )

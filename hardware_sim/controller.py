@@ -31,7 +31,7 @@ def gain(scenario: Scenario, times: np.ndarray | float) -> np.ndarray:
 
 
 def control(base: np.ndarray, first: int, rate: float, scenario: Scenario, stopped_at: float | None) -> None:
-    """Scale `base`, which starts at step `first` at `rate` Hz, to the controller's current level, in place."""
+    """Multiply the base acceleration in place by the controller's level. `first` is its first sample's index."""
     faults = [fault for fault in scenario.faults if fault.kind == "level"]
     if not (faults or scenario.schedule or scenario.from_rest or stopped_at is not None):
         return

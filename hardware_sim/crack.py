@@ -13,10 +13,10 @@ _SLENDERNESS = 20.0  # The cantilever's length over its thickness.
 
 @dataclass(frozen=True)
 class ParisCrack:
-    """A simulated crack. Its depth is the share `flaw` of the thickness, until the share `initiation` of the life.
+    """A simulated fatigue crack that grows by Paris' law with this `exponent`.
 
-    Then each cycle deepens it in proportion to its range of stress intensity to the power `exponent`. At an unchanged
-    level, the frequencies are down by `failure_drop` at the end of the life.
+    Its initial depth is the fraction `flaw` of the thickness, and it starts to grow after the fraction `initiation` of
+    the life. At a constant level, the natural frequencies have dropped by the fraction `failure_drop` at failure.
     """
 
     exponent: float = 3.0
@@ -34,7 +34,7 @@ class ParisCrack:
             )
 
     def frequency_ratio(self, wear: float) -> float:
-        """Return the natural frequency over its first value, when this share of the life has been used."""
+        """Return the natural frequency over its initial value, when the fraction `wear` of the life is used."""
         return float(np.interp(wear, *self.curve))
 
     @cached_property

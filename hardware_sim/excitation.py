@@ -117,9 +117,9 @@ class Sine:
 
 @dataclass(frozen=True)
 class Dwell:
-    """A sine of `amplitude` g that starts at `frequency` Hz and is phase-locked to the mode nearest to that.
+    """A resonance dwell: a sine of `amplitude` g, phase-locked to the mode nearest to its starting `frequency` Hz.
 
-    Its player gives the amplitude alone: the sine depends on the response, so `controller.PhaseLock` supplies it.
+    `player` returns only the amplitude; `controller.PhaseLock` generates the sine from the specimen's response.
     """
 
     frequency: float
@@ -172,7 +172,7 @@ class Shocks:
 
     def __post_init__(self) -> None:
         if not 0 < 11 * self.width <= self.interval:
-            raise ValueError(f"Shocks need a width above 0 and an interval of 11 widths or more, not {self}.")
+            raise ValueError(f"{self}: give a pulse width above 0, and an interval of at least 11 pulse widths.")
 
     @property
     def top(self) -> float:

@@ -1,4 +1,4 @@
-"""Paces the simulated rig by the clock: which frames exist by now, and when an unread buffer overflows."""
+"""The simulated device's sample buffer, which fills as time passes and overflows if it is not read."""
 
 import math
 import time
@@ -17,9 +17,9 @@ _LONGEST_SKIP = 60.0  # s of test that go by between two tasks, at most
 class Feed:
     """The simulated device's sample buffer. The test starts at frame 0, after a time at rest for the sensors to settle.
 
-    A sped-up clock drops to real time while half the buffer is unread. So asking for more speed than the computer has
-    costs no samples, and a reader that could not keep up with a real device overflows as it would there.
-    Each module lags by as much as its filter's delay exceeds the shortest in the chassis.
+    A simulation faster than real time slows to real time while the buffer is over half full. So the buffer overflows
+    only if the reader is too slow for a real device. Modules are delayed by the differences between their filter
+    delays.
     """
 
     def __init__(self, scenario: Scenario, seed: int, rate: float, speed: float) -> None:
@@ -40,7 +40,7 @@ class Feed:
         self._seen = self._clock
 
     def start(self, buffer: int) -> None:
-        """Start a task with a buffer of `buffer` frames. The first task finds its settling time already buffered."""
+        """Start acquiring into a buffer of `buffer` frames. At the first start, the settling time is not waited for."""
         if self._buffer:
             missed = min(self._now() - self.position, _LONGEST_SKIP * self.rate)
             while missed >= 1:
@@ -54,12 +54,12 @@ class Feed:
         self._buffer, self._seen = buffer, self._clock
 
     def stop(self, at_reader: bool = False) -> None:
-        """End the task, after the last frame read if `at_reader`. The shaker keeps running in real time."""
+        """Stop acquiring: now or, with `at_reader`, at the last frame that was read. The shaker keeps running."""
         frame, moment, _ = self._seen
         self._clock = (self.position if at_reader else frame, moment, 1.0)
 
     def stop_shaker(self, seconds_ago: float = 0.0) -> None:
-        """Stop the shaker `seconds_ago` by the clock or, on a sped-up clock, at the next frame to be read."""
+        """Stop the simulated shaker as of `seconds_ago`; if faster than real time, at the next frame to be read."""
         speed = self._clock[2]
         frame = self._now() - seconds_ago * speed * self.rate if 0 < speed <= 1 else self.position
         self._stops_at = min(self._stops_at, round(frame))
@@ -76,7 +76,7 @@ class Feed:
         return int(now - self.position)
 
     def read(self, frames: int, sockets: list[int | None], ac_coupled: list[bool]) -> np.ndarray:
-        """Return channels × `frames` samples in volts. A socket of None has nothing plugged in."""
+        """Return channels × `frames` samples in volts. `sockets` has each channel's sensor index, or None."""
         age, clock = self.position - self._started, self._now()
         behind = clock - self.position > self._buffer / 2
         samples = self._generate(frames)

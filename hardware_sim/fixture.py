@@ -1,4 +1,4 @@
-"""The fixture on the shaker's table: specimens that share the base's motion, and crack or break each on its own."""
+"""A simulated fixture with several specimens, which share the base's motion but crack or break independently."""
 
 from copy import copy
 
@@ -9,7 +9,7 @@ from .specimen import Motion, Specimen
 
 
 class Fixture:
-    """Shakes each specimen, and joins their motions in the order of the scenario's modes and hotspots."""
+    """Simulates all specimens on the shaker's table, and gathers their motions and stresses in the scenario's order."""
 
     def __init__(self, scenario: Scenario, rate: float, seed: int) -> None:
         self.parts = scenario.by_specimen()
@@ -23,7 +23,7 @@ class Fixture:
         self.motions: dict[str, Motion] = {}  #: Each specimen's, in the latest segment.
 
     def copy(self) -> "Fixture":
-        """Return an independent copy that can be simulated on from this state."""
+        """Return an independent copy of the simulated fixture in its present state."""
         twin = copy(self)
         twin.specimens = {name: specimen.copy() for name, specimen in self.specimens.items()}
         return twin

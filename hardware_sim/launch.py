@@ -19,9 +19,9 @@ class VirtualChassis:
 
 @contextmanager
 def virtual_chassis(scenario: Scenario, seed: int = 0, speed: float = 1.0) -> Iterator[VirtualChassis]:
-    """Serve `scenario` from a child process at `speed` times real time; `math.inf` is as fast as it is read."""
+    """Run a simulated chassis in a child process, at `speed` times real time; `math.inf` means without waiting."""
     if not speed > 0:
-        raise ValueError(f"The speed must be above zero, not {speed}; 1 is real time.")
+        raise ValueError(f"The simulation speed must be above zero, not {speed}; 1 is real time.")
     scenario.check()
     with tempfile.TemporaryFile() as errors:
         # In a group of its own the child does not get the terminal's Ctrl-C, so the parent can still drain it.

@@ -10,7 +10,7 @@ QUARTER_BRIDGE = 10271  # NI's number for the wiring
 
 @dataclass(frozen=True)
 class Module:
-    """A C Series module. With `divisors`, its rates are `clock`/n Hz, and its anti-alias filter lags by `delay`."""
+    """An NI C Series module's data. Its sample rates are `clock`/n Hz, for n in the range `divisors` if given."""
 
     product: str
     inputs: int = 0
@@ -65,7 +65,7 @@ MODULES = {
 
 
 def slots(scenario: Scenario) -> list[Module]:
-    """The input module in each slot. Where the scenario names none, it is the usual one for the slot's sensors."""
+    """Return the input module in each slot: the scenario's, or else an NI 9234 (NI 9213 for thermocouples)."""
     roles = {slot: sensor.role for (slot, _), sensor in zip(scenario.sockets, scenario.sensors, strict=True)}
     usual = [NI_9213 if role == "temperature" else NI_9234 for role in roles.values()]
     if unknown := [name for name in scenario.modules if name not in MODULES]:

@@ -28,9 +28,8 @@ class Frames:
 class Rig:
     """A simulated test. At time zero it has no damage, and is in its steady state unless the scenario starts from rest.
 
-    It is computed in fixed segments of about a second, so the samples do not depend on the sizes that are asked for.
-    `failed_at` is the time in s at which a hotspot's life was used up or the specimen broke, and `stopped_at` that
-    of `stop_shaker`; each is None until then.
+    The samples do not depend on how many are requested at a time. `failed_at` is the time in s of the specimen's
+    failure, and `stopped_at` is the time at which `stop_shaker` was called; each is None until then.
     """
 
     def __init__(self, scenario: Scenario, seed: int = 0, sample_rate: float | None = None) -> None:

@@ -28,10 +28,10 @@ _VON_MISES = np.diag([1.5, 1.5, 1.5, 3, 3, 3]) - np.pad(np.full((3, 3), 0.5), (0
 
 @dataclass(frozen=True)
 class Nonlinearity:
-    """An amplitude-dependent mode: at a response of `amplitude` g peak, its frequency is multiplied by 1 + `shift` and
-    its damping by `damping`. The changes grow as the amplitude squared at first, and level off at twice these.
+    """An amplitude-dependent mode: at `amplitude` g peak, its frequency is multiplied by 1 + `shift`.
 
-    They follow the amplitude within a cycle, as a spring's do, or its mean square over `memory` s, as a clamp's do.
+    Its damping is multiplied by `damping`. Both changes grow as the amplitude squared, and level off at twice their
+    size. With a `memory` in s, they depend on the mean square over that time instead of the present amplitude.
     """
 
     amplitude: float
@@ -46,10 +46,10 @@ class Nonlinearity:
 
 @dataclass(frozen=True)
 class Mode:
-    """A mode with q̈ + 2ξω·q̇ + ω²·q = −Γ·a_base. `shape` is φ at each response sensor; `band` is only for the setup.
+    """A simulated mode with q̈ + 2ξω·q̇ + ω²·q = −Γ·a_base. `shape` is its mode shape at each response sensor.
 
-    A mode that is not `listed` vibrates like any other, but the setup leaves it out. Where a fixture holds several
-    specimens, each mode names its `specimen`, and a hotspot belongs to that of its modes.
+    `band` is only copied to the generated setup file. A mode that is not `listed` vibrates, but is left out of that
+    file. If the fixture holds several specimens, `specimen` names the one that has this mode.
     """
 
     name: str
@@ -164,14 +164,14 @@ class Step:
 
 @dataclass(frozen=True)
 class WarmUp:
-    """A warm-up, in which the frequencies settle at 1 + `shift` times their own, with a time constant of `time` s."""
+    """A warm-up that changes the natural frequencies by the fraction `shift`, with a time constant of `time` s."""
 
     shift: float
     time: float
 
     def __post_init__(self) -> None:
         if not (abs(self.shift) <= 0.2 and self.time > 0):
-            raise ValueError(f"{self}: give a shift within ±0.2 and a positive time.")
+            raise ValueError(f"{self}: give a relative frequency shift within ±0.2 and a positive time constant.")
 
 
 @dataclass(frozen=True)
@@ -206,10 +206,9 @@ ROOM = Chamber(22.0, 22.0)
 class Scenario:
     """A virtual test. The S-N curve is N·S^k = C in MPa of amplitude; `level` multiplies the excitation's amplitude.
 
-    The `schedule` counts from that level, which also applies until its first step. A test `from_rest` is still until
-    time zero. `stop_line` is the digital line that is wired to the controller's abort input. `modules` names the
-    product in each slot of the chassis; the slots beyond hold an NI 9234. A `chassis` such as the cDAQ-9178 has no
-    watchdog.
+    The steps of `schedule` are in dB relative to `level`. With `from_rest`, the shaker is off until time zero.
+    `stop_line` is the digital line to the controller's abort input. `modules` names the product in each slot (by
+    default an NI 9234), and `chassis` names the chassis model; some, such as the cDAQ-9178, have no watchdog.
     """
 
     name: str
@@ -237,7 +236,7 @@ class Scenario:
 
     @property
     def sockets(self) -> list[tuple[int, int]]:
-        """The slot and the input of each sensor, four to a module. Thermocouples have modules of their own."""
+        """Each sensor's chassis slot and input number. A module has four inputs; thermocouples need their own."""
         sockets, slot, number = [], 0, 0
         for index, sensor in enumerate(self.sensors):
             other_kind = index and (sensor.role == "temperature") != (self.sensors[index - 1].role == "temperature")
@@ -292,18 +291,18 @@ class Scenario:
         for sensor in self.sensors:
             if (sensor.unit == "um/m") != bool(sensor.modulus) or (sensor.modulus and sensor.role != "stress"):
                 raise ValueError(
-                    f"Scenario {self.name}: for strain, {sensor.name} needs role stress, um/m and a modulus."
+                    f"Scenario {self.name}: strain gauge {sensor.name} needs role 'stress', unit um/m and a modulus."
                 )
         gauges = {s.name for s in self.sensors if s.role == "stress"}
         for fault in self.faults:
             if fault.kind == "fracture" and not (fault.factor > 1 and fault.time >= 0):
-                raise ValueError(f"Scenario {self.name}: a fracture needs a factor above 1 and a time of 0 or more.")
+                raise ValueError(f"Scenario {self.name}: a fracture needs a frequency factor above 1 and time >= 0.")
             if fault.kind == "crack" and not 0 < fault.factor < 1:
-                raise ValueError(f"Scenario {self.name}: a crack needs a factor between 0 and 1.")
+                raise ValueError(f"Scenario {self.name}: a crack needs a frequency factor between 0 and 1.")
             if fault.kind in ("spike", "zero-shift") and not (fault.size and fault.channels and fault.duration > 0):
                 raise ValueError(f"Scenario {self.name}: a {fault.kind} needs channels, a size and a duration above 0.")
             if fault.kind == "fall-off" and (not fault.channels or gauges & set(fault.channels)):
-                raise ValueError(f"Scenario {self.name}: give a fall-off the accelerometers that fall, as channels.")
+                raise ValueError(f"Scenario {self.name}: a fall-off fault must list accelerometers in `channels`.")
 
     def setup_text(self) -> str:
         """Return the text of the setup file that matches this scenario exactly, with channels in sample order."""

@@ -88,7 +88,7 @@ class Sensors:
         return np.ascontiguousarray(np.einsum("cit,t->ci", windows[:, :: self._oversampling], self._taps))
 
     def _hanging(self, acceleration: np.ndarray) -> np.ndarray:
-        """Return the acceleration of a sensor whose cable is tied to the base."""
+        """Return the acceleration of a sensor that has fallen off and hangs from the base by its cable."""
         base, motion = np.concatenate([self._recent, acceleration]), np.empty((3, acceleration.size + 1))
         motion[:2, 0] = np.where(np.abs(self._cable_state) > 1e-30, self._cable_state, 0)
         kernels.integrate(base, self._cable_step, motion, 0, acceleration.size)

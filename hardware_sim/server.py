@@ -27,7 +27,7 @@ def _method(calls: Calls, name: str) -> grpc.RpcMethodHandler:
         with calls.lock:
             calls.chassis.strike()
             if calls.chassis.suffers("server"):
-                context.abort(grpc.StatusCode.UNAVAILABLE, "The server is gone.")
+                context.abort(grpc.StatusCode.UNAVAILABLE, "Simulated fault: the device server is unavailable.")
             try:
                 fields = call(request) or {}
             except Refusal as refusal:
@@ -51,7 +51,7 @@ def _packed(samples: np.ndarray) -> bytes:
 
 
 def serve(chassis: Chassis) -> tuple[grpc.Server, int]:
-    """Start serving the chassis on 127.0.0.1, and return the server and its port. It ends if it is not kept."""
+    """Start a gRPC server on 127.0.0.1, and return it and its port. It stops when it is garbage-collected."""
     server = grpc.server(ThreadPoolExecutor(4), [_handler(Calls(chassis))], options=[("grpc.so_reuseport", 0)])
     port = server.add_insecure_port("127.0.0.1:0")
     server.start()
@@ -59,7 +59,7 @@ def serve(chassis: Chassis) -> tuple[grpc.Server, int]:
 
 
 def main() -> None:
-    """Serve the scenario on standard input until that closes, which it also does when the parent is killed."""
+    """Read a pickled scenario from standard input, and serve its chassis until the parent closes that pipe or dies."""
     # On Windows, loading a library hangs while a thread is reading the standard input. So the pipe is moved.
     pipe = os.fdopen(os.dup(0), "rb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

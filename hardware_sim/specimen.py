@@ -29,9 +29,9 @@ def frequency_ratio(damage: float) -> float:
 
 @dataclass(frozen=True)
 class Reversals:
-    """A hotspot's true peaks and the steps they fall in. `damage[i]` is the damage after the first i peaks.
+    """A hotspot's true stress peaks, and the integration steps at which they occur.
 
-    That is Miner's sum on the S-N curve. `wear[i]` is the share of this specimen's own life that has been used.
+    After the first i peaks, `damage[i]` is Miner's sum, and `wear[i]` is the used fraction of this specimen's own life.
     """
 
     steps: np.ndarray
@@ -132,7 +132,7 @@ class Specimen:
         return max((counter.wear for counter in self._counters), default=0.0)
 
     def _edges(self, first: int, size: int) -> list[int]:
-        """Return the steps that divide the next segment, finely enough for the frequencies to change smoothly."""
+        """Return the steps within the next segment at which the natural frequencies are updated."""
         drifts = self._scenario.warm_up or self._scenario.chamber
         per_second = _LOCK_UPDATES if self._lock else _WARM_UP_UPDATES if drifts else 0
         parts = max(1, math.ceil(per_second * size * self._interval))
@@ -161,7 +161,7 @@ class Specimen:
             self._steps = [step_matrix(mode, ratio, self._interval) for mode in self._modes]
 
     def _break(self, state: np.ndarray, base: np.ndarray) -> None:
-        """Replace the modes by stiff stubs that follow the base without ringing, with no stress at the hotspots."""
+        """Simulate a fracture: make the modes very stiff, and set the stress at the hotspots to zero."""
         self._modes = tuple(_stub(mode, self._jump) for mode in self._modes)
         self._weights, self._ratio = np.zeros_like(self._weights), math.nan
         for mode, row in zip(self._modes, state, strict=True):
@@ -182,7 +182,7 @@ def _stub(mode: Mode, jump: float) -> Mode:
 class _Counter:
     """Miner's sum over the rainflow cycles of one hotspot's true peaks. The residue counts as half cycles.
 
-    The `wear` is that sum over the specimen's strength. Once a `crack` grows, it follows the sum for Paris' exponent.
+    `wear` is the used fraction of the life: Miner's sum over `strength`, or by Paris' law once the `crack` grows.
     """
 
     def __init__(self, k: float, C: float, strength: float, crack: ParisCrack | None) -> None:

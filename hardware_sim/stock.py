@@ -1,4 +1,4 @@
-"""The stock specimens, each with its sensors and usual excitation, from which the catalogue makes its scenarios."""
+"""The simulator's built-in specimens, each with its sensors and usual excitation."""
 
 import math
 from collections.abc import Mapping
@@ -41,7 +41,7 @@ TWO_MODES = Scenario(
 LI_AND_INCE = Scenario(
     name="random-on-random",
     title="Random on random",
-    description="Li and Ince's tracked-vehicle schedule, three swept bands on a wide one, on their 40 Hz bracket",
+    description="Li and Ince's tracked-vehicle test of a 40 Hz bracket: three swept narrow bands on broadband random",
     modes=(Mode("bending", 40.0, 0.02, {"tip": 1.0}),),
     sensors=(BASE, replace(TIP, sensitivity=50.0)),
     hotspots=(Hotspot("bend", {"bending": 2.070 * (2 * math.pi * 40.0) ** 2 / STANDARD_GRAVITY}),),

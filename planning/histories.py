@@ -76,7 +76,7 @@ class History:
         sample_rate: float | None,
         option: Callable[[str], str] = "`{}`".format,
     ) -> "History":
-        """Select a channel of a file opened with `decimal` and `sample_rate`. `option` formats a setting's name."""
+        """Select the base acceleration channel of an open file. `option` spells an option's name for error messages."""
         path = file.path
         tables = _recorded_channels(file)
         base = next((name for name, table in tables.items() if table.role == "base"), None)
@@ -106,7 +106,7 @@ class History:
         return min(5.0, high / 50), high
 
     def band(self) -> tuple[float, float]:
-        """Return the part of `span`, in Hz, in which the history has power."""
+        """Return the range of frequencies in Hz, within `span`, in which the history has power."""
         from ..analysis.prediction.history_spectra import occupied_band
 
         with self.open() as file:
@@ -169,7 +169,7 @@ def _recorded_channels(file: SignalFile) -> dict[str, "ChannelSection"]:
 
 
 def _in_setup_unit(file: SignalFile, channel: "ChannelSection", found: Channel) -> tuple[str | None, float, list[str]]:
-    """Return the unit that a run would read the channel in, the factor on its samples, and any warning."""
+    """Return a channel's unit according to the recording's setup, the factor on its samples, and any warning."""
     from ..monitor.setup.matching import ChannelMismatch, conversion, sensitivity_correction
 
     try:

@@ -24,7 +24,7 @@ _cache: dict[tuple[object, ...], Any] = {}
 
 @dataclass(frozen=True)
 class Recorded:
-    """A recorded `history`, times `gain`, that stands for `duration` seconds of service. `version` identifies it."""
+    """A recorded `history`, times `gain`, that represents `duration` s of service. `version` is its cache key."""
 
     history: History
     duration: float
@@ -56,7 +56,7 @@ def _cached(key: tuple[object, ...], compute: Callable[[], Any]) -> Any:
 class Mission:
     """A product's loads in service, as `events` in sequence.
 
-    `alternatives` gives each event a name or None. Events with different names exclude each other.
+    `alternatives` names the alternative use that each event belongs to, or is None for an event that always occurs.
     """
 
     name: str
@@ -71,7 +71,7 @@ class Mission:
         return min(event.span[0] for event in self.events), max(event.span[1] for event in self.events)
 
     def band(self) -> tuple[float, float]:
-        """Return the part of `span`, in Hz, in which the mission has power. Each recording is read for this."""
+        """Return the range of frequencies in Hz in which the mission has power. This reads each recording."""
         bands = [event.band() if isinstance(event, Recorded) else event.span for event in self.events]
         high = max(high for _, high in bands)
         return max(min(low for low, _ in bands), high / 1e4), high
@@ -129,7 +129,7 @@ def parse_mission(text: str, name: str = "mission", folder: Path | None = None) 
         notes += assumed
     alternatives = tuple(table.alternative for table in tables.stages)
     if len(set(alternatives) - {None}) == 1:
-        notes.append("Only one alternative is named, so its stages add up. Give each alternative a name of its own.")
+        notes.append("Stages with the same `alternative` name add up. To make them alternatives, use different names.")
     return Mission(name, tuple(events), alternatives, tuple(dict.fromkeys(notes)), tables, folder)
 
 
@@ -138,7 +138,7 @@ def load_mission(path: str | Path) -> Mission:
 
 
 def as_mission(mission: Mission | str | Path | Mapping[str, Any]) -> Mission:
-    """Return a mission, given one, the path of its file, or a dict with its tables."""
+    """Convert a file's path, or a dict with a mission's tables, to a `Mission`."""
     if isinstance(mission, Mission):
         return mission
     return (

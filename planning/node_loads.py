@@ -1,4 +1,4 @@
-"""The loads for ranking FE nodes: a recording or a schedule. Each estimates all nodes, and computes a few exactly."""
+"""Computes the damage of FE nodes under a recording or a schedule: estimated for all nodes, and exact for a few."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -44,10 +44,10 @@ def _curve(name: str, *curves: SNCurveSection | None) -> SNCurveSection:
 
 
 def _require_participation(setup: Setup, nodes: NodeStresses, is_measured: Callable[[Mode], bool]) -> None:
-    """Refuse a setup that lacks a participation factor on which the nodes' stress from the base depends.
+    """Raise an error if the nodes' stress depends on a participation factor that the setup does not give.
 
-    The factor enters the mode's motion and may enter its scale. If both use the default, it cancels. `is_measured` says
-    whether the run measures the factor for the motion.
+    A default factor cancels if it scales both the mode's motion and its stress. `is_measured` says whether the run
+    measures a mode's factor.
     """
     problem = "it is missing, and the nodes' stress depends on it"
     remedy = "give it, or measure it with `shakerlife init --from`"
@@ -61,7 +61,7 @@ def _require_participation(setup: Setup, nodes: NodeStresses, is_measured: Calla
 def _means(
     static: float | Path | None, nodes: NodeStresses, curve: SNCurveSection, setup: Setup | None, decimal: str | None
 ) -> tuple[NodeMeans, list[str]]:
-    """Return the nodes' static means and notes, from one value in MPa, a table, or else the setup's hotspots."""
+    """Return the nodes' static mean stresses and notes: from one value in MPa, a table, or the setup's hotspots."""
     if isinstance(static, Path):
         means, notes = static_means(static, nodes, decimal)
     else:
@@ -69,7 +69,7 @@ def _means(
         means, notes = np.full(len(nodes.labels), mean), []
         if mean and static is None:
             notes.append(
-                "Every node has the greatest static mean of the setup's hotspots; `--static-mean` sets another."
+                "Every node is given the greatest static mean of the setup's hotspots. Change it with `--static-mean`."
             )
     furthest = float(means.max() or means.min())
     correction = curve.mean_stress(furthest, setup.tables.rainflow.mean_stress if setup else None)
@@ -78,7 +78,7 @@ def _means(
 
 
 class ScheduleLoad:
-    """A schedule as the load on FE nodes. `setup` replaces the schedule's own; with neither, the FE modes are used."""
+    """A schedule as the load on FE nodes. Modes come from `setup`, the schedule's setup, or else the FE result."""
 
     exact_alone = False
     input = "schedule"
@@ -116,7 +116,7 @@ class ScheduleLoad:
             yield self._histories[node].total
 
     def lives(self, damage: np.ndarray) -> np.ndarray:
-        """Return the nodes' lives in seconds. Estimated nodes accumulate damage over time as the worst node does."""
+        """Return the nodes' lives in seconds. Estimated damage is spread over time like the worst node's damage."""
         critical = self.curve.critical_damage
         passes = _passes(critical, damage)
         lives, worst = passes * self.time, max(self._histories.values(), key=lambda each: each.total, default=None)
@@ -129,10 +129,10 @@ class ScheduleLoad:
 
 
 class RecordingLoad:
-    """A recording as the load on FE nodes. `reading` holds options of `FileRun`.
+    """A recording as the load on FE nodes. `reading` holds keyword arguments for `FileRun`.
 
-    The first pass has a hotspot of unit stress for each mode, and two for each pair of modes: a quarter of the PSD of
-    their sum minus the PSD of their difference is their co-spectrum.
+    The recording is first analysed with a hotspot of unit stress for each mode, and for the sum and the difference of
+    each pair of modes. A pair's co-spectrum is (PSD of the sum − PSD of the difference) / 4.
     """
 
     def __init__(
@@ -166,7 +166,7 @@ class RecordingLoad:
         self._tallies = {_unit(r): AmplitudeTally() for r in range(len(self._modes))}
 
     def stress(self, hotspot: str, start: float, rate: float, samples: np.ndarray) -> None:
-        """Ignore the stress samples that the run passes to its tap: only the cycles are needed."""
+        """Ignore the stress samples from the analysis: only the rainflow cycles are needed."""
 
     def cycles(self, hotspot: str, times: np.ndarray, cycles: Cycles) -> None:
         if hotspot in self._tallies:
@@ -180,7 +180,7 @@ class RecordingLoad:
             stresses[_unit(r, "-", s)] = {names[r]: 1.0, names[s]: -weight}
         result = self._run({name: {"stress": each} for name, each in stresses.items()}, {}, ["spectra"])
         if not (time := result.hotspots[_unit(0)].test_time):
-            raise ValueError(f"{self._path}: no signal could be counted. `shakerlife analyze` shows why.")
+            raise ValueError(f"{self._path}: no signal could be counted. Run `shakerlife analyze` on it to see why.")
         self.time = time
         events = (event for event in result.events if event.kind not in _OF_UNIT_HOTSPOTS)
         self.notes += [event.message for event in events if event.level in ("warning", "alarm")]
@@ -198,7 +198,7 @@ class RecordingLoad:
         return shares.sum() - shares.max() < _ALONE if self.exact_alone else not shares.any()
 
     def exact_damage(self, nodes: Sequence[int]) -> Iterator[float]:
-        """Yield each node's damage, counted by rainflow in another pass, as `analyze` counts a hotspot."""
+        """Yield each node's rainflow damage, by analysing the recording again with these nodes as hotspots."""
         hotspots = {
             f"node {node}": {"stress": self.nodes.vectors(node), "static_mean": float(self.means.static[node])}
             for node in nodes

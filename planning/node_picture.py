@@ -51,7 +51,7 @@ def damage_figure(
 
 
 def _view(positions: np.ndarray, side: int) -> np.ndarray:
-    """Return the view's axes: right, up and towards the eye. The part's longest axis lies across, its thinnest up."""
+    """Return the picture's right, up and viewing directions. The part's longest axis is drawn horizontally."""
     thin, middle, long = np.eye(3)[np.argsort(np.nanmax(positions, 0) - np.nanmin(positions, 0), kind="stable")]
     eye = side * (0.75 * thin - 0.6 * middle + 0.28 * long)
     eye /= np.linalg.norm(eye)

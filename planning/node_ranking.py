@@ -30,14 +30,14 @@ _SPARE = 8  # Extra nodes that are computed exactly, since the estimates' order 
 _MOST_AT_ONCE = 100  # Nodes that are computed exactly in one round.
 _PICTURE_SIZE, _PICTURE_DPI = (9.6, 3.8), 130  # inches, and dots per inch
 
-COLUMNS = ("Rank", "Node", "Life", "Damage", "Stress rms", "Biaxiality", "Non-proportionality", "Modes' shares")
+COLUMNS = ("Rank", "Node", "Life", "Damage", "Stress rms", "Biaxiality", "Non-proportionality", "Share by mode")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ranking(Presentable):
     """FE nodes ranked by damage. `order` holds their indices, worst first. `lives` and `test_time` are in seconds.
 
-    `input` is "response", "base" or "schedule". Of the `top` nodes, those in `exact` are computed, not estimated.
+    `input` is the source of the stress: "response", "base" or "schedule". Damage is estimated, except at `exact` nodes.
     """
 
     title: str
@@ -90,7 +90,7 @@ class Ranking(Presentable):
     def warnings(self) -> list[str]:
         found = [*self.nodes.notes, *self.notes]
         if not self.results.damage.any():
-            found.append("No node takes damage, so the ranking is by stress rms. Check the scale and the S-N curve.")
+            found.append("No node takes damage, so the ranking is by stress rms. Check the units and the S-N curve.")
         if estimated := [str(place) for place, node in enumerate(self.top, 1) if node not in self.exact]:
             found.append(f"The damage of the nodes ranked {', '.join(estimated)} is an estimate.")
         if self.nodes.held is not None and len(held := np.flatnonzero(self.nodes.held[self.nodes.rows[self.top]])):
@@ -103,7 +103,7 @@ class Ranking(Presentable):
         return list(dict.fromkeys(found))
 
     def hotspot_blocks(self) -> str:
-        """Return the most damaged nodes as hotspot tables in TOML, or nothing if there was no setup to scale to."""
+        """Return the most damaged nodes as `[hotspots]` tables in TOML; empty if the ranking used no setup."""
         blocks: dict[str, str] = {}
         for node in (node for node in self.top if self.results.rms[node] and self.nodes.for_setup):
             name = re.sub(r"[^A-Za-z0-9]+", "_", self.label(node)).strip("_")
@@ -189,7 +189,7 @@ class Ranking(Presentable):
         blocks: list[Block] = [Text(f"{self.headline}.")]
         if self.nodes.has_positions:
             blocks.append(Plots([Picture("Damage on the part, from two opposite sides", self.picture())], columns=1))
-            blocks.append(Text("The numbers are ranks. Each is shown in both views, even if hidden.", "quiet"))
+            blocks.append(Text("Labels are damage ranks (1 is worst). Hidden nodes are labelled too.", "quiet"))
         else:
             blocks.append(Text(NO_POSITIONS, "note"))
         blocks += [Heading("The most damaged nodes"), Grid(COLUMNS, self.rows(), (1,))]
@@ -227,10 +227,10 @@ def rank_nodes(
     static_mean: float | Path | None = None,
     **reading: Any,
 ) -> Ranking:
-    """Rank nodes under the schedule or recording at `path`. `route`, `follow` and `reading` are for a recording.
+    """Rank FE nodes by their damage under the schedule or recording at `path`. The `top` nodes are computed exactly.
 
-    `static_mean` is in MPa, or a table of each node's static stress. All nodes are estimated. The `top` ones are then
-    computed exactly, and used to correct the estimates.
+    `static_mean` is in MPa, or a table of each node's static stress. For a recording, `route` says which sensors give
+    the stress ("response" or "base"), `follow` waits for each analysis, and `reading` has arguments for `FileRun`.
     """
     if is_schedule(path):
         load = ScheduleLoad(path, source, setup, static_mean, reading.get("decimal"))

@@ -17,10 +17,10 @@ from .node_stresses import NodeStresses
 
 @dataclass(frozen=True)
 class ResultStresses:
-    """Node stresses from an FE result. The fields are the arguments of `setup_from_fe`.
+    """Reads node stresses from an FE result. The fields mean the same as the arguments of `setup_from_fe`.
 
-    With no setup the modes are the result's own, and need `damping`. A setup's modes are matched to them by frequency,
-    and scaled by the shape at `sensors` if any are given, and otherwise by participation.
+    Without a setup, the FE modes are used, with `damping`. A setup's modes are matched to the FE modes by frequency,
+    and scaled by the mode shape at `sensors` if any are given, or else by the participation factor.
     """
 
     result: ModalResult
@@ -51,7 +51,7 @@ class ResultStresses:
     def _own(self, excited: Sequence[ExcitedMode]) -> Iterator[tuple[Mode, ExcitedMode, float]]:
         if self.damping is None:
             raise ValueError(
-                "An FE result has no damping. Give it (2 % is a ratio of 0.02), or a setup with the modes."
+                "An FE result has no damping. Give a damping ratio (0.02 for 2 %), or a setup with the modes."
             )
         for mode in excited:
             if not mode.known:
@@ -64,7 +64,7 @@ class ResultStresses:
     def _scaled(
         self, modes: Sequence[Mode], excited: Sequence[ExcitedMode], from_response: bool, notes: list[str]
     ) -> Iterator[tuple[Mode, ExcitedMode, float]]:
-        """Yield each mode with its FE mode and stress factor: the setup's first, then other FE modes. Adds `notes`."""
+        """Yield each mode of the setup with its matching FE mode and stress factor, then the unmatched FE modes."""
         by_name, file = {mode.name: mode for mode in excited}, self.result.path.name
         options = [Mode(mode.name, mode.frequency, 0.0) for mode in excited]
         pairs = {}
@@ -75,19 +75,21 @@ class ResultStresses:
             pairs = pair(*real) | {name: mode for name, mode in pairs.items() if mode.is_residual}
         if not pairs:
             listed = ", ".join(f"{mode.frequency:.5g}" for mode in excited)
-            raise ValueError(f"No mode of the setup is near one that this axis excites in {file}: {listed} Hz.")
+            raise ValueError(f"No mode of the setup is near the excited modes of {file} ({listed} Hz). Check the axis.")
         if self.damping is not None:
             notes.append("The setup's damping is used, and the damping that you gave is ignored.")
         if left := [mode.name for mode in modes if mode.name not in pairs]:
             notes.append(f"These modes are not in {file}, and their stress is left out: {', '.join(left)}.")
         lacking = [by_name[mode.name] for mode in options if mode not in pairs.values()]
         if left := ", ".join(f"{mode.frequency:.5g}" for mode in lacking if not mode.known):
-            notes.append(f"The setup lacks the modes at {left} Hz. With no participation, their stress is left out.")
+            notes.append(
+                f"The modes at {left} Hz are left out: the setup lacks them, and they have no participation factor."
+            )
         rows = sensor_rows(self.result, excited, self.sensors)
         for mode in (mode for mode in modes if mode.name in pairs):
             own = by_name[pairs[mode.name].name]
             if abs(mode.frequency / own.frequency - 1) > NOTABLE_FREQUENCY:
-                notes.append(f"'{mode.name}' is taken to be mode {own.number}, which has {own.frequency:.5g} Hz.")
+                notes.append(f"Mode '{mode.name}' is matched to FE mode {own.number}, at {own.frequency:.5g} Hz.")
             factor = _factor(mode, own, rows, from_response)
             if own.known and abs((gain := mode.participation * factor / own.participation) - 1) > NOTABLE_PARTICIPATION:
                 notes.append(
@@ -100,7 +102,7 @@ class ResultStresses:
             taken = own.name in {mode.name for mode in modes}
             yield replace(own.mode(damping), name=own.name + "_fe" * taken), own, 1.0
         if added := ", ".join(f"{mode.frequency:.5g}" for mode in lacking if mode.known and mode.number):
-            how = f"Their stress is computed from the base, with a damping ratio of {damping:g}."
+            how = f"The stress of these modes is computed from the base motion, with a damping ratio of {damping:g}."
             notes.append(f"The setup lacks the modes at {added} Hz. {how}")
 
 
@@ -116,7 +118,7 @@ def _factor(mode: Mode, own: ExcitedMode, sensors: Mapping[str, int], from_respo
     # A participation of 1 is the default, and stress from the response does not depend on it.
     if not own.known or (from_response and mode.participation == 1):
         raise ValueError(
-            f"It is unclear how '{mode.name}' is scaled against the FE mode. Give the node or position of a "
-            "sensor that moves in it."
+            f"It is unclear how mode '{mode.name}' is scaled against the FE mode. Give the node or position of a "
+            "sensor that moves in this mode."
         )
     return own.participation / mode.participation

@@ -53,7 +53,7 @@ class _ModeTable:
 
 
 def _read(path: Path, scale: float | None, decimal: str | None) -> _ModeTable:
-    """Read a table of node stresses. With no `scale` they are absolute, in their column's unit or else in MPa."""
+    """Read a table of node stresses in MPa: its numbers times `scale`, or else converted from the column's unit."""
     table = read_table(path, decimal)
     columns, stresses, notes = stress_columns(table), np.zeros((len(table), 6)), list(table.warnings)
     for component, column in columns.items():
@@ -66,7 +66,7 @@ def _read(path: Path, scale: float | None, decimal: str | None) -> _ModeTable:
                 "Fill it in, or remove the row."
             )
     if scale and not stresses.any():
-        raise FileError(f"{path}: every stress is zero. Export the stresses of a mode, not of the base state.")
+        raise FileError(f"{path}: every stress is zero. Export the stresses of a mode, not of the unloaded model.")
     named = [i for i, name in enumerate(table.names) if _IDENTIFIER.fullmatch(plain(name))]
     if len(columns) < len(COMPONENTS):
         unused = [name for i, name in enumerate(table.names) if i not in (*named, *columns.values())]
@@ -74,7 +74,7 @@ def _read(path: Path, scale: float | None, decimal: str | None) -> _ModeTable:
         others = f" Columns not used: {', '.join(unused)}." if unused else ""
         notes.append(f"{path}: these stress components are taken as zero: {zero}.{others}")
     if scale and (units := {unit for i in columns.values() if (unit := table.units[i]) and unit.casefold() != "mpa"}):
-        notes.append(f"{path} gives stress in {', '.join(sorted(units))}. The scale must convert it to MPa.")
+        notes.append(f"{path} gives stress in {', '.join(sorted(units))}. Your scale factor must convert that to MPa.")
     cells = [table.texts(i) for i in named] or [[str(row + 1) for row in range(len(table))]]
     names, positions = [table.names[i] for i in named] or ["row"], vector_in(table, "position")
     positions = np.full((len(table), 3), np.nan) if positions is None else positions

@@ -27,7 +27,7 @@ _RING_UP = 5  # Decay times that a mode needs to reach its steady response
 
 @dataclass(frozen=True)
 class Forecast:
-    """One method's predicted life in seconds, with Miner's sum in all and by stage; or why it is `not_applicable`."""
+    """One method's predicted life in seconds and Miner's sum, in total and by stage; or why it is `not_applicable`."""
 
     life: float | None = None
     damage: float | None = None

@@ -89,7 +89,7 @@ def damage_map_chart(prediction: "Prediction") -> Chart:
     logs = np.log(np.maximum(used.T, 1e-30))
     cells = np.exp([np.interp(np.log(y[1::2]), np.log(per_g), each) for each in logs])
     failing = np.exp([np.interp(0, each, np.log(per_g), np.nan, np.nan) for each in logs])
-    series = [Series("Fails above this line", x[1::2], failing, PALETTE[1], bold=True)]
+    series = [Series("Specimens above this line fail", x[1::2], failing, PALETTE[1], bold=True)]
     if own:
         series.append(Series("This specimen", np.array([own.frequency]), np.array([own.stress_per_g]), PALETTE[1], "●"))
     return Chart(

@@ -27,7 +27,7 @@ from ..recordings.tables import unguarded
 
 _FEWEST_HIGH_CYCLES = 1000  # Where stress-life curves usually start; shorter lives are low-cycle fatigue.
 _CREST = 3  # Times the rms: a peak that about one cycle in a hundred of Gaussian stress exceeds.
-_MEAN_OF_A_RUN = "The file holds a run's mean PSD. If the level varied, the run's own lives in lives.csv are shorter."
+_MEAN_OF_A_RUN = "This PSD is a run's mean. If the level varied, the true life is shorter: see the run's lives.csv."
 
 
 def check_cycles_to_failure(cycles: float, rms: float, place: str) -> list[str]:
@@ -231,6 +231,6 @@ def _material(setup: Setup, hotspot: str | None, static: float | None) -> tuple[
         static = table.static_mean if table else tables.greatest_static_mean
         if static and not table:
             notes.append(
-                "The static mean is the greatest of the setup's hotspots; `--hotspot` or `--static-mean` sets it."
+                "The greatest static mean of the setup's hotspots is used; see `--hotspot` and `--static-mean`."
             )
     return section, section.mean_stress(static, tables.rainflow.mean_stress), notes

@@ -85,7 +85,7 @@ def _usual_frequencies(spans: Sequence[tuple[float, float]]) -> Array:
 
 
 class Input:
-    """A source of response spectra: a time history, a PSD or a mission. `option` formats a setting's name."""
+    """A source of response spectra: a time history, a PSD or a mission. `option` spells option names in messages."""
 
     def __init__(
         self,
@@ -162,7 +162,7 @@ class Input:
 
         duration = self._duration or own_duration or _USUAL_DURATION
         if not self._duration:
-            self._notes += (f"{name} is taken to last {duration:g} s; {self._option('duration')} changes that.",)
+            self._notes += (f"{name} is taken to last {duration:g} s; set this with {self._option('duration')}.",)
         stage = {"duration": duration} | {key: value for key, value in keys.items() if value is not None}
         mission = parse_mission(tomlkit.dumps({"stages": [stage]}), name)
         return replace(mission, notes=tuple(map(self._in_options, mission.notes)))

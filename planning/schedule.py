@@ -43,17 +43,19 @@ class HalfSineSection(Section):
 
 
 class StageSection(ExcitationSection):
-    """A stage of a schedule. In a mission, its file may be a recording."""
+    """A stage of a schedule file. In a mission (the loads in service), its `file` may be a recording."""
 
     takes_recordings = True
 
     channel: str | None = optional("Channel", "The channel to use, if the file is a time history")
     sample_rate: Positive | None = optional(
-        "Sample rate", "For a time history with none or a wrong one", "Hz", rare=True
+        "Sample rate", "The time history's sample rate, if its file gives none or a wrong one", "Hz", rare=True
     )
     duration: Seconds = required("Duration", "How long the stage lasts; for a recording, its time in service", "s")
-    alternative: str | None = optional("Alternative", "A name for mission stages that exclude each other", rare=True)
-    half_sine: HalfSineSection | None = optional("Half-sine shocks", "In place of a PSD; by default one a second")
+    alternative: str | None = optional("Alternative", "Stages with different names here exclude each other", rare=True)
+    half_sine: HalfSineSection | None = optional(
+        "Half-sine shocks", "Shock pulses instead of a PSD, by default 1 a second"
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -100,7 +102,7 @@ class SpecimenSection(ModeSection):
     @model_validator(mode="after")
     def _needs_no_shape(self) -> Self:
         if extra := self.model_fields_set - {"frequency", "damping", "stress_per_g", "static_mean"}:
-            raise Invalid(f"{min(extra)} belongs to a setup's modes", "`stress_per_g` stands for it here, so remove it")
+            raise Invalid(f"{min(extra)} belongs to a setup's modes", "remove it: here `stress_per_g` replaces it")
         return self
 
 
@@ -190,7 +192,7 @@ def _one_mode_specimen(table: SpecimenSection, curve: SNCurveSection, setup: Set
 def _from_setup(setup: Setup, curve: SNCurveSection | None, name: str) -> tuple[list[Hotspot], list[str]]:
     """Return the setup's hotspots whose stress can be predicted from the base, and a note on each of the others."""
     if curve and setup.tables.sn_curve:
-        raise SetupError(name, [Problem(("sn_curve",), f"{setup.name} has one too", "keep one of the two")])
+        raise SetupError(name, [Problem(("sn_curve",), f"{setup.name} has an S-N curve too", "keep only one")])
     tables = setup.tables.model_copy(update={"sn_curve": curve or setup.tables.sn_curve})
     if not tables.sn_curve and not all(hotspot.sn_curve for hotspot in tables.hotspots.values()):
         raise SetupError(setup.name, [Problem(("sn_curve",), "it is missing", "give k, C and stress")])
@@ -240,7 +242,7 @@ def _specimen(
 def parse_schedule(
     text: str, name: str = "schedule", folder: Path | None = None, setup: Setup | None = None
 ) -> Schedule:
-    """Parse a schedule's TOML. `setup` replaces its specimen, or the setup that it names. Raises `SetupError`."""
+    """Parse a schedule's TOML. If `setup` is given, the specimen comes from it. Raises `SetupError`."""
     tables, folder = parse_tables(text, name), folder or Path()
     hotspots, modes, specimen, notes = _specimen(tables, name, folder, setup)
     stages, assumed = planned_stages(tables, name, folder, {mode.name: mode.frequency for mode in modes})

@@ -25,7 +25,7 @@ def stress_psd_chart(spectra: Mapping[str, Any]) -> Chart:
 
 
 def spectrum_chart(kind: str, named: Mapping[str, ResponseSpectra], unit: str = "g", per_g: float = 1.0) -> Chart:
-    """Return the chart of the "fds", "ers" or "srs" of each source. The last two are in `unit`, `per_g` to one g."""
+    """Return a chart of each source's "fds", "ers" or "srs" spectrum. `per_g` converts accelerations to `unit`."""
     title, y, factor = {
         "fds": ("Fatigue damage spectrum", Scale("Damage", "cycles·gᵏ", "log", decades=16), 1.0),
         "ers": ("Extreme response spectrum", Scale("Peak response", unit, "log", decades=8), per_g),

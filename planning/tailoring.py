@@ -43,7 +43,7 @@ _AT_THE_END = 1.002  # A corner within this factor of an end of the band is that
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """A tailored test at another `q` or `slope`: its range of damage over the target, and the g rms it would need."""
+    """A tailored test's damage over its target at another `q` or `slope`, and the g rms that would meet the target."""
 
     q: float
     slope: float
@@ -54,10 +54,10 @@ class Sensitivity:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TailoredTest(Presentable):
-    """A tailored test. `psd` has breakpoints of Hz and g²/Hz, to be applied for `duration` seconds.
+    """A random test with a mission's damage. `psd` has breakpoints of Hz and g²/Hz, for `duration` seconds.
 
-    `ratio` is its damage over `factor` times the mission's, at the frequencies of the two spectra. Where the mission
-    was counted by rainflow, `test.fds` is corrected to what rainflow would give for the test.
+    `test` and `mission` are their response spectra. `ratio` is the test's damage over `factor` times the mission's, at
+    each natural frequency. If the mission's damage is from rainflow counting, the test's is corrected to match.
     """
 
     psd: Array
@@ -88,7 +88,7 @@ class TailoredTest(Presentable):
 
     @cached_property
     def sensitivity(self) -> list[Sensitivity]:
-        """How the test compares with the mission at four other values of Q or slope. Recordings are counted again."""
+        """How the test's damage compares with the mission's at four other pairs of Q and S-N slope."""
         q, slope, found = self.mission.q, self.mission.slope, []
         frequencies = self.mission.frequency[::3]
         others = [(q, max(slope / 2, 1.0)), (q, min(1.5 * slope, STEEPEST))]
@@ -208,7 +208,7 @@ def _compared(
 
 
 def _duration_for(test: TailoredTest, ratio: float, statistic: Callable[[Array], Any]) -> float:
-    """Return the shortest duration, no less than the test's, at which a statistic of `over_test` is within `ratio`."""
+    """Return the test duration needed for `statistic` of (test peak / mission peak) to be at most `ratio`."""
     frequency, slope = test.mission.frequency, test.mission.slope
     duration = max(test.duration, _FEWEST_CYCLES / frequency[0])
     # With time the level falls as a power, and the highest peak grows as √(ln cycles).
@@ -222,7 +222,7 @@ def _duration_for(test: TailoredTest, ratio: float, statistic: Callable[[Array],
 
 
 def _refuse_if_too_short(test: TailoredTest) -> None:
-    """Refuse a test with too high peaks or too few cycles. High peaks alone are normal when noise replaces a sine."""
+    """Raise ValueError if the test is so short that its peaks are too high, or its cycles too few."""
     mission, harshness = test.mission, float(np.median(test.over_test))
     doubling = test.factor * mission.duration / _USUAL**mission.slope  # The duration at which the rms is doubled.
     briefest = _FEWEST_CYCLES / mission.frequency[0]

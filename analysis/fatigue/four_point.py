@@ -21,10 +21,9 @@ _lowest_bit: Any = trailing_zeros
 
 @kernel
 def find_reversals(x: np.ndarray, found: np.ndarray) -> int:
-    """Write to `found` each inner index at which `x` starts or stops rising, and return how many there are.
+    """Write the indices of the peaks and valleys (reversals) of `x` to `found`, and return their number.
 
-    A plateau in a rising segment gives two equal reversals, which `close_cycles` drops again. That keeps the search
-    free of state, so 64 samples are compared at once.
+    A plateau in a rising signal gives two equal reversals, which `close_cycles` removes later.
     """
     n = np.uint64(0)
     words = max(len(x) - 1, 0) // 64
@@ -49,10 +48,10 @@ def find_reversals(x: np.ndarray, found: np.ndarray) -> int:
 def close_in_order(
     stack: np.ndarray, places: np.ndarray, depth: int, ranges: np.ndarray, means: np.ndarray, closed: np.ndarray
 ) -> tuple[int, int]:
-    """Close cycles by pushing the new reversals `stack[depth:]` onto the open ones, `stack[:depth]`.
+    """Count rainflow cycles by pushing the new reversals `stack[depth:]` onto the open ones, `stack[:depth]`.
 
-    `places` holds each reversal's sample index. Returns the new depth and the number of cycles written. `closed` gets
-    the two sample indices of each cycle.
+    `places` holds each reversal's sample index, and `closed` receives the two sample indices of each cycle. Returns the
+    number of reversals left open, and the number of cycles written to `ranges` and `means`.
     """
     n, top = np.uint64(0), np.uint64(depth)
     for i in range(top, np.uint64(len(stack))):
@@ -87,10 +86,9 @@ def _step(stack: np.ndarray, bottom: Any, top: Any, i: Any, ranges: np.ndarray, 
 
 @kernel
 def close_cycles(stack: np.ndarray, depth: int, end: int, ranges: np.ndarray, means: np.ndarray) -> tuple[int, int]:
-    """Close the cycles in `stack[depth:end]` twice as fast as `close_in_order`, but unordered and without indices.
+    """Count the rainflow cycles in `stack[depth:end]`: faster than `close_in_order`, but without order or indices.
 
-    Branches cannot be predicted here, and each branch-free step depends on the one before. So the two halves are
-    processed interleaved, and the reversals that they leave open are processed again.
+    For speed, the two halves are counted in alternating steps, and then the reversals that they leave open are counted.
     """
     zero, top, last = np.uint64(0), np.uint64(min(max(depth, 3), end)), np.uint64(end)
     middle = (top + last) // _TWO
@@ -135,7 +133,7 @@ def _sweep(reversals: np.ndarray, ranges: np.ndarray, means: np.ndarray) -> tupl
 
 @kernel
 def close_reversals(stack: np.ndarray, depth: int, new: int, ranges: np.ndarray, means: np.ndarray) -> tuple[int, int]:
-    """Close the cycles among `new` reversals that follow `stack[:depth]`. Returns the depth, and the cycles written."""
+    """Count rainflow cycles after `new` reversals were added to `stack`. Returns its depth and the cycle count."""
     n = 0
     while True:
         left, closed = _sweep(stack[depth : depth + new], ranges[n:], means[n:])
@@ -167,7 +165,7 @@ def _copy_reversals(x: np.ndarray, reversals: np.ndarray) -> int:
 def count_samples(
     x: np.ndarray, stack: np.ndarray, depth: int, ranges: np.ndarray, means: np.ndarray
 ) -> tuple[int, int]:
-    """Count the cycles of `x`. Returns the stack's depth, or -1 if a sample is not finite, and the cycles written."""
+    """Count the rainflow cycles of `x`. Returns the stack's depth (-1 for NaN or infinity) and the cycle count."""
     n = 0
     for start in range(0, max(len(x) - 2, 1), _BLOCK):
         turns = _copy_reversals(x[start : start + _BLOCK + 2], stack[depth:])

@@ -62,9 +62,8 @@ class MeanStress:
     def equivalent(self, amplitude: ArrayLike, mean: ArrayLike) -> Array:
         """Return the equivalent fully reversed amplitude of each cycle. All stresses are in MPa.
 
-        Goodman, Gerber and Morrow divide by a margin that vanishes as the mean reaches the strength. They multiply
-        an amplitude by at most 1000, and a cycle whose mean is at or past the strength counts as at least 1000 times
-        the strength however small it is: the part has broken, and the damage says so while staying finite.
+        Goodman's, Gerber's and Morrow's factors become infinite as the mean reaches the strength, so they are limited
+        to 1000. A mean at or above the strength breaks the part: its amplitude is at least 1000 times the strength.
         """
         amplitude = np.asarray(amplitude, dtype=float)
         if self.method == "none":
@@ -81,7 +80,7 @@ class MeanStress:
     def corrected(self, curve: SNCurve) -> SNCurve:
         """Return the S-N curve for amplitudes about the static mean, from the fully reversed `curve`.
 
-        It is for estimates that know no cycle's own mean, such as the spectral methods.
+        Use it where the mean of each cycle is unknown, as in the spectral methods.
 
         >>> from shakerlife.analysis import PowerLaw
         >>> float(MeanStress("goodman", ultimate=400, static=200).corrected(PowerLaw(3, 8e12)).damage(100))
@@ -129,7 +128,7 @@ class _SmithWatsonTopperCurve(SNCurve):
         return tuple(math.hypot(half, corner) - half for corner in self.fully_reversed.corners)
 
     def slope_near(self, sigma: float) -> float | None:
-        """Return the local slope (k/2 to k) for a tensile mean. None for a compressive one: it adds a fatigue limit."""
+        """Return the local S-N slope at an rms of `sigma` MPa, or None if the static mean stress is compressive."""
         return self.local_slope(sigma) if self.fully_reversed.slope and self.correction.static > 0 else None
 
     def damage(self, amplitude: ArrayLike) -> Array:

@@ -49,8 +49,8 @@ def criterion_advice(biaxiality: float, non_proportionality: float) -> str | Non
     if non_proportionality > NON_PROPORTIONAL:
         return (
             f"The principal directions turn (non-proportionality {non_proportionality:.2f}), so the criterion matters: "
-            'von Mises stress is counted in its worst projection, and `criterion = "normal"` or "shear" counts the '
-            "critical plane."
+            "by default, cycles are counted in the most damaging direction of von Mises stress. For a critical-plane "
+            'method, set `criterion = "normal"` or "shear".'
         )
     von_mises = (1 - biaxiality + biaxiality**2) ** 0.5
     normal, shear = 1 / von_mises, max(1.0, 1 - biaxiality) / von_mises
@@ -63,13 +63,13 @@ def criterion_advice(biaxiality: float, non_proportionality: float) -> str | Non
 
 
 def plane_weights(stresses: ArrayLike, criterion: Criterion, covariance: ArrayLike | None = None) -> np.ndarray:
-    """Return planes × modes: the normal stress, or twice the shear stress, on each candidate critical plane.
+    """Return each mode's stress on each candidate critical plane, as planes × modes. Shear stress is doubled.
 
-    For the von Mises criterion a plane is a unit direction in the space of Q^½·σ, and its stress is the projection.
-    Each row gives a uniaxial history, and the most damaging counts. Proportional stress has one row, which is exact.
-    Otherwise planes are added until, for any mix of the modes, one of them has nearly the stress of the best plane of
-    all. Damage is convex in the weights, so that holds for any history too. `covariance` is what is expected of the
-    modal coordinates, in any scale: it spends the planes where they are needed, and puts the likeliest first.
+    Each row turns the modal coordinates into a uniaxial stress history; the most damaging history gives the life.
+    Proportional stress needs one row. Otherwise planes are added until every combination of the modes has nearly its
+    highest stress on one of them. For the von Mises criterion, a "plane" is a direction in the space of Q^½·σ.
+
+    `covariance` is the expected covariance of the modal coordinates, in any scale. It puts the likeliest plane first.
     """
     s = np.asarray(stresses, float)
     sizes = np.sqrt(np.maximum(np.diag(gram(s)), 0))
@@ -99,7 +99,7 @@ def plane_weights(stresses: ArrayLike, criterion: Criterion, covariance: ArrayLi
 
 
 def _best_planes(tensors: np.ndarray, mixes: np.ndarray, criterion: Criterion) -> np.ndarray:
-    """Return mixes × modes: the weights of the plane that each mix of modes stresses most. Tension is positive."""
+    """For each combination of modes in `mixes`, return each mode's stress on the most highly stressed plane."""
     principal, axes = np.linalg.eigh(np.einsum("mr,rij->mij", mixes, tensors))
     least, greatest = (np.einsum("mi,rij,mj->mr", axes[..., i], tensors, axes[..., i]) for i in (0, 2))
     pulled = (principal[:, 2] >= -principal[:, 0])[:, None]

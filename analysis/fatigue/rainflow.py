@@ -88,8 +88,7 @@ def _history(samples: ArrayLike) -> np.ndarray:
 def _close(start: np.ndarray, x: np.ndarray, ranges: np.ndarray, means: np.ndarray) -> tuple[np.ndarray, int]:
     """Count the rainflow cycles in the samples `x`, which follow the open reversals `start`.
 
-    Returns the reversals left open, and the number of cycles written to `ranges` and `means`. Room for the worst case
-    costs nothing: memory pages that are never written are never mapped.
+    Returns the reversals left open, and the number of cycles written to `ranges` and `means`.
     """
     stack = np.empty(len(start) + len(x))
     stack[: len(start)] = start
@@ -100,7 +99,7 @@ def _close(start: np.ndarray, x: np.ndarray, ranges: np.ndarray, means: np.ndarr
 
 
 class RainflowCounter:
-    """Counts a history block by block. The cycles, though not their order, are the same wherever it is cut."""
+    """A streaming rainflow counter. The cycles found do not depend on how the history is split into blocks."""
 
     def __init__(self) -> None:
         self._open = np.empty(0)

@@ -173,10 +173,10 @@ class Piecewise(SNCurve):
 
     @classmethod
     def from_points(cls, points: Sequence[Sequence[float]]) -> Self:
-        """Return the curve of straight log-log lines through (cycles, amplitude) points, extended past both ends.
+        """Return the S-N curve of straight log-log lines through (cycles, amplitude) points, extended at both ends.
 
-        A plateau at the longest lives is an endurance limit. Just above any other plateau, the life is that of the
-        plateau's short end. Above a plateau at the highest stress, the slope below it continues from that end.
+        A horizontal line at the longest lives is an endurance limit. At any other horizontal line, the life jumps to
+        the smaller number of cycles as soon as the amplitude exceeds that line.
         """
         ordered = sorted({(cycles, stress) for cycles, stress in points})
         if len(ordered) < 2:

@@ -30,7 +30,7 @@ _LIMIT_PARAMETERS = 2  # Its median and its scatter. By Akaike's criterion, each
 _LIMIT_SCATTERS = np.geomspace(0.01, 0.15, 8)  # The standard deviations of ln(fatigue limit) that are tried.
 #: Of ln life (0.05 in log10). Real specimens scatter more, so a few lives that line up by chance prove no limit.
 _LEAST_REAL_SCATTER = 0.115
-_MORE_LEVELS = "Add failures at a clearly higher or lower level."
+_MORE_LEVELS = "Add tests that failed at a clearly higher or lower stress level."
 
 
 class FitError(ValueError):
@@ -58,7 +58,7 @@ class Fit:
 
 @dataclass(frozen=True)
 class _Line:
-    """The sloping part of a fitted S-N curve. The best slope is `k + excess_slope`, where `k` is within `SLOPES`."""
+    """The sloping part of a fitted S-N curve. `excess_slope` was cut off the slope to keep `k` within `SLOPES`."""
 
     k: float
     excess_slope: float
@@ -76,7 +76,7 @@ class _Line:
 
 
 def log_sum_at(log_sums: ArrayLike, k: float, derivative: int = 0) -> Array:
-    """Return the log-sums at slope `k`, from those at `SLOPES` (last axis). Derivative 1 is a weighted mean ln S."""
+    """Interpolate ln Σ n·S^k, given at `SLOPES` along the last axis, or its derivative, to the S-N slope `k`."""
     slopes = np.array(SLOPES)
     low = max((corner for corner in _CORNERS if corner <= k), default=SLOPES[0])
     high = min((corner for corner in _CORNERS if corner > k), default=SLOPES[-1])
@@ -87,8 +87,8 @@ def log_sum_at(log_sums: ArrayLike, k: float, derivative: int = 0) -> Array:
 def fit_sn(log_sums: ArrayLike, lives: Sequence[float], runouts: Sequence[bool], cycle_rates: ArrayLike = 1.0) -> Fit:
     """Fit an S-N curve to test results. Raises `FitError` if they do not determine one.
 
-    `log_sums` is tests × `SLOPES`, and `lives` are in seconds. `cycle_rates` are each test's cycles per second over
-    its critical damage; they turn its log-sum into the equivalent amplitude that a fatigue limit applies to.
+    `log_sums` is ln(Σ n·S^k per second) for each test and each k in `SLOPES`, and `lives` are in seconds. `cycle_rates`
+    are each test's cycles per second. The sums and the rates are both divided by the critical damage.
     """
     sums, log_lives, failed = np.asarray(log_sums, float), np.log(lives), ~np.array(runouts, bool)
     count = int(failed.sum())

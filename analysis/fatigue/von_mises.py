@@ -9,16 +9,16 @@ _NO_COMPONENT = 1e-8  # Of the largest component's power. Smaller components com
 
 
 def gram(stresses: ArrayLike) -> np.ndarray:
-    """Return sᵣᵀQsₛ for stress vectors (…, modes, 6). With the modes' cross-spectra it gives Trace[Q·S_ss]."""
+    """Return the modes × modes matrix sᵣᵀQsₛ of modal stresses (…, modes, 6), where sᵀQs is von Mises stress²."""
     s = np.asarray(stresses, float)
     return s @ Q @ np.swapaxes(s, -1, -2)
 
 
 def von_mises_components(stresses: ArrayLike) -> np.ndarray:
-    """Return components × modes: the weights of the fewest stresses whose squares add up to the von Mises stress's.
+    """Split the von Mises stress into the fewest linear components whose squares add up to its square.
 
-    Their PSDs add up to the EVMS PSD. If all modes stress the place in one direction there is one component, and
-    it is the signed von Mises stress.
+    Returns each component's stress per unit of each mode, as components × modes. The components' PSDs add up to the
+    equivalent von Mises PSD. Proportional stress has one component, the signed von Mises stress.
     """
     products = gram(stresses)
     sizes = np.sqrt(np.maximum(np.diag(products), 0))

@@ -1,1 +1,1 @@
-"""Damage predicted from schedules and at the nodes of an FE model, response spectra, and tests against a reference."""
+"""Predicts damage for planned tests and FE nodes, computes response spectra, and checks that a test is in tolerance."""

@@ -45,7 +45,7 @@ def equation_22_rate(spectrum: Spectrum, curve: SNCurve) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Accumulation:
-    """A sum over a schedule, such as damage. `rates` holds each stage's rates at even steps through its sweep cycle."""
+    """A quantity such as damage, summed over a schedule. `rates` samples its rate through each stage's sweep cycle."""
 
     stages: Sequence[Stage]
     rates: Sequence[Array]
@@ -89,7 +89,7 @@ def _whole_and_rest(amount: float, portion: float) -> tuple[float, float]:
 
 
 class Response:
-    """A hotspot's stress and damage through a schedule. `mixes` holds the stress of the stages with sines, by index."""
+    """A hotspot's stress and damage over a schedule. `mixes` maps a stage's index to its stress, if it has sines."""
 
     def __init__(self, stages: Sequence[Stage], hotspot: Hotspot, modes: Sequence[Mode]) -> None:
         self.stages, self.hotspot, self.curve = stages, hotspot, hotspot.corrected_curve
@@ -149,10 +149,9 @@ class Response:
         return Accumulation(self.stages, rates)
 
     def _synthetic(self) -> Accumulation:
-        """Return Dirlik's damage, corrected by rainflow on synthetic histories at a few times in each stage of noise.
+        """Return Dirlik's damage, corrected by rainflow on synthetic histories at a few times in each random stage.
 
-        Those times divide a stage into parts of equal damage. A stage's share of the damage sets their number and the
-        length of their histories, so the work hardly grows with the number of stages.
+        The more damage a stage does, the more and the longer its histories are.
         """
         dirlik = self.damage("dirlik")
         rates = list(dirlik.rates)
@@ -203,7 +202,7 @@ class Response:
 
     @property
     def highest_cycle_rate(self) -> float:
-        """The most stress cycles per second: of the fastest sine or shocks, or the noise's zero up-crossings."""
+        """The highest rate of stress cycles in the schedule, in Hz, from any sine, shocks or random vibration."""
         noise = max(np.sqrt(m2 / np.maximum(m0, 1e-300)).max() for m0, m2 in self._moments)
         shocks = (stage.shocks.count / stage.duration for stage in self.stages if stage.shocks)
         return max([float(noise), *shocks, *(sine.high for stage in self.stages for sine in stage.sines)])

@@ -1,4 +1,4 @@
-"""Compares the base with the test's reference: its PSD, the damage spectrum delivered, and the life implied."""
+"""Compares the measured base acceleration with the specified test (the reference): PSD, damage spectrum and life."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -31,10 +31,10 @@ _LIVES_KEPT = 5.0  # Seconds of signal for which the predicted lives are cached.
 
 @dataclass(frozen=True)
 class AppliedTestView:
-    """The base's PSD in its tolerance bands, and the `delivered` and `specified` fatigue damage spectra.
+    """Plot data: the base acceleration's PSD, and the `delivered` and `specified` fatigue damage spectra.
 
-    The `recent` and `whole` PSDs are None until the shaker has run a while, or if the reference has no noise. The
-    damage is at `q` and `slope`, against natural `frequency` in Hz. `specified` is None for a reference of no duration.
+    `recent` and `whole` are the PSDs of the latest signal and of the whole run; None at first, or for a sine test. The
+    damage is against natural `frequency` in Hz. `specified` is None if the test has no specified duration.
     """
 
     recent: PsdInBands | None
@@ -63,7 +63,7 @@ def _implied_lives(stage: Stage, hotspots: Sequence[Hotspot], modes: Sequence[Mo
 
 
 class Delivery:
-    """Compares the base with the reference. Several bases are judged on their mean PSD, as by a controller."""
+    """Compares the base acceleration with the specified test. The PSDs of several base sensors are averaged."""
 
     def __init__(self, model: Model, reference: Reference, rate: float, origin: float) -> None:
         self._model, self._reference = model, reference
@@ -104,7 +104,7 @@ class Delivery:
     def result(
         self, modes: Mapping[str, ModeResult], level: LevelVerdict, running: TimeSegment, kurtosis: float | None
     ) -> AppliedTest:
-        """Return how the test compares with its reference. `running` is the present segment; `kurtosis` the base's."""
+        """Return how the test compares with its specification. `running` is the current segment of the timeline."""
         recent, shape_held = self._tolerance.recent(), self._tolerance.held
         if level.faults or shape_held is False:
             in_tolerance = False
@@ -198,7 +198,7 @@ class Delivery:
         return lately[0] * left / np.maximum(lately[1:], 1e-30 * self._specified) if lately[0] >= _FRAME else None
 
     def _lives_of(self, found: Mapping[str, ModeResult]) -> tuple[dict[str, float], tuple[str, ...]]:
-        """Return the lives under the reference, and the modes that were not measured. Both are cached for a while."""
+        """Return the hotspots' predicted lives under the specified test, and the names of the unmeasured modes."""
         if self._start >= self._lives_until:
             modes = [_as_measured(mode, found.get(mode.name)) for mode in self._model.modes]
             unmeasured = tuple(

@@ -23,7 +23,7 @@ _LARGEST = 1e9  # g. A larger value shows a wrong unit.
 
 
 def _segments(blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray | None]:
-    """Yield the runs of finite samples, with None for each gap."""
+    """Yield the segments of finite samples, with None for each gap."""
     for block in blocks:
         whole = np.isfinite(block)
         for part in np.split(block, np.flatnonzero(np.diff(whole)) + 1):
@@ -43,7 +43,7 @@ def _joined(blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
 
 
 def _survey(chooser: RateChooser, blocks: Iterable[np.ndarray]) -> int:
-    """Add the history's spectra to `chooser`, and return the length of its longest run without a gap."""
+    """Pass the history to the sample-rate `chooser`, and return the length of its longest segment without a gap."""
     framer, longest, credit = Framer(_SURVEY), 0, _MOST_GAPS * _SAMPLES_PER_GAP
     for part in _segments(blocks):
         if (credit := credit + (-_SAMPLES_PER_GAP if part is None else len(part))) < 0:
@@ -115,12 +115,12 @@ def history_spectra(
             "after gaps. The damage in that time is extrapolated, and any peak in it is missed."
         )
     if frequencies.max() > rate / 2:
-        notes.append(f"The signal holds nothing above {rate / 2:g} Hz, so the spectra there may be far too low.")
+        notes.append(f"Above {rate / 2:g} Hz (half the sample rate), the spectra may be far too low.")
     ers, srs = np.transpose([each.largest for each in bank.oscillators])
     if abs(bank.zero_shift) > _NOTABLE_SHIFT * srs.min():
         notes.append(
             f"After the shock the signal stays {bank.zero_shift:+.3g} g from its level before. If that is a zero shift "
-            "of the sensor, spectrum values of up to a few times the shift are too high."
+            "of the sensor, the spectra are too high wherever they are below a few times this shift."
         )
     closing = np.array([each.closing_damage for each in bank.oscillators])
     return ResponseSpectra(frequencies, bank.damage, ers, srs, q, slope, bank.duration, tuple(notes), closing)

@@ -1,8 +1,7 @@
 """Damage at every node of an FE model under a schedule, from the modal coordinates' co-spectra.
 
-A schedule is a series of steady states. Noise does Dirlik's damage, so a steady stage comes out as it does for a
-hotspot. Sweeps have thousands of states, for which a few of the most damaging stand in; and a sine on noise is taken
-as one sine of equal damage. Shocks are counted for each mode, as a recording is. All three are estimates.
+A schedule is treated as a series of steady states. Random vibration uses Dirlik's method. A sweep is approximated by a
+few of its most damaging states, and a sine on random by one sine of equal damage. Shocks are counted by rainflow.
 """
 
 import math
@@ -123,7 +122,7 @@ def _co_spectra(modes: Sequence[Mode], frequency: Array) -> Array:
 
 
 def _thinned(states: _States, rates: Array) -> _States:
-    """Reduce `states` to a few that do the same damage at some probe nodes. `rates` is states × probe nodes."""
+    """Reduce the steady `states` to a few with the same total damage at sample nodes. `rates` is states × nodes."""
     from scipy.optimize import nnls
 
     totals = states.seconds @ rates

@@ -115,15 +115,15 @@ def shares_of(variances: Array) -> Array:
 
 
 def shape_law(curve: SNCurve, rms: float) -> PowerLaw:
-    """Return the S-N curve as one slope, since damage ratios between spectra are erratic near an endurance limit."""
+    """Return a power law with the S-N curve's local slope, for comparing the damage of different spectral shapes."""
     return PowerLaw(curve.slope or min(curve.local_slope(rms), 12.0), 1.0)
 
 
 def corrected(estimated: NodeDamage, known: Mapping[int, float], exact_alone: bool) -> Array:
-    """Correct each node's estimated damage by the ratio found at the most similar node whose damage is `known`.
+    """Scale each node's estimated damage by exact / estimated damage at the most similar node in `known`.
 
-    Nodes are similar if the modes have similar shares in them. With `exact_alone`, a node that one mode stresses needs
-    no correction.
+    Nodes are similar if each mode gives a similar share of their stress. With `exact_alone`, the estimate is taken as
+    exact at nodes that only one mode stresses.
     """
     nodes = [node for node, damage in known.items() if damage > 0 and estimated.damage[node] > 0]
     alone = np.eye(len(estimated.covariance))[: None if exact_alone or not nodes else 0]

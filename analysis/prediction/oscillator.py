@@ -35,7 +35,7 @@ def _extremes(x: np.ndarray, side: int, found: np.ndarray) -> np.ndarray:
 
 @summing_kernel
 def _largest(values: np.ndarray, least: float) -> float:
-    """Return the largest absolute value, or `least` if that is larger. Only the first loop vectorises."""
+    """Return the largest absolute value, or `least` if that is larger."""
     passed = False
     for i in range(len(values)):
         passed |= abs(values[i]) > least
@@ -97,7 +97,7 @@ def _run(
     depth: int,
     totals: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, int]:
-    """Filter `x` and count it, in blocks that stay in the cache. Return the new `tail`, `stack` and `depth`."""
+    """Compute an oscillator's response to `x` and count its cycles. Returns the new `tail`, `stack` and `depth`."""
     p = np.empty(2 * _SIDE + _BLOCK, np.float32)
     for start in range(0, len(x), _BLOCK):
         part = x[start : start + _BLOCK]
@@ -116,7 +116,7 @@ def _run(
 
 
 class Oscillator:
-    """A single-degree-of-freedom system under base acceleration, sampled at `rate` Hz: about nine a cycle or more."""
+    """A single-degree-of-freedom system under base acceleration. `rate` must give about 9 samples a cycle or more."""
 
     def __init__(self, frequency: float, q: float, slope: float, rate: float) -> None:
         self.rate, self._slope = rate, float(slope)
@@ -134,7 +134,7 @@ class Oscillator:
 
     @property
     def closing_damage(self) -> float:
-        """The extra damage of each repeat of the history, whose half cycles close with those of the repeat before."""
+        """The extra damage per repeat of the history, from rainflow half cycles that close across the repeats."""
         return self._joined + self._damage_of(self._residues.residue("repeated")) - self._halves
 
     @property
@@ -143,7 +143,7 @@ class Oscillator:
         return self._totals[1:]
 
     def begin(self, unsettled: float) -> None:
-        """Start the oscillator from rest, and leave out the first `unsettled` seconds."""
+        """Start the oscillator from rest, and count no cycles in the first `unsettled` seconds."""
         self._filter.begin()
         self._tail = np.empty(0, np.float32)
         self._open, self._unsettled = np.empty(0), round(unsettled * self.rate)

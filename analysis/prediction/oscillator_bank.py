@@ -1,7 +1,7 @@
 """Runs many oscillators on one base acceleration, each at the lowest sample rate that its response allows.
 
-The ramp-invariant filter joins samples by straight lines. Counted as sampled, at ten samples a cycle, its output loses
-a third of the damage. Here one FFT resamples each frame to every rate in use, and corrects the filter's loss of gain.
+The ramp-invariant filter interpolates linearly, which loses a third of the damage at ten samples a cycle. So each frame
+is resampled by FFT to every rate in use, with a correction for the filter's loss of gain.
 """
 
 import math
@@ -40,8 +40,8 @@ _LEAST_SETTLED = 1e-6  # The fraction of the time after settling that is more th
 class RateChooser:
     """Chooses the lowest sample rate that each oscillator needs, from the spectra of the base acceleration.
 
-    An oscillator far below the signal's band mostly rings at its own frequency, but it follows a strong sine. Content
-    that is sampled too coarsely loses damage in proportion to its share of the velocity's variance.
+    A frequency that is sampled too coarsely loses damage in proportion to its share of the response velocity's
+    variance.
     """
 
     def __init__(self, frequencies: Array, q: float, slope: float, rate: float) -> None:
@@ -56,7 +56,7 @@ class RateChooser:
         self._log_weight = np.full(len(frequencies), -1e300)
 
     def add_power(self, power: Array) -> None:
-        """Add one part of the signal, as its variance at each of `lines`. Parts are weighted by their damage."""
+        """Add a signal block's variance at each frequency of `lines`. Blocks are weighted by their damage."""
         if not power.any():
             return
         loss = np.zeros_like(self._loss)
@@ -91,10 +91,10 @@ def _begins_quietly(samples: np.ndarray) -> bool:
 
 
 class OscillatorBank:
-    """Runs oscillators on a signal with gaps. `ratios` are their sample rates, from `RateChooser.ratios`.
+    """Simulates oscillators under a base acceleration that may have gaps. `ratios` is from `RateChooser.ratios`.
 
-    Oscillators start from rest, and again after a gap if the next `size` samples begin quietly, as a shock does.
-    Otherwise their start-up transient is left out. After a quiet end they run on until they have rung down.
+    After a gap, the start-up transient is not counted, unless the signal resumes quietly, as before a shock. If the
+    signal ends quietly, the oscillators are simulated until their response has decayed.
     """
 
     def __init__(
@@ -123,7 +123,7 @@ class OscillatorBank:
 
     @property
     def damage(self) -> Array:
-        """Each oscillator's damage, scaled up for the time left out, or NaN if it never settled."""
+        """Each oscillator's damage, extrapolated over its uncounted settling time; NaN if it never settled."""
         counted = np.array([each.damage for each in self.oscillators])
         share = 1 - self.left_out / (self.duration or 1.0)
         return counted / np.where(share > _LEAST_SETTLED, share, np.nan)
@@ -196,7 +196,7 @@ class OscillatorBank:
                 self._run(spectra[first : first + self._batch], hop)
 
     def _run(self, spectra: np.ndarray, valid: int) -> None:
-        """Run the oscillators on the spectra of consecutive frames, each with `valid` samples after its margin."""
+        """Resample overlapping frames from their FFT `spectra`, and feed `valid` samples of each to the oscillators."""
         size = 2 * (spectra.shape[1] - 1)
 
         def resample(ratio: float) -> np.ndarray:

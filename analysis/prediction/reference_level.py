@@ -1,4 +1,4 @@
-"""Compares the base's overall rms with the reference: the time at level, and the times out of tolerance."""
+"""Compares the base acceleration's rms with the specified rms, to find the time at level and out of tolerance."""
 
 import math
 from dataclasses import dataclass
@@ -36,7 +36,7 @@ class LevelVerdict:
 
 
 class ReferenceLevel:
-    """Compares a run's rms levels with the reference, whose content above half of the sample `rate` is left out."""
+    """Compares a run's rms levels with the rms of the specified profile (`reference`) below half the sample `rate`."""
 
     def __init__(self, reference: Reference, rate: float) -> None:
         stage, self._tolerance_db = reference.stage, reference.level_tolerance_db
@@ -51,7 +51,7 @@ class ReferenceLevel:
         self._energy = np.cumsum(np.r_[0, power, power])
 
     def judge(self, timeline: Timeline, base: Moments, has_ended: bool) -> LevelVerdict:
-        """Judge the base's levels so far. Ending without reaching the specified level is always a fault."""
+        """Return the time at the specified level so far, and the faults, such as never reaching that level."""
         time_at_level, faults, below, from_rest = 0.0, [], [], True
         was_above, completed = False, None
         needed = max(self._duration - _TIMING_ERROR, self._duration * (1 - _MOST_TIMING_ERROR))
@@ -107,7 +107,7 @@ class ReferenceLevel:
     def _too_long_below(self, levels: list[TimeSegment], from_rest: bool) -> list[Event]:
         if not levels or levels[-1].end - levels[0].start <= (_LONGEST_START_UP if from_rest else _LONGEST_RUN_DOWN):
             return []
-        return [self._fault(levels, "This time does not count as time at level.")]
+        return [self._fault(levels, "Time below the specified level does not count towards the test duration.")]
 
     def _fault(self, levels: list[TimeSegment], consequence: str) -> Event:
         longest = max(levels, key=lambda level: level.end - level.start)

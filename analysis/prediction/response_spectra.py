@@ -23,12 +23,11 @@ _NO_RESPONSE = 1e-140  # g. A smaller peak comes only from the guard against div
 
 @dataclass(frozen=True, eq=False)
 class ResponseSpectra:
-    """The response to `duration` seconds of base motion of oscillators with quality factor `q` and `frequency` Hz.
+    """Fatigue damage, extreme response and shock response spectra of `duration` seconds of base motion.
 
-    With p the pseudo-acceleration in g, ω² times relative displacement, `fds` is Σ n·p^slope over rainflow amplitudes
-    and `ers` the largest |p|. `srs` is the largest absolute acceleration in g, of either sign.
-
-    A history's `fds` has its rainflow residue as half cycles. Each repeat closes those, which adds `closing`.
+    The oscillators have natural `frequency` in Hz and quality factor `q`. With p the pseudo-acceleration in g, `fds` is
+    Σ n·p^slope over the rainflow amplitudes, and `ers` is the largest |p|. `srs` is the largest absolute acceleration
+    in g. `closing` is the extra damage per repeat of a history, from half cycles that close across the repeats.
     """
 
     frequency: Array
@@ -158,10 +157,9 @@ def stage_spectra(stage: Stage, frequencies: Array, q: float, slope: float) -> R
 
 
 def counted_share(stage: Stage, frequencies: Array, q: float, slope: float) -> Array:
-    """Return the ratio of a stage's rainflow damage to the narrowband `fds` that `stage_spectra` gives.
+    """Return the ratio of a stage's rainflow damage to its narrowband fatigue damage spectrum, at each frequency.
 
-    The narrowband formula is an upper bound: on a falling PSD rainflow gives down to two thirds. The α0.75 method
-    follows rainflow closely, and its error changes slowly with frequency, so a few counts measure it.
+    The ratio can be as low as 2/3. It comes from the α0.75 method, corrected by rainflow counts at a few frequencies.
     """
     if stage.sines or not stage.has_noise:
         return np.ones(len(frequencies))

@@ -125,8 +125,8 @@ class SineMix:
     def damage_rates(self, curve: SNCurve, noise_at: Callable[[float], Spectrum], histories: int = 12) -> Array:
         """Return the damage per second at even time steps through the stage's sweep cycle.
 
-        Each cell first gets an upper bound: all its sines at their crest, at the rate of zero crossings. The cycle is
-        then cut into `histories` parts of equal damage, and a rainflow count in the middle of each corrects that part.
+        Each step first gets an upper bound, with the amplitudes of all sines added. Rainflow counts of synthetic stress
+        at `histories` times in the sweep then correct those bounds.
         """
         per_cycle = rice_damage(np.abs(self.amplitude).sum(axis=0), np.sqrt(self.m0), curve)
         rates = per_cycle * self.crossing_rate(self.rate)

@@ -53,13 +53,13 @@ def around(frequency: float, half_width: float, reach: float) -> Array:
 
 
 def refined(lines: Array, *more: Array) -> Array:
-    """Return `lines` merged with those of `more` within their range, without near duplicates."""
+    """Return the frequencies `lines`, merged with the frequencies in `more` that lie within their range."""
     merged = np.sort(np.concatenate([lines, *(each[(each > lines[0]) & (each < lines[-1])] for each in more)]))
     return merged[np.append(np.diff(merged) > _DUPLICATE * merged[1:], True)]
 
 
 def positions(stage: Stage, resolution: float) -> Array:
-    """Return times that sample one cycle of the swept bands, given the half-width in Hz of the sharpest resonance."""
+    """Return evenly spaced times over one sweep of a stage's bands. `resolution` is a resonance's half-width in Hz."""
     steps = max((band.speed / max(resolution, band.width / 8) for band in stage.bands if band.period), default=0.0)
     count = math.ceil(min(max(steps * stage.cycle, 100), _MOST_POSITIONS)) if steps else 1
     return (np.arange(count) + 0.5) * stage.cycle / count

@@ -1,8 +1,7 @@
-"""Compares the base's PSD with the tolerance bands of its reference.
+"""Compares the base acceleration's PSD with the tolerance bands of the specified PSD.
 
-The bands follow the present overall level, which `reference_level` checks. They are widened by the sampling variation
-of the estimate, and averages of 16 to 2048 frames run side by side. So a gross fault shows in seconds and a slight one
-in minutes, while a PSD within tolerance raises no alarm.
+The bands are scaled to the measured overall level, and widened by the sampling variation of the PSD. Averages of 16 to
+2048 frames are checked in parallel, so a large deviation is found in seconds and a small one in minutes.
 """
 
 import math
@@ -62,7 +61,7 @@ def _scatter(freedoms: float, deviations: float) -> float:
 
 
 def _as_seen(stage: Stage, frequency: Array, step: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the least and the most that a Hann-windowed PSD should show on each line, at any phase of the sweeps."""
+    """Return the lowest and highest Hann-windowed PSD that the stage can give at each frequency as it sweeps."""
     offsets = np.arange(-4 * _FINE, 4 * _FINE + 1) / _FINE
     window = (np.sinc(offsets) + (np.sinc(offsets - 1) + np.sinc(offsets + 1)) / 2) ** 2
     cells = frequency[0] + step * np.arange(-4 * _FINE, (len(frequency) + 3) * _FINE + 1) / _FINE
@@ -82,7 +81,7 @@ def _as_seen(stage: Stage, frequency: Array, step: float) -> tuple[np.ndarray, n
 
 
 class Tolerance:
-    """Checks the PSD of the base signals (m/s²). `held` says whether it stayed in tolerance, and is None at first."""
+    """Checks the base acceleration's PSD. `held` says whether it has stayed in tolerance, and is None at first."""
 
     def __init__(self, reference: Reference, rate: float) -> None:
         self._reference, self._rate = reference, rate
@@ -138,7 +137,7 @@ class Tolerance:
         return [event for i in range(_AVERAGES) for event in self._judge(self._sums[i] + self._fresh, self._since[i])]
 
     def recent(self) -> PsdInBands | None:
-        """Return the PSD and its bands over about the last hundred frames in which the shaker ran."""
+        """Return the base PSD and its tolerance bands, over about the last 100 FFT frames with the shaker on."""
         return self._in_bands(sum(self._recent, self._fresh), len(self._recent) * _BLOCK + self._frames % _BLOCK)
 
     def whole(self) -> PsdInBands | None:

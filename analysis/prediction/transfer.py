@@ -49,10 +49,10 @@ def half_sine_spectrum(shocks: HalfSines, frequency: Array) -> np.ndarray:
 
 
 def _ringing(mode: Mode, times: Array, frequency: Array, peaks: Array, period: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return a mode's complex amplitude less its steady-state value through a sweep, and its rate of change.
+    """Return a mode's transient response to a sweep (complex amplitude minus steady state), and its derivative.
 
-    The resonant half of the receptance has the envelope u' = z·u + peak, with z = pole − iω. Its lag behind the steady
-    −peak/z is integrated exactly while that changes linearly. The second of two periods is kept.
+    The envelope obeys u' = z·u + peak, with z = pole − iω, and is integrated exactly over each step. Two periods of the
+    sweep are computed, and the second is returned.
     """
     natural = 2 * math.pi * mode.frequency
     pole = natural * complex(-mode.damping, math.sqrt(1 - mode.damping**2))
@@ -131,7 +131,7 @@ class Transfer:
         return gram([self._hotspot.stress[mode.name] for mode in self.modes]) * self._hotspot.concentration**2
 
     def _stress(self, q: np.ndarray) -> np.ndarray:
-        """Return the von Mises amplitude for modal amplitudes `q`, with the phase of its part along mode 1's stress."""
+        """Return the complex von Mises stress amplitude for modal amplitudes `q`. Mode 1's stress defines the sign."""
         along = self._products() @ q
         return np.sqrt(np.maximum((q.conj() * along).sum(axis=0).real, 0.0)) * np.exp(1j * np.angle(along[0]))
 

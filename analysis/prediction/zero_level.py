@@ -60,8 +60,7 @@ def settled_level(samples: np.ndarray) -> float:
 def _shock_onset(samples: np.ndarray) -> int | None:
     """Return the index of the sample at which a shock starts, or None if the signal shows no shock.
 
-    Either the quiet before a shock is far longer than its rise, or the record starts near zero and decays. Steady
-    vibration that happens to start on a crest or a zero crossing does neither.
+    A shock either follows a quiet time much longer than its rise time, or starts near zero and decays.
     """
     opening = samples[:_NOISE_SAMPLES].astype(float)
     # Second differences leave out any smooth signal. Their median is 1.65 standard deviations of white noise.

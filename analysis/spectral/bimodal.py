@@ -33,7 +33,7 @@ def polar_angles() -> tuple[Array, Array, Array]:
 
 
 def rayleigh_sum(rate: float, *sigmas: float) -> Cycles:
-    """Cycles whose amplitude is the sum of two or three independent Rayleigh variables.
+    """Return `rate` cycles a second, with amplitudes that are the sum of two or three Rayleigh variables.
 
     For two, the mean of amplitude^m is Han's Z (Eq. 47). In polar coordinates the radius integrates in closed
     form and leaves a smooth integral over the angle, which holds for any real m and any S-N curve.
@@ -47,7 +47,7 @@ def rayleigh_sum(rate: float, *sigmas: float) -> Cycles:
 
 
 def _envelope_speed(band: Spectrum) -> float:
-    """Return the rate of the band's envelope in Hz: ν₀ times Vanmarcke's bandwidth (Han et al., Eq. 21)."""
+    """Return the frequency of a band's envelope: zero-crossing rate × Vanmarcke's bandwidth (Han et al., Eq. 21)."""
     return band.zero_crossing_rate * math.sqrt(1 - band.alpha1**2)
 
 

@@ -22,7 +22,7 @@ def lotsberg(spectrum: Spectrum) -> list[Cycles]:
 
 
 def huang_moan(spectrum: Spectrum) -> list[Cycles]:
-    """Huang-Moan. The slope cancels from the rule, which leaves the narrowband damage times α₂ of two lines."""
+    """Huang-Moan: the narrowband damage times the irregularity factor α₂, with each band taken as one frequency."""
     lines = [((band.rms / spectrum.rms) ** 2, band.zero_crossing_rate) for band in split_bands(spectrum, 2)]
     m2, m4 = (sum(share * rate**order for share, rate in lines) for order in (2, 4))
     return [rayleigh(m2 * math.sqrt(m2 / m4), spectrum.rms)]

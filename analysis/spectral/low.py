@@ -11,7 +11,7 @@ from .valleys import split_bands
 
 
 def _small_cycles(slow: Spectrum, fast: Spectrum, beta: float) -> Cycles:
-    """Return Low's small cycles: the fast ones, each reduced by the slow band's drift, averaged over its phase."""
+    """Return the small cycles of Low's method: high-frequency cycles, reduced by the slope of the low band."""
     nodes, weights = unit_quadrature()
     first_phase = math.pi / (4 * beta)
     phase = first_phase + (math.pi / 2 - first_phase) * nodes[:, np.newaxis]
@@ -37,7 +37,7 @@ def _large_cycles(slow: Spectrum, fast: Spectrum, beta: float, k: float) -> Cycl
         + (r6 + (k - 1) * r2 * r4 + (k - 1) * (k - 2) * r2**3 / 6) * math.pi**6 / 7
     )
     if reduction.min() <= 0:
-        raise NotApplicable(f"Low's series breaks down at k = {k:.3g} with bands only {beta:.3g} times apart")
+        raise NotApplicable(f"Low's method fails at an S-N slope of {k:.3g} with a frequency ratio of {beta:.3g}")
     return Cycles(slow.zero_crossing_rate * probability * reduction, math.sqrt(2) * total, shape=2)
 
 

@@ -27,7 +27,7 @@ def _rayleigh_weights(alpha2: float, second: float, third: float) -> tuple[float
 
 
 def _half_normal_scale(weight: float, mean_left: float) -> float:
-    """Return the half-normal term's scale. The fit may be negative for separate peaks, so its magnitude is used."""
+    """Return the scale of the half-normal term of the amplitude distribution, from its weight and its mean."""
     if abs(mean_left) >= _WIDEST_HALF_NORMAL * _HALF_NORMAL_MEAN * abs(weight):
         raise NotApplicable("this method's fit is singular for this spectrum")
     return abs(mean_left / (_HALF_NORMAL_MEAN * weight))

@@ -10,7 +10,8 @@ _CLOSE_BOUNDS = 0.95  # Narrowband is accurate if the lower bound on rainflow da
 def recommend(spectrum: Spectrum, curve: SNCurve) -> tuple[str, str]:
     """Return the name of the recommended spectral method, and the reason for choosing it.
 
-    Rainflow damage lies between the narrowband damage and α₂^(k−1) times that, the range count's.
+    The narrowband method is chosen if its damage is close to the lower bound on rainflow damage, α₂^(k−1) times as
+    much.
     """
     if not spectrum.has_cycles:
         return "narrowband", "the PSD has no power above 0 Hz, so no method finds any damage"

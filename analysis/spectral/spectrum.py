@@ -46,8 +46,8 @@ def checked_density(frequency: Array, density: Array) -> Array:
 class Spectrum:
     """A PSD in MPa²/Hz at rising frequencies in Hz, integrated by the trapezoid rule.
 
-    `splits` are the frequencies that divide it into bands for the two- and three-band methods; without them those
-    methods look for the valleys. A line at 0 Hz that stands out from the next holds a mean, which the moments omit.
+    `splits` are the frequencies that divide it for the two- and three-band methods; by default, the PSD's valleys. A
+    spike at 0 Hz is taken to be the mean stress, and is left out of the spectral moments.
     """
 
     def __init__(self, frequency: ArrayLike, density: ArrayLike, splits: Sequence[float] = ()) -> None:

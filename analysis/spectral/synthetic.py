@@ -1,8 +1,7 @@
-"""Rainflow on a seeded Gaussian history that has the PSD. It needs no fitted formula, so it holds for any shape.
+"""Damage by rainflow counting of a seeded Gaussian history with the given PSD. This suits a PSD of any shape.
 
-A history of affordable length scatters, because a few large peaks do most of the damage. Its level crossings scatter
-with it, and their expected damage is exactly the narrowband formula's (Rice). So they serve as a control variate: the
-rainflow damage of batches of the history is regressed on their level-crossing damage, and read at its expected value.
+The damage of a short history varies, because a few large peaks dominate. Level-crossing damage varies with it and has a
+known mean, the narrowband damage (Rice), so it serves as a control variate that reduces this variation.
 """
 
 import math
@@ -31,22 +30,22 @@ def line_variances(spectrum: Spectrum, spacing: float, count: int) -> Array:
 
 
 def _slow_and_highest(spectrum: Spectrum) -> tuple[float, float]:
-    """Return the frequency of the slow cycles and the highest frequency, in Hz, each rounded up to the next line."""
+    """Return the lowest and the highest frequency at which the PSD has significant power, in Hz."""
     lines = np.searchsorted(spectrum.shares.cumsum(), [_SLOW_SHARE, 1 - _VARIANCE_LEFT_OUT]) + 1
     slow, highest = spectrum.frequency[np.minimum(lines, spectrum.frequency.size - 1)]
     return float(slow), float(highest)
 
 
 def can_synthesise(spectrum: Spectrum) -> bool:
-    """Return whether the longest allowed synthetic history holds enough of the PSD's slow cycles."""
+    """Return whether the longest allowed synthetic history has enough cycles of the PSD's lowest frequencies."""
     slow, highest = _slow_and_highest(spectrum)
     return _MOST_SAMPLES * slow >= _FEWEST_SLOW_CYCLES * _SAMPLES_PER_CYCLE * highest
 
 
 def synthetic_rainflow(spectrum: Spectrum, curve: SNCurve, effort: float = 1.0) -> list[Cycles]:
-    """Return narrowband cycles that do the damage which rainflow counts in a synthetic history with this PSD.
+    """Return Rayleigh cycles with the rainflow damage of a synthetic history that has this PSD.
 
-    `effort` shortens the history, for a spectrum that does only that share of a schedule's damage.
+    An `effort` below 1 shortens the history by that factor.
     """
     from scipy import fft
 
@@ -70,7 +69,7 @@ def synthetic_rainflow(spectrum: Spectrum, curve: SNCurve, effort: float = 1.0) 
 def _share_of_narrowband(history: np.ndarray, zero_crossings: float, rms: float, curve: SNCurve) -> float:
     """Return the ratio of rainflow to narrowband damage, for a stress of `rms` MPa times a unit-variance history.
 
-    `zero_crossings` is the number of upward ones that such a history has on average.
+    `zero_crossings` is the expected number of upward zero crossings in the history.
     """
     from ..fatigue.peaks import PlacedCounter  # Only now, since it loads numba.
 

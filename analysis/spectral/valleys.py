@@ -52,7 +52,7 @@ def find_valleys(spectrum: Spectrum, most: int) -> tuple[float, ...]:
 
 
 def split_bands(spectrum: Spectrum, most: int) -> list[Spectrum]:
-    """Split the PSD into two to `most` bands, lowest first. Neighbours share the line nearest their split."""
+    """Split the PSD into at least two and at most `most` frequency bands, lowest first."""
     splits = spectrum.splits or find_valleys(spectrum, most - 1)
     if not splits:
         raise NotApplicable("the PSD has no valley between two peaks, and no split was given")

@@ -33,7 +33,10 @@ def comparisons(campaign: Campaign, fitted: bool) -> dict[str, Chart]:
     x, y = (Scale(f"{name} life", "s", "life").over((ends[0], ends[1])) for name in ("Observed", "Predicted"))
     guides = [
         Series("", ends, ends, GREY, bounds=(ends / 2, ends * 2), band="Within a factor of 2", is_guide=True),
-        *(Series("Factor of 3", ends, ends * factor, GREY, DASHED, is_guide=True) for factor in (1 / 3, 3)),
+        *(
+            Series("Life off by a factor of 3", ends, ends * factor, GREY, DASHED, is_guide=True)
+            for factor in (1 / 3, 3)
+        ),
     ]
     charts = {}
     for name in estimate_names(campaign):
@@ -50,12 +53,12 @@ def sn_diagram(campaign: Campaign) -> Chart:
         return Chart("Tests", _CYCLES, y, list(points))
     points = _by_group(campaign, [tests[p.test] for p in fit.points], [(p.cycles, p.amplitude) for p in fit.points])
     (cycles, amplitudes), spread = np.array(fit.outline()), 10 ** (2 * fit.scatter)
-    line = Series("Fitted curve", cycles, amplitudes, INK)
+    line = Series("Fitted S-N curve", cycles, amplitudes, INK)
     edges = (
         Series("±2 standard deviations", cycles[:2] * factor, amplitudes[:2], GREY, DASHED, is_guide=True)
         for factor in (1 / spread, spread)
     )
-    return Chart("Tests and the fitted curve", _CYCLES, y, [*points, line, *edges])
+    return Chart("Tests and the fitted S-N curve", _CYCLES, y, [*points, line, *edges])
 
 
 def weibull(campaign: Campaign, fit: WeibullFit) -> Chart:

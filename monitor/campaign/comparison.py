@@ -87,7 +87,7 @@ def fit_lines(campaign: Campaign) -> list[tuple[str, str]]:
         ("Fitted to", tests if in_cycles else f"{tests}, from {fit.estimate}"),
         ("S-N slope k", f"{fit.k:.2f} (90 % confidence interval {fit.k_interval[0]:.2f} to {fit.k_interval[1]:.2f})"),
         ("S-N constant C", f"{fit.C:.3g} ({fit.C_interval[0]:.2g} to {fit.C_interval[1]:.2g}; for MPa; depends on k)"),
-        ("Life at the middle stress", f"{life} ({low} to {high}) at {quantity(fit.middle_stress)}"),
+        ("Life at the tests' average stress", f"{life} ({low} to {high}) at {quantity(fit.middle_stress)}"),
         ("Scatter", f"{fit.scatter:.3f} in log10 life, a factor of {10**fit.scatter:.2f} per standard deviation"),
     ]
     if fit.fatigue_limit and (ends := fit.fatigue_limit_interval):

@@ -26,13 +26,15 @@ def add_fit(campaign: Campaign, loads: dict[int, Load], estimate: str, group: st
     used = [i for i in ended if estimate in loads[i]["log_sums"]]
     if left := [tests[i].name for i in ended if i not in used]:
         campaign.notes.append(
-            f"Left out of the fit, since {estimate} finds no damage or does not apply: {', '.join(left)}."
+            f"Left out of the S-N fit, since {estimate} finds no damage or does not apply: {', '.join(left)}."
         )
     if flagged := [tests[i] for i in used if tests[i].estimates and tests[i].estimates[estimate].caveats]:
         files, reason = ", ".join(test.name for test in flagged), flagged[0].estimates[estimate].caveats[0]
-        campaign.notes.append(f"The fit uses flagged lives of {files}. In the first, {reason}.")
+        campaign.notes.append(f"The S-N fit uses flagged (unreliable) results of {files}. In the first file, {reason}.")
     if not ended:
-        raise FitError("No test has a life. Give a table with a column 'life', or set `limits.frequency_drop`.")
+        raise FitError(
+            "No test has a life. List the times to failure in a column 'life', or set `limits.frequency_drop`."
+        )
 
     sums = np.array([np.array(loads[i]["log_sums"][estimate]) - math.log(loads[i]["critical_damage"]) for i in used])
     lives = [tests[i].observed_life or 0.0 for i in used]
@@ -52,7 +54,7 @@ def add_fit(campaign: Campaign, loads: dict[int, Load], estimate: str, group: st
     failed = [point.amplitude for point in points if not tests[point.test].runout]
     critical, ultimate = (loads[used[0]][key] for key in ("critical_damage", "ultimate"))
     if any(loads[i]["critical_damage"] != critical for i in used):
-        campaign.notes.append("The tests' setups differ in `critical_damage`. Each test was fitted with its own.")
+        campaign.notes.append("The tests' setups differ in `critical_damage`. The fit uses each test's own value.")
     # The damage-weighted mean amplitude of a load equals its equivalent amplitude only if all its cycles are alike.
     weighted = np.exp(log_sum_at(sums, fit.k, derivative=1))
     constant = np.allclose(weighted, [point.amplitude for point in points], rtol=_CONSTANT_AMPLITUDE_TOLERANCE)
@@ -72,7 +74,7 @@ def add_fit(campaign: Campaign, loads: dict[int, Load], estimate: str, group: st
 
 
 def over_life(load: Load, life: float | None) -> Load:
-    """Return a stepped test's mean load over `life`. Beyond the recording, its last level is taken to continue."""
+    """Return the load of a test with level steps, averaged over `life` s. Its last level is extended if needed."""
     if not life or "steps" not in load:
         return load
     ends, (first, last), share = load["step_ends"], load["last_level"], life / load["test_time"]
@@ -89,7 +91,7 @@ def over_life(load: Load, life: float | None) -> Load:
 
 
 def life_factors(load: Load, life: float | None) -> dict[str, float]:
-    """Return each estimate's life under the mean load up to `life`, over its life under the recording's mean load."""
+    """Return the factor on each predicted life if the load is averaged over `life` s, not over the recording."""
     k, own = float(np.clip(load["slope"], SLOPES[0], SLOPES[-1])), over_life(load, life)
     if own is load:
         return {}

@@ -37,12 +37,12 @@ def read_plan(source: Path | Table, has_setup: bool) -> tuple[list[Entry], list[
     later = _continuations({entry.path for entry in entries})
     if isinstance(source, Path):
         return [entry for entry in entries if entry.path not in later], notes
-    problem = "This file is an earlier part of the test in {}, which includes it. List the last part only."
+    problem = "This recording is continued in {}. List only the last file: the earlier files are read with it."
     return [replace(e, problem=problem.format(later[e.path].name)) if e.path in later else e for e in entries], notes
 
 
 def _continuations(paths: set[Path]) -> dict[Path, Path]:
-    """Map each file that is an earlier part of a test to the later part among `paths`."""
+    """For tests that are recorded in several files, map each earlier file to the later file that continues it."""
     found: dict[Path, Path] = {}
     headers = {path: header for path in sorted(paths) if (header := _header(path))}
     for path, (_, earlier) in headers.items():
@@ -57,7 +57,7 @@ def _continuations(paths: set[Path]) -> dict[Path, Path]:
 
 
 def _header(path: Path) -> tuple[str, tuple[str, str] | None] | None:
-    """Return a recording's id, and the name and id of the part that it continues. None for any other file."""
+    """Return a recording's id, and the name and id of the file that it continues. None if it is not a recording."""
     with suppress(ValueError, OSError):
         check_not_a_pipe(path)
         with Part(path, []) as part:
@@ -75,7 +75,7 @@ def _from_folder(folder: Path, has_setup: bool) -> tuple[list[Entry], list[str]]
         suffix = path.suffix.lower()
         if suffix in _TABLES and _lists_files(path):
             notes.append(
-                f"{path.name} is a list of tests, and was not used. To use it, give it in place of the folder."
+                f"{path.name} is a list of tests, and was not used. To use it, select that file instead of the folder."
             )
         elif suffix in _RECORDINGS + _MEASUREMENTS or (suffix in _TABLES and has_setup):
             entries.append(Entry(path.name, _resolved(path)))
@@ -84,7 +84,7 @@ def _from_folder(folder: Path, has_setup: bool) -> tuple[list[Entry], list[str]]
     if passed:
         notes.append(f"Text files and sheets are read only with `--setup`. Skipped: {', '.join(passed)}.")
     if not entries:
-        advice = " ".join(notes) or "Give the folder that holds them, or a table with a column 'file'."
+        advice = " ".join(notes) or "Choose a folder of recordings, or a table that lists them in a column 'file'."
         raise FileError(f"{folder} holds no recordings. {advice}")
     return entries, notes
 
@@ -113,7 +113,9 @@ def _from_table(table: Table) -> tuple[list[Entry], list[str]]:
     entries, notes = [], list(table.warnings)
     for line, file, life, group, runout in zip(table.lines, files, lives, groups, runouts, strict=True):
         if not file:
-            raise FileError(f"{path}, line {line}: the file is missing. Name it, or remove the row.")
+            raise FileError(
+                f"{path}, line {line}: the file is missing from this row. Enter its name, or remove the row."
+            )
         where = _resolved(path.parent / file.replace("\\", "/"))
         if not os.path.lexists(where):  # Text that is pasted into a sheet often has no-break spaces.
             file, where = file.replace("\u00a0", " "), Path(str(where).replace("\u00a0", " "))

@@ -29,7 +29,7 @@ def add_weibull_fits(campaign: Campaign) -> None:
 
 
 def _at_one_load(tests: list[CampaignTest], campaign: Campaign) -> tuple[list[float], str | None] | None:
-    """Return the lives as observed or, if the loads differ, scaled to the median load, with the name of that test."""
+    """Return the tests' lives scaled to their median load, and the name of the test with that load, if scaled."""
     lives, fit = [test.observed_life or 0.0 for test in tests], campaign.sn_fit
     predicted = [test.lives(bool(fit)).get(fit.estimate if fit else test.recommended or "", 0.0) for test in tests]
     if all(predicted) and max(predicted) > _LIKE_LIVES * min(predicted):

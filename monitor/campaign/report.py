@@ -80,7 +80,9 @@ def _tests(campaign: Campaign) -> Iterator[Block]:
                 for test in analysed
             ]
             yield Grid(["File", "Group", "Hotspot", "Observed", *map(wording.estimate_title, some)], rows, (0, 1, 2))
-        yield Text("Lives use the setup's S-N curve. † Recommended. * The estimate's assumptions fail.", "quiet")
+        yield Text(
+            "Lives use the setup's S-N curve. † Recommended method. * The method's assumptions are not met.", "quiet"
+        )
         yield from (Text(" ".join(test.remarks), "quiet", f"{test.name}:") for test in analysed if test.remarks)
 
 

@@ -44,8 +44,9 @@ class HotspotLives(_Record):
 class CampaignTest(_Record):
     """One test of a campaign. `file` is its name as listed. A test with an `error` has no results.
 
-    `observed_life` is a lower bound for a `runout`, and None for a test not known to have ended either way. `hotspot`
-    is the one that is compared with it. `fitted_lives` are each estimate's under the fitted curve.
+    `observed_life` is a lower bound for a `runout`, and None if unknown. It is compared with the predicted lives of
+    `hotspot`. `fitted_lives` are the predicted lives under the fitted S-N curve, by estimate.
+
     A test from a table of stresses and cycles has an `amplitude` and no estimates, and its `file` is only its name.
     """
 
@@ -92,7 +93,7 @@ class CampaignTest(_Record):
 
 
 class FitPoint(_Record):
-    """A point of the S-N diagram: the constant amplitude with the damage of test number `test` in as many cycles."""
+    """A point of the S-N diagram: the cycles of test number `test`, and its equivalent constant amplitude in MPa."""
 
     test: int
     amplitude: float

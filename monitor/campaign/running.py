@@ -64,14 +64,14 @@ def run_campaign(source: Path, folder: Path, settings: Settings, progress: Progr
         tests, notes = read_stress_table(listed, folder.resolve())
         _check(settings, [test.group for test in tests])
         if settings.setup or settings.hotspot or settings.estimates or settings.fit not in (None, "rainflow"):
-            notes.append("The table lists no files, so no setup, hotspot or estimate is used.")
+            notes.append("The table has stresses and cycles, not recordings, so the setup and its options are ignored.")
         store, estimate, unit = Store(folder, source), "rainflow", "cycles"
         loads = {i: constant_load(test.amplitude) for i, test in enumerate(tests) if test.amplitude}
     else:
         entries, notes = read_plan(listed, settings.setup is not None)
         _check(settings, [entry.group for entry in entries])
         if repeated := [path.name for path, count in Counter(entry.path for entry in entries).items() if count > 1]:
-            notes.append(f"Listed more than once, and counted as a specimen each time: {', '.join(repeated)}.")
+            notes.append(f"Files listed more than once count as several specimens: {', '.join(repeated)}.")
         store, estimate, unit = Store(folder, source), settings.fit, "s"
         tests, loads = _analysed_tests(entries, store, settings, progress)
     name = source.resolve().name
@@ -120,7 +120,7 @@ def _analyse(
     key = text, estimates, Task.version, SLOPES, "by specimen"
 
     def kept(path: Path, life: float | None) -> Outcome | None:
-        """Return the stored outcome of a test. The outcome of a whole file also holds for any longer life."""
+        """Return a test's stored analysis, if any. One of the whole file is also valid for a life beyond its end."""
         whole = store.finished(path, (*key, None))
         return whole if whole and whole["played"] <= (life or math.inf) else store.finished(path, (*key, life))
 
@@ -154,7 +154,7 @@ def _size(path: Path) -> int:
 
 
 def _by_specimen(entry: Entry, outcome: Outcome) -> list[tuple[Entry, Outcome]]:
-    """Split a recording's outcome into one test per specimen. Of several, those that did not fail are run-outs."""
+    """Split a recording's results into one test per specimen. If there are several, survivors are run-outs."""
     if len(specimens := outcome.get("specimens", {})) < 2:
         return [(entry, outcome | next(iter(specimens.values()), {}))]
     return [
@@ -181,9 +181,9 @@ def _test(entry: Entry, outcome: Outcome, store: Store, hotspot: str | None) -> 
     _settle_life(test, counted, document["failure"])
     test.life_factors = life_factors(outcome["loads"][hotspot], test.observed_life) if hotspot else {}
     if len(document["levels"]) > 1 and (test.observed_life or 0) > (1 + _NOTABLE) * counted:
-        test.remarks.append("The life is longer than the recording, so the last steady level is assumed to continue.")
+        test.remarks.append("The listed life is longer than the recording; its last level is assumed to continue.")
     if outcome["left_out"] > _NOTABLE * (entry.life or 0):
-        test.remarks.append(f"The {wording.span(outcome['left_out'])} of signal after the life given is left out.")
+        test.remarks.append(f"The {wording.span(outcome['left_out'])} of signal after the listed life is left out.")
     known = (*FAILURES, *_FORECASTS) if test.observed_life and not test.runout else FAILURES
     events = [event for event in document["events"] if event["level"] != "note" and event["kind"] not in known]
     test.remarks += {e["message"] if e["kind"] == "file" else e["kind"]: e["message"] for e in events}.values()
@@ -199,5 +199,5 @@ def _settle_life(test: CampaignTest, counted: float, failure: dict[str, float] |
         test.remarks.append("No life is given and no failure was detected, so the test is not plotted or fitted.")
     if detected and (test.runout or (given and abs(given / detected - 1) > _NOTABLE)):
         test.remarks.append(
-            f"The table disagrees with the recording, which shows a failure at {wording.span(detected)}."
+            f"The life in the table disagrees with the recording, which shows a failure at {wording.span(detected)}."
         )

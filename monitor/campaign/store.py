@@ -52,7 +52,7 @@ class Store:
             raise ValueError(f"{folder}: cannot be written ({error.strerror}). Choose a folder with `--out`.") from None
 
     def finished(self, path: Path, settings: Any) -> dict[str, Any] | None:
-        """Return the stored outcome for this file and these settings, unless the file has changed since."""
+        """Return the stored analysis of this file with these settings, or None if the file has changed since."""
         with suppress(OSError, ValueError, LookupError, TypeError):
             outcome = json.loads(self._entry(path, settings).read_bytes())
             if stamps(path, [path.parent / part for part in outcome["stamps"]]) == outcome["stamps"]:
@@ -64,12 +64,12 @@ class Store:
         self._draft().replace(self._entry(path, settings))
 
     def new_draft(self) -> Path:
-        """Return a free path to which an output is written before `publish`."""
+        """Return the path of a temporary file for an output. `publish` gives the file its final name."""
         self._draft().unlink(missing_ok=True)
         return self._draft()
 
     def publish(self, name: str) -> None:
-        """Rename the draft file to the output `name` in one step, so that no output is ever half-written."""
+        """Rename the temporary file to the output `name` in one step, so that no output is ever half-written."""
         self._check(name)
         self._receipt(self._draft()).touch()
         try:
@@ -87,7 +87,7 @@ class Store:
         return self._own / f"{_digest(relative(path, self.folder), settings)}.json"
 
     def _receipt(self, file: Path) -> Path:
-        """Return the path of an empty file whose name, a hash, proves that the campaign wrote `file`'s content."""
+        """Return the path of a marker file, named by `file`'s hash, which shows that this campaign wrote `file`."""
         with file.open("rb") as content:
             return self._own / f"{_digest(self._source, hashlib.file_digest(content, 'sha256').hexdigest())}.written"
 

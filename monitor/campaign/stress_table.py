@@ -36,7 +36,7 @@ def read_stress_table(table: Table, results: Path) -> tuple[list[CampaignTest], 
     path, tests, notes, labels = table.path.resolve(), [], list(table.warnings), table.texts(0)
     for row, line in enumerate(table.lines):
         if is_summary(labels[row]):
-            notes.append(f"Line {line}, {labels[row]!r}, is taken for a summary, and is left out.")
+            notes.append(f"Line {line}, {labels[row]!r}, looks like a summary row, and is left out.")
             continue
         for column, values in ((columns[kind], amplitudes), (life, lives)):
             if not 0 < values[row] < math.inf:
@@ -61,7 +61,7 @@ def read_stress_table(table: Table, results: Path) -> tuple[list[CampaignTest], 
 
 
 def constant_load(amplitude: float) -> Load:
-    """Return a constant-amplitude load of one cycle a second, so that a fitted life in seconds is one in cycles."""
+    """Return a constant-amplitude load at 1 Hz, so that a life in seconds equals the life in cycles."""
     log_sums = {"rainflow": (np.array(SLOPES) * math.log(amplitude)).tolist()}
     return {"log_sums": log_sums, "cycle_rate": 1.0, "critical_damage": 1.0, "ultimate": None}
 

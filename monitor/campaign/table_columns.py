@@ -54,7 +54,7 @@ def read_groups(table: Table, columns: dict[str, int]) -> list[str]:
 
 
 def is_summary(name: str) -> bool:
-    """Whether a row's name, such as "Total" or "Mean", shows that the row is a summary and no test."""
+    """Whether a row's name, such as "Total" or "Mean", shows that the row is a summary rather than a test."""
     return plain(name).rstrip(":") in _SUMMARIES
 
 

@@ -53,7 +53,7 @@ def run_task(task: Task) -> Outcome:
     """Analyse one test. An error is returned in the outcome, so that one bad file does not stop the others."""
     try:
         if task.version != (here := version("shakerlife")):
-            raise ValueError(f"The worker has Shakerlife {here}. Install {task.version} on every machine.")
+            raise ValueError(f"A cluster worker has Shakerlife {here}. Install {task.version} on every machine.")
         setup = parse_setup(task.setup_text, task.setup_name) if task.setup_text else None
         with closing(FileSource(task.path, setup, estimates=task.estimates)) as source:
             return _outcome(source, task.life or math.inf)
@@ -67,8 +67,8 @@ def _outcome(source: FileSource, life: float) -> Outcome:
     several = len(source.model.specimens) > 1
     if several and math.isfinite(life):
         raise ValueError(
-            f"{source.path} holds several specimens, so one life cannot apply. Leave the life empty: each specimen's "
-            "comes from the recording. A failure that was not detected can be marked in the replay."
+            f"{source.path} holds several specimens, so one life cannot apply. Leave the table's life cell empty: the "
+            "failure times come from the recording. To add an undetected failure, replay the recording and mark it."
         )
     if not several and all(hotspot.relative for hotspot in source.model.hotspots):
         raise ValueError(f"{source.path}: its setup has no hotspot with an S-N curve. Give one with `--setup`.")
@@ -96,7 +96,7 @@ def _outcome(source: FileSource, life: float) -> Outcome:
 
 
 def _specimen(analysis: Analysis, result: Result, ends_at_failure: bool, is_cut: bool) -> Outcome:
-    """Return one specimen's part of the outcome. `is_cut` says that the analysis ended before the file did."""
+    """Return one specimen's results and loads. `is_cut` says that the analysis ended before the end of the file."""
     if ends_at_failure and (failure := result.failure):
         until = tuple(event for event in result.events if event.time <= failure.time)
         result = replace(result, duration=failure.time, events=until)
@@ -115,7 +115,7 @@ def _test_time(analysis: Analysis) -> float:
 
 
 def _has_begun(analysis: Analysis) -> bool:
-    """Whether the shaker has started. Until then, the base sensor's noise may be mistaken for a level."""
+    """Whether the shaker has started: the base acceleration has risen above the sensor's noise."""
     return analysis.model.base is None or any(each.rms > ACTIVE for each in analysis.rig.timeline().segments)
 
 
@@ -150,10 +150,10 @@ def _analyse(source: FileSource, reported: list[Event], life: float) -> tuple[An
 
 
 def _load(damage: HotspotDamage, trials: list[HotspotDamage], timeline: Timeline) -> dict[str, Any]:
-    """Return a hotspot's load for the fit: each estimate's ln(Σ n·S^k per second) at every k in `SLOPES`.
+    """Return a hotspot's load for the S-N fit: each estimate's ln(Σ n·S^k per second) at every k in `SLOPES`.
 
-    A test with steps or ramps also has `steps`: for each estimate and slope, the share of the damage done by each of
-    `step_ends`, which are shares of the test time. `last_level` numbers the two that bound the last level.
+    If the level changes, `steps` has the fraction of the damage done by each of `step_ends` (fractions of the test
+    time), by estimate and slope. `last_level` has the indices in `step_ends` of the last level's start and end.
     """
     found: dict[str, list[Series]] = {}
     for trial in trials:

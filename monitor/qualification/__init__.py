@@ -1,1 +1,1 @@
-"""A qualification: resonance surveys compared, and the runs along each axis joined into one verdict."""
+"""Qualification tests: compares resonance surveys, and combines the runs along all axes into one verdict."""

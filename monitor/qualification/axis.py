@@ -18,7 +18,7 @@ _VIEWS = ("reference", "levels", "cycles", "spectra", "modes")
 
 @dataclass(frozen=True)
 class AnalysedRun:
-    """The analysed run of one axis. Its `result` ends at each specimen's failure, and has a report's views."""
+    """The analysed run of one axis. `result` counts damage up to each specimen's failure, and includes plot data."""
 
     run: FileRun
     result: Result
@@ -61,7 +61,7 @@ class Axis:
 
 
 def judge_axis(plan: Plan, name: str, earlier: Axis | None = None) -> Axis:
-    """Judge an axis from those of its files that exist. Returns the `earlier` result if nothing has changed."""
+    """Return one axis's verdict from the files recorded so far, or `earlier` if those files have not changed."""
     steps: dict[Stage, Step] = {step.stage: step for step in plan.steps if step.axis == name}
     present = {stage: step.last_part for stage, step in steps.items() if step.path.is_file()}
     setup, acceptance = _with_damage_slope(plan.setups[name]), plan.acceptance(name)
@@ -77,7 +77,7 @@ def judge_axis(plan: Plan, name: str, earlier: Axis | None = None) -> Axis:
             several = len(setup.tables.specimens) > 1
             findings += [each if several else replace(each, specimen="") for each in comparison.findings]
         except ValueError as error:
-            findings.append(Finding("incomplete", f"The surveys could not be compared. {error}"))
+            findings.append(Finding("incomplete", f"The resonance surveys could not be compared. {error}"))
     if "run" in present:
         try:
             run = _analysed(FileRun(present["run"], setup))
@@ -94,7 +94,7 @@ def _analysed(run: FileRun) -> AnalysedRun:
 
 
 def _with_damage_slope(setup: Setup) -> Setup:
-    """Return the setup with the S-N curve's slope as its reference's slope, unless the reference has its own."""
+    """Return the setup with `reference.slope` set to the S-N curve's slope, unless the user has set it."""
     tables = setup.tables
     slope = tables.sn_curve and (tables.sn_curve.k or tables.sn_curve.curve().slope)
     if not (slope and 1 <= slope <= STEEPEST and tables.reference) or "slope" in tables.reference.model_fields_set:

@@ -32,7 +32,7 @@ _NARROWEST = 1.2  # Highest over lowest frequency, for a survey to show that the
 
 @dataclass(frozen=True)
 class ModeChange:
-    """A resonance `before` and `after` a test, at the `sensor` where it is highest; None if a survey lacks it."""
+    """A resonance `before` and `after` a test, at the `sensor` with the highest peak. Either is None if not found."""
 
     specimen: str
     sensor: str
@@ -193,7 +193,7 @@ def compare(
     if not old.responses.keys() & new.responses.keys():
         raise ValueError(
             f"{before} has {listing(list(old.responses))}, and {after} has {listing(list(new.responses))}. Give the "
-            "responses the same names in both."
+            "response channels the same names in both files."
         )
     loaded = loaded or old.setup
     acceptance = acceptance or (loaded.tables.acceptance if loaded else AcceptanceSection.model_construct())
@@ -203,7 +203,7 @@ def compare(
         bands = [survey.band for survey in surveys if survey and survey.band]
         narrowest = 1.0 if all(survey and survey.resonances for survey in surveys) else _NARROWEST
         if len(bands) < 2 or min(high for _, high in bands) <= narrowest * max(low for low, _ in bands):
-            text = f"The surveys share too narrow a usable band at '{sensor}'. Check the sensor and the sweep range."
+            text = f"The surveys' frequency ranges at '{sensor}' overlap too little. Check the sensor and the sweep."
             findings.append(Finding("incomplete", text, specimen))
         else:
             changes += [
@@ -249,7 +249,7 @@ def _named(changes: list[ModeChange], setup: Setup | None) -> Iterator[tuple[str
 
 
 def _judged(name: str, change: ModeChange, other: Survey, acceptance: AcceptanceSection) -> Iterator[tuple[str, str]]:
-    """Yield a verdict and a reason for each limit exceeded. `other` is the survey that may lack the resonance."""
+    """Yield a verdict and a reason for each acceptance limit that a resonance's change exceeds."""
     first, shift, peak = change.first, change.shift, change.peak_change_db
     subject = f"Resonance '{name}' at {wording.hertz(first.frequency)}"
     if shift is None or peak is None:

@@ -30,7 +30,7 @@ lives = 4
 
 
 def _scenario(axis: str, stage: str) -> Scenario:
-    """Return a step's scenario. A run steps up from −6 dB, and each axis leaves the mode 0.2 % lower."""
+    """Return the simulated scenario of one demo step. Each finished run lowers the natural frequency by 0.2 %."""
     runs_done = list(_PARTICIPATIONS).index(axis) + (stage == "after")
     mode = replace(COUPON.modes[0], participation=_PARTICIPATIONS[axis])
     mode = replace(mode, frequency=round(mode.frequency * (1 - 0.002 * runs_done), 2))

@@ -23,7 +23,7 @@ class ReliabilitySection(Section):
     target: Positive = Field(description="The share of all specimens that is to survive one service life, such as 0.9")
     weibull_slope: Annotated[Positive, Field(le=20)] = Field(description="The assumed Weibull slope of the life")
     lives: Annotated[Positive, Field(le=1e6)] = Field(
-        1.0, description="The service lives that the reference stands for"
+        1.0, description="The number of service lives that the specified test represents"
     )
 
     @field_validator("target")
@@ -35,9 +35,9 @@ class ReliabilitySection(Section):
 
 
 class AxisSection(Section):
-    setup: str = Field(description="The setup file, whose [reference] has the profile and the duration")
+    setup: str = Field(description="The setup file, whose [reference] table has the test's profile and duration")
     before: str | None = Field(None, description="The file of the resonance survey before the run")
-    run: str = Field(description="The file of the run")
+    run: str = Field(description="The recording of the test run along this axis")
     after: str | None = Field(None, description="The file of the resonance survey after the run")
 
     @model_validator(mode="after")
@@ -64,7 +64,7 @@ class Step:
 
     @property
     def last_part(self) -> Path:
-        """The step's last file, if it was stopped and continued. Opening that file gives all of the step."""
+        """The last file of a step that was recorded in several files. Opening it also reads the earlier files."""
         parts = [self.path]
         while isinstance(part_id := root_attribute(parts[-1], "id"), str):
             beside = recordings_with(self.path.parent, "continues_id", part_id)
@@ -92,7 +92,7 @@ class Plan:
         return self.tables.acceptance or self.setups[axis].tables.acceptance
 
     def setup_for(self, step: Step) -> Setup:
-        """Return the setup to record a step with."""
+        """Return the setup for recording a step of the plan. A survey's has no reference, hotspots or S-N curve."""
         import tomlkit
 
         setup = self.setups[step.axis]
@@ -107,7 +107,7 @@ class Plan:
 
 
 def load_plan(path: str | Path) -> Plan:
-    """Read a plan and its setups. Paths in it are relative to it. Raises `SetupError`."""
+    """Read a qualification plan and its setups, with paths relative to the plan's folder. Raises `SetupError`."""
     path = Path(path)
     tables, steps, runs = parse_toml(read_text(path), str(path), PlanFile), [], set()
     if not tables.axes:

@@ -66,7 +66,7 @@ class Qualification(Presentable):
         found = [replace(f, text=f"Axis {name}: {f.text}") for name, axis in self.axes.items() for f in axis.findings]
         for name, axis in self.axes.items():
             absent = (each for each in _specimens(self.axes) if each not in axis.specimens)
-            found += [Finding("incomplete", f"Axis {name}: The setup lacks this specimen.", each) for each in absent]
+            found += [Finding("incomplete", f"Axis {name}: The specimen is not in its setup.", each) for each in absent]
         return found
 
     @property
@@ -91,7 +91,7 @@ class Qualification(Presentable):
             for caveat in each.caveats
         ]
         notes += [
-            f"Axis {name} has no surveys and no tracked mode, so only an inspection can show a failure."
+            f"Axis {name} has no resonance surveys and no frequency tracking, so only an inspection can show a failure."
             for name, axis in self.axes.items()
             if axis.run and "after" not in axis.steps and not any(m.frequency for m in axis.run.result.modes.values())
         ]
@@ -270,7 +270,7 @@ def _reliability(plan: Plan, axes: dict[str, Axis]) -> Reliability | None:
     given = ", ".join(wording.number(life) for life in lives.values())
     assumptions = (
         f"Lives are assumed to follow a Weibull distribution of slope {asked.weibull_slope:g}; this test does not "
-        f"measure that. The reference stands for {asked.lives:g} service lives. Service lives given: {given}, from "
+        f"measure that. The test represents {asked.lives:g} service lives. Service lives applied: {given}, from "
         "the damage delivered at each specimen's modes on its least-tested axis, for an S-N slope of "
         f"{' and '.join(slopes)}. Failures: {len(failed)}."
     )

@@ -27,7 +27,7 @@ def qualification_report(result: Qualification) -> Report:
     blocks += [*(Text(note, "warning") for note in result.notes), *result.verdict_grids(), Heading("The test")]
     began, ended = (wording.wall_clock(each) for each in (sources[0].began, sources[-1].ended)) if sources else ("", "")
     accepted = dict.fromkeys(criteria(plan.acceptance(axis.name))[1] for axis in axes if "after" in axis.steps)
-    rule = "Each axis is run as its reference specifies, within the tolerances listed under it, and no specimen fails."
+    rule = "Each axis is run to its specified profile, within the listed tolerances, and no specimen fails."
     rows = [("First run began", began), ("Last run ended", ended), ("Acceptance criteria", " ".join([rule, *accepted]))]
     blocks += details.identity(rows)
     if beyond := list(result.beyond_the_verdict()):

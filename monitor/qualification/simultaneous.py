@@ -22,7 +22,7 @@ IN_PHASE = "worst phase"
 
 
 def simultaneous_ratio(name: str, runs: Sequence[AnalysedRun]) -> tuple[float | None, str]:
-    """Return a hotspot's simultaneous over sequential damage (None without steady levels), and its assumption."""
+    """Return a hotspot's damage with simultaneous axes over that with sequential axes, and how axes are combined."""
     hotspots = [next(h for h in each.run.model.hotspots if h.name == name) for each in runs if each.run.model]
     results = [each.result for each in runs]
     if len(runs) == 1:
@@ -65,7 +65,7 @@ class _Collector:
 
 
 def _history(analysed: AnalysedRun, hotspot: Hotspot, basis: np.ndarray) -> tuple[float, np.ndarray] | None:
-    """Return the sample rate, and the stress along each row of `basis` in the run's longest full level."""
+    """Return the sample rate, and the stress along each row of `basis` in the longest segment at full level."""
     result, plain = analysed.result, replace(hotspot, counting=Counting(), criterion="von_mises", gauge=None)
     parts = {}
     for index, row in enumerate(basis):

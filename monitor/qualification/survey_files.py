@@ -37,7 +37,7 @@ class SurveyFile:
 
 
 def read_survey(path: Path, setup: Setup | None = None) -> SurveyFile:
-    """Read a survey. With no setup, use a recording's own, or tell the channels apart by name and unit."""
+    """Read a resonance survey. With no `setup`, use the one in the recording, or guess the channels' roles."""
     decimal, notes = setup.tables.acquisition.decimal if setup else None, ()
     if not _holds_signals(path, decimal):
         return SurveyFile(path, _of_table(path, read_spectra(path, decimal), setup), setup)
@@ -53,7 +53,7 @@ def _guessed_channels(file: SignalFile, setup: Setup | None) -> tuple[Setup, tup
     named = dict.fromkeys(roles.responses, "response") | ({roles.base: "base"} if roles.base else {})
     unit = ['unit = "g"'] * all(not file.find(name).unit for name in named)  # Any will do for a ratio.
     tables = [setup.text if setup else "", *(channel_table(quoted(n), role, n, *unit) for n, role in named.items())]
-    note = f"'{roles.base}' is taken for the base (control) accelerometer. If it is not, name the channels in a setup."
+    note = f"'{roles.base}' is assumed to be the base (control) accelerometer. If not, name the channels in a setup."
     return parse_setup("\n".join(tables), str(file.path), setup and setup.folder), (note,)
 
 
@@ -109,7 +109,7 @@ def specimen_of(setup: Setup | None, channel: str) -> str:
 
 
 def _of_table(path: Path, spectra: list[Spectrum], setup: Setup | None) -> dict[str, Survey]:
-    """Return each column's survey: a transmissibility, or an amplitude or PSD divided by the control's."""
+    """Return a resonance survey for each response column of a table. Amplitudes are divided by the control's."""
     channels = setup.tables.channels if setup else {}
     known = {key: (name, each.role) for name, each in channels.items() for key in (name, each.source)}
     columns = [

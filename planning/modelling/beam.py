@@ -42,14 +42,18 @@ class Beam(Section):
     width: Millimetres = required("Width", "The beam's size across the shaker's axis", "mm")
     thickness: Millimetres = required("Thickness", "The beam's size along the shaker's axis", "mm")
     material: Literal["steel", "stainless_steel", "aluminium", "titanium", "copper"] | None = optional(
-        "Material", "The material gives a typical modulus and density", blank="Choose…"
+        "Material", "The beam's material, which sets a typical Young's modulus and density", blank="Choose…"
     )
     tip_mass: NotNegative = optional("Tip mass", "The mass at the tip, including the sensor", "grams", default=0.0)
-    notch_factor: Positive = optional("Notch factor", "Multiplies the bending stress of the full section", default=1.0)
+    notch_factor: Positive = optional("Notch factor", "The factor on the nominal bending stress", default=1.0)
     damping: Positive | None = optional("Damping", "The damping ratio: the share of critical damping", "fraction")
-    notch_at: NotNegative = optional("Notch position", "The distance from the clamp", "mm", default=0.0, rare=True)
-    sensor_at: Positive | None = optional("Sensor position", "From the clamp; the tip by default", "mm", rare=True)
-    modulus: Positive | None = optional("Young's modulus", "Replaces the material's modulus", "MPa", rare=True)
+    notch_at: NotNegative = optional(
+        "Notch position", "The notch's distance from the clamp", "mm", default=0.0, rare=True
+    )
+    sensor_at: Positive | None = optional(
+        "Sensor position", "The sensor's distance from the clamp; by default the sensor is at the tip", "mm", rare=True
+    )
+    modulus: Positive | None = optional("Young's modulus", "Overrides the material's Young's modulus", "MPa", rare=True)
     density: Positive | None = optional("Density", "Replaces the material's density", "kg/m³", rare=True)
     modes: Annotated[int, Field(ge=1, le=_MOST_MODES)] | None = optional(
         "Number of modes", "How many bending modes to use; by default those up to 10 kHz", rare=True
@@ -83,12 +87,12 @@ class Beam(Section):
 def setup_from_beam(
     beam: Beam, sensor: str | None = None, *, onto: str | None = None, measured: Path | None = None
 ) -> tuple[str, list[str]]:
-    """Return the setup's text and notes for a beam.
+    """Return the text of a setup for a cantilever beam, and notes for the user.
 
-    `sensor` names the response channel, by default the setup's first. See `setup_from_fe` for `measured`.
+    `sensor` names the response channel. Frequencies and damping ratios from the file `measured` replace the theory's.
     """
     if beam.damping is None and not measured:
-        raise ValueError("Beam theory has no damping. Give it (2 % is a ratio of 0.02), or a recording to measure it.")
+        raise ValueError("Beam theory has no damping. Give a damping ratio (0.02 for 2 %), or a recording of the beam.")
     channels = parse_document(onto or "").get("channels", {})
     sensor = sensor or str(next((name for name, each in channels.items() if each.get("role") == "response"), "tip"))
     measurement = Measurement(measured, onto, [sensor]) if measured else None
@@ -152,7 +156,7 @@ def _bending_modes(beam: Beam, sensor: str) -> Iterator[tuple[Mode, float]]:
 
 
 def _deflection(b: float, x: np.ndarray, sign: int = 1) -> np.ndarray:
-    """Return the mode shape for the root `b` at fractions `x` of the length; with `sign` −1, its curvature over b²."""
+    """Return a cantilever's mode shape (with `sign` −1, its curvature / b²) at fractions `x` of the length; b = βL."""
     free = (np.cosh(b) + np.cos(b)) / (np.sinh(b) + np.sin(b))  # No moment at the tip.
     # cosh − free·sinh is written in exponentials, since for a high mode the two cancel to the last digit.
     shortfall = (np.sin(b) - np.cos(b) - np.exp(-b)) / (np.sinh(b) + np.sin(b))  # 1 − free

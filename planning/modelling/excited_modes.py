@@ -61,7 +61,7 @@ class ExcitedMode:
         return f"mode_{self.number}" if self.number else RESIDUAL
 
     def mode(self, damping: float) -> Mode:
-        """Return the FE mode as a `Mode` for the analysis, without a shape. A residual mode keeps its damping."""
+        """Return the FE mode as a `Mode` without a shape. The residual mode (static correction) ignores `damping`."""
         damping = checked_damping(damping) if self.number else residual_mode([self.frequency]).damping
         return Mode(self.name, self.frequency, damping, self.participation, participation_given=self.known)
 
@@ -83,7 +83,7 @@ class ExcitedMode:
 def excited_modes(
     result: ModalResult, axis: np.ndarray, units: Units, only: Collection[int] = ()
 ) -> tuple[list[ExcitedMode], list[str]]:
-    """Return the modes that shaking along `axis` excites, and notes. `only` limits them by the solver's numbers."""
+    """Return the FE modes that shaking along `axis` excites, and notes. `only` lists the mode numbers to consider."""
     for number in (number for number in only if number not in result.modes):
         raise ValueError(f"{result.path.name} has no mode {number}; it has {', '.join(map(str, result.modes))}.")
     given = _along(result.participation, axis)
@@ -104,7 +104,7 @@ def excited_modes(
         modes.append(ExcitedMode(result, axis, units, weights, peak, known))
         if group[1:]:
             numbers = " and ".join(str(result.modes[i]) for i in group)
-            notes.append(f"Modes {numbers} have one frequency, and are joined into the one that this axis excites.")
+            notes.append(f"Modes {numbers} have one frequency, and are combined into one mode along the shaker's axis.")
     if not modes:
         raise ValueError(
             f"Shaking along this axis excites none of the modes of {result.path.name}. Check the axis, or solve for "
@@ -112,10 +112,12 @@ def excited_modes(
         )
     if idle:
         listed = ", ".join(f"{result.modes[i]} ({result.frequencies[i]:.5g} Hz)" for i in idle)
-        notes.append(f"This axis does not excite these modes, which are left out: {listed}.")
+        notes.append(f"Shaking along this axis does not excite these modes, which are left out: {listed}.")
     for mode in modes:
         if not any(np.nan_to_num(result.stresses[i]).any() for i in mode.weights):
-            raise ValueError(f"{result.path.name} has no stresses for mode {mode.number}. Add them, or leave it out.")
+            raise ValueError(
+                f"{result.path.name} has no stresses for mode {mode.number}. Export them, or omit the mode."
+            )
     notes += _plausibility_notes(modes)
     if residual := _residual(modes):
         return [*modes, residual], notes
@@ -127,7 +129,7 @@ def excited_modes(
 def _residual(modes: Sequence[ExcitedMode]) -> ExcitedMode | None:
     """Return the residual mode (static correction), if the result has a load case of 1 g along the shaker's axis.
 
-    That load case is recognised by the modal sum of its displacements, which converges far faster than the stresses.
+    That load case is recognised by comparing its displacements with the modes' static response to 1 g.
     """
     result, axis, units = modes[0].result, modes[0].axis, modes[0].units
     factors = -_along(result.participation, axis) * GRAVITY / units.metres / (2 * np.pi * result.frequencies) ** 2
@@ -163,7 +165,7 @@ def _plausibility_notes(modes: Sequence[ExcitedMode]) -> Iterator[str]:
     if metres > 0 and not _DENSITIES[0] < 1e6 * per_g / (GRAVITY * metres) < _DENSITIES[1]:
         yield (
             f"The units look wrong: they make the part {metres:.3g} m across, with at most {per_g:.3g} MPa under a "
-            "steady 1 g. Check them against the model's."
+            "steady 1 g. Check which units of length and stress the FE model uses."
         )
 
 

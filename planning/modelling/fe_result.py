@@ -43,7 +43,7 @@ def setup_from_fe(
     scale, direction = parse_units(units), parse_axis(axis)
     if damping is None and not measured:
         raise ValueError(
-            "An FE result has no damping. Give it (2 % is a ratio of 0.02), or a recording to measure it from."
+            "An FE result has no damping. Give a damping ratio (0.02 for 2 %), or a recording to measure it from."
         )
     measurement = Measurement(measured, onto, sensors) if measured else None
     document = measurement.document if measurement else with_channels(onto, sensors)
@@ -85,13 +85,13 @@ def sensor_rows(result: ModalResult, modes: Sequence[ExcitedMode], sensors: Mapp
             best = int(np.nanargmax(np.abs(motions[0])))
             raise ValueError(
                 f"{what} is on a nodal line of every mode, or on the clamp: {result.label(row)} hardly moves along "
-                f"the shaker's axis. Put it where the part does, as at {describe(result, best, modes[0].units.length)}."
+                f"the shaker's axis. Choose a moving point, such as {describe(result, best, modes[0].units.length)}."
             )
     return rows
 
 
 def _scaled(mode: ExcitedMode, sensors: Mapping[str, int], damping: float) -> tuple[Mode, float]:
-    """Return the mode scaled to a shape of 1 at the sensor that moves most (0 if none moves), and the factor."""
+    """Return the mode, scaled to a shape of 1 at the sensor that moves most, and the scale factor."""
     motions = {name: float(mode.motion[row]) for name, row in sensors.items()}
     best = max(motions.values(), key=abs, default=0.0)
     seen = abs(best) >= NODAL_LINE
@@ -109,13 +109,13 @@ def _participation_notes(modes: Sequence[Mode]) -> Iterator[str]:
     if unknown := ", ".join(f"'{mode.name}'" for mode in modes if not mode.participation_given):
         if unseen:
             raise ValueError(
-                f"No sensor is clear of the nodal lines of {unseen}, and the result has no participation factors with "
-                "which to take stress from the base. Add a sensor, leave the mode out, or add the reactions."
+                f"No sensor is clear of the nodal lines of {unseen}, and the FE result has no participation factors. "
+                "So that stress cannot be computed. Add a sensor, leave the mode out, or export the reaction forces."
             )
         yield (
             f"The result gives no participation factor for {unknown}, so none is written, and the choice of modes and "
-            "hotspots is an estimate. Stress from the response needs none, but a prediction does: add the "
-            "solver's factors or reactions to the result, or measure them from a recording."
+            "hotspots is an estimate. Measured response needs no such factor, but a prediction does: export the "
+            "participation factors or reaction forces from the solver, or measure the factors from a recording."
         )
 
 
@@ -127,7 +127,7 @@ def _squared(stresses: np.ndarray) -> np.ndarray:
 def _hotspot_rows(
     result: ModalResult, by_mode: np.ndarray, given: Mapping[str, Where], length: str
 ) -> tuple[dict[str, int], list[str]]:
-    """Return the hotspots' rows by name, and notes. `by_mode` is each mode's stress variance at each node."""
+    """Return each hotspot's node index, and notes. `by_mode` is each mode's stress variance at each node."""
     usable = np.isfinite(by_mode.sum(axis=0))
     if not usable.any():
         raise ValueError(f"No node of {result.path.name} has a stress in every mode. Export the same nodes for each.")

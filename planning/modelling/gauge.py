@@ -28,10 +28,10 @@ _INSIDE_BAND = 1.01  # A mode keeps its band if its measured frequency is inside
 
 
 def setup_from_gauge(path: Path, gauges: Sequence[str] = (), *, onto: str | None = None) -> tuple[str, list[str]]:
-    """Return the setup's text and notes, with a hotspot for each of `gauges` in the file (by default, all).
+    """Return the text of a setup with a hotspot at each strain gauge (by default, all) in a recording, and notes.
 
-    The channels are those of `onto`, or of the recording. The modes are those that the run shows; one that the setup
-    lists keeps its name, shape and band.
+    The channels come from the setup text `onto`, or else from the recording. The modes are measured from the recording;
+    a mode that the setup already has keeps its name, shape and band.
     """
     measurement = Measurement(path, onto)
     known = measurement.named("stress")
@@ -39,7 +39,7 @@ def setup_from_gauge(path: Path, gauges: Sequence[str] = (), *, onto: str | None
         raise ValueError(f"The setup has no stress or strain channel '{name}'; {nearest(name, known)}")
     if not known:
         raise ValueError(
-            'The setup has no gauge. Add its channel, with `role = "strain"` and the modulus, or "stress".'
+            'The setup has no gauge. Add a channel with `role = "strain"` and a `modulus`, or with `role = "stress"`.'
         )
     modes, notes = _modes(measurement)
     before = parse_document(measurement.onto or "").get("hotspots", {})
@@ -53,7 +53,7 @@ def setup_from_gauge(path: Path, gauges: Sequence[str] = (), *, onto: str | None
         notes += found
     if left := [name for name in before if name not in places]:
         notes.append(f"These hotspots of the setup are not carried over: {', '.join(left)}.")
-    notes.append("The stress is that at the gauge. For a notch beside it, give the hotspot a concentration factor.")
+    notes.append("The hotspot has the strain gauge's stress. For a notch nearby, set a stress concentration factor.")
     return setup_of(Specimen(f"the gauge run {path.name}", modes, places, notes), measurement.document)
 
 
@@ -83,7 +83,7 @@ def _modes(measurement: Measurement) -> tuple[list[Mode], list[str]]:
             modes.append(Mode(mode.name, found.frequency, found.damping, gamma, shape, band))
         else:
             modes.append(replace(found, name=next(names)))
-    notes += [f"'{m.name}' does not show in this run, and is left out." for m in listed if m.name not in pairs]
+    notes += [f"Mode '{m.name}' was not found in this run, and is left out." for m in listed if m.name not in pairs]
     return modes, notes
 
 
@@ -108,14 +108,14 @@ def _fit_gauge(measurement: Measurement, modes: Sequence[Mode], gauge: str) -> t
     seconds = len(signals[gauge]) / measurement.rate
     about = f"gauge '{gauge}', fitted over {seconds:.3g} s; the modes explain {explained:.1%} of its variance"
     notes += _quality(gauge, fits, explained)
-    notes += [f"'{m.name}' is not excited, so it has no stress at '{gauge}'." for m in modes if m.name not in fits]
+    notes += [f"Mode '{m.name}' is not excited, so has no stress at '{gauge}'." for m in modes if m.name not in fits]
     return Place(about, {name: [fit.ratio] for name, fit in fits.items()}, {"gauge": gauge}), notes
 
 
 def _fits(
     measurement: Measurement, signals: dict[str, np.ndarray], modes: Sequence[Mode], gauge: str
 ) -> tuple[dict[str, "Fit"], float]:
-    """Return the gauge's fit to each excited mode (MPa/m), and the fraction of the run that it holds for."""
+    """Fit the gauge's stress per metre of each excited mode. Also returns the fraction of the run that fits well."""
     from ...analysis.diagnostics.modal_regression import Regression
 
     regression = Regression(signals[measurement.base], measurement.rate, modes)
@@ -135,11 +135,11 @@ def _quality(gauge: str, fits: dict[str, "Fit"], explained: float) -> Iterator[s
     power = sum(fit.power for fit in fits.values())
     for name, fit in fits.items():
         error = fit.error / abs(fit.ratio) if fit.ratio else math.inf
-        yield f"At '{gauge}', '{name}' gives {fit.ratio:.4g} MPa per metre, with a standard error of {error:.2%}."
+        yield f"At '{gauge}', mode '{name}' gives {fit.ratio:.4g} MPa per metre, with a standard error of {error:.2%}."
         is_important = fit.power - fit.residue > _IMPORTANT * power
         if is_important and error > _UNCERTAIN:
-            yield f"The stress of '{name}' is uncertain: record for longer, or shake harder."
+            yield f"The stress of mode '{name}' is uncertain: record for longer, or shake harder."
         if is_important and abs(fit.lag) > _OUT_OF_PHASE:
-            yield f"The gauge is {abs(fit.lag):.0f}° out of phase with '{name}', so the stress's sign is uncertain."
+            yield f"The gauge is {abs(fit.lag):.0f}° out of phase with mode '{name}': the stress's sign is uncertain."
     if explained < _GOOD:
-        yield f"The fit at '{gauge}' is poor. The rest of its variance is noise, or a mode that the sensors do not see."
+        yield f"The fit at '{gauge}' is poor: the gauge has noise, or a mode that the accelerometers do not measure."

@@ -20,9 +20,9 @@ NOTABLE_FREQUENCY, NOTABLE_PARTICIPATION = 0.05, 0.2  #: Larger relative differe
 
 
 class Measurement:
-    """A short run for measuring modes. `signals` has each channel's start in m/s² or MPa, with NaN where invalid.
+    """The start of a recording, for measuring modes. `signals` are in m/s² or MPa, with NaN where invalid.
 
-    The channels are those of the setup `onto`, or else of the recording's own, or else are found by name.
+    The channels come from the setup text `onto`, or else from the recording's setup, or else are found by name.
     """
 
     def __init__(self, path: Path, onto: str | None, sensors: Iterable[str] = ()) -> None:
@@ -34,7 +34,7 @@ class Measurement:
             with open_file(path) as file:
                 onto = file.setup_text
             if onto:
-                self.notes.append(f"The channels and other tables are those of the setup in {path.name}: check them.")
+                self.notes.append(f"The channels and other settings are copied from {path.name}: check them.")
         self.onto, self.document = onto, with_channels(onto, sensors)
         tables = {key: self.document[key] for key in ("acquisition", "channels") if key in self.document}
         with closing(FileSource(path, parse_setup(tomlkit.dumps(tables)))) as source:
@@ -71,7 +71,9 @@ class Measurement:
         whole = np.isfinite([self.signals[name] for name in names]).all(axis=0)
         starts, stops = np.flatnonzero(np.diff(whole, prepend=False, append=False)).reshape(-1, 2).T
         if not len(starts) or (stops - starts).max() < max(self.rate, _FEWEST_SAMPLES):
-            raise self.refusal(f"{', '.join(names)} are never all valid for a second. Record a few good seconds.")
+            raise self.refusal(
+                f"{', '.join(names)} are never all valid for a second. Fix the sensors and record again."
+            )
         longest = np.argmax(stops - starts)
         return {name: self.signals[name][starts[longest] : stops[longest]] for name in names}
 
@@ -124,7 +126,9 @@ class Measurement:
             updated.append(mode)
         if absent := ", ".join(f"'{mode.name}'" for mode in real if mode.name not in pairs):
             damping = "the damping given" if damping_given else "takes the other modes' damping"
-            notes.append(f"{self.path.name} does not show {absent}. Such a mode keeps its frequency and {damping}.")
+            notes.append(
+                f"{self.path.name} does not show {absent}. Such a mode keeps the model's frequency and {damping}."
+            )
         if extra := [f"{each.frequency:.5g}" for each in resonances if each not in pairs.values()]:
             notes.append(
                 f"The specimen also resonates at {', '.join(extra)} Hz, where the model has no mode. That stress is "
@@ -149,7 +153,7 @@ def best_sensor(mode: Mode) -> str:
 
 
 def participation_of(mode: Mode, found: Mode) -> float | None:
-    """Return the measured participation in the mode's own scaling, or None if its sensor did not see it."""
+    """Return the participation factor of the measured mode `found` in the scaling of `mode`, or None if unknown."""
     sensor = best_sensor(mode)
     if sensor not in found.shape or not mode.shape[sensor]:
         return None

@@ -29,7 +29,7 @@ def describe(result: ModalResult, row: int, length: str) -> str:
 
 
 def find_row(result: ModalResult, where: Where, usable: np.ndarray, what: str, needs: str) -> np.ndarray:
-    """Return the `usable` rows at a node number or position. `what` and `needs` are words for the error messages."""
+    """Return the indices of the `usable` FE nodes at a number or position. `what` and `needs` go into errors."""
     text = ",".join(map(str, where)) if isinstance(where, list | tuple | np.ndarray) else str(where).strip()
     if named := re.fullmatch(r"(?:(\D.*?)[. ])?(\d{1,18})", text):
         numbered = np.flatnonzero(result.nodes == int(named[2])).tolist()
@@ -65,7 +65,7 @@ def _nearest(result: ModalResult, text: str, usable: np.ndarray, what: str) -> n
     if not np.fmin.reduce(distances) <= _FAR * size_of(result):
         low, high = np.nanmin(result.positions, axis=0), np.nanmax(result.positions, axis=0)
         spans = ", ".join(f"{axis} {a:.5g} to {b:.5g}" for axis, a, b in zip("xyz", low, high, strict=True))
-        raise ValueError(f"{what}: no node is near {text}. Give it in the model's own units and axes: {spans}.")
+        raise ValueError(f"{what}: no node is near {text}. Give a position in the FE model's units and axes: {spans}.")
     return np.flatnonzero((result.positions == result.positions[np.nanargmin(distances)]).all(axis=1) & usable)
 
 

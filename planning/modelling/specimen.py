@@ -44,7 +44,7 @@ _CURVE = """
 
 @dataclass(frozen=True)
 class Place:
-    """A hotspot for a new setup. `stress` is one or six components per mode, in MPa/m. `keys` are its other keys."""
+    """A hotspot for a new setup. `stress` is one or six components per mode, in MPa/m; `keys` has other settings."""
 
     about: str
     stress: Mapping[str, Sequence[float]]
@@ -78,7 +78,7 @@ def parse_document(text: str) -> Any:
 
 
 def residual_mode(frequencies: Iterable[float]) -> Mode:
-    """Return the residual mode (static correction): one far above `frequencies`, for the omitted modes' stress."""
+    """Return a mode far above `frequencies` that carries the static stress of all omitted modes (residual mode)."""
     return Mode(RESIDUAL, max(_RESIDUAL_FREQUENCY, 2 * max(frequencies)), _RESIDUAL_DAMPING)
 
 
@@ -147,8 +147,8 @@ def _too_close(modes: Sequence[Mode]) -> Iterable[str]:
     for one, other in pairwise(seen if len(sensors) < len(seen) else ()):
         if abs(other.frequency / one.frequency - 1) < _CLOSE:
             yield (
-                f"'{one.name}' and '{other.name}', from {one.frequency:.5g} Hz, are close, and with fewer sensors than "
-                "modes only frequency tells them apart. If the test reaches them, add a sensor for each mode."
+                f"Modes '{one.name}' and '{other.name}', from {one.frequency:.5g} Hz, are close, and are hard to "
+                "separate with fewer sensors than modes. If the test excites them, add a sensor for each mode."
             )
             return
 
@@ -156,11 +156,11 @@ def _too_close(modes: Sequence[Mode]) -> Iterable[str]:
 def _unseen(modes: Sequence[Mode]) -> Iterable[str]:
     unseen = [f"'{mode.name}'" for mode in modes if not (mode.is_residual or any(mode.shape.values()))]
     if not any(mode.shape for mode in modes):
-        yield "With no sensor on the specimen, stress is taken from the base, and depends on the damping given."
+        yield "With no sensor on the specimen, stress is computed from the base motion, and depends on the damping."
     elif unseen:
         yield (
             f"Each sensor is on a nodal line of {', '.join(unseen)}, with under {NODAL_LINE:.0%} of its largest "
-            "motion. That part of the stress is taken from the base, and depends on the frequency and damping given."
+            "motion. Such a mode's stress is computed from the base motion, and depends on its frequency and damping."
         )
 
 

@@ -131,7 +131,7 @@ def test_the_parts_of_a_continued_test_are_one_test(tmp_path, sine, campaign, no
     (only,) = campaign(tmp_path).tests
     assert (only["file"], only["duration"]) == ("3.h5", pytest.approx(60, abs=0.1))
     first, last = campaign(table(tmp_path, "file", "1.h5", "3.h5")).tests
-    assert "earlier part of the test in 3.h5" in first["error"] and not last["error"]
+    assert "continued in 3.h5" in first["error"] and not last["error"]
     (tmp_path / "1.h5").unlink()
     assert "is missing" in campaign(tmp_path).tests[0]["error"]
 
@@ -199,7 +199,7 @@ def test_outputs_keep_names_as_text_and_can_be_moved_and_replayed(tmp_path, sine
     campaign(table(lab, "file,life,group,runout", *rows), "--fit-sn")
     out = shutil.move(lab, tmp_path / "moved") / "tests-results"
     page = (out / "report.html").read_text(encoding="utf-8")
-    assert "<script" not in page and group in html.unescape(page) and "Left out of the fit" in page
+    assert "<script" not in page and group in html.unescape(page) and "Left out of the S-N fit" in page
     assert page.count("data:image/svg") == 1 + 2 * 4
     with (out / "lives.csv").open(encoding="utf-8-sig") as file:
         row = list(csv.DictReader(file))[2]
@@ -247,7 +247,7 @@ def test_signal_after_the_stated_life_is_left_out_and_a_pause_is_no_part_of_the_
     rig = Rig(scenario)
     rig.generate(15 * 5120)
     whole, cut = campaign(table(tmp_path, "file,life", "a.h5,900", "a.h5,10")).tests
-    assert cut["duration"] == pytest.approx(15, abs=0.3) and "after the life given" in " ".join(cut["remarks"])
+    assert cut["duration"] == pytest.approx(15, abs=0.3) and "after the listed life" in " ".join(cut["remarks"])
     found = [test["hotspots"]["notch"]["estimates"]["rainflow"]["damage"] for test in (cut, whole)]
     assert found[0] == pytest.approx(rig.damage["notch"], rel=0.1) and found[1] > 50 * found[0]
     assert campaign(table(tmp_path, "file,life", "a.h5,500", "a.h5,10")).read == []
