@@ -1,4 +1,4 @@
-"""Finds a growing crack in the fall of a mode's frequency, and counts down to the frequency-drop limit."""
+"""Detects a growing crack from a mode's falling frequency, and forecasts the time to the frequency-drop limit."""
 
 import math
 from collections.abc import Iterable
@@ -35,7 +35,7 @@ _MOST_FORECASTS = 512  # Past forecasts that are kept for the plot.
 
 @dataclass(frozen=True)
 class Projection:
-    """The seconds at the present level until each `drop` of ln f: the 5th, 50th and 95th percentiles."""
+    """The forecast seconds until each frequency `drop` (in ln f): the 5th, 50th and 95th percentiles."""
 
     drop: np.ndarray
     early: np.ndarray
@@ -67,7 +67,7 @@ class Countdown:
 
     @property
     def is_falling(self) -> bool:
-        """Whether the frequency is falling so fast that the damage clock needs every frame."""
+        """Whether the natural frequency is falling so fast that no frame may be skipped."""
         return self._clock.count < self._falling_until
 
     def add(
@@ -79,12 +79,11 @@ class Countdown:
         seconds: float,
         base_power: float = 0.0,
     ) -> list[Event]:
-        """Add a frame, and return any new events.
+        """Add one frame's frequency drop to the forecast, and return any new events.
 
-        `drop` is ln(baseline frequency / frequency) with level and temperature allowed for, or None if the frame gives
-        none, and `error` is its standard error. `response_power` is the mode's mean-square acceleration, and `seconds`
-        the time of shaking that the frame stands for: none in a pause. The base's mean square, if given, shows a change
-        of level sooner than the response does.
+        `drop` is ln(baseline frequency / frequency), corrected for level and temperature, or None if not measured;
+        `error` is its standard error. `response_power` and `base_power` are mean-square accelerations, and `seconds` is
+        the time of shaking since the previous frame.
         """
         clock = self._clock
         clock.advance(response_power, base_power or response_power, seconds)
@@ -104,14 +103,14 @@ class Countdown:
         return self._check(time)
 
     def result(self, now: float = 0.0) -> CountdownResult | None:
-        """Return the time left, while a crack is growing and there is a limit. `now` is as for `projection`."""
+        """Return the forecast time from `now` to the frequency-drop limit; None without a limit or a growing crack."""
         if not (projection := self.projection(now)):
             return None
         early, median, late = (float(each[-1]) for each in (projection.early, projection.median, projection.late))
         return CountdownResult(self._mode, median, (early, late))
 
     def projection(self, now: float = 0.0) -> Projection | None:
-        """Return the latest fit, carried forward by the damage clock, and from the last frame to the time `now`."""
+        """Return the forecast times from `now` to several frequency drops, from the latest crack-growth fit."""
         if not (self._limits.frequency_drop and (fit := self._fit)):
             return None
         rates, variance_in_a_second, averaged = self._clock.rates()
@@ -128,7 +127,7 @@ class Countdown:
         return Projection(np.r_[fit.drop, fit.targets], *np.pad(times, ((0, 0), (1, 0))))
 
     def _check(self, time: float) -> list[Event]:
-        """Look for a growing crack in the drops so far, or fit the law again to a crack already found."""
+        """Test the frequency drops so far for a growing crack, and fit the crack-growth law if there is one."""
         series, times = self._clock.series()
         if not self._fit:
             if (first := accelerating_since(series, LEAST_RISE * self._limit)) is None:
@@ -176,10 +175,10 @@ def shortest(countdowns: Iterable[CountdownResult | None]) -> CountdownResult | 
 
 
 def accelerating_since(series: DropSeries, least_rise: float) -> int | None:
-    """Return the first point of the longest recent part in which the drop clearly accelerates, if there is one.
+    """Return the index from which the frequency has been falling clearly faster and faster, or None.
 
-    The part is cut into quarters of the damage clock. The rise from each quarter to the next must exceed the one
-    before. Warming slows down, and a step or a steady drift has no three such rises.
+    The time since then is split into four quarters of equal damage, and the frequency must fall faster between each
+    pair of quarters than before. A warm-up, a step or a steady drift fails this test.
     """
     age, weight = series.age[1], 1 / series.variance
     sums = np.pad(np.cumsum([weight, weight * series.drop, weight * age], axis=1), ((0, 0), (1, 0)))
@@ -202,7 +201,7 @@ def accelerating_since(series: DropSeries, least_rise: float) -> int | None:
 
 
 def _recovery(series: DropSeries) -> float:
-    """Return the most by which the drop has gone back, beyond what its noise explains."""
+    """Return the largest recovery (rise) of the frequency in the series, beyond what noise explains."""
     noise = 2 * np.sqrt(series.variance)
     return max(float(np.max(np.maximum.accumulate(series.drop - noise) - series.drop - noise)), 0.0)
 

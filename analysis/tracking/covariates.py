@@ -1,4 +1,4 @@
-"""The amplitudes that the natural frequency of a nonlinear specimen follows, under noise and under a sine."""
+"""Measures the vibration amplitudes on which a nonlinear specimen's natural frequency depends."""
 
 import math
 
@@ -24,9 +24,9 @@ STEADY_FRAMES = 3  #: Frames for which a drive must keep its place on the resona
 
 
 class RandomAmplitude:
-    """The levels that a frequency may follow under noise or shocks.
+    """The amplitudes on which a natural frequency may depend under random vibration or shocks.
 
-    A spring follows the response at once, a joint follows it over seconds, and the fixture follows the base.
+    A nonlinear spring depends on the present response, a joint on its recent mean, and the fixture on the base level.
     """
 
     def __init__(self) -> None:
@@ -58,10 +58,10 @@ class RandomAmplitude:
 
 
 class Dwell:
-    """A sine that keeps its place on a resonance, from its `first` frame, and the `level` in dB that was set for it.
+    """A resonance dwell since the frame `first`. `level` estimates the level in dB that the controller has set.
 
-    The response is no measure of that level, since a crack changes it too. Nor is the base where the controller holds
-    the response. So the level follows the base only as far as the response moves too.
+    A crack changes the response, and a controller that holds the response constant changes the base acceleration. So
+    `level` changes only when the base and the response both change.
     """
 
     def __init__(self, first: FrameEstimate, reading: Reading, wait: float) -> None:
@@ -72,7 +72,7 @@ class Dwell:
         self._recent, self._slow = np.array([[first.base, first.response, first.base]] * 2)  # Base, response, level.
 
     def has_moved(self, drive: float, reading: Reading) -> bool:
-        """Whether the drive has moved relative to the resonance, as a sweep does, and is not following a crack."""
+        """Whether the drive frequency has moved relative to the resonance, as in a sweep, so the dwell has ended."""
         travel = math.log(drive / (self.first.drive or drive))
         sign = math.copysign(1, travel)
         gained = sign * (self._reading.pull - reading.pull * self._reading.gain / reading.gain)
@@ -82,7 +82,7 @@ class Dwell:
         return abs(travel) > LEAST_TRAVEL and (has_gained or not can_follow)
 
     def resumes(self, earlier: "Dwell") -> bool:
-        """Whether this dwell is where an earlier one ended on the resonance. If so, take over the earlier gain."""
+        """Whether this dwell has the phase and detuning at which `earlier` ended. If so, copy that dwell's gain."""
         now, then = self._latest, earlier._latest
         apart = abs(now.pull * then.gain / now.gain - then.pull)
         is_alike = abs(now.phase - then.phase) < PHASE_TURN and apart < DETUNING + PHASE_TURN * abs(then.damping)
@@ -90,7 +90,7 @@ class Dwell:
         return is_alike
 
     def follow(self, seen: FrameEstimate, reading: Reading, settled: float) -> None:
-        """Add a frame. `settled` is the share of a change in level that the mode follows between two frames."""
+        """Update the dwell's level from a frame. `settled` is the fraction of a level step that settles per frame."""
         self._latest = reading
         base, response = seen.base - self._recent[0], seen.response - self._recent[1]
         is_large = abs(base) > LEVEL_CHANGE and abs(response) > JUMP_RATIO * abs(base) + JUMP_MARGIN

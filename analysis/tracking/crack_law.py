@@ -29,9 +29,9 @@ _LATEST = 4  # Points that are averaged for the present drop.
 
 @dataclass(frozen=True)
 class DropSeries:
-    """Mean `drop`s of ln f, with their `variance`s, in the order of time.
+    """A time series of a mode's frequency `drop` (in ln f), with each value's `variance`.
 
-    `age` is the damage clock's time before the present, with a row for each candidate clock.
+    `age` is the damage-weighted time from each value to the present, with a row for each candidate Paris exponent.
     """
 
     drop: np.ndarray
@@ -45,10 +45,10 @@ class DropSeries:
 
 @dataclass(frozen=True)
 class GrowthFit:
-    """The posterior of the clock time until each of the `targets`, which are drops between the present and the limit.
+    """A crack-growth fit: the damage-weighted time until the frequency drop reaches each of `targets`.
 
-    `mean` and `variance` are of its logarithm, by candidate clock and target. `weights` are the clocks' probabilities.
-    `evidence` is the log of the Bayes factor against a drift on top of a warm-up or a steady trend.
+    `mean` and `variance` are of that time's logarithm, by candidate Paris exponent and target; `weights` are the
+    exponents' probabilities. `evidence` is the log Bayes factor of crack growth against warm-up and drift.
     """
 
     evidence: float
@@ -60,7 +60,7 @@ class GrowthFit:
 
 
 def fit_growth(series: DropSeries, limit: float, targets: int = 8) -> GrowthFit:
-    """Fit the law to a series that has risen, and extrapolate it to a drop of `limit`."""
+    """Fit the crack-growth law to a series of frequency drops, and extrapolate it to a drop of `limit`."""
     span = np.maximum(series.age[:, :1], 1e-300)
     age = (series.age / span).astype(np.float32)
     curves = _relative_size(age[:, None, None, :], _SHAPES[..., None], _GROWTHS[:, None])  # Clock, p, λ, point.
@@ -106,7 +106,7 @@ def fit_growth(series: DropSeries, limit: float, targets: int = 8) -> GrowthFit:
 
 
 def _relative_size(age: np.ndarray, shape: np.ndarray, growth: np.ndarray) -> np.ndarray:
-    """Return y/Y at an age, for p and λ. The grid of p leaves out zero, where the formula is 0/0."""
+    """Return the frequency drop at a time `age` ago over the present drop, by the crack-growth law. `shape` ≠ 0."""
     return np.exp(np.log(np.maximum(1 + shape * growth * age, 1e-12)) / -shape)
 
 

@@ -1,4 +1,4 @@
-"""A mode's drop against a clock that runs as fast as the vibration grows a crack, in bounded memory."""
+"""Records a mode's frequency drop against damage-weighted time, which runs as fast as the vibration grows a crack."""
 
 import math
 from collections import deque
@@ -19,9 +19,9 @@ _LEVEL_RIPPLE = 0.02  # The least scatter of ln(mean square) that is assumed, si
 
 
 class DamageClock:
-    """Keeps old observations in ever wider bins: an exponential histogram (Datar et al., SIAM J. Comput. 31, 2002).
+    """Stores frequency drops against damage-weighted time (`now`, one per Paris exponent) and `seconds` of shaking.
 
-    `now` is each candidate clock's time, and `seconds` the time of shaking.
+    Older values are merged into wider bins: an exponential histogram (Datar et al., SIAM J. Comput. 31, 2002).
     """
 
     def __init__(self) -> None:
@@ -34,12 +34,12 @@ class DamageClock:
         self._inflation, self._previous = 1.0, deque[tuple[float, float]](maxlen=2)
 
     def advance(self, power: float, base_power: float, seconds: float) -> None:
-        """Let so many seconds of shaking pass, at these mean squares of the response and the base."""
+        """Advance the damage-weighted time by `seconds` of shaking, at these mean squares of response and base."""
         self.seconds, self._base = self.seconds + seconds, self._base + seconds * base_power
         self.now = [now + seconds * power ** (m / 2) for now, m in zip(self.now, EXPONENTS, strict=True)]
 
     def observe(self, time: float, drop: float, error: float) -> None:
-        """Add the drop of ln f now, and its standard error."""
+        """Record a measured frequency drop (in ln f) and its standard error."""
         variance, self.count = error**2 + _FINEST**2, self.count + 1
         if len(self._previous) == 2:  # Second differences show the real scatter, whatever the trend.
             (first, first_variance), (second, second_variance) = self._previous
@@ -57,18 +57,18 @@ class DamageClock:
             self._bins[size + 1].append([a + b for a, b in zip(bins.popleft(), bins.popleft(), strict=True)])
 
     def series(self) -> tuple[DropSeries, np.ndarray]:
-        """Return the binned drops against the time of shaking, and each bin's time in the recording."""
+        """Return the binned frequency drops, and each bin's time in the recording."""
         sums = np.array([each for bins in reversed(self._bins) for each in bins]).T
         drop, time, seconds, *clocks = sums[1:] / sums[0]
         age = np.maximum(np.array(self.now)[:, None] - clocks, 0.0)
         return DropSeries(drop, _CORRELATION * self._inflation / sums[0], age, seconds), time
 
     def rates(self) -> tuple[np.ndarray, float, float]:
-        """Return each clock's rate at the present level, and how uncertain its logarithm is.
+        """Return the rate of damage-weighted time at the present vibration level, for each Paris exponent.
 
-        The second value is that logarithm's variance for a mean over one second, and the third the seconds averaged.
-        The level reaches back as far as the confidence intervals of ever longer means overlap (Goldenshluger and
-        Nemirovski, Math. Methods Statist. 6, 1997).
+        Also returns the variance of ln(rate) for a one-second mean, and the seconds averaged. The average goes back as
+        long as the level is constant within its confidence intervals (Goldenshluger and Nemirovski, Math. Methods
+        Statist. 6, 1997).
         """
         steps = np.diff(self._marks, axis=0)[::-1]
         steps = steps[(steps > 0).all(axis=1)]
@@ -87,6 +87,6 @@ class DamageClock:
 
 
 def _scatter(values: np.ndarray, lag: int) -> float:
-    """Return a standard deviation from the median difference at a lag, which a few steps do not change."""
+    """Return a standard deviation that is robust to steps, from the median difference of values `lag` apart."""
     changes = np.abs(values[lag:] - values[:-lag])
     return max(1.05 * float(np.median(changes)), _LEVEL_RIPPLE) if len(changes) else 1.0

@@ -40,7 +40,7 @@ _LEAST_INFLATION = 0.5  # No frame is taken to have less than this share of the 
 
 
 class DropFilter:
-    """The statistic behind the frequency-drop limit: `drop`, and its standard `error`. Both are differences of ln f."""
+    """A Kalman filter for the frequency `drop` that is due to damage, and its standard `error`, both in ln f."""
 
     def __init__(self) -> None:
         self._filter, self._cusum = KalmanFilter(), Cusum(CUSUM_DRIFT, CUSUM_THRESHOLD)
@@ -56,7 +56,7 @@ class DropFilter:
         self.thermal = 0.0  #: The change of ln f that is attributed to temperature now.
 
     def advance(self, frames: float, is_steady: bool, is_even: bool) -> None:
-        """Predict the state after so many `frames` of shaking. The other arguments are as in `RandomAmplitude`."""
+        """Do the Kalman prediction for `frames` frames. The base is steady at one level, and even without bursts."""
         self._is_even, noise = is_steady and is_even, STEADY_RATE_NOISE if is_steady else RATE_NOISE
         if not self.frequency:
             return
@@ -70,11 +70,11 @@ class DropFilter:
         self._filter.set("rate", {"rate": math.exp(-frames / RATE_MEMORY)}, variance)
 
     def forget(self, curve: Hashable) -> None:
-        """Learn a frequency-amplitude curve afresh, because the conditions under which it held have changed."""
+        """Discard a learnt curve of frequency against amplitude, so that it is learnt again."""
         self._knots.pop(curve, None)
 
     def loosen(self, curve: Hashable, level: float) -> None:
-        """Make a curve uncertain at a newly set level in dB: a joint may slip there, though random peaks did not."""
+        """Add uncertainty to a frequency-amplitude curve at a new `level` in dB, since a joint may slip there."""
         below = int(level // KNOT_SPACING)
         for knot in {below, below + 1}.intersection(self._knots.get(curve, ())):
             self._filter.add_noise((curve, knot), SLIP_PRIOR**2)
@@ -82,11 +82,11 @@ class DropFilter:
     def observe(
         self, frequency: float, error: float, levels: Weights, temperatures: Weights, settled: float, offsets: Weights
     ) -> None:
-        """Add a measured frequency with its relative standard `error`.
+        """Update the filter with a measured frequency and its relative standard `error`.
 
-        `levels` gives the dB on each curve that applies. `temperatures` are changes since the start, in K. `settled` is
-        the least share of a change in level that the specimen has followed since the last measurement. `offsets` names
-        any further unknown constants in ln f, each with its standard deviation.
+        `levels` is the amplitude in dB for each frequency-amplitude curve. `temperatures` are changes since the start,
+        in K. `settled` is the fraction of a level step that settles between two measurements. `offsets` names further
+        unknown constants in ln f, each with its standard deviation.
         """
         if not self.baseline:
             self.baseline = frequency
@@ -124,9 +124,9 @@ class DropFilter:
         self.observed = undamaged - math.log(frequency), math.sqrt(variance + spread)
 
     def _interpolation(self, curve: Hashable, level: float, placed: Weights) -> dict[Hashable, float]:
-        """Return the weights of the two knots around a level in dB, adding any knots that the curve still lacks.
+        """Return the weights that interpolate a frequency-amplitude curve at `level` dB, adding any missing knots.
 
-        A new curve starts where it explains the frequency, together with the knots of other curves already `placed`.
+        A new curve starts at the part of the frequency that the other curves' knots, `placed`, leave unexplained.
         """
         below, share = divmod(level / KNOT_SPACING, 1)
         low = int(below)
@@ -140,7 +140,7 @@ class DropFilter:
         return {(curve, low): 1 - share, (curve, low + 1): share}
 
     def _extend(self, curve: Hashable, low: int) -> None:
-        """Continue a curve as a random walk, until it has the knots `low` and `low + 1`."""
+        """Extend a frequency-amplitude curve as a random walk, until it has the knots `low` and `low + 1`."""
         known, prior = self._knots[curve], STEADY_SLOPE_PRIOR if self._is_even else SLOPE_PRIOR
         for new in (*range(known.stop, low + 2), *range(known.start - 1, low - 1, -1)):
             step = 1 if new >= known.stop else -1
@@ -154,7 +154,7 @@ class DropFilter:
         self._knots[curve] = known
 
     def _learn_scatter(self, score: float, share: float) -> None:
-        """Scale the measurements' errors to their real scatter, which successive differences show despite a trend."""
+        """Adapt the assumed measurement variance to the scatter between successive innovations (`score`)."""
         self._count += 1
         ratio = min((score - self._last_score) ** 2 / 2, _SCATTER_CAP)
         self._inflation *= 1 + share * (ratio - 1) / min(self._count + 2, _SCATTER_FRAMES)

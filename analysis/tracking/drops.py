@@ -1,4 +1,4 @@
-"""Decides, from the filtered drop, when a mode's frequency has passed its limit, has come back, or has jumped up."""
+"""Raises events when a mode's frequency drops past its limit, recovers, or jumps up."""
 
 import math
 from collections import deque
@@ -28,7 +28,7 @@ _MESSAGES = {
     "frequency_back": "Mode '{name}' is back at {now:.5g} Hz. No crack heals, so the failure is withdrawn. The cause "
     "may have been temperature, or a loose clamp.",
     "frequency_rise": "Mode '{name}' has suddenly risen {size:.1f} % to {now:.5g} Hz. A mass may have come off, or a "
-    "part may be touching. A frequency drop is now measured from here.",
+    "part may be touching. Frequency drops are now measured from this new frequency.",
 }
 
 
@@ -58,11 +58,11 @@ class DropWatch:
 
     @property
     def is_quiet(self) -> bool:
-        """Whether the drop is far from its limit and is not changing, so that frames may be skipped."""
+        """Whether the frequency drop is far from its limit and is not changing, so that frames may be skipped."""
         return abs(self.filter.drop) < self._limit / 2 and not self._pending and not self.countdown.is_falling
 
     def add(self, seen: FrameEstimate) -> bool:
-        """Add a frame. Return whether it measured the drop."""
+        """Add one frame's estimate of the mode. Return whether it gave a measurement of the frequency drop."""
         seconds, self._time = seen.time - self._time, seen.time
         seconds = seconds if seconds < self._hop + max(PERSISTENCE, self._hop) else self._hop  # Pauses are left out.
         levels = self._random.levels(seen, seconds)
@@ -84,10 +84,10 @@ class DropWatch:
         return True
 
     def add_pass(self, swept: Pass, gain_error: float) -> bool:
-        """Add a sweep's pass through the resonance, or towards it. Return whether it measured the drop.
+        """Add a sweep's pass through the resonance. Return whether it gave a measurement of the frequency drop.
 
-        A nonlinear mode peaks at one frequency on the way up and at another on the way down, so each has an offset.
-        A pass that turned back short of the mode rests on the gain, and is taken at the least drop that it can mean.
+        A nonlinear mode gets a separate frequency offset for each sweep direction. If the sweep turned back before the
+        resonance, the smallest drop that the gain's error allows is used.
         """
         level, missed = round(swept.base / KNOT_SPACING), swept.missed_by
         if missed is None and swept.spread < LINEAR_SPREAD:
@@ -102,7 +102,7 @@ class DropWatch:
         return True
 
     def _follow_dwell(self, seen: FrameEstimate, drive: float, reading: Reading, settled: float) -> Dwell:
-        """Add a frame to the dwell, or start one. A dwell must outlast the last two, or it may be a slow sweep."""
+        """Add a frame to the current resonance dwell, or start a new dwell if the drive frequency has moved."""
         if (dwell := self.dwell) is None or dwell.has_moved(drive, reading):
             lasted = seen.time - dwell.first.time if dwell and apart(drive, dwell.drive) < DETUNING else 0.0
             self._dwell_lengths.append(min(lasted, SLOWEST_SWEEP))
@@ -116,10 +116,7 @@ class DropWatch:
         return dwell
 
     def _note_crossing(self, time: float) -> None:
-        """Keep the time since which frames may have been past the limit, within one standard error.
-
-        Under shocks, frames show the mode only now and then, so the crossing is interpolated between two of them.
-        """
+        """Record when the measured frequency drop, plus one standard error, crossed the limit, by interpolation."""
         (then, before), alone = self._last, sum(self.filter.observed)
         if alone <= self._limit or time - then > PERSISTENCE + self._hop:
             self._past_since = math.inf
@@ -128,7 +125,7 @@ class DropWatch:
         self._last = time, alone
 
     def _decide(self, time: float, level: float, count: int, seconds: float) -> None:
-        """Raise a change once it has shown in `count` measurements in a row, and has lasted so many seconds."""
+        """Raise an event once a frequency change has lasted for `count` measurements in a row and for `seconds`."""
         kind, drop = self._evident_change(level), self.filter.drop
         if kind != self._pending:
             crossed = self._past_since + self._hop / 2 if kind == "frequency_drop" and seconds else math.inf

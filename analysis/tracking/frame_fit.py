@@ -37,10 +37,10 @@ def _eliminate(matrix: np.ndarray, columns: range) -> None:
 def free_fit(
     base: np.ndarray, modal: np.ndarray, cubic: np.ndarray, ratio: np.ndarray, place: float, width: float
 ) -> tuple[complex, float, complex, float, float]:
-    """Fit x·R = p·R + s·cubic + b(x)·A by least squares. The base must be broadband.
+    """Fit a mode's pole and gain to one frame of broadband vibration: x·R = p·R + s·cubic + b(x)·A.
 
-    x is `ratio` less `place`, and lines within `width` of that count most. Returns the pole as a ratio and the complex
-    gain, each followed by its standard error, and the squared amplitude at which a nonlinear spring has that pole.
+    A and R are the `base` and `modal` spectra, and x = `ratio` − `place` is the distance from the expected frequency.
+    Returns the pole, its standard error, the gain, its standard error, and the response amplitude squared.
     """
     gram, terms = np.zeros((6, 6), np.complex128), np.zeros((len(ratio), 6), np.complex128)
     for j in range(len(ratio)):
@@ -82,10 +82,10 @@ def hann(lines: np.ndarray) -> np.ndarray:
 
 
 def balance(base: np.ndarray, modal: np.ndarray, ratio: np.ndarray, gain: float) -> tuple[float, ...]:
-    """Fit the equation of motion k·R/r² + i·c·R/r = R + Γ·A, for r = `ratio` and Γ = `gain`. One sine is enough.
+    """Fit a mode's stiffness k and damping c when its `gain` Γ is known: k·R/r² + i·c·R/r = R + Γ·A.
 
-    k is the square of the mode's frequency as a ratio, and c is 2ξ√k. Returns k and c without the base's term, what
-    that term adds to each, the standard error of k, and the share of the base's power that is left unexplained.
+    A and R are the `base` and `modal` spectra at frequency ratios r. Returns k and c without the term Γ·A, what that
+    term adds to each, the standard error of k, and the unexplained share of the base's power.
     """
     terms = hann(np.array([modal / ratio**2, 1j * modal / ratio, modal, gain * base]))
     gram = np.real(terms.conj() @ terms.T) + 1e-100 * np.eye(4)

@@ -14,7 +14,7 @@ _SIGNIFICANCE = 3.0  # Standard errors by which a measured gain or phase must di
 
 
 class Gain:
-    """The gain's `value`, which starts as the setup's participation. Nothing is learnt while it `is_held`."""
+    """A mode's measured gain (participation factor). `value` starts as the setup's, and is frozen while `is_held`."""
 
     def __init__(self, mode: Mode) -> None:
         self.value, self.uncertainty = mode.participation, TYPED if mode.participation_given else GUESSED
@@ -23,7 +23,7 @@ class Gain:
         self._wrong_signs = 0
 
     def add(self, gain: float, frames: float = 1.0) -> None:
-        """Add a measurement of the gain that is worth so many `frames`."""
+        """Add a measurement of the mode's gain, with the weight of `frames` frames."""
         if self.is_held:
             return
         size, sign = abs(gain), math.copysign(1, gain)
@@ -42,5 +42,5 @@ class Gain:
 
 
 def margin(mean: RunningMean) -> float:
-    """Return the least significant difference from a mean over frames that overlap by half."""
+    """Return the smallest statistically significant difference from a mean over half-overlapping frames."""
     return _SIGNIFICANCE * math.sqrt(2 * mean.scatter / mean.weight) if mean.weight >= ESTABLISHED else math.inf

@@ -23,10 +23,9 @@ _BATCH = 24  # Frames, and decimated samples, that are computed together for spe
 
 
 class ModeFrame(NamedTuple):
-    """Unwindowed spectra in m/s², in which a sine's line is its amplitude. `time` is the frame's middle.
+    """One frame's unwindowed amplitude spectra of the `base` and `modal` accelerations in m/s², centred on `time`.
 
-    `modal` is the mode's acceleration, and `cubic` is what a cubic spring would add to its searched lines.
-    `base_rms` covers all frequencies.
+    `cubic` is the spectrum of a cubic spring's term, near the mode. `base_rms` covers all frequencies.
     """
 
     time: float
@@ -39,8 +38,8 @@ class ModeFrame(NamedTuple):
 class ModeFrames:
     """A queue of half-overlapping frames, `hop` seconds apart. A frame's spectra are computed only if asked for.
 
-    A frame lasts a second, or as long as it takes to put so many `lines` in the range `searched`. `ratio` is each
-    line's frequency over the setup's. `close` holds the neighbours that are fitted together with the mode.
+    A frame lasts a second, or longer if the range `searched` needs that for `lines` spectral lines. `ratio` is each
+    line's frequency over the mode's nominal one. `close` lists the nearby modes that are fitted together with this one.
     """
 
     def __init__(self, model: Model, probe: Probe, columns: list[int], rate: float, lines: int = 22) -> None:
@@ -91,14 +90,14 @@ class ModeFrames:
         return self._start + (self._first + index) * self.hop + self._size / self._rate / 2
 
     def frame(self, index: int, stride: int = 1) -> ModeFrame:
-        """Return a frame of the queue. The following ones at this `stride` are computed with it."""
+        """Return the frame at `index` in the queue. For speed, every `stride`-th later frame is computed too."""
         if not isinstance(self._queue[index], ModeFrame):
             batch = range(index, len(self), stride)[:_BATCH]
             self._compute([each for each in batch if not isinstance(self._queue[each], ModeFrame)])
         return self._queue[index]
 
     def remove(self, count: int) -> None:
-        """Remove so many frames from the front of the queue."""
+        """Remove the first `count` frames from the queue."""
         self._first += count
         del self._queue[:count]
 
@@ -133,12 +132,12 @@ def _close_modes(mode: Mode, neighbours: list[Mode]) -> list[Mode]:
 
 
 def _as_seen(model: Model, probe: Probe, columns: list[int], other: Mode) -> Mode:
-    """Return another mode, with the participation that it appears to have in the acceleration that `probe` reads."""
+    """Return the mode `other`, with its participation scaled by how much it appears in the signal of `probe`."""
     shapes = [other.shape.get(model.sensors[i].name, 0.0) / model.sensors[i].factor for i in columns]
     return replace(other, participation=float(probe.mix[1] @ shapes) * other.participation)
 
 
 def transfer_function(modes: list[Mode], frequency: np.ndarray) -> np.ndarray:
-    """Return the acceleration per unit of the base's that is added by those modes whose participation is known."""
+    """Return the modes' relative acceleration per unit base acceleration, omitting those of unknown participation."""
     motion = sum((mode.receptance(frequency) for mode in modes if mode.participation_given), 0j * frequency)
     return (-((2 * np.pi * frequency) ** 2) * motion).astype(np.complex64)

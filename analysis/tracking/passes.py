@@ -1,4 +1,4 @@
-"""Gathers the frames in which a sweep goes through a resonance into one measurement."""
+"""Combines the frames in which a sine sweep crosses a resonance into one measurement of the mode."""
 
 import math
 from collections import deque
@@ -34,7 +34,7 @@ class Pass(NamedTuple):
 
 
 class PassFinder:
-    """Keeps the frames of a sine from the last time that the response was low, until it has peaked and fallen."""
+    """Collects the frames of a sine sweep while the response rises to a resonance peak and falls again."""
 
     def __init__(self) -> None:
         self._frames: deque[FrameEstimate] = deque(maxlen=4096)
@@ -55,7 +55,7 @@ class PassFinder:
         return self._close(seen) if _height(seen) < _height(peak) - _AFTER else None
 
     def _close(self, first: FrameEstimate | None) -> Pass | None:
-        """Return any pass in the frames so far, and start again from a `first` frame."""
+        """Return the resonance crossing in the collected frames, if any, and restart from the frame `first`."""
         found, self._peak = self._peak and _measure(list(self._frames), self._peak), first
         self._frames.clear()
         self._frames.extend([first] if first else [])
@@ -67,7 +67,7 @@ def _height(seen: FrameEstimate) -> float:
 
 
 def _measure(frames: list[FrameEstimate], peak: FrameEstimate) -> Pass | None:
-    """Return the pass that these frames hold, if the drive has crossed the mode or has turned back short of it."""
+    """Estimate the mode from a sweep's frames. None unless the sweep crossed the resonance or turned back near it."""
     gain = peak.reading.gain if peak.reading else 1.0
     rows = [
         (_height(each) - _height(peak), each.base, each.drive, r.frequency_for(gain), r.pull, r.damping * gain / r.gain)

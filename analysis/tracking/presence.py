@@ -1,9 +1,8 @@
-"""Decides when a resonance has vanished or jumped while the base shakes on, by one sequential test.
+"""Detects that a resonance has vanished, or jumped far in frequency, while the shaker is running.
 
-It is Wald's sequential probability ratio test (Ann. Math. Stat. 16, 1945) between "the mode is there" and "it is gone",
-which starts again whenever it accepts the first. Each log-likelihood ratio is given as a share of the threshold. A
-frame that shows the mode settles the matter. Against the mode count frames that should show it and do not, a response
-that is dead, and shocks that get no response. Their weights are set so that a fault of a connector has time to pass.
+It uses Wald's sequential probability ratio test (Ann. Math. Stat. 16, 1945), with evidence given as a fraction of the
+threshold. A frame in which the mode is detected resets the test. Evidence of a loss comes from excited frames without
+the mode, a dead response channel, and shocks with no response. It grows slowly enough to ignore a brief cable fault.
 """
 
 import math
@@ -29,11 +28,10 @@ _LEAST_UNCERTAINTY, _MOST_LEEWAY = 0.25, 0.5  # The gain's relative error that i
 
 
 class Presence:
-    """Tests whether the mode `name` is still there, and appends to `events`. `lost_at` is when the mode was lost.
+    """Tests whether the resonance of mode `name` still exists, and appends to `events`. `lost_at` is the time of loss.
 
-    The tracker keeps up to date: the mode's last `frequency`; `usual_rms`, the base's while the mode showed;
-    `is_found`, once the resonance has been seen where the setup has it; and `now`, when the latest frame was complete.
-    `absences` holds the start and end of the latest times with evidence against the mode.
+    The caller updates `frequency` (the latest), `usual_rms` (of the base), `is_found` (the mode was detected near its
+    setup frequency) and `now`. `absences` holds the start and end of recent periods in which the mode seemed missing.
     """
 
     def __init__(self, name: str, frequency: float, hop: float, events: list[Event]) -> None:
@@ -51,7 +49,7 @@ class Presence:
         self._returned: list[float] = []  # The times of the frames in a row that have shown a lost mode again.
 
     def add_frame(self, seen: FrameEstimate | None, hop: float, uncertainty: float) -> bool:
-        """Return whether a frame, of a series `hop` s apart, shows the mode. `uncertainty` is that of the gain."""
+        """Add a frame's evidence, and return whether the mode is detected in it. `uncertainty` is the gain's error."""
         is_short = hop < self._hop  # A short frame that does not show the mode may only be too short.
         if self._dead_evidence and not is_short:  # The response is alive again.
             self._weigh(self._clock, -self._dead_evidence, self.now)
@@ -83,7 +81,7 @@ class Presence:
         return False
 
     def add_dead_time(self, time: float, seconds: float, mean_square: float, latency: float) -> None:
-        """Add `seconds` from `time` in which all responses are dead. The signal checks report it `latency` s late."""
+        """Add evidence of a lost resonance: `seconds` from `time` in which no response channel has any signal."""
         self._mean_square += (mean_square - self._mean_square) * min(seconds / SHAKEN_FOR, 1.0)
         self._dead_for += seconds
         self._shaken_for += seconds * (self._mean_square > (self.usual_rms / _LIKE_SHAKING) ** 2)
@@ -93,7 +91,7 @@ class Presence:
         self._dead_evidence = evidence
 
     def add_unanswered_shock(self, time: float, energy: float) -> None:
-        """Add a spike on the base that had no response. `energy` is the integral of its square."""
+        """Add evidence of a lost resonance: a base shock with no response. `energy` is ∫ acceleration² dt."""
         last, last_energy, last_interval = self._shock
         if (interval := time - last) <= 0 or not self.usual_rms:
             return
@@ -107,7 +105,7 @@ class Presence:
         self._shock = time, energy, interval if is_series else 0.0
 
     def await_return(self, seen: FrameEstimate | None, tolerance: float) -> None:
-        """Add a frame after the loss. Withdraw the loss once the mode stays within this fraction of where it was."""
+        """Add a frame after a lost resonance. Withdraw the alarm if the frequency returns to within `tolerance`."""
         if not seen or seen.time < (self.lost_at or 0.0):
             return
         if seen.reading and abs(seen.reading.frequency / self.frequency - 1) < tolerance:
@@ -121,11 +119,11 @@ class Presence:
             self._weigh(max(seen.time, self._clock), _SHOWN, self.now)
 
     def was_clear_at(self, frequency: float) -> bool:
-        """Whether a sine at this frequency has shown the mode, which rules out another resonance there."""
+        """Whether the mode has been clearly detected under a sine of this drive frequency."""
         return round(math.log(frequency) / _DRIVE_STEP) in self._drives
 
     def _weigh(self, time: float, evidence: float, now: float) -> None:
-        """Add the evidence from this `time`, which became known at `now`. Evidence out of order is ignored."""
+        """Add `evidence` from `time` to the test statistic, and report a lost resonance if that reaches 1."""
         if time < self._clock or self._shown < _ESTABLISHED or self.lost_at is not None:
             return
         was_missing, self._statistic, self._clock = self._statistic > 0, max(self._statistic + evidence, 0.0), time
@@ -137,7 +135,7 @@ class Presence:
         if self._statistic > 1 - 1e-9:
             self.lost_at = self._since
             message = (
-                f"The resonance of mode '{self._name}' at {self.frequency:.5g} Hz has gone while the base shakes on: "
+                f"The resonance of mode '{self._name}' at {self.frequency:.5g} Hz has gone with the shaker on: "
                 "the specimen has broken, or its sensor has come off."
             )
             self._events.append(Event.of(self._since, "resonance_lost", message, self._name))

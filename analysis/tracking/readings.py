@@ -1,4 +1,4 @@
-"""Estimates a mode's frequency and damping from one frame, and finds whether the frame should show the mode."""
+"""Estimates a mode's frequency and damping from one frame, and whether the frame's vibration excites the mode."""
 
 import cmath
 import math
@@ -52,8 +52,8 @@ _RESONANT = 0.7  # The least sine of the phase lag at which a drive is at the re
 class Reading(NamedTuple):
     """A mode as fitted to one frame. `error` is the frequency's relative error, and the damping's absolute one.
 
-    `free_fit` gives the squared `amplitude` to which the frequency belongs. `balance` takes the `gain` as known. Its
-    `pull` is d ln(frequency) / d ln(gain), about the fraction by which the mode is above the drive frequency.
+    `amplitude` is the squared response amplitude at which the frequency applies. `pull` is the frequency's sensitivity
+    to an assumed gain, d ln(frequency) / d ln(gain): about the fraction by which the mode is above the drive frequency.
     """
 
     frequency: float
@@ -75,10 +75,10 @@ class Reading(NamedTuple):
 
 
 class FrameEstimate(NamedTuple):
-    """A frame in which the base is shaken near a mode. `base` and `response` are in dB, and a sine has a `drive` in Hz.
+    """One frame's result for a mode. `base` and `response` are levels in dB; `drive` is a sine's frequency in Hz.
 
-    The frame is `excited` if it should show the mode where it was last seen, and `faded` if it has far too little
-    response. The `mean_squares` of base and response have no window, so a shock counts alike anywhere in the frame.
+    `reading` is the fitted mode, if any. The frame is `excited` if the vibration should make the mode detectable, and
+    `faded` if the response is far too weak. `mean_squares` are those of base and response, without a window.
     """
 
     time: float
@@ -152,9 +152,10 @@ class FrameEstimator:
     def _find_drive(
         self, base: np.ndarray, power: np.ndarray, middle: float, spread: float
     ) -> tuple[slice, float | None, float, bool]:
-        """Return the lines that the excitation covers, and its frequency if it is a sine.
+        """Return the spectral lines that the excitation covers, and its frequency if it is a sine.
 
-        Also return the other lines' power over the strongest peak's, and whether that peak has kept its place.
+        Also returns the power outside the strongest peak over that in it, and whether the peak is at the last frame's
+        line.
         """
         first, reach = max(self.frames.searched.start - 1, 0), 3 * spread + 4 * self._spacing
         searched = power[first : self.frames.searched.stop - 1]
@@ -191,7 +192,7 @@ class FrameEstimator:
         return Reading(size * self._mode.frequency, found.error / size, damping, gain, found.amplitude)
 
     def _fit_jointly(self, base: np.ndarray, modal: np.ndarray, ratio: np.ndarray, place: float) -> Pole | None:
-        """Return this mode's pole, if the frame shows it, and keep those of its close neighbours."""
+        """Fit this mode together with its close neighbours. Return its pole, or None, and update the neighbours."""
         nominal = self._mode.frequency
         modes = [replace(self._mode, frequency=place * nominal, participation=self._gain.value), *self._close]
         poles = joint_fit(base, modal, ratio, [mode.frequency / nominal for mode in modes])
@@ -243,7 +244,7 @@ class FrameEstimator:
 
 
 def apart(frequency: float, other: float) -> float:
-    """Return the fraction by which two frequencies differ, as a logarithm."""
+    """Return the relative difference of two frequencies, |ln(frequency / other)|."""
     return abs(math.log(frequency / other))
 
 

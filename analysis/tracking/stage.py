@@ -1,4 +1,4 @@
-"""The stage that follows each mode of a group through a test, and reports its failure."""
+"""The analysis stage that tracks each mode's frequency and damping through a test, and reports a failure."""
 
 import math
 from collections import Counter, deque
@@ -22,7 +22,7 @@ _FIRST_FRAME = 3.3  # Hops: a frame lasts two, may start one late, and is known 
 
 @dataclass(frozen=True)
 class Tracked:
-    """The new measurements of the modes, the events found, and from when until when a resonance has been missing."""
+    """The new mode estimates, the events found, and the start and end times of periods with a missing resonance."""
 
     estimates: list[ModeEstimate] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
@@ -30,7 +30,7 @@ class Tracked:
 
     @property
     def modes(self) -> dict[str, list[np.ndarray]]:
-        """For each mode with new measurements, an array whose rows are (from when, frequency, damping)."""
+        """For each mode with new estimates, an array whose rows are (time, frequency, damping)."""
         rows: dict[str, list[tuple[float, float, float]]] = {}
         for each in self.estimates:
             rows.setdefault(each.mode.name, []).append((each.time, each.mode.frequency, each.mode.damping))
@@ -38,7 +38,7 @@ class Tracked:
 
 
 class Tracking:
-    """Tracks each mode that a response sensor shows. The signal checks judge `window` samples at a time."""
+    """Tracks each mode that a response sensor measures. `window` is the signal checks' block length in samples."""
 
     def __init__(self, model: Model, layout: Layout, rate: float, origin: float, window: int) -> None:
         self._model, self._origin, self._factor = model, origin, model.sensors[model.base or 0].factor
@@ -88,17 +88,17 @@ class Tracking:
         self._route.end()
 
     def dismiss(self) -> None:
-        """Withdraw a false failure, and start looking for another."""
+        """Clear a failure alarm that the operator has dismissed, and restart the failure detection."""
         for tracker in self.trackers.values():
             tracker.rearm()
 
     @property
     def locked_until(self) -> float:
-        """The time until which a sine dwelt on one of the resonances. Infinite while the dwell lasts."""
+        """The time at which the last resonance dwell on any mode ended. Infinite while a dwell lasts."""
         return max((tracker.locked_until for tracker in self.trackers.values()), default=-math.inf)
 
     def gain_ratios(self) -> dict[str, float]:
-        """Return each mode's measured participation × shape over the setup's, where the two surely differ."""
+        """Return each mode's measured gain (participation × shape) over the setup's; 1 unless they clearly differ."""
         return {name: tracker.gain_ratio for name, tracker in self.trackers.items()}
 
     def modes(self, sweeping: bool) -> dict[str, ModeResult]:
@@ -111,7 +111,7 @@ class Tracking:
             return []
         if not self.trackers:
             message = (
-                "The frequency-drop limit is not being watched: that takes a response sensor, and a mode in the "
+                "The frequency-drop limit is not being watched: it needs a response sensor and a mode in the "
                 "setup. `shakerlife init --from` measures the modes in a recording."
             )
             return [Event.of(self._origin, "no_modal_fit", message)]
@@ -119,9 +119,10 @@ class Tracking:
         return warnings if len(warnings) == len(self.trackers) and not sweeping else []
 
     def _dead_windows(self, checked: Checked) -> list[tuple[float, float, float]]:
-        """Return the time, the length and the base's mean square of each window in which all responses are dead.
+        """Return the time, length and base mean square of each window in which no response channel has a signal.
 
-        A brief signal between two of them is included: a broken stub answers each shock, and lies still until the next.
+        A brief signal between two such windows is included, since a broken specimen still responds briefly to each
+        shock.
         """
         events = [each for each in checked.events if each.kind == "dead_channel" and each.channel in self._responses]
         if not events and checked.start >= self._revival_ends:

@@ -1,4 +1,4 @@
-"""The temperatures that a natural frequency follows, as terms of a regression."""
+"""Turns the measured temperatures into regression terms for their effect on a natural frequency."""
 
 import math
 from collections import deque
@@ -17,7 +17,7 @@ _KEPT_SECONDS = 300.0  # For how long temperatures are kept, for frames and swee
 
 
 class Temperatures:
-    """The change of each temperature channel since the start, in K, and the lagging copies of it."""
+    """Each temperature channel's change since the start, in K, low-pass filtered with several time constants."""
 
     def __init__(self, model: Model, rate: float) -> None:
         self._columns = model.temperatures
@@ -45,7 +45,7 @@ class Temperatures:
             self._history.append(((checked.start + i) / self._rate, self._lagged))
 
     def at(self, time: float) -> Weights:
-        """Return the regression's terms at a recent time: each change, its square, and each copy's lag behind it."""
+        """Return the regression terms at `time`: each temperature change, its square, and its filtered differences."""
         if not self._history:
             return {}
         change, *copies = self._lagged_at(time)
@@ -53,7 +53,7 @@ class Temperatures:
         return {("temperature", i): term for i, term in enumerate(terms.tolist())}
 
     def is_changing(self, time: float) -> bool:
-        """Whether a temperature has been moving in the last minute or so."""
+        """Whether any temperature channel has changed noticeably in the minute or so before `time`."""
         if not self._history:
             return False
         lagged = self._lagged_at(time)[TEMPERATURE_LAGS <= STEADY_LAG]

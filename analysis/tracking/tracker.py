@@ -44,10 +44,10 @@ _BETWEEN_PASSES = 1800.0  # Seconds of a sweep for which its last pass still cou
 
 
 class ModeTracker:
-    """Tracks one mode, from the samples of the model's sensors in `columns`. Appends to `events`.
+    """Tracks one mode's frequency and damping from the sensors in `columns`, and appends alarms to `events`.
 
-    `history` sums, over time: readings, frequencies, dampings, and frequencies less the effect of temperature.
-    `gain_ratio` is the participation × shape over the setup's, as far from 1 as it has been shown to be.
+    `history` accumulates the number of estimates, and their frequency, damping and temperature-compensated frequency.
+    `gain_ratio` is the measured gain (participation × shape) over the setup's, at its largest significant deviation.
     """
 
     def __init__(
@@ -83,7 +83,7 @@ class ModeTracker:
 
     @property
     def locked_until(self) -> float:
-        """The time until which a sine dwelt on this resonance. Infinite while the dwell lasts."""
+        """The time at which the last resonance dwell on this mode ended. Infinite while the dwell lasts."""
         is_locked = self._is_fresh and self._last is not None and self._locked_at == self._read_at
         return math.inf if is_locked else self._locked_at + self._patience
 
@@ -95,7 +95,7 @@ class ModeTracker:
             estimator.frames.begin(start)
 
     def feed(self, rows: np.ndarray) -> list[ModeEstimate]:
-        """Take channels × samples, and return the new measurements of the mode."""
+        """Process a block of channels × samples, and return the new estimates of the mode."""
         frames, estimates, sums = self._frames, [], []
         for estimator in self._estimators:
             estimator.frames.feed(rows)
@@ -138,7 +138,7 @@ class ModeTracker:
         return self._frequency.value * math.exp(-self.drops.filter.thermal)
 
     def _mode_estimate(self, time: float) -> ModeEstimate:
-        """Return the setup's mode, with each value replaced that has been measured."""
+        """Return the setup's mode, updated with the measured frequency, damping and participation."""
         mode, gain, frequency = self.mode, self._gain, self._frequency.value
         damping = max(self._damping.value, _LEAST_DAMPING)
         if not gain.size.weight or self._probe.near_node:
@@ -153,17 +153,17 @@ class ModeTracker:
         return ModeEstimate(time, mode, -lead / (2 * math.pi * frequency))
 
     def _stride(self) -> int:
-        """Return how many frames to advance: several while nothing changes, but no more than a drop must last."""
+        """Return how many frames to advance: 1, or more while the signal is stationary and far from any alarm."""
         return max(int(_GLANCE / self.hop), 1) if self._alike >= _STATIONARY_FRAMES and self.drops.is_quiet else 1
 
     def _catch_up(self, until: float) -> None:
-        """Weigh the short frames and spikes up to a time, so that their order does not depend on the block size."""
+        """Pass the short frames and the base's spikes before the time `until` to the lost-resonance test."""
         self._take_short_frames(until)
         while self.base_spikes and self.base_spikes[0][0] < until:
             self.presence.add_unanswered_shock(*self.base_spikes.popleft())
 
     def _take_short_frames(self, until: float) -> None:
-        """Look for a slow mode in the short frames that have ended by a time. They show it, but cannot measure it."""
+        """Pass the short frames that end by `until` to the lost-resonance test, for a quicker alarm."""
         for estimator in self._estimators[1:]:
             while len(frames := estimator.frames) and (end := frames.time(0) + frames.hop) <= until:
                 if self.presence.lost_at is None:
@@ -172,7 +172,7 @@ class ModeTracker:
                 frames.remove(1)
 
     def _advance(self, count: int) -> list[tuple[float, ...]]:
-        """Take so many frames, or only the last if nothing has changed. Return a row of `history` for each reading."""
+        """Process `count` frames, or only the last if nothing changed. Return a `history` row for each estimate."""
         looks = [self._look(self._estimators[0], count - 1, count)]
         self._alike = self._alike + 1 if _is_unchanged(self._last, looks[0][1]) else 0
         if self._alike:
@@ -276,12 +276,12 @@ class ModeTracker:
         if band and abs(frequency - self.mode.frequency) > band.softness and band.gain(frequency) < _BAND_GAIN:
             message = (
                 f"Mode '{self.mode.name}' is at {frequency:.5g} Hz, at the edge of its band ({band.low:.4g}–"
-                f"{band.high:.4g} Hz), so stress is read too low. Widen the band, or remove it from the setup."
+                f"{band.high:.4g} Hz), so stress is read too low. Widen or remove the mode's `band` in the setup."
             )
             self._warn(time, "mode_at_band_edge", message)
 
     def _check_absence(self, time: float, seen: FrameEstimate | None) -> None:
-        """Warn if the base has long been shaken at the mode's frequency, and the mode has not shown."""
+        """Warn if the base has long been shaken at the mode's frequency, and no resonance is detected there."""
         expected = self._frequency.value
         if seen and seen.reading:
             self._absent = 0.0
