@@ -1,4 +1,4 @@
-"""The alarm banner under the headline, and the buttons with which the operator records what really happened."""
+"""The alarm banner of a test, and the buttons with which the operator reports a failure or a loose sensor."""
 
 from dataclasses import dataclass
 
@@ -26,19 +26,19 @@ class _Mark:
 
 
 _MARKS = {
-    "level_marked": _Mark("The level has just changed"),
+    "level_marked": _Mark("The test level has just changed"),
     "failure_marked": _Mark(
         "The specimen has failed…",
         "Specimen broke",
         "Mark the specimen as failed?",
-        "The observed life ends now, or when a failure was detected. This may stop the shaker, like any failure.",
+        "The time of failure is now, unless one was detected earlier. Marking a failure may stop the shaker.",
     ),
     "sensor_came_off": _Mark(
         "A sensor has come off…",
         "Sensor came off",
         "Has a sensor come off the specimen?",
-        "The sensor is then taken as the cause of a lost resonance or a recent frequency drop. No damage is counted "
-        "until you choose “Mark ▸ The sensor is back”.",
+        "A lost resonance or a recent frequency drop is then attributed to the sensor, not to a crack. No damage is "
+        "counted until you choose “Mark ▸ The sensor is back”.",
     ),
     "failure_dismissed": _Mark(
         "The specimen is undamaged…",
@@ -50,10 +50,10 @@ _MARKS = {
 
 
 class Alarm(Banner):
-    """The alarm banner. It shows a fault of the run, or else the most serious event until it is acknowledged.
+    """The alarm banner. It shows an error of the run, or else the most serious event until that is acknowledged.
 
-    `marks` is the toolbar's "Mark" button, whose menu applies to the specimen that is shown. The banner's own buttons
-    apply to the specimen that raised the alarm.
+    The banner's buttons apply to the specimen that raised the alarm. `marks` is the toolbar button with which the
+    operator reports an event, such as a failure, for the specimen on screen.
     """
 
     acknowledged = Signal(object)  #: The events that the operator has acknowledged.
@@ -70,7 +70,7 @@ class Alarm(Banner):
         self.entries = {
             kind: menu.addAction(mark.entry, lambda kind=kind: self.mark(kind)) for kind, mark in _MARKS.items()
         }
-        self._hint = menu.addAction("To mark one specimen, click its tile first")
+        self._hint = menu.addAction("To report on one specimen, first click it in the overview")
         self._hint.setEnabled(False)
         self.answers: dict[str, QPushButton] = {
             kind: button(mark.answer, lambda kind=kind: self.mark(kind, self._alarming))
@@ -82,7 +82,7 @@ class Alarm(Banner):
             answer.hide()
 
     def mark(self, kind: str, specimen: str | None = None) -> None:
-        """Ask the operator to confirm a mark, such as a failure, and emit it; by default for the specimen shown."""
+        """Ask the operator to confirm their report of an event, such as a failure, and emit the signal `marked`."""
         mark, parent = _MARKS[kind], self.parentWidget() or QWidget()
         specimen = "" if kind == "level_marked" else self._shown if specimen is None else specimen
         question = f"Specimen '{specimen}': {mark.question}" if specimen else mark.question
@@ -90,7 +90,7 @@ class Alarm(Banner):
             self.marked.emit(kind, specimen)
 
     def present(self, snapshot: Snapshot, specimen: str = "") -> None:
-        """Update the banner from a snapshot. `specimen` is the one shown, if there are several."""
+        """Update the alarm banner from the run's latest state. `specimen` names the specimen on screen, if any."""
         result, state, self._shown = snapshot.result, snapshot.state, specimen
         events = [e for e in result.events if _key(e) not in self._seen and _needs_alarm(e, result)] if result else []
         events.sort(key=lambda event: (event.kind in FAILURES, event.level == "alarm", event.time))
@@ -137,7 +137,7 @@ class Alarm(Banner):
 
 
 def _needs_alarm(event: Event, result: Result) -> bool:
-    """Whether an event still needs an alarm. Notes, the operator's marks and confirmed failures do not."""
+    """Whether an event still needs an alarm. Notes, the operator's own reports and confirmed failures do not."""
     if event.kind in FAILURES:
         failure = result.about(event.channel).failure
         return bool(failure and not failure.confirmed and event.time >= failure.time)

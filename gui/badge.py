@@ -29,7 +29,7 @@ _OF_STATE = {
 
 
 def badge(run: Run, snapshot: Snapshot, specimen: str, stalled: bool, options: DisplayOptions) -> Badge:
-    """Return the status badge of a specimen, or of the whole test for "". If `stalled`, results have stopped."""
+    """Return the status badge of a specimen, or of the whole test for "". `stalled` means that no new results come."""
     activity = _activity(run, snapshot)
     if worst := _worst_condition(run, snapshot, specimen, stalled, options):
         return Badge(worst.title, worst.level, "" if stalled else activity.word.lower())
@@ -51,7 +51,7 @@ def _activity(run: Run, snapshot: Snapshot) -> Badge:
 def _worst_condition(
     run: Run, snapshot: Snapshot, specimen: str, stalled: bool, options: DisplayOptions
 ) -> Condition | None:
-    """Return the test's most urgent problem, if any. A finished run, or a replay that seeks, shows only a failure."""
+    """Return the test's most urgent problem, or None. Once the run has finished, only a failure is returned."""
     result, state = snapshot.result, snapshot.state
     if not result or state not in (State.RUNNING, State.PAUSED, State.FINISHED):
         return None

@@ -17,7 +17,7 @@ _LEFT, _RIGHT = Qt.AlignmentFlag.AlignLeft, Qt.AlignmentFlag.AlignRight
 
 
 class Tile(QAbstractButton):
-    """One specimen's name and state on a coloured band, above its three results. The text scales with the tile."""
+    """One specimen's panel in the overview: its name and state, above its life, damage and time remaining."""
 
     def __init__(self, board: QWidget, status: SpecimenStatus) -> None:
         super().__init__(board)
@@ -88,7 +88,7 @@ class Board(QWidget):
         self.tiles: dict[str, Tile] = {}
 
     def present(self, statuses: list[SpecimenStatus], stalled: bool = False) -> None:
-        """Update the tiles. If the test has `stalled`, all their values are tagged as frozen."""
+        """Update each specimen's tile. If no new results are coming (`stalled`), the values are labelled as frozen."""
         for status in statuses:
             if status.name not in self.tiles:
                 tile = self.tiles[status.name] = Tile(self, status)

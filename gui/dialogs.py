@@ -92,9 +92,9 @@ def folder_to_open(parent: QWidget, title: str) -> Path | None:
 
 
 def file_to_write(parent: QWidget, title: str, suggestion: str | Path, replace: bool = False) -> Path | None:
-    """Ask for a file to write. Unless `replace` allows overwriting, the name suggested is one that is free.
+    """Ask the user for a file to write. Unless `replace` is true, the suggested name is one that does not exist yet.
 
-    Where a PDF is suggested, the user may choose a web page instead.
+    If the suggestion is a PDF, the user may choose HTML instead.
     """
     path = first = folder() / suggestion
     number = 1

@@ -36,7 +36,7 @@ class Dock(QDockWidget):
         self.menu = QMenu(self)
         self.menu.addAction("Save picture…", self.save_picture)
         self.menu.addAction("Save data…", self.save_data)
-        self.menu.addAction("Detach from the window, or attach", lambda: self.setFloating(not self.isFloating()))
+        self.menu.addAction("Undock or dock this view", lambda: self.setFloating(not self.isFloating()))
         self.menu.addAction("Close", self.close)
         more = button("•••", role="quiet", hint="Save, detach or close this view")
         more.setMenu(self.menu)

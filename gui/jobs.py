@@ -12,7 +12,7 @@ from .messages import plain
 
 
 class Jobs(QObject):
-    """Runs functions on worker threads, and passes their results to the window's thread. One worker keeps the order."""
+    """Runs functions on worker threads, and passes the results to the GUI thread. With one worker they run in order."""
 
     def __init__(self, parent: QObject, failed: Callable[[str], object], workers: int = 1) -> None:
         super().__init__(parent)

@@ -29,7 +29,7 @@ class Opened:
 
 
 def look_into(source: FileRun) -> Opened:
-    """Open a run's file. Its sample rate and decimal mark come from the run's setup, or else the last one used."""
+    """Open a run's data file, with the sample rate and decimal mark of the run's setup or the file's last setup."""
     setup, reading = _remembered_setup(source.path), source.reading
     in_use = source.setup or setup
     try:

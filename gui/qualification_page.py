@@ -33,7 +33,7 @@ _VERBS = {"to do": "Start", "unfinished": "Continue"}
 
 
 class QualificationPage(QWidget):
-    """Shows a qualification plan, and analyses its files each time it opens. A `demo_speed` simulates the steps."""
+    """The page that shows a qualification plan's progress. With a `demo_speed`, the test steps are simulated."""
 
     step_wanted = Signal(object)  #: A `Step` to record, or to continue.
     replay_wanted = Signal(object)
@@ -94,7 +94,7 @@ class QualificationPage(QWidget):
         self.left_to_do.setText(f"{count} of {len(steps)} steps left{time}" if count else "All steps are done")
         self.reasons.setText(plain("\n".join([*result.reasons, *result.notes])))
         lines = [
-            f"Damage at {name}: {wording.number(each.damage)} with one axis after another"
+            f"Damage at {name}: {wording.number(each.damage)} with the axes tested in sequence"
             + (f", {wording.number(at_once)} with all axes at once." if (at_once := each.simultaneous_damage) else ".")
             for name, each in result.hotspots.items()
         ]

@@ -79,7 +79,7 @@ class RunPage(QWidget):
         return not self.transport and self.run.snapshot.state in (State.STARTING, State.RUNNING)
 
     def open_services(self, run: LiveRun) -> None:
-        """Start the notifications and the status web page of the user's preferences, unless the command line did."""
+        """Start the notifications and status web page that the user has configured, unless they already run."""
         urls, hours = () if run.notify else settings.notify_urls(), positive(settings.recall("heartbeat", ""))
         status = None if run.status_link else settings.recall("status", "").strip()
         for options in (RemoteOptions(urls, heartbeat=hours if urls else None), RemoteOptions(status=status)):
@@ -151,7 +151,7 @@ class RunPage(QWidget):
             self._write(folder, lambda: write(folder))
 
     def retire(self) -> Callable[[], None]:
-        """Stop the drawing and the run. Return a function, for any thread, that waits until their files are closed."""
+        """Stop the drawing and the run. Return a blocking clean-up function, which waits until the files close."""
         self.timer.stop()
         self.workspace.remember()
         runs = [self.run, *filter(None, [self.transport and self.transport.survey])]
@@ -175,7 +175,7 @@ class RunPage(QWidget):
         self.groups.setCurrentIndex(list(GROUPS).index(self.workspace.group))
         self.groups.setTabVisible(list(GROUPS).index("Reference"), self.workspace.group == "Reference")
         self.groups.currentChanged.connect(self._show_group)
-        self.to_board = button("◂ All specimens", lambda: self.show_specimen(""), hint="Show the tiles (Ctrl+0)")
+        self.to_board = button("◂ All specimens", lambda: self.show_specimen(""), hint="Show the overview (Ctrl+0)")
         self.hotspots = Choice()
         self.hotspots.setToolTip("The hotspot whose results are shown (H)")
         self.hotspots.setMaximumWidth(150)

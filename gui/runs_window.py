@@ -36,7 +36,7 @@ class RunsWindow(Shell):
         self.editor: Editor | None = None
 
     def watch(self, run: Run, like: RunPage | None = None) -> None:
-        """Start a run and show it in place of the current one. The tab and hotspot are copied from the page `like`."""
+        """Start a run and show its page. `like` is an earlier page, whose selected tab and hotspot are kept."""
         self._close("editor", "page")
         page = RunPage(run, like.workspace.group, like.hotspots.currentData()) if like else RunPage(run)
         self.page = page
@@ -67,7 +67,7 @@ class RunsWindow(Shell):
             self._continue(path)
 
     def edit_setup(self) -> None:
-        """Open the editor on the setup of the run that is shown. A file with no setup opens in the browser."""
+        """Open the setup editor for the current run. For a file with no setup, show the file's signals instead."""
         run = self.page.run if self.page else None
         if self.editor:
             self._turn_to(self.editor)
@@ -131,7 +131,7 @@ class RunsWindow(Shell):
 
     def _continue(self, path: Path) -> None:
         def edit(found: tuple[str, Hardware | None]) -> None:
-            remark = f"This test continues {path.name}, with its damage so far. A replay shows both as one test."
+            remark = f"This test continues {path.name}, and adds to its damage. Both files replay as one test."
             self._set_up_test(found[0], [remark], continues=path, hardware=found[1])
 
         self._then(lambda: stopped_test(path), edit)

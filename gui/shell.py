@@ -73,7 +73,7 @@ class Shell(QMainWindow):
         self._turn_to(self._seen[-1])
 
     def _then(self, work: Callable[[], Any], done: Callable[[Any], object], failed: Any = None) -> None:
-        """Run `work` in the background and pass its result to `done`, unless the user has left or cancelled."""
+        """Run `work` in the background, and pass its result to `done` unless the user cancels or changes the page."""
         wanted, origin = [True], self.pages.currentWidget()
         self.banner.say("Reading the file…", offer=("Cancel", wanted.clear))
 

@@ -19,8 +19,7 @@ WHOLE = 0.0, None
 class Transport(QFrame):
     """The replay's control bar. The signal `span_chosen` gives the (start, duration) that the user wants analysed.
 
-    To fill the timeline, a second run, the `survey`, reads the file at full speed. The timeline shows whichever of the
-    two runs has read further.
+    A second run, `survey`, reads the file at full speed, so that the timeline is complete before the replay ends.
     """
 
     span_chosen = Signal(object)

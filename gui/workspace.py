@@ -129,9 +129,9 @@ class Workspace(QMainWindow):
         return {dock.kind.needs for dock in self.docks.values() if dock.kind.needs and dock.seen}
 
     def refresh(self, latest: Snapshot, headline: Snapshot) -> None:
-        """Draw the views that update on every frame, and of the slower views only the one that has waited longest.
+        """Redraw the fast plots, and one slow plot: the one that has waited longest.
 
-        Tables are drawn from the headline's snapshot, so that their numbers agree with the headline.
+        Tables use the snapshot `headline`, so that their numbers agree with the large readouts at the top of the page.
         """
         sources = {dock: latest if dock.kind.needs else headline for dock in self.docks.values() if dock.seen}
         due = [dock for dock, snapshot in sources.items() if dock.due(snapshot)]

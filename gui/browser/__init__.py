@@ -1,1 +1,1 @@
-"""The file browser, which shows a file's waveforms and spectra before it has a setup."""
+"""The file browser: the page that shows a data file's waveforms and spectra, with no need for a setup."""

@@ -26,7 +26,7 @@ _ROLES = {
 
 
 class ChannelList(Table):
-    """The table of a file's channels. Ticked channels are drawn; ticking a fifth unticks the oldest."""
+    """The table of a file's channels, with a checkbox to plot each. At most four are plotted at a time."""
 
     changed = Signal()
 

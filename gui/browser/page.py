@@ -30,7 +30,7 @@ _REMEMBERED = "The life will be calculated with the setup that you last used for
 
 
 class Browser(QWidget):
-    """The file browser. `source` is a run that is never started: it only holds the path, reading options and setup."""
+    """The page that shows a data file's waveforms and spectra. `source` holds the path, reading options and setup."""
 
     left = Signal()
     life_wanted = Signal()  #: Analyse the file with its stored or remembered setup.
@@ -82,7 +82,7 @@ class Browser(QWidget):
         self._show_channels()
 
     def retire(self) -> Callable[[], object]:
-        """Stop updating the page. Return a function, for any thread, that closes the file and waits for the jobs."""
+        """Stop updating the page. Return a blocking clean-up function, which closes the file and ends the jobs."""
         self._timer.stop()
         return lambda: (self.overview.close(), self.jobs.finish())
 
@@ -94,7 +94,7 @@ class Browser(QWidget):
         self.rate.setAccessibleName("Sample rate")
         self.rate.editingFinished.connect(self._give_rate)
         rate = row(Label("Sample rate (Hz)"), self.rate)
-        roles = card(column(heading("Which channel is which"), self.picker, rate, margin=12))
+        roles = card(column(heading("Role of each channel"), self.picker, rate, margin=12))
         side = card(column(card(column(self.channels, margin=6)), roles), "")
         side.setMinimumWidth(280)
         body = QSplitter(childrenCollapsible=False, handleWidth=8)

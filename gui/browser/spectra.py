@@ -122,7 +122,7 @@ class Spectra(QWidget):
         sure = np.where(coherence >= _COHERENT, magnitude, np.nan)
         self.ratio.caption.setText(f"Grey where the coherence is under {_COHERENT:g}")
         series = [
-            Series("All lines", spectra.frequency, magnitude, FAINT),
+            Series("All frequencies", spectra.frequency, magnitude, FAINT),
             Series("Coherent", spectra.frequency, sure, PALETTE[0], bold=True),
         ]
         up = Scale("Response / base", kind="log", span=extent(sure[sure > 0]), least=1)
@@ -131,7 +131,7 @@ class Spectra(QWidget):
 
 
 def _band(spectra: Sequence[SpanSpectra], wanted: Sequence[np.ndarray]) -> Range | None:
-    """Return the frequency range of the `wanted` lines, with a margin. The two lowest lines hold drift: skip them."""
+    """Return the frequency range to plot: that of the `wanted` spectral lines above the lowest two, with a margin."""
     if not (every := extent(*(each.frequency for each in spectra))):
         return None
     low, high = extent(*(each.frequency[2:][mask[2:]] for each, mask in zip(spectra, wanted, strict=True))) or every

@@ -25,7 +25,7 @@ _LEVELS = (
     "the rms, and more with bursts. This check saves no recording."
 )
 _MODES = f"Run random vibration at a low level. The modes are measured for {MEASURING:g} s and entered in the setup."
-_STOP_LINE = "The line goes high for 2 s and then low, which should abort the controller. It is not a safety interlock."
+_STOP_LINE = "The digital stop output goes high for 2 s, which should abort the controller. It is no safety interlock."
 
 
 def _card(title: str, about: str, *parts: Part) -> QFrame:
@@ -44,7 +44,7 @@ def _gauge(check: PretestCheck, setup: Setup) -> Made:
 
 
 class CheckPanel(QWidget):
-    """The pre-test check. `jobs` must run in order, so that one run releases the device before the next takes it."""
+    """The panel for checks before a test. `jobs` must have one worker, as only one check can use the device."""
 
     measured = Signal(str)  #: The setup's new text.
 

@@ -57,7 +57,7 @@ class Draft:
         return [name for name in self.names("channels") if str(self.get(("channels", name, "role"))).lower() in roles]
 
     def set(self, keys: Keys, value: Any) -> None:
-        """Set the key at this path, or remove it if `value` is None. A removed key's comment returns with the key."""
+        """Set the TOML key at this path, or remove it for None. Its comment is restored if it is set again later."""
         if value is None and self._item(keys) is None:
             return
         if value is None and self._empties_its_table(keys):
@@ -123,7 +123,7 @@ class Draft:
         ]
 
     def _empties_its_table(self, keys: Keys) -> bool:
-        """Whether removing this key must also remove its table, which would mean something else if left empty."""
+        """Whether this key is the last one in a TOML table that must not be left empty."""
         is_named = keys[0] in NAMED_TABLES
         in_top_table = len(keys) == 2 and not is_named and not self._has_comments(keys[:1])
         in_inner_table = len(keys) > 2 + is_named and keys[-2] != "sn_curve"

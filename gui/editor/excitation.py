@@ -27,7 +27,7 @@ _PARTS = {"sines": ("Sine", SineSection), "bands": ("Swept band", BandSection)}
 
 
 class ExcitationEditor(QWidget):
-    """Edits the stage or reference at the path `keys` in `values`; or a stress PSD, if its `model` has no sines."""
+    """The form for a shaker excitation or a stress PSD. It edits the table at the path `keys` in `values`."""
 
     changed = Signal()
 

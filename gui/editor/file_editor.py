@@ -18,7 +18,7 @@ from .stress_sources import Answers
 
 
 class FileEditor(Editor):
-    """The setup editor for a file. The signal `accepted` gives the setup, once it is known to fit the file."""
+    """The setup editor for a data file. It emits `accepted` with the setup, if that matches the file's channels."""
 
     live, source_section = False, "File"
 

@@ -175,7 +175,7 @@ class Form(QFrame):
         self.changed.emit()
 
     def _add_field(self, key: str) -> None:
-        """Add a key's row, or a row for each sensor or mode that it names. A nested table gets none."""
+        """Add the input field for a key, or one field for each sensor or mode if the key has a value for each."""
         annotation, info = self._model.model_fields[key].annotation, self._info[key]
         names = self._setup.names("modes") if info.names == ("modes",) else self._setup.channels(*info.names)
         if get_origin(kind := types_in(annotation)[0]) is dict and fits_a_field(get_args(kind)[1]):
@@ -186,7 +186,7 @@ class Form(QFrame):
             self._add_row((key,), replace(info, choices=info.choices or {name: name for name in names}), annotation)
 
     def _of_own_specimen(self, names: list[str]) -> list[str]:
-        """In the form of a specimen's mode or hotspot, return the `names` without those of other specimens."""
+        """Return the sensor or mode `names`, without those that belong to another specimen than this form's."""
         specimens = self._setup.get(("specimens",))
         if not (isinstance(specimens, dict) and len(self.keys) == 2 and self.keys[0] in ("modes", "hotspots")):
             return names
@@ -219,7 +219,7 @@ class Form(QFrame):
         self._body.addWidget(self.rows[place])
 
     def _typed_unit(self, place: Keys, stored: str) -> tuple[str, float]:
-        """Return the unit for a row's label, and the factor from the value in the `stored` unit to the typed one."""
+        """Return the unit in which the user types a value, and the factor that converts the `stored` unit to it."""
         if stored in ("fraction", "s"):  # The input field itself converts these.
             return "%" * (stored == "fraction"), 1.0
         if place == ("amplitude",):  # A sine is typed in the unit of its stage's PSD.

@@ -27,13 +27,13 @@ def about_material(name: object) -> str:
         parts.append(f"endurance limit {curve.limit:g} MPa, m = {curve.exponent:g}")
     if material.ultimate:
         parts.append(f"ultimate strength {material.ultimate:g} MPa")
-    return f"{', '.join(parts)}, in amplitudes.\nFrom {material.source}."
+    return f"{', '.join(parts)}. Stresses are amplitudes.\nSource: {material.source}."
 
 
 def about_beam_material(name: object) -> str:
     if not isinstance(name, str) or name not in BEAM_MATERIALS:
         return ""
-    return "Typical values: {:g} MPa and {:g} kg/m³".format(*BEAM_MATERIALS[name])
+    return "Typical values: Young's modulus {:g} MPa, density {:g} kg/m³".format(*BEAM_MATERIALS[name])
 
 
 class MethodList(QWidget):

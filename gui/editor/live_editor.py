@@ -29,7 +29,7 @@ _PLACES = {
     "Simulated chassis, for practice": "simulated",
 }
 _PRACTICES = {"Demo specimen, random": "demo", "Your specimen, random": "random", "Your specimen, dwell": "dwell"}
-_OWN_SPECIMEN = "Your specimen is simulated from this setup. It cracks in about 3 min, if the sensors' ranges allow"
+_OWN_SPECIMEN = "Simulates this setup's specimen. It cracks in about 3 min, or later if sensor ranges limit the level"
 _FOLLOW_HELP = "A growing CSV, TDMS or WAV file, or a folder that fills with files. It is read from its start"
 _MISSING = {
     "server": "Under “Device”, type the address of the device server as HOST:PORT.",
@@ -165,7 +165,7 @@ class LiveEditor(Editor):
             if each.sensitivity and each.sensitivity == template.get(("channels", name, "sensitivity"))
         ]
         if left and self._is_template and not self.hardware.simulated:
-            yield "Are these the calibrated sensitivities?", f"These are still the examples: {', '.join(left)}."
+            yield "Are these the calibrated sensitivities?", f"The setup still has example values: {', '.join(left)}."
         yield from super()._questions(setup)
 
     def _has_place(self) -> bool:

@@ -149,7 +149,7 @@ class Editor(QWidget):
         return self.draft.text == self._kept or dialogs.confirm(self, *question)
 
     def retire(self) -> Callable[[], object]:
-        """Stop the editor's work. Return a function, for any thread, that waits until the device is released."""
+        """Stop the editor's work. Return a blocking clean-up function, which waits until the device is released."""
         self._release_section()
         return self.jobs.finish
 
@@ -272,7 +272,7 @@ class Editor(QWidget):
         for name, form in zip(self.draft.names("specimens"), self.forms, strict=True):
             if len(self.forms) > 1:
                 form.offer("Copy modes and hotspots to all specimens", lambda name=name: self.apply_model_of(name))
-        about = "Use this section only for several specimens on one fixture. Each gets its own damage and failure."
+        about = "Use this section only for several specimens on one fixture. Each specimen is monitored separately."
         return [Label(about, "muted", wrap=True), *parts]
 
     def apply_model_of(self, specimen: str) -> None:

@@ -20,8 +20,8 @@ from .values import Values
 
 _KEYS = ("reference",)
 _ABOUT = (
-    "Optional. Enter the PSD of the test specification. The test then shows whether the shaker stays within tolerance, "
-    "and how much of the specified damage it has applied."
+    "Optional. Enter the PSD of the test specification. Shakerlife then shows whether the shaker is within tolerance, "
+    "and how much of the specified damage has been applied."
 )
 
 
@@ -38,7 +38,7 @@ class ReferencePanel(QWidget):
         self.excitation = ExcitationEditor(self._values, _KEYS, ReferenceSection, draft)
         self.excitation.changed.connect(self._store)
         self.excitation.setFixedWidth(360)
-        plan = button("Plan or tailor a reference…", self.plan_wanted.emit, "link")
+        plan = button("Design a reference profile…", self.plan_wanted.emit, "link")
         remove = button("Remove the reference", lambda: (draft.set(_KEYS, None), self.reshaped.emit()), "link")
         self.figure = Figure("Base PSD")
         links = row(plan, remove, STRETCH, spacing=20)

@@ -66,7 +66,7 @@ class BeamAnswers(modelling.Beam):
 
 
 class GaugeAnswers(Section):
-    recording: str = required("Recording with the gauge", "Random or swept shaking across the resonance", path="file")
+    recording: str = required("Recording with the gauge", "A random or swept-sine run over the resonance", path="file")
 
 
 class SensorsAnswers(Section):
@@ -113,8 +113,8 @@ def _from_sensors(answers: SensorsAnswers, setup: Draft) -> Made:
     setup.set(("hotspots",), None)
     setup.set(("sn_curve",), None)
     setup.set(("sn_curve", "k"), answers.slope)
-    damage = "Damage is compared between levels." if answers.slope else "No damage is counted."
-    return setup.text, [f"The setup has no hotspot, so there will be no life. {damage}"]
+    damage = "Only the relative damage of the test levels is given." if answers.slope else "No damage is counted."
+    return setup.text, [f"The setup has no hotspot, so no life is calculated. {damage}"]
 
 
 def _add_gauge(setup: Draft) -> str:
@@ -134,7 +134,7 @@ def _add_hotspot(setup: Draft) -> str:
 
 @dataclass(frozen=True)
 class StressSource:
-    """One way to get the stresses: its texts, the model of its questions, and the function that updates the setup."""
+    """One source of stresses, such as an FE result: its descriptions, its form, and a function to edit the setup."""
 
     summary: str
     about: str
@@ -153,7 +153,7 @@ SOURCES = {
     ),
     "A strain gauge": StressSource(
         "Measured on the specimen",
-        "Each mode's stress is fitted to the gauge in a short run, so the test does not depend on the gauge surviving. "
+        "A short run with a strain gauge calibrates each mode's stress, so the gauge need not survive the test. "
         "Add the gauge to the sensors. Then choose a recording here, or make the fit under “Pre-test check”.",
         GaugeAnswers,
         _from_gauge,
@@ -166,13 +166,13 @@ SOURCES = {
         _from_beam,
     ),
     "Known stresses": StressSource(
-        "Per g, modal, or an FRF",
-        "Type each mode under “Modes”, and its stress under “Hotspots”: per g, per metre of the mode, or as a table "
-        "of the stress FRF.",
+        "Stress per g, per mode, or FRF",
+        "Type each mode under “Modes”, and its stress under “Hotspots”: per g, per metre of modal displacement, or "
+        "as a table of the stress FRF.",
         step=("Enter the modes and stresses", _add_hotspot),
     ),
     "Only two sensors": StressSource(
-        "No stresses, so no life",
+        "No life is calculated",
         "You get the recording, spectra, natural frequencies, failure detection and a report, but no life. "
         "You can add the stresses later, in a replay.",
         SensorsAnswers,
@@ -182,7 +182,7 @@ SOURCES = {
 
 
 class Answers:
-    """What the user typed under "Stress model". `recording` is the file being analysed, which fills in its fields."""
+    """What the user typed under "Stress model". `recording` is the default for the fields that ask for a data file."""
 
     def __init__(self, recording: Path | None = None) -> None:
         self.chosen = ""

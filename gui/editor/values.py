@@ -14,7 +14,7 @@ M = TypeVar("M", bound=BaseModel)
 
 
 class Values:
-    """Nested tables, with the `get` and `set` of a `Draft`. A number in a path of keys indexes a list."""
+    """Nested dicts of settings, read and written by a path of keys. An integer in the path is a list index."""
 
     def __init__(self, tables: dict[str, Any] | None = None) -> None:
         self.tables = tables or {}
@@ -31,7 +31,7 @@ class Values:
         return list(table) if isinstance(table := self.get(keys), dict) else []
 
     def set(self, keys: Place, value: Any) -> None:
-        """Set the key at this path, or remove it if `value` is None. A top-level table goes with its last key."""
+        """Set the key at this path, or remove it for None. A top-level table that becomes empty is removed too."""
         if value is None and self.get(keys) is None:
             return
         table: Any = self.tables

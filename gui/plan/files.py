@@ -53,7 +53,7 @@ def as_reference(stage: Tables) -> Tables:
 
 
 def from_spectra(path: Path) -> tuple[Tables, list[str]]:
-    """Return a plan's tables for a PSD file, and notes. An acceleration PSD becomes a stage; any other is a stress."""
+    """Read a PSD file into a plan's tables, and return any notes too. Unless it is of acceleration, it is stress."""
     with suppress(ValueError):
         table = read_psd(path, "acceleration")
         return {"stages": [_typed(table) or {"file": str(path.absolute())}]}, _notes(table)

@@ -107,4 +107,4 @@ class HotspotsTask(Task):
 
     def _save(self, name: str, write: Any) -> None:
         ranking = self.result[0]
-        self.write(dialogs.file_to_write(self, "Save the damage", name), lambda path: write(ranking, path))
+        self.write(dialogs.file_to_write(self, "Save each node's damage", name), lambda path: write(ranking, path))

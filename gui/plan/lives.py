@@ -54,7 +54,7 @@ class LifeTask(_WithLives):
         self.lay_out(column((row(self.base, self.stress), 3), (card(column(self.table, margin=6)), 2)))
 
     def _parts(self) -> Sequence[Part]:
-        self.way = Choice([("With a single mode", False), ("From a saved setup", True)], self._saved)
+        self.way = Choice([("Single-mode model", False), ("From a saved setup", True)], self._saved)
         self.way.activated.connect(self._change_way)
         top = row(heading("Specimen"), (self.way, 1))
         if not self._saved:
@@ -68,7 +68,7 @@ class LifeTask(_WithLives):
         return "setup" in self.plan.tables or "specimen" in self._aside
 
     def _change_way(self) -> None:
-        """Switch between a typed-in specimen and a saved setup. The old values return if the user switches back."""
+        """Switch between a specimen typed into the form and one from a setup file. Typed values are not lost."""
         if self.way.currentData() != self._saved:
             gone, back = (("specimen", "sn_curve"), "setup") if self.way.currentData() else (("setup",), "specimen")
             aside = {key: self.plan.tables.pop(key, None) for key in gone}
@@ -92,7 +92,7 @@ class LifeTask(_WithLives):
         hotspots = found.hotspots if found else {}
         show_base(self.base, self.load, self.unit)
         worst = {name: each.response.worst for name, each in hotspots.items()}
-        self.stress.caption.setText("When the damage rate is highest" * bool(found))
+        self.stress.caption.setText("PSD at the time of the highest damage rate" * bool(found))
         self._show_stress(worst)
         self._fill([(name, *cells) for name, each in hotspots.items() for cells in _forecasts(each)])
         self.table.setColumnHidden(0, len(hotspots) < 2)

@@ -109,7 +109,7 @@ class Planner(QWidget):
         return (self.plan.tables["stages"] == self._kept and not self._mission) or dialogs.confirm(self, *question)
 
     def retire(self) -> Callable[[], object]:
-        """Stop all calculations. Return a function, for any thread, that waits until they have ended."""
+        """Stop all calculations. Return a blocking clean-up function, which waits until they have ended."""
         self.task.abandon()
         if campaign := self.tasks.get("Campaign"):
             campaign.stop()
@@ -153,7 +153,7 @@ class Planner(QWidget):
         self._mission = self.plan.tables["stages"]
         self._show_stages([stage])
         self.show_task("Predicted life")
-        self.banner.say("The stage on the left is now the tailored test. The tab “Tailored test” restores the mission.")
+        self.banner.say("The tailored test has replaced your stages. Open the tab “Tailored test” to get them back.")
 
     def _show_stages(self, stages: list[dict[str, Any]]) -> None:
         self.plan.tables["stages"] = stages

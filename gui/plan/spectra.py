@@ -81,13 +81,13 @@ class TailorTask(_WithSpectra):
         super().__init__(plan, jobs)
         self.table = Breakpoints(G_SQUARED, editable=False)
         copy = button("Copy", self.table.copy, "quiet", "Copy the breakpoints for a controller or spreadsheet")
-        self.save = button("Save the test…", self._save, hint="As a schedule file and as a CSV table")
+        self.save = button("Save the profile…", self._save, hint="As a schedule file and as a CSV table")
         self.predict = button("Predict life in this test", lambda: self.stage_chosen.emit(self.stage()))
         self.commands = [self.save, self.predict]
         self.others = Table("Q", "Slope k", "Test / target")
         test = card(column(row(heading("PSD of the test"), STRETCH, copy), self.table, margin=10))
         test.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
-        others = card(column(Label("Damage for other Q and k", bold=True), self.others, spacing=2, margin=10))
+        others = card(column(Label("Damage ratio at other Q and k", bold=True), self.others, spacing=2, margin=10))
         others.setFixedWidth(250)
         self.lay_out(self._figures(others), test)
 
@@ -135,7 +135,7 @@ class TailorTask(_WithSpectra):
         )
 
     def _save(self) -> None:
-        self.write(dialogs.file_to_write(self, "Save the test", "tailored-test.toml"), self.result[0].write)
+        self.write(dialogs.file_to_write(self, "Save the test profile", "tailored-test.toml"), self.result[0].write)
 
 
 def _range(least: float, greatest: float, digits: str) -> str:

@@ -35,7 +35,7 @@ class Tailoring(Section):
     band: tuple[Positive, Positive] | None = optional(
         "Frequency range", "The test's band; by default that of the mission", "Hz", rare=True, example="20, 2000"
     )
-    breakpoints: int = optional("Maximum breakpoints", "The limit on the test PSD's breakpoints", default=30, rare=True)
+    breakpoints: int = optional("Maximum breakpoints", "The most points the test PSD may have", default=30, rare=True)
 
 
 class RankedModel(FeResult):

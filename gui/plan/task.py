@@ -32,9 +32,9 @@ class Abandoned(ValueError):
 
 @dataclass
 class Request:
-    """One computation on another thread: a copy of the plan's `values`, and the `share` of the work that is done.
+    """One background computation: a copy of the plan's `values`, and its progress (`share`, from 0 to 1).
 
-    The computation stores the excitation or stress PSD in `load`, so that it is drawn even if other input is missing.
+    `load` receives the excitation or stress PSD first, so that it can be plotted even if the computation then fails.
     """
 
     values: Values
@@ -44,7 +44,7 @@ class Request:
     notes: list[str] = field(default_factory=list)
 
     def mission(self) -> Mission:
-        """Return the plan's stages as a mission. The specimen is checked only if a sine dwells on its mode."""
+        """Return the plan's stages as a `Mission`. The specimen's settings are needed only for a resonance dwell."""
         dwells = any("mode" in sine for stage in self.values.get(("stages",)) for sine in stage.get("sines", ()))
         mission = parse_mission(self.values.text(*SCHEDULE if dwells else ["stages"]), "The plan")
         self.load = mission.events
@@ -57,7 +57,7 @@ class Request:
 
 
 class Task(QWidget):
-    """A tab of the planning page. `result` is for the current plan, or None. `commands` are its buttons."""
+    """A tab of the planning page. `result` is None until it has been computed. `commands` are its buttons."""
 
     marked = Signal(object)  #: The problems that none of the tab's forms can show.
     wrote = Signal(object)
@@ -166,7 +166,7 @@ class Task(QWidget):
 
 
 def whole_curve(plan: Values) -> SNCurveSection:
-    """Return the plan's S-N curve. Raises `SetupError` if it is missing, or has a slope alone and gives no life."""
+    """Return the plan's S-N curve. Raises `SetupError` if there is none, or if only its slope is given."""
     if not plan.get(("sn_curve",)):
         raise SetupError("", [Problem(("sn_curve",), "choose a published material, or enter your own curve")])
     if (curve := plan.checked("sn_curve", SNCurveSection)).slope_alone:

@@ -76,7 +76,7 @@ class Cursors:
         self.pins = [*kept, *added][-_MOST_PINS:]
 
     def update(self, follows_peak: bool) -> None:
-        """Move the cursors after the plots have been drawn. With `follows_peak`, one marks the highest point."""
+        """Redraw a chart's cursors. If `follows_peak` is true, an extra cursor marks the highest point."""
         first, shown = self._plots[0], any(plot.series or plot.picture for plot in self._plots)
         scale, pins = first.bottom.quantity, sorted(self.pins) if shown else []
         for index, cursor in enumerate(self.pinned):

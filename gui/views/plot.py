@@ -31,7 +31,7 @@ def thinned(x: Any, y: Any, in_view: Range, columns: int) -> tuple[Any, Any]:
 
 
 class _Box(pg.ViewBox):
-    """A view box in which the mouse zooms and pans only along x; or only along y while it is over the y axis."""
+    """A plot area in which the mouse zooms and pans along x only. Over the y axis, it does so along y only."""
 
     def wheelEvent(self, ev: Any, axis: int | None = None) -> None:
         super().wheelEvent(ev, axis or 0)

@@ -20,7 +20,7 @@ _MOST_MARKS = 12  # The latest events that a chart marks with a vertical line.
 
 @dataclass
 class Context:
-    """The state that all views of a run share. Their time axes show `times`, unless the user has set a `zoom`."""
+    """The state that all plots of a run share. `times` is their default time range, and `zoom` the user's, if any."""
 
     run: Run
     times: Range = (0.0, 10.0)
@@ -63,7 +63,7 @@ class View(QWidget):
         return self.context.showing.no_life if self.needs_life and not name else self.when_empty
 
     def depends_on(self, snapshot: Snapshot) -> tuple[object, ...]:
-        """Return the objects that the view shows. It is redrawn when any of them has been replaced."""
+        """Return the data objects that the view shows. The view is redrawn when one of these objects is replaced."""
         return (snapshot.views.get(self.needs) if self.needs else snapshot.result,)
 
     @abstractmethod
@@ -76,7 +76,7 @@ class View(QWidget):
 
 
 class ChartView(View):
-    """A view of charts. Charts against time share their zoom, and have lines at alarms and notes."""
+    """A view that holds charts. All charts against time zoom together, and mark events with vertical lines."""
 
     has_legend: ClassVar[bool] = True
 
