@@ -70,7 +70,7 @@ class Alarm(Banner):
         self.entries = {
             kind: menu.addAction(mark.entry, lambda kind=kind: self.mark(kind)) for kind, mark in _MARKS.items()
         }
-        self._hint = menu.addAction("To report on one specimen, first click it in the overview")
+        self._hint = menu.addAction("To report on one specimen, first select that specimen")
         self._hint.setEnabled(False)
         self.answers: dict[str, QPushButton] = {
             kind: button(mark.answer, lambda kind=kind: self.mark(kind, self._alarming))

@@ -175,7 +175,7 @@ class RunPage(QWidget):
         self.groups.setCurrentIndex(list(GROUPS).index(self.workspace.group))
         self.groups.setTabVisible(list(GROUPS).index("Reference"), self.workspace.group == "Reference")
         self.groups.currentChanged.connect(self._show_group)
-        self.to_board = button("◂ All specimens", lambda: self.show_specimen(""), hint="Show the overview (Ctrl+0)")
+        self.to_board = button("◂ All specimens", lambda: self.show_specimen(""), hint="Show all specimens (Ctrl+0)")
         self.hotspots = Choice()
         self.hotspots.setToolTip("The hotspot whose results are shown (H)")
         self.hotspots.setMaximumWidth(150)
