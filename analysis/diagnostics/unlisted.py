@@ -20,6 +20,8 @@ _MOVED, _MISTYPED = (0.7, 1.25), (0.5, 2.0)
 # A second peak near a listed mode is another mode if both peaks are there all the time: they have a coherence of 0.8,
 # and 90 % of the lines between them are excited. It must also have a tenth of the first's power, and be 4 % away.
 _STEADY_COHERENCE, _EXCITED, _SECOND_PEAK, _APART = 0.8, 0.9, 0.1, 0.04
+# A peak lies on a listed mode's flank if the base explains under half of it, and the power between them never halves.
+_SMEARED_COHERENCE, _VALLEY = 0.5, 2.0
 
 
 @dataclass(frozen=True)
@@ -115,5 +117,10 @@ def _unlisted_peaks(
             steady = min(coherence[line], coherence[main]) > _STEADY_COHERENCE and shaken[between].mean() > _EXCITED
             apart = abs(line - main) > max(_APART * main, 2 * _LEAKAGE)
             if not (steady and apart and relative[line] > _SECOND_PEAK * relative[main]):
+                accounted.add(line)
+        for line in own if near else ():
+            # A nonlinear mode has a long flank of low coherence, in which single lines are coherent by chance.
+            lowest = relative[min(line, main) : max(line, main) + 1].min()
+            if coherence[line] < _SMEARED_COHERENCE and relative[line] < _VALLEY * lowest:
                 accounted.add(line)
     return sorted(set(peaks) - accounted)

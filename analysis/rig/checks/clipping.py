@@ -131,6 +131,7 @@ class ClipDetector:
     def __init__(self, limit: float | None, window_seconds: float | None = None) -> None:
         self._limit = float(limit or np.inf)
         self._records = np.full(2, -np.inf)  # The highest sample so far, and minus the lowest.
+        self._rails: list[float] = []  # The values of the exact flat tops so far.
         self._recent: deque[np.ndarray] = deque(maxlen=math.ceil(_SIGMA_SECONDS / (window_seconds or math.inf)))
         self._count = self._saturated_until = 0  # In windows.
 
@@ -141,9 +142,13 @@ class ClipDetector:
         heights = extremes[:, :2] * [1, -1]
         records = np.maximum.accumulate(np.vstack([self._records, heights]))
         at_range = np.maximum(*heights.T) >= _AT_RANGE * self._limit
-        clipped = at_range.copy()
+        # Once the converter's limit is known, a peak that reaches it is clipped, however few its samples are.
+        clipped = at_range | np.isin(extremes[:, :2], self._rails).any(axis=1) if self._rails else at_range.copy()
         for row, top, exact in _flat_tops(windows, extremes, heights >= records[:-1], ~at_range):
             clipped[row] |= exact or not self._is_sigma_clipping(windows[: row + 1], top)
+            if exact and top not in self._rails:
+                self._rails.append(top)
+                clipped[row:] |= (extremes[row:, :2] == top).any(axis=1)
         self._records, self._count = records[-1], self._count + len(windows)
         if self._recent.maxlen:
             self._recent.extend(windows[-self._recent.maxlen :].copy())

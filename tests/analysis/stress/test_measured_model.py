@@ -102,6 +102,12 @@ def test_a_sweep_that_clips_at_the_resonance_is_counted_right(share):
     assert_right(result_of(np.clip(samples, -limit, limit), (replace(MODE, damping=0.02),)), true, "clipping")
 
 
+def test_peaks_that_clip_for_only_a_sample_or_two_are_replaced_too():
+    samples, true = shaken(noise(), (mode := replace(MODE, damping=0.04),))
+    limit = 2.2 * samples[:, 1].std()
+    assert_right(result_of(np.clip(samples, -limit, limit), (mode,)), true, "clipping", tolerance=0.015)
+
+
 def test_a_sweep_whose_only_resonance_falls_in_a_drop_out_is_counted_and_flagged():
     samples, true = shaken(sweep())
     samples[4 * RATE : 15 * RATE, 1] = np.nan
