@@ -31,7 +31,7 @@ _MARKS = {
         "The specimen has failed…",
         "Specimen broke",
         "Mark the specimen as failed?",
-        "The time of failure is now, unless one was detected earlier. Marking a failure may stop the shaker.",
+        "The failure is recorded at this time, unless one was detected earlier. This may stop the shaker.",
     ),
     "sensor_came_off": _Mark(
         "A sensor has come off…",
@@ -70,7 +70,7 @@ class Alarm(Banner):
         self.entries = {
             kind: menu.addAction(mark.entry, lambda kind=kind: self.mark(kind)) for kind, mark in _MARKS.items()
         }
-        self._hint = menu.addAction("To report on one specimen, first select that specimen")
+        self._hint = menu.addAction("To record a failure or a loose sensor, first select the specimen")
         self._hint.setEnabled(False)
         self.answers: dict[str, QPushButton] = {
             kind: button(mark.answer, lambda kind=kind: self.mark(kind, self._alarming))
@@ -129,7 +129,7 @@ class Alarm(Banner):
         self.entries["sensor_came_off"].setEnabled(not sensor_off)
         dismiss = self.entries["failure_dismissed"]
         dismiss.setEnabled(bool(failure) or sensor_off)
-        dismiss.setText("The sensor is back…" if sensor_off else _MARKS["failure_dismissed"].entry)
+        dismiss.setText("The sensor is attached again…" if sensor_off else _MARKS["failure_dismissed"].entry)
 
     def _acknowledge(self) -> None:
         self._seen.update(map(_key, self._pending))
@@ -151,7 +151,7 @@ def _specimen_of(event: Event, result: Result) -> str:
 
 
 def _is_acknowledged_with(event: Event, shown: Event, result: Result | None) -> bool:
-    """Whether acknowledging `shown` also acknowledges `event`. Each specimen's failure is acknowledged separately."""
+    """Whether acknowledging the alarm `shown` also clears `event`, of its kind. Failures clear per specimen."""
     if result and event.kind in FAILURES and _specimen_of(event, result) != _specimen_of(shown, result):
         return False
     return event is shown or event.kind == shown.kind != "file"

@@ -29,7 +29,7 @@ _OF_STATE = {
 
 
 def badge(run: Run, snapshot: Snapshot, specimen: str, stalled: bool, options: DisplayOptions) -> Badge:
-    """Return the status badge of a specimen, or of the whole test for "". `stalled` means that no new results come."""
+    """Return the status badge of a specimen, or of the whole test if `specimen` is empty."""
     activity = _activity(run, snapshot)
     if worst := _worst_condition(run, snapshot, specimen, stalled, options):
         return Badge(worst.title, worst.level, "" if stalled else activity.word.lower())

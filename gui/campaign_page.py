@@ -1,4 +1,4 @@
-"""The page of a campaign's results: each test's predicted and observed life, as a table and as a chart."""
+"""The results page of a campaign (a series of tests): predicted and observed lives, as a table and a chart."""
 
 from dataclasses import replace
 

@@ -64,7 +64,7 @@ def _corners(frequency: Any, density: Any) -> tuple[Any, Any]:
 
 
 def show_base(figure: Figure, events: Sequence[object], unit: Acceleration, more: Curves | None = None) -> None:
-    """Draw each test stage's base PSD, and its sines as vertical lines. `more` holds further PSDs, in SI units."""
+    """Plot the base PSD and sine frequencies of each test stage, and any extra PSDs (`more`, by name, in SI units)."""
     stages = {
         f"Stage {number}" if events[1:] or more else "PSD": each
         for number, each in enumerate(events, 1)
@@ -76,8 +76,9 @@ def show_base(figure: Figure, events: Sequence[object], unit: Acceleration, more
         for name, (x, y) in curves.items()
     }
     sines = [end for stage in stages.values() for sine in stage.sines for end in {sine.low, sine.high}]
-    remarks = ["Dotted lines are sine tones"] * bool(sines) + ["Recordings are not drawn"] * (len(stages) < len(events))
-    remarks += ["Shocks are not drawn"] * any(stage.shocks for stage in stages.values())
+    remarks = ["Dotted lines are sine tones"] * bool(sines)
+    remarks += ["Stages that are recordings are not drawn"] * (len(stages) < len(events))
+    remarks += ["Shock pulses are not drawn"] * any(stage.shocks for stage in stages.values())
     figure.caption.setText(". ".join(remarks))
     x, y = replace(LOG_FREQUENCY, including=tuple(sines)), Scale("PSD", pretty(unit.psd), "log", decades=8)
     rules = [Rule(frequency, WARNING, vertical=True) for frequency in sines]

@@ -50,7 +50,7 @@ class Dock(QDockWidget):
         return self.isVisible() and not self.window().isMinimized() and not self.visibleRegion().isEmpty()
 
     def due(self, snapshot: Snapshot) -> bool:
-        """Whether the view has something new to draw, and its least time between drawings has passed."""
+        """Whether the plot or table should be redrawn: it has new data, and its minimum redraw interval has passed."""
         if not snapshot.result or (self.kind.needs and self.kind.needs not in snapshot.views):
             return False
         if not self.view:
@@ -76,7 +76,7 @@ class Dock(QDockWidget):
             self.problem.hide()
 
     def discard_view(self) -> None:
-        """Delete the view, so that it is built again in the current theme and units."""
+        """Delete the dock's plot or table, so that it is built again in the current theme and units."""
         if self.view:
             for widget in (*self.view.controls, self.view):
                 widget.hide()

@@ -26,14 +26,14 @@ _NAMES = {
     "shakerlife campaign": "a campaign",
     "--setup": "a setup",
     "--out": "“Results folder”",
-    "--server": "“An NI gRPC device server”",
+    "--server": "“NI hardware on another computer (gRPC)”",
     "--jobs": "“Parallel processes”",
     "[[stages]]": "a stage",
 }
 
 
 def plain(text: str, table: Table | None = None) -> str:
-    """Return a message with labels in place of its keys, options and commands. The keys of `table` are tried first."""
+    """Return a message with each backticked setup key, option or command replaced by its label in the window."""
     parts = text.split("`")
     if len(parts) % 2 == 0:  # A backtick without a partner is part of the user's own text, such as a file name.
         return text
@@ -41,14 +41,14 @@ def plain(text: str, table: Table | None = None) -> str:
 
 
 def sentence(problem: Problem, table: Table | None = None) -> str:
-    """Return a problem and its remedy as a sentence, to show next to its field in the form of `table`."""
+    """Return an input error and its remedy as a sentence, to show next to the input field."""
     text = plain(problem.in_form or problem.text, table)
     is_symbol = text[1:2] == " " and not text.startswith("a ")  # Such as the slope k.
     return text if is_symbol else text[:1].upper() + text[1:]
 
 
 def located(problem: Problem, model: type[Section] = SetupFile) -> str:
-    """Return a problem with its place in `model`, such as "Modes › bending › Damping: a value is required"."""
+    """Return an input error with its place in the editor, such as "Modes › bending › Damping: a value is required"."""
     words, path = [], problem.key
     for depth, step in enumerate(path):
         if isinstance(step, str):
@@ -62,7 +62,7 @@ def located(problem: Problem, model: type[Section] = SetupFile) -> str:
 
 
 def _label(code: str, table: Table) -> str:
-    """Return the label for a command, an option, a key, or a key's value such as `role = "base"`."""
+    """Return the window's label for a command, an option, a setup key, or a setting such as `role = "base"`."""
     first, second, *_ = *code.split(), "", ""
     if name := _NAMES.get(first) or _NAMES.get(f"{first} {second}"):
         return name

@@ -44,7 +44,7 @@ def look_into(source: FileRun) -> Opened:
 
 
 def remember_setup(path: Path, setup: Setup | None) -> None:
-    """Remember a file's setup, or forget it for None. Only the latest `_MOST_SETUPS` are kept."""
+    """Save the setup to use when this data file is next opened, or forget it for None. The oldest are dropped."""
     with suppress(OSError):
         key = _fingerprint(path)
         kept = [each for each in settings.recall("setups/order", "").split() if each != key] + [key] * bool(setup)
@@ -63,7 +63,7 @@ def _remembered_setup(path: Path) -> Setup | None:
 
 
 def _fingerprint(path: Path) -> str:
-    """Return a hash of samples of a file's content, so that its setup follows it when it is moved or renamed."""
+    """Return a hash of parts of a file's content, to recognise the file after it is moved or renamed."""
     if not path.is_file():
         raise FileNotFoundError(path)
     digest = hashlib.sha256(str(size := path.stat().st_size).encode())

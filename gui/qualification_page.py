@@ -47,10 +47,10 @@ class QualificationPage(QWidget):
         self.result: Qualification | None = None
         self.steps, self.verdict = Table("Axis", "Step", "File", "State", "Result"), Label(size=2.4, bold=True)
         self.left_to_do, self.reasons, self.damage = Label(size=1.2, wrap=True), Label(wrap=True), Label(wrap=True)
-        self.next = button("Start the next step", self._start_next, "primary")
+        self.next = button("Start the next test step", self._start_next, "primary")
         self.replay = button("Replay", self._replay, hint="Open the recording of the selected step")
         self.report = button("Report…", self._write_report)
-        self.again = button("Check the files again", self.refresh)
+        self.again = button("Check the recordings again", self.refresh)
         side = column(self.verdict, self.left_to_do, self.reasons, self.damage, STRETCH, spacing=12, margin=14)
         steps = card(column(heading("Steps"), self.steps, margin=10))
         middle = row((steps, 58), (card(column(scrolling(side), margin=3)), 42), spacing=10)
@@ -101,7 +101,7 @@ class QualificationPage(QWidget):
         if result.reliability and not count:
             lines += [result.reliability.statement, result.reliability.assumptions]
         self.damage.setText("\n\n".join(lines))
-        self.next.setText("Start the next step")
+        self.next.setText("Start the next test step")
         if following:
             title = following.title[0].lower() + following.title[1:]
             self.next.setText(caption(f"{_VERBS[result.state(following)]} {title}"))

@@ -36,7 +36,7 @@ _NOTED_LAG = 2.0  # Seconds by which the analysis may trail the recording before
 
 
 class RunPage(QWidget):
-    """Shows one run. It only reads the run's snapshots, and sends any command that might block to another thread."""
+    """The page of a live test or replay. It draws the run's latest results, and sends slow commands to a thread."""
 
     said = Signal(str, str)  #: A message and its level.
     wrote = Signal(object)  #: The path of a file that is now complete.
@@ -186,7 +186,7 @@ class RunPage(QWidget):
         self.note.returnPressed.connect(self._add_note)
         self.setup = button("Setup…", self.setup_wanted.emit, hint="Change the S-N curve or the stress model (Ctrl+E)")
         self.replay = button("Replay", self.replay_wanted.emit, hint="Open the recording of this test")
-        self.resume = button("Continue…", self.continue_wanted.emit, hint="Continue this test from its damage so far")
+        self.resume = button("Continue…", self.continue_wanted.emit, hint="Continue this test, adding to its damage")
         self.report = button("Report…", self.write_report, hint="Write the report as a PDF or a web page (Ctrl+R)")
         self.stop = button("Stop", self.ask_to_stop, "danger", "End the test (Ctrl+.)")
         self.campaign = button("Back to the campaign")

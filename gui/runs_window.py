@@ -36,7 +36,7 @@ class RunsWindow(Shell):
         self.editor: Editor | None = None
 
     def watch(self, run: Run, like: RunPage | None = None) -> None:
-        """Start a run and show its page. `like` is an earlier page, whose selected tab and hotspot are kept."""
+        """Start a run and show its page. The selected tab and hotspot are copied from the page `like`, if given."""
         self._close("editor", "page")
         page = RunPage(run, like.workspace.group, like.hotspots.currentData()) if like else RunPage(run)
         self.page = page

@@ -16,7 +16,7 @@ class SensitivityDialog(QDialog):
 
     def __init__(self, parent: QWidget, source: FileSource) -> None:
         super().__init__(parent)
-        self.setWindowTitle("Correct a sensitivity")
+        self.setWindowTitle("Correct a sensor's sensitivity")
         self._source, self.corrected = source, source.setup
         channels = source.setup.tables.channels
         self.channel = Choice(

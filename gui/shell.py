@@ -94,7 +94,7 @@ class Shell(QMainWindow):
                 self._drop(page)
 
     def _drop(self, page: Any) -> None:
-        """Remove a page, and release its files, devices and threads in the background through its `retire`."""
+        """Remove a page from the window, and release its files, devices and threads in the background."""
         self._seen = [each for each in self._seen if each is not page]
         release = page.retire() if hasattr(page, "retire") else lambda: None
         self.pages.removeWidget(page)

@@ -150,7 +150,7 @@ def level_ink(level: str) -> str:
 
 
 def damage_level(used: float) -> str:
-    """Return "alarm", "warning" or "" as the colour of a bar that shows this share of the life."""
+    """Return the colour role ("alarm", "warning" or "") of the damage bar, for the fraction of life `used`."""
     return "alarm" if used >= 1 else "warning" if used >= _NEARLY_USED else ""
 
 

@@ -86,7 +86,7 @@ class Message(Label):
         self.hide()
 
     def say(self, text: str, role: str = "") -> None:
-        """Show a message in this role of the theme, such as "error"; or hide the label if there is no text."""
+        """Show a message in the style `role`, such as "error". Empty text hides the label."""
         self.setText(text)
         self.setVisible(bool(text))
         set_role(self, role)
@@ -198,7 +198,7 @@ def column(*parts: Part, spacing: int = 8, margin: int = 0) -> QBoxLayout:
 
 
 def card(layout: QLayout, role: str = "card") -> QFrame:
-    """Return the layout in a frame with a background and a border, or in an invisible frame for the role ""."""
+    """Return a framed panel that holds `layout`. `role` is the frame's style; an empty role draws no frame."""
     frame = QFrame()
     frame.setProperty("role", role)
     frame.setLayout(layout)
@@ -239,7 +239,7 @@ def page_title(text: str) -> Line:
 
 
 def heading(text: str) -> Label:
-    """Return the heading of a card."""
+    """Return a label in the style of a panel's heading."""
     return Label(text, size=1.15, bold=True)
 
 

@@ -1,4 +1,4 @@
-"""The main window, which opens files and moves between the start page, the browser, the planner and the others."""
+"""The main window, which opens files and switches between the start page, file viewer, planner and test pages."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -122,7 +122,7 @@ class Window(RunsWindow):
             self._turn_to(page)
 
     def browse_run(self) -> None:
-        """Show the file that is being replayed in the file browser."""
+        """Show the waveforms and spectra of the file that is being replayed."""
         if self.page and isinstance(run := self.page.run, FileRun):
             run.pause()
             if self.browser and self.browser.path == run.path:
@@ -324,7 +324,7 @@ class Window(RunsWindow):
 
 
 def _reread(source: FileRun, **reading: Any) -> FileRun:
-    """Return a new run of the same file, with these reading options changed."""
+    """Return a new run of the data file of `source`, with changed reading options such as the sample rate."""
     again = FileRun(source.path)
     again.reading = source.reading | reading
     return again

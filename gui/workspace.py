@@ -107,7 +107,7 @@ class Workspace(QMainWindow):
             settings.remember(self._key(), state)
 
     def reset(self) -> None:
-        """Give the current tab its default layout. Views that are not part of it are hidden in its last column."""
+        """Restore the default arrangement of plots and tables in the current tab, and hide all others."""
         columns = [[self.docks[name] for name in views] for _, views in self.groups[self.group]]
         used = [dock for docks in columns for dock in docks]
         for dock in self.docks.values():

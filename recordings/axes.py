@@ -165,7 +165,7 @@ def _measures_time(axis: TimeAxis) -> bool:
 
 
 def _axes_of(columns: list[Column], position: int, axes: Iterable[int], table: bool) -> list[int]:
-    """Return the indices of the time or frequency columns, among `axes`, that belong to the column at `position`."""
+    """Return the indices of the time or frequency columns, among `axes`, that are the x axis of column `position`."""
     column = columns[position]
     fitting = [i for i in axes if table or columns[i].length == column.length]
     own = [i for i in fitting if columns[i].group == column.group]

@@ -20,7 +20,7 @@ _SINGLE_PRECISION = 6e-8  # the relative rounding error of a float32
 
 @dataclass(eq=False)
 class Column:
-    """One column of numbers in a file. `read(start, stop)` returns its values. Columns of one `group` share an axis."""
+    """One column of numbers in a file. `read(start, stop)` returns its values. A `group` shares one time column."""
 
     name: str
     length: int
@@ -113,7 +113,7 @@ def rate_of(step: Any, digits: int = 13) -> float | None:
 
 
 def round_rate(rate: float, uncertainty: float) -> float:
-    """Return the sample rate within the relative `uncertainty` that has the fewest digits, in Hz or as a step."""
+    """Round a sample rate (Hz), or its time step, to as few digits as the relative `uncertainty` allows."""
     for digits in range(14):
         for candidate in (float(f"{rate:.{digits}e}"), 1 / float(f"{1 / rate:.{max(digits - 1, 0)}e}")):
             if abs(candidate / rate - 1) <= uncertainty:

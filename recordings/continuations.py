@@ -1,4 +1,4 @@
-"""Finds the files that continue a recording: by their HDF5 attributes, or by a `.continued` file with their path."""
+"""Finds the later files of a test that was stopped and continued, in the same folder or in another one."""
 
 import json
 from collections.abc import Iterator

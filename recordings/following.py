@@ -71,7 +71,7 @@ class _Entry:
         return False
 
     def opens(self) -> bool:
-        """Return whether the file opens and has the wanted channels. Retries only after a change or a lock."""
+        """Try to open the file and find the wanted channels. A failed file is retried if it changed or was locked."""
         if not self.file and (self.is_locked or self._tried_at != (self.signature, self.is_settled)):
             self._tried_at = self.signature, self.is_settled
             try:

@@ -44,7 +44,7 @@ class Selection(Protocol):
     def open(self, path: Path, load: Loader | None) -> SignalFile: ...
 
     def choose(self, file: SignalFile) -> dict[str, float]:
-        """Return the names of the channels to read, each with its gain. Raises ValueError if the file does not fit."""
+        """Return the file's channels to read, as {name: scale factor}. Raises ValueError if the file does not fit."""
         ...
 
     def warn(self, message: str) -> None: ...
@@ -66,7 +66,7 @@ def open_growing(path: Path, selection: Selection, is_settled: bool) -> "Growing
     if kind == "TDMS":
         return _Tdms(path, selection)
     if not is_settled:
-        raise FileError(f"{path}: this {kind} file cannot be read until it has stopped changing.")
+        raise FileError(f"{path}: this {kind} file cannot be read while it is being written.")
     return GrowingFile(path, selection, None)
 
 
@@ -125,7 +125,7 @@ class _Tdms(GrowingFile):
                 return
 
     def _end_of(self, load: Loader) -> tuple[np.ndarray, np.ndarray]:
-        """Return each channel's length, and the last samples at the shortest length, in the TDMS data from `load`."""
+        """Read a TDMS file with `load`. Return each channel's length, and the last sample that all channels have."""
         try:
             with self._selection.open(self.path, load) as file:
                 lengths = np.array([file.find(name).samples for name in self._names])
@@ -182,7 +182,7 @@ class _Text(GrowingFile):
         return list(enumerate(whole, self._count - len(whole) + 1))
 
     def _columns(self, lines: list[Line]) -> dict[str, Column]:
-        """Parse lines of the table into columns of equal length, by name. Empty if the lines hold no data."""
+        """Parse lines of a growing text file into {name: column}. The result is empty if the lines hold no data."""
         with (source := Source(self.path)).resources:
             columns = spool_columns(source, replace(self._grid, lines=iter(lines)))
             rows = max((column.length for column in columns), default=0)
@@ -228,6 +228,6 @@ class _Text(GrowingFile):
             for row in find_jumps(times := columns[name].read(0, count), step, jitter):
                 yield rows[start:row]
                 missing, start = round(float(times[row] - times[row - 1]) / step) - 1, row
-                cause = f"The time in {self.path.name} jumps from {times[row - 1]:.10g} to {times[row]:.10g}"
+                cause = f"The time column of {self.path.name} jumps from {times[row - 1]:.10g} to {times[row]:.10g}"
                 yield Pause(missing / self.rate if missing > 0 else None, cause)
         yield rows[start:]

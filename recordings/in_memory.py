@@ -29,7 +29,7 @@ def open_arrays(
             values, name, unit = (values - values[0]) / np.timedelta64(1, "s"), "time", "s"
         source.columns.append(Column(name, len(values), array_reader(values), unit))
     if not any(column.length for column in source.columns):
-        raise ValueError("The signals hold no samples.")
+        raise ValueError("The signals hold no samples. Give arrays that are not empty.")
     add_signals(file, source.finish(), sample_rate or default_rate, sample_rate is not None)
     override_rate(file, sample_rate)
     return file
@@ -81,7 +81,7 @@ def _numbers(values: Any, what: str) -> np.ndarray:
     try:
         array = np.ma.asarray(values)
     except ValueError:
-        raise ValueError(f"The rows of {what} differ in length.") from None
+        raise ValueError(f"The rows of {what} differ in length. Make them equally long.") from None
     if not array.ndim or array.dtype.kind not in "fiumM":
         found = f"values of type {array.dtype}" if array.ndim else f"a {type(values).__name__}"
         raise TypeError(f"{what[0].upper()}{what[1:]} must be an array of real numbers, not {found}.")

@@ -27,7 +27,7 @@ _LARGEST_RATIO = 10_000  # between the old and the new sample rate, in resamplin
 
 @dataclass
 class _Track:
-    """One input channel of a joined file. It starts `delay` seconds after the earliest channel."""
+    """One of the channels that are being merged into one file. It starts `delay` seconds after the earliest one."""
 
     file: SignalFile
     channel: Channel
@@ -170,14 +170,14 @@ def _common_rate(tracks: list[_Track]) -> float:
         rates = ", ".join({track.rate: f"{track.name}: {track.rate:.8g} Hz" for track in tracks}.values())
         fastest = max(track.rate for track in tracks)
         raise FileError(
-            f"The channels have different sample rates ({rates}), and a recording has one. Add --resample "
+            f"The channels have different sample rates ({rates}), but a recording can have only one. Add --resample "
             f"{fastest:.8g} or, if they were really sampled together, give the true rate with --sample-rate."
         )
     return rate
 
 
 def _place(joined: SignalFile, track: _Track, rate: float, resample: bool) -> tuple[int, int, Reader]:
-    """Return the frames at which a channel starts and stops in the joined file, and a reader of those frames."""
+    """Return a channel's first and end sample index on the merged file's time axis, and a function to read it."""
     start, step, length = track.delay * rate, track.rate / rate, track.channel.samples
     error = round(start) - start
     if not resample or max(abs(error), abs(step - 1) * length) < _NEGLIGIBLE:

@@ -60,7 +60,7 @@ class KeptFile:
         return "gone" if self._has_inodes and not os.path.samestat(status, named) else None
 
     def restored(self, path: Path) -> "KeptFile":
-        """Restore this moved or deleted file at the unused `path`, and return it. Nothing may be written meanwhile."""
+        """Recreate this open file at `path` after it was moved or deleted, and return it. Do not write meanwhile."""
         path.parent.mkdir(parents=True, exist_ok=True)
         with suppress(OSError):  # A file that was only moved needs no copy, where the system says where it went.
             moved = Path(f"/proc/self/fd/{self._file.fileno()}").resolve()

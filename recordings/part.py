@@ -36,7 +36,7 @@ _LARGEST_CHUNK = 2**26  # bytes; far more than the recorder writes
 
 
 def event_key(event: dict[str, Any]) -> str:
-    """Return an event's identity: its time, kind and channel. A stored event replaces earlier ones with its key."""
+    """Return an event's key: its time, kind and channel. In a recording, the latest event with a key is valid."""
     return repr((float(event["time"]), event["kind"], event.get("channel")))
 
 
@@ -90,7 +90,7 @@ class Part:
         return np.concatenate([before, self._read_salvaged(low - first, high - first), after])
 
     def check_continued_by(self, path: Path, channels: Sequence[Channel], sample_rate: float) -> None:
-        """Refuse a continuation whose channels, units or sample rate (Hz) differ from this part's."""
+        """Raise `FileError` if a new file that is to continue this recording has other channels, units or rate."""
         mine, theirs = ([(c.name, c.unit) for c in each] for each in (self.channels, channels))
         if mine != theirs or not isclose(sample_rate, self.sample_rate, rel_tol=1e-9):
             before, now = (", ".join(f"{name} ({unit})" for name, unit in each) for each in (mine, theirs))
@@ -194,7 +194,7 @@ class Part:
         return last_chunk_up_to(self._raw, (self._chunk, len(self.channels)), frame)
 
     def _check_row_count(self) -> None:
-        """Compare the declared number of rows, which has no checksum, with the stored chunks, and trust the chunks."""
+        """Correct the recording's declared length, which has no checksum, if it disagrees with the stored chunks."""
         chunks, row_bytes, last = [], 4 * len(self.channels), self._indexed_chunk(inf)
         if not last or last.size != self._chunk * row_bytes + CHECKSUM_BYTES:
             return  # Damage to the index is reported when its chunks are read.

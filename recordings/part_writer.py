@@ -68,7 +68,7 @@ class PartWriter:
         with closing(cls(StagedFile(path, new=False), "r+")) as writer:
             events = writer._file.get("events")
             if plain_value(writer._file.attrs.get("id")) != recording_id or not isinstance(events, h5py.Dataset):
-                raise RecordingError(f"{path} has been replaced by another file.")
+                raise RecordingError(f"{path} has been replaced by another file, so the event cannot be stored.")
             writer._events = events
             writer.append_event(event)
             writer.disk.sync()

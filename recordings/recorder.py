@@ -197,7 +197,7 @@ class Recorder:
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
-        """Stop all further writing if anything, even Ctrl-C, interrupts a write. The last commit stays intact."""
+        """Guard a write to the recording: after any exception, refuse later writes, so that the file stays valid."""
         try:
             yield
         except RecordingError as error:

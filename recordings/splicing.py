@@ -23,7 +23,7 @@ _LONGEST_OVERLAP = 2**20  # frames that are compared, to find whether two files 
 
 @dataclass
 class _Segment:
-    """A part of a spliced file: the frames `first` to `stop` of a file's `channels`, placed at frame `at`."""
+    """One input of a spliced signal: the samples `first` to `stop` of a file, placed at the output index `at`."""
 
     file: SignalFile
     channels: list[Channel]
@@ -71,7 +71,7 @@ def append_files(files: Sequence[SignalFile], names: Sequence[str] = (), align: 
         if align == "clock":
             raise FileError("The files have no comparable time stamps to order them by. Use --align start.")
         if align is None:
-            notes.append("The files have no comparable time stamps, so they are joined as given, without gaps.")
+            notes.append("The files have no comparable time stamps, so they are joined in your order, with no gaps.")
         for earlier, later in pairwise(segments):
             later.at = earlier.end
         pauses = []
@@ -92,7 +92,7 @@ def _whole(file: SignalFile, wanted: list[Channel], first: SignalFile, names: Se
     """Return all of `file` as a segment to append. Raises `FileError` if its channels do not match `wanted`."""
     channels = wanted if file is first else choose_channels(file, [channel.name for channel in wanted])
     if not names and (extra := [c.name for c in file.channels if c not in channels and not first.has(c.name)]):
-        file.warn(f"Left out {listing(extra)}, which {first.path.name} does not have.")
+        file.warn(f"Left out the channels {listing(extra)}, which {first.path.name} does not have.")
     for own, other in zip(channels, wanted, strict=True):
         same_rate = isclose(own.sample_rate or 0, other.sample_rate or 0, rel_tol=_SAME_RATE)
         if not same_rate or _factor(own, other) is None:
@@ -125,7 +125,7 @@ def _start_times(segments: list[_Segment]) -> list[float] | None:
 
 
 def _place_by_clock(segments: list[_Segment], intervals: list[float], notes: list[str]) -> list[int]:
-    """Position the segments by the `intervals` (s) between their starts. Returns the frames that follow a pause."""
+    """Position consecutive files by the `intervals` (s) between their starts. Returns the sample after each pause."""
     rate, pauses = segments[0].channels[0].sample_rate or 0.0, []
     longest = max(_LONGEST_GAP, sum(segment.stop for segment in segments))
     for (earlier, later), elapsed in zip(pairwise(segments), intervals, strict=True):
@@ -134,7 +134,7 @@ def _place_by_clock(segments: list[_Segment], intervals: list[float], notes: lis
         # A time column has no jitter, so it shows the shortest gap. A slight overlap in it comes from rounding.
         is_exact = gap > 0 and later.file.clocks[later.channels[0].name].kind == "time column"
         if gap < 0 and _repeats(earlier, later, -gap):
-            notes.append(f"{pair} share {-gap:,} samples, which are kept once.")
+            notes.append(f"{pair} share {-gap:,} samples, which are kept once in the output.")
             later.first, gap = -gap, 0
         elif not (is_exact or lie_apart(elapsed, earlier.stop, 1 / rate, _CLOCK_DRIFT)):
             gap = 0
@@ -154,7 +154,7 @@ def _place_by_clock(segments: list[_Segment], intervals: list[float], notes: lis
 
 
 def _repeats(earlier: _Segment, later: _Segment, frames: int) -> bool:
-    """Return whether the later segment begins by repeating the last `frames` frames of the earlier segment."""
+    """Return whether the `later` file's first `frames` samples are a copy of the `earlier` file's last samples."""
     if frames > min(earlier.stop, later.stop - 1, _LONGEST_OVERLAP):
         return False
     tail = read_padded(earlier.file, earlier.channels, earlier.stop - frames, earlier.stop)

@@ -145,7 +145,7 @@ class Store:
         return len(self._unwritten)
 
     def _file_is_ours(self) -> bool:
-        """Check the file for interference and start any recovery. Returns False while the file is being restored."""
+        """Start recovery if another program changed or removed the recording. Returns False while it is restored."""
         if self._restoring:
             return self._restored(self._restoring)
         if not (interference := self._writer.disk.interference()):
@@ -179,7 +179,7 @@ class Store:
             self.path = restoring.result()  # With memory full, the device has to wait for this.
             self.troubles.append(Trouble(f"{what}. It is restored in full as {self.path}, and continues there."))
         except OSError as error:
-            self._continue_in_new_file(f"{what}, and could not be put back ({error.strerror}).", whole=False)
+            self._continue_in_new_file(f"{what}, and could not be restored ({error.strerror}).", whole=False)
         self._restoring = None
         return True
 
@@ -201,7 +201,7 @@ class Store:
         return False
 
     def _continue_in_new_file(self, cause: str, whole: bool, is_fault: bool = True) -> None:
-        """Continue the recording in a new file. Unless the old file is intact (`whole`), the new one replaces it."""
+        """Continue the recording in a new file. If the old file is damaged (not `whole`), rewrite what is in memory."""
         if self._kept is None:
             raise RecordingError(f"{cause} Close it there, and run the command again.")
         self._count_events()
@@ -230,7 +230,7 @@ class Store:
         self.troubles.append(Trouble(f"{cause} The recording continues in {self.path}, {outcome}", is_fault))
 
     def _free_names(self) -> list[Path]:
-        """Return two unused paths: one beside the file, and one in the temporary folder in case the disk is full."""
+        """Return two unused paths to continue the recording: in its folder and, for a full disk, the temporary one."""
 
         def free(folder: Path) -> Path:
             names = itertools.chain([self.path.name], (f"{self._stem}-{n}.h5" for n in itertools.count(2)))

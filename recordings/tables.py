@@ -81,7 +81,7 @@ class Table:
         return f"{self.path}, line {self.lines[row]}, column {self.names[column]!r}"
 
     def index(self, column: str | int) -> int:
-        """Return a column's index. Case and spaces in its name are ignored."""
+        """Return the index of a table's column, given its name or index. Case and spaces in the name are ignored."""
         if isinstance(column, str):
             return find_name(self.path, "column", column, list(zip(self.names, self.units, strict=True)))
         if not -len(self.names) <= column < len(self.names):
@@ -126,5 +126,5 @@ def safe_cell(value: Any) -> Any:
 
 
 def unguarded(text: str) -> str:
-    """Return a cell's text without the apostrophe that `safe_cell` puts before a formula."""
+    """Remove the leading apostrophe that stops a spreadsheet from running a CSV cell's text as a formula."""
     return text[1:] if text.startswith("'") and text[1:].startswith(_FORMULA_STARTS) else text

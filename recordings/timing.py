@@ -66,7 +66,7 @@ class DroppedSamples:
 
 
 def measure_spacing(column: Column) -> Spacing:
-    """Fit a line to a time column by least squares. Returns its step, or a jump that is not rounding or jitter."""
+    """Return a time column's step, fitted by least squares, or a description of the jump that makes it uneven."""
     count = column.length
     if count < 2:
         return Spacing()

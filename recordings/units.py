@@ -138,7 +138,7 @@ def hertz_in(text: str | None) -> float | None:
 
 
 def axis_hertz_in(text: str | None) -> float | None:
-    """Return the Hz in one unit of a frequency axis, or None. Unlike `hertz_in`, this accepts rad/s and rpm."""
+    """Return the factor from a frequency axis's unit, such as kHz, rad/s or rpm, to Hz. None for any other unit."""
     key = re.sub(r"sec(ond)?$", "s", _key(text).replace("per", "/")).replace("minute", "min")
     return hertz_in(text) or _look_up(_TURNS, key)
 

@@ -87,7 +87,7 @@ class RolePicker(QWidget):
             unit = self.units[role] = Choice()
             name.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
             name.setAccessibleName(label)
-            unit.setAccessibleName(f"Unit of the {role}")
+            unit.setAccessibleName(f"Unit of the {role} channel")
             unit.setFixedWidth(76)
             self._offer_units(role, (preset := parse_unit(guess.units.get(name.currentData()))) and preset.symbol)
             name.currentIndexChanged.connect(lambda _, role=role: (self._offer_units(role), self.changed.emit()))

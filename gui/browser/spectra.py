@@ -125,13 +125,13 @@ class Spectra(QWidget):
             Series("All frequencies", spectra.frequency, magnitude, FAINT),
             Series("Coherent", spectra.frequency, sure, PALETTE[0], bold=True),
         ]
-        up = Scale("Response / base", kind="log", span=extent(sure[sure > 0]), least=1)
+        up = Scale("Transmissibility (response / base)", kind="log", span=extent(sure[sure > 0]), least=1)
         rules = [Rule(mode.frequency, WARNING, vertical=True) for mode in self.transfer.modes]
         return Chart("", across.over(_band([spectra], [coherence >= _COHERENT])), up, series, rules)
 
 
 def _band(spectra: Sequence[SpanSpectra], wanted: Sequence[np.ndarray]) -> Range | None:
-    """Return the frequency range to plot: that of the `wanted` spectral lines above the lowest two, with a margin."""
+    """Return the frequency range to plot: the range of the spectral lines in the masks `wanted`, plus a margin."""
     if not (every := extent(*(each.frequency for each in spectra))):
         return None
     low, high = extent(*(each.frequency[2:][mask[2:]] for each, mask in zip(spectra, wanted, strict=True))) or every

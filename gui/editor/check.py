@@ -1,4 +1,4 @@
-"""The pre-test check: it shows live signal levels, measures the modes in a short run, and tests the stop line."""
+"""The pre-test check: it shows signal levels, measures the modes, and tests the output that stops the shaker."""
 
 import math
 from collections.abc import Callable
@@ -25,7 +25,7 @@ _LEVELS = (
     "the rms, and more with bursts. This check saves no recording."
 )
 _MODES = f"Run random vibration at a low level. The modes are measured for {MEASURING:g} s and entered in the setup."
-_STOP_LINE = "The digital stop output goes high for 2 s, which should abort the controller. It is no safety interlock."
+_STOP_LINE = "This digital output goes high for 2 s, then low, which should abort the controller. Not a safety device."
 
 
 def _card(title: str, about: str, *parts: Part) -> QFrame:
@@ -55,10 +55,10 @@ class CheckPanel(QWidget):
         assert first
         self._check: PretestCheck | None = None
         self._use: Callable[[PretestCheck, Setup], Made] | None = None
-        self.watch = button("Show levels", lambda: self.stop() if self._check else self._start(None))
+        self.watch = button("Show signal levels", lambda: self.stop() if self._check else self._start(None))
         self.measure = button("Measure frequency and damping", lambda: self._start(_modes))
         self.fit = button("Fit the modal stresses to the strain gauge", lambda: self._start(_gauge))
-        self.line = button("Test the stop line", self._try_line)
+        self.line = button("Test the shaker stop line", self._try_line)
         self.status, self.outcome, self.line_outcome = Message(), Message(), Message()
         self.progress = Bar()
         grid, self.meters = QGridLayout(), {}
@@ -71,7 +71,7 @@ class CheckPanel(QWidget):
                 grid.addWidget(widget, index, place)
         grid.setColumnMinimumWidth(0, 110)
         grid.setColumnStretch(1, 1)
-        levels = _card("Levels and headroom", _LEVELS, grid, self.status, row(self.watch, STRETCH))
+        levels = _card("Signal levels and headroom", _LEVELS, grid, self.status, row(self.watch, STRETCH))
         modes = _card("Modes", _MODES, self.progress, self.outcome, row(self.measure, self.fit, STRETCH))
         line = _card("Stop line", _STOP_LINE, self.line_outcome, row(self.line, STRETCH))
         self.setLayout(column(levels, modes, line, spacing=10))
@@ -91,7 +91,7 @@ class CheckPanel(QWidget):
     def _end_check(self) -> PretestCheck | None:
         check, self._check = self._check, None
         self._timer.stop()
-        self.watch.setText("Show levels")
+        self.watch.setText("Show signal levels")
         self.progress.hide()
         return check
 
@@ -144,5 +144,5 @@ class CheckPanel(QWidget):
 
         self.stop()  # A check holds the line high.
         if setup := self._setup:
-            tell("muted")("Testing the stop line…")
+            tell("muted")("Testing the output that stops the shaker…")
             self._jobs.add(lambda: self._hardware.try_stop_output(setup), tell(""), tell("error"), self)

@@ -95,7 +95,7 @@ class Draft:
                 self.set(keys, [new if name == old else name for name in value if new or name != old])
 
     def check(self, folder: Path | None, live: bool) -> tuple[Setup | None, list[Problem]]:
-        """Return the setup, or None if it cannot be run; and its problems. A `live` setup needs a device's keys too."""
+        """Return the parsed setup (None if invalid) and a list of errors. `live` also requires the NI settings."""
         try:
             setup = parse_setup(self.text, folder=folder)
         except SetupError as error:
@@ -116,7 +116,7 @@ class Draft:
         }
 
     def _matching(self, patterns: Sequence[str]) -> list[Keys]:
-        """Expand dotted patterns to paths of keys. A star stands for each name in its table."""
+        """Expand patterns such as `modes.*.damping` to paths of setup keys, with one path for each name at the star."""
         paths = [tuple(pattern.split(".")) for pattern in patterns]
         return [
             (keys[0], name, *keys[2:]) for keys in paths for name in (self.names(keys[0]) if "*" in keys else keys[1:2])

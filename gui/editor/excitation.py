@@ -65,7 +65,7 @@ class ExcitationEditor(QWidget):
         self._show()
 
     def mark(self, problems: Sequence[Problem]) -> list[Problem]:
-        """Show the problems that concern this excitation next to their fields, and return the other problems."""
+        """Show the excitation's input errors next to their fields, and return the errors that belong elsewhere."""
         own = [each for each in problems if each.key[: len(self.keys)] == self.keys]
         in_table = [each for each in own if each.key[len(self.keys) :][:1] in ((), ("psd",))]
         mark(self.forms, [each for each in own if each not in in_table])
@@ -133,7 +133,7 @@ class ExcitationEditor(QWidget):
         self.changed.emit()
 
     def _change_source(self) -> None:
-        """Switch the PSD's source. Changing from a profile to a table keeps the profile's points for editing."""
+        """Apply the user's choice of excitation: a PSD table, a file, a standard profile, sines or shocks."""
         source, points = self.source.currentData(), self.table.points
         for key in ("psd", "profile", "read", "half_sine", *_OF_A_FILE):
             self._set(key, None)
@@ -165,7 +165,7 @@ class ExcitationEditor(QWidget):
         self.changed.emit()
 
     def _change_unit(self) -> None:
-        """Change the table's unit, without converting its numbers."""
+        """Change the unit of the PSD table, without converting its numbers."""
         self.table.set_unit(self.unit.currentData())
         self._take_table()
         self._show_forms()

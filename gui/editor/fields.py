@@ -1,4 +1,4 @@
-"""One row of a form, with a key's label, input field and help; and the conversion between typed text and values."""
+"""One row of a form, with a setting's label, input field and help; and conversion between typed text and values."""
 
 import math
 import re

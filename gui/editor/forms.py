@@ -1,4 +1,4 @@
-"""Builds the form for one table of a setup or a plan, from the keys that the table's model declares."""
+"""Builds the input form for one TOML table of a setup or a plan, from the fields of its pydantic model."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -84,11 +84,11 @@ class Form(QFrame):
         self.header.addWidget(button(text, lambda: (change(), self.reshaped.emit()), "quiet"))
 
     def holds(self, place: Place) -> bool:
-        """Whether the key at this path is in the form's table."""
+        """Whether the setup key at the path `place` belongs to the TOML table that this form edits."""
         return place[: len(self.keys)] == self.keys if self.keys else place[:1] in self.rows
 
     def mark(self, problems: Sequence[Problem]) -> None:
-        """Show each problem beside its field, or at the top of the form if it has no field."""
+        """Show each input error beside its field, or at the top of the form if it has no field."""
         by_row: dict[Keys | None, list[Problem]] = {}
         for problem in problems:
             inside = problem.key[len(self.keys) :]
@@ -162,7 +162,7 @@ class Form(QFrame):
         return every - set(self._model.alternatives[self.way.currentData()]) if every else every
 
     def _change_alternative(self) -> None:
-        """Show the fields for the new choice under "Defined by". The old values return if the user switches back."""
+        """Swap the form's fields when the user picks another way to define the item. Hidden values are remembered."""
         others = self._keys_of_other_alternatives()
         for key in others.intersection(self.draft.names(*self.keys)):
             self._put_aside[key] = self.draft.get((*self.keys, key))
@@ -175,7 +175,7 @@ class Form(QFrame):
         self.changed.emit()
 
     def _add_field(self, key: str) -> None:
-        """Add the input field for a key, or one field for each sensor or mode if the key has a value for each."""
+        """Add the input field for a setup key, or one field per sensor or mode if the key has a value for each."""
         annotation, info = self._model.model_fields[key].annotation, self._info[key]
         names = self._setup.names("modes") if info.names == ("modes",) else self._setup.channels(*info.names)
         if get_origin(kind := types_in(annotation)[0]) is dict and fits_a_field(get_args(kind)[1]):
@@ -255,7 +255,7 @@ def _scaled(value: Any, factor: float, digits: int) -> Any:
 
 
 def mark(forms: Sequence[Form], problems: Sequence[Problem]) -> list[Problem]:
-    """Show each problem in the innermost form that holds its key, and return those that no form holds."""
+    """Show each input error in the form that edits its setup key, and return the errors that match no form."""
     for form in sorted(forms, key=lambda form: -len(form.keys)):
         form.mark(own := [problem for problem in problems if form.holds(problem.key)])
         problems = [problem for problem in problems if problem not in own]

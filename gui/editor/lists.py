@@ -37,7 +37,7 @@ def about_beam_material(name: object) -> str:
 
 
 class MethodList(QWidget):
-    """A tick box for each spectral method. Any `chosen` name that has no box stays in the setup."""
+    """A tick box for each spectral fatigue method. Methods in the setup that have no box are left selected."""
 
     def __init__(self, chosen: Sequence[str], store: Callable[[list[str] | None], None]) -> None:
         super().__init__()

@@ -24,21 +24,21 @@ from .preferences import AlarmCommand, RemotePreferences
 
 _PLACES = {
     "NI hardware on this computer": "local",
-    "An NI gRPC device server": "server",
-    "Files that another program writes": "files",
-    "Simulated chassis, for practice": "simulated",
+    "NI hardware on another computer (gRPC)": "server",
+    "Files that other acquisition software writes": "files",
+    "Simulated NI chassis, for practice": "simulated",
 }
 _PRACTICES = {"Demo specimen, random": "demo", "Your specimen, random": "random", "Your specimen, dwell": "dwell"}
-_OWN_SPECIMEN = "Simulates this setup's specimen. It cracks in about 3 min, or later if sensor ranges limit the level"
+_OWN_SPECIMEN = "Simulates the specimen in this setup. It cracks in about 3 min, or later if the level must be lower"
 _FOLLOW_HELP = "A growing CSV, TDMS or WAV file, or a folder that fills with files. It is read from its start"
 _MISSING = {
-    "server": "Under “Device”, type the address of the device server as HOST:PORT.",
-    "files": "Under “Device”, choose the file or folder that the other program writes.",
+    "server": "Under “Device”, type HOST:PORT of the computer with the NI hardware (NI gRPC Device Server).",
+    "files": "Under “Device”, choose the file or folder that your acquisition software writes.",
 }
 
 
 class LiveEditor(Editor):
-    """The setup editor for a live test. The signal `accepted` gives the run, not yet started."""
+    """The setup editor for a live test. When the user starts the test, `accepted` is emitted with the new run."""
 
     live, source_section = True, "Device"
 
@@ -112,7 +112,7 @@ class LiveEditor(Editor):
         self.followed.editingFinished.connect(self.find_devices)
         self._followed_row = Row("File or folder", self.followed, _FOLLOW_HELP)
         self._choose_file = button("Choose a file…", self._browse)
-        self._server_row, self.devices = Row("Server", self.server, "Such as lab-pc:31763"), Message()
+        self._server_row, self.devices = Row("Server", self.server, "Host and port, such as lab-pc:31763"), Message()
         where = Row("Acquire from", self.place, "")
         self.practice, self.speed = Choice(_PRACTICES.items(), self.hardware.practice), Choice(SPEEDS, self._speed)
         self.practice.currentIndexChanged.connect(lambda: setattr(self, "_practice", self.practice.currentData()))
@@ -149,7 +149,7 @@ class LiveEditor(Editor):
             self.find_devices()
 
     def _browse(self) -> None:
-        if path := dialogs.file_to_open(self, "Choose the file that the other program writes", "All files (*)"):
+        if path := dialogs.file_to_open(self, "Choose the file that your acquisition software writes", "All files (*)"):
             self.followed.setText(str(path))
             self.find_devices()
 

@@ -171,7 +171,7 @@ class Editor(QWidget):
         """Return the widgets of the section about the device or the file."""
 
     def _release_section(self) -> None:
-        """Release any device that the current section uses, before another section replaces it."""
+        """Release any NI device that the editor's visible section uses, before another section is shown."""
 
     def _sections(self) -> dict[str, Callable[[], list[Part]]]:
         return {
@@ -224,7 +224,7 @@ class Editor(QWidget):
         self.check()
 
     def _plain_tables(self) -> list[Part]:
-        """Return a form for each table of the current section."""
+        """Return a form for each TOML table that belongs to the editor's visible section."""
         for key, field in tables.SetupFile.model_fields.items():
             model = types_in(field.annotation)[0]
             if self._section_of(Problem((key,), "")) == self.section and (self.live or key != "stop_output"):
@@ -283,7 +283,7 @@ class Editor(QWidget):
             self.banner.say(f"Correct the setup first. {located(error.problems[0])}", "warning")
         else:
             self.draft.replace(text)
-            self.banner.say(" ".join(remarks) or "Nothing was copied: only specimens without a hotspot get a copy.")
+            self.banner.say(" ".join(remarks) or "No modes or hotspots were copied: every specimen has a hotspot.")
 
     def _curves(self) -> list[Part]:
         self.form(("sn_curve",), SNCurveSection, "S-N curve")

@@ -28,7 +28,7 @@ def _saved_line(key: str, save: Callable[[str, str], None] = settings.remember) 
 
 
 class _Preferences(QFrame):
-    """A card of preferences, with a button that tries them. `attempt` runs on another thread and returns a message."""
+    """A panel of alarm preferences with a test button, which runs `attempt` on a thread and shows its message."""
 
     def __init__(self, jobs: Jobs, title: str, rows: list[Row], button_text: str, attempt: Callable[[], str]) -> None:
         super().__init__()
@@ -49,7 +49,7 @@ class AlarmCommand(_Preferences):
             if not (command := settings.alarm_command()):
                 raise ValueError("Type a command first.")
             try_alarm_command(command)
-            return "The command ran with a trial alarm, and reported no error."
+            return "The alarm command ran with a trial alarm, and reported no error."
 
         self.command = _saved_line("on_alarm")
         rows = [Row("Command", self.command, "A program to run at each alarm, such as a script that sounds a horn")]
@@ -69,7 +69,7 @@ class RemotePreferences(_Preferences):
         heartbeat.currentIndexChanged.connect(lambda: settings.remember("heartbeat", heartbeat.currentData()))
         rows = [
             Row("Send messages to", self.urls, _URL_HELP),
-            Row("Routine message", heartbeat, "How often to send the test's state if there is no other message"),
+            Row("Status message", heartbeat, "How often to send the test's state if there is no other message"),
             Row("Status web page", self.status, _STATUS_HELP),
         ]
         super().__init__(jobs, "Remote monitoring", rows, "Send a trial message", attempt)

@@ -39,7 +39,7 @@ class ReferencePanel(QWidget):
         self.excitation.changed.connect(self._store)
         self.excitation.setFixedWidth(360)
         plan = button("Design a reference profile…", self.plan_wanted.emit, "link")
-        remove = button("Remove the reference", lambda: (draft.set(_KEYS, None), self.reshaped.emit()), "link")
+        remove = button("Remove the reference profile", lambda: (draft.set(_KEYS, None), self.reshaped.emit()), "link")
         self.figure = Figure("Base PSD")
         links = row(plan, remove, STRETCH, spacing=20)
         about = column(heading("Reference profile"), Label(_ABOUT, "muted", wrap=True), links, (self.figure, 1))

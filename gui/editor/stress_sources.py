@@ -71,7 +71,7 @@ class GaugeAnswers(Section):
 
 class SensorsAnswers(Section):
     slope: Annotated[Positive, Field(ge=1, le=100)] | None = optional(
-        "S-N slope k (optional)", "With a slope, the damage done at each test level can be compared"
+        "S-N slope k (optional)", "With the S-N slope, the damage done at each test level can be compared"
     )
 
 
@@ -113,7 +113,7 @@ def _from_sensors(answers: SensorsAnswers, setup: Draft) -> Made:
     setup.set(("hotspots",), None)
     setup.set(("sn_curve",), None)
     setup.set(("sn_curve", "k"), answers.slope)
-    damage = "Only the relative damage of the test levels is given." if answers.slope else "No damage is counted."
+    damage = "The test levels are only compared by their damage." if answers.slope else "No damage is counted."
     return setup.text, [f"The setup has no hotspot, so no life is calculated. {damage}"]
 
 
@@ -152,7 +152,7 @@ SOURCES = {
         _from_fe,
     ),
     "A strain gauge": StressSource(
-        "Measured on the specimen",
+        "Strain measured on the specimen",
         "A short run with a strain gauge calibrates each mode's stress, so the gauge need not survive the test. "
         "Add the gauge to the sensors. Then choose a recording here, or make the fit under “Pre-test check”.",
         GaugeAnswers,
@@ -166,7 +166,7 @@ SOURCES = {
         _from_beam,
     ),
     "Known stresses": StressSource(
-        "Stress per g, per mode, or FRF",
+        "Stress per g, modal stress or FRF",
         "Type each mode under “Modes”, and its stress under “Hotspots”: per g, per metre of modal displacement, or "
         "as a table of the stress FRF.",
         step=("Enter the modes and stresses", _add_hotspot),
@@ -182,7 +182,7 @@ SOURCES = {
 
 
 class Answers:
-    """What the user typed under "Stress model". `recording` is the default for the fields that ask for a data file."""
+    """The user's entries in the editor's section "Stress model", kept for each source of stresses (FE, gauge, beam)."""
 
     def __init__(self, recording: Path | None = None) -> None:
         self.chosen = ""

@@ -1,4 +1,4 @@
-"""Nested dicts that forms can edit, for a plan or a questionnaire that has no TOML text to preserve."""
+"""Nested dicts that input forms can edit, for settings that are not kept as TOML text, such as a plan's."""
 
 from contextlib import suppress
 from typing import Any, TypeVar
@@ -49,7 +49,7 @@ class Values:
         return tomlkit.dumps({name: self.tables[name] for name in names if name in self.tables})
 
     def checked(self, name: str, model: type[M]) -> M:
-        """Return a table as a checked model. Raises `SetupError`, with keys that begin with `name`."""
+        """Validate the settings under `name` with a pydantic `model`, and return the model. Raises `SetupError`."""
         try:
             return parse_toml(tomlkit.dumps(self.tables.get(name, {})), "", model)
         except SetupError as error:

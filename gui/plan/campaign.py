@@ -22,10 +22,10 @@ _ABOUT = (
 
 class CampaignAnswers(Section):
     tests: str = required("Tests", "A folder of recordings, or a table that lists the tests", path="file or folder")
-    setup: str | None = optional("Setup file", "The setup for files that do not contain one", path="file")
-    fit: bool = optional("Fit an S-N curve", "Whether to fit k and C to the observed lives", default=False)
+    setup: str | None = optional("Setup file", "The setup for data files with no stored setup", path="file")
+    fit: bool = optional("Fit an S-N curve", "Fit the S-N curve's k and C to the observed lives", default=False)
     out: str | None = optional("Results folder", "By default, a new folder next to the tests", path="folder")
-    fit_group: str | None = optional("Group to fit", "Only the tests of this group are used for the fit", rare=True)
+    fit_group: str | None = optional("Test group to fit", "Fit the S-N curve to this group of tests only", rare=True)
     jobs: Annotated[int, Field(ge=1, le=60)] | None = optional(
         "Parallel processes", "How many files to analyse at the same time", rare=True
     )
@@ -52,10 +52,10 @@ class CampaignTask(QWidget):
         self.setLayout(column(scrolling(column(about, self.form, self.progress, self.status, STRETCH, spacing=10))))
 
     def activate(self) -> None:
-        """Do nothing: a campaign shares no tables with the other tabs."""
+        """Do nothing when the campaign tab is shown, since edits in other planning tabs do not affect it."""
 
     def abandon(self) -> None:
-        """Do nothing: a campaign continues while another tab is shown."""
+        """Do nothing when the campaign tab is hidden, so that its analysis of the recordings continues."""
 
     def stop(self) -> None:
         self._stopping = True
@@ -78,7 +78,7 @@ class CampaignTask(QWidget):
         def progress(done: int, total: int, message: str) -> None:
             self._latest = done / max(total, 1), message or f"Analysing {total} files…"
             if self._stopping:
-                raise ValueError("The campaign was stopped. Start it again to continue with the remaining files.")
+                raise ValueError("The campaign was stopped. Start it again to analyse the remaining test files.")
 
         setup = load_setup(given.setup) if given.setup else None
         fit = "rainflow" if given.fit or given.fit_group else None

@@ -1,4 +1,4 @@
-"""Converts between the planning page's tables and files: schedules, PSD files and a setup's reference."""
+"""Converts the planning page's settings to and from schedule files, PSD files and a setup's reference profile."""
 
 import tomllib
 from collections.abc import Callable
@@ -25,13 +25,13 @@ _MOST_TYPED = 100  # Rows. A longer PSD is not copied into the editable table, b
 
 
 def from_schedule(text: str, path: Path) -> Tables:
-    """Return the tables of a schedule file, with the paths in it made absolute."""
+    """Return the TOML tables of a test schedule file as dicts, with its file paths made absolute."""
     parse_tables(text, str(path))
     return _with_paths(tomllib.loads(text), lambda name: str(path.absolute().parent / name))
 
 
 def schedule_text(plan: Values, path: Path) -> str:
-    """Return a plan as a schedule's text. Paths under its folder are relative, so that the folder can be moved."""
+    """Return a plan as the TOML text of a schedule file. Paths to files in the schedule's folder are relative."""
 
     def named(name: str) -> str:
         with suppress(ValueError):
@@ -42,18 +42,18 @@ def schedule_text(plan: Values, path: Path) -> str:
 
 
 def as_reference(stage: Tables) -> Tables:
-    """Return a stage unchanged if it is valid as a setup's reference. Raises ValueError otherwise."""
+    """Return a test stage unchanged if it can serve as a setup's reference profile. Raises ValueError otherwise."""
     if stage.get("file") and ("channel" in stage or holds_history(Path(stage["file"]), stage.get("decimal"))):
         raise ValueError("A recording cannot be a reference. First convert it to a PSD under “Tailored test”.")
     try:
         Values({"reference": stage}).checked("reference", ReferenceSection)
     except SetupError as error:
-        raise ValueError(f"This stage cannot be used as a reference yet. {located(error.problems[0])}.") from None
+        raise ValueError(f"This stage is not yet a valid reference profile. {located(error.problems[0])}.") from None
     return stage
 
 
 def from_spectra(path: Path) -> tuple[Tables, list[str]]:
-    """Read a PSD file into a plan's tables, and return any notes too. Unless it is of acceleration, it is stress."""
+    """Return a PSD file as plan settings, with warnings. An acceleration PSD is base excitation; others are stress."""
     with suppress(ValueError):
         table = read_psd(path, "acceleration")
         return {"stages": [_typed(table) or {"file": str(path.absolute())}]}, _notes(table)

@@ -32,7 +32,7 @@ _PICTURE = 7.0, 3.3  # Inches.
 
 
 def _read(path: Path) -> Any:
-    """Read an FE result. The last one is cached while its file is unchanged, since each edit asks for it."""
+    """Read an FE result file. The latest result is cached, since the plan is recomputed after every edit."""
     return _read_version(path, path.stat().st_mtime_ns) if path.is_file() else read_modal_result(path)
 
 

@@ -160,7 +160,7 @@ class StressTask(_WithLives):
         shown = lives.spectrum if lives else self.load
         self._show_stress({"Stress": shown})
         self.stress.caption.setText(
-            f"{quantity(lives.spectrum.rms)} rms, bandwidth ε {lives.spectrum.epsilon:.2f}" if lives else ""
+            f"{quantity(lives.spectrum.rms)} rms, spectral width ε {lives.spectrum.epsilon:.2f}" if lives else ""
         )
         if not lives:
             self._fill([])

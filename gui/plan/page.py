@@ -74,7 +74,7 @@ class Planner(QWidget):
         self.tabs.setCurrentIndex(index)
 
     def take(self, tables: dict[str, Any], notes: Sequence[str] = (), path: Path | None = None) -> None:
-        """Load tables into the plan: a whole schedule from `path`, or stages alone, or a stress PSD."""
+        """Load settings into the planning page: a whole schedule file, only the test stages, or a stress PSD."""
         for name in SCHEDULE if path else ():
             self.plan.tables.pop(name, None)
         self.plan.tables |= deepcopy(tables)
@@ -101,7 +101,7 @@ class Planner(QWidget):
 
     def may_discard(self) -> bool:
         if (campaign := self.tasks.get("Campaign")) and campaign.running:
-            return dialogs.confirm(self, "Stop the campaign?", "You can continue it later.", "Stop", "Keep running")
+            return dialogs.confirm(self, "Stop the campaign?", "Its analysis can resume later.", "Stop", "Keep running")
         return self.may_replace()
 
     def may_replace(self) -> bool:

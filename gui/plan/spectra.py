@@ -73,7 +73,7 @@ class SpectraTask(_WithSpectra):
 
 
 class TailorTask(_WithSpectra):
-    """The tab that tailors a test to the mission in the plan's stages."""
+    """The planning tab that designs a shaker test with the same fatigue damage as the service loads (the mission)."""
 
     stage_chosen = Signal(object)  #: The tailored test, as the table of a stage.
 
@@ -81,18 +81,18 @@ class TailorTask(_WithSpectra):
         super().__init__(plan, jobs)
         self.table = Breakpoints(G_SQUARED, editable=False)
         copy = button("Copy", self.table.copy, "quiet", "Copy the breakpoints for a controller or spreadsheet")
-        self.save = button("Save the profile…", self._save, hint="As a schedule file and as a CSV table")
+        self.save = button("Save the profile…", self._save, hint="Save the test PSD as a schedule file and as CSV")
         self.predict = button("Predict life in this test", lambda: self.stage_chosen.emit(self.stage()))
         self.commands = [self.save, self.predict]
-        self.others = Table("Q", "Slope k", "Test / target")
+        self.others = Table("Q", "Slope k", "Damage ratio")
         test = card(column(row(heading("PSD of the test"), STRETCH, copy), self.table, margin=10))
         test.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
-        others = card(column(Label("Damage ratio at other Q and k", bold=True), self.others, spacing=2, margin=10))
+        others = card(column(Label("Test damage / target damage", bold=True), self.others, spacing=2, margin=10))
         others.setFixedWidth(250)
         self.lay_out(self._figures(others), test)
 
     def stage(self) -> dict[str, Any]:
-        """Return the tailored test as a stage of a schedule, or a setup's reference."""
+        """Return the tailored test's PSD and duration, in the form of a test stage in a schedule file."""
         unit = {} if self.table.unit == G_SQUARED else {"unit": self.table.unit}
         return {"psd": self.table.points, "duration": self.result[0].duration} | unit
 

@@ -34,7 +34,7 @@ class Stages(QWidget):
 
     @property
     def stage(self) -> dict[str, Any]:
-        """The keys and values of the stage that is being edited."""
+        """The settings of the test stage that is being edited."""
         return self._stages[self.chooser.currentIndex()]
 
     def show_stage(self, index: int) -> None:

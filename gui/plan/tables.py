@@ -1,4 +1,4 @@
-"""The tables of a plan in the window: those of a schedule file, and the settings of each tab."""
+"""The pydantic models of the planning page's settings: those of a schedule file, and those of each tab."""
 
 from pathlib import Path
 from typing import Annotated
@@ -25,15 +25,15 @@ class Oscillators(Section):
         "Quality factor Q", "The amplification at resonance; Q = 10 is 5 % damping", default=10.0
     )
     slope: Annotated[Number, Field(ge=1, le=STEEPEST)] = optional(
-        "S-N slope k", "Usually 4 for welds and solder joints, and 8 for plain metal", default=8.0
+        "S-N slope k", "The S-N exponent: usually 4 for welds and solder joints, and 8 for plain metal", default=8.0
     )
 
 
 class Tailoring(Section):
     duration: Positive = required("Test duration", "How long the tailored test is to last", "s")
-    factor: Positive = optional("Safety factor", "The ratio of the test's damage to the mission's", default=1.0)
+    factor: Positive = optional("Safety factor", "The test's damage divided by the damage in service", default=1.0)
     band: tuple[Positive, Positive] | None = optional(
-        "Frequency range", "The test's band; by default that of the mission", "Hz", rare=True, example="20, 2000"
+        "Frequency range", "The test PSD's band; by default that of the stages", "Hz", rare=True, example="20, 2000"
     )
     breakpoints: int = optional("Maximum breakpoints", "The most points the test PSD may have", default=30, rare=True)
 
@@ -49,7 +49,7 @@ class RankedModel(FeResult):
 class StressPsd(PsdSection):
     unit: str | None = optional("Unit", "The unit of the stress PSD; by default the file's, or MPa^2/Hz")
     concentration: Positive = optional("Stress concentration", "The factor that multiplies the stress", default=1.0)
-    static_mean: Number = optional("Static mean stress", "The mean that is added to every cycle", "MPa", default=0.0)
+    static_mean: Number = optional("Static mean stress", "The mean stress added to every cycle", "MPa", default=0.0)
 
     def table(self) -> PsdTable:
         if self.file:
@@ -61,7 +61,7 @@ class StressPsd(PsdSection):
 
 
 class Plan(ScheduleFile):
-    """All the tables of a plan. Messages use this model to name the field that has a problem."""
+    """The model of all the planning page's settings. Error messages take their fields' labels from it."""
 
     spectra: Oscillators = Field(title="Damage spectra")
     tailoring: Tailoring = Field(title="Tailored test")

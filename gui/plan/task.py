@@ -27,7 +27,7 @@ COLUMN = 330  #: The width of a column of forms, in pixels.
 
 
 class Abandoned(ValueError):
-    """Raised to end work whose result is no longer wanted."""
+    """Raised to cancel a planning tab's background computation when its result is no longer wanted."""
 
 
 @dataclass
@@ -44,7 +44,7 @@ class Request:
     notes: list[str] = field(default_factory=list)
 
     def mission(self) -> Mission:
-        """Return the plan's stages as a `Mission`. The specimen's settings are needed only for a resonance dwell."""
+        """Parse the plan's stages of base excitation into a `Mission`, and keep them in `load` for plotting."""
         dwells = any("mode" in sine for stage in self.values.get(("stages",)) for sine in stage.get("sines", ()))
         mission = parse_mission(self.values.text(*SCHEDULE if dwells else ["stages"]), "The plan")
         self.load = mission.events
@@ -131,7 +131,7 @@ class Task(QWidget):
 
     @abstractmethod
     def _parts(self) -> Sequence[Part]:
-        """Return the tab's input widgets. Its forms must come from the method `form`."""
+        """Return the planning tab's input widgets. A subclass must create its forms by calling `self.form`."""
 
     @abstractmethod
     def _work(self, request: Request) -> Any:

@@ -1,4 +1,4 @@
-"""The axis of a plot in the window. Its ticks and title come from a `Scale`, as they do in the report."""
+"""The axis of a plot in the window, with the same tick marks and title as in the report's charts."""
 
 import html
 from typing import Any

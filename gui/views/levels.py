@@ -16,7 +16,7 @@ _TIMES = ("s", 1.0), ("min", 60.0), ("h", 3600.0), ("days", 86400.0), ("cycles",
 
 
 class LevelTableView(TableView):
-    title, when_empty = "Test levels", "No steady level has been found yet."
+    title, when_empty = "Test levels", "No period of steady vibration level has been found yet."
 
     def make_table(self, result: Result, name: str) -> tables.Table:
         return tables.levels(result, name, self.context.showing)
@@ -24,7 +24,7 @@ class LevelTableView(TableView):
 
 class LifeByLevelView(ChartView):
     title, needs_life = "Life at other levels", True
-    when_empty = "No damage has been counted at a steady level yet"
+    when_empty = "No damage has been counted at a steady test level yet"
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)

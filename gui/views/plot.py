@@ -31,7 +31,7 @@ def thinned(x: Any, y: Any, in_view: Range, columns: int) -> tuple[Any, Any]:
 
 
 class _Box(pg.ViewBox):
-    """A plot area in which the mouse zooms and pans along x only. Over the y axis, it does so along y only."""
+    """A plot area in which the mouse zooms and pans only the x axis, or only the y axis while it is over that axis."""
 
     def wheelEvent(self, ev: Any, axis: int | None = None) -> None:
         super().wheelEvent(ev, axis or 0)
@@ -64,7 +64,7 @@ class Plot(pg.PlotItem):
             axis.setZValue(-1000)
 
     def draw(self, chart: Chart, hidden: Collection[str]) -> None:
-        """Draw a chart without its `hidden` legend entries. The items of the last drawing are used again."""
+        """Draw a chart, except for the curves named in `hidden`. Graphics items are reused, for speed."""
         self.series = {each.name: each for each in chart.series if not each.is_guide}
         self.picture, self._hidden, self._drawn = None, hidden, set()
         self.bottom.show_scale(chart.x)

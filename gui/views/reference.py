@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 class ToleranceView(SpectrumView):
     title, needs = "Base PSD and tolerance bands", "reference"
-    when_empty = "Needs a reference PSD in the setup, and a few seconds of shaking"
+    when_empty = "This plot needs a reference PSD in the setup, and a few seconds of shaking"
 
     def spectra(self, data: "AppliedTestView", result: Result) -> list[Chart | None]:
         return [data.recent and rig_charts.tolerance(data.recent, self.context.showing, whole=False)]
@@ -23,14 +23,14 @@ class ToleranceView(SpectrumView):
 
 class DeliveredView(ChartView):
     title, needs, has_legend = "Share of the specified damage applied", "reference", False
-    when_empty = "Needs a reference with a duration in the setup, and a few seconds of shaking"
+    when_empty = "This plot needs a reference profile with a test duration in the setup, and a few seconds of shaking"
 
     def charts(self, data: "AppliedTestView", result: Result, name: str) -> list[Chart | None]:
         return [rig_charts.delivered(data)]
 
 
 class ReferenceFactsView(FactsView):
-    title, when_empty = "Comparison with the reference", "The setup has no reference profile"
+    title, when_empty = "Comparison with the reference profile", "The setup has no reference profile"
 
     def found(self, result: Result, name: str) -> facts.Facts:
         yield from facts.of_reference(result.reference) if result.reference else ()

@@ -30,7 +30,7 @@ class SpectrumView(ChartView):
 
     @abstractmethod
     def spectra(self, data: Any, result: Result) -> Sequence[Chart | None]:
-        """Return the charts, with a linear frequency axis."""
+        """Return this view's charts of spectra, on a linear frequency axis that the user may switch to logarithmic."""
 
     def charts(self, data: Any, result: Result, name: str) -> list[Chart]:
         self.chart.follows_peak = self.peak.isChecked()
@@ -65,7 +65,7 @@ class _AccelerometersView(SpectrumView):
 
 class AccelerationSpectraView(_AccelerometersView):
     title = "Acceleration PSDs"
-    when_empty = "Needs a base accelerometer and a few seconds of signal"
+    when_empty = "This plot needs a base accelerometer and a few seconds of signal"
 
     def spectra(self, data: Spectra, result: Result) -> list[Chart]:
         if not (recent := data.accelerometers):
@@ -77,7 +77,7 @@ class AccelerationSpectraView(_AccelerometersView):
 
 class TransmissibilityView(_AccelerometersView):
     title = "Transmissibility and coherence"
-    when_empty = "Needs base and response accelerometers and a few seconds of signal"
+    when_empty = "This plot needs base and response accelerometers and a few seconds of signal"
 
     def spectra(self, data: Spectra, result: Result) -> list[Chart]:
         if not (recent := data.accelerometers):
@@ -88,7 +88,7 @@ class TransmissibilityView(_AccelerometersView):
 
 class ModesView(ChartView):
     title, needs = "Tracked frequency and damping", "modes"
-    when_empty = "No mode found yet. This needs a mode in the setup, base and response sensors, and shaking near it."
+    when_empty = "No mode found yet. Tracking needs base and response sensors, and shaking near a mode in the setup."
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)

@@ -70,7 +70,7 @@ class Table(QTableWidget):
 
 
 class _GridView(View):
-    """A view that is a table. While the table is empty, a line above it says why. `_rows` holds the data to export."""
+    """The base class of a run's table views. While the table is empty, a line of text above it says why."""
 
     export_headings: ClassVar[tuple[str, ...]] = ()
 
@@ -91,7 +91,7 @@ class _GridView(View):
 
 
 class TableView(_GridView):
-    """A view of a table that the report also has. It scrolls to each new row, unless the user has scrolled up."""
+    """Shows one of the report's tables in the window. It scrolls to each new row, unless the user has scrolled up."""
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)

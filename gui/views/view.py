@@ -1,4 +1,4 @@
-"""The base classes of a run's views, and the context that they share."""
+"""The base classes of a run's plots and tables (views), and the state that they share, such as the zoom."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Sequence
@@ -68,7 +68,7 @@ class View(QWidget):
 
     @abstractmethod
     def present(self, data: Any, result: Result, name: str) -> None:
-        """Show the view's `data` and the result. `name` is the hotspot's, or "" if the run has none."""
+        """Draw the plot or table from its arrays (`data`) and the run's `result`, for the hotspot `name` (or "")."""
 
     @abstractmethod
     def table(self) -> tuple[list[str], Iterable[Iterable[Any]]]:

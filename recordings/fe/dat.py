@@ -52,7 +52,7 @@ def trusted_participation(
     linear_bricks: bool,
     notes: list[str],
 ) -> np.ndarray:
-    """Return the participation factors that CalculiX `printed` or, if wrong, those from reactions (`balanced`)."""
+    """Return CalculiX's `printed` participation factors or, if they are wrong, those from the reaction forces."""
     if printed is None:
         return balanced
     if not linear_bricks:  # The .frd does not tell C3D8I from other bricks of eight nodes.
@@ -65,7 +65,7 @@ def trusted_participation(
         notes.append(f"{_FAULT}. The factors from the reaction forces differ, and are used instead.")
         return balanced
     if np.isfinite(balanced).any():
-        advice = "The reaction forces give other participation factors. Check them against a *STATIC run."
+        advice = "The reaction forces give different participation factors. Check both against a *STATIC analysis."
     else:
         advice = "To check the participation factors, solve again with RF under *NODE FILE."
     chief = np.abs(printed).argmax(axis=0)

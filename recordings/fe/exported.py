@@ -142,14 +142,14 @@ class _MergedTables:
         for text in dict.fromkeys(texts):
             if not (match := _MODE_NUMBER.search(text)) and "base state" not in text.lower():
                 line = table.lines[texts.index(text)]
-                raise FileError(f"{table.path}, line {line}: '{text}' is not a mode. Export a frequency step's modes.")
+                raise FileError(f"{table.path}, line {line}: '{text}' is not a mode. Export a modal analysis.")
             numbers[text] = int(match[1] or match[2]) if match else 0
             if frequency := _FRAME_FREQUENCY.search(text):
                 self._of_modes["frequency"][numbers[text]] = np.array(float(frequency[1]))
         return np.array([numbers[text] for text in texts])
 
     def _place(self, table: Table, columns: dict[str, int], modes: np.ndarray) -> np.ndarray:
-        """Return where each row of an FE table goes in the merged result. A repeated node gets an extra row."""
+        """Return the index in the merged FE result of each row of an exported table. A repeated node gets a new row."""
         noun = "node" if "node" in columns else "element"
         numbers = table.numbers(columns[noun])
         if len(bad := np.flatnonzero(~(np.abs(numbers) < _LARGEST_NUMBER) | (numbers != np.round(numbers)))):

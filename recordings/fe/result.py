@@ -1,4 +1,4 @@
-"""`ModalResult`, the common form into which every FE format is read."""
+"""Defines `ModalResult`: an FE model's natural frequencies, mode shapes and stresses, from any file format."""
 
 from dataclasses import dataclass, field
 from functools import cached_property

@@ -67,7 +67,7 @@ def find_format(path: Path) -> str:
 
 
 def load_columns(source: Source, load: Loader | None = None) -> Source:
-    """Fill `source` with its file's columns, and return it. `load` replaces the reader of the file's format."""
+    """Read a data file's columns into `source`, and return it. `load` overrides the format's usual reader."""
     with refusing(source.path, f"{source.format} structure"):
         (load or import_module(f".{_FORMATS[source.format][0]}", __name__).load)(source)
     return source.finish()

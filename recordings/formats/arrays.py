@@ -80,7 +80,7 @@ def add_array(
         column.unit = unit if units or not is_axis(column.name) else None
     if integers and not scale and not is_axis(name) and any(value != 1 for value in _matching(own, _SCALE)):
         source.warn(
-            f"{name!r} holds whole numbers, and a scale whose meaning is not known. The numbers are read unscaled; "
+            f"{name!r} holds integers, with a scale attribute that is not understood. They are read unscaled; "
             "apply the scale with the channel's `scale` and `unit` in the setup."
         )
         for column in columns:
@@ -123,7 +123,7 @@ def finish_arrays(source: Source, complex_lengths: set[int], attributes_of: Attr
 
 
 def variables_about(name: str, siblings: Attributes) -> Attributes:
-    """Return the variables that describe an array: `acc_fs` for `acc`, or `Units_chan_1` for `Time_chan_1`."""
+    """Return the variables that hold an array's metadata, such as the sample rate `acc_fs` of the array `acc`."""
     leaf, found = name.rpartition("/")[2], {}
     for key, value in sorted(siblings.items(), key=lambda item: len(item[0])):
         others = [word for word in _words(key) if not _UNIT.fullmatch(word) and word not in ("engineering", "eng")]

@@ -46,7 +46,7 @@ def zip_format(path: Path) -> str | None:
 
 
 def open_decompressed(source: Source, most: int = 2**62) -> IO[bytes]:
-    """Open a source's file, compressed or not, as a stream that cannot seek and expands to at most `most` bytes."""
+    """Open a data file as a byte stream, decompressing it if needed. More than `most` bytes of output are refused."""
     path, resources = source.path, source.resources
     file = resources.enter_context(path.open("rb"))
     head = file.read(8)

@@ -67,7 +67,7 @@ def apply_masks(source: Source) -> None:
             source.columns[i] = replace(column, read=_masked(column, mask, missing))
         if targets:
             source.columns.remove(mask)
-            source.warn(f"Samples count as missing where the mask {mask.name!r} is {int(missing)}.")
+            source.warn(f"Samples count as missing where the mask array {mask.name!r} is {int(missing)}.")
 
 
 def is_axis(name: str) -> bool:

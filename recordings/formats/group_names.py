@@ -46,7 +46,7 @@ def _is_axis(name: str, unit: str | None) -> bool:
 
 
 def _spread(heading: Row, names: Row, values: list[int]) -> Row:
-    """Name the columns `values` after the heading above them. Columns under one heading also keep their own names."""
+    """Prefix each of a table's columns `values` with the merged heading above it, and return all the column names."""
     starts = [max((j for j, cell in enumerate(heading[: i + 1]) if cell), default=0) for i in values]
     found = list(names)
     for i, start in zip(values, starts, strict=True):

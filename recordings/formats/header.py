@@ -32,7 +32,7 @@ _RULE = re.compile(r"[-=_*]{3,}")
 
 @dataclass
 class Header:
-    """A table's header: each column's name (or ""), unit and kind of cell, and the `rows` before the data."""
+    """A text table's header: each column's name, unit and data type, and the number of `rows` before the data."""
 
     names: list[str]
     units: list[ColumnUnit]
@@ -47,7 +47,7 @@ class Header:
     axes: list[int] = field(default_factory=list)  # where tables stand side by side, the first column of each
 
     def group_of(self, column: int) -> str:
-        """Return the column's group. The columns of one group share a time or frequency column."""
+        """Return the name of the sub-table that holds a column. Each sub-table has its own time or frequency column."""
         return str(bisect(self.axes, column)) if self.axes else ""
 
     @cached_property
@@ -165,7 +165,7 @@ def _lined_up(names: Row, units: Row, data: list[Row], width: int) -> tuple[Row,
         # R gives its row numbers no name, and some loggers their times.
         return ["", *names], ["", *units] if len(units) == len(names) else units, None
     slipped = 0 < len(names) < width or (count > cells > 0 and "comment" not in names[count - 1].lower())
-    warning = f"There are {count} names for {width} columns. Names are assigned from the left: check them."
+    warning = f"The header has {count} names for {width} columns. Names are assigned from the left: check them."
     return names, units, warning if slipped else None
 
 
@@ -204,7 +204,7 @@ def _first_clean_row(rows: list[Row], kinds: list[str]) -> int:
 
 
 def _is_data(row: Row, kinds: list[str]) -> bool:
-    """Return whether a row holds samples, even faulty ones, rather than names or a setting."""
+    """Return whether a text table's row holds samples, even mistyped ones, rather than column names or metadata."""
     first, kind = next(((cell, kind) for cell, kind in zip(row, kinds, strict=False) if cell), ("", ""))
     found = kind_of(first)
     if found == kind == "date" or _SPREADSHEET_ERROR.fullmatch(first) or is_faulty_data(row):
@@ -247,7 +247,7 @@ def _choose_labels(rows: list[Row], labels: dict[int, Row], has_text: bool, widt
 
 
 def _is_setting(cell: str) -> bool:
-    """Return whether a cell is a setting's value, as in `Time, 10:00`, rather than a name, as in `Time, 1, 2`."""
+    """Return whether a cell is a metadata value, as in `Time, 10:00`, rather than a column name, as in `Time, 1, 2`."""
     return kind_of(cell) in _VALUES and not cell.isdigit()
 
 

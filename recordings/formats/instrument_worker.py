@@ -96,7 +96,7 @@ def _endaq(library: Any, path: Path, dump: Dump) -> None:
         if file.fileDamaged:
             dump.index["warnings"].append("The file is damaged or cut short. The samples before the damage are read.")
         if len(file.sessions) > 1:
-            dump.index["warnings"].append(f"Of the file's {len(file.sessions)} sessions, only the last is read.")
+            dump.index["warnings"].append(f"Only the last of {len(file.sessions)} recording sessions is read.")
         start = file.lastSession.utcStartTime
         zero = datetime.fromtimestamp(start, UTC) if start else None
         for channel in file.channels.values():

@@ -146,7 +146,7 @@ def _times_between(before: Fields, now: Fields) -> list[float]:
 
 
 def _lie_apart(fields: Fields, times: list[float], rows: int) -> bool:
-    """Return whether a pause follows an LVM segment of `rows` samples. False if Delta_X is the default of 1 s."""
+    """Return whether the start `times` show a pause after an LVM segment of `rows` samples with a known time step."""
     steps = [positive(cell.replace(",", ".")) for cell in fields.get("Delta_X", [])[1:]]
     step = min(filter(None, steps), default=1.0)
     return step != 1 and any(lie_apart(time, rows, step, _STEP_ROUNDING / step) for time in times)

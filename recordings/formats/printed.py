@@ -25,7 +25,7 @@ OVERALL = re.compile(rf"\b(?:{_OVERALL})\b(?!\S*/)", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Cell:
-    """A cell of a test specification: one number or a range, as typed. A slope is in dB per `octaves` octaves."""
+    """A cell of a printed PSD specification: a number, a range, or a slope in dB per `octaves` octaves."""
 
     numbers: tuple[str, ...]
     unit: str = ""

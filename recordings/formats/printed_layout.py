@@ -105,7 +105,7 @@ def is_axis(heading: str) -> bool:
 
 
 def _is_row(row: Row, labelled: bool) -> bool:
-    """Return whether a specification's row holds a frequency or a slope. If `labelled`, a label may precede it."""
+    """Return whether a line of a PSD specification is data: it has a frequency or slope, after any row label."""
     if labelled and row and not parse_cell(row[0]) and not OVERALL.match(row[0]):
         row = row[1:]
     cells = [parse_cell(text) for text in row if text.strip("-–")]
@@ -113,7 +113,7 @@ def _is_row(row: Row, labelled: bool) -> bool:
 
 
 def _states_rms(text: str, above: bool) -> bool:
-    """Return whether `text` states the overall rms. Above the table, a bare `rms` may be an analyser setting."""
+    """Return whether `text` states a PSD's overall rms. `above` the table, the word "rms" alone does not count."""
     named = re.search(r"overall|g[ _-]?rms", text, re.IGNORECASE) if above else OVERALL.search(text)
     values = overall_values(text) if named else []
     return bool(values) and (not above or sum(bool(parse_unit(unit)) for _, unit in values) == len(values) == 1)

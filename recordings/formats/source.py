@@ -1,4 +1,4 @@
-"""`Source`, which holds another program's file while a format's reader fills it with columns."""
+"""Defines `Source`, which collects the columns and warnings that a reader finds in another program's data file."""
 
 from collections.abc import Callable
 from contextlib import ExitStack

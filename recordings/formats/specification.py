@@ -108,7 +108,7 @@ class _Specification:
         return column.cells[i]
 
     def _values(self, column: PrintedColumn, i: int, unit: ColumnUnit) -> tuple[float, ...]:
-        """Return a cell's frequencies or levels, in the column's `unit`."""
+        """Return the frequencies or PSD levels in row `i` of a specification's `column`, converted to `unit`."""
         cell = self._cell(column, i)
         if not cell or cell.octaves:
             return ()
@@ -170,7 +170,7 @@ class _Specification:
 
         agreeing = [corners for corners in options if abs(rms(corners) - stated) <= allowed]
         amount = f"{rms((agreeing or options)[0]):.4g} {amplitude.symbol if amplitude else ''}".strip()
-        found = f"{name!r} integrates to {amount} rms"
+        found = f"The PSD {name!r} integrates to {amount} rms"
         if not agreeing:
             raise FileError(
                 f"{self._source.path}: {found}, but the overall rms is given as {text}. Look for a mistyped level, "

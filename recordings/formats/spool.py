@@ -124,7 +124,7 @@ class _Parser:
                 "The last row is incomplete. If the file was cut short, delete that row: its last number may be wrong."
             )
         if self._source.for_spectra and self._header.skipped:
-            warn(f"The row {self._header.skipped[:40]!r} under the headings is read as settings, and is left out.")
+            warn(f"The row {self._header.skipped[:40]!r} under the headings is not spectral data, and is left out.")
         stated = re.search(r"(?i)sampl\w* ?(rate|freq|interval|period).*\d.*", self._header.title)
         if stated and not (self._header.sample_rate or self._has_time or self._source.for_spectra):
             warn(f"{stated[0].strip()[:60]!r} is ambiguous, and is not used. Write it like 'Sample rate: 2048 Hz'.")
@@ -141,7 +141,7 @@ class _Parser:
             warn(f"From line {self._short} the rows have fewer values. The last channels are assumed to end there.")
 
     def _ends_a_table(self) -> bool:
-        """Return whether the columns that end one row early are a separate table, with their own time or frequency."""
+        """Return whether the columns that have just ended form a separate, shorter table beside the others."""
         short = np.flatnonzero(self.lengths == self.rows - 1)
         return len(short) > 1 and (short[0] in self._header.axes or is_axis_name(self._header.names[short[0]]))
 

@@ -101,7 +101,7 @@ def load(source: Source, raw: io.FileIO | None = None) -> None:
 
 
 def _why_not(channel: Any, history: History, parents: tuple[dict[str, Any], ...]) -> str | None:
-    """Return the reason why a channel cannot be used as a signal, or None if it can."""
+    """Return the reason why a TDMS channel cannot be used as a signal, or None if it can."""
     properties = channel.properties
     if not len(channel):
         return "the channel holds no samples"

@@ -31,7 +31,7 @@ class TdmsView:
         tdms.load(source, _Spliced(self.path, b"".join(self.metadata.values()), self.start, self.size))
 
     def shortened(self, most: int) -> list["TdmsView"]:
-        """Return views of the TDMS file that hold only its last 1, 2, … `most` segments. Empty for a short file."""
+        """Return views of the TDMS file's last 1, 2, … `most` segments, or none if it has no more than `most`."""
         segments, position = [], self.start
         with self.path.open("rb") as file:
             while (segment := segment_at(file, position)) and segment.is_whole(self.size):

@@ -105,7 +105,7 @@ def _add(source: Source, function: Any, group: str, units: Any, qualifiers: Any)
     elif (unit := _psd_unit(function, unit, qualifiers)) is not None:
         scaling, gain = _TO_MEAN_SQUARE.get(qualifiers.get("amplitude_units"), ("", 1.0))
         if scaling:
-            source.warn(f"{name!r} is a PSD in {scaling} scaling. It was multiplied by {gain:g} to rms scaling.")
+            source.warn(f"{name!r} is a PSD in {scaling} scaling. It was multiplied by {gain:g} to give rms scaling.")
         density = values.real * factor**2 * (gain**0.5 if parse_root_unit(unit) else gain)
         axis = Column(f"frequency of {name}", count, array_reader(abscissa), x_unit or "Hz", role="frequency")
         axis.group = group
@@ -130,7 +130,7 @@ def _unit(source: Source, function: Any, units: Any) -> tuple[str, float]:
     own = parse_unit(label)
     if own and kind != _STRAIN and own.symbol != "g" and abs(own.factor / factor - 1) > _SAME_UNIT:
         source.warn(
-            f"{_name(function)!r} is labelled {label}, but the file's system of units makes its unit {factor:.6g} "
+            f"{_name(function)!r} is labelled {label}, but by the file's system of units its unit is {factor:.6g} "
             f"{inner}. The label is used; if that is wrong, give the unit."
         )
     return label, 1.0

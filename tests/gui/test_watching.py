@@ -78,7 +78,7 @@ def test_the_operator_says_what_a_lost_resonance_was(user, window):
     alarm.entries["sensor_came_off"].trigger()
     user.until(lambda: headline.state.text() == "SENSOR OFF")
     assert (headline.remaining.name.text(), headline.remaining.tag.text()) == ("Time remaining", "frozen")
-    assert alarm.entries["failure_dismissed"].text() == "The sensor is back…"
+    assert alarm.entries["failure_dismissed"].text() == "The sensor is attached again…"
 
 
 def test_levels_reference_and_the_level_for_a_life(user, window):
