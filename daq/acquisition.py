@@ -158,7 +158,7 @@ class Acquisition:
             raise
 
     def _despite_expiry(self, step: Callable[[], object], again: Callable[[], object]) -> None:
-        """Run `step`. If the watchdog of a killed run has stopped the chassis, reset the chassis and run `again`."""
+        """Call `step`. If it fails because a watchdog timer has expired, reset the chassis and call `again`."""
         try:
             with explained(self._server):
                 step()
@@ -231,7 +231,7 @@ class Acquisition:
         latest = "" if last.cause == first.cause else f" At the last try: {last.cause}"
         return DeviceError(
             first.summary,
-            f"Restarting failed for {self._patience:g} s.{latest} {last.advice}",
+            f"Acquisition could not be restarted within {self._patience:g} s.{latest} {last.advice}",
             first.code,
         )
 
@@ -252,6 +252,6 @@ def _check(inputs: Sequence[Input], sample_rate: float) -> None:
         if source in users:
             raise DeviceError(
                 f"Channels {users[source]} and {channel.name} are both on {channel.source}",
-                "Change one `source`.",
+                "Give each channel a different `source` in the setup.",
             )
         users[source] = channel.name

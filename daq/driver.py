@@ -1,4 +1,4 @@
-"""The connection to NI-DAQmx: the local driver, or an NI gRPC device server with a time limit on every call."""
+"""The connection to NI-DAQmx: the local driver, or a remote one through NI's gRPC server, with time-limited calls."""
 
 import re
 import threading

@@ -45,10 +45,10 @@ _MEANINGS = {
         "The device's watchdog expired, which stops the device until it is reset",
         "If Shakerlife cannot reset the device, reset it in NI MAX.",
     ),
-    (-201477,): ("Another program has a task on the chassis", "Close that program."),
+    (-201477,): ("Another program is using the chassis", "Close other NI software, such as NI MAX or LabVIEW."),
     RESERVED: (
         "The device is reserved by another program",
-        "Close that program (an NI MAX test panel, LabVIEW, another run), or reset the device in NI MAX. "
+        "Close what uses the device (an NI MAX test panel, LabVIEW, another run), or reset the device in NI MAX. "
         "If a crashed run still reserves the device, continue that run's recording to release the device.",
     ),
 }
@@ -118,4 +118,4 @@ def explained(server: str | None) -> Iterator[None]:
             "`shakerlife demo` needs no driver.",
         ) from error
     except errors.Error as error:
-        raise DeviceError(f"NI-DAQmx failed: {str(error).rstrip('.')}", "Update the driver.") from error
+        raise DeviceError(f"NI-DAQmx failed: {str(error).rstrip('.')}", "Update the NI-DAQmx driver.") from error

@@ -1,4 +1,4 @@
-"""Completes each channel's settings from its module and its sensor's TEDS, or refuses them with the valid choices."""
+"""Checks each channel's settings against its NI module, and fills in missing ones from the module or sensor (TEDS)."""
 
 import math
 from collections.abc import Sequence
@@ -116,7 +116,7 @@ def device_of(channel: Input, devices: list[Device]) -> Device:
 
 
 def _electrical(channel: Input, module: Module) -> Input:
-    """Return the input with its channel type, IEPE current, coupling and range set, for a voltage-output sensor."""
+    """Return a voltage-output sensor's channel with its type, IEPE current, coupling and range filled in."""
     types = ["acceleration", "voltage"] if module.types is None else module.types
     if not module.ranges or not {"acceleration", "voltage"} & set(types):
         remedy = "For a strain gauge give `bridge`, `gauge_factor` and `gauge_resistance`. " * ("strain" in types)
@@ -126,7 +126,7 @@ def _electrical(channel: Input, module: Module) -> Input:
         _refuse(channel, module, f"has no {kind} channels", "Remove `channel_type` from the setup.")
     powered = channel.powered and module.currents != []
     if not powered and (channel.iepe or channel.current and channel.powered):
-        _refuse(channel, module, "has no IEPE current", "Use another module, or a conditioner and iepe = false.")
+        _refuse(channel, module, "has no IEPE current", "Use an IEPE module, or a conditioner and iepe = false.")
     current = None
     if powered:
         current = _one_of(channel, module, "iepe_current", channel.current, module.currents, "mA") or USUAL_CURRENT
@@ -168,7 +168,7 @@ def _thermocouple(channel: Input, module: Module) -> Granted:
 
 
 def _with_teds(channel: Input, teds: Teds | None, findings: list[Finding]) -> Input:
-    """Return the input completed from its TEDS. The setup takes priority, with a warning where the two differ."""
+    """Fill in a channel from its sensor's data chip (TEDS). The setup's values win, with a warning if they differ."""
     stated = teds.sensitivity * channel.unit_in_g if teds and teds.sensitivity and channel.unit_in_g else None
     if channel.teds and not (teds and (stated or channel.sensitivity)):
         raise DeviceError(
@@ -181,7 +181,7 @@ def _with_teds(channel: Input, teds: Teds | None, findings: list[Finding]) -> In
     if channel.unit_in_g and not stated:
         differences.append("no accelerometer's sensitivity that can be read")
     if stated and channel.sensitivity and abs(abs(channel.sensitivity) / stated - 1) > _TEDS_TOLERANCE:
-        differences.append(f"{stated:.4g} mV per unit, and the setup {abs(channel.sensitivity):.4g}")
+        differences.append(f"a sensitivity of {stated:.4g} mV per unit, and the setup {abs(channel.sensitivity):.4g}")
     if channel.serial and channel.serial.lstrip("0") not in teds.serial and teds.serial not in channel.serial:
         differences.append(f"serial number {teds.serial}, and the setup {channel.serial}")
     if differences:

@@ -31,7 +31,7 @@ class StopLine:
             with explained(self.server):
                 lines = [line for device in self._driver.system().devices for line in describe(device).lines]
             if physical_name(self.line) not in map(physical_name, lines):
-                choice = f"Set stop_output.line to one of {', '.join(lines)}." if lines else "Connect a digital module."
+                choice = f"Set stop_output.line to one of {', '.join(lines)}." if lines else "Add a digital I/O module."
                 raise DeviceError(f"There is no digital output {self.line!r}", choice)
         except BaseException:
             self._driver.close()
@@ -47,7 +47,7 @@ class StopLine:
             self._driver.close()
 
     def set(self, high: bool) -> None:
-        """Set the line high or low. If the task has died with its device or connection, a new one is created."""
+        """Set the digital output high or low. If its NI-DAQmx task was lost in a disconnection, create a new task."""
         self._may_be_high |= high
         try:
             self._write(high)
@@ -57,7 +57,7 @@ class StopLine:
         self._may_be_high = high
 
     def is_high(self) -> bool:
-        """Return the line's level as the device reads it back."""
+        """Return whether the digital output is high, as the device reads it back."""
         from nidaqmx.stream_readers import DigitalSingleChannelReader
 
         try:
@@ -84,7 +84,7 @@ class StopLine:
 
 
 class WatchedLine(StopLine):
-    """A stop line that the device's watchdog sets low if `keep_alive` is not called in time, as after a crash."""
+    """The digital output that stops the shaker. A watchdog sets it low if `keep_alive` is late, as after a crash."""
 
     def __init__(self, line: str, server: str | None, watchdog_timeout: float) -> None:
         super().__init__(line, server)
@@ -94,7 +94,7 @@ class WatchedLine(StopLine):
         self._fell_at: float | None = None
 
     def take(self) -> str | None:
-        """Arm the watchdog and set the stop line low. Returns a warning if the device refused the watchdog."""
+        """Arm the watchdog and set the shaker's stop output low. Returns a warning if arming the watchdog failed."""
         self.watchdog = Watchdog(self._driver, self.line, self._timeout)
         try:
             return self._arm_and_reserve()
@@ -110,7 +110,7 @@ class WatchedLine(StopLine):
             self._reads_back = self.is_high()
 
     def keep_alive(self) -> str | None:
-        """Reset the watchdog's timer. If the stop line has gone low by itself, return the cause."""
+        """Reset the watchdog's timer. If the shaker's stop output has gone low unexpectedly, return the cause."""
         self.watchdog.reset_timer()
         if self._reads_back:
             try:
@@ -125,9 +125,9 @@ class WatchedLine(StopLine):
         return f"the device's watchdog was not reset for {self._timeout:g} s" if self.watchdog.has_expired() else None
 
     def lower(self) -> float:
-        """Set the stop line low and release it. Returns the seconds for which it had already been low.
+        """Set the digital output low, which stops the shaker, and release it. Returns the seconds it was already low.
 
-        If the line cannot be set, the watchdog stays armed, so that it expires and sets the line low.
+        If the output cannot be set, the watchdog stays armed, so that it expires and sets the output low.
         """
         try:
             self.set(False)
@@ -147,7 +147,7 @@ class WatchedLine(StopLine):
         try:
             self.watchdog.arm()
         except DeviceError as error:
-            warning = f"No watchdog could be armed, so {self.line} stays high if the computer crashes. {error}"
+            warning = f"No watchdog could be armed, so a crash leaves {self.line} high and the shaker on. {error}"
         try:
             self.set(False)
         except DeviceError:

@@ -79,7 +79,7 @@ class InputTask:
         return np.ascontiguousarray(raw.T * self._scales, np.float32)
 
     def flags(self) -> list[tuple[str, str]]:
-        """Return the faults, such as overloads, since the last call, each with its channel's name ("" if unknown)."""
+        """Return the overloads, open and short circuits since the last call, each with its channel's name or ""."""
         from nidaqmx.errors import Error
 
         raised = []

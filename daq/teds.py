@@ -18,7 +18,7 @@ class Teds:
 
 
 def read_teds(driver: Driver, socket: Any, current: float) -> Teds | None:
-    """Return a sensor's TEDS, or None if none can be read. `current` is in A. This replaces the driver's task."""
+    """Return a sensor's electronic data sheet, or None. `current` is in A. This closes the driver's open task."""
 
     def serial() -> str:
         socket.configure_teds()

@@ -1,4 +1,4 @@
-"""A device's watchdog timer, which sets a line low unless it is reset in time, even if the computer has crashed."""
+"""An NI device's watchdog timer, which sets a digital output low unless reset in time, even after a computer crash."""
 
 import time
 from collections.abc import Iterable

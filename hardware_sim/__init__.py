@@ -1,4 +1,4 @@
-"""A virtual rig: excitation, specimen, sensors, an NI 9234 chassis behind NI's gRPC protocol, and their faults."""
+"""Simulates a vibration test rig and its faults: the shaker, the specimen, the sensors and an NI cDAQ chassis."""
 
 from .catalogue import CLEAN_SCENARIOS, SCENARIOS, many_channels
 from .crack import ParisCrack

@@ -1,4 +1,4 @@
-"""The virtual chassis's answers to NI's gRPC device protocol, for inputs, a digital line and a watchdog."""
+"""Answers NI-DAQmx's remote (gRPC) calls for the simulated chassis: inputs, a digital output and a watchdog."""
 
 import itertools
 import threading

@@ -1,4 +1,4 @@
-"""The scenarios that ship with the simulator."""
+"""The simulator's built-in scenarios: ready-made tests, each with a specimen, an excitation and any faults."""
 
 from dataclasses import replace
 

@@ -102,7 +102,7 @@ class Chassis:
         self._until: dict[str, float] = {}
 
     def strike(self) -> None:
-        """Trigger the watchdog and the faults that are due. A fault then lasts for its duration in real time."""
+        """Start the simulated faults whose time has come, and expire the watchdog if it was not reset in time."""
         if self._armed and (late := time.monotonic() - self._armed.deadline) > 0:
             for line, high in self._armed.levels.items():
                 self._set_line(line, high, late)

@@ -14,7 +14,7 @@ _LOOP_SPEED = 6.0  # rad/s, the phase lock's bandwidth
 
 
 def gain(scenario: Scenario, times: np.ndarray | float) -> np.ndarray:
-    """Return the schedule's factor on the excitation's amplitude at `times` in seconds."""
+    """Return the factor by which the scenario's level steps multiply the excitation at `times` in seconds."""
     steps = scenario.schedule
     planned = steps[0].gain if steps and steps[0].time == 0 else 1.0
     # From rest, a first step at time zero ramps up from nothing; without one the shaker starts at once.

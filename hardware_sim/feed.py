@@ -40,7 +40,7 @@ class Feed:
         self._seen = self._clock
 
     def start(self, buffer: int) -> None:
-        """Start acquiring into a buffer of `buffer` frames. At the first start, the settling time is not waited for."""
+        """Start the simulated acquisition, with a buffer of `buffer` frames (samples per channel)."""
         if self._buffer:
             missed = min(self._now() - self.position, _LONGEST_SKIP * self.rate)
             while missed >= 1:
@@ -59,7 +59,7 @@ class Feed:
         self._clock = (self.position if at_reader else frame, moment, 1.0)
 
     def stop_shaker(self, seconds_ago: float = 0.0) -> None:
-        """Stop the simulated shaker as of `seconds_ago`; if faster than real time, at the next frame to be read."""
+        """Stop the simulated shaker `seconds_ago` in the past or, if sped up, at the next unread sample."""
         speed = self._clock[2]
         frame = self._now() - seconds_ago * speed * self.rate if 0 < speed <= 1 else self.position
         self._stops_at = min(self._stops_at, round(frame))

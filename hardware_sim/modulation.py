@@ -113,7 +113,7 @@ class SQ:
 
 
 def _spline(knots: Callable[[int], np.ndarray]) -> Envelope:
-    """Return a cubic spline as a function of rising positions, in knots. `knots` gives their values block by block."""
+    """Return a cubic spline through knots at whole-number positions. `knots(i)` returns block i of their values."""
     knots = lru_cache(maxsize=2)(knots)
 
     def evaluate(positions: np.ndarray) -> np.ndarray:
@@ -129,7 +129,7 @@ def _spline(knots: Callable[[int], np.ndarray]) -> Envelope:
 
 
 def _solve(kurtosis: Callable[[float], float], wanted: float, mild: float, harsh: float) -> float:
-    """Bisect for the parameter, between `mild` and `harsh`, that gives the wanted kurtosis."""
+    """Find by bisection the modulation parameter, between `mild` and `harsh`, that gives the `wanted` kurtosis."""
     if not 3 <= wanted <= kurtosis(harsh):
         raise ValueError(f"This modulation gives a kurtosis from 3 to {kurtosis(harsh):.0f}, not {wanted}.")
     for _ in range(30):

@@ -1,4 +1,4 @@
-"""One mode's equation of motion, integrated exactly for a base acceleration that is a quintic between steps."""
+"""Integrates one mode's equation of motion exactly, with the base acceleration interpolated by degree-5 polynomials."""
 
 import math
 
@@ -33,7 +33,7 @@ def nonlinear_ratio(mode: Mode, amplitude_squared: float) -> float:
 
 
 def step_matrix(mode: Mode, ratio: float, interval: float) -> np.ndarray:
-    """Return the matrix for `kernels.integrate`: free vibration plus Duhamel's integral over one step."""
+    """Return the matrix that advances a mode by one time step: free vibration plus Duhamel's integral."""
     omega = 2 * math.pi * mode.frequency * ratio
     pole = omega * complex(-mode.damping, math.sqrt(1 - mode.damping**2))
 

@@ -117,7 +117,7 @@ class Rig:
 
     @property
     def _position(self) -> int:
-        """The number of the next frame."""
+        """The index of the next sample that the simulation will return."""
         return max(0, self._index * self._frames + self._used)
 
     def _compute(self, index: int) -> None:

@@ -1,4 +1,4 @@
-"""The virtual chassis behind NI's gRPC device protocol. Run as a module, it is the child of `virtual_chassis`."""
+"""Serves the simulated NI chassis over gRPC, as NI's own server would. `virtual_chassis` runs this in a subprocess."""
 
 import os
 import pickle
@@ -27,7 +27,7 @@ def _method(calls: Calls, name: str) -> grpc.RpcMethodHandler:
         with calls.lock:
             calls.chassis.strike()
             if calls.chassis.suffers("server"):
-                context.abort(grpc.StatusCode.UNAVAILABLE, "Simulated fault: the device server is unavailable.")
+                context.abort(grpc.StatusCode.UNAVAILABLE, "Simulated fault: NI's gRPC server is unavailable.")
             try:
                 fields = call(request) or {}
             except Refusal as refusal:

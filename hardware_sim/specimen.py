@@ -77,7 +77,7 @@ class Specimen:
         self.breaks_at = round(step) if math.isfinite(step) else math.inf  # the step of the fracture
 
     def copy(self) -> "Specimen":
-        """Return a copy of the specimen that goes on from this state. The shared arrays are never changed in place."""
+        """Return an independent copy of the simulated specimen in its present state."""
         twin = copy(self)
         twin._counters = [copy(counter) for counter in self._counters]
         return twin
@@ -120,7 +120,7 @@ class Specimen:
         return Motion(base[HISTORY - LAG : -LAG], modal[:, 2, :size], stress[:, 0, :size], reversals, modal[:, 3])
 
     def frequencies(self, step: int, wear: float, amplitude_squared: np.ndarray) -> dict[str, float]:
-        """Return each mode's natural frequency in Hz at a `step`, given the wear and its squared amplitude then."""
+        """Return each mode's frequency in Hz at time `step`, given the fraction of life used and squared amplitudes."""
         if step > self.breaks_at:
             return {mode.name: mode.frequency * self._jump for mode in self._scenario.modes}
         return {

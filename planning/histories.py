@@ -76,7 +76,7 @@ class History:
         sample_rate: float | None,
         option: Callable[[str], str] = "`{}`".format,
     ) -> "History":
-        """Select the base acceleration channel of an open file. `option` spells an option's name for error messages."""
+        """Select the base acceleration channel of an open file. `option` formats option names for error messages."""
         path = file.path
         tables = _recorded_channels(file)
         base = next((name for name, table in tables.items() if table.role == "base"), None)

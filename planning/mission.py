@@ -44,7 +44,7 @@ class Recorded:
 
 
 def _cached(key: tuple[object, ...], compute: Callable[[], Any]) -> Any:
-    """Return the cached result for `key`, or else compute it. The window asks again after each edit of a mission."""
+    """Return the cached result for `key`, or else compute it, so that editing a mission rereads no recording."""
     if (found := _cache.get(key)) is None:
         if len(_cache) >= _MOST_CACHED:
             _cache.clear()
@@ -79,7 +79,7 @@ class Mission:
     def each(
         self, frequencies: Array, q: float, slope: float, progress: Progress | None = None
     ) -> list[ResponseSpectra]:
-        """Return each event's response spectra. Those of a recording are cached until its file changes."""
+        """Return the response spectra of each load in the mission. A recording's are cached until its file changes."""
         found = []
         for index, event in enumerate(self.events):
             if isinstance(event, Stage):
@@ -90,7 +90,7 @@ class Mission:
         return found
 
     def combine(self, each: list[ResponseSpectra]) -> ResponseSpectra:
-        """Combine the events' spectra: damage adds along a sequence, and the worst alternative counts per frequency."""
+        """Combine the loads' response spectra: successive loads add their damage, and the worst alternative counts."""
         sums = {
             name: reduce(add, (spectra for spectra, own in zip(each, self.alternatives, strict=True) if own == name))
             for name in dict.fromkeys(self.alternatives)

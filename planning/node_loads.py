@@ -46,8 +46,7 @@ def _curve(name: str, *curves: SNCurveSection | None) -> SNCurveSection:
 def _require_participation(setup: Setup, nodes: NodeStresses, is_measured: Callable[[Mode], bool]) -> None:
     """Raise an error if the nodes' stress depends on a participation factor that the setup does not give.
 
-    A default factor cancels if it scales both the mode's motion and its stress. `is_measured` says whether the run
-    measures a mode's factor.
+    `is_measured` says whether a mode's factor is measured from the recording.
     """
     problem = "it is missing, and the nodes' stress depends on it"
     remedy = "give it, or measure it with `shakerlife init --from`"
@@ -69,7 +68,7 @@ def _means(
         means, notes = np.full(len(nodes.labels), mean), []
         if mean and static is None:
             notes.append(
-                "Every node is given the greatest static mean of the setup's hotspots. Change it with `--static-mean`."
+                "Every node is given the greatest static mean stress of the setup's hotspots; see `--static-mean`."
             )
     furthest = float(means.max() or means.min())
     correction = curve.mean_stress(furthest, setup.tables.rainflow.mean_stress if setup else None)
@@ -107,7 +106,7 @@ class ScheduleLoad:
         return not shares.any()
 
     def exact_damage(self, nodes: Sequence[int]) -> Iterator[float]:
-        """Yield each node's damage, as `predict` gives it by the recommended method."""
+        """Yield each FE node's damage from a full prediction, in which the node is treated as a hotspot."""
         for node in nodes:
             counting = Counting(self.means.at(node))
             hotspot = Hotspot(str(node), self.curve.curve(), self.nodes.vectors(node), counting=counting)
@@ -180,7 +179,7 @@ class RecordingLoad:
             stresses[_unit(r, "-", s)] = {names[r]: 1.0, names[s]: -weight}
         result = self._run({name: {"stress": each} for name, each in stresses.items()}, {}, ["spectra"])
         if not (time := result.hotspots[_unit(0)].test_time):
-            raise ValueError(f"{self._path}: no signal could be counted. Run `shakerlife analyze` on it to see why.")
+            raise ValueError(f"{self._path}: no signal is usable. Run `shakerlife analyze` on it to see why.")
         self.time = time
         events = (event for event in result.events if event.kind not in _OF_UNIT_HOTSPOTS)
         self.notes += [event.message for event in events if event.level in ("warning", "alarm")]

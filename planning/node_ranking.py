@@ -30,7 +30,7 @@ _SPARE = 8  # Extra nodes that are computed exactly, since the estimates' order 
 _MOST_AT_ONCE = 100  # Nodes that are computed exactly in one round.
 _PICTURE_SIZE, _PICTURE_DPI = (9.6, 3.8), 130  # inches, and dots per inch
 
-COLUMNS = ("Rank", "Node", "Life", "Damage", "Stress rms", "Biaxiality", "Non-proportionality", "Share by mode")
+COLUMNS = ("Rank", "Node", "Life", "Damage", "Stress rms", "Biaxiality", "Non-proportionality", "Stress share by mode")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -178,7 +178,7 @@ class Ranking(Presentable):
     def summary(self) -> Iterator[Text | Grid]:
         yield Text("", lead=self.headline)
         yield Text(
-            f"The most damaged is {self.label(self.top[0])}, with a life of {wording.life(self.lives[self.top[0]])}."
+            f"The damage is highest at {self.label(self.top[0])}: the life is {wording.life(self.lives[self.top[0]])}."
         )
         yield Grid(COLUMNS, self.rows(), (1, 7))
         yield from (Text(warning, "warning") for warning in self.warnings())
@@ -197,7 +197,7 @@ class Ranking(Presentable):
         modes = [[m.name, f"{m.frequency:.5g}", f"{m.damping:.3g}", f"{m.participation:.4g}"] for m in self.nodes.modes]
         blocks += [Heading("Modes"), Grid(["Mode", "Frequency [Hz]", "Damping", "Participation"], modes, (0,))]
         if tables := self.hotspot_blocks():
-            blocks += [Heading("Hotspots for the setup"), Code("hotspots", tables)]
+            blocks += [Heading("Hotspots to copy into the setup file"), Code("hotspots", tables)]
         return Report("Damage at the nodes of an FE model", self.title, blocks, Details().letterhead)
 
     def _id(self, node: int) -> dict[str, str]:

@@ -93,8 +93,8 @@ class ResultStresses:
             factor = _factor(mode, own, rows, from_response)
             if own.known and abs((gain := mode.participation * factor / own.participation) - 1) > NOTABLE_PARTICIPATION:
                 notes.append(
-                    f"The participation of '{mode.name}' is {gain:.3g} times the FE model's. Stress from the base, or "
-                    "from a schedule, is off by that factor if the FE model is right."
+                    f"The participation of '{mode.name}' is {gain:.3g} times the FE model's. Stress computed from the "
+                    "base motion or a schedule is wrong by that factor if the FE model is right."
                 )
             yield mode, own, factor
         damping = float(np.median([mode.damping for mode in modes if not mode.is_residual]))

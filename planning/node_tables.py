@@ -37,7 +37,7 @@ class TableStresses:
         stresses = np.stack([first.stresses, *(other.stresses[_order(first, other)] for other in others)], axis=1)
         notes = [note for each in (first, *others) for note in each.notes]
         if left := [name for name in known if name not in self.tables]:
-            notes.append(f"These modes have no table, and their stress is left out: {', '.join(left)}.")
+            notes.append(f"These modes have no stress table, so their stress is left out: {', '.join(left)}.")
         own, labels = [known[name] for name in self.tables], np.array(first.labels)
         return NodeStresses(own, first.label_names, labels, stresses, notes, first.positions, np.arange(len(labels)))
 

@@ -27,7 +27,7 @@ _RING_UP = 5  # Decay times that a mode needs to reach its steady response
 
 @dataclass(frozen=True)
 class Forecast:
-    """One method's predicted life in seconds and Miner's sum, in total and by stage; or why it is `not_applicable`."""
+    """One method's predicted life in seconds and Miner's sums. `not_applicable` says why the method gave none."""
 
     life: float | None = None
     damage: float | None = None
@@ -160,7 +160,7 @@ class Prediction(Presentable):
                 yield Text(f"Damage by stage: {', '.join(f'{damage:.3g}' for damage in best.stages)}")
             yield Text(f"{hotspot.recommended} is recommended because {hotspot.reason}.")
         yield Text(wording.shaker_needs(shaker_needs(self.schedule.stages)))
-        yield Text("Life is the time to failure if the schedule is repeated. Noise is taken as Gaussian.", "quiet")
+        yield Text("Life is the time to failure if the schedule repeats. Random loads are taken as Gaussian.", "quiet")
         yield from (Text(note, "warning") for note in self.notes)
 
 

@@ -27,7 +27,7 @@ from ..recordings.tables import unguarded
 
 _FEWEST_HIGH_CYCLES = 1000  # Where stress-life curves usually start; shorter lives are low-cycle fatigue.
 _CREST = 3  # Times the rms: a peak that about one cycle in a hundred of Gaussian stress exceeds.
-_MEAN_OF_A_RUN = "This PSD is a run's mean. If the level varied, the true life is shorter: see the run's lives.csv."
+_MEAN_OF_A_RUN = "This PSD is averaged over a run. If the level varied, the true life is shorter: see its lives.csv."
 
 
 def check_cycles_to_failure(cycles: float, rms: float, place: str) -> list[str]:
@@ -119,7 +119,7 @@ class PsdLives(Presentable):
         )
         if self.splits:
             where = "as asked" if spectrum.splits else "the PSD's deepest valley"
-            yield Text(f"Split into bands at {' and '.join(f'{split:.4g}' for split in self.splits)} Hz, {where}")
+            yield Text(f"PSD split into bands at {' and '.join(f'{split:.4g}' for split in self.splits)} Hz, {where}")
         rows = [
             (name, "–", "–", f"not applicable: {self.refusals[name]}")
             if name in self.refusals
@@ -230,7 +230,5 @@ def _material(setup: Setup, hotspot: str | None, static: float | None) -> tuple[
     if static is None:
         static = table.static_mean if table else tables.greatest_static_mean
         if static and not table:
-            notes.append(
-                "The greatest static mean of the setup's hotspots is used; see `--hotspot` and `--static-mean`."
-            )
+            notes.append("The hotspots' greatest static mean stress is used; see `--hotspot` and `--static-mean`.")
     return section, section.mean_stress(static, tables.rainflow.mean_stress), notes

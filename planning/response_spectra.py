@@ -85,7 +85,7 @@ def _usual_frequencies(spans: Sequence[tuple[float, float]]) -> Array:
 
 
 class Input:
-    """A source of response spectra: a time history, a PSD or a mission. `option` spells option names in messages."""
+    """A time history, a PSD or a mission (the loads in service), whose response spectra are to be computed."""
 
     def __init__(
         self,
@@ -184,7 +184,7 @@ def _holds_psd(path: Path, decimal: str | None, column: str | None) -> bool:
 def _open_unless_psd(
     path: Path, decimal: str | None, sample_rate: float | None, channel: str | None
 ) -> SignalFile | None:
-    """Open a signal file, or return None for a PSD. A file with both is a PSD, unless `channel` is a signal."""
+    """Open a file of time signals, or return None for a PSD file. If it has both, `channel` can select a signal."""
     try:
         file = open_file(path, decimal, sample_rate)
     except FileError as error:

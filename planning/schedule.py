@@ -1,4 +1,4 @@
-"""The schedule file: the stages of a planned test, and its specimen."""
+"""Reads a schedule: a TOML file with the stages of a planned vibration test, and its specimen."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -38,7 +38,7 @@ class HalfSineSection(Section):
     @classmethod
     def _is_in_seconds(cls, width: float) -> float:
         if width >= _LONGEST_PULSE:
-            raise Invalid(f"{width:g} is in seconds", f"for {width:g} ms write {width / 1000:g}")
+            raise Invalid(f"{width:g} seconds is too long for a pulse", f"for {width:g} ms write {width / 1000:g}")
         return width
 
 
@@ -52,9 +52,9 @@ class StageSection(ExcitationSection):
         "Sample rate", "The time history's sample rate, if its file gives none or a wrong one", "Hz", rare=True
     )
     duration: Seconds = required("Duration", "How long the stage lasts; for a recording, its time in service", "s")
-    alternative: str | None = optional("Alternative", "Stages with different names here exclude each other", rare=True)
+    alternative: str | None = optional("Alternative", "The stage's use case; only the worst case counts", rare=True)
     half_sine: HalfSineSection | None = optional(
-        "Half-sine shocks", "Shock pulses instead of a PSD, by default 1 a second"
+        "Half-sine shocks", "Shock pulses instead of a PSD, by default one pulse per second"
     )
 
     @model_validator(mode="before")

@@ -1,4 +1,4 @@
-"""The Python functions for the commands `psd`, `predict` and `rank`."""
+"""The public functions that compute lives from a stress PSD, predict a planned test, and rank FE nodes by damage."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike

@@ -43,7 +43,7 @@ _AT_THE_END = 1.002  # A corner within this factor of an end of the band is that
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """A tailored test's damage over its target at another `q` or `slope`, and the g rms that would meet the target."""
+    """The range of test damage / target damage if the specimen has another `q` or S-N `slope` than assumed."""
 
     q: float
     slope: float
@@ -208,7 +208,7 @@ def _compared(
 
 
 def _duration_for(test: TailoredTest, ratio: float, statistic: Callable[[Array], Any]) -> float:
-    """Return the test duration needed for `statistic` of (test peak / mission peak) to be at most `ratio`."""
+    """Return the test duration at which `statistic`, over frequency, of test peak / mission peak falls to `ratio`."""
     frequency, slope = test.mission.frequency, test.mission.slope
     duration = max(test.duration, _FEWEST_CYCLES / frequency[0])
     # With time the level falls as a power, and the highest peak grows as √(ln cycles).

@@ -45,7 +45,7 @@ def equation_22_rate(spectrum: Spectrum, curve: SNCurve) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Accumulation:
-    """A quantity such as damage, summed over a schedule. `rates` samples its rate through each stage's sweep cycle."""
+    """Damage or another quantity, summed over a schedule. `rates` is its growth per second through each sweep."""
 
     stages: Sequence[Stage]
     rates: Sequence[Array]
@@ -89,7 +89,7 @@ def _whole_and_rest(amount: float, portion: float) -> tuple[float, float]:
 
 
 class Response:
-    """A hotspot's stress and damage over a schedule. `mixes` maps a stage's index to its stress, if it has sines."""
+    """A hotspot's stress and damage over a test schedule. `mixes` has the stress of each stage that has sines."""
 
     def __init__(self, stages: Sequence[Stage], hotspot: Hotspot, modes: Sequence[Mode]) -> None:
         self.stages, self.hotspot, self.curve = stages, hotspot, hotspot.corrected_curve
@@ -116,7 +116,7 @@ class Response:
         self._not_noise = {*self.mixes, *self.shocks}
 
     def spectrum(self, stage: int, time: float) -> Spectrum:
-        """Return the stress PSD of the noise, `time` seconds into a stage."""
+        """Return the stress PSD due to the random part of the load, `time` seconds into a stage."""
         return Spectrum(self.frequency, self._gain * self._samplers[stage](time))
 
     @cached_property
@@ -172,7 +172,7 @@ class Response:
         """Return a method that applies to the whole schedule, and the reason for choosing it."""
         if len(self._not_noise) == len(self.stages):
             load = "the schedule has sines" if self.mixes else "the stages are shocks"
-            return COUNTED, f"{load}, and spectral methods are only for Gaussian noise"
+            return COUNTED, f"{load}, and spectral methods are only for Gaussian random loads"
         method, reason = recommend(self.worst, self.curve)
         is_narrow = method != SYNTHETIC and self.worst.has_cycles and can_synthesise(self.worst)
         try:
@@ -209,7 +209,7 @@ class Response:
 
     @property
     def highest_rms(self) -> float:
-        """The greatest stress rms of the noise at any time, in MPa."""
+        """The greatest stress rms that the random part of the load causes at any time, in MPa."""
         return math.sqrt(max(m0.max() for m0, _ in self._moments))
 
     @property

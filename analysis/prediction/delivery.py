@@ -138,7 +138,7 @@ class Delivery:
         )
 
     def _criteria(self, level: LevelVerdict, kurtosis: float | None) -> dict[str, bool | None]:
-        """Return whether each criterion of the reference is met. Sines are judged by their damage spectrum."""
+        """Return whether the test meets each specified criterion: spectrum shape, level, duration and kurtosis."""
         reference, shape = self._reference, self._tolerance.held
         if not self._tolerance.applies and level.completed:
             shares, sweeps = self._counted[1:] / self._specified, any(sine.period for sine in reference.stage.sines)
@@ -188,7 +188,7 @@ class Delivery:
             self._start, self._counted = self._start + counted[0] - self._counted[0], counted
 
     def _times_to_reach(self, level_start: float | None) -> Array | None:
-        """Return the seconds at the present level until each oscillator has its specified damage."""
+        """Return the seconds still needed at the present level to reach the specified fatigue damage spectrum."""
         left = np.maximum(self._specified - self._counted[1:], 0.0)
         if not left.any():
             return left

@@ -33,7 +33,7 @@ def _segments(blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray | None]:
 
 
 def _joined(blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-    """Regroup samples into long blocks, since the threads wait for each other after each block."""
+    """Regroup samples into long blocks, so that the worker threads need to synchronise less often."""
     framer = Framer(_LONG_BLOCK)
     for block in blocks:
         if (span := framer.feed_span(block[np.newaxis])) is not None:
@@ -115,7 +115,7 @@ def history_spectra(
             "after gaps. The damage in that time is extrapolated, and any peak in it is missed."
         )
     if frequencies.max() > rate / 2:
-        notes.append(f"Above {rate / 2:g} Hz (half the sample rate), the spectra may be far too low.")
+        notes.append(f"Above {rate / 2:g} Hz (half the sample rate), the response spectra may be far too low.")
     ers, srs = np.transpose([each.largest for each in bank.oscillators])
     if abs(bank.zero_shift) > _NOTABLE_SHIFT * srs.min():
         notes.append(

@@ -104,7 +104,7 @@ class PsdFit:
         self._corners = np.diff(np.diff(unit, axis=0) / np.diff(np.log(knots))[:, np.newaxis], axis=0)
 
     def _errors(self, levels: Array) -> tuple[Array, Array]:
-        """Return the narrowband log damage minus the target, and its derivative by each line's log level."""
+        """Return the error in log damage at each natural frequency, and its derivatives by the PSD's log levels."""
         power = self._weights * np.exp(self._basis @ levels)
         m0, m2 = power.sum(axis=1), power @ self._lines**2
         errors = np.log(m2) / 2 + (self._slope - 1) / 2 * np.log(m0) + self._constant - self.target

@@ -27,16 +27,16 @@ _LOG_OF_ZERO = -690  # Just above ln(1e-300), to which a damage of zero is clipp
 
 @dataclass(frozen=True)
 class _States:
-    """The steady states of the modal coordinates under a schedule, which last `seconds` each.
+    """A test schedule divided into intervals of stationary modal response, which last `seconds` each.
 
-    `moments` is states × 6 × modes × modes: the noise's spectral moments of `ORDERS`, then the sines' m0 and m2.
+    `moments` is intervals × 6 × modes × modes: four spectral moments of the random part, then the sines' m0 and m2.
     """
 
     seconds: Array
     moments: Array
 
     def at_nodes(self, products: Array) -> Array:
-        """Return the stress's moments as 6 × states × nodes, from the nodes' `gram` matrices."""
+        """Return the stress's spectral moments as 6 × intervals × nodes, from each node's modal stress products."""
         flat = np.swapaxes(self.moments, 0, 1).reshape(6 * len(self.seconds), -1)
         return np.maximum(flat @ products.reshape(len(products), -1).T, 0).reshape(6, len(self.seconds), -1)
 
@@ -89,7 +89,7 @@ def _shock_response(shocks: HalfSines, modes: Sequence[Mode]) -> tuple[Array, li
 
 
 def _states(stage: Stage, modes: Sequence[Mode]) -> _States:
-    """Divide a stage's noise and sines into steady states."""
+    """Divide a stage's random vibration and sines into intervals of stationary response."""
     lines, cycle = _lines(*stage.span, modes), stage.cycle
     moments_at = positions(stage, min(mode.damping * mode.frequency for mode in modes))
     edges = [np.linspace(0, cycle, len(moments_at) + 1)]
@@ -122,7 +122,7 @@ def _co_spectra(modes: Sequence[Mode], frequency: Array) -> Array:
 
 
 def _thinned(states: _States, rates: Array) -> _States:
-    """Reduce the steady `states` to a few with the same total damage at sample nodes. `rates` is states × nodes."""
+    """Reduce many intervals of stationary response to a few that do the same total damage at a sample of FE nodes."""
     from scipy.optimize import nnls
 
     totals = states.seconds @ rates
@@ -140,7 +140,7 @@ def _thinned(states: _States, rates: Array) -> _States:
 
 
 class _Rates:
-    """Computes damage per second from the stress's spectral moments, as `_States.at_nodes` returns them."""
+    """Computes the damage per second at FE nodes from the spectral moments of their stress."""
 
     def __init__(self, curve: SNCurve, law: PowerLaw) -> None:
         self._curve, self.law = curve, law

@@ -62,7 +62,7 @@ def _damage(ranges: np.ndarray, slope: float, room: np.ndarray) -> float:
 
 @summing_kernel
 def _count(p: np.ndarray, lag: float, slope: float, stack: np.ndarray, depth: int, totals: np.ndarray) -> int:
-    """Count the pseudo-acceleration `p`, and update `totals`: the damage, the largest |p| and the largest |p + lag·ṗ|.
+    """Rainflow-count the pseudo-acceleration `p`, and update `totals`: the damage and the two peak accelerations.
 
     The open reversals are `stack[:depth]`, and their new number is returned. p + lag·ṗ is the absolute acceleration.
     """

@@ -38,11 +38,7 @@ _LEAST_SETTLED = 1e-6  # The fraction of the time after settling that is more th
 
 
 class RateChooser:
-    """Chooses the lowest sample rate that each oscillator needs, from the spectra of the base acceleration.
-
-    A frequency that is sampled too coarsely loses damage in proportion to its share of the response velocity's
-    variance.
-    """
+    """Chooses the lowest sample rate at which each oscillator's damage is still accurate, from the input's spectrum."""
 
     def __init__(self, frequencies: Array, q: float, slope: float, rate: float) -> None:
         self.lines = even_lines(min(frequencies.min(), rate) / 8, rate / 2)
@@ -56,7 +52,7 @@ class RateChooser:
         self._log_weight = np.full(len(frequencies), -1e300)
 
     def add_power(self, power: Array) -> None:
-        """Add a signal block's variance at each frequency of `lines`. Blocks are weighted by their damage."""
+        """Add a signal block's power spectrum to the estimate of the damage that each lower sample rate would miss."""
         if not power.any():
             return
         loss = np.zeros_like(self._loss)

@@ -24,7 +24,7 @@ _STEPS = 256  # Time steps in one cycle of the reference's sweeps.
 
 @dataclass(frozen=True)
 class LevelVerdict:
-    """The seconds at the specified level, and the `faults`: events for times above that level, or too long below it.
+    """How long a test ran at its specified rms level, with an event in `faults` for each time out of tolerance.
 
     `completed` is the event of reaching the specified duration.
     """
@@ -67,7 +67,7 @@ class ReferenceLevel:
             # While the shaker is still running, no allowance is made for timing: the whole duration is needed.
             goes_on = segment is timeline.segments[-1] and not has_ended
             if not completed and time_at_level >= (self._duration if goes_on else needed):
-                message = f"The test is complete: it has run at level for the specified {self._duration:g} s."
+                message = f"The test is complete: it has run at the specified level for {self._duration:g} s."
                 time = min(segment.start + self._duration - so_far, segment.end)
                 completed = Event.of(float(math.floor(time)), "completed", message)
             if segment.kind != "level":
@@ -88,7 +88,7 @@ class ReferenceLevel:
         return LevelVerdict(time_at_level, faults, was_above, completed)
 
     def _off_db(self, power: float, seconds: float) -> float:
-        """Return the dB by which a mean `power` over `seconds` lies outside the range that the reference allows."""
+        """Return the dB by which the base's mean square `power` over `seconds` lies outside the specified range."""
         cycles, steps = divmod(max(round(seconds / self._step), 1), _STEPS)
         energies = cycles * self._energy[_STEPS] + self._energy[steps : steps + _STEPS] - self._energy[:_STEPS]
         means = np.maximum(energies / (cycles * _STEPS + steps), 1e-300)
@@ -113,7 +113,7 @@ class ReferenceLevel:
         longest = max(levels, key=lambda level: level.end - level.start)
         off = self._off_db(longest.rms**2, longest.end - longest.start)
         message = (
-            f"The base's rms is about {abs(off):.0f} dB {'above' if off > 0 else 'below'} the reference's; the "
+            f"The base's rms is about {abs(off):.0f} dB {'above' if off > 0 else 'below'} the specified rms; the "
             f"tolerance is ±{self._tolerance_db:g} dB. {consequence} Check the controller's level and the base "
             "accelerometer's sensitivity."
         )

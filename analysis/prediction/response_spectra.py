@@ -77,9 +77,9 @@ def _oscillator_transfer(frequency: float, q: float) -> Transfer:
 
 
 def _typical_peak(cycles: Array, sigma: Array, amplitude: Array | float = 0.0) -> Array:
-    """Return the level that one peak of a sine plus noise is expected to exceed. Time steps are on the last axis.
+    """Return the expected largest peak of a sine plus random vibration. Time steps are on the last axis.
 
-    For steady noise alone that is σ·√(2·ln cycles), and never under σ.
+    For stationary random vibration alone that is σ·√(2·ln cycles), and never under σ.
     """
     from scipy.special import i0e
 
@@ -95,7 +95,7 @@ def _typical_peak(cycles: Array, sigma: Array, amplitude: Array | float = 0.0) -
 
 
 def _noise_moments(stage: Stage, frequencies: Array, q: float) -> Array:
-    """Return the response's spectral moments in g², as (pseudo, absolute) × (m0, m2) × oscillators × time steps."""
+    """Return the random response's moments in g²: (pseudo, absolute acceleration) × (m0, m2) × oscillators × time."""
     lines = even_lines(*stage.span, 1 / (6 * q))
     density_at, times = stage.sampler(lines), positions(stage, frequencies.min() / (2 * q))
     widths = line_widths(lines) / GRAVITY**2 * lines ** np.array([[0], [2]])
@@ -140,7 +140,7 @@ def _under_shocks(shocks: HalfSines, frequency: float, q: float, slope: float) -
 
 
 def stage_spectra(stage: Stage, frequencies: Array, q: float, slope: float) -> ResponseSpectra:
-    """Return a stage's spectra: by the narrowband formula for noise alone, and otherwise by rainflow."""
+    """Return a test stage's response spectra: by the narrowband formula if it is purely random, or else by rainflow."""
     if stage.shocks:
         fds, ers, srs = np.transpose([_under_shocks(stage.shocks, each, q, slope) for each in frequencies])
         return ResponseSpectra(frequencies, fds, ers, srs, q, slope, stage.duration)

@@ -23,7 +23,7 @@ class ShakerNeeds:
 
 
 def shaker_needs(stages: Sequence[Stage]) -> ShakerNeeds:
-    """Return the peak velocity and displacement, with noise at 3 times its rms and shocks uncompensated."""
+    """Return the shaker's peak velocity and displacement, for 3σ random peaks and uncompensated shock pulses."""
     velocity, displacement = np.max([_peaks(stage) for stage in stages], axis=0).tolist()
     return ShakerNeeds(velocity, displacement)
 

@@ -1,7 +1,7 @@
-"""Damage of sines, alone or on noise.
+"""Computes the fatigue damage of sine and sine-on-random loads.
 
-A sine and noise together do more damage than the sum of their damages, and no formula holds for every mixture. So a
-short history is synthesised and counted. Its envelope's exact Rice distribution corrects the sampling variation.
+A sine and a random load together do more damage than the sum of their damages, and no formula holds for every mixture.
+So a short history is synthesised and rainflow-counted, and corrected by its envelope's Rice distribution.
 """
 
 import math
@@ -41,7 +41,7 @@ def rice_damage(amplitude: Array, sigma: Array | float, curve: SNCurve) -> Array
 
 
 def _analytic_noise(noise: Spectrum, rate: float, size: int) -> np.ndarray:
-    """Return an analytic signal whose real part has unit variance and the shape of this spectrum."""
+    """Return a complex (analytic) random signal whose real part has unit variance and the PSD shape of `noise`."""
     power = line_variances(noise, rate / size, size // 2)
     phases = np.exp(2j * np.pi * np.random.default_rng(0).random(size // 2))
     return np.fft.ifft(np.sqrt(2 * power) * phases, size, norm="forward")
@@ -50,7 +50,7 @@ def _analytic_noise(noise: Spectrum, rate: float, size: int) -> np.ndarray:
 def counted_rate(
     amplitudes: np.ndarray, frequencies: Array, noise: Spectrum, curve: SNCurve, lasting: float = 1.0
 ) -> float:
-    """Return the rainflow damage per second of steady sines on noise. The sines start at phase zero."""
+    """Return the rainflow damage per second of fixed sines plus random stress. The sines start at phase zero."""
     from ..fatigue.peaks import PlacedCounter  # Imported late, since it loads numba.
 
     def sines(times: Array) -> np.ndarray:
@@ -80,10 +80,10 @@ def counted_rate(
 
 @dataclass(frozen=True, eq=False)
 class SineMix:
-    """The stress of a stage with sines, in the time steps (cells) between `edges` seconds of its sweep cycle.
+    """A hotspot's stress under a sine or sine-on-random stage, in time steps between `edges` seconds of one sweep.
 
-    `drive`, `amplitude` and `rate` are as in `SineStress`, with a row for each sine. `m0` and `m2` are the noise's
-    spectral moments.
+    `drive` (Hz), `amplitude` (MPa) and `rate` (stress cycles per second) have a row for each sine. `m0` and `m2` are
+    the spectral moments of the random part.
     """
 
     stage: Stage
@@ -96,7 +96,7 @@ class SineMix:
 
     @classmethod
     def of(cls, stage: Stage, transfer: Transfer, m0: Array, m2: Array) -> "SineMix":
-        """Combine a stage's sines with its noise, whose moments `m0` and `m2` are at even steps through the cycle."""
+        """Combine a stage's sines with its random stress, whose moments `m0` and `m2` are at even steps of a sweep."""
         stresses = [transfer.sine(sine) for sine in stage.sines]
         edges = _common_edges(stage, stresses, m0.size)
         times = (edges[1:] + edges[:-1]) / 2

@@ -53,23 +53,23 @@ def around(frequency: float, half_width: float, reach: float) -> Array:
 
 
 def refined(lines: Array, *more: Array) -> Array:
-    """Return the frequencies `lines`, merged with the frequencies in `more` that lie within their range."""
+    """Return the frequency grid `lines` with extra frequencies inserted. Those outside its range are dropped."""
     merged = np.sort(np.concatenate([lines, *(each[(each > lines[0]) & (each < lines[-1])] for each in more)]))
     return merged[np.append(np.diff(merged) > _DUPLICATE * merged[1:], True)]
 
 
 def positions(stage: Stage, resolution: float) -> Array:
-    """Return evenly spaced times over one sweep of a stage's bands. `resolution` is a resonance's half-width in Hz."""
+    """Return evenly spaced times over one sweep of a stage's narrow bands, fine enough to resolve `resolution` Hz."""
     steps = max((band.speed / max(resolution, band.width / 8) for band in stage.bands if band.period), default=0.0)
     count = math.ceil(min(max(steps * stage.cycle, 100), _MOST_POSITIONS)) if steps else 1
     return (np.arange(count) + 0.5) * stage.cycle / count
 
 
 def power_over_time(stage: Stage, lines: Array, steps: int = 200) -> Array:
-    """Return the base's mean square on each of `lines`, in (m/s²)², at even steps through the stage's cycle.
+    """Return the base acceleration's mean square at each frequency of `lines`, in (m/s²)², at even steps of a sweep.
 
-    A sine's power is shared among the lines that it passes in each step. The result is only rough: it treats a
-    sine as noise, and assumes that each mode has time to ring up.
+    A sine's power is shared among the frequencies that it passes in each step. The result is only rough: it treats a
+    sine as random vibration, and assumes that each mode has time to reach its steady response.
     """
     count = steps if any(part.period for part in (*stage.bands, *stage.sines)) else 1
     density_at, within = stage.sampler(lines), (np.arange(256) + 0.5) / 256

@@ -1,4 +1,4 @@
-"""The transfer from base acceleration to a hotspot's stress, for noise, swept sines and half-sine shocks."""
+"""The transfer function from base acceleration to a hotspot's stress, for random, sine and half-sine shock loads."""
 
 import math
 from collections.abc import Sequence

@@ -22,7 +22,7 @@ _SIGNIFICANT = 3  # Times that scatter, from which a final level differs from ze
 
 @dataclass(frozen=True)
 class ZeroLevel:
-    """A signal's level at rest. `onset` is the sample at which a shock starts from it, if one does."""
+    """An accelerometer signal's `level` at rest. `onset` is the index of a shock's first sample, or None."""
 
     level: float
     onset: int | None = None

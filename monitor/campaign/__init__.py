@@ -1,4 +1,4 @@
-"""Many tests at once: predicted against observed lives, and a fitted S-N curve."""
+"""Analyses a campaign (a series of fatigue tests): compares predicted with observed lives, and fits an S-N curve."""
 
 from .results import Campaign, CampaignTest, load_results
 

@@ -17,7 +17,7 @@ _PERCENTS = np.array([1, 2, 5, 10, 20, 50, 90, 99])  # The ticks of Weibull pape
 
 
 def named_charts(campaign: Campaign) -> dict[str, Chart]:
-    """Return the charts by name: the fitted curves, and each estimate's predicted against observed life."""
+    """Return a campaign's charts by name: the S-N and Weibull fits, and predicted against observed life by method."""
     found = {"sn_curve": sn_diagram(campaign)} if campaign.sn_fit else {}
     for count, each in enumerate(campaign.weibull, 1):
         found[f"weibull_{count}".removesuffix("_1")] = weibull(campaign, each)
@@ -25,14 +25,14 @@ def named_charts(campaign: Campaign) -> dict[str, Chart]:
 
 
 def comparisons(campaign: Campaign, fitted: bool) -> dict[str, Chart]:
-    """Return each estimate's chart of predicted against observed life, all with the same axes."""
+    """Return a chart of predicted against observed life for each prediction method, all with the same axes."""
     tests = [test for test in campaign.tests if test.observed_life and test.lives(fitted)]
     if not (found := extent(*([test.observed_life, *test.lives(fitted).values()] for test in tests))):
         return {}
     ends = np.array([found[0] / 1.8, found[1] * 1.8])
     x, y = (Scale(f"{name} life", "s", "life").over((ends[0], ends[1])) for name in ("Observed", "Predicted"))
     guides = [
-        Series("", ends, ends, GREY, bounds=(ends / 2, ends * 2), band="Within a factor of 2", is_guide=True),
+        Series("", ends, ends, GREY, bounds=(ends / 2, ends * 2), band="Life within a factor of 2", is_guide=True),
         *(
             Series("Life off by a factor of 3", ends, ends * factor, GREY, DASHED, is_guide=True)
             for factor in (1 / 3, 3)
@@ -47,7 +47,7 @@ def comparisons(campaign: Campaign, fitted: bool) -> dict[str, Chart]:
 
 def sn_diagram(campaign: Campaign) -> Chart:
     """Return the tests' amplitudes against their cycles, with the fitted curve if there is one."""
-    y, tests = Scale("Equivalent amplitude", "MPa", "log"), campaign.tests
+    y, tests = Scale("Equivalent stress amplitude", "MPa", "log"), campaign.tests
     if not (fit := campaign.sn_fit):
         points = _by_group(campaign, tests, [(test.observed_life, test.amplitude) for test in tests])
         return Chart("Tests", _CYCLES, y, list(points))
@@ -78,7 +78,7 @@ def _by_group(
     """Yield the tests' points as a series for each group, and another for its run-outs."""
     groups, (x, y) = group_names(campaign), np.array(points, float).reshape(-1, 2).T
     for group, colour, mark in zip(groups, cycle(PALETTE), cycle(MARKS[:5])):
-        name = group or ("No group" if groups[1:] else "Test")
+        name = group or ("Ungrouped tests" if groups[1:] else "Test")
         for runout, label, symbol in ((False, name, mark), (True, f"{name}, run-out", "▶")):
             if rows := [i for i, test in enumerate(tests) if (test.group, test.runout) == (group, runout)]:
                 yield Series(label, x[rows], y[rows], colour, symbol)

@@ -21,7 +21,7 @@ def group_names(campaign: Campaign) -> list[str]:
 
 
 def agreement_grid(campaign: Campaign, fitted: bool) -> Grid:
-    """Return a table of predicted over observed life (geometric mean) by estimate and group, without run-outs."""
+    """Return a table of predicted / observed life (geometric mean) by method and group of tests, without run-outs."""
     rows = []
     for name, group in product(estimate_names(campaign), group_names(campaign)):
         ratios = [
@@ -33,7 +33,7 @@ def agreement_grid(campaign: Campaign, fitted: bool) -> Grid:
             within = (str(sum(1 / factor <= ratio <= factor for ratio in ratios)) for factor in (2, 3))
             title = wording.estimate_title(name)
             rows.append([title, group or "–", str(len(ratios)), f"{geometric_mean(ratios):.3g}", *within])
-    titles = ["Estimate", "Group", "Failures", "Predicted / observed", "Within factor 2", "Within factor 3"]
+    titles = ["Estimate", "Group", "Failures", "Predicted / observed life", "Lives within 2×", "Lives within 3×"]
     return Grid(titles, rows, (1,))
 
 
@@ -84,7 +84,7 @@ def fit_lines(campaign: Campaign) -> list[tuple[str, str]]:
     in_cycles = campaign.life_unit == "cycles"
     life, low, high = map(wording.cycles if in_cycles else wording.span, (fit.middle_life, *fit.middle_life_interval))
     lines = [
-        ("Fitted to", tests if in_cycles else f"{tests}, from {fit.estimate}"),
+        ("Tests in the fit", tests if in_cycles else f"{tests}, from {fit.estimate}"),
         ("S-N slope k", f"{fit.k:.2f} (90 % confidence interval {fit.k_interval[0]:.2f} to {fit.k_interval[1]:.2f})"),
         ("S-N constant C", f"{fit.C:.3g} ({fit.C_interval[0]:.2g} to {fit.C_interval[1]:.2g}; for MPa; depends on k)"),
         ("Life at the tests' average stress", f"{life} ({low} to {high}) at {quantity(fit.middle_stress)}"),

@@ -19,7 +19,7 @@ _LARGEST_LOG = 700  # The exponential of a larger number overflows.
 
 
 def add_fit(campaign: Campaign, loads: dict[int, Load], estimate: str, group: str | None) -> None:
-    """Fit an S-N curve to the campaign. `loads` has the analysed tests' loads, by index. Raises `FitError`."""
+    """Fit an S-N curve to the tests, and store it in `campaign`. `loads` has each test's cycle sums, by its index."""
     tests = campaign.tests
     loads = {i: over_life(load, tests[i].observed_life) for i, load in loads.items()}
     ended = [i for i in loads if tests[i].observed_life and group in (None, tests[i].group)]
@@ -74,7 +74,7 @@ def add_fit(campaign: Campaign, loads: dict[int, Load], estimate: str, group: st
 
 
 def over_life(load: Load, life: float | None) -> Load:
-    """Return the load of a test with level steps, averaged over `life` s. Its last level is extended if needed."""
+    """Return a test's cycle sums per second, averaged over `life` s. The last level continues past the recording."""
     if not life or "steps" not in load:
         return load
     ends, (first, last), share = load["step_ends"], load["last_level"], life / load["test_time"]
@@ -91,7 +91,7 @@ def over_life(load: Load, life: float | None) -> Load:
 
 
 def life_factors(load: Load, life: float | None) -> dict[str, float]:
-    """Return the factor on each predicted life if the load is averaged over `life` s, not over the recording."""
+    """Return the correction to each predicted life for averaging a varying load over `life` s, not the recording."""
     k, own = float(np.clip(load["slope"], SLOPES[0], SLOPES[-1])), over_life(load, life)
     if own is load:
         return {}

@@ -21,7 +21,7 @@ _LARGEST_LIST = 2**20  # Bytes. A larger table in a folder is a measurement, and
 
 @dataclass(frozen=True)
 class Entry:
-    """One test of a campaign. `file` is its name as listed. A test with a `problem` is not analysed."""
+    """One test listed in a campaign. `problem` is an error message that says why its `file` cannot be analysed."""
 
     file: str
     path: Path
@@ -82,7 +82,7 @@ def _from_folder(folder: Path, has_setup: bool) -> tuple[list[Entry], list[str]]
         elif suffix in _TABLES:
             passed.append(path.name)
     if passed:
-        notes.append(f"Text files and sheets are read only with `--setup`. Skipped: {', '.join(passed)}.")
+        notes.append(f"Text files and spreadsheets are read only with `--setup`. Skipped: {', '.join(passed)}.")
     if not entries:
         advice = " ".join(notes) or "Choose a folder of recordings, or a table that lists them in a column 'file'."
         raise FileError(f"{folder} holds no recordings. {advice}")
@@ -120,7 +120,7 @@ def _from_table(table: Table) -> tuple[list[Entry], list[str]]:
         if not os.path.lexists(where):  # Text that is pasted into a sheet often has no-break spaces.
             file, where = file.replace("\u00a0", " "), Path(str(where).replace("\u00a0", " "))
         if (file.startswith((*COMMENT_MARKS, "```")) or is_summary(file)) and not os.path.lexists(where):
-            notes.append(f"Line {line} is taken as a comment, since there is no file {file!r}.")
+            notes.append(f"Line {line} of the list of tests is taken as a comment, since there is no file {file!r}.")
         else:
             entries.append(Entry(file, where, life, group, runout))
     if not entries:

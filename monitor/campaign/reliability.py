@@ -21,7 +21,7 @@ def add_weibull_fits(campaign: Campaign) -> None:
             continue
         if not (at_one_load := _at_one_load(tests, campaign)):
             where = f" of group {group}" if group else ""
-            campaign.notes.append(f"No B10 life is given for the tests{where}: their levels differ. Group by level.")
+            campaign.notes.append(f"No B10 life for the tests{where}: their levels differ. Group the tests by level.")
         elif fit := fit_weibull(lives := at_one_load[0], runouts):
             counts = {"failures": runouts.count(False), "runouts": runouts.count(True)}
             about = {"group": group, "amplitude": amplitude, "scaled_to": at_one_load[1]}
@@ -29,7 +29,7 @@ def add_weibull_fits(campaign: Campaign) -> None:
 
 
 def _at_one_load(tests: list[CampaignTest], campaign: Campaign) -> tuple[list[float], str | None] | None:
-    """Return the tests' lives scaled to their median load, and the name of the test with that load, if scaled."""
+    """Return the tests' lives scaled to the median test's load, and that test's name; None if they cannot be scaled."""
     lives, fit = [test.observed_life or 0.0 for test in tests], campaign.sn_fit
     predicted = [test.lives(bool(fit)).get(fit.estimate if fit else test.recommended or "", 0.0) for test in tests]
     if all(predicted) and max(predicted) > _LIKE_LIVES * min(predicted):

@@ -27,7 +27,7 @@ def _summary(campaign: Campaign) -> Iterator[Block]:
         text = f"{simulated} of the {len(tests)} tests come from simulated hardware, not from real specimens."
         yield Text(text, "warning", "Simulated data.")
     counts = {"Tests analysed": f"{len(analysed)} of {len(tests)}", "Failures": len(ended) - runouts}
-    counts |= {"Run-outs": runouts, "Life unknown": len(analysed) - len(ended)}
+    counts |= {"Run-outs": runouts, "Tests with unknown life": len(analysed) - len(ended)}
     yield Cards([Readout(name, str(count)) for name, count in counts.items()])
     yield from (Text(test.error, "alarm", f"{test.name} was not analysed.") for test in tests if test.error)
     if campaign.sn_fit_error:

@@ -74,7 +74,7 @@ class CampaignTest(_Record):
 
     @property
     def estimates(self) -> dict[str, Life]:
-        """The life estimates of `hotspot`, with the setup's own S-N curve."""
+        """The life that each method predicts at this test's hotspot, with the setup's S-N curve, not the fitted one."""
         return self.hotspots[self.hotspot].estimates if self.hotspot else {}
 
     @property
@@ -87,7 +87,7 @@ class CampaignTest(_Record):
         return parse_setup(self.setup_text, f"the setup of {self.file}") if self.setup_text else None
 
     def lives(self, fitted: bool) -> dict[str, float]:
-        """Return the finite predicted lives by estimate, with the fitted S-N curve or the setup's."""
+        """Return each method's predicted life, if finite, with the `fitted` S-N curve or else the setup's curve."""
         own = {name: e.life * self.life_factors.get(name, 1.0) for name, e in self.estimates.items() if e.life}
         return self.fitted_lives if fitted else own
 
@@ -101,7 +101,7 @@ class FitPoint(_Record):
 
 
 class SNFit(_Record):
-    """A fitted S-N curve (see `analysis.fatigue.sn_fit.Fit`), with its tests and its `[sn_curve]` table as `toml`."""
+    """An S-N curve fitted to a campaign's tests. `toml` is the curve as an `[sn_curve]` table for a setup file."""
 
     k: float
     C: float

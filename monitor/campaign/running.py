@@ -36,7 +36,7 @@ _FORECASTS = ("crack_growing", "time_left")  # Events that add nothing once the 
 
 @dataclass(frozen=True)
 class Settings:
-    """A campaign's options. `fit` names the estimate for an S-N fit, if any. `command` is quoted in the report."""
+    """A campaign's options. `fit` names the damage method for an S-N fit. `command` is the command line to report."""
 
     setup: Setup | None = None
     estimates: tuple[str, ...] = ()
@@ -89,7 +89,7 @@ def run_campaign(source: Path, folder: Path, settings: Settings, progress: Progr
 def _analysed_tests(
     entries: list[Entry], store: Store, settings: Settings, progress: Progress
 ) -> tuple[list[CampaignTest], dict[int, Load]]:
-    """Analyse the listed files. Returns a test for each specimen, and the tests' loads for the S-N fit by index."""
+    """Analyse the listed files. Returns each specimen's test result, and its cycle sums for the S-N fit by index."""
     outcomes = _analyse([(entry.path, entry.life) for entry in entries if not entry.problem], store, settings, progress)
     found: list[Outcome] = [{"error": e.problem} if e.problem else outcomes[e.path, e.life] for e in entries]
     parts = [part for entry, outcome in zip(entries, found, strict=True) for part in _by_specimen(entry, outcome)]
@@ -98,7 +98,7 @@ def _analysed_tests(
 
 
 def _check(settings: Settings, groups: list[str]) -> None:
-    """Refuse an unknown estimate, group or hotspot, or an unusable setup, before any file is analysed."""
+    """Refuse an unknown damage method, group or hotspot, or an unusable setup, before any file is analysed."""
     methods = [*METHODS, *RUNNING]
     choices = [("estimate", name, methods) for name in (*settings.estimates, settings.fit)]
     choices.append(("group", settings.fit_group, list(dict.fromkeys(filter(None, groups)))))
@@ -120,7 +120,7 @@ def _analyse(
     key = text, estimates, Task.version, SLOPES, "by specimen"
 
     def kept(path: Path, life: float | None) -> Outcome | None:
-        """Return a test's stored analysis, if any. One of the whole file is also valid for a life beyond its end."""
+        """Return a test's stored analysis, or None. A whole-file analysis is reused if `life` outlasts the file."""
         whole = store.finished(path, (*key, None))
         return whole if whole and whole["played"] <= (life or math.inf) else store.finished(path, (*key, life))
 
@@ -181,7 +181,7 @@ def _test(entry: Entry, outcome: Outcome, store: Store, hotspot: str | None) -> 
     _settle_life(test, counted, document["failure"])
     test.life_factors = life_factors(outcome["loads"][hotspot], test.observed_life) if hotspot else {}
     if len(document["levels"]) > 1 and (test.observed_life or 0) > (1 + _NOTABLE) * counted:
-        test.remarks.append("The listed life is longer than the recording; its last level is assumed to continue.")
+        test.remarks.append("The life in the table outlasts the recording, so the last level is assumed to continue.")
     if outcome["left_out"] > _NOTABLE * (entry.life or 0):
         test.remarks.append(f"The {wording.span(outcome['left_out'])} of signal after the listed life is left out.")
     known = (*FAILURES, *_FORECASTS) if test.observed_life and not test.runout else FAILURES

@@ -1,4 +1,4 @@
-"""A campaign's results folder. It stores finished tests for resuming, and replaces only outputs that it wrote."""
+"""A campaign's results folder. It keeps each test's analysis for resuming, and never overwrites the user's files."""
 
 import hashlib
 import json
@@ -17,7 +17,7 @@ _SAMPLE = 2**16  # Bytes at each end of a file that are hashed.
 
 
 def stamps(path: Path, parts: Iterable[Path]) -> dict[str, Any]:
-    """Return a test's fingerprint: each file's size, time and hashes, and the names of any later parts."""
+    """Return data that reveal a change to a test's files: sizes, times, hashes, and the names of continuation files."""
     found = {}
     for part in parts:
         with part.open("rb") as file:

@@ -42,12 +42,12 @@ def find_columns(table: Table) -> dict[str, int]:
 
 
 def texts_of(table: Table, columns: dict[str, int], name: str) -> list[str]:
-    """Return the cells of an optional column, which are empty if the table does not have it."""
+    """Return the cells of column `name` in the table of tests, or empty strings if there is no such column."""
     return table.texts(columns[name]) if name in columns else [""] * len(table)
 
 
 def read_groups(table: Table, columns: dict[str, int]) -> list[str]:
-    """Return each row's group. Spellings that differ only in case or a final full stop are one group."""
+    """Return the group name of each test in the table. Names that differ only in case or a final dot are merged."""
     first: dict[str, str] = {}
     groups = [group.replace("\u00a0", " ") for group in texts_of(table, columns, "group")]
     return [first.setdefault(normalize("NFKC", group).casefold().rstrip("."), group) for group in groups]
@@ -76,4 +76,4 @@ def read_runouts(table: Table, columns: dict[str, int], life: int | None) -> lis
 def unused_columns(table: Table, used: Collection[int]) -> list[str]:
     """Return a note that names the table's unused columns, if there are any."""
     unused = [name for i, name in enumerate(table.names) if i not in used]
-    return [f"Columns not used: {', '.join(unused)}."] if unused else []
+    return [f"Columns not used from the table of tests: {', '.join(unused)}."] if unused else []

@@ -96,7 +96,7 @@ def _outcome(source: FileSource, life: float) -> Outcome:
 
 
 def _specimen(analysis: Analysis, result: Result, ends_at_failure: bool, is_cut: bool) -> Outcome:
-    """Return one specimen's results and loads. `is_cut` says that the analysis ended before the end of the file."""
+    """Return one specimen's results, and its cycle sums for the S-N fit. `is_cut`: the file was not read to its end."""
     if ends_at_failure and (failure := result.failure):
         until = tuple(event for event in result.events if event.time <= failure.time)
         result = replace(result, duration=failure.time, events=until)
@@ -150,10 +150,10 @@ def _analyse(source: FileSource, reported: list[Event], life: float) -> tuple[An
 
 
 def _load(damage: HotspotDamage, trials: list[HotspotDamage], timeline: Timeline) -> dict[str, Any]:
-    """Return a hotspot's load for the S-N fit: each estimate's ln(Σ n·S^k per second) at every k in `SLOPES`.
+    """Return a hotspot's cycle sums for the S-N fit: ln(Σ n·S^k per second), by damage method and trial slope k.
 
     If the level changes, `steps` has the fraction of the damage done by each of `step_ends` (fractions of the test
-    time), by estimate and slope. `last_level` has the indices in `step_ends` of the last level's start and end.
+    time). `last_level` has the indices in `step_ends` of the last level's start and end.
     """
     found: dict[str, list[Series]] = {}
     for trial in trials:

@@ -27,7 +27,7 @@ class AnalysedRun:
 
 @dataclass(frozen=True)
 class Axis:
-    """One axis's results. `run` and `comparison` are None until their files exist; `stamp` identifies the inputs."""
+    """The results along one shaking axis: the test `run`, and the `comparison` of the surveys before and after it."""
 
     name: str
     setup: Setup

@@ -122,7 +122,7 @@ class Comparison(Presentable):
         files = [("Survey before", file_identity(self.before.path)), ("Survey after", file_identity(self.after.path))]
         blocks: list[Block] = [SIMULATED] * (self.before.simulated or self.after.simulated)
         blocks += [Heading("Verdict"), Outcome(self.verdict, self.reasons), Facts([criteria(self.acceptance)])]
-        blocks += [*(Text(note, "warning") for note in self.notes), Heading("The test"), *details.identity(files)]
+        blocks += [*(Text(note, "warning") for note in self.notes), Heading("Test details"), *details.identity(files)]
         blocks += [Heading("Resonances"), self.grid(), Plots(list(self.charts().values()))]
         blocks += [Heading("Sensors"), sensor_table(setup, {})] if setup else []
         title = details.about.specimen or f"{self.before.path.name} and {self.after.path.name}"
@@ -138,7 +138,7 @@ class Comparison(Presentable):
             + [both(m, "peak"), "–" if m.peak_change_db is None else wording.decibels(m.peak_change_db), m.verdict]
             for name, m in self.modes.items()
         ]
-        titles = ["Mode", "Sensor", "Frequency [Hz]", "Shift", "Damping [%]", "Peak", "Peak change", "Verdict"]
+        titles = ["Mode", "Sensor", "Frequency [Hz]", "Shift", "Damping [%]", "Peak", "Peak height change", "Verdict"]
         return Grid(titles, rows, (0, 1), {i: "alarm" for i, row in enumerate(rows) if row[-1] == "fail"})
 
     def charts(self) -> dict[str, Chart]:
@@ -254,11 +254,11 @@ def _judged(name: str, change: ModeChange, other: Survey, acceptance: Acceptance
     subject = f"Resonance '{name}' at {wording.hertz(first.frequency)}"
     if shift is None or peak is None:
         if (there := other.highest_near(first)) is None:
-            yield "incomplete", f"{subject} is outside the band of the survey {'after' if change.before else 'before'}."
+            yield "incomplete", f"{subject} is outside the band of the {'second' if change.before else 'first'} survey."
         elif there < _GONE * first.peak:
             yield "fail", f"{subject} has {'vanished' if change.before else 'appeared'}."
         return
     if abs(shift) > (limit := acceptance.frequency_shift):
         yield "fail", f"{subject} moved by {signed_percent(shift)}; the limit is {wording.percent(limit)}."
     if (limit := acceptance.peak_change_db) and abs(peak) > limit:
-        yield "fail", f"{subject} changed its peak by {wording.decibels(peak)}; the limit is {limit:g} dB."
+        yield "fail", f"{subject} changed its peak height by {wording.decibels(peak)}; the limit is {limit:g} dB."

@@ -1,4 +1,4 @@
-"""The plan of a qualification: its file, version 1, and the recordings that it lists."""
+"""Reads a qualification's plan: a TOML file that lists the setup, test run and resonance surveys of each axis."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,7 +21,7 @@ _NOT_FOR_SURVEYS = ("reference", "hotspots", "sn_curve")
 
 class ReliabilitySection(Section):
     target: Positive = Field(description="The share of all specimens that is to survive one service life, such as 0.9")
-    weibull_slope: Annotated[Positive, Field(le=20)] = Field(description="The assumed Weibull slope of the life")
+    weibull_slope: Annotated[Positive, Field(le=20)] = Field(description="The lives' assumed Weibull slope (shape)")
     lives: Annotated[Positive, Field(le=1e6)] = Field(
         1.0, description="The number of service lives that the specified test represents"
     )
@@ -92,7 +92,7 @@ class Plan:
         return self.tables.acceptance or self.setups[axis].tables.acceptance
 
     def setup_for(self, step: Step) -> Setup:
-        """Return the setup for recording a step of the plan. A survey's has no reference, hotspots or S-N curve."""
+        """Return the setup for recording a step. A resonance survey's setup has no test profile or hotspots."""
         import tomlkit
 
         setup = self.setups[step.axis]

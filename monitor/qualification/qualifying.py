@@ -66,7 +66,7 @@ class Qualification(Presentable):
         found = [replace(f, text=f"Axis {name}: {f.text}") for name, axis in self.axes.items() for f in axis.findings]
         for name, axis in self.axes.items():
             absent = (each for each in _specimens(self.axes) if each not in axis.specimens)
-            found += [Finding("incomplete", f"Axis {name}: The specimen is not in its setup.", each) for each in absent]
+            found += [Finding("incomplete", f"Axis {name}: The setup omits this specimen.", each) for each in absent]
         return found
 
     @property
@@ -86,7 +86,7 @@ class Qualification(Presentable):
     def notes(self) -> list[str]:
         """Warnings that do not change the qualification's verdict, but should be read with it."""
         notes = [
-            f"The damage at '{name}' is flagged: {caveat}."
+            f"The damage at '{name}' may be unreliable: {caveat}."
             for name, each in self.hotspots.items()
             for caveat in each.caveats
         ]
@@ -121,7 +121,7 @@ class Qualification(Presentable):
 
     @property
     def next_step(self) -> Step | None:
-        """The first step that has no file, or whose run is short of its duration; None if there is none."""
+        """The first survey or test run that is not yet recorded or is too short; None if all are done."""
         return next((step for step in self.plan.steps if self.state(step) in ("to do", "unfinished")), None)
 
     @property
@@ -194,7 +194,7 @@ class Qualification(Presentable):
                 for sums in [(*map(each.axes.get, self.axes), each.damage, each.simultaneous_damage)]
             ]
             axes = (f"Axis {name}" for name in self.axes)
-            yield Grid(["Hotspot", *axes, "Sequential", "Simultaneous", "Axes combined as"], rows, (0,))
+            yield Grid(["Hotspot", *axes, "Sequential", "Simultaneous", "Assumed relation between axes"], rows, (0,))
             text = "Damage is Miner's sum. “Simultaneous” is for a linear specimen with all axes acting together."
             yield Text(text, "quiet")
         if self.reliability:

@@ -24,7 +24,7 @@ def qualification_report(result: Qualification) -> Report:
     surveys = [file for axis in axes if axis.comparison for file in (axis.comparison.before, axis.comparison.after)]
     blocks: list[Block] = [SIMULATED] * any(each.simulated for each in (*sources, *surveys))
     blocks += [Heading("Verdict"), Outcome(result.verdict, result.reasons)]
-    blocks += [*(Text(note, "warning") for note in result.notes), *result.verdict_grids(), Heading("The test")]
+    blocks += [*(Text(note, "warning") for note in result.notes), *result.verdict_grids(), Heading("Test details")]
     began, ended = (wording.wall_clock(each) for each in (sources[0].began, sources[-1].ended)) if sources else ("", "")
     accepted = dict.fromkeys(criteria(plan.acceptance(axis.name))[1] for axis in axes if "after" in axis.steps)
     rule = "Each axis is run to its specified profile, within the listed tolerances, and no specimen fails."

@@ -92,7 +92,7 @@ def _of_signals(source: FileSource, notes: tuple[str, ...]) -> SurveyFile:
         specimen = source.setup.tables.specimens.get(specimen_of(source.setup, name))
         base = signals[specimen and specimen.base or first_base]
         surveys[name] = Survey.of_signals(base, signals[name], source.sample_rate)
-    faults = [f"'{s.name}' clipped in {path.name}." for s, clips in zip(model.sensors, clipped, strict=True) if clips]
+    faults = [f"Channel '{s.name}' clipped in {path.name}." for s, c in zip(model.sensors, clipped, strict=True) if c]
     if missing > _MOST_MISSING * source.frames:
         faults.append(f"{missing / source.sample_rate:.3g} s of {path.name} are missing.")
     notes += tuple(event.message for event in source.warnings())

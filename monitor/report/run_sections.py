@@ -43,7 +43,7 @@ class RunSections:
         if self._source.simulated:
             yield SIMULATED
         yield from self._verdict(hotspots)
-        yield Heading("The test")
+        yield Heading("Test details")
         yield from self._details.identity(self._identity())
         if result:
             yield from self._levels(result, hotspots[0] if hotspots else "")

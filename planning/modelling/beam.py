@@ -45,7 +45,7 @@ class Beam(Section):
         "Material", "The beam's material, which sets a typical Young's modulus and density", blank="Choose…"
     )
     tip_mass: NotNegative = optional("Tip mass", "The mass at the tip, including the sensor", "grams", default=0.0)
-    notch_factor: Positive = optional("Notch factor", "The factor on the nominal bending stress", default=1.0)
+    notch_factor: Positive = optional("Notch factor", "The notch's stress over the nominal stress", default=1.0)
     damping: Positive | None = optional("Damping", "The damping ratio: the share of critical damping", "fraction")
     notch_at: NotNegative = optional(
         "Notch position", "The notch's distance from the clamp", "mm", default=0.0, rare=True
@@ -54,7 +54,7 @@ class Beam(Section):
         "Sensor position", "The sensor's distance from the clamp; by default the sensor is at the tip", "mm", rare=True
     )
     modulus: Positive | None = optional("Young's modulus", "Overrides the material's Young's modulus", "MPa", rare=True)
-    density: Positive | None = optional("Density", "Replaces the material's density", "kg/m³", rare=True)
+    density: Positive | None = optional("Density", "Overrides the beam material's density", "kg/m³", rare=True)
     modes: Annotated[int, Field(ge=1, le=_MOST_MODES)] | None = optional(
         "Number of modes", "How many bending modes to use; by default those up to 10 kHz", rare=True
     )

@@ -52,7 +52,7 @@ def setup_from_gauge(path: Path, gauges: Sequence[str] = (), *, onto: str | None
         places[name] = replace(places[name], keys={**places[name].keys, **kept})
         notes += found
     if left := [name for name in before if name not in places]:
-        notes.append(f"These hotspots of the setup are not carried over: {', '.join(left)}.")
+        notes.append(f"These hotspots of the setup are not copied to the new setup: {', '.join(left)}.")
     notes.append("The hotspot has the strain gauge's stress. For a notch nearby, set a stress concentration factor.")
     return setup_of(Specimen(f"the gauge run {path.name}", modes, places, notes), measurement.document)
 
@@ -94,10 +94,10 @@ def _fit_gauge(measurement: Measurement, modes: Sequence[Mode], gauge: str) -> t
     if steady < 1:
         seconds = steady * len(signals[gauge]) / measurement.rate
         if steady < _LEAST_STEADY:
-            raise ValueError(f"Gauge '{gauge}' stops following the motion almost at once. Check it, and record again.")
+            raise ValueError(f"Gauge '{gauge}' soon stops matching the accelerometers. Check it, and record again.")
         signals = {name: signal[: int(steady * len(signal))] for name, signal in signals.items()}
         fits, _ = _fits(measurement, signals, modes, gauge)
-        notes.append(f"Gauge '{gauge}' stops following the motion after about {seconds:.3g} s; the rest is not used.")
+        notes.append(f"Gauge '{gauge}' stops matching the accelerometers after {seconds:.3g} s; the rest is unused.")
     power = sum(fit.power for fit in fits.values())
     explained = 1 - sum(fit.residue for fit in fits.values()) / power if power else 0.0
     if explained < _USABLE:

@@ -72,7 +72,7 @@ class Measurement:
         starts, stops = np.flatnonzero(np.diff(whole, prepend=False, append=False)).reshape(-1, 2).T
         if not len(starts) or (stops - starts).max() < max(self.rate, _FEWEST_SAMPLES):
             raise self.refusal(
-                f"{', '.join(names)} are never all valid for a second. Fix the sensors and record again."
+                f"Channels {', '.join(names)} share under 1 s of valid signal. Fix the sensors and record again."
             )
         longest = np.argmax(stops - starts)
         return {name: self.signals[name][starts[longest] : stops[longest]] for name in names}
@@ -153,7 +153,7 @@ def best_sensor(mode: Mode) -> str:
 
 
 def participation_of(mode: Mode, found: Mode) -> float | None:
-    """Return the participation factor of the measured mode `found` in the scaling of `mode`, or None if unknown."""
+    """Return the participation factor of the measured mode `found`, rescaled to the mode shape of `mode`, or None."""
     sensor = best_sensor(mode)
     if sensor not in found.shape or not mode.shape[sensor]:
         return None
@@ -168,6 +168,6 @@ def _differences(mode: Mode, found: Mode) -> Iterable[str]:
     gamma = participation_of(mode, found)
     if mode.participation_given and gamma and abs(gamma / mode.participation - 1) > NOTABLE_PARTICIPATION:
         yield (
-            f"The sensor moves {gamma / mode.participation:.2f} times as much in '{mode.name}' as the model says. That "
-            "is a large difference: check its place, direction and sensitivity."
+            f"The sensor moves {gamma / mode.participation:.2f} times as much in mode '{mode.name}' as the model says. "
+            "Check the sensor's position, direction and sensitivity."
         )

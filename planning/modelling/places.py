@@ -29,7 +29,7 @@ def describe(result: ModalResult, row: int, length: str) -> str:
 
 
 def find_row(result: ModalResult, where: Where, usable: np.ndarray, what: str, needs: str) -> np.ndarray:
-    """Return the indices of the `usable` FE nodes at a number or position. `what` and `needs` go into errors."""
+    """Return the indices of the `usable` FE nodes that `where` selects, by node number or by position."""
     text = ",".join(map(str, where)) if isinstance(where, list | tuple | np.ndarray) else str(where).strip()
     if named := re.fullmatch(r"(?:(\D.*?)[. ])?(\d{1,18})", text):
         numbered = np.flatnonzero(result.nodes == int(named[2])).tolist()
@@ -47,7 +47,7 @@ def find_row(result: ModalResult, where: Where, usable: np.ndarray, what: str, n
             )
         if np.nan_to_num(np.ptp(result.positions[rows], axis=0)).max() > _SAME_PLACE * size_of(result):
             others = " and ".join(result.label(row) for row in rows[:2])
-            raise ValueError(f"{what}: there are both {others}. Give the part too, as PART.{named[2]}, or a position.")
+            raise ValueError(f"{what}: both {others} match. Add the part's name, as PART.{named[2]}, or give x,y,z.")
         return rows
     return _nearest(result, text, usable, what)
 
@@ -70,7 +70,7 @@ def _nearest(result: ModalResult, text: str, usable: np.ndarray, what: str) -> n
 
 
 def peaks(result: ModalResult, values: np.ndarray, least: float) -> list[int]:
-    """Return the rows of the local maxima that exceed the fraction `least` of the highest value, highest first.
+    """Return the indices of the FE nodes where `values` has a local maximum over `least` × the highest, highest first.
 
     Of equal maxima, as on a symmetric part, only the first is returned.
     """

@@ -1,4 +1,4 @@
-"""The Python function for the command `model`."""
+"""The public function `model`, which writes a setup file from an FE result, a strain gauge run or a beam's size."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike

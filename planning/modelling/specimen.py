@@ -83,7 +83,7 @@ def residual_mode(frequencies: Iterable[float]) -> Mode:
 
 
 def with_channels(onto: str | None, sensors: Iterable[str]) -> Any:
-    """Parse the setup `onto`, without its modes and hotspots. If it has no channels, add a base and `sensors`."""
+    """Parse the setup text `onto`, dropping its modes and hotspots. If it has no channels, add default ones."""
     document, sensors = parse_document(onto or _ACQUISITION), list(sensors)
     for key in ("modes", "hotspots"):
         document.pop(key, None)
@@ -103,7 +103,7 @@ def with_channels(onto: str | None, sensors: Iterable[str]) -> Any:
 
 
 def setup_of(specimen: Specimen, document: Any) -> tuple[str, list[str]]:
-    """Add the specimen to a document from `with_channels`, and return the setup's text and the notes."""
+    """Add the specimen's modes and hotspots to a setup's TOML `document`. Returns its text, and notes for the user."""
     lines = [tomlkit.dumps(document).rstrip(), "", _comment(f"Modes and hotspots from {specimen.origin}.")]
     for mode in specimen.modes:
         lines += [f"[modes.{_key(mode.name)}]"]

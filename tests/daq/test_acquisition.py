@@ -220,7 +220,7 @@ def test_a_lasting_outage_ends_the_stream_after_every_good_sample(faulty, kind, 
     with (
         faulty(Fault(kind)) as chassis,
         Acquisition([BASE], RATE, chassis.address, patience=0.3) as acquisition,
-        pytest.raises(DeviceError, match=f"{words}.*Restarting failed for 0.3 s") as error,
+        pytest.raises(DeviceError, match=f"{words}.*restarted within 0.3 s") as error,
     ):
         for block in acquisition.stream(threading.Event()):
             frames += len(block)

@@ -73,7 +73,7 @@ def test_with_one_mode_damage_is_that_of_a_full_run(recording, tmp_path, route, 
     lives = [hotspot.estimates["rainflow"].life for hotspot in full]
     assert [node["life"] for node in document["nodes"]] == pytest.approx(lives, rel=1e-3)
     assert lives == sorted(lives)
-    assert document["warnings"][0] == "These modes have no table, and their stress is left out: second."
+    assert document["warnings"][0] == "These modes have no stress table, so their stress is left out: second."
 
 
 @pytest.mark.parametrize("curve", [{"ultimate": 900.0}, {}], ids=["goodman", "swt"])

@@ -187,7 +187,7 @@ def test_an_ordinary_stop_leaves_no_process_and_no_watchdog(monkeypatch):
 def test_a_watchdog_that_cannot_start_first_is_a_warning_and_a_missing_one_is_not():
     with virtual_chassis(WITH_WATCHDOG) as chassis, Acquisition(BASE, RATE, chassis.address):  # noqa: SIM117
         with WatchedLine(STOP_LINE, chassis.address, 9.0) as line:
-            assert "Another program has a task" in line.take()
+            assert "Another program is using" in line.take()
     with virtual_chassis(WITHOUT_WATCHDOG) as chassis, WatchedLine(STOP_LINE, chassis.address, 9.0) as line:
         assert (line.take(), line.watchdog.expires_at) == (None, None)
 

@@ -63,7 +63,7 @@ def test_a_gauge_that_dies_is_fitted_until_then_and_the_life_goes_on_without_it(
     )
     text, notes = setup_from_gauge(dying)
     assert tomllib.loads(text)["hotspots"]["at_gauge"]["stress"] == pytest.approx(STRESS, rel=0.02)
-    assert any("stops following" in note for note in notes)
+    assert any("stops matching" in note for note in notes)
     found, whole = analyze(dying, parse_setup(text)).hotspots["at_gauge"], analyze(run).hotspots["n"]
     assert found.test_time == pytest.approx(whole.test_time, rel=0.01)
     assert found.estimates["rainflow"].life == pytest.approx(
