@@ -1,4 +1,4 @@
-"""The list of commands. Here a ValueError becomes an error message and exit status 2.
+"""Registers the `shakerlife` commands, and turns a ValueError into an error message and exit status 2.
 
 Commands import what they need when they run, so that `--help` is quick.
 """

@@ -24,15 +24,15 @@ def campaign(
     ],
     setup: options.SetupFile = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="FOLDER", help="The results folder; by default next to TABLE.")
+        Path | None, typer.Option(metavar="FOLDER", help="The results folder; by default next to the tests.")
     ] = None,
     fit_sn: Annotated[bool, typer.Option("--fit-sn", help="Fit an S-N curve to the observed lives.")] = False,
     fit_from: Annotated[
         str | None,
         typer.Option(metavar="ESTIMATE", help="The life estimate to base the S-N fit on; default: rainflow."),
     ] = None,
-    fit_group: Annotated[str | None, typer.Option(metavar="GROUP", help="Fit an S-N curve to this group only.")] = None,
-    hotspot: Annotated[str | None, typer.Option(metavar="NAME", help="Hotspot; by default the most damaged.")] = None,
+    fit_group: Annotated[str | None, typer.Option(metavar="GROUP", help="Fit S-N to this group of tests only.")] = None,
+    hotspot: Annotated[str | None, typer.Option(metavar="NAME", help="Hotspot name; default: most damaged.")] = None,
     estimate: options.Estimates = None,
     jobs: Annotated[int | None, typer.Option(metavar="N", min=1, max=60, help="Parallel processes to use.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,

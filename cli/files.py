@@ -1,4 +1,4 @@
-"""The commands `info` and `convert`."""
+"""The commands `info` and `convert`, which list a data file's channels and write it in another format."""
 
 import math
 import threading

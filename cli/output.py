@@ -33,7 +33,7 @@ def echo(text: str, err: bool = False) -> None:
 
 
 def console(stderr: bool = False) -> "Console":
-    """Return a Rich console that makes all its output `printable`, in tables and live displays too."""
+    """Return a Rich console that replaces control characters in all its output, so text cannot rewrite the screen."""
     from rich.console import Console
 
     class SafeConsole(Console):
@@ -90,7 +90,7 @@ def print_result(result: "Presentable", as_json: bool) -> None:
 
 
 def rendered(blocks: Iterable["SummaryBlock"]) -> "RenderableType":
-    """Lay out a summary's blocks for a Rich console."""
+    """Lay out a result summary's headings, paragraphs and tables for printing on a Rich console."""
     from rich.console import Group
     from rich.text import Text
 

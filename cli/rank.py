@@ -43,7 +43,7 @@ def rank(
     ] = None,
     top: Annotated[int, typer.Option(metavar="N", min=1, help="How many nodes to show.")] = 5,
     csv: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Write each node's damage to this file.")] = None,
-    vtu: Annotated[Path | None, typer.Option(metavar="OUT.vtu", help="Write damage on the mesh, for ParaView.")] = None,
+    vtu: Annotated[Path | None, typer.Option(metavar="OUT.vtu", help="Write a mesh of damage, for ParaView.")] = None,
     report: options.Report = None,
     start: options.Start = 0.0,
     duration: options.Duration = None,
@@ -106,7 +106,7 @@ def _tables(given: list[str]) -> dict[str, Path]:
 
 
 def _scales(given: list[str], modes: list[str]) -> dict[str, float]:
-    """Return each mode's --scale. It has no default, since a table does not state its units or mode scaling."""
+    """Parse --scale into each mode's factor from its stress table to MPa per metre of modal displacement."""
     scales: dict[str, float] = {}
     for text in given:
         mode, _, number = text.rpartition("=")

@@ -47,7 +47,7 @@ def devices(
         Path | None, typer.Option(metavar="SETUP", help="Test a setup on the NI device; print the actual settings.")
     ] = None,
     try_stop_output: Annotated[
-        bool, typer.Option("--try-stop-output", help="With --check: set the shaker's stop line high for 2 s, then low.")
+        bool, typer.Option("--try-stop-output", help="With --check: set the shaker-stop output high for 2 s, then low.")
     ] = False,
     notify: Annotated[
         list[str] | None, typer.Option(metavar="URL", help="With --check: also send a trial message to this URL.")

@@ -59,9 +59,9 @@ class Outputs:
 
 @contextmanager
 def front_end(outputs: Outputs, view: Literal["window", "live"]) -> Iterator[Callable[[Run], None]]:
-    """Yield the `show` function for a live run, which shows the run, writes its outputs and exits the command.
+    """Yield a function that displays a live run, writes its report and exports, and then exits the command.
 
-    After `show` is called, Ctrl-C stops the run but not the process, so that the last notifications are still sent.
+    Once that function is called, Ctrl-C stops the run but not the process, so that the last notifications are sent.
     """
     with ExitStack() as signals:
 

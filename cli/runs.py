@@ -74,7 +74,7 @@ def demo(
 def monitor(
     setup: Annotated[Path, typer.Argument(metavar="SETUP", help="The setup file; `init` writes one.")],
     follow: Annotated[
-        Path | None, typer.Option(metavar="PATH", help="Take the samples from another program's file or folder.")
+        Path | None, typer.Option(metavar="PATH", help="Read samples from a file or folder a logger is writing.")
     ] = None,
     server: options.Server = None,
     duration: options.Duration = None,

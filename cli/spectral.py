@@ -62,9 +62,9 @@ def predict(
     schedule: Annotated[Path, typer.Argument(metavar="SCHEDULE", help="A TOML file of PSDs, dwells and sweeps.")],
     setup: options.SetupFile = None,
     estimate: options.Estimates = None,
-    plot: Annotated[Path | None, typer.Option(metavar="OUT.png", help="Draw the stress PSD over time.")] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="OUT.png", help="Plot the stress PSD against time.")] = None,
     damage_map: Annotated[
-        Path | None, typer.Option("--map", metavar="OUT.png", help="Map damage by natural frequency and stress per g.")
+        Path | None, typer.Option("--map", metavar="OUT.png", help="Plot damage by natural frequency and stress per g.")
     ] = None,
     json: options.Json = False,
     export: options.Export = None,

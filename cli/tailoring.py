@@ -13,7 +13,7 @@ from .output import console, echo, print_json, print_result, progress, table
 
 Q = Annotated[float, typer.Option("--q", metavar="Q", help="The oscillators' quality factor, 1/(2·damping).")]
 Slope = Annotated[float, typer.Option(metavar="B", help="The slope of the S-N curve.")]
-Plot = Annotated[Path | None, typer.Option(metavar="OUT.png", help="Draw the spectra.")]
+Plot = Annotated[Path | None, typer.Option(metavar="OUT.png", help="Plot the response spectra to this file.")]
 
 
 def _numbers(text: str, mark: str) -> list[float]:
@@ -118,7 +118,7 @@ def tailor(
     factor: Annotated[float, typer.Option(metavar="X", callback=options.positive, help="Damage safety factor.")] = 1.0,
     band: Annotated[str | None, typer.Option(metavar="LOW:HIGH", help="The shaker's frequency range in Hz.")] = None,
     breakpoints: Annotated[int, typer.Option(metavar="N", help="Maximum breakpoints in the test PSD.")] = 30,
-    out: Annotated[Path | None, typer.Option(metavar="TEST.toml", help="Write the test as TOML and CSV.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="TEST.toml", help="Write the test PSD as TOML and CSV.")] = None,
     plot: Plot = None,
     json: options.Json = False,
 ) -> None:

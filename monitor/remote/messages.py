@@ -1,4 +1,4 @@
-"""Messages about a live run: its alarms, the countdown, its completion, and a heartbeat."""
+"""Sends notifications about a live run: alarms, the failure forecast, its end, and a periodic status message."""
 
 import math
 import threading
@@ -92,7 +92,7 @@ class Messenger(threading.Thread):
         return is_sent
 
     def _pictures(self, events: Iterable[Event]) -> dict[str, bytes]:
-        """Return the PNG plots to attach to a message: of the specimen that `events` name, or else specimen one."""
+        """Return the PNG plots to attach to a notification: of the specimen that `events` concern, else the first."""
         plots, result = self._plots.latest(_FOR_PLOTS), self._run.snapshot.result
         specimens = result.specimens.items() if result else ()
         about = (

@@ -1,4 +1,4 @@
-"""The plots for messages and the status page. They are drawn on demand, on a thread of their own."""
+"""Draws the plots for notifications and the status web page, on demand and on a background thread."""
 
 import threading
 import time

@@ -1,4 +1,4 @@
-"""The messages and the status page of one run, started and closed together."""
+"""Starts and closes a live run's remote monitoring: its email or chat notifications, and its status web page."""
 
 import time
 from dataclasses import dataclass, field

@@ -82,7 +82,7 @@ def run_findings(
     resonance surveys before and after the run are compared instead.
     """
     if not (result.reference and setup.reference):
-        yield Finding("incomplete", "The setup has no [reference], so there is no specification to meet.")
+        yield Finding("incomplete", "The setup specifies no test profile ([reference]), so the run cannot pass.")
     else:
         for title, specified, measured, is_met in criteria(result.reference, setup.reference):
             if not is_met:
@@ -106,4 +106,4 @@ def run_findings(
         for mode in () if was_surveyed else specimen.modes:
             if (found := result.modes.get(mode)) and abs(found.drop or 0) > acceptance.frequency_shift:
                 change, limit = wording.frequency_change(found), wording.percent(acceptance.frequency_shift)
-                yield Finding("fail", f"Mode '{mode}' moved by {change} during the run; the limit is {limit}.", label)
+                yield Finding("fail", f"The frequency of mode '{mode}' moved by {change}; the limit is {limit}.", label)

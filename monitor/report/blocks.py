@@ -78,7 +78,7 @@ class Picture:
 
 @dataclass(frozen=True)
 class Plots:
-    """Charts or pictures, side by side in one to three `columns`."""
+    """A block of a report that shows charts or pictures side by side, in one to three `columns`."""
 
     charts: Sequence[Chart | Picture]
     columns: int = 2

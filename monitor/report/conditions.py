@@ -76,7 +76,7 @@ def conditions(result: Result, now: float, display: DisplayOptions) -> list[Cond
 
 
 def lasting(result: Result, now: float, *kinds: str) -> list[Event]:
-    """Return the events of the given kinds that are still going on at `now`, allowing for the analysis's delay."""
+    """Return the events of the given kinds still in progress at time `now`, allowing for the analysis's delay."""
 
     def allowance(event: Event) -> float:
         return max(KINDS[event.kind].patience, _DELAY) + _DELAY_FRAMES / result.sample_rate

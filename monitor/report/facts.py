@@ -27,7 +27,7 @@ def of_hotspot(hotspot: HotspotResult, is_random: bool = True) -> Facts:
     if hotspot.stress_per_g:
         yield "Stress per g", wording.stress_per_g(hotspot.stress_per_g)
     if hotspot.gauge_ratio is not None:
-        yield "Gauge check", f"the computed stress is {hotspot.gauge_ratio:.3g} times the stress at the gauge"
+        yield "Strain gauge check", f"the computed stress is {hotspot.gauge_ratio:.3g} times the stress at the gauge"
     if hotspot.spike_damage:
         yield "Signal spikes", f"removed; they would have added {wording.number(hotspot.spike_damage)} to the damage"
     biaxiality, non_proportional = hotspot.biaxiality, hotspot.non_proportionality
@@ -51,7 +51,7 @@ def of_rig(result: Result, display: DisplayOptions) -> Facts:
         if mode.compensated_frequency:
             yield f"Mode {name}, compensated", f"{wording.hertz(mode.compensated_frequency)} at the initial temperature"
     for left in filter(None, (specimen.countdown for specimen in result.specimens.values())):
-        time = f"{wording.span(left.remaining)} (90 %: {wording.between(*left.interval)})"
+        time = f"{wording.span(left.remaining)} (90 % confidence: {wording.between(*left.interval)})"
         yield f"Time remaining, mode {left.mode}", f"{time} at this level, until the frequency-drop limit"
     for name, sensor in result.sensors.items():
         match = f"gain {sensor.gain_ratio:.3f} and delay {round(1e6 * sensor.delay)} µs"
@@ -71,7 +71,7 @@ def of_reference(applied: AppliedTest) -> Facts:
         yield "Shocks not counted", f"{shocks.outside} outside the tolerance, {shocks.below} at a lower level"
         return
     if applied.level_db is not None:
-        yield "Level", f"{wording.decibels(applied.level_db)} from the reference"
+        yield "Level", f"{wording.decibels(applied.level_db)} from the specified level"
     yield (
         "Time at the specified level",
         "; ".join(filter(None, [wording.progress(applied), wording.time_to_go(applied)])),

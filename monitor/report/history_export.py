@@ -40,7 +40,7 @@ class _File(io.FileIO):
 
 
 class HistoryExport:
-    """Writes stress.h5 and cycles.csv, as the `tap` of a `FileRun`.
+    """Writes each stress sample to stress.h5 and each rainflow cycle to cycles.csv, while a file is analysed.
 
     After a write error, `close` deletes both files and raises OSError.
     """

@@ -82,7 +82,7 @@ def life_by_level(level: CurrentLevel, target: tuple[float, float] | None = None
     reach = _LEVELS_SHOWN if np.isfinite(lives[abs(changes) < _LEVELS_SHOWN]).any() else changes.max(initial=1)
     series = [
         Series(
-            "Life of a new, linear specimen",
+            "Predicted life of a new specimen (linear response)",
             changes,
             lives,
             STRESS,
@@ -139,7 +139,7 @@ def damage_shares(shares: DamageShares) -> Chart:
         Series.histogram("Cycles", edges, 100 * shares.cycles, estimate_colour("rainflow")),
     ]
     x = replace(_AMPLITUDE, span=extent([0], edges), remark=remark)
-    return Chart("Which amplitudes do the damage", x, Scale("Share of the total", "%", including=(0,)), series)
+    return Chart("Which amplitudes do the damage", x, Scale("Share of damage or cycles", "%", including=(0,)), series)
 
 
 def cycle_spectrum(cycles: CycleView) -> Chart:

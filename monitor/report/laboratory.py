@@ -46,7 +46,7 @@ class Details:
             kept = load_preferences().with_pictures_in(preferences_file().parent)
         except ValueError as error:
             kept = AboutSection.model_construct()
-            self._problems.append(f"The laboratory's preferences were not used. {error}")
+            self._problems.append(f"The laboratory's saved name and logo could not be read. {error}")
         own = given.with_pictures_in(folder) if given else AboutSection.model_construct()
         self.about = about = kept.model_copy(update={key: value for key, value in own if value})
         logo = self._picture(about.logo) if about.logo else None
@@ -54,7 +54,7 @@ class Details:
         self._photos = list(filter(None, map(self._picture, about.photos)))
 
     def identity(self, more: Iterable[tuple[str, str]] = ()) -> Iterator[Block]:
-        """Yield the table that says what was tested and for whom, with `more` rows in it."""
+        """Yield the report's table of specimen, customer and test details. `more` holds extra (label, text) rows."""
         rows = [*((label, getattr(self.about, key)) for key, label in _LABELS.items()), *more]
         yield Facts([(label, text) for label, text in (*rows, ("Notes", self.about.notes)) if text])
         yield from (Text(problem, "warning") for problem in self._problems)

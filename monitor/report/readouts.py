@@ -1,4 +1,4 @@
-"""A run's three main results, worded once for every view: the life, the damage used and the time remaining."""
+"""Formats a run's three main results for the window and the terminal: life, damage used and time remaining."""
 
 from dataclasses import dataclass, replace
 
@@ -19,7 +19,7 @@ _NOTABLE_SECONDS, _NOTABLE_SHARE = 5.0, 0.01  # Shaking after a failure gets a c
 
 @dataclass(frozen=True)
 class Readout:
-    """One main result as text. Its `tag` is "", or one of provisional, frozen, paused, doubtful and example."""
+    """A main result (life, damage used or time remaining) as text. `tag` is a qualifier such as "provisional"."""
 
     name: str
     value: str = WAITING
@@ -55,7 +55,7 @@ class MainResults:
 
 
 def main_results(result: Result, name: str, now: float, display: DisplayOptions) -> MainResults:
-    """Return the main results at the signal time `now`: for hotspot `name`, or for a run without one if it is ""."""
+    """Return the life, damage used and time remaining at hotspot `name`; for "", the results that need no hotspot."""
     if not name:
         return _without_life(result, now, display)
     result = result.about(name)
@@ -136,7 +136,7 @@ def is_tonal(result: Result) -> bool:
 
 
 def progress(result: Result, display: DisplayOptions) -> str:
-    """Describe a specified test's progress: the time at level, the time to go and, if live, when it will end."""
+    """Describe a test's progress: the time run at the specified level, the time to go and, if live, the end time."""
     if not (applied := result.reference):
         return ""
     to_go = wording.time_to_go(applied, display.is_live and result.shaker != "off")

@@ -63,7 +63,7 @@ def _excited(spectra: CrossSpectra, result: Result, averaging: str) -> Scale:
 
 
 def _responses(names: Sequence[str], only: str | None) -> dict[int, str]:
-    """Return a colour for each response channel, by its row in the spectra; with `only`, just for that channel."""
+    """Return each response channel's curve colour, keyed by its index in `names`. `only` selects one channel."""
     rows = zip(enumerate(names[1:], 1), cycle(PALETTE))
     return {row: colour for (row, name), colour in rows if only in (None, name)}
 
@@ -181,7 +181,7 @@ def shock_spectra(shocks: ShockCount) -> Chart:
     series = [Series("Reference", frequency, nominal, GOOD), _tolerance(frequency, nominal / factor, nominal * factor)]
     if shocks.most:
         least, most = np.array(shocks.least), np.array(shocks.most)
-        maximum = Series("Maximum of all shocks", frequency, most, INK)
-        series.append(replace(maximum, bounds=(least, most), band="Range of all shocks"))
+        maximum = Series("Maximum SRS of all shocks", frequency, most, INK)
+        series.append(replace(maximum, bounds=(least, most), band="SRS range of all shocks"))
     y = Scale("Peak response", "g", "log", span=extent(*(each.y for each in series), shocks.least))
     return Chart("Shock response spectra", NATURAL_FREQUENCY, y, series)

@@ -23,7 +23,7 @@ class RunCharts:
         self._averaged = 0.0 if result.failure else result.test_time  # Spectra go on after a failure.
 
     def of_hotspot(self, modelled: Hotspot, views: dict[str, Any], hotspot: HotspotResult | None = None) -> Named:
-        """Return a hotspot's charts by name. To draw only some estimates, pass a `hotspot` that holds only those."""
+        """Return a hotspot's charts by name. If `hotspot` is given, only its life estimates are drawn."""
         hotspot, cycles = hotspot or self._result.hotspots[modelled.name], views["cycles"]
         spectrum, shares = views["spectra"].stress, views["damage_shares"]
         return self.named(

@@ -122,7 +122,7 @@ class RunSections:
             label = f" of {name}" * (len(whole.specimens) > 1)
             rows.append((f"Failure{label}", f"at {self._when(failure.time)}"))
             if specimen.stopped_counting is None:
-                rows.append((f"Further test time{label}", wording.span(specimen.test_time - failure.observed_life)))
+                rows.append((f"Time after failure{label}", wording.span(specimen.test_time - failure.observed_life)))
                 for hotspot in (each for each in specimen.hotspots if each in whole.hotspots):
                     more = max(whole.hotspots[hotspot].damage_used - result.hotspots[hotspot].damage_used, 0.0)
                     rows.append((f"Further damage at {hotspot}", f"{wording.percent(more)}, as if there were no crack"))
@@ -130,7 +130,7 @@ class RunSections:
             yield Heading("After the failure")
             excitation = readouts.excitation_text(whole, self._display)
             yield Facts(rows + [("Excitation at the end", excitation)] * bool(excitation))
-            yield Text("Lives, damage and levels end at the failure. Spectra and histograms span the run.", "quiet")
+            yield Text("Lives, damage and levels end at the failure; spectra and histograms cover all time.", "quiet")
 
     def _all_hotspots(self, result: Result, names: list[str]) -> Grid:
         rows, styles, all_failed = [], {}, all(each.failure for each in result.specimens.values())

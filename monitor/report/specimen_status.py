@@ -64,7 +64,7 @@ def specimen_grid(statuses: list[SpecimenStatus]) -> Grid:
 
 
 def results_of_all_specimens(result: Result, now: float, display: DisplayOptions) -> MainResults:
-    """Return the main results of several specimens: the number that failed, the latest failure, and the test time."""
+    """Return the main results of a multi-specimen test: how many failed, the latest failure, and the test time."""
     failures = sorted(filter(None, (each.failure for each in result.specimens.values())), key=lambda each: each.time)
     latest = Readout("Latest failure", "None")
     if failures:

@@ -194,7 +194,7 @@ def _time_of_day(seconds_from_now: float) -> str:
 def limit_due(countdown: CountdownResult) -> str:
     """Return a sentence with the time of day at which the frequency is forecast to reach its failure limit."""
     due, early, late = map(_time_of_day, (countdown.remaining, *countdown.interval))
-    return f"At this level, failure is expected at {due} (90 %: {early} to {late})."
+    return f"At this level, failure is expected at {due} (90 % confidence: {early} to {late})."
 
 
 def shaker_needs(needs: "ShakerNeeds") -> str:
@@ -243,7 +243,7 @@ def missing_time(hotspot: HotspotResult) -> str:
     if hotspot.missing_time <= _NOTABLE_MISSING * hotspot.test_time or not hotspot.test_time:
         return ""
     return (
-        f"{span(hotspot.missing_time)} of the test could not be counted. If the shaker ran in that time, "
+        f"{span(hotspot.missing_time)} of the test has no usable signal. If the shaker ran in that time, "
         "the true damage is higher and less time remains."
     )
 
@@ -274,7 +274,7 @@ def mode(values: ModeResult, briefly: bool = False) -> str:
 
 
 class FailureWords(NamedTuple):
-    """The texts for one kind of failure: a status `badge`, a `cause` that follows "until", and a headline, `news`."""
+    """The texts for one kind of specimen failure: a short status `badge`, its `cause`, and a headline (`news`)."""
 
     badge: str
     cause: str

@@ -40,7 +40,7 @@ class AlarmCommand:
             journal.add("alarm_command", f"The alarm command will probably fail: there is no program '{word[1]}'.")
 
     def skip(self, events: Iterable[Event]) -> list[Event]:
-        """Record these alarms as sent without running the command, and return those that were new."""
+        """Record the alarms in `events` as sent, without running the alarm command. Return those that were new."""
         alarms = {event_key(event): event for event in events if event.level == "alarm"}
         with self._lock:
             new = [event for key, event in alarms.items() if key not in self._seen]

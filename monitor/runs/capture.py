@@ -25,7 +25,7 @@ _FLAGS = {
 
 
 class SampleSource(Protocol):
-    """The interface of a live run's source of samples, such as an NI device. `Acquisition` describes its members."""
+    """The interface of a live run's source of samples: an NI device, or files that a data logger is writing."""
 
     channels: list[Channel]
     sample_rate: float
@@ -79,7 +79,7 @@ class Capture(threading.Thread):
 
     @property
     def outage(self) -> float:
-        """The seconds for which the device has been failing, not counting the time that it needs to settle."""
+        """The seconds without samples while the acquisition device reports a fault; zero if it reports none."""
         return self.silence if self.source.trouble else 0.0
 
     @property

@@ -1,4 +1,4 @@
-"""Tries a setup on an NI device for `devices --check`, and collects the facts needed to diagnose a problem."""
+"""Acquires briefly from an NI device with a setup's settings (`devices --check`), and reports what happened."""
 
 import platform
 import threading
@@ -20,7 +20,7 @@ _UNITS |= {"iepe_current": "mA", "filter_delay": "samples"}
 
 
 def try_setup(setup: Setup, server: str | None) -> dict[str, Any]:
-    """Try a setup on the device, and return the findings as JSON values. `refusal` holds any error of the device."""
+    """Acquire briefly with a setup, and return the device's settings, signal levels and any error as JSON values."""
     inputs, tables = device_inputs(setup), setup.tables
     driver, modules = survey(server)
     trial: dict[str, Any] = {
@@ -39,7 +39,7 @@ def try_setup(setup: Setup, server: str | None) -> dict[str, Any]:
     try:
         if line := tables.stop_output.line:
             with StopLine(line, server):
-                trial["stop_output"] = f"{line} exists. Its state was not changed."
+                trial["stop_output"] = f"The digital output {line} exists. Its state was not changed."
         rate, settling = tables.acquisition.sample_rate or 0.0, tables.acquisition.settling
         with Acquisition(inputs, rate, server, patience=2.0, settling=settling) as acquisition:
             trial |= {"sample_rate": acquisition.sample_rate, "settling": acquisition.settling}
@@ -55,7 +55,7 @@ def try_setup(setup: Setup, server: str | None) -> dict[str, Any]:
 
 
 def trial_lines(trial: dict[str, Any]) -> Iterator[str]:
-    """Yield the result of `try_setup` as plain lines, which can be pasted into a message."""
+    """Yield the result of an NI device check as lines of plain text: versions, devices and channel settings."""
     yield ", ".join(f"{name} {number}" for name, number in trial["versions"].items())
     for device in trial["devices"]:
         yield f"\n{device['product']} {device['name']}" + " (simulated)" * device["simulated"]

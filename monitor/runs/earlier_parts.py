@@ -43,7 +43,7 @@ class EarlierParts(FileSource):
         before = self._recorded.tables.channels if self._recorded else {}
         #: A sentence on each channel that has moved to another input.
         self.rewired = [
-            f"'{name}' was on {before[name].source} and is now on {channel.source}."
+            f"Sensor '{name}' was on {before[name].source} and is now on {channel.source}."
             for name, channel in tables.channels.items()
             if name in before and before[name].source not in (None, channel.source)
         ]
@@ -56,7 +56,7 @@ class EarlierParts(FileSource):
 
     @property
     def measured(self) -> int:
-        """The number of frames in the earlier recordings, less the gaps that the device reported."""
+        """The number of samples per channel in the test's earlier recordings, not counting acquisition gaps."""
         lost = sum(event.duration for event in self.events() if event.kind in ("overflow", "timeout", "outage"))
         return self.frames - round(lost * self.sample_rate)
 

@@ -206,7 +206,7 @@ class FileRun(Run):
                 return
 
     def _blocks(self, source: FileSource, start: int, stop: int, paced: bool) -> Iterator[np.ndarray | None]:
-        """Yield the file's samples in blocks, and None at each break. With `paced`, blocks are short, for a replay."""
+        """Yield the file's samples in blocks, and None where the test paused. `paced` gives short blocks to replay."""
         for block in source.blocks(start, stop):
             if block is None:
                 yield None

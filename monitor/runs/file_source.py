@@ -120,7 +120,7 @@ class FileSource:
         self.frames = min(channel.samples for channel in chosen)
         if max(channel.samples for channel in chosen) > self.frames:
             shortest = min(chosen, key=lambda channel: channel.samples).name
-            self._warnings.append(f"The channels differ in length; all are read to the end of '{shortest}'.")
+            self._warnings.append(f"The channels differ in length; all are cut to the shortest, '{shortest}'.")
         self._compare_starts()
         sensors = [self._sensor(*item, found) for item, found in zip(tables.channels.items(), every, strict=True)]
         self.model = build_model(self.setup, sensors)

@@ -1,4 +1,4 @@
-"""A live run that takes its samples from the files that another program is writing (`monitor --follow`)."""
+"""A live run that reads its samples from files that third-party acquisition software is writing (`--follow`)."""
 
 import threading
 from collections import deque
@@ -35,7 +35,10 @@ _MATCHED_FRAMES = 4096  # The last frames of a continued recording, which are se
 
 
 class FollowRun(LiveRun):
-    """A live run that reads the growing file or folder `follow`. The NI `server` is used only for the stop line."""
+    """A live run on `follow`, a file or folder that third-party acquisition software is still writing.
+
+    The NI `server` is used only for the digital output that stops the shaker.
+    """
 
     def __init__(self, setup: Setup, record: str | Path, follow: str | Path, **options: Any) -> None:
         super().__init__(setup, record, **options)
@@ -45,11 +48,11 @@ class FollowRun(LiveRun):
     def _check_source(self) -> None:
         if not (self.follow.is_file() or self.follow.is_dir()):
             raise ValueError(
-                f"{self.follow}: there is no such file or folder. Check the name, or start the other program first: "
+                f"{self.follow}: there is no such file or folder. Check the name, or start the data logger first: "
                 "what it has written is read from the start."
             )
         if self.follow.resolve() == self.path.resolve().parent:
-            raise ValueError(f"{self.path} is in the other program's folder. Record to another folder.")
+            raise ValueError(f"{self.path} is in the folder that the data logger writes to. Record to another folder.")
 
     def _open_source(self, resources: ExitStack, address: str | None) -> "FollowedFiles":
         source = FollowedFiles(self.follow, self._setup)
@@ -73,7 +76,7 @@ class FollowedFiles:
         corrected = (name for name, channel in setup.tables.channels.items() if channel.recorded_sensitivity)
         words = "this key corrects a finished test", "remove it now, and add it after the test"
         setup.refuse(Problem(("channels", name, "recorded_sensitivity"), *words) for name in corrected)
-        self.device = "Files of another program"
+        self.device = "Files from a data logger"
         self.metadata: dict[str, Any] = {"followed": str(path.absolute())}
         self.channels: list[Channel] = []
         self.sample_rate = self.settling = self.next_frame_at = 0.0
@@ -93,7 +96,7 @@ class FollowedFiles:
         return str(self._follower.error or "")
 
     def opens(self) -> bool:
-        """Return whether the files hold samples yet. Raises ValueError if the samples do not fit the setup."""
+        """Return whether the data logger's files hold samples yet. Raises ValueError if they do not fit the setup."""
         follower = self._follower
         if follower.opens():
             return True
@@ -122,10 +125,10 @@ class FollowedFiles:
                 limit = found.range and found.range * abs(to_setup.gain)
                 self.channels.append(Channel(name, to_setup.unit, rate, range=limit))
         if not isclose(rate, self.sample_rate, rel_tol=_SAME_RATE):
-            raise FileError(f"{file.path} is sampled at {rate:.8g} Hz, but the test at {self.sample_rate:.8g} Hz.")
+            raise FileError(f"{file.path} is sampled at {rate:.8g} Hz; this test needs {self.sample_rate:.8g} Hz.")
         for ours, (found, to_setup) in zip(self.channels, matched, strict=True):
             if to_setup.unit != ours.unit:
-                raise FileError(f"{file.path} has '{found.name}' in {to_setup.unit}, but the test in {ours.unit}.")
+                raise FileError(f"{file.path} has '{found.name}' in {to_setup.unit}; this test needs {ours.unit}.")
             if to_setup.warning:
                 self.warn(to_setup.warning)
         return {found.name: to_setup.gain for found, to_setup in matched}
@@ -178,7 +181,7 @@ class FollowedFiles:
             stop.wait(max(_POLL, _IDLE_WAIT_FACTOR * is_idle * (monotonic() - polled_at)))
 
     def _gap(self, pause: Pause) -> Gap:
-        """Return the `Gap` to record for missing time in the files. Only a long or unknown gap gets a message."""
+        """Return the `Gap` to record for missing time in the logger's files, with a message if long or unknown."""
         frames = max(round(min(pause.seconds or _UNKNOWN_PAUSE, _LONGEST_PAUSE) * self.sample_rate), 1)
         if pause.seconds and pause.seconds < _UNKNOWN_PAUSE:
             return Gap(frames, "outage", None, "")
@@ -186,7 +189,7 @@ class FollowedFiles:
         return Gap(frames, "outage", None, f"{pause.cause}. {lost}, and no cycle is counted across the gap.")
 
     def _frames_recorded(self, stop: threading.Event) -> int:
-        """Return how many of the other program's frames were recorded by earlier runs, so that none counts twice."""
+        """Return how many frames of the logger's files earlier runs have recorded, so that none counts twice."""
 
         def measured(frames: np.ndarray) -> bytes:
             return np.nan_to_num(frames[np.isfinite(frames).any(axis=1)].astype(np.float32)).tobytes()

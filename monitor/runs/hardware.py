@@ -46,9 +46,9 @@ class Hardware:
             return list_devices(address)
 
     def try_stop_output(self, setup: Setup) -> str:
-        """Set the setup's stop line high for 2 s and then low. Return what the operator should have seen."""
+        """Test the digital output that stops the shaker: high for 2 s, then low. Return a message for the user."""
         if not (line := setup.tables.stop_output.line):
-            raise ValueError(f"{setup.name} has no stop line to try. Set `line` in `[stop_output]`.")
+            raise ValueError(f"{setup.name} has no output for stopping the shaker. Set `line` in `[stop_output]`.")
         with self._address() as address:
             return try_line(line, address)
 
@@ -85,7 +85,7 @@ def hardware_of(run: LiveRun) -> tuple[Hardware, Path | None]:
 
 
 def stopped_test(path: Path) -> tuple[str, Hardware | None]:
-    """Return a recording's setup text, and its hardware if it was simulated or followed another program's files."""
+    """Return a recording's setup text, and its source of samples if that was the simulator or a logger's files."""
     with open_file(path) as file:
         if not file.setup_text:
             raise ValueError(f"{path} is not a Shakerlife recording. Choose the file that the stopped test wrote.")

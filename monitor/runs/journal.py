@@ -58,7 +58,7 @@ class Journal:
             return self.store(self.events[-1:], from_analysis=False)
 
     def add_lasting(self, kind: str, message: str, channel: str, duration: float) -> None:
-        """Add a lasting fault such as an overload, or extend the previous event of that fault if it just ended."""
+        """Log a fault with a duration, such as an overload. If the same fault has only just ended, extend its event."""
         with self._lock:
             alike = [index for index, event in enumerate(self.events) if (event.kind, event.channel) == (kind, channel)]
             patience = KINDS[kind].patience * 2.0 ** max(len(alike) - 10, 0)
@@ -69,7 +69,7 @@ class Journal:
                 self.add(kind, message, channel, duration)
 
     def dated(self) -> list[Event]:
-        """Return the logged events. The list is empty until the recording opens, since their times may still change."""
+        """Return the logged events; none until the recording opens, since until then their times may change."""
         with self._lock:
             return list(self.events) if self._recorder else []
 

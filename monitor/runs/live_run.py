@@ -203,7 +203,7 @@ class LiveRun(Run):
         self._reactions.continue_from(analysis)
 
     def _frames_to_take(self, measured: int, rate: float) -> float:
-        """Return how many frames this run may record, given that the earlier recordings have `measured` frames."""
+        """Return how many frames to record before the time limit, given `measured` frames in earlier recordings."""
         limits = self._setup.tables.limits
         left = round(limits.time * rate) - measured if limits.time else math.inf
         if left <= 0 and self.continues:
@@ -262,7 +262,7 @@ class LiveRun(Run):
         self._handle_events(analysis, capture)
 
     def _finish_catching_up(self) -> None:
-        """Set the stop line high, so that the shaker may start, once the analysis has reached the live samples."""
+        """Allow the shaker to start (set the stop output high), once the analysis has reached the live samples."""
         self._is_behind = False
         if (output := self._reactions.output) and not self._stop.is_set():
             try:
@@ -342,7 +342,7 @@ class LiveRun(Run):
             return trouble
         if self._is_behind and self._analysis:
             total = self._journal.offset * self._analysis.sample_rate + capture.frames
-            line = "The stop line stays low" if self._reactions.output else "Do not start the shaker"
+            line = "The shaker is kept stopped" if self._reactions.output else "Do not start the shaker"
             wait = f" {line} until then: the limits are not monitored yet." * capture.is_alive()
             done = self._analysis.position / max(total, 1)
             return f"The analysis is catching up with the test so far ({done:.0%}).{wait}"

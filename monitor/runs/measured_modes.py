@@ -70,7 +70,7 @@ def resonances_at(base: np.ndarray, responses: Mapping[str, np.ndarray], rate: f
 
 
 def modes_by_sample(seen: Mapping[str, list[Resonance]]) -> dict[tuple[str, ...], list[MeasuredMode]]:
-    """Return each specimen's modes, keyed by the names of its sensors. A single structure is one specimen."""
+    """Group the resonances `seen` at each sensor into modes per specimen, keyed by the specimen's sensor names."""
     return {tuple(own): modes_of({name: seen[name] for name in own}) for own in similar_specimens(seen) or [list(seen)]}
 
 

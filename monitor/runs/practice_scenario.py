@@ -23,7 +23,7 @@ _BANDWIDTH = 0.3  # Modes are simulated up to this fraction of the sample rate.
 
 
 def practice_scenario(setup: Setup, practice: Practice) -> Scenario:
-    """Return a scenario that cracks the specimen after about `LIFE` seconds, or later if a sensor would clip."""
+    """Return a simulated practice test whose specimen soon cracks, at a level low enough that no sensor clips."""
     if practice == "demo":
         return SCENARIOS["stationary"]
     tables, rate = setup.tables, setup.tables.acquisition.sample_rate or 0.0
@@ -60,7 +60,7 @@ def practice_scenario(setup: Setup, practice: Practice) -> Scenario:
     return replace(
         SCENARIOS["dwell"],
         name="practice",
-        description="The setup's own specimen",
+        description="A simulation of the specimen that the setup describes",
         modes=tuple(Mode(m.name, m.frequency, m.damping, m.shape, m.participation) for m in modes),
         sensors=sensors,
         hotspots=tuple(

@@ -1,4 +1,4 @@
-"""A live run's reactions to events: ending the run, stopping the shaker by the stop line, and sending alarms."""
+"""A live run's reactions to limits and faults: ending the run, stopping the shaker, and sending alarms."""
 
 import threading
 from collections.abc import Iterable
@@ -16,7 +16,7 @@ _MOMENTARY_LIMITS = "rms_limit", "acceleration_limit"  # These do not carry over
 
 
 class Reactions:
-    """Reacts to a live run's limits and faults, and sets `stop` to end the run. `limit` is the first one exceeded."""
+    """Stops the shaker, sends alarms or ends a live run on a fault or limit. `limit` is the first limit exceeded."""
 
     def __init__(self, tables: SetupFile, journal: Journal, stop: threading.Event) -> None:
         self.limit: Event | None = None

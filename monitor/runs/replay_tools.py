@@ -63,7 +63,7 @@ def file_channels(run: FileRun) -> list[Channel]:
 
 
 def setup_problems(run: FileRun, setup: Setup) -> list[Problem]:
-    """Return the setup's problems with the file, each with its key. Other errors raise ValueError."""
+    """Return the mistakes that keep a setup from analysing the run's file, each with the setup key to correct."""
     try:
         with closing(FileSource(run.path, setup, **_reading(run, setup))) as source:
             Analysis(source.model, source.sample_rate)

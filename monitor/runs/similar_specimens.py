@@ -36,7 +36,7 @@ def similar_specimens(seen: Mapping[str, Sequence[Resonance]]) -> list[list[str]
 
 
 def are_alike(seen: Mapping[str, Sequence[Resonance]], sensors: Sequence[str], others: Sequence[str]) -> bool:
-    """Whether any of the `others` sensors has a resonance similar to the main resonance at `sensors`."""
+    """Whether one of the `others` sensors shows a resonance like the main one at `sensors`, as on a twin specimen."""
     main = [max(seen[name], key=lambda each: each.share) for name in sensors if seen[name]]
     typical = max(main, key=lambda each: abs(each.gain), default=None)
     return bool(typical and any(_is_like(typical, each) for name in others for each in seen[name]))

@@ -47,7 +47,7 @@ def with_specimens(setup: Setup, samples: Sequence[Sequence[str]]) -> tuple[str,
         owners[f"hotspots.{name}"] = own = {key for mode in modes for key in owners[mode]} or {names[0]}
         specimens[min(own)].setdefault("hotspots", []).append(name)
     if any(len(own) > 1 for own in owners.values()):
-        return setup.text, [f"The sensors seem to be on {len(samples)} specimens, but the setup has one structure."]
+        return setup.text, [f"The sensors seem to be on {len(samples)} specimens, but the setup models only one."]
     responses = [name for name, channel in tables.channels.items() if channel.role == "response"]
     return with_tables(setup.text, "specimens", specimens), [samples_remark(named, responses)]
 

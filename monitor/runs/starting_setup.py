@@ -42,7 +42,7 @@ def setup_for_device(server: str | None) -> tuple[str, list[str]]:
         if server:
             raise
         sources = []
-    found = f"Inputs: {' and '.join(sources[:2])}." if sources[1:] else "No device was found; check the input names."
+    found = f"Inputs: {' and '.join(sources[:2])}." if sources[1:] else "No NI device was found; edit the inputs."
     return device_template(sources), [found, "The sensitivities are examples: enter your own.", _NO_LIFE]
 
 

@@ -39,7 +39,7 @@ Message = dict[str, Any]
 
 
 class GuardLost(DeviceError):
-    """The process that guards the stop line has ended, or does not answer."""
+    """The guard process, which stops the shaker if Shakerlife freezes, has ended or does not answer."""
 
 
 class GuardActedAlone(DeviceError):
@@ -51,7 +51,7 @@ class GuardActedAlone(DeviceError):
 
 
 class GuardProcess:
-    """Starts and controls the guard process, which reserves the stop `line`, sets it low and arms any watchdog.
+    """Controls the guard process, which owns the digital output (`line`) that stops the shaker when it is low.
 
     `on_alarm` is the user's alarm command, `about` holds further keys for an alarm's JSON, and `notify` holds the URLs
     for messages.
@@ -83,19 +83,19 @@ class GuardProcess:
         self.warning: str | None = ready["warning"]  #: Why a watchdog that the device may have is not armed.
 
     def raise_line(self, test_time: float) -> None:
-        """Set the stop line high, so that the shaker may run. `test_time` (s) is the basis of alarm times."""
+        """Set the digital stop output high, so that the shaker may run. Alarms are timed from `test_time` (s)."""
         self._exchange({"do": "raise", "time": test_time})
 
     def keep_alive(self, test_time: float) -> str | None:
-        """Send a heartbeat to the guard process. Return None, or the reason why the stop line is going low."""
+        """Send a heartbeat to the guard process. Return None, or the reason why it is stopping the shaker."""
         return self._exchange({"do": "keep", "time": test_time})["cause"]
 
     def lower_line(self, test_time: float) -> float:
-        """Set the stop line low, which ends the guard process. Return the seconds since the line went low."""
+        """Stop the shaker (set the digital output low) and end the guard process. Return the seconds since the stop."""
         return self._exchange({"do": "lower", "time": test_time})["ago"]
 
     def close(self) -> None:
-        """Kill the guard process, without changing the stop line or the watchdog."""
+        """Kill the guard process, without changing the shaker's digital stop output or the device's watchdog."""
         self._process.kill()
         self._process.wait()
         assert self._process.stdin
@@ -112,7 +112,7 @@ class GuardProcess:
                 break
         if reply is None:
             self._replies.put(None)  # The next request need not wait.
-            raise GuardLost("The process that guards the stop line has ended, or does not answer")
+            raise GuardLost("The process that guards the shaker's stop output has ended, or does not answer")
         if "events" in reply:
             with suppress(subprocess.TimeoutExpired):
                 self._process.wait(_ALARM_START)
@@ -123,7 +123,7 @@ class GuardProcess:
 
 
 def dropped(line: str, reason: str, test_time: float, ago: float = 0.0) -> Event:
-    """Return the alarm event for a fault that set the stop line low, `ago` seconds before `test_time`."""
+    """Return the alarm event that says a fault stopped the shaker, `ago` seconds before `test_time`."""
     message = f"Stop line {line} is low, to stop the shaker: {reason}."
     return replace(Event.of(max(test_time - ago, 0.0), "stop_output", message), level="alarm", clock=wall_clock(ago))
 
@@ -168,7 +168,7 @@ def _read_in_background(pipe: IO[bytes]) -> "queue.SimpleQueue[Message | None]":
 
 
 class _GuardLoop:
-    """The main loop of the stop line's guard process, which answers the requests of the monitoring process."""
+    """The main loop of the guard process, which stops the shaker if the monitoring process freezes or dies."""
 
     def __init__(self, requests: "queue.SimpleQueue[Message | None]", replies: IO[bytes], orders: Message) -> None:
         self._requests, self._replies, self._orders = requests, replies, orders
@@ -190,7 +190,7 @@ class _GuardLoop:
             sender.join()
 
     def _serve(self) -> str | None:
-        """Answer requests until the stop line is low. If the monitoring process fails first, return how it failed."""
+        """Answer the monitoring process until the shaker is stopped. If that process fails first, return how."""
         timeout = self._orders["timeout"]
         while True:
             try:

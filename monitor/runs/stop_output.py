@@ -63,7 +63,7 @@ class StopOutput:
 
     @property
     def task_names(self) -> list[str]:
-        """The names of the stop line's NI-DAQmx tasks, which stay on a device server if this run is killed."""
+        """The names of the NI-DAQmx tasks that drive the shaker's stop output. A killed run leaves them open."""
         return [self._line.task_name, self._guard.line_task, self._guard.watchdog_task]
 
     def raise_line(self) -> None:
@@ -74,18 +74,18 @@ class StopOutput:
         self.note_progress()
 
     def note_progress(self, silence: float = 0.0) -> None:
-        """Record that the analysis is alive. `silence` is the seconds since it last had new samples."""
+        """Record that the analysis is alive. Stop the shaker if `silence`, the time without samples, is too long."""
         self._progress_at = time.monotonic()
         if silence >= self._patience:
             self.drop(f"nothing has been recorded for {self._patience:g} s", is_fault=True)
 
     def drop(self, reason: str, is_fault: bool) -> None:
-        """Ask for the stop line to be set low, without waiting for the device. The first reason given is kept."""
+        """Ask for the shaker to be stopped, without waiting for the device. Only the first `reason` is reported."""
         self._cause = self._cause or (reason, is_fault)
         self._must_drop.set()
 
     def _send_heartbeats(self) -> None:
-        """Send heartbeats to the guard process until the shaker must stop, and then set the stop line low."""
+        """Send heartbeats to the guard process until the shaker must stop, and then set the digital output low."""
         try:
             while not self._must_drop.wait(_HEARTBEAT):
                 self._keep_alive()
@@ -112,7 +112,7 @@ class StopOutput:
             self.drop(reason, is_fault=True)
 
     def _lower(self) -> None:
-        """Set the stop line low, trying again each second until the run ends."""
+        """Stop the shaker by setting the digital output low. On failure, retry each second until the run ends."""
         assert self._cause
         (reason, is_fault), line = self._cause, self._line.line
         failed = last_try = False
@@ -136,7 +136,7 @@ class StopOutput:
                 return
 
     def _set_low(self) -> float:
-        """Set the stop line low, through the guard process or else directly. Return the seconds since it went low."""
+        """Set the shaker's stop output low, by the guard process or directly. Return the seconds since it fell."""
         try:
             with self._request_lock:
                 return self._guard.lower_line(self._journal.true_time())
@@ -161,7 +161,7 @@ class StopOutput:
 
 
 def try_line(line: str, server: str | None, seconds: float = 2.0) -> str:
-    """Set the stop line high for `seconds` and then low. Return a message on what the operator should have seen."""
+    """Test the digital output that stops the shaker: high for `seconds`, then low. Return a message for the user."""
     with closing(GuardProcess(line, server)) as holder:
         try:
             holder.raise_line(0.0)
@@ -170,7 +170,7 @@ def try_line(line: str, server: str | None, seconds: float = 2.0) -> str:
             holder.lower_line(seconds)
     watchdog = "A watchdog in the device also guards the line."
     if not holder.has_watchdog:
-        watchdog = holder.warning or "The device has no watchdog, so the line stays high if the computer crashes."
+        watchdog = holder.warning or "The device has no watchdog, so a computer crash will not stop the shaker."
     return (
         f"{line} was high for {seconds:g} s and is now low. The controller should have shown its abort input clear, "
         f"and should now show it tripped. {watchdog}"

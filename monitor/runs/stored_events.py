@@ -21,7 +21,7 @@ def wall_clock(seconds_ago: float = 0.0) -> str:
 
 
 def as_stored(event: Event, from_analysis: bool, offset: float = 0.0) -> dict[str, Any]:
-    """Return an event as a recording stores it. `offset` is the time at which this part of the test began."""
+    """Return an event as the dict that a recording stores, timed from the recording's start at test time `offset`."""
     return asdict(event) | {"time": max(event.time - offset, 0.0), "origin": "analysis" if from_analysis else "run"}
 
 

@@ -18,7 +18,7 @@ class ArgumentError(ValueError):
 
 
 def refuse_given(case: str, /, **arguments: Any) -> None:
-    """Raise ArgumentError if any of the arguments is given (not None or empty), since none applies to `case`."""
+    """Raise ArgumentError, "... does not apply to `case`", for any keyword argument that is not None or empty."""
     for name, value in arguments.items():
         if len(value) if isinstance(value, Sized) else value is not None:
             raise ArgumentError(f"`{name}` does not apply to {case}. Leave it out.")

@@ -1,4 +1,4 @@
-"""The Python functions for the commands `info` and `convert`."""
+"""The Python functions `file_info` and `convert`, which describe a data file and write it in another format."""
 
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack

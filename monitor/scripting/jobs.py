@@ -1,4 +1,4 @@
-"""The Python functions for the commands `simulate`, `campaign` and `demo --scenario qualification`, and `--report`."""
+"""Python functions that simulate a recording or a qualification, analyse a batch of tests, and write a report."""
 
 from collections.abc import Callable, Iterable
 from pathlib import Path

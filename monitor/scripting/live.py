@@ -1,4 +1,4 @@
-"""The Python functions for the commands `monitor` and `demo`. Each returns when its test is over."""
+"""Python functions that monitor a live test, on real hardware or the simulator. Each returns when the test ends."""
 
 import sys
 from collections.abc import Callable, Iterable

@@ -1,4 +1,4 @@
-"""The Python functions that get a rig ready: for the commands `init` and `devices --check`."""
+"""Python functions that prepare a rig: `init` writes a setup file, and `check_devices` tries it on NI hardware."""
 
 import sys
 from collections.abc import Iterable

@@ -82,7 +82,7 @@ def _relative_curve(curve: SNCurveSection) -> PowerLaw:
 
 
 def _relative_hotspots(setup: Setup, sensors: Sequence[Sensor]) -> tuple[Hotspot, ...]:
-    """With an S-N curve but no hotspot, return stand-in hotspots for relative damage: one per mode or channel."""
+    """If the setup has an S-N curve but no hotspot, return a dummy hotspot per mode or channel for relative damage."""
     if not (section := setup.tables.sn_curve) or setup.tables.hotspots:
         return ()
     curve = _relative_curve(section) if section.slope_alone else section.curve()

@@ -31,7 +31,7 @@ _WIRINGS = {
     "half_poisson": "Half bridge, one gauge crosswise",
     "half_bending": "Half bridge, bending",
     "full_bending": "Full bridge, bending",
-    "full_bending_poisson": "Full bridge, bending, two crosswise",
+    "full_bending_poisson": "Full bridge, bending, two gauges crosswise",
     "full_axial": "Full bridge, axial",
 }
 _OF_STRAIN, _OF_A_BRIDGE = ("role", "strain"), ("bridge",)
@@ -42,21 +42,21 @@ def _between(low: float, high: float) -> Any:
 
 
 def decimal_mark() -> Any:
-    """Declare the key `decimal` of a table that names a text file."""
+    """Declare the setup key `decimal`: whether a text data file uses a decimal point or a decimal comma."""
     description = "The decimal mark of a text file, if its numbers are ambiguous, such as 1,250"
     return optional("Decimal mark", description, rare=True, choices={".": "Point", ",": "Comma"}, blank="Automatic")
 
 
 class AcquisitionSection(Section):
     sample_rate: Positive | None = optional(
-        "Sample rate", "At least five times the highest natural frequency. Ignored if a file states its rate", "Hz"
+        "Sample rate", "Use at least five times the highest natural frequency. Ignored if a file states its rate", "Hz"
     )
     override_sample_rate: Positive | None = optional(
         "Corrected sample rate", "The true sample rate of a file that states a wrong one", "Hz"
     )
     decimal: Literal[".", ","] | None = decimal_mark()
     settling: Annotated[float, _between(0, 600)] | None = optional(
-        "Settling time", "Time discarded while the inputs settle; by default set by the module", "s", example="2 s"
+        "Settling time", "Initial time discarded while the sensors settle; default: per NI module", "s", example="2 s"
     )
 
 
@@ -78,7 +78,7 @@ class ChannelSection(Section):
     modulus: Positive | None = optional("Young's modulus", "Converts strain to stress", "MPa", when=_OF_STRAIN)
     thermocouple: Thermocouple | None = optional(
         "Thermocouple type",
-        "For a thermocouple module, such as the NI 9213",
+        "The type of thermocouple, such as K, on a module such as the NI 9213",
         blank="None",
         when=("role", "temperature"),
     )
@@ -96,7 +96,7 @@ class ChannelSection(Section):
         "Gauge resistance", "The strain gauge's resistance, such as 120 or 350", "Ω", when=_OF_A_BRIDGE
     )
     excitation: Positive | None = optional(
-        "Bridge excitation", "The bridge's voltage; by default the module's lowest", "V", rare=True, when=_OF_A_BRIDGE
+        "Bridge excitation", "The bridge supply voltage; default: lowest available", "V", rare=True, when=_OF_A_BRIDGE
     )
     poisson: Annotated[float, _between(0, 0.5)] | None = optional(
         "Poisson's ratio", "Poisson's ratio, for crosswise gauges; 0.3 by default", rare=True, when=_OF_A_BRIDGE
@@ -105,7 +105,7 @@ class ChannelSection(Section):
         "Lead resistance", "The resistance of one lead wire of the gauge", "Ω", rare=True, when=_OF_A_BRIDGE
     )
     zero: StrictBool | None = optional(
-        "Zero the bridge", "Whether to subtract the initial offset; yes by default", rare=True, when=_OF_A_BRIDGE
+        "Zero the bridge", "Whether to remove the bridge offset; yes by default", rare=True, when=_OF_A_BRIDGE
     )
     shunt: Positive | None = optional(
         "Shunt resistor", "The module's resistor for a shunt check of the bridge", "Ω", rare=True, when=_OF_A_BRIDGE
@@ -122,7 +122,7 @@ class ChannelSection(Section):
     coupling: Literal["AC", "DC"] | None = optional(
         "Input coupling", "By default, AC coupling for an IEPE sensor and DC coupling for others", rare=True
     )
-    input_range: Positive | None = optional("Input range", "The module's range in V, or in V/V for a bridge", rare=True)
+    input_range: Positive | None = optional("Input range", "The NI input's range in V; V/V for a bridge", rare=True)
     channel_type: Literal["acceleration", "voltage"] | None = optional(
         "NI channel type", "The type of channel that NI-DAQmx creates", rare=True
     )
@@ -136,7 +136,7 @@ class ChannelSection(Section):
         rare=True,
     )
     scale: Number = optional(
-        "Scale factor", "Multiplies the samples in the analysis; −1 reverses a sensor", default=1.0, rare=True
+        "Scale factor", "A factor on the channel's samples; −1 reverses the sensor's direction", default=1.0, rare=True
     )
     range: Positive | None = optional(
         "Clipping level", "The value at which the signal clips, if the device or file does not state it", rare=True

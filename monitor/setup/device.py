@@ -1,4 +1,4 @@
-"""Converts a setup's channels to the inputs that `daq` acquires."""
+"""Converts a setup's channels to the input settings for acquisition on an NI device."""
 
 from collections.abc import Iterator
 
@@ -12,7 +12,7 @@ from .tables import SetupFile
 
 
 def live_problems(setup: SetupFile) -> Iterator[Problem]:
-    """Yield a problem for each key that a live acquisition needs and the setup lacks."""
+    """Yield a `Problem` for each setup key that is missing but needed to acquire from an NI device."""
     if not setup.acquisition.sample_rate:
         yield Problem(("acquisition", "sample_rate"), MISSING, "a live run needs the rate in Hz, such as 25600")
     if setup.acquisition.override_sample_rate:

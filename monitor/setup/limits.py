@@ -1,4 +1,4 @@
-"""The `[limits]` table of a setup file."""
+"""The `[limits]` table of a setup file: the frequency drop, damage, levels and times that raise an alarm."""
 
 from typing import Annotated, Literal, Self
 
@@ -14,17 +14,17 @@ class LimitsSection(Section):
         "Frequency drop", "The drop of a natural frequency that counts as a failure; at most 20 %", "fraction"
     )
     time_left: Positive | None = optional(
-        "Countdown alarm", "An alarm is raised this long before `frequency_drop` is forecast to be reached", "s"
+        "Alarm before failure", "Raise an alarm this long before the forecast time of reaching `frequency_drop`", "s"
     )
     damage: Positive | None = optional(
-        "Damage used", "The limit on the share of any hotspot's life that is used", "fraction"
+        "Damage limit", "An alarm is raised when any hotspot has used this share of its fatigue life", "fraction"
     )
-    rms: Positive | None = optional("Stress rms", "The limit on any hotspot's stress rms over about 1 s", "MPa")
+    rms: Positive | None = optional("Stress rms limit", "The limit on any hotspot's stress rms over about 1 s", "MPa")
     test_time: Positive | None = optional(
-        "Test time", "The limit on time with the shaker running, including the test's earlier runs", "s"
+        "Test time limit", "The limit on time with the shaker running, including the test's earlier runs", "s"
     )
     time: Positive | None = optional(
-        "Recording time", "The limit on the whole test's recorded time, including time with the shaker off", "s"
+        "Recording time limit", "The limit on the whole test's recorded time, including time with the shaker off", "s"
     )
     then: Literal["stop", "record"] = optional(
         "When a limit is passed",
@@ -62,7 +62,7 @@ class LimitsSection(Section):
     def _is_a_fraction(cls, value: float | None) -> float | None:
         if value is not None and value > _LARGEST_DROP:
             raise Invalid(
-                f"{value:g} is a fraction, of at most {_LARGEST_DROP:g}",
+                f"{value:g} is read as a fraction, which must be at most {_LARGEST_DROP:g}",
                 f"for {value:g} % write {value / 100:g}",
                 f"the drop must be at most {100 * _LARGEST_DROP:g} %",
             )

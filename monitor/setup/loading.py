@@ -45,7 +45,7 @@ class Setup:
         return self._with(("channels", channel), sensitivity=correct, recorded_sensitivity=used)
 
     def _with(self, path: tuple[str, ...], **values: Any) -> "Setup":
-        """Return a copy with these keys set in the table at `path`, or removed for None. Comments are kept."""
+        """Return a copy of the setup with these keys set (None removes one) in the TOML table at `path`."""
         import tomlkit
 
         table = document = tomlkit.parse(self.text)
@@ -112,7 +112,7 @@ def parse_setup(text: str, name: str = "setup", folder: Path | None = None) -> S
 
 
 def _reference_rows(table: ReferenceSection, path: Path, decimal: str | None) -> dict[str, Any]:
-    """Read a reference's PSD file, and return it as the keys `psd` and `read`, in the unit of the table."""
+    """Read the file of the test's specified PSD, and return it as the values of the setup keys `psd` and `read`."""
     decimal = table.decimal or decimal
     if table.column is None and len(names := [each.name for each in read_spectra(path, decimal)]) > 1:
         raise ValueError(f"{path} holds several PSDs; choose one with `column`: {listing(names)}")

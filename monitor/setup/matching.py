@@ -93,7 +93,7 @@ def conversion(channel: ChannelSection, found: Channel) -> Conversion:
     if is_scaled and channel.scale == 1 and gain != 1:
         warning = (
             f"The file gives '{found.name}' in {found.unit}, but it is read as {unit} because the channel has "
-            "scale = 1. If the file is right, remove the scale."
+            "scale = 1. If the file's unit is right, remove the scale."
         )
         return Conversion(unit, warning=warning)
     scale_converts = is_scaled and isclose(abs(channel.scale), gain, rel_tol=_TYPED_FACTOR)

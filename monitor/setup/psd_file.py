@@ -186,5 +186,5 @@ def _notes_on_rows(spectrum: Spectrum, values: Array, reading: Reading, mean_squ
     area = loglog_areas(spectrum.frequency, values).sum()
     if mean_square > _NOTED_MEAN * area:
         times = f", {math.sqrt(mean_square / area):.3g} times the rms of the rest" if area > 0 else ""
-        notes.append(f"The line at 0 Hz holds a mean{times}. A mean causes no cycles, so it was left out.")
+        notes.append(f"The PSD's line at 0 Hz holds a mean{times}. A mean causes no cycles, so it was left out.")
     return notes

@@ -36,7 +36,7 @@ def with_steps_apart(frequency: Array) -> Array:
 
 
 def dense_psd(frequency: Array, values: Array, reading: Reading) -> tuple[Array, Array]:
-    """Return a checked PSD, ready for the trapezoid rule. A frequency given twice in a row is a vertical step."""
+    """Return a validated PSD for the trapezoid rule, with breakpoints filled in by log-log interpolation."""
     checked = Spectrum(with_steps_apart(frequency), values)
     if reading == "dense":
         return checked.frequency, checked.density

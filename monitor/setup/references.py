@@ -29,7 +29,7 @@ def reference_problems(setup: SetupFile) -> Iterator[Problem]:
         if channel.role == "strain" and not channel.modulus:
             yield Problem(("channels", name, "modulus"), MISSING, "give Young's modulus in MPa for strain", NEEDED)
         if (other := sources.setdefault(channel.source or name, name)) != name:
-            yield Problem(("channels", name, "source"), f"'{other}' has the same source", "choose another input")
+            yield Problem(("channels", name, "source"), f"'{other}' uses the same input", "choose another input")
     for name, mode in setup.modes.items():
         for sensor in mode.shape if setup.channels else ():
             if sensor not in responses:

@@ -63,7 +63,7 @@ class KeyInfo:
 
 
 def optional(label: str, description: str, unit: str = "", *, default: Any = None, **form: Any) -> Any:
-    """Declare a key that may be left out. `form` takes the other attributes of `KeyInfo`."""
+    """Declare an optional setup key, with its label and help text. `form` holds further options for its input field."""
     return Field(default, title=label, description=description, json_schema_extra={"unit": unit, **form})
 
 

@@ -18,7 +18,7 @@ class SNCurveSection(Section):
     """An S-N curve, given by k and C, by Basquin's constants, by points, or by the name of a published material."""
 
     alternatives = {
-        "Slope and constant": ("k", "C", "stress"),
+        "S-N slope and constant": ("k", "C", "stress"),
         "A published material": ("material",),
         "Basquin's law": ("basquin_coefficient", "basquin_exponent"),
         "A table of points": ("points", "stress"),
@@ -26,7 +26,7 @@ class SNCurveSection(Section):
 
     k: Positive | None = optional("Slope k", "The exponent k in N · Sᵏ = C, for N cycles to failure at the stress S")
     C: Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0)] | None = optional(
-        "Constant C", "The constant C in N · Sᵏ = C. Without it, only relative damage is computed, and no life"
+        "Constant C", "The S-N constant C in N · Sᵏ = C. Without it, only relative damage is computed, and no life"
     )
     material: str | None = optional(
         "Material",
@@ -121,7 +121,7 @@ class SNCurveSection(Section):
 
     @property
     def slope_alone(self) -> bool:
-        """Whether the table gives the slope `k` and no strength, which allows relative damage but no life."""
+        """Whether only the S-N slope `k` is given, with no strength. That allows relative damage but no life."""
         return set(self.model_dump(exclude_defaults=True)) - {"stress", "unit"} == {"k"}
 
     def _given(self, *keys: str) -> list[str]:
@@ -166,7 +166,7 @@ class SNCurveSection(Section):
 
     @property
     def _to_amplitude(self) -> float:
-        """The factor from this table's stresses to amplitudes in MPa."""
+        """The factor that converts the S-N curve's stresses, in its unit and possibly ranges, to amplitudes in MPa."""
         return unit_factor(self.unit) * (0.5 if self.stress == "range" else 1.0)
 
     def _plain_curve(self) -> SNCurve:

@@ -58,12 +58,12 @@ class SineSection(Section):
         "A linear sweep": ("speed", "low", "high"),
     }
 
-    amplitude: Peaks | None = _level("Amplitude", "The peak acceleration, or log-log breakpoints of Hz and peak", "g")
+    amplitude: Peaks | None = _level("Amplitude", "The sine's peak acceleration: one value, or pairs of Hz and g", "g")
     velocity: Peaks | None = _level(
-        "Peak velocity", "The sine's velocity. With other amplitudes, the lowest applies", "m/s", rare=True
+        "Peak velocity", "The sine's peak velocity. Of several amplitudes, the lowest is used", "m/s", rare=True
     )
-    displacement: Peaks | None = _level("Peak displacement", "Half of the sine's stroke", "mm", rare=True)
-    peak_to_peak: Peaks | None = _level("Displacement, peak to peak", "The sine's whole stroke", "mm", rare=True)
+    displacement: Peaks | None = _level("Peak displacement", "The sine's displacement, zero to peak", "mm", rare=True)
+    peak_to_peak: Peaks | None = _level("Displacement, peak to peak", "The sine's peak-to-peak stroke", "mm", rare=True)
     frequency: Hertz | None = optional("Frequency", "The frequency of a sine dwell", "Hz")
     mode: str | None = optional("Mode", "The mode whose resonance a sine dwell follows", names=("modes",))
     low: Hertz | None = optional("Lowest frequency", "The lowest frequency of a sweep", "Hz")
@@ -146,7 +146,7 @@ class PsdSection(Section):
     column: str | None = optional("Column", "The name of the PSD to use, if the file has several")
     unit: str | None = optional("Unit", "The unit of the PSD and of swept bands; by default the file's, or g^2/Hz")
     read: Reading | None = optional(
-        "Type of table",
+        "Type of PSD table",
         "Whether the rows are log-log breakpoints or the lines of a measured spectrum",
         rare=True,
         choices={"breakpoints": "Log-log breakpoints", "dense": "Lines of a spectrum"},
@@ -161,7 +161,7 @@ class ExcitationSection(PsdSection):
     takes_recordings: ClassVar[bool] = False  #: Whether `file` may be a time history.
 
     profile: str | None = optional("Standard profile", "The name of a standard profile, in place of breakpoints")
-    level_db: Number = optional("Level change", "Scales the whole excitation; −6 halves the rms", "dB", default=0.0)
+    level_db: Number = optional("Level change", "Gain on the excitation; −6 dB halves the rms", "dB", default=0.0)
     bands: tuple[BandSection, ...] = optional("Swept band", "Narrow random bands that sweep over the PSD", default=())
     sines: tuple[SineSection, ...] = optional("Sine", "Sine dwells and sweeps, alone or added to the PSD", default=())
 
@@ -185,7 +185,7 @@ class ExcitationSection(PsdSection):
     @classmethod
     def _is_plausible(cls, level: float) -> float:
         if abs(level) > _LARGEST_CHANGE:
-            raise Invalid(f"{level:g} dB is beyond any shaker", "give the change of level, such as -6 or 3")
+            raise Invalid(f"{level:g} dB is too large a change", "give the change of level, such as -6 or 3")
         return level
 
     @model_validator(mode="after")
@@ -212,7 +212,7 @@ class ExcitationSection(PsdSection):
         return bool(self.psd or self.profile or self.file or self.bands)
 
     def stage(self, duration: float, folder: Path, modes: Mapping[str, float]) -> tuple[Stage, tuple[str, ...]]:
-        """Return the excitation, and notes on how its file in `folder` was read. `modes` gives each mode's Hz."""
+        """Return the excitation as a `Stage`, and notes on how any PSD file was read. `modes` maps names to Hz."""
         unit = parse_psd_unit(self.unit or "g^2/Hz")
         assert unit, "the unit is checked when the table is read"
         gain, notes = 10 ** (self.level_db / 10), ()
@@ -244,7 +244,7 @@ class ReferenceSection(ExcitationSection):
         "Rms tolerance", "Test time counts only while the overall rms is within this tolerance", "dB", default=1.0
     )
     share_outside: Annotated[NotNegative, Field(le=1)] = optional(
-        "Lines out of tolerance", "Share of PSD lines allowed out of tolerance", "fraction", default=0.0, rare=True
+        "PSD lines out of tolerance", "Share of PSD lines allowed out of tolerance", "fraction", default=0.0, rare=True
     )
     q: Annotated[Number, Field(ge=LOWEST_Q, le=HIGHEST_Q)] = optional(
         "Quality factor Q", "The quality factor of the fatigue damage spectrum", default=10.0, rare=True

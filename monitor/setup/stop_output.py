@@ -1,4 +1,4 @@
-"""The `[stop_output]` table of a setup file."""
+"""The `[stop_output]` table of a setup file: the digital output that tells the shaker's controller to stop."""
 
 import re
 

@@ -53,7 +53,7 @@ class ModeSection(Section):
         rare=True,
     )
     band: tuple[Positive, Positive] | None = optional(
-        "Frequency band", "The band of this mode's response; usually left out", "Hz", rare=True, example="200, 3000"
+        "Frequency band", "The mode's frequency band; usually not needed", "Hz", rare=True, example="200, 3000"
     )
 
     @field_validator("damping")
@@ -92,11 +92,11 @@ class HotspotSection(Section):
         "Modal stress", "MPa per metre of modal displacement: one number, or xx, yy, zz, xy, yz, xz", names=_MODES
     )
     stress_per_g: dict[str, StressVector] | None = optional(
-        "Stress per g", "A mode's part of the stress under a static 1 g, in MPa: one number, or six", names=_MODES
+        "Stress per g", "A mode's stress under a static 1 g, in MPa: one number, or six components", names=_MODES
     )
     input: Literal["response", "base"] | None = optional(
         "Compute stress from",
-        "The sensors that stress is computed from. Only response sensors show a change of the specimen",
+        "The sensors that stress is computed from. Only response sensors detect stiffness changes",
         choices={"response": "The response sensors", "base": "The base sensor alone"},
         blank="Default: the response sensors",
     )
@@ -113,7 +113,7 @@ class HotspotSection(Section):
     refine: StrictBool | None = optional(
         "Interpolate peaks",
         "Whether to interpolate a channel's peaks between samples, or count the samples as ASTM E1049 tools do",
-        blank="If the channel is band-limited",
+        blank="Only for band-limited signals",
     )
     gauge: str | None = optional(
         "Check against gauge", "A stress or strain channel at the hotspot, to check the model", rare=True, names=_GAUGES
@@ -127,10 +127,10 @@ class HotspotSection(Section):
         | {"von_mises": "Von Mises"},
     )
     concentration: Positive = optional(
-        "Stress concentration", "The factor that multiplies the dynamic stress", default=1.0, rare=True
+        "Stress concentration", "The factor Kt that multiplies the dynamic stress", default=1.0, rare=True
     )
     static_mean: Number = optional(
-        "Static mean stress", "Added to each cycle's mean; include any notch factor", "MPa", default=0.0, rare=True
+        "Static mean stress", "Stress added to cycle means, with any notch factor", "MPa", default=0.0, rare=True
     )
     sn_curve: SNCurveSection | None = optional("S-N curve", "This hotspot's own S-N curve")
 
@@ -159,29 +159,29 @@ class HotspotSection(Section):
 class RainflowSection(Section):
     mean_stress: MeanStressMethod | None = optional(
         "Mean-stress correction",
-        "With a static mean, the default is Goodman if there is an ultimate strength, and else Smith-Watson-Topper",
+        "Default correction for a static mean stress: Goodman given an ultimate strength, else Smith-Watson-Topper",
         choices={"swt": "Smith-Watson-Topper"},
         blank="Automatic",
     )
-    gate: NotNegative = optional("Rainflow gate", "Cycles with a smaller stress range do no damage", "MPa", default=0.0)
+    gate: NotNegative = optional("Rainflow gate", "Cycles below this stress range do no damage", "MPa", default=0.0)
     residue: Residue | None = optional(
         "Rainflow residue",
         "How to count reversals that close no cycle. Default: half cycles for damage, repeated history for life",
-        choices={"half": "Count as half cycles", "repeated": "Repeat the history", "discarded": "Leave out"},
+        choices={"half": "Count as half cycles", "repeated": "As a repeated load", "discarded": "Do not count"},
         blank="Automatic",
     )
 
 
 class AnalysisSection(Section):
-    estimates: tuple[str, ...] = optional("Spectral methods", "Extra methods to compute a life with", default=())
+    estimates: tuple[str, ...] = optional("Spectral methods", "Extra spectral fatigue-life methods", default=())
     idle: Idle = optional(
         "Time with the shaker off",
         "Whether time with the shaker off is test time or a pause; by default judged from the base acceleration",
         default="auto",
-        choices={"auto": "Decide automatically", "test_time": "Count as test time", "pause": "Count as a pause"},
+        choices={"auto": "Detect pauses automatically", "test_time": "Count as test time", "pause": "Count as a pause"},
     )
     split: tuple[Positive, ...] = optional(
-        "PSD split frequencies", "For multi-band methods; default: at PSD minima", "Hz", default=(), rare=True
+        "PSD split frequencies", "Band edges for multi-band methods; default: PSD minima", "Hz", default=(), rare=True
     )
 
     @field_validator("estimates")
@@ -226,7 +226,7 @@ class AcceptanceSection(Section):
         "Allowed frequency shift", "How far a resonance may move up or down during the test", "fraction", default=0.05
     )
     peak_change_db: Positive | None = optional(
-        "Allowed change of peak", "How much a resonance's peak transmissibility may change during the test", "dB"
+        "Allowed change of peak height", "How much a resonance's peak transmissibility may change during the test", "dB"
     )
 
     @field_validator("frequency_shift")
@@ -234,7 +234,7 @@ class AcceptanceSection(Section):
     def _is_a_fraction(cls, value: float) -> float:
         if value >= _LARGEST_SHIFT:
             in_form = f"the shift must be under {100 * _LARGEST_SHIFT:g} %"
-            raise Invalid(f"{value:g} is a fraction", f"for {value:g} % write {value / 100:g}", in_form)
+            raise Invalid(f"{value:g} is too high for a fraction", f"for {value:g} % write {value / 100:g}", in_form)
         return value
 
 

@@ -97,7 +97,7 @@ def test_the_curve_is_plotted_in_each_of_its_forms(user, window):
     form.rows["points",].editor.setText("1e4, 300; 1e7, 30")
     curve = plot.series["All hotspots"]
     assert curve.x * curve.y**3 == pytest.approx(1e4 * 300**3)
-    form.way.setCurrentText("Slope and constant")
+    form.way.setCurrentText("S-N slope and constant")
     assert editor.setup.tables.sn_curve.k == 5.9
 
 

@@ -161,7 +161,7 @@ def test_damage_is_drawn_on_the_part(user, window, tmp_path):
 def test_pasted_rows_that_could_be_lines_or_breakpoints_wait_for_the_forms_reading(user, window):
     excitation, rows = window.plan().stages.excitation, "100\t0.001\n200\t0.04\n300\t0.001\n"
     paste(user, excitation.table, rows)
-    assert "set “Type of table” to" in excitation.remark.text() and not excitation.table.points
+    assert "set “Type of PSD table” to" in excitation.remark.text() and not excitation.table.points
     user.fills(excitation.forms[0], read="Log-log breakpoints")
     paste(user, excitation.table, rows)
     assert len(excitation.table.points) == 3

@@ -130,7 +130,7 @@ def test_recording_starts_before_the_earlier_parts_are_analysed_and_the_line_wai
     run.start()
     try:
         wait_until(lambda: run._capture and run._capture.frames > 2 * 5120)
-        assert not raised and "stop line stays low" in run.snapshot.message
+        assert not raised and "shaker is kept stopped" in run.snapshot.message
         may_go_on.set()
         wait_until(lambda: raised)
     finally:
