@@ -1,4 +1,4 @@
-"""Timed events. Each kind is declared once, in `KINDS`, and a lasting or recurring fault is kept as one event."""
+"""The events of a test (notes, warnings and alarms) and their log. A lasting or recurring fault is one event."""
 
 import math
 from collections.abc import Iterable
@@ -12,8 +12,8 @@ Level = Literal["note", "warning", "alarm"]
 class Kind:
     """A kind of event, with its severity `level`.
 
-    `marks` is the caveat, if any, that is added to each life that depends on the event's channel, mode or hotspot. A
-    repeat within `patience` seconds, on the same channel, extends the earlier event.
+    `marks` is the caution, if any, that is shown beside each life computed from the event's channel, mode or hotspot.
+    If the event recurs on the same channel within `patience` seconds, the earlier event is lengthened instead.
     """
 
     level: Level
@@ -119,9 +119,9 @@ KINDS = {
 }
 #: The operator's marks that change the results, with their messages.
 MARKS = {
-    "level_marked": "The operator marked a change of level.",
+    "level_marked": "The operator marked a change of excitation level.",
     "failure_marked": "The operator marked the specimen as failed.",
-    "sensor_came_off": "The operator found that a sensor had come off. Nothing is counted until the sensor is back.",
+    "sensor_came_off": "The operator found that a sensor had come off. No damage is counted until it is back.",
     "failure_dismissed": "The operator found the specimen and its sensors undamaged.",
 }
 _ABOUT_SENSORS = "sensor_came_off", "failure_dismissed"
@@ -131,8 +131,8 @@ _ABOUT_SENSORS = "sensor_came_off", "failure_dismissed"
 class Event:
     """Something that happened in a test: a warning, an alarm or a note.
 
-    `time` and `duration` are in seconds of signal. `channel` names the channel, mode or hotspot concerned. In an
-    operator's mark it names the specimen, or is empty if the mark is about all specimens.
+    `time` and `duration` are in seconds of signal. `channel` names the channel, mode or hotspot concerned. For an event
+    entered by the operator, `channel` names the specimen, or is empty for all specimens.
     """
 
     time: float
@@ -157,7 +157,7 @@ def quoted_stress(stress: float) -> str:
 
 
 class EventLog:
-    """All events of an analysis that begins at `origin` seconds: those that it detects, and those reported to it."""
+    """The log of a test's events from `origin` seconds: those detected, and those from the device or the operator."""
 
     def __init__(self, origin: float = 0.0) -> None:
         self._origin = origin
@@ -190,7 +190,7 @@ class EventLog:
         return [event for event in self._reported.values() if event.time >= self._origin]
 
     def in_force(self, now: float) -> list[Event]:
-        """Return the events that affect the results at `now` (s), with earlier notes that a sensor came off."""
+        """Return the events up to `now` (s) that affect the results, even sensor faults from before the analysis."""
         return self.detected() + [
             event
             for event in self._reported.values()
@@ -199,7 +199,7 @@ class EventLog:
         ]
 
     def listed(self, more: Iterable[Event]) -> tuple[tuple[Event, ...], tuple[Event, ...]]:
-        """Return all events and `more` in order of time, as two tuples: the notable events, and the routine ones."""
+        """Return the logged events plus the extra events `more`, in time order, as (notable ones, routine ones)."""
         found = sorted({*self.detected(), *more}, key=lambda event: (event.kind, event.channel, event.message))
         events = sorted([*self.reported(), *found], key=lambda event: event.time)
         routine = {event for event in events if event.kind in KINDS and KINDS[event.kind].is_routine}

@@ -12,7 +12,7 @@ _Member = tuple[str, str]  # "channel", "mode" or "hotspot", and its name.
 
 @dataclass(frozen=True)
 class Group:
-    """Modes that share a sensor or a hotspot, as a `model` of their own. `columns` are its sensors' sample columns."""
+    """Modes that share a sensor or a hotspot, as a separate `model`. `columns` are its sensors' channel indices."""
 
     model: Model
     columns: list[int]
@@ -38,7 +38,7 @@ def groups_by_specimen(model: Model) -> dict[Specimen, list[Group]]:
 
 
 def base_columns(model: Model) -> list[int | None]:
-    """Return, for each channel, the sample column of the base accelerometer that the channel belongs to."""
+    """Return, for each channel, the index of the base (control) accelerometer of that channel's specimen."""
     found: list[int | None] = [column if column in model.bases else None for column in range(len(model.sensors))]
     for group in (group for groups in groups_by_specimen(model).values() for group in groups):
         for column in group.columns:

@@ -1,4 +1,4 @@
-"""The stages for one group of modes that share sensors or hotspots: tracking, then stress, then lives."""
+"""Analyses modes that share sensors or hotspots: tracks their frequencies, then computes stress and fatigue life."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -30,8 +30,8 @@ from .verdicts import Verdict
 class GroupStress:
     """One block of filtered stress for a group of modes, ready for its damage to be counted.
 
-    `blocks` has each filter chain's output, and `slices` has that output cut into Welch segments. `batches` are the
-    accelerometers' summed spectra. `events` report removed spikes.
+    `blocks` has the stress or modal coordinates from each set of filters, and `slices` has them cut into Welch
+    segments. `batches` are the accelerometers' summed spectra. `events` report removed spikes.
     """
 
     tracked: Tracked
@@ -55,7 +55,8 @@ class GroupResult:
 class ModeGroup:
     """Analyses one group of modes: it tracks them, computes their stress and adds up the damage.
 
-    `bin_edges` are the times at which the damage sums can be split. `names` are its channels, modes and hotspots.
+    `bin_edges` are the times, such as changes of level, at which the summed damage can be divided. `names` lists the
+    group's channels, modes and hotspots.
     """
 
     def __init__(
@@ -74,7 +75,7 @@ class ModeGroup:
         self._audit = StressAudit(layout, rig.origin)
 
     def compute_stress(self, checked: Checked, tracked: Tracked) -> GroupStress:
-        """Filter the group's own channels into stress, with its modes as `tracked` up to these samples."""
+        """Convert the checked samples to stress, using the measured frequencies and damping in `tracked`."""
         return self._filter(self.stress.feed(checked, tracked.estimates), tracked, final=False)
 
     def count(self, stress: GroupStress) -> list[Event]:
@@ -87,7 +88,7 @@ class ModeGroup:
         return events + self.lives.process(stress.blocks, stress.slices, stress.tracked.modes)
 
     def flush(self) -> list[Event]:
-        """Count the samples that are still in the filters, at a break in the signal."""
+        """Add the damage of the samples that are still inside the stress filters, at a gap or the signal's end."""
         self.tracking.flush()
         tracked = Tracked(absences=self.diagnostics.absences if self.diagnostics else [])
         return self.count(self._filter(self.stress.flush(), tracked, final=True))
@@ -95,7 +96,7 @@ class ModeGroup:
     def result(
         self, events: list[Event], verdict: Verdict, timeline: Timeline, levels: Sequence[TimeSegment], has_ended: bool
     ) -> GroupResult:
-        """Return the group's results over the time in `timeline`, with a row for each of the test's `levels`."""
+        """Return the modes' and hotspots' results over the time in `timeline`, overall and by excitation level."""
         excitation = self._rig.excitation.latest(self.tracking.locked_until)
         sweeping = bool(excitation and excitation.kind == "sweep")
         modes, warnings = self.tracking.modes(sweeping), self.tracking.standing_warnings(sweeping)

@@ -69,7 +69,7 @@ class Mode:
 
 @dataclass(frozen=True)
 class ModeEstimate:
-    """A `mode` with its measured values, as known from `time` on. Its sensor is `delay` seconds later than the base."""
+    """A `mode` with the values measured at `time`. Its response sensor lags the base sensor by `delay` seconds."""
 
     time: float
     mode: Mode
@@ -88,7 +88,8 @@ class StressFRF:
 class Counting:
     """How rainflow cycles become damage. Cycles with a range under `gate` are left out.
 
-    With no `residue` rule, the residue counts as half cycles in the damage so far, and as repeated in a life.
+    The residue is the cycles that have not closed. With no `residue` rule, they are half cycles in the damage so far,
+    while a life is computed as if the record repeated and closed them.
     """
 
     mean_stress: MeanStress = field(default_factory=MeanStress)
@@ -147,7 +148,7 @@ class Limits:
 class Specimen:
     """One specimen on the fixture: the names of its modes, its hotspots, and the `base` accelerometer beside it.
 
-    `channels` lists any channels besides those that they use. If the test has one specimen, all names may be omitted.
+    `channels` lists any further channels that belong to the specimen. With one specimen, all names may be omitted.
     """
 
     name: str = "specimen"
@@ -161,7 +162,7 @@ class Specimen:
 
 @dataclass(frozen=True)
 class Model:
-    """All that the analysis knows about a test. `methods` are extra spectral methods, with band `splits` in Hz."""
+    """A test's sensors, modes, hotspots and limits. `methods` are extra spectral methods, with band `splits` in Hz."""
 
     sensors: tuple[Sensor, ...]
     modes: tuple[Mode, ...] = ()
@@ -182,7 +183,7 @@ class Model:
 
     @property
     def base(self) -> int | None:
-        """The column of the first base (control) accelerometer."""
+        """The channel index of the first base (control) accelerometer."""
         return next(iter(self.bases), None)
 
     @property

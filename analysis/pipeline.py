@@ -98,7 +98,7 @@ class Analysis:
         return {name: damage for _, group in self._groups for name, damage in group.lives.hotspots.items()}
 
     def report(self, event: Event) -> None:
-        """Register an event from the device, file or operator. An operator's mark must precede its samples."""
+        """Log an event from the device, file or operator. Report an operator's event before the samples at its time."""
         if self.log.report(event) and event.kind in MARKS and event.time >= self.rig.origin:
             self._coming_marks = sorted([*self._coming_marks, event], key=lambda mark: mark.time)
 
@@ -108,7 +108,7 @@ class Analysis:
             self.count(self.compute_stress(step))
 
     def track(self, block: ArrayLike) -> Iterator[Step[Tracked]]:
-        """Do the first of the three parts of `feed`: check the signals and track the modes.
+        """Check the signals and track the modes: the first of the three steps in analysing a block of samples.
 
         `track`, `compute_stress` and `count` may run on different threads, if each gets its input in time order.
         """
@@ -124,7 +124,7 @@ class Analysis:
             samples = samples[count:]
 
     def compute_stress(self, step: Step[Tracked]) -> Step[GroupStress]:
-        """Do the second part of `feed`: filter the samples into stress, with the modes as they were tracked."""
+        """Filter the samples into stress with the tracked modes: the second of three steps in analysing a block."""
         blocks = [
             (block, {name: each.compute_stress(block, tracked[name]) for name, each in self.specimens.items()})
             for block, tracked in step.blocks
@@ -132,7 +132,7 @@ class Analysis:
         return Step(blocks, step.events)
 
     def count(self, step: Step[GroupStress]) -> None:
-        """Do the last part of `feed`: add up the damage, and log the events."""
+        """Add up the fatigue damage and log the events: the last of the three steps in analysing a block."""
         for block, stress in step.blocks:
             self.log.add(block.events)
             for stage in filter(None, (self.delivery, self.shocks)):
@@ -142,14 +142,14 @@ class Analysis:
         self.log.add(step.events)
 
     def flush(self) -> None:
-        """Count the samples still in the filters, at a break in the signal. Feeding again starts a new segment."""
+        """Add the damage of the samples still inside the stress filters, at a gap or at the end of the signal."""
         self._has_ended = True
         self.count(self.compute_stress(self._tracked(*self.rig.flush())))
         for stage in filter(None, (self.delivery, self.shocks, *self.specimens.values())):
             self.log.add(stage.flush())
 
     def flushed(self) -> "Analysis":
-        """Return a copy of the analysis in which the signal has ended. The original can take more samples."""
+        """Return a copy of the analysis, finished as if the signal ended now. The original can still be fed."""
         ended = deepcopy(self)
         ended.flush()
         return ended
@@ -159,7 +159,7 @@ class Analysis:
         return Step([(block, {name: each.track(block) for name, each in specimens}) for block in blocks], events)
 
     def _apply_marks(self) -> int:
-        """Apply the operator's annotations (marks) that are now due. Return the number of frames until the next."""
+        """Apply the operator's annotations that are now due. Return the number of samples until the next one."""
         while self._coming_marks:
             if (frames := round(self._coming_marks[0].time * self.sample_rate) - self.position) > 0:
                 return frames
@@ -169,10 +169,10 @@ class Analysis:
         return sys.maxsize
 
     def limits_passed(self) -> list[Event]:
-        """Return the events that stop a live test.
+        """Return the events that must stop a live test: exceeded limits, or enough failed specimens.
 
-        Failures count only once `limits.failures` specimens have failed. With several specimens, limits are ignored on
-        the channels of a specimen that has broken or lost its sensor.
+        `limits.failures` sets how many specimens must fail. With several specimens, limits are ignored on the channels
+        of a specimen that has broken or lost its sensor.
         """
         events, failed_at, ignored = self._events(), [], set()
         for specimen in self.specimens.values():
@@ -198,9 +198,9 @@ class Analysis:
         return bool(shared or (dead_channels and out >= self.model.failures_needed))
 
     def result(self, views: Iterable[str] = (), of: Iterable[str] | None = None) -> Result:
-        """Return the results so far. Before `flush` they trail the samples by the filters' delay, about a second.
+        """Return the results so far. Until `flush` is called they lag the samples by about a second of filter delay.
 
-        The result holds the named `views` (see `analysis.views`) of each of its `subjects`, or only `of` those named.
+        `views` names the plots and tables whose data to include, for each hotspot or specimen, or only those in `of`.
         """
         locked_until = max(group.tracking.locked_until for _, group in self._groups)
         rig, events, applied = self.rig, self._events(), self.rig.timeline(locked_until)
@@ -259,12 +259,12 @@ class Analysis:
         return other
 
     def views(self, names: Iterable[str], subject: str) -> dict[str, Any]:
-        """Return the arrays behind these plots and tables, for a hotspot or for a specimen that has none."""
+        """Return the data for the plots and tables in `names`, for one hotspot, or one specimen with no hotspot."""
         source = self.view_source(subject)
         return {name: VIEWS[name](source) for name in names}
 
     def view_source(self, subject: str) -> ViewSource:
-        """Return the stages from which the plots and tables of a hotspot or a specimen are computed."""
+        """Return the analysis objects that hold the data for the plots and tables of a hotspot or a specimen."""
         for specimen, group in self._groups:
             if damage := group.lives.hotspots.get(subject):
                 return ViewSource(self.rig, self.delivery, specimen, group, damage, self._events())
@@ -276,6 +276,6 @@ class Analysis:
 
 
 def _merged(parts: Iterable[dict[str, Any]], order: Iterable[Any]) -> dict[str, Any]:
-    """Merge the groups' results, which are by name, into one dictionary in the model's `order`."""
+    """Merge the result dictionaries of several groups of modes into one, with its keys in the given `order`."""
     merged = {name: value for part in parts for name, value in part.items()}
     return {each.name: merged[each.name] for each in order if each.name in merged}

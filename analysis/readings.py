@@ -47,7 +47,7 @@ class DamageShares:
 
 
 def channels(source: ViewSource) -> list[Reading]:
-    """Return the readings of all channels, whichever specimen they are on."""
+    """Return the recent rms and peak of every channel of the test, or the temperature for a thermometer."""
     found, rig = [], source.rig
     for sensor, row in zip(rig.model.sensors, rig.recent.samples(), strict=False):
         seconds, row = len(row) / rig.rate, row[np.abs(row) < _OVERLOAD]
@@ -66,7 +66,7 @@ def channels(source: ViewSource) -> list[Reading]:
 
 
 def damage_shares(source: ViewSource) -> DamageShares | None:
-    """Return the damage by amplitude, from the centres of the rainflow matrix's cells. None while there is none."""
+    """Return the distribution of damage over stress amplitude, from the rainflow matrix; None with no damage."""
     if not source.damage:
         return None
     stress = source.damage.stress

@@ -16,8 +16,8 @@ class Estimate:
     """One method's life and damage. `life` is infinite with no damage, and None where the method has no answer yet.
 
     `interval` is the life's 90 % confidence interval, from sampling error alone; None with too little data. `precision`
-    is its half-width over the life, and `time_to_converge` the further test time that should bring that down to 10 %.
-    `caveats` are reasons not to trust the result, such as an assumption that the data breaks.
+    is that interval's half-width divided by the life. `time_to_converge` is the further test time needed for a
+    precision of 10 %. `caveats` are reasons not to trust the result, such as a broken assumption.
     """
 
     life: float | None
@@ -53,7 +53,7 @@ class Level:
 
 @dataclass(frozen=True)
 class LevelDamage:
-    """A hotspot's damage at one level. A sine of stress `amplitude` would do that damage in as many cycles."""
+    """A hotspot's damage at one excitation level. `amplitude` is the damage-equivalent constant stress amplitude."""
 
     rms: float
     damage: float
@@ -69,7 +69,7 @@ Provisional = Literal["scaled", "few_data", "first_pass", "stress_fell"]
 
 @dataclass(frozen=True)
 class CurrentLevel:
-    """The life of a new specimen at the latest excitation level, with the fields of an `Estimate`.
+    """The fatigue life of a new specimen at the latest excitation level, with its confidence interval.
 
     It uses only that level's data, from the time `since` if the stress changed within the level. `cycles` is the life
     in cycles, and `life_by_db` the life at other levels, for a linear specimen. If the S-N curve has scatter,
@@ -181,8 +181,8 @@ class CountdownResult:
 class ModeResult:
     """A mode's latest measured frequency (Hz) and damping ratio, or None if it has never been identified.
 
-    `tracking` is true if the latest fit was good. `drop` is the fraction of the frequency that is lost, allowing for
-    amplitude and temperature. `untracked` says why the excitation does not show the mode.
+    `tracking` is true if the latest fit was good. `drop` is the relative fall in frequency, corrected for amplitude and
+    temperature. `untracked` is the reason, if any, why the mode cannot be measured under this excitation.
     """
 
     frequency: float | None
@@ -250,8 +250,8 @@ class SpecimenResult:
 class Result:
     """The results of a test. `duration` is the whole length of the signal, gaps included. `base` is in m/s².
 
-    With several specimens, `failure`, `countdown` and `stopped_counting` are the earliest of any. `views` holds the
-    arrays for the requested plots and tables, by hotspot or specimen and then by the names in `analysis.views`.
+    With several specimens, `failure`, `countdown` and `stopped_counting` are those of the earliest specimen. `views`
+    holds the data for the requested plots and tables, keyed by hotspot or specimen and then by plot or table.
     """
 
     duration: float
@@ -276,7 +276,7 @@ class Result:
     at_failure: "Result | None" = field(default=None, repr=False, compare=False)  #: Comes with the views.
 
     def until_failure(self) -> "Result":
-        """Return the results with the time after each specimen's failure left out. All events stay."""
+        """Return the results without the damage and time after each specimen's failure. No event is removed."""
         if not (cut := self.at_failure):
             return self
         stops = {

@@ -13,7 +13,7 @@ from .spectral import Spectrum
 
 
 def levels(rig: Rig, timeline: Timeline) -> tuple[Level, ...]:
-    """Return the test's levels. With several bases, a level's rms is that of the mean of their PSDs."""
+    """Return the test's excitation levels. With several base accelerometers, the rms is that of their mean PSD."""
     bases = [(rig.model.sensors[column].factor, rig.levels.bases[i]) for i, column in enumerate(rig.model.bases)]
 
     def rms(level: TimeSegment) -> float:
@@ -30,7 +30,7 @@ def pauses(timeline: Timeline) -> list[Event]:
 
 
 def base_statistics(rig: Rig, diagnostics: Diagnostics | None, timeline: Timeline) -> Statistics | None:
-    """Return the statistics of the first base accelerometer, whose spectrum `diagnostics` has."""
+    """Return the rms, kurtosis and other statistics of the first base (control) accelerometer."""
     if rig.model.base is None or not (diagnostics and rig.levels.moments.duration):
         return None
     whole, factor = diagnostics.whole(), rig.model.sensors[rig.model.base].factor

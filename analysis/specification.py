@@ -19,7 +19,7 @@ def _to_and_fro(time: Array | float, period: float) -> Array | float:
 class SweptBand:
     """A band `width` Hz wide, of `density` (m/s²)²/Hz, moving to and fro within `low` to `high` Hz at `speed` Hz/s.
 
-    It starts at the bottom. Inside it, its density replaces the background's.
+    The band starts at the lowest frequency. Inside the band, `density` replaces the broadband PSD.
     """
 
     low: float
@@ -88,7 +88,7 @@ class HalfSines:
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """A test stage: `duration` seconds of a dense PSD, in Hz and (m/s²)²/Hz, with any swept bands and sines."""
+    """One stage of a test specification: `duration` seconds of a random PSD (Hz, (m/s²)²/Hz), swept bands and sines."""
 
     duration: float
     frequency: Array
@@ -110,7 +110,7 @@ class Stage:
 
     @property
     def cycle(self) -> float:
-        """The seconds after which all sweeps repeat together, or nearly do. It is at most 8 of the slowest periods."""
+        """The seconds after which all the stage's sweeps nearly repeat together; at most 8 periods of the slowest."""
         periods = np.array([part.period for part in (*self.bands, *self.sines) if part.period])
         if not periods.size:
             return self.duration
@@ -120,7 +120,7 @@ class Stage:
         return min(float(candidates[np.argmin(np.round(misfit, 6))]), self.duration)
 
     def background(self, borders: Array) -> Array:
-        """Return the broadband noise's mean PSD between each two `borders` (Hz). A narrow peak keeps its power."""
+        """Return the broadband random PSD, averaged between adjacent `borders` (Hz) so that its power is preserved."""
         inside = borders[(borders > self.frequency[0]) & (borders < self.frequency[-1])]
         knots = np.union1d(self.frequency, inside)
         values = np.interp(knots, self.frequency, self.density)
@@ -128,7 +128,7 @@ class Stage:
         return np.diff(np.interp(borders, knots, power)) / np.diff(borders)
 
     def sampler(self, lines: Array) -> Callable[[float], Array]:
-        """Return a function of time (s) that gives the noise's PSD at `lines` (Hz), averaged over each line's width."""
+        """Return a function of time (s) that gives the random vibration's PSD, averaged around each of `lines` (Hz)."""
         borders = np.concatenate([lines[:1], (lines[1:] + lines[:-1]) / 2, lines[-1:]])
         widths, background = np.diff(borders), self.background(borders)
 

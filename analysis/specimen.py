@@ -20,7 +20,7 @@ from .verdicts import DETECTED, Verdict, judge
 
 
 class SpecimenAnalysis:
-    """Analyses one specimen. Counting stops at a fracture or, if it `ends_at_failure`, at a failure of any kind."""
+    """Analyses one specimen. Damage is summed until it breaks or, with `ends_at_failure`, until any kind of failure."""
 
     def __init__(
         self,
@@ -37,16 +37,16 @@ class SpecimenAnalysis:
         self.names = {name for group in self.groups for name in group.names}  #: Its channels, modes and hotspots.
 
     def track(self, block: RigBlock) -> list[Tracked]:
-        """Return the new measurements of each group's modes."""
+        """Measure the frequency and damping of the specimen's modes in a block. Return them by group of modes."""
         return [group.tracking.process(block.checked.of(group.columns)) for group in self.groups]
 
     def compute_stress(self, block: RigBlock, tracked: list[Tracked]) -> list[GroupStress]:
-        """Return each group's stress, computed with the modes as `tracked`."""
+        """Return a block's stress for each group of modes, using the measured frequencies and damping in `tracked`."""
         pairs = zip(self.groups, tracked, strict=True)
         return [group.compute_stress(block.checked.of(group.columns), modes) for group, modes in pairs]
 
     def count(self, block: RigBlock, stresses: list[GroupStress]) -> list[Event]:
-        """Add each group's stress to its damage. Return the events from mode tracking, filtering and counting."""
+        """Add a block of stress to the damage of the specimen's hotspots. Return the events found in the block."""
         events = [event for each in stresses for event in each.tracked.events]
         self._bin_edges.follow(block.boundaries)
         for event in events:
@@ -57,21 +57,21 @@ class SpecimenAnalysis:
         return events
 
     def flush(self) -> list[Event]:
-        """Count the samples that are still in the filters, at a break in the signal."""
+        """Add the damage of the samples that are still inside the stress filters, at a gap or the signal's end."""
         return [event for group in self.groups for event in group.flush()]
 
     def mark(self, mark: Event) -> None:
-        """Reset the failure detectors if the operator's mark says that this specimen is undamaged."""
+        """Reset the failure detectors if the operator reports that this specimen is undamaged."""
         if mark.kind == "failure_dismissed" and self.concerns(mark):
             for group in self.groups:
                 group.tracking.dismiss()
 
     def concerns(self, event: Event) -> bool:
-        """Return whether an event is about this specimen. An operator's mark with no name is about all."""
+        """Return whether an event is about this specimen. An operator's event that names no specimen is about all."""
         return event.channel in ("", self.specimen.name) if event.kind in MARKS else event.channel in self.names
 
     def verdict(self, events: list[Event], group: ModeGroup | None = None) -> Verdict:
-        """Decide whether the specimen has failed. Given a `group` of modes, other groups' events may be ignored."""
+        """Decide from the events whether the specimen has failed or, given a `group` of modes, whether that has."""
         own = [event for event in events if self.concerns(event)]
         if group and not self.ends_at_failure:
             own = [event for event in own if event.kind in MARKS or event.channel in group.names]

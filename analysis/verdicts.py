@@ -1,4 +1,4 @@
-"""Decides whether a specimen has failed, from the detected events and the operator's marks."""
+"""Decides whether a specimen has failed, from the detected events and the operator's annotations."""
 
 import math
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ _DATING = 1.5  # The accuracy in seconds of the times at which a resonance is lo
 
 @dataclass
 class Verdict:
-    """A specimen's first `failure` that was not dismissed, and the (start, end) seconds `excluded` from counting."""
+    """A specimen's first `failure` that the operator has not dismissed, and the time spans `excluded` from damage."""
 
     failure: Event | None = None
     confirmed: bool = False
@@ -66,7 +66,7 @@ def judge(events: Sequence[Event], ends_at_failure: bool = False) -> Verdict:
 
 
 def _was_dead(events: Sequence[Event], start: float, end: float) -> bool:
-    """Return whether a channel was dead for this whole span, so that only the model's stress was counted in it."""
+    """Return whether a sensor was dead for the whole time from `start` to `end` seconds."""
     dead = ((each.time, each.time + each.duration) for each in events if each.kind == "dead_channel")
     return any(since < start + _DATING and until > end - _DATING for since, until in dead)
 

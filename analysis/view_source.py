@@ -1,4 +1,4 @@
-"""The analysis stages from which the plots and tables of one hotspot or specimen are computed."""
+"""Gathers the analysis objects that hold the data for the plots and tables of one hotspot or specimen."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @dataclass
 class ViewSource:
-    """The stages that hold the data for a plot or table. They are valid until the analysis gets more samples.
+    """The analysis objects that hold the data for a plot or table. They are valid until more samples are analysed.
 
     `damage` is None for a specimen with no hotspot.
     """
@@ -41,5 +41,5 @@ class ViewSource:
 
     @property
     def columns(self) -> list[int]:
-        """The sample columns of the specimen's channels and of its base."""
+        """The channel indices of the specimen's sensors and of its base (control) accelerometer."""
         return sorted({column for group in self.specimen.groups for column in group.columns})

@@ -63,7 +63,7 @@ class Spectra:
 
 @dataclass(frozen=True)
 class Fan:
-    """The forecast of a cracking mode's frequency, down to its limit. `low` and `high` bound the 90 % interval."""
+    """The forecast fall of a cracking mode's frequency. `low` and `high` bound its 90 % confidence interval."""
 
     time: np.ndarray
     frequency: np.ndarray
@@ -160,7 +160,7 @@ def convergence(source: ViewSource) -> dict[str, Convergence]:
 def _factors_over_time(
     damage: HotspotDamage, name: str, series: Series, batch: float, time: np.ndarray
 ) -> list[np.ndarray]:
-    """Return an estimate's confidence interval at each time, as factors on its damage rate.
+    """Return a life estimate's confidence interval at each time, as factors on its damage rate.
 
     The factors are cached at times 20 % apart, and interpolated between them.
     """

@@ -11,7 +11,7 @@ from .gauge import GaugeComparison
 
 
 class StressAudit:
-    """Compares each hotspot with its strain gauge, and sums the `spike_damage` that removing spikes avoided."""
+    """Compares each hotspot with its strain gauge, and sums the false damage that removed spikes would have added."""
 
     def __init__(self, layout: Layout, origin: float) -> None:
         self._sources = [source for source in layout.leading if not source.hotspot.relative]
@@ -29,7 +29,7 @@ class StressAudit:
         return [self._add_spike(spike) for spike in spikes]
 
     def gauge_ratio(self, hotspot: str) -> float | None:
-        """Return the modelled stress over the gauge's, or None with no gauge or too little stress to compare."""
+        """Return the ratio of modelled to strain-gauge stress, or None with no gauge or too little stress."""
         return self._gauges[hotspot].ratio() if hotspot in self._gauges else None
 
     def standing_warnings(self) -> list[Event]:
@@ -49,9 +49,9 @@ class StressAudit:
                 added[source.hotspot.name] = max(with_it - without, 0.0)
                 self.spike_damage[source.hotspot.name] += added[source.hotspot.name]
         name, worst = self._names[spike.column], max(added, key=added.__getitem__, default=None)
-        what, done = "a spike", "The spike was removed"
+        what, done = "a spike", "The spike was removed from the signal"
         if spike.blanked:
-            what, done = "a zero shift or a long spike", f"The next {spike.blanked:.2g} s of signal are not counted"
+            what, done = "a zero shift or a long spike", f"The next {spike.blanked:.2g} s are left out of the damage"
         cost = f"; the fault would have added a damage of about {added[worst]:.2g} at '{worst}'" if worst else ""
         message = (
             f"'{name}' shows {what}, which the shaking did not cause. {done}{cost}. "

@@ -16,7 +16,7 @@ _FEWEST_SAMPLES = 64  # A shorter last frame is coherent by chance.
 
 
 class GaugeComparison:
-    """Compares the modelled stress with a strain gauge, which is the last output of the filter chain `route`.
+    """Compares the modelled stress with a strain gauge's. Both are outputs of the stress filters `route`.
 
     Only the part of the gauge's signal that is coherent with the model is compared, so noise, sign and delay do not
     matter. Frames that are mostly incoherent, as after the gauge has cracked, are summed separately.
@@ -49,14 +49,14 @@ class GaugeComparison:
         ratio, hotspot = self.ratio(), self._source.hotspot
         if self._incoherent[0] >= FEWEST_FRAMES * self._frames.size and not self._coherent[0]:
             return (
-                f"The gauge '{hotspot.gauge}' does not follow the modelled stress at '{hotspot.name}'. Check that the "
-                "gauge works and is at that place, and that the setup lists the modes that stress it."
+                f"The strain gauge '{hotspot.gauge}' does not follow the modelled stress at '{hotspot.name}'. Check "
+                "that the gauge works and is at that place, and that the setup lists the modes that stress it."
             )
         if not (self._coherent[0] and ratio) or 1 / _TOLERANCE < ratio < _TOLERANCE:
             return None
         return (
             f"The modelled stress at '{hotspot.name}' is {ratio:.3g} times what the gauge '{hotspot.gauge}' reads. If "
-            f"the gauge is right, and at the hotspot itself, set the hotspot's concentration to "
+            f"the gauge is right, and at the hotspot itself, set the hotspot's stress `concentration` factor to "
             f"{hotspot.concentration / ratio:.3g}."
         )
 

@@ -46,7 +46,8 @@ _LINES_PER_ERROR = 60  # Lines for each half bandwidth of error. With fewer, som
 class _Lines:
     """A spectrum reduced to narrow bins, each with two values: its mean, and its component along the base's spectrum.
 
-    `base`, `ends` and `response` are bins × 2. A bin has `count` FFT lines, and `rest` is the power that it discards.
+    `base`, `ends` (the transient from the signal's ends) and `response` are bins × 2. A bin replaces `count` FFT lines,
+    and `rest` is the part of their power that the two values do not hold.
     """
 
     frequency: np.ndarray

@@ -1,4 +1,4 @@
-"""Compares the setup's model with the spectra of the whole run, and reports mismatches that change a life."""
+"""Compares the setup's model with the measured spectra, and warns of mismatches that make a fatigue life wrong."""
 
 from collections.abc import Iterator, Mapping
 
@@ -103,7 +103,7 @@ class ModelChecks:
         self._findings = list(dict.fromkeys(findings))
 
     def _gain_mismatches(self, gain_ratios: Mapping[str, float]) -> Iterator[Finding]:
-        """Yield a finding for each mode whose measured participation × shape differs from the setup's."""
+        """Yield a warning for each mode whose measured participation factor × mode shape differs from the setup's."""
         ratios = np.array([gain_ratios.get(mode.name, 1.0) for mode in self._modes])
         for shares in self._squares * self._variances if self._hotspots else [self._variances]:
             total = shares.sum()
@@ -119,7 +119,7 @@ class ModelChecks:
                 yield "modal_gain", name, message
 
     def _outside_bands(self, power: np.ndarray) -> Iterator[Finding]:
-        """Yield a finding for each mode with much motion outside the band in which its stress is counted."""
+        """Yield a warning for each mode with much motion outside the frequency band used for its stress."""
         f, names = self._stress.frequency, [mode.name for mode in self._modes]
         for mode, band in self._layout.bands:
             lost, motion = 1 - band.gain(f) ** 2, power * np.abs(self._stress.motion[names.index(mode.name)]) ** 2
@@ -136,7 +136,7 @@ class ModelChecks:
                 yield "outside_band", mode.name, message
 
     def _sensor_mismatches(self, hotspots: list[Hotspot], power: np.ndarray) -> Iterator[Finding]:
-        """Yield a finding for each response sensor whose gain or delay against the base changes a life."""
+        """Yield a warning for each response sensor whose gain error or delay makes a fatigue life wrong."""
         slope = max((hotspot.curve.slope or 0.0 for hotspot in hotspots), default=0.0)
         corrected = self._route.delay if isinstance(self._route, ModalRoute) else 0.0
         for name, found in self._matches.items():
@@ -176,7 +176,7 @@ class ModelChecks:
                 error = excess if abs(excess := best.at_least(1) - 1) > _BENDING_TOLERANCE else 0.0
                 message = (
                     f"Below its first mode the specimen bends {best.value:.3g} times as much as the setup says, "
-                    f"and that part of the stress at '{name}' comes from the setup. Correct the mode's "
+                    f"so the quasi-static stress at '{name}', computed from the setup, is wrong. Correct the mode's "
                     "participation, shape and frequency; `shakerlife init --from` measures them."
                 )
             else:
@@ -189,7 +189,7 @@ class ModelChecks:
                 yield "static_mismatch", name, message
 
     def _omitted_modes(self, power: np.ndarray) -> Iterator[Finding]:
-        """Yield a warning for each life that depends on the static stress of higher modes that the setup omits.
+        """Yield a warning for each hotspot whose life depends on the static stress of modes that the setup omits.
 
         Over all modes, participation × shape adds up to 1. The shortfall is modelled as one more mode, with the first
         mode's stress per unit velocity and either sign.
@@ -218,7 +218,7 @@ class ModelChecks:
         return sorted((mode for mode in self._modes if mode.name in hotspot.stress), key=lambda mode: mode.frequency)
 
     def _noise(self, spectra: CrossSpectra, power: np.ndarray) -> Iterator[Finding]:
-        """Yield a finding for each life that sensor noise distorts. Double integration amplifies slow noise."""
+        """Yield a warning for each hotspot whose life is distorted by double-integrated low-frequency sensor noise."""
         if not self._with_low_band or power.sum() < ACTIVE**2:
             return
         relative = spectra.auto + spectra.auto[0] - 2 * np.real(spectra.cross)
@@ -237,7 +237,7 @@ class ModelChecks:
                 yield "noisy_band", name, message
 
     def _unlisted(self, spectra: CrossSpectra, frames: float, slope: float) -> Iterator[Finding]:
-        """Yield a finding if the specimen has resonances for which the setup gives no stress."""
+        """Yield a warning if the specimen has resonances for which the setup gives no stress."""
         stressing = {name for hotspot in self._hotspots for name in hotspot.stress}
         modes = [mode for mode in self._modes if mode.stress_given or mode.name in stressing]
         rows = list(enumerate(self._names))[1:]
@@ -249,8 +249,8 @@ class ModelChecks:
             for each in sorted(named, key=lambda each: each.frequency)
         )
         message = (
-            f"The specimen also resonates at {listed}. The setup has no stress there, so the life is probably too "
-            "long. Add each such mode with its stress, or 0 if it causes none; `shakerlife init --from` finds them."
+            f"The specimen also resonates at {listed}. The setup gives no stress for such a mode, so the life is "
+            "probably too long. Add each with its stress (0 if it causes none); `shakerlife init --from` finds them."
         )
         # Stress from the responses is flagged through any one of them. Hotspots that use the base are flagged by name.
         places = [named[0].sensor] if self._from_responses else []

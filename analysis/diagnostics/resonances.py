@@ -23,7 +23,7 @@ _HIDDEN_TOP = 2.0  # A peak between two coarse lines is taken to be at most this
 
 @dataclass(frozen=True)
 class Resonance:
-    """A measured mode: its natural `frequency` in Hz, its `damping` ratio, and its `gain`, participation × shape."""
+    """A measured mode: natural `frequency` in Hz, `damping` ratio, and `gain` (participation factor × mode shape)."""
 
     frequency: float
     damping: float
@@ -43,7 +43,8 @@ class Resonance:
 def peaks_of(height: np.ndarray, lowest: float = LOWEST_RESONANCE) -> dict[int, tuple[int, int]]:
     """Return a curve's peaks above `lowest`, highest first, as {peak's index: (first, stop) indices of its extent}.
 
-    A peak extends to the valleys beyond which the curve doubles again, but by at most half its own frequency.
+    A peak extends on each side to a valley beyond which the curve rises to twice the valley's height. The extent on
+    each side is at most half the peak's frequency.
     """
     left, peaks = height.copy(), {}
     while len(peaks) < _MOST_PEAKS and left.max(initial=0) > lowest:

@@ -37,7 +37,10 @@ class Measured:
 
 @dataclass(frozen=True)
 class SensorMatch:
-    """A response sensor's `gain` and `delay` (s) relative to the base, and the measured / modelled static `bending`."""
+    """A response accelerometer's `gain` and `delay` (s) relative to the base accelerometer, below the first mode.
+
+    `bending` is the ratio of the specimen's measured quasi-static deflection to the modelled deflection.
+    """
 
     gain: Measured
     delay: Measured

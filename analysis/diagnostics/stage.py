@@ -31,7 +31,7 @@ class FrameBatch(NamedTuple):
 
 
 class Diagnostics:
-    """The stage that averages and checks the FFT frames of the accelerometers `names`, of which the base is first."""
+    """Averages the spectra of the accelerometers `names` (the base first), and compares them with the setup."""
 
     def __init__(self, model: Model, layout: Layout, origin: float) -> None:
         assert layout.watched
@@ -50,7 +50,7 @@ class Diagnostics:
     def batches(self, blocks: dict[Route, list[FilterBlock]], final: bool = False) -> list[FrameBatch]:
         """Sum the spectra of new FFT frames into batches. Return the full batches, and if `final` the partial one.
 
-        This method may run on another thread than `process`.
+        This method may run on one thread while another thread adds earlier batches to the averages with `process`.
         """
         full = []
         for frames in (block.frames for block in blocks[self._route] if block.frames):
@@ -78,9 +78,9 @@ class Diagnostics:
         return events
 
     def standing_warnings(self, gain_ratios: Mapping[str, float]) -> list[Event]:
-        """Return the warnings that the model does not fit the whole run so far. More signal may clear them.
+        """Return warnings that the setup's model does not fit the spectra so far. Later data may withdraw them.
 
-        `gain_ratios` has each mode's measured participation × shape over the setup's.
+        `gain_ratios` is, for each mode, the ratio of the measured participation factor × mode shape to the setup's.
         """
         findings = self._checks.findings(self.whole(), self._whole_sums()[1], gain_ratios)
         return [Event.of(self._origin, kind, message, name) for kind, name, message in findings]

@@ -1,4 +1,4 @@
-"""Resonance surveys: the transmissibility of one response with its resonances, and the pairing of two surveys."""
+"""Resonance surveys: finds the resonances in a transmissibility, and matches them before and after a test."""
 
 import math
 from collections.abc import Iterable
@@ -49,7 +49,7 @@ class Survey:
 
     @property
     def band(self) -> tuple[float, float] | None:
-        """The lowest and highest frequency measured; None if the response hardly follows the base anywhere."""
+        """The lowest and highest frequency at which response and base are coherent; None if they hardly ever are."""
         return (float(self.frequency[0]), float(self.frequency[-1])) if len(self.frequency) >= _NEIGHBOURS else None
 
     def highest_near(self, resonance: Resonance) -> float | None:
@@ -61,7 +61,7 @@ class Survey:
 
 
 def folded(blocks: Iterable[np.ndarray], frames: int, channels: int) -> np.ndarray:
-    """Return a long signal folded to a bounded length, as channels × frames. A missing frame becomes zero.
+    """Shorten a long signal by time aliasing (folding), and return channels × samples. Missing samples become zero.
 
     `blocks` are frames × channels. The signal is cut into n equal parts, which are added up. The spectrum of that sum
     is every n-th line of the whole signal's, so no part of a slow sweep is lost.

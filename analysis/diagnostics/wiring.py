@@ -24,7 +24,7 @@ Finding = tuple[str, str, str]  #: Kind, channel or mode, message.
 
 
 def check_wiring(spectra: CrossSpectra, names: list[str], modes: list[Mode]) -> Iterator[Finding]:
-    """Yield findings of swapped, incoherent or miscalibrated sensors. `names` has the channels, the base first."""
+    """Yield warnings of swapped, incoherent or miscalibrated sensors. `names` has the channels, the base first."""
     f, base, coherence = spectra.frequency, spectra.auto[0], spectra.coherence
     for row, name in enumerate(names[1:], start=1):
         if not (first := min((mode.frequency for mode in modes if mode.shape.get(name)), default=None)):

@@ -111,8 +111,8 @@ def close_cycles(stack: np.ndarray, depth: int, end: int, ranges: np.ndarray, me
 def _sweep(reversals: np.ndarray, ranges: np.ndarray, means: np.ndarray) -> tuple[int, int]:
     """Remove the rainflow cycles that lie between two larger ranges from `reversals`, eight pairs at a time.
 
-    The stack would close those cycles too, but more slowly. The last few reversals are not searched. Returns the number
-    of reversals left, and of cycles written.
+    This is a fast SIMD shortcut before the ordinary stack-based count, which finds all the remaining cycles. Returns
+    the number of reversals left, and the number of cycles written to `ranges` and `means`.
     """
     i, kept, n, gone = 0, 0, 0, 0  # Bit j of `gone` is for reversal i + j.
     while i + 3 * WIDTH <= len(reversals):  # `keep` writes a whole SIMD vector, which must still fit.
@@ -133,7 +133,7 @@ def _sweep(reversals: np.ndarray, ranges: np.ndarray, means: np.ndarray) -> tupl
 
 @kernel
 def close_reversals(stack: np.ndarray, depth: int, new: int, ranges: np.ndarray, means: np.ndarray) -> tuple[int, int]:
-    """Count rainflow cycles after `new` reversals were added to `stack`. Returns its depth and the cycle count."""
+    """Count the rainflow cycles closed by `new` reversals on `stack`. Returns the stack depth and number of cycles."""
     n = 0
     while True:
         left, closed = _sweep(stack[depth : depth + new], ranges[n:], means[n:])

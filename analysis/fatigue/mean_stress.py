@@ -37,7 +37,7 @@ class MeanStress:
             return
         if not self._strength > 0:
             needed = (
-                "Basquin's coefficient: give the S-N curve as k and C, or in Basquin's form"
+                "Basquin's coefficient: give the S-N curve by its slope k and constant C, or in Basquin's form"
                 if self.method == "morrow"
                 else "the ultimate strength: add `ultimate` (MPa) to the S-N curve"
             )

@@ -48,17 +48,17 @@ def criterion_advice(biaxiality: float, non_proportionality: float) -> str | Non
     """Return advice if the choice of multiaxial criterion changes the life much, and otherwise None."""
     if non_proportionality > NON_PROPORTIONAL:
         return (
-            f"The principal directions turn (non-proportionality {non_proportionality:.2f}), so the criterion matters: "
-            "by default, cycles are counted in the most damaging direction of von Mises stress. For a critical-plane "
-            'method, set `criterion = "normal"` or "shear".'
+            f"The principal directions turn (non-proportionality {non_proportionality:.2f}), so the life depends on "
+            "the multiaxial criterion. By default, cycles are counted in the most damaging direction of von Mises "
+            'stress. For a critical-plane method, set `criterion = "normal"` or "shear".'
         )
     von_mises = (1 - biaxiality + biaxiality**2) ** 0.5
     normal, shear = 1 / von_mises, max(1.0, 1 - biaxiality) / von_mises
     if max(abs(normal - 1), abs(shear - 1)) < _MATTERS:
         return None
     return (
-        f'The stress is biaxial ({biaxiality:+.2f}), so the criterion matters: `criterion = "normal"` gives '
-        f'{normal:.2f} times the von Mises stress, and "shear" {shear:.2f} times.'
+        f"The stress is biaxial (principal stress ratio {biaxiality:+.2f}), so the life depends on the criterion: "
+        f'`criterion = "normal"` gives {normal:.2f} times the von Mises stress, and "shear" {shear:.2f} times.'
     )
 
 

@@ -55,7 +55,7 @@ class PlacedCounter:
         self._seen = 0
 
     def feed(self, block: np.ndarray) -> tuple[Cycles, np.ndarray, np.ndarray, np.ndarray]:
-        """Count a block. Returns the closed cycles, their sample indices, the new reversals and their indices."""
+        """Rainflow-count new samples. Returns the closed cycles and the new reversals, each with sample indices."""
         x, side = np.concatenate([self._tail, block]), self._context
         first = self._seen - len(self._tail)
         if not len(self.open_values) and len(x) >= side:
@@ -70,7 +70,7 @@ class PlacedCounter:
         return cycles, places, peaks, turns
 
     def residue(self, residue: Residue) -> tuple[Cycles, np.ndarray]:
-        """Return the cycles in the residue, and their sample indices, if the history ends here."""
+        """Return the cycles of the rainflow residue (the unclosed reversals), and their sample indices."""
         last = self._tail[-self._context :][:1] if self._seen >= 2 * self._context else self._tail[:0]
         place = np.full(len(last), self._seen - self._context)
         values, places, closed, closed_places = push_reversals(self.open_values, self._places, last, place)

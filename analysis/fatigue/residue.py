@@ -1,4 +1,4 @@
-"""How the rainflow residue is counted. It has its own module so that reading a setup does not import numba."""
+"""The rules for counting the rainflow residue: the peaks and valleys that have closed no cycle."""
 
 from typing import Literal
 

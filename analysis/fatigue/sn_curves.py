@@ -70,7 +70,7 @@ class SNCurve(ABC):
         return None
 
     def slope_near(self, sigma: float) -> float | None:
-        """Return the slope k at an rms stress of `sigma` MPa, or None if no single slope represents the curve."""
+        """Return the S-N slope k at an rms stress of `sigma` MPa, or None if no single slope represents the curve."""
         return self.slope
 
     def rayleigh_damage(self, sigma: ArrayLike) -> Array:

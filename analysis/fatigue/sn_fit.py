@@ -58,7 +58,7 @@ class Fit:
 
 @dataclass(frozen=True)
 class _Line:
-    """The sloping part of a fitted S-N curve. `excess_slope` was cut off the slope to keep `k` within `SLOPES`."""
+    """The sloping part of a fitted S-N curve. The best-fit slope is `k` + `excess_slope`; `k` is kept in range."""
 
     k: float
     excess_slope: float
@@ -76,7 +76,7 @@ class _Line:
 
 
 def log_sum_at(log_sums: ArrayLike, k: float, derivative: int = 0) -> Array:
-    """Interpolate ln Σ n·S^k, given at `SLOPES` along the last axis, or its derivative, to the S-N slope `k`."""
+    """Interpolate ln Σ n·S^k (or its derivative) to the S-N slope `k`. The last axis is a grid of slopes."""
     slopes = np.array(SLOPES)
     low = max((corner for corner in _CORNERS if corner <= k), default=SLOPES[0])
     high = min((corner for corner in _CORNERS if corner > k), default=SLOPES[-1])
@@ -113,12 +113,12 @@ def fit_sn(log_sums: ArrayLike, lives: Sequence[float], runouts: Sequence[bool],
     k, wanted = line.k, line.k + line.excess_slope
     if wanted - k_error <= 0:
         raise FitError(
-            f"The lives do not fall clearly enough with stress to give a slope: k = {wanted:.3g} ± {k_error:.3g}. "
+            f"The lives do not fall clearly enough with stress to give an S-N slope: k = {wanted:.3g} ± {k_error:.3g}. "
             + _MORE_LEVELS
         )
     if abs(line.excess_slope) > 1e-3 and k in (SLOPES[0], SLOPES[-1]):
         raise FitError(
-            f"The lives give a slope of about {wanted:.3g}, outside {SLOPES[0]:g} to {SLOPES[-1]:g}. "
+            f"The lives give an S-N slope of about {wanted:.3g}, outside {SLOPES[0]:g} to {SLOPES[-1]:g}. "
             "Check the lives, their unit and the stress model."
         )
     log_life = line.log_c - log_sum_at(sums[failed], k).mean()
@@ -136,7 +136,7 @@ def fit_sn(log_sums: ArrayLike, lives: Sequence[float], runouts: Sequence[bool],
 
 
 def _fit_line(sums: Array, log_lives: Array, failed: NDArray[np.bool_], weights: Array) -> _Line:
-    """Fit k and C by iterated linear regression, which converges fast since the log-sums are nearly linear in k."""
+    """Fit the S-N curve's k and C by iterated linear regression, since ln Σ n·S^k is nearly linear in k."""
     k, attempt, used = _FIRST_SLOPE, 0, weights > 1e-9
     while True:
         levels, values = log_sum_at(sums, k, 1), log_lives + log_sum_at(sums, k)
@@ -152,7 +152,7 @@ def _fit_line(sums: Array, log_lives: Array, failed: NDArray[np.bool_], weights:
 def _fit_with_limit(
     sums: Array, log_lives: Array, failed: NDArray[np.bool_], log_rates: Array
 ) -> tuple[_Line, list[float], float]:
-    """Return the line, the 5, 50 and 95 % points of the median fatigue limit (MPa), and the maximum log-likelihood.
+    """Fit an S-N curve with a fatigue limit. Return the line, the limit (5, 50, 95 %; MPa) and the log-likelihood.
 
     By expectation-maximisation: a run-out counts towards the line by the probability that it was loaded above its
     limit. The limit's median and scatter are averaged over a grid, weighted by their likelihood, because that is flat

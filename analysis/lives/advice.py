@@ -1,4 +1,4 @@
-"""Decides which estimate to trust, by comparing each one's assumptions with the data."""
+"""Recommends a method of estimating fatigue life, by checking each method's assumptions against the stress."""
 
 from .estimates import Estimator
 from .evidence import Evidence
@@ -16,7 +16,7 @@ def _assumptions(estimator: Estimator, evidence: Evidence) -> list[str]:
 
 
 def caveats(estimator: Estimator, evidence: Evidence, lives: dict[str, float | None]) -> tuple[str, ...]:
-    """Return the reasons not to trust an estimate, given all estimates' `lives`."""
+    """Return the reasons not to trust one method's fatigue life. `lives` has the life by every method."""
     found = [*evidence.faults, *_assumptions(estimator, evidence)]
     life, counted = lives[estimator.name], lives["rainflow"]
     if not found and not estimator.extrapolates and life and counted and life > _MOST_OVER_RAINFLOW * counted:
@@ -30,7 +30,7 @@ def caveats(estimator: Estimator, evidence: Evidence, lives: dict[str, float | N
 
 
 def recommend(estimators: dict[str, Estimator], evidence: Evidence, lives: dict[str, float | None]) -> tuple[str, str]:
-    """Return the name of the life estimate to use, and why. It is rainflow, unless that misses peaks."""
+    """Return the recommended method of life estimation, and why: rainflow, unless the sampling misses peaks."""
     counted = lives["rainflow"]
 
     def finds_more(name: str) -> bool:

@@ -1,4 +1,4 @@
-"""Turns a hotspot's running sums into lives, intervals, caveats and a recommendation."""
+"""Computes a hotspot's fatigue life by each method, with confidence intervals, and recommends one method."""
 
 import math
 from collections.abc import Sequence
@@ -65,9 +65,9 @@ def assess(
     raised: set[tuple[str, str]],
     non_proportionality: float = 0.0,
 ) -> tuple[HotspotResult, list[Event]]:
-    """Return a hotspot's lives and damage, also for each of the test's `levels`, and its warnings for the whole run.
+    """Return a hotspot's fatigue lives and damage, overall and at each excitation level, and any warnings.
 
-    `raised` holds the (kind, channel) of each event so far.
+    `raised` holds the (kind, channel) of each event so far. A life is flagged if such an event makes it unreliable.
     """
     stress, hotspot, spectrum = damage.stress, damage.stress.hotspot, damage.stress.spectrum()
     time, batch = stress.test_time(timeline), shortest_batch(spectrum)
@@ -156,6 +156,6 @@ def _standing_warnings(stress: HotspotStress, evidence: Evidence) -> list[Event]
             f"counting misses peaks and damage. {_HOW_TO_REFINE[stress.hotspot.refine is False]}"
         )
     if evidence.one_slope and (outside := evidence.correction_out_of_range()):
-        found["correction_range"] = f"Short-time narrowband at '{name}': {outside}."
+        found["correction_range"] = f"The short-time narrowband life at '{name}' may be wrong: {outside}."
     origin = stress.history.moments.accumulator.origin
     return [Event.of(origin, kind, message, name) for kind, message in found.items()]

@@ -1,4 +1,4 @@
-"""A hotspot's results for each level, and its life at the present level."""
+"""A hotspot's damage and fatigue life at each excitation level of a test, including the present level."""
 
 import math
 from bisect import bisect_left
@@ -43,9 +43,9 @@ def equivalent_amplitude(curve: SNCurve, damage: float, cycles: float) -> float 
 def level_table(
     damage: HotspotDamage, series: Series, counts: Series, timeline: Timeline, levels: Sequence[TimeSegment]
 ) -> tuple[LevelDamage, ...]:
-    """Return a hotspot's damage, cycles and life at each of the test's `levels`, from the damage `series`.
+    """Return a hotspot's damage, cycles and life at each excitation level, from its damage over time (`series`).
 
-    Lives leave out the settling time. A level that began after this specimen broke has no damage.
+    Lives omit the transient after each change of level. A level that began after the specimen broke has no damage.
     """
     stress, rows, starts = damage.stress, [], [level.start for level in timeline.levels]
     for level in levels:
@@ -107,7 +107,7 @@ def _basis(
 ) -> tuple[Span, float, Provisional | None]:
     """Choose the span of time from which the life at the present level is computed.
 
-    Also returns the factor from that span's stress to the present stress, and why the life is provisional, if it is.
+    Also returns the ratio of the present stress to the stress in that span, and a reason if the life is provisional.
     """
     stress = damage.stress
     recent = [level for level in timeline.levels[-4:] if series.between(level.settled, level.end).duration]
@@ -143,10 +143,7 @@ def _basis(
 
 
 def _is_enough(series: Series, batch: float) -> bool:
-    """Return whether a level has enough data for its life to be no longer provisional.
-
-    With no damage, there is no confidence interval to wait for.
-    """
+    """Return whether an excitation level has lasted long enough for its fatigue life not to be provisional."""
     if factors := series.factors(batch):
         return series.duration >= _ENOUGH_SECONDS or factors[1] / factors[0] < _NARROW_INTERVAL
     return series.duration >= _ENOUGH_SECONDS and not series.rate()

@@ -1,4 +1,4 @@
-"""Rainflow counting of a multiaxial stress, in each of its projections. A uniaxial stress has one projection."""
+"""Rainflow counting of a multiaxial stress, projected on several directions. A uniaxial stress has only one."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from ..streaming.moments import Moments
 
 @dataclass(frozen=True)
 class TimedCycles:
-    """Cycles, with the `times` of both reversals of each and the number of the `projection` that it was counted in."""
+    """Rainflow cycles, with each one's peak and valley `times`, and the index of its stress direction."""
 
     cycles: Cycles
     times: np.ndarray
@@ -40,7 +40,7 @@ class Reversals:
     open_after: np.ndarray
 
     def time(self, number: int) -> float:
-        """Return the time in seconds of one of the `values`."""
+        """Return the time in seconds of the peak or valley `values[number]`."""
         return float(self.start + self.indices[number] / self.rate)
 
 
@@ -55,7 +55,7 @@ class ProjectionCounters:
         self._clock, self._start = clock, start
 
     def feed(self, rows: Sequence[np.ndarray]) -> tuple[TimedCycles, list[Reversals]]:
-        """Count a block with one row for each projection. Returns the cycles that it closes, and its reversals."""
+        """Rainflow-count new samples, one row per stress direction. Returns the closed cycles and the reversals."""
         counts, reversals = [], []
         for counter, row in zip(self._counters, rows, strict=True):
             cycles, places, values, indices = counter.feed(row)

@@ -1,8 +1,8 @@
-"""Simulates many detuned copies of a mode under the measured base motion, to forecast life from a short record.
+"""Simulates oscillators tuned around a mode and driven by the measured base, to forecast life from a short record.
 
-The copies have slightly different frequencies, so their responses are independent samples of the same load. Each copy
-is a complex one-pole filter on the base's signal, which is band-passed around the mode and shifted down to 0 Hz. One
-more copy, called the twin, has the mode's own frequency.
+These detuned copies of the mode have slightly different frequencies, so their responses are independent samples of the
+same load. Each is a complex one-pole filter on the base's signal, which is band-passed around the mode and shifted down
+to 0 Hz. One more oscillator, called the twin, has the mode's own frequency.
 """
 
 from collections.abc import Hashable

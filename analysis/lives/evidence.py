@@ -51,7 +51,7 @@ class Evidence:
         return "stationary" if self.statistics.stationary is False else "Gaussian"
 
     def not_gaussian(self) -> str | None:
-        """Return why one PSD does not describe the whole record, or None if it does."""
+        """Return a warning if the stress is not stationary and Gaussian, as spectral methods assume; else None."""
         kurtosis = self.statistics.kurtosis or 3.0
         allowance = max(_KURTOSIS_TOLERANCE, 3 * math.sqrt(12 / max(self.independent_samples, 1)))
         drifts = self.statistics.stationary is False and not self.like_a_sine
@@ -69,7 +69,7 @@ class Evidence:
         return None if self.alpha1 >= _NARROW else wide
 
     def correction_out_of_range(self) -> str | None:
-        """Return why Zorman's Eq. 44 does not hold for this slope and damping, or None if it does."""
+        """Return a warning if the short-time narrowband correction is invalid at this S-N slope and damping."""
         if self.damping is None:
             return None
         if not self.one_slope:

@@ -1,4 +1,4 @@
-"""Computes the cycles, windows and spectra of one stress history, once for all the hotspots that scale it."""
+"""Computes the rainflow cycles, statistics and PSD of a stress history. Hotspots with proportional stress share one."""
 
 from copy import deepcopy
 from dataclasses import dataclass
@@ -23,9 +23,9 @@ _MOST_UNTURNED = 0.03  # The share of the samples that may be no reversal in a l
 
 @dataclass(frozen=True)
 class HistoryBlock:
-    """One block of a stress history from `start` seconds, with the cycles, windows and spectra that end in the block.
+    """A block of a stress history from `start` seconds, with its rainflow cycles and short-time statistics and spectra.
 
-    The last block before a gap has no samples. Its `left_open` holds the rainflow counters with their residue.
+    The last block before a gap has no samples. Its `left_open` holds the rainflow counters with their unclosed cycles.
     """
 
     start: float
@@ -90,7 +90,7 @@ class History:
         return self._samples > 4 and self._unturned < _MOST_UNTURNED * self._samples
 
     def matrix(self) -> GrowingMatrix:
-        """Return the rainflow matrix of the principal projection, with the residue as half cycles."""
+        """Return the rainflow matrix in the principal stress direction, with the residue as half cycles."""
         matrix = deepcopy(self._matrix) or GrowingMatrix(0.0)
         matrix.add(self.counters.residue("half").principal()[1])
         return matrix

@@ -42,10 +42,10 @@ class HotspotDamage:
         return self._limits.check(block, counted)
 
     def series(self, name: str, timeline: Timeline) -> Series:
-        """Return the damage over time by the method `name`. May raise `NotApplicable`.
+        """Return the damage over time by the method `name`. Raises `NotApplicable` if the method cannot be used.
 
-        A method that extrapolates assumes a smooth base PSD. So its confidence interval is widened to include
-        rainflow's, which assumes nothing about the base.
+        A method that forecasts from a short record assumes a smooth base PSD. So its confidence interval is widened to
+        include that of rainflow counting, which makes no such assumption.
         """
         series = self.estimators[name].series(timeline)
         if self.estimators[name].extrapolates:
@@ -62,7 +62,7 @@ class HotspotDamage:
     def cycles(self, block: HistoryBlock) -> tuple[np.ndarray, Cycles]:
         """Return a block's rainflow cycles in MPa, and the time at which each closed, for export.
 
-        They are those of the principal stress direction whose range is at least the rainflow gate.
+        Only cycles in the principal stress direction are returned, and only if their range reaches the rainflow gate.
         """
         stress, (times, cycles) = self.stress, self._cycles_in(block).principal()
         ranges = abs(stress.scale) * cycles.range

@@ -38,7 +38,7 @@ class HotspotStress:
         return np.where(2 * amplitude >= counting.gate, damage, 0.0) if counting.gate else damage
 
     def moments(self, segments: Segments) -> np.ndarray:
-        """Return the segments' spectral moments, as rows of m0, m1, m2 and m4."""
+        """Return the spectral moments of the stress in each Welch segment, as rows of m0, m1, m2 and m4."""
         return self.scale**2 * np.maximum(segments.moments.T, 0)
 
     def spectrum(self) -> Spectrum:

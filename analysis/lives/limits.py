@@ -45,7 +45,7 @@ class StressLimits:
     def _damage_limit(self, block: HistoryBlock, counted: TimedCycles) -> Iterator[Event]:
         """Yield an event once the rainflow damage, including the residue, reaches `limits.damage`.
 
-        The residue matters: it holds all the cycles of a shock or of a fast sweep, until the next one.
+        The residue (the cycles not yet closed) matters: it can hold all the cycles of the latest shock or fast sweep.
         """
         if not (limit := self._damage):
             return
@@ -68,7 +68,7 @@ class StressLimits:
         return float(self._stress.cycle_damage(cycles).sum())
 
     def _time_of_damage(self, reversals: Reversals, damage: float) -> float:
-        """Return the time of the reversal at which the block's damage, with the earlier residue, reaches `damage`."""
+        """Return the time of the stress peak or valley in this block at which the rainflow damage reaches `damage`."""
 
         def damage_up_to(index: int) -> float:
             return self._damage_of(np.concatenate([reversals.open_before, reversals.values[: index + 1]]))

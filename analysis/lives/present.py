@@ -37,7 +37,7 @@ class Span(NamedTuple):
 
 
 def present_span(stress: HotspotStress, timeline: Timeline, level: TimeSegment, shortest_batch: float) -> Span:
-    """Return the span of a level since the ratio of stress to base last changed. For a sweep, use whole passes."""
+    """Return the latest time span in which the ratio of stress to base rms is steady; whole passes for a sweep."""
     whole, edges = Span(level.settled, timeline.end_of(level)), None
     if timeline.base is None:
         return whole  # With no base, a change of the stress cannot be told from the load's own variation.

@@ -17,9 +17,9 @@ class PrincipalProjection:
         self._covariance = np.zeros((directions.shape[1],) * 2)
 
     def feed(self, ticks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Project the stress on its principal direction. `ticks` is components × short intervals × samples.
+        """Project a multiaxial stress on its principal direction. `ticks` is components × 50 ms intervals × samples.
 
-        Returns the projected samples, and each interval's sum of squares of the stress at right angles to them.
+        Returns the projected samples, and each interval's sum of squares of the stress perpendicular to that direction.
         """
         stress = np.ascontiguousarray(ticks.swapaxes(0, 1), float)
         products = stress @ stress.swapaxes(1, 2)

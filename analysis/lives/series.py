@@ -19,10 +19,9 @@ _NEGLIGIBLE_SHARE = 1e-4  # Of the damage. A level with less adds nothing to the
 class Series:
     """Damage over time: `amounts` of damage and `durations` of test time, in time slots centred on `times`.
 
-    `levels` has each slot's excitation level, or −1. `counted` is the damage to report, if it differs from the
-    `amounts` that give the life. Three fields widen the confidence interval: its factors are raised to `power`, it
-    includes the interval of the series `cross_check`, and `shared_error` gives the factors of an error common to all
-    slots.
+    `levels` has each slot's excitation level, or −1. `counted` is the damage to report, if the life is computed from
+    different `amounts`. The bounds of the confidence interval are factors on the damage rate. They are raised to
+    `power`, widened by a systematic error (`shared_error`), and widened to include those of the series `cross_check`.
     """
 
     times: np.ndarray
@@ -70,7 +69,7 @@ class Series:
         return self.between(-math.inf, time)
 
     def factors(self, shortest_batch: float) -> Factors:
-        """Return the rate's 90 % confidence interval as factors on the rate, or None with too little data."""
+        """Return the damage rate's 90 % confidence interval as factors on that rate, or None with too little data."""
         own = self._own_factors(shortest_batch)
         if not (own and self.cross_check):
             return own
@@ -100,7 +99,7 @@ class Series:
         return max(1 - under, 1e-12), 1 + over
 
     def history(self, points: int = 400) -> tuple[np.ndarray, np.ndarray]:
-        """Return times, and the mean damage rate up to each."""
+        """Return about `points` times, and the mean damage rate from the start to each, for a convergence plot."""
         filled = self.picks(points)
         return self.ends[filled], np.cumsum(self.amounts)[filled] / np.cumsum(self.durations)[filled]
 

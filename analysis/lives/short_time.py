@@ -120,7 +120,7 @@ def _cut(x: np.ndarray, changes: np.ndarray, lengths: np.ndarray, shortest: int,
 
 
 class ShortTimeWindows:
-    """Cuts a stress history into short-time windows, whose length follows the mode's frequency and damping."""
+    """Cuts a stress history into short windows, whose length is set by the mode's frequency and damping."""
 
     def __init__(self, rate: float, frequency: float, damping: float) -> None:
         self._rate = rate
@@ -133,7 +133,7 @@ class ShortTimeWindows:
         return float(self._modes[-1, 2])
 
     def follow(self, modes: np.ndarray) -> None:
-        """Register the tracked mode as rows of (time, frequency, damping), before feeding later samples."""
+        """Set the window length from a mode's measured (time, frequency, damping) rows. Call before feeding samples."""
         self._modes = np.concatenate([self._modes, modes])
 
     def begin(self, start: float) -> None:

@@ -1,4 +1,7 @@
-"""Cuts the stress filters' outputs into 50 ms intervals and Welch segments, which several stress histories share."""
+"""Divides the stress signals into 50 ms intervals for statistics, and into overlapping segments for Welch's PSD.
+
+Stress histories that are weighted sums of the same modal coordinates share this work.
+"""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
@@ -19,7 +22,7 @@ _HALVABLE_TOP = 0.255  # Of the rate. With nothing above this, every second samp
 
 @dataclass(frozen=True)
 class Slice:
-    """A block of filter output `rows`, in whole 50 ms intervals, with each stress history's new Welch `segments`.
+    """A block of stress or modal coordinates (`rows`), with the spectra of each stress history's new `segments`.
 
     A slice with no rows marks a gap. Where the signal resumes, `opens` is that time in seconds.
     """
@@ -45,9 +48,9 @@ def _segment_shape(recipe: Recipe) -> tuple[int, int, int]:
 
 
 class Slicer:
-    """Computes the PSDs of all the stress histories (`recipes`) that share a filter chain and a segment length.
+    """Computes the Welch PSDs of several stress histories (`recipes`) that are weighted sums of the same signals.
 
-    The segments' FFTs are taken once for all of them. `spectra` holds each history's PSD so far.
+    Those signals are cut into segments and transformed only once. `spectra` holds each history's PSD so far.
     """
 
     def __init__(self, recipes: list[Recipe], origin: float) -> None:
@@ -93,7 +96,7 @@ class Slicer:
 
 
 def slicers_for(recipes: Iterable[Recipe], origin: float) -> dict[Recipe, Slicer]:
-    """Return the `Slicer` that cuts each stress history into segments. Histories share one wherever they can."""
+    """Return the `Slicer` (Welch segmenter) of each stress history. Histories from the same filters share one."""
     alike: dict[Hashable, list[Recipe]] = {}
     for recipe in recipes:
         alike.setdefault((recipe.route, recipe.top, _segment_shape(recipe)), []).append(recipe)

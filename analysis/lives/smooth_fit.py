@@ -1,4 +1,4 @@
-"""Fits a straight line in log-log axes to the base's PSD, as measured by the detuned copies of a mode."""
+"""Fits a power law to the base's PSD near a mode, from the responses of simulated oscillators tuned around it."""
 
 import math
 from dataclasses import dataclass

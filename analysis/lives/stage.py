@@ -1,4 +1,4 @@
-"""The last stage of the analysis, which turns the stress filters' output into each hotspot's damage."""
+"""The last stage of the analysis: computes each hotspot's fatigue damage from the stress or modal coordinates."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -48,9 +48,9 @@ def on_planes(model: Model) -> Model:
 
 
 class Lives:
-    """Adds up the damage at the hotspots of one group of modes, under their own S-N curves and each of `trial_curves`.
+    """Sums the fatigue damage at the hotspots of one group of modes, by their own S-N curves and by `trial_curves`.
 
-    `layout` must have been made from `on_planes(model)`.
+    `layout`, the plan of the stress filters, must have one hotspot for each critical plane, as `on_planes` gives.
     """
 
     def __init__(
@@ -86,7 +86,7 @@ class Lives:
 
     @property
     def hotspots(self) -> dict[str, HotspotDamage]:
-        """The hotspots that have an absolute life, each on its most damaged plane."""
+        """The damage of the hotspots whose stress and S-N curve are known, each on its most damaged plane."""
         return self._worst(relative=False)
 
     @property
@@ -98,7 +98,7 @@ class Lives:
         return self._trials[self.hotspots[name]]
 
     def slice(self, blocks: dict[Route, list[FilterBlock]]) -> dict[Slicer, list[Slice]]:
-        """Cut the stress filters' outputs into segments, and add up their PSDs. Safe to run beside `process`."""
+        """Cut the stress signals into Welch segments and sum their PSDs. May run on another thread than `process`."""
         return {slicer: slicer.feed(blocks[slicer.route]) for slicer in self._slicers}
 
     def process(
@@ -107,9 +107,9 @@ class Lives:
         slices: dict[Slicer, list[Slice]],
         tracked: dict[str, list[np.ndarray]],
     ) -> list[Event]:
-        """Add a block of stress to each hotspot's damage, and return the events of the limits that it passes.
+        """Add a block of stress to each hotspot's damage. Return an event for each stress or damage limit exceeded.
 
-        `tracked` holds, for each mode, rows of (from when, frequency, damping).
+        `tracked` holds each mode's latest measurements, as rows of (start time, frequency, damping).
         """
         for route in self._products:
             for outputs in (block.outputs.astype(float) for block in blocks[route] if block.outputs is not None):
@@ -138,7 +138,7 @@ class Lives:
         return float(history_block[0]), float(history_block[1])
 
     def _outputs(self, hotspot: Hotspot) -> list[Mode]:
-        """Return the modes whose coordinates are the outputs of the hotspot's filter chain."""
+        """Return the modes whose modal coordinates are computed by the filters that give this hotspot's stress."""
         route = self._route_of(hotspot)
         return [self._model.mode(name) for name in route.outputs] if isinstance(route, ModalRoute) else []
 

@@ -1,1 +1,1 @@
-"""What all specimens on the shaker share: signal checks, the base's levels and the kind of excitation."""
+"""Analyses what all specimens on the shaker share: signal faults, excitation levels and the kind of excitation."""

@@ -1,4 +1,4 @@
-"""Watches the limits on an accelerometer's peak, and on its rms over one second."""
+"""Raises an alarm when an accelerometer's peak, or its rms over one second, exceeds its limit."""
 
 from collections.abc import Iterator, Mapping, Sequence
 

@@ -86,7 +86,7 @@ def _interval_after(repeats: int) -> float:
 
 
 def _apex(extreme: Frame, sines: list[Frame]) -> float:
-    """Return the time at which a sweep turned, from a triangle through its `extreme` frame and the two beside it."""
+    """Return the time at which a sweep reversed, interpolated around its frame of highest or lowest frequency."""
     if extreme not in sines[1:]:
         return extreme.time
     before, _, after = sines[sines.index(extreme) - 1 :][:3]
@@ -120,8 +120,8 @@ class _LazySpectra:
 class ExcitationClassifier:
     """Classifies the base's excitation as random, sine, sweep or shock, about once a second and at each sudden rise.
 
-    `changes` holds (time, kind) for each change between "noise", "sine" and "sweep". `pass_ends` holds the times at
-    which a sweep began and reversed. `over_noise` detects a swept sine on random, which is classified as random.
+    `changes` holds (time, kind) for each change between "noise" (random), "sine" and "sweep". `pass_ends` holds the
+    times at which a sweep began and reversed. `over_noise` detects swept sine on random, which counts as random.
     """
 
     def __init__(self, model: Model, rate: float) -> None:
@@ -183,7 +183,7 @@ class ExcitationClassifier:
         return Excitation("shock" if in_shocks > _SHOCK_SHARE * sum(frame.rms**2 for frame in recent) else "random")
 
     def before(self, time: float) -> Excitation | None:
-        """Return the excitation shortly before a time, however long ago that was."""
+        """Return the kind of excitation just before `time` (s), by a majority of the frames then; None if unknown."""
         if not (voting := [frame for frame in self._history if frame.time <= time][-_VOTING_FRAMES:]):
             return None
         last = max(reversed(voting), key=lambda frame: sum(each.kind == frame.kind for each in voting))
@@ -212,7 +212,7 @@ class ExcitationClassifier:
             self._history, self._history_step = self._history[::2], max(2 * self._history_step, 2 * _INTERVAL)
 
     def _frequency_change(self, time: float) -> float:
-        """Return the relative change of the drive frequency over `SWEEP_SECONDS` (or two frames) up to `time`."""
+        """Return the relative change of the drive frequency in the few seconds up to `time`, to detect a sweep."""
         sines = [frame for frame in self._frames if frame.frequency]
         since = min(time - SWEEP_SECONDS, sines[-2:][0].time)
         recent = [frame.frequency for frame in sines if frame.time >= since]
@@ -238,7 +238,7 @@ class ExcitationClassifier:
         return [since] if before else []
 
     def _fixed_since(self, frame: Frame) -> float:
-        """Return the time since which the drive has had this frame's frequency, at most three `SWEEP_SECONDS` ago."""
+        """Return the time since which the drive frequency has been constant, searching only the recent frames."""
         since = frame.time
         for earlier in reversed(self._frames):
             moved = abs(earlier.frequency / frame.frequency - 1) > _TURN_HYSTERESIS
@@ -248,7 +248,7 @@ class ExcitationClassifier:
         return since
 
     def _follow_pass(self, frame: Frame) -> None:
-        """Add to `pass_ends` if the drive frequency has begun to move, or has turned."""
+        """Record the time in `pass_ends` if a sine sweep has just started, or has reversed its direction."""
         self._extreme = extreme = self._extreme or frame
         change = math.log(frame.frequency / extreme.frequency)
         if change * self._direction > 0:

@@ -1,4 +1,4 @@
-"""The first stage of the analysis: signal checks, levels and excitation, which all specimens on a shaker share."""
+"""The first stage of the analysis: checks the signals, and finds the shaker's levels and kind of excitation."""
 
 import math
 import sys
@@ -27,7 +27,7 @@ _SWEEP_SEEN_WITHIN = 5.0  # Seconds in which a running sweep is seen to move.
 class RigBlock:
     """Checked samples, the events found in them, and the times of all changes of excitation level known so far.
 
-    A change of level is found up to a minute late, and may be withdrawn. So each block carries the whole list.
+    A change of level is detected up to a minute late, and may later be withdrawn, so each block lists all of them.
     """
 
     checked: Checked
@@ -38,7 +38,7 @@ class RigBlock:
 class Rig:
     """Checks the signals, finds the base's levels and kind of excitation, and watches the time and acceleration limits.
 
-    `position` is the index of the next frame. `measured` is that index less the missing frames, for `limits.time`.
+    `position` is the index of the next sample. `measured` counts the samples not missing, for the limit on duration.
     """
 
     def __init__(self, model: Model, rate: float, start: int) -> None:
@@ -69,7 +69,7 @@ class Rig:
         return max(self._test_time_due - self.position, 1)
 
     def process(self, samples: np.ndarray) -> tuple[list[RigBlock], list[Event]]:
-        """Take frames × channels. Return the samples that have passed the checks, and any limit on time passed."""
+        """Check a block of samples × channels. Return the checked samples, and an event if a time limit is reached."""
         vibration, events = self._temperatures.remove(samples)
         checked = self._guard.feed(vibration.T)
         blocks = [self._observe(checked)] if checked else []
@@ -79,13 +79,13 @@ class Rig:
         return blocks, events + self._test_time_limit()
 
     def flush(self) -> tuple[list[RigBlock], list[Event]]:
-        """Return the samples that the checks still hold, at a break in the signal."""
+        """Return the last samples, which the signal checks were still delaying, at a gap or the end of the signal."""
         blocks = [self._observe(checked) for checked in self._guard.end()]
         self.excitation.flush()
         return blocks, self._peaks.end()
 
     def mark(self, mark: Event) -> None:
-        """Register an operator's mark that the signal has just reached. Sums over time are divided there."""
+        """Apply an operator's annotation, such as a change of level. Damage is summed separately on each side of it."""
         self.levels.bin_edges.keep(mark.time)
         if mark.kind == "level_marked":
             self.levels.mark(mark.time)

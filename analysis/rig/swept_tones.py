@@ -1,4 +1,4 @@
-"""Finds a sine or a narrow band that sweeps over noise, and the ends of its passes.
+"""Detects a sine or narrow band that sweeps over a random background, and the times at which it reverses.
 
 Such a sweep is a sloping ridge in the base's spectrogram. It may be too faint to show in any one frame, so the
 spectrogram is summed along straight tracks: the Hough transform as a track-before-detect method (Carlson, Evans and
@@ -60,9 +60,9 @@ def _local_mean(values: np.ndarray, reach: int) -> np.ndarray:
 
 
 def _hough_tracks(power: np.ndarray, progress: np.ndarray) -> np.ndarray:
-    """Return the first and last column of each track along which a spectrogram's sum is significant.
+    """Find sweeps in a spectrogram by the Hough transform. Return each one's first and last frequency bin.
 
-    `power` is rows × columns, as shares of the base's. `progress` is each row's time, from 0 to 1.
+    `power` is times × frequency bins, as fractions of the base's power. `progress` is each row's time, from 0 to 1.
     """
     excess = np.log(power)
     excess -= excess.mean(axis=0)
@@ -141,11 +141,11 @@ class SweptTones:
         return not self.is_settled and len(self._skipped) < _MOST_SKIPPED
 
     def add_skipped(self, time: float, power: np.ndarray) -> None:
-        """Store the power spectrum of a normally skipped frame, to be averaged into the next call of `add`."""
+        """Store the spectrum of an FFT frame between those normally analysed, to be averaged with the next one."""
         self._skipped.append((time, power))
 
     def add(self, time: float, power: np.ndarray) -> None:
-        """Add the power spectrum of a frame that is centred on `time` seconds."""
+        """Add the base's power spectrum at `time` seconds to the spectrogram that is searched for sweeps."""
         times, powers = zip(*self._skipped, (time, power), strict=True)
         cells, time, self._skipped = np.add.reduceat(sum(powers), self._cells), sum(times) / len(times), []
         self._times.append(time)

@@ -1,4 +1,4 @@
-"""Carries temperature channels past the signal checks, which are made for vibration."""
+"""Routes temperature channels around the signal checks, since those checks suit only vibration signals."""
 
 from dataclasses import replace
 
@@ -16,8 +16,8 @@ _LONGEST_HOLD = 120.0  # Seconds for which a reading stands in for missing ones.
 class TemperatureBypass:
     """Takes the temperature channels out of each block, and puts them back beside the checked vibration channels.
 
-    `vibration` is the model without them. A missing or impossible temperature is replaced by the last good one, since
-    many files fill only some rows of a slow channel. After `_LONGEST_HOLD`, and before the first reading, it is NaN.
+    `vibration` is the model without temperature channels. A missing or impossible temperature is replaced by the last
+    good one, since many files fill only some rows of a slow channel. After a long gap it becomes NaN.
     """
 
     def __init__(self, model: Model, rate: float, start: int) -> None:

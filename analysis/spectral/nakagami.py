@@ -1,6 +1,6 @@
 """Nakagami amplitudes at the peak rate (Xu et al. 2020, Eq. 24).
 
-Xu et al. do not print their coefficients. These are Shakerlife's own, from benchmarks/fit_nakagami.py.
+Xu et al. do not print their coefficients, so those used here were fitted by benchmarks/fit_nakagami.py.
 """
 
 import math

@@ -18,7 +18,7 @@ def _blend(spectrum: Spectrum, b: float) -> list[Cycles]:
 
 
 def _ratio(numerator: float, width: float) -> float:
-    """Return `numerator` / `width`, or 1 for a PSD of one frequency, where the weight does not matter."""
+    """Return `numerator` / `width` for a Tovo-Benasciutti weight, or 1 if the PSD's bandwidth `width` is zero."""
     return numerator / width if width > SINGLE_LINE else 1.0
 
 

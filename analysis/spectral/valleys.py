@@ -1,4 +1,4 @@
-"""Divides a spectrum into bands, at its given splits or else at the valleys between its peaks."""
+"""Divides a stress PSD into frequency bands, at frequencies that the user gives or at the valleys between peaks."""
 
 import math
 from itertools import pairwise

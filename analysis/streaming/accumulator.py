@@ -22,7 +22,7 @@ def _add(
 ) -> None:
     """Add each row of `values` to the row of `sums` whose time slot holds its time, given in integer `ticks`.
 
-    `edges` has each slot's first tick. The slots from number `fine` on are one tick long, unless `fine` is −1.
+    `edges` has each slot's start time. The slots from index `fine` on are one time unit long, unless `fine` is −1.
     """
     slot = 0
     for i in range(len(ticks)):
@@ -43,7 +43,7 @@ def _add(
 
 
 class FrozenEdges(NamedTuple):
-    """An immutable copy of the bin edges in a `BinEdges`, which can be passed to another thread."""
+    """An immutable copy of the times at which sums over time are divided, which can be passed to another thread."""
 
     times: np.ndarray
     latest: float
@@ -61,7 +61,7 @@ class BinEdges:
         self._followed: np.ndarray | None = None
 
     def set(self, times: Iterable[float]) -> None:
-        """Replace the bin edges with these times in seconds. Permanent edges, which were given to `keep`, stay."""
+        """Replace the times (s) at which sums over time are divided. Times that were added as permanent stay."""
         self.times = np.array(sorted({*times, *self._kept}))
         self.latest = max(self.latest, float(self.times[-1]))
 
@@ -70,18 +70,18 @@ class BinEdges:
         return FrozenEdges(self.times, self.latest)
 
     def follow(self, edges: FrozenEdges) -> None:
-        """Replace the bin edges with a copy of another set. Permanent edges, which were given to `keep`, stay."""
+        """Copy from `edges` the times at which sums over time are divided. Times added as permanent stay."""
         if edges.times is not self._followed:
             self.times, self._followed = np.union1d(edges.times, self._kept), edges.times
         self.latest = edges.latest
 
     def keep(self, time: float) -> None:
-        """Add a permanent bin edge at this time in seconds. No later `set` removes it."""
+        """Add a permanent time (s) at which sums over time are divided."""
         self._kept.append(time)
         self.expect(time)
 
     def expect(self, time: float) -> None:
-        """Add a provisional bin edge at this time in seconds. The next `set` removes it."""
+        """Add a provisional time (s) at which sums over time are divided. The next call of `set` removes it."""
         self.times = np.sort(np.append(self.times, time))
 
 
@@ -128,7 +128,7 @@ class Accumulator:
 
     @property
     def width(self) -> float:
-        """The length in seconds of a time slot that no bin edge has shortened."""
+        """The usual length of a time slot in seconds. Slots beside a change of level may be shorter."""
         return self.tick * self._step(self._used)
 
     @property
@@ -151,7 +151,7 @@ class Accumulator:
         return self.sums[slice(*np.searchsorted(self.times, [start, end]))].sum(axis=0)
 
     def recent(self, seconds: float) -> tuple[np.ndarray, np.ndarray]:
-        """Return the times and sums of the shortest time slots (ticks) in the last `seconds`, as far as kept."""
+        """Return the times and sums of the last `seconds` at the finest time resolution, as far as still stored."""
         count = min(math.ceil(seconds / self.tick), self._reach, self._used)
         stop = self._fine + self._used - int(self._edges[self._fine])
         return self.origin + self.tick * (self._edges[stop - count : stop] + 0.5), self._sums[stop - count : stop]
@@ -168,7 +168,7 @@ class Accumulator:
         return edges[1:][(np.diff(edges) > 0) & (edges[1:] >= 0) & (edges[1:] < stop)]
 
     def _make_room(self, ticks: int) -> None:
-        """Merge old time slots, and append new ones of one tick each: at least as many as `ticks`."""
+        """Merge old time slots to bound the memory, and append at least `ticks` new slots of the shortest length."""
         frontier = max(self._used - self._reach, 0)
         coarse = self._coarse_edges(frontier)
         edges = np.append(coarse, np.arange(frontier, self._used + max(ticks, self._reach, min(self._slots, 1024))))

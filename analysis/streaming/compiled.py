@@ -25,7 +25,7 @@ def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def brief_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a short function as `summing_kernel` does, but keep the GIL, which takes long to get back."""
+    """Compile a short function with numba, with reordered sums. It holds the GIL, since regaining that is slow."""
     return _compile(function, nogil=False, fastmath={"reassoc", "contract"})
 
 

@@ -68,9 +68,8 @@ class FilterBank:
     """Overlap-save filters, each of whose outputs is a sum of filtered input channels.
 
     The output rate is the lowest power-of-two multiple of `rate` that reaches `output_rate` Hz. An output sample needs
-    the input from `past` seconds before it to `future` seconds after it. So the two ends of a signal give no output,
-    and no start-up transient is passed on. Nothing above `top` Hz passes, but the input's spectra are kept up to `seen`
-    Hz for the diagnostics.
+    the input from `past` seconds before it to `future` seconds after it, so the two ends of a signal give no output.
+    Nothing above `top` Hz passes, but the input's spectra are kept up to `seen` Hz for the diagnostics.
     """
 
     def __init__(

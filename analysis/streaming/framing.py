@@ -43,7 +43,7 @@ class Framer:
         return data[:, : used - self.hop + self.size]
 
     def rest(self) -> np.ndarray | None:
-        """Return the samples from `position` on, which are too few for a frame, or None."""
+        """Return the leftover samples, which are too few to fill a frame, or None if there are none."""
         return np.concatenate(self._pending, axis=1) if self._count else None
 
 

@@ -56,7 +56,7 @@ def life_interval(
 ) -> tuple[tuple[float, float] | None, float | None, float | None]:
     """Return a life's confidence interval, its relative half-width, and the further seconds needed for ±10 %.
 
-    `factors` are those of `rate_factors`, from `time` seconds of data.
+    `factors` are the bounds of the damage rate's confidence interval, as ratios to the rate, from `time` seconds.
     """
     if not (life and math.isfinite(life) and factors):
         return None, None, None

@@ -30,7 +30,7 @@ def power_sums(ticks: np.ndarray, origin: float) -> np.ndarray:
 def variance_and_kurtosis(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the variance and kurtosis from power sums along the last axis, or NaN where undefined.
 
-    The sums are those of `Moments`. The definitions are Eq. 4b and 5 of Zorman et al. (2021).
+    The sums are of the 0th to 4th powers of the samples. The definitions are Eq. 4b and 5 of Zorman et al. (2021).
     """
     with np.errstate(all="ignore"):
         mean, m2, m3, m4 = (sums[..., order] / sums[..., 0] for order in range(1, 5))
@@ -75,10 +75,7 @@ class Moments:
         return 2 * int(np.clip(round(rate * 0.025), 8, 2048))
 
     def tick_times(self, start: float, samples: np.ndarray) -> np.ndarray:
-        """Return the time in seconds of the 50 ms interval (tick) that holds each of these sample numbers.
-
-        The time is that of the tick's middle, in a signal that began at `start` seconds.
-        """
+        """Return the middle time (s) of the 50 ms interval that holds each sample index, counted from `start` s."""
         return start + (np.floor((samples + 0.5) * (1 / self.tick)) + 0.5) * (self.tick / self.rate)
 
     def sums_of(self, ticks: np.ndarray, transverse: np.ndarray | float = 0.0) -> np.ndarray:
@@ -109,7 +106,7 @@ class Moments:
         return float(np.nan_to_num(variance)), float(kurtosis) if np.isfinite(kurtosis) else None
 
     def while_running(self, running: np.ndarray) -> tuple[float, float | None]:
-        """Return the variance and kurtosis while the shaker ran, which is the share `running` of each time bin."""
+        """Return the variance and kurtosis while the shaker ran. `running` is the fraction of each time slot it ran."""
         counts = self.accumulator.sums[:, 0]
         if not (counted := counts @ running):
             return self.totals(np.ones(len(counts), bool))

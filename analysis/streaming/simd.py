@@ -213,7 +213,7 @@ def parts(typing: Any, vector: Any) -> Any:
 
 
 def _choice(comparison: str) -> Any:
-    """Define the element-wise maximum or minimum of two real SIMD vectors. A NaN in the first is ignored."""
+    """Define the element-wise maximum or minimum of two real SIMD vectors. A NaN in the first vector is ignored."""
 
     def emit(context: Any, builder: Any, signature: Any, both: Any) -> Any:
         return builder.select(builder.fcmp_ordered(comparison, *both), *both)

@@ -1,4 +1,4 @@
-"""Filter designs that do not use modal coordinates: for a stress FRF, for a gauge, and for spectra only."""
+"""Designs the filters for stress from an FRF table or a strain gauge, and those that only supply spectra."""
 
 import numpy as np
 
@@ -35,7 +35,7 @@ def watching_route(columns: list[int], rate: float, modes: list[Mode]) -> Filter
 
 
 def gauge_route(route: FilteredRoute, column: int, factor: float, bands: list[Band], slowest: float) -> FilteredRoute:
-    """Return a copy of `route` with a gauge's stress, filtered to the widest of `bands`, as an extra last output."""
+    """Return a copy of the stress filters `route` that also outputs a strain gauge's stress, in the widest band."""
     band = Band(min(b.low for b in bands), max(b.high for b in bands), min(b.softness for b in bands))
     f = route.bank.frequency
     return route.with_channel(

@@ -29,7 +29,7 @@ def _energy(sums: np.ndarray) -> float:
 class UnseenEnds:
     """Measures how much vibration energy lies in the first and last samples of a signal, which are not filtered.
 
-    `tail` is the number of last samples that may give no output.
+    `tail` is the number of samples at the end that the stress filter may be unable to process.
     """
 
     def __init__(self, tail: int) -> None:
@@ -53,7 +53,7 @@ class UnseenEnds:
             self._tail.feed(rest)
 
     def tail_matters(self) -> bool:
-        """Return whether the latest samples hold a notable share of the energy since the last gap."""
+        """Return whether the last samples, not yet filtered, hold a notable share of the vibration energy."""
         return _energy(self._sums(self._tail.samples().astype(np.float32))) > _TAIL_MATTERS * _energy(self._whole)
 
     def end(self, unseen: int) -> None:

@@ -1,4 +1,4 @@
-"""Plans the filters (routes) and stress histories that a model's hotspots need, sharing those they have in common."""
+"""Plans the filters that compute each hotspot's stress from the channels. Hotspots share filters where possible."""
 
 import math
 from collections.abc import Hashable
@@ -52,8 +52,8 @@ class Recipe:
 class Source:
     """Where a hotspot's stress comes from: it is `scale` times the stress history that `recipe` defines.
 
-    `inputs` names the channels and modes whose faults affect that stress. If the hotspot has a gauge, `twin` is a copy
-    of its filter chain with the gauge's stress as an extra output.
+    `inputs` names the channels and modes whose faults affect that stress. If the hotspot has a strain gauge, `twin` is
+    a copy of the hotspot's stress filters that also outputs the gauge's stress, for comparison.
     """
 
     hotspot: Hotspot
@@ -79,10 +79,10 @@ class Probe:
 
 
 class Layout:
-    """The filter chains (routes) from a model's channels to stress, and the `Source` of each hotspot's stress.
+    """The filters that compute stress from a model's channels, and which of their outputs each hotspot uses.
 
-    `watched` is the chain whose input spectra the diagnostics check, and `watched_modes` are its modes. That chain
-    exists whenever there is a base accelerometer, and includes any response sensors.
+    `watched` is the set of filters whose input spectra are compared with the setup, and `watched_modes` are its modes.
+    That set exists whenever there is a base accelerometer, and includes any response sensors.
     """
 
     def __init__(self, model: Model, rate: float, origin: float) -> None:
@@ -116,11 +116,11 @@ class Layout:
 
     @property
     def leading(self) -> list[Source]:
-        """One stress source for each hotspot: for a critical-plane hotspot, that of the probable worst plane."""
+        """How each hotspot's stress is computed; for a critical-plane hotspot, on the probable worst plane only."""
         return list({source.hotspot.name: source for source in reversed(self.sources)}.values())[::-1]
 
     def standing_warnings(self) -> list[Event]:
-        """Return the warnings that apply to the run as a whole. They may clear as it continues."""
+        """Return warnings of vibration that could not be filtered, and of unknown participation factors."""
         found = []
         for source in self.sources:
             if share := source.recipe.route.unseen_share():
@@ -197,7 +197,7 @@ class Layout:
         return max((self._model.mode(name).frequency for name in sharing), default=0.0)
 
     def _only_watch(self, responses: list[int]) -> None:
-        """Add a filter chain that gives only spectra. Modes with no stress are tracked at the first response."""
+        """Set up the spectra and mode tracking for response sensors from which no stress is computed."""
         model, modes = self._model, list(self._model.modes)
         if model.base is None:
             return
@@ -251,7 +251,7 @@ class Layout:
         self._attach(hotspot, self._recipes[key], self._model.sensors[column].factor)
 
     def _from_accelerometers(self, route: FilteredRoute, modes: list[Mode]) -> None:
-        """Add a filter chain whose first channel is the base. The first chain added also feeds the diagnostics."""
+        """Add filters whose first input is the base accelerometer. The first such filters also supply the spectra."""
         self.routes.append(route)
         if not self.watched:
             self.watched, self.watched_modes = route, modes
@@ -292,7 +292,7 @@ class Layout:
 
 
 def _guessed_modes(source: Source) -> list[str]:
-    """Return the modes whose stress comes from the base alone, although their participation is only a default."""
+    """Return the modes whose stress is modelled from the base with a guessed (default) participation factor."""
     hotspot, route = source.hotspot, source.recipe.route
     if hotspot.input != "base" or hotspot.relative or not isinstance(route, ModalRoute):
         return []

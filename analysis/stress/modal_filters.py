@@ -118,7 +118,7 @@ class Resonator:
         return mode.receptance(frequency) * (1 - first * delay - second * delay**2)
 
     def tune(self, mode: Mode, designed: Mode) -> None:
-        """Move the IIR filter's poles to those of `mode`. The FIR filter before it stays as `designed`."""
+        """Move the IIR filter's poles to those of the measured `mode`. The FIR filter stays tuned to `designed`."""
         scale = mode.participation / designed.participation if designed.participation else 1.0
         self._poles.weights = Recursion((scale, 0, 0), self._feedback(mode)).weights
 

@@ -89,7 +89,7 @@ class ModalRoute(FilteredRoute):
             resonator.tune(mode, self.modes[mode.name])
 
     def _as_used(self, mode: Mode) -> Mode:
-        """Return a measured mode, but with the setup's participation wherever that sets the scale of stress."""
+        """Return a measured mode, with the setup's participation factor instead if the stress is scaled by that."""
         typed = self._typed[mode.name]
         stays = typed.participation_given if mode.name in self._mixes else typed.participation_cancels
         return replace(mode, participation=typed.participation) if stays else mode

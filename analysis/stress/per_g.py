@@ -16,7 +16,7 @@ _MOST_RMS = 500.0  # MPa rms, whose peaks no material survives.
 def modal_stress_per_g(
     stress: Mapping[str, Sequence[float]], modes: Iterable[Mode], concentration: float = 1.0
 ) -> PerG | None:
-    """Return the static and resonant stress per g, or None if no mode has one. `stress` is by mode, in MPa/m."""
+    """Return the static and resonant stress per g of base acceleration, or None. `stress` is by mode, in MPa/m."""
     if not (own := [mode for mode in modes if mode.name in stress]):
         return None
     products = gram([stress[mode.name] for mode in own]) * (GRAVITY * concentration) ** 2
@@ -29,7 +29,7 @@ def modal_stress_per_g(
 
 
 def stress_per_g(hotspot: Hotspot, modes: Iterable[Mode]) -> PerG | None:
-    """Return a hotspot's stress per g, or None if a gauge measures it. For an FRF table, `steady` is its first row."""
+    """Return a hotspot's static and resonant stress per g of base acceleration, or None if a gauge measures it."""
     if not hotspot.frf:
         return modal_stress_per_g(hotspot.stress, modes, hotspot.concentration)
     size = np.abs(hotspot.frf.value) * (GRAVITY * hotspot.concentration)

@@ -1,4 +1,4 @@
-"""Routes: the filter chains from channels to stress or modal coordinates. Each restarts after a gap in the signal."""
+"""Chains of filters (routes) from measured channels to stress or modal coordinates. Each restarts after a gap."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -95,7 +95,7 @@ class Route(ABC):
 
 
 class SampledRoute(Route):
-    """A filter chain with no filter: it passes its channels through unchanged, and marks their gaps."""
+    """Passes channels that already hold stress through unfiltered, and reports where their gaps are."""
 
     def _begin(self, time: float) -> list[FilterBlock]:
         return [FilterBlock(opens=(time, time))]

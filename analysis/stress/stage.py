@@ -1,4 +1,4 @@
-"""The stage that turns a group's channels into stress, with its modes as they are measured."""
+"""The analysis stage that converts measured channels to stress, with filters tuned to the modes as measured."""
 
 import math
 from collections import deque
@@ -54,8 +54,8 @@ class MeasuredModel:
 
     def standing_warnings(self) -> list[Event]:
         """Return a warning for each response sensor that was missing for long, or at a resonance not yet measured."""
-        message = "'{}' has been missing for {:.0f} s. Its stress comes from the base and the modes as last measured."
-        guess = "'{}' was missing at a resonance that had not been measured yet. That stress comes from the setup."
+        message = "Sensor '{}' has been missing for {:.0f} s. Its signal is modelled from the base sensor."
+        guess = "Sensor '{}' was missing at a resonance not yet measured, so the setup's mode was used for the stress."
         return [
             Event.of(self._now - seconds, "response_missing", message.format(name, seconds), name)
             for name, seconds in self.stand_in.missing_for.items()

@@ -59,19 +59,19 @@ class StandIn:
 
     @property
     def repaired(self) -> set[str]:
-        """The responses whose clipped samples have been replaced by a model that was checked against the rest."""
+        """The response sensors whose clipped peaks were reconstructed, by a model verified on valid samples."""
         return {name for name, count in self._clipped.items() if self._checked[name] >= (1 - UNCHECKED) * count > 0}
 
     def share(self, channels: Iterable[str]) -> float:
-        """Return the share of the samples that came from the model, in the channel that needed it most."""
+        """Return the largest fraction of samples, among these channels, that was reconstructed from the base."""
         return max((self._replaced[name] for name in channels), default=0) / max(self._seen, 1)
 
     def learn(self, index: int, mode: Mode) -> None:
-        """Use this measurement of a mode from sample `index` on."""
+        """Use this measured mode to reconstruct missing response samples, from sample `index` on."""
         self._measured.append((index, (self._measured[-1][1] if self._measured else {}) | {mode.name: mode}))
 
     def repair(self, checked: Checked) -> Checked:
-        """Return a block of whole windows, with missing or clipped response samples replaced by modelled ones."""
+        """Return a block of samples in which missing or clipped response samples are reconstructed from the base."""
         if not self._columns or self._model.base is None:
             return checked
         self._forget_before(checked.start - 2 * self._period - self._run_in)
@@ -112,7 +112,7 @@ class StandIn:
         return faults
 
     def _repair(self, row: np.ndarray, faults: np.ndarray, column: int, period: int, stop: int) -> None:
-        """Replace the faulty samples in `row` by modelled ones. Its windows start in one `period` and end at `stop`."""
+        """Replace the missing or clipped samples of one response, `row`, by the response modelled from the base."""
         sensor, begins = self._model.sensors[column], period * self._period
         measured = next((modes for index, modes in reversed(self._measured) if index <= begins), {})
         base, response = self._history(column, begins - self._period - self._run_in, stop)
@@ -187,7 +187,7 @@ def _acceleration_filter(mode: Mode, rate: float) -> Recursion:
 def _match(measured: np.ndarray, modelled: np.ndarray, last: _Match) -> _Match:
     """Fit the modelled motion's scale and offset to the measured motion.
 
-    The `last` match is kept if too little was measured, or if the specimen was at rest, as it is between shocks.
+    The previous fit, `last`, is kept if there are too few valid samples or the specimen was at rest.
     """
     valid = np.isfinite(measured)
     if valid.mean() < LEAST_VALID or max(measured[valid].std(), modelled[valid].std()) < ACTIVE:

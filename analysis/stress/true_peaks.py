@@ -20,7 +20,7 @@ _TAPS = np.sinc(_OFFSETS) * np.i0(7 * np.sqrt(1 - (_OFFSETS / (_SIDE + 1)) ** 2)
 
 
 def is_band_limited(frames: np.ndarray) -> np.ndarray:
-    """Return, for each row, whether it has almost no power near half the sample rate."""
+    """Return, for each row of samples, whether it has almost no power near half the sample rate."""
     slope = np.diff(frames)
     power = np.abs(np.fft.rfft(slope * np.hanning(slope.shape[1]))) ** 2
     above = power[:, np.fft.rfftfreq(slope.shape[1]) >= _TOP_OF_BAND].sum(axis=1)
@@ -98,7 +98,7 @@ class TruePeakRoute(Route):
         return [self._block(padded, np.array([last_frame] * 2)), FilterBlock(closes=True)]
 
     def _block(self, span: np.ndarray, frames: np.ndarray) -> FilterBlock:
-        """Interpolate the peaks of `span`, where the corresponding one of `frames` is band-limited, or always."""
+        """Interpolate the stress peaks between the samples of `span`: always, or only in its band-limited `frames`."""
         refined = np.ones(len(frames), bool) if self._always else is_band_limited(frames)
         self._energy += np.bincount(refined, frames.var(axis=1, dtype=float), 2)
         outputs = np.array([span[_SIDE:-_SIDE]] * 2)

@@ -67,7 +67,7 @@ class Countdown:
 
     @property
     def is_falling(self) -> bool:
-        """Whether the natural frequency is falling so fast that no frame may be skipped."""
+        """Whether the natural frequency is falling so fast that every FFT frame must be analysed."""
         return self._clock.count < self._falling_until
 
     def add(
@@ -162,7 +162,7 @@ class Countdown:
             if (margin := self._limits.time_left) and left.remaining < margin:
                 messages["time_left"] = (
                     f"At this level, mode '{self._mode}' is forecast to reach the frequency-drop limit in less than "
-                    f"the margin of {margin:g} s."
+                    f"{margin:g} s, the warning time set by `limits.time_left`."
                 )
         events = [Event.of(time, kind, text, self._mode) for kind, text in messages.items() if kind not in self._raised]
         self._raised |= set(messages)
@@ -170,7 +170,7 @@ class Countdown:
 
 
 def shortest(countdowns: Iterable[CountdownResult | None]) -> CountdownResult | None:
-    """Return the countdown with the least time left, if there is any."""
+    """Return the forecast with the least time until the frequency-drop limit, or None if there is no forecast."""
     return min(filter(None, countdowns), key=lambda each: each.remaining, default=None)
 
 

@@ -60,12 +60,12 @@ class RandomAmplitude:
 class Dwell:
     """A resonance dwell since the frame `first`. `level` estimates the level in dB that the controller has set.
 
-    A crack changes the response, and a controller that holds the response constant changes the base acceleration. So
-    `level` changes only when the base and the response both change.
+    The level cannot be read from one signal: a crack changes the response, or changes the base if the controller holds
+    the response constant. So `level` changes only when the base and the response both change.
     """
 
     def __init__(self, first: FrameEstimate, reading: Reading, wait: float) -> None:
-        """Start a dwell at the frame `first`. The dwell is not `steady` for the first `wait` seconds."""
+        """Start a resonance dwell at the frame `first`. It counts as unsteady for the first `wait` seconds."""
         self.first, self.gain, self._reading, self._wait = first, reading.gain, reading, wait
         self.level, self.has_jumped, self.steady, self.drive = first.base, False, False, first.drive or math.nan
         self._latest = reading
@@ -82,7 +82,7 @@ class Dwell:
         return abs(travel) > LEAST_TRAVEL and (has_gained or not can_follow)
 
     def resumes(self, earlier: "Dwell") -> bool:
-        """Whether this dwell has the phase and detuning at which `earlier` ended. If so, copy that dwell's gain."""
+        """Whether this resonance dwell continues `earlier`, at the same phase and detuning. If so, copy its gain."""
         now, then = self._latest, earlier._latest
         apart = abs(now.pull * then.gain / now.gain - then.pull)
         is_alike = abs(now.phase - then.phase) < PHASE_TURN and apart < DETUNING + PHASE_TURN * abs(then.damping)

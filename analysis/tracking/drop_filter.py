@@ -56,7 +56,7 @@ class DropFilter:
         self.thermal = 0.0  #: The change of ln f that is attributed to temperature now.
 
     def advance(self, frames: float, is_steady: bool, is_even: bool) -> None:
-        """Do the Kalman prediction for `frames` frames. The base is steady at one level, and even without bursts."""
+        """Predict the frequency drop `frames` ahead. `is_steady` means a constant level, and `is_even` no bursts."""
         self._is_even, noise = is_steady and is_even, STEADY_RATE_NOISE if is_steady else RATE_NOISE
         if not self.frequency:
             return

@@ -25,17 +25,17 @@ LONGEST_LAG, SETTLING_DECAYS = 3.0, 2.0  #: A frequency follows an amplitude in 
 _MESSAGES = {
     "frequency_drop": "Mode '{name}' has dropped {size:.1f} % to {now:.5g} Hz, past the limit of {limit:g} %: the "
     "specimen has probably cracked.",
-    "frequency_back": "Mode '{name}' is back at {now:.5g} Hz. No crack heals, so the failure is withdrawn. The cause "
-    "may have been temperature, or a loose clamp.",
+    "frequency_back": "Mode '{name}' is back at {now:.5g} Hz. A crack cannot heal, so the failure alarm is withdrawn. "
+    "The cause may have been temperature, or a loose clamp.",
     "frequency_rise": "Mode '{name}' has suddenly risen {size:.1f} % to {now:.5g} Hz. A mass may have come off, or a "
     "part may be touching. Frequency drops are now measured from this new frequency.",
 }
 
 
 class DropWatch:
-    """Detects changes in one mode's frequency, from frames `hop` s apart and sweep passes. Appends to `events`.
+    """Detects a drop or jump in one mode's natural frequency, and appends alarms to `events`.
 
-    `failed_level` is the base's level in dB at the alarm of a drop, unless the frequency has come back since.
+    Frames are `hop` seconds apart. `failed_level` is the base's level in dB when the frequency-drop alarm was raised.
     """
 
     def __init__(self, mode: Mode, limits: Limits, hop: float, temperatures: Temperatures, events: list[Event]) -> None:
@@ -58,7 +58,7 @@ class DropWatch:
 
     @property
     def is_quiet(self) -> bool:
-        """Whether the frequency drop is far from its limit and is not changing, so that frames may be skipped."""
+        """Whether the frequency drop is steady and far from its limit, so that not every frame needs analysing."""
         return abs(self.filter.drop) < self._limit / 2 and not self._pending and not self.countdown.is_falling
 
     def add(self, seen: FrameEstimate) -> bool:

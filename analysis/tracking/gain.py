@@ -1,4 +1,4 @@
-"""A mode's gain as it is measured: its participation factor, in the units of its shape at the response sensor."""
+"""Measures a mode's gain: its participation factor times its mode shape at the response sensor."""
 
 import math
 
@@ -35,7 +35,7 @@ class Gain:
         self.uncertainty = MEASURED if self.size.weight > 1 else self.uncertainty
 
     def check_sign(self, is_wrong: bool) -> None:
-        """Note whether a frame contradicts the gain's sign, and reverse the sign once several in a row have."""
+        """Count the consecutive frames that contradict the sign of the mode's gain, and reverse it after several."""
         self._wrong_signs = self._wrong_signs + 1 if is_wrong else 0
         if self._wrong_signs == _SIGN_FRAMES:
             self.value, self._wrong_signs = -self.value, 0

@@ -49,7 +49,7 @@ class Presence:
         self._returned: list[float] = []  # The times of the frames in a row that have shown a lost mode again.
 
     def add_frame(self, seen: FrameEstimate | None, hop: float, uncertainty: float) -> bool:
-        """Add a frame's evidence, and return whether the mode is detected in it. `uncertainty` is the gain's error."""
+        """Test a frame for a lost resonance; return whether the mode is seen. `uncertainty` is the gain's error."""
         is_short = hop < self._hop  # A short frame that does not show the mode may only be too short.
         if self._dead_evidence and not is_short:  # The response is alive again.
             self._weigh(self._clock, -self._dead_evidence, self.now)
@@ -105,7 +105,7 @@ class Presence:
         self._shock = time, energy, interval if is_series else 0.0
 
     def await_return(self, seen: FrameEstimate | None, tolerance: float) -> None:
-        """Add a frame after a lost resonance. Withdraw the alarm if the frequency returns to within `tolerance`."""
+        """After a lost-resonance alarm, test a frame. Withdraw the alarm if the mode is back within `tolerance`."""
         if not seen or seen.time < (self.lost_at or 0.0):
             return
         if seen.reading and abs(seen.reading.frequency / self.frequency - 1) < tolerance:
@@ -113,7 +113,7 @@ class Presence:
         elif seen.excited:
             self._returned = []
         if len(self._returned) >= _ESTABLISHED and self._returned[-1] - self._returned[0] > PERSISTENCE:
-            message = f"The resonance of mode '{self._name}' is back as it was: the fault was in the measurement."
+            message = f"The resonance of mode '{self._name}' is back as it was: the alarm came from a sensor fault."
             self._events.append(Event.of(self._returned[0], "resonance_back", message, self._name))
             self._returned, self.lost_at = [], None
             self._weigh(max(seen.time, self._clock), _SHOWN, self.now)

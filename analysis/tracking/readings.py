@@ -50,7 +50,7 @@ _RESONANT = 0.7  # The least sine of the phase lag at which a drive is at the re
 
 
 class Reading(NamedTuple):
-    """A mode as fitted to one frame. `error` is the frequency's relative error, and the damping's absolute one.
+    """A mode's frequency and damping, fitted to one frame. `error` is relative for frequency, absolute for damping.
 
     `amplitude` is the squared response amplitude at which the frequency applies. `pull` is the frequency's sensitivity
     to an assumed gain, d ln(frequency) / d ln(gain): about the fraction by which the mode is above the drive frequency.
@@ -70,7 +70,7 @@ class Reading(NamedTuple):
         return math.sin(self.phase) > _RESONANT
 
     def frequency_for(self, gain: float) -> float:
-        """Return the frequency that would be estimated with another gain."""
+        """Return the natural frequency that this fit would give for another gain (participation × mode shape)."""
         return self.frequency * math.sqrt(max(1 + 2 * self.pull * (gain / self.gain - 1), 1e-6))
 
 
@@ -154,8 +154,8 @@ class FrameEstimator:
     ) -> tuple[slice, float | None, float, bool]:
         """Return the spectral lines that the excitation covers, and its frequency if it is a sine.
 
-        Also returns the power outside the strongest peak over that in it, and whether the peak is at the last frame's
-        line.
+        Also returns the ratio of the power outside the strongest peak to the power in it, and whether that peak is at
+        the same spectral line as in the previous frame.
         """
         first, reach = max(self.frames.searched.start - 1, 0), 3 * spread + 4 * self._spacing
         searched = power[first : self.frames.searched.stop - 1]
@@ -170,7 +170,7 @@ class FrameEstimator:
         return near, middle * self._mode.frequency if is_sine else None, rest, stays
 
     def _fit(self, frame: ModeFrame, modal: np.ndarray, place: float, width: float, spread: float) -> Reading | None:
-        """Fit the mode's pole and gain, which needs a broadband base."""
+        """Fit the mode's frequency, damping and gain to one frame. This needs broadband excitation."""
         lines, known = self.frames.searched, abs(self._gain.value)
         base, ratio = frame.base[lines], self._ratio[lines]
         if self._close:

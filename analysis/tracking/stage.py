@@ -57,7 +57,7 @@ class Tracking:
         self._revival_ends = -math.inf  # The sample up to which those windows may count as dead too.
 
     def process(self, checked: Checked) -> Tracked:
-        """Track the modes through these samples."""
+        """Update each mode's frequency and damping from a block of checked samples, and detect failures."""
         tracked = Tracked()
         if not self.trackers:
             return tracked
@@ -84,7 +84,7 @@ class Tracking:
         return tracked
 
     def flush(self) -> None:
-        """End the present segment of the signal."""
+        """Finish tracking the modes at a gap or at the end of the signal."""
         self._route.end()
 
     def dismiss(self) -> None:
@@ -98,7 +98,7 @@ class Tracking:
         return max((tracker.locked_until for tracker in self.trackers.values()), default=-math.inf)
 
     def gain_ratios(self) -> dict[str, float]:
-        """Return each mode's measured gain (participation × shape) over the setup's; 1 unless they clearly differ."""
+        """Return each mode's ratio of measured to setup participation × shape; 1 unless they clearly differ."""
         return {name: tracker.gain_ratio for name, tracker in self.trackers.items()}
 
     def modes(self, sweeping: bool) -> dict[str, ModeResult]:

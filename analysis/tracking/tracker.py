@@ -121,7 +121,7 @@ class ModeTracker:
         return ModeResult(frequency, damping, self._initial or frequency, tracking, drop, why, compensated)
 
     def blindness(self) -> Event | None:
-        """Return a warning if a minute of shaking has given no estimate, and no other event explains why."""
+        """Return a warning if the mode could not be measured in a minute of shaking, and no other event says why."""
         is_explained = self._has_failed() or self._warned - {"mode_at_band_edge"}
         if self._unread < max(_BLIND_AFTER, _BLIND_FRAMES * self.hop) or is_explained:
             return None
@@ -157,13 +157,13 @@ class ModeTracker:
         return max(int(_GLANCE / self.hop), 1) if self._alike >= _STATIONARY_FRAMES and self.drops.is_quiet else 1
 
     def _catch_up(self, until: float) -> None:
-        """Pass the short frames and the base's spikes before the time `until` to the lost-resonance test."""
+        """Test for a lost resonance up to the time `until`, using the short FFT frames and the base's spikes."""
         self._take_short_frames(until)
         while self.base_spikes and self.base_spikes[0][0] < until:
             self.presence.add_unanswered_shock(*self.base_spikes.popleft())
 
     def _take_short_frames(self, until: float) -> None:
-        """Pass the short frames that end by `until` to the lost-resonance test, for a quicker alarm."""
+        """Test for a lost resonance in the short FFT frames that end by `until`. They give a quicker alarm."""
         for estimator in self._estimators[1:]:
             while len(frames := estimator.frames) and (end := frames.time(0) + frames.hop) <= until:
                 if self.presence.lost_at is None:
@@ -172,7 +172,7 @@ class ModeTracker:
                 frames.remove(1)
 
     def _advance(self, count: int) -> list[tuple[float, ...]]:
-        """Process `count` frames, or only the last if nothing changed. Return a `history` row for each estimate."""
+        """Analyse `count` frames, or only the last if the mode is steady. Return a row for each new measurement."""
         looks = [self._look(self._estimators[0], count - 1, count)]
         self._alike = self._alike + 1 if _is_unchanged(self._last, looks[0][1]) else 0
         if self._alike:
@@ -193,7 +193,7 @@ class ModeTracker:
         return frame, estimator.estimate(frame, self._frequency.value, self._damping.value, self.presence.is_found)
 
     def _take(self, frame: ModeFrame, seen: FrameEstimate | None) -> bool:
-        """Process one frame, and return whether it has updated the frequency."""
+        """Update the tracked mode from one FFT frame, and return whether the frame gave a new natural frequency."""
         time, presence, uncertainty, before = frame.time, self.presence, self._gain.uncertainty, self._last
         if presence.lost_at is not None:
             self._last = None
@@ -258,7 +258,7 @@ class ModeTracker:
         self._note_resonance(swept.frequency)
 
     def _note_resonance(self, frequency: float) -> None:
-        """Accept a resonance near the setup's frequency as the mode. Restart if another had been tracked so far."""
+        """Accept a resonance near the setup's frequency as the mode. Restart if a different peak was being tracked."""
         if not self.presence.is_found and apart(frequency, self.mode.frequency) <= JUMP:
             if apart(frequency, self.drops.filter.baseline or frequency) > JUMP:
                 self._frequency.add(frequency, fading=0.0)

@@ -101,7 +101,7 @@ def test_the_top_shared_nodes_are_counted_as_a_full_run_counts_them(recording, t
         assert node["damage"] == pytest.approx(hotspot.estimates["rainflow"].damage, rel=1e-3) and node["exact"]
         assert node["damage"] > 3 * hotspot.estimates["dirlik"].damage
     assert any(node["shared"] and node["non_proportionality"] > 0.25 for node in document["nodes"])
-    assert "the criterion matters" in document["warnings"][-1]
+    assert "`criterion = " in document["warnings"][-1]
 
 
 def test_close_modes_add_and_cancel_through_their_cross_term(tmp_path):

@@ -1,4 +1,4 @@
-"""The estimates of a run, one to a file. To add one, write its class and name it in `RUNNING`."""
+"""The methods of estimating fatigue life, one to a file. To add one, write its class and list it in `RUNNING`."""
 
 from .envelope import Envelope
 from .estimator import Estimator, Running, Summed

@@ -1,4 +1,4 @@
-"""The interface of an estimate of life: its name, its running sums and its assumptions."""
+"""The interface that each method of estimating fatigue life implements: summing damage, and checking assumptions."""
 
 from abc import ABC, abstractmethod
 
@@ -22,18 +22,18 @@ class Estimator(ABC):
 
     @abstractmethod
     def add(self, block: HistoryBlock) -> None:
-        """Add a block of the stress history to the estimate's sums."""
+        """Add the damage of a block of the stress history, as this method estimates it."""
 
     @abstractmethod
     def series(self, timeline: Timeline) -> Series:
-        """Return the damage over time. May raise `NotApplicable`."""
+        """Return this method's fatigue damage over time. Raises `NotApplicable` if the method cannot be used."""
 
     def level_series(self, timeline: Timeline) -> Series:
         """Return the damage over time that is used to compute a separate life for each excitation level."""
         return self.series(timeline)
 
     def history(self, timeline: Timeline) -> tuple[np.ndarray, np.ndarray]:
-        """Return times, and the mean damage rate up to each."""
+        """Return an array of times, and the mean damage rate from the start to each time, for a convergence plot."""
         return self.series(timeline).history()
 
     @abstractmethod
@@ -42,7 +42,7 @@ class Estimator(ABC):
 
 
 class Running(Estimator):
-    """A method of estimating life that every run computes without being asked, wherever the method applies."""
+    """Base class of the methods of estimating fatigue life that are computed by default in every run."""
 
     title: str
     colour: str  #: Its own in every plot; these are after Okabe and Ito's palette for colour-blind readers.
@@ -53,7 +53,7 @@ class Running(Estimator):
 
 
 class Summed(Running):
-    """A method that adds up damage as time passes. The first two columns of `accumulator` are duration and damage."""
+    """Base class of the life estimates that sum damage over time. `accumulator` starts with duration and damage."""
 
     columns = 2
 

@@ -1,7 +1,8 @@
-"""A life from a short record: the mean damage of many detuned copies of the mode, scaled to the measured stress.
+"""Forecasts fatigue life from a short record, by simulating many oscillators tuned around the mode.
 
-A smooth fit across the copies shows the sampling error of the base's PSD at the resonance, and the stress variance is
-corrected for it. The narrowband damage at that variance is then corrected for the copies' non-Rayleigh amplitudes.
+A smooth fit to their responses shows the sampling error of the base's PSD at the resonance, and the measured stress
+variance is corrected for that error. The narrowband damage at the corrected variance is then adjusted for any departure
+of the oscillators' amplitudes from a Rayleigh distribution.
 """
 
 import math
@@ -32,7 +33,7 @@ class Forecast(Running):
         return stress.history.copies is not None
 
     def add(self, block: HistoryBlock) -> None:
-        """Do nothing with a block of stress: the forecast's sums are kept by the mode's `DetunedCopies`."""
+        """Ignore the stress: this method uses the simulated oscillators (`DetunedCopies`), which are fed elsewhere."""
 
     def series(self, timeline: Timeline) -> Series:
         stress, copies = self.stress, self.stress.history.copies
@@ -62,7 +63,7 @@ class Forecast(Running):
     def _fits(self, timeline: Timeline) -> dict[int, SmoothFit | None]:
         """Fit a smooth base spectrum at each excitation level that does notable damage, the most damaging first.
 
-        The keys are indices into `timeline.parts`.
+        The result is keyed by the index of each level's time segment in `timeline.parts`.
         """
         copies = self.stress.history.copies
         assert copies
@@ -81,10 +82,10 @@ def _fit(copies: DetunedCopies, start: float, end: float) -> SmoothFit | None:
 
 
 def _beyond_rayleigh(powers: np.ndarray, durations: np.ndarray, fit: SmoothFit, k: float) -> tuple[float, np.ndarray]:
-    """Return the factor by which the detuned copies' damage exceeds that of Rayleigh-distributed amplitudes.
+    """Return the ratio of the simulated oscillators' damage to the damage of Rayleigh-distributed amplitudes.
 
-    Also returns each time slot's duration, weighted by its influence on that factor. `powers` is slots × `ORDERS` ×
-    copies. The factor's logarithm is smooth in the S-N slope `k`, and is interpolated.
+    Also returns each time slot's duration, weighted by its influence on that ratio. `powers` has the sums of powers of
+    the envelopes, as time slots × exponents × oscillators. The ratio is interpolated to the S-N slope `k`.
     """
     halves = np.array(ORDERS)[:, None] / 2
     scaled = powers[:, :, fit.used] / (fit.expected**halves * [[math.gamma(1 + order / 2)] for order in ORDERS])

@@ -1,4 +1,4 @@
-"""Miner's sum over exact, unbinned ASTM E1049 cycles, in the projection of the stress that takes most damage."""
+"""The rainflow life estimate: Miner's sum over unbinned ASTM E1049 cycles, in the most damaged stress direction."""
 
 from dataclasses import replace
 
@@ -48,7 +48,7 @@ class Rainflow(Running):
         return counters.residue(self._rule or "half")
 
     def closed_damage(self) -> float:
-        """Return the damage of the cycles closed so far, in the worst projection."""
+        """Return the damage of the rainflow cycles closed so far, in the most damaged stress direction."""
         return float(self._accumulator.sums[:, 1 + _DAMAGE :: 3].sum(axis=0).max())
 
     def series(self, timeline: Timeline) -> Series:
@@ -58,7 +58,7 @@ class Rainflow(Running):
         return self._series(timeline, self._worst(timeline, by_level=True))
 
     def counts(self, timeline: Timeline) -> Series:
-        """Return the number of rainflow cycles over time. The noise while the shaker is off counts as none."""
+        """Return the number of rainflow cycles over time. Cycles of sensor noise with the shaker off are omitted."""
         series = Series.of(self._accumulator, timeline, self._worst(timeline, by_level=False)[:, _CYCLES])
         return replace(series, amounts=np.where(series.durations > 0, series.amounts, 0.0))
 
@@ -99,7 +99,7 @@ class Rainflow(Running):
         return [(times, halves, 3 * counted.projection) for times in counted.times.T]
 
     def _residue(self, counters: ProjectionCounters) -> list[_Entries]:
-        """Return the rainflow residue's damage and, with no residue rule, the extra damage if the record repeats."""
+        """Return the damage of the unclosed rainflow cycles, and the extra damage if a repeat closed them."""
         entries = self._halves(self.left_open(counters))
         if self._rule:
             return entries

@@ -112,7 +112,7 @@ class ShortTimeDirlik(Summed):
         return stress.history.windows is not None
 
     def broken_assumptions(self, evidence: Evidence) -> list[str | None]:
-        """Check that the stress is like noise within each segment. Bursts are allowed."""
+        """Return a warning in a list if the stress is more like a sine than noise. Bursts of noise are allowed."""
         return [evidence.not_gaussian() if evidence.like_a_sine else None]
 
     def add(self, block: HistoryBlock) -> None:

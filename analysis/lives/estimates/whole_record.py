@@ -65,7 +65,7 @@ class WholeRecord(Estimator):
     def _damage(self, sums: np.ndarray) -> np.ndarray:
         """Return the damage for each row of summed spectral moments, by the narrowband formula or Dirlik's.
 
-        Dirlik's formula stands in for every method but narrowband, and `_shape_factor` corrects it.
+        Every method but narrowband uses Dirlik's formula here. The caller then scales the damage to the chosen method.
         """
         durations = sums[:, 0]
         m0, m1, m2, m4 = np.maximum(sums[:, 1:].T, 0) / np.maximum(durations, 1e-300)
@@ -74,7 +74,7 @@ class WholeRecord(Estimator):
         return durations * np.sqrt(m2 / np.maximum(m0, 1e-300)) * self.stress.curve.rayleigh_damage(np.sqrt(m0))
 
     def _shape_factor(self, totals: np.ndarray, levels: np.ndarray) -> float:
-        """Return the method's damage over Dirlik's, for the whole record's PSD at the most damaging level."""
+        """Return the ratio of this method's damage to Dirlik's, for the record's PSD at the most damaging level."""
         whole = totals.sum(axis=0)
         if not whole[1] > 0:
             return 1.0

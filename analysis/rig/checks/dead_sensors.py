@@ -86,7 +86,7 @@ class _Suspicion:
 
 
 class DeadSensors:
-    """Finds the windows of `size` samples in which a sensor is dead. `bases` has the column of each channel's base."""
+    """Detects dead sensors, in windows of `size` samples. `bases` indexes each channel's base accelerometer."""
 
     def __init__(self, model: Model, bases: list[int | None], size: int, rate: float) -> None:
         self._bases, self._size, window = bases, size, size / rate
@@ -106,7 +106,7 @@ class DeadSensors:
         self.forget()
 
     def forget(self) -> None:
-        """Forget the baselines and the suspicions, at a break in the signal."""
+        """Reset each channel's usual rms and any evidence that it is dead, at a break in the signal."""
         self._baselines = np.zeros((len(self._bases), 3))
         self._floors: dict[int, float] = {}  # The noise floor of each dead channel.
         self._suspicions: dict[int, _Suspicion] = {}
@@ -153,7 +153,7 @@ class DeadSensors:
         return None
 
     def _judge_channel(self, c: int, rms: list[float], samples: np.ndarray, dead: np.ndarray) -> None:
-        """Judge channel `c` in one window, with each channel's `rms` and `samples`. `dead` ends at that window."""
+        """Test whether channel `c` is dead in the latest window, and flag it in `dead`, which ends at that window."""
         level, baseline = rms[c], self._baselines[c, 0]
         if c in self._floors:
             dead[-1] = True

@@ -113,7 +113,7 @@ class SignalGuard:
         self._dead = np.zeros((len(model.sensors), 0), bool)  # For each window held back.
 
     def feed(self, rows: np.ndarray) -> Checked | None:
-        """Check channels × frames in any memory order, keeping no reference to them. Return the samples now cleared."""
+        """Check a block of channels × samples for faults. Return the samples whose checks are complete."""
         return self._check(self._lost_samples.feed(rows))
 
     def _check(self, rows: np.ndarray) -> Checked | None:
@@ -174,7 +174,7 @@ class SignalGuard:
                 samples[c, first * length : stop * length] = np.nan
                 message = (
                     f"'{sensor.name}' shows only noise while the other channels have a signal. Check the sensor and "
-                    "its cable. This time is not counted, unless the signal can be computed from the base."
+                    "its cable. No damage is counted meanwhile, unless the signal can be computed from the base."
                 )
                 events.append(self._event(first * length, stop * length, "dead_channel", message, sensor.name))
         broken = broken | dead.any(axis=1)

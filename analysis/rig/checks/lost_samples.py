@@ -26,7 +26,7 @@ def runs_of(flags: np.ndarray) -> list[tuple[int, int]]:
 
 
 def _may_have_lost(rows: np.ndarray) -> bool:
-    """Whether any sample may be NaN or an overload mark. A sum of squares is the quickest way to rule that out."""
+    """Whether any sample may be NaN, or the huge value that denotes an overload. A fast test by sum of squares."""
     with np.errstate(all="ignore"):
         return not np.vdot(flat := rows.ravel("K"), flat) < OVERLOAD
 
@@ -62,7 +62,7 @@ class LostSamples:
         self._events: list[Event] = []
 
     def feed(self, rows: np.ndarray, final: bool = False) -> np.ndarray:
-        """Return the frames that are ready. With `final`, at a break in the signal, none are held back."""
+        """Add samples, and return them with short gaps interpolated. Unless `final`, the latest are held back."""
         if self._waiting.size or _may_have_lost(rows):
             data, first = np.hstack([self._passed, self._waiting, rows]), self._passed.shape[1]
             ready = self._fill(data, first, final)

@@ -31,10 +31,10 @@ class Spike:
 
 
 class SpikeFilter:
-    """Finds and removes cable spikes. It needs one window of samples beyond those that it corrects.
+    """Finds and removes spikes caused by cable faults. It needs one window of samples beyond those that it corrects.
 
-    It examines zones: windows shifted by a quarter of their length, so that samples already output are never changed.
-    `bases` holds the column of each channel's base accelerometer.
+    The spans examined (zones) are offset from the windows by a quarter of their length, so that samples already output
+    are never changed. `bases` holds the index of each channel's base accelerometer.
     """
 
     def __init__(self, model: Model, bases: list[int | None], rate: float, window: int) -> None:
@@ -85,7 +85,7 @@ class SpikeFilter:
         return found
 
     def blank(self, samples: np.ndarray, position: int) -> list[int]:
-        """Put NaN after each zero shift in `samples`, which start at frame `position`. Return those channels."""
+        """Set the samples after each zero shift (a jump in offset) to NaN. Return the channels that were changed."""
         columns = [column for column, _, _ in self._blanks]
         for column, first, stop in self._blanks:
             samples[column, max(first - position, 0) : stop - position] = np.nan

@@ -59,7 +59,7 @@ class TransientJudge:
         self._kernel = np.hanning(3 * cycle + 1)[:-1] * (2 / (3 * cycle))  # It passes nothing at the mode.
 
     def __call__(self, rows: np.ndarray, suspect: int, is_gauge: bool) -> Fault | None:
-        """Return the fault, or None if the motion is real. `suspect` is the row in which the transient was seen."""
+        """Return the sensor fault, or None for real motion. `suspect` is the row that shows the transient."""
         rows = rows - rows[:, : self._near.start].mean(axis=1, keepdims=True)
         usual, peaks = rows[:, : self._near.start].std(axis=1), np.abs(rows[:, self._near]).max(axis=1)
         is_small = peaks[suspect] < max(_OUTSTANDING * usual[suspect], 2 * ACTIVE)
@@ -112,7 +112,7 @@ class TransientJudge:
         return terms, _UNPREDICTED * float(errors(earlier, terms, self._stride)[len(terms) * self._stride :].std())
 
     def _spike(self, row: np.ndarray, terms: np.ndarray, limit: float) -> np.ndarray | None:
-        """Return the part of a row that is unpredictable from both sides, or None if it extends beyond `reach`."""
+        """Return a spike's waveform: what linear prediction cannot explain. None if too long to interpolate."""
         stride = self._stride
         odd = np.minimum(np.abs(errors(row, terms, stride)), np.abs(errors(row[::-1], terms, stride))[::-1]) > limit
         places = np.flatnonzero(odd[self._near.start : self._near.stop + self.reach // 2]) + self._near.start

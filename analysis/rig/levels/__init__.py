@@ -1,1 +1,1 @@
-"""Divides a test into levels, ramps and pauses."""
+"""Divides a test's time into steady excitation levels, ramps between them, and pauses."""

@@ -16,7 +16,7 @@ _NEAR_A_MODE = 0.05  # The share by which a sine may miss a mode of the setup, w
 
 
 class FaintSines:
-    """Finds apparent pauses in which the specimen still vibrates or, with no response sensor, a sine is at a mode."""
+    """Finds false pauses: times when the base is nearly still, but a faint sine is driving a resonance."""
 
     def __init__(self, model: Model, rate: float, origin: float, bin_edges: BinEdges) -> None:
         self._columns = [column for column, sensor in enumerate(model.sensors) if sensor.role != "base"]
@@ -34,7 +34,7 @@ class FaintSines:
         self._at_a_mode.add(np.array(near), np.ones(len(near)))
 
     def as_levels(self, timeline: Timeline) -> Timeline:
-        """Return the timeline with each apparent pause in which a faint sine drove the specimen made a test level."""
+        """Return the timeline with false pauses changed to test levels, where a faint sine drove a resonance."""
         if not (highest := max(timeline.levels, key=lambda level: level.rms, default=None)):
             return timeline
         segments = [

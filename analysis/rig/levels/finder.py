@@ -43,9 +43,9 @@ def _is_review_due(length: int) -> bool:
 
 
 class LevelFinder:
-    """Finds a test's levels, ramps and pauses from the base accelerometer, or from the mean power of several.
+    """Finds a test's steady excitation levels, ramps and pauses, from the power of the base accelerometers.
 
-    `bin_edges` holds the times at which segments meet, so that the accumulators can divide their sums there.
+    `bin_edges` holds the times at which these segments meet, so that damage can be summed separately for each.
     """
 
     def __init__(self, model: Model, rate: float, origin: float) -> None:
@@ -69,7 +69,7 @@ class LevelFinder:
         self._now, self._published = origin, ("ramp", origin)
 
     def mark(self, time: float) -> None:
-        """Register an operator's mark that the level changes at `time`, which has not been analysed yet."""
+        """Register a change of excitation level that the operator entered for `time`, before its samples arrive."""
         self._marks.append(time)
 
     def feed(self, checked: Checked) -> None:
@@ -102,7 +102,7 @@ class LevelFinder:
                 self.bin_edges.set(segments.bin_edges())
 
     def timeline(self, end: float) -> Timeline:
-        """Return the segments up to `end` seconds. Until a level is found, shaking with no clear ramp counts as one."""
+        """Return the levels, ramps and pauses up to `end` s. With no steady level yet, any shaking counts as one."""
         provisional = self._segments
         drafts, segments = provisional.drafts, []
         for i, draft in enumerate(drafts):
@@ -148,7 +148,7 @@ class LevelFinder:
             self._pauses.quiet = 0
 
     def _seek_level(self) -> None:
-        """End the present ramp if the latest blocks have no trend."""
+        """End the present ramp and begin a steady excitation level, if the base's power no longer has a trend."""
         segments = self._segments
         draft = segments.drafts[-1]
         powers = segments.since(max(draft.first, segments.count - REACH))
@@ -186,7 +186,7 @@ class LevelFinder:
             self._review(level)
 
     def _end_level(self, level: Draft) -> None:
-        """Date the step that the CUSUM has found, and begin a ramp there."""
+        """Estimate when the excitation level changed, once the CUSUM test has fired, and begin a ramp there."""
         segments, self._watched = self._segments, None
         first, latest = max(level.first, segments.count - KEPT), min(self._cusum.run + PAUSE, REACH - PAUSE)
         powers = segments.since(max(first, segments.count - 3 * latest))
@@ -228,7 +228,7 @@ class LevelFinder:
         self._cusum.drift, self._cusum.threshold = step_limits(level.variance, batches)
 
     def _split_stationary_tail(self, draft: Draft, tail: int) -> None:
-        """Begin a new level if the last `tail` blocks of an unsteady level are stationary."""
+        """Begin a new excitation level if the base's power was unsteady, but is steady in the last `tail` blocks."""
         segments = self._segments
         powers = segments.since(max(draft.first, segments.count - REACH))
         if not is_stationary(powers[-tail:]):

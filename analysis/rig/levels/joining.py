@@ -16,7 +16,7 @@ _WANDERING = 4  # So many brief levels that go up and down in turn are one modul
 
 
 def join_levels(segments: Segmentation) -> None:
-    """Undo the latest steps while the levels on their two sides do not differ significantly, or only wander."""
+    """Merge the latest excitation levels for as long as their powers differ only by random variation."""
     while len(found := segments.latest_levels(len(segments.drafts), _WANDERING)) > 1:
         if _are_alike(segments, *found[-2:]):
             _join_from(segments, found[-2], all(segments.drafts[i].stationary for i in found[-2:]))
@@ -44,7 +44,7 @@ def _are_alike(segments: Segmentation, *both: int) -> bool:
 
 
 def _is_wandering(segments: Segmentation, found: list[int]) -> bool:
-    """Whether the short levels at these indices are random ups and downs of one level, not programmed steps."""
+    """Whether the short excitation levels at indices `found` are random variation of one level, not real steps."""
     rises = np.diff([segments.power(i) for i in found]) > 0
     lengths = [segments.length(i) for i in found]
     between = segments.drafts[found[-1]].first - segments.drafts[found[0]].first - sum(lengths[:-1])

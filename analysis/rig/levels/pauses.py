@@ -27,7 +27,7 @@ class Pauses:
         self._pause, self._highest = segments.drafts[0], 0.0  # The pending pause; the highest block power.
 
     def take(self, power: float) -> None:
-        """Begin or end a pause, given the power of the latest block."""
+        """Begin or end a pause of the shaker, given the base's mean square in the latest 0.25 s block."""
         segments, self._highest = self._segments, max(self._highest, power)
         if self._finds_pauses and self._is_quiet(power):
             self._take_quiet()
@@ -84,7 +84,7 @@ class Pauses:
             self._join_run_down()
 
     def _join_run_down(self) -> None:
-        """Turn into a ramp the brief, falling levels by which a controller runs down before a pause."""
+        """Merge into one ramp the brief, falling excitation levels by which a controller stops the shaker."""
         segments = self._segments
         found = segments.latest_levels(len(segments.drafts) - 1, 50)
         for before, last in reversed(list(pairwise(found))):

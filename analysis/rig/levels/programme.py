@@ -1,6 +1,6 @@
 """Corrects the test's levels by the kind of excitation, which the base's rms does not show.
 
-A change between noise, a fixed sine and a sweep begins a new level. A change of amplitude within a sweep does not.
+A change between random, a fixed sine and a sweep begins a new level. A change of amplitude within a sweep does not.
 """
 
 import math
@@ -31,7 +31,7 @@ def by_excitation(timeline: Timeline, changes: Sequence[tuple[float, str]], sett
 
 
 def _split(segments: list[TimeSegment], time: float, settling: float) -> list[TimeSegment]:
-    """Divide the level that is running at `time` in two, unless it begins or ends near that time."""
+    """Divide the excitation level that contains `time` in two, unless it begins or ends near that time."""
     for i, each in enumerate(segments):
         if each.kind == "level" and each.start + SWEEP_SECONDS < time < each.end - _STEP_SECONDS:
             halves = replace(each, end=time), replace(each, start=time, settled=time + settling)
@@ -40,7 +40,7 @@ def _split(segments: list[TimeSegment], time: float, settling: float) -> list[Ti
 
 
 def _join_sweep(segments: list[TimeSegment], start: float, end: float) -> list[TimeSegment]:
-    """Join a sweep's slow ramps into one level. Under a displacement limit the base rises and falls with each pass."""
+    """Merge a sweep's slow ramps of base amplitude, such as a displacement limit causes, into one test level."""
     joined: list[TimeSegment] = []
     sloping = False  # Whether the last joined segment ends in a slow ramp, and so takes in the next.
     for each in segments:

@@ -22,7 +22,7 @@ _BLEND_STEP = 0.5  # dB within which merged levels count as one.
 
 @dataclass
 class Draft:
-    """A provisional segment from block `first`, at `start` seconds. `energy` is the sum of the powers before it."""
+    """A provisional level, ramp or pause from block `first`, at `start` s. `energy` sums the base's earlier power."""
 
     kind: Literal["level", "ramp", "off"]
     first: int
@@ -65,7 +65,7 @@ class Segmentation:
         return self.drafts[-1].kind
 
     def since(self, first: int) -> np.ndarray:
-        """Return the powers from block `first` to the latest analysed block."""
+        """Return the base's mean square in each 0.25 s block, from block `first` to the latest one analysed."""
         return self._powers[first - self._first : self.count - self._first]
 
     def energy_at(self, block: int) -> float:
@@ -84,7 +84,7 @@ class Segmentation:
         self.highest_level = max(self.highest_level, self.power(-1))
 
     def open(self, kind: Literal["level", "ramp"], first: int) -> None:
-        """Begin a new level or ramp at block `first`. If the previous level is then too short, it becomes a ramp."""
+        """Begin an excitation level or a ramp at block `first`. A previous level left too short becomes a ramp."""
         draft = self.drafts[-1]
         if draft.kind == "level" and first - draft.first < PAUSE and self._has_base:
             draft.make_ramp()
@@ -99,7 +99,7 @@ class Segmentation:
         return Draft(kind, first, start, self.energy_at(first))
 
     def latest_levels(self, stop: int, most: int) -> list[int]:
-        """Return the indices of the last `most` levels before segment `stop`, back to a pause or an operator's mark."""
+        """Return the indices of up to `most` excitation levels before `stop`, since a pause or operator's change."""
         found: list[int] = []
         for i in range(stop - 1, -1, -1):
             draft = self.drafts[i]
@@ -118,19 +118,19 @@ class Segmentation:
         return not (draft.shock and len(self.drafts) > 1) and (len(powers) < 4 or not is_ramp(powers))
 
     def close_ramp(self, stop: int | None = None) -> None:
-        """End the last ramp at block `stop`. If the test has no steady level yet, the ramp counts as one."""
+        """End the last ramp of excitation at block `stop`. If the test has no steady level yet, make it a level."""
         if self.is_only_level(stop) and self.drafts[-1].first < (stop or self.count) - PAUSE:
             self.drafts[-1].kind = "level"
 
     def bin_edges(self) -> list[float]:
-        """Return the times at which accumulators must divide their sums. Too many old segments are merged first."""
+        """Return the boundaries (s) of the levels, ramps and pauses, after merging old ones if there are too many."""
         if len(self.drafts) > _MOST_SEGMENTS:
             firsts = np.array([draft.first for draft in self.drafts[: _MOST_SEGMENTS // 2]])
             self._merge(int(np.argmin(firsts[_MERGED:] - firsts[:-_MERGED])))
         return [time for draft in self.drafts for time in (draft.start, draft.start + draft.settling)]
 
     def _merge(self, first: int) -> None:
-        """Merge `_MERGED` old segments from index `first` into one, whose `blend` records the time at each power."""
+        """Merge a run of old levels and ramps from index `first` into one, keeping the time spent at each power."""
         levels = defaultdict(lambda: np.zeros(2))  # Blocks and energy, by step of power.
         for i in range(first, first + _MERGED):
             for share, power in () if self.drafts[i].kind == "off" else self.drafts[i].blend:

@@ -70,7 +70,7 @@ def is_step(powers: Sequence[float], lengths: Sequence[int], variance: float, le
 
 
 def step_limits(variance: float, batches: int) -> tuple[float, float]:
-    """Return the CUSUM's drift and threshold for relative powers of this long-run variance, known from `batches`.
+    """Return the drift and threshold of a CUSUM test for a change of level, given the `variance` of the base's power.
 
     False alarms come about once in exp(2·drift·threshold / variance) blocks (Siegmund 1985).
     """
@@ -80,7 +80,7 @@ def step_limits(variance: float, batches: int) -> tuple[float, float]:
 
 
 def place_of_step(powers: np.ndarray, candidates: slice) -> int:
-    """Return the maximum likelihood estimate of the first block after a step. `candidates` slices blocks 1 to n − 1."""
+    """Return the most likely index of a step in the base's block `powers`. `candidates` slices blocks 1 to n − 1."""
     total, before = np.cumsum(powers), np.arange(1, len(powers))
     after = len(powers) - before
     cost = before * np.log(total[:-1] / before + _TINY)
@@ -89,7 +89,7 @@ def place_of_step(powers: np.ndarray, candidates: slice) -> int:
 
 
 def run_up(powers: np.ndarray, stationary: bool) -> int:
-    """Return the number of blocks at the start of a level that are still its run-up, with significantly less power."""
+    """Return the number of blocks at the start of an excitation level in which the base's power is still rising."""
     count = place_of_step(powers, slice(len(powers) // 2))
     head, rest = powers[:count], powers[count:]
     means, variance = [head.mean(), rest.mean()], long_run_variance(rest, stationary)[0]
@@ -98,14 +98,14 @@ def run_up(powers: np.ndarray, stationary: bool) -> int:
 
 
 def _trend(powers: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return the logarithms of block powers less their mean, and the sum of squares that a straight line explains."""
+    """Return the centred logarithms of the base's block powers, and the sum of squares that a linear trend explains."""
     logs, x = np.log(powers + _TINY), np.arange(len(powers)) - (len(powers) - 1) / 2
     logs -= logs.mean()
     return logs, float((logs @ x) ** 2 / (x @ x))
 
 
 def is_stationary(powers: np.ndarray) -> bool:
-    """Whether block powers are nearly equal, as under a sine, or scatter independently, as under stationary noise."""
+    """Whether the base's successive mean squares are steady: nearly equal (a sine) or independent (random)."""
     logs, explained = _trend(powers)
     noise = float(np.mean(np.diff(logs) ** 2)) / 2
     free = explained < _NO_TREND * noise and logs @ logs < (len(logs) + 3 * np.sqrt(len(logs))) * noise
@@ -113,20 +113,20 @@ def is_stationary(powers: np.ndarray) -> bool:
 
 
 def is_ramp(powers: np.ndarray) -> bool:
-    """Whether a straight line in the logarithms explains most of the variation of block powers."""
+    """Whether the excitation is ramping: a straight line explains most of the variation in the base's log power."""
     logs, explained = _trend(powers)
     return bool(explained > _RAMP_SHARE * (logs @ logs) and np.ptp(logs) > SMALLEST_STEP)
 
 
 def has_trend(powers: np.ndarray) -> bool:
-    """Whether block powers have a significant trend, even one too slow to see in a few blocks."""
+    """Whether the base's successive mean squares have a significant trend, however slow."""
     logs, explained = _trend(powers)
     rise = np.sqrt(12 * explained / len(logs))
     return bool(explained * (len(logs) - 2) > _TREND * (logs @ logs - explained) and rise > SMALLEST_STEP)
 
 
 def is_unsteady(powers: np.ndarray) -> bool:
-    """Whether block powers swing widely with no trend, as under bursts or shocks."""
+    """Whether the base's successive mean squares vary widely with no trend, as under bursts or shocks."""
     logs, explained = _trend(powers)
     return bool(
         explained < _RAMP_SHARE * (logs @ logs) and logs @ logs - explained > 0.5 * SMALLEST_STEP**2 * len(logs)
@@ -134,7 +134,7 @@ def is_unsteady(powers: np.ndarray) -> bool:
 
 
 def stationary_since(powers: np.ndarray, tail: int) -> int:
-    """Return the index from which the block powers have the same mean as the last `tail` of them."""
+    """Return the index from which the base's mean squares, `powers`, have the same mean as the last `tail`."""
     logs = np.log(powers + _TINY)
     spread = max(float(logs[-tail:].std()), _LEAST_SPREAD)
     support = _OUTLIER**2 - ((logs - np.median(logs[-tail:])) / spread) ** 2

@@ -1,4 +1,4 @@
-"""A test as a sequence of levels, ramps and pauses. Every sum over time is divided into these segments."""
+"""A test as a sequence of steady excitation levels, ramps and pauses, by which damage and time are summed."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -33,7 +33,7 @@ class TimeSegment:
 
     @property
     def running(self) -> float:
-        """The share of the segment's time that counts as test time."""
+        """The fraction of this time segment in which the shaker ran and damage was counted."""
         return 0.0 if self.kind in ("off", "excluded") else sum(share for share, _ in self.blend)
 
 
@@ -71,21 +71,21 @@ class Timeline:
 
     @cached_property
     def running(self) -> np.ndarray:
-        """The share of each part's time that is test time."""
+        """For each time segment in `parts`, the fraction in which the shaker ran and damage was counted."""
         return np.array([part.running for part in self.parts])
 
     @cached_property
     def blends(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each base power that occurs in a segment: the index in `parts`, share of time, and relative power."""
+        """For each base power in each time segment: the segment's index, the time share and the relative power."""
         parts, shares, powers = np.array([(i, *each) for i, part in enumerate(self.parts) for each in part.blend]).T
         return parts.astype(int), shares, powers
 
     def end_of(self, segment: TimeSegment) -> float:
-        """Return the time up to which sums belong to a segment: its end, or infinity for the last segment."""
+        """Return a time segment's end in seconds, or infinity for the last segment, which is still growing."""
         return math.inf if segment is self.segments[-1] else segment.end
 
     def part_at(self, times: np.ndarray) -> np.ndarray:
-        """Return the index in `parts` for each time, in seconds."""
+        """Return the index of the level, ramp or pause (in `parts`) that contains each of `times`, in seconds."""
         return np.searchsorted(self._starts, times, side="right")
 
     def is_any(self, parts: np.ndarray, *kinds: Kind) -> np.ndarray:
