@@ -97,7 +97,8 @@ class DropWatch:
             return False
         hysteresis = {} if linear else {("hysteresis", level, swept.rising): HYSTERESIS * swept.spread}
         temperatures = self._temperatures.at(swept.time)
-        self.filter.observe(frequency, swept.spread / 2, {"sweep": swept.base}, temperatures, 1.0, hysteresis)
+        error = (swept.scatter if linear else swept.spread) / 2
+        self.filter.observe(frequency, error, {"sweep": swept.base}, temperatures, 1.0, hysteresis)
         self._decide(swept.time, swept.base, 1 if linear and missed is None else 2, 0.0)
         return True
 

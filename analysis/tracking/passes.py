@@ -13,6 +13,7 @@ _DRIVE_SHARE = 0.1  # The drive must make this share of the crossing. Otherwise 
 _LEAST_TURN = 0.002  # The fraction by which a drive must come and go to have turned back.
 _LEVEL_AT_A_TURN, _LEVEL_IN_A_PASS = 1.0, 3.0  # dB by which the base may change, before it moves the peak itself.
 _SURE_GAIN, _LEAST_FACTOR = 0.02, 0.05  # The most relative error of a measured gain, and its least share of the last.
+_TREND_FRAMES = 6  # The fewest frames to which a trend is fitted: three for each of its two unknowns.
 _FLANK, _FLANK_WEIGHT = 0.25, 0.01  # Frames under 25 % of the peak's power count only for the spread, with 1 % weight.
 
 
@@ -20,6 +21,7 @@ class Pass(NamedTuple):
     """One pass of a sweep through a resonance, or towards it. `base` is the level in dB at the peak.
 
     `spread` is the relative scatter of the frequency between frames, which is large for a nonlinear mode.
+    `scatter` is the spread about a steady trend, such as a crack makes while the sweep passes.
     If the sweep turned back short of the mode, `missed_by` is the fraction by which it did.
     """
 
@@ -31,6 +33,7 @@ class Pass(NamedTuple):
     damping: float = 0.0
     gain: float | None = None
     missed_by: float | None = None
+    scatter: float = 0.0
 
 
 class PassFinder:
@@ -99,4 +102,8 @@ def _measure(frames: list[FrameEstimate], peak: FrameEstimate) -> Pass | None:
     mean = float(np.average(frequency, weights=weights))
     spread = float(np.average((frequency / mean - 1) ** 2, weights=weights + _FLANK_WEIGHT) ** 0.5)
     damped = float(np.average(damping, weights=weights)) * (factor or 1)
-    return Pass(peak.time, travel > 0, peak.base, mean, spread, damped, factor and float(gain * factor))
+    scatter, weights = spread, weights + _FLANK_WEIGHT
+    if len(frames) >= _TREND_FRAMES:
+        trend = np.polynomial.Polynomial.fit(np.arange(len(frequency)), frequency, 1, w=weights**0.5)
+        scatter = float(np.average((frequency - trend(np.arange(len(frequency)))) ** 2, weights=weights) ** 0.5) / mean
+    return Pass(peak.time, travel > 0, peak.base, mean, spread, damped, factor and float(gain * factor), None, scatter)

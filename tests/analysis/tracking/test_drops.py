@@ -33,6 +33,18 @@ def test_a_crack_in_a_slow_mode_is_raised_within_two_hundred_cycles(watch):
     assert true < raised < true + 20
 
 
+def test_a_crack_that_runs_while_a_sweep_crosses_a_wide_resonance_is_found(watch):
+    """The mode has 5 % damping. It loses 18 % in five seconds, ever faster, around the sweep's last crossing at 36 s."""
+    time = np.arange(41 * RATE) / RATE
+    drive = 2 * np.pi * np.cumsum(70 + 60 * (1 - np.abs(time / 8 % 2 - 1))) / RATE
+    ratio = np.gradient(drive) * RATE / (2 * np.pi * np.interp(time, [33, 35.5, 38], [100, 97, 82]))
+    base = 2 * np.exp(1j * drive)
+    tip = base * (1 + 1.3 * ratio**2 / (1 - ratio**2 + 0.1j * ratio))  # So damped a mode is in its steady state.
+    samples = np.imag([base, tip]).T + np.random.default_rng(0).normal(0, 0.002, (len(time), 2))
+    [(event, _)] = watch(samples, specimen("sweep", {"damping": 0.05}))[1]
+    assert (event.kind, event.time) == ("frequency_drop", pytest.approx(35, abs=2))
+
+
 def test_a_sweep_finds_a_crack_in_the_next_pass(watch):
     samples, true = cracking(specimen("sweep"), 60)
     [(event, raised)] = watch(samples)[1]
