@@ -71,7 +71,7 @@ class SpecimenAnalysis:
         return event.channel in ("", self.specimen.name) if event.kind in MARKS else event.channel in self.names
 
     def verdict(self, events: list[Event], group: ModeGroup | None = None) -> Verdict:
-        """Decide from the events whether the specimen has failed or, given a `group` of modes, whether that has."""
+        """Decide whether the specimen has failed, from all its events or only those of one `group` of modes."""
         own = [event for event in events if self.concerns(event)]
         if group and not self.ends_at_failure:
             own = [event for event in own if event.kind in MARKS or event.channel in group.names]

@@ -18,11 +18,11 @@ def bending(modes: list[Mode], sensor: str, frequency: np.ndarray) -> np.ndarray
 
 
 class ModelledStress:
-    """The frequency responses of the modes and of the stress filters. `factors` convert the channels to m/s².
+    """The frequency responses from the accelerometers to each modal coordinate, as modelled and as computed.
 
-    Arrays are modes × `frequency`. `motion` is the modal coordinate per base acceleration, and `counted` is `motion`
-    limited to the mode's band. `gains` has the filter from each channel, for the modes that response sensors measure.
-    `from_base` is the part of those modes that is modelled from the base.
+    Arrays are modes × `frequency`. `motion` is the modal coordinate per base acceleration, and `counted` is its part in
+    the frequency range that adds to the stress. `gains` is the filter from each channel to the coordinate, and
+    `from_base` their sum. `factors` convert the channels to m/s².
     """
 
     def __init__(self, layout: Layout, modes: list[Mode], factors: list[float]) -> None:

@@ -9,6 +9,6 @@ _SHARES = (0.683, 0.271, 0.0433)  # Of the cycles, at one, two and three times t
 
 
 def steinberg(spectrum: Spectrum, k: float) -> list[Cycles]:
-    """Return Rayleigh cycles with the damage of Steinberg's three bands (1, 2 and 3 times the rms) at slope `k`."""
+    """Return a Rayleigh distribution of cycles that does the same damage as Steinberg's method, at S-N slope `k`."""
     ratio = sum(share * n**k for n, share in enumerate(_SHARES, 1)) / (2 ** (k / 2) * math.gamma(1 + k / 2))
     return [rayleigh(ratio * spectrum.zero_crossing_rate, spectrum.rms)]

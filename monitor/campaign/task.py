@@ -152,8 +152,8 @@ def _analyse(source: FileSource, reported: list[Event], life: float) -> tuple[An
 def _load(damage: HotspotDamage, trials: list[HotspotDamage], timeline: Timeline) -> dict[str, Any]:
     """Return a hotspot's cycle sums for the S-N fit: ln(Σ n·S^k per second), by damage method and trial slope k.
 
-    If the level changes, `steps` has the fraction of the damage done by each of `step_ends` (fractions of the test
-    time). `last_level` has the indices in `step_ends` of the last level's start and end.
+    If the level changes, the result has three more keys. `step_ends` are fractions of the test time, and `steps` the
+    fraction of the damage done up to each. `last_level` indexes the last level's start and end among them.
     """
     found: dict[str, list[Series]] = {}
     for trial in trials:

@@ -172,7 +172,7 @@ def delivered(applied: "AppliedTestView") -> Chart | None:
     title = "Fatigue damage spectrum delivered"
     share = 100 * applied.delivered / np.where(applied.specified > 0, applied.specified, np.nan)
     x = replace(NATURAL_FREQUENCY, remark=f"Q = {applied.q:g}, S-N slope {applied.slope:g}")
-    y = Scale("Share of the specified damage", "%", "log", including=(100,), least=1)
+    y = Scale("Damage done / damage of the specified test", "%", "log", including=(100,), least=1)
     return Chart(title, x, y, [Series("Delivered", applied.frequency, share, STRESS, bold=True)], [Rule(100, INK)])
 
 

@@ -51,4 +51,5 @@ def keep_beside(path: Path, mark: Event) -> None:
         staged.write_text(json.dumps(rows, indent=1), encoding="utf-8")
         staged.replace(file)
     except OSError as error:
-        raise ValueError(f"Cannot save the mark in {file} ({error.strerror}). Use a writable folder.") from None
+        what = "the failure or level that you marked"
+        raise ValueError(f"Cannot save {what} in {file} ({error.strerror}). Use a writable folder.") from None

@@ -46,8 +46,8 @@ def find_row(result: ModalResult, where: Where, usable: np.ndarray, what: str, n
                 "another node, or a position as x,y,z, at which the nearest usable node is taken."
             )
         if np.nan_to_num(np.ptp(result.positions[rows], axis=0)).max() > _SAME_PLACE * size_of(result):
-            others = " and ".join(result.label(row) for row in rows[:2])
-            raise ValueError(f"{what}: both {others} match. Add the part's name, as PART.{named[2]}, or give x,y,z.")
+            others = " or ".join(result.label(row) for row in rows[:2])
+            raise ValueError(f"{what}: it could be node {others}. Add the part, as PART.{named[2]}, or give x,y,z.")
         return rows
     return _nearest(result, text, usable, what)
 

@@ -62,7 +62,8 @@ class SpikeFilter:
     def repair(self, data: np.ndarray, dead: np.ndarray, position: int) -> list[Spike]:
         """Remove the spikes from `data` in place, and return them.
 
-        `data` starts at frame `position`, and has at least one window more than `dead`, which is channels × windows.
+        `data` starts at frame `position`. `dead` marks each channel's 50 ms windows in which its sensor is dead. Only
+        those windows are searched, and `data` must reach one window further.
         """
         count, size, found = dead.shape[1], self._window, []
         if not count:

@@ -34,7 +34,7 @@ def test_a_crack_in_a_slow_mode_is_raised_within_two_hundred_cycles(watch):
 
 
 def test_a_crack_that_runs_while_a_sweep_crosses_a_wide_resonance_is_found(watch):
-    """The mode has 5 % damping. It loses 18 % in five seconds, ever faster, around the sweep's last crossing at 36 s."""
+    """The mode has 5 % damping. It loses 18 % in five seconds, ever faster, around the last crossing at 36 s."""
     time = np.arange(41 * RATE) / RATE
     drive = 2 * np.pi * np.cumsum(70 + 60 * (1 - np.abs(time / 8 % 2 - 1))) / RATE
     ratio = np.gradient(drive) * RATE / (2 * np.pi * np.interp(time, [33, 35.5, 38], [100, 97, 82]))
