@@ -217,7 +217,8 @@ class FileRun(Run):
 
     def _for_one_batch(self, blocks: Iterator[np.ndarray | None]) -> Iterator[np.ndarray | None]:
         """Yield blocks of samples until the display is due an update, or the user gives a command such as pause."""
-        until = time.monotonic() + min(self.interval, _LONGEST_BATCH)
+        is_unwatched = math.isinf(self.interval) and not self._keeps_checkpoints
+        until = math.inf if is_unwatched else time.monotonic() + min(self.interval, _LONGEST_BATCH)
         for block in blocks:
             yield block
             if time.monotonic() > until or self._command.is_set():

@@ -28,7 +28,7 @@ class LimitsSection(Section):
     )
     then: Literal["stop", "record"] = optional(
         "When a limit is passed",
-        "Whether the run ends after a limit is passed, or continues to record",
+        "Whether the run ends after a limit, or continues to record. If left out, only a time limit ends it",
         default="record",
         choices={"stop": "End the recording", "record": "Keep recording, past time limits too"},
         blank="Keep recording until a time limit",
