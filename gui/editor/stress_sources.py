@@ -152,7 +152,7 @@ SOURCES = {
         _from_fe,
     ),
     "A strain gauge": StressSource(
-        "Strain measured on the specimen",
+        "Measured strain",
         "A short run with a strain gauge calibrates each mode's stress, so the gauge need not survive the test. "
         "Add the gauge to the sensors. Then choose a recording here, or make the fit under “Pre-test check”.",
         GaugeAnswers,
