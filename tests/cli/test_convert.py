@@ -134,7 +134,7 @@ def test_appended_files_go_by_their_clocks(clock, ending):
 def test_files_whose_time_starts_afresh_follow_as_listed():
     files = log("1.csv", 0, 100, "afresh"), log("2.csv", 100, 250, "afresh")
     result = convert(*files, "out.h5", "--append", "--start", 0.5, "--duration", 1)
-    assert read("out.h5")[1][:, 0].tolist() == list(range(50, 150)) and "without gaps" in result["warnings"][0]
+    assert read("out.h5")[1][:, 0].tolist() == list(range(50, 150)) and "no gaps" in result["warnings"][0]
 
 
 def test_a_long_time_between_files_is_a_pause():

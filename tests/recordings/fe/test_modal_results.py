@@ -107,8 +107,8 @@ def test_tripled_factors_give_way_to_the_reactions_or_to_none(coupon):
         (3 * true, true, true, "are used instead"),
         (3 * true, unknown, unknown, "are not used"),
         (true, unknown, true, "solve again with RF"),
-        (true, true * [[-0.07], [1], [0.8], [1]], true, "*STATIC run"),
-        (true, true * [[0.6], [1], [0.9], [1]], true, "*STATIC run"),
+        (true, true * [[-0.07], [1], [0.8], [1]], true, "*STATIC"),
+        (true, true * [[0.6], [1], [0.9], [1]], true, "*STATIC"),
         (true, 1.001 * true, true, None),
     ):
         found = trusted_participation(printed, balanced, coupon.displacements, True, notes := [])
