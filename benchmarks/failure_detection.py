@@ -1,4 +1,4 @@
-"""How often a sound specimen is called failed, and how soon a crack or a fracture is found.
+"""How often an undamaged specimen is called failed, and how soon a crack or a fracture is found.
 
     python benchmarks/failure_detection.py [RUNS] [starts | springs | ramps | cracks | steps | fractures ...]
 
