@@ -1,6 +1,7 @@
 """Against a stand-in for kernel32 that follows Microsoft's documentation, and under Windows or Wine its messages."""
 
 import ctypes
+import os
 import sys
 import threading
 from dataclasses import replace
@@ -66,6 +67,15 @@ def test_the_computer_is_awake_until_a_closed_console_has_closed_the_recording(k
     assert kernel32.may_sleep and set(kernel32.states.values()) == {ES_CONTINUOUS}
 
 
+def own_window(user32):
+    """Other tests run at the same time, and their runs have hidden windows of the same name."""
+    window, owner = 0, ctypes.c_ulong()
+    while owner.value != os.getpid():
+        assert (window := user32.FindWindowExW(None, ctypes.c_void_p(window), "STATIC", "Shakerlife"))
+        user32.GetWindowThreadProcessId(ctypes.c_void_p(window), ctypes.byref(owner))
+    return window
+
+
 @pytest.mark.skipif(sys.platform != "win32", reason="it sends Windows messages")
 def test_a_shutdown_waits_until_the_recording_is_closed(tmp_path, wait_until):
     run, seen = DemoRun(STEADY, speed=5, record=tmp_path / "test.h5"), {}
@@ -74,7 +84,7 @@ def test_a_shutdown_waits_until_the_recording_is_closed(tmp_path, wait_until):
     def shut_down():
         try:
             wait_until(lambda: run.snapshot.position > 1)
-            window = user32.FindWindowW("STATIC", "Shakerlife")
+            window = own_window(user32)
             seen["agreed"] = user32.SendMessageW(window, query_end_session, 0, 0)
             user32.SendMessageW(window, end_session, False, 0)  # Another program has cancelled the shutdown.
             seen["ended_early"] = run.wait(0.5)
