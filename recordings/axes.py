@@ -5,13 +5,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import groupby
 from math import isclose
+from typing import NamedTuple
 
 import numpy as np
 
 from .clocks import Clock
 from .columns import Column, round_rate
 from .frequency import is_frequency, is_frequency_name
-from .timing import DroppedSamples, find_dropped_samples, measure_spacing, rises_evenly, typical_step
+from .timing import DroppedSamples, Spacing, find_dropped_samples, measure_spacing, rises_evenly, typical_step
 from .units import seconds_in
 
 _TIME = re.compile(
@@ -29,14 +30,27 @@ GIVE_RATE = "give the rate with `--sample-rate`, or in the setup"
 SETTLE_RATE = "give the true rate with `--sample-rate` or `override_sample_rate`"
 
 
+class TimeProblem(NamedTuple):
+    """Why a time column gives no sample rate, and what the user can do about that."""
+
+    cause: str
+    remedy: str
+    possible_rates: tuple[float, ...] = ()  # Hz; a rate from the header or the setup must be one of these
+    tolerance: float = _UNEVEN_AGREEMENT  # relative
+
+    def allows(self, rate: float | None) -> bool:
+        """Return whether the sample `rate` (Hz) agrees with the time column."""
+        return any(isclose(rate or 0, possible, rel_tol=self.tolerance) for possible in self.possible_rates)
+
+
 @dataclass
 class TimeAxis:
-    """A time column and its sample rate (Hz). `problem` is an error message about the column, `remark` a warning."""
+    """A time column and its sample rate (Hz), or the `problem` that hides the rate. `remark` is a warning."""
 
     column: Column
     rate: float | None = None
     uncertainty: float = np.inf
-    problem: str | None = None
+    problem: TimeProblem | None = None
     remark: str | None = None
     clock: Clock | None = None  # of its first value
     dropped: DroppedSamples | None = None
@@ -48,7 +62,7 @@ class Signal:
 
     column: Column
     rate: float | None
-    problem: str | None = None  # with its time column
+    problem: TimeProblem | None = None  # with its time column
     remark: str | None = None  # on how the rate was found
     uncertainty: float = 0.0  # of a rate that only a coarse header gives
     clock: Clock | None = None
@@ -89,8 +103,14 @@ def time_axis(column: Column, leading: bool) -> TimeAxis | None:
     if not (certain or (possible and rises_evenly(column))):
         return None
     spacing, label = measure_spacing(column), f"The time column {column.name!r}"
+    if column.has_ambiguous_times and (spacing.step or spacing.problem):
+        # With an uncertainty of 100 %, the column ranks below any that gives a rate, and above a column of dates.
+        return TimeAxis(column, uncertainty=1.0, problem=_ambiguous_times(column, spacing))
     if spacing.problem:
-        return TimeAxis(column, problem=f"the time column {column.name!r} {spacing.problem}")
+        step = typical_step(column) * (seconds_in(unit) or 1.0)
+        cause = f"the time column {column.name!r} {spacing.problem}"
+        remedy = f"Split the file at that sample or, if the samples are evenly spaced after all, {SETTLE_RATE}."
+        return TimeAxis(column, problem=TimeProblem(cause, remedy, (1 / step,) if step else ()))
     if not spacing.step:
         return TimeAxis(column)
     if not seconds_in(unit) and (counter or spacing.step > _COUNTING_STEP):
@@ -107,6 +127,16 @@ def time_axis(column: Column, leading: bool) -> TimeAxis | None:
     first = column.at(0) * (seconds_in(unit) or 1.0)
     zero = column.clock or Clock("UTC" if first > _YEAR_2000 else "time column", 0.0)
     return TimeAxis(column, rate, spacing.uncertainty, remark=remark, clock=zero.after(first))
+
+
+def _ambiguous_times(column: Column, spacing: Spacing) -> TimeProblem:
+    """Describe a column of times such as `0:01`. They were read as mm:ss; as hh:mm, the rate is 60 times lower."""
+    cause = f"times such as 0:01 in the column {column.name!r} may be minutes and seconds, or hours and minutes"
+    remedy = f"Name the column 'time (mm:ss)' or 'time (hh:mm)', or {SETTLE_RATE}."
+    if spacing.problem:
+        return TimeProblem(f"{cause}, and they are not evenly spaced", remedy)
+    tolerance = max(2 * spacing.uncertainty, _UNEVEN_AGREEMENT)
+    return TimeProblem(cause, remedy, (1 / spacing.step, 1 / (60 * spacing.step)), tolerance)
 
 
 def sort_columns(
@@ -177,9 +207,8 @@ def _axes_of(columns: list[Column], position: int, axes: Iterable[int], table: b
 
 def _allows(signal: Signal, axis: TimeAxis | None, rate: float) -> bool:
     """Return whether the sample `rate` (Hz) agrees, within rounding, with any rate that the signal's file gives."""
-    if axis and signal.problem:
-        step = typical_step(axis.column) * (seconds_in(axis.column.unit or _unit_in_name(axis.column.name)) or 1.0)
-        return isclose(rate * step, 1, rel_tol=_UNEVEN_AGREEMENT)
+    if signal.problem:
+        return signal.problem.allows(rate)
     if not signal.rate:
         return True
     if not axis or axis.rate != signal.rate:
@@ -193,7 +222,8 @@ def _signal(column: Column, axis: TimeAxis | None) -> Signal:
     """Return a column as a signal with its sample rate. Where they disagree, the time column overrides the header."""
     stated = column.sample_rate
     if axis and axis.problem:
-        return Signal(column, None, axis.problem)
+        is_settled = axis.column.has_ambiguous_times and axis.problem.allows(stated)
+        return Signal(column, stated) if is_settled else Signal(column, None, axis.problem)
     if axis is None or (stated and not axis.rate):
         return Signal(column, stated, uncertainty=column.rate_uncertainty)
     if not stated or not axis.rate:

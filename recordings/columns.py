@@ -34,6 +34,7 @@ class Column:
     rate_uncertainty: float = 0.0  # relative, where the header rounds the rate coarsely
     clock: Clock | None = None  # of a signal's first sample, or of a time column's zero
     seams: list[int] = field(default_factory=list)  # the samples that follow a pause
+    has_ambiguous_times: bool = False  # Times such as 0:01 were read as mm:ss, but may be hh:mm.
 
     def head(self) -> np.ndarray:
         """Return the column's first values, enough to judge whether it is an axis, a mask or a spectrum."""

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .axes import GIVE_RATE, RATE_DISAGREEMENT, SETTLE_RATE, sort_columns
+from .axes import GIVE_RATE, RATE_DISAGREEMENT, sort_columns
 from .columns import Column, positive
 from .errors import FileError, listing, refusing
 from .formats import Loader, Source, find_format, load_columns
@@ -92,16 +92,16 @@ def add_signals(file: SignalFile, source: Source, default_rate: float | None, is
     if not signals:
         hints = [*file.warnings[:3], "Export the samples as plain numbers, one channel to a column."]
         raise FileError(f"{file.path}: no signal was found in this {file.format} file. {' '.join(hints)}")
-    remedy = f"Split the file at that sample or, if the samples are evenly spaced after all, {SETTLE_RATE}."
-    if not is_rate_given and all(signal.problem and not signal.rate for signal in signals):
-        raise FileError(f"{file.path}: {signals[0].problem}. {remedy}")
+    problems = [signal.problem for signal in signals if signal.problem and not signal.rate]
+    if not is_rate_given and len(problems) == len(signals):
+        raise FileError(f"{file.path}: {problems[0].cause}. {problems[0].remedy}")
     for signal in signals:
         column = signal.column
         file.channels.append(Channel(column.name, column.unit, signal.rate, column.length, column.range))
         if signal.problem:
             file.rate_overridden |= is_rate_given and not signal.rate
-            outcome = "The given sample rate is used." if is_rate_given or signal.rate else remedy
-            file.warn(f"In this file {signal.problem}. {outcome}")
+            outcome = "The given sample rate is used." if is_rate_given or signal.rate else signal.problem.remedy
+            file.warn(f"In this file {signal.problem.cause}. {outcome}")
         if signal.has_summary:
             file.warn("The last rows have no time value. They are assumed to be totals, and are left out.")
         if signal.dropped:

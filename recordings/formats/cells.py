@@ -18,15 +18,14 @@ Row = list[str]  # the cells of one row
 _NO_UNIT = ColumnUnit()
 _SPACES = " '’\u00a0\u202f\u2009"
 _EXPONENT = r"(?:[eEdD][-+−]?\d{1,4})?"
-_NUMBER = {
-    mark: re.compile(
-        rf"[-+−]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other}{_SPACES}]\d{{3}})+)(?:[{mark}]\d+{bare})?|[{mark}]\d+){_EXPONENT}",
-        re.ASCII,
-    )
+_UNSIGNED = {
+    mark: rf"(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other}{_SPACES}]\d{{3}})+)(?:[{mark}]\d+{bare})?|[{mark}]\d+){_EXPONENT}"
     for mark, other, bare in ((".", ",", r"|\."), (",", ".", ""))
 }
+#: By decimal mark. A spreadsheet's accounting format writes -1.25 as (1.25).
+_NUMBER = {mark: re.compile(rf"[-+−]?{digits}|\({digits}\)", re.ASCII) for mark, digits in _UNSIGNED.items()}
 _TO_PYTHON = {
-    mark: str.maketrans({mark: ".", "−": "-", "d": "e", "D": "e"} | dict.fromkeys(other + _SPACES))
+    mark: str.maketrans({mark: ".", "−": "-", "(": "-", "d": "e", "D": "e"} | dict.fromkeys(other + _SPACES + ")"))
     for mark, other in (".,", ",.")
 }
 _MISSING = dict.fromkeys(
@@ -40,6 +39,8 @@ _POWER_OF_TEN = re.compile(r"(?:([-+−]?[\d.,]+)\s?[x×·*]\s?)?10(\^[-+−]?\d
 _DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[- ][A-Za-z]{3,9}[- ]\d{2,4}|[A-Za-z]{3,9} \d{1,2},? \d{4}"
 _CLOCK = r"(\d{1,4}):(\d\d)(?::(\d\d))?(?:[.,:](\d+))? ?([AaPp][Mm])? ?(?:Z|UTC|([-+]\d\d):?(\d\d))?"
 _STAMP = re.compile(rf"({_DATE})?(?:(?:^|[T_]|,? +){_CLOCK})?", re.ASCII)
+_TIME_FIELD = r"(?:hh?|hrs?|hours?|mm?|mins?|minutes?|ss?|secs?|seconds?)"
+_TIME_FORMAT = re.compile(rf"(?<![a-z]){_TIME_FIELD}(?::{_TIME_FIELD})+(?![a-z])", re.IGNORECASE)
 _DAY_FORMATS = [
     *("%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%m-%y", "%m-%d-%y", "%y-%m-%d"),
     *("%d-%b-%Y", "%d-%B-%Y", "%d-%b-%y", "%b-%d-%Y", "%B-%d-%Y"),
@@ -69,6 +70,12 @@ def with_plain_exponent(cell: str) -> str:
     """Rewrite `1.2×10^5` or `10⁷` as `1.2e5` or `1e7`. Any other cell is returned unchanged."""
     match = _POWER_OF_TEN.fullmatch(cell)
     return f"{match[1] or 1}e{normalize('NFKC', match[2]).lstrip('^')}" if match else cell
+
+
+def time_format_in(heading: str) -> str | None:
+    """Return the time format that a column's heading names, such as `mm:ss` or `h:min`, or None."""
+    match = _TIME_FORMAT.search(heading)
+    return match[0] if match else None
 
 
 def kind_of(cell: str) -> str:
@@ -101,7 +108,7 @@ class Numbers:
             if fits and ("," in cell or "." in cell):
                 ambiguous = ambiguous if "," in ambiguous else cell
             elif fits:
-                whole = whole or len(cell.lstrip("+-")) == 3
+                whole = whole or len(cell.strip("+-()")) == 3
         # 1.234 is ambiguous only in a table with semicolons (used with decimal commas) and numbers such as 987.
         if "," in ambiguous or (ambiguous and whole and self._delimiter == ";"):
             raise self.ambiguity(f"{ambiguous!r} may have a decimal mark or a thousands separator")
@@ -135,9 +142,16 @@ class Numbers:
 
 
 class TimeStamps:
-    """Parses one column of dates or clock times into seconds since the start of the column's first day."""
+    """Parses one column of dates or clock times into seconds since the start of the column's first day.
 
-    def __init__(self) -> None:
+    A time such as `0:01` is read as the column's `heading` says, for example `time (mm:ss)`. If the heading does not
+    say, the time is read as minutes and seconds, and `is_ambiguous` becomes true.
+    """
+
+    def __init__(self, heading: str) -> None:
+        form = time_format_in(heading)
+        self._fields = "".join(field[0] for field in form.lower().split(":")) if form else ""  # "ms" for mm:ss
+        self.is_ambiguous = False
         self._first_days: dict[str, int] = {}
         self._wrapped, self._last = 0, -inf
         self._zoned = False
@@ -158,8 +172,10 @@ class TimeStamps:
             raise ValueError(cell)
         day, hours, minutes, seconds, fraction, half, zone_hours, zone_minutes = match.groups()
         period, self._zoned = DAY, bool(zone_hours) or cell.endswith(("Z", "UTC"))
-        if fraction and not seconds:  # Excel's mm:ss.0
+        is_pair = not (seconds or day or half or self._zoned)  # as in 0:01
+        if (fraction and not seconds) or (is_pair and self._fields != "hm"):  # Excel writes mm:ss.0
             hours, minutes, seconds, period = 0, hours, minutes, 3600
+            self.is_ambiguous |= not fraction and self._fields != "ms"
         hour = int(hours or 0) % 12 + 12 * (half.lower() == "pm") if half else int(hours or 0)
         clock = hour * 3600 + int(minutes or 0) * 60 + int(seconds or 0)
         if zone_hours:

@@ -10,7 +10,7 @@ from ..errors import MAX_CHANNELS, MAX_LINE, FileError, check_limit
 from ..text import SAMPLE_BYTES, find_encoding
 from .cells import Numbers, Row, is_number, kind_of
 from .compressed import open_decompressed
-from .grid import Grid, Line, join_cells, split_cells
+from .grid import Grid, Line, join_cells, split_cells, with_zeros
 from .header import COMMENT_MARKS, ROWS_FOR_UNITS, find_header
 from .labels import split_unit
 from .side_settings import apply_settings, take_settings, take_timebase
@@ -26,7 +26,7 @@ _FEWEST_NUMERIC = 0.1  # of the lines; if more hold only numbers, the delimiter 
 _COMMON_LINES, _COMMON_SHARE = 3, 0.6  # A delimiter is in three lines or, in a very short table, in most of them.
 _NEARLY_ALL = 0.9  # of the lines; spaces delimit a table with words in it only if they split this many
 _LONGEST_HEADER = 20_000  # characters, which bounds the time that a pattern takes
-_NUMERIC_LINE = re.compile(r"[-+\s\d.,;|:/\"eETZ]*")
+_NUMERIC_LINE = re.compile(r"[-+()\s\d.,;|:/\"eETZ]*")
 
 
 def load(source: Source, lines: Iterator[Line] | None = None) -> None:
@@ -72,9 +72,14 @@ def find_grid(source: Source, lines: Iterator[Line]) -> Grid:
     settings = (take_timebase(rows) or take_settings(rows)) if delimiter not in " \n" else {}
     if settings:
         sample = [(number, join_cells(row, delimiter)) for (number, _), row in zip(sample, rows, strict=True)]
+    bracketed = {cell.strip() for row in rows for cell in row if "(" in cell} - {"(1)"}  # (1) is also a unit
+    is_accounting = any(map(is_number, bracketed))
+    if is_accounting:
+        rows = [row if _has_words([cell.strip() for cell in row]) else with_zeros(row) for row in rows]
     header = find_header(rows)
     apply_settings(header, settings)
-    return Grid(header, chain(sample[header.rows :], lines), delimiter, Numbers(source.path, source.decimal, delimiter))
+    numbers = Numbers(source.path, source.decimal, delimiter)
+    return Grid(header, chain(sample[header.rows :], lines), delimiter, numbers, is_accounting)
 
 
 def _sample(lines: Iterator[Line]) -> list[Line]:

@@ -12,6 +12,7 @@ from .header import Header, holds_data, is_filler
 Line = tuple[int, str]  # its number in the file, and its text
 
 _LONGEST_QUOTE = 10_000  # characters in a row whose quoted cell spans several lines
+_ACCOUNTING_ZERO = re.compile(r" ?- {1,5}")  # a dash, with a space after it for each decimal and for the bracket
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d\d?:\S+(?: [AP]M)?|\S+)')
 
 
@@ -23,6 +24,12 @@ class Grid:
     lines: Iterator[Line]
     delimiter: str
     numbers: Numbers
+    is_accounting: bool = False  # The table is in a spreadsheet's accounting format: (1.25) for -1.25, a dash for 0.
+
+    def split(self, text: str) -> Row:
+        """Split a line of the table's data into its cells."""
+        cells = split_cells(text, self.delimiter)
+        return with_zeros(cells) if self.is_accounting else cells
 
     def rows(self) -> Iterator[tuple[int, Row]]:
         """Yield the line number and cells of each row of data. A quoted cell may span several lines."""
@@ -32,7 +39,7 @@ class Grid:
                 if following is None or len(text) > _LONGEST_QUOTE:
                     raise FileError(f"{self.numbers.path}, line {number}: a quotation mark is never closed. Close it.")
                 text += "\n" + following[1]
-            cells = split_cells(text, self.delimiter)
+            cells = self.split(text)
             if cells != self.header.cells and (not is_filler(cells) or holds_data(cells, self.header.kinds)):
                 self.check_width(number, cells)
                 yield number, cells
@@ -48,6 +55,11 @@ class Grid:
 
     def _ends_in_quote(self, text: str) -> bool:
         return text.count('"') % 2 == 1 and text[: text.rindex('"')].rstrip(" ")[-1:] in ("", self.delimiter, '"')
+
+
+def with_zeros(cells: Row) -> Row:
+    """Return a row's cells with "0" for each padded dash, which is how the accounting format shows zero."""
+    return ["0" if _ACCOUNTING_ZERO.fullmatch(cell) else cell for cell in cells]
 
 
 def join_cells(cells: Row, delimiter: str) -> str:

@@ -4,7 +4,7 @@ import re
 
 from ..axes import is_time_name
 from ..units import hertz_in, is_unit, parse_psd_unit, parse_root_unit, parse_unit, seconds_in
-from .cells import Row, is_number
+from .cells import Row, is_number, time_format_in
 
 _BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|[(（](.*)[)）])")
 _UNITS_LABEL = re.compile(r"(units?|einheit(en)?):?", re.IGNORECASE)
@@ -21,7 +21,7 @@ def split_unit(label: str) -> tuple[str, str | None]:
     match = _BRACKETED.fullmatch(label)
     if match:
         unit = (match[2] or match[3] or "").strip()
-        if not unit.isdigit() and (is_unit(unit) or (match[1] and match[2])):
+        if not unit.isdigit() and (is_unit(unit) or time_format_in(unit) == unit or (match[1] and match[2])):
             return match[1], unit if unit != "-" else None
     match = re.fullmatch(r"(.+?)(?: / | in |, )(.+)", label)
     if match and is_unit(match[2]) and not match[2].isdigit():
@@ -52,7 +52,7 @@ def is_axis_name(cell: str) -> bool:
 
 
 def is_axis_unit(cell: str) -> bool:
-    return bool(seconds_in(cell) or hertz_in(cell))
+    return bool(seconds_in(cell) or hertz_in(cell)) or time_format_in(cell) == cell
 
 
 def is_units_row(row: Row) -> bool:
@@ -62,7 +62,7 @@ def is_units_row(row: Row) -> bool:
     if _UNITS_LABEL.fullmatch(cells[0]) or is_axis_unit(row[0]):
         return True
     known = [cell for cell in cells if is_unit(cell) or cell[0] + cell[-1] in ("[]", "()")]
-    counts = any(is_number(cell) and cell != "1" for cell in cells)
+    counts = any(is_number(cell) and cell not in ("1", "(1)") for cell in cells)
     return len(known) >= len(cells) / 2 and not counts and not is_axis_name(cells[0])
 
 

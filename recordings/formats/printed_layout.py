@@ -106,8 +106,11 @@ def is_axis(heading: str) -> bool:
 
 def _is_row(row: Row, labelled: bool) -> bool:
     """Return whether a line of a PSD specification is data: it has a frequency or slope, after any row label."""
-    if labelled and row and not parse_cell(row[0]) and not OVERALL.match(row[0]):
+    is_numbered = bool(row) and row[0].startswith("(")  # (1) marks a footnote or a row: no frequency is negative
+    if labelled and row and (is_numbered or not parse_cell(row[0])) and not OVERALL.match(row[0]):
         row = row[1:]
+    elif is_numbered:
+        return False
     cells = [parse_cell(text) for text in row if text.strip("-–")]
     return bool(cells and cells[0] and (cells[0].octaves or (any(map(is_frequency_cell, cells)) and len(row) > 1)))
 

@@ -53,6 +53,7 @@ def spool_columns(source: Source, grid: Grid) -> list[Column]:
         column.named, column.group = bool(name) and not (i == 0 and header.has_row_labels), header.group_of(i)
         if header.kinds[i] == "date":
             column.unit, column.role, column.clock = "s", "time", parser.stamps[i].clock
+            column.has_ambiguous_times = parser.stamps[i].is_ambiguous
         elif not length and name not in ("Comment", "X_Value") and (name or parser.kinds[i] == "text") and parser.rows:
             held = "text rather than numbers" if parser.kinds[i] == "text" else "nothing"
             source.leave_out(column.name, f"the column holds {held}")
@@ -78,7 +79,8 @@ class _Parser:
     def __init__(self, source: Source, grid: Grid) -> None:
         self._source, self._grid, self._header, self._numbers = source, grid, grid.header, grid.numbers
         self.kinds = list(grid.header.kinds)
-        self.stamps = {i: TimeStamps() for i, kind in enumerate(self.kinds) if kind == "date"}
+        headings = [f"{name} {unit.symbol}" for name, unit in zip(grid.header.names, grid.header.units, strict=True)]
+        self.stamps = {i: TimeStamps(headings[i]) for i, kind in enumerate(self.kinds) if kind == "date"}
         self.lengths = np.zeros(len(self.kinds), np.int64)
         self._units = grid.header.units
         self.rows = 0
@@ -178,7 +180,7 @@ class _Parser:
     def _parse_cells(self, batch: list[Line]) -> Iterator[list[float]]:
         width = len(self.kinds)
         for number, text in batch:
-            cells = split_cells(text, self._grid.delimiter)
+            cells = self._grid.split(text)
             if is_comment(cells) or (cells and cells == self._header.cells):
                 if not self._commented and all(is_number(cell.lstrip("#%/!; ").strip()) for cell in cells):
                     self._commented.append(number)

@@ -38,6 +38,17 @@ def test_a_table_with_few_numbers_keeps_its_first_row(saved, text):
     assert read_table(saved(text)).texts("file") == ["run 1.h5", "run 2.h5"]
 
 
+def test_a_table_in_accounting_format(saved):
+    table = read_table(saved('node,S11,S22\n1," (1,250.50)", -   \n2, 3.25 , (0.75)\n'))
+    assert [table.numbers(name).tolist() for name in ("S11", "S22")] == [[-1250.5, 3.25], [0, -0.75]]
+
+
+def test_brackets_in_a_specification_are_negative_slopes_or_footnotes(saved):
+    text = "Frequency (Hz);PSD (g^2/Hz);Slope (dB/oct)\n20-100;0.04;\n100-400;;(3.0103)\n(1);each axis;\n"
+    (spectrum,) = read_spectra(saved(text))
+    np.testing.assert_allclose([spectrum.frequency, spectrum.values], [[20, 100, 400], [0.04, 0.04, 0.01]], rtol=1e-5)
+
+
 def test_table_refusals(saved):
     table = read_table(saved(CAMPAIGN))
     with pytest.raises(FileError, match="line 2, column 'file': 'run 1.h5' is not a number"):

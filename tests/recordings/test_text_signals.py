@@ -1,5 +1,6 @@
 """One measurement as people save it, and the files that cannot be read without a guess."""
 
+import re
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -26,7 +27,22 @@ def dated(form, start=datetime(2024, 2, 1, 23, 59, 59, 900_000)):
     return timed("Time", lambda i: (start + timedelta(milliseconds=5 * i)).strftime(form))
 
 
+def accounting(value, decimals):
+    """A number as Excel saves its accounting format."""
+    digits = f"{abs(value):,.{decimals}f}"
+    return " -   " if not value else f" ({digits})" if value < 0 else f" {digits} "
+
+
+ACCOUNTING = HEADER.replace(",", ";") + "".join(
+    f"{accounting(i / 200, 3)};{accounting(a, 4)};{accounting(b, 1)}\n" for i, (a, b) in enumerate(VALUES)
+)
+BRACKETED = re.sub(r"-([\d.]+)", r"(\1)", CLEAN)
 FORMS = {
+    "negatives in brackets": BRACKETED,
+    "negatives in brackets, spaces": BRACKETED.replace(",", " "),
+    "accounting": ACCOUNTING,
+    "accounting, quoted": re.sub(r"( \(?\d,[^;\n]*)", r'"\1"', ACCOUNTING).replace(";", ","),
+    "accounting, decimal commas": ACCOUNTING.translate(str.maketrans(".,", ",.")),
     "clean": CLEAN,
     "CRLF": CLEAN.replace("\n", "\r\n"),
     "CR": CLEAN.replace("\n", "\r"),
@@ -166,6 +182,15 @@ def test_names(saved):
         ("a,b\n5,5\n-1,25\n", {"a": [5, -1], "b": [5, 25]}),
         ("a;b\n1.234,5;1\n−2,5;1,5D+02\n", {"a": [1234.5, -2.5], "b": [1, 150]}),
         ('"a","b"\n"1",5,6\n"2",3,2\n"3",4,9\n', {"a": [5, 3, 4], "b": [6, 2, 9]}),
+        ("(1.25)\n(2)\n3\n", {"column 1": [-1.25, -2, 3]}),
+        ("a\n(1,25)\n(2,5)\n", {"a": [-1.25, -2.5]}),
+        ("a,b\n(1),(5)\n(3),(2)\n", {"a": [-1, -3], "b": [-5, -2]}),
+        (
+            "a,b\n -   , -   \n (1.5), 2.5 \n-, -   \n 4.5 , 1.5 \n",
+            {"a": [0, -1.5, np.nan, 4.5], "b": [0, 2.5, 0, 1.5]},
+        ),
+        ("a,b\n5, 1 \n3, -   \n4, 2 \n", {"a": [5, 3, 4], "b": [1, np.nan, 2]}),
+        ("a,b\n(g),(1)\n5,1\n3,2\n", {"a": [5, 3], "b": [1, 2]}),
         ("-1\n58\n3\n-1\n", {"column 1": [-1, 58, 3, -1]}),
         ("a,b\n5,1.5\n3,2.5\nmean,2\n", {"a": [5, 3], "b": [1.5, 2.5]}),
         ("t (s),a,t (s),b\n0,1,0,4\n1,2,2,5\n2,3,,\n", {"a": [1, 2, 3], "b": [4, 5]}),
@@ -180,6 +205,8 @@ def test_cells(saved, read, text, expected):
     [
         ("a;b\n1,234;5\n2,345;6\n", "'1,234' may have a decimal mark or a thousands.*--decimal"),
         ("a;b\n1.234;5\n987;6\n", "'1.234' may have a decimal mark or a thousands"),
+        ("a;b\n(1,234);5\n2,345;6\n", "may have a decimal mark or a thousands"),
+        ("a,b\n1,2\n(-3),4\n5,6\n", r"line 3, column 'a': '\(-3\)' is not a number"),
         ("1,234\n7,5\n", "one number with a decimal comma, or two columns"),
         ("a;b\n1,5;5\n2.5;6\n", "line 3, column 'a': '2.5' does not have the decimal mark"),
         (HEADER + BODY.replace(ROWS[7], "0.035,oops,1\n"), "line 9, column 'base': 'oops' is not a number"),
@@ -216,6 +243,54 @@ def test_options_settle_doubts(saved, read):
 def test_times_that_may_not_be_seconds_give_no_rate(saved, read, stamp):
     file, _ = read(saved(timed("time", stamp)))
     assert file.channels[0].sample_rate is None and "--sample-rate" in file.warnings[0]
+
+
+def stopwatch(heading, start=0, rows_per_tick=1, ticks=200):
+    """A table whose times count 0:00, 0:01 … from the tick `start`, and begin again after 59:59."""
+    stamps = (divmod((start + i // rows_per_tick) % 3600, 60) for i in range(ticks * rows_per_tick))
+    return heading + "\n" + "".join(f"{first}:{second:02},{i % 7}\n" for i, (first, second) in enumerate(stamps))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        stopwatch("time,a"),
+        stopwatch("time (min),a"),
+        stopwatch("time (hh:mm:ss),a"),
+        stopwatch("time,a", rows_per_tick=50),
+        stopwatch("time,a", start=3500),
+        stopwatch("time,a").replace("\n0:30,", "\n0:10,"),
+        stopwatch("Sample rate: 7 Hz\ntime,a"),
+        "date," + stopwatch("time,a").strip().replace("\n", "\n2024-02-01,"),
+    ],
+    ids=range(8),
+)
+def test_times_that_may_be_minutes_or_hours_are_refused(saved, text):
+    for options in ({}, {"default_rate": 25_600}):
+        with pytest.raises(FileError, match="minutes and seconds, or hours and minutes.*mm:ss.*--sample-rate"):
+            open_file(saved(text), **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "rate"),
+    [
+        (stopwatch("time (mm:ss),a"), {}, 1),
+        (stopwatch("Zeit [min:s],a", start=3500), {}, 1),
+        (stopwatch("time,a\nmm:ss,MPa", rows_per_tick=50), {}, 50),
+        (stopwatch("time (hh:mm),a"), {}, 1 / 60),
+        (stopwatch("Sample rate: 50 Hz\ntime,a", rows_per_tick=50), {}, 50),
+        (stopwatch("time,a"), {"sample_rate": 1}, 1),
+        (stopwatch("time,a"), {"default_rate": 1}, 1),
+        (stopwatch("time,a"), {"default_rate": 1 / 60}, 1 / 60),
+        (stopwatch("time,a").strip().replace("\n", "\n2024-02-01 "), {}, 1 / 60),
+        (stopwatch("time,a", start=60).replace(",", " PM,").replace("time PM", "time"), {}, 1 / 60),
+        ("t (s),clock,a\n" + "".join(f"{i / 2},0:{i // 2:02},1\n" for i in range(100)), {}, 2),
+    ],
+    ids=range(11),
+)
+def test_what_tells_minutes_from_hours(saved, read, text, options, rate):
+    file, _ = read(saved(text), **options)
+    assert [(c.name, c.sample_rate) for c in file.channels] == [("a", pytest.approx(rate, rel=1e-4))]
 
 
 def test_a_stated_rate_is_checked_against_the_times(saved, read):
