@@ -27,6 +27,7 @@ from ..recordings.text import read_text
 from .node_stresses import NodeStresses, StressSource
 from .node_tables import static_means
 from .schedule import parse_tables, planned_stages
+from .stress_warnings import static_mean_notes
 
 Follow = Callable[[Run], None]  #: Is given a started run, and returns when that run is over.
 
@@ -72,8 +73,7 @@ def _means(
             )
     furthest = float(means.max() or means.min())
     correction = curve.mean_stress(furthest, setup.tables.rainflow.mean_stress if setup else None)
-    notes += [note.replace(" of ", " of up to " if np.ptp(means) else " of ", 1) for note in correction.notes]
-    return NodeMeans(correction, means), notes
+    return NodeMeans(correction, means), notes + static_mean_notes(correction, is_greatest=bool(np.ptp(means)))
 
 
 class ScheduleLoad:

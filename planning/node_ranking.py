@@ -23,6 +23,7 @@ from ..monitor.setup import Setup
 from ..recordings.table_export import Headed
 from .node_loads import Follow, RecordingLoad, ScheduleLoad
 from .node_stresses import NO_POSITIONS, NodeStresses, StressSource
+from .stress_warnings import in_preferred_unit
 
 _SHARED = 0.01  # A second mode's share of the variance, from which the node counts as having several modes.
 _PASSES = 3  # The most rounds of exact computation.
@@ -88,6 +89,10 @@ class Ranking(Presentable):
         return rows
 
     def warnings(self) -> list[str]:
+        """Return the ranking's warnings for a reader, with stresses in the preferred unit."""
+        return in_preferred_unit(self._warnings())
+
+    def _warnings(self) -> list[str]:
         found = [*self.nodes.notes, *self.notes]
         if not self.results.damage.any():
             found.append("No node takes damage, so the ranking is by stress rms. Check the units and the S-N curve.")
@@ -136,7 +141,7 @@ class Ranking(Presentable):
             for node in self.top
         ]
         about = {"test_time": self.test_time, "input": self.input, "count": len(self.order)}
-        return strict(about | {"nodes": nodes, "warnings": self.warnings()})
+        return strict(about | {"nodes": nodes, "warnings": self._warnings()})
 
     def columns(self) -> dict[str, np.ndarray]:
         """Return each node's results, by heading. An unbounded life is NaN."""

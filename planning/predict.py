@@ -18,7 +18,7 @@ from ..monitor.report.presentable import Plotters, Presentable
 from ..monitor.report.wording import percent, span
 from ..monitor.setup.section import nearest
 from ..recordings.table_export import Headed
-from .psd import check_cycles_to_failure, ultimate_warnings
+from . import stress_warnings
 from .schedule import Schedule
 
 _USUAL = ("narrowband", "dirlik", "bands")  # The methods that are shown beside the recommended one.
@@ -79,7 +79,12 @@ class Prediction(Presentable):
 
     schedule: Schedule
     hotspots: dict[str, HotspotPrediction]
-    notes: tuple[str, ...]
+    warnings: tuple[str, ...]  #: With stresses in MPa.
+
+    @property
+    def notes(self) -> list[str]:
+        """The warnings for a reader, with stresses in the preferred unit."""
+        return stress_warnings.in_preferred_unit(self.warnings)
 
     @property
     def critical(self) -> HotspotPrediction:
@@ -101,8 +106,8 @@ class Prediction(Presentable):
             }
             for name, each in self.hotspots.items()
         }
-        shaker = asdict(shaker_needs(self.schedule.stages))
-        return strict({"duration": self.schedule.duration, "shaker": shaker, "hotspots": hotspots, "notes": self.notes})
+        duration, shaker = self.schedule.duration, asdict(shaker_needs(self.schedule.stages))
+        return strict({"duration": duration, "shaker": shaker, "hotspots": hotspots, "notes": self.warnings})
 
     def tables(self) -> dict[str, Headed]:
         stages = [f"damage in stage {number}" for number in range(1, len(self.schedule.stages) + 1)]
@@ -183,15 +188,11 @@ def _warnings(response: Response) -> Iterator[str]:
     hotspot, stages = response.hotspot, response.stages
     low, high = response.frequency[[0, -1]]
     mean_stress = hotspot.counting.mean_stress
-    yield from mean_stress.notes
-    yield from ultimate_warnings(response.highest_rms, hotspot.ultimate, mean_stress.static)
     shock_peak = max((peak for peak, _ in response.shocks.values()), default=0.0)
-    for kind, peak in (("sine", response.highest_amplitude), ("shock", shock_peak)):
-        if hotspot.ultimate and peak and peak + mean_stress.static >= hotspot.ultimate:
-            yield (
-                f"A {kind}'s peak stress of {peak + mean_stress.static:.4g} MPa exceeds the ultimate strength of "
-                f"{hotspot.ultimate:g} MPa, so the part may break at once. Check the level and its unit."
-            )
+    yield from stress_warnings.static_mean_notes(mean_stress)
+    yield from stress_warnings.random_peak_warnings(response.highest_rms, hotspot.ultimate, mean_stress.static)
+    yield from stress_warnings.peak_warnings("sine", response.highest_amplitude, hotspot.ultimate, mean_stress.static)
+    yield from stress_warnings.peak_warnings("shock", shock_peak, hotspot.ultimate, mean_stress.static)
     if hotspot.frf and any(sine.period for stage in stages for sine in stage.sines):
         yield "With an FRF, sweeps are assumed to be slow. A sweep too fast to build up a resonance does less damage."
     if hotspot.frf and (low < hotspot.frf.frequency[0] or high > hotspot.frf.frequency[-1]):
@@ -221,8 +222,9 @@ def predict(schedule: Schedule, methods: Sequence[str] = ()) -> Prediction:
         found = hotspots[hotspot.name] = _predict_hotspot(response, methods)
         warnings = list(_warnings(response))
         if (life := found.best.life) is not None:
-            warnings += check_cycles_to_failure(life * response.highest_cycle_rate, response.rms, hotspot.name)
-        notes += [f"{hotspot.name}: {warning}" for warning in warnings]
+            cycles = life * response.highest_cycle_rate
+            warnings += stress_warnings.check_cycles_to_failure(cycles, response.rms, hotspot.name)
+        notes += [stress_warnings.at_hotspot(hotspot.name, warning) for warning in warnings]
     if 0 < sum(bool(stage.sines) for stage in schedule.stages) < len(schedule.stages):
         notes.append("Stages with sines are counted by rainflow, whichever method is named.")
     if EQUATION_22 in methods:

@@ -12,7 +12,7 @@ from ..analysis.fatigue.mean_stress import MeanStress
 from ..analysis.spectral import METHODS, NotApplicable, Spectrum, damage_rate, recommend
 from ..analysis.spectral.valleys import find_valleys
 from ..monitor.report.blocks import Grid, Text
-from ..monitor.report.display_units import quantity
+from ..monitor.report.display_units import quantity, shown
 from ..monitor.report.document import strict
 from ..monitor.report.presentable import Plotters, Presentable
 from ..monitor.report.wording import span
@@ -24,38 +24,9 @@ from ..recordings import Spectrum as FileSpectrum
 from ..recordings.signal_file import find_name
 from ..recordings.table_export import Headed
 from ..recordings.tables import unguarded
+from .stress_warnings import check_cycles_to_failure, in_preferred_unit, random_peak_warnings, static_mean_notes
 
-_FEWEST_HIGH_CYCLES = 1000  # Where stress-life curves usually start; shorter lives are low-cycle fatigue.
-_CREST = 3  # Times the rms: a peak that about one cycle in a hundred of Gaussian stress exceeds.
 _MEAN_OF_A_RUN = "This PSD is averaged over a run. If the level varied, the true life is shorter: see its lives.csv."
-
-
-def check_cycles_to_failure(cycles: float, rms: float, place: str) -> list[str]:
-    """Refuse a life of under one cycle, and return a warning for one too short for a high-cycle S-N curve.
-
-    The usual cause is an S-N curve whose constants are in another unit. `rms` is in MPa, and 0 for shocks.
-    """
-    advice = (
-        'The S-N curve is read in MPa unless it says otherwise: for one in ksi, add `unit = "ksi"` to `[sn_curve]`. '
-        "If the curve is right, check the level and its unit"
-        + (f", which give a stress of {rms:.4g} MPa rms." if rms else ".")
-    )
-    if cycles < 1:
-        raise ValueError(f"{place}: the life comes out at {cycles:.2g} cycles, less than one. {advice}")
-    if cycles < _FEWEST_HIGH_CYCLES:
-        return [f"The life is only {cycles:.3g} cycles, where a high-cycle S-N curve does not hold. {advice}"]
-    return []
-
-
-def ultimate_warnings(rms: float, ultimate: float | None, static_mean: float) -> list[str]:
-    """Return a warning if the peaks of a random stress exceed the ultimate strength. All are in MPa."""
-    if ultimate is None or _CREST * rms + static_mean < ultimate:
-        return []
-    mean = f", on a static mean of {static_mean:g} MPa," if static_mean else ""
-    return [
-        f"Three times the stress rms of {rms:.4g} MPa{mean} exceeds the ultimate strength of {ultimate:g} MPa, so the "
-        "part may break at once and a high-cycle S-N curve does not hold. Check the level and its unit."
-    ]
 
 
 @dataclass(frozen=True, repr=False)
@@ -70,7 +41,12 @@ class PsdLives(Presentable):
     critical_damage: float
     recommended: str
     reason: str
-    notes: tuple[str, ...]
+    warnings: tuple[str, ...]  #: With stresses in MPa.
+
+    @property
+    def notes(self) -> list[str]:
+        """The warnings for a reader, with stresses in the preferred unit."""
+        return in_preferred_unit(self.warnings)
 
     def life(self, method: str) -> float | None:
         """Return a method's life in seconds: infinite if there is no damage, and None if it does not apply."""
@@ -89,7 +65,7 @@ class PsdLives(Presentable):
             {"column": self.source.name, "read_as": self.source.reading}
             | {name: getattr(spectrum, name) for name in names}
             | {"moments": {f"m{order}": spectrum.moment(order) for order in (0, 1, 2, 4)}, "split": self.splits}
-            | {"estimates": estimates, "recommended": self.recommended, "reason": self.reason, "notes": self.notes}
+            | {"estimates": estimates, "recommended": self.recommended, "reason": self.reason, "notes": self.warnings}
         )
 
     def tables(self) -> dict[str, Headed]:
@@ -111,8 +87,9 @@ class PsdLives(Presentable):
         spectrum = self.spectrum
         yield Text("", lead=f"{self.source.name}: {spectrum.frequency[0]:g} to {spectrum.frequency[-1]:g} Hz")
         yield from (Text(note, "warning") for note in self.notes)
-        moments = ", ".join(f"m{order} {spectrum.moment(order):.4g}" for order in (0, 1, 2, 4))
-        yield Text(f"Stress rms {quantity(spectrum.rms)}; moments in MPa² and Hz: {moments}")
+        unit, size = shown("MPa")
+        moments = ", ".join(f"m{order} {spectrum.moment(order) / size**2:.4g}" for order in (0, 1, 2, 4))
+        yield Text(f"Stress rms {quantity(spectrum.rms)}; spectral moments in {unit}² and Hz: {moments}")
         yield Text(f"Bandwidth: α1 {spectrum.alpha1:.4f}, α2 {spectrum.alpha2:.4f}, ε {spectrum.epsilon:.4f}")
         yield Text(
             f"Per second: {spectrum.zero_crossing_rate:.4g} upward zero crossings, {spectrum.peak_rate:.4g} peaks"
@@ -150,8 +127,8 @@ def psd_lives(
             refusals[name] = str(reason)
     notes = [
         *table.notes,
-        *ultimate_warnings(spectrum.rms, section.ultimate_strength, mean_stress.static),
-        *mean_stress.notes,
+        *random_peak_warnings(spectrum.rms, section.ultimate_strength, mean_stress.static),
+        *static_mean_notes(mean_stress),
     ]
     if concentration != 1:
         notes.append(f"The stress was multiplied by the hotspot's concentration factor, {concentration:g}.")
@@ -214,7 +191,7 @@ def lives_from_spectra(
     choice = (
         f"Of the {len(own)} hotspots, '{worst.source.name}' has the shortest life. Choose another with `--hotspot`."
     )
-    return replace(worst, notes=(choice, *worst.notes)) if len(own) > 1 else worst
+    return replace(worst, warnings=(choice, *worst.warnings)) if len(own) > 1 else worst
 
 
 def _material(setup: Setup, hotspot: str | None, static: float | None) -> tuple[SNCurveSection, MeanStress, list[str]]:

@@ -52,13 +52,6 @@ class MeanStress:
     def _strength(self) -> float:
         return (self.fatigue_strength if self.method == "morrow" else self.ultimate) or 0.0
 
-    @property
-    def notes(self) -> list[str]:
-        """A sentence for the results on how the static mean stress is treated, if there is one."""
-        name = {"swt": "Smith-Watson-Topper"}.get(self.method, self.method.title())
-        how = 'is ignored, since `mean_stress` is "none"' if self.method == "none" else f"is corrected for by {name}"
-        return [f"The static mean stress of {self.static:g} MPa {how}."] if self.static else []
-
     def equivalent(self, amplitude: ArrayLike, mean: ArrayLike) -> Array:
         """Return the equivalent fully reversed amplitude of each cycle. All stresses are in MPa.
 

@@ -114,5 +114,5 @@ def summary(campaign: Campaign) -> Iterator[Text | Grid]:
     yield from (Text(f"{label}: {text}") for fit in campaign.weibull for label, text in weibull_lines(fit, campaign))
     if campaign.sn_fit_error:
         yield Text(f"No S-N curve was fitted. {campaign.sn_fit_error}", "alarm")
-    yield from (Text(f"{test.name}: {text}", "warning") for test in campaign.tests for text in test.remarks)
+    yield from (Text(f"{test.name}: {text}", "warning") for test in campaign.tests for text in test.shown_remarks)
     yield from (Text(note, "warning") for note in campaign.notes)

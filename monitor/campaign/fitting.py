@@ -59,7 +59,7 @@ def add_fit(campaign: Campaign, loads: dict[int, Load], estimate: str, group: st
     weighted = np.exp(log_sum_at(sums, fit.k, derivative=1))
     constant = np.allclose(weighted, [point.amplitude for point in points], rtol=_CONSTANT_AMPLITUDE_TOLERANCE)
     if fit.fatigue_limit:
-        campaign.notes.append(_limit_note(fit.fatigue_limit, constant))
+        campaign.notes.append(_limit_note(constant))
     campaign.sn_fit = SNFit(
         **asdict(fit),
         middle_stress=math.exp(np.log(failed).mean()),
@@ -101,8 +101,8 @@ def life_factors(load: Load, life: float | None) -> dict[str, float]:
     }
 
 
-def _limit_note(limit: float, constant_amplitude: bool) -> str:
-    found = f"The run-outs show a fatigue limit near {limit:.3g} MPa, so tests below it do not affect the slope."
+def _limit_note(constant_amplitude: bool) -> str:
+    found = "The run-outs show a fatigue limit, so tests below that limit do not affect the S-N slope."
     if constant_amplitude:
         return f"{found} Under random load, cycles below the limit do damage too: remove `endurance_limit` for that."
     return f"{found} That limit is an equivalent amplitude of varying loads, so `[sn_curve]` leaves it out."

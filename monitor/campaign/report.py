@@ -83,7 +83,7 @@ def _tests(campaign: Campaign) -> Iterator[Block]:
         yield Text(
             "Lives use the setup's S-N curve. † Recommended method. * The method's assumptions are not met.", "quiet"
         )
-        yield from (Text(" ".join(test.remarks), "quiet", f"{test.name}:") for test in analysed if test.remarks)
+        yield from (Text(" ".join(test.shown_remarks), "quiet", f"{test.name}:") for test in analysed if test.remarks)
 
 
 def _inputs(campaign: Campaign) -> Iterator[Block]:

@@ -8,8 +8,10 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from ...analysis.events import Event
 from ...recordings.table_export import Headed
 from ...recordings.text import read_text
+from ..report import wording
 from ..report.blocks import Grid, Report, Text
 from ..report.presentable import Plotters, Presentable
 from ..setup import Setup, parse_setup
@@ -71,6 +73,12 @@ class CampaignTest(_Record):
     @property
     def name(self) -> str:
         return f"{self.file} ({self.specimen})" if self.specimen else self.file
+
+    @property
+    def shown_remarks(self) -> list[str]:
+        """The test's remarks for a reader, with the stresses of its events in the preferred unit."""
+        stresses = {event["message"]: event.get("stresses", ()) for event in getattr(self, "events", ())}
+        return [wording.message(Event(0.0, "", text, stresses=stresses.get(text, ()))) for text in self.remarks]
 
     @property
     def estimates(self) -> dict[str, Life]:

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ...analysis.model import GRAVITY, RESIDUAL, Mode
+from ...monitor.report.display_units import quantity
 from ...recordings.fe import ModalResult, Units
 from .places import size_of
 from .specimen import checked_damping, residual_mode
@@ -164,8 +165,8 @@ def _plausibility_notes(modes: Sequence[ExcitedMode]) -> Iterator[str]:
     )
     if metres > 0 and not _DENSITIES[0] < 1e6 * per_g / (GRAVITY * metres) < _DENSITIES[1]:
         yield (
-            f"The units look wrong: they make the part {metres:.3g} m across, with at most {per_g:.3g} MPa under a "
-            "steady 1 g. Check which units of length and stress the FE model uses."
+            f"The units look wrong: they make the part {metres:.3g} m across, with at most "
+            f"{quantity(per_g, figures=3)} under a steady 1 g. Check the FE model's units of length and stress."
         )
 
 

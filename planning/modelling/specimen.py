@@ -13,6 +13,8 @@ from ...analysis.fatigue.multiaxial import criterion_advice, multiaxiality
 from ...analysis.model import RESIDUAL, Mode
 from ...analysis.prediction.stages import LEAST_DAMPING, MOST_DAMPING
 from ...analysis.stress.per_g import expected_variances, modal_stress_per_g
+from ...monitor.report import wording
+from ...monitor.report.display_units import quantity
 from ...monitor.setup import parse_setup
 from ...monitor.setup.section import nearest
 
@@ -134,8 +136,8 @@ def _summary(specimen: Specimen) -> Iterable[str]:
         known = all(mode.participation_given for mode in modes)
         by_name = {mode.name: tuple(vector) for mode, vector in zip(modes, vectors, strict=True)}
         per_g = modal_stress_per_g(by_name, modes, place.keys.get("concentration", 1.0)) if known else None
-        each = ", ".join(f"{value:.4g} from '{mode}'" for mode, value in per_g.modes.items()) if per_g else ""
-        stress = f" Its von Mises stress is {per_g}; by mode, {each}." if per_g else ""
+        each = ", ".join(f"{quantity(value)} from '{mode}'" for mode, value in per_g.modes.items()) if per_g else ""
+        stress = f" Its von Mises stress is {wording.stress_per_g(per_g)}; by mode, {each}." if per_g else ""
         advice = criterion_advice(*map(float, multiaxiality(vectors, np.diag(expected_variances(modes)))))
         yield f"Hotspot '{name}': {place.about}.{stress} {advice or ''}".rstrip()
 

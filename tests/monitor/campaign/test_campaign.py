@@ -260,3 +260,14 @@ def test_a_growing_crack_is_remarked_on_only_if_the_specimen_survived(tmp_path, 
     sine("a.h5", 100), sine("b.h5", 100)
     failed, survived = campaign(table(tmp_path, "file,life,runout", "a.h5,20,no", "b.h5,20,yes")).tests
     assert (failed["remarks"], survived["remarks"]) == ([], [growing.message])
+
+
+def test_remarks_are_read_in_ksi_and_stored_in_megapascals(tmp_path, sine, campaign, no_plots, monkeypatch):
+    monkeypatch.setenv("SHAKERLIFE_UNITS", "us")
+    source = table(tmp_path, "file,life", f"{sine('a.h5', 250, sine.setup + 'ultimate = 150').name},30")
+    terminal, results = campaign(source, terminal=True).text, tmp_path / "tests-results"
+    for text in (terminal, (results / "report.html").read_text("utf-8"), str(load_results(results))):
+        assert "21.76 ksi" in " ".join(text.split()) and "150 MPa" not in " ".join(text.split())
+    for name in ("campaign.json", "lives.csv"):
+        stored = (results / name).read_text("utf-8")
+        assert "150 MPa" in stored and "21.76 ksi" not in stored

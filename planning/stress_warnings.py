@@ -1,0 +1,88 @@
+"""Warnings that quote a stress. JSON gives the stress in MPa, and a reader sees it in the preferred unit."""
+
+from collections.abc import Iterable, Sequence
+from typing import Self
+
+from ..analysis.events import Event, quoted_stress
+from ..analysis.fatigue.mean_stress import MeanStress
+from ..monitor.report import wording
+
+_FEWEST_HIGH_CYCLES = 1000  # Cycles to failure at which S-N curves usually start. Shorter lives are low-cycle fatigue.
+_CREST_FACTOR = 3  # Peak / rms. About one cycle in a hundred of Gaussian stress exceeds this peak.
+
+
+class StressWarning(str):
+    """A warning's text, with the `stresses` in MPa that the text gives by `quoted_stress`, in order."""
+
+    stresses: Sequence[float]
+
+    def __new__(cls, text: str, stresses: Sequence[float] = ()) -> Self:
+        warning = super().__new__(cls, text)
+        warning.stresses = stresses
+        return warning
+
+
+def _stresses(warning: str) -> tuple[float, ...]:
+    return tuple(warning.stresses) if isinstance(warning, StressWarning) else ()
+
+
+def at_hotspot(name: str, warning: str) -> StressWarning:
+    """Return a warning with the hotspot's name in front."""
+    return StressWarning(f"{name}: {warning}", _stresses(warning))
+
+
+def in_preferred_unit(warnings: Iterable[str]) -> list[str]:
+    """Return the warnings with their stresses in the unit that the user prefers, as a run's events are shown."""
+    return [wording.message(Event(0.0, "", str(each), stresses=_stresses(each))) for each in warnings]
+
+
+def check_cycles_to_failure(cycles: float, rms: float, place: str) -> list[str]:
+    """Refuse a life of under one cycle, and return a warning if the life is too short for a high-cycle S-N curve.
+
+    The usual cause is an S-N curve whose constants are in another unit. `rms` is in MPa, and 0 for shocks.
+    """
+    advice = (
+        'The S-N curve is read in MPa by default: for a curve in ksi, `[sn_curve]` needs `unit = "ksi"`. '
+        "If the curve is right, check the load's level and unit"
+        + (f", which give a stress of {quoted_stress(rms)} rms." if rms else ".")
+    )
+    if cycles < 1:
+        error = StressWarning(f"{place}: the computed life is {cycles:.2g} cycles, less than one. {advice}", [rms])
+        raise ValueError(*in_preferred_unit([error]))
+    if cycles < _FEWEST_HIGH_CYCLES:
+        text = f"The life is only {cycles:.3g} cycles, too short for a high-cycle S-N curve. {advice}"
+        return [StressWarning(text, [rms])]
+    return []
+
+
+def random_peak_warnings(rms: float, ultimate: float | None, static_mean: float) -> list[str]:
+    """Return a warning if the peaks of a random stress exceed the ultimate strength. The arguments are in MPa."""
+    if ultimate is None or _CREST_FACTOR * rms + static_mean < ultimate:
+        return []
+    mean = f", on a static mean of {quoted_stress(static_mean)}," if static_mean else ""
+    text = (
+        f"Three times the stress rms of {quoted_stress(rms)}{mean} exceeds the ultimate strength of "
+        f"{quoted_stress(ultimate)}, so the part may break at once and a high-cycle S-N curve does not apply. Check "
+        "the load's level and unit."
+    )
+    return [StressWarning(text, [rms, static_mean, ultimate] if static_mean else [rms, ultimate])]
+
+
+def peak_warnings(load: str, amplitude: float, ultimate: float | None, static_mean: float) -> list[str]:
+    """Return a warning if the peak stress of a "sine" or "shock" `load` exceeds the ultimate strength, in MPa."""
+    peak = amplitude + static_mean
+    if not (ultimate and amplitude) or peak < ultimate:
+        return []
+    text = (
+        f"A {load}'s peak stress of {quoted_stress(peak)} exceeds the ultimate strength of {quoted_stress(ultimate)}, "
+        "so the part may break at once. Check the load's level and unit."
+    )
+    return [StressWarning(text, [peak, ultimate])]
+
+
+def static_mean_notes(correction: MeanStress, is_greatest: bool = False) -> list[str]:
+    """Return a note on how a static mean stress is treated, if any. `is_greatest`: other FE nodes have lower means."""
+    name = {"swt": "Smith-Watson-Topper"}.get(correction.method, correction.method.title())
+    how = 'is ignored, since `mean_stress` is "none"' if correction.method == "none" else f"is corrected for by {name}"
+    text = f"The static mean stress of {'up to ' * is_greatest}{quoted_stress(correction.static)} {how}."
+    return [StressWarning(text, [correction.static])] if correction.static else []
