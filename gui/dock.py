@@ -57,9 +57,9 @@ class Dock(QDockWidget):
             return self.problem.isHidden()
         if self.view.stale:
             return True
-        rested = snapshot.state is not State.RUNNING or time.monotonic() - self.drawn_at >= self.kind.pause
-        sources = self.view.depends_on(snapshot)
-        return rested and any(new is not old for new, old in zip(sources, self._drawn_from, strict=True))
+        if snapshot.state is State.RUNNING and time.monotonic() - self.drawn_at < self.kind.pause:
+            return False
+        return any(new is not old for new, old in zip(self.view.depends_on(snapshot), self._drawn_from, strict=True))
 
     def draw(self, snapshot: Snapshot) -> None:
         assert snapshot.result

@@ -92,7 +92,6 @@ class RunPage(QWidget):
         snapshot, now = self.run.snapshot, time.monotonic()
         if snapshot.result and not self._fitted:
             self._fit_to(snapshot.result)
-        self._ask_for_views()
         before = self._shown.state
         if snapshot.position != self._shown.position or before is not State.RUNNING:
             self._moved_at = now
@@ -105,7 +104,7 @@ class RunPage(QWidget):
             self.refused.emit()
         elif before is State.STARTING and snapshot.state is not before and path:
             self.began.emit(path)
-        self.workspace.refresh(snapshot, self._shown)
+        self._ask_for_views(self.workspace.refresh(snapshot, self._shown))
 
     def show_specimen(self, name: str) -> None:
         """Show the plots of one of several specimens or, for an empty name, the tiles of all specimens."""
@@ -218,8 +217,9 @@ class RunPage(QWidget):
         else:
             self.groups.setCurrentIndex(list(GROUPS).index(self.workspace.group))
 
-    def _ask_for_views(self) -> None:
-        needs = self.workspace.needs() | ({"levels"} if self.transport and not self.transport.surveyed else set())
+    def _ask_for_views(self, needs: set[str]) -> None:
+        if self.transport and not self.transport.surveyed:
+            needs = needs | {"levels"}
         if (wanted := (self.hotspots.currentData(), needs, self.headline.specimen or None)) != self._watched:
             self._watched, self.run.interval = wanted, 0.08 if "traces" in needs else 0.25
             self._commands.add(lambda: self.run.watch(*wanted))

@@ -125,11 +125,10 @@ class Workspace(QMainWindow):
         self._rearranged = False
         self._share_out()
 
-    def needs(self) -> set[str]:
-        return {dock.kind.needs for dock in self.docks.values() if dock.kind.needs and dock.seen}
+    def refresh(self, latest: Snapshot, headline: Snapshot) -> set[str]:
+        """Redraw the visible views that have changed, and return the names of the plot data that they need.
 
-    def refresh(self, latest: Snapshot, headline: Snapshot) -> None:
-        """Redraw the fast plots, and one slow plot: the one that has waited longest.
+        Of the slow views, only the one that has waited longest is drawn in each call.
 
         Tables use the snapshot `headline`, so that their numbers agree with the large readouts at the top of the page.
         """
@@ -139,6 +138,7 @@ class Workspace(QMainWindow):
         for dock in due:
             if dock not in slow[1:]:
                 dock.draw(sources[dock])
+        return {dock.kind.needs for dock in sources if dock.kind.needs}
 
     def showEvent(self, event: QShowEvent) -> None:
         if not self._arranged:

@@ -7,7 +7,7 @@ from typing import Any
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QRect, QSize, Qt, Signal
 from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen, QResizeEvent
-from PySide6.QtWidgets import QFrame, QWidget
+from PySide6.QtWidgets import QWidget
 
 from ...monitor.report.charts import DASHED, SOLID, Chart, Key
 from ...monitor.report.display_units import prefers_us_units
@@ -79,8 +79,9 @@ class ChartStack(QWidget):
 
     moved = Signal(bool)
 
-    def __init__(self, legend: bool = True) -> None:
+    def __init__(self, legend: bool = True, lookahead: float = 0.0) -> None:
         super().__init__()
+        self._lookahead = lookahead
         self.charts: Sequence[Chart] = [_BLANK]
         self.legend, self._has_legend, self._built = Legend(), legend, ()
         self.canvas: Any = None
@@ -106,6 +107,16 @@ class ChartStack(QWidget):
         if self._has_legend:
             self.legend.list({key.label: key for chart in self.charts for key in chart.keys if has_data})
         self._fit_frame()
+
+    def scroll_to(self, distance: float) -> bool:
+        """Move the curves to `distance` left of where they were drawn. Return False if they must be drawn again."""
+        if not self.plots[0].can_scroll_to(distance):
+            return False
+        for plot in self.plots:
+            plot.scroll_to(distance)
+        if self.cursors.in_use:
+            self.cursors.update(self.follows_peak)
+        return True
 
     def reset_zoom(self) -> None:
         for plot in self.plots:
@@ -135,11 +146,13 @@ class ChartStack(QWidget):
         """Make a new canvas in the current theme, with a plot for each chart."""
         old, self.canvas = self.canvas, pg.GraphicsLayoutWidget()
         self.canvas.setBackground(theme.current().card)
-        self.canvas.setFrameShape(QFrame.Shape.NoFrame)
+        # The canvas fills its own plain background, so Qt need not cache that or paint the cards behind it.
+        self.canvas.setCacheMode(self.canvas.CacheModeFlag.CacheNone)
+        self.canvas.viewport().setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.canvas.setAcceptDrops(False)
         self.canvas.ci.setContentsMargins(2, 8, 26, 2)
         self.canvas.ci.setSpacing(14)
-        self.plots = [Plot(is_lowest=index == len(self.charts) - 1) for index in range(len(self.charts))]
+        self.plots = [Plot(index == len(self.charts) - 1, self._lookahead) for index in range(len(self.charts))]
         self.cursors = Cursors(self.canvas, self.plots)
         for index, plot in enumerate(self.plots):
             self.canvas.addItem(plot, index, 0)

@@ -57,6 +57,11 @@ class Cursors:
         self.peak, self.pointer = Cursor(canvas, colours.warning_ink), Cursor(canvas, colours.muted)
         self._at: QPointF | None = None
 
+    @property
+    def in_use(self) -> bool:
+        """Whether the user has pinned a cursor, or the pointer is over the chart."""
+        return bool(self.pins) or self._at is not None
+
     def point(self, at: QPointF | None) -> None:
         """Move the pointer's cursor to `at`, in the canvas's pixels, or hide it for None."""
         self._at = at

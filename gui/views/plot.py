@@ -43,9 +43,12 @@ class _Box(pg.ViewBox):
 
 
 class Plot(pg.PlotItem):
-    """One plot, whose axes fit the data until the user zooms. `series` holds its curves, for cursors and export."""
+    """One plot, whose axes fit the data until the user zooms. `series` holds its curves, for cursors and export.
 
-    def __init__(self, is_lowest: bool) -> None:
+    Curves are drawn `lookahead` plot widths beyond the right edge, so that they can scroll without being drawn again.
+    """
+
+    def __init__(self, is_lowest: bool, lookahead: float) -> None:
         self.bottom, self.left = Axis("bottom", is_lowest), Axis("left")
         box = _Box(enableMenu=False)
         super().__init__(viewBox=box, axisItems={"bottom": self.bottom, "left": self.left}, enableMenu=False)
@@ -53,6 +56,8 @@ class Plot(pg.PlotItem):
         self.series: dict[str, Series] = {}
         self.picture: ColourMap | None = None
         self.zoomed = [False, False]
+        self._scrolled = 0.0  # How far the curves have moved to the left since `draw`, in plot coordinates.
+        self._lookahead = lookahead
         self._hidden: Collection[str] = ()
         self._parts: dict[tuple[str, int], Any] = {}
         self._drawn: set[tuple[str, int]] = set()
@@ -67,6 +72,7 @@ class Plot(pg.PlotItem):
         """Draw a chart, except for the curves named in `hidden`. Graphics items are reused, for speed."""
         self.series = {each.name: each for each in chart.series if not each.is_guide}
         self.picture, self._hidden, self._drawn = None, hidden, set()
+        self.scroll_to(0.0)
         self.bottom.show_scale(chart.x)
         self.left.show_scale(chart.y)
         self._fit(0, chart.x, chart.x_ends())
@@ -81,6 +87,18 @@ class Plot(pg.PlotItem):
             self._colour_map(chart.colour_map)
         for key, part in self._parts.items():
             part.setVisible(key in self._drawn)
+
+    def can_scroll_to(self, distance: float) -> bool:
+        """Whether the curves have been drawn far enough beyond the right edge to move left by `distance`."""
+        low, high = self.box.viewRange()[0]
+        return 0 <= distance <= self._lookahead * (high - low)
+
+    def scroll_to(self, distance: float) -> None:
+        """Move the curves to `distance` left of where they were drawn. This is much faster than drawing them again."""
+        if distance != self._scrolled:
+            self._scrolled = distance
+            for part in self._parts.values():
+                part.setX(-distance)
 
     def show_range(self, axis: int, places: Range) -> None:
         if tuple(self.box.viewRange()[axis]) != places:
@@ -105,6 +123,7 @@ class Plot(pg.PlotItem):
             lines.append(self.left.quantity.words(y))
             if 0 <= i < len(image.x) - 1 and 0 <= j < len(image.y) - 1 and np.isfinite(image.values[i, j]):
                 lines.append(f"{image.scale.name}: {image.scale.words(image.values[i, j])}")
+        x += self._scrolled
         for name, series in self.series.items():
             if name not in self._hidden and len(series.x) and series.x.min() <= x <= series.x.max():
                 value = series.y[np.abs(series.x - x).argmin()]
@@ -135,7 +154,8 @@ class Plot(pg.PlotItem):
             self._band(index, series, x, *map(up.place, series.bounds))
         if len(x) > _FEW_POINTS and series.edges is None and not series.is_guide:
             first = int(np.isnan(x).argmin()) if across.logarithmic else 0  # A log axis cannot show zero.
-            x, y = thinned(x[first:], y[first:], tuple(self.box.viewRange()[0]), int(self.box.width()))
+            (low, high), widths = self.box.viewRange()[0], 1 + self._lookahead
+            x, y = thinned(x[first:], y[first:], (low, low + widths * (high - low)), int(widths * self.box.width()))
         few, style = len(x) <= _FEW_POINTS, Qt.PenStyle.DashLine if series.symbol == DASHED else Qt.PenStyle.SolidLine
         pen = pg.mkPen(theme.ink(series.colour), width=2 if series.bold and few else 1, style=style)
         curve = self._part("line", index, pg.PlotCurveItem)

@@ -16,10 +16,13 @@ from .view import ChartView, Context
 
 _FEWEST_SAMPLES = 100  # In the shortest time span on offer.
 _ACCELEROMETERS = {"base": GREY, "response": PALETTE[0]}  # By role, with their colours.
+_PEAK_DECAY = 0.75  # The factor by which the y range may shrink in a second. It is slow, since bursts come and go.
 
 
 class TracesView(ChartView):
-    title, needs, pause = "Signals", "traces", 0.0
+    """The latest samples of the signals. The curves are drawn a few times a second, and only scrolled in between."""
+
+    title, needs, pause, lookahead, of_all_specimens = "Signals", "traces", 0.0, 0.3, True
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -38,8 +41,21 @@ class TracesView(ChartView):
         self.controls += [self.response, self.length] if self.response.count() > 1 else [self.length]
         for choice in (self.response, self.length):
             choice.currentIndexChanged.connect(self.chart.reset_zoom)
-        self._lag = self._now = self._drawn_at = 0.0
+        self._lag = self._now = self._advanced_at = 0.0  # `_now` is the signal time at the plots' right edge.
         self._peaks = dict.fromkeys(self._roles, 0.0)
+        self._drawn: list[Trace] = []
+        self._now_when_drawn = 0.0
+
+    def touch(self) -> None:
+        super().touch()
+        self._drawn = []
+
+    def present(self, data: list[Trace], result: Result, name: str) -> None:
+        if data:
+            self._advance(data)
+        if not (self._moving and self._is_drawn(data) and self.chart.scroll_to(self._now - self._now_when_drawn)):
+            super().present(data, result, name)
+            self._drawn, self._now_when_drawn = data, self._now
 
     def charts(self, data: list[Trace], result: Result, name: str) -> list[Chart]:
         if not data:
@@ -47,11 +63,19 @@ class TracesView(ChartView):
         responses = [trace.name for trace in data if trace.role == "response"]  # Of the specimen shown.
         if responses != [self.response.itemData(index) for index in range(self.response.count())]:
             self.response.refill((each, each) for each in responses)
-        moving = self.context.run.snapshot.state is State.RUNNING
-        self._scroll(data, moving)
-        return [self._chart(role, data, moving) for role in self._roles]
+        return [self._chart(role, data) for role in self._roles]
 
-    def _chart(self, role: str, traces: list[Trace], moving: bool) -> Chart:
+    @property
+    def _moving(self) -> bool:
+        return self.context.run.snapshot.state is State.RUNNING
+
+    def _is_drawn(self, traces: list[Trace]) -> bool:
+        """Whether the curves on the screen already hold every sample of `traces` up to the plots' right edge."""
+        if not traces or not self._drawn or [each.name for each in traces] != [each.name for each in self._drawn]:
+            return False
+        return all(min(_end(new), self._now) <= _end(old) for new, old in zip(traces, self._drawn, strict=True))
+
+    def _chart(self, role: str, traces: list[Trace]) -> Chart:
         showing, x = self.context.showing, Scale("Time before now", "s").over((-self.length.currentData(), 0))
         unit, size = (showing.unit, showing.size) if role in _ACCELEROMETERS else ("MPa", 1)
         chosen = self.response.currentData() if role == "response" else None
@@ -60,8 +84,8 @@ class TracesView(ChartView):
         before, values = trace.start - self._now + np.arange(len(trace.samples)) / trace.rate, trace.samples / size
         if span := extent(values):
             middle = sum(span) / 2 if span[0] * span[1] > 0 else 0.0
-            # Bursts come and go, so the scale falls back slowly.
-            reach = self._peaks[role] = max(span[1] - middle, middle - span[0], 0.99 * moving * self._peaks[role])
+            earlier = self._peaks[role] * _PEAK_DECAY ** abs(self._now - self._now_when_drawn) if self._moving else 0.0
+            reach = self._peaks[role] = max(span[1] - middle, middle - span[0], earlier)
             span = middle - reach, middle + reach
         label = f"Stress at {trace.name}" if role == "hotspot" else f"{role.title()}: {trace.name}"
         series = Series(
@@ -69,17 +93,21 @@ class TracesView(ChartView):
         )
         return Chart("", x, Scale("", unit, span=span, margin=0.1), [series])
 
-    def _scroll(self, traces: list[Trace], moving: bool) -> None:
-        """Scroll the time axis smoothly. It lags slightly, since samples come in blocks and the stress comes later."""
-        end, stress_end = (trace.start + len(trace.samples) / trace.rate for trace in (traces[0], traces[-1]))
+    def _advance(self, traces: list[Trace]) -> None:
+        """Advance the time at the plots' right edge smoothly. It lags slightly, since samples arrive in blocks."""
+        end, stress_end, moving = _end(traces[0]), _end(traces[-1]), self._moving
         now, room = time.monotonic(), min(max(end - traces[0].start - self._longest, 0.0), 1.0)
-        step, self._drawn_at = min(now - self._drawn_at, 0.2), now
+        step, self._advanced_at = min(now - self._advanced_at, 0.2), now
         self._lag = min(max(self._lag, end - stress_end), 0.7 * room) if moving else 0.0
-        # What is left of the room bridges the time between snapshots, which is longer with many channels.
+        # The samples in reserve bridge the time between snapshots, which is longer with many channels.
         latest, reserve = end - self._lag, min(room - self._lag, 0.7)
         eased = self._now + step + 2 * step * (latest - 0.5 * reserve - self._now)
         self._now = min(max(eased, latest - reserve), latest) if moving else end
         self.stale = self._now < latest
+
+
+def _end(trace: Trace) -> float:
+    return trace.start + len(trace.samples) / trace.rate
 
 
 class LevelsView(ChartView):

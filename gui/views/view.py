@@ -79,10 +79,11 @@ class ChartView(View):
     """A view that holds charts. All charts against time zoom together, and mark events with vertical lines."""
 
     has_legend: ClassVar[bool] = True
+    lookahead: ClassVar[float] = 0.0  #: The plot widths that are drawn beyond the right edge, for curves that scroll.
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self.chart = ChartStack(self.has_legend)
+        self.chart = ChartStack(self.has_legend, self.lookahead)
         self.chart.moved.connect(self._moved)
         self.body = column((self.chart, 1), spacing=0)
         self.setLayout(self.body)

@@ -11,10 +11,12 @@ from PySide6.QtCore import QPointF, Qt
 from PySide6.QtWidgets import QLabel
 
 from shakerlife.gui import theme
+from shakerlife.gui.views.chart import ChartStack
 from shakerlife.gui.views.life import DamageView
 from shakerlife.gui.views.plot import thinned
 from shakerlife.gui.workspace import GROUPS, VIEWS
 from shakerlife.hardware_sim import SCENARIOS
+from shakerlife.monitor.report.charts import Chart, Series
 from shakerlife.monitor.report.scales import Scale, ticks
 from shakerlife.monitor.runs.demo import DemoRun, simulate
 from shakerlife.monitor.runs.run import State
@@ -76,6 +78,24 @@ def test_time_axes_are_linked_and_the_cursor_reads_values(user, window, recordin
     assert float(first.split(": ")[1]) == pytest.approx(7 / 600, rel=0.4)
     damage.reset_zoom()
     user.until(lambda: life.plots[0].box.viewRange()[0][1] >= 20)
+
+
+def test_scrolling_moves_the_curve_and_what_the_cursor_reads(qtbot):
+    qtbot.addWidget(stack := ChartStack(lookahead=0.3))
+    stack.show()
+    time = np.linspace(-1, 1, 20_001)
+    stack.present(Chart("", Scale("Time", "s").over((-1, 0)), Scale(""), [Series("Ramp", time, 10 * time)]))
+    plot = stack.plots[0]
+    (curve,) = plot.box.childGroup.childItems()
+    assert stack.scroll_to(0.25)
+    x, y = curve.getData()
+    assert x[-1] + curve.x() > 0
+    assert np.interp(-0.5, x + curve.x(), y) == pytest.approx(-2.5, abs=0.05)
+    assert plot.readout(-0.5, None) == ["-0.5 s", "Ramp: -2.5"]
+    assert not stack.scroll_to(0.31)
+    assert not stack.scroll_to(-0.01)
+    stack.present(*stack.charts)
+    assert (curve.x(), plot.readout(-0.5, None)[1]) == (0, "Ramp: -5")
 
 
 def test_layout_and_theme_are_remembered(user, window, recording):
