@@ -66,7 +66,7 @@ class Test:
         trial: Trial = draw(load, seed, (80.0, 160.0))
         self.mode, self.rng, excitation = trial.mode, trial.rng, trial.scenario.excitation
         self.rate, self._dwell = float(round(SAMPLES * self.mode.frequency)), isinstance(excitation, Dwell)
-        play = excitation.player(STEPS * self.rate, 2**14, seed)
+        play = excitation.block_source(STEPS * self.rate, 2**14, seed)
         self._base = np.concatenate([play(n) for n in range(math.ceil(seconds * STEPS * self.rate / 2**14))])
         self.time = np.arange(len(self._base)) / (STEPS * self.rate)
         self.drift, self.level, self.joint = np.zeros(len(self.time)), ([0.0], [0.0]), (0.0, 1.0)

@@ -95,7 +95,7 @@ class Transport(QFrame):
         self._hint.setVisible(not (busy or selected) and self.run.span == WHOLE)
 
     def _start_survey(self) -> None:
-        self.survey = self.run.survey()
+        self.survey = self.run.read_ahead()
         self.survey.interval = 0.5
         self.survey.watch(None, ["levels"])
         self.survey.start()

@@ -31,8 +31,8 @@ from .chassis import (
     WHILE_RUNNING,
     Channel,
     Chassis,
+    DriverError,
     Gauge,
-    Refusal,
     Task,
 )
 from .modules import Module
@@ -56,7 +56,7 @@ _COUPLING_BITS = {"AC": 1, "DC": 2}
 
 
 class Calls:
-    """One method for each remote call, under its name in the protocol. Each returns the fields of the response."""
+    """Answers NI-DAQmx's gRPC calls. Each method has the name of one call, and returns the fields of its response."""
 
     def __init__(self, chassis: Chassis) -> None:
         self.chassis = chassis
@@ -65,7 +65,7 @@ class Calls:
 
     def _task(self, request: Any) -> Task:
         if request.task.name not in self.chassis.tasks:
-            raise Refusal(INVALID_TASK, "The task does not exist.")
+            raise DriverError(INVALID_TASK, "The task does not exist.")
         return self.chassis.tasks[request.task.name]
 
     def _channels(self, request: Any) -> list[Channel]:
@@ -129,18 +129,18 @@ class Calls:
     def CfgWatchdogDOExpirStates(self, request: Any) -> None:
         watchdog, line = self._task(request).watchdog, Task()
         if not watchdog or list(request.expir_state_array) not in ([Level.LOW.value], [Level.HIGH.value]):
-            raise Refusal(INVALID_VALUE, "The virtual chassis's watchdog sets one line at a time, high or low.")
+            raise DriverError(INVALID_VALUE, "The virtual chassis's watchdog sets one line at a time, high or low.")
         self.chassis.add_line(line, request.channel_names)
         watchdog.levels[line.line or ""] = request.expir_state_array[0] == Level.HIGH.value
 
     def ControlWatchdogTask(self, request: Any) -> None:
         if request.action_raw != WDTTaskAction.RESET_TIMER.value:
-            raise Refusal(INVALID_VALUE, "A chassis clears an expiry only when it is reset.")
+            raise DriverError(INVALID_VALUE, "An expired watchdog can be cleared only by resetting the chassis.")
         self.chassis.reset_timer(self._task(request))
 
     def ResetDevice(self, request: Any) -> None:
         if self.chassis.device(request.device_name) != CHASSIS:
-            raise Refusal(INVALID_VALUE, "The virtual chassis is reset as a whole.")
+            raise DriverError(INVALID_VALUE, "A single module cannot be reset. Reset the whole virtual chassis.")
         self.chassis.reset()
 
     def GetTaskAttributeString(self, request: Any) -> dict:
@@ -150,13 +150,13 @@ class Calls:
     def CreateAIAccelChan(self, request: Any) -> None:
         units = (request.units_raw, request.sensitivity_units_raw)
         if units != (AccelUnits.G.value, AccelSensitivityUnits.MILLIVOLTS_PER_G.value) or request.sensitivity <= 0:
-            raise Refusal(INVALID_VALUE, "The virtual chassis measures in g, with a positive sensitivity in mV/g.")
+            raise DriverError(INVALID_VALUE, "The virtual chassis measures in g, with a positive sensitivity in mV/g.")
         self._add(request, "acceleration", 1000 / request.sensitivity, _current(request))
 
     def CreateTEDSAIAccelChan(self, request: Any) -> None:
         sensor = self.chassis.teds(request.physical_channel)
         if sensor.role == "stress":
-            raise Refusal(INVALID_VALUE, "The TEDS is not an accelerometer's.")
+            raise DriverError(INVALID_VALUE, "The TEDS sensor on this channel is not an accelerometer.")
         per_g = sensor.sensitivity * UNITS["g"] / UNITS[sensor.unit]
         self._add(request, "acceleration", 1000 / per_g, _current(request))
 
@@ -174,7 +174,9 @@ class Calls:
 
     def CreateAIThrmcplChan(self, request: Any) -> None:
         if request.cjc_source_raw != CJCSource.BUILT_IN.value or request.units_raw not in _FROM_CELSIUS:
-            raise Refusal(INVALID_VALUE, "The virtual chassis measures °C, °F or K, with its built-in cold junction.")
+            raise DriverError(
+                INVALID_VALUE, "The virtual chassis measures °C, °F or K, with its built-in cold junction."
+            )
         factor, zero = _FROM_CELSIUS[request.units_raw]
         self._add(request, "thermocouple", factor * 1000 / THERMOCOUPLE.sensitivity).zero = zero
 
@@ -225,7 +227,7 @@ class Calls:
 
     def SetChanAttributeBool(self, request: Any) -> None:
         if self.chassis.runs(self._task(request)):
-            raise Refusal(WHILE_RUNNING, "The property cannot be set while the task is running.")
+            raise DriverError(WHILE_RUNNING, "The property cannot be set while the task is running.")
         for channel in self._channels(request):
             _attribute(request, {ni.CHANNEL_ATTRIBUTE_AI_BRIDGE_SHUNT_CAL_ENABLE: None} if channel.gauge else {})
             assert channel.gauge
@@ -233,7 +235,7 @@ class Calls:
 
     def CfgSampClkTiming(self, request: Any) -> None:
         if request.sample_mode_raw != AcquisitionType.CONTINUOUS.value:
-            raise Refusal(INVALID_VALUE, "The virtual chassis only acquires continuously.")
+            raise DriverError(INVALID_VALUE, "The virtual chassis only acquires continuously.")
         self._task(request).rate = request.rate
 
     def GetTimingAttributeDouble(self, request: Any) -> dict:
@@ -277,10 +279,10 @@ class Calls:
                 parts.append(self.chassis.read(task, frames))
                 wanted -= frames
             elif request.timeout >= 0 and time.monotonic() > deadline:
-                raise Refusal(TIMEOUT, "The samples asked for have not been acquired yet.")
+                raise DriverError(TIMEOUT, "The samples asked for have not been acquired yet.")
             else:
                 self.lock.wait(0.005)
-                self.chassis.strike()
+                self.chassis.start_due_faults()
         samples = np.hstack(parts)
         by_channel = request.fill_mode_raw == FillMode.GROUP_BY_CHANNEL.value
         return {"read_array": samples if by_channel else samples.T, "samps_per_chan_read": samples.shape[1]}
@@ -292,5 +294,5 @@ def _current(request: Any) -> float:
 
 def _attribute(request: Any, values: dict[Any, Any]) -> dict:
     if request.attribute_raw not in values:
-        raise Refusal(UNSUPPORTED, f"The virtual chassis does not have property {request.attribute_raw:#x}.")
+        raise DriverError(UNSUPPORTED, f"The virtual chassis does not have property {request.attribute_raw:#x}.")
     return {"value": values[request.attribute_raw]}

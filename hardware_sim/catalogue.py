@@ -25,8 +25,8 @@ from .stock import (
 # Far below the mode the tip moves with the base, which reveals a wiring or calibration mistake.
 _BROADBAND = Random.flat(20.0, 1000.0, STEADY)
 _RAMP_UP = (Step(0, -12), Step(20, -6), Step(40, -3), Step(60, 0))
-_SPIKES = ((7.3, 420.0), (16.1, -380.0), (24.8, 400.0), (41.5, 440.0), (52.2, -410.0))  # s and g, within the range
-# Each coupon's factors on frequency and on stress.
+_SPIKES = ((7.3, 420.0), (16.1, -380.0), (24.8, 400.0), (41.5, 440.0), (52.2, -410.0))  # Time (s) and size (g).
+# The factors by which each coupon's frequency and stress are multiplied.
 _SIX_COUPONS = ((1.0, 1.25), (1.022, 1.5), (0.984, 1.1), (1.05, 1.45), (1.011, 1.17), (1.033, 1.33))
 
 
@@ -66,7 +66,7 @@ CLEAN_SCENARIOS = _by_name(
     _sample(
         "bursts",
         "Random bursts",
-        "Zorman's Y-shaped sample under random bursts of kurtosis 7; it cracks in about ten minutes",
+        "A Y-shaped specimen (Zorman et al.) under random bursts of kurtosis 7; it cracks in about ten minutes",
         excitation=_modulated(CS(2.0)),
         softening=True,
         crack=ParisCrack(initiation=0.5),
@@ -74,23 +74,26 @@ CLEAN_SCENARIOS = _by_name(
     _sample(
         "stationary",
         "Steady random noise",
-        "Zorman's Y-shaped sample under steady noise; it cracks in about ten minutes",
+        "A Y-shaped specimen (Zorman et al.) under steady noise; it cracks in about ten minutes",
         softening=True,
     ),
     _sample(
         "fr",
         "Bursts with a random envelope",
-        "Noise modulated by noise of 1 to 2 Hz, kurtosis 7",
+        "Random vibration whose amplitude varies randomly at 1 to 2 Hz; kurtosis 7",
         excitation=_modulated(FR(1.0, 2.0)),
     ),
     _sample(
         "cs",
         "Bursts with a spline envelope",
-        "Noise modulated by a random spline, kurtosis 7",
+        "Random vibration whose amplitude follows a random spline; kurtosis 7",
         excitation=_modulated(CS(4096 / 2100)),
     ),
     _sample(
-        "sq", "Repeating bursts", "Noise modulated by a repeating spline, kurtosis 7", excitation=_modulated(SQ(50))
+        "sq",
+        "Repeating bursts",
+        "Random vibration whose amplitude follows a repeating spline; kurtosis 7",
+        excitation=_modulated(SQ(50)),
     ),
     _sample("sine", "Fixed sine", "A sine dwell at the resonance", excitation=Sine(775.0, 0.47)),
     _sample(
@@ -124,7 +127,7 @@ CLEAN_SCENARIOS = _by_name(
     ),
     _coupon(
         "dwell",
-        "Dwell to a crack",
+        "Resonance dwell to failure",
         "A sine that follows the coupon's resonance down as it cracks, in about three minutes",
         excitation=Dwell(120.0, 2.0),
         stop_line="cDAQ1Mod8/port0/line0",
@@ -148,7 +151,7 @@ CLEAN_SCENARIOS = _by_name(
     _coupon(
         "chamber",
         "Climatic chamber",
-        "The air cycles from −40 to 85 °C, which moves the coupon's frequency further than its limit",
+        "The air cycles from −40 to 85 °C, which shifts the coupon's frequency by more than the failure limit",
         sensors=(*COUPON.sensors, THERMOCOUPLE),
         chamber=Chamber(),
     ),
@@ -191,19 +194,24 @@ SCENARIOS: dict[str, Scenario] = CLEAN_SCENARIOS | _by_name(
     _sample("overflow", "Buffer overflow", "The device's buffer overflows at 3 s", Fault("overflow")),
     _sample("timeout", "Samples stop coming", "The device stops delivering samples at 3 s", Fault("timeout")),
     _sample("unplug", "Chassis unplugged", "The chassis is unplugged permanently at 3 s", Fault("unplug")),
-    _sample("short-outage", "Short outage", "The chassis is unplugged at 3 s, for 1 s", Fault("unplug", duration=1.0)),
-    _sample("reserved", "Device in use", "Another program holds the device", Fault("reserved", time=0.0)),
+    _sample(
+        "short-outage",
+        "Chassis briefly unplugged",
+        "The chassis is unplugged at 3 s, for 1 s",
+        Fault("unplug", duration=1.0),
+    ),
+    _sample("reserved", "Device in use", "Another program has reserved the NI device", Fault("reserved", time=0.0)),
     _sample(
         "coerced-rate",
         "Unavailable sample rate",
-        "The setup asks for 8000 Hz, which the NI 9234 does not have",
+        "The setup asks for 8000 Hz, a sample rate that the NI 9234 does not support",
         sample_rate=8000.0,
     ),
     _sample("lost-server", "Device server lost", "The device server stops permanently at 3 s", Fault("server")),
     _sample(
         "clipping",
         "Clipping sensor",
-        "The shaker goes to full level at 3 s, which is too much for the tip sensor",
+        "The shaker goes to full level at 3 s, and the tip sensor exceeds its input range",
         Fault("level", factor=4.0),
         sensors=(BASE, replace(TIP, sensitivity=60.0)),
         level=0.25,
@@ -238,8 +246,8 @@ SCENARIOS: dict[str, Scenario] = CLEAN_SCENARIOS | _by_name(
     _sample("shaker-off", "Shaker switched off", "The shaker is switched off at 3 s", Fault("level", factor=0.0)),
     _coupon(
         "fracture",
-        "Specimen snaps",
-        "The coupon snaps at 40 s, and the shaker keeps running",
+        "Sudden fracture",
+        "The coupon breaks at 40 s, and the shaker keeps running",
         Fault("fracture", 40.0, factor=9.0),
     ),
     _coupon(
@@ -248,14 +256,14 @@ SCENARIOS: dict[str, Scenario] = CLEAN_SCENARIOS | _by_name(
     _coupon(
         "spikes",
         "Cable spikes",
-        "The tip's cable gives five spikes in the first minute",
+        "The tip sensor's cable causes five spikes in the first minute",
         *(Fault("spike", time, channels=("tip",), size=size) for time, size in _SPIKES),
         level=0.25,
     ),
     _coupon(
         "zero-shift",
         "Zero shift",
-        "The tip's zero jumps by five times its rms at 20 s, and recovers",
+        "At 20 s the tip sensor's offset jumps by five times the signal's rms, and then recovers",
         Fault("zero-shift", 20.0, 0.1, ("tip",), size=55.0),
         level=0.25,
     ),

@@ -7,12 +7,12 @@ from typing import get_args
 
 import numpy as np
 
-from .feed import Feed
 from .modules import NI_9234, NI_9401, QUARTER_BRIDGE, Module, slots
+from .sample_buffer import SampleBuffer
 from .scenario import DeviceFault, Scenario, Sensor
 
 CHASSIS = "cDAQ1"
-# The gauge that every bridge input has, and how far it is out of balance.
+# The strain gauge on every bridge input: its gauge factor, its resistance in ohms, and its zero offset as a strain.
 GAUGE_FACTOR, GAUGE_RESISTANCE, IMBALANCE = 2.0, 120.0, 400e-6
 
 INVALID_VALUE, INVALID_TASK, NO_CHANNELS, NOT_RUNNING = -200077, -200088, -200478, -200473
@@ -25,8 +25,8 @@ _WITH_WATCHDOG, _LONGEST_WATCHDOG = ("cDAQ-9185", "cDAQ-9189"), 107.0  # s
 _FAULT_CODES = {"overflow": -200361, "abort": -50405, "unplug": -88709, "reserved": -88709, "server": -88709}
 
 
-class Refusal(Exception):
-    """An NI-DAQmx error, by its status code."""
+class DriverError(Exception):
+    """An error that the simulated NI-DAQmx driver reports, with NI's status `code`."""
 
     def __init__(self, code: int, message: str) -> None:
         super().__init__(message)
@@ -35,7 +35,7 @@ class Refusal(Exception):
 
 @dataclass
 class Gauge:
-    """The bridge settings that a task gave to a strain channel."""
+    """The bridge settings of a strain-gauge channel, as an NI-DAQmx task has configured them."""
 
     wiring: int
     factor: float
@@ -49,31 +49,31 @@ class Gauge:
 class Channel:
     source: str
     module: Module
-    socket: int | None  # the number of the sensor that is plugged in
+    sensor_index: int | None  # Index in the scenario's sensors; None if no sensor is connected.
     units_per_volt: float
     limit: float  # the largest value asked for, in V or V/V
     current: float  # A of IEPE excitation
     ac_coupled: bool
-    powered: bool  # whether the current's source is the module
+    powered: bool  # Whether the module supplies the IEPE current.
     gauge: Gauge | None = None
-    zero: float = 0.0  # what it reads at 0 V
+    zero: float = 0.0  # The channel's reading at 0 V.
 
 
 @dataclass
 class Watchdog:
     timeout: float  # s
-    levels: dict[str, bool] = field(default_factory=dict)  # that lines take when it expires
+    levels: dict[str, bool] = field(default_factory=dict)  # Each digital line's level once the watchdog expires.
     deadline: float = math.inf  # on the monotonic clock
 
 
 @dataclass
 class Task:
     channels: list[Channel] = field(default_factory=list)
-    line: str | None = None  # of a digital task
-    watchdog: Watchdog | None = None  # of a watchdog task
+    line: str | None = None  # The output line, if this is a digital task.
+    watchdog: Watchdog | None = None  # The timer, if this is a watchdog task.
     rate: float = 1000.0
     buffer: int = 100_000
-    error: Refusal | None = None  # what ended the acquisition
+    error: DriverError | None = None  # The error that ended the acquisition.
     stalled: bool = False
 
 
@@ -90,7 +90,7 @@ class Chassis:
         if scenario.stop_line:
             self.modules.setdefault(scenario.stop_line.partition("/")[0], NI_9401)
         self._scenario, self._seed, self._speed = scenario, seed, speed
-        self._feed = Feed(scenario, seed, self._rate(slots(scenario), scenario.sample_rate), speed)
+        self._samples = SampleBuffer(scenario, seed, self._rate(slots(scenario), scenario.sample_rate), speed)
         self._running: Task | None = None
         self._line_owners: dict[str, Task] = {}
         self._high: set[str] = set()
@@ -101,56 +101,56 @@ class Chassis:
         self._pending = sorted(faults, key=lambda fault: fault.time)
         self._until: dict[str, float] = {}
 
-    def strike(self) -> None:
+    def start_due_faults(self) -> None:
         """Start the simulated faults whose time has come, and expire the watchdog if it was not reset in time."""
         if self._armed and (late := time.monotonic() - self._armed.deadline) > 0:
             for line, high in self._armed.levels.items():
                 self._set_line(line, high, late)
             self._armed, self._expired = None, True
-            self._abort(Refusal(WATCHDOG_EXPIRED, "The watchdog has expired."))
-        while self._pending and self._to_next_fault() <= max(0, -self._feed.position):
+            self._abort(DriverError(WATCHDOG_EXPIRED, "The watchdog has expired."))
+        while self._pending and self._to_next_fault() <= max(0, -self._samples.position):
             fault = self._pending.pop(0)
             self._until[fault.kind] = time.monotonic() + fault.duration
             if fault.kind == "unplug":
                 self._power_up_state()
             if task := self._running:
-                self._feed.stop(at_reader=True)
+                self._samples.stop(at_reader=True)
                 if fault.kind == "timeout":
                     task.stalled = True
                 else:
-                    task.error = Refusal(_FAULT_CODES[fault.kind], f"Simulated fault: {fault.kind}.")
+                    task.error = DriverError(_FAULT_CODES[fault.kind], f"Simulated fault: {fault.kind}.")
 
     def reset(self) -> None:
         """Abort every task, and clear an expired watchdog."""
-        self._abort(Refusal(ABORTED, "The device was reset."))
+        self._abort(DriverError(ABORTED, "The device was reset."))
         self._power_up_state()
         self._line_owners = {}
 
     def new_watchdog(self, device: str, timeout: float) -> Watchdog:
         if self.device(device) != CHASSIS or self.product not in _WITH_WATCHDOG:
-            raise Refusal(NO_WATCHDOG, f"{device} has no watchdog timer.")
+            raise DriverError(NO_WATCHDOG, f"{device} has no watchdog timer.")
         if not 0 < timeout <= _LONGEST_WATCHDOG:
-            raise Refusal(WATCHDOG_TIMEOUT, f"A watchdog's timeout is at most {_LONGEST_WATCHDOG:g} s.")
+            raise DriverError(WATCHDOG_TIMEOUT, f"A watchdog's timeout is at most {_LONGEST_WATCHDOG:g} s.")
         return Watchdog(timeout)
 
     def reset_timer(self, task: Task) -> None:
         self._check_works()
         if not task.watchdog or task.watchdog is not self._armed:
-            raise Refusal(NOT_RUNNING, "The task is no running watchdog.")
+            raise DriverError(NOT_RUNNING, "The task is not a running watchdog task. Start the watchdog first.")
         task.watchdog.deadline = time.monotonic() + task.watchdog.timeout
 
-    def suffers(self, kind: DeviceFault) -> bool:
+    def has_fault(self, kind: DeviceFault) -> bool:
         return time.monotonic() < self._until.get(kind, -math.inf)
 
     def devices(self) -> list[str]:
-        return [] if self.suffers("unplug") else [CHASSIS, *self.modules]
+        return [] if self.has_fault("unplug") else [CHASSIS, *self.modules]
 
     def device(self, name: str) -> str:
         """Return the device's own spelling of its name; NI-DAQmx ignores case."""
         for device in self.devices():
             if device.lower() == name.lower():
                 return device
-        raise Refusal(UNKNOWN_DEVICE, f"There is no device {name}.")
+        raise DriverError(UNKNOWN_DEVICE, f"There is no device {name}.")
 
     def sources(self, device: str) -> list[str]:
         return [] if device == CHASSIS else [f"{device}/ai{n}" for n in range(self.modules[device].inputs)]
@@ -159,60 +159,62 @@ class Chassis:
         return [] if device == CHASSIS else [f"{device}/port0/line{n}" for n in range(self.modules[device].lines)]
 
     def teds(self, source: str) -> Sensor:
-        module, socket = self._find(source)
-        if not module.currents or socket is None or self._scenario.sensors[socket].teds is None:
-            raise Refusal(NO_TEDS, f"No TEDS sensor was detected on {source}.")
-        return self._scenario.sensors[socket]
+        module, sensor_index = self._find(source)
+        if not module.currents or sensor_index is None or self._scenario.sensors[sensor_index].teds is None:
+            raise DriverError(NO_TEDS, f"No TEDS sensor was detected on {source}.")
+        return self._scenario.sensors[sensor_index]
 
     def add_channel(
         self, task: Task, source: str, units_per_volt: float, limit: float, current: float, kind: str = "voltage"
     ) -> Channel:
         """Add an input to a task, AC-coupled if possible. `limit` is in the channel's unit and `current` in A."""
-        module, socket = self._find(source)
+        module, sensor_index = self._find(source)
         if kind not in module.types:
-            raise Refusal(WRONG_TYPE, f"{source} is on an {module.product}, which has no {kind} channels.")
+            raise DriverError(WRONG_TYPE, f"{source} is on an {module.product}, which has no {kind} channels.")
         if any(_same(channel.source, source) for channel in task.channels):
-            raise Refusal(CHANNEL_TWICE, f"{source} is already in the task.")
+            raise DriverError(CHANNEL_TWICE, f"{source} is already in the task.")
         limit, ac_coupled = limit / units_per_volt, "AC" in module.couplings
-        task.channels.append(Channel(source, module, socket, units_per_volt, limit, current, ac_coupled, current > 0))
+        task.channels.append(
+            Channel(source, module, sensor_index, units_per_volt, limit, current, ac_coupled, current > 0)
+        )
         return task.channels[-1]
 
     def add_line(self, task: Task, line: str) -> None:
         if not any(_same(line, each) for each in self.lines(self.device(line.lstrip("/").partition("/")[0]))):
-            raise Refusal(UNKNOWN_CHANNEL, f"There is no line {line}.")
+            raise DriverError(UNKNOWN_CHANNEL, f"There is no line {line}.")
         task.line = line.lstrip("/").lower()
 
     def verify(self, task: Task) -> float:
         """Check the task's settings, and return its actual sample rate in Hz."""
         if not task.channels:
-            raise Refusal(NO_CHANNELS, "The task has no channels.")
+            raise DriverError(NO_CHANNELS, "The task has no channels.")
         modules = [channel.module for channel in task.channels]
         top = min(module.top_rate for module in modules)
         if not 0 < task.rate <= top * (1 + 1e-9):
-            raise Refusal(INVALID_VALUE, f"The sample rate is {task.rate:g} Hz; the most is {top:g} Hz.")
+            raise DriverError(INVALID_VALUE, f"The sample rate is {task.rate:g} Hz; the maximum is {top:g} Hz.")
         for channel in task.channels:
             if problem := _problem(channel):
-                raise Refusal(INVALID_VALUE, f"{channel.source}: {problem}.")
+                raise DriverError(INVALID_VALUE, f"{channel.source}: {problem}.")
         return self._rate(modules, task.rate)
 
     def start(self, task: Task) -> None:
         self._check_works()
         if task.watchdog:
             if self._running or self._line_owners or self._armed:
-                raise Refusal(WATCHDOG_NOT_FIRST, "A watchdog cannot start while other tasks run.")
+                raise DriverError(WATCHDOG_NOT_FIRST, "A watchdog cannot start while other tasks run.")
             self._armed = task.watchdog
             self.reset_timer(task)
             return
         if task.line:
             if self._line_owners.setdefault(task.line, task) is not task:
-                raise Refusal(LINE_RESERVED, "The line is reserved.")
+                raise DriverError(LINE_RESERVED, "The line is reserved.")
             return
         rate = self.verify(task)
-        if self._running or self.suffers("reserved"):
-            raise Refusal(RESERVED, "The device is reserved.")
-        if rate != self._feed.rate:
-            self._feed = Feed(self._scenario, self._seed, rate, self._speed)
-        self._feed.start(task.buffer)
+        if self._running or self.has_fault("reserved"):
+            raise DriverError(RESERVED, "The device is reserved.")
+        if rate != self._samples.rate:
+            self._samples = SampleBuffer(self._scenario, self._seed, rate, self._speed)
+        self._samples.start(task.buffer)
         self._running, task.error, task.stalled = task, None, False
 
     def stop(self, task: Task) -> None:
@@ -222,41 +224,41 @@ class Chassis:
         if self.runs(task):
             self._running = None
             if not (task.error or task.stalled):
-                self._feed.stop()
+                self._samples.stop()
 
     def runs(self, task: Task) -> bool:
         return task is self._running
 
     def write(self, task: Task, high: bool) -> None:
         if not task.line:
-            raise Refusal(NO_CHANNELS, "The task has no digital output.")
+            raise DriverError(NO_CHANNELS, "The task has no digital output.")
         self.start(task)
         self._set_line(task.line, high)
 
     def is_high(self, task: Task) -> bool:
-        if self.suffers("unplug"):
-            raise Refusal(UNREACHABLE, "The device cannot be reached.")
+        if self.has_fault("unplug"):
+            raise DriverError(UNREACHABLE, "The device cannot be reached.")
         return task.line in self._high
 
     def available(self, task: Task) -> int:
-        """Return the number of frames that the task can read now."""
+        """Return the number of samples per channel that an input task can read now."""
         if task.error:
             raise task.error
         if not self.runs(task):
-            raise Refusal(NOT_RUNNING, "The task is not running.")
+            raise DriverError(NOT_RUNNING, "The task is not running.")
         if task.stalled:
             return 0
-        frames = self._feed.available()
+        frames = self._samples.available()
         if frames is None:
-            self._feed.stop()
-            task.error = Refusal(HOST_OVERFLOW, "The buffer was overwritten before it was read.")
+            self._samples.stop()
+            task.error = DriverError(HOST_OVERFLOW, "The buffer was overwritten before it was read.")
             raise task.error
         return int(min(frames, self._to_next_fault()))
 
     def read(self, task: Task, frames: int) -> np.ndarray:
-        """Return channels × `frames` samples, in each channel's unit. That many frames must be available."""
+        """Return channels × `frames` samples, in each channel's unit. The buffer must already hold these samples."""
         channels = task.channels
-        rows = self._feed.read(frames, [c.socket for c in channels], [c.ac_coupled for c in channels])
+        rows = self._samples.read(frames, [c.sensor_index for c in channels], [c.ac_coupled for c in channels])
         for row, channel in zip(rows, channels, strict=True):
             if channel.gauge:
                 row[:] = self._strain(row, channel, channel.gauge)
@@ -267,32 +269,36 @@ class Chassis:
     def open_sensors(self, task: Task) -> list[str]:
         """Return the IEPE-powered channels whose cable is broken or not connected."""
         if not any(channel.module.flags_open_sensors for channel in task.channels):
-            raise Refusal(UNSUPPORTED, "No module in the task detects an open current loop.")
-        now, sensors = self._feed.position / self._feed.rate, self._scenario.sensors
+            raise DriverError(UNSUPPORTED, "No module in the task detects an open current loop.")
+        now, sensors = self._samples.position / self._samples.rate, self._scenario.sensors
         cuts = [f for f in self._scenario.faults if f.kind == "gain" and not f.factor]
         off = {name for fault in cuts if 0 < now - fault.time <= fault.duration for name in fault.channels}
         return [
             c.source
             for c in task.channels
-            if c.module.flags_open_sensors and c.powered and (c.socket is None or sensors[c.socket].name in off)
+            if c.module.flags_open_sensors
+            and c.powered
+            and (c.sensor_index is None or sensors[c.sensor_index].name in off)
         ]
 
-    def _strain(self, volts: np.ndarray, channel: Channel, told: Gauge) -> np.ndarray:
-        """Return the strain that the simulated driver reports, given the task's bridge settings `told`."""
+    def _strain(self, volts: np.ndarray, channel: Channel, settings: Gauge) -> np.ndarray:
+        """Return the strain that the simulated driver reports, given the task's bridge `settings`."""
         strain = (
-            0 * volts if channel.socket is None else volts * 1e-3 / self._scenario.sensors[channel.socket].sensitivity
+            0 * volts
+            if channel.sensor_index is None
+            else volts * 1e-3 / self._scenario.sensors[channel.sensor_index].sensitivity
         )
-        change = GAUGE_FACTOR * (strain + IMBALANCE)  # of resistance
-        change -= told.shunted * GAUGE_RESISTANCE / (GAUGE_RESISTANCE + channel.module.shunt)
-        return change / told.factor * (1 + told.lead_resistance / told.resistance)
+        change = GAUGE_FACTOR * (strain + IMBALANCE)  # The relative change of the gauge's resistance.
+        change -= settings.shunted * GAUGE_RESISTANCE / (GAUGE_RESISTANCE + channel.module.shunt)
+        return change / settings.factor * (1 + settings.lead_resistance / settings.resistance)
 
     def _check_works(self) -> None:
-        if self.suffers("unplug"):
-            raise Refusal(UNREACHABLE, "The device cannot be reached.")
+        if self.has_fault("unplug"):
+            raise DriverError(UNREACHABLE, "The device cannot be reached.")
         if self._expired:
-            raise Refusal(WATCHDOG_EXPIRED, "The watchdog has expired. Reset the chassis.")
+            raise DriverError(WATCHDOG_EXPIRED, "The watchdog has expired. Reset the chassis.")
 
-    def _abort(self, error: Refusal) -> None:
+    def _abort(self, error: DriverError) -> None:
         if task := self._running:
             self.stop(task)
             task.error = error
@@ -304,24 +310,24 @@ class Chassis:
 
     def _set_line(self, line: str, high: bool, seconds_ago: float = 0.0) -> None:
         if line in self._high and not high and _same(line, self._scenario.stop_line or ""):
-            self._feed.stop_shaker(seconds_ago)
+            self._samples.stop_shaker(seconds_ago)
         (self._high.add if high else self._high.discard)(line)
 
     def _find(self, source: str) -> tuple[Module, int | None]:
         device = self.device(source.lstrip("/").partition("/")[0])
         number = next((n for n, name in enumerate(self.sources(device)) if _same(name, source)), None)
         if number is None:
-            raise Refusal(UNKNOWN_CHANNEL, f"There is no channel {source}.")
+            raise DriverError(UNKNOWN_CHANNEL, f"There is no channel {source}.")
         sources, name = self._scenario.sources, f"{device}/ai{number}"
         return self.modules[device], sources.index(name) if name in sources else None
 
     @staticmethod
     def _rate(modules: list[Module], asked: float) -> float:
-        """Return the actual sample rate in Hz. The modules share the fastest clock among the delta-sigma ones."""
+        """Return the actual sample rate in Hz. All modules use the clock of the fastest delta-sigma module."""
         return max(modules, key=lambda module: module.clock if module.divisors else 0).coerce(asked)
 
     def _to_next_fault(self) -> float:
-        return round(self._pending[0].time * self._feed.rate) - self._feed.position if self._pending else math.inf
+        return round(self._pending[0].time * self._samples.rate) - self._samples.position if self._pending else math.inf
 
 
 def _same(name: str, other: str) -> bool:
@@ -331,19 +337,19 @@ def _same(name: str, other: str) -> bool:
 def _problem(channel: Channel) -> str | None:
     module, gauge = channel.module, channel.gauge
     if channel.current not in (0, *module.currents):
-        return f"the IEPE current is {' or '.join(f'{each:g}' for each in module.currents or (0,))} A"
+        return f"the IEPE current must be {' or '.join(f'{each:g}' for each in module.currents or (0,))} A"
     if channel.current and not channel.powered:
-        return "it has an excitation current, but the source of that is not internal"
+        return "an excitation current is set, but the excitation source is not internal"
     if ("AC" if channel.ac_coupled else "DC") not in module.couplings:
-        return f"the coupling is {module.couplings[0]}"
+        return f"the coupling must be {module.couplings[0]}"
     if channel.current and not channel.ac_coupled and module is NI_9234:
-        return "there is no IEPE current with DC coupling"
+        return "an IEPE current needs AC coupling"
     if channel.limit > module.range * (1 + 1e-9):
-        return f"the limits are beyond ±{module.range:g} {'V/V' if gauge else 'V'}"
+        return f"the input limits must be within ±{module.range:g} {'V/V' if gauge else 'V'}"
     if gauge and gauge.excitation not in module.excitations:
-        return f"the excitation is {' or '.join(f'{each:g}' for each in module.excitations)} V"
+        return f"the bridge excitation must be {' or '.join(f'{each:g}' for each in module.excitations)} V"
     if gauge and gauge.wiring != QUARTER_BRIDGE and module.quarter_only:
-        return "it takes only quarter bridges"
+        return "the module supports only quarter bridges"
     if gauge and gauge.wiring == QUARTER_BRIDGE and gauge.resistance not in module.resistances:
-        return f"the gauge's resistance is {' or '.join(f'{each:g}' for each in module.resistances)} ohms"
+        return f"the gauge's resistance must be {' or '.join(f'{each:g}' for each in module.resistances)} ohms"
     return None

@@ -17,7 +17,7 @@ def gain(scenario: Scenario, times: np.ndarray | float) -> np.ndarray:
     """Return the factor by which the scenario's level steps multiply the excitation at `times` in seconds."""
     steps = scenario.schedule
     planned = steps[0].gain if steps and steps[0].time == 0 else 1.0
-    # From rest, a first step at time zero ramps up from nothing; without one the shaker starts at once.
+    # A test from rest ramps up from zero if it has a step at time zero. Otherwise the shaker starts at once.
     before = 0.0 if scenario.from_rest and steps and steps[0].time == 0 else planned
     gains = np.full(np.shape(times), before)
     first, last = np.min(times), np.max(times)
@@ -31,7 +31,7 @@ def gain(scenario: Scenario, times: np.ndarray | float) -> np.ndarray:
 
 
 def control(base: np.ndarray, first: int, rate: float, scenario: Scenario, stopped_at: float | None) -> None:
-    """Multiply the base acceleration in place by the controller's level. `first` is its first sample's index."""
+    """Apply the scenario's level steps and stops to the `base` acceleration, in place. It starts at sample `first`."""
     faults = [fault for fault in scenario.faults if fault.kind == "level"]
     if not (faults or scenario.schedule or scenario.from_rest or stopped_at is not None):
         return
@@ -52,13 +52,13 @@ def _ramp(since: np.ndarray | float, duration: float) -> np.ndarray:
 
 @dataclass(frozen=True)
 class PhaseLock:
-    """A PI loop that moves a dwell's frequency until `mode` lags its force by a quarter cycle."""
+    """The phase-locked loop of a resonance dwell: a PI controller that keeps `mode` 90° behind the driving force."""
 
     mode: Mode
     limits: tuple[float, float]  # rad/s
     omega: float  # the current drive frequency in rad/s
     integral: float  # rad/s
-    phase: float = 0.0  # of the next sample
+    phase: float = 0.0  # The drive's phase at the next sample, in rad.
 
     @classmethod
     def on(cls, mode: Mode, dwell: Dwell) -> "PhaseLock":
@@ -69,7 +69,7 @@ class PhaseLock:
         return np.sin(self.phase + self.omega * interval * np.arange(steps))
 
     def after(self, duration: float, q: float, v: float, lag: float) -> "PhaseLock":
-        """Return the loop's state `duration` s later, from the mode's displacement and velocity `lag` s earlier."""
+        """Advance the phase-locked loop by `duration` s. `q`, `v`: the modal displacement and velocity, `lag` s old."""
         phase = (self.phase + self.omega * duration) % (2 * math.pi)
         response = complex(q, -v / self.omega) * self.mode.participation
         if not response:

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-FAILURE_DROP = 0.02  #: The fall in natural frequency at which a specimen has failed, unless its crack gives another.
-_DEEPEST = 0.38  # Of the thickness. The crack stops there, at a drop of about 10 %.
+FAILURE_DROP = 0.02  #: The fall in natural frequency at which a specimen has failed, unless a `ParisCrack` sets one.
+_DEEPEST = 0.38  # The crack stops at this fraction of the thickness, where the frequency has dropped by about 10 %.
 _SLENDERNESS = 20.0  # The cantilever's length over its thickness.
 
 
@@ -33,13 +33,13 @@ class ParisCrack:
                 "failure_drop under 0.09."
             )
 
-    def frequency_ratio(self, wear: float) -> float:
-        """Return the natural frequency over its initial value, when the fraction `wear` of the life is used."""
-        return float(np.interp(wear, *self.curve))
+    def frequency_ratio(self, life_used: float) -> float:
+        """Return the natural frequency over its initial value, at the fraction `life_used` of the life."""
+        return float(np.interp(life_used, *self.curve))
 
     @cached_property
     def curve(self) -> tuple[np.ndarray, np.ndarray]:
-        """The share of the life and the frequency ratio at each crack depth, by Tada's geometry factor for bending."""
+        """The fraction of life used and the relative frequency at each crack depth, by Tada's formula for bending."""
         depth = np.geomspace(self.flaw, _DEEPEST, 1000)
         angle = math.pi * depth / 2
         geometry = np.sqrt(np.tan(angle) / angle) * (0.923 + 0.199 * (1 - np.sin(angle)) ** 4) / np.cos(angle)

@@ -1,7 +1,7 @@
 """The simulated shaker's excitations, as base acceleration in g.
 
-Each kind has `top`, its highest frequency in Hz, and `player(rate, size, seed)`, a function from a block's number to
-its `size` samples at `rate` Hz.
+Each kind has `top`, its highest frequency in Hz, and `block_source(rate, size, seed)`, which returns a function from a
+block's number to its `size` samples at `rate` Hz.
 """
 
 from collections.abc import Callable
@@ -13,12 +13,12 @@ import numpy as np
 from .modulation import CS, FR, SQ
 from .noise import CARRIER, Noise, coverage
 
-Player = Callable[[int], np.ndarray]
+BlockSource = Callable[[int], np.ndarray]
 
 
 @dataclass(frozen=True)
 class Narrowband:
-    """A band `width` Hz wide, of `level` g²/Hz, that moves to and fro between `low` and `high` Hz at `speed` Hz/s."""
+    """A band of noise, `width` Hz wide at `level` g²/Hz, that sweeps between `low` and `high` Hz at `speed` Hz/s."""
 
     low: float
     high: float
@@ -48,8 +48,8 @@ class Notch:
 class Random:
     """A random excitation: Gaussian noise, multiplied by a `modulation` if there is one.
 
-    `breakpoints` are (Hz, g²/Hz), joined by straight lines on log-log axes. A narrowband replaces them, and a notch
-    lowers them.
+    `breakpoints` are (Hz, g²/Hz), joined by straight lines on log-log axes. `narrowbands` replace that PSD within
+    their bands, and `notches` lower it.
     """
 
     breakpoints: tuple[tuple[float, float], ...]
@@ -67,7 +67,7 @@ class Random:
         sidebands = self.modulation.rate if self.modulation else 0
         return max([self.breakpoints[-1][0], *(band.high for band in self.narrowbands)]) + sidebands
 
-    def player(self, rate: float, size: int, seed: int) -> Player:
+    def block_source(self, rate: float, size: int, seed: int) -> BlockSource:
         corners, levels = np.array(self.breakpoints).T
 
         @cache
@@ -83,11 +83,11 @@ class Random:
                 total = total + (band.level - total) * coverage(frequencies, *band.edges(time))
             return total
 
-        carrier = Noise(density, self.top, rate, size, seed, CARRIER).piece
+        carrier = Noise(density, self.top, rate, size, seed, CARRIER).block
         if self.modulation is None:
             return carrier
         envelope = self.modulation.envelope(seed)
-        # A slow envelope is evaluated 64 times a knot or more, and joined by straight lines.
+        # A slow envelope is evaluated at 64 or more points per spline knot, and interpolated linearly.
         stride = 1
         while stride < 128 and size % (2 * stride) == 0 and 128 * stride * self.modulation.rate <= rate:
             stride *= 2
@@ -111,7 +111,7 @@ class Sine:
     def top(self) -> float:
         return self.frequency
 
-    def player(self, rate: float, size: int, seed: int) -> Player:
+    def block_source(self, rate: float, size: int, seed: int) -> BlockSource:
         return _tone(self.amplitude, lambda times: self.frequency * times, rate, size)
 
 
@@ -119,7 +119,7 @@ class Sine:
 class Dwell:
     """A resonance dwell: a sine of `amplitude` g, phase-locked to the mode nearest to its starting `frequency` Hz.
 
-    `player` returns only the amplitude; `controller.PhaseLock` generates the sine from the specimen's response.
+    `block_source` returns only the amplitude; `controller.PhaseLock` generates the sine from the specimen's response.
     """
 
     frequency: float
@@ -133,7 +133,7 @@ class Dwell:
     def top(self) -> float:
         return 1.2 * self.frequency
 
-    def player(self, rate: float, size: int, seed: int) -> Player:
+    def block_source(self, rate: float, size: int, seed: int) -> BlockSource:
         return lambda _index: np.full(size, float(self.amplitude))
 
 
@@ -150,7 +150,7 @@ class Sweep:
     def top(self) -> float:
         return self.high
 
-    def player(self, rate: float, size: int, seed: int) -> Player:
+    def block_source(self, rate: float, size: int, seed: int) -> BlockSource:
         def cycles(times: np.ndarray) -> np.ndarray:
             from_top = times % (2 * self.duration) / self.duration - 1
             lead = (self.high - self.low) * self.duration * from_top * (1 - np.abs(from_top)) / 2
@@ -161,9 +161,9 @@ class Sweep:
 
 @dataclass(frozen=True)
 class Shocks:
-    """A half-sine of `amplitude` g and `width` s in the middle of every `interval` s.
+    """Repeated half-sine shocks of `amplitude` g and `width` s, one in the middle of every `interval` s.
 
-    Opposite pulses before and after it, a tenth as high and five times as long, bring the table back to rest.
+    Opposite pulses before and after each shock, a tenth as high and five times as long, bring the table back to rest.
     """
 
     amplitude: float
@@ -179,7 +179,7 @@ class Shocks:
         """The frequency in Hz above which the pulse's spectrum is under 1/400 of its peak."""
         return 10 / self.width
 
-    def player(self, rate: float, size: int, seed: int) -> Player:
+    def block_source(self, rate: float, size: int, seed: int) -> BlockSource:
         def half_sine(part: np.ndarray) -> np.ndarray:
             return np.sin(np.pi * part) * ((part > 0) & (part < 1))
 
@@ -192,7 +192,7 @@ class Shocks:
 
 @dataclass(frozen=True)
 class Mix:
-    """The sum of independent excitations, such as sines on a random floor."""
+    """The sum of independent excitations, such as sine tones on broadband random noise."""
 
     parts: tuple[Random | Sine | Sweep | Shocks, ...]
 
@@ -204,13 +204,13 @@ class Mix:
     def top(self) -> float:
         return max(part.top for part in self.parts)
 
-    def player(self, rate: float, size: int, seed: int) -> Player:
-        players = [part.player(rate, size, seed + number * 2**48) for number, part in enumerate(self.parts)]
-        return lambda index: np.sum([play(index) for play in players], axis=0)
+    def block_source(self, rate: float, size: int, seed: int) -> BlockSource:
+        sources = [part.block_source(rate, size, seed + number * 2**48) for number, part in enumerate(self.parts)]
+        return lambda index: np.sum([source(index) for source in sources], axis=0)
 
 
 Excitation = Random | Sine | Dwell | Sweep | Shocks | Mix
 
 
-def _tone(amplitude: float, cycles: Callable[[np.ndarray], np.ndarray], rate: float, size: int) -> Player:
+def _tone(amplitude: float, cycles: Callable[[np.ndarray], np.ndarray], rate: float, size: int) -> BlockSource:
     return lambda index: amplitude * np.sin(2 * np.pi * cycles((index * size + np.arange(size)) / rate))

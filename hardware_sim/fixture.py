@@ -14,13 +14,13 @@ class Fixture:
     def __init__(self, scenario: Scenario, rate: float, seed: int) -> None:
         self.parts = scenario.by_specimen()
         draws = np.random.default_rng(abs(seed)).normal(0, scenario.scatter, len(self.parts))
-        self.strengths = dict(zip(self.parts, (10**draws).tolist(), strict=True))  #: Lives over that of the S-N curve.
+        self.strengths = dict(zip(self.parts, (10**draws).tolist(), strict=True))  #: True life over S-N life.
         self.specimens = {name: Specimen(part, rate, self.strengths[name]) for name, part in self.parts.items()}
         modes = [mode.name for part in self.parts.values() for mode in part.modes]
         hotspots = [hotspot.name for part in self.parts.values() for hotspot in part.hotspots]
         self._modes = [modes.index(mode.name) for mode in scenario.modes]
         self._hotspots = [hotspots.index(hotspot.name) for hotspot in scenario.hotspots]
-        self.motions: dict[str, Motion] = {}  #: Each specimen's, in the latest segment.
+        self.motions: dict[str, Motion] = {}  #: Each specimen's motion in the latest segment.
 
     def copy(self) -> "Fixture":
         """Return an independent copy of the simulated fixture in its present state."""
@@ -29,7 +29,7 @@ class Fixture:
         return twin
 
     def shake(self, acceleration: np.ndarray, first: int) -> Motion:
-        """Advance every specimen from step `first` under the base's `acceleration`, in m/s²."""
+        """Simulate every specimen's response to the base `acceleration` (m/s²), which starts at time step `first`."""
         self.motions = {name: specimen.shake(acceleration, first) for name, specimen in self.specimens.items()}
         motions = list(self.motions.values())
         if len(motions) == 1:

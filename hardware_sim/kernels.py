@@ -1,4 +1,4 @@
-"""The simulator's loops over samples, compiled. They are plain loops so that the first run compiles quickly."""
+"""The simulator's numba kernels, which integrate the modes and count cycles. Plain loops keep compiling quick."""
 
 import numpy as np
 
@@ -26,7 +26,7 @@ def integrate(base: np.ndarray, step: np.ndarray, motion: np.ndarray, start: int
 def integrate_nonlinear(
     base: np.ndarray, step: np.ndarray, motion: np.ndarray, start: int, stop: int, law: np.ndarray
 ) -> None:
-    """Integrate a nonlinear mode as `integrate` does. A fourth row holds the mean (amplitude / reference)².
+    """Integrate a nonlinear mode: fill the rows of `motion` with q, q̇, q̈ and the mean (amplitude / reference)².
 
     The extra stiffness and damping act as half an impulse before each linear step and half after (Strang splitting).
     `law` is the interval, the reference amplitude, the changes in frequency and damping there, and a step's weight in
@@ -54,14 +54,15 @@ def integrate_nonlinear(
 
 @kernel
 def add_cycles(peaks: np.ndarray, stack: np.ndarray, depth: int, k: float, added: np.ndarray) -> int:
-    """Four-point rainflow: store what each peak adds to Σ n·range^k, with open ranges as half cycles.
+    """Count cycles by the four-point rainflow method, and store in `added` what each peak adds to Σ n·range^k.
 
-    `stack` holds each open reversal and the k-th power of the range that led to it. Returns its new depth.
+    Open ranges count as half cycles. `stack` holds each open reversal and the k-th power of the range that led to it.
+    Returns the stack's new depth.
     """
     for i in range(peaks.size):
         peak, change = peaks[i], 0.0
         if depth >= 2 and (peak >= stack[depth - 1, 0]) == (stack[depth - 1, 0] >= stack[depth - 2, 0]):
-            change, depth = -stack[depth - 1, 1], depth - 1  # The last was no reversal, as can happen at rest.
+            change, depth = -stack[depth - 1, 1], depth - 1  # The previous point was not a reversal, as at rest.
         while depth >= 3:
             inner = abs(stack[depth - 1, 0] - stack[depth - 2, 0])
             if inner > abs(peak - stack[depth - 1, 0]) or inner > abs(stack[depth - 2, 0] - stack[depth - 3, 0]):

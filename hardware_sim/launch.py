@@ -1,4 +1,4 @@
-"""Starting and stopping the virtual chassis's process."""
+"""Starts and stops the child process that simulates an NI chassis."""
 
 import pickle
 import subprocess
@@ -24,7 +24,7 @@ def virtual_chassis(scenario: Scenario, seed: int = 0, speed: float = 1.0) -> It
         raise ValueError(f"The simulation speed must be above zero, not {speed}; 1 is real time.")
     scenario.check()
     with tempfile.TemporaryFile() as errors:
-        # In a group of its own the child does not get the terminal's Ctrl-C, so the parent can still drain it.
+        # In its own process group the child does not get Ctrl-C, so the parent can still read samples.
         child = subprocess.Popen(
             [sys.executable, "-P", "-m", f"{__package__}.server"],
             stdin=subprocess.PIPE,

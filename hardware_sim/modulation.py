@@ -1,6 +1,6 @@
 """Amplitude modulations that make a Gaussian carrier non-stationary (Zorman, Slavič and Boltežar 2021, §4.1 and §5).
 
-Each has a mean square of one, so it leaves the carrier's level alone, and gives the product a kurtosis of 3·E[m⁴].
+Each modulation m has a mean square of one, so the rms level is unchanged. The product's kurtosis is 3·E[m⁴].
 """
 
 import math
@@ -21,7 +21,7 @@ _TO_B_SPLINE = math.sqrt(3) * (math.sqrt(3) - 2) ** np.abs(np.arange(-_REACH, _R
 
 @dataclass(frozen=True)
 class FR:
-    """The modulation |g|^p + 0.1 (Zorman's Eq. 41), where g is unit Gaussian noise from `low` to `high` Hz."""
+    """The amplitude modulation |g|^p + 0.1 (Zorman et al., Eq. 41); g is Gaussian noise from `low` to `high` Hz."""
 
     low: float
     high: float
@@ -45,16 +45,17 @@ class FR:
             return coverage(frequencies, self.low, self.high) / (self.high - self.low)
 
         power = _solve(lambda p: 3 * moment(4, p) / moment(2, p) ** 2, self.kurtosis, 0, 4)
-        gaussian = _spline(Noise(density, self.high, self.rate, _BLOCK, seed, MODULATION).piece)
+        gaussian = _spline(Noise(density, self.high, self.rate, _BLOCK, seed, MODULATION).block)
         scale = moment(2, power) ** -0.5
         return lambda times: scale * (np.abs(gaussian(times * self.rate)) ** power + floor)
 
 
 @dataclass(frozen=True)
 class CS:
-    """A modulation: a cubic spline through `rate` beta-distributed points a second (Zorman et al., Eq. 42, α + β = 2).
+    """An amplitude modulation: a cubic spline through `rate` random points per second (Zorman et al., Eq. 42).
 
-    The paper's CS-l spreads l points over about 35 minutes, so its rate is l / 2100.
+    The points are beta-distributed, with α + β = 2. The paper's signal CS-l has l points in about 35 minutes, so its
+    rate is l / 2100.
     """
 
     rate: float
@@ -82,9 +83,9 @@ class CS:
 
 @dataclass(frozen=True)
 class SQ:
-    """A modulation: a spline through 256 random points, sped up `squeeze` times and repeated (Zorman et al., §5).
+    """An amplitude modulation: a repeating spline through 256 random points (Zorman et al., §5).
 
-    The paper does not give the primary signal's length; here its points are 10 s apart.
+    The points are 10 / `squeeze` seconds apart. The 10 s is an assumption, since the paper does not give that time.
     """
 
     squeeze: float

@@ -1,11 +1,11 @@
-"""The C Series modules that the virtual chassis can hold, as their data sheets describe them."""
+"""The NI C Series modules that the simulated chassis can hold, as their data sheets describe them."""
 
 import math
 from dataclasses import dataclass
 
 from .scenario import Scenario
 
-QUARTER_BRIDGE = 10271  # NI's number for the wiring
+QUARTER_BRIDGE = 10271  # NI-DAQmx's code for a quarter-bridge strain gauge.
 
 
 @dataclass(frozen=True)
@@ -14,19 +14,19 @@ class Module:
 
     product: str
     inputs: int = 0
-    types: tuple[str, ...] = ()  #: Of "voltage", "acceleration", "strain" and "thermocouple".
-    range: float = 0.0  #: V, or V/V for a bridge
+    types: tuple[str, ...] = ()  #: Measurement types: "voltage", "acceleration", "strain" and "thermocouple".
+    range: float = 0.0  #: The input range in V, or in V/V for a bridge.
     clock: float = 0.0
     divisors: tuple[int, int] | None = None
-    delay: int = 0  #: Samples
+    delay: int = 0  #: The anti-alias filter's delay, in samples.
     couplings: tuple[str, ...] = ("DC",)
-    coupling_time: float = 0.0  #: s
-    currents: tuple[float, ...] = ()  #: A. Those with IEPE also read TEDS.
+    coupling_time: float = 0.0  #: The time constant of the AC coupling, in s.
+    currents: tuple[float, ...] = ()  #: IEPE currents in A. A module that has any also reads TEDS.
     flags_open_sensors: bool = False
-    excitations: tuple[float, ...] = ()  #: V
-    resistances: tuple[float, ...] = ()  #: Ohms, of the quarter bridges that it can complete.
+    excitations: tuple[float, ...] = ()  #: Bridge excitations in V.
+    resistances: tuple[float, ...] = ()  #: The quarter-bridge completion resistances, in ohms.
     quarter_only: bool = False
-    shunt: float = 0.0  #: Ohms
+    shunt: float = 0.0  #: The shunt calibration resistor, in ohms.
     lines: int = 0
 
     @property

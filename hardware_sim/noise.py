@@ -21,7 +21,7 @@ def coverage(frequencies: np.ndarray, low: float, high: float) -> np.ndarray:
 
 
 class Noise:
-    """Gaussian noise from overlap-added random segments. The window's squares sum to one, so the variance is even.
+    """Gaussian noise by overlap-add of segments. The window's squares sum to one, so the variance is constant.
 
     `density(frequencies, time)` is the one-sided PSD, which is zero above `top` Hz.
     """
@@ -42,8 +42,8 @@ class Noise:
         self._window = np.sin(np.pi / 2 * np.sin(phases) ** 2).astype(np.float32)
         self._segment = lru_cache(maxsize=2)(self._synthesise)
 
-    def piece(self, index: int) -> np.ndarray:
-        """Return the `size` samples that start at sample `index * size`."""
+    def block(self, index: int) -> np.ndarray:
+        """Return block number `index` of the noise signal. Consecutive blocks join smoothly."""
         return np.add(self._segment(index)[self._size :], self._segment(index + 1)[: self._size], dtype=float)
 
     def _synthesise(self, index: int) -> np.ndarray:

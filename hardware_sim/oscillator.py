@@ -7,8 +7,8 @@ import numpy as np
 from . import kernels
 from .scenario import STANDARD_GRAVITY, Mode
 
-LAG = 3  # steps by which the motion lags the base acceleration that was given, since the quintic looks ahead
-HISTORY = 5  # steps of the base that the quintic needs from before
+LAG = 3  # Time steps by which the computed motion lags the base acceleration, since interpolation needs later samples.
+HISTORY = 5  # Earlier samples of the base acceleration that the degree-5 interpolation needs.
 
 # Gauss-Legendre points within one step, and there the weights of the quintic through the six nearest base samples.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)

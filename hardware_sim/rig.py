@@ -10,14 +10,14 @@ from .controller import control
 from .excitation import Dwell
 from .scenario import STANDARD_GRAVITY, Scenario
 
-_STEPS_PER_CYCLE = 16  # at least, at the highest frequency
+_STEPS_PER_CYCLE = 16  # The fewest integration steps per cycle of the highest frequency.
 
 
 @dataclass(frozen=True)
 class Frames:
-    """Simulated frames. `samples` is float32, frames × channels, in each channel's unit.
+    """A block of simulated signals. `samples` is float32, frames × channels, in each channel's unit.
 
-    By hotspot and in MPa, `stress` is the true signed stress at the sample instants and `peaks` its true reversals.
+    For each hotspot, `stress` is the true signed stress at the sample times, and `peaks` its true reversals, in MPa.
     """
 
     samples: np.ndarray
@@ -48,12 +48,12 @@ class Rig:
         self._oversampling = math.ceil(_STEPS_PER_CYCLE * highest / self.sample_rate)
         self._rate = self._oversampling * self.sample_rate
         self._frames = 2 ** max(7, round(math.log2(self.sample_rate)))
-        self._play = scenario.excitation.player(self._rate, self._frames * self._oversampling, seed)
+        self._excitation = scenario.excitation.block_source(self._rate, self._frames * self._oversampling, seed)
         self._fixture = Fixture(scenario, self._rate, seed)
-        self.strengths = self._fixture.strengths  #: Each specimen's life over that of the S-N curve.
+        self.strengths = self._fixture.strengths  #: Each specimen's true life over the S-N curve's life.
         self._sensors = Sensors(scenario, seed, self.sample_rate, self._oversampling)
         ring_up = min(60.0, max(12 / (2 * math.pi * mode.frequency * mode.damping) for mode in scenario.modes))
-        # A clamp and a phase lock have to settle too.
+        # A nonlinear mode's amplitude average and a dwell's phase-locked loop need time to settle too.
         ring_up += max(8 * mode.nonlinearity.memory if mode.nonlinearity else 0 for mode in scenario.modes)
         ring_up += 5 if isinstance(scenario.excitation, Dwell) else 0
         for index in range(-1 if scenario.from_rest else -math.ceil(ring_up * self.sample_rate / self._frames), 0):
@@ -65,7 +65,7 @@ class Rig:
 
     @property
     def damage(self) -> dict[str, float]:
-        """Each hotspot's true Miner damage so far: the rainflow count of its true peaks, the residue as half cycles."""
+        """Each hotspot's true damage so far: Miner's sum over rainflow cycles, with the residue as half cycles."""
         return {
             name: float(reversals.damage[np.searchsorted(reversals.steps, self._used * self._oversampling)])
             for name, reversals in zip(self._names, self._motion.reversals, strict=True)
@@ -77,9 +77,11 @@ class Rig:
         step, found = self._used * self._oversampling, {}
         for name, specimen in self._fixture.specimens.items():
             motion = self._fixture.motions[name]
-            wear = max((float(each.wear[np.searchsorted(each.steps, step)]) for each in motion.reversals), default=0.0)
+            life_used = max(
+                (float(each.life_used[np.searchsorted(each.steps, step)]) for each in motion.reversals), default=0.0
+            )
             amplitude_squared = motion.amplitude_squared[:, step if self._index >= 0 else -1]
-            found |= specimen.frequencies(self._position * self._oversampling, wear, amplitude_squared)
+            found |= specimen.frequencies(self._position * self._oversampling, life_used, amplitude_squared)
         return found
 
     def stop_shaker(self) -> None:
@@ -92,7 +94,7 @@ class Rig:
                 self._used = used
 
     def generate(self, frames: int) -> Frames:
-        """Simulate and return the next `frames` frames."""
+        """Simulate the next `frames` samples of each channel, and return them with the true stress."""
         samples = np.empty((frames, len(self.scenario.sensors)), np.float32)
         stress = np.empty((len(self._names), frames))
         peaks = [[np.empty(0)] for _ in self._names]
@@ -122,7 +124,7 @@ class Rig:
 
     def _compute(self, index: int) -> None:
         self._before = self._fixture.copy(), copy(self._sensors)
-        base = self._play(index) * (STANDARD_GRAVITY * self.scenario.level)
+        base = self._excitation(index) * (STANDARD_GRAVITY * self.scenario.level)
         control(base, index * base.size, self._rate, self.scenario, self.stopped_at)
         self._motion = self._fixture.shake(base, index * base.size)
         self._samples = self._sensors.read(self._motion, index)
@@ -131,7 +133,9 @@ class Rig:
     def _note_failure(self, stop: int) -> None:
         for name, specimen in self._fixture.specimens.items():
             reversals = self._fixture.motions[name].reversals
-            broken = [r.steps[np.argmax(r.wear >= 1) - 1] for r in reversals if r.wear[-1] >= 1 and r.steps.size]
+            broken = [
+                r.steps[np.argmax(r.life_used >= 1) - 1] for r in reversals if r.life_used[-1] >= 1 and r.steps.size
+            ]
             step = min([*broken, specimen.breaks_at - self._index * self._frames * self._oversampling])
             if step < stop:
                 self.failures.setdefault(name, self._index * self._frames / self.sample_rate + int(step) / self._rate)

@@ -30,8 +30,8 @@ _VON_MISES = np.diag([1.5, 1.5, 1.5, 3, 3, 3]) - np.pad(np.full((3, 3), 0.5), (0
 class Nonlinearity:
     """An amplitude-dependent mode: at `amplitude` g peak, its frequency is multiplied by 1 + `shift`.
 
-    Its damping is multiplied by `damping`. Both changes grow as the amplitude squared, and level off at twice their
-    size. With a `memory` in s, they depend on the mean square over that time instead of the present amplitude.
+    The mode's damping is multiplied by `damping`. Both changes grow as the amplitude squared, and level off at twice
+    their size. With a `memory` in s, they depend on the mean square over that time instead of the present amplitude.
     """
 
     amplitude: float
@@ -88,7 +88,7 @@ class Sensor:
         return UNITS[self.unit] * (self.modulus or 1.0)
 
     def setup(self, source: str, module: str) -> dict[str, Any]:
-        """Return the sensor's table for the setup, when it is plugged into channel `source` of a `module`."""
+        """Return the sensor's `[channels]` table for a setup file, if connected to input `source` of a `module`."""
         table = {"role": self.role, "source": source, "unit": self.unit}
         if self.role == "temperature":
             return table | {"thermocouple": "K"}
@@ -107,7 +107,7 @@ class Sensor:
 class Hotspot:
     """A simulated hotspot. `stress` is in MPa per metre of each mode: one number, or xx yy zz xy yz xz.
 
-    `input` only goes into the setup: "response", "base" or the name of a stress sensor.
+    `input` is only copied to the generated setup file: "response", "base" or the name of a stress sensor.
     """
 
     name: str
@@ -119,7 +119,7 @@ class Hotspot:
         given = [np.atleast_1d(self.stress.get(mode.name, 0.0)) for mode in modes]
         vectors = np.array([np.pad(vector, (0, 6 - vector.size)) for vector in given], dtype=float)
         products = vectors @ _VON_MISES @ vectors.T
-        variances = [mode.participation**2 / (mode.damping * mode.frequency**3) for mode in modes]  # Miles's formula.
+        variances = [mode.participation**2 / (mode.damping * mode.frequency**3) for mode in modes]  # Miles's equation.
         strongest = np.argmax(products.diagonal() * variances)
         sign = np.sign(max(vectors[strongest], key=abs))
         return sign * products[strongest] / (math.sqrt(products[strongest, strongest]) or 1.0)
@@ -135,7 +135,7 @@ class Fault:
     `duration`.
     Permanent: "fall-off" leaves the accelerometers in `channels` hanging by their cables, and "fracture" leaves a stub
     with `factor` times the specimen's frequencies and no stress at the hotspots. "crack" multiplies the frequencies by
-    `factor` at once. These two strike the named `specimen`, or all.
+    `factor` at once. "fracture" and "crack" affect the named `specimen`, or by default all.
     In the virtual chassis: "overflow", "timeout" and "abort" end the running task; "unplug", "reserved" and "server"
     also keep a new one from starting while they last.
     """
@@ -151,7 +151,7 @@ class Fault:
 
 @dataclass(frozen=True)
 class Step:
-    """A change of level: from `time` s, the controller takes `ramp` s to reach `decibels`. `OFF` is a pause."""
+    """A change of excitation level: from `time` s, the level takes `ramp` s to reach `decibels`. `OFF` is a pause."""
 
     time: float
     decibels: float
@@ -176,9 +176,9 @@ class WarmUp:
 
 @dataclass(frozen=True)
 class Chamber:
-    """A climatic chamber. From `start` s on, its air follows a rising sine of `period` s from `low` to `high` °C.
+    """A climatic chamber. From `start` s on, its air cycles between `low` and `high` °C, as a sine of `period` s.
 
-    The specimen follows the air with a time constant of `lag` s. Its frequencies change by `slope` for each kelvin.
+    The specimen follows the air with a time constant of `lag` s. Its frequencies change by the fraction `slope` per K.
     """
 
     low: float = -40.0
@@ -231,8 +231,8 @@ class Scenario:
     modules: tuple[str, ...] = ()
     chassis: str = "cDAQ-9189"
     chamber: Chamber | None = None
-    crack: ParisCrack | None = None  #: How a `softening` specimen cracks; by default, as a cubic in its damage.
-    scatter: float = 0.0  #: The standard deviation of log10 life, by which each seed's specimens miss the S-N curve.
+    crack: ParisCrack | None = None  #: The crack growth law if `softening`; by default, cubic in the damage.
+    scatter: float = 0.0  #: The standard deviation of the specimens' log10 life about the S-N curve.
 
     @property
     def sockets(self) -> list[tuple[int, int]]:
@@ -252,7 +252,7 @@ class Scenario:
         return [f"cDAQ1Mod{slot + 1}/ai{number}" for slot, number in self.sockets]
 
     def by_specimen(self) -> dict[str, "Scenario"]:
-        """Return the scenario of each specimen alone: its own modes, hotspots and faults."""
+        """Return a separate scenario for each specimen, with only that specimen's modes, hotspots and faults."""
         parts = {}
         for name in dict.fromkeys(mode.specimen for mode in self.modes):
             modes = tuple(mode for mode in self.modes if mode.specimen == name)

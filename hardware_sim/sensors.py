@@ -10,18 +10,19 @@ from .oscillator import HISTORY, LAG, step_matrix
 from .scenario import FULL_SCALE, ROOM, Mode, Scenario
 from .specimen import Motion
 
-_PASSBAND = 0.45  # of the sample rate
+_PASSBAND = 0.45  # The anti-alias filter's passband, as a fraction of the sample rate.
 _FILTER_DELAY = 32  # samples
-_CODES = 2**23  # of the 24-bit converter, on each side of zero
+_CODES = 2**23  # Steps of the 24-bit converter on each side of zero.
 _DRIFT_PERIOD = 100.0  # s
 _READING_INTERVAL = 0.5  # s between the conversions of a thermocouple module
-_CABLE_FREQUENCY, _CABLE_DAMPING = 0.08, 0.1  # of a sensor hanging by its cable; the first over the lowest mode's
+# A sensor that hangs by its cable: its natural frequency over the lowest mode's, and its damping ratio.
+_CABLE_FREQUENCY, _CABLE_DAMPING = 0.08, 0.1
 # Sensor noise is drawn from this table, which is several times faster than a normal variate for each sample.
 _GAUSSIAN = np.outer([1, -1], np.random.default_rng(0).standard_normal(2**15)).astype(np.float32).astype(float).ravel()
 
 
 class Sensors:
-    """Turns segments of motion, at `oversampling` steps per sample, into samples in each channel's unit."""
+    """Converts simulated motion, at `oversampling` time steps per sample, to sensor samples in each channel's unit."""
 
     def __init__(self, scenario: Scenario, seed: int, rate: float, oversampling: int) -> None:
         self._scenario, self._seed, self._rate, self._oversampling = scenario, seed, rate, oversampling
@@ -52,14 +53,14 @@ class Sensors:
             self._history = np.zeros((len(sensors), lags.size - 1))
 
     def read(self, motion: Motion, index: int) -> np.ndarray:
-        """Return the samples of segment number `index`, as float32 frames × channels."""
+        """Return what the sensors measure during `motion`, block number `index` of the test, as frames × channels."""
         volts = self._volts(motion, index * motion.base.size)
         channels, frames = volts.shape
         for row, sensor in enumerate(self._scenario.sensors):
             if sensor.role == "temperature":
                 read_at = (index * frames + np.arange(frames)) / self._rate // _READING_INTERVAL * _READING_INTERVAL
                 volts[row] = (self._scenario.chamber or ROOM).temperature(read_at).round(1) * sensor.sensitivity / 1000
-        self._miswire(volts, index * frames)
+        self._apply_faults(volts, index * frames)
         phases = 2 * np.pi * np.array([[index], [index + 1]]) * frames / self._rate / _DRIFT_PERIOD
         first, last = self._offset + self._drift * np.sin(phases + np.arange(channels))
         draws = generator(self._seed, SENSORS, index).bit_generator.random_raw(volts.size // 4).view(np.uint16)
@@ -76,7 +77,7 @@ class Sensors:
         signals = [motion.base, *motion.accelerations, *motion.stress]
         volts = np.einsum("cs,si->ci", self._pickup, np.array([row[::stride] for row in signals]))
         if self._falls:
-            hanging = self._hanging(motion.base)[::stride]
+            hanging = self._hanging_sensor(motion.base)[::stride]
             times = (first + stride * np.arange(hanging.size)) / (self._rate * self._oversampling)
             for time, row in self._falls:
                 volts[row] = np.where(times >= time, self._pickup[row, 0] * hanging, volts[row])
@@ -87,7 +88,7 @@ class Sensors:
         windows = np.lib.stride_tricks.sliding_window_view(volts, self._taps.size, axis=1)
         return np.ascontiguousarray(np.einsum("cit,t->ci", windows[:, :: self._oversampling], self._taps))
 
-    def _hanging(self, acceleration: np.ndarray) -> np.ndarray:
+    def _hanging_sensor(self, acceleration: np.ndarray) -> np.ndarray:
         """Return the acceleration of a sensor that has fallen off and hangs from the base by its cable."""
         base, motion = np.concatenate([self._recent, acceleration]), np.empty((3, acceleration.size + 1))
         motion[:2, 0] = np.where(np.abs(self._cable_state) > 1e-30, self._cable_state, 0)
@@ -95,7 +96,7 @@ class Sensors:
         self._recent, self._cable_state = base[-HISTORY:], motion[:2, -1]
         return base[HISTORY - LAG : -LAG] + motion[2, :-1]
 
-    def _miswire(self, volts: np.ndarray, first: int) -> None:
+    def _apply_faults(self, volts: np.ndarray, first: int) -> None:
         for fault in self._scenario.faults:
             edges = np.array([fault.time, fault.time + fault.duration]) * self._rate - first
             span = slice(*np.clip(edges, 0, volts.shape[1]).round().astype(int))

@@ -10,7 +10,7 @@ import numpy as np
 from nidaqmx._stubs import nidaqmx_pb2 as ni
 
 from .calls import Calls
-from .chassis import Chassis, Refusal
+from .chassis import Chassis, DriverError
 
 _SERVICE = ni.DESCRIPTOR.services_by_name["NiDAQmx"]
 
@@ -25,15 +25,15 @@ def _method(calls: Calls, name: str) -> grpc.RpcMethodHandler:
 
     def answer(request: Any, context: grpc.ServicerContext) -> bytes | None:
         with calls.lock:
-            calls.chassis.strike()
-            if calls.chassis.suffers("server"):
+            calls.chassis.start_due_faults()
+            if calls.chassis.has_fault("server"):
                 context.abort(grpc.StatusCode.UNAVAILABLE, "Simulated fault: NI's gRPC server is unavailable.")
             try:
                 fields = call(request) or {}
-            except Refusal as refusal:
+            except DriverError as error:
                 read = (("ni-samps-per-chan-read", "0"),) if name == "ReadAnalogF64" else ()
-                context.set_trailing_metadata((("ni-error", str(refusal.code)), *read))
-                return context.abort(grpc.StatusCode.UNKNOWN, str(refusal))
+                context.set_trailing_metadata((("ni-error", str(error.code)), *read))
+                return context.abort(grpc.StatusCode.UNKNOWN, str(error))
         samples = _packed(fields.pop("read_array")) if name == "ReadAnalogF64" else b""
         return response(**fields).SerializeToString() + samples
 
@@ -51,7 +51,7 @@ def _packed(samples: np.ndarray) -> bytes:
 
 
 def serve(chassis: Chassis) -> tuple[grpc.Server, int]:
-    """Start a gRPC server on 127.0.0.1, and return it and its port. It stops when it is garbage-collected."""
+    """Start a gRPC server on 127.0.0.1, and return it and its port. Keep a reference, or the server stops."""
     server = grpc.server(ThreadPoolExecutor(4), [_handler(Calls(chassis))], options=[("grpc.so_reuseport", 0)])
     port = server.add_insecure_port("127.0.0.1:0")
     server.start()

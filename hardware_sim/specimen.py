@@ -1,4 +1,4 @@
-"""The specimen: modal equations of motion, true stress, true damage, softening as it cracks, and fracture."""
+"""Simulates a specimen: its modal motion, true stress and damage, loss of stiffness as it cracks, and fracture."""
 
 import math
 from copy import copy
@@ -14,16 +14,16 @@ from .excitation import Dwell
 from .oscillator import HISTORY, LAG, advance, nonlinear_ratio, step_matrix
 from .scenario import Mode, Scenario
 
-_ONSET = 0.7  # the damage at which a crack starts to show
+_CRACK_ONSET = 0.7  # the damage at which a crack starts to show
 _FINAL_DROP = 0.08
-_DAMAGE_PER_UPDATE = 0.001  # how finely the stiffness follows the damage
-_LOCK_UPDATES, _WARM_UP_UPDATES = 32, 8  # a second, at least
-_STUB_DAMPING, _STUB_PARTICIPATION = 0.02, 0.3  # the second as a part of the whole specimen's
+_DAMAGE_PER_UPDATE = 0.001  # While a crack grows, the stiffness is updated after about this much damage.
+_LOCK_UPDATES, _WARM_UP_UPDATES = 32, 8  # The fewest updates per second in a dwell, and while the temperature drifts.
+_STUB_DAMPING, _STUB_PARTICIPATION = 0.02, 0.3  # After a fracture: damping ratio, and factor on the participation.
 
 
 def frequency_ratio(damage: float) -> float:
-    """Return the natural frequency over its initial value: 1 up to the onset, 0.98 at a damage of 1, at least 0.92."""
-    crack = max(0.0, damage - _ONSET) / (1 - _ONSET)
+    """Return the natural frequency over its initial value: 1 up to a damage of 0.7, 0.98 at 1, and at least 0.92."""
+    crack = max(0.0, damage - _CRACK_ONSET) / (1 - _CRACK_ONSET)
     return 1 - _FINAL_DROP * (1 - (1 - FAILURE_DROP / _FINAL_DROP) ** crack**3)
 
 
@@ -31,18 +31,18 @@ def frequency_ratio(damage: float) -> float:
 class Reversals:
     """A hotspot's true stress peaks, and the integration steps at which they occur.
 
-    After the first i peaks, `damage[i]` is Miner's sum, and `wear[i]` is the used fraction of this specimen's own life.
+    After the first i peaks, `damage[i]` is Miner's sum, and `life_used[i]` is the fraction of the specimen's true life.
     """
 
     steps: np.ndarray
     stress: np.ndarray
     damage: np.ndarray
-    wear: np.ndarray
+    life_used: np.ndarray
 
 
 @dataclass(frozen=True)
 class Motion:
-    """One segment of the specimen's motion, at the integration rate."""
+    """A block of a simulated specimen's accelerations and stresses, with one value per integration time step."""
 
     base: np.ndarray  # m/s²
     accelerations: np.ndarray  # modes × steps, q̈ in m/s²
@@ -55,7 +55,7 @@ class Specimen:
     """A simulated specimen: its modes and hotspots, and the phase-locked loop of a resonance dwell."""
 
     def __init__(self, scenario: Scenario, rate: float, strength: float = 1.0) -> None:
-        """Simulate at `rate` steps a second. `strength` is the specimen's life over that of the S-N curve."""
+        """Simulate at `rate` time steps per second. `strength` is the specimen's true life over the S-N curve's."""
         self._scenario, self._rate, self._interval = scenario, rate, 1 / rate
         self._modes = scenario.modes
         weights = [hotspot.weights(scenario.modes) for hotspot in scenario.hotspots]
@@ -63,7 +63,7 @@ class Specimen:
         self._state = np.zeros((len(scenario.modes), 4))
         self._recent = np.zeros(HISTORY)
         self._crack = scenario.crack if scenario.softening else None
-        self._counters = [_Counter(scenario.k, scenario.C, strength, self._crack) for _ in scenario.hotspots]
+        self._counters = [_DamageCounter(scenario.k, scenario.C, strength, self._crack) for _ in scenario.hotspots]
         self._growth = 1.0  # damage done in the last segment
         self._ratio = math.nan
         self._cracks = [(round(f.time * rate), f.factor) for f in scenario.faults if f.kind == "crack"]
@@ -83,25 +83,26 @@ class Specimen:
         return twin
 
     def shake(self, acceleration: np.ndarray, first: int) -> Motion:
-        """Advance from step `first` under `acceleration` (m/s²), or under a dwell of that amplitude.
+        """Simulate the specimen's response to the base `acceleration` (m/s²), which starts at time step `first`.
 
-        The result lags by `LAG` steps. Steps before zero do no damage.
+        In a resonance dwell, `acceleration` is the sine's amplitude. The result lags by `LAG` time steps. Time steps
+        before zero do no damage.
         """
-        size, before = acceleration.size, self._wear()
+        size, before = acceleration.size, self._life_used()
         base = np.concatenate([self._recent, acceleration])
         modal = np.empty((len(self._state), 4, size + 1))
-        # A ring-down must end at zero, not among the slow subnormal numbers.
+        # Round a decayed motion to zero, because arithmetic on subnormal numbers is slow.
         modal[:, :, 0] = np.where(np.abs(self._state) > 1e-30, self._state, 0)
         modal[:, 2:, size] = 0
         stress = np.empty((len(self._counters), 2, size + 1))
         for counter in self._counters:
             counter.begin()
-        for start, stop in pairwise(self._edges(first, size)):
+        for start, stop in pairwise(self._update_steps(first, size)):
             if self._lock:
                 base[HISTORY + start : HISTORY + stop] *= self._lock.sine(stop - start, self._interval)
             if first + start == self.breaks_at:
                 self._break(modal[:, :, start], base[start : start + HISTORY])
-            self._tune(first + start)
+            self._update_step_matrices(first + start)
             for mode, step, motion in zip(self._modes, self._steps, modal, strict=True):
                 advance(mode, step, base, motion, range(start, stop), self._interval)
             if self._lock:
@@ -115,38 +116,38 @@ class Specimen:
                     counter.feed(history[0, span], history[1, span], self._interval, start)
         self._recent, self._state = base[-HISTORY:], modal[:, :, size]
         if first >= 0:
-            self._growth = self._wear() - before
+            self._growth = self._life_used() - before
         reversals = [counter.reversals() for counter in self._counters]
         return Motion(base[HISTORY - LAG : -LAG], modal[:, 2, :size], stress[:, 0, :size], reversals, modal[:, 3])
 
-    def frequencies(self, step: int, wear: float, amplitude_squared: np.ndarray) -> dict[str, float]:
+    def frequencies(self, step: int, life_used: float, amplitude_squared: np.ndarray) -> dict[str, float]:
         """Return each mode's frequency in Hz at time `step`, given the fraction of life used and squared amplitudes."""
         if step > self.breaks_at:
             return {mode.name: mode.frequency * self._jump for mode in self._scenario.modes}
         return {
-            mode.name: mode.frequency * self._slow_ratio(step, wear) * nonlinear_ratio(mode, float(now))
+            mode.name: mode.frequency * self._slow_ratio(step, life_used) * nonlinear_ratio(mode, float(now))
             for mode, now in zip(self._scenario.modes, amplitude_squared, strict=True)
         }
 
-    def _wear(self) -> float:
-        return max((counter.wear for counter in self._counters), default=0.0)
+    def _life_used(self) -> float:
+        return max((counter.life_used for counter in self._counters), default=0.0)
 
-    def _edges(self, first: int, size: int) -> list[int]:
-        """Return the steps within the next segment at which the natural frequencies are updated."""
+    def _update_steps(self, first: int, size: int) -> list[int]:
+        """Return the time steps, within a block of `size` steps, at which the natural frequencies are updated."""
         drifts = self._scenario.warm_up or self._scenario.chamber
         per_second = _LOCK_UPDATES if self._lock else _WARM_UP_UPDATES if drifts else 0
         parts = max(1, math.ceil(per_second * size * self._interval))
-        onset = self._crack.initiation if self._crack else _ONSET
-        if self._scenario.softening and onset - 0.05 - 5 * self._growth < self._wear() < 2:
+        onset = self._crack.initiation if self._crack else _CRACK_ONSET
+        if self._scenario.softening and onset - 0.05 - 5 * self._growth < self._life_used() < 2:
             parts = max(parts, min(64, 8 + int(self._growth / _DAMAGE_PER_UPDATE)))
         edges = set(np.linspace(0, size, parts + 1).astype(int).tolist())
         jumps = self.breaks_at, *(step for step, _ in self._cracks)
         return sorted(edges | {int(step - first) for step in jumps if 0 < step - first < size})
 
-    def _slow_ratio(self, step: int, wear: float) -> float:
+    def _slow_ratio(self, step: int, life_used: float) -> float:
         """Return the factor on the natural frequencies that the crack and the temperature cause."""
         law = self._crack.frequency_ratio if self._crack else frequency_ratio
-        ratio = law(wear) if self._scenario.softening else 1.0
+        ratio = law(life_used) if self._scenario.softening else 1.0
         ratio *= math.prod(factor for since, factor in self._cracks if step >= since)
         if warm_up := self._scenario.warm_up:
             ratio *= 1 - warm_up.shift * math.expm1(-max(step, 0) * self._interval / warm_up.time)
@@ -154,8 +155,8 @@ class Specimen:
             ratio *= chamber.frequency_ratio(step * self._interval)
         return ratio
 
-    def _tune(self, step: int) -> None:
-        ratio = self._slow_ratio(step, self._wear()) if step < self.breaks_at else 1.0
+    def _update_step_matrices(self, step: int) -> None:
+        ratio = self._slow_ratio(step, self._life_used()) if step < self.breaks_at else 1.0
         if ratio != self._ratio:
             self._ratio = ratio
             self._steps = [step_matrix(mode, ratio, self._interval) for mode in self._modes]
@@ -179,21 +180,21 @@ def _stub(mode: Mode, jump: float) -> Mode:
     )
 
 
-class _Counter:
+class _DamageCounter:
     """Miner's sum over the rainflow cycles of one hotspot's true peaks. The residue counts as half cycles.
 
-    `wear` is the used fraction of the life: Miner's sum over `strength`, or by Paris' law once the `crack` grows.
+    `life_used` is the fraction of the true life: Miner's sum over `strength`, or by Paris' law once `crack` grows.
     """
 
     def __init__(self, k: float, C: float, strength: float, crack: ParisCrack | None) -> None:
-        self.damage = self.wear = 0.0
+        self.damage = self.life_used = 0.0
         self._k, self._per_range, self._strength, self._crack = float(k), 0.5**k / C, strength, crack
         self._stack = self._paris_stack = np.empty((0, 2))
         self._paris_sum = 0.0
         self._parts: list[tuple[np.ndarray, ...]] = []
 
     def begin(self) -> None:
-        self._parts = [(np.empty(0, np.int64), np.empty(0), np.array([self.damage]), np.array([self.wear]))]
+        self._parts = [(np.empty(0, np.int64), np.empty(0), np.array([self.damage]), np.array([self.life_used]))]
 
     def feed(self, stress: np.ndarray, rate: np.ndarray, interval: float, start: int) -> None:
         steps, peaks = _find_peaks(stress, rate, interval)
@@ -201,21 +202,21 @@ class _Counter:
             return
         self._stack, sums = _range_sums(peaks, self._stack, self._k)
         damage = self.damage + sums * self._per_range
-        wear = damage / self._strength
+        life_used = damage / self._strength
         if self._crack:
             self._paris_stack, sums = _range_sums(peaks, self._paris_stack, float(self._crack.exponent))
-            if self.wear >= self._crack.initiation:
-                wear = self.wear * (1 + sums / self._paris_sum)
+            if self.life_used >= self._crack.initiation:
+                life_used = self.life_used * (1 + sums / self._paris_sum)
             self._paris_sum += float(sums[-1])
-        self.damage, self.wear = float(damage[-1]), float(wear[-1])
-        self._parts.append((steps + start, peaks, damage, wear))
+        self.damage, self.life_used = float(damage[-1]), float(life_used[-1])
+        self._parts.append((steps + start, peaks, damage, life_used))
 
     def reversals(self) -> Reversals:
         return Reversals(*(np.concatenate(column) for column in zip(*self._parts, strict=True)))
 
 
 def _find_peaks(stress: np.ndarray, rate: np.ndarray, interval: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the steps in which the stress `rate` changes sign, and the peaks there, by cubic Hermite interpolation."""
+    """Return the time steps in which the stress `rate` changes sign, and the peak stresses (Hermite interpolation)."""
     steps = np.flatnonzero(np.diff(rate > 0))
     start, earlier, later = stress[steps], rate[steps], rate[steps + 1]
     before, after, rise = earlier * interval, later * interval, stress[steps + 1] - start
@@ -224,6 +225,6 @@ def _find_peaks(stress: np.ndarray, rate: np.ndarray, interval: float) -> tuple[
 
 
 def _range_sums(peaks: np.ndarray, stack: np.ndarray, exponent: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the new stack of open reversals, and the running sum that the peaks add to Σ n·range^exponent."""
+    """Rainflow-count `peaks`. Return the new stack of open reversals, and the running sum of n·range^exponent."""
     grown, added = np.concatenate([stack, np.empty((len(peaks), 2))]), np.empty(len(peaks))
     return grown[: kernels.add_cycles(peaks, grown, len(stack), exponent, added)], np.cumsum(added)

@@ -12,9 +12,9 @@ from .scenario import STANDARD_GRAVITY, Hotspot, Mode, Scenario, Sensor
 BASE = Sensor("base", "base", 100.0)
 TIP = Sensor("tip", "response", 10.0, offset=-2.0)
 THERMOCOUPLE = Sensor("air", "temperature", 0.041, "degC", noise=0.0, offset=0.0, drift=0.0)
-STEADY, MODULATED = 0.0088, 0.0047  # g²/Hz, for about ten minutes of life
+STEADY, MODULATED = 0.0088, 0.0047  # PSD levels in g²/Hz that give `Y_SAMPLE` about ten minutes of life.
 
-# Zorman, Slavič and Boltežar 2021, §5. The paper gives no modal stress: this one keeps the tip well within its range.
+# Zorman, Slavič and Boltežar 2021, §5. The paper gives no modal stress: the value here keeps the tip sensor in range.
 Y_SAMPLE = Scenario(
     name="",
     description="",
@@ -72,7 +72,7 @@ COUPON = Scenario(
 STIFF_BRACKET = Scenario(
     name="stiff-bracket",
     title="Stiff bracket",
-    description="A 300 Hz bracket under a truck's profile, which lies mostly below its mode",
+    description="A 300 Hz bracket under a truck vibration profile, whose energy is mostly below the resonance",
     modes=(Mode("bending", 300.0, 0.02, {"tip": 1.0}),),
     sensors=(replace(BASE, sensitivity=50.0), replace(TIP, sensitivity=50.0)),
     hotspots=(Hotspot("bend", {"bending": round(8 * _STEEL * 2 * math.pi * 300.0, -3)}),),
@@ -82,7 +82,7 @@ STIFF_BRACKET = Scenario(
 
 
 def on_one_table(sample: Scenario, scales: Mapping[str, tuple[float, float]]) -> Scenario:
-    """Return a fixture with copies of a specimen. `scales` has each copy's factors on frequency and on stress.
+    """Return a scenario with several copies of a specimen. `scales` has each copy's frequency and stress factors.
 
     A copy's sensors, modes and hotspots have its name in front, as in "s1_tip".
     """
@@ -100,7 +100,7 @@ def on_one_table(sample: Scenario, scales: Mapping[str, tuple[float, float]]) ->
 
 
 def cantilever(listed: int = 4, frequency: float = 40.0, damping: float = 0.01) -> Scenario:
-    """Return a uniform aluminium beam under the NAVMAT profile. The setup lists the first `listed` of its six modes."""
+    """Return the scenario of an aluminium beam under the NAVMAT random profile. Its setup has `listed` of six modes."""
     if not 1 <= listed <= 6:
         raise ValueError(f"The cantilever's setup can list 1 to 6 modes, not {listed}.")
     roots = (1.87510407, 4.69409113, 7.85475744, 10.99554073, 14.13716839, 17.27875953)  # of cos x · cosh x = −1

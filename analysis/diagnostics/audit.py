@@ -37,11 +37,11 @@ class StressAudit:
         return [Event.of(self._origin, "gauge_mismatch", text, name) for name, text in messages.items() if text]
 
     def _add_spike(self, spike: Spike) -> Event:
-        """Compute the damage with and without a spike, and return the warning about it."""
-        spoiled = spike.samples.copy()
-        spoiled[spike.column] += spike.error
+        """Compute the damage with and without a spike, and return a warning event about the spike."""
+        with_spike = spike.samples.copy()
+        with_spike[spike.column] += spike.error
         routes = {source.recipe.route for source in self._sources if spike.column in source.recipe.route.columns}
-        outputs = {route: [route.alone(samples) for samples in (spike.samples, spoiled)] for route in routes}
+        outputs = {route: [route.alone(samples) for samples in (spike.samples, with_spike)] for route in routes}
         added = {}
         for source in self._sources:
             if source.recipe.route in outputs:

@@ -9,14 +9,14 @@ from ..stress.layout import Source
 from ..stress.routes import FilterBlock, FilteredRoute
 from .cross_spectra import FEWEST_FRAMES
 
-_TOLERANCE = 1.07  # A ratio of stresses. At k = 6 it is a factor of 1.5 in life.
-_LEAST_COHERENT = 0.5  # The share of the gauge's power that must follow the model for a frame to count.
+_TOLERANCE = 1.07  # The allowed ratio of modelled to gauge stress: a factor of 1.5 in life, at an S-N slope of 6.
+_LEAST_COHERENT = 0.5  # A frame counts as coherent if the model explains this fraction of the gauge's power.
 _LEAST_STRESS = 0.5  # MPa rms, under which a gauge reads mostly its own noise.
-_FEWEST_SAMPLES = 64  # A shorter last frame is coherent by chance.
+_FEWEST_SAMPLES = 64  # A last frame with fewer samples is skipped, because it could be coherent by chance.
 
 
 class GaugeComparison:
-    """Compares the modelled stress with a strain gauge's. Both are outputs of the stress filters `route`.
+    """Compares the modelled stress with the stress from a strain gauge. The filter `route` outputs both signals.
 
     Only the part of the gauge's signal that is coherent with the model is compared, so noise, sign and delay do not
     matter. Frames that are mostly incoherent, as after the gauge has cracked, are summed separately.
@@ -40,12 +40,12 @@ class GaugeComparison:
                 self._frames = Framer(self._frames.size)
 
     def ratio(self) -> float | None:
-        """Return the modelled rms stress over the gauge's, or None with too little stress to compare."""
+        """Return the ratio of modelled to strain-gauge rms stress, or None if the stress is too low to compare."""
         _, model, gauge = self._coherent if self._coherent[0] else self._incoherent
         return math.sqrt(model / gauge) if model and gauge else None
 
     def disagreement(self) -> str | None:
-        """Return the message of a warning if the gauge disagrees with the model, and otherwise None."""
+        """Return the message of a warning if the strain gauge disagrees with the modelled stress, or else None."""
         ratio, hotspot = self.ratio(), self._source.hotspot
         if self._incoherent[0] >= FEWEST_FRAMES * self._frames.size and not self._coherent[0]:
             return (
@@ -62,10 +62,10 @@ class GaugeComparison:
 
     def _add(self, frame: np.ndarray) -> None:
         model, gauge = frame.astype(float) - frame.mean(axis=1, keepdims=True, dtype=float)
-        turned, own, whole = np.gradient(model), model @ model, gauge @ gauge
+        derivative, own, whole = np.gradient(model), model @ model, gauge @ gauge
         if max(own, whole) < _LEAST_STRESS**2 * len(model):
             return
-        shared = (model @ gauge) ** 2 / (own + 1e-300) + (turned @ gauge) ** 2 / (turned @ turned + 1e-300)
+        shared = (model @ gauge) ** 2 / (own + 1e-300) + (derivative @ gauge) ** 2 / (derivative @ derivative + 1e-300)
         if shared > _LEAST_COHERENT * whole:
             self._coherent += len(model), own, shared
         elif own > _LEAST_STRESS**2 * len(model):

@@ -15,31 +15,32 @@ import numpy as np
 from .resonances import LOWEST_RESONANCE, Resonance, are_one_resonance, chance_coherence, peaks_of
 
 _BIN = 2e-4  # Frequency lines closer than this fraction of their frequency share a bin.
-_FEWEST_SAMPLES = 64  # A shorter segment has too few lines to fit a pole.
-_MOST_DAMPING = 0.3  # A fit with a higher damping ratio is no resonance.
-_TAPER, _AT_REST = 0.03, 0.01  # Each end's tapered share of the time; the share of its range in which a start rests.
-_SMOOTHING = 0.004  # Peaks are looked for in a mean over this fraction of the frequency on each side.
-_BY_CHANCE = 0.02  # A line is used if unrelated signals reach its coherence with less than this probability.
-_DRIFT_LINES = 3  # The lowest lines hold the sensors' drift.
-_FIT_BAND, _FEWEST_BINS = 0.2, 12  # A pole is fitted within this fraction of it, and to so many bins on each side.
-_START_STEP, _START_DAMPINGS = 0.002, (0.002, 0.01, 0.04)  # The grid of a fit's start: in fractions of the frequency.
-_CONVERGED, _MOST_STEPS = 1e-3, 30  # Of the half bandwidth: the step at which a fit ends.
-_STRONG_LINE = 10.0  # Times the mean power. A stronger line is a sine, whose harmonics are no linear response.
-# The term for the motion at the ends is left out if it makes the gain's variance 100 times larger, and explains under
-# 10 variances of the noise. A shock near the start resembles that term.
+_FEWEST_SAMPLES = 64  # A segment with fewer samples has too few FFT lines to fit a pole.
+_MOST_DAMPING = 0.3  # A fitted pole with a higher damping ratio is not counted as a resonance.
+_TAPER = 0.03  # The fraction of the segment that is tapered at each end.
+_AT_REST = 0.01  # A signal starts from rest if its first samples vary by less than this fraction of its whole range.
+_SMOOTHING = 0.004  # Before peak picking, the spectrum is averaged over ± this fraction of each frequency.
+_BY_CHANCE = 0.02  # The significance level of the coherence test that an FFT line must pass.
+_DRIFT_LINES = 3  # This many of the lowest FFT lines are skipped, because they hold the sensors' drift.
+_FIT_BAND, _FEWEST_BINS = 0.2, 12  # A pole's fit covers ±20 % of its frequency, and at least ±12 bins.
+_START_STEP, _START_DAMPINGS = 0.002, (0.002, 0.01, 0.04)  # A fit's starting grid: relative frequency step, dampings.
+_CONVERGED, _MOST_STEPS = 1e-3, 30  # A fit has converged when its step is under this many half bandwidths.
+_STRONG_LINE = 10.0  # An FFT line above this multiple of the mean power is a sine, and gets less weight in a fit.
+# A fit omits its transient term if that term makes the gain's variance 100 times larger, and reduces the misfit by
+# under 10 noise variances. This happens when a shock near the start of the segment resembles the transient.
 _COLLINEAR, _NEEDED = 100.0, 10.0
 # A nonlinear mode leaves false peaks within 15 % of its frequency, of under a fifth of its own height.
 _RESIDUE_BAND, _RESIDUE_PEAK = 0.15, 0.2
 # A nonlinear mode's second and third harmonics lie within 1.5 % of those multiples, and have under a tenth of its gain.
 # A pole fits them badly, with an error of over 0.03 half bandwidths.
 _HARMONIC_BAND, _HARMONIC_GAIN, _HARMONIC_ERROR = 0.015, 0.1, 0.03
-# The share of the motion at its peak that a pole must explain, by damping ratio. A heavily damped one fits any hump.
+# Damping ratios, and for each the fraction of a peak's power that a pole must explain. High damping fits any hump.
 _EXPLAINED = (0.0, 0.084), (0.28, 0.7)
-_VISIBLE = 0.002  # The share of the response's power from which a mode is plainly there.
-# The error in half bandwidths that a pole may have, per unit of gain and at most: if it is visible, and if it is not.
+_VISIBLE = 0.002  # A mode with more than this fraction of the response's power counts as clearly visible.
+# A pole's allowed standard error in half bandwidths, as (per unit of gain, maximum): for visible and for faint modes.
 _VISIBLE_ERROR, _FAINT_ERROR = (8.0, 1.0), (3.0, 0.3)
-_PRECISE = 0.05  # Half bandwidths. So precise a pole is reported however small its gain.
-_LINES_PER_ERROR = 60  # Lines for each half bandwidth of error. With fewer, some pole always fits.
+_PRECISE = 0.05  # A pole with a standard error under this many half bandwidths is reported, whatever its gain.
+_LINES_PER_ERROR = 60  # FFT lines needed per half bandwidth of a pole's error. With fewer, even noise fits a pole.
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class _Fit:
     gain: complex
     transient: complex
     error: float
-    explained: float  #: The part of the motion at the peak that this mode accounts for.
+    explained: float  #: The fraction of the power at the peak that this mode explains.
 
     @property
     def damping(self) -> float:
@@ -88,7 +89,7 @@ class _Fit:
 
 
 def find_resonances(base: np.ndarray, response: np.ndarray, rate: float) -> list[Resonance]:
-    """Return the resonances that the base excites and a fit confirms, by rising frequency.
+    """Identify resonances by fitting poles to a response and the base acceleration. Return them by rising frequency.
 
     `base` and `response` are accelerations in one unit, sampled at `rate` Hz, with NaN where missing.
     """
@@ -98,12 +99,12 @@ def find_resonances(base: np.ndarray, response: np.ndarray, rate: float) -> list
         return []
     signals = np.array([base[first:stop], response[first:stop]], float)
     signals -= signals.mean(axis=1, keepdims=True)
-    lines, faded = _binned(signals, rate), _binned(_faded(signals), rate)
+    lines, tapered = _binned(signals, rate), _binned(_tapered(signals), rate)
     fits, left, tried = [], lines, [np.inf]
     for _ in range(2):  # A mode may be visible only after its neighbour is subtracted.
         # In a record shorter than the ring-down, only the response itself has a peak.
-        highest = int(np.argmax(np.sum(np.abs(faded.response) ** 2, axis=1) / faded.count))
-        for centre in lines.frequency[[*peaks_of(_heights(faded)), highest]].tolist():
+        highest = int(np.argmax(np.sum(np.abs(tapered.response) ** 2, axis=1) / tapered.count))
+        for centre in lines.frequency[[*peaks_of(_heights(tapered)), highest]].tolist():
             is_known = any(are_one_resonance(centre, abs(fit.pole), fit.damping) for fit in fits)
             if is_known or min(abs(old / centre - 1) for old in tried) < _START_STEP:
                 continue
@@ -111,17 +112,19 @@ def find_resonances(base: np.ndarray, response: np.ndarray, rate: float) -> list
             if (fit := _fit(left.near(centre), centre)) and _is_separate_mode(fit, fits):
                 fits.append(fit)
                 left = replace(left, response=left.response - fit.motion(left))
-                faded = replace(faded, response=faded.response - replace(fit, transient=0).motion(faded))
+                tapered = replace(tapered, response=tapered.response - replace(fit, transient=0).motion(tapered))
     for i in list(range(len(fits))) * 3 * (len(fits) > 1):  # Refit each mode with the others subtracted.
         own = replace(left, response=left.response + fits[i].motion(left))
         again = _fit(own.near(abs(fits[i].pole)), abs(fits[i].pole))
         fits[i] = again if again and _is_separate_mode(again, fits[:i] + fits[i + 1 :]) else fits[i]
         left = replace(own, response=own.response - fits[i].motion(own))
-    return _described(sorted((fit for fit in fits if _is_clear(fit, lines)), key=lambda fit: abs(fit.pole)), lines)
+    return _as_resonances(
+        sorted((fit for fit in fits if _is_precise(fit, lines)), key=lambda fit: abs(fit.pole)), lines
+    )
 
 
-def _faded(signals: np.ndarray) -> np.ndarray:
-    """Taper the signals' ends, whose leakage would give false peaks. A start from rest is not tapered."""
+def _tapered(signals: np.ndarray) -> np.ndarray:
+    """Taper both ends of the signals, since spectral leakage gives false peaks. A start from rest is not tapered."""
     still = (np.ptp(signals[:, :16], axis=1) < _AT_REST * np.ptp(signals, axis=1)).all()
     rise = np.interp(np.linspace(0, 1, signals.shape[1]), [0, _TAPER, 1 - _TAPER, 1], [still, 1, 1, 0])
     return signals * np.sin(np.pi / 2 * rise) ** 2
@@ -224,15 +227,15 @@ def _is_separate_mode(fit: _Fit, others: list[_Fit]) -> bool:
     return bool(fit.explained > np.interp(fit.damping, *_EXPLAINED)) and fit.peak > LOWEST_RESONANCE
 
 
-def _is_clear(fit: _Fit, lines: _Lines) -> bool:
-    """Return whether a fit is precise enough to report. A strong, clearly visible mode may have a larger error."""
+def _is_precise(fit: _Fit, lines: _Lines) -> bool:
+    """Return whether a fitted pole is precise enough to report. A strong mode may have a larger error."""
     shows = np.sum(np.abs(fit.motion(lines)) ** 2) > _VISIBLE * np.sum(np.abs(lines.response) ** 2)
     by_chance = lines.near(abs(fit.pole)).count.sum() / _LINES_PER_ERROR
     per_gain, most = _VISIBLE_ERROR if shows else _FAINT_ERROR
     return fit.error < min(max(per_gain * abs(fit.gain), _PRECISE), most, by_chance)
 
 
-def _described(fits: list[_Fit], lines: _Lines) -> list[Resonance]:
+def _as_resonances(fits: list[_Fit], lines: _Lines) -> list[Resonance]:
     """Convert fitted modes to resonances, each with the share of the response's variance that lies nearest to it."""
     natural = np.array([abs(fit.pole) for fit in fits])
     edges = np.searchsorted(lines.frequency, np.r_[0, np.sqrt(natural[1:] * natural[:-1]), 2 * natural[-1:]])

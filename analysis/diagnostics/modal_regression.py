@@ -13,17 +13,17 @@ from scipy.signal.windows import tukey
 
 from ..model import Mode
 
-_PARTS = 32  # Time intervals in which a ratio is checked for change.
-_STRAYS = 0.03  # The relative change at which a ratio is no longer steady.
-_STRAY_SCATTERS = 4.0  # The same in units of the ratio's scatter, where that is more.
-_FIRST_PARTS = 4  # The first parts give the ratio, and three times as many its scatter.
-_QUIET_PART = 0.1  # Of the median power. A quieter part, as in a pause, gives no ratio.
-_TAPER = 0.2  # The share of the segment that is tapered, so that the motion at its ends does not leak.
-# The fit's band on each side of a mode: so many half bandwidths, within these fractions, and at least so many lines.
+_PARTS = 32  # A segment is cut into this many time intervals, to check whether the fitted ratio changes.
+_RATIO_CHANGE = 0.03  # The fitted ratio has changed if it differs from its first value by this fraction,
+_RATIO_SCATTERS = 4.0  # and by this multiple of its scatter.
+_FIRST_PARTS = 4  # This many time intervals give the ratio's first value, and three times as many give its scatter.
+_QUIET_PART = 0.1  # A time interval with under this fraction of the median power, as in a pause, is skipped.
+_TAPER = 0.2  # The share of the segment that is tapered, to reduce spectral leakage.
+# A fit covers ±4 half bandwidths around a mode, limited to 3–30 % of its frequency, and at least ±16 FFT lines.
 _HALF_BANDWIDTHS, _BAND_LIMITS, _FEWEST_LINES = 4, (0.03, 0.3), 16
-_NEIGHBOURS = 0.1, 3.0  # Times a mode's frequency. Modes beyond are proportional to the base there.
-_COLLINEAR = 100.0  # The variance inflation factor from which the other terms are dropped, as under a sine.
-_LEAST_EXPLAINED = 0.5  # The share of a motion's rms that the base must explain, for it to be the mode's.
+_NEIGHBOURS = 0.1, 3.0  # Other modes get their own term in a fit if their frequency ratio is within this range.
+_COLLINEAR = 100.0  # Above this variance inflation factor, as under a sine, only the mode's own term is fitted.
+_LEAST_EXPLAINED = 0.5  # A motion is attributed to a mode only if the base explains this fraction of its rms.
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Regression:
         return replace(mode, participation=1.0).receptance(self._frequency) * self._base
 
     def fit(self, mode: Mode, signal: np.ndarray, motion: np.ndarray) -> Fit:
-        """Fit the spectrum `signal` to the spectrum `motion` near this mode's resonance."""
+        """Fit the spectrum `signal` as a multiple of the spectrum `motion`, by least squares near the `mode`."""
         near, others = self._near(mode), [other for other in self._modes if other.name != mode.name]
         bin_edges = [(mode.frequency * other.frequency) ** 0.5 for other in others]
         low = max([mode.frequency / 4, *(cut for cut in bin_edges if cut < mode.frequency)])
@@ -80,7 +80,7 @@ class Regression:
         left = np.abs(signal - terms @ factors) ** 2
         sign = np.copysign(1, factors[0].real)
         lag = -np.angle(sign * factors[0])
-        # With the other terms, this is the ratio in free decay, where a late signal is also a larger one.
+        # A fit with several terms gives the ratio in free decay, where a delayed signal is larger. Correct for that.
         decay = np.exp(-mode.damping * lag) if len(factors) > 1 else 1.0
         return Fit(
             float(sign * abs(factors[0]) * decay / sizes[0]),
@@ -109,8 +109,8 @@ class Regression:
         ratios = (y * x.conj()).sum(axis=1)[parts] / power[parts]
         first = complex(np.median(ratios[:_FIRST_PARTS].real), np.median(ratios[:_FIRST_PARTS].imag))
         scatter = np.median(np.abs(np.diff(ratios[: 3 * _FIRST_PARTS])))
-        astray = np.abs(ratios - first) > max(_STRAYS * abs(first), _STRAY_SCATTERS * scatter)
-        lasting = np.flatnonzero(astray[:-1] & astray[1:])
+        has_changed = np.abs(ratios - first) > max(_RATIO_CHANGE * abs(first), _RATIO_SCATTERS * scatter)
+        lasting = np.flatnonzero(has_changed[:-1] & has_changed[1:])
         return max(int(parts[lasting[0]]) - 1, 0) / _PARTS if len(lasting) else 1.0
 
     def _near(self, mode: Mode) -> slice:

@@ -15,22 +15,22 @@ from .sensor_match import SensorMatch, match
 from .unlisted import resonates_below, strongest, unlisted_resonances
 from .wiring import Finding
 
-_REPORTED, _FLAGGED = 1.1, 1.25  # The factors on a life from which a mismatch is reported, and is flagged.
+_REPORTED, _FLAGGED = 1.1, 1.25  # A mismatch that changes a life by these factors is reported, or also flags the life.
 _GAIN_TOLERANCE = 0.06  # The share by which two calibrated sensors, with their cross-axis response, may disagree.
 _CALIBRATION = 0.04  # The share by which two sensors may differ that are each calibrated to 2 %.
 # The share by which two perfectly calibrated sensors differ below the mode: a cross-axis sensitivity of 5 %, on a table
 # whose sideways motion is a fifth of the axial one.
 _CROSS_AXIS = 0.01
-_LEAST_RESCALING = 0.005  # The error in a gain from which a new scale is advised. Under it, the delay is the cause.
+_LEAST_RESCALING = 0.005  # A new `scale` is advised only if a sensor's relative gain error exceeds this.
 _RIGID = 1 / 3  # Sensors are compared only if the base is excited below this share of the first mode's frequency.
-_LOW_BAND = 1 / 4  # Of a mode's frequency. A band that reaches lower magnifies the sensors' errors 16 times.
+_LOW_BAND = 1 / 4  # A band that starts below this fraction of its mode's frequency magnifies sensor errors 16 times.
 _KNOWN_BENDING = 0.1  # The static bending counts as measured if its relative standard error is under this.
 _BENDING_TOLERANCE = 0.05  # The share by which the static bending may differ from the setup's.
-_DEFAULT_PARTICIPATION = 0.5  # The share by which the default of 1 may be off: a cantilever's is 1.57.
+_DEFAULT_PARTICIPATION = 0.5  # The likely relative error of the default participation of 1. A cantilever has 1.57.
 # The frequency of the first omitted mode over that of the last listed one. It is about 3 for a plate, 6 for a beam.
 _NEXT_MODE = 4.0
-_SHAKEN_BAND = 0.99  # The share of the base's power below the top of its band. A mode in that band would be seen.
-_MOST_OUTSIDE_BAND = 0.03  # Of a mode's variance. At k = 6 that is about 10 % of the life.
+_SHAKEN_BAND = 0.99  # The excited band ends at the frequency below which the base has this fraction of its power.
+_MOST_OUTSIDE_BAND = 0.03  # The fraction of a mode's variance that may lie outside its band: 10 % of the life at k = 6.
 _MOST_HOTSPOTS = 3  # A sensor mismatch is evaluated at this many of the most stressed hotspots.
 
 
@@ -44,41 +44,47 @@ class ModelChecks:
         self._names = [sensor.name for sensor in self._sensors]
         self._hotspots = [source.hotspot for source in layout.leading if source.hotspot.stress]
         self._from_responses = [hotspot for hotspot in self._hotspots if hotspot.input == "response"]
-        self._typed = list(model.modes)
+        self._setup_modes = list(model.modes)
         self.miswired = False  #: Whether a gross wiring mistake has been found, which switches the finer checks off.
-        stresses = np.array([[h.stress.get(mode.name, (0,) * 6) for mode in self._typed] for h in self._hotspots])
-        self._squares = np.einsum("hmm->hm", gram(stresses)) if self._hotspots else np.zeros((0, len(self._typed)))
-        self._suspect_units = [hotspot for hotspot in self._hotspots if slipped_unit(hotspot, self._typed, np.inf)]
-        self._with_low_band = [mode for mode in self._typed if mode.band and mode.band[0] < _LOW_BAND * mode.frequency]
-        self._seen: tuple[float, float, bool] | None = None
+        stresses = np.array([[h.stress.get(mode.name, (0,) * 6) for mode in self._setup_modes] for h in self._hotspots])
+        self._squares = (
+            np.einsum("hmm->hm", gram(stresses)) if self._hotspots else np.zeros((0, len(self._setup_modes)))
+        )
+        self._suspect_units = [
+            hotspot for hotspot in self._hotspots if slipped_unit(hotspot, self._setup_modes, np.inf)
+        ]
+        self._with_low_band = [
+            mode for mode in self._setup_modes if mode.band and mode.band[0] < _LOW_BAND * mode.frequency
+        ]
+        self._last_checked: tuple[float, float, bool] | None = None
         self._findings: list[Finding] = []
         self._matches: dict[str, SensorMatch] = {}
-        self._variances = np.zeros(len(self._typed))  # Of each mode's coordinate.
-        self._use(self._typed)
+        self._variances = np.zeros(len(self._setup_modes))  # Of each mode's coordinate.
+        self._set_modes(self._setup_modes)
 
-    def _use(self, modes: list[Mode]) -> None:
-        """Set the modes with which the measured spectra are compared."""
+    def _set_modes(self, modes: list[Mode]) -> None:
+        """Set the modes with which the measured spectra are compared, and compute the stress that they predict."""
         self._modes = modes
         self._stress = ModelledStress(self._layout, modes, [sensor.factor for sensor in self._sensors])
 
     def findings(self, spectra: CrossSpectra, frames: float, gain_ratios: Mapping[str, float]) -> list[Finding]:
         """Return the mismatches between the model and the `spectra`. `frames` is the number of averages."""
-        self._review(spectra, frames)
+        self._run_checks(spectra, frames)
         explained = self.miswired or any(kind == "sensitivity" for kind, _, _ in self._findings)
         return self._findings + ([] if explained else list(dict.fromkeys(self._gain_mismatches(gain_ratios))))
 
     def matches(self, spectra: CrossSpectra, frames: float) -> dict[str, SensorMatch]:
         """Return each response sensor's gain and delay relative to the base, measured below the first mode."""
-        self._review(spectra, frames)
+        self._run_checks(spectra, frames)
         return self._matches
 
-    def _review(self, spectra: CrossSpectra, frames: float) -> None:
+    def _run_checks(self, spectra: CrossSpectra, frames: float) -> None:
         """Run the model checks again, unless the spectra have not changed since the last call."""
-        if self._seen == (seen := (frames, float(spectra.auto[0].sum()), self.miswired)):
+        if self._last_checked == (seen := (frames, float(spectra.auto[0].sum()), self.miswired)):
             return
-        self._seen, self._matches, averaged = seen, {}, frames >= FEWEST_FRAMES
+        self._last_checked, self._matches, averaged = seen, {}, frames >= FEWEST_FRAMES
         if isinstance(self._route, ModalRoute) and (used := list(self._route.modes.values())) != self._modes:
-            self._use(used)
+            self._set_modes(used)
         if averaged and self._modes and not resonates_below(spectra, frames, self._modes):
             rows = list(enumerate(self._names))[1:]
             self._matches = {name: m for row, name in rows if (m := match(spectra, row, name, self._modes, _RIGID))}
@@ -99,7 +105,7 @@ class ModelChecks:
                 findings += self._noise(spectra, power)
                 findings += self._unlisted(spectra, frames, critical.curve.local_slope(rms[critical.name]))
             if not any(kind in ("static_mismatch", "unlisted_mode") for kind, _, _ in findings):
-                findings += self._omitted_modes(power)  # It relies on the listed modes, and on there being no others.
+                findings += self._omitted_modes(power)  # This check needs a correct and complete list of modes.
         self._findings = list(dict.fromkeys(findings))
 
     def _gain_mismatches(self, gain_ratios: Mapping[str, float]) -> Iterator[Finding]:
@@ -119,7 +125,7 @@ class ModelChecks:
                 yield "modal_gain", name, message
 
     def _outside_bands(self, power: np.ndarray) -> Iterator[Finding]:
-        """Yield a warning for each mode with much motion outside the frequency band used for its stress."""
+        """Yield a warning for each mode with significant motion outside the frequency band used for its stress."""
         f, names = self._stress.frequency, [mode.name for mode in self._modes]
         for mode, band in self._layout.bands:
             lost, motion = 1 - band.gain(f) ** 2, power * np.abs(self._stress.motion[names.index(mode.name)]) ** 2
@@ -140,9 +146,11 @@ class ModelChecks:
         slope = max((hotspot.curve.slope or 0.0 for hotspot in hotspots), default=0.0)
         corrected = self._route.delay if isinstance(self._route, ModalRoute) else 0.0
         for name, found in self._matches.items():
-            gain, delay, sure_delay = found.gain.value, found.delay.value, found.delay.at_least(corrected) - corrected
-            surely = _size(self._effect(hotspots, name, found.gain.at_least(1, _CROSS_AXIS), sure_delay, power))
-            if surely <= _REPORTED:
+            gain, delay, sure_delay = found.gain.value, found.delay.value, found.delay.nearest_to(corrected) - corrected
+            least_effect = _at_least_one(
+                self._effect(hotspots, name, found.gain.nearest_to(1, _CROSS_AXIS), sure_delay, power)
+            )
+            if least_effect <= _REPORTED:
                 continue
             factor = self._effect(hotspots, name, gain, delay := delay - corrected, power)
             late = f", {abs(delay) * 1e6:.3g} µs {'later' if delay > 0 else 'earlier'}" * bool(sure_delay)
@@ -156,7 +164,7 @@ class ModelChecks:
                 message += " A band that reaches far below its mode magnifies the error: remove it from the setup."
             # At a steep slope, even two sensors that are within their calibration differ by more than `_FLAGGED`.
             allowed = max(_FLAGGED, (1 + _CALIBRATION) ** slope)
-            yield "sensitivity" if surely > allowed else "sensor_mismatch", name, message
+            yield "sensitivity" if least_effect > allowed else "sensor_mismatch", name, message
 
     def _effect(self, hotspots: list[Hotspot], sensor: str, gain: float, delay: float, power: np.ndarray) -> float:
         """Return the largest factor by which a sensor's `gain` error and `delay` (s) would change any life."""
@@ -165,7 +173,9 @@ class ModelChecks:
         f = self._stress.frequency
         misread = (gain * np.exp(-2j * np.pi * f * delay) - 1) * (1 + bending(self._modes, sensor, f))
         error = self._stress.gains[:, self._names.index(sensor)] * misread
-        return max((self._stress.life_factor(hotspot, power, error) for hotspot in hotspots), key=_size, default=1)
+        return max(
+            (self._stress.life_factor(hotspot, power, error) for hotspot in hotspots), key=_at_least_one, default=1
+        )
 
     def _bending_below_the_mode(self, power: np.ndarray) -> Iterator[Finding]:
         """Yield a warning for each hotspot whose quasi-static stress, computed from the setup, may be wrong."""
@@ -173,7 +183,7 @@ class ModelChecks:
         for hotspot in self._from_responses:
             name, mode = hotspot.name, self._modes_of(hotspot)[0]
             if best and best.error < _KNOWN_BENDING:
-                error = excess if abs(excess := best.at_least(1) - 1) > _BENDING_TOLERANCE else 0.0
+                error = excess if abs(excess := best.nearest_to(1) - 1) > _BENDING_TOLERANCE else 0.0
                 message = (
                     f"Below its first mode the specimen bends {best.value:.3g} times as much as the setup says, "
                     f"so the quasi-static stress at '{name}', computed from the setup, is wrong. Correct the mode's "
@@ -185,7 +195,10 @@ class ModelChecks:
                     f"Much of the stress at '{name}' is at frequencies below mode '{mode.name}', and depends on the "
                     "mode's participation factor, which this run could not measure. Enter `participation` in the setup."
                 )
-            if error and _size(self._stress.life_factor(hotspot, power, error * self._stress.from_base)) > _FLAGGED:
+            if (
+                error
+                and _at_least_one(self._stress.life_factor(hotspot, power, error * self._stress.from_base)) > _FLAGGED
+            ):
                 yield "static_mismatch", name, message
 
     def _omitted_modes(self, power: np.ndarray) -> Iterator[Finding]:
@@ -204,7 +217,7 @@ class ModelChecks:
             share = abs(missing) / max(abs(first.participation * first.shape[sensor]), 1)
             share *= first.frequency / max(_NEXT_MODE * last.frequency, top)
             static = share * self._stress.motion[:, :1] * np.c_[[mode is first for mode in self._modes]]
-            factor = max(_size(self._stress.life_factor(hotspot, power, sign * static)) for sign in (1, -1))
+            factor = max(_at_least_one(self._stress.life_factor(hotspot, power, sign * static)) for sign in (1, -1))
             if factor > _REPORTED and power.sum() > ACTIVE**2:
                 message = (
                     f"Much of the stress at '{hotspot.name}' is quasi-static, below mode '{first.name}'. Higher modes "
@@ -228,7 +241,7 @@ class ModelChecks:
         noises[0] = 0  # The base's noise is already included in each response's.
         for hotspot in self._from_responses:
             name, factor = hotspot.name, self._stress.life_factor(hotspot, power, noises=noises)
-            if _size(factor) > _REPORTED:
+            if _at_least_one(factor) > _REPORTED:
                 message = (
                     f"The frequency band of mode '{self._with_low_band[0].name}' starts so low that the sensors' noise "
                     f"counts as stress, and the life at '{name}' is about {factor:.2g} times the true one. "
@@ -252,12 +265,12 @@ class ModelChecks:
             f"The specimen also resonates at {listed}. The setup gives no stress for such a mode, so the life is "
             "probably too long. Add each with its stress (0 if it causes none); `shakerlife init --from` finds them."
         )
-        # Stress from the responses is flagged through any one of them. Hotspots that use the base are flagged by name.
+        # Naming one response sensor flags all hotspots that use responses. Each hotspot that uses the base is named.
         places = [named[0].sensor] if self._from_responses else []
         for place in places + [hotspot.name for hotspot in self._hotspots if hotspot.input == "base"]:
             yield "unlisted_mode", place, message
 
 
-def _size(factor: float) -> float:
+def _at_least_one(factor: float) -> float:
     """Return a factor or its reciprocal, whichever is at least 1."""
     return max(factor, 1 / factor)

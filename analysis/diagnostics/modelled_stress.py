@@ -1,4 +1,4 @@
-"""The stress that the model gives under a base spectrum, to estimate how an error would change a life."""
+"""Predicts stress from the modal model and the base's PSD, to estimate how a sensor or model error changes a life."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from ..model import Hotspot, Mode
 from ..stress.layout import Layout
 from ..stress.modal_route import ModalRoute
 
-# Half bandwidths from a resonance at which the grid has further points, since a mode may be narrower than a line.
+# Extra grid points, in half bandwidths from each resonance, since a peak may be narrower than one FFT line.
 _AROUND_A_MODE = np.sinh(np.linspace(-5, 5, 101))
 
 
@@ -18,7 +18,7 @@ def bending(modes: list[Mode], sensor: str, frequency: np.ndarray) -> np.ndarray
 
 
 class ModelledStress:
-    """The frequency responses from the accelerometers to each modal coordinate, as modelled and as computed.
+    """Frequency responses from the accelerometers to each modal coordinate: the model's, and the stress filter's.
 
     Arrays are modes × `frequency`. `motion` is the modal coordinate per base acceleration, and `counted` is its part in
     the frequency range that adds to the stress. `gains` is the filter from each channel to the coordinate, and

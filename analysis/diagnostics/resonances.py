@@ -1,7 +1,7 @@
 """Finds the resonances in a measured frequency response, by peak picking.
 
-The model checks, the surveys and the identification of modes all find their peaks here. Where the signals themselves
-are at hand, `identification.py` then fits a pole to each peak.
+The model checks, the resonance surveys and the identification of modes all use these functions. If time signals are
+available, `identification.py` then fits a pole to each peak.
 """
 
 import math
@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-#: The least ratio of relative motion to base motion at a resonance. No error of gain or delay makes the part that is in
-#: quadrature with the base exceed 1.
+#: A peak counts as a resonance if the relative motion is at least this multiple of the base's motion. A sensor's gain
+#: error or delay alone cannot make the quadrature part of that ratio exceed 1.
 LOWEST_RESONANCE = 1.2
-_MOST_PEAKS = 24  # No more are returned, which bounds the time spent on a noisy curve.
-_LEAST_REACH = 8  # Lines within which a valley is looked for, however low the peak's frequency.
+_MOST_PEAKS = 24  # Peak picking stops after this many peaks, which limits the time spent on a noisy curve.
+_LEAST_REACH = 8  # A valley is searched for within at least this many FFT lines of a peak.
 # Two peaks are one resonance if they are closer than 2 %, by which a slightly nonlinear mode wanders, plus 1.5 times
 # the sum of their damping ratios.
 _WANDER, _HALF_BANDWIDTHS = 0.02, 1.5
-_HIDDEN_TOP = 2.0  # A peak between two coarse lines is taken to be at most this many times the higher line.
+_HIDDEN_TOP = 2.0  # A peak interpolated between two frequency lines is limited to this multiple of the higher line.
 
 
 @dataclass(frozen=True)
@@ -84,5 +84,5 @@ def are_one_resonance(frequency: float, other: float, dampings: float) -> bool:
 
 
 def chance_coherence(averages: Any, probability: float) -> Any:
-    """Return the coherence that two unrelated signals exceed with this probability, after so many averages."""
+    """Return the coherence that unrelated signals exceed with the given `probability`, for a number of `averages`."""
     return 1 - probability ** (1 / (averages - 1))

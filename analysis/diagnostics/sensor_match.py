@@ -1,4 +1,4 @@
-"""Measures a response sensor's gain and delay against the base sensor's, well below the first mode."""
+"""Measures a response accelerometer's gain and delay relative to the base accelerometer, well below the first mode."""
 
 from dataclasses import dataclass
 
@@ -8,28 +8,28 @@ from ..model import Mode
 from .cross_spectra import FAINTEST, CrossSpectra
 from .modelled_stress import bending
 
-_HIGHEST = 0.6  # Of the first mode's frequency. Above it, an error in the mode's frequency would bias the fit.
-_LEAST_COHERENCE, _LEAST_POWER = 0.9, 1e-4  # Of a line that is fitted. The power is a share of the strongest line's.
-_FEWEST_LINES = 3  # A sine covers so many.
+_HIGHEST = 0.6  # The fit ends at this fraction of the first mode's frequency, so that a frequency error cannot bias it.
+_LEAST_COHERENCE, _LEAST_POWER = 0.9, 1e-4  # An FFT line is fitted only above this coherence and relative base power.
+_FEWEST_LINES = 3  # The fit needs at least this many FFT lines, which is the width of one sine.
 # Fewer lines than this, with less than this share of the base's power, may be mains hum. That reaches both channels as
 # the same voltage, whatever their sensitivities.
 _HUM_LINES, _HUM_SHARE = 16, 0.2
-# A sine leaks into the lines this far from it, which then repeat its values at the wrong frequency. They are known by
-# having less than this share of its power, and get this weight.
+# An FFT line within 4 lines of a stronger one, and with under 30 % of its power, is taken as leakage from a sine. It
+# holds the sine's values at the wrong frequency, and so gets a weight of only 0.001.
 _LEAK_LINES, _LEAK_SHARE, _LEAK_WEIGHT = 4, 0.3, 1e-3
-_LEAST_SCATTER = 1e-3  # In the transmissibility. No sensor's response is flatter.
-_SCATTER_PER_MEDIAN = 2.25  # 1.5 gives a standard deviation, and 1.5 again allows for correlated neighbouring lines.
-_OUTLIER, _SIGNIFICANT = 4.0, 3.0  # Standard deviations: of a line that is left out, and of a sure deviation.
+_LEAST_SCATTER = 1e-3  # The smallest scatter assumed for the transmissibility: no sensor's response is flatter.
+_SCATTER_PER_MEDIAN = 2.25  # Scatter over median misfit: 1.5 for a standard deviation, times 1.5 for correlated lines.
+_OUTLIER, _SIGNIFICANT = 4.0, 3.0  # In standard deviations: an outlier's misfit, and a significant deviation.
 
 
 @dataclass(frozen=True)
 class Measured:
-    """A fitted value with its uncertainty."""
+    """A value from a least-squares fit, with its standard error."""
 
     value: float
-    error: float  #: The standard error of the value.
+    error: float
 
-    def at_least(self, ideal: float, bias: float = 0.0) -> float:
+    def nearest_to(self, ideal: float, bias: float = 0.0) -> float:
         """Return the value nearest to `ideal` within the confidence interval, widened by a systematic `bias`."""
         margin = _SIGNIFICANT * self.error + bias
         return float(np.clip(ideal, self.value - margin, self.value + margin))

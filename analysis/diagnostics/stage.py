@@ -16,9 +16,9 @@ from .model_checks import ModelChecks
 from .sensor_match import SensorMatch
 from .wiring import Finding, check_wiring
 
-_FRAMES_PER_CHECK = 12  # Enough that unrelated signals have a coherence under 0.1.
-_RECENT_BATCHES = 2  # Full batches in the spectra that are shown as recent.
-_EAGER_CHECKS, _THEN_EVERY = 12, 4  # Setup mistakes show early, so later only every fourth check is made.
+_FRAMES_PER_CHECK = 12  # FFT frames per batch: enough that unrelated signals have a coherence under 0.1.
+_RECENT_BATCHES = 2  # The `recent` spectra average this many full batches of FFT frames.
+_EAGER_CHECKS, _THEN_EVERY = 12, 4  # The wiring is checked in the first 12 batches, and then in every fourth.
 
 
 class FrameBatch(NamedTuple):
@@ -36,7 +36,7 @@ class Diagnostics:
     def __init__(self, model: Model, layout: Layout, origin: float) -> None:
         assert layout.watched
         bank, self._route, self._origin = layout.watched.bank, layout.watched, origin
-        self.absences: list[tuple[float, float]] = []  #: From when until when a resonance has been missing.
+        self.absences: list[tuple[float, float]] = []  #: Start and end (s) of each time with a resonance missing.
         sensors = [model.sensors[column] for column in layout.watched.columns]
         self.names, self.frequency = [sensor.name for sensor in sensors], bank.frequency
         self._checks, self._modes = ModelChecks(model, layout), layout.watched_modes
@@ -66,7 +66,7 @@ class Diagnostics:
         return [*full, self._close_batch()] if final else full
 
     def process(self, batch: FrameBatch) -> list[Event]:
-        """Add a batch of frames to the average spectra. Return any warnings about the wiring that it shows."""
+        """Add a batch of FFT frames to the average spectra. Return any warnings about the sensors' wiring."""
         done, missing = self._total_frames // _FRAMES_PER_CHECK, self._is_missing(batch)
         is_due = done < _EAGER_CHECKS or done % _THEN_EVERY == 0 or batch.frames < _FRAMES_PER_CHECK
         # A lost resonance has its own alarm, so the many warnings that it would cause here are skipped.
@@ -121,7 +121,7 @@ class Diagnostics:
         return [
             Event.of(batch.since, kind, message, name, batch.until - batch.since)
             for kind, name, message in self._findings
-            # Any change within the batch lowers its coherence, so that finding must occur twice.
+            # Any change within the batch lowers its coherence, so "incoherent" must be found twice in a row.
             if kind != "incoherent" or (kind, name, message) in before
         ]
 

@@ -10,21 +10,23 @@ from .identification import find_resonances
 from .resonances import Resonance, half_power_resonances
 
 LOWEST_PEAK = 2.0  #: The transmissibility from which a peak counts as a resonance, by the usual convention.
-_LONGEST = 2**21  # Frames that are transformed at once.
-_LINE_WIDTH, _FEWEST_LINES = 0.002, 8  # A point of the curve averages this fraction of its frequency, and these lines.
-_EXCITED = 1e-4  # Of the base's greatest power in a point. Below it the shaker does not excite that frequency.
+_LONGEST = 2**21  # The longest FFT, in samples. A longer signal is folded to this length.
+_LINE_WIDTH, _FEWEST_LINES = 0.002, 8  # A curve's point averages 0.2 % of its frequency, and at least 8 FFT lines.
+_EXCITED = 1e-4  # A frequency counts as excited if the base has this fraction of its greatest power there.
 _COHERENT = 0.5  # Below this coherence the response does not follow the base.
-_NEIGHBOURS = 11  # Points of the curve, most of which must be coherent. A curve with fewer is not used.
+_NEIGHBOURS = 11  # A point is kept if most of this many points around it are coherent. A shorter curve is not used.
 _TAPER = 0.02  # The share of a survey's time that is tapered. More would hide the ends of a sweep.
-_LEAST_DAMPING = 0.01  # A sharper peak is still looked for within this fraction of its frequency.
-_CANDIDATE = 0.75  # Of `LOWEST_PEAK`. A lower peak is kept for pairing, since it may be higher in the other survey.
+_LEAST_DAMPING = 0.01  # A peak's height is searched for within at least this fraction of its frequency.
+_CANDIDATE = 0.75  # Peaks down to this fraction of `LOWEST_PEAK` are paired, as they may be higher in the other survey.
 _FURTHEST = math.log(1.5)  # Resonances that are further apart than this log ratio are never the same one.
-_PEAK_WEIGHT = 0.1  # In pairing, a change of peak counts this much, beside the same relative change of frequency.
+_PEAK_WEIGHT = (
+    0.1  # In pairing resonances, the weight of a relative change in peak height; frequency has a weight of 1.
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """A resonance survey: the transmissibility's `magnitude` at the rising frequencies where it could be measured."""
+    """A resonance survey: the transmissibility's `magnitude` at each measured `frequency` (Hz), and its peaks."""
 
     frequency: np.ndarray
     magnitude: np.ndarray
@@ -32,28 +34,28 @@ class Survey:
 
     @classmethod
     def of_curve(cls, frequency: np.ndarray, magnitude: np.ndarray) -> "Survey":
-        """Return the survey from a transmissibility that a controller measured, at each `frequency` in Hz."""
+        """Return a resonance survey from a transmissibility curve, such as a controller's. `frequency` is in Hz."""
         known = (frequency > 0) & (magnitude > 0) & np.isfinite(magnitude)
         frequency, magnitude = frequency[known], magnitude[known]
         return cls(frequency, magnitude, tuple(half_power_resonances(frequency, magnitude, _CANDIDATE * LOWEST_PEAK)))
 
     @classmethod
     def of_signals(cls, base: np.ndarray, response: np.ndarray, rate: float) -> "Survey":
-        """Return the H1 survey of a sweep or random run. `base` and `response` are in one unit, at `rate` Hz."""
+        """Return a resonance survey from two acceleration signals in one unit, at `rate` Hz, by the H1 estimator."""
         curve = cls.of_curve(*_h1(base, response, rate))
         low, high = curve.frequency.min(initial=np.inf), curve.frequency.max(initial=0)
         fitted = [each for each in find_resonances(base, response, rate) if low < each.frequency < high]
-        # A loose or nonlinear part has a peak that no linear mode fits. It must not be overlooked for that.
+        # A loose or nonlinear part has a peak that no linear mode fits, so keep the unfitted peaks too.
         others = [each for each in curve.resonances if not any(map(each.overlaps, fitted))]
         return replace(curve, resonances=tuple(sorted(fitted + others, key=lambda each: each.frequency)))
 
     @property
     def band(self) -> tuple[float, float] | None:
-        """The lowest and highest frequency at which response and base are coherent; None if they hardly ever are."""
+        """The frequency range (Hz) in which response and base are coherent; None if too few points are coherent."""
         return (float(self.frequency[0]), float(self.frequency[-1])) if len(self.frequency) >= _NEIGHBOURS else None
 
     def highest_near(self, resonance: Resonance) -> float | None:
-        """Return the greatest magnitude within the bandwidth of a resonance; None if it was not measured there."""
+        """Return the greatest transmissibility within a resonance's bandwidth; None if that band was not measured."""
         if not (band := self.band) or not band[0] < resonance.frequency < band[1]:
             return None
         around = resonance.frequency * (1 + max(resonance.damping, _LEAST_DAMPING) * np.linspace(-1, 1, 21))
@@ -81,7 +83,7 @@ def folded(blocks: Iterable[np.ndarray], frames: int, channels: int) -> np.ndarr
 
 
 def pair(before: Survey, after: Survey) -> list[tuple[Resonance | None, Resonance | None]]:
-    """Match the resonances of two surveys by frequency and peak height. An unmatched one is paired with None."""
+    """Match the resonances of two surveys by frequency and peak height. An unmatched peak is paired with None."""
     from scipy.optimize import linear_sum_assignment
 
     old, new = (np.log([[p.frequency, p.peak] for p in each.resonances]).reshape(-1, 2) for each in (before, after))
@@ -106,8 +108,8 @@ def _h1(base: np.ndarray, response: np.ndarray, rate: float) -> tuple[np.ndarray
     if len(edges) < 2:
         return np.empty(0), np.empty(0)
     products = np.abs(shaking) ** 2, np.abs(moving) ** 2, shaking.conj() * moving
-    power, answer, cross = (np.abs(np.add.reduceat(each, edges)[:-1]) for each in products)
-    known = (power > _EXCITED * power.max()) & (cross**2 > _COHERENT * power * answer)
+    power, response_power, cross = (np.abs(np.add.reduceat(each, edges)[:-1]) for each in products)
+    known = (power > _EXCITED * power.max()) & (cross**2 > _COHERENT * power * response_power)
     # Noise is coherent by chance in a point here and there, but not in most of its neighbours too.
     known &= np.convolve(known, np.ones(_NEIGHBOURS))[_NEIGHBOURS // 2 :][: len(known)] > _NEIGHBOURS / 2
     middles = (np.array(edges[:-1]) + edges[1:] - 1) / 2

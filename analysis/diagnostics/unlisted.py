@@ -10,12 +10,12 @@ from .resonances import are_one_resonance, chance_coherence, peaks_of
 
 _LEAST_POWER = 1e-6  # A line is excited if the base has this share of the power of its strongest line.
 _BY_CHANCE = 1e-5  # The probability that unrelated signals look coherent in a line. There are thousands of lines.
-_LEAST_COHERENCE = 0.2  # The specimen's own distortion can give a lower coherence.
-_PEAK_WIDTH, _LEAKAGE = 0.1, 2  # A resonance's motion lies within this fraction of it, and so many lines more.
-_NAMED = 1.02  # The estimated factor on damage from which an unlisted resonance is reported. The true one is larger.
-_WELL_BELOW = 0.6  # Of a listed mode's frequency. The mode itself is not that far off.
+_LEAST_COHERENCE = 0.2  # FFT lines with a lower coherence are ignored: they may be the specimen's nonlinear distortion.
+_PEAK_WIDTH, _LEAKAGE = 0.1, 2  # A resonance's motion is summed over ±10 % of its frequency, plus 2 FFT lines.
+_REPORTED = 1.02  # An unlisted resonance is reported if it multiplies the damage by this. The estimate errs low.
+_WELL_BELOW = 0.6  # A resonance below this fraction of the first listed mode's frequency must be another mode.
 _FLANK = 1.5  # The in-phase transmissibility that both flanks of a resonance exceed, and a reversed sensor does not.
-# Times a listed frequency, the range in which the mode may be found: after a crack, and if the frequency is mistyped.
+# The range of measured over listed frequency in which a peak is still the listed mode: if cracked, and if mistyped.
 _MOVED, _MISTYPED = (0.7, 1.25), (0.5, 2.0)
 # A second peak near a listed mode is another mode if both peaks are there all the time: they have a coherence of 0.8,
 # and 90 % of the lines between them are excited. It must also have a tenth of the first's power, and be 4 % away.
@@ -26,12 +26,12 @@ _SMEARED_COHERENCE, _VALLEY = 0.5, 2.0
 
 @dataclass(frozen=True)
 class Unlisted:
-    """A resonance that a `sensor` shows, and the setup does not list."""
+    """A resonance at `frequency` Hz that is measured at `sensor`, but is not among the setup's modes."""
 
     sensor: str
     frequency: float
-    share: float  #: Of the variance of the velocity relative to the base.
-    factor: float  #: Roughly, by how much it multiplies the damage.
+    share: float  #: The resonance's fraction of the variance of the velocity relative to the base.
+    factor: float  #: The estimated factor by which the resonance multiplies the damage.
 
 
 def unlisted_resonances(
@@ -39,7 +39,7 @@ def unlisted_resonances(
 ) -> list[Unlisted]:
     """Return the resonances at sensor `name` that the setup omits. `frames` counts averages; `slope` is the S-N k."""
     f, base, coherence = spectra.frequency, spectra.auto[0], spectra.coherence[row]
-    shaken = _shaken(spectra, frames, row)
+    shaken = _excited_lines(spectra, frames, row)
     relative = np.maximum(spectra.auto[row] + base - 2 * spectra.cross[row].real, 0)
     if relative[shaken].sum() * f[1] < FAINTEST**2:
         return []
@@ -69,10 +69,10 @@ def unlisted_resonances(
 
 
 def strongest(found: list[Unlisted]) -> list[Unlisted]:
-    """Return the unlisted resonances that matter, worst first. One that several sensors show is returned once."""
+    """Return the resonances that add notable damage, the most damaging first, without repeats from other sensors."""
     kept: list[Unlisted] = []
     for each in sorted(found, key=lambda each: -each.factor):
-        if each.factor > _NAMED and not any(are_one_resonance(each.frequency, other.frequency, 0) for other in kept):
+        if each.factor > _REPORTED and not any(are_one_resonance(each.frequency, other.frequency, 0) for other in kept):
             kept.append(each)
     return kept
 
@@ -80,13 +80,13 @@ def strongest(found: list[Unlisted]) -> list[Unlisted]:
 def resonates_below(spectra: CrossSpectra, frames: float, modes: list[Mode]) -> bool:
     """Return whether the specimen has a resonance well below all the listed `modes`."""
     first = min(mode.frequency for mode in modes)
-    below = _shaken(spectra, frames, slice(None)) & (spectra.frequency < _WELL_BELOW * first)
-    # Its two flanks are in opposite phase, which no error of gain or polarity can imitate.
+    below = _excited_lines(spectra, frames, slice(None)) & (spectra.frequency < _WELL_BELOW * first)
+    # A resonance's two flanks are in opposite phase, which no error of gain or polarity can imitate.
     in_phase = np.where(below, np.real(spectra.transmissibility), 0.0)
     return bool(((in_phase.max(axis=1) > _FLANK) & (in_phase.min(axis=1) < -_FLANK)).any())
 
 
-def _shaken(spectra: CrossSpectra, frames: float, rows: int | slice) -> np.ndarray:
+def _excited_lines(spectra: CrossSpectra, frames: float, rows: int | slice) -> np.ndarray:
     """Return a mask of the lines where the base is excited and each of the `rows` is significantly coherent with it."""
     least, base = max(chance_coherence(frames, _BY_CHANCE), _LEAST_COHERENCE), spectra.auto[0]
     return (spectra.coherence[rows] > least) & (base > _LEAST_POWER * base.max())

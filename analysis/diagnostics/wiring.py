@@ -9,18 +9,18 @@ from .cross_spectra import FEWEST_FRAMES, CrossSpectra
 from .sensor_match import match
 from .unlisted import resonates_below
 
-_AROUND = np.array([0.5, 1.5])  # Times the first mode's frequency: the band in which a response must follow the base.
-_LEAST_COHERENCE = 0.25  # A response with less in that band is unrelated to the base. Even a rattle has more.
-_GROSS_GAIN = 0.15  # The error in a sensor's gain that no calibration explains, so that a few frames may show it.
-_RIGID = 0.5  # Of the first mode's frequency. Below it, the bending is too small to hide so large an error.
-_LOWEST_LINES = 0.25  # The share of the lines there that is used, since the mode may be far below the setup's.
+_AROUND = np.array([0.5, 1.5])  # The band in which coherence is checked, in multiples of the first mode's frequency.
+_LEAST_COHERENCE = 0.25  # A response with a lower coherence is unrelated to the base. Even a rattling part has more.
+_GROSS_GAIN = 0.15  # A sensor's relative gain error above this is too large for a calibration error.
+_RIGID = 0.5  # Gains are compared below this fraction of the first mode's frequency, where the specimen bends little.
+_LOWEST_LINES = 0.25  # Only this lowest fraction of the FFT lines is used, in case the setup's frequency is too high.
 _AT_THE_MODE = 0.1  # The fraction by which a resonance may be from the setup's frequency.
-# Swapped sensors make the base's peak this many times the response's, in power. A specimen that loads the table cannot.
+# Sensors are swapped if the base's peak power is this multiple of the response's. Table loading cannot cause so much.
 _SWAPPED_PEAK = 4.0
-# Or they make the transmissibility there dip this many times in power, below its median on so many coherent lines.
+# Sensors are also swapped if the power ratio at the mode is under a tenth of its median on 16 coherent lines or more.
 _SWAPPED_DIP, _FEWEST_LINES, _COHERENT = 10.0, 16, 0.8
 
-Finding = tuple[str, str, str]  #: Kind, channel or mode, message.
+Finding = tuple[str, str, str]  #: A warning: its kind, the channel, mode or hotspot that it is about, and its message.
 
 
 def check_wiring(spectra: CrossSpectra, names: list[str], modes: list[Mode]) -> Iterator[Finding]:
@@ -50,7 +50,7 @@ def check_wiring(spectra: CrossSpectra, names: list[str], modes: list[Mode]) -> 
                 f"Below the first mode, the transmissibility from '{names[0]}' to '{name}' is {gain:+.3g} and should "
                 "be close to +1."
             )
-            is_gross = found.is_reversed or abs(found.gain.at_least(1) - 1) > _GROSS_GAIN
+            is_gross = found.is_reversed or abs(found.gain.nearest_to(1) - 1) > _GROSS_GAIN
             if not is_gross or resonates_below(spectra, 2 * FEWEST_FRAMES, modes):
                 continue
             if found.is_reversed:

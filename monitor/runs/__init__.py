@@ -1,1 +1,1 @@
-"""Runs of a test: live, on the virtual rig, or from a file."""
+"""Runs the analysis of a test: live on NI hardware, live on the simulator, or from a file."""

@@ -1,4 +1,4 @@
-"""Runs the user's `--on-alarm` shell command. For security, it is never read from a setup or a recording."""
+"""Runs the user's `--on-alarm` shell command. For security, setups and recordings cannot set this command."""
 
 import json
 import os
@@ -40,7 +40,7 @@ class AlarmCommand:
             journal.add("alarm_command", f"The alarm command will probably fail: there is no program '{word[1]}'.")
 
     def skip(self, events: Iterable[Event]) -> list[Event]:
-        """Record the alarms in `events` as sent, without running the alarm command. Return those that were new."""
+        """Record the alarms in `events` as sent, without running the alarm command. Return the new alarms."""
         alarms = {event_key(event): event for event in events if event.level == "alarm"}
         with self._lock:
             new = [event for key, event in alarms.items() if key not in self._seen]
@@ -56,7 +56,7 @@ class AlarmCommand:
                 self._threads = [each for each in self._threads if each.is_alive()] + [thread]
 
     def close(self) -> None:
-        """Wait briefly for running alarm commands. A slower one keeps running, even after this process ends."""
+        """Wait briefly for running alarm commands. A slow command keeps running, even after this process ends."""
         deadline = time.monotonic() + _CLOSE_TIMEOUT
         for thread in self._threads:
             thread.join(max(deadline - time.monotonic(), 0))
@@ -68,24 +68,16 @@ class AlarmCommand:
             self._journal.add("alarm_command", message)
 
 
-def run_alarm_command(command: str, event: Event, about: dict[str, Any]) -> str | None:
-    """Run the alarm command for one event, and wait. Return None, or what went wrong ("ended with status 1")."""
-    return _execute(command, _document(event) | about, TIME_LIMIT)
-
-
 def try_alarm_command(command: str) -> None:
     """Run the alarm command with a test event, and wait up to 10 s. Raises ValueError if the command fails."""
     event = Event(0.0, "test", "This is a trial of Shakerlife's alarm command.", "alarm")
-    if problem := _execute(command, _document(event) | {"test": "", "recording": None}, 10.0):
+    if problem := run_alarm_command(command, event, {"test": "", "recording": None}, time_limit=10.0):
         raise ValueError(f"The alarm command {problem}. Try it in a terminal.")
 
 
-def _document(event: Event) -> dict[str, Any]:
-    return asdict(event) | {"clock": event.clock or wall_clock()}
-
-
-def _execute(command: str, document: dict[str, Any], time_limit: float) -> str | None:
-    """Run a shell command with `document` as JSON on its standard input. Return what went wrong, or None."""
+def run_alarm_command(command: str, event: Event, about: dict[str, Any], time_limit: float | None = None) -> str | None:
+    """Run a shell command with `event` and `about` as JSON on its standard input. Return what went wrong, or None."""
+    document, time_limit = asdict(event) | {"clock": event.clock or wall_clock()} | about, time_limit or TIME_LIMIT
     try:
         with tempfile.TemporaryFile() as given, tempfile.TemporaryFile() as errors:  # Pipes could block.
             given.write(json.dumps(document).encode() + b"\n")
@@ -106,8 +98,8 @@ def _execute(command: str, document: dict[str, Any], time_limit: float) -> str |
                 _kill(process)
                 return f"was ended after {time_limit:g} s"
             errors.seek(max(errors.seek(0, os.SEEK_END) - 200, 0))
-            said = errors.read().decode(errors="replace").strip().rpartition("\n")[2]
-            return f"ended with status {status}" + (f" ({said})" if said else "") if status else None
+            last_line = errors.read().decode(errors="replace").strip().rpartition("\n")[2]
+            return f"ended with status {status}" + (f" ({last_line})" if last_line else "") if status else None
     except (OSError, ValueError) as error:
         return f"could not be started ({error})"
 

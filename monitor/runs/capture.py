@@ -3,17 +3,20 @@
 import threading
 import time
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from typing import Any, Protocol
 
 import numpy as np
 
-from ...daq import DeviceError, Gap
+from ...daq import Acquisition, DeviceError, Gap
 from ...daq.granting import Finding
 from ...recordings import Channel, Recorder
+from ..setup import Setup
+from ..setup.device import device_inputs
 from .journal import Journal
 from .run import describe
 
-_LOW_SPACE = 600.0  # Seconds of recording left at which the operator is warned.
+_LOW_SPACE = 600.0  # The operator is warned when the disk has room for only this many seconds of recording.
 _FLAGS = {
     "overload": (
         "overload",
@@ -30,7 +33,7 @@ class SampleSource(Protocol):
     channels: list[Channel]
     sample_rate: float
     device: str
-    metadata: dict[str, Any]  #: Is stored in the recording.
+    metadata: dict[str, Any]  #: Facts about the source, which are stored in the recording.
     findings: list[Finding]
     flags: list[tuple[str, str]]
     trouble: str | None
@@ -46,6 +49,27 @@ class SampleSource(Protocol):
     def close(self) -> None: ...
 
     def stream(self, stop: threading.Event) -> Iterator[np.ndarray | Gap | Finding]: ...
+
+
+class DeviceSource(Acquisition):
+    """An NI device as a live run's source of samples. The device is released when the stack `resources` closes."""
+
+    has_backlog = False
+
+    def __init__(self, setup: Setup, server: str | None, resources: ExitStack) -> None:
+        asked = setup.tables.acquisition
+        super().__init__(device_inputs(setup), asked.sample_rate or 0.0, server, settling=asked.settling)
+        resources.callback(self.close)
+        self.configure()
+        self.channels = [
+            Channel(name, channel.unit, self.sample_rate, range=limit)
+            for (name, channel), limit in zip(setup.tables.channels.items(), self.ranges, strict=True)
+        ]
+        sensors = {each.input.name: each.facts() for each in self.granted}
+        self.metadata: dict[str, Any] = {"sensors": sensors, "tasks": [self.task_name]}
+
+    def start(self) -> None:
+        self.__enter__()
 
 
 class Capture(threading.Thread):
@@ -67,7 +91,7 @@ class Capture(threading.Thread):
         super().__init__(name="capture")
         self.source, self.recorder = source, recorder
         self.error: Exception | None = None
-        self.arrived = threading.Event()  #: Set whenever there is more to analyse, and at the end.
+        self.arrived = threading.Event()  #: Set when new samples have been recorded, and when the capture ends.
         self.frames = self.lost = 0  #: The frames recorded, and how many of them are in gaps.
         self.time_left = recorder.seconds_left()
         self.limit = limit

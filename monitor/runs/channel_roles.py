@@ -1,4 +1,4 @@
-"""Guesses the roles of a file's channels from their units and names."""
+"""Guesses from units and names which of a file's channels are the base, the responses and the strain gauge."""
 
 import re
 from collections.abc import Mapping, Sequence

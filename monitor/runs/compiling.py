@@ -14,8 +14,8 @@ from ...analysis.model import Model
 from ...analysis.streaming.cores import cores
 
 
-class _Helper(event.Listener):
-    """Starts the second compiling process at the first cache miss. If it fails, this process compiles everything."""
+class _SecondCompiler(event.Listener):
+    """Starts a second process to compile numba functions, at the first cache miss. Its failure only costs time."""
 
     def __init__(self, model: Model, rate: float, thread: ThreadPoolExecutor) -> None:
         self._job, self._thread, self.started = (model, rate), thread, False
@@ -40,7 +40,7 @@ class _Helper(event.Listener):
 
 def prepare_kernels(model: Model, rate: float) -> None:
     with ThreadPoolExecutor(1) as thread:
-        with event.install_listener("numba:compile", helper := _Helper(model, rate, thread)):
+        with event.install_listener("numba:compile", helper := _SecondCompiler(model, rate, thread)):
             warming.warm_up_checks(model, rate)
         if helper.started:
             warming.warm_up_counting()
@@ -49,5 +49,5 @@ def prepare_kernels(model: Model, rate: float) -> None:
 
 
 if __name__ == "__main__":
-    gc.set_threshold(50_000)  # The compiler makes objects by the million.
+    gc.set_threshold(50_000)  # Collect garbage less often, since numba creates millions of objects.
     warming.warm_up_lives(*pickle.load(sys.stdin.buffer))

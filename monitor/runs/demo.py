@@ -14,7 +14,7 @@ from ..setup import Setup, parse_setup
 from ..setup.section import nearest
 from .live_run import LiveRun
 
-STOP_LINE = "cDAQ1Mod8/port0/line0"  #: The virtual chassis's digital output.
+STOP_LINE = "cDAQ1Mod8/port0/line0"  #: The digital output that stops the simulated shaker.
 
 
 def find_scenario(scenario: Scenario | str) -> Scenario:
@@ -73,13 +73,10 @@ def simulate(path: str | Path, scenario: Scenario | str, duration: float, seed: 
     rate, frames = rig.sample_rate, max(round(duration * rig.sample_rate), 1)
     channels = [Channel(s.name, s.unit, rate, range=s.range) for s in scenario.sensors]
     device = f"Simulated: scenario {scenario.name}, seed {seed}"
-    _check_room(Path(path), frames * len(channels) * 4)
+    folder, size = Path(path).parent, frames * len(channels) * 4
+    if folder.is_dir() and size > (free := shutil.disk_usage(folder).free):
+        raise ValueError(f"{path} would take {size / 1e9:.3g} GB, but {free / 1e9:.3g} GB are free. Make it shorter.")
     with Recorder(path, channels, rate, scenario.setup_text(), device, live=False) as recorder:
         while recorder.frames < frames:
             recorder.write(rig.generate(min(2**18, frames - recorder.frames)).samples)
             yield recorder.frames / rate
-
-
-def _check_room(path: Path, size: int) -> None:
-    if path.parent.is_dir() and size > (free := shutil.disk_usage(path.parent).free):
-        raise ValueError(f"{path} would take {size / 1e9:.3g} GB, but {free / 1e9:.3g} GB are free. Make it shorter.")

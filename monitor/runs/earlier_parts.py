@@ -12,7 +12,7 @@ from ..setup import Setup
 from .file_source import FileSource
 from .marks import marks_beside
 
-_GROWTH_CHECK = 2.0  # s in which an unclosed recording must not grow: the time of five chunks
+_GROWTH_CHECK = 2.0  # An unclosed recording counts as stopped if it does not grow in this many seconds (five chunks).
 
 
 class EarlierParts(FileSource):

@@ -19,12 +19,12 @@ from ...analysis.results import Result
 from ...recordings import SignalFile
 from ..setup import Setup, load_setup
 from .file_source import FileSource
-from .marks import keep_beside, marks_beside, new_mark
+from .marks import marks_beside, new_mark, save_mark
 from .run import Run, State
 from .threads import feed_on_two_threads
 
-_CHECKPOINTS, _CLOSEST_CHECKPOINTS = 24, 2**20  # Saved states for seeking: how many, and the frames between.
-_STEP = 0.04  # Seconds between the blocks of a paced replay.
+_CHECKPOINTS, _CLOSEST_CHECKPOINTS = 24, 2**20  # States saved for seeking: their number, and least spacing in frames.
+_STEP = 0.04  # Seconds between the blocks of a replay at a set speed.
 _LONGEST_BATCH = 1.0  # Seconds for which a run at full speed may hold the lock on the analysis.
 
 
@@ -57,7 +57,7 @@ class FileRun(Run):
         self.reading: dict[str, Any] = {"sample_rate": sample_rate, "decimal": decimal, "estimates": estimates}
         self._seekable, self._keeps_checkpoints, self._tap = seekable, seekable, tap
         self._paused = False
-        self.target: float | None = None  #: The time that a seek in progress is heading for.
+        self.target: float | None = None  #: The target time of a seek in progress, in seconds.
         self._command = threading.Event()
         self._checkpoints: dict[int, Analysis] = {}
         self._flushed: Analysis | None = None
@@ -82,7 +82,7 @@ class FileRun(Run):
         self._command.set()
 
     def seek(self, seconds: float) -> None:
-        """Go to a time in the file, at full speed. The results there equal those of an uninterrupted run."""
+        """Move the replay to a time in the file. The results there equal those of an uninterrupted run."""
         self.target = seconds
         self._command.set()
 
@@ -96,18 +96,18 @@ class FileRun(Run):
         self.watch(*self._watched)
 
     def mark(self, kind: str, specimen: str = "") -> None:
-        """Store an operator's mark, such as a failure, beside the file. Raises ValueError if that fails."""
+        """Save an operator's mark, such as a failure, in a JSON file beside the data. Raises ValueError on failure."""
         with self._lock:
             if not (analysis := self._analysis):
                 raise ValueError("Nothing has been read yet. Play the file before you add a mark.")
             now = analysis.position / analysis.sample_rate
             in_order = now + 1e-8 * sum(0 <= each.time - now < 1e-6 for each in self._marks)
             mark = new_mark(kind, in_order, specimen)
-            keep_beside(self.path, mark)
+            save_mark(self.path, mark)
             self._marks.append(mark)
             analysis.report(mark)
             self._flushed = None
-            # A survey in progress keeps the old dictionary, since its checkpoints lack this mark.
+            # Use a new dictionary, since the checkpoints that a `read_ahead` run still adds lack this mark.
             self._checkpoints = {at: kept for at, kept in list(self._checkpoints.items()) if at <= analysis.position}
         self.watch(*self._watched)
 
@@ -123,11 +123,11 @@ class FileRun(Run):
             raise ValueError(self.snapshot.message)
         return self.snapshot.result
 
-    def survey(self) -> "FileRun":
+    def read_ahead(self) -> "FileRun":
         """Return a background run that reads ahead at full speed, and saves checkpoints to make seeking quick."""
-        survey = FileRun(self.path, self.setup, start=self.span[0], duration=self.span[1])
-        survey.reading, survey._checkpoints, survey._keeps_checkpoints = self.reading, self._checkpoints, True
-        return survey
+        ahead = FileRun(self.path, self.setup, start=self.span[0], duration=self.span[1])
+        ahead.reading, ahead._checkpoints, ahead._keeps_checkpoints = self.reading, self._checkpoints, True
+        return ahead
 
     def _process(self) -> None:
         source = self.source = FileSource(self._input, self.setup, **self.reading)
@@ -206,7 +206,7 @@ class FileRun(Run):
                 return
 
     def _blocks(self, source: FileSource, start: int, stop: int, paced: bool) -> Iterator[np.ndarray | None]:
-        """Yield the file's samples in blocks, and None where the test paused. `paced` gives short blocks to replay."""
+        """Yield the file's samples in blocks, and None at each pause. With `paced`, blocks last about 0.04 s."""
         for block in source.blocks(start, stop):
             if block is None:
                 yield None

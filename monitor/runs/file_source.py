@@ -27,8 +27,8 @@ from ..setup.parsing import Problem
 from ..setup.references import analysis_problems
 from .stored_events import events_of
 
-_SAME_SENSITIVITY = 1e-3  # Relative: a calibration sheet rounds 100 mV/g to 10.2 mV per m/s².
-_BLOCK = 2**20  # Frames. In smaller blocks the stages spend their time in Python.
+_SAME_SENSITIVITY = 1e-3  # A relative tolerance, since a calibration sheet rounds 100 mV/g to 10.2 mV per m/s².
+_BLOCK = 2**20  # Frames read at a time. With smaller blocks, Python's overhead slows the analysis.
 
 
 class FileSource:
@@ -62,7 +62,7 @@ class FileSource:
             raise
 
     def blocks(self, start: int, stop: int) -> Iterator[np.ndarray | None]:
-        """Yield blocks of frames × channels, and None where the test had paused."""
+        """Yield the samples from `start` to `stop` in blocks of frames × channels, and None where the test paused."""
         seams = self.file.seams_in(self._names)
         for first, last in zip([start, *seams], [*seams, stop], strict=True):
             first, last = max(first, start), min(last, stop)
@@ -109,7 +109,7 @@ class FileSource:
         self._names = [channel.name for channel in chosen]
         if len({found.name for found in every}) < len(every):
             self.setup.refuse(
-                [Problem(("channels",), f"two of them are one channel of {self.path}", "give each its own")]
+                [Problem(("channels",), f"two channels read one channel of {self.path}", "give each its own `source`")]
             )
         self.file.blocks(self._names)  # Refuses channels at different rates.
         if not chosen[0].sample_rate:

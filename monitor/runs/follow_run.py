@@ -25,8 +25,8 @@ from .live_run import LiveRun
 from .run import State
 
 _POLL = 0.2  # s between polls of the files, at least
-_SAME_RATE = 1e-3  # Relative. A rate that comes from rounded times differs a little from file to file.
-_UNKNOWN_PAUSE, _LONGEST_PAUSE = 1.0, 30.0  # s of gap that are recorded for a pause
+_SAME_RATE = 1e-3  # A relative tolerance, since a sample rate from rounded time stamps varies from file to file.
+_UNKNOWN_PAUSE, _LONGEST_PAUSE = 1.0, 30.0  # The gap recorded for a pause of unknown length, and the longest gap, in s.
 _MOST_WARNINGS = 20
 _LARGEST_HEADER = 2**16  # bytes. A smaller file that cannot be read may only be waiting for its first samples.
 _IDLE_WAIT_FACTOR = 4  # After an empty poll, wait this many times its duration: a large folder is slow to scan.
@@ -74,7 +74,7 @@ class FollowedFiles:
 
     def __init__(self, path: Path, setup: Setup) -> None:
         corrected = (name for name, channel in setup.tables.channels.items() if channel.recorded_sensitivity)
-        words = "this key corrects a finished test", "remove it now, and add it after the test"
+        words = "this key is only for correcting a finished test", "remove it now, and add it after the test"
         setup.refuse(Problem(("channels", name, "recorded_sensitivity"), *words) for name in corrected)
         self.device = "Files from a data logger"
         self.metadata: dict[str, Any] = {"followed": str(path.absolute())}
@@ -169,7 +169,7 @@ class FollowedFiles:
             for warning in self._warnings[warnings_sent:]:
                 warnings_sent += 1
                 yield Finding("file", warning)
-            has_no_interval = len(intervals) == 1 and self._follower.is_folder  # Files may arrive whole.
+            has_no_interval = len(intervals) == 1 and self._follower.is_folder  # Each file may come in one write.
             self.settling = 2 * (self._follower.seconds if has_no_interval else max(intervals))
             silence, was_idle = monotonic() - last_samples_at, is_idle
             if not self.trouble and silence > self._setup.tables.stop_output.patience + self.settling:

@@ -15,7 +15,6 @@ from ...hardware_sim import SCENARIOS, virtual_chassis
 from ...recordings import open_file
 from ..setup import Setup, parse_setup
 from .demo import STOP_LINE, DemoRun
-from .device_trial import try_setup
 from .follow_run import FollowRun, followed_channels
 from .live_run import LiveRun
 from .practice_scenario import Practice, practice_scenario
@@ -51,11 +50,6 @@ class Hardware:
             raise ValueError(f"{setup.name} has no output for stopping the shaker. Set `line` in `[stop_output]`.")
         with self._address() as address:
             return try_line(line, address)
-
-    def trial(self, setup: Setup) -> dict[str, Any]:
-        """Try a setup on the device, and return the device's actual settings and one second's signal levels."""
-        with self._address() as address:
-            return try_setup(setup, address)
 
     def test(self, setup: Setup, record: Path, continues: Path | None = None, duration: float | None = None) -> LiveRun:
         """Return a new live run on this hardware, not yet started."""
@@ -136,7 +130,7 @@ class PretestCheck:
         return found
 
     def identify(self) -> tuple[Setup, list[str]]:
-        """End the check. Return the setup with the measured frequencies and damping, and remarks for the user."""
+        """End the pre-test check. Return the setup with the measured frequencies and damping, and remarks."""
         with closing(self):
             self.run.close()
             if self.run.snapshot.state is not State.FINISHED:

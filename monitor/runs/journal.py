@@ -22,7 +22,7 @@ class Journal:
         self.offset = 0.0
         self._recorder: Recorder | None = None
         self._stored: dict[EventKey, Event] = {}
-        self._latest = 0.0  # The time of the last event that `add` dated.
+        self._latest = 0.0  # The time that `add` gave to the last event.
         self._synchronised = 0.0, math.inf  # A time in the test, and the same moment on the monotonic clock.
         self._lock = threading.RLock()
 
@@ -49,10 +49,10 @@ class Journal:
             while any(event_key(event) == (time, kind, channel) for event in self.events):
                 time += 1e-6  # Two events with the same key would overwrite each other in the recording.
             self._latest = time
-            return self.add_dated(replace(Event.of(time, kind, message, channel, duration), clock=wall_clock()))
+            return self.add_timed(replace(Event.of(time, kind, message, channel, duration), clock=wall_clock()))
 
-    def add_dated(self, event: Event) -> bool:
-        """Add an event that already has a time. For an event that affects the analysis, use `add` instead."""
+    def add_timed(self, event: Event) -> bool:
+        """Log an event at its own time. An event that affects the analysis must be logged with `add` instead."""
         with self._lock:
             self.events.append(replace(event, time=max(event.time, self.offset)))
             return self.store(self.events[-1:], from_analysis=False)
@@ -68,8 +68,8 @@ class Journal:
             else:
                 self.add(kind, message, channel, duration)
 
-    def dated(self) -> list[Event]:
-        """Return the logged events; none until the recording opens, since until then their times may change."""
+    def timed_events(self) -> list[Event]:
+        """Return the logged events. The list is empty until the recording opens, as their times may still change."""
         with self._lock:
             return list(self.events) if self._recorder else []
 
@@ -83,7 +83,7 @@ class Journal:
                     assert self._recorder
                     try:
                         self._recorder.add_event(as_stored(event, from_analysis, self.offset))
-                    except RecordingError:  # The capture meets the same fault, and ends the run.
+                    except RecordingError:  # The capture thread gets the same error, and ends the run.
                         return False
                     self._stored[key] = event
             return True

@@ -26,9 +26,8 @@ from ..setup.building import build_model, live_model, sensor
 from ..setup.device import device_inputs
 from ..setup.references import analysis_problems
 from .alarm_command import AlarmCommand
-from .capture import Capture, SampleSource
+from .capture import Capture, DeviceSource, SampleSource
 from .compiling import prepare_kernels
-from .device_source import DeviceSource
 from .earlier_parts import EarlierParts
 from .journal import Journal
 from .marks import new_mark
@@ -76,12 +75,12 @@ class LiveRun(Run):
         self._analysis_fault = ""  # Why the analysis has stopped, if it has.
         # Whether there is signal to catch up with at the start; and whether the analysis has yet to reach the present.
         self._starts_behind = self._is_behind = bool(continues)
-        self._old_events: set[EventKey] | None = None if continues else set()  # Those of the earlier recordings.
+        self._old_events: set[EventKey] | None = None if continues else set()  # Events of earlier recordings.
         self.notify: tuple[str, ...] = ()  #: Where the stop line's guard process sends a message if this process dies.
         self.status_link: str | None = None  #: The URL of the run's status page.
 
     def new_events(self) -> list[Event]:
-        """Return this run's events, without those of the test's earlier recordings. It never blocks."""
+        """Return this run's events, without those of the test's earlier recordings. The call never blocks."""
         old, result = self._old_events, self.snapshot.result
         found = (
             {event_key(e): e for e in result.events if event_key(e) not in old} if result and old is not None else {}
@@ -266,7 +265,7 @@ class LiveRun(Run):
         self._is_behind = False
         if (output := self._reactions.output) and not self._stop.is_set():
             try:
-                output.raise_line()  # It stays low if a limit or a fault has dropped it.
+                output.raise_line()  # The output stays low if a limit or a fault has already stopped the shaker.
             except DeviceError as error:
                 output.drop(f"the line could not be set high. {error}".rstrip("."), is_fault=True)
 
@@ -280,10 +279,10 @@ class LiveRun(Run):
                 analysis.feed(block)
 
     def _report_events(self) -> None:
-        """Pass the device's and the operator's events from the journal to the analysis."""
+        """Pass the device's and the operator's events from the run's event log to the analysis."""
         with self._lock:
             if analysis := self._analysis:
-                for event in self._journal.dated():
+                for event in self._journal.timed_events():
                     analysis.report(event)
 
     def _handle_events(self, analysis: Analysis, capture: Capture) -> None:
@@ -299,7 +298,7 @@ class LiveRun(Run):
         self._journal.add("run_ended", f"The run ended {'on a fault' if faulty else self._reactions.ending or asked}.")
 
     def _store_final_events(self) -> None:
-        """Store the last state of every event, and send the alarms that are found only at the end."""
+        """Write the final state of every event to the recording, and send any alarms found at the end of the run."""
         assert self._analysis
         with self._lock:
             log = self._analysis.log
@@ -314,7 +313,9 @@ class LiveRun(Run):
         self._send_alarms(found)
 
     def _send_alarms(self, found: Iterable[Event] = ()) -> None:
-        self._reactions.send_alarms(found, **self._alarm_keys)
+        """Run the alarm command for each new alarm, among the analysis's events (`found`) and the run's own."""
+        if alarms := self._reactions.alarms:
+            alarms.send([*found, *self._journal.events], **self._alarm_keys)
 
     @property
     def _alarm_keys(self) -> dict[str, Any]:

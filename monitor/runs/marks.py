@@ -40,7 +40,7 @@ def _read(paths: Iterable[Path]) -> list[Event]:
     return marks
 
 
-def keep_beside(path: Path, mark: Event) -> None:
+def save_mark(path: Path, mark: Event) -> None:
     file = marks_file(path)
     rows = [
         {"time": each.time, "kind": each.kind} | ({"specimen": each.channel} if each.channel else {})

@@ -59,7 +59,7 @@ class MeasuredMode:
 
 
 def measure_modes(base: np.ndarray, responses: Mapping[str, np.ndarray], rate: float) -> list[MeasuredMode]:
-    """Return one structure's modes in order of frequency. The base and the responses must be in the same unit."""
+    """Identify a structure's modes from base and response accelerations in one unit. Return them by frequency."""
     return modes_of(resonances_at(base, responses, rate))
 
 
@@ -69,7 +69,7 @@ def resonances_at(base: np.ndarray, responses: Mapping[str, np.ndarray], rate: f
     return {name: [each for each in own if each.frequency <= _HIGHEST * rate] for name, own in found.items()}
 
 
-def modes_by_sample(seen: Mapping[str, list[Resonance]]) -> dict[tuple[str, ...], list[MeasuredMode]]:
+def modes_by_specimen(seen: Mapping[str, list[Resonance]]) -> dict[tuple[str, ...], list[MeasuredMode]]:
     """Group the resonances `seen` at each sensor into modes per specimen, keyed by the specimen's sensor names."""
     return {tuple(own): modes_of({name: seen[name] for name in own}) for own in similar_specimens(seen) or [list(seen)]}
 
@@ -98,7 +98,7 @@ def mode_names(count: int, taken: Collection[str], specimen: str = "") -> list[s
 
 
 def with_modes(setup: Setup, found: list[MeasuredMode], specimen: str = "") -> tuple[str, list[str]]:
-    """Return the setup's text with its modes updated from the measured ones and new modes added, and remarks."""
+    """Enter the measured modes `found` in a setup, updating or adding modes. Return the setup's text, and remarks."""
     listed, remarks, extra = setup.tables.modes, [], list(found)
     if specimen:
         listed = {name: listed[name] for name in setup.tables.specimens[specimen].modes}

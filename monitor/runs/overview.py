@@ -1,4 +1,4 @@
-"""Supplies the window's plots of a whole data file, at any zoom. Memory is bounded, and no setup is needed."""
+"""Supplies waveform plots of a whole data file, at any zoom. Memory is bounded, and no setup is needed."""
 
 import math
 import threading
@@ -12,11 +12,11 @@ import numpy as np
 
 from ...recordings import Channel, FileError, SignalFile
 
-_ALL_BINS, _MOST_BINS, _FEWEST_BINS = 2**22, 2**17, 2**10  # Envelope bins in all, and per channel.
+_ALL_BINS, _MOST_BINS, _FEWEST_BINS = 2**22, 2**17, 2**10  # Min-max envelope bins: for all channels, and per channel.
 _BLOCK = 2**20  # Values read at a time.
-# A file of at least this many frames is first previewed, from this many segments of this many frames.
+# A file of 2²⁴ frames or more first gets a preview, from 200 segments of 4096 frames each.
 _PREVIEWED_FROM, _PREVIEW_SEGMENTS, _PREVIEW_FRAMES = 2**24, 200, 4096
-_MOST_READ = 2**23  # Frames that one zoom may read again.
+_MOST_READ = 2**23  # The most frames that are read from the file to draw a zoomed plot.
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class _Envelope:
         self.low[bins], self.high[bins], self._read = low, high, bins.stop
         if len(samples):
             self._offset = samples.mean() if self._offset is None else self._offset
-            centred = samples - self._offset  # So that a large mean does not swamp the squares.
+            centred = samples - self._offset  # Otherwise a large mean would cause rounding errors in the rms.
             self._sum, self._squares = self._sum + float(centred.sum()), self._squares + float(centred @ centred)
             self.count += len(samples)
 
@@ -94,8 +94,8 @@ class Overview:
                     for channels in together.values():
                         step([channel.name for channel in channels], channels[0].samples)
         finally:
-            for outline in self._envelopes.values():
-                outline.erase_preview()
+            for envelope in self._envelopes.values():
+                envelope.erase_preview()
         self.progress = 1.0
 
     def close(self) -> None:
@@ -123,16 +123,16 @@ class Overview:
 
     def level(self, name: str) -> tuple[float, float]:
         """Return a channel's rms about the mean and its peak magnitude, as read so far. NaN if nothing is read."""
-        outline = self._envelopes[name]
-        extremes = (np.fmax.reduce(each, initial=np.nan) for each in (outline.high, -outline.low))
-        return outline.rms, float(np.fmax(*extremes))
+        envelope = self._envelopes[name]
+        extremes = (np.fmax.reduce(each, initial=np.nan) for each in (envelope.high, -envelope.low))
+        return envelope.rms, float(np.fmax(*extremes))
 
     def outline(self, name: str, span: tuple[float, float], columns: int) -> Trace:
         """Return the minimum-maximum envelope of a time span from memory, for a plot `columns` pixels wide."""
-        outline, (first, last) = self._envelopes[name], self.between(name, span)
-        bins = slice(max(first // outline.step - 1, 0), last // outline.step + 2)
-        step = outline.step / self.rate(name)
-        return _decimated(outline.low[bins], outline.high[bins], bins.start * step, step, columns, outline.step == 1)
+        envelope, (first, last) = self._envelopes[name], self.between(name, span)
+        bins = slice(max(first // envelope.step - 1, 0), last // envelope.step + 2)
+        step = envelope.step / self.rate(name)
+        return _decimated(envelope.low[bins], envelope.high[bins], bins.start * step, step, columns, envelope.step == 1)
 
     def has_detail(self, name: str, span: tuple[float, float], columns: int) -> bool:
         """Whether reading a time span from the file would be quick, and would show more than its stored envelope."""

@@ -44,7 +44,7 @@ def practice_scenario(setup: Setup, practice: Practice) -> Scenario:
     damage = worst.curve.damage if dwell else worst.curve.rayleigh_damage
     band = 0.75 * mode.frequency, min(1.3 * mode.frequency, 0.4 * rate)
     effective_width = math.pi * mode.frequency * mode.damping  # As in Miles's equation.
-    # What each accelerometer sees, for an amplitude or an rms of 1 g at the resonance.
+    # Each accelerometer's response in g, for a base amplitude or rms of 1 g at the resonance.
     seen = {name: abs(mode.participation * shape) / (2 * mode.damping) for name, shape in mode.shape.items()}
     base = 1.0 if dwell else math.sqrt((band[1] - band[0]) / effective_width)
     room = min(
@@ -77,7 +77,7 @@ def practice_scenario(setup: Setup, practice: Practice) -> Scenario:
 
 
 def _sensors(setup: Setup, hotspot: str) -> tuple[Sensor, ...]:
-    """Return the simulated sensors in the order of the chassis's inputs, with an idle one on each unused input."""
+    """Return the simulated sensors in the order of the chassis inputs, with a dummy sensor on each unused input."""
     inputs = replace(SCENARIOS["dwell"], sensors=SCENARIOS["dwell"].sensors[:1] * 16).sources
     wired: dict[int, Sensor] = {}
     for name, channel in setup.tables.channels.items():

@@ -1,8 +1,6 @@
 """A live run's reactions to limits and faults: ending the run, stopping the shaker, and sending alarms."""
 
 import threading
-from collections.abc import Iterable
-from typing import Any
 
 from ...analysis.events import Event
 from ...analysis.pipeline import Analysis
@@ -12,7 +10,7 @@ from .journal import Journal
 from .stop_output import StopOutput
 
 _SENSOR_FAULTS = "dead_channel", "open_sensor"
-_MOMENTARY_LIMITS = "rms_limit", "acceleration_limit"  # These do not carry over into a continued test.
+_MOMENTARY_LIMITS = "rms_limit", "acceleration_limit"  # Limits that do not carry over into a continued test.
 
 
 class Reactions:
@@ -59,11 +57,6 @@ class Reactions:
     def drop_line(self, reason: str, is_fault: bool = True) -> None:
         if self.output:
             self.output.drop(reason, is_fault)
-
-    def send_alarms(self, found: Iterable[Event] = (), **about: Any) -> None:
-        """Run the alarm command for each new alarm, among the analysis's events (`found`) and the journal's."""
-        if self.alarms:
-            self.alarms.send([*found, *self._journal.events], **about)
 
     def _end_run(self, why: str) -> None:
         if not self._stop.is_set():

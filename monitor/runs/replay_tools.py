@@ -15,11 +15,11 @@ from ..setup.parsing import Problem
 from .channel_roles import Roles, guess_roles
 from .file_run import FileRun
 from .file_source import FileSource
-from .measured_modes import modes_by_sample, resonances_at
+from .measured_modes import modes_by_specimen, resonances_at
 from .overview import Overview
 from .starting_setup import setup_for_channels
 
-_MOST_FRAMES = 2**21  # Read for identifying modes.
+_MOST_FRAMES = 2**21  # Modes are identified from at most this many samples per channel.
 
 
 def first_roles(file: SignalFile, setup: Setup | None) -> Roles:
@@ -47,7 +47,7 @@ def modes_between(overview: Overview, roles: Roles, span: tuple[float, float]) -
     factors = [unit.factor if unit and all(units) else 1.0 for unit in units]
     base, *responses = (overview.frames(names, first, min(last, first + _MOST_FRAMES)) * factors).T
     seen = resonances_at(base, dict(zip(roles.responses, responses, strict=True)), overview.rate(roles.base))
-    return [mode.resonance for modes in modes_by_sample(seen).values() for mode in modes]
+    return [mode.resonance for modes in modes_by_specimen(seen).values() for mode in modes]
 
 
 def first_setup(run: FileRun, roles: Roles) -> tuple[str, list[str]]:

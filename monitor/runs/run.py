@@ -19,7 +19,7 @@ from ..setup import Setup
 
 _log = logging.getLogger(__name__)
 _log.addHandler(logging.NullHandler())
-#: The views that a run's tables, plots and report are made from.
+#: The names of the plot data (`analysis.views`) that a run's tables, plots and report are made from.
 RESULT_VIEWS = ("convergence", "spectra", "levels", "cycles", "modes", "damage_shares", "reference")
 _UNCACHED_VIEWS = ("traces", "channels")
 _SNAPSHOT_SHARE = 1 / 8  # The largest fraction of the time that making snapshots may take.
@@ -31,8 +31,8 @@ class State(Enum):
     PAUSED = "paused"
     STOPPING = "stopping"
     FINISHED = "finished"
-    FAILED = "failed"  #: Cut short by a fault.
-    REFUSED = "refused"  #: Never began: the input or the device was not accepted.
+    FAILED = "failed"  #: The run was ended early by a fault.
+    REFUSED = "refused"  #: The run never began, because the input or the device was not accepted.
 
     @property
     def over(self) -> bool:
@@ -66,7 +66,7 @@ class Run(ABC):
 
     setup: Setup | None
     path: Path  #: The file that is read or recorded.
-    title: str  #: What is being run, for a heading.
+    title: str  #: The name of the test or file, for a heading.
     span: tuple[float, float | None] = 0.0, None  #: The start and duration of what is analysed, in seconds.
     is_simulated = False  #: Whether the samples come live from the virtual rig.
     is_real_time = False  #: Whether the samples are being measured now, at their true rate.
@@ -117,14 +117,14 @@ class Run(ABC):
             self._update_snapshot()
 
     def collect(self, views: Iterable[str]) -> Result:
-        """Return the present result, with the named plot data for every hotspot (or specimen, if it has none)."""
+        """Return the present result, with the plot data named in `views` for each hotspot (or specimen without one)."""
         with self._lock:
             if not (analysis := self._analysis_to_show()):
                 raise ValueError("There is no result yet. Wait until samples have arrived.")
             return self._result(analysis, list(views))
 
     def last_result(self, views: Iterable[str]) -> Result | None:
-        """Return the result of `collect` or, if the analysis has crashed, its last good result without plot data."""
+        """Return the present result with plot data. If the analysis has crashed, return its last good result."""
         if not (snapshot := self.snapshot).result or snapshot.state is State.REFUSED:
             return None
         try:
@@ -225,7 +225,7 @@ def _subject_to_show(result: Result, hotspot: str | None, specimen: str | None) 
 
 
 def describe(error: Exception) -> str:
-    """Return an exception's message for the user. Any type but ValueError and OSError is logged as a bug."""
+    """Return an exception's message for the user. Exceptions other than ValueError and OSError are logged as bugs."""
     if isinstance(error, ValueError | OSError):
         return str(error)
     _log.error("Unexpected error", exc_info=error)

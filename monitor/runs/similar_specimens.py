@@ -12,9 +12,9 @@ from ...analysis.grouping import connected
 
 #: Two fitted poles are the same within this fraction of the half bandwidth, plus this many standard errors.
 _SAME_POLE, _STANDARD_ERRORS = 0.05, 4.0
-#: The factors within which similar specimens agree. Staggered notches change the frequency, and hardly the gain.
+#: Similar specimens agree within these factors in frequency and in gain. A different notch mostly shifts the frequency.
 LIKE_FREQUENCY, _LIKE_GAIN = 1.3, 1.5
-_SAME_PLACE = 1.15  # Sensors whose gains agree within this factor are at the same place on their specimens.
+_SAME_PLACE = 1.15  # Sensors whose gains agree within this factor are at the same position on their specimens.
 
 
 def similar_specimens(seen: Mapping[str, Sequence[Resonance]]) -> list[list[str]]:

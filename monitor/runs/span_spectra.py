@@ -10,9 +10,9 @@ from ...analysis.diagnostics.cross_spectra import CrossSpectra
 from ...analysis.streaming.welch import hann_spectra
 from .overview import Overview
 
-_MOST_FRAMES, _PARTS = 2**21, 32  # A longer span is sampled in this many parts, evenly spread.
-_SHORTEST, _LONGEST = 32, 2**14  # Samples in a segment.
-_AVERAGES = 12  # The segments are as long as possible while there are still this many.
+_MOST_FRAMES, _PARTS = 2**21, 32  # Of a longer time span, only 2²¹ frames are read, in 32 evenly spread parts.
+_SHORTEST, _LONGEST = 32, 2**14  # The limits of a Welch segment's length, in samples.
+_AVERAGES = 12  # The longest Welch segment is chosen that still gives this many averages.
 
 
 @dataclass(frozen=True)

@@ -15,28 +15,28 @@ from .similar_specimens import LIKE_FREQUENCY
 _MODAL_STRESSES = ("stress", "stress_per_g")
 
 
-def specimen_names(samples: Sequence[Sequence[str]], taken: Collection[str]) -> list[str]:
+def specimen_names(sensor_groups: Sequence[Sequence[str]], taken: Collection[str]) -> list[str]:
     """Return a name for each specimen: that of its only sensor if the user chose it, or else sample1, sample2, etc."""
-    if all(len(sensors) == 1 and not sensors[0].startswith("response") for sensors in samples):
-        return [sensors[0] for sensors in samples]
-    numbered = (f"sample{number}" for number in range(1, len(samples) + len(taken) + 1))
-    return [name for name in numbered if name not in taken][: len(samples)]
+    if all(len(sensors) == 1 and not sensors[0].startswith("response") for sensors in sensor_groups):
+        return [sensors[0] for sensors in sensor_groups]
+    numbered = (f"sample{number}" for number in range(1, len(sensor_groups) + len(taken) + 1))
+    return [name for name in numbered if name not in taken][: len(sensor_groups)]
 
 
-def samples_remark(samples: Mapping[str, Sequence[str]], sensors: Collection[str]) -> str:
-    silent = ", ".join(f"'{name}'" for name in sensors if not any(name in own for own in samples.values()))
-    text = f"The sensors are on {len(samples)} similar specimens: {', '.join(samples)}."
+def specimens_remark(sensor_groups: Mapping[str, Sequence[str]], sensors: Collection[str]) -> str:
+    silent = ", ".join(f"'{name}'" for name in sensors if not any(name in own for own in sensor_groups.values()))
+    text = f"The sensors are on {len(sensor_groups)} similar specimens: {', '.join(sensor_groups)}."
     return f"{text} No resonance was found at {silent}: add any further specimen by hand." if silent else text
 
 
-def with_specimens(setup: Setup, samples: Sequence[Sequence[str]]) -> tuple[str, list[str]]:
-    """Add a specimen to a setup for each group of sensors in `samples`. Return the new text, and remarks.
+def with_specimens(setup: Setup, sensor_groups: Sequence[Sequence[str]]) -> tuple[str, list[str]]:
+    """Add a specimen to a setup for each of the `sensor_groups`. Return the new text, and remarks.
 
     Each mode and hotspot is assigned to the specimen whose sensors it uses. If it spans specimens, nothing is changed.
     """
     tables = setup.tables
-    names = specimen_names(samples, [*tables.channels, *tables.modes, *tables.hotspots])
-    named = dict(zip(names, samples, strict=True))
+    names = specimen_names(sensor_groups, [*tables.channels, *tables.modes, *tables.hotspots])
+    named = dict(zip(names, sensor_groups, strict=True))
     specimens: dict[str, dict[str, list[str]]] = {name: {"channels": list(sensors)} for name, sensors in named.items()}
     owners = {}
     for name, mode in tables.modes.items():
@@ -47,9 +47,9 @@ def with_specimens(setup: Setup, samples: Sequence[Sequence[str]]) -> tuple[str,
         owners[f"hotspots.{name}"] = own = {key for mode in modes for key in owners[mode]} or {names[0]}
         specimens[min(own)].setdefault("hotspots", []).append(name)
     if any(len(own) > 1 for own in owners.values()):
-        return setup.text, [f"The sensors seem to be on {len(samples)} specimens, but the setup models only one."]
+        return setup.text, [f"The sensors seem to be on {len(sensor_groups)} specimens, but the setup models only one."]
     responses = [name for name, channel in tables.channels.items() if channel.role == "response"]
-    return with_tables(setup.text, "specimens", specimens), [samples_remark(named, responses)]
+    return with_tables(setup.text, "specimens", specimens), [specimens_remark(named, responses)]
 
 
 def sensors_of(setup: Setup, specimen: str) -> list[str]:
@@ -64,7 +64,7 @@ def with_model_of(setup: Setup, source: str, unlike: Collection[str] = ()) -> tu
 
     The specimens named in `unlike` are of another design, and are skipped.
     """
-    return _with_model(setup, parse_setup(_alone(setup, source)), source, unlike)
+    return _with_model(setup, parse_setup(_single_specimen_text(setup, source)), source, unlike)
 
 
 def with_model_for_all(setup: Setup, make: Callable[[str], tuple[str, list[str]]]) -> tuple[str, list[str]]:
@@ -77,7 +77,7 @@ def with_model_for_all(setup: Setup, make: Callable[[str], tuple[str, list[str]]
     gauged = {name for name, hotspot in tables.hotspots.items() if hotspot.channel or hotspot.gauge}
     gauged |= {name for name, channel in tables.channels.items() if channel.role in ("stress", "strain")}
     source = max(tables.specimens, key=lambda s: bool(gauged & {*(own := tables.specimens[s]).channels, *own.hotspots}))
-    model, notes = make(_alone(setup, source))
+    model, notes = make(_single_specimen_text(setup, source))
     document.pop("hotspots", None)
     for name in tables.specimens:
         document["specimens"][name].pop("hotspots", None)
@@ -85,7 +85,7 @@ def with_model_for_all(setup: Setup, make: Callable[[str], tuple[str, list[str]]
     return text, notes + remarks
 
 
-def _alone(setup: Setup, specimen: str) -> str:
+def _single_specimen_text(setup: Setup, specimen: str) -> str:
     """Return the text of a setup that holds only one specimen and its base accelerometer."""
     own, channels, written = setup.tables.specimens[specimen], setup.tables.channels, tomllib.loads(setup.text)
     others = {name for name, each in channels.items() if each.role == "response" or (each.role == "base" and own.base)}
@@ -109,7 +109,7 @@ def _with_model(setup: Setup, model: Setup, source: str, unlike: Collection[str]
     hotspots = [name for name, hotspot in model.tables.hotspots.items() if hotspot.stress]
     added: dict[str, dict[str, Any]] = {"modes": {}, "hotspots": {}}
     edited: Any = tomlkit.parse(setup.text)
-    remarks, served = [], []
+    remarks, modelled = [], []
 
     def new_name(specimen: str, name: str) -> str:
         name = f"{specimen}_{name.removeprefix(f'{source}_')}"
@@ -148,11 +148,11 @@ def _with_model(setup: Setup, model: Setup, source: str, unlike: Collection[str]
             added["hotspots"][own_hotspots[-1]] = copy
         own_modes = list(dict.fromkeys([*specimen.modes, *renamed.values()]))
         edited["specimens"][name].update({"modes": own_modes, "hotspots": own_hotspots})
-        served.append(name)
+        modelled.append(name)
     text = tomlkit.dumps(edited)
     for kind, new in added.items():
         text = with_tables(text, kind, new)
-    return text, [f"The model of '{source}' is applied to {', '.join(served)}."] * bool(served) + remarks
+    return text, [f"The model of '{source}' is applied to {', '.join(modelled)}."] * bool(modelled) + remarks
 
 
 def _matching_modes(modelled: Mapping[str, ModeSection], own: Mapping[str, ModeSection]) -> dict[str, str]:

@@ -14,12 +14,12 @@ from ...recordings import Channel, SignalFile, open_file
 from ..setup import Setup, parse_setup
 from .channel_roles import Roles, guess_roles
 from .file_source import FileSource
-from .measured_modes import mode_names, modes_by_sample, modes_of, resonances_at, with_modes
+from .measured_modes import mode_names, modes_by_specimen, modes_of, resonances_at, with_modes
 from .setup_text import channel_table, named_table, quoted, setup_text
 from .similar_specimens import are_alike, similar_specimens
-from .specimen_models import samples_remark, sensors_of, specimen_names, with_model_of, with_specimens
+from .specimen_models import sensors_of, specimen_names, specimens_remark, with_model_of, with_specimens
 
-_MOST_FRAMES = 2**21  # Only the start is read: later on the specimen may have cracked.
+_MOST_FRAMES = 2**21  # Modes are identified from the first frames only, since the specimen may crack later.
 _NO_LIFE = "To get a life, add a hotspot and your own S-N curve to the setup."
 _NEEDS = "base and response accelerations, with noise, a sweep or a shock that reaches the resonance"
 
@@ -35,7 +35,7 @@ def device_template(sources: Sequence[str] = ()) -> str:
 
 
 def setup_for_device(server: str | None) -> tuple[str, list[str]]:
-    """Return a new setup's text for the NI devices found, and remarks. With no driver, its inputs are examples."""
+    """Return a new setup's text for the NI devices found, and remarks. With no driver, the inputs are examples."""
     try:
         sources = [channel for device in list_devices(server) for channel in device.channels]
     except DeviceError:
@@ -56,8 +56,8 @@ def setup_from_file(
     if not setup:
         with open_file(path, decimal, sample_rate) as file:
             if not file.setup_text:
-                text, remarks = _for_channels(file, roles := guess_roles(file.channels), sample_rate)
-                return text, [_guesses(roles), *remarks]
+                text, remarks = _setup_for_roles(file, roles := guess_roles(file.channels), sample_rate)
+                return text, [_guessed_roles_remark(roles), *remarks]
     with closing(FileSource(path, setup, sample_rate, decimal)) as source:
         model, seen = source.model, {}
         signals = _joined(source.blocks(0, min(source.frames, _MOST_FRAMES)), [s.factor for s in model.sensors])
@@ -67,7 +67,7 @@ def setup_from_file(
     if not any(seen.values()):
         raise ValueError(f"{path}: no mode could be identified. This needs a few seconds of {_NEEDS}.")
     text, remarks = _with_measured(source.setup, seen)
-    if sample_rate:  # The modes hold only at this rate.
+    if sample_rate:  # The measured frequencies are valid only at this sample rate.
         document = tomlkit.parse(text)
         document.setdefault("acquisition", {})[rate_key(source.file)] = sample_rate
         text = tomlkit.dumps(document)
@@ -78,16 +78,16 @@ def _with_measured(setup: Setup, seen: dict[str, list[Resonance]]) -> tuple[str,
     """Return the setup's text with the measured modes entered and its sensors grouped by specimen, and remarks."""
     remarks: list[str] = []
 
-    def change(text: str, said: list[str]) -> Setup:
-        remarks.extend(said)
+    def change(text: str, new_remarks: list[str]) -> Setup:
+        remarks.extend(new_remarks)
         return setup if text == setup.text else parse_setup(text, setup.name, setup.folder)
 
     has_one_base = sum(channel.role == "base" for channel in setup.tables.channels.values()) == 1
-    if not setup.tables.specimens and has_one_base and (samples := similar_specimens(seen)):
-        setup = change(*with_specimens(setup, samples))
+    if not setup.tables.specimens and has_one_base and (sensor_groups := similar_specimens(seen)):
+        setup = change(*with_specimens(setup, sensor_groups))
     if len(setup.tables.specimens) < 2:
-        text, said = with_modes(setup, modes_of(seen), next(iter(setup.tables.specimens), ""))
-        return text, remarks + said
+        text, new_remarks = with_modes(setup, modes_of(seen), next(iter(setup.tables.specimens), ""))
+        return text, remarks + new_remarks
     if len(modelled := [name for name, each in setup.tables.specimens.items() if each.hotspots]) == 1:
         sensors = {name: sensors_of(setup, name) for name in setup.tables.specimens}
         unlike = [name for name, own in sensors.items() if not are_alike(seen, sensors[modelled[0]], own)]
@@ -107,7 +107,7 @@ def setup_for_channels(
 ) -> tuple[str, list[str]]:
     """Return a setup's text for the channels that the user chose, with their measured modes, and remarks."""
     with open_file(path, decimal, sample_rate) as file:
-        return _for_channels(file, roles, sample_rate)
+        return _setup_for_roles(file, roles, sample_rate)
 
 
 def _joined(blocks: Iterable[np.ndarray | None], factors: list[float]) -> np.ndarray:
@@ -117,7 +117,7 @@ def _joined(blocks: Iterable[np.ndarray | None], factors: list[float]) -> np.nda
 
 
 def _responses(roles: Roles) -> dict[str, str]:
-    """Map each response's name in the setup to its name in the file."""
+    """Map each response channel's name in the new setup to its name in the data file."""
     if len(roles.responses) == 1:
         return {"tip": roles.responses[0]}
     return {f"response{number}": source for number, source in enumerate(roles.responses, start=1)}
@@ -134,13 +134,13 @@ def _resonances_in(file: SignalFile, roles: Roles) -> dict[str, list[Resonance]]
     return resonances_at(base, dict(zip(_responses(roles), responses, strict=True)), rate)
 
 
-def _guesses(roles: Roles) -> str:
+def _guessed_roles_remark(roles: Roles) -> str:
     taken = {"base": [roles.base], "response": roles.responses, "gauge at the hotspot": [roles.gauge]}
     parts = [f"{', '.join(map(repr, names))} as the {role}" for role, names in taken.items() if any(names)]
     return f"The setup uses {' and '.join(parts)}. Check these guesses."
 
 
-def _for_channels(file: SignalFile, roles: Roles, sample_rate: float | None) -> tuple[str, list[str]]:
+def _setup_for_roles(file: SignalFile, roles: Roles, sample_rate: float | None) -> tuple[str, list[str]]:
     chosen = [("base", "base", roles.base), *((name, "response", each) for name, each in _responses(roles).items())]
     tables, remarks, unitless = [], [], []
     for name, role, source in (*chosen, ("gauge", "stress", roles.gauge)):
@@ -159,14 +159,14 @@ def _for_channels(file: SignalFile, roles: Roles, sample_rate: float | None) -> 
         remarks.append(f"The file gives no suitable unit for {', '.join(map(repr, unitless))}. Enter it in the setup.")
 
     paired, seen = bool(roles.base and roles.responses), _resonances_in(file, roles)
-    samples, modes, specimens = modes_by_sample(seen), {}, {}
-    names = specimen_names(list(samples), ()) if len(samples) > 1 else [""]
-    for name, (sensors, found) in zip(names, samples.items(), strict=True):
+    sensor_groups, modes, specimens = modes_by_specimen(seen), {}, {}
+    names = specimen_names(list(sensor_groups), ()) if len(sensor_groups) > 1 else [""]
+    for name, (sensors, found) in zip(names, sensor_groups.items(), strict=True):
         modes |= (own := dict(zip(mode_names(len(found), modes, name), found, strict=True)))
         gauged = {"hotspots": ["notch"]} if roles.gauge and not specimens else {}
         specimens |= {name: {"channels": list(sensors), "modes": list(own)} | gauged} if name else {}
     if specimens:
-        remarks.append(samples_remark({name: each["channels"] for name, each in specimens.items()}, seen))
+        remarks.append(specimens_remark({name: each["channels"] for name, each in specimens.items()}, seen))
         remarks += [f"The gauge is assumed to be on specimen '{names[0]}'. Check this."] * bool(roles.gauge)
     remarks += [mode.remark(name) for name, mode in modes.items()]
     if paired and not modes:

@@ -24,14 +24,15 @@ from ...daq.errors import RESERVED
 from ...daq.stop_line import WatchedLine
 from ..remote.sending import MessageService
 from .alarm_command import run_alarm_command
+from .stop_signals import STOP_SIGNALS
 from .stored_events import wall_clock
 
-TIMEOUT = 7.0  #: Seconds without a heartbeat from the monitor, after which the guard process drops the line.
-WATCHDOG_TIMEOUT = 9.0  #: Longer, so that the guard process acts first: an expired watchdog also stops the acquisition.
-_REPLY_TIMEOUT = 10.0  # s: more than the calls that one request makes to a server that does not answer
+TIMEOUT = 7.0  #: Seconds without a heartbeat from the main process, after which the guard process stops the shaker.
+WATCHDOG_TIMEOUT = 9.0  #: Seconds; above `TIMEOUT`, since an expired device watchdog also stops the acquisition.
+_REPLY_TIMEOUT = 10.0  # s to wait for the guard's reply: longer than its calls to an unresponsive NI server take
 _ALARM_START = 2.0  # s allowed for a guard process to start the alarm command, before its process is ended
-_START_TIMEOUT = 60.0  # s for a new process to load NI's client and take the line
-_GIVE_UP = 60.0  # s for which the guard process tries to reach the device after the monitor has failed
+_START_TIMEOUT = 60.0  # s for a new process to load NI's client and reserve the digital output
+_GIVE_UP = 60.0  # s for which the guard process tries to reach the device after the main process has failed
 _POLL, _RETRY = 0.1, 1.0  # s
 _BREAKAWAY = getattr(subprocess, "CREATE_BREAKAWAY_FROM_JOB", 0)
 
@@ -106,12 +107,12 @@ class GuardProcess:
         assert self._process.stdin
         _write(self._process.stdin, request)
         reply = None
-        for _ in range(round(seconds / _POLL)):  # Counted, so that a pause of this process is not blamed on the other.
+        for _ in range(round(seconds / _POLL)):  # Count polls, so that a pause of this process causes no timeout.
             with suppress(queue.Empty):
                 reply = self._replies.get(timeout=_POLL)
                 break
         if reply is None:
-            self._replies.put(None)  # The next request need not wait.
+            self._replies.put(None)  # Make the next request fail at once.
             raise GuardLost("The process that guards the shaker's stop output has ended, or does not answer")
         if "events" in reply:
             with suppress(subprocess.TimeoutExpired):
@@ -122,13 +123,13 @@ class GuardProcess:
         return reply
 
 
-def dropped(line: str, reason: str, test_time: float, ago: float = 0.0) -> Event:
+def shaker_stopped_event(line: str, reason: str, test_time: float, ago: float = 0.0) -> Event:
     """Return the alarm event that says a fault stopped the shaker, `ago` seconds before `test_time`."""
     message = f"Stop line {line} is low, to stop the shaker: {reason}."
     return replace(Event.of(max(test_time - ago, 0.0), "stop_output", message), level="alarm", clock=wall_clock(ago))
 
 
-def not_dropped(line: str, reason: str, test_time: float, error: DeviceError) -> Event:
+def stop_failed_event(line: str, reason: str, test_time: float, error: DeviceError) -> Event:
     message = f"Stop the shaker by hand: {reason}, but stop line {line} cannot be set low. {error}"
     return replace(Event.of(test_time, "stop_output_fault", message), clock=wall_clock())
 
@@ -168,7 +169,7 @@ def _read_in_background(pipe: IO[bytes]) -> "queue.SimpleQueue[Message | None]":
 
 
 class _GuardLoop:
-    """The main loop of the guard process, which stops the shaker if the monitoring process freezes or dies."""
+    """The main loop of the guard process, which stops the shaker if the main process freezes or dies."""
 
     def __init__(self, requests: "queue.SimpleQueue[Message | None]", replies: IO[bytes], orders: Message) -> None:
         self._requests, self._replies, self._orders = requests, replies, orders
@@ -183,14 +184,14 @@ class _GuardLoop:
                 ready = {"tasks": [line.task_name, line.watchdog.task_name], "warning": warning}
                 _write(self._replies, ready | {"has_watchdog": line.watchdog.expires_at is not None})
                 if reason := self._serve():
-                    self._handle_monitor_failure(reason)
+                    self._handle_main_process_failure(reason)
         except DeviceError as error:
             _write(self._replies, {"error": error.args})
         for sender in self._senders:  # Apprise cannot be loaded once Python has begun to exit.
             sender.join()
 
     def _serve(self) -> str | None:
-        """Answer the monitoring process until the shaker is stopped. If that process fails first, return how."""
+        """Answer the main process's requests until the shaker is stopped. If that process fails, return the reason."""
         timeout = self._orders["timeout"]
         while True:
             try:
@@ -210,7 +211,7 @@ class _GuardLoop:
             except DeviceError as error:
                 _write(self._replies, {"error": error.args})
 
-    def _handle_monitor_failure(self, reason: str) -> None:
+    def _handle_main_process_failure(self, reason: str) -> None:
         """Stop the shaker and send the alarms, after the main process has frozen or died."""
         events, give_up_at = [], time.monotonic() + _GIVE_UP
         while True:
@@ -218,13 +219,13 @@ class _GuardLoop:
                 ago = self._line.lower()
             except DeviceError as error:
                 if not events:
-                    events.append(not_dropped(self._line.line, reason, self._now(), error))
+                    events.append(stop_failed_event(self._line.line, reason, self._now(), error))
                     self._send_alarm(events[-1])
                 if error.code in RESERVED or time.monotonic() > give_up_at:
                     break
                 time.sleep(_RETRY)
             else:
-                events.append(dropped(self._line.line, reason, self._now(), ago))
+                events.append(shaker_stopped_event(self._line.line, reason, self._now(), ago))
                 self._send_alarm(events[-1])
                 break
         _write(self._replies, {"events": [asdict(event) for event in events]})
@@ -245,9 +246,8 @@ class _GuardLoop:
 
 
 def main() -> None:
-    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):  # The monitor handles these, and then tells us.
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), lambda *_: None)
+    for number in STOP_SIGNALS:  # The main process handles these, and then asks the guard to stop the shaker.
+        signal.signal(number, lambda *_: None)
     # On Windows, loading a library hangs while a thread is reading the standard input. So the pipe is moved.
     pipe = os.fdopen(os.dup(0), "rb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

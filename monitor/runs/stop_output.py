@@ -15,15 +15,16 @@ from ...daq.errors import WATCHDOG_EXPIRED
 from . import stop_line_guard
 from .alarm_command import AlarmCommand
 from .journal import Journal
-from .stop_line_guard import GuardActedAlone, GuardLost, GuardProcess, dropped, not_dropped
+from .stop_line_guard import GuardActedAlone, GuardLost, GuardProcess, shaker_stopped_event, stop_failed_event
 
 _HEARTBEAT, _RETRY = 0.5, 1.0  # s
+_TRIAL_TIME = 2.0  # s for which `try_line` sets the output high
 
 
 class StopOutput:
     """A context manager for the stop `line`, the digital output that stops the shaker when low. Exit leaves it low.
 
-    The line also goes low, for good, if `note_progress` is not called for `patience` seconds. A fault is then sent to
+    The line also goes low permanently if `note_progress` is not called for `patience` seconds. A fault is then sent to
     `alarms`, with `about` added to its JSON. If this process dies, a guard process sends a message to the `notify`
     URLs.
     """
@@ -94,7 +95,7 @@ class StopOutput:
             for event in alone.events:
                 if self._alarms:
                     self._alarms.skip([event])
-                self._journal.add_dated(event)
+                self._journal.add_timed(event)
             if alone.events[-1].kind == "stop_output_fault":
                 self.drop("Shakerlife froze", is_fault=True)
                 self._lower()
@@ -124,11 +125,11 @@ class StopOutput:
                 raise
             except DeviceError as error:
                 if not failed:
-                    self._raise_alarm(not_dropped(line, reason, self._journal.true_time(), error))
+                    self._raise_alarm(stop_failed_event(line, reason, self._journal.true_time(), error))
                 failed = True
                 self._closing.wait(_RETRY)
             else:
-                event = dropped(line, reason, self._journal.true_time(), ago)
+                event = shaker_stopped_event(line, reason, self._journal.true_time(), ago)
                 if self._was_raised and (is_fault or ago):
                     self._raise_alarm(event)
                 else:
@@ -136,7 +137,7 @@ class StopOutput:
                 return
 
     def _set_low(self) -> float:
-        """Set the shaker's stop output low, by the guard process or directly. Return the seconds since it fell."""
+        """Set the shaker's stop output low, by the guard process or directly. Return the seconds since the stop."""
         try:
             with self._request_lock:
                 return self._guard.lower_line(self._journal.true_time())
@@ -157,21 +158,21 @@ class StopOutput:
         event = replace(event, time=max(event.time, self._journal.offset))
         if self._alarms:
             self._alarms.send([event], **self._about)
-        self._journal.add_dated(event)
+        self._journal.add_timed(event)
 
 
-def try_line(line: str, server: str | None, seconds: float = 2.0) -> str:
-    """Test the digital output that stops the shaker: high for `seconds`, then low. Return a message for the user."""
+def try_line(line: str, server: str | None) -> str:
+    """Test the digital output that stops the shaker: high for 2 s, then low. Return a message for the user."""
     with closing(GuardProcess(line, server)) as holder:
         try:
             holder.raise_line(0.0)
-            time.sleep(seconds)
+            time.sleep(_TRIAL_TIME)
         finally:
-            holder.lower_line(seconds)
+            holder.lower_line(_TRIAL_TIME)
     watchdog = "A watchdog in the device also guards the line."
     if not holder.has_watchdog:
         watchdog = holder.warning or "The device has no watchdog, so a computer crash will not stop the shaker."
     return (
-        f"{line} was high for {seconds:g} s and is now low. The controller should have shown its abort input clear, "
-        f"and should now show it tripped. {watchdog}"
+        f"{line} was high for {_TRIAL_TIME:g} s and is now low. The controller should have shown its abort input "
+        f"clear, and should now show it tripped. {watchdog}"
     )

@@ -6,12 +6,14 @@ from contextlib import contextmanager
 
 from .windows_os import on_session_end
 
+STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+
 
 @contextmanager
 def on_stop_signals(handle: Callable[[], object]) -> Iterator[None]:
     """Call `handle` at each Ctrl-C, kill, closed terminal or shutdown, instead of ending the process."""
-    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
-    numbers = [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) is not signal.SIG_IGN]  # Under nohup.
+    # Under nohup, SIGHUP is ignored and must stay so.
+    numbers = [n for n in STOP_SIGNALS if n.name != "SIGHUP" or signal.getsignal(n) is not signal.SIG_IGN]
     before = {number: signal.signal(number, lambda *_: handle()) for number in numbers}
     try:
         with on_session_end(handle):

@@ -11,7 +11,7 @@ EventKey = tuple[float, str, str]
 
 
 def event_key(event: Event) -> EventKey:
-    """Return the time, kind and channel that identify an event while its duration grows."""
+    """Return an event's time, kind and channel, which identify the event even if its duration changes."""
     return event.time, event.kind, event.channel
 
 

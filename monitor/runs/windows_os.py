@@ -11,7 +11,7 @@ from typing import Any
 _ES_CONTINUOUS, _ES_SYSTEM_REQUIRED = 0x80000000, 0x00000001
 _CONSOLE_ENDS = 2, 5, 6  # CTRL_CLOSE_EVENT; and CTRL_LOGOFF_EVENT and CTRL_SHUTDOWN_EVENT, which only services get
 _WM_CLOSE, _WM_ENDSESSION, _GWLP_WNDPROC = 0x10, 0x16, -4
-_FIRST_TO_SHUT_DOWN = 0x3FF  # The highest level for an application: before our guard process, and before our launcher.
+_FIRST_TO_SHUT_DOWN = 0x3FF  # The highest shutdown priority: this process ends before its guard process and launcher.
 
 _closers: list[Callable[[], object]] = []
 _changed = threading.Condition()

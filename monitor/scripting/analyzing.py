@@ -1,4 +1,4 @@
-"""Lives from signals: a whole file or set of arrays with `analyze`, or block by block with `Analysis`."""
+"""Computes fatigue lives from signals: a whole file or arrays with `analyze`, or block by block with `Analysis`."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -49,8 +49,8 @@ def analyze(
         sample_rate: In Hz. It may be left out if the file, a time column or the setup gives it.
         curve: In place of a setup, for signals that are stress histories, in MPa unless their names say otherwise:
             an S-N curve, a dict with the keys of `[sn_curve]`, or the name of a material.
-        mode: With `curve`: the natural frequency in Hz and the damping ratio. They set the window of the short-time
-            estimates, which are left out without them.
+        mode: With `curve`: the natural frequency in Hz and the damping ratio. The short-time estimates need these
+            for their window length, and are otherwise left out.
         start: Seconds to skip at the beginning.
         duration: Seconds to analyse; by default all.
         estimates: Spectral methods to add to the usual estimates.
@@ -116,7 +116,7 @@ class Analysis:
         self._origin = RunContext("Arrays", source.setup, source.model, _FROM_PYTHON, display)
 
     def feed(self, block: Any) -> None:
-        """Analyse the next samples, in the setup's units. The results do not depend on the blocks' lengths.
+        """Analyse the next block of samples, in the setup's units. The results do not depend on the blocks' lengths.
 
         `block` is an array with one column for each of the setup's channels, or a dict or DataFrame by channel name.
         """
@@ -128,11 +128,11 @@ class Analysis:
         self._analysis.feed(np.column_stack([arrays[name] for name in self._names]))
 
     def flush(self) -> None:
-        """Mark a break in the signal, so that no cycle is counted across it."""
+        """Mark a break in the signal, so that no fatigue cycle is counted across the break."""
         self._analysis.flush()
 
     def result(self) -> RunResult:
-        """Return the results as if the signal ended now. More blocks may follow."""
+        """Return the results as if the signal ended now. You may feed more blocks afterwards."""
         return RunResult.of(self._analysis.flushed().result(RESULT_VIEWS), self._origin)
 
 

@@ -1,4 +1,4 @@
-"""Checks on the arguments of the Python interface, so that a wrong one is named before any work starts."""
+"""Checks the arguments of the public Python functions, so that a wrong argument is reported before any work starts."""
 
 import math
 from collections.abc import Iterable, Sized
@@ -55,7 +55,7 @@ def as_setup(source: "SetupSource | None") -> "Setup | None":
 
 
 def as_names(name: str, value: str | Iterable[str]) -> tuple[str, ...]:
-    """Return one name or several as a tuple."""
+    """Return `value`, a string or several strings, as a tuple. Raises TypeError, which names the argument `name`."""
     names = tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
     if not all(isinstance(each, str) for each in names):
         raise TypeError(f"{name} must be a name or a list of names, not {value!r}")

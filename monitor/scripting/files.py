@@ -30,10 +30,10 @@ def file_info(
 
     Args:
         path: A recording, or another program's file.
-        setup: A setup whose `[acquisition]` says how to read it.
+        setup: A setup whose `[acquisition]` table says how to read the file.
         sample_rate: In Hz, for a file that gives none or a wrong one.
         decimal: The decimal mark of a text file in which it is ambiguous.
-        progress: Is called with the fraction that is done.
+        progress: A function that is called with the fraction of the work that is done.
 
     Returns:
         The command's JSON document. Each of its `channels` has its rate in Hz, and statistics in its own unit.
@@ -92,7 +92,7 @@ def convert(
         duration: Seconds to keep.
         sample_rate: In Hz, for files that give none or a wrong one.
         decimal: The decimal mark of text files in which it is ambiguous.
-        progress: Is called with the fraction that is done, and may raise an exception to stop the work.
+        progress: A function that is called with the fraction done. It may raise an exception to stop the work.
 
     Returns:
         The command's JSON document, with the `channels`, `sample_rate` and `samples` written, and any `warnings`.
@@ -151,7 +151,7 @@ def _counter(progress: Progress, total: int) -> Callable[[int], None]:
 
 
 def _open(path: Path, setup: "Setup | None", decimal: str | None, sample_rate: float | None) -> SignalFile:
-    if setup:  # Its modules are slow to load.
+    if setup:  # The setup package is slow to import.
         from ..setup.matching import open_for_setup
 
         return open_for_setup(path, setup, decimal, sample_rate)

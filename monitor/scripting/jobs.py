@@ -29,8 +29,8 @@ def simulate(
         path: The new recording. A file that exists is never overwritten.
         duration: Seconds of signal.
         scenario: The name of a scenario, or a `shakerlife.hardware_sim.Scenario`.
-        seed: Chooses the random excitation.
-        progress: Is called with the seconds written so far.
+        seed: The seed of the random excitation.
+        progress: A function that is called with the seconds written so far.
 
     Returns:
         The path of the recording, which holds its setup.
@@ -90,7 +90,7 @@ def campaign(
 
     Args:
         source: A folder of tests; a table of files and lives in seconds; or a table of amplitudes and cycles.
-        setup: For files that have none of their own: a path, a dict or a loaded setup.
+        setup: The setup for files that hold none: a path, a dict or a loaded setup.
         out: The folder for the results; by default beside `source`.
         fit_sn: Whether to fit an S-N curve to the observed lives.
         fit_from: The life estimate to base the S-N fit on; by default rainflow.
@@ -100,7 +100,7 @@ def campaign(
         jobs: The number of processes; by default one for each core.
         scheduler: The address of a Dask cluster to run on.
         decimal: The decimal mark of text files in which it is ambiguous.
-        progress: Is called with the number of files done, their total, and the latest message.
+        progress: A function that is called with the number of files done, their total, and the latest message.
         command: A command line for the report to quote.
 
     Returns:

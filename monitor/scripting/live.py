@@ -55,8 +55,8 @@ def monitor_live(
         notify_pause: The least time between messages, in seconds.
         heartbeat: Hours without a message after which the test's state is sent.
         status: Where to serve a read-only status page, as "[HOST:]PORT".
-        until: Is called with the results so far, four times a second. The test ends when it returns true.
-        show: For a front end of your own, in place of `until`: it starts the run, and returns when that is over.
+        until: A function that gets the results so far, four times a second. The test ends when it returns true.
+        show: Your own user interface, instead of `until`: a function that starts the run and returns when it ends.
 
     Returns:
         A `RunResult`, with lives in seconds and stresses in MPa.
@@ -97,9 +97,9 @@ def demo(
 
     Args:
         scenario: The name of a scenario, or a `shakerlife.hardware_sim.Scenario`.
-        seed: Chooses the random excitation.
-        speed: Times real time; `math.inf` for full speed.
-        setup: In place of the scenario's own: a path, a dict or a loaded setup.
+        seed: The seed of the random excitation.
+        speed: The simulation's speed as a multiple of real time; `math.inf` for full speed.
+        setup: A setup to use instead of the scenario's: a path, a dict or a loaded setup.
         record: A new recording to keep. By default none is kept.
         duration: Seconds of signal after which the test ends; by default it ends when the specimen fails.
         continues: The recording of a stopped demo, whose damage carries over.

@@ -13,7 +13,7 @@ from .arguments import File, as_names, as_path, as_setup, check_positive
 
 @dataclass(frozen=True, repr=False)
 class NewSetup:
-    """A setup file that has just been written, with `notes` on it. It can be used wherever a setup's path can."""
+    """A setup file that has just been written, with `notes` on it. Pass this object wherever a path is expected."""
 
     path: Path
     notes: tuple[str, ...]
@@ -77,7 +77,7 @@ def check_devices(
     Args:
         setup: The path of a setup file, a dict with its tables, or a loaded setup.
         server: An NI gRPC device server, as "HOST:PORT"; by default the local driver.
-        try_stop_output: Whether to set the setup's stop line high for 2 s, and then low.
+        try_stop_output: Whether to test the digital output that stops the shaker: high for 2 s, and then low.
         notify: Apprise URLs to send a trial message to; by default those in SHAKERLIFE_NOTIFY.
 
     Returns:
@@ -92,12 +92,13 @@ def check_devices(
         25600.0
     """
     from ..remote.sending import send_trial, urls_or_environment
+    from ..runs.device_trial import try_setup
     from ..runs.hardware import Hardware
 
-    hardware, loaded = Hardware(server), load_setup(setup)
-    if urls := urls_or_environment(as_names("notify", notify)):  # First, so that it works with no NI device too.
+    loaded = load_setup(setup)
+    if urls := urls_or_environment(as_names("notify", notify)):  # Sent first, so that it needs no NI device.
         print(send_trial(urls, Path(loaded.name).name), file=sys.stderr)
-    trial = hardware.trial(loaded)
+    trial = try_setup(loaded, server)
     if try_stop_output and not trial["refusal"]:
-        trial["stop_output"] = hardware.try_stop_output(loaded)
+        trial["stop_output"] = Hardware(server).try_stop_output(loaded)
     return trial

@@ -27,7 +27,7 @@ class RunResult(Presentable, Result):
     Its tables are lives, lives_at_failure, convergence, life_by_level, psd, matrix, levels, reference,
     transmissibility, modes and events. Its plots are convergence, damage, psd, stress_level, amplitudes,
     damage_shares, sn_curve, life_by_level, levels, base_psd, modes, damping, transmissibility, tolerance and
-    reference. Those with no data are absent.
+    reference. A table or plot with no data is absent.
 
     Examples:
         >>> stress = np.random.default_rng(0).normal(0, 50, 20_000)

@@ -129,7 +129,7 @@ def test_reads_use_the_contiguous_float64_buffers_that_the_local_driver_needs(se
         (replace(TIP, source="cDAQ1Mod1/ai7"), RATE, -200170, "tip.*ai7.*one of cDAQ1Mod1/ai0, .*cDAQ1Mod2/ai3"),
         (replace(TIP, source="cDAQ1Mod1/ai1:2"), RATE, -200170, "one of cDAQ1Mod1/ai0"),
         (replace(TIP, source="Dev1/ai0"), RATE, -200220, "no device of that name.*cDAQ1Mod1/ai0"),
-        (TIP, 100_000, -200077, "the most is 51200 Hz"),
+        (TIP, 100_000, -200077, "the maximum is 51200 Hz"),
         (TIP, math.nan, None, "positive"),
         (replace(TIP, source="cdaq1mod1/ai0"), RATE, None, "base and tip are both on"),
     ],

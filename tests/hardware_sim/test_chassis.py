@@ -12,8 +12,8 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
-from shakerlife.hardware_sim import CS, SCENARIOS, Random, Rig, feed, virtual_chassis
-from shakerlife.hardware_sim.chassis import Chassis, Refusal, Task
+from shakerlife.hardware_sim import CS, SCENARIOS, Random, Rig, sample_buffer, virtual_chassis
+from shakerlife.hardware_sim.chassis import Chassis, DriverError, Task
 from shakerlife.hardware_sim.modules import NI_9234
 
 RATE = 5120
@@ -23,7 +23,7 @@ SCENARIO = replace(SCENARIOS["stationary"], sample_rate=RATE)
 @pytest.fixture
 def clock(monkeypatch):
     clock = SimpleNamespace(now=0.0)
-    monkeypatch.setattr(feed, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    monkeypatch.setattr(sample_buffer, "time", SimpleNamespace(monotonic=lambda: clock.now))
     return clock
 
 
@@ -54,7 +54,7 @@ def test_samples_arrive_at_the_speed_asked_after_a_settling_time_that_is_already
 @pytest.mark.parametrize("speed", [1, 50])
 def test_a_reader_slower_than_real_time_overflows(clock, speed):
     chassis, task = started(speed)
-    with pytest.raises(Refusal) as refusal:
+    with pytest.raises(DriverError) as refusal:
         for _ in range(30):
             clock.now += 1
             chassis.read(task, min(RATE // 2, chassis.available(task)))
@@ -87,7 +87,7 @@ def test_a_computer_too_slow_to_simulate_slows_the_clock(clock, monkeypatch):
 
 @pytest.mark.parametrize("settings", [{"current": 0.004}, {"limit": 10.0}])
 def test_settings_that_the_ni_9234_lacks_are_refused_at_the_start(settings):
-    with pytest.raises(Refusal) as refusal:
+    with pytest.raises(DriverError) as refusal:
         started(1, **settings)
     assert refusal.value.code == -200077
 

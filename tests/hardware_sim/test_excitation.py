@@ -6,8 +6,8 @@ from shakerlife.hardware_sim import CS, FR, SCENARIOS, SQ, Random, Sweep
 
 
 def play(excitation, rate, size, pieces):
-    player = excitation.player(rate, size, 0)
-    return np.concatenate([player(index) for index in pieces])
+    block = excitation.block_source(rate, size, 0)
+    return np.concatenate([block(index) for index in pieces])
 
 
 @pytest.mark.parametrize("kurtosis", [3.0, 4.5, 7.0, 10.0])

@@ -228,7 +228,7 @@ def test_spikes_and_a_zero_shift_are_in_the_cable_alone():
 
 
 def test_shocks_are_half_sines_that_leave_the_table_at_rest():
-    base = Shocks(20.0, 0.011, 0.5).player(1e5, 50_000, 0)(3)
+    base = Shocks(20.0, 0.011, 0.5).block_source(1e5, 50_000, 0)(3)
     velocity = np.cumsum(base) / 1e5
     assert (base.max(), np.sum(base > 0) / 1e5) == pytest.approx((20, 0.011), rel=2e-3)
     assert np.ptp(velocity) == pytest.approx(2 / np.pi * 20 * 0.011, rel=1e-4)

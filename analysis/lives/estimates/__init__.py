@@ -7,7 +7,7 @@ from .rainflow import Rainflow
 from .short_time import ShortTimeDirlik, ShortTimeNarrowband
 from .whole_record import WholeRecord
 
-#: Those that every run has where they apply, beside a `WholeRecord` for each spectral method.
+#: The estimates that every run computes if they apply. Each spectral method adds a `WholeRecord` estimate.
 RUNNING: dict[str, type[Running]] = {
     kind.name: kind for kind in (ShortTimeNarrowband, ShortTimeDirlik, Envelope, Forecast, Rainflow)
 }

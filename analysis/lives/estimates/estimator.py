@@ -13,9 +13,9 @@ from ..series import Series
 
 class Estimator(ABC):
     name: str
-    counts_cycles = False  #: If not, it ignores each cycle's mean stress and the rainflow gate.
-    extrapolates = False  #: Whether it estimates the long run, and not the peaks that have occurred.
-    counts_projection = False  #: Whether it works on one projection of a multiaxial stress, and not on the EVMS.
+    counts_cycles = False  #: Whether the method counts cycles. Only then do mean stress and the rainflow gate apply.
+    extrapolates = False  #: Whether the method predicts the long-term damage rate, instead of the damage so far.
+    counts_projection = False  #: Whether the method uses one stress direction, not the equivalent von Mises stress.
 
     def __init__(self, stress: HotspotStress) -> None:
         self.stress = stress
@@ -38,14 +38,14 @@ class Estimator(ABC):
 
     @abstractmethod
     def broken_assumptions(self, evidence: Evidence) -> list[str | None]:
-        """Check the method's assumptions. Return for each a message that says how it fails, or None."""
+        """Check the method's assumptions. Return, for each assumption, why it does not hold, or None if it holds."""
 
 
 class Running(Estimator):
     """Base class of the methods of estimating fatigue life that are computed by default in every run."""
 
     title: str
-    colour: str  #: Its own in every plot; these are after Okabe and Ito's palette for colour-blind readers.
+    colour: str  #: The estimate's colour in every plot, based on Okabe and Ito's palette for colour-blind readers.
 
     @classmethod
     def applies(cls, stress: HotspotStress) -> bool:
@@ -53,13 +53,11 @@ class Running(Estimator):
 
 
 class Summed(Running):
-    """Base class of the life estimates that sum damage over time. `accumulator` starts with duration and damage."""
-
-    columns = 2
+    """Base class of the life estimates that sum damage over time. The `accumulator` holds duration and damage."""
 
     def __init__(self, stress: HotspotStress) -> None:
         super().__init__(stress)
-        self.accumulator = stress.new_accumulator(self.columns)
+        self.accumulator = stress.new_accumulator(2)
 
     def series(self, timeline: Timeline) -> Series:
         return Series.of(self.accumulator, timeline)

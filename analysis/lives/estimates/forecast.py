@@ -20,8 +20,10 @@ from ..series import Series
 from ..smooth_fit import SmoothFit, smooth_fit
 from .estimator import Running
 
-_LEVELS_FITTED = 12  # Those that do most damage. The rest, and ramps, count by the narrowband formula.
-_LEAST_SHARE = 1e-3  # Of the damage, for a level to be fitted.
+_LEVELS_FITTED = (
+    12  # The most damaging excitation levels are fitted. Other levels and ramps use the narrowband formula.
+)
+_LEAST_SHARE = 1e-3  # An excitation level is fitted only if it does this fraction of the damage.
 
 
 class Forecast(Running):
@@ -33,7 +35,7 @@ class Forecast(Running):
         return stress.history.copies is not None
 
     def add(self, block: HistoryBlock) -> None:
-        """Ignore the stress: this method uses the simulated oscillators (`DetunedCopies`), which are fed elsewhere."""
+        """Do nothing: the forecast uses simulated oscillators, which the hotspot's stress history already updates."""
 
     def series(self, timeline: Timeline) -> Series:
         stress, copies = self.stress, self.stress.history.copies
@@ -52,7 +54,9 @@ class Forecast(Running):
         for part, fit in fits.items():
             if fit:
                 own, sigma = sums[parts == part], rms[part] / math.sqrt(fit.sampling_error)
-                factor, weights = _beyond_rayleigh(copies.powers(own), own[:, 0], fit, stress.curve.local_slope(sigma))
+                factor, weights = _ratio_to_rayleigh(
+                    copies.powers(own), own[:, 0], fit, stress.curve.local_slope(sigma)
+                )
                 amounts[parts == part] = weights * factor * cycle_rate * stress.curve.rayleigh_damage(sigma)
         series = Series.of(copies.accumulator, timeline, amounts)
         return series if fits else replace(series, durations=0 * series.durations, amounts=0 * amounts)
@@ -81,7 +85,7 @@ def _fit(copies: DetunedCopies, start: float, end: float) -> SmoothFit | None:
     return copies.fits[start, end]
 
 
-def _beyond_rayleigh(powers: np.ndarray, durations: np.ndarray, fit: SmoothFit, k: float) -> tuple[float, np.ndarray]:
+def _ratio_to_rayleigh(powers: np.ndarray, durations: np.ndarray, fit: SmoothFit, k: float) -> tuple[float, np.ndarray]:
     """Return the ratio of the simulated oscillators' damage to the damage of Rayleigh-distributed amplitudes.
 
     Also returns each time slot's duration, weighted by its influence on that ratio. `powers` has the sums of powers of
@@ -95,5 +99,5 @@ def _beyond_rayleigh(powers: np.ndarray, durations: np.ndarray, fit: SmoothFit, 
     weights = np.array(
         [np.prod([(k - orders[j]) / (orders[i] - orders[j]) for j in nearest if j != i]) for i in nearest]
     )
-    pull = by_order[:, nearest] / ratios[nearest] @ weights + k / 2 * scaled[:, 0] @ fit.influence
-    return float(np.exp(np.log(ratios[nearest]) @ weights)), pull * durations.sum() / pull.sum()
+    influence = by_order[:, nearest] / ratios[nearest] @ weights + k / 2 * scaled[:, 0] @ fit.influence
+    return float(np.exp(np.log(ratios[nearest]) @ weights)), influence * durations.sum() / influence.sum()

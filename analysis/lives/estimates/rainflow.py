@@ -13,7 +13,7 @@ from ..hotspot_stress import HotspotStress
 from ..series import Series
 from .estimator import Running
 
-# Each projection's columns: the damage so far, the cycles, and what closing the residue adds to the damage of a life.
+# The columns for each stress direction: damage, number of cycles, and the extra damage of closing the residue.
 _DAMAGE, _CYCLES, _CLOSING = range(3)
 _Entries = tuple[np.ndarray, np.ndarray, np.ndarray]  # Times, a row of values for each, and each row's first column.
 
@@ -29,11 +29,9 @@ class Rainflow(Running):
 
     def __init__(self, stress: HotspotStress) -> None:
         super().__init__(stress)
-        self._accumulator = stress.new_accumulator(
-            1 + 3 * stress.history.projections
-        )  # The first column is the duration.
+        self._accumulator = stress.new_accumulator(1 + 3 * stress.history.projections)  # Column 0 is the duration.
         self._rule: Residue | None = stress.hotspot.counting.residue
-        self._with_residue: np.ndarray | None = None  # Kept until there is more signal, or the slots change.
+        self._with_residue: np.ndarray | None = None  # Cached until samples arrive or the time slots change.
         self._ends = self._accumulator.ends
 
     def add(self, block: HistoryBlock) -> None:
@@ -52,14 +50,14 @@ class Rainflow(Running):
         return float(self._accumulator.sums[:, 1 + _DAMAGE :: 3].sum(axis=0).max())
 
     def series(self, timeline: Timeline) -> Series:
-        return self._series(timeline, self._worst(timeline, by_level=False))
+        return self._series(timeline, self._most_damaged(timeline, by_level=False))
 
     def level_series(self, timeline: Timeline) -> Series:
-        return self._series(timeline, self._worst(timeline, by_level=True))
+        return self._series(timeline, self._most_damaged(timeline, by_level=True))
 
     def counts(self, timeline: Timeline) -> Series:
         """Return the number of rainflow cycles over time. Cycles of sensor noise with the shaker off are omitted."""
-        series = Series.of(self._accumulator, timeline, self._worst(timeline, by_level=False)[:, _CYCLES])
+        series = Series.of(self._accumulator, timeline, self._most_damaged(timeline, by_level=False)[:, _CYCLES])
         return replace(series, amounts=np.where(series.durations > 0, series.amounts, 0.0))
 
     def broken_assumptions(self, evidence: Evidence) -> list[str | None]:
@@ -70,7 +68,7 @@ class Rainflow(Running):
         repeated = Series.of(self._accumulator, timeline, np.maximum(sums[:, _DAMAGE] + sums[:, _CLOSING], 0.0))
         return replace(repeated, counted=Series.of(self._accumulator, timeline, sums[:, _DAMAGE]).amounts)
 
-    def _worst(self, timeline: Timeline, by_level: bool) -> np.ndarray:
+    def _most_damaged(self, timeline: Timeline, by_level: bool) -> np.ndarray:
         """Return the rainflow sums of the most damaged stress direction, chosen once or, if `by_level`, per level."""
         sums = self._sums()
         if sums.shape[1] == 1:
@@ -99,7 +97,7 @@ class Rainflow(Running):
         return [(times, halves, 3 * counted.projection) for times in counted.times.T]
 
     def _residue(self, counters: ProjectionCounters) -> list[_Entries]:
-        """Return the damage of the unclosed rainflow cycles, and the extra damage if a repeat closed them."""
+        """Return the damage of the unclosed rainflow cycles, and the extra damage if the record were repeated."""
         entries = self._halves(self.left_open(counters))
         if self._rule:
             return entries

@@ -1,4 +1,4 @@
-"""Spectral formulas applied window by window (Zorman, Slavič and Boltežar 2021, §3–4)."""
+"""Short-time estimates of damage: spectral formulas applied to short time windows (Zorman et al. 2021, §3–4)."""
 
 from dataclasses import replace
 
@@ -16,7 +16,7 @@ from .estimator import Running, Summed
 _PER_OCTAVE = 8
 _SIGMAS = 2.0 ** (np.arange(-8 * _PER_OCTAVE, 12 * _PER_OCTAVE) / _PER_OCTAVE)  # The histogram's nodes, in MPa.
 _HEAD = 4  # Columns before the histogram: duration, cycles, damage, and damage times damping, for Eq. 44.
-_TICKS, _SLOTS = 4, 512  # Coarser than other estimates' sums, since each slot holds a histogram.
+_TICKS, _SLOTS = 4, 512  # The time slots are coarser than for other estimates, since each holds a histogram.
 
 
 class ShortTimeNarrowband(Running):

@@ -53,7 +53,7 @@ class WholeRecord(Estimator):
         series, parts = self.series(timeline), timeline.part_at(self._accumulator.times)
         picks, totals = series.picks(400), _by_part(self._accumulator.sums, parts, timeline)
         damage = np.bincount(parts, series.amounts, len(totals))
-        # What the level under way had summed by each time, and the damage of those before it.
+        # At each time, add the damage of the current excitation level so far to that of all earlier levels.
         so_far = np.cumsum(self._accumulator.sums, axis=0)[picks] - (np.cumsum(totals, axis=0) - totals)[parts[picks]]
         share = self._damage(so_far) / np.maximum(self._damage(totals), 1e-300)[parts[picks]]
         done = (np.cumsum(damage) - damage)[parts[picks]] + share * damage[parts[picks]]
@@ -82,12 +82,14 @@ class WholeRecord(Estimator):
         gain = worst[1] / worst[0] * whole[0] / whole[1]
         spectrum = self.stress.spectrum()
         if self._splits and max(self._splits) >= spectrum.frequency[-1]:
-            raise NotApplicable(f"the split lies above this stress's highest line, {spectrum.frequency[-1]:g} Hz")
+            raise NotApplicable(
+                f"the split frequency is above the highest frequency of the stress PSD, {spectrum.frequency[-1]:g} Hz"
+            )
         if self._splits or not math.isclose(gain, 1):
             spectrum = Spectrum(spectrum.frequency, gain * spectrum.density, self._splits)
         rate = damage_rate(self.name, spectrum, self.stress.curve)
-        stand_in = float(self._damage(np.r_[1, gain * whole[1:] / whole[0]][None])[0])
-        return rate / stand_in if stand_in > 0 else 1.0
+        approximation = float(self._damage(np.r_[1, gain * whole[1:] / whole[0]][None])[0])
+        return rate / approximation if approximation > 0 else 1.0
 
 
 def _by_part(sums: np.ndarray, parts: np.ndarray, timeline: Timeline) -> np.ndarray:

@@ -20,6 +20,7 @@ from shakerlife.monitor import analyze
 from shakerlife.monitor.runs import alarm_command, stop_output
 from shakerlife.monitor.runs.alarm_command import AlarmCommand, try_alarm_command
 from shakerlife.monitor.runs.demo import STOP_LINE, DemoRun
+from shakerlife.monitor.runs.device_trial import try_setup
 from shakerlife.monitor.runs.hardware import Hardware
 from shakerlife.monitor.runs.journal import Journal
 from shakerlife.monitor.runs.live_run import LiveRun
@@ -121,7 +122,7 @@ def test_with_no_line_the_recording_goes_on_past_a_limit_until_the_operator_stop
 
 def test_only_a_live_run_touches_the_line_and_leaves_it_low(tmp_path, server, wait_until):
     setup = setup_of(STEADY)
-    assert "not changed" in Hardware(server).trial(setup)["stop_output"]
+    assert "not changed" in try_setup(setup, server)["stop_output"]
     assert not is_high(server)
     run = LiveRun(setup, tmp_path / "test.h5", server=server)
     run.start()

@@ -9,12 +9,12 @@ from .modules import NI_9234, slots
 from .rig import Rig
 from .scenario import ROOM, Scenario
 
-_SETTLING = 6.25  # time constants of the slowest AC coupling: 2 s for an NI 9234
-_BIAS = 4.0  # V of an IEPE sensor's bias that the coupling passes at first
-_LONGEST_SKIP = 60.0  # s of test that go by between two tasks, at most
+_SETTLING = 6.25  # The sensors' settling time, in time constants of the slowest AC coupling: 2 s for an NI 9234.
+_BIAS = 4.0  # The part of an IEPE sensor's bias voltage that passes the AC coupling at the start, in V.
+_LONGEST_SKIP = 60.0  # The longest test time that is simulated between two acquisition tasks, in s.
 
 
-class Feed:
+class SampleBuffer:
     """The simulated device's sample buffer. The test starts at frame 0, after a time at rest for the sensors to settle.
 
     A simulation faster than real time slows to real time while the buffer is over half full. So the buffer overflows
@@ -46,7 +46,7 @@ class Feed:
             while missed >= 1:
                 missed -= len(self._generate(int(min(missed, self.rate))))
             self._started = self.position
-            if math.isfinite(self._stops_at):  # It may lie in more time than was skipped.
+            if math.isfinite(self._stops_at):  # The shaker may have stopped after the part that was simulated.
                 self._stops_at = min(self._stops_at, self.position)
             self._set_clock(self.position, self._speed)
         else:
@@ -59,13 +59,13 @@ class Feed:
         self._clock = (self.position if at_reader else frame, moment, 1.0)
 
     def stop_shaker(self, seconds_ago: float = 0.0) -> None:
-        """Stop the simulated shaker `seconds_ago` in the past or, if sped up, at the next unread sample."""
+        """Stop the simulated shaker `seconds_ago` in the past or, if faster than real time, at the next sample."""
         speed = self._clock[2]
         frame = self._now() - seconds_ago * speed * self.rate if 0 < speed <= 1 else self.position
         self._stops_at = min(self._stops_at, round(frame))
 
     def available(self) -> int | None:
-        """Return how many frames wait in the buffer, or None if it has overflowed."""
+        """Return how many samples per channel are waiting in the buffer, or None if the buffer has overflowed."""
         if math.isinf(self._speed):
             self._set_clock(self.position + min(self.rate, self._buffer), 0)
         now = self._now()
@@ -75,19 +75,19 @@ class Feed:
         self._seen = self._clock
         return int(now - self.position)
 
-    def read(self, frames: int, sockets: list[int | None], ac_coupled: list[bool]) -> np.ndarray:
-        """Return channels × `frames` samples in volts. `sockets` has each channel's sensor index, or None."""
+    def read(self, frames: int, sensor_indices: list[int | None], ac_coupled: list[bool]) -> np.ndarray:
+        """Return channels × `frames` samples in volts. `sensor_indices` has each channel's sensor index, or None."""
         age, clock = self.position - self._started, self._now()
         behind = clock - self.position > self._buffer / 2
         samples = self._generate(frames)
-        volts = np.zeros((len(sockets), frames))
-        for row, socket, ac in zip(volts, sockets, ac_coupled, strict=True):
-            if socket is not None:
-                row[:] = samples[:, socket] * self._volts_per_unit[socket]
-            if socket is not None and ac and age < (settled := round(_SETTLING * self._coupling_frames[socket])):
-                decay = np.exp(-np.minimum(age + np.arange(frames), settled) / self._coupling_frames[socket])
-                row += _BIAS * (decay - math.exp(-settled / self._coupling_frames[socket]))
-        if behind:  # the time spent simulating is not the reader's fault
+        volts = np.zeros((len(sensor_indices), frames))
+        for row, index, ac in zip(volts, sensor_indices, ac_coupled, strict=True):
+            if index is not None:
+                row[:] = samples[:, index] * self._volts_per_unit[index]
+            if index is not None and ac and age < (settled := round(_SETTLING * self._coupling_frames[index])):
+                decay = np.exp(-np.minimum(age + np.arange(frames), settled) / self._coupling_frames[index])
+                row += _BIAS * (decay - math.exp(-settled / self._coupling_frames[index]))
+        if behind:  # The time spent on simulating must not make the buffer overflow.
             self._set_clock(clock, self._speed)
         return volts
 
@@ -105,7 +105,7 @@ class Feed:
             return samples
         rows = np.concatenate([self._in_filters, samples])
         self._in_filters = rows[frames:]
-        return np.column_stack([rows[held - lag : len(rows) - lag, socket] for socket, lag in enumerate(self._lags)])
+        return np.column_stack([rows[held - lag : len(rows) - lag, index] for index, lag in enumerate(self._lags)])
 
     def _set_clock(self, frame: float, speed: float) -> None:
         self._clock = (frame, time.monotonic(), 0.0 if math.isinf(speed) else speed)
@@ -115,5 +115,5 @@ class Feed:
         elapsed = (time.monotonic() - moment) * self.rate
         if speed <= 1:
             return frame + elapsed * speed
-        hurried = min(elapsed, max(0, self.position + self._buffer / 2 - frame) / speed)
-        return frame + hurried * speed + elapsed - hurried
+        sped_up = min(elapsed, max(0, self.position + self._buffer / 2 - frame) / speed)
+        return frame + sped_up * speed + elapsed - sped_up
