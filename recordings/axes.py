@@ -20,11 +20,11 @@ _TIME = re.compile(
     r"(elapsed|stamp|vector|vec|axis|domain|track)?\d*"
 )
 _COUNTER = re.compile(r"(sample|scan|row|point|frame)s?(no|nr|num|number|index|id)?|index|idx|no|nr|n|i|")
-RATE_DISAGREEMENT = 1e-3  # Relative. A larger error in the sample rate is reported to the user.
+RATE_DISAGREEMENT = 1e-3  # Sample rates that differ by more than this fraction are reported to the user.
 _UNEVEN_AGREEMENT = 0.01  # Relative, between a given rate and the typical step of an uneven time column.
 _COUNTING_STEP = 0.999  # A column with no unit that steps by 1 or more may count rows or milliseconds.
 _SERIAL_DATES = [(32_000, 55_000), (726_000, 750_000)]  # about 1990 to 2050, in days as Excel and MATLAB count
-_MOST_SUMMARY_ROWS = 10  # Values this few, below the end of the time column, are totals and not samples.
+_MOST_SUMMARY_ROWS = 10  # Up to this many values below the end of the time column are totals, not samples.
 _YEAR_2000 = 946_684_800  # s since 1970
 GIVE_RATE = "give the rate with `--sample-rate`, or in the setup"
 SETTLE_RATE = "give the true rate with `--sample-rate` or `override_sample_rate`"
@@ -45,14 +45,14 @@ class TimeProblem(NamedTuple):
 
 @dataclass
 class TimeAxis:
-    """A time column and its sample rate (Hz), or the `problem` that hides the rate. `remark` is a warning."""
+    """A file's time column and its sample rate (Hz). `problem` says why it gives no rate; `remark` is a warning."""
 
     column: Column
     rate: float | None = None
     uncertainty: float = np.inf
     problem: TimeProblem | None = None
     remark: str | None = None
-    clock: Clock | None = None  # of its first value
+    clock: Clock | None = None  # the time stamp of the column's first value
     dropped: DroppedSamples | None = None
 
 
@@ -62,11 +62,11 @@ class Signal:
 
     column: Column
     rate: float | None
-    problem: TimeProblem | None = None  # with its time column
-    remark: str | None = None  # on how the rate was found
-    uncertainty: float = 0.0  # of a rate that only a coarse header gives
+    problem: TimeProblem | None = None  # a fault in the signal's time column
+    remark: str | None = None  # a warning about how the sample rate was found
+    uncertainty: float = 0.0  # the relative error of a sample rate that the header has rounded
     clock: Clock | None = None
-    dropped: DroppedSamples | None = None  # which `column` holds as gaps
+    dropped: DroppedSamples | None = None  # the samples that the logger lost, which are NaN in `column`
     has_summary: bool = False  # Values below the last time, such as a total, were cut from `column`.
 
 
@@ -130,7 +130,7 @@ def time_axis(column: Column, leading: bool) -> TimeAxis | None:
 
 
 def _ambiguous_times(column: Column, spacing: Spacing) -> TimeProblem:
-    """Describe a column of times such as `0:01`. They were read as mm:ss; as hh:mm, the rate is 60 times lower."""
+    """Return the problem of a column of times such as `0:01`, whose `spacing` was measured as if they were mm:ss."""
     cause = f"times such as 0:01 in the column {column.name!r} may be minutes and seconds, or hours and minutes"
     remedy = f"Name the column 'time (mm:ss)' or 'time (hh:mm)', or {SETTLE_RATE}."
     if spacing.problem:
@@ -161,9 +161,11 @@ def sort_columns(
                 axis = axis and replace(axis, dropped=dropped)
             if axis:
                 times[position], timed = axis, True
-    frequencies = [i for i, column in enumerate(columns) if i not in times and is_frequency(column)]
     frequencies = [
-        i for i in frequencies if not any(map(_measures_time, (times[j] for j in _axes_of(columns, i, times, table))))
+        i
+        for i, column in enumerate(columns)
+        if i not in times and is_frequency(column)
+        if not any(times[j].rate or times[j].problem for j in _axes_of(columns, i, times, table))
     ]
     signals, spectra = [], []
     for position, column in enumerate(columns):
@@ -172,8 +174,8 @@ def sort_columns(
         if own := _axes_of(columns, position, frequencies, table):
             spectra.append((columns[own[-1]], column))
         else:
-            axes = sorted((times[i] for i in _axes_of(columns, position, times, table)), key=_by_uncertainty)
-            axis = axes[0] if axes else None
+            axes = (times[i] for i in _axes_of(columns, position, times, table))
+            axis = min(axes, key=lambda each: (each.uncertainty, not each.problem), default=None)
             signal = _signal(column, axis)
             if default_rate and _allows(signal, axis, default_rate):
                 signal = Signal(column, default_rate, signal.problem)
@@ -184,14 +186,6 @@ def sort_columns(
                 signal.column, signal.has_summary = replace(signal.column, length=axis.column.length), True
             signals.append(signal)
     return signals, spectra
-
-
-def _by_uncertainty(axis: TimeAxis) -> tuple[float, bool]:
-    return axis.uncertainty, not axis.problem
-
-
-def _measures_time(axis: TimeAxis) -> bool:
-    return bool(axis.rate or axis.problem)
 
 
 def _axes_of(columns: list[Column], position: int, axes: Iterable[int], table: bool) -> list[int]:
@@ -219,7 +213,7 @@ def _allows(signal: Signal, axis: TimeAxis | None, rate: float) -> bool:
 
 
 def _signal(column: Column, axis: TimeAxis | None) -> Signal:
-    """Return a column as a signal with its sample rate. Where they disagree, the time column overrides the header."""
+    """Return a column as a signal with a sample rate. The time column's rate overrides the rate in the header."""
     stated = column.sample_rate
     if axis and axis.problem:
         is_settled = axis.column.has_ambiguous_times and axis.problem.allows(stated)

@@ -9,9 +9,9 @@ import numpy as np
 
 from .frequency import ROUNDING
 
-_TOLERANCE = 1.0  # dB between a slope and the levels at its ends, which standards round to one or two digits
-_SAME_LEVEL = 0.05  # relative; levels this close differ only by that rounding
-_STEEPEST = 1000  # dB over one segment; much more would overflow
+_TOLERANCE = 1.0  # dB by which a slope may miss the levels at its ends, as standards round levels to 1 or 2 digits
+_SAME_LEVEL = 0.05  # PSD levels that differ by less than this fraction count as equal
+_STEEPEST = 1000  # dB; the largest change of level over one segment, as much more would overflow
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def possible_corners(rows: Sequence[Row]) -> list[np.ndarray]:
     faults = []
     for turn in dict.fromkeys([anchor, 0, len(rows)]):
         try:
-            corners = _solve(*_lay_out(rows, turn))
+            corners = _solve(*_corners_and_slopes(rows, turn))
         except ValueError as fault:
             faults.append(fault)
             continue
@@ -73,7 +73,7 @@ def loglog_areas(frequency: np.ndarray, level: np.ndarray) -> np.ndarray:
         return np.where((f0 > 0) & (g0 > 0) & (g1 > 0), curved, (f1 - f0) * (g0 + g1) / 2)
 
 
-def _lay_out(rows: Sequence[Row], turn: int) -> tuple[list[_Corner], dict[int, Row]]:
+def _corners_and_slopes(rows: Sequence[Row], turn: int) -> tuple[list[_Corner], dict[int, Row]]:
     """Return a PSD specification's breakpoints, and its slopes keyed by the index of the breakpoint where each starts.
 
     In the rows before the index `turn`, a slope starts at its row's frequency. In the other rows it ends there.
@@ -93,12 +93,13 @@ def _lay_out(rows: Sequence[Row], turn: int) -> tuple[list[_Corner], dict[int, R
             start = min(max(start, 0), last - 1)
         if 0 <= start < last and slopes.get(start, row).slope == row.slope:
             slopes[start] = row
-        elif row.slope or not row.levels:  # a 0 beside the first or the last level only fills the cell
+        elif row.slope or not row.levels:  # A slope of 0 beside the first or last level is a placeholder.
             raise ValueError(f"line {row.line}: this slope has no frequency range. Give it one, such as 20-80")
     return corners, slopes
 
 
 def _solve(corners: list[_Corner], slopes: dict[int, Row]) -> np.ndarray:
+    """Compute a PSD's missing levels from its slopes, and return the breakpoint table [Hz, level]."""
     gains: dict[int, float] = {}  # dB from a corner to the next
     for i, (low, high) in enumerate(pairwise(corners)):
         if high.frequency < low.frequency * (1 - ROUNDING):
@@ -108,14 +109,14 @@ def _solve(corners: list[_Corner], slopes: dict[int, Row]) -> np.ndarray:
                 raise ValueError(f"line {low.line}: a slope in dB cannot start at 0 Hz. Start it above 0 Hz")
             gains[i] = (slopes[i].slope or 0.0) * math.log2(high.frequency / low.frequency)
             if not abs(gains[i]) < _STEEPEST:
-                raise ValueError(f"line {slopes[i].line}: this slope is too steep to compute with. Correct it")
+                raise ValueError(f"line {slopes[i].line}: this slope changes the level by over 1000 dB. Correct it")
     joints = {i: 0.0 for i, (a, b) in enumerate(pairwise(corners)) if b.frequency <= a.frequency and i not in slopes}
     # A level that the table states takes priority over one that is computed from a slope.
     for links in (joints, joints | gains):
         for i in sorted(links):
-            _carry(corners[i], corners[i + 1], links[i])
+            _fill_in_level(corners[i], corners[i + 1], links[i])
         for i in sorted(links, reverse=True):
-            _carry(corners[i + 1], corners[i], -links[i])
+            _fill_in_level(corners[i + 1], corners[i], -links[i])
     if unknown := next((corner for corner in corners if corner.level is None), None):
         raise ValueError(f"line {unknown.line}: no level or slope gives the PSD at {unknown.frequency:g}. Add one")
     table = np.array([(corner.frequency, corner.level) for corner in corners], float)
@@ -129,6 +130,6 @@ def _solve(corners: list[_Corner], slopes: dict[int, Row]) -> np.ndarray:
     return table[np.append(True, (table[1:] != table[:-1]).any(axis=1))]
 
 
-def _carry(known: _Corner, other: _Corner, gain: float) -> None:
+def _fill_in_level(known: _Corner, other: _Corner, gain: float) -> None:
     if other.level is None and known.level is not None:
         other.level = known.level * 10 ** (gain / 10)

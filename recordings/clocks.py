@@ -7,9 +7,9 @@ from typing import Literal
 Kind = Literal["UTC", "local date", "time of day", "time column"]
 
 DAY = 86400.0  # s
-SAME_MOMENT = 1.5  # steps; times closer than this may be those of one sample and the next, rounded
+SAME_MOMENT = 1.5  # time steps; two rounded time stamps this close may belong to consecutive samples
 _STAMP_JITTER = 0.05  # s; a program that stamps each block by the computer's clock is about this late at worst
-_MOST_JITTER = 0.1  # of a segment's duration, so that a short segment cannot go missing unnoticed
+_MOST_JITTER = 0.1  # the most jitter as a fraction of a segment's duration, so that a lost short segment is noticed
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Clock:
         return Clock(self.kind, self.seconds + seconds)
 
 
-def lie_apart(elapsed: float, samples: int, step: float, uncertainty: float = 0.0) -> bool:
+def has_gap_or_overlap(elapsed: float, samples: int, step: float, uncertainty: float = 0.0) -> bool:
     """Return whether there is a pause or an overlap between two segments that start `elapsed` seconds apart.
 
     The first segment has `samples` samples, `step` seconds apart. `uncertainty` is the relative error of `step`.

@@ -10,30 +10,30 @@ import numpy as np
 
 from .clocks import Clock
 
-Reader = Callable[[int, int], np.ndarray]  # (start, stop) -> those values or rows
+Reader = Callable[[int, int], np.ndarray]  # takes the indices start and stop, and returns the values or rows between
 
-HEAD = 2**16  # values at the start of a column, from which its nature is judged
-_MOST_VALUES = 2**23  # read at a time, which bounds the memory that a wide matrix takes
+HEAD = 2**16  # number of values at the start of a column that show whether it is an axis, a mask or a spectrum
+_MOST_VALUES = 2**23  # values read at a time, which limits the memory that a wide matrix takes
 _SMALLEST, _LARGEST = 1e-30, 1e30  # A rate or a time step beyond these is corrupt, and would overflow.
 _SINGLE_PRECISION = 6e-8  # the relative rounding error of a float32
 
 
 @dataclass(eq=False)
 class Column:
-    """One column of numbers in a file. `read(start, stop)` returns its values. A `group` shares one time column."""
+    """A column of numbers in a file, read with `read(start, stop)`. Columns of one `group` share a time column."""
 
     name: str
     length: int
     read: Reader
     unit: str | None = None
-    sample_rate: float | None = None  # as the header states it
+    sample_rate: float | None = None  # in Hz, as the file's header states it
     range: float | None = None
     group: str = ""
     named: bool = True  # False if the name is only a position
     role: str | None = None  # "time", "frequency" or "signal", where the format states it
-    rate_uncertainty: float = 0.0  # relative, where the header rounds the rate coarsely
-    clock: Clock | None = None  # of a signal's first sample, or of a time column's zero
-    seams: list[int] = field(default_factory=list)  # the samples that follow a pause
+    rate_uncertainty: float = 0.0  # the relative error of `sample_rate`, if the header has rounded it
+    clock: Clock | None = None  # the time stamp of a signal's first sample, or of a time column's zero
+    seams: list[int] = field(default_factory=list)  # the index of the first sample after each pause
     has_ambiguous_times: bool = False  # Times such as 0:01 were read as mm:ss, but may be hh:mm.
 
     def head(self) -> np.ndarray:

@@ -19,7 +19,7 @@ def recordings_with(folder: Path, attribute: str, value: str) -> Iterator[Path]:
 
 
 def later_parts(path: Path, part_id: str) -> list[Path]:
-    """Return the files that continue the recording `part_id`: in its folder, or else named in `.continued` files."""
+    """Return the files that continue the recording `part_id`, from its folder or else from its `.continued` files."""
     beside = list(recordings_with(path.parent, "continues_id", part_id))
     return beside or [later for _, later in notes_about(path, part_id)]
 
@@ -55,9 +55,9 @@ def _files(folder: Path, *suffixes: str) -> list[Path]:
     return []
 
 
-@lru_cache(maxsize=4096)  # a campaign opens every file in a folder, and each looks at all the others
+@lru_cache(maxsize=4096)  # Opening a recording reads the attributes of every other recording in its folder.
 def _read_attribute(path: Path, name: str, _version: tuple[int, ...]) -> object:
-    """Return a root attribute of an HDF5 file, or None if the file cannot be read for any reason."""
+    """Return an HDF5 file's root attribute, or None if unreadable. A new `_version` of the file bypasses the cache."""
     with suppress(Exception), ExitStack() as resources:
         return plain_value(open_hdf5(path, resources)[0].attrs.get(name))
     return None

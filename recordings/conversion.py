@@ -16,9 +16,9 @@ from .statistics import Statistics
 from .text_writers import UFF_SI_UNITS, write_csv, write_uff_function
 
 _FORMATS = {".h5": "recording", ".hdf5": "recording", ".uff": "UFF", ".unv": "UFF", ".csv": "CSV"}
-_WORST_RESOLUTION = 1e-3  # of a channel's standard deviation; a coarser float32 rounding gets a warning
+_WORST_RESOLUTION = 1e-3  # A float32 rounding error above this fraction of the standard deviation gets a warning.
 _EXCEL_ROWS = 2**20
-_BLOCK_VALUES = BLOCK_VALUES // 8  # As text, each takes about 100 bytes of memory.
+_BLOCK_VALUES = BLOCK_VALUES // 8  # values converted at a time; as text, each takes about 100 bytes of memory
 
 
 def check_output(path: Path) -> str:
@@ -43,7 +43,7 @@ def choose_channels(file: SignalFile, names: Sequence[str]) -> list[Channel]:
             )
     file.blocks([channel.name for channel in chosen])  # refuses different rates
     if not chosen[0].sample_rate:
-        raise FileError(f"{file.path} does not say its sample rate, and the new file needs one: {GIVE_RATE}.")
+        raise FileError(f"{file.path} does not state its sample rate, and the new file needs one: {GIVE_RATE}.")
     if len({channel.samples for channel in chosen}) > 1:
         file.warn("The channels differ in length. The shorter ones end in missing samples (NaN).")
     return chosen
@@ -52,7 +52,7 @@ def choose_channels(file: SignalFile, names: Sequence[str]) -> list[Channel]:
 def convert(
     file: SignalFile, channels: list[Channel], path: Path, setup_text: str | None, advance: Callable[[int], None]
 ) -> int:
-    """Write `channels` in the format that the ending of `path` names, and return the number of frames.
+    """Write `channels` to `path`, in the format that its extension selects. Returns the samples per channel.
 
     `advance` is called with the number of samples in each block. A failed or stopped conversion leaves no file.
     """
@@ -64,11 +64,11 @@ def convert(
     def blocks(chosen: list[Channel]) -> Iterator[np.ndarray]:
         size = max(_BLOCK_VALUES // len(chosen), 1)
         for start, stop in pairwise(sorted({*range(0, length, size), *seams, length})):
-            if start in seams:  # so that no cycle is counted across the stop
+            if start in seams:  # One NaN marks the pause, so that no cycle is counted across it.
                 yield np.full((1, len(chosen)), np.nan, np.float32)
             block = read_padded(file, chosen, start, stop)
             if kind == "UFF" and (seams or np.isnan(block).any()):
-                file.warn("UFF has no mark for a missing sample. Gaps are written as NaN, which some programs refuse.")
+                file.warn("UFF has no code for a missing sample. Gaps are written as NaN, which some programs refuse.")
             yield block
             advance(block.size)
 

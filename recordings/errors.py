@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 MAX_CHANNELS = 4096
-MAX_SAMPLES = 10**12  # in one channel
+MAX_SAMPLES = 10**12  # samples in one channel
 MAX_LINE = 2**20  # characters
-MAX_IN_MEMORY = 2**30  # bytes, for whatever cannot be streamed
+MAX_IN_MEMORY = 2**30  # bytes of data that may be loaded at once, from formats that cannot be read in blocks
 
 
 class FileError(ValueError):
@@ -16,7 +16,7 @@ class FileError(ValueError):
 
 
 class RecordingError(OSError):
-    """A recording cannot be written any further. What was written so far is intact."""
+    """Writing to a recording has failed. The samples written before the failure are intact."""
 
 
 def check_limit(place: str | Path, what: str, count: float, limit: int) -> None:
@@ -30,8 +30,10 @@ def check_limit(place: str | Path, what: str, count: float, limit: int) -> None:
 
 def check_not_a_pipe(path: Path) -> None:
     """Raise `FileError` if `path` is a pipe or a device, which may block for ever and cannot be read twice."""
-    if os.path.exists(path) and not (path.is_file() or path.is_dir()):  # noqa: PTH110 (this one never raises)
-        raise FileError(f"{path}: this is a pipe or a device, not a file. Save its content as a file, and give that.")
+    if os.path.exists(path) and not (path.is_file() or path.is_dir()):  # noqa: PTH110 (Path.exists can raise)
+        raise FileError(
+            f"{path}: this is a pipe or a device, not a file. Save its content to a file, and open the file."
+        )
 
 
 def listing(names: Sequence[str], most: int = 12) -> str:

@@ -8,15 +8,15 @@ from time import monotonic
 
 import numpy as np
 
-from .clocks import DAY, SAME_MOMENT, Clock, lie_apart
+from .clocks import DAY, SAME_MOMENT, Clock, has_gap_or_overlap
 from .growing import GrowingFile, Pause, Selection, open_growing
 
 SETTLING = 2.0  #: Seconds without a change, after which a file may be taken as finished.
-_PATIENCE = 30.0  # s for which later files wait for an earlier one that is unreadable and still changing
-_RATE_UNCERTAINTY = 1e-4  # Relative. It grows into an error in the time at which the next file is due.
+_SKIP_TIMEOUT = 30.0  # s before a file that is unreadable and still changing is skipped
+_RATE_UNCERTAINTY = 1e-4  # the relative error of a sample rate, allowed for in the next file's expected start time
 _UNFINISHED = re.compile(r"[.~].*|.*\.(tmp|temp|part|partial|crdownload|tdms_index)", re.IGNORECASE)
-# A file is told from a new one of the same name by every 61st of its first 65 536 bytes. A writer may change a few of
-# them, such as the lengths in a header, and other samples change far more than 5 % of them.
+# To detect that a file was overwritten, every 61st of its first 65 536 bytes is compared. A writer may update a few
+# bytes, such as the lengths in a header, but a new recording changes far more than 5 % of them.
 _FINGERPRINT_BYTES, _FINGERPRINT_STEP, _FEWEST_COMPARED, _MOST_CHANGED = 2**16, 61, 64, 0.05
 
 
@@ -25,7 +25,7 @@ def natural_order(path: Path) -> list[str | int]:
     return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]+)", path.name.casefold()))]
 
 
-def _between(earlier: Clock | None, later: Clock | None) -> float:
+def _seconds_between(earlier: Clock | None, later: Clock | None) -> float:
     """Return the seconds from `earlier` to `later`, or zero if the two clocks cannot be compared."""
     if not (earlier and later and earlier.kind == later.kind):
         return 0.0
@@ -42,8 +42,8 @@ class _Entry:
         self.error: Exception | None = None
         self.is_done = False
         self.found_at = self._changed_at = monotonic()
-        self.signature = 0, 0  # Its size and the time of its last change.
-        self.read_at: tuple[int, int] | None = None  # The signature that it had when it was last read to its end.
+        self.signature = 0, 0  # The file's size and modification time.
+        self.read_at: tuple[int, int] | None = None  # The file's `signature` when it was last read to its end.
         self._tried_at: object = None
         self._fingerprint = b""
 
@@ -89,15 +89,15 @@ class Follower:
 
     def __init__(self, path: Path, selection: Selection) -> None:
         self.path, self._selection, self.is_folder = path, selection, path.is_dir()
-        self.error: Exception | None = None  #: The error that delayed the last poll.
+        self.error: Exception | None = None  #: Why the last poll could not read a file, if it could not.
         self.seconds = 0.0  #: Duration read from the current file so far.
         self._entries: dict[Path, _Entry] = {}
         self._current: _Entry | None = None
-        self._clock: Clock | None = None  # of the current file's first sample
+        self._clock: Clock | None = None  # the time stamp of the current file's first sample
 
     def opens(self) -> bool:
         """Return whether any of the watched files has the wanted channels yet. If none has, `error` may say why."""
-        self._look()
+        self._scan_files()
         if any(entry.opens() for entry in self._waiting()):
             return True
         self.error = next((entry.error for entry in self._waiting() if not entry.is_locked), None)
@@ -106,9 +106,9 @@ class Follower:
     def poll(self) -> Iterator[np.ndarray | Pause]:
         """Yield the blocks of samples (frames × channels) written since the last poll, and any pauses between them."""
         self.error = None
-        self._look()
+        self._scan_files()
         while True:
-            current, passed_over = self._current, self._up_to_next()
+            current, passed_over = self._current, self._skipped_and_next()
             is_replaced = current is not None and self._entries[current.path] is not current
             if current and not is_replaced:
                 yield from self._read(current, is_final=bool(passed_over) and current.is_settled)
@@ -116,12 +116,12 @@ class Follower:
                     return
             if not passed_over:
                 return
-            yield from self._move_on(passed_over.pop(), passed_over, is_replaced)
+            yield from self._switch_to(passed_over.pop(), passed_over, is_replaced)
 
-    def _look(self) -> None:
+    def _scan_files(self) -> None:
         try:
             paths = [each for each in self.path.iterdir() if self._may_follow(each)] if self.is_folder else [self.path]
-        except OSError as error:  # A share that is away for a moment.
+        except OSError as error:  # A network share may be unavailable for a moment.
             paths, self.error = [], error
         for path in paths:
             if path not in self._entries or (entry := self._entries[path]).is_replaced():
@@ -129,7 +129,7 @@ class Follower:
                 self._entries[path].is_replaced()
             elif entry.is_done and entry.read_at and entry.is_settled and entry.read_at[0] < entry.signature[0]:
                 self._selection.warn(f"{path.name} grew after the next file had begun. Its new samples are not read.")
-        for path in self._entries.keys() - set(paths) if paths else ():  # It was written under another name, say.
+        for path in self._entries.keys() - set(paths) if paths else ():  # Forget renamed or deleted files.
             if not self._entries[path].is_done and self._entries[path] is not self._current:
                 del self._entries[path]
 
@@ -141,7 +141,7 @@ class Follower:
         waiting = (each for each in self._entries.values() if not each.is_done and each is not self._current)
         return sorted(waiting, key=lambda entry: natural_order(entry.path))
 
-    def _up_to_next(self) -> list[_Entry]:
+    def _skipped_and_next(self) -> list[_Entry]:
         """Return the unreadable files to skip, followed by the next file to read. Empty if no file is ready yet."""
         waiting = [entry for entry in self._waiting() if not self.is_folder or self._may_follow(entry.path)]
         if (index := next((index for index, entry in enumerate(waiting) if entry.opens()), None)) is None:
@@ -151,7 +151,7 @@ class Follower:
             each for each in waiting[: index + 1] if each.path.suffix.lower() == waiting[index].path.suffix.lower()
         ]
         for entry in alike[:-1]:
-            if entry.is_locked or not (entry.is_settled or monotonic() - entry.found_at > _PATIENCE):
+            if entry.is_locked or not (entry.is_settled or monotonic() - entry.found_at > _SKIP_TIMEOUT):
                 self.error = entry.error
                 return []
         return alike
@@ -164,10 +164,10 @@ class Follower:
                     self.seconds += (item.seconds or 0.0) if isinstance(item, Pause) else len(item) / entry.file.rate
                     yield item
                 entry.read_at, entry.error = entry.signature, None
-            except (ValueError, OSError) as error:  # It is locked, or in the middle of a write.
+            except (ValueError, OSError) as error:  # The file is locked, or a write is in progress.
                 self.error = entry.error = error
 
-    def _move_on(self, entry: _Entry, unreadable: list[_Entry], is_replaced: bool) -> Iterator[Pause]:
+    def _switch_to(self, entry: _Entry, unreadable: list[_Entry], is_replaced: bool) -> Iterator[Pause]:
         assert entry.file
         last, before, clock, rate = self._current, self._clock, entry.file.clock, entry.file.rate
         lost = [each for each in (last, *unreadable) if each and each.error]
@@ -180,8 +180,8 @@ class Follower:
             return
         if is_replaced:
             yield Pause(None, f"{last.path.name} was overwritten by a new recording")
-        elif abs(elapsed := _between(before, clock)) > SAME_MOMENT / rate:  # Otherwise each file may count from zero.
-            if lie_apart(elapsed, round(seconds * rate), 1 / rate, _RATE_UNCERTAINTY):
+        elif abs(elapsed := _seconds_between(before, clock)) > SAME_MOMENT / rate:  # Not if each file starts at 0 s.
+            if has_gap_or_overlap(elapsed, round(seconds * rate), 1 / rate, _RATE_UNCERTAINTY):
                 cause = f"The time stamps show a gap or overlap between {last.path.name} and {entry.path.name}"
                 yield Pause(elapsed - seconds if elapsed > seconds else None, cause)
         elif any(natural_order(last.path) <= natural_order(each.path) for each in lost):

@@ -7,7 +7,7 @@ import numpy as np
 from .columns import Column
 from .units import axis_hertz_in, hertz_in
 
-ROUNDING = 1e-3  # a frequency may step back by this share of itself, as a spreadsheet's rounding makes it
+ROUNDING = 1e-3  # A frequency may fall by this fraction from one row to the next, through a spreadsheet's rounding.
 
 _NAME = re.compile(r"f|freq.*|fréq.*|frec.*|.*frequen.*|k?hz|fk?hz")
 _ANGULAR = re.compile(r"omega|ω|w|angular|circular|kreisfrequenz|pulsation")

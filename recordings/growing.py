@@ -23,9 +23,9 @@ from .signal_file import SignalFile
 from .text import SAMPLE_BYTES, find_encoding
 from .timing import find_dropped_samples, find_jumps, measure_spacing, typical_step
 
-_FEWEST_LINES, _FIRST_LINES = 1000, 4096  # of a text file, from which its layout and its rate are found
-_TEXT_BYTES = 2**20  # read at a time
-_MOST_SEGMENTS = 64  # of a TDMS file that are read again at each poll; with more, the earlier ones are hidden
+_FEWEST_LINES, _FIRST_LINES = 1000, 4096  # lines from which a text file's layout and sample rate are detected
+_TEXT_BYTES = 2**20  # bytes read at a time
+_MOST_SEGMENTS = 64  # TDMS segments that each poll parses again; earlier segments are skipped
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def open_growing(path: Path, selection: Selection, is_settled: bool) -> "Growing
     if kind == "TDMS":
         return _Tdms(path, selection)
     if not is_settled:
-        raise FileError(f"{path}: this {kind} file cannot be read while it is being written.")
+        raise FileError(f"{path}: this {kind} file cannot be read while it is being written. Wait until it ends.")
     return GrowingFile(path, selection, None)
 
 
@@ -77,7 +77,7 @@ class GrowingFile:
 
     def __init__(self, path: Path, selection: Selection, load: Loader | None) -> None:
         self.path, self._selection, self._load = path, selection, load
-        self._done = 0  # frames read, of the file as `load` shows it
+        self._done = 0  # frames already read, counted from the first frame that `load` returns
         with selection.open(path, load) as file:
             self._describe(file)
 
@@ -104,7 +104,7 @@ class GrowingFile:
 
 
 class _Tdms(GrowingFile):
-    """A growing TDMS file. Opening takes time for each segment, so segments already read are hidden from the reader."""
+    """A TDMS file that is still being written. Segments that were already read are skipped, to keep reopening fast."""
 
     def __init__(self, path: Path, selection: Selection) -> None:
         from .formats.tdms_view import TdmsView
@@ -117,37 +117,37 @@ class _Tdms(GrowingFile):
         yield from super().read(is_final)
         if not (shorter := self._view.shortened(_MOST_SEGMENTS)):
             return
-        lengths, last = self._end_of(self._view.load)
-        for view in shorter:  # Channels may be in separate segments, so not every cut keeps them in step.
-            left, same = self._end_of(view.load)
-            if len(dropped := set(lengths - left)) == 1 and np.array_equal(last, same, equal_nan=True):
+        lengths, last = self._lengths_and_last_sample(self._view.load)
+        for view in shorter:  # A view must skip the same number of samples in every channel.
+            left, last_in_view = self._lengths_and_last_sample(view.load)
+            if len(dropped := set(lengths - left)) == 1 and np.array_equal(last, last_in_view, equal_nan=True):
                 self._view, self._done = view, self._done - int(dropped.pop())
                 return
 
-    def _end_of(self, load: Loader) -> tuple[np.ndarray, np.ndarray]:
+    def _lengths_and_last_sample(self, load: Loader) -> tuple[np.ndarray, np.ndarray]:
         """Read a TDMS file with `load`. Return each channel's length, and the last sample that all channels have."""
         try:
             with self._selection.open(self.path, load) as file:
                 lengths = np.array([file.find(name).samples for name in self._names])
                 return lengths, next(file.blocks(self._names, int(lengths.min()) - 1))
-        except FileError:  # A channel has no samples after the cut.
+        except FileError:  # A channel has no samples in the remaining segments.
             return np.zeros(len(self._names)), np.empty(0)
 
 
 class _Text(GrowingFile):
-    """A growing text table. Its layout is detected once, from its first lines, and only complete lines are read."""
+    """A text table that is still being written. Its layout is detected once, and only complete lines are read."""
 
     def __init__(self, path: Path, selection: Selection, is_settled: bool) -> None:
         self.path, self._selection = path, selection
         with path.open("rb") as file:
             decoder = codecs.getincrementaldecoder(find_encoding(file.read(SAMPLE_BYTES)) or "utf-8")("replace")
         self._decoder = io.IncrementalNewlineDecoder(decoder, translate=True)
-        self._offset, self._count, self._rest = 0, 0, ""  # bytes read, whole lines among them, and the text after those
+        self._offset, self._count, self._rest = 0, 0, ""  # bytes read, complete lines read, and the incomplete line
         lines: list[Line] = []
         while len(lines) < _FIRST_LINES and (more := self._next_lines()) is not None:
             lines += more
         if len(lines) < _FEWEST_LINES and not is_settled:
-            raise FileError(f"{path}: the file has too few rows so far to detect its layout.")
+            raise FileError(f"{path}: the file has too few rows so far to detect its columns. Wait for more rows.")
         first = lines[:_FIRST_LINES]
         with selection.open(path, lambda source: delimited.load(source, iter(first))) as file:
             self._describe(file)

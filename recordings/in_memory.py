@@ -13,7 +13,7 @@ from .formats.source import Source
 from .opening import add_signals, override_rate
 from .signal_file import SignalFile
 
-NAME = "the arrays"  #: Stands for the file's name in messages.
+NAME = "the arrays"  #: Replaces the file name in messages about arrays.
 
 
 def open_arrays(
@@ -56,7 +56,7 @@ def named_arrays(signals: Any, names: Sequence[str]) -> dict[str, np.ndarray]:
         arrays = {str(name): _numbers(values, f"'{name}'") for name, values in signals.items()}
         for name, values in arrays.items():
             if values.ndim != 1:
-                raise ValueError(f"'{name}' must be one row of samples, not an array of shape {values.shape}")
+                raise ValueError(f"'{name}' must be a one-dimensional array of samples, not of shape {values.shape}")
         return arrays
     samples = _numbers(signals, "the signal")
     samples = samples[:, np.newaxis] if samples.ndim == 1 else samples
@@ -69,7 +69,7 @@ def named_arrays(signals: Any, names: Sequence[str]) -> dict[str, np.ndarray]:
 
 
 def _values(column: Any) -> np.ndarray:
-    """Return a pandas column or index as a plain array, with times in UTC and NaN for what is missing."""
+    """Return a pandas column or index as a plain array, with times in UTC and NaN for missing values."""
     if column.dtype.kind == "M":
         return column.to_numpy("datetime64[ns]")
     is_nullable = column.dtype.kind in "fiu" and not isinstance(column.dtype, np.dtype)

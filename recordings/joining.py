@@ -1,4 +1,4 @@
-"""Puts channels from several files, or from several clocks, side by side on one time axis."""
+"""Merges channels that were recorded at the same time, in one file or several, onto one time axis."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -20,9 +20,9 @@ from .signal_file import MOST_CHOICES, Channel, SignalFile, unique_names
 Alignment = Literal["clock", "start"]
 
 _NEGLIGIBLE = 0.01  # samples; a smaller time shift is ignored
-_ROUNDING = 1e-6  # samples; a position this close to a whole sample is on it
-_MOST_DRIFT = 0.5  # samples over a whole channel; rates that differ by less count as equal
-_LARGEST_RATIO = 10_000  # between the old and the new sample rate, in resampling
+_ROUNDING = 1e-6  # samples; a position this close to an integer index is rounded to it
+_MOST_DRIFT = 0.5  # samples; two rates count as equal if they drift apart by less over a whole channel
+_LARGEST_RATIO = 10_000  # the largest factor by which resampling may change a sample rate
 
 
 @dataclass
@@ -47,7 +47,7 @@ def join_files(
 ) -> SignalFile:
     """Join the named channels (or all) of simultaneous files, with NaN before a channel starts and after it ends.
 
-    The files are lined up by their clocks if all have one, unless `align` says otherwise. `rate` (Hz) resamples them.
+    Files that all have time stamps are aligned by them, unless `align` is "start". `rate` (Hz) resamples the files.
     """
     if rate is not None and not positive(rate):
         raise FileError(f"--resample {rate:g}: give the new rate in Hz, above zero.")
@@ -96,7 +96,7 @@ def _tracks(files: Sequence[SignalFile], names: Sequence[str], every_rate: bool)
         elif not chosen:
             file.warn("This file is not used: it has none of the selected channels.")
         if not all(channel.sample_rate for channel in chosen):
-            raise FileError(f"{file.path} does not say its sample rate, and a recording needs one: {GIVE_RATE}.")
+            raise FileError(f"{file.path} does not state its sample rate, and a recording needs one: {GIVE_RATE}.")
         if file.seams_in([channel.name for channel in chosen]):
             raise FileError(f"{file.path} has pauses, so it cannot be lined up or resampled. Convert it on its own.")
         tracks += [_Track(file, channel) for channel in chosen]
@@ -104,7 +104,7 @@ def _tracks(files: Sequence[SignalFile], names: Sequence[str], every_rate: bool)
         known = listing([f"{file.path.stem}/{each.name}" for file in files for each in file.channels], MOST_CHOICES)
         raise FileError(f"No file has exactly one channel named {listing(sorted(unmatched))}. Choose from {known}.")
     check_limit(files[0].path, "channels in all", len(tracks), MAX_CHANNELS)
-    _name(tracks)
+    _assign_unique_names(tracks)
     return tracks
 
 
@@ -116,7 +116,7 @@ def _find(file: SignalFile, name: str) -> Channel | None:
     return file.channels[0] if name == file.path.stem and len(file.channels) == 1 else None
 
 
-def _name(tracks: list[_Track]) -> None:
+def _assign_unique_names(tracks: list[_Track]) -> None:
     """Make the channels' names unique, by using the file's name in those that occur more than once."""
     repeats, per_file = Counter(track.channel.name for track in tracks), Counter(track.file for track in tracks)
     names = []
@@ -135,7 +135,9 @@ def _align(joined: SignalFile, tracks: list[_Track], align: Alignment | None) ->
     without = list(dict.fromkeys(t.file.path.name for t in tracks if t.channel.name not in t.file.clocks))
     if without or (len(kinds) > 1 and kinds != {"UTC", "local date"}):
         cause = (
-            f"there is no clock in {listing(without)}" if without else f"the clocks differ: {', '.join(sorted(kinds))}"
+            f"there is no time stamp in {listing(without)}"
+            if without
+            else f"the time stamps are of different kinds: {', '.join(sorted(kinds))}"
         )
         if align == "clock":
             raise FileError(f"The channels cannot be lined up by time, as {cause}. Use --align start.")
@@ -189,7 +191,7 @@ def _place(joined: SignalFile, track: _Track, rate: float, resample: bool) -> tu
         return round(start), round(start) + length, track.read
     if not 1 / _LARGEST_RATIO <= step <= _LARGEST_RATIO:
         raise FileError(f"Cannot resample {track.name!r} from {track.rate:.8g} to {rate:.8g} Hz. Omit that channel.")
-    lost = f" Its content above {PASS_BAND * rate:.4g} Hz is weakened or lost." if step > SLOWER else ""
+    lost = f" Its content above {PASS_BAND * rate:.4g} Hz is attenuated or lost." if step > SLOWER else ""
     joined.warn(f"{track.name!r} was resampled from {track.rate:.8g} Hz.{lost}")
     first, last = ceil(start - _ROUNDING), floor(start + (length - 1) / step + _ROUNDING)
     return first, last + 1, resampled(track.read, length, (first - start) * step, step)

@@ -7,10 +7,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
-#: What a read or write raises while another program has the file locked, on Windows or on its shares.
+#: The errors that a read or write raises while another program has the file locked, on Windows or a network share.
 LOCKED = PermissionError, BlockingIOError
 
-_COPY_BYTES = 2**22  # at a time
+_COPY_BYTES = 2**22  # bytes copied at a time
 
 
 class KeptFile:
@@ -22,7 +22,7 @@ class KeptFile:
         self._lock = threading.Lock()
         status = os.fstat(self._file.fileno())
         self.size, self._mode = status.st_size, stat.S_IMODE(status.st_mode)
-        self._has_inodes = os.path.samestat(status, path.stat())  # Some shares make them up.
+        self._has_inodes = os.path.samestat(status, path.stat())  # Some network shares have no stable inodes.
         self._protected = False
 
     def read_at(self, offset: int, size: int) -> bytes:
@@ -55,14 +55,14 @@ class KeptFile:
             named = self.path.stat()
         except (FileNotFoundError, NotADirectoryError):
             return "gone"
-        except OSError:  # A share that is slow to answer, say. Writing will tell whether that matters.
+        except OSError:  # For example, a slow network share. The next write will show any real fault.
             return None
         return "gone" if self._has_inodes and not os.path.samestat(status, named) else None
 
     def restored(self, path: Path) -> "KeptFile":
         """Recreate this open file at `path` after it was moved or deleted, and return it. Do not write meanwhile."""
         path.parent.mkdir(parents=True, exist_ok=True)
-        with suppress(OSError):  # A file that was only moved needs no copy, where the system says where it went.
+        with suppress(OSError):  # On Linux, a moved file is found through /proc and linked, which avoids a copy.
             moved = Path(f"/proc/self/fd/{self._file.fileno()}").resolve()
             if os.path.samestat(moved.stat(), os.fstat(self._file.fileno())):
                 path.hardlink_to(moved)
@@ -87,5 +87,5 @@ class KeptFile:
         self._file.close()
 
     def _set_mode(self, mode: int) -> None:
-        with suppress(OSError):  # Not every disk has permissions.
+        with suppress(OSError):  # Some file systems do not support permissions.
             os.chmod(self._file.fileno() if os.chmod in os.supports_fd else self.path, mode)  # noqa: PTH101

@@ -12,11 +12,11 @@ from .errors import FileError, listing, refusing
 from .formats import Loader, Source, find_format, load_columns
 from .signal_file import SAME_RATE, Channel, SignalFile
 
-_WORTH_A_WARNING = 4e-4  # the relative uncertainty of a sample rate above which the user is warned
+_RATE_WARNING_LIMIT = 4e-4  # the relative uncertainty of a sample rate above which the user is warned
 
 
 class SpectraOnlyError(FileError):
-    """The file holds spectra, which `read_spectra` reads, and no time history."""
+    """A file was opened for its time histories, but holds only spectra. `read_spectra` reads those."""
 
     format = ""
 
@@ -73,7 +73,7 @@ def override_rate(file: SignalFile, sample_rate: float | None) -> None:
         own = [channel.sample_rate for channel in file.channels if channel.sample_rate]
         file.rate_overridden |= not all(isclose(rate, sample_rate, rel_tol=SAME_RATE) for rate in own)
         if own and not any(isclose(rate, sample_rate, rel_tol=RATE_DISAGREEMENT) for rate in own):
-            file.warn(f"The file's own rate is {own[0]:.8g} Hz. The {sample_rate:.8g} Hz given is used instead.")
+            file.warn(f"The file's own rate is {own[0]:.8g} Hz. The given {sample_rate:.8g} Hz is used instead.")
         file.channels = [replace(channel, sample_rate=float(sample_rate)) for channel in file.channels]
 
 
@@ -122,7 +122,7 @@ def add_signals(file: SignalFile, source: Source, default_rate: float | None, is
 
     def read_frames(indices: list[int], start: int, stop: int) -> np.ndarray:
         for signal in (signals[index] for index in indices):
-            if signal.uncertainty > _WORTH_A_WARNING and not is_rate_given:
+            if signal.uncertainty > _RATE_WARNING_LIMIT and not is_rate_given:
                 file.warn(
                     f"The file rounds its time step, so the sample rate of {signal.rate:.6g} Hz is accurate only to "
                     f"{signal.uncertainty:.2%}. If you know the exact rate, {GIVE_RATE}."

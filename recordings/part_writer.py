@@ -21,7 +21,7 @@ _EVENT_ROW = 512  # bytes
 class PartWriter:
     """Writes one file of a recording. After a failed disk write, `commit` must succeed before the next change.
 
-    `frames` and `events` count what is on the disk. Once `broken`, HDF5 has failed, and nothing more may be written.
+    `frames` and `events` count what is on the disk. `broken` means that HDF5 failed: nothing more may be written.
     """
 
     _samples: h5py.Dataset
@@ -31,7 +31,7 @@ class PartWriter:
         self.disk, self.broken = disk, False
         self.frames = self.events = self._staged_frames = self._staged_events = 0
         try:
-            # Only the earliest file format has no "open for writing" flag for a kill to leave behind.
+            # Later HDF5 formats set an "open for writing" flag, which would stay set if the process were killed.
             layout = {"libver": "earliest", "alignment_threshold": ALIGNED_FROM, "alignment_interval": PAGE}
             self._file = h5py.File(disk, mode, rdcc_nbytes=0, **layout)
         except BaseException:
@@ -75,7 +75,7 @@ class PartWriter:
 
     def append_samples(self, rows: np.ndarray) -> None:
         """Append samples, as frames × channels. Only the last call may end in an incomplete chunk."""
-        # An all-zero chunk passes its checksum. A negative zero tells a silent chunk from one wiped by a disk fault.
+        # An all-zero chunk passes its checksum. So a zero signal starts with -0.0, unlike a chunk lost to a fault.
         firsts = rows[:: (self._samples.chunks or (1,))[0], 0]
         firsts[firsts == 0] = -0.0
         with self._changing():

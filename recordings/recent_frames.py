@@ -18,7 +18,7 @@ class RecentFrames:
         self.stop += len(block)
 
     def take_back(self) -> None:
-        """Remove the block that was appended last."""
+        """Remove the newest block of samples from the buffer."""
         self.stop -= len(self._blocks.pop())
 
     def forget_before(self, frame: int) -> None:
@@ -27,7 +27,7 @@ class RecentFrames:
             self.start += len(self._blocks.popleft())
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        """Return a copy of those frames from `start` to `stop` that are in the buffer."""
+        """Return a copy of the frames `start` to `stop`, as far as they are in the buffer."""
         pieces, end = [], self.stop
         for block in reversed(self._blocks):
             if end <= start:

@@ -23,14 +23,14 @@ from .signal_file import BLOCK_FRAMES, Channel
 from .staged_file import PAGE
 from .store import RETRY_INTERVAL, Store, Trouble
 
-CHUNK_SECONDS = 0.4  # of samples that wait in memory at most, while the disk accepts writes
+CHUNK_SECONDS = 0.4  # the longest time that samples are buffered in memory, while the disk accepts writes
 RESERVE = 2**24  # bytes left free, so that the file can be closed and the computer stays usable
-MINIMUM_SECONDS = 10.0  # of free disk space, as recording time, that is needed to start
+MINIMUM_SECONDS = 10.0  # A recording starts only if the disk has room for this many seconds.
 _MAX_CHUNK_BYTES = 2**21
-_KEPT_SECONDS, _KEPT_BYTES = 30.0, 2**24  # of stored samples that stay in memory, at most
-_COPY_CHUNK_FRAMES = 2**14  # in a recording that is converted from another file
-_CHUNKS_PER_READ = 256  # The writer gets the lock between reads.
-_INDEX_BYTES = PAGE / 50  # for each chunk: an index node takes a page, and has about 50 entries in use
+_KEPT_SECONDS, _KEPT_BYTES = 30.0, 2**24  # limits on the stored samples that also stay in memory, for recovery
+_COPY_CHUNK_FRAMES = 2**14  # frames per chunk, in a recording that is converted from another file
+_CHUNKS_PER_READ = 256  # chunks read at a time, so that a long read does not block the writing thread
+_INDEX_BYTES = PAGE / 50  # bytes of index per chunk: an index node takes a page, and uses about 50 entries
 
 
 class Recorder:
@@ -79,7 +79,7 @@ class Recorder:
                     "Free some space or record to another disk."
                 )
             self._store = Store(self.path, attributes, self._chunk, width, kept)
-        atexit.register(self.close)  # HDF5 must not be left to call back into a Python that has ended
+        atexit.register(self.close)  # An open HDF5 file would call back into Python after the interpreter has exited.
 
     @property
     def frames(self) -> int:
@@ -131,7 +131,7 @@ class Recorder:
                 raise RecordingError(f"No event can be added to {self.path} ({error.strerror or error}).") from error
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        """Return frames `start` to `stop`, during or after recording. Any that another program destroyed are NaN."""
+        """Return frames `start` to `stop`, during or after recording. Frames that another program overwrote are NaN."""
         step = min(BLOCK_FRAMES, _CHUNKS_PER_READ * self._chunk)
         pieces, stop = [], min(stop, self.frames)
         while start < stop:
@@ -151,7 +151,7 @@ class Recorder:
         return max(self._free() - RESERVE, 0) / (size + _INDEX_BYTES) * self._chunk / self.sample_rate
 
     def sync(self) -> None:
-        """Wait until the events and all whole chunks are on the disk. The recorder also does this once a second."""
+        """Wait until the events and all whole chunks are on the disk. The recorder also syncs once a second."""
         with self._lock:
             self._check_open()
             with self._writing():
@@ -230,7 +230,8 @@ class Recorder:
 
     def _stopped(self, cause: str) -> RecordingError:
         return RecordingError(
-            f"{self._store.path}: {cause}. The recording is whole up to {self._store.stored / self.sample_rate:.1f} s. "
+            f"{self._store.path}: {cause}. The recording is intact up to "
+            f"{self._store.stored / self.sample_rate:.1f} s. "
             "Free some space or use another disk, then continue the test in a new file."
         )
 

@@ -28,7 +28,7 @@ def load(file: SignalFile) -> None:
     file.seams = sorted({start for part, start in zip(parts, starts, strict=True) if start and not part.unbroken})
     for part, start, later in zip(parts, starts, [*parts[1:], None], strict=True):
         events = [event | {"time": event["time"] + start / last.sample_rate} for event in part.events]
-        if part.unbroken:  # It may hold later states of the events before it.
+        if part.unbroken:  # This part may hold updates of the earlier parts' events.
             events, file.events = list({_rounded_key(event): event for event in file.events + events}.values()), []
         file.events += events
         if not part.closed and not (later and later.unbroken):
@@ -58,7 +58,7 @@ def _rounded_key(event: dict[str, Any]) -> str:
 
 
 def _earlier_part(file: SignalFile, parts: list[Part]) -> Part:
-    """Open the part of a recording before `parts`: at its stored path or, if renamed, in the same folder."""
+    """Open the file of a recording that precedes `parts`. A renamed file is found by its id, in the same folder."""
     later = parts[0]
     assert later.continues
     name, wanted = later.continues

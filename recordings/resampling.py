@@ -7,10 +7,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .columns import Reader
 
-_HALF_WIDTH = 32  # samples of the slower rate
+_HALF_WIDTH = 32  # half the length of the filter, in samples of the slower rate
 _BETA = 8.6  # Kaiser's parameter: 86 dB of attenuation, with a transition of ±0.043 of the slower rate
-_CUT_OFF = 0.457  # of a lower new sample rate, to prevent aliasing
-PASS_BAND = 0.41  # of a lower new sample rate: the cut-off less the transition
+_CUT_OFF = 0.457  # the anti-aliasing filter's cut-off frequency, as a fraction of the new sample rate
+PASS_BAND = 0.41  # the highest frequency that is not attenuated, as a fraction of the new sample rate
 SLOWER = 1.001  # old rate over new rate, above which the signal is filtered against aliasing
 _PHASES = 8192  # filter phases per sample of the slower rate
 _VALUES_AT_ONCE = 2**19

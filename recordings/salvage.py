@@ -1,7 +1,7 @@
 """Finds the chunks of samples in a truncated recording, without using its chunk index.
 
-The index is of little use then: as it grows, its upper nodes move towards the end of the file. But the recorder writes
-chunks in order, each on a page boundary and with its checksum, and between them only index nodes and events.
+Truncation usually destroys the index, whose upper nodes move towards the end of the file as it grows. But the recorder
+writes chunks in order, each on a page boundary and with its checksum, and between them only index nodes and events.
 """
 
 import os

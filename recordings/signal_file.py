@@ -15,9 +15,9 @@ from .clocks import Clock
 from .errors import FileError, listing, refusing
 
 BLOCK_FRAMES = 2**19
-BLOCK_VALUES = 2**21  # shortens the blocks of a very wide selection
+BLOCK_VALUES = 2**21  # the most values in a block, which shortens the blocks if there are many channels
 SAME_RATE = 1e-6  # relative; sample rates this close are equal
-MOST_CHOICES = 40  # names that a message offers
+MOST_CHOICES = 40  # the most names that an error message lists
 
 
 @dataclass(frozen=True)
@@ -43,15 +43,15 @@ class SignalFile:
         self.events: list[dict[str, Any]] = []
         self.metadata: dict[str, Any] = {}
         self.parts = [path]
-        self.seams: list[int] = []  # the frames that follow a stop of the test, in all channels
-        self.pauses: dict[str, list[int]] = {}  # by channel, its samples that follow a pause
+        self.seams: list[int] = []  # the index of the first frame after each stop of the test, in all channels
+        self.pauses: dict[str, list[int]] = {}  # for each channel, the index of the first sample after each pause
         self.clocks: dict[str, Clock] = {}  # by channel, when its first sample was taken
         self.left_out: dict[str, str] = {}  # by channel name, why it cannot be used
         self.continued_in: list[Path] = []
         self.has_spectra = False
-        self.rate_overridden = False  # whether the rate that it was opened with contradicts the file
+        self.rate_overridden = False  # whether the user's sample rate differs from the file's own
         self.resources = ExitStack()
-        # Set by the format: (channel indices, start, stop) -> frames x channels.
+        # Set by the format's reader. Takes channel indices, start and stop, and returns frames × channels.
         self.read_frames: Callable[[list[int], int, int], np.ndarray]
 
     @property
@@ -71,7 +71,7 @@ class SignalFile:
     def has(self, name: str) -> bool:
         """Return whether `name` matches any of the file's channels, including one that cannot be used."""
         known = [(c.name, c.unit) for c in self.channels] + [(each, None) for each in self.left_out]
-        return bool(_fitting(name, known))
+        return bool(_matching_indices(name, known))
 
     def seams_in(self, names: Sequence[str]) -> list[int]:
         """Return the index of each frame that follows a pause or a restart in any of the named channels."""
@@ -124,7 +124,7 @@ def find_name(path: Path, what: str, name: str, known: Sequence[tuple[str, str |
     names = [each for each, _ in known]
     if name in names:
         return names.index(name)
-    close = _fitting(name, known)
+    close = _matching_indices(name, known)
     if len(close) == 1:
         return close[0]
     shown = listing([names[i] for i in close] or names, MOST_CHOICES)
@@ -150,7 +150,7 @@ def plain(name: str) -> str:
     return re.sub(r"[\W_]", "", name.casefold())
 
 
-def _fitting(name: str, known: Sequence[tuple[str, str | None]]) -> list[int]:
+def _matching_indices(name: str, known: Sequence[tuple[str, str | None]]) -> list[int]:
     wanted = _without_spaces(name)
     close = [i for i, (each, unit) in enumerate(known) if wanted in map(_without_spaces, _spellings(each, unit))]
     return close or [i for i, (each, _) in enumerate(known) if _without_spaces(each).endswith("/" + wanted)]

@@ -34,13 +34,13 @@ class Spectrum:
     breakpoints: bool = False
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
-    axis: tuple[str, str | None] = ("", None)  #: The name and unit of its frequencies, as the file spells them.
+    axis: tuple[str, str | None] = ("", None)  #: The name and unit of the frequency column, as in the file.
     axis_guessed: bool = False  #: The first column of an unnamed array was taken as the frequencies.
-    title: str = ""  #: The text above its table.
+    title: str = ""  #: The text above the spectrum's table.
 
 
 def read_spectra(path: str | Path, decimal: str | None = None) -> list[Spectrum]:
-    """Return every spectrum in a file. If no column is named as a frequency, the first column is taken."""
+    """Return every spectrum in a file. If no column is named as a frequency, the first column is the frequency."""
     source = Source(Path(path), decimal=decimal, for_spectra=True)
     with refusing(source.path, "as spectra"), source.resources, np.errstate(all="ignore"):
         source.format = find_format(source.path)
@@ -48,7 +48,7 @@ def read_spectra(path: str | Path, decimal: str | None = None) -> list[Spectrum]
 
 
 def parse_spectra(text: str, name: str = "the table", decimal: str | None = None) -> list[Spectrum]:
-    """Return every spectrum in a typed or pasted table. `name` is what messages call the table."""
+    """Return every spectrum in a typed or pasted table. Error messages refer to the table as `name`."""
     from .formats import delimited  # Imported late, like every format's reader.
 
     source = Source(Path(name), decimal=decimal, for_spectra=True)
@@ -111,7 +111,7 @@ def _spectrum(source: Source, axis: Column, column: Column) -> Spectrum:
         if not np.isfinite(array).all():
             row = int(np.argmin(np.isfinite(array))) + 1
             raise FileError(
-                f"{source.path}: {name!r} has no finite value in row {row} of the numbers. Fill in or delete it."
+                f"{source.path}: {name!r} has no finite value in row {row} of the numbers. Fill in or delete that row."
             )
     if (fallen := falls(frequency)).any():
         at = int(np.argmax(fallen))

@@ -7,7 +7,7 @@ from math import inf, isclose
 
 import numpy as np
 
-from .clocks import DAY, SAME_MOMENT, lie_apart
+from .clocks import DAY, SAME_MOMENT, has_gap_or_overlap
 from .conversion import choose_channels, read_padded
 from .errors import FileError, listing
 from .formats.typed_units import factor_between
@@ -17,8 +17,8 @@ from .signal_file import Channel, SignalFile
 _SAME_RATE = 1e-4  # relative; a rate from a short, rounded time column has about this error
 _CLOCK_DRIFT = 1e-4  # relative; between a sample clock and a computer's clock, which are each good to about 50 ppm
 _HALF_FRAME = 0.5  # Times are rounded to the nearest frame.
-_LONGEST_GAP = 2**22  # frames; a longer one is filled in only if the files hold as many
-_LONGEST_OVERLAP = 2**20  # frames that are compared, to find whether two files repeat them
+_LONGEST_GAP = 2**22  # frames; a longer gap is filled with NaN only if the files together are longer still
+_LONGEST_OVERLAP = 2**20  # the most frames that are compared, to find samples that two consecutive files share
 
 
 @dataclass
@@ -59,19 +59,19 @@ def trim(file: SignalFile, channels: list[Channel], start: float, duration: floa
 def append_files(files: Sequence[SignalFile], names: Sequence[str] = (), align: Alignment | None = None) -> SignalFile:
     """Join the named channels, or all, of consecutive files end to end. Time between files becomes a gap (NaN).
 
-    The files' clocks give their order and the gaps, unless `align` is "start" or a file has no clock.
+    The files' time stamps give their order and the gaps, unless `align` is "start" or a file has no time stamp.
     """
     if len({file.path.resolve() for file in files}) < len(files):
         raise FileError("A file is listed twice, so its damage would be counted twice. List each file once.")
     wanted = choose_channels(files[0], names)
-    segments = [_whole(file, wanted, files[0], names) for file in files]
+    segments = [_whole_file_segment(file, wanted, files[0], names) for file in files]
     notes: list[str] = []
     starts = None if align == "start" else _start_times(segments)
     if starts is None:
         if align == "clock":
             raise FileError("The files have no comparable time stamps to order them by. Use --align start.")
         if align is None:
-            notes.append("The files have no comparable time stamps, so they are joined in your order, with no gaps.")
+            notes.append("The files have no comparable time stamps, so they are joined as listed, with no gaps.")
         for earlier, later in pairwise(segments):
             later.at = earlier.end
         pauses = []
@@ -88,7 +88,7 @@ def append_files(files: Sequence[SignalFile], names: Sequence[str] = (), align: 
     return appended
 
 
-def _whole(file: SignalFile, wanted: list[Channel], first: SignalFile, names: Sequence[str]) -> _Segment:
+def _whole_file_segment(file: SignalFile, wanted: list[Channel], first: SignalFile, names: Sequence[str]) -> _Segment:
     """Return all of `file` as a segment to append. Raises `FileError` if its channels do not match `wanted`."""
     channels = wanted if file is first else choose_channels(file, [channel.name for channel in wanted])
     if not names and (extra := [c.name for c in file.channels if c not in channels and not first.has(c.name)]):
@@ -113,7 +113,7 @@ def _factor(channel: Channel, wanted: Channel) -> float | None:
 
 
 def _start_times(segments: list[_Segment]) -> list[float] | None:
-    """Return each file's start in seconds after the first file's, or None if their clocks cannot show that."""
+    """Return each file's start in seconds after the first file's, or None without comparable time stamps."""
     clocks = [clock for s in segments if (clock := s.file.clocks.get(s.channels[0].name))]
     if len(clocks) < len(segments) or len({clock.kind for clock in clocks}) > 1:
         return None
@@ -131,12 +131,12 @@ def _place_by_clock(segments: list[_Segment], intervals: list[float], notes: lis
     for (earlier, later), elapsed in zip(pairwise(segments), intervals, strict=True):
         pair = f"{earlier.file.path.name} and {later.file.path.name}"
         gap = round(elapsed * (earlier.channels[0].sample_rate or rate)) - earlier.stop
-        # A time column has no jitter, so it shows the shortest gap. A slight overlap in it comes from rounding.
+        # A time column has no jitter, so even a gap of one sample is real. A slight overlap is rounding.
         is_exact = gap > 0 and later.file.clocks[later.channels[0].name].kind == "time column"
         if gap < 0 and _repeats(earlier, later, -gap):
             notes.append(f"{pair} share {-gap:,} samples, which are kept once in the output.")
             later.first, gap = -gap, 0
-        elif not (is_exact or lie_apart(elapsed, earlier.stop, 1 / rate, _CLOCK_DRIFT)):
+        elif not (is_exact or has_gap_or_overlap(elapsed, earlier.stop, 1 / rate, _CLOCK_DRIFT)):
             gap = 0
         elif gap < 0:
             raise FileError(

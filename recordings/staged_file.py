@@ -1,14 +1,14 @@
 """The disk file beneath a recording, updated so that it is valid HDF5 between any two writes.
 
 HDF5 updates its structures in no safe order, and does not recover from a failed write. So it writes to memory only,
-and `commit` moves the changes to disk such that nothing ever points at what is not there yet:
+and `commit` moves the changes to disk in this order, so that no structure points at data that is not yet written:
 
 1. everything new (chunks, index nodes), to which nothing points;
 2. the superblock, which holds the length of the file;
 3. the nodes of the chunk index, from the root down, so that a split hands entries over before it drops them;
 4. the object headers, which hold the number of rows.
 
-A kill can cut a write short only at a page boundary, and nothing that is rewritten crosses one.
+Killing the process can cut a write short only at a page boundary, and no rewritten structure crosses such a boundary.
 """
 
 import io
@@ -25,7 +25,7 @@ from .kept_file import LOCKED, KeptFile
 
 PAGE = 4096
 SYNC_INTERVAL = 1.0  # seconds
-INDEX_NODE = b"TREE"  # followed by the node's type and its level; leaves are level 0
+INDEX_NODE = b"TREE"  # the signature of a B-tree node; its type and its level follow, and leaves are level 0
 _NEW = (0, 0)  # the stage of writes to unused space, which come first
 _SUPERBLOCK = 96  # bytes
 
@@ -42,7 +42,7 @@ class StagedFile(io.RawIOBase):
         self._last_barrier = -SYNC_INTERVAL
         self._sync_error: OSError | None = None
         self._closing = threading.Event()
-        # A slow disk must not hold up the samples, so waiting for it has a thread of its own.
+        # A separate thread calls fsync, so that a slow disk does not delay the samples.
         self._syncer = threading.Thread(target=self._keep_syncing, name="recording sync", daemon=True)
         self._syncer.start()
 
@@ -125,8 +125,8 @@ class StagedFile(io.RawIOBase):
 
     def _plan(self) -> deque[tuple[int, bytes] | None]:
         writes = sorted((self._stage(offset, data), offset, data) for offset, data in self._staged.items())
-        # After a power cut the disk may hold any subset of the latest writes. Only a split of the index could then
-        # cost older samples, so its stages wait for the disk, unless splits come far faster than in a live test.
+        # After a power cut the disk may hold any subset of the latest writes. That can lose older samples only if an
+        # index node was being split. So a split syncs after each stage, unless splits come faster than in a live test.
         split = any(stage == _NEW and data.startswith(INDEX_NODE) for stage, _, data in writes)
         barriers = split and time.monotonic() - self._last_barrier >= SYNC_INTERVAL
         steps: deque[tuple[int, bytes] | None] = deque([(self._size - 1, b"\0")] * (self._size > self.file.size))
@@ -153,5 +153,5 @@ class StagedFile(io.RawIOBase):
                 with suppress(*LOCKED):
                     file.sync()
             except (OSError, ValueError) as error:
-                if file is self.file and isinstance(error, OSError):  # Else it has just been restored.
+                if file is self.file and isinstance(error, OSError):  # Ignore a file that `restore` has closed.
                     self._sync_error = error

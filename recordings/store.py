@@ -1,8 +1,8 @@
 """Stores a recording's samples and events on disk, and recovers if another program interferes with the file.
 
 - Locked: new samples wait in memory. If the lock lasts, they go into a new file, which continues the locked one.
-- Deleted, moved or replaced: the file is still open here, so it is restored in full.
-- Overwritten: its content is lost. A new file gets all that is still in memory, and the rest of the test.
+- Deleted, moved or replaced: this process still has the file open, so the file is restored in full.
+- Overwritten: the file's content is lost. A new file gets the samples still in memory, and all later samples.
 """
 
 import itertools
@@ -28,13 +28,13 @@ from .staged_file import StagedFile
 
 LOCK_PATIENCE, LAST_PATIENCE = 60.0, 3.0  # s to wait for a lock to end: during the test, and at its end
 MOST_WAITING = 2**28  # bytes of samples that may wait in memory
-_WORTH_TELLING = 5.0  # s that a lock lasts before the user is told
+_LOCK_WARNING_DELAY = 5.0  # s that a lock lasts before the user is told
 RETRY_INTERVAL = 0.05  # s between tries at a locked file
 
 
 @dataclass(frozen=True)
 class Trouble:
-    """A message that another program interfered with the recording's file. `is_fault` is false for a mere lock."""
+    """A message that another program interfered with the recording's file. `is_fault` is false for a file lock."""
 
     message: str
     is_fault: bool = True
@@ -52,12 +52,12 @@ class Store:
         self.troubles: list[Trouble] = []
         self._attributes, self._chunk, self._width, self._kept = attributes, chunk, width, kept
         self._stem = path.stem
-        self._events: dict[str, dict[str, Any]] = {}  # The last state of each, for a file that must begin again.
+        self._events: dict[str, dict[str, Any]] = {}  # All events, to write again if the file is overwritten.
         self._unwritten: list[dict[str, Any]] = []
-        self._earlier: list[tuple[int, Path]] = []  # The first frame of each part that was left whole.
+        self._earlier: list[tuple[int, Path]] = []  # The first frame and the path of each intact earlier file.
         self._restoring: Future[Path] | None = None
         self._locked_since: float | None = None
-        self._told_of_lock = False
+        self._has_warned_of_lock = False
         self._begin(path, 0)
 
     @property
@@ -78,7 +78,7 @@ class Store:
     def flush(self, to_the_end: bool = False, patience: float | None = None) -> bool:
         """Write the buffered chunks and events, and return whether that worked. `to_the_end` finishes the recording."""
         try:
-            if not self._file_is_ours():
+            if not self._check_file():
                 return False
             self._write(to_the_end)
         except LOCKED:
@@ -86,7 +86,7 @@ class Store:
                 return False
             self._continue_in_new_file(f"Another program keeps {self.path} locked.", whole=True, is_fault=False)
             self._write(to_the_end)
-        self._locked_since, self._told_of_lock = None, False
+        self._locked_since, self._has_warned_of_lock = None, False
         self.recent.forget_before(min(self.stored, self.recent.stop - (self._kept or 0)))
         return True
 
@@ -132,22 +132,22 @@ class Store:
         writer.commit()
         if frames := self.waiting - (0 if to_the_end else self.waiting % self._chunk):
             writer.append_samples(self.recent.read(self.stored, self.stored + frames))
-        while self._count_events():
+        while self._count_unwritten_events():
             writer.append_event(self.in_file(self._unwritten[0]))
         if to_the_end and not self._marked:
             writer.mark_closed()
             self._marked = True
 
-    def _count_events(self) -> int:
+    def _count_unwritten_events(self) -> int:
         """Return the number of events that are not yet on the disk."""
         del self._unwritten[: self._writer.events - self._events_counted]
         self._events_counted = self._writer.events
         return len(self._unwritten)
 
-    def _file_is_ours(self) -> bool:
+    def _check_file(self) -> bool:
         """Start recovery if another program changed or removed the recording. Returns False while it is restored."""
         if self._restoring:
-            return self._restored(self._restoring)
+            return self._finish_restoring(self._restoring)
         if not (interference := self._writer.disk.interference()):
             return True
         how = "written to by another program" if interference == "changed" else "deleted, moved or replaced"
@@ -155,7 +155,7 @@ class Store:
         if self._kept is None:
             raise RecordingError(f"{what} while it was being written. Run the command again.")
         if interference == "changed":
-            self._continue_in_new_file(f"{what}.", self._still_reads())
+            self._continue_in_new_file(f"{what}.", self._is_file_intact())
             return True
         copier = ThreadPoolExecutor(1, "restoring")
         self._restoring = copier.submit(self._restore)
@@ -171,12 +171,12 @@ class Store:
             disk.restore(elsewhere)
         return self.path if disk.path == self.path.absolute() else disk.path
 
-    def _restored(self, restoring: Future[Path]) -> bool:
+    def _finish_restoring(self, restoring: Future[Path]) -> bool:
         if not restoring.done() and not self._is_overfull():
             return False
         what = f"{self.path} was deleted, moved or replaced during the test"
         try:
-            self.path = restoring.result()  # With memory full, the device has to wait for this.
+            self.path = restoring.result()  # If the buffer is full, this blocks until the copy is finished.
             self.troubles.append(Trouble(f"{what}. It is restored in full as {self.path}, and continues there."))
         except OSError as error:
             self._continue_in_new_file(f"{what}, and could not be restored ({error.strerror}).", whole=False)
@@ -186,25 +186,25 @@ class Store:
     def _lock_has_lasted(self, patience: float) -> bool:
         self._locked_since = self._locked_since or time.monotonic()
         lasted = time.monotonic() - self._locked_since
-        if lasted > _WORTH_TELLING and not self._told_of_lock:
-            self._told_of_lock = True
-            message = f"Another program has locked {self.path}, and the samples wait in memory. Close the file there."
+        if lasted > _LOCK_WARNING_DELAY and not self._has_warned_of_lock:
+            self._has_warned_of_lock = True
+            message = f"Another program has locked {self.path}, and the samples wait in memory. Close that program."
             self.troubles.append(Trouble(message, is_fault=False))
         return lasted >= patience or self._is_overfull() or self._writer.broken
 
     def _is_overfull(self) -> bool:
         return self.waiting * self._width * 4 > MOST_WAITING
 
-    def _still_reads(self) -> bool:
+    def _is_file_intact(self) -> bool:
         with suppress(FileError), Part(self.path, []) as part:
             return (part.id, part.frames) == (self.id, self._writer.frames)
         return False
 
     def _continue_in_new_file(self, cause: str, whole: bool, is_fault: bool = True) -> None:
-        """Continue the recording in a new file. If the old file is damaged (not `whole`), rewrite what is in memory."""
+        """Continue the recording in a new file. Unless the old file is `whole`, the buffered samples are rewritten."""
         if self._kept is None:
-            raise RecordingError(f"{cause} Close it there, and run the command again.")
-        self._count_events()
+            raise RecordingError(f"{cause} Close that program, and run the command again.")
+        self._count_unwritten_events()
         rate, lost_from = self._attributes["sample_rate"], self._first
         first = self.stored if whole else max(self.recent.start, self._first)
         if whole:
@@ -214,7 +214,7 @@ class Store:
             self._unwritten = list(self._events.values())
             if first > lost_from:
                 self._attributes.pop("unbroken", None)
-        with suppress(Exception):  # HDF5 may stumble over what is now in the file. Nothing more reaches the disk.
+        with suppress(Exception):  # HDF5 may fail to close an overwritten file. Closing writes nothing to the disk.
             self._writer.close()
         here, elsewhere = self._free_names()
         try:
@@ -224,7 +224,7 @@ class Store:
         outcome = "and no sample is lost: open that file for the whole test."
         if not whole and first > lost_from:
             outcome = (
-                f"but its {(first - lost_from) / rate:.1f} s before that are lost. The results of this run include "
+                f"but the {(first - lost_from) / rate:.1f} s before that are lost. The results of this run include "
                 "the part already analysed; results computed from the file will show too little damage."
             )
         self.troubles.append(Trouble(f"{cause} The recording continues in {self.path}, {outcome}", is_fault))

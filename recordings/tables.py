@@ -32,7 +32,7 @@ class Table:
         header, rows = grid.header, dict(grid.rows())
         if not rows:
             raise FileError(f"{self.path}: the table has no rows. Add them under the column names.")
-        if header.warning and len(header.cells) < len(header.names):  # Spare names are usual: last cells may be empty.
+        if header.warning and len(header.cells) < len(header.names):  # Extra names are normal, for empty columns.
             source.warn(header.warning)
         self.lines, self._rows = list(rows), list(rows.values())
         self._kept = [i for i, name in enumerate(header.names) if name or any(self._cells(i))]

@@ -7,9 +7,9 @@ from pathlib import Path
 from .errors import FileError, check_limit, refusing
 
 MAX_SMALL_TEXT = 2**28  # bytes
-SAMPLE_BYTES = 2**20  # from which a file's encoding is found
+SAMPLE_BYTES = 2**20  # bytes at the start of a file, from which its encoding is detected
 
-#: A table has too few letters to tell all code pages apart: among them, the µ or ² of a unit would become Thai.
+#: The encodings that are tried. A table has too few letters to choose among all code pages: µ could be read as Thai.
 _ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", locale.getencoding())
 
 
@@ -33,4 +33,4 @@ def read_text(path: str | Path) -> str:
         text = decode(path.read_bytes())
     if "\0" in text:
         raise FileError(f"{path}: this is not a text file. Check the name, or save it as plain text.")
-    return text.replace("\u00a0", " ")  # as pasted from a web page or a report
+    return text.replace("\u00a0", " ")  # Text pasted from a web page or a report may have no-break spaces.

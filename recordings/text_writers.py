@@ -18,9 +18,9 @@ _UFF_QUANTITIES = {
 }
 _UFF_TIME = 17  # the data type of the abscissa
 _UFF_DELIMITER = "    -1\n"
-_UFF_PER_LINE = 4  # double-precision values
+_UFF_PER_LINE = 4  # double-precision values on one line
 _UFF_ENTITY, _UFF_TITLE = 10, 80  # characters in the response entity's name, and in a title line
-#: Data set 164, which declares SI units. Some programs go by this alone, and ignore the functions' labels.
+#: Data set 164, which declares SI units. Some programs use only this, and ignore each function's unit label.
 UFF_SI_UNITS = (
     f"{_UFF_DELIMITER}   164\n{1:10d}{'SI':20s}{2:10d}\n"
     + (f"{1:25.17E}" * 3 + f"\n{273.15:25.17E}\n").replace("E", "D")

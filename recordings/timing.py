@@ -9,21 +9,21 @@ import numpy as np
 from .columns import Column, positive
 
 _BLOCK = 2**16  # values read at a time
-_EVEN = 0.4  # relative; a step this close to the mean step is not a jump
-_MOST_DRIFT = 0.005  # of the duration; times further than this from a straight line show a change of rate
-_NEIGHBOURS = 3  # a late time stamp is made up for within this many steps; a jump is not
-_LOST_ROW = 0.6  # of a step; a step that is this much too long is nearer to two steps than to one
-_MOST_JUMPS = 0.1  # of the rows; more jumps are a change of rate, or a logger that keeps no rate
-_RARE = 0.02  # of the steps; so few odd ones are faults in the column, and not its pattern
-_MOSTLY, _ALIKE = 0.7, 0.5  # in a time axis, 70 % of the rises lie within 50 % of their median
-_ROUNDING_WANDER = 2.1  # last digits; rounding alone keeps the times within one of the line between the ends
+_EVEN = 0.4  # A time step within this fraction of the mean step is not a jump.
+_MOST_DRIFT = 0.005  # Times further from a straight line than this fraction of the duration show a change of rate.
+_NEIGHBOURS = 3  # time steps within which the error of a late time stamp cancels, unlike that of a jump
+_LOST_ROW = 0.6  # A time step that is too long by more than this fraction shows a lost row.
+_MOST_JUMPS = 0.1  # If more than this fraction of the rows jump, the sample rate changes or is irregular.
+_RARE = 0.02  # Unusual time steps rarer than this fraction are faults, not a regular pattern.
+_MOSTLY, _ALIKE = 0.7, 0.5  # In a time axis, 70 % of the positive steps lie within 50 % of their median.
+_ROUNDING_WANDER = 2.1  # units of the last digit; the peak-to-peak deviation from a line that rounding can cause
 _DIGIT_SAMPLES = 500  # values from which the number of printed digits is found
-_MOST_DIGITS = 13  # that are tried; beyond them, double precision's own rounding shows
-_LAST_DIGIT_SLACK = 1e-3  # of a last digit, for the binary rounding of decimal numbers
-_BINARY_ROUNDING = 1e-6  # relative, in a difference of two printed times
-_LEAST_DRIFT = 3  # steps; in a short column, a smaller distance from the line is jitter
-_FEWEST_ROUNDED = 3  # long steps; fewer are lost rows, not a pattern of rounding
-_STANDARD_ERRORS = 3  # in the uncertainty of the fitted step
+_MOST_DIGITS = 13  # the most printed digits that can be detected in double precision
+_LAST_DIGIT_SLACK = 1e-3  # allowance for binary rounding, in units of the last printed digit
+_BINARY_ROUNDING = 1e-6  # the relative rounding error allowed in the difference of two printed times
+_LEAST_DRIFT = 3  # time steps; a smaller deviation from a straight line is jitter, however short the column
+_FEWEST_ROUNDED = 3  # Fewer long time steps than this are lost rows, not the effect of rounding.
+_STANDARD_ERRORS = 3  # The uncertainty of the fitted time step is this many standard errors.
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ def measure_spacing(column: Column) -> Spacing:
             return Spacing(problem=f"has no value at sample {start + int(np.argmin(np.isfinite(times))) + 1}")
         steps = np.diff(times)
         if (steps < 0).any():
-            return Spacing(problem=f"runs backwards {_place(start, times, int(np.argmax(steps < 0)))}")
+            return Spacing(problem=f"runs backwards {_describe_step(start, times, int(np.argmax(steps < 0)))}")
         index = np.arange(start, start + len(times))
         residual = times - first - step * index
         if np.abs(residual).max() > _EVEN / 2 * step:
@@ -88,7 +88,7 @@ def measure_spacing(column: Column) -> Spacing:
             uneven = _uneven_steps(times, step, resolution[1:], np.ptp(residual))
             if uneven.max() > jump[0]:
                 at = int(uneven.argmax())
-                jump = (uneven[at], f"{'jumps' if steps[at] > step else 'stalls'} {_place(start, times, at)}")
+                jump = (uneven[at], f"{'jumps' if steps[at] > step else 'stalls'} {_describe_step(start, times, at)}")
             excess = np.abs(residual) - resolution
             worst = max(worst, (float(excess.max()), start + int(excess.argmax())))
         stray = max(stray, float(np.spacing(np.abs(values).max())))
@@ -143,7 +143,7 @@ def find_dropped_samples(time: Column) -> DroppedSamples | None:
         steps = np.diff(values.astype(np.float64))
         usual = steps[steps < (1 + _LOST_ROW) * rough]
         errors = steps - (usual.mean() if len(usual) else rough)
-        jumps = np.flatnonzero(np.minimum(errors, _lasting_errors(errors)) > _LOST_ROW * rough)
+        jumps = np.flatnonzero(np.minimum(errors, _summed_errors(errors)) > _LOST_ROW * rough)
         rows += (start + jumps + 1).tolist()
         spans += steps[jumps].tolist()
     if not 0 < len(rows) <= _MOST_JUMPS * time.length:
@@ -164,7 +164,7 @@ def _overlapping_blocks(column: Column) -> Iterator[tuple[int, np.ndarray]]:
         yield start, values if values.dtype in (np.float32, np.float64) else values.astype(np.float64)
 
 
-def _lasting_errors(errors: np.ndarray) -> np.ndarray:
+def _summed_errors(errors: np.ndarray) -> np.ndarray:
     """Return the moving sum of the time steps' errors. Jitter cancels in the sum, but a real jump in time does not."""
     return np.convolve(errors, np.ones(2 * _NEIGHBOURS + 1))[_NEIGHBOURS:-_NEIGHBOURS]
 
@@ -174,12 +174,12 @@ def _uneven_steps(times: np.ndarray, step: float, resolution: np.ndarray, wander
     error = np.diff(times) - step
     uneven = np.abs(error) > _EVEN * step
     rounded = uneven & (np.abs(error) < resolution * (1 + _BINARY_ROUNDING))
-    # Rounding lengthens steps again and again. A few long ones, where the digits resolve a step, are lost rows.
+    # Rounding causes many long steps. If there are only a few, and the printed digits resolve a step, rows were lost.
     long = np.count_nonzero(rounded & (error > 0) & (resolution <= step))
     are_few = long < max(_FEWEST_ROUNDED, _RARE * np.count_nonzero(resolution >= _EVEN * step))
     if long and (are_few or wander > _ROUNDING_WANDER * resolution.max()):
         rounded &= (error < 0) | (resolution > step)
-    lasting = (np.abs(_lasting_errors(error)) > _EVEN * step) | (len(error) <= 4 * _NEIGHBOURS)
+    lasting = (np.abs(_summed_errors(error)) > _EVEN * step) | (len(error) <= 4 * _NEIGHBOURS)
     return np.where(uneven & ~rounded & lasting, np.abs(error), 0.0)
 
 
@@ -201,5 +201,5 @@ def _printed_resolution(values: np.ndarray) -> np.ndarray:
     return np.maximum(np.maximum(coarsest(decade), coarsest(np.full_like(size, decade.max()))), spacing)
 
 
-def _place(start: int, times: np.ndarray, at: int) -> str:
+def _describe_step(start: int, times: np.ndarray, at: int) -> str:
     return f"from {times[at]:.10g} to {times[at + 1]:.10g} at sample {start + at + 2}"

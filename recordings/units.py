@@ -55,7 +55,7 @@ _SECONDS = {
     86400.0: "day days",
 }
 _HERTZ = {1.0: "hz hertz 1/s cps", 1e3: "khz"}
-# These are as often the unit of a signal, such as a shaft's speed, so they do not make a column a frequency axis.
+# A signal such as a shaft's speed may have these units too, so they alone do not make a column a frequency axis.
 _TURNS = {
     1 / math.tau: "rad/s rads/s radian/s radians/s rads-1",
     1 / 60: "cpm rpm 1/min min-1 c/min cyc/min cycle/min cycles/min",
@@ -84,7 +84,7 @@ def parse_unit(text: str | None) -> Unit | None:
 
 
 def quantity_of(text: str | None) -> str | None:
-    """Return what a unit measures, such as "stress" or "force". None for volts and counts, which may be anything."""
+    """Return what a unit measures, such as "stress" or "force". None for volts, counts or an unknown unit."""
     unit = parse_unit(text)
     return unit.quantity if unit else _look_up(_OTHER_QUANTITIES, _key(text))
 
@@ -108,7 +108,7 @@ def parse_psd_unit(text: str | None) -> Unit | None:
 
 
 def parse_root_unit(text: str | None) -> Unit | None:
-    """Return the PSD unit whose square root `text` spells (g²/Hz for g/√Hz), or None."""
+    """Return the PSD unit that is the square of the unit `text`, such as g²/Hz for g/√Hz, or None."""
     key = re.sub(r"_?rms", "", _key(text)).replace("per", "/").replace("hertz", "hz")
     match = re.fullmatch(r"(.+?)(?:/\(?(?:(?:√|sqrt|root|rt)_?\(?hz|hz\)?\(?(?:05|1[/⁄]2))|hz\(?-(?:05|1/2))\)*", key)
     unit = parse_unit(match[1].strip("()")) if match else None
@@ -158,7 +158,7 @@ def _look_up(spellings: dict[T, str], key: str) -> T | None:
 
 def _key(text: str | None) -> str:
     """Return a unit's normalised spelling. NFKC turns superscripts into digits, and the micro sign into mu."""
-    plain = unicodedata.normalize("NFKC", bare_unit(text or "").replace("Â", "")).strip().lower()
+    plain = unicodedata.normalize("NFKC", bare_unit(text or "").replace("Â", "")).strip().lower()  # Excel saves m/sÂ²
     if plain[:1] + plain[-1:] in ("[]", "()"):
         plain = plain[1:-1]
     return re.sub(r"[\s^*·⋅.{}]", "", plain).replace("μ", "u").replace("−", "-")

@@ -23,13 +23,12 @@ def read_modal_result(path: str | Path, decimal: str | None = None) -> ModalResu
     if path.suffix.lower() == ".dat" and path.with_suffix(".frd").is_file():
         path = path.with_suffix(".frd")
     with refusing(path, "as an FE result"):
-        if path.is_dir():
-            return exported.load(path, decimal).checked()
-        with path.open("rb") as file:
-            head = file.read(64)
-        for module in (frd, rst):
-            if module.recognises(head):
-                return module.load(path).checked()
-        if cause := _NOT_READ.get(path.suffix.lower()):
-            raise FileError(f"{path}: {cause}.")
+        if not path.is_dir():
+            with path.open("rb") as file:
+                head = file.read(64)
+            for module in (frd, rst):
+                if module.recognises(head):
+                    return module.load(path).checked()
+            if cause := _NOT_READ.get(path.suffix.lower()):
+                raise FileError(f"{path}: {cause}.")
         return exported.load(path, decimal).checked()

@@ -10,11 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-_SAME_FREQUENCY = 1e-5  # Relative. Both files print about seven digits.
+_SAME_FREQUENCY = 1e-5  # relative; the .dat and .frd files print frequencies to about seven digits
 _SHORTEST_HEADING = 9  # letters; CalculiX spaces out a table's heading, as in "E I G E N V A L U E"
-_FEWEST_CELLS = 5  # in a row of the tables that are read
+_FEWEST_CELLS = 5  # numbers in a row of the tables of eigenvalues and participation factors
 _AGREE = 0.02  # Relative difference within which two sets of factors agree.
-_SIGNIFICANT = 0.05  # Of the greatest factor. Smaller ones are too rough to compare by their ratio.
+_SIGNIFICANT = 0.05  # Participation factors below this fraction of the largest are too inexact to compare.
 _TRIPLED = 2.7  # The limit on |Γ·φ| of an axis's dominant mode, which is usually from 1 to 2.
 _FAULT = "CalculiX prints participation factors up to three times too large with C3D8I, S4 and B31 elements"
 
@@ -29,7 +29,7 @@ def printed_participation(path: Path, modes: list[int], frequencies: np.ndarray,
                 words = line.split()
                 if len(words) >= _SHORTEST_HEADING and all(len(word) == 1 and word.isalpha() for word in words):
                     table = tables["".join(words)] = {}
-                elif words and words[0][0].islower():  # The heading of what the user had printed.
+                elif words and words[0][0].islower():  # The heading of other output that the user requested.
                     table = None
                 elif table is not None and len(words) >= _FEWEST_CELLS and words[0].isdigit():
                     table[int(words[0])] = [float(re.sub(r"(?<=\d)(?=[-+]\d)", "E", word)) for word in words[1:4]]
@@ -61,15 +61,15 @@ def trusted_participation(
     if np.abs(printed - balanced).max() < _AGREE * largest:
         return printed
     significant = np.abs(printed) > _SIGNIFICANT * largest
-    if _shows_the_fault(balanced[significant] / printed[significant]):
+    if _fits_c3d8i_error(balanced[significant] / printed[significant]):
         notes.append(f"{_FAULT}. The factors from the reaction forces differ, and are used instead.")
         return balanced
     if np.isfinite(balanced).any():
         advice = "The reaction forces give different participation factors. Check both against a *STATIC analysis."
     else:
         advice = "To check the participation factors, solve again with RF under *NODE FILE."
-    chief = np.abs(printed).argmax(axis=0)
-    motions = (printed[mode, axis] * np.nan_to_num(displacements[mode][:, axis]) for axis, mode in enumerate(chief))
+    dominant = np.abs(printed).argmax(axis=0)
+    motions = (printed[mode, axis] * np.nan_to_num(displacements[mode][:, axis]) for axis, mode in enumerate(dominant))
     if max(np.abs(motion).max() for motion in motions) > _TRIPLED:
         notes.append(f"{_FAULT}. The printed factors appear too large, and are not used. {advice}")
         return np.full_like(printed, np.nan)
@@ -77,7 +77,7 @@ def trusted_participation(
     return printed
 
 
-def _shows_the_fault(shares: np.ndarray) -> bool:
+def _fits_c3d8i_error(shares: np.ndarray) -> bool:
     """Return whether `shares` (true over printed participation factors) fit CalculiX's error for C3D8I elements."""
     possible = (shares > (1 - _AGREE) / 3) & (shares < 1 + _AGREE)
     is_common = len(shares) > 1 and np.ptp(shares) < _AGREE

@@ -27,7 +27,7 @@ _NAMES = {
     "frequency": "(?:natural|eigen)?freq(?:uency)?(?:hz)?|cycles|hz",
     "mass": "(?:modal|generali[sz]ed)mass",
 }
-#: In each, @ stands for the axis, as a letter or a digit.
+#: Patterns for the column names of each vector field. @ stands for the axis, as a letter or a digit.
 _VECTORS = {
     "position": "(?:coord|coordcoor|coor)@|(?=[xyz])@(?:coord|coordinate|location)?",
     "displacement": "(?:u|uu|d|disp|displacement)@(?:loc1)?|t(?=[123])@|t?@translation",
@@ -37,9 +37,9 @@ _VECTORS = {
 _MODE_NUMBER = re.compile(r"mode\D{0,12}(\d+)|^(\d+)(?:[.,]0*)?$", re.IGNORECASE)
 _FRAME_FREQUENCY = re.compile(r"freq\w*\s*=\s*(\d+\.?\d*(?:e[-+]?\d+)?)", re.IGNORECASE)
 
-_LARGEST_NUMBER = 2**53  # of a node; a float holds whole numbers exactly up to here
+_LARGEST_NUMBER = 2**53  # the largest node number that a float holds exactly
 
-Key = tuple[str, int]  # A row's kind, such as "node", and its number.
+Key = tuple[str, int]  # What a table's row describes, such as "node", and that node's or element's number.
 
 
 def load(path: Path, decimal: str | None) -> ModalResult:
@@ -111,7 +111,7 @@ class _MergedTables:
             given = np.isfinite(values.reshape(len(table), -1)).any(axis=1) & (modes > 0)
             self._of_modes[name].update(zip(modes[given].tolist(), values[given], strict=True))
         if placed:
-            rows = self._place(table, columns, modes)
+            rows = self._row_indices(table, columns, modes)
             for mode in np.unique(modes[modes > 0]).tolist():
                 own = modes == mode
                 for name, values in fields.items():
@@ -148,7 +148,7 @@ class _MergedTables:
                 self._of_modes["frequency"][numbers[text]] = np.array(float(frequency[1]))
         return np.array([numbers[text] for text in texts])
 
-    def _place(self, table: Table, columns: dict[str, int], modes: np.ndarray) -> np.ndarray:
+    def _row_indices(self, table: Table, columns: dict[str, int], modes: np.ndarray) -> np.ndarray:
         """Return the index in the merged FE result of each row of an exported table. A repeated node gets a new row."""
         noun = "node" if "node" in columns else "element"
         numbers = table.numbers(columns[noun])
@@ -167,7 +167,7 @@ class _MergedTables:
             self._instances[rows[-1]] = part
         return np.array(rows)
 
-    def _whole(self, name: str, mode: int, width: int) -> np.ndarray:
+    def _merged_field(self, name: str, mode: int, width: int) -> np.ndarray:
         whole = np.full((len(self._rows), width), np.nan)
         for rows, values in self._fields.get((name, mode), ()):
             whole[rows] = np.where(np.isnan(values), whole[rows], values)
@@ -183,16 +183,16 @@ class _MergedTables:
                 "holds a table with the columns mode and frequency."
             )
         frequencies = np.array([self._of_modes["frequency"][mode] for mode in modes], float)
-        displacements = [self._whole("displacement", mode, 3) for mode in modes]
+        displacements = [self._merged_field("displacement", mode, 3) for mode in modes]
         kinds, kind = np.unique([kind for kind, _ in self._rows], return_inverse=True)
         return ModalResult(
             path,
             np.array([number for _, number in self._rows]),
-            self._whole("position", 0, 3),
+            self._merged_field("position", 0, 3),
             modes,
             frequencies,
             displacements,
-            [self._whole("stress", mode, 6) for mode in modes],
+            [self._merged_field("stress", mode, 6) for mode in modes],
             self._participation(modes, frequencies, displacements),
             kinds=tuple(kinds.tolist()),
             kind=kind,
@@ -206,7 +206,7 @@ class _MergedTables:
         instances = np.unique(list(self._instances.values()), return_inverse=True)[1]
         nodes = np.column_stack([instances, [number for _, number in self._rows]])
         for total, mode in zip(reactions, modes, strict=True):
-            forces = self._whole("reaction", mode, 3)
+            forces = self._merged_field("reaction", mode, 3)
             if np.nan_to_num(forces).any():
                 once = np.unique(np.column_stack([nodes, np.nan_to_num(forces)]), axis=0)  # A node may recur.
                 total[:] = np.where(np.isnan(forces).all(axis=0), np.nan, once[:, 2:].sum(axis=0))

@@ -35,9 +35,9 @@ _ELEMENTS = {
 _WIDTHS = {b"DISP": 3, b"STRESS": 6, b"FORC": 3}
 _SHORT, _BINARY, _BINARY_DOUBLE = 0, 2, 3
 _STATIC = b" 0"  # The type of analysis in a result's header.
-_HELD_SHARE = 0.1  # of all nodal forces. With less at the supports, the file's forces are not reactions.
-_BATCH = 2**16  # Lines at a time.
-# Some Windows builds write three digits of exponent, which pushes the columns along.
+_HELD_SHARE = 0.1  # If the supports carry a smaller fraction of all nodal forces, the forces are not reactions.
+_BATCH = 2**16  # lines parsed at a time
+# Some Windows builds write three digits of exponent, which shifts the fixed columns.
 _LONG_NUMBER = re.compile(rb"-?\d\.\d+E[-+]\d{3}")
 
 
@@ -64,7 +64,7 @@ def load(path: Path) -> ModalResult:
         [mode.fields[name] if name in mode.fields else reader.blank(_WIDTHS[name]) for mode in modes.values()]
         for name in (b"DISP", b"STRESS")
     )
-    notes += _unexpanded(path, reader.cells, displacements)
+    notes += _check_shell_output(path, reader.cells, displacements)
     balanced = from_reactions(np.array([mode.reaction for mode in modes.values()]), frequencies, masses)
     printed = printed_participation(path.with_suffix(".dat"), list(modes), frequencies, notes)
     participation = trusted_participation(printed, balanced, displacements, reader.has_linear_bricks, notes)
@@ -73,7 +73,7 @@ def load(path: Path) -> ModalResult:
     return ModalResult(path, *found, reader.cells, notes=tuple(notes), static_cases=static)
 
 
-def _unexpanded(path: Path, cells: Cells, displacements: list[np.ndarray]) -> list[str]:
+def _check_shell_output(path: Path, cells: Cells, displacements: list[np.ndarray]) -> list[str]:
     """Warn of, or refuse, shells and beams saved without OUTPUT=3D, whose mid-plane stress leaves out bending."""
     flat = cells.keys() & {"quad", "triangle"}
     is_plane_model = flat and not any(np.nan_to_num(u[:, 2]).any() for u in displacements)
@@ -94,7 +94,7 @@ class _Reader:
         self.nodes, self.positions = np.empty(0, int), np.empty((0, 3))
         self.cells: Cells = {}
         self.modes: dict[int, _Mode] = {}
-        self.static: dict[bytes, dict[bytes, np.ndarray]] = defaultdict(dict)  #: Each step's last fields.
+        self.static: dict[bytes, dict[bytes, np.ndarray]] = defaultdict(dict)  #: The last results of each static step.
         self.notes: list[str] = []
         self.has_linear_bricks = False
         self._step = None
@@ -145,7 +145,7 @@ class _Reader:
         if name != b"FORC":
             mode.fields[name] = whole
         elif b"DISP" in mode.fields and count == len(self.nodes):
-            # The force at a moving node is its inertia, and the supports balance the sum of those. Summing the fixed
+            # The force at a moving node is its inertia, and the supports balance the total inertia. Summing the fixed
             # nodes instead would miss grounded springs. The nodes of an expanded shell are fixed only to within
             # rounding.
             motion = np.abs(mode.fields[b"DISP"])
@@ -198,15 +198,14 @@ class _Reader:
         for _ in range(count):
             if form >= _BINARY:
                 shape, size = _ELEMENTS[int.from_bytes(self._file.read(16)[4:8], "little")]
-                self.has_linear_bricks |= (shape, size) == _ELEMENTS[1]
                 corners[shape].append(self._file.read(4 * size)[: 4 * SHAPES[shape][1]])
-                continue
-            if not (line := self._file.readline()).endswith(b"\n"):
+            elif (line := self._file.readline()).endswith(b"\n"):
+                shape, size = _ELEMENTS[int(line[3 + digits : 8 + digits])]
+                lines = [self._file.readline() for _ in range(0, size, 15 if form == _SHORT else 10)]
+                corners[shape].append(lines[0][3 : 3 + digits * SHAPES[shape][1]])
+            else:
                 raise self._cut_short()
-            shape, size = _ELEMENTS[int(line[3 + digits : 8 + digits])]
             self.has_linear_bricks |= (shape, size) == _ELEMENTS[1]
-            lines = [self._file.readline() for _ in range(0, size, 15 if form == _SHORT else 10)]
-            corners[shape].append(lines[0][3 : 3 + digits * SHAPES[shape][1]])
         for shape, rows in corners.items():
             nodes = np.frombuffer(b"".join(rows), "<i4" if form >= _BINARY else f"S{digits}").astype(int)
             self.cells[shape] = self._index(nodes).astype(np.int32).reshape(len(rows), -1)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-Cells = dict[str, np.ndarray]  #: For each shape, elements × the rows of their corners, in VTK's order.
+Cells = dict[str, np.ndarray]  #: For each element shape, the node indices as elements × corners, in VTK's order.
 
 #: VTK's number for each shape, and its count of corners.
 SHAPES = {

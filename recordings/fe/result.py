@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import FileError
 from .mesh import Cells
 
-AT_REST = 1e-10  # of a mode's largest displacement: the rounding at a fixed node
+AT_REST = 1e-10  # A node that moves less than this fraction of a mode's largest displacement is fixed.
 _UNIT_PEAK = 1e-3  # A largest displacement this close to 1 shows that the modes are normalised to it.
 _RIGID_HZ, _RIGID_RATIO = 0.05, 1e-4  # A solver's "zero" frequency lies below this, or this fraction of the highest.
 
@@ -26,7 +26,7 @@ class ModalResult:
     path: Path
     nodes: np.ndarray
     positions: np.ndarray  #: rows × 3
-    modes: list[int]  #: The solver's numbers.
+    modes: list[int]  #: The mode numbers, as the solver gives them.
     frequencies: np.ndarray  #: Hz
     displacements: list[np.ndarray]  #: For each mode, rows × 3
     stresses: list[np.ndarray]  #: For each mode, rows × (xx, yy, zz, xy, yz, xz)
@@ -35,7 +35,7 @@ class ModalResult:
     kinds: tuple[str, ...] = ("node",)
     kind: np.ndarray | None = None
     notes: tuple[str, ...] = ()
-    static_cases: tuple[tuple[np.ndarray, np.ndarray], ...] = ()  #: The displacements and stresses of each.
+    static_cases: tuple[tuple[np.ndarray, np.ndarray], ...] = ()  #: Displacements and stresses of each static step.
 
     def kind_of(self, row: int) -> str:
         return self.kinds[0 if self.kind is None else self.kind[row]]
@@ -51,7 +51,7 @@ class ModalResult:
         )
 
     def checked(self) -> Self:
-        """Return this result, or refuse it if it has no stresses, no displacements, or a rigid-body mode."""
+        """Return this FE result. Raises `FileError` if it has no stresses, no displacements, or a rigid-body mode."""
         if not any(np.nan_to_num(each).any() for each in self.stresses):
             raise FileError(
                 f"{self.path} holds no stresses for its modes. Solve again and ask for them: *EL FILE with S in "

@@ -9,7 +9,7 @@ from ..tables import Table
 COMPONENTS = ("xx", "yy", "zz", "xy", "yz", "xz")
 _PREFIX = "(?:normal|shear)?(?:s|ss|stress|stresss|sig|sigma|σ|t|tau|τ)"
 _COMPONENT = re.compile(rf"(?:{_PREFIX}([123]{{2}}|[xyz]{{1,2}})|([xyz]{{2}})(?:stress)?)(?:loc\d+)?")
-#: The components that beam and plane models have; the rest are zero. Any other set has a lost or misnamed column.
+#: The sets of stress components in beam and plane models. Any other incomplete set means a lost or misnamed column.
 _BEAM_SETS = ("xx", "yy", "zz", "xx xy", "xx xy xz")
 _PLANE_SETS = ("xx yy xy", "xx zz xz", "yy zz yz", "xx yy zz xy", "xx yy xy yz xz")
 

@@ -38,7 +38,7 @@ _NOT_READ = {
 }
 _UFF_START = re.compile(r"\s*-1\s+\d+b*\s")  # the delimiter of a data set, and the data set's number
 _UFF_HEADER_LINES = 12
-_MOST_CONTROL_CHARACTERS = 0.01  # as a share of all characters; a file with more is not text
+_MOST_CONTROL_CHARACTERS = 0.01  # A file with a larger fraction of control characters is not text.
 
 
 def find_format(path: Path) -> str:

@@ -15,8 +15,8 @@ _SPECTRUM = re.compile(
 )
 _SIGNED = re.compile(r"(?<![a-z])(db|phase|real|imag|re|im|frfs?|fft)(?![a-z])")
 _CORRELATION = re.compile(r"(auto|cross|x)_?corr|correlation")
-_ROUNDING = 1e-6  # of the real part: the imaginary part that rounding leaves in an auto-spectrum
-_MOST_LINES = 2**24  # in a spectrum whose frequencies are computed from its line spacing
+_ROUNDING = 1e-6  # the imaginary part that rounding may leave in an auto-spectrum, as a fraction of the real part
+_MOST_LINES = 2**24  # the most spectral lines for which frequencies are computed from the line spacing
 
 
 def auto_spectra(source: Source, name: str, array: np.ndarray) -> np.ndarray | None:

@@ -13,10 +13,10 @@ from ..signal_file import plain
 from ..units import UNSCALED, hertz_in, seconds_in
 from .analysers import auto_spectra, set_spectra_apart
 from .exports import AttributesOf, describe_exports
-from .gaps import apply_masks, is_axis, with_gaps
+from .gaps import apply_masks, is_axis_array, with_gaps
 from .source import Source
 
-# Names of a sample rate and of a time step. The second of each may mean something else, so it is tried last.
+# Attribute names for a sample rate and for a time step. The vague names may mean something else, and are tried last.
 _RATES = r"(sampl(e|ing)(rate|freq|frequency)|fs|sr|srate|fsamp|fsample|samplespersecond)(hz)?"
 _VAGUE_RATES = r"((?!down|up|over|sub).+sampl(e|ing)(rate|freq|frequency)|rate)(hz)?"
 _STEPS = r"(sampl(e|ing)(interval|period)|dt|deltat|deltax|timestep|(wf|x)increment)s?"
@@ -72,13 +72,13 @@ def add_array(
     check_limit(f"{source.path}, {name}", "channels", len(source.columns) + width, MAX_CHANNELS)
     rate = next(filter(None, (stated_rate(source, each) for each in (own, *inherited))), None)
     names = next((texts for each in (own, *inherited) if (texts := _texts(each, _NAMES, width))), [])
-    stored = with_gaps(read_rows, own if is_axis(name) else ChainMap(*map(dict, (own, *inherited))))
+    stored = with_gaps(read_rows, own if is_axis_array(name) else ChainMap(*map(dict, (own, *inherited))))
     read = (lambda start, stop: scale(stored(start, stop))) if scale else stored
     columns = matrix_columns(name, length, width, read, names, rate)
     units, *shared = (_texts(each, _UNIT, width) or _texts(each, _UNIT, 1) * width for each in (own, *inherited))
     for column, unit in zip(columns, units or next(filter(None, shared), []), strict=False):
-        column.unit = unit if units or not is_axis(column.name) else None
-    if integers and not scale and not is_axis(name) and any(value != 1 for value in _matching(own, _SCALE)):
+        column.unit = unit if units or not is_axis_array(column.name) else None
+    if integers and not scale and not is_axis_array(name) and any(value != 1 for value in _matching(own, _SCALE)):
         source.warn(
             f"{name!r} holds integers, with a scale attribute that is not understood. They are read unscaled; "
             "apply the scale with the channel's `scale` and `unit` in the setup."

@@ -57,8 +57,14 @@ def is_number(cell: str) -> bool:
 
 
 def possible_values(cell: str) -> set[float]:
-    """Return the numbers that a cell can mean, with a decimal point or a decimal comma: two for `1,234`."""
+    """Return the numbers that a cell can mean with either decimal mark. For example, `1,234` gives 1.234 and 1234."""
     return {float(cell.translate(_TO_PYTHON[mark])) for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)}
+
+
+def column_values(rows: list[Row], index: int) -> list[float]:
+    """Return the numbers in one column of a table, skipping other cells. An ambiguous `1,234` is taken as 1.234."""
+    cells = (cell_at(row, index) for row in rows)
+    return [min(possible_values(cell), key=abs) for cell in cells if is_number(cell)]
 
 
 def is_marked_number(cell: str) -> bool:

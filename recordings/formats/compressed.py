@@ -12,7 +12,7 @@ from .source import Source
 
 _MODULES = {b"\x1f\x8b": "gzip", b"\xfd7zXZ\0": "lzma"} | {b"BZh%d1AY" % level: "bz2" for level in range(1, 10)}
 _HIGHEST_RATIO = 100  # the highest compression ratio accepted; measured data reach 3 to 10
-_ANY_RATIO_BYTES = 2**24  # bytes that are accepted at any ratio
+_ANY_RATIO_BYTES = 2**24  # decompressed bytes that are accepted at any compression ratio
 _CLUTTER = re.compile(r"(^|/)(__MACOSX/|\.[^./]|thumbs\.db$)|/$", re.IGNORECASE)
 _DOCUMENTS = re.compile(r"(^|/)(read_?me|licen[cs]e)[^/]*$|\.(md|pdf|png|jpe?g)$", re.IGNORECASE)
 

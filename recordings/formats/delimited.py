@@ -21,11 +21,11 @@ from .typed_units import glue_units, split_typed, without_units
 
 # The layout is detected from this many lines, or from fewer if they are long. A specification is always shorter.
 _SAMPLE_LINES, _SAMPLE_CHARACTERS, _FEWEST_SAMPLE_LINES = 1000, 400_000, 20
-_READ_CHARACTERS = 2**18  # at a time
-_FEWEST_NUMERIC = 0.1  # of the lines; if more hold only numbers, the delimiter is found from those lines alone
+_READ_CHARACTERS = 2**18  # characters read at a time
+_FEWEST_NUMERIC = 0.1  # If over this fraction of the lines is all numbers, those lines alone decide the delimiter.
 _COMMON_LINES, _COMMON_SHARE = 3, 0.6  # A delimiter is in three lines or, in a very short table, in most of them.
-_NEARLY_ALL = 0.9  # of the lines; spaces delimit a table with words in it only if they split this many
-_LONGEST_HEADER = 20_000  # characters, which bounds the time that a pattern takes
+_NEARLY_ALL = 0.9  # In a table that contains words, spaces are the delimiter only if they split this fraction of lines.
+_LONGEST_HEADER = 20_000  # characters of a header line that are searched, to keep the regular expression fast
 _NUMERIC_LINE = re.compile(r"[-+()\s\d.,;|:/\"eETZ]*")
 
 

@@ -32,7 +32,7 @@ def describe_exports(source: Source, attributes_of: AttributesOf) -> None:
 
 
 def _testlab(source: Source, path: str, columns: list[Column], attributes_of: AttributesOf) -> list[Column]:
-    """Return the columns of one structure of a Testlab export. It stores SI units, whatever the label says."""
+    """Return the columns of one Testlab structure, converted from the stored SI units to their labelled units."""
     axis, record = attributes_of(f"{path}x_values"), attributes_of(f"{path}function_record")
     axis_unit, step = attributes_of(f"{path}x_values/quantity").get("label"), positive(axis.get("increment"))
     if not (step and (seconds_in(axis_unit) or hertz_in(axis_unit))):
@@ -80,5 +80,5 @@ def _rattlesnake(source: Source, table: Mapping[str, Any]) -> None:
 
 
 def _as_list(texts: Any) -> list[str]:
-    """Return an attribute that holds one text, several or none as a list of stripped texts."""
+    """Return an attribute's value (None, a string or a list of strings) as a list of stripped strings."""
     return [] if texts is None else [str(text).strip() for text in (texts if isinstance(texts, list) else [texts])]

@@ -58,7 +58,7 @@ def apply_masks(source: Source) -> None:
         targets = [
             (i, column)
             for i, column in enumerate(source.columns)
-            if column.length == mask.length and column.name.lower().endswith(index) and not is_axis(column.name)
+            if column.length == mask.length and column.name.lower().endswith(index) and not is_axis_array(column.name)
             if not _MASK.fullmatch(column.name.lower())
             if (column.name.lower() + "/").startswith(stem if whole_group else stem + "/")
         ]
@@ -70,7 +70,7 @@ def apply_masks(source: Source) -> None:
             source.warn(f"Samples count as missing where the mask array {mask.name!r} is {int(missing)}.")
 
 
-def is_axis(name: str) -> bool:
+def is_axis_array(name: str) -> bool:
     return bool(re.fullmatch(r"t|f|time(?!_?(chan|data|hist)).*|freq.*", name.rpartition("/")[2].lower()))
 
 

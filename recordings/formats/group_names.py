@@ -4,7 +4,7 @@ import re
 from itertools import pairwise
 
 from ..frequency import is_frequency_name
-from .cells import Row, cell_at, is_number, kind_of
+from .cells import Row, column_values, kind_of
 from .labels import is_axis_name, is_axis_unit
 
 
@@ -28,13 +28,15 @@ def names_from_above(names: Row, units: list[str | None], above: list[Row], axes
     side; these columns get no name.
     """
     if axes:
-        return _spread(names if any(names) else above[0], [""] * len(names), [i for i in used if i not in axes])
+        return _with_merged_headings(
+            names if any(names) else above[0], [""] * len(names), [i for i in used if i not in axes]
+        )
     values = [i for i in used if not _is_axis(names[i], units[i])]
     values = values[1:] if values == used else values
     own = [names[i] for i in values]
     if len(set(own)) < len(own) or (own and units[0] and all(re.fullmatch(r"Y ?\d*", name) for name in own)):
         for row in above:
-            found = _spread(row, names, values)
+            found = _with_merged_headings(row, names, values)
             words = all(kind_of(cell) == "text" for cell in row[1:] if cell)
             if words and len({found[i] for i in values} - {""}) == len(values):
                 return found
@@ -45,8 +47,8 @@ def _is_axis(name: str, unit: str | None) -> bool:
     return is_axis_name(name) or is_frequency_name(name) or is_axis_unit(unit or "")
 
 
-def _spread(heading: Row, names: Row, values: list[int]) -> Row:
-    """Prefix each of a table's columns `values` with the merged heading above it, and return all the column names."""
+def _with_merged_headings(heading: Row, names: Row, values: list[int]) -> Row:
+    """Return a table's column names, with the merged `heading` above prefixed to the columns indexed by `values`."""
     starts = [max((j for j, cell in enumerate(heading[: i + 1]) if cell), default=0) for i in values]
     found = list(names)
     for i, start in zip(values, starts, strict=True):
@@ -56,9 +58,5 @@ def _spread(heading: Row, names: Row, values: list[int]) -> Row:
 
 
 def _never_falls(data: list[Row], column: int) -> bool:
-    cells = [row[column] for row in data if is_number(cell_at(row, column))]
-    try:
-        values = [float(cell.replace(",", ".")) for cell in cells]
-    except ValueError:
-        return False
+    values = column_values(data, column)
     return len(values) > 1 and values == sorted(values) and values[0] < values[-1]

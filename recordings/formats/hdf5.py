@@ -18,7 +18,7 @@ from .source import Source
 
 MAX_OBJECTS = 100_000
 _BARE_DIMENSION = "This is a netCDF dimension but not"  # how netCDF-4 marks a dataset that only gives a length
-_LARGEST_SPECTRA = 2**24  # bytes in a complex or 3-D dataset, which is read whole
+_LARGEST_SPECTRA = 2**24  # the most bytes in a complex or 3-D dataset, as it is read into memory at once
 _LARGEST_SETTING = 2**20  # bytes in a dataset that may give a rate, a unit or names
 
 

@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import pairwise, takewhile
 
 from ..units import is_unit
-from .cells import Row, cell_at, is_marked_number, is_number, kind_of
+from .cells import Row, cell_at, column_values, is_marked_number, is_number, kind_of
 from .group_names import names_from_above, side_by_side_starts
 from .labels import is_axis_name, is_axis_unit, is_units_row, split_unit, unit_in
 from .title_rate import mentions_rate, rate_in
@@ -19,9 +19,9 @@ ROWS_FOR_UNITS = 20  # rows of data in which units after the numbers are looked 
 
 _VALUES = ("number", "date")
 _ROWS_TO_JUDGE_BY = 50  # rows of data that show whether a column rises
-_MOST_TITLE_ROWS, _ROWS_BELOW_TITLE = 100, 20  # how far a title is looked for, and how far below it the names
-_LONGEST_TITLE_ROW = 200  # characters that are kept
-_MOST_NAME_WORDS = 2  # in a comment that names a table's only column; a longer comment is prose
+_MOST_TITLE_ROWS, _ROWS_BELOW_TITLE = 100, 20  # rows searched for a title, and below the title for column names
+_LONGEST_TITLE_ROW = 200  # characters kept of each title row
+_MOST_NAME_WORDS = 2  # A comment with more words than this is not the name of a table's only column.
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]{3,8}[!?]|#{4,12}")
 _KEY = re.compile(r"(headers?|columns?|col(umn)?[ _]?names|fields|names|labels|channels|variables) ?[:=]?|.*[:=]", re.I)
 _FILE_NAME = re.compile(r".*[^\s.]\.[A-Za-z]\w{1,4}")
@@ -38,12 +38,12 @@ class Header:
     units: list[ColumnUnit]
     kinds: list[str]
     rows: int = 0
-    cells: Row = field(default_factory=list)  # the row of names as it stands, which may recur
+    cells: Row = field(default_factory=list)  # the original row of column names, to recognise repeats of it
     sample_rate: float | None = None
-    title: str = ""  # the other rows above the data
+    title: str = ""  # the rows above the data, except the column names
     warning: str | None = None  # a warning that the names may not match the columns
     skipped: str = ""  # a row of words and numbers between the headings and the data
-    has_row_labels: bool = False  # the first cells of the heading rows may label those rows, not the first column
+    has_row_labels: bool = False  # whether the first cells of the heading rows may be row labels, not a column name
     axes: list[int] = field(default_factory=list)  # where tables stand side by side, the first column of each
 
     def group_of(self, column: int) -> str:
@@ -93,7 +93,7 @@ def find_header(sample: list[Row]) -> Header:
     kinds, width = _column_kinds([row for row in rows if not is_filler(row)])
     has_text = "text" in kinds or not {*_VALUES} & {*kinds}
     start = _first_clean_row(rows, kinds)
-    labels = {i: _without_mark(row, width) for i, row in enumerate(rows[:start]) if any(row)}
+    labels = {i: _without_comment_mark(row, width) for i, row in enumerate(rows[:start]) if any(row)}
     labels = {i: row for i, row in labels.items() if _could_be_labels(row, kinds, width)}
     name_row, unit_row = _choose_labels(rows, labels, has_text, width)
     names, units = labels.get(name_row, []), labels.get(unit_row, [])
@@ -174,7 +174,7 @@ def _column_kinds(rows: list[Row]) -> tuple[list[str], int]:
     typed = [[kind_of(cell) for cell in row] for row in rows]
     valued = [kinds for kinds in typed if "number" in kinds or "date" in kinds] or typed
     body = valued[len(valued) // 2 :]
-    # A column that ends early shows only in the first rows of numbers, which all have it.
+    # A short column is empty in the later rows, so look for it in the first two rows of numbers.
     opening = list(takewhile(lambda kinds: "text" not in kinds, valued[len(valued) // 2 :: -1]))[-2:] if valued else []
     result = []
     for index in range(max(map(len, body + [kinds for kinds in valued if "text" not in kinds]), default=0)):
@@ -233,7 +233,7 @@ def _choose_labels(rows: list[Row], labels: dict[int, Row], has_text: bool, widt
         like_rows = is_comment(rows[below]) or not is_comment(rows[above])
         if is_units_row(labels[below]) and like_rows and below > max(timed, default=-1):
             return above, below
-    # Words beside numbers are settings, and prose in a comment does not have one word for each column.
+    # A row that mixes words and numbers holds settings. A comment holds names only if it has one for each column.
     worded = [i for i, row in labels.items() if i in timed or len(labels) == 1 or not any(map(is_number, row))]
     plain = [i for i in worded if not is_comment(rows[i])]
     full = [i for i in worded if _filled(labels[i]) == width]
@@ -253,17 +253,13 @@ def _is_setting(cell: str) -> bool:
 
 def _rises_evenly(rows: list[Row], index: int) -> bool:
     """Return whether a column holds dates or rises in even steps, as row numbers and times do."""
-    cells = [cell_at(row, index) for row in rows]
-    if all(kind_of(cell) == "date" for cell in cells):
-        return bool(cells)
-    try:
-        steps = [float(b.replace(",", ".")) - float(a.replace(",", ".")) for a, b in pairwise(cells)]
-    except ValueError:
-        return False
-    return len(steps) > 1 and 0 < max(steps) <= 2 * min(steps)
+    if all(kind_of(cell_at(row, index)) == "date" for row in rows):
+        return bool(rows)
+    steps = [b - a for a, b in pairwise(column_values(rows, index))]
+    return len(steps) == len(rows) - 1 > 1 and 0 < max(steps) <= 2 * min(steps)
 
 
-def _without_mark(row: Row, width: int) -> Row:
+def _without_comment_mark(row: Row, width: int) -> Row:
     """Remove the comment character that `numpy.savetxt` writes before a row of column names."""
     if not is_comment(row) or (len(row[0]) == 1 and len(row) == width):
         return row

@@ -21,7 +21,7 @@ _MEMORY = 2**32  # bytes allowed, plus `_MEMORY_PER_BYTE` for each byte of the f
 _MEMORY_PER_BYTE = 200
 _IMC_KEY = re.compile(rb"\|([CN]\w), *\d+, *(\d+),")
 _MDF_ALL_INVALID = 1  # bit 0 of a channel's cn_flags in MDF 4
-_IMC_FINEST_RANGE = 1e-5  # With nine decimals, a smaller range of values keeps under four digits.
+_IMC_FINEST_RANGE = 1e-5  # imctermite keeps nine decimals, so a smaller range of values has under four digits.
 _IMC_EPOCH = 1980  # the year that imc gives a channel with no trigger time
 _NOT_A_SIGNAL = "the channel does not hold one real number at each time"
 
@@ -100,7 +100,7 @@ def _endaq(library: Any, path: Path, dump: Dump) -> None:
         start = file.lastSession.utcStartTime
         zero = datetime.fromtimestamp(start, UTC) if start else None
         for channel in file.channels.values():
-            events = channel.getSession()  # A sensor may have given nothing, as a GPS with no fix does.
+            events = channel.getSession()  # A sensor may have no samples, such as a GPS with no fix.
             microseconds, *rows = events.arraySlice() if len(events) else np.empty((len(channel.subchannels) + 1, 0))
             for part, values in zip(channel.subchannels, rows, strict=True):
                 dump.add(f"{channel.name}/{part.name}", part.units[1], microseconds / 1e6, values, zero)
@@ -117,7 +117,9 @@ def _imc(library: Any, path: Path, dump: Dump) -> None:
             dump.leave_out(name, f"the channel is recorded against {channel['xunit']}, not seconds")
             continue
         if values.dtype.kind == "f" and len(values) and 0 < np.ptp(values) < _IMC_FINEST_RANGE:
-            dump.index["warnings"].append(f"The imc reader keeps only nine decimals, too few for {name!r}.")
+            dump.index["warnings"].append(
+                f"The imc reader keeps only nine decimals, too few for {name!r}. Export it as CSV."
+            )
         zero = datetime.fromisoformat(channel["trigger-time"])
         dump.add(name, channel["yunit"], channel["xdata"], values, zero if zero.year > _IMC_EPOCH else None)
 

@@ -1,6 +1,6 @@
 """Reads Dewesoft, MDF, enDAQ and imc files in a subprocess, with the libraries of the extras `formats` and `imc`.
 
-In a subprocess, a library that crashes or hangs costs only that file.
+If a library crashes or hangs in the subprocess, only that one file fails to open.
 """
 
 import json
@@ -24,12 +24,12 @@ from .source import Source
 LIBRARIES = {"Dewesoft": "dwdatareader", "MDF": "asammdf", "enDAQ IDE": "idelib", "imc": "imctermite"}
 
 _WORKER = Path(__file__).with_name("instrument_worker.py")
-_PATIENCE = 60.0  # s that a library may take, besides the time for the file's size
-_SLOWEST = 200_000  # bytes per second
-_PAUSE = 1.9  # median time steps; a longer step is a pause
-_MOST_PAUSES = 0.05  # of the steps; with more, the samples are unevenly spaced
+_BASE_TIMEOUT = 60.0  # s that a library may take to read a file, plus the file's size divided by `_SLOWEST`
+_SLOWEST = 200_000  # the slowest reading speed that is accepted, in bytes per second
+_PAUSE = 1.9  # A time step longer than this many median steps is a pause.
+_MOST_PAUSES = 0.05  # If a larger fraction of the time steps are pauses, the samples are unevenly spaced.
 _WANDER_STEPS, _WANDER_SHARE = 3, 1e-3  # Times may stray from a line by 3 steps or 0.1 % of the duration, if more.
-_RATE_ROUNDING = 1e-7  # relative; single precision
+_RATE_ROUNDING = 1e-7  # the relative rounding error of a sample rate in single precision
 
 
 def load(source: Source) -> None:
@@ -61,7 +61,7 @@ def _run_worker(source: Source, folder: Path) -> dict[str, Any]:
     install = f"In Shakerlife's folder, run: pip install {extra}"
     if not find_spec(library):
         raise FileError(f"{path}: reading this {source.format} file needs {library}. {install}")
-    seconds = _PATIENCE + path.stat().st_size / _SLOWEST
+    seconds = _BASE_TIMEOUT + path.stat().st_size / _SLOWEST
     try:
         subprocess.run(
             [sys.executable, "-P", _WORKER, library, path.absolute(), folder],
@@ -72,7 +72,7 @@ def _run_worker(source: Source, folder: Path) -> dict[str, Any]:
             stderr=subprocess.DEVNULL,
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
-        # A library that crashes only on its way out has still read the file.
+        # The exit code is ignored, as a library may crash at exit after it has read the file.
         index = json.loads((folder / "index.json").read_text(encoding="utf-8"))
     except subprocess.TimeoutExpired:
         index = {"error": f"it had not finished after {seconds:.0f} s"}

@@ -30,7 +30,7 @@ def split_unit(label: str) -> tuple[str, str | None]:
 
 
 def unit_among_words(label: str) -> str | None:
-    """Return the unit in `Stress (ksi) gauge 2`, `stress_MPa` or `Stress/ksi`, but not the letter in `point G`."""
+    """Return the unit inside a label such as `Stress (ksi) gauge 2` or `stress_MPa`, or None, as for `point G`."""
     for match in _INNER_BRACKETS.finditer(label):
         unit = (match[1] or match[2]).strip()
         if is_unit(unit) and (len(unit) > 1 or unit in "gsVN%"):

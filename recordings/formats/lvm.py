@@ -8,7 +8,7 @@ from functools import partial
 from itertools import chain, islice
 
 from ..axes import SETTLE_RATE, is_time_name
-from ..clocks import Clock, lie_apart
+from ..clocks import Clock, has_gap_or_overlap
 from ..columns import Column, positive, rate_of
 from ..errors import MAX_CHANNELS, FileError, check_limit
 from ..timing import measure_spacing
@@ -21,7 +21,7 @@ from .spool import spool_columns
 from .typed_units import ColumnUnit
 
 _MAX_HEADER_LINES = 10_000
-_FILE_HEADER_LINES = 12  # among which the separator is named
+_FILE_HEADER_LINES = 12  # lines at the start of the file that are searched for the separator
 _STEP_ROUNDING = 5e-7  # s; Delta_X is printed to six decimals
 _SAME_RATE = 2e-3  # Relative. Delta_X is printed with few digits.
 _SEGMENT_KEYS = ("X_Value", "Y_Unit_Label", "Delta_X")
@@ -62,7 +62,7 @@ def _read_header(source: Source, lines: Iterator[Line], delimiter: str) -> Field
     ended = False
     for _, text in islice(lines, _MAX_HEADER_LINES):
         cells = _header_cells(text, delimiter)
-        cells = _named(cells) if ended and "Channels" in fields else cells
+        cells = _with_x_value(cells) if ended and "Channels" in fields else cells
         ended = cells[0].startswith(_END) or (ended and cells == [""])
         fields[cells[0]] = cells
         if cells[0] == "X_Value":
@@ -70,7 +70,7 @@ def _read_header(source: Source, lines: Iterator[Line], delimiter: str) -> Field
     raise FileError(f"{source.path}: the LVM header has no X_Value row of channel names. Copy or export it again.")
 
 
-def _named(cells: list[str]) -> list[str]:
+def _with_x_value(cells: list[str]) -> list[str]:
     """Restore the `X_Value` that some programs leave out at the start of the row of channel names."""
     return ["X_Value", *cells[1:]] if not cells[0] and "text" in map(kind_of, cells[1:2]) else cells
 
@@ -95,14 +95,14 @@ def _data_lines(
 ) -> Iterator[Line]:
     """Yield the data lines of all LVM segments. The index of each row that follows a pause is added to `seams`."""
     segment: Fields | None = None
-    empty: list[Line] = []  # missing samples, unless a header follows
+    empty: list[Line] = []  # empty lines, which are missing samples unless a header follows
     before, rows, total, ended = first, 0, 0, False
     for number, text in lines:
         if not text.strip(delimiter + " "):
             empty += [(number, text)] * (segment is None and text.count(delimiter) > 2)
             continue
         cells = _header_cells(text, delimiter) if ended or _HEADER_LINE.match(text) else [""]
-        cells = _named(cells) if ended else cells
+        cells = _with_x_value(cells) if ended else cells
         ended = cells[0].startswith(_END)
         if _HEADER_LINE.match(cells[0]) and (segment is not None or cells[0] in first or cells[0] == "Notes"):
             segment, empty = (segment or {}) | {cells[0]: cells}, []
@@ -113,7 +113,7 @@ def _data_lines(
                 )
             continue
         if segment and (times := _times_between(before, first | segment)):
-            if rows and _lie_apart(first, times, rows):
+            if rows and _has_pause(first, times, rows):
                 seams.append(total)
             before, rows = first | segment, 0
         yield from empty
@@ -145,11 +145,11 @@ def _times_between(before: Fields, now: Fields) -> list[float]:
     return [time for time in times if time]
 
 
-def _lie_apart(fields: Fields, times: list[float], rows: int) -> bool:
+def _has_pause(fields: Fields, times: list[float], rows: int) -> bool:
     """Return whether the start `times` show a pause after an LVM segment of `rows` samples with a known time step."""
     steps = [positive(cell.replace(",", ".")) for cell in fields.get("Delta_X", [])[1:]]
     step = min(filter(None, steps), default=1.0)
-    return step != 1 and any(lie_apart(time, rows, step, _STEP_ROUNDING / step) for time in times)
+    return step != 1 and any(has_gap_or_overlap(time, rows, step, _STEP_ROUNDING / step) for time in times)
 
 
 def _describe(source: Source, columns: list[Column], fields: Fields) -> None:

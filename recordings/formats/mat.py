@@ -113,7 +113,7 @@ def _check_matrix(data: memoryview, order: str, depth: int) -> None:
 def _element(data: memoryview, position: int, order: str) -> tuple[int, memoryview, int]:
     """Return the type and bytes of the MAT data element at `position`, and the position of the next element."""
     kind, size = struct.unpack_from(order + "II", data, position)
-    if kind >> 16:  # up to four bytes share the tag
+    if kind >> 16:  # the "small data element" format, with up to four bytes of data inside the tag
         return kind & 0xFFFF, data[position + 4 : position + 4 + min(kind >> 16, 4)], position + 8
     if position + 8 + size > len(data):
         raise ValueError(f"an element of {size:,} bytes runs past the end of the data")

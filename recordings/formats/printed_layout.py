@@ -60,7 +60,7 @@ class Layout:
     def has_frequency_axis(self) -> bool:
         """Whether the table's headings, units or slopes show that its axis is frequency."""
         sloped = any(cell and cell.octaves for column in self.columns for cell in column.cells)
-        return sloped or self._typed_in_hertz or is_axis(self.axis.heading)
+        return sloped or self._typed_in_hertz or is_frequency_heading(self.axis.heading)
 
     @property
     def _typed_in_hertz(self) -> bool:
@@ -71,7 +71,7 @@ def find_layout(lines: list[Line]) -> Layout | None:
     """Return the layout of a test specification, or None if the lines cannot be one."""
     lines = [(number, text) for number, text in lines if text.strip(' \t,;|"-:')]
     rows, delimiter = split_rows([text for _, text in lines])
-    labelled = any(len(row) > 2 and is_axis(row[1]) and not is_axis(row[0]) for row in rows)
+    labelled = any(len(row) > 2 and is_frequency_heading(row[1]) and not is_frequency_heading(row[0]) for row in rows)
     body = [i for i, row in enumerate(rows) if _is_row(row, labelled)]
     # A faulty first row must be refused when it is parsed, not skipped as a heading.
     while body and body[0] and any(rows[body[0] - 1][1:]) and is_faulty_data(rows[body[0] - 1]):
@@ -90,7 +90,7 @@ def find_layout(lines: list[Line]) -> Layout | None:
             overall = overall or f"{column.heading} {max(column.texts)}"
     return Layout(
         columns,
-        next((column for column in columns if is_axis(column.heading)), columns[0]),
+        next((column for column in columns if is_frequency_heading(column.heading)), columns[0]),
         [lines[i][0] for i in body],
         delimiter,
         "\n".join(text for i, text in texts.items() if i < body[0]),
@@ -99,7 +99,7 @@ def find_layout(lines: list[Line]) -> Layout | None:
     )
 
 
-def is_axis(heading: str) -> bool:
+def is_frequency_heading(heading: str) -> bool:
     name, unit = split_unit(heading)
     return is_frequency_name(name) or bool(hertz_in(unit))
 
@@ -116,7 +116,7 @@ def _is_row(row: Row, labelled: bool) -> bool:
 
 
 def _states_rms(text: str, above: bool) -> bool:
-    """Return whether `text` states a PSD's overall rms. `above` the table, the word "rms" alone does not count."""
+    """Return whether `text` states a PSD's overall rms. If the text is `above` the table, "rms" is not enough."""
     named = re.search(r"overall|g[ _-]?rms", text, re.IGNORECASE) if above else OVERALL.search(text)
     values = overall_values(text) if named else []
     return bool(values) and (not above or sum(bool(parse_unit(unit)) for _, unit in values) == len(values) == 1)
@@ -125,7 +125,9 @@ def _states_rms(text: str, above: bool) -> bool:
 def _columns(rows: list[Row], body: list[int], delimiter: str) -> list[PrintedColumn]:
     data = [rows[i] for i in body]
     above = [row for row in rows[max(body[0] - 2, 0) : body[0]] if any(row[1:])]
-    if len(above) == 2 and not (is_axis(above[0][0]) or (len(above[0]) == len(above[1]) and is_unit(above[1][0]))):
+    if len(above) == 2 and not (
+        is_frequency_heading(above[0][0]) or (len(above[0]) == len(above[1]) and is_unit(above[1][0]))
+    ):
         above = above[1:]
     headings = [_heading(list(filter(None, parts))) for parts in zip_longest(*above, fillvalue="")]
     if delimiter == " ":
@@ -172,7 +174,7 @@ def _with_ranges(columns: list[PrintedColumn]) -> list[PrintedColumn]:
     for column in columns:
         starts = (c for c in kept if not c.end and _START.search(c.name) and c.unit == column.unit)
         start = next(starts, None) if _END.search(column.name) and not column.holds_slopes else None
-        if start and (start is kept[0] or is_axis(start.heading) or any(c.end for c in kept)):
+        if start and (start is kept[0] or is_frequency_heading(start.heading) or any(c.end for c in kept)):
             start.end = column
         else:
             kept.append(column)

@@ -5,10 +5,10 @@ from .cells import Row, cell_at, kind_of
 from .header import Header
 from .typed_units import ColumnUnit
 
-Settings = dict[int, dict[str, str]]  # each block's values by their names in lower case, by the block's first column
+Settings = dict[int, dict[str, str]]  # {first column of a block of settings: {lower-case name: value}}
 
-_FEWEST_ROWS = 4  # two settings, and two rows of samples that outlast them
-_MOST_COLUMNS = 100  # An oscilloscope writes about six for each channel.
+_FEWEST_ROWS = 4  # two rows with settings, and two more rows with only samples
+_MOST_COLUMNS = 100  # An oscilloscope writes about six columns for each channel.
 _BLOCK_COLUMNS = 3  # a setting's name, value and unit
 
 

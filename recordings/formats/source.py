@@ -21,9 +21,9 @@ class Source:
     decimal: str | None = None
     resources: ExitStack = field(default_factory=ExitStack)  # The columns can be read until this is closed.
     warnings: list[str] = field(default_factory=list)
-    for_spectra: bool = False  # A faulty row of a spectrum is refused; below a signal it may be only a footer.
+    for_spectra: bool = False  # If true, a last row that is not numeric is refused, not skipped as a footer.
     columns: list[Column] = field(default_factory=list)
-    table: bool = False  # The columns share their rows, whatever their lengths.
+    table: bool = False  # Whether the columns form one table, even if their lengths differ.
     metadata: dict[str, Any] = field(default_factory=dict)
     title: str = ""  # the text above a table
     breakpoints: bool = False  # The spectra are breakpoint tables, joined by straight lines on log-log axes.

@@ -14,7 +14,7 @@ from ..units import axis_hertz_in, hertz_in, parse_psd_unit, parse_root_unit, pa
 from .cells import Numbers, kind_of
 from .grid import Line
 from .printed import Cell, octaves_in, overall_values
-from .printed_layout import PrintedColumn, find_layout, is_axis
+from .printed_layout import PrintedColumn, find_layout, is_frequency_heading
 from .source import Source
 from .typed_units import ColumnUnit, UnitError
 
@@ -61,7 +61,7 @@ class _Specification:
                 self._source.leave_out(column.name or column.texts[0], "the column holds neither levels nor slopes")
         sides = {side: column for column in slopes for side in _SIDES if side in column.name.lower()}
         slopes = [column for column in slopes if column not in sides.values()]
-        if not levels or len(slopes) not in (0, 1, len(levels)) or any(is_axis(c.heading) for c in levels):
+        if not levels or len(slopes) not in (0, 1, len(levels)) or any(is_frequency_heading(c.heading) for c in levels):
             raise FileError(
                 f"{self._source.path}: a specification has a column of frequencies or ranges, then columns of levels, "
                 "with slopes among the levels or in one column beside them. Rearrange it that way."
@@ -73,7 +73,7 @@ class _Specification:
         for i, level in enumerate(levels):
             settled = ColumnUnit.of(level.unit or levels[0].unit, level.unit_in_cells)
             rows, unit = self._rows(level, settled, slopes[i % len(slopes)] if slopes else None, sides), settled.symbol
-            if squared := parse_root_unit(unit):  # slopes are in dB of power either way
+            if squared := parse_root_unit(unit):  # Slopes are in dB of power, even for levels per √Hz.
                 unit, rows = squared.symbol, [replace(row, levels=tuple(x * x for x in row.levels)) for row in rows]
             self._add_level(level.name or f"level {i + 1}", unit, rows, totals[i] if totals else None)
 

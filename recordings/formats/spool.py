@@ -19,8 +19,8 @@ from .typed_units import split_typed
 
 _BATCH_CHARACTERS = 2**19
 _IN_MEMORY = 2**23  # bytes of parsed numbers; more go to the disk
-_MOST_EMPTY_ROWS = 2**20  # in a row, that count as missing samples
-_FEWEST_DOUBLE_SPACED = 5  # lines, from which every second one being empty is taken as double spacing
+_MOST_EMPTY_ROWS = 2**20  # the most consecutive empty rows that count as missing samples
+_FEWEST_DOUBLE_SPACED = 5  # the fewest lines in which double spacing (every second line empty) is recognised
 
 
 def spool_columns(source: Source, grid: Grid) -> list[Column]:
@@ -84,15 +84,15 @@ class _Parser:
         self.lengths = np.zeros(len(self.kinds), np.int64)
         self._units = grid.header.units
         self.rows = 0
-        self._commented: list[int] = []  # lines of numbers behind a comment mark
-        # the error for a non-numeric row; it is only a footer, unless numbers follow it
+        self._commented: list[int] = []  # lines of numbers that start with a comment character
+        # The error message for a row that is not numeric. If no numbers follow the row, it is only a footer.
         self._faulty: str | None = None
         self._footer = 0
-        self._empty: list[int] = []  # lines that are missing samples, if numbers follow them
+        self._empty: list[int] = []  # empty lines, which are missing samples if numbers follow them
         self._gaps = self._first_gap = self._short = 0
         self._single = sum(kind != "blank" for kind in self.kinds) == 1
         self._has_time = bool(self.stamps) or any(is_time_name(name) or name == "t" for name in grid.header.names)
-        # With a time column, a missing sample shows there, and an empty row is only a spacer.
+        # If the table has a time column, that column shows missing samples, and empty rows are ignored.
         self._spacers = self._has_time or source.for_spectra
 
     def parse(self, batch: list[Line]) -> np.ndarray:
@@ -129,7 +129,7 @@ class _Parser:
             warn(f"The row {self._header.skipped[:40]!r} under the headings is not spectral data, and is left out.")
         stated = re.search(r"(?i)sampl\w* ?(rate|freq|interval|period).*\d.*", self._header.title)
         if stated and not (self._header.sample_rate or self._has_time or self._source.for_spectra):
-            warn(f"{stated[0].strip()[:60]!r} is ambiguous, and is not used. Write it like 'Sample rate: 2048 Hz'.")
+            warn(f"{stated[0].strip()[:60]!r} is ambiguous, and is not used. Write it as in 'Sample rate: 2048 Hz'.")
         if self._header.warning:
             warn(self._header.warning)
         if self._commented:

@@ -27,7 +27,7 @@ from .gaps import with_gaps
 from .source import Source
 from .tdms_segments import History, HistoryReader, Span, readable_size, start_of
 
-_SECONDS_TO_1970 = 2_082_844_800  # from 1904
+_SECONDS_TO_1970 = 2_082_844_800  # seconds from 1904, when TDMS time stamps start, to 1970
 _ONE_AT_A_TIME = Lock()  # npTDMS is patched while a file is opened.
 _SMALL_READ = 2**22  # bytes that are read without a check against the file's size
 _MOST_WARNINGS = 20
@@ -94,13 +94,13 @@ def load(source: Source, raw: io.FileIO | None = None) -> None:
             # Groups are named only where they are needed to tell channels apart.
             name = channel.name if names.count(channel.name) == bool(len(channel)) else f"{group.name}/{channel.name}"
             history, parents = histories.get(channel.path, History()), (group.properties, tdms.properties)
-            if reason := _why_not(channel, history, parents):
+            if reason := _reason_to_skip(channel, history, parents):
                 source.leave_out(name, reason)
             else:
                 _add(source, name, channel, history, parents)
 
 
-def _why_not(channel: Any, history: History, parents: tuple[dict[str, Any], ...]) -> str | None:
+def _reason_to_skip(channel: Any, history: History, parents: tuple[dict[str, Any], ...]) -> str | None:
     """Return the reason why a TDMS channel cannot be used as a signal, or None if it can."""
     properties = channel.properties
     if not len(channel):
@@ -175,7 +175,7 @@ def _rate(source: Source, properties: dict[str, Any]) -> float | None:
     step = properties.get("wf_increment")
     if step == 1:  # what LabVIEW writes for a waveform that was given no timing
         return stated_rate(source, {key: value for key, value in properties.items() if key != "wf_increment"})
-    if not (scale := seconds_in(_x_unit(properties) or "s")):  # such as an angle
+    if not (scale := seconds_in(_x_unit(properties) or "s")):  # The x axis is not time, but for example an angle.
         return None
     return rate_of(step * scale) if isinstance(step, int | float) else stated_rate(source, properties)
 

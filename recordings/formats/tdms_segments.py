@@ -7,7 +7,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 from nptdms.reader import TdmsReader
 
-from ..clocks import lie_apart
+from ..clocks import has_gap_or_overlap
 from ..errors import FileError
 from .source import Source
 
@@ -17,7 +17,7 @@ _UNFINISHED = 2**64 - 1
 _NEXT_LEAD_IN = re.compile(rb"TDSm.\0\0\0(?:[\x68\x69]\x12\0\0|\0\0\x12[\x68\x69])", re.DOTALL)
 _TIMING = ("wf_increment", "wf_xunit_string")
 _UNIT = ("unit_string", "NI_UnitDescription")
-_SEARCH_BYTES = 2**22  # read at a time
+_SEARCH_BYTES = 2**22  # bytes read at a time
 _SAME_NUMBER = 1e-6  # relative; a property that changes by less has only been rounded
 
 
@@ -27,7 +27,7 @@ class Span:
 
     first: int
     properties: dict[str, Any]
-    seams: list[int] = field(default_factory=list)  # the samples that follow a pause, counted from `first`
+    seams: list[int] = field(default_factory=list)  # the first sample after each pause, counted from `first`
 
 
 @dataclass
@@ -61,7 +61,11 @@ class History:
             return
         if self._stamp and time == self._stamp[1]:  # a writer that repeats its first header
             return
-        if self._stamp and sample > self._stamp[0] and lie_apart(time - self._stamp[1], sample - self._stamp[0], step):
+        if (
+            self._stamp
+            and sample > self._stamp[0]
+            and has_gap_or_overlap(time - self._stamp[1], sample - self._stamp[0], step)
+        ):
             self.spans[-1].seams.append(sample - self.spans[-1].first)
         self._stamp = (sample, time)
 
@@ -129,7 +133,7 @@ def readable_size(source: Source, file: BinaryIO, size: int) -> int:
     if _has_later_segment(file, position + 4) or metadata > length or (not position and metadata > size - LEAD_IN):
         raise FileError(
             f"{source.path}, byte {position:,}: this TDMS segment is damaged or cut short. Copy the file again; "
-            "the bytes before this segment are a whole TDMS file."
+            "the bytes before this segment form a valid TDMS file."
         )
     source.warn(
         "The program that wrote this file did not close it, so its end may be missing."

@@ -11,7 +11,7 @@ from . import tdms
 from .source import Source
 from .tdms_segments import segment_at
 
-_HAS_SAMPLES = 1 << 3  # in a segment's table of contents
+_HAS_SAMPLES = 1 << 3  # the raw-data flag in a TDMS segment's table of contents
 _OBJECT_PATH = re.compile(rb"\0\0/'[^\0]*?'(?:/'[^\0]*?')?")
 
 

@@ -21,8 +21,8 @@ _GENERAL, _TIME_RESPONSE, _AUTO_SPECTRUM, _CROSS_SPECTRUM, _PSD = 0, 1, 2, 3, 9 
 _STRESS, _STRAIN, _ACCELERATION, _TIME, _FREQUENCY = 2, 3, 12, 17, 18  # data types
 _FUNCTION, _UNITS, _QUALIFIERS = 58, 164, 1858  # data sets
 _HEADERS = {151, 18, 2420}  # data sets that hold no measurement: the file's header, and coordinate systems
-_PER_HERTZ = 2  # of the normalizations: 1 is units squared, and 3 an energy density
-# What turns the squares of half-peak and peak amplitudes into mean squares.
+_PER_HERTZ = 2  # the normalization code of a PSD in data set 1858; 1 is units squared, and 3 an energy density
+# The factors that convert squared half-peak and peak amplitudes to mean squares.
 _TO_MEAN_SQUARE = {1: ("half-peak", 2.0), 2: ("peak", 0.5)}
 _SAME_UNIT = 1e-3  # Relative. A file's factors to SI are rounded.
 _DIRECTIONS = ["", "X", "Y", "Z", "RX", "RY", "RZ"]
@@ -41,7 +41,7 @@ def load(source: Source) -> None:
         file = pyuff.UFF(str(copy))
         kinds = np.asarray(file.get_set_types()).tolist()
         check_limit(source.path, "functions", kinds.count(_FUNCTION), MAX_CHANNELS)
-        # Units hold until others are given, and qualifiers for the function that follows them.
+        # Units (data set 164) apply to all later functions, and qualifiers (1858) only to the next function.
         earlier: dict[int, Any] = {}
         for index, kind in enumerate(kinds):
             with refusing(source.path, f"data set {index + 1}"):
@@ -126,7 +126,7 @@ def _unit(source: Source, function: Any, units: Any) -> tuple[str, float]:
     inner, factor = sizes[kind]
     if not label or label.upper().startswith("EU"):
         return inner, factor
-    # g and microstrain belong to no system of units, so they contradict none.
+    # g and microstrain are valid in any system of units, so they are not compared with data set 164.
     own = parse_unit(label)
     if own and kind != _STRAIN and own.symbol != "g" and abs(own.factor / factor - 1) > _SAME_UNIT:
         source.warn(

@@ -13,9 +13,9 @@ from ..errors import FileError
 from .source import Source
 
 _INTEGER_BITS = {"PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
-_BITS = _INTEGER_BITS | {"FLOAT": 32, "DOUBLE": 64, "ULAW": 8, "ALAW": 8}  # of the encodings that are not compressed
-_UNKNOWN_SIZE = 0x7FFF0000  # a program that writes to a pipe declares at least this
-_UNKNOWN_SIZE_64 = 2**62  # that size in RF64 and Wave64 files
+_BITS = _INTEGER_BITS | {"FLOAT": 32, "DOUBLE": 64, "ULAW": 8, "ALAW": 8}  # bits per sample, if it is a fixed number
+_UNKNOWN_SIZE = 0x7FFF0000  # bytes; a program that writes to a pipe declares at least this size, as a placeholder
+_UNKNOWN_SIZE_64 = 2**62  # the placeholder for an unknown size in RF64 and Wave64 files
 _CHUNK_NAME = re.compile(rb"[A-Za-z_][\w ]{3}")
 
 
@@ -45,7 +45,7 @@ def load(source: Source, is_growing: bool = False) -> None:
         if not frame_bytes:
             sound.seek(first)
             return sound.read(stop - first, dtype=dtype, always_2d=True)
-        file.seek(start + first * frame_bytes)  # Through the header, libsndfile would stop where that says.
+        file.seek(start + first * frame_bytes)  # Read raw bytes, as libsndfile would stop at the declared size.
         data = io.BytesIO(file.read((stop - first) * frame_bytes))
         with soundfile.SoundFile(data, "r", sound.samplerate, sound.channels, sound.subtype, byte_order, "RAW") as raw:
             return raw.read(dtype=dtype, always_2d=True) * (full_scale or 1.0)
@@ -62,14 +62,14 @@ def _find_samples(file: BinaryIO, file_size: int) -> tuple[int, int | None, int]
 
     Bytes after the declared size count as samples too, unless they are another chunk or an ID3 tag.
     """
-    start = declared = large_size = None
+    large_size = None
     for name, position, size in _chunks(file):
         if name == b"ds64":  # RF64 keeps its sizes here.
             large_size = int.from_bytes(file.read(16)[8:], "little")
         elif name == b"data":
             start, declared = position, size if large_size is None else large_size
             break
-    if start is None or declared is None:
+    else:
         raise ValueError("the WAV file has no data chunk")
     rest = file_size - start
     is_open = declared >= _UNKNOWN_SIZE_64 or (large_size is None and _UNKNOWN_SIZE <= declared < 2**32)

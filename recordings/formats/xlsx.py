@@ -22,8 +22,8 @@ from .source import Source
 from .typed_units import split_typed
 
 MAX_CELLS = 5_000_000
-MAX_TEXT = 2**23  # characters; one stored text may stand in any number of cells
-_SHORT_TEXT = 40  # characters; numbers stored as text, dates and labels are bounded by the count of cells instead
+MAX_TEXT = 2**23  # characters in a sheet's long texts; a small file can repeat one text in any number of cells
+_SHORT_TEXT = 40  # characters; a text up to this length does not count towards `MAX_TEXT`
 _LITERAL = re.compile(r'"([^"]*)"|\\(.)|[_*].|\[.*?\]')  # In a number format: text, padding, colours and conditions.
 
 
@@ -87,13 +87,13 @@ def _as_shown(cell: Any) -> Any:
         return _WithUnit(value.total_seconds(), "s")
     if type(value) not in (int, float):
         return value
-    factor, unit = _meaning_of(cell.number_format)
+    factor, unit = _scale_and_unit(cell.number_format)
     shown = value if factor == 1 else float(f"{value * factor:.15g}")
     return _WithUnit(shown, unit) if unit else shown
 
 
 @lru_cache(maxsize=256)
-def _meaning_of(number_format: str) -> tuple[float, str]:
+def _scale_and_unit(number_format: str) -> tuple[float, str]:
     """Return the scale factor and the unit of an Excel number format, such as `0.0%` or `0.0,, "MPa"`."""
     positive = number_format.partition(";")[0]
     codes, text = _LITERAL.sub("", positive), "".join(map("".join, _LITERAL.findall(positive))).strip()

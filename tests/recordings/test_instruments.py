@@ -58,7 +58,7 @@ def test_a_library_that_fails_takes_nothing_with_it(tmp_path, saved, monkeypatch
     (tmp_path / "imctermite.py").write_text(body, encoding="utf-8")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     monkeypatch.setattr(instruments, "find_spec", lambda _: True)
-    monkeypatch.setattr(instruments, "_PATIENCE", 0.2 if "sleep" in body else 600)
+    monkeypatch.setattr(instruments, "_BASE_TIMEOUT", 0.2 if "sleep" in body else 600)
     with pytest.raises(FileError, match=cause):
         open_file(saved(HEADS["imc"]))
 

@@ -51,7 +51,7 @@ def test_without_clocks_a_common_start_is_said_to_be_assumed(sensor, tmp_path):
     np.savez(tmp_path / "tip.npz", tip=np.ones(300), fs=100)
     with open_file(tmp_path / "tip.npz") as tip:
         files = [sensor("base", 5), tip]
-        assert ["no clock in 'tip.npz'" in warning for warning in join_files(files).warnings] == [True]
+        assert ["no time stamp in 'tip.npz'" in warning for warning in join_files(files).warnings] == [True]
         with pytest.raises(FileError, match="cannot be lined up by time"):
             join_files(files, align="clock")
 

@@ -158,7 +158,7 @@ def test_a_failed_write_leaves_the_file_whole(recorder, noise, monkeypatch, writ
         monkeypatch.setattr(StagedFile, "_put", failing)
         with pytest.raises(RecordingError if isinstance(fault, OSError) else KeyboardInterrupt):
             writer.write(signal[3000:])
-        with pytest.raises(RecordingError, match="whole up to"):
+        with pytest.raises(RecordingError, match="intact up to"):
             writer.write(signal)
         np.testing.assert_array_equal(writer.read(0, writer.frames), signal[:3000])
     kept = stored(writer.path)
@@ -187,7 +187,7 @@ except RecordingError as error:
 """
     result = run_python(code, tmp_path / "test.h5")
     kept = stored(tmp_path / "test.h5")[:, 0]
-    assert f"whole up to {len(kept) / 25600:.1f} s" in result.stdout and not result.stderr
+    assert f"intact up to {len(kept) / 25600:.1f} s" in result.stdout and not result.stderr
     assert len(kept) > 230_000
     np.testing.assert_array_equal(kept, np.arange(len(kept)))
 
