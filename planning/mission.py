@@ -18,13 +18,13 @@ from ..recordings.text import read_text
 from .histories import History, Progress, part_of
 from .schedule import SPECIMEN, ScheduleFile, StageSection, in_stage, parse_tables
 
-_MOST_CACHED = 64
+_MOST_CACHED = 64  # Results of recordings that are kept, which bounds the memory.
 _cache: dict[tuple[object, ...], Any] = {}
 
 
 @dataclass(frozen=True)
 class Recorded:
-    """A recorded `history`, times `gain`, that represents `duration` s of service. `version` is its cache key."""
+    """A mission's recorded load: `history` times `gain`, for `duration` s of service. `version` is its cache key."""
 
     history: History
     duration: float
@@ -54,9 +54,9 @@ def _cached(key: tuple[object, ...], compute: Callable[[], Any]) -> Any:
 
 @dataclass(frozen=True)
 class Mission:
-    """A product's loads in service, as `events` in sequence.
+    """A product's loads in service. `events` holds the loads in sequence.
 
-    `alternatives` names the alternative use that each event belongs to, or is None for an event that always occurs.
+    `alternatives` has each load's use case, or None for a load that always occurs. Only the worst use case counts.
     """
 
     name: str
@@ -71,7 +71,7 @@ class Mission:
         return min(event.span[0] for event in self.events), max(event.span[1] for event in self.events)
 
     def band(self) -> tuple[float, float]:
-        """Return the range of frequencies in Hz in which the mission has power. This reads each recording."""
+        """Return the lowest and highest frequency in Hz at which the mission has power. Reads every recording."""
         bands = [event.band() if isinstance(event, Recorded) else event.span for event in self.events]
         high = max(high for _, high in bands)
         return max(min(low for low, _ in bands), high / 1e4), high
@@ -79,7 +79,7 @@ class Mission:
     def each(
         self, frequencies: Array, q: float, slope: float, progress: Progress | None = None
     ) -> list[ResponseSpectra]:
-        """Return the response spectra of each load in the mission. A recording's are cached until its file changes."""
+        """Return the response spectra of each load in the mission. Spectra of unchanged recordings are cached."""
         found = []
         for index, event in enumerate(self.events):
             if isinstance(event, Stage):
@@ -102,7 +102,7 @@ class Mission:
 def _recorded(table: StageSection, file: SignalFile) -> Recorded:
     with file:
         if table.bands or table.sines:
-            raise ValueError("bands and sines cannot be added to a recording; give them a stage of their own")
+            raise ValueError("`bands` and `sines` cannot be added to a recording; put them in a separate stage")
         history = History.of(file, table.channel or table.column, table.unit, table.decimal, table.sample_rate)
     read_as = history.channel, history.factor, history.rate, history.notes, table.decimal, table.sample_rate
     version = file.path.absolute(), file.path.stat().st_mtime_ns, *read_as
@@ -116,7 +116,7 @@ def _natural_frequencies(tables: ScheduleFile, folder: Path) -> dict[str, float]
 
 
 def parse_mission(text: str, name: str = "mission", folder: Path | None = None) -> Mission:
-    """Parse a mission's TOML. Files that it names are looked for in `folder`. Raises `SetupError`."""
+    """Parse a mission's TOML. File names in the text are relative to `folder`. Raises `SetupError`."""
     tables, folder = parse_tables(text, name), folder or Path()
     events, notes, modes = [], [], _natural_frequencies(tables, folder)
     for index, table in enumerate(tables.stages):
@@ -129,7 +129,7 @@ def parse_mission(text: str, name: str = "mission", folder: Path | None = None) 
         notes += assumed
     alternatives = tuple(table.alternative for table in tables.stages)
     if len(set(alternatives) - {None}) == 1:
-        notes.append("Stages with the same `alternative` name add up. To make them alternatives, use different names.")
+        notes.append("Stages with one `alternative` name add their damage. For alternatives, use different names.")
     return Mission(name, tuple(events), alternatives, tuple(dict.fromkeys(notes)), tables, folder)
 
 

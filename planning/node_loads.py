@@ -14,7 +14,7 @@ from ..analysis.fatigue.rainflow import Cycles
 from ..analysis.model import Counting, Hotspot, Mode
 from ..analysis.prediction.damage import NO_DAMAGE, Accumulation, Response
 from ..analysis.prediction.node_schedules import schedule_damage
-from ..analysis.prediction.nodes import ORDERS, AmplitudeTally, NodeDamage, NodeMeans, node_damage
+from ..analysis.prediction.nodes import ORDERS, CycleHistogram, NodeDamage, NodeMeans, node_damage
 from ..analysis.results import Result
 from ..analysis.spectral import Spectrum
 from ..monitor.runs.file_run import FileRun
@@ -29,15 +29,15 @@ from .node_tables import static_means
 from .schedule import parse_tables, planned_stages
 from .stress_warnings import static_mean_notes
 
-Follow = Callable[[Run], None]  #: Is given a started run, and returns when that run is over.
+Follow = Callable[[Run], object]  #: A callback that takes a started run, and returns when the run is over.
 
-# Events that mean nothing for the first pass's hotspots of unit stress.
-_OF_UNIT_HOTSPOTS = ("correction_range", "above_ultimate", "implausible_stress", "omitted_modes", "no_participation")
-_MANY_PASSES = 1000  # Repeats of a schedule, after which the order of its stages no longer matters.
-_ALONE = 1e-6  # The other modes' share of the variance, under which a node has one mode's cycles.
+# Kinds of event that are ignored in the first analysis of a recording, whose hotspots have a dummy stress of 1.
+_IGNORED_EVENTS = ("correction_range", "above_ultimate", "implausible_stress", "omitted_modes", "no_participation")
+_MANY_REPEATS = 1000  # Repeats of a schedule, after which the order of its stages no longer matters.
+_SINGLE_MODE = 1e-6  # A node counts as stressed by one mode if all other modes give under this share of its variance.
 
 
-def _curve(name: str, *curves: SNCurveSection | None) -> SNCurveSection:
+def _complete_curve(name: str, *curves: SNCurveSection | None) -> SNCurveSection:
     if not (curve := next((each for each in curves if each and not each.slope_alone), None)):
         problem = "ranking needs one complete S-N curve for all nodes, with k, C and stress"
         raise SetupError(name, [Problem(("sn_curve",), problem)])
@@ -61,7 +61,7 @@ def _require_participation(setup: Setup, nodes: NodeStresses, is_measured: Calla
 def _means(
     static: float | Path | None, nodes: NodeStresses, curve: SNCurveSection, setup: Setup | None, decimal: str | None
 ) -> tuple[NodeMeans, list[str]]:
-    """Return the nodes' static mean stresses and notes: from one value in MPa, a table, or the setup's hotspots."""
+    """Return the FE nodes' static mean stresses, and notes. `static` is in MPa, a table, or None to use the setup."""
     if isinstance(static, Path):
         means, notes = static_means(static, nodes, decimal)
     else:
@@ -77,9 +77,9 @@ def _means(
 
 
 class ScheduleLoad:
-    """A schedule as the load on FE nodes. Modes come from `setup`, the schedule's setup, or else the FE result."""
+    """Computes FE nodes' damage under a schedule. Modes come from `setup`, the schedule's setup, or the FE result."""
 
-    exact_alone = False
+    exact_for_single_mode = False
     input = "schedule"
 
     def __init__(
@@ -87,7 +87,7 @@ class ScheduleLoad:
     ) -> None:
         tables = parse_tables(read_text(path), str(path))
         setup = setup or (load_setup(path.parent / tables.setup) if tables.setup else None)
-        self.curve = _curve(str(path), setup.tables.sn_curve if setup else None, tables.sn_curve)
+        self.curve = _complete_curve(str(path), setup.tables.sn_curve if setup else None, tables.sn_curve)
         modes = building.modes(setup) if setup else ()
         self.nodes = source.read(modes, from_response=False)
         if setup:
@@ -117,18 +117,18 @@ class ScheduleLoad:
     def lives(self, damage: np.ndarray) -> np.ndarray:
         """Return the nodes' lives in seconds. Estimated damage is spread over time like the worst node's damage."""
         critical = self.curve.critical_damage
-        passes = _passes(critical, damage)
-        lives, worst = passes * self.time, max(self._histories.values(), key=lambda each: each.total, default=None)
-        if worst and worst.total and (soon := passes < _MANY_PASSES).any():
-            grid = np.geomspace(passes.min(), _MANY_PASSES, 4000)
-            lives[soon] = np.interp(passes[soon], grid, [worst.time_to(each * worst.total) for each in grid])
+        repeats = _repeats_to_failure(critical, damage)
+        lives, worst = repeats * self.time, max(self._histories.values(), key=lambda each: each.total, default=None)
+        if worst and worst.total and (soon := repeats < _MANY_REPEATS).any():
+            grid = np.geomspace(repeats.min(), _MANY_REPEATS, 4000)
+            lives[soon] = np.interp(repeats[soon], grid, [worst.time_to(each * worst.total) for each in grid])
         for node, history in self._histories.items():
             lives[node] = history.time_to(critical)
         return lives
 
 
 class RecordingLoad:
-    """A recording as the load on FE nodes. `reading` holds keyword arguments for `FileRun`.
+    """Computes FE nodes' damage under a recorded test. `reading` holds keyword arguments for `FileRun`.
 
     The recording is first analysed with a hotspot of unit stress for each mode, and for the sum and the difference of
     each pair of modes. A pair's co-spectrum is (PSD of the sum − PSD of the difference) / 4.
@@ -148,53 +148,54 @@ class RecordingLoad:
             with closing(FileSource(path)) as file:
                 setup = file.setup
         self._path, self._setup, self._follow, self._reading = path, setup, follow, reading
-        self.curve, modes = _curve(setup.name, setup.tables.sn_curve), building.modes(setup)
+        self.curve, modes = _complete_curve(setup.name, setup.tables.sn_curve), building.modes(setup)
         if not modes:
             setup.refuse([Problem(("modes",), "there are none", "`shakerlife model` writes them from an FE result")])
         self.nodes = source.read(modes, route != "base" and any(any(mode.shape.values()) for mode in modes))
         self._modes = self.nodes.modes
-        unseen = [mode for mode in self._modes if not any(mode.shape.values())]
-        seen = len(unseen) < len(self._modes) and all(mode.participation_given for mode in unseen)
+        unmeasured = [mode for mode in self._modes if not any(mode.shape.values())]
+        can_use_response = len(unmeasured) < len(self._modes) and all(mode.participation_given for mode in unmeasured)
         by_choice = setup.tables.hotspots and all(each.input == "base" for each in setup.tables.hotspots.values())
-        self.input = route or ("response" if seen and not by_choice else "base")
+        self.input = route or ("response" if can_use_response and not by_choice else "base")
         if self.input == "base":
-            _require_participation(setup, self.nodes, lambda mode: mode not in unseen)
+            _require_participation(setup, self.nodes, lambda mode: mode not in unmeasured)
         self.means, self.notes = _means(static, self.nodes, self.curve, setup, reading.get("decimal"))
-        self.exact_alone = self.means.correction.method == "none"  # The tallies do not keep the cycles' own means.
+        self.exact_for_single_mode = self.means.correction.method == "none"  # Histograms omit the cycles' means.
         self.time = 0.0
-        self._tallies = {_unit(r): AmplitudeTally() for r in range(len(self._modes))}
+        self._histograms = {_dummy_hotspot(r): CycleHistogram() for r in range(len(self._modes))}
 
     def stress(self, hotspot: str, start: float, rate: float, samples: np.ndarray) -> None:
         """Ignore the stress samples from the analysis: only the rainflow cycles are needed."""
 
     def cycles(self, hotspot: str, times: np.ndarray, cycles: Cycles) -> None:
-        if hotspot in self._tallies:
-            self._tallies[hotspot].add(cycles.range / 2, cycles.count)
+        if hotspot in self._histograms:
+            self._histograms[hotspot].add(cycles.range / 2, cycles.count)
 
     def estimate(self) -> NodeDamage:
         names = [mode.name for mode in self._modes]
-        stresses = {_unit(r): {name: 1.0} for r, name in enumerate(names)}
+        stresses = {_dummy_hotspot(r): {name: 1.0} for r, name in enumerate(names)}
         for r, s, weight in self._pairs():
-            stresses[_unit(r, "+", s)] = {names[r]: 1.0, names[s]: weight}
-            stresses[_unit(r, "-", s)] = {names[r]: 1.0, names[s]: -weight}
+            stresses[_dummy_hotspot(r, "+", s)] = {names[r]: 1.0, names[s]: weight}
+            stresses[_dummy_hotspot(r, "-", s)] = {names[r]: 1.0, names[s]: -weight}
         result = self._run({name: {"stress": each} for name, each in stresses.items()}, {}, ["spectra"])
-        if not (time := result.hotspots[_unit(0)].test_time):
-            raise ValueError(f"{self._path}: no signal is usable. Run `shakerlife analyze` on it to see why.")
+        if not (time := result.hotspots[_dummy_hotspot(0)].test_time):
+            raise ValueError(f"{self._path}: no signal is usable. Run `shakerlife analyze` on the file to see why.")
         self.time = time
-        events = (event for event in result.events if event.kind not in _OF_UNIT_HOTSPOTS)
+        events = (event for event in result.events if event.kind not in _IGNORED_EVENTS)
         self.notes += [event.message for event in events if event.level in ("warning", "alarm")]
 
         of = {name: _moments(found["spectra"].stress) for name, found in result.views.items() if name in stresses}
         moments = np.zeros((len(ORDERS), len(names), len(names)))
         for r in range(len(names)):
-            moments[:, r, r] = of[_unit(r)]
+            moments[:, r, r] = of[_dummy_hotspot(r)]
         for r, s, weight in self._pairs():
-            moments[:, r, s] = moments[:, s, r] = (of[_unit(r, "+", s)] - of[_unit(r, "-", s)]) / (4 * weight)
-        tallies, gate = list(self._tallies.values()), self._setup.tables.rainflow.gate
-        return node_damage(self.nodes.stresses, moments, tallies, self.curve.curve(), self.means, gate)
+            difference = of[_dummy_hotspot(r, "+", s)] - of[_dummy_hotspot(r, "-", s)]
+            moments[:, r, s] = moments[:, s, r] = difference / (4 * weight)
+        histograms, gate = list(self._histograms.values()), self._setup.tables.rainflow.gate
+        return node_damage(self.nodes.stresses, moments, histograms, self.curve.curve(), self.means, gate)
 
     def is_exact(self, shares: np.ndarray) -> bool:
-        return shares.sum() - shares.max() < _ALONE if self.exact_alone else not shares.any()
+        return shares.sum() - shares.max() < _SINGLE_MODE if self.exact_for_single_mode else not shares.any()
 
     def exact_damage(self, nodes: Sequence[int]) -> Iterator[float]:
         """Yield each node's rainflow damage, by analysing the recording again with these nodes as hotspots."""
@@ -207,7 +208,7 @@ class RecordingLoad:
         return (result.hotspots[name].estimates["rainflow"].damage or 0.0 for name in hotspots)
 
     def lives(self, damage: np.ndarray) -> np.ndarray:
-        return self.time * _passes(self.curve.critical_damage, damage)
+        return self.time * _repeats_to_failure(self.curve.critical_damage, damage)
 
     def _pairs(self) -> Iterator[tuple[int, int, float]]:
         """Yield each pair of modes, and a weight that equalises their amplitudes to limit rounding errors."""
@@ -234,12 +235,12 @@ class RecordingLoad:
         return run.collect(views)
 
 
-def _passes(critical: float, damage: np.ndarray) -> np.ndarray:
+def _repeats_to_failure(critical: float, damage: np.ndarray) -> np.ndarray:
     """Return how many repeats of the whole load it takes to reach the critical damage."""
     return np.where(damage > NO_DAMAGE, critical / np.maximum(damage, NO_DAMAGE), np.inf)
 
 
-def _unit(*terms: int | str) -> str:
+def _dummy_hotspot(*terms: int | str) -> str:
     return " ".join(map(str, ("nodes", *terms)))
 
 

@@ -16,7 +16,7 @@ def write_csv(ranking: Ranking, path: Path) -> None:
 
 
 def write_vtu(ranking: Ranking, path: Path) -> None:
-    """Write the mesh with each node's results. A node with no stress in the FE result gets NaN."""
+    """Write the FE mesh with each node's damage and life as a .vtu file. A node with no stress gets NaN."""
     nodes, damage = ranking.nodes, ranking.results.damage
     if not nodes.has_positions:
         raise ValueError(NO_POSITIONS)

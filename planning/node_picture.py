@@ -1,4 +1,4 @@
-"""Draws the damage of an FE model's nodes on the part, from two opposite sides."""
+"""Draws an FE model coloured by the fatigue damage at its nodes, seen from two opposite sides."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,12 +11,12 @@ from ..monitor.report.charts import INK
 from ..recordings.fe.mesh import outer_faces
 from .node_stresses import NO_POSITIONS, NodeStresses
 
-_DECADES = 4  # The range of the colour scale, below the greatest damage.
+_DECADES = 4  # Powers of ten that the colour scale spans, down from the greatest damage.
 _COLOURS = "YlOrRd"
-_MOST_FACES = 200_000  # With more faces than this, or with none, nodes are drawn as dots.
+_MOST_FACES = 200_000  # A mesh with more faces than this, or with no faces, is drawn as a dot for each node.
 _PATCHES = 12_000  # The faces of a coarse mesh are divided into about this many patches.
-_GRID = 300  # Cells across the picture, each with at most one dot.
-_MOST_MARKS = 10  # Nodes that are labelled with their rank.
+_GRID = 300  # Grid cells across a picture of dots. Each cell shows at most one node.
+_MOST_LABELS = 10  # The number of worst nodes that are labelled with their rank.
 _CLOSE = 0.06  # Nodes closer than this fraction of the picture share a label.
 
 
@@ -31,7 +31,7 @@ def damage_figure(
     values = np.zeros(len(nodes.positions))
     values[nodes.rows] = damage
     values = np.maximum(values, worst / 10**_DECADES)
-    faces, marked = outer_faces(nodes.cells), nodes.rows[top[:_MOST_MARKS]]
+    faces, marked = outer_faces(nodes.cells), nodes.rows[top[:_MOST_LABELS]]
     figure = Figure(figsize=size, dpi=dpi, layout="constrained")
     sides = figure.subplots(1, 2)
     for axes, side in zip(sides, (1, -1), strict=True):
@@ -41,7 +41,7 @@ def damage_figure(
             _draw_faces(axes, points, faces, values, colours)
         else:
             _draw_dots(axes, points, np.unique(faces) if len(faces) else nodes.rows, values, colours)
-        _mark(axes, points[marked])
+        _label_ranks(axes, points[marked])
         _draw_triad(axes, view)
         axes.set_aspect("equal", "datalim")
         axes.margins(0.06)
@@ -61,7 +61,7 @@ def _view(positions: np.ndarray, side: int) -> np.ndarray:
 
 
 def _draw_faces(axes: Axes, points: np.ndarray, faces: np.ndarray, values: np.ndarray, colours: ScalarMappable) -> None:
-    """Draw the faces from back to front. Large faces are subdivided, so that their colour can vary."""
+    """Draw the mesh's faces from back to front. Large faces are subdivided, so that their colour can vary."""
     faces = faces[np.argsort(points[faces, 2].mean(axis=1))]
     corners, count = points[faces], int(np.clip((_PATCHES / len(faces)) ** 0.5, 1, 10))
     steps = np.stack(np.meshgrid(np.arange(count), np.arange(count))).reshape(2, -1, 1)
@@ -88,7 +88,7 @@ def _draw_dots(axes: Axes, points: np.ndarray, rows: np.ndarray, values: np.ndar
     axes.scatter(*points[rows, :2].T, s=size, c=colours.to_rgba(values[rows]) * [0.93, 0.93, 0.93, 1], linewidths=0)
 
 
-def _mark(axes: Axes, points: np.ndarray) -> None:
+def _label_ranks(axes: Axes, points: np.ndarray) -> None:
     """Label the top-ranked nodes, visible or hidden. Nodes that are very close share a label."""
     reach, labels = _CLOSE * max(axes.dataLim.width, axes.dataLim.height), []
     for place, point in enumerate(points[:, :2], 1):

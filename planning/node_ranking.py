@@ -25,8 +25,8 @@ from .node_loads import Follow, RecordingLoad, ScheduleLoad
 from .node_stresses import NO_POSITIONS, NodeStresses, StressSource
 from .stress_warnings import in_preferred_unit
 
-_SHARED = 0.01  # A second mode's share of the variance, from which the node counts as having several modes.
-_PASSES = 3  # The most rounds of exact computation.
+_LEAST_SHARE = 0.01  # A mode is listed as stressing a node if it gives over this share of the node's stress variance.
+_MOST_ROUNDS = 3  # The most rounds of computing the worst nodes' damage exactly, and then ranking again.
 _SPARE = 8  # Extra nodes that are computed exactly, since the estimates' order is only approximate.
 _MOST_AT_ONCE = 100  # Nodes that are computed exactly in one round.
 _PICTURE_SIZE, _PICTURE_DPI = (9.6, 3.8), 130  # inches, and dots per inch
@@ -38,7 +38,8 @@ COLUMNS = ("Rank", "Node", "Life", "Damage", "Stress rms", "Biaxiality", "Non-pr
 class Ranking(Presentable):
     """FE nodes ranked by damage. `order` holds their indices, worst first. `lives` and `test_time` are in seconds.
 
-    `input` is the source of the stress: "response", "base" or "schedule". Damage is estimated, except at `exact` nodes.
+    `input` is the source of the stress: "response", "base" or "schedule". Only the nodes in `exact` have an exact
+    damage; the damage of all other nodes is an estimate.
     """
 
     title: str
@@ -66,9 +67,9 @@ class Ranking(Presentable):
         return ", ".join(f"{name} {cell}" for name, cell in self._id(node).items())
 
     def stressing_modes(self, node: int) -> list[int]:
-        """Return the modes that stress a node, the strongest first."""
+        """Return the indices of the modes that stress an FE node, the strongest first."""
         shares = self.results.shares[node]
-        return [mode for mode in np.argsort(-shares).tolist() if shares[mode] > _SHARED]
+        return [mode for mode in np.argsort(-shares).tolist() if shares[mode] > _LEAST_SHARE]
 
     @cached_property
     def multiaxiality(self) -> np.ndarray:
@@ -144,15 +145,15 @@ class Ranking(Presentable):
         return strict(about | {"nodes": nodes, "warnings": self._warnings()})
 
     def columns(self) -> dict[str, np.ndarray]:
-        """Return each node's results, by heading. An unbounded life is NaN."""
-        results, (biaxiality, turning) = self.results, self.multiaxiality
+        """Return the results of all FE nodes, as an array for each column heading. An unbounded life is NaN."""
+        results, (biaxiality, non_proportionality) = self.results, self.multiaxiality
         return {
             "damage": results.damage,
             "life [s]": np.where(np.isfinite(self.lives), self.lives, np.nan),
             "rms [MPa]": results.rms,
             **{f"share of {mode}": shares for mode, shares in zip(self.modes, results.shares.T, strict=True)},
             "biaxiality": biaxiality,
-            "non-proportionality": turning,
+            "non-proportionality": non_proportionality,
         }
 
     def tables(self) -> dict[str, Headed]:
@@ -171,7 +172,7 @@ class Ranking(Presentable):
         return {"damage": self._figure} if self.nodes.has_positions else {}
 
     def picture(self, size: tuple[float, float] = _PICTURE_SIZE, dpi: int = _PICTURE_DPI) -> bytes:
-        """Return the damage drawn on the part, as a PNG of `size` inches. Any thread may call this."""
+        """Return a PNG, `size` inches large, of the FE model coloured by damage. This method is thread-safe."""
         self._figure(size, dpi).savefig(file := io.BytesIO(), format="png", metadata={"Software": None})
         return file.getvalue()
 
@@ -200,7 +201,8 @@ class Ranking(Presentable):
         blocks += [Heading("The most damaged nodes"), Grid(COLUMNS, self.rows(), (1,))]
         blocks += [Text(warning, "note") for warning in self.warnings()]
         modes = [[m.name, f"{m.frequency:.5g}", f"{m.damping:.3g}", f"{m.participation:.4g}"] for m in self.nodes.modes]
-        blocks += [Heading("Modes"), Grid(["Mode", "Frequency [Hz]", "Damping", "Participation"], modes, (0,))]
+        titles = ["Mode", "Frequency [Hz]", "Damping ratio", "Participation factor"]
+        blocks += [Heading("Modes"), Grid(titles, modes, (0,))]
         if tables := self.hotspot_blocks():
             blocks += [Heading("Hotspots to copy into the setup file"), Code("hotspots", tables)]
         return Report("Damage at the nodes of an FE model", self.title, blocks, Details().letterhead)
@@ -209,13 +211,8 @@ class Ranking(Presentable):
         return dict(zip(self.nodes.label_names, map(str, self.nodes.labels[node]), strict=True))
 
     def _multiaxiality(self, node: int) -> tuple[float, float]:
-        biaxiality, turning = multiaxiality(self.nodes.stresses[node], self.results.covariance)
-        return float(biaxiality), float(turning)
-
-
-def _wait(run: Run) -> None:
-    while not run.wait(0.2):  # A wait without a limit cannot be interrupted on Windows.
-        pass
+        biaxiality, non_proportionality = multiaxiality(self.nodes.stresses[node], self.results.covariance)
+        return float(biaxiality), float(non_proportionality)
 
 
 def is_schedule(path: Path) -> bool:
@@ -240,7 +237,7 @@ def rank_nodes(
     if is_schedule(path):
         load = ScheduleLoad(path, source, setup, static_mean, reading.get("decimal"))
     else:
-        load = RecordingLoad(path, source, setup, static_mean, route, follow or _wait, **reading)
+        load = RecordingLoad(path, source, setup, static_mean, route, follow or Run.wait, **reading)
     results = load.estimate()
     damage, order = results.damage, np.lexsort((-results.rms, -results.damage))
     known: dict[int, float] = {}
@@ -248,12 +245,12 @@ def rank_nodes(
     def is_exact(node: int) -> bool:
         return node in known or load.is_exact(results.shares[node])
 
-    for _ in range(_PASSES):
+    for _ in range(_MOST_ROUNDS):
         if all(map(is_exact, order[:top].tolist())):
             break
         wanted = [node for node in order[: top + _SPARE].tolist() if not is_exact(node)][:_MOST_AT_ONCE]
         known.update(zip(wanted, load.exact_damage(wanted), strict=True))
-        damage = corrected(results, known, load.exact_alone)
+        damage = corrected(results, known, load.exact_for_single_mode)
         order = np.lexsort((-results.rms, -damage))
     shown, lives = order[:top].tolist(), load.lives(damage)
     exact, results = set(filter(is_exact, shown)), replace(results, damage=damage)

@@ -17,7 +17,7 @@ from .node_stresses import NodeStresses
 
 @dataclass(frozen=True)
 class ResultStresses:
-    """Reads node stresses from an FE result. The fields mean the same as the arguments of `setup_from_fe`.
+    """Reads node stresses from an FE result. See `setup_from_fe` for the meaning of each field.
 
     Without a setup, the FE modes are used, with `damping`. A setup's modes are matched to the FE modes by frequency,
     and scaled by the mode shape at `sensors` if any are given, or else by the participation factor.
@@ -34,7 +34,7 @@ class ResultStresses:
         result = self.result
         excited, notes = excited_modes(result, parse_axis(self.axis), parse_units(self.units), self.only)
         notes = [*result.notes, *notes]
-        scaled = list(self._scaled(modes, excited, from_response, notes) if modes else self._own(excited))
+        scaled = list(self._scaled(modes, excited, from_response, notes) if modes else self._unscaled(excited))
         stresses = np.empty((len(result.nodes), len(scaled), 6), np.float32)
         for column, (_, mode, factor) in enumerate(scaled):
             stresses[:, column] = factor * mode.stress(slice(None))
@@ -43,12 +43,14 @@ class ResultStresses:
         names, labels = [result.kind_of(rows[0])], result.nodes[rows, None]
         if result.kind is not None and np.ptp(result.kind[rows]):
             names, labels = ["kind", "number"], np.column_stack([np.array(result.kinds)[result.kind[rows]], labels])
-        stresses, own = stresses[rows] if len(rows) < len(stresses) else stresses, [mode for mode, *_ in scaled]
-        mesh, added = (result.positions, rows, result.cells), [mode for mode in own if mode not in modes]
+        if len(rows) < len(stresses):
+            stresses = stresses[rows]
+        used = [mode for mode, *_ in scaled]
+        mesh, added = (result.positions, rows, result.cells), [mode for mode in used if mode not in modes]
         cancels = [mode.name for mode, fe, factor in scaled if factor == fe.participation / mode.participation]
-        return NodeStresses(own, names, labels, stresses, notes, *mesh, bool(modes), result.held, added, cancels)
+        return NodeStresses(used, names, labels, stresses, notes, *mesh, bool(modes), result.held, added, cancels)
 
-    def _own(self, excited: Sequence[ExcitedMode]) -> Iterator[tuple[Mode, ExcitedMode, float]]:
+    def _unscaled(self, excited: Sequence[ExcitedMode]) -> Iterator[tuple[Mode, ExcitedMode, float]]:
         if self.damping is None:
             raise ValueError(
                 "An FE result has no damping. Give a damping ratio (0.02 for 2 %), or a setup with the modes."
@@ -68,7 +70,7 @@ class ResultStresses:
         by_name, file = {mode.name: mode for mode in excited}, self.result.path.name
         options = [Mode(mode.name, mode.frequency, 0.0) for mode in excited]
         pairs = {}
-        for mode in modes:  # A setup that was made from this result has its names.
+        for mode in modes:  # A setup that was made from this FE result uses the same mode names.
             pairs |= pair([mode], [option for option in options if option.name == mode.name])
         if len(pairs) < len(modes):
             real = ([mode for mode in each if not mode.is_residual] for each in (modes, options))
@@ -83,42 +85,42 @@ class ResultStresses:
         lacking = [by_name[mode.name] for mode in options if mode not in pairs.values()]
         if left := ", ".join(f"{mode.frequency:.5g}" for mode in lacking if not mode.known):
             notes.append(
-                f"The modes at {left} Hz are left out: the setup lacks them, and they have no participation factor."
+                f"The FE modes at {left} Hz are left out: the setup lacks them, and they have no participation factor."
             )
         rows = sensor_rows(self.result, excited, self.sensors)
         for mode in (mode for mode in modes if mode.name in pairs):
-            own = by_name[pairs[mode.name].name]
-            if abs(mode.frequency / own.frequency - 1) > NOTABLE_FREQUENCY:
-                notes.append(f"Mode '{mode.name}' is matched to FE mode {own.number}, at {own.frequency:.5g} Hz.")
-            factor = _factor(mode, own, rows, from_response)
-            if own.known and abs((gain := mode.participation * factor / own.participation) - 1) > NOTABLE_PARTICIPATION:
+            fe = by_name[pairs[mode.name].name]
+            if abs(mode.frequency / fe.frequency - 1) > NOTABLE_FREQUENCY:
+                notes.append(f"Mode '{mode.name}' is matched to FE mode {fe.number}, at {fe.frequency:.5g} Hz.")
+            factor = _factor(mode, fe, rows, from_response)
+            if fe.known and abs((gain := mode.participation * factor / fe.participation) - 1) > NOTABLE_PARTICIPATION:
                 notes.append(
-                    f"The participation of '{mode.name}' is {gain:.3g} times the FE model's. Stress computed from the "
+                    f"The participation factor of '{mode.name}' is {gain:.3g} times the FE model's. Stress from the "
                     "base motion or a schedule is wrong by that factor if the FE model is right."
                 )
-            yield mode, own, factor
+            yield mode, fe, factor
         damping = float(np.median([mode.damping for mode in modes if not mode.is_residual]))
-        for own in (own for own in lacking if own.known):
-            taken = own.name in {mode.name for mode in modes}
-            yield replace(own.mode(damping), name=own.name + "_fe" * taken), own, 1.0
+        for fe in (fe for fe in lacking if fe.known):
+            taken = fe.name in {mode.name for mode in modes}
+            yield replace(fe.mode(damping), name=fe.name + "_fe" * taken), fe, 1.0
         if added := ", ".join(f"{mode.frequency:.5g}" for mode in lacking if mode.known and mode.number):
             how = f"The stress of these modes is computed from the base motion, with a damping ratio of {damping:g}."
             notes.append(f"The setup lacks the modes at {added} Hz. {how}")
 
 
-def _factor(mode: Mode, own: ExcitedMode, sensors: Mapping[str, int], from_response: bool) -> float:
+def _factor(mode: Mode, fe: ExcitedMode, sensors: Mapping[str, int], from_response: bool) -> float:
     """Return the factor that converts a setup's modal coordinate to that of the matching FE mode."""
     if mode.is_residual:
-        return own.participation / mode.participation
+        return fe.participation / mode.participation
     if unknown := [name for name in sensors if name not in mode.shape]:
         raise ValueError(f"Mode '{mode.name}' has no shape at sensor '{unknown[0]}'. Name a sensor of the setup.")
-    best = max(sensors, key=lambda name: abs(own.motion[sensors[name]]), default=None)
-    if best and abs(motion := float(own.motion[sensors[best]])) >= NODAL_LINE and mode.shape[best]:
+    best = max(sensors, key=lambda name: abs(fe.motion[sensors[name]]), default=None)
+    if best and abs(motion := float(fe.motion[sensors[best]])) >= NODAL_LINE and mode.shape[best]:
         return mode.shape[best] / motion
     # A participation of 1 is the default, and stress from the response does not depend on it.
-    if not own.known or (from_response and mode.participation == 1):
+    if not fe.known or (from_response and mode.participation == 1):
         raise ValueError(
-            f"It is unclear how mode '{mode.name}' is scaled against the FE mode. Give the node or position of a "
+            f"The scale of mode '{mode.name}' relative to the FE mode is unknown. Give the node or position of a "
             "sensor that moves in this mode."
         )
-    return own.participation / mode.participation
+    return fe.participation / mode.participation

@@ -15,10 +15,10 @@ NO_POSITIONS = "The nodes have no positions, so the part cannot be drawn. Export
 
 @dataclass(frozen=True, eq=False)
 class NodeStresses:
-    """Node `stresses` as nodes × `modes` × (xx, yy, zz, xy, yz, xz), in MPa/m. `labels` is nodes × `label_names`.
+    """The modal stresses at FE nodes. `stresses` is nodes × `modes` × (xx, yy, zz, xy, yz, xz), in MPa per metre.
 
-    `positions` and `cells` are those of the whole mesh, in which the nodes have these `rows`. `for_setup` says
-    whether the stresses are scaled to the modes of a setup.
+    `labels` is nodes × `label_names`. `positions` and `cells` describe the whole mesh, and `rows` has each node's index
+    in the mesh. `for_setup` says whether the stresses are scaled to the modes of a setup.
     """
 
     modes: list[Mode]
@@ -30,9 +30,9 @@ class NodeStresses:
     rows: np.ndarray
     cells: Cells = field(default_factory=dict)
     for_setup: bool = True
-    held: np.ndarray | None = None  #: Whether each row of the mesh is clamped.
-    added: Sequence[Mode] = ()  #: Those of `modes` that the setup lacks.
-    #: The modes whose stresses were divided by the setup's participation, so that it cancels in a stress from the base.
+    held: np.ndarray | None = None  #: Whether each node of the mesh is clamped.
+    added: Sequence[Mode] = ()  #: The FE modes that are in `modes` but not in the setup.
+    #: Modes whose stresses were divided by the setup's participation factor, which cancels in stress from the base.
     per_participation: Collection[str] = ()
 
     @property
@@ -41,7 +41,7 @@ class NodeStresses:
 
     @property
     def added_tables(self) -> dict[str, dict[str, float]]:
-        """The FE modes that the setup lacks, as tables for a setup."""
+        """The FE modes that the setup lacks, as the keys of a `[modes.NAME]` table for each."""
         keys = "frequency", "damping", "participation"
         return {mode.name: {key: float(f"{getattr(mode, key):.7g}") for key in keys} for mode in self.added}
 

@@ -15,7 +15,7 @@ from ..recordings.fe.stress_columns import COMPONENTS, plain, stress_columns
 from ..recordings.units import parse_unit
 from .node_stresses import NodeStresses
 
-_LARGEST = 1e30  # A larger stress is a solver's mark for a missing value.
+_LARGEST = 1e30  # FE solvers write a number larger than this for a missing stress.
 _IDENTIFIER = re.compile(
     r"(?:node|elem|grid|ipoint|int(?:egration)?p|sectionp|partinstance|instance).*|.*label|[ne]?id"
 )
@@ -23,7 +23,7 @@ _IDENTIFIER = re.compile(
 
 @dataclass(frozen=True)
 class TableStresses:
-    """A table of nodal stresses for each mode of a setup. A mode's scale turns its numbers into MPa per metre."""
+    """Reads a table of FE node stresses for each mode of a setup. `scales` converts each table to MPa per metre."""
 
     tables: Mapping[str, Path]
     scales: Mapping[str, float]
@@ -53,7 +53,7 @@ class _ModeTable:
 
 
 def _read(path: Path, scale: float | None, decimal: str | None) -> _ModeTable:
-    """Read a table of node stresses in MPa: its numbers times `scale`, or else converted from the column's unit."""
+    """Read a table of FE node stresses. Values are multiplied by `scale` or, without a scale, converted to MPa."""
     table = read_table(path, decimal)
     columns, stresses, notes = stress_columns(table), np.zeros((len(table), 6)), list(table.warnings)
     for component, column in columns.items():
@@ -88,14 +88,14 @@ def _to_mpa(path: Path, text: str | None) -> float:
 
 
 def _order(first: _ModeTable, other: _ModeTable) -> list[int] | slice:
-    """Return the rows of `other` in the order of the nodes of `first`."""
+    """Return the row indices that put the stress table `other` into the node order of the table `first`."""
     if first.labels == other.labels:
         return slice(None)
     rows = {label: row for row, label in enumerate(other.labels)}
     if odd := rows.keys() ^ {*first.labels}:
-        cause = f"only one of them has '{' '.join(min(odd))}'"
+        cause = f"only one table has '{' '.join(min(odd))}'"
     elif not len(rows) == len(other.labels) == len(first.labels):
-        cause = "they are in different orders, and some are listed twice"
+        cause = "the tables are in different orders, and some nodes are listed twice"
     else:
         return [rows[label] for label in first.labels]
     raise FileError(f"{first.path} and {other.path} do not list the same nodes: {cause}. Export one set for each mode.")
@@ -104,7 +104,7 @@ def _order(first: _ModeTable, other: _ModeTable) -> list[int] | slice:
 def static_means(path: Path, nodes: NodeStresses, decimal: str | None) -> tuple[np.ndarray, list[str]]:
     """Return each node's mean stress in MPa from a table of a static load case, and notes on the table.
 
-    By Sines' criterion it is the sum of the normal stresses: a static shear stress does not shorten a life.
+    By Sines' criterion, the mean stress is the sum of the normal stresses: static shear does not shorten a life.
     """
     table = _read(path, None, decimal)
     means = dict(zip(table.labels, table.stresses[:, :3].sum(axis=1).tolist(), strict=True))

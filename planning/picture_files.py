@@ -14,7 +14,7 @@ _SUFFIXES = (".png", ".svg", ".pdf")
 def check_picture_path(path: Path) -> None:
     """Raise an error if a picture could not be saved at `path`."""
     if path.suffix.lower() not in _SUFFIXES:
-        raise ValueError(f"{path}: a picture's name must end in {', '.join(_SUFFIXES)}.")
+        raise ValueError(f"{path}: a picture file's name must end in {', '.join(_SUFFIXES)}.")
     check_writable(path)
 
 

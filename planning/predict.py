@@ -22,12 +22,12 @@ from . import stress_warnings
 from .schedule import Schedule
 
 _USUAL = ("narrowband", "dirlik", "bands")  # The methods that are shown beside the recommended one.
-_RING_UP = 5  # Decay times that a mode needs to reach its steady response
+_RING_UP = 5  # Decay time constants that a mode needs to reach its steady-state response.
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """One method's predicted life in seconds and Miner's sums. `not_applicable` says why the method gave none."""
+    """One method's predicted life in seconds, and Miner's sum in total and by stage; or why it is `not_applicable`."""
 
     life: float | None = None
     damage: float | None = None
@@ -46,7 +46,7 @@ class HotspotPrediction:
 
     @property
     def best(self) -> Forecast:
-        """The result of the recommended method."""
+        """The hotspot's predicted life and damage by the recommended method."""
         return self.estimates[self.recommended]
 
     @property
@@ -144,9 +144,11 @@ class Prediction(Presentable):
         yield Text("", lead=f"The schedule lasts {span(self.schedule.duration)}, in {count} stage{'s' * (count > 1)}.")
         for name, hotspot in self.hotspots.items():
             best, used = hotspot.best, hotspot.life_used
-            fate = f"fails after {span(best.life)}" if used >= 1 else f"survives, and uses {percent(used)} of its life"
+            ending = (
+                f"fails after {span(best.life)}" if used >= 1 else f"survives, and uses {percent(used)} of its life"
+            )
             rms = f" Stress rms {quantity(hotspot.response.rms)}." * (len(hotspot.shocks) < count)
-            yield Text("", lead=f"{name} {fate}.{rms}")
+            yield Text("", lead=f"{name} {ending}.{rms}")
             for each in hotspot.shocks:
                 life = f"a life of {wording.number(each['life'])} shocks" if each["damage"] else "no damage"
                 yield Text(
@@ -200,19 +202,19 @@ def _warnings(response: Response) -> Iterator[str]:
         yield f"The FRF covers {covered} and the schedule {low:g} to {high:g} Hz. No stress is counted outside the FRF."
     if response.modes and not response.shocks and not any(low <= mode.frequency <= high for mode in response.modes):
         lowest = min(mode.frequency for mode in response.modes)
-        yield f"No mode is inside the schedule's {low:g} to {high:g} Hz. The lowest mode is at {lowest:g} Hz."
+        yield f"No mode is inside the schedule's range of {low:g} to {high:g} Hz. The lowest mode is at {lowest:g} Hz."
     for mode in response.modes:
         passing = [b for stage in stages for b in stage.bands if b.period and b.low <= mode.frequency <= b.high]
-        stays = [(band.width + 2 * mode.damping * mode.frequency) / band.speed for band in passing]
-        if min([*stays, *(stage.duration for stage in stages)]) < _RING_UP * mode.decay_time:
+        dwell_times = [(band.width + 2 * mode.damping * mode.frequency) / band.speed for band in passing]
+        if min([*dwell_times, *(stage.duration for stage in stages)]) < _RING_UP * mode.decay_time:
             yield (
-                f"A stage or a sweep passes before the mode at {mode.frequency:g} Hz reaches its full response. "
+                f"A stage or sweep is too brief for the mode at {mode.frequency:g} Hz to reach its full response. "
                 "The prediction assumes the full response, and so overstates the damage."
             )
 
 
 def predict(schedule: Schedule, methods: Sequence[str] = ()) -> Prediction:
-    """Predict damage and life by the recommended method, narrowband, Dirlik, bands and any further `methods`."""
+    """Predict damage and life by the recommended, narrowband, Dirlik and bands methods, and by `methods`."""
     for method in methods:
         if method not in METHODS and method != EQUATION_22:
             raise ValueError(f"there is no method '{method}'; {nearest(method, [*METHODS, EQUATION_22])}")
@@ -226,7 +228,7 @@ def predict(schedule: Schedule, methods: Sequence[str] = ()) -> Prediction:
             warnings += stress_warnings.check_cycles_to_failure(cycles, response.rms, hotspot.name)
         notes += [stress_warnings.at_hotspot(hotspot.name, warning) for warning in warnings]
     if 0 < sum(bool(stage.sines) for stage in schedule.stages) < len(schedule.stages):
-        notes.append("Stages with sines are counted by rainflow, whichever method is named.")
+        notes.append("Stages with sines always use rainflow counting, whichever spectral method is named.")
     if EQUATION_22 in methods:
         notes.append(EQUATION_22_WARNING)
     return Prediction(schedule, hotspots, tuple(notes))

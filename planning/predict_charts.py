@@ -16,11 +16,11 @@ from ..monitor.report.wording import span
 if TYPE_CHECKING:
     from .predict import Prediction
 
-_MOST_ROWS = 600  # Cells along the frequency axis.
-_COLUMNS = 300  # Cells along the time axis, for a stage with a swept band.
+_MOST_ROWS = 600  # Cells along the frequency axis of the chart of PSD over time.
+_COLUMNS = 300  # Cells along the time axis of the PSD chart, for a stage with a swept band.
 _MOST_LABELLED_STAGES = 6  # With more stages, their durations do not fit under the time axis.
-_LEAST_DAMPING = 5e-4  # The damage map's memory grows as 1/damping.
-_WIDEST_BAND = 1e6  # The damage map's highest frequency over its lowest, which also bounds its memory.
+_LEAST_DAMPING = 5e-4  # The lowest damping ratio for a damage map, whose memory grows as 1/damping.
+_WIDEST_BAND = 1e6  # The greatest ratio of a damage map's highest to lowest frequency, which bounds the memory.
 _LIFE_USED = Scale("Fraction of life used (Dirlik)", "", "log", span=(1e-10, 1e4))
 
 
@@ -65,7 +65,7 @@ def psd_over_time(response: Response) -> Chart:
 def damage_map_chart(prediction: "Prediction") -> Chart:
     """Return the chart of the schedule's damage to any one-mode specimen (Li and Ince 2019, Fig. 15).
 
-    The damping and S-N curve are those of the shortest-lived hotspot, and of its lowest mode.
+    The map uses the S-N curve of the hotspot with the shortest life, and the damping of that hotspot's lowest mode.
     """
     schedule, response = prediction.schedule, prediction.critical.response
     hotspot, (low, high) = response.hotspot, response.frequency[[0, -1]]
@@ -80,8 +80,8 @@ def damage_map_chart(prediction: "Prediction") -> Chart:
         raise ValueError(
             "the damage map is only for random vibration; `shakerlife spectra` shows what sines do at each frequency"
         )
-    own = schedule.specimen
-    centre = own.stress_per_g if own else 1.0
+    specimen = schedule.specimen
+    centre = specimen.stress_per_g if specimen else 1.0
     least, greatest = min(0.1, centre / 3), max(100.0, centre * 3)
     # The cells' edges and centres alternate. Damage is computed at 30 stresses, and interpolated in log-log axes.
     x, y, per_g = np.geomspace(low, high, 241), np.geomspace(least, greatest, 401), np.geomspace(least, greatest, 30)
@@ -90,8 +90,9 @@ def damage_map_chart(prediction: "Prediction") -> Chart:
     cells = np.exp([np.interp(np.log(y[1::2]), np.log(per_g), each) for each in logs])
     failing = np.exp([np.interp(0, each, np.log(per_g), np.nan, np.nan) for each in logs])
     series = [Series("Specimens above this line fail", x[1::2], failing, PALETTE[1], bold=True)]
-    if own:
-        series.append(Series("This specimen", np.array([own.frequency]), np.array([own.stress_per_g]), PALETTE[1], "●"))
+    if specimen:
+        point = np.array([specimen.frequency]), np.array([specimen.stress_per_g])
+        series.append(Series("This specimen", *point, PALETTE[1], "●"))
     return Chart(
         f"Damage in {span(schedule.duration)}, at a damping ratio of {damping:g}",
         NATURAL_FREQUENCY.over((low, high)),

@@ -26,12 +26,12 @@ from ..recordings.table_export import Headed
 from ..recordings.tables import unguarded
 from .stress_warnings import check_cycles_to_failure, in_preferred_unit, random_peak_warnings, static_mean_notes
 
-_MEAN_OF_A_RUN = "This PSD is averaged over a run. If the level varied, the true life is shorter: see its lives.csv."
+_MEAN_OF_A_RUN = "This PSD is a run's average. If the level varied, the life is shorter: see the run's lives.csv."
 
 
 @dataclass(frozen=True, repr=False)
 class PsdLives(Presentable):
-    """The lives under a stress PSD. `rates` is damage per second by method; `refusals` says why others do not apply."""
+    """The lives under a stress PSD. By method, `rates` has the damage per second, or `refusals` why there is none."""
 
     source: PsdTable
     spectrum: Spectrum
@@ -49,7 +49,7 @@ class PsdLives(Presentable):
         return in_preferred_unit(self.warnings)
 
     def life(self, method: str) -> float | None:
-        """Return a method's life in seconds: infinite if there is no damage, and None if it does not apply."""
+        """Return the life in seconds by a method: infinite with no damage, and None if the method does not apply."""
         rate = self.rates.get(method)
         return None if rate is None else self.critical_damage / rate if rate else math.inf
 
@@ -69,7 +69,7 @@ class PsdLives(Presentable):
         )
 
     def tables(self) -> dict[str, Headed]:
-        """Return the tables "lives" and "psd", which holds the PSD as it was integrated."""
+        """Return the table "lives", with each method's life, and the table "psd", with the PSD that was used."""
         rows = (
             (name, self.life(name), self.rates.get(name), "yes" * (name == self.recommended), self.refusals.get(name))
             for name in METHODS
@@ -153,29 +153,30 @@ def lives_from_spectra(
 ) -> PsdLives:
     """Compute the lives from one of the `spectra` of the file at `path`, with the options of `shakerlife psd`.
 
-    A hotspot uses the column of its name. The psd.csv that a run exports holds each hotspot's own stress, so no
-    concentration factor is applied to it; by default, its hotspot with the shortest life is used.
+    A hotspot uses the column with the hotspot's name. In a psd.csv that a run exported, the stress already includes
+    the concentration factor, and the default column is that of the hotspot with the shortest life.
     """
     hotspots = setup.tables.hotspots
     spectra = [replace(each, name=unguarded(each.name)) for each in spectra]
     if hotspot is not None and hotspot not in hotspots:
         raise ValueError(f"{setup.name}: there is no hotspot '{hotspot}'; {nearest(hotspot, hotspots)}")
-    own = {each.name: each for each in spectra if each.name in hotspots}
-    exported = bool(own) and all(
+    by_hotspot = {each.name: each for each in spectra if each.name in hotspots}
+    exported = bool(by_hotspot) and all(
         each.axis == ("frequency", "Hz") and each.frequency[0] == 0 and each.unit == "MPa^2/Hz" for each in spectra
     )
     if column is not None:
         column = spectra[find_name(path, "column", column, [(each.name, each.unit) for each in spectra])].name
-    elif hotspot is not None and (exported or hotspot in own):
+    elif hotspot is not None and (exported or hotspot in by_hotspot):
         column = hotspot
 
     def lives_of(column: str | None) -> PsdLives:
-        if exported and column in own and not (unit or reading):
-            rows = own[column].frequency, own[column].values
-            table = PsdTable(column, *rows, "dense", (*own[column].warnings, _MEAN_OF_A_RUN), np.column_stack(rows))
+        if exported and column in by_hotspot and not (unit or reading):
+            psd = by_hotspot[column]
+            rows = psd.frequency, psd.values
+            table = PsdTable(column, *rows, "dense", (*psd.warnings, _MEAN_OF_A_RUN), np.column_stack(rows))
         else:
             table = psd_among(path, spectra, "stress", column, unit, reading)
-        name = hotspot if hotspot is not None else table.name if table.name in own else None
+        name = hotspot if hotspot is not None else table.name if table.name in by_hotspot else None
         section, mean_stress, notes = _material(setup, name, static_mean)
         concentration = hotspots[name].concentration if name is not None else 1.0
         if concentration != 1 and (exported or hotspot is None):
@@ -187,20 +188,19 @@ def lives_from_spectra(
 
     if column is not None or not exported:
         return lives_of(column)
-    worst = min(map(lives_of, own), key=lambda lives: lives.life(lives.recommended) or 0.0)
-    choice = (
-        f"Of the {len(own)} hotspots, '{worst.source.name}' has the shortest life. Choose another with `--hotspot`."
-    )
-    return replace(worst, warnings=(choice, *worst.warnings)) if len(own) > 1 else worst
+    worst = min(map(lives_of, by_hotspot), key=lambda lives: lives.life(lives.recommended) or 0.0)
+    count = len(by_hotspot)
+    choice = f"Of the {count} hotspots, '{worst.source.name}' has the shortest life. Choose another with `--hotspot`."
+    return replace(worst, warnings=(choice, *worst.warnings)) if count > 1 else worst
 
 
 def _material(setup: Setup, hotspot: str | None, static: float | None) -> tuple[SNCurveSection, MeanStress, list[str]]:
-    """Return a hotspot's S-N curve and mean-stress correction, or else the setup's, and notes on any assumption."""
+    """Return the S-N curve and mean-stress correction of a hotspot, or else of the setup, and notes on assumptions."""
     tables, notes = setup.tables, []
     table = tables.hotspots[hotspot] if hotspot is not None else None
     if not (section := (table.sn_curve if table else None) or tables.sn_curve):
-        own = [name for name, each in tables.hotspots.items() if each.sn_curve]
-        way_out = f"choose a hotspot's with `--hotspot` ({', '.join(own)})" if own else "add one with k, C and stress"
+        names = ", ".join(name for name, each in tables.hotspots.items() if each.sn_curve)
+        way_out = f"choose a hotspot's curve with `--hotspot` ({names})" if names else "add one with k, C and stress"
         raise ValueError(f"{setup.name}: there is no `[sn_curve]` table; {way_out}")
     if table and table.sn_curve:
         notes.append(f"The S-N curve is that of hotspot '{hotspot}'.")

@@ -24,15 +24,15 @@ from ..recordings.units import parse_psd_unit
 from .histories import holds_history, open_history
 
 SPECIMEN = "specimen"
-_LONGEST_PULSE = 0.5  # Seconds. A longer half-sine was typed in milliseconds.
+_LONGEST_PULSE = 0.5  # Seconds. A longer half-sine pulse was probably typed in milliseconds.
 
 
 class HalfSineSection(Section):
     peak: Positive = required("Peak acceleration", "The peak acceleration of one half-sine pulse", "g")
     width: Annotated[Positive, Field(ge=1e-6)] = required(
-        "Pulse duration", "How long one pulse lasts", "s", example="6 ms"
+        "Pulse duration", "How long one half-sine pulse lasts", "s", example="6 ms"
     )
-    count: Annotated[int, Field(strict=True, ge=1)] = required("Number of shocks", "How many pulses the stage has")
+    count: Annotated[int, Field(strict=True, ge=1)] = required("Number of shocks", "How many shocks the stage has")
 
     @field_validator("width")
     @classmethod
@@ -52,7 +52,7 @@ class StageSection(ExcitationSection):
         "Sample rate", "The time history's sample rate, if its file gives none or a wrong one", "Hz", rare=True
     )
     duration: Seconds = required("Duration", "How long the stage lasts; for a recording, its time in service", "s")
-    alternative: str | None = optional("Alternative", "The stage's use case; only the worst case counts", rare=True)
+    alternative: str | None = optional("Alternative", "The stage's use case; only the worst use case counts", rare=True)
     half_sine: HalfSineSection | None = optional(
         "Half-sine shocks", "Shock pulses instead of a PSD, by default one pulse per second"
     )
@@ -79,7 +79,7 @@ class StageSection(ExcitationSection):
     @model_validator(mode="after")
     def _has_a_file(self) -> Self:
         if self.file is None and (self.channel or self.sample_rate):
-            raise Invalid("channel and `sample_rate` describe a recording", "remove them, or give it as file")
+            raise Invalid("`channel` and `sample_rate` need a recording", "remove them, or give its name in `file`")
         return self
 
     @property
@@ -102,7 +102,7 @@ class SpecimenSection(ModeSection):
     @model_validator(mode="after")
     def _needs_no_shape(self) -> Self:
         if extra := self.model_fields_set - {"frequency", "damping", "stress_per_g", "static_mean"}:
-            raise Invalid(f"{min(extra)} belongs to a setup's modes", "remove it: here `stress_per_g` replaces it")
+            raise Invalid(f"{min(extra)} belongs to a setup's modes", "remove the key: `stress_per_g` replaces it")
         return self
 
 
@@ -131,15 +131,15 @@ class Schedule:
 def parse_tables(text: str, name: str) -> ScheduleFile:
     tables = parse_toml(text, name, ScheduleFile)
     if not tables.stages:
-        raise SetupError(name, [Problem(("stages",), "there are none", "add `[[stages]]` with duration and psd")])
+        raise SetupError(name, [Problem(("stages",), "no stage is given", "add `[[stages]]` with duration and psd")])
     if tables.setup and tables.specimen:
-        raise SetupError(name, [Problem((), "both setup and `[specimen]` describe the specimen", "keep one")])
+        raise SetupError(name, [Problem((), "both `setup` and `[specimen]` describe the specimen", "keep one")])
     return tables
 
 
 @contextmanager
 def in_stage(name: str, index: int) -> Iterator[None]:
-    """Turn a ValueError into a `SetupError` that names stage `index` of the file."""
+    """Turn a ValueError into a `SetupError` that names the schedule file `name` and its stage `index`."""
     try:
         yield
     except ValueError as error:
@@ -147,7 +147,7 @@ def in_stage(name: str, index: int) -> Iterator[None]:
 
 
 def _psd_stage(table: StageSection, folder: Path, modes: Mapping[str, float]) -> tuple[Stage, tuple[str, ...]]:
-    """Return a stage and its notes, refusing a file that is a time history and cannot be read as a PSD."""
+    """Return a schedule's stage and notes on it. Raises ValueError if the stage's file is a time history."""
     try:
         if not table.names_a_recording:
             return table.stage(table.duration, folder, modes)
@@ -163,12 +163,12 @@ def _psd_stage(table: StageSection, folder: Path, modes: Mapping[str, float]) ->
 def planned_stages(
     tables: ScheduleFile, name: str, folder: Path, modes: Mapping[str, float]
 ) -> tuple[tuple[Stage, ...], list[str]]:
-    """Return a schedule's stages, and notes on what was assumed. `modes` has frequencies in Hz, for a dwell."""
+    """Return a schedule's stages, and notes on what was assumed. `modes` has natural frequencies in Hz."""
     stages, notes = [], []
     for index, table in enumerate(tables.stages):
         with in_stage(name, index):
             if table.alternative is not None:
-                raise ValueError("a test has no alternatives; remove the key, or make a test with `shakerlife tailor`")
+                raise ValueError("`alternative` is only for a mission; remove it, or use `shakerlife tailor`")
             stage, assumed = _psd_stage(table, folder, modes)
         stages.append(stage)
         notes += assumed
@@ -190,7 +190,7 @@ def _one_mode_specimen(table: SpecimenSection, curve: SNCurveSection, setup: Set
 
 
 def _from_setup(setup: Setup, curve: SNCurveSection | None, name: str) -> tuple[list[Hotspot], list[str]]:
-    """Return the setup's hotspots whose stress can be predicted from the base, and a note on each of the others."""
+    """Return the setup's hotspots whose stress can be predicted, and a note on each hotspot that a gauge measures."""
     if curve and setup.tables.sn_curve:
         raise SetupError(name, [Problem(("sn_curve",), f"{setup.name} has an S-N curve too", "keep only one")])
     tables = setup.tables.model_copy(update={"sn_curve": curve or setup.tables.sn_curve})
@@ -199,7 +199,7 @@ def _from_setup(setup: Setup, curve: SNCurveSection | None, name: str) -> tuple[
     hotspots = building.hotspots(replace(setup, tables=tables))
     if any(hotspot.relative and not hotspot.channel for hotspot in hotspots):
         raise SetupError(setup.name, [Problem(("sn_curve",), "an S-N slope alone gives no life", "add C and stress")])
-    # The participation cancels where the stress is given per g. Elsewhere the stress is proportional to it.
+    # A stress that is given per g needs no participation factor. A stress per metre is proportional to that factor.
     per_metre = [each.stress or {} for each in tables.hotspots.values() if "stress_per_g" not in each.model_fields_set]
     problem = "it is missing, and a predicted stress is proportional to it"
     if unknown := [
@@ -242,7 +242,7 @@ def _specimen(
 def parse_schedule(
     text: str, name: str = "schedule", folder: Path | None = None, setup: Setup | None = None
 ) -> Schedule:
-    """Parse a schedule's TOML. If `setup` is given, the specimen comes from it. Raises `SetupError`."""
+    """Parse a schedule's TOML. If `setup` is given, it defines the specimen. Raises `SetupError`."""
     tables, folder = parse_tables(text, name), folder or Path()
     hotspots, modes, specimen, notes = _specimen(tables, name, folder, setup)
     stages, assumed = planned_stages(tables, name, folder, {mode.name: mode.frequency for mode in modes})

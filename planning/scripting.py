@@ -42,13 +42,13 @@ def psd_lives(
         setup: A setup with an S-N curve: a path, a dict or a loaded setup.
         curve: In place of a setup: an S-N curve, a dict with the keys of `[sn_curve]`, or the name of a material.
         hotspot: The setup's hotspot whose curve, stress concentration and static mean apply.
-        static_mean: In MPa, in place of the hotspot's.
-        split: One or two frequencies in Hz at which the methods for several bands divide the PSD.
-        column: Which of a file's PSDs to use.
-        unit: The PSD's unit if it is another, such as "ksi^2/Hz".
+        static_mean: The static mean stress in MPa, in place of the hotspot's value.
+        split: One or two frequencies in Hz at which the multi-band methods divide the PSD.
+        column: The name of the PSD to use, if the file has several.
+        unit: The PSD's unit, such as "ksi^2/Hz", if it is not MPa²/Hz.
         read: "dense" for the lines of a spectrum, or "breakpoints" for the corners of straight lines in log-log axes.
             By default the spacing of the frequencies decides.
-        decimal: The decimal mark of a text file in which it is ambiguous.
+        decimal: A text file's decimal mark, "." or ",", if it is ambiguous.
 
     Returns:
         A result with `life(method)` in seconds, `recommended`, the tables "lives" and "psd", and the plot "psd".
@@ -82,7 +82,7 @@ def _spectrum(psd: Any, unit: str | None) -> Spectrum:
         dict(zip(names, psd, strict=True)) if isinstance(psd, tuple) and len(psd) == 2 else psd, names
     )
     if len(columns) != 2 or len(set(map(len, columns.values()))) != 1:
-        raise ValueError("A PSD must have two columns of one length: frequency and density.")
+        raise ValueError("A PSD must have two columns of equal length: frequency and density.")
     (_, axis_unit), (name, own_unit) = map(split_unit, columns)
     if not (hertz := axis_hertz_in(axis_unit or "Hz")):
         raise ValueError(f"The PSD's first column must be a frequency, and is in {axis_unit}.")
@@ -98,7 +98,7 @@ def predict(
     Args:
         schedule: The path of a schedule file, or a dict with its tables.
         setup: The specimen, in place of the schedule's own: a path, a dict or a loaded setup.
-        estimates: Spectral methods to add to the usual ones.
+        estimates: The names of further spectral methods to compute.
 
     Returns:
         A result with `hotspots[name].estimates[method]`, each with a `life` in seconds and the schedule's `damage`;
@@ -155,17 +155,17 @@ def rank_nodes(
         units: The FE model's units of length and stress, such as "mm,MPa".
         damping: The damping ratio of every mode, if no setup gives it.
         sensors: The node or position of each response sensor.
-        modes: The numbers of the only modes to use.
+        modes: The numbers of the FE modes to use; by default all.
         stresses: In place of `results`: the path of a table of nodal stresses for each of the setup's modes.
-        scale: Turns those tables' numbers into MPa per metre of the mode; one for all modes, or one for each.
+        scale: The factor from the `stresses` tables to MPa per metre of modal displacement, for all modes or by mode.
         static_mean: A static stress in MPa for all nodes, or the path of a table of a static load case.
         input: "response" or "base": which sensors the stress comes from.
-        top: How many nodes to compute in full and to show.
+        top: How many of the worst nodes to compute exactly and to show.
         start: Seconds to skip at the beginning of a recording.
         duration: Seconds of a recording to use.
-        sample_rate: In Hz, for a file that gives none or a wrong one.
-        decimal: The decimal mark of text files in which it is ambiguous.
-        follow: For showing progress. It is given each run through the recording, and returns when the run is over.
+        sample_rate: The sample rate in Hz, for a file that gives none or a wrong one.
+        decimal: The text files' decimal mark, "." or ",", if it is ambiguous.
+        follow: A callback for showing progress. It takes each started analysis, and returns when that analysis ends.
 
     Returns:
         A result with each node's life in seconds in `lives`, the indices of the worst nodes in `top`, the table

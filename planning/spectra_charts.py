@@ -15,7 +15,8 @@ from ..monitor.report.wording import span
 if TYPE_CHECKING:
     from .tailoring import TailoredTest
 
-_FEW_POINTS = 20  # A curve with fewer points than this has a dot at each.
+_FEW_POINTS = 20  # A curve with fewer points than this has a dot at each point.
+_DAMAGE_RATIO = Scale("Damage ratio", "", "log", including=(0.7, 1.5))
 
 
 def stress_psd_chart(spectra: Mapping[str, Any]) -> Chart:
@@ -49,9 +50,9 @@ def spectra_charts(named: Mapping[str, ResponseSpectra]) -> list[Chart]:
 
 
 def tailoring_charts(test: "TailoredTest", tolerance: float) -> list[Chart]:
-    """Return the charts of the test's PSD, of its damage and peaks beside the mission's, and of the damage ratio.
+    """Return a tailored test's charts: its PSD, its response spectra beside the mission's, and the damage ratio.
 
-    `tolerance` is the fraction by which that ratio may differ from 1.
+    `tolerance` is the fraction by which the damage ratio may differ from 1.
     """
     damage, extreme, _ = spectra_charts({"Mission": test.mission, "Test": test.test})
     frequency, ones = test.test.frequency, np.ones(len(test.ratio))
@@ -66,5 +67,5 @@ def tailoring_charts(test: "TailoredTest", tolerance: float) -> list[Chart]:
         Chart(title, LOG_FREQUENCY, Scale("PSD", "g²/Hz", "log"), psd),
         damage,
         extreme,
-        Chart("Test damage / target damage", NATURAL_FREQUENCY, Scale("Ratio", "", "log", including=(0.7, 1.5)), ratio),
+        Chart("Test damage / target damage", NATURAL_FREQUENCY, _DAMAGE_RATIO, ratio),
     ]

@@ -27,7 +27,7 @@ def schedule_text(psd: Array, duration: float, remark: str, mission: Mission, fo
 def check_destination(path: Path) -> None:
     """Raise an error if a tailored test's schedule, or the CSV table beside it, could not be written at `path`."""
     if path.suffix.lower() != ".toml":
-        raise FileError(f"{path}: the test is a schedule, so end its name in .toml. A .csv is written beside it.")
+        raise FileError(f"{path}: a tailored test's file name must end in .toml. A .csv is written beside it.")
     for each in (path, path.with_suffix(".csv")):
         check_writable(each)
 

@@ -1,4 +1,4 @@
-"""Test tailoring: a short random test with the fatigue damage spectrum of a long mission."""
+"""Test tailoring: finds a short random test with the fatigue damage spectrum of a long mission (loads in service)."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -29,16 +29,16 @@ from .mission import Mission, Recorded, as_mission
 from .response_spectra import HIGHEST_HZ, LOWEST_HZ, WIDEST_BAND, check_oscillators, spectra_table
 from .tailored_files import schedule_text, write_test
 
-_WITHIN = 0.1  # The fraction by which the test's damage or peaks may differ from the mission's without a note.
-_FEWEST_CYCLES = 100  # At the test's lowest frequency. A test with fewer cycles is not random.
-# The test's extreme response over the mission's: worth a note, the most that is usual, and the most that is allowed.
-_OVER, _USUAL, _ALLOWED = 1.05, 2.0, 3.0
+_TOLERANCE = 0.1  # The fraction by which the test's damage or peaks may differ from the mission's without a note.
+_FEWEST_CYCLES = 100  # Cycles at the test's lowest frequency. With fewer, a test is too short to be random.
+# Limits on the test's extreme response divided by the mission's: for a warning, in usual practice, and for a refusal.
+_NOTABLE_OVER_TEST, _USUAL_OVER_TEST, _MOST_OVER_TEST = 1.05, 2.0, 3.0
 _DURATIONS, _FACTORS, _BREAKPOINTS = (1e-9, 1e12), (1e-6, 1e6), (2, 200)  # The limits on the arguments of `tailor`.
-_NARROWEST_BAND = 1.05  # The test's highest frequency over its lowest.
+_NARROWEST_BAND = 1.05  # The least ratio of the test's highest to lowest frequency.
 _MOST_DAMAGE, _LONGEST = 1e95, 1e30  # In cycles·g^slope, and in seconds. Larger values would overflow.
-_MOST_CORNERS = 30  # A mission's PSD with more rows is a measured spectrum, whose rows are no breakpoints.
-_CLOSEST_KNOTS = 0.015  # The least relative distance of an evenly spaced breakpoint from a corner of the mission.
-_AT_THE_END = 1.002  # A corner within this factor of an end of the band is that end.
+_MOST_CORNERS = 30  # A mission's PSD with more rows is a measured spectrum, whose rows are not used as breakpoints.
+_CLOSEST_KNOTS = 0.015  # The least relative distance of an evenly spaced breakpoint from a mission PSD's breakpoint.
+_AT_THE_END = 1.002  # A mission's breakpoint within this factor of an end of the test's band merges with that end.
 
 
 @dataclass(frozen=True)
@@ -56,8 +56,8 @@ class Sensitivity:
 class TailoredTest(Presentable):
     """A random test with a mission's damage. `psd` has breakpoints of Hz and g²/Hz, for `duration` seconds.
 
-    `test` and `mission` are their response spectra. `ratio` is the test's damage over `factor` times the mission's, at
-    each natural frequency. If the mission's damage is from rainflow counting, the test's is corrected to match.
+    `test` and `mission` hold response spectra. `ratio` is the test's damage / (`factor` · the mission's damage), at
+    each natural frequency. If the mission's damage is from rainflow counting, the test's damage is corrected to match.
     """
 
     psd: Array
@@ -93,7 +93,7 @@ class TailoredTest(Presentable):
         frequencies = self.mission.frequency[::3]
         others = [(q, max(slope / 2, 1.0)), (q, min(1.5 * slope, STEEPEST))]
         for other in [*others, (max(q / 2, LOWEST_Q), slope), (min(2.5 * q, HIGHEST_Q), slope)]:
-            mission, test = _compared(self.source, self.source.each(frequencies, *other), self.psd, self.duration)
+            mission, test = _both_spectra(self.source, self.source.each(frequencies, *other), self.psd, self.duration)
             ratio = test.fds / (self.factor * mission.fds)
             rms = self.rms * float(np.nanmedian(ratio)) ** (-1 / other[1])
             found.append(Sensitivity(*other, float(np.nanmin(ratio)), float(np.nanmax(ratio)), rms))
@@ -102,25 +102,26 @@ class TailoredTest(Presentable):
     @property
     def notes(self) -> tuple[str, ...]:
         notes, frequency, over = [*self.source.notes, *self.mission.notes], self.mission.frequency, self.over_test
-        for missed, word, worst in ((self.ratio < 1 - _WITHIN, "less", min), (self.ratio > 1 + _WITHIN, "more", max)):
+        too_little, too_much = self.ratio < 1 - _TOLERANCE, self.ratio > 1 + _TOLERANCE
+        for missed, word, worst in ((too_little, "less", min), (too_much, "more", max)):
             if missed.any():
                 notes.append(
-                    f"The test does {word} damage than the mission by over {100 * _WITHIN:.0f} % at "
+                    f"The test does {word} damage than the mission by over {100 * _TOLERANCE:.0f} % at "
                     f"{_ranges(frequency, missed)} Hz; at worst {worst(self.ratio):.2f} times as much."
                 )
-        if (np.abs(self.ratio - 1) > _WITHIN).any():
+        if (np.abs(self.ratio - 1) > _TOLERANCE).any():
             recorded = any(isinstance(event, Recorded) for event in self.source.events)
             notes.append("More breakpoints" + " or longer recordings" * recorded + " may give a closer match.")
         if any(not sine.period for event in self.source.events if isinstance(event, Stage) for sine in event.sines):
             notes.append("A dwell becomes a narrow peak in the test PSD. If you can, run the dwell as a sine instead.")
-        if over.max() > _OVER:
-            usual = _duration_for(self, _USUAL, np.max) if over.max() > _USUAL else None
+        if over.max() > _NOTABLE_OVER_TEST:
+            usual = _duration_for(self, _USUAL_OVER_TEST, np.max) if over.max() > _USUAL_OVER_TEST else None
             notes.append(
                 f"Risk of over-testing: the test's extreme response is up to {over.max():.2f} times the mission's, at "
                 f"{frequency[np.argmax(over)]:.4g} Hz. The test may cause a failure that service would not."
-                + (f" A test of {span(usual)} would keep that ratio under {_USUAL:g}." if usual else "")
+                + (f" A test of {span(usual)} would keep that ratio under {_USUAL_OVER_TEST:g}." if usual else "")
             )
-        if over.min() < 1 - _WITHIN:
+        if over.min() < 1 - _TOLERANCE:
             notes.append(
                 f"The test does not reach the mission's peaks: its extreme response is {over.min():.2f} times the "
                 f"mission's at {frequency[np.argmin(over)]:.4g} Hz. Add a shock test if those peaks matter."
@@ -146,7 +147,7 @@ class TailoredTest(Presentable):
     def plotters(self) -> Plotters:
         from .spectra_charts import tailoring_charts
 
-        return {"spectra": lambda: figure_of(tailoring_charts(self, _WITHIN), columns=2)}
+        return {"spectra": lambda: figure_of(tailoring_charts(self, _TOLERANCE), columns=2)}
 
     def summary(self) -> Iterator[Text | Grid]:
         mission, times = self.mission, "" if self.factor == 1 else f"{self.factor:g} times "
@@ -158,7 +159,7 @@ class TailoredTest(Presentable):
         rows = [(mission.q, mission.slope, self.ratio.min(), self.ratio.max(), self.rms)]
         rows += [(each.q, each.slope, each.least, each.greatest, each.rms) for each in self.sensitivity]
         cells = [(f"{q:g}", f"{b:g}", f"{least:.3g} to {most:.3g}", f"{rms:.3g}") for q, b, least, most, rms in rows]
-        yield Grid(["Q", "S-N slope", "Test damage / target damage", "g rms needed"], cells)
+        yield Grid(["Q", "S-N slope", "Test damage / target damage", "Test level needed (g rms)"], cells)
         yield from (Text(note, "warning") for note in self.notes)
 
     def schedule_text(self, folder: Path | None = None) -> str:
@@ -176,7 +177,7 @@ class TailoredTest(Presentable):
 
 
 def _ranges(frequency: Array, chosen: np.ndarray) -> str:
-    """Return the ranges of frequency in which `chosen` is true, as text."""
+    """Return the ranges of frequency in which `chosen` is true, as text such as "20 to 35, 80"."""
     edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
     parts = [" to ".join(dict.fromkeys(f"{frequency[i]:.4g}" for i in (first, stop - 1))) for first, stop in edges]
     return ", ".join(parts[:6]) + ", …" * (len(parts) > 6)
@@ -192,19 +193,20 @@ def _stage(psd: Array, duration: float) -> Stage:
     return Stage(duration, frequency, density * GRAVITY**2)
 
 
-def _wanted(mission: Mission, each: list[ResponseSpectra], test: Stage) -> Array:
+def _target_damage(mission: Mission, each: list[ResponseSpectra], test: Stage) -> Array:
     """Return the narrowband damage that the test must have for its rainflow damage to equal the mission's."""
     counted = [isinstance(event, Recorded) or bool(event.sines or event.shocks) for event in mission.events]
     share = counted_share(test, each[0].frequency, each[0].q, each[0].slope) if any(counted) else 1.0
     return mission.combine([replace(s, fds=s.fds / share) if c else s for s, c in zip(each, counted, strict=True)]).fds
 
 
-def _compared(
+def _both_spectra(
     mission: Mission, each: list[ResponseSpectra], psd: Array, duration: float
 ) -> tuple[ResponseSpectra, ResponseSpectra]:
+    """Return the response spectra of the whole mission, and of a test of `psd` for `duration` seconds."""
     whole, stage = mission.combine(each), _stage(psd, duration)
     test = stage_spectra(stage, whole.frequency, whole.q, whole.slope)
-    return whole, replace(test, fds=test.fds * (whole.fds / _wanted(mission, each, stage)))
+    return whole, replace(test, fds=test.fds * (whole.fds / _target_damage(mission, each, stage)))
 
 
 def _duration_for(test: TailoredTest, ratio: float, statistic: Callable[[Array], Any]) -> float:
@@ -223,21 +225,21 @@ def _duration_for(test: TailoredTest, ratio: float, statistic: Callable[[Array],
 
 def _refuse_if_too_short(test: TailoredTest) -> None:
     """Raise ValueError if the test is so short that its peaks are too high, or its cycles too few."""
-    mission, harshness = test.mission, float(np.median(test.over_test))
-    doubling = test.factor * mission.duration / _USUAL**mission.slope  # The duration at which the rms is doubled.
-    briefest = _FEWEST_CYCLES / mission.frequency[0]
-    if harshness > _ALLOWED and test.duration < doubling:
-        why = f"its peaks would be {harshness:.1f} times those of service, and would break the specimen in other ways"
-    elif test.duration < briefest:
+    mission, peak_ratio = test.mission, float(np.median(test.over_test))
+    doubling = test.factor * mission.duration / _USUAL_OVER_TEST**mission.slope  # Seconds at which the rms doubles.
+    least_for_cycles = _FEWEST_CYCLES / mission.frequency[0]
+    if peak_ratio > _MOST_OVER_TEST and test.duration < doubling:
+        why = f"its peaks would be {peak_ratio:.1f} times those of service, and could cause unrealistic failures"
+    elif test.duration < least_for_cycles:
         why = f"it would have under {_FEWEST_CYCLES} cycles at {mission.frequency[0]:g} Hz"
     else:
         return
-    shortest = 1.05 * max(min(_duration_for(test, 0.97 * _ALLOWED, np.median), doubling), briefest)
-    usual = _duration_for(test, _USUAL, np.median)
+    shortest = 1.05 * max(min(_duration_for(test, 0.97 * _MOST_OVER_TEST, np.median), doubling), least_for_cycles)
+    usual = _duration_for(test, _USUAL_OVER_TEST, np.median)
     raise ValueError(
         f"{span(test.duration)} is too short for this test: {why}. The shortest sensible duration is "
         f"{math.ceil(float(f'{shortest:.2g}'))} s."
-        + (f" One of {span(usual)} would keep the peaks to about twice those of service." if usual > shortest else "")
+        + (f" A test of {span(usual)} would keep the peak ratio to about 2." if usual > shortest else "")
     )
 
 
@@ -277,13 +279,13 @@ def tailor(
 
     Args:
         mission: The path of a schedule of recordings and PSDs in service, or a dict with its tables.
-        duration: Seconds that the test lasts. One so short that the test would overload the specimen is refused.
+        duration: The test's duration in seconds. A duration so short that it would overload the specimen is refused.
         q: The specimen's quality factor, 1 / (2 · damping ratio).
         slope: The slope of the specimen's S-N curve.
         factor: A safety factor on the mission's damage.
         band: The lowest and highest frequency of the test in Hz; by default the mission's.
         breakpoints: The most breakpoints that the PSD may have.
-        progress: Is called with the fraction that is done, and may raise an exception to stop the work.
+        progress: A callback that takes the fraction done. It may raise an exception to stop the work.
 
     Returns:
         A result with `psd` as rows of [Hz, g²/Hz], `rms` in g, `write(path)` for a schedule file, the tables "psd" and
@@ -315,14 +317,14 @@ def tailor(
     fit = PsdFit(frequencies, np.log(factor * damage) - math.log(duration), q, slope, _first_knots(mission, low, high))
     fit.optimise(10)
     first = _stage(np.column_stack([fit.knots, np.exp(fit.levels)]), duration)
-    fit.target = np.log(factor * _wanted(mission, each, first)) - math.log(duration)
+    fit.target = np.log(factor * _target_damage(mission, each, first)) - math.log(duration)
     fit.optimise(30)
     fit.trim()
     fit.reweight()
     fit.thin(breakpoints)
     fit.reweight()
     psd = np.column_stack([fit.knots, _rounded(np.exp(fit.levels), 4)])
-    test = TailoredTest(psd, float(duration), float(factor), *_compared(mission, each, psd, duration), mission)
+    test = TailoredTest(psd, float(duration), float(factor), *_both_spectra(mission, each, psd, duration), mission)
 
     _refuse_if_too_short(test)
     return test

@@ -1,6 +1,6 @@
 """Damage and life before a test, from the stages of base acceleration that the shaker will apply.
 
-A moving PSD is treated as a sequence of stationary ones (Li and Ince 2019, Eq. 7 to 11).
+A time-varying PSD is treated as a sequence of stationary PSDs (Li and Ince 2019, Eq. 7 to 11).
 """
 
 import math
@@ -18,6 +18,7 @@ from ..spectral import NotApplicable, Spectrum, damage_rate, dirlik_rate, narrow
 from ..spectral.cycles import total_damage_rate
 from ..spectral.spectrum import line_widths
 from ..spectral.synthetic import SYNTHETIC, can_synthesise, synthetic_rainflow
+from ..stress.per_g import expected_variances
 from .sines import SineMix
 from .stages import even_lines, positions, span_of
 from .transfer import Transfer, gains
@@ -29,14 +30,14 @@ EQUATION_22_WARNING = (
     "understates damage 10 to 50 times on Li and Ince's own brackets. Do not plan a test with it."
 )
 NO_DAMAGE = 1e-200  #: A damage below this counts as none, since the life would overflow.
-_AGREEMENT = 0.95  # Dirlik's damage over the narrowband damage, below which a schedule is not narrowband throughout.
-_HISTORIES = 16  # Synthetic histories that represent the moving PSDs of a whole schedule.
+_AGREEMENT = 0.95  # A schedule counts as narrowband if Dirlik's damage is at least this share of the narrowband damage.
+_HISTORIES = 16  # The number of synthetic stress histories that represent the time-varying PSDs of a schedule.
 
 
 def equation_22_rate(spectrum: Spectrum, curve: SNCurve) -> float:
     """Return the damage per second by Li and Ince's Eq. 22, with a Rayleigh distribution for its five stress levels."""
     frequency = spectrum.frequency
-    # The 1 Hz bands that lie between two lines are all alike, so they are taken together.
+    # All 1 Hz bands between two neighbouring frequency lines have equal power, so they are computed together.
     edges = np.union1d(np.floor(frequency), np.ceil(frequency))
     below, bands = np.cumsum(spectrum.shares) - spectrum.shares / 2, np.diff(edges)
     rms = spectrum.rms * np.sqrt(np.maximum(np.diff(np.interp(edges, frequency, below)), 0.0) / bands)
@@ -45,7 +46,7 @@ def equation_22_rate(spectrum: Spectrum, curve: SNCurve) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Accumulation:
-    """Damage or another quantity, summed over a schedule. `rates` is its growth per second through each sweep."""
+    """Damage or another quantity, summed over a schedule. `rates` has its growth per second in each stage."""
 
     stages: Sequence[Stage]
     rates: Sequence[Array]
@@ -68,7 +69,7 @@ class Accumulation:
         return sum(self.by_stage)
 
     def time_to(self, amount: float) -> float:
-        """Return the seconds until the sum reaches `amount` if the schedule is repeated, or infinity."""
+        """Return the seconds until the summed damage reaches `amount` if the schedule is repeated, or infinity."""
         if self.total < amount * NO_DAMAGE:
             return math.inf
         passes, amount = _whole_and_rest(amount, self.total)
@@ -113,7 +114,7 @@ class Response:
             if stage.shocks:
                 peak, cycles = transfer.shock_cycles(stage.shocks)
                 self.shocks[index] = peak, float(cycles.count @ self.curve.damage(cycles.range / 2))
-        self._not_noise = {*self.mixes, *self.shocks}
+        self._counted_stages = {*self.mixes, *self.shocks}
 
     def spectrum(self, stage: int, time: float) -> Spectrum:
         """Return the stress PSD due to the random part of the load, `time` seconds into a stage."""
@@ -128,7 +129,7 @@ class Response:
         return rates
 
     def damage(self, method: str) -> Accumulation:
-        """Return Miner's sum by a spectral method. Raises `NotApplicable` if it does not suit the PSD at every time.
+        """Return Miner's sum by a spectral method. Raises `NotApplicable` unless the method suits every PSD.
 
         Stages with sines or shocks are counted by rainflow, whatever the method.
         """
@@ -137,12 +138,12 @@ class Response:
         return self._damages[method]
 
     def _by_formula(self, method: str) -> Accumulation:
-        if method != COUNTED and len(self._not_noise) == len(self.stages):
+        if method != COUNTED and len(self._counted_stages) == len(self.stages):
             raise NotApplicable("this method is for Gaussian noise, and every stage has a sine or shocks")
         rate = equation_22_rate if method == EQUATION_22 else partial(damage_rate, method)
         rates = [
             self._counted[stage]
-            if stage in self._not_noise
+            if stage in self._counted_stages
             else np.array([rate(self.spectrum(stage, time), self.curve) for time in times])
             for stage, times in enumerate(self.positions)
         ]
@@ -156,7 +157,7 @@ class Response:
         dirlik = self.damage("dirlik")
         rates = list(dirlik.rates)
         for stage, damage in enumerate(dirlik.by_stage):
-            if stage in self._not_noise or not damage > 0:
+            if stage in self._counted_stages or not damage > 0:
                 continue
             share, done = damage / dirlik.total, np.cumsum(rates[stage])
             parts = math.ceil(_HISTORIES * share)
@@ -169,15 +170,15 @@ class Response:
         return Accumulation(self.stages, rates)
 
     def recommended(self) -> tuple[str, str]:
-        """Return a method that applies to the whole schedule, and the reason for choosing it."""
-        if len(self._not_noise) == len(self.stages):
+        """Return a damage method that applies to the whole schedule, and the reason for choosing that method."""
+        if len(self._counted_stages) == len(self.stages):
             load = "the schedule has sines" if self.mixes else "the stages are shocks"
             return COUNTED, f"{load}, and spectral methods are only for Gaussian random loads"
         method, reason = recommend(self.worst, self.curve)
         is_narrow = method != SYNTHETIC and self.worst.has_cycles and can_synthesise(self.worst)
         try:
             if is_narrow and self.damage("dirlik").total < _AGREEMENT * self.damage(method).total:
-                method, reason = SYNTHETIC, "the band is narrow when it is most damaging, but not throughout"
+                method, reason = SYNTHETIC, "the stress is narrowband when it is most damaging, but not throughout"
             self.damage(method)
         except NotApplicable:
             return "dirlik", "the PSD changes shape during the schedule, and Dirlik's method applies to every shape"
@@ -197,7 +198,7 @@ class Response:
         """The stress PSD when the damage rate is highest, in the most damaging stage without sines or shocks."""
         rates = [narrowband_rate(m0, m2, self.curve) for m0, m2 in self._moments]
         damages = Accumulation(self.stages, rates).by_stage
-        stage = int(np.argmax([-1.0 if i in self._not_noise else damage for i, damage in enumerate(damages)]))
+        stage = int(np.argmax([-1.0 if i in self._counted_stages else damage for i, damage in enumerate(damages)]))
         return self.spectrum(stage, self.positions[stage][np.argmax(rates[stage])])
 
     @property
@@ -219,11 +220,11 @@ class Response:
 
 
 def critical_response(stages: Sequence[Stage], hotspot: Hotspot, modes: Sequence[Mode]) -> Response:
-    """Return the response of the von Mises stress or, under a critical-plane criterion, of the most damaged plane."""
+    """Return a hotspot's response to a schedule: in von Mises stress, or on the most damaged (critical) plane."""
     own = [mode for mode in modes if mode.name in hotspot.stress]
     if hotspot.criterion == "von_mises" or not own:
         return Response(stages, hotspot, modes)
-    expected = np.diag([mode.participation**2 / (mode.damping * mode.frequency**3) for mode in own])
+    expected = np.diag(expected_variances(own))
     responses = []
     for plane in plane_weights([hotspot.stress[mode.name] for mode in own], hotspot.criterion, expected):
         stress = {mode.name: (float(weight), 0.0, 0.0, 0.0, 0.0, 0.0) for mode, weight in zip(own, plane, strict=True)}

@@ -23,9 +23,9 @@ from .response_spectra import counted_share, stage_spectra
 from .stages import LEAST_DAMPING, MOST_DAMPING, power_over_time
 from .tolerance import HIGHEST_FRACTION, LOWEST_FRACTION, PsdInBands, Tolerance
 
-_PER_OCTAVE = 4  # Oscillators in an octave, besides one at each mode.
-_LOWEST = 0.5  # Hz. A lower oscillator would take minutes to settle.
-_FRAME = 3.0  # The least seconds of signal that are counted at a time.
+_PER_OCTAVE = 4  # Oscillators per octave of the fatigue damage spectrum. Each mode adds one more.
+_LOWEST = 0.5  # Hz. An oscillator of lower natural frequency would take minutes to settle.
+_FRAME = 3.0  # The shortest block of signal, in seconds, whose cycles are counted at once.
 _LIVES_KEPT = 5.0  # Seconds of signal for which the predicted lives are cached.
 
 
@@ -52,7 +52,7 @@ def _as_measured(mode: Mode, found: ModeResult | None) -> Mode:
     return replace(mode, frequency=found.frequency, damping=found.damping)
 
 
-def _implied_lives(stage: Stage, hotspots: Sequence[Hotspot], modes: Sequence[Mode]) -> dict[str, float]:
+def _predicted_lives(stage: Stage, hotspots: Sequence[Hotspot], modes: Sequence[Mode]) -> dict[str, float]:
     at, lives = {mode.name: mode.frequency for mode in modes}, {}
     sines = (replace(sine, low=at[sine.mode], high=at[sine.mode]) if sine.mode else sine for sine in stage.sines)
     stage = replace(stage, sines=tuple(sines))
@@ -72,14 +72,14 @@ class Delivery:
         low, high = max(stage.span[0], LOWEST_FRACTION * rate, _LOWEST), min(stage.span[1], HIGHEST_FRACTION * rate)
         if low >= high:
             raise ValueError(
-                f"the reference runs from {stage.span[0]:g} to {stage.span[1]:g} Hz, which {rate:g} samples a second "
-                "cannot show; check its frequencies and the sample rate"
+                f"the specified test runs from {stage.span[0]:g} to {stage.span[1]:g} Hz, which {rate:g} samples/s "
+                "cannot measure; check its frequencies and the sample rate"
             )
         self._modes = {mode.name: mode.frequency for mode in model.modes if low <= mode.frequency <= high}
         even = np.geomspace(low, high, math.ceil(_PER_OCTAVE * math.log2(high / low)) + 2)
         dwells = [sine.low for sine in stage.sines if not sine.period and low <= sine.low <= high]
         self._frequency = frequency = np.union1d(even, [*self._modes.values(), *dwells])
-        # Corrected to rainflow, so that a test that follows the reference exactly delivers a share of 1.
+        # The specified damage is corrected to rainflow, so that a test that matches the specification gives 100 %.
         self._specified = stage_spectra(stage, frequency, q, slope).fds * counted_share(stage, frequency, q, slope)
 
         chooser = RateChooser(frequency, q, slope, rate)
@@ -90,7 +90,7 @@ class Delivery:
         self._route, self._tolerance = SampledRoute(model.bases, rate), Tolerance(reference, rate)
         self.level = ReferenceLevel(reference, rate)
         self._framer, self._start = Framer(math.ceil(rate)), origin
-        self._counted = np.zeros(1 + len(frequency))  # Seconds, then damage.
+        self._counted = np.zeros(1 + len(frequency))  # The seconds counted, then the damage at each frequency.
         self._accumulator = Accumulator(len(self._counted), _FRAME, origin)
         self._lives, self._lives_until = ({}, ()), -math.inf
 
@@ -105,11 +105,11 @@ class Delivery:
         self, modes: Mapping[str, ModeResult], level: LevelVerdict, running: TimeSegment, kurtosis: float | None
     ) -> AppliedTest:
         """Return how the test compares with its specification. `running` is the current segment of the timeline."""
-        recent, shape_held = self._tolerance.recent(), self._tolerance.held
-        if level.faults or shape_held is False:
+        recent, shape_in_tolerance = self._tolerance.recent(), self._tolerance.always_met
+        if level.faults or shape_in_tolerance is False:
             in_tolerance = False
         else:
-            in_tolerance = True if level.time_at_level and (shape_held or not self._tolerance.applies) else None
+            in_tolerance = True if level.time_at_level and (shape_in_tolerance or not self._tolerance.applies) else None
         reference, done = self._reference, bool(level.completed)
         applied = AppliedTest(
             recent and recent.level_db,
@@ -139,10 +139,10 @@ class Delivery:
 
     def _criteria(self, level: LevelVerdict, kurtosis: float | None) -> dict[str, bool | None]:
         """Return whether the test meets each specified criterion: spectrum shape, level, duration and kurtosis."""
-        reference, shape = self._reference, self._tolerance.held
+        reference, shape = self._reference, self._tolerance.always_met
         if not self._tolerance.applies and level.completed:
             shares, sweeps = self._counted[1:] / self._specified, any(sine.period for sine in reference.stage.sines)
-            # Beside a dwell, the damage depends much on the exact frequency, so only half of the band is asked for.
+            # Near a dwell, damage depends strongly on frequency, so only half of the frequencies must reach it.
             shape = bool(
                 np.quantile(shares, 0 if sweeps else 0.5) ** (20 / reference.slope) >= 10**-reference.tolerance_db
             )
@@ -172,7 +172,7 @@ class Delivery:
         if filtered.inputs is None:
             return []
         bases = filtered.inputs * self._factors
-        # A second at a time, so that the accumulator's entries do not depend on the blocks.
+        # The oscillators are fed one second at a time, so that the accumulated damage does not depend on block sizes.
         for second in () if (seconds := self._framer.feed(bases)) is None else seconds.swapaxes(0, 1):
             for bank, samples in zip(self._banks, second, strict=True):
                 bank.feed(samples / GRAVITY)
@@ -181,7 +181,7 @@ class Delivery:
 
     def _accumulate(self) -> None:
         if (duration := self._banks[0].duration) > self._counted[0]:
-            half = self._reference.slope / 2  # Damage goes with the PSD to this power.
+            half = self._reference.slope / 2  # Damage is proportional to the PSD to this power.
             damage = np.mean([np.nan_to_num(bank.damage) ** (1 / half) for bank in self._banks], axis=0) ** half
             counted = np.append(duration, damage)
             self._accumulator.add(np.array([self._start]), counted - self._counted)
@@ -206,6 +206,6 @@ class Delivery:
                 for mode, used in zip(self._model.modes, modes, strict=True)
                 if used is mode and mode.name in found
             )
-            self._lives = _implied_lives(self._reference.stage, self._model.hotspots, modes), unmeasured
+            self._lives = _predicted_lives(self._reference.stage, self._model.hotspots, modes), unmeasured
             self._lives_until = self._start + _LIVES_KEPT
         return self._lives

@@ -15,11 +15,11 @@ from .transfer import gains
 
 _GOOD = 0.03  # The error in log damage that is accepted for the sake of fewer breakpoints.
 _CLOSE = 0.08  # The error in log damage that is aimed for at every frequency.
-_MOST_EMPHASIS = 30.0  # The greatest weight of one frequency in the fit.
-_NEGLIGIBLE = 0.01  # The share of the damage that may be dropped with an end of the band.
-_UNDER_TEST = 2.0  # The weight of an under-test, against an over-test of the same size.
+_MOST_WEIGHT = 30.0  # The greatest weight of one frequency in the fit.
+_NEGLIGIBLE = 0.01  # The share of the damage that may be lost by trimming one end of the PSD.
+_UNDER_TEST = 2.0  # The weight in the fit of too little damage, relative to too much damage.
 _STIFFNESS = 1e-3  # The penalty, as an error in log damage, on a change of one in the PSD's slope.
-_STEEP, _LINES_PER_SEGMENT = 0.03, 80  # Between breakpoints under 3 % apart the PSD may be steep, and gets 80 lines.
+_STEEP, _LINES_PER_SEGMENT = 0.03, 80  # A PSD segment under 3 % wide may be steep, and gets 80 frequency lines.
 _CONVERGED = 1e-3  # The optimiser stops when a step removes less than this fraction of the squared error.
 _MOST_DAMPING = 1e6  # The Levenberg–Marquardt damping at which steps are too small to matter.
 _DEPTH = math.log(1e7)  # The greatest range of the log levels: 70 dB.
@@ -34,14 +34,14 @@ class PsdFit:
         close = between[np.diff(knots) < _STEEP * knots[1:]].ravel()
         self._all_lines = refined(even_lines(knots[0], knots[-1], 1 / (6 * q)), knots, close)
         self._all_gains = gains(self._all_lines, frequencies, q)[0]
-        self._emphasis = np.ones(len(frequencies))
+        self._frequency_weights = np.ones(len(frequencies))
         self._constant = slope / 2 * math.log(2) + math.lgamma(1 + slope / 2)
         miles = 2 / slope * (target - self._constant - np.log(frequencies)) - np.log(math.pi / 2 * q * frequencies)
         self.levels = np.interp(np.log(knots), np.log(frequencies), miles)
         self._set_knots(knots, self.levels)
 
     def optimise(self, steps: int) -> None:
-        """Improve the levels by up to `steps` Levenberg–Marquardt steps."""
+        """Improve the PSD's levels by up to `steps` Levenberg–Marquardt steps."""
         damping = 1e-4
         residuals, jacobian = self._linearised(self.levels)
         while steps and damping < _MOST_DAMPING:
@@ -57,13 +57,14 @@ class PsdFit:
                 break
 
     def reweight(self) -> None:
-        """Reweight the fit by Lawson's algorithm, so that a few large errors become many small ones."""
+        """Reweight the fit by Lawson's algorithm, to reduce the largest errors in damage."""
         for _ in range(12):
             if (sizes := self._error_sizes()).max() <= _CLOSE:
                 break
-            # Noise cannot make a peak as sharp as a dwell's. Its flanks are left over-tested.
-            most = np.where(self._errors(self.levels)[0] > 2 * _CLOSE, self._emphasis, _MOST_EMPHASIS)
-            self._emphasis = np.minimum(self._emphasis * np.clip(sizes / (0.9 * _CLOSE), 1, 1.5), most)
+            # A random test cannot match a dwell's sharp damage peak, so too much damage beside the peak is accepted.
+            most = np.where(self._errors(self.levels)[0] > 2 * _CLOSE, self._frequency_weights, _MOST_WEIGHT)
+            growth = np.clip(sizes / (0.9 * _CLOSE), 1, 1.5)
+            self._frequency_weights = np.minimum(self._frequency_weights * growth, most)
             self.optimise(4)
 
     def trim(self) -> None:
@@ -75,11 +76,11 @@ class PsdFit:
         self._set_knots(self.knots[first:stop], self.levels[first:stop])
 
     def thin(self, most: int) -> None:
-        """Drop breakpoints until at most `most` are left, and then for as long as the fit stays good."""
+        """Drop the PSD's breakpoints until at most `most` are left, and then for as long as the fit stays good."""
         allowed = np.minimum(self._error_sizes() + _GOOD, np.maximum(self._error_sizes() + _GOOD / 5, _CLOSE))
         while len(self.knots) > 2:
             before, jacobian = (self.knots, self.levels), self._linearised(self.levels)[1]
-            # The cost of straightening each corner, with all the levels free to make up for it.
+            # Estimate the error from removing each breakpoint, if all other levels are adjusted to compensate.
             moves = np.linalg.solve(jacobian.T @ jacobian + 1e-7 * np.eye(len(self.knots)), self._corners.T)
             bends, give = self._corners @ self.levels, (self._corners.T * moves).sum(axis=0)
             least = int(np.argmin(bends**2 / give))
@@ -112,7 +113,7 @@ class PsdFit:
 
     def _linearised(self, levels: Array) -> tuple[Array, Array]:
         errors, derivatives = self._errors(levels)
-        weights = self._emphasis * np.where(errors < 0, _UNDER_TEST, 1.0)
+        weights = self._frequency_weights * np.where(errors < 0, _UNDER_TEST, 1.0)
         return (
             np.append(weights * errors, _STIFFNESS * self._corners @ levels),
             np.vstack([weights[:, np.newaxis] * (derivatives @ self._basis), _STIFFNESS * self._corners]),

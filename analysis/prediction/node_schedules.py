@@ -15,13 +15,13 @@ from ..fatigue.von_mises import gram
 from ..model import Hotspot, Mode
 from ..specification import HalfSines, Stage
 from ..spectral.spectrum import line_widths
-from .nodes import ORDERS, AmplitudeTally, NodeDamage, NodeMeans, batches, node_damage, shape_law, shares_of, unit_rate
+from .nodes import ORDERS, CycleHistogram, NodeDamage, NodeMeans, batches, node_damage, shape_law, shares_of, unit_rate
 from .stages import around, even_lines, positions, refined
 from .transfer import Transfer, half_sine_spectrum
 
-_MOST_STATES = 32  # Steady states at which every node is evaluated.
-_MOST_LAPS = 8  # Periods of a sweep in a stage's cycle that are resolved. More are sampled at random.
-_PROBES = 4  # The most stressed nodes of each mode, whose damage chooses the states.
+_MOST_STATES = 32  # The most intervals of stationary response in which every FE node's damage is computed.
+_MOST_SWEEPS = 8  # The most sweep periods that are resolved in a stage. With more, times are sampled at random.
+_PROBES = 4  # This many of each mode's most stressed nodes are used to choose the intervals of stationary response.
 _LOG_OF_ZERO = -690  # Just above ln(1e-300), to which a damage of zero is clipped.
 
 
@@ -44,7 +44,7 @@ class _States:
 def schedule_damage(
     stresses: np.ndarray, modes: Sequence[Mode], stages: Sequence[Stage], curve: SNCurve, means: NodeMeans
 ) -> NodeDamage:
-    """Return each node's damage over the stages. `stresses` is nodes × modes × 6, in MPa per metre."""
+    """Return each FE node's damage over a schedule. `stresses` is nodes × modes × 6, in MPa per metre."""
     parts = [_states(stage, modes) for stage in stages]
     states = _States(np.concatenate([p.seconds for p in parts]), np.concatenate([p.moments for p in parts]))
     covariance = np.tensordot(states.seconds / states.seconds.sum(), states.moments[:, 0] + states.moments[:, 4], 1)
@@ -75,17 +75,17 @@ def _lines(low: float, high: float, modes: Sequence[Mode]) -> Array:
     return refined(even_lines(low, high), *peaks)
 
 
-def _shock_response(shocks: HalfSines, modes: Sequence[Mode]) -> tuple[Array, list[AmplitudeTally]]:
+def _shock_response(shocks: HalfSines, modes: Sequence[Mode]) -> tuple[Array, list[CycleHistogram]]:
     """Return the modal coordinates' spectral moments, summed over the time of all the shocks, and their cycles."""
     frequencies = [1 / shocks.width, *(mode.frequency for mode in modes)]
-    lines, tallies = _lines(min(frequencies) / 100, 10 * max(frequencies), modes), []
+    lines, histograms = _lines(min(frequencies) / 100, 10 * max(frequencies), modes), []
     energy = 2 * shocks.count * np.abs(half_sine_spectrum(shocks, lines)) ** 2 * line_widths(lines)
     for mode in modes:
         coordinate = Hotspot("", PowerLaw(1.0, 1.0), {mode.name: (1.0, 0.0, 0.0, 0.0, 0.0, 0.0)})
         cycles = Transfer(coordinate, modes).shock_cycles(shocks)[1]
-        tallies.append(tally := AmplitudeTally())
-        tally.add(cycles.range / 2, shocks.count * cycles.count)
-    return np.tensordot(energy * lines ** np.array(ORDERS)[:, None], _co_spectra(modes, lines), 1), tallies
+        histograms.append(histogram := CycleHistogram())
+        histogram.add(cycles.range / 2, shocks.count * cycles.count)
+    return np.tensordot(energy * lines ** np.array(ORDERS)[:, None], _co_spectra(modes, lines), 1), histograms
 
 
 def _states(stage: Stage, modes: Sequence[Mode]) -> _States:
@@ -95,9 +95,9 @@ def _states(stage: Stage, modes: Sequence[Mode]) -> _States:
     edges = [np.linspace(0, cycle, len(moments_at) + 1)]
     for sine in (sine for sine in stage.sines if sine.period):
         up = sine.time_at(lines[(lines > sine.low) & (lines < sine.high)][::4])
-        laps = sine.period * np.arange(min(math.ceil(cycle / sine.period), _MOST_LAPS))[:, None]
-        edges += [(laps + np.r_[up, sine.period - up]).ravel()]
-        edges += [cycle * np.random.default_rng(0).random(2000 * (cycle > _MOST_LAPS * sine.period))]
+        sweep_starts = sine.period * np.arange(min(math.ceil(cycle / sine.period), _MOST_SWEEPS))[:, None]
+        edges += [(sweep_starts + np.r_[up, sine.period - up]).ravel()]
+        edges += [cycle * np.random.default_rng(0).random(2000 * (cycle > _MOST_SWEEPS * sine.period))]
     edges = np.unique(np.minimum(np.concatenate(edges), cycle))
     times = (edges[1:] + edges[:-1]) / 2
     repeats, rest = divmod(stage.duration, cycle)
@@ -130,7 +130,7 @@ def _thinned(states: _States, rates: Array) -> _States:
     importance = states.seconds * rates.sum(axis=1)
     if not importance.any():
         return _States(states.seconds[:1], states.moments[:1])
-    # Sampled by importance, with the times then adjusted as little as will match the probes.
+    # Intervals are sampled by their damage. Their durations are then adjusted to match the sampled nodes' damage.
     steps = (np.arange(_MOST_STATES) + 0.5) / _MOST_STATES
     chosen, counts = np.unique(np.searchsorted(np.cumsum(importance), steps * importance.sum()), return_counts=True)
     seconds = counts * importance.sum() / _MOST_STATES / rates[chosen].sum(axis=1)
@@ -144,7 +144,7 @@ class _Rates:
 
     def __init__(self, curve: SNCurve, law: PowerLaw) -> None:
         self._curve, self.law = curve, law
-        self._logs = np.linspace(-25, 15, 4001)  # ln(rms in MPa). A table is needed, as few curves have a closed form.
+        self._logs = np.linspace(-25, 15, 4001)  # ln(rms in MPa), for a look-up table of Rayleigh damage.
         self._damages = np.log(np.clip(curve.rayleigh_damage(np.exp(self._logs)), 1e-300, 1e300))
         self._rayleigh = float(law.rayleigh_damage(1.0))
 

@@ -2,7 +2,7 @@
 
 A node that one mode stresses has that mode's cycles, scaled. Where several modes act, the strongest mode's cycles are
 scaled to the node's variance of equivalent von Mises stress, and Dirlik's method corrects their damage for the shape of
-the node's spectrum. Bursts thus count as they do in rainflow, which no whole-record spectrum would show.
+the node's spectrum. Bursts thus count as in rainflow, whereas a PSD of the whole record would hide them.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -17,9 +17,9 @@ from ..spectral import dirlik_rate
 
 ORDERS = (0, 1, 2, 4)  #: The orders of the spectral moments that Dirlik's method needs.
 _BIN = 0.002  # The width of a bin in ln(amplitude). Binning changes damage by under 0.01 % up to k = 20.
-_SCALES = 2000  # The most stress scales at which damage is computed. The others are interpolated.
-_MEAN_STEPS = 100  # Steps across the nodes' static means. Half a step changes a damage by a few percent.
-_BATCH = 2**14  # Nodes at a time, which bounds the memory for many modes.
+_SCALES = 2000  # The most stress scales at which damage is computed. Damage at other scales is interpolated.
+_MEAN_STEPS = 100  # Bins for the nodes' static mean stresses. Half a bin changes a damage by a few percent.
+_BATCH = 2**14  # FE nodes that are processed at once, which bounds the memory for many modes.
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +40,8 @@ class NodeMeans:
             yield nodes, replace(self.correction, static=float(np.median(self.static[nodes]))).corrected(curve)
 
 
-class AmplitudeTally:
-    """The cycles of one modal coordinate in narrow logarithmic bins, each with its mean amplitude."""
+class CycleHistogram:
+    """A histogram of one modal coordinate's cycle amplitudes, in narrow logarithmic bins that keep their means."""
 
     def __init__(self) -> None:
         self._bins, self._counts, self._sums = np.empty(0), np.empty(0), np.empty(0)
@@ -74,7 +74,8 @@ class AmplitudeTally:
 class NodeDamage:
     """Each FE node's Miner sum, and the rms of its equivalent von Mises stress in MPa.
 
-    `shares` is each mode's fraction of the stress variance, as nodes × modes. `covariance` is the modal coordinates'.
+    `shares` is each mode's fraction of the stress variance, as nodes × modes. `covariance` is the covariance
+    matrix of the modal coordinates.
     """
 
     damage: Array
@@ -84,7 +85,7 @@ class NodeDamage:
 
 
 def node_damage(
-    stresses: Array, moments: Array, tallies: Sequence[AmplitudeTally], curve: SNCurve, means: NodeMeans, gate: float
+    stresses: Array, moments: Array, histograms: Sequence[CycleHistogram], curve: SNCurve, means: NodeMeans, gate: float
 ) -> NodeDamage:
     """Estimate each node's damage from the modal coordinates' cycles and co-spectra.
 
@@ -101,11 +102,11 @@ def node_damage(
     damage = np.zeros(len(stresses))
     for group, about_mean in means.curves(curve):
         law = shape_law(about_mean, float(rms[group].max()))
-        for mode, tally in enumerate(tallies):
+        for mode, histogram in enumerate(histograms):
             nodes = group[(lead[group] == mode) & (totals[0, group] > 0)]
             if len(nodes) and (own := unit_rate(alone[:, mode], law)) > 0:
                 shape = unit_rate(totals[:, nodes], law) / own
-                damage[nodes] = shape * tally.damage(rms[nodes] / np.sqrt(alone[0, mode]), about_mean, gate)
+                damage[nodes] = shape * histogram.damage(rms[nodes] / np.sqrt(alone[0, mode]), about_mean, gate)
     return NodeDamage(damage, rms, shares_of(variances), moments[0])
 
 
@@ -119,14 +120,14 @@ def shape_law(curve: SNCurve, rms: float) -> PowerLaw:
     return PowerLaw(curve.slope or min(curve.local_slope(rms), 12.0), 1.0)
 
 
-def corrected(estimated: NodeDamage, known: Mapping[int, float], exact_alone: bool) -> Array:
+def corrected(estimated: NodeDamage, known: Mapping[int, float], exact_for_single_mode: bool) -> Array:
     """Scale each node's estimated damage by exact / estimated damage at the most similar node in `known`.
 
-    Nodes are similar if each mode gives a similar share of their stress. With `exact_alone`, the estimate is taken as
-    exact at nodes that only one mode stresses.
+    Nodes are similar if each mode gives a similar share of their stress. With `exact_for_single_mode`, the estimate is
+    taken as exact at nodes that only one mode stresses.
     """
     nodes = [node for node, damage in known.items() if damage > 0 and estimated.damage[node] > 0]
-    alone = np.eye(len(estimated.covariance))[: None if exact_alone or not nodes else 0]
+    alone = np.eye(len(estimated.covariance))[: None if exact_for_single_mode or not nodes else 0]
     directions = np.sqrt(np.vstack([alone, estimated.shares[nodes]]))
     ratios = np.r_[np.ones(len(alone)), [known[node] / estimated.damage[node] for node in nodes]]
     damage = estimated.damage.copy()
@@ -141,6 +142,6 @@ def batches(count: int) -> Iterator[slice]:
 
 
 def unit_rate(moments: Array, law: PowerLaw) -> Array:
-    """Return Dirlik's damage rate for spectra with these moments, scaled to unit variance."""
+    """Return Dirlik's damage per second for PSDs with the spectral `moments`, each scaled to unit variance."""
     m0, m1, m2, m4 = moments / np.maximum(moments[0], 1e-300)
     return dirlik_rate(m0, m1, m2, m4, law)

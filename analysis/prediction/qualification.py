@@ -12,7 +12,7 @@ from ..fatigue.sn_curves import Array, SNCurve
 from ..fatigue.von_mises import von_mises_components
 from ..model import Hotspot
 
-_OFFSETS = 4  # Ways in which the axes are shifted against each other. Their mean has less sampling error.
+_OFFSETS = 4  # The number of time offsets between the axes' histories. Averaging over them reduces the sampling error.
 
 
 def confidence(lives: Sequence[float], failures: int, reliability: float, weibull_slope: float) -> float:
@@ -41,7 +41,7 @@ def simultaneous_over_sequential(damage_rate: Callable[[list[int]], float], dura
 
 
 class Uncorrelated:
-    """Random stress along several axes, summed sample by sample and counted by rainflow.
+    """Computes the damage of uncorrelated random loads along several axes, by adding their stress histories.
 
     `histories` holds, for each axis, its sample rate and coordinates × samples. The stress is the sum of the
     coordinates times the rows of `basis`. The axes are offset in time, in case they had the same drive signal.
@@ -79,9 +79,9 @@ class Uncorrelated:
 
 
 class InPhase:
-    """Sines, sweeps or shocks along several axes at their worst phase: the largest amplitudes of all axes coincide.
+    """Computes the damage of sines or shocks along several axes, if the largest amplitudes of all axes coincide.
 
-    `spectra` holds, for each axis, rising amplitudes in MPa and the cycles per second at or above each.
+    `spectra` holds, for each axis, rising amplitudes in MPa and the cycles per second at or above each amplitude.
     """
 
     def __init__(self, spectra: Sequence[tuple[Array, Array]], curve: SNCurve) -> None:

@@ -11,15 +11,15 @@ from ..specification import Reference
 from ..streaming.intervals import rate_factors
 from ..streaming.moments import Moments, variance_and_kurtosis
 
-_LONGEST_START_UP = 600.0  # Seconds below level from rest. A controller's steps up to full level take a few minutes.
-_LONGEST_RUN_DOWN = 60.0  # Seconds below level once it has been reached, as in a controlled stop.
-_CERTAINTY = 2.5  # Times the 90 % confidence interval of a level's power: about four standard errors.
-_SHORTEST_BATCH = 0.25  # Seconds in each of the batches from which that interval is estimated.
+_LONGEST_START_UP = 600.0  # Seconds allowed below the specified level at start-up. A controller's run-up takes minutes.
+_LONGEST_RUN_DOWN = 60.0  # Seconds allowed below the specified level after reaching it, as in a controlled stop.
+_CERTAINTY = 2.5  # A level error must exceed this many 90 % confidence intervals: about four standard errors.
+_SHORTEST_BATCH = 0.25  # Seconds in each batch from which the confidence interval of a level's power is estimated.
 _GROSS_DB = 3  # An error this far beyond the tolerance is certain even without a confidence interval.
-# The start and the end of a level are each found to about half a second, so a time at level that is short by no more
-# than these seconds, and this share, has reached its duration.
+# A level's start and end are each found to about half a second. So a test counts as complete if its time at level
+# is short by no more than these seconds, and by no more than this share of the specified duration.
 _TIMING_ERROR, _MOST_TIMING_ERROR = 1.0, 0.02
-_STEPS = 256  # Time steps in one cycle of the reference's sweeps.
+_STEPS = 256  # Time steps in one cycle of the specified test's sweeps.
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class ReferenceLevel:
                 below, from_rest = [], True
                 continue
             for share, power in segment.blend:
-                at_level = abs(self._off_db(power * segment.rms**2, share * seconds)) <= self._tolerance_db
+                at_level = abs(self._deviation_db(power * segment.rms**2, share * seconds)) <= self._tolerance_db
                 time_at_level += share * seconds * at_level
             # While the shaker is still running, no allowance is made for timing: the whole duration is needed.
             goes_on = segment is timeline.segments[-1] and not has_ended
@@ -72,7 +72,7 @@ class ReferenceLevel:
                 completed = Event.of(float(math.floor(time)), "completed", message)
             if segment.kind != "level":
                 continue
-            off = self._off_db(segment.rms**2, seconds)
+            off = self._deviation_db(segment.rms**2, seconds)
             if abs(off) <= self._tolerance_db or not self._is_certain(off, segment, base):
                 faults += self._too_long_below(below, from_rest)
                 below, from_rest = [], False
@@ -87,7 +87,7 @@ class ReferenceLevel:
             faults.append(self._fault([highest], "The test never ran at its specified level."))
         return LevelVerdict(time_at_level, faults, was_above, completed)
 
-    def _off_db(self, power: float, seconds: float) -> float:
+    def _deviation_db(self, power: float, seconds: float) -> float:
         """Return the dB by which the base's mean square `power` over `seconds` lies outside the specified range."""
         cycles, steps = divmod(max(round(seconds / self._step), 1), _STEPS)
         energies = cycles * self._energy[_STEPS] + self._energy[steps : steps + _STEPS] - self._energy[:_STEPS]
@@ -95,14 +95,14 @@ class ReferenceLevel:
         power = max(power, 1e-300)
         return 10 * (math.log10(power) - math.log10(min(max(power, means.min()), means.max())))
 
-    def _is_certain(self, off_db: float, level: TimeSegment, base: Moments) -> bool:
+    def _is_certain(self, deviation_db: float, level: TimeSegment, base: Moments) -> bool:
         """Whether a level is out of tolerance by more than the sampling variation of its power."""
         sums = base.accumulator.sums[base.between(level.start, level.end)]
         durations = sums[:, 0] / base.rate
         factors = rate_factors(variance_and_kurtosis(sums)[0] * durations, durations, _SHORTEST_BATCH)
-        if not factors:  # Too few slots of an old level are left. Only a gross error is certain then.
-            return abs(off_db) > self._tolerance_db + _GROSS_DB
-        return abs(off_db) - self._tolerance_db > _CERTAINTY * abs(10 * math.log10(factors[off_db < 0]))
+        if not factors:  # An old level has too few stored blocks for a confidence interval, so only gross errors count.
+            return abs(deviation_db) > self._tolerance_db + _GROSS_DB
+        return abs(deviation_db) - self._tolerance_db > _CERTAINTY * abs(10 * math.log10(factors[deviation_db < 0]))
 
     def _too_long_below(self, levels: list[TimeSegment], from_rest: bool) -> list[Event]:
         if not levels or levels[-1].end - levels[0].start <= (_LONGEST_START_UP if from_rest else _LONGEST_RUN_DOWN):
@@ -111,7 +111,7 @@ class ReferenceLevel:
 
     def _fault(self, levels: list[TimeSegment], consequence: str) -> Event:
         longest = max(levels, key=lambda level: level.end - level.start)
-        off = self._off_db(longest.rms**2, longest.end - longest.start)
+        off = self._deviation_db(longest.rms**2, longest.end - longest.start)
         message = (
             f"The base's rms is about {abs(off):.0f} dB {'above' if off > 0 else 'below'} the specified rms; the "
             f"tolerance is ±{self._tolerance_db:g} dB. {consequence} Check the controller's level and the base "

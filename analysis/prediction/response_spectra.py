@@ -16,8 +16,8 @@ from .sines import SineMix, counted_rate
 from .stages import even_lines, positions, power_over_time
 from .transfer import Transfer, gains
 
-_TRIALS = 16  # Oscillators that are counted by rainflow, to correct the narrowband formula.
-_AT_ONCE = 2**21  # Oscillators times lines in one batch, which bounds the memory.
+_TRIALS = 16  # The number of oscillators whose response is counted by rainflow, to correct the narrowband formula.
+_AT_ONCE = 2**21  # Oscillators × frequency lines in one batch, which bounds the memory.
 _NO_RESPONSE = 1e-140  # g. A smaller peak comes only from the guard against dividing by zero.
 
 
@@ -40,30 +40,30 @@ class ResponseSpectra:
     notes: tuple[str, ...] = ()
     closing: Array | float = 0.0
 
-    def check_comparable(self, other: "ResponseSpectra") -> None:
+    def _check_comparable(self, other: "ResponseSpectra") -> None:
         if (self.q, self.slope) != (other.q, other.slope):
             raise ValueError(
                 f"spectra at Q = {self.q:g}, slope {self.slope:g} and at Q = {other.q:g}, slope {other.slope:g} cannot "
                 "be added or compared; compute both with the same values"
             )
         if not np.array_equal(self.frequency, other.frequency):
-            raise ValueError("spectra at different frequencies cannot be added; compute both at the same ones")
+            raise ValueError("spectra at different frequencies cannot be added; compute both at equal frequencies")
 
     def __add__(self, other: "ResponseSpectra") -> "ResponseSpectra":
-        """Return the spectra of the two motions applied one after the other."""
+        """Return the response spectra of this base motion followed by `other`: damage adds, and peaks are enveloped."""
         sums = {name: getattr(self, name) + getattr(other, name) for name in ("fds", "closing", "duration")}
         return replace(self.envelope(other), **sums)
 
     def envelope(self, other: "ResponseSpectra") -> "ResponseSpectra":
-        """Return the spectra of two alternative motions: the worse at each frequency."""
-        self.check_comparable(other)
+        """Return the envelope of two alternative motions' response spectra: the larger value at each frequency."""
+        self._check_comparable(other)
         worse = {name: np.maximum(getattr(self, name), getattr(other, name)) for name in ("fds", "ers", "srs")}
         notes = tuple(dict.fromkeys(self.notes + other.notes))
         closing = np.maximum(self.fds + self.closing, other.fds + other.closing) - worse["fds"]
         return replace(self, **worse, duration=max(self.duration, other.duration), notes=notes, closing=closing)
 
     def repeated(self, duration: float, gain: float = 1.0) -> "ResponseSpectra":
-        """Return the spectra of the same history, times `gain`, repeated for `duration` seconds."""
+        """Return the response spectra for the base motion multiplied by `gain`, and repeated for `duration` seconds."""
         repeats, power = duration / self.duration, np.float64(gain) ** self.slope
         fds = (repeats * self.fds + max(repeats - 1, 0.0) * self.closing) * power
         closing = min(repeats, 1.0) * self.closing * power
@@ -79,7 +79,7 @@ def _oscillator_transfer(frequency: float, q: float) -> Transfer:
 def _typical_peak(cycles: Array, sigma: Array, amplitude: Array | float = 0.0) -> Array:
     """Return the expected largest peak of a sine plus random vibration. Time steps are on the last axis.
 
-    For stationary random vibration alone that is σ·√(2·ln cycles), and never under σ.
+    For stationary random vibration alone, the peak is σ·√(2·ln cycles), and never under σ.
     """
     from scipy.special import i0e
 

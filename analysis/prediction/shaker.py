@@ -10,7 +10,7 @@ from ..specification import Stage
 from ..spectral.spectrum import line_widths
 from .stages import even_lines
 
-_CREST = 3.0  # The peak of noise over its rms, by which shakers are rated.
+_CREST = 3.0  # The crest factor (peak / rms) of random vibration by which shakers are rated.
 _STEPS = 200  # Time steps in one cycle of the swept bands.
 
 

@@ -1,4 +1,4 @@
-"""Finds each shock in the base's signal, and compares its shock response spectrum with the specified one."""
+"""Finds each shock in the base acceleration, and compares its shock response spectrum (SRS) with the specified SRS."""
 
 import math
 from dataclasses import replace
@@ -15,9 +15,9 @@ from .history_spectra import history_spectra
 from .tolerance import LOWEST_FRACTION
 
 _PER_OCTAVE = 6  # Natural frequencies in an octave, the fewest that MIL-STD-810 allows.
-_TRIGGER = 0.05  # A shock spans over this fraction of the highest SRS value, which is at most about ten times its peak.
-_SHORTEST_QUIET = 0.1  # Seconds of quiet that end a shock; or half a period of the lowest frequency, if that is longer.
-_LONGEST_SHOCK = 60.0  # Seconds, which is enough for an earthquake test.
+_TRIGGER = 0.05  # A range over this share of the highest specified SRS value is a shock. An SRS is under 10 × the peak.
+_SHORTEST_QUIET = 0.1  # A shock ends after these seconds of quiet, or half a period of the lowest frequency if longer.
+_LONGEST_SHOCK = 60.0  # The longest shock in seconds, which is enough for an earthquake test.
 
 
 class ShockTest:
@@ -28,14 +28,14 @@ class ShockTest:
         if high > rate / 2 or low < LOWEST_FRACTION * rate:
             raise ValueError(
                 f"the shock response spectrum runs from {low:g} to {high:g} Hz, which {rate:g} samples a second cannot "
-                "show; check its frequencies and the sample rate"
+                "measure; check its frequencies and the sample rate"
             )
         frequency = np.geomspace(low, high, math.ceil(_PER_OCTAVE * math.log2(high / low)) + 1)
         self._specified = np.exp(np.interp(np.log(frequency), *np.log(reference.srs).T))
         self._reference, self._rate, self._frequency = reference, rate, frequency
         self._route, self._to_g = SampledRoute(model.bases[:1], rate), model.sensors[model.bases[0]].factor / GRAVITY
         self._framer = Framer(max(math.ceil(rate * max(_SHORTEST_QUIET, 0.5 / low)), 8))
-        self._start, self._frames, self._is_under_way = 0.0, [], False  # A quiet frame, then those of the shock.
+        self._start, self._frames, self._is_under_way = 0.0, [], False  # Frames: one quiet, then the shock's.
         nominal = tuple(self._specified.tolist())
         self._count = ShockCount(reference.count, tuple(frequency.tolist()), nominal, reference.tolerance_db)
 
@@ -99,7 +99,7 @@ class ShockTest:
         worst = int(np.argmax(np.abs(off)))
         message = (
             f"A shock's response spectrum is {abs(off[worst]):.1f} dB {'above' if off[worst] > 0 else 'below'} the "
-            f"reference at {self._frequency[worst]:.4g} Hz; the tolerance is ±{reference.tolerance_db:g} dB. That "
+            f"specification at {self._frequency[worst]:.4g} Hz; the tolerance is ±{reference.tolerance_db:g} dB. That "
             "shock is not counted. Check the controller's pulse and the fixture."
         )
         return [Event.of(time, "out_of_tolerance", message)]

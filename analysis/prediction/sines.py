@@ -16,10 +16,10 @@ from ..spectral import Spectrum
 from ..spectral.synthetic import line_variances
 from .transfer import SineStress, Transfer
 
-_EVEN_STEPS = 1000  # Time steps through a stage's cycle, at which damage rates are returned.
-_MOST_SWEEPS = 16  # Periods of a sweep in a stage's cycle that are resolved. More are sampled at random.
+_EVEN_STEPS = 1000  # Even time steps through one sweep cycle of a stage, at which damage rates are returned.
+_MOST_SWEEPS = 16  # The most sweep periods that are resolved in a stage. With more, times are sampled at random.
 _SAMPLES_PER_CYCLE = 8
-_UNEVEN = 1.0123  # Keeps the samples from falling at the same phases in every cycle of a sine.
+_UNEVEN = 1.0123  # A factor on the sample rate, so that samples fall at different phases in each cycle of a sine.
 _SLOW_CYCLES = 100  # Cycles of the slowest component in a synthesised history.
 _REPRESENTATIVE = 0.2  # A history whose envelope does under this fraction of the expected damage is too short.
 
@@ -30,7 +30,7 @@ def rice_damage(amplitude: Array, sigma: Array | float, curve: SNCurve) -> Array
         return curve.damage(amplitude)
     from scipy.special import i0e
 
-    # A curve with a corner needs a finer step, unless there are amplitudes enough to average its error out.
+    # An S-N curve with a knee needs more integration points, unless many amplitudes average the error out.
     count = 48 if curve.slope else int(np.clip(2e6 / amplitude.size, 48, 720))
     sigma = np.maximum(sigma, 1e-6 * amplitude + 1e-150)[:, np.newaxis]
     centre = amplitude[:, np.newaxis] / sigma
@@ -48,7 +48,7 @@ def _analytic_noise(noise: Spectrum, rate: float, size: int) -> np.ndarray:
 
 
 def counted_rate(
-    amplitudes: np.ndarray, frequencies: Array, noise: Spectrum, curve: SNCurve, lasting: float = 1.0
+    amplitudes: np.ndarray, frequencies: Array, noise: Spectrum, curve: SNCurve, seconds: float = 1.0
 ) -> float:
     """Return the rainflow damage per second of fixed sines plus random stress. The sines start at phase zero."""
     from ..fatigue.peaks import PlacedCounter  # Imported late, since it loads numba.
@@ -67,7 +67,7 @@ def counted_rate(
     counter = PlacedCounter(refine=True)
     counted = counter.feed(signal.real.astype(np.float32))[0], counter.residue("repeated")[0]
 
-    beats = np.abs(sines(min(lasting, 1e4) * np.random.default_rng(0).random(16384 if len(frequencies) > 1 else 1)))
+    beats = np.abs(sines(min(seconds, 1e4) * np.random.default_rng(0).random(16384 if len(frequencies) > 1 else 1)))
     shares, edges = np.histogram(beats, 64) if beats.size > 1 else (np.ones(1), np.repeat(beats, 2))
     expected = shares @ rice_damage((edges[1:] + edges[:-1]) / 2, noise.rms, curve) / shares.sum()
     envelope = np.abs(signal)

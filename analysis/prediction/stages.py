@@ -13,7 +13,7 @@ LEAST_DAMPING, MOST_DAMPING = 1e-5, 0.7  #: The damping ratios that are plausibl
 COARSEST = 0.005  #: The largest step between frequency lines, as a fraction of their frequency.
 _LOG_STEP = 0.002  # The step in ln(frequency) and in ln(PSD) between interpolated points.
 _POINTS_PER_SEGMENT = 64  # The most points that a change of level adds between two breakpoints.
-_MOST_POSITIONS = 5000  # Times at which one cycle of the swept bands is evaluated.
+_MOST_POSITIONS = 5000  # The most times at which one cycle of a stage's swept bands is evaluated.
 _DUPLICATE = 1e-12  # Frequencies that differ by less than this fraction differ only by rounding.
 _GROWTH = 0.03  # The relative growth of the step between lines, away from a resonance.
 
@@ -53,7 +53,7 @@ def around(frequency: float, half_width: float, reach: float) -> Array:
 
 
 def refined(lines: Array, *more: Array) -> Array:
-    """Return the frequency grid `lines` with extra frequencies inserted. Those outside its range are dropped."""
+    """Return the frequency grid `lines` with the frequencies in `more` that lie inside its range."""
     merged = np.sort(np.concatenate([lines, *(each[(each > lines[0]) & (each < lines[-1])] for each in more)]))
     return merged[np.append(np.diff(merged) > _DUPLICATE * merged[1:], True)]
 

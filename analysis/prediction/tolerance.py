@@ -17,26 +17,26 @@ from ..specification import Reference, Stage
 from ..streaming.framing import Framer
 from ..streaming.welch import hann_spectra
 
-LOWEST_FRACTION, HIGHEST_FRACTION = 1e-5, 0.45  #: Of the sample rate: the frequencies that a reference is checked at.
+LOWEST_FRACTION, HIGHEST_FRACTION = 1e-5, 0.45  #: The range in which a PSD is checked, as shares of the sample rate.
 _BLOCK = 16  # FFT frames in the shortest average.
-_AVERAGES = 8  # The number of averages, each twice as long as the one before.
-_RECENT = 6  # Blocks in the PSD that is shown as recent.
-_CHANCE = 5.5  # Standard deviations allowed for sampling variation, which two lines in 1e8 exceed.
+_AVERAGES = 8  # The number of PSD averages that run in parallel, each twice as long as the previous average.
+_RECENT = 6  # Blocks of FFT frames in the PSD that is shown as the recent PSD.
+_CHANCE = 5.5  # Standard deviations allowed for sampling variation. Two PSD lines in 1e8 exceed this by chance.
 _FEWEST_FREEDOMS = 20  # Degrees of freedom that a PSD estimate needs before it is checked.
-_DYNAMIC_RANGE = 1e5  # Lines further under the highest are beyond a controller, and are not judged.
-_FINE = 8  # Cells in a line, on which the window's smoothing is computed.
-_SINE_WIDTH = 3  # Lines on each side of a sine that its leakage dominates. They have no upper limit.
-_STEADY, _FEWEST_STEADY = 1.1, 10  # Lines that vary under 10 % through a sweep give the level, if there are ten.
-_NOTCHED = 0.01  # Lines under this fraction of the others' level are in a notch, and are left out of the level.
+_DYNAMIC_RANGE = 1e5  # A controller's dynamic range. PSD lines further below the highest line are not checked.
+_FINE = 8  # Subdivisions of a PSD line, on which the smoothing by the Hann window is computed.
+_SINE_WIDTH = 3  # PSD lines on each side of a sine that have no upper limit, since the sine's leakage dominates.
+_STEADY, _FEWEST_STEADY = 1.1, 10  # The level is taken from PSD lines that vary under 10 % in a sweep, if ten do.
+_NOTCHED = 0.01  # PSD lines under this fraction of the typical level are in a notch, and are left out of the level.
 
 
 @dataclass(frozen=True)
 class PsdInBands:
     """The base's `measured` PSD over `seconds` of shaking, and its tolerance bands, in (m/s²)²/Hz.
 
-    `nominal` is the reference, raised by the `level_db` at which it is run, and `lower` and `upper` are its tolerance.
+    `nominal` is the specified PSD, scaled to the measured `level_db`, and `lower` and `upper` are its tolerance bands.
     A line is `outside` if it is under `least` or over `most`, which also allow for sampling variation. A limit is NaN
-    where it is not judged.
+    at lines that are not checked.
     """
 
     frequency: Array
@@ -54,13 +54,13 @@ class PsdInBands:
         return (self.measured < self.least) | (self.measured > self.most)
 
 
-def _scatter(freedoms: float, deviations: float) -> float:
+def _chi_square_quantile(freedoms: float, deviations: float) -> float:
     """Return the quantile of χ²/ν that lies `deviations` standard deviations out (Wilson and Hilferty)."""
     variance = 2 / (9 * freedoms)
     return max(1 - variance + deviations * math.sqrt(variance), 0.0) ** 3
 
 
-def _as_seen(stage: Stage, frequency: Array, step: float) -> tuple[np.ndarray, np.ndarray]:
+def _windowed_limits(stage: Stage, frequency: Array, step: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the lowest and highest Hann-windowed PSD that the stage can give at each frequency as it sweeps."""
     offsets = np.arange(-4 * _FINE, 4 * _FINE + 1) / _FINE
     window = (np.sinc(offsets) + (np.sinc(offsets - 1) + np.sinc(offsets + 1)) / 2) ** 2
@@ -81,32 +81,32 @@ def _as_seen(stage: Stage, frequency: Array, step: float) -> tuple[np.ndarray, n
 
 
 class Tolerance:
-    """Checks the base acceleration's PSD. `held` says whether it has stayed in tolerance, and is None at first."""
+    """Checks the base acceleration's PSD. `always_met` is whether it stayed in tolerance; None at first."""
 
     def __init__(self, reference: Reference, rate: float) -> None:
         self._reference, self._rate = reference, rate
         low, high = reference.stage.span[0], min(reference.stage.span[1], HIGHEST_FRACTION * rate)
         self._size = 2 ** int(np.clip(math.ceil(math.log2(rate / max(min(low / 4, (high - low) / 40), 0.25))), 6, 18))
         step = rate / self._size
-        # Controllers differ in how they roll off at the ends, so two lines at each are left out.
+        # Controllers roll off differently at the ends of the band, so two PSD lines at each end are left out.
         first = math.ceil(low / step) + 2
         self._lines = slice(first, max(math.floor(high / step) - 1, first + 1))
         self._frequency = np.arange(self._lines.start, self._lines.stop) * step
-        self._least, self._most = _as_seen(reference.stage, self._frequency, step)
+        self._least, self._most = _windowed_limits(reference.stage, self._frequency, step)
         faint = self._least <= np.nan_to_num(self._most).max() / _DYNAMIC_RANGE
         self._least, self._most = np.where(faint, np.nan, self._least), np.where(faint, np.nan, self._most)
         fixed = self._most < _STEADY * self._least
         self._levelling = fixed if fixed.sum() >= _FEWEST_STEADY else ~faint
-        self.applies = bool(self._levelling.any())  #: False if the reference has no noise to judge.
+        self.applies = bool(self._levelling.any())  #: False if the specified test has no random part to check.
         power = np.nansum(self._least)
         self._quiet = max(min(ACTIVE**2 / step, power / 16), power / 1000)
 
-        # Sums of frames: each line's PSD, then the square of the frame's power, which tells how many frames count.
+        # Sums over FFT frames: each line's PSD, then the squared power, which gives the effective number of frames.
         self._fresh, self._whole = np.zeros((2, len(self._frequency) + 1))
         self._sums, self._since = np.zeros((_AVERAGES, len(self._fresh))), np.zeros(_AVERAGES)
         self._recent: deque[Array] = deque(maxlen=_RECENT)
         self._frames, self._until, self._last_fault = 0, 0.0, -math.inf
-        self.held: bool | None = None
+        self.always_met: bool | None = None
         self.begin(0.0)
 
     def begin(self, start: float) -> None:
@@ -159,27 +159,28 @@ class Tolerance:
             return None
         measured = sums[:-1] / frames
         ratios = (measured / self._least)[self._levelling]
-        level = float(np.median(ratios[ratios >= _NOTCHED * np.quantile(ratios, 0.9)])) / _scatter(freedoms, 0)
+        unnotched = ratios[ratios >= _NOTCHED * np.quantile(ratios, 0.9)]
+        level = float(np.median(unnotched)) / _chi_square_quantile(freedoms, 0)
         allowed = 10 ** (self._reference.tolerance_db / 10)
         lower, upper = level * self._least / allowed, level * self._most * allowed
-        least, most = lower * _scatter(freedoms, -_CHANCE), upper * _scatter(freedoms, _CHANCE)
+        least, most = lower * _chi_square_quantile(freedoms, -_CHANCE), upper * _chi_square_quantile(freedoms, _CHANCE)
         level_db, seconds = 10 * math.log10(max(level, 1e-30)), frames * self._size / 2 / self._rate
         return PsdInBands(self._frequency, measured, level * self._least, lower, upper, least, most, level_db, seconds)
 
     def _judge(self, sums: Array, since: float) -> list[Event]:
-        # A fault that a shorter average has found is not reported again, over a longer time than it lasted.
+        # A longer average does not report again a deviation that a shorter average has found.
         if since < self._last_fault - self._size / self._rate or not (found := self._in_bands(sums, 1)):
             return []
         share = found.outside.sum() / np.isfinite(found.least).sum()
         if share <= self._reference.share_outside:
-            self.held = self.held is not False
+            self.always_met = self.always_met is not False
             return []
-        self.held, self._last_fault = False, self._until
+        self.always_met, self._last_fault = False, self._until
         off = 10 * np.log10(np.maximum(found.measured, 1e-300) / np.maximum(found.nominal, 1e-300))
         worst = int(np.argmax(np.where(found.outside, np.abs(off), 0.0)))
         message = (
-            f"The base's PSD is about {abs(off[worst]):.0f} dB {'above' if off[worst] > 0 else 'below'} the reference "
-            f"at {found.frequency[worst]:.4g} Hz, at the present level; the tolerance is "
+            f"The base's PSD is about {abs(off[worst]):.0f} dB {'above' if off[worst] > 0 else 'below'} the "
+            f"specification at {found.frequency[worst]:.4g} Hz, at the present level; the tolerance is "
             f"±{self._reference.tolerance_db:g} dB. Check the controller's profile and notches, and the fixture."
         )
         return [Event.of(float(since), "out_of_tolerance", message, duration=self._until - float(since))]

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from ..fatigue.rainflow import Cycles
 
 _MOST_FRF_LINES = 6000  # An FRF table is interpolated to more lines, but not beyond this number.
-_RING_DOWN = 10  # Decay times for which the response to a shock is followed.
-_SAMPLES_PER_CYCLE = 100  # Of the response to a shock. So many keep a peak within 0.05 %.
+_RING_DOWN = 10  # Decay time constants for which the response to a shock is computed.
+_SAMPLES_PER_CYCLE = 100  # Samples per cycle of the response to a shock, which find a peak within 0.05 %.
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ def gains(lines: Array, frequencies: Array, q: float) -> tuple[Array, Array]:
 
 
 def half_sine_spectrum(shocks: HalfSines, frequency: Array) -> np.ndarray:
-    """Return the Fourier transform of one half-sine shock, in m/s² per Hz. The pulse is centred at one width."""
+    """Return the Fourier transform of one half-sine shock, in m/s² per Hz. Its peak is at t = `shocks.width`."""
     x = frequency * shocks.width
     return shocks.peak * shocks.width / 2 * (np.sinc(x - 0.5) + np.sinc(x + 0.5)) * np.exp(-2j * np.pi * x)
 
@@ -131,7 +131,7 @@ class Transfer:
         return gram([self._hotspot.stress[mode.name] for mode in self.modes]) * self._hotspot.concentration**2
 
     def _stress(self, q: np.ndarray) -> np.ndarray:
-        """Return the complex von Mises stress amplitude for modal amplitudes `q`. Mode 1's stress defines the sign."""
+        """Return the complex von Mises stress amplitude for modal amplitudes `q`. The first mode sets the sign."""
         along = self._products() @ q
         return np.sqrt(np.maximum((q.conj() * along).sum(axis=0).real, 0.0)) * np.exp(1j * np.angle(along[0]))
 

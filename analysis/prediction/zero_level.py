@@ -4,20 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-# Fractions of a shock's peak:
+# The next four thresholds are fractions of a shock's peak.
 _QUIET = 0.02  # The band that the signal stays in before the shock, unless noise widens it.
 _NOISIEST = 0.04  # The greatest standard deviation before the shock.
 _DECAYED = 0.4  # The greatest range of the last tenth of the record.
 _NEAR_ZERO = 0.2  # How far from zero a transient may start, if `_FEW_SAMPLES` or more show that level.
 
 _FEW_SAMPLES, _NOISE_SAMPLES = 8, 16  # The noise is estimated from the record's first 16 samples.
-_BEYOND_NOISE = 6  # Standard deviations of that noise, from which a change is the start of a shock.
-_LONG_QUIET = 8  # Rise times of quiet before a shock. Random vibration hardly ever stays level so long by chance.
-_MOST_EXCURSIONS = 20  # Beyond half the peak, in one transient. A burst of random vibration makes more.
-_PULSE_CROSSINGS = 4  # A signal that crosses its middle level at most so often is one pulse, and no vibration.
-_UNSHIFTED = 0.05  # Of the interquartile range. A mean further than this from the middle level was moved by shocks.
-_BLOCKS = 8  # The scatter of so many block means gives the error of a mean, even for correlated samples.
-_SIGNIFICANT = 3  # Times that scatter, from which a final level differs from zero.
+_BEYOND_NOISE = 6  # A change of this many standard deviations of the sensor's noise is the start of a shock.
+_LONG_QUIET = 8  # The quiet time before a shock, in rise times. Random vibration is hardly ever quiet for so long.
+_MOST_EXCURSIONS = 20  # The most times that one shock exceeds half its peak. A burst of random vibration has more.
+_PULSE_CROSSINGS = 4  # A signal that crosses its middle level at most so often is one pulse, not vibration.
+_UNSHIFTED = 0.05  # A mean that is this share of the interquartile range from the middle level was moved by shocks.
+_BLOCKS = 8  # The error of a mean comes from the scatter of this many block means, since samples are correlated.
+_SIGNIFICANT = 3  # A signal's final level differs from zero if it exceeds this many times the scatter of block means.
 
 
 @dataclass(frozen=True)
@@ -30,19 +30,19 @@ class ZeroLevel:
 
 
 def find_zero_level(samples: np.ndarray) -> ZeroLevel:
-    """Return a signal's level at rest: that before a shock, if there is one, or else the centre of the vibration.
+    """Return a signal's level at rest: the level before a shock if there is one, or else the centre of the vibration.
 
-    A shock's own mean is not the zero: it holds the velocity change, and any zero shift of the sensor.
+    The mean during a shock is not used, since it includes the velocity change and any zero shift of the sensor.
     """
     low, high = np.quantile(samples, [0.25, 0.75])
     middle, mean = _tapered_mean(np.clip(samples, low, high)), _tapered_mean(samples)
     is_lone_pulse = bool(np.count_nonzero(np.diff(samples > middle)) <= _PULSE_CROSSINGS)
     if is_lone_pulse:
         level = float(min(samples[0], samples[-1], key=abs))
-    else:  # Shocks move the mean, but otherwise it is the more exact.
+    else:  # The mean is more accurate than the middle level, unless shocks have moved the mean.
         level = mean if abs(mean - middle) < _UNSHIFTED * (high - low) else middle
     if (onset := _shock_onset(samples)) is not None:
-        before = samples[: max(3 * onset // 4, 1)].astype(float)  # The rest may hold the start of the rise.
+        before = samples[: max(3 * onset // 4, 1)].astype(float)  # Later samples may be on the shock's rise.
         steps = np.diff(before)
         if (steps >= 0).all() or (steps <= 0).all():  # No noise: any change is the shock's own rise.
             level = float(before[0])

@@ -1,4 +1,4 @@
-"""Bimodal methods: large cycles from the sum of the bands' envelopes, and small ones from the highest band alone.
+"""Bimodal methods: large cycles from the sum of the bands' envelopes, and small cycles from the highest band alone.
 
 Jiao-Moan, Fu-Cebon and modified Fu-Cebon follow Han et al. 2017, Table 1 and Eq. 51. Gao-Moan follows FLife 2.3's
 documentation.
@@ -35,7 +35,7 @@ def polar_angles() -> tuple[Array, Array, Array]:
 def rayleigh_sum(rate: float, *sigmas: float) -> Cycles:
     """Return `rate` cycles a second, with amplitudes that are the sum of two or three Rayleigh variables.
 
-    For two, the mean of amplitude^m is Han's Z (Eq. 47). In polar coordinates the radius integrates in closed
+    For two variables, the mean of amplitude^m is Han's Z (Eq. 47). In polar coordinates the radius integrates in closed
     form and leaves a smooth integral over the angle, which holds for any real m and any S-N curve.
     """
     cos, sin, probability = polar_angles()
@@ -46,7 +46,7 @@ def rayleigh_sum(rate: float, *sigmas: float) -> Cycles:
     return Cycles(rate * probability, math.sqrt(2) * scale, shape=len(sigmas))
 
 
-def _envelope_speed(band: Spectrum) -> float:
+def _envelope_frequency(band: Spectrum) -> float:
     """Return the frequency of a band's envelope: zero-crossing rate × Vanmarcke's bandwidth (Han et al., Eq. 21)."""
     return band.zero_crossing_rate * math.sqrt(1 - band.alpha1**2)
 
@@ -54,7 +54,8 @@ def _envelope_speed(band: Spectrum) -> float:
 def _envelope_rate(low: Spectrum, high: Spectrum) -> float:
     """Return the zero crossings per second of the low band plus the high band's envelope (Han et al., Eq. 20)."""
     rms = math.hypot(low.rms, high.rms)
-    return low.rms / rms * math.hypot(low.rms / rms * low.zero_crossing_rate, high.rms / rms * _envelope_speed(high))
+    low_share, high_share = low.rms / rms, high.rms / rms
+    return low_share * math.hypot(low_share * low.zero_crossing_rate, high_share * _envelope_frequency(high))
 
 
 def _large_and_small(low: Spectrum, high: Spectrum, large_rate: float, small_rate: float) -> list[Cycles]:
@@ -90,6 +91,6 @@ def gao_moan(spectrum: Spectrum) -> list[Cycles]:
         return terms
     low, middle, high = bands
     a, b, c = (band.rms / spectrum.rms for band in bands)
-    speed = math.hypot(a * low.zero_crossing_rate, b * _envelope_speed(middle), c * _envelope_speed(high))
+    speed = math.hypot(a * low.zero_crossing_rate, b * _envelope_frequency(middle), c * _envelope_frequency(high))
     rate = speed * (a - b * c * math.atan2(a, b * c))
     return [*terms, rayleigh_sum(rate, low.rms, middle.rms, high.rms)]

@@ -13,7 +13,7 @@ def sakai_okamura(spectrum: Spectrum) -> list[Cycles]:
 
 
 def lotsberg(spectrum: Spectrum) -> list[Cycles]:
-    """Lotsberg: once per slow cycle the two bands' amplitudes add, as though they rose and fell together."""
+    """The Lotsberg method: the two bands' amplitudes add once per low-frequency cycle, as if fully correlated."""
     low, high = split_bands(spectrum, 2)
     return [
         rayleigh(low.zero_crossing_rate, low.rms + high.rms),

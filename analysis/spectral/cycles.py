@@ -11,7 +11,7 @@ from ..fatigue.sn_curves import Array, SNCurve
 
 Values = float | NDArray[np.floating]
 
-# Where 1 − α₂ is smaller than this, ratios of bandwidths are rounding noise and the methods take their limit.
+# If 1 − α₂ is under this, ratios of bandwidth parameters are rounding noise, so methods use their narrowband limit.
 SINGLE_LINE = 1e-9
 
 

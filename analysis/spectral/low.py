@@ -16,7 +16,7 @@ def _small_cycles(slow: Spectrum, fast: Spectrum, beta: float) -> Cycles:
     first_phase = math.pi / (4 * beta)
     phase = first_phase + (math.pi / 2 - first_phase) * nodes[:, np.newaxis]
     drift = math.pi / (2 * beta) * np.sin(phase) * slow.rms
-    # In polar coordinates of the two amplitudes, only angles beyond this one leave a cycle at all.
+    # In polar coordinates of the two amplitudes, a small cycle exists only at angles above `least`.
     least = np.arctan2(drift, fast.rms)
     angle = least + (math.pi / 2 - least) * nodes
     probability = np.outer(weights, weights) * (math.pi / 2 - least) * np.sin(2 * angle)

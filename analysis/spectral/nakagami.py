@@ -1,6 +1,6 @@
-"""Nakagami amplitudes at the peak rate (Xu et al. 2020, Eq. 24).
+"""The Nakagami spectral method: Nakagami-distributed amplitudes at the rate of peaks (Xu et al. 2020, Eq. 24).
 
-Xu et al. do not print their coefficients, so those used here were fitted by benchmarks/fit_nakagami.py.
+Xu et al. do not print their coefficients, so the coefficients were fitted by benchmarks/fit_nakagami.py.
 """
 
 import math
@@ -16,7 +16,7 @@ WIDEST = 0.99  # The largest spectral width ε that the fit covers.
 def nakagami(spectrum: Spectrum, fit: Sequence[float] = FIT) -> list[Cycles]:
     """Return cycles with Nakagami amplitudes, which are Rayleigh amplitudes at a spectral width of ε = 0.
 
-    The shape, and the spread over 2σ², are each (1 − ε²)^((a + b·ε²)/2). `fit` holds a and b for each.
+    The shape, and the spread / 2σ², are each (1 − ε²)^((a + b·ε²)/2). `fit` has a and b of the shape, then the spread.
     """
     epsilon = spectrum.epsilon
     if epsilon > WIDEST:

@@ -1,6 +1,6 @@
 """The spectral methods of Park, and of Jun and Park, as FLife 2.3 documents them.
 
-Each is fitted to the first three moments of the rainflow amplitude, which are taken relative to Rayleigh's and
+Each method is fitted to the first three moments of the rainflow amplitude, taken relative to the Rayleigh moments and
 estimated from bandwidth parameters.
 """
 
@@ -11,18 +11,18 @@ from numpy.polynomial.polynomial import polyval
 from .cycles import Cycles, exponential, half_normal, rayleigh
 from .spectrum import NotApplicable, Spectrum
 
-# The mean of a unit half-normal and a unit exponential variable, over that of a unit Rayleigh variable.
+# The means of a unit half-normal and a unit exponential variable, divided by the mean of a unit Rayleigh variable.
 _HALF_NORMAL_MEAN = 2 / math.pi
 _EXPONENTIAL_MEAN = math.sqrt(2 / math.pi)
 
-_WIDEST_HALF_NORMAL = 2.0  # times the rms
+_WIDEST_HALF_NORMAL = 2.0  # The largest scale of the half-normal term, in multiples of the stress rms.
 
 # The half-normal's weight and scale are second differences in 1 − α₂, so they reach rounding noise early.
 _SINGLE_LINE = 1e-5
 
 
 def _rayleigh_weights(alpha2: float, second: float, third: float) -> tuple[float, float]:
-    """Return the weights of Rayleigh terms of scale α₂ and 1 that have these second and third moments."""
+    """Return the weights of Rayleigh terms of scale α₂ and 1 that give the `second` and `third` moments."""
     return (second - third) / (alpha2**2 * (1 - alpha2)), (third - alpha2 * second) / (1 - alpha2)
 
 

@@ -4,14 +4,14 @@ from ..fatigue.sn_curves import SNCurve
 from .spectrum import Spectrum
 from .synthetic import SYNTHETIC, can_synthesise
 
-_CLOSE_BOUNDS = 0.95  # Narrowband is accurate if the lower bound on rainflow damage is this share of the upper.
+_CLOSE_BOUNDS = 0.95  # Narrowband is accurate if the lower bound on rainflow damage is this share of the upper bound.
 
 
 def recommend(spectrum: Spectrum, curve: SNCurve) -> tuple[str, str]:
     """Return the name of the recommended spectral method, and the reason for choosing it.
 
-    The narrowband method is chosen if its damage is close to the lower bound on rainflow damage, α₂^(k−1) times as
-    much.
+    Narrowband damage is an upper bound on rainflow damage, and α₂^(k−1) times it is a lower bound. The narrowband
+    method is chosen if the two bounds are close.
     """
     if not spectrum.has_cycles:
         return "narrowband", "the PSD has no power above 0 Hz, so no method finds any damage"

@@ -22,7 +22,7 @@ from .synthetic import SYNTHETIC, synthetic_rainflow
 class Method:
     """A spectral method. `cycles` is a function that returns the stress cycles expected from a `Spectrum`.
 
-    With `needs_slope` or `needs_curve`, the function also takes the S-N slope or curve. Its cycles then give the right
+    With `needs_slope` or `needs_curve`, the function also takes the S-N slope or curve. The cycles then give the right
     damage only for that curve. `has_density` is true if the cycles are the method's distribution of amplitudes.
     """
 

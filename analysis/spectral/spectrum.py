@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..fatigue.sn_curves import Array
 
-_STATIC_EXCESS = 1.5  # A density at 0 Hz over this many times the next line's holds a mean, which makes no cycles.
+_STATIC_EXCESS = 1.5  # A PSD value at 0 Hz over this many times the next value is a mean stress, and is ignored.
 
 
 class NotApplicable(ValueError):
@@ -64,7 +64,7 @@ class Spectrum:
         alternating = self.density
         if self.frequency[0] == 0 and alternating[0] > _STATIC_EXCESS * alternating[1] and alternating.size > 2:
             alternating = np.append(alternating[1], alternating[1:])
-        # Shape and level are kept apart, so that no level can overflow or underflow a bandwidth.
+        # The PSD is normalised to its peak, so that the bandwidth parameters cannot overflow or underflow.
         peak = float(alternating.max())
         power = widths * (alternating / (peak or 1.0))
         area = float(power.sum())

@@ -1,11 +1,11 @@
-"""Steinberg's three-band method (Vibration Analysis for Electronic Equipment), which electronics standards name."""
+"""Steinberg's three-band method (Vibration Analysis for Electronic Equipment), as used in electronics standards."""
 
 import math
 
 from .cycles import Cycles, rayleigh
 from .spectrum import Spectrum
 
-_SHARES = (0.683, 0.271, 0.0433)  # Of the cycles, at one, two and three times the rms.
+_SHARES = (0.683, 0.271, 0.0433)  # The shares of all cycles with amplitudes of one, two and three times the rms.
 
 
 def steinberg(spectrum: Spectrum, k: float) -> list[Cycles]:

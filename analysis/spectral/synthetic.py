@@ -1,4 +1,4 @@
-"""Damage by rainflow counting of a seeded Gaussian history with the given PSD. This suits a PSD of any shape.
+"""Damage by rainflow counting of a seeded Gaussian history with the given PSD. The method suits any PSD shape.
 
 The damage of a short history varies, because a few large peaks dominate. Level-crossing damage varies with it and has a
 known mean, the narrowband damage (Rice), so it serves as a control variate that reduces this variation.
@@ -14,14 +14,14 @@ from .spectrum import NotApplicable, Spectrum
 
 SYNTHETIC = "synthetic_rainflow"
 
-_SAMPLES_PER_CYCLE = 6  # Of the highest frequency. Peaks between the samples are then found within 0.3 %.
-_VARIANCE_LEFT_OUT = 1e-6  # Share above the highest frequency. It would add about 0.1 % to the large amplitudes.
-_SLOW_SHARE = 0.05  # The slow cycles are those of the frequency that has this share of the variance below it.
-_SLOW_CYCLES = 30_000  # Wanted in the history, for a scatter of about 1 %.
+_SAMPLES_PER_CYCLE = 6  # Samples per cycle of the highest frequency. Peaks between samples are then found within 0.3 %.
+_VARIANCE_LEFT_OUT = 1e-6  # The high-frequency share of the variance that is dropped. It adds 0.1 % to large cycles.
+_SLOW_SHARE = 0.05  # The "slow" frequency of a PSD is the frequency with this share of the variance below it.
+_SLOW_CYCLES = 30_000  # Cycles of the PSD's slow frequency in a history, for a scatter in damage of about 1 %.
 _FEWEST_SLOW_CYCLES = 100
 _FEWEST_SAMPLES, _MOST_SAMPLES = 2**16, 2**23  # The longest history takes about half a second to count.
-_BATCHES = 32  # Enough to fit a line through, and each still holds several slow cycles.
-_STEEPEST = 15.0  # At a steeper slope, as below an endurance limit, the damaging peaks are too rare to count.
+_BATCHES = 32  # Parts of a history for the control-variate regression. Each part still holds several slow cycles.
+_STEEPEST = 15.0  # The steepest S-N slope used. With a steeper slope, the damaging peaks are too rare to count.
 
 
 def line_variances(spectrum: Spectrum, spacing: float, count: int) -> Array:
@@ -71,7 +71,7 @@ def _share_of_narrowband(history: np.ndarray, zero_crossings: float, rms: float,
 
     `zero_crossings` is the expected number of upward zero crossings in the history.
     """
-    from ..fatigue.peaks import PlacedCounter  # Only now, since it loads numba.
+    from ..fatigue.peaks import PlacedCounter  # Imported late, since it loads numba.
 
     counter, k = PlacedCounter(refine=True), curve.local_slope(rms)
     closed, closed_at, reversals, reversals_at = counter.feed(history)

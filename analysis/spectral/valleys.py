@@ -9,8 +9,8 @@ from ..fatigue.sn_curves import Array
 from .spectrum import NotApplicable, Spectrum
 
 _BINS_PER_OCTAVE = 24
-_DEPTH = 0.5  # a valley is below this share of the lower of its two peaks
-_LEAST_POWER = 1e-4  # of the variance, on each side of a valley
+_DEPTH = 0.5  # A valley of the PSD must be below this share of the lower of its two neighbouring peaks.
+_LEAST_POWER = 1e-4  # The least share of the PSD's variance on each side of a valley.
 
 
 def _deepest(level: Array, power: Array, start: int, stop: int) -> tuple[float, int]:

@@ -13,7 +13,7 @@ def _weibull_power(alpha2: float) -> float:
 
 
 def _mixture(spectrum: Spectrum, scale: float) -> list[Cycles]:
-    """Return the Weibull and Rayleigh terms. `scale` is the Weibull scale over the rms; the mean is kept exact."""
+    """Return Zhao and Baker's Weibull and Rayleigh cycles. `scale` is the Weibull scale / the stress rms."""
     power = _weibull_power(spectrum.alpha2)
     shortfall = 1 - math.sqrt(2 / math.pi) * math.gamma(1 + 1 / power) * scale
     weight = (1 - spectrum.alpha2) / shortfall
@@ -37,7 +37,7 @@ def zhao_baker_2(spectrum: Spectrum) -> list[Cycles]:
     power = _weibull_power(alpha2)
     rho = 1.392 * alpha075 - 0.4154 if alpha075 >= 0.5 else 0.28
     # The scale is the smaller positive root of cubic·x³ − linear·x + constant. For many spectra there is none,
-    # and holding the sine at 1 then gives the x that comes closest.
+    # and limiting the sine to 1 then gives the x that comes closest to a root.
     cubic = math.gamma(1 + 3 / power) * (1 - alpha2)
     linear = 3 * math.gamma(1 + 1 / power) * (1 - rho * alpha2)
     constant = 3 * math.sqrt(math.pi / 2) * alpha2 * (1 - rho)

@@ -13,7 +13,7 @@ from .comparison import estimate_names, group_names
 from .results import Campaign, CampaignTest, WeibullFit
 
 _CYCLES = Scale("Cycles", kind="log")
-_PERCENTS = np.array([1, 2, 5, 10, 20, 50, 90, 99])  # The ticks of Weibull paper.
+_PERCENTS = np.array([1, 2, 5, 10, 20, 50, 90, 99])  # The ticks on a Weibull plot's axis of failure probability.
 
 
 def named_charts(campaign: Campaign) -> dict[str, Chart]:
@@ -46,11 +46,11 @@ def comparisons(campaign: Campaign, fitted: bool) -> dict[str, Chart]:
 
 
 def sn_diagram(campaign: Campaign) -> Chart:
-    """Return the tests' amplitudes against their cycles, with the fitted curve if there is one."""
+    """Return the S-N diagram: each test's stress amplitude against its cycles, with any fitted curve."""
     y, tests = Scale("Equivalent stress amplitude", "MPa", "log"), campaign.tests
     if not (fit := campaign.sn_fit):
         points = _by_group(campaign, tests, [(test.observed_life, test.amplitude) for test in tests])
-        return Chart("Tests", _CYCLES, y, list(points))
+        return Chart("S-N diagram of the tests", _CYCLES, y, list(points))
     points = _by_group(campaign, [tests[p.test] for p in fit.points], [(p.cycles, p.amplitude) for p in fit.points])
     (cycles, amplitudes), spread = np.array(fit.outline()), 10 ** (2 * fit.scatter)
     line = Series("Fitted S-N curve", cycles, amplitudes, INK)
@@ -62,20 +62,20 @@ def sn_diagram(campaign: Campaign) -> Chart:
 
 
 def weibull(campaign: Campaign, fit: WeibullFit) -> Chart:
-    """Return the failures on Weibull paper, where the distribution is a straight line."""
+    """Return a Weibull probability plot of the failures, in which the fitted distribution is a straight line."""
     (lives, ranks), hazards = np.array(fit.points).T, -np.log1p(-_PERCENTS / 100)
     b10 = Series("B10, 90 % confidence interval", np.array(fit.b10_interval), hazards[[3, 3]], PALETTE[1], bold=True)
     failures = Series("Failure", lives, -np.log1p(-ranks), PALETTE[0], "●")
     x = _CYCLES if campaign.life_unit == "cycles" else Scale("Life", "s", "life")
     y = Scale("Specimens failed", "%", "log", labels=dict(zip(hazards, map(str, _PERCENTS), strict=True)))
-    line = Series("Fit", fit.scale * hazards ** (1 / fit.shape), hazards)
+    line = Series("Weibull fit", fit.scale * hazards ** (1 / fit.shape), hazards)
     return Chart("Weibull plot", replace(x, margin=0.03), replace(y, margin=0.03), [failures, line, b10])
 
 
 def _by_group(
     campaign: Campaign, tests: Sequence[CampaignTest], points: Sequence[tuple[float | None, float | None]]
 ) -> Iterator[Series]:
-    """Yield the tests' points as a series for each group, and another for its run-outs."""
+    """Yield the tests' chart points as two series for each group of tests: its failures, and its run-outs."""
     groups, (x, y) = group_names(campaign), np.array(points, float).reshape(-1, 2).T
     for group, colour, mark in zip(groups, cycle(PALETTE), cycle(MARKS[:5])):
         name = group or ("Ungrouped tests" if groups[1:] else "Test")

@@ -9,7 +9,7 @@ from ..report.blocks import Grid, Text
 from ..report.display_units import quantity
 from .results import Campaign, CampaignTest, WeibullFit
 
-STRESS_HEADINGS = ("Test", "Group", "Amplitude", "Life")
+STRESS_HEADINGS = ("Test", "Group", "Stress amplitude", "Life")
 
 
 def estimate_names(campaign: Campaign) -> list[str]:
@@ -59,7 +59,7 @@ def weibull_subject(fit: WeibullFit) -> str:
 
 
 def weibull_lines(fit: WeibullFit, campaign: Campaign) -> list[tuple[str, str]]:
-    """Return a Weibull fit as labels and values."""
+    """Return the rows that describe a Weibull fit, each as a label and a value."""
     words = wording.cycles if campaign.life_unit == "cycles" else wording.span
     b10, low, high, scale = map(words, (fit.b10, *fit.b10_interval, fit.scale))
     lines = [
@@ -67,7 +67,7 @@ def weibull_lines(fit: WeibullFit, campaign: Campaign) -> list[tuple[str, str]]:
         ("Weibull fit", f"shape {fit.shape:.3g} and scale {scale}, from {_counted(fit.failures, fit.runouts)}"),
     ]
     curve = "fitted" if campaign.sn_fit else "setup's"
-    scaling = f"they differ, so the {curve} S-N curve scales each life to the load of {fit.scaled_to}"
+    scaling = f"the loads differ, so the {curve} S-N curve scales each life to the load of {fit.scaled_to}"
     return lines + [("Test loads", f"{scaling}; the interval omits that curve's error")] * bool(fit.scaled_to)
 
 
@@ -76,7 +76,7 @@ def _counted(failures: int, runouts: int) -> str:
 
 
 def fit_lines(campaign: Campaign) -> list[tuple[str, str]]:
-    """Return the fitted S-N curve as labels and values, or nothing if there is no fit."""
+    """Return the rows that describe the fitted S-N curve, each as a label and a value; empty if there is no fit."""
     if not (fit := campaign.sn_fit):
         return []
     tests = _counted(fit.failures, fit.runouts)
@@ -88,7 +88,7 @@ def fit_lines(campaign: Campaign) -> list[tuple[str, str]]:
         ("S-N slope k", f"{fit.k:.2f} (90 % confidence interval {fit.k_interval[0]:.2f} to {fit.k_interval[1]:.2f})"),
         ("S-N constant C", f"{fit.C:.3g} ({fit.C_interval[0]:.2g} to {fit.C_interval[1]:.2g}; for MPa; depends on k)"),
         ("Life at the tests' average stress", f"{life} ({low} to {high}) at {quantity(fit.middle_stress)}"),
-        ("Scatter", f"{fit.scatter:.3f} in log10 life, a factor of {10**fit.scatter:.2f} per standard deviation"),
+        ("Scatter of life", f"{fit.scatter:.3f} in log10, a factor of {10**fit.scatter:.2f} per standard deviation"),
     ]
     if fit.fatigue_limit and (ends := fit.fatigue_limit_interval):
         lines.append(("Fatigue limit", f"{quantity(fit.fatigue_limit)} ({quantity(ends[0])} to {quantity(ends[1])})"))

@@ -9,17 +9,17 @@ import numpy as np
 from ...analysis.fatigue.sn_fit import SLOPES, Fit, FitError, fit_sn, log_sum_at
 from .results import Campaign, FitPoint, SNFit
 
-Load = dict[str, Any]  #: A hotspot's load, as `task` stores it for the fit: damage sums at many S-N slopes.
+Load = dict[str, Any]  #: A hotspot's input to the S-N fit, from `task.py`: its cycle sums Σ n·S^k at many slopes k.
 
 # A load has a constant amplitude if its equivalent and damage-weighted amplitudes agree to this fraction. Those of a
 # random load differ by 20 % or more.
 _CONSTANT_AMPLITUDE_TOLERANCE = 0.03
-_SCATTERS = 5e-5, 2  # In log10 life: the range that a setup accepts, when rounded to four decimals.
+_SCATTERS = 5e-5, 2  # The range of `sn_curve.scatter`, in log10 life, that a setup accepts at four decimals.
 _LARGEST_LOG = 700  # The exponential of a larger number overflows.
 
 
 def add_fit(campaign: Campaign, loads: dict[int, Load], estimate: str, group: str | None) -> None:
-    """Fit an S-N curve to the tests, and store it in `campaign`. `loads` has each test's cycle sums, by its index."""
+    """Fit an S-N curve to a campaign's tests, and set `campaign.sn_fit`. `loads` has the cycle sums by test index."""
     tests = campaign.tests
     loads = {i: over_life(load, tests[i].observed_life) for i, load in loads.items()}
     ended = [i for i in loads if tests[i].observed_life and group in (None, tests[i].group)]
@@ -69,7 +69,7 @@ def add_fit(campaign: Campaign, loads: dict[int, Load], estimate: str, group: st
         failures=len(failed),
         runouts=len(used) - len(failed),
         points=points,
-        toml=_block(fit, critical, ultimate, fit.fatigue_limit if constant else None),
+        toml=_sn_curve_toml(fit, critical, ultimate, fit.fatigue_limit if constant else None),
     )
 
 
@@ -79,19 +79,21 @@ def over_life(load: Load, life: float | None) -> Load:
         return load
     ends, (first, last), share = load["step_ends"], load["last_level"], life / load["test_time"]
 
-    def done(shares: list[float]) -> float:
+    def share_done(shares: list[float]) -> float:
         last_rate = (shares[last] - shares[first]) / max(ends[last] - ends[first], 1e-12)
         return float(np.interp(share, [0, *ends, 1], [0, *shares, 1])) + max(share - 1, 0) * last_rate
 
     log_sums = {
-        name: (np.array(sums) + np.log([max(done(each), 1e-300) / share for each in load["steps"][name]])).tolist()
+        name: (
+            np.array(sums) + np.log([max(share_done(each), 1e-300) / share for each in load["steps"][name]])
+        ).tolist()
         for name, sums in load["log_sums"].items()
     }
     return load | {"log_sums": log_sums}
 
 
 def life_factors(load: Load, life: float | None) -> dict[str, float]:
-    """Return the correction to each predicted life for averaging a varying load over `life` s, not the recording."""
+    """Return factors that correct each predicted life to the load averaged over `life` s, not over the recording."""
     k, own = float(np.clip(load["slope"], SLOPES[0], SLOPES[-1])), over_life(load, life)
     if own is load:
         return {}
@@ -104,11 +106,11 @@ def life_factors(load: Load, life: float | None) -> dict[str, float]:
 def _limit_note(constant_amplitude: bool) -> str:
     found = "The run-outs show a fatigue limit, so tests below that limit do not affect the S-N slope."
     if constant_amplitude:
-        return f"{found} Under random load, cycles below the limit do damage too: remove `endurance_limit` for that."
+        return f"{found} Under random load, cycles below the limit do damage too: then remove `endurance_limit`."
     return f"{found} That limit is an equivalent amplitude of varying loads, so `[sn_curve]` leaves it out."
 
 
-def _block(fit: Fit, critical: float, ultimate: float | None, endurance_limit: float | None) -> str:
+def _sn_curve_toml(fit: Fit, critical: float, ultimate: float | None, endurance_limit: float | None) -> str:
     lines = ["[sn_curve]", f"k = {fit.k:.5f}", f"C = {fit.C:.5e}", 'stress = "amplitude"']
     lines += [f"endurance_limit = {endurance_limit:.4g}"] if endurance_limit else []
     lines += [f"scatter = {fit.scatter:.4f}"] * (_SCATTERS[0] < fit.scatter <= _SCATTERS[1])

@@ -16,7 +16,7 @@ _RECORDINGS = (".h5", ".hdf5")
 _MEASUREMENTS = (".tdms", ".lvm", ".mat", ".uff", ".unv", ".wav", ".rsp", ".rpc", ".npy", ".npz")
 _MEASUREMENTS += (".dxd", ".d7d", ".mf4", ".mdf", ".ide", ".raw")
 _TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".gz", ".zip", ".bz2", ".xz")
-_LARGEST_LIST = 2**20  # Bytes. A larger table in a folder is a measurement, and no list of tests.
+_LARGEST_LIST = 2**20  # Bytes. A larger table in a folder is taken to be a measurement, not a list of tests.
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def _continuations(paths: set[Path]) -> dict[Path, Path]:
 
 
 def _header(path: Path) -> tuple[str, tuple[str, str] | None] | None:
-    """Return a recording's id, and the name and id of the file that it continues. None if it is not a recording."""
+    """Return a recording's id, and the name and id of the file that it continues; None for other kinds of file."""
     with suppress(ValueError, OSError):
         check_not_a_pipe(path)
         with Part(path, []) as part:
@@ -66,7 +66,7 @@ def _header(path: Path) -> tuple[str, tuple[str, str] | None] | None:
 
 
 def _from_folder(folder: Path, has_setup: bool) -> tuple[list[Entry], list[str]]:
-    entries, passed, notes = [], [], []
+    entries, skipped, notes = [], [], []
     try:
         paths = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")) and not path.is_dir())
     except OSError as error:
@@ -80,9 +80,9 @@ def _from_folder(folder: Path, has_setup: bool) -> tuple[list[Entry], list[str]]
         elif suffix in _RECORDINGS + _MEASUREMENTS or (suffix in _TABLES and has_setup):
             entries.append(Entry(path.name, _resolved(path)))
         elif suffix in _TABLES:
-            passed.append(path.name)
-    if passed:
-        notes.append(f"Text files and spreadsheets are read only with `--setup`. Skipped: {', '.join(passed)}.")
+            skipped.append(path.name)
+    if skipped:
+        notes.append(f"Text files and spreadsheets are read only with `--setup`. Skipped: {', '.join(skipped)}.")
     if not entries:
         advice = " ".join(notes) or "Choose a folder of recordings, or a table that lists them in a column 'file'."
         raise FileError(f"{folder} holds no recordings. {advice}")
@@ -96,7 +96,7 @@ def _lists_files(path: Path) -> bool:
 
 
 def _resolved(path: Path) -> Path:
-    return Path(os.path.realpath(path))  # Path.resolve raises on a circle of links.
+    return Path(os.path.realpath(path))  # Path.resolve raises an error on a loop of symbolic links.
 
 
 def _from_table(table: Table) -> tuple[list[Entry], list[str]]:

@@ -6,12 +6,14 @@ from statistics import median_low
 from ...analysis.fatigue.weibull import LEAST_FAILURES, fit_weibull, median_ranks
 from .results import Campaign, CampaignTest, WeibullFit
 
-_LIKE_LIVES = 3.0  # Loads count as equal while their predicted lives agree within this factor.
-_LIKE_RMS = 1.2  # The matching factor in stress at an S-N slope of 6. Differences in damping alone cause so much.
+_EQUAL_LIFE_RATIO = 3.0  # Loads count as equal while their predicted lives agree within this factor.
+# Without predicted lives, loads count as equal within this factor in rms, which is 3 in life at an S-N slope of 6.
+# Differences in the specimens' damping alone cause such a factor.
+_EQUAL_RMS_RATIO = 1.2
 
 
 def add_weibull_fits(campaign: Campaign) -> None:
-    """Add a Weibull fit for each group with enough failures; for constant-amplitude tests, one for each amplitude."""
+    """Add a Weibull fit for each group with enough failures; constant-amplitude tests are grouped by amplitude."""
     groups: dict[tuple[str, float | None], list[CampaignTest]] = {}
     for test in (test for test in campaign.tests if test.observed_life and not test.error):
         groups.setdefault((test.group, test.amplitude), []).append(test)
@@ -32,12 +34,12 @@ def _at_one_load(tests: list[CampaignTest], campaign: Campaign) -> tuple[list[fl
     """Return the tests' lives scaled to the median test's load, and that test's name; None if they cannot be scaled."""
     lives, fit = [test.observed_life or 0.0 for test in tests], campaign.sn_fit
     predicted = [test.lives(bool(fit)).get(fit.estimate if fit else test.recommended or "", 0.0) for test in tests]
-    if all(predicted) and max(predicted) > _LIKE_LIVES * min(predicted):
+    if all(predicted) and max(predicted) > _EQUAL_LIFE_RATIO * min(predicted):
         middle = median_low(predicted)
         scaled = [life * middle / own for life, own in zip(lives, predicted, strict=True)]
         return scaled, tests[predicted.index(middle)].name
     levels = [] if all(predicted) else list(filter(None, map(_rms, tests)))
-    return None if levels and max(levels) > _LIKE_RMS * min(levels) else (lives, None)
+    return None if levels and max(levels) > _EQUAL_RMS_RATIO * min(levels) else (lives, None)
 
 
 def _rms(test: CampaignTest) -> float | None:

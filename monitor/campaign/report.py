@@ -44,7 +44,7 @@ def _curves(campaign: Campaign) -> Iterator[Block]:
         yield Facts(comparison.fit_lines(campaign))
         yield Plots([charts.sn_diagram(campaign)])
         yield Code("curve", fit.toml)
-        scope = " It holds for this stress model and these levels: an error in the modal stresses is absorbed in C."
+        scope = " It is valid only for this stress model and these levels: C absorbs any error in the modal stresses."
         yield Text(f"The curve is the median life, not a design curve.{scope * (campaign.life_unit == 's')}", "quiet")
     for each in campaign.weibull:
         yield Heading(f"Weibull distribution{comparison.weibull_subject(each)}")
@@ -79,7 +79,8 @@ def _tests(campaign: Campaign) -> Iterator[Block]:
                 [test.name, test.group, test.hotspot or "", comparison.observed(test), *(_life(test, n) for n in some)]
                 for test in analysed
             ]
-            yield Grid(["File", "Group", "Hotspot", "Observed", *map(wording.estimate_title, some)], rows, (0, 1, 2))
+            titles = ["File", "Group", "Hotspot", "Observed life", *map(wording.estimate_title, some)]
+            yield Grid(titles, rows, (0, 1, 2))
         yield Text(
             "Lives use the setup's S-N curve. † Recommended method. * The method's assumptions are not met.", "quiet"
         )

@@ -27,7 +27,7 @@ class _Record(BaseModel):
 
 
 class Life(_Record):
-    """One estimate of a hotspot's life. `life` is None if it is unbounded, or the method does not apply."""
+    """One estimate of a hotspot's life. `life` is None if it is unbounded, or if the method does not apply."""
 
     life: float | None
     damage: float | None
@@ -46,7 +46,7 @@ class HotspotLives(_Record):
 class CampaignTest(_Record):
     """One test of a campaign. `file` is its name as listed. A test with an `error` has no results.
 
-    `observed_life` is a lower bound for a `runout`, and None if unknown. It is compared with the predicted lives of
+    `observed_life` is a lower bound for a `runout`, and None if unknown. It is compared with the lives predicted at
     `hotspot`. `fitted_lives` are the predicted lives under the fitted S-N curve, by estimate.
 
     A test from a table of stresses and cycles has an `amplitude` and no estimates, and its `file` is only its name.
@@ -54,7 +54,7 @@ class CampaignTest(_Record):
 
     file: str
     path: Path
-    relative_path: str  #: Relative to the results' folder, so that both can be moved together.
+    relative_path: str  #: The test's file relative to the results' folder, so that the two can move together.
     specimen: str | None = None  #: The specimen's name, if the file holds several.
     group: str = ""
     observed_life: float | None = None
@@ -68,7 +68,7 @@ class CampaignTest(_Record):
     hotspot: str | None = None
     hotspots: dict[str, HotspotLives] = {}
     fitted_lives: dict[str, float] = {}
-    life_factors: dict[str, float] = {}  #: Correct a stepped test's lives for the levels up to its observed life.
+    life_factors: dict[str, float] = {}  #: Adjust a stepped test's lives for the levels up to its observed life.
 
     @property
     def name(self) -> str:
@@ -203,7 +203,7 @@ class Campaign(Presentable, _Record):
 def relative(path: Path, folder: Path) -> str:
     try:
         return Path(os.path.relpath(path, folder)).as_posix()
-    except ValueError:  # They are on different drives.
+    except ValueError:  # The file and the folder are on different drives.
         return path.as_posix()
 
 

@@ -29,7 +29,7 @@ from .task import Outcome, Task
 from .workers import on_cluster, on_processes
 
 _USUAL = ("narrowband", "dirlik", *RUNNING)
-_MOST_WORKERS = 32  # Processes, by default. Windows cannot wait on more than about 60.
+_MOST_WORKERS = 32  # The most processes that are started by default. Windows cannot wait on more than about 60.
 _NOTABLE = 0.1  # A stated life that differs from the recording by more than this fraction gets a remark.
 _FORECASTS = ("crack_growing", "time_left")  # Events that add nothing once the specimen is known to have failed.
 
@@ -50,7 +50,7 @@ class Settings:
 
 
 FileAndLife = tuple[Path, float | None]
-Progress = Callable[[int, int, str], None]  #: Is called with the number of files done, their total, and a message.
+Progress = Callable[[int, int, str], None]  #: A callback that takes the files done, the total, and a message.
 
 
 def default_folder(source: Path) -> Path:
@@ -58,7 +58,7 @@ def default_folder(source: Path) -> Path:
 
 
 def run_campaign(source: Path, folder: Path, settings: Settings, progress: Progress = lambda *_: None) -> Campaign:
-    """Run the campaign of the tests in a table or a folder. Its results are also written to `folder`."""
+    """Analyse the tests in the table or folder `source`. Returns the results, and also writes them to `folder`."""
     listed = source if source.is_dir() else read_table(source, settings.decimal)
     if isinstance(listed, Table) and is_stress_table(listed):
         tests, notes = read_stress_table(listed, folder.resolve())
@@ -119,31 +119,31 @@ def _analyse(
     tasks = {(path, life): Task(str(path), text, name, estimates, life) for path, life in tests}
     key = text, estimates, Task.version, SLOPES, "by specimen"
 
-    def kept(path: Path, life: float | None) -> Outcome | None:
-        """Return a test's stored analysis, or None. A whole-file analysis is reused if `life` outlasts the file."""
+    def stored(path: Path, life: float | None) -> Outcome | None:
+        """Return a test's stored analysis, or None. A whole file's analysis suits any longer `life`."""
         whole = store.finished(path, (*key, None))
         return whole if whole and whole["played"] <= (life or math.inf) else store.finished(path, (*key, life))
 
-    outcomes = {test: outcome for test in tasks if (outcome := kept(*test))}
+    outcomes = {test: outcome for test in tasks if (outcome := stored(*test))}
 
-    def say(news: str) -> None:
-        progress(len(outcomes), len(tasks), news)
+    def show_progress(message: str) -> None:
+        progress(len(outcomes), len(tasks), message)
 
-    say(f"Resuming: {len(outcomes)} of {len(tasks)} files are finished already." if outcomes else "")
-    # The longest first, so that no process is left working alone at the end.
+    show_progress(f"Resuming: {len(outcomes)} of {len(tasks)} files are finished already." if outcomes else "")
+    # The largest files go first, so that no process is left working alone at the end.
     waiting = [tasks[test] for test in sorted(tasks, key=lambda test: -_size(test[0])) if test not in outcomes]
     if settings.scheduler and waiting:
-        finished = on_cluster(waiting, settings.scheduler, say)
+        finished = on_cluster(waiting, settings.scheduler, show_progress)
     else:
         finished = on_processes(waiting, settings.jobs or min(cores(), _MOST_WORKERS))
     with closing(finished):
         for task, outcome in finished:
             path = Path(task.path)
-            outcomes[path, task.life] = json.loads(json.dumps(outcome))  # So that it equals a stored one.
+            outcomes[path, task.life] = json.loads(json.dumps(outcome))  # A fresh result then equals a stored one.
             if "error" not in outcome:
                 is_whole = not outcome["left_out"] and outcome["played"] <= (task.life or math.inf)
                 store.keep(path, (*key, None if is_whole else task.life), outcome)
-            say(f"[{len(outcomes)}/{len(tasks)}] {path.name}: {'failed' if 'error' in outcome else 'done'}")
+            show_progress(f"[{len(outcomes)}/{len(tasks)}] {path.name}: {'failed' if 'error' in outcome else 'done'}")
     return outcomes
 
 
@@ -178,10 +178,10 @@ def _test(entry: Entry, outcome: Outcome, store: Store, hotspot: str | None) -> 
     own = {name: outcome[name] for name in ("setup_text", "simulated")}
     test = CampaignTest(**listed, **document, **own, hotspot=hotspot)
     counted = (document["hotspots"][hotspot] if hotspot else document)["test_time"]
-    _settle_life(test, counted, document["failure"])
+    _set_observed_life(test, counted, document["failure"])
     test.life_factors = life_factors(outcome["loads"][hotspot], test.observed_life) if hotspot else {}
     if len(document["levels"]) > 1 and (test.observed_life or 0) > (1 + _NOTABLE) * counted:
-        test.remarks.append("The life in the table outlasts the recording, so the last level is assumed to continue.")
+        test.remarks.append("The listed life is longer than the recording, so the last level is assumed to continue.")
     if outcome["left_out"] > _NOTABLE * (entry.life or 0):
         test.remarks.append(f"The {wording.span(outcome['left_out'])} of signal after the listed life is left out.")
     known = (*FAILURES, *_FORECASTS) if test.observed_life and not test.runout else FAILURES
@@ -190,7 +190,7 @@ def _test(entry: Entry, outcome: Outcome, store: Store, hotspot: str | None) -> 
     return test
 
 
-def _settle_life(test: CampaignTest, counted: float, failure: dict[str, float] | None) -> None:
+def _set_observed_life(test: CampaignTest, counted: float, failure: dict[str, float] | None) -> None:
     """Set a test's observed life from the table or else from the recording, and remark on a disagreement."""
     given, detected = test.observed_life, failure["observed_life"] if failure else None
     if not given and (found := detected or (counted if test.runout else None)):

@@ -37,22 +37,22 @@ def _digest(*values: Any) -> str:
 
 
 class Store:
-    """A campaign's results folder. Raises ValueError if an output would replace a file that it did not write."""
+    """A campaign's results folder. Raises ValueError if an output would replace a file from elsewhere."""
 
     def __init__(self, folder: Path, source: Path) -> None:
-        self.folder, self._own = folder.resolve(), folder.resolve() / ".shakerlife"
+        self.folder, self._cache = folder.resolve(), folder.resolve() / ".shakerlife"
         self._source = relative(source.resolve(), self.folder)
         for name in (RESULTS_NAME, TABLE_NAME, REPORT_NAME, PDF_NAME):
             self._check(name)
         try:
-            self._own.mkdir(parents=True, exist_ok=True)
+            self._cache.mkdir(parents=True, exist_ok=True)
             self._draft().touch()
             self._draft().unlink()
         except OSError as error:
             raise ValueError(f"{folder}: cannot be written ({error.strerror}). Choose a folder with `--out`.") from None
 
     def finished(self, path: Path, settings: Any) -> dict[str, Any] | None:
-        """Return the stored analysis of this file with these settings, or None if the file has changed since."""
+        """Return the stored analysis of the file `path` with `settings`; None if there is none or the file changed."""
         with suppress(OSError, ValueError, LookupError, TypeError):
             outcome = json.loads(self._entry(path, settings).read_bytes())
             if stamps(path, [path.parent / part for part in outcome["stamps"]]) == outcome["stamps"]:
@@ -71,29 +71,29 @@ class Store:
     def publish(self, name: str) -> None:
         """Rename the temporary file to the output `name` in one step, so that no output is ever half-written."""
         self._check(name)
-        self._receipt(self._draft()).touch()
+        self._marker(self._draft()).touch()
         try:
             self._draft().replace(self.folder / name)
         except PermissionError:
             raise ValueError(
-                f"{self.folder / name} cannot be replaced. Close the program that has it open, and run this again: "
+                f"{self.folder / name} cannot be replaced. Close the program that has it open, and run again: "
                 "finished files are not read twice."
             ) from None
 
     def _draft(self) -> Path:
-        return self._own / f"draft-{os.getpid()}"
+        return self._cache / f"draft-{os.getpid()}"
 
     def _entry(self, path: Path, settings: Any) -> Path:
-        return self._own / f"{_digest(relative(path, self.folder), settings)}.json"
+        return self._cache / f"{_digest(relative(path, self.folder), settings)}.json"
 
-    def _receipt(self, file: Path) -> Path:
+    def _marker(self, file: Path) -> Path:
         """Return the path of a marker file, named by `file`'s hash, which shows that this campaign wrote `file`."""
         with file.open("rb") as content:
-            return self._own / f"{_digest(self._source, hashlib.file_digest(content, 'sha256').hexdigest())}.written"
+            return self._cache / f"{_digest(self._source, hashlib.file_digest(content, 'sha256').hexdigest())}.written"
 
     def _check(self, name: str) -> None:
         path = self.folder / name
-        if os.path.lexists(path) and not (path.is_file() and self._receipt(path).exists()):
+        if os.path.lexists(path) and not (path.is_file() and self._marker(path).exists()):
             raise ValueError(
                 f"{path} was not written by this campaign, or has been edited since, and is never overwritten. "
                 "Move it, or choose another folder with `--out`."

@@ -23,7 +23,7 @@ def is_stress_table(table: Table) -> bool:
 
 
 def read_stress_table(table: Table, results: Path) -> tuple[list[CampaignTest], list[str]]:
-    """Return the tests, with lives in cycles, and notes on the table. `results` is the folder of the results."""
+    """Return a table's constant-amplitude tests, with lives in cycles, and notes. `results` is the output folder."""
     columns = find_columns(table)
     kind = "amplitude" if "amplitude" in columns else "range"
     life = columns.get("cycles", columns.get("life"))
@@ -71,7 +71,7 @@ def _cycles_per_count(table: Table, column: int, is_named_cycles: bool) -> float
     unit = table.units[column] or (bracketed[1] if bracketed else "cycles" if is_named_cycles else "")
     if unit.lower() not in _CYCLES_PER_COUNT:
         raise FileError(
-            f"{table.path}: {table.names[column]!r} {f'is in {unit!r}' if unit else 'has no unit'}. With no files, "
-            "lives must be in cycles. Convert them, and name the column 'life (cycles)'."
+            f"{table.path}: {table.names[column]!r} {f'is in {unit!r}' if unit else 'has no unit'}. With no signal "
+            "files, lives must be in cycles. Convert them, and name the column 'life (cycles)'."
         )
     return _CYCLES_PER_COUNT[unit.lower()]

@@ -31,7 +31,7 @@ def plain(text: str) -> str:
 
 
 def find_columns(table: Table) -> dict[str, int]:
-    """Return each known column's position. A misspelt heading is refused: it could turn run-outs into failures."""
+    """Return each known column's index. Refuses a misspelt heading, which could turn run-outs into failures."""
     headings = [plain(re.sub(r"[(\[].*", "", name)) for name in table.names]
     columns = {_COLUMN_OF[heading]: i for i, heading in reversed(list(enumerate(headings))) if heading in _COLUMN_OF}
     for name, heading in zip(table.names, headings, strict=True):
@@ -59,7 +59,7 @@ def is_summary(name: str) -> bool:
 
 
 def read_runouts(table: Table, columns: dict[str, int], life: int | None) -> list[bool]:
-    """Whether each specimen survived: by a column `runout` or `failed`, a `>` before its life, or a remark."""
+    """Return whether each test is a run-out, from a column `runout` or `failed`, a `>` before its life, or a remark."""
     name = "failed" if "failed" in columns and "runout" not in columns else "runout"
     marks, survived = texts_of(table, columns, name), (*(_YES if name == "runout" else _NO), "runout")
     for line, mark in zip(table.lines, marks, strict=True):

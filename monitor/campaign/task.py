@@ -1,4 +1,4 @@
-"""Analyses one test of a campaign in one pass. This runs in a worker process, or on a cluster."""
+"""Analyses one test of a campaign in one pass. The code runs in a worker process, or on a cluster."""
 
 import math
 from contextlib import closing, suppress
@@ -27,11 +27,11 @@ from ..runs.run import describe
 from ..setup import parse_setup
 from .store import stamps
 
-Outcome = dict[str, Any]  #: JSON: "error" alone, or the "specimens", each with its "document" and "loads".
+Outcome = dict[str, Any]  #: A file's analysis as JSON: an "error", or "specimens" with their "document" and "loads".
 
-_NEAR_ENOUGH = 0.002  # The fraction of a stated life by which the signal counted may fall short of it.
+_LIFE_TOLERANCE = 0.002  # The counted test time may be shorter than a listed life by this fraction of the life.
 _REFERENCE = 100.0  # MPa. Stresses are divided by this before they are raised to a power, to avoid overflow.
-_BRIEF, _BRIEF_SECONDS = 1 / 3, 60  # A level under this fraction of the longest, and these seconds, is only a check.
+_BRIEF, _BRIEF_SECONDS = 1 / 3, 60  # A level under both this share of the longest and these seconds is a brief check.
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def _outcome(source: FileSource, life: float) -> Outcome:
     failure, rate = result.failure, source.sample_rate
     analysis = over_life if over_life and not (failure and failure.time * rate <= over_life.position) else whole
     if analysis is not whole:
-        # A later failure does not change the results, but is reported, since it contradicts the life given.
+        # A failure after the listed life does not change the results, but is reported as a contradiction.
         later = [event for event in result.events if failure and event.kind in DETECTED]
         result = replace(counted := analysis.result(), failure=failure, events=(*counted.events, *later))
     is_cut = analysis.position != source.frames
@@ -122,7 +122,7 @@ def _has_begun(analysis: Analysis) -> bool:
 def _analyse(source: FileSource, reported: list[Event], life: float) -> tuple[Analysis, Analysis | None]:
     """Analyse a file up to its end, or until all specimens have failed.
 
-    Also returns the analysis as it stood at the end of the stated `life`, if the signal goes on beyond that.
+    Also returns a copy of the analysis at `life` seconds of test time, if the signal lasts longer.
     """
     curves = [PowerLaw(k, _REFERENCE**k) for k in SLOPES]
     model = replace(source.model, limits=replace(source.model.limits, failures=None))
@@ -130,7 +130,7 @@ def _analyse(source: FileSource, reported: list[Event], life: float) -> tuple[An
     for event in reported:
         analysis.report(event)
     last_mark = max((event.time for event in reported if event.kind in MARKS), default=0.0) * source.sample_rate
-    # The life cannot be over before this frame. Each pause delays it, by a time that is known only afterwards.
+    # `life_ends` is the earliest sample at which the life can end. Each pause in the test moves that sample later.
     life_ends, over_life = life * source.sample_rate, None
     for block in source.blocks(0, source.frames):
         if block is None:
@@ -139,7 +139,7 @@ def _analyse(source: FileSource, reported: list[Event], life: float) -> tuple[An
         while not over_life and analysis.position + len(block) > life_ends + 1:
             now, block = np.split(block, [max(math.ceil(life_ends - analysis.position), 1)])
             analysis.feed(now)
-            if (left := life - _test_time(analysis) * _has_begun(analysis)) <= _NEAR_ENOUGH * life:
+            if (left := life - _test_time(analysis) * _has_begun(analysis)) <= _LIFE_TOLERANCE * life:
                 over_life = analysis.flushed()
             life_ends = analysis.position + left * source.sample_rate
         analysis.feed(block)
@@ -153,7 +153,7 @@ def _load(damage: HotspotDamage, trials: list[HotspotDamage], timeline: Timeline
     """Return a hotspot's cycle sums for the S-N fit: ln(Σ n·S^k per second), by damage method and trial slope k.
 
     If the level changes, the result has three more keys. `step_ends` are fractions of the test time, and `steps` the
-    fraction of the damage done up to each. `last_level` indexes the last level's start and end among them.
+    fraction of the damage done by each. `last_level` has the indices in `step_ends` of the last level's start and end.
     """
     found: dict[str, list[Series]] = {}
     for trial in trials:

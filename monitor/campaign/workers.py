@@ -18,7 +18,7 @@ Finished = Generator[tuple[Task, Outcome], None, None]
 
 @contextmanager
 def _ignoring_ctrl_c() -> Iterator[None]:
-    """Ignore Ctrl-C. A process started meanwhile inherits this, and so prints no traceback while it loads."""
+    """Ignore Ctrl-C within the block. Processes started in the block ignore it too, and so print no traceback."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -30,7 +30,7 @@ def _ignoring_ctrl_c() -> Iterator[None]:
 
 
 def on_processes(tasks: Sequence[Task], jobs: int) -> Finished:
-    """Run tasks on `jobs` processes. Tasks whose process died are tried once more, singly, to save memory."""
+    """Run tasks on `jobs` processes. Tasks whose process died are tried again one at a time, to save memory."""
     context: Any = multiprocessing.get_context("spawn")
     for workers in (min(jobs, len(tasks)), 1):
         pool, lost = ProcessPool(workers, context=context), []
@@ -53,8 +53,8 @@ def on_processes(tasks: Sequence[Task], jobs: int) -> Finished:
         yield task, {"error": f"{task.path}: the process analysing it died twice. {cause}"}
 
 
-def on_cluster(tasks: Sequence[Task], address: str, say: Callable[[str], None]) -> Finished:
-    """Run tasks on a Dask cluster, whose scheduler gives the tasks of a lost worker to the others."""
+def on_cluster(tasks: Sequence[Task], address: str, show_message: Callable[[str], None]) -> Finished:
+    """Run tasks on a Dask cluster, whose scheduler reassigns the tasks of a lost worker."""
     try:
         from distributed import Client
     except ImportError:
@@ -68,7 +68,7 @@ def on_cluster(tasks: Sequence[Task], address: str, say: Callable[[str], None]) 
         ) from None
     with client:
         if not client.nthreads():
-            say(f"The scheduler has no workers yet. Waiting for `dask worker {address}`.")
+            show_message(f"The scheduler has no workers yet. Waiting for `dask worker {address}`.")
         pending = {client.submit(run_task, task, pure=False): task for task in tasks}
         while pending:
             time.sleep(0.1)
@@ -78,5 +78,5 @@ def on_cluster(tasks: Sequence[Task], address: str, say: Callable[[str], None]) 
                     outcome = future.result()
                 except Exception as error:
                     cause = f"{type(error).__name__}: {error}"
-                    outcome = {"error": f"{task.path}: it failed on the cluster ({cause}). Run the campaign again."}
+                    outcome = {"error": f"{task.path}: the cluster's analysis failed ({cause}). Run again."}
                 yield task, outcome

@@ -46,7 +46,7 @@ class Axis:
         return list(self.setup.tables.specimens) or ["specimen"]
 
     def share(self, specimen: str) -> float:
-        """Return the fraction of the specified damage that a specimen was given, at its least-tested mode."""
+        """Return the fraction of the specified damage that was applied to a specimen, at its least-tested mode."""
         result = self.run and self.run.result
         if not (result and (applied := result.reference) and (own := result.specimens.get(specimen))):
             return 0.0
@@ -61,7 +61,7 @@ class Axis:
 
 
 def judge_axis(plan: Plan, name: str, earlier: Axis | None = None) -> Axis:
-    """Return one axis's verdict from the files recorded so far, or `earlier` if those files have not changed."""
+    """Return one axis's verdict from its files recorded so far, or the result `earlier` if no file has changed."""
     steps: dict[Stage, Step] = {step.stage: step for step in plan.steps if step.axis == name}
     present = {stage: step.last_part for stage, step in steps.items() if step.path.is_file()}
     setup, acceptance = _with_damage_slope(plan.setups[name]), plan.acceptance(name)

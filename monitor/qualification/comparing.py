@@ -23,11 +23,11 @@ from ..setup.loading import SetupSource
 from ..setup.tables import AcceptanceSection
 from .survey_files import SurveyFile, read_survey, specimen_of
 
-_SAME = 0.002  # Two sensors of a specimen show one mode if its frequencies agree to this fraction, in both surveys.
-_SAME_PEAK_DB = 1.0  # They must also agree to this in the change of the peak.
+_SAME_FREQUENCY = 0.002  # Two sensors show one mode if their resonance frequencies agree to this fraction.
+_SAME_PEAK_DB = 1.0  # Two sensors show one mode only if their changes in peak height also agree to this.
 _NEAR_LISTED = 0.2  # A resonance takes the name of a mode in the setup within this fraction of its frequency.
 _GONE = 0.5  # A resonance has appeared or vanished if the other survey has less than this fraction of its peak there.
-_NARROWEST = 1.2  # Highest over lowest frequency, for a survey to show that there is no resonance. A dwell cannot.
+_NARROWEST = 1.2  # The least ratio of highest to lowest frequency with which a survey can show there is no resonance.
 
 
 @dataclass(frozen=True)
@@ -138,7 +138,8 @@ class Comparison(Presentable):
             + [both(m, "peak"), "–" if m.peak_change_db is None else wording.decibels(m.peak_change_db), m.verdict]
             for name, m in self.modes.items()
         ]
-        titles = ["Mode", "Sensor", "Frequency [Hz]", "Shift", "Damping [%]", "Peak", "Peak height change", "Verdict"]
+        titles = ["Mode", "Sensor", "Frequency [Hz]", "Frequency shift", "Damping [%]"]
+        titles += ["Peak height", "Peak height change", "Verdict"]
         return Grid(titles, rows, (0, 1), {i: "alarm" for i, row in enumerate(rows) if row[-1] == "fail"})
 
     def charts(self) -> dict[str, Chart]:
@@ -150,12 +151,13 @@ class Comparison(Presentable):
                 for label, survey, colour in (("Before", old[name], PALETTE[0]), ("After", new[name], PALETTE[1]))
                 if survey.band
             ]
-            charts[name] = Chart(f"Transmissibility at {name}", LOG_FREQUENCY, Scale("Magnitude", kind="log"), series)
+            y = Scale("Transmissibility", kind="log")
+            charts[name] = Chart(f"Transmissibility at {name}", LOG_FREQUENCY, y, series)
         return charts
 
 
 def criteria(acceptance: AcceptanceSection) -> tuple[str, str]:
-    """Return the acceptance criteria of a comparison, as a labelled line."""
+    """Return the acceptance criteria for comparing resonance surveys, as a label and a sentence."""
     peak = f", or changes its peak by more than {db:g} dB" if (db := acceptance.peak_change_db) else ""
     limit = f"moves by more than {wording.percent(acceptance.frequency_shift)}{peak}"
     return "Acceptance criteria", f"No resonance with a transmissibility of 2 or more appears, vanishes or {limit}."
@@ -168,12 +170,12 @@ def compare(
 
     Args:
         before: The survey before the test: a file with a sweep or a random run, or a controller's exported table.
-        after: The survey after the test, in any of those forms.
+        after: The survey after the test, in any form that `before` takes.
         setup: A setup that names the channels. Its `[acceptance]` has the limits; by default a shift of 5 %.
-        acceptance: Limits in place of the setup's.
+        acceptance: Acceptance limits to use in place of the setup's `[acceptance]`.
 
     Returns:
-        A `Comparison`. Raises ValueError if a file cannot be read, or if the two share no response.
+        A `Comparison`. Raises ValueError if a file cannot be read, or if the surveys share no response channel.
 
     Examples:
         >>> f = np.arange(50.0, 200.0, 0.25)
@@ -186,7 +188,7 @@ def compare(
     """
     paths, loaded = (Path(before), Path(after)), None if setup is None else load_setup(setup)
     if paths[0].resolve() == paths[1].resolve():
-        raise ValueError(f"{before} is given as both surveys. Give the one before the test, then the one after it.")
+        raise ValueError(f"{before} is given as both surveys. Give the survey before the test, then the survey after.")
     old, new = (read_survey(path, loaded) for path in paths)
     if len(old.responses) == len(new.responses) == 1:
         new = replace(new, responses=dict(zip(old.responses, new.responses.values(), strict=True)))
@@ -212,7 +214,7 @@ def compare(
     modes = {}
     for name, change in _named(_distinct(changes), loaded):
         other = (new if change.before else old).responses[change.sensor]
-        found = [Finding(verdict, text, change.specimen) for verdict, text in _judged(name, change, other, acceptance)]
+        found = [Finding(verdict, text, change.specimen) for verdict, text in _faults(name, change, other, acceptance)]
         modes[name], findings = replace(change, verdict=verdict_of(found)), findings + found
     return Comparison(old, new, acceptance, modes, tuple(findings))
 
@@ -222,7 +224,7 @@ def _distinct(changes: list[ModeChange]) -> list[ModeChange]:
 
     def is_same(one: ModeChange, other: ModeChange) -> bool:
         both = (one.before, other.before), (one.after, other.after)
-        alike = all(abs(a.frequency / b.frequency - 1) < _SAME if a and b else a is b for a, b in both)
+        alike = all(abs(a.frequency / b.frequency - 1) < _SAME_FREQUENCY if a and b else a is b for a, b in both)
         difference_db = abs((one.peak_change_db or 0) - (other.peak_change_db or 0))
         return alike and one.specimen == other.specimen and difference_db < _SAME_PEAK_DB
 
@@ -233,7 +235,7 @@ def _distinct(changes: list[ModeChange]) -> list[ModeChange]:
 
 
 def _named(changes: list[ModeChange], setup: Setup | None) -> Iterator[tuple[str, ModeChange]]:
-    """Name each resonance after the nearest mode that the setup has at its sensor, and number the rest."""
+    """Name each resonance after the nearest mode that the setup has at its sensor, or else by a number."""
     listed, names = setup.tables.modes if setup else {}, {}
     distances = [
         (abs(change.first.frequency / mode.frequency - 1), name, index)
@@ -248,7 +250,7 @@ def _named(changes: list[ModeChange], setup: Setup | None) -> Iterator[tuple[str
     return ((names.get(index) or next(numbered), change) for index, change in enumerate(changes))
 
 
-def _judged(name: str, change: ModeChange, other: Survey, acceptance: AcceptanceSection) -> Iterator[tuple[str, str]]:
+def _faults(name: str, change: ModeChange, other: Survey, acceptance: AcceptanceSection) -> Iterator[tuple[str, str]]:
     """Yield a verdict and a reason for each acceptance limit that a resonance's change exceeds."""
     first, shift, peak = change.first, change.shift, change.peak_change_db
     subject = f"Resonance '{name}' at {wording.hertz(first.frequency)}"

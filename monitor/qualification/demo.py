@@ -42,7 +42,7 @@ def _scenario(axis: str, stage: str) -> Scenario:
 
 
 def write_demo(folder: Path) -> Path:
-    """Write the plan and its setups into a new or empty folder, and return the plan's path."""
+    """Write the demo's plan and setups into a new or empty folder, and return the plan's path."""
     if folder.exists() and not (folder.is_dir() and not any(folder.iterdir())):
         raise ValueError(f"{folder} already exists, and is never overwritten. Choose a new folder for the demo.")
     folder.mkdir(parents=True, exist_ok=True)
@@ -57,9 +57,9 @@ def write_demo(folder: Path) -> Path:
 
 
 def demo_run(plan: plans.Plan, step: plans.Step, speed: float) -> DemoRun:
-    """Return the simulated run of one step of the demo qualification. It is not started yet, and ends by itself."""
+    """Return the simulated run of one step of the demo qualification. The caller starts the run; it ends by itself."""
     options: dict[str, Any] = {"setup": plan.setup_for(step), "record": step.path, "duration": _SECONDS[step.stage]}
-    if step.path.exists():  # A run that was stopped early.
+    if step.path.exists():  # The step was stopped early, so its recording is continued.
         options |= {"continues": step.last_part, "record": step.path.parent / new_recording_name(step.path.stem)}
     run = DemoRun(_scenario(step.axis, step.stage), plan.steps.index(step), speed, **options)
     run.title = f"{step.title} (simulated)"
@@ -67,7 +67,7 @@ def demo_run(plan: plans.Plan, step: plans.Step, speed: float) -> DemoRun:
 
 
 def record_all(plan: plans.Plan) -> None:
-    """Write the recording of every step at full speed."""
+    """Simulate and record every step of the demo qualification, as fast as possible."""
     for seed, step in enumerate(plan.steps):
         for _ in simulate(step.path, _scenario(step.axis, step.stage), _SECONDS[step.stage], seed):
             pass

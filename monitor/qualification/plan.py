@@ -21,7 +21,7 @@ _NOT_FOR_SURVEYS = ("reference", "hotspots", "sn_curve")
 
 class ReliabilitySection(Section):
     target: Positive = Field(description="The share of all specimens that is to survive one service life, such as 0.9")
-    weibull_slope: Annotated[Positive, Field(le=20)] = Field(description="The lives' assumed Weibull slope (shape)")
+    weibull_slope: Annotated[Positive, Field(le=20)] = Field(description="The assumed Weibull shape of the lives")
     lives: Annotated[Positive, Field(le=1e6)] = Field(
         1.0, description="The number of service lives that the specified test represents"
     )
@@ -43,7 +43,7 @@ class AxisSection(Section):
     @model_validator(mode="after")
     def _has_both_surveys(self) -> Self:
         if bool(self.before) != bool(self.after):
-            raise Invalid("one survey has nothing to be compared with", "give both before and after, or neither")
+            raise Invalid("only one resonance survey is given", "give both `before` and `after`, or neither")
         return self
 
 
@@ -64,7 +64,7 @@ class Step:
 
     @property
     def last_part(self) -> Path:
-        """The last file of a step that was recorded in several files. Opening it also reads the earlier files."""
+        """The last file of a step that was recorded in several files. Opening it reads the earlier files too."""
         parts = [self.path]
         while isinstance(part_id := root_attribute(parts[-1], "id"), str):
             beside = recordings_with(self.path.parent, "continues_id", part_id)
@@ -111,7 +111,7 @@ def load_plan(path: str | Path) -> Plan:
     path = Path(path)
     tables, steps, runs = parse_toml(read_text(path), str(path), PlanFile), [], set()
     if not tables.axes:
-        raise SetupError(str(path), [Problem(("axes",), "there are none", "add [axes.x] with setup and run")])
+        raise SetupError(str(path), [Problem(("axes",), "no axis is given", "add [axes.x] with setup and run")])
     for name, axis in tables.axes.items():
         own = [Step(name, stage, path.parent / file) for stage in TITLES if (file := getattr(axis, stage))]
         run = (path.parent / axis.run).resolve()

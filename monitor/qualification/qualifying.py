@@ -22,7 +22,7 @@ from .simultaneous import simultaneous_ratio
 class HotspotDamage:
     """A hotspot's Miner sums in a qualification: for each of `axes`, in total, and if the axes acted simultaneously.
 
-    `simultaneous_damage` is None if it could not be estimated. `assumes` says how the axes were combined for it.
+    `simultaneous_damage` is None if it could not be estimated. `assumes` says how the axes were combined.
     """
 
     axes: dict[str, float]
@@ -165,7 +165,7 @@ class Qualification(Presentable):
         yield from map(Text, self.reasons)
         yield from (Text(note, "warning") for note in self.notes)
         yield from self.verdict_grids()
-        yield from self.beyond_the_verdict()
+        yield from self.damage_and_reliability()
 
     def verdict_grids(self) -> Iterator[Grid]:
         """Yield a table of each axis's verdict and, if there are several specimens, a table of their verdicts."""
@@ -177,7 +177,8 @@ class Qualification(Presentable):
             rows.append(
                 [name, wording.progress(applied) if applied else "–", share, signed_percent(shift), axis.verdict]
             )
-        yield _verdict_grid(["Axis", "Time at level", "Damage delivered", "Greatest frequency shift", "Verdict"], rows)
+        titles = ["Axis", "Time at test level", "Damage delivered / specified", "Greatest frequency shift", "Verdict"]
+        yield _verdict_grid(titles, rows)
         if len(self.specimens) > 1:
             listed = {n: s for axis in self.axes.values() for n, s in axis.setup.tables.specimens.items()}
             rows = [
@@ -185,8 +186,8 @@ class Qualification(Presentable):
             ]
             yield _verdict_grid(["Specimen", "Serial number", "Verdict"], rows)
 
-    def beyond_the_verdict(self) -> Iterator[Text | Grid]:
-        """Yield the damage at each hotspot and the reliability, each with what it assumes."""
+    def damage_and_reliability(self) -> Iterator[Text | Grid]:
+        """Yield the table of damage at each hotspot, and the demonstrated reliability, with their assumptions."""
         if self.hotspots:
             rows = [
                 [name, *("–" if d is None else wording.number(d) for d in sums), each.assumes]
@@ -194,7 +195,8 @@ class Qualification(Presentable):
                 for sums in [(*map(each.axes.get, self.axes), each.damage, each.simultaneous_damage)]
             ]
             axes = (f"Axis {name}" for name in self.axes)
-            yield Grid(["Hotspot", *axes, "Sequential", "Simultaneous", "Assumed relation between axes"], rows, (0,))
+            titles = ["Hotspot", *axes, "Sequential damage", "Simultaneous damage", "Assumed relation between axes"]
+            yield Grid(titles, rows, (0,))
             text = "Damage is Miner's sum. “Simultaneous” is for a linear specimen with all axes acting together."
             yield Text(text, "quiet")
         if self.reliability:
@@ -263,7 +265,7 @@ def _reliability(plan: Plan, axes: dict[str, Axis]) -> Reliability | None:
         return None
     lives = {name: asked.lives * min(axis.share(name) for axis in axes.values()) for name in _specimens(axes)}
     failed = [name for name in lives if any(verdict_of(a.findings, name) == "fail" for a in axes.values())]
-    for name in failed:  # A specimen gets no credit unless it reached the last axis before failing.
+    for name in failed:  # A specimen that failed before the last axis counts as having survived no service life.
         last = list(axes.values())[-1]
         lives[name] *= all(verdict_of(axis.findings, name) != "fail" for axis in axes.values() if axis is not last)
     slopes = dict.fromkeys(f"{r.slope:.3g}" for axis in axes.values() if (r := axis.setup.tables.reference))

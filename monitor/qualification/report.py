@@ -30,8 +30,8 @@ def qualification_report(result: Qualification) -> Report:
     rule = "Each axis is run to its specified profile, within the listed tolerances, and no specimen fails."
     rows = [("First run began", began), ("Last run ended", ended), ("Acceptance criteria", " ".join([rule, *accepted]))]
     blocks += details.identity(rows)
-    if beyond := list(result.beyond_the_verdict()):
-        blocks += [Heading("Damage and reliability"), *beyond]
+    if damage := list(result.damage_and_reliability()):
+        blocks += [Heading("Damage and reliability"), *damage]
     blocks += [block for axis in axes for block in _axis(axis)]
     blocks += [Heading("Sensors and model"), *_setups(result), *details.closing(), Heading("To reproduce this report")]
     files = [(step.title, file_identity(step.last_part)) for step in plan.steps if step.path.is_file()]
@@ -50,7 +50,7 @@ def _axis(axis: Axis) -> Iterator[Block]:
     if axis.run:
         result, source, reference = axis.run.result, axis.run.source, axis.setup.tables.reference
         display = DisplayOptions.of(axis.run.run, afterwards=True)
-        rows += [("Began", wording.wall_clock(source.began)), ("Ended", wording.wall_clock(source.ended))]
+        rows += [("Run began", wording.wall_clock(source.began)), ("Run ended", wording.wall_clock(source.ended))]
         rows += [row for row in facts.of_rig(result, display) if row[0] in ("Excitation", "Base")]
         if result.reference and reference:
             yield criteria_grid(result.reference, reference)

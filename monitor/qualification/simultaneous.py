@@ -13,16 +13,16 @@ from ...analysis.prediction.qualification import InPhase, Uncorrelated, simultan
 from ..runs.file_source import FileSource
 from .axis import AnalysedRun
 
-_LONGEST, _MOST_FRAMES = 300.0, 2**22  # Of each run, in seconds and in frames. 300 s give the ratio to about 10 %.
+_LONGEST, _MOST_FRAMES = 300.0, 2**22  # The most seconds and samples used of a run. 300 s give an error of about 10 %.
 _NEGLIGIBLE = 1e-4  # A direction of stress under this fraction of the largest comes only from rounding.
 _FULL_LEVEL = 0.7  # A level with this fraction of the highest level's rms counts as the full level.
-_ZERO = 1e-9  # MPa per metre. A smaller modal stress is rounding.
+_ZERO = 1e-9  # MPa per metre. A smaller modal stress is a rounding error.
 UNCORRELATED = "uncorrelated axes"
 IN_PHASE = "worst phase"
 
 
 def simultaneous_ratio(name: str, runs: Sequence[AnalysedRun]) -> tuple[float | None, str]:
-    """Return a hotspot's damage with simultaneous axes over that with sequential axes, and how axes are combined."""
+    """Return a hotspot's ratio of damage with simultaneous to sequential axes, and how the axes were combined."""
     hotspots = [next(h for h in each.run.model.hotspots if h.name == name) for each in runs if each.run.model]
     results = [each.result for each in runs]
     if len(runs) == 1:
@@ -71,7 +71,7 @@ def _history(analysed: AnalysedRun, hotspot: Hotspot, basis: np.ndarray) -> tupl
     for index, row in enumerate(basis):
         weights = {mode: float(row @ vector) for mode, vector in hotspot.stress.items()}
         stress = {mode: (weight, 0.0, 0.0, 0.0, 0.0, 0.0) for mode, weight in weights.items() if abs(weight) > _ZERO}
-        if stress or not (index or hotspot.stress):  # A gauge or an FRF has one direction.
+        if stress or not (index or hotspot.stress):  # Stress from a gauge or an FRF has only one component.
             parts[index] = replace(plain, name=f"{hotspot.name}\0{index}", stress=stress)
     specimen = next(each for each in result.specimens.values() if hotspot.name in each.hotspots)
     end = specimen.failure.time if specimen.failure else specimen.stopped_counting or np.inf

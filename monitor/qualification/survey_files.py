@@ -16,12 +16,12 @@ from ..runs.file_source import FileSource
 from ..runs.setup_text import channel_table, quoted
 from ..setup import Setup, parse_setup
 
-#: What a controller exports beside the measured channels.
+#: Headings of the columns in a vibration controller's export that are not measured channels.
 _NO_MEASUREMENT = re.compile("phase|coher|abort|alarm|toler|limit|drive|demand|profile|target|reference", re.IGNORECASE)
 _CONTROL = re.compile("control|pilot|base|table|fixture|input", re.IGNORECASE)
 _FEWEST_FRAMES = 256  # A shorter signal gives no spectrum.
 _CLIPPED = 0.999  # A sample at this fraction of its sensor's range is clipped.
-_MOST_MISSING = 0.01  # Of a survey's samples. A longer gap may hold a whole resonance of a sweep.
+_MOST_MISSING = 0.01  # The share of a survey's samples that may be missing. A longer gap may hide a resonance.
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class SurveyFile:
 
 
 def read_survey(path: Path, setup: Setup | None = None) -> SurveyFile:
-    """Read a resonance survey. With no `setup`, use the one in the recording, or guess the channels' roles."""
+    """Read a resonance survey. With no `setup`, use the recording's setup, or guess the channels' roles."""
     decimal, notes = setup.tables.acquisition.decimal if setup else None, ()
     if not _holds_signals(path, decimal):
         return SurveyFile(path, _of_table(path, read_spectra(path, decimal), setup), setup)
@@ -51,7 +51,7 @@ def read_survey(path: Path, setup: Setup | None = None) -> SurveyFile:
 def _guessed_channels(file: SignalFile, setup: Setup | None) -> tuple[Setup, tuple[str, ...]]:
     roles = guess_roles(file.channels)
     named = dict.fromkeys(roles.responses, "response") | ({roles.base: "base"} if roles.base else {})
-    unit = ['unit = "g"'] * all(not file.find(name).unit for name in named)  # Any will do for a ratio.
+    unit = ['unit = "g"'] * all(not file.find(name).unit for name in named)  # The unit cancels in a transmissibility.
     tables = [setup.text if setup else "", *(channel_table(quoted(n), role, n, *unit) for n, role in named.items())]
     note = f"'{roles.base}' is assumed to be the base (control) accelerometer. If not, name the channels in a setup."
     return parse_setup("\n".join(tables), str(file.path), setup and setup.folder), (note,)
@@ -109,7 +109,7 @@ def specimen_of(setup: Setup | None, channel: str) -> str:
 
 
 def _of_table(path: Path, spectra: list[Spectrum], setup: Setup | None) -> dict[str, Survey]:
-    """Return a resonance survey for each response column of a table. Amplitudes are divided by the control's."""
+    """Return a resonance survey for each response column of a table. Amplitudes are divided by the control channel."""
     channels = setup.tables.channels if setup else {}
     known = {key: (name, each.role) for name, each in channels.items() for key in (name, each.source)}
     columns = [

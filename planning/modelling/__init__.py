@@ -1,6 +1,6 @@
 """Builds a setup's modes and hotspots from an FE result, a strain gauge run, or a beam's dimensions.
 
-Each function returns the setup's text and notes for the user. The argument `onto` is an existing setup to add them to.
+Each function returns the setup's text and notes for the user. `onto` is the text of an existing setup to extend.
 """
 
 from ...recordings.fe import read_modal_result

@@ -12,8 +12,7 @@ from ...monitor.setup.section import Invalid, Number, Positive, Section, optiona
 from .measured import Measurement
 from .specimen import (
     NODAL_LINE,
-    Place,
-    Specimen,
+    NewHotspot,
     checked_damping,
     parse_document,
     residual_mode,
@@ -29,10 +28,10 @@ MATERIALS = {
     "titanium": (114000.0, 4430.0),
     "copper": (117000.0, 8940.0),
 }
-_HIGHEST = 10000.0  # Hz: twice the top of a shaker's range. Higher modes enter only through their static stress.
+_HIGHEST = 10000.0  # Hz, twice a shaker's highest frequency. Higher modes contribute only their static stress.
 _MOST_MODES = 30
-_MODULI, _DENSITIES = (500, 2e6), (100, 25000)  # MPa and kg/m³. A value outside these is in another unit.
-_SLENDER, _NARROW = 15, 3  # Beam theory holds if the length is this many times the thickness, and the width.
+_MODULI, _DENSITIES = (500, 2e6), (100, 25000)  # Plausible ranges in MPa and kg/m³. Other values mean a wrong unit.
+_SLENDER, _NARROW = 15, 3  # The least length / thickness, and length / width, for which beam theory is accurate.
 Millimetres = Annotated[Positive, Field(ge=1e-3, le=1e5)]
 NotNegative = Annotated[Number, Field(ge=0, le=1e9)]
 
@@ -45,7 +44,7 @@ class Beam(Section):
         "Material", "The beam's material, which sets a typical Young's modulus and density", blank="Choose…"
     )
     tip_mass: NotNegative = optional("Tip mass", "The mass at the tip, including the sensor", "grams", default=0.0)
-    notch_factor: Positive = optional("Notch factor", "The notch's stress over the nominal stress", default=1.0)
+    notch_factor: Positive = optional("Notch factor", "The notch's stress divided by the nominal stress", default=1.0)
     damping: Positive | None = optional("Damping", "The damping ratio: the share of critical damping", "fraction")
     notch_at: NotNegative = optional(
         "Notch position", "The notch's distance from the clamp", "mm", default=0.0, rare=True
@@ -60,14 +59,14 @@ class Beam(Section):
     )
 
     @model_validator(mode="after")
-    def _is_whole(self) -> Self:
+    def _is_consistent(self) -> Self:
         if not (self.material or self.modulus and self.density):
             raise Invalid(f"give a material ({', '.join(MATERIALS)}), or both modulus and density")
         if self.modulus and not _MODULI[0] <= self.modulus <= _MODULI[1]:
             raise Invalid(
                 f"{self.modulus:g} is not a Young's modulus in MPa",
                 "for steel write 210000",
-                "it is not a Young's modulus; steel has 210000 MPa, or 30500 ksi",
+                "the value is not a Young's modulus; steel has 210000 MPa, or 30500 ksi",
             )
         if self.density and not _DENSITIES[0] <= self.density <= _DENSITIES[1]:
             raise Invalid(f"{self.density:g} is not a density in kg/m³", "for steel write 7850")
@@ -89,7 +88,7 @@ def setup_from_beam(
 ) -> tuple[str, list[str]]:
     """Return the text of a setup for a cantilever beam, and notes for the user.
 
-    `sensor` names the response channel. Frequencies and damping ratios from the file `measured` replace the theory's.
+    `sensor` names the response channel. Frequencies and damping ratios from the file `measured` take priority.
     """
     if beam.damping is None and not measured:
         raise ValueError("Beam theory has no damping. Give a damping ratio (0.02 for 2 %), or a recording of the beam.")
@@ -100,7 +99,7 @@ def setup_from_beam(
     found = list(_bending_modes(beam, sensor))
     modes, stresses, notes = [mode for mode, _ in found], {mode.name: [stress] for mode, stress in found}, []
     if not modes[0].shape[sensor]:
-        raise ValueError("The sensor is so near the clamp that it hardly moves. Put it towards the tip.")
+        raise ValueError("The sensor is so near the clamp that it hardly moves. Put the sensor nearer the tip.")
     residual, at_rest = residual_mode(mode.frequency for mode in modes), np.zeros(1)
     missing = _static_stress(beam) - sum(stress * mode.receptance(at_rest).item().real for mode, stress in found)
     modes, stresses[residual.name] = [*modes, residual], [missing / residual.receptance(at_rest).item().real]
@@ -108,14 +107,14 @@ def setup_from_beam(
         modes, differences = measurement.update(modes, beam.damping is not None)
         notes += differences
     keys = {"concentration": beam.notch_factor} if beam.notch_factor != 1 else {}
-    place = Place(f"the surface, {beam.notch_at:g} mm from the clamp", stresses, keys)
+    place = NewHotspot(f"the surface, {beam.notch_at:g} mm from the clamp", stresses, keys)
     if beam.length < _SLENDER * beam.thickness or beam.length < _NARROW * beam.width:
         notes.append(
             "The beam is too thick or wide for beam theory, which may be several percent off. Prefer an FE model."
         )
     size = f"{beam.length:g} × {beam.width:g} × {beam.thickness:g} mm"
     origin = f"beam theory: a cantilever of {size}" + f" with {beam.tip_mass:g} g at its tip" * bool(beam.tip_mass)
-    return setup_of(Specimen(origin, modes, {"notch": place}, notes), document)
+    return setup_of(document, origin, modes, {"notch": place}, notes)
 
 
 def _static_stress(beam: Beam) -> float:
@@ -133,7 +132,7 @@ def _bending_modes(beam: Beam, sensor: str) -> Iterator[tuple[Mode, float]]:
     length, width, thickness = beam.length / 1000, beam.width / 1000, beam.thickness / 1000
     ratio = beam.tip_mass / 1000 / (density * length * width * thickness)
     points, weights = np.polynomial.legendre.leggauss(8 * _MOST_MODES)
-    # Places along the beam, with the share of its mass at each: the tip is the last.
+    # Quadrature points along the beam, and the mass at each as a share of the beam's. The last point is the tip mass.
     x, masses = np.append((points + 1) / 2, 1), np.append(weights / 2, ratio)
 
     def characteristic(b: float) -> float:
@@ -158,7 +157,7 @@ def _bending_modes(beam: Beam, sensor: str) -> Iterator[tuple[Mode, float]]:
 def _deflection(b: float, x: np.ndarray, sign: int = 1) -> np.ndarray:
     """Return a cantilever's mode shape (with `sign` −1, its curvature / b²) at fractions `x` of the length; b = βL."""
     free = (np.cosh(b) + np.cos(b)) / (np.sinh(b) + np.sin(b))  # No moment at the tip.
-    # cosh − free·sinh is written in exponentials, since for a high mode the two cancel to the last digit.
+    # cosh − free·sinh is written in exponentials, since for a high mode its two terms cancel and lose all precision.
     shortfall = (np.sin(b) - np.cos(b) - np.exp(-b)) / (np.sinh(b) + np.sin(b))  # 1 − free
     hyperbolic = (shortfall * np.exp(b * x) + (1 + free) * np.exp(-b * x)) / 2
     return hyperbolic - sign * (np.cos(b * x) - free * np.sin(b * x))

@@ -15,12 +15,12 @@ from .specimen import checked_damping, residual_mode
 
 AXES = ("x", "y", "z", "-x", "-y", "-z")
 
-_EXCITED = 0.01  # The least |Γ·φ| anywhere on the part; a cantilever's first mode has 1.57 at its tip.
-_IMPLAUSIBLE = 20.0  # A larger |Γ·φ| suggests that the factors and the shapes are scaled differently.
-# Stress under its own weight, over g and the part's size, is the density times a factor for slenderness.
+_EXCITED = 0.01  # A mode is excited if participation × shape, |Γ·φ|, reaches this. A cantilever's first has 1.57.
+_IMPLAUSIBLE = 20.0  # A larger participation × shape suggests that the two were exported in different scalings.
+# The plausible range of a part's stress under 1 g / (g · the part's size), which is density × a slenderness factor.
 _DENSITIES = 50.0, 1e10  # kg/m³
-_ONE_G = 0.02  # The misfit of displacements within which a static load case is taken for 1 g along the axis.
-_EQUAL = 1e-4  # Relative. Modes this close in frequency are one repeated mode of arbitrary direction.
+_ONE_G = 0.02  # A static load case counts as 1 g along the axis if its displacements match to this fraction.
+_EQUAL = 1e-4  # Modes whose frequencies agree to this fraction are one repeated mode of arbitrary direction.
 
 
 def parse_axis(text: str | None) -> np.ndarray:
@@ -42,8 +42,8 @@ def parse_axis(text: str | None) -> np.ndarray:
 class ExcitedMode:
     """An FE mode that the shaker excites, scaled to a largest motion of 1.
 
-    It is the sum of the solver's modes of one frequency, with `weights` by their index. `participation` is only an
-    estimate unless it is `known`. The residual mode has the number 0, and no motion.
+    The mode is a weighted sum of the solver's modes of equal frequency; `weights` maps their indices to weights.
+    `participation` is an estimate unless `known` is true. The residual mode has the number 0, and no motion.
     """
 
     result: ModalResult
@@ -76,7 +76,7 @@ class ExcitedMode:
         return np.sum([w * _along(self.result.displacements[i], self.axis) for i, w in self.weights.items()], axis=0)
 
     def stress(self, rows: slice | Sequence[int] | np.ndarray) -> np.ndarray:
-        """Return the mode's stress components at these nodes, in MPa per metre."""
+        """Return the mode's stress components at the FE nodes with indices `rows`, in MPa per metre."""
         parts = [weight * self.result.stresses[i][rows].astype(float) for i, weight in self.weights.items()]
         return np.sum(parts, axis=0) * (self.units.megapascals / self.units.metres)
 
@@ -92,27 +92,27 @@ def excited_modes(
     starts = np.flatnonzero(np.diff(np.log(result.frequencies[order])) > _EQUAL) + 1
     groups = [group.tolist() for group in np.split(order, starts)]
     groups = [group for group in groups if not only or any(result.modes[i] in only for i in group)]
-    modes, idle, notes = [], [], []
+    modes, unexcited, notes = [], [], []
     for group in groups:
         known = bool(np.isfinite(given[group]).all())
-        factors = given[group] if known else [_estimate(result.displacements[i], axis) for i in group]
+        factors = given[group] if known else [_estimated_participation(result.displacements[i], axis) for i in group]
         # Γ·φ, summed over modes of one frequency, depends on neither their scaling nor their directions.
         motion = np.sum([f * np.nan_to_num(result.displacements[i]) for i, f in zip(group, factors, strict=True)], 0)
         if (peak := float(np.linalg.norm(motion, axis=1).max())) < _EXCITED:
-            idle += group
+            unexcited += group
             continue
         weights = {i: float(factor) / peak for i, factor in zip(group, factors, strict=True)}
         modes.append(ExcitedMode(result, axis, units, weights, peak, known))
         if group[1:]:
             numbers = " and ".join(str(result.modes[i]) for i in group)
-            notes.append(f"Modes {numbers} have one frequency, and are combined into one mode along the shaker's axis.")
+            notes.append(f"Modes {numbers} have equal frequencies, and are combined into one along the shaker's axis.")
     if not modes:
         raise ValueError(
             f"Shaking along this axis excites none of the modes of {result.path.name}. Check the axis, or solve for "
             "more modes."
         )
-    if idle:
-        listed = ", ".join(f"{result.modes[i]} ({result.frequencies[i]:.5g} Hz)" for i in idle)
+    if unexcited:
+        listed = ", ".join(f"{result.modes[i]} ({result.frequencies[i]:.5g} Hz)" for i in unexcited)
         notes.append(f"Shaking along this axis does not excite these modes, which are left out: {listed}.")
     for mode in modes:
         if not any(np.nan_to_num(result.stresses[i]).any() for i in mode.weights):
@@ -155,7 +155,7 @@ def _residual(modes: Sequence[ExcitedMode]) -> ExcitedMode | None:
 def _plausibility_notes(modes: Sequence[ExcitedMode]) -> Iterator[str]:
     if (most := max(mode.participation for mode in modes)) > _IMPLAUSIBLE:
         yield (
-            f"A mode moves {most:.3g} times as far as the base does, before any resonance, where 1 to 2 is usual. "
+            f"A mode's participation factor times its largest motion is {most:.3g}, where 1 to 2 is usual. "
             "Check that the participation factors and the mode shapes come from one run, in one scaling."
         )
     metres = size_of(modes[0].result) * modes[0].units.metres
@@ -175,6 +175,6 @@ def _along(vectors: np.ndarray, axis: np.ndarray) -> np.ndarray:
     return vectors[:, axis != 0] @ axis[axis != 0]
 
 
-def _estimate(displacements: np.ndarray, axis: np.ndarray) -> float:
+def _estimated_participation(displacements: np.ndarray, axis: np.ndarray) -> float:
     """Estimate the participation factor Γ, assuming that all nodes have equal mass."""
     return float(np.nansum(_along(displacements, axis)) / (np.nansum(displacements.astype(float) ** 2) or 1))

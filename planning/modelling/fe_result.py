@@ -14,13 +14,13 @@ from ...recordings.fe import ModalResult, parse_units
 from .excited_modes import ExcitedMode, excited_modes, parse_axis
 from .measured import Measurement
 from .places import Where, apart, describe, find_row, peaks
-from .specimen import NODAL_LINE, Place, Specimen, setup_of, with_channels
+from .specimen import NODAL_LINE, NewHotspot, setup_of, with_channels
 
 _MOST_HOTSPOTS = 3
 _UNSTRESSED = 1e-6  # A stress under this fraction of the highest is the solver's rounding.
-_MISSED = 1.05  # A place with this many times the stress of every hotspot given gets a note.
-_RIVAL = 0.5  # Another stress peak is a hotspot too if it has this fraction of the highest rms stress.
-_MATTERS = 0.1  # A single mode's peak is a hotspot too if it has this fraction of the highest rms stress.
+_MISSED = 1.05  # The user is told of a node with this many times the stress of every hotspot that the user chose.
+_LEAST_LOCAL_PEAK = 0.5  # A local peak of stress becomes a hotspot if it has this fraction of the highest rms stress.
+_LEAST_MODAL_PEAK = 0.1  # One mode's stress peak becomes a hotspot if it has this fraction of the highest rms stress.
 
 
 def setup_from_fe(
@@ -38,7 +38,7 @@ def setup_from_fe(
     """Return the setup's text and notes for an FE result. `units` are of length and stress, such as "mm,MPa".
 
     Sensors point along `axis`. Without `hotspots`, the most stressed places under a flat base PSD are chosen. `only`
-    limits the solver's modes, by number. Frequencies and damping ratios from the file `measured` replace the model's.
+    limits the solver's modes, by number. Frequencies and damping ratios from the file `measured` take priority.
     """
     scale, direction = parse_units(units), parse_axis(axis)
     if damping is None and not measured:
@@ -60,12 +60,13 @@ def setup_from_fe(
     notes += _participation_notes(modes)
 
     variances = expected_variances(modes) * factors**2 * [not mode.is_residual for mode in modes]
-    by_mode = np.array([v * _squared(mode.stress(slice(None))) for mode, v in zip(excited, variances, strict=True)])
+    squares = (_von_mises_squared(mode.stress(slice(None))) for mode in excited)
+    by_mode = np.array([variance * square for variance, square in zip(variances, squares, strict=True)])
     chosen, found = _hotspot_rows(result, by_mode, hotspots or {}, scale.length)
     notes += [*found, *_clamp_notes(result, chosen)]
-    from_base = not any(map(_is_seen, modes))
+    from_base = not any(map(_is_measured, modes))
     places = {
-        name: Place(
+        name: NewHotspot(
             describe(result, row, scale.length),
             {m.name: (f * e.stress([row])[0]).tolist() for m, e, f in zip(modes, excited, factors, strict=True)},
             {"input": "base"} if from_base else {},
@@ -73,7 +74,7 @@ def setup_from_fe(
         for name, row in chosen.items()
     }
     origin = f"{result.path.name}, shaken along {axis}, in {units}"
-    return setup_of(Specimen(origin, modes, places, notes), document)
+    return setup_of(document, origin, modes, places, notes)
 
 
 def sensor_rows(result: ModalResult, modes: Sequence[ExcitedMode], sensors: Mapping[str, Where]) -> dict[str, int]:
@@ -94,23 +95,23 @@ def _scaled(mode: ExcitedMode, sensors: Mapping[str, int], damping: float) -> tu
     """Return the mode, scaled to a shape of 1 at the sensor that moves most, and the scale factor."""
     motions = {name: float(mode.motion[row]) for name, row in sensors.items()}
     best = max(motions.values(), key=abs, default=0.0)
-    seen = abs(best) >= NODAL_LINE
-    factor = 1 / best if seen else 1.0
-    shape = {name: round(motion * factor, 7) if seen else 0.0 for name, motion in motions.items()}
+    is_measured = abs(best) >= NODAL_LINE
+    factor = 1 / best if is_measured else 1.0
+    shape = {name: round(motion * factor, 7) if is_measured else 0.0 for name, motion in motions.items()}
     return replace(mode.mode(damping), participation=mode.participation / factor, shape=shape), factor
 
 
-def _is_seen(mode: Mode) -> bool:
+def _is_measured(mode: Mode) -> bool:
     return any(mode.shape.values())
 
 
 def _participation_notes(modes: Sequence[Mode]) -> Iterator[str]:
-    unseen = ", ".join(f"'{mode.name}'" for mode in modes if not (_is_seen(mode) or mode.participation_given))
+    unmeasured = ", ".join(f"'{mode.name}'" for mode in modes if not (_is_measured(mode) or mode.participation_given))
     if unknown := ", ".join(f"'{mode.name}'" for mode in modes if not mode.participation_given):
-        if unseen:
+        if unmeasured:
             raise ValueError(
-                f"No sensor is clear of the nodal lines of {unseen}, and the FE result has no participation factors. "
-                "So that stress cannot be computed. Add a sensor, leave the mode out, or export the reaction forces."
+                f"Every sensor is on a nodal line of {unmeasured}, and the FE result has no participation factors. "
+                "Such a mode's stress is unknown. Add a sensor, leave the mode out, or export the reaction forces."
             )
         yield (
             f"The result gives no participation factor for {unknown}, so none is written, and the choice of modes and "
@@ -119,7 +120,7 @@ def _participation_notes(modes: Sequence[Mode]) -> Iterator[str]:
         )
 
 
-def _squared(stresses: np.ndarray) -> np.ndarray:
+def _von_mises_squared(stresses: np.ndarray) -> np.ndarray:
     """Return the squared von Mises stress of each row of stress components."""
     return np.maximum(((stresses @ Q) * stresses).sum(axis=1), 0)
 
@@ -133,11 +134,11 @@ def _hotspot_rows(
         raise ValueError(f"No node of {result.path.name} has a stress in every mode. Export the same nodes for each.")
     by_mode = np.where(usable, by_mode, 0)
     rms = np.sqrt(by_mode.sum(axis=0))
-    worst = peaks(result, rms, _RIVAL)[:_MOST_HOTSPOTS]
+    worst = peaks(result, rms, _LEAST_LOCAL_PEAK)[:_MOST_HOTSPOTS]
     if not given:
         for row in by_mode.argmax(axis=1).tolist():
             twin = np.isclose(rms[worst], rms[row], rtol=1e-4, atol=0).any()
-            if rms[row] > _MATTERS * rms.max() and apart(result, row, worst) and not twin:
+            if rms[row] > _LEAST_MODAL_PEAK * rms.max() and apart(result, row, worst) and not twin:
                 worst.append(row)
         return {re.sub(r"\W+", "_", result.label(row)): row for row in worst}, []
     chosen = {}
@@ -154,8 +155,8 @@ def _hotspot_rows(
 
 
 def _clamp_notes(result: ModalResult, hotspots: Mapping[str, int]) -> Iterator[str]:
-    if held := [f"'{name}'" for name, row in hotspots.items() if result.held[row]]:
+    if clamped := [f"'{name}'" for name, row in hotspots.items() if result.held[row]]:
         yield (
-            f"The model is fixed at {', '.join(held)}, where its stress depends on the mesh and on how ideal the clamp "
-            "is. If the part will not crack there, name the hotspot yourself."
+            f"The model is fixed at {', '.join(clamped)}, where its stress depends on the mesh and on how ideal the "
+            "clamp is. If the part will not crack there, name the hotspot yourself."
         )

@@ -13,18 +13,18 @@ from ...monitor.setup import parse_setup
 from ...monitor.setup.building import modes as modes_of
 from ...monitor.setup.section import nearest
 from .measured import Measurement, best_sensor, pair, participation_of
-from .specimen import Place, Specimen, parse_document, setup_of
+from .specimen import NewHotspot, parse_document, setup_of
 
 if TYPE_CHECKING:
     from ...analysis.diagnostics.modal_regression import Fit
 
-_RESONATES = 1.0  # The least amplification at which a mode is fitted.
+_RESONATES = 1.0  # The least amplification of the base's motion at which a mode counts as excited, and is fitted.
 _GOOD, _USABLE = 0.9, 0.3  # The fractions of a gauge's variance that the modes explain in a good and a usable fit.
 _UNCERTAIN = 0.01  # The relative standard error above which a stress is not known to 2 %.
-_LEAST_STEADY = 0.09  # A gauge that follows the motion for a smaller fraction of the run is refused.
+_LEAST_STEADY = 0.09  # A gauge that matches the accelerometers for a smaller fraction of the run is refused.
 _IMPORTANT = 0.05  # A mode with this fraction of the gauge's variance gets notes on its fit.
 _OUT_OF_PHASE = 45  # Degrees between the gauge and a mode, beyond which the stress's sign is uncertain.
-_INSIDE_BAND = 1.01  # A mode keeps its band if its measured frequency is inside by this factor.
+_INSIDE_BAND = 1.01  # A mode keeps the setup's `band` if its measured frequency is inside both edges by this factor.
 
 
 def setup_from_gauge(path: Path, gauges: Sequence[str] = (), *, onto: str | None = None) -> tuple[str, list[str]]:
@@ -54,7 +54,7 @@ def setup_from_gauge(path: Path, gauges: Sequence[str] = (), *, onto: str | None
     if left := [name for name in before if name not in places]:
         notes.append(f"These hotspots of the setup are not copied to the new setup: {', '.join(left)}.")
     notes.append("The hotspot has the strain gauge's stress. For a notch nearby, set a stress concentration factor.")
-    return setup_of(Specimen(f"the gauge run {path.name}", modes, places, notes), measurement.document)
+    return setup_of(measurement.document, f"the gauge run {path.name}", modes, places, notes)
 
 
 def _modes(measurement: Measurement) -> tuple[list[Mode], list[str]]:
@@ -66,7 +66,7 @@ def _modes(measurement: Measurement) -> tuple[list[Mode], list[str]]:
         if not listed:
             raise measurement.refusal(
                 "no resonance could be identified. Record a few seconds of random or swept "
-                "excitation across one. For a dwell, list the mode and its shape in the setup."
+                "excitation across a resonance. For a dwell, list the mode and its shape in the setup."
             )
         return listed, [*notes, "No resonance could be identified, so the modes stay as the setup has them."]
     pairs = pair(listed, resonances)
@@ -87,8 +87,8 @@ def _modes(measurement: Measurement) -> tuple[list[Mode], list[str]]:
     return modes, notes
 
 
-def _fit_gauge(measurement: Measurement, modes: Sequence[Mode], gauge: str) -> tuple[Place, list[str]]:
-    signals = measurement.unbroken([gauge, *{name: None for mode in modes for name in mode.shape}])
+def _fit_gauge(measurement: Measurement, modes: Sequence[Mode], gauge: str) -> tuple[NewHotspot, list[str]]:
+    signals = measurement.longest_valid_segment([gauge, *{name: None for mode in modes for name in mode.shape}])
     fits, steady = _fits(measurement, signals, modes, gauge)
     notes = []
     if steady < 1:
@@ -97,19 +97,19 @@ def _fit_gauge(measurement: Measurement, modes: Sequence[Mode], gauge: str) -> t
             raise ValueError(f"Gauge '{gauge}' soon stops matching the accelerometers. Check it, and record again.")
         signals = {name: signal[: int(steady * len(signal))] for name, signal in signals.items()}
         fits, _ = _fits(measurement, signals, modes, gauge)
-        notes.append(f"Gauge '{gauge}' stops matching the accelerometers after {seconds:.3g} s; the rest is unused.")
+        notes.append(f"Gauge '{gauge}' stops matching the accelerometers after {seconds:.3g} s; later data is unused.")
     power = sum(fit.power for fit in fits.values())
     explained = 1 - sum(fit.residue for fit in fits.values()) / power if power else 0.0
     if explained < _USABLE:
         raise ValueError(
-            f"Gauge '{gauge}' does not follow the modes: they explain {max(explained, 0):.0%} of its variance. Check "
-            "its wiring and its place, or shake harder."
+            f"The modes explain only {max(explained, 0):.0%} of the variance of gauge '{gauge}'. Check the gauge's "
+            "wiring and position, or shake harder."
         )
     seconds = len(signals[gauge]) / measurement.rate
     about = f"gauge '{gauge}', fitted over {seconds:.3g} s; the modes explain {explained:.1%} of its variance"
     notes += _quality(gauge, fits, explained)
     notes += [f"Mode '{m.name}' is not excited, so has no stress at '{gauge}'." for m in modes if m.name not in fits]
-    return Place(about, {name: [fit.ratio] for name, fit in fits.items()}, {"gauge": gauge}), notes
+    return NewHotspot(about, {name: [fit.ratio] for name, fit in fits.items()}, {"gauge": gauge}), notes
 
 
 def _fits(
@@ -125,7 +125,7 @@ def _fits(
         if regression.amplification(mode, motion := regression.displacement(signals[sensor])) > _RESONATES:
             motions[mode.name] = mode, motion / mode.shape[sensor]
     if not motions:
-        raise measurement.refusal("no mode is excited. Shake across a resonance, or dwell on one.")
+        raise measurement.refusal("no mode is excited. Sweep across a resonance, or dwell at a resonance.")
     fits = {name: regression.fit(mode, stress, motion) for name, (mode, motion) in motions.items()}
     mode, motion = motions[max(fits, key=lambda name: fits[name].power - fits[name].residue)]
     return fits, regression.steady_share(mode, stress, motion)

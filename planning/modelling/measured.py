@@ -13,10 +13,10 @@ from ...monitor.setup import parse_setup
 from ...recordings import open_file
 from .specimen import with_channels
 
-_MOST_FRAMES = 2**21  # Only the start is read: later on the specimen may have cracked.
+_MOST_FRAMES = 2**21  # Samples per channel that are read. Later in the recording, the specimen may have cracked.
 _SAME_MODE = 1.5  # The largest frequency ratio at which a resonance is paired with a mode of the model.
-_FEWEST_SAMPLES = 512  # Valid samples in a row that a fit needs, besides lasting a second.
-NOTABLE_FREQUENCY, NOTABLE_PARTICIPATION = 0.05, 0.2  #: Larger relative differences from a model get a note.
+_FEWEST_SAMPLES = 512  # A fit needs this many consecutive valid samples, and at least one second of signal.
+NOTABLE_FREQUENCY, NOTABLE_PARTICIPATION = 0.05, 0.2  #: Relative differences from a model that get a note.
 
 
 class Measurement:
@@ -40,7 +40,7 @@ class Measurement:
         with closing(FileSource(path, parse_setup(tomlkit.dumps(tables)))) as source:
             self.rate, model = source.sample_rate, source.model
             guard = SignalGuard(model, self.rate, 0)
-            gap = np.full((1, len(model.sensors)), np.nan)  # Where the recording paused.
+            gap = np.full((1, len(model.sensors)), np.nan)  # Stands for a pause in the recording.
             blocks = source.blocks(0, min(source.frames, _MOST_FRAMES))
             checked = [guard.feed((gap if block is None else block).T) for block in blocks]
             checked = [each for each in (*checked, *guard.end()) if each]
@@ -59,14 +59,14 @@ class Measurement:
             self.signals[event.channel][first:stop] = np.nan
 
     def refusal(self, cause: str) -> ValueError:
-        """Return an error for `cause`, with any faults in the signals appended, since they are the likely reason."""
+        """Return an error for `cause`, followed by any faults in the signals, which are the likely reason."""
         return ValueError(" ".join([f"{self.path}: {cause}", *self._faults]))
 
     def named(self, role: str) -> list[str]:
         return [name for name, each in self.roles.items() if each == role]
 
-    def unbroken(self, names: Sequence[str]) -> dict[str, np.ndarray]:
-        """Return the longest segment in which the base and these channels are all valid."""
+    def longest_valid_segment(self, names: Sequence[str]) -> dict[str, np.ndarray]:
+        """Return the longest segment in which the base accelerometer and the channels `names` are all valid."""
         names = [self.base, *names]
         whole = np.isfinite([self.signals[name] for name in names]).all(axis=0)
         starts, stops = np.flatnonzero(np.diff(whole, prepend=False, append=False)).reshape(-1, 2).T
@@ -89,8 +89,8 @@ class Measurement:
         ]
         if not (modes and sensors[1:]):
             return modes
-        # A sensor near a nodal line shows no resonance, but has a shape all the same.
-        signals = self.unbroken(sensors)
+        # A sensor near a nodal line shows no resonance peak, so the mode shape is found by regression.
+        signals = self.longest_valid_segment(sensors)
         regression = Regression(signals[self.base], self.rate, modes)
         motions = {name: regression.displacement(signals[name]) for name in sensors}
 
@@ -101,17 +101,17 @@ class Measurement:
         return [replace(mode, shape=shape(mode)) for mode in modes]
 
     def update(self, modes: Sequence[Mode], damping_given: bool) -> tuple[list[Mode], list[str]]:
-        """Return the modes with their measured frequencies and damping, and notes on how these differ."""
+        """Return a model's modes with the measured frequencies and damping, and notes on differences from the model."""
         sensors = list(dict.fromkeys(name for mode in modes for name in mode.shape)) or self.named("response")
         resonances = self.resonances(sensors)
         real = [mode for mode in modes if not mode.is_residual]
         if not (pairs := pair(real, resonances)):
             found = ", ".join(f"{each.frequency:.5g}" for each in resonances)
             raise self.refusal(
-                f"it has resonances at {found} Hz, and none is near the model's first, {modes[0].frequency:.5g} Hz, or "
-                "its others. Check the model's units, the axis and the clamp."
+                f"the measured resonances at {found} Hz match no mode of the model, whose first mode is at "
+                f"{modes[0].frequency:.5g} Hz. Check the model's units, the axis and the clamp."
                 if resonances
-                else "no resonance could be identified. It needs a few seconds of random or swept excitation."
+                else "no resonance could be identified. Record a few seconds of random or swept excitation."
             )
         usual = float(np.median([each.damping for each in pairs.values()]))
         updated, notes = [], list(self.notes)
@@ -131,7 +131,7 @@ class Measurement:
             )
         if extra := [f"{each.frequency:.5g}" for each in resonances if each not in pairs.values()]:
             notes.append(
-                f"The specimen also resonates at {', '.join(extra)} Hz, where the model has no mode. That stress is "
+                f"The specimen also resonates at {', '.join(extra)} Hz, where the model has no mode. Stress there is "
                 "not counted: check the model, and whether the fixture resonates."
             )
         return updated, notes

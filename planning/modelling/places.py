@@ -9,11 +9,11 @@ from ...recordings.fe import ModalResult
 
 Where = int | str | Sequence[float]  #: A node's number, as "65" or "PART-1.65", or a position, as "20,0,2".
 
-_FAR = 0.05  # Of the part's size: a position further than this from any node is a mistake.
-_APART = 0.1  # Of the part's size: peaks closer than this are one hotspot.
-_SAME_PLACE = 1e-3  # Of the part's size: nodes closer than this are at one position.
+_FAR = 0.05  # A position that is further from every node than this fraction of the part's size is refused.
+_APART = 0.1  # Stress peaks that are closer than this fraction of the part's size are one hotspot.
+_SAME_PLACE = 1e-3  # Nodes that are closer than this fraction of the part's size are at one position.
 _EQUAL = 1e-4  # Peaks of stress that differ by less than this fraction are the same peak of a symmetric part.
-_CANDIDATES = 2000  # The most stressed nodes that are searched for peaks.
+_CANDIDATES = 2000  # Only this many of the most stressed nodes are searched for stress peaks.
 
 
 def size_of(result: ModalResult) -> float:
@@ -37,7 +37,7 @@ def find_row(result: ModalResult, where: Where, usable: np.ndarray, what: str, n
         if not len(rows):
             raise ValueError(
                 f"{what}: {result.path.name} has no node {text}; its numbers run from {result.nodes.min()} to "
-                f"{result.nodes.max()}. Give one of them, or a position as x,y,z."
+                f"{result.nodes.max()}. Give a node's number, or a position as x,y,z."
             )
         nodes = [row for row in rows if result.kind_of(row).endswith("node")]
         if not len(rows := np.array([row for row in nodes or rows if usable[row]], int)):
@@ -47,7 +47,7 @@ def find_row(result: ModalResult, where: Where, usable: np.ndarray, what: str, n
             )
         if np.nan_to_num(np.ptp(result.positions[rows], axis=0)).max() > _SAME_PLACE * size_of(result):
             others = " or ".join(result.label(row) for row in rows[:2])
-            raise ValueError(f"{what}: it could be node {others}. Add the part, as PART.{named[2]}, or give x,y,z.")
+            raise ValueError(f"{what} could be node {others}. Name the part, as PART.{named[2]}, or give x,y,z.")
         return rows
     return _nearest(result, text, usable, what)
 
@@ -82,6 +82,6 @@ def peaks(result: ModalResult, values: np.ndarray, least: float) -> list[int]:
 
 
 def apart(result: ModalResult, row: int, others: Sequence[int] | np.ndarray, reach: float | None = None) -> bool:
-    """Return whether a node is known to be further than `reach` from all the `others`."""
+    """Return whether FE node `row` is further than `reach` from all `others`; by default, 10 % of the part's size."""
     distances = np.linalg.norm(result.positions[others] - result.positions[row], axis=1)
     return bool((distances > (_APART * size_of(result) if reach is None else reach)).all())

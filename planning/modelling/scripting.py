@@ -56,9 +56,9 @@ def model(
         axis: The shaker's axis in the FE model, such as "z", "-x" or "1,1,0".
         units: The FE model's units of length and stress, such as "mm,MPa".
         hotspots: The node or position of each hotspot in the FE model; by default the most stressed places.
-        modes: The numbers of the only FE modes to use.
-        decimal: The decimal mark of exported tables in which it is ambiguous.
-        gauges: The recording's strain gauges, to each of which a hotspot is fitted.
+        modes: The numbers of the FE modes to use; by default all.
+        decimal: The exported tables' decimal mark, "." or ",", if it is ambiguous.
+        gauges: The recording's strain gauge channels. Each gauge becomes a hotspot.
         beam: A cantilever's `size`, as free length, width and thickness in mm, and its `material`, or its `modulus`
             in MPa and `density` in kg/m³. Optional are `tip_mass` in grams, `notch_factor`, `notch_at` in mm from the
             clamp, and the number of `bending_modes`.
@@ -73,7 +73,7 @@ def model(
     """
     refuse_existing(target := as_path("out", out))
     path, recording = as_path("source", source), None if measured is None else as_path("measured", measured)
-    # A setup's file is not checked yet: it may name the very modes that are about to be written.
+    # A setup file is not validated yet, since it may refer to the modes that this function is about to write.
     onto = read_text(Path(setup)) if isinstance(setup, str | PathLike) else load_setup(setup).text if setup else None
     of_fe = {"axis": axis, "units": units, "hotspots": hotspots, "modes": modes}
     check_positive(damping=damping)
@@ -113,6 +113,6 @@ def _beam(sensors: Mapping[str, Any], size: Any = None, bending_modes: int | Non
     try:
         (place,) = [float(each) for each in sensors.values()] or [None]
     except (TypeError, ValueError):
-        raise ArgumentError("`sensors`: a beam takes one, with its distance from the clamp in mm, as tip=195") from None
+        raise ArgumentError("`sensors`: give one sensor, with its distance from the clamp in mm, as tip=195") from None
     keys |= {"length": length, "width": width, "thickness": thickness, "sensor_at": place, "modes": bending_modes}
     return parse_toml(toml_text(keys), "beam", Beam)

@@ -19,8 +19,8 @@ from ...monitor.setup import parse_setup
 from ...monitor.setup.section import nearest
 
 NODAL_LINE = 0.05  #: A sensor with less than this fraction of a mode's largest motion cannot measure it.
-_RESIDUAL_FREQUENCY = 20000.0  # Hz, at least: far above any shaker test, so that the residual mode stays static.
-_RESIDUAL_DAMPING = 0.5  # So that the residual mode has no resonance.
+_RESIDUAL_FREQUENCY = 20000.0  # The residual mode's least frequency in Hz: far above any test, so it stays static.
+_RESIDUAL_DAMPING = 0.5  # A damping ratio high enough that the residual mode has no resonance peak.
 _CLOSE = 0.15  # Modes within this fraction in frequency are hard to separate without a sensor for each.
 _ROUNDING = 1e-7  # A component under this fraction of a vector's largest is the solver's rounding.
 
@@ -45,7 +45,7 @@ _CURVE = """
 
 
 @dataclass(frozen=True)
-class Place:
+class NewHotspot:
     """A hotspot for a new setup. `stress` is one or six components per mode, in MPa/m; `keys` has other settings."""
 
     about: str
@@ -55,14 +55,6 @@ class Place:
     def vectors(self, modes: Sequence[Mode]) -> np.ndarray:
         rows = [np.array(self.stress.get(mode.name, ()), float) for mode in modes]
         return np.array([np.pad(row, (0, 6 - len(row))) for row in rows])
-
-
-@dataclass(frozen=True)
-class Specimen:
-    origin: str
-    modes: Sequence[Mode]
-    hotspots: Mapping[str, Place]
-    notes: Sequence[str] = ()
 
 
 def checked_damping(damping: float) -> float:
@@ -98,16 +90,18 @@ def with_channels(onto: str | None, sensors: Iterable[str]) -> Any:
         raise ValueError("'base' is the accelerometer on the shaker. Give the sensor on the specimen another name.")
     document.pop("channels", None)
     added = (
-        _CHANNEL.format(name=tomlkit.key(name).as_string(), role="response" if socket else "base", socket=socket)
+        _CHANNEL.format(name=_key(name), role="response" if socket else "base", socket=socket)
         for socket, name in enumerate(["base", *sensors])
     )
     return tomlkit.parse(tomlkit.dumps(document) + "".join(added))
 
 
-def setup_of(specimen: Specimen, document: Any) -> tuple[str, list[str]]:
-    """Add the specimen's modes and hotspots to a setup's TOML `document`. Returns its text, and notes for the user."""
-    lines = [tomlkit.dumps(document).rstrip(), "", _comment(f"Modes and hotspots from {specimen.origin}.")]
-    for mode in specimen.modes:
+def setup_of(
+    document: Any, origin: str, modes: Sequence[Mode], hotspots: Mapping[str, NewHotspot], notes: Sequence[str]
+) -> tuple[str, list[str]]:
+    """Add modes and hotspots to a setup's TOML `document`. Returns the setup's text, and all notes for the user."""
+    lines = [tomlkit.dumps(document).rstrip(), "", _comment(f"Modes and hotspots from {origin}.")]
+    for mode in modes:
         lines += [f"[modes.{_key(mode.name)}]"]
         if mode.is_residual:
             lines += ["# Not a resonance: it gives the static stress of all the modes that are not listed."]
@@ -115,23 +109,22 @@ def setup_of(specimen: Specimen, document: Any) -> tuple[str, list[str]]:
         lines += [f"participation = {_number(mode.participation)}"] * mode.participation_given
         lines += [f"shape = {_inline(mode.shape)}"] * bool(mode.shape)
         lines += [f"band = {_number(mode.band)}", ""] if mode.band else [""]
-    for name, place in specimen.hotspots.items():
+    for name, place in hotspots.items():
         lines += [f"[hotspots.{_key(name)}]", _comment(place.about)]
         lines += [f"{key} = {tomlkit.item(value).as_string()}" for key, value in place.keys.items()]
         lines += [f"stress = {_inline(place.stress)}", ""]
-    notes = [*_summary(specimen), *specimen.notes, *_unseen(specimen.modes), *_too_close(specimen.modes)]
+    notes = [*_summary(modes, hotspots), *notes, *_unmeasured_mode_notes(modes), *_too_close(modes)]
     if "sn_curve" not in document:
         lines.append(_CURVE.lstrip())
-        notes.append("The setup has no S-N curve yet: add your material's to get a life.")
+        notes.append("The setup has no S-N curve yet: add your material's curve to get a life.")
     return parse_setup("\n".join(lines), "the new setup").text, notes
 
 
-def _summary(specimen: Specimen) -> Iterable[str]:
-    modes = specimen.modes
+def _summary(modes: Sequence[Mode], hotspots: Mapping[str, NewHotspot]) -> Iterable[str]:
     for mode in (mode for mode in modes if not mode.is_residual):
         gamma = f", participation {mode.participation:.4g}" * mode.participation_given
         yield f"Mode '{mode.name}': {mode.frequency:.5g} Hz, damping {100 * mode.damping:.3g} %{gamma}."
-    for name, place in specimen.hotspots.items():
+    for name, place in hotspots.items():
         vectors = place.vectors(modes)
         known = all(mode.participation_given for mode in modes)
         by_name = {mode.name: tuple(vector) for mode, vector in zip(modes, vectors, strict=True)}
@@ -144,9 +137,9 @@ def _summary(specimen: Specimen) -> Iterable[str]:
 
 def _too_close(modes: Sequence[Mode]) -> Iterable[str]:
     """Yield a note on the lowest pair of modes that are close in frequency, if there are fewer sensors than modes."""
-    seen = [mode for mode in modes if any(mode.shape.values())]
-    sensors = {name for mode in seen for name in mode.shape}
-    for one, other in pairwise(seen if len(sensors) < len(seen) else ()):
+    measured = [mode for mode in modes if any(mode.shape.values())]
+    sensors = {name for mode in measured for name in mode.shape}
+    for one, other in pairwise(measured if len(sensors) < len(measured) else ()):
         if abs(other.frequency / one.frequency - 1) < _CLOSE:
             yield (
                 f"Modes '{one.name}' and '{other.name}', from {one.frequency:.5g} Hz, are close, and are hard to "
@@ -155,13 +148,13 @@ def _too_close(modes: Sequence[Mode]) -> Iterable[str]:
             return
 
 
-def _unseen(modes: Sequence[Mode]) -> Iterable[str]:
-    unseen = [f"'{mode.name}'" for mode in modes if not (mode.is_residual or any(mode.shape.values()))]
+def _unmeasured_mode_notes(modes: Sequence[Mode]) -> Iterable[str]:
+    unmeasured = [f"'{mode.name}'" for mode in modes if not (mode.is_residual or any(mode.shape.values()))]
     if not any(mode.shape for mode in modes):
         yield "With no sensor on the specimen, stress is computed from the base motion, and depends on the damping."
-    elif unseen:
+    elif unmeasured:
         yield (
-            f"Each sensor is on a nodal line of {', '.join(unseen)}, with under {NODAL_LINE:.0%} of its largest "
+            f"Every sensor is on a nodal line of {', '.join(unmeasured)}, with under {NODAL_LINE:.0%} of its largest "
             "motion. Such a mode's stress is computed from the base motion, and depends on its frequency and damping."
         )
 

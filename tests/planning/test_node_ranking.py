@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 from shakerlife.analysis.fatigue.mean_stress import MeanStress
 from shakerlife.analysis.fatigue.sn_curves import Piecewise, PowerLaw
 from shakerlife.analysis.model import Mode
-from shakerlife.analysis.prediction.nodes import AmplitudeTally, NodeMeans, node_damage
+from shakerlife.analysis.prediction.nodes import CycleHistogram, NodeMeans, node_damage
 from shakerlife.cli.app import app
 from shakerlife.hardware_sim import CS, SCENARIOS, Random
 from shakerlife.monitor import analyze
@@ -135,7 +135,7 @@ def test_the_abaqus_table_is_read_in_its_own_order_and_ranked_by_von_mises(recor
 
 
 def test_a_hundred_thousand_nodes_under_a_curve_with_a_knee():
-    random, tally = np.random.default_rng(2), AmplitudeTally()
+    random, tally = np.random.default_rng(2), CycleHistogram()
     amplitudes, stresses = random.rayleigh(1, 20000), np.zeros((100_000, 1, 6))
     for part in np.array_split(amplitudes, 7):
         tally.add(part, np.ones(len(part)))
@@ -190,7 +190,7 @@ def test_plane_stress_tables_are_matched_by_node(tmp_path):
         (["node,S11,S11\n1,1,2\n"], "hold the xx stress"),
         (["node,S11,S22,S12\n1,1,2,3\n2,1,,3\n"], "line 3"),
         (["node,S11\n1,0\n2,0\n"], "every stress is zero"),
-        (["node,S11\n1,1\n2,1\n", "node,S11\n1,1\n3,1\n"], "only one of them has '2'"),
+        (["node,S11\n1,1\n2,1\n", "node,S11\n1,1\n3,1\n"], "only one table has '2'"),
     ],
 )
 def test_doubtful_tables_are_refused(tmp_path, texts, message):

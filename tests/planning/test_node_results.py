@@ -162,7 +162,7 @@ def test_stresses_take_the_scaling_of_the_setups_modes():
     assert any("lacks the modes at 1629 Hz" in note for note in found.notes)
     added = np.array([mode.participation for mode in found.added])[:, None] * found.stresses[95, 1:]
     assert added == pytest.approx(np.array([mode.participation for mode in modes[1:]])[:, None] * written[1:], 1e-5)
-    with pytest.raises(ValueError, match="'bending' is scaled"):
+    with pytest.raises(ValueError, match="scale of mode 'bending'"):
         source.read(typed, True)
 
 

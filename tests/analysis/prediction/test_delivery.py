@@ -69,7 +69,7 @@ def test_a_notch_raises_the_event_and_shows_in_the_share_at_the_mode(model_of, a
     samples = played(60, Random(PSD, notches=(Notch(120, 30, 6),)))
     result = analysed(model_of(COUPON.setup_text() + REFERENCE), samples, RATE).result()
     (event,) = [event for event in result.events if event.kind == "out_of_tolerance"]
-    assert "dB below the reference at 12" in event.message and result.reference.in_tolerance is False
+    assert "dB below the specification at 12" in event.message and result.reference.in_tolerance is False
     assert result.reference.share_at_modes["bending"] < 0.15 * result.reference.share
 
 
@@ -96,7 +96,7 @@ def test_an_hour_at_the_very_edge_of_the_tolerance_raises_nothing_and_one_decibe
 )
 def test_sines_and_swept_bands_are_out_of_tolerance_only_if_the_reference_lacks_them(faults, excitation, keys):
     base = played(80, excitation)[:, 0]
-    assert faults(base, keys) == [] and "above the reference" in faults(base)[0].message
+    assert faults(base, keys) == [] and "above the specification" in faults(base)[0].message
 
 
 def test_bursts_of_the_right_shape_are_within_tolerance(faults):
@@ -104,7 +104,7 @@ def test_bursts_of_the_right_shape_are_within_tolerance(faults):
 
 
 def test_a_reference_above_the_sample_rate_is_refused(model_of):
-    with pytest.raises(ValueError, match="cannot show"):
+    with pytest.raises(ValueError, match="cannot measure"):
         Analysis(model_of(COUPON.setup_text() + "\n[reference]\npsd = [[2000, 1], [3000, 1]]"), RATE)
 
 
