@@ -2,16 +2,15 @@
 
 import signal
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
 from . import options
 from .output import echo, print_result, progress_bar
-
-if TYPE_CHECKING:
-    from ..monitor.campaign import Campaign
 
 
 def campaign(
@@ -19,7 +18,7 @@ def campaign(
         Path,
         typer.Argument(
             metavar="TABLE",
-            help="A folder of tests, or a table: file, life, group, runout; or amplitude, life (cycles).",
+            help="A folder of tests; a table of file, life, group, runout; or a table of amplitude, life (cycles).",
         ),
     ],
     setup: options.SetupFile = None,
@@ -31,8 +30,10 @@ def campaign(
         str | None,
         typer.Option(metavar="ESTIMATE", help="The life estimate to base the S-N fit on; default: rainflow."),
     ] = None,
-    fit_group: Annotated[str | None, typer.Option(metavar="GROUP", help="Fit S-N to this group of tests only.")] = None,
-    hotspot: Annotated[str | None, typer.Option(metavar="NAME", help="Hotspot name; default: most damaged.")] = None,
+    fit_group: Annotated[
+        str | None, typer.Option(metavar="GROUP", help="Fit the S-N curve to this group only.")
+    ] = None,
+    hotspot: Annotated[str | None, typer.Option(metavar="NAME", help="Hotspot to use; default: most damaged.")] = None,
     estimate: options.Estimates = None,
     jobs: Annotated[int | None, typer.Option(metavar="N", min=1, max=60, help="Parallel processes to use.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
@@ -43,22 +44,25 @@ def campaign(
     from ..monitor.campaign.running import default_folder
     from ..monitor.campaign.store import REPORT_NAME
     from ..monitor.report.provenance import command_line
+    from ..monitor.scripting import jobs as scripting
 
     folder = out or default_folder(source)
-    found = _run(
-        source,
-        setup=setup,
-        out=folder,
-        fit_sn=fit_sn,
-        fit_from=fit_from,
-        fit_group=fit_group,
-        hotspot=hotspot,
-        estimates=estimate or (),
-        jobs=jobs,
-        scheduler=scheduler,
-        decimal=decimal,
-        command=command_line(sys.argv[1:]),
-    )
+    with _resumable_progress(source.name) as progress:
+        found = scripting.campaign(
+            source,
+            setup,
+            out=folder,
+            fit_sn=fit_sn,
+            fit_from=fit_from,
+            fit_group=fit_group,
+            hotspot=hotspot,
+            estimates=estimate or (),
+            jobs=jobs,
+            scheduler=scheduler,
+            decimal=decimal,
+            progress=progress,
+            command=command_line(sys.argv[1:]),
+        )
     print_result(found, json)
     if not json:
         echo(f"\n{found.sn_fit.toml}" if found.sn_fit else "")
@@ -72,20 +76,20 @@ def campaign(
         raise typer.Exit(2 if len(errors) == len(found.tests) else 1)
 
 
-def _run(source: Path, **settings: Any) -> "Campaign":
-    from ..monitor.scripting import jobs
-
+@contextmanager
+def _resumable_progress(title: str) -> Iterator[Callable[[int, int, str], None]]:
+    """Show a campaign's progress bar. On Ctrl-C or SIGTERM, say how to resume the campaign, and exit."""
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with progress_bar() as bar:
-            task = bar.add_task(source.name, total=None)
+            task = bar.add_task(title, total=None)
 
-            def progress(done: int, total: int, news: str) -> None:
+            def progress(done: int, total: int, message: str) -> None:
                 bar.update(task, completed=done, total=total)
-                if news:
-                    bar.console.print(news, soft_wrap=True)
+                if message:
+                    bar.console.print(message, soft_wrap=True)
 
-            return jobs.campaign(source, progress=progress, **settings)
+            yield progress
     except KeyboardInterrupt:
         echo("Interrupted. Run the same command again to resume; finished files are not read twice.", err=True)
         raise typer.Exit(1) from None

@@ -20,7 +20,7 @@ def info(
     setup: options.SetupFile = None,
     json: options.Json = False,
 ) -> None:
-    """List a file's channels, with their units, rates and statistics."""
+    """List a file's channels, with their units, sample rates and statistics."""
     from ..monitor.scripting.files import file_info
 
     with progress("Reading") as show:
@@ -39,7 +39,7 @@ class Alignment(StrEnum):
 def convert(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE", help="Input files: one, one per sensor, or several in sequence."),
+        typer.Argument(metavar="FILE", help="One input file, one file per sensor, or consecutive files to join."),
     ],
     out: Annotated[Path, typer.Argument(metavar="OUT", help="The new file: .h5 (a recording), .uff (UFF 58) or .csv.")],
     channel: Annotated[
@@ -68,7 +68,7 @@ def convert(
     with progress("Converting") as show, ExitStack() as writing:
 
         def advance(done: float) -> None:
-            if not done:  # From here on, a signal must let the unfinished file be removed.
+            if not done:  # Writing has begun, so Ctrl-C or SIGTERM must remove the unfinished file.
                 writing.enter_context(on_stop_signals(stopped.set))
             if stopped.is_set():
                 raise KeyboardInterrupt
@@ -108,13 +108,15 @@ def _show(document: dict[str, Any]) -> None:
             screen.print(f"{key.replace('_', ' ').capitalize()}: {value}")
     if channels := document["channels"]:
         rows = map(_channel_row, channels)
-        screen.print("", table(["Channel", "Unit", "Rate, Hz", "Samples", "Length", "Mean", "Std"], rows))
+        screen.print(
+            "", table(["Channel", "Unit", "Sample rate (Hz)", "Samples", "Duration", "Mean", "Std. dev."], rows)
+        )
     if spectra := document["spectra"]:
         rows = ((s["name"], s["unit"] or "–", s["samples"], "{:.6g} to {:.6g}".format(*s["band"])) for s in spectra)
-        screen.print("", table(["Spectrum", "Unit", "Lines", "Band, Hz"], rows))
+        screen.print("", table(["Spectrum", "Unit", "Lines", "Frequency range (Hz)"], rows))
     if events := document["events"]:
         rows = ((f"{e['time']:.3f}", e.get("clock") or "–", e["kind"], e.get("message", "")) for e in events)
-        screen.print("", table(["Time, s", "Clock", "Event", ""], rows))
+        screen.print("", table(["Time (s)", "Clock time", "Event", "Message"], rows))
     notes = [f"{c['name']} has {c['missing']:,} missing samples." for c in channels if c["missing"]]
     if channels and not any(c["sample_rate"] for c in channels):
         notes.append("The file gives no sample rate. To analyse it, set --sample-rate or [acquisition] sample_rate.")

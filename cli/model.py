@@ -9,7 +9,7 @@ import typer
 from . import options
 from .output import echo
 
-Axis = Annotated[str | None, typer.Option(metavar="x|y|z", help="Shaker direction in FE axes, as z, -z or 1,1,0.")]
+Axis = Annotated[str | None, typer.Option(metavar="x|y|z", help="Shaker direction in FE axes: z, -z, 1,1,0 etc.")]
 Units = Annotated[str | None, typer.Option(metavar="LENGTH,STRESS", help="The FE model's units, such as mm,MPa.")]
 Sensors = Annotated[
     list[str] | None,
@@ -28,10 +28,10 @@ def model(
         Path,
         typer.Argument(
             metavar="RESULTS",
-            help="A .frd, a .rst, an exported table or a folder of them; with --gauge, a recording; or the word beam.",
+            help="An FE result (.frd, .rst or exported tables), a recording for --gauge, or the word 'beam'.",
         ),
     ],
-    out: Annotated[Path, typer.Argument(metavar="OUT.toml", help="The new setup. It is never overwritten.")],
+    out: Annotated[Path, typer.Argument(metavar="OUT.toml", help="The setup file to write; it must not exist.")],
     sensors: Sensors = None,
     axis: Axis = None,
     units: Units = None,

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-_LONGEST = 1e10  # s
-_SLOWEST = 1e-3  # times real time
+_LONGEST = 1e10  # s. A longer duration, over 300 years, is a typing mistake.
+_SLOWEST = 1e-3  # The lowest speed, as a multiple of real time.
 
 
 def positive(value: float | None) -> float | None:
@@ -24,29 +24,43 @@ def seconds(value: float | None) -> float | None:
     return positive(value)
 
 
+def positive_numbers(text: str, separator: str) -> list[float]:
+    """Parse a list such as "20,50". Return [] unless every item is a finite number above zero."""
+    try:
+        numbers = [float(part) for part in text.split(separator)]
+    except ValueError:
+        return []
+    return numbers if all(0 < number < math.inf for number in numbers) else []
+
+
 def _speed(value: float) -> float:
     if 0 < value < _SLOWEST:
         raise typer.BadParameter(f"the lowest speed is {_SLOWEST:g} times real time")
     return math.inf if value > 1e30 else positive(value) or value
 
 
-def _start(value: float) -> float:
+def _seconds_or_zero(value: float) -> float:
     return value and (seconds(value) or value)
 
 
 def _decimal(value: str | None) -> str | None:
     if value not in (None, ".", ","):
-        raise typer.BadParameter("the decimal mark is . or ,")
+        raise typer.BadParameter('the decimal mark must be "." or ","')
     return value
 
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A recording, or a measurement file.", show_default=False)]
-SetupFile = Annotated[Path | None, typer.Option("--setup", metavar="FILE", help="The setup file.")]
+SetupFile = Annotated[
+    Path | None,
+    typer.Option("--setup", metavar="FILE", help="The TOML file that describes the sensors, specimen and S-N curve."),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document, and open no window.")]
-Headless = Annotated[bool, typer.Option("--headless", help="Show the results in the terminal.")]
+Headless = Annotated[bool, typer.Option("--headless", help="Run in the terminal, and open no window.")]
 Duration = Annotated[float | None, typer.Option(metavar="S", callback=seconds, help="Seconds of signal to analyse.")]
-Start = Annotated[float, typer.Option(metavar="S", callback=_start, help="Begin this many seconds into the file.")]
-Record = Annotated[Path | None, typer.Option(metavar="FILE", help="The new recording. It is never overwritten.")]
+Start = Annotated[
+    float, typer.Option(metavar="S", callback=_seconds_or_zero, help="Begin this many seconds into the file.")
+]
+Record = Annotated[Path | None, typer.Option(metavar="FILE", help="Record to this file, which must not exist.")]
 Speed = Annotated[
     float, typer.Option(metavar="X", callback=_speed, help="Speed as a multiple of real time; inf for no limit.")
 ]
@@ -76,7 +90,7 @@ Export = Annotated[
     typer.Option(metavar="PATH", help="A folder for the results as CSV tables, or OUT.xlsx for one workbook."),
 ]
 OnAlarm = Annotated[
-    str | None, typer.Option(metavar="COMMAND", help="Run this command on each alarm, with the event as JSON input.")
+    str | None, typer.Option(metavar="COMMAND", help="Run this command on each alarm, with the event as JSON on stdin.")
 ]
 Continues = Annotated[
     Path | None, typer.Option("--continue", metavar="FILE", help="Continue a stopped test, given its recording.")
@@ -87,7 +101,9 @@ Notify = Annotated[
         metavar="URL", help="Send messages to this Apprise URL; may be repeated. By default, $SHAKERLIFE_NOTIFY."
     ),
 ]
-NotifyPause = Annotated[float, typer.Option(metavar="S", callback=_start, help="Least time between notifications.")]
+NotifyPause = Annotated[
+    float, typer.Option(metavar="S", callback=_seconds_or_zero, help="Minimum seconds between notifications.")
+]
 Heartbeat = Annotated[
     float | None, typer.Option(metavar="HOURS", callback=positive, help="Send a status message at this interval.")
 ]

@@ -1,4 +1,4 @@
-"""Output to the terminal. Text from users and files is never read as markup, and its control codes are replaced."""
+"""Prints to the terminal. Text from users and files is never read as markup, and its control codes are replaced."""
 
 import json
 import re

@@ -13,14 +13,14 @@ if TYPE_CHECKING:
     from ..monitor.report.presentable import Presentable
 
 
-def _check(report: Path | None) -> None:
+def _check_report_path(report: Path | None) -> None:
     from ..recordings.new_file import check_writable
 
     if report:
         check_writable(report)
 
 
-def _deliver(result: "Presentable", json: bool, report: Path | None) -> None:
+def _write_and_print(result: "Presentable", json: bool, report: Path | None) -> None:
     if report:
         from ..monitor.report import write_report
 
@@ -35,11 +35,11 @@ def compare(
     json: options.Json = False,
     report: options.Report = None,
 ) -> None:
-    """Compare the resonances of two surveys, and give a verdict."""
+    """Compare the resonance surveys before and after a test, and report pass or fail."""
     from ..monitor.qualification import comparing
 
-    _check(report)
-    _deliver(comparing.compare(before, after, setup), json, report)
+    _check_report_path(report)
+    _write_and_print(comparing.compare(before, after, setup), json, report)
 
 
 def qualify(
@@ -50,16 +50,16 @@ def qualify(
     """Judge a qualification from the surveys and runs of all axes: pass, fail or incomplete."""
     from ..monitor.qualification import qualifying
 
-    _check(report)
-    _deliver(qualifying.qualify(plan), json, report)
+    _check_report_path(report)
+    _write_and_print(qualifying.qualify(plan), json, report)
 
 
 def demo(folder: Path | None, speed: float, in_window: bool, json: bool, report: Path | None) -> None:
-    """Run the demo's qualification test, in the window or the terminal. Without `folder`, its files are deleted."""
+    """Run a simulated qualification test, in the window or the terminal. Without `folder`, no file is kept."""
     from ..monitor.qualification.demo import record_all, write_demo
     from ..monitor.qualification.plan import load_plan
 
-    _check(report)
+    _check_report_path(report)
     with tempfile.TemporaryDirectory(prefix="shakerlife-") as scratch:
         plan = write_demo(folder or Path(scratch))
         if in_window:

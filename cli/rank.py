@@ -19,7 +19,7 @@ class Route(StrEnum):
 
 
 def rank(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording or measurement, or a schedule (.toml).")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The load: a measurement file, or a schedule (.toml).")],
     results: Annotated[
         Path | None, typer.Option(metavar="FILE", help="An FE result: a .frd, a .rst, or exported tables.")
     ] = None,
@@ -41,7 +41,7 @@ def rank(
         Route | None,
         typer.Option("--input", help="The sensors to compute stress from; default: response, if measured."),
     ] = None,
-    top: Annotated[int, typer.Option(metavar="N", min=1, help="How many nodes to show.")] = 5,
+    top: Annotated[int, typer.Option(metavar="N", min=1, help="How many of the most damaged nodes to show.")] = 5,
     csv: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Write each node's damage to this file.")] = None,
     vtu: Annotated[Path | None, typer.Option(metavar="OUT.vtu", help="Write a mesh of damage, for ParaView.")] = None,
     report: options.Report = None,
@@ -89,7 +89,7 @@ def rank(
         write(ranking, path)
     print_result(ranking, json)
     if not json:
-        echo(f"Wrote {', '.join(map(str, written))}." if written else "--csv, --vtu and --report write all nodes.")
+        echo(f"Wrote {', '.join(map(str, written))}." if written else "For all nodes, add --csv, --vtu or --report.")
         echo(f"\n{ranking.hotspot_blocks() or '`shakerlife model --hotspot NAME=NODE` puts a node into a setup.'}")
 
 

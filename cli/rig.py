@@ -15,18 +15,18 @@ def list_scenarios_if_asked(scenario: str) -> None:
 
         rows = [(each.name, each.description) for each in SCENARIOS.values()]
         rows.append(("qualification", "For `demo` only: a three-axis qualification test, with surveys and a verdict"))
-        console().print(table(["Scenario", ""], rows))
+        console().print(table(["Scenario", "Description"], rows))
         raise typer.Exit
 
 
 def simulate(
-    out: Annotated[Path, typer.Argument(metavar="OUT.h5", help="The new recording. It is never overwritten.")],
+    out: Annotated[Path, typer.Argument(metavar="OUT.h5", help="The recording to write; it must not exist.")],
     duration: Annotated[float, typer.Option(metavar="S", callback=options.seconds, help="Seconds to simulate.")],
     scenario: options.Scenario = "bursts",
     seed: options.Seed = 0,
     json: options.Json = False,
 ) -> None:
-    """Write a recording of the virtual rig at full speed."""
+    """Simulate a shaker test as fast as possible, and write it as a recording."""
     list_scenarios_if_asked(scenario)
     from ..monitor.runs import demo
 
@@ -53,7 +53,7 @@ def devices(
         list[str] | None, typer.Option(metavar="URL", help="With --check: also send a trial message to this URL.")
     ] = None,
 ) -> None:
-    """List the NI devices and their channels, or try a setup on them."""
+    """List the NI devices and their channels, or check a setup on the devices."""
     from dataclasses import asdict
 
     from ..daq import list_devices
@@ -98,7 +98,7 @@ def init(
     sample_rate: options.SampleRate = None,
     decimal: options.Decimal = None,
 ) -> None:
-    """Write a commented setup file."""
+    """Write a new setup file, with comments that explain its keys."""
     from ..monitor.scripting import rig
 
     echo(str(rig.init(out, from_file, setup, server=server, sample_rate=sample_rate, decimal=decimal)))

@@ -43,7 +43,7 @@ def demo(
     heartbeat: options.Heartbeat = None,
     status: options.Status = None,
 ) -> None:
-    """Start the virtual rig and monitor it. No hardware or driver is needed."""
+    """Monitor a simulated shaker test. No hardware or driver is needed."""
     list_scenarios_if_asked(scenario)
     view = _view(headless or json)
     if scenario == "qualification":
@@ -72,9 +72,9 @@ def demo(
 
 
 def monitor(
-    setup: Annotated[Path, typer.Argument(metavar="SETUP", help="The setup file; `init` writes one.")],
+    setup: Annotated[Path, typer.Argument(metavar="SETUP", help="The setup file, as written by `shakerlife init`.")],
     follow: Annotated[
-        Path | None, typer.Option(metavar="PATH", help="Read samples from a file or folder a logger is writing.")
+        Path | None, typer.Option(metavar="PATH", help="Read a file or folder that a data logger is still writing.")
     ] = None,
     server: options.Server = None,
     duration: options.Duration = None,
@@ -159,7 +159,7 @@ def analyze(
         ),
     ] = None,
 ) -> None:
-    """Analyse a file at full speed, in the terminal."""
+    """Analyse a recording or measurement file as fast as possible, and print the fatigue results."""
     from ..monitor.runs.file_run import FileRun
     from .run_display import Outputs, run_and_show
 

@@ -1,6 +1,5 @@
 """The commands `psd` and `predict`, which calculate a life without a measured signal."""
 
-import math
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -17,22 +16,23 @@ class Reading(StrEnum):
 
 
 def _splits(text: str | None) -> list[float]:
-    try:
-        splits = [float(part) for part in text.split(",")] if text is not None else []
-    except ValueError:
-        splits = [math.nan]
-    if len(splits) > 2 or not all(0 < split < math.inf for split in splits) or splits != sorted(set(splits)):
-        raise ValueError(f"--split {text}: give one frequency in Hz, or two rising ones, as 150.5 or 150,600")
+    if text is None:
+        return []
+    splits = options.positive_numbers(text, ",")
+    if len(splits) not in (1, 2) or splits != sorted(set(splits)):
+        raise ValueError(f"--split {text}: give one frequency in Hz, or two in rising order, such as 150.5 or 150,600")
     return splits
 
 
 def psd(
-    file: Annotated[Path, typer.Argument(metavar="TABLE", help="Frequency in Hz, and a stress PSD in MPa²/Hz.")],
+    file: Annotated[Path, typer.Argument(metavar="TABLE", help="A table of frequency (Hz) and stress PSD (MPa²/Hz).")],
     setup: options.SetupFile = None,
     curve: Annotated[
-        str | None, typer.Option("--material", metavar="NAME", help="A preset S-N curve, with no setup.")
+        str | None, typer.Option("--material", metavar="NAME", help="Use this material's S-N curve instead of a setup.")
     ] = None,
-    hotspot: Annotated[str | None, typer.Option(metavar="NAME", help="The hotspot that the PSD belongs to.")] = None,
+    hotspot: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Use this hotspot's settings from the setup.")
+    ] = None,
     static_mean: Annotated[float | None, typer.Option(metavar="MPA", help="The static mean stress.")] = None,
     column: Annotated[str | None, typer.Option(metavar="NAME", help="Which of the file's PSDs to use.")] = None,
     unit: Annotated[str | None, typer.Option(metavar="TEXT", help="The PSD's unit, such as ksi^2/Hz.")] = None,

@@ -1,6 +1,5 @@
 """The commands `spectra` and `tailor`: response spectra, and a test PSD made from loads in service."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -11,17 +10,9 @@ import typer
 from . import options
 from .output import console, echo, print_json, print_result, progress, table
 
-Q = Annotated[float, typer.Option("--q", metavar="Q", help="The oscillators' quality factor, 1/(2·damping).")]
-Slope = Annotated[float, typer.Option(metavar="B", help="The slope of the S-N curve.")]
+Q = Annotated[float, typer.Option("--q", metavar="Q", help="The spectra's quality factor, 1/(2·damping ratio).")]
+Slope = Annotated[float, typer.Option(metavar="K", help="The S-N slope k, in N·S^k = C.")]
 Plot = Annotated[Path | None, typer.Option(metavar="OUT.png", help="Plot the response spectra to this file.")]
-
-
-def _numbers(text: str, mark: str) -> list[float]:
-    try:
-        numbers = [float(part) for part in text.split(mark)]
-    except ValueError:
-        return []
-    return numbers if all(0 < number < math.inf for number in numbers) else []
 
 
 def _frequencies(text: str) -> Sequence[float]:
@@ -29,9 +20,9 @@ def _frequencies(text: str) -> Sequence[float]:
 
     from ..planning.response_spectra import MOST_FREQUENCIES
 
-    if listed := _numbers(text, ","):
+    if listed := options.positive_numbers(text, ","):
         return listed
-    match _numbers(text, ":"):
+    match options.positive_numbers(text, ":"):
         case [low, high, count] if low < high and count.is_integer() and 2 <= count <= MOST_FREQUENCIES:
             return np.geomspace(low, high, int(count)).tolist()
     raise ValueError(
@@ -41,7 +32,7 @@ def _frequencies(text: str) -> Sequence[float]:
 
 
 def _band(text: str) -> tuple[float, float]:
-    match _numbers(text, ":"):
+    match options.positive_numbers(text, ":"):
         case [low, high] if low < high:
             return low, high
     raise ValueError(f"--band {text}: give the lowest and highest frequency in Hz, such as 10:500")
@@ -52,7 +43,7 @@ def _list_profiles(wanted: bool) -> None:
         from ..monitor.setup.profiles import PROFILES
 
         rows = ((name, each.title, f"{each.rms:g}", each.source) for name, each in PROFILES.items())
-        console().print(table(["Name", "Profile", "g rms", "Source"], rows))
+        console().print(table(["Name", "Profile", "Overall level (g rms)", "Source"], rows))
         raise typer.Exit
 
 
@@ -115,14 +106,16 @@ def tailor(
     duration: Annotated[float, typer.Option(metavar="S", callback=options.seconds, help="Test duration in seconds.")],
     q: Q = 10.0,
     slope: Slope = 8.0,
-    factor: Annotated[float, typer.Option(metavar="X", callback=options.positive, help="Damage safety factor.")] = 1.0,
+    factor: Annotated[
+        float, typer.Option(metavar="X", callback=options.positive, help="Safety factor on damage.")
+    ] = 1.0,
     band: Annotated[str | None, typer.Option(metavar="LOW:HIGH", help="The shaker's frequency range in Hz.")] = None,
     breakpoints: Annotated[int, typer.Option(metavar="N", help="Maximum breakpoints in the test PSD.")] = 30,
     out: Annotated[Path | None, typer.Option(metavar="TEST.toml", help="Write the test PSD as TOML and CSV.")] = None,
     plot: Plot = None,
     json: options.Json = False,
 ) -> None:
-    """Derive a test PSD that does the damage of a mission in less time."""
+    """Derive a test PSD that does the same fatigue damage as the service loads (a mission), in less time."""
     from ..planning.picture_files import check_picture_path, save_picture
     from ..planning.tailored_files import check_destination
     from ..planning.tailoring import tailor as run
@@ -140,4 +133,4 @@ def tailor(
         save_picture(test.plot("spectra"), plot)
     print_result(test, json)
     if out and not json:
-        echo(f"Written: {out} and {out.with_suffix('.csv')}")
+        echo(f"Wrote {out} and {out.with_suffix('.csv')}.")

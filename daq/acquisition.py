@@ -12,19 +12,19 @@ import numpy as np
 
 from .corrections import Corrector, with_bridges_checked, with_delays
 from .driver import Driver
-from .errors import OVERFLOWS, TIMEOUT, WATCHDOG_EXPIRED, DeviceError, explained
+from .errors import OVERFLOWS, TIMEOUT, WATCHDOG_EXPIRED, DeviceError, as_device_errors
 from .granting import Finding, Granted, grant
 from .inputs import Input, physical_name
 from .modules import SETTLING
 from .task import InputTask
 from .watchdog import clear_expiry
 
-_READ_INTERVAL = 0.1  # s
-_LONGEST_BLOCK = 0.5  # s of signal, when catching up
+_READ_INTERVAL = 0.1  # s between reads from the driver's buffer
+_LONGEST_BLOCK = 0.5  # s of signal in one read, when the reader has fallen behind
 _SILENCE = 2.0  # s without a new sample, after which a read is forced, to get the driver's error
 _RETRY_INTERVAL = 0.25  # s between attempts to restart
-_SHORTEST_CALL, _LONGEST_CALL = 2.0, 10.0  # s; the time limit of a call to a server is `patience`, within these
-_SAME_RATE = 1e-6  # relative
+_SHORTEST_CALL, _LONGEST_CALL = 2.0, 10.0  # s; the bounds of the time limit on a call to a gRPC server
+_SAME_RATE = 1e-6  # The relative difference under which two sample rates are equal.
 
 
 @dataclass(frozen=True)
@@ -84,12 +84,12 @@ class Acquisition:
         return [finding.message for finding in self.findings]
 
     def configure(self) -> None:
-        """Check the settings on the device, and zero its bridges. Enter the context or call `close` afterwards."""
+        """Apply the channels' settings to the NI device and zero its bridges, without starting. `close` undoes this."""
         with self._closing_on_error():
             self._driver = Driver(self._server, time_limit=min(_LONGEST_CALL, max(_SHORTEST_CALL, self._patience)))
             self._open.callback(self._driver.close)
             self.task_name = self._driver.task_name
-            self._despite_expiry(self._grant, self._grant)
+            self._retry_after_watchdog(self._grant, self._grant)
         granted = self.granted
         self.device = "; ".join(dict.fromkeys(str(each.module.device) for each in granted))
         if self._asked_settling is None:
@@ -111,7 +111,7 @@ class Acquisition:
         task = self._task
         assert task
         with self._closing_on_error():
-            self._despite_expiry(lambda: self._start(task), self._restart)
+            self._retry_after_watchdog(lambda: self._start(task), self._restart)
         self.next_frame_at = self._settled_at
         return self
 
@@ -120,8 +120,8 @@ class Acquisition:
 
     def stream(self, stop: threading.Event) -> Iterator[np.ndarray | Gap]:
         """Yield blocks of samples (float32, frames × channels), and a `Gap` for each loss, until `stop` is set."""
-        self._driver.hurry_on(stop)
-        fault: DeviceError | None = None  # what began the present gap
+        self._driver.shorten_timeouts_on(stop)
+        fault: DeviceError | None = None  # The error that began the current gap.
         gap_start = failed_at = 0.0
         while True:
             try:
@@ -141,7 +141,7 @@ class Acquisition:
                     fault, gap_start, failed_at = error, self.next_frame_at, time.monotonic()
                     self.trouble = f"{fault.cause} Restarting."
                 elif not stop.is_set() and time.monotonic() - failed_at > self._patience:
-                    raise self._lasting(fault, error) from error
+                    raise self._restart_failure(fault, error) from error
                 if stop.wait(_RETRY_INTERVAL):
                     break
         if fault:
@@ -151,16 +151,16 @@ class Acquisition:
     @contextmanager
     def _closing_on_error(self) -> Iterator[None]:
         try:
-            with explained(self._server):
+            with as_device_errors(self._server):
                 yield
         except BaseException:
             self.close()
             raise
 
-    def _despite_expiry(self, step: Callable[[], object], again: Callable[[], object]) -> None:
-        """Call `step`. If it fails because a watchdog timer has expired, reset the chassis and call `again`."""
+    def _retry_after_watchdog(self, step: Callable[[], object], again: Callable[[], object]) -> None:
+        """Call `step`. If the device refuses because its watchdog has expired, reset the chassis and call `again`."""
         try:
-            with explained(self._server):
+            with as_device_errors(self._server):
                 step()
         except DeviceError as error:
             if error.code not in WATCHDOG_EXPIRED:
@@ -185,7 +185,7 @@ class Acquisition:
         self._settled_at = time.monotonic() + self._unsettled / self.sample_rate
 
     def _restart(self) -> InputTask:
-        with explained(self._server):
+        with as_device_errors(self._server):
             task = InputTask(self._driver, self.granted, self._asked_rate, self._buffer)
             if task.sample_rate != self.sample_rate:
                 raise DeviceError("The device reconnected with a different sample rate", "Refit the original module.")
@@ -195,27 +195,27 @@ class Acquisition:
     def _blocks(self, task: InputTask, stop: threading.Event) -> Iterator[np.ndarray]:
         """Yield blocks of samples. Only samples already in the driver's buffer are read, so a read never blocks."""
         longest = math.ceil(_LONGEST_BLOCK * self.sample_rate)
-        heard_at = time.monotonic()
+        received_at = time.monotonic()
         stopping = False
         while not stopping:
             stopping, polled_at = stop.is_set(), time.monotonic()
-            with explained(self._server):
+            with as_device_errors(self._server):
                 waiting = task.available()
             if waiting:
-                heard_at = time.monotonic()
-            elif not stopping and polled_at - heard_at > _SILENCE:
-                waiting, heard_at = 1, polled_at  # a read that times out makes the driver report the fault
+                received_at = time.monotonic()
+            elif not stopping and polled_at - received_at > _SILENCE:
+                waiting, received_at = 1, polled_at  # a read that times out makes the driver report the fault
             backlog = waiting
             while waiting:
-                with explained(self._server):
+                with as_device_errors(self._server):
                     block = self._corrector.correct(task.read(min(waiting, longest), _READ_INTERVAL))
-                with suppress(DeviceError), explained(self._server):  # The next read reports any fault.
+                with suppress(DeviceError), as_device_errors(self._server):  # The next read reports any fault.
                     self.flags = task.flags()
                 waiting -= len(block)
                 discard = min(self._unsettled, len(block))
                 self._unsettled -= discard
                 if discard < len(block):
-                    self.next_frame_at = heard_at - waiting / self.sample_rate
+                    self.next_frame_at = received_at - waiting / self.sample_rate
                     yield block[discard:]
             if backlog < longest:
                 stop.wait(polled_at + _READ_INTERVAL - time.monotonic())
@@ -226,9 +226,9 @@ class Acquisition:
         message = f"{fault.cause} {outcome}; about {frames / self.sample_rate:.1f} s of signal is lost. {fault.advice}"
         return Gap(frames, kind, fault.code, message)
 
-    def _lasting(self, first: DeviceError, last: DeviceError) -> DeviceError:
+    def _restart_failure(self, first: DeviceError, last: DeviceError) -> DeviceError:
         self.trouble = None
-        latest = "" if last.cause == first.cause else f" At the last try: {last.cause}"
+        latest = "" if last.cause == first.cause else f" The last attempt gave: {last.cause}"
         return DeviceError(
             first.summary,
             f"Acquisition could not be restarted within {self._patience:g} s.{latest} {last.advice}",

@@ -6,7 +6,7 @@ from typing import Any, Literal
 Wiring = Literal["quarter", "half_poisson", "half_bending", "full_bending", "full_bending_poisson", "full_axial"]
 
 _USUAL_EXCITATION = 2.5  # V, for a module that does not list its excitations
-_RANGE_MARGIN = 0.9  # The limits given to the driver only pick a range, and must not lie beyond the widest.
+_RANGE_MARGIN = 0.9  # The limits given to the driver only select an input range, and must fit the widest range.
 # For each wiring: NI's name, and the numbers of gauges along and across the strain.
 _WIRINGS = {
     "quarter": ("QUARTER_BRIDGE_I", 1, 0),

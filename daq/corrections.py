@@ -9,8 +9,8 @@ from .granting import Finding, Granted
 from .task import InputTask
 
 _SHUNT_TOLERANCE = 0.03  # The relative error of a shunt calibration above which the operator is warned.
-_MOST_IMBALANCE = 0.5  # of a bridge's range; a larger reading at rest suggests a wiring fault
-_LEAST_RANGE = 0.01  # of a bridge's range that is taken to remain after zeroing
+_MOST_IMBALANCE = 0.5  # A reading at rest above this share of a bridge's range suggests a wiring fault.
+_LEAST_RANGE = 0.01  # The least share of a bridge's range that is assumed to remain after zeroing.
 
 
 def with_delays(task: InputTask, granted: Sequence[Granted], findings: list[Finding]) -> list[Granted]:
@@ -49,7 +49,7 @@ def with_bridges_checked(task: InputTask, granted: Sequence[Granted], findings: 
         if abs(resting[index]) > _MOST_IMBALANCE * each.range:
             message = (
                 f"The bridge of '{name}' is out of balance by {abs(resting[index]) / each.range:.0%} of its range. "
-                "Check its wires, and that `bridge` and `gauge_resistance` in the setup match the gauge."
+                "Check the gauge's wires, and that `bridge` and `gauge_resistance` in the setup match the gauge."
             )
             findings.append(Finding("device_setting", message, name))
         if ratio is not None and abs(ratio - 1) > _SHUNT_TOLERANCE:

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .driver import Driver
-from .errors import explained, guarded
+from .errors import as_device_errors, query_or
 
 
 @dataclass(frozen=True)
 class Device:
-    """An NI device. `serial` is hexadecimal, as labelled. `channels` are analogue inputs, `lines` digital outputs."""
+    """An NI device. `serial` is hexadecimal. `channels` are its analogue inputs, and `lines` its digital outputs."""
 
     name: str
     product: str
@@ -39,17 +39,17 @@ def list_devices(server: str | None = None) -> list[Device]:
         ...     shakerlife.list_devices(chassis.address)[-1].channels[0]
         'cDAQ1Mod1/ai0'
     """
-    with explained(server), closing(Driver(server)) as driver:
+    with as_device_errors(server), closing(Driver(server)) as driver:
         return [describe(device) for device in driver.system().devices]
 
 
 def describe(device: Any) -> Device:
-    serial = guarded(lambda: device.serial_num, 0)
+    serial = query_or(lambda: device.serial_num, 0)
     return Device(
         device.name,
-        guarded(lambda: device.product_type, ""),
+        query_or(lambda: device.product_type, ""),
         f"{serial:08X}" if serial else "",
-        tuple(guarded(lambda: device.ai_physical_chans.channel_names, [])),
-        guarded(lambda: device.is_simulated, False),
-        tuple(guarded(lambda: device.do_lines.channel_names, [])),
+        tuple(query_or(lambda: device.ai_physical_chans.channel_names, [])),
+        query_or(lambda: device.is_simulated, False),
+        tuple(query_or(lambda: device.do_lines.channel_names, [])),
     )

@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
 from typing import Any
 
-from .errors import DeviceError, explained
+from .errors import DeviceError, as_device_errors
 
 _OUR_TASK = re.compile(r"shakerlife-[0-9a-f]{32}")
 _HIGHEST_PORT = 65535
-_POLL = 0.1  # s
+_POLL = 0.1  # s between checks of a pending call
 _GRACE = 2.0  # s that a call may still take once the user has asked to stop
-_LAST_TRY = 0.5  # s for a call while stopping, after one has gone unanswered
+_LAST_TRY = 0.5  # s that a call may take while stopping, if the previous call got no answer
 _CHANNEL_OPTIONS = [
     ("grpc.enable_http_proxy", 0),  # a proxy in the environment would divert even loopback
     ("grpc.max_receive_message_length", -1),
@@ -40,7 +40,7 @@ class Driver:
         self.task_name = new_task_name()
         self._uncleared = False
 
-    def hurry_on(self, stop: threading.Event) -> None:
+    def shorten_timeouts_on(self, stop: threading.Event) -> None:
         """Shorten the time limit of calls to the gRPC server once the event `stop` is set."""
         if self._channel:
             self._channel.stop = stop
@@ -73,7 +73,7 @@ class Driver:
             elif self._uncleared and self._channel:
                 self.attach(self.task_name).close()
         except DaqError:
-            pass  # the driver repeats the error that ended a task when it clears it
+            pass  # When it clears a failed task, the driver raises that task's error again.
         self._uncleared = False
 
     def close(self) -> None:
@@ -104,7 +104,7 @@ def clear_tasks(names: Iterable[str], server: str | None) -> None:
     from nidaqmx.errors import DaqError
 
     if server and (ours := list(filter(_OUR_TASK.fullmatch, names))):
-        with explained(server), closing(Driver(server)) as driver:
+        with as_device_errors(server), closing(Driver(server)) as driver:
             for name in ours:
                 with suppress(DaqError):
                     driver.attach(name).close()
@@ -118,7 +118,7 @@ class _Channel:
 
         address = re.fullmatch(r"(?:[\w.-]+|\[[\w:.%]+\]):([0-9]{1,5})", server)
         if not address or not 0 < int(address[1]) <= _HIGHEST_PORT:
-            raise DeviceError(f"{server!r} is not a server's address", "Write HOST:PORT; NI's usual port is 31763.")
+            raise DeviceError(f"{server!r} is not a server's address", "Write HOST:PORT; NI's default port is 31763.")
         self.stop = threading.Event()
         self._channel = grpc.insecure_channel(f"dns:///{server}", _CHANNEL_OPTIONS)
         self._time_limit = time_limit
@@ -135,7 +135,7 @@ class _Channel:
         import grpc
         from nidaqmx.errors import RpcError
 
-        # Polls are counted, not timed, so that a pause of this process is not blamed on the server.
+        # Polls are counted, not timed, so that a pause of this process does not count as a server timeout.
         waited, limit = 0.0, self._time_limit
         try:
             while waited < limit:

@@ -48,7 +48,7 @@ _MEANINGS = {
     (-201477,): ("Another program is using the chassis", "Close other NI software, such as NI MAX or LabVIEW."),
     RESERVED: (
         "The device is reserved by another program",
-        "Close what uses the device (an NI MAX test panel, LabVIEW, another run), or reset the device in NI MAX. "
+        "Close that program (an NI MAX test panel, LabVIEW, another run), or reset the device in NI MAX. "
         "If a crashed run still reserves the device, continue that run's recording to release the device.",
     ),
 }
@@ -66,14 +66,14 @@ class DeviceError(ValueError):
         return f"{self.cause} {self.advice}".strip()
 
 
-def guarded(query: Callable[[], T], unknown: T, only_if_unsupported: bool = False) -> T:
+def query_or(query: Callable[[], T], unknown: T, only_if_unsupported: bool = False) -> T:
     """Return the result of a query to a device, or `unknown` if the device lacks the property or is reconnecting."""
     from nidaqmx.errors import DaqError, RpcError
 
     try:
         return query()
     except RpcError as error:
-        if error.rpc_code.name not in ("UNIMPLEMENTED", "INVALID_ARGUMENT"):  # as from a server older than the client
+        if error.rpc_code.name not in ("UNIMPLEMENTED", "INVALID_ARGUMENT"):  # An older server lacks the query.
             raise
         return unknown
     except DaqError as error:
@@ -83,8 +83,8 @@ def guarded(query: Callable[[], T], unknown: T, only_if_unsupported: bool = Fals
 
 
 @contextmanager
-def explained(server: str | None) -> Iterator[None]:
-    """Turn whatever the `nidaqmx` package raises into a DeviceError."""
+def as_device_errors(server: str | None) -> Iterator[None]:
+    """Convert each exception of the `nidaqmx` package to a `DeviceError` with a cause and a remedy."""
     from nidaqmx import errors
 
     try:
@@ -113,7 +113,7 @@ def explained(server: str | None) -> Iterator[None]:
         ) from error
     except errors.DaqNotSupportedError as error:
         raise DeviceError(
-            "NI-DAQmx does not exist for this operating system",
+            "NI-DAQmx is not available for this operating system",
             "Install NI-DAQmx and NI's gRPC device server on a Windows or Linux PC, and use `--server HOST:PORT`. "
             "`shakerlife demo` needs no driver.",
         ) from error

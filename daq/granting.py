@@ -9,10 +9,10 @@ from .devices import Device, describe
 from .driver import Driver
 from .errors import UNKNOWN_CHANNEL, UNKNOWN_DEVICE, DeviceError
 from .inputs import THERMOCOUPLE_SPAN, USUAL_CURRENT, Input, physical_name
-from .modules import Module, ask
+from .modules import Module, query_module
 from .teds import Teds, read_teds
 
-# V at which an accelerometer stops being linear, whatever the module could take.
+# The highest linear output in V of an IEPE sensor, and of an accelerometer's signal conditioner.
 _IEPE_LIMIT, _CONDITIONER_LIMIT = 5.0, 10.0
 _SAME_SETTING = 1e-3  # Relative. The driver's lists of ranges and currents are rounded.
 _TEDS_TOLERANCE = 0.03  # The relative difference between the TEDS's and the setup's sensitivity that is accepted.
@@ -36,7 +36,7 @@ class Granted:
     range: float
     teds: Teds | None = None
     zero: float = 0.0
-    shunt_ratio: float | None = None  #: The shunt calibration's reading over the expected one.
+    shunt_ratio: float | None = None  #: The shunt calibration's reading divided by the expected reading.
 
     def facts(self) -> dict[str, Any]:
         """Return the channel's settings as plain values in the setup's units, for a recording or a report."""
@@ -60,9 +60,10 @@ class Granted:
 
 
 def grant(driver: Driver, inputs: Sequence[Input]) -> tuple[list[Granted], list[Finding]]:
+    """Return each input with settings that its NI module accepts, and any warnings. Raises `DeviceError`."""
     connected = {describe(handle): handle for handle in driver.system().devices}
     devices = [device_of(channel, list(connected)) for channel in inputs]
-    modules = {device: ask(device, connected[device]) for device in dict.fromkeys(devices)}
+    modules = {device: query_module(device, connected[device]) for device in dict.fromkeys(devices)}
     granted, findings = [], []
     for channel, device in zip(inputs, devices, strict=True):
         module = modules[device]
@@ -72,9 +73,9 @@ def grant(driver: Driver, inputs: Sequence[Input]) -> tuple[list[Granted], list[
         if channel.thermocouple:
             granted.append(_thermocouple(channel, module))
             continue
-        complete, teds = _electrical(channel, module), None
+        complete, teds = _voltage_input(channel, module), None
         if channel.powered and not complete.powered:
-            message = f"{device} cannot power '{channel.name}'. With an external conditioner, set iepe = false."
+            message = f"{device} cannot power '{channel.name}'. With an external conditioner, set `iepe = false`."
             findings.append(Finding("device_setting", message, channel.name))
         if channel.teds or (channel.teds is None and complete.powered):
             sockets = connected[device].ai_physical_chans
@@ -115,7 +116,7 @@ def device_of(channel: Input, devices: list[Device]) -> Device:
     )
 
 
-def _electrical(channel: Input, module: Module) -> Input:
+def _voltage_input(channel: Input, module: Module) -> Input:
     """Return a voltage-output sensor's channel with its type, IEPE current, coupling and range filled in."""
     types = ["acceleration", "voltage"] if module.types is None else module.types
     if not module.ranges or not {"acceleration", "voltage"} & set(types):
@@ -126,18 +127,20 @@ def _electrical(channel: Input, module: Module) -> Input:
         _refuse(channel, module, f"has no {kind} channels", "Remove `channel_type` from the setup.")
     powered = channel.powered and module.currents != []
     if not powered and (channel.iepe or channel.current and channel.powered):
-        _refuse(channel, module, "has no IEPE current", "Use an IEPE module, or a conditioner and iepe = false.")
+        _refuse(channel, module, "has no IEPE current", "Use an IEPE module, or a conditioner and `iepe = false`.")
     current = None
     if powered:
-        current = _one_of(channel, module, "iepe_current", channel.current, module.currents, "mA") or USUAL_CURRENT
+        current = (
+            _offered_value(channel, module, "iepe_current", channel.current, module.currents, "mA") or USUAL_CURRENT
+        )
     couplings, coupling = module.couplings or ["AC", "DC"], "AC" if powered else "DC"
     if channel.coupling and channel.coupling not in couplings:
         _refuse(channel, module, f"is {couplings[0]}-coupled only", "Remove `coupling` from the setup.")
     coupling = channel.coupling or (coupling if coupling in couplings else couplings[0])
     complete = replace(channel, iepe=powered, current=current, coupling=coupling, channel_type=kind)
-    # A clipped peak cannot be measured again, so the range covers all that the sensor can give.
+    # To avoid clipping, the default input range covers the sensor's whole output.
     wide_enough = next((each for each in module.ranges if each >= _sensor_limit(complete)), module.ranges[-1])
-    volts = _one_of(channel, module, "input_range", channel.input_range or wide_enough, module.ranges, "V")
+    volts = _offered_value(channel, module, "input_range", channel.input_range or wide_enough, module.ranges, "V")
     return replace(complete, input_range=volts)
 
 
@@ -152,9 +155,9 @@ def _bridge(channel: Input, module: Module) -> Granted:
     if not module.bridge_ranges or "strain" not in (module.types or ["strain"]):
         advice = "Use a module like the NI 9237 or, for an amplifier's output, give `sensitivity` instead of `bridge`."
         _refuse(channel, module, "is not a bridge module", advice)
-    excitation = _one_of(channel, module, "excitation", channel.bridge.excitation, module.excitations, "V")
+    excitation = _offered_value(channel, module, "excitation", channel.bridge.excitation, module.excitations, "V")
     wanted = channel.input_range or module.bridge_ranges[-1]
-    ratio = _one_of(channel, module, "input_range", wanted, module.bridge_ranges, "V/V") or wanted
+    ratio = _offered_value(channel, module, "input_range", wanted, module.bridge_ranges, "V/V") or wanted
     bridge = replace(channel.bridge, excitation=excitation)
     return Granted(replace(channel, bridge=bridge, input_range=ratio), module, bridge.limit(ratio) / bridge.unit)
 
@@ -168,7 +171,7 @@ def _thermocouple(channel: Input, module: Module) -> Granted:
 
 
 def _with_teds(channel: Input, teds: Teds | None, findings: list[Finding]) -> Input:
-    """Fill in a channel from its sensor's data chip (TEDS). The setup's values win, with a warning if they differ."""
+    """Fill in a channel from its sensor's data chip (TEDS). The setup's values are kept; a mismatch warns."""
     stated = teds.sensitivity * channel.unit_in_g if teds and teds.sensitivity and channel.unit_in_g else None
     if channel.teds and not (teds and (stated or channel.sensitivity)):
         raise DeviceError(
@@ -179,11 +182,11 @@ def _with_teds(channel: Input, teds: Teds | None, findings: list[Finding]) -> In
         return channel
     differences = []
     if channel.unit_in_g and not stated:
-        differences.append("no accelerometer's sensitivity that can be read")
+        differences.append("no readable accelerometer sensitivity")
     if stated and channel.sensitivity and abs(abs(channel.sensitivity) / stated - 1) > _TEDS_TOLERANCE:
-        differences.append(f"a sensitivity of {stated:.4g} mV per unit, and the setup {abs(channel.sensitivity):.4g}")
+        differences.append(f"a sensitivity of {stated:.4g} mV per unit (setup: {abs(channel.sensitivity):.4g})")
     if channel.serial and channel.serial.lstrip("0") not in teds.serial and teds.serial not in channel.serial:
-        differences.append(f"serial number {teds.serial}, and the setup {channel.serial}")
+        differences.append(f"serial number {teds.serial} (setup: {channel.serial})")
     if differences:
         message = (
             f"The TEDS of '{channel.name}' gives {'; '.join(differences)}. The setup's value is used: check the cables."
@@ -192,17 +195,17 @@ def _with_teds(channel: Input, teds: Teds | None, findings: list[Finding]) -> In
     return replace(channel, sensitivity=channel.sensitivity or stated, serial=channel.serial or teds.serial)
 
 
-def _one_of(
+def _offered_value(
     channel: Input, module: Module, key: str, wanted: float | None, offered: list[float] | None, unit: str
 ) -> float | None:
-    """Return the `wanted` value of a setting, or else the lowest offered. Refuses a value that is not offered."""
+    """Return the module's `offered` value that matches `wanted`, or its lowest for None. Raises if none matches."""
     if not offered:
         return wanted
     found = [each for each in offered if wanted is None or math.isclose(each, wanted, rel_tol=_SAME_SETTING)]
     if wanted and not found:
         size = 1000 if unit == "mA" else 1
         choices = " or ".join(f"{size * each:g}" for each in offered)
-        _refuse(channel, module, f"has no {key} of {size * wanted:g} {unit}", f"Give {choices}, or omit {key}.")
+        _refuse(channel, module, f"has no `{key}` of {size * wanted:g} {unit}", f"Give {choices}, or omit `{key}`.")
     return found[0]
 
 

@@ -5,11 +5,11 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
 
 from .bridges import Bridge
-from .errors import DeviceError, guarded
+from .errors import DeviceError, query_or
 
-USUAL_CURRENT = 0.002  # A
+USUAL_CURRENT = 0.002  # A of IEPE supply current, for a module that does not list its currents
 Thermocouple = Literal["K", "J", "T", "E", "N", "R", "S"]
-THERMOCOUPLE_SPAN = -50.0, 400.0  # °C, within every type's table. The driver only picks an input range from it.
+THERMOCOUPLE_SPAN = -50.0, 400.0  # °C, valid for every thermocouple type. It only selects the input range.
 
 
 def physical_name(name: str) -> str:
@@ -19,7 +19,7 @@ def physical_name(name: str) -> str:
 
 @dataclass(frozen=True)
 class Input:
-    """An input channel. `source` is such as "cDAQ1Mod1/ai0"; `sensitivity` is in mV per the channel's own unit.
+    """An input channel. `source` is NI's name, such as "cDAQ1Mod1/ai0". `sensitivity` is in mV per unit of the signal.
 
     `unit_in_g` is the size of that unit for an accelerometer (1 for g), and None for any other sensor. `iepe` powers
     the sensor; by default only accelerometers are powered. A `bridge` needs no sensitivity, nor does a `thermocouple`
@@ -34,10 +34,10 @@ class Input:
     _: KW_ONLY
     bridge: Bridge | None = None
     thermocouple: Thermocouple | None = None
-    to_celsius: tuple[float, float] | None = None  #: The factor and offset from a temperature channel's unit.
-    teds: bool | None = None  #: True requires a TEDS, False ignores it, and None reads any.
+    to_celsius: tuple[float, float] | None = None  #: The factor and offset that convert a temperature channel to °C.
+    teds: bool | None = None  #: True requires a TEDS chip, False ignores it, and None reads it if present.
     serial: str = ""
-    current: float | None = None  #: A
+    current: float | None = None  #: The IEPE supply current in A.
     coupling: Literal["AC", "DC"] | None = None
     input_range: float | None = None  #: V, or V/V for a bridge
     channel_type: Literal["acceleration", "voltage"] | None = None
@@ -71,7 +71,7 @@ class Input:
         from nidaqmx.constants import CJCSource, Coupling, ExcitationSource, TemperatureUnits, ThermocoupleType
 
         if self.thermocouple:
-            # Its module is slow, and repeats each reading to keep up with the task's sample clock.
+            # A thermocouple module is slow, and repeats each reading to keep up with the task's sample clock.
             factor, offset = self.to_celsius or (1.0, 0.0)
             low, high = ((celsius - offset) / factor for celsius in THERMOCOUPLE_SPAN)
             return task.ai_channels.add_ai_thrmcpl_chan(
@@ -88,7 +88,7 @@ class Input:
         current = self.current or USUAL_CURRENT if self.powered else 0.0
         if self._g:
             per_g = abs(self.sensitivity) / self._g
-            limit = volts * 1000 / per_g * (1 - 1e-9)  # rounding must not take it past the range
+            limit = volts * 1000 / per_g * (1 - 1e-9)  # Rounding must not take the limit past the input range.
             channel = task.ai_channels.add_ai_accel_chan(
                 self.source,
                 min_val=-limit,
@@ -103,7 +103,7 @@ class Input:
                 channel.ai_excit_src = ExcitationSource.INTERNAL
                 channel.ai_excit_val = current
         coupling = Coupling[self.coupling or ("AC" if current else "DC")]
-        guarded(lambda: setattr(channel, "ai_coupling", coupling), None, only_if_unsupported=True)
+        query_or(lambda: setattr(channel, "ai_coupling", coupling), None, only_if_unsupported=True)
         return channel
 
     @property

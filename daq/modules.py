@@ -7,14 +7,14 @@ from typing import Any
 
 from .devices import Device, describe
 from .driver import Driver
-from .errors import explained, guarded
+from .errors import as_device_errors, query_or
 
 SETTLING = 2.0  # s: six time constants of the NI 9234's AC coupling
 
-# By model number. The filter delays, in samples, stand in for a driver that does not give them.
+# Data-sheet values by model number. The filter delays, in samples, are used if the driver reports none.
 _DELAYS = {"9230": 64.0, "9231": 34.0, "9232": 64.0, "9234": 40.0, "9235": 38.2, "9236": 38.2, "9237": 40.0}
 _DELAYS |= {"9229": 40.0, "9239": 40.0}
-_SLOW_COUPLING = {"9230", "9232", "4432", "4492", "4497", "4499"}  # a corner of 0.1 Hz, five times lower
+_SLOW_COUPLING = {"9230", "9232", "4432", "4492", "4497", "4499"}  # AC coupling at 0.1 Hz, not 0.5 Hz.
 _OTHER_DELTA_SIGMA = {"9202", "9218", "9225", "9238", "9251", "9252", "4330", "4331", "4339"}
 
 
@@ -23,10 +23,10 @@ class Module:
     """An input module's capabilities. Each list is in rising order, and is None if the device does not report it."""
 
     device: Device
-    types: list[str] | None  #: Of "acceleration", "strain", "thermocouple" and "voltage".
+    types: list[str] | None  #: The measurement types, among "acceleration", "strain", "thermocouple" and "voltage".
     ranges: list[float]  #: V
     bridge_ranges: list[float]  #: V/V
-    currents: list[float] | None  #: A, zero left out
+    currents: list[float] | None  #: IEPE currents in A, without zero.
     excitations: list[float] | None  #: V
     couplings: list[str] | None
     has_lowpass: bool
@@ -53,13 +53,13 @@ class Module:
 
 def survey(server: str | None) -> tuple[str, list[Module]]:
     """Return the driver's version, and the capabilities of each of its devices."""
-    with explained(server), closing(Driver(server)) as driver:
+    with as_device_errors(server), closing(Driver(server)) as driver:
         system = driver.system()
-        version = guarded(lambda: ".".join(map(str, system.driver_version)), "unknown")
-        return version, [ask(describe(handle), handle) for handle in system.devices]
+        version = query_or(lambda: ".".join(map(str, system.driver_version)), "unknown")
+        return version, [query_module(describe(handle), handle) for handle in system.devices]
 
 
-def ask(device: Device, handle: Any) -> Module:
+def query_module(device: Device, handle: Any) -> Module:
     from nidaqmx.constants import UsageTypeAI
 
     names = {
@@ -70,15 +70,15 @@ def ask(device: Device, handle: Any) -> Module:
     }
 
     def positive(name: str) -> list[float] | None:
-        return guarded(lambda: sorted({float(value) for value in getattr(handle, name) if value > 0}), None)
+        return query_or(lambda: sorted({float(value) for value in getattr(handle, name) if value > 0}), None)
 
     return Module(
         device,
-        guarded(lambda: sorted(names[each] for each in handle.ai_meas_types if each in names), None),
+        query_or(lambda: sorted(names[each] for each in handle.ai_meas_types if each in names), None),
         positive("ai_voltage_rngs") or [],
         positive("ai_bridge_rngs") or [],
         positive("ai_current_int_excit_discrete_vals"),
         positive("ai_voltage_int_excit_discrete_vals"),
-        guarded(lambda: sorted(each.name for each in handle.ai_couplings if each.name in ("AC", "DC")), None) or None,
+        query_or(lambda: sorted(each.name for each in handle.ai_couplings if each.name in ("AC", "DC")), None) or None,
         bool(positive("ai_lowpass_cutoff_freq_discrete_vals")),
     )

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from .devices import describe
 from .driver import Driver
-from .errors import WATCHDOG_EXPIRED, DeviceError, explained
+from .errors import WATCHDOG_EXPIRED, DeviceError, as_device_errors
 from .inputs import physical_name
 from .watchdog import Watchdog, clear_expiry
 
@@ -16,7 +16,7 @@ _TIME_LIMIT = 3.0  # s for a call to a server; short, since a stop must not wait
 class StopLine:
     """A digital output, such as "cDAQ1Mod8/port0/line0", reserved while this context manager is entered.
 
-    Entry leaves the output unchanged. Exit sets the output low if it was set high. A killed process cannot.
+    Entry leaves the output unchanged. Exit sets a high output low. If the process is killed, the output stays high.
     """
 
     def __init__(self, line: str, server: str | None = None) -> None:
@@ -28,10 +28,12 @@ class StopLine:
         self._driver = Driver(self.server, _TIME_LIMIT)
         self.task_name = self._driver.task_name
         try:
-            with explained(self.server):
+            with as_device_errors(self.server):
                 lines = [line for device in self._driver.system().devices for line in describe(device).lines]
             if physical_name(self.line) not in map(physical_name, lines):
-                choice = f"Set stop_output.line to one of {', '.join(lines)}." if lines else "Add a digital I/O module."
+                choice = (
+                    f"Set `stop_output.line` to one of {', '.join(lines)}." if lines else "Add a digital I/O module."
+                )
                 raise DeviceError(f"There is no digital output {self.line!r}", choice)
         except BaseException:
             self._driver.close()
@@ -61,17 +63,19 @@ class StopLine:
         from nidaqmx.stream_readers import DigitalSingleChannelReader
 
         try:
-            with explained(self.server):
+            with as_device_errors(self.server):
                 return DigitalSingleChannelReader(self._running_task().in_stream).read_one_sample_one_line()
         except DeviceError as error:
-            if error.code is not None:  # The task has died. After a server's timeout it may still be alive.
+            if (
+                error.code is not None
+            ):  # An NI error has ended the task. After a server's timeout, the task may still run.
                 self._task = None
             raise
 
     def _write(self, high: bool) -> None:
         from nidaqmx.stream_writers import DigitalSingleChannelWriter
 
-        with explained(self.server):
+        with as_device_errors(self.server):
             DigitalSingleChannelWriter(self._running_task().out_stream).write_one_sample_one_line(high)
 
     def _running_task(self) -> Any:
@@ -90,8 +94,8 @@ class WatchedLine(StopLine):
         super().__init__(line, server)
         self._timeout = watchdog_timeout
         self._reads_back = False
-        self._unread_since: float | None = None  # On the monotonic clock, as is the next.
-        self._fell_at: float | None = None
+        self._unread_since: float | None = None  # The monotonic time since which reading the output has failed.
+        self._fell_at: float | None = None  # The monotonic time at which the output went low unexpectedly.
 
     def take(self) -> str | None:
         """Arm the watchdog and set the shaker's stop output low. Returns a warning if arming the watchdog failed."""
@@ -105,6 +109,7 @@ class WatchedLine(StopLine):
         return self._arm_and_reserve()
 
     def raise_(self) -> None:
+        """Set the digital output high, which allows the shaker to run."""
         self.set(True)
         with suppress(DeviceError):  # Not every output can be read back.
             self._reads_back = self.is_high()
@@ -125,7 +130,7 @@ class WatchedLine(StopLine):
         return f"the device's watchdog was not reset for {self._timeout:g} s" if self.watchdog.has_expired() else None
 
     def lower(self) -> float:
-        """Set the digital output low, which stops the shaker, and release it. Returns the seconds it was already low.
+        """Stop the shaker: set the digital output low and release it. Return how many seconds it was already low.
 
         If the output cannot be set, the watchdog stays armed, so that it expires and sets the output low.
         """
@@ -138,7 +143,7 @@ class WatchedLine(StopLine):
         now = time.monotonic()
         fell_at = min(self._fell_at or now, self.watchdog.expires_at or now)
         self.watchdog.disarm()
-        with suppress(DeviceError), explained(self.server):
+        with suppress(DeviceError), as_device_errors(self.server):
             self._driver.close_task()
         return now - fell_at
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from .devices import describe
 from .driver import Driver
-from .errors import DeviceError, guarded
+from .errors import DeviceError, query_or
 from .granting import Granted, device_of
 from .inputs import physical_name
 
-# The driver's name for each flag that a module may keep, and ours.
+# For each fault that a module can report: the driver's name, and the name in `Acquisition.flags`.
 _FLAGS = {"overloaded": "overload", "open_current_loop": "open", "overcurrent": "short"}
-_FILTER_START, _AVERAGED = 0.2, 0.8  # s left out of a reading of the mean, and s averaged
+_FILTER_START, _AVERAGED = 0.2, 0.8  # To measure a mean: the seconds discarded, and then the seconds averaged.
 _MEAN_TIMEOUT = 5.0  # s
 _USB_TRANSFER = 1024  # samples; the buffer must hold a whole number of transfers
 
@@ -36,7 +36,7 @@ class InputTask:
         self._stream = task.in_stream
         self._stream.input_buf_size = _USB_TRANSFER * (1 + int(buffer * self.sample_rate) // _USB_TRANSFER)
         self._reader = AnalogMultiChannelReader(self._stream)
-        self._reader.verify_array_shape = False  # it costs a call to the driver on every read
+        self._reader.verify_array_shape = False  # The check would call the driver on every read.
         self._scales = np.array([each.input.scale for each in granted])
         self._names = {physical_name(each.input.source): each.input.name for each in granted}
         self._flags = dict(_FLAGS)
@@ -46,13 +46,13 @@ class InputTask:
         from nidaqmx.constants import DigitalWidthUnits
 
         def delay(channel: Any) -> float | None:
-            if guarded(lambda: channel.ai_remove_filter_delay, False):
+            if query_or(lambda: channel.ai_remove_filter_delay, False):
                 return 0.0
             samples = {DigitalWidthUnits.SECONDS: self.sample_rate, DigitalWidthUnits.SAMPLE_CLOCK_PERIODS: 1.0}
             per_unit = samples.get(channel.ai_filter_delay_units)
             return per_unit and channel.ai_filter_delay * per_unit
 
-        return [guarded(lambda channel=channel: delay(channel), None) for channel in self._channels]
+        return [query_or(lambda channel=channel: delay(channel), None) for channel in self._channels]
 
     def means(self, shunted: Sequence[int] = ()) -> np.ndarray:
         """Return each channel's Hann-weighted mean over 1 s, with shunt calibration on for the `shunted` channels."""
@@ -79,12 +79,12 @@ class InputTask:
         return np.ascontiguousarray(raw.T * self._scales, np.float32)
 
     def flags(self) -> list[tuple[str, str]]:
-        """Return the overloads, open and short circuits since the last call, each with its channel's name or ""."""
+        """Return (fault, channel name) for each new overload, open or short circuit. An unknown name is ""."""
         from nidaqmx.errors import Error
 
         raised = []
         for theirs, ours in list(self._flags.items()):
-            exists = guarded(lambda name=theirs: getattr(self._stream, f"{name}_chans_exist"), None)
+            exists = query_or(lambda name=theirs: getattr(self._stream, f"{name}_chans_exist"), None)
             if exists is None:
                 del self._flags[theirs]
             elif exists:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .driver import Driver
-from .errors import guarded
+from .errors import query_or
 
 # The limits of the channel through which the TEDS is read, in g. They must fit the module's range at the sensor's
 # sensitivity, which is not known yet. The driver's default of 5 g refuses a sensor of over 1000 mV/g.
@@ -14,7 +14,7 @@ _LIMIT = 0.01
 @dataclass(frozen=True)
 class Teds:
     serial: str
-    sensitivity: float | None  #: mV/g, or None if the driver cannot read it as an accelerometer's.
+    sensitivity: float | None  #: mV/g, or None if the TEDS has no accelerometer sensitivity.
 
 
 def read_teds(driver: Driver, socket: Any, current: float) -> Teds | None:
@@ -32,4 +32,4 @@ def read_teds(driver: Driver, socket: Any, current: float) -> Teds | None:
         in_volts = channel.ai_accel_sensitivity_units.name == "VOLTS_PER_G"
         return channel.ai_accel_sensitivity * (1000 if in_volts else 1)
 
-    return Teds(found, guarded(sensitivity, None)) if (found := guarded(serial, "")) else None
+    return Teds(found, query_or(sensitivity, None)) if (found := query_or(serial, "")) else None

@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from .driver import Driver, new_task_name
-from .errors import NO_WATCHDOG, DeviceError, explained, guarded
+from .errors import NO_WATCHDOG, DeviceError, as_device_errors, query_or
 
 
 class Watchdog:
@@ -14,7 +14,7 @@ class Watchdog:
 
     def __init__(self, driver: Driver, line: str, timeout: float) -> None:
         self.task_name = new_task_name()
-        self.expires_at: float | None = None  #: On the monotonic clock, while it is armed.
+        self.expires_at: float | None = None  #: The monotonic time of expiry, or None while not armed.
         self._driver, self._line, self._timeout = driver, line, timeout
         self._task: Any = None
 
@@ -24,7 +24,7 @@ class Watchdog:
         from nidaqmx.types import DOExpirationState
 
         try:
-            with explained(self._driver.server):
+            with as_device_errors(self._driver.server):
                 device = _chassis_of(self._driver, self._line)
                 self._task = self._driver.new_watchdog_task(device, self.task_name, self._timeout)
                 self._task.cfg_watchdog_do_expir_states([DOExpirationState(self._line, Level.LOW)])
@@ -43,7 +43,7 @@ class Watchdog:
     def reset_timer(self) -> None:
         """Restart the watchdog timer. Errors are ignored: if they continue, the timer expires, as it should."""
         if self._task and not self.has_expired():
-            with suppress(DeviceError), explained(self._driver.server):
+            with suppress(DeviceError), as_device_errors(self._driver.server):
                 asked_at = time.monotonic()
                 self._task.reset_timer()
                 self.expires_at = asked_at + self._timeout
@@ -51,13 +51,13 @@ class Watchdog:
     def disarm(self) -> None:
         task, self._task, self.expires_at = self._task, None, None
         if task:
-            with suppress(DeviceError), explained(self._driver.server):
+            with suppress(DeviceError), as_device_errors(self._driver.server):
                 task.close()
 
 
 def clear_expiry(driver: Driver, channels: Iterable[str]) -> None:
     """Reset the channels' devices after a watchdog has expired. That aborts their tasks, and resets their outputs."""
-    with explained(driver.server):
+    with as_device_errors(driver.server):
         for name in {_chassis_of(driver, channel) for channel in channels}:
             driver.system().devices[name].reset_device()
 
@@ -65,4 +65,4 @@ def clear_expiry(driver: Driver, channels: Iterable[str]) -> None:
 def _chassis_of(driver: Driver, channel: str) -> str:
     """Return the name of the chassis that a channel's module is in, or the device's name if there is no chassis."""
     name = channel.lstrip("/").partition("/")[0]
-    return guarded(lambda: driver.system().devices[name].compact_daq_chassis_device.name, "") or name
+    return query_or(lambda: driver.system().devices[name].compact_daq_chassis_device.name, "") or name

@@ -17,7 +17,7 @@ from pydantic import BaseModel
 import shakerlife
 from shakerlife.cli.app import app
 from shakerlife.monitor.report.presentable import Presentable
-from shakerlife.monitor.setup.section import unit_of
+from shakerlife.monitor.setup.section import KeyInfo
 from shakerlife.monitor.setup.tables import SetupFile
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
@@ -109,7 +109,7 @@ def _key(item: tuple[str, Any]) -> tuple[str, ...]:
     kinds = list(_within(field.annotation))
     choices = [value for kind in kinds if get_origin(kind) is Literal for value in get_args(kind)]
     choices += [True, False] * (bool in kinds)
-    takes = [unit_of(field), ", ".join(f"`{json.dumps(each)}`" for each in choices)]
+    takes = [KeyInfo.of(key, field).unit, ", ".join(f"`{json.dumps(each)}`" for each in choices)]
     takes.append(
         "by name, as `{ NAME = … }`"
         * (get_origin(next(filter(get_origin, kinds[1:]), None)) is dict or get_origin(kinds[0]) is dict)

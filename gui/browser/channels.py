@@ -14,7 +14,7 @@ from ..curves import pretty
 from ..views.tables import Table
 from ..widgets import Choice, Label, tip
 
-_MOST_SHOWN = 4  # Waveforms that fit one above the other.
+_MOST_SHOWN = 4  # The number of waveform plots that fit on the page.
 _ACCELERATIONS = {"g": "g", "m/s²": "m/s^2", "mm/s²": "mm/s^2", "in/s²": "in/s^2", "mg": "mg"}
 _GAUGES = {"MPa": "MPa", "Pa": "Pa", "ksi": "ksi", "psi": "psi", "µm/m": "um/m", "m/m": "m/m"}
 #: Each role's label, the quantities that it can be, and units to offer.
@@ -114,7 +114,7 @@ class RolePicker(QWidget):
         return Roles(chosen.get("base"), responses, chosen.get("gauge"), units | others)
 
     def problem(self) -> str:
-        """Return why no setup can be made from the chosen channels, or an empty string if one can."""
+        """Return the reason why the chosen channels cannot make a setup, or "" if they can."""
         chosen, units = self.chosen, self.roles.units
         if len(set(chosen.values())) < len(chosen):
             return "The same channel is chosen twice. Choose a different one for the base, the response and the gauge."
@@ -123,7 +123,7 @@ class RolePicker(QWidget):
         for role, name in ((role, name) for role, name in chosen.items() if name not in units):
             label, quantities, _ = _ROLES[role]
             if quantity := quantity_of(unit := self._channels[name].unit):
-                return f"'{name}' is {quantity}, in {unit}. A {role} measures {' or '.join(quantities)}."
+                return f"'{name}' is {quantity}, in {unit}. A {role} channel must measure {' or '.join(quantities)}."
             return f"The file does not give the unit of '{name}'. Choose the unit next to “{label}”."
         if not all(self._channels[name].sample_rate for name in chosen.values()):
             return "The file does not give its sample rate. Type the rate under “Sample rate”."

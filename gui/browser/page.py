@@ -1,6 +1,5 @@
 """The file browser's page: a file's channels, waveforms and spectra, and the buttons that lead to its analysis."""
 
-import re
 from collections.abc import Callable
 from pathlib import Path
 
@@ -25,7 +24,7 @@ from .channels import ChannelList, RolePicker
 from .spectra import Spectra
 from .waveforms import Waveforms
 
-_WITH_SETUP = "This recording contains its setup."
+_WITH_SETUP = "The life will be calculated with the setup that is stored in this recording."
 _REMEMBERED = "The life will be calculated with the setup that you last used for this file."
 
 
@@ -53,13 +52,13 @@ class Browser(QWidget):
         self.go = button("", self._go, "primary")
         self.anew = button("New setup…", self._set_up, hint="Make a new setup from the channels chosen here")
         self.forget = button("Forget this setup", self.forget_wanted.emit, "link")
-        self.damage_spectra = button("Damage spectra…", self._plan, hint="Fatigue damage and response spectra")
+        self.damage_spectra = button("Damage spectra…", self._plan, hint="Fatigue damage spectra of the base channel")
         self.as_psd = button("Read the file as a PSD", self.psd_wanted.emit, "link")
         self._lay_out(file)
         self.as_psd.setVisible(file.has_spectra or not any(channel.sample_rate for channel in file.channels))
-        self.channels.changed.connect(self._show_channels)
+        self.channels.changed.connect(self.redraw)
         self.picker.changed.connect(self._take_roles)
-        self.waveforms.zoomed.connect(self._show_span)
+        self.waveforms.zoomed.connect(lambda: self.spectra.show_span(self.waveforms.span))
         self._take_roles()
         self._timer = QTimer(self, interval=250)
         self._timer.timeout.connect(self._follow_reading)
@@ -77,9 +76,6 @@ class Browser(QWidget):
     def take_setup(self, setup: Setup | None) -> None:
         self.source.setup = setup
         self._show_next_step()
-
-    def redraw(self) -> None:
-        self._show_channels()
 
     def retire(self) -> Callable[[], object]:
         """Stop updating the page. Return a blocking clean-up function, which closes the file and ends the jobs."""
@@ -118,8 +114,8 @@ class Browser(QWidget):
         self.progress.hide()
         self.waveforms.redraw()
         self.channels.show_levels()
-        text = " ".join([problem, *map(plain, self.overview.file.warnings[:3])]).strip()
-        self.banner.say(" ".join(dict.fromkeys(re.split(r"(?<=\.) ", text))), "warning")  # Each sentence once.
+        warnings = [text for text in map(plain, self.overview.file.warnings[:3]) if text not in problem]
+        self.banner.say(" ".join(dict.fromkeys([problem, *warnings])).strip(), "warning")
 
     def _take_roles(self) -> None:
         roles, channels = self.picker.roles, self.overview.channels
@@ -128,7 +124,7 @@ class Browser(QWidget):
         self.spectra.show_transfer(roles, self.waveforms.span)
         self._show_next_step()
 
-    def _show_channels(self) -> None:
+    def redraw(self) -> None:
         chosen, channels = self.picker.roles.units, self.overview.channels
         colours = dict(zip(self.channels.shown, PALETTE, strict=False))
         units = {name: chosen.get(name) or channels[name].unit or "" for name in colours}
@@ -136,11 +132,8 @@ class Browser(QWidget):
         self.waveforms.show_channels(colours, units)
         self.spectra.show_channels(colours, units, self.waveforms.span)
 
-    def _show_span(self) -> None:
-        self.spectra.show_span(self.waveforms.span)
-
     def _show_next_step(self) -> None:
-        self.go.setText("Calculate life" if self.has_setup else "Set up for life calculation…")
+        self.go.setText("Calculate fatigue life" if self.has_setup else "Set up for life calculation…")
         self.anew.setVisible(self.has_setup)
         self.forget.setVisible(self.source.setup is not None)
         self.status.setText(

@@ -21,6 +21,7 @@ from ..jobs import Jobs, Latest
 from ..widgets import Choice, Label, row
 from .waveforms import Span
 
+_AXES = {"Logarithmic frequency": "log", "Linear frequency": "linear"}
 _DECADES = 9  # The range of the PSD axis, in powers of ten.
 _COHERENT = 0.5  # The coherence under which the transmissibility is drawn in grey.
 
@@ -42,7 +43,7 @@ class Spectra(QWidget):
         self._for_psd, self._for_transfer = Latest(jobs), Latest(jobs)
         self.psd = Figure("PSD")
         self.ratio = Figure("Transmissibility", legend=False)
-        self.axis = Choice([("Log Hz", "log"), ("Linear Hz", "linear")], settings.recall("browser/axis", "log"))
+        self.axis = Choice(_AXES.items(), settings.recall("browser/axis", "log"))
         self.axis.currentIndexChanged.connect(self._change_axis)
         self.psd.header.insertWidget(2, self.axis)
         self.averaged, self.modes = Label(role="muted", wrap=True), Label(wrap=True)
@@ -55,7 +56,7 @@ class Spectra(QWidget):
         return self._for_psd.busy or self._for_transfer.busy
 
     def show_channels(self, colours: Mapping[str, str], units: Mapping[str, str], span: Span) -> None:
-        """Compute and draw the PSDs of these channels. One with no sample rate is skipped."""
+        """Compute and draw the PSD of each channel in `colours` that has a sample rate."""
         self._colours, self._units = colours, units
         names = [name for name in colours if self._overview.channels[name].sample_rate]
         self._for_psd.ask(
@@ -85,7 +86,9 @@ class Spectra(QWidget):
 
     def redraw(self) -> None:
         across = Scale("Frequency", "Hz", self.axis.currentData())
-        self.psd.chart.nothing.setText("No spectrum for the visible time span" * (not self._for_psd.busy))
+        has_rate = all(self._overview.channels[name].sample_rate for name in self._colours)
+        nothing = "No spectrum for the visible time span" if has_rate else "Type the sample rate to see a spectrum"
+        self.psd.chart.nothing.setText(nothing * (not self._for_psd.busy))
         self.psd.chart.present(self._psd_chart(across))
         nothing = "Choose a base channel and a response channel with the same sample rate"
         self.ratio.chart.nothing.setText(nothing * (not self._for_transfer.busy))
@@ -103,7 +106,9 @@ class Spectra(QWidget):
     def _take_transfer(self, transfer: Transfer) -> None:
         self.transfer = transfer
         found = ", ".join(f"{mode.frequency:.4g}\xa0Hz\xa0({100 * mode.damping:.2g}\xa0%)" for mode in transfer.modes)
-        self.modes.setText(f"Modes, with damping: {found}" if found else "No mode was found in this time span.")
+        self.modes.setText(
+            f"Natural frequency (damping ratio): {found}" if found else "No mode was found in this time span."
+        )
         self.redraw()
 
     def _psd_chart(self, across: Scale) -> Chart:

@@ -27,7 +27,7 @@ class Waveforms(Figure):
         self._span: Span | None = None
         self._asked: object = None
         self._details: tuple[object, dict[str, Trace]] = None, {}
-        self.whole = button("Whole file", lambda: self.zoom(None), "quiet")
+        self.whole = button("Show whole file", lambda: self.zoom(None), "quiet")
         self.header.insertWidget(2, self.whole)
 
     @property
@@ -42,7 +42,7 @@ class Waveforms(Figure):
 
     def show_channels(self, colours: Mapping[str, str], units: Mapping[str, str]) -> None:
         self._colours, self._units = colours, units
-        self.chart.nothing.setText("No samples yet" if colours else "Tick a channel to see it")
+        self.chart.nothing.setText("No samples yet" if colours else "Select a channel's check box to plot its waveform")
         self.redraw()
 
     def zoom(self, span: Span | None) -> None:
@@ -64,7 +64,7 @@ class Waveforms(Figure):
         self.caption.setText(_HINT if overview.progress == 1 else "Preview while loading: peaks may be missing")
         self.whole.setVisible(self._span is not None)
         timed = all(overview.channels[name].sample_rate for name in self._colours)
-        x, charts = (Scale("Time", "s", "clock") if timed else Scale("Sample")).over(span), []
+        x, charts = (Scale("Time", "s", "clock") if timed else Scale("Sample number")).over(span), []
         for name, colour in self._colours.items():
             trace = details.get(name) or overview.outline(name, span, columns)
             charts.append(Chart("", x, Scale(self._units[name]), [Series(name, trace.time, trace.values, colour)]))

@@ -31,7 +31,7 @@ def rows_of(table: PsdTable, unit: str) -> list[list[float]]:
 
 
 class Breakpoints(QTableWidget):
-    """An editable table of frequency and level, with the slope up to each row. Its last row is always empty."""
+    """An editable table of a PSD's frequencies and levels, with each segment's slope. The last row is for new input."""
 
     changed = Signal()
     pasted = Signal(object)  #: The `PsdTable` that was pasted into the table.
@@ -61,7 +61,7 @@ class Breakpoints(QTableWidget):
 
     def set_unit(self, unit: str) -> None:
         self.unit = unit
-        self.setHorizontalHeaderLabels(["Hz", pretty(unit), "dB/octave"])
+        self.setHorizontalHeaderLabels(["Frequency\n(Hz)", f"PSD\n({pretty(unit)})", "Slope\n(dB/octave)"])
 
     def fill(self, points: Sequence[Sequence[Any]]) -> None:
         self.blockSignals(True)

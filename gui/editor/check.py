@@ -15,29 +15,31 @@ from ..curves import pretty
 from ..jobs import Jobs
 from ..messages import plain
 from ..widgets import STRETCH, Bar, Label, Message, Part, button, card, column, heading, row, set_role
-from .stress_sources import Made
+from .stress_sources import NewSetup
 
-_WATCHING, MEASURING = 600.0, 10.0  # Seconds for which levels are shown at most, and for which modes are measured.
+_LEVELS_TIME, MEASURING = 600.0, 10.0  # The longest display of levels, and the measurement of modes, in seconds.
 _METER = 80.0  # The range of the level meters, in dB.
-_CLIPPING, _LOW_HEADROOM = 0.5, 6.0  # dB of headroom: a peak at the range, and one that would clip if doubled.
+_CLIPPING, _LOW_HEADROOM = 0.5, 6.0  # The headroom in dB under which a peak clips, or would clip if doubled.
 _LEVELS = (
     "Run the shaker and check that each sensor responds. At full level, the input range must allow peaks of 5 times "
     "the rms, and more with bursts. This check saves no recording."
 )
 _MODES = f"Run random vibration at a low level. The modes are measured for {MEASURING:g} s and entered in the setup."
-_STOP_LINE = "This digital output goes high for 2 s, then low, which should abort the controller. Not a safety device."
+_STOP_LINE = (
+    "The stop line goes high for 2 s, then low. The shaker controller should then abort. Not a safety interlock."
+)
 
 
 def _card(title: str, about: str, *parts: Part) -> QFrame:
     return card(column(heading(title), Label(about, "muted", wrap=True), *parts, margin=14))
 
 
-def _modes(check: PretestCheck, _: Setup) -> Made:
+def _modes(check: PretestCheck, _: Setup) -> NewSetup:
     setup, remarks = check.identify()
     return setup.text, remarks
 
 
-def _gauge(check: PretestCheck, setup: Setup) -> Made:
+def _gauge(check: PretestCheck, setup: Setup) -> NewSetup:
     with closing(check):
         check.run.close()
         return setup_from_gauge(check.run.path, onto=setup.text)
@@ -48,13 +50,11 @@ class CheckPanel(QWidget):
 
     measured = Signal(str)  #: The setup's new text.
 
-    def __init__(self, hardware: Hardware, setup: Callable[[], Setup | None], jobs: Jobs) -> None:
+    def __init__(self, hardware: Hardware, setup: Setup, current: Callable[[], Setup | None], jobs: Jobs) -> None:
         super().__init__()
-        self._hardware, self._current, self._jobs = hardware, setup, jobs
-        self._setup = first = setup()
-        assert first
+        self._hardware, self._setup, self._current, self._jobs = hardware, setup, current, jobs
         self._check: PretestCheck | None = None
-        self._use: Callable[[PretestCheck, Setup], Made] | None = None
+        self._use: Callable[[PretestCheck, Setup], NewSetup] | None = None
         self.watch = button("Show signal levels", lambda: self.stop() if self._check else self._start(None))
         self.measure = button("Measure frequency and damping", lambda: self._start(_modes))
         self.fit = button("Fit the modal stresses to the strain gauge", lambda: self._start(_gauge))
@@ -63,7 +63,7 @@ class CheckPanel(QWidget):
         self.progress = Bar()
         grid, self.meters = QGridLayout(), {}
         grid.setSpacing(14)
-        for index, name in enumerate(first.tables.channels):
+        for index, name in enumerate(setup.tables.channels):
             self.meters[name] = bar, figures, verdict = Bar(), Label("–", "muted"), Label(bold=True)
             figures.setMinimumWidth(250)
             verdict.setMinimumWidth(200)
@@ -72,12 +72,12 @@ class CheckPanel(QWidget):
         grid.setColumnMinimumWidth(0, 110)
         grid.setColumnStretch(1, 1)
         levels = _card("Signal levels and headroom", _LEVELS, grid, self.status, row(self.watch, STRETCH))
-        modes = _card("Modes", _MODES, self.progress, self.outcome, row(self.measure, self.fit, STRETCH))
-        line = _card("Stop line", _STOP_LINE, self.line_outcome, row(self.line, STRETCH))
+        modes = _card("Measure the modes", _MODES, self.progress, self.outcome, row(self.measure, self.fit, STRETCH))
+        line = _card("Shaker stop line", _STOP_LINE, self.line_outcome, row(self.line, STRETCH))
         self.setLayout(column(levels, modes, line, spacing=10))
-        roles = {channel.role for channel in first.tables.channels.values()}
+        roles = {channel.role for channel in setup.tables.channels.values()}
         modes.setVisible(roles >= {"base", "response"})
-        line.setVisible(bool(first.tables.stop_output.line))
+        line.setVisible(bool(setup.tables.stop_output.line))
         self.fit.setVisible(bool(roles & {"stress", "strain"}))
         self.progress.hide()
         self._timer = QTimer(self, interval=100)
@@ -95,17 +95,16 @@ class CheckPanel(QWidget):
         self.progress.hide()
         return check
 
-    def _start(self, use: Callable[[PretestCheck, Setup], Made] | None) -> None:
+    def _start(self, use: Callable[[PretestCheck, Setup], NewSetup] | None) -> None:
         self.stop()
         self._use, self._setup = use, self._current() or self._setup
-        assert self._setup
         try:
-            self._check = PretestCheck(self._hardware, self._setup, MEASURING if use else _WATCHING)
+            self._check = PretestCheck(self._hardware, self._setup, MEASURING if use else _LEVELS_TIME)
         except ValueError as error:
             self.status.say(plain(str(error)), "error")
             return
         self._jobs.add(self._check.run.start)
-        self.watch.setText("Stop")
+        self.watch.setText("Stop measuring")
         self.progress.setVisible(use is not None)
         self._timer.start()
 
@@ -119,13 +118,12 @@ class CheckPanel(QWidget):
         self.progress.fill(snapshot.position / MEASURING)
         for name, level in self._check.levels().items():
             self._show_level(name, level)
-        if snapshot.state is State.FINISHED and use and setup and (check := self._end_check()):
+        if snapshot.state is State.FINISHED and use and (check := self._end_check()):
             self._jobs.add(lambda: use(check, setup), self._take, lambda text: self.outcome.say(text, "error"), self)
         elif snapshot.state.over:
             self.stop()
 
     def _show_level(self, name: str, level: SignalLevel) -> None:
-        assert self._setup
         (bar, figures, verdict), unit = self.meters[name], pretty(self._setup.tables.channels[name].unit or "")
         figures.setText(f"rms {level.rms:.3g} {unit}, peak {level.peak:.3g} {unit}")
         headroom = math.inf if level.headroom is None else level.headroom
@@ -134,15 +132,12 @@ class CheckPanel(QWidget):
         verdict.setText("clipping" if role == "alarm" else f"{headroom:.0f} dB of headroom" * math.isfinite(headroom))
         set_role(verdict, {"alarm": "error", "warning": "caution"}.get(role, ""))
 
-    def _take(self, made: Made) -> None:
+    def _take(self, made: NewSetup) -> None:
         self.outcome.say(plain("\n".join([*made[1], "The setup has been updated."])), "")
         self.measured.emit(made[0])
 
     def _try_line(self) -> None:
-        def tell(role: str) -> Callable[[str], None]:
-            return lambda text: self.line_outcome.say(plain(text), role)
-
-        self.stop()  # A check holds the line high.
-        if setup := self._setup:
-            tell("muted")("Testing the output that stops the shaker…")
-            self._jobs.add(lambda: self._hardware.try_stop_output(setup), tell(""), tell("error"), self)
+        self.stop()  # A running check would keep the stop line high.
+        setup, say = self._setup, self.line_outcome.say
+        say("Testing the output that stops the shaker…", "muted")
+        self._jobs.add(lambda: plain(self._hardware.try_stop_output(setup)), say, lambda text: say(text, "error"), self)

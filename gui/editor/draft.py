@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -10,12 +11,14 @@ import tomlkit
 from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import InlineTable, Table
 
+from ...analysis.fatigue.sn_curves import SNCurve
 from ...analysis.stress.per_g import modal_stress_per_g
 from ...monitor.report import wording
 from ...monitor.setup import Setup, SetupError, building, parse_setup
 from ...monitor.setup.device import live_problems
 from ...monitor.setup.parsing import Problem
 from ...monitor.setup.references import analysis_problems
+from ...monitor.setup.sn_curve import SNCurveSection
 from .values import Values
 
 Keys = tuple[str, ...]
@@ -32,8 +35,8 @@ _USES = {
 NAMED_TABLES = ("channels", "modes", "hotspots", "specimens")
 
 
-class Draft:
-    """A setup's text while it is edited. `document` is None while the text is not valid TOML."""
+class Draft(Values):
+    """A setup that is being edited, as TOML `text` and as values. `document` is None if the text is not valid TOML."""
 
     def __init__(self, text: str) -> None:
         self._comments: dict[Keys, tuple[str, str]] = {}
@@ -43,36 +46,30 @@ class Draft:
         self.text = text
         try:
             self.document: Any = tomlkit.parse(text)
+            self.tables = self.document.unwrap()
         except (TOMLKitError, RecursionError):
-            self.document = None
-
-    def get(self, keys: Keys) -> Any:
-        found = self._item(keys)
-        return found.unwrap() if hasattr(found, "unwrap") else found
-
-    def names(self, *keys: str) -> list[str]:
-        return list(table) if isinstance(table := self._item(keys), dict) else []
+            self.document, self.tables = None, {}
 
     def channels(self, *roles: str) -> list[str]:
         return [name for name in self.names("channels") if str(self.get(("channels", name, "role"))).lower() in roles]
 
-    def set(self, keys: Keys, value: Any) -> None:
+    def set(self, keys: Any, value: Any) -> None:
         """Set the TOML key at this path, or remove it for None. Its comment is restored if it is set again later."""
-        if value is None and self._item(keys) is None:
+        if value is None and self.get(keys) is None:
             return
         if value is None and self._empties_its_table(keys):
             keys = keys[:-1]
-        before, meant = self.text, self.document.unwrap()
-        _assign(meant, keys, value)
+        before, meant = self.text, Values(self.document.unwrap())
+        meant.set(keys, value)
         try:
             self._edit(keys, value)
             self.replace(tomlkit.dumps(self.document))
         except (TOMLKitError, ValueError):
             self.document = None
-        if self.document is None or _filled(self.document.unwrap()) != _filled(meant):
-            # tomlkit can misplace a table among dotted keys. The text is then laid out anew, its comments on top.
+        if self.document is None or _without_empty(self.tables) != _without_empty(meant.tables):
+            # tomlkit can misplace a table among dotted keys. Then write the text again, with its comments first.
             comments = re.findall(r"(?:^|[ \t])(#[^\r\n]*)", before, re.MULTILINE)
-            self.replace("\n".join([*comments, tomlkit.dumps(meant)]))
+            self.replace("\n".join([*comments, tomlkit.dumps(meant.tables)]))
 
     def add(self, kind: str, stem: str, values: dict[str, Any]) -> None:
         taken = self.names(kind)
@@ -83,7 +80,7 @@ class Draft:
         if new in self.names(kind):
             raise ValueError(f"The name '{new}' is already in use. Choose another name.")
         if new and kind == "channels" and self.get((kind, old, "source")) is None:
-            self.set((kind, old, "source"), old)  # Without `source`, the old name chose the file's channel.
+            self.set((kind, old, "source"), old)  # The default `source` is the name, so keep the old name there.
         self._rename_key((kind,), old, new)
         tables, values = _USES.get(kind, ((), ()))
         for keys in self._matching(tables):
@@ -106,7 +103,7 @@ class Draft:
     def stresses_per_g(self) -> dict[str, str]:
         """Return each modal hotspot's stress per g as text, or nothing while the modes or hotspots are invalid."""
         try:
-            setup = parse_setup(Values(self.document.unwrap()).text("channels", "modes", "hotspots"))
+            setup = parse_setup(self.toml("channels", "modes", "hotspots"))
         except SetupError:
             return {}
         modes = building.modes(setup)
@@ -114,6 +111,15 @@ class Draft:
             name: wording.stress_per_g(modal_stress_per_g(hotspot.stress or {}, modes, hotspot.concentration))
             for name, hotspot in setup.tables.hotspots.items()
         }
+
+    def sn_curves(self) -> dict[str, SNCurve]:
+        """Return the setup's S-N curves by their names in a plot, without those that are invalid or only a slope."""
+        places, curves = {"All hotspots": ("sn_curve",)}, {}
+        places |= {f"At {name}": ("hotspots", name, "sn_curve") for name in self.names("hotspots")}
+        for name, keys in places.items():
+            with suppress(ValueError):
+                curves[name] = SNCurveSection.model_validate(self.get(keys)).curve()
+        return curves
 
     def _matching(self, patterns: Sequence[str]) -> list[Keys]:
         """Expand patterns such as `modes.*.damping` to paths of setup keys, with one path for each name at the star."""
@@ -124,19 +130,10 @@ class Draft:
 
     def _empties_its_table(self, keys: Keys) -> bool:
         """Whether this key is the last one in a TOML table that must not be left empty."""
-        is_named = keys[0] in NAMED_TABLES
-        in_top_table = len(keys) == 2 and not is_named and not self._has_comments(keys[:1])
+        is_named, has_comments = keys[0] in NAMED_TABLES, "#" in getattr(self.document[keys[0]], "as_string", str)()
+        in_top_table = len(keys) == 2 and not is_named and not has_comments
         in_inner_table = len(keys) > 2 + is_named and keys[-2] != "sn_curve"
         return (in_top_table or in_inner_table) and len(self.names(*keys[:-1])) == 1
-
-    def _has_comments(self, keys: Keys) -> bool:
-        return "#" in getattr(self._item(keys), "as_string", str)()
-
-    def _item(self, keys: Keys) -> Any:
-        found = self.document
-        for key in keys:
-            found = found.get(key) if isinstance(found, dict) else None
-        return found
 
     def _edit(self, keys: Keys, value: Any) -> None:
         table = self.document
@@ -168,18 +165,7 @@ class Draft:
         self.replace(tomlkit.dumps(self.document))
 
 
-def _assign(table: dict[str, Any], keys: Keys, value: Any) -> None:
-    for key in keys[:-1]:
-        if not isinstance(table.get(key), dict):
-            table[key] = {}
-        table = table[key]
-    if value is None:
-        del table[keys[-1]]
-    else:
-        table[keys[-1]] = value
-
-
-def _filled(tables: dict[str, Any]) -> dict[str, Any]:
+def _without_empty(tables: dict[str, Any]) -> dict[str, Any]:
     return {key: table for key, table in tables.items() if table != {}}
 
 

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QWidget
 from ...monitor.setup.parsing import Problem
 from ...monitor.setup.profiles import PROFILES
 from ...monitor.setup.psd_file import PsdTable
-from ...monitor.setup.section import Place, Section
+from ...monitor.setup.section import Place, Section, keys_at
 from ...monitor.setup.stage import BandSection, SineSection
 from ...planning.schedule import HalfSineSection
 from ...recordings.units import parse_psd_unit
@@ -23,7 +23,7 @@ from .values import Values
 
 _UNITS = {"acceleration": (G_SQUARED, "(m/s^2)^2/Hz"), "stress": ("MPa^2/Hz", "Pa^2/Hz", "ksi^2/Hz", "psi^2/Hz")}
 _OF_A_FILE = ("file", "column", "channel", "unit", "sample_rate", "decimal")
-_PARTS = {"sines": ("Sine", SineSection), "bands": ("Swept band", BandSection)}
+_PARTS = {"sines": SineSection, "bands": BandSection}
 
 
 class ExcitationEditor(QWidget):
@@ -34,18 +34,19 @@ class ExcitationEditor(QWidget):
     def __init__(self, values: Values, keys: Place, model: type[Section], setup: Draft | None = None) -> None:
         super().__init__()
         self._values, self.keys, self._model, self._setup = values, keys, model, setup
-        self._shaken = "profile" in model.model_fields
-        self._units = _UNITS["acceleration" if self._shaken else "stress"]
-        sources = [("PSD table, typed or pasted", "psd"), ("From a file", "file")]
-        sources += [("Sine dwell or sweep", "sines")] * self._shaken
+        self._is_excitation = "profile" in model.model_fields
+        self._units = _UNITS["acceleration" if self._is_excitation else "stress"]
+        from_file = "PSD or recording from a file" if "channel" in model.model_fields else "PSD from a file"
+        sources = [("PSD table, typed or pasted", "psd"), (from_file, "file")]
+        sources += [("Sine dwell or sweep", "sines")] * self._is_excitation
         sources += [("Half-sine shocks", "half_sine")] * ("half_sine" in model.model_fields)
         first_profile = len(sources)
-        sources += [(profile.title, name) for name, profile in PROFILES.items()] * self._shaken
+        sources += [(profile.title, name) for name, profile in PROFILES.items()] * self._is_excitation
         given = next((key for key in ("file", "psd", "sines", "half_sine") if self._get(key)), "psd")
         self.source = Choice(sources, str(self._get("profile") or given).lower())
         self.source.setSizeAdjustPolicy(Choice.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-        self.source.setAccessibleName("Source of the PSD")
-        if self._shaken:
+        self.source.setAccessibleName("Type of excitation")
+        if self._is_excitation:
             self.source.insertSeparator(first_profile)
         self.source.currentIndexChanged.connect(self._change_source)
         self.table, self.remark = Breakpoints(self._units[0]), Message()
@@ -56,7 +57,7 @@ class ExcitationEditor(QWidget):
         self.unit = Choice((pretty(unit), unit) for unit in self._units)
         self.unit.activated.connect(self._change_unit)
         self.paste = button("Paste", self.table.paste, hint="Paste rows from a spreadsheet or a standard (Ctrl+V)")
-        clear = button("Clear", lambda: (self.table.fill([]), self._take_table()))
+        clear = button("Clear table", lambda: (self.table.fill([]), self._take_table()))
         self._typing = card(column(self.table, row(self.paste, clear, STRETCH, self.unit), spacing=6), "")
         self._forms, self.forms = Slot(), []
         top = card(column(self.source, self._typing, self.remark, spacing=6, margin=10))
@@ -111,14 +112,15 @@ class ExcitationEditor(QWidget):
     def _show_forms(self) -> None:
         skip = ("psd", "profile", *(() if self.source.currentData() == "file" else _OF_A_FILE))
         self.forms = [Form(self._values, self.keys, self._model, "", skip=skip, narrow=True)]
-        for key, (title, model) in _PARTS.items():
+        for key, model in _PARTS.items():
             for index in range(len(found) if isinstance(found := self._get(key), list) else 0):
+                title = keys_at(self._model)[key].label
                 form = Form(self._values, (*self.keys, key, index), model, title, setup=self._setup, narrow=True)
                 form.offer("Remove", lambda key=key, index=index: self._change_parts(key, index))
                 self.forms.append(form)
         if self.source.currentData() == "half_sine":
             self.forms.insert(0, Form(self._values, (*self.keys, "half_sine"), HalfSineSection, "", narrow=True))
-        elif self._shaken:
+        elif self._is_excitation:
             self.add_sine = button("Add a sine", lambda: self._change_parts("sines"), "link")
             self.forms[0].footer.addWidget(self.add_sine)
             self.forms[0].footer.addWidget(button("Add a swept band", lambda: self._change_parts("bands"), "link"))

@@ -17,7 +17,7 @@ from ..widgets import Choice, Label, button, column, row, set_role, tip
 LABEL_WIDTH, EDITOR_WIDTH = 215, 250  # Pixels.
 _NARROW_LABEL = 135
 
-#: How a value is typed, if not as it is stored: a fraction in percent, seconds in any unit of time, and so on.
+#: A notation for typing a value that differs from the stored one, such as percent for a fraction.
 Notation = Literal["", "percent", "duration", "files", "number or points"]
 
 
@@ -103,17 +103,17 @@ class Row(QWidget):
             if width:
                 editor.setFixedWidth(width)
             self.setLayout(row(name, editor, (self.note, 1), spacing=12))
-        self.explain(help)
+        self.set_help(help)
 
-    def explain(self, help: str, role: str = "muted") -> None:
+    def set_help(self, help: str, role: str = "muted") -> None:
         """Set the text that is shown beside the field while it has no error."""
         self._help, self._role = help.strip(), role
         if self._narrow:
             self.setToolTip(tip(self._help))
         if self.note.property("role") != "error":
-            self.complain("")
+            self.show_error("")
 
-    def complain(self, text: str, with_help: bool = False) -> None:
+    def show_error(self, text: str, with_help: bool = False) -> None:
         """Show an error next to the field, followed by its help if `with_help`. For no text, show only the help."""
         self.note.setText(". ".join(filter(None, [text, self._help * (with_help or not text)])))
         if self._narrow:

@@ -8,22 +8,23 @@ from ...monitor.runs.replay_tools import file_channels, setup_problems
 from ...monitor.runs.starting_setup import rate_key
 from ...monitor.setup import Setup
 from ...monitor.setup.channels import AcquisitionSection
+from ...monitor.setup.matching import MILLIVOLTS
 from ...monitor.setup.parsing import Problem
 from ...recordings import Channel
 from ..views.tables import Table
 from ..widgets import Part, card, column, heading
 from .draft import Draft
-from .page import FIRST_QUESTION, Editor
+from .page import STRESS_MODEL, Editor
 from .stress_sources import Answers
 
 
 class FileEditor(Editor):
-    """The setup editor for a data file. It emits `accepted` with the setup, if that matches the file's channels."""
+    """The setup editor for a data file. It emits `accepted` with a setup that matches the file's channels."""
 
     live, source_section = False, "File"
 
     def __init__(self, text: str, remarks: Sequence[str], run: FileRun) -> None:
-        verb = "Recompute" if run.snapshot.result else "Analyse"
+        verb = "Analyse again" if run.snapshot.result else "Analyse"
         draft = Draft(text)
         if decimal := run.reading["decimal"]:
             draft.set(("acquisition", "decimal"), decimal)
@@ -37,7 +38,7 @@ class FileEditor(Editor):
         self.jobs.add(lambda: file_channels(run), self._list, lambda _: None)  # The run reports any error itself.
         self.answers = Answers(run.path)
         has_model = self.draft.names("hotspots") and (run.snapshot.result or not self.draft.channels("response"))
-        self.show_section("S-N curve" if has_model else FIRST_QUESTION)
+        self.show_section("S-N curve" if has_model else STRESS_MODEL)
 
     def _list(self, channels: list[Channel]) -> None:
         self._channels, self.sources = channels, [channel.name for channel in channels]
@@ -45,13 +46,13 @@ class FileEditor(Editor):
             self.redraw()
 
     def _source(self) -> list[Part]:
-        table = Table("Channel", "Unit", "Sample rate", "Length")
+        table = Table("Channel", "Unit", "Sample rate", "Duration")
         table.fill([(c.name, c.unit or "not given", *_timing(c)) for c in self._channels])
         listing = card(column(heading("Channels in the file"), table, margin=14))
         return [self.form(("acquisition",), AcquisitionSection, "How to read the file", skip=("settling",)), listing]
 
     def _questions(self, setup: Setup) -> Iterator[tuple[str, str]]:
-        volts = {each.name for each in self._channels if (each.unit or "").lower() in ("v", "mv", "volt", "volts")}
+        volts = {each.name for each in self._channels if (each.unit or "").lower() in MILLIVOLTS}
         for name, each in setup.tables.channels.items():
             if volts & {each.source, name} and not each.sensitivity and each.scale == 1:
                 reason = f"'{name}' is a voltage in the file. To turn it into {each.unit}, give its sensitivity."

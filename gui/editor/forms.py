@@ -17,19 +17,19 @@ from ..curves import Acceleration, pretty
 from ..messages import located, plain, sentence
 from ..widgets import STRETCH, Choice, Message, button, column, heading, row
 from .draft import NAMED_TABLES, Draft, Keys
-from .fields import EDITOR_WIDTH, LABEL_WIDTH, Row, editor_for, fits_a_field, is_number, notation_of
+from .fields import EDITOR_WIDTH, LABEL_WIDTH, Row, editor_for, fits_a_field, is_number
 from .lists import MethodList, about_beam_material, about_material
 from .values import Values
 
 _CHANNEL_UNITS = ("g", "m/s^2", "MPa", "Pa", "ksi", "um/m")
-_SLIGHT = 1e-3  # A fraction under 0.1 % was probably typed as a ratio, in a field that takes percent.
+_SLIGHT = 1e-3  # A value under 0.1 % was probably typed as a ratio into a field that takes percent.
 
 
 class Form(QFrame):
-    """A form that edits one table.
+    """An input form with a field for each key of one TOML table.
 
     Args:
-        draft: The text or the dicts that hold the table.
+        draft: The settings that hold the table.
         keys: The path to the table in `draft`.
         model: The model that declares the table's keys.
         title: The form's heading.
@@ -44,7 +44,7 @@ class Form(QFrame):
 
     def __init__(
         self,
-        draft: Draft | Values,
+        draft: Values,
         keys: Place,
         model: type[Section],
         title: str,
@@ -55,7 +55,7 @@ class Form(QFrame):
     ) -> None:
         super().__init__()
         self.setProperty("role", "card")
-        self.draft: Any = draft
+        self.draft = draft
         self.keys, self._model, self._sources = keys, model, tuple(sources)
         self._setup, self._narrow = setup or (draft if isinstance(draft, Draft) else Draft("")), narrow
         self.rows: dict[Keys, Row] = {}
@@ -66,7 +66,7 @@ class Form(QFrame):
         if len(keys) == 2 and keys[0] in NAMED_TABLES:
             self._add_name()
         self.header.addStretch(1)
-        self._put_aside: dict[str, Any] = {}
+        self._hidden_values: dict[str, Any] = {}
         self._info = keys_at(model)
         if model.alternatives:
             self._add_alternatives()
@@ -74,13 +74,13 @@ class Form(QFrame):
             if key not in skip:
                 self._add_field(key)
         self._folded = {place for place in self.rows if self._info[place[0]].rare and self._value(place) is None}
-        self.more = button("More settings…" if not narrow else "More…", self._unfold, "link")
+        self.more = button("More…" if narrow else "More settings…", self._unfold, "link")
         self.footer = row(self.more, STRETCH)
         self._body.addLayout(self.footer)
         self._show_rows()
 
     def offer(self, text: str, change: Callable[[], None]) -> None:
-        """Add a button, such as "Remove", to the form's header. It calls `change`, and has the forms rebuilt."""
+        """Add a button, such as "Remove", to the form's header. A click calls `change` and rebuilds the forms."""
         self.header.addWidget(button(text, lambda: (change(), self.reshaped.emit()), "quiet"))
 
     def holds(self, place: Place) -> bool:
@@ -97,16 +97,13 @@ class Form(QFrame):
         for place, each in self.rows.items():
             own = by_row.get(place, ())
             text = "; ".join(dict.fromkeys(sentence(problem, self._info) for problem in own))
-            each.complain(text, with_help=any(problem.in_form == NEEDED for problem in own))
+            each.show_error(text, with_help=any(problem.in_form == NEEDED for problem in own))
         self.problem.say("\n".join(located(problem, self._model) for problem in by_row.get(None, ())), "error")
 
     def _as_typed(self, problem: Problem, place: Keys) -> Problem:
-        """Reword an error for a field that is typed in percent or with a unit of time, unlike the key in the file."""
-        notation, value = notation_of(self._info[place[0]]), self._value(place)
-        if notation == "duration" and isinstance(value, str):
+        """Return the error to show beside a field. A mistyped time gets examples, since a form accepts its unit."""
+        if self._info[place[0]].unit == "s" and isinstance(self._value(place), str):
             return problem._replace(in_form="type a time such as 30 s, 90 min or 2 h")
-        if notation == "percent" and is_number(value) and not problem.in_form:
-            return problem._replace(in_form="this percentage is out of range")
         return problem
 
     def _value(self, place: Keys) -> Any:
@@ -135,7 +132,7 @@ class Form(QFrame):
             if not new or new == old or old not in self.draft.names(kind):
                 return
             try:
-                self.draft.rename(kind, old, new)
+                self._setup.rename(kind, old, new)
             except ValueError as error:
                 self.problem.say(str(error), "error")
             else:
@@ -165,10 +162,10 @@ class Form(QFrame):
         """Swap the form's fields when the user picks another way to define the item. Hidden values are remembered."""
         others = self._keys_of_other_alternatives()
         for key in others.intersection(self.draft.names(*self.keys)):
-            self._put_aside[key] = self.draft.get((*self.keys, key))
+            self._hidden_values[key] = self.draft.get((*self.keys, key))
             self.draft.set((*self.keys, key), None)
-        for key in set(self._put_aside) - others:
-            value = self._put_aside.pop(key)
+        for key in set(self._hidden_values) - others:
+            value = self._hidden_values.pop(key)
             for inner, each in [((k,), v) for k, v in value.items()] if isinstance(value, dict) else [((), value)]:
                 self.draft.set((*self.keys, key, *inner), each)
         self._show_rows()
@@ -186,7 +183,7 @@ class Form(QFrame):
             self._add_row((key,), replace(info, choices=info.choices or {name: name for name in names}), annotation)
 
     def _of_own_specimen(self, names: list[str]) -> list[str]:
-        """Return the sensor or mode `names`, without those that belong to another specimen than this form's."""
+        """Return the sensor or mode `names` that this form may offer: all but those of other specimens."""
         specimens = self._setup.get(("specimens",))
         if not (isinstance(specimens, dict) and len(self.keys) == 2 and self.keys[0] in ("modes", "hotspots")):
             return names
@@ -201,7 +198,7 @@ class Form(QFrame):
     def _add_row(self, place: Keys, info: KeyInfo, annotation: Any) -> None:
         def store(value: Any) -> None:
             self.draft.set(self.keys + place, _scaled(value, 1 / scale, 12))
-            self._explain(place, info)
+            self._update_help(place, info)
             if any(each.when[:1] == place for each in self._info.values()):
                 self._show_rows()
             self.changed.emit()
@@ -215,7 +212,7 @@ class Form(QFrame):
             suggestions = _CHANNEL_UNITS if is_channel_unit else self._sources * (key in ("source", "line"))
             editor = editor_for(annotation, self._model.model_fields[key].default, info, value, suggestions, store)
             self.rows[place] = Row(label, editor, narrow=self._narrow)
-        self._explain(place, info)
+        self._update_help(place, info)
         self._body.addWidget(self.rows[place])
 
     def _typed_unit(self, place: Keys, stored: str) -> tuple[str, float]:
@@ -231,7 +228,7 @@ class Form(QFrame):
         unit, size = shown(stored)
         return unit, 1 / size
 
-    def _explain(self, place: Keys, info: KeyInfo) -> None:
+    def _update_help(self, place: Keys, info: KeyInfo) -> None:
         value, help, role = self._value(place), plain(info.description, self._info), "muted"
         if place == ("material",) and self._model is SNCurveSection:
             help, role = about_material(value), "" if value else role
@@ -241,8 +238,8 @@ class Form(QFrame):
             help += ". Type one number, or pairs of Hz and level such as 10, 0.5; 500, 2"
         elif info.unit == "fraction" and is_number(value) and 0 < value < _SLIGHT:
             typed = 100 * value
-            help, role = f"{typed:g} % is very little. For a ratio of {typed:g}, type {100 * typed:g}", "caution"
-        self.rows[place].explain(help, role)
+            help, role = f"{typed:g} % is unusually low. For a ratio of {typed:g}, type {100 * typed:g}", "caution"
+        self.rows[place].set_help(help, role)
 
 
 def _scaled(value: Any, factor: float, digits: int) -> Any:

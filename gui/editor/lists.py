@@ -1,4 +1,4 @@
-"""Parts of the setup's forms: the help on a chosen material, and the tick boxes for the spectral methods."""
+"""Parts of the setup's forms: the help on a chosen material, and the check boxes for the spectral methods."""
 
 from collections.abc import Callable, Sequence
 
@@ -17,9 +17,9 @@ _COLUMNS = 4
 
 
 def about_material(name: object) -> str:
-    """Return a material's constants and their source, as text."""
+    """Return the constants of a published S-N curve and their source as text, or "" for an unknown material."""
     if not isinstance(name, str) or not (material := MATERIALS.get(name)):
-        return "A published S-N curve, in place of your own"
+        return ""
     curve, parts = material.curve, []
     if isinstance(curve, PowerLaw | ThreeParameter):
         parts.append(f"k = {curve.k:.4g}, C = {to_text(float(f'{curve.C:.4g}'))}")
@@ -37,7 +37,7 @@ def about_beam_material(name: object) -> str:
 
 
 class MethodList(QWidget):
-    """A tick box for each spectral fatigue method. Methods in the setup that have no box are left selected."""
+    """A check box for each spectral fatigue method. Other estimates that the setup lists are kept."""
 
     def __init__(self, chosen: Sequence[str], store: Callable[[list[str] | None], None]) -> None:
         super().__init__()

@@ -19,7 +19,7 @@ from ..widgets import STRETCH, Choice, Label, Message, Part, button, card, colum
 from .check import CheckPanel
 from .draft import Draft
 from .fields import Row
-from .page import FIRST_QUESTION, Editor
+from .page import STRESS_MODEL, Editor
 from .preferences import AlarmCommand, RemotePreferences
 
 _PLACES = {
@@ -28,9 +28,9 @@ _PLACES = {
     "Files that other acquisition software writes": "files",
     "Simulated NI chassis, for practice": "simulated",
 }
-_PRACTICES = {"Demo specimen, random": "demo", "Your specimen, random": "random", "Your specimen, dwell": "dwell"}
-_OWN_SPECIMEN = "Simulates the specimen in this setup. It cracks in about 3 min, or later if the level must be lower"
-_FOLLOW_HELP = "A growing CSV, TDMS or WAV file, or a folder that fills with files. It is read from its start"
+_PRACTICES = {"Demo specimen, random": "demo", "Your specimen, random": "random", "Your specimen, sine dwell": "dwell"}
+_PRACTICE_HELP = "“Your specimen” uses this setup's modes and hotspots, and cracks after about 3 min or more"
+_FOLLOW_HELP = "A growing CSV, TDMS or WAV file, or a folder that receives such files. Reading begins at the start"
 _MISSING = {
     "server": "Under “Device”, type HOST:PORT of the computer with the NI hardware (NI gRPC Device Server).",
     "files": "Under “Device”, choose the file or folder that your acquisition software writes.",
@@ -61,9 +61,9 @@ class LiveEditor(Editor):
         self._practice: Practice | None = "demo" if continues else None
         self._speed, self._is_template = 1.0, text == device_template()
         self.panel: CheckPanel | None = None
-        self._looking = Jobs(self, self.banner.say, 3)
+        self._background = Jobs(self, self.banner.say, 3)
         self._choose(self._place)
-        self.show_section("Device" if path or continues or record or self.draft.names("hotspots") else FIRST_QUESTION)
+        self.show_section("Device" if path or continues or record or self.draft.names("hotspots") else STRESS_MODEL)
 
     @property
     def hardware(self) -> Hardware:
@@ -79,26 +79,26 @@ class LiveEditor(Editor):
         return self._place != "files"
 
     def find_devices(self) -> None:
-        def tell(text: str, role: str, devices: list[Device]) -> None:
+        def show(text: str, role: str, devices: list[Device]) -> None:
             self._found[place, hardware.follow or hardware.server] = text, role, devices
             self._choose(self._place)
 
-        def list_(devices: list[Device]) -> None:
+        def show_devices(devices: list[Device]) -> None:
             lines = [f"{device}{': ' * bool(device.channels)}{', '.join(device.channels)}" for device in devices]
             nothing = "No NI device was found. Check its cable and power, and that NI MAX shows it."
-            tell("\n".join(lines) or nothing, "", devices)
+            show("\n".join(lines) or nothing, "", devices)
 
         hardware, place = self.hardware, self._place
-        if self._has_place():
-            tell("Looking for devices…", "muted", [])
-            self._looking.add(hardware.devices, list_, lambda text: tell(text, "caution", []))
+        if self._check_source_is_given():
+            show("Looking for devices…", "muted", [])
+            self._background.add(hardware.devices, show_devices, lambda text: show(text, "caution", []))
 
     def retire(self) -> Callable[[], object]:
         release = super().retire()
-        return lambda: (release(), self._looking.finish())
+        return lambda: (release(), self._background.finish())
 
     def _sections(self) -> dict[str, Callable[[], list[Part]]]:
-        *forms, text = super()._sections().items()
+        *forms, text = (super()._sections() | {"Limits": self._limits}).items()
         return dict([*forms, ("Pre-test check", self._pre_test), text])
 
     def _source(self) -> list[Part]:
@@ -112,12 +112,15 @@ class LiveEditor(Editor):
         self.followed.editingFinished.connect(self.find_devices)
         self._followed_row = Row("File or folder", self.followed, _FOLLOW_HELP)
         self._choose_file = button("Choose a file…", self._browse)
-        self._server_row, self.devices = Row("Server", self.server, "Host and port, such as lab-pc:31763"), Message()
-        where = Row("Acquire from", self.place, "")
+        self._server_row, self.devices = (
+            Row("gRPC server", self.server, "Host and port, such as lab-pc:31763"),
+            Message(),
+        )
+        where = Row("Source of the signals", self.place)
         self.practice, self.speed = Choice(_PRACTICES.items(), self.hardware.practice), Choice(SPEEDS, self._speed)
         self.practice.currentIndexChanged.connect(lambda: setattr(self, "_practice", self.practice.currentData()))
         self.speed.currentIndexChanged.connect(lambda: setattr(self, "_speed", self.speed.currentData()))
-        self._practice_rows = Row("Simulated test", self.practice, _OWN_SPECIMEN), Row("Simulation speed", self.speed)
+        self._practice_rows = Row("Simulated test", self.practice, _PRACTICE_HELP), Row("Simulation speed", self.speed)
         self._find = button("Find devices", self.find_devices)
         find = row(self._choose_file, self._find, STRETCH)
         rows = where, self._server_row, self._followed_row, *self._practice_rows
@@ -154,8 +157,8 @@ class LiveEditor(Editor):
             self.find_devices()
 
     def _limits(self) -> list[Part]:
-        self.alarm = AlarmCommand(self._looking)
-        return [*super()._limits()[:-1], self.alarm, STRETCH]
+        self.alarm = AlarmCommand(self._background)
+        return [*self._plain_tables()[:-1], self.alarm, STRETCH]
 
     def _questions(self, setup: Setup) -> Iterator[tuple[str, str]]:
         template, channels = Draft(device_template()), setup.tables.channels.items()
@@ -165,10 +168,10 @@ class LiveEditor(Editor):
             if each.sensitivity and each.sensitivity == template.get(("channels", name, "sensitivity"))
         ]
         if left and self._is_template and not self.hardware.simulated:
-            yield "Are these the calibrated sensitivities?", f"The setup still has example values: {', '.join(left)}."
+            yield "Are the sensors' sensitivities correct?", f"The setup still has example values: {', '.join(left)}."
         yield from super()._questions(setup)
 
-    def _has_place(self) -> bool:
+    def _check_source_is_given(self) -> bool:
         if missing := self._place in _MISSING and not (self.hardware.server or self.hardware.follow):
             self.banner.say(_MISSING[self._place], "warning")
         elif self.banner.label.text() in _MISSING.values():
@@ -177,14 +180,11 @@ class LiveEditor(Editor):
 
     def _pre_test(self) -> list[Part]:
         self.check()
-        self.remote = RemotePreferences(self._looking)
-        if not (self.setup and self._has_place()):
-            return [
-                Label("For the pre-test check, first correct the sections marked ⚠.", "muted"),
-                self.remote,
-                STRETCH,
-            ]
-        self.panel = CheckPanel(self.hardware, lambda: self.setup, self.jobs)
+        self.remote = RemotePreferences(self._background)
+        if not (self.setup and self._check_source_is_given()):
+            hint = Label("For the pre-test check, first correct the sections marked ⚠.", "muted")
+            return [hint, self.remote, STRETCH]
+        self.panel = CheckPanel(self.hardware, self.setup, lambda: self.setup, self.jobs)
         self.panel.measured.connect(self._take_model)
         return [self.panel, self.remote, STRETCH]
 
@@ -198,7 +198,7 @@ class LiveEditor(Editor):
             self.panel.stop()
         stem = self.path.stem if self.path else "simulated" if self.hardware.simulated else "test"
         name = (self._continues.parent.absolute() if self._continues else Path()) / new_recording_name(stem)
-        if not self._has_place():
+        if not self._check_source_is_given():
             return
         if path := self._record or dialogs.file_to_write(self, "Record the test to a new file", name):
             hardware = self.hardware

@@ -10,6 +10,7 @@ from PySide6.QtCore import QTimer, Signal
 from PySide6.QtGui import QFontDatabase
 from PySide6.QtWidgets import QListWidget, QPlainTextEdit, QScrollArea, QWidget
 
+from ...monitor.report.hotspot_charts import sn_curves
 from ...monitor.runs.specimen_models import with_model_of
 from ...monitor.setup import Setup, SetupError, parse_setup, tables
 from ...monitor.setup.channels import DEVICE_KEYS
@@ -20,11 +21,11 @@ from ...recordings.text import read_text
 from .. import dialogs
 from ..jobs import Jobs
 from ..messages import located, plain
+from ..views.chart import ChartStack
 from ..widgets import STRETCH, Banner, Label, Line, Message, Part, button, card, column, page_layout, page_title, row
 from .draft import Draft
 from .forms import Form, mark
 from .reference import ReferencePanel
-from .sn_plot import SNPlot
 from .stress_sources import Answers, StressSourcePanel
 
 #: For each kind of named table: the title of its form, its model, and the name and keys that a new one starts with.
@@ -37,8 +38,8 @@ _NAMED = {
 _TITLES = {name: key.label for name, key in keys_at(tables.SetupFile).items()}
 #: The editor's section for each table of the setup. The other tables are under "Limits".
 _SECTION_OF = {name: _TITLES[name] for name in (*_NAMED, "sn_curve", "test", "reference")}
-_SECTION_OF |= {"rainflow": "Methods", "analysis": "Methods"}
-FIRST_QUESTION = "Stress model"
+_SECTION_OF |= dict.fromkeys(("rainflow", "analysis"), "Analysis methods")
+STRESS_MODEL = "Stress model"
 
 
 class Editor(QWidget):
@@ -53,7 +54,7 @@ class Editor(QWidget):
 
     def __init__(self, text: str, remarks: Sequence[str], path: Path | None, title: str, verb: str) -> None:
         super().__init__()
-        self.draft, self.path, self._kept = Draft(text), path, text
+        self.draft, self.path, self._saved_text = Draft(text), path, text
         self.setup: Setup | None = None
         self.problems: list[Problem] = []
         self.sources: Sequence[str] = ()
@@ -75,7 +76,7 @@ class Editor(QWidget):
         top = row(self.heading, button("Load…", self.load, hint="Open another setup file"), button("Save…", self.save))
         bottom = row(button("Back", self.left.emit), self.status, self.next, self.go, spacing=12)
         self.setLayout(page_layout(top, self.banner, row(self.menu, self.area, spacing=14), bottom))
-        self._general, self.sn_plot, self.reference = Message(), None, None
+        self._section_errors, self.sn_plot, self.reference = Message(), None, None
         self._rebuild = QTimer(self, singleShot=True)
         self._rebuild.timeout.connect(self.redraw)
 
@@ -86,7 +87,7 @@ class Editor(QWidget):
         if self.draft.document is not None:
             self.draft.set(("reference",), None)
             self.draft.set(("reference",), table)
-        self.show_section("Reference")
+        self.show_section("Reference profile")
         self.redraw()
 
     @property
@@ -100,11 +101,15 @@ class Editor(QWidget):
 
     def redraw(self) -> None:
         self._release_section()
-        self.forms, self.per_g, self._general = [], {}, Message()
+        self.forms, self.per_g, self._section_errors = [], {}, Message()
         self.sn_plot = self.reference = None
         readable = self.draft.document is not None or self.section == "Setup file"
-        parts = self.sections[self.section]() if readable else [Label("Correct the text under “Setup file” first.")]
-        layout = column(self._general, *parts, spacing=10)
+        parts = (
+            self.sections[self.section]()
+            if readable
+            else [Label("The setup is not valid TOML. Correct it under “Setup file”.")]
+        )
+        layout = column(self._section_errors, *parts, spacing=10)
         layout.setContentsMargins(0, 0, 8, 0)
         if old := self.area.takeWidget():
             old.deleteLater()
@@ -117,7 +122,7 @@ class Editor(QWidget):
         self.setup = setup and replace(setup, name=self.path.name if self.path else "New setup")
         self.show_problems(problems)
         if self.sn_plot:
-            self.sn_plot.redraw()
+            self.sn_plot.present(sn_curves(self.draft.sn_curves()))
         if self.per_g:
             stresses = self.draft.stresses_per_g()
             for name, label in self.per_g.items():
@@ -131,7 +136,7 @@ class Editor(QWidget):
         here = [problem for problem in problems if self.section in (self._section_of(problem), "Setup file")]
         folder = self.path.parent if self.path else Path()
         here = self.reference.present(here, folder) if self.reference else mark(self.forms, here)
-        self._general.say("\n".join(map(str if self.section == "Setup file" else located, here)), "error")
+        self._section_errors.say("\n".join(map(str if self.section == "Setup file" else located, here)), "error")
         self.status.setText(located(problems[0]) if problems else "")
 
     def load(self) -> None:
@@ -141,12 +146,12 @@ class Editor(QWidget):
     def save(self) -> None:
         name, text = self.path or "setup.toml", self.draft.text
         if path := dialogs.save_text(self.banner, "Save the setup", name, lambda _: text):
-            self.path, self._kept = path, text
+            self.path, self._saved_text = path, text
             self.check()
 
     def may_discard(self) -> bool:
         question = "Discard the changes to this setup?", "The changes are not saved.", "Discard", "Keep editing"
-        return self.draft.text == self._kept or dialogs.confirm(self, *question)
+        return self.draft.text == self._saved_text or dialogs.confirm(self, *question)
 
     def retire(self) -> Callable[[], object]:
         """Stop the editor's work. Return a blocking clean-up function, which waits until the device is released."""
@@ -168,23 +173,23 @@ class Editor(QWidget):
 
     @abstractmethod
     def _source(self) -> list[Part]:
-        """Return the widgets of the section about the device or the file."""
+        """Return the widgets of the editor's section that chooses the NI device, or describes the data file."""
 
     def _release_section(self) -> None:
         """Release any NI device that the editor's visible section uses, before another section is shown."""
 
     def _sections(self) -> dict[str, Callable[[], list[Part]]]:
         return {
-            FIRST_QUESTION: self._stress_sources,
+            STRESS_MODEL: self._stress_sources,
             self.source_section: self._source,
             "Sensors": lambda: self._named("channels"),
             "Modes": lambda: self._named("modes"),
             "Hotspots": lambda: self._named("hotspots"),
             "Specimens": self._specimens,
             "S-N curve": self._curves,
-            "Methods": self._plain_tables,
-            "Limits": self._limits,
-            "Reference": self._reference,
+            "Analysis methods": self._plain_tables,
+            "Limits": self._plain_tables,
+            "Reference profile": self._reference,
             "Report": self._plain_tables,
             "Setup file": self._as_text,
         }
@@ -197,16 +202,13 @@ class Editor(QWidget):
             return self.source_section
         return _SECTION_OF.get("sn_curve" if place[2:3] == ("sn_curve",) else str(place[0]), "Limits")
 
-    def _limits(self) -> list[Part]:
-        return self._plain_tables()
-
     def _stress_sources(self) -> list[Part]:
         panel = self.stress_sources = StressSourcePanel(self.answers, self.draft, self.jobs)
         panel.chosen.connect(self._rebuild.start)
         panel.section_wanted.connect(self.show_section)
         panel.section_wanted.connect(lambda _: self._scroll_to(self.add))
         panel.made.connect(self._take_model)
-        panel.told.connect(lambda: self._scroll_to(panel.outcome))
+        panel.outcome_shown.connect(lambda: self._scroll_to(panel.outcome))
         return [panel]
 
     def _scroll_to(self, widget: QWidget) -> None:
@@ -232,7 +234,7 @@ class Editor(QWidget):
         return [*self.forms, STRETCH]
 
     def _go(self) -> None:
-        self.setFocus()  # A name that is being typed takes effect.
+        self.setFocus()  # Ends the editing of a name field, so that the new name is applied.
         self.check()
         if not self.setup:
             self.show_section(self._section_of(self.problems[0]))
@@ -242,10 +244,13 @@ class Editor(QWidget):
     def _questions(self, setup: Setup) -> Iterator[tuple[str, str]]:
         """Yield (question, reason) for each likely mistake in the setup that the user must confirm before a run."""
         if not setup.tables.sn_curve and any(not each.sn_curve for each in setup.tables.hotspots.values()):
-            yield "Continue with no S-N curve?", "A life needs an S-N curve. You can add the curve later, in a replay."
+            yield (
+                "Continue with no S-N curve?",
+                "No fatigue life is calculated without one. You can add it in a replay.",
+            )
 
     def _take(self, path: Path, text: str) -> None:
-        self.path, self._kept = path, text
+        self.path, self._saved_text = path, text
         self.draft.replace(text)
         self.banner.say(f"Loaded {path}")
         self.redraw()
@@ -294,10 +299,12 @@ class Editor(QWidget):
                 form = self.form(keys, SNCurveSection, f"S-N curve of hotspot “{name}”")
                 form.offer("Remove", lambda keys=keys: self.draft.set(keys, None))
             elif len(hotspots) > 1:
-                offers.append(button(f"Add a curve for “{name}”", lambda keys=keys: self._copy_curve(keys), "link"))
-        self.sn_plot = SNPlot(self.draft)
-        plot = card(column(self.sn_plot, margin=8))
-        return [self.forms[0], plot, *self.forms[1:], *offers]
+                offers.append(
+                    button(f"Add an S-N curve for “{name}”", lambda keys=keys: self._copy_curve(keys), "link")
+                )
+        self.sn_plot = ChartStack()
+        self.sn_plot.setMinimumHeight(250)
+        return [self.forms[0], (card(column(self.sn_plot, margin=8)), 1), *self.forms[1:], *offers]
 
     def _copy_curve(self, keys: tuple[str, ...]) -> None:
         shared = self.draft.get(("sn_curve",))

@@ -1,6 +1,6 @@
-"""The forms for the alarm command, the messages and the status page.
+"""The forms for the alarm command, the notifications and the status web page.
 
-These are saved as the user's preferences and never in a setup, so that a setup cannot run a command or reveal a secret.
+The values are saved as the user's preferences, so that a shared setup file cannot run a command or reveal a secret.
 """
 
 from collections.abc import Callable
@@ -15,7 +15,7 @@ from ..widgets import STRETCH, Choice, Label, Message, button, column, heading, 
 from .fields import Row
 
 _SAVED_HERE = "These settings are saved on this computer for all your tests, and not in the setup."
-_URL_HELP = "An Apprise URL for email, Teams, Slack or ntfy, such as ntfys://ntfy.sh/TOPIC. Separate several by spaces"
+_URL_HELP = "An Apprise URL for email, Teams, Slack or ntfy, such as ntfys://ntfy.sh/TOPIC. Put spaces between URLs"
 _STATUS_HELP = "A port, such as 8080, for this computer only; or 0.0.0.0:8080 for the network, with a secret link"
 _HEARTBEATS = {"Never": "", "Every hour": "1", "Every 4 hours": "4", "Every 12 hours": "12", "Every day": "24"}
 
@@ -47,12 +47,14 @@ class AlarmCommand(_Preferences):
     def __init__(self, jobs: Jobs) -> None:
         def attempt() -> str:
             if not (command := settings.alarm_command()):
-                raise ValueError("Type a command first.")
+                raise ValueError("There is no alarm command to test. Type the command first.")
             try_alarm_command(command)
             return "The alarm command ran with a trial alarm, and reported no error."
 
         self.command = _saved_line("on_alarm")
-        rows = [Row("Command", self.command, "A program to run at each alarm, such as a script that sounds a horn")]
+        rows = [
+            Row("Command to run", self.command, "A program to run at each alarm, such as a script that sounds a horn")
+        ]
         super().__init__(jobs, "Alarm command", rows, "Test the command", attempt)
 
 
@@ -69,7 +71,9 @@ class RemotePreferences(_Preferences):
         heartbeat.currentIndexChanged.connect(lambda: settings.remember("heartbeat", heartbeat.currentData()))
         rows = [
             Row("Send messages to", self.urls, _URL_HELP),
-            Row("Status message", heartbeat, "How often to send the test's state if there is no other message"),
-            Row("Status web page", self.status, _STATUS_HELP),
+            Row(
+                "Status message interval", heartbeat, "How often to send the test's status if no other message is sent"
+            ),
+            Row("Port of the status web page", self.status, _STATUS_HELP),
         ]
         super().__init__(jobs, "Remote monitoring", rows, "Send a trial message", attempt)

@@ -32,7 +32,7 @@ class ReferencePanel(QWidget):
 
     def __init__(self, draft: Draft) -> None:
         super().__init__()
-        table = draft.get(_KEYS)
+        table = deepcopy(draft.get(_KEYS))
         self._draft, self._values = draft, Values({"reference": table if isinstance(table, dict) else {}})
         self._stored = deepcopy(self._values.tables["reference"])
         self.excitation = ExcitationEditor(self._values, _KEYS, ReferenceSection, draft)
@@ -40,7 +40,7 @@ class ReferencePanel(QWidget):
         self.excitation.setFixedWidth(360)
         plan = button("Design a reference profile…", self.plan_wanted.emit, "link")
         remove = button("Remove the reference profile", lambda: (draft.set(_KEYS, None), self.reshaped.emit()), "link")
-        self.figure = Figure("Base PSD")
+        self.figure = Figure("Base acceleration PSD")
         links = row(plan, remove, STRETCH, spacing=20)
         about = column(heading("Reference profile"), Label(_ABOUT, "muted", wrap=True), links, (self.figure, 1))
         self.setLayout(row(self.excitation, about, spacing=12))

@@ -1,9 +1,9 @@
 """The editor's first section, which asks where the stresses come from: an FE result, a gauge, a beam or none."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any
 
 from pydantic import Field
 from PySide6.QtCore import Signal
@@ -13,6 +13,7 @@ from ...monitor.runs.specimen_models import with_model_for_all
 from ...monitor.setup import SetupError, parse_setup
 from ...monitor.setup.parsing import NEEDED, Problem
 from ...monitor.setup.section import Positive, Section, optional, required
+from ...monitor.setup.shared_keys import damping_key
 from ...planning import modelling
 from ..jobs import Jobs
 from ..messages import located, plain
@@ -21,30 +22,28 @@ from .draft import Draft
 from .forms import Form
 from .values import Values
 
-Made = tuple[str, list[str]]  #: A setup's text, and notes on it.
+NewSetup = tuple[str, list[str]]  #: A setup's text, and notes on it.
 
-if TYPE_CHECKING:
-    Axis: TypeAlias = str
-    LengthUnit: TypeAlias = str
-    StressUnit: TypeAlias = str
-else:
-    Axis, LengthUnit = Literal[modelling.AXES], Literal[modelling.LENGTH_UNITS]
-    StressUnit = Literal[modelling.STRESS_UNITS]
+
+def _choice(label: str, description: str, values: Iterable[str]) -> Any:
+    return required(label, description, choices={value: value for value in values})
 
 
 def _measured_modes() -> Any:
-    return optional("Measured modes (optional)", "A recording whose frequencies and damping to use", path="file")
+    return optional("Recording (optional)", "Measure the modes' frequencies and damping in this file", path="file")
 
 
 class FeResult(Section):
     result: str = required("FE result", "A result file, or a folder of exported tables", path="file or folder")
-    axis: Axis = required("Shaker axis", "The direction of shaking, in the FE model's coordinates")
-    length_unit: LengthUnit = required("Length unit", "The FE model's unit of length. Result files do not state it")
-    stress_unit: StressUnit = required("Stress unit", "The FE model's unit of stress")
+    axis: str = _choice("Shaker axis", "The direction of shaking, in the FE model's coordinates", modelling.AXES)
+    length_unit: str = _choice(
+        "Length unit", "The FE model's unit of length. Result files do not state it", modelling.LENGTH_UNITS
+    )
+    stress_unit: str = _choice("Stress unit", "The FE model's unit of stress", modelling.STRESS_UNITS)
     modes: tuple[int, ...] = optional(
         "Modes to use", "Mode numbers; by default all modes that the shaker excites", default=(), example="1, 3"
     )
-    damping: Positive | None = optional("Damping", "The damping ratio: the share of critical damping", "fraction")
+    damping: Positive | None = damping_key()
 
     @property
     def units(self) -> str:
@@ -56,7 +55,9 @@ class FeAnswers(FeResult):
         "Position", "The number of the node at the sensor, or its coordinates x, y, z", default={}, names=("response",)
     )
     hotspots: str | None = optional(
-        "Hotspots", "Node numbers or coordinates; by default the most stressed places", example="96; 12.5, 0, 2"
+        "Hotspot positions",
+        "Node numbers or coordinates; by default the most stressed places",
+        example="96; 12.5, 0, 2",
     )
     recording: str | None = _measured_modes()
 
@@ -79,7 +80,7 @@ def _path(text: str | None) -> Path | None:
     return Path(text) if text else None
 
 
-def _from_fe(answers: FeAnswers, setup: Draft) -> Made:
+def _from_fe(answers: FeAnswers, setup: Draft) -> NewSetup:
     sensors = {name: answers.sensors.get(name, "") for name in setup.channels("response")}
     for name in (name for name, place in sensors.items() if not place):
         raise SetupError("", [Problem(("answers", "sensors", name), NEEDED, in_form=NEEDED)])
@@ -99,21 +100,21 @@ def _from_fe(answers: FeAnswers, setup: Draft) -> Made:
     )
 
 
-def _from_beam(answers: BeamAnswers, setup: Draft) -> Made:
+def _from_beam(answers: BeamAnswers, setup: Draft) -> NewSetup:
     return modelling.setup_from_beam(answers, onto=setup.text, measured=_path(answers.recording))
 
 
-def _from_gauge(answers: GaugeAnswers, setup: Draft) -> Made:
+def _from_gauge(answers: GaugeAnswers, setup: Draft) -> NewSetup:
     return modelling.setup_from_gauge(Path(answers.recording), onto=setup.text)
 
 
-def _from_sensors(answers: SensorsAnswers, setup: Draft) -> Made:
+def _from_sensors(answers: SensorsAnswers, setup: Draft) -> NewSetup:
     for name in setup.names("hotspots"):
         setup.rename("hotspots", name, None)
     setup.set(("hotspots",), None)
     setup.set(("sn_curve",), None)
     setup.set(("sn_curve", "k"), answers.slope)
-    damage = "The test levels are only compared by their damage." if answers.slope else "No damage is counted."
+    damage = "Only the relative damage of the test levels is calculated." if answers.slope else "No damage is counted."
     return setup.text, [f"The setup has no hotspot, so no life is calculated. {damage}"]
 
 
@@ -139,8 +140,10 @@ class StressSource:
     summary: str
     about: str
     answers: type[Section] | None = None
-    make: Callable[[Any, Draft], Made] | None = None
-    step: tuple[str, Callable[[Draft], str]] | None = None  #: A link's text and action, which names a section.
+    make: Callable[[Any, Draft], NewSetup] | None = None
+    step: tuple[str, Callable[[Draft], str]] | None = (
+        None  #: A link's text, and its action, which returns a section to show.
+    )
 
 
 SOURCES = {
@@ -166,15 +169,15 @@ SOURCES = {
         _from_beam,
     ),
     "Known stresses": StressSource(
-        "Stress per g, modal stress or FRF",
+        "Per g, modal or as an FRF",
         "Type each mode under “Modes”, and its stress under “Hotspots”: per g, per metre of modal displacement, or "
         "as a table of the stress FRF.",
         step=("Enter the modes and stresses", _add_hotspot),
     ),
     "Only two sensors": StressSource(
         "No life is calculated",
-        "You get the recording, spectra, natural frequencies, failure detection and a report, but no life. "
-        "You can add the stresses later, in a replay.",
+        "You get the recording, spectra, natural frequencies, failure detection and a report, but no fatigue life. "
+        "This removes any hotspots and S-N curve from the setup. You can add stresses later, in a replay.",
         SensorsAnswers,
         _from_sensors,
     ),
@@ -194,11 +197,11 @@ class Answers:
 
 
 class StressSourcePanel(QWidget):
-    """Asks where the stresses come from. The signal `made` gives the setup's new text."""
+    """The editor's panel for choosing the source of the stresses. The signal `made` gives the setup's new text."""
 
     chosen = Signal()
     made = Signal(str)
-    told = Signal()
+    outcome_shown = Signal()
     section_wanted = Signal(str)
 
     def __init__(self, answers: Answers, setup: Draft, jobs: Jobs) -> None:
@@ -216,13 +219,13 @@ class StressSourcePanel(QWidget):
             if source.answers:
                 self.form = Form(answers.values[answers.chosen], ("answers",), source.answers, "", setup=setup)
                 self.form.changed.connect(lambda: self.form.mark([]))
-                self.use = button("Add to the setup", self._make, "primary")
+                self.use = button("Apply to the setup", self._make, "primary")
                 self.outcome = Message()
                 self.form.footer.addWidget(self.use)
                 layout.addWidget(self.form)
                 layout.addWidget(self.outcome)
         else:
-            layout.addWidget(Label("Choose a source of the stresses. You can change it even after the test.", "muted"))
+            layout.addWidget(Label("Choose one. You can change the stress model even after the test.", "muted"))
         layout.addStretch(1)
         self.setLayout(layout)
         if notes := answers.notes.get(answers.chosen):
@@ -247,7 +250,7 @@ class StressSourcePanel(QWidget):
         name, before = self._answers.chosen, self._setup.text
         source, values = SOURCES[name], self._answers.values[name]
 
-        def work() -> Made | SetupError:
+        def work() -> NewSetup | SetupError:
             assert source.make and source.answers
             try:
                 make, answers = source.make, values.checked("answers", source.answers)
@@ -259,7 +262,7 @@ class StressSourcePanel(QWidget):
                     return error
                 raise ValueError(" ".join(f"{located(problem)}." for problem in error.problems)) from None
 
-        def done(outcome: Made | SetupError) -> None:
+        def done(outcome: NewSetup | SetupError) -> None:
             if isinstance(outcome, SetupError):
                 self._show_outcome("", "")
                 self.form.mark(outcome.problems)
@@ -276,11 +279,11 @@ class StressSourcePanel(QWidget):
         self.use.setEnabled(True)
         self.outcome.say(text, role)
         if text:
-            self.told.emit()
+            self.outcome_shown.emit()
 
 
 def _contents(setup: Draft) -> str:
     names = (name for name in setup.names("modes") if name != "residual")  # The static residual is no real mode.
     modes = ", ".join(f"{setup.get(('modes', name, 'frequency')):.5g} Hz" for name in names)
     lists = {"Modes": modes, "Hotspots": ", ".join(setup.names("hotspots"))}
-    return " ".join(["✓ Added to the setup.", *(f"{name}: {text}." for name, text in lists.items() if text)])
+    return " ".join(["✓ The setup has been updated.", *(f"{name}: {text}." for name, text in lists.items() if text)])

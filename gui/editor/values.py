@@ -1,6 +1,7 @@
-"""Nested dicts that input forms can edit, for settings that are not kept as TOML text, such as a plan's."""
+"""The settings that input forms edit, kept as nested dicts."""
 
 from contextlib import suppress
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import tomlkit
@@ -35,8 +36,10 @@ class Values:
         if value is None and self.get(keys) is None:
             return
         table: Any = self.tables
-        for key in keys[:-1]:
-            table = table[key] if isinstance(key, int) else table.setdefault(key, {})
+        for key, inner in pairwise(keys):
+            if isinstance(key, str) and isinstance(inner, str) and not isinstance(table.get(key), dict):
+                table[key] = {}
+            table = table[key]
         if value is not None:
             table[keys[-1]] = value
             return
@@ -44,7 +47,7 @@ class Values:
         if len(keys) == 2 and not table:
             del self.tables[str(keys[0])]
 
-    def text(self, *names: str) -> str:
+    def toml(self, *names: str) -> str:
         """Return the tables with these names as TOML."""
         return tomlkit.dumps({name: self.tables[name] for name in names if name in self.tables})
 

@@ -7,7 +7,7 @@ from pydantic import Field
 from PySide6.QtCore import QTimer, Signal
 from PySide6.QtWidgets import QWidget
 
-from ...monitor.setup import SetupError, load_setup
+from ...monitor.setup import SetupError
 from ...monitor.setup.section import Section, optional, required
 from ..editor.forms import Form
 from ..editor.values import Values
@@ -16,12 +16,14 @@ from ..widgets import STRETCH, Bar, Label, Message, button, column, scrolling
 
 _ABOUT = (
     "A campaign analyses many finished tests, compares their predicted and observed lives, and can fit an S-N curve. "
-    "If you stop it, it continues from there when you start it again."
+    "A stopped campaign resumes when you start it again."
 )
 
 
 class CampaignAnswers(Section):
-    tests: str = required("Tests", "A folder of recordings, or a table that lists the tests", path="file or folder")
+    tests: str = required(
+        "Finished tests", "A folder of recordings, or a table that lists the tests", path="file or folder"
+    )
     setup: str | None = optional("Setup file", "The setup for data files with no stored setup", path="file")
     fit: bool = optional("Fit an S-N curve", "Fit the S-N curve's k and C to the observed lives", default=False)
     out: str | None = optional("Results folder", "By default, a new folder next to the tests", path="folder")
@@ -54,7 +56,7 @@ class CampaignTask(QWidget):
     def activate(self) -> None:
         """Do nothing when the campaign tab is shown, since edits in other planning tabs do not affect it."""
 
-    def abandon(self) -> None:
+    def cancel(self) -> None:
         """Do nothing when the campaign tab is hidden, so that its analysis of the recordings continues."""
 
     def stop(self) -> None:
@@ -73,18 +75,17 @@ class CampaignTask(QWidget):
         self._jobs.add(lambda: self._run(given), self._finish, self._end)
 
     def _run(self, given: CampaignAnswers) -> Path:
-        from ...monitor.campaign.running import Settings, default_folder, run_campaign
+        from ...monitor.campaign.running import default_folder
+        from ...monitor.scripting.jobs import campaign
 
         def progress(done: int, total: int, message: str) -> None:
             self._latest = done / max(total, 1), message or f"Analysing {total} files…"
             if self._stopping:
                 raise ValueError("The campaign was stopped. Start it again to analyse the remaining test files.")
 
-        setup = load_setup(given.setup) if given.setup else None
-        fit = "rainflow" if given.fit or given.fit_group else None
         folder = Path(given.out or default_folder(Path(given.tests)))
-        settings = Settings(setup, fit=fit, fit_group=given.fit_group, jobs=given.jobs)
-        run_campaign(Path(given.tests), folder, settings, progress)
+        options = given.model_dump(include={"setup", "fit_group", "jobs"})
+        campaign(given.tests, out=folder, fit_sn=given.fit, progress=progress, **options)
         return folder
 
     def _show_progress(self) -> None:

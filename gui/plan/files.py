@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ...monitor.setup import SetupError
-from ...monitor.setup.psd_file import PsdTable, read_psd
+from ...monitor.setup.psd_file import read_psd
 from ...monitor.setup.stage import ReferenceSection
 from ...planning.histories import holds_history
 from ...planning.schedule import parse_tables
@@ -38,13 +38,13 @@ def schedule_text(plan: Values, path: Path) -> str:
             return Path(name).absolute().relative_to(path.absolute().parent).as_posix()
         return name
 
-    return Values(_with_paths(plan.tables, named)).text(*SCHEDULE)
+    return Values(_with_paths(plan.tables, named)).toml(*SCHEDULE)
 
 
 def as_reference(stage: Tables) -> Tables:
     """Return a test stage unchanged if it can serve as a setup's reference profile. Raises ValueError otherwise."""
     if stage.get("file") and ("channel" in stage or holds_history(Path(stage["file"]), stage.get("decimal"))):
-        raise ValueError("A recording cannot be a reference. First convert it to a PSD under “Tailored test”.")
+        raise ValueError("A recording cannot be a reference profile. First convert it to a PSD under “Tailored test”.")
     try:
         Values({"reference": stage}).checked("reference", ReferenceSection)
     except SetupError as error:
@@ -56,20 +56,13 @@ def from_spectra(path: Path) -> tuple[Tables, list[str]]:
     """Return a PSD file as plan settings, with warnings. An acceleration PSD is base excitation; others are stress."""
     with suppress(ValueError):
         table = read_psd(path, "acceleration")
-        return {"stages": [_typed(table) or {"file": str(path.absolute())}]}, _notes(table)
+        if len(table.points) > _MOST_TYPED:
+            return {"stages": [{"file": str(path.absolute())}]}, []
+        reading = {"read": "dense"} if table.reading == "dense" else {}
+        return {"stages": [{"psd": rows_of(table, G_SQUARED)} | reading]}, list(table.notes)
     unitless = not any(spectrum.unit for spectrum in read_spectra(path))
     notes = [f"{path.name} gives no unit, so it is read as a PSD of stress."] * unitless
     return {"stress": {"file": str(path.absolute())}}, notes
-
-
-def _typed(table: PsdTable) -> Tables | None:
-    if len(table.points) > _MOST_TYPED:
-        return None
-    return {"psd": rows_of(table, G_SQUARED)} | ({"read": "dense"} if table.reading == "dense" else {})
-
-
-def _notes(table: PsdTable) -> list[str]:
-    return list(table.notes) * (len(table.points) <= _MOST_TYPED)
 
 
 def _with_paths(tables: Tables, change: Callable[[str], str]) -> Tables:

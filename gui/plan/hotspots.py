@@ -26,7 +26,7 @@ from ..jobs import Jobs
 from ..views.tables import Table
 from ..widgets import Part, button, card, column
 from .tables import RankedModel
-from .task import Request, Task, whole_curve
+from .task import Request, Task, complete_sn_curve
 
 _PICTURE = 7.0, 3.3  # Inches.
 
@@ -65,7 +65,7 @@ class HotspotsTask(Task):
         self.commands = [
             button("Export for ParaView…", lambda: self._save("damage.vtu", node_outputs.write_vtu)),
             button("Export all nodes…", lambda: self._save("damage.csv", node_outputs.write_csv), hint="As a CSV file"),
-            button("Report…", lambda: self._save("hotspots.html", write_report)),
+            button("Save report…", lambda: self._save("hotspots.html", write_report)),
         ]
         self.lay_out(column((card(column(self.picture, margin=6)), 3), (card(column(self.table, margin=6)), 2)))
 
@@ -85,11 +85,11 @@ class HotspotsTask(Task):
         if not (given.setup or given.recording):
             if not given.damping:
                 raise SetupError("", [Problem(("model", "damping"), NEEDED)])
-            whole_curve(request.values)
+            complete_sn_curve(request.values)
         source = ResultStresses(_read(Path(given.result)), given.axis, given.units, given.damping, only=given.modes)
         setup = load_setup(given.setup) if given.setup else None
         with tempfile.TemporaryDirectory(prefix="shakerlife-") as folder:
-            (schedule := Path(folder, "plan.toml")).write_text(request.values.text("sn_curve", "stages"), "utf-8")
+            (schedule := Path(folder, "plan.toml")).write_text(request.values.toml("sn_curve", "stages"), "utf-8")
             static = parse_static_mean(given.static_mean)
             ranking = rank_nodes(Path(given.recording or schedule), source, setup, follow=follow, static_mean=static)
         request.notes += ranking.warnings() + [node_outputs.NO_POSITIONS] * (not ranking.nodes.has_positions)
@@ -103,7 +103,7 @@ class HotspotsTask(Task):
             return ""
         worst, life = ranking.label(ranking.top[0]), ranking.lives[ranking.top[0]]
         fate = "takes no fatigue damage" if wording.endless(life) else f"has a life of {wording.span(life)}"
-        return f"{ranking.headline}. The most damaged, {worst}, {fate}."
+        return f"{ranking.headline}. The most damaged location, {worst}, {fate}."
 
     def _save(self, name: str, write: Any) -> None:
         ranking = self.result[0]

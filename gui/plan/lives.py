@@ -20,37 +20,38 @@ from ..editor.values import Values
 from ..figure import Figure
 from ..jobs import Jobs
 from ..views.tables import Table
-from ..widgets import Choice, Part, Slot, button, card, column, heading, row, scrolling
+from ..widgets import Choice, Label, Part, Slot, button, card, column, heading, row, scrolling
 from .tables import SCHEDULE, SavedSetup, StressPsd
-from .task import COLUMN, Request, Task, whole_curve
+from .task import COLUMN, Request, Task, complete_sn_curve
 
 
 class _WithLives(Task):
     def __init__(self, plan: Values, jobs: Jobs, *columns: str) -> None:
         super().__init__(plan, jobs)
         self.stress, self.table = Figure("Stress PSD"), Table(*columns, "Remarks")
-        self.commands = [button("Export the lives…", self._export)]
+        self.commands = [button("Export fatigue lives…", self._export)]
 
     def _show_stress(self, spectra: Mapping[str, Any]) -> None:
         self.stress.chart.present(stress_psd_chart({name: each for name, each in spectra.items() if each}))
 
-    def _fill(self, rows: Sequence[Sequence[str]]) -> None:
+    def _fill(self, rows: Sequence[Sequence[str]], is_recommended: Sequence[bool]) -> None:
         self.table.fill(rows)
-        for index, cells in enumerate(rows):
-            colours = theme.current()
-            ink = colours.accent_ink if cells[-1].startswith("Recommended") else colours.muted
-            self.table.colour(index, len(cells) - 1, ink)
+        colours = theme.current()
+        for index, recommended in enumerate(is_recommended):
+            self.table.colour(index, len(rows[index]) - 1, colours.accent_ink if recommended else colours.muted)
 
     def _export(self) -> None:
-        result = self.result
-        folder = dialogs.file_to_write(self, "Name a new folder for the tables, or a workbook (.xlsx)", "lives")
-        self.write(folder, lambda path: result.export(path))
+        export = self.result.export
+        self.write(
+            dialogs.file_to_write(self, "Name a new folder for the tables, or a workbook (.xlsx)", "lives"), export
+        )
 
 
 class LifeTask(_WithLives):
     def __init__(self, plan: Values, jobs: Jobs) -> None:
-        super().__init__(plan, jobs, "Hotspot", "Method", "Damage", "Life")
+        super().__init__(plan, jobs, "Hotspot", "Method", "Miner damage", "Life")
         self.base, self._aside = Figure("Base PSD"), {}
+        self.stress.footer.addWidget(Label("At the time of the highest damage rate", "muted", wrap=True))
         self.lay_out(column((row(self.base, self.stress), 3), (card(column(self.table, margin=6)), 2)))
 
     def _parts(self) -> Sequence[Part]:
@@ -70,7 +71,7 @@ class LifeTask(_WithLives):
     def _change_way(self) -> None:
         """Switch between a specimen typed into the form and one from a setup file. Typed values are not lost."""
         if self.way.currentData() != self._saved:
-            gone, back = (("specimen", "sn_curve"), "setup") if self.way.currentData() else (("setup",), "specimen")
+            gone = ("specimen", "sn_curve") if self.way.currentData() else ("setup",)
             aside = {key: self.plan.tables.pop(key, None) for key in gone}
             self.plan.tables |= {key: value for key, value in self._aside.items() if value}
             self._aside = aside
@@ -82,8 +83,8 @@ class LifeTask(_WithLives):
             if self._saved:
                 raise SetupError("", [Problem(("setup",), NEEDED)])
             request.values.checked("specimen", SpecimenSection)
-            whole_curve(request.values)
-        prediction = predict(parse_schedule(request.values.text(*SCHEDULE), "The plan"))
+            complete_sn_curve(request.values)
+        prediction = predict(parse_schedule(request.values.toml(*SCHEDULE), "The plan"))
         request.notes += prediction.notes
         return prediction
 
@@ -92,9 +93,9 @@ class LifeTask(_WithLives):
         hotspots = found.hotspots if found else {}
         show_base(self.base, self.load, self.unit)
         worst = {name: each.response.worst for name, each in hotspots.items()}
-        self.stress.caption.setText("PSD at the time of the highest damage rate" * bool(found))
         self._show_stress(worst)
-        self._fill([(name, *cells) for name, each in hotspots.items() for cells in _forecasts(each)])
+        rows = [(name, *_forecast(each, method)) for name, each in hotspots.items() for method in each.estimates]
+        self._fill(rows, [method == each.recommended for each in hotspots.values() for method in each.estimates])
         self.table.setColumnHidden(0, len(hotspots) < 2)
         if not found:
             return ""
@@ -114,18 +115,13 @@ class LifeTask(_WithLives):
         return f"{subject} survives the planned {length}, and uses {wording.percent(used)} of its life.{shocks}"
 
 
-def _forecasts(hotspot: HotspotPrediction) -> list[tuple[str, ...]]:
-    return [
-        (wording.estimate_title(method), "–", "–", f"Not applicable: {each.not_applicable}")
-        if each.not_applicable or each.damage is None
-        else (
-            wording.estimate_title(method),
-            wording.number(each.damage),
-            wording.life(each.life),
-            f"Recommended: {hotspot.reason}" * (method == hotspot.recommended),
-        )
-        for method, each in hotspot.estimates.items()
-    ]
+def _forecast(hotspot: HotspotPrediction, method: str) -> tuple[str, ...]:
+    """Return a table row for one method's prediction: its name, the damage, the life and a remark."""
+    title, estimate = wording.estimate_title(method), hotspot.estimates[method]
+    if estimate.not_applicable or estimate.damage is None:
+        return title, "–", "–", f"Not applicable: {estimate.not_applicable}"
+    remark = f"Recommended: {hotspot.reason}" if method == hotspot.recommended else ""
+    return title, wording.number(estimate.damage), wording.life(estimate.life), remark
 
 
 class StressTask(_WithLives):
@@ -150,7 +146,7 @@ class StressTask(_WithLives):
     def _work(self, request: Request) -> PsdLives:
         given = request.values.checked("stress", StressPsd)
         request.load = table = given.table()
-        curve = whole_curve(request.values)
+        curve = complete_sn_curve(request.values)
         lives = psd_lives(table, curve, curve.mean_stress(given.static_mean), (), given.concentration)
         request.notes += lives.notes[0 if given.file else len(table.notes) :]
         return lives
@@ -163,13 +159,14 @@ class StressTask(_WithLives):
             f"{quantity(lives.spectrum.rms)} rms, spectral width ε {lives.spectrum.epsilon:.2f}" if lives else ""
         )
         if not lives:
-            self._fill([])
+            self._fill([], [])
             return ""
         remarks = {name: f"Not applicable: {why}" for name, why in lives.refusals.items()}
         remarks[lives.recommended] = f"Recommended: {lives.reason}"
         order = sorted(METHODS, key=lambda name: (name != lives.recommended, name in lives.refusals))
         spans = {name: wording.life(lives.life(name)) for name in lives.rates}
-        self._fill([(wording.estimate_title(name), spans.get(name, "–"), remarks.get(name, "")) for name in order])
+        rows = [(wording.estimate_title(name), spans.get(name, "–"), remarks.get(name, "")) for name in order]
+        self._fill(rows, [name == lives.recommended for name in order])
         if wording.endless(lives.life(lives.recommended)):
             return "There is no fatigue damage at this level."
-        return f"The life is {spans[lives.recommended]}, if the stress is stationary and Gaussian."
+        return f"The fatigue life is {spans[lives.recommended]}, if the stress is stationary and Gaussian."

@@ -32,21 +32,21 @@ TASKS = {
     "Stress PSD": StressTask,
     "Campaign": CampaignTask,
 }
-_HOUR = 3600.0  # The duration that a stage starts with.
+_HOUR = 3600.0  # The default duration of a stage, in seconds.
 
 
 class Planner(QWidget):
     left = Signal()
     wrote = Signal(object)
     file_chosen = Signal(object)
-    reference_chosen = Signal(object, object)  #: The table for a setup, and the plan's saved setup or None.
+    reference_chosen = Signal(object, object)  #: The reference profile's table, and a setup's path or None.
     campaign_finished = Signal(object)
     manual_page = "looking-and-planning"
 
     def __init__(self) -> None:
         super().__init__()
         self.plan, self.path = Values({"stages": [{"duration": _HOUR}]}), None
-        self._kept = deepcopy(self.plan.tables["stages"])
+        self._saved_stages = deepcopy(self.plan.tables["stages"])
         self.banner, self.stages, self._stack = Banner(), Stages(self.plan), QStackedWidget()
         self.jobs = Jobs(self, lambda text: self.banner.say(text, "warning"), 3)
         self._mission: list[dict[str, Any]] = []  # The mission's stages, while its tailored test replaces them.
@@ -55,7 +55,7 @@ class Planner(QWidget):
         self.tabs.currentChanged.connect(self._show_task)
         self.stages.changed.connect(lambda: self.task.has_stages and self.task.refresh())
         self.saving = button("Save…", self.save, hint="Save the stages and the specimen as a schedule file")
-        self.reference = button("Use as reference in a setup", self._choose_reference, "primary")
+        self.reference = button("Use as a setup's reference profile", self._choose_reference, "primary")
         self._commands = row()
         load = button("Load…", self._load, hint="Open a schedule, a mission or a PSD file")
         top = row(Label("Plan a test", size=1.5, bold=True), self.tabs, STRETCH, load, self.saving, spacing=14)
@@ -81,7 +81,7 @@ class Planner(QWidget):
         for stage in (stage for stage in self.plan.tables["stages"] if "half_sine" not in stage):
             stage.setdefault("duration", _HOUR)
         if "stages" in tables:
-            self.path, self._kept, self._mission = path, deepcopy(self.plan.tables["stages"]), []
+            self.path, self._saved_stages, self._mission = path, deepcopy(self.plan.tables["stages"]), []
             self.stages.show_stage(0)
         shaken = "Predicted life" if {"setup", "specimen"} & set(tables) else "Damage spectra"
         self.show_task("Stress PSD" if "stress" in tables else shaken)
@@ -97,27 +97,29 @@ class Planner(QWidget):
     def save(self) -> None:
         name, text = self.path or "plan.toml", partial(schedule_text, self.plan)
         if path := dialogs.save_text(self.banner, "Save the plan", name, text):
-            self.path, self._kept = path, deepcopy(self.plan.tables["stages"])
+            self.path, self._saved_stages = path, deepcopy(self.plan.tables["stages"])
 
     def may_discard(self) -> bool:
         if (campaign := self.tasks.get("Campaign")) and campaign.running:
-            return dialogs.confirm(self, "Stop the campaign?", "Its analysis can resume later.", "Stop", "Keep running")
+            return dialogs.confirm(self, "Stop the campaign?", "The campaign can resume later.", "Stop", "Keep running")
         return self.may_replace()
 
     def may_replace(self) -> bool:
         question = "Discard this plan?", "The plan's stages have not been saved.", "Discard", "Keep planning"
-        return (self.plan.tables["stages"] == self._kept and not self._mission) or dialogs.confirm(self, *question)
+        return (self.plan.tables["stages"] == self._saved_stages and not self._mission) or dialogs.confirm(
+            self, *question
+        )
 
     def retire(self) -> Callable[[], object]:
         """Stop all calculations. Return a blocking clean-up function, which waits until they have ended."""
-        self.task.abandon()
+        self.task.cancel()
         if campaign := self.tasks.get("Campaign"):
             campaign.stop()
         return self.jobs.finish
 
     def _show_task(self) -> None:
         if self.task:
-            self.task.abandon()
+            self.task.cancel()
         task = self.tasks.get(name := list(TASKS)[self.tabs.currentIndex()]) or self._add_task(name)
         if self._mission and isinstance(task, TailorTask):
             self._show_stages(self._mission)
@@ -163,7 +165,7 @@ class Planner(QWidget):
         """Send the tailored test, or else the stage that is shown, to the setup editor as its reference profile."""
         tailored = isinstance(self.task, TailorTask)
         if tailored and (self.task.busy or not self.task.result):
-            self.banner.say("There is no tailored test yet.", "warning")
+            self.banner.say("There is no tailored test yet. Enter the stages and the test duration.", "warning")
             return
         stage = self.task.stage() if tailored else deepcopy(self.stages.stage)
         table, setup = stage | (self.plan.get(("spectra",)) or {}), self.plan.get(("setup",))

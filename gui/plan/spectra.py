@@ -31,7 +31,7 @@ class _WithSpectra(Task):
     def __init__(self, plan: Values, jobs: Jobs) -> None:
         super().__init__(plan, jobs)
         self.base, self.damage = Figure("Base PSD"), Figure("Fatigue damage spectrum")
-        self.extreme = Figure("Extreme response spectrum")
+        self.extreme = Figure("Extreme response")
 
     def _figures(self, *beside_base: Part) -> QLayout:
         return column((row(self.base, *beside_base), 1), (row(self.damage, self.extreme), 1))
@@ -67,8 +67,8 @@ class SpectraTask(_WithSpectra):
             return ""
         worst, unit = found.ers.argmax(), self.unit
         return (
-            f"{wording.span(found.duration)} of shaking. The greatest response is {unit.from_g(found.ers[worst]):.3g} "
-            f"{unit.name}, at {found.frequency[worst]:.4g} Hz."
+            f"In {wording.span(found.duration)}, the highest peak response is {unit.from_g(found.ers[worst]):.3g} "
+            f"{unit.name}, for a natural frequency of {found.frequency[worst]:.4g} Hz."
         )
 
 
@@ -81,13 +81,13 @@ class TailorTask(_WithSpectra):
         super().__init__(plan, jobs)
         self.table = Breakpoints(G_SQUARED, editable=False)
         copy = button("Copy", self.table.copy, "quiet", "Copy the breakpoints for a controller or spreadsheet")
-        self.save = button("Save the profile…", self._save, hint="Save the test PSD as a schedule file and as CSV")
+        self.save = button("Save the test profile…", self._save, hint="Save the test PSD as a schedule file and as CSV")
         self.predict = button("Predict life in this test", lambda: self.stage_chosen.emit(self.stage()))
         self.commands = [self.save, self.predict]
-        self.others = Table("Q", "Slope k", "Damage ratio")
+        self.others = Table("Q", "Slope k", "Test / target")
         test = card(column(row(heading("PSD of the test"), STRETCH, copy), self.table, margin=10))
         test.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
-        others = card(column(Label("Test damage / target damage", bold=True), self.others, spacing=2, margin=10))
+        others = card(column(Label("Damage if Q or k differs", bold=True), self.others, spacing=2, margin=10))
         others.setFixedWidth(250)
         self.lay_out(self._figures(others), test)
 

@@ -1,7 +1,6 @@
-"""The pydantic models of the planning page's settings: those of a schedule file, and those of each tab."""
+"""The pydantic models of the settings in the planning page's tabs."""
 
 from pathlib import Path
-from typing import Annotated
 
 from pydantic import Field
 
@@ -9,7 +8,8 @@ from ...monitor.setup import SetupError
 from ...monitor.setup.parsing import Problem
 from ...monitor.setup.psd_file import PsdTable, parse_psd, read_psd
 from ...monitor.setup.section import Number, Positive, Section, optional, required
-from ...monitor.setup.stage import HIGHEST_Q, LOWEST_Q, STEEPEST, PsdSection
+from ...monitor.setup.shared_keys import QualityFactor, SNSlope, concentration_key, q_key, slope_key, static_mean_key
+from ...monitor.setup.stage import PsdSection
 from ...planning.schedule import ScheduleFile
 from ..editor.stress_sources import FeResult
 
@@ -21,19 +21,15 @@ class SavedSetup(Section):
 
 
 class Oscillators(Section):
-    q: Annotated[Number, Field(ge=LOWEST_Q, le=HIGHEST_Q)] = optional(
-        "Quality factor Q", "The amplification at resonance; Q = 10 is 5 % damping", default=10.0
-    )
-    slope: Annotated[Number, Field(ge=1, le=STEEPEST)] = optional(
-        "S-N slope k", "The S-N exponent: usually 4 for welds and solder joints, and 8 for plain metal", default=8.0
-    )
+    q: QualityFactor = q_key()
+    slope: SNSlope = slope_key()
 
 
 class Tailoring(Section):
     duration: Positive = required("Test duration", "How long the tailored test is to last", "s")
-    factor: Positive = optional("Safety factor", "The test's damage divided by the damage in service", default=1.0)
+    factor: Positive = optional("Safety factor on damage", "The test's damage over the damage in service", default=1.0)
     band: tuple[Positive, Positive] | None = optional(
-        "Frequency range", "The test PSD's band; by default that of the stages", "Hz", rare=True, example="20, 2000"
+        "Frequency range", "The test PSD's range; by default the stages' range", "Hz", rare=True, example="20, 2000"
     )
     breakpoints: int = optional("Maximum breakpoints", "The most points the test PSD may have", default=30, rare=True)
 
@@ -47,9 +43,9 @@ class RankedModel(FeResult):
 
 
 class StressPsd(PsdSection):
-    unit: str | None = optional("Unit", "The unit of the stress PSD; by default the file's, or MPa^2/Hz")
-    concentration: Positive = optional("Stress concentration", "The factor that multiplies the stress", default=1.0)
-    static_mean: Number = optional("Static mean stress", "The mean stress added to every cycle", "MPa", default=0.0)
+    unit: str | None = optional("Unit of the PSD", "The unit of PSD levels; by default the file's, or MPa^2/Hz")
+    concentration: Positive = concentration_key()
+    static_mean: Number = static_mean_key()
 
     def table(self) -> PsdTable:
         if self.file:
@@ -57,7 +53,7 @@ class StressPsd(PsdSection):
         if not self.psd:
             raise SetupError("", [Problem(("stress",), "type or paste breakpoints, or choose a file")])
         text = "".join(f"{hz!r}\t{level!r}\n" for hz, level in self.psd)
-        return parse_psd(text, "stress", None, None, self.read or "breakpoints", ".", self.unit or "MPa^2/Hz")
+        return parse_psd(text, "stress", None, self.read or "breakpoints", ".", self.unit or "MPa^2/Hz")
 
 
 class Plan(ScheduleFile):

@@ -26,7 +26,7 @@ from .tables import SCHEDULE, Plan
 COLUMN = 330  #: The width of a column of forms, in pixels.
 
 
-class Abandoned(ValueError):
+class Cancelled(ValueError):
     """Raised to cancel a planning tab's background computation when its result is no longer wanted."""
 
 
@@ -46,20 +46,20 @@ class Request:
     def mission(self) -> Mission:
         """Parse the plan's stages of base excitation into a `Mission`, and keep them in `load` for plotting."""
         dwells = any("mode" in sine for stage in self.values.get(("stages",)) for sine in stage.get("sines", ()))
-        mission = parse_mission(self.values.text(*SCHEDULE if dwells else ["stages"]), "The plan")
+        mission = parse_mission(self.values.toml(*SCHEDULE if dwells else ["stages"]), "The plan")
         self.load = mission.events
         return mission
 
     def progress(self, share: float) -> None:
         self.share = share
         if not self.wanted:
-            raise Abandoned
+            raise Cancelled
 
 
 class Task(QWidget):
     """A tab of the planning page. `result` is None until it has been computed. `commands` are its buttons."""
 
-    marked = Signal(object)  #: The problems that none of the tab's forms can show.
+    marked = Signal(object)  #: The input errors that belong to none of this tab's forms.
     wrote = Signal(object)
     has_stages: ClassVar[bool] = True
 
@@ -99,7 +99,7 @@ class Task(QWidget):
         self._forms.put(*self._parts())
         self.refresh()
 
-    def abandon(self) -> None:
+    def cancel(self) -> None:
         self._latest.cancel()
         self._timer.stop()
         if self._request:
@@ -112,7 +112,7 @@ class Task(QWidget):
             except SetupError as error:
                 return error
 
-        self.abandon()
+        self.cancel()
         request = self._request = Request(Values(deepcopy(self.plan.tables)))
         for each in self.commands:
             each.setEnabled(False)
@@ -165,10 +165,10 @@ class Task(QWidget):
         self.notes.say("")
 
 
-def whole_curve(plan: Values) -> SNCurveSection:
+def complete_sn_curve(plan: Values) -> SNCurveSection:
     """Return the plan's S-N curve. Raises `SetupError` if there is none, or if only its slope is given."""
     if not plan.get(("sn_curve",)):
-        raise SetupError("", [Problem(("sn_curve",), "choose a published material, or enter your own curve")])
+        raise SetupError("", [Problem(("sn_curve",), "choose a published material, or enter your own S-N curve")])
     if (curve := plan.checked("sn_curve", SNCurveSection)).slope_alone:
         raise SetupError("", [Problem(("sn_curve", "C"), NEEDED)])
     return curve

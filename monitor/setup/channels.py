@@ -1,6 +1,5 @@
 """The `[acquisition]` and `[channels]` tables of a setup file."""
 
-from datetime import date
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictBool, field_validator, model_validator
@@ -8,7 +7,8 @@ from pydantic import Field, StrictBool, field_validator, model_validator
 from ...daq.bridges import Wiring
 from ...daq.inputs import Thermocouple
 from ...recordings.units import celsius_from, parse_unit
-from .section import Invalid, Number, Positive, Section, optional, required
+from .section import Invalid, NotNegative, Number, Positive, Section, Text, optional, required
+from .shared_keys import decimal_key
 
 #: The quantity that a channel with each role measures.
 QUANTITIES = {"base": "acceleration", "response": "acceleration"} | {
@@ -28,23 +28,13 @@ _MODULI = 500, 2e6  # MPa, from a soft plastic to above diamond. A value outside
 _ROLES = {"base": "Base (control) acceleration", "response": "Acceleration of the specimen"}
 _WIRINGS = {
     "quarter": "Quarter bridge",
-    "half_poisson": "Half bridge, one gauge crosswise",
+    "half_poisson": "Half bridge, one transverse gauge",
     "half_bending": "Half bridge, bending",
     "full_bending": "Full bridge, bending",
-    "full_bending_poisson": "Full bridge, bending, two gauges crosswise",
+    "full_bending_poisson": "Full bridge, bending, two transverse gauges",
     "full_axial": "Full bridge, axial",
 }
 _OF_STRAIN, _OF_A_BRIDGE = ("role", "strain"), ("bridge",)
-
-
-def _between(low: float, high: float) -> Any:
-    return Field(strict=True, allow_inf_nan=False, ge=low, le=high)
-
-
-def decimal_mark() -> Any:
-    """Declare the setup key `decimal`: whether a text data file uses a decimal point or a decimal comma."""
-    description = "The decimal mark of a text file, if its numbers are ambiguous, such as 1,250"
-    return optional("Decimal mark", description, rare=True, choices={".": "Point", ",": "Comma"}, blank="Automatic")
 
 
 class AcquisitionSection(Section):
@@ -54,27 +44,27 @@ class AcquisitionSection(Section):
     override_sample_rate: Positive | None = optional(
         "Corrected sample rate", "The true sample rate of a file that states a wrong one", "Hz"
     )
-    decimal: Literal[".", ","] | None = decimal_mark()
-    settling: Annotated[float, _between(0, 600)] | None = optional(
-        "Settling time", "Initial time discarded while the sensors settle; default: per NI module", "s", example="2 s"
+    decimal: Literal[".", ","] | None = decimal_key()
+    settling: Annotated[NotNegative, Field(le=600)] | None = optional(
+        "Settling time", "Time discarded while sensors settle; by default what the NI module needs", "s", example="2 s"
     )
 
 
 class ChannelSection(Section):
     role: Literal["base", "response", "stress", "strain", "temperature"] = required(
-        "Measured quantity", "What the sensor measures", choices=_ROLES
+        "Measured quantity", "The sensor's role in the test", choices=_ROLES
     )
     source: str | None = optional(
         "Input channel", "The NI input, such as cDAQ1Mod1/ai0, or a file's channel; by default the sensor's name"
     )
     unit: str | None = optional(
-        "Unit", "The signal's unit, such as g, m/s^2, MPa, ksi, um/m or degC. A file's own unit is converted to it"
+        "Unit of the signal", "Such as g, m/s^2, MPa, ksi, um/m or degC. A file's samples are converted to this unit"
     )
     sensitivity: Number | None = optional(
         "Sensitivity", "The sensor's calibrated sensitivity, which converts volts to the signal's unit", "mV per unit"
     )
-    serial: str | None = optional("Serial number", "The sensor's serial number, for the report; by default from TEDS")
-    calibrated: str | None = optional("Calibration date", "The sensor's last calibration, such as 2026-03-31")
+    serial: Text | None = optional("Serial number", "The sensor's serial number, for the report; by default from TEDS")
+    calibrated: Text | None = optional("Calibration date", "The sensor's last calibration, such as 2026-03-31")
     modulus: Positive | None = optional("Young's modulus", "Converts strain to stress", "MPa", when=_OF_STRAIN)
     thermocouple: Thermocouple | None = optional(
         "Thermocouple type",
@@ -89,7 +79,7 @@ class ChannelSection(Section):
         blank="None: voltage from an amplifier",
         when=_OF_STRAIN,
     )
-    gauge_factor: Annotated[float, _between(0.1, 1000)] | None = optional(
+    gauge_factor: Annotated[Number, Field(ge=0.1, le=1000)] | None = optional(
         "Gauge factor", "The gauge factor from the strain gauge's data sheet", when=_OF_A_BRIDGE
     )
     gauge_resistance: Positive | None = optional(
@@ -98,17 +88,17 @@ class ChannelSection(Section):
     excitation: Positive | None = optional(
         "Bridge excitation", "The bridge supply voltage; default: lowest available", "V", rare=True, when=_OF_A_BRIDGE
     )
-    poisson: Annotated[float, _between(0, 0.5)] | None = optional(
-        "Poisson's ratio", "Poisson's ratio, for crosswise gauges; 0.3 by default", rare=True, when=_OF_A_BRIDGE
+    poisson: Annotated[NotNegative, Field(le=0.5)] | None = optional(
+        "Poisson's ratio", "For bridges with transverse gauges; 0.3 by default", rare=True, when=_OF_A_BRIDGE
     )
-    lead_resistance: Annotated[float, _between(0, 1000)] | None = optional(
+    lead_resistance: Annotated[NotNegative, Field(le=1000)] | None = optional(
         "Lead resistance", "The resistance of one lead wire of the gauge", "Ω", rare=True, when=_OF_A_BRIDGE
     )
     zero: StrictBool | None = optional(
         "Zero the bridge", "Whether to remove the bridge offset; yes by default", rare=True, when=_OF_A_BRIDGE
     )
     shunt: Positive | None = optional(
-        "Shunt resistor", "The module's resistor for a shunt check of the bridge", "Ω", rare=True, when=_OF_A_BRIDGE
+        "Shunt resistor", "The module's resistor for a shunt calibration check", "Ω", rare=True, when=_OF_A_BRIDGE
     )
     teds: StrictBool | None = optional(
         "Read TEDS", "Whether to read the sensitivity from the sensor's TEDS chip (electronic data sheet)", rare=True
@@ -122,16 +112,16 @@ class ChannelSection(Section):
     coupling: Literal["AC", "DC"] | None = optional(
         "Input coupling", "By default, AC coupling for an IEPE sensor and DC coupling for others", rare=True
     )
-    input_range: Positive | None = optional("Input range", "The NI input's range in V; V/V for a bridge", rare=True)
+    input_range: Positive | None = optional("NI input range", "The input's range in V, or V/V for a bridge", rare=True)
     channel_type: Literal["acceleration", "voltage"] | None = optional(
         "NI channel type", "The type of channel that NI-DAQmx creates", rare=True
     )
-    filter_delay: Annotated[float, _between(0, 10_000)] | None = optional(
-        "Filter delay", "The input delay of the NI module's filter. Set on all channels or none", "samples", rare=True
+    filter_delay: Annotated[NotNegative, Field(le=10_000)] | None = optional(
+        "Filter delay", "The NI module's input delay. Give it for all channels or for none", "samples", rare=True
     )
     recorded_sensitivity: Number | None = optional(
         "Sensitivity used in the test",
-        "The wrong sensitivity that a file was recorded with. Its samples are corrected to `sensitivity`",
+        "The wrong sensitivity that a file was recorded with. The samples are corrected to `sensitivity`",
         "mV per unit",
         rare=True,
     )
@@ -139,18 +129,13 @@ class ChannelSection(Section):
         "Scale factor", "A factor on the channel's samples; −1 reverses the sensor's direction", default=1.0, rare=True
     )
     range: Positive | None = optional(
-        "Clipping level", "The value at which the signal clips, if the device or file does not state it", rare=True
+        "Clipping level", "Where the signal clips, in its own unit, if the device or file does not say", rare=True
     )
 
     @field_validator("role", mode="before")
     @classmethod
     def _in_any_case(cls, value: Any) -> Any:
         return value.strip().lower() if isinstance(value, str) else value
-
-    @field_validator("serial", "calibrated", mode="before")
-    @classmethod
-    def _as_text(cls, value: Any) -> Any:
-        return str(value) if type(value) is int or isinstance(value, date) else value
 
     @field_validator("sensitivity", "recorded_sensitivity", "scale")
     @classmethod
@@ -172,20 +157,20 @@ class ChannelSection(Section):
 
     @model_validator(mode="after")
     def _is_one_kind_of_sensor(self) -> Self:
-        foreign = [key for key in (_VOLTAGE_KEYS if self.bridge else _BRIDGE_KEYS) if getattr(self, key)]
+        unsuitable = [key for key in (_VOLTAGE_KEYS if self.bridge else _BRIDGE_KEYS) if getattr(self, key)]
         if self.thermocouple and self.role != "temperature":
             raise Invalid("a thermocouple measures temperature", 'write `role = "temperature"`')
         if self.thermocouple and (electrical := [key for key in _VOLTAGE_KEYS if getattr(self, key)]):
-            raise Invalid(f"a thermocouple has no `{electrical[0]}`", "remove that key")
+            raise Invalid(f"a thermocouple has no `{electrical[0]}`", f"remove `{electrical[0]}`")
         if self.recorded_sensitivity and not self.sensitivity:
             raise Invalid("`recorded_sensitivity` needs the correct sensitivity too", "add `sensitivity`")
         if self.bridge and self.role != "strain":
             raise Invalid("a bridge measures strain", 'write `role = "strain"`, and give `modulus`')
-        if self.bridge and foreign:
-            raise Invalid(f"a bridge has no `{foreign[0]}`", "remove that key")
-        if foreign:
+        if self.bridge and unsuitable:
+            raise Invalid(f"a bridge has no `{unsuitable[0]}`", f"remove `{unsuitable[0]}`")
+        if unsuitable:
             raise Invalid(
-                f"`{foreign[0]}` is for a gauge on a bridge module", 'give the wiring, such as `bridge = "quarter"`'
+                f"`{unsuitable[0]}` is for a gauge on a bridge module", 'give the wiring, such as `bridge = "quarter"`'
             )
         if self.channel_type == "acceleration" and QUANTITIES[self.role] != "acceleration":
             raise Invalid(f"a {self.role} channel is not an accelerometer", "remove `channel_type`")

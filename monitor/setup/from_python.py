@@ -20,7 +20,7 @@ def toml_text(tables: Mapping[str, Any]) -> str:
 
 
 def curve_table(curve: Curve) -> Mapping[str, Any]:
-    """Return the keys of `[sn_curve]` that describe this curve."""
+    """Return an S-N curve as the keys and values of a setup's `[sn_curve]` table."""
     match curve:
         case str():
             return {"material": curve}
@@ -41,7 +41,7 @@ def curve_table(curve: Curve) -> Mapping[str, Any]:
 
 
 def _points(curve: Piecewise) -> list[tuple[float, float]]:
-    """Return (cycles, amplitude) at both ends of each segment. An S-N table is extrapolated beyond its points."""
+    """Return a piecewise S-N curve as a table of (cycles, amplitude), with a point at each end of each segment."""
     points: list[tuple[float, float]] = []
     for segment, end in zip(curve.segments, [*curve.corners[1:], None], strict=True):
         high = end or max(1.1 * segment.start, segment.amplitude * (segment.cycles / 1e6) ** (1 / segment.k))

@@ -1,5 +1,6 @@
-"""The `[limits]` table of a setup file: the frequency drop, damage, levels and times that raise an alarm."""
+"""The tables `[limits]` and `[stop_output]` of a setup file: what raises an alarm, and how the shaker is stopped."""
 
+import re
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictInt, field_validator, model_validator
@@ -7,14 +8,15 @@ from pydantic import Field, StrictInt, field_validator, model_validator
 from .section import Invalid, NotNegative, Positive, Section, optional
 
 _LARGEST_DROP = 0.2  # A fraction of the frequency. A larger number is probably a percentage.
+_ACCELEROMETERS = "base", "response"
 
 
 class LimitsSection(Section):
-    frequency_drop: Positive | None = optional(
+    frequency_drop: Annotated[Positive, Field(le=_LARGEST_DROP)] | None = optional(
         "Frequency drop", "The drop of a natural frequency that counts as a failure; at most 20 %", "fraction"
     )
     time_left: Positive | None = optional(
-        "Alarm before failure", "Raise an alarm this long before the forecast time of reaching `frequency_drop`", "s"
+        "Alarm time before failure", "Raise an alarm when `frequency_drop` is forecast within this time", "s"
     )
     damage: Positive | None = optional(
         "Damage limit", "An alarm is raised when any hotspot has used this share of its fatigue life", "fraction"
@@ -27,20 +29,25 @@ class LimitsSection(Section):
         "Recording time limit", "The limit on the whole test's recorded time, including time with the shaker off", "s"
     )
     then: Literal["stop", "record"] = optional(
-        "When a limit is passed",
-        "Whether the run ends after a limit, or continues to record. If left out, only a time limit ends it",
+        "When a limit is exceeded",
+        "Whether exceeding a limit ends the recording. By default, only a time limit ends the recording",
         default="record",
-        choices={"stop": "End the recording", "record": "Keep recording, past time limits too"},
+        choices={"stop": "End the recording", "record": "Always keep recording"},
         blank="Keep recording until a time limit",
     )
     failures: Annotated[StrictInt, Field(ge=1)] | None = optional(
-        "Failures before stopping", "How many specimens must fail to stop the shaker; all, by default", rare=True
+        "Failures to stop the shaker", "How many specimens must fail to stop the shaker; by default all", rare=True
     )
     acceleration_peak: dict[str, Positive] = optional(
-        "Peak acceleration", "A sensor's highest allowed peak", "g", default={}, rare=True, names=("base", "response")
+        "Peak acceleration limit", "A sensor's highest allowed peak", "g", default={}, rare=True, names=_ACCELEROMETERS
     )
     acceleration_rms: dict[str, Positive] = optional(
-        "Rms acceleration", "A sensor's highest rms over 1 s", "g", default={}, rare=True, names=("base", "response")
+        "Rms acceleration limit",
+        "A sensor's highest allowed rms over 1 s",
+        "g",
+        default={},
+        rare=True,
+        names=_ACCELEROMETERS,
     )
     settling: NotNegative = optional(
         "Warm-up time", "Initial test time in which frequency drops are ignored", "s", default=0.0, rare=True
@@ -52,18 +59,24 @@ class LimitsSection(Section):
         return self.then == "stop" or "then" not in self.model_fields_set
 
     @model_validator(mode="after")
-    def _counts_down_to_a_drop(self) -> Self:
+    def _time_left_has_a_frequency_drop(self) -> Self:
         if self.time_left and not self.frequency_drop:
-            raise Invalid("`time_left` is the time until `frequency_drop`, which is missing", "add that key")
+            raise Invalid("`time_left` needs `frequency_drop`, which defines the failure", "add `frequency_drop`")
         return self
 
-    @field_validator("frequency_drop")
+
+class StopOutputSection(Section):
+    line: str | None = optional(
+        "Digital output line",
+        "Wired to the controller's abort input; high while the test may run. Not a safety interlock",
+    )
+    patience: Positive = optional(
+        "Delay before aborting", "How long a fault may last before the shaker is stopped", "s", default=10.0, rare=True
+    )
+
+    @field_validator("line")
     @classmethod
-    def _is_a_fraction(cls, value: float | None) -> float | None:
-        if value is not None and value > _LARGEST_DROP:
-            raise Invalid(
-                f"{value:g} is read as a fraction, which must be at most {_LARGEST_DROP:g}",
-                f"for {value:g} % write {value / 100:g}",
-                f"the drop must be at most {100 * _LARGEST_DROP:g} %",
-            )
+    def _is_one_line(cls, value: str | None) -> str | None:
+        if value is not None and not re.fullmatch(r"/?[^/,:]+/port[0-9]+/line[0-9]+", value, re.IGNORECASE):
+            raise Invalid(f"'{value}' is not one digital line", "write it as cDAQ1Mod8/port0/line0")
         return value

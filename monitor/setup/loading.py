@@ -9,7 +9,6 @@ from typing import Any
 from ...recordings import read_spectra
 from ...recordings.errors import listing
 from ...recordings.text import read_text
-from ...recordings.units import parse_psd_unit
 from .frf_table import checked_frf
 from .from_python import toml_text
 from .parsing import Problem, SetupError, parse_toml
@@ -23,7 +22,7 @@ from .tables import SetupFile
 class Setup:
     """A checked setup. `tables` holds its values, and `text` is its TOML, with FRF and PSD files copied in.
 
-    `name` is what messages call the setup. `folder` is that of its file, where the report's pictures are looked for.
+    `name` identifies the setup in messages. `folder` holds the setup file, and the pictures for the report.
     """
 
     tables: SetupFile
@@ -32,7 +31,7 @@ class Setup:
     folder: Path | None = field(default=None, compare=False)
 
     def refuse(self, problems: Iterable[Problem]) -> None:
-        """Raise `SetupError` if there are any problems."""
+        """Raise a `SetupError` that names this setup and lists `problems`. Do nothing if there are none."""
         if found := list(problems):
             raise SetupError(self.name, found)
 
@@ -117,7 +116,5 @@ def _reference_rows(table: ReferenceSection, path: Path, decimal: str | None) ->
     if table.column is None and len(names := [each.name for each in read_spectra(path, decimal)]) > 1:
         raise ValueError(f"{path} holds several PSDs; choose one with `column`: {listing(names)}")
     found = read_psd(path, "acceleration", table.column, table.unit, table.read, decimal)
-    unit = parse_psd_unit(table.unit or "g^2/Hz")
-    assert unit, "the unit is checked when the table is read"
-    rows = [[frequency, float(f"{level / unit.factor:.12g}")] for frequency, level in found.points.tolist()]
+    rows = [[frequency, float(f"{level / table.psd_factor:.12g}")] for frequency, level in found.points.tolist()]
     return {"psd": rows, "read": found.reading}

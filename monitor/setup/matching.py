@@ -11,7 +11,7 @@ from .channels import QUANTITIES, UNIT_EXAMPLES, AcquisitionSection, ChannelSect
 from .loading import Setup
 
 _DEVICE_CHANNEL = re.compile(r"/?[^/]+/ai\d+", re.IGNORECASE)
-_MILLIVOLTS = {"v": 1000.0, "volt": 1000.0, "volts": 1000.0, "mv": 1.0}
+MILLIVOLTS = {"v": 1000.0, "volt": 1000.0, "volts": 1000.0, "mv": 1.0}  #: mV per unit of voltage, in lower case.
 _TYPED_FACTOR = 0.01  # Relative error of a conversion factor as people type it, such as 9.8 for 9.80665.
 
 
@@ -25,7 +25,7 @@ class ChannelMismatch(ValueError):
 
 @dataclass(frozen=True)
 class Conversion:
-    """The conversion of a file's samples: multiplied by `gain` and by the channel's `scale`, they are in `unit`."""
+    """The conversion of a file's channel: sample × `gain` × the channel's `scale` gives a value in `unit`."""
 
     unit: str
     gain: float = 1.0
@@ -35,7 +35,7 @@ class Conversion:
 def open_for_setup(
     path: str | Path, setup: Setup | None, decimal: str | None = None, sample_rate: float | None = None
 ) -> SignalFile:
-    """Open a file as the setup's `[acquisition]` says. `decimal` and `sample_rate` overrule the setup and the file."""
+    """Open a data file with the setup's `[acquisition]` settings. `decimal` and `sample_rate` take precedence."""
     given = setup.tables.acquisition if setup else AcquisitionSection.model_construct()
     return open_file(path, decimal or given.decimal, sample_rate or given.override_sample_rate, given.sample_rate)
 
@@ -78,7 +78,7 @@ def conversion(channel: ChannelSection, found: Channel) -> Conversion:
         raise ChannelMismatch(
             "unit", f"it is missing, and the file {says} for '{found.name}'; add it, such as {examples}"
         )
-    if (millivolts := _MILLIVOLTS.get((found.unit or "").lower())) and channel.sensitivity:
+    if (millivolts := MILLIVOLTS.get((found.unit or "").lower())) and channel.sensitivity:
         return Conversion(unit, millivolts / channel.sensitivity)
     if channel.role == "temperature" and found.unit and celsius_from(found.unit):
         return Conversion(unit if is_scaled else found.unit)  # Units with different zeros differ by more than a gain.
@@ -114,7 +114,7 @@ def sensitivity_correction(file: SignalFile, channel: ChannelSection, found: Cha
     If a recording states the sensitivity that was used, that value replaces `recorded_sensitivity`.
     A channel in volts needs no factor, since `conversion` applies the correct sensitivity.
     """
-    if not (channel.recorded_sensitivity and channel.sensitivity) or (found.unit or "").lower() in _MILLIVOLTS:
+    if not (channel.recorded_sensitivity and channel.sensitivity) or (found.unit or "").lower() in MILLIVOLTS:
         return 1.0
     return (device_sensitivity(file, found, to_setup) or channel.recorded_sensitivity) / channel.sensitivity
 

@@ -7,19 +7,19 @@ from typing import Any, NamedTuple, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from .section import Invalid, Place, keys_at, nearest
+from .section import Invalid, Place, closest, keys_at, nearest
 
 M = TypeVar("M", bound=BaseModel)
 
-MISSING = "it is missing"  #: The problem of a key that the file lacks. The message starts with the key's name.
-NEEDED = "a value is required"  #: What a form says instead, beside the empty field.
+MISSING = "it is missing"  #: The problem of a key that the file lacks. The full message starts with the key's name.
+NEEDED = "a value is required"  #: What a form shows beside an empty field that is required.
 _DEEPEST = 32  # Levels of nesting. A real setup has at most five.
 _LONGEST_KEY = _LONGEST_QUOTE = 200  # Characters, so that a message stays readable.
 _TOO_DEEP = f"tables or lists are nested more than {_DEEPEST} levels deep; check the dots in keys, and the brackets"
 _QUOTED_OR_COMMENT = re.compile(
     r'''"""(?:\\[\s\S]|[^\\])*?(?:"""|\Z)|"(?:\\.|[^"\\\n])*+"?|'{3}[\s\S]*?(?:'{3}|\Z)|'[^'\n]*'?|#.*'''
 )
-#: For each kind of pydantic's errors: the problem, the remedy, and what a form says instead.
+#: For each type of pydantic error: the problem, the remedy, and the message for a form.
 _WORDING = {
     "float_type": (
         "{input} is not a number",
@@ -36,6 +36,12 @@ _WORDING = {
     "model_type": ("{input} must be a table with a name of its own, such as [channels.base], and keys under it",),
     "tuple_type": ("{input} must be a list in square brackets",),
 } | dict.fromkeys(("int_type", "int_parsing", "int_from_float"), ("{input} must be a whole number",))
+_BOUNDS = {
+    "greater_than": "above",
+    "greater_than_equal": "at least",
+    "less_than": "under",
+    "less_than_equal": "at most",
+}
 
 
 class Problem(NamedTuple):
@@ -66,7 +72,7 @@ class SetupError(ValueError):
     """A setup or schedule is wrong. Each of its `problems` has the `key`, the `problem` and the `remedy`."""
 
     def __init__(self, name: str, problems: Sequence[Problem]) -> None:
-        self.name, self.problems = name, [Problem(*each) for each in problems]
+        self.name, self.problems = name, list(problems)
         super().__init__("\n".join(f"{name}{',' if each.key else ':'} {each}" for each in self.problems))
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -83,8 +89,10 @@ def parse_toml(text: str, name: str, model: type[M]) -> M:
         raise SetupError(name, [Problem((), _TOO_DEEP)]) from None
     except tomllib.TOMLDecodeError as error:
         raise SetupError(name, [Problem((), _syntax_problem(text, str(error)))]) from None
-    except ValueError as error:
-        raise SetupError(name, [Problem((), str(error).partition(":")[0])]) from None
+    except Invalid as error:
+        raise SetupError(name, [Problem.of((), error)]) from None
+    except ValueError:  # Python refuses to parse an integer of thousands of digits.
+        raise SetupError(name, [Problem((), "a whole number has too many digits", "shorten the number")]) from None
     try:
         return model.model_validate(data)
     except ValidationError as error:
@@ -101,7 +109,7 @@ def _check_tables(value: Any, levels: int) -> None:
     if levels < 0:
         raise RecursionError
     if isinstance(value, dict) and (key := next((key for key in value if len(key) > _LONGEST_KEY), None)):
-        raise ValueError(f"a name is {len(key):,} characters long, and the maximum is {_LONGEST_KEY}; shorten it")
+        raise Invalid(f"a name is {len(key):,} characters long, and the maximum is {_LONGEST_KEY}", "shorten it")
     for inner in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
         _check_tables(inner, levels - 1)
 
@@ -125,28 +133,37 @@ def _syntax_problem(text: str, error: str) -> str:
 def _problems(error: ValidationError, model: type[BaseModel]) -> Iterator[Problem]:
     details = error.errors()
     unknown = [detail["loc"] for detail in details if detail["type"] == "extra_forbidden"]
-    misspelt = {place: nearest(str(place[-1]), keys_at(model, place[:-1])) for place in unknown}
+    misspelt = {(*place[:-1], closest(str(place[-1]), keys_at(model, place[:-1]))) for place in unknown}
     for detail in details:
-        place, kind = detail["loc"], detail["type"]
+        place, kind, context = detail["loc"], detail["type"], detail.get("ctx", {})
+        table = keys_at(model, place[:-1])
+        key = table.get(str(place[-1])) if place else None
         if kind == "extra_forbidden":
-            yield Problem(place, "there is no such key", misspelt[place])
-        elif kind == "missing" and isinstance(place[-1], int):
+            yield Problem(place, "there is no such key", nearest(str(place[-1]), table))
+        elif kind == "missing" and not key:
             yield Problem(place[:-1], "the list is too short")
-        elif kind == "missing":
-            if not any(at[:-1] == place[:-1] and f"'{place[-1]}'?" in text for at, text in misspelt.items()):
-                key = keys_at(model, place[:-1])[str(place[-1])]
+        elif kind == "missing" and key:
+            if place not in misspelt:
                 about = key.description + f" [{key.unit}]" * bool(key.unit)
                 yield Problem(place, MISSING, f"add it ({about})" if about else "add it", NEEDED)
+        elif kind in _BOUNDS and key and key.unit == "fraction":
+            yield _fraction_problem(place, float(detail["input"]), _BOUNDS[kind], *context.values())
         elif kind == "literal_error":
-            expected = detail.get("ctx", {}).get("expected")
-            yield Problem(place, f"{_brief(detail['input'])} is not a valid choice", f"write {expected}")
+            yield Problem(place, f"{_brief(detail['input'])} is not a valid choice", f"write {context['expected']}")
         elif kind in _WORDING:
-            values = {"input": _brief(detail["input"])} | detail.get("ctx", {})
+            values = {"input": _brief(detail["input"])} | context
             yield Problem(place, *(text.format(**values) for text in _WORDING[kind]))
-        elif isinstance(cause := detail.get("ctx", {}).get("error"), Exception):
+        elif isinstance(cause := context.get("error"), Exception):
             yield Problem.of(place, cause)
         else:
             yield Problem(place, detail["msg"])
+
+
+def _fraction_problem(place: Place, value: float, relation: str, bound: float) -> Problem:
+    """Return the problem of a fraction that is out of range. One that is too high was probably meant as percent."""
+    rule = f"the value must be {relation} {100 * bound:g} %"
+    remedy = f"for {value:g} % write {value / 100:g}" if value > bound else ""
+    return Problem(place, f"{value:g} means {100 * value:g} %, but {rule}", remedy, rule)
 
 
 def _brief(value: Any) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Profile:
-    """A standard's PSD, as breakpoints of Hz and g²/Hz, with its stated `rms` in g and seconds per axis."""
+    """A standard's PSD as breakpoints of Hz and g²/Hz, with its stated `rms` in g and `duration` in s per axis."""
 
     title: str
     source: str

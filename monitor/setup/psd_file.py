@@ -24,7 +24,7 @@ Quantity = Literal["stress", "acceleration"]
 _ACCELERATION_NAME = re.compile(r"accel|(?<![a-z])(acc|asd|g\^?[2²])(?![a-z])", re.IGNORECASE)
 _NOT_A_PSD = re.compile(r"(?<![a-z])(db|log(10)?|lg|(two|double|2)[-_ ]?sided)(?![a-z])", re.IGNORECASE)
 _UNIT_LIKE = re.compile(r"(?<![\d ])\s?hz|√|sqrt|\^|²|\*\*|(?<![a-z])(rad|volts?|tsi|kgf?)(?![a-z])", re.IGNORECASE)
-_LONE_WORD = re.compile(  # in brackets, where a unit would stand
+_LONE_WORD = re.compile(  # A single word in brackets, which may be an unknown unit.
     r"\((?!([xyz]+|top|bottom|left|right|mid\w*|front|rear|inner|outer|root|tip|max|min|measured)\))[^\W\d]+\)", re.I
 )
 _PSD_NAME = re.compile(r"[pa]sd(?![a-z])|density|random|(?<!response.)(?<!shock.)spectrum", re.IGNORECASE)
@@ -64,15 +64,14 @@ def read_psd(
 def parse_psd(
     text: str,
     quantity: Quantity,
-    column: str | None = None,
     unit: str | None = None,
     reading: Reading | None = None,
     decimal: str | None = None,
     default_unit: str | None = None,
 ) -> PsdTable:
-    """Read one PSD from a typed or pasted table, as `read_psd` does. `default_unit` applies if it names none."""
+    """Read one PSD from a typed or pasted table. `default_unit` applies if the table's heading gives no unit."""
     name = "The table"
-    return psd_among(Path(name), parse_spectra(text, name, decimal), quantity, column, unit, reading, default_unit)
+    return psd_among(Path(name), parse_spectra(text, name, decimal), quantity, None, unit, reading, default_unit)
 
 
 def psd_among(
@@ -84,8 +83,8 @@ def psd_among(
     reading: Reading | None,
     default_unit: str | None = None,
 ) -> PsdTable:
-    """Choose one PSD among a file's `spectra`, and convert its unit. The other arguments are as for `read_psd`."""
-    # A stress PSD is asked for by flags on the command line, and an acceleration PSD by keys of a schedule.
+    """Choose one PSD among a file's `spectra`, by its `column` name if given, and convert it to the internal unit."""
+    # Messages name command-line flags for a stress PSD, and a schedule's keys for an acceleration PSD.
     option = "`--{}`".format if quantity == "stress" else "`{}`".format
     if column is None:
         chosen = _likeliest_psd(path, spectra, option("column"))
@@ -109,7 +108,7 @@ def psd_among(
             _refuse_amplitudes(chosen, own, unit_is_given=bool(unit))
             factor = _psd_unit(chosen.name, stated, quantity, option("unit")).factor
             values = factor * chosen.values * (np.abs(chosen.values) if parse_root_unit(stated) else 1.0)
-            dense_psd(chosen.frequency, chosen.values, "dense")  # so that a refusal quotes the file's own number
+            dense_psd(chosen.frequency, chosen.values, "dense")  # Validate first, to quote unconverted numbers.
             if not reading:
                 reading = "breakpoints" if chosen.breakpoints else reading_of(chosen.frequency, values, option("read"))
             values, mean_square = without_mean(chosen.frequency, values, reading)
@@ -123,7 +122,7 @@ def psd_among(
 
 
 def _likeliest_psd(path: Path, spectra: list[Spectrum], option: str) -> Spectrum:
-    """Return the first spectrum whose unit or name shows it to be a PSD, or else the first that may be one."""
+    """Return the first spectrum whose unit or name identifies a PSD. If none does, return the first candidate."""
     possible = [each for each in spectra if not _OTHER_SPECTRUM.search(each.name)] or spectra
     known = [s for s in possible if parse_psd_unit(s.unit) or parse_root_unit(s.unit) or _PSD_NAME.search(s.name)]
     known = known or [each for each in possible if not each.axis_guessed]
@@ -182,7 +181,7 @@ def _psd_unit(name: str, stated: str | None, quantity: str, option: str) -> Unit
 
 def _notes_on_rows(spectrum: Spectrum, values: Array, reading: Reading, mean_square: float, option: str) -> list[str]:
     how = "log-log breakpoints" if reading == "breakpoints" else "a dense table, integrated by the trapezoid rule"
-    notes = [f"The {values.size} rows were read as {how}; {option} changes that."]
+    notes = [f"The {values.size} rows were read as {how}; to change this, set {option}."]
     area = loglog_areas(spectrum.frequency, values).sum()
     if mean_square > _NOTED_MEAN * area:
         times = f", {math.sqrt(mean_square / area):.3g} times the rms of the rest" if area > 0 else ""

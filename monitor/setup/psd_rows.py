@@ -12,19 +12,19 @@ from ...recordings.breakpoints import loglog_areas
 Reading = Literal["dense", "breakpoints"]
 
 _NEGLIGIBLE = 0.003  # A share of the variance that changes a life by only 1 % at k = 6.
-_AMBIGUOUS = 0.03  # The largest share of the variance that may rest on a guessed interpolation: 10 % of a life.
+_AMBIGUOUS = 0.03  # The largest share of the variance that a guessed interpolation may change: 10 % of a life.
 _ROUNDING = 0.35  # The share of a frequency step by which rounding in the file may move an analyser's line.
 _WIDE_STEP = 2 ** (1 / 3)  # Rows over a third of an octave apart resolve no peak, and may be a specification's.
 _SAME_STEP, _SAME_SLOPE = 1e-3, 0.02  # Relative tolerances within which neighbouring steps, or slopes, are equal.
-_MOST, _NEARLY_ALL = 1 / 2, 3 / 4  # Shares of the steps.
+_MOST, _NEARLY_ALL = 1 / 2, 3 / 4  # Shares of the frequency steps, for deciding whether a table is evenly spaced.
 
-_FINE_FIRST_STEP = 0.05  # Of the whole band. A first step that is wider is a segment of a specification.
+_FINE_FIRST_STEP = 0.05  # A first step wider than this share of the band is a specification's segment.
 _SPIKE = 10.0  # The ratio to all other breakpoints above which a breakpoint at 0 Hz is a mean, however wide its step.
 _LINE_SCATTER = 1.5  # The ratio by which an averaged 0 Hz line may exceed the next one without holding a mean.
 _WIDEST_LOBE = 5  # The most lines into which a window function leaks a mean: those of a flat-top window.
 _ONE_SIDED = 2.01  # A one-sided PSD doubles all lines but 0 Hz, so leakage in the next line is at most twice as high.
-_LOBE_FALL = 0.9  # From there on, each line of the leakage is under this share of the line before it.
-_NARROW_LOBE = 0.7  # A lobe of two lines has its second under this share of its first; a Hann window's is 0.5.
+_LOBE_FALL = 0.9  # From the third line on, each line of the leakage is under this share of the previous line.
+_NARROW_LOBE = 0.7  # The highest ratio of the second line to the first in a two-line lobe; a Hann window gives 0.5.
 _CLIFF = 30.0  # The ratio by which the PSD falls at the edge of the main lobe of a leaked mean.
 
 

@@ -1,4 +1,4 @@
-"""Checks that span several tables of a setup: that the names in them exist, and that a run has what it needs."""
+"""Checks across the tables of a setup: each name that is used must exist, and a run must have its inputs."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -50,7 +50,7 @@ def reference_problems(setup: SetupFile) -> Iterator[Problem]:
 
 
 def reference(setup: SetupFile) -> Reference | None:
-    """Return the random or sine excitation that the setup specifies, or None if it specifies none or shocks."""
+    """Return the setup's reference profile (random or sine). Return None for no profile, or for a shock test."""
     frequencies = {name: mode.frequency for name, mode in setup.modes.items()}
     return setup.reference.reference(Path(), frequencies) if setup.reference and not setup.reference.srs else None
 
@@ -74,23 +74,23 @@ def _hotspot_problems(setup: SetupFile, hotspot: HotspotSection) -> Iterator[tup
 
 
 def analysis_problems(setup: SetupFile) -> Iterator[Problem]:
-    """Yield what a setup lacks for a run. A run needs no hotspot or S-N curve, though it then gives no life."""
+    """Yield a `Problem` for each sensor or mode shape that a run needs and the setup lacks. Hotspots are optional."""
     if all(channel.role == "temperature" for channel in setup.channels.values()):
         lack = "no sensor measures vibration" if setup.channels else "the setup has no sensor"
         yield Problem(("channels",), lack, 'add one, such as [channels.base] with `role = "base"`', "add a sensor")
         return
     has_base = any(channel.role == "base" for channel in setup.channels.values())
-    seen = [name for name, mode in setup.modes.items() if any(mode.shape.values())]
+    measured = [name for name, mode in setup.modes.items() if any(mode.shape.values())]
     if setup.reference and not has_base:
-        yield Problem(("reference",), "a reference is compared with the base acceleration", _ADD_A_BASE)
+        yield Problem(("reference",), "a reference profile needs the base acceleration", _ADD_A_BASE)
     for name, hotspot in setup.hotspots.items():
         if not hotspot.channel and not has_base:
             yield Problem(("hotspots", name), "this hotspot needs the base acceleration", _ADD_A_BASE)
         for mode in hotspot.stress if hotspot.stress and hotspot.input != "base" else ():
             # If another mode is measured, a mode with a known participation factor can be computed from the base.
-            from_base = seen and "participation" in setup.modes[mode].model_fields_set
-            if mode not in seen and not from_base:
+            from_base = measured and "participation" in setup.modes[mode].model_fields_set
+            if mode not in measured and not from_base:
                 text = f"hotspot '{name}' takes stress from the response, which needs the shape at a response sensor"
-                remedy = 'give the mode shape{}, or use `input = "base"`'
-                in_file, in_form = remedy.format(", such as { tip = 1.0 }"), f"{text}; {remedy.format('')}"
-                yield Problem(("modes", mode, "shape"), text, in_file, in_form)
+                remedy = 'give the mode shape, such as { tip = 1.0 }, or use `input = "base"`'
+                in_form = f'{text}; give the mode shape, or use `input = "base"`'
+                yield Problem(("modes", mode, "shape"), text, remedy, in_form)

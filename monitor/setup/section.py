@@ -6,26 +6,31 @@ its label, description and unit from there. A form shows the keys in the order o
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from difflib import get_close_matches
 from functools import partial
 from types import NoneType, UnionType
 from typing import Annotated, Any, ClassVar, Literal, Union, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from pydantic.fields import FieldInfo
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-1e30, le=1e30)]
 Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0, le=1e30)]
 NotNegative = Annotated[Number, Field(ge=0)]
+#: Text that may be written without quotes if it is a whole number or a date, such as a serial number.
+Text = Annotated[
+    str, BeforeValidator(lambda value: str(value) if type(value) is int or isinstance(value, date) else value)
+]
 Place = tuple[str | int, ...]  #: The path to a key through the tables, such as ("modes", "bending", "damping").
 
 
 class Section(BaseModel):
-    """A table of a TOML file. It cannot be changed, and it refuses unknown keys."""
+    """The base class of the models of TOML tables. An instance is read-only, and unknown keys are errors."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
-    #: Sets of keys, by their labels, of which a table uses only one. The first key of each set identifies it.
+    #: Alternative ways to fill in the table: each way's label and its keys. The first key identifies the way.
     alternatives: ClassVar[dict[str, tuple[str, ...]]] = {}
 
 
@@ -51,13 +56,13 @@ class KeyInfo:
     choices: Mapping[str, str] = field(default_factory=dict)  #: The label of each allowed value.
     blank: str = ""  #: The label of the choice that leaves the key out.
     example: str = ""  #: What an empty field shows, if the way to type the value is not obvious.
-    one_number: bool = False  #: Whether one number may stand for the key's list of points.
-    path: Literal["", "file", "files", "folder", "file or folder"] = ""  #: What the key names on the disk.
-    names: tuple[str, ...] = ()  #: What the key names in the setup: "modes", or the channels with these roles.
+    one_number: bool = False  #: Whether the key takes a single number as well as a list of points.
+    path: Literal["", "file", "files", "folder", "file or folder"] = ""  #: The kind of path that the value is.
+    names: tuple[str, ...] = ()  #: The names that the key refers to: "modes", or the channels with these roles.
 
     @classmethod
     def of(cls, name: str, declared: FieldInfo) -> "KeyInfo":
-        """Return the label and description of a pydantic field. A plain optional field is marked as rarely used."""
+        """Return the presentation of a pydantic field. One that lacks a declaration is `rare` unless it is required."""
         form: Any = declared.json_schema_extra or {"rare": not declared.is_required()}
         return cls(declared.title or name.replace("_", " ").capitalize(), declared.description or "", **form)
 
@@ -68,10 +73,6 @@ def optional(label: str, description: str, unit: str = "", *, default: Any = Non
 
 
 required = partial(optional, default=...)  #: Declare a key that must be given.
-
-
-def unit_of(declared: FieldInfo) -> str:
-    return KeyInfo.of("", declared).unit
 
 
 def types_in(annotation: Any) -> list[Any]:
@@ -94,9 +95,14 @@ def keys_at(annotation: Any, place: Place = ()) -> dict[str, KeyInfo]:
     return keys_at(fields[place[0]].annotation, place[1:]) if place[0] in fields else {}
 
 
+def closest(name: str, known: Iterable[str]) -> str | None:
+    """Return the `known` name that `name` is probably a misspelling of, or None if no name is similar."""
+    by_case = {each.lower(): each for each in known}
+    return next((by_case[each] for each in get_close_matches(name.lower(), by_case, n=1)), None)
+
+
 def nearest(name: str, known: Iterable[str]) -> str:
     """Return the remedy for an unknown name: a suggestion of the closest `known` name, or else a list of them all."""
-    by_case = {each.lower(): each for each in known}
-    if close := get_close_matches(name.lower(), by_case, n=1):
-        return f"did you mean '{by_case[close[0]]}'?"
-    return f"choose from {', '.join(by_case.values())}" if by_case else "none is defined"
+    if close := closest(name, names := list(known)):
+        return f"did you mean '{close}'?"
+    return f"choose from {', '.join(names)}" if names else "none is defined"

@@ -11,7 +11,7 @@ from ...recordings.units import parse_unit
 from .channels import unit_factor
 from .section import Invalid, Number, Positive, Section, nearest, optional
 
-_SLOPES = 1, 100  # The range of k, and of −1/b. Below it, b was given for k; above it, C was.
+_SLOPES = 1, 100  # The range of the slope k = −1/b. A lower k is probably Basquin's b, and a higher k is C.
 
 
 class SNCurveSection(Section):
@@ -24,9 +24,11 @@ class SNCurveSection(Section):
         "A table of points": ("points", "stress"),
     }
 
-    k: Positive | None = optional("Slope k", "The exponent k in N · Sᵏ = C, for N cycles to failure at the stress S")
+    k: Positive | None = optional(
+        "S-N slope k", "The exponent k in N · Sᵏ = C, for N cycles to failure at the stress S"
+    )
     C: Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0)] | None = optional(
-        "Constant C", "The S-N constant C in N · Sᵏ = C. Without it, only relative damage is computed, and no life"
+        "S-N constant C", "The constant C in N · Sᵏ = C. Without C, only relative damage is computed, and no life"
     )
     material: str | None = optional(
         "Material",
@@ -34,13 +36,13 @@ class SNCurveSection(Section):
         choices={name: material.title for name, material in MATERIALS.items()},
         blank="Choose…",
     )
-    basquin_coefficient: Positive | None = optional("Coefficient σf′", "σf′ in Basquin's law, amplitude = σf′ · (2N)ᵇ")
-    basquin_exponent: Number | None = optional("Exponent b", "The exponent b of Basquin's law; usually −0.05 to −0.2")
+    basquin_coefficient: Positive | None = optional("Basquin coefficient σf′", "σf′ in: stress amplitude = σf′ · (2N)ᵇ")
+    basquin_exponent: Number | None = optional("Basquin exponent b", "The exponent b = −1/k; usually −0.05 to −0.2")
     unit: Literal["MPa", "ksi", "psi", "Pa", "kPa", "GPa"] = optional(
         "Unit of stress", "The unit of all stresses of this S-N curve, including S in N · Sᵏ = C", default="MPa"
     )
     points: tuple[tuple[Positive, Positive], ...] | None = optional(
-        "Points", "Pairs of cycles and stress, joined by straight lines in log-log axes", example="1e4, 300; 1e7, 90"
+        "S-N points", "Pairs of cycles and stress, joined by straight log-log lines", example="1e4, 300; 1e7, 90"
     )
     stress: Literal["amplitude", "range"] | None = optional(
         "Stresses are given as",
@@ -53,13 +55,13 @@ class SNCurveSection(Section):
     )
     k2: Positive | None = optional("Slope beyond the knee", "The S-N slope for lives beyond the knee point", rare=True)
     endurance_limit: Positive | None = optional(
-        "Endurance limit", "The stress at and below which cycles do no damage", rare=True
+        "Endurance limit", "The highest stress that does no damage, in the S-N curve's unit", rare=True
     )
     limit_exponent: Positive | None = optional(
         "Exponent m", "The exponent m of the three-parameter S-N curve, N · (Sᵐ − endurance limitᵐ)ᵏ = C", rare=True
     )
     ultimate: Positive | None = optional(
-        "Ultimate strength", "The tensile strength, for the Goodman and Gerber mean-stress corrections", rare=True
+        "Ultimate strength", "The tensile strength in the S-N curve's unit, for mean-stress corrections", rare=True
     )
     scatter: Annotated[Positive, Field(le=2)] | None = optional(
         "Scatter of life", "The standard deviation of log10(life) between specimens, often 0.1 to 0.3", rare=True
@@ -140,7 +142,7 @@ class SNCurveSection(Section):
             raise Invalid(f"`{missing[0]}` is missing", f"give both {forms[0]}")
         if self._given("k", "points") and self.stress is None:
             raise Invalid(
-                "stress is missing",
+                "`stress` is missing",
                 'write `stress = "amplitude"` or `stress = "range"`; the wrong one changes the life by a factor of 2^k',
                 "choose whether the S-N curve's stresses are amplitudes or ranges",
             )
@@ -149,7 +151,9 @@ class SNCurveSection(Section):
 
     def _check_long_life_keys(self) -> None:
         if self.limit_exponent and (self._given("k", "endurance_limit", "k2") != ["k", "endurance_limit"]):
-            raise Invalid("`limit_exponent` is for the three-parameter form", "give k, C, `endurance_limit`, no knee")
+            raise Invalid(
+                "`limit_exponent` is for the three-parameter form", "give k, C and `endurance_limit`, and no knee"
+            )
         if self.k2 and not self.knee_cycles:
             raise Invalid("`k2` needs `knee_cycles`, the life at which the slope changes")
         if not self._given("knee_cycles", "endurance_limit"):

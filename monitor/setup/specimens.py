@@ -46,7 +46,7 @@ def _unknown_names(setup: SetupFile, specimen: SpecimenSection) -> Iterator[tupl
     known = {"modes": list(setup.modes), "hotspots": list(setup.hotspots), "channels": on_specimens}
     for key, names in known.items():
         for name in (name for name in getattr(specimen, key) if name not in names):
-            yield key, f"there is no '{name}' among the {key} that a specimen can have; {nearest(name, names)}"
+            yield key, f"'{name}' is not one of the {key} that a specimen can use; {nearest(name, names)}"
 
 
 def _members(setup: SetupFile, specimen: SpecimenSection) -> Iterator[tuple[str, str]]:

@@ -10,13 +10,13 @@ import numpy as np
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from ...analysis.model import GRAVITY
-from ...analysis.specification import HIGHEST_Q, LOWEST_Q, STEEPEST, Reference, ShockReference, Sine, Stage, SweptBand
+from ...analysis.specification import Reference, ShockReference, Sine, Stage, SweptBand
 from ...recordings.units import parse_psd_unit
-from .channels import decimal_mark
 from .profiles import PROFILES
 from .psd_file import Reading, dense_psd, read_psd
 from .psd_rows import with_steps_apart
-from .section import Invalid, NotNegative, Number, Positive, Section, nearest, optional, required
+from .section import Invalid, NotNegative, Number, Positive, Section, keys_at, nearest, optional, required
+from .shared_keys import QualityFactor, SNSlope, decimal_key, q_key, slope_key
 
 Hertz = Annotated[Number, Field(ge=1e-6, le=1e12)]
 Seconds = Annotated[Positive, Field(ge=1e-9)]
@@ -34,6 +34,11 @@ _level = partial(optional, one_number=True)
 _MOST_SINES = 32
 _LARGEST_CHANGE = 200  # dB. A larger level change is a typing mistake.
 _LISTED = 12  # Breakpoints that a report lists one by one.
+
+
+def _points_text(rows: tuple[tuple[float, float], ...], unit: str) -> str:
+    listed = [f"{value:g} {unit} at {frequency:g} Hz" for frequency, value in rows]
+    return ", ".join(listed if len(rows) <= _LISTED else [listed[0], f"… {len(rows)} points …", listed[-1]])
 
 
 class BandSection(Section):
@@ -58,17 +63,17 @@ class SineSection(Section):
         "A linear sweep": ("speed", "low", "high"),
     }
 
-    amplitude: Peaks | None = _level("Amplitude", "The sine's peak acceleration: one value, or pairs of Hz and g", "g")
+    amplitude: Peaks | None = _level("Peak acceleration", "The sine's amplitude: one value, or pairs of Hz and g", "g")
     velocity: Peaks | None = _level(
         "Peak velocity", "The sine's peak velocity. Of several amplitudes, the lowest is used", "m/s", rare=True
     )
     displacement: Peaks | None = _level("Peak displacement", "The sine's displacement, zero to peak", "mm", rare=True)
     peak_to_peak: Peaks | None = _level("Displacement, peak to peak", "The sine's peak-to-peak stroke", "mm", rare=True)
-    frequency: Hertz | None = optional("Frequency", "The frequency of a sine dwell", "Hz")
-    mode: str | None = optional("Mode", "The mode whose resonance a sine dwell follows", names=("modes",))
+    frequency: Hertz | None = optional("Dwell frequency", "The fixed frequency of a sine dwell", "Hz")
+    mode: str | None = optional("Mode to dwell on", "The mode whose resonance a sine dwell follows", names=("modes",))
     low: Hertz | None = optional("Lowest frequency", "The lowest frequency of a sweep", "Hz")
     high: Hertz | None = optional("Highest frequency", "The highest frequency of a sweep", "Hz")
-    octaves_per_minute: Hertz | None = optional("Octaves per minute", "The rate of a logarithmic sweep")
+    octaves_per_minute: Hertz | None = optional("Sweep rate", "The rate of a logarithmic sweep", "octaves/min")
     speed: Hertz | None = optional("Sweep rate", "The rate of a linear sweep", "Hz/s")
 
     @model_validator(mode="before")
@@ -78,22 +83,22 @@ class SineSection(Section):
             given = {key for key, value in keys.items() if value is not None} - set(_LEVELS)
             if given not in map(set, cls.alternatives.values()):
                 raise Invalid(
-                    "a dwell has either frequency or mode, and a sweep has low, high and either `octaves_per_minute` "
-                    "or speed",
+                    "a dwell has either `frequency` or `mode`, and a sweep has `low`, `high` and either "
+                    "`octaves_per_minute` or `speed`",
                     "give the keys of one kind of sine",
                     "enter the dwell's frequency or mode, or the sweep's frequencies and rate",
                 )
         return keys
 
     @model_validator(mode="after")
-    def _rises(self) -> Self:
+    def _has_valid_band_and_levels(self) -> Self:
         if self.low and self.high and self.high < self.low * 1.0001:
-            raise Invalid(f"`high`, {self.high:g} Hz, must be above `low`", "a sweep runs up and then down again")
+            raise Invalid(f"`high`, {self.high:g} Hz, must be above `low`", "give the lower frequency as `low`")
         if not self._levels:
-            raise Invalid("amplitude is missing", "give it in g, or give velocity, displacement or `peak_to_peak`")
+            raise Invalid("the sine has no level", "give `amplitude`, `velocity`, `displacement` or `peak_to_peak`")
         for key, rows in self._levels.items():
             if not rows or np.any(np.diff([frequency for frequency, _ in rows]) < 0):
-                raise Invalid(f"`{key}` is one number, or pairs of Hz and level at rising frequencies")
+                raise Invalid(f"`{key}` must be one number, or pairs of Hz and level at rising frequencies")
         return self
 
     @property
@@ -123,10 +128,23 @@ class SineSection(Section):
         peaks = np.where(np.array(distances) <= np.min(distances, axis=0), levels, np.inf).min(axis=0)
         return tuple(zip(frequency.tolist(), (factor * peaks).tolist(), strict=True))
 
+    def in_words(self) -> str:
+        """Return the sine's settings as text for a report, each with its label and unit."""
+        settings = []
+        for name, key in keys_at(SineSection).items():
+            if (value := getattr(self, name)) is None:
+                continue
+            if name in _LEVELS:
+                text = _points_text(value, key.unit) if len(value) > 1 else f"{value[0][1]:g} {key.unit}"
+            else:
+                text = f"{value:g} {key.unit}" if key.unit else f"'{value}'"
+            settings.append(f"{key.label.lower()} {text}")
+        return f"a sine with {', '.join(settings)}"
+
     def sine(self, factor: float, modes: Mapping[str, float]) -> Sine:
         if self.low and self.high:
-            octaves, way = math.log2(self.high / self.low), self.high - self.low
-            one_way = way / self.speed if self.speed else 60 * octaves / (self.octaves_per_minute or 1.0)
+            octaves, width = math.log2(self.high / self.low), self.high - self.low
+            one_way = width / self.speed if self.speed else 60 * octaves / (self.octaves_per_minute or 1.0)
             return Sine(
                 self.low, self.high, self._peaks(self.low, self.high, factor), 2 * one_way, logarithmic=not self.speed
             )
@@ -142,9 +160,9 @@ class PsdSection(Section):
     psd: tuple[tuple[NotNegative, NotNegative], ...] | None = optional(
         "Breakpoints", "The PSD as log-log breakpoints: pairs of Hz and PSD"
     )
-    file: str | None = optional("File", "A file that holds the PSD, in place of breakpoints", path="file")
-    column: str | None = optional("Column", "The name of the PSD to use, if the file has several")
-    unit: str | None = optional("Unit", "The unit of the PSD and of swept bands; by default the file's, or g^2/Hz")
+    file: str | None = optional("PSD file", "A file that holds the PSD, in place of breakpoints", path="file")
+    column: str | None = optional("Column in the file", "The name of the PSD to use, if the file has several")
+    unit: str | None = optional("Unit of the PSD", "The unit of PSD levels; by default the file's, or g^2/Hz")
     read: Reading | None = optional(
         "Type of PSD table",
         "Whether the rows are log-log breakpoints or the lines of a measured spectrum",
@@ -152,7 +170,7 @@ class PsdSection(Section):
         choices={"breakpoints": "Log-log breakpoints", "dense": "Lines of a spectrum"},
         blank="Automatic",
     )
-    decimal: Literal[".", ","] | None = decimal_mark()
+    decimal: Literal[".", ","] | None = decimal_key()
 
 
 class ExcitationSection(PsdSection):
@@ -193,8 +211,8 @@ class ExcitationSection(PsdSection):
         given = sum(each is not None for each in (self.psd, self.file, self.profile))
         if given > 1 or not (given or self.sines or self.is_shock_test):
             raise Invalid(
-                "give either psd, as [[Hz, g²/Hz], …], or file, or profile",
-                "or sines alone",
+                "the PSD is given more than once" if given else "there is no excitation",
+                "give either `psd`, as [[Hz, g²/Hz], …], or `file`, or `profile`; or give only `sines`",
                 "type or paste breakpoints, or choose a standard profile or a file",
             )
         if self.file is None and (self.column or self.decimal):
@@ -211,10 +229,15 @@ class ExcitationSection(PsdSection):
     def has_noise(self) -> bool:
         return bool(self.psd or self.profile or self.file or self.bands)
 
-    def stage(self, duration: float, folder: Path, modes: Mapping[str, float]) -> tuple[Stage, tuple[str, ...]]:
-        """Return the excitation as a `Stage`, and notes on how any PSD file was read. `modes` maps names to Hz."""
+    @property
+    def psd_factor(self) -> float:
+        """The factor from the table's unit of PSD to (m/s²)²/Hz."""
         unit = parse_psd_unit(self.unit or "g^2/Hz")
         assert unit, "the unit is checked when the table is read"
+        return unit.factor
+
+    def stage(self, duration: float, folder: Path, modes: Mapping[str, float]) -> tuple[Stage, tuple[str, ...]]:
+        """Return the excitation as a `Stage`, and notes on how any PSD file was read. `modes` maps names to Hz."""
         gain, notes = 10 ** (self.level_db / 10), ()
         sines = tuple(each.sine(GRAVITY * math.sqrt(gain), modes) for each in self.sines)
         if self.file is not None:
@@ -226,17 +249,17 @@ class ExcitationSection(PsdSection):
             frequency, density = dense_psd(frequency, values * GRAVITY**2, "breakpoints")
         elif self.psd is not None:
             frequency, values = np.array(self.psd, dtype=float).reshape(-1, 2).T
-            frequency, density = dense_psd(frequency, values * unit.factor, self.read or "breakpoints")
+            frequency, density = dense_psd(frequency, values * self.psd_factor, self.read or "breakpoints")
         else:
             low, high = min(sine.low for sine in sines), max(sine.high for sine in sines)
             room = 1.0 if high > 1.1 * low else 1.05
             frequency, density = np.array([low / room, high * room]), np.zeros(2)
-        bands = tuple(SweptBand(b.low, b.high, b.width, b.level * unit.factor * gain, b.speed) for b in self.bands)
+        bands = tuple(SweptBand(b.low, b.high, b.width, b.level * self.psd_factor * gain, b.speed) for b in self.bands)
         return Stage(duration, frequency, density * gain, bands, sines), notes
 
 
 class ReferenceSection(ExcitationSection):
-    duration: Seconds | None = optional("Duration", "The required time at the specified level", "s")
+    duration: Seconds | None = optional("Required duration", "The required time at the specified level", "s")
     tolerance_db: Annotated[Positive, Field(le=60)] = optional(
         "PSD tolerance", "The allowed deviation of the PSD, up or down", "dB", default=3.0
     )
@@ -246,12 +269,8 @@ class ReferenceSection(ExcitationSection):
     share_outside: Annotated[NotNegative, Field(le=1)] = optional(
         "PSD lines out of tolerance", "Share of PSD lines allowed out of tolerance", "fraction", default=0.0, rare=True
     )
-    q: Annotated[Number, Field(ge=LOWEST_Q, le=HIGHEST_Q)] = optional(
-        "Quality factor Q", "The quality factor of the fatigue damage spectrum", default=10.0, rare=True
-    )
-    slope: Annotated[Number, Field(ge=1, le=STEEPEST)] = optional(
-        "S-N slope k", "The S-N slope of the fatigue damage spectrum", default=8.0, rare=True
-    )
+    q: QualityFactor = q_key(rare=True)
+    slope: SNSlope = slope_key(rare=True)
     kurtosis: Annotated[Number, Field(gt=1)] | None = optional(
         "Kurtosis", "The specified kurtosis of the base acceleration; Gaussian noise has 3", rare=True
     )
@@ -283,19 +302,11 @@ class ReferenceSection(ExcitationSection):
 
     def in_words(self) -> str:
         """Return the specified excitation as one line of text, for a report."""
-
-        def points(rows: tuple[tuple[float, float], ...], unit: str) -> str:
-            listed = [f"{value:g} {unit} at {frequency:g} Hz" for frequency, value in rows]
-            return ", ".join(listed if len(rows) <= _LISTED else [listed[0], f"… {len(rows)} points …", listed[-1]])
-
         parts = [PROFILES[self.profile].title] if self.profile else []
-        parts += [points(self.psd, self.unit or "g²/Hz")] if self.psd else []
-        parts += [f"shock response spectrum of {points(self.srs, 'g')}"] if self.srs else []
+        parts += [_points_text(self.psd, self.unit or "g²/Hz")] if self.psd else []
+        parts += [f"shock response spectrum of {_points_text(self.srs, 'g')}"] if self.srs else []
         parts += [f"a band {b.width:g} Hz wide, of {b.level:g}, from {b.low:g} to {b.high:g} Hz" for b in self.bands]
-        for sine in self.sines:
-            keys = sine.model_dump(mode="json", exclude_unset=True)
-            keys = {k: v[0][1] if isinstance(v, list) and len(v) == 1 else v for k, v in keys.items()}
-            parts.append("a sine with " + ", ".join(f"{key.replace('_', ' ')} {value}" for key, value in keys.items()))
+        parts += [sine.in_words() for sine in self.sines]
         return "; ".join([*parts, *[f"all at {self.level_db:+g} dB"] * bool(self.level_db)])
 
     def shock_reference(self) -> ShockReference | None:

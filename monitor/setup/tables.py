@@ -13,13 +13,13 @@ from ...analysis.fatigue.residue import Residue
 from ...analysis.model import GRAVITY, Idle
 from ...analysis.spectral import METHODS
 from .channels import AcquisitionSection, ChannelSection
-from .limits import LimitsSection
-from .section import Invalid, NotNegative, Number, Positive, Section, nearest, optional, required
+from .limits import LimitsSection, StopOutputSection
+from .section import Invalid, NotNegative, Number, Positive, Section, Text, nearest, optional, required
+from .shared_keys import concentration_key, damping_key, static_mean_key
 from .sn_curve import SNCurveSection
 from .stage import ReferenceSection
-from .stop_output import StopOutputSection
 
-_DAMPING_RATIOS = 1e-5, 0.7  # Below, no real structure; above, no resonance, so the number is probably a percentage.
+_LEAST_DAMPING, _MOST_DAMPING = 1e-5, 0.7  # No real structure has less; with more, a mode has no resonance.
 _LARGEST_SHIFT = 0.5  # A fraction of the frequency. A larger number is probably a percentage.
 _BAND_MARGIN = 1.01  # The least ratio between a mode's frequency and each edge of its band.
 _GAUGES, _MODES = ("stress", "strain"), ("modes",)
@@ -38,8 +38,10 @@ StressVector = Annotated[tuple[Number, ...], BeforeValidator(_six_components)]
 
 
 class ModeSection(Section):
-    frequency: Positive = required("Natural frequency", "The mode's natural frequency", "Hz")
-    damping: Positive = required("Damping", "The damping ratio: the share of critical damping", "fraction")
+    frequency: Positive = required(
+        "Natural frequency", "The mode's resonance frequency in the undamaged specimen", "Hz"
+    )
+    damping: Annotated[Positive, Field(ge=_LEAST_DAMPING, lt=_MOST_DAMPING)] = damping_key(default=...)
     shape: dict[str, Number] = optional(
         "Mode shape",
         "φ, the mode shape at a response sensor. Stress from the response is inversely proportional to φ",
@@ -53,20 +55,12 @@ class ModeSection(Section):
         rare=True,
     )
     band: tuple[Positive, Positive] | None = optional(
-        "Frequency band", "The mode's frequency band; usually not needed", "Hz", rare=True, example="200, 3000"
+        "Frequency band",
+        "The band in which the mode's motion is measured; usually not needed",
+        "Hz",
+        rare=True,
+        example="200, 3000",
     )
-
-    @field_validator("damping")
-    @classmethod
-    def _is_a_ratio(cls, value: float) -> float:
-        least, most = _DAMPING_RATIOS
-        if value >= most:
-            in_form = f"the damping must be under {100 * most:g} %"
-            raise Invalid(f"{value} is a ratio", f"for {value:g} % write {value / 100:g}", in_form)
-        if value < least:
-            in_form = f"the damping must be at least {100 * least:g} %"
-            raise Invalid(f"{value:g} is far below any real structure's damping ratio, such as 0.003", "", in_form)
-        return value
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -89,26 +83,28 @@ class HotspotSection(Section):
     }
 
     stress: dict[str, StressVector] | None = optional(
-        "Modal stress", "MPa per metre of modal displacement: one number, or xx, yy, zz, xy, yz, xz", names=_MODES
+        "Modal stress", "Stress per modal displacement: one number, or xx, yy, zz, xy, yz, xz", "MPa/m", names=_MODES
     )
     stress_per_g: dict[str, StressVector] | None = optional(
-        "Stress per g", "A mode's stress under a static 1 g, in MPa: one number, or six components", names=_MODES
+        "Stress per g", "A mode's stress under a static 1 g: one number, or six components", "MPa/g", names=_MODES
     )
     input: Literal["response", "base"] | None = optional(
         "Compute stress from",
-        "The sensors that stress is computed from. Only response sensors detect stiffness changes",
+        "Only stress from the response sensors follows changes in the specimen's stiffness",
         choices={"response": "The response sensors", "base": "The base sensor alone"},
         blank="Default: the response sensors",
     )
     channel: str | None = optional("Gauge channel", "The stress or strain channel at the hotspot", names=_GAUGES)
     frf: str | tuple[tuple[Number, Number, Number], ...] | None = optional(
-        "FRF table", "Signed stress per base acceleration: a file, or rows of Hz, real and imaginary part", path="file"
+        "Stress FRF table",
+        "Signed stress per base acceleration: a file, or rows of Hz, real and imaginary part",
+        path="file",
     )
     frf_unit: Literal["MPa/g", "MPa/(m/s^2)"] | None = optional(
         "Unit of the FRF", "The unit of the stress FRF's values", choices={"MPa/(m/s^2)": "MPa/(m/s²)"}, blank="Choose…"
     )
     mode: str | None = optional(
-        "Mode", "For a gauge or an FRF: the mode that sets the short-time analysis's window length", names=_MODES
+        "Dominant mode", "For a gauge or an FRF: the mode that sets the short-time methods' window length", names=_MODES
     )
     refine: StrictBool | None = optional(
         "Interpolate peaks",
@@ -116,7 +112,7 @@ class HotspotSection(Section):
         blank="Only for band-limited signals",
     )
     gauge: str | None = optional(
-        "Check against gauge", "A stress or strain channel at the hotspot, to check the model", rare=True, names=_GAUGES
+        "Gauge to compare with", "A gauge channel at the hotspot, to check the stress model", rare=True, names=_GAUGES
     )
     criterion: Criterion = optional(
         "Multiaxial criterion",
@@ -126,13 +122,9 @@ class HotspotSection(Section):
         choices={"normal": "Normal stress, critical plane", "shear": "Shear stress, critical plane"}
         | {"von_mises": "Von Mises"},
     )
-    concentration: Positive = optional(
-        "Stress concentration", "The factor Kt that multiplies the dynamic stress", default=1.0, rare=True
-    )
-    static_mean: Number = optional(
-        "Static mean stress", "Stress added to cycle means, with any notch factor", "MPa", default=0.0, rare=True
-    )
-    sn_curve: SNCurveSection | None = optional("S-N curve", "This hotspot's own S-N curve")
+    concentration: Positive = concentration_key(rare=True)
+    static_mean: Number = static_mean_key(rare=True)
+    sn_curve: SNCurveSection | None = optional("S-N curve", "An S-N curve for this hotspot only")
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -152,14 +144,14 @@ class HotspotSection(Section):
         if self.channel and self.gauge:
             raise Invalid("a gauge checks a modelled stress, but this stress is measured", "remove `gauge`")
         if (self.stress or self.stress_per_g) and self.mode:
-            raise Invalid("`mode` is only for a measured channel or a stress FRF", "remove that key")
+            raise Invalid("`mode` is only for a measured channel or a stress FRF", "remove `mode`")
         return self
 
 
 class RainflowSection(Section):
     mean_stress: MeanStressMethod | None = optional(
         "Mean-stress correction",
-        "Default correction for a static mean stress: Goodman given an ultimate strength, else Smith-Watson-Topper",
+        "The default for a static mean stress is Goodman with an ultimate strength, and Smith-Watson-Topper without",
         choices={"swt": "Smith-Watson-Topper"},
         blank="Automatic",
     )
@@ -167,13 +159,19 @@ class RainflowSection(Section):
     residue: Residue | None = optional(
         "Rainflow residue",
         "How to count reversals that close no cycle. Default: half cycles for damage, repeated history for life",
-        choices={"half": "Count as half cycles", "repeated": "As a repeated load", "discarded": "Do not count"},
+        choices={
+            "half": "Count as half cycles",
+            "repeated": "Count as if the load repeats",
+            "discarded": "Do not count",
+        },
         blank="Automatic",
     )
 
 
 class AnalysisSection(Section):
-    estimates: tuple[str, ...] = optional("Spectral methods", "Extra spectral fatigue-life methods", default=())
+    estimates: tuple[str, ...] = optional(
+        "Spectral methods", "Further methods that estimate the life from the PSD", default=()
+    )
     idle: Idle = optional(
         "Time with the shaker off",
         "Whether time with the shaker off is test time or a pause; by default judged from the base acceleration",
@@ -181,7 +179,11 @@ class AnalysisSection(Section):
         choices={"auto": "Detect pauses automatically", "test_time": "Count as test time", "pause": "Count as a pause"},
     )
     split: tuple[Positive, ...] = optional(
-        "PSD split frequencies", "Band edges for multi-band methods; default: PSD minima", "Hz", default=(), rare=True
+        "PSD split frequencies",
+        "Band edges for the multi-band methods; by default PSD minima",
+        "Hz",
+        default=(),
+        rare=True,
     )
 
     @field_validator("estimates")
@@ -196,10 +198,10 @@ class AnalysisSection(Section):
 
 
 class AboutSection(Section):
-    specimen: str = _text("Specimen", "The specimen's name or serial number, for the report")
+    specimen: Text = _text("Specimen", "The specimen's name or serial number, for the report")
     operator: str = _text("Operator", "The person who runs the test")
     customer: str = _text("Customer", "The customer's name and address")
-    report_number: str = _text("Report number", "The report's number, which is printed on every page")
+    report_number: Text = _text("Report number", "The report's number, which is printed on every page")
     standard: str = _text("Test standard", "The standard or specification that the test follows")
     axis: str = _text("Test axis", "The axis along which the specimen is shaken")
     ambient: str = _text("Ambient conditions", "The conditions in the laboratory, such as 23 °C, 45 % RH")
@@ -207,13 +209,8 @@ class AboutSection(Section):
     photos: tuple[str, ...] = optional(
         "Photographs", "Picture files, captioned by file name", default=(), path="files", example="rig.jpg; crack.jpg"
     )
-    laboratory: str = _text("Laboratory", "The laboratory's name and address; by default as saved earlier", rare=True)
-    logo: str = _text("Logo", "The laboratory's logo file; by default as saved earlier", path="file", rare=True)
-
-    @field_validator("report_number", "specimen", mode="before")
-    @classmethod
-    def _as_text(cls, value: Any) -> Any:
-        return str(value) if type(value) is int else value
+    laboratory: str = _text("Laboratory", "The laboratory's name and address; by default the saved one", rare=True)
+    logo: str = _text("Logo", "The laboratory's logo file; by default the saved logo", path="file", rare=True)
 
     def with_pictures_in(self, folder: Path) -> Self:
         """Return a copy in which the relative paths of the logo and the photographs start at `folder`."""
@@ -222,26 +219,18 @@ class AboutSection(Section):
 
 
 class AcceptanceSection(Section):
-    frequency_shift: Positive = optional(
+    frequency_shift: Annotated[Positive, Field(lt=_LARGEST_SHIFT)] = optional(
         "Allowed frequency shift", "How far a resonance may move up or down during the test", "fraction", default=0.05
     )
     peak_change_db: Positive | None = optional(
         "Allowed change of peak height", "How much a resonance's peak transmissibility may change during the test", "dB"
     )
 
-    @field_validator("frequency_shift")
-    @classmethod
-    def _is_a_fraction(cls, value: float) -> float:
-        if value >= _LARGEST_SHIFT:
-            in_form = f"the shift must be under {100 * _LARGEST_SHIFT:g} %"
-            raise Invalid(f"{value:g} is too high for a fraction", f"for {value:g} % write {value / 100:g}", in_form)
-        return value
-
 
 class SpecimenSection(Section):
     modes: tuple[str, ...] = optional("Modes", "The names of the specimen's modes", default=())
     hotspots: tuple[str, ...] = optional("Hotspots", "The names of the specimen's hotspots", default=())
-    channels: tuple[str, ...] = optional("Sensors", "The specimen's sensors that no mode or hotspot names", default=())
+    channels: tuple[str, ...] = optional("Other sensors", "Specimen sensors that no mode or hotspot uses", default=())
     base: str | None = optional(
         "Base sensor", "The base (control) accelerometer next to the specimen, if there are several", names=("base",)
     )
@@ -260,8 +249,8 @@ class SetupFile(Section):
     rainflow: RainflowSection = Field(default_factory=RainflowSection.model_construct, title="Rainflow counting")
     analysis: AnalysisSection = Field(default_factory=AnalysisSection.model_construct)
     limits: LimitsSection = Field(default_factory=LimitsSection.model_construct)
-    stop_output: StopOutputSection = Field(default_factory=StopOutputSection.model_construct, title="Stop line")
-    reference: ReferenceSection | None = None
+    stop_output: StopOutputSection = Field(default_factory=StopOutputSection.model_construct, title="Shaker stop line")
+    reference: ReferenceSection | None = Field(None, title="Reference profile")
     acceptance: AcceptanceSection = Field(default_factory=AcceptanceSection.model_construct, title="Pass criteria")
 
     @property
@@ -287,7 +276,7 @@ def _per_metre(name: str, hotspot: HotspotSection, modes: dict[str, ModeSection]
             raise ValueError(f"'{name}' has a stress per g of an unknown mode '{key}'; {nearest(key, modes)}")
         if hotspot.input != "base" and "participation" not in mode.model_fields_set:
             raise ValueError(
-                f"'{name}' has a stress per g, which needs the participation of mode '{key}' to follow the response; "
+                f"'{name}' computes its stress per g from the response, which needs `participation` of mode '{key}'; "
                 'give it (`shakerlife init --from` measures it), or use `input = "base"`'
             )
         stress[key] = tuple(-x * (2 * math.pi * mode.frequency) ** 2 / (mode.participation * GRAVITY) for x in vector)

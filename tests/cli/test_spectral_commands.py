@@ -148,7 +148,7 @@ def test_psd_prints_and_exports_the_same_lives(tmp_path):
         ("f,a (V^2/Hz)\n1,1\n2,1", STEEL, "give `--unit`"),
         ("f,a\n1,1\n2,-3", STEEL, "cannot be negative"),
         ("f,a\n1,1\n2,1", (*STEEL, "--column", "b"), "Choose from 'a'"),
-        ("f,a\n1,1\n2,1", (*STEEL, "--split", "1,5x"), "two rising ones"),
+        ("f,a\n1,1\n2,1", (*STEEL, "--split", "1,5x"), "two in rising order"),
         ("f,a\n1,1\n2,1", (*STEEL, "--split", "5"), "outside the PSD"),
         ("f,a\n1,1\n2,1", ("--material", "steel"), "steel_1020"),
         ("f,a\n1,1\n2,1", (), "either --setup .* or --material"),

@@ -97,8 +97,8 @@ def test_an_unknown_delay_is_warned_of_only_among_different_modules(server, monk
 @pytest.mark.parametrize(
     ("channel", "words"),
     [
-        (accelerometer(2, current=0.002), "NI 9232 cDAQ1Mod2 has no iepe_current of 2 mA. Give 4,"),
-        (accelerometer(2, input_range=5.0), "no input_range of 5 V. Give 30,"),
+        (accelerometer(2, current=0.002), "NI 9232 cDAQ1Mod2 has no `iepe_current` of 2 mA. Give 4,"),
+        (accelerometer(2, input_range=5.0), "no `input_range` of 5 V. Give 30,"),
         (accelerometer(4, iepe=True), "has no IEPE current"),
         (accelerometer(4, iepe=False, coupling="AC"), "DC-coupled only"),
         (accelerometer(4, iepe=False, channel_type="acceleration"), "has no acceleration channels"),

@@ -35,7 +35,7 @@ def test_no_section_shows_a_key_or_a_flag(user, window, tmp_path):
     window.editor.show_section("S-N curve")
     user.chooses_material(window.editor.forms[0], "Steel 1020")
     assert re.search(r"k = 6\.41, C = 3\.41e19.*\n.*Santos", window.editor.forms[0].rows["material",].note.text())
-    window.editor.show_section("Methods")
+    window.editor.show_section("Analysis methods")
     window.editor.forms[1].rows["estimates",].editor.boxes["zhao_baker_1"].click()
     assert window.editor.setup.tables.analysis.estimates == ("zhao_baker_1",)
     window.editor.show_section("Modes")
@@ -84,7 +84,7 @@ def test_a_problem_carries_its_key_its_cause_and_its_remedy():
     draft = Draft(SETUP)
     draft.set(("modes", "bending", "damping"), 3.0)
     (found,) = draft.check(None, live=False)[1]
-    assert found.key == ("modes", "bending", "damping") and "3.0" in found.problem and "0.03" in found.remedy
+    assert found.key == ("modes", "bending", "damping") and "300 %" in found.problem and "0.03" in found.remedy
     assert "0.03" not in located(found)  # The form takes percent.
 
 

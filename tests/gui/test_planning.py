@@ -1,3 +1,4 @@
+import json
 import math
 import tomllib
 from pathlib import Path
@@ -56,7 +57,7 @@ def test_a_pasted_profile_to_a_tailored_test_and_its_reference(user, window, tmp
     planner.reference.click()
     user.until(lambda: window.editor)
     reference = window.editor.setup.tables.reference
-    assert (window.editor.section, reference.duration) == ("Reference", 3600)
+    assert (window.editor.section, reference.duration) == ("Reference profile", 3600)
     assert np.array(reference.psd) == pytest.approx(wanted, rel=0.01)
     window.editor.left.emit()
     assert window.pages.currentWidget() is planner
@@ -182,3 +183,15 @@ def test_half_sine_shocks_are_typed_and_give_a_life_in_shocks(user, window, tmp_
     assert float(verdict.split()[-2].replace(",", "")) == pytest.approx(shocks["life"], rel=0.005)
     planner.show_task("Damage spectra")
     assert curves(answer(user, planner).extreme)["Shock response"].y[-1] == pytest.approx(100, rel=0.1)
+
+
+def test_a_campaign_fits_the_sn_curve_of_its_tests(user, window, tmp_path, no_plots):
+    rows = [f"{stress},{scatter * 1e17 / stress**5}" for stress in (100, 200, 400) for scatter in (0.8, 1.25)]
+    (tmp_path / "coupons.csv").write_text("\n".join(["amplitude (MPa),life (cycles)", *rows]), encoding="utf-8")
+    planner = window.plan()
+    planner.show_task("Campaign")
+    user.fills(planner.task.form, tests=tmp_path / "coupons.csv", fit="Yes", out=tmp_path / "results")
+    with user.qtbot.waitSignal(planner.campaign_finished, timeout=120_000):
+        planner.task.start.click()
+    fit = json.loads((tmp_path / "results" / "campaign.json").read_text("utf-8"))["sn_fit"]
+    assert (fit["k"], fit["C"]) == pytest.approx((5, 1e17))

@@ -36,12 +36,12 @@ def test_an_fe_result_to_a_dwell_that_cracks_and_its_report(user, window, tmp_pa
     window.start.monitor.click()
     editor = window.editor
     assert editor.section == "Stress model"
-    rehearses(user, editor, "Your specimen, dwell")
+    rehearses(user, editor, "Your specimen, sine dwell")
     model = {"result": COUPON, "axis": "z", "stress_unit": "MPa", "sensors": {"tip": "99999"}, "damping": "1"}
     has(user, editor, "An FE result", **model)
     assert editor.stress_sources.form.rows["length_unit",].note.text().startswith("A value is required")
     assert "99999" in has(user, editor, "An FE result", length_unit="mm") and not editor.draft.names("modes")
-    assert "Added to the setup" in has(user, editor, "An FE result", sensors={"tip": "264"})
+    assert "has been updated" in has(user, editor, "An FE result", sensors={"tip": "264"})
 
     editor.show_section("S-N curve")
     user.chooses_material(editor.forms[0], "Aluminium A-S8U3, cast")
@@ -78,7 +78,7 @@ def test_a_beam_and_then_only_two_sensors(user, window):
     assert not editor.setup.tables.hotspots and editor.setup.tables.sn_curve.slope_alone
     user.agrees = False
     editor.go.click()
-    assert user.questions == ["Are these the calibrated sensitivities?"]
+    assert user.questions == ["Are the sensors' sensitivities correct?"]
 
 
 def test_a_gauge_is_fitted_in_the_pre_test_check(user, window, monkeypatch):

@@ -171,7 +171,7 @@ def test_a_controllers_psd_file_drives_a_stage(load, public_data):
         (SPECIMEN + "participation = 2\n" + CURVE + STAGE, "belongs to a setup"),
         (SPECIMEN + CURVE + STAGE + "level_dB = 3", "did you mean 'level_db'"),
         (SPECIMEN + CURVE + STAGE + "unit = 'MPa^2/Hz'", "not the unit of an acceleration PSD"),
-        (SPECIMEN + CURVE + STAGE + "file = 'a.csv'", "either psd"),
+        (SPECIMEN + CURVE + STAGE + "file = 'a.csv'", "either `psd`"),
         (SPECIMEN + CURVE + STAGE.replace("2000", "2"), "stages.0: .*2 Hz follows 5 Hz"),
         (SPECIMEN + CURVE + "[[stages]]\nduration = 1\npsd = []", "at least two"),
         (SPECIMEN + CURVE + STAGE + "bands = [{low=9, high=10, width=5, level=1, speed=1}]", "does not fit"),

@@ -56,7 +56,7 @@ def test_a_references_file_is_written_into_the_setup(tmp_path, text):
         ("[" + ".".join(['"k"'] * 2000) + "]", "levels deep"),
         ("k = " + "[" * 2000 + "]" * 2000, "levels deep"),
         ("k = " + "{k = " * 100 + "1" + "}" * 100, "levels deep"),
-        ("k = " + "9" * 10_000, "Exceeds the limit"),
+        ("k = " + "9" * 10_000, "too many digits"),
         (f'acquisition.sample_rate = "{"." * 100_000}" # {"." * 100}', "is not a number"),
         (("[" + "k" * 100_000 + "]\n") * 2, "twice"),
     ],

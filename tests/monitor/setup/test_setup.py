@@ -54,7 +54,11 @@ def test_a_setup_saved_by_notepad_is_the_same_setup(tmp_path, mark, encoding):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("damping = 0.003", "damping = 3.0", "modes.bending.damping: 3.0 is a ratio; for 3 % write 0.03"),
+        (
+            "damping = 0.003",
+            "damping = 3.0",
+            "modes.bending.damping: 3 means 300 %, but the value must be under 70 %; for 3 % write 0.03",
+        ),
         ("damping = 0.003", "dampnig = 0.003", "modes.bending.dampnig: there is no such key; did you mean 'damping'?"),
         ("[limits]", "[limit]", "limit: there is no such key; did you mean 'limits'?"),
         (
@@ -135,3 +139,22 @@ def test_frequency_and_damping_are_filled_in_from_a_recording(recording):
     mode = parse_setup(filled).tables.modes["bending"]
     assert (mode.frequency, mode.damping) == (pytest.approx(775, rel=1e-3), pytest.approx(0.003, rel=0.1))
     assert "# a guess" in filled
+
+
+@pytest.mark.parametrize(
+    ("table", "key", "largest"),
+    [("limits", "frequency_drop", 0.2), ("acceptance", "frequency_shift", 0.499), ("reference", "share_outside", 1.0)],
+)
+def test_a_percentage_in_place_of_a_fraction_is_refused_with_the_value_to_write(table, key, largest):
+    others = {"profile": "navmat"} if table == "reference" else {}
+    assert getattr(getattr(load_setup({table: others | {key: largest}}).tables, table), key) == largest
+    with pytest.raises(SetupError) as refusal:
+        load_setup({table: others | {key: 5}})
+    (problem,) = refusal.value.problems
+    assert problem.key == (table, key) and problem.remedy.endswith("0.05") and "0.05" not in problem.in_form
+
+
+def test_a_reference_states_each_sine_with_its_units():
+    sweep = {"amplitude": [[10, 0.5], [500, 2]], "peak_to_peak": 1.5, "low": 10, "high": 500, "octaves_per_minute": 1}
+    text = load_setup({"reference": {"sines": [sweep]}}).tables.reference.in_words()
+    assert [each for each in ("0.5 g at 10 Hz", "2 g at 500 Hz", "1.5 mm", "1 octaves/min") if each not in text] == []

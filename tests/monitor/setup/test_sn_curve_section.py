@@ -53,7 +53,7 @@ def test_strengths():
     [
         ({}, "curve is missing"),
         ({"k": 5, "stress": "range", "endurance_limit": 50}, "`C` is missing"),
-        ({"k": 5, "C": 1e16}, "stress is missing"),
+        ({"k": 5, "C": 1e16}, "`stress` is missing"),
         (LAW | {"material": "steel_1020"}, "given twice"),
         (LAW | {"k": 0.1}, "the slope is 1/.b., here 10"),
         (LAW | {"k": 1e16}, "swapped"),

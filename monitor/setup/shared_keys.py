@@ -1,0 +1,32 @@
+"""The labels and descriptions of the keys that appear in several tables of a setup, a schedule or a form."""
+
+from functools import partial
+from typing import Annotated
+
+from pydantic import Field
+
+from ...analysis.specification import HIGHEST_Q, LOWEST_Q, STEEPEST
+from .section import Number, optional
+
+QualityFactor = Annotated[Number, Field(ge=LOWEST_Q, le=HIGHEST_Q)]
+SNSlope = Annotated[Number, Field(ge=1, le=STEEPEST)]
+
+decimal_key = partial(
+    optional,
+    "Decimal mark",
+    "The decimal mark of a text file, if its numbers are ambiguous, such as 1,250",
+    rare=True,
+    choices={".": "Point", ",": "Comma"},
+    blank="Automatic",
+)
+damping_key = partial(optional, "Damping ratio", "A mode's damping, relative to critical damping", "fraction")
+q_key = partial(optional, "Quality factor Q", "The Q of the damage spectrum; Q = 10 is 5 % damping", default=10.0)
+slope_key = partial(
+    optional, "S-N slope k", "The S-N slope of the damage spectrum; often 4 for welds, 8 for plain metal", default=8.0
+)
+concentration_key = partial(
+    optional, "Stress concentration factor", "The factor Kt that multiplies the dynamic stress", default=1.0
+)
+static_mean_key = partial(
+    optional, "Static mean stress", "Added to each cycle's mean stress. Include any notch factor", "MPa", default=0.0
+)
