@@ -3,7 +3,7 @@
 import numpy as np
 
 from .accumulator import Accumulator, BinEdges
-from .compiled import summing_kernel
+from .compiled import brief_kernel, summing_kernel
 from .framing import Recent
 
 _FEWEST_VALUES = 20  # For the normal approximation of the runs test.
@@ -25,6 +25,17 @@ def power_sums(ticks: np.ndarray, origin: float) -> np.ndarray:
             s4 += square * square
         sums[i, 0], sums[i, 1], sums[i, 2], sums[i, 3], sums[i, 4] = ticks.shape[1], s1, s2, s3, s4
     return sums
+
+
+@brief_kernel
+def variance(x: np.ndarray) -> float:
+    """Return the variance of `x`, in its own precision and in one pass. It is NaN or huge if a sample is missing."""
+    origin = x[0]  # An offset would spoil the sums in single precision.
+    total = squares = origin - origin
+    for i in range(len(x)):
+        total += x[i] - origin
+        squares += (x[i] - origin) * (x[i] - origin)
+    return squares / len(x) - (total / len(x)) * (total / len(x))
 
 
 def variance_and_kurtosis(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

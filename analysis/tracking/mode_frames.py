@@ -5,11 +5,12 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..model import Mode, Model
+from ..streaming.compiled import brief_kernel
 from ..streaming.fft import fast_length, scaled_rfft
 from ..streaming.framing import Framer
+from ..streaming.moments import variance
 from ..stress.layout import Probe
 
 CLOSE = 1.2  #: Modes at one sensor are fitted together if their frequencies are within this ratio.
@@ -19,7 +20,7 @@ _FURTHER_DOWN = 0.05  # The fraction that is searched further down, since a crac
 _NYQUIST = 0.48  # The highest usable frequency, as a share of the sample rate.
 _SAMPLES_PER_CYCLE = 4.2  # Of the mode, after decimation.
 _TAPS, _BETA = 6, 11.0  # A Kaiser window over six decimated samples lets under 1e-4 alias into the spectra.
-_BATCH = 24  # Frames, and decimated samples, that are computed together for speed.
+_BATCH = 24  # Frames that are computed together for speed.
 
 
 class ModeFrame(NamedTuple):
@@ -33,6 +34,16 @@ class ModeFrame(NamedTuple):
     modal: np.ndarray
     cubic: np.ndarray
     base_rms: float
+
+
+@brief_kernel
+def _decimate(x: np.ndarray, taps: np.ndarray, step: int, out: np.ndarray) -> None:
+    """Fill `out` with every `step`-th sample of `x`, low-pass filtered by the FIR filter `taps`."""
+    for n in range(len(out)):
+        total, first = np.float32(0), np.uint64(n * step)
+        for j in range(len(taps)):
+            total += taps[j] * x[first + np.uint64(j)]
+        out[n] = total
 
 
 class ModeFrames:
@@ -57,11 +68,8 @@ class ModeFrames:
         step = max(int(rate / (_SAMPLES_PER_CYCLE * last * mode.frequency)), 1)
         seconds = max(1.0, lines * len(ratios) / ((high - low) * mode.frequency))
         half = fast_length(math.ceil(seconds * rate / step / 2))
-        # The low-pass filter is a banded matrix, whose product with a block of samples is several decimated ones.
-        taps = np.kaiser(_TAPS * step if step > 1 else 1, _BETA).astype(np.float32)
-        count = max(each for each in range(1, _BATCH + 1) if 2 * half % each == 0)
-        self._filter = np.column_stack([np.pad(taps, (i * step, (count - 1 - i) * step)) for i in range(count)])
-        self._block, self._size, self._shift = count * step, (2 * half - 1) * step + len(taps), half * step
+        self._taps = taps = np.kaiser(_TAPS * step if step > 1 else 1, _BETA).astype(np.float32)
+        self._step, self._size, self._shift = step, (2 * half - 1) * step + len(taps), half * step
         self.hop, self._rate, self._length = half * step / rate, rate, 2 * half
 
         every = np.arange(half + 1) / (2 * self.hop * mode.frequency)
@@ -83,7 +91,7 @@ class ModeFrames:
     def feed(self, rows: np.ndarray) -> None:
         """Add channels × samples. The array is kept, so the caller must not change it."""
         for batch in self._framer.feed_in_batches(rows):
-            self._queue += list(sliding_window_view(batch.swapaxes(0, 1), len(self._filter), axis=2))
+            self._queue += list(batch.swapaxes(0, 1))
 
     def time(self, index: int) -> float:
         """Return the time in seconds of the middle of the frame at this index in the queue."""
@@ -102,21 +110,18 @@ class ModeFrames:
         del self._queue[:count]
 
     def _compute(self, indices: list[int]) -> None:
-        decimated, levels, block = np.empty((len(indices), 2, self._length), np.float32), [], self._block
-        for index, out in zip(indices, decimated, strict=True):
-            # Each block's own samples and its overlap with the next are multiplied apart, which saves a copy.
-            own, overlap = self._queue[index][:, ::block, :block], self._queue[index][:, ::block, block:]
-            filtered = own @ self._filter[:block] + overlap @ self._filter[block:]
-            np.matmul(self._mix, filtered.reshape(len(own), -1), out=out)
-            base = own[0].ravel() - own[0, 0, 0]  # An offset would spoil the variance in single precision.
-            levels.append(math.sqrt(abs(float(base.dot(base)) - float(np.einsum("i->", base)) ** 2 / len(base))))
-        bases, modals = (scaled_rfft(decimated)[:, :, self._lines] * self._scale).swapaxes(0, 1)
+        decimated, levels = np.empty((len(indices), self._mix.shape[1], self._length), np.float32), []
+        for index, frame in zip(indices, decimated, strict=True):
+            for samples, out in zip(self._queue[index], frame, strict=True):
+                _decimate(samples, self._taps, self._step, out)
+            levels.append(math.sqrt(abs(variance(self._queue[index][0, : 2 * self._shift]))))
+        bases, modals = (scaled_rfft(self._mix @ decimated)[:, :, self._lines] * self._scale).swapaxes(0, 1)
         modals -= self._distant * bases
         squares = (self.ratio[self.searched] ** 2).astype(np.float32)
         length = fast_length(3 * len(squares) // 2)
         motion = np.fft.ifft(modals[:, self.searched] * (length / squares), length)
         cubics = np.fft.fft(motion * motion * motion.conj(), norm="forward")[:, : len(squares)] * squares
-        scale = abs(self._mix.item(0)) / math.sqrt(2 * self._shift)
+        scale = abs(self._mix.item(0))
         for index, level, base, modal, cubic in zip(indices, levels, bases, modals, cubics, strict=True):
             self._queue[index] = ModeFrame(self.time(index), base, modal, cubic, level * scale)
 

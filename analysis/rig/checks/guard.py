@@ -8,6 +8,7 @@ from ...events import Event
 from ...grouping import base_columns
 from ...model import Model
 from ...streaming.compiled import kernel, summing_kernel
+from ...streaming.moments import variance
 from .clipping import ClipDetector
 from .dead_sensors import DeadSensors
 from .lost_samples import OVERLOAD, LostSamples, runs_of
@@ -51,14 +52,8 @@ class Checked:
 @summing_kernel
 def _variances(windows: np.ndarray, variances: np.ndarray) -> None:
     """Fill `variances` with each window's variance. It is NaN or huge if the window holds a missing sample."""
-    size = windows.shape[1]
     for w in range(len(windows)):
-        origin = windows[w, 0]
-        total = squares = origin - origin
-        for i in range(size):
-            total += windows[w, i] - origin
-            squares += (windows[w, i] - origin) * (windows[w, i] - origin)
-        variances[w] = squares / size - (total / size) * (total / size)
+        variances[w] = variance(windows[w])
 
 
 def _rms(windows: np.ndarray) -> np.ndarray:
