@@ -11,8 +11,7 @@ from .fatigue.sn_curves import SNCurve
 from .grouping import Group
 from .lives.assessment import assess, relative_damage
 from .lives.hotspot import HotspotDamage
-from .lives.slicer import Slice, Slicer
-from .lives.stage import Lives, Tap, on_planes
+from .lives.stage import Lives, StressBlock, Tap, on_planes
 from .results import HotspotResult, ModeResult, RelativeDamage, SensorResult
 from .rig.checks.guard import Checked, window_length
 from .rig.levels.timeline import Timeline, TimeSegment
@@ -30,13 +29,13 @@ from .verdicts import Verdict
 class GroupStress:
     """One block of filtered stress for a group of modes, ready for its damage to be counted.
 
-    `blocks` has the stress or modal coordinates from each set of filters, and `slices` has them cut into Welch
-    segments. `batches` are the accelerometers' summed spectra. `events` report removed spikes.
+    `stress` is for the life estimates, and `gauged` for the comparison with strain gauges. `batches` are the
+    accelerometers' summed spectra. `events` report removed spikes.
     """
 
     tracked: Tracked
-    blocks: dict[Route, list[FilterBlock]]
-    slices: dict[Slicer, list[Slice]]
+    stress: StressBlock
+    gauged: dict[Route, list[FilterBlock]]
     batches: list[FrameBatch]
     events: list[Event]
 
@@ -80,12 +79,12 @@ class ModeGroup:
 
     def count(self, stress: GroupStress) -> list[Event]:
         """Add a block of stress to the damage and to the diagnostics. Returns the events found in it."""
-        self._audit.feed(stress.blocks)
+        self._audit.feed(stress.gauged)
         events = stress.events
         if self.diagnostics:
             self.diagnostics.absences = stress.tracked.absences
             events = events + [event for batch in stress.batches for event in self.diagnostics.process(batch)]
-        return events + self.lives.process(stress.blocks, stress.slices, stress.tracked.modes)
+        return events + self.lives.process(stress.stress, stress.tracked.modes)
 
     def flush(self) -> list[Event]:
         """Add the damage of the samples that are still inside the stress filters, at a gap or the signal's end."""
@@ -144,7 +143,9 @@ class ModeGroup:
         if final:
             blocks = {route: [*own, *route.end()] for route, own in blocks.items()}
         batches = self.diagnostics.batches(blocks, final) if self.diagnostics else []
-        return GroupStress(tracked, blocks, self.lives.slice(blocks), batches, events)
+        twins = {source.twin for source in self.layout.sources}
+        gauged = {route: own for route, own in blocks.items() if route in twins}
+        return GroupStress(tracked, self.lives.prepare(blocks), gauged, batches, events)
 
     def _no_signal(self, damage: HotspotDamage) -> list[Event]:
         history, name = damage.stress.history, damage.stress.hotspot.name

@@ -6,7 +6,7 @@ to 0 Hz. One more oscillator, called the twin, has the mode's own frequency.
 """
 
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -77,6 +77,17 @@ def _shift(lines: np.ndarray, taper: np.ndarray, phases: np.ndarray, slopes: np.
             turn *= step
 
 
+class Baseband(NamedTuple):
+    """The base acceleration around a mode, shifted down to 0 Hz: one row of complex `signals` for each FFT frame.
+
+    `edges` are the sample numbers at which the rows begin. `times` are the frames' starts in seconds.
+    """
+
+    signals: np.ndarray
+    edges: np.ndarray
+    times: np.ndarray
+
+
 class DetunedCopies:
     """A bank of oscillators with a mode's damping, at `frequencies` in Hz around the mode's natural frequency.
 
@@ -110,8 +121,9 @@ class DetunedCopies:
         """Retune the oscillators to the tracked mode, given as rows of (start time, frequency, damping)."""
         self._known = np.concatenate([self._known, known])
 
-    def feed(self, frames: Frames) -> None:
-        bank, size, self.fits = self._bank, self._size, {}
+    def demodulate(self, frames: Frames) -> Baseband:
+        """Band-pass the base's FFT frames and shift them down to 0 Hz. May run on another thread than `feed`."""
+        bank, size = self._bank, self._size
         # The shifted signal lies on one grid of time for all frames, and on one carrier.
         starts = np.round((frames.ends - self._origin) * bank.rate).astype(np.int64) - bank.size
         edges = -(-(np.append(starts, starts[-1] + bank.hop) + bank.past) * size // bank.size)
@@ -119,9 +131,12 @@ class DetunedCopies:
         slopes = 2 * np.pi * (edges[:-1] * bank.size - starts * size) / (size * bank.size)
         shifted = np.zeros((len(starts), size), np.complex64)
         _shift(np.ascontiguousarray(frames.spectra[0, :, self._lines]), self._taper, phases, slopes, shifted)
-        signals = np.fft.ifft(shifted)
+        return Baseband(np.fft.ifft(shifted), edges, frames.ends - bank.hop / bank.rate)
 
-        entries = np.searchsorted(self._known[:, 0], frames.ends - bank.hop / bank.rate, side="right") - 1
+    def feed(self, baseband: Baseband) -> None:
+        """Drive the oscillators with more of the base's signal, and add the powers of their envelopes to the sums."""
+        (signals, edges, times), self.fits = baseband, {}
+        entries = np.searchsorted(self._known[:, 0], times, side="right") - 1
         _, twins, dampings = self._known[entries].T
         self._known, widths = self._known[entries[-1] :], dampings * twins
         turns = np.column_stack([np.tile(self._turn(self.frequencies), (len(twins), 1)), self._turn(twins)])

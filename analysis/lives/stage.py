@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from ..stress.layout import Layout, Source
 from ..stress.modal_route import ModalRoute
 from ..stress.per_g import expected_variances
 from ..stress.routes import FilterBlock, Route
-from .detuned import DetunedCopies
+from .detuned import Baseband, DetunedCopies
 from .history import History, HistoryBlock
 from .hotspot import HotspotDamage
 from .hotspot_stress import HotspotStress
@@ -30,6 +30,18 @@ class Tap(Protocol):
 
     def stress(self, hotspot: str, start: float, rate: float, samples: np.ndarray) -> None: ...
     def cycles(self, hotspot: str, times: np.ndarray, cycles: Cycles) -> None: ...
+
+
+class StressBlock(NamedTuple):
+    """One block of a group of modes' signals, in the forms that the life estimates need.
+
+    `coordinates` are the modal coordinates, where a stress changes direction. `slices` hold the stress with its Welch
+    segments. `basebands` hold the base acceleration around each mode, for the forecast.
+    """
+
+    coordinates: dict[Route, list[np.ndarray]]
+    slices: dict[Slicer, list[Slice]]
+    basebands: dict[DetunedCopies, list[Baseband]]
 
 
 def on_planes(model: Model) -> Model:
@@ -97,32 +109,31 @@ class Lives:
     def trials(self, name: str) -> list[HotspotDamage]:
         return self._trials[self.hotspots[name]]
 
-    def slice(self, blocks: dict[Route, list[FilterBlock]]) -> dict[Slicer, list[Slice]]:
-        """Cut the stress signals into Welch segments and sum their PSDs. May run on another thread than `process`."""
-        return {slicer: slicer.feed(blocks[slicer.route]) for slicer in self._slicers}
+    def prepare(self, blocks: dict[Route, list[FilterBlock]]) -> StressBlock:
+        """Do the FFTs that the life estimates need. May run on another thread than `process`."""
+        frames = [block.frames for block in blocks[self._watched] if block.frames] if self._watched else []
+        return StressBlock(
+            {route: [each.outputs for each in blocks[route] if each.outputs is not None] for route in self._products},
+            {slicer: slicer.feed(blocks[slicer.route]) for slicer in self._slicers},
+            {copies: list(map(copies.demodulate, frames)) for copies in self._copies.values()},
+        )
 
-    def process(
-        self,
-        blocks: dict[Route, list[FilterBlock]],
-        slices: dict[Slicer, list[Slice]],
-        tracked: dict[str, list[np.ndarray]],
-    ) -> list[Event]:
+    def process(self, block: StressBlock, tracked: dict[str, list[np.ndarray]]) -> list[Event]:
         """Add a block of stress to each hotspot's damage. Return an event for each stress or damage limit exceeded.
 
         `tracked` holds each mode's latest measurements, as rows of (start time, frequency, damping).
         """
-        for route in self._products:
-            for outputs in (block.outputs.astype(float) for block in blocks[route] if block.outputs is not None):
+        for route, parts in block.coordinates.items():
+            for outputs in (part.astype(float) for part in parts):
                 self._products[route] += outputs @ outputs.T
         for (mode, follows), copies in self._copies.items():
             for known in tracked.get(mode, ()) if follows else ():
                 copies.follow(known)
-            for block in blocks[self._watched] if self._watched else ():
-                if block.frames:
-                    copies.feed(block.frames)
+            for baseband in block.basebands[copies]:
+                copies.feed(baseband)
         events = []
         for history, users in self._users.items():
-            for history_block, damage in product(history.feed(slices[history.slicer], tracked), users):
+            for history_block, damage in product(history.feed(block.slices[history.slicer], tracked), users):
                 events += damage.add(history_block)
                 self._pass_to_tap(damage, history_block)
         return events
@@ -134,8 +145,8 @@ class Lives:
         modes = self._outputs(hotspot)
         products = self._products.get(self._route_of(hotspot), 0.0)
         covariance = np.asarray(products) if np.any(products) else np.eye(len(modes))
-        history_block = multiaxiality([hotspot.stress.get(mode.name, (0.0,) * 6) for mode in modes], covariance)
-        return float(history_block[0]), float(history_block[1])
+        found = multiaxiality([hotspot.stress.get(mode.name, (0.0,) * 6) for mode in modes], covariance)
+        return float(found[0]), float(found[1])
 
     def _outputs(self, hotspot: Hotspot) -> list[Mode]:
         """Return the modes whose modal coordinates are computed by the filters that give this hotspot's stress."""

@@ -4,8 +4,10 @@ The second thread reads the file and computes stress. Both jobs are a few long l
 the threads seldom wait for each other. The stages that run much Python stay on the first thread.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from functools import partial
 from itertools import groupby, repeat, takewhile
 from typing import TypeVar
 
@@ -20,11 +22,13 @@ _END = np.empty(0)  # Returned in place of a block when there are no more.
 
 def map_ahead(function: Callable[[Item], Answer], items: Iterable[Item], worker: Executor) -> Iterator[Answer]:
     """Yield `function(item)` for each item. The `worker` computes the next result while the caller uses this one."""
-    futures = (worker.submit(function, item) for item in items)
-    pending = next(futures, None)
-    while pending:
-        ready, pending = pending, next(futures, None)
-        yield ready.result()
+    pending: deque[Future[Answer]] = deque()
+    for future in map(partial(worker.submit, function), items):
+        pending.append(future)
+        if len(pending) > 1:
+            yield pending.popleft().result()
+    if pending:
+        yield pending.popleft().result()
 
 
 def feed_on_two_threads(analysis: Analysis, blocks: Iterable[np.ndarray | None]) -> None:
@@ -38,3 +42,4 @@ def feed_on_two_threads(analysis: Analysis, blocks: Iterable[np.ndarray | None])
             steps = (step for block in run for step in analysis.track(np.asarray(block)))
             for step in map_ahead(analysis.compute_stress, steps, worker):
                 analysis.count(step)
+                del step  # Its arrays are large, and would otherwise stay while the next block is tracked.
