@@ -30,9 +30,7 @@ def campaign(
         str | None,
         typer.Option(metavar="ESTIMATE", help="The life estimate to base the S-N fit on; default: rainflow."),
     ] = None,
-    fit_group: Annotated[
-        str | None, typer.Option(metavar="GROUP", help="Fit the S-N curve to this group only.")
-    ] = None,
+    fit_group: Annotated[str | None, typer.Option(metavar="GROUP", help="The test group for the S-N fit.")] = None,
     hotspot: Annotated[str | None, typer.Option(metavar="NAME", help="Hotspot to use; default: most damaged.")] = None,
     estimate: options.Estimates = None,
     jobs: Annotated[int | None, typer.Option(metavar="N", min=1, max=60, help="Parallel processes to use.")] = None,

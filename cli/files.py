@@ -107,10 +107,8 @@ def _show(document: dict[str, Any]) -> None:
         if value:
             screen.print(f"{key.replace('_', ' ').capitalize()}: {value}")
     if channels := document["channels"]:
-        rows = map(_channel_row, channels)
-        screen.print(
-            "", table(["Channel", "Unit", "Sample rate (Hz)", "Samples", "Duration", "Mean", "Std. dev."], rows)
-        )
+        titles = "Channel", "Unit", "Sample rate (Hz)", "Samples", "Duration", "Mean", "Standard deviation"
+        screen.print("", table(titles, map(_channel_row, channels)))
     if spectra := document["spectra"]:
         rows = ((s["name"], s["unit"] or "–", s["samples"], "{:.6g} to {:.6g}".format(*s["band"])) for s in spectra)
         screen.print("", table(["Spectrum", "Unit", "Lines", "Frequency range (Hz)"], rows))

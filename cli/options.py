@@ -39,7 +39,7 @@ def _speed(value: float) -> float:
     return math.inf if value > 1e30 else positive(value) or value
 
 
-def _seconds_or_zero(value: float) -> float:
+def _time_or_zero(value: float) -> float:
     return value and (seconds(value) or value)
 
 
@@ -50,15 +50,12 @@ def _decimal(value: str | None) -> str | None:
 
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A recording, or a measurement file.", show_default=False)]
-SetupFile = Annotated[
-    Path | None,
-    typer.Option("--setup", metavar="FILE", help="The TOML file that describes the sensors, specimen and S-N curve."),
-]
+SetupFile = Annotated[Path | None, typer.Option("--setup", metavar="FILE", help="The test's setup file (TOML).")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document, and open no window.")]
 Headless = Annotated[bool, typer.Option("--headless", help="Run in the terminal, and open no window.")]
 Duration = Annotated[float | None, typer.Option(metavar="S", callback=seconds, help="Seconds of signal to analyse.")]
 Start = Annotated[
-    float, typer.Option(metavar="S", callback=_seconds_or_zero, help="Begin this many seconds into the file.")
+    float, typer.Option(metavar="S", callback=_time_or_zero, help="Begin this many seconds into the file.")
 ]
 Record = Annotated[Path | None, typer.Option(metavar="FILE", help="Record to this file, which must not exist.")]
 Speed = Annotated[
@@ -102,7 +99,7 @@ Notify = Annotated[
     ),
 ]
 NotifyPause = Annotated[
-    float, typer.Option(metavar="S", callback=_seconds_or_zero, help="Minimum seconds between notifications.")
+    float, typer.Option(metavar="S", callback=_time_or_zero, help="Minimum seconds between notifications.")
 ]
 Heartbeat = Annotated[
     float | None, typer.Option(metavar="HOURS", callback=positive, help="Send a status message at this interval.")

@@ -30,9 +30,7 @@ def psd(
     curve: Annotated[
         str | None, typer.Option("--material", metavar="NAME", help="Use this material's S-N curve instead of a setup.")
     ] = None,
-    hotspot: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Use this hotspot's settings from the setup.")
-    ] = None,
+    hotspot: Annotated[str | None, typer.Option(metavar="NAME", help="The setup's hotspot to use.")] = None,
     static_mean: Annotated[float | None, typer.Option(metavar="MPA", help="The static mean stress.")] = None,
     column: Annotated[str | None, typer.Option(metavar="NAME", help="Which of the file's PSDs to use.")] = None,
     unit: Annotated[str | None, typer.Option(metavar="TEXT", help="The PSD's unit, such as ksi^2/Hz.")] = None,

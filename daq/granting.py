@@ -130,9 +130,7 @@ def _voltage_input(channel: Input, module: Module) -> Input:
         _refuse(channel, module, "has no IEPE current", "Use an IEPE module, or a conditioner and `iepe = false`.")
     current = None
     if powered:
-        current = (
-            _offered_value(channel, module, "iepe_current", channel.current, module.currents, "mA") or USUAL_CURRENT
-        )
+        current = _supported(channel, module, "iepe_current", channel.current, module.currents, "mA") or USUAL_CURRENT
     couplings, coupling = module.couplings or ["AC", "DC"], "AC" if powered else "DC"
     if channel.coupling and channel.coupling not in couplings:
         _refuse(channel, module, f"is {couplings[0]}-coupled only", "Remove `coupling` from the setup.")
@@ -140,7 +138,7 @@ def _voltage_input(channel: Input, module: Module) -> Input:
     complete = replace(channel, iepe=powered, current=current, coupling=coupling, channel_type=kind)
     # To avoid clipping, the default input range covers the sensor's whole output.
     wide_enough = next((each for each in module.ranges if each >= _sensor_limit(complete)), module.ranges[-1])
-    volts = _offered_value(channel, module, "input_range", channel.input_range or wide_enough, module.ranges, "V")
+    volts = _supported(channel, module, "input_range", channel.input_range or wide_enough, module.ranges, "V")
     return replace(complete, input_range=volts)
 
 
@@ -155,9 +153,9 @@ def _bridge(channel: Input, module: Module) -> Granted:
     if not module.bridge_ranges or "strain" not in (module.types or ["strain"]):
         advice = "Use a module like the NI 9237 or, for an amplifier's output, give `sensitivity` instead of `bridge`."
         _refuse(channel, module, "is not a bridge module", advice)
-    excitation = _offered_value(channel, module, "excitation", channel.bridge.excitation, module.excitations, "V")
+    excitation = _supported(channel, module, "excitation", channel.bridge.excitation, module.excitations, "V")
     wanted = channel.input_range or module.bridge_ranges[-1]
-    ratio = _offered_value(channel, module, "input_range", wanted, module.bridge_ranges, "V/V") or wanted
+    ratio = _supported(channel, module, "input_range", wanted, module.bridge_ranges, "V/V") or wanted
     bridge = replace(channel.bridge, excitation=excitation)
     return Granted(replace(channel, bridge=bridge, input_range=ratio), module, bridge.limit(ratio) / bridge.unit)
 
@@ -195,7 +193,7 @@ def _with_teds(channel: Input, teds: Teds | None, findings: list[Finding]) -> In
     return replace(channel, sensitivity=channel.sensitivity or stated, serial=channel.serial or teds.serial)
 
 
-def _offered_value(
+def _supported(
     channel: Input, module: Module, key: str, wanted: float | None, offered: list[float] | None, unit: str
 ) -> float | None:
     """Return the module's `offered` value that matches `wanted`, or its lowest for None. Raises if none matches."""

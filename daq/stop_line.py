@@ -31,9 +31,7 @@ class StopLine:
             with as_device_errors(self.server):
                 lines = [line for device in self._driver.system().devices for line in describe(device).lines]
             if physical_name(self.line) not in map(physical_name, lines):
-                choice = (
-                    f"Set `stop_output.line` to one of {', '.join(lines)}." if lines else "Add a digital I/O module."
-                )
+                choice = f"Set `stop_output.line` to one of {', '.join(lines)}." if lines else "Add a digital module."
                 raise DeviceError(f"There is no digital output {self.line!r}", choice)
         except BaseException:
             self._driver.close()
@@ -66,9 +64,7 @@ class StopLine:
             with as_device_errors(self.server):
                 return DigitalSingleChannelReader(self._running_task().in_stream).read_one_sample_one_line()
         except DeviceError as error:
-            if (
-                error.code is not None
-            ):  # An NI error has ended the task. After a server's timeout, the task may still run.
+            if error.code is not None:  # An NI error ends the task, but a server's timeout may not.
                 self._task = None
             raise
 

@@ -106,9 +106,7 @@ class Spectra(QWidget):
     def _take_transfer(self, transfer: Transfer) -> None:
         self.transfer = transfer
         found = ", ".join(f"{mode.frequency:.4g}\xa0Hz\xa0({100 * mode.damping:.2g}\xa0%)" for mode in transfer.modes)
-        self.modes.setText(
-            f"Natural frequency (damping ratio): {found}" if found else "No mode was found in this time span."
-        )
+        self.modes.setText(f"Natural frequency (damping ratio): {found}" if found else "No mode in this time span.")
         self.redraw()
 
     def _psd_chart(self, across: Scale) -> Chart:

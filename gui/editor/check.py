@@ -25,9 +25,7 @@ _LEVELS = (
     "the rms, and more with bursts. This check saves no recording."
 )
 _MODES = f"Run random vibration at a low level. The modes are measured for {MEASURING:g} s and entered in the setup."
-_STOP_LINE = (
-    "The stop line goes high for 2 s, then low. The shaker controller should then abort. Not a safety interlock."
-)
+_STOP_LINE = "The stop line goes high for 2 s, then low, which should abort the shaker. Not a safety interlock."
 
 
 def _card(title: str, about: str, *parts: Part) -> QFrame:

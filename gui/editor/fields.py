@@ -176,6 +176,7 @@ class PathField(QWidget):
     def _choose(self, folder: bool) -> None:
         if path := (dialogs.folder_to_open if folder else dialogs.file_to_open)(self, self._title):
             self.line.setText(str(path))
+            self.line.editingFinished.emit()
 
 
 def _editable_choice(suggestions: Sequence[str], text: str) -> Choice:

@@ -18,14 +18,14 @@ from ..start_page import SPEEDS
 from ..widgets import STRETCH, Choice, Label, Message, Part, button, card, column, heading, row
 from .check import CheckPanel
 from .draft import Draft
-from .fields import Row
+from .fields import PathField, Row
 from .page import STRESS_MODEL, Editor
 from .preferences import AlarmCommand, RemotePreferences
 
 _PLACES = {
     "NI hardware on this computer": "local",
     "NI hardware on another computer (gRPC)": "server",
-    "Files that other acquisition software writes": "files",
+    "Files from other DAQ software": "files",
     "Simulated NI chassis, for practice": "simulated",
 }
 _PRACTICES = {"Demo specimen, random": "demo", "Your specimen, random": "random", "Your specimen, sine dwell": "dwell"}
@@ -110,21 +110,16 @@ class LiveEditor(Editor):
         self.followed = QLineEdit(self._followed)
         self.followed.textChanged.connect(lambda text: setattr(self, "_followed", text))
         self.followed.editingFinished.connect(self.find_devices)
-        self._followed_row = Row("File or folder", self.followed, _FOLLOW_HELP)
-        self._choose_file = button("Choose a file…", self._browse)
-        self._server_row, self.devices = (
-            Row("gRPC server", self.server, "Host and port, such as lab-pc:31763"),
-            Message(),
-        )
-        where = Row("Source of the signals", self.place)
+        path = PathField(self.followed, "Choose where your acquisition software writes", "file or folder")
+        self._followed_row = Row("File or folder", path, _FOLLOW_HELP)
+        self._server_row = Row("gRPC server", self.server, "Host and port, such as lab-pc:31763")
         self.practice, self.speed = Choice(_PRACTICES.items(), self.hardware.practice), Choice(SPEEDS, self._speed)
         self.practice.currentIndexChanged.connect(lambda: setattr(self, "_practice", self.practice.currentData()))
         self.speed.currentIndexChanged.connect(lambda: setattr(self, "_speed", self.speed.currentData()))
         self._practice_rows = Row("Simulated test", self.practice, _PRACTICE_HELP), Row("Simulation speed", self.speed)
-        self._find = button("Find devices", self.find_devices)
-        find = row(self._choose_file, self._find, STRETCH)
-        rows = where, self._server_row, self._followed_row, *self._practice_rows
-        device = card(column(heading("Device"), *rows, self.devices, find, margin=14))
+        self.devices, self._find = Message(), button("Find devices", self.find_devices)
+        rows = Row("Source of the signals", self.place), self._server_row, self._followed_row, *self._practice_rows
+        device = card(column(heading("Device"), *rows, self.devices, row(self._find, STRETCH), margin=14))
         self._choose(self._place, look=True)
         of_files = ("decimal", "override_sample_rate")
         return [device, self.form(("acquisition",), AcquisitionSection, "Acquisition", skip=of_files), STRETCH]
@@ -143,17 +138,11 @@ class LiveEditor(Editor):
         if self.section == "Device":
             self._server_row.setVisible(place == "server")
             self._find.setText("Find channels" if place == "files" else "Find devices")
-            for each in (self._followed_row, self._choose_file):
-                each.setVisible(place == "files")
+            self._followed_row.setVisible(place == "files")
             for each in self._practice_rows:
                 each.setVisible(place == "simulated")
             self.devices.say(text, role)
         if look and not text and place not in _MISSING:
-            self.find_devices()
-
-    def _browse(self) -> None:
-        if path := dialogs.file_to_open(self, "Choose the file that your acquisition software writes", "All files (*)"):
-            self.followed.setText(str(path))
             self.find_devices()
 
     def _limits(self) -> list[Part]:

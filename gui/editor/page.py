@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -104,11 +105,7 @@ class Editor(QWidget):
         self.forms, self.per_g, self._section_errors = [], {}, Message()
         self.sn_plot = self.reference = None
         readable = self.draft.document is not None or self.section == "Setup file"
-        parts = (
-            self.sections[self.section]()
-            if readable
-            else [Label("The setup is not valid TOML. Correct it under “Setup file”.")]
-        )
+        parts = self.sections[self.section]() if readable else [Label("First correct the TOML under “Setup file”.")]
         layout = column(self._section_errors, *parts, spacing=10)
         layout.setContentsMargins(0, 0, 8, 0)
         if old := self.area.takeWidget():
@@ -244,10 +241,7 @@ class Editor(QWidget):
     def _questions(self, setup: Setup) -> Iterator[tuple[str, str]]:
         """Yield (question, reason) for each likely mistake in the setup that the user must confirm before a run."""
         if not setup.tables.sn_curve and any(not each.sn_curve for each in setup.tables.hotspots.values()):
-            yield (
-                "Continue with no S-N curve?",
-                "No fatigue life is calculated without one. You can add it in a replay.",
-            )
+            yield "Continue with no S-N curve?", "A fatigue life needs an S-N curve. You can add the curve in a replay."
 
     def _take(self, path: Path, text: str) -> None:
         self.path, self._saved_text = path, text
@@ -262,7 +256,7 @@ class Editor(QWidget):
             if kind == "hotspots":
                 self.per_g[name] = Label(bold=True)
                 form.header.addWidget(self.per_g[name])
-            form.offer("Remove", lambda name=name: self.draft.rename(kind, name, None))
+            form.offer("Remove", partial(self.draft.rename, kind, name, None))
 
         def add() -> None:
             self.draft.add(kind, stem, values)
@@ -276,7 +270,7 @@ class Editor(QWidget):
         parts = self._named("specimens")
         for name, form in zip(self.draft.names("specimens"), self.forms, strict=True):
             if len(self.forms) > 1:
-                form.offer("Copy modes and hotspots to all specimens", lambda name=name: self.apply_model_of(name))
+                form.offer("Copy modes and hotspots to all specimens", partial(self.apply_model_of, name))
         about = "Use this section only for several specimens on one fixture. Each specimen is monitored separately."
         return [Label(about, "muted", wrap=True), *parts]
 
@@ -297,11 +291,9 @@ class Editor(QWidget):
             keys = "hotspots", name, "sn_curve"
             if self.draft.get(keys) is not None:
                 form = self.form(keys, SNCurveSection, f"S-N curve of hotspot “{name}”")
-                form.offer("Remove", lambda keys=keys: self.draft.set(keys, None))
+                form.offer("Remove", partial(self.draft.set, keys, None))
             elif len(hotspots) > 1:
-                offers.append(
-                    button(f"Add an S-N curve for “{name}”", lambda keys=keys: self._copy_curve(keys), "link")
-                )
+                offers.append(button(f"Add an S-N curve for “{name}”", partial(self._copy_curve, keys), "link"))
         self.sn_plot = ChartStack()
         self.sn_plot.setMinimumHeight(250)
         return [self.forms[0], (card(column(self.sn_plot, margin=8)), 1), *self.forms[1:], *offers]

@@ -52,9 +52,7 @@ class AlarmCommand(_Preferences):
             return "The alarm command ran with a trial alarm, and reported no error."
 
         self.command = _saved_line("on_alarm")
-        rows = [
-            Row("Command to run", self.command, "A program to run at each alarm, such as a script that sounds a horn")
-        ]
+        rows = [Row("Command to run", self.command, "Runs at each alarm; for example, a script that sounds a horn")]
         super().__init__(jobs, "Alarm command", rows, "Test the command", attempt)
 
 
@@ -71,9 +69,7 @@ class RemotePreferences(_Preferences):
         heartbeat.currentIndexChanged.connect(lambda: settings.remember("heartbeat", heartbeat.currentData()))
         rows = [
             Row("Send messages to", self.urls, _URL_HELP),
-            Row(
-                "Status message interval", heartbeat, "How often to send the test's status if no other message is sent"
-            ),
+            Row("Status message interval", heartbeat, "How often to send the status if no other message is sent"),
             Row("Port of the status web page", self.status, _STATUS_HELP),
         ]
         super().__init__(jobs, "Remote monitoring", rows, "Send a trial message", attempt)

@@ -141,9 +141,7 @@ class StressSource:
     about: str
     answers: type[Section] | None = None
     make: Callable[[Any, Draft], NewSetup] | None = None
-    step: tuple[str, Callable[[Draft], str]] | None = (
-        None  #: A link's text, and its action, which returns a section to show.
-    )
+    step: tuple[str, Callable[[Draft], str]] | None = None  #: A link's text and action; it returns the section to show.
 
 
 SOURCES = {

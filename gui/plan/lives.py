@@ -41,10 +41,8 @@ class _WithLives(Task):
             self.table.colour(index, len(rows[index]) - 1, colours.accent_ink if recommended else colours.muted)
 
     def _export(self) -> None:
-        export = self.result.export
-        self.write(
-            dialogs.file_to_write(self, "Name a new folder for the tables, or a workbook (.xlsx)", "lives"), export
-        )
+        title, export = "Name a new folder for the tables, or a workbook (.xlsx)", self.result.export
+        self.write(dialogs.file_to_write(self, title, "lives"), export)
 
 
 class LifeTask(_WithLives):

@@ -106,9 +106,8 @@ class Planner(QWidget):
 
     def may_replace(self) -> bool:
         question = "Discard this plan?", "The plan's stages have not been saved.", "Discard", "Keep planning"
-        return (self.plan.tables["stages"] == self._saved_stages and not self._mission) or dialogs.confirm(
-            self, *question
-        )
+        is_saved = self.plan.tables["stages"] == self._saved_stages and not self._mission
+        return is_saved or dialogs.confirm(self, *question)
 
     def retire(self) -> Callable[[], object]:
         """Stop all calculations. Return a blocking clean-up function, which waits until they have ended."""

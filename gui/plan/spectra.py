@@ -11,7 +11,7 @@ from ...analysis.model import GRAVITY
 from ...analysis.prediction.response_spectra import ResponseSpectra
 from ...monitor.report import wording
 from ...monitor.report.charts import DASHED, GREY, Series
-from ...monitor.setup.psd_file import dense_psd
+from ...monitor.setup.psd_rows import dense_psd
 from ...planning.response_spectra import spectra
 from ...planning.spectra_charts import spectrum_chart
 from ...planning.tailoring import Sensitivity, TailoredTest, tailor

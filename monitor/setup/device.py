@@ -16,9 +16,7 @@ def live_problems(setup: SetupFile) -> Iterator[Problem]:
     if not setup.acquisition.sample_rate:
         yield Problem(("acquisition", "sample_rate"), MISSING, "a live run needs the rate in Hz, such as 25600")
     if setup.acquisition.override_sample_rate:
-        yield Problem(
-            ("acquisition", "override_sample_rate"), "only a file's sample rate can be corrected", "remove it"
-        )
+        yield Problem(("acquisition", "override_sample_rate"), "this key is only for files", "remove it for a live run")
     for name, channel in setup.channels.items():
         examples = {"source": '"cDAQ1Mod1/ai0"', "unit": '"um/m"' if channel.role == "strain" else '"g"'}
         if channel.role == "temperature":

@@ -17,8 +17,6 @@ from ...recordings.spectra import parse_spectra
 from ...recordings.units import Unit, parse_psd_unit, parse_root_unit, quantity_of
 from .psd_rows import Reading, dense_psd, reading_of, without_mean
 
-__all__ = ["PsdTable", "Reading", "dense_psd", "parse_psd", "read_psd"]
-
 Quantity = Literal["stress", "acceleration"]
 
 _ACCELERATION_NAME = re.compile(r"accel|(?<![a-z])(acc|asd|g\^?[2²])(?![a-z])", re.IGNORECASE)

@@ -13,8 +13,8 @@ from ...analysis.model import GRAVITY
 from ...analysis.specification import Reference, ShockReference, Sine, Stage, SweptBand
 from ...recordings.units import parse_psd_unit
 from .profiles import PROFILES
-from .psd_file import Reading, dense_psd, read_psd
-from .psd_rows import with_steps_apart
+from .psd_file import read_psd
+from .psd_rows import Reading, dense_psd, with_steps_apart
 from .section import Invalid, NotNegative, Number, Positive, Section, keys_at, nearest, optional, required
 from .shared_keys import QualityFactor, SNSlope, decimal_key, q_key, slope_key
 
