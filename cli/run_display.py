@@ -61,7 +61,7 @@ class Outputs:
 def front_end(outputs: Outputs, view: Literal["window", "live"]) -> Iterator[Callable[[Run], None]]:
     """Yield a function that displays a live run, writes its report and exports, and then exits the command.
 
-    Once that function is called, Ctrl-C stops the run but not the process, so that the last notifications are sent.
+    Once the yielded function is called, Ctrl-C stops only the run, so that the last notifications are still sent.
     """
     with ExitStack() as signals:
 
@@ -82,7 +82,7 @@ def run_and_show(run: Run, outputs: Outputs, view: Literal["window", "live", "pr
 
                 open_window(run)
                 if run.setup is None and not (outputs.report or outputs.export):
-                    return  # The file held no setup, and the window led to its editor instead.
+                    return  # The file held no setup, so the window opened the setup editor and analysed nothing.
             else:
                 run.start()
                 (_show_live if view == "live" else show_progress)(run)
@@ -149,7 +149,7 @@ def _log(run: Run) -> None:
 
 
 def _write_files(run: Run, outputs: Outputs) -> list[str]:
-    """Write the report and the export, and return any errors. Call this first, since printing may fail."""
+    """Write the report and the export, and return any error messages. Call before printing, which may fail."""
     if not (run.snapshot.result and (outputs.report or outputs.export)):
         return []
     from ..monitor.report import export, write_report
@@ -167,7 +167,7 @@ def _write_files(run: Run, outputs: Outputs) -> list[str]:
 def _print(run: Run, json: bool) -> None:
     if not (result := run.snapshot.result):
         return
-    if result.failure:  # A result has its `at_failure` only if it is collected with some plot data.
+    if result.failure:  # `at_failure` is filled in only when a result is collected with plot data.
         result = run.last_result(["modes"]) or result
     if json:
         print_json(result_document(result))

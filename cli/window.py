@@ -1,4 +1,4 @@
-"""Opens the window from the command line. It first checks that Qt can start, since Qt aborts the process if not."""
+"""Opens the window from the command line, after checking that Qt can start. Qt would abort the process otherwise."""
 
 import ctypes
 import os
@@ -43,7 +43,7 @@ def library_problem(error: str) -> str:
 
 
 def window_problem() -> str | None:
-    """Return why no window can be opened, or None if one can."""
+    """Return a message that says why Qt cannot open a window here, or None if it can."""
     platform = os.environ.get("QT_QPA_PLATFORM", "")
     if sys.platform == "linux":
         if not (platform or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
@@ -94,7 +94,7 @@ def show_splash() -> "QWidget":
 
 
 def open_window(run: "Run | None", begin: "Callable[[Window], object] | None" = None) -> int:
-    """Show the main window until it is closed. It starts `run`, if given, and calls `begin` with the window."""
+    """Open the main window, start `run`, call `begin(window)`, and return an exit status when the window closes."""
     from PySide6.QtCore import QTimer
 
     splash = show_splash()

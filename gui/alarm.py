@@ -38,7 +38,7 @@ _MARKS = {
         "Sensor came off",
         "Has a sensor come off the specimen?",
         "A lost resonance or a recent frequency drop is then attributed to the sensor, not to a crack. No damage is "
-        "counted until you choose “Mark ▸ The sensor is back”.",
+        "counted until you choose “Mark ▸ The sensor is attached again”.",
     ),
     "failure_dismissed": _Mark(
         "The specimen is undamaged…",
@@ -50,7 +50,7 @@ _MARKS = {
 
 
 class Alarm(Banner):
-    """The alarm banner. It shows an error of the run, or else the most serious event until that is acknowledged.
+    """The alarm banner, which shows the run's error or else the most serious event that is not yet acknowledged.
 
     The banner's buttons apply to the specimen that raised the alarm. `marks` is the toolbar button with which the
     operator reports an event, such as a failure, for the specimen on screen.
@@ -97,7 +97,7 @@ class Alarm(Banner):
         self._alarming = _specimen_of(events[-1], result) if result and events else ""
         before, self._pending = self._pending, [e for e in events if _is_acknowledged_with(e, events[-1], result)]
         if events and events[-1].level == "alarm" and _key(events[-1]) not in map(_key, before):
-            QApplication.alert(self.window())  # In the task bar, if the window is behind another.
+            QApplication.alert(self.window())  # Flashes the task bar if the window is in the background.
         fault = state in (State.FAILED, State.REFUSED)
         trouble = state is State.RUNNING and snapshot.position > 0 and all(event.level != "alarm" for event in events)
         standing = snapshot.message if fault or trouble else ""
@@ -106,7 +106,7 @@ class Alarm(Banner):
             self.say(plain(standing), "alarm" if fault else "warning")
         elif result and events:
             event, more = events[-1], f"  ({len(events) - 1} more to acknowledge)" * (len(events) > 1)
-            text = f"{wording.clock(event.time)}  {plain(wording.message(event))}"
+            text = plain(wording.timed_message(event))
             if event.kind in FAILURES and (failure := result.about(event.channel).failure):
                 text = f"{self._alarming}: " * bool(self._alarming) + wording.failure(failure)
             self.say(text + more, event.level)
@@ -151,7 +151,7 @@ def _specimen_of(event: Event, result: Result) -> str:
 
 
 def _is_acknowledged_with(event: Event, shown: Event, result: Result | None) -> bool:
-    """Whether acknowledging the alarm `shown` also clears `event`, of its kind. Failures clear per specimen."""
+    """Whether acknowledging the alarm `shown` also clears `event`: same kind and, for a failure, same specimen."""
     if result and event.kind in FAILURES and _specimen_of(event, result) != _specimen_of(shown, result):
         return False
     return event is shown or event.kind == shown.kind != "file"

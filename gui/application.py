@@ -1,4 +1,4 @@
-"""Opens the window, and ends the run cleanly however the process is asked to end."""
+"""Opens the window, and stops the test cleanly when the window closes or the process gets a stop signal."""
 
 import gc
 import sys
@@ -12,13 +12,13 @@ from ..monitor.runs.run import Run, describe
 from ..monitor.runs.stop_signals import on_stop_signals
 from .window import Window
 
-#: Garbage is collected after this many new objects. The older generations wait for this many younger collections.
+#: The garbage collector's thresholds for its three generations, as in `gc.set_threshold`.
 _GC_YOUNG, _GC_MIDDLE, _GC_OLD = 2000, 10, 200
 _SWITCH_INTERVAL = 0.0005  # Seconds that the window waits for the GIL; a tenth of Python's default.
 
 
 def show(run: Run | None, begin: Callable[[Window], object] | None = None) -> int:
-    """Show the window until it is closed. `run` is started, and is stopped on closing; its results stay readable."""
+    """Show the window until it is closed. `run` starts with the window and stops with it, and keeps its results."""
     application = QApplication.instance() or QApplication(["shakerlife"])
     with beside_worker_threads(), _exiting_on_signals():
         window, hook = Window(), sys.excepthook
@@ -53,7 +53,7 @@ def beside_worker_threads() -> Iterator[None]:
     timer.start()
     sys.setswitchinterval(_SWITCH_INTERVAL)
     gc.disable()
-    gc.freeze()  # The libraries' own objects are most of a full collection's work.
+    gc.freeze()  # Excludes the libraries' objects, which would take most of a full collection's time.
     try:
         yield
     finally:

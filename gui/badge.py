@@ -8,7 +8,7 @@ from ..monitor.runs.demo import DemoRun
 from ..monitor.runs.file_run import FileRun
 from ..monitor.runs.run import Run, Snapshot, State
 
-_BEHIND = 10.0  # Seconds of recorded signal that may wait for the analysis before the badge warns of it.
+_BEHIND = 10.0  # Seconds by which the analysis may lag the recording before the badge shows a warning.
 
 
 class Badge(NamedTuple):

@@ -11,7 +11,7 @@ from . import theme
 from .widgets import draw_fitted, tip
 
 _GAP = 8  # Pixels between tiles.
-_ASPECT = 1.4  # The width over the height at which a tile's text is largest.
+_ASPECT = 1.4  # The aspect ratio (width / height) of a tile that gives the largest text.
 _SMALLEST_FONT = 9  # Pixels.
 _LEFT, _RIGHT = Qt.AlignmentFlag.AlignLeft, Qt.AlignmentFlag.AlignRight
 
@@ -29,12 +29,14 @@ class Tile(QAbstractButton):
         if status != self.status or not self.accessibleName():
             self.status = status
             self.setAccessibleName(f"{status.name}: {status.line}")
-            self.setToolTip(tip(f"{status.name} {status.serial}\n{status.state.text}\nClick to see its plots."))
+            self.setToolTip(
+                tip(f"{status.name} {status.serial}\n{status.state.text}\nClick to see this specimen's plots.")
+            )
             self.update()
 
     def paintEvent(self, event: QPaintEvent) -> None:
         colours, status, whole = theme.current(), self.status, QRectF(self.rect()).adjusted(1, 1, -1, -1)
-        row = whole.height() / 4.4  # The band and three results take a row each, and the damage bar the rest.
+        row = whole.height() / 4.4  # One row for the title, one for each result, and 0.4 for the damage bar.
         inside = whole.adjusted(0.04 * whole.width(), 0, -0.04 * whole.width(), 0)
         size = min(row, whole.width() / 5.5)
 
@@ -54,12 +56,12 @@ class Tile(QAbstractButton):
             divide = min(max(0.06 * len(status.name), 0.25), 0.5)
             _write(painter, box(0, 0, divide), status.name, 0.66 * size, "white", _LEFT)
             _write(painter, box(0, divide + 0.03, 1), status.state.word, 0.54 * size, "white", _RIGHT)
-            for line, figure in enumerate(status.figures, 1):
-                ink = {"muted": colours.muted, "caution": colours.warning_ink}.get(figure.look, colours.text)
-                label = box(line + 0.15, 0, 0.42, 0.45 if figure.tag else 0.8)
-                _write(painter, label, figure.name, 0.27 * size, colours.muted, _LEFT, bold=False)
-                _write(painter, box(line + 0.55, 0, 0.42, 0.4), figure.tag, 0.27 * size, colours.warning_ink, _LEFT)
-                _write(painter, box(line + 0.05, 0.44, 1), figure.value, 0.7 * size, ink, _RIGHT)
+            for line, readout in enumerate(status.readouts, 1):
+                ink = {"muted": colours.muted, "caution": colours.warning_ink}.get(readout.look, colours.text)
+                label = box(line + 0.15, 0, 0.42, 0.45 if readout.tag else 0.8)
+                _write(painter, label, readout.name, 0.27 * size, colours.muted, _LEFT, bold=False)
+                _write(painter, box(line + 0.55, 0, 0.42, 0.4), readout.tag, 0.27 * size, colours.warning_ink, _LEFT)
+                _write(painter, box(line + 0.05, 0.44, 1), readout.value, 0.7 * size, ink, _RIGHT)
             if (used := status.used) is not None:
                 fill = fills.get(theme.damage_level(used), colours.accent_ink)
                 painter.fillRect(box(4.1, 0, 1, 0.14), QColor(colours.line))
@@ -69,7 +71,7 @@ class Tile(QAbstractButton):
 def _write(
     painter: QPainter, box: QRectF, text: str, pixels: float, colour: str, side: Qt.AlignmentFlag, bold: bool = True
 ) -> None:
-    """Draw one line of a tile's text. It shrinks to fit the box, and is cut off only if it would be unreadable."""
+    """Draw one line of text on a specimen's tile, shrunk to fit `box` but never below the smallest readable size."""
     font = QFont(painter.font())
     font.setBold(bold)
     font.setPixelSize(max(round(pixels), _SMALLEST_FONT))

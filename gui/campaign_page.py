@@ -13,12 +13,12 @@ from .views.chart import ChartStack
 from .views.tables import Table
 from .widgets import STRETCH, Choice, Label, button, card, column, page_layout, page_title, row
 
-_KEY = "Above the diagonal, the predicted life is longer than the observed life."
+_CHART_NOTE = "Above the diagonal, the predicted life is longer than the observed life."
 _HEADINGS = ("Test", "Group", "Observed life", "Predicted life", "Remarks")
 
 
 class CampaignPage(QWidget):
-    replay_wanted = Signal(object)  #: A `CampaignTest`.
+    replay_wanted = Signal(object)  #: The `CampaignTest` whose recording the user wants to replay.
     left = Signal()
 
     def __init__(self, campaign: Campaign) -> None:
@@ -34,7 +34,7 @@ class CampaignPage(QWidget):
         weibull = [line for each in campaign.weibull[:3] for line in comparison.weibull_lines(each, campaign)]
         lines = [f"{label}: {text}" for label, text in (*comparison.fit_lines(campaign), *weibull)]
         about = Label("\n".join(filter(None, [*lines, campaign.sn_fit_error, *campaign.notes[:3]])), "muted", wrap=True)
-        plot = column((self.chart, 1), Label(_KEY if self._has_files else "", "muted", wrap=True), margin=10)
+        plot = column((self.chart, 1), Label(_CHART_NOTE if self._has_files else "", "muted", wrap=True), margin=10)
         simulated = " (simulated)" * any(test.simulated for test in campaign.tests)
         top = row(page_title(f"Campaign: {campaign.source}{simulated}"), self.estimate, self.curve)
         middle = row((card(column(self.table, about, margin=10)), 55), (card(plot), 45), spacing=10)

@@ -33,7 +33,7 @@ class Acceleration:
 
     @classmethod
     def of(cls, psd_unit: object) -> "Acceleration":
-        """Return the unit of acceleration that goes with a PSD's unit, or g if that is not of an acceleration."""
+        """Return the acceleration unit of a PSD unit, such as g for "g^2/Hz". Any other quantity gives g."""
         unit = parse_psd_unit(str(psd_unit))
         return (
             cls(unit.symbol, unit.factor**0.5) if unit and unit.quantity == "acceleration" else cls(G_SQUARED, GRAVITY)
@@ -56,7 +56,7 @@ def noise_of(stage: Stage) -> tuple[Any, Any]:
 
 
 def _corners(frequency: Any, density: Any) -> tuple[Any, Any]:
-    """Return a PSD's breakpoints: its points without those on a straight line in log-log axes."""
+    """Return a PSD's breakpoints: the points at which its slope changes on log-log axes, and both ends."""
     with np.errstate(all="ignore"):
         straight = np.abs(np.diff(np.diff(np.log(density)) / np.diff(np.log(frequency)))) < _STRAIGHT
     kept = np.r_[True, ~straight, True]
@@ -77,7 +77,7 @@ def show_base(figure: Figure, events: Sequence[object], unit: Acceleration, more
     }
     sines = [end for stage in stages.values() for sine in stage.sines for end in {sine.low, sine.high}]
     remarks = ["Dotted lines are sine tones"] * bool(sines)
-    remarks += ["Stages that are recordings are not drawn"] * (len(stages) < len(events))
+    remarks += ["Stages that play a recorded signal are not drawn"] * (len(stages) < len(events))
     remarks += ["Shock pulses are not drawn"] * any(stage.shocks for stage in stages.values())
     figure.caption.setText(". ".join(remarks))
     x, y = replace(LOG_FREQUENCY, including=tuple(sines)), Scale("PSD", pretty(unit.psd), "log", decades=8)

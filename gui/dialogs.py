@@ -50,7 +50,7 @@ def _answer(box: QMessageBox) -> Any:
 
 
 def write_text(path: Path, text: str) -> None:
-    """Write a text file atomically, so that an existing one stays intact if writing fails."""
+    """Write a text file atomically, so that an existing file stays intact if writing fails."""
     file = QSaveFile(str(path))
     if not (file.open(QIODevice.OpenModeFlag.WriteOnly) and file.write(text.encode()) >= 0 and file.commit()):
         raise OSError(f"{path}: cannot be written ({file.errorString()}). Choose a writable folder.")
@@ -92,7 +92,7 @@ def folder_to_open(parent: QWidget, title: str) -> Path | None:
 
 
 def file_to_write(parent: QWidget, title: str, suggestion: str | Path, replace: bool = False) -> Path | None:
-    """Ask the user for a file to write. Unless `replace` is true, the suggested name is one that does not exist yet.
+    """Ask the user for a file to write. Unless `replace` is true, a number makes the suggested name unique.
 
     If the suggestion is a PDF, the user may choose HTML instead.
     """

@@ -1,4 +1,4 @@
-"""The movable frame around a plot or table. It builds the view when first visible, and shows any error in drawing."""
+"""The movable frame around a plot or table, which builds its content when first visible and shows drawing errors."""
 
 import time
 from collections.abc import Callable
@@ -18,7 +18,7 @@ from .widgets import Label, Line, Message, button, card, column, row
 
 class Dock(QDockWidget):
     built = Signal(object)
-    saving = Signal(object, object)  #: A path, and the function that writes it.
+    saving = Signal(object, object)  #: The path of a file to save, and a function that writes that file.
 
     def __init__(self, name: str, kind: type[View], context: Context) -> None:
         super().__init__(kind.title)
@@ -36,9 +36,9 @@ class Dock(QDockWidget):
         self.menu = QMenu(self)
         self.menu.addAction("Save picture…", self.save_picture)
         self.menu.addAction("Save data…", self.save_data)
-        self.menu.addAction("Undock or dock this view", lambda: self.setFloating(not self.isFloating()))
+        self.menu.addAction("Detach or attach this panel", lambda: self.setFloating(not self.isFloating()))
         self.menu.addAction("Close", self.close)
-        more = button("•••", role="quiet", hint="Save, detach or close this view")
+        more = button("•••", role="quiet", hint="Save, detach or close this plot or table")
         more.setMenu(self.menu)
         title = row(Line(kind.title, bold=True), self._controls, more, spacing=4)
         title.setContentsMargins(12, 4, 4, 0)
@@ -57,7 +57,7 @@ class Dock(QDockWidget):
             return self.problem.isHidden()
         if self.view.stale:
             return True
-        if snapshot.state is State.RUNNING and time.monotonic() - self.drawn_at < self.kind.pause:
+        if snapshot.state is State.RUNNING and time.monotonic() - self.drawn_at < self.kind.redraw_interval:
             return False
         return any(new is not old for new, old in zip(self.view.depends_on(snapshot), self._drawn_from, strict=True))
 
@@ -71,7 +71,7 @@ class Dock(QDockWidget):
             result = snapshot.result if view.of_all_specimens else snapshot.result.about(snapshot.specimen)
             view.present(data, result, snapshot.hotspot or "")
         except Exception as error:
-            self.problem.say(f"This view could not be drawn; the test is not affected. {describe(error)}", "error")
+            self.problem.say(f"This panel could not be drawn; the test is not affected. {describe(error)}", "error")
         else:
             self.problem.hide()
 

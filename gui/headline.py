@@ -18,13 +18,13 @@ from .widgets import STRETCH, Bar, Label, Line, card, column, row, set_role, tip
 
 
 class _Number(Line):
-    """A label for a number, which shrinks to fit. A number that is cut off would read as another number."""
+    """A label whose font shrinks until the whole number fits, since a truncated number would be misread."""
 
     least_scale = 0.1
 
 
 class _BadgeLabel(Line):
-    """The coloured label of the test's state. It is as wide as its text, and shrinks if there is too little room."""
+    """The coloured label that shows the test's state, such as RECORDING. Its font shrinks if the text is too wide."""
 
     least_scale, padding = 0.7, 12
 
@@ -36,7 +36,7 @@ class _BadgeLabel(Line):
 
 
 class _Readout(QWidget):
-    """One of the headline's three results, with its name and notes. `under` is a widget to show below the value."""
+    """One large result, such as the life, with its name and notes. `under` is a widget to show below the value."""
 
     def __init__(self, name: str, under: QWidget | None = None) -> None:
         super().__init__()
@@ -47,12 +47,12 @@ class _Readout(QWidget):
         second = row(self.detail, *filter(None, [under]), spacing=0)
         self.setLayout(column(row(self.tag, self.name, spacing=6), self.value, second, self.note, STRETCH, spacing=2))
 
-    def present(self, figure: readouts.Readout) -> None:
+    def present(self, readout: readouts.Readout) -> None:
         for label in ("name", "value", "detail", "note", "tag"):
-            getattr(self, label).setText(getattr(figure, label))
-        self.tag.setVisible(bool(figure.tag))
-        set_role(self.value, figure.look)
-        set_role(self.detail, "muted" if figure.look else "")
+            getattr(self, label).setText(getattr(readout, label))
+        self.tag.setVisible(bool(readout.tag))
+        set_role(self.value, readout.look)
+        set_role(self.detail, "muted" if readout.look else "")
 
 
 class Headline(QWidget):
@@ -84,41 +84,41 @@ class Headline(QWidget):
         inside.setContentsMargins(16, 10, 16, 8)
         self.setLayout(column(card(inside), self.alarm, spacing=6))
 
-    def present(self, snapshot: Snapshot, badge: Badge, showing: DisplayOptions) -> None:
+    def present(self, snapshot: Snapshot, badge: Badge, display: DisplayOptions) -> None:
         self.state.setText(badge.word)
         set_role(self.state, badge.role)
         self.state.fit()
-        self.clock.setText(wording.clock(snapshot.position)[:-2])
+        self.clock.setText(wording.clock_to_second(snapshot.position))
         self.clock.setFixedWidth(self.clock.fontMetrics().horizontalAdvance("0" * len(self.clock.text())))
         self.activity.setText(badge.activity)
-        self.progress.setText(readouts.progress(snapshot.result, showing) if snapshot.result else "")
+        self.progress.setText(readouts.progress(snapshot.result, display) if snapshot.result else "")
         self.progress.setVisible(bool(self.progress.text()))
         self.alarm.present(snapshot, self.specimen)
         self.title.setText(f"Specimen {snapshot.specimen}" if self.specimen else self._test)
         if snapshot.result and len(snapshot.result.specimens) > 1 and not self.specimen:
-            self.excitation.setText(readouts.excitation_text(snapshot.result, showing))
-            self._figures(results_of_all_specimens(snapshot.result, snapshot.position, showing), None, "")
+            self.excitation.setText(readouts.excitation_text(snapshot.result, display))
+            self._show_results(results_of_all_specimens(snapshot.result, snapshot.position, display), None, "")
         elif snapshot.result:
             result, name = snapshot.result.about(snapshot.specimen), snapshot.hotspot or ""
-            shown = readouts.main_results(result, name, snapshot.position, showing)
+            shown = readouts.main_results(result, name, snapshot.position, display)
             if self.stalled and not result.failure:
                 shown = shown.frozen()
             elif result.shaker == "off" and not (result.failure or snapshot.state.over):
                 shown = shown.paused()
-            self.excitation.setText(readouts.excitation_text(result, showing))
-            self._figures(shown, result, name)
+            self.excitation.setText(readouts.excitation_text(result, display))
+            self._show_results(shown, result, name)
         if snapshot.message and (snapshot.state is State.STARTING or not snapshot.position):
             self.reason.setText("" if snapshot.state.over else f"{plain(snapshot.message)}…")
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         size = min(max(self.width() / 380, 2.4), self.window().height() / 200, 5.5)
-        for figure in (self.life, self.damage, self.remaining):
-            figure.value.scale(size, True)
+        for readout in (self.life, self.damage, self.remaining):
+            readout.value.scale(size, True)
         self.state.scale(0.45 * size, True)
         self.clock.scale(0.55 * size, False)
         self.state.fit()
 
-    def _figures(self, shown: readouts.MainResults, result: Result | None, name: str) -> None:
+    def _show_results(self, shown: readouts.MainResults, result: Result | None, name: str) -> None:
         self.life.present(shown.life)
         self.damage.present(shown.damage)
         self.remaining.present(shown.remaining)
@@ -134,7 +134,7 @@ class Headline(QWidget):
         # With no hotspot, the first mode is already one of the three results.
         modes, lost = list(result.modes.values())[0 if name else 1 :], tracking_cautions(result)
         modes = [mode for mode in modes if mode.frequency and not lost]
-        blind = [f"not tracked: {', '.join(names)}"] if (names := untracked(result)) else []
+        not_tracked = [f"not tracked: {', '.join(names)}"] if (names := untracked(result)) else []
         tracked = [f"mode {wording.mode(mode, len(result.modes) > 1)}" for mode in modes]
-        self.remaining.note.setText("; ".join([*tracked, *blind]))
+        self.remaining.note.setText("; ".join([*tracked, *not_tracked]))
         set_role(self.remaining.note, "caution" if lost else "muted")

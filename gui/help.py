@@ -32,7 +32,7 @@ class _Reader(QTextBrowser):
 
 
 class Manual(QWidget):
-    """The manual, in a window of its own so that it can stay open beside a test."""
+    """A separate window that shows the manual, and can stay open during a test."""
 
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent, Qt.WindowType.Window)

@@ -1,4 +1,4 @@
-"""The menu bar, which is also where every keyboard shortcut is declared."""
+"""The main window's menu bar, with all of its keyboard shortcuts."""
 
 from collections.abc import Callable
 from functools import partial
@@ -60,7 +60,9 @@ class Menus:
         self._add_for_replay(run, "beginning", "Go to the be&ginning", "Home", lambda transport: transport.run.seek(0))
         self._add_for_replay(run, "end", "Go to the &end", "End", lambda transport: transport.run.seek(END))
         self._add_for_replay(run, "setup", "&Change the setup…", "Ctrl+E", lambda _: window.edit_setup())
-        self._add_for_replay(run, "sensitivity", "C&orrect a sensitivity…", "", lambda _: window.correct_sensitivity())
+        self._add_for_replay(
+            run, "sensitivity", "C&orrect a sensor's sensitivity…", "", lambda _: window.correct_sensitivity()
+        )
         self._add_for_replay(run, "browse", "Look at the f&ile's signals", "Ctrl+B", lambda _: window.browse_run())
 
         self._add_for_run(view, "board", "All specimens", "Ctrl+0", lambda page: page.show_specimen(""))

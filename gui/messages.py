@@ -43,7 +43,7 @@ def plain(text: str, table: Table | None = None) -> str:
 def sentence(problem: Problem, table: Table | None = None) -> str:
     """Return an input error and its remedy as a sentence, to show next to the input field."""
     text = plain(problem.in_form or problem.text, table)
-    is_symbol = text[1:2] == " " and not text.startswith("a ")  # Such as the slope k.
+    is_symbol = text[1:2] == " " and not text.startswith("a ")  # A symbol, such as the slope k, keeps its case.
     return text if is_symbol else text[:1].upper() + text[1:]
 
 
@@ -53,7 +53,7 @@ def located(problem: Problem, model: type[Section] = SetupFile) -> str:
     for depth, step in enumerate(path):
         if isinstance(step, str):
             words.append(key.label if (key := keys_at(model, path[:depth]).get(step)) else step)
-        elif words and isinstance(path[depth - 1], str):  # The place in a list, but not in a list of that list.
+        elif words and isinstance(path[depth - 1], str):  # Only the outermost list's index is shown.
             words[-1] += f" {step + 1}"
     table = keys_at(model, path) or keys_at(model, path[:-1])
     return (

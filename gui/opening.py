@@ -18,7 +18,7 @@ _MOST_SETUPS = 200
 
 @dataclass(frozen=True)
 class Opened:
-    """The result of opening a file: its signals, or None if it holds only spectra; and the setup last used for it."""
+    """An opened data file (None if the file holds only spectra), and the setup that was last used to analyse it."""
 
     file: SignalFile | None
     setup: Setup | None = None
@@ -28,7 +28,7 @@ class Opened:
             self.file.close()
 
 
-def look_into(source: FileRun) -> Opened:
+def open_data_file(source: FileRun) -> Opened:
     """Open a run's data file, with the sample rate and decimal mark of the run's setup or the file's last setup."""
     setup, reading = _remembered_setup(source.path), source.reading
     in_use = source.setup or setup
@@ -44,7 +44,7 @@ def look_into(source: FileRun) -> Opened:
 
 
 def remember_setup(path: Path, setup: Setup | None) -> None:
-    """Save the setup to use when this data file is next opened, or forget it for None. The oldest are dropped."""
+    """Save the setup to use when this data file is next opened; None deletes it. The latest 200 setups are kept."""
     with suppress(OSError):
         key = _fingerprint(path)
         kept = [each for each in settings.recall("setups/order", "").split() if each != key] + [key] * bool(setup)

@@ -6,6 +6,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QWidget
 
+from ..monitor import report
 from ..monitor.qualification.plan import TITLES, Step
 from ..monitor.qualification.qualifying import Qualification, qualify
 from ..monitor.report import wording
@@ -35,7 +36,7 @@ _VERBS = {"to do": "Start", "unfinished": "Continue"}
 class QualificationPage(QWidget):
     """The page that shows a qualification plan's progress. With a `demo_speed`, the test steps are simulated."""
 
-    step_wanted = Signal(object)  #: A `Step` to record, or to continue.
+    step_wanted = Signal(object)  #: The `Step` of the plan that the user wants to record or continue.
     replay_wanted = Signal(object)
     wrote = Signal(object)
     left = Signal()
@@ -50,7 +51,7 @@ class QualificationPage(QWidget):
         self.next = button("Start the next test step", self._start_next, "primary")
         self.replay = button("Replay", self._replay, hint="Open the recording of the selected step")
         self.report = button("Report…", self._write_report)
-        self.again = button("Check the recordings again", self.refresh)
+        self.again = button("Analyse the recordings again", self.refresh)
         side = column(self.verdict, self.left_to_do, self.reasons, self.damage, STRETCH, spacing=12, margin=14)
         steps = card(column(heading("Steps"), self.steps, margin=10))
         middle = row((steps, 58), (card(column(scrolling(side), margin=3)), 42), spacing=10)
@@ -90,7 +91,7 @@ class QualificationPage(QWidget):
         self.verdict.setText(result.verdict.upper())
         set_role(self.verdict, {"pass": "", "fail": "error", "incomplete": "caution"}[result.verdict])
         count = sum(state in _VERBS for state in states)
-        time = f", with {wording.span(result.time_to_go)} at level" * bool(result.time_to_go)
+        time = f", with {wording.span(result.time_to_go)} at the specified level" * bool(result.time_to_go)
         self.left_to_do.setText(f"{count} of {len(steps)} steps left{time}" if count else "All steps are done")
         self.reasons.setText(plain("\n".join([*result.reasons, *result.notes])))
         lines = [
@@ -119,10 +120,8 @@ class QualificationPage(QWidget):
             self.replay_wanted.emit(step)
 
     def _write_report(self) -> None:
-        from ..monitor.report import write_report
-
         if (result := self.result) and (path := dialogs.file_to_write(self, "Write the report", "qualification.pdf")):
-            self._jobs.add(lambda: write_report(result, path), lambda _: self.wrote.emit(path), receiver=self)
+            self._jobs.add(lambda: report.write_report(result, path), lambda _: self.wrote.emit(path), receiver=self)
 
 
 def _outcome(result: Qualification, step: Step) -> str:

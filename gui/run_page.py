@@ -8,8 +8,9 @@ from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtWidgets import QApplication, QLineEdit, QWidget
 
 from ..analysis.results import Result
+from ..monitor import report
 from ..monitor.remote.services import RemoteOptions, RemoteServices
-from ..monitor.report import wording
+from ..monitor.report import readouts, wording
 from ..monitor.report.display_options import DisplayOptions
 from ..monitor.report.export import export_tables, prepare_run_export
 from ..monitor.report.specimen_status import specimen_statuses
@@ -30,15 +31,15 @@ from .widgets import STRETCH, Choice, Line, Part, button, column, row, tab_bar
 from .workspace import GROUPS, Workspace, groups_for
 
 _FRAME = 33  # Milliseconds between drawings.
-_READABLE, _PROMPT = 0.4, 0.15  # Seconds between updates of the headline: while the run is running, and otherwise.
+_RUNNING_UPDATE, _IDLE_UPDATE = 0.4, 0.15  # Seconds between updates of the large results, while running and otherwise.
 _STALLED = 5.0  # Seconds without a new result after which a live test's results are shown as frozen.
 _NOTED_LAG = 2.0  # Seconds by which the analysis may trail the recording before the footer says so.
 
 
 class RunPage(QWidget):
-    """The page of a live test or replay. It draws the run's latest results, and sends slow commands to a thread."""
+    """The page that shows the latest results of a live test or replay. Slow commands run on a background thread."""
 
-    said = Signal(str, str)  #: A message and its level.
+    said = Signal(str, str)  #: A message for the user, and its severity.
     wrote = Signal(object)  #: The path of a file that is now complete.
     setup_wanted = Signal()
     replay_wanted = Signal()
@@ -79,7 +80,7 @@ class RunPage(QWidget):
         return not self.transport and self.run.snapshot.state in (State.STARTING, State.RUNNING)
 
     def open_services(self, run: LiveRun) -> None:
-        """Start the notifications and status web page that the user has configured, unless they already run."""
+        """Start the notifications and status web page that the user has configured, unless the run has them already."""
         urls, hours = () if run.notify else settings.notify_urls(), positive(settings.recall("heartbeat", ""))
         status = None if run.status_link else settings.recall("status", "").strip()
         for options in (RemoteOptions(urls, heartbeat=hours if urls else None), RemoteOptions(status=status)):
@@ -96,7 +97,8 @@ class RunPage(QWidget):
         if snapshot.position != self._shown.position or before is not State.RUNNING:
             self._moved_at = now
         self.headline.stalled = self.live and snapshot.position > 0 and now - self._moved_at > _STALLED
-        if before is not snapshot.state or now - self._shown_at > (_READABLE if before is State.RUNNING else _PROMPT):
+        interval = _RUNNING_UPDATE if before is State.RUNNING else _IDLE_UPDATE
+        if before is not snapshot.state or now - self._shown_at > interval:
             self._shown, self._shown_at = snapshot, now
             self._present(snapshot)
         path = self.transport.run.path if self.transport else snapshot.recording
@@ -129,15 +131,10 @@ class RunPage(QWidget):
         return True
 
     def write_report(self) -> None:
-        def write(path: Path) -> None:
-            from ..monitor.report import write_report
-
-            write_report(self.run, path)
-
         name = f"{self._stem()}-report{settings.recall('report_suffix', '.pdf')}"
         if path := dialogs.file_to_write(self, "Write the report, as .pdf or .html", name):
             settings.remember("report_suffix", ".pdf" if path.suffix.lower() == ".pdf" else ".html")
-            self._write(path, lambda: write(path))
+            self._write(path, lambda: report.write_report(self.run, path))
 
     def export(self) -> None:
         def write(folder: Path) -> None:
@@ -197,7 +194,7 @@ class RunPage(QWidget):
 
     def _fit_to(self, result: Result) -> None:
         """Choose the views and hotspots to offer, which are known only with the run's first result."""
-        self._fitted, self.context.showing = True, DisplayOptions.of(self.run)
+        self._fitted, self.context.display = True, DisplayOptions.of(self.run)
         self.workspace.use(groups_for(result, len(self.run.model.sensors) if self.run.model else 0))
         offered = [name for name in self.workspace.groups if name != "Reference" or result.reference]
         self.groups.setCurrentIndex(list(GROUPS).index(self.workspace.group) if self.workspace.group in offered else 0)
@@ -226,10 +223,10 @@ class RunPage(QWidget):
 
     def _present(self, snapshot: Snapshot) -> None:
         state, result = snapshot.state, snapshot.result
-        headline, showing = self.headline, self.context.showing
-        headline.present(snapshot, badge(self.run, snapshot, headline.specimen, headline.stalled, showing), showing)
+        headline, display = self.headline, self.context.display
+        headline.present(snapshot, badge(self.run, snapshot, headline.specimen, headline.stalled, display), display)
         if result and self.has_board and not self.headline.specimen:
-            self.board.present(specimen_statuses(result, snapshot.position, showing), headline.stalled)
+            self.board.present(specimen_statuses(result, snapshot.position, display), headline.stalled)
         self._follow_time(snapshot)
         events = len(result.events) if result else 0
         self.groups.setTabText(list(GROUPS).index("Events"), f"Events ({events})" if events else "Events")
@@ -246,7 +243,7 @@ class RunPage(QWidget):
             self.footer.setText(_recording_status(snapshot, isinstance(self.run, DemoRun)))
 
     def _follow_time(self, snapshot: Snapshot) -> None:
-        """Extend the plots' time axes as the run advances. They grow in steps, so that the curves seldom move."""
+        """Extend the plots' time axes as the run advances, in steps so that the curves are seldom rescaled."""
         first = self.run.span[0] if isinstance(self.run, FileRun) else 0.0
         shown, elapsed = self.context.times[1] - first, snapshot.position - first
         if snapshot.state is not State.RUNNING and elapsed > 0:
@@ -287,14 +284,9 @@ def _title(run: Run) -> str:
 
 
 def _recording_status(snapshot: Snapshot, simulated: bool) -> str:
-    parts = ["Simulated hardware"] * simulated
-    if snapshot.recording and snapshot.state.over:
-        parts.append(f"Recorded in {snapshot.recording.absolute()}")
-    elif snapshot.recording:
-        room = wording.span(snapshot.recording_time_left)
-        parts += [f"Recording to {snapshot.recording.absolute()}", f"disk space for {room} more"]
-    elif simulated and snapshot.result:
-        parts.append("the demo's recording is not saved")
+    parts = ["Simulated hardware" * simulated, readouts.recording_text(snapshot)]
+    if simulated and snapshot.result and not snapshot.recording:
+        parts.append("The demo's recording is not saved")
     if snapshot.lag > _NOTED_LAG:
-        parts.append(f"the analysis is {wording.span(snapshot.lag)} behind the recording")
-    return "  ·  ".join(parts)
+        parts.append(wording.analysis_lag(snapshot.lag))
+    return "  ·  ".join(filter(None, parts))

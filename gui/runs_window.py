@@ -1,4 +1,4 @@
-"""The base class of the main window that opens the setup editor and the page of a run, one run at a time."""
+"""The part of the main window that opens the setup editor, and starts and shows one test or replay at a time."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -25,8 +25,8 @@ if TYPE_CHECKING:
 
 
 class RunsWindow(Shell):
-    watching = Signal(object)  #: A `RunPage`, whose run is about to start.
-    setup_changed = Signal(object, object)  #: A file, and its new setup.
+    watching = Signal(object)  #: The `RunPage` of a run that is about to start.
+    setup_changed = Signal(object, object)  #: A data file's path, and its new setup.
     signals_wanted = Signal()  #: Browse the signals of the file that is shown.
     plan_wanted = Signal()
 
@@ -53,7 +53,7 @@ class RunsWindow(Shell):
         if isinstance(run, FileRun) and page.transport:
             page.transport.span_chosen.connect(lambda span: self._recompute(run, run.setup, span, END))
         self.watching.emit(page)
-        self._turn_to(page)
+        self._show_page(page)
         if isinstance(run, LiveRun) and run.is_kept:
             page.open_services(run)
         self.repaint()
@@ -70,7 +70,7 @@ class RunsWindow(Shell):
         """Open the setup editor for the current run. For a file with no setup, show the file's signals instead."""
         run = self.page.run if self.page else None
         if self.editor:
-            self._turn_to(self.editor)
+            self._show_page(self.editor)
         elif isinstance(run, LiveRun) and run.setup:
             hardware, continues = hardware_of(run)
             self._set_up_test(run.setup.text, hardware=hardware, continues=continues)
@@ -105,9 +105,9 @@ class RunsWindow(Shell):
     def _edit(self, editor: "Editor") -> None:
         self._close("editor")
         self.editor = editor
-        editor.left.connect(lambda: editor.may_discard() and (self._close("editor"), self._turn_back()))
+        editor.left.connect(lambda: editor.may_discard() and (self._close("editor"), self._show_previous_page()))
         editor.plan_wanted.connect(self.plan_wanted)
-        self._turn_to(editor)
+        self._show_page(editor)
 
     def _set_up_test(self, text: str, remarks: Sequence[str] = (), **options: Any) -> None:
         from .editor.live_editor import LiveEditor
@@ -134,4 +134,4 @@ class RunsWindow(Shell):
             remark = f"This test continues {path.name}, and adds to its damage. Both files replay as one test."
             self._set_up_test(found[0], [remark], continues=path, hardware=found[1])
 
-        self._then(lambda: stopped_test(path), edit)
+        self._in_background(lambda: stopped_test(path), edit)

@@ -29,7 +29,7 @@ def remember(key: str, value: Any) -> None:
 
 
 def remember_secret(key: str, value: str) -> None:
-    """Store a setting, and make the settings file unreadable to other users, as it already is on Windows."""
+    """Store a secret setting, such as a password, and make the settings file unreadable to other users."""
     store = _store()
     store.setValue(key, store.value(key, ""))
     store.sync()

@@ -29,8 +29,8 @@ class Shell(QMainWindow):
         self.setCentralWidget(card(column((self.pages, 1), self.banner, spacing=0), ""))
         self._seen: list[QWidget] = []
         self._shown: QWidget | None = None
-        self._sweep = QTimer(self, singleShot=True)
-        self._sweep.timeout.connect(lambda: gc.collect())
+        self._collect_garbage = QTimer(self, singleShot=True)
+        self._collect_garbage.timeout.connect(lambda: gc.collect())
         self._fit_screen()
 
     def complain(self, text: str) -> None:
@@ -57,7 +57,7 @@ class Shell(QMainWindow):
     def _is_on_screen(self) -> bool:
         return self.screen().availableVirtualGeometry().contains(self.geometry())
 
-    def _turn_to(self, page: QWidget) -> None:
+    def _show_page(self, page: QWidget) -> None:
         if self.pages.indexOf(page) < 0:
             self.pages.addWidget(page)
         self._seen = [*(each for each in self._seen if each is not page), page]
@@ -66,13 +66,13 @@ class Shell(QMainWindow):
         page.setFocus()
         self.banner.say("")
 
-    def _turn_back(self) -> None:
+    def _show_previous_page(self) -> None:
         """Show the previous page that is still open, and drop the current page from the history."""
         if len(self._seen) > 1 and self._seen[-1] is self._shown:
             self._seen.pop()
-        self._turn_to(self._seen[-1])
+        self._show_page(self._seen[-1])
 
-    def _then(self, work: Callable[[], Any], done: Callable[[Any], object], failed: Any = None) -> None:
+    def _in_background(self, work: Callable[[], Any], done: Callable[[Any], object], failed: Any = None) -> None:
         """Run `work` in the background, and pass its result to `done` unless the user cancels or changes the page."""
         wanted, origin = [True], self.pages.currentWidget()
         self.banner.say("Reading the file…", offer=("Cancel", wanted.clear))
@@ -87,7 +87,7 @@ class Shell(QMainWindow):
         self._jobs.add(work, lambda found: deliver(done, found), lambda text: deliver(failed or self.complain, text))
 
     def _close(self, *names: str) -> None:
-        """Close the pages in the window's attributes with these names, such as "editor", and set those to None."""
+        """Close the pages that the named attributes hold, such as "editor", and set each attribute to None."""
         for name in names:
             if page := getattr(self, name):
                 setattr(self, name, None)
@@ -99,8 +99,8 @@ class Shell(QMainWindow):
         release = page.retire() if hasattr(page, "retire") else lambda: None
         self.pages.removeWidget(page)
         page.hide()
-        # A page refers to itself, so only a full collection frees it and the run that it holds.
-        page.destroyed.connect(self._sweep.start)
+        # A page has reference cycles, so only a full garbage collection frees the page and its run.
+        page.destroyed.connect(self._collect_garbage.start)
         self._releasing.add(release, lambda _: page.deleteLater())
 
     def _written(self, path: Path) -> None:

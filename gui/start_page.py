@@ -11,7 +11,7 @@ from . import settings
 from .widgets import STRETCH, Choice, Label, Line, Part, button, card, column, row, scrolling
 
 SPEEDS = ("Real time", 1.0), ("5× faster", 5.0), ("20× faster", 20.0)
-_CARD_WIDTH = 280  # Pixels, at least.
+_CARD_WIDTH = 280  # The least width of a card, in pixels.
 
 
 def _option(title: str, text: str, *parts: Part) -> QFrame:
@@ -21,7 +21,7 @@ def _option(title: str, text: str, *parts: Part) -> QFrame:
 
 
 class StartPage(QWidget):
-    demo_wanted = Signal(str, float)  #: A scenario and a speed.
+    demo_wanted = Signal(str, float)  #: The name of the demo's scenario, and its speed relative to real time.
     file_chosen = Signal(object)
     action_wanted = Signal(str)  #: The name of one of the window's commands.
     manual_page = "first-test"

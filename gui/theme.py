@@ -137,16 +137,17 @@ def current() -> Theme:
 
 
 def ink(colour: str) -> str:
-    """Return a chart's colour, which is meant for a white background, as the current theme shows it."""
+    """Adapt a chart colour to the current theme. The dark theme lightens dark colours."""
     if _current.name == "light":
         return colour
     lighter = QColor(colour).lighter(135).name() if QColor(colour).value() < _DARK_INK else colour
     return {INK: _current.text, FAINT: _current.idle}.get(colour, lighter)
 
 
-def level_ink(level: str) -> str:
-    """Return the text colour for an alarm, a warning or a note."""
-    return {"alarm": _current.alarm_ink, "warning": _current.warning_ink}.get(level, _current.accent_ink)
+def style_ink(style: str) -> str:
+    """Return the text colour for a table row in the style "alarm", "warning" or "best". Other rows are grey."""
+    inks = {"alarm": _current.alarm_ink, "warning": _current.warning_ink, "best": _current.accent_ink}
+    return inks.get(style, _current.muted)
 
 
 def damage_level(used: float) -> str:

@@ -16,7 +16,7 @@ from ..monitor.report.scales import TIME, ticks
 from . import theme
 from .widgets import tip
 
-_MARGIN = 8  # Pixels at each end.
+_MARGIN = 8  # Empty pixels at each end of the timeline.
 _NEAR = 6  # Pixels within which the pointer is on an event, and within which a drag is still a click.
 
 
@@ -82,7 +82,7 @@ class Timeline(QWidget):
         x = event.position().x()
         if self._pressed is None:
             events = [e for e in self.events if abs(self.x_of(e.time) - x) < _NEAR]
-            near = [f"{wording.clock(e.time)}  {wording.message(e)}" for e in events]
+            near = [wording.timed_message(e) for e in events]
             text = "\n".join(near[:4]) or wording.clock(self.time_at(x))
             QToolTip.showText(event.globalPosition().toPoint(), tip(text), self)
         elif self.span or abs(x - self._pressed) > _NEAR:

@@ -82,7 +82,7 @@ class Transport(QFrame):
         timeline.position = snapshot.position if target is None else min(max(target, first), snapshot.length)
         timeline.update()
         goal, done = (snapshot.length, self._overview) if target is None else (timeline.position, snapshot)
-        self.doing.setText("Scanning the file" if target is None else f"Going to {wording.clock(goal)[:-2]}")
+        self.doing.setText("Scanning the file" if target is None else f"Going to {wording.clock_to_second(goal)}")
         self.bar.fill((done.position - first) / max(goal - first, 1e-9))
 
     def _show_side(self) -> None:

@@ -1,4 +1,4 @@
-"""Small widgets and layout helpers that every page uses. They show text literally, never as HTML."""
+"""Small widgets and layout functions that every page uses. All text is shown literally, never as HTML."""
 
 import html
 from collections.abc import Callable, Iterable
@@ -40,7 +40,7 @@ def caption(text: str) -> str:
 
 
 def draw_fitted(painter: QPainter, box: QRectF, text: str, alignment: Qt.AlignmentFlag, least_scale: float) -> None:
-    """Draw one line of text, shrunk to fit the box. What does not fit at `least_scale` is cut off with an ellipsis."""
+    """Draw one line of text, shrunk to fit the box. Text too long even at `least_scale` ends in an ellipsis."""
     metrics = painter.fontMetrics()
     text = metrics.elidedText(text, Qt.TextElideMode.ElideRight, round(box.width() / least_scale))
     scale = max(min(box.width() / max(metrics.horizontalAdvance(text), 1), 1), least_scale)
@@ -78,7 +78,7 @@ class Label(QLabel):
 
 
 class Message(Label):
-    """A label for a message that comes and goes. It takes no room while it is empty, and its text can be copied."""
+    """A label for a temporary message, such as an error, which is hidden while empty. Its text can be copied."""
 
     def __init__(self) -> None:
         super().__init__(wrap=True)
@@ -95,7 +95,7 @@ class Message(Label):
 class Line(Label):
     """A one-line label whose size does not depend on its text, so that changing values never move its neighbours."""
 
-    least_scale = 1.0  #: How far long text may shrink before it is cut off.
+    least_scale = 1.0  #: The smallest font scale for long text, below which the text is truncated.
     padding = 0  #: Pixels at the left and the right.
 
     def sizeHint(self) -> QSize:
@@ -155,7 +155,7 @@ class Bar(QProgressBar):
 
 
 class _Button(QPushButton):
-    """A button that the Enter key presses while it has the focus. Qt's own buttons do that only in dialogs."""
+    """A button that responds to the Enter key when it has the focus. A QPushButton does so only in a dialog."""
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter) and not event.isAutoRepeat():
@@ -230,7 +230,7 @@ class Slot(QWidget):
 
 
 def page_layout(*parts: Part) -> QBoxLayout:
-    """Return the outermost layout of a page."""
+    """Return a vertical layout of `parts`, with the standard margins and spacing of a page in the window."""
     return column(*parts, spacing=10, margin=14)
 
 
@@ -244,7 +244,7 @@ def heading(text: str) -> Label:
 
 
 class Banner(QFrame):
-    """A message across the page: a "note", a "warning" or an "alarm"."""
+    """A full-width bar that shows a note, a warning or an alarm, with a button to dismiss the message."""
 
     dismissed = Signal()
 
@@ -262,7 +262,7 @@ class Banner(QFrame):
         self.hide()
 
     def say(self, text: str, level: str = "note", offer: tuple[str, Callable[[], object]] | None = None) -> None:
-        """Show a message, or hide the banner for no text. `offer` is the text and action of a button beside it."""
+        """Show a message, or hide the banner if `text` is empty. `offer` adds a (label, action) button."""
         self.offer.setVisible(offer is not None)
         if offer:
             self.offer.setText(offer[0])

@@ -21,7 +21,7 @@ from ..recordings.text import read_text
 from . import dialogs, settings, theme
 from .menus import Menus
 from .messages import plain
-from .opening import Opened, look_into, remember_setup
+from .opening import Opened, open_data_file, remember_setup
 from .run_page import RunPage
 from .runs_window import RunsWindow
 from .start_page import StartPage
@@ -48,17 +48,17 @@ class Window(RunsWindow):
         self.start.demo_wanted.connect(lambda scenario, speed: self.watch(DemoRun(scenario, speed=speed)))
         self.start.file_chosen.connect(self.open)
         self.start.action_wanted.connect(lambda name: self.menus.actions[name].trigger())
-        self.watching.connect(self._adopt)
+        self.watching.connect(self._prepare_run_page)
         self.setup_changed.connect(self._update_browser)
         self.signals_wanted.connect(self.browse_run)
         self.plan_wanted.connect(self.plan)
-        self._turn_to(self.start)
+        self._show_page(self.start)
         self.setAcceptDrops(True)
 
     def open(self, path: Path) -> None:
         """Open a setup, a plan, a campaign's results, or a file of signals or spectra."""
         if path.suffix.lower() == ".toml":
-            self._then(lambda: read_text(path), lambda text: self._open_text(text, path))
+            self._in_background(lambda: read_text(path), lambda text: self._open_text(text, path))
         elif path.suffix.lower() == ".json" or path.is_dir():
             self._open_campaign(path)
         else:
@@ -68,11 +68,11 @@ class Window(RunsWindow):
         """Go to the start page, and return whether the user agreed to leave. The planning page is kept."""
         if agreed := self._may_leave():
             self._close("editor", "page", "browser", "campaign", "qualification")
-            self._turn_to(self.start)
+            self._show_page(self.start)
         return agreed
 
     def plan(self) -> "Planner | None":
-        """Show the planning page as it was left, and return it. During a live test, refuse and return None."""
+        """Show and return the planning page, with its earlier inputs. During a live test, warn and return None."""
         from .plan.page import Planner
 
         if self.page and self.page.live:
@@ -80,12 +80,12 @@ class Window(RunsWindow):
             return None
         if not self.planner:
             self.planner = Planner()
-            self.planner.left.connect(self._turn_back)
+            self.planner.left.connect(self._show_previous_page)
             self.planner.wrote.connect(self._written)
             self.planner.file_chosen.connect(self.open)
             self.planner.reference_chosen.connect(self._use_reference)
             self.planner.campaign_finished.connect(self._campaign_finished)
-        self._turn_to(self.planner)
+        self._show_page(self.planner)
         return self.planner
 
     def new_campaign(self) -> None:
@@ -119,20 +119,20 @@ class Window(RunsWindow):
             page.wrote.connect(self._written)
             page.step_wanted.connect(self._start_step)
             page.replay_wanted.connect(replay)
-            self._turn_to(page)
+            self._show_page(page)
 
     def browse_run(self) -> None:
         """Show the waveforms and spectra of the file that is being replayed."""
         if self.page and isinstance(run := self.page.run, FileRun):
             run.pause()
             if self.browser and self.browser.path == run.path:
-                self._turn_to(self.browser)
+                self._show_page(self.browser)
                 self.complain("" if run.setup else plain(run.snapshot.message))
             else:
                 self._browse(rerun(run, None, run.span))
 
     def show_manual(self, page: str = "") -> None:
-        """Open the manual at `page`, or by default at the page about what the window shows."""
+        """Open the manual at `page` or, by default, at the help for the window's current page."""
         from .help import Manual
 
         self.manual = self.manual or Manual(self)
@@ -180,12 +180,12 @@ class Window(RunsWindow):
     def dropEvent(self, event: QDropEvent) -> None:
         self.open(Path(next(url for url in event.mimeData().urls() if url.isLocalFile()).toLocalFile()))
 
-    def _turn_to(self, page: QWidget) -> None:
-        super()._turn_to(page)
+    def _show_page(self, page: QWidget) -> None:
+        super()._show_page(page)
         self.menus.enable_for(self.page if page is self.page else None)
         self.setWindowTitle(f"{self.page.run.title} – Shakerlife" if self.page and page is self.page else "Shakerlife")
 
-    def _adopt(self, page: RunPage) -> None:
+    def _prepare_run_page(self, page: RunPage) -> None:
         if not isinstance(page.run, FileRun):
             self._close("browser")
         page.campaign.setVisible(bool(self.campaign or self.qualification))
@@ -212,7 +212,7 @@ class Window(RunsWindow):
             self._close("editor", "page", "browser")
             source.setup = source.setup or opened.setup
             browser = self.browser = Browser(source, opened.file, roles)
-            browser.left.connect(lambda: (self._close("page", "browser"), self._turn_back()))
+            browser.left.connect(lambda: (self._close("page", "browser"), self._show_previous_page()))
             browser.life_wanted.connect(lambda: self._show_life(source))
             browser.setup_wanted.connect(lambda chosen: self._first_setup(source, chosen))
             browser.rate_given.connect(
@@ -222,7 +222,7 @@ class Window(RunsWindow):
             browser.spectra_wanted.connect(lambda stage: self._take_plan({"stages": [stage]}))
             browser.psd_wanted.connect(lambda: self._open_spectra(source.path))
             settings.add_recent(source.path)
-            self._turn_to(browser)
+            self._show_page(browser)
 
         def refuse(text: str) -> None:
             if plain("`--decimal`") in text and (mark := dialogs.decimal_mark(self, text)):
@@ -230,13 +230,13 @@ class Window(RunsWindow):
             else:
                 self.complain(text)
 
-        self._then(lambda: look_into(source), show, refuse)
+        self._in_background(lambda: open_data_file(source), show, refuse)
 
     def _open_text(self, text: str, path: Path) -> None:
         if re.search(r"^\s*(\[\[\s*stages\s*\]\]|stages\s*=)", text, re.MULTILINE):
             from .plan.files import from_schedule
 
-            self._then(lambda: from_schedule(text, path), lambda tables: self._take_plan(tables, path=path))
+            self._in_background(lambda: from_schedule(text, path), lambda tables: self._take_plan(tables, path=path))
         elif re.search(r"^\s*(\[\s*axes\s*[.\]]|axes\s*[.=])", text, re.MULTILINE):
             settings.add_recent(path)
             self.open_plan(path)
@@ -247,7 +247,7 @@ class Window(RunsWindow):
         from .plan.files import from_spectra
 
         settings.add_recent(path)
-        self._then(lambda: from_spectra(path), lambda found: self._take_plan(*found))
+        self._in_background(lambda: from_spectra(path), lambda found: self._take_plan(*found))
 
     def _take_plan(self, tables: dict[str, Any], notes: Sequence[str] = (), path: Path | None = None) -> None:
         if ("stages" not in tables or not self.planner or self.planner.may_replace()) and (planner := self.plan()):
@@ -261,12 +261,12 @@ class Window(RunsWindow):
                 self._set_up_test(text, path=path)
             if self.editor:
                 self.editor.take_reference(table)
-                self._turn_to(self.editor)
+                self._show_page(self.editor)
 
         if self.editor:
             put()
         elif setup:
-            self._then(lambda: read_text(setup), lambda text: put(text, Path(setup)))
+            self._in_background(lambda: read_text(setup), lambda text: put(text, Path(setup)))
         else:
             put(device_template())
 
@@ -281,7 +281,7 @@ class Window(RunsWindow):
     def _show_life(self, source: FileRun) -> None:
         run = self.page.run if self.page else None
         if self.page and isinstance(run, FileRun) and run.setup and source.setup in (None, run.setup):
-            self._turn_to(self.page)
+            self._show_page(self.page)
         else:
             self._replay(source)
 
@@ -290,7 +290,7 @@ class Window(RunsWindow):
             self._close("page")
             self._set_up_file(source, *found)
 
-        self._then(lambda: first_setup(source, roles), edit)
+        self._in_background(lambda: first_setup(source, roles), edit)
 
     def _open_campaign(self, path: Path) -> None:
         from ..monitor.campaign import load_results
@@ -300,14 +300,14 @@ class Window(RunsWindow):
             self.campaign = page
             page.left.connect(self.go_home)
             page.replay_wanted.connect(lambda test: self._replay(FileRun(test.path, test.setup)))
-            self._turn_to(page)
+            self._show_page(page)
 
-        self._then(lambda: load_results(path), lambda results: self.go_home() and show(CampaignPage(results)))
+        self._in_background(lambda: load_results(path), lambda results: self.go_home() and show(CampaignPage(results)))
 
     def _back_to_campaign(self) -> None:
         if (origin := self.campaign or self.qualification) and self._may_leave():
             self._close("editor", "page", "browser")
-            self._turn_to(origin)
+            self._show_page(origin)
 
     def _start_step(self, step: "Step") -> None:
         from ..monitor.qualification.demo import demo_run

@@ -1,4 +1,4 @@
-"""The plots and tables of a run, in groups. Each group is a tab, whose layout the user can change and is saved."""
+"""Arranges a run's plots and tables in tabs. The user can change each tab's layout, and the change is saved."""
 
 from PySide6.QtCore import QByteArray, QEvent, Qt, QTimer
 from PySide6.QtGui import QMouseEvent, QResizeEvent, QShowEvent
@@ -62,7 +62,7 @@ _SENSORS_ONLY: dict[str, Columns] = {
 }
 _NO_MODES: Columns = [(50, {"acceleration-psds": 100}), (50, {"signals": 62, "channels": 38})]
 _MANY_CHANNELS: Columns = [(34, {"signals": 100}), (38, {"channels": 100}), (28, {"levels": 100})]
-_FEW_CHANNELS = 3  # With more, the table of channels needs a column of its own.
+_FEW_CHANNELS = 3  # With more channels than this, the table of channels gets a column of its own.
 _LAYOUT_VERSION = 2
 
 
@@ -85,8 +85,8 @@ class Workspace(QMainWindow):
         for dock in self.docks.values():
             self.addDockWidget(Qt.DockWidgetArea.LeftDockWidgetArea, dock)
             dock.hide()
-            dock.dockLocationChanged.connect(self._adopt)
-            dock.toggleViewAction().triggered.connect(self._adopt)
+            dock.dockLocationChanged.connect(self._note_rearranged)
+            dock.toggleViewAction().triggered.connect(self._note_rearranged)
 
     def show_group(self, group: str) -> None:
         self.remember()
@@ -107,7 +107,7 @@ class Workspace(QMainWindow):
             settings.remember(self._key(), state)
 
     def reset(self) -> None:
-        """Restore the default arrangement of plots and tables in the current tab, and hide all others."""
+        """Restore the current tab's default layout, and hide the plots and tables that are not part of that layout."""
         columns = [[self.docks[name] for name in views] for _, views in self.groups[self.group]]
         used = [dock for docks in columns for dock in docks]
         for dock in self.docks.values():
@@ -123,7 +123,7 @@ class Workspace(QMainWindow):
         for dock in self.docks.values():
             dock.setVisible(dock in used)
         self._rearranged = False
-        self._share_out()
+        self._apply_default_sizes()
 
     def refresh(self, latest: Snapshot, headline: Snapshot) -> set[str]:
         """Redraw the visible views that have changed, and return the names of the plot data that they need.
@@ -134,7 +134,9 @@ class Workspace(QMainWindow):
         """
         sources = {dock: latest if dock.kind.needs else headline for dock in self.docks.values() if dock.seen}
         due = [dock for dock, snapshot in sources.items() if dock.due(snapshot)]
-        slow = sorted((dock for dock in due if dock.kind.pause or not dock.view), key=lambda dock: dock.drawn_at)
+        slow = sorted(
+            (dock for dock in due if dock.kind.redraw_interval or not dock.view), key=lambda dock: dock.drawn_at
+        )
         for dock in due:
             if dock not in slow[1:]:
                 dock.draw(sources[dock])
@@ -151,9 +153,9 @@ class Workspace(QMainWindow):
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         if self._arranged and self._is_default():
-            self._share_out()
+            self._apply_default_sizes()
 
-    def _share_out(self) -> None:
+    def _apply_default_sizes(self) -> None:
         columns = [[self.docks[name] for name in views] for _, views in self.groups[self.group]]
         widths = [share * self.width() // 100 for share, _ in self.groups[self.group]]
         heights = [share * self.height() // 100 for _, views in self.groups[self.group] for share in views.values()]
@@ -163,7 +165,7 @@ class Workspace(QMainWindow):
     def _key(self) -> str:
         return f"{'layout' if len(self.groups) == len(GROUPS) else 'sensors_layout'}/{self.group}"
 
-    def _adopt(self) -> None:
+    def _note_rearranged(self) -> None:
         self._rearranged = True
 
     def _is_default(self) -> bool:

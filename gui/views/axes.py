@@ -13,7 +13,7 @@ from .. import theme
 
 
 class Axis(pg.AxisItem):
-    """A plot axis, whose name, unit and ticks come from `quantity`. Unless `labelled`, it draws only grid lines."""
+    """A plot axis that takes its title, unit and ticks from a `Scale`. Unless `labelled`, only its grid is drawn."""
 
     def __init__(self, side: str, labelled: bool = True) -> None:
         colours, self.quantity, self._titled = theme.current(), Scale(""), False

@@ -18,7 +18,7 @@ from .cursors import Cursors
 from .plot import Plot, heading
 
 _BLANK = Chart("", Scale(""), Scale(""))
-_AXIS_WIDTH, _AXIS_WIDTH_OVER_TIME = 66, 80  # Least widths of a y axis in pixels. The second aligns the time charts.
+_AXIS_WIDTH, _AXIS_WIDTH_OVER_TIME = 66, 80  # Least y-axis widths in pixels; charts against time share one.
 
 
 class Legend(QWidget):
@@ -34,7 +34,7 @@ class Legend(QWidget):
         self.setToolTip("Click a name to hide or show its curve")
         self.setFixedHeight(0)
 
-    def list(self, entries: dict[str, Key]) -> None:
+    def set_entries(self, entries: dict[str, Key]) -> None:
         if entries != self.entries:
             self.entries = entries
             self._arrange()
@@ -75,7 +75,7 @@ class Legend(QWidget):
 
 
 class ChartStack(QWidget):
-    """Shows `charts` one above the other. `moved` is emitted on a zoom or resize, with True if x has changed."""
+    """Shows `charts` one above the other. A zoom or resize emits `moved`, with True if the x range has changed."""
 
     moved = Signal(bool)
 
@@ -95,7 +95,7 @@ class ChartStack(QWidget):
         self.present()
 
     def present(self, *charts: Chart) -> None:
-        """Draw these charts in place of the last ones. Zoom, cursors and hidden curves are kept."""
+        """Replace the charts on the screen. The zoom, the cursors and the choice of hidden curves are kept."""
         self.charts = charts or [_BLANK] * len(self.charts)
         if (wanted := (len(self.charts), theme.current(), prefers_us_units())) != self._built:
             self._built = wanted
@@ -105,11 +105,11 @@ class ChartStack(QWidget):
         has_data = any(chart.has_data for chart in self.charts)
         self.nothing.setVisible(not has_data)
         if self._has_legend:
-            self.legend.list({key.label: key for chart in self.charts for key in chart.keys if has_data})
+            self.legend.set_entries({key.label: key for chart in self.charts for key in chart.keys if has_data})
         self._fit_frame()
 
     def scroll_to(self, distance: float) -> bool:
-        """Move the curves to `distance` left of where they were drawn. Return False if they must be drawn again."""
+        """Shift the drawn curves left by `distance` in all. Return False if too little was drawn to fill the plots."""
         if not self.plots[0].can_scroll_to(distance):
             return False
         for plot in self.plots:

@@ -1,4 +1,4 @@
-"""The cursors that read a chart's values: one under the pointer, two pinned by clicks, and one at the peak."""
+"""The cursors that read a chart's values: one follows the mouse, two are placed by clicks, and one marks the peak."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,7 @@ from ..widgets import Label
 from .plot import Plot
 
 _MOST_PINS = 2
-_FAR = 100  # Plot widths beyond which a position is not converted to pixels, since Qt's integers would overflow.
+_FAR = 100  # Plot widths. A position further away is not converted to pixels, since Qt's integers would overflow.
 _NEAR = 7  # Pixels within which a click hits a pinned cursor.
 
 
@@ -48,7 +48,7 @@ class Cursor:
 
 
 class Cursors:
-    """All the cursors of a chart. `pins` holds the x values at which the user has pinned one."""
+    """All the cursors of a chart. `pins` holds the x values at which the user has placed a fixed cursor."""
 
     def __init__(self, canvas: QWidget, plots: Sequence[Plot]) -> None:
         colours, self._plots = theme.current(), plots
@@ -63,7 +63,7 @@ class Cursors:
         return bool(self.pins) or self._at is not None
 
     def point(self, at: QPointF | None) -> None:
-        """Move the pointer's cursor to `at`, in the canvas's pixels, or hide it for None."""
+        """Move the cursor that follows the mouse to the pixel position `at`, or hide the cursor if `at` is None."""
         self._at = at
         if at is None or not (plot := self._under(at)):
             self.pointer.hide()
@@ -72,7 +72,7 @@ class Cursors:
         self.pointer.show(self._plots, place.x(), self._read(plot, place.x(), place.y()))
 
     def pin(self, at: QPointF) -> None:
-        """Pin a cursor where the user clicked, or remove the cursor that is there. Only the latest two are kept."""
+        """Place a fixed cursor where the user clicked, or remove the cursor there. At most two cursors are kept."""
         if not (plot := self._under(at)):
             return
         scale = plot.bottom.quantity
@@ -111,7 +111,7 @@ class Cursors:
 
 
 def _pixel(plot: Plot, across: float) -> int:
-    """Return the pixel column of an x coordinate, or one far out of view if the axis cannot show it."""
+    """Return the pixel column of the x coordinate `across`, or -1000 if that is far outside the plot."""
     (first, last), box = plot.box.viewRange()[0], plot.box.sceneBoundingRect()
     share = (across - first) / (last - first)
     return round(box.left() + share * box.width()) if abs(share) < _FAR else -1000

@@ -18,8 +18,14 @@ _TIMES = ("s", 1.0), ("min", 60.0), ("h", 3600.0), ("days", 86400.0), ("cycles",
 class LevelTableView(TableView):
     title, when_empty = "Test levels", "No period of steady vibration level has been found yet."
 
-    def make_table(self, result: Result, name: str) -> tables.Table:
-        return tables.levels(result, name, self.context.showing)
+    def present(self, data: Any, result: Result, name: str) -> None:
+        """Show the table of test levels, and scroll to a new level unless the user has scrolled up."""
+        table, bar = tables.levels(result, name, self.context.display), self.grid.verticalScrollBar()
+        follows = bar.value() == bar.maximum() and 0 < self.grid.rowCount() < len(table.rows)
+        self.fill(table.grid(), name)
+        self.exported = table.headings, table.rows
+        if follows:
+            self.grid.scrollToBottom()
 
 
 class LifeByLevelView(ChartView):
@@ -30,8 +36,8 @@ class LifeByLevelView(ChartView):
         super().__init__(context)
         self.wanted, self.unit = QLineEdit(placeholderText="e.g. 2.5"), Choice(_TIMES, 3600.0)
         self.wanted.setFixedWidth(84)
-        self.wanted.textChanged.connect(self.touch)
-        self.unit.currentIndexChanged.connect(self.touch)
+        self.wanted.textChanged.connect(self.request_redraw)
+        self.unit.currentIndexChanged.connect(self.request_redraw)
         self.answer = Label(bold=True, wrap=True)
         asking = row(Label("Test level for a life of"), self.wanted, self.unit, (self.answer, 1))
         self.body.addWidget(card(column(asking, Label(wording.LINEAR_SPECIMEN, "muted", wrap=True), margin=8), ""))
@@ -61,8 +67,8 @@ class LifeByLevelView(ChartView):
             return ""
         if change is None:
             return f"no level within {level.life_by_db[-1][0]:g} dB gives that life"
-        text, showing = f"test at {wording.decibels(change)}", self.context.showing
-        # A "scaled" life belongs to a new level, which `result.levels` does not hold yet.
+        text, display = f"test at {wording.decibels(change)}", self.context.display
+        # A life that is scaled from the previous level belongs to a new level, which is not yet in `result.levels`.
         if result.levels and (rms := result.levels[-1].base_rms) and level.provisional_because != "scaled":
-            text += f", {wording.number(rms * 10 ** (change / 20) / showing.size)} {showing.unit} rms"
+            text += f", {wording.number(rms * 10 ** (change / 20) / display.size)} {display.unit} rms"
         return f"{text} (provisional)" if level.provisional else text

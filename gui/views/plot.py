@@ -15,12 +15,12 @@ from .. import theme
 from .axes import Axis
 
 _SYMBOLS = dict(zip(MARKS, ("o", "s", "t1", "d", "t", "t2", "o"), strict=True))
-_FEW_POINTS = 500  # A longer curve is thinned and drawn plainly, which is many times faster.
+_FEW_POINTS = 500  # A curve with more points is decimated and drawn without antialiasing, for speed.
 _LEAST_FILL = 0.6  # An axis keeps its range while the curves fit in it and fill at least this share of it.
 
 
 def thinned(x: Any, y: Any, in_view: Range, columns: int) -> tuple[Any, Any]:
-    """Return the part of a curve that is in view, at about two points per pixel column, with every peak kept."""
+    """Decimate the visible part of a curve to the minimum and maximum in each pixel column, which keeps every peak."""
     first, last = np.searchsorted(x, in_view)
     x, y = x[max(first - 1, 0) : last + 1], y[max(first - 1, 0) : last + 1]
     if len(x) < 3 * max(columns, 1):
@@ -31,7 +31,7 @@ def thinned(x: Any, y: Any, in_view: Range, columns: int) -> tuple[Any, Any]:
 
 
 class _Box(pg.ViewBox):
-    """A plot area in which the mouse zooms and pans only the x axis, or only the y axis while it is over that axis."""
+    """A plot area in which the mouse zooms and pans the x axis only. Over the y axis, the mouse moves the y axis."""
 
     def wheelEvent(self, ev: Any, axis: int | None = None) -> None:
         super().wheelEvent(ev, axis or 0)
@@ -94,7 +94,7 @@ class Plot(pg.PlotItem):
         return 0 <= distance <= self._lookahead * (high - low)
 
     def scroll_to(self, distance: float) -> None:
-        """Move the curves to `distance` left of where they were drawn. This is much faster than drawing them again."""
+        """Shift the drawn curves left by `distance` in all, which is much faster than drawing the curves again."""
         if distance != self._scrolled:
             self._scrolled = distance
             for part in self._parts.values():
@@ -143,7 +143,7 @@ class Plot(pg.PlotItem):
         if self.zoomed[axis] or not ends:
             return
         (low, high), (now_low, now_high) = ends, self.box.viewRange()[axis]
-        fits = now_low <= low and high + 0.1 * scale.margin * (high - low) <= now_high  # The very edge cannot be seen.
+        fits = now_low <= low and high + 0.1 * scale.margin * (high - low) <= now_high  # The top edge hides a curve.
         if not (scale.margin and fits and high - low > _LEAST_FILL * (now_high - now_low)):
             self.show_range(axis, scale.with_margin(low, high))
 

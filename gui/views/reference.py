@@ -18,7 +18,7 @@ class ToleranceView(SpectrumView):
     when_empty = "This plot needs a reference PSD in the setup, and a few seconds of shaking"
 
     def spectra(self, data: "AppliedTestView", result: Result) -> list[Chart | None]:
-        return [data.recent and rig_charts.tolerance(data.recent, self.context.showing, whole=False)]
+        return [data.recent and rig_charts.tolerance(data.recent, self.context.display, whole=False)]
 
 
 class DeliveredView(ChartView):
@@ -30,7 +30,7 @@ class DeliveredView(ChartView):
 
 
 class ReferenceFactsView(FactsView):
-    title, when_empty = "Comparison with the reference profile", "The setup has no reference profile"
+    title, when_empty = facts.REFERENCE_TITLE, "The setup has no reference profile"
 
-    def found(self, result: Result, name: str) -> facts.Facts:
+    def rows(self, result: Result, name: str) -> facts.Facts:
         yield from facts.of_reference(result.reference) if result.reference else ()

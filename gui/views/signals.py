@@ -14,15 +14,15 @@ from ...monitor.runs.run import State
 from ..widgets import Choice
 from .view import ChartView, Context
 
-_FEWEST_SAMPLES = 100  # In the shortest time span on offer.
-_ACCELEROMETERS = {"base": GREY, "response": PALETTE[0]}  # By role, with their colours.
+_FEWEST_SAMPLES = 100  # The fewest samples in a time span that the user can choose.
+_ACCELEROMETERS = {"base": GREY, "response": PALETTE[0]}  # The colour of each accelerometer's curve, by role.
 _PEAK_DECAY = 0.75  # The factor by which the y range may shrink in a second. It is slow, since bursts come and go.
 
 
 class TracesView(ChartView):
     """The latest samples of the signals. The curves are drawn a few times a second, and only scrolled in between."""
 
-    title, needs, pause, lookahead, of_all_specimens = "Signals", "traces", 0.0, 0.3, True
+    title, needs, redraw_interval, lookahead, of_all_specimens = "Signals", "traces", 0.0, 0.3, True
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -46,8 +46,8 @@ class TracesView(ChartView):
         self._drawn: list[Trace] = []
         self._now_when_drawn = 0.0
 
-    def touch(self) -> None:
-        super().touch()
+    def request_redraw(self) -> None:
+        super().request_redraw()
         self._drawn = []
 
     def present(self, data: list[Trace], result: Result, name: str) -> None:
@@ -60,7 +60,7 @@ class TracesView(ChartView):
     def charts(self, data: list[Trace], result: Result, name: str) -> list[Chart]:
         if not data:
             return []
-        responses = [trace.name for trace in data if trace.role == "response"]  # Of the specimen shown.
+        responses = [trace.name for trace in data if trace.role == "response"]  # Only the specimen on screen.
         if responses != [self.response.itemData(index) for index in range(self.response.count())]:
             self.response.refill((each, each) for each in responses)
         return [self._chart(role, data) for role in self._roles]
@@ -76,8 +76,8 @@ class TracesView(ChartView):
         return all(min(_end(new), self._now) <= _end(old) for new, old in zip(traces, self._drawn, strict=True))
 
     def _chart(self, role: str, traces: list[Trace]) -> Chart:
-        showing, x = self.context.showing, Scale("Time before now", "s").over((-self.length.currentData(), 0))
-        unit, size = (showing.unit, showing.size) if role in _ACCELEROMETERS else ("MPa", 1)
+        display, x = self.context.display, Scale("Time before now", "s").over((-self.length.currentData(), 0))
+        unit, size = (display.unit, display.size) if role in _ACCELEROMETERS else ("MPa", 1)
         chosen = self.response.currentData() if role == "response" else None
         if not (trace := next((t for t in traces if t.role == role and chosen in (None, t.name)), None)):
             return Chart("", x, Scale("", unit))
@@ -94,7 +94,7 @@ class TracesView(ChartView):
         return Chart("", x, Scale("", unit, span=span, margin=0.1), [series])
 
     def _advance(self, traces: list[Trace]) -> None:
-        """Advance the time at the plots' right edge smoothly. It lags slightly, since samples arrive in blocks."""
+        """Advance the time at the plots' right edge smoothly, a little behind the samples, which arrive in blocks."""
         end, stress_end, moving = _end(traces[0]), _end(traces[-1]), self._moving
         now, room = time.monotonic(), min(max(end - traces[0].start - self._longest, 0.0), 1.0)
         step, self._advanced_at = min(now - self._advanced_at, 0.2), now
@@ -114,11 +114,11 @@ class LevelsView(ChartView):
     title, needs = "Short-time rms and kurtosis", "levels"
 
     def charts(self, data: dict[str, LevelHistory], result: Result, name: str) -> list[Chart]:
-        return rig_charts.levels(data, self.context.showing)
+        return rig_charts.levels(data, self.context.display)
 
 
 class SpectrogramView(ChartView):
-    title, needs, needs_life, pause = "Stress spectrogram", "spectrogram", True, 1.0
+    title, needs, needs_life, redraw_interval = "Stress spectrogram", "spectrogram", True, 1.0
 
     def charts(self, data: Spectrogram, result: Result, name: str) -> list[Chart]:
         return [hotspot_charts.spectrogram(data)] if data.density.size else []

@@ -15,7 +15,7 @@ from .. import settings
 from ..widgets import Choice, Message
 from .view import ChartView, Context
 
-_MOST_RESPONSES = 4  # With more, a spectrum starts by showing only the first.
+_MOST_RESPONSES = 4  # With more response channels than this, a spectrum shows only the first by default.
 
 
 class SpectrumView(ChartView):
@@ -26,7 +26,7 @@ class SpectrumView(ChartView):
         self._key = f"frequency_axis/{type(self).__name__}"
         was_log = settings.recall(self._key, "") == "log"
         self.log = self.switch("Log Hz", self._switch_axis, "Logarithmic frequency axis", was_log)
-        self.peak = self.switch("Peak", self.touch, "A cursor that follows the highest point in view")
+        self.peak = self.switch("Peak", self.request_redraw, "Show a cursor on the highest peak of the spectrum")
 
     @abstractmethod
     def spectra(self, data: Any, result: Result) -> Sequence[Chart | None]:
@@ -50,7 +50,7 @@ class StressSpectrumView(SpectrumView):
 
 
 class _AccelerometersView(SpectrumView):
-    """The recent spectra of the base, and of all the responses or the one that the user chooses."""
+    """The base class of the plots of the accelerometers' recent spectra, with a list to choose a response channel."""
 
     needs = "spectra"
 
@@ -59,7 +59,7 @@ class _AccelerometersView(SpectrumView):
         responses = context.channels("response")
         first = responses[0] if len(responses) > _MOST_RESPONSES else None
         self.response = Choice([("All responses", None), *((name, name) for name in responses)], first)
-        self.response.currentIndexChanged.connect(self.touch)
+        self.response.currentIndexChanged.connect(self.request_redraw)
         self.controls += [self.response] * (len(responses) > 1)
 
 
@@ -72,7 +72,7 @@ class AccelerationSpectraView(_AccelerometersView):
             return []
         averaging = wording.averaging(recent.frequency[1], data.averaged, whole=False)
         only = self.response.currentData()
-        return [rig_charts.acceleration_psds(recent, data.names, result, self.context.showing, averaging, only)]
+        return [rig_charts.acceleration_psds(recent, data.names, result, self.context.display, averaging, only)]
 
 
 class TransmissibilityView(_AccelerometersView):
@@ -96,7 +96,7 @@ class ModesView(ChartView):
         self.body.insertWidget(0, self.due)
 
     def time_range(self, result: Result) -> Range:
-        """Return the time range, extended for the crack-growth forecast in steps of 20 % so that it seldom moves."""
+        """Return the time axis's range, extended in steps of 20 % to include the forecast time of failure."""
         first, last = self.context.times
         if not (left := result.countdown):
             return first, last
@@ -104,6 +104,6 @@ class ModesView(ChartView):
         return first, first + (last - first) * 1.2 ** max(np.ceil(np.log(needed / (last - first)) / np.log(1.2)), 0)
 
     def charts(self, data: dict[str, ModeHistory], result: Result, name: str) -> list[Chart]:
-        runs = result.shaker != "off" and not self.context.run.snapshot.state.over and self.context.showing.is_live
+        runs = result.shaker != "off" and not self.context.run.snapshot.state.over and self.context.display.is_live
         self.due.say(wording.limit_due(result.countdown) if result.countdown and runs else "", "caution")
-        return rig_charts.modes(data, result, self.context.showing)
+        return rig_charts.modes(data, result, self.context.display)

@@ -1,4 +1,4 @@
-"""The base classes of a run's plots and tables (views), and the state that they share, such as the zoom."""
+"""The base classes of a run's plots and tables (views), and the state that all views share, such as the zoom."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Sequence
@@ -15,7 +15,7 @@ from ...monitor.runs.run import Run, Snapshot
 from ..widgets import button, column
 from .chart import ChartStack
 
-_MOST_MARKS = 12  # The latest events that a chart marks with a vertical line.
+_MOST_MARKS = 12  # The number of recent events that a chart marks with a vertical line.
 
 
 @dataclass
@@ -25,7 +25,7 @@ class Context:
     run: Run
     times: Range = (0.0, 10.0)
     zoom: Range | None = None
-    showing: DisplayOptions = field(default_factory=DisplayOptions)
+    display: DisplayOptions = field(default_factory=DisplayOptions)
 
     def channels(self, *roles: str) -> list[str]:
         tables = self.run.setup.tables.channels if self.run.setup else {}
@@ -37,10 +37,10 @@ class View(QWidget):
 
     title: ClassVar[str]
     needs: ClassVar[str | None] = None
-    needs_life: ClassVar[bool] = False  #: Whether it has nothing to show without a hotspot and its S-N curve.
+    needs_life: ClassVar[bool] = False  #: Whether the view needs a hotspot with an S-N curve.
     of_all_specimens: ClassVar[bool] = False  #: If False, the view gets only the result of the specimen shown.
     when_empty: ClassVar[str] = "Nothing to show yet"
-    pause: ClassVar[float] = 0.5  #: The least time between drawings of a run in progress, in seconds.
+    redraw_interval: ClassVar[float] = 0.5  #: The least time between redraws while the test runs, in seconds.
 
     def __init__(self, context: Context) -> None:
         super().__init__()
@@ -48,7 +48,7 @@ class View(QWidget):
         self.controls: list[QWidget] = []  #: The buttons and lists in the view's title bar.
         self.stale = False  #: Whether the view must be redrawn at once, because the user changed something.
 
-    def touch(self) -> None:
+    def request_redraw(self) -> None:
         self.stale = True
 
     def switch(self, text: str, action: Callable[[], object], hint: str, on: bool = False) -> QPushButton:
@@ -60,10 +60,10 @@ class View(QWidget):
         return made
 
     def why_empty(self, name: str) -> str:
-        return self.context.showing.no_life if self.needs_life and not name else self.when_empty
+        return self.context.display.no_life if self.needs_life and not name else self.when_empty
 
     def depends_on(self, snapshot: Snapshot) -> tuple[object, ...]:
-        """Return the data objects that the view shows. The view is redrawn when one of these objects is replaced."""
+        """Return the data objects that a plot or table shows. Replacing any of the objects causes a redraw."""
         return (snapshot.views.get(self.needs) if self.needs else snapshot.result,)
 
     @abstractmethod
@@ -72,7 +72,7 @@ class View(QWidget):
 
     @abstractmethod
     def table(self) -> tuple[list[str], Iterable[Iterable[Any]]]:
-        """Return what is shown, for export, as column names and rows."""
+        """Return the data of the plot or table for export, as column names and rows."""
 
 
 class ChartView(View):
@@ -129,4 +129,4 @@ class ChartView(View):
         if across and self._timed:
             first = self.chart.plots[0]
             self.context.zoom = tuple(first.box.viewRange()[0]) if first.zoomed[0] else None
-        self.touch()
+        self.request_redraw()

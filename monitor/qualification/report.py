@@ -10,8 +10,8 @@ from ..report.display_options import DisplayOptions
 from ..report.laboratory import Details
 from ..report.provenance import command_line, file_identity
 from ..report.run_charts import RunCharts, unnamed
-from ..report.run_sections import event_grid
 from ..report.setup_tables import model_blocks, sensor_table
+from ..report.tables import event_grid
 from .axis import Axis
 from .comparing import criteria
 from .plan import TITLES
@@ -51,7 +51,7 @@ def _axis(axis: Axis) -> Iterator[Block]:
         result, source, reference = axis.run.result, axis.run.source, axis.setup.tables.reference
         display = DisplayOptions.of(axis.run.run, afterwards=True)
         rows += [("Run began", wording.wall_clock(source.began)), ("Run ended", wording.wall_clock(source.ended))]
-        rows += [row for row in facts.of_rig(result, display) if row[0] in ("Excitation", "Base")]
+        rows += [row for row in facts.of_rig(result, display) if row[0] in ("Excitation", "Base acceleration")]
         if result.reference and reference:
             yield criteria_grid(result.reference, reference)
             rows.insert(0, ("Profile", reference.in_words()))
@@ -64,7 +64,7 @@ def _axis(axis: Axis) -> Iterator[Block]:
         charts += axis.comparison.charts().values()
     yield Plots(charts)
     if axis.run and axis.run.result.events:
-        yield event_grid(axis.run.result.events)
+        yield event_grid(axis.run.result.events).without_empty_columns()
 
 
 def _setups(result: Qualification) -> Iterator[Block]:

@@ -1,1 +1,1 @@
-"""Remote monitoring of a live run: messages, and a status page. Both only read the run's snapshots."""
+"""Remote monitoring of a live test: email or chat notifications, and a read-only status web page."""

@@ -14,14 +14,14 @@ from .plots import Plots
 from .sending import MessageService
 from .state import state_in_lines
 
-#: The kinds of event that are sent although they are not alarms.
+#: The kinds of event, besides alarms, for which a notification is sent.
 SENT_KINDS = ("crack_growing", "completed", "low_disk_space")
-_POLL = 0.25  # s
+_POLL = 0.25  # s between checks for new events
 _GATHERING = 2.0  # s to wait after an event, so that related events go in the same message
 _RETRY = 30.0  # s before a message that failed is sent again
 _STUCK = 120.0  # s without a new snapshot, after which the analysis is reported as stuck
 _FOR_PLOTS = 5.0  # s that a message waits for its plots
-_MOST_EVENTS, _MOST_PLOTS = 10, 2  # in one message
+_MOST_EVENTS, _MOST_PLOTS = 10, 2  # The most events and plots in one message.
 
 
 class Messenger(threading.Thread):
@@ -64,7 +64,7 @@ class Messenger(threading.Thread):
             self._seen_at = math.inf
 
     def _unsent(self) -> dict[tuple[str, str, int], Event]:
-        """Return the events not yet sent, keyed by (kind, channel, occurrence number), since their times may change."""
+        """Return the events not yet sent. The key is (kind, channel, count), since an event's time may be revised."""
         counts, found = Counter[tuple[str, str]](), {}
         for event in sorted([*self._run.new_events(), *self._stalls], key=lambda event: event.time):
             if event.level == "alarm" or event.kind in SENT_KINDS:
@@ -75,10 +75,10 @@ class Messenger(threading.Thread):
     def _send(self) -> bool:
         run, unsent = self._run, self._unsent()
         events = sorted(unsent.values(), key=lambda event: (event.level != "alarm", event.time))
-        lines = [f"{wording.clock(event.time)}  {wording.message(event)}" for event in events[:_MOST_EVENTS]]
+        lines = [wording.timed_message(event) for event in events[:_MOST_EVENTS]]
         lines += [f"{len(events) - _MOST_EVENTS} more events are in the recording."] * (len(events) > _MOST_EVENTS)
         lines += [event.message for event in run.new_events() if event.kind == "run_ended"]
-        subject = ", ".join(dict.fromkeys(event.kind.replace("_", " ") for event in events[:3]))
+        subject = ", ".join(dict.fromkeys(wording.kind(event) for event in events[:3]))
         level = events[0].level if events else "note"
         title = f"{'ALARM ' * (level == 'alarm')}{run.title}: {subject or run.snapshot.state.value}"
         body = "\n".join([*lines, "", *state_in_lines(run)]).strip()
@@ -86,7 +86,7 @@ class Messenger(threading.Thread):
         if is_sent:
             self._sent.update(unsent)
         elif not self.has_failed:
-            again = "" if run.snapshot.state.over else f" It is tried again every {_RETRY:g} s."
+            again = "" if run.snapshot.state.over else f" Sending is tried again every {_RETRY:g} s."
             run.add_event("message_failed", f"A message could not be sent by {self.service.name}.{again}")
         self.has_failed = not is_sent
         return is_sent

@@ -7,20 +7,21 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from ..report import hotspot_charts
+from ..report.charts import Key
 from ..report.display_options import DisplayOptions
 from ..report.run_charts import RunCharts
 from ..runs.run import Run
 
 _LEAST_INTERVAL = 10.0  # s between drawings
-_OUTDATED = 60.0  # s after new plots were due, from which the old ones are no longer shown
-_MOST_SHARE = 0.05  # of the time that drawing may take
+_OUTDATED = 60.0  # s. Plots that are this long overdue for a redraw are no longer shown.
+_MOST_SHARE = 0.05  # The largest fraction of the time that drawing may take.
 
 
 @dataclass(frozen=True)
 class Plot:
     specimen: str
     title: str
-    legend: tuple[tuple[str, str, str], ...]  #: Each entry's label, colour and symbol.
+    legend: list[Key]
     png: bytes
 
 
@@ -66,4 +67,4 @@ class Plots:
                 recommended = {key: curve for key, curve in curves.items() if key == hotspot.recommended}
                 charts += drawn.named(damage=hotspot_charts.damage(hotspot, recommended))
             for _, chart in charts:
-                yield Plot(specimen, chart.title, tuple((k.label, k.colour, k.symbol) for k in chart.keys), chart.png)
+                yield Plot(specimen, chart.title, chart.keys, chart.png)

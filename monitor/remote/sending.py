@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
-VARIABLE = "SHAKERLIFE_NOTIFY"  #: In the environment, it holds URLs with spaces between them.
+VARIABLE = "SHAKERLIFE_NOTIFY"  #: The environment variable that holds notification URLs, separated by spaces.
 _TYPES = {"alarm": "failure", "warning": "warning", "note": "info"}  # Apprise's name for each level of event.
 
 
@@ -18,13 +18,13 @@ def urls_or_environment(urls: Iterable[str] | None) -> tuple[str, ...]:
 
 
 class MessageService:
-    """A mail server, chat channel or other service, given by its Apprise `url`. Its `name` holds no secret."""
+    """A mail server, chat channel or other service, given by its Apprise `url`. `name` is safe to display."""
 
     def __init__(self, url: str) -> None:
         import apprise
 
-        logging.getLogger("apprise").disabled = True  # It would log parts of the URL.
-        asset = apprise.AppriseAsset(app_id="Shakerlife", async_mode=False)  # Its own threads would delay our exit.
+        logging.getLogger("apprise").disabled = True  # Apprise would log parts of the URL.
+        asset = apprise.AppriseAsset(app_id="Shakerlife", async_mode=False)  # Apprise's threads would delay the exit.
         self._apprise: Any = apprise.Apprise()
         with suppress(Exception):  # A plugin's own error may quote the URL.
             self._apprise.add(apprise.Apprise.instantiate(url.strip(), asset))
@@ -51,7 +51,7 @@ class MessageService:
 
 
 def send_trial(urls: Iterable[str], test: str) -> str:
-    """Send a trial message to each service, and return a sentence that says so. Raises ValueError if one fails."""
+    """Send a trial message to each notification URL, and return a confirmation. Raises ValueError on a failure."""
     services = [MessageService(url) for url in urls]
     title, body = f"{test}: trial message", "This is a trial message from Shakerlife. Alarms will be sent to you here."
     if failed := [service.name for service in services if not service.send(title, body)]:

@@ -26,14 +26,14 @@ class RemoteOptions:
 
 
 class RemoteServices:
-    """A run's messages and status page. Create them before the run starts, and close them after it ends.
+    """A live run's notifications and status web page. Create this before the run starts, and close it afterwards.
 
     An invalid option raises ValueError.
     """
 
     def __init__(self, run: LiveRun, options: RemoteOptions) -> None:
         if options.heartbeat and not options.notify:
-            raise ValueError("A heartbeat is a message, so it needs `--notify URL` too.")
+            raise ValueError("The heartbeat (a regular status message) has no recipient. Give one with `--notify URL`.")
         services, plots = [MessageService(url) for url in options.notify], Plots(run)
         self._page = StatusPage(run, plots, options.status) if options.status else None
         run.notify += options.notify

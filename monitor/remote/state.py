@@ -41,7 +41,7 @@ def state_document(run: Run) -> dict[str, Any]:
                 "state": each.state.word,
                 "level": each.state.level,
                 "summary": each.line,
-                "figures": [asdict(figure) for figure in each.figures],
+                "figures": [asdict(figure) for figure in each.readouts],
                 "damage_used": each.used,
             }
     return strict(document)
@@ -61,5 +61,5 @@ def _why_stale(snapshot: Snapshot) -> str | None:
     if (age := time.monotonic() - snapshot.advanced_at) > _STALE:
         return f"No new signal has been analysed for {wording.span(age)}."
     if snapshot.lag > _STALE:
-        return f"The analysis is {wording.span(snapshot.lag)} behind the test."
+        return wording.analysis_lag(snapshot.lag)
     return None

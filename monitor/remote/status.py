@@ -20,7 +20,7 @@ from ..runs.run import Run
 from .plots import Plots
 from .state import state_document
 
-_FRESH = 1.0  # s for which one answer serves every client
+_FRESH = 1.0  # s for which the page is cached for all clients
 _REFRESH = 2.0  # s between a browser's requests
 _LOST = 10.0  # s without an answer, after which the page says that it is stale
 _MOST_CONNECTIONS = 400  # Windows can wait for 512 sockets at once.
@@ -49,7 +49,7 @@ class StatusPage:
         self._answers: dict[str, tuple[str, bytes]] = {}
         self._made_at = self._visited_at = -float("inf")
         self._lock = threading.Lock()
-        logging.getLogger("waitress").setLevel(logging.CRITICAL)  # It would print each wait, and paths with the token.
+        logging.getLogger("waitress").setLevel(logging.CRITICAL)  # Waitress would log URLs with the token.
         self._sockets: dict[int, Any] = {}
         limits: dict[str, Any] = {
             "connection_limit": _MOST_CONNECTIONS,
@@ -78,7 +78,7 @@ class StatusPage:
         path, status = request["PATH_INFO"], "200 OK"
         kind, content = "text/plain", b"There is no such page. Use the whole link that Shakerlife gave.\n"
         if request["REQUEST_METHOD"] not in ("GET", "HEAD"):
-            status, content = "405 Method Not Allowed", b"This page can only be read.\n"
+            status, content = "405 Method Not Allowed", b"The status page is read-only.\n"
         elif self._admits(request) and (found := self._current().get(path[len(self._root) :])):
             kind, content = found
             self._visited_at = time.monotonic()
@@ -99,7 +99,7 @@ class StatusPage:
         return [content * (request["REQUEST_METHOD"] != "HEAD")]
 
     def _admits(self, request: dict[str, Any]) -> bool:
-        """Return whether a web request has the right token and, on localhost, Host header (against DNS rebinding)."""
+        """Whether a web request has the secret token and, on localhost, a local Host header (against DNS rebinding)."""
         with suppress(ValueError):
             if not self._local_names or urlsplit(f"//{request.get('HTTP_HOST', '')}").hostname in self._local_names:
                 return secrets.compare_digest(request["PATH_INFO"][: len(self._root)].encode(), self._root.encode())

@@ -1,4 +1,4 @@
-"""The verdict on a run against its specification: pass, fail or incomplete, with the reasons."""
+"""Judges a test against its specification. The verdict is pass, fail or incomplete, with the reasons."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ _NEAR_END = 5.0  # s. If a sensor was dead this close to the end, the specimen's
 
 @dataclass(frozen=True)
 class Finding:
-    """A reason why a test's `verdict` is fail or incomplete. With no `specimen`, it concerns all specimens."""
+    """A reason why a test's `verdict` is fail or incomplete. An empty `specimen` means all specimens."""
 
     verdict: str
     text: str
@@ -40,7 +40,9 @@ def reasons(findings: Iterable[Finding]) -> list[str]:
 def criteria(applied: AppliedTest, reference: ReferenceSection) -> Iterator[tuple[str, str, str, bool | None]]:
     """Yield each acceptance criterion's name, what was specified, what was measured, and whether it is met."""
     tolerance, shocks = f"±{reference.tolerance_db:g} dB", applied.shocks
-    outside = f" on {wording.percent(1 - reference.share_outside)} of the lines" * bool(reference.share_outside)
+    outside = f" on {wording.percent(1 - reference.share_outside)} of the spectral lines" * bool(
+        reference.share_outside
+    )
     for name, is_met in applied.criteria.items():
         title, measured = name.capitalize(), {True: "within", False: "outside", None: "not yet judged"}[is_met]
         if name == "shape" and reference.has_noise:
@@ -92,7 +94,7 @@ def run_findings(
         label = name * (len(result.specimens) > 1)
         if failure := specimen.failure:
             mode = f" in the frequency of mode '{failure.mode}'" * (failure.kind == "frequency_drop")
-            text = f"{wording.failure_words(failure).news}{mode}, after {wording.span(failure.observed_life)}."
+            text = f"{wording.failure_words(failure).headline}{mode}, after {wording.span(failure.observed_life)}."
             yield Finding("fail", text, label)
             continue
         for event in (event for event in result.events if event.channel in specimen.channels):

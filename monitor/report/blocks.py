@@ -1,8 +1,8 @@
-"""The blocks that reports and summaries are made of. They hold plain text, and are laid out as HTML, PDF or text."""
+"""The parts of a report or summary, such as headings, paragraphs and tables, for layout as HTML, PDF or text."""
 
 import base64
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from .charts import Chart, Key
@@ -39,7 +39,9 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Cards:
-    figures: Sequence["Readout"]
+    """A row of boxes in a report, each with one main result in large type."""
+
+    readouts: Sequence["Readout"]
 
 
 @dataclass(frozen=True)
@@ -55,9 +57,20 @@ class Grid:
     styles: Mapping[int, str] = field(default_factory=dict)
     colours: Mapping[int, str] = field(default_factory=dict)
 
+    def without(self, titles: Collection[str]) -> "Grid":
+        """Return a copy of the table without the columns that have these titles."""
+        kept = [index for index, title in enumerate(self.titles) if title not in titles]
+        rows, wide = [[row[i] for i in kept] for row in self.rows], tuple(kept.index(i) for i in self.wide if i in kept)
+        return replace(self, titles=[self.titles[i] for i in kept], rows=rows, wide=wide)
+
+    def without_empty_columns(self) -> "Grid":
+        return self.without([title for i, title in enumerate(self.titles) if not any(row[i] for row in self.rows)])
+
 
 @dataclass(frozen=True)
 class Facts:
+    """A table of two columns in a report: a label, and its value in words."""
+
     rows: Sequence[tuple[str, str]]
 
 
@@ -115,7 +128,7 @@ class Letterhead:
 
     @property
     def label(self) -> str:
-        """The text that identifies the report on each of its pages."""
+        """The report's number as it is printed on each page, such as "Report 17"; empty if it has no number."""
         return self.number and f"Report {self.number}"
 
 

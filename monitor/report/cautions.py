@@ -12,7 +12,7 @@ from .display_options import DisplayOptions
 from .readouts import main_results
 
 _COUNTDOWN = "crack_growing", "time_left"
-_SAME_TIME = 0.05  # s within which a run has reached its planned end
+_SAME_TIME = 0.05  # s. A run that stops this close to its planned end counts as complete.
 
 
 def cautions(
@@ -32,7 +32,7 @@ def cautions(
         yield level, text if len(names) == len(result.subjects) else f"{', '.join(names)}: {text}"
     yield from (("note", event.message) for event in result.events if event.kind == "sensitivity_corrected")
     faults = [event for event in result.events if event.level != "note" and event.kind not in FAILURES]
-    # A growing crack is no longer news once its specimen has failed.
+    # Warnings of a growing crack are left out once the specimen has failed.
     faults = [event for event in faults if event.kind not in _COUNTDOWN or not result.about(event.channel).failure]
     if dismissed := sum(e.kind in FAILURES and not result.about(e.channel).failure for e in result.events):
         what = "A failure was" if dismissed == 1 else f"{dismissed} failures were"

@@ -19,7 +19,7 @@ from .display_units import shown
 from .scales import Range, Scale, ticks
 
 _MARKERS = dict(zip(MARKS, "os^Dv>o", strict=True))
-_TICK_SPACING = {"x": 0.6, "y": 0.3}  # Inches, at least.
+_TICK_SPACING = {"x": 0.6, "y": 0.3}  # The least distance between an axis's ticks, in inches.
 
 
 def svg(chart: Chart) -> bytes:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#1b1f24")
 INK, GREY, FAINT, STRESS = "#1b1f24", "#7b8794", "#d5dae1", "#5a55b5"
 GOOD, WARNING, ALARM = "#1b7f4b", "#b87400", "#b3261e"
-#: The symbols of a legend: lines, a band, and the marks of single points.
+#: The symbols in a legend: three line styles, a shaded band, and the markers of single points.
 SOLID, DASHED, DOTTED, BAND = "━", "╍", "╎", "▒"
 MARKS: tuple[str, ...] = ("●", "■", "▲", "◆", "▼", "▶", "○")
 
@@ -48,7 +48,7 @@ class Series:
     bounds: tuple[Any, Any] | None = None  #: The lower and upper edge of a band.
     band: str = ""  #: The band's name in the legend.
     edges: Any = None  #: The bin edges of a histogram, which is drawn as steps.
-    is_guide: bool = False  #: Whether it is only for reference. The axes are not fitted to it, and cursors ignore it.
+    is_guide: bool = False  #: Whether the curve is only a visual guide, which autoscaling and cursors ignore.
 
     @classmethod
     def histogram(cls, name: str, edges: Any, y: Any, colour: str, bold: bool = False) -> "Series":
@@ -56,7 +56,7 @@ class Series:
 
     @property
     def path(self) -> tuple[Any, Any]:
-        """The x and y values of the line to draw. For a histogram, they trace the steps of its bins."""
+        """The x and y values of the line to draw. For a histogram, the line follows the steps of the bins."""
         return (self.x, self.y) if self.edges is None else (np.repeat(self.edges, 2)[1:-1], np.repeat(self.y, 2))
 
 

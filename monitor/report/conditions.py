@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from ...analysis.events import KINDS, Event, Level
+from ...analysis.readings import Reading
 from ...analysis.results import Result
 from ...analysis.verdicts import FAILURES
 from . import wording
 from .display_options import DisplayOptions
 
-#: The conditions that last as long as their event, worst first: the badge's word, and the sentence.
-_WHILE_THEY_LAST = {
+#: The faults that end when their event ends, most serious first, each with its status badge and its message.
+_WHILE_EVENT_LASTS = {
     "dead_channel": ("NO SIGNAL", "Channel '{}' has no signal."),
     "open_sensor": ("NO SIGNAL", "Sensor '{}' has an open or short circuit."),
     "clipping": ("CLIPPING", "Channel '{}' is clipping."),
@@ -19,16 +20,17 @@ _WHILE_THEY_LAST = {
     "gap": ("GAPS", "Samples are missing."),
     "out_of_tolerance": ("OUT OF TOLERANCE", "The base acceleration is outside its tolerance."),
 }
-#: The conditions that last until the end of the run.
-_TO_THE_END = {
+#: The faults that last until the end of the run, each with its status badge.
+_UNTIL_RUN_ENDS = {
     "recording_fault": "RECORDING FAULT",
     "analysis_fault": "ANALYSIS FAULT",
     "stop_output_fault": "STOP LINE FAULT",
     "low_disk_space": "LOW DISK SPACE",
     "above_ultimate": "DOUBTFUL",
 }
-_SILENT = "dead_channel", "open_sensor"
-_DELAY, _DELAY_FRAMES = 3.0, 256  # The seconds, plus frames, by which the analysis may be late in extending an event.
+_SILENT, _OVERLOADED = ("dead_channel", "open_sensor"), ("clipping", "overload")
+_NEAR_OVERLOAD = 0.8  # The share of its input range above which a channel is shown as close to overload.
+_DELAY, _DELAY_FRAMES = 3.0, 256  # The analysis may update an event's duration this late: seconds, plus samples.
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,22 @@ def silent_channels(result: Result, now: float) -> set[str]:
     return {event.channel for event in lasting(result, now, *_SILENT)}
 
 
+def channel_state(reading: Reading, result: Result, now: float) -> tuple[str, Level]:
+    """Return a channel's state in words, and the state's severity. A past overload stays as a warning."""
+    overloads = [event for event in result.events if event.channel == reading.name and event.kind in _OVERLOADED]
+    if reading.role == "temperature":  # A slow channel may have no reading among the latest samples.
+        return ("good" if reading.temperature is not None else "no new reading"), "note"
+    if reading.rms is None or reading.name in silent_channels(result, now):
+        return "no signal", "alarm"
+    if overloads and overloads[-1] in lasting(result, now, *_OVERLOADED):
+        return "overload", "alarm"
+    if any(event.channel == reading.name for event in lasting(result, now, "acceleration_limit")):
+        return "above the acceleration limit", "alarm"
+    if overloads:
+        return f"overloaded at {wording.clock_to_second(overloads[-1].time)}", "warning"
+    return ("close to overload", "warning") if (reading.used or 0) > _NEAR_OVERLOAD else ("good", "note")
+
+
 def untracked(result: Result) -> dict[str, str]:
     """Return the modes that cannot be tracked, each with a sentence that says why."""
     stopped = {name for each in result.specimens.values() if each.stopped_counting is not None for name in each.modes}
@@ -96,7 +114,7 @@ def untracked(result: Result) -> dict[str, str]:
 
 
 def tracking_cautions(result: Result) -> dict[str, str]:
-    """Return a warning for each mode that is not tracked. Modes never detected get one only if no mode is tracked."""
+    """Return a warning for each untracked mode. A mode that was never detected is omitted if another is tracked."""
     watched = any(mode.tracking for mode in result.modes.values())
     return {name: text for name, text in untracked(result).items() if result.modes[name].frequency or not watched}
 
@@ -105,12 +123,12 @@ def _specimen_conditions(result: Result, name: str) -> Iterator[Condition]:
     if failure := result.failure:
         yield Condition(wording.failure_words(failure).badge, "alarm", wording.failure(failure), specimen=name)
     elif result.stopped_counting is not None:
-        text = "A sensor has come off. No damage is counted until you mark the sensor as back."
+        text = "A sensor has come off. No damage is counted until you report that the sensor is attached again."
         yield Condition("SENSOR OFF", "alarm", text, specimen=name)
 
 
 def _signal_conditions(result: Result, now: float) -> Iterator[Condition]:
-    for kind, (word, text) in _WHILE_THEY_LAST.items():
+    for kind, (word, text) in _WHILE_EVENT_LASTS.items():
         if kind == "gap" and result.shaker == "off":
             yield Condition("SHAKER OFF", "warning", wording.SHAKER_OFF)
         for event in lasting(result, now, kind):
@@ -120,9 +138,9 @@ def _signal_conditions(result: Result, now: float) -> Iterator[Condition]:
     for event in (event for event in result.events if event.time >= began and event.kind in KINDS):
         if KINDS[event.kind].is_limit and event.kind not in FAILURES:
             yield Condition("LIMIT", "alarm", wording.message(event), event.channel)
-        elif event.kind in _TO_THE_END:
-            yield Condition(_TO_THE_END[event.kind], event.level, event.message, event.channel)
-    # A drop in an outage may be dated after the end of its part, so the wall clock says which part it belongs to.
+        elif event.kind in _UNTIL_RUN_ENDS:
+            yield Condition(_UNTIL_RUN_ENDS[event.kind], event.level, event.message, event.channel)
+    # A stop signal sent while no samples arrived may have a test time in the next recording, so compare times of day.
     continued = max((event.clock or "" for event in result.log if event.kind == "run_continued"), default="")
     for event in result.events:
         in_this_part = event.time >= began and (event.clock or "") >= continued

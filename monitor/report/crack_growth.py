@@ -29,9 +29,9 @@ def crack_growth_blocks(result: Result, views: dict[str, dict[str, Any]]) -> Ite
 
 def _phases(specimen: SpecimenResult, initiation: float) -> Iterator[tuple[str, str]]:
     life = specimen.failure.observed_life if specimen.failure else specimen.test_time
-    for label, time in (("Initiation", min(initiation, life)), ("Growth", max(life - initiation, 0.0))):
+    for label, time in (("Initiation time", min(initiation, life)), ("Growth time", max(life - initiation, 0.0))):
         share = f", {wording.percent(time / life)} of the observed life" if specimen.failure and life else ""
-        yield label, wording.span(time) + (share or " so far" * (label == "Growth"))
+        yield label, wording.span(time) + (share or " so far" * (label == "Growth time"))
 
 
 def _convergence(mode: str, history: ModeHistory, specimen: SpecimenResult) -> Chart | None:

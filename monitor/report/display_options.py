@@ -8,7 +8,7 @@ from ...recordings.units import parse_unit
 from ..runs.run import Run
 from ..setup import Setup
 
-#: The comment that marks a starting setup's example values. Without it, the same numbers are the user's own.
+#: Part of the comment that marks a new setup's example values. If it is deleted, the values count as the user's own.
 _EXAMPLE_LINE = "figures below are only examples"
 _EXAMPLE_STRESS, _EXAMPLE_CURVE = (2.0e6, 0.4e6, 0, 0.3e6, 0, 0), (5.9, 4.04e18)
 
@@ -26,8 +26,8 @@ class DisplayOptions:
     examples: Mapping[str, str] = field(default_factory=dict)
     no_life: str = "No life is given, because the setup lacks a hotspot or an S-N curve."
     afterwards: bool = False
-    is_live: bool = False  #: Whether the signal comes in real time, so that its end has a time of day.
-    frequency_drop: float | None = None  #: The setup's limit, as a fraction.
+    is_live: bool = False  #: Whether the test runs in real time, so that a forecast can give a time of day.
+    frequency_drop: float | None = None  #: The drop of natural frequency that counts as a failure, as a fraction.
 
     @classmethod
     def of(cls, run: Run, afterwards: bool = False) -> "DisplayOptions":
@@ -48,7 +48,7 @@ class DisplayOptions:
 
 
 def _acceleration_unit(setup: Setup, model: Model | None) -> tuple[str, float]:
-    """Return the name of the unit to show accelerations in, and its size in m/s². It is the base sensor's unit."""
+    """Return the base accelerometer's unit, in which all accelerations are shown, and that unit's size in m/s²."""
     channels = [each for role in ("base", "response") for each in setup.tables.channels.values() if each.role == role]
     if channels and channels[0].unit and (unit := parse_unit(channels[0].unit)):
         known = {GRAVITY: "g", 1.0: "m/s²"}

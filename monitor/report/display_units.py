@@ -1,6 +1,6 @@
 """The user's preference for US customary units: stresses shown in ksi, and lengths in inches.
 
-It changes only what people read. Setups, JSON, exported tables and Python values stay in SI units and MPa.
+The preference changes only the display. Setups, JSON, exported tables and Python values stay in SI units and MPa.
 """
 
 import os

@@ -14,7 +14,7 @@ from . import tables
 from .display_options import DisplayOptions
 from .tables import LEAST_EXCITATION
 
-TABLE_VIEWS = ("convergence", "spectra", "modes", "cycles", "reference")  #: What `result_tables` needs of a result.
+TABLE_VIEWS = ("convergence", "spectra", "modes", "cycles", "reference")  #: The plot data for `result_tables`.
 
 _TABLES = (
     "lives lives_at_failure levels life_by_level reference convergence psd transmissibility modes matrix events cycles"
@@ -33,7 +33,7 @@ def export_tables(run: Run, path: Path) -> None:
 
 
 def result_tables(result: Result, display: DisplayOptions) -> dict[str, Headed]:
-    """Return a result's tables by name, leaving out those with no data. Their rows can be read only once."""
+    """Return a result's tables for export, by name. Empty tables are left out. The rows can be iterated only once."""
     views = result.views
     found = _stress_tables(result, {name: views[name] for name in result.hotspots}) if result.hotspots else {}
     found["levels"] = _by_hotspot({name: tables.levels(result, name, display) for name in result.hotspots or [""]})
@@ -62,7 +62,7 @@ def _by_hotspot(found: dict[str, tables.Table]) -> Headed:
 
 
 def _transmissibility(spectra: list[Spectra]) -> list[tuple[Any, ...]]:
-    """Return rows of the H1 estimate from the base to each response, over the whole run and the excited band."""
+    """Return table rows of the whole run's transmissibility (H1) from the base to each response, where excited."""
     by_response: dict[str, list[tuple[Any, ...]]] = {}
     for each in spectra:
         if not (whole := each.whole):
@@ -79,10 +79,9 @@ def _transmissibility(spectra: list[Spectra]) -> list[tuple[Any, ...]]:
 def _stress_tables(result: Result, views: dict[str, dict[str, Any]]) -> dict[str, Headed]:
     def lives(result: Result) -> Iterator[tuple[Any, ...]]:
         for name, hotspot in result.hotspots.items():
-            for method, each in hotspot.estimates.items():
-                low, high = each.interval or (None, None)
+            for method, *values in tables.estimates(hotspot).rows:
                 chosen = "yes" if method == hotspot.recommended else ""
-                yield name, method, each.life, low, high, each.damage, chosen, "; ".join(each.caveats)
+                yield name, method, *values, chosen, "; ".join(hotspot.estimates[method].caveats)
 
     def convergence() -> Iterator[tuple[Any, ...]]:
         for name, found in views.items():

@@ -12,6 +12,7 @@ from .display_units import quantity
 from .readouts import excitation_text, is_tonal, scatter
 
 Facts = Iterator[tuple[str, str]]
+RIG_TITLE, REFERENCE_TITLE = "Excitation and modes", "Comparison with the reference profile"
 
 
 def of_hotspot(hotspot: HotspotResult, is_random: bool = True) -> Facts:
@@ -41,7 +42,7 @@ def of_rig(result: Result, display: DisplayOptions) -> Facts:
         yield "Excitation", text
     if result.base:
         statistics = wording.statistics(result.base, display.unit, display.size, not is_tonal(result))
-        yield "Base", statistics + "; over all levels" * (len(result.levels) > 1)
+        yield "Base acceleration", statistics + "; over all levels" * (len(result.levels) > 1)
     why_untracked = untracked(result)
     for name, mode in result.modes.items():
         text = wording.mode(mode)
@@ -71,7 +72,7 @@ def of_reference(applied: AppliedTest) -> Facts:
         yield "Shocks not counted", f"{shocks.outside} outside the tolerance, {shocks.below} at a lower level"
         return
     if applied.level_db is not None:
-        yield "Level", f"{wording.decibels(applied.level_db)} from the specified level"
+        yield "Test level", f"{wording.decibels(applied.level_db)} from the specified level"
     yield (
         "Time at the specified level",
         "; ".join(filter(None, [wording.progress(applied), wording.time_to_go(applied)])),

@@ -17,7 +17,7 @@ from ...recordings.tables import safe_cell
 
 
 class _File(io.FileIO):
-    """A file that stores a write error in `error` instead of raising it, because HDF5 would crash."""
+    """A file that stores a write error in `error`, because raising the error inside HDF5 would crash the process."""
 
     error: OSError | None = None
 
@@ -101,4 +101,4 @@ def _lines(start: bytes, rows: np.ndarray) -> bytearray:
     codes = np.frombuffer(text, np.uint8)
     ends = np.flatnonzero(codes[:-1] == ord("]"))
     codes[ends], codes[ends + 1] = b"\r\n"
-    return text.replace(b"[", start)  # A single byte is found far sooner than `],[` would be.
+    return text.replace(b"[", start)  # Replacing one byte is much faster than replacing `],[`.

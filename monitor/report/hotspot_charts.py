@@ -20,7 +20,7 @@ from .wording import estimate_colour, estimate_title
 STRESS_DENSITY = Scale("PSD", "MPa²/Hz", "log", decades=7, least=1)
 _AMPLITUDE = Scale("Stress amplitude", "MPa")
 _SETTLING = 0.08  # The first estimates scatter widely, so the life axis is fitted without this share of the time.
-_LEVELS_SHOWN = 12  # dB either way, unless the life that is wanted lies further out.
+_LEVELS_SHOWN = 12  # dB above and below the latest level on the chart of lives, unless the target needs more.
 _SN_AMPLITUDES, _SN_CYCLES = np.geomspace(1e-2, 1e5, 3000), (1e2, 1e9)  # The ranges in which an S-N curve is drawn.
 
 
@@ -38,7 +38,7 @@ def convergence(
     relative: bool = False,
     hidden: Collection[str] = (),
 ) -> Chart:
-    """Return the chart of each estimate's life against test time; if `relative`, divided by its latest value."""
+    """Return the chart of each life estimate against test time. `relative` divides each by its latest value."""
     (first, last), series, settled = times, [], []
     for method in wording.in_order(hotspot):
         if (curve := curves.get(method)) and len(known := curve.life[np.isfinite(curve.life)]):
@@ -56,7 +56,7 @@ def convergence(
         settled.append(own.y[-3:])
     y = Scale("Life relative to its latest value", kind="log") if relative else Scale("Life", "s", "life")
     y = replace(y, span=extent(*settled), least=0.2)
-    return Chart("Life convergence", TIME.over(times, "; ".join(remarks)), y, series)
+    return Chart("Life estimates during the test", TIME.over(times, "; ".join(remarks)), y, series)
 
 
 def _life_at_each_level(result: Result, hotspot: HotspotResult) -> Series:
@@ -93,7 +93,7 @@ def life_by_level(level: CurrentLevel, target: tuple[float, float] | None = None
     ]
     if target:
         reach = max(reach, abs(target[0]) + 2)
-        series.append(Series("Target", np.array(target[:1]), np.array(target[1:]), WARNING, "●"))
+        series.append(Series("Target life", np.array(target[:1]), np.array(target[1:]), WARNING, "●"))
     x = Scale("Change from the latest test level", "dB").over((-reach, reach))
     return Chart("Life at other levels", x, Scale("Life", "s", "life"), series)
 
@@ -139,7 +139,9 @@ def damage_shares(shares: DamageShares) -> Chart:
         Series.histogram("Cycles", edges, 100 * shares.cycles, estimate_colour("rainflow")),
     ]
     x = replace(_AMPLITUDE, span=extent([0], edges), remark=remark)
-    return Chart("Which amplitudes do the damage", x, Scale("Share of damage or cycles", "%", including=(0,)), series)
+    return Chart(
+        "Share of damage by stress amplitude", x, Scale("Share of damage or cycles", "%", including=(0,)), series
+    )
 
 
 def cycle_spectrum(cycles: CycleView) -> Chart:

@@ -13,8 +13,12 @@ from ..setup.tables import AboutSection
 from .blocks import Block, Facts, Heading, Letterhead, Picture, Plots, Signatures, Text
 from .display_units import preferences_folder
 
-_LARGEST_PICTURE = 1600  # Pixels a side: over 400 dpi at half the width of a page.
-_LABELS = {"customer": "Customer", "specimen": "Specimen", "standard": "Standard", "axis": "Axis"} | {
+_LARGEST_PICTURE = 1600  # Pixels on the longer side, which is over 400 dpi at half the width of a page.
+_LABELS = {
+    "customer": "Customer",
+    "specimen": "Specimen",
+    "standard": "Standard",
+    "axis": "Axis",
     "ambient": "Ambient conditions",
     "operator": "Operator",
 }

@@ -25,7 +25,7 @@ from .blocks import (
     Text,
 )
 from .charts import ALARM, INK, Chart
-from .pdf_table import ALL_CELLS, FAIR_START, Cell, Columns, PagedTable
+from .pdf_table import ALL_CELLS, LEAST_START_HEIGHT, Cell, Columns, PagedTable
 from .pdf_text import BOLD, MONO, PLAIN, marked_up, paragraph, register, width
 from .readouts import Readout
 
@@ -98,10 +98,8 @@ def _flowables(report: Report, byline: str) -> list[Flowable]:
                 HRFlowable("100%", 0.6, color=_RULE, spaceAfter=4),
             ]
             continue
-        if isinstance(block, Text) and not (
-            block.text or block.style
-        ):  # A bold label stays on the page of what follows.
-            heading += _laid_out(block)
+        if isinstance(block, Text) and not (block.text or block.style):
+            heading += _laid_out(block)  # A bold label stays on the same page as the next block.
             continue
         for part in _laid_out(block):
             needed = sum(_height(each) + each.getSpaceAfter() + 1 for each in heading) + _room_to_begin(part)
@@ -115,9 +113,9 @@ def _height(part: Flowable) -> float:
 
 
 def _room_to_begin(part: Flowable) -> float:
-    """Return the free height, in points, that a table or paragraph needs to start on a page. Short ones stay whole."""
+    """Return the free height, in points, that a table or paragraph needs in order to start on the current page."""
     whole = _height(part) + 1
-    return whole if whole < 0.45 * _HEIGHT else FAIR_START + 1
+    return whole if whole < 0.45 * _HEIGHT else LEAST_START_HEIGHT + 1
 
 
 def _laid_out(block: Block) -> Iterator[Flowable]:
@@ -135,11 +133,11 @@ def _laid_out(block: Block) -> Iterator[Flowable]:
             columns = Columns([_WIDTH], (8, 6, 5, 6), [("LINEBEFORE", *ALL_CELLS, 4, colour)])
             lines = [*_cell(verdict.upper(), BOLD, colour, size=16), *(paragraph(marked_up(r), _BODY) for r in reasons)]
             yield PagedTable(columns, [columns.row([lines], background)], space_after=6)
-        case Cards(figures):
-            share = (_WIDTH - _GAP * (len(figures) - 1)) / len(figures)
-            cells = [cell for figure in figures for cell in (_card(figure), [])][:-1]
+        case Cards(readouts):
+            share = (_WIDTH - _GAP * (len(readouts) - 1)) / len(readouts)
+            cells = [cell for each in readouts for cell in (_card(each), [])][:-1]
             boxes = [("BOX", (i, 0), (i, 0), 0.6, _RULE) for i in range(0, len(cells), 2)]
-            columns = Columns(([share, _GAP] * len(figures))[:-1], (6, 6, 5, 6), boxes)
+            columns = Columns(([share, _GAP] * len(readouts))[:-1], (6, 6, 5, 6), boxes)
             yield PagedTable(columns, [columns.row(cells)], space_after=6)
         case Grid(rows=rows) if rows:
             yield _grid(block)
@@ -184,7 +182,7 @@ def _grid(grid: Grid) -> PagedTable:
 
 
 def _column_widths(grid: Grid) -> tuple[float, list[float]]:
-    """Return a table's font size and column widths. Narrow columns get what they need; wide ones share the rest."""
+    """Return a table's font size and column widths. Columns that may wrap share the width that is left over."""
     wanted, least = [], []
     for i, (title, *texts) in enumerate(zip(grid.titles, *grid.rows, strict=True)):
         longest = max(width(text[:200], _SMALL) for text in set(texts)) + 12 * bool(grid.colours and not i)
@@ -200,11 +198,11 @@ def _column_widths(grid: Grid) -> tuple[float, list[float]]:
     return _SMALL, [_GAP + low + share * (high - low) for low, high in zip(least, wanted, strict=True)]
 
 
-def _card(figure: Readout) -> Cell:
-    tag = marked_up(f"{figure.tag.upper()} ", BOLD, _CAUTION) if figure.tag else ""
-    lines = [line for text in (figure.detail, figure.note) if text for line in _cell(text, colour=_QUIET)]
-    value = _cell(figure.value, BOLD, _TEXT_COLOURS.get(figure.look, INK), size=16)
-    return [paragraph(tag + marked_up(figure.name), _SMALL, _QUIET), *value, *lines]
+def _card(readout: Readout) -> Cell:
+    tag = marked_up(f"{readout.tag.upper()} ", BOLD, _CAUTION) if readout.tag else ""
+    lines = [line for text in (readout.detail, readout.note) if text for line in _cell(text, colour=_QUIET)]
+    value = _cell(readout.value, BOLD, _TEXT_COLOURS.get(readout.look, INK), size=16)
+    return [paragraph(tag + marked_up(readout.name), _SMALL, _QUIET), *value, *lines]
 
 
 def _image(content: bytes, most_width: float, most_height: float) -> Image:

@@ -14,8 +14,9 @@ from reportlab.platypus import Flowable, PageBreak, Table
 Cell = Sequence[Flowable]  #: Paragraphs and pictures, one below the other.
 
 ALL_CELLS = (0, 0), (-1, -1)
-FAIR_START = 180.0  #: Points, a quarter of a page. With this much room, a table starts even if a row must be split.
-_FEWEST_ROWS = 3  # On either side of a break, unless the rows are too tall for that.
+#: The free height, in points (a quarter of a page), from which a table starts on a page even if a row must be split.
+LEAST_START_HEIGHT = 180.0
+_FEWEST_ROWS = 3  # The fewest rows on each side of a page break, unless the rows are too tall.
 
 
 @dataclass(frozen=True)
@@ -50,13 +51,13 @@ class Columns:
 
 
 class PagedTable(Flowable):
-    """A table that splits over pages. Its row of `titles` is repeated on each, unless that row is very tall."""
+    """A PDF table that can be split over pages. The row of `titles` is repeated on each page, unless very tall."""
 
     def __init__(
         self, columns: Columns, rows: Sequence[Row], titles: Row | None = None, space_after: float = 0
     ) -> None:
         super().__init__()
-        if titles and titles.height > FAIR_START / 2:
+        if titles and titles.height > LEAST_START_HEIGHT / 2:
             rows, titles = [titles, *rows], None
         self._columns, self._rows, self._titles = columns, rows, titles
         self._shown = [titles, *rows] if titles else rows
@@ -69,7 +70,7 @@ class PagedTable(Flowable):
         fitting = bisect_right(list(accumulate(row.height for row in rows)), room)
         if (count := min(fitting, len(rows) - _FEWEST_ROWS)) >= _FEWEST_ROWS:
             upper, lower = rows[:count], rows[count:]
-        elif aH < FAIR_START:
+        elif aH < LEAST_START_HEIGHT:
             return []
         elif fitting:
             upper, lower = rows[:fitting], rows[fitting:]

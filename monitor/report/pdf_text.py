@@ -22,7 +22,7 @@ from reportlab.platypus import Paragraph
 from .charts import INK
 
 PLAIN, BOLD, MONO = "DejaVuSans", "DejaVuSans-Bold", "DejaVuSansMono"
-_USUAL = re.compile("Segoe UI$|Malgun|Leelawadee|YaHei|Yu Gothic|Nirmala|Noto Sans|NanumGothic$|Loma")
+_PREFERRED_FAMILIES = re.compile("Segoe UI$|Malgun|Leelawadee|YaHei|Yu Gothic|Nirmala|Noto Sans|NanumGothic$|Loma")
 #: Fonts that PDF readers supply, each with the character set that it covers.
 _EAST_ASIAN = {"HeiseiKakuGo-W5": "shift_jis", "STSong-Light": "gbk", "HYGothic-Medium": "euc_kr"}
 
@@ -41,12 +41,14 @@ def register(font: str) -> str:
 
 @cache
 def _installed() -> list[str]:
-    """Return the files of the system's fonts: first those that Windows and Linux use for text, in regular weight."""
+    """Return the paths of the system's font files, with the usual text fonts of Windows and Linux first."""
     fonts = []
     for path in sorted(findSystemFonts()):  # Not matplotlib's cached list, which misses a font installed later.
         with suppress(OSError, RuntimeError):
             face = FT2Font(path)
-            fonts.append((not _USUAL.search(face.family_name), face.style_name not in ("Regular", "Book"), path))
+            fonts.append(
+                (not _PREFERRED_FAMILIES.search(face.family_name), face.style_name not in ("Regular", "Book"), path)
+            )
     return [path for *_, path in sorted(fonts)]
 
 

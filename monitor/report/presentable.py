@@ -1,4 +1,4 @@
-"""The base class of the Python interface's results, which gives them tables, plots, a summary and a report."""
+"""The base class of the Python interface's results, with methods for tables, plots, a summary and a report."""
 
 import io
 from collections.abc import Callable, Iterable, Mapping
@@ -59,7 +59,7 @@ class Presentable:
         return {}
 
     def summary(self) -> Iterable[SummaryBlock]:
-        """Return the main results as paragraphs and tables. The first is a line that can serve as a title."""
+        """Return the main results as paragraphs and tables. The first paragraph can serve as a title."""
         raise NotImplementedError
 
     def table(self, name: str) -> Columns:

@@ -49,7 +49,7 @@ def provenance(run: Run, start: float, result: Result | None) -> Provenance:
     assert isinstance(run, FileRun | LiveRun)
     file = _file_of(run) if isinstance(run, FileRun) or run.snapshot.recording else None
     stored = file.metadata if file else {}
-    # A test that was continued began with its first part.
+    # For a continued test, the start time is that of its first recording.
     clocks = [(e.kind, e.clock) for e in result.log if e.kind.startswith("run_")] if result else []
     began = next((clock for kind, clock in clocks if kind == "run_started"), None) or stored.get("start_time")
     ended = clocks[-1][1] if clocks and clocks[-1][0] == "run_ended" else stored.get("end_time")

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from ...analysis.results import Failure, HotspotResult, Result
+from ..runs.run import Snapshot
 from . import wording
 from .conditions import NOT_UPDATING, example_caution, silent_channels, tracking_cautions
 from .display_options import DisplayOptions
@@ -14,7 +15,7 @@ _PROVISIONAL_NOTES = {
     "first_pass": "the sweep has not completed a pass",
     "stress_fell": "the fall in stress may be temporary",
 }
-_NOTABLE_SECONDS, _NOTABLE_SHARE = 5.0, 0.01  # Shaking after a failure gets a caution if it exceeds both.
+_NOTABLE_SECONDS, _NOTABLE_SHARE = 5.0, 0.01  # Shaking after a failure gets a caution above both limits.
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Readout:
 
 @dataclass(frozen=True)
 class MainResults:
-    """A run's three main results. The `cautions` must be shown with them; the `remarks` are optional."""
+    """A run's life, damage used and time remaining. Always show the `cautions`; the `remarks` are optional."""
 
     life: Readout
     damage: Readout
@@ -45,8 +46,8 @@ class MainResults:
 
     def frozen(self) -> "MainResults":
         """Return the main results tagged as frozen, for a live test whose results are not updating."""
-        figures = (tagged(figure, "frozen") for figure in (self.life, self.damage, self.remaining))
-        return MainResults(*figures, cautions=(NOT_UPDATING.text, *self.cautions), remarks=self.remarks)
+        frozen = (tagged(each, "frozen") for each in (self.life, self.damage, self.remaining))
+        return MainResults(*frozen, cautions=(NOT_UPDATING.text, *self.cautions), remarks=self.remarks)
 
     def paused(self) -> "MainResults":
         """Return the main results with the time remaining tagged as paused, for a test whose shaker is off."""
@@ -55,13 +56,13 @@ class MainResults:
 
 
 def main_results(result: Result, name: str, now: float, display: DisplayOptions) -> MainResults:
-    """Return the life, damage used and time remaining at hotspot `name`; for "", the results that need no hotspot."""
+    """Return the life, damage used and time remaining at hotspot `name`; or, for "", frequency, level and time."""
     if not name:
         return _without_life(result, now, display)
     result = result.about(name)
     hotspot, failure = result.hotspots[name], result.failure
     stopped = _why_frozen(result, hotspot, now)
-    doubts = [f"The life is flagged: {caveat}." for caveat in hotspot.best.caveats]
+    flags = [f"The life is flagged: {caveat}." for caveat in hotspot.best.caveats]
     example = example_caution(display.examples[name]) if name in display.examples else ""
     cautions = (
         stopped,
@@ -69,11 +70,11 @@ def main_results(result: Result, name: str, now: float, display: DisplayOptions)
         *tracking_cautions(result).values(),
         wording.missing_time(hotspot),
         wording.reconstructed(hotspot),
-        *doubts,
+        *flags,
         _caution_after_failure(result),
     )
     life, remaining = _after_failure(failure, result, name) if failure else _before_failure(result, name, display)
-    tag = "example" if example else "doubtful" if doubts else ""
+    tag = "example" if example else "doubtful" if flags else ""
     # What was counted up to a failure is final, not frozen.
     short = "frozen" if stopped and not failure else tag or "doubtful" * bool(wording.missing_time(hotspot))
     early = "provisional" * hotspot.current_level.provisional
@@ -99,8 +100,7 @@ def one_line(result: Result, name: str, now: float, display: DisplayOptions) -> 
     if wording.endless(level.life) and not result.countdown:
         return f"{wording.NO_DAMAGE}, {used}{tag}"
     left = f"{shown.remaining.value} remaining" + " by crack growth" * bool(result.countdown)
-    figures = f"life {shown.life.value} {_at_level(result, display)}, {used}, {left}"
-    return f"{figures} ({shown.life.note}){tag}"
+    return f"life {shown.life.value} {_at_level(result, display)}, {used}, {left} ({shown.life.note}){tag}"
 
 
 def excitation_text(result: Result, display: DisplayOptions) -> str:
@@ -116,6 +116,16 @@ def excitation_text(result: Result, display: DisplayOptions) -> str:
     elif result.levels and (rms := result.levels[-1].base_rms):
         parts.append(f"{wording.number(rms / display.size)} {display.unit} rms")
     return ", ".join(parts) + " (now off)" * bool(parts and result.shaker == "off")
+
+
+def recording_text(snapshot: Snapshot) -> str:
+    """Return the path of a run's recording and, until the run ends, how long the disk space will last."""
+    if not snapshot.recording:
+        return ""
+    if snapshot.state.over:
+        return f"Recorded in {snapshot.recording.absolute()}"
+    room = wording.span(snapshot.recording_time_left)
+    return f"Recording to {snapshot.recording.absolute()} (disk space for {room} more)"
 
 
 def _caution_after_failure(result: Result) -> str:
@@ -159,8 +169,9 @@ def _chance(probability: float) -> str:
     return "under 0.1 %" if probability < 0.001 else "over 99 %" if probability > 0.99 else f"{100 * probability:.2g} %"
 
 
-def tagged(figure: Readout, tag: str) -> Readout:
-    return figure if figure.value == WAITING else replace(figure, tag=tag)
+def tagged(readout: Readout, tag: str) -> Readout:
+    """Return a displayed result with a qualifier such as "frozen", unless the result has no value yet."""
+    return readout if readout.value == WAITING else replace(readout, tag=tag)
 
 
 def _at_level(result: Result, display: DisplayOptions) -> str:
@@ -213,7 +224,7 @@ def _before_failure(result: Result, name: str, display: DisplayOptions) -> tuple
 
 
 def _countdown(result: Result) -> Readout | None:
-    """Return the time remaining from the crack-growth forecast, or None. It replaces the S-N curve's value."""
+    """Return the time remaining by the crack-growth forecast, to show in place of the S-N curve's value; or None."""
     if not (left := result.countdown):
         return None
     is_stale = result.shaker != "off" and not result.modes[left.mode].tracking
@@ -254,7 +265,7 @@ def _damage(result: Result, hotspot: HotspotResult) -> Readout:
 
 def _without_life(result: Result, now: float, display: DisplayOptions) -> MainResults:
     """Return the main results of a run that gives no life: the first mode's frequency, the level, and the time."""
-    first, blind = Readout("Life", "Not computed", "signals and spectra only"), tracking_cautions(result)
+    first, not_tracked = Readout("Life", "Not computed", "signals and spectra only"), tracking_cautions(result)
     for name, mode in list(result.modes.items())[:1]:
         first = Readout(f"Frequency of {name}", note=wording.mode(mode))
         if mode.frequency:
@@ -272,7 +283,7 @@ def _without_life(result: Result, now: float, display: DisplayOptions) -> MainRe
         second = Readout(f"Relative damage at {name}", time, detail, f"for S-N slope {relative.slope:g}")
     third = Readout("Test time", wording.span(result.test_time), "with the shaker running" * bool(result.shaker))
     third = _observed(result.failure) if result.failure else _countdown(result) or third
-    cautions = tuple(filter(None, [_frozen_at(result), *blind.values()]))
+    cautions = tuple(filter(None, [_frozen_at(result), *not_tracked.values()]))
     if silent := _listed(silent_channels(result, now)):
         first, second = tagged(first, "frozen"), tagged(second, "doubtful")
         cautions = f"There is no signal from {silent}.", *cautions

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from ...analysis.prediction.delivery import AppliedTestView
     from ...analysis.prediction.tolerance import PsdInBands
 
-_LEAST_DROP = 0.01  # The frequency axis shows at least this, so that scatter does not look like a crack.
+_LEAST_DROP = 0.01  # The least relative drop that the frequency axis spans, so that scatter does not look like a crack.
 
 
 def occupied(frequency: Any, density: Any, floor: float) -> Range | None:
@@ -76,7 +76,7 @@ def acceleration_psds(
     averaging: str,
     only: str | None,
 ) -> Chart:
-    """Return the chart of the PSDs of the base (the first of `names`) and of all responses, or of `only` one."""
+    """Return the chart of the PSDs of the base (`names[0]`) and of the response named `only`, or all responses."""
     colours, densities = {0: GREY} | _responses(names, only), spectra.auto / display.size**2
     series = [Series(names[row], spectra.frequency, densities[row], colour) for row, colour in colours.items()]
     y = Scale("PSD", display.density_unit, "log", decades=9, least=1)
@@ -95,7 +95,7 @@ def base_psd(spectra: CrossSpectra, display: DisplayOptions, averaging: str) -> 
 def transmissibility(
     spectra: CrossSpectra, names: Sequence[str], result: Result, averaging: str, only: str | None = None
 ) -> list[Chart]:
-    """Return the charts of transmissibility, phase and coherence from the base to all responses, or `only` one."""
+    """Return the charts of transmissibility, phase and coherence for the response named `only`, or all responses."""
     base, x = spectra.auto[0], _excited(spectra, result, averaging)
     ratios = np.where(base > LEAST_EXCITATION * base.max(), spectra.transmissibility, np.nan)
 
@@ -169,11 +169,11 @@ def delivered(applied: "AppliedTestView") -> Chart | None:
     """Return the chart of the fatigue damage spectrum so far, as a percentage of the specified spectrum."""
     if applied.specified is None:
         return None
-    title = "Fatigue damage spectrum delivered"
+    title = "Share of the specified damage applied"
     share = 100 * applied.delivered / np.where(applied.specified > 0, applied.specified, np.nan)
     x = replace(NATURAL_FREQUENCY, remark=f"Q = {applied.q:g}, S-N slope {applied.slope:g}")
     y = Scale("Damage done / damage of the specified test", "%", "log", including=(100,), least=1)
-    return Chart(title, x, y, [Series("Delivered", applied.frequency, share, STRESS, bold=True)], [Rule(100, INK)])
+    return Chart(title, x, y, [Series("Damage applied", applied.frequency, share, STRESS, bold=True)], [Rule(100, INK)])
 
 
 def shock_spectra(shocks: ShockCount) -> Chart:

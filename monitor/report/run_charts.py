@@ -20,10 +20,10 @@ class RunCharts:
 
     def __init__(self, result: Result, start: float, display: DisplayOptions) -> None:
         self._result, self._times, self._display = result, (start, start + result.duration), display
-        self._averaged = 0.0 if result.failure else result.test_time  # Spectra go on after a failure.
+        self._averaged = 0.0 if result.failure else result.test_time  # Unknown after a failure: averaging continues.
 
     def of_hotspot(self, modelled: Hotspot, views: dict[str, Any], hotspot: HotspotResult | None = None) -> Named:
-        """Return a hotspot's charts by name. If `hotspot` is given, only its life estimates are drawn."""
+        """Return a hotspot's charts by name. Pass `hotspot` to draw only the life estimates that it holds."""
         hotspot, cycles = hotspot or self._result.hotspots[modelled.name], views["cycles"]
         spectrum, shares = views["spectra"].stress, views["damage_shares"]
         return self.named(

@@ -1,4 +1,4 @@
-"""What a report needs to know about a run besides its results."""
+"""The details of a run that a report needs besides the results: its setup, source of data and state."""
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -21,8 +21,8 @@ class RunContext:
     provenance: Provenance
     display: DisplayOptions
     start: float = 0.0
-    snapshot: Snapshot = field(default_factory=lambda: Snapshot(State.FINISHED))  #: Without the result.
-    folder: Path = Path()  #: Where the pictures that the setup names are.
+    snapshot: Snapshot = field(default_factory=lambda: Snapshot(State.FINISHED))  #: The run's state only.
+    folder: Path = Path()  #: The folder in which to look for the setup's logo and photographs.
 
     @classmethod
     def of(cls, run: Run, result: Result | None, source: Provenance | None = None) -> "RunContext":

@@ -1,10 +1,9 @@
 """The content of a run's report, section by section."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-from ...analysis.events import Event
 from ...analysis.results import Result
 from . import facts, readouts, tables, wording
 from .acceptance import criteria_grid, reasons, run_findings, verdict_of
@@ -20,11 +19,11 @@ from .specimen_status import specimen_grid, specimen_statuses
 from .summary import estimate_blocks, hotspot_to_show, level_grid
 
 _PLOTTED_HOTSPOTS = 4
-_FOR_SINES = ("rainflow", "envelope")  # The other estimates assume random stress.
+_FOR_SINES = ("rainflow", "envelope")  # The estimates that are valid for a sine; all others assume random stress.
 
 
 class RunSections:
-    """Builds a run's report. The results cover the time up to the failure; a separate section covers the rest."""
+    """Builds a run's report. The main results end at the failure; a separate section covers the time after it."""
 
     def __init__(self, whole: Result | None, run: RunContext) -> None:
         self._run, self._display, self._source = run, run.display, run.provenance
@@ -53,7 +52,8 @@ class RunSections:
                 yield from self._hotspot(result, name, place)
             yield from self._after_failure(result)
         yield Heading("Events and notes")
-        yield event_grid(events) if result and (events := tables.history(result)) else Text("None.")
+        events = tables.history(result) if result else []
+        yield tables.event_grid(events).without_empty_columns() if events else Text("There were no events.")
         if setup:
             yield from setup_blocks(setup, self._source.sensors)
         yield from self._details.closing()
@@ -62,8 +62,8 @@ class RunSections:
     def _identity(self) -> facts.Facts:
         result = self._result
         yield "Run", self._run.title * (self.title != self._run.title)
-        yield "Began", wording.wall_clock(self._source.began)
-        yield "Ended", wording.wall_clock(self._source.ended) or "not recorded" * bool(self._source.began)
+        yield "Run began", wording.wall_clock(self._source.began)
+        yield "Run ended", wording.wall_clock(self._source.ended) or "not recorded" * bool(self._source.began)
         if result:
             yield "Test time", f"{wording.span(result.test_time)}, in {wording.span(result.duration)} of signal"
 
@@ -82,7 +82,7 @@ class RunSections:
             yield Text(f"The results below are for specimen '{next(iter(result.specimens))}'{most_damaged}.", "quiet")
         if result and (failure := result.failure):
             cause = f"The frequency of mode '{failure.mode}' passed its limit" * (failure.kind == "frequency_drop")
-            confirmed = " The operator confirmed it." * (failure.confirmed and failure.kind != "seen")
+            confirmed = " The operator confirmed the failure." * (failure.confirmed and failure.kind != "seen")
             when = f"{cause or 'The failure was'} at {self._when(failure.time)}.{confirmed}"
             yield Text(when, lead=wording.failure(failure))
         if not result or (name and result.hotspots[name].best.life is None):
@@ -90,7 +90,7 @@ class RunSections:
         else:
             shown = readouts.main_results(result, name, self._end, self._display)
             yield Cards([shown.life, shown.damage, shown.remaining])
-            recommended = name and f"{wording.estimate_title(result.hotspots[name].recommended)} is recommended."
+            recommended = name and wording.recommendation(result.hotspots[name])
             yield Text(" ".join(reversed(shown.remarks)) * (not readouts.is_tonal(result)), lead=recommended)
         result = self._result
         for level, text in cautions(self._run.snapshot, result, self._run.start, self._display):
@@ -141,7 +141,8 @@ class RunSections:
             ahead = () if all_failed else ("–", "failed") if result.about(name).failure else ahead
             rows.append((name, shown.damage.value, shown.life.value, *ahead, tag))
             styles |= {index: "warning"} if tag else {}
-        titles = ["Predicted life"] if all_failed else ["Life at the last level", "90 % confidence", "Time remaining"]
+        while_running = ["Life at the last level", tables.LIFE_INTERVAL, "Time remaining"]
+        titles = ["Predicted life"] if all_failed else while_running
         return Grid(["Hotspot", "Damage used", *titles, ""], rows, (0,), styles)
 
     def _levels(self, result: Result, name: str) -> Iterator[Block]:
@@ -156,11 +157,11 @@ class RunSections:
         views = next(iter(self._views.values()), None)
         charts = RunCharts(result, self._run.start, self._display)
         if rows := list(facts.of_rig(result, self._display)):
-            yield Heading("Excitation and modes")
+            yield Heading(facts.RIG_TITLE)
             yield Facts(rows)
             yield Plots(unnamed(charts.of_rig(views)) if views else ())
         if result.reference:
-            yield Heading("Comparison with the reference")
+            yield Heading(facts.REFERENCE_TITLE)
             specified = self._run.setup and self._run.setup.tables.reference
             yield Facts([("Profile", specified.in_words() if specified else ""), *facts.of_reference(result.reference)])
             yield Plots(unnamed(charts.of_reference(views["reference"])) if views else ())
@@ -172,7 +173,7 @@ class RunSections:
             hotspot = replace(hotspot, estimates={key: each for key, each in hotspot.estimates.items() if key in valid})
         yield Heading(f"Hotspot {name}")
         yield Facts(list(facts.of_hotspot(hotspot, is_random)))
-        yield from estimate_blocks(hotspot, len(result.levels) > 1)
+        yield from estimate_blocks(result, hotspot)
         if place and len(result.levels) > 1:
             yield level_grid(result, name, self._display)
         if place < _PLOTTED_HOTSPOTS and self._views and model:
@@ -193,17 +194,3 @@ class RunSections:
             yield Code("command", f"{source.command} --report again.html")
         if setup:
             yield Code("setup", setup.text, SETUP_NAME * source.needs_setup)
-
-
-def event_grid(events: Sequence[Event]) -> Grid:
-    columns = {
-        "Test time": [wording.clock(event.time) for event in events],
-        "Time of day": [wording.wall_clock(event.clock)[:19] for event in events],
-        "Duration": [wording.span(event.duration) * bool(event.duration) for event in events],
-        "Severity": [event.level for event in events],
-        "Kind": [wording.kind(event)[:24] for event in events],
-        "Message": [wording.message(event) for event in events],
-    }
-    columns = {title: cells for title, cells in columns.items() if any(cells) or title == "Message"}
-    styles = {index: event.level for index, event in enumerate(events) if event.level != "note"}
-    return Grid(list(columns), list(zip(*columns.values(), strict=True)), (len(columns) - 1,), styles)

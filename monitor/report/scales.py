@@ -34,11 +34,11 @@ class Scale:
     name: str
     unit: str = ""
     kind: Literal["linear", "log", "clock", "life"] = "linear"
-    remark: str = ""  #: Follows the axis's title.
-    labels: Mapping[float, str] | None = None  #: Ticks to use in place of round ones.
-    span: Range | None = field(default=None, compare=False)  #: The values to show; by default, those of the curves.
-    including: tuple[float, ...] = field(default=(), compare=False)  #: Values to show as well as the curves'.
-    decades: float = field(default=300, compare=False)  #: How far below the curves' peak a logarithmic axis may go.
+    remark: str = ""  #: Text to show after the axis's title.
+    labels: Mapping[float, str] | None = None  #: Custom tick labels, by value.
+    span: Range | None = field(default=None, compare=False)  #: The axis's range; by default it fits the curves.
+    including: tuple[float, ...] = field(default=(), compare=False)  #: Values that the range must include.
+    decades: float = field(default=300, compare=False)  #: The most decades that a logarithmic axis spans.
     least: float = field(default=0.0, compare=False)  #: The axis's least length, in plot coordinates.
     margin: float = field(default=0.08, compare=False)  #: Added at both ends, as a fraction of the axis's length.
 
@@ -141,7 +141,7 @@ def ticks(scale: Scale, low: float, high: float, most: float) -> dict[float, str
         return {at: _clock(at, step, high >= 3600) for at in _multiples(low, high, step)}
     if not scale.logarithmic:
         step = _round_step(least) if scale.unit != "°" or least < 20 else 90 if least <= 90 else 180
-        if len(_multiples(low, high, step)) < 2:  # A lone zero gives no scale.
+        if len(_multiples(low, high, step)) < 2:  # A single tick would not show the scale.
             step = float(f"{0.7 * min(max(-low, high), high - low):.1g}")
         return {at: _number(at, 0 if step >= 1e-4 else 1e-3) for at in _multiples(low, high, step)}
     if max(-low, high) > 290:

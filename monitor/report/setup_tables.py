@@ -13,11 +13,12 @@ from . import wording
 from .blocks import Block, Facts, Grid, Heading
 from .display_units import quantity, shown
 
-_SHOWN_OTHERWISE = ("test", "channels", "modes")
+_IN_OWN_TABLES = ("test", "channels", "modes")
 _TITLES = {"sn_curve": "S-N curve", "hotspots": "Hotspot"}
+_WIDE_COLUMNS = "Serial number", "Input", "Other settings", "Mode shape"
 _MOST_ITEMS = 12
-_CYCLES = (1e4, 1e5, 1e6, 1e7, 1e8)  # At which an S-N curve of several slopes is given.
-_OTHER_UNITS = {"stress": "MPa per m", "stress_per_g": "MPa per g"}  # Of the keys that hold a value for each mode.
+_CYCLES = (1e4, 1e5, 1e6, 1e7, 1e8)  # The lives at which the report lists an S-N curve that has no single slope.
+_OTHER_UNITS = {"stress": "MPa per m", "stress_per_g": "MPa per g"}  # The units of keys with a value per mode.
 
 
 def setup_blocks(setup: Setup, found: Mapping[str, Mapping[str, Any]]) -> Iterator[Block]:
@@ -27,21 +28,21 @@ def setup_blocks(setup: Setup, found: Mapping[str, Mapping[str, Any]]) -> Iterat
 def sensor_table(setup: Setup, found: Mapping[str, Mapping[str, Any]]) -> Grid:
     """Return the table of sensors. The values that the device reported (`found`) override those in the setup."""
     channels = setup.tables.channels
-    return _used_columns([_sensor(name, dict(each), found.get(name, {})) for name, each in channels.items()])
+    return _grid([_sensor(name, dict(each), found.get(name, {})) for name, each in channels.items()])
 
 
 def model_blocks(setup: Setup) -> Iterator[Block]:
     """Yield the modes, each S-N curve as an equation, and the other settings that the user gave."""
     tables, rows = setup.tables, []
     if tables.modes:
-        yield _used_columns([_mode(name, dict(mode)) for name, mode in tables.modes.items()])
+        yield _grid([_mode(name, dict(mode)) for name, mode in tables.modes.items()])
     curves = {"S-N curve": tables.sn_curve} | {f"S-N curve at {n}": h.sn_curve for n, h in tables.hotspots.items()}
     if equations := [(label, _equation(curve)) for label, curve in curves.items() if curve]:
         yield Facts(equations)
     for key, section in tables:
         title = _TITLES.get(key, key.replace("_", " ").capitalize())
         named = section if isinstance(section, dict) else {"": section}
-        for name, each in named.items() if section and key not in _SHOWN_OTHERWISE else ():
+        for name, each in named.items() if section and key not in _IN_OWN_TABLES else ():
             rows += [(f"{title} {name}".strip() * (not i), *row) for i, row in enumerate(_settings(each))]
     if rows:
         yield Grid(["Section", "Setting", "Value"], rows, (0, 2))
@@ -74,12 +75,12 @@ def _sensor(name: str, channel: dict[str, Any], found: Mapping[str, Any]) -> dic
         "Sensor": name,
         "Role": channel["role"],
         "Serial number": str(known.get("serial") or "not given"),
-        "Calibrated": channel["calibrated"] or "not given",
+        "Calibration date": channel["calibrated"] or "not given",
         "Sensitivity": f"{sensitivity}{' (TEDS)' * (known.get('teds') is True)}" if sensitivity else "",
-        "Range": f"±{_value(known['range'], 4)} {unit}" if known["range"] else "",
+        "Input range": f"±{_value(known['range'], 4)} {unit}" if known["range"] else "",
         "Input": ", ".join(str(known[key]) for key in ("source", "module") if known.get(key)),
         "Unit": unit * (not sensitivity),
-        "Other": ", ".join(others),
+        "Other settings": ", ".join(others),
     }
 
 
@@ -88,16 +89,16 @@ def _mode(name: str, mode: dict[str, Any]) -> dict[str, str]:
         "Mode": name,
         "Frequency": f"{mode['frequency']:.6g} Hz",
         "Damping": wording.damping(mode["damping"]),
-        "Participation": f"{mode['participation']:.4g}",
-        "Shape": _value(mode["shape"]),
-        "Band": "{:g} to {:g} Hz".format(*mode["band"]) if mode["band"] else "",
+        "Participation factor": f"{mode['participation']:.4g}",
+        "Mode shape": _value(mode["shape"]),
+        "Frequency band": "{:g} to {:g} Hz".format(*mode["band"]) if mode["band"] else "",
     }
 
 
-def _used_columns(rows: Sequence[dict[str, str]]) -> Grid:
-    titles = [title for title in (rows[0] if rows else ()) if any(row[title] for row in rows)]
-    wide = tuple(i for i, title in enumerate(titles) if not i or title in ("Serial number", "Input", "Other", "Shape"))
-    return Grid(titles, [[row[title] for title in titles] for row in rows], wide)
+def _grid(rows: Sequence[dict[str, str]]) -> Grid:
+    titles = list(rows[0]) if rows else []
+    wide = tuple(i for i, title in enumerate(titles) if not i or title in _WIDE_COLUMNS)
+    return Grid(titles, [list(row.values()) for row in rows], wide).without_empty_columns()
 
 
 def _settings(section: BaseModel) -> Iterator[tuple[str, str]]:

@@ -30,18 +30,18 @@ class SpecimenStatus:
     used: float | None
 
     @property
-    def figures(self) -> tuple[Readout, Readout, Readout]:
+    def readouts(self) -> tuple[Readout, Readout, Readout]:
         return self.shift, self.damage, self.time
 
     def frozen(self) -> "SpecimenStatus":
         """Return a specimen's status marked as not updating, for a stalled live test. A failure is still shown."""
-        shift, damage, time = (tagged(figure, "frozen") for figure in self.figures)
+        shift, damage, time = (tagged(readout, "frozen") for readout in self.readouts)
         return self if self.state.specimen else replace(self, state=NOT_UPDATING, shift=shift, damage=damage, time=time)
 
     @property
     def line(self) -> str:
         """The status as text: "NO FAILURE, frequency shift −0.12 %, damage used 41 %, time remaining 2.50 h"."""
-        known = (f"{each.name.lower()} {_cell(each)}" for each in self.figures if each.value != WAITING)
+        known = (f"{each.name.lower()} {_cell(each)}" for each in self.readouts if each.value != WAITING)
         return ", ".join([self.state.word, *known])
 
 
@@ -54,7 +54,7 @@ def specimen_grid(statuses: list[SpecimenStatus]) -> Grid:
     """Return the specimens' statuses as a table, without the columns that are empty."""
     rows = [
         {"Specimen": each.name, "Serial": each.serial, "State": each.state.word}
-        | {figure.name: _cell(figure) for figure in each.figures}
+        | {readout.name: _cell(readout) for readout in each.readouts}
         for each in statuses
     ]
     used = dict.fromkeys(title for row in rows for title, cell in row.items() if cell not in ("", WAITING))
@@ -75,8 +75,8 @@ def results_of_all_specimens(result: Result, now: float, display: DisplayOptions
     return MainResults(failed, latest, time, cautions[:2])
 
 
-def _cell(figure: Readout) -> str:
-    return f"{figure.value} ({figure.tag})" if figure.tag else figure.value
+def _cell(readout: Readout) -> str:
+    return f"{readout.value} ({readout.tag})" if readout.tag else readout.value
 
 
 def _status(name: str, own: Result, now: float, display: DisplayOptions) -> SpecimenStatus:

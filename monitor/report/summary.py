@@ -1,6 +1,6 @@
-"""A run's summary for the terminal and for Python, and the tables that the report shares with it."""
+"""The text summary of a run, for the terminal and for Python. The report reuses some of its parts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 from ...analysis.events import Event
@@ -13,8 +13,8 @@ from .display_options import DisplayOptions
 from .specimen_status import specimen_grid, specimen_statuses
 
 _MOST_LEVELS = 24
-_MOST_LIVE_ITEMS = 3  # Conditions, and events, at the top of a live view.
-_WIDE_COLUMNS = "Cycles", "Start", "Relative to highest level"  # Left out of the levels, to fit 80 characters.
+_MOST_LIVE_ITEMS = 3  # The most faults, and the most events, at the top of the terminal's live display.
+_WIDE_COLUMNS = "Cycles", "Start", "Relative to highest level"  # Left out of the level table, to fit a terminal.
 
 
 def log_line(snapshot: Snapshot, display: DisplayOptions) -> str:
@@ -34,13 +34,12 @@ def log_line(snapshot: Snapshot, display: DisplayOptions) -> str:
 
 
 def summary(title: str, snapshot: Snapshot, display: DisplayOptions) -> Iterator[SummaryBlock]:
-    """Yield a run's summary, most important first, since a live view is cut off at the bottom of the terminal."""
+    """Yield a run's summary, most important first, since the terminal cuts a live display off at the bottom."""
     whole, now, is_over = snapshot.result, snapshot.position, snapshot.state.over
     rate = f" at {whole.sample_rate:.6g} Hz" if whole else ""
     yield Text("", lead=f"{title}: {snapshot.state.value}, {wording.clock(now)} of signal{rate}")
     if snapshot.recording:
-        room = "" if is_over else f" (disk space for {wording.span(snapshot.recording_time_left)})"
-        yield Text(f"Recording: {snapshot.recording}{room}")
+        yield Text(readouts.recording_text(snapshot))
     if snapshot.message and not is_over:
         yield Text(snapshot.message, "warning")
     if not whole:
@@ -60,7 +59,7 @@ def summary(title: str, snapshot: Snapshot, display: DisplayOptions) -> Iterator
         yield Text("", lead=f"{name}: {readouts.one_line(result, name, now, display)}")
         yield from (Text(caution, "warning") for caution in readouts.main_results(result, name, now, display).cautions)
     if whole.at_failure and whole.hotspots:
-        yield Text("These results end at the failure. In JSON and Python, the key is `at_failure`.")
+        yield Text("These results end at the failure. In JSON and Python, they are under the key `at_failure`.")
     yield from _details(result, display)
     if is_over and (events := tables.history(result)):
         yield Heading("Events")
@@ -71,8 +70,8 @@ def _details(result: Result, display: DisplayOptions) -> Iterator[SummaryBlock]:
     for name in result.hotspots:
         hotspot = hotspot_to_show(result, name)
         yield Heading(f"Hotspot {name}")
-        yield from estimate_blocks(hotspot, len(result.levels) > 1)
-        yield Text(f"{wording.estimate_title(hotspot.recommended)} is recommended. {hotspot.reason}", "quiet")
+        yield from estimate_blocks(result, hotspot)
+        yield Text(f"{wording.recommendation(hotspot)} {hotspot.reason}", "quiet")
         yield from _levels(result, name, display)
         if not wording.endless((level := hotspot.current_level).life) and level.life_by_db:
             lives = (f"{life} at {db}" for db, life in tables.life_by_level(level, 3, 6).texts() if db != "0 dB")
@@ -82,9 +81,9 @@ def _details(result: Result, display: DisplayOptions) -> Iterator[SummaryBlock]:
     if not result.hotspots:
         yield from _levels(result, "", display)
     if rows := list(facts.of_rig(result, display)):
-        yield from (Heading("Excitation and modes"), Facts(rows))
+        yield from (Heading(facts.RIG_TITLE), Facts(rows))
     if result.reference:
-        yield from (Heading("Comparison with the reference"), Facts(list(facts.of_reference(result.reference))))
+        yield from (Heading(facts.REFERENCE_TITLE), Facts(list(facts.of_reference(result.reference))))
 
 
 def hotspot_to_show(result: Result, name: str) -> HotspotResult:
@@ -93,38 +92,27 @@ def hotspot_to_show(result: Result, name: str) -> HotspotResult:
     return replace(hotspot, current_level=CurrentLevel(None)) if result.about(name).failure else hotspot
 
 
-def estimate_blocks(hotspot: HotspotResult, several_levels: bool) -> Iterator[Grid | Text]:
+def estimate_blocks(result: Result, hotspot: HotspotResult) -> Iterator[Grid | Text]:
     """Yield the table of a hotspot's life estimates, and numbered notes that say why any of them is flagged."""
     caveats = list(dict.fromkeys(caveat for each in hotspot.estimates.values() for caveat in each.caveats))
-    rows, methods = [], list(hotspot.estimates)
-    for method, each in hotspot.estimates.items():
-        notes = ", ".join(str(caveats.index(caveat) + 1) for caveat in each.caveats)
-        remarks = ["recommended"] * (method == hotspot.recommended) + [f"flagged ({notes})"] * bool(notes)
-        values = wording.life(each.life), wording.interval(each), f"{each.damage:.3g}"
-        rows.append((wording.estimate_title(method), *values, "; ".join(remarks)))
-    styles, colours = {methods.index(hotspot.recommended): "best"}, enumerate(map(wording.estimate_colour, methods))
-    titles = "Estimate", "Life, all levels" if several_levels else "Life", "90 % confidence", "Damage", "Remarks"
-    yield Grid(titles, rows, (4,), styles, dict(colours))
+    yield tables.estimate_grid(result, hotspot, caveats)
     yield from (Text(f"({number}) {wording.sentence(caveat)}", "quiet") for number, caveat in enumerate(caveats, 1))
-    if several_levels:
+    if len(result.levels) > 1:
         yield Text(wording.ALL_LEVELS, "quiet")
 
 
-def level_grid(result: Result, name: str, display: DisplayOptions, without: Sequence[str] = ()) -> Grid:
-    """Return the table of test levels for the hotspot `name`, leaving out the columns whose titles are in `without`."""
-    table = tables.levels(result, name, display)
-    if result.about(name).failure and len(result.levels) == 1:  # Its life would repeat the predicted life.
-        without = [*without, "Life"]
-    kept = [i for i, title in enumerate(table.titles) if title not in without]
-    return Grid([table.titles[i] for i in kept], [[row[i] for i in kept] for row in table.texts()])
+def level_grid(result: Result, name: str, display: DisplayOptions) -> Grid:
+    """Return the table of test levels for a report or summary, with the damage at the hotspot `name`."""
+    repeats_predicted_life = result.about(name).failure and len(result.levels) == 1
+    return tables.levels(result, name, display).grid().without(["Life"] if repeats_predicted_life else [])
 
 
 def _levels(result: Result, name: str, display: DisplayOptions) -> Iterator[Grid | Text]:
     if result.levels:
-        grid = level_grid(result, name, display, _WIDE_COLUMNS)
+        grid = level_grid(result, name, display).without(_WIDE_COLUMNS)
         yield replace(grid, rows=grid.rows[-_MOST_LEVELS:])
     if len(result.levels) > _MOST_LEVELS:
-        yield Text(f"These are the last {_MOST_LEVELS} of {len(result.levels)} levels; the report has all.", "quiet")
+        yield Text(f"Only the last {_MOST_LEVELS} of {len(result.levels)} levels are shown; see the report.", "quiet")
 
 
 def _event(event: Event) -> Text:

@@ -6,24 +6,26 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...analysis.events import Event
-from ...analysis.results import CurrentLevel, Result
+from ...analysis.results import CurrentLevel, HotspotResult, Result
 from . import wording
+from .blocks import Grid
 from .display_options import DisplayOptions
 from .display_units import quantity
 
-LEAST_EXCITATION = 1e-4  #: As a fraction of the base PSD's peak. Below it, the transmissibility is only noise.
-_SAME_TIME = 0.5  # s within which a specimen's test time ends at its failure
-_MOST_COMPARED = 2  # Modes or hotspots whose relative damage gets columns in the table of levels.
+LEAST_EXCITATION = 1e-4  #: Below this fraction of the base PSD's peak, the transmissibility is only noise.
+LIFE_INTERVAL = "90 % confidence interval"
+_SAME_TIME = 0.5  # s. A specimen's test time counts as ending at its failure if the two differ by less.
+_MOST_COMPARED = 2  # The most modes or hotspots whose relative damage gets columns in the table of levels.
 
 
 @dataclass(frozen=True)
 class Column:
-    """A table's column. Its values are in `unit`. `words` is an optional function that formats them for display."""
+    """A table's column, with values in `unit`. `words` is an optional function that formats a value for display."""
 
     title: str
     unit: str = ""
     words: Callable[[Any], str] | None = None
-    heading: str = ""  #: Its name in exported files, which scripts rely on, if that is not its title.
+    heading: str = ""  #: The column's name in exported files, if it differs from `title`. Scripts rely on it.
 
     def text(self, value: Any) -> str:
         if value is None:
@@ -52,14 +54,42 @@ class Table:
     def texts(self) -> list[list[str]]:
         return [[column.text(value) for column, value in zip(self.columns, row, strict=True)] for row in self.rows]
 
+    def grid(self) -> Grid:
+        """Return the table with its values formatted as text, for display."""
+        return Grid(self.titles, self.texts())
 
-def _joined(parts: Iterable[tuple[Column, Sequence[Any]]]) -> Table:
-    columns, values = zip(*parts, strict=True)
-    return Table(columns, list(zip(*values, strict=True)))
+
+def estimates(hotspot: HotspotResult) -> Table:
+    """Return a hotspot's life estimates as a table for export, with one row for each method."""
+    lives = (Column(title, "s") for title in ("Life", "Life low", "Life high"))
+    rows = [(name, e.life, *(e.interval or (None, None)), e.damage) for name, e in hotspot.estimates.items()]
+    return Table([Column("Estimate"), *lives, Column("Damage")], rows)
+
+
+def estimate_grid(result: Result, hotspot: HotspotResult, footnotes: Sequence[str] | None = None) -> Grid:
+    """Return the table of a hotspot's life by each method, for display. The recommended method is first.
+
+    The remarks say why an estimate is flagged, or else how far it has converged. If the reasons for all flags are given
+    as `footnotes`, the remarks hold only the footnotes' numbers.
+    """
+    rows, styles, methods = [], {0: "best"}, wording.in_order(hotspot)
+    for index, method in enumerate(methods):
+        each = hotspot.estimates[method]
+        if footnotes is None:
+            remarks = list(each.caveats) or [wording.convergence(each, goes_on=not result.failure)]
+        else:
+            numbers = ", ".join(str(footnotes.index(caveat) + 1) for caveat in each.caveats)
+            remarks = [f"flagged ({numbers})"] if numbers else []
+        values = wording.life(each.life), wording.interval(each), f"{each.damage:.3g}"
+        rows.append((wording.estimate_title(method), *values, "; ".join(["recommended"] * (index == 0) + remarks)))
+        if each.caveats:
+            styles[index] = "warning"
+    titles = "Method", "Life, all levels" if len(result.levels) > 1 else "Life", LIFE_INTERVAL, "Damage", "Remarks"
+    return Grid(titles, rows, (4,), styles, dict(enumerate(map(wording.estimate_colour, methods))))
 
 
 def levels(result: Result, name: str, display: DisplayOptions) -> Table:
-    """Return the table of test levels, with the damage at hotspot `name`. With no name, it shows relative damage."""
+    """Return the table of test levels, with the damage at hotspot `name`, or the relative damage if `name` is ""."""
     applied, highest = result.levels, max((level.base_rms or 0.0 for level in result.levels), default=0.0)
     own = result.about(name)  # While other specimens run on, a failed one's levels end with its test time.
     end = own.failure.time if own.failure and own.test_time <= own.failure.observed_life + _SAME_TIME else math.inf
@@ -86,7 +116,8 @@ def levels(result: Result, name: str, display: DisplayOptions) -> Table:
         parts.append((Column(f"Share of damage at {place}", words=wording.percent), relative.shares))
         title, heading = f"Damage rate at {place}, relative to last level", f"rate re last level at {place}"
         parts.append((Column(title, "", wording.number, heading), relative.rates))
-    return _joined(parts)
+    columns, values = zip(*parts, strict=True)
+    return Table(columns, list(zip(*values, strict=True)))
 
 
 def life_by_level(level: CurrentLevel, step: int = 1, reach: float = math.inf) -> Table:
@@ -105,3 +136,13 @@ def events(found: Iterable[Event]) -> Table:
     columns = [Column("Time", "s"), Column("Duration", "s"), *map(Column, ("Kind", "Level", "Channel", "Message"))]
     rows = [(e.time, e.duration, e.kind, e.level, e.channel, e.message, e.clock) for e in found]
     return Table([*columns, Column("Clock")], rows)
+
+
+def event_grid(found: Sequence[Event], message: Callable[[Event], str] = wording.message) -> Grid:
+    """Return events as a table for display. The function `message` gives each event's text."""
+    rows = []
+    for e in found:
+        times = wording.clock(e.time), wording.wall_clock(e.clock)[:19], wording.span(e.duration) if e.duration else ""
+        rows.append((*times, e.level.capitalize(), wording.kind(e)[:24], message(e)))
+    styles = {index: event.level for index, event in enumerate(found) if event.level != "note"}
+    return Grid(("Test time", "Time of day", "Duration", "Severity", "Kind", "Message"), rows, (5,), styles)

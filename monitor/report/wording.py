@@ -30,9 +30,9 @@ NO_DAMAGE = "no fatigue damage at this level"
 ALL_LEVELS = "These lives assume that the sequence of all levels so far is repeated."
 LINEAR_SPECIMEN = "This assumes a linear specimen: that its frequency and damping do not change with level."
 _ENDLESS = 1000 * 365.25 * 86400  # s. A longer life is shown as "no damage": no S-N curve is measured that far.
-_LEAST_RECONSTRUCTED = 1e-3  # The share of reconstructed samples from which it is reported.
+_LEAST_RECONSTRUCTED = 1e-3  # A smaller share of reconstructed samples is not reported.
 _NOTABLE_MISSING = 0.02  # The share of uncounted test time above which a caution is given.
-#: The units of a time: the seconds from which each is used, its size in seconds, and its name.
+#: For each unit of time: the shortest time shown in that unit (s), the unit's size (s), and its name.
 _UNITS = (
     (3 * 365.25 * 86400, 365.25 * 86400, "years"),
     (72 * 3600, 86400, "days"),
@@ -49,28 +49,33 @@ _TITLES = {
 _COLOURS = {"narrowband": "#E69F00", "dirlik": "#D55E00"}
 
 
-def _running(name: str) -> "type[Running] | None":
+def _streamed_estimate(name: str) -> "type[Running] | None":
     if name in METHODS or name in _TITLES:
         return None
-    from ...analysis.lives.estimates import RUNNING  # Only now, since it loads numba.
+    from ...analysis.lives.estimates import RUNNING  # Imported late, since importing it loads numba.
 
     return RUNNING.get(name)
 
 
 def estimate_title(name: str) -> str:
-    """Return an estimate's name for display. Most spectral methods are named after their authors."""
-    if running := _running(name):
+    """Return the display name of a method of estimating life, such as "Tovo-Benasciutti" for "tovo_benasciutti"."""
+    if running := _streamed_estimate(name):
         return running.title
     return _TITLES.get(name) or re.sub(r"_(?=\d)", " ", name).replace("_", "-").title()
 
 
 def estimate_colour(name: str) -> str:
     """Return a life estimate's colour, the same in every chart. The optional spectral methods are all grey."""
-    return running.colour if (running := _running(name)) else _COLOURS.get(name, "#8C8C8C")
+    return running.colour if (running := _streamed_estimate(name)) else _COLOURS.get(name, "#8C8C8C")
+
+
+def recommendation(hotspot: HotspotResult) -> str:
+    """Return a sentence that names the recommended method of estimating a hotspot's life."""
+    return f"{estimate_title(hotspot.recommended)} is recommended."
 
 
 def in_order(hotspot: HotspotResult) -> list[str]:
-    """Return the names of a hotspot's estimates, with the recommended one first."""
+    """Return the names of a hotspot's life estimates, with the recommended estimate first."""
     return [hotspot.recommended, *(name for name in reversed(hotspot.estimates) if name != hotspot.recommended)]
 
 
@@ -131,7 +136,7 @@ def averaging(resolution: float, seconds: float, whole: bool) -> str:
     """Describe a spectrum's resolution in Hz and its averaging time: the `whole` test, or the last `seconds`."""
     latest = f"last {number(seconds, 2)} s" if seconds else "last seconds"
     time = "whole test" + f" ({span(seconds)})" * bool(seconds) if whole else latest
-    return f"{resolution:.3g} Hz lines, {time}"
+    return f"resolution {resolution:.3g} Hz, {time}"
 
 
 def half_the_damage(amplitude: float, share_of_cycles: float) -> str:
@@ -144,6 +149,16 @@ def message(event: Event) -> str:
     for stress in event.stresses:
         text = text.replace(quoted_stress(stress), quantity(stress), 1)
     return text
+
+
+def timed_message(event: Event) -> str:
+    """Return an event's test time and its message, on one line."""
+    return f"{clock(event.time)}  {message(event)}"
+
+
+def analysis_lag(seconds: float) -> str:
+    """Return a sentence that says by how much time the analysis lags the recording."""
+    return f"The analysis is {span(seconds)} behind the test."
 
 
 def stress_per_g(values: PerG | None) -> str:
@@ -165,6 +180,11 @@ def clock(seconds: float) -> str:
     """Format a time in the test, such as "1:02:03.4"."""
     minutes, tenths = divmod(round(seconds * 10), 600)
     return f"{minutes // 60}:{minutes % 60:02d}:{tenths / 10:04.1f}"
+
+
+def clock_to_second(seconds: float) -> str:
+    """Format a time in the test in whole seconds, such as "1:02:03"."""
+    return clock(seconds)[:-2]
 
 
 def percent(fraction: float) -> str:
@@ -233,7 +253,7 @@ def convergence(estimate: Estimate | CurrentLevel, goes_on: bool = True) -> str:
 
 
 def reconstructed(hotspot: HotspotResult) -> str:
-    """Return a sentence on the share of the response that was reconstructed from the model; "" if negligible."""
+    """Return a sentence on the share of a missing response signal that the model replaced; "" if negligible."""
     text = f"{100 * hotspot.reconstructed:.2g} % of the response was reconstructed from the base and the measured modes"
     return f"{text}." if hotspot.reconstructed >= _LEAST_RECONSTRUCTED else ""
 
@@ -261,7 +281,7 @@ def statistics(values: Statistics, unit: str, size: float = 1.0, is_random: bool
 
 
 def frequency_change(values: ModeResult) -> str:
-    """Format a mode's change of frequency in percent, corrected for amplitude as the failure criterion is."""
+    """Format the percent change of a mode's natural frequency, corrected for the response amplitude."""
     return "" if values.drop is None else signed_percent(-values.drop)
 
 
@@ -274,11 +294,11 @@ def mode(values: ModeResult, briefly: bool = False) -> str:
 
 
 class FailureWords(NamedTuple):
-    """The texts for one kind of specimen failure: a short status `badge`, its `cause`, and a headline (`news`)."""
+    """The texts for one kind of specimen failure: a word for the status `badge`, the `cause`, and a `headline`."""
 
     badge: str
     cause: str
-    news: str
+    headline: str
 
 
 _FAILURES = {
@@ -299,7 +319,7 @@ def failure_words(values: Failure) -> FailureWords:
 
 def failure(values: Failure) -> str:
     """Return a sentence on a failure, with the observed and the predicted life."""
-    text = f"{failure_words(values).news}. Observed life {span(values.observed_life)}"
+    text = f"{failure_words(values).headline}. Observed life {span(values.observed_life)}"
     if not values.predicted_life:
         return f"{text}."
     name = min(values.predicted_life, key=values.predicted_life.__getitem__)

@@ -16,7 +16,7 @@ class Reportable(Protocol):
 
 
 def write_report(subject: Run | Report | Reportable, path: str | Path) -> None:
-    """Write the report of a run, in whatever state, or of a result that has a `report` method.
+    """Write the report of a run, finished or not, or of a result that has a `report` method.
 
     The file is a PDF if `path` ends in .pdf, and a web page otherwise. Raises ValueError if it exists already or
     cannot be written.
@@ -45,7 +45,7 @@ def as_html(report: Report) -> bytes:
     loader = PackageLoader(__name__.rpartition(".")[0])
     pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     blocks = [(type(block).__name__, block) for block in report.blocks]
-    # CSS escapes, since the number also goes into the margin of each printed page.
+    # The report's number is escaped for CSS, which prints it in the margin of each page.
     footer = "".join(f"\\{ord(each):06x}" for each in report.letterhead.label)
     text = pages.get_template("page.html").render(
         report=report, blocks=blocks, byline=_byline(), footer=footer, quote=quote

@@ -18,6 +18,7 @@ from shakerlife.gui.workspace import GROUPS, VIEWS
 from shakerlife.hardware_sim import SCENARIOS
 from shakerlife.monitor.report.charts import Chart, Series
 from shakerlife.monitor.report.scales import Scale, ticks
+from shakerlife.monitor.report.summary import estimate_blocks
 from shakerlife.monitor.runs.demo import DemoRun, simulate
 from shakerlife.monitor.runs.run import State
 
@@ -50,6 +51,15 @@ def test_every_view_draws_the_simulators_truth(user, window, recording):
     for name in VIEWS:
         user.looks_at(page, name)
         page.workspace.docks[name].close()
+
+
+def test_the_window_and_the_report_list_the_same_estimates(user, window, recording):
+    page = user.opens(window, recording)
+    table, result = user.looks_at(page, "methods").grid, page.run.snapshot.result
+    reported, *_ = estimate_blocks(result, result.hotspots[result.critical_hotspot])
+    shown = [tuple(table.item(i, j).text() for j in range(4)) for i in range(table.rowCount())]
+    assert shown == [row[:4] for row in reported.rows]
+    assert (shown[0][0], reported.styles[0]) == ("Rainflow", "best")
 
 
 def test_hidden_views_are_neither_built_nor_computed(user, window, recording):

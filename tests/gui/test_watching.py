@@ -98,7 +98,7 @@ def test_levels_reference_and_the_level_for_a_life(user, window):
     base = user.looks_at(page, "tolerance").chart.plots[0].series["Base"]
     assert np.median(base.y) == pytest.approx(0.2 * 10**-0.2, rel=0.15)
     share = 100 * (60 * 10**-1.6 + 30 * 10**-0.8) / 600  # At slope 8, −4 dB and −2 dB.
-    assert np.median(user.looks_at(page, "delivered").chart.plots[0].series["Delivered"].y) == pytest.approx(
+    assert np.median(user.looks_at(page, "delivered").chart.plots[0].series["Damage applied"].y) == pytest.approx(
         share, rel=0.3
     )
     assert "Life at notch" in dict(user.looks_at(page, "played").table()[1])
@@ -124,10 +124,10 @@ def test_a_run_with_two_sensors_alone(user, window):
 def test_spectra_say_what_they_average_and_have_cursors(user, window, recording):
     page = user.opens(window, recording)
     show(page, "Spectra")
-    assert "Hz lines, last " in user.looks_at(page, "acceleration-psds").chart.plots[0].bottom.labelText
+    assert " Hz, last " in user.looks_at(page, "acceleration-psds").chart.plots[0].bottom.labelText
     view = user.looks_at(page, "stress-psd")
     chart, box = view.chart, view.chart.plots[0].box
-    assert "Hz lines, whole test (20.0 s)" in chart.plots[0].bottom.labelText
+    assert " Hz, whole test (20.0 s)" in chart.plots[0].bottom.labelText
     view.log.click()
     view.peak.click()
     user.looks_at(page, "stress-psd")

@@ -187,7 +187,7 @@ def test_the_pdf_has_all_that_is_signed_for(run_of, tmp_path):
             "Night shift",
             "Clamp & bolts",
             "LW 218 2026-03-31 50",
-            "Began 20",
+            "Run began 20",
             "Test levels",
             "Base PSD",
         ),
