@@ -18,10 +18,10 @@ class Kind:
 
     level: Level
     marks: str = ""
-    base_route_only: bool = False  #: Whether it flags only the lives that are computed from the base.
+    base_route_only: bool = False  #: Whether `marks` applies only to lives computed from the base accelerometer.
     patience: float = math.inf
-    is_limit: bool = False  #: Whether it ends a live test.
-    is_routine: bool = False  #: Whether every run has it, so that it belongs in the log and not among the events.
+    is_limit: bool = False  #: Whether the event ends a live test.
+    is_routine: bool = False  #: Whether every run has this event, so that it is listed only in the run's log.
 
 
 _CLIPPED = "the signal was clipped, so the true life is shorter"
@@ -36,7 +36,7 @@ KINDS = {
     "spike": Kind("warning", patience=0.0),
     "no_signal": Kind("alarm"),
     "temperature_lost": Kind("warning"),
-    # The rig against its setup
+    # Measurements that disagree with the setup
     "swapped": Kind("warning", "base and response are probably swapped"),
     "incoherent": Kind("warning", "the response does not follow the base"),
     "sensitivity": Kind("warning", "a sensor's sensitivity is probably wrong"),
@@ -65,11 +65,11 @@ KINDS = {
     "shaker_off": Kind("note", patience=0.0),
     "completed": Kind("note"),
     "out_of_tolerance": Kind("warning", patience=10.0),
-    # What a method assumes
+    # A method's assumptions are not met
     "undersampled": Kind("warning"),
-    "correction_range": Kind("note"),  # It concerns one estimate, which has its own caveat.
+    "correction_range": Kind("note"),  # It marks no life: the one estimate concerned has its own caution.
     "coarse_frf": Kind("warning"),
-    # The countdown
+    # The countdown to failure
     "crack_growing": Kind("warning", patience=0.0),
     "time_left": Kind("alarm", patience=0.0),
     # Limits
@@ -95,7 +95,7 @@ KINDS = {
     "teds_mismatch": Kind("warning"),
     "shunt_check": Kind("warning"),
     "device_setting": Kind("warning"),
-    "stop_output": Kind("note"),  # It is raised as an alarm if a fault dropped the line.
+    "stop_output": Kind("note"),  # Becomes an alarm if a fault switched the output.
     "stop_output_fault": Kind("alarm"),
     "alarm_command": Kind("warning"),
     "message_failed": Kind("warning"),
@@ -117,7 +117,7 @@ KINDS = {
     "sensor_came_off": Kind("warning"),
     "failure_dismissed": Kind("note"),
 }
-#: The operator's marks that change the results, with their messages.
+#: The kinds of event that the operator enters and that change the results, with their messages.
 MARKS = {
     "level_marked": "The operator marked a change of excitation level.",
     "failure_marked": "The operator marked the specimen as failed.",
@@ -141,8 +141,8 @@ class Event:
     level: Level = "warning"
     channel: str = ""
     duration: float = 0.0
-    clock: str | None = None  #: ISO 8601 wall-clock time, for what the device, the run or the operator did.
-    #: The stresses in MPa that `message` gives by `quoted_stress`, in order, so that they can be shown in another unit.
+    clock: str | None = None  #: ISO 8601 wall-clock time, for events from the device, the run or the operator.
+    #: The stresses (MPa) quoted in `message`, in order, so that they can be shown in another unit.
     stresses: tuple[float, ...] = field(default=(), compare=False)
 
     @classmethod
@@ -165,7 +165,7 @@ class EventLog:
         self._reported: dict[tuple[float, str, str, str], Event] = {}
 
     def add(self, events: Iterable[Event]) -> None:
-        """Log detected events, merging close repeats. After ten of one kind, the merging interval keeps doubling."""
+        """Log detected events, merging close repeats. After ten of a kind, each new one doubles the merge interval."""
         for event in events:
             earlier = self._detected.setdefault((event.kind, event.channel), [])
             patience = KINDS[event.kind].patience * 2.0 ** max(len(earlier) - 10, 0)
@@ -190,7 +190,7 @@ class EventLog:
         return [event for event in self._reported.values() if event.time >= self._origin]
 
     def in_force(self, now: float) -> list[Event]:
-        """Return the events up to `now` (s) that affect the results, even sensor faults from before the analysis."""
+        """Return the events up to `now` (s) that affect the results, including sensor checks from before `origin`."""
         return self.detected() + [
             event
             for event in self._reported.values()
@@ -199,7 +199,7 @@ class EventLog:
         ]
 
     def listed(self, more: Iterable[Event]) -> tuple[tuple[Event, ...], tuple[Event, ...]]:
-        """Return the logged events plus the extra events `more`, in time order, as (notable ones, routine ones)."""
+        """Return the logged events and the extra events `more` in time order, as (notable events, routine events)."""
         found = sorted({*self.detected(), *more}, key=lambda event: (event.kind, event.channel, event.message))
         events = sorted([*self.reported(), *found], key=lambda event: event.time)
         routine = {event for event in events if event.kind in KINDS and KINDS[event.kind].is_routine}

@@ -54,8 +54,8 @@ class GroupResult:
 class ModeGroup:
     """Analyses one group of modes: it tracks them, computes their stress and adds up the damage.
 
-    `bin_edges` are the times, such as changes of level, at which the summed damage can be divided. `names` lists the
-    group's channels, modes and hotspots.
+    `bin_edges` are the times, such as changes of excitation level, at which the summed damage can be split. `names`
+    lists the group's channels, modes and hotspots.
     """
 
     def __init__(
@@ -160,7 +160,7 @@ class ModeGroup:
     def _missing_time(
         self, damage: HotspotDamage, timeline: Timeline, raised: set[tuple[str, str]], verdict: Verdict
     ) -> float:
-        """Return the seconds in which the shaker may have run while the stress was not known."""
+        """Return the seconds in which the shaker may have run while the hotspot's stress was not known."""
         dead = any((kind, each) in raised for kind in ("dead_channel", "spike") for each in damage.stress.inputs)
         if not (dead or ("gap", "") in raised or verdict.sensor_was_off):
             return 0.0

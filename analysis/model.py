@@ -14,8 +14,8 @@ from .specification import Reference, ShockReference
 
 GRAVITY = 9.80665  #: Standard gravity, in m/s².
 Idle = Literal["auto", "test_time", "pause"]
-ACTIVE = 0.5  #: m/s² rms: a base above this is being shaken.
-#: The name, or its end after an underscore, of a stiff mode that stands for the static stress of the modes not listed.
+ACTIVE = 0.5  #: m/s² rms. Above this, the base (control) accelerometer shows that the shaker is running.
+#: A mode named "residual" or "*_residual" is a stiff mode that gives the static stress of the modes not listed.
 RESIDUAL = "residual"
 
 
@@ -49,8 +49,8 @@ class Mode:
     shape: Mapping[str, float] = field(default_factory=dict)
     band: tuple[float, float] | None = None
     participation_given: bool = True  #: False if the participation is only the default.
-    stress_given: bool = True  #: False if no hotspot says what stress it causes, not even zero.
-    participation_cancels: bool = False  #: Whether the default also scales a stress per g from the base.
+    stress_given: bool = True  #: False if no hotspot lists a stress for this mode, not even zero.
+    participation_cancels: bool = False  #: Whether the default participation cancels, as stress was given per g.
 
     @property
     def is_residual(self) -> bool:
@@ -101,8 +101,8 @@ class Counting:
 class Hotspot:
     """A place on the specimen whose fatigue life is estimated.
 
-    Its stress comes from the modal `stress` (xx yy zz xy yz xz, per metre), from an `frf`, or from a `channel`. With no
-    modal stress, `mode` names the mode that sets the length of the short-time window.
+    The stress comes from the modal `stress` (xx yy zz xy yz xz, MPa per metre), an `frf` or a measured `channel`. With
+    no modal stress, `mode` names the mode that sets the window length of the short-time estimates.
     """
 
     name: str
@@ -111,20 +111,20 @@ class Hotspot:
     input: Literal["response", "base"] = "response"
     frf: StressFRF | None = None
     channel: str | None = None
-    refine: bool | None = None  #: Whether a channel's peaks are interpolated; by default, where it is band-limited.
+    refine: bool | None = None  #: Whether to interpolate the `channel`'s peaks. By default, if it is band-limited.
     mode: str | None = None
     concentration: float = 1.0
     counting: Counting = field(default_factory=Counting)
     critical_damage: float = 1.0
     ultimate: float | None = None
     scatter: float | None = None  #: The standard deviation of log10 life between specimens.
-    relative: bool = False  #: The curve's strength, or the stress's scale, is not known: only ratios mean anything.
+    relative: bool = False  #: True if the S-N strength or the stress scale is unknown: only ratios are valid.
     criterion: Criterion = "von_mises"
-    gauge: str | None = None  #: A stress channel at this place, to check the model against.
+    gauge: str | None = None  #: A strain gauge channel at this hotspot, with which the model is compared.
 
     @property
     def corrected_curve(self) -> SNCurve:
-        """The S-N curve for amplitudes about the static mean stress. `curve` is the fully reversed one."""
+        """The S-N curve corrected for the static mean stress. The uncorrected `curve` is for fully reversed stress."""
         return self.counting.mean_stress.corrected(self.curve)
 
 
@@ -136,11 +136,11 @@ class Limits:
     damage: float | None = None
     rms: float | None = None
     time: float | None = None
-    test_time: float | None = None  #: Seconds with the shaker running, where `time` is all the signal.
-    failures: int | None = None  #: The specimens that must fail before the test stops; all, by default.
-    time_left: float | None = None  #: Seconds on the countdown to `frequency_drop` at which to raise an alarm.
+    test_time: float | None = None  #: Seconds with the shaker running. The limit `time` also counts pauses.
+    failures: int | None = None  #: The number of specimens that must fail before the test stops; all, by default.
+    time_left: float | None = None  #: An alarm is raised when the forecast seconds to `frequency_drop` fall to this.
     settling: float = 0.0  #: Seconds of shaking before a change of frequency counts.
-    acceleration_peak: Mapping[str, float] = field(default_factory=dict)  #: In g, by channel, as is the rms.
+    acceleration_peak: Mapping[str, float] = field(default_factory=dict)  #: Both limits are in g, by channel name.
     acceleration_rms: Mapping[str, float] = field(default_factory=dict)
 
 
@@ -170,10 +170,10 @@ class Model:
     limits: Limits = field(default_factory=Limits)
     methods: tuple[str, ...] = ()
     splits: tuple[float, ...] = ()
-    idle: Idle = "auto"  #: Whether quiet time is judged from the base, or is always test time, or never.
+    idle: Idle = "auto"  #: Whether quiet time is test time, a pause, or ("auto") decided from the base accelerometer.
     reference: Reference | None = None
     specimens: tuple[Specimen, ...] = ()  #: With none, the whole model is one specimen.
-    shocks: ShockReference | None = None  #: In place of `reference`, for a shock test.
+    shocks: ShockReference | None = None  #: The specification of a shock test, which replaces `reference`.
 
     def column(self, name: str) -> int:
         return [sensor.name for sensor in self.sensors].index(name)

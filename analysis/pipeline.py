@@ -33,7 +33,7 @@ from .verdicts import FAILURES, overlap
 from .view_source import ViewSource
 from .views import VIEWS
 
-_MOST_SAMPLES = 2**21  # Handled at once, whatever the caller's block.
+_MOST_SAMPLES = 2**21  # The most samples processed at once. Larger blocks are split, to bound the memory.
 
 
 _Output = TypeVar("_Output", Tracked, GroupStress)
@@ -77,7 +77,7 @@ class Analysis:
         self.log.add(event for _, group in self._groups for event in group.layout.warnings)
         self.delivery = None
         if model.reference:
-            from .prediction.delivery import Delivery  # Only now: it has kernels of its own to load.
+            from .prediction.delivery import Delivery  # Imported late, since it loads its own numba kernels.
 
             self.delivery = Delivery(model, model.reference, sample_rate, self.rig.origin)
         self.shocks = None
@@ -159,7 +159,7 @@ class Analysis:
         return Step([(block, {name: each.track(block) for name, each in specimens}) for block in blocks], events)
 
     def _apply_marks(self) -> int:
-        """Apply the operator's annotations that are now due. Return the number of samples until the next one."""
+        """Apply the operator's events that are now due. Return the number of frames until the next such event."""
         while self._coming_marks:
             if (frames := round(self._coming_marks[0].time * self.sample_rate) - self.position) > 0:
                 return frames
@@ -190,7 +190,7 @@ class Analysis:
     def is_blinded_by(self, dead_channels: Collection[str]) -> bool:
         """Return whether the test can no longer be monitored with these channels dead.
 
-        That is so if a shared channel is dead, or if `limits.failures` specimens have failed or lost a sensor.
+        This happens if a channel shared by the specimens is dead, or `limits.failures` specimens failed or lost one.
         """
         events, specimens = self._events(), self.specimens.values()
         shared = set(dead_channels).difference(*(specimen.names for specimen in specimens))

@@ -24,7 +24,7 @@ class Reading:
     rms: float | None = None
     peak: float | None = None
     used: float | None = None
-    temperature: float | None = None  #: The mean in °C of a temperature channel, which has no other values.
+    temperature: float | None = None  #: The mean in °C, for a temperature channel. Its rms and peak are None.
 
     @property
     def crest_factor(self) -> float | None:
@@ -33,7 +33,7 @@ class Reading:
 
 @dataclass(frozen=True)
 class DamageShares:
-    """The share of the rainflow damage, and of the cycles, between each two `amplitude_edges` in MPa."""
+    """The fractions of the rainflow damage and of the cycles in each bin of stress amplitude (MPa)."""
 
     amplitude_edges: np.ndarray
     damage: np.ndarray

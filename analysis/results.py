@@ -132,19 +132,19 @@ class HotspotResult:
     damage_used: float
     remaining: float | None
     clipped: bool
-    missing_time: float = 0.0  #: Gaps and dead channels, whose damage is unknown.
+    missing_time: float = 0.0  #: Seconds of gaps and dead channels, in which the damage is unknown.
     current_level: CurrentLevel = CurrentLevel(None)
-    levels: tuple[LevelDamage, ...] = ()  #: One for each of the result's levels.
-    cycles: float = 0.0  #: Counted so far.
-    failure_probability: float | None = None  #: That a specimen has failed by now, if the curve has its scatter.
+    levels: tuple[LevelDamage, ...] = ()  #: The damage at each excitation level in `Result.levels`.
+    cycles: float = 0.0  #: The number of rainflow cycles counted so far.
+    failure_probability: float | None = None  #: The probability of failure by now, if the S-N scatter is given.
     stress_per_g: PerG | None = None
-    biaxiality: float | None = None  #: These two are given where the stress is known as a tensor.
+    biaxiality: float | None = None  #: Like `non_proportionality`, given only if the stress is a tensor.
     non_proportionality: float | None = None
-    gauge_ratio: float | None = None  #: The model's stress over the gauge's.
-    reconstructed: float = 0.0  #: The share of the response's samples that the model replaced.
-    modelled_now: tuple[str, ...] = ()  #: The missing responses for which it is standing in at present.
-    spike_damage: float = 0.0  #: What the spikes that were left out would have added.
-    inputs: tuple[str, ...] = ()  #: The channels and modes that it depends on, and its own name.
+    gauge_ratio: float | None = None  #: The stress from the model divided by the stress from the strain gauge.
+    reconstructed: float = 0.0  #: The fraction of the response samples that were computed from the base instead.
+    modelled_now: tuple[str, ...] = ()  #: The missing response channels that are now computed from the base.
+    spike_damage: float = 0.0  #: The damage that the removed spikes would have added.
+    inputs: tuple[str, ...] = ()  #: The hotspot's name, and the channels and modes that its stress depends on.
 
     @property
     def best(self) -> Estimate:
@@ -155,8 +155,8 @@ class HotspotResult:
 class RelativeDamage:
     """The ratios of damage between a test's levels, which need only an S-N slope and no absolute stress.
 
-    `equivalent_time` is the seconds at the current level that would do all the damage so far. For each level, `shares`
-    has its share of that damage, and `rates` its damage rate over the current level's.
+    `equivalent_time` is the seconds at the current excitation level that would do all the damage so far. For each
+    level, `shares` has its fraction of that damage, and `rates` its damage rate divided by the current level's.
     """
 
     slope: float
@@ -191,7 +191,7 @@ class ModeResult:
     tracking: bool
     drop: float | None = None
     untracked: str | None = None
-    compensated_frequency: float | None = None  #: At the temperature of the start; None with no temperature channel.
+    compensated_frequency: float | None = None  #: Corrected to the initial temperature, if temperature is measured.
 
 
 @dataclass(frozen=True)
@@ -205,7 +205,7 @@ class Excitation:
 
 @dataclass(frozen=True)
 class SensorResult:
-    """A response sensor's gain and delay (s) against the base sensor's, measured below the first mode."""
+    """A response sensor's gain and delay (s) relative to the base accelerometer, measured below the first mode."""
 
     gain_ratio: float
     delay: float
@@ -219,26 +219,26 @@ class Failure:
     mode: str
     observed_life: float
     predicted_life: dict[str, float]
-    kind: str = "frequency_drop"  #: Or resonance_lost, or seen by the operator.
-    confirmed: bool = False  #: By the operator.
-    cycles: dict[str, float] = field(default_factory=dict)  #: Counted at each hotspot until then.
-    damage: dict[str, float] = field(default_factory=dict)  #: Each hotspot's Miner sum by rainflow until then.
+    kind: str = "frequency_drop"  #: "frequency_drop", "resonance_lost", or "seen" if the operator marked it.
+    confirmed: bool = False  #: Whether the operator confirmed the failure.
+    cycles: dict[str, float] = field(default_factory=dict)  #: The cycles counted at each hotspot until the failure.
+    damage: dict[str, float] = field(default_factory=dict)  #: Each hotspot's rainflow Miner sum at the failure.
     specimen: str = ""
 
 
 @dataclass(frozen=True)
 class SpecimenResult:
-    """One specimen's outcome, and the names of its modes, hotspots and channels, which include its base."""
+    """One specimen's outcome, and the names of its modes, hotspots and channels (base accelerometer included)."""
 
     failure: Failure | None
-    stopped_counting: float | None  #: When its resonance was lost, if its results are frozen at that time.
+    stopped_counting: float | None  #: The time (s) at which the results were frozen, as after a lost resonance.
     test_time: float
     modes: tuple[str, ...]
     hotspots: tuple[str, ...]
     channels: tuple[str, ...]
     serial: str = ""
     notes: str = ""
-    countdown: CountdownResult | None = None  #: The shortest of its modes', until it fails.
+    countdown: CountdownResult | None = None  #: The shortest time to failure of any mode; None after a failure.
     initiation_time: float | None = None  #: The test time until a growing crack first showed in the frequency.
 
     @property
@@ -262,10 +262,10 @@ class Result:
     events: tuple[Event, ...]
     failure: Failure | None
     levels: tuple[Level, ...] = ()
-    shaker: str | None = None  #: What it is doing now: level, ramp or off; None with no base channel.
-    test_time: float = 0.0  #: Seconds for which the shaker was seen to run.
-    stopped_counting: float | None = None  #: When the resonance was lost, if the results are frozen at that time.
-    relative_damage: dict[str, RelativeDamage] = field(default_factory=dict)  #: Where there can be no life.
+    shaker: str | None = None  #: The shaker's state now: "level", "ramp" or "off"; None with no base channel.
+    test_time: float = 0.0  #: Seconds for which the shaker was running, by the measured signals.
+    stopped_counting: float | None = None  #: The time (s) at which the results were frozen, as after a lost resonance.
+    relative_damage: dict[str, RelativeDamage] = field(default_factory=dict)  #: For hotspots with no absolute life.
     reference: AppliedTest | None = None  #: The applied test, compared with the setup's reference.
     excitation: Excitation | None = None  #: The most recent excitation.
     sensors: dict[str, SensorResult] = field(default_factory=dict)
@@ -273,7 +273,7 @@ class Result:
     specimens: dict[str, SpecimenResult] = field(default_factory=dict)
     countdown: CountdownResult | None = None
     views: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False, compare=False)
-    at_failure: "Result | None" = field(default=None, repr=False, compare=False)  #: Comes with the views.
+    at_failure: "Result | None" = field(default=None, repr=False, compare=False)  #: Set only if views were requested.
 
     def until_failure(self) -> "Result":
         """Return the results without the damage and time after each specimen's failure. No event is removed."""
@@ -311,7 +311,7 @@ class Result:
     def about(self, subject: str) -> "Result":
         """Return the results of the specimen that `subject` belongs to: a specimen, response, mode or hotspot.
 
-        For a name that several specimens share, such as their base's, it returns the whole result.
+        For a name that several specimens share, such as a common base accelerometer, it returns the whole result.
         """
         owners = [name for name, each in self.specimens.items() if subject == name or subject in each.names]
         return self.of_specimen(owners[0]) if len(owners) == 1 < len(self.specimens) else self

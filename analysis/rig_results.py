@@ -1,4 +1,4 @@
-"""The parts of a result that concern the shaker: its levels and pauses, and the statistics of its base."""
+"""The parts of a result that concern the shaker: excitation levels, pauses, and base acceleration statistics."""
 
 import math
 from statistics import fmean

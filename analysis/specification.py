@@ -95,7 +95,7 @@ class Stage:
     density: Array
     bands: tuple[SweptBand, ...] = ()
     sines: tuple[Sine, ...] = ()
-    shocks: HalfSines | None = None  #: If given, the stage has only these.
+    shocks: HalfSines | None = None  #: If given, the stage consists of these shocks only.
 
     @property
     def span(self) -> tuple[float, float]:
@@ -152,13 +152,13 @@ class Reference:
     """
 
     stage: Stage
-    duration: float | None = None  #: None if it is not specified, whatever the stage's own.
+    duration: float | None = None  #: Seconds, or None if no duration is specified. `stage.duration` is ignored.
     tolerance_db: float = 3.0
     share_outside: float = 0.0
     q: float = 10.0
     slope: float = 8.0
     level_tolerance_db: float = 1.0
-    kurtosis: float | None = None  #: Of the base. It may be off by the fraction `kurtosis_tolerance`.
+    kurtosis: float | None = None  #: The specified kurtosis of the base, within the fraction `kurtosis_tolerance`.
     kurtosis_tolerance: float = 0.2
 
 
@@ -198,14 +198,14 @@ class ShockCount:
 class AppliedTest:
     """How the applied test compares with its specification. A value is None while there is too little signal for it.
 
-    `level_db` is the noise's recent level over the reference's, and `time_at_level` the seconds for which the overall
-    rms was within tolerance. `in_tolerance` says whether shape and level have always been right; it is None until the
-    level has been reached.
+    `level_db` is the recent random level relative to the specified one. `time_at_level` is the seconds with the overall
+    rms in tolerance. `in_tolerance` says whether PSD shape and level have always been in tolerance; it is None until
+    the level is first reached. `lives` are the hotspots' lives under the specified load; for the `unmeasured` modes
+    they use the setup's values.
 
-    `share` is the delivered fatigue damage spectrum over the specified one, as the median across the band; it ranges
-    from `least_share`, at `least_frequency` Hz, to `greatest_share`. At the current level, half the band will have its
-    damage in `time_to_reach` seconds, and all of it in `time_to_reach_everywhere`. With no specified duration there are
-    no shares. `lives` are the hotspots' under the reference, and use the setup's values of `unmeasured` modes.
+    `share` is the applied fatigue damage spectrum divided by the specified one, as the median over the band. It ranges
+    from `least_share`, at `least_frequency` Hz, to `greatest_share`, and needs a specified duration. Half the band
+    reaches its specified damage in `time_to_reach` more seconds at this level, and all in `time_to_reach_everywhere`.
     """
 
     level_db: float | None
@@ -220,10 +220,10 @@ class AppliedTest:
     time_to_reach: float | None = None
     time_to_reach_everywhere: float | None = None
     time_at_level: float = 0.0
-    duration: float | None = None  #: The seconds at level that are specified.
+    duration: float | None = None  #: The specified test duration at full level, in seconds.
     time_to_go: float | None = None
     completed: bool = False  #: Whether the specified duration, or number of shocks, has been reached.
-    kurtosis: float | None = None  #: The base's, if one is specified.
+    kurtosis: float | None = None  #: The measured kurtosis of the base, if a kurtosis is specified.
     shocks: ShockCount | None = None
-    #: Whether shape, level, duration and kurtosis, or srs and shocks, are as specified. None is "not yet".
+    #: Whether shape, level, duration and kurtosis, or srs and shocks, are as specified. None means not yet decided.
     criteria: dict[str, bool | None] = field(default_factory=dict)

@@ -67,7 +67,7 @@ class SpecimenAnalysis:
                 group.tracking.dismiss()
 
     def concerns(self, event: Event) -> bool:
-        """Return whether an event is about this specimen. An operator's event that names no specimen is about all."""
+        """Return whether an event concerns this specimen. An operator's event with no specimen name concerns all."""
         return event.channel in ("", self.specimen.name) if event.kind in MARKS else event.channel in self.names
 
     def verdict(self, events: list[Event], group: ModeGroup | None = None) -> Verdict:

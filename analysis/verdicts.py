@@ -8,8 +8,8 @@ from .events import Event
 
 DETECTED = ("frequency_drop", "resonance_lost")
 FAILURES = (*DETECTED, "failure_marked")
-_LATELY = 300.0  # Seconds before the operator's mark in which a drop is attributed to a sensor that came off.
-_DATING = 1.5  # The accuracy in seconds of the times at which a resonance is lost and returns.
+_RECENT = 300.0  # Seconds. A frequency drop this soon before a `sensor_came_off` event is a sensor fault.
+_TIME_ACCURACY = 1.5  # The accuracy in seconds of the times at which a resonance is lost and returns.
 
 
 @dataclass
@@ -46,8 +46,8 @@ def judge(events: Sequence[Event], ends_at_failure: bool = False) -> Verdict:
             healed = [each for each in standing if (each.kind, each.channel) == ("frequency_drop", event.channel)]
             verdict.dismissed, standing = verdict.dismissed + healed, [each for each in standing if each not in healed]
         elif event.kind == "sensor_came_off" and off_since is None:
-            # It explains a lost resonance, or a drop just before the mark, but not an older crack.
-            causes = lost or [each for each in standing if each.kind in DETECTED and each.time > event.time - _LATELY]
+            # A loose sensor explains a lost resonance or a recent frequency drop, but not an older drop.
+            causes = lost or [each for each in standing if each.kind in DETECTED and each.time > event.time - _RECENT]
             off_since, verdict.sensor_was_off = (causes or [event])[0].time, True
             gone = [each for each in standing if each.kind in DETECTED and each.time >= off_since]
             verdict.dismissed += gone
@@ -68,7 +68,7 @@ def judge(events: Sequence[Event], ends_at_failure: bool = False) -> Verdict:
 def _was_dead(events: Sequence[Event], start: float, end: float) -> bool:
     """Return whether a sensor was dead for the whole time from `start` to `end` seconds."""
     dead = ((each.time, each.time + each.duration) for each in events if each.kind == "dead_channel")
-    return any(since < start + _DATING and until > end - _DATING for since, until in dead)
+    return any(since < start + _TIME_ACCURACY and until > end - _TIME_ACCURACY for since, until in dead)
 
 
 def overlap(spans: list[tuple[float, float]], others: list[tuple[float, float]]) -> list[tuple[float, float]]:

@@ -57,8 +57,8 @@ class Spectra:
     stress: Spectrum | None
     names: list[str]
     accelerometers: CrossSpectra | None
-    averaged: float = 0.0  #: Seconds that the recent spectra average.
-    whole: CrossSpectra | None = None  #: The accelerometers' over the whole run.
+    averaged: float = 0.0  #: The number of seconds over which the recent spectra are averaged.
+    whole: CrossSpectra | None = None  #: The accelerometers' spectra, averaged over the whole run.
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class Fan:
 class ModeHistory:
     """A mode's measured frequency and damping against time, and the forecasts of its failure.
 
-    `compensated` is the frequency at the temperature of the start, if a channel measures temperature. `forecasts` has a
+    `compensated` is the frequency corrected to the initial temperature, if temperature is measured. `forecasts` has a
     row for each past countdown: its time, the seconds left, and their 90 % confidence interval.
     """
 
@@ -109,8 +109,8 @@ class LevelHistory:
 class CycleView:
     """The rainflow matrix and the distribution of the cycles' amplitudes, which are in MPa.
 
-    `density` is the counted distribution per MPa, and `rayleigh` and `dirlik` those that the PSD predicts at
-    `amplitude`. `exceedances` are the cycles at or above each bin's lower edge.
+    `density` is the counted probability density per MPa. `rayleigh` and `dirlik` are the densities that the PSD
+    predicts at each `amplitude`. `exceedances` are the numbers of cycles at or above each bin's lower edge.
     """
 
     matrix: CycleMatrix
@@ -197,7 +197,7 @@ def spectra(source: ViewSource) -> Spectra:
     if not (own := source.group.diagnostics):
         return Spectra(stress, [], None)
     others = [group.diagnostics for group in source.specimen.groups if group is not source.group and group.diagnostics]
-    recent, whole = own.recent(), own.whole()  # The latter leaves out the time after a lost resonance.
+    recent, whole = own.recent(), own.whole()  # `whole` excludes the time after a lost resonance.
     for other in others:
         recent, whole = recent.joined(other.recent()), whole.joined(other.whole())
     factor = _over_test_time(source.rig.levels.moments, source.applied)
@@ -242,7 +242,7 @@ def spectrogram(source: ViewSource) -> Spectrogram | None:
 
 
 def levels(source: ViewSource) -> dict[str, LevelHistory]:
-    """Return the histories of rms and kurtosis under the keys "stress" and "base", for those that exist."""
+    """Return the rms and kurtosis against time, under the keys "stress" and "base" if those signals exist."""
     sources = {}
     if damage := source.damage:
         sources["stress"] = damage.stress.history.moments.accumulator, damage.stress.scale

@@ -17,25 +17,25 @@ from .swept_tones import SweptTones
 
 _FRAME_SECONDS, _FRAME_CYCLES = 0.5, 96  # The shortest frame, in seconds and in cycles of the slowest mode.
 _INTERVAL = 0.95  # Seconds between classified frames, unless the excitation is steady.
-_LONG_STEADY = 100  # Unchanged frames, about six minutes. A change may then be dated 8 s late, or 2 % of that time.
-_ONSET = 4.0  # A frame is classified out of turn if its peak-to-peak is this many times that of the one before.
-_FAINTEST_SINE = 0.1 * ACTIVE  # m/s² rms. So faint a sine can excite a resonance, where noise cannot.
+_LONG_STEADY = 100  # Unchanged frames (about 6 min) after which one frame in 8 s is classified: 2 % of that time.
+_ONSET = 4.0  # A frame is classified at once if its peak-to-peak is this many times that of the previous frame.
+_FAINTEST_SINE = 0.1 * ACTIVE  # m/s² rms. A sine this faint can still excite a resonance, but noise cannot.
 _SINE_SHARE = 0.75  # The least share of the power in a sine's fundamental. A shaker's distortion takes the rest.
 _SINE_FLATNESS = 0.985  # The least squared correlation of a sine's envelope with a constant one.
 _SHOCK_DUTY = 0.06  # The greatest share of a windowed frame that a shock's power fills. Steady noise fills 0.25.
-_SHOCK_SHARE, _SHOCK_SECONDS = 0.9, 30.0  # A test is of shocks if they held this share of the power for so long.
+_SHOCK_SHARE, _SHOCK_SECONDS = 0.9, 30.0  # A shock test: shocks held this share of the power over these seconds.
 _SAME_FREQUENCY, _SAME_AMPLITUDE = 1e-4, 0.02  # The relative changes within which a sine counts as unchanged.
-_VOTING_FRAMES = 5  # The latest frames, whose majority tells a sine from noise.
-_LASTING_FRAMES = 8  # The frames in a row that confirm a change of excitation.
-SWEEP_SECONDS = 10.0  #: The time over which the change of the drive frequency is measured.
-# In that time a fixed sine changes by less than the first fraction, and a sine that tracks a cracking resonance by less
-# than the second. Between the two, only the specimen can tell a slow sweep from a resonance dwell.
+_VOTING_FRAMES = 5  # The number of latest frames whose majority decides between sine and random.
+_LASTING_FRAMES = 8  # The number of consecutive frames that confirm a change of excitation.
+SWEEP_SECONDS = 10.0  #: The time over which a change of drive frequency is measured, to detect a sweep.
+# In `SWEEP_SECONDS`, a fixed sine's frequency changes by less than the first fraction, and a resonance dwell's by less
+# than the second. Between the two, only the specimen's response can tell a slow sweep from a dwell.
 _FIXED_CHANGE, _DWELL_CHANGE = 0.002, 0.04
-_TURN_HYSTERESIS = 0.005  # The fraction by which a sweep must come back before it has turned.
-_SHORTEST_PASS = 2.5  # Seconds. Anything quicker is a one-way sweep's jump back to its start.
-_FFT_BATCH = 4  # Frames. The FFT transforms so many at once, with SIMD vectors.
-_MOST_REMEMBERED = 500  # Frames of the whole test.
-_MOST_KEPT = 2000  # Changes of excitation, and turns of a sweep.
+_TURN_HYSTERESIS = 0.005  # The fraction by which a sweep's frequency must come back to count as a reversal.
+_SHORTEST_PASS = 2.5  # Seconds. A shorter pass is only a one-way sweep's jump back to its start.
+_FFT_BATCH = 4  # The number of frames that the FFT transforms at once, with SIMD vectors.
+_MOST_REMEMBERED = 500  # The most classified frames kept for the whole test, to bound the memory.
+_MOST_KEPT = 2000  # The most changes of excitation, and reversals of a sweep, that are kept.
 
 
 class Frame(NamedTuple):
@@ -67,7 +67,7 @@ def _is_shock(lines: np.ndarray) -> bool:
 
 
 def is_tone(lines: np.ndarray) -> bool:
-    """Whether these neighbouring lines of an unwindowed spectrum hold one sine, fixed or swept: a flat envelope."""
+    """Whether adjacent `lines` of an unwindowed FFT hold one fixed or swept sine, which has a flat envelope."""
     envelope = _envelope(lines)
     return bool((envelope @ _unit_hann(len(envelope))) ** 2 > _SINE_FLATNESS * (envelope @ envelope))
 
@@ -81,7 +81,7 @@ def _is_repeat(frame: Frame, last: Frame) -> bool:
 
 
 def _interval_after(repeats: int) -> float:
-    """Return the seconds until the next frame is classified, after so many in a row that showed no change."""
+    """Return the seconds until the excitation is next classified, after `repeats` frames with no change."""
     return _INTERVAL * (1 if repeats <= _LASTING_FRAMES else 4 if repeats <= _LONG_STEADY else 8)
 
 
@@ -111,7 +111,7 @@ class _LazySpectra:
         if number not in self._computed:
             numbers = range(number, len(self._frames), stride)[:_FFT_BATCH]
             spectra = scaled_rfft(np.array([self._frames[each] for each in numbers], np.float32))
-            powers = np.square(np.abs(_windowed(spectra[:, 1:])))  # Line 2 is clear of any offset.
+            powers = np.square(np.abs(_windowed(spectra[:, 1:])))  # Line 2 is free of the DC offset.
             self._computed.update(zip(numbers, zip(spectra, powers, strict=True), strict=True))
         spectrum, power = self._computed[number]
         return (spectrum, power) if cmath.isfinite(spectrum[0]) else None
@@ -131,11 +131,11 @@ class ExcitationClassifier:
         self._scale = 2 * abs(model.sensors[model.base or 0].factor)
         self._classified_at, self._interval = -math.inf, _INTERVAL
         self._repeats, self._peak_to_peak = 0, math.inf
-        self._frames: deque[Frame] = deque(maxlen=64)  # Only those in which the base was shaken.
-        self._history, self._history_step = list[Frame](), 0.0  # Frames of the whole test, so many seconds apart.
+        self._frames: deque[Frame] = deque(maxlen=64)  # Only the frames in which the shaker was running.
+        self._history, self._history_step = list[Frame](), 0.0  # Frames of the whole test, and their spacing (s).
         self.changes: deque[tuple[float, str]] = deque(maxlen=_MOST_KEPT)
         self.pass_ends: deque[float] = deque(maxlen=_MOST_KEPT)
-        self._direction, self._extreme = 0.0, None  # Of the present pass: ±1, and its frame of furthest frequency.
+        self._direction, self._extreme = 0.0, None  # The sweep's direction (±1), and its frame of extreme frequency.
         self.over_noise = SweptTones(self._size // 2 - 2, _MOST_KEPT)
         self.flush()
 
@@ -183,7 +183,7 @@ class ExcitationClassifier:
         return Excitation("shock" if in_shocks > _SHOCK_SHARE * sum(frame.rms**2 for frame in recent) else "random")
 
     def before(self, time: float) -> Excitation | None:
-        """Return the kind of excitation just before `time` (s), by a majority of the frames then; None if unknown."""
+        """Return the kind of excitation just before `time` (s), by a majority vote of five frames; None if unknown."""
         if not (voting := [frame for frame in self._history if frame.time <= time][-_VOTING_FRAMES:]):
             return None
         last = max(reversed(voting), key=lambda frame: sum(each.kind == frame.kind for each in voting))

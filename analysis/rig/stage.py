@@ -19,8 +19,8 @@ from .levels.programme import by_excitation
 from .levels.timeline import Timeline
 from .temperature import TemperatureBypass
 
-_TIME_RESOLUTION = 0.25  # Seconds to which the limit on test time is watched.
-_SWEEP_SEEN_WITHIN = 5.0  # Seconds in which a running sweep is seen to move.
+_TIME_RESOLUTION = 0.25  # The resolution, in seconds, with which `limits.test_time` is checked.
+_SWEEP_SEEN_WITHIN = 5.0  # The seconds needed to detect a sweep that is already running.
 
 
 @dataclass(frozen=True)
@@ -36,9 +36,9 @@ class RigBlock:
 
 
 class Rig:
-    """Checks the signals, finds the base's levels and kind of excitation, and watches the time and acceleration limits.
+    """Checks the signals, finds the excitation's levels and kind, and checks the time and acceleration limits.
 
-    `position` is the index of the next sample. `measured` counts the samples not missing, for the limit on duration.
+    `position` is the index of the next frame. `measured` counts the frames that are not missing, for `limits.time`.
     """
 
     def __init__(self, model: Model, rate: float, start: int) -> None:
@@ -85,7 +85,7 @@ class Rig:
         return blocks, self._peaks.end()
 
     def mark(self, mark: Event) -> None:
-        """Apply an operator's annotation, such as a change of level. Damage is summed separately on each side of it."""
+        """Apply an operator's event, such as a change of level. Damage is summed separately before and after it."""
         self.levels.bin_edges.keep(mark.time)
         if mark.kind == "level_marked":
             self.levels.mark(mark.time)
@@ -108,7 +108,7 @@ class Rig:
         return None if self.model.base is None and self.model.idle != "pause" else timeline.segments[-1].kind
 
     def test_time(self, timeline: Timeline, until: float = math.inf) -> float:
-        """Return the seconds for which the shaker was seen to run, up to a time."""
+        """Return the seconds for which the shaker was running, up to the time `until` (s)."""
         times = [0.0]
         for accumulator in (moments.accumulator for moments in self.levels.bases):
             running = (

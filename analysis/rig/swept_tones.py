@@ -3,7 +3,7 @@
 Such a sweep is a sloping ridge in the base's spectrogram. It may be too faint to show in any one frame, so the
 spectrogram is summed along straight tracks: the Hough transform as a track-before-detect method (Carlson, Evans and
 Wilson, IEEE Trans. Aerosp. Electron. Syst. 30, 1994). Fixed tones and the shape of the profile are divided out first.
-A strong tone need not cross several columns: its centroid shows that it moves.
+A strong tone is found sooner, from the movement of its spectral centroid.
 """
 
 import math
@@ -13,30 +13,30 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-_CELL = 0.01  # The relative width of a frequency cell, if that is more than one line. Few resonances are narrower.
-_LEAST_SHARE = 1e-4  # Of the base's power in one cell. Anything weaker is hum, distortion or the sensor's noise.
+_CELL = 0.01  # The relative width of a frequency cell (at least one FFT line). Few resonances are narrower.
+_LEAST_SHARE = 1e-4  # The least share of the base's power in one cell. Less is hum, distortion or sensor noise.
 _NO_POWER = 1e-14  # A share that is added to each cell, so that its logarithm is finite.
 _ROWS = 8  # The rows of the spectrogram that a track crosses.
 _FRAMES_PER_ROW = 1, 2, 4, 8  # Frames that are averaged into one row. A slow or faint sweep needs many.
 _CELLS_PER_COLUMN = 1, 3, 9  # Cells that are averaged into one column. A fast sweep or a wide band needs many.
-_TRAVELS = np.r_[-24:-3, 4:25]  # Columns that a track may cross. Each is about 1 % of the frequency, or more.
+_TRAVELS = np.r_[-24:-3, 4:25]  # The numbers of columns (each 1 % of the frequency or more) that a track may cross.
 _FLOOR_COLUMNS, _SCATTER_COLUMNS = 7, 30  # Columns on each side that give the noise floor, and its scatter.
-# The least variance of a column, as a share of its own. A change of profile then scores under 5, however large it is.
+# A column's variance is taken as at least this share of its own. Any change of the PSD profile then scores under 5.
 _OWN_VARIANCE = 1 / 3
-_CLIP = 3.0  # Standard deviations that one row can add to a track, so that a ridge must cross most of the rows.
-_SIGNIFICANT = 5.8  # Standard deviations of a track's sum. So many, because a test has millions of tracks.
-_LEAST_VARIANCE = 1e-4  # Of a column's cube root. Only a signal with no noise at all has less.
+_CLIP = 3.0  # The most standard deviations that one row adds to a track, so that a ridge must cross most rows.
+_SIGNIFICANT = 5.8  # Standard deviations of a track's sum that show a sweep. A test has millions of tracks.
+_LEAST_VARIANCE = 1e-4  # Of the cube root of a column's power. Only a noise-free signal has less.
 _NEW_PROFILE = 2.0  # The profile has changed if two rows differ by this many times the usual mean square.
-_TONE_CELLS, _STRONG = 3, 3.0  # A strong tone: the mean over so many cells on each side is so many times the floor.
+_TONE_CELLS, _STRONG = 3, 3.0  # A tone is strong if its mean power, over 3 cells each side, is 3 times the floor.
 _STRAIGHT = 12.0  # Standard errors by which a strong tone must move. A step from one tone to another gives under 5.
-_LEAST_TRAVEL = 0.04  # The fraction by which it must move. A tone that moves less may follow a cracking resonance.
+_LEAST_TRAVEL = 0.04  # The least relative change of a strong tone's frequency. Less may be a resonance dwell.
 _NEW_TONE = 16.0  # A cell holds a new tone if it has this many times its usual share of the power.
-_NEW_LEVEL = 4  # The level has risen if so many frames in a row have more power than any before them.
-_MOST_SKIPPED = 3  # Frames between two classified ones. Any more would be from a pause.
-_WATCHED = 64  # Frames after such a change in which a sweep is looked for closely.
-_SELDOM = 256  # Frames between the looks for a sweep that began with no sign of a change.
-_PATIENCE = 64  # Frames without a ridge after which a sweep has ended, on top of those that its tracks cross.
-_JITTER = 6.0  # Cells by which the place of a ridge may vary between two tracks.
+_NEW_LEVEL = 4  # The level has risen if this many consecutive frames have more power than any before them.
+_MOST_SKIPPED = 3  # The most frames stored between two classified frames. More would come from a pause.
+_CLOSE_SEARCH = 64  # Frames after a new tone or a rise in level, in which sweeps are searched for often.
+_IDLE_INTERVAL = 256  # Frames between searches for a sweep while the spectrum shows no change.
+_SWEEP_TIMEOUT = 64  # Frames with no ridge, beyond one track's length, after which a sweep has ended.
+_JITTER = 6.0  # Cells by which a ridge's position may vary between two searches.
 
 
 class Ridge(NamedTuple):
@@ -98,7 +98,7 @@ def _centroid_tracks(power: np.ndarray, progress: np.ndarray) -> np.ndarray:
 
 
 def find_ridges(times: np.ndarray, power: np.ndarray) -> list[Ridge]:
-    """Return the tracks of sweeps through a spectrogram of frames × cells, whose frames are at these `times`."""
+    """Return the straight tracks of sweeps in the spectrogram `power`: frames at `times` (s) × frequency cells."""
     rows, middles = power.reshape(_ROWS, -1, power.shape[1]).mean(axis=1), times.reshape(_ROWS, -1).mean(axis=1)
     progress = (middles - middles[0]) / np.ptp(middles)
     tracks = _centroid_tracks(rows, progress)
@@ -120,7 +120,7 @@ class SweptTones:
         kept = _ROWS * _FRAMES_PER_ROW[-1]  # Of each frame: its time, its power, and each cell's share of that.
         self._times, self._totals, self._shares = deque[float]([], kept), deque[float]([], kept), deque([], kept)
         self._usual = np.zeros(len(self._cells), np.float32)  # The running mean of the shares.
-        self._count = self._found_at = self._turned_at = self._watched_until = self._sweeps_until = 0  # In frames.
+        self._count = self._found_at = self._turned_at = self._searches_until = self._sweeps_until = 0  # In frames.
         self._changed_at = 0.0  # When the spectrum last changed, in seconds.
         self._latest = self._rearmost = Ridge(0.0, 0.0, 0.0, 0.0)  # `_rearmost` covers the whole pass so far.
         self._skipped: list[tuple[float, np.ndarray]] = []
@@ -132,8 +132,8 @@ class SweptTones:
 
     @property
     def is_settled(self) -> bool:
-        """Whether there is neither a sweep, nor a recent change of the spectrum that may prove to be one."""
-        return self._count >= max(self._sweeps_until, self._watched_until)
+        """Whether no sweep is running, and the spectrum has had no recent change that could be the start of one."""
+        return self._count >= max(self._sweeps_until, self._searches_until)
 
     @property
     def wants_skipped(self) -> bool:
@@ -153,32 +153,32 @@ class SweptTones:
         self._shares.append(shares := cells / total + _NO_POWER)
         if self.is_settled:
             self._watch_for_change(shares)
-        self._usual += (shares - self._usual) / min(len(self._times), _WATCHED)
+        self._usual += (shares - self._usual) / min(len(self._times), _CLOSE_SEARCH)
         self._count += 1
         for frames in _FRAMES_PER_ROW:
             span = _ROWS * frames
-            # Long tracks are tried only where shorter ones have shown nothing, since they date a turn less well.
+            # Long tracks are tried only if shorter ones found nothing, since they time a reversal less precisely.
             is_needed = frames == 1 or self._count - self._found_at >= span // 2
-            every = frames if self.is_sweeping else _SELDOM if self.is_settled else 2 * frames
+            every = frames if self.is_sweeping else _IDLE_INTERVAL if self.is_settled else 2 * frames
             if not is_needed or self._count % every or self._count - self._turned_at < span:
                 continue
             if ridges := find_ridges(np.array(self._times)[-span:], np.array(list(self._shares)[-span:])):
                 self._follow(ridges)
-                self._found_at, self._sweeps_until = self._count, self._count + span + _PATIENCE
+                self._found_at, self._sweeps_until = self._count, self._count + span + _SWEEP_TIMEOUT
 
     def _watch_for_change(self, shares: np.ndarray) -> None:
         """Start a closer search for a sweep if a new tone has appeared in the spectrum, or the rms has risen."""
         totals = list(self._totals)
         if (shares > _NEW_TONE * (self._usual + _LEAST_SHARE)).any():
-            self._changed_at, self._watched_until = self._times[-1], self._count + _WATCHED
+            self._changed_at, self._searches_until = self._times[-1], self._count + _CLOSE_SEARCH
         elif min(totals[-_NEW_LEVEL:]) > max(totals[:-_NEW_LEVEL], default=math.inf):
-            self._changed_at, self._watched_until = self._times[-_NEW_LEVEL], self._count + _WATCHED
+            self._changed_at, self._searches_until = self._times[-_NEW_LEVEL], self._count + _CLOSE_SEARCH
 
     def _follow(self, ridges: list[Ridge]) -> None:
         """Extend the sweep by new spectrogram tracks (`ridges`). Record the time if it has reversed or restarted."""
         known, direction = self._rearmost, self._rearmost.direction
         onward = [ridge for ridge in ridges if ridge.direction == direction] or ridges
-        # Of tones that sweep together only the rearmost is followed, since the others never come where it has been.
+        # Of several tones that sweep together, follow the last one: no other tone enters the range behind it.
         ridge = min(onward, key=lambda ridge: ridge.direction * ridge.last)
         advance, covered = (direction * (ridge.last - cell) for cell in (known.last, known.first))
         speed = abs(known.last - known.first) / (known.end - known.start or 1.0)

@@ -10,7 +10,7 @@ from ..model import Model
 from .checks.guard import Checked
 
 _PLAUSIBLE = -273.0, 1200.0  # °C. An open thermocouple reads beyond the end of its table.
-_LONGEST_HOLD = 120.0  # Seconds for which a reading stands in for missing ones. Loggers take one a minute or more.
+_LONGEST_HOLD = 120.0  # Seconds for which the last reading replaces missing ones. Loggers read at least once a minute.
 
 
 class TemperatureBypass:
@@ -28,7 +28,7 @@ class TemperatureBypass:
         names = {sensor.name for sensor in others}
         specimens = (replace(each, channels=tuple(n for n in each.channels if n in names)) for each in model.specimens)
         self.vibration = replace(model, sensors=others, specimens=tuple(specimens))
-        self._waiting = np.zeros((len(self._columns), 0), np.float32)  # For the checks to release the same frames.
+        self._waiting = np.zeros((len(self._columns), 0), np.float32)  # Temperatures delayed to match the checks.
         self._last = dict.fromkeys(self._columns, (start, np.nan))  # The last good reading's frame and value.
         self._lost: set[int] = set()
 

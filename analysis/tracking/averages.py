@@ -12,7 +12,7 @@ class RunningMean:
     value: float = 0.0
     weight: float = 0.0
     variance: float = 0.0  #: The variance of the values about the mean.
-    scatter: float = 0.0  #: That variance from successive differences, which a lasting step hardly raises.
+    scatter: float = 0.0  #: The variance estimated from successive differences, which a lasting step hardly raises.
     _last: float | None = None
 
     def add(self, value: float, weight: float = 1.0, fading: float = 1.0) -> None:

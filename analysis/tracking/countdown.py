@@ -13,22 +13,22 @@ from ..results import CountdownResult
 from .crack_law import DropSeries, GrowthFit, fit_growth
 from .damage_clock import DamageClock
 
-DEFAULT_LIMIT = 0.02  #: The fraction that counts as a large drop, where the setup gives no limit.
-LEAST_RISE = 0.15  #: The share of the limit over which a drop must accelerate. A smaller drift can look alike.
-SPEED_UP = 1.1, 4.0  #: The allowed rate of fall in a quarter of the accelerating part, over the one before.
-SIGNIFICANCE = 2.0  #: Standard errors by which each quarter's fall must exceed the one before.
-RECOVERY_RATIO = 4.0  #: No crack heals, so the fall must be this many times any recent recovery of the frequency.
+DEFAULT_LIMIT = 0.02  #: The relative frequency drop that counts as large, if the setup gives no limit.
+LEAST_RISE = 0.15  #: The share of the drop limit over which a drop must accelerate. A small drift can mimic a crack.
+SPEED_UP = 1.1, 4.0  #: The allowed ratio of the rates of fall in successive quarters of an accelerating drop.
+SIGNIFICANCE = 2.0  #: Standard errors by which the frequency must fall faster in each quarter than in the previous one.
+RECOVERY_RATIO = 4.0  #: A crack's frequency drop is at least this many times any recent recovery of the frequency.
 #: The log Bayes factor, of the crack-growth law against warming and drift, at which a countdown starts. The odds must
 #: be high, because the test is repeated throughout a run, each time on the part that looks most like a crack.
 LEAST_EVIDENCE = math.log(1000)
-STALLED = 0.25  #: A countdown ends if less than this share of the fall came in the later half of the damage.
-INITIATION = 0.05  #: The share of the limit by which the frequency has fallen when initiation is said to end.
-_LAW_ERROR = 0.1  # The standard deviation of ln(time left) that comes from a future that does not follow the law.
-_EARLY_SHARE, _FEWEST_POINTS = 0.12, 8  # The share of the fall that the forecast leaves out, and the points it keeps.
-_REFIT_SHARE = 0.05  # The law is fitted again when this share of the time left has passed.
-_REFIT_GROWTH = 1.05  # The law is also fitted again when the observations have grown by this factor.
+STALLED = 0.25  #: A countdown ends if under this share of the frequency drop came in the later half of the damage.
+INITIATION = 0.05  #: Crack initiation ends when the frequency has fallen by this share of the drop limit.
+_LAW_ERROR = 0.1  # The standard deviation of ln(time left) due to growth that departs from the crack-growth law.
+_EARLY_SHARE, _FEWEST_POINTS = 0.12, 8  # The early share of the drop that is not fitted, and the fewest points fitted.
+_REFIT_SHARE = 0.05  # The crack-growth law is fitted again when this share of the time left has passed.
+_REFIT_GROWTH = 1.05  # The law is also fitted again when the number of observations has grown by this factor.
 _STEP, _FALLING_FRAMES = 0.02, 100  # After a fall by 2 % of the limit, none of the next 100 frames is skipped.
-_LONGEST_LAG = 3.0  # Seconds by which the frames may trail the signal.
+_LONGEST_LAG = 3.0  # The most seconds by which the latest frame may lag behind the signal.
 _Z_90 = 1.645  # Standard deviations to each end of a 90 % interval.
 _MOST_FORECASTS = 512  # Past forecasts that are kept for the plot.
 
@@ -60,9 +60,9 @@ class Countdown:
         self._fitted_at = self._clock.now
         self._start = 0.0  # Where the fitted part begins, in seconds of shaking.
         self._recent = self._checked_drop = 0.0  # A short mean of the drop, and its value at the last check.
-        self._checked_count, self._due = 0, math.inf  # The observations by then, and the clock time of the next check.
+        self._checked_count, self._due = 0, math.inf  # The count at the last check; the next check's clock time.
         self._shaken_until = math.inf  # The time of the last frame, unless it was in a pause.
-        self._highest, self._falling_until = 0.0, 0  # The highest drop in whole steps, and a count of observations.
+        self._highest, self._falling_until = 0.0, 0  # The highest drop so far; the count that ends `is_falling`.
         self._raised: set[str] = set()
 
     @property
@@ -142,7 +142,7 @@ class Countdown:
             return []
         if not self._fit and fit_growth(series, self._limit).evidence < LEAST_EVIDENCE:
             return []
-        # A crack starts to grow in its own way, which says little about its end.
+        # The early growth of a crack follows another law, and says little about its end, so it is not fitted.
         late = np.flatnonzero(risen <= _EARLY_SHARE * risen[-1])[-1]
         fit = fit_growth(series.since(max(min(late, len(risen) - _FEWEST_POINTS), 0)), self._limit)
         if not self._fit:

@@ -8,19 +8,19 @@ from .kalman import Weights
 from .readings import FrameEstimate, Reading, decibels
 
 JOINT_MEMORY = 2.0  #: Seconds over which a bolted or clamped joint is taken to follow the mean square of the response.
-BASE_MEMORIES, STEADY_LEVEL = (3, 16), 0.7  #: A base is steady if its means over so many frames agree to so many dB.
-STEADY_SCATTERS = 0.5  #: The share of the base's scatter that is allowed too, since bursts differ between frames.
-STEP_SCATTERS, NEW_LEVEL = 2.0, 1.0  #: A step up is so many times the scatter, and so many dB over all earlier levels.
-LEVEL_CHANGE = 0.3  #: dB by which a sine must move for the controller, and not its ripple, to have caused it.
-JUMP_RATIO, JUMP_MARGIN = 2.0, 0.5  #: A response has jumped if it moves this many times the base's dB, and this more.
-HELD_RATIO = 3.0  #: The controller is holding the response if the base moves by over this many times its dB.
-HELD_LAGS = 8.0  #: A held response is judged over so many times the specimen's lag.
-LEAST_TRAVEL = 0.001  #: The fraction by which a drive frequency must move to count as moving.
-DETUNING, PHASE_TURN = 0.002, 0.17  #: A sweep gains on the resonance by this fraction, or so many radians of lag.
-LOCKED_SHARE = 0.2  #: A drive that gains less than this share of its travel is following the resonance.
+BASE_MEMORIES, STEADY_LEVEL = (3, 16), 0.7  #: A base is steady if its 3- and 16-frame means agree within 0.7 dB.
+STEADY_SCATTERS = 0.5  #: This share of the base's scatter is added to `STEADY_LEVEL`, to allow for bursts.
+STEP_SCATTERS, NEW_LEVEL = 2.0, 1.0  #: A step up exceeds twice the scatter, and is 1 dB above all earlier levels.
+LEVEL_CHANGE = 0.3  #: A sine's level must change by this many dB to be a controller's step, and not ripple.
+JUMP_RATIO, JUMP_MARGIN = 2.0, 0.5  #: A response has jumped if its change in dB exceeds twice the base's plus 0.5.
+HELD_RATIO = 3.0  #: The response is being controlled if the base changes by over this many times as many dB.
+HELD_LAGS = 8.0  #: A controlled response is averaged over this many times the specimen's lag.
+LEAST_TRAVEL = 0.001  #: The least relative change of the drive frequency that counts as movement.
+DETUNING, PHASE_TURN = 0.002, 0.17  #: A dwell ends at this relative change of detuning, or this change of phase (rad).
+LOCKED_SHARE = 0.2  #: A drive is tracking the resonance if its detuning changes by under this share of its own change.
 LOCKED_PHASE = 0.5  #: The least sine of the phase lag at which a controller can be following the resonance.
-FASTEST_FOLLOWING = 0.01  #: The fraction by which a drive that follows the resonance can move in a frame.
-STEADY_FRAMES = 3  #: Frames for which a drive must keep its place on the resonance to be a dwell.
+FASTEST_FOLLOWING = 0.01  #: The largest relative change of frequency, per frame, of a resonance-tracking drive.
+STEADY_FRAMES = 3  #: Frames for which a drive must keep the same detuning from the resonance to count as a dwell.
 
 
 class RandomAmplitude:
@@ -30,13 +30,13 @@ class RandomAmplitude:
     """
 
     def __init__(self) -> None:
-        self._mean_square = 0.0  # Of the response, with a joint's lag. From rest, so a joint may soften at the start.
+        self._mean_square = 0.0  # The response's, over `JOINT_MEMORY`. It starts at 0, so a joint may soften at first.
         self._bases = [0.0] * len(BASE_MEMORIES)
         self._frames, self._scatter = 0, 0.0  # The base's mean deviation in dB.
         self.is_stepping = False  #: Whether the base has just stepped up to a level not run before.
         self._highest = 0.0  # The mean square of the highest level so far.
-        self.is_steady = False  #: Whether the base keeps its level, for all that can be told from its scatter.
-        self.is_even = False  #: Whether the base also has no bursts or lulls.
+        self.is_steady = False  #: Whether the base's level is constant within its scatter.
+        self.is_even = False  #: Whether the base's level is constant, with no bursts or quiet periods.
 
     def levels(self, seen: FrameEstimate, seconds: float) -> Weights:
         """Add a frame, `seconds` after the last. Return the level in dB for each frequency-amplitude curve."""

@@ -19,12 +19,12 @@ import numpy as np
 _SHAPES = np.linspace(-0.525, 0.825, 10, dtype=np.float32)[:, None]  # p. Paris exponents of 2 to 5 give 0 to 0.75.
 _SHAPE_PRIOR = 0.25, 0.3  # The mean and standard deviation of p.
 _GROWTHS = np.geomspace(0.3, 60, 48, dtype=np.float32)  # λ, times the clock time that the series covers.
-# Kinds of noise. The first number is the drift's standard deviation over the series, over its rise. The second is the
-# relative scatter of the growth about the law while y grows by a factor e, which is large under bursts.
+# Noise models. The first number is the drift's standard deviation, as a share of the series' total drop. The second is
+# the relative scatter of the growth about the law while y grows by a factor e, which is large under bursts.
 _NOISES = (0.005, 0.03), (0.02, 0.08), (0.1, 0.08), (0.35, 0.08), (0.02, 0.3)
 _WARMING_RATES = np.linspace(0.05, 2, 16)[:, None] ** 2  # The time constants of a warm-up that the series may span.
-_HIDDEN_SHARE = 0.3  # The scale of the prior on y at the start of the series, over the rise.
-_LATEST = 4  # Points that are averaged for the present drop.
+_HIDDEN_SHARE = 0.3  # The scale of the prior on y at the start of the series, as a share of the series' total drop.
+_LATEST = 4  # The number of latest points that are averaged for the present drop.
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ def fit_growth(series: DropSeries, limit: float, targets: int = 8) -> GrowthFit:
 
 
 def _relative_size(age: np.ndarray, shape: np.ndarray, growth: np.ndarray) -> np.ndarray:
-    """Return the frequency drop at a time `age` ago over the present drop, by the crack-growth law. `shape` ≠ 0."""
+    """Return the ratio of the frequency drop a time `age` ago to the present drop, by the growth law. `shape` ≠ 0."""
     return np.exp(np.log(np.maximum(1 + shape * growth * age, 1e-12)) / -shape)
 
 

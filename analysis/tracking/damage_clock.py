@@ -9,13 +9,13 @@ from .crack_law import DropSeries
 
 #: Candidates for the Paris exponent m. Each has a clock, which integrates the response's mean square to the power m/2.
 EXPONENTS = 2.2, 3.2, 4.4
-_BINS_PER_SIZE = 6  # Bins of each size, so that a bin is at most a sixth as long as it is old.
-_FINEST = 2e-5  # The smallest standard error of ln f that is believed.
-_SCATTER_STEPS = 64  # Observations over which their real scatter is averaged.
+_BINS_PER_SIZE = 6  # The number of bins of each size, so that a bin's length is at most a sixth of its age.
+_FINEST = 2e-5  # The lower limit on the standard error of ln f.
+_SCATTER_STEPS = 64  # The number of observations over which the measured scatter is averaged.
 _LEVEL_STEPS = 1024  # The most observations that are averaged for the present level.
 _LEVEL_Z = 2.0  # Half the width of the confidence intervals that must overlap within one level, in standard errors.
-_CORRELATION = 2.0  # Overlapping frames hold one independent value in about so many.
-_LEVEL_RIPPLE = 0.02  # The least scatter of ln(mean square) that is assumed, since a crack itself changes a sine's.
+_CORRELATION = 2.0  # The number of overlapping frames that hold one independent value.
+_LEVEL_RIPPLE = 0.02  # The least scatter of ln(mean square) assumed, since a crack changes even a sine's response.
 
 
 class DamageClock:
@@ -29,7 +29,7 @@ class DamageClock:
         # For each size, bins of sums: the weight, and the weighted drop, time, seconds and clocks.
         self._bins: list[deque[list[float]]] = [deque()]
         self._base = 0.0  # The integral of the base's mean square.
-        # At each of the latest observations: the seconds, that integral and the clocks.
+        # At each of the latest observations: the seconds of shaking, `_base`, and the damage-weighted times.
         self._marks: deque[list[float]] = deque([[0.0, 0.0, *self.now]], _LEVEL_STEPS + 1)
         self._inflation, self._previous = 1.0, deque[tuple[float, float]](maxlen=2)
 

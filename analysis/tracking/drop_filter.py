@@ -5,10 +5,10 @@ The model of each measured frequency f is
     ln f = g(amplitude) + b · (temperature, with several lags) − d.
 
 Springs and joints make the curve g, which is piecewise linear in dB and is learnt knot by knot. The drop d follows a
-damped local linear trend (Harvey, Forecasting, Structural Time Series Models and the Kalman Filter, 1989). It is stiff
-while the base changes level, so that a change which comes with the level is attributed to g. When a CUSUM test on the
-innovations shows a change that the model does not explain, d is let loose to follow it (Gustafsson, Adaptive Filtering
-and Change Detection, 2000).
+damped local linear trend (Harvey, Forecasting, Structural Time Series Models and the Kalman Filter, 1989). Its process
+noise is small while the base changes level, so that a change which comes with the level is attributed to g. When a
+CUSUM test on the innovations shows an unexplained change, the variance of d is raised to follow it (Gustafsson,
+Adaptive Filtering and Change Detection, 2000).
 """
 
 import math
@@ -20,23 +20,23 @@ from .kalman import KalmanFilter, Weights
 IMMEDIATE = {"spring", "fixture"}  #: The frequency-amplitude curves that a frequency follows within a cycle.
 KNOT_SPACING = 1.5  #: dB of amplitude between the knots of a curve.
 SLOPE_PRIOR = 0.006  #: Standard deviation of the change of ln f per dB, at an amplitude not seen before.
-STEADY_SLOPE_PRIOR = 0.002  #: As `SLOPE_PRIOR`, for an amplitude that only the response's fluctuation reached.
+STEADY_SLOPE_PRIOR = 0.002  #: Standard deviation of ln f per dB, at an amplitude reached only by random fluctuation.
 SLIP_PRIOR = 0.006  #: Standard deviation of the change of ln f from a joint that slips at a step up in level.
 TEMPERATURE_PRIOR = 1e-3  #: Standard deviation of the change of ln f per K. Metals have 2e-4, plastics 2e-3.
-FINEST = 2e-4  #: No frequency is taken to be more accurate than this fraction.
+FINEST = 2e-4  #: The lower limit on the relative standard error of a measured frequency.
 UNKNOWN = 0.3  #: Standard deviation of ln f, for a frequency that has not been measured yet.
 DROP_NOISE, RATE_NOISE = 5e-5, 1e-5  #: Standard deviations, per frame, of the random walks of d and of its rate.
-STEADY_RATE_NOISE = 1.5e-4  #: As `RATE_NOISE`, while the base's level is steady and so can explain no change.
-RATE_PRIOR = 3e-3  #: Standard deviation of the rate at the start, when a specimen may be warming or bedding in.
+STEADY_RATE_NOISE = 1.5e-4  #: Replaces `RATE_NOISE` while the base's level is steady, and cannot explain a change.
+RATE_PRIOR = 3e-3  #: Standard deviation of the initial rate of the drop, when a specimen may be warming up or settling.
 RATE_GROWTH = 0.15  #: Standard deviation of the rate's relative change per frame: a growing crack speeds up.
 RATE_MEMORY = 30.0  #: Frames in which a rate that is no longer observed decays by a factor e.
 CUSUM_DRIFT, CUSUM_THRESHOLD = 1.0, 4.0  #: The settings of the CUSUM test, in standard deviations of the innovation.
-OUTLIER = 3.5  #: Standard deviations beyond which a frame counts only if the next agrees. It may straddle a step.
+OUTLIER = 3.5  #: Standard deviations beyond which a frame is used only if the next agrees. It may contain a step.
 COMMITTING_FRAMES = 30.0  #: Frames in which the variance of d that no measurement can reduce falls by a factor e.
-RATE_FRAMES = 6.0  #: Frames in which a change that the CUSUM test finds is taken to have come about.
+RATE_FRAMES = 6.0  #: Frames over which a change found by the CUSUM test is assumed to have developed.
 RATE_SIGNIFICANCE = 2.0  #: Standard errors that a rate must exceed to be continued through a change of level.
-_SCATTER_FRAMES, _SCATTER_CAP = 32, 6.0  # The frames over which the scatter is averaged, and the most that one adds.
-_LEAST_INFLATION = 0.5  # No frame is taken to have less than this share of the variance that its fit gives.
+_SCATTER_FRAMES, _SCATTER_CAP = 32, 6.0  # Frames over which the scatter is averaged, and the cap on one frame's ratio.
+_LEAST_INFLATION = 0.5  # A frame's variance is taken as at least this share of the variance from its fit.
 
 
 class DropFilter:
@@ -62,7 +62,7 @@ class DropFilter:
             return
         # Shrink the uncertainty that a past change of level left, or the limit would stay insensitive for ever.
         self._filter.pull("drop", self._filter["drop"], frames / COMMITTING_FRAMES)
-        # While the level changes nothing corrects the rate, so one that may be chance would add up to a false drop.
+        # Nothing corrects the rate while the level changes, so an insignificant rate would add up to a false drop.
         if not is_steady and self._filter["rate"] ** 2 < RATE_SIGNIFICANCE**2 * self._filter.variance("rate"):
             self._filter.pull("rate", 0.0, frames / RATE_FRAMES)
         self._filter.set("drop", {"drop": 1.0, "rate": frames}, frames * DROP_NOISE**2)
@@ -146,7 +146,7 @@ class DropFilter:
             step = 1 if new >= known.stop else -1
             last, before = (curve, new - step), (curve, new - 2 * step)
             slope, error = self._filter.estimate({last: 1.0, before: -1.0}) if new - 2 * step in known else (0.0, 0.0)
-            # A nonlinearity fades with the amplitude, so a lull brings no steeper slope than is known already.
+            # A nonlinearity weakens with amplitude, so a quiet period brings no steeper slope than the known one.
             is_lull = self._is_even and step < 0 and len(known) > 1
             variance = slope**2 + (error / 2 if is_lull else (prior * KNOT_SPACING) ** 2)
             self._filter.set((curve, new), {last: 1.0}, variance)

@@ -12,16 +12,16 @@ from .passes import Pass
 from .readings import FrameEstimate, Reading, apart
 from .temperatures import Temperatures
 
-PERSISTENCE, PERSISTENT_FRAMES = 2.5, 3  #: Seconds, and frames, for which a change must last.
-SIGNIFICANCE = 4.0  #: Standard errors by which a change must differ from none.
-CONFIRMING_SHARE = 0.25  #: The share of the limit that a frame must show by itself to count towards an alarm.
-RECOVERY_SHARE = 0.5  #: The frequency is back if its drop is under this share of the limit.
-RECOVERY_LEVEL = 3.0  #: dB under the level at the alarm, below which a crack may close and so hide itself.
-RISE_FRAMES = 4  #: Frames within which a rise is sudden.
+PERSISTENCE, PERSISTENT_FRAMES = 2.5, 3  #: The seconds, and the frames, for which a frequency change must last.
+SIGNIFICANCE = 4.0  #: Standard errors that a frequency change must exceed.
+CONFIRMING_SHARE = 0.25  #: The share of the drop limit that a single frame must show to count towards an alarm.
+RECOVERY_SHARE = 0.5  #: The frequency has recovered if its drop is under this share of the drop limit.
+RECOVERY_LEVEL = 3.0  #: No recovery counts this many dB below the level at the alarm, since a crack may close there.
+RISE_FRAMES = 4  #: A rise in frequency is sudden if it comes within this many frames.
 LINEAR_SPREAD = 0.0025  #: A mode whose frequency spreads less than this fraction during a sweep's pass is linear.
-HYSTERESIS = 2.0  #: The direction of a sweep may move a nonlinear mode's peak by so many times its spread.
+HYSTERESIS = 2.0  #: The sweep direction may shift a nonlinear mode's peak by this many times its frequency spread.
 SLOWEST_SWEEP = 20.0  #: Seconds in which a sweep of 0.01 octave a minute moves noticeably.
-LONGEST_LAG, SETTLING_DECAYS = 3.0, 2.0  #: A frequency follows an amplitude in so many seconds, or decay times.
+LONGEST_LAG, SETTLING_DECAYS = 3.0, 2.0  #: The frequency lags the amplitude by these seconds, or these decay times.
 _MESSAGES = {
     "frequency_drop": "Mode '{name}' has dropped {size:.1f} % to {now:.5g} Hz, past the limit of {limit:g} %: the "
     "specimen has probably cracked.",
@@ -43,12 +43,12 @@ class DropWatch:
         self._limit = -math.log(1 - (limits.frequency_drop or DEFAULT_LIMIT))
         self.failed_level: float | None = None
         self.dwell: Dwell | None = None
-        self._steady_dwell: Dwell | None = None  # The latest that was steady.
+        self._steady_dwell: Dwell | None = None  # The latest resonance dwell that was steady.
         self._dwell_lengths: deque[float] = deque([0.0, 0.0], maxlen=2)
         self._random = RandomAmplitude()
         self._linear_up_to = -math.inf  # The highest level of a sweep, in knots, at which the mode was linear.
         self._time = -math.inf
-        self._pending, self._times, self._since = "", [0.0], 0.0  # A change, when it showed, and its earliest start.
+        self._pending, self._times, self._since = "", [0.0], 0.0  # An unconfirmed change, its times and its start.
         self._past_since, self._last = math.inf, (-math.inf, 0.0)  # The time of crossing; the last time and drop.
         self._restart()
 
@@ -141,7 +141,7 @@ class DropWatch:
             message = _MESSAGES[kind].format(name=name, size=size, now=self.filter.frequency, limit=limit)
             self._events.append(Event.of((self._since + self._times[0]) / 2, kind, message, name))
         self._pending, self.failed_level = "", level if kind == "frequency_drop" else None
-        if kind == "frequency_rise":  # The structure has changed, so drops are measured from here.
+        if kind == "frequency_rise":  # The structure has changed, so later drops use the new frequency as baseline.
             self._restart()
 
     def _evident_change(self, level: float) -> str:

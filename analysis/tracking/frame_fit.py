@@ -1,9 +1,9 @@
 """Least-squares fits of one mode to a frame's spectra: A of the base and R of the mode's acceleration.
 
 Near a mode with pole p, the unwindowed DFTs of a frame obey (x − p)·R = b(x)·A + c, where x is frequency, b is smooth
-and c stands for the motion at the frame's two ends. A Hann window, applied to a whole equation of motion as a second
-difference over lines, removes c. What is left has no leakage bias, holds for frames much shorter than the ring-down,
-and does not ask for a steady state.
+and c stands for the motion at the frame's two ends. A Hann window, applied to the whole equation of motion as a second
+difference over lines, removes c. The result has no leakage bias, holds for frames much shorter than the ring-down,
+and needs no steady state.
 """
 
 import math
@@ -12,7 +12,7 @@ import numpy as np
 
 from ..streaming.compiled import brief_kernel
 
-_LEAST_PEAK = 0.2  # A peak must be this many times the smooth background, or it is only a bend in that.
+_LEAST_PEAK = 0.2  # A resonance peak must be at least this many times the smooth background, or it is only curvature.
 
 
 @brief_kernel
@@ -66,10 +66,10 @@ def free_fit(
     _eliminate(gram, range(4, 5))
     pole = place + offset
     gain = -2 * (gram[1, 5] + gram[2, 5] * offset + gram[3, 5] * offset * offset) * pole.real / (pole * pole + 1e-30)
-    # Neighbouring lines are alike after the window, and the weights leave fewer still.
+    # The window correlates neighbouring lines, and the weights further reduce the number of independent ones.
     unexplained, independent = abs(gram[5, 5].real), total * total / squares / 2
     noise = unexplained / max(independent - 3, 2) / 2
-    # Some pole fits any response, so its peak must stand out both from what b explains and from what nothing does.
+    # Some pole fits any response, so the peak must stand out from both the smooth term b and the residual noise.
     stands_out = abs(gain) / (2 * abs(pole.imag)) > _LEAST_PEAK * abs(gram[2, 5] + 2 * gram[3, 5] * offset)
     stands_out = stands_out and abs(gain / 2) ** 2 * shaking > 2 * unexplained and moving > 1e-100
     error = np.sqrt(noise * abs(spread[0])) if stands_out else np.inf
@@ -77,15 +77,15 @@ def free_fit(
 
 
 def hann(lines: np.ndarray) -> np.ndarray:
-    """Apply a Hann window to spectra along their last axis, which loses its first and last line."""
+    """Apply a Hann window to spectra along their last axis. The result lacks the first and last line."""
     return lines[..., 1:-1] - 0.5 * (lines[..., :-2] + lines[..., 2:])
 
 
 def balance(base: np.ndarray, modal: np.ndarray, ratio: np.ndarray, gain: float) -> tuple[float, ...]:
     """Fit a mode's stiffness k and damping c when its `gain` Γ is known: k·R/r² + i·c·R/r = R + Γ·A.
 
-    A and R are the `base` and `modal` spectra at frequency ratios r. Returns k and c without the term Γ·A, what that
-    term adds to each, the standard error of k, and the unexplained share of the base's power.
+    A and R are the `base` and `modal` spectra at frequency ratios r. Returns k and c without the term Γ·A, that term's
+    contributions to k and c, the standard error of k, and the unexplained share of the base's power.
     """
     terms = hann(np.array([modal / ratio**2, 1j * modal / ratio, modal, gain * base]))
     gram = np.real(terms.conj() @ terms.T) + 1e-100 * np.eye(4)

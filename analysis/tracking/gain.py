@@ -5,11 +5,11 @@ import math
 from ..model import Mode
 from .averages import RunningMean
 
-MEASURED, TYPED, GUESSED = 0.05, 0.15, 0.6  #: The relative uncertainty of a gain, by where its value comes from.
-ESTABLISHED = 4  #: Frames that must have measured the gain before further ones are judged by it.
+MEASURED, TYPED, GUESSED = 0.05, 0.15, 0.6  #: A gain's relative uncertainty: measured, given in the setup, or default.
+ESTABLISHED = 4  #: The number of frames that must measure the gain before later frames are compared with it.
 _MEMORY = 8  # Frames over which the gain is averaged.
-_CLIP = 0.3  # The fraction to which later changes are clipped, since a mode that moves in a frame gives an outlier.
-_SIGN_FRAMES = 3  # Frames in a row that must show the other sign, so that no outlier reverses the gain.
+_CLIP = 0.3  # The cap on the gain's relative change per frame, since a mode that moves in a frame gives an outlier.
+_SIGN_FRAMES = 3  # Consecutive frames that must show the opposite sign, so that one outlier cannot reverse the gain.
 _SIGNIFICANCE = 3.0  # Standard errors by which a measured gain or phase must differ from the setup's.
 
 

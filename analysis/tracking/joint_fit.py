@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import polynomial
 
-_FIRST_WIDTH = 0.03  # The damping with which the first fit is weighted, as the poles may be this far from their guess.
-_SMOOTH_DEGREE = 1  # The degree of the polynomial that stands for all modes further away.
+_FIRST_WIDTH = 0.03  # The damping ratio that weights the first fit, since the poles may be this far from the guesses.
+_SMOOTH_DEGREE = 1  # The degree of the polynomial that represents all more distant modes.
 
 
 class Pole(NamedTuple):
@@ -25,7 +25,7 @@ class Pole(NamedTuple):
 
 
 def joint_fit(base: np.ndarray, response: np.ndarray, ratio: np.ndarray, guesses: list[float]) -> list[Pole]:
-    """Return as many poles as there are `guesses` of their frequencies. `ratio` is each line's frequency."""
+    """Fit one pole for each frequency in `guesses` to a frame's spectra. `ratio` is each line's relative frequency."""
     count, middle, span = len(guesses), (ratio[0] + ratio[-1]) / 2, (ratio[-1] - ratio[0]) / 2
     x, roots = (ratio - middle) / span, (np.array(guesses) * (1 + 1j * _FIRST_WIDTH) - middle) / span
     size = np.linalg.norm(base) / len(base) ** 0.5 + 1e-30

@@ -1,4 +1,4 @@
-"""A Kalman filter with named states, to which states can be added as the data call for them."""
+"""A Kalman filter with named states, to which new states can be added while it runs."""
 
 from collections.abc import Hashable, Mapping
 from typing import Any
@@ -53,7 +53,7 @@ class KalmanFilter:
             self.observe({name: 1.0}, value, variance / weight)
 
     def _combine(self, weights: Weights) -> tuple[float, float, np.ndarray]:
-        """Return the mean and the variance of a combination of states, and the row that it would have as a state."""
+        """Return the mean and variance of a weighted sum of states, and its row for the covariance matrix."""
         row = np.zeros(len(self._moments))
         for name, weight in weights.items():
             row[self._index[name]] = weight

@@ -15,10 +15,10 @@ from ..stress.layout import Probe
 
 CLOSE = 1.2  #: Modes at one sensor are fitted together if their frequencies are within this ratio.
 _LOWEST, _HIGHEST = 0.4, 1.6  # The range of the spectra, as ratios to the mode's frequency.
-_SEARCHED = 0.2, 0.5  # The fraction that is searched on each side of a mode: with light damping, and with heavy.
-_FURTHER_DOWN = 0.05  # The fraction that is searched further down, since a crack lowers the frequency.
+_SEARCHED = 0.2, 0.5  # The relative frequency range searched on each side of a mode, for light and heavy damping.
+_FURTHER_DOWN = 0.05  # The extra relative range searched below a mode, since a crack lowers the frequency.
 _NYQUIST = 0.48  # The highest usable frequency, as a share of the sample rate.
-_SAMPLES_PER_CYCLE = 4.2  # Of the mode, after decimation.
+_SAMPLES_PER_CYCLE = 4.2  # Samples per cycle of the mode, after decimation.
 _TAPS, _BETA = 6, 11.0  # A Kaiser window over six decimated samples lets under 1e-4 alias into the spectra.
 _BATCH = 24  # Frames that are computed together for speed.
 
@@ -49,13 +49,13 @@ def _decimate(x: np.ndarray, taps: np.ndarray, step: int, out: np.ndarray) -> No
 class ModeFrames:
     """A queue of half-overlapping frames, `hop` seconds apart. A frame's spectra are computed only if asked for.
 
-    A frame lasts a second, or longer if the range `searched` needs that for `lines` spectral lines. `ratio` is each
-    line's frequency over the mode's nominal one. `close` lists the nearby modes that are fitted together with this one.
+    A frame lasts a second, or longer if the range `searched` needs that to hold `lines` spectral lines. `ratio` is each
+    line's frequency divided by the mode's. `close` lists the nearby modes that are fitted together with this mode.
     """
 
     def __init__(self, model: Model, probe: Probe, columns: list[int], rate: float, lines: int = 22) -> None:
         mode, self._mix = probe.mode, probe.mix.astype(np.float32)
-        neighbours = [_as_seen(model, probe, columns, other) for other in probe.neighbours if other is not mode]
+        neighbours = [_scaled_to_probe(model, probe, columns, other) for other in probe.neighbours if other is not mode]
         self.close = _close_modes(mode, neighbours)
         distant = [other for other in neighbours if other not in self.close]
         ratios = [each.frequency / mode.frequency for each in (mode, *self.close)]
@@ -136,7 +136,7 @@ def _close_modes(mode: Mode, neighbours: list[Mode]) -> list[Mode]:
     return close
 
 
-def _as_seen(model: Model, probe: Probe, columns: list[int], other: Mode) -> Mode:
+def _scaled_to_probe(model: Model, probe: Probe, columns: list[int], other: Mode) -> Mode:
     """Return the mode `other`, with its participation scaled by how much it appears in the signal of `probe`."""
     shapes = [other.shape.get(model.sensors[i].name, 0.0) / model.sensors[i].factor for i in columns]
     return replace(other, participation=float(probe.mix[1] @ shapes) * other.participation)

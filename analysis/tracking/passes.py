@@ -8,11 +8,11 @@ import numpy as np
 
 from .readings import FrameEstimate
 
-_BEFORE, _AFTER = 20.0, 3.0  # dB under the peak from which frames are used, and at which a pass is over.
-_DRIVE_SHARE = 0.1  # The drive must make this share of the crossing. Otherwise a cracking mode has crossed the drive.
-_LEAST_TURN = 0.002  # The fraction by which a drive must come and go to have turned back.
-_LEVEL_AT_A_TURN, _LEVEL_IN_A_PASS = 1.0, 3.0  # dB by which the base may change, before it moves the peak itself.
-_SURE_GAIN, _LEAST_FACTOR = 0.02, 0.05  # The most relative error of a measured gain, and its least share of the last.
+_BEFORE, _AFTER = 20.0, 3.0  # dB below the peak at which a pass's frames begin, and at which the pass ends.
+_DRIVE_SHARE = 0.1  # The drive's least share of the change in detuning. With less, a cracking mode crossed the drive.
+_LEAST_TURN = 0.002  # The least relative change of drive frequency, each way, that counts as a sweep's reversal.
+_LEVEL_AT_A_TURN, _LEVEL_IN_A_PASS = 1.0, 3.0  # The most dB that the base may change, since more shifts the peak.
+_SURE_GAIN, _LEAST_FACTOR = 0.02, 0.05  # A measured gain's largest relative error, and its least ratio to the last.
 _TREND_FRAMES = 6  # The fewest frames to which a trend is fitted: three for each of its two unknowns.
 _FLANK, _FLANK_WEIGHT = 0.25, 0.01  # Frames under 25 % of the peak's power count only for the spread, with 1 % weight.
 
@@ -21,8 +21,8 @@ class Pass(NamedTuple):
     """One pass of a sweep through a resonance, or towards it. `base` is the level in dB at the peak.
 
     `spread` is the relative scatter of the frequency between frames, which is large for a nonlinear mode.
-    `scatter` is the spread about a steady trend, such as a crack makes while the sweep passes.
-    If the sweep turned back short of the mode, `missed_by` is the fraction by which it did.
+    `scatter` is the spread about a linear trend, which a crack can cause during the pass.
+    If the sweep reversed before it reached the mode, `missed_by` is the relative distance in frequency that remained.
     """
 
     time: float

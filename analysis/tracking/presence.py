@@ -12,19 +12,19 @@ from ..events import Event
 from .drops import PERSISTENCE
 from .readings import LOUD, FrameEstimate, apart
 
-JUMP = 0.12  #: A mode that is this fraction from where it was last seen is no longer the same.
+JUMP = 0.12  #: A resonance more than this fraction from the mode's last frequency is not the same mode.
 AT_THE_MODE = 0.05  #: A sine within this fraction of a mode's frequency must show the mode.
-DEAD_FOR = 8.0  #: Seconds for which a response must be dead. A connector that drops out for less is no fracture.
+DEAD_FOR = 8.0  #: Seconds for which a response must be dead. A shorter dropout is a bad connector, not a fracture.
 RAISED_WITHIN = 9.5  #: Seconds within which a dead response is reported, with the delay of the signal checks.
-SHAKEN_FOR = 2.0  #: Seconds of shaking with a dead response, since in a lull a quiet sensor may only seem dead.
-_SHOWN = -math.inf  # The evidence of a frame that shows the mode.
-_ESTABLISHED = 4  # Frames that must have shown a mode before it can be lost, and before it is back.
-_RANGE, _FAINT_RANGE = 20.0, 6.0  # dB under its usual level at which a loud base, and a faint one, shows the mode.
-_FIRST_SEARCH = 0.3  # The fraction from the setup's frequency within which a mode is first looked for.
-_LIKE_SHAKING = 4.0  # The ratio of rms within which shocks, or shaking, are like those that showed the mode.
-_BEAT_TOLERANCE, _MOST_BEATS = 0.06, 3  # A controller's shocks are evenly spaced to this share; some may be missing.
-_DRIVE_STEP, _MOST_STEPS = 0.02, 3  # The fraction that tells two drives apart, and the steps that one frame may span.
-_LEAST_UNCERTAINTY, _MOST_LEEWAY = 0.25, 0.5  # The gain's relative error that is always allowed, and its most effect.
+SHAKEN_FOR = 2.0  #: Seconds of shaking needed with a dead response, since a sensor may seem dead in a quiet period.
+_SHOWN = -math.inf  # The evidence from a frame in which the mode is detected. It resets the test.
+_ESTABLISHED = 4  # Frames that must detect a mode before it can be reported lost, or reported back.
+_RANGE, _FAINT_RANGE = 20.0, 6.0  # A mode must still show this many dB below the usual level: strong base, weak base.
+_FIRST_SEARCH = 0.3  # A mode is first searched for within this fraction of the setup's frequency.
+_LIKE_SHAKING = 4.0  # Shocks or shaking within this ratio of the usual rms should also show the mode.
+_BEAT_TOLERANCE, _MOST_BEATS = 0.06, 3  # Regular shocks: tolerance on the spacing, and the most intervals in one gap.
+_DRIVE_STEP, _MOST_STEPS = 0.02, 3  # The relative width of a bin of drive frequency, and the most bins per frame.
+_LEAST_UNCERTAINTY, _MOST_LEEWAY = 0.25, 0.5  # The gain's least relative error, and its most effect on the frequency.
 
 
 class Presence:
@@ -41,15 +41,15 @@ class Presence:
         self.absences: deque[tuple[float, float]] = deque(maxlen=64)
         self._statistic, self._clock = 0.0, -math.inf  # The test statistic, and the time of the latest evidence.
         self._since = 0.0  # When the statistic last rose above zero.
-        self._usual, self._shown = -math.inf, 0  # The base's dB in the louder frames that showed the mode; their count.
-        self._drives: set[int] = set()  # The drive frequencies, in steps, at which a sine has shown the mode.
-        self._last_clear = -math.inf, 0  # When a sine last showed the mode, and at which step.
+        self._usual, self._shown = -math.inf, 0  # The base's usual dB when the mode is detected; the detection count.
+        self._drives: set[int] = set()  # The bins of drive frequency in which a sine has detected the mode.
+        self._last_clear = -math.inf, 0  # The time and frequency bin of the last clear detection under a sine.
         self._dead_for = self._shaken_for = self._dead_evidence = self._mean_square = 0.0
         self._shock = -math.inf, math.inf, 0.0  # The last shock with no response: time, energy, interval before it.
-        self._returned: list[float] = []  # The times of the frames in a row that have shown a lost mode again.
+        self._returned: list[float] = []  # The times of consecutive frames that have detected a lost mode again.
 
     def add_frame(self, seen: FrameEstimate | None, hop: float, uncertainty: float) -> bool:
-        """Test a frame for a lost resonance; return whether the mode is seen. `uncertainty` is the gain's error."""
+        """Test a frame for a lost resonance. Return whether the mode is detected. `uncertainty` is the gain's error."""
         is_short = hop < self._hop  # A short frame that does not show the mode may only be too short.
         if self._dead_evidence and not is_short:  # The response is alive again.
             self._weigh(self._clock, -self._dead_evidence, self.now)
@@ -71,9 +71,9 @@ class Presence:
         is_telling = self.was_clear_at(drive) or abs(drive / self.frequency - 1) < AT_THE_MODE
         if is_telling and seen.excited and seen.base > self._usual - (_RANGE if seen.base > LOUD else _FAINT_RANGE):
             weight = 1 / max(2, math.floor(PERSISTENCE / hop) + 1)  # A loss takes two frames, and must persist.
-            # Faint noise may be that of the base's own sensor, which is all that is left once a faint sine has passed.
+            # Faint noise may be only the base sensor's own noise, left after a faint sine has passed.
             if (seen.faded or reading) and (seen.drive or seen.base > LOUD):
-                # A shock that confirms an absence also stands for the quiet time before it.
+                # A shock that confirms the mode's absence also counts for the quiet time before it.
                 waited = (seen.time - self._clock) * (self._statistic > 0 and not seen.drive)
                 self._weigh(seen.time, max(weight, min(waited / PERSISTENCE, 0.5)), self.now)
             elif not (seen.drive or is_short):
@@ -99,7 +99,7 @@ class Presence:
         is_series = all(1 / _LIKE_SHAKING < ratio < _LIKE_SHAKING for ratio in ratios)
         beats = max(interval, last_interval) / min(interval, last_interval) if is_series and last_interval else 1.0
         if last_interval and not (is_series and abs(beats - min(round(beats), _MOST_BEATS)) < _BEAT_TOLERANCE):
-            self._weigh(self._clock, _SHOWN, time)  # Spikes of a cable come at random, unlike a controller's shocks.
+            self._weigh(self._clock, _SHOWN, time)  # Irregular spacing means cable spikes, not a controller's shocks.
         if is_series and last > self._clock - self._hop:  # A frame reaches a hop beyond its time.
             self._weigh(max(last, self._clock), min(interval / PERSISTENCE, 0.5), time)
         self._shock = time, energy, interval if is_series else 0.0
@@ -113,7 +113,7 @@ class Presence:
         elif seen.excited:
             self._returned = []
         if len(self._returned) >= _ESTABLISHED and self._returned[-1] - self._returned[0] > PERSISTENCE:
-            message = f"The resonance of mode '{self._name}' is back as it was: the alarm came from a sensor fault."
+            message = f"The resonance of mode '{self._name}' has returned unchanged: the alarm was a sensor fault."
             self._events.append(Event.of(self._returned[0], "resonance_back", message, self._name))
             self._returned, self.lost_at = [], None
             self._weigh(max(seen.time, self._clock), _SHOWN, self.now)
@@ -135,7 +135,7 @@ class Presence:
         if self._statistic > 1 - 1e-9:
             self.lost_at = self._since
             message = (
-                f"The resonance of mode '{self._name}' at {self.frequency:.5g} Hz has gone with the shaker on: "
+                f"The resonance of mode '{self._name}' at {self.frequency:.5g} Hz has vanished with the shaker on: "
                 "the specimen has broken, or its sensor has come off."
             )
             self._events.append(Event.of(self._since, "resonance_lost", message, self._name))
@@ -144,7 +144,7 @@ class Presence:
         self._usual, self._shown = max(self._usual - 1, seen.base), self._shown + 1
         self._weigh(seen.time, _SHOWN, self.now)
         if seen.drive and is_clear:
-            # Frames overlap, so two in a row have also seen the drives between them.
+            # Frames overlap, so two consecutive frames also cover the drive frequencies between them.
             step, (time, last) = round(math.log(seen.drive) / _DRIVE_STEP), self._last_clear
             last = last if seen.time - time < 1.5 * self._hop and abs(step - last) <= _MOST_STEPS else step
             self._drives.update(range(min(step, last), max(step, last) + 1))

@@ -16,36 +16,36 @@ from .gain import ESTABLISHED, MEASURED, Gain
 from .joint_fit import Pole, joint_fit
 from .mode_frames import ModeFrame, ModeFrames, transfer_function
 
-LOUD = 20 * math.log10(ACTIVE)  #: The base's level in dB above which it is more than a sensor's noise.
+LOUD = 20 * math.log10(ACTIVE)  #: The base's level in dB above which it is real vibration, not sensor noise.
 # Whether a frame excites the mode.
 _FAINTEST, _ALIASED = 0.02, 1e-3  # The least rms of the base near the mode: in m/s², and as a share of its whole rms.
-_BEYOND_THE_BAND = 3e-5  # With under this share of the base's mean PSD at the mode, a fit sees only the mode's flank.
+_BEYOND_THE_BAND = 3e-5  # With under this share of the base's mean PSD at the mode, the mode is outside the band.
 _RINGING_DOWN = 0.01  # A mode rings down if the base has under this share of the power that its response needs.
 _NEARER = 0.05  # A sine belongs to another mode if it is nearer to that one by this fraction.
 _EXCITED = 2.0  # Noise excites the mode if the mode should amplify its power by this factor.
-_FADED_POWER, _FADED_GAIN = 0.05, 0.35  # A response has faded under these shares of that expected: sine, and noise.
+_FADED_POWER, _FADED_GAIN = 0.05, 0.35  # A response has vanished under these shares of the expected: sine, noise.
 _SWAPPED = 2.5  # The cables are swapped if the base has this many times its usual share of power at the mode.
 _SWAPPED_SHARE = 1 / 3  # With swapped cables, at least this share of the base's power is at the mode.
 _USUAL_FRAMES = 10  # Frames over which the base's usual share of power at the mode is averaged.
 # Whether the excitation is a sine.
-_FIXED_SPREAD, _SWEPT_SPREAD = 1.2, 0.08  # The widest spectrum of a fixed sine in lines, and of a sweep as a fraction.
+_FIXED_SPREAD, _SWEPT_SPREAD = 1.2, 0.08  # The widest spectrum: of a fixed sine in lines, of a sweep as a fraction.
 _DOMINANT = 0.05  # A sine dominates a spectrum if the other lines have under this share of its power.
 _SINE_LINES = 6  # Spectral lines on each side of a dominant sine that are fitted.
 _LEAKAGE = 0.01  # A peak with under this share of a frame's power may be only the leakage of a sine elsewhere.
-_FLOOR = 1e-3  # Noise with this share of a sine's power shows the mode by itself.
-_FLOOR_FRAMES, _FLOOR_ON, _FLOOR_OFF = 4, 0.8, 0.3  # That noise is used once 80 % of 4 frames fit it, down to 30 %.
-# Whether a fit is believed.
-_ROUGH = 0.005  # The largest relative error at which a fit tells where the mode is. A short frame allows ¼ line.
+_FLOOR = 1e-3  # Background noise with this share of a sine's power is enough to identify the mode.
+_FLOOR_FRAMES, _FLOOR_ON, _FLOOR_OFF = 4, 0.8, 0.3  # Noise under a sine is used if 80 % of 4 frames fit; until 30 %.
+# Whether a fit is accepted.
+_ROUGH = 0.005  # The largest relative frequency error of an accepted fit. A short frame is allowed ¼ line.
 _GOOD_FIT, _POOR_FIT = 0.1, 0.5  # Shares of the base's power that `balance` leaves unexplained: good, useless.
-_LEAST_WIDTH, _MOST_DAMPING = 0.03, 0.3  # Damping ratios: the least that a fit is weighted by, and the most believed.
-_NEGATIVE_DAMPING, _DAMPING_PER_PULL = 0.02, 0.2  # A wrong gain lowers the damping by this, plus this times the pull.
-_SURE_GAIN, _ROUGH_GAIN = 0.05, 0.25  # The relative errors under which a fit measures the gain, and shows a mode.
-_LEAST_GAIN = 0.2  # A fit with under this share of the known gain is of something else.
-_FEWEST_LINES = 12  # The searched lines for each mode that make a frame long enough to measure the gain.
-_PAIRING_FREQUENCY, _PAIRING_GAIN = 0.02, 0.5  # Relative differences that count alike in pairing poles with modes.
-_CLEAR_LAG, _FAR_STIFFNESS = 0.06, 0.2  # The gain's sign shows at a lag of so many radians, or with r² this far from 1.
-_HANGING = 0.25  # A sensor that hangs loose shows under this share of the mode's stiffness.
-_STILL = 0.1  # The ratio to the mode's frequency that is reported for a loose sensor, and the least that is fitted.
+_LEAST_WIDTH, _MOST_DAMPING = 0.03, 0.3  # Damping ratios: the least used to weight a fit, and the most accepted.
+_NEGATIVE_DAMPING, _DAMPING_PER_PULL = 0.02, 0.2  # A wrong gain may lower the damping by 0.02 + 0.2 × `Reading.pull`.
+_SURE_GAIN, _ROUGH_GAIN = 0.05, 0.25  # The largest relative gain errors: to measure the gain, and to detect a mode.
+_LEAST_GAIN = 0.2  # A fit with under this share of the known gain is not of this mode.
+_FEWEST_LINES = 12  # The fewest searched spectral lines per mode with which a frame can measure the gain.
+_PAIRING_FREQUENCY, _PAIRING_GAIN = 0.02, 0.5  # The scales of relative difference when poles are matched to modes.
+_CLEAR_LAG, _FAR_STIFFNESS = 0.06, 0.2  # The gain's sign is clear beyond this lag (rad), or with r² this far from 1.
+_HANGING = 0.25  # A fitted stiffness under this share of the mode's means that the sensor hangs loose.
+_STILL = 0.1  # The frequency ratio that is reported for a loose sensor. It is also the lowest ratio that is fitted.
 _RESONANT = 0.7  # The least sine of the phase lag at which a drive is at the resonance.
 
 
@@ -78,7 +78,7 @@ class FrameEstimate(NamedTuple):
     """One frame's result for a mode. `base` and `response` are levels in dB; `drive` is a sine's frequency in Hz.
 
     `reading` is the fitted mode, if any. The frame is `excited` if the vibration should make the mode detectable, and
-    `faded` if the response is far too weak. `mean_squares` are those of base and response, without a window.
+    `faded` if the response is far weaker than expected. `mean_squares` are of base and response, unwindowed.
     """
 
     time: float
@@ -107,7 +107,7 @@ class FrameEstimator:
     def estimate(self, frame: ModeFrame, frequency: float, damping: float, is_found: bool) -> FrameEstimate | None:
         """Estimate the mode, starting from its last `frequency` and `damping`. None if the base does not excite it.
 
-        The mode `is_found` once its resonance has been seen where the setup has it.
+        `is_found` says whether the resonance has already been detected near the setup's frequency.
         """
         modal, gain, r = frame.modal, self._gain.value, self._powers[1]
         if self._close:
@@ -179,12 +179,12 @@ class FrameEstimator:
             found = Pole(*free_fit(base, modal[lines], frame.cubic, ratio, place, width))
         if not (found and _is_resonance(found, ratio)):
             return None
-        # A mode that rings on, or the flank of one beyond the shaking, is fitted as a mode with a small gain.
+        # A ring-down, or the flank of a mode outside the excited band, is fitted as a mode with a small gain.
         is_sure = found.gain_error < _SURE_GAIN * abs(found.gain)
         if abs(found.gain) < known * (_LEAST_GAIN * (self._gain.size.weight >= ESTABLISHED) if is_sure else 0.5):
             return None
         size, damping, sign = abs(found.pole), found.pole.imag / abs(found.pole), math.copysign(1, found.gain.real)
-        lead = cmath.phase(sign * found.gain)  # A sensor that is early turns the gain, and shrinks it by the decay.
+        lead = cmath.phase(sign * found.gain)  # A sensor's time lead rotates the gain, and reduces it by the decay.
         gain = sign * abs(found.gain) * math.exp(damping * lead)
         if is_sure and spread > found.pole.imag / 2:
             self._gain.add(gain)
@@ -257,7 +257,7 @@ def _mean_square(lines: np.ndarray) -> float:
 
 
 def _is_resonance(fit: Pole, ratio: np.ndarray) -> bool:
-    """Whether a fitted pole is well determined, lies within these lines, and has a plausible damping."""
+    """Whether a fitted pole is well determined, lies within the frequencies `ratio`, and has a plausible damping."""
     size, is_inside = abs(fit.pole), bool(ratio[2] < fit.pole.real < ratio[-3])
     is_sure = fit.error < _ROUGH * size and fit.gain_error < _ROUGH_GAIN * abs(fit.gain)
     return is_inside and is_sure and -3 * fit.error < fit.pole.imag < _MOST_DAMPING * size

@@ -16,8 +16,8 @@ from ..stress.routes import SampledRoute
 from .temperatures import Temperatures
 from .tracker import ModeTracker
 
-_BRIEF_LIFE = 0.6  # Seconds for which a dead response may revive and still count as dead. No frame is so short.
-_FIRST_FRAME = 3.3  # Hops: a frame lasts two, may start one late, and is known a little after its end.
+_BRIEF_LIFE = 0.6  # Seconds. A shorter signal between dead periods still counts as dead. Every frame is longer.
+_FIRST_FRAME = 3.3  # Frame hops until the first fit: a frame lasts two, may start one late, and is then processed.
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Tracking:
         self._route, self._base, self._rate = SampledRoute(columns, rate), columns[0], rate
         self._responses, self._window = [model.sensors[column].name for column in columns[1:]], window
         self._revival: list[tuple[float, float, float]] = []  # The windows since the last dead one.
-        self._revival_ends = -math.inf  # The sample up to which those windows may count as dead too.
+        self._revival_ends = -math.inf  # The sample index until which those windows may also count as dead.
 
     def process(self, checked: Checked) -> Tracked:
         """Update each mode's frequency and damping from a block of checked samples, and detect failures."""
@@ -111,7 +111,7 @@ class Tracking:
             return []
         if not self.trackers:
             message = (
-                "The frequency-drop limit is not being watched: it needs a response sensor and a mode in the "
+                "The frequency-drop limit is not being monitored: it needs a response sensor and a mode in the "
                 "setup. `shakerlife init --from` measures the modes in a recording."
             )
             return [Event.of(self._origin, "no_modal_fit", message)]

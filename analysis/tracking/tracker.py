@@ -22,25 +22,25 @@ from .readings import LOUD, FrameEstimate, FrameEstimator, Reading, apart
 from .temperatures import Temperatures
 
 _FREQUENCY_ERROR = 1e-3  # The frequency is averaged over only as many frames as bring its error to this fraction.
-_FADING, _LEAST_ERROR = 0.9, 1e-5  # The share of its weight that a frame keeps at the next, and its least error.
+_FADING, _LEAST_ERROR = 0.9, 1e-5  # The factor on older frames' weights, and a frame's least relative error.
 _DAMPING_MEMORY = 4.0  # Seconds over which the damping is averaged.
-_DAMPING_ERRORS = 0.02, 0.2  # The least relative error credited to a frame's damping, and the most that is used.
+_DAMPING_ERRORS = 0.02, 0.2  # The relative error of a frame's damping: the least assumed, and the most accepted.
 _LEAST_LAG = 0.3  # The least sine of the phase lag at which a sine measures the damping.
-_LEAST_DAMPING = 1e-4  # A fitted damping ratio may be less by chance, and then a modelled mode would ring for ever.
+_LEAST_DAMPING = 1e-4  # The lower limit on a fitted damping ratio, so that a modelled mode cannot ring for ever.
 _MOST_BIAS = 0.05  # A sine gives a frequency only if an error in the gain could bias it by less than this fraction.
-_MOST_PULL = 0.33  # A sine gives a frequency only if the mode is within about this fraction of it.
+_MOST_PULL = 0.33  # A sine gives a natural frequency only if the mode is within about this fraction of the drive.
 _WANDER_FRAMES = 32  # Frames over which the scatter of a nonlinear mode's frequency is measured.
-_SMEARED_GAIN = 0.15  # If a peak wanders by its own width, a linear fit gives a gain up to this share off.
-_PASS_FRAMES = 4  # The frames that a sweep's pass is worth, as a measurement of the gain.
-_BAND_GAIN = 0.99  # Under this gain of its band's filter a mode is at the edge: 1 % of stress is 6 % of life.
-_SAME_FREQUENCY, _SAME_DRIVE = 1e-3, 5e-5  # The fractions within which a mode, and a drive, have not moved.
-_SAME_LEVEL = 0.2  # dB within which a sine has kept its level.
-_STATIONARY_FRAMES, _GLANCE = 16, 2.7  # After so many frames alike, only one in about so many seconds is fitted.
+_SMEARED_GAIN = 0.15  # The relative error of a linear fit's gain, if the resonance peak wanders by its own width.
+_PASS_FRAMES = 4  # The weight, in frames, of one sweep pass as a measurement of the gain.
+_BAND_GAIN = 0.99  # A mode is at its band's edge if the filter's gain is below this: 1 % of stress is 6 % of life.
+_SAME_FREQUENCY, _SAME_DRIVE = 1e-3, 5e-5  # The relative changes under which a mode, and a drive, are unchanged.
+_SAME_LEVEL = 0.2  # The change in dB under which a sine's level counts as unchanged.
+_STEADY_FRAMES, _SKIP_SECONDS = 16, 2.7  # After 16 unchanged frames, only one frame in 2.7 s is fitted.
 _LONG_FRAME = 2.2  # Seconds. Longer frames would find a fracture too late, so short frames also look for it.
 _SHORT_LINES = 7  # Spectral lines searched in a short frame, which makes it about sixteen cycles long.
-_UNTRACKED_AFTER, _ABSENT_AFTER, _BLIND_AFTER = 3.0, 6.0, 60.0  # Seconds of shaking with no reading, for each report.
-_ABSENT_FRAMES, _BLIND_FRAMES = 4, 8  # For a slow mode, the two warnings also wait for so many frames.
-_BETWEEN_PASSES = 1800.0  # Seconds of a sweep for which its last pass still counts as tracking.
+_UNTRACKED_AFTER, _ABSENT_AFTER, _BLIND_AFTER = 3.0, 6.0, 60.0  # Seconds of shaking with no fit, before each report.
+_ABSENT_FRAMES, _BLIND_FRAMES = 4, 8  # For a slow mode, the two warnings also wait for this many frames.
+_BETWEEN_PASSES = 1800.0  # Seconds after a sweep's last pass for which the mode still counts as tracked.
 
 
 class ModeTracker:
@@ -59,19 +59,19 @@ class ModeTracker:
         self.hop = self._frames.hop  #: Seconds between frames.
         short = [ModeFrames(model, probe, columns, rate, _SHORT_LINES)] if 2 * self.hop > _LONG_FRAME else []
         self._estimators = [FrameEstimator(model, self.mode, each, self._gain) for each in (self._frames, *short)]
-        self._patience = max(_UNTRACKED_AFTER, 2.5 * self.hop)  # Seconds, in which two frames may fail.
+        self._patience = max(_UNTRACKED_AFTER, 2.5 * self.hop)  # Seconds with no fit that are tolerated: two frames.
         self.events: list[Event] = []
         self.base_spikes: deque[tuple[float, float]] = deque()  #: Each spike's time, and the integral of its square.
-        self.clipped: deque[tuple[float, float]] = deque()  #: From when until when a channel clipped.
+        self.clipped: deque[tuple[float, float]] = deque()  #: The start and end times of periods of clipping.
         self.gain_ratio, self.history = 1.0, Accumulator(4, self.hop, origin, slots=1024)
         self._frequency = RunningMean(_FREQUENCY_ERROR**-2, self.mode.frequency)
         self._damping, self._wander = RunningMean(value=self.mode.damping), RunningMean(_WANDER_FRAMES)
         self._initial = 0.0  # The first frequency measured for the drop, in Hz.
         self._last: FrameEstimate | None = None
         self._is_fresh = self._was_swept = False
-        self._read_at, self._locked_at, self._alike = origin, -math.inf, 0
+        self._read_at, self._locked_at, self._steady = origin, -math.inf, 0
         self._shaken, self._shaken_at = 0.0, origin  # Seconds of shaking since the specimen was cold; the last time.
-        self._unread = self._absent = 0.0  # Seconds of shaking since a reading: of any kind, and at the mode.
+        self._unread = self._absent = 0.0  # Seconds of shaking with no fit: in all, and at the mode's frequency.
         self._warned: set[str] = set()
         self.rearm()
 
@@ -88,9 +88,9 @@ class ModeTracker:
         return math.inf if is_locked else self._locked_at + self._patience
 
     def begin(self, start: float) -> None:
-        """Start an unbroken segment of samples at this time."""
+        """Start an unbroken segment of samples at the time `start`, in seconds."""
         self._catch_up(start)
-        self._alike = 0
+        self._steady = 0
         for estimator in self._estimators:
             estimator.frames.begin(start)
 
@@ -126,7 +126,7 @@ class ModeTracker:
         if self._unread < max(_BLIND_AFTER, _BLIND_FRAMES * self.hop) or is_explained:
             return None
         name, why = self.mode.name, self._why_untracked(False)
-        message = f"Mode '{name}' cannot be tracked: {why}. So the frequency-drop limit is not being watched."
+        message = f"Mode '{name}' cannot be tracked: {why}. The frequency-drop limit is not being monitored."
         return Event.of(self._read_at, "no_modal_fit", message, name)
 
     def _has_failed(self) -> bool:
@@ -134,7 +134,7 @@ class ModeTracker:
         return has_dropped or self.presence.lost_at is not None
 
     def _compensated(self) -> float:
-        """Return the frequency that the mode would have at the temperature of the start."""
+        """Return the mode's frequency in Hz, corrected to the temperature at the start of the test."""
         return self._frequency.value * math.exp(-self.drops.filter.thermal)
 
     def _mode_estimate(self, time: float) -> ModeEstimate:
@@ -154,7 +154,7 @@ class ModeTracker:
 
     def _stride(self) -> int:
         """Return how many frames to advance: 1, or more while the signal is stationary and far from any alarm."""
-        return max(int(_GLANCE / self.hop), 1) if self._alike >= _STATIONARY_FRAMES and self.drops.is_quiet else 1
+        return max(int(_SKIP_SECONDS / self.hop), 1) if self._steady >= _STEADY_FRAMES and self.drops.is_quiet else 1
 
     def _catch_up(self, until: float) -> None:
         """Test for a lost resonance up to the time `until`, using the short FFT frames and the base's spikes."""
@@ -168,24 +168,24 @@ class ModeTracker:
             while len(frames := estimator.frames) and (end := frames.time(0) + frames.hop) <= until:
                 if self.presence.lost_at is None:
                     self.presence.now = end
-                    self.presence.add_frame(self._look(estimator, 0, 1)[1], frames.hop, self._gain.uncertainty)
+                    self.presence.add_frame(self._fit_frame(estimator, 0, 1)[1], frames.hop, self._gain.uncertainty)
                 frames.remove(1)
 
     def _advance(self, count: int) -> list[tuple[float, ...]]:
         """Analyse `count` frames, or only the last if the mode is steady. Return a row for each new measurement."""
-        looks = [self._look(self._estimators[0], count - 1, count)]
-        self._alike = self._alike + 1 if _is_unchanged(self._last, looks[0][1]) else 0
-        if self._alike:
+        fits = [self._fit_frame(self._estimators[0], count - 1, count)]
+        self._steady = self._steady + 1 if _is_unchanged(self._last, fits[0][1]) else 0
+        if self._steady:
             self._shaken += (count - 1) * self.hop
         else:
-            looks[:0] = [self._look(self._estimators[0], index, 1) for index in range(count - 1)]
+            fits[:0] = [self._fit_frame(self._estimators[0], index, 1) for index in range(count - 1)]
         return [
             (frame.time, 1.0, self._frequency.value, self._damping.value, self._compensated())
-            for frame, seen in looks
+            for frame, seen in fits
             if self._take(frame, seen)
         ]
 
-    def _look(self, estimator: FrameEstimator, index: int, stride: int) -> tuple[ModeFrame, FrameEstimate | None]:
+    def _fit_frame(self, estimator: FrameEstimator, index: int, stride: int) -> tuple[ModeFrame, FrameEstimate | None]:
         frame = estimator.frames.frame(index, stride)
         while self.clipped and self.clipped[0][1] < self._frames.time(0) - self.hop:
             self.clipped.popleft()
@@ -206,11 +206,11 @@ class ModeTracker:
         if swept and presence.is_found and apart(swept.frequency, self._frequency.value) > JUMP:
             swept = swept if presence.was_clear_at(swept.frequency) else None  # It may be of an unlisted mode.
         if frame.base_rms > ACTIVE or reading or (seen and seen.drive):
-            has_cooled = time - self._shaken_at > max(self._limits.settling, 2 * _GLANCE, 2 * self.hop)
+            has_cooled = time - self._shaken_at > max(self._limits.settling, 2 * _SKIP_SECONDS, 2 * self.hop)
             self._shaken, self._shaken_at = (0.0 if has_cooled else self._shaken) + self.hop, time
             self._unread += self.hop
         self._watch_drop(frame, seen, swept)
-        # On its way to a resonance, a sweep tells more about the gain than about the mode.
+        # Away from the resonance, a sweep's fit depends more on the assumed gain than on the mode, so it is not used.
         drive, last_drive = seen and seen.drive, before and before.drive
         is_still = not drive or bool(last_drive and apart(drive, last_drive) < 2 * _SAME_DRIVE)
         if reading := reading if reading and (is_still or reading.is_resonant) else None:
@@ -232,7 +232,7 @@ class ModeTracker:
         measured = bool(seen and is_settled and drops.add(seen))
         measured |= bool(swept and is_settled and drops.add_pass(swept, self._gain.uncertainty))
         self._initial = self._initial or drops.filter.baseline
-        # This frame stands for all the shaking since the last one, also where frames were skipped.
+        # This frame accounts for all the shaking since the last analysed frame, including skipped frames.
         seconds, self._counted = max(self._shaken - self._counted, 0.0), self._shaken
         drop, error = drops.filter.observed if measured else (None, 0.0)
         power = 10 ** (seen.response / 10) if seen else 0.0
@@ -288,7 +288,7 @@ class ModeTracker:
         elif seen and seen.excited and seen.base > LOUD and apart(seen.drive or expected, expected) < AT_THE_MODE:
             self._absent += self.hop
         is_absent = self._absent > max(_ABSENT_AFTER, _ABSENT_FRAMES * self.hop) and not self._has_failed()
-        # A mode that has been found is where the setup has it, though a nonlinear one may fit only now and then.
+        # A mode that was once found matches the setup, although a nonlinear mode may fit only occasionally.
         if is_absent and (self._drives_base_route or not self.presence.is_found):
             message = (
                 f"The base is shaken around {expected:.5g} Hz, but mode '{self.mode.name}' cannot be found there. "
@@ -300,7 +300,7 @@ class ModeTracker:
     def _why_untracked(self, sweeping: bool) -> str | None:
         at, seen = f"{self._frequency.value:.5g} Hz", self._last
         if self.presence.lost_at is not None:
-            return "its resonance has gone"
+            return "its resonance has vanished"
         if self._unread < self._patience:
             return None
         if sweeping:

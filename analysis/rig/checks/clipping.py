@@ -18,15 +18,15 @@ from ...streaming.simd import WIDTH, element, greater, lesser, load
 _AT_RANGE = 0.999  # The share of a channel's range from which a sample counts as clipped.
 _ROUGHNESS = 0.002  # The depth of a rough top, as a share of the window's span from its lowest to its highest sample.
 _FEWEST_EXACT, _FEWEST_ROUGH = 5, 12  # The least number of samples on an exact top, and on a rough top.
-_PILE_UP = 0.8  # A top holds this many times its least number of samples for each sample on its shoulder.
+_PILE_UP = 0.8  # A flat top has more samples than its shoulder by this factor times `_FEWEST_EXACT` or `_FEWEST_ROUGH`.
 # Down to 4 times a rough top's depth, a sine's crest has at least half as many samples again as on the top, however the
 # samples fall on it. A flat top has under a third as many.
 _CREST_DEPTHS, _CREST_SHARE = 4, 1 / 3
 _SHOULDER_STEPS, _DEEPEST_SHOULDER = 4, 0.05  # A shoulder's depth in converter steps, and at most as a share of span.
-_STEP_SAMPLES = 128  # The converter's step is the smallest difference among so many samples.
-_RESTING_TIME, _RESTING_HEIGHT = 0.6, 0.05  # A value held for this share of a window, or this near zero, is a rest.
-_LARGEST_JUMP = 0.2  # Of the span. A signal that jumps further from its top is a square wave or a list of peaks.
-_PURE_SINE = 0.01  # The rms misfit, over the span, under which a window is an undistorted sine.
+_STEP_SAMPLES = 128  # The converter's step is estimated as the smallest difference among this many samples.
+_RESTING_TIME, _RESTING_HEIGHT = 0.6, 0.05  # At rest, not clipped: flat for this share of a window, or this near zero.
+_LARGEST_JUMP = 0.2  # Of the span. A signal that jumps further from its peak is a square wave or a list of peaks.
+_PURE_SINE = 0.01  # A window is an undistorted sine if its rms misfit to a sine is under this share of its span.
 # A random controller clips its drive at about 3σ, so the base really has rough flat tops. They hold 3 % of its energy,
 # or 8 % at 2.55σ. A saturated sine, burst or shock has more of its energy there.
 _SIGMA_CLIPPED_ENERGY, _SIGMA_SECONDS = 0.08, 5.0

@@ -15,27 +15,27 @@ from ...model import ACTIVE, Model
 from ...streaming.compiled import kernel
 
 _MEMORY = 2.0  # Seconds over which the baseline rms is averaged.
-_SUSPECT, _SURELY_DEAD = 0.05, 0.003  # A channel's rms over its baseline, under which it is suspect, and dead.
+_SUSPECT, _SURELY_DEAD = 0.05, 0.003  # The ratios of rms to baseline under which a channel is suspect, and dead.
 _UNPREDICTABLE = 0.15  # In noise, two earlier samples leave at least this share of a sample's variance unexplained.
 _CROSSTALK = 0.1  # The greatest share of its variance that a dead channel has in common with its reference channel.
-# For noise with a lag-one correlation under 0.5, chance gives a common share of under 40 / (the number of samples).
+# For noise with a lag-one correlation under 0.5, chance gives a coherence of under 40 / (the number of samples).
 _NEARLY_WHITE, _BY_CHANCE = 0.5, 40
-_BACK_ABOVE_FLOOR, _BACK_OF_BASELINE = 10, 1e-3  # A dead channel is back once its rms exceeds both of these ratios.
+_BACK_ABOVE_FLOOR, _BACK_OF_BASELINE = 10, 1e-3  # A dead channel is live again above both rms/floor and rms/baseline.
 # A reference channel is running while its rms exceeds these shares of its present, highest and recent baselines. One
 # that has lately dropped by 15 dB may be at its own noise floor, with the shaker off.
 _RUNNING = np.array([0.1, 0.02, 0.18])
-_RECENT = 15  # Times `_MEMORY` for which a baseline counts as recent.
-_FURTHER_FALL = 0.1  # A suspect channel has fallen to under this share of what its reference's fall would explain.
+_RECENT = 15  # A baseline counts as recent for this many times `_MEMORY`.
+_FURTHER_FALL = 0.1  # A suspect channel's rms ratio to its baseline is under this share of its reference channel's.
 _FADED, _RISEN = 0.93, 1.3  # A reference rings down if it falls by the first factor, and never rises by the second.
-_LONGEST_SUSPICION = 3.0  # Seconds beyond twice the wait, after which all channels are taken to have gone quiet.
-_LARGEST_CHANGE = 100.0  # The factor by which one window counts as differing from the baseline, at most.
-_WAIT = 0.25  # Seconds for which a channel must look dead beside its base.
+_LONGEST_SUSPICION = 3.0  # Seconds beyond twice the wait, after which the quiet becomes every channel's new baseline.
+_LARGEST_CHANGE = 100.0  # The cap on one window's ratio to the baseline rms, so that one shock moves it little.
+_WAIT = 0.25  # Seconds for which a channel must look dead while its base accelerometer shows vibration.
 # A base, or a channel with no base, must look dead for 8 decay times of the modes, and for 1 to 20 seconds.
 _RING_DOWN, _SHORTEST_WAIT, _LONGEST_WAIT = 8, 1.0, 20.0
 _FEWEST_WINDOWS = 3  # The shortest wait, in windows.
-# The least believable rms of an accelerometer, over its reference channel's. A gauge need only differ from a constant.
+# An accelerometer's least plausible rms, as a share of its reference channel's. A gauge need only be non-constant.
 _SMALLEST = {"base": 0.002, "response": 0.05}
-_HUM = 0.6  # Of the lowest mode's frequency. A response that varies more slowly is hum or drift.
+_HUM = 0.6  # A response slower than this share of the lowest mode's frequency is hum or drift.
 
 
 def _looks_dead(x: np.ndarray, reference: np.ndarray, slowest: float) -> bool:
@@ -67,7 +67,7 @@ def _follow_baselines(rms: np.ndarray, first: int, stop: int, forgetting: float,
                 return w
         for c in range(len(rms)):
             if rms[c, w] >= 0:
-                # In logarithms one shock cannot raise the baseline so far that ordinary running looks dead.
+                # The average is logarithmic, so one shock cannot raise the baseline until normal running looks dead.
                 ratio = min(max(rms[c, w] / baselines[c, 0], 1 / _LARGEST_CHANGE), _LARGEST_CHANGE)
                 baselines[c, 0] = baselines[c, 0] * ratio**forgetting if baselines[c, 0] > 1e-100 else rms[c, w]
                 baselines[c, 1] = max(baselines[c, 1], baselines[c, 0])
@@ -82,7 +82,7 @@ class _Suspicion:
     reference_at_first: float  #: The reference channel's rms when the suspicion began.
     reference_lowest: float  #: The reference channel's lowest rms since then, or −1 once it has risen again.
     windows: int = 0
-    votes: int = 0  #: How many more of those windows looked dead than alive.
+    votes: int = 0  #: The number of windows that looked dead, minus the number that looked alive.
 
 
 class DeadSensors:
@@ -100,7 +100,7 @@ class DeadSensors:
         self._votes_needed = [max(math.ceil(wait / window), _FEWEST_WINDOWS) for wait in waits]
         self._smallest = [_SMALLEST.get(role, 0.0) for role in roles]
         lowest = min((mode.frequency for mode in model.modes), default=0.0)
-        # The base does not ring, so it must match its reference anyway.
+        # For a base accelerometer, any signal that is uncorrelated with its reference channel counts as dead.
         self._slowest = [math.pi if role == "base" else _HUM * 2 * math.pi * lowest / rate for role in roles]
         self._forgetting = min(window / _MEMORY, 0.25)
         self.forget()
@@ -122,7 +122,7 @@ class DeadSensors:
         for c, references in enumerate(self._references):
             for other in references:
                 too_small[:-1] |= self._is_too_small(c, rms[c], other, rms[other])
-        too_small[-1] = True  # It marks the end.
+        too_small[-1] = True  # A sentinel that ends the search below.
         while w < rms.shape[1]:
             now, own = rms[:, w].tolist(), samples[:, w * self._size : (w + 1) * self._size]
             for c in range(len(rms)):

@@ -78,7 +78,7 @@ def _joined(parts: list[np.ndarray], rows: np.ndarray) -> np.ndarray:
     if parts:
         np.concatenate(parts, axis=1, out=data[:, :held])
     if len(rows) == 2 and data.dtype == rows.dtype and rows.T.flags.carray:
-        _unzip(rows.T.ravel(), *data[:, held:])  # NumPy knows no stride beforehand, and copies one number at a time.
+        _unzip(rows.T.ravel(), *data[:, held:])  # Faster than NumPy, which copies strided data one number at a time.
     else:
         data[:, held:] = rows
     return data
@@ -159,10 +159,10 @@ class SignalGuard:
             clipped, at_range = self._clipping[c].feed(windows[c])
             clipped &= ~dead[c]
             for first, stop in runs_of(clipped) if clipped.any() else ():
-                sign = f"reaches its range of ±{sensor.range:.4g}" if at_range[first] else "has flat tops"
+                sign = f"reaches its range of ±{sensor.range:.4g}" if at_range[first] else "has flat-topped peaks"
                 message = (
                     f"'{sensor.name}' {sign}: it is clipping. Lower the level or use a less sensitive sensor. "
-                    "Lives from this channel are too long, unless the lost peaks can be computed from the base."
+                    "Lives from this channel are overestimated, unless the lost peaks can be computed from the base."
                 )
                 events.append(self._event(first * length, stop * length, "clipping", message, sensor.name))
             for first, stop in runs_of(dead[c]) if dead[c].any() else ():

@@ -12,11 +12,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ...events import Event
 from ...model import Model
 
-OVERLOAD = 1e30  #: Instruments mark a lost reading with numbers such as 9.9e37.
-LONGEST_GAP = 8  #: Samples. A longer gap stays a gap.
+OVERLOAD = 1e30  #: A larger sample is an instrument's code for a lost reading, such as 9.9e37.
+LONGEST_GAP = 8  #: The most consecutive lost samples that are interpolated.
 _CONTEXT = 192  # Samples on each side of a gap to which the predictor is fitted.
-_ORDER = 24  # Of the predictor, unless gaps come so often that it must be shorter.
-_MOST_LOST = 0.25  # The share of the samples around a gap that may be missing.
+_ORDER = 24  # The order of the linear predictor. It is lower if gaps are frequent.
+_MOST_LOST = 0.25  # The largest share of the samples around a gap that may be missing.
 
 
 def runs_of(flags: np.ndarray) -> list[tuple[int, int]]:
@@ -44,7 +44,7 @@ def interpolate(x: np.ndarray, lost: np.ndarray) -> np.ndarray:
     products = complete.T @ complete
     products = (products + products[::-1, ::-1]) / (2 * max(len(complete), 1)) + 1e-9 * rms**2 * np.eye(order + 1)
     terms = np.append(np.linalg.solve(products[:-1, :-1], -products[:-1, -1]), 1.0)
-    # Each prediction error that involves a lost sample is linear in the lost samples. Backward ones serve the ends.
+    # Each prediction error is linear in the lost samples. Backward errors are needed near the ends of `x`.
     starts, places = np.flatnonzero(incomplete), np.flatnonzero(lost)
     lags = np.clip(places - starts[:, None], -1, order + 1)
     design = np.vstack([np.append(each, 0.0)[lags] for each in (terms, terms[::-1])])

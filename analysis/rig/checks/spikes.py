@@ -9,11 +9,11 @@ from .spike_screen import screen
 from .transients import TransientJudge
 
 _RECOVERY = 0.5  # Seconds left out after a zero shift, while the sensor's amplifier recovers.
-_ABSURD = 1e15  # A larger sample is an instrument's mark for a gap.
-_MOST_SPIKES = 6  # That are removed from one zone of one channel.
-# A zero shift is suspected if a channel's mean leaves the base's by these shares of its rms and of the base's jump.
+_LOST_CODE = 1e15  # A larger sample is an instrument's code for a lost reading.
+_MOST_SPIKES = 6  # The most spikes that are removed from one block of one channel.
+# A zero shift is suspected if a channel's mean jumps, relative to the base's, by these shares of its rms and base jump.
 _JUMP_OF_RMS, _JUMP_OF_BASE = 0.6, 0.3
-_AFTER_A_SHOCK = 0.02  # A zone with under this share of the last zone's rms does no damage that matters.
+_AFTER_A_SHOCK = 0.02  # A block with under this share of the previous block's rms does negligible damage.
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,8 @@ class Spike:
 class SpikeFilter:
     """Finds and removes spikes caused by cable faults. It needs one window of samples beyond those that it corrects.
 
-    The spans examined (zones) are offset from the windows by a quarter of their length, so that samples already output
-    are never changed. `bases` holds the index of each channel's base accelerometer.
+    It examines blocks one window long, offset from the windows by a quarter of their length, so that samples already
+    output are never changed. `bases` holds the index of each channel's base accelerometer.
     """
 
     def __init__(self, model: Model, bases: list[int | None], rate: float, window: int) -> None:
@@ -68,21 +68,21 @@ class SpikeFilter:
         count, size, found = dead.shape[1], self._window, []
         if not count:
             return found
-        zones = np.concatenate([self._last, self._screen(data, 0, count)], axis=1)
-        queue = np.flatnonzero(self._suspects(zones).any(axis=0)).tolist()
+        stats = np.concatenate([self._last, self._screen(data, 0, count)], axis=1)
+        queue = np.flatnonzero(self._suspects(stats).any(axis=0)).tolist()
         while queue:
-            zone = queue.pop(0)
-            suspects = self._suspects(zones[:, zone : zone + 2])[:, 0] & ~dead[:, zone] & ~dead[self._bases, zone]
+            block = queue.pop(0)
+            suspects = self._suspects(stats[:, block : block + 2])[:, 0] & ~dead[:, block] & ~dead[self._bases, block]
             columns = np.flatnonzero(suspects).tolist()
-            new = [spike for c in columns for spike in self._examine(data, zone, c, dead[:, zone], position)]
-            if new:  # Mending has changed this zone, and perhaps the next.
-                stop = min(zone + 2, count)
-                zones[:, zone + 1 : stop + 1] = self._screen(data, zone, stop)
-                queue = sorted({*queue, *range(zone + 1, min(zone + 3, count))})
+            new = [spike for c in columns for spike in self._examine(data, block, c, dead[:, block], position)]
+            if new:  # The repair has changed this block, and perhaps the next.
+                stop = min(block + 2, count)
+                stats[:, block + 1 : stop + 1] = self._screen(data, block, stop)
+                queue = sorted({*queue, *range(block + 1, min(block + 3, count))})
             found += new
         kept = self._judge.before
         self._earlier = np.hstack([self._earlier, data[:, max(count * size - kept, 0) : count * size]])[:, -kept:]
-        self._last = zones[:, -1:]
+        self._last = stats[:, -1:]
         return found
 
     def blank(self, samples: np.ndarray, position: int) -> list[int]:
@@ -96,29 +96,29 @@ class SpikeFilter:
     def _screen(self, data: np.ndarray, first: int, stop: int) -> np.ndarray:
         start = first * self._window + self._window // 4 - 3 * self._lag
         layout = stop - first, self._window, self._judge.reach, self._lag, self._notch
-        zones = np.array(
+        stats = np.array(
             [screen(row[start:], *layout, factor) for row, factor in zip(data, self._factors, strict=True)]
         )
-        zones[np.isinf(zones)] = np.nan
-        return zones
+        stats[np.isinf(stats)] = np.nan
+        return stats
 
-    def _suspects(self, zones: np.ndarray) -> np.ndarray:
+    def _suspects(self, stats: np.ndarray) -> np.ndarray:
         """Return a mask, channels × blocks of samples, of outliers and jumps in the mean. It omits the first block."""
-        jump = np.diff(zones[..., 0])
+        jump = np.diff(stats[..., 0])
         base_jump, relative = np.abs(jump[self._bases]), np.abs(jump - jump[self._bases])
-        apart = relative > _JUMP_OF_RMS * np.maximum(zones[:, :-1, 1], zones[:, 1:, 1] / 2) + _JUMP_OF_BASE * base_jump
+        apart = relative > _JUMP_OF_RMS * np.maximum(stats[:, :-1, 1], stats[:, 1:, 1] / 2) + _JUMP_OF_BASE * base_jump
         apart &= (relative > ACTIVE) & ~self._gauges[:, None]
         own = np.abs(jump) > base_jump
-        suspects = (zones[:, 1:, 2] > 0) | (apart & own)
+        suspects = (stats[:, 1:, 2] > 0) | (apart & own)
         np.logical_or.at(suspects, self._bases, apart & ~own)
-        return suspects & ~(zones[:, 1:, 1] < _AFTER_A_SHOCK * zones[:, :-1, 1])
+        return suspects & ~(stats[:, 1:, 1] < _AFTER_A_SHOCK * stats[:, :-1, 1])
 
-    def _examine(self, data: np.ndarray, zone: int, column: int, dead: np.ndarray, position: int) -> list[Spike]:
-        """Remove the spikes from one `zone` of channel `column` in `data`, and return them."""
+    def _examine(self, data: np.ndarray, block: int, column: int, dead: np.ndarray, position: int) -> list[Spike]:
+        """Remove the spikes from one `block` of channel `column` in `data`, and return them."""
         judge, found, base, other = self._judge, [], int(self._bases[column]), column
-        start = zone * self._window + self._window // 4
+        start = block * self._window + self._window // 4
         if column == base:
-            # Compare with the strongest response, since one on a broken specimen would call every shock a spike.
+            # Use the strongest response: beside the sensor of a broken specimen, every shock would look like a spike.
             live = [c for c in self._responses if self._bases[c] == base and not dead[c]]
             swing = np.nan_to_num(np.ptp(data[:, start : start + self._window], axis=1) * np.abs(self._factors))
             other = max(live, key=swing.__getitem__, default=None)
@@ -129,9 +129,9 @@ class SpikeFilter:
         for _ in range(_MOST_SPIKES):
             samples = np.hstack([self._earlier[:, first:], data[:, :stop]]) if first < 0 else data[:, first:stop]
             rows = samples[pair] * self._factors[pair, None]
-            if not (np.abs(rows) < _ABSURD).all():
+            if not (np.abs(rows) < _LOST_CODE).all():
                 break
-            for at in self._places(rows, suspect):
+            for at in self._candidates(rows, suspect):
                 frame, around = position + start + at, slice(at, at + judge.before + judge.after)
                 recovering = any(c in pair and frame < until for c, _, until in self._blanks)
                 if not recovering and (fault := judge(rows[:, around], suspect, bool(self._gauges[other]))):
@@ -139,7 +139,7 @@ class SpikeFilter:
             else:
                 break
             errors = fault.error / self._factors[pair, None]
-            clean = np.where(np.abs(samples[:, around]) < _ABSURD, samples[:, around], 0.0).astype(float)
+            clean = np.where(np.abs(samples[:, around]) < _LOST_CODE, samples[:, around], 0.0).astype(float)
             clean[pair] -= errors
             blanked = 0.0 if fault.exact else max(_RECOVERY, 4 * self._cycle / self._rate)
             for c, error in zip(pair, errors, strict=True):
@@ -152,7 +152,7 @@ class SpikeFilter:
             data[pair, near : start + at + judge.after] = clean[pair, judge.before - judge.reach :]
         return found
 
-    def _places(self, rows: np.ndarray, suspect: int) -> list[int]:
+    def _candidates(self, rows: np.ndarray, suspect: int) -> list[int]:
         """Return up to three candidate positions of a spike: the sharpest sample, the largest, and a step."""
         row, lag, cycle = rows[suspect], self._lag, self._cycle
         at = np.arange(self._window) + self._judge.before

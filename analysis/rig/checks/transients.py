@@ -1,7 +1,7 @@
 """Decides whether one transient is real motion, or a fault of a sensor or its cable.
 
-Well below its first mode a specimen moves with its base. So a real transient has no low-frequency content in response
-minus base. A spike or a zero shift does, and double integration would turn that content into false stress.
+Well below its first mode a specimen moves with its base. So a real transient has no low-frequency content (the "slow
+part") in response minus base. A spike or a zero shift does, and double integration would turn it into false stress.
 """
 
 from dataclasses import dataclass
@@ -11,28 +11,28 @@ import numpy as np
 from ...model import ACTIVE
 from ...streaming.linear_prediction import error_filter, errors, interpolation
 
-_SIGNIFICANT = 4.0  # Times its own noise, that the slow part must be to show a spike's area.
-_HARDEST_BLOW = 5.0  # Over the oscillation's crest. A zero-area peak up to this height may be a stop or a rattle.
+_SIGNIFICANT = 4.0  # A spike's area is significant if the low-passed signal exceeds its noise by this factor.
+_HARDEST_IMPACT = 5.0  # A zero-area peak of up to this many times the vibration's peak may be an impact or a rattle.
 _SHARPEST = 4  # Samples. Real motion, behind an anti-alias filter, is seldom narrower at a quarter of its height.
-_OUTSTANDING, _FAR_OUTSTANDING = 3, 6  # A peak over the rms before it: enough to be examined, and beyond any noise.
+_OUTSTANDING, _FAR_OUTSTANDING = 3, 6  # Ratios of a peak to the rms before it: to be examined, and to exceed any noise.
 _ORDER, _UNPREDICTED = 16, 5  # The linear predictor's order; and the error, over its usual one, that marks a spike.
-# The noise added before the predictor is fitted, over the rms and over the peak. Without it the predictor would magnify
-# a spike's skirts.
+# The noise added before the predictor is fitted, as shares of the rms and of the peak. Without it the predictor would
+# magnify a spike's flanks.
 _NOISE_OF_RMS, _NOISE_OF_PEAK = 0.2, 0.003
-_LEAST_NOISE = 0.02  # Of the slow part, over the channel's rms.
-_QUIET_CYCLES = -3.5, -4.5, -5.5, -6.5  # Times before the transient at which the slow part's noise is sampled.
-_ONE_SIDED = 0.2  # A spike's area counts if it is over this share of its absolute area.
+_LEAST_NOISE = 0.02  # The least noise assumed in the low-passed signal, as a share of the channel's rms.
+_QUIET_CYCLES = -3.5, -4.5, -5.5, -6.5  # Times, in cycles from the transient, at which the low-passed noise is sampled.
+_ONE_SIDED = 0.2  # A spike's net area counts only if it exceeds this share of its absolute area.
 _WIDEST_IN_BASE = 6  # Samples. A wider transient in the base may be a shock.
-# Removing a spike must leave less than these of the slow part: of its area; and of its noise or of the channel's rms.
+# After a repair, the low-passed signal must be under these multiples of: the spike's area; and the noise or the rms.
 _LEFT_OF_AREA, _LEFT_OF_NOISE, _LEFT_OF_RMS = 0.5, 3, 0.1
-# A shock is real if the base's slow part is over these: times the base's rms, and times that of response minus base.
+# A shock is real if the low-passed base exceeds these multiples of: the base's rms; the low-passed response minus base.
 _SHOCK_OVER_RMS, _SHOCK_OVER_RELATIVE = 2, 3
-# A channel rings afterwards if its rms exceeds the sum of these: times its rms before, its peak, and its zero shift.
+# A channel rings down if its later rms exceeds the sum of these multiples of its earlier rms, peak and zero shift.
 _RING_OF_RMS, _RING_OF_PEAK, _RING_OF_SHIFT = 4, 0.01, 0.4
-_CEASED = 0.1  # The rms afterwards over that before, under which a signal has simply stopped.
-# The least zero shift, and the least area of a long spike: over the channel's rms, and over its peak.
+_CEASED = 0.1  # If the rms after a transient is under this share of the rms before it, the signal has simply stopped.
+# The least zero shift, and the least area of a long spike, as multiples of the channel's rms and of its peak.
 _SHIFT_OF_RMS, _SHIFT_OF_PEAK, _AREA_OF_RMS, _AREA_OF_PEAK = 1.5, 0.1, 0.2, 0.01
-_OF_OTHER_CHANNEL = 0.5  # Either must also exceed this share of the other channel's slow part.
+_OF_OTHER_CHANNEL = 0.5  # A zero shift or long spike must also exceed this share of the other channel, low-passed.
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class TransientJudge:
         self.before, self.after = max(8 * cycle, 256), 3 * self.reach
         self._near = slice(self.before - self.reach, self.before + self.reach)
         self._white_noise = np.random.default_rng(0).standard_normal(self._near.start)
-        self._kernel = np.hanning(3 * cycle + 1)[:-1] * (2 / (3 * cycle))  # It passes nothing at the mode.
+        self._kernel = np.hanning(3 * cycle + 1)[:-1] * (2 / (3 * cycle))  # A low-pass with zero gain at the mode.
 
     def __call__(self, rows: np.ndarray, suspect: int, is_gauge: bool) -> Fault | None:
         """Return the sensor fault, or None for real motion. `suspect` is the row that shows the transient."""
@@ -74,21 +74,21 @@ class TransientJudge:
             area, repaired = abs(self._slow(error[1] - error[0], 0)), relative - error[1] + error[0]
             left = max(abs(self._slow(repaired, 0)), abs(self._slow(repaired, 1.5)) / 2)
             if is_gauge or area < max(_SIGNIFICANT * noise, _ONE_SIDED * self._slow(np.abs(error).sum(axis=0), 0)):
-                # With no significant area, a fault must be sharper than real motion. It must also be unlike a blow,
-                # which is small or, unlike a spike, leaves an area only once it is removed.
+                # With no significant area, a fault must be sharper than real motion. It must also be unlike an impact,
+                # which is small, or leaves a low-frequency area when it is removed.
                 wide = np.count_nonzero(np.abs(error[1]) > 0.25 * np.abs(error[1]).max()) > max(self._stride, _SHARPEST)
                 like_a_shock = peaks[0] < _FAR_OUTSTANDING * usual[1] or np.count_nonzero(error[0]) > _WIDEST_IN_BASE
                 crest, height = np.abs(repaired[self._near]).max(), np.abs(error[1]).max()
-                blow = height < _HARDEST_BLOW * crest or (area > noise and left > _LEFT_OF_AREA * area)
-                if not (wide or ((is_gauge or like_a_shock) if error[0].any() else blow and not is_gauge)):
+                impact = height < _HARDEST_IMPACT * crest or (area > noise and left > _LEFT_OF_AREA * area)
+                if not (wide or ((is_gauge or like_a_shock) if error[0].any() else impact and not is_gauge)):
                     return Fault(error, exact=True)
             elif left < min(_LEFT_OF_AREA * area, max(_LEFT_OF_NOISE * noise, _LEFT_OF_RMS * usual[1])):
                 return Fault(error, exact=True)
 
         terms, limit = predictors[1 - suspect]
         if is_gauge or np.abs(errors(rows[1 - suspect], terms, self._stride)[self._near]).max() > limit:
-            return None  # The other channel saw something too.
-        return self._unmendable(rows, suspect, usual[suspect], peaks[suspect], noise)
+            return None  # The other channel has a transient too, so the motion is real.
+        return self._unrepairable(rows, suspect, usual[suspect], peaks[suspect], noise)
 
     def _slow(self, row: np.ndarray, cycles: float) -> float:
         """Return the change in the low-passed signal, from just before the transient to `cycles` periods after."""
@@ -126,8 +126,8 @@ class TransientJudge:
             unknown[run[0] - skirt : run[-1] + skirt + 1] = True
         return row - interpolation(row, unknown, terms, stride)
 
-    def _unmendable(self, rows: np.ndarray, suspect: int, usual: float, peak: float, noise: float) -> Fault | None:
-        """Return a zero shift, or a spike too long to interpolate, if the suspect row has one."""
+    def _unrepairable(self, rows: np.ndarray, suspect: int, usual: float, peak: float, noise: float) -> Fault | None:
+        """Return the fault if the `suspect` row has a zero shift, or a spike that is too long to interpolate."""
         own, other, error = rows[suspect], rows[1 - suspect], np.zeros_like(rows)
         shift, area = (max(abs(self._slow(own - other, at)) for at in places) for places in ((1.0, 1.5), (0.0, 0.5)))
         least = max(_SIGNIFICANT * noise, _OF_OTHER_CHANNEL * abs(self._slow(other, 0.5)))

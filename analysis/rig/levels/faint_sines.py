@@ -11,8 +11,8 @@ from ..excitation import Frame
 from .pauses import FLOOR
 from .timeline import Timeline, TimeSegment
 
-_LEAST_RESPONSE = 0.1  # Of a channel's rms at the loudest level.
-_NEAR_A_MODE = 0.05  # The share by which a sine may miss a mode of the setup, where no channel shows the response.
+_LEAST_RESPONSE = 0.1  # The least rms of a driven channel, as a share of its rms at the highest excitation level.
+_NEAR_A_MODE = 0.05  # With no response channel, a sine within this fraction of a mode's frequency is taken to drive it.
 
 
 class FaintSines:

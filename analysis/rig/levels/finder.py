@@ -1,7 +1,7 @@
 """Divides a test into levels, ramps and pauses as it runs, from the power of the base in blocks of about 0.25 s.
 
 A CUSUM test finds each step. A step is undone if more signal shows that it was sampling variation, or a burst. All
-lengths in this module count blocks.
+lengths in this module count blocks. A `Draft` is a provisional level, ramp or pause.
 """
 
 import math
@@ -31,10 +31,10 @@ from .steps import (
 from .timeline import Timeline, TimeSegment
 
 _BLOCK_SECONDS, _BLOCK_CYCLES = 0.25, 8  # The shortest block, in seconds and in cycles of the slowest mode.
-_REVIEW_EVERY = 16  # Blocks between the reviews of a new level. An old level is reviewed a quarter as often.
+_REVIEW_EVERY = 16  # Blocks between updates of a new level's mean and start. For an old level it is 4 times as many.
 _SETTLING = 6.3  # Decay times in which a mode's free vibration falls to 0.2 %.
-_SINE_RANGE = 0.1  # In ln power. Blocks that differ by less are those of a sine.
-_LONGEST_KNOCK = 4  # Blocks. Shaking that is briefer, after a pause, may be only a knock.
+_SINE_RANGE = 0.1  # In ln power. If the blocks' powers vary by less than this, the excitation is a sine.
+_LONGEST_KNOCK = 4  # Blocks. Shorter vibration after a pause may be only a knock on the rig.
 
 
 def _is_review_due(length: int) -> bool:
@@ -57,15 +57,15 @@ class LevelFinder:
         self._ticks, self._blocks = Framer(tick), Framer(int(np.clip(ticks_in_a_block, 2, 1000)))
         self._origin, self._block = origin, self._blocks.size * tick / rate
         self._ringing = max((mode.decay_time for mode in model.modes), default=0.0)
-        self.settling = self._block + _SETTLING * self._ringing  #: Seconds in which the response to a level decays.
+        self.settling = self._block + _SETTLING * self._ringing  #: Seconds for the response to settle after a step.
         self.bin_edges = BinEdges(reach=(REACH + 8) * self._block)
-        self.bases = [Moments(rate, origin, self.bin_edges) for _ in self._columns]  #: In their sensors' own units.
+        self.bases = [Moments(rate, origin, self.bin_edges) for _ in self._columns]  #: Each in its sensor's unit.
         self.moments = self.bases[0]
         self._segments = Segmentation(origin, self._has_base)
         self._pauses = Pauses(self._segments, self.bin_edges, model.idle, self._has_base)
         self._marks: list[float] = []
         self._cusum, self._baseline = Cusum(0.0, 0.0), 1.0
-        self._watched: Draft | None = None
+        self._cusum_level: Draft | None = None
         self._now, self._published = origin, ("ramp", origin)
 
     def mark(self, time: float) -> None:
@@ -80,7 +80,7 @@ class LevelFinder:
         sums = [moments.sums_of(own) for moments, own in zip(self.bases, ticks, strict=True)]
         self._take_ticks(np.hstack(sums))
         for moments, own in zip(self.bases, sums, strict=True):
-            moments.add(moments.tick_times(self._origin, places), own)  # Only now are the cuts known.
+            moments.add(moments.tick_times(self._origin, places), own)  # Added last, once the bin edges are known.
 
     def _take_ticks(self, sums: np.ndarray) -> None:
         position, blocks = self._blocks.position, self._blocks.feed(sums.T.copy())
@@ -164,7 +164,7 @@ class LevelFinder:
             segments.open("level", first)
         level = segments.drafts[-1]
         level.kind, level.stationary = "level", stationary
-        # After a step down, the response to the level before needs longer to become negligible.
+        # After a step down, the response to the previous level needs longer to become negligible.
         before = max(map(segments.power, range(len(segments.drafts))[-3:-1]), default=0.0)
         fall = math.log(max(before / max(segments.power(-1), 1e-100), 1.0)) / 2
         sine = stationary and np.ptp(np.log(segments.since(segments.count - STATIONARY) + 1e-100)) < _SINE_RANGE
@@ -178,7 +178,7 @@ class LevelFinder:
         segments = self._segments
         level = segments.drafts[-1]
         is_due = _is_review_due(segments.count - level.first)
-        if level is not self._watched or is_due:
+        if level is not self._cusum_level or is_due:
             self._set_baseline(level)
         if self._cusum.update(power / self._baseline - 1):
             self._end_level(level)
@@ -187,7 +187,7 @@ class LevelFinder:
 
     def _end_level(self, level: Draft) -> None:
         """Estimate when the excitation level changed, once the CUSUM test has fired, and begin a ramp there."""
-        segments, self._watched = self._segments, None
+        segments, self._cusum_level = self._segments, None
         first, latest = max(level.first, segments.count - KEPT), min(self._cusum.run + PAUSE, REACH - PAUSE)
         powers = segments.since(max(first, segments.count - 3 * latest))
         step = segments.count - len(powers) + place_of_step(powers, slice(-latest, None))
@@ -196,7 +196,7 @@ class LevelFinder:
         is_unconfirmed = len(own) < STATIONARY - 1  # Some of the blocks that confirmed the level lie after the step.
         if level.stationary and (is_unconfirmed or (len(own) < 2 * BRIEF and has_trend(own))):
             level.make_ramp()
-        segments.open("ramp", max(step - 1, level.first))  # The step may have begun within the block before.
+        segments.open("ramp", max(step - 1, level.first))  # The step may have begun in the previous block.
 
     def _review(self, level: Draft) -> None:
         """Revise the time at which the present excitation level began, now that there is more data."""
@@ -217,8 +217,8 @@ class LevelFinder:
     def _set_baseline(self, level: Draft) -> None:
         """Set the CUSUM test's expected mean and limits from the level's power, leaving out any suspected change."""
         segments = self._segments
-        if level is not self._watched:
-            self._watched = level
+        if level is not self._cusum_level:
+            self._cusum_level = level
             self._cusum.reset()
         length = min(segments.length(-1), KEPT)
         suspect = min(max(self._cusum.run, 1), length // 3, REACH)

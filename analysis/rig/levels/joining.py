@@ -7,12 +7,12 @@ import numpy as np
 from .segmentation import BRIEF, KEPT, PAUSE, UNSTEADY, Segmentation
 from .steps import SMALLEST_STEP, is_step, long_run_variance
 
-_JOINED_STEP = 0.75 * SMALLEST_STEP  # In ln power. It is under the smallest step, so that a decision does not flicker.
-# The standard errors that a step must exceed. Its place was chosen to make it look large, so chance often gives 3. A
+_JOINED_STEP = 0.75 * SMALLEST_STEP  # In ln power. Being below `SMALLEST_STEP`, it gives the decision hysteresis.
+# The standard errors that a step must exceed. Its position is chosen to maximise its size, so chance often gives 3. A
 # new stationary level needs fewer at first, so that a real step shows quickly.
 _SIGNIFICANT_NEW, _SIGNIFICANT_STATIONARY, _SIGNIFICANT_UNSTEADY = 2.5, 4.0, 3.5
 _BURSTS_BEGAN = 4.0  # A rise by this factor in the variance of the block powers is a new level, even at the same rms.
-_WANDERING = 4  # So many brief levels that go up and down in turn are one modulated level.
+_WANDERING = 4  # This many brief levels that alternately rise and fall are one modulated level.
 
 
 def join_levels(segments: Segmentation) -> None:

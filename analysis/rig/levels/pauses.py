@@ -7,12 +7,12 @@ from ...model import ACTIVE, Idle
 from ...streaming.accumulator import BinEdges
 from .segmentation import PAUSE, REACH, UNSTEADY, Segmentation
 
-FLOOR = 0.05  #: m/s² rms: a base below this is at rest, whatever came before.
+FLOOR = 0.05  #: m/s² rms. Below this, the base accelerometer is at rest, whatever the earlier levels were.
 _QUIET = 1 / 400  # Below this share of the highest level's power (−26 dB), a base under `ACTIVE` is off.
-_SILENT = 1e-4  # Below this share (−40 dB), any base is off.
-_LONGEST_GAP = 1200  # Between two shocks of a series: five minutes.
-_RUN_DOWN_STEP = 48  # A falling level shorter than this, just before a pause, is part of a ramp.
-_LONGER_THAN_A_GAP = 3  # Times the longest gap between the shocks so far, that a pause must last.
+_SILENT = 1e-4  # Below this share of the highest level's power (−40 dB), the shaker is always off.
+_LONGEST_GAP = 1200  # The most blocks between two shocks of one series: five minutes.
+_RUN_DOWN_STEP = 48  # Blocks. A shorter, falling level just before a pause is part of the ramp down.
+_LONGER_THAN_A_GAP = 3  # A pause must last this many times the longest gap between the shocks so far.
 _FLAT_FLOOR = 4  # The greatest ratio of power between the quarters of a pause, which is only noise.
 _LIKE_SHOCKS = 10  # The greatest ratio of energy between two shocks of one series.
 
@@ -70,7 +70,7 @@ class Pauses:
             self._bin_edges.expect(self._pause.start)
         if self.quiet < max(PAUSE, _LONGER_THAN_A_GAP * segments.drafts[-1].gap):
             return
-        # A modulated load passes through zero, but it does not rest there on a floor of noise.
+        # A modulated load also passes through zero, but only a pause stays at a constant noise floor.
         floor = segments.since(segments.count - PAUSE).reshape(4, -1).sum(axis=1)
         if floor.max() <= _FLAT_FLOOR * floor.min() or self.quiet >= 2 * UNSTEADY:
             if self.active > PAUSE or segments.state == "level":
@@ -100,7 +100,7 @@ class Pauses:
         first, pause, second = segments.drafts[-3:]
         ratio = (pause.energy - first.energy) / max(segments.energy_at(segments.count) - second.energy, 1e-100)
         gap, power = second.first - pause.first, (second.energy - first.energy) / (second.first - first.first)
-        # Knocks, as when the specimen is unbolted, are negligible beside the test.
+        # Knocks, as when the specimen is unbolted, are far weaker than the test, and are not counted as shocks.
         if (
             first.shock
             and pause.kind == "off"

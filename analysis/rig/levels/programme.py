@@ -1,4 +1,4 @@
-"""Corrects the test's levels by the kind of excitation, which the base's rms does not show.
+"""Corrects a test's excitation levels using the kind of excitation, which the base's rms does not show.
 
 A change between random, a fixed sine and a sweep begins a new level. A change of amplitude within a sweep does not.
 """

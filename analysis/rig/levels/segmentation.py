@@ -10,13 +10,13 @@ import numpy as np
 from .steps import is_ramp
 from .timeline import UNBLENDED, Blend, Kind
 
-STATIONARY, UNSTEADY = 12, 40  #: A level needs this many stationary blocks, or this many that swing with no trend.
-PAUSE = 8  #: The shortest pause, and the shortest level.
-BRIEF = 80  #: Levels shorter than this may be only the swings of a modulated load.
-REACH = 200  #: The most blocks by which a change may be dated back.
-KEPT = 2048  #: The latest blocks, whose powers are remembered.
+STATIONARY, UNSTEADY = 12, 40  #: The blocks that confirm a level: stationary, or fluctuating with no trend.
+PAUSE = 8  #: The least length of a pause or a level, in blocks.
+BRIEF = 80  #: Blocks. Shorter levels may be only the fluctuations of a modulated load.
+REACH = 200  #: The most blocks by which a change of level may be backdated.
+KEPT = 2048  #: The number of latest blocks whose powers are stored.
 _MOST_SEGMENTS = 3000  # When there are more, some old and short segments are merged, to bound the memory.
-_MERGED = 16  # The segments that are merged at a time.
+_MERGED = 16  # The number of old segments that are merged at a time.
 _BLEND_STEP = 0.5  # dB within which merged levels count as one.
 
 
@@ -31,7 +31,7 @@ class Draft:
     stationary: bool = False
     variance: float = 0.0  #: The long-run variance of a level's relative power.
     marked: bool = False  #: The operator marked its start, so it is never joined to the segment before.
-    settling: float = 0.0  #: Seconds until the specimen's response to the level before has decayed.
+    settling: float = 0.0  #: Seconds until the specimen's response to the previous level has decayed.
     gap: int = 0  #: The longest run of quiet blocks in the segment, as between shocks.
     shock: bool = False  #: Whether the segment is one short burst.
     blend: Blend = UNBLENDED
@@ -90,7 +90,7 @@ class Segmentation:
             draft.make_ramp()
         if draft.first < first:
             self.drafts.append(self.draft_from(kind, first))
-            self.drafts[-1].gap = draft.gap  # A series of shocks keeps its pace through a step.
+            self.drafts[-1].gap = draft.gap  # The gap between shocks does not change at a step in level.
         else:
             draft.kind = kind
 
@@ -99,7 +99,7 @@ class Segmentation:
         return Draft(kind, first, start, self.energy_at(first))
 
     def latest_levels(self, stop: int, most: int) -> list[int]:
-        """Return the indices of up to `most` excitation levels before `stop`, since a pause or operator's change."""
+        """Return the indices of the last `most` levels before index `stop`, back to a pause or an operator's mark."""
         found: list[int] = []
         for i in range(stop - 1, -1, -1):
             draft = self.drafts[i]

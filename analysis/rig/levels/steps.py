@@ -8,21 +8,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-SMALLEST_STEP = 0.125  #: In ln power: 0.54 dB, so that a step of 1 dB is seen through the scatter.
+SMALLEST_STEP = 0.125  #: The smallest step in ln power (0.54 dB), so that 1 dB is detected despite scatter.
 _DRIFT = 0.3  # The CUSUM's drift in standard deviations, where that is more than the smallest step.
 # The logarithm of the blocks between false alarms. It is raised while the variance is known from few batches, and in
 # proportion to the standard deviation, since a load that scatters widely also has heavy tails.
 _RARITY, _FEW_BATCHES, _HEAVY_TAIL = 10.0, 80.0, 10.0
-_FEWEST_BATCHES, _MOST_BATCHES = 24, 256  # A variance is estimated from so many batches of blocks, if there are enough.
+_FEWEST_BATCHES, _MOST_BATCHES = 24, 256  # The range of the number of batches for a batch-means variance.
 _LONGEST_BATCH = 12  # Blocks: about 3 s, which is longer than most bursts.
-_HIGHEST_CORRELATION = 0.95  # Between neighbouring batches. It keeps the AR(1) correction finite.
+_HIGHEST_CORRELATION = 0.95  # The cap on the correlation of adjacent batches. It keeps the AR(1) correction finite.
 _SINE_RANGE, _NOISE_SCATTER = 0.03, 0.35  # In ln power: the greatest range under a sine, and σ under steady noise.
-_NO_TREND, _TREND = 8, 16  # F ratios of a straight line: a level's is under the first, and a ramp's over the second.
-_RAMP_SHARE = 0.7  # Of the powers' variance, that a straight line explains in a ramp.
-_OUTLIER = 3.0  # Standard deviations from a level's power, beyond which a block counts against belonging to it.
-# A level's first blocks are a ramp if they lie below the rest by this much in ln power, and by so many standard errors.
+_NO_TREND, _TREND = 8, 16  # F ratios of a linear trend: below the first for a level, above the second for a ramp.
+_RAMP_SHARE = 0.7  # In a ramp, a straight line explains at least this share of the variance of the log powers.
+_OUTLIER = 3.0  # A block more than this many standard deviations from a level's power is probably not part of it.
+# A level's first blocks are a ramp if they are below its later blocks by this ln power, and this many standard errors.
 _RUN_UP_STEP, _RUN_UP_ERRORS = 2 * SMALLEST_STEP, 4.0
-_SHORTEST_RUN_UP = 4  # Blocks. Fewer are often low by chance, and weigh little in the level's mean.
+_SHORTEST_RUN_UP = 4  # Blocks. Fewer are often low by chance, and have little effect on the level's mean.
 _LEAST_SPREAD = 0.005  # In ln power: the scatter that is allowed even to a perfectly steady sine.
 _TINY = 1e-100
 
@@ -46,7 +46,7 @@ def _batch_variance(powers: np.ndarray, batch: int, stationary: bool) -> tuple[f
 
 
 def long_run_variance(powers: np.ndarray, stationary: bool) -> tuple[float, int]:
-    """Return n times the relative variance of a mean of n block powers, and the number of batches that gave it.
+    """Return the long-run variance (n × the relative variance of a mean of n blocks), and the number of batches used.
 
     Under stationary noise of statistical bandwidth B, blocks of T seconds are independent and this is 1 / (B·T)
     (Bendat and Piersol, Random Data). Single blocks measure that far more precisely than a few batches do, so their
@@ -80,7 +80,7 @@ def step_limits(variance: float, batches: int) -> tuple[float, float]:
 
 
 def place_of_step(powers: np.ndarray, candidates: slice) -> int:
-    """Return the most likely index of a step in the base's block `powers`. `candidates` slices blocks 1 to n − 1."""
+    """Return the most likely index of a step in the base's block `powers`, among the `candidates` from 1 to n − 1."""
     total, before = np.cumsum(powers), np.arange(1, len(powers))
     after = len(powers) - before
     cost = before * np.log(total[:-1] / before + _TINY)

@@ -11,7 +11,7 @@ import numpy as np
 from ...streaming.moments import Moments
 
 Kind = Literal["level", "ramp", "off", "excluded"]
-#: For each level that ran within a segment: its share of the time, and its power over the segment's mean.
+#: For each level merged into a segment: its share of the time, and its power divided by the segment's mean power.
 Blend = tuple[tuple[float, float], ...]
 UNBLENDED: Blend = ((1.0, 1.0),)
 
@@ -93,7 +93,7 @@ class Timeline:
         return np.array([part.kind in kinds for part in self.parts])[parts]
 
     def without(self, spans: Iterable[tuple[float, float]]) -> "Timeline":
-        """Return the timeline with these spans of time excluded."""
+        """Return the timeline with each (start, end) in `spans`, in seconds, excluded from damage and test time."""
         timeline = self
         for start, end in spans:
             timeline = timeline._without(start, end) if end > self.segments[0].start else timeline
