@@ -58,7 +58,7 @@ class CampaignPage(QWidget):
 
     def _cells(self, test: CampaignTest) -> tuple[str, ...]:
         life = wording.span(life) if (life := self._predicted(test)) else "–"
-        return test.name, test.group, comparison.observed(test), life, test.error or " ".join(test.remarks)
+        return test.name, test.group, comparison.observed(test), life, test.error or " ".join(test.shown_remarks)
 
     def _draw(self) -> None:
         """Draw predicted against observed life or, for tests with no files, the S-N diagram."""
