@@ -148,12 +148,28 @@ class Event:
     @classmethod
     def of(cls, time: float, kind: str, message: str, channel: str = "", duration: float = 0.0) -> "Event":
         """Return a new event, with the severity that `KINDS` gives for its `kind`."""
-        return cls(time, kind, message, KINDS[kind].level, channel, duration)
+        return cls(time, kind, str(message), KINDS[kind].level, channel, duration, stresses=stresses_in(message))
 
 
 def quoted_stress(stress: float) -> str:
     """Return a stress in MPa as text for an event's message."""
     return f"{stress:.4g} MPa"
+
+
+class StressWarning(str):
+    """A warning's text, with the `stresses` in MPa that the text gives by `quoted_stress`, in order."""
+
+    stresses: tuple[float, ...]
+
+    def __new__(cls, text: str, stresses: Iterable[float] = ()) -> "StressWarning":
+        warning = super().__new__(cls, text)
+        warning.stresses = tuple(stresses)
+        return warning
+
+
+def stresses_in(warning: str) -> tuple[float, ...]:
+    """Return the stresses in MPa that a `StressWarning` quotes. Plain text has none."""
+    return warning.stresses if isinstance(warning, StressWarning) else ()
 
 
 class EventLog:

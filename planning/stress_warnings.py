@@ -1,9 +1,8 @@
 """Warnings that quote a stress. JSON gives the stress in MPa, and a reader sees it in the preferred unit."""
 
-from collections.abc import Iterable, Sequence
-from typing import Self
+from collections.abc import Iterable
 
-from ..analysis.events import Event, quoted_stress
+from ..analysis.events import Event, StressWarning, quoted_stress, stresses_in
 from ..analysis.fatigue.mean_stress import MeanStress
 from ..monitor.report import wording
 
@@ -11,29 +10,14 @@ _FEWEST_HIGH_CYCLES = 1000  # Cycles to failure at which S-N curves usually star
 _CREST_FACTOR = 3  # Peak / rms. About one cycle in a hundred of Gaussian stress exceeds this peak.
 
 
-class StressWarning(str):
-    """A warning's text, with the `stresses` in MPa that the text gives by `quoted_stress`, in order."""
-
-    stresses: Sequence[float]
-
-    def __new__(cls, text: str, stresses: Sequence[float] = ()) -> Self:
-        warning = super().__new__(cls, text)
-        warning.stresses = stresses
-        return warning
-
-
-def _stresses(warning: str) -> tuple[float, ...]:
-    return tuple(warning.stresses) if isinstance(warning, StressWarning) else ()
-
-
 def at_hotspot(name: str, warning: str) -> StressWarning:
     """Return a warning with the hotspot's name in front."""
-    return StressWarning(f"{name}: {warning}", _stresses(warning))
+    return StressWarning(f"{name}: {warning}", stresses_in(warning))
 
 
 def in_preferred_unit(warnings: Iterable[str]) -> list[str]:
     """Return the warnings with their stresses in the unit that the user prefers, as a run's events are shown."""
-    return [wording.message(Event(0.0, "", str(each), stresses=_stresses(each))) for each in warnings]
+    return [wording.message(Event(0.0, "", str(each), stresses=stresses_in(each))) for each in warnings]
 
 
 def check_cycles_to_failure(cycles: float, rms: float, place: str) -> list[str]:

@@ -185,8 +185,8 @@ class Piecewise(SNCurve):
         for (fewer, high), (more, low) in pairwise(ordered):
             if not (0 < fewer < more and high >= low > 0):
                 raise ValueError(
-                    f"stress must fall as cycles rise, but the S-N table has {high:g} MPa (amplitude) at {fewer:g} "
-                    f"cycles and {low:g} MPa at {more:g}; give points of the fitted curve, not single test results"
+                    f"stress must fall as cycles rise, but the S-N table has a stress of {high:g} at {fewer:g} "
+                    f"cycles and {low:g} at {more:g}; give points of the fitted curve, not single test results"
                 )
             if high > low:
                 segments.insert(0, Segment(low, math.log(more / fewer) / math.log(high / low), more, low))

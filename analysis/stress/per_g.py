@@ -4,12 +4,14 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from ..events import StressWarning, quoted_stress
 from ..fatigue.von_mises import gram
 from ..model import GRAVITY, Hotspot, Mode
 from ..results import PerG
 
 # MPa per m/s: under the least that a plastic has; over that of a sharp notch in steel; and beyond any notch or mass.
 _LEAST_PER_VELOCITY, _HIGH_PER_VELOCITY, _MOST_PER_VELOCITY = 1.5, 2e4, 1e6
+_USUAL_PER_VELOCITY = 2.0, 400.0  # MPa per m/s, in plastics and at a notch in steel.
 _MOST_RMS = 500.0  # MPa rms, whose peaks no material survives.
 
 
@@ -56,7 +58,7 @@ def slipped_unit(hotspot: Hotspot, modes: Sequence[Mode], rms: float = 0.0) -> s
     ratios = [
         stress_per_velocity(hotspot, mode) for mode in modes if mode.name in hotspot.stress and not mode.is_residual
     ]
-    if hotspot.relative or not ratios:
+    if hotspot.relative or not (ratios and (per_g := stress_per_g(hotspot, modes))):
         return None
     if (ratio := max(ratios)) < _LEAST_PER_VELOCITY:
         advice = "If the FE model is in millimetres, its stresses are per mm: multiply them by 1000"
@@ -64,11 +66,15 @@ def slipped_unit(hotspot: Hotspot, modes: Sequence[Mode], rms: float = 0.0) -> s
         advice = "Check that the modal stresses are not in Pa, kPa or psi"
     else:
         return None
-    return (
-        f"The modal stresses of '{hotspot.name}' are implausible: they give {stress_per_g(hotspot, modes)}. "
-        f"That is {ratio:.3g} MPa per m/s of the specimen's velocity; real hotspots have about 2 (plastics) to 400 "
-        f"(steel). Modal stresses must be in MPa per metre, with the same mode scaling as `shape`. {advice}."
+    stresses = per_g.steady, per_g.resonant, ratio, *_USUAL_PER_VELOCITY
+    steady, resonant, per_velocity, plastics, steel = map(quoted_stress, stresses)
+    text = (
+        f"The modal stresses of '{hotspot.name}' are implausible: they give {steady} per g below resonance, and "
+        f"{resonant} per g at {per_g.frequency:.4g} Hz. That is {per_velocity} per m/s of the specimen's velocity; "
+        f"real hotspots have about {plastics} (plastics) to {steel} (steel) per m/s. Modal stresses must be in MPa "
+        f"per metre, with the same mode scaling as `shape`. {advice}."
     )
+    return StressWarning(text, stresses)
 
 
 def expected_variances(modes: Iterable[Mode]) -> np.ndarray:

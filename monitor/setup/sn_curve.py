@@ -181,6 +181,7 @@ class SNCurveSection(Section):
         if self.basquin_coefficient and self.basquin_exponent:
             return PowerLaw.basquin(factor * self.basquin_coefficient, self.basquin_exponent)
         if not (self.k and self.C):
+            Piecewise.from_points(self.points or ())  # An error then quotes the stresses as they were typed.
             return Piecewise.from_points([(cycles, factor * stress) for cycles, stress in self.points or ()])
         if self.limit_exponent and self.endurance_limit:
             constant = self.C * factor ** (self.k * self.limit_exponent)
@@ -208,7 +209,14 @@ class SNCurveSection(Section):
         if self.slope_alone:
             return MeanStress()
         default = "none" if not static else "goodman" if self.ultimate_strength else "swt"
-        return MeanStress(method or default, self.ultimate_strength, self.fatigue_strength, static)
+        ultimate = self.ultimate_strength
+        if self.ultimate and ultimate and static >= ultimate and (method or default) in ("goodman", "gerber"):
+            raise Invalid(
+                f"a static mean stress of {static:g} MPa reaches the strength of {self.ultimate:g} {self.unit}, so the "
+                "part would break before it is shaken",
+                "check both values and their units",
+            )
+        return MeanStress(method or default, ultimate, self.fatigue_strength, static)
 
     @property
     def ultimate_strength(self) -> float | None:

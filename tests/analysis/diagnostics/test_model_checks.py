@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from shakerlife.hardware_sim import CLEAN_SCENARIOS, SCENARIOS, Mode, Random, Rig, Sine, cantilever
+from shakerlife.monitor.report import wording
 
 RATE = 5120
 BRACKET = replace(SCENARIOS["stiff-bracket"], excitation=Random(((5.0, 0.015), (20.0, 0.015), (250.0, 0.00015))))
@@ -92,6 +93,16 @@ def test_a_listed_mode_needs_a_stress_if_only_zero(model_of, analysed, beam):
 def test_a_slip_of_units_in_the_modal_stress_is_named(model_of, analysed, truck, factor, slipped):
     result = analysed(model_of(BRACKET, {"603000.0": str(603000 * factor)}), truck[: 4 * RATE], RATE).result()
     assert (list(raised(result)), is_marked(result)) == (["implausible_stress"] * slipped, slipped)
+
+
+def test_an_implausible_stress_is_shown_in_the_preferred_unit(model_of, analysed, truck, monkeypatch):
+    monkeypatch.setenv("SHAKERLIFE_UNITS", "us")
+    result = analysed(model_of(BRACKET, {"603000.0": "603.0"}), truck[: 4 * RATE], RATE).result()
+    (text,) = (wording.message(event) for event in result.events if event.kind == "implausible_stress")
+    mode, ksi = BRACKET.modes[0], [float(each) for each in re.findall(r"(\S+) ksi", text)]
+    static = 603 * 9.80665 * mode.participation / (2 * np.pi * mode.frequency) ** 2 / 6.894757
+    assert ksi[:2] == pytest.approx([static, static / (2 * mode.damping)], rel=0.01)
+    assert len(ksi) == 5 and not re.search(r"\d MPa", text)
 
 
 def misread(samples, gain, delay):

@@ -68,6 +68,7 @@ def test_strengths():
         ({"basquin_coefficient": 9e8, "basquin_exponent": -0.01}, "stresses are in MPa"),
         ({"points": [[400, 1e4], [100, 1e6]], "stress": "range"}, "cycles, then stress in MPa"),
         ({"points": [[1e4, 100], [1e6, 400]], "stress": "range"}, "must fall as cycles rise"),
+        ({"points": [[1e4, 30], [1e6, 45]], "stress": "range", "unit": "ksi"}, " 30 at 10000 cycles and 45 at"),
         ({"points": [], "stress": "range"}, "at least two points"),
     ],
 )
@@ -83,3 +84,8 @@ def test_refusals(keys, message):
 def test_a_static_mean_is_corrected_with_no_method_named(ultimate, static, named, used):
     section = SNCurveSection(k=5, C=1e15, stress="amplitude", ultimate=ultimate)
     assert section.mean_stress(static, named).method == used
+
+
+def test_a_mean_above_the_strength_is_refused_with_the_strength_as_typed():
+    with pytest.raises(ValueError, match="500 MPa reaches the strength of 60 ksi"):
+        SNCurveSection(**LAW, unit="ksi", ultimate=60).mean_stress(500)
