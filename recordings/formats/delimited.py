@@ -9,6 +9,7 @@ from pathlib import Path
 from ..errors import MAX_CHANNELS, MAX_LINE, FileError, check_limit
 from ..text import SAMPLE_BYTES, find_encoding
 from .cells import Numbers, Row, is_number, kind_of
+from .column_numbers import take_column_numbers
 from .compressed import open_decompressed
 from .grid import Grid, Line, join_cells, split_cells, with_zeros
 from .header import COMMENT_MARKS, ROWS_FOR_UNITS, find_header
@@ -72,6 +73,8 @@ def find_grid(source: Source, lines: Iterator[Line]) -> Grid:
     settings = (take_timebase(rows) or take_settings(rows)) if delimiter not in " \n" else {}
     if settings:
         sample = [(number, join_cells(row, delimiter)) for (number, _), row in zip(sample, rows, strict=True)]
+    if warning := take_column_numbers(rows):
+        source.warn(warning)
     bracketed = {cell.strip() for row in rows for cell in row if "(" in cell} - {"(1)"}  # (1) is also a unit
     is_accounting = any(map(is_number, bracketed))
     if is_accounting:

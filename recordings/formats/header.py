@@ -18,7 +18,7 @@ COMMENT_MARKS = ("#", "%", "//", "!")
 ROWS_FOR_UNITS = 20  # rows of data in which units after the numbers are looked for
 
 _VALUES = ("number", "date")
-_ROWS_TO_JUDGE_BY = 50  # rows of data that show whether a column rises
+ROWS_TO_JUDGE_BY = 50  # rows of data that show whether a column rises
 _MOST_TITLE_ROWS, _ROWS_BELOW_TITLE = 100, 20  # rows searched for a title, and below the title for column names
 _LONGEST_TITLE_ROW = 200  # characters kept of each title row
 _MOST_NAME_WORDS = 2  # A comment with more words than this is not the name of a table's only column.
@@ -107,7 +107,7 @@ def find_header(sample: list[Row]) -> Header:
         start = next((i for i in below if len(rows[i]) >= width), start)
     while start > last_heading + 1 and _filled(rows[start - 1]) == width and is_faulty_data(rows[start - 1]):
         start -= 1
-    data = [row for row in rows[start:] if not is_filler(row)][:_ROWS_TO_JUDGE_BY]
+    data = [row for row in rows[start:] if not is_filler(row)][:ROWS_TO_JUDGE_BY]
     names, units, warning = _lined_up(names, units, data, width)
     count = max(len(kinds), len(names))
     split = [split_unit(cell_at(names, i)) for i in range(count)]
@@ -157,11 +157,7 @@ def _lined_up(names: Row, units: Row, data: list[Row], width: int) -> tuple[Row,
         keyed = _KEY.fullmatch(names[0]) and not _KEY.fullmatch(names[1])
         if keyed or (cells < len(names) and is_axis_name(names[1]) and not is_axis_name(names[0])):
             return names[1:], units, None
-    if (
-        len(names) == width - 1 > 0
-        and _rises_evenly(data, 0)
-        and (_rises_evenly(data, 1) or not is_axis_name(names[0]))
-    ):
+    if len(names) == width - 1 > 0 and rises_evenly(data, 0) and (rises_evenly(data, 1) or not is_axis_name(names[0])):
         # R gives its row numbers no name, and some loggers their times.
         return ["", *names], ["", *units] if len(units) == len(names) else units, None
     slipped = 0 < len(names) < width or (count > cells > 0 and "comment" not in names[count - 1].lower())
@@ -251,7 +247,7 @@ def _is_setting(cell: str) -> bool:
     return kind_of(cell) in _VALUES and not cell.isdigit()
 
 
-def _rises_evenly(rows: list[Row], index: int) -> bool:
+def rises_evenly(rows: list[Row], index: int) -> bool:
     """Return whether a column holds dates or rises in even steps, as row numbers and times do."""
     if all(kind_of(cell_at(row, index)) == "date" for row in rows):
         return bool(rows)

@@ -144,3 +144,12 @@ def test_an_interrupted_table_leaves_no_file(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         write_table(tmp_path / "lives.csv", ["a", "b"], rows())
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("numbers", ["(1),(2)", "[1],[2]"])
+def test_column_numbers_are_no_row_of_a_table(saved, numbers):
+    (spectrum,) = read_spectra(
+        saved(f"Frequency (Hz),PSD (g^2/Hz)\n{numbers}\n" + "".join(f"{f},{p}\n" for f, p in PSD))
+    )
+    assert np.column_stack([spectrum.frequency, spectrum.values]).tolist() == PSD
+    assert read_table(saved(f"file,life (s)\n{numbers}\na.h5,60\nb.h5,70\n")).texts("file") == ["a.h5", "b.h5"]
