@@ -17,6 +17,7 @@ from ..analysis.model import GRAVITY
 from ..analysis.prediction.response_spectra import ResponseSpectra
 from ..analysis.streaming.cores import cores
 from ..recordings import Channel, FileError, SignalFile, open_file
+from ..recordings.opening import TimeColumnError
 from ..recordings.units import parse_psd_unit, parse_unit
 
 if TYPE_CHECKING:
@@ -42,17 +43,22 @@ def is_history(file: SignalFile) -> bool:
 
 
 def open_history(path: Path, decimal: str | None = None) -> SignalFile | None:
-    """Open a file if it holds a time history. Returns None for a PSD, or a file that cannot be read."""
+    """Open a time history. Returns None for a PSD or an unreadable file, unless its times are faulty."""
     try:
         file = open_file(path, decimal)
+    except TimeColumnError:
+        raise
     except FileError:
         return None
     return file if is_history(file) else file.close()
 
 
 def holds_history(path: Path, decimal: str | None = None) -> bool:
-    if file := open_history(path, decimal):
-        file.close()
+    try:
+        if file := open_history(path, decimal):
+            file.close()
+    except TimeColumnError:
+        return True
     return file is not None
 
 
@@ -94,7 +100,7 @@ class History:
         if unit and found.unit and parse_unit(found.unit) != parsed:
             notes.append(f"The file gives the unit {found.unit}, but was read in {unit}, as asked.")
         if not found.sample_rate:
-            raise FileError(f"{path} does not give its sample rate; give it in Hz with {option('sample_rate')}.")
+            raise FileError(f"{file.why_no_rate(found)} Give the rate in Hz with {option('sample_rate')}.")
         kept = None if file.format in _QUICK_TO_OPEN else file if file.format == "arrays" else _copied(file, found)
         opener = (lambda: kept) if kept else partial(open_file, path.absolute(), decimal, sample_rate)
         return cls(opener, found.name, scale * parsed.factor / GRAVITY, found.sample_rate, tuple(notes))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .clocks import Clock
+from .clocks import DAY, Clock
 from .columns import Column, round_rate
 from .frequency import is_frequency, is_frequency_name
 from .timing import DroppedSamples, Spacing, find_dropped_samples, measure_spacing, rises_evenly, typical_step
@@ -54,6 +54,7 @@ class TimeAxis:
     remark: str | None = None
     clock: Clock | None = None  # the time stamp of the column's first value
     dropped: DroppedSamples | None = None
+    no_rate_cause: str | None = None  # why an evenly spaced column gives no sample rate
 
 
 @dataclass
@@ -68,6 +69,7 @@ class Signal:
     clock: Clock | None = None
     dropped: DroppedSamples | None = None  # the samples that the logger lost, which are NaN in `column`
     has_summary: bool = False  # Values below the last time, such as a total, were cut from `column`.
+    no_rate_cause: str | None = None  # why the signal's time column gives no sample rate
 
 
 def _words(name: str) -> list[str]:
@@ -114,10 +116,9 @@ def time_axis(column: Column, leading: bool) -> TimeAxis | None:
     if not spacing.step:
         return TimeAxis(column)
     if not seconds_in(unit) and (counter or spacing.step > _COUNTING_STEP):
-        remark = f"{label} steps by {spacing.step:.6g} with no unit of time, so it gives no sample rate: {GIVE_RATE}."
-        return TimeAxis(column, remark=remark)
+        return _without_rate(column, f"steps by {spacing.step:.6g} with no unit of time")
     if not unit and any(low < column.at(0) < high for low, high in _SERIAL_DATES):
-        return TimeAxis(column, remark=f"{label} has no unit, and may count seconds or days: {GIVE_RATE}.")
+        return _without_rate(column, "has no unit, and may count seconds or days")
     rate = round_rate(1 / (spacing.step * (seconds_in(unit) or 1.0)), spacing.uncertainty)
     remark = None
     if not unit:
@@ -127,6 +128,21 @@ def time_axis(column: Column, leading: bool) -> TimeAxis | None:
     first = column.at(0) * (seconds_in(unit) or 1.0)
     zero = column.clock or Clock("UTC" if first > _YEAR_2000 else "time column", 0.0)
     return TimeAxis(column, rate, spacing.uncertainty, remark=remark, clock=zero.after(first))
+
+
+def _without_rate(column: Column, fault: str) -> TimeAxis:
+    """Return the axis of an evenly spaced time column that gives no sample rate, because of the `fault`."""
+    remark = f"The time column {column.name!r} {fault}, so it gives no sample rate: {GIVE_RATE}."
+    return TimeAxis(column, remark=remark, no_rate_cause=f"the time column {column.name!r} {fault}")
+
+
+def _as_time_of_day(times: Column, beside: Iterable[Column]) -> Column | None:
+    """Return times such as `10:01` as hours and minutes, if a column `beside` them has their dates. Otherwise None."""
+    dated = (each for each in beside if each.clock and each.clock.kind == "local date" and each.length >= times.length)
+    dates = next((each for each in dated if not (each.head() % DAY).any()), None)
+    if not dates or 60 * max(times.head().max(), times.at(times.length - 1)) > DAY:
+        return None
+    return replace(times, read=lambda *rows: dates.read(*rows) + 60 * times.read(*rows), has_ambiguous_times=False)
 
 
 def _ambiguous_times(column: Column, spacing: Spacing) -> TimeProblem:
@@ -156,6 +172,14 @@ def sort_columns(
         for position, column in group:
             axis = time_axis(column, leading and position < group[-1][0] and not (table and timed and not column.unit))
             leading = axis is not None and table
+            is_open = axis and axis.problem and not any(map(axis.problem.allows, (column.sample_rate, default_rate)))
+            if is_open and column.has_ambiguous_times and (dated := _as_time_of_day(column, dict(group).values())):
+                column, axis = dated, time_axis(dated, leading)
+                if axis and dated.at(0) == 0 and dated.at(dated.length - 1) < DAY:  # A stopwatch looks the same.
+                    axis.remark = (
+                        f"The times in the column {column.name!r} are taken as hours and minutes, as the file has "
+                        "dates. If they are minutes and seconds, name the column 'time (mm:ss)'."
+                    )
             if axis and axis.problem and keep_time and (dropped := find_dropped_samples(column)):
                 axis = time_axis(replace(dropped.restore(column, is_time=True), role="time"), leading)
                 axis = axis and replace(axis, dropped=dropped)
@@ -217,11 +241,12 @@ def _signal(column: Column, axis: TimeAxis | None) -> Signal:
     stated = column.sample_rate
     if axis and axis.problem:
         is_settled = axis.column.has_ambiguous_times and axis.problem.allows(stated)
-        return Signal(column, stated) if is_settled else Signal(column, None, axis.problem)
+        unsettled = Signal(column, None, axis.problem, no_rate_cause=axis.problem.cause)
+        return Signal(column, stated) if is_settled else unsettled
     if axis is None or (stated and not axis.rate):
         return Signal(column, stated, uncertainty=column.rate_uncertainty)
     if not stated or not axis.rate:
-        return Signal(column, axis.rate, remark=axis.remark)
+        return Signal(column, axis.rate, remark=axis.remark, no_rate_cause=axis.no_rate_cause)
     tolerance = max(RATE_DISAGREEMENT, axis.uncertainty + column.rate_uncertainty)
     unitless = not axis.column.unit and not _unit_in_name(axis.column.name)
     if abs(stated / axis.rate - 1) <= tolerance:

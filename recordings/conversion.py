@@ -43,7 +43,7 @@ def choose_channels(file: SignalFile, names: Sequence[str]) -> list[Channel]:
             )
     file.blocks([channel.name for channel in chosen])  # refuses different rates
     if not chosen[0].sample_rate:
-        raise FileError(f"{file.path} does not state its sample rate, and the new file needs one: {GIVE_RATE}.")
+        raise FileError(f"{file.why_no_rate(chosen[0])} The new file needs one: {GIVE_RATE}.")
     if len({channel.samples for channel in chosen}) > 1:
         file.warn("The channels differ in length. The shorter ones end in missing samples (NaN).")
     return chosen

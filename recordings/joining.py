@@ -95,8 +95,8 @@ def _tracks(files: Sequence[SignalFile], names: Sequence[str], every_rate: bool)
             chosen = choose_channels(file, ())
         elif not chosen:
             file.warn("This file is not used: it has none of the selected channels.")
-        if not all(channel.sample_rate for channel in chosen):
-            raise FileError(f"{file.path} does not state its sample rate, and a recording needs one: {GIVE_RATE}.")
+        if untimed := [channel for channel in chosen if not channel.sample_rate]:
+            raise FileError(f"{file.why_no_rate(untimed[0])} A recording needs one: {GIVE_RATE}.")
         if file.seams_in([channel.name for channel in chosen]):
             raise FileError(f"{file.path} has pauses, so it cannot be lined up or resampled. Convert it on its own.")
         tracks += [_Track(file, channel) for channel in chosen]

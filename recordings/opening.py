@@ -21,6 +21,10 @@ class SpectraOnlyError(FileError):
     format = ""
 
 
+class TimeColumnError(FileError):
+    """A file holds time histories under headings, but its time column is uneven or ambiguous."""
+
+
 def open_file(
     path: str | Path,
     decimal: str | None = None,
@@ -94,7 +98,8 @@ def add_signals(file: SignalFile, source: Source, default_rate: float | None, is
         raise FileError(f"{file.path}: no signal was found in this {file.format} file. {' '.join(hints)}")
     problems = [signal.problem for signal in signals if signal.problem and not signal.rate]
     if not is_rate_given and len(problems) == len(signals):
-        raise FileError(f"{file.path}: {problems[0].cause}. {problems[0].remedy}")
+        kind = TimeColumnError if signals[0].column.named else FileError  # A table with no headings may be a PSD.
+        raise kind(f"{file.path}: {problems[0].cause}. {problems[0].remedy}")
     for signal in signals:
         column = signal.column
         file.channels.append(Channel(column.name, column.unit, signal.rate, column.length, column.range))
@@ -102,6 +107,8 @@ def add_signals(file: SignalFile, source: Source, default_rate: float | None, is
             file.rate_overridden |= is_rate_given and not signal.rate
             outcome = "The given sample rate is used." if is_rate_given or signal.rate else signal.problem.remedy
             file.warn(f"In this file {signal.problem.cause}. {outcome}")
+        if signal.no_rate_cause:
+            file.no_rate_causes[column.name] = signal.no_rate_cause
         if signal.has_summary:
             file.warn("The last rows have no time value. They are assumed to be totals, and are left out.")
         if signal.dropped:

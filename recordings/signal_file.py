@@ -47,6 +47,7 @@ class SignalFile:
         self.pauses: dict[str, list[int]] = {}  # for each channel, the index of the first sample after each pause
         self.clocks: dict[str, Clock] = {}  # by channel, when its first sample was taken
         self.left_out: dict[str, str] = {}  # by channel name, why it cannot be used
+        self.no_rate_causes: dict[str, str] = {}  # by channel name, why its time column gives no sample rate
         self.continued_in: list[Path] = []
         self.has_spectra = False
         self.rate_overridden = False  # whether the user's sample rate differs from the file's own
@@ -63,6 +64,11 @@ class SignalFile:
         """Add a warning about the file, unless it has been added already."""
         if message not in self.warnings:
             self.warnings.append(message)
+
+    def why_no_rate(self, channel: Channel) -> str:
+        """Return the sentence that the file lacks the sample rate of `channel`, with the cause if one is known."""
+        cause = self.no_rate_causes.get(channel.name)
+        return f"{self.path} does not give its sample rate{f': {cause}' if cause else ''}."
 
     def find(self, name: str) -> Channel:
         """Return the channel of this name. Case and spaces are ignored if the match is still unique."""

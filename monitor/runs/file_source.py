@@ -114,7 +114,7 @@ class FileSource:
         self.file.blocks(self._names)  # Refuses channels at different rates.
         if not chosen[0].sample_rate:
             raise FileError(
-                f"{self.path} does not say its sample rate. Give it in Hz with `--sample-rate`, or in the setup."
+                f"{self.file.why_no_rate(chosen[0])} Give the rate in Hz with `--sample-rate`, or in the setup."
             )
         self.sample_rate: float = chosen[0].sample_rate
         self.frames = min(channel.samples for channel in chosen)

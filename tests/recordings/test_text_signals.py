@@ -158,6 +158,35 @@ def test_a_cut_last_row_is_reported(saved, read):
     assert "last row is incomplete" in read(saved(CLEAN + "0.200,1."))[0].warnings[0]
 
 
+@pytest.mark.parametrize("numbers", ["(1),(2),(3)", "[1],[2],[3]", "1,2,3", "0,1,2", "-1,-2,-3"])
+@pytest.mark.parametrize(
+    "layout",
+    [HEADER + "{}\n", "{}\n" + HEADER, "time,base,gauge\n{}\ns,m/s²,µm/m\n"],
+    ids=["below", "above", "between"],
+)
+@pytest.mark.parametrize("body", [BODY, BRACKETED.removeprefix(HEADER)], ids=["minus", "brackets"])
+def test_a_row_of_column_numbers_is_no_sample(saved, read, numbers, layout, body):
+    assert_is_the_measurement(*read(saved(layout.format(numbers) + body)))
+
+
+@pytest.mark.parametrize(
+    ("text", "first", "warnings"),
+    [
+        ("a,b\n(1),(2)\n0.5,-0.25\n", 0.5, 0),
+        (",a,b\n,(1),(2)\n,0.5,-0.25\n", 0.5, 0),
+        ("a\n(1)\n0.5\n-0.25\n", 0.5, 0),
+        ("a,b,c\n1,2,3\n0.5,0.7,0.1\n0.2,0.1,0.4\n", 0.5, 1),
+        ("a,b\n(1),(2)\n(7),4\n3,(5)\n", -1, 0),
+        ("a,b\n(1.0),(2.0)\n0.5,0.25\n", -1, 0),
+        ("a,b\n1,2\n0.5,0.25\n", 1, 1),
+        ("t (s),a,b\n0,1,2\n0.5,0.7,0.1\n1,0.2,0.4\n1.5,0.3,0.1\n", 1, 0),
+    ],
+)
+def test_column_numbers_are_told_from_a_first_sample(saved, read, text, first, warnings):
+    file, signals = read(saved(text))
+    assert (signals["a"][0], len(file.warnings)) == (first, warnings)
+
+
 def test_names(saved):
     with open_file(saved("a (V),a (V),Tip,TIP,Force (left),gauge (um/m)\n1,2,3,4,5,6\n6,5,4,3,2,1\n")) as file:
         assert [c.name for c in file.channels] == ["a", "a #2", "Tip", "TIP", "Force (left)", "gauge"]
@@ -251,6 +280,21 @@ def stopwatch(heading, start=0, rows_per_tick=1, ticks=200):
     return heading + "\n" + "".join(f"{first}:{second:02},{i % 7}\n" for i, (first, second) in enumerate(stamps))
 
 
+def logged(table):
+    return "date," + table.strip().replace("\n", "\n2024-02-01,")
+
+
+@pytest.mark.parametrize(("form", "start"), [("%Y-%m-%d,%H:%M", 10), ("%d.%m.%Y,%H:%M", 23), ("%H:%M,%m/%d/%Y", 0)])
+@pytest.mark.parametrize("rows", [200, 3000])
+def test_times_beside_dates_are_times_of_day(saved, read, form, start, rows):
+    stamps = (datetime(2024, 2, 1, start) + timedelta(minutes=i) for i in range(rows))
+    text = "".join(f"{stamp:{form}},{i % 7}\n" for i, stamp in enumerate(stamps))
+    file, signals = read(saved(("time,date,a\n" if form[1] == "H" else "date,time,a\n") + text))
+    assert [(c.name, c.sample_rate) for c in file.channels] == [("a", pytest.approx(1 / 60))]
+    assert signals["a"].tolist() == [i % 7 for i in range(rows)]
+    assert len(file.warnings) == ((start, rows) == (0, 200))  # Only these times could also be a stopwatch's.
+
+
 @pytest.mark.parametrize(
     "text",
     [
@@ -261,7 +305,7 @@ def stopwatch(heading, start=0, rows_per_tick=1, ticks=200):
         stopwatch("time,a", start=3500),
         stopwatch("time,a").replace("\n0:30,", "\n0:10,"),
         stopwatch("Sample rate: 7 Hz\ntime,a"),
-        "date," + stopwatch("time,a").strip().replace("\n", "\n2024-02-01,"),
+        logged(stopwatch("time,a", start=1400)),  # There is no time of day 25:00.
     ],
     ids=range(8),
 )
@@ -285,8 +329,10 @@ def test_times_that_may_be_minutes_or_hours_are_refused(saved, text):
         (stopwatch("time,a").strip().replace("\n", "\n2024-02-01 "), {}, 1 / 60),
         (stopwatch("time,a", start=60).replace(",", " PM,").replace("time PM", "time"), {}, 1 / 60),
         ("t (s),clock,a\n" + "".join(f"{i / 2},0:{i // 2:02},1\n" for i in range(100)), {}, 2),
+        (logged(stopwatch("time (mm:ss),a")), {}, 1),
+        (logged(stopwatch("time,a")), {"default_rate": 1}, 1),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_what_tells_minutes_from_hours(saved, read, text, options, rate):
     file, _ = read(saved(text), **options)

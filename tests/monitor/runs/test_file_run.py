@@ -100,7 +100,7 @@ def test_plain_hdf5_takes_rate_and_unit_from_the_file_or_the_setup(tmp_path, gau
 @pytest.mark.parametrize(
     ("attributes", "lines", "words"),
     [
-        ({}, 'unit = "MPa"', "does not say its sample rate"),
+        ({}, 'unit = "MPa"', "does not give its sample rate"),
         ({"sample_rate": 100}, "", "channels.gauge.unit: it is missing"),
         ({"sample_rate": 100, "unit": "g"}, "", "gives 'g'"),
     ],
