@@ -1,7 +1,7 @@
 """Measures modes from the base and response signals, and writes them into a setup."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,10 +11,13 @@ import tomlkit
 from ...analysis.diagnostics.identification import find_resonances
 from ...analysis.diagnostics.resonances import Resonance
 from ...analysis.model import is_residual
+from ...recordings import SignalFile
 from ..setup import Setup
+from .channel_roles import Roles
 from .setup_text import named_table, with_tables
 from .similar_specimens import similar_specimens
 
+MOST_FRAMES = 2**21  #: Modes are identified from this many first frames only, since the specimen may crack later.
 _HIGHEST = 0.44  # The highest frequency that a setup's mode may have, as a fraction of the sample rate.
 _COMMENTS = {
     "frequency": "Hz, measured",
@@ -67,6 +70,23 @@ def resonances_at(base: np.ndarray, responses: Mapping[str, np.ndarray], rate: f
     """Return the resonances at each response sensor, without those too high for the sample rate."""
     found = {name: find_resonances(base, signal, rate) for name, signal in responses.items()}
     return {name: [each for each in own if each.frequency <= _HIGHEST * rate] for name, own in found.items()}
+
+
+def resonances_in(
+    file: SignalFile, roles: Roles, blocks: Iterable[np.ndarray], first: int = 0
+) -> dict[str, list[Resonance]]:
+    """Return the resonances at each response channel of a file. No fit spans a pause.
+
+    `blocks` are the file's samples of the base and the responses, in that order, from the frame `first` on.
+    """
+    assert roles.base
+    names = [roles.base, *roles.responses]
+    units = [roles.unit(file.find(name), "acceleration") for name in names]
+    factors = [unit[1].factor if unit and all(units) else 1.0 for unit in units]
+    frames = np.concatenate([np.empty((0, len(names)), np.float32), *blocks]) * factors
+    frames[[seam - first for seam in file.seams_in(names) if 0 < seam - first < len(frames)]] = np.nan
+    responses = dict(zip(roles.responses, frames.T[1:], strict=True))
+    return resonances_at(frames[:, 0], responses, file.find(roles.base).sample_rate or 1.0)
 
 
 def modes_by_specimen(seen: Mapping[str, list[Resonance]]) -> dict[tuple[str, ...], list[MeasuredMode]]:

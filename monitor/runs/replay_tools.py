@@ -8,18 +8,15 @@ from typing import Any
 from ...analysis.diagnostics.resonances import Resonance
 from ...analysis.pipeline import Analysis
 from ...recordings import Channel, SignalFile
-from ...recordings.units import parse_unit
 from ..setup import Setup, SetupError, parse_setup
 from ..setup.matching import channels_in_file, open_for_setup
 from ..setup.parsing import Problem
 from .channel_roles import Roles, guess_roles
 from .file_run import FileRun
 from .file_source import FileSource
-from .measured_modes import modes_by_specimen, resonances_at
+from .measured_modes import MOST_FRAMES, modes_by_specimen, resonances_in
 from .overview import Overview
 from .starting_setup import setup_for_channels
-
-_MOST_FRAMES = 2**21  # Modes are identified from at most this many samples per channel.
 
 
 def first_roles(file: SignalFile, setup: Setup | None) -> Roles:
@@ -43,10 +40,7 @@ def modes_between(overview: Overview, roles: Roles, span: tuple[float, float]) -
     """Return the resonances in the first part of a time span, before the specimen is likely to have cracked."""
     assert roles.base
     names, (first, last) = [roles.base, *roles.responses], overview.between(roles.base, span)
-    units = [parse_unit(roles.units.get(name)) for name in names]
-    factors = [unit.factor if unit and all(units) else 1.0 for unit in units]
-    base, *responses = (overview.frames(names, first, min(last, first + _MOST_FRAMES)) * factors).T
-    seen = resonances_at(base, dict(zip(roles.responses, responses, strict=True)), overview.rate(roles.base))
+    seen = resonances_in(overview.file, roles, [overview.frames(names, first, min(last, first + MOST_FRAMES))], first)
     return [mode.resonance for modes in modes_by_specimen(seen).values() for mode in modes]
 
 

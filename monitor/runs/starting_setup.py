@@ -14,12 +14,19 @@ from ...recordings import Channel, SignalFile, open_file
 from ..setup import Setup, parse_setup
 from .channel_roles import Roles, guess_roles
 from .file_source import FileSource
-from .measured_modes import mode_names, modes_by_specimen, modes_of, resonances_at, with_modes
+from .measured_modes import (
+    MOST_FRAMES,
+    mode_names,
+    modes_by_specimen,
+    modes_of,
+    resonances_at,
+    resonances_in,
+    with_modes,
+)
 from .setup_text import channel_table, named_table, quoted, setup_text
 from .similar_specimens import are_alike, similar_specimens
 from .specimen_models import sensors_of, specimen_names, specimens_remark, with_model_of, with_specimens
 
-_MOST_FRAMES = 2**21  # Modes are identified from the first frames only, since the specimen may crack later.
 _NO_LIFE = "To get a life, add a hotspot and your own S-N curve to the setup."
 _NEEDS = "base and response accelerations, with noise, a sweep or a shock that reaches the resonance"
 
@@ -60,7 +67,7 @@ def setup_from_file(
                 return text, [_guessed_roles_remark(roles), *remarks]
     with closing(FileSource(path, setup, sample_rate, decimal)) as source:
         model, seen = source.model, {}
-        signals = _joined(source.blocks(0, min(source.frames, _MOST_FRAMES)), [s.factor for s in model.sensors])
+        signals = _joined(source.blocks(0, min(source.frames, MOST_FRAMES)), [s.factor for s in model.sensors])
     for sensor, signal, base in zip(model.sensors, signals, base_columns(model), strict=True):
         if sensor.role == "response" and base is not None:
             seen |= resonances_at(signals[base], {sensor.name: signal}, source.sample_rate)
@@ -124,14 +131,11 @@ def _responses(roles: Roles) -> dict[str, str]:
 
 
 def _resonances_in(file: SignalFile, roles: Roles) -> dict[str, list[Resonance]]:
-    if not (roles.base and roles.responses and (rate := file.find(roles.base).sample_rate)):
+    """Return the resonances at the start of a file, by each response channel's name in the new setup."""
+    if not (roles.base and roles.responses and file.find(roles.base).sample_rate):
         return {}
-    names = [roles.base, *roles.responses]
-    units = [roles.unit(file.find(name), "acceleration") for name in names]
-    factors = [unit[1].factor if unit and all(units) else 1.0 for unit in units]
-    base, *responses = signals = _joined(file.blocks(names, 0, _MOST_FRAMES), factors)
-    signals[:, [seam + 1 for seam in file.seams_in(names) if seam + 1 < len(base)]] = np.nan
-    return resonances_at(base, dict(zip(_responses(roles), responses, strict=True)), rate)
+    seen = resonances_in(file, roles, file.blocks([roles.base, *roles.responses], 0, MOST_FRAMES))
+    return {name: seen[source] for name, source in _responses(roles).items()}
 
 
 def _guessed_roles_remark(roles: Roles) -> str:
@@ -154,7 +158,7 @@ def _setup_for_roles(file: SignalFile, roles: Roles, sample_rate: float | None) 
             tables.append(channel_table(name, role, source, *lines))
             unitless += [] if unit else [source]
             if not channel.sample_rate and len(tables) == 1:
-                remarks.append("The file does not give its sample rate. Enter it in the setup.")
+                remarks.append(f"{file.why_no_rate(channel)} Enter the rate in the setup.")
     if unitless:
         remarks.append(f"The file gives no suitable unit for {', '.join(map(repr, unitless))}. Enter it in the setup.")
 

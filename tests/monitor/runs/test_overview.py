@@ -6,9 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
+from shakerlife.hardware_sim import SCENARIOS, Rig
 from shakerlife.monitor.runs import overview as module
 from shakerlife.monitor.runs import span_spectra as spectra_module
+from shakerlife.monitor.runs.channel_roles import Roles
 from shakerlife.monitor.runs.overview import Overview
+from shakerlife.monitor.runs.replay_tools import modes_between
 from shakerlife.monitor.runs.span_spectra import span_spectra
 from shakerlife.recordings import Channel, SignalFile
 
@@ -79,3 +82,14 @@ def test_a_long_span_is_sampled_from_end_to_end(monkeypatch):
     found = span_spectra(overview_of(samples), ["a"], (0, 200))
     assert found.share == pytest.approx(2**14 / 200_000)
     assert found.auto.sum() * found.frequency[0] == pytest.approx((1 + 9) / 2, rel=0.05)
+
+
+@pytest.mark.parametrize("start", [0.0, 0.1])
+def test_modes_are_not_fitted_across_a_pause(start):
+    scenario = SCENARIOS["two-modes"]
+    parts = [Rig(scenario, seed).generate(25600).samples[-count::5, :2] for seed, count in ((1, 7680), (2, 6400))]
+    overview = overview_of(np.concatenate(parts), 5120.0)
+    overview.file.seams = [len(parts[0])]
+    found = modes_between(overview, Roles("a", ("b",)), (start, 9.0))
+    assert [each.frequency for each in found] == pytest.approx([mode.frequency for mode in scenario.modes], rel=1e-3)
+    assert [each.damping for each in found] == pytest.approx([mode.damping for mode in scenario.modes], rel=0.05)
