@@ -143,8 +143,8 @@ class ModeGroup:
         if final:
             blocks = {route: [*own, *route.end()] for route, own in blocks.items()}
         batches = self.diagnostics.batches(blocks, final) if self.diagnostics else []
-        twins = {source.twin for source in self.layout.sources}
-        gauged = {route: own for route, own in blocks.items() if route in twins}
+        gauge_routes = {source.gauged for source in self.layout.sources}
+        gauged = {route: own for route, own in blocks.items() if route in gauge_routes}
         return GroupStress(tracked, self.lives.prepare(blocks), gauged, batches, events)
 
     def _no_signal(self, damage: HotspotDamage) -> list[Event]:

@@ -50,7 +50,7 @@ class Mode:
     band: tuple[float, float] | None = None
     participation_given: bool = True  #: False if the participation is only the default.
     stress_given: bool = True  #: False if no hotspot lists a stress for this mode, not even zero.
-    participation_cancels: bool = False  #: Whether the default participation cancels, as stress was given per g.
+    participation_cancels: bool = False  #: Whether the participation cancels, since the stress was given per g.
 
     @property
     def is_residual(self) -> bool:

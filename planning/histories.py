@@ -94,7 +94,7 @@ class History:
             raise FileError(f"{path} gives no unit for '{found.name}'; give {option('unit')}, such as g or m/s^2.")
         if not (parsed := parse_unit(stated)) or parsed.quantity != "acceleration":
             raise FileError(
-                f"{path}: '{found.name}' is in {stated}, which is no unit of acceleration. Choose another with "
+                f"{path}: '{found.name}' is in {stated}, which is not a unit of acceleration. Choose another with "
                 f"{option('channel')}, or give {option('unit')}, such as g or m/s^2."
             )
         if unit and found.unit and parse_unit(found.unit) != parsed:

@@ -31,10 +31,10 @@ if TYPE_CHECKING:
 MOST_FREQUENCIES = 2000
 
 LOWEST_HZ, HIGHEST_HZ = 1e-3, 1e7  #: The limits on a natural frequency.
-WIDEST_BAND = 1e4  #: The highest frequency of a default band or of a test, over the lowest.
-_PER_OCTAVE = 12  # Natural frequencies, by default.
+WIDEST_BAND = 1e4  #: The largest ratio of highest to lowest frequency in a default band or a test.
+_PER_OCTAVE = 12  # The default number of natural frequencies per octave.
 _SHORTEST, _LONGEST = 1e-9, 1e30  # The limits on a duration in seconds, which keep the damage finite.
-_USUAL_DURATION = 3600.0  # s, for a PSD that is given no duration
+_USUAL_DURATION = 3600.0  # Seconds, for a PSD that is given no duration.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -162,7 +162,7 @@ class Input:
 
         duration = self._duration or own_duration or _USUAL_DURATION
         if not self._duration:
-            self._notes += (f"{name} is taken to last {duration:g} s; set this with {self._option('duration')}.",)
+            self._notes += (f"{name} is assumed to last {duration:g} s; set this with {self._option('duration')}.",)
         stage = {"duration": duration} | {key: value for key, value in keys.items() if value is not None}
         mission = parse_mission(tomlkit.dumps({"stages": [stage]}), name)
         return replace(mission, notes=tuple(map(self._in_options, mission.notes)))

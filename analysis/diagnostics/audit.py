@@ -17,7 +17,7 @@ class StressAudit:
         self._sources = [source for source in layout.leading if not source.hotspot.relative]
         self._names, self._origin = layout.names, origin
         self._gauges = {
-            source.hotspot.name: GaugeComparison(source, source.twin) for source in self._sources if source.twin
+            source.hotspot.name: GaugeComparison(source, source.gauged) for source in self._sources if source.gauged
         }
         self.spike_damage = {source.hotspot.name: 0.0 for source in layout.leading}
 

@@ -8,7 +8,7 @@ from ..fatigue.von_mises import gram
 from ..model import ACTIVE, Hotspot, Mode, Model
 from ..stress.layout import Layout
 from ..stress.modal_route import ModalRoute
-from ..stress.per_g import slipped_unit
+from ..stress.per_g import unit_warning
 from .cross_spectra import FEWEST_FRAMES, CrossSpectra
 from .modelled_stress import ModelledStress, bending
 from .sensor_match import SensorMatch, match
@@ -51,7 +51,7 @@ class ModelChecks:
             np.einsum("hmm->hm", gram(stresses)) if self._hotspots else np.zeros((0, len(self._setup_modes)))
         )
         self._suspect_units = [
-            hotspot for hotspot in self._hotspots if slipped_unit(hotspot, self._setup_modes, np.inf)
+            hotspot for hotspot in self._hotspots if unit_warning(hotspot, self._setup_modes, np.inf)
         ]
         self._with_low_band = [
             mode for mode in self._setup_modes if mode.band and mode.band[0] < _LOW_BAND * mode.frequency
@@ -95,7 +95,7 @@ class ModelChecks:
         rms = {hotspot.name: hotspot.concentration * abs(float(each)) ** 0.5 for hotspot, each in variances}
         findings = list(self._outside_bands(power))
         for hotspot in self._suspect_units:
-            if message := slipped_unit(hotspot, self._modes, rms[hotspot.name]):
+            if message := unit_warning(hotspot, self._modes, rms[hotspot.name]):
                 findings.append(("implausible_stress", hotspot.name, message))
         if self._hotspots and not self.miswired:
             worst = sorted(self._from_responses, key=lambda hotspot: -rms[hotspot.name])[:_MOST_HOTSPOTS]

@@ -1,7 +1,7 @@
 """Compiled kernels of four-point rainflow counting: finding reversals, and closing cycles among them.
 
-Of four reversals in a row, the inner two are a cycle if their range is no more than that on either side. Which cycles
-close does not depend on the order in which they are looked for.
+Of four consecutive reversals, the inner two are a cycle if their range is no larger than the range on either side. The
+set of closed cycles does not depend on the order of the search.
 """
 
 import math
@@ -13,8 +13,8 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from ..streaming.compiled import kernel
 from ..streaming.simd import WIDTH, below, greater, keep, load, rises, unbounded
 
-_BLOCK = 16384  # Samples searched at once: their reversals are still in the cache when they are counted.
-_WORTH_A_SWEEP = 0.1  # Another sweep follows if one removes more than this share of the reversals.
+_BLOCK = 16384  # Samples searched at once, few enough that their reversals are still cached when they are counted.
+_WORTH_A_SWEEP = 0.1  # Another SIMD pass follows if the last one removed more than this share of the reversals.
 _ONE, _TWO, _THREE = np.uint64(1), np.uint64(2), np.uint64(3)  # Unsigned indices skip numba's check for negative ones.
 _lowest_bit: Any = trailing_zeros
 
@@ -76,7 +76,7 @@ def _step(stack: np.ndarray, bottom: Any, top: Any, i: Any, ranges: np.ndarray, 
 
     Returns the new `top` of the stack, the next reversal `i`, and the number of cycles `n`.
     """
-    safe = max(top, _THREE)  # With fewer open, nothing closes, whatever is read.
+    safe = max(top, _THREE)  # With under three open reversals, no cycle closes, whatever values are read.
     a, b, c, new = stack[safe - _THREE], stack[safe - _TWO], stack[safe - _ONE], stack[i]
     inner = abs(b - c)
     closes = np.uint64((inner <= min(abs(c - new), abs(a - b))) & (top >= bottom + _THREE))

@@ -11,7 +11,7 @@ from .sn_curves import Array, SNCurve
 
 MeanStressMethod = Literal["none", "goodman", "gerber", "morrow", "swt"]
 
-_LARGEST_FACTOR = 1000.0  # The most that a correction multiplies an amplitude by, so that damage stays finite.
+_LARGEST_FACTOR = 1000.0  # The cap on a mean-stress correction's factor on an amplitude, so that damage stays finite.
 
 
 @dataclass(frozen=True)

@@ -15,13 +15,13 @@ Criterion = Literal["von_mises", "normal", "shear"]
 _TENSOR = [[0, 3, 5], [3, 1, 4], [5, 4, 2]]
 _VECTOR = [0, 1, 2, 0, 1, 0], [0, 1, 2, 1, 2, 2]
 _POWERS, _DIRECTIONS = np.linalg.eigh(Q)
-_ROOT = (_DIRECTIONS * np.sqrt(np.abs(_POWERS)))[:, 1:]  # Q = L·Lᵀ; pressure has no part in it.
-_SHORTFALL = 0.004  # The share of the critical plane's stress that the chosen planes may miss.
+_ROOT = (_DIRECTIONS * np.sqrt(np.abs(_POWERS)))[:, 1:]  # Q = L·Lᵀ, without the hydrostatic direction.
+_SHORTFALL = 0.004  # The largest share of the critical plane's stress that the candidate planes may miss.
 _MOST_PLANES = 16
-_MOST_PROJECTIONS = 8  # Fewer are needed, since the principal direction of the measured stress is counted beside them.
-_TRIALS = 2000  # Random combinations of the modes on which the chosen planes are tested.
+_MOST_PROJECTIONS = 8  # Fewer than `_MOST_PLANES`, since the measured principal direction is also counted.
+_TRIALS = 2000  # The number of random combinations of the modes on which the candidate planes are tested.
 NON_PROPORTIONAL = 0.25  #: From this non-proportionality on, von Mises stress is 3 % above the principal projection.
-_MATTERS = 0.05  # The criterion matters from this relative difference in stress: a third of the life at k = 5.9.
+_MATTERS = 0.05  # The criterion matters above this relative difference in stress: a third of the life at k = 5.9.
 
 
 def multiaxiality(stresses: ArrayLike, covariance: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
@@ -77,7 +77,7 @@ def plane_weights(stresses: ArrayLike, criterion: Criterion, covariance: ArrayLi
     expected = np.diag(sizes**-2.0) if covariance is None else np.asarray(covariance, float)
     tensors, alone = s[:, _TENSOR], np.diag(1 / sizes)
 
-    # The real load differs from the expected one, so weak modes are given more than their share.
+    # The real load differs from the expected one, so weak modes get more weight than their expected share.
     shares = np.sqrt(np.diag(expected)) * np.where(np.isfinite(sizes), sizes, 0)
     mixes = np.random.default_rng(0).standard_normal((_TRIALS, len(s)))
     mixes *= np.sqrt(shares / (shares.max() or 1)) / sizes / np.linalg.norm(mixes, axis=1, keepdims=True)

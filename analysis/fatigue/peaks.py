@@ -40,7 +40,7 @@ def true_peaks(x: np.ndarray, places: np.ndarray) -> np.ndarray:
             odd = odd1 + first * (1 / 6) * (odd2 - 2 * odd1 + second * (1 / 20) * (odd3 - 4 * odd2 + 5 * odd1))
             even = even1 + first * (1 / 12) * (even2 - 4 * even1 + second * (1 / 30) * (even3 - 6 * even2 + 15 * even1))
             rise = 0.5 * u * (odd + u * even)
-            out[n] = middle + rise if rise * even1 < 0 else middle  # A straight stretch gives NaN, which fails this.
+            out[n] = middle + rise if rise * even1 < 0 else middle  # A straight segment gives NaN, which fails this.
     return peaks
 
 
@@ -50,7 +50,7 @@ class PlacedCounter:
     def __init__(self, refine: bool) -> None:
         self._context = 3 if refine else 1  # Samples needed on each side of a reversal.
         self.open_values, self._places = np.empty(0), np.empty(0, np.int64)
-        self.open_before = self.open_values  #: The reversals in no closed cycle before the latest block.
+        self.open_before = self.open_values  #: The open reversals (the residue) before the latest block.
         self._tail: np.ndarray = np.empty(0, np.float32)
         self._seen = 0
 

@@ -103,7 +103,7 @@ class RainflowCounter:
 
     def __init__(self) -> None:
         self._open = np.empty(0)
-        self._tail = np.empty(0)  # The last two samples: whether the last is a reversal is not known yet.
+        self._tail = np.empty(0)  # The last two samples. It is not yet known whether the last is a reversal.
 
     def feed(self, block: ArrayLike) -> Cycles:
         """Return the whole cycles that this block of samples closes."""
@@ -137,8 +137,8 @@ def count_cycles(x: ArrayLike, residue: Residue = "half") -> Cycles:
         >>> float(cycles.count[cycles.range == 4].sum())
         1.5
     """
-    # A cycle that closes within a part of the history closes in the whole. So the parts are counted side by side, and
-    # then what they leave open is counted as one history.
+    # A cycle that closes within a part of the history also closes in the whole. So the parts are counted in parallel,
+    # and then their residues are counted as one history.
     x, counter = _history(x), RainflowCounter()
     (ranges, means), starts, total = np.empty((2, len(x) + 1)), range(0, len(x), _PART), 0
 

@@ -80,7 +80,7 @@ class SNCurve(ABC):
     def local_slope(self, sigma: float) -> float:
         """Return the local slope, d ln(narrowband damage) / d ln(rms), at an rms stress of `sigma` MPa.
 
-        It grows without bound as the stress falls below an endurance limit, and is held at 100 there.
+        The slope grows without bound as the stress falls below an endurance limit, so it is capped at 100.
         """
         if self.slope is not None:
             return self.slope

@@ -20,15 +20,15 @@ from scipy.special import log_ndtr, softmax, stdtrit
 
 Array = NDArray[np.float64]
 
-#: Log-sums are known at these slopes. The short-time correction has corners at 3 and 13.
+#: The S-N slopes k at which ln Σ n·S^k is tabulated. The short-time correction has corners at 3 and 13.
 SLOPES = (1.0, 1.5, 2, 2.5, 3, 3.5, 4.1, 4.8, 5.5, 6.2, 7, 8, 9, 10, 11, 12, 13, 14.2, 16, 18, 20, 22.5, 25.0)
 _CORNERS = (3.0, 13.0)
-_FIRST_SLOPE = 4.0  # Where the search for k starts.
+_FIRST_SLOPE = 4.0  # The S-N slope at which the search for k starts.
 _LEAST_SPREAD = 1.1  # The least ratio of highest to lowest stress. Tests at one level differ by a few per cent.
 _LEAST_SCATTER = 1e-6  # Keeps the likelihood finite when the lives are exact.
-_LIMIT_PARAMETERS = 2  # Its median and its scatter. By Akaike's criterion, each must add 1 to the log-likelihood.
+_LIMIT_PARAMETERS = 2  # The limit's median and scatter. By Akaike's criterion, each must add 1 to the log-likelihood.
 _LIMIT_SCATTERS = np.geomspace(0.01, 0.15, 8)  # The standard deviations of ln(fatigue limit) that are tried.
-#: Of ln life (0.05 in log10). Real specimens scatter more, so a few lives that line up by chance prove no limit.
+#: The least σ of ln life (0.05 in log10). Real specimens scatter more, so lives that line up by chance prove no limit.
 _LEAST_REAL_SCATTER = 0.115
 _MORE_LEVELS = "Add tests that failed at a clearly higher or lower stress level."
 
@@ -41,7 +41,7 @@ class FitError(ValueError):
 class Fit:
     """A fitted S-N curve, with 90 % confidence intervals. `scatter` is the standard deviation of log10 life.
 
-    `middle_life`, in seconds, is that of a load at the geometric mean of the failed tests' loads.
+    `middle_life`, in seconds, is the life under a load at the geometric mean of the failed tests' loads.
     `fatigue_limit` is the median limit, as an equivalent amplitude in MPa; None if the tests show no limit.
     """
 
@@ -65,7 +65,7 @@ class _Line:
     log_c: float
     sigma: float  #: The standard deviation of ln life.
     middle: float  #: The mean ln stress of the failures.
-    covariance: Array  #: Of ln life at `middle`, and k.
+    covariance: Array  #: The covariance matrix of ln life at `middle`, and k.
     residuals: Array  #: Each test's ln(observed life / predicted life).
 
     def log_likelihoods(self, failed: NDArray[np.bool_]) -> Array:

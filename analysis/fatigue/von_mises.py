@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 #: sᵀQs is the squared von Mises stress of s = (xx, yy, zz, xy, yz, xz).
 Q = np.block([[1.5 * np.eye(3) - 0.5, np.zeros((3, 3))], [np.zeros((3, 3)), 3 * np.eye(3)]])
-_NO_COMPONENT = 1e-8  # Of the largest component's power. Smaller components come from rounding in the stresses.
+_NO_COMPONENT = 1e-8  # A component with under this share of the largest one's power is only rounding error.
 
 
 def gram(stresses: ArrayLike) -> np.ndarray:

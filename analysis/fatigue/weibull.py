@@ -14,7 +14,7 @@ from scipy import optimize, special
 LEAST_FAILURES = 3
 _HAZARD_AT_B10 = -math.log(0.9)
 _TAILS = 0.05, 0.95  # For a 90 % confidence interval.
-_SHAPES = 0.02, 1000.0  # Lives that a steeper shape fits are equal, for any practical purpose.
+_SHAPES = 0.02, 1000.0  # The range of the Weibull shape. Lives that need a larger shape are practically equal.
 
 
 @dataclass(frozen=True)

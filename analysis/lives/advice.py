@@ -11,7 +11,7 @@ def _assumptions(estimator: Estimator, evidence: Evidence) -> list[str]:
         return ["the history is only peaks and valleys, which have no spectrum or envelope"]
     found = [reason for reason in estimator.broken_assumptions(evidence) if reason]
     if evidence.corrects_cycles and not estimator.counts_cycles:
-        found.append("it leaves out the gate, or the correction for the measured mean stress, that rainflow applies")
+        found.append("this method omits the gate, or the correction for measured mean stress, that rainflow applies")
     return found
 
 
@@ -24,7 +24,7 @@ def caveats(estimator: Estimator, evidence: Evidence, lives: dict[str, float | N
     if evidence.non_proportional and estimator.counts_projection:
         found.append(
             f"the load is non-proportional ({evidence.non_proportionality:.2f}), so the life depends on the multiaxial "
-            "criterion; this one counts the worst projection of the stress, and Dirlik's the whole von Mises PSD"
+            "criterion; this method counts the worst projection of the stress, while Dirlik's uses the von Mises PSD"
         )
     return tuple(found)
 

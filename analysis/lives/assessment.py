@@ -18,7 +18,7 @@ from .hotspot import HotspotDamage
 from .hotspot_stress import HotspotStress
 from .series import Series, life_of
 
-_LEVELS_LOOKED_AT = 16  # The longest levels, from which the kurtosis is taken.
+_KURTOSIS_LEVELS = 16  # The kurtosis is taken from this many of the longest excitation levels.
 _HOW_TO_REFINE = (
     "The signal has content near half the sample rate, so its peaks cannot be interpolated. Raise the sample rate.",
     "To interpolate the peaks, remove `refine = false` from the hotspot's setup. Or raise the sample rate.",
@@ -28,7 +28,7 @@ _HOW_TO_REFINE = (
 def correlation_time(spectrum: Spectrum) -> float:
     """Return the time over which a stress's power is correlated: ∫G² df / (∫G df)², or 1/(ξω) for one mode.
 
-    That of a steady sine is infinite, so it is capped at a quarter of the length of the PSD's segments.
+    A steady sine's correlation time is infinite, so the result is capped at a quarter of the PSD's segment length.
     """
     step = float(spectrum.frequency[1])
     if not spectrum.has_cycles:
@@ -41,7 +41,7 @@ def statistics(moments: Moments, scale: float, spectrum: Spectrum, timeline: Tim
     """Return a signal's rms over the test, and its kurtosis and runs test within each constant excitation level."""
     variance, kurtosis = moments.while_running(timeline.running[timeline.part_at(moments.accumulator.times)])
     by_length = sorted(timeline.levels, key=lambda level: level.settled - level.end)
-    spans = [(level.settled, level.end) for level in by_length[:_LEVELS_LOOKED_AT]]
+    spans = [(level.settled, level.end) for level in by_length[:_KURTOSIS_LEVELS]]
     found = [(moments.totals(moments.between(*span))[1], span[1] - span[0]) for span in spans]
     if known := [each for each in found if each[0]]:
         kurtosis = sum((value or 0) * length for value, length in known) / sum(length for _, length in known)
@@ -82,7 +82,7 @@ def assess(
     evidence = _evidence(stress, spectrum, timeline, raised, non_proportionality)
     lives = {name: life_of(each.rate(), hotspot.critical_damage) for name, each in series.items()}
     for name, each in series.items():
-        # Windows and segments cover a little more or less than the test time, so their rate is what counts.
+        # Windows and segments cover slightly more or less than the test time, so their damage is scaled to it.
         done = each.damage * time / each.duration if each.duration else each.damage
         interval = life_interval(lives[name], each.factors(batch), time)
         estimates[name] = Estimate(lives[name], done, *interval, caveats(damage.estimators[name], evidence, lives))

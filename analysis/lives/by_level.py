@@ -17,17 +17,17 @@ from .present import Span, present_span
 from .series import Series, life_of
 
 _DECIBELS = np.arange(-24, 25)
-_ENOUGH_SECONDS = 10.0  # Of data, after which a life that has a confidence interval is no longer provisional.
-_NARROW_INTERVAL = 1.2  # The ratio of an interval's ends under which fewer seconds are enough, as for a sine.
-_LONG_LEVEL = 60.0  # Seconds after which a level's own life is given, even if it has no interval yet.
-_SHORTEST_LEVEL = 2.0  # Seconds of a level from which its stress rms is known.
-_UNSCALED = 2.0  # A stress rms this many times off the scaled one shows that the spectrum has changed.
-# A damage rate that has fallen by this factor may be only the quiet phase of a cycle, for up to these seconds.
+_ENOUGH_SECONDS = 10.0  # Seconds of data after which a life with a confidence interval is no longer provisional.
+_NARROW_INTERVAL = 1.2  # Less data is enough if the ratio of the interval's ends is under this, as for a sine.
+_LONG_LEVEL = 60.0  # Seconds after which a level's own life is given, even with no confidence interval yet.
+_SHORTEST_LEVEL = 2.0  # The seconds that a level must last before its stress rms is used.
+_UNSCALED = 2.0  # The spectrum has changed if the stress rms differs by this factor from that scaled from the base.
+# A fall in damage rate by this factor may be only the quiet part of a repeating load, for up to this many seconds.
 _LARGE_FALL, _LONGEST_CYCLE = 1.5, 300.0
 
 
 def equivalent_amplitude(curve: SNCurve, damage: float, cycles: float) -> float | None:
-    """Return the constant amplitude in MPa that does this damage in as many cycles."""
+    """Return the constant stress amplitude in MPa that does this `damage` in this number of `cycles`."""
     if not (damage > 0 and cycles > 0):
         return None
     if isinstance(curve, PowerLaw):
@@ -150,7 +150,7 @@ def _is_enough(series: Series, batch: float) -> bool:
 
 
 def failure_probability(damage_used: float, scatter: float | None) -> float | None:
-    """Return the share of specimens that fail by this Miner sum, if lives are lognormal about the curve."""
+    """Return the fraction of specimens that fail by this Miner sum, if lives are lognormal about the S-N curve."""
     if not scatter:
         return None
     return NormalDist().cdf(math.log10(damage_used) / scatter) if damage_used > 0 else 0.0

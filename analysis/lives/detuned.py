@@ -1,8 +1,8 @@
 """Simulates oscillators tuned around a mode and driven by the measured base, to forecast life from a short record.
 
-These detuned copies of the mode have slightly different frequencies, so their responses are independent samples of the
-same load. Each is a complex one-pole filter on the base's signal, which is band-passed around the mode and shifted down
-to 0 Hz. One more oscillator, called the twin, has the mode's own frequency.
+The oscillators (detuned copies of the mode) differ slightly in frequency, so their responses are independent samples of
+one load. Each is a complex one-pole filter on the base's signal, which is band-passed around the mode and shifted down
+to 0 Hz. One more oscillator, the tuned one, has the mode's own frequency.
 """
 
 from collections.abc import Hashable
@@ -16,18 +16,18 @@ from ..streaming.compiled import summing_kernel
 from ..streaming.fft import fast_length
 from ..streaming.filter_bank import Band, FilterBank, Frames
 
-ORDERS = (2, 4, 6, 8, 12)  #: The powers of each copy's envelope that are summed.
-_COPIES, _SPACING = 55, 2.6  # The spacing is in half-power half-widths.
-_HEAD = 3  # Columns before the powers: duration, and the twin's frequency and half-width times duration.
-_LOWEST, _HIGHEST, _NEAR_NYQUIST = 0.3, 4, 0.42  # The copies' range: of the mode's frequency, and of the sample rate.
+ORDERS = (2, 4, 6, 8, 12)  #: The exponents to which each oscillator's envelope is raised before it is summed.
+_COPIES, _SPACING = 55, 2.6  # The number of oscillators, and their spacing in half-power half-widths.
+_HEAD = 3  # Columns before the powers: duration, and the mode's frequency and half-width times duration.
+_LOWEST, _HIGHEST, _NEAR_NYQUIST = 0.3, 4, 0.42  # Oscillator range: times the mode's frequency, and the sample rate.
 
 
 @summing_kernel
-def _ring(
+def _simulate(
     signals: np.ndarray,
     edges: np.ndarray,
     poles: np.ndarray,
-    twins: np.ndarray,
+    tuned: np.ndarray,
     state: np.ndarray,
     tick: int,
     out: np.ndarray,
@@ -35,7 +35,7 @@ def _ring(
     """Run a bank of oscillators on the base signal, and add powers of their envelopes to `out` at every fourth sample.
 
     `out` has a row for each `tick` samples. `edges` are the sample numbers at which the frames begin. For each frame,
-    `poles` has the oscillators' poles, and `twins` the real mode's frequency and half-power half-width.
+    `poles` has the oscillators' poles, and `tuned` the real mode's frequency and half-power half-width.
     """
     count, u, v = poles.shape[1], state[0], state[1]
     for frame in range(len(signals)):
@@ -51,7 +51,7 @@ def _ring(
             if n % 4:
                 continue
             row = out[n // tick - edges[0] // tick]
-            row[0], row[1], row[2] = row[0] + 1, row[1] + twins[frame, 0], row[2] + twins[frame, 1]
+            row[0], row[1], row[2] = row[0] + 1, row[1] + tuned[frame, 0], row[2] + tuned[frame, 1]
             p2, p4, p6 = row[_HEAD:], row[_HEAD + count :], row[_HEAD + 2 * count :]
             p8, p12 = row[_HEAD + 3 * count :], row[_HEAD + 4 * count :]
             for j in range(count):
@@ -92,7 +92,7 @@ class DetunedCopies:
     """A bank of oscillators with a mode's damping, at `frequencies` in Hz around the mode's natural frequency.
 
     The base acceleration drives them, band-passed to `edges` (Hz). `accumulator` sums the powers of their envelopes
-    over time. One extra, last oscillator (the twin) has exactly the mode's frequency.
+    over time. One extra, last oscillator has exactly the mode's frequency.
     """
 
     def __init__(self, mode: Mode, bank: FilterBank, origin: float, bin_edges: BinEdges) -> None:
@@ -124,7 +124,7 @@ class DetunedCopies:
     def demodulate(self, frames: Frames) -> Baseband:
         """Band-pass the base's FFT frames and shift them down to 0 Hz. May run on another thread than `feed`."""
         bank, size = self._bank, self._size
-        # The shifted signal lies on one grid of time for all frames, and on one carrier.
+        # All frames of the shifted signal share one time grid and one carrier phase.
         starts = np.round((frames.ends - self._origin) * bank.rate).astype(np.int64) - bank.size
         edges = -(-(np.append(starts, starts[-1] + bank.hop) + bank.past) * size // bank.size)
         phases = -2 * np.pi * (starts % bank.size * self._lines.start % bank.size) / bank.size
@@ -137,14 +137,14 @@ class DetunedCopies:
         """Drive the oscillators with more of the base's signal, and add the powers of their envelopes to the sums."""
         (signals, edges, times), self.fits = baseband, {}
         entries = np.searchsorted(self._known[:, 0], times, side="right") - 1
-        _, twins, dampings = self._known[entries].T
-        self._known, widths = self._known[entries[-1] :], dampings * twins
-        turns = np.column_stack([np.tile(self._turn(self.frequencies), (len(twins), 1)), self._turn(twins)])
+        _, tuned, dampings = self._known[entries].T
+        self._known, widths = self._known[entries[-1] :], dampings * tuned
+        turns = np.column_stack([np.tile(self._turn(self.frequencies), (len(tuned), 1)), self._turn(tuned)])
         poles = turns * np.exp(-2 * np.pi / self._rate * widths)[:, None]
         ticks = np.arange(edges[0] // self._tick, (edges[-1] - 1) // self._tick + 1)
         sums = np.zeros((len(ticks), self.accumulator.columns))
-        _ring(signals, edges, poles, np.column_stack([twins, widths]), self._state, self._tick, sums)
-        if edges[0] != self._next:  # After a gap the copies must ring up again.
+        _simulate(signals, edges, poles, np.column_stack([tuned, widths]), self._state, self._tick, sums)
+        if edges[0] != self._next:  # After a gap the oscillators must settle again.
             self._unsettled_until = edges[0] + 3 * self._rate / (2 * np.pi * widths[0])
         self._next = edges[-1]
         sums *= (4 / self._rate * (ticks * self._tick >= self._unsettled_until))[:, None]

@@ -1,4 +1,4 @@
-"""The statistics of one hotspot's stress against which the estimates' assumptions are checked."""
+"""The statistics of one hotspot's stress, against which each life estimate's assumptions are checked."""
 
 import math
 from dataclasses import dataclass
@@ -10,15 +10,15 @@ from .short_time import DAMPINGS, SLOPES
 
 _NARROW = 0.97  # α₁ above which a stress counts as narrowband: one mode, damped up to about 0.05.
 FEWEST_SAMPLES_PER_CYCLE = 10
-_SINE_KURTOSIS = 2.0  # A sine has 1.5, and Gaussian noise 3.
-_KURTOSIS_TOLERANCE = 0.2  # A Gaussian stress may differ from 3 by this, or by three standard errors if that is more.
+_SINE_KURTOSIS = 2.0  # A stress with a lower kurtosis is like a sine. A sine has 1.5, and Gaussian noise 3.
+_KURTOSIS_TOLERANCE = 0.2  # A Gaussian stress's kurtosis may differ from 3 by this, or by three standard errors.
 
 
 @dataclass(frozen=True)
 class Evidence:
     """The statistics of one hotspot's stress that decide which methods of estimating life apply to it.
 
-    `independent_samples` is the test time over the stress's correlation time.
+    `independent_samples` is the test time divided by the stress's correlation time.
     """
 
     timeline: Timeline
@@ -28,11 +28,11 @@ class Evidence:
     slope: float
     one_slope: bool
     damping: float | None
-    samples_per_cycle: float  #: Infinite where true peaks are counted.
+    samples_per_cycle: float  #: Infinite if peaks are interpolated between samples.
     turning_points: bool  #: Whether the samples are only peaks and valleys.
     non_proportionality: float  #: Zero unless the stress is counted by von Mises's criterion.
     corrects_cycles: bool  #: Whether rainflow applies a gate, or corrects for a measured mean stress.
-    faults: tuple[str, ...]  #: The caveats from events on the channels and modes behind the stress.
+    faults: tuple[str, ...]  #: The cautions from events on the channels and modes that the stress depends on.
 
     @property
     def undersampled(self) -> bool:
@@ -65,7 +65,7 @@ class Evidence:
         return None
 
     def not_narrow(self) -> str | None:
-        wide = f"it assumes a narrow band, and this stress is wide (α₁ = {self.alpha1:.2f})"
+        wide = f"the method assumes a narrowband stress, and this stress is broadband (α₁ = {self.alpha1:.2f})"
         return None if self.alpha1 >= _NARROW else wide
 
     def correction_out_of_range(self) -> str | None:

@@ -18,7 +18,7 @@ from .projections import PrincipalProjection
 from .short_time import ShortTimeWindows, Windows
 from .slicer import Slice, Slicer
 
-_MOST_UNTURNED = 0.03  # The share of the samples that may be no reversal in a list of peaks and valleys.
+_MOST_UNTURNED = 0.03  # In a list of peaks and valleys, at most this share of the samples are not reversals.
 
 
 @dataclass(frozen=True)
@@ -55,15 +55,13 @@ class History:
         if len(recipe.components) > 1:
             self._principal = PrincipalProjection(recipe.counted @ np.linalg.pinv(recipe.components))
             self.projections += len(recipe.counted)
-        self.bin_edges, self.margins = (
-            bin_edges,
-            sum(recipe.route.margins),
-        )  # Seconds that the filter loses around a break.
+        self.bin_edges = bin_edges
+        self.margins = sum(recipe.route.margins)  #: Seconds that the filter loses around a break.
         self.route, self.copies = recipe.route, copies
         self.moments = Moments(rate, origin, bin_edges)
         self.slicer, self.spectrum = slicer, slicer.spectra[recipe]
         self.windows = ShortTimeWindows(rate, modes[0].frequency, modes[0].damping) if modes else None
-        self._unturned = self._samples = 0  # The samples that were no reversal and no end; and all samples.
+        self._unturned = self._samples = 0  # The counts of samples that were not reversals or ends, and of all samples.
         self._matrix: GrowingMatrix | None = None
         self._start, self._fed = origin, 0
         self.counters = self._new_counters()  #: The rainflow counters since the last break.

@@ -31,7 +31,7 @@ class HotspotDamage:
         rainflow = self.estimators["rainflow"]
         assert isinstance(rainflow, Rainflow)
         self._rainflow, self.scaling = rainflow, Scaling(stress)
-        self.past_factors: dict[tuple[str, int], Factors] = {}  #: Earlier intervals, kept for the convergence plot.
+        self.past_factors: dict[tuple[str, int], Factors] = {}  #: Earlier confidence intervals, for plotting.
 
     def add(self, block: HistoryBlock) -> list[Event]:
         """Add a block of stress to each estimate. Return an event for each stress or damage limit exceeded."""

@@ -14,14 +14,14 @@ from ..stress.layout import Source
 from .history import History
 from .series import Series
 
-_NEGLIGIBLE_MEAN = 0.05  # Of the rms.
+_NEGLIGIBLE_MEAN = 0.05  # A mean stress under this share of the rms needs no correction.
 
 
 class HotspotStress:
     def __init__(self, source: Source, history: History) -> None:
         self.hotspot, self.scale, self.inputs, self.history = source.hotspot, source.scale, source.inputs, history
-        self.curve = source.hotspot.corrected_curve  #: For amplitudes about the static mean stress.
-        self._spectrum: tuple[int, Spectrum] | None = None  # Kept until there are more segments.
+        self.curve = source.hotspot.corrected_curve  #: The S-N curve, corrected for the static mean stress.
+        self._spectrum: tuple[int, Spectrum] | None = None  # Cached until the number of Welch segments changes.
 
     def new_accumulator(self, columns: int, ticks: int = 1, slots: int = 2048, maxima: bool = False) -> Accumulator:
         """Return an empty table of sums over time, by default with the stress history's time slots."""

@@ -1,4 +1,4 @@
-"""Watches a hotspot for the limits on damage and stress rms, and for a stress above the ultimate strength."""
+"""Checks a hotspot against the limits on damage and stress rms, and for a stress above the ultimate strength."""
 
 from bisect import bisect_left
 from collections.abc import Iterator
@@ -19,7 +19,7 @@ class StressLimits:
 
     def __init__(self, stress: HotspotStress, limits: Limits) -> None:
         self._stress, self._name, self._limits = stress, stress.hotspot.name, limits
-        # Each of these two limits is reported once, and is None from then on.
+        # Each of these two limits is reported once, and is then set to None.
         self._ultimate = stress.hotspot.ultimate
         self._damage = limits.damage and limits.damage * stress.hotspot.critical_damage
         self._closed_damage = np.zeros(stress.history.projections)

@@ -17,14 +17,14 @@ from .hotspot_stress import HotspotStress
 
 _FEWEST_BATCHES, _MOST_BATCHES = 8, 256
 _SHORTEST_BATCH = 0.5  # Seconds, so that a batch averages over the cycles of a slow sine.
-_SINE_BATCH = 1 / 3  # Of a sine's usual batch: five decay times, which is enough for any noise beside the sine.
-_NOISE_BATCHES = 32  # The fewest batches from which the scatter is estimated, where the level has as many.
-# Standard errors that a change must exceed. It is far in the tail, since the test is repeated at every batch throughout
-# a run. With n batches it is widened by the second number over n, as Student's t is.
+_SINE_BATCH = 1 / 3  # The factor on the batch length for a sine: five decay times, enough for any noise beside it.
+_NOISE_BATCHES = 32  # The fewest batches from which the scatter is estimated, if the level has that many.
+# Standard errors that a change must exceed. The value is high, since the test is repeated at every batch of a run.
+# With n batches it is multiplied by 1 + `_SMALL_SAMPLE` / n, to approximate Student's t.
 _SIGNIFICANT, _SMALL_SAMPLE = 4.5, 8.0
-_SMALLEST_CHANGE = 0.05  # In the logarithm of the life. A smaller change is not worth the data that it would discard.
-_CYCLIC_VISITS = 2  # A gain that has come and gone this often before is one phase of a cycle, as under swept bands.
-_START_TOLERANCE = 3.0  # Seconds by which a sweep may start before its level is found to.
+_SMALLEST_CHANGE = 0.05  # The smallest change of ln(life) that is detected. Less is not worth discarding older data.
+_CYCLIC_VISITS = 2  # A gain that came and went this often before is part of a repeating load, such as swept bands.
+_START_TOLERANCE = 3.0  # Seconds by which a sweep may start before the detected start of its level.
 
 
 class Span(NamedTuple):
@@ -62,14 +62,14 @@ def present_span(stress: HotspotStress, timeline: Timeline, level: TimeSegment, 
     if not first or _earlier_visits(gains, first) >= _CYCLIC_VISITS:
         return whole
     start = float(edges[:-1][known][first])
-    return Span(start, whole.end, follows_change=start > whole.start + shortest_batch)  # Earlier, it is the ring-up.
+    return Span(start, whole.end, follows_change=start > whole.start + shortest_batch)  # Earlier changes are ring-up.
 
 
 def latest_change(values: np.ndarray, smallest: float) -> int:
     """Return the index from which the mean of nearly independent values is constant to within `smallest`."""
     first = 0
     while len(values) >= _FEWEST_BATCHES and (count := len(values) - first) > 1:
-        # Differences give the scatter free of steps and trends. Direct neighbours would share some of their noise.
+        # Differences give a scatter that is free of steps and trends. Lag 2 is used, as neighbours share some noise.
         sample = values[max(min(first, len(values) - _NOISE_BATCHES), 0) :]
         scatter = np.std(sample[2:] - sample[:-2], ddof=1) / math.sqrt(2)
         before = np.arange(1, count)
@@ -87,7 +87,7 @@ def _earlier_visits(values: np.ndarray, first: int) -> int:
     length, present = min(len(values) - first, first), values[first:].mean()
     means = np.convolve(values[:first], np.full(length, 1 / length), "valid")
     distances = (present - means) * np.sign(present - values[:first].mean())
-    # Like the present is within a quarter of the greatest distance, and unlike it is beyond a half.
+    # A mean within a quarter of the greatest distance is like the present one; a mean beyond half of it is unlike.
     near, far = distances < distances.max() / 4, distances > distances.max() / 2
     return int(np.count_nonzero(np.diff(far[near | far].astype(int)) > 0))
 
@@ -97,7 +97,7 @@ def _whole_passes(pass_ends: np.ndarray, level: TimeSegment) -> np.ndarray:
     ends = pass_ends[(pass_ends > level.start - _START_TOLERANCE) & (pass_ends < level.end)]
     if len(ends) < 2 or level.end - ends[-1] > 2 * np.diff(ends[-3:]).max() + _START_TOLERANCE:
         return ends[:0]
-    # The first may be a start in the middle of the band, so it is used only until there are two turns.
+    # The first time may be a start in the middle of the band, so it is used only until there are two reversals.
     return np.maximum(ends[1:] if len(ends) > 2 else ends, level.settled)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_POWER_WEIGHT = 2  # Each tick's covariance is weighted by its power squared, as its damage is at a slope of k = 6.
+_POWER_WEIGHT = 2  # Each interval's covariance is weighted by its power squared, like damage at an S-N slope of k = 6.
 
 
 class PrincipalProjection:

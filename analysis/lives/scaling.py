@@ -6,7 +6,7 @@ from ..fatigue.rainflow import Cycles
 from .hotspot_stress import HotspotStress
 
 _LOWEST, _BINS, _PER_OCTAVE = 2.0**-5, 108, 6  # Amplitudes from 0.03 to 8000 MPa.
-_MOST_BINNING_ERROR = 2.0  # A factor on damage. More than this comes from an endurance limit or a gate within a bin.
+_MOST_BINNING_ERROR = 2.0  # A factor on damage. A larger error means an endurance limit or a gate within a bin.
 
 
 class Scaling:

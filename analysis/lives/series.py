@@ -10,9 +10,9 @@ from ..streaming.accumulator import Accumulator
 from ..streaming.intervals import rate_factors
 
 Factors = tuple[float, float] | None
-_LEVELS_WEIGHED = 12  # The most damaging levels, which give the confidence interval.
-_LEAST_COVERED = 0.3  # Of the damage: levels that have an interval must hold this share, or the test has none.
-_NEGLIGIBLE_SHARE = 1e-4  # Of the damage. A level with less adds nothing to the confidence interval.
+_LEVELS_WEIGHED = 12  # The number of most damaging levels from which the confidence interval is computed.
+_LEAST_COVERED = 0.3  # The test has a confidence interval only if levels with one hold this share of the damage.
+_NEGLIGIBLE_SHARE = 1e-4  # A level with under this share of the damage adds nothing to the confidence interval.
 
 
 @dataclass(frozen=True)

@@ -12,13 +12,13 @@ import numpy as np
 from ..fatigue.sn_curves import SNCurve
 from ..streaming.compiled import summing_kernel
 
-#: The ranges over which Eq. 44 was fitted. Outside them it is held at the nearest edge.
+#: The ranges of S-N slope and damping ratio for which Eq. 44 was fitted. Outside them, the nearest edge is used.
 SLOPES, DAMPINGS = (3.0, 13.0), (0.001, 0.051)
 # The paper's records had 252 000 cycles. Down to a quarter of that, the length changes a life by under 10 % at k = 6.
 _UNSCALED_CYCLES = 63_000, 252_000
 _FEWEST_CYCLES = 10  # Keeps the logarithm of a very short record away from zero.
-_TOP_PEAKS = 10  # The largest peaks, whose spacing gives the scatter of the very largest.
-_GUMBEL_INTERVAL = np.array([-2.393, 1.674])  # The mean less the 95th and the 5th percentile, in scale parameters.
+_TOP_PEAKS = 10  # The number of largest peaks whose spacing gives the scatter of the maximum.
+_GUMBEL_INTERVAL = np.array([-2.393, 1.674])  # The mean minus the 95th and the 5th percentile, in scale parameters.
 
 
 def window_length(frequency: Any, damping: Any) -> Any:
@@ -62,7 +62,7 @@ class TruncatedRayleigh:
     Stresses are in MPa. For a power law the share is the regularised incomplete gamma function P(1 + k/2, limit²/2σ²).
     """
 
-    _EDGES = np.linspace(0, 12, 481)  # Amplitudes over σ. The slopes that a curve may have do no damage beyond.
+    _EDGES = np.linspace(0, 12, 481)  # Amplitudes divided by σ. Larger ones do negligible damage at any allowed slope.
 
     def __init__(self, curve: SNCurve, sigmas: np.ndarray) -> None:
         middles, self._sigmas = (self._EDGES[1:] + self._EDGES[:-1]) / 2, sigmas
@@ -124,7 +124,7 @@ class ShortTimeWindows:
 
     def __init__(self, rate: float, frequency: float, damping: float) -> None:
         self._rate = rate
-        self._modes = np.array([[-1.0, frequency, damping]])  # Rows of (from when, frequency, damping).
+        self._modes = np.array([[-1.0, frequency, damping]])  # Rows of (start time, frequency, damping).
         self.begin(0.0)
 
     @property

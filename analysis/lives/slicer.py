@@ -17,7 +17,7 @@ from ..streaming.welch import RunningSpectrum, Segments
 from ..stress.layout import Recipe
 from ..stress.routes import FilterBlock
 
-_HALVABLE_TOP = 0.255  # Of the rate. With nothing above this, every second sample is enough for a PSD.
+_HALVABLE_TOP = 0.255  # With no signal above this share of the sample rate, every second sample is enough for a PSD.
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Slicer:
         self.segmenter = Segmenter(self.route.output_rate / self._thinning, size, recipes[0].top)
         self.spectra = {recipe: RunningSpectrum(self.segmenter, stride, origin) for recipe in recipes}
         self._ticks = Framer(Moments.tick_for(self.route.output_rate))
-        # What is transformed is the route's outputs or the recipes' own components, whichever are fewer.
+        # Transform either the filter outputs or the stress components, whichever are fewer.
         own = np.vstack(weights)
         self._basis = own if len(own) < own.shape[1] else None
         if self._basis is not None:

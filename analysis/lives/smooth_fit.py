@@ -7,16 +7,16 @@ import numpy as np
 
 from .detuned import DetunedCopies
 
-_FEWEST = 8  # Copies.
-_LEAST_BURSTINESS = 0.7  # Of noise. This is ⟨A⁴⟩/2⟨A²⟩² of the envelope A: a half for a sine, one for Gaussian noise.
-_WORST_FIT = 0.4  # The greatest standard deviation of the copies about the line, in ln power.
-_SIGNIFICANT = 4.0  # Standard errors: far in the tail, since the tests are repeated throughout a run.
-# Standard errors. What the twin departs from the line beyond this is a real ripple or notch in the base, and stays in
-# the forecast: a limited translation estimator (Efron and Morris 1971).
+_FEWEST = 8  # The fewest oscillators to which a line is fitted.
+_LEAST_BURSTINESS = 0.7  # The least ⟨A⁴⟩/2⟨A²⟩² of the envelope A for a random base. A sine has 0.5, and noise 1.
+_WORST_FIT = 0.4  # The greatest standard deviation of the oscillators' responses about the line, in ln power.
+_SIGNIFICANT = 4.0  # Standard errors that show curvature. The value is high, since the test is repeated all the time.
+# Standard errors. A larger deviation from the line at the mode's own frequency is a real ripple or notch in the base,
+# and stays in the forecast: a limited translation estimator (Efron and Morris 1971).
 _MOST_BY_CHANCE = 2.0
 _LEAST_NOISE = 0.01  # In ln power: no real spectrum is straighter than this, however long it is averaged.
 _BAND_EDGE_FALL = 0.9  # In ln power: a fall of 4 dB below the smooth spectrum marks the edge of the base's band.
-_EDGE_MARGIN = 1.2  # Spacings. A copy nearer to an edge than this is not fully excited.
+_EDGE_MARGIN = 1.2  # In oscillator spacings. An oscillator nearer to the band's edge is not fully excited.
 
 
 @dataclass(frozen=True)
@@ -39,18 +39,18 @@ def smooth_fit(copies: DetunedCopies, sums: np.ndarray) -> SmoothFit | None:
     duration = sums[0]
     if not duration or (means := copies.powers(sums) / duration)[0].min() <= 0:
         return None
-    twin, width = sums[1] / duration, sums[2] / duration
-    f, logs = np.append(copies.frequencies, twin), np.log(means[0])
-    used, edges = _excited(np.log(f[:-1] / twin), logs[:-1], copies)
-    if len(used) < _FEWEST or not edges[0] < twin < edges[1]:
+    tuned, width = sums[1] / duration, sums[2] / duration
+    f, logs = np.append(copies.frequencies, tuned), np.log(means[0])
+    used, edges = _excited(np.log(f[:-1] / tuned), logs[:-1], copies)
+    if len(used) < _FEWEST or not edges[0] < tuned < edges[1]:
         return None
-    # A copy near an edge of the shaking misses one of its tails.
+    # An oscillator near an edge of the excited band misses one tail of its resonance curve.
     seen = np.log((np.arctan((edges[1] - f) / width) + np.arctan((f - edges[0]) / width)) / np.pi)
-    x, y = np.log(f / twin), logs - seen
+    x, y = np.log(f / tuned), logs - seen
     burstiness = float(np.median(means[1, used] / means[0, used] ** 2)) / 2
     if burstiness < _LEAST_BURSTINESS:
         return None
-    # Bursts widen a copy's scatter, and lengthen its tail too.
+    # Bursts increase the scatter of an oscillator's mean square, and lengthen that scatter's tail.
     noise = math.hypot(math.sqrt(max(burstiness, 1) ** 1.5 / (2 * np.pi * width * duration)), _LEAST_NOISE)
     scatter = _MOST_BY_CHANCE * noise
 
@@ -63,7 +63,7 @@ def smooth_fit(copies: DetunedCopies, sums: np.ndarray) -> SmoothFit | None:
         bent = abs(bow @ residuals) > _SIGNIFICANT * noise * math.sqrt(bow @ bow) or residuals.std() > scatter
         if not bent or len(used) * 3 // 4 < _FEWEST:
             break
-        used = np.sort(used[np.argsort(np.abs(x[used]))[: len(used) * 3 // 4]])  # A corner: keep to the nearer copies.
+        used = np.sort(used[np.argsort(np.abs(x[used]))[: len(used) * 3 // 4]])  # A bend: keep only the nearer ones.
     if residuals.std() > max(_WORST_FIT, scatter):
         return None
     expected, influence = np.exp(level + slope * x[used] + seen[used]), -x[used].mean() * across / (across @ across)

@@ -33,7 +33,7 @@ class Tap(Protocol):
 
 
 class StressBlock(NamedTuple):
-    """One block of a group of modes' signals, in the forms that the life estimates need.
+    """One block of the signals of a group of modes, in the forms that the life estimates need.
 
     `coordinates` are the modal coordinates, where a stress changes direction. `slices` hold the stress with its Welch
     segments. `basebands` hold the base acceleration around each mode, for the forecast.
@@ -75,7 +75,7 @@ class Lives:
         trial_curves: Sequence[SNCurve],
     ) -> None:
         self._model, self._watched, self._tap = model, layout.watched, tap
-        self._copies: dict[tuple[str, bool], DetunedCopies] = {}  # By mode, and whether they follow the real one.
+        self._copies: dict[tuple[str, bool], DetunedCopies] = {}  # By mode, and whether they are retuned to it.
         self._users: dict[History, list[HotspotDamage]] = {}
         self._planes: dict[str, list[HotspotDamage]] = {}
         self._trials: dict[HotspotDamage, list[HotspotDamage]] = {}

@@ -10,15 +10,15 @@ from ..streaming.framing import Framer
 from .oscillator_bank import OscillatorBank, RateChooser, Spread
 from .response_spectra import ResponseSpectra
 
-_SURVEY = 2**16  # Samples in each spectrum from which the band is found.
+_SURVEY = 2**16  # The length in samples of each FFT from which the signal's band is found.
 _LONG_BLOCK = 2**20
-_SHORTEST = 4  # Samples without a gap that a history must have.
+_SHORTEST = 4  # The fewest consecutive valid samples that a history must have.
 _MOST_GAPS, _SAMPLES_PER_GAP = 200, 200  # 200 gaps are allowed, and one more for every 200 samples.
 _LOWEST, _HIGHEST = 1e-6, 8.0  # The range of natural frequencies, as multiples of the sample rate.
-_NOTABLE_SHIFT = 0.1  # A zero shift above this fraction of the lowest shock response gets a note.
-_NOTABLE_SETTLING = 0.1  # Settling for more than this fraction of the time gets a note.
+_NOTABLE_SHIFT = 0.1  # A zero shift above this fraction of the lowest shock response is reported in a note.
+_NOTABLE_SETTLING = 0.1  # Oscillators that spend more than this fraction of the time settling are reported in a note.
 _OUTSIDE_BAND = 1e-5, 1e-4  # The fractions of the power that lie below and above the occupied band.
-_NARROWEST_BAND = 1.1  # Highest over lowest frequency. A narrower band is a sine, which says nothing of a test's band.
+_NARROWEST_BAND = 1.1  # The least ratio of a band's edges. A narrower band is a sine, so the default band is used.
 _LARGEST = 1e9  # g. A larger value shows a wrong unit.
 
 

@@ -12,7 +12,7 @@ from ..streaming.recursion import Recursion, recur
 
 _SIDE = 6  # Samples needed on each side of a peak: three for a derivative, and three to refine that.
 _BLOCK = 4096  # Samples counted at a time.
-_NEAR_LARGEST = 0.9  # Interpolation cannot lift a sample under this fraction of the largest peak above that peak.
+_NEAR_LARGEST = 0.9  # A peak can exceed the largest so far only if a sample exceeds this fraction of that.
 
 
 def ramp_filter(angle: float, damping: float) -> Recursion:

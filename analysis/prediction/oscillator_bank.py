@@ -24,17 +24,17 @@ Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  #: `map
 # NumPy's FFT saves loading SciPy's, and with this scaling it stays in single precision.
 _rfft = partial(np.fft.rfft, norm="ortho")
 
-_RATIOS = np.exp2(np.arange(-5, 7), dtype=np.float64)  # The choices for an oscillator's sample rate over the signal's.
+_RATIOS = np.exp2(np.arange(-5, 7), dtype=np.float64)  # The choices for an oscillator's sample rate ÷ the signal's.
 _AMPLE_RATIO = 8  # At this multiple of the signal's rate, even the Nyquist frequency has 16 samples a cycle.
 _ALIASING = 0.4  # Cycles a sample, above which the resampling filter starts to remove content.
 # The resampling filter's cut-off and its width, in cycles a sample, and the length of its response in samples.
 _EDGE, _SOFTNESS, _REACH = 0.48, 0.004, 160
-_LOSS = 0.003  # The fraction of the damage that coarse sampling may lose.
+_LOSS = 0.003  # The fraction of the damage that may be lost by using a lower sample rate.
 _SETTLING = 6  # Decay times in which a start-up transient dies away.
-_RESAMPLED = 2**23  # Resampled samples held at a time. Threads work best on long runs of them.
-_FRAME = 2**15  # Samples in an FFT, which then stays in the cache.
+_RESAMPLED = 2**23  # The number of resampled samples held at a time. Threads are most efficient on long arrays.
+_FRAME = 2**15  # The FFT length in samples, short enough to stay in the cache.
 _QUIET = 0.25  # A signal begins quietly if its first hundredth stays under this fraction of its rms.
-_LEAST_SETTLED = 1e-6  # The fraction of the time after settling that is more than a rounding error.
+_LEAST_SETTLED = 1e-6  # The damage is NaN if under this fraction of the time is left after settling.
 
 
 class RateChooser:
@@ -114,7 +114,7 @@ class OscillatorBank:
         self._ring_down = math.ceil(rate / frequencies.min() * max(1.25, 6 * q / (math.pi * slope)))
         self.duration = 0.0  #: Seconds of signal processed.
         self.left_out = np.zeros(len(frequencies))  #: For each oscillator, the seconds that were spent settling.
-        self.zero_shift = 0.0  #: The greatest lasting change of level that a shock left.
+        self.zero_shift = 0.0  #: The largest lasting change of the signal's zero level after a shock.
         self._reset()
 
     @property
@@ -152,7 +152,7 @@ class OscillatorBank:
                 self._run_frames(np.zeros(min(self._size, self._ring_down + self._margin - first), np.float32))
             rest = self._framer.rest()
             assert rest is not None
-        # Resampling looks past the end, where a jump or a corner would ring back into the signal.
+        # Resampling reads past the end, where a jump or a corner would cause ringing in the signal.
         frame = np.append(rest[0], continuation(rest[:, -min(self._length, 1024) :], _REACH, 1)[0].astype(np.float32))
         size = 2 ** math.ceil(math.log2(rest.shape[1] + self._margin))
         padded = np.pad(frame, (0, size - len(frame)), mode="reflect")
@@ -203,6 +203,6 @@ class OscillatorBank:
 
         ratios = sorted(set(self._ratios), reverse=True)
         inputs = dict(zip(ratios, self._spread(resample, ratios), strict=True))
-        # The slowest go first, so that the threads finish together.
+        # The oscillators with the most samples start first, so that the threads finish together.
         order = np.argsort(self._ratios)[::-1]
         list(self._spread(lambda i: self.oscillators[i].feed(inputs[self._ratios[i]]), order))

@@ -36,7 +36,7 @@ def _add(
             while above - slot > 1:
                 middle = (slot + above) // 2
                 slot, above = (middle, above) if edges[middle] <= tick else (slot, middle)
-        row, first = np.uint64(slot), np.uint64(columns[i])  # Unsigned indices spare the check for negative ones.
+        row, first = np.uint64(slot), np.uint64(columns[i])  # Unsigned indices skip the check for negative ones.
         for j in range(values.shape[1]):
             before = sums[row, first + np.uint64(j)]
             sums[row, first + np.uint64(j)] = max(before, values[i, j]) if maxima else before + values[i, j]
@@ -147,7 +147,7 @@ class Accumulator:
         return self._merged().times
 
     def between(self, start: float, end: float) -> np.ndarray:
-        """Return each column's sum over the slots between two times."""
+        """Return each column's sum over the time slots from `start` to `end` seconds."""
         return self.sums[slice(*np.searchsorted(self.times, [start, end]))].sum(axis=0)
 
     def recent(self, seconds: float) -> tuple[np.ndarray, np.ndarray]:

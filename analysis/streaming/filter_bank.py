@@ -79,7 +79,7 @@ class FilterBank:
         self.rate, self.output_rate, step = rate, rate * ratio, max(round(1 / ratio), 1)
         self.past, self.future = (step * int(np.ceil(seconds * rate / step)) for seconds in (past, future))
         overlap = self.past + self.future
-        # Long frames waste less on overlap, but a live display waits a frame for its stress.
+        # Long frames waste less work on the overlap, but delay a live display by one frame.
         wanted = max(min(6 * overlap, 0.5 * rate), 2 * overlap, 8 * step, 256)
         if wanted > _LONGEST_FRAME:
             raise ValueError(

@@ -7,8 +7,8 @@ import numpy as np
 
 CONFIDENCE = 0.90
 _MOST_BATCHES, _FEWEST_BATCHES, _RESAMPLES = 40, 10, 999
-_STEADY = 0.03  # Batches whose relative scatter is less are a sine's, and may be short.
-_WANTED_PRECISION = 0.1  # The half-width of a confidence interval, over the life, at which a test has converged.
+_STEADY = 0.03  # Batches with less relative scatter than this come from a sine, and may be shorter than usual.
+_WANTED_PRECISION = 0.1  # A life has converged when its confidence interval's half-width is this fraction of it.
 
 
 @cache
@@ -41,13 +41,13 @@ def rate_factors(amounts: np.ndarray, durations: np.ndarray, shortest_batch: flo
     weights = _resampling_weights(batches)
     shift = weights @ spread
     resampled = weights @ spread**2 - shift**2
-    # A resample that misses the few batches holding all the damage has no spread of its own to be judged by.
+    # A resample that misses the few batches with all the damage has almost no variance, so the variance has a floor.
     studentised = np.sort(shift * np.sqrt(variance / np.maximum(resampled, 1e-3 * variance)))
     tail = round((1 - CONFIDENCE) / 2 * (_RESAMPLES + 1))
     correlation = np.mean(spread[1:] * spread[:-1]) / variance
     widening = np.sqrt((1 + correlation) / (1 - min(correlation, 0.95))) if correlation > 2 / np.sqrt(batches) else 1.0
     over, under = widening * studentised[-tail], -widening * studentised[tail - 1]
-    # A rate cannot be negative: past a half, the lower bound goes on smoothly towards zero.
+    # A rate cannot be negative, so below one half the lower factor approaches zero smoothly.
     return float(min(1 - over if over < 0.5 else 0.25 / over, 1)), float(max(1 + under, 1))
 
 
@@ -61,6 +61,6 @@ def life_interval(
     if not (life and math.isfinite(life) and factors):
         return None, None, None
     precision = (1 / factors[0] - 1 / factors[1]) / 2
-    # The error of the logarithm falls as 1/√time even while the interval is still lopsided.
+    # The error of the logarithm falls as 1/√time even while the interval is still asymmetric.
     needed = time * ((math.log(factors[1] / factors[0]) / 2 / math.asinh(_WANTED_PRECISION)) ** 2 - 1)
     return (life / factors[1], life / factors[0]), precision, max(needed, 0.0) if precision > _WANTED_PRECISION else 0.0

@@ -1,4 +1,4 @@
-"""Weighted sums of rows. Unlike a matrix product's, their rounding does not depend on the block size."""
+"""Weighted sums of signals. Unlike in a matrix product, the rounding does not depend on the block size."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from .compiled import kernel
 def mixed(weights: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Return the matrix product `weights` @ `rows` in single precision, with the same rounding for any block size."""
     if len(weights) == 1 and np.count_nonzero(weights) == 1 and weights.max() == 1:
-        return rows[weights.argmax()][None]  # One of the rows, in its own precision.
+        return rows[weights.argmax()][None]  # A plain selection of one row keeps its own precision.
     out = np.zeros((len(weights), rows.shape[1]), np.float32)
     _add_weighted(weights, np.ascontiguousarray(rows), out)
     return out

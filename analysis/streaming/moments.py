@@ -6,8 +6,8 @@ from .accumulator import Accumulator, BinEdges
 from .compiled import brief_kernel, summing_kernel
 from .framing import Recent
 
-_FEWEST_VALUES = 20  # For the normal approximation of the runs test.
-_STEADY_RIPPLE = 0.02  # The relative scatter of a steady sine's variance, which has an order but is no change of level.
+_FEWEST_VALUES = 20  # The fewest values for which the normal approximation of the runs test holds.
+_STEADY_RIPPLE = 0.02  # Variances with less relative scatter are a steady sine's: regular ripple, not a trend.
 
 
 @summing_kernel
@@ -79,7 +79,7 @@ class Moments:
         self.rate, self.tick = rate, self.tick_for(rate)
         self.accumulator = Accumulator(6, self.tick / rate, origin, bin_edges=bin_edges)
         self._recent = Recent(4096)  # Rows of time, then the sums.
-        self._offset = np.nan  # Keeps a large mean out of the fourth powers.
+        self._offset = np.nan  # Subtracted from the samples, so that a large mean does not spoil the fourth powers.
 
     @staticmethod
     def tick_for(rate: float) -> int:
@@ -125,7 +125,7 @@ class Moments:
         return variance / share, kurtosis and kurtosis * share
 
     def between(self, start: float, end: float) -> np.ndarray:
-        """Return a mask of the time slots that hold samples between these times."""
+        """Return a mask of the time slots that hold samples between `start` and `end` seconds."""
         times = self.accumulator.times
         return (times >= start) & (times < end) & (self.accumulator.sums[:, 0] > 0)
 

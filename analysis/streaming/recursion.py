@@ -1,6 +1,6 @@
 """A second-order recursive (IIR) filter, vectorised over groups of eight samples.
 
-Each group's outputs are a weighted sum of ten inputs and of the two outputs before, so none waits for its neighbour.
+Each group's outputs are weighted sums of ten inputs and the two previous outputs, so all eight are computed at once.
 Groups are counted from the first sample, so no result depends on the block sizes.
 """
 
@@ -11,9 +11,9 @@ import numpy as np
 from .compiled import kernel
 from .simd import WIDTH, element, store, transposed
 
-_BLOCK = 512  # Samples whose copies in double precision stay in the cache.
-# The state: the inputs' origin, the number held of an unfinished group, the two outputs before that group, and the
-# inputs from two before it.
+_BLOCK = 512  # Samples filtered at a time, few enough that their double-precision copies stay in the cache.
+# Indices into the state: the inputs' offset, the number of samples in an unfinished group, the two outputs before that
+# group, and the inputs from two samples before that group.
 _ORIGIN, _HELD, _OUTPUTS, _INPUTS = 0, 1, 2, 4
 
 

@@ -13,8 +13,8 @@ class Cusum:
 
     drift: float
     threshold: float
-    upper: float = 0.0  #: The sum that a rise makes grow.
-    lower: float = 0.0  #: The sum that a fall makes grow.
+    upper: float = 0.0  #: The cumulative sum that detects a rise.
+    lower: float = 0.0  #: The cumulative sum that detects a fall.
     run: int = 0  #: The number of observations since the change probably began.
 
     @property

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..streaming.recursion import Recursion
 
-_CLEAR_DRIFT = 1e-3  # A slope is drift if the rms about it is under this share of its whole rise.
+_CLEAR_DRIFT = 1e-3  # A slope is drift if the rms about the fitted line is under this share of the line's total rise.
 
 
 def slowest_counted(natural_frequency: float) -> float:
@@ -15,8 +15,8 @@ def slowest_counted(natural_frequency: float) -> float:
 class Baseline:
     """A causal second-order Butterworth high-pass filter at `corner` Hz, which removes a sensor's offset and drift.
 
-    It is initialised from a line fitted to the first `opening` samples, so an offset or steady drift gives no
-    transient.
+    The filter is initialised from a line fitted to the first `opening` samples, so that an offset or a steady drift
+    causes no start-up transient.
     """
 
     def __init__(self, corner: float, rate: float, opening: int) -> None:

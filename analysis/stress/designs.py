@@ -8,7 +8,7 @@ from .baseline import Baseline, slowest_counted
 from .modal_filters import is_resolved, tabulated
 from .routes import FilteredRoute
 
-SEEN = 64  #: Spectra go up to this many times the fastest mode, to show the modes that the setup leaves out.
+SPECTRUM_SPAN = 64  #: Spectra reach this many times the highest mode, to show modes that are missing from the setup.
 
 
 def table_route(model: Model, base: int, rate: float, frf: StressFRF) -> tuple[FilteredRoute, Band]:
@@ -19,14 +19,14 @@ def table_route(model: Model, base: int, rate: float, frf: StressFRF) -> tuple[F
     return FilteredRoute([base], bank, [baseline_for(bank, band, band.high)], fastest=band.high / 2), band
 
 
-def watching_route(columns: list[int], rate: float, modes: list[Mode]) -> FilteredRoute:
+def diagnostic_route(columns: list[int], rate: float, modes: list[Mode]) -> FilteredRoute:
     """Return a filter chain with no output, which only supplies FFT frames to the diagnostics.
 
     The frames are as long as the `modes` need, or about half a second with no modes.
     """
     if modes:
         slowest, fastest = frequency_span(modes, rate)
-        bank = FilterBank(rate, rate, 0.0, 24 / slowest, 24 / slowest, seen=SEEN * fastest)
+        bank = FilterBank(rate, rate, 0.0, 24 / slowest, 24 / slowest, seen=SPECTRUM_SPAN * fastest)
     else:
         margin = max(0.125, 128 / rate)
         bank = FilterBank(rate, rate, 0.0, margin, margin, seen=rate / 2)
@@ -50,5 +50,5 @@ def frequency_span(modes: list[Mode], rate: float) -> tuple[float, float]:
 
 
 def baseline_for(bank: FilterBank, band: Band, slowest: float) -> list[Baseline]:
-    """Return a list with the high-pass filter that removes drift if `band` reaches down to 0 Hz; else empty."""
+    """Return the high-pass filters that remove drift: one if `band` reaches down to 0 Hz, and otherwise none."""
     return [Baseline(slowest_counted(slowest), bank.output_rate, bank.output_hop)] if band.low < 0 else []

@@ -5,15 +5,15 @@ import numpy as np
 from ..streaming.framing import Recent
 from ..streaming.moments import power_sums
 
-_AT_REST = 0.03  # A signal starts at rest if its first range is under this share of its largest later one.
-_TAIL_MATTERS = 0.02  # The share of a segment's energy from which its end is extended by prediction.
-_EXCESS_SHARE = 0.15  # The ends are reported if their share of the energy is this far above twice that of the time.
+_AT_REST = 0.03  # A signal starts at rest if its initial peak-to-peak is under this share of its largest later one.
+_TAIL_MATTERS = 0.02  # A segment's end is extended by linear prediction if it holds this share of the segment's energy.
+_EXCESS_SHARE = 0.15  # Warn if the unfiltered ends' share of the energy is this much above twice their share of time.
 
 
 def resting_values(rows: np.ndarray, first: int) -> np.ndarray | None:
     """Return each signal's initial value if all the signals (`rows`) start at rest, and otherwise None.
 
-    At rest means that the range of the `first` samples, or of a sixth as many, is far smaller than it is later.
+    At rest means that the peak-to-peak of the `first` samples, or of a sixth as many, is far smaller than later.
     """
     for few in (max(first, 4), max(first // 6, 4)):
         moves = np.ptp(rows[:, : rows.shape[1] // few * few].reshape(len(rows), rows.shape[1] // few, few), axis=2)
@@ -26,7 +26,7 @@ def _energy(sums: np.ndarray) -> float:
     return float(sums[2] - sums[1] ** 2 / sums[0]) if sums[0] else 0.0
 
 
-class UnseenEnds:
+class UnfilteredEnds:
     """Measures how much vibration energy lies in the first and last samples of a signal, which are not filtered.
 
     `tail` is the number of samples at the end that the stress filter may be unable to process.
@@ -63,7 +63,7 @@ class UnseenEnds:
         self._all += self._whole[0], _energy(self._whole)
         self.begin(0)
 
-    def unseen_share(self) -> float | None:
+    def unfiltered_share(self) -> float | None:
         """Return the fraction of the vibration energy in the unfiltered ends, or None unless it is unusually large."""
         seen = self._all + (self._whole[0], _energy(self._whole))
         time, energy = self._unseen / np.maximum(seen, 1e-300)

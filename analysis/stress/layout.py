@@ -12,7 +12,7 @@ from ..fatigue.von_mises import gram, von_mises_components
 from ..model import Hotspot, Mode, Model
 from ..streaming.filter_bank import Band
 from ..streaming.mixing import mixed
-from .designs import gauge_route, table_route, watching_route
+from .designs import diagnostic_route, gauge_route, table_route
 from .modal_filters import is_resolved, mode_bands, require_resolved, unmixing
 from .modal_route import ModalRoute, ResponseMix
 from .per_g import expected_variances
@@ -20,11 +20,11 @@ from .routes import FilteredRoute, Route, SampledRoute
 from .true_peaks import TruePeakRoute
 
 APART = 1.06  #: The least frequency ratio at which filters can separate two modes at one sensor.
-#: A sensor is near a mode's node if the mode's shape there is under this share of another mode's, and if its
-#: participation × shape is under this too. Any error in the sensor's position is then a large one in the shape.
+#: A sensor is near a mode's node if the mode's shape there is under this share of another mode's, and participation ×
+#: shape is also under this value. A small error in the sensor's position then causes a large error in the shape.
 NEAR_NODE = 0.12
-_FEWEST_PEAK_POINTS = 4  # Rows of a stress FRF within the half-power band of its peak, for a spline to find the peak.
-_ITSELF = np.ones((1, 1), np.float32)
+_FEWEST_PEAK_POINTS = 4  # The rows that a stress FRF needs within its peak's half-power band, for a spline to fit it.
+_IDENTITY = np.ones((1, 1), np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,15 +52,15 @@ class Recipe:
 class Source:
     """Where a hotspot's stress comes from: it is `scale` times the stress history that `recipe` defines.
 
-    `inputs` names the channels and modes whose faults affect that stress. If the hotspot has a strain gauge, `twin` is
-    a copy of the hotspot's stress filters that also outputs the gauge's stress, for comparison.
+    `inputs` names the channels and modes whose faults affect that stress. For a hotspot with a strain gauge, `gauged`
+    is a copy of the hotspot's stress filters that also outputs the gauge's stress, for comparison.
     """
 
     hotspot: Hotspot
     recipe: Recipe
     scale: float
     inputs: list[str]
-    twin: FilteredRoute | None = None
+    gauged: FilteredRoute | None = None
 
 
 @dataclass(frozen=True)
@@ -81,8 +81,8 @@ class Probe:
 class Layout:
     """The filters that compute stress from a model's channels, and which of their outputs each hotspot uses.
 
-    `watched` is the set of filters whose input spectra are compared with the setup, and `watched_modes` are its modes.
-    That set exists whenever there is a base accelerometer, and includes any response sensors.
+    `routes` are the filter chains. `watched` is the chain whose input spectra the diagnostics compare with the setup,
+    for the modes `watched_modes`. It exists if there is a base accelerometer, and includes any response sensors.
     """
 
     def __init__(self, model: Model, rate: float, origin: float) -> None:
@@ -94,7 +94,7 @@ class Layout:
         self.probes: list[Probe] = []
         self.bands: list[tuple[Mode, Band]] = []  #: Each band in which a mode's stress is counted.
         self.warnings: list[Event] = []
-        self._sources: dict[int, Source] = {}  # By identity: the planes of one hotspot share its name.
+        self._sources: dict[int, Source] = {}  # Keyed by `id(hotspot)`, as a hotspot's critical planes share its name.
         self._recipes: dict[Hashable, Recipe] = {}
         modal = [hotspot for hotspot in model.hotspots if hotspot.stress]
         if stressing := [model.mode(name) for hotspot in modal for name in hotspot.stress]:
@@ -102,7 +102,7 @@ class Layout:
             require_resolved(min(stressing, key=lambda mode: mode.frequency), rate)
         self._from_response(of_response := [hotspot for hotspot in modal if hotspot.input == "response"])
         if not self.watched and (responses := [i for i, each in enumerate(model.sensors) if each.role == "response"]):
-            self._only_watch(responses)
+            self._add_diagnostics(responses)
         self._from_base([hotspot for hotspot in of_response if id(hotspot) not in self._sources])
         self._from_base([hotspot for hotspot in modal if hotspot.input == "base"])
         for hotspot in model.hotspots:
@@ -111,23 +111,23 @@ class Layout:
             elif hotspot.channel:
                 self._from_channel(hotspot, model.column(hotspot.channel))
         if not self.watched:
-            self._only_watch([])
+            self._add_diagnostics([])
         self.sources = [self._sources[id(hotspot)] for hotspot in model.hotspots]
 
     @property
     def leading(self) -> list[Source]:
-        """How each hotspot's stress is computed; for a critical-plane hotspot, on the probable worst plane only."""
+        """The source of each hotspot's stress; for a critical-plane hotspot, that of its probable worst plane."""
         return list({source.hotspot.name: source for source in reversed(self.sources)}.values())[::-1]
 
     def standing_warnings(self) -> list[Event]:
         """Return warnings of vibration that could not be filtered, and of unknown participation factors."""
         found = []
         for source in self.sources:
-            if share := source.recipe.route.unseen_share():
+            if share := source.recipe.route.unfiltered_share():
                 before, after = source.recipe.route.margins
                 message = (
                     f"About {100 * share:.0f} % of the vibration came so near the start, the end or a gap that it "
-                    f"could not be filtered, and its damage is left out. Record at least {before:.2g} s before the "
+                    f"could not be filtered, so its damage is not counted. Record at least {before:.2g} s before the "
                     f"vibration (or start from rest), and {after:.2g} s after it."
                 )
                 found.append(Event.of(self._origin, "unseen_ends", message, source.hotspot.name))
@@ -165,11 +165,11 @@ class Layout:
             }
             near = [other for other in modelled if not _are_apart(mode, other)]
             apart = [other for other in (*([] if separated else read), *modelled) if other not in (mode, *near)]
-            riders = tuple(other.name for other in near if crosstalk.get(other.name) and is_resolved(other, rate))
+            merged = tuple(other.name for other in near if crosstalk.get(other.name) and is_resolved(other, rate))
             if mode in read:
-                mixes[mode.name] = ResponseMix(rows[mode.name], crosstalk, tuple(each.name for each in apart), riders)
+                mixes[mode.name] = ResponseMix(rows[mode.name], crosstalk, tuple(each.name for each in apart), merged)
         wanted = {name for hotspot in hotspots for name in hotspot.stress}
-        wanted |= {rider for name in wanted & mixes.keys() for rider in mixes[name].riders}
+        wanted |= {close for name in wanted & mixes.keys() for close in mixes[name].merged}
         bands = {}
         for mode in (mode for mode in model.modes if mode in seen or mode.name in wanted):
             neighbours = list(map(model.mode, mixes[mode.name].neighbours)) if mode in read else []
@@ -196,13 +196,13 @@ class Layout:
         sharing = (name for hotspot in hotspots if mode.name in hotspot.stress for name in hotspot.stress)
         return max((self._model.mode(name).frequency for name in sharing), default=0.0)
 
-    def _only_watch(self, responses: list[int]) -> None:
+    def _add_diagnostics(self, responses: list[int]) -> None:
         """Set up the spectra and mode tracking for response sensors from which no stress is computed."""
         model, modes = self._model, list(self._model.modes)
         if model.base is None:
             return
         columns = [model.base, *responses]
-        self._from_accelerometers(watching_route(columns, self._rate, modes), modes)
+        self._from_accelerometers(diagnostic_route(columns, self._rate, modes), modes)
         if responses:
             pair = np.zeros((2, len(columns)))
             pair[:, :2] = np.array([[1, 0], [-1, 1]]) * [model.sensors[column].factor for column in columns[:2]]
@@ -228,7 +228,7 @@ class Layout:
         assert hotspot.frf and self._model.base is not None
         route, band = table_route(self._model, self._model.base, self._rate, hotspot.frf)
         self._from_accelerometers(route, [])
-        recipe = Recipe(route, _ITSELF, _ITSELF, band.top, self._own_mode(hotspot), False)
+        recipe = Recipe(route, _IDENTITY, _IDENTITY, band.top, self._own_mode(hotspot), False)
         self._attach(hotspot, recipe, 1.0)
         self._add_gauge(hotspot, route, [band], band.high)
         size = np.abs(hotspot.frf.value)
@@ -242,7 +242,7 @@ class Layout:
     def _from_channel(self, hotspot: Hotspot, column: int) -> None:
         rate, key = self._rate, (column, hotspot.refine, hotspot.mode)
         if key not in self._recipes:
-            route, sampled, counted = SampledRoute([column], rate), _ITSELF, _ITSELF
+            route, sampled, counted = SampledRoute([column], rate), _IDENTITY, _IDENTITY
             if hotspot.refine is not False:
                 route = TruePeakRoute(column, rate, always=bool(hotspot.refine))
                 sampled, counted = np.eye(2, dtype=np.float32)[:, None]
@@ -251,7 +251,7 @@ class Layout:
         self._attach(hotspot, self._recipes[key], self._model.sensors[column].factor)
 
     def _from_accelerometers(self, route: FilteredRoute, modes: list[Mode]) -> None:
-        """Add filters whose first input is the base accelerometer. The first such filters also supply the spectra."""
+        """Add a filter chain whose first input is the base. The first such chain also supplies the spectra."""
         self.routes.append(route)
         if not self.watched:
             self.watched, self.watched_modes = route, modes
@@ -287,8 +287,8 @@ class Layout:
         """Filter a hotspot's strain gauge separately: gauges fail early, and counting must not stop then."""
         if hotspot.gauge:
             column = self._model.column(hotspot.gauge)
-            self.routes.append(twin := gauge_route(route, column, self._model.sensors[column].factor, bands, slowest))
-            self._sources[id(hotspot)] = replace(self._sources[id(hotspot)], twin=twin)
+            self.routes.append(gauged := gauge_route(route, column, self._model.sensors[column].factor, bands, slowest))
+            self._sources[id(hotspot)] = replace(self._sources[id(hotspot)], gauged=gauged)
 
 
 def _guessed_modes(source: Source) -> list[str]:
@@ -320,7 +320,7 @@ def _near_nodes(modes: list[Mode]) -> list[Mode]:
 
 
 def _readable(modes: list[Mode]) -> list[Mode]:
-    """Return the modes that band-pass filters can separate. Of modes too close together, only the strongest stays."""
+    """Return the modes that band-pass filters can separate. Of modes too close together, only the strongest is kept."""
     kept: list[Mode] = []
     for mode in sorted(modes, key=lambda mode: (mode.participation_given, -abs(mode.participation) * _size(mode))):
         if mode.band or not mode.participation_given or all(_are_apart(mode, other) for other in kept):

@@ -10,9 +10,9 @@ from ..streaming.filter_bank import Band
 from ..streaming.recursion import Recursion
 
 Gains = Callable[[np.ndarray], np.ndarray]
-HIGHEST = 0.45  #: Of the sample rate: above this, an anti-alias filter attenuates the signal.
-_FASTEST_MODE = 0.44  # Of the sample rate: a mode's resonance must lie clear below `HIGHEST`.
-_NARROWEST_FLANK = 0.01  # Of a mode's frequency: the least distance from it to the edge of its band.
+HIGHEST = 0.45  #: The highest usable frequency, as a share of the sample rate. An anti-alias filter attenuates more.
+_FASTEST_MODE = 0.44  # The highest natural frequency, as a share of the sample rate. It must be well below `HIGHEST`.
+_NARROWEST_FLANK = 0.01  # The least distance from a mode to the edge of its band, as a share of the mode's frequency.
 _WORST_CONDITION = 10  # The condition number of the mode shapes beyond which least squares would amplify sensor errors.
 _IN_PHASE = 0.1  # The sine of the largest phase at which a stress FRF's first row counts as static.
 
@@ -45,9 +45,9 @@ def require_resolved(mode: Mode, rate: float) -> None:
 def mode_bands(mode: Mode, rate: float, neighbours: list[Mode], fastest: float = 0.0) -> ModeBands:
     """Return the frequency bands in which a mode is measured and counted. A band in the setup is used for both.
 
-    Otherwise it is measured from fn/2 to 4·fn, but only up to the geometric mean with each of `neighbours`. Lower down,
-    a gain error e would become e·(fn/f)² in stress. If the setup gives no participation, measuring starts at fn/4. The
-    mode is counted from 0 Hz to four times `fastest` (Hz), the highest mode that stresses the same hotspot.
+    By default a mode is measured from fn/2 to 4·fn, but no further than the geometric mean with each of `neighbours`.
+    Lower down, a gain error e would become e·(fn/f)² in stress. With no participation given, measuring starts at fn/4.
+    The mode is counted from 0 Hz to four times `fastest` (Hz), the highest mode that stresses the same hotspot.
     """
     fn = mode.frequency
     if mode.participation_given and not is_resolved(mode, rate):
@@ -146,7 +146,7 @@ def tabulated(frf: StressFRF, rate: float) -> tuple[Gains, Band, float, float]:
     peak = table[np.argmax(np.abs(values))] or table[-1] / 4
     low, high = max(table[0], peak / 16), min(table[-1], HIGHEST * rate)
     if high <= low:
-        raise ValueError(f"the stress FRF starts at {low:g} Hz, above what a sample rate of {rate:g} Hz can hold")
+        raise ValueError(f"the stress FRF starts at {low:g} Hz, too high for {rate:g} samples a second; sample faster")
     band = Band(low, high, min(low / 8, (high - low) / 40, (rate / 2 - high) / 4))
     spline = CubicSpline(table, values)
     if table[0] <= peak / 4 and abs(values[0].imag) <= _IN_PHASE * abs(values[0]):

@@ -8,18 +8,18 @@ import numpy as np
 
 from ..model import Mode, ModeEstimate
 from ..streaming.filter_bank import FilterBank
-from .designs import SEEN, baseline_for, frequency_span
+from .designs import SPECTRUM_SPAN, baseline_for, frequency_span
 from .modal_filters import ModeBands, Resonator, double_integral, moved_bands
 from .routes import FilteredRoute
 
 #: The filters are redesigned when a mode's frequency or participation changes by this fraction, or a delay by this many
 #: radians. That changes a stress by under 1 %.
 RETUNING = 0.003
-LEAST_DELAY = 0.05  #: Radians at a mode, under which a delay between channels changes no stress and is not corrected.
-_SHUT_OUT = 0.05  # A mode is outside a band whose gain at the mode's frequency is under this.
-_SETTLING_DECAYS = 3  # Decay times in which a mode that starts from rest catches up with the real one.
-_RINGS_UP_TO = 1.2  # Times the top of its band. A mode that is higher does not ring within the band.
-_PREDICTED_CYCLES = 40  # Of the slowest mode: linear prediction can continue a signal past its end for so long.
+LEAST_DELAY = 0.05  #: A delay between channels under this phase at a mode, in radians, is too small to need correcting.
+_SHUT_OUT = 0.05  # A mode is outside a band if the band's gain at the mode's frequency is under this.
+_SETTLING_DECAYS = 3  # Decay times after which a modelled mode that starts from rest agrees with the real mode.
+_RINGS_UP_TO = 1.2  # A mode above this many times the top of its band does not resonate within the band.
+_PREDICTED_CYCLES = 40  # Cycles of the slowest mode for which linear prediction can extend a signal past its end.
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,13 +27,13 @@ class ResponseMix:
     """How one mode is measured by the response sensors: `weights` on the channels give its acceleration q̈.
 
     `crosstalk` is each other mode's weight in that signal, by name. `neighbours` are the modes that a band-pass filter
-    removes. `riders` are too close in frequency for that, so their modelled motion is subtracted.
+    removes. The `merged` modes are too close in frequency for that, so their modelled motion is subtracted.
     """
 
     weights: np.ndarray
     crosstalk: dict[str, float]
     neighbours: tuple[str, ...]
-    riders: tuple[str, ...]
+    merged: tuple[str, ...]
 
 
 class ModalRoute(FilteredRoute):
@@ -54,25 +54,25 @@ class ModalRoute(FilteredRoute):
         outputs: Sequence[str],
         mixes: Mapping[str, ResponseMix],
     ) -> None:
-        self._typed = {mode.name: mode for mode in modes}
-        self.modes, self.delay = dict(self._typed), 0.0  #: What the filters are designed for.
+        self._setup = {mode.name: mode for mode in modes}
+        self.modes, self.delay = dict(self._setup), 0.0  #: The modes and delay (s) for which the filters are designed.
         self.outputs, self._bands, self._mixes, self._base_factor = outputs, bands, mixes, base_factor
-        slowest, fastest = frequency_span([self._typed[name] for name in bands], rate)
+        slowest, fastest = frequency_span([self._setup[name] for name in bands], rate)
         bank = _bank(rate, fastest, bands)
         self._resonators = {
-            name: Resonator(self._typed[name], bank.output_rate)
+            name: Resonator(self._setup[name], bank.output_rate)
             for name in outputs
-            if name not in mixes and self._typed[name].frequency <= _RINGS_UP_TO * bands[name].counted.top
+            if name not in mixes and self._setup[name].frequency <= _RINGS_UP_TO * bands[name].counted.top
         }
         recursions = [
             [*baseline_for(bank, bands[name].counted, slowest), *filter(None, [self._resonators.get(name)])]
             for name in outputs
         ]
-        settling = _SETTLING_DECAYS * max((self._typed[name].decay_time for name in self._resonators), default=0.0)
+        settling = _SETTLING_DECAYS * max((self._setup[name].decay_time for name in self._resonators), default=0.0)
         is_predictable = bank.future < _PREDICTED_CYCLES * rate / slowest
         super().__init__(columns, bank, recursions, settling, fastest if is_predictable else None)
         bank.design(np.zeros((len(outputs), len(columns), len(bank.frequency)), np.complex64))
-        self._inputs = len(columns)  # A gauge may be added to them.
+        self._inputs = len(columns)  # The number of inputs, before any strain gauge is added.
         self._design()
 
     def is_changed_by(self, estimate: ModeEstimate) -> bool:
@@ -89,17 +89,17 @@ class ModalRoute(FilteredRoute):
             resonator.tune(mode, self.modes[mode.name])
 
     def _as_used(self, mode: Mode) -> Mode:
-        """Return a measured mode, with the setup's participation factor instead if the stress is scaled by that."""
-        typed = self._typed[mode.name]
-        stays = typed.participation_given if mode.name in self._mixes else typed.participation_cancels
-        return replace(mode, participation=typed.participation) if stays else mode
+        """Return a measured mode, but with the setup's participation factor if the modal stress is scaled by it."""
+        given = self._setup[mode.name]
+        stays = given.participation_given if mode.name in self._mixes else given.participation_cancels
+        return replace(mode, participation=given.participation) if stays else mode
 
     def _delay_from(self, estimate: ModeEstimate) -> float:
         """Return the delay in seconds of the response behind the base, to be removed by the filters.
 
         It is taken only from the lowest mode, and only if there is a single response.
         """
-        lowest = min(self._mixes, key=lambda name: self._typed[name].frequency, default=None)
+        lowest = min(self._mixes, key=lambda name: self._setup[name].frequency, default=None)
         if estimate.mode.name != lowest or self._inputs != 2:
             return self.delay
         return estimate.delay * (2 * math.pi * estimate.mode.frequency * abs(estimate.delay) > LEAST_DELAY)
@@ -137,7 +137,7 @@ class ModalRoute(FilteredRoute):
         modelled = (bands.counted.gain(f) - passed) * mode.receptance(f)
         for name, share in mix.crosstalk.items():
             other = self.modes[name]
-            if name in mix.riders:  # All of it is subtracted after the filter, so its part outside the band is added.
+            if name in mix.merged:  # It is subtracted whole after the filter, so add back its out-of-band part.
                 modelled += share * (self._bands[name].counted.gain(f) - passed) * other.receptance(f)
             elif other.participation_given and bands.measured.gain(other.frequency) < _SHUT_OUT:
                 modelled -= share * passed * other.receptance(f) * (f > 0)
@@ -148,9 +148,9 @@ class ModalRoute(FilteredRoute):
     def _settled(self, outputs: np.ndarray | None) -> np.ndarray | None:
         if (outputs := super()._settled(outputs)) is not None:
             for output, name in enumerate(self.outputs):
-                for rider in self._mixes[name].riders if name in self._mixes else ():
+                for close in self._mixes[name].merged if name in self._mixes else ():
                     outputs[output] -= (
-                        np.float32(self._mixes[name].crosstalk[rider]) * outputs[self.outputs.index(rider)]
+                        np.float32(self._mixes[name].crosstalk[close]) * outputs[self.outputs.index(close)]
                     )
         return outputs
 
@@ -160,4 +160,4 @@ def _bank(rate: float, fastest: float, bands: Mapping[str, ModeBands]) -> Filter
     counted = [each.counted for each in bands.values()]
     reach, top = max(band.reach for band in counted), max(band.top for band in counted)
     output_rate = max(10 * fastest, *(4 * band.high for band in counted))
-    return FilterBank(rate, output_rate, top, reach, reach, seen=max(2 * top, SEEN * fastest))
+    return FilterBank(rate, output_rate, top, reach, reach, seen=max(2 * top, SPECTRUM_SPAN * fastest))

@@ -9,10 +9,10 @@ from ..fatigue.von_mises import gram
 from ..model import GRAVITY, Hotspot, Mode
 from ..results import PerG
 
-# MPa per m/s: under the least that a plastic has; over that of a sharp notch in steel; and beyond any notch or mass.
+# Stress per velocity, in MPa per m/s: below any plastic's; above a sharp notch's in steel; impossible for any specimen.
 _LEAST_PER_VELOCITY, _HIGH_PER_VELOCITY, _MOST_PER_VELOCITY = 1.5, 2e4, 1e6
 _USUAL_PER_VELOCITY = 2.0, 400.0  # MPa per m/s, in plastics and at a notch in steel.
-_MOST_RMS = 500.0  # MPa rms, whose peaks no material survives.
+_MOST_RMS = 500.0  # MPa rms. No material survives the peaks of a higher stress.
 
 
 def modal_stress_per_g(
@@ -48,8 +48,8 @@ def stress_per_velocity(hotspot: Hotspot, mode: Mode) -> float:
     return stress / (2 * np.pi * mode.frequency * shape)
 
 
-def slipped_unit(hotspot: Hotspot, modes: Sequence[Mode], rms: float = 0.0) -> str | None:
-    """Return a warning if the hotspot's modal stresses cannot be in MPa per metre. `rms` is the stress seen, in MPa.
+def unit_warning(hotspot: Hotspot, modes: Sequence[Mode], rms: float = 0.0) -> str | None:
+    """Return a warning if the hotspot's modal stresses cannot be in MPa per metre. `rms` is its stress so far, in MPa.
 
     A mode's greatest stress is 1 to 10 times ρc times its greatest velocity, and ρc runs from 2 MPa per m/s for
     plastics to 40 for steel. A notch, a mass or a sensor near a node can raise that ratio, so a high ratio is accepted

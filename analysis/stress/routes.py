@@ -12,7 +12,7 @@ from ..rig.checks.guard import Checked
 from ..streaming.filter_bank import FilterBank, Frames
 from ..streaming.framing import Framer
 from .baseline import Baseline
-from .ends import UnseenEnds, resting_values
+from .ends import UnfilteredEnds, resting_values
 from .modal_filters import Resonator
 
 
@@ -34,9 +34,9 @@ class FilterBlock:
 class Route(ABC):
     """A chain of filters from some channels (`columns`) to stress. It stops while any of them is missing (NaN)."""
 
-    frame = 1  #: Samples taken at a time.
+    frame = 1  #: The number of samples that are filtered at a time.
     margins = 0.0, 0.0  #: Seconds at the start and at the end of a segment that may give no output.
-    band_limited = False  #: Whether true peaks can be found between the output's samples.
+    band_limited = False  #: Whether the output is band-limited, so that peaks can be interpolated between samples.
 
     def __init__(self, columns: list[int], rate: float) -> None:
         self.columns, self.rate, self.output_rate = columns, rate, rate
@@ -77,7 +77,7 @@ class Route(ABC):
         """Whether most of the stress is counted without interpolation, so that peaks between samples are lost."""
         return not self.band_limited
 
-    def unseen_share(self) -> float | None:
+    def unfiltered_share(self) -> float | None:
         """Return the fraction of the vibration energy that was too near a gap or an end to be filtered.
 
         Returns None unless that fraction is much larger than the fraction of the time that was not filtered.
@@ -130,7 +130,7 @@ class FilteredRoute(Route):
         self._stride = max(int(bank.rate / fastest / 8), 1) if fastest else 0
         self._settling = int(settling * bank.output_rate)
         self._lead = bank.past + int(settling * bank.rate)
-        self._ends = UnseenEnds(bank.future)
+        self._ends = UnfilteredEnds(bank.future)
         self._predicted = bank.future - max(bank.future // 12, 1) if fastest else 0
         self.margins = self._lead / bank.rate, (bank.future - self._predicted) / bank.rate
 
@@ -139,15 +139,15 @@ class FilteredRoute(Route):
 
         The copy stops whenever that channel has a gap.
         """
-        twin = deepcopy(self)
+        copy = deepcopy(self)
         gains = np.pad(self.bank.gains, ((0, 1), (0, 1), (0, 0)))
         gains[-1, -1] = gain
-        twin.bank.design(gains)
-        twin.columns, twin._recursions = [*self.columns, column], [*twin._recursions, recursions]
-        return twin
+        copy.bank.design(gains)
+        copy.columns, copy._recursions = [*self.columns, column], [*copy._recursions, recursions]
+        return copy
 
-    def unseen_share(self) -> float | None:
-        return self._ends.unseen_share()
+    def unfiltered_share(self) -> float | None:
+        return self._ends.unfiltered_share()
 
     def _begin(self, time: float) -> list[FilterBlock]:
         self._start, self._opening = time, Framer(min(self._lead, 2**20))
@@ -181,7 +181,7 @@ class FilteredRoute(Route):
     def _end(self) -> list[FilterBlock]:
         unopened = None if self._opening.position else self._opening.rest()
         blocks = [] if unopened is None else self._open(unopened)
-        # The base alone does not show how much the specimen still rings.
+        # Predict the end only if it matters, or for a base alone, which does not show how much the mode still rings.
         predicted = self._predicted if len(self.columns) == 1 or self._ends.tail_matters() else 0
         self._ends.end(self.bank.future - predicted)
         return [*blocks, FilterBlock(outputs=self._settled(self.bank.end(predicted, self._stride)), closes=True)]

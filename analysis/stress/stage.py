@@ -25,9 +25,9 @@ class MeasuredModel:
         self._routes = [route for route in layout.routes if isinstance(route, ModalRoute)]
         self._rate, self._window, self._look_ahead = rate, window, round(look_ahead * rate) * bool(self._routes)
         self._unmeasured = {probe.mode.name for probe in layout.probes}
-        self._waits_until = math.inf  # The sample from which no more is held back.
+        self._waits_until = math.inf  # The sample index from which samples are no longer delayed.
         self._held: deque[Checked] = deque()
-        self._estimates: deque[tuple[int, ModeEstimate]] = deque()  # Each with the sample from which it applies.
+        self._estimates: deque[tuple[int, ModeEstimate]] = deque()  # Each with the index of its first sample.
         self._now = 0.0
         self.stand_in = StandIn(model, rate, window)
 
@@ -55,7 +55,7 @@ class MeasuredModel:
     def standing_warnings(self) -> list[Event]:
         """Return a warning for each response sensor that was missing for long, or at a resonance not yet measured."""
         message = "Sensor '{}' has been missing for {:.0f} s. Its signal is modelled from the base sensor."
-        guess = "Sensor '{}' was missing at a resonance not yet measured, so the setup's mode was used for the stress."
+        guess = "Sensor '{}' was missing at a resonance not yet measured. Stress there uses the setup's modal values."
         return [
             Event.of(self._now - seconds, "response_missing", message.format(name, seconds), name)
             for name, seconds in self.stand_in.missing_for.items()

@@ -13,11 +13,11 @@ from ..streaming.recursion import Recursion
 from .modal_filters import is_resolved
 
 UNEXPLAINED = 0.1  #: The largest share of the variance of a response's relative motion that the model may miss.
-PERIOD, PERIOD_CYCLES = 1.0, 50  #: For so many seconds, or cycles if that is longer, one state of the model is used.
-RUN_IN_DECAYS, LONGEST_RUN_IN = 5, 20.0  #: The model starts so many decay times early, or at most so many seconds.
-LEAST_VALID = 0.25  #: The share of a period's samples that must be valid to check the model against them.
-FEWEST_UNCLIPPED = 24  #: Samples of a clipped window to which the model is fitted: eight for each of three unknowns.
-#: Lives are flagged if over this share of the clipped peaks stay clipped. They are weighted by a usual S-N slope.
+PERIOD, PERIOD_CYCLES = 1.0, 50  #: The model is refitted at this interval: seconds, or cycles if that is longer.
+RUN_IN_DECAYS, LONGEST_RUN_IN = 5, 20.0  #: The model starts this many decay times early, up to this many seconds.
+LEAST_VALID = 0.25  #: The share of a fitting interval's samples that must be valid to check the model against them.
+FEWEST_UNCLIPPED = 24  #: The fewest valid samples in a clipped window for a fit: eight for each of three unknowns.
+#: Lives are flagged if over this share of the clipped peaks are not repaired. Peaks are weighted by a usual S-N slope.
 UNCHECKED, _USUAL_SLOPE = 0.1, 6
 #: A mode that has not been measured is trusted up to this many times the peak motion at which it was checked.
 EXTRAPOLATION = 2.0
@@ -35,7 +35,7 @@ class _Match:
 
 
 class StandIn:
-    """Replaces missing and clipped response samples, but only while the model matches the valid ones.
+    """Reconstructs missing and clipped response samples from the base, while the model matches the valid samples.
 
     `window` is the number of samples that the signal checks test at a time.
     """
@@ -46,14 +46,14 @@ class StandIn:
         self._columns = [i for i, each in enumerate(model.sensors) if any(mode.shape.get(each.name) for mode in shaped)]
         self._period = round(rate * max([PERIOD, *(PERIOD_CYCLES / mode.frequency for mode in shaped)]))
         self._run_in = round(rate * min(RUN_IN_DECAYS * max((m.decay_time for m in shaped), default=0), LONGEST_RUN_IN))
-        self._past: deque[tuple[Checked, np.ndarray | None]] = deque()  # With where the responses could not be used.
-        self._measured: deque[tuple[int, dict[str, Mode]]] = deque()  # From which sample on.
+        self._past: deque[tuple[Checked, np.ndarray | None]] = deque()  # Earlier blocks, each with its `_faults`.
+        self._measured: deque[tuple[int, dict[str, Mode]]] = deque()  # The measured modes, by first sample index.
         # For each response, the latest match and the period that it is for.
         self._matches: dict[int, tuple[int, _Match]] = dict.fromkeys(self._columns, (-1, _Match()))
         self._replaced, self._seen = Counter[str](), 0
-        # The weights of the clipped samples, and of those among them that a fitted model has replaced.
+        # The damage weights of all clipped samples, and of those that a fitted model has replaced.
         self._clipped, self._checked = defaultdict[str, float](float), defaultdict[str, float](float)
-        self.missing_for: dict[str, float] = {}  #: Seconds, for each response that the model is replacing now.
+        self.missing_for: dict[str, float] = {}  #: The seconds missing, for each response now being reconstructed.
         #: For each response, the time at which an unmeasured mode first gave far more motion than was checked.
         self.guessed_at: dict[str, float] = {}
 
@@ -143,7 +143,7 @@ class StandIn:
         self.missing_for[sensor.name] = earlier + (len(row) - 1 - valid.max(initial=-1)) / self._rate
 
     def _history(self, column: int, first: int, stop: int) -> np.ndarray:
-        """Return the base and a response between two samples, in m/s², with NaN for what cannot be used."""
+        """Return the base and one response from sample `first` to `stop`, in m/s², with NaN for invalid samples."""
         columns, rows = [self._model.base or 0, column], np.full((2, stop - first), np.nan)
         for checked, faults in self._past:
             low, high = max(first, checked.start), min(stop, checked.start + checked.samples.shape[1])
@@ -155,7 +155,7 @@ class StandIn:
         return rows * [[self._model.sensors[each].factor] for each in columns]
 
     def _relative_motion(self, base: np.ndarray, sensor: str, measured: Mapping[str, Mode]) -> np.ndarray:
-        """Return the modelled acceleration of a sensor against the base."""
+        """Return a sensor's acceleration relative to the base, computed by driving the modes with `base`."""
         known = np.isfinite(base)
         drive, total = np.where(known, base - base[known.argmax()], 0.0), np.zeros(len(base))
         for mode in (measured.get(mode.name, mode) for mode in self._model.modes):

@@ -7,12 +7,12 @@ from ..streaming.framing import Framer
 from .routes import FilterBlock, Route
 
 _FRAME = 256  # Samples that are tested for band limitation at a time.
-_SIDE = 24  # Samples on each side of a peak that the interpolation uses. They make it exact up to 0.45 of the rate.
-_TOP_OF_BAND = 0.46  # Of the sample rate. An anti-alias filter leaves nothing above this.
-# The most that a band-limited signal's slope may have above that, as a share of its power. White noise has 16 %, and a
-# step, whose interpolation would overshoot, has 8 %.
+_SIDE = 24  # Samples used on each side of a peak. They make the interpolation exact up to 0.45 of the sample rate.
+_TOP_OF_BAND = 0.46  # An anti-alias filter leaves no signal above this share of the sample rate.
+# The largest share of a band-limited signal's differenced power that lies above `_TOP_OF_BAND`. White noise has 16 %,
+# and a step, whose interpolation would overshoot, has 8 %.
 _MOST_ABOVE_BAND = 0.003
-_SHORTEST = 32  # A shorter segment has no usable spectrum, and is counted as sampled.
+_SHORTEST = 32  # Samples. A shorter segment has no usable spectrum, so its peaks are not interpolated.
 
 _OFFSETS = np.arange(-3, 4)[:, None] / 4 - np.arange(-_SIDE, _SIDE + 1)
 #: Kaiser-windowed sinc interpolators, for each quarter of a sample around a peak.

@@ -267,7 +267,7 @@ def test_refusals_name_the_way_out(shock):
     )
     for arguments, message in (
         (("spectra", shock), "choose one with --channel: 'z', 'x'"),
-        (("spectra", shock, "--channel", "z", "--unit", "V"), "no unit of acceleration"),
+        (("spectra", shock, "--channel", "z", "--unit", "V"), "not a unit of acceleration"),
         (("spectra", "navmat", "--frequencies", "20:10:5"), "LOW:HIGH:COUNT"),
         (("spectra", "gevs"), "no file or standard profile"),
         (("tailor", mission, "--duration", 60), "stages.0: .* choose one with `channel`"),

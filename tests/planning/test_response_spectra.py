@@ -231,7 +231,7 @@ def test_each_profile_has_its_printed_rms(name):
         (np.full(100, np.nan), {"sample_rate": 100}, "fewer than 4 valid samples"),
         (np.tile([1, np.nan], 500), {"sample_rate": 100, "frequencies": [9]}, "a gap every"),
         (np.full(100, 1e300), {"sample_rate": 100}, "check its unit"),
-        (np.ones(100), {"sample_rate": 100, "unit": "MPa"}, "no unit of acceleration"),
+        (np.ones(100), {"sample_rate": 100, "unit": "MPa"}, "not a unit of acceleration"),
         (np.ones(100), {"sample_rate": 100, "frequencies": [1e4]}, "must lie from"),
     ],
 )
