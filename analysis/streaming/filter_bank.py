@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .compiled import kernel
+from .compiled import summing_kernel
 from .framing import Framer
 from .linear_prediction import continuation
 
@@ -54,14 +54,14 @@ class Frames:
     ends: np.ndarray
 
 
-@kernel
-def _mix(spectra: np.ndarray, gains: np.ndarray, scale: float, lines: int, mixed: np.ndarray) -> None:
+@summing_kernel
+def _mix(spectra: np.ndarray, gains: np.ndarray, lines: int, mixed: np.ndarray) -> None:
     for output in range(len(gains)):
         for frame in range(spectra.shape[1]):
             for channel in range(len(spectra)):
                 out, spectrum, gain = mixed[output, frame], spectra[channel, frame], gains[output, channel]
                 for j in range(lines):
-                    out[j] += spectrum[j] * gain[j] * scale
+                    out[j] += spectrum[j] * gain[j]
 
 
 class FilterBank:
@@ -100,7 +100,7 @@ class FilterBank:
         The first inputs are also moved earlier in time by `advances` seconds, to remove a delay between channels.
         """
         self.gains = gains.astype(np.complex64, copy=False)
-        self._gains = self.gains.copy() if advances else self.gains
+        self._gains = self.gains * np.float32(self.size * self._ratio)  # The inverse FFT divides by its length.
         for column, seconds in enumerate(advances):
             self._gains[:, column] *= np.exp(2j * np.pi * seconds * self.frequency)
 
@@ -152,5 +152,5 @@ class FilterBank:
         mixed = np.zeros((len(self._gains), spectra.shape[1], size // 2 + 1), np.complex64)
         if not len(mixed):
             return np.zeros((0, spectra.shape[1] * self.output_hop), np.float32)
-        _mix(spectra, self._gains, np.float32(size), lines, mixed)
+        _mix(spectra, self._gains, lines, mixed)
         return np.fft.irfft(mixed)[:, :, first : first + self.output_hop].reshape(len(mixed), -1)

@@ -17,17 +17,18 @@ from ...analysis.pipeline import Analysis
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
+_AHEAD = 2  # Blocks by which one thread may lead. With one, every slow block makes the other thread wait.
 _END = np.empty(0)  # Returned in place of a block when there are no more.
 
 
 def map_ahead(function: Callable[[Item], Answer], items: Iterable[Item], worker: Executor) -> Iterator[Answer]:
-    """Yield `function(item)` for each item. The `worker` computes the next result while the caller uses this one."""
+    """Yield `function(item)` for each item. The `worker` computes the next results while the caller uses this one."""
     pending: deque[Future[Answer]] = deque()
     for future in map(partial(worker.submit, function), items):
         pending.append(future)
-        if len(pending) > 1:
+        if len(pending) > _AHEAD:
             yield pending.popleft().result()
-    if pending:
+    while pending:
         yield pending.popleft().result()
 
 
