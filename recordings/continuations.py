@@ -1,6 +1,7 @@
 """Finds the later files of a test that was stopped and continued, in the same folder or in another one."""
 
 import json
+import os
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from functools import lru_cache
@@ -19,9 +20,32 @@ def recordings_with(folder: Path, attribute: str, value: str) -> Iterator[Path]:
 
 
 def later_parts(path: Path, part_id: str) -> list[Path]:
-    """Return the files that continue the recording `part_id`, from its folder or else from its `.continued` files."""
-    beside = list(recordings_with(path.parent, "continues_id", part_id))
-    return beside or [later for _, later in notes_about(path, part_id)]
+    """Return the files that continue the recording `part_id`, in its folder or where its `.continued` files point.
+
+    Of several copies of one file, the largest is returned. If none is found, the paths in the notes are returned.
+    """
+    noted = [later for _, later in notes_about(path, part_id)]
+    folders = dict.fromkeys(each.parent for each in (path, path.resolve(), *noted))
+    found = [later for folder in folders for later in recordings_with(folder, "continues_id", part_id)]
+    found += [later for later in noted if _continues(later, part_id)]
+    by_id: dict[str, list[Path]] = {}
+    for later in found:
+        by_id.setdefault(str(root_attribute(later, "id")), []).append(later)
+    return [max(copies, key=os.path.getsize) for copies in by_id.values()] or noted
+
+
+def parts_from(path: Path) -> tuple[list[Path], list[Path]]:
+    """Return `path` and its later parts in order, and the continuations of the last one that cannot be followed.
+
+    A continuation cannot be followed if it is missing, or if it is one of several.
+    """
+    parts = [path]
+    while isinstance(part_id := root_attribute(parts[-1], "id"), str):
+        later = later_parts(parts[-1], part_id)
+        if len(later) != 1 or later[0] in parts or not _continues(later[0], part_id):
+            return parts, later
+        parts += later
+    return parts, []
 
 
 def root_attribute(path: Path, name: str) -> object:
@@ -36,8 +60,11 @@ def leave_note(earlier: Path, earlier_id: str, later: Path) -> None:
     earlier, later = earlier.resolve(), later.resolve()
     if earlier.parent != later.parent:
         note = earlier.with_name(f"{earlier.name}.{earlier_id[:8]}{NOTE_SUFFIX}")
+        content = {"id": earlier_id, "continued_in": str(later)}
+        with suppress(ValueError):  # There is no relative path to another drive.
+            content["relative"] = Path(os.path.relpath(later, earlier.parent)).as_posix()
         with note.open("x", encoding="utf-8") as file:
-            json.dump({"id": earlier_id, "continued_in": str(later)}, file)
+            json.dump(content, file)
 
 
 def notes_about(path: Path, part_id: str) -> Iterator[tuple[Path, Path]]:
@@ -46,7 +73,14 @@ def notes_about(path: Path, part_id: str) -> Iterator[tuple[Path, Path]]:
         with suppress(Exception), note.open("rb") as file:
             content = json.loads(file.read(_LONGEST_NOTE))
             if content["id"] == part_id:
-                yield note, Path(content["continued_in"])
+                moved = (note.parent / content.get("relative", "")).resolve()  # The folders may have moved together.
+                yield note, moved if _continues(moved, part_id) else Path(content["continued_in"])
+
+
+def _continues(path: Path, part_id: str) -> bool:
+    with suppress(OSError):
+        return path.is_file() and root_attribute(path, "continues_id") == part_id
+    return False
 
 
 def _files(folder: Path, *suffixes: str) -> list[Path]:

@@ -1,10 +1,13 @@
 """Judges one axis of a qualification: analyses its run, compares its surveys, and lists any reasons not to pass."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from ...analysis.results import Result
 from ...analysis.specification import STEEPEST
+from ...recordings.continuations import NOTE_SUFFIX, parts_from, root_attribute
 from ..campaign.store import stamps
 from ..report.acceptance import Finding, run_findings, verdict_of
 from ..report.provenance import Provenance, provenance
@@ -63,12 +66,14 @@ class Axis:
 def judge_axis(plan: Plan, name: str, earlier: Axis | None = None) -> Axis:
     """Return one axis's verdict from its files recorded so far, or the result `earlier` if no file has changed."""
     steps: dict[Stage, Step] = {step.stage: step for step in plan.steps if step.axis == name}
-    present = {stage: step.last_part for stage, step in steps.items() if step.path.is_file()}
+    present: dict[Stage, Path] = {stage: step.last_part for stage, step in steps.items() if step.path.is_file()}
     setup, acceptance = _with_damage_slope(plan.setups[name]), plan.acceptance(name)
-    stamp = setup.text, acceptance, steps, [stamps(path, [path]) for path in present.values()]
+    findings = [Finding("incomplete", text) for stage in present for text in _file_faults(steps[stage], plan)]
+    files = [stamps(path, parts_from(steps[stage].path)[0]) for stage, path in present.items()]
+    stamp = setup.text, acceptance, steps, files, tuple(findings)
     if earlier and earlier.stamp == stamp:
         return earlier
-    findings, run, comparison = [], None, None
+    run, comparison = None, None
     if missing := [f"{TITLES[stage].lower()} ({s.path.name})" for stage, s in steps.items() if stage not in present]:
         findings.append(Finding("incomplete", f"Still to do: {', '.join(missing)}."))
     if "before" in present and "after" in present:
@@ -85,6 +90,23 @@ def judge_axis(plan: Plan, name: str, earlier: Axis | None = None) -> Axis:
         except ValueError as error:
             findings.append(Finding("incomplete", f"The run could not be analysed. {error}"))
     return Axis(name, setup, steps, run, comparison, tuple(findings), stamp)
+
+
+def _file_faults(step: Step, plan: Plan) -> Iterator[str]:
+    """Yield the reasons why the files of a recorded step may hold less, or more, than that step."""
+    parts, unread = parts_from(step.path)
+    if unread:
+        remedy = f"Put the file there or, if it was a false start, delete the {NOTE_SUFFIX} file that names it."
+        remedy = "Move the false start to another folder." if unread[1:] else remedy
+        where = " and in ".join(map(str, unread))
+        yield f"{parts[-1].name} is continued in {where}, which could not be included. {remedy}"
+    if step.stage == "run" and isinstance(own_id := root_attribute(parts[-1], "id"), str):
+        for other in plan.steps:
+            if other.path != step.path and root_attribute(other.last_part, "id") == own_id:
+                yield (
+                    f"{step.path.name} and {other.path.name} are parts or copies of one recording. Record each step "
+                    "of the plan as a new test, without `--continue`."
+                )
 
 
 def _analysed(run: FileRun) -> AnalysedRun:

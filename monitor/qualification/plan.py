@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from ...recordings.continuations import recordings_with, root_attribute
+from ...recordings.continuations import parts_from
 from ...recordings.text import read_text
 from ..setup import Setup, SetupError, load_setup, parse_setup
 from ..setup.parsing import Problem, parse_toml
@@ -65,13 +65,7 @@ class Step:
     @property
     def last_part(self) -> Path:
         """The last file of a step that was recorded in several files. Opening it reads the earlier files too."""
-        parts = [self.path]
-        while isinstance(part_id := root_attribute(parts[-1], "id"), str):
-            beside = recordings_with(self.path.parent, "continues_id", part_id)
-            if not (later := next((path for path in beside if path not in parts), None)):
-                break
-            parts.append(later)
-        return parts[-1]
+        return parts_from(self.path)[0][-1]
 
     @property
     def title(self) -> str:

@@ -95,6 +95,8 @@ class Qualification(Presentable):
             for name, axis in self.axes.items()
             if axis.run and "after" not in axis.steps and not any(m.frequency for m in axis.run.result.modes.values())
         ]
+        runs = {name: axis.run.result for name, axis in self.axes.items() if axis.run}
+        notes += [f"Axis {name}: {e.message}" for name, run in runs.items() for e in run.events if e.kind == "file"]
         compared = [axis for axis in self.axes.values() if axis.comparison]
         if len(compared) > 1 and (first := compared[0].comparison) and (last := compared[-1].comparison):
             for name in (name for name in compared[0].setup.tables.modes if name in first.modes and name in last.modes):

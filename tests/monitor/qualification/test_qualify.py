@@ -12,8 +12,10 @@ from shakerlife.monitor.qualification.qualifying import qualify
 from shakerlife.monitor.report import write_report
 from shakerlife.monitor.report.charts import Chart
 from shakerlife.monitor.runs.file_run import analyze
+from shakerlife.monitor.runs.marks import new_mark, save_mark
 from shakerlife.monitor.setup import SetupError, parse_setup
 from shakerlife.recordings import Channel, Recorder
+from shakerlife.recordings.continuations import leave_note, root_attribute
 
 K, SECONDS = 4, 40
 NOISE = f"psd = [[20, 0.02], [200, 0.02]]\nduration = {SECONDS}"
@@ -155,3 +157,77 @@ def test_each_shock_is_compared_with_its_spectrum(lab, tmp_path, peaks, counts):
     assert (shocks.in_tolerance, shocks.outside, shocks.below) == counts
     assert shocks.least == approx(shocks.nominal, rel=0.06)
     assert [event.kind for event in events] == ["out_of_tolerance" if shocks.outside else "completed"]
+
+
+@pytest.fixture
+def record_part(plan, lab, tmp_path):
+    """A function that records a part of axis y's run as `monitor --continue` does. Axis x and the surveys pass."""
+    plan("x"), plan("y")
+    (tmp_path / "y.h5").unlink()
+
+    def record(name, continues=None, seconds=SECONDS, gain=1.0):
+        path, earlier = tmp_path / name, continues and tmp_path / continues
+        path.parent.mkdir(exist_ok=True)
+        base, channels = gain * lab.noise(seconds, len(name)), [Channel(n, "g", lab.rate) for n in ("base", "tip")]
+        with Recorder(path, channels, lab.rate, "", continues=earlier, live=False) as file:
+            file.write(np.column_stack([base, lab.response(base, {80: 1})]))
+        if earlier:
+            leave_note(earlier, root_attribute(earlier, "id"), path)
+        return path
+
+    return record
+
+
+def test_a_run_counts_whole_across_folders_also_after_they_move(plan, record_part, tmp_path, tmp_path_factory):
+    record_part("y.h5", seconds=14), record_part("day2/b.h5", "y.h5", 14), record_part("day3/cc.h5", "day2/b.h5", 14)
+    moved = shutil.move(tmp_path, tmp_path_factory.mktemp("archive") / "job")
+    axis = qualify(moved / plan.path.name).axes["y"]
+    assert (axis.verdict, axis.run.result.duration) == ("pass", approx(42, abs=0.1))
+
+
+@pytest.mark.parametrize("fault", ["missing", "replaced", "forked"])
+def test_a_run_with_a_part_that_is_not_read_cannot_pass(plan, record_part, tmp_path, fault):
+    record_part("y.h5")
+    later = record_part("day2/later.h5", "y.h5", 5)
+    assert (whole := qualify(plan.path)).verdict == "pass"
+    if fault == "forked":
+        record_part("false start.h5", "y.h5", 2)
+    else:
+        later.unlink()
+    if fault == "replaced":
+        record_part("day2/later.h5")
+    result = qualify(plan.path, whole)
+    assert result.verdict == "incomplete" and "later.h5" in " ".join(result.reasons)
+
+
+def test_a_short_copy_of_a_part_is_not_read_in_its_place(plan, record_part, tmp_path):
+    record_part("y.h5", seconds=21)
+    later = record_part("later.h5", "y.h5", 21)
+    (tmp_path / "copy.h5").write_bytes(later.read_bytes()[: later.stat().st_size // 2])
+    assert qualify(plan.path).verdict == "pass"
+
+
+@pytest.mark.parametrize("how", ["continued", "copied"])
+def test_one_recording_does_not_pass_two_axes(plan, record_part, tmp_path, how):
+    (tmp_path / "x.h5").unlink()
+    if how == "continued":
+        record_part("x.h5", seconds=21), record_part("y.h5", "x.h5", 21)
+    else:
+        shutil.copy(record_part("x.h5"), tmp_path / "y.h5")
+    assert [axis.verdict for axis in qualify(plan.path).axes.values()] == ["incomplete"] * 2
+
+
+def test_a_failure_marked_on_an_earlier_part_changes_the_verdict(plan, record_part):
+    first = record_part("y.h5", seconds=21)
+    record_part("later.h5", "y.h5", 21)
+    before = qualify(plan.path)
+    save_mark(first, new_mark("failure_marked", 15.0))
+    assert (before.verdict, qualify(plan.path, before).verdict) == ("pass", "fail")
+
+
+def test_a_warning_about_a_runs_file_stands_beside_the_verdict(plan, lab, tmp_path):
+    plan("x"), plan("y")
+    base = lab.noise(2 * SECONDS)
+    lab.save(tmp_path / "y.h5", base=base, tip=lab.response(base, {80: 1})[: SECONDS * lab.rate])
+    (note,) = qualify(plan.path).notes
+    assert note.startswith("Axis y") and "cut to the shortest" in note
