@@ -35,10 +35,22 @@ def read_plan(source: Path | Table, has_setup: bool) -> tuple[list[Entry], list[
     """Return the tests in a folder or a table, and notes on what was skipped."""
     entries, notes = _from_folder(source, has_setup) if isinstance(source, Path) else _from_table(source)
     later = _continuations({entry.path for entry in entries})
+    notes += _copy_notes([entry for entry in entries if entry.path not in later])
     if isinstance(source, Path):
         return [entry for entry in entries if entry.path not in later], notes
     problem = "This recording is continued in {}. List only the last file: the earlier files are read with it."
     return [replace(e, problem=problem.format(later[e.path].name)) if e.path in later else e for e in entries], notes
+
+
+def _copy_notes(entries: list[Entry]) -> list[str]:
+    """Return a note for each group of files that are copies of one recording, or that continue the same recording."""
+    files: dict[str, dict[Path, str]] = {}
+    for entry in entries:
+        if header := _header(entry.path):
+            own_id, earlier = header
+            files.setdefault(earlier[1] if earlier else own_id, {})[entry.path] = entry.file
+    note = "{} are copies or continuations of one recording, but count as separate specimens. Keep only one."
+    return [note.format(" and ".join(same.values())) for same in files.values() if len(same) > 1]
 
 
 def _continuations(paths: set[Path]) -> dict[Path, Path]:

@@ -23,7 +23,7 @@ _COLUMN_OF = {heading: column for column, headings in _HEADINGS.items() for head
 _CHECKED_FOR_TYPOS = ("file", "life", "group", "runout")
 _YES, _NO = ("yes", "y", "true", "1", "1.0", "x"), ("no", "n", "false", "0", "0.0")
 _SUMMARIES = ("total", "sum", "mean", "average", "median", "min", "max")
-_SURVIVED = ("runout", "nofailure", "notfailed", "unbroken", "survived")
+_SURVIVED = ("runout", "nofailure", "notfailed", "didnotfail", "unbroken", "survived", "suspended", "censored")
 
 
 def plain(text: str) -> str:
@@ -32,7 +32,7 @@ def plain(text: str) -> str:
 
 def find_columns(table: Table) -> dict[str, int]:
     """Return each known column's index. Refuses a misspelt heading, which could turn run-outs into failures."""
-    headings = [plain(re.sub(r"[(\[].*", "", name)) for name in table.names]
+    headings = [plain(re.sub(r"[(\[].*|[?:.]$", "", name)) for name in table.names]
     columns = {_COLUMN_OF[heading]: i for i, heading in reversed(list(enumerate(headings))) if heading in _COLUMN_OF}
     for name, heading in zip(table.names, headings, strict=True):
         close = get_close_matches(heading, [each for each in _CHECKED_FOR_TYPOS if each not in columns], 1, 0.8)
@@ -74,6 +74,10 @@ def read_runouts(table: Table, columns: dict[str, int], life: int | None) -> lis
 
 
 def unused_columns(table: Table, used: Collection[int]) -> list[str]:
-    """Return a note that names the table's unused columns, if there are any."""
+    """Return a note that names the table's unused columns, if there are any, and warns if one may mark run-outs."""
     unused = [name for i, name in enumerate(table.names) if i not in used]
-    return [f"Columns not used from the table of tests: {', '.join(unused)}."] if unused else []
+    note = f"Columns not used from the table of tests: {', '.join(unused)}."
+    answers = (name for name in unused if set() < set(map(plain, table.texts(name))) - {""} <= {*_YES, *_NO})
+    if not find_columns(table).keys() & {"runout", "failed"} and (name := next(answers, None)):
+        note += f" If {name!r} marks run-outs, they now count as failures: name that column 'runout' or 'failed'."
+    return [note] if unused else []

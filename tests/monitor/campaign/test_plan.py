@@ -1,3 +1,7 @@
+import shutil
+
+import pytest
+
 from shakerlife.monitor.campaign.plan import read_plan
 from shakerlife.monitor.campaign.stress_table import read_stress_table
 from shakerlife.recordings import read_table
@@ -34,3 +38,24 @@ def test_stresses_and_cycles_as_a_paper_prints_them(tmp_path):
     (tmp_path / "t.csv").write_text(text, encoding="utf-8")
     tests, notes = read_stress_table(read_table(tmp_path / "t.csv"), tmp_path)
     assert [(t.observed_life, t.runout) for t in tests] == [(1.2e5, False), (8.5e5, False), (1e7, True)] and not notes
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [("Failed?", ("yes", "no")), ("Broken:", ("1", "0")), ("Run-out?", ("", "x")), ("Result", ("", "Did not fail"))],
+)
+def test_run_outs_as_people_mark_them(tmp_path, heading, cells):
+    (tmp_path / "t.csv").write_text("file,life,{}\na.h5,5,{}\nb.h5,6,{}\n".format(heading, *cells), encoding="utf-8")
+    entries, _ = read_plan(read_table(tmp_path / "t.csv"), has_setup=False)
+    assert [entry.runout for entry in entries] == [False, True]
+
+
+def test_an_unused_column_of_yes_and_no_may_hold_run_outs(tmp_path):
+    (tmp_path / "t.csv").write_text("file,life,By,Cracked\na.h5,5,AB,yes\nb.h5,6,AB,no\n", encoding="utf-8")
+    assert "If 'Cracked' marks run-outs" in read_plan(read_table(tmp_path / "t.csv"), has_setup=False)[1][0]
+
+
+def test_copies_of_one_recording_are_named(tmp_path, sine):
+    shutil.copy(sine("a.h5", 100), tmp_path / "a - Copy.h5"), sine("b.h5", 100)
+    (note,) = read_plan(tmp_path, has_setup=False)[1]
+    assert note.startswith("a - Copy.h5 and a.h5 are copies")
