@@ -158,6 +158,8 @@ def _spaced_names(text: str, cells: Row, width: int, delimiter: str) -> Row:
         return cells
     text = re.sub(r"(?i)^\W*(columns|fields|headers|names|variables) ?[:=]", "", text)
     with_units = re.findall(r"[^\s(\[]+\s*(?:\[[^\]]*\]|\(\S*\))|\S+", text[:_LONGEST_HEADER])
+    if len(with_units) == width + 1 and re.match(r"(?i)\s*date\s+time\b", text):  # A date and its time are one cell.
+        return with_units[1:]
     for option in (text.split(","), split_cells(text, " "), with_units, re.split(r"\s{2,}|\t", text.strip())):
         if option and len(option) == width + (option[0] in COMMENT_MARKS):
             return option

@@ -2,12 +2,13 @@
 
 import re
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import compress, zip_longest
 
 from ..axes import is_time_name
 from ..frequency import is_frequency_name
 from ..units import hertz_in, is_unit, parse_unit
 from .cells import Row, cell_at
+from .column_numbers import take_column_numbers
 from .grid import Line
 from .header import is_faulty_data, is_filler
 from .labels import split_unit, unit_among_words
@@ -71,6 +72,8 @@ def find_layout(lines: list[Line]) -> Layout | None:
     """Return the layout of a test specification, or None if the lines cannot be one."""
     lines = [(number, text) for number, text in lines if text.strip(' \t,;|"-:')]
     rows, delimiter = split_rows([text for _, text in lines])
+    if not take_column_numbers(kept := list(rows)):  # A row that may also be data is parsed, or refused, as data.
+        lines, rows = list(compress(lines, kept)), list(filter(None, kept))
     labelled = any(len(row) > 2 and is_frequency_heading(row[1]) and not is_frequency_heading(row[0]) for row in rows)
     body = [i for i, row in enumerate(rows) if _is_row(row, labelled)]
     # A faulty first row must be refused when it is parsed, not skipped as a heading.

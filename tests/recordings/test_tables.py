@@ -153,3 +153,9 @@ def test_column_numbers_are_no_row_of_a_table(saved, numbers):
     )
     assert np.column_stack([spectrum.frequency, spectrum.values]).tolist() == PSD
     assert read_table(saved(f"file,life (s)\n{numbers}\na.h5,60\nb.h5,70\n")).texts("file") == ["a.h5", "b.h5"]
+
+
+def test_column_numbers_are_no_row_of_a_specification(saved):
+    text = "Frequency (Hz),PSD (g^2/Hz),Slope (dB/oct)\n(1),(2),(3)\n20-100,0.04,\n100-400,,-3.0103\n"
+    (spectrum,) = read_spectra(saved(text))
+    np.testing.assert_allclose([spectrum.frequency, spectrum.values], [[20, 100, 400], [0.04, 0.04, 0.01]], rtol=1e-5)

@@ -104,6 +104,7 @@ FORMS = {
     "clock": dated("%H:%M:%S.%f"),
     "date and clock": "Date," + dated("%d.%m.%Y,%H:%M:%S.%f"),
     "dates, spaces": dated("%Y-%m-%d %H:%M:%S.%f").replace(",", " "),
+    "date and clock, spaces": "Date " + dated("%Y-%m-%d %H:%M:%S.%f").replace(",", " "),
 }
 ENCODINGS = ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 
