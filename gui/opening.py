@@ -9,8 +9,10 @@ from ..monitor.runs.file_run import FileRun
 from ..monitor.setup import Setup, SetupError, parse_setup
 from ..monitor.setup.matching import open_for_setup
 from ..recordings import SignalFile
+from ..recordings.errors import DecimalMarkError
 from ..recordings.opening import SpectraOnlyError
 from . import settings
+from .messages import plain
 
 _SAMPLED = 2**16  # Bytes that are hashed at each of the start, middle and end of a file.
 _MOST_SETUPS = 200
@@ -22,6 +24,7 @@ class Opened:
 
     file: SignalFile | None
     setup: Setup | None = None
+    decimal_question: str = ""  #: If not empty, the file was not opened, and the user must choose its decimal mark.
 
     def close(self) -> None:
         if self.file:
@@ -36,6 +39,8 @@ def open_data_file(source: FileRun) -> Opened:
         file = open_for_setup(source.path, in_use, reading["decimal"], reading["sample_rate"])
     except SpectraOnlyError:
         return Opened(None)
+    except DecimalMarkError as error:
+        return Opened(None, decimal_question=plain(str(error)))
     if in_use and not reading["sample_rate"] and (file.rate_overridden or not file.setup_text):
         rate = in_use.tables.acquisition.override_sample_rate or in_use.tables.acquisition.sample_rate
         if all(channel.sample_rate == rate for channel in file.channels):

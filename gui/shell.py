@@ -72,7 +72,7 @@ class Shell(QMainWindow):
             self._seen.pop()
         self._show_page(self._seen[-1])
 
-    def _in_background(self, work: Callable[[], Any], done: Callable[[Any], object], failed: Any = None) -> None:
+    def _in_background(self, work: Callable[[], Any], done: Callable[[Any], object]) -> None:
         """Run `work` in the background, and pass its result to `done` unless the user cancels or changes the page."""
         wanted, origin = [True], self.pages.currentWidget()
         self.banner.say("Reading the file…", offer=("Cancel", wanted.clear))
@@ -84,7 +84,7 @@ class Shell(QMainWindow):
             elif close := getattr(outcome, "close", None):
                 self._releasing.add(close)
 
-        self._jobs.add(work, lambda found: deliver(done, found), lambda text: deliver(failed or self.complain, text))
+        self._jobs.add(work, lambda found: deliver(done, found), lambda text: deliver(self.complain, text))
 
     def _close(self, *names: str) -> None:
         """Close the pages that the named attributes hold, such as "editor", and set each attribute to None."""

@@ -224,13 +224,15 @@ class Window(RunsWindow):
             settings.add_recent(source.path)
             self._show_page(browser)
 
-        def refuse(text: str) -> None:
-            if plain("`--decimal`") in text and (mark := dialogs.decimal_mark(self, text)):
+        def receive(opened: Opened) -> None:
+            if not opened.decimal_question:
+                show(opened)
+            elif mark := dialogs.decimal_mark(self, opened.decimal_question):
                 self._browse(_reread(source, decimal=mark))
             else:
-                self.complain(text)
+                self.complain(opened.decimal_question)
 
-        self._in_background(lambda: open_data_file(source), show, refuse)
+        self._in_background(lambda: open_data_file(source), receive)
 
     def _open_text(self, text: str, path: Path) -> None:
         if re.search(r"^\s*(\[\[\s*stages\s*\]\]|stages\s*=)", text, re.MULTILINE):

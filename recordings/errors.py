@@ -15,6 +15,10 @@ class FileError(ValueError):
     """A file cannot be read or written. The message names the file, the place in it, the cause and the remedy."""
 
 
+class DecimalMarkError(FileError):
+    """A text file's decimal mark is ambiguous, or differs from the mark that it is being read with."""
+
+
 class RecordingError(OSError):
     """Writing to a recording has failed. The samples written before the failure are intact."""
 

@@ -73,7 +73,7 @@ class Table:
             try:
                 values[row] = self._numbers.parse(cell, own)
             except ValueError as error:
-                raise FileError(self._numbers.error_message(self.lines[row], self.names[index], cell, error)) from None
+                raise self._numbers.cell_error(self.lines[row], self.names[index], cell, error) from None
         return factor * values
 
     def address(self, row: int, column: int) -> str:

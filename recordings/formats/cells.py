@@ -10,7 +10,7 @@ from pathlib import Path
 from unicodedata import normalize
 
 from ..clocks import DAY, Clock
-from ..errors import FileError
+from ..errors import DecimalMarkError, FileError
 from .typed_units import ColumnUnit, UnitError, split_typed
 
 Row = list[str]  # the cells of one row
@@ -133,18 +133,19 @@ class Numbers:
         return unit.convert(float(cell.translate(_TO_PYTHON[mark])), own)
 
     def ambiguity(self, cause: str) -> FileError:
-        return FileError(
+        return DecimalMarkError(
             f'{self.path}: {cause}. Say which is the decimal mark ("," or ".") with `--decimal`, or in the setup.'
         )
 
-    def error_message(self, line: int, name: str, cell: str, error: ValueError | None = None) -> str:
-        """Return the message for a cell that is not a valid number: its line and column, the cause and the remedy."""
+    def cell_error(self, line: int, name: str, cell: str, error: ValueError | None = None) -> FileError:
+        """Return the error for a cell that is not a valid number: its line and column, the cause and the remedy."""
         place = f"{self.path}, line {line}, column {name!r}: {cell[:40]!r}"
         if isinstance(error, UnitError):
-            return f"{place} {error}."
+            return FileError(f"{place} {error}.")
         if is_number(split_typed(cell)[0]):
-            return f"{place} does not have the decimal mark {self.decimal!r}. Correct the cell, or set `--decimal`."
-        return f"{place} is not a number. Correct the cell, or empty it to mark a missing value."
+            remedy = "Correct the cell, or set `--decimal`."
+            return DecimalMarkError(f"{place} does not have the decimal mark {self.decimal!r}. {remedy}")
+        return FileError(f"{place} is not a number. Correct the cell, or empty it to mark a missing value.")
 
 
 class TimeStamps:

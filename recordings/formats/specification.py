@@ -104,7 +104,7 @@ class _Specification:
 
     def _cell(self, column: PrintedColumn, i: int) -> Cell | None:
         if not column.cells[i] and kind_of(column.texts[i].strip("–—")) != "blank":
-            raise FileError(self._numbers.error_message(self._lines[i], column.name, column.texts[i]))
+            raise self._numbers.cell_error(self._lines[i], column.name, column.texts[i])
         return column.cells[i]
 
     def _values(self, column: PrintedColumn, i: int, unit: ColumnUnit) -> tuple[float, ...]:
@@ -115,14 +115,14 @@ class _Specification:
         try:
             values = tuple(unit.convert(self._number(text, column, i), cell.unit) for text in cell.numbers)
         except UnitError as error:
-            raise FileError(self._numbers.error_message(self._lines[i], column.name, column.texts[i], error)) from None
+            raise self._numbers.cell_error(self._lines[i], column.name, column.texts[i], error) from None
         return (values + self._values(column.end, i, unit) if column.end else values)[:2]
 
     def _number(self, text: str, column: PrintedColumn, i: int) -> float:
         try:
             return float(np.asarray_chkfinite(self._numbers.parse(text)))
         except ValueError:
-            raise FileError(self._numbers.error_message(self._lines[i], column.name, text)) from None
+            raise self._numbers.cell_error(self._lines[i], column.name, text) from None
 
     def _add_level(self, name: str, unit: str | None, rows: list[Row], total: tuple[str, str] | None) -> None:
         if not rows:

@@ -86,7 +86,7 @@ class _Parser:
         self.rows = 0
         self._commented: list[int] = []  # lines of numbers that start with a comment character
         # The error message for a row that is not numeric. If no numbers follow the row, it is only a footer.
-        self._faulty: str | None = None
+        self._faulty: FileError | None = None
         self._footer = 0
         self._empty: list[int] = []  # empty lines, which are missing samples if numbers follow them
         self._gaps = self._first_gap = self._short = 0
@@ -119,7 +119,7 @@ class _Parser:
         warn = self._source.warn
         if self._faulty:
             if self._source.for_spectra or not self.rows:
-                raise FileError(self._faulty)
+                raise self._faulty
             warn(f"From line {self._footer} to the end there are no more samples, only text, which is left out.")
         if self.rows > 2 and self.rows - 1 in self.lengths and not self._ends_a_table():
             warn(
@@ -193,7 +193,7 @@ class _Parser:
             if row is None:
                 continue
             if self._faulty:
-                raise FileError(self._faulty)
+                raise self._faulty
             self._grid.check_width(number, cells)
             if self._grid.delimiter == " ":
                 self._check_spaced(number, len(cells))
@@ -217,9 +217,9 @@ class _Parser:
                     continue
                 if not self._faulty:
                     name = self._header.names[i] or f"column {i + 1}"
-                    self._faulty, self._footer = self._numbers.error_message(number, name, cell, error), number
+                    self._faulty, self._footer = self._numbers.cell_error(number, name, cell, error), number
                 if is_number(split_typed(cell)[0]):
-                    raise FileError(self._faulty) from None
+                    raise self._faulty from None
                 return None
             if kind == "blank" and cell:
                 self.kinds[i] = "number"
