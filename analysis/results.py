@@ -112,10 +112,6 @@ class PerG:
     frequency: float
     modes: dict[str, float]
 
-    def __str__(self) -> str:
-        steady, resonant = (float(f"{value:.3g}") for value in (self.steady, self.resonant))
-        return f"{steady:g} MPa per g below resonance, {resonant:g} at {self.frequency:.4g} Hz"
-
 
 @dataclass(frozen=True)
 class HotspotResult:

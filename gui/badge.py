@@ -19,13 +19,9 @@ class Badge(NamedTuple):
     activity: str = ""
 
 
-_OF_STATE = {
-    State.STARTING: Badge("STARTING", "idle"),
-    State.PAUSED: Badge("PAUSED", "idle"),
-    State.STOPPING: Badge("STOPPING", "warning"),
-    State.FAILED: Badge("FAULT", "alarm"),
-    State.REFUSED: Badge("NOT STARTED", "alarm"),
-}
+def _of_state(state: State) -> Badge:
+    roles = {State.RUNNING: "good", State.STOPPING: "warning", State.FAILED: "alarm", State.REFUSED: "alarm"}
+    return Badge(state.words.upper(), roles.get(state, "idle"))
 
 
 def badge(run: Run, snapshot: Snapshot, specimen: str, stalled: bool, options: DisplayOptions) -> Badge:
@@ -34,18 +30,16 @@ def badge(run: Run, snapshot: Snapshot, specimen: str, stalled: bool, options: D
     if worst := _worst_condition(run, snapshot, specimen, stalled, options):
         return Badge(worst.title, worst.level, "" if stalled else activity.word.lower())
     if activity.role == "good" and snapshot.message:
-        return Badge("ATTENTION", "warning") if snapshot.position else _OF_STATE[State.STARTING]
+        return Badge("ATTENTION", "warning") if snapshot.position else _of_state(State.STARTING)
     return activity
 
 
 def _activity(run: Run, snapshot: Snapshot) -> Badge:
-    if snapshot.state in _OF_STATE:
-        return _OF_STATE[snapshot.state]
-    if snapshot.state is State.FINISHED:
-        return Badge("ANALYSED" if isinstance(run, FileRun) else "STOPPED", "idle")
+    if snapshot.state is not State.RUNNING:
+        return _of_state(snapshot.state)
     if isinstance(run, FileRun):
         return Badge("REPLAYING" if run.target is None else "ANALYSING", "accent")
-    return Badge("RECORDING" if snapshot.recording else "RUNNING", "good")
+    return Badge("RECORDING", "good") if snapshot.recording else _of_state(State.RUNNING)
 
 
 def _worst_condition(

@@ -13,8 +13,7 @@ from .views.chart import ChartStack
 from .views.tables import Table
 from .widgets import STRETCH, Choice, Label, button, card, column, page_layout, page_title, row
 
-_CHART_NOTE = "Above the diagonal, the predicted life is longer than the observed life."
-_HEADINGS = ("Test", "Group", "Observed life", "Predicted life", "Remarks")
+_MOST_SHOWN = 3  # The most Weibull fits, and the most notes, that fit under the table.
 
 
 class CampaignPage(QWidget):
@@ -26,15 +25,17 @@ class CampaignPage(QWidget):
         self.campaign, fit = campaign, campaign.sn_fit
         names = comparison.estimate_names(campaign)
         self.estimate = Choice(((wording.estimate_title(name), name) for name in names), "rainflow")
-        self.curve = Choice([("Fitted S-N curve", True)] * bool(fit) + [("The setup's S-N curve", False)])
+        curves = (True, False) if fit else (False,)
+        self.curve = Choice((f"With {comparison.curve_name(fitted)}", fitted) for fitted in curves)
         self._has_files = campaign.life_unit == "s"
-        self.table = Table(*(_HEADINGS if self._has_files else comparison.STRESS_HEADINGS))
+        self.table = Table()
         self.replay = button("Replay this test", self._replay, "primary", "Open the selected test's recording")
         self.chart = ChartStack()
-        weibull = [line for each in campaign.weibull[:3] for line in comparison.weibull_lines(each, campaign)]
-        lines = [f"{label}: {text}" for label, text in (*comparison.fit_lines(campaign), *weibull)]
-        about = Label("\n".join(filter(None, [*lines, campaign.sn_fit_error, *campaign.notes[:3]])), "muted", wrap=True)
-        plot = column((self.chart, 1), Label(_CHART_NOTE if self._has_files else "", "muted", wrap=True), margin=10)
+        fits = (each.text for each in comparison.fit_texts(campaign, _MOST_SHOWN))
+        about = Label("\n".join([*fits, *campaign.notes[:_MOST_SHOWN]]), "muted", wrap=True)
+        plot = column(
+            (self.chart, 1), Label(comparison.ABOVE_DIAGONAL * self._has_files, "muted", wrap=True), margin=10
+        )
         simulated = " (simulated)" * any(test.simulated for test in campaign.tests)
         top = row(page_title(f"Campaign: {campaign.source}{simulated}"), self.estimate, self.curve)
         middle = row((card(column(self.table, about, margin=10)), 55), (card(plot), 45), spacing=10)
@@ -49,16 +50,18 @@ class CampaignPage(QWidget):
         self.table.selectRow(0)
 
     def redraw(self) -> None:
-        tests = self.campaign.tests
-        self.table.fill(list(map(self._cells, tests)) if self._has_files else comparison.stress_rows(self.campaign))
+        if self._has_files:
+            columns = {"Predicted life": self._life, "Remarks": lambda test: test.error or " ".join(test.shown_remarks)}
+            self.table.present(comparison.life_grid(self.campaign.tests, columns))
+        else:
+            self.table.present(comparison.stress_grid(self.campaign))
         self._draw()
 
     def _predicted(self, test: CampaignTest) -> float | None:
         return test.lives(self.curve.currentData()).get(self.estimate.currentData())
 
-    def _cells(self, test: CampaignTest) -> tuple[str, ...]:
-        life = wording.span(life) if (life := self._predicted(test)) else "–"
-        return test.name, test.group, comparison.observed(test), life, test.error or " ".join(test.shown_remarks)
+    def _life(self, test: CampaignTest) -> str:
+        return wording.span(life) if (life := self._predicted(test)) else "–"
 
     def _draw(self) -> None:
         """Draw predicted against observed life or, for tests with no files, the S-N diagram."""

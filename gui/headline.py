@@ -5,7 +5,7 @@ from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from ..analysis.results import Result
-from ..monitor.report import readouts, wording
+from ..monitor.report import labels, readouts, wording
 from ..monitor.report.conditions import tracking_cautions, untracked
 from ..monitor.report.display_options import DisplayOptions
 from ..monitor.report.specimen_status import results_of_all_specimens
@@ -72,8 +72,8 @@ class Headline(QWidget):
         self.specimen = ""  #: The specimen shown, if there are several; "" for a summary of all.
         self.bar = Bar()
         self._gauge = card(column(self.bar), "")
-        self.life, self.damage = _Readout("Life"), _Readout("Damage used", self._gauge)
-        self.remaining, self.reason, self.alarm = _Readout("Time remaining"), Line(role="muted"), Alarm()
+        self.life, self.damage = _Readout("Life"), _Readout(labels.DAMAGE_USED, self._gauge)
+        self.remaining, self.reason, self.alarm = _Readout(labels.TIME_REMAINING), Line(role="muted"), Alarm()
         self._gauge.setFixedHeight(self.life.detail.sizeHint().height())
         self.damage.detail.hide()
         self.life.setToolTip(tip(wording.SAMPLING_ERROR_ONLY))

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QWidget
 
 from ..monitor import report
 from ..monitor.qualification.plan import TITLES, Step
-from ..monitor.qualification.qualifying import Qualification, qualify
+from ..monitor.qualification.qualifying import ABOUT_DAMAGE, Qualification, qualify
 from ..monitor.report import wording
 from ..monitor.report.wording import signed_percent
 from . import dialogs, theme
@@ -47,17 +47,20 @@ class QualificationPage(QWidget):
         self.path, self._jobs, self.demo_speed = path, jobs, demo_speed
         self.result: Qualification | None = None
         self.steps, self.verdict = Table("Axis", "Step", "File", "State", "Result"), Label(size=2.4, bold=True)
-        self.left_to_do, self.reasons, self.damage = Label(size=1.2, wrap=True), Label(wrap=True), Label(wrap=True)
+        self.left_to_do, self.reasons = Label(size=1.2, wrap=True), Label(wrap=True)
+        self.damage, self.reliability = Table(), Label(wrap=True)
+        self._damage_card = card(column(self.damage, Label(ABOUT_DAMAGE, "muted", wrap=True), margin=10))
         self.next = button("Start the next test step", self._start_next, "primary")
         self.replay = button("Replay", self._replay, hint="Open the recording of the selected step")
         self.report = button("Report…", self._write_report)
         self.again = button("Analyse the recordings again", self.refresh)
-        side = column(self.verdict, self.left_to_do, self.reasons, self.damage, STRETCH, spacing=12, margin=14)
+        side = column(self.verdict, self.left_to_do, self.reasons, self.reliability, STRETCH, spacing=12, margin=14)
         steps = card(column(heading("Steps"), self.steps, margin=10))
         middle = row((steps, 58), (card(column(scrolling(side), margin=3)), 42), spacing=10)
         title = page_title(f"Qualification: {path.name}{' (simulated)' * bool(demo_speed)}")
         bottom = row(button("Back", self.left.emit), STRETCH, self.again, self.replay, self.report, self.next)
-        self.setLayout(page_layout(title, (middle, 1), bottom))
+        self.setLayout(page_layout(title, (middle, 3), (self._damage_card, 1), bottom))
+        self._damage_card.hide()
         self.steps.chosen.connect(self._replay)
 
     def showEvent(self, event: QShowEvent) -> None:
@@ -94,14 +97,10 @@ class QualificationPage(QWidget):
         time = f", with {wording.span(result.time_to_go)} at the specified level" * bool(result.time_to_go)
         self.left_to_do.setText(f"{count} of {len(steps)} steps left{time}" if count else "All steps are done")
         self.reasons.setText(plain("\n".join([*result.reasons, *result.notes])))
-        lines = [
-            f"Damage at {name}: {wording.number(each.damage)} with the axes tested in sequence"
-            + (f", {wording.number(at_once)} with all axes at once." if (at_once := each.simultaneous_damage) else ".")
-            for name, each in result.hotspots.items()
-        ]
-        if result.reliability and not count:
-            lines += [result.reliability.statement, result.reliability.assumptions]
-        self.damage.setText("\n\n".join(lines))
+        self.damage.present(result.damage_grid())
+        self._damage_card.setVisible(bool(result.hotspots))
+        shown = None if count else result.reliability
+        self.reliability.setText(f"{shown.statement}\n\n{shown.assumptions}" if shown else "")
         self.next.setText("Start the next test step")
         if following:
             title = following.title[0].lower() + following.title[1:]

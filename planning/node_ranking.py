@@ -61,7 +61,7 @@ class Ranking(Presentable):
     @property
     def headline(self) -> str:
         load = "the schedule" if self.input == "schedule" else f"the recording, with stress from the {self.input}"
-        return f"{len(self.order):,} nodes under {wording.span(self.test_time)} of {load}"
+        return f"{len(self.order):,} FE nodes, ranked by their damage in {wording.span(self.test_time)} of {load}"
 
     def label(self, node: int) -> str:
         return ", ".join(f"{name} {cell}" for name, cell in self._id(node).items())

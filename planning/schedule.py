@@ -15,6 +15,7 @@ from ..analysis.specification import HalfSines, Stage
 from ..monitor.setup import Setup, SetupError, building, load_setup
 from ..monitor.setup.parsing import Problem, parse_toml
 from ..monitor.setup.section import Invalid, Number, Positive, Section, optional, required
+from ..monitor.setup.shared_keys import static_mean_key
 from ..monitor.setup.sn_curve import SNCurveSection
 from ..monitor.setup.stage import ExcitationSection, Seconds
 from ..monitor.setup.tables import ModeSection
@@ -97,7 +98,7 @@ class SpecimenSection(ModeSection):
     """A specimen with one mode, whose stress is known from a static load case."""
 
     stress_per_g: Positive = required("Stress per g", "The stress at the hotspot under a static 1 g", "MPa")
-    static_mean: Number = optional("Static mean stress", "The hotspot's mean stress", "MPa", default=0.0, rare=True)
+    static_mean: Number = static_mean_key(rare=True)
 
     @model_validator(mode="after")
     def _needs_no_shape(self) -> Self:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..analysis.prediction.response_spectra import ResponseSpectra
+from ..monitor.report import labels
 from ..monitor.report.charts import GREY, PALETTE, Chart, Series, curve_chart
 from ..monitor.report.hotspot_charts import STRESS_DENSITY
 from ..monitor.report.scales import LOG_FREQUENCY, NATURAL_FREQUENCY, Scale
@@ -22,14 +23,14 @@ _DAMAGE_RATIO = Scale("Damage ratio", "", "log", including=(0.7, 1.5))
 def stress_psd_chart(spectra: Mapping[str, Any]) -> Chart:
     """Return the chart of named stress PSDs, each with `frequency` in Hz and `density` in MPa²/Hz."""
     curves = {name: (each.frequency, each.density) for name, each in spectra.items()}
-    return curve_chart("Stress PSD", LOG_FREQUENCY, STRESS_DENSITY, curves)
+    return curve_chart(labels.STRESS_PSD, LOG_FREQUENCY, STRESS_DENSITY, curves)
 
 
 def spectrum_chart(kind: str, named: Mapping[str, ResponseSpectra], unit: str = "g", per_g: float = 1.0) -> Chart:
     """Return a chart of each source's "fds", "ers" or "srs" spectrum. `per_g` converts accelerations to `unit`."""
     title, y, factor = {
-        "fds": ("Fatigue damage spectrum", Scale("Damage", "cycles·gᵏ", "log", decades=16), 1.0),
-        "ers": ("Extreme response spectrum", Scale("Peak response", unit, "log", decades=8), per_g),
+        "fds": (labels.FDS, Scale("Damage", "cycles·gᵏ", "log", decades=16), 1.0),
+        "ers": (labels.ERS, Scale("Peak response", unit, "log", decades=8), per_g),
         "srs": ("Shock response spectrum (maximax)", Scale("Peak acceleration", unit, "log", decades=8), per_g),
     }[kind]
     curves = {}

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...analysis.spectral import METHODS
-from ...monitor.report import wording
+from ...monitor.report import labels, wording
 from ...monitor.report.display_units import quantity
 from ...monitor.setup import SetupError
 from ...monitor.setup.parsing import NEEDED, Problem
@@ -28,7 +28,7 @@ from .task import COLUMN, Request, Task, complete_sn_curve
 class _WithLives(Task):
     def __init__(self, plan: Values, jobs: Jobs, *columns: str) -> None:
         super().__init__(plan, jobs)
-        self.stress, self.table = Figure("Stress PSD"), Table(*columns, "Remarks")
+        self.stress, self.table = Figure(labels.STRESS_PSD), Table(*columns, "Remarks")
         self.commands = [button("Export fatigue lives…", self._export)]
 
     def _show_stress(self, spectra: Mapping[str, Any]) -> None:
@@ -48,7 +48,7 @@ class _WithLives(Task):
 class LifeTask(_WithLives):
     def __init__(self, plan: Values, jobs: Jobs) -> None:
         super().__init__(plan, jobs, "Hotspot", "Method", "Miner damage", "Life")
-        self.base, self._aside = Figure("Base PSD"), {}
+        self.base, self._aside = Figure(labels.BASE_PSD), {}
         self.stress.footer.addWidget(Label("At the time of the highest damage rate", "muted", wrap=True))
         self.lay_out(column((row(self.base, self.stress), 3), (card(column(self.table, margin=6)), 2)))
 

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QLayout, QSizePolicy
 
 from ...analysis.model import GRAVITY
 from ...analysis.prediction.response_spectra import ResponseSpectra
-from ...monitor.report import wording
+from ...monitor.report import labels, wording
 from ...monitor.report.charts import DASHED, GREY, Series
 from ...monitor.setup.psd_rows import dense_psd
 from ...planning.response_spectra import spectra
@@ -30,8 +30,8 @@ from .task import COLUMN, Request, Task
 class _WithSpectra(Task):
     def __init__(self, plan: Values, jobs: Jobs) -> None:
         super().__init__(plan, jobs)
-        self.base, self.damage = Figure("Base PSD"), Figure("Fatigue damage spectrum")
-        self.extreme = Figure("Extreme response")
+        self.base, self.damage = Figure(labels.BASE_PSD), Figure(labels.FDS)
+        self.extreme = Figure(labels.ERS)
 
     def _figures(self, *beside_base: Part) -> QLayout:
         return column((row(self.base, *beside_base), 1), (row(self.damage, self.extreme), 1))

@@ -3,20 +3,20 @@
 from ...analysis.readings import DamageShares
 from ...analysis.results import Result
 from ...analysis.views import CycleView
-from ...monitor.report import hotspot_charts
+from ...monitor.report import hotspot_charts, labels
 from ...monitor.report.charts import Chart
 from .view import ChartView, Context
 
 
 class MatrixView(ChartView):
-    title, needs, needs_life = "Rainflow matrix", "cycles", True
+    title, needs, needs_life = labels.RAINFLOW_MATRIX, "cycles", True
 
     def charts(self, data: CycleView, result: Result, name: str) -> list[Chart]:
         return [hotspot_charts.rainflow_matrix(data)] if data.matrix.counts.size else []
 
 
 class HistogramView(ChartView):
-    title, needs, needs_life = "Amplitude histogram", "cycles", True
+    title, needs, needs_life = labels.AMPLITUDES, "cycles", True
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -28,14 +28,14 @@ class HistogramView(ChartView):
 
 
 class CycleSpectrumView(ChartView):
-    title, needs, needs_life, has_legend = "Cumulative cycle spectrum", "cycles", True, False
+    title, needs, needs_life, has_legend = labels.CYCLE_SPECTRUM, "cycles", True, False
 
     def charts(self, data: CycleView, result: Result, name: str) -> list[Chart]:
         return [hotspot_charts.cycle_spectrum(data)]
 
 
 class DamageSharesView(ChartView):
-    title, needs, needs_life = "Share of damage by stress amplitude", "damage_shares", True
+    title, needs, needs_life = labels.DAMAGE_SHARES, "damage_shares", True
     when_empty = "No damage has been counted yet"
 
     def charts(self, data: DamageShares, result: Result, name: str) -> list[Chart]:

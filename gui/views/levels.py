@@ -6,7 +6,7 @@ from typing import Any
 from PySide6.QtWidgets import QLineEdit
 
 from ...analysis.results import CurrentLevel, Result
-from ...monitor.report import hotspot_charts, tables, wording
+from ...monitor.report import hotspot_charts, labels, tables, wording
 from ...monitor.report.charts import Chart
 from ..widgets import Choice, Label, card, column, row, set_role
 from .tables import TableView
@@ -16,7 +16,7 @@ _TIMES = ("s", 1.0), ("min", 60.0), ("h", 3600.0), ("days", 86400.0), ("cycles",
 
 
 class LevelTableView(TableView):
-    title, when_empty = "Test levels", "No period of steady vibration level has been found yet."
+    title, when_empty = labels.LEVELS, "No period of steady vibration level has been found yet."
 
     def present(self, data: Any, result: Result, name: str) -> None:
         """Show the table of test levels, and scroll to a new level unless the user has scrolled up."""
@@ -29,7 +29,7 @@ class LevelTableView(TableView):
 
 
 class LifeByLevelView(ChartView):
-    title, needs_life = "Life at other levels", True
+    title, needs_life = labels.LIFE_BY_LEVEL, True
     when_empty = "No damage has been counted at a steady test level yet"
 
     def __init__(self, context: Context) -> None:

@@ -2,13 +2,13 @@
 
 from ...analysis.results import Result
 from ...analysis.views import Convergence
-from ...monitor.report import hotspot_charts
+from ...monitor.report import hotspot_charts, labels
 from ...monitor.report.charts import Chart
 from .view import ChartView, Context
 
 
 class ConvergenceView(ChartView):
-    title, needs, needs_life = "Life estimates during the test", "convergence", True
+    title, needs, needs_life = labels.CONVERGENCE, "convergence", True
     when_empty = "No damage has been counted yet"
 
     def __init__(self, context: Context) -> None:
@@ -23,7 +23,7 @@ class ConvergenceView(ChartView):
 
 
 class DamageView(ChartView):
-    title, needs, needs_life, has_legend = "Cumulative damage", "convergence", True, False
+    title, needs, needs_life, has_legend = labels.CUMULATIVE_DAMAGE, "convergence", True, False
 
     def charts(self, data: dict[str, Convergence], result: Result, name: str) -> list[Chart]:
         return [hotspot_charts.damage(result.hotspots[name], data)]

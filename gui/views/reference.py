@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from ...analysis.results import Result
-from ...monitor.report import facts, rig_charts
+from ...monitor.report import facts, labels, rig_charts
 from ...monitor.report.charts import Chart
 from .spectra import SpectrumView
 from .tables import FactsView
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class ToleranceView(SpectrumView):
-    title, needs = "Base PSD and tolerance bands", "reference"
+    title, needs = labels.TOLERANCE, "reference"
     when_empty = "This plot needs a reference PSD in the setup, and a few seconds of shaking"
 
     def spectra(self, data: "AppliedTestView", result: Result) -> list[Chart | None]:
@@ -22,7 +22,7 @@ class ToleranceView(SpectrumView):
 
 
 class DeliveredView(ChartView):
-    title, needs, has_legend = "Share of the specified damage applied", "reference", False
+    title, needs, has_legend = labels.DELIVERED, "reference", False
     when_empty = "This plot needs a reference profile with a test duration in the setup, and a few seconds of shaking"
 
     def charts(self, data: "AppliedTestView", result: Result, name: str) -> list[Chart | None]:
@@ -30,7 +30,7 @@ class DeliveredView(ChartView):
 
 
 class ReferenceFactsView(FactsView):
-    title, when_empty = facts.REFERENCE_TITLE, "The setup has no reference profile"
+    title, when_empty = labels.REFERENCE, "The setup has no reference profile"
 
     def rows(self, result: Result, name: str) -> facts.Facts:
         yield from facts.of_reference(result.reference) if result.reference else ()

@@ -7,7 +7,7 @@ import numpy as np
 from ...analysis.results import Result
 from ...analysis.streaming.framing import Recent
 from ...analysis.views import LevelHistory, Spectrogram, Trace
-from ...monitor.report import hotspot_charts, rig_charts
+from ...monitor.report import hotspot_charts, labels, rig_charts
 from ...monitor.report.charts import GREY, PALETTE, STRESS, Chart, Series
 from ...monitor.report.scales import Scale, extent
 from ...monitor.runs.run import State
@@ -118,7 +118,7 @@ class LevelsView(ChartView):
 
 
 class SpectrogramView(ChartView):
-    title, needs, needs_life, redraw_interval = "Stress spectrogram", "spectrogram", True, 1.0
+    title, needs, needs_life, redraw_interval = labels.SPECTROGRAM, "spectrogram", True, 1.0
 
     def charts(self, data: Spectrogram, result: Result, name: str) -> list[Chart]:
         return [hotspot_charts.spectrogram(data)] if data.density.size else []

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...analysis.results import Result
 from ...analysis.views import ModeHistory, Spectra
-from ...monitor.report import hotspot_charts, rig_charts, wording
+from ...monitor.report import hotspot_charts, labels, rig_charts, wording
 from ...monitor.report.charts import Chart
 from ...monitor.report.scales import Range
 from .. import settings
@@ -43,7 +43,7 @@ class SpectrumView(ChartView):
 
 
 class StressSpectrumView(SpectrumView):
-    title, needs, needs_life = "Stress PSD", "spectra", True
+    title, needs, needs_life = labels.STRESS_PSD, "spectra", True
 
     def spectra(self, data: Spectra, result: Result) -> list[Chart | None]:
         return [data.stress and hotspot_charts.stress_psd(data.stress, result.test_time)]
@@ -64,7 +64,7 @@ class _AccelerometersView(SpectrumView):
 
 
 class AccelerationSpectraView(_AccelerometersView):
-    title = "Acceleration PSDs"
+    title = labels.ACCELERATION_PSDS
     when_empty = "This plot needs a base accelerometer and a few seconds of signal"
 
     def spectra(self, data: Spectra, result: Result) -> list[Chart]:

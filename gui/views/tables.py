@@ -31,6 +31,7 @@ class Table(QTableWidget):
 
     def __init__(self, *names: str) -> None:
         super().__init__(0, len(names))
+        self._titles: Sequence[str] = names
         self.setHorizontalHeaderLabels(names)
         self.setShowGrid(False)
         self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
@@ -46,6 +47,14 @@ class Table(QTableWidget):
         self.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         self.fill([])
         self.cellActivated.connect(lambda row, _: self.chosen.emit(row))
+
+    def present(self, grid: Grid) -> None:
+        """Show the column titles and the cells of a table that a report also shows."""
+        if grid.titles != self._titles:
+            self._titles = grid.titles
+            self.setColumnCount(len(grid.titles))
+            self.setHorizontalHeaderLabels([_in_two_lines(title) for title in grid.titles])
+        self.fill(grid.rows)
 
     def fill(self, rows: Sequence[Sequence[str]]) -> None:
         """Set the cells. Columns only ever widen, so that the table does not jump while its values change."""
@@ -81,23 +90,17 @@ class TableView(View):
         self.body = column(self.empty, self.grid, margin=8)
         self.setLayout(self.body)
         self.exported: tuple[list[str], Iterable[Iterable[Any]]] = [], []  #: The column names and rows to save.
-        self._titles: Sequence[str] = ()
 
     def table(self) -> tuple[list[str], Iterable[Iterable[Any]]]:
         return self.exported
 
     def fill(self, grid: Grid, name: str) -> None:
         """Show a table of text, with its styles and colours. `name` is the hotspot shown, or ""."""
-        if grid.titles != self._titles:
-            self._titles = grid.titles
-            self.grid.setColumnCount(len(grid.titles))
-            self.grid.setHorizontalHeaderLabels([_in_two_lines(title) for title in grid.titles])
         self.empty.setText(self.why_empty(name))
         self.empty.setVisible(not grid.rows)
-        self.grid.setRowCount(len(grid.rows))
+        self.grid.present(grid)
         for row, colour in grid.colours.items():
             self.grid.cell(row, 0).setData(Qt.ItemDataRole.DecorationRole, QColor(theme.ink(colour)))
-        self.grid.fill(grid.rows)
         if self.styled_column is not None:
             for row in range(len(grid.rows)):
                 self.grid.colour(row, self.styled_column, theme.style_ink(grid.styles.get(row, "")))

@@ -1,6 +1,6 @@
 """The tables and sentences of a campaign's results, shared by the terminal, the window and the report."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import product
 from statistics import geometric_mean
 
@@ -9,7 +9,11 @@ from ..report.blocks import Grid, Text
 from ..report.display_units import quantity
 from .results import Campaign, CampaignTest, WeibullFit
 
-STRESS_HEADINGS = ("Test", "Group", "Stress amplitude", "Life")
+ABOVE_DIAGONAL = "Above the diagonal, the predicted life is longer than the observed life."
+
+
+def curve_name(fitted: bool) -> str:
+    return "the fitted S-N curve" if fitted else "the setup's S-N curve"
 
 
 def estimate_names(campaign: Campaign) -> list[str]:
@@ -37,20 +41,30 @@ def agreement_grid(campaign: Campaign, fitted: bool) -> Grid:
     return Grid(titles, rows, (1,))
 
 
-def observed(test: CampaignTest) -> str:
+def _observed(test: CampaignTest) -> str:
     if not test.observed_life:
         return "–"
     span = wording.span(test.observed_life)
     return f"> {span} (run-out)" if test.runout else f"{span} (detected)" if test.life_from == "recording" else span
 
 
-def stress_rows(campaign: Campaign) -> list[tuple[str, ...]]:
-    """Return each constant-amplitude test as a row of text under `STRESS_HEADINGS`."""
-    return [
+def life_grid(tests: Iterable[CampaignTest], columns: Mapping[str, Callable[[CampaignTest], str]]) -> Grid:
+    """Return the table of recorded tests with their observed lives. `columns` adds titles and their cells' texts."""
+    rows = [
+        [test.name, test.group, test.hotspot or "", _observed(test), *(cell(test) for cell in columns.values())]
+        for test in tests
+    ]
+    return Grid(["File", "Group", "Hotspot", "Observed life", *columns], rows, (0, 1, 2))
+
+
+def stress_grid(campaign: Campaign) -> Grid:
+    """Return the table of constant-amplitude tests, with the stress and the life of each."""
+    rows = [
         (test.file, test.group, quantity(test.amplitude or 0.0), f"> {life} (run-out)" if test.runout else life)
         for test in campaign.tests
         for life in [wording.cycles(test.observed_life or 0.0)]
     ]
+    return Grid(("Test", "Group", "Stress amplitude", "Life"), rows, (0, 1))
 
 
 def weibull_subject(fit: WeibullFit) -> str:
@@ -66,8 +80,9 @@ def weibull_lines(fit: WeibullFit, campaign: Campaign) -> list[tuple[str, str]]:
         (f"B10 life{weibull_subject(fit)}", f"{b10} (90 % confidence interval {low} to {high})"),
         ("Weibull fit", f"shape {fit.shape:.3g} and scale {scale}, from {_counted(fit.failures, fit.runouts)}"),
     ]
-    curve = "fitted" if campaign.sn_fit else "setup's"
-    scaling = f"the loads differ, so the {curve} S-N curve scales each life to the load of {fit.scaled_to}"
+    scaling = (
+        f"the loads differ, so {curve_name(bool(campaign.sn_fit))} scales each life to the load of {fit.scaled_to}"
+    )
     return lines + [("Test loads", f"{scaling}; the interval omits that curve's error")] * bool(fit.scaled_to)
 
 
@@ -95,24 +110,29 @@ def fit_lines(campaign: Campaign) -> list[tuple[str, str]]:
     return lines
 
 
+def fit_texts(campaign: Campaign, most_weibull: int | None = None) -> Iterator[Text]:
+    """Yield the S-N fit and the first `most_weibull` Weibull fits as lines of text, and why any S-N fit failed."""
+    weibull = (line for fit in campaign.weibull[:most_weibull] for line in weibull_lines(fit, campaign))
+    yield from (Text(f"{label}: {text}") for label, text in (*fit_lines(campaign), *weibull))
+    if campaign.sn_fit_error:
+        yield Text(f"No S-N curve was fitted. {campaign.sn_fit_error}", "alarm")
+
+
+def _recommended_life(test: CampaignTest) -> str:
+    life = test.lives(fitted=False).get(test.recommended or "")
+    return "error" if test.error else f"{wording.span(life)} ({test.recommended})" if life else "–"
+
+
 def summary(campaign: Campaign) -> Iterator[Text | Grid]:
     failed = sum(bool(test.error) for test in campaign.tests)
     yield Text("", lead=f"{campaign.source}: {len(campaign.tests)} tests" + f", {failed} not analysed" * bool(failed))
     if campaign.life_unit == "cycles":
-        yield Grid(STRESS_HEADINGS, stress_rows(campaign), (0,))
+        yield stress_grid(campaign)
     else:
-        rows = []
-        for test in campaign.tests:
-            life = test.lives(fitted=False).get(test.recommended or "")
-            predicted = "error" if test.error else f"{wording.span(life)} ({test.recommended})" if life else "–"
-            rows.append((test.name, test.group, test.hotspot or "", observed(test), predicted))
-        yield Grid(["File", "Group", "Hotspot", "Observed life", "Life with the setup's S-N curve"], rows, (0,))
-    if (grid := agreement_grid(campaign, fitted=bool(campaign.sn_fit))).rows:
-        yield Text("With the fitted S-N curve:" if campaign.sn_fit else "With the setup's S-N curve:", "quiet")
+        yield life_grid(campaign.tests, {f"Life with {curve_name(fitted=False)}": _recommended_life})
+    if (grid := agreement_grid(campaign, fitted := bool(campaign.sn_fit))).rows:
+        yield Text(f"With {curve_name(fitted)}:", "quiet")
         yield grid
-    yield from (Text(f"{label}: {text}") for label, text in fit_lines(campaign))
-    yield from (Text(f"{label}: {text}") for fit in campaign.weibull for label, text in weibull_lines(fit, campaign))
-    if campaign.sn_fit_error:
-        yield Text(f"No S-N curve was fitted. {campaign.sn_fit_error}", "alarm")
+    yield from fit_texts(campaign)
     yield from (Text(f"{test.name}: {text}", "warning") for test in campaign.tests for text in test.shown_remarks)
     yield from (Text(note, "warning") for note in campaign.notes)

@@ -1,9 +1,10 @@
 """The content of a campaign's report, section by section."""
 
 from collections.abc import Iterator
+from functools import partial
 
 from ..report import wording
-from ..report.blocks import Block, Cards, Code, Facts, Grid, Heading, Plots, Report, Text
+from ..report.blocks import Block, Cards, Code, Facts, Heading, Plots, Report, Text
 from ..report.laboratory import Details
 from ..report.readouts import Readout
 from . import charts, comparison
@@ -52,10 +53,9 @@ def _curves(campaign: Campaign) -> Iterator[Block]:
         yield Plots([charts.weibull(campaign, each)])
     for fitted in (True, False) if fit else (False,):
         if plots := charts.comparisons(campaign, fitted):
-            curve = "the fitted curve" if fitted else "the setup's curve"
-            yield Heading(f"Predicted against observed life, with {curve}")
+            yield Heading(f"Predicted against observed life, with {comparison.curve_name(fitted)}")
             yield Plots(list(plots.values()), columns=3)
-            yield Text("Above the diagonal, the predicted life is longer than the observed life.", "quiet")
+            yield Text(comparison.ABOVE_DIAGONAL, "quiet")
             yield comparison.agreement_grid(campaign, fitted)
 
 
@@ -69,18 +69,13 @@ def _life(test: CampaignTest, name: str) -> str:
 def _tests(campaign: Campaign) -> Iterator[Block]:
     if campaign.life_unit == "cycles":
         yield Heading("Tests")
-        yield Grid(comparison.STRESS_HEADINGS, comparison.stress_rows(campaign), (0, 1))
+        yield comparison.stress_grid(campaign)
     elif analysed := [test for test in campaign.tests if not test.error]:
         yield Heading("Tests")
         names = comparison.estimate_names(campaign)
         for first in range(0, len(names), _ESTIMATES_PER_TABLE):
             some = names[first : first + _ESTIMATES_PER_TABLE]
-            rows = [
-                [test.name, test.group, test.hotspot or "", comparison.observed(test), *(_life(test, n) for n in some)]
-                for test in analysed
-            ]
-            titles = ["File", "Group", "Hotspot", "Observed life", *map(wording.estimate_title, some)]
-            yield Grid(titles, rows, (0, 1, 2))
+            yield comparison.life_grid(analysed, {wording.estimate_title(n): partial(_life, name=n) for n in some})
         yield Text(
             "Lives use the setup's S-N curve. † Recommended method. * The method's assumptions are not met.", "quiet"
         )

@@ -147,7 +147,7 @@ class Comparison(Presentable):
         charts, old, new = {}, self.before.responses, self.after.responses
         for name in (name for name in old if name in new and (old[name].band or new[name].band)):
             series = [
-                Series(label, survey.frequency, survey.magnitude, colour, bold=label == "Before")
+                Series(label, survey.frequency, survey.magnitude, colour, bold=survey is old[name])
                 for label, survey, colour in (("Before", old[name], PALETTE[0]), ("After", new[name], PALETTE[1]))
                 if survey.band
             ]

@@ -17,6 +17,8 @@ from .axis import Axis, judge_axis
 from .plan import Plan, Step, load_plan
 from .simultaneous import simultaneous_ratio
 
+ABOUT_DAMAGE = "Damage is Miner's sum. “Simultaneous” is for a linear specimen with all axes acting together."
+
 
 @dataclass(frozen=True)
 class HotspotDamage:
@@ -114,7 +116,8 @@ class Qualification(Presentable):
         if step.stage == "before" or (step.stage == "after" and not axis.steps["before"].path.is_file()):
             return "done"
         if step.stage == "after":
-            return axis.comparison.verdict.replace("pass", "done") if axis.comparison else "incomplete"
+            verdict = axis.comparison.verdict if axis.comparison else "incomplete"
+            return "done" if verdict == "pass" else verdict
         if not axis.run or not (applied := axis.run.result.reference):
             return "incomplete"
         if all(each.failure for each in axis.run.result.specimens.values()):
@@ -188,19 +191,21 @@ class Qualification(Presentable):
             ]
             yield _verdict_grid(["Specimen", "Serial number", "Verdict"], rows)
 
+    def damage_grid(self) -> Grid:
+        """Return the table of each hotspot's damage: on each axis, in sequence, and with all axes at once."""
+        rows = [
+            [name, *("–" if d is None else wording.number(d) for d in sums), each.assumes]
+            for name, each in self.hotspots.items()
+            for sums in [(*map(each.axes.get, self.axes), each.damage, each.simultaneous_damage)]
+        ]
+        axes = (f"Axis {name}" for name in self.axes)
+        titles = ["Hotspot", *axes, "Sequential damage", "Simultaneous damage", "Assumed relation between axes"]
+        return Grid(titles, rows, (0,))
+
     def damage_and_reliability(self) -> Iterator[Text | Grid]:
         """Yield the table of damage at each hotspot, and the demonstrated reliability, with their assumptions."""
         if self.hotspots:
-            rows = [
-                [name, *("–" if d is None else wording.number(d) for d in sums), each.assumes]
-                for name, each in self.hotspots.items()
-                for sums in [(*map(each.axes.get, self.axes), each.damage, each.simultaneous_damage)]
-            ]
-            axes = (f"Axis {name}" for name in self.axes)
-            titles = ["Hotspot", *axes, "Sequential damage", "Simultaneous damage", "Assumed relation between axes"]
-            yield Grid(titles, rows, (0,))
-            text = "Damage is Miner's sum. “Simultaneous” is for a linear specimen with all axes acting together."
-            yield Text(text, "quiet")
+            yield from (self.damage_grid(), Text(ABOUT_DAMAGE, "quiet"))
         if self.reliability:
             yield Text("", lead=self.reliability.statement)
             yield Text(self.reliability.assumptions, "quiet")

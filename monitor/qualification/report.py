@@ -51,7 +51,7 @@ def _axis(axis: Axis) -> Iterator[Block]:
         result, source, reference = axis.run.result, axis.run.source, axis.setup.tables.reference
         display = DisplayOptions.of(axis.run.run, afterwards=True)
         rows += [("Run began", wording.wall_clock(source.began)), ("Run ended", wording.wall_clock(source.ended))]
-        rows += [row for row in facts.of_rig(result, display) if row[0] in ("Excitation", "Base acceleration")]
+        rows += facts.of_excitation(result, display)
         if result.reference and reference:
             yield criteria_grid(result.reference, reference)
             rows.insert(0, ("Profile", reference.in_words()))

@@ -80,7 +80,7 @@ class Messenger(threading.Thread):
         lines += [event.message for event in run.new_events() if event.kind == "run_ended"]
         subject = ", ".join(dict.fromkeys(wording.kind(event) for event in events[:3]))
         level = events[0].level if events else "note"
-        title = f"{'ALARM ' * (level == 'alarm')}{run.title}: {subject or run.snapshot.state.value}"
+        title = f"{'ALARM ' * (level == 'alarm')}{run.title}: {subject or run.snapshot.state.words}"
         body = "\n".join([*lines, "", *state_in_lines(run)]).strip()
         is_sent = self.service.send(title, body, level, self._pictures(events))
         if is_sent:

@@ -24,7 +24,7 @@ def state_document(run: Run) -> dict[str, Any]:
         "test": run.title,
         "state": snapshot.state.value,
         "message": snapshot.message,
-        "summary": f"{snapshot.state.value.capitalize()}, {wording.clock(now)} into the test. {snapshot.message}",
+        "summary": f"{snapshot.state.words.capitalize()}, {wording.clock(now)} into the test. {snapshot.message}",
         "position": now,
         "clock": wall_clock(),
         "stale": _why_stale(snapshot),

@@ -47,13 +47,13 @@ def cautions(
 def _about_the_run(snapshot: Snapshot, start: float, end: float) -> Iterator[tuple[str, str]]:
     state, at = snapshot.state, wording.clock(end)
     if state is State.REFUSED:
-        yield "alarm", f"The run could not start. {snapshot.message}"
+        yield "alarm", f"The run was {state.words}. {snapshot.message}"
     elif state is State.FAILED:
-        yield "alarm", f"The run was cut short by a fault at {at}. {snapshot.message}"
+        yield "alarm", f"The run was {state.words} at {at}. {snapshot.message}"
     elif not state.over:
         yield (
             "warning",
-            f"Provisional: the run was {state.value} at {at} when this report was written. {snapshot.message}",
+            f"Provisional: the run was {state.words} at {at} when this report was written. {snapshot.message}",
         )
     elif snapshot.message:
         yield "note", f"The run ended at {at}. {snapshot.message}"

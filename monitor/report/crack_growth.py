@@ -29,9 +29,10 @@ def crack_growth_blocks(result: Result, views: dict[str, dict[str, Any]]) -> Ite
 
 def _phases(specimen: SpecimenResult, initiation: float) -> Iterator[tuple[str, str]]:
     life = specimen.failure.observed_life if specimen.failure else specimen.test_time
-    for label, time in (("Initiation time", min(initiation, life)), ("Growth time", max(life - initiation, 0.0))):
-        share = f", {wording.percent(time / life)} of the observed life" if specimen.failure and life else ""
-        yield label, wording.span(time) + (share or " so far" * (label == "Growth time"))
+    phases = ("Initiation time", min(initiation, life), ""), ("Growth time", max(life - initiation, 0.0), " so far")
+    for label, time, if_intact in phases:
+        remark = f", {wording.percent(time / life)} of the observed life" if specimen.failure and life else if_intact
+        yield label, wording.span(time) + remark
 
 
 def _convergence(mode: str, history: ModeHistory, specimen: SpecimenResult) -> Chart | None:

@@ -12,13 +12,12 @@ from .display_units import quantity
 from .readouts import excitation_text, is_tonal, scatter
 
 Facts = Iterator[tuple[str, str]]
-RIG_TITLE, REFERENCE_TITLE = "Excitation and modes", "Comparison with the reference profile"
 
 
 def of_hotspot(hotspot: HotspotResult, is_random: bool = True) -> Facts:
     level = hotspot.current_level
     yield "Stress", wording.statistics(hotspot.statistics, "MPa", is_random=is_random)
-    counted = f"{wording.cycles(hotspot.cycles).removesuffix(' cycles')} counted"
+    counted = f"{wording.cycles(hotspot.cycles)} counted"
     if level.cycles and level.amplitude and not wording.endless(level.life):
         amplitude = f"an equivalent amplitude of {quantity(level.amplitude, figures=3)}"
         counted += f"; the last level has {amplitude}, and a life of {wording.cycles(level.cycles)}"
@@ -37,12 +36,16 @@ def of_hotspot(hotspot: HotspotResult, is_random: bool = True) -> Facts:
         yield "Multiaxiality", ". ".join(filter(None, [text, criterion_advice(biaxiality, non_proportional)]))
 
 
-def of_rig(result: Result, display: DisplayOptions) -> Facts:
+def of_excitation(result: Result, display: DisplayOptions) -> Facts:
     if text := excitation_text(result, display):
         yield "Excitation", text
     if result.base:
         statistics = wording.statistics(result.base, display.unit, display.size, not is_tonal(result))
         yield "Base acceleration", statistics + "; over all levels" * (len(result.levels) > 1)
+
+
+def of_rig(result: Result, display: DisplayOptions) -> Facts:
+    yield from of_excitation(result, display)
     why_untracked = untracked(result)
     for name, mode in result.modes.items():
         text = wording.mode(mode)

@@ -11,7 +11,7 @@ from ...analysis.readings import DamageShares
 from ...analysis.results import CurrentLevel, HotspotResult, Result
 from ...analysis.spectral import Spectrum
 from ...analysis.views import Convergence, CycleView, Spectrogram
-from . import wording
+from . import labels, wording
 from .charts import ALARM, DASHED, INK, PALETTE, SOLID, STRESS, WARNING, Chart, ColourMap, Series
 from .rig_charts import occupied
 from .scales import FREQUENCY, TIME, Range, Scale, extent
@@ -56,7 +56,7 @@ def convergence(
         settled.append(own.y[-3:])
     y = Scale("Life relative to its latest value", kind="log") if relative else Scale("Life", "s", "life")
     y = replace(y, span=extent(*settled), least=0.2)
-    return Chart("Life estimates during the test", TIME.over(times, "; ".join(remarks)), y, series)
+    return Chart(labels.CONVERGENCE, TIME.over(times, "; ".join(remarks)), y, series)
 
 
 def _life_at_each_level(result: Result, hotspot: HotspotResult) -> Series:
@@ -72,7 +72,7 @@ def _life_at_each_level(result: Result, hotspot: HotspotResult) -> Series:
 def damage(hotspot: HotspotResult, curves: Mapping[str, Convergence]) -> Chart:
     methods = [method for method in wording.in_order(hotspot) if method in curves]
     series = [_estimate(hotspot, method, curves[method].time, curves[method].damage) for method in methods]
-    return Chart("Cumulative damage", TIME, Scale("Damage", including=(0,), margin=0.2), series)
+    return Chart(labels.CUMULATIVE_DAMAGE, TIME, Scale("Damage", including=(0,), margin=0.2), series)
 
 
 def life_by_level(level: CurrentLevel, target: tuple[float, float] | None = None) -> Chart:
@@ -95,28 +95,28 @@ def life_by_level(level: CurrentLevel, target: tuple[float, float] | None = None
         reach = max(reach, abs(target[0]) + 2)
         series.append(Series("Target life", np.array(target[:1]), np.array(target[1:]), WARNING, "●"))
     x = Scale("Change from the latest test level", "dB").over((-reach, reach))
-    return Chart("Life at other levels", x, Scale("Life", "s", "life"), series)
+    return Chart(labels.LIFE_BY_LEVEL, x, Scale("Life", "s", "life"), series)
 
 
 def stress_psd(spectrum: Spectrum, seconds: float) -> Chart:
     """Return the chart of the whole test's stress PSD. `seconds` is the averaging time, for the axis label."""
     frequency, density = spectrum.frequency, spectrum.density
     x = FREQUENCY.over(occupied(frequency, density, 1e-5), wording.averaging(frequency[1], seconds, whole=True))
-    return Chart("Stress PSD", x, STRESS_DENSITY, [Series("Stress PSD", frequency, density, STRESS)])
+    return Chart(labels.STRESS_PSD, x, STRESS_DENSITY, [Series(labels.STRESS_PSD, frequency, density, STRESS)])
 
 
 def spectrogram(data: Spectrogram) -> Chart:
     cells = f"resolution {data.frequency[1] - data.frequency[0]:.3g} Hz by {wording.span(data.time[1] - data.time[0])}"
     y = FREQUENCY.over(occupied(data.frequency[1:], np.nansum(data.density, axis=0), 1e-5))
     colours = ColourMap(data.time, data.frequency, data.density, replace(STRESS_DENSITY, decades=6))
-    return Chart("Stress spectrogram", replace(TIME, remark=cells), y, colour_map=colours)
+    return Chart(labels.SPECTROGRAM, replace(TIME, remark=cells), y, colour_map=colours)
 
 
 def rainflow_matrix(cycles: CycleView) -> Chart:
     means, ranges = cycles.matrix.mean_edges, cycles.matrix.range_edges
     x, y = Scale("Mean stress", "MPa", span=extent(means)), Scale("Stress range", "MPa", span=extent(ranges))
     colours = ColourMap(means, ranges, cycles.matrix.counts.T, Scale("Cycles", kind="log", decades=9))
-    return Chart("Rainflow matrix", x, y, colour_map=colours)
+    return Chart(labels.RAINFLOW_MATRIX, x, y, colour_map=colours)
 
 
 def amplitudes(cycles: CycleView, is_random: bool = True, logarithmic: bool = True) -> Chart:
@@ -129,7 +129,7 @@ def amplitudes(cycles: CycleView, is_random: bool = True, logarithmic: bool = Tr
     span = counted and (counted[0] * logarithmic, np.nanmax(np.r_[counted[1], cycles.rayleigh]))
     y = Scale("Probability density", "1/MPa", "log" if logarithmic else "linear", span=span)
     x = replace(_AMPLITUDE, span=extent(cycles.amplitude_edges))
-    return Chart("Amplitude histogram", x, y, series if counted else ())
+    return Chart(labels.AMPLITUDES, x, y, series if counted else ())
 
 
 def damage_shares(shares: DamageShares) -> Chart:
@@ -139,9 +139,7 @@ def damage_shares(shares: DamageShares) -> Chart:
         Series.histogram("Cycles", edges, 100 * shares.cycles, estimate_colour("rainflow")),
     ]
     x = replace(_AMPLITUDE, span=extent([0], edges), remark=remark)
-    return Chart(
-        "Share of damage by stress amplitude", x, Scale("Share of damage or cycles", "%", including=(0,)), series
-    )
+    return Chart(labels.DAMAGE_SHARES, x, Scale("Share of damage or cycles", "%", including=(0,)), series)
 
 
 def cycle_spectrum(cycles: CycleView) -> Chart:
@@ -149,7 +147,7 @@ def cycle_spectrum(cycles: CycleView) -> Chart:
     series = Series("Cycles counted", counts, edges[-2::-1], estimate_colour("rainflow"), bold=True)
     x = Scale("Cycles at or above the amplitude", kind="log", including=(0.5,), least=1)
     y = replace(_AMPLITUDE, span=extent(edges))
-    return Chart("Cumulative cycle spectrum", x, y, [series] if len(counts) else ())
+    return Chart(labels.CYCLE_SPECTRUM, x, y, [series] if len(counts) else ())
 
 
 def sn_curves(curves: Mapping[str, SNCurve]) -> Chart:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from ...analysis.results import Failure, HotspotResult, Result
 from ..runs.run import Snapshot
-from . import wording
+from . import labels, wording
 from .conditions import NOT_UPDATING, example_caution, silent_channels, tracking_cautions
 from .display_options import DisplayOptions
 from .display_units import quantity
@@ -106,7 +106,7 @@ def one_line(result: Result, name: str, now: float, display: DisplayOptions) -> 
 def excitation_text(result: Result, display: DisplayOptions) -> str:
     """Return the kind of excitation and its level, such as "Sine at 100.2 Hz, 2 g peak"."""
     excitation = result.excitation
-    parts = [excitation.kind.replace("shock", "shocks").capitalize()] if excitation else []
+    parts = ["Shocks" if excitation.kind == "shock" else excitation.kind.capitalize()] if excitation else []
     if excitation and excitation.frequency:
         parts[0] += f" at {wording.hertz(excitation.frequency)}"
     if result.shaker == "ramp":
@@ -198,7 +198,7 @@ def _before_failure(result: Result, name: str, display: DisplayOptions) -> tuple
     hotspot, where = result.hotspots[name], _at_level(result, display)
     level = hotspot.current_level
     life = Readout(f"Life at {name}, {where} · {wording.estimate_title(hotspot.recommended)}")
-    remaining = Readout("Time remaining")
+    remaining = Readout(labels.TIME_REMAINING)
     if level.life is None:
         idle = result.shaker == "off" and not hotspot.test_time
         return replace(life, note="waiting for the shaker" if idle else wording.convergence(level)), remaining
@@ -230,7 +230,7 @@ def _countdown(result: Result) -> Readout | None:
     is_stale = result.shaker != "off" and not result.modes[left.mode].tracking
     detail = f"by crack growth, {wording.between(*left.interval)}"
     note = "90 % confidence, until the frequency-drop limit"
-    return Readout("Time remaining", wording.span(left.remaining), detail, note, "frozen" * is_stale)
+    return Readout(labels.TIME_REMAINING, wording.span(left.remaining), detail, note, "frozen" * is_stale)
 
 
 def _after_failure(failure: Failure, result: Result, name: str) -> tuple[Readout, Readout]:
@@ -252,7 +252,7 @@ def _observed(failure: Failure) -> Readout:
 
 def _damage(result: Result, hotspot: HotspotResult) -> Readout:
     if hotspot.best.life is None:
-        return Readout("Damage used")
+        return Readout(labels.DAMAGE_USED)
     rms = hotspot.levels[-1].rms if hotspot.levels else hotspot.statistics.rms
     note, amplitude = f"stress rms {quantity(rms)}", hotspot.current_level.amplitude
     if is_sine(result):
@@ -260,7 +260,7 @@ def _damage(result: Result, hotspot: HotspotResult) -> Readout:
     elif hotspot.current_level.provisional_because == "scaled":
         note = wording.cycles(hotspot.cycles)
     value = wording.percent(hotspot.damage_used if hotspot.damage_used >= 1e-9 else 0.0)
-    return Readout("Damage used", value, f"in {wording.span(hotspot.test_time)} of test", note)
+    return Readout(labels.DAMAGE_USED, value, f"in {wording.span(hotspot.test_time)} of test", note)
 
 
 def _without_life(result: Result, now: float, display: DisplayOptions) -> MainResults:

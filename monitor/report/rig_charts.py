@@ -11,7 +11,7 @@ from ...analysis.diagnostics.cross_spectra import CrossSpectra
 from ...analysis.results import Result
 from ...analysis.specification import ShockCount
 from ...analysis.views import LevelHistory, ModeHistory
-from . import wording
+from . import labels, wording
 from .charts import ALARM, DASHED, GOOD, GREY, INK, PALETTE, STRESS, WARNING, Chart, Rule, Series
 from .display_options import DisplayOptions
 from .scales import FREQUENCY, LOG_FREQUENCY, NATURAL_FREQUENCY, TIME, Range, Scale, extent
@@ -80,7 +80,7 @@ def acceleration_psds(
     colours, densities = {0: GREY} | _responses(names, only), spectra.auto / display.size**2
     series = [Series(names[row], spectra.frequency, densities[row], colour) for row, colour in colours.items()]
     y = Scale("PSD", display.density_unit, "log", decades=9, least=1)
-    return Chart("Acceleration PSDs", _excited(spectra, result, averaging), y, series)
+    return Chart(labels.ACCELERATION_PSDS, _excited(spectra, result, averaging), y, series)
 
 
 def base_psd(spectra: CrossSpectra, display: DisplayOptions, averaging: str) -> Chart:
@@ -89,7 +89,7 @@ def base_psd(spectra: CrossSpectra, display: DisplayOptions, averaging: str) -> 
     band = extent(frequency[density > 1e-3 * density.max()])
     x = LOG_FREQUENCY.over(band and (band[0] / 2, min(2 * band[1], frequency[-1])), averaging)
     y = Scale("PSD", display.density_unit, "log", decades=4, least=1)
-    return Chart("Base PSD", x, y, [Series("Base PSD", frequency, density)])
+    return Chart(labels.BASE_PSD, x, y, [Series(labels.BASE_PSD, frequency, density)])
 
 
 def transmissibility(
@@ -162,18 +162,18 @@ def tolerance(psd: "PsdInBands", display: DisplayOptions, whole: bool) -> Chart 
     remark = f"{averaging}, at {wording.decibels(psd.level_db)}"
     x = FREQUENCY.over((0.8 * band[0], min(1.15 * band[1], frequency[-1])), remark)
     y = Scale("PSD", display.density_unit, "log", span=(nominal[judged].min() / 8, nominal[judged].max() * 5))
-    return Chart("Base PSD and tolerance bands", x, y, series)
+    return Chart(labels.TOLERANCE, x, y, series)
 
 
 def delivered(applied: "AppliedTestView") -> Chart | None:
     """Return the chart of the fatigue damage spectrum so far, as a percentage of the specified spectrum."""
     if applied.specified is None:
         return None
-    title = "Share of the specified damage applied"
     share = 100 * applied.delivered / np.where(applied.specified > 0, applied.specified, np.nan)
     x = replace(NATURAL_FREQUENCY, remark=f"Q = {applied.q:g}, S-N slope {applied.slope:g}")
     y = Scale("Damage done / damage of the specified test", "%", "log", including=(100,), least=1)
-    return Chart(title, x, y, [Series("Damage applied", applied.frequency, share, STRESS, bold=True)], [Rule(100, INK)])
+    series = Series("Damage applied", applied.frequency, share, STRESS, bold=True)
+    return Chart(labels.DELIVERED, x, y, [series], [Rule(100, INK)])
 
 
 def shock_spectra(shocks: ShockCount) -> Chart:

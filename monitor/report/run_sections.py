@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 from ...analysis.results import Result
-from . import facts, readouts, tables, wording
+from . import facts, labels, readouts, tables, wording
 from .acceptance import criteria_grid, reasons, run_findings, verdict_of
 from .blocks import SIMULATED, Block, Cards, Code, Facts, Grid, Heading, Outcome, Plots, Report, Text
 from .cautions import cautions
@@ -141,13 +141,13 @@ class RunSections:
             ahead = () if all_failed else ("–", "failed") if result.about(name).failure else ahead
             rows.append((name, shown.damage.value, shown.life.value, *ahead, tag))
             styles |= {index: "warning"} if tag else {}
-        while_running = ["Life at the last level", tables.LIFE_INTERVAL, "Time remaining"]
+        while_running = ["Life at the last level", tables.LIFE_INTERVAL, labels.TIME_REMAINING]
         titles = ["Predicted life"] if all_failed else while_running
-        return Grid(["Hotspot", "Damage used", *titles, ""], rows, (0,), styles)
+        return Grid(["Hotspot", labels.DAMAGE_USED, *titles, ""], rows, (0,), styles)
 
     def _levels(self, result: Result, name: str) -> Iterator[Block]:
         if result.levels:
-            yield Heading("Test levels")
+            yield Heading(labels.LEVELS)
             yield level_grid(result, name, self._display)
             about = f"Stress and damage are at '{name}'. A constant stress amplitude equal to the equivalent "
             about += "amplitude would do the same damage in the same number of cycles. "
@@ -157,11 +157,11 @@ class RunSections:
         views = next(iter(self._views.values()), None)
         charts = RunCharts(result, self._run.start, self._display)
         if rows := list(facts.of_rig(result, self._display)):
-            yield Heading(facts.RIG_TITLE)
+            yield Heading(labels.RIG)
             yield Facts(rows)
             yield Plots(unnamed(charts.of_rig(views)) if views else ())
         if result.reference:
-            yield Heading(facts.REFERENCE_TITLE)
+            yield Heading(labels.REFERENCE)
             specified = self._run.setup and self._run.setup.tables.reference
             yield Facts([("Profile", specified.in_words() if specified else ""), *facts.of_reference(result.reference)])
             yield Plots(unnamed(charts.of_reference(views["reference"])) if views else ())
@@ -187,7 +187,7 @@ class RunSections:
             span = f"{wording.clock(self._run.start)} to {wording.clock(self._end)}"
             rows.append(("Signal analysed", f"{span}, at {self._result.sample_rate:.8g} Hz"))
         yield Heading("To reproduce this report")
-        yield Facts([*rows, ("State of the run", self._run.snapshot.state.value)])
+        yield Facts([*rows, ("State of the run", self._run.snapshot.state.words)])
         if setup and source.needs_setup:
             yield Text(f"Save the setup below as {SETUP_NAME}, then run:")
         if source.command:

@@ -18,7 +18,6 @@ _TITLES = {"sn_curve": "S-N curve", "hotspots": "Hotspot"}
 _WIDE_COLUMNS = "Serial number", "Input", "Other settings", "Mode shape"
 _MOST_ITEMS = 12
 _CYCLES = (1e4, 1e5, 1e6, 1e7, 1e8)  # The lives at which the report lists an S-N curve that has no single slope.
-_OTHER_UNITS = {"stress": "MPa per m", "stress_per_g": "MPa per g"}  # The units of keys with a value per mode.
 
 
 def setup_blocks(setup: Setup, found: Mapping[str, Mapping[str, Any]]) -> Iterator[Block]:
@@ -106,12 +105,12 @@ def _settings(section: BaseModel) -> Iterator[tuple[str, str]]:
     for key, field in type(section).model_fields.items():
         if key in section.model_fields_set and (value := getattr(section, key)) is not None:
             info = KeyInfo.of(key, field)
-            unit = _OTHER_UNITS.get(key, info.unit) if isinstance(value, dict) else info.unit
             if isinstance(value, float):
-                yield info.label, quantity(100 * value, "%", 6) if unit == "fraction" else quantity(value, unit, 6)
+                scale, unit = (100, "%") if info.unit == "fraction" else (1, info.unit)
+                yield info.label, quantity(scale * value, unit, 6)
             else:
                 text = _value(value)
-                yield info.label, f"{info.choices.get(text, text)} {unit.removesuffix('fraction')}".strip()
+                yield info.label, f"{info.choices.get(text, text)} {info.unit.removesuffix('fraction')}".strip()
 
 
 def _value(value: Any, figures: int = 6) -> str:

@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass, replace
 
 from ...analysis.results import Result
-from . import wording
+from . import labels, wording
 from .blocks import Grid
 from .conditions import NOT_UPDATING, Condition, conditions, silent_channels
 from .display_options import DisplayOptions
 from .readouts import WAITING, MainResults, Readout, main_results, tagged
 
-_FIRST_COLUMNS = "Specimen", "Serial", "State", "Frequency shift", "Damage used", "Time remaining"
+_FIRST_COLUMNS = "Specimen", "Serial", "State", "Frequency shift", labels.DAMAGE_USED, labels.TIME_REMAINING
 _NO_FAILURE = Condition("NO FAILURE", "note", "No failure has been detected.")
 
 
@@ -85,7 +85,7 @@ def _status(name: str, own: Result, now: float, display: DisplayOptions) -> Spec
     state = next((each for each in found if each.specimen or each.subject in specimen.names), _NO_FAILURE)
     remaining = {key: each.remaining for key, each in own.hotspots.items()}
     soonest = min(remaining, key=lambda key: math.inf if (time := remaining[key]) is None else time, default="")
-    damage, used = Readout("Damage used"), None
+    damage, used = Readout(labels.DAMAGE_USED), None
     if worst and (hotspot := own.hotspots[worst]).best.life is not None:
         damage, used = main_results(own, worst, now, display).damage, hotspot.damage_used
         if own.failure and worst in own.failure.damage and hotspot.best.damage:

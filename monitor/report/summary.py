@@ -6,7 +6,7 @@ from dataclasses import replace
 from ...analysis.events import Event
 from ...analysis.results import CurrentLevel, HotspotResult, Result
 from ..runs.run import Snapshot
-from . import facts, readouts, tables, wording
+from . import facts, labels, readouts, tables, wording
 from .blocks import Facts, Grid, Heading, SummaryBlock, Text
 from .conditions import conditions
 from .display_options import DisplayOptions
@@ -14,12 +14,12 @@ from .specimen_status import specimen_grid, specimen_statuses
 
 _MOST_LEVELS = 24
 _MOST_LIVE_ITEMS = 3  # The most faults, and the most events, at the top of the terminal's live display.
-_WIDE_COLUMNS = "Cycles", "Start", "Relative to highest level"  # Left out of the level table, to fit a terminal.
+_WIDE_COLUMNS = tables.CYCLES.title, tables.START.title, tables.RELATIVE_LEVEL.title  # Left out, to fit a terminal.
 
 
 def log_line(snapshot: Snapshot, display: DisplayOptions) -> str:
     """Return a run's state and main result in one line, for a log."""
-    parts, now = [wording.clock(snapshot.position), snapshot.state.value], snapshot.position
+    parts, now = [wording.clock(snapshot.position), snapshot.state.words], snapshot.position
     if result := snapshot.result:
         parts += [each.title for each in conditions(result, now, display)[:1]]
         if len(result.specimens) > 1:
@@ -37,7 +37,7 @@ def summary(title: str, snapshot: Snapshot, display: DisplayOptions) -> Iterator
     """Yield a run's summary, most important first, since the terminal cuts a live display off at the bottom."""
     whole, now, is_over = snapshot.result, snapshot.position, snapshot.state.over
     rate = f" at {whole.sample_rate:.6g} Hz" if whole else ""
-    yield Text("", lead=f"{title}: {snapshot.state.value}, {wording.clock(now)} of signal{rate}")
+    yield Text("", lead=f"{title}: {snapshot.state.words}, {wording.clock(now)} of signal{rate}")
     if snapshot.recording:
         yield Text(readouts.recording_text(snapshot))
     if snapshot.message and not is_over:
@@ -75,15 +75,15 @@ def _details(result: Result, display: DisplayOptions) -> Iterator[SummaryBlock]:
         yield from _levels(result, name, display)
         if not wording.endless((level := hotspot.current_level).life) and level.life_by_db:
             lives = (f"{life} at {db}" for db, life in tables.life_by_level(level, 3, 6).texts() if db != "0 dB")
-            yield Facts([("Life at other levels", f"{', '.join(lives)}, if the specimen is linear")])
+            yield Facts([(labels.LIFE_BY_LEVEL, f"{', '.join(lives)}, if the specimen is linear")])
         yield Facts(list(facts.of_hotspot(hotspot, not readouts.is_tonal(result))))
     yield Text(wording.SAMPLING_ERROR_ONLY, "quiet") if result.hotspots else Text("", lead=display.no_life)
     if not result.hotspots:
         yield from _levels(result, "", display)
     if rows := list(facts.of_rig(result, display)):
-        yield from (Heading(facts.RIG_TITLE), Facts(rows))
+        yield from (Heading(labels.RIG), Facts(rows))
     if result.reference:
-        yield from (Heading(facts.REFERENCE_TITLE), Facts(list(facts.of_reference(result.reference))))
+        yield from (Heading(labels.REFERENCE), Facts(list(facts.of_reference(result.reference))))
 
 
 def hotspot_to_show(result: Result, name: str) -> HotspotResult:
@@ -104,7 +104,7 @@ def estimate_blocks(result: Result, hotspot: HotspotResult) -> Iterator[Grid | T
 def level_grid(result: Result, name: str, display: DisplayOptions) -> Grid:
     """Return the table of test levels for a report or summary, with the damage at the hotspot `name`."""
     repeats_predicted_life = result.about(name).failure and len(result.levels) == 1
-    return tables.levels(result, name, display).grid().without(["Life"] if repeats_predicted_life else [])
+    return tables.levels(result, name, display).grid().without([tables.LIFE.title] if repeats_predicted_life else [])
 
 
 def _levels(result: Result, name: str, display: DisplayOptions) -> Iterator[Grid | Text]:

@@ -35,6 +35,12 @@ class Column:
         return value if isinstance(value, str) else quantity(value, self.unit)
 
 
+#: The columns of the table of levels that a summary may leave out.
+START, LIFE = Column("Start", "s", wording.clock), Column("Life", "s", wording.life)
+CYCLES = Column("Cycles", words=lambda count: f"{count:,.0f}")
+RELATIVE_LEVEL = Column("Relative to highest level", "dB", wording.decibels, "re highest")
+
+
 @dataclass(frozen=True)
 class Table:
     columns: Sequence[Column]
@@ -95,22 +101,22 @@ def levels(result: Result, name: str, display: DisplayOptions) -> Table:
     end = own.failure.time if own.failure and own.test_time <= own.failure.observed_life + _SAME_TIME else math.inf
     parts: list[tuple[Column, Sequence[Any]]] = [
         (Column("Level"), range(1, len(applied) + 1)),
-        (Column("Start", "s", wording.clock), [level.start for level in applied]),
+        (START, [level.start for level in applied]),
         (Column("Duration", "s", wording.span), [min(each.duration, max(end - each.start, 0)) for each in applied]),
     ]
     if result.shaker:
         base = [level.base_rms for level in applied]
         parts.append((Column("Base rms", display.unit), [rms and rms / display.size for rms in base]))
         change = [20 * math.log10(rms / highest) if rms else None for rms in base]
-        parts.append((Column("Relative to highest level", "dB", wording.decibels, "re highest"), change))
+        parts.append((RELATIVE_LEVEL, change))
     if name:
         done = result.hotspots[name].levels
         parts += [
             (Column("Stress rms", "MPa"), [each.rms for each in done]),
             (Column("Equivalent amplitude", "MPa"), [each.amplitude for each in done]),
-            (Column("Cycles", words=lambda count: f"{count:,.0f}"), [each.cycles for each in done]),
+            (CYCLES, [each.cycles for each in done]),
             (Column("Damage", words=wording.number), [each.damage for each in done]),
-            (Column("Life", "s", wording.life), [each.life for each in done]),
+            (LIFE, [each.life for each in done]),
         ]
     for place, relative in list(result.relative_damage.items())[: 0 if name else _MOST_COMPARED]:
         parts.append((Column(f"Share of damage at {place}", words=wording.percent), relative.shares))
@@ -123,7 +129,7 @@ def levels(result: Result, name: str, display: DisplayOptions) -> Table:
 def life_by_level(level: CurrentLevel, step: int = 1, reach: float = math.inf) -> Table:
     """Return the table of predicted lives at other levels, every `step` dB up to `reach` dB from the latest level."""
     rows = [row for row in level.life_by_db if row[0] % step == 0 and abs(row[0]) <= reach]
-    return Table([Column("Change of level", "dB", wording.decibels), Column("Life", "s", wording.life)], rows)
+    return Table([Column("Change of level", "dB", wording.decibels), LIFE], rows)
 
 
 def history(result: Result) -> list[Event]:

@@ -18,7 +18,7 @@ from ...analysis.results import (
 )
 from ...analysis.specification import AppliedTest
 from ...analysis.spectral import METHODS
-from .display_units import quantity, shown
+from .display_units import quantity
 
 if TYPE_CHECKING:
     from ...analysis.lives.estimates import Running
@@ -40,7 +40,10 @@ _UNITS = (
     (120, 60, "min"),
 )
 _TITLES = {
-    "alpha075": "α0.75",
+    "alpha075": "α0.75 method (Benasciutti-Tovo)",
+    "bands": "Bands method (Braccesi 2015)",
+    "low": "Low's bimodal method (2010)",
+    "low_2014": "Low's bimodal method (2014)",
     "single_moment": "Single moment",
     "modified_fu_cebon": "Modified Fu-Cebon",
     "synthetic_rainflow": "Synthetic rainflow",
@@ -164,8 +167,8 @@ def analysis_lag(seconds: float) -> str:
 def stress_per_g(values: PerG | None) -> str:
     if not values:
         return ""
-    steady, resonant = quantity(values.steady, figures=3), number(values.resonant / shown("MPa")[1])
-    return f"{steady} per g below resonance, {resonant} at {values.frequency:.4g} Hz"
+    steady, resonant = quantity(values.steady, figures=3), quantity(values.resonant, figures=3)
+    return f"{steady} per g below resonance, {resonant} per g at {values.frequency:.4g} Hz"
 
 
 def sentence(text: str) -> str:
@@ -288,7 +291,7 @@ def frequency_change(values: ModeResult) -> str:
 def mode(values: ModeResult, briefly: bool = False) -> str:
     if values.frequency is None:
         return "not identified"
-    text = f"{hertz(values.frequency)} ({frequency_change(values)})".removesuffix(" ()")
+    text = hertz(values.frequency) + ("" if values.drop is None else f" ({frequency_change(values)})")
     text += f", damping {damping(values.damping)}" if values.damping and not briefly else ""
     return text if values.tracking else f"last seen at {text}"
 

@@ -38,6 +38,11 @@ class State(Enum):
     def over(self) -> bool:
         return self in (State.FINISHED, State.FAILED, State.REFUSED)
 
+    @property
+    def words(self) -> str:
+        """The run's state as people read it, in the window, the terminal and reports. JSON gives `value`."""
+        return {State.FAILED: "cut short by a fault", State.REFUSED: "not started"}.get(self, self.value)
+
 
 @dataclass(frozen=True)
 class Snapshot:

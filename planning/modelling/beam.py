@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from ...analysis.model import Mode
 from ...monitor.setup.section import Invalid, Number, Positive, Section, optional, required
+from ...monitor.setup.shared_keys import damping_key
 from .measured import Measurement
 from .specimen import (
     NODAL_LINE,
@@ -45,7 +46,7 @@ class Beam(Section):
     )
     tip_mass: NotNegative = optional("Tip mass", "The mass at the tip, including the sensor", "grams", default=0.0)
     notch_factor: Positive = optional("Notch factor", "The notch's stress divided by the nominal stress", default=1.0)
-    damping: Positive | None = optional("Damping", "The damping ratio: the share of critical damping", "fraction")
+    damping: Positive | None = damping_key()
     notch_at: NotNegative = optional(
         "Notch position", "The notch's distance from the clamp", "mm", default=0.0, rare=True
     )
