@@ -15,6 +15,7 @@ from typer.core import TyperCommand
 
 from ..monitor.scripting.arguments import ArgumentError
 from . import campaign, files, model, qualification, rank, rig, runs, spectral, tailoring
+from .options import with_flags
 from .output import echo
 
 
@@ -25,10 +26,7 @@ class _Command(TyperCommand):
         try:
             return super().invoke(ctx)
         except ArgumentError as error:
-            message = str(error)
-            for parameter in self.params:
-                message = message.replace(f"`{parameter.name}`", parameter.opts[0])
-            raise ValueError(message) from None
+            raise ValueError(with_flags(str(error), ctx)) from None
 
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)

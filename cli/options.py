@@ -10,6 +10,13 @@ _LONGEST = 1e10  # s. A longer duration, over 300 years, is a typing mistake.
 _SLOWEST = 1e-3  # The lowest speed, as a multiple of real time.
 
 
+def with_flags(message: str, context: typer.Context) -> str:
+    """Return a message with each Python argument that it names in backticks replaced by the command's option."""
+    for parameter in context.command.params:
+        message = message.replace(f"`{parameter.name}`", parameter.opts[0])
+    return message
+
+
 def positive(value: float | None) -> float | None:
     if value is not None and not 0 < value < math.inf:
         raise typer.BadParameter("the value must be a number above zero")

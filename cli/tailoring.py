@@ -48,6 +48,7 @@ def _list_profiles(wanted: bool) -> None:
 
 
 def spectra(
+    context: typer.Context,
     files: Annotated[
         list[Path], typer.Argument(metavar="FILE...", help="Signal files, PSD tables, schedules or standard profiles.")
     ],
@@ -76,17 +77,15 @@ def spectra(
     from ..planning.response_spectra import Input, overlay, spectra_figure, spectra_table
     from ..recordings.table_export import prepare_export, write_tables
 
-    def flag(name: str) -> str:
-        return "--" + name.replace("_", "-")
-
     wanted = None if frequencies is None else _frequencies(frequencies)
-    inputs = [Input(file, channel, unit, sample_rate, decimal, duration, flag) for file in files]
+    inputs = [Input(file, channel, unit, sample_rate, decimal, duration) for file in files]
     if plot:
         check_picture_path(plot)
     if export:
         prepare_export(export, ["spectra.csv"])
     with progress("Computing spectra") as show:
         found = overlay(inputs, wanted, q, slope, show)
+    found = [replace(each, notes=tuple(options.with_flags(note, context) for note in each.notes)) for each in found]
     if len({each.name for each in found}) < len(found):
         found = [replace(each, name=str(file)) for each, file in zip(found, files, strict=True)]
     if plot:

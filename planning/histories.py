@@ -16,6 +16,7 @@ from ..analysis.fatigue.sn_curves import Array
 from ..analysis.model import GRAVITY
 from ..analysis.prediction.response_spectra import ResponseSpectra
 from ..analysis.streaming.cores import cores
+from ..monitor.scripting.arguments import ArgumentError
 from ..recordings import Channel, FileError, SignalFile, open_file
 from ..recordings.opening import TimeColumnError
 from ..recordings.units import parse_psd_unit, parse_unit
@@ -29,6 +30,10 @@ _FEWEST_SAMPLES = 20  # A file with fewer rows is a table of PSD breakpoints.
 _SURVEY_SHARE = 0.1  # The fraction of the work that the first of the two passes over a history takes.
 _CLIPPED = 0.999  # A sample at this fraction of its sensor's range is clipped.
 _QUICK_TO_OPEN = ("recording", "HDF5", "MAT v7.3", "NumPy", "RPC III", "TDMS", "WAV")  # Others are parsed whole.
+
+
+class ChannelError(FileError, ArgumentError):
+    """A file's channel cannot be read as acceleration without the argument that the message names."""
 
 
 def part_of(progress: Progress | None, index: int, count: int) -> Progress | None:
@@ -74,33 +79,27 @@ class History:
 
     @classmethod
     def of(
-        cls,
-        file: SignalFile,
-        channel: str | None,
-        unit: str | None,
-        decimal: str | None,
-        sample_rate: float | None,
-        option: Callable[[str], str] = "`{}`".format,
+        cls, file: SignalFile, channel: str | None, unit: str | None, decimal: str | None, sample_rate: float | None
     ) -> "History":
-        """Select the base acceleration channel of an open file. `option` formats option names for error messages."""
+        """Select the base acceleration channel of an open file."""
         path = file.path
         tables = _recorded_channels(file)
         base = next((name for name, table in tables.items() if table.role == "base"), None)
-        found = file.find(channel) if channel else _only_acceleration(file, base, option("channel"))
+        found = file.find(channel) if channel else _only_acceleration(file, base)
         stated, scale, notes = unit or found.unit, 1.0, []
         if table := tables.get(found.name):
             stated, scale, notes = (unit, table.scale, []) if unit else _in_setup_unit(file, table, found)
         if not stated:
-            raise FileError(f"{path} gives no unit for '{found.name}'; give {option('unit')}, such as g or m/s^2.")
+            raise ChannelError(f"{path} gives no unit for '{found.name}'; give `unit`, such as g or m/s^2.")
         if not (parsed := parse_unit(stated)) or parsed.quantity != "acceleration":
-            raise FileError(
+            raise ChannelError(
                 f"{path}: '{found.name}' is in {stated}, which is not a unit of acceleration. Choose another with "
-                f"{option('channel')}, or give {option('unit')}, such as g or m/s^2."
+                "`channel`, or give `unit`, such as g or m/s^2."
             )
         if unit and found.unit and parse_unit(found.unit) != parsed:
             notes.append(f"The file gives the unit {found.unit}, but was read in {unit}, as asked.")
         if not found.sample_rate:
-            raise FileError(f"{file.why_no_rate(found)} Give the rate in Hz with {option('sample_rate')}.")
+            raise ChannelError(f"{file.why_no_rate(found)} Give the rate in Hz with `sample_rate`.")
         kept = None if file.format in _QUICK_TO_OPEN else file if file.format == "arrays" else _copied(file, found)
         opener = (lambda: kept) if kept else partial(open_file, path.absolute(), decimal, sample_rate)
         return cls(opener, found.name, scale * parsed.factor / GRAVITY, found.sample_rate, tuple(notes))
@@ -186,11 +185,11 @@ def _in_setup_unit(file: SignalFile, channel: "ChannelSection", found: Channel) 
     return to_setup.unit, factor, [to_setup.warning] if to_setup.warning else []
 
 
-def _only_acceleration(file: SignalFile, base: str | None, option: str) -> Channel:
+def _only_acceleration(file: SignalFile, base: str | None) -> Channel:
     if base:
         return file.find(base)
     likely = [c for c in file.channels if (unit := parse_unit(c.unit)) and unit.quantity == "acceleration"]
     if len(likely := likely or file.channels) > 1:
         names = ", ".join(repr(channel.name) for channel in likely[:40])
-        raise FileError(f"{file.path} has {len(likely)} possible channels; choose one with {option}: {names}.")
+        raise ChannelError(f"{file.path} has {len(likely)} possible channels; choose one with `channel`: {names}.")
     return likely[0]

@@ -1,7 +1,7 @@
 """The fatigue damage, extreme response and shock response spectra of a history, a PSD or a mission."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,13 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..analysis.fatigue.sn_curves import Array
-from ..analysis.prediction.response_spectra import ResponseSpectra
-from ..analysis.specification import HIGHEST_Q, LOWEST_Q, STEEPEST
+from ..analysis.prediction.response_spectra import ResponseSpectra, stage_spectra
+from ..analysis.specification import HIGHEST_Q, LOWEST_Q, STEEPEST, Stage
 from ..monitor.report.blocks import Grid, Text
 from ..monitor.report.charts import figure_of
 from ..monitor.report.document import strict
 from ..monitor.report.presentable import Plotters, Presentable
 from ..monitor.report.wording import span
+from ..monitor.scripting.arguments import ArgumentError
 from ..recordings import FileError, SignalFile, open_file, read_spectra
 from ..recordings.opening import SpectraOnlyError
 from ..recordings.table_export import Headed
@@ -95,11 +96,10 @@ class Input:
         sample_rate: float | None = None,
         decimal: str | None = None,
         duration: float | None = None,
-        option: Callable[[str], str] = "`{}`".format,
     ) -> None:
         if duration is not None and not _SHORTEST <= duration <= _LONGEST:
-            raise ValueError(f"{option('duration')} must be a number of seconds above zero, not {duration:g}")
-        self._duration, self._option, self._notes = duration, option, ()
+            raise ArgumentError(f"`duration` must be a number of seconds above zero, not {duration:g}")
+        self._duration, self._notes = duration, ()
         self.name = Path(source).name if isinstance(source, str | Path) else "spectra"
         if isinstance(source, str | Path):
             self.load = self._named(Path(source), channel, unit, sample_rate, decimal)
@@ -110,6 +110,9 @@ class Input:
         if isinstance(load := self.load, History):
             spectra = load.spectra(frequencies, q, slope, progress)
             return spectra.repeated(self._duration) if self._duration else spectra
+        if isinstance(load, Stage):
+            spectra = stage_spectra(load, frequencies, q, slope)
+            return replace(spectra, notes=(*self._notes, *spectra.notes))
         spectra = load.combine(load.each(frequencies, q, slope, progress))
         return replace(spectra, notes=(*self._notes, *load.notes, *spectra.notes))
 
@@ -130,7 +133,7 @@ class Input:
 
     def _named(
         self, path: Path, channel: str | None, unit: str | None, sample_rate: float | None, decimal: str | None
-    ) -> "Mission | History":
+    ) -> "Mission | History | Stage":
         if not path.exists() and not path.suffix and len(path.parts) == 1:
             from ..monitor.setup.profiles import PROFILES
             from ..monitor.setup.section import nearest
@@ -143,34 +146,40 @@ class Input:
             from .mission import load_mission
 
             if self._duration:
-                self._notes = (f"{path.name} has its own durations, which {self._option('duration')} does not change.",)
+                self._notes = (f"{path.name} has its own durations, which `duration` does not change.",)
             return load_mission(path)
         if not parse_psd_unit(unit) and (file := _open_unless_psd(path, decimal, sample_rate, channel)):
             with file:
-                return History.of(file, channel, unit, decimal, sample_rate, self._option)
+                return History.of(file, channel, unit, decimal, sample_rate)
+        from ..monitor.setup.psd_file import Options, read_psd
+
         # A unit such as g is meant for the time histories that are compared with this PSD.
         unit = unit if parse_psd_unit(unit) else None
+        options = Options(column="`channel`", read="`read` in a schedule")
         try:
-            return self._psd(path.name, file=str(path), column=channel, unit=unit, decimal=decimal)
+            table = read_psd(path, "acceleration", channel, unit, None, decimal, options)
         except ValueError as error:
-            raise ValueError(self._in_options(str(error).removeprefix(f"{path.name}, stages.0: "))) from None
+            raise ArgumentError(str(error)) from None
+        duration = self._psd_duration(path.name)
+        self._notes += tuple(f"{path.name}: {note}" for note in table.notes)
+        return Stage(duration, table.frequency, table.density)
 
     def _psd(self, name: str, own_duration: float | None = None, **keys: Any) -> "Mission":
         import tomlkit
 
         from .mission import parse_mission
 
+        given = {key: value for key, value in keys.items() if value is not None}
+        return parse_mission(
+            tomlkit.dumps({"stages": [{"duration": self._psd_duration(name, own_duration)} | given]}), name
+        )
+
+    def _psd_duration(self, name: str, own_duration: float | None = None) -> float:
+        """Return the seconds for which the PSD `name` is applied, and add a note if the caller gave no duration."""
         duration = self._duration or own_duration or _USUAL_DURATION
         if not self._duration:
-            self._notes += (f"{name} is assumed to last {duration:g} s; set this with {self._option('duration')}.",)
-        stage = {"duration": duration} | {key: value for key, value in keys.items() if value is not None}
-        mission = parse_mission(tomlkit.dumps({"stages": [stage]}), name)
-        return replace(mission, notes=tuple(map(self._in_options, mission.notes)))
-
-    def _in_options(self, message: str) -> str:
-        for key, name in (("unit", "unit"), ("column", "channel")):
-            message = message.replace(f"`{key}`", self._option(name))
-        return message.replace("`read`", "`read` in a schedule")
+            self._notes += (f"{name} is assumed to last {duration:g} s; set this with `duration`.",)
+        return duration
 
 
 def _holds_psd(path: Path, decimal: str | None, column: str | None) -> bool:

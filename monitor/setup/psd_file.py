@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,14 @@ _NOTED_MEAN = 1e-3  # The removal of a mean is noted if its square is above this
 _OTHER_SPECTRUM = re.compile(r"coh|frf|transfer|transmiss|phase|(mag|lin)_?spec|fft|^hf_", re.IGNORECASE)
 
 
+class Options(NamedTuple):
+    """What messages call the settings for a PSD file: the column, the unit, and how the rows are read."""
+
+    column: str = "`column`"
+    unit: str = "`unit`"
+    read: str = "`read`"
+
+
 @dataclass(frozen=True, eq=False)
 class PsdTable:
     """A PSD that was read from a table, in MPa²/Hz or (m/s²)²/Hz.
@@ -54,9 +62,10 @@ def read_psd(
     unit: str | None = None,
     reading: Reading | None = None,
     decimal: str | None = None,
+    options: Options | None = None,
 ) -> PsdTable:
     """Read one PSD from a file. `unit` overrides the file's own, and `reading` says how to interpolate rows."""
-    return psd_among(path, read_spectra(path, decimal), quantity, column, unit, reading)
+    return psd_among(path, read_spectra(path, decimal), quantity, column, unit, reading, options=options)
 
 
 def parse_psd(
@@ -80,12 +89,13 @@ def psd_among(
     unit: str | None,
     reading: Reading | None,
     default_unit: str | None = None,
+    options: Options | None = None,
 ) -> PsdTable:
     """Choose one PSD among a file's `spectra`, by its `column` name if given, and convert it to the internal unit."""
-    # Messages name command-line flags for a stress PSD, and a schedule's keys for an acceleration PSD.
-    option = "`--{}`".format if quantity == "stress" else "`{}`".format
+    # By default, messages name command-line flags for a stress PSD, and a schedule's keys for an acceleration PSD.
+    options = options or (Options("`--column`", "`--unit`", "`--read`") if quantity == "stress" else Options())
     if column is None:
-        chosen = _likeliest_psd(path, spectra, option("column"))
+        chosen = _likeliest_psd(path, spectra, options.column)
     else:
         chosen = spectra[find_name(path, "column", column, [(each.name, each.unit) for each in spectra])]
     notes = [*chosen.warnings, *chosen.notes]
@@ -93,25 +103,25 @@ def psd_among(
         others = [repr(each.name) for each in spectra if each is not chosen]
         notes.append(
             f"The file has {len(spectra)} spectra, and '{chosen.name}' was used. "
-            f"Choose another with {option('column')}: {', '.join(others[:8])}{' …' * (len(others) > 8)}."
+            f"Choose another with {options.column}: {', '.join(others[:8])}{' …' * (len(others) > 8)}."
         )
     own = _stated_unit(chosen)
     if unit and own and (parse_psd_unit(unit) or unit) != (parse_psd_unit(own) or own):
         notes.append(f"The file's unit is {own}, but {unit} was used, as you specified.")
     if not (unit or own or default_unit):
-        notes.append(f"The file gives no unit, so MPa²/Hz was assumed. If that is wrong, give {option('unit')}.")
+        notes.append(f"The file gives no unit, so MPa²/Hz was assumed. If that is wrong, give {options.unit}.")
     stated = unit or own or default_unit
     try:
         with np.errstate(all="ignore"):
             _refuse_amplitudes(chosen, own, unit_is_given=bool(unit))
-            factor = _psd_unit(chosen.name, stated, quantity, option("unit")).factor
+            factor = _psd_unit(chosen.name, stated, quantity, options.unit).factor
             values = factor * chosen.values * (np.abs(chosen.values) if parse_root_unit(stated) else 1.0)
             dense_psd(chosen.frequency, chosen.values, "dense")  # Validate first, to quote unconverted numbers.
             if not reading:
-                reading = "breakpoints" if chosen.breakpoints else reading_of(chosen.frequency, values, option("read"))
+                reading = "breakpoints" if chosen.breakpoints else reading_of(chosen.frequency, values, options.read)
             values, mean_square = without_mean(chosen.frequency, values, reading)
             frequency, density = dense_psd(chosen.frequency, values, reading)
-            notes += _notes_on_rows(chosen, values, reading, mean_square, option("read"))
+            notes += _notes_on_rows(chosen, values, reading, mean_square, options.read)
     except ValueError as error:
         raise ValueError(f"{path}: {error}.") from None
     if parse_root_unit(stated):
@@ -168,7 +178,9 @@ def _psd_unit(name: str, stated: str | None, quantity: str, option: str) -> Unit
             f"stress after all, give {option}"
         )
     if unit and unit.quantity != quantity:
-        remedy = "multiply it by Young's modulus squared" if unit.quantity == "strain" else "choose another column"
+        remedy = (
+            "multiply it by Young's modulus squared" if unit.quantity == "strain" else "choose another column or unit"
+        )
         raise ValueError(f"'{name}' is a PSD of {unit.quantity} ({stated}), and {quantity} is needed; {remedy}")
     if not unit and _OTHER_SPECTRUM.search(name):
         raise ValueError(f"'{name}' is not a PSD, by its name; if it is one after all, give its unit with {option}")

@@ -233,6 +233,14 @@ def test_a_psd_table_lasts_as_long_as_asked_and_the_profiles_are_listed():
     assert "GSFC-STD-7000A" in run("spectra", "--profiles")
 
 
+def test_messages_about_a_psd_table_name_the_commands_options(tmp_path):
+    (path := tmp_path / "two.csv").write_text("f,a,b\n10,1,2\n100,1,2\n", encoding="utf-8")
+    with pytest.raises(ValueError, match="--unit"):
+        run("spectra", path)
+    notes = " ".join(run("spectra", path, "--unit", "g^2/Hz", "--json")["notes"])
+    assert "--duration" in notes and "--channel" in notes
+
+
 def test_a_recordings_base_is_taken_unless_another_channel_is_named(recording):
     with open_file(recording) as file:
         base, rate = np.concatenate(list(file.blocks(["base"])))[:, 0], file.channels[0].sample_rate
