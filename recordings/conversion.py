@@ -18,6 +18,7 @@ from .text_writers import UFF_SI_UNITS, write_csv, write_uff_function
 _FORMATS = {".h5": "recording", ".hdf5": "recording", ".uff": "UFF", ".unv": "UFF", ".csv": "CSV"}
 _WORST_RESOLUTION = 1e-3  # A float32 rounding error above this fraction of the standard deviation gets a warning.
 _EXCEL_ROWS = 2**20
+_PAUSE_FRAMES = 9  # The missing frames that mark a pause. The analysis would interpolate across 8 or fewer.
 _BLOCK_VALUES = BLOCK_VALUES // 8  # values converted at a time; as text, each takes about 100 bytes of memory
 
 
@@ -59,13 +60,13 @@ def convert(
     kind, seams = check_output(path), set(file.seams_in([channel.name for channel in channels]))
     length = max(channel.samples for channel in channels)
     seams = {seam for seam in seams if 0 < seam < length}
-    frames, setup_text = length + len(seams), setup_text or file.setup_text
+    frames, setup_text = length + _PAUSE_FRAMES * len(seams), setup_text or file.setup_text
 
     def blocks(chosen: list[Channel]) -> Iterator[np.ndarray]:
         size = max(_BLOCK_VALUES // len(chosen), 1)
         for start, stop in pairwise(sorted({*range(0, length, size), *seams, length})):
-            if start in seams:  # One NaN marks the pause, so that no cycle is counted across it.
-                yield np.full((1, len(chosen)), np.nan, np.float32)
+            if start in seams:
+                yield np.full((_PAUSE_FRAMES, len(chosen)), np.nan, np.float32)
             block = read_padded(file, chosen, start, stop)
             if kind == "UFF" and (seams or np.isnan(block).any()):
                 file.warn("UFF has no code for a missing sample. Gaps are written as NaN, which some programs refuse.")
@@ -74,7 +75,7 @@ def convert(
 
     with named_when_complete(path) as partial:
         if kind == "recording":
-            _write_recording(partial, file, channels, setup_text, blocks(channels))
+            _write_recording(partial, file, channels, setup_text, blocks(channels), seams)
         elif kind == "CSV":
             with new_file(partial, "x", encoding="utf-8-sig", errors="replace") as out:
                 write_csv(out, channels, blocks(channels))
@@ -103,7 +104,12 @@ def read_padded(file: SignalFile, channels: list[Channel], start: int, stop: int
 
 
 def _write_recording(
-    path: Path, file: SignalFile, channels: list[Channel], setup_text: str | None, blocks: Iterator[np.ndarray]
+    path: Path,
+    file: SignalFile,
+    channels: list[Channel],
+    setup_text: str | None,
+    blocks: Iterator[np.ndarray],
+    seams: set[int],
 ) -> None:
     statistics, rate = [Statistics() for _ in channels], channels[0].sample_rate or 0.0
     metadata = file.metadata | {"converted_from": ", ".join(part.name for part in file.parts)}
@@ -111,7 +117,8 @@ def _write_recording(
     recorder = Recorder(path, channels, rate, setup_text, device, metadata=metadata, live=False)
     with recorder, np.errstate(over="ignore"):
         for event in file.events:
-            recorder.add_event(event)
+            pauses_before = sum(seam <= round(event["time"] * rate) for seam in seams)
+            recorder.add_event(event | {"time": event["time"] + pauses_before * _PAUSE_FRAMES / rate})
         for block in blocks:
             recorder.write(block)
             for each, samples in zip(statistics, block.T, strict=True):

@@ -55,6 +55,10 @@ def join_files(
     joined.format, joined.parts = "joined", [file.path for file in files]
     tracks = _tracks(files, names, every_rate=rate is not None)
     _align(joined, tracks, align)
+    if len(files) == 1:
+        joined.setup_text, joined.metadata = files[0].setup_text, files[0].metadata | joined.metadata
+    for file, delay in {track.file: track.delay for track in tracks}.items():
+        joined.events += [event | {"time": event["time"] + delay} for event in file.events]
     common = rate or _common_rate(tracks)
     placed = [_place(joined, track, common, resample=rate is not None) for track in tracks]
     frames = max(end for _, end, _ in placed)

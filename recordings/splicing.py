@@ -63,6 +63,8 @@ def append_files(files: Sequence[SignalFile], names: Sequence[str] = (), align: 
     """
     if len({file.path.resolve() for file in files}) < len(files):
         raise FileError("A file is listed twice, so its damage would be counted twice. List each file once.")
+    earlier_parts = {part.resolve() for file in files for part in file.parts[:-1]}  # Read with their last part.
+    files = [file for file in files if file.path.resolve() not in earlier_parts]
     wanted = choose_channels(files[0], names)
     segments = [_whole_file_segment(file, wanted, files[0], names) for file in files]
     notes: list[str] = []
@@ -144,7 +146,7 @@ def _place_by_clock(segments: list[_Segment], intervals: list[float], notes: lis
                 "out --append. If they do follow each other, add --align start."
             )
         elif gap > longest:
-            notes.append(f"{pair} are {gap / rate:.6g} s apart. That pause is marked by one missing sample.")
+            notes.append(f"{pair} are {gap / rate:.6g} s apart. That pause is marked by a few missing samples.")
             pauses.append(earlier.end)
             gap = 0
         elif gap:

@@ -156,7 +156,7 @@ class FileRun(Run):
         self._last = round(min(self._first + (math.inf if duration is None else duration * rate), source.frames))
         if self._first >= self._last:
             raise ValueError(f"{self.path} holds {source.frames / rate:g} s of signal, and none from {start:g} s on")
-        self._marks = marks_beside(source)
+        self._marks = marks_beside(source.file)
         self._analysis = self._with_events(source, Analysis(source.model, rate, self._first, self._tap))
 
     def _with_events(self, source: FileSource, analysis: Analysis) -> Analysis:

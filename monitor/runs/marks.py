@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ...analysis.events import MARKS, Event
+from ...recordings import SignalFile
 from ...recordings.text import read_text
-from .file_source import FileSource
 
 
 def marks_file(path: Path) -> Path:
@@ -20,9 +20,9 @@ def new_mark(kind: str, time: float, specimen: str = "") -> Event:
     return Event.of(time, kind, f"{specimen}: {MARKS[kind]}" if specimen else MARKS[kind], specimen)
 
 
-def marks_beside(source: FileSource) -> list[Event]:
+def marks_beside(file: SignalFile) -> list[Event]:
     """Return the operator's marks that are stored beside a file, and beside the earlier recordings of its test."""
-    return _read(dict.fromkeys(path.resolve() for path in (*source.file.parts, Path(source.path))))
+    return _read(dict.fromkeys(path.resolve() for path in (*file.parts, file.path)))
 
 
 def _read(paths: Iterable[Path]) -> list[Event]:

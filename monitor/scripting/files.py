@@ -105,6 +105,8 @@ def convert(
     from ...recordings import conversion
     from ...recordings.joining import join_files
     from ...recordings.splicing import append_files, trim
+    from ..runs.marks import marks_beside
+    from ..runs.stored_events import as_stored
 
     check_positive(sample_rate=sample_rate)
     paths = [as_path("files", each) for each in ([files] if isinstance(files, str | PathLike) else files)]
@@ -114,6 +116,8 @@ def convert(
     loaded, chosen = as_setup(setup), as_names("channels", channels)
     with ExitStack() as resources:
         opened, *others = (resources.enter_context(_open(path, loaded, decimal, sample_rate)) for path in paths)
+        for file in (opened, *others):
+            file.events += [as_stored(mark, from_analysis=False) for mark in marks_beside(file)]
         if append and others:
             opened = append_files([opened, *others], chosen, align)
             chosen, align, others = (), None, []

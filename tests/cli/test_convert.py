@@ -10,7 +10,9 @@ import pytest
 import pyuff
 from typer.testing import CliRunner
 
+from shakerlife.analysis.rig.checks.lost_samples import LONGEST_GAP
 from shakerlife.cli.app import app
+from shakerlife.monitor.runs.marks import new_mark, save_mark
 from shakerlife.recordings import Channel, FileError, Recorder, conversion, open_file
 
 RATE = 2048
@@ -139,7 +141,9 @@ def test_files_whose_time_starts_afresh_follow_as_listed():
 
 def test_a_long_time_between_files_is_a_pause():
     convert(log("1.csv", 0, 100, "date"), log("2.csv", 9_000_000, 9_000_100, "date"), "out.h5", "--append")
-    np.testing.assert_array_equal(read("out.h5")[1][:, 0], np.r_[0:100, np.nan, 9_000_000:9_000_100])
+    np.testing.assert_array_equal(
+        read("out.h5")[1][:, 0], np.r_[0:100, [np.nan] * (LONGEST_GAP + 1), 9_000_000:9_000_100]
+    )
 
 
 def test_files_that_do_not_follow_each_other_are_refused():
@@ -153,3 +157,28 @@ def test_files_that_do_not_follow_each_other_are_refused():
         with pytest.raises(FileError, match=cause):
             convert(first, other, "out.h5", "--append")
     assert convert(first, "2.csv", "out.h5", "--append", "--align", "start")["samples"] == 200
+
+
+def test_the_parts_of_a_continued_test_are_appended_once(samples):
+    with open_file("in.h5") as first, Recorder("next.h5", first.channels, RATE, "", continues="in.h5") as recorder:
+        recorder.write(-samples)
+        recorder.add_event({"time": 100 / RATE, "kind": "note"})
+    convert("in.h5", "next.h5", "out.h5", "--append")
+    file, joined = read("out.h5")
+    np.testing.assert_array_equal(joined[np.isfinite(joined[:, 0])], np.r_[samples, -samples])
+    np.testing.assert_array_equal(joined[round(file.events[-1]["time"] * RATE)], -samples[100])
+
+
+@pytest.mark.parametrize("options", [(), ("--resample", RATE / 2)])
+def test_a_new_recording_keeps_the_setup_the_events_and_the_operators_marks(options):
+    with Recorder("in.h5", [Channel("tip", "g")], RATE, "# A setup") as recorder:
+        recorder.write(np.ones((RATE, 1)))
+        recorder.add_event({"time": 0.5, "kind": "failure_dismissed"})
+    save_mark(pathlib.Path("in.h5"), new_mark("failure_marked", 0.75))
+    convert("in.h5", "out.h5", "--start", 0.25, *options)
+    file = read("out.h5")[0]
+    assert [(each["time"], each["kind"]) for each in file.events] == [
+        (0.25, "failure_dismissed"),
+        (0.5, "failure_marked"),
+    ]
+    assert file.setup_text == "# A setup"

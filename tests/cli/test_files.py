@@ -103,7 +103,7 @@ def test_convert_joins_parts_with_a_gap(tmp_path):
             recorder.write(np.ones((2, 1)))
     run("convert", tmp_path / "2.h5", tmp_path / "whole.h5")
     with h5py.File(tmp_path / "whole.h5") as file:
-        np.testing.assert_equal(file["samples"][:, 0], [1, 1, np.nan, 1, 1])
+        np.testing.assert_equal(file["samples"][:, 0], [1, 1, *[np.nan] * 9, 1, 1])
 
 
 def test_convert_joins_one_file_for_each_sensor(write, tmp_path):
