@@ -87,6 +87,11 @@ def excited_modes(
     """Return the FE modes that shaking along `axis` excites, and notes. `only` lists the mode numbers to consider."""
     for number in (number for number in only if number not in result.modes):
         raise ValueError(f"{result.path.name} has no mode {number}; it has {', '.join(map(str, result.modes))}.")
+    if any(map(units.contradicts, result.stated_units)):
+        raise ValueError(
+            f"The headings in {result.path.name} have the units {', '.join(result.stated_units)}, and the model's "
+            "units were given differently. Give the headings' units, with all tables in one unit of length and stress."
+        )
     given = _along(result.participation, axis)
     order = np.argsort(result.frequencies, kind="stable")
     starts = np.flatnonzero(np.diff(np.log(result.frequencies[order])) > _EQUAL) + 1

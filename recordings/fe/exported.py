@@ -1,6 +1,6 @@
 """Reads tables of modal displacements and stresses, as Abaqus, Nastran's post-processors and others export them.
 
-All the tables are merged into one result. A row's mode comes from a column, or else from the number that ends the
+All the tables are merged into one result. A row's mode comes from a column, or else from a number in the
 file's name. A table without nodes describes the modes themselves.
 """
 
@@ -35,9 +35,11 @@ _VECTORS = {
     "participation": "(?:participation(?:factor)?|gamma|pf)@|@(?:component|participation)",
 }
 _MODE_NUMBER = re.compile(r"mode\D{0,12}(\d+)|^(\d+)(?:[.,]0*)?$", re.IGNORECASE)
+_MODE_IN_NAME = re.compile(r"mode[\W_]*(\d+)", re.IGNORECASE)
 _FRAME_FREQUENCY = re.compile(r"freq\w*\s*=\s*(\d+\.?\d*(?:e[-+]?\d+)?)", re.IGNORECASE)
 
 _LARGEST_NUMBER = 2**53  # the largest node number that a float holds exactly
+_ROUNDING = 0.01  # The relative difference that rounding may cause between two exports of one value.
 
 Key = tuple[str, int]  # What a table's row describes, such as "node", and that node's or element's number.
 
@@ -56,6 +58,11 @@ def _column(table: Table, pattern: str) -> int | None:
     return next((i for i, name in enumerate(table.names) if re.fullmatch(pattern, plain(name))), None)
 
 
+def named_columns(table: Table) -> dict[str, int]:
+    """Return the index of each column that says what an FE table's rows describe, such as "node" and "mode"."""
+    return {name: found for name, pattern in _NAMES.items() if (found := _column(table, pattern)) is not None}
+
+
 def _refuse_second_header(table: Table, column: int | None) -> None:
     """Refuse a file with a second, different header row. Repeats of the first header were already skipped."""
     texts, pattern = [] if column is None else table.texts(column), f"{_NAMES['node']}|{_NAMES['element']}"
@@ -67,12 +74,16 @@ def _refuse_second_header(table: Table, column: int | None) -> None:
             )
 
 
+def _vector_columns(table: Table, name: str) -> list[int | None]:
+    return [_column(table, _VECTORS[name].replace("@", f"[{axis}]")) for axis in ("x1", "y2", "z3")]
+
+
 def vector_in(table: Table, name: str) -> np.ndarray | None:
     """Return a table's vector field, such as "position", as rows × 3, or None if the table has no such columns.
 
     A missing coordinate is zero. A missing component of any other field is NaN.
     """
-    columns = [_column(table, _VECTORS[name].replace("@", f"[{axis}]")) for axis in ("x1", "y2", "z3")]
+    columns = _vector_columns(table, name)
     if all(column is None for column in columns):
         return None
     absent = np.full(len(table), 0.0 if name == "position" else np.nan)
@@ -83,12 +94,13 @@ class _MergedTables:
     def __init__(self) -> None:
         self._rows: dict[Key, int] = {}
         self._instances: dict[int, str] = {}  # Each row's part instance. Instances of one part share node numbers.
-        self._fields: dict[tuple[str, int], list[tuple[np.ndarray, np.ndarray]]] = defaultdict(list)
+        self._fields: dict[tuple[str, int], list[tuple[Path, np.ndarray, np.ndarray]]] = defaultdict(list)
         self._of_modes: dict[str, dict[int, np.ndarray]] = defaultdict(dict)
+        self._units: set[str | None] = set()  # The units in the headings of displacements and stresses.
         self._notes: list[str] = []
 
     def add(self, table: Table) -> None:
-        columns = {name: found for name, pattern in _NAMES.items() if (found := _column(table, pattern)) is not None}
+        columns = named_columns(table)
         _refuse_second_header(table, columns.get("node", columns.get("element")))
         fields = {name: found for name in _VECTORS if (found := vector_in(table, name)) is not None}
         if any(map(component_in, table.names)):
@@ -100,11 +112,15 @@ class _MergedTables:
                 "CalculiX .frd, an Ansys .rst, or tables with columns like mode, frequency, node, U1 … U3, S11 … S23."
             )
         self._notes += table.warnings
+        moving = _vector_columns(table, "displacement")
+        self._units |= {unit for i, unit in enumerate(table.units) if i in moving or component_in(table.names[i])}
         only_places = placed and fields.keys() <= {"position"}
         modes = np.ones(len(table), int) if only_places else self._modes(table, columns.get("mode"))
         per_mode = {name: table.numbers(columns[name]) for name in ("frequency", "mass") if name in columns}
         if "frequency" in per_mode:
             per_mode["frequency"] *= self._hertz(table, columns["frequency"])
+            if not (only_places and "mode" not in columns):
+                self._check_frequencies(table, modes, per_mode["frequency"])
         if "participation" in fields:
             per_mode["participation"] = fields.pop("participation")
         for name, values in per_mode.items():
@@ -115,7 +131,19 @@ class _MergedTables:
             for mode in np.unique(modes[modes > 0]).tolist():
                 own = modes == mode
                 for name, values in fields.items():
-                    self._fields[name, 0 if name == "position" else mode].append((rows[own], values[own]))
+                    self._fields[name, 0 if name == "position" else mode].append((table.path, rows[own], values[own]))
+
+    def _check_frequencies(self, table: Table, modes: np.ndarray, frequencies: np.ndarray) -> None:
+        """Refuse a mode number 0 that is a real mode, and a mode number that has two different frequencies."""
+        known = dict(self._of_modes["frequency"])
+        for mode, frequency in np.unique(np.column_stack([modes, frequencies])[frequencies > 0], axis=0):
+            if not mode:
+                raise FileError(f"{table.path}: the mode at {frequency:g} Hz has the number 0. Number modes from 1.")
+            if abs((earlier := known.setdefault(int(mode), frequency)) - frequency) > _ROUNDING * frequency:
+                raise FileError(
+                    f"{table.path}: mode {mode:g} is at both {earlier:g} Hz and {frequency:g} Hz. Give the tables of "
+                    "one analysis, with each mode's number in a column 'mode'."
+                )
 
     def _stress(self, table: Table) -> np.ndarray:
         columns, zeros = stress_columns(table), np.zeros(len(table))
@@ -132,7 +160,7 @@ class _MergedTables:
     def _modes(self, table: Table, column: int | None) -> np.ndarray:
         """Return the mode number of each row of an exported FE table. Abaqus's "base state" frame gets 0."""
         if column is None:
-            if not (digits := re.findall(r"\d+", table.path.stem)):
+            if not (digits := _MODE_IN_NAME.findall(table.path.stem) or re.findall(r"\d+", table.path.stem)):
                 raise FileError(
                     f"{table.path}: the table does not say which mode it holds. Add a column 'mode', or end the file's "
                     "name with the mode's number."
@@ -169,7 +197,13 @@ class _MergedTables:
 
     def _merged_field(self, name: str, mode: int, width: int) -> np.ndarray:
         whole = np.full((len(self._rows), width), np.nan)
-        for rows, values in self._fields.get((name, mode), ()):
+        for path, rows, values in self._fields.get((name, mode), ()):
+            # Positions (mode 0) may differ, since some programs export them deformed.
+            if mode and (np.abs(whole[rows] - values) > _ROUNDING * np.abs(np.nan_to_num(values)).max()).any():
+                raise FileError(
+                    f"{path}: another table in the folder has a different {name} for mode {mode} at the same nodes. "
+                    "Remove any older export, or add a column 'mode' or 'face' that tells the tables apart."
+                )
             whole[rows] = np.where(np.isnan(values), whole[rows], values)
         return whole
 
@@ -182,6 +216,9 @@ class _MergedTables:
                 f"{path}: mode {lacking[0]} has no frequency. Add a column 'frequency', or give a folder that also "
                 "holds a table with the columns mode and frequency."
             )
+        if empty := sorted(self._of_modes["frequency"].keys() - {*modes}):
+            listed = ", ".join(map(str, empty))
+            self._notes.append(f"These modes have a frequency but no table of results, and are left out: {listed}.")
         frequencies = np.array([self._of_modes["frequency"][mode] for mode in modes], float)
         displacements = [self._merged_field("displacement", mode, 3) for mode in modes]
         kinds, kind = np.unique([kind for kind, _ in self._rows], return_inverse=True)
@@ -197,6 +234,7 @@ class _MergedTables:
             kinds=tuple(kinds.tolist()),
             kind=kind,
             notes=tuple(dict.fromkeys(self._notes)),
+            stated_units=tuple(sorted(filter(None, self._units))),
         )
 
     def _participation(self, modes: list[int], frequencies: np.ndarray, displacements: list[np.ndarray]) -> np.ndarray:

@@ -36,6 +36,7 @@ class ModalResult:
     kind: np.ndarray | None = None
     notes: tuple[str, ...] = ()
     static_cases: tuple[tuple[np.ndarray, np.ndarray], ...] = ()  #: Displacements and stresses of each static step.
+    stated_units: tuple[str, ...] = ()  #: The units that a table's headings give for displacements and stresses.
 
     def kind_of(self, row: int) -> str:
         return self.kinds[0 if self.kind is None else self.kind[row]]

@@ -18,6 +18,12 @@ class Units:
     metres: float
     megapascals: float
 
+    def contradicts(self, text: str) -> bool:
+        """Return whether `text` is a unit of length or stress other than the FE model's."""
+        if (unit := parse_unit(text)) and unit.quantity == "stress":
+            return unit.factor != self.megapascals
+        return _METRES.get(text.lower(), self.metres) != self.metres
+
 
 def parse_units(text: str | None) -> Units:
     """Parse a unit of length and a unit of stress, such as "mm,MPa"."""

@@ -161,3 +161,14 @@ def test_a_tip_mass_gives_rayleighs_frequency_and_the_static_moment():
     moment = G * 0.1 * (0.01 + own / 2)
     assert per_g(text, 0)[:, 0].sum().real == pytest.approx(moment / (0.01 * 0.002**2 / 6) / 1e6, rel=1e-6)
     assert setup.hotspots["notch"].concentration == 1.8
+
+
+def test_units_must_agree_with_the_headings(tmp_path):
+    rows = "mode,frequency,node,UZ (in),SX (ksi),participation z\n1,100,1,0,3,1.5\n1,100,2,1,0,1.5\n"
+    (tmp_path / "a.csv").write_text(rows, encoding="utf-8")
+    result = read_modal_result(tmp_path / "a.csv")
+    text, _ = setup_from_fe(result, {"tip": 2}, "z", "inch,ksi", 0.02)
+    assert tomllib.loads(text)["hotspots"]["node_1"]["stress"]["mode_1"][0] == pytest.approx(3 * 6.894757 / 0.0254)
+    for units in "in,psi", "mm,ksi":
+        with pytest.raises(ValueError, match="units in, ksi"):
+            setup_from_fe(result, {"tip": 2}, "z", units, 0.02)

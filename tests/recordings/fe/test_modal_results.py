@@ -226,6 +226,8 @@ def test_faces_and_elements_keep_rows_of_their_own(tmp_path):
         ("a.csv", "frame,node,U3,S11\nIncrement 1: Step Time = 1.0,1,1,2\n", "is not a mode"),
         ("a1.csv", "node,U3\n1,1\n2,1\nnode,S11\n1,5\n2,6\n3,7\n4,8\n", "another table starts"),
         ("a.csv", "time,base\n0,1\n1,2\n", "no column holds node numbers"),
+        ("a.csv", "mode,frequency,node,U3,S11\n0,9,1,1,2\n1,50,1,1,2\n", "Number modes from 1"),
+        ("part_v2.csv", "frequency,node,U3,S11\n9,1,1,2\n50,1,1,2\n", "both 9 Hz and 50 Hz"),
         ("a.odb", "\0\0", "only Abaqus"),
     ],
 )
@@ -239,3 +241,22 @@ def test_units_are_never_guessed():
     for text in (None, "mm", "mm,kg", "mm,g", "SI"):
         with pytest.raises(ValueError, match="mm,MPa"):
             parse_units(text)
+
+
+@pytest.mark.parametrize("name", ["mode{}_v2.csv", "Mode {} (1).csv", "model7_mode_{}_2027-01-02.csv"])
+def test_the_mode_is_the_number_after_that_word_in_a_name(tmp_path, name):
+    saved(tmp_path / "modes.csv", "mode,frequency\n1,100\n2,200\n3,300\n")
+    for mode in (1, 2):
+        saved(tmp_path / name.format(mode), f"node,U3,S11\n1,0,{mode}\n2,1,0\n")
+    found = read_modal_result(tmp_path)
+    assert found.frequencies.tolist() == [100, 200] and [each[0, 0] for each in found.stresses] == [1, 2]
+    assert found.notes[-1].endswith("left out: 3.")
+
+
+def test_one_table_never_replaces_another(tmp_path):
+    for name, stress in ("a.csv", 5), ("copy.csv", 5.001):
+        saved(tmp_path / name, f"mode,frequency,node,U3,S11\n1,9,1,0,{stress}\n1,9,2,1,0\n")
+    assert read_modal_result(tmp_path).stresses[0][0, 0] == pytest.approx(5, abs=0.01)
+    saved(tmp_path / "old.csv", "mode,frequency,node,U3,S11\n1,9,1,0,3\n1,9,2,1,0\n")
+    with pytest.raises(FileError, match="different stress for mode 1"):
+        read_modal_result(tmp_path)
