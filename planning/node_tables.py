@@ -10,7 +10,7 @@ import numpy as np
 from ..analysis.model import Mode
 from ..monitor.setup.section import nearest
 from ..recordings import FileError, read_table
-from ..recordings.fe.exported import vector_in
+from ..recordings.fe.exported import named_columns, vector_in
 from ..recordings.fe.stress_columns import COMPONENTS, plain, stress_columns
 from ..recordings.units import parse_unit
 from .node_stresses import NodeStresses
@@ -56,6 +56,9 @@ def _read(path: Path, scale: float | None, decimal: str | None) -> _ModeTable:
     """Read a table of FE node stresses. Values are multiplied by `scale` or, without a scale, converted to MPa."""
     table = read_table(path, decimal)
     columns, stresses, notes = stress_columns(table), np.zeros((len(table), 6)), list(table.warnings)
+    known, positions = named_columns(table), vector_in(table, "position")
+    if "mode" in known and len(set(table.texts(known["mode"]))) > 1:
+        raise FileError(f"{path}: the table holds several modes or frames. Save each one as a table of its own.")
     for component, column in columns.items():
         values = stresses[:, COMPONENTS.index(component)] = (
             scale or _to_mpa(path, table.units[column])
@@ -67,7 +70,9 @@ def _read(path: Path, scale: float | None, decimal: str | None) -> _ModeTable:
             )
     if scale and not stresses.any():
         raise FileError(f"{path}: every stress is zero. Export the stresses of a mode, not of the unloaded model.")
-    named = [i for i, name in enumerate(table.names) if _IDENTIFIER.fullmatch(plain(name))]
+    named = [i for i, name in enumerate(table.names) if _IDENTIFIER.fullmatch(plain(name)) or i == known.get("node")]
+    if not named and positions is None and 0 not in columns.values() and _are_node_numbers(table.texts(0)):
+        named = [0]
     if len(columns) < len(COMPONENTS):
         unused = [name for i, name in enumerate(table.names) if i not in (*named, *columns.values())]
         zero = ", ".join(each for each in COMPONENTS if each not in columns)
@@ -76,9 +81,13 @@ def _read(path: Path, scale: float | None, decimal: str | None) -> _ModeTable:
     if scale and (units := {unit for i in columns.values() if (unit := table.units[i]) and unit.casefold() != "mpa"}):
         notes.append(f"{path} gives stress in {', '.join(sorted(units))}. Your scale factor must convert that to MPa.")
     cells = [table.texts(i) for i in named] or [[str(row + 1) for row in range(len(table))]]
-    names, positions = [table.names[i] for i in named] or ["row"], vector_in(table, "position")
+    names = [table.names[i] for i in named] or ["row"]
     positions = np.full((len(table), 3), np.nan) if positions is None else positions
     return _ModeTable(path, names, list(zip(*cells, strict=True)), stresses, positions, notes)
+
+
+def _are_node_numbers(cells: list[str]) -> bool:
+    return all(map(str.isdigit, cells)) and len(set(cells)) == len(cells) > 1
 
 
 def _to_mpa(path: Path, text: str | None) -> float:
@@ -87,10 +96,16 @@ def _to_mpa(path: Path, text: str | None) -> float:
     return unit.factor
 
 
-def _order(first: _ModeTable, other: _ModeTable) -> list[int] | slice:
+def _order_by_position(wanted: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Return the row indices that put `positions` into the order of `wanted`. If the points differ, keep the order."""
+    first, second = np.lexsort(wanted.T), np.lexsort(positions.T)
+    return second[np.argsort(first)] if np.array_equal(wanted[first], positions[second]) else np.arange(len(wanted))
+
+
+def _order(first: _ModeTable, other: _ModeTable) -> list[int] | np.ndarray:
     """Return the row indices that put the stress table `other` into the node order of the table `first`."""
     if first.labels == other.labels:
-        return slice(None)
+        return _order_by_position(first.positions, other.positions)
     rows = {label: row for row, label in enumerate(other.labels)}
     if odd := rows.keys() ^ {*first.labels}:
         cause = f"only one table has '{' '.join(min(odd))}'"
@@ -107,8 +122,15 @@ def static_means(path: Path, nodes: NodeStresses, decimal: str | None) -> tuple[
     By Sines' criterion, the mean stress is the sum of the normal stresses: static shear does not shorten a life.
     """
     table = _read(path, None, decimal)
-    means = dict(zip(table.labels, table.stresses[:, :3].sum(axis=1).tolist(), strict=True))
+    sums, own = table.stresses[:, :3].sum(axis=1), table.labels
     labels = [tuple(map(str, label)) for label in nodes.labels.tolist()]
+    if len(table.label_names) > len(nodes.label_names):  # A column such as the only part's name identifies no node.
+        own = list(zip(*(cells for cells in zip(*own, strict=True) if len(set(cells)) > 1), strict=True))
+    if own == labels:
+        return sums[_order_by_position(nodes.positions[nodes.rows], table.positions)], table.notes
+    means = dict(zip(own, sums.tolist(), strict=False))
+    if twice := next((label for label, mean in zip(own, sums, strict=False) if means[label] != mean), None):
+        raise FileError(f"{path} has two different stresses for '{' '.join(twice)}'. List the rows as for the modes.")
     if missing := next((label for label in labels if label not in means), None):
         wanted = ", ".join(map(" ".join, zip(nodes.label_names, missing, strict=True)))
         raise FileError(f"{path} has no row for {wanted}. Export the static stress of every node, as for the modes.")

@@ -19,7 +19,7 @@ from shakerlife.hardware_sim import CS, SCENARIOS, Random
 from shakerlife.monitor import analyze
 from shakerlife.monitor.runs.demo import simulate
 from shakerlife.monitor.setup import parse_setup
-from shakerlife.planning.node_tables import TableStresses
+from shakerlife.planning.node_tables import TableStresses, static_means
 
 BURSTS = replace(SCENARIOS["two-modes"], excitation=Random.flat(250.0, 1100.0, 0.005, CS(2.0)), sample_rate=5120.0)
 ANSYS = "NODE,SX,SY,SZ,SXY,SYZ,SXZ"
@@ -189,6 +189,7 @@ def test_plane_stress_tables_are_matched_by_node(tmp_path):
         (["node,S11,SX\n1,1,2\n"], "both 'S11' and 'SX'"),
         (["node,S11,S11\n1,1,2\n"], "hold the xx stress"),
         (["node,S11,S22,S12\n1,1,2,3\n2,1,,3\n"], "line 3"),
+        (["mode,node,S11\n1,1,5\n2,1,7\n"], "several modes"),
         (["node,S11\n1,0\n2,0\n"], "every stress is zero"),
         (["node,S11\n1,1\n2,1\n", "node,S11\n1,1\n3,1\n"], "only one table has '2'"),
     ],
@@ -210,3 +211,19 @@ def test_doubtful_tables_are_refused(tmp_path, texts, message):
 def test_bad_options_are_refused(recording, words, message):
     with pytest.raises(ValueError, match=message):
         rank(recording, *words)
+
+
+@pytest.mark.parametrize("heading", ["Point ID", "Knoten", "X"])
+def test_tables_in_another_order_are_matched(tmp_path, heading):
+    found = read(tmp_path, f"{heading},S11\n1,10\n2,20\n3,30\n", f"{heading},S11\n3,3\n1,1\n2,2\n")
+    assert found.stresses[:, :, 0].tolist() == [[10, 1], [20, 2], [30, 3]]
+    assert static_means(tmp_path / "1.csv", found, None)[0].tolist() == [1, 2, 3]
+
+
+def test_each_face_of_a_shell_keeps_its_static_mean(tmp_path):
+    nodes, static = read(tmp_path, "node,face,S11\n1,top,5\n1,bottom,-5\n2,top,3\n"), tmp_path / "static.csv"
+    static.write_text("Part Instance Name,node,S11\nA,1,100\nA,1,-100\nA,2,60\n", encoding="utf-8")
+    assert static_means(static, nodes, None)[0].tolist() == [100, -100, 60]
+    static.write_text("node,S11\n2,60\n1,100\n1,-100\n", encoding="utf-8")
+    with pytest.raises(ValueError, match="two different stresses"):
+        static_means(static, nodes, None)
