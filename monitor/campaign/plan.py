@@ -10,7 +10,16 @@ from ...recordings import FileError, Table, read_table
 from ...recordings.errors import check_not_a_pipe
 from ...recordings.formats.header import COMMENT_MARKS
 from ...recordings.part import Part
-from .table_columns import find_columns, is_summary, plain, read_groups, read_runouts, texts_of, unused_columns
+from .table_columns import (
+    check_heading,
+    find_columns,
+    is_summary,
+    plain,
+    read_groups,
+    read_runouts,
+    texts_of,
+    unused_columns,
+)
 
 _RECORDINGS = (".h5", ".hdf5")
 _MEASUREMENTS = (".tdms", ".lvm", ".mat", ".uff", ".unv", ".wav", ".rsp", ".rpc", ".npy", ".npz")
@@ -142,6 +151,7 @@ def _from_table(table: Table) -> tuple[list[Entry], list[str]]:
 
 
 def _lives(table: Table, column: int) -> list[float | None]:
+    check_heading(table, column, "life (s)")
     lives = table.numbers(column, "s", prefix=">").tolist()
     for line, life in zip(table.lines, lives, strict=True):
         if life <= 0 or life == math.inf:

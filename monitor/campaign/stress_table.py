@@ -11,26 +11,39 @@ from ...recordings import FileError, Table
 from ...recordings.units import parse_unit
 from .fitting import Load
 from .results import CampaignTest, relative
-from .table_columns import find_columns, is_summary, read_groups, read_runouts, texts_of, unused_columns
+from .table_columns import (
+    CYCLES_PER_COUNT,
+    check_heading,
+    find_columns,
+    is_summary,
+    most_specific,
+    read_groups,
+    read_runouts,
+    texts_of,
+    unused_columns,
+)
 
-_AMPLITUDES_PER_STRESS = {"amplitude": 1.0, "range": 0.5}
-_CYCLES_PER_COUNT = {"cycles": 1.0, "cycle": 1.0, "kcycles": 1e3, "kilocycles": 1e3, "reversals": 0.5}
+_STRESSES, _LIVES = ("amplitude", "range"), ("cycles", "life")
+_PEAK_TO_PEAK = re.compile(r"(?<![a-z])(p|pk|peak)[\W_]*(to)?[\W_]*(p|pk|peak)(?![a-z])", re.IGNORECASE)
+_PEAK = re.compile(rf"{_PEAK_TO_PEAK.pattern}|((0|zero)\W*(to)?\W*)?(peak|pk)", re.IGNORECASE)
 
 
 def is_stress_table(table: Table) -> bool:
     columns = find_columns(table)
-    return "file" not in columns and bool(columns.keys() & _AMPLITUDES_PER_STRESS.keys())
+    return "file" not in columns and bool(columns.keys() & _STRESSES)
 
 
 def read_stress_table(table: Table, results: Path) -> tuple[list[CampaignTest], list[str]]:
     """Return a table's constant-amplitude tests, with lives in cycles, and notes. `results` is the output folder."""
     columns = find_columns(table)
-    kind = "amplitude" if "amplitude" in columns else "range"
-    life = columns.get("cycles", columns.get("life"))
-    if life is None:
+    if not columns.keys() & _LIVES:
         raise FileError(f"{table.path}: there is no column of lives. Add one, headed 'life (cycles)'.")
-    amplitudes = _AMPLITUDES_PER_STRESS[kind] * table.numbers(columns[kind], "MPa")
-    lives = _cycles_per_count(table, life, "cycles" in columns) * table.numbers(life, prefix=">")
+    stress = most_specific(table, (columns[name] for name in _STRESSES if name in columns))
+    life = most_specific(table, (columns[name] for name in _LIVES if name in columns))
+    is_range = stress == columns.get("range") or _PEAK_TO_PEAK.search(table.names[stress])
+    check_heading(table, stress, "range (MPa)" if is_range else "amplitude (MPa)", _PEAK)
+    amplitudes = table.numbers(stress, "MPa") / (2 if is_range else 1)
+    lives = _cycles_per_count(table, life, life == columns.get("cycles")) * table.numbers(life, prefix=">")
     runouts = read_runouts(table, columns, life)
     names, groups = texts_of(table, columns, "specimen"), read_groups(table, columns)
     path, tests, notes, labels = table.path.resolve(), [], list(table.warnings), table.texts(0)
@@ -38,7 +51,7 @@ def read_stress_table(table: Table, results: Path) -> tuple[list[CampaignTest], 
         if is_summary(labels[row]):
             notes.append(f"Line {line}, {labels[row]!r}, looks like a summary row, and is left out.")
             continue
-        for column, values in ((columns[kind], amplitudes), (life, lives)):
+        for column, values in ((stress, amplitudes), (life, lives)):
             if not 0 < values[row] < math.inf:
                 raise FileError(f"{table.address(row, column)}: a number above zero is needed. Correct the cell.")
         tests.append(
@@ -54,9 +67,9 @@ def read_stress_table(table: Table, results: Path) -> tuple[list[CampaignTest], 
             )
         )
     others = [columns[name] for name in ("specimen", "group", "runout", "failed") if name in columns]
-    notes += unused_columns(table, [columns[kind], life, *others])
-    if not parse_unit(table.units[columns[kind]]):
-        notes.append(f"The column {table.names[columns[kind]]!r} has no unit, and is taken to be in MPa.")
+    notes += unused_columns(table, [stress, life, *others])
+    if not parse_unit(table.units[stress]):
+        notes.append(f"The column {table.names[stress]!r} has no unit, and is taken to be in MPa.")
     return tests, notes
 
 
@@ -69,9 +82,10 @@ def constant_load(amplitude: float) -> Load:
 def _cycles_per_count(table: Table, column: int, is_named_cycles: bool) -> float:
     bracketed = re.search(r"[(\[](.*)[)\]]", table.names[column])
     unit = table.units[column] or (bracketed[1] if bracketed else "cycles" if is_named_cycles else "")
-    if unit.lower() not in _CYCLES_PER_COUNT:
+    if unit.lower() not in CYCLES_PER_COUNT:
         raise FileError(
             f"{table.path}: {table.names[column]!r} {f'is in {unit!r}' if unit else 'has no unit'}. With no signal "
             "files, lives must be in cycles. Convert them, and name the column 'life (cycles)'."
         )
-    return _CYCLES_PER_COUNT[unit.lower()]
+    check_heading(table, column, "life (cycles)", re.compile(unit))
+    return CYCLES_PER_COUNT[unit.lower()]

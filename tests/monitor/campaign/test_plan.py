@@ -42,7 +42,18 @@ def test_stresses_and_cycles_as_a_paper_prints_them(tmp_path):
 
 @pytest.mark.parametrize(
     ("heading", "cells"),
-    [("Failed?", ("yes", "no")), ("Broken:", ("1", "0")), ("Run-out?", ("", "x")), ("Result", ("", "Did not fail"))],
+    [
+        ("Failed?", ("yes", "no")),
+        ("Broken:", ("1", "0")),
+        ("Run-out?", ("", "x")),
+        ("Result", ("", "Did not fail")),
+        ("fracture", ("True", "False")),
+        ("Censored", ("0", "1")),
+        ("Status", ("F", "RO")),
+        ("Failure", ("notch", "No failure.")),
+        ("Remarks", ("Run-out retested", "Run-out at 1e7 cycles")),
+        ("By", ("RO", "not broken (stopped)")),
+    ],
 )
 def test_run_outs_as_people_mark_them(tmp_path, heading, cells):
     (tmp_path / "t.csv").write_text("file,life,{}\na.h5,5,{}\nb.h5,6,{}\n".format(heading, *cells), encoding="utf-8")
@@ -59,3 +70,33 @@ def test_copies_of_one_recording_are_named(tmp_path, sine):
     shutil.copy(sine("a.h5", 100), tmp_path / "a - Copy.h5"), sine("b.h5", 100)
     (note,) = read_plan(tmp_path, has_setup=False)[1]
     assert note.startswith("a - Copy.h5 and a.h5 are copies")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "N,amplitude (MPa),life (cycles)\n1,300,1e5",
+        "n,Sa,Cycles\n1,300,1e5",
+        "life (h),Sa,N\n2,300,1e5",
+        "Amplitude,Stress range (MPa),Nf\n2,600,1e5",
+        "Amplitude (mm),Sa (MPa),Nf\n2,300,1e5",
+        "Stress amplitude (MPa pk-pk),Nf\n600,1e5",
+        "Amplitude (peak to peak),Nf\n600,1e5",
+        "Amplitude (0-peak),life (kcycles)\n300,100",
+    ],
+)
+def test_the_stress_and_the_life_are_found_among_similar_columns(tmp_path, text):
+    (tmp_path / "t.csv").write_text(text, encoding="utf-8")
+    (test,), _ = read_stress_table(read_table(tmp_path / "t.csv"), tmp_path)
+    assert (test.amplitude, test.observed_life) == (300, 1e5)
+
+
+@pytest.mark.parametrize(
+    "headings",
+    ["Sa (kgf/mm2),N", "Sa (rms) [MPa],N", "Sa,N (x1000) [cycles]", "file,life (weeks)", "file,life (x1000 s)"],
+)
+def test_numbers_in_an_unknown_scale_are_refused(tmp_path, headings):
+    (tmp_path / "t.csv").write_text(f"{headings}\n30,5\n20,8\n", encoding="utf-8")
+    table = read_table(tmp_path / "t.csv")
+    with pytest.raises(ValueError, match="is not understood"):
+        read_plan(table, has_setup=False) if "file" in headings else read_stress_table(table, tmp_path)
