@@ -5,8 +5,6 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from ..monitor.scripting.arguments import ArgumentError, File, as_names, as_path, check_positive, refuse_given
 from ..monitor.setup.from_python import Curve, curve_table, toml_text
 from ..monitor.setup.loading import SetupSource, load_setup
@@ -68,26 +66,17 @@ def psd_lives(
         raise ValueError(f'read must be "dense" or "breakpoints", not {read!r}')
     is_file = isinstance(psd, str | PathLike)
     path = Path(psd if is_file else "the PSD")
-    spectra = read_spectra(path, decimal) if is_file else [_spectrum(psd, unit)]
+    spectra = read_spectra(path, decimal) if is_file else _spectra_in_memory(psd, path, unit)
     return lives_from_spectra(path, spectra, loaded, hotspot, static_mean, tuple(split), column, unit, read)
 
 
-def _spectrum(psd: Any, unit: str | None) -> Spectrum:
-    from ..recordings.formats.labels import split_unit
-    from ..recordings.in_memory import named_arrays
-    from ..recordings.units import axis_hertz_in
+def _spectra_in_memory(psd: Any, path: Path, unit: str | None) -> list[Spectrum]:
+    from ..recordings.in_memory import spectra_of_arrays
 
-    names = "frequency", "stress PSD"
-    columns = named_arrays(
-        dict(zip(names, psd, strict=True)) if isinstance(psd, tuple) and len(psd) == 2 else psd, names
-    )
-    if len(columns) != 2 or len(set(map(len, columns.values()))) != 1:
-        raise ValueError("A PSD must have two columns of equal length: frequency and density.")
-    (_, axis_unit), (name, own_unit) = map(split_unit, columns)
-    if not (hertz := axis_hertz_in(axis_unit or "Hz")):
-        raise ValueError(f"The PSD's first column must be a frequency, and is in {axis_unit}.")
-    frequency, density = (np.asarray(values, float) for values in columns.values())
-    return Spectrum(name, own_unit or unit or "MPa^2/Hz", hertz * frequency, density)
+    names = "frequency", "stress PSD" if unit else "stress PSD (MPa^2/Hz)"
+    if isinstance(psd, tuple) and len(psd) == 2:
+        psd = dict(zip(names, psd, strict=True))
+    return spectra_of_arrays(psd, names, path)
 
 
 def predict(

@@ -10,8 +10,11 @@ from .axes import is_time_name
 from .columns import Column, array_reader
 from .formats.labels import split_unit
 from .formats.source import Source
+from .frequency import is_frequency_name
 from .opening import add_signals, override_rate
 from .signal_file import SignalFile
+from .spectra import Spectrum, spectra_in
+from .units import axis_hertz_in
 
 NAME = "the arrays"  #: Replaces the file name in messages about arrays.
 
@@ -33,6 +36,24 @@ def open_arrays(
     add_signals(file, source.finish(), sample_rate or default_rate, sample_rate is not None)
     override_rate(file, sample_rate)
     return file
+
+
+def spectra_of_arrays(table: Any, names: Sequence[str], path: Path) -> list[Spectrum]:
+    """Return the spectra in arrays or a pandas table, as `read_spectra` does for a file. Messages name `path`."""
+    if hasattr(table, "reset_index"):  # The index of a pandas table may hold the frequencies.
+        name, unit = split_unit(str(table.index.name))
+        if table.ndim == 1 and table.name is None:
+            table = table.rename(names[-1])
+        if is_frequency_name(name) or axis_hertz_in(unit) or table.index.dtype.kind == "f":
+            table = table.rename_axis(table.index.name or names[0]).reset_index()
+    arrays = named_arrays(table, names)
+    if len(arrays) < 2 or len(set(map(len, arrays.values()))) != 1:
+        raise ValueError("A PSD must have two columns of equal length: frequency and density.")
+    source = Source(path, "arrays", table=True, for_spectra=True)
+    for label, values in arrays.items():
+        name, unit = split_unit(label)
+        source.columns.append(Column(name, len(values), array_reader(values), unit))
+    return spectra_in(source.finish())
 
 
 def named_arrays(signals: Any, names: Sequence[str]) -> dict[str, np.ndarray]:

@@ -44,7 +44,7 @@ def read_spectra(path: str | Path, decimal: str | None = None) -> list[Spectrum]
     source = Source(Path(path), decimal=decimal, for_spectra=True)
     with refusing(source.path, "as spectra"), source.resources, np.errstate(all="ignore"):
         source.format = find_format(source.path)
-        return _spectra(source if source.format == "recording" else load_columns(source))
+        return spectra_in(source if source.format == "recording" else load_columns(source))
 
 
 def parse_spectra(text: str, name: str = "the table", decimal: str | None = None) -> list[Spectrum]:
@@ -54,10 +54,11 @@ def parse_spectra(text: str, name: str = "the table", decimal: str | None = None
     source = Source(Path(name), decimal=decimal, for_spectra=True)
     with source.resources, np.errstate(all="ignore"):
         delimited.load(source, enumerate(text.lstrip("\ufeff").splitlines(), 1))
-        return _spectra(source.finish())
+        return spectra_in(source.finish())
 
 
-def _spectra(source: Source) -> list[Spectrum]:
+def spectra_in(source: Source) -> list[Spectrum]:
+    """Return every spectrum among the columns that were loaded from a file or from arrays."""
     pairs = _pairs(source)
     if not pairs:
         advice = (

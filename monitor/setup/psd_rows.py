@@ -1,5 +1,6 @@
 """Chooses linear or log-log interpolation for a PSD table, and removes the signal's mean from the 0 Hz line."""
 
+from contextlib import suppress
 from typing import Literal
 
 import numpy as np
@@ -17,6 +18,7 @@ _ROUNDING = 0.35  # The share of a frequency step by which rounding in the file 
 _WIDE_STEP = 2 ** (1 / 3)  # Rows over a third of an octave apart resolve no peak, and may be a specification's.
 _SAME_STEP, _SAME_SLOPE = 1e-3, 0.02  # Relative tolerances within which neighbouring steps, or slopes, are equal.
 _MOST, _NEARLY_ALL = 1 / 2, 3 / 4  # Shares of the frequency steps, for deciding whether a table is evenly spaced.
+_MOST_TYPED = 100  # More evenly spaced rows than this in a `psd` key were computed, and are not a specification's.
 
 _FINE_FIRST_STEP = 0.05  # A first step wider than this share of the band is a specification's segment.
 _SPIKE = 10.0  # The ratio to all other breakpoints above which a breakpoint at 0 Hz is a mean, however wide its step.
@@ -75,6 +77,14 @@ def reading_of(frequency: Array, values: Array, option: str) -> Reading:
             f"{ratio:.2f} times the rms; set {option} to dense or breakpoints"
         )
     return "dense" if dense else "breakpoints"
+
+
+def reading_of_key(frequency: Array, values: Array) -> Reading:
+    """Classify the rows of a `psd` key. They are breakpoints, unless they are clearly a measured spectrum's lines."""
+    if frequency.size > _MOST_TYPED and np.allclose(steps := np.diff(frequency), steps.mean(), rtol=_ROUNDING):
+        with suppress(ValueError), np.errstate(all="ignore"):
+            return reading_of(frequency, values, "`read`")
+    return "breakpoints"
 
 
 def _like_a_neighbour(values: Array, tolerance: float) -> np.ndarray:

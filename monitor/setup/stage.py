@@ -14,7 +14,7 @@ from ...analysis.specification import Reference, ShockReference, Sine, Stage, Sw
 from ...recordings.units import parse_psd_unit
 from .profiles import PROFILES
 from .psd_file import read_psd
-from .psd_rows import Reading, dense_psd, with_steps_apart
+from .psd_rows import Reading, dense_psd, reading_of_key, with_steps_apart
 from .section import Invalid, NotNegative, Number, Positive, Section, keys_at, nearest, optional, required
 from .shared_keys import QualityFactor, SNSlope, decimal_key, q_key, slope_key
 
@@ -249,7 +249,8 @@ class ExcitationSection(PsdSection):
             frequency, density = dense_psd(frequency, values * GRAVITY**2, "breakpoints")
         elif self.psd is not None:
             frequency, values = np.array(self.psd, dtype=float).reshape(-1, 2).T
-            frequency, density = dense_psd(frequency, values * self.psd_factor, self.read or "breakpoints")
+            reading = self.read or reading_of_key(frequency, values)
+            frequency, density = dense_psd(frequency, values * self.psd_factor, reading)
         else:
             low, high = min(sine.low for sine in sines), max(sine.high for sine in sines)
             room = 1.0 if high > 1.1 * low else 1.05

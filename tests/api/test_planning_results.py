@@ -50,3 +50,25 @@ def test_response_spectra_take_a_table_with_its_time_and_unit():
     time = np.arange(20_000) / 10_000
     table = pd.DataFrame({"time (s)": time, "a (m/s^2)": 9.80665 * np.sin(2 * np.pi * 100 * time)})
     assert shakerlife.response_spectra(table, [100], q=10).ers == pytest.approx([10], rel=0.005)
+
+
+def test_a_psd_in_a_dataframe_is_read_as_its_file_would_be():
+    frequency = np.linspace(50, 150, 101)
+    density, index = frequency / 4, pd.Index(frequency, name="Frequency (Hz)")  # 50 MPa rms
+    for psd in (
+        pd.DataFrame({"psd": density, "frequency": frequency}),
+        pd.DataFrame({"f_kHz": frequency / 1000, "psd": density}),
+        pd.DataFrame({"notch": density, "root": 2 * density}, index),
+        pd.Series(density, frequency),
+    ):
+        assert shakerlife.psd_lives(psd, curve="steel_1020").spectrum.rms == pytest.approx(50)
+    for names in ("omega", "psd"), ("time", "stress"), ("frequency", "accel_psd"):
+        with pytest.raises(ValueError, match="not understood|no spectrum|acceleration"):
+            shakerlife.psd_lives(pd.DataFrame(np.column_stack([frequency, density]), columns=names), curve="steel_1020")
+
+
+def test_the_rows_of_a_measured_psd_are_not_taken_for_breakpoints():
+    frequency = np.arange(20, 500, 0.05)
+    noisy = np.column_stack([frequency, np.random.default_rng(0).exponential(0.04, frequency.size)])
+    found, flat = (shakerlife.response_spectra(psd, [200], q=5) for psd in (noisy, [[20, 0.04], [500, 0.04]]))
+    assert found.ers == pytest.approx(flat.ers, rel=0.025)  # Log-log lines between the rows give 0.92 of it.
