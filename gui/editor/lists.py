@@ -13,7 +13,7 @@ from ...planning.modelling.beam import MATERIALS as BEAM_MATERIALS
 from .fields import to_text
 
 _ALWAYS = ("narrowband", "dirlik")  # The methods that every run computes.
-_COLUMNS = 4
+_COLUMNS = 3
 
 
 def about_material(name: object) -> str:
