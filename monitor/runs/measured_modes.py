@@ -15,7 +15,7 @@ from ...recordings import SignalFile
 from ..setup import Setup
 from .channel_roles import Roles
 from .setup_text import named_table, with_tables
-from .similar_specimens import similar_specimens
+from .similar_specimens import LIKE_FREQUENCY, similar_specimens
 
 MOST_FRAMES = 2**21  #: Modes are identified from this many first frames only, since the specimen may crack later.
 _HIGHEST = 0.44  # The highest frequency that a setup's mode may have, as a fraction of the sample rate.
@@ -27,6 +27,10 @@ _COMMENTS = {
 }
 _SAME_MODE = 0.021  # Resonances at two sensors are one mode if they differ by under this fraction plus its damping.
 _PARTICIPATION_TOLERANCE = 0.1  # A measured participation that differs more from the setup's gets a remark.
+# A pole's standard error in half bandwidths: under 0.001 for a linear specimen that does not change, and 0.03 to 0.07
+# if it cracks during the signal. A shorter signal gives a 3 times smaller error only if it ends before such a change.
+_SHARP_POLE, _ROUGH_POLE, _SHARPER = 0.005, 0.03, 3.0
+_MOST_HALVINGS = 6  # A change is looked for down to the first 1/64 of the signal.
 
 
 @dataclass(frozen=True)
@@ -68,8 +72,28 @@ def measure_modes(base: np.ndarray, responses: Mapping[str, np.ndarray], rate: f
 
 def resonances_at(base: np.ndarray, responses: Mapping[str, np.ndarray], rate: float) -> dict[str, list[Resonance]]:
     """Return the resonances at each response sensor, without those too high for the sample rate."""
-    found = {name: find_resonances(base, signal, rate) for name, signal in responses.items()}
+    found = {name: _initial_resonances(base, signal, rate) for name, signal in responses.items()}
     return {name: [each for each in own if each.frequency <= _HIGHEST * rate] for name, own in found.items()}
+
+
+def _initial_resonances(base: np.ndarray, response: np.ndarray, rate: float) -> list[Resonance]:
+    """Return a sensor's resonances. Those that a crack or fracture blurs are fitted to the signal before it."""
+
+    def are_near(one: Resonance, other: Resonance) -> bool:
+        return 1 / LIKE_FREQUENCY < one.frequency / other.frequency < LIKE_FREQUENCY
+
+    found = find_resonances(base, response, rate)
+    for stop in (len(base) // 2**count for count in range(1, _MOST_HALVINGS + 1)):
+        if found and max(found, key=lambda each: each.share).error < _SHARP_POLE:
+            break
+        sharper = [
+            early
+            for early in find_resonances(base[:stop], response[:stop], rate)
+            if early.error
+            < min((each.error / _SHARPER for each in found if are_near(each, early)), default=_ROUGH_POLE)
+        ]
+        found = sharper + [each for each in found if not any(are_near(each, early) for early in sharper)]
+    return sorted(found, key=lambda each: each.frequency)
 
 
 def resonances_in(
@@ -128,8 +152,13 @@ def with_modes(setup: Setup, found: list[MeasuredMode], specimen: str = "") -> t
     def apart(name: str, mode: MeasuredMode) -> float:
         return abs(math.log(listed[name].frequency / mode.resonance.frequency))
 
+    def nearest_listed(mode: MeasuredMode) -> str | None:
+        """Return the listed mode that is nearest in frequency, among those that move the measured mode's sensors."""
+        names = (name for name, each in resonant.items() if not each.shape or any(map(each.shape.get, mode.gains)))
+        return min(names, key=lambda name: apart(name, mode), default=None)
+
     for name, section in resonant.items():
-        own = [mode for mode in found if min(resonant, key=lambda other: apart(other, mode)) == name]
+        own = [mode for mode in found if nearest_listed(mode) == name]
         if not (best := min(own, key=lambda mode: apart(name, mode), default=None)):
             remarks.append(f"Mode '{name}' could not be identified, so its values are unchanged.")
             continue

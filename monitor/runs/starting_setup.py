@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from ...analysis.grouping import base_columns
 from ...daq import DeviceError, list_devices
 from ...recordings import Channel, SignalFile, open_file
 from ..setup import Setup, parse_setup
+from ..setup.limits import LimitsSection
 from .channel_roles import Roles, guess_roles
 from .file_source import FileSource
 from .measured_modes import (
@@ -65,7 +67,9 @@ def setup_from_file(
             if not file.setup_text:
                 text, remarks = _setup_for_roles(file, roles := guess_roles(file.channels), sample_rate)
                 return text, [_guessed_roles_remark(roles), *remarks]
-    with closing(FileSource(path, setup, sample_rate, decimal)) as source:
+    unchecked = {"hotspots": {}, "limits": LimitsSection()}  # These may need the modes or specimens yet to be found.
+    for_reading = setup and replace(setup, tables=setup.tables.model_copy(update=unchecked))
+    with closing(FileSource(path, for_reading, sample_rate, decimal)) as source:
         model, seen = source.model, {}
         signals = _joined(source.blocks(0, min(source.frames, MOST_FRAMES)), [s.factor for s in model.sensors])
     for sensor, signal, base in zip(model.sensors, signals, base_columns(model), strict=True):
@@ -73,7 +77,7 @@ def setup_from_file(
             seen |= resonances_at(signals[base], {sensor.name: signal}, source.sample_rate)
     if not any(seen.values()):
         raise ValueError(f"{path}: no mode could be identified. This needs a few seconds of {_NEEDS}.")
-    text, remarks = _with_measured(source.setup, seen)
+    text, remarks = _with_measured(setup or source.setup, seen)
     if sample_rate:  # The measured frequencies are valid only at this sample rate.
         document = tomlkit.parse(text)
         document.setdefault("acquisition", {})[rate_key(source.file)] = sample_rate

@@ -81,15 +81,21 @@ def analysis_problems(setup: SetupFile) -> Iterator[Problem]:
         return
     has_base = any(channel.role == "base" for channel in setup.channels.values())
     measured = [name for name, mode in setup.modes.items() if any(mode.shape.values())]
+    if (needed := setup.limits.failures or 1) > (count := max(len(setup.specimens), 1)):
+        yield Problem(("limits", "failures"), f"{needed} failures are more than the number of specimens, {count}")
     if setup.reference and not has_base:
         yield Problem(("reference",), "a reference profile needs the base acceleration", _ADD_A_BASE)
     for name, hotspot in setup.hotspots.items():
         if not hotspot.channel and not has_base:
             yield Problem(("hotspots", name), "this hotspot needs the base acceleration", _ADD_A_BASE)
         for mode in hotspot.stress if hotspot.stress and hotspot.input != "base" else ():
+            has_participation = "participation" in setup.modes[mode].model_fields_set
+            if "stress_per_g" in hotspot.model_fields_set and not has_participation:
+                text = f"hotspot '{name}' computes its stress per g from the response, which needs the participation"
+                remedy = 'give it (`shakerlife init --from` measures it), or use `input = "base"`'
+                yield Problem(("modes", mode, "participation"), text, remedy)
             # If another mode is measured, a mode with a known participation factor can be computed from the base.
-            from_base = measured and "participation" in setup.modes[mode].model_fields_set
-            if mode not in measured and not from_base:
+            if mode not in measured and not (measured and has_participation):
                 text = f"hotspot '{name}' takes stress from the response, which needs the shape at a response sensor"
                 remedy = 'give the mode shape, such as { tip = 1.0 }, or use `input = "base"`'
                 in_form = f'{text}; give the mode shape, or use `input = "base"`'

@@ -9,8 +9,6 @@ from .tables import SetupFile, SpecimenSection
 
 def specimen_problems(setup: SetupFile) -> Iterator[Problem]:
     bases = [name for name, channel in setup.channels.items() if channel.role == "base"]
-    if (needed := setup.limits.failures or 1) > (count := max(len(setup.specimens), 1)):
-        yield Problem(("limits", "failures"), f"{needed} failures are more than the number of specimens, {count}")
     if len(bases) > 1 and not setup.specimens and (setup.modes or setup.hotspots):
         text = (
             f"'{bases[0]}' is a base sensor too. To say which one is next to the specimen, add the specimen under "

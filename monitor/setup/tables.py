@@ -274,10 +274,5 @@ def _per_metre(name: str, hotspot: HotspotSection, modes: dict[str, ModeSection]
     for key, vector in hotspot.stress_per_g.items():
         if not (mode := modes.get(key)):
             raise ValueError(f"'{name}' has a stress per g of an unknown mode '{key}'; {nearest(key, modes)}")
-        if hotspot.input != "base" and "participation" not in mode.model_fields_set:
-            raise ValueError(
-                f"'{name}' computes its stress per g from the response, which needs `participation` of mode '{key}'; "
-                'give it (`shakerlife init --from` measures it), or use `input = "base"`'
-            )
         stress[key] = tuple(-x * (2 * math.pi * mode.frequency) ** 2 / (mode.participation * GRAVITY) for x in vector)
     return hotspot.model_copy(update={"stress": stress, "stress_per_g": None})

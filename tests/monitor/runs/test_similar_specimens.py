@@ -7,8 +7,9 @@ import h5py
 import numpy as np
 import pytest
 
-from shakerlife.hardware_sim import SCENARIOS, Rig, on_one_table
+from shakerlife.hardware_sim import SCENARIOS, Fault, Rig, on_one_table
 from shakerlife.hardware_sim.stock import COUPON
+from shakerlife.monitor import analyze
 from shakerlife.monitor.runs.channel_roles import Roles
 from shakerlife.monitor.runs.demo import simulate
 from shakerlife.monitor.runs.measured_modes import resonances_at, with_modes
@@ -118,3 +119,29 @@ def test_the_static_residual_is_not_looked_for_among_the_resonances():
     setup = parse_setup(COUPON.setup_text() + "[modes.residual]\nfrequency = 20000\ndamping = 0.5\n")
     text, [remark] = with_modes(setup, [])
     assert next(iter(setup.tables.modes)) in remark and text == setup.text
+
+
+def test_a_setup_may_rely_on_the_participation_and_the_specimens_that_are_yet_to_be_measured(recorded):
+    text = f"{CHANNELS}[modes.bending]\nfrequency = 110.0\ndamping = 0.02\nshape = {{ a_tip = 2.0 }}\n"
+    typed = parse_setup(text + "[hotspots.notch]\nstress_per_g = { bending = 2.0 }\n[limits]\nfailures = 2\n")
+    with pytest.raises(ValueError, match=r"(?s)limits\.failures.*modes\.bending\.participation"):
+        analyze(recorded, typed)
+    tables = parse_setup(setup_from_file(recorded, typed)[0]).tables
+    assert [mode.participation for mode in tables.modes.values()] == pytest.approx([0.5] * 3, rel=0.01)
+    assert (len(tables.hotspots), tables.limits.failures) == (3, 2)
+
+
+def test_a_test_to_failure_gives_the_modes_of_the_undamaged_specimens(tmp_path):
+    faults = Fault("crack", 9.0, factor=0.93, specimen="a"), Fault("fracture", 4.0, factor=9.0, specimen="b")
+    list(simulate(tmp_path / "t.h5", replace(TABLE, faults=faults), 20.0))
+    setup = parse_setup(setup_from_file(tmp_path / "t.h5", parse_setup(CHANNELS))[0])
+    assert frequencies(setup) == pytest.approx([120 * tuning for tuning in TUNING.values()], rel=5e-4)
+    assert [mode.participation for mode in setup.tables.modes.values()] == pytest.approx([1.0] * 3, rel=0.01)
+
+
+def test_a_listed_mode_takes_only_a_resonance_at_its_own_sensor(tmp_path):
+    table = on_one_table(COUPON, {"x": (1.0, 1.0), "y": (1.5, 1.0)})
+    list(simulate(tmp_path / "t.h5", table, 5.0))
+    text = table.setup_text().partition("[modes")[0] + "[modes.m]\nfrequency = 160\ndamping = 0.01\nshape.x_tip = 1\n"
+    modes = parse_setup(setup_from_file(tmp_path / "t.h5", parse_setup(text))[0]).tables.modes
+    assert [mode.frequency for mode in modes.values()] == pytest.approx([120, 180], rel=5e-4)
