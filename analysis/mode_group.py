@@ -122,7 +122,7 @@ class ModeGroup:
                 biaxiality=biaxiality,
                 non_proportionality=non_proportionality,
                 gauge_ratio=self._audit.gauge_ratio(name),
-                reconstructed=self.stress.stand_in.share(damage.stress.inputs),
+                reconstructed=self.stress.stand_in.share(damage.stress.inputs, until),
                 modelled_now=tuple(name for name, seconds in self.stress.stand_in.missing_for.items() if seconds),
                 spike_damage=self._audit.spike_damage[name],
             )

@@ -1,6 +1,7 @@
 """Replaces the samples of a response sensor that drops out or clips, by driving the measured modes with the base."""
 
-from collections import Counter, defaultdict, deque
+import math
+from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -22,6 +23,7 @@ UNCHECKED, _USUAL_SLOPE = 0.1, 6
 #: A mode that has not been measured is trusted up to this many times the peak motion at which it was checked.
 EXTRAPOLATION = 2.0
 FLAT_TOP = 0.005  #: A sample is clipped if it is within this share of a clipped window's span of its extreme.
+_MOST_SPANS = 1000  # The spans of reconstructed samples kept for a sensor. Later ones extend the last, to bound memory.
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,9 @@ class StandIn:
         self._measured: deque[tuple[int, dict[str, Mode]]] = deque()  # The measured modes, by first sample index.
         # For each response, the latest match and the period that it is for.
         self._matches: dict[int, tuple[int, _Match]] = dict.fromkeys(self._columns, (-1, _Match()))
-        self._replaced, self._seen = Counter[str](), 0
+        # For each response, the spans with reconstructed samples: first index, stop index and number of such samples.
+        self._replaced = defaultdict[str, list[tuple[int, int, int]]](list)
+        self._seen = self._stop = 0  # The number of samples so far, and the index of the next one.
         # The damage weights of all clipped samples, and of those that a fitted model has replaced.
         self._clipped, self._checked = defaultdict[str, float](float), defaultdict[str, float](float)
         self.missing_for: dict[str, float] = {}  #: The seconds missing, for each response now being reconstructed.
@@ -62,9 +66,14 @@ class StandIn:
         """The response sensors whose clipped peaks were reconstructed, by a model verified on valid samples."""
         return {name for name, count in self._clipped.items() if self._checked[name] >= (1 - UNCHECKED) * count > 0}
 
-    def share(self, channels: Iterable[str]) -> float:
-        """Return the largest fraction of samples, among these channels, that was reconstructed from the base."""
-        return max((self._replaced[name] for name in channels), default=0) / max(self._seen, 1)
+    def share(self, channels: Iterable[str], until: float = math.inf) -> float:
+        """Return the largest fraction of these channels' samples before `until` (s) that was reconstructed."""
+        end = min(until * self._rate, self._stop)
+        counts = (
+            sum(count * min((end - first) / (stop - first), 1.0) for first, stop, count in spans if first < end)
+            for spans in (self._replaced.get(name, ()) for name in channels)
+        )
+        return max(counts, default=0) / max(self._seen - (self._stop - end), 1)
 
     def learn(self, index: int, mode: Mode) -> None:
         """Use this measured mode to reconstruct missing response samples, from sample `index` on."""
@@ -76,11 +85,12 @@ class StandIn:
             return checked
         self._forget_before(checked.start - 2 * self._period - self._run_in)
         faults, self._seen = self._faults(checked), self._seen + checked.samples.shape[1]
+        self._stop = stop = checked.start + checked.samples.shape[1]
         self._past.append((checked, faults))
         if faults is None:
             self.missing_for = {}
             return checked
-        samples, stop = checked.samples.copy(), checked.start + checked.samples.shape[1]
+        samples = checked.samples.copy()
         for period, windows in groupby(range(checked.start, stop, self._window), lambda start: start // self._period):
             starts = list(windows)
             end = min(starts[-1] + self._window, stop)
@@ -132,7 +142,8 @@ class StandIn:
         filled = missing & np.isfinite(model)
         used = filled | (clipped & (faults * (model - row) > 0))
         row[used] = model[used]
-        self._replaced[sensor.name] += int(used.sum())
+        if used.any():
+            self._count_replaced(sensor.name, stop - len(row) + np.flatnonzero(used))
         weights = np.abs(motion[own][clipped]) ** _USUAL_SLOPE
         self._clipped[sensor.name] += float(weights.sum())
         self._checked[sensor.name] += float(weights @ np.isfinite(model[clipped]))
@@ -141,6 +152,13 @@ class StandIn:
         valid = np.flatnonzero(~filled)
         earlier = 0.0 if len(valid) else self.missing_for.get(sensor.name, 0.0)
         self.missing_for[sensor.name] = earlier + (len(row) - 1 - valid.max(initial=-1)) / self._rate
+
+    def _count_replaced(self, sensor: str, indices: np.ndarray) -> None:
+        """Add the indices of reconstructed samples to the sensor's last span, or after an interval to a new span."""
+        spans, first, count = self._replaced[sensor], int(indices[0]), 0
+        if spans and (first - spans[-1][1] < self._period or len(spans) == _MOST_SPANS):
+            first, _, count = spans.pop()
+        spans.append((first, int(indices[-1]) + 1, count + len(indices)))
 
     def _history(self, column: int, first: int, stop: int) -> np.ndarray:
         """Return the base and one response from sample `first` to `stop`, in m/s², with NaN for invalid samples."""

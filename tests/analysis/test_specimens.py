@@ -131,3 +131,10 @@ def test_each_specimen_has_its_own_base_and_the_reference_has_their_mean_psd(mod
     assert damages == pytest.approx(rig.damage["a_notch"] * gains**COUPON.k, rel=0.05)
     assert result.reference.level_db == pytest.approx(0, abs=0.2)
     assert not result.events
+
+
+def test_only_the_counted_time_gives_the_share_of_reconstructed_samples(model_of):
+    faults = Fault("gain", 6.0, 2.0, ("a_tip",), 0.0), Fault("gain", 12.0, channels=("a_tip",), factor=0.0)
+    result = fed(model_of(PAIR), Rig(replace(PAIR, faults=faults)).generate(24 * 5120).samples).result()
+    assert result.specimens["a"].stopped_counting == pytest.approx(12, abs=0.5)
+    assert result.hotspots["a_notch"].reconstructed == pytest.approx(2 / 12, abs=0.03)
