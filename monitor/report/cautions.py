@@ -60,4 +60,4 @@ def _about_the_run(snapshot: Snapshot, start: float, end: float) -> Iterator[tup
     elif snapshot.length and end < snapshot.length - _SAME_TIME:
         yield "warning", f"The run was stopped at {at}, before its end at {wording.clock(snapshot.length)}."
     if start:
-        yield "warning", f"The analysis begins at {wording.clock(start)}. Damage done before then is not counted."
+        yield "warning", wording.late_start(start)

@@ -37,7 +37,10 @@ def summary(title: str, snapshot: Snapshot, display: DisplayOptions) -> Iterator
     """Yield a run's summary, most important first, since the terminal cuts a live display off at the bottom."""
     whole, now, is_over = snapshot.result, snapshot.position, snapshot.state.over
     rate = f" at {whole.sample_rate:.6g} Hz" if whole else ""
-    yield Text("", lead=f"{title}: {snapshot.state.words}, {wording.clock(now)} of signal{rate}")
+    duration = whole.duration if whole else now
+    yield Text("", lead=f"{title}: {snapshot.state.words}, {wording.clock(duration)} of signal{rate}")
+    if now > duration:
+        yield Text(wording.late_start(now - duration), "warning")
     if snapshot.recording:
         yield Text(readouts.recording_text(snapshot))
     if snapshot.message and not is_over:

@@ -255,6 +255,11 @@ def convergence(estimate: Estimate | CurrentLevel, goes_on: bool = True) -> str:
     return f"{text}; ±10 % in about {span(more)} more" if goes_on and (more := estimate.time_to_converge) else text
 
 
+def late_start(start: float) -> str:
+    """Return the caution for an analysis that leaves out the first `start` seconds of the signal."""
+    return f"The analysis begins at {clock(start)}. Damage done before then is not counted."
+
+
 def reconstructed(hotspot: HotspotResult) -> str:
     """Return a sentence on the share of a missing response signal that the model replaced; "" if negligible."""
     text = f"{100 * hotspot.reconstructed:.2g} % of the response was reconstructed from the base and the measured modes"

@@ -225,3 +225,8 @@ def test_a_small_terminal_shows_the_alarm_and_the_share_reconstructed(tmp_path):
     screen.print(rendered(summary("test", snapshot, DisplayOptions())))
     top = " ".join(screen.export_text().splitlines()[:23])
     assert all(words in top for words in ("dead_channel", "reconstructed", "remaining", "Short-time narrowband"))
+
+
+def test_the_summary_of_a_span_gives_its_own_length_and_start(shakerlife, recording):
+    head = shakerlife("analyze", recording, "--start", 1, "--duration", 2).stdout.splitlines()
+    assert "0:00:02.0 of signal" in head[0] and "begins at 0:00:01.0" in head[1]
