@@ -7,6 +7,8 @@ pole, a few percent from the others, and about the same gain.
 import math
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from ...analysis.diagnostics.resonances import Resonance
 from ...analysis.grouping import connected
 
@@ -40,6 +42,18 @@ def are_alike(seen: Mapping[str, Sequence[Resonance]], sensors: Sequence[str], o
     main = [max(seen[name], key=lambda each: each.share) for name in sensors if seen[name]]
     typical = max(main, key=lambda each: abs(each.gain), default=None)
     return bool(typical and any(_is_like(typical, each) for name in others for each in seen[name]))
+
+
+def sensor_beside(gauge: np.ndarray, responses: Mapping[str, np.ndarray]) -> str:
+    """Return the response sensor on a strain gauge's specimen: the one that correlates best with it, at any phase."""
+
+    def unit_spectrum(signal: np.ndarray) -> np.ndarray:
+        known = np.isfinite(signal)
+        spectrum = np.fft.rfft(np.where(known, signal - signal[known].sum() / max(known.sum(), 1), 0.0))
+        return spectrum / (np.linalg.norm(spectrum) or 1.0)
+
+    own = unit_spectrum(gauge)
+    return max(responses, key=lambda name: abs(np.vdot(own, unit_spectrum(responses[name]))))
 
 
 def _same_pole(one: Resonance, other: Resonance) -> bool:

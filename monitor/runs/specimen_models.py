@@ -5,12 +5,13 @@ import tomllib
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import tomlkit
 
 from ..setup import Setup, parse_setup
 from ..setup.tables import ModeSection
 from .setup_text import inline, with_tables
-from .similar_specimens import LIKE_FREQUENCY
+from .similar_specimens import LIKE_FREQUENCY, sensor_beside
 
 _MODAL_STRESSES = ("stress", "stress_per_g")
 
@@ -29,10 +30,13 @@ def specimens_remark(sensor_groups: Mapping[str, Sequence[str]], sensors: Collec
     return f"{text} No resonance was found at {silent}: add any further specimen by hand." if silent else text
 
 
-def with_specimens(setup: Setup, sensor_groups: Sequence[Sequence[str]]) -> tuple[str, list[str]]:
+def with_specimens(
+    setup: Setup, sensor_groups: Sequence[Sequence[str]], signals: Mapping[str, np.ndarray]
+) -> tuple[str, list[str]]:
     """Add a specimen to a setup for each of the `sensor_groups`. Return the new text, and remarks.
 
-    Each mode and hotspot is assigned to the specimen whose sensors it uses. If it spans specimens, nothing is changed.
+    Each mode and hotspot is assigned to the specimen whose sensors it uses, and a gauge to the specimen whose `signals`
+    it follows. If a mode or hotspot spans specimens, nothing is changed.
     """
     tables = setup.tables
     names = specimen_names(sensor_groups, [*tables.channels, *tables.modes, *tables.hotspots])
@@ -44,8 +48,10 @@ def with_specimens(setup: Setup, sensor_groups: Sequence[Sequence[str]]) -> tupl
         specimens[min(owners[name])].setdefault("modes", []).append(name)
     for name, hotspot in tables.hotspots.items():
         modes = filter(None, (*(hotspot.stress or ()), hotspot.mode))
-        owners[f"hotspots.{name}"] = own = {key for mode in modes for key in owners[mode]} or {names[0]}
-        specimens[min(own)].setdefault("hotspots", []).append(name)
+        owners[f"hotspots.{name}"] = own = {key for mode in modes for key in owners[mode]}
+        if not own and hotspot.channel:
+            own.add(sensor_beside(signals[hotspot.channel], {key: signals[each[0]] for key, each in named.items()}))
+        specimens[min(own, default=names[0])].setdefault("hotspots", []).append(name)
     if any(len(own) > 1 for own in owners.values()):
         return setup.text, [f"The sensors seem to be on {len(sensor_groups)} specimens, but the setup models only one."]
     responses = [name for name, channel in tables.channels.items() if channel.role == "response"]

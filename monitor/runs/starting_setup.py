@@ -26,7 +26,7 @@ from .measured_modes import (
     with_modes,
 )
 from .setup_text import channel_table, named_table, quoted, setup_text
-from .similar_specimens import are_alike, similar_specimens
+from .similar_specimens import are_alike, sensor_beside, similar_specimens
 from .specimen_models import sensors_of, specimen_names, specimens_remark, with_model_of, with_specimens
 
 _NO_LIFE = "To get a life, add a hotspot and your own S-N curve to the setup."
@@ -77,7 +77,9 @@ def setup_from_file(
             seen |= resonances_at(signals[base], {sensor.name: signal}, source.sample_rate)
     if not any(seen.values()):
         raise ValueError(f"{path}: no mode could be identified. This needs a few seconds of {_NEEDS}.")
-    text, remarks = _with_measured(setup or source.setup, seen)
+    text, remarks = _with_measured(
+        setup or source.setup, seen, {s.name: row for s, row in zip(model.sensors, signals, strict=True)}
+    )
     if sample_rate:  # The measured frequencies are valid only at this sample rate.
         document = tomlkit.parse(text)
         document.setdefault("acquisition", {})[rate_key(source.file)] = sample_rate
@@ -85,7 +87,9 @@ def setup_from_file(
     return text, remarks
 
 
-def _with_measured(setup: Setup, seen: dict[str, list[Resonance]]) -> tuple[str, list[str]]:
+def _with_measured(
+    setup: Setup, seen: dict[str, list[Resonance]], signals: dict[str, np.ndarray]
+) -> tuple[str, list[str]]:
     """Return the setup's text with the measured modes entered and its sensors grouped by specimen, and remarks."""
     remarks: list[str] = []
 
@@ -95,7 +99,7 @@ def _with_measured(setup: Setup, seen: dict[str, list[Resonance]]) -> tuple[str,
 
     has_one_base = sum(channel.role == "base" for channel in setup.tables.channels.values()) == 1
     if not setup.tables.specimens and has_one_base and (sensor_groups := similar_specimens(seen)):
-        setup = change(*with_specimens(setup, sensor_groups))
+        setup = change(*with_specimens(setup, sensor_groups, signals))
     if len(setup.tables.specimens) < 2:
         text, new_remarks = with_modes(setup, modes_of(seen), next(iter(setup.tables.specimens), ""))
         return text, remarks + new_remarks
@@ -142,6 +146,12 @@ def _resonances_in(file: SignalFile, roles: Roles) -> dict[str, list[Resonance]]
     return {name: seen[source] for name, source in _responses(roles).items()}
 
 
+def _gauged_sensor(file: SignalFile, roles: Roles, gauge: str) -> str:
+    """Return the new setup's name for the response sensor on the specimen that has the `gauge`."""
+    samples, *responses = np.concatenate(list(file.blocks([gauge, *roles.responses], 0, MOST_FRAMES))).T
+    return sensor_beside(samples, dict(zip(_responses(roles), responses, strict=True)))
+
+
 def _guessed_roles_remark(roles: Roles) -> str:
     taken = {"base": [roles.base], "response": roles.responses, "gauge at the hotspot": [roles.gauge]}
     parts = [f"{', '.join(map(repr, names))} as the {role}" for role, names in taken.items() if any(names)]
@@ -169,13 +179,15 @@ def _setup_for_roles(file: SignalFile, roles: Roles, sample_rate: float | None) 
     paired, seen = bool(roles.base and roles.responses), _resonances_in(file, roles)
     sensor_groups, modes, specimens = modes_by_specimen(seen), {}, {}
     names = specimen_names(list(sensor_groups), ()) if len(sensor_groups) > 1 else [""]
+    beside = _gauged_sensor(file, roles, roles.gauge) if roles.gauge and len(names) > 1 else ""
+    gauged_specimen = next((name for name, own in zip(names, sensor_groups, strict=True) if beside in own), names[0])
     for name, (sensors, found) in zip(names, sensor_groups.items(), strict=True):
         modes |= (own := dict(zip(mode_names(len(found), modes, name), found, strict=True)))
-        gauged = {"hotspots": ["notch"]} if roles.gauge and not specimens else {}
+        gauged = {"hotspots": ["notch"]} if roles.gauge and name == gauged_specimen else {}
         specimens |= {name: {"channels": list(sensors), "modes": list(own)} | gauged} if name else {}
     if specimens:
         remarks.append(specimens_remark({name: each["channels"] for name, each in specimens.items()}, seen))
-        remarks += [f"The gauge is assumed to be on specimen '{names[0]}'. Check this."] * bool(roles.gauge)
+        remarks += [f"The gauge is assumed to be on specimen '{gauged_specimen}'. Check this."] * bool(roles.gauge)
     remarks += [mode.remark(name) for name, mode in modes.items()]
     if paired and not modes:
         remarks.append(f"No mode could be identified. This needs {_NEEDS}.")

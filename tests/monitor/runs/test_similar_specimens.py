@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 import pytest
 
-from shakerlife.hardware_sim import SCENARIOS, Fault, Rig, on_one_table
+from shakerlife.hardware_sim import SCENARIOS, Fault, Rig, Sensor, on_one_table
 from shakerlife.hardware_sim.stock import COUPON
 from shakerlife.monitor import analyze
 from shakerlife.monitor.runs.channel_roles import Roles
@@ -145,3 +145,16 @@ def test_a_listed_mode_takes_only_a_resonance_at_its_own_sensor(tmp_path):
     text = table.setup_text().partition("[modes")[0] + "[modes.m]\nfrequency = 160\ndamping = 0.01\nshape.x_tip = 1\n"
     modes = parse_setup(setup_from_file(tmp_path / "t.h5", parse_setup(text))[0]).tables.modes
     assert [mode.frequency for mode in modes.values()] == pytest.approx([120, 180], rel=5e-4)
+
+
+def test_each_gauge_goes_to_the_specimen_that_it_is_on(tmp_path):
+    gauges = [Sensor(f"gauge{i}", "stress", 2.0, "MPa", hotspot=f"{name}_notch") for i, name in enumerate("bca")]
+    table = replace(TABLE, sensors=(*TABLE.sensors, *gauges))
+    list(simulate(path := tmp_path / "t.h5", table, 5.0))
+    text = table.setup_text().partition("[modes")[0]
+    text += "".join(f'[hotspots.{each.hotspot}]\nchannel = "{each.name}"\n' for each in gauges)
+    specimens = parse_setup(setup_from_file(path, parse_setup(text))[0]).tables.specimens
+    assert [each.hotspots for each in specimens.values()] == [("a_notch",), ("b_notch",), ("c_notch",)]
+    roles = Roles("base", ("a_tip", "b_tip", "c_tip"), gauge="gauge0")
+    specimens = parse_setup(setup_for_channels(path, roles)[0]).tables.specimens
+    assert [each.hotspots for each in specimens.values()] == [(), ("notch",), ()]
