@@ -206,7 +206,7 @@ class EventLog:
         return [event for event in self._reported.values() if event.time >= self._origin]
 
     def in_force(self, now: float) -> list[Event]:
-        """Return the events up to `now` (s) that affect the results, including sensor checks from before `origin`."""
+        """Return the events up to `now` (s) that affect the results, with any sensor faults found before the start."""
         return self.detected() + [
             event
             for event in self._reported.values()

@@ -190,7 +190,8 @@ class Analysis:
     def is_blinded_by(self, dead_channels: Collection[str]) -> bool:
         """Return whether the test can no longer be monitored with these channels dead.
 
-        This happens if a channel shared by the specimens is dead, or `limits.failures` specimens failed or lost one.
+        That is so if a channel that the specimens share is dead, or if `limits.failures` specimens have failed or have
+        a dead sensor.
         """
         events, specimens = self._events(), self.specimens.values()
         shared = set(dead_channels).difference(*(specimen.names for specimen in specimens))

@@ -160,7 +160,7 @@ def convergence(source: ViewSource) -> dict[str, Convergence]:
 def _factors_over_time(
     damage: HotspotDamage, name: str, series: Series, batch: float, time: np.ndarray
 ) -> list[np.ndarray]:
-    """Return a life estimate's confidence interval at each time, as factors on its damage rate.
+    """Return an estimate's confidence interval at each `time`, as ratios of the bounds to the damage rate.
 
     The factors are cached at times 20 % apart, and interpolated between them.
     """

@@ -192,7 +192,7 @@ class Calls:
         return {"samps_per_chan_written": 1}
 
     def ReadDigitalLines(self, request: Any) -> dict:
-        """Return the level of a digital output, as the device reads it back."""
+        """Return whether a digital output is high or low, as the simulated device reads it back."""
         level = bytes([self.chassis.is_high(self._task(request))])
         return {"read_array": level, "samps_per_chan_read": 1, "num_bytes_per_samp": 1}
 

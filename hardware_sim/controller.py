@@ -14,7 +14,7 @@ _LOOP_SPEED = 6.0  # rad/s, the phase lock's bandwidth
 
 
 def gain(scenario: Scenario, times: np.ndarray | float) -> np.ndarray:
-    """Return the factor by which the scenario's level steps multiply the excitation at `times` in seconds."""
+    """Return the gain on the excitation at `times` (s), from the simulated test's schedule of levels."""
     steps = scenario.schedule
     planned = steps[0].gain if steps and steps[0].time == 0 else 1.0
     # A test from rest ramps up from zero if it has a step at time zero. Otherwise the shaker starts at once.

@@ -17,7 +17,7 @@ _QUINTIC = np.vander(_NODES, 6) @ np.linalg.inv(np.vander(np.arange(-2.0, 4.0)))
 
 
 def advance(mode: Mode, step: np.ndarray, base: np.ndarray, motion: np.ndarray, span: range, interval: float) -> None:
-    """Integrate a mode over `span`. The rows of `motion` are q, q̇, q̈ and (amplitude / reference amplitude)²."""
+    """Simulate a mode's motion over the time steps in `span`. `motion` receives q, q̇, q̈ and the squared amplitude."""
     if (law := mode.nonlinearity) is None:
         kernels.integrate(base, step, motion, span.start, span.stop)
         return

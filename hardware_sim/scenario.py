@@ -115,7 +115,11 @@ class Hotspot:
     input: str = "response"
 
     def weights(self, modes: Sequence[Mode]) -> np.ndarray:
-        """Return the signed von Mises stress per metre of each mode, in the stress direction of the strongest mode."""
+        """Return the hotspot's equivalent uniaxial stress for each mode, in MPa per metre of modal displacement.
+
+        The strongest mode gets its von Mises stress. The other modes' stress tensors are projected on that mode's
+        tensor.
+        """
         given = [np.atleast_1d(self.stress.get(mode.name, 0.0)) for mode in modes]
         vectors = np.array([np.pad(vector, (0, 6 - vector.size)) for vector in given], dtype=float)
         products = vectors @ _VON_MISES @ vectors.T

@@ -45,10 +45,10 @@ _LINES_PER_ERROR = 60  # FFT lines needed per half bandwidth of a pole's error. 
 
 @dataclass(frozen=True)
 class _Lines:
-    """A spectrum reduced to narrow bins, each with two values: its mean, and its component along the base's spectrum.
+    """The spectra of the base and the response, condensed into narrow frequency bins so that modal fits are quick.
 
-    `base`, `ends` (the transient from the signal's ends) and `response` are bins × 2. A bin replaces `count` FFT lines,
-    and `rest` is the part of their power that the two values do not hold.
+    `base`, `ends` (the transient from the signal's ends) and `response` have two values for each bin: the mean, and the
+    component along the base's spectrum. A bin replaces `count` FFT lines, and `rest` is their remaining power.
     """
 
     frequency: np.ndarray
@@ -182,7 +182,7 @@ def _fit(lines: _Lines, centre: float) -> _Fit | None:
     slow = [lines.base, x * lines.base, lines.ends, x * lines.ends]
 
     def solve(terms: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the coefficients, the misfit of each bin, and the coefficients' variance per unit of noise."""
+        """Fit the response spectrum by least squares. Return the coefficients, the residuals, and the variances."""
         rows = (weights * np.array(terms)).reshape(len(terms), -1)
         normal = rows.conj() @ rows.T
         scale = (np.real(np.diag(normal)) + 1e-300) ** -0.5

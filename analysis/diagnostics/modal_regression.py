@@ -100,7 +100,7 @@ class Regression:
         return float((2 * np.pi * mode.frequency) ** 2 * explained / (np.linalg.norm(self._base[near]) or np.inf))
 
     def steady_share(self, mode: Mode, signal: np.ndarray, motion: np.ndarray) -> float:
-        """Return the fraction of the segment before the ratio `signal` / `motion` near the mode first changes."""
+        """Return the fraction of the record that passes before the ratio `signal` / `motion` changes, as at a crack."""
         near = self._near(mode)
         count = _PARTS * -(-(near.stop - near.start) // _PARTS)
         y, x = (np.fft.ifft(each[near], count).reshape(_PARTS, -1) for each in (signal, motion))

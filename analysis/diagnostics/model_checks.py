@@ -63,7 +63,7 @@ class ModelChecks:
         self._set_modes(self._setup_modes)
 
     def _set_modes(self, modes: list[Mode]) -> None:
-        """Set the modes with which the measured spectra are compared, and compute the stress that they predict."""
+        """Store the `modes` of the model, and compute the stress spectra that they predict for the checks."""
         self._modes = modes
         self._stress = ModelledStress(self._layout, modes, [sensor.factor for sensor in self._sensors])
 

@@ -18,7 +18,7 @@ def bending(modes: list[Mode], sensor: str, frequency: np.ndarray) -> np.ndarray
 
 
 class ModelledStress:
-    """Frequency responses from the accelerometers to each modal coordinate: the model's, and the stress filter's.
+    """Frequency response functions from the accelerometers to each modal coordinate, for checking the model.
 
     Arrays are modes × `frequency`. `motion` is the modal coordinate per base acceleration, and `counted` is its part in
     the frequency range that adds to the stress. `gains` is the filter from each channel to the coordinate, and

@@ -51,8 +51,9 @@ class SensorMatch:
 def match(
     spectra: CrossSpectra, row: int, name: str, modes: list[Mode], rigid: float, share: float = 1.0
 ) -> SensorMatch | None:
-    """Fit T = ±gain · e^(−iω·delay) · (1 + b · modelled bending) to a sensor's transmissibility below the `modes`.
+    """Return a response sensor's gain error and delay against the base, from the transmissibility below the `modes`.
 
+    The fit is T = ±gain · e^(−iω·delay) · (1 + b·B), where B is the specimen's modelled deflection and b its factor.
     Returns None unless the base is excited below `rigid` times the first mode's frequency. `share` is the fraction of
     the excited lines that is fitted, from the lowest up.
     """

@@ -99,7 +99,7 @@ class Diagnostics:
         return sum(batch.frames for batch in (*self._latest, self._open)) * self._frame_time
 
     def whole(self) -> CrossSpectra:
-        """Return the spectra averaged over the run, except for any time in which a resonance was missing."""
+        """Return the spectra averaged over the run, leaving out any time in which the specimen seemed broken."""
         return self._spectra(*self._whole_sums())
 
     def _whole_sums(self) -> tuple[np.ndarray, int]:

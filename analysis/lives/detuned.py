@@ -155,5 +155,5 @@ class DetunedCopies:
         return np.exp(2j * np.pi * (frequency / self._rate - self._lines.start / self._size))
 
     def powers(self, sums: np.ndarray) -> np.ndarray:
-        """Reshape rows of accumulated sums so that the last two axes are envelope exponent and oscillator."""
+        """Return the summed powers of the oscillators' envelopes, with exponent and oscillator as the last axes."""
         return sums[..., _HEAD:].reshape(*sums.shape[:-1], len(ORDERS), len(self.frequencies) + 1)

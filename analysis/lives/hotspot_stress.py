@@ -24,7 +24,7 @@ class HotspotStress:
         self._spectrum: tuple[int, Spectrum] | None = None  # Cached until the number of Welch segments changes.
 
     def new_accumulator(self, columns: int, ticks: int = 1, slots: int = 2048, maxima: bool = False) -> Accumulator:
-        """Return an empty table of sums over time, by default with the stress history's time slots."""
+        """Return an empty table for summing damage over time, by default with the stress history's time resolution."""
         like = self.history.moments.accumulator
         return Accumulator(columns, ticks * like.tick, like.origin, slots, self.history.bin_edges, maxima)
 

@@ -83,7 +83,7 @@ def latest_change(values: np.ndarray, smallest: float) -> int:
 
 
 def _earlier_visits(values: np.ndarray, first: int) -> int:
-    """Count the earlier periods, before index `first`, in which the values had about their present mean."""
+    """Count how often, before index `first`, the series `values` was at about the same level as it is now."""
     length, present = min(len(values) - first, first), values[first:].mean()
     means = np.convolve(values[:first], np.full(length, 1 / length), "valid")
     distances = (present - means) * np.sign(present - values[:first].mean())
@@ -102,7 +102,7 @@ def _whole_passes(pass_ends: np.ndarray, level: TimeSegment) -> np.ndarray:
 
 
 def _energies(stress: Moments, base: Moments, span: Span) -> np.ndarray:
-    """Return three rows over a span of time: slot edges, and the cumulative energy of the stress and of the base.
+    """Return three rows over a `span` of time: the times, and the cumulative energy of the stress and of the base.
 
     Time in which either signal is missing is left out of both energies.
     """
@@ -114,7 +114,7 @@ def _energies(stress: Moments, base: Moments, span: Span) -> np.ndarray:
 
 
 def _cumulative(moments: Moments, span: Span) -> np.ndarray:
-    """Return three rows over a span: time slot edges, cumulative energy about the mean, and cumulative seconds."""
+    """Return three rows over a `span` of time: the times, a signal's cumulative energy, and its cumulative duration."""
     accumulator = moments.accumulator
     first, stop = np.searchsorted(accumulator.times, span[:2])
     count, total, squares, *_, transverse = accumulator.sums[first:stop].T

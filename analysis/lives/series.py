@@ -36,7 +36,7 @@ class Series:
 
     @classmethod
     def of(cls, accumulator: Accumulator, timeline: Timeline, amounts: np.ndarray | None = None) -> "Series":
-        """Return the damage series in an accumulator whose first two columns are duration and damage.
+        """Return the damage over time from a table of running sums, whose first two columns are duration and damage.
 
         `amounts`, if given, replace the second column. During a pause the time is not counted, but the damage is.
         """

@@ -35,7 +35,7 @@ class Tap(Protocol):
 class StressBlock(NamedTuple):
     """One block of the signals of a group of modes, in the forms that the life estimates need.
 
-    `coordinates` are the modal coordinates, where a stress changes direction. `slices` hold the stress with its Welch
+    `coordinates` are the modal coordinates, kept only for multiaxial stress. `slices` hold the stress with its Welch
     segments. `basebands` hold the base acceleration around each mode, for the forecast.
     """
 

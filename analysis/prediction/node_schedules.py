@@ -36,7 +36,7 @@ class _States:
     moments: Array
 
     def at_nodes(self, products: Array) -> Array:
-        """Return the stress's spectral moments as 6 × intervals × nodes, from each node's modal stress products."""
+        """Return the spectral moments of the stress at FE nodes, from the `products` of each node's modal stresses."""
         flat = np.swapaxes(self.moments, 0, 1).reshape(6 * len(self.seconds), -1)
         return np.maximum(flat @ products.reshape(len(products), -1).T, 0).reshape(6, len(self.seconds), -1)
 
@@ -122,7 +122,7 @@ def _co_spectra(modes: Sequence[Mode], frequency: Array) -> Array:
 
 
 def _thinned(states: _States, rates: Array) -> _States:
-    """Reduce many intervals of stationary response to a few that do the same total damage at a sample of FE nodes."""
+    """To save time, replace the many time steps of a sweep by a few that do the same damage at sample FE nodes."""
     from scipy.optimize import nnls
 
     totals = states.seconds @ rates

@@ -95,7 +95,10 @@ def _typical_peak(cycles: Array, sigma: Array, amplitude: Array | float = 0.0) -
 
 
 def _noise_moments(stage: Stage, frequencies: Array, q: float) -> Array:
-    """Return the random response's moments in g²: (pseudo, absolute acceleration) × (m0, m2) × oscillators × time."""
+    """Return the spectral moments m0 and m2 (g²) of oscillators' responses to a stage's random vibration.
+
+    The result's axes are: pseudo or absolute acceleration; m0 or m2; oscillator; time.
+    """
     lines = even_lines(*stage.span, 1 / (6 * q))
     density_at, times = stage.sampler(lines), positions(stage, frequencies.min() / (2 * q))
     widths = line_widths(lines) / GRAVITY**2 * lines ** np.array([[0], [2]])

@@ -61,7 +61,7 @@ def _chi_square_quantile(freedoms: float, deviations: float) -> float:
 
 
 def _windowed_limits(stage: Stage, frequency: Array, step: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the lowest and highest Hann-windowed PSD that the stage can give at each frequency as it sweeps."""
+    """Return the lowest and highest PSD that a Hann-windowed FFT can measure if the stage is run as specified."""
     offsets = np.arange(-4 * _FINE, 4 * _FINE + 1) / _FINE
     window = (np.sinc(offsets) + (np.sinc(offsets - 1) + np.sinc(offsets + 1)) / 2) ** 2
     cells = frequency[0] + step * np.arange(-4 * _FINE, (len(frequency) + 3) * _FINE + 1) / _FINE

@@ -170,7 +170,7 @@ class ExcitationClassifier:
         return frames, changes
 
     def latest(self, locked_until: float) -> Excitation | None:
-        """Return the latest excitation. Until `locked_until` (s), a drifting sine is a resonance dwell, not a sweep."""
+        """Return the present kind of excitation. A sine that drifts before `locked_until` (s) counts as a dwell."""
         if not (voting := list(self._frames)[-_VOTING_FRAMES:]):
             return None
         # Starts and stops look like noise, and narrowband noise now and then looks like a sine.

@@ -49,7 +49,7 @@ def total_damage_rate(terms: Sequence[Cycles], curve: SNCurve) -> float:
 
 
 def pooled_density(terms: Sequence[Cycles], amplitudes: Array) -> Array:
-    """Return the probability density, per MPa, of the amplitudes of all the `terms` together."""
+    """Return the probability density of stress amplitude, per MPa, for a mixture of cycle distributions (`terms`)."""
     density = np.zeros(amplitudes.shape)
     for term in terms:
         for rate, scale in zip(*(values.ravel() for values in np.broadcast_arrays(term.rate, term.scale)), strict=True):

@@ -18,7 +18,7 @@ def _blend(spectrum: Spectrum, b: float) -> list[Cycles]:
 
 
 def _ratio(numerator: float, width: float) -> float:
-    """Return `numerator` / `width` for a Tovo-Benasciutti weight, or 1 if the PSD's bandwidth `width` is zero."""
+    """Divide `numerator` by a PSD's bandwidth, `width`, for a Tovo-Benasciutti weight. Return 1 for a single line."""
     return numerator / width if width > SINGLE_LINE else 1.0
 
 

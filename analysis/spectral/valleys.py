@@ -14,7 +14,7 @@ _LEAST_POWER = 1e-4  # The least share of the PSD's variance on each side of a v
 
 
 def _deepest(level: Array, power: Array, start: int, stop: int) -> tuple[float, int]:
-    """Return the depth and bin of the deepest valley in a range of bins; the depth is 0 if there is none."""
+    """Return the depth and frequency bin of a PSD's deepest valley from `start` to `stop`; the depth is 0 if none."""
     level, power = level[start:stop], power[start:stop]
     rim = np.minimum(np.maximum.accumulate(level), np.maximum.accumulate(level[::-1])[::-1])
     below = np.cumsum(power)

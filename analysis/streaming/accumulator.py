@@ -20,7 +20,7 @@ def _add(
     fine: int,
     maxima: bool,
 ) -> None:
-    """Add each row of `values` to the row of `sums` whose time slot holds its time, given in integer `ticks`.
+    """Add `values` to a histogram over time, `sums`. Each row of `values` has its time in `ticks`, in whole units.
 
     `edges` has each slot's start time. The slots from index `fine` on are one time unit long, unless `fine` is −1.
     """
@@ -43,7 +43,7 @@ def _add(
 
 
 class FrozenEdges(NamedTuple):
-    """An immutable copy of the times at which sums over time are divided, which can be passed to another thread."""
+    """An immutable copy of the bin edges (s) of a damage history, which can be passed to another thread."""
 
     times: np.ndarray
     latest: float
@@ -61,7 +61,7 @@ class BinEdges:
         self._followed: np.ndarray | None = None
 
     def set(self, times: Iterable[float]) -> None:
-        """Replace the times (s) at which sums over time are divided. Times that were added as permanent stay."""
+        """Replace the bin edges (s) of the damage history. Edges that were added with `keep` stay."""
         self.times = np.array(sorted({*times, *self._kept}))
         self.latest = max(self.latest, float(self.times[-1]))
 
@@ -70,18 +70,18 @@ class BinEdges:
         return FrozenEdges(self.times, self.latest)
 
     def follow(self, edges: FrozenEdges) -> None:
-        """Copy from `edges` the times at which sums over time are divided. Times added as permanent stay."""
+        """Take over the bin edges of another damage history. Edges that were added with `keep` stay."""
         if edges.times is not self._followed:
             self.times, self._followed = np.union1d(edges.times, self._kept), edges.times
         self.latest = edges.latest
 
     def keep(self, time: float) -> None:
-        """Add a permanent time (s) at which sums over time are divided."""
+        """Add a bin edge at `time` (s), so that damage before and after it is always summed separately."""
         self._kept.append(time)
         self.expect(time)
 
     def expect(self, time: float) -> None:
-        """Add a provisional time (s) at which sums over time are divided. The next call of `set` removes it."""
+        """Add a provisional bin edge at `time` (s). The next call of `set` removes it."""
         self.times = np.sort(np.append(self.times, time))
 
 
@@ -151,7 +151,7 @@ class Accumulator:
         return self.sums[slice(*np.searchsorted(self.times, [start, end]))].sum(axis=0)
 
     def recent(self, seconds: float) -> tuple[np.ndarray, np.ndarray]:
-        """Return the times and sums of the last `seconds` at the finest time resolution, as far as still stored."""
+        """Return the latest rows of the table, covering up to `seconds`: each time slot's time, and its sums."""
         count = min(math.ceil(seconds / self.tick), self._reach, self._used)
         stop = self._fine + self._used - int(self._edges[self._fine])
         return self.origin + self.tick * (self._edges[stop - count : stop] + 0.5), self._sums[stop - count : stop]

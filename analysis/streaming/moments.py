@@ -90,7 +90,7 @@ class Moments:
         return start + (np.floor((samples + 0.5) * (1 / self.tick)) + 0.5) * (self.tick / self.rate)
 
     def sums_of(self, ticks: np.ndarray, transverse: np.ndarray | float = 0.0) -> np.ndarray:
-        """Return the sums of the 0th to 4th powers of each row of samples in `ticks`; NaN if a sample is missing."""
+        """Return the sums of powers 0 to 4 of each row of samples, for variance and kurtosis; NaN if one is missing."""
         if np.isnan(self._offset) and len(known := np.flatnonzero(~np.isnan(ticks[:, 0]))):
             self._offset = float(ticks[known[0], 0])
         sums = power_sums(np.ascontiguousarray(ticks), self._offset)
@@ -117,7 +117,7 @@ class Moments:
         return float(np.nan_to_num(variance)), float(kurtosis) if np.isfinite(kurtosis) else None
 
     def while_running(self, running: np.ndarray) -> tuple[float, float | None]:
-        """Return the variance and kurtosis while the shaker ran. `running` is the fraction of each time slot it ran."""
+        """Return the variance and kurtosis while the shaker ran. `running` is its duty cycle in each time slot."""
         counts = self.accumulator.sums[:, 0]
         if not (counted := counts @ running):
             return self.totals(np.ones(len(counts), bool))
@@ -130,7 +130,7 @@ class Moments:
         return (times >= start) & (times < end) & (self.accumulator.sums[:, 0] > 0)
 
     def run_test(self, correlation_time: float, start: float, end: float) -> float | None:
-        """Return the lowest z score of runs tests on window variances, at three time scales up to the whole span."""
+        """Test the signal for stationarity: return the lowest z score of runs tests on its short-time variance."""
         recent = self._recent.samples().T.reshape(-1, 7)
         recent = recent[(recent[:, 0] >= start) & (recent[:, 0] < end), 1:]
         whole, memory = self.accumulator.sums[self.between(start, end)], correlation_time * self.rate

@@ -116,7 +116,7 @@ class Layout:
 
     @property
     def leading(self) -> list[Source]:
-        """The source of each hotspot's stress; for a critical-plane hotspot, that of its probable worst plane."""
+        """How each hotspot's stress is computed. For a critical-plane hotspot, only the plane expected to be worst."""
         return list({source.hotspot.name: source for source in reversed(self.sources)}.values())[::-1]
 
     def standing_warnings(self) -> list[Event]:

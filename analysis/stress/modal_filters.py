@@ -131,7 +131,7 @@ class Resonator:
         self._poles.begin()
 
     def apply(self, row: np.ndarray) -> None:
-        """Filter `row` in place, from the FIR filter's output to the modal coordinate."""
+        """Apply the mode's resonance to `row` in place. That turns the FIR filter's output into the mode's motion."""
         self._poles.apply(row)
 
 

@@ -89,7 +89,7 @@ class ModalRoute(FilteredRoute):
             resonator.tune(mode, self.modes[mode.name])
 
     def _as_used(self, mode: Mode) -> Mode:
-        """Return a measured mode, but with the setup's participation factor if the modal stress is scaled by it."""
+        """Return a measured mode for the stress filters, keeping the setup's participation if stress depends on it."""
         given = self._setup[mode.name]
         stays = given.participation_given if mode.name in self._mixes else given.participation_cancels
         return replace(mode, participation=given.participation) if stays else mode

@@ -161,7 +161,7 @@ class StandIn:
         spans.append((first, int(indices[-1]) + 1, count + len(indices)))
 
     def _history(self, column: int, first: int, stop: int) -> np.ndarray:
-        """Return the base and one response from sample `first` to `stop`, in m/s², with NaN for invalid samples."""
+        """Return past samples `first` to `stop` of the base and one response sensor, in m/s². Invalid ones are NaN."""
         columns, rows = [self._model.base or 0, column], np.full((2, stop - first), np.nan)
         for checked, faults in self._past:
             low, high = max(first, checked.start), min(stop, checked.start + checked.samples.shape[1])

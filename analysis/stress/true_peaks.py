@@ -98,7 +98,11 @@ class TruePeakRoute(Route):
         return [self._block(padded, np.array([last_frame] * 2)), FilterBlock(closes=True)]
 
     def _block(self, span: np.ndarray, frames: np.ndarray) -> FilterBlock:
-        """Interpolate the stress peaks between the samples of `span`: always, or only in its band-limited `frames`."""
+        """Return the stress in `span` as sampled, and with its peaks interpolated between the samples.
+
+        By default, `frames` with power near half the sample rate are not interpolated, since the result would
+        overshoot.
+        """
         refined = np.ones(len(frames), bool) if self._always else is_band_limited(frames)
         self._energy += np.bincount(refined, frames.var(axis=1, dtype=float), 2)
         outputs = np.array([span[_SIDE:-_SIDE]] * 2)

@@ -39,7 +39,7 @@ class RandomAmplitude:
         self.is_even = False  #: Whether the base's level is constant, with no bursts or quiet periods.
 
     def levels(self, seen: FrameEstimate, seconds: float) -> Weights:
-        """Add a frame, `seconds` after the last. Return the level in dB for each frequency-amplitude curve."""
+        """Add a frame, `seconds` after the last. Return the amplitudes (dB) that may affect the natural frequency."""
         (base, response), self._frames = seen.mean_squares, self._frames + 1
         change = abs(decibels(base / (self._bases[0] or base)))
         is_step = change > max(STEADY_LEVEL, STEP_SCATTERS * self._scatter) and self._frames > BASE_MEMORIES[0]
@@ -82,7 +82,7 @@ class Dwell:
         return abs(travel) > LEAST_TRAVEL and (has_gained or not can_follow)
 
     def resumes(self, earlier: "Dwell") -> bool:
-        """Whether this resonance dwell continues `earlier`, at the same phase and detuning. If so, copy its gain."""
+        """Whether this resonance dwell continues an `earlier` one at the same phase. If so, copy the mode's gain."""
         now, then = self._latest, earlier._latest
         apart = abs(now.pull * then.gain / now.gain - then.pull)
         is_alike = abs(now.phase - then.phase) < PHASE_TURN and apart < DETUNING + PHASE_TURN * abs(then.damping)
@@ -90,7 +90,7 @@ class Dwell:
         return is_alike
 
     def follow(self, seen: FrameEstimate, reading: Reading, settled: float) -> None:
-        """Update the dwell's level from a frame. `settled` is the fraction of a level step that settles per frame."""
+        """Update the dwell's level (dB) from a frame. After a step, the response settles by `settled` in each frame."""
         self._latest = reading
         base, response = seen.base - self._recent[0], seen.response - self._recent[1]
         is_large = abs(base) > LEVEL_CHANGE and abs(response) > JUMP_RATIO * abs(base) + JUMP_MARGIN

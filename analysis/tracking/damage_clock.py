@@ -57,7 +57,7 @@ class DamageClock:
             self._bins[size + 1].append([a + b for a, b in zip(bins.popleft(), bins.popleft(), strict=True)])
 
     def series(self) -> tuple[DropSeries, np.ndarray]:
-        """Return the binned frequency drops, and each bin's time in the recording."""
+        """Return the history of the mode's frequency drop, averaged in time bins, and the time of each bin."""
         sums = np.array([each for bins in reversed(self._bins) for each in bins]).T
         drop, time, seconds, *clocks = sums[1:] / sums[0]
         age = np.maximum(np.array(self.now)[:, None] - clocks, 0.0)

@@ -137,7 +137,10 @@ def _close_modes(mode: Mode, neighbours: list[Mode]) -> list[Mode]:
 
 
 def _scaled_to_probe(model: Model, probe: Probe, columns: list[int], other: Mode) -> Mode:
-    """Return the mode `other`, with its participation scaled by how much it appears in the signal of `probe`."""
+    """Return a neighbouring mode, `other`, as the sensors of the tracked mode measure it.
+
+    Its participation factor is multiplied by its weight in the tracked mode's acceleration.
+    """
     shapes = [other.shape.get(model.sensors[i].name, 0.0) / model.sensors[i].factor for i in columns]
     return replace(other, participation=float(probe.mix[1] @ shapes) * other.participation)
 

@@ -58,7 +58,7 @@ class PassFinder:
         return self._close(seen) if _height(seen) < _height(peak) - _AFTER else None
 
     def _close(self, first: FrameEstimate | None) -> Pass | None:
-        """Return the resonance crossing in the collected frames, if any, and restart from the frame `first`."""
+        """Return the sweep's pass through the resonance, if the frames so far show one. Restart at frame `first`."""
         found, self._peak = self._peak and _measure(list(self._frames), self._peak), first
         self._frames.clear()
         self._frames.extend([first] if first else [])

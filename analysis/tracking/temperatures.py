@@ -45,7 +45,7 @@ class Temperatures:
             self._history.append(((checked.start + i) / self._rate, self._lagged))
 
     def at(self, time: float) -> Weights:
-        """Return the regression terms at `time`: each temperature change, its square, and its filtered differences."""
+        """Return the temperature terms that may explain a change of frequency: the rise, its square, and its lags."""
         if not self._history:
             return {}
         change, *copies = self._lagged_at(time)

@@ -69,7 +69,7 @@ class Rainflow(Running):
         return replace(repeated, counted=Series.of(self._accumulator, timeline, sums[:, _DAMAGE]).amounts)
 
     def _most_damaged(self, timeline: Timeline, by_level: bool) -> np.ndarray:
-        """Return the rainflow sums of the most damaged stress direction, chosen once or, if `by_level`, per level."""
+        """Return the rainflow damage and counts in the most damaged stress direction: overall, or per test level."""
         sums = self._sums()
         if sums.shape[1] == 1:
             return sums[:, 0]
@@ -80,7 +80,7 @@ class Rainflow(Running):
         return sums[np.arange(len(sums)), totals.argmax(axis=1)[groups]]
 
     def _sums(self) -> np.ndarray:
-        """Return the rainflow sums, including the residue, as time slots × stress directions × columns."""
+        """Return the rainflow damage and cycle counts, residue included, by time slot and stress direction."""
         ends = self._accumulator.ends
         if self._with_residue is None or self._ends is not ends:
             sums = self._accumulator.sums[:, 1:].copy()

@@ -72,9 +72,10 @@ class ShortTimeNarrowband(Running):
         return [evidence.not_narrow(), sine, evidence.correction_out_of_range()]
 
     def _histogram_and_limits(self, timeline: Timeline) -> tuple[np.ndarray, np.ndarray]:
-        """Return each time slot's corrected damage, as a histogram over the stress rms.
+        """Return each time slot's short-time narrowband damage (with Eq. 44), as a histogram over the stress rms.
 
-        The second result is the largest stress in MPa up to each slot, at which the Rayleigh integral is cut.
+        The second result is the running maximum of the stress in MPa, which is the upper limit of the Rayleigh
+        integral.
         """
         parts = timeline.part_at(self._accumulator.times)
         sums = self._accumulator.sums * ~timeline.is_any(parts, "excluded")[:, None]

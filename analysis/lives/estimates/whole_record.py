@@ -63,7 +63,7 @@ class WholeRecord(Estimator):
         return [evidence.not_narrow() if self.name == "narrowband" else None, evidence.not_gaussian()]
 
     def _damage(self, sums: np.ndarray) -> np.ndarray:
-        """Return the damage for each row of summed spectral moments, by the narrowband formula or Dirlik's.
+        """Return the fatigue damage for each row of spectral moments, by the narrowband formula or by Dirlik's.
 
         Every method but narrowband uses Dirlik's formula here. The caller then scales the damage to the chosen method.
         """

@@ -59,7 +59,10 @@ def _find_extremes(windows: np.ndarray, infinities: np.ndarray, extremes: np.nda
 def _count_tops(
     windows: np.ndarray, rows: np.ndarray, tops: np.ndarray, depths: np.ndarray, counts: np.ndarray
 ) -> None:
-    """To detect clipping, count each window's samples at its peak value, and within 1, 2 and 4 `depths` of it."""
+    """To detect flat-topped peaks, count each window's samples that equal its peak value `tops`, or lie near it.
+
+    The rows of `counts` are for distances from the peak of 0, 1, 2 and 4 times the tolerance `depths`.
+    """
     for n in range(len(rows)):
         row, top, depth, equal, within_one, within_two, on_crest = rows[n], tops[n], depths[n], 0, 0, 0, 0
         for i in range(windows.shape[1]):

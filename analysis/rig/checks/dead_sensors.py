@@ -143,7 +143,7 @@ class DeadSensors:
         return comparable and (theirs > ACTIVE) & (own <= self._smallest[c] * theirs)
 
     def _reference(self, c: int, rms: list[float], has_fallen: bool) -> int | None:
-        """Return a live channel which shows that channel `c` should have more signal, if there is one."""
+        """Return a working channel whose vibration implies that channel `c` is too quiet, or None if there is none."""
         for other in reversed(self._references[c]):
             theirs, baselines = rms[other], self._baselines[other]
             goes_on = has_fallen and theirs > (_RUNNING * baselines).max()

@@ -103,7 +103,7 @@ class SpikeFilter:
         return stats
 
     def _suspects(self, stats: np.ndarray) -> np.ndarray:
-        """Return a mask, channels × blocks of samples, of outliers and jumps in the mean. It omits the first block."""
+        """Flag the blocks of samples that may hold a spike or zero shift, as channels × blocks, from the second on."""
         jump = np.diff(stats[..., 0])
         base_jump, relative = np.abs(jump[self._bases]), np.abs(jump - jump[self._bases])
         apart = relative > _JUMP_OF_RMS * np.maximum(stats[:, :-1, 1], stats[:, 1:, 1] / 2) + _JUMP_OF_BASE * base_jump

@@ -91,7 +91,7 @@ class TransientJudge:
         return self._unrepairable(rows, suspect, usual[suspect], peaks[suspect], noise)
 
     def _slow(self, row: np.ndarray, cycles: float) -> float:
-        """Return the change in the low-passed signal, from just before the transient to `cycles` periods after."""
+        """Return how far a signal's low-frequency part moves, from before a transient to `cycles` periods after."""
         here, earlier = (self.before + round((at - 1.5) * self._cycle) for at in (cycles, -2.5))
         size = len(self._kernel)
         return float(self._kernel @ (row[here : here + size] - row[earlier : earlier + size]))
@@ -127,7 +127,7 @@ class TransientJudge:
         return row - interpolation(row, unknown, terms, stride)
 
     def _unrepairable(self, rows: np.ndarray, suspect: int, usual: float, peak: float, noise: float) -> Fault | None:
-        """Return the fault if the `suspect` row has a zero shift, or a spike that is too long to interpolate."""
+        """Return a sensor fault if the `suspect` channel has a zero shift, or a spike too long to interpolate."""
         own, other, error = rows[suspect], rows[1 - suspect], np.zeros_like(rows)
         shift, area = (max(abs(self._slow(own - other, at)) for at in places) for places in ((1.0, 1.5), (0.0, 0.5)))
         least = max(_SIGNIFICANT * noise, _OF_OTHER_CHANNEL * abs(self._slow(other, 0.5)))

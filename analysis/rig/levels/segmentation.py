@@ -65,7 +65,7 @@ class Segmentation:
         return self.drafts[-1].kind
 
     def since(self, first: int) -> np.ndarray:
-        """Return the base's mean square in each 0.25 s block, from block `first` to the latest one analysed."""
+        """Return the base acceleration's mean square in each 0.25 s block, from block number `first` to the latest."""
         return self._powers[first - self._first : self.count - self._first]
 
     def energy_at(self, block: int) -> float:
@@ -99,7 +99,7 @@ class Segmentation:
         return Draft(kind, first, start, self.energy_at(first))
 
     def latest_levels(self, stop: int, most: int) -> list[int]:
-        """Return the indices of the last `most` levels before index `stop`, back to a pause or an operator's mark."""
+        """Return the indices of up to `most` excitation levels before index `stop`, with no pause or mark between."""
         found: list[int] = []
         for i in range(stop - 1, -1, -1):
             draft = self.drafts[i]

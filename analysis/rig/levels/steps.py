@@ -98,7 +98,7 @@ def run_up(powers: np.ndarray, stationary: bool) -> int:
 
 
 def _trend(powers: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return the centred logarithms of the base's block powers, and the sum of squares that a linear trend explains."""
+    """Fit a linear trend to the logarithm of the base's power. Return the centred logs, and the variation explained."""
     logs, x = np.log(powers + _TINY), np.arange(len(powers)) - (len(powers) - 1) / 2
     logs -= logs.mean()
     return logs, float((logs @ x) ** 2 / (x @ x))

@@ -33,7 +33,7 @@ class TimeSegment:
 
     @property
     def running(self) -> float:
-        """The fraction of this time segment in which the shaker ran and damage was counted."""
+        """The fraction of this level, ramp or pause in which the shaker ran and damage was counted."""
         return 0.0 if self.kind in ("off", "excluded") else sum(share for share, _ in self.blend)
 
 
@@ -71,12 +71,12 @@ class Timeline:
 
     @cached_property
     def running(self) -> np.ndarray:
-        """For each time segment in `parts`, the fraction in which the shaker ran and damage was counted."""
+        """For each level, ramp or pause, the fraction of its time in which the shaker ran and damage was counted."""
         return np.array([part.running for part in self.parts])
 
     @cached_property
     def blends(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each base power in each time segment: the segment's index, the time share and the relative power."""
+        """The excitation powers within each time segment, as arrays of segment index, share of time, and power."""
         parts, shares, powers = np.array([(i, *each) for i, part in enumerate(self.parts) for each in part.blend]).T
         return parts.astype(int), shares, powers
 
