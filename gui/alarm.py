@@ -65,7 +65,7 @@ class Alarm(Banner):
         self._pending: list[Event] = []
         self._shown = self._alarming = ""
         self.dismissed.connect(self._acknowledge)
-        self.marks = button("Mark ▾", hint="Record a change of level, a failure or a loose sensor")
+        self.marks = button("Mark an event ▾", hint="Record a change of level, a failure or a loose sensor")
         self.marks.setMenu(menu := QMenu(self.marks))
         self.entries = {
             kind: menu.addAction(mark.entry, lambda kind=kind: self.mark(kind)) for kind, mark in _MARKS.items()

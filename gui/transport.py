@@ -33,7 +33,7 @@ class Transport(QFrame):
         self.play = button("Pause", self.toggle, "primary", "Play or pause (Space)")
         self.play.setMinimumWidth(80)
         speeds = sorted({0.1, 0.5, 1.0, 2.0, 5.0, 20.0, 100.0, math.inf, run.speed})
-        self.speed = Choice(((f"{s:g}×" if s < math.inf else "Fastest", s) for s in speeds), run.speed)
+        self.speed = Choice(((f"{s:g}×" if s < math.inf else "Full speed", s) for s in speeds), run.speed)
         self.speed.currentIndexChanged.connect(lambda: setattr(run, "speed", self.speed.currentData()))
         self.analyse = button("Analyse selection", self._analyse, "primary", "Analyse only the selected time span")
         self.whole = button("Whole file", lambda: self.span_chosen.emit(WHOLE))

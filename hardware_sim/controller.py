@@ -69,7 +69,10 @@ class PhaseLock:
         return np.sin(self.phase + self.omega * interval * np.arange(steps))
 
     def after(self, duration: float, q: float, v: float, lag: float) -> "PhaseLock":
-        """Advance the phase-locked loop by `duration` s. `q`, `v`: the modal displacement and velocity, `lag` s old."""
+        """Advance the phase-locked loop by `duration` s, from the modal displacement `q` and velocity `v`.
+
+        Those two values are `lag` seconds old.
+        """
         phase = (self.phase + self.omega * duration) % (2 * math.pi)
         response = complex(q, -v / self.omega) * self.mode.participation
         if not response:

@@ -53,7 +53,7 @@ class StageSection(ExcitationSection):
         "Sample rate", "The time history's sample rate, if its file gives none or a wrong one", "Hz", rare=True
     )
     duration: Seconds = required("Duration", "How long the stage lasts; for a recording, its time in service", "s")
-    alternative: str | None = optional("Alternative", "The stage's use case; only the worst use case counts", rare=True)
+    alternative: str | None = optional("Use case", "A name for alternative stages; only the worst counts", rare=True)
     half_sine: HalfSineSection | None = optional(
         "Half-sine shocks", "Shock pulses instead of a PSD, by default one pulse per second"
     )

@@ -88,7 +88,7 @@ class ReferenceLevel:
         return LevelVerdict(time_at_level, faults, was_above, completed)
 
     def _deviation_db(self, power: float, seconds: float) -> float:
-        """Return the dB by which the base's mean square `power` over `seconds` lies outside the specified range."""
+        """Return by how many dB the base's mean square, `power`, measured over `seconds`, is out of tolerance."""
         cycles, steps = divmod(max(round(seconds / self._step), 1), _STEPS)
         energies = cycles * self._energy[_STEPS] + self._energy[steps : steps + _STEPS] - self._energy[:_STEPS]
         means = np.maximum(energies / (cycles * _STEPS + steps), 1e-300)

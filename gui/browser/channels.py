@@ -144,7 +144,7 @@ class RolePicker(QWidget):
         channel = self._channels.get(self.names[role].currentData())
         own = parse_unit(channel.unit) if channel else None
         open_ended = channel and not quantity_of(channel.unit)
-        items: list[tuple[str, str | None]] = [("Unit?", None), *offers.items()] if open_ended else []
+        items: list[tuple[str, str | None]] = [("Choose a unit", None), *offers.items()] if open_ended else []
         if channel and own and own.quantity in quantities:
             items = [(pretty(own.symbol), own.symbol)]
         unit.blockSignals(True)

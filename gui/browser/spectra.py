@@ -126,7 +126,7 @@ class Spectra(QWidget):
         self.ratio.caption.setText(f"Grey where the coherence is under {_COHERENT:g}")
         series = [
             Series("All frequencies", spectra.frequency, magnitude, FAINT),
-            Series("Coherent", spectra.frequency, sure, PALETTE[0], bold=True),
+            Series("High coherence", spectra.frequency, sure, PALETTE[0], bold=True),
         ]
         up = Scale("Transmissibility (response / base)", kind="log", span=extent(sure[sure > 0]), least=1)
         rules = [Rule(mode.frequency, WARNING, vertical=True) for mode in self.transfer.modes]

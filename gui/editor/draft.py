@@ -115,7 +115,7 @@ class Draft(Values):
     def sn_curves(self) -> dict[str, SNCurve]:
         """Return the setup's S-N curves by their names in a plot, without those that are invalid or only a slope."""
         places, curves = {"All hotspots": ("sn_curve",)}, {}
-        places |= {f"At {name}": ("hotspots", name, "sn_curve") for name in self.names("hotspots")}
+        places |= {f"Hotspot {name}": ("hotspots", name, "sn_curve") for name in self.names("hotspots")}
         for name, keys in places.items():
             with suppress(ValueError):
                 curves[name] = SNCurveSection.model_validate(self.get(keys)).curve()

@@ -152,7 +152,7 @@ class Form(QFrame):
         used = next((name for name, keys in alternatives.items() if keys[0] in given), None)
         self.way = Choice(((name, name) for name in alternatives), used)
         self.way.currentIndexChanged.connect(self._change_alternative)
-        self._body.addWidget(Row("Defined by", self.way, narrow=self._narrow))
+        self._body.addWidget(Row("How it is given", self.way, narrow=self._narrow))
 
     def _keys_of_other_alternatives(self) -> set[str]:
         every = {key for keys in self._model.alternatives.values() for key in keys}

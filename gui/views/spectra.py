@@ -25,7 +25,7 @@ class SpectrumView(ChartView):
         super().__init__(context)
         self._key = f"frequency_axis/{type(self).__name__}"
         was_log = settings.recall(self._key, "") == "log"
-        self.log = self.switch("Log Hz", self._switch_axis, "Logarithmic frequency axis", was_log)
+        self.log = self.switch("Log frequency", self._switch_axis, "Logarithmic frequency axis", was_log)
         self.peak = self.switch("Peak", self.request_redraw, "Show a cursor on the highest peak of the spectrum")
 
     @abstractmethod

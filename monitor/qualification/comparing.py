@@ -139,7 +139,7 @@ class Comparison(Presentable):
             for name, m in self.modes.items()
         ]
         titles = ["Mode", "Sensor", "Frequency [Hz]", "Frequency shift", "Damping [%]"]
-        titles += ["Peak height", "Peak height change", "Verdict"]
+        titles += ["Peak transmissibility", "Change of peak", "Verdict"]
         return Grid(titles, rows, (0, 1), {i: "alarm" for i, row in enumerate(rows) if row[-1] == "fail"})
 
     def charts(self) -> dict[str, Chart]:

@@ -199,7 +199,7 @@ class Qualification(Presentable):
             for sums in [(*map(each.axes.get, self.axes), each.damage, each.simultaneous_damage)]
         ]
         axes = (f"Axis {name}" for name in self.axes)
-        titles = ["Hotspot", *axes, "Sequential damage", "Simultaneous damage", "Assumed relation between axes"]
+        titles = ["Hotspot", *axes, "Damage, axes in turn", "Damage, all axes at once", "Assumed relation between axes"]
         return Grid(titles, rows, (0,))
 
     def damage_and_reliability(self) -> Iterator[Text | Grid]:

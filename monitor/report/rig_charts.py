@@ -121,7 +121,7 @@ def modes(histories: Mapping[str, ModeHistory], result: Result, display: Display
         zero, size = (start, start / 100) if several else (0.0, 1.0)
         limit = history.fan.low[-1] if history.fan else start * (1 - (drop or _LEAST_DROP))
         shown += [(limit - zero) / size, (start * 1.002 - zero) / size]
-        limits += [Rule((limit - zero) / size, ALARM, name="Failure limit")] if drop else []
+        limits += [Rule((limit - zero) / size, ALARM, name="Frequency-drop limit")] if drop else []
         judged = Series(name, time, (history.frequency - zero) / size, colour)
         dampings.append(replace(judged, y=100 * history.damping))
         if history.compensated is not None:

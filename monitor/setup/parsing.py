@@ -118,7 +118,7 @@ def _syntax_problem(text: str, error: str) -> str:
     found = re.search(r"line (\d+)", error)
     lines = text.split("\n")
     line = lines[min(int(found[1]), len(lines)) - 1 if found else -1].strip()[:120]
-    hint = "Each line is a [table], or key = value with text in quotes."
+    hint = 'Each line must be a heading such as [modes.first], or a setting such as unit = "g".'
     if re.search("[“”„‘’]", line):
         hint = 'Use plain quotes ("), not the curly ones of a word processor.'
     elif re.search(r"=[^\[]*\d,\d", line):

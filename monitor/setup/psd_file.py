@@ -77,7 +77,7 @@ def parse_psd(
     default_unit: str | None = None,
 ) -> PsdTable:
     """Read one PSD from a typed or pasted table. `default_unit` applies if the table's heading gives no unit."""
-    name = "The table"
+    name = "The breakpoint table"
     return psd_among(Path(name), parse_spectra(text, name, decimal), quantity, None, unit, reading, default_unit)
 
 

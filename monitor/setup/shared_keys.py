@@ -16,7 +16,7 @@ decimal_key = partial(
     "Decimal mark",
     "The decimal mark of a text file, if its numbers are ambiguous, such as 1,250",
     rare=True,
-    choices={".": "Point", ",": "Comma"},
+    choices={".": "Decimal point", ",": "Decimal comma"},
     blank="Automatic",
 )
 damping_key = partial(optional, "Damping ratio", "A mode's damping, relative to critical damping", "fraction")

@@ -38,7 +38,7 @@ def test_a_foreign_file_to_a_life_with_no_typed_frequency(user, window, tmp_path
     user.until(lambda: not browser.spectra.busy)
     (found,) = browser.spectra.transfer.modes
     assert (found.frequency, found.damping) == (pytest.approx(120, rel=1e-3), pytest.approx(0.01, rel=0.1))
-    ratio = series(browser.spectra.ratio)["Coherent"]
+    ratio = series(browser.spectra.ratio)["High coherence"]
     assert np.interp(60, ratio.x, ratio.y) == pytest.approx(4 / 3, rel=0.03)
 
     browser.go.click()

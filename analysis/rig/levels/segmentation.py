@@ -109,7 +109,7 @@ class Segmentation:
         return found
 
     def is_only_level(self, stop: int | None = None) -> bool:
-        """Whether the last segment, not yet confirmed as steady, counts as a level because the test has no other."""
+        """Whether the present shaking counts as a test level before it is steady, because the test has no other."""
         draft = self.drafts[-1]
         if draft.kind != "ramp" or (not draft.marked and any(each.kind == "level" for each in self.drafts)):
             return False
