@@ -19,6 +19,7 @@ from .specimen import (
     residual_mode,
     setup_of,
     with_channels,
+    with_earlier_keys,
 )
 
 #: Typical Young's modulus in MPa and density in kg/m³.
@@ -115,7 +116,8 @@ def setup_from_beam(
         )
     size = f"{beam.length:g} × {beam.width:g} × {beam.thickness:g} mm"
     origin = f"beam theory: a cantilever of {size}" + f" with {beam.tip_mass:g} g at its tip" * bool(beam.tip_mass)
-    return setup_of(document, origin, modes, {"notch": place}, notes)
+    places, lost = with_earlier_keys({"notch": place}, onto)
+    return setup_of(document, origin, modes, places, [*notes, *lost])
 
 
 def _static_stress(beam: Beam) -> float:

@@ -14,7 +14,7 @@ from ...recordings.fe import ModalResult, parse_units
 from .excited_modes import ExcitedMode, excited_modes, parse_axis
 from .measured import Measurement
 from .places import Where, apart, describe, find_row, peaks
-from .specimen import NODAL_LINE, NewHotspot, setup_of, with_channels
+from .specimen import NODAL_LINE, NewHotspot, setup_of, with_channels, with_earlier_keys
 
 _MOST_HOTSPOTS = 3
 _UNSTRESSED = 1e-6  # A stress under this fraction of the highest is the solver's rounding.
@@ -74,7 +74,8 @@ def setup_from_fe(
         for name, row in chosen.items()
     }
     origin = f"{result.path.name}, shaken along {axis}, in {units}"
-    return setup_of(document, origin, modes, places, notes)
+    places, lost = with_earlier_keys(places, onto)
+    return setup_of(document, origin, modes, places, [*notes, *lost])
 
 
 def sensor_rows(result: ModalResult, modes: Sequence[ExcitedMode], sensors: Mapping[str, Where]) -> dict[str, int]:

@@ -13,7 +13,7 @@ from ...monitor.setup import parse_setup
 from ...monitor.setup.building import modes as modes_of
 from ...monitor.setup.section import nearest
 from .measured import Measurement, best_sensor, pair, participation_of
-from .specimen import NewHotspot, parse_document, setup_of
+from .specimen import NewHotspot, parse_document, setup_of, with_earlier_keys
 
 if TYPE_CHECKING:
     from ...analysis.diagnostics.modal_regression import Fit
@@ -48,9 +48,10 @@ def setup_from_gauge(path: Path, gauges: Sequence[str] = (), *, onto: str | None
         at_gauge = [name for name, table in before.items() if gauge in (table.get("gauge"), table.get("channel"))]
         name = at_gauge[0] if at_gauge else f"at_{gauge}"
         places[name], found = _fit_gauge(measurement, modes, gauge)
-        kept = {key: value for key, value in before.get(name, {}).items() if key in ("concentration", "static_mean")}
+        kept = {key: value for key, value in before.get(name, {}).items() if key == "concentration"}
         places[name] = replace(places[name], keys={**places[name].keys, **kept})
         notes += found
+    places, _ = with_earlier_keys(places, measurement.onto)
     if left := [name for name in before if name not in places]:
         notes.append(f"These hotspots of the setup are not copied to the new setup: {', '.join(left)}.")
     notes.append("The hotspot has the strain gauge's stress. For a notch nearby, set a stress concentration factor.")

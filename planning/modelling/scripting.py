@@ -26,6 +26,7 @@ from .excited_modes import parse_axis
 from .fe_result import setup_from_fe
 from .gauge import setup_from_gauge
 from .places import Where
+from .specimen import parse_document
 
 
 def model(
@@ -74,7 +75,7 @@ def model(
     refuse_existing(target := as_path("out", out))
     path, recording = as_path("source", source), None if measured is None else as_path("measured", measured)
     # A setup file is not validated yet, since it may refer to the modes that this function is about to write.
-    onto = read_text(Path(setup)) if isinstance(setup, str | PathLike) else load_setup(setup).text if setup else None
+    onto = _setup_text(Path(setup)) if isinstance(setup, str | PathLike) else load_setup(setup).text if setup else None
     of_fe = {"axis": axis, "units": units, "hotspots": hotspots, "modes": modes}
     check_positive(damping=damping)
     check_type(Mapping | None, 'a dict such as {"tip": 264}', sensors=sensors, hotspots=hotspots)
@@ -94,6 +95,14 @@ def model(
     placed: Any = sensors or {}
     given = read_modal_result(path, decimal), placed, axis, units, damping, hotspots
     return NewSetup.write(target, *setup_from_fe(*given, only=modes, onto=onto, measured=recording))
+
+
+def _setup_text(path: Path) -> str:
+    """Return a setup file's text, with the path of its reference PSD changed to work from the current folder."""
+    document = parse_document(read_text(path))
+    if isinstance(reference := document.get("reference"), dict) and "file" in reference:
+        reference["file"] = str(path.parent / str(reference["file"]))
+    return document.as_string()
 
 
 def check_axis_and_units(axis: str | None, units: str | None) -> None:

@@ -1,7 +1,7 @@
 """Writes a specimen's modes and hotspots into the text of a setup."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
 
@@ -23,6 +23,7 @@ _RESIDUAL_FREQUENCY = 20000.0  # The residual mode's least frequency in Hz: far 
 _RESIDUAL_DAMPING = 0.5  # A damping ratio high enough that the residual mode has no resonance peak.
 _CLOSE = 0.15  # Modes within this fraction in frequency are hard to separate without a sensor for each.
 _ROUNDING = 1e-7  # A component under this fraction of a vector's largest is the solver's rounding.
+_STRENGTH_KEYS = ("static_mean", "sn_curve", "criterion")  # A hotspot's keys that no stress model can supply.
 
 _ACQUISITION = """\
 [acquisition]
@@ -96,6 +97,22 @@ def with_channels(onto: str | None, sensors: Iterable[str]) -> Any:
     return tomlkit.parse(tomlkit.dumps(document) + "".join(added))
 
 
+def with_earlier_keys(hotspots: Mapping[str, NewHotspot], onto: str | None) -> tuple[dict[str, NewHotspot], list[str]]:
+    """Give each new hotspot the static mean, S-N curve and criterion that its name has in the setup text `onto`.
+
+    Also returns a note for each earlier hotspot whose keys are lost, because no new hotspot has its name.
+    """
+    places, notes = dict(hotspots), []
+    for name, table in parse_document(onto or "").unwrap().get("hotspots", {}).items():
+        kept = {key: table[key] for key in _STRENGTH_KEYS if key in table}
+        if name in places:
+            places[name] = replace(places[name], keys={**places[name].keys, **kept})
+        elif kept:
+            keys = ", ".join(f"`{key}`" for key in kept)
+            notes.append(f"The earlier hotspot '{name}' is not copied. If the new hotspots need its {keys}, add that.")
+    return places, notes
+
+
 def setup_of(
     document: Any, origin: str, modes: Sequence[Mode], hotspots: Mapping[str, NewHotspot], notes: Sequence[str]
 ) -> tuple[str, list[str]]:
@@ -111,7 +128,7 @@ def setup_of(
         lines += [f"band = {_number(mode.band)}", ""] if mode.band else [""]
     for name, place in hotspots.items():
         lines += [f"[hotspots.{_key(name)}]", _comment(place.about)]
-        lines += [f"{key} = {tomlkit.item(value).as_string()}" for key, value in place.keys.items()]
+        lines += [f"{key} = {_value(value)}" for key, value in place.keys.items()]
         lines += [f"stress = {_inline(place.stress)}", ""]
     notes = [*_summary(modes, hotspots), *notes, *_unmeasured_mode_notes(modes), *_too_close(modes)]
     if "sn_curve" not in document:
@@ -165,6 +182,13 @@ def _comment(text: str) -> str:
 
 def _key(name: str) -> str:
     return tomlkit.key(name).as_string()
+
+
+def _value(value: Any) -> str:
+    """Format a value for TOML. A dict becomes an inline table."""
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{_key(key)} = {_value(each)}' for key, each in value.items())} }}"
+    return tomlkit.item(value).as_string()
 
 
 def _number(value: float | Sequence[float]) -> str:

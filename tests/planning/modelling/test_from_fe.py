@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import shakerlife
 from shakerlife.analysis.fatigue.von_mises import gram
 from shakerlife.monitor.setup import building, parse_setup
 from shakerlife.planning.modelling import Beam, read_modal_result, setup_from_beam, setup_from_fe
@@ -172,3 +173,20 @@ def test_units_must_agree_with_the_headings(tmp_path):
     for units in "in,psi", "mm,ksi":
         with pytest.raises(ValueError, match="units in, ksi"):
             setup_from_fe(result, {"tip": 2}, "z", units, 0.02)
+
+
+def test_a_hotspot_keeps_its_strength_when_its_stress_is_modelled_again(coupon):
+    own = 'static_mean = 120\ncriterion = "normal"\n[hotspots.notch.sn_curve]\npoints = [[1e4, 400], [1e7, 90]]\n'
+    onto = f'[hotspots.old]\nstatic_mean = 5\n[hotspots.notch]\nstress = {{ a = 1 }}\n{own}stress = "range"\n'
+    beam = Beam(length=200, width=20, thickness=4, material="steel", damping=0.02)
+    for text, notes in setup_from_beam(beam, onto=onto), from_fe(coupon, hotspots={"notch": 264}, onto=onto):
+        before, after = (tomllib.loads(each)["hotspots"]["notch"] for each in (onto, text))
+        assert after == before | {"stress": after["stress"]} and "mode_1" in after["stress"]
+        assert any("'old'" in note and "static_mean" in note for note in notes)
+
+
+def test_a_kept_reference_file_is_found_beside_its_setup(tmp_path):
+    (tmp_path / "ref.csv").write_text("f (Hz),psd (g^2/Hz)\n20,0.1\n500,0.1\n", encoding="utf-8")
+    (old := tmp_path / "old.toml").write_text('[reference]\nfile = "ref.csv"\n', encoding="utf-8")
+    new = shakerlife.model("beam", tmp_path / "new.toml", old, size=(200, 20, 4), material="steel", damping=0.02)
+    assert shakerlife.load_setup(new).tables.reference.psd == ((20, 0.1), (500, 0.1))
