@@ -40,7 +40,8 @@ def unit_among_words(label: str) -> str | None:
     for word in reversed(words):
         quantity, _, divisor = word.partition("/")
         word = divisor if len(quantity) > 1 and not is_unit(quantity) and not is_unit(word) else word
-        trusted = word in _DISTINCT_UNITS or "/" in word or (word == words[-1] == "g" and "acc" in label.lower())
+        ends_an_acceleration = word == words[-1] and word in ("g", "mg", "mps2") and "acc" in label.lower()
+        trusted = word in _DISTINCT_UNITS or "/" in word or ends_an_acceleration
         if trusted and (parse_unit(word) or parse_psd_unit(word) or parse_root_unit(word)):
             return word
     return None

@@ -46,9 +46,10 @@ def test_a_psd_in_memory_is_read_in_its_own_units():
         assert shakerlife.psd_lives(psd, curve="steel_1020").spectrum.rms == pytest.approx(50, rel=0.006)
 
 
-def test_response_spectra_take_a_table_with_its_time_and_unit():
+@pytest.mark.parametrize(("name", "one_g"), [("a (m/s^2)", 9.80665), ("acc_mps2", 9.80665), ("accel_z_mg", 1000)])
+def test_response_spectra_take_a_table_with_its_time_and_unit(name, one_g):
     time = np.arange(20_000) / 10_000
-    table = pd.DataFrame({"time (s)": time, "a (m/s^2)": 9.80665 * np.sin(2 * np.pi * 100 * time)})
+    table = pd.DataFrame({"time (s)": time, name: one_g * np.sin(2 * np.pi * 100 * time)})
     assert shakerlife.response_spectra(table, [100], q=10).ers == pytest.approx([10], rel=0.005)
 
 
