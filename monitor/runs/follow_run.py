@@ -3,7 +3,7 @@
 import threading
 from collections import deque
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from math import isclose
 from pathlib import Path
 from time import monotonic, sleep
@@ -18,10 +18,11 @@ from ...recordings import Channel, FileError, SignalFile, open_file
 from ...recordings.following import SETTLING, Follower
 from ...recordings.formats import Loader
 from ...recordings.growing import Pause
-from ..setup import Setup
+from ..setup import Setup, SetupError, parse_setup
 from ..setup.parsing import Problem
 from .file_source import FileSource
 from .live_run import LiveRun
+from .recorded_ending import RecordedEnding
 from .run import State
 
 _POLL = 0.2  # s between polls of the files, at least
@@ -31,7 +32,6 @@ _MOST_WARNINGS = 20
 _LARGEST_HEADER = 2**16  # bytes. A smaller file that cannot be read may only be waiting for its first samples.
 _IDLE_WAIT_FACTOR = 4  # After an empty poll, wait this many times its duration: a large folder is slow to scan.
 _WRITES_REMEMBERED = 50  # The other program's usual interval is the longest among this many recent writes.
-_MATCHED_FRAMES = 4096  # The last frames of a continued recording, which are searched for in the files.
 
 
 class FollowRun(LiveRun):
@@ -61,8 +61,9 @@ class FollowRun(LiveRun):
             if self._stop.wait(_POLL):
                 raise ValueError(f"Stopped before {self.follow} held any samples. {source.problem}".strip())
         if earlier := self._earlier:
-            ending = earlier.blocks(max(earlier.frames - _MATCHED_FRAMES, 0), earlier.frames)
-            source.recorded = [block for block in ending if block is not None]
+            source.ending = RecordedEnding.of(earlier)
+            if isclose(source.sample_rate, earlier.sample_rate, rel_tol=_SAME_RATE):
+                source.sample_rate = earlier.sample_rate
         return source
 
 
@@ -84,7 +85,7 @@ class FollowedFiles:
         self.flags: list[tuple[str, str]] = []
         self.trouble: str | None = None
         self.has_backlog = True
-        self.recorded: list[np.ndarray] = []  #: The last frames of the recording that this run continues.
+        self.ending: RecordedEnding | None = None  #: The end of the recordings that this run continues.
         self.decimal = setup.tables.acquisition.decimal
         self._setup, self._follower = setup, Follower(path, self)
         self._warnings: list[str] = []
@@ -190,26 +191,34 @@ class FollowedFiles:
 
     def _frames_recorded(self, stop: threading.Event) -> int:
         """Return how many frames of the logger's files earlier runs have recorded, so that none counts twice."""
-
-        def measured(frames: np.ndarray) -> bytes:
-            return np.nan_to_num(frames[np.isfinite(frames).any(axis=1)].astype(np.float32)).tobytes()
-
-        if not (ending := b"".join(map(measured, self.recorded))):
+        if not self.ending:
             return 0
-        search, window, searched = Follower(self._follower.path, self), b"", 0
-        all_settled_at = monotonic() + 1.5 * SETTLING  # By then, every file that was there can be read.
-        while True:
-            is_last = monotonic() > all_settled_at
-            for item in search.poll():
-                if stop.is_set():
-                    return 0
-                if not isinstance(item, Pause):
-                    window = window[-len(ending) :] + (new := measured(item))
-                    searched += len(new)
-                    if (place := window.find(ending)) >= 0:
-                        return (searched - len(window) + place + len(ending)) // (4 * len(self.channels))
-            if is_last or stop.wait(_POLL):
-                return 0
+        recorded = self._setup
+        if (text := self.ending.setup_text) and text != recorded.text:
+            with suppress(SetupError):
+                recorded = parse_setup(text)
+
+        def choose(file: SignalFile) -> dict[str, float]:
+            """Accept the files that this run accepts, but scale them with the earlier run's sensitivities."""
+            self.choose(file)
+            return {found.name: to_setup.gain for found, to_setup in FileSource(file, recorded).matched}
+
+        selection: Any = SimpleNamespace(decimal=self.decimal, open=self.open, choose=choose, warn=self.warn)
+        return self.ending.frames_recorded(_blocks_so_far(Follower(self._follower.path, selection), stop))
+
+
+def _blocks_so_far(follower: Follower, stop: threading.Event) -> Iterator[np.ndarray]:
+    """Yield the samples that a data logger's files hold now, without waiting for later ones."""
+    all_settled_at = monotonic() + 1.5 * SETTLING  # By then, every file that was there can be read.
+    while True:
+        is_last = monotonic() > all_settled_at
+        for item in follower.poll():
+            if stop.is_set():
+                return
+            if not isinstance(item, Pause):
+                yield item
+        if is_last or stop.wait(_POLL):
+            return
 
 
 def followed_channels(path: Path) -> list[str]:

@@ -1,5 +1,6 @@
 """A live run on another program's files gives what the finished files give."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -116,3 +117,58 @@ def test_what_cannot_be_followed_is_refused(tmp_path, follow, words):
     (tmp_path / "other.csv").write_text("time (s),x (g)\n0,1\n0.1,2\n0.2,1\n", encoding="utf-8")
     refused = finished(FollowRun(SETUP, tmp_path / "live.h5", tmp_path / follow))
     assert refused.state is State.REFUSED and words in refused.message and not (tmp_path / "live.h5").exists()
+
+
+def recorded(path):
+    with open_file(path) as file:
+        return np.concatenate(list(file.blocks(["base", "tip"])))
+
+
+@pytest.mark.parametrize("is_same_file", [True, False])
+@pytest.mark.parametrize("ending", [0.0, np.nan])
+def test_a_test_that_ended_without_signal_is_continued_at_the_right_sample(tmp_path, samples, ending, is_same_file):
+    signal = samples.copy()
+    signal[RATE : 2 * RATE] = signal[3 * RATE : 4 * RATE] = signal[6 * RATE : 7 * RATE] = ending
+    append(log := tmp_path / "log.csv", signal, 0, 8 if is_same_file else 4)
+    first = finished(FollowRun(SETUP, tmp_path / "1.h5", log, duration=4))
+    if not is_same_file:
+        append(log := tmp_path / "other.csv", signal, 4, 8)
+    second = finished(FollowRun(SETUP, tmp_path / "2.h5", log, duration=2, continues=first.recording))
+    found, expected = (each[np.isfinite(each[:, 0])] for each in (recorded(second.recording), signal))
+    assert len(found) >= 3 * RATE
+    np.testing.assert_allclose(found, expected[: len(found)], rtol=1e-6)
+
+
+def test_zeros_among_the_last_samples_do_not_hide_the_place_to_continue(tmp_path, samples):
+    append(log := tmp_path / "log.csv", signal := (samples / 4).round() + 0.0, 0, 4)
+    first = finished(FollowRun(SETUP, tmp_path / "1.h5", log, duration=3))
+    second = finished(FollowRun(SETUP, tmp_path / "2.h5", log, duration=1, continues=first.recording))
+    np.testing.assert_allclose(recorded(second.recording), signal[: 4 * RATE], rtol=1e-6)
+
+
+def test_a_signal_that_repeats_exactly_is_continued_at_the_right_sample(tmp_path, samples):
+    signal = np.tile(samples[-RATE:], (4, 1))
+    signal[3 * RATE :] *= 2
+    append(log := tmp_path / "log.csv", signal, 0, 4)
+    first = finished(FollowRun(SETUP, tmp_path / "1.h5", log, duration=3))
+    second = finished(FollowRun(SETUP, tmp_path / "2.h5", log, duration=1, continues=first.recording))
+    np.testing.assert_allclose(recorded(second.recording), signal, rtol=1e-6)
+
+
+def test_a_new_sensitivity_applies_to_the_new_samples_and_none_counts_twice(tmp_path, samples):
+    append(log := tmp_path / "log.csv", samples, 0, 4)
+    first = finished(FollowRun(SETUP, tmp_path / "1.h5", log, duration=3))
+    was = SETUP.tables.channels["base"].sensitivity
+    changed = parse_setup(re.sub(r"sensitivity = \S+", f"sensitivity = {2 * was}", SETUP.text, count=1))
+    second = finished(FollowRun(changed, tmp_path / "2.h5", log, duration=1, continues=first.recording))
+    np.testing.assert_allclose(recorded(second.recording)[3 * RATE :], samples[3 * RATE : 4 * RATE] * [0.5, 1], 1e-6)
+
+
+def test_a_rate_from_rounded_times_need_not_be_exactly_that_of_the_earlier_part(tmp_path, samples):
+    for number in range(2):
+        rows = np.arange(number * RATE, (number + 1) * RATE)
+        table, header = np.c_[rows / 5123.4567, samples[rows]], "time (s),base (g),tip (g)"
+        np.savetxt(tmp_path / f"{number}.csv", table, "%.5f", ",", header=header, comments="")
+    first = finished(FollowRun(SETUP, tmp_path / "1.h5", tmp_path / "0.csv", duration=0.5))
+    second = finished(FollowRun(SETUP, tmp_path / "2.h5", tmp_path / "1.csv", duration=0.5, continues=first.recording))
+    assert second.state is State.FINISHED and second.result.duration == pytest.approx(1, abs=1e-3)
