@@ -33,6 +33,13 @@ def _seconds_between(earlier: Clock | None, later: Clock | None) -> float:
     return elapsed % DAY if later.kind == "time of day" else elapsed
 
 
+def _differ(old: bytes, new: bytes) -> bool:
+    """Return whether two fingerprints are of different recordings. A `new` one that is still too short is not."""
+    common = list(zip(old, new, strict=False))
+    is_comparable = len(common) >= min(len(old), _FEWEST_COMPARED)
+    return is_comparable and sum(a != b for a, b in common) > _MOST_CHANGED * len(common)
+
+
 class _Entry:
     """The state of one file that another program is writing. `error` says why it could not be opened or read."""
 
@@ -43,6 +50,7 @@ class _Entry:
         self.is_done = False
         self.found_at = self._changed_at = monotonic()
         self.signature = 0, 0  # The file's size and modification time.
+        self.inode = 0  # The number by which a renamed file is recognised; 0 if the file system has none.
         self.read_at: tuple[int, int] | None = None  # The file's `signature` when it was last read to its end.
         self._tried_at: object = None
         self._fingerprint = b""
@@ -59,16 +67,27 @@ class _Entry:
         """Return whether a file with other content has taken this file's name. Also notes the time of any change."""
         with suppress(OSError):
             status = self.path.stat()
+            self.inode = self.inode or status.st_ino
             if (signature := (status.st_size, status.st_mtime_ns)) != self.signature:
                 self._changed_at = monotonic()
                 with self.path.open("rb") as file:
                     new = file.read(_FINGERPRINT_BYTES).rstrip(b"\0")[::_FINGERPRINT_STEP]
-                common = list(zip(self._fingerprint, new, strict=False))
-                is_comparable = len(common) >= min(len(self._fingerprint), _FEWEST_COMPARED)
-                if is_comparable and sum(a != b for a, b in common) > _MOST_CHANGED * len(common):
+                if _differ(self._fingerprint, new):
                     return True
                 self.signature, self._fingerprint = signature, max(new, self._fingerprint, key=len)
         return False
+
+    def takes_name_of(self, found: "_Entry") -> bool:
+        """Go on under the name of the newly `found` file, if it is this file renamed. Return whether it is."""
+        assert self.read_at
+        # A new file may have the inode of a deleted one, so the size and content must fit too.
+        fits = found.signature == self.signature if self.is_done else found.signature[0] >= self.read_at[0]
+        if not fits or _differ(self._fingerprint, found._fingerprint):
+            return False
+        self.path, self.signature = found.path, found.signature
+        if self.file:
+            self.file.path = found.path
+        return True
 
     def opens(self) -> bool:
         """Try to open the file and find the wanted channels. A failed file is retried if it changed or was locked."""
@@ -123,15 +142,24 @@ class Follower:
             paths = [each for each in self.path.iterdir() if self._may_follow(each)] if self.is_folder else [self.path]
         except OSError as error:  # A network share may be unavailable for a moment.
             paths, self.error = [], error
+        read = {entry.inode: entry for entry in self._entries.values() if entry.read_at and entry.inode}
         for path in paths:
             if path not in self._entries or (entry := self._entries[path]).is_replaced():
-                self._entries[path] = _Entry(path, self._selection)
-                self._entries[path].is_replaced()
+                self._add(path, read)
             elif entry.is_done and entry.read_at and entry.is_settled and entry.read_at[0] < entry.signature[0]:
                 self._selection.warn(f"{path.name} grew after the next file had begun. Its new samples are not read.")
         for path in self._entries.keys() - set(paths) if paths else ():  # Forget renamed or deleted files.
             if not self._entries[path].is_done and self._entries[path] is not self._current:
                 del self._entries[path]
+
+    def _add(self, path: Path, read: dict[int, _Entry]) -> None:
+        """Register a new file. One that was `read` under another name (the key is its inode) is not read again."""
+        found = self._entries[path] = _Entry(path, self._selection)
+        found.is_replaced()
+        if (known := read.get(found.inode)) and (old_path := known.path) != path and known.takes_name_of(found):
+            self._entries[path] = known
+            if self._entries.get(old_path) is known:
+                del self._entries[old_path]
 
     def _may_follow(self, path: Path) -> bool:
         fits = not self._current or path.suffix.lower() == self._current.path.suffix.lower()

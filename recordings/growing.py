@@ -113,7 +113,7 @@ class _Tdms(GrowingFile):
         super().__init__(path, selection, lambda source: self._view.load(source))
 
     def read(self, is_final: bool) -> Iterator[np.ndarray | Pause]:
-        self._view = replace(self._view, size=self.path.stat().st_size)
+        self._view = replace(self._view, path=self.path, size=self.path.stat().st_size)
         yield from super().read(is_final)
         if not (shorter := self._view.shortened(_MOST_SEGMENTS)):
             return

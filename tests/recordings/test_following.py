@@ -146,6 +146,39 @@ def test_a_folder_is_read_in_natural_order_without_its_other_files(tmp_path, set
     assert (reader.pauses, reader.selection.warnings) == ([], [])
 
 
+@pytest.mark.parametrize("kind", ["csv", "wav", "tdms"])
+def test_a_file_that_is_renamed_while_it_grows_or_afterwards_counts_once(tmp_path, settled, kind):
+    content, reader = CONTENTS[kind], Reader(tmp_path)
+    (path := tmp_path / f"current.{kind}").write_bytes(content[: len(content) // 2])
+    reader.poll()
+    path.write_bytes(content)
+    for name in ("run1", "run1 good"):
+        path = path.rename(path.with_stem(name))
+        reader.poll()
+    np.testing.assert_array_equal(reader.samples, SIGNAL)
+
+
+def test_a_logger_that_rotates_its_files_gives_each_sample_once(tmp_path, settled):
+    reader = Reader(tmp_path)
+    for number in range(4):
+        for age in reversed(range(number)):
+            (tmp_path / f"log{age}.csv").rename(tmp_path / f"log{age + 1}.csv")
+        for text in ("time", table(1500 * number, 1500 * number + 1500)):
+            (tmp_path / "log0.csv").write_text(text, encoding="utf-8")
+            reader.poll()
+    np.testing.assert_array_equal(reader.samples, SIGNAL)
+    assert not reader.pauses
+
+
+def test_a_new_file_is_not_taken_for_a_deleted_one_that_began_alike(tmp_path, settled):
+    reader = Reader(tmp_path)
+    for number in range(4):
+        (tmp_path / f"{number - 2}.csv").unlink(missing_ok=True)
+        (tmp_path / f"{number}.csv").write_text(table(0, 1500), encoding="utf-8")
+        reader.poll()
+    assert len(reader.samples) == 6000
+
+
 def test_files_that_are_missing_or_damaged_leave_pauses(tmp_path, settled):
     for number in (0, 1, 3):
         (tmp_path / f"{number}.csv").write_text(table(1000 * number, 1000 * number + 1000), encoding="utf-8")
