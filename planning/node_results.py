@@ -12,7 +12,7 @@ from .modelling.fe_result import sensor_rows
 from .modelling.measured import NOTABLE_FREQUENCY, NOTABLE_PARTICIPATION, pair
 from .modelling.places import Where
 from .modelling.specimen import NODAL_LINE
-from .node_stresses import NodeStresses
+from .node_stresses import KIND_AND_NUMBER, NodeStresses
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class ResultStresses:
             raise ValueError(f"No node of {result.path.name} has a stress in all modes. Export one set of nodes.")
         names, labels = [result.kind_of(rows[0])], result.nodes[rows, None]
         if result.kind is not None and np.ptp(result.kind[rows]):
-            names, labels = ["kind", "number"], np.column_stack([np.array(result.kinds)[result.kind[rows]], labels])
+            names, labels = KIND_AND_NUMBER, np.column_stack([np.array(result.kinds)[result.kind[rows]], labels])
         if len(rows) < len(stresses):
             stresses = stresses[rows]
         used = [mode for mode, *_ in scaled]

@@ -10,6 +10,7 @@ import numpy as np
 from ..analysis.model import Mode
 from ..recordings.fe.mesh import Cells
 
+KIND_AND_NUMBER = ["kind", "number"]  #: The label names of an FE result with several parts, faces or kinds of row.
 NO_POSITIONS = "The nodes have no positions, so the part cannot be drawn. Export X, Y and Z with the stresses."
 
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from ..analysis.model import Mode
 from ..monitor.setup.section import nearest
-from ..recordings import FileError, read_table
-from ..recordings.fe.exported import named_columns, vector_in
+from ..recordings import FileError, Table, read_table
+from ..recordings.fe.exported import named_columns, row_keys, vector_in
 from ..recordings.fe.stress_columns import COMPONENTS, plain, stress_columns
 from ..recordings.units import parse_unit
-from .node_stresses import NodeStresses
+from .node_stresses import KIND_AND_NUMBER, NodeStresses
 
 _LARGEST = 1e30  # FE solvers write a number larger than this for a missing stress.
 _IDENTIFIER = re.compile(
@@ -33,7 +33,9 @@ class TableStresses:
         known = {mode.name: mode for mode in modes}
         for name in (name for name in self.tables if name not in known):
             raise ValueError(f"The setup has no mode '{name}'; {nearest(name, known)}")
-        first, *others = (_read(path, self.scales[mode], self.decimal) for mode, path in self.tables.items())
+        first, *others = (
+            _read(read_table(path, self.decimal), self.scales[mode]) for mode, path in self.tables.items()
+        )
         stresses = np.stack([first.stresses, *(other.stresses[_order(first, other)] for other in others)], axis=1)
         notes = [note for each in (first, *others) for note in each.notes]
         if left := [name for name in known if name not in self.tables]:
@@ -52,9 +54,9 @@ class _ModeTable:
     notes: list[str]
 
 
-def _read(path: Path, scale: float | None, decimal: str | None) -> _ModeTable:
+def _read(table: Table, scale: float | None) -> _ModeTable:
     """Read a table of FE node stresses. Values are multiplied by `scale` or, without a scale, converted to MPa."""
-    table = read_table(path, decimal)
+    path = table.path
     columns, stresses, notes = stress_columns(table), np.zeros((len(table), 6)), list(table.warnings)
     known, positions = named_columns(table), vector_in(table, "position")
     if "mode" in known and len(set(table.texts(known["mode"]))) > 1:
@@ -121,10 +123,12 @@ def static_means(path: Path, nodes: NodeStresses, decimal: str | None) -> tuple[
 
     By Sines' criterion, the mean stress is the sum of the normal stresses: static shear does not shorten a life.
     """
-    table = _read(path, None, decimal)
+    table = _read(rows := read_table(path, decimal), None)
     sums, own = table.stresses[:, :3].sum(axis=1), table.labels
     labels = [tuple(map(str, label)) for label in nodes.labels.tolist()]
-    if len(table.label_names) > len(nodes.label_names):  # A column such as the only part's name identifies no node.
+    if nodes.label_names == KIND_AND_NUMBER and (columns := named_columns(rows)).keys() & {"node", "element"}:
+        own = [(kind, str(number)) for kind, number in row_keys(rows, columns, [0] * len(rows))]
+    elif len(table.label_names) > len(nodes.label_names):  # A column such as the only part's name identifies no node.
         own = list(zip(*(cells for cells in zip(*own, strict=True) if len(set(cells)) > 1), strict=True))
     if own == labels:
         return sums[_order_by_position(nodes.positions[nodes.rows], table.positions)], table.notes

@@ -90,6 +90,23 @@ def vector_in(table: Table, name: str) -> np.ndarray | None:
     return np.column_stack([absent if column is None else table.numbers(column) for column in columns])
 
 
+def row_keys(table: Table, columns: dict[str, int], modes: list[int]) -> list[Key]:
+    """Return what each row of an FE table describes, such as ("PART-1 SPOS node", 7). `modes` has each row's mode."""
+    noun = "node" if "node" in columns else "element"
+    numbers = table.numbers(columns[noun])
+    if len(bad := np.flatnonzero(~(np.abs(numbers) < _LARGEST_NUMBER) | (numbers != np.round(numbers)))):
+        raise FileError(f"{table.path}, line {table.lines[bad[0]]}: the {noun} number must be an integer.")
+    parts, faces = (table.texts(columns[n]) if n in columns else [""] * len(table) for n in ("part", "face"))
+    short = {face: "".join(re.findall(r"S(?:NEG|POS)", face)[:1]) or face for face in set(faces)}
+    seen: Counter[tuple[int, Key]] = Counter()
+    keys = []
+    for mode, part, face, number in zip(modes, parts, faces, numbers.astype(int).tolist(), strict=True):
+        key = " ".join(filter(None, (part, short[face], noun))), number
+        seen[mode, key] += 1
+        keys.append(key if seen[mode, key] == 1 else (f"point {seen[mode, key]} of {key[0]}", number))
+    return keys
+
+
 class _MergedTables:
     def __init__(self) -> None:
         self._rows: dict[Key, int] = {}
@@ -178,21 +195,9 @@ class _MergedTables:
 
     def _row_indices(self, table: Table, columns: dict[str, int], modes: np.ndarray) -> np.ndarray:
         """Return the index in the merged FE result of each row of an exported table. A repeated node gets a new row."""
-        noun = "node" if "node" in columns else "element"
-        numbers = table.numbers(columns[noun])
-        if len(bad := np.flatnonzero(~(np.abs(numbers) < _LARGEST_NUMBER) | (numbers != np.round(numbers)))):
-            raise FileError(f"{table.path}, line {table.lines[bad[0]]}: the {noun} number must be an integer.")
-        parts, faces = (table.texts(columns[n]) if n in columns else [""] * len(table) for n in ("part", "face"))
-        short = {face: "".join(re.findall(r"S(?:NEG|POS)", face)[:1]) or face for face in set(faces)}
-        seen: Counter[tuple[int, Key]] = Counter()
-        rows = []
-        for mode, part, face, number in zip(modes.tolist(), parts, faces, numbers.astype(int).tolist(), strict=True):
-            key = " ".join(filter(None, (part, short[face], noun))), number
-            seen[mode, key] += 1
-            if seen[mode, key] > 1:
-                key = f"point {seen[mode, key]} of {key[0]}", number
-            rows.append(self._rows.setdefault(key, len(self._rows)))
-            self._instances[rows[-1]] = part
+        rows = [self._rows.setdefault(key, len(self._rows)) for key in row_keys(table, columns, modes.tolist())]
+        parts = table.texts(columns["part"]) if "part" in columns else [""] * len(table)
+        self._instances.update(zip(rows, parts, strict=True))
         return np.array(rows)
 
     def _merged_field(self, name: str, mode: int, width: int) -> np.ndarray:
