@@ -127,6 +127,11 @@ class Hotspot:
         """The S-N curve corrected for the static mean stress. The uncorrected `curve` is for fully reversed stress."""
         return self.counting.mean_stress.corrected(self.curve)
 
+    def cycle_damage(self, amplitude: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        """Return the damage of each cycle, given its amplitude and its mean without the static stress, in MPa."""
+        gate, damage = self.counting.gate, self.curve.damage(self.counting.mean_stress.equivalent(amplitude, mean))
+        return np.where(2 * amplitude >= gate, damage, 0.0) if gate else damage
+
 
 @dataclass(frozen=True)
 class Limits:

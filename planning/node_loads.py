@@ -96,11 +96,16 @@ class ScheduleLoad:
         self._stages, self.notes = planned_stages(tables, str(path), path.parent, frequencies)
         self.time = sum(stage.duration for stage in self._stages)
         self._histories: dict[int, Accumulation] = {}
+        self._gate = setup.tables.rainflow.gate if setup else 0.0
+        if static is None and tables.specimen and not (setup and setup.tables.hotspots):
+            static = max(tables.specimen.static_mean, 0.0)
         self.means, notes = _means(static, self.nodes, self.curve, setup, decimal)
         self.notes += notes
 
     def estimate(self) -> NodeDamage:
-        return schedule_damage(self.nodes.stresses, self.nodes.modes, self._stages, self.curve.curve(), self.means)
+        return schedule_damage(
+            self.nodes.stresses, self.nodes.modes, self._stages, self.curve.curve(), self.means, self._gate
+        )
 
     def is_exact(self, shares: np.ndarray) -> bool:
         return not shares.any()
@@ -108,7 +113,7 @@ class ScheduleLoad:
     def exact_damage(self, nodes: Sequence[int]) -> Iterator[float]:
         """Yield each FE node's damage from a full prediction, in which the node is treated as a hotspot."""
         for node in nodes:
-            counting = Counting(self.means.at(node))
+            counting = Counting(self.means.at(node), self._gate)
             hotspot = Hotspot(str(node), self.curve.curve(), self.nodes.vectors(node), counting=counting)
             response = Response(self._stages, hotspot, self.nodes.modes)
             self._histories[node] = response.damage(response.recommended()[0])
@@ -215,14 +220,33 @@ class RecordingLoad:
         for r, s in combinations(range(len(self._modes)), 2):
             yield r, s, math.pow(self._modes[s].frequency / self._modes[r].frequency, 1.5)
 
+    def _specimens(self, hotspots: list[str]) -> dict[str, dict[str, Any]]:
+        """Return the setup's `[specimens]`, with `hotspots` given to the specimen that has the FE model's modes.
+
+        That specimen keeps its own base sensor and failure time. If the modes belong to several, none is returned.
+        """
+        specimens, used = self._setup.tables.specimens, {mode.name for mode in self._modes}
+        owners = [name for name, each in specimens.items() if used & {*each.modes}]
+        if len(owners) != 1:
+            return {}
+        kept = {
+            name: each.model_dump(include={"modes", "channels", "base"}, exclude_none=True)
+            for name, each in specimens.items()
+            if each.modes or each.channels
+        }
+        kept[owners[0]] |= {"modes": [*specimens[owners[0]].modes, *self.nodes.added_tables], "hotspots": hotspots}
+        return kept
+
     def _run(self, hotspots: Mapping[str, Any], counting: dict[str, Any], views: list[str]) -> Result:
         tables = self._setup.tables
-        left_out = {"analysis", "limits", "reference", "specimens"}
-        document = tables.model_dump(exclude_unset=True, exclude_none=True, exclude=left_out)
+        document = tables.model_dump(exclude_unset=True, exclude_none=True, exclude={"reference"})
         document["modes"] |= self.nodes.added_tables
         document["hotspots"] = {name: {"input": self.input, **each} for name, each in hotspots.items()}
-        document["rainflow"] = tables.rainflow.model_dump(include={"residue"}, exclude_unset=True) | counting
-        document["limits"] = tables.limits.model_dump(include={"frequency_drop"}, exclude_none=True)
+        document["specimens"] = self._specimens(list(hotspots))
+        # A life is for a repeated recording, in which the cycles of the residue close.
+        document["rainflow"] = {"residue": tables.rainflow.residue or "repeated"} | counting
+        document["analysis"] = {"idle": tables.analysis.idle}
+        document["limits"] = tables.limits.model_dump(include={"frequency_drop", "settling"}, exclude_none=True)
         run = FileRun(self._path, parse_setup(tomlkit.dumps(document), self._setup.name), tap=self, **self._reading)
         run.interval = math.inf
         run.start()

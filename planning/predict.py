@@ -220,8 +220,8 @@ def predict(schedule: Schedule, methods: Sequence[str] = ()) -> Prediction:
             raise ValueError(f"there is no method '{method}'; {nearest(method, [*METHODS, EQUATION_22])}")
     notes, hotspots = list(schedule.notes), {}
     for hotspot in schedule.hotspots:
-        response = critical_response(schedule.stages, hotspot, schedule.modes)
-        found = hotspots[hotspot.name] = _predict_hotspot(response, methods)
+        response = critical_response(schedule.stages, hotspot, schedule.modes, schedule.splits)
+        found = hotspots[hotspot.name] = _predict_hotspot(response, [*schedule.methods, *methods])
         warnings = list(_warnings(response))
         if (life := found.best.life) is not None:
             cycles = life * response.highest_cycle_rate

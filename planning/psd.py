@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..analysis.fatigue.mean_stress import MeanStress
+from ..analysis.fatigue.sn_curves import with_gate
 from ..analysis.spectral import METHODS, NotApplicable, Spectrum, damage_rate, recommend
 from ..analysis.spectral.valleys import find_valleys
 from ..monitor.report.blocks import Grid, Text
@@ -115,10 +116,14 @@ def psd_lives(
     mean_stress: MeanStress,
     splits: Sequence[float] = (),
     concentration: float = 1.0,
+    gate: float = 0.0,
 ) -> PsdLives:
-    """Compute the lives under a stress PSD, whose stress is first multiplied by `concentration`."""
+    """Compute the lives under a stress PSD, whose stress is first multiplied by `concentration`.
+
+    Cycles with a range under `gate` MPa do no damage.
+    """
     spectrum = Spectrum(table.frequency, table.density * concentration**2, splits)
-    curve = mean_stress.corrected(section.curve())
+    curve = with_gate(mean_stress.corrected(section.curve()), gate)
     rates, refusals = {}, {}
     for name in METHODS:
         try:
@@ -184,7 +189,8 @@ def lives_from_spectra(
             notes.append(f"The stress was not multiplied by the concentration factor of {concentration:g}: {why}.")
             concentration = 1.0
         table = replace(table, notes=(*table.notes, *notes))
-        return psd_lives(table, section, mean_stress, splits or setup.tables.analysis.split, concentration)
+        bands, gate = splits or setup.tables.analysis.split, setup.tables.rainflow.gate
+        return psd_lives(table, section, mean_stress, bands, concentration, gate)
 
     if column is not None or not exported:
         return lives_of(column)

@@ -18,7 +18,7 @@ from ..monitor.setup.section import Invalid, Number, Positive, Section, optional
 from ..monitor.setup.shared_keys import static_mean_key
 from ..monitor.setup.sn_curve import SNCurveSection
 from ..monitor.setup.stage import ExcitationSection, Seconds
-from ..monitor.setup.tables import ModeSection
+from ..monitor.setup.tables import AnalysisSection, ModeSection, RainflowSection
 from ..recordings import SignalFile, open_file
 from ..recordings.text import read_text
 from ..recordings.units import parse_psd_unit
@@ -116,13 +116,18 @@ class ScheduleFile(Section):
 
 @dataclass(frozen=True)
 class Schedule:
-    """A parsed schedule. `specimen` is its [specimen] table, or None if the hotspots come from a setup."""
+    """A parsed schedule. `specimen` is its [specimen] table, or None if the hotspots come from a setup.
+
+    `methods` are the further spectral methods that the setup names, and `splits` are their band edges in Hz.
+    """
 
     stages: tuple[Stage, ...]
     hotspots: tuple[Hotspot, ...]
     modes: tuple[Mode, ...]
     specimen: SpecimenSection | None
     notes: tuple[str, ...]
+    methods: tuple[str, ...] = ()
+    splits: tuple[float, ...] = ()
 
     @property
     def duration(self) -> float:
@@ -179,11 +184,12 @@ def planned_stages(
 def _one_mode_specimen(table: SpecimenSection, curve: SNCurveSection, setup: Setup | None) -> tuple[Hotspot, Mode]:
     # A steady acceleration a deflects the mode by a/ω².
     per_metre = table.stress_per_g / GRAVITY * (2 * math.pi * table.frequency) ** 2
+    rainflow = setup.tables.rainflow if setup else RainflowSection.model_construct()
     hotspot = Hotspot(
         SPECIMEN,
         curve.curve(),
         {SPECIMEN: (per_metre, 0.0, 0.0, 0.0, 0.0, 0.0)},
-        counting=Counting(curve.mean_stress(table.static_mean, setup.tables.rainflow.mean_stress if setup else None)),
+        counting=Counting(curve.mean_stress(table.static_mean, rainflow.mean_stress), rainflow.gate),
         critical_damage=curve.critical_damage,
         ultimate=curve.ultimate_strength,
     )
@@ -214,13 +220,13 @@ def _from_setup(setup: Setup, curve: SNCurveSection | None, name: str) -> tuple[
 
 
 def _specimen(
-    tables: ScheduleFile, name: str, folder: Path, setup: Setup | None
+    tables: ScheduleFile, name: str, setup: Setup | None, overrides: bool
 ) -> tuple[tuple[Hotspot, ...], tuple[Mode, ...], SpecimenSection | None, list[str]]:
+    """Return a schedule's hotspots, modes, `[specimen]` and notes. With `overrides`, the setup's S-N curve wins."""
     curve, notes = tables.sn_curve, []
-    if setup and setup.tables.sn_curve and curve:
+    if overrides and setup and setup.tables.sn_curve and curve:
         notes.append(f"The S-N curve is that of {setup.name}, in place of the schedule's.")
         curve = None
-    setup = setup or (load_setup(folder / tables.setup) if tables.setup else None)
     hotspots, skipped = _from_setup(setup, curve, name) if setup else ([], [])
     notes += skipped
     if setup and hotspots:
@@ -245,9 +251,13 @@ def parse_schedule(
 ) -> Schedule:
     """Parse a schedule's TOML. If `setup` is given, it defines the specimen. Raises `SetupError`."""
     tables, folder = parse_tables(text, name), folder or Path()
-    hotspots, modes, specimen, notes = _specimen(tables, name, folder, setup)
+    used = setup or (load_setup(folder / tables.setup) if tables.setup else None)
+    hotspots, modes, specimen, notes = _specimen(tables, name, used, overrides=setup is not None)
     stages, assumed = planned_stages(tables, name, folder, {mode.name: mode.frequency for mode in modes})
-    return Schedule(stages, hotspots, modes, specimen, tuple(dict.fromkeys([*assumed, *notes])))
+    options = used.tables.analysis if used else AnalysisSection.model_construct()
+    return Schedule(
+        stages, hotspots, modes, specimen, tuple(dict.fromkeys([*assumed, *notes])), options.methods, options.split
+    )
 
 
 def load_schedule(path: str | Path, setup: Setup | None = None) -> Schedule:

@@ -279,3 +279,26 @@ class ThreeParameter(SNCurve):
     @property
     def corners(self) -> tuple[float, ...]:
         return (self.limit,)
+
+
+@dataclass(frozen=True)
+class Gated(SNCurve):
+    """An S-N curve on which amplitudes under `least` MPa do no damage, because a rainflow gate removes them."""
+
+    ungated: SNCurve
+    least: float
+
+    @property
+    def corners(self) -> tuple[float, ...]:
+        return tuple(sorted({max(corner, self.least) for corner in self.ungated.corners}))
+
+    def slope_near(self, sigma: float) -> float | None:
+        return self.ungated.slope_near(sigma)
+
+    def damage(self, amplitude: ArrayLike) -> Array:
+        return np.where(np.asarray(amplitude) < self.least, 0.0, self.ungated.damage(amplitude))
+
+
+def with_gate(curve: SNCurve, gate: float) -> SNCurve:
+    """Return an S-N curve on which cycles with a stress range under `gate` MPa do no damage."""
+    return Gated(curve, gate / 2) if gate else curve

@@ -32,10 +32,7 @@ class HotspotStress:
         return self.scale * history + self.hotspot.counting.mean_stress.static
 
     def cycle_damage(self, cycles: Cycles) -> np.ndarray:
-        counting, amplitude = self.hotspot.counting, (abs(self.scale) / 2) * cycles.range
-        equivalent = counting.mean_stress.equivalent(amplitude, self.scale * cycles.mean)
-        damage = cycles.count * self.hotspot.curve.damage(equivalent)
-        return np.where(2 * amplitude >= counting.gate, damage, 0.0) if counting.gate else damage
+        return cycles.count * self.hotspot.cycle_damage((abs(self.scale) / 2) * cycles.range, self.scale * cycles.mean)
 
     def moments(self, segments: Segments) -> np.ndarray:
         """Return the spectral moments of the stress in each Welch segment, as rows of m0, m1, m2 and m4."""

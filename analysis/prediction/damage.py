@@ -11,7 +11,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..fatigue.multiaxial import plane_weights
-from ..fatigue.sn_curves import Array, SNCurve
+from ..fatigue.sn_curves import Array, SNCurve, with_gate
 from ..model import Hotspot, Mode
 from ..specification import Stage
 from ..spectral import NotApplicable, Spectrum, damage_rate, dirlik_rate, narrowband_rate, recommend
@@ -90,12 +90,19 @@ def _whole_and_rest(amount: float, portion: float) -> tuple[float, float]:
 
 
 class Response:
-    """A hotspot's stress and damage over a test schedule. `mixes` has the stress of each stage that has sines."""
+    """A hotspot's stress and damage over a test schedule. `mixes` has the stress of each stage that has sines.
 
-    def __init__(self, stages: Sequence[Stage], hotspot: Hotspot, modes: Sequence[Mode]) -> None:
-        self.stages, self.hotspot, self.curve = stages, hotspot, hotspot.corrected_curve
+    `splits` are the band edges in Hz for the multi-band methods.
+    """
+
+    def __init__(
+        self, stages: Sequence[Stage], hotspot: Hotspot, modes: Sequence[Mode], splits: Sequence[float] = ()
+    ) -> None:
+        self.stages, self.hotspot = stages, hotspot
+        self.curve = with_gate(hotspot.corrected_curve, hotspot.counting.gate)
         transfer = Transfer(hotspot, modes)
         self.modes, self.frequency = transfer.modes, transfer.lines(*span_of(stages))
+        self._splits = [split for split in splits if self.frequency[0] < split < self.frequency[-1]]
         self._gain = np.abs(transfer.steady(self.frequency)) ** 2
         self._samplers = [stage.sampler(self.frequency) for stage in stages]
         self.positions = [positions(stage, transfer.resolution) for stage in stages]
@@ -108,17 +115,18 @@ class Response:
         self.mixes = {
             i: SineMix.of(stage, transfer, *self._moments[i]) for i, stage in enumerate(stages) if stage.sines
         }
-        #: For each stage of shocks: the peak stress in MPa, and the damage of one shock.
+        #: For each stage of shocks: the peak stress in MPa, and the damage of one shock in its worse direction.
         self.shocks: dict[int, tuple[float, float]] = {}
         for index, stage in enumerate(stages):
             if stage.shocks:
                 peak, cycles = transfer.shock_cycles(stage.shocks)
-                self.shocks[index] = peak, float(cycles.count @ self.curve.damage(cycles.range / 2))
+                both = (hotspot.cycle_damage(cycles.range / 2, sign * cycles.mean) for sign in (1, -1))
+                self.shocks[index] = peak, max(float(cycles.count @ damage) for damage in both)
         self._counted_stages = {*self.mixes, *self.shocks}
 
     def spectrum(self, stage: int, time: float) -> Spectrum:
         """Return the stress PSD due to the random part of the load, `time` seconds into a stage."""
-        return Spectrum(self.frequency, self._gain * self._samplers[stage](time))
+        return Spectrum(self.frequency, self._gain * self._samplers[stage](time), self._splits)
 
     @cached_property
     def _counted(self) -> dict[int, Array]:
@@ -219,16 +227,18 @@ class Response:
         return max((float(np.abs(mix.amplitude).sum(axis=0).max()) for mix in self.mixes.values()), default=0.0)
 
 
-def critical_response(stages: Sequence[Stage], hotspot: Hotspot, modes: Sequence[Mode]) -> Response:
+def critical_response(
+    stages: Sequence[Stage], hotspot: Hotspot, modes: Sequence[Mode], splits: Sequence[float] = ()
+) -> Response:
     """Return a hotspot's response to a schedule: in von Mises stress, or on the most damaged (critical) plane."""
     own = [mode for mode in modes if mode.name in hotspot.stress]
     if hotspot.criterion == "von_mises" or not own:
-        return Response(stages, hotspot, modes)
+        return Response(stages, hotspot, modes, splits)
     expected = np.diag(expected_variances(own))
     responses = []
     for plane in plane_weights([hotspot.stress[mode.name] for mode in own], hotspot.criterion, expected):
         stress = {mode.name: (float(weight), 0.0, 0.0, 0.0, 0.0, 0.0) for mode, weight in zip(own, plane, strict=True)}
-        responses.append(Response(stages, replace(hotspot, stress=stress), modes))
+        responses.append(Response(stages, replace(hotspot, stress=stress), modes, splits))
     method = COUNTED if all(stage.sines or stage.shocks for stage in stages) else "dirlik"
     return max(responses, key=lambda response: (response.damage(method).total, response.rms))
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..fatigue.sn_curves import Array, PowerLaw, SNCurve
+from ..fatigue.sn_curves import Array, PowerLaw, SNCurve, with_gate
 from ..fatigue.von_mises import gram
 from ..model import Hotspot, Mode
 from ..specification import HalfSines, Stage
@@ -42,9 +42,17 @@ class _States:
 
 
 def schedule_damage(
-    stresses: np.ndarray, modes: Sequence[Mode], stages: Sequence[Stage], curve: SNCurve, means: NodeMeans
+    stresses: np.ndarray,
+    modes: Sequence[Mode],
+    stages: Sequence[Stage],
+    curve: SNCurve,
+    means: NodeMeans,
+    gate: float = 0.0,
 ) -> NodeDamage:
-    """Return each FE node's damage over a schedule. `stresses` is nodes × modes × 6, in MPa per metre."""
+    """Return each FE node's damage over a schedule, without the cycles whose range is under `gate` MPa.
+
+    `stresses` is nodes × modes × 6, in MPa per metre.
+    """
     parts = [_states(stage, modes) for stage in stages]
     states = _States(np.concatenate([p.seconds for p in parts]), np.concatenate([p.moments for p in parts]))
     covariance = np.tensordot(states.seconds / states.seconds.sum(), states.moments[:, 0] + states.moments[:, 4], 1)
@@ -62,10 +70,10 @@ def schedule_damage(
         states = _thinned(states, _Rates(law, law)(states.at_nodes(gram(stresses[worst]))))
     damage = np.empty(len(rms))
     for group, about_mean in means.curves(curve):
-        rates = _Rates(about_mean, shape_law(about_mean, float(rms[group].max())))
+        rates = _Rates(with_gate(about_mean, gate), shape_law(about_mean, float(rms[group].max())))
         for nodes in (group[batch] for batch in batches(len(group))):
             damage[nodes] = states.seconds @ rates(states.at_nodes(gram(stresses[nodes])))
-    damage += sum(node_damage(stresses, *each, curve, means, gate=0.0).damage for each in shocks)
+    damage += sum(node_damage(stresses, *each, curve, means, gate).damage for each in shocks)
     return NodeDamage(damage, rms, shares_of(variances), covariance)
 
 

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from ...analysis.fatigue.sn_curves import PowerLaw
 from ...analysis.fatigue.von_mises import gram
 from ...analysis.model import GRAVITY, Counting, Hotspot, Limits, Mode, Model, Sensor, Specimen, StressFRF
-from ...analysis.spectral import METHODS
 from ...recordings.units import celsius_from
 from .channels import ChannelSection, unit_factor
 from .loading import Setup
@@ -102,12 +101,11 @@ def build_model(setup: Setup, sensors: Sequence[Sensor]) -> Model:
     """Return the analysis model of a setup. Raises `SetupError` if the setup lacks something that a run needs."""
     tables = setup.tables
     setup.refuse(analysis_problems(tables))
-    methods = tuple(name for name in tables.analysis.estimates if name in METHODS)
     limits = Limits(**tables.limits.model_dump(exclude={"then"}))
     places, options = hotspots(setup) or _relative_hotspots(setup, sensors), tables.analysis
     specimens = tuple(Specimen(name, **each.model_dump()) for name, each in tables.specimens.items())
     specified = reference(tables), specimens, tables.reference.shock_reference() if tables.reference else None
-    return Model(tuple(sensors), modes(setup), places, limits, methods, options.split, options.idle, *specified)
+    return Model(tuple(sensors), modes(setup), places, limits, options.methods, options.split, options.idle, *specified)
 
 
 def live_model(setup: Setup, ranges: Sequence[float | None]) -> Model:

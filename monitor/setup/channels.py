@@ -129,7 +129,9 @@ class ChannelSection(Section):
         "Scale factor", "A factor on the channel's samples; −1 reverses the sensor's direction", default=1.0, rare=True
     )
     range: Positive | None = optional(
-        "Clipping level", "Where the signal clips, in its own unit, if the device or file does not say", rare=True
+        "Clipping level",
+        "Where the signal clips, in its unit and before `scale`, if the device or file does not say",
+        rare=True,
     )
 
     @field_validator("role", mode="before")

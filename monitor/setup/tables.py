@@ -196,6 +196,11 @@ class AnalysisSection(Section):
                 raise Invalid(f"there is no method '{name}'", nearest(name, METHODS))
         return names
 
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """The spectral methods in `estimates`, without the estimates that every run has."""
+        return tuple(name for name in self.estimates if name in METHODS)
+
 
 class AboutSection(Section):
     specimen: Text = _text("Specimen", "The specimen's name or serial number, for the report")

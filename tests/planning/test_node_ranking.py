@@ -98,7 +98,7 @@ def test_the_top_shared_nodes_are_counted_as_a_full_run_counts_them(recording, t
     document, full = ranked_and_in_full(recording, tmp_path, {}, *words, "--top", 4)
     for node, hotspot in zip(document["nodes"], full, strict=True):
         assert node["rms"] == pytest.approx(hotspot.statistics.rms, rel=0.01)
-        assert node["damage"] == pytest.approx(hotspot.estimates["rainflow"].damage, rel=1e-3) and node["exact"]
+        assert node["life"] == pytest.approx(hotspot.estimates["rainflow"].life, rel=1e-3) and node["exact"]
         assert node["damage"] > 3 * hotspot.estimates["dirlik"].damage
     assert any(node["shared"] and node["non_proportionality"] > 0.25 for node in document["nodes"])
     assert "`criterion = " in document["warnings"][-1]
