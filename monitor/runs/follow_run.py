@@ -1,7 +1,6 @@
 """A live run that reads its samples from files that third-party acquisition software is writing (`--follow`)."""
 
 import threading
-from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from math import isclose
@@ -31,7 +30,7 @@ _UNKNOWN_PAUSE, _LONGEST_PAUSE = 1.0, 30.0  # The gap recorded for a pause of un
 _MOST_WARNINGS = 20
 _LARGEST_HEADER = 2**16  # bytes. A smaller file that cannot be read may only be waiting for its first samples.
 _IDLE_WAIT_FACTOR = 4  # After an empty poll, wait this many times its duration: a large folder is slow to scan.
-_WRITES_REMEMBERED = 50  # The other program's usual interval is the longest among this many recent writes.
+_REMEMBERED_FOR = 5  # An interval between the logger's writes is expected again for this many times its length.
 
 
 class FollowRun(LiveRun):
@@ -147,14 +146,15 @@ class FollowedFiles:
     def stream(self, stop: threading.Event) -> Iterator[np.ndarray | Gap | Finding]:
         """Yield blocks of samples, gaps, and warnings for the operator, until `stop` is set."""
         skipped, warnings_sent = self._frames_recorded(stop), 0
-        intervals, last_samples_at, was_idle = deque([0.0], _WRITES_REMEMBERED), monotonic(), False
+        last_samples_at = monotonic()
+        intervals: list[tuple[float, float]] = []  # Each recent interval between writes, and when it ended.
         all_settled_at = monotonic() + SETTLING * self._follower.is_folder  # Until then a poll stops at the first file.
         while not stop.is_set():
-            polled_at, is_idle = monotonic(), True
+            polled_at, frames = monotonic(), 0
+            waited = polled_at - last_samples_at
             for item in self._follower.poll():
-                if was_idle and is_idle:
-                    intervals.append(polled_at - last_samples_at)
-                is_idle, self.trouble = False, None
+                frames += 0 if isinstance(item, Pause) else len(item)
+                self.trouble = None
                 last_samples_at = self.next_frame_at = monotonic()
                 if skipped and not isinstance(item, Pause):
                     measured = np.flatnonzero(np.isfinite(item).any(axis=1))[:skipped]
@@ -164,22 +164,26 @@ class FollowedFiles:
                     yield self._gap(item) if isinstance(item, Pause) else item
                 if stop.is_set():
                     break
+            if frames and not self.has_backlog:
+                intervals = [(each, at) for each, at in intervals if polled_at < at + _REMEMBERED_FOR * each]
+                # A write's length in seconds also shows the interval, even if the run began just before the write.
+                intervals.append((max(waited, frames / self.sample_rate), polled_at))
             if self.has_backlog and polled_at >= all_settled_at:
                 yield np.empty((0, len(self.channels)), np.float32)  # Starts the capture's timer for missing samples.
                 self.has_backlog = False
             for warning in self._warnings[warnings_sent:]:
                 warnings_sent += 1
                 yield Finding("file", warning)
-            has_no_interval = len(intervals) == 1 and self._follower.is_folder  # Each file may come in one write.
-            self.settling = 2 * (self._follower.seconds if has_no_interval else max(intervals))
-            silence, was_idle = monotonic() - last_samples_at, is_idle
+            guess = self._follower.seconds * self._follower.is_folder  # Each file may come in one write.
+            self.settling = 2 * max((each for each, _ in intervals), default=guess)
+            silence = monotonic() - last_samples_at
             if not self.trouble and silence > self._setup.tables.stop_output.patience + self.settling:
                 self.trouble = (
                     f"No new samples have come from {self._follower.path} for {silence:.0f} s, so the test is not "
                     f"being monitored. Check the program that writes the data. {self.problem}"
                 ).strip()
                 yield Finding("source_silent", self.trouble)
-            stop.wait(max(_POLL, _IDLE_WAIT_FACTOR * is_idle * (monotonic() - polled_at)))
+            stop.wait(max(_POLL, _IDLE_WAIT_FACTOR * (not frames) * (monotonic() - polled_at)))
 
     def _gap(self, pause: Pause) -> Gap:
         """Return the `Gap` to record for missing time in the logger's files, with a message if long or unknown."""

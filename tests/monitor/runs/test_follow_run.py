@@ -2,6 +2,8 @@
 
 import re
 from dataclasses import replace
+from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -172,3 +174,41 @@ def test_a_rate_from_rounded_times_need_not_be_exactly_that_of_the_earlier_part(
     first = finished(FollowRun(SETUP, tmp_path / "1.h5", tmp_path / "0.csv", duration=0.5))
     second = finished(FollowRun(SETUP, tmp_path / "2.h5", tmp_path / "1.csv", duration=0.5, continues=first.recording))
     assert second.state is State.FINISHED and second.result.duration == pytest.approx(1, abs=1e-3)
+
+
+def silences(folder, writes, monkeypatch):
+    """Follow a folder for 100 s of a made-up clock, with a function to call at each time. Return the alarms' times."""
+    now, writes = [0.0], sorted(writes, key=lambda write: write[0])
+
+    def wait(seconds):
+        now[0] += seconds
+        while writes and writes[0][0] <= now[0]:
+            writes.pop(0)[1]()
+
+    for module in (following, follow_run):
+        monkeypatch.setattr(module, "SETTLING", 2.0)
+        monkeypatch.setattr(module, "monotonic", lambda: now[0])
+    wait(0)
+    assert (source := follow_run.FollowedFiles(folder, SETUP)).opens()
+    stop = SimpleNamespace(wait=wait, is_set=lambda: now[0] > 100)
+    return [now[0] for item in source.stream(stop) if getattr(item, "kind", "") == "source_silent"]
+
+
+def slow_rows(path, first, last):
+    rows = np.arange(round(100 * first), round(100 * last))
+    header = "" if path.exists() else "time (s),base (g),tip (g)"
+    with path.open("a", encoding="utf-8") as file:
+        np.savetxt(file, np.c_[rows / 100, np.sin(rows), np.cos(rows)], "%.4f", ",", header=header, comments="")
+
+
+@pytest.mark.parametrize("third_at", [3, 19])
+def test_the_wait_for_a_loggers_next_whole_file_is_no_silence(tmp_path, monkeypatch, third_at):
+    times = [0, 0, third_at, third_at + 20]
+    writes = [(at, partial(slow_rows, tmp_path / f"{n}.csv", 20 * n, 20 * n + 20)) for n, at in enumerate(times)]
+    assert silences(tmp_path, writes, monkeypatch) == pytest.approx([times[-1] + 10 + 2 * 20], abs=1)
+
+
+def test_a_logger_that_writes_often_is_soon_missed_however_long_its_file_is(tmp_path, monkeypatch):
+    slow_rows(log := tmp_path / "1.csv", 0, 60)
+    writes = [(n / 10, partial(slow_rows, log, 60 + n / 10, 60.1 + n / 10)) for n in range(50)]
+    assert silences(tmp_path, writes, monkeypatch) == pytest.approx([5 + 10], abs=1)
