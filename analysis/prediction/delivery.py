@@ -27,6 +27,8 @@ _PER_OCTAVE = 4  # Oscillators per octave of the fatigue damage spectrum. Each m
 _LOWEST = 0.5  # Hz. An oscillator of lower natural frequency would take minutes to settle.
 _FRAME = 3.0  # The shortest block of signal, in seconds, whose cycles are counted at once.
 _LIVES_KEPT = 5.0  # Seconds of signal for which the predicted lives are cached.
+_NEAR_DWELL = 1.06  # A dwell is judged by the oscillators within this ratio of its frequency.
+_MOST_UNMEASURED = 0.01  # The share of the specified random power that may lie above half the sample rate.
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,13 @@ def _predicted_lives(stage: Stage, hotspots: Sequence[Hotspot], modes: Sequence[
     return lives
 
 
+def _is_measurable(stage: Stage, rate: float) -> bool:
+    """Return whether a stage's vibration lies below half the sample `rate` (Hz)."""
+    below, above = stage.background(borders := np.array([0, rate / 2, rate + stage.span[1]])) * np.diff(borders)
+    highest = max((part.high for part in (*stage.sines, *stage.bands)), default=0.0)
+    return highest <= rate / 2 and above <= _MOST_UNMEASURED * (below + above)
+
+
 class Delivery:
     """Compares the base acceleration with the specified test. The PSDs of several base sensors are averaged."""
 
@@ -75,6 +84,7 @@ class Delivery:
                 f"the specified test runs from {stage.span[0]:g} to {stage.span[1]:g} Hz, which {rate:g} samples/s "
                 "cannot measure; check its frequencies and the sample rate"
             )
+        self._is_measurable = _is_measurable(stage, rate)
         self._modes = {mode.name: mode.frequency for mode in model.modes if low <= mode.frequency <= high}
         even = np.geomspace(low, high, math.ceil(_PER_OCTAVE * math.log2(high / low)) + 2)
         dwells = [sine.low for sine in stage.sines if not sine.period and low <= sine.low <= high]
@@ -105,7 +115,8 @@ class Delivery:
         self, modes: Mapping[str, ModeResult], level: LevelVerdict, running: TimeSegment, kurtosis: float | None
     ) -> AppliedTest:
         """Return how the test compares with its specification. `running` is the current segment of the timeline."""
-        recent, shape_in_tolerance = self._tolerance.recent(), self._tolerance.always_met
+        recent, criteria = self._tolerance.recent(), self._criteria(level, kurtosis)
+        shape_in_tolerance = criteria["shape"]
         if level.faults or shape_in_tolerance is False:
             in_tolerance = False
         else:
@@ -120,7 +131,7 @@ class Delivery:
             time_to_go=reference.duration and (0.0 if done else reference.duration - level.time_at_level),
             completed=done,
             kurtosis=reference.kurtosis and kurtosis,
-            criteria=self._criteria(level, kurtosis),
+            criteria=criteria,
         )
         if not (self._reference.duration and self._counted[0]):
             return applied
@@ -140,18 +151,35 @@ class Delivery:
     def _criteria(self, level: LevelVerdict, kurtosis: float | None) -> dict[str, bool | None]:
         """Return whether the test meets each specified criterion: spectrum shape, level, duration and kurtosis."""
         reference, shape = self._reference, self._tolerance.always_met
-        if not self._tolerance.applies and level.completed:
-            shares, sweeps = self._counted[1:] / self._specified, any(sine.period for sine in reference.stage.sines)
-            # Near a dwell, damage depends strongly on frequency, so only half of the frequencies must reach it.
-            shape = bool(
-                np.quantile(shares, 0 if sweeps else 0.5) ** (20 / reference.slope) >= 10**-reference.tolerance_db
-            )
+        if level.completed and not self._tolerance.applies:
+            shape = self._has_sines_and_bands()
+        elif level.completed and not (
+            self._has_sines_and_bands() and self._tolerance.has_specified_level(level.time_at_level)
+        ):
+            shape = False
         reached = False if level.was_above else bool(level.time_at_level) or None
         criteria = {"shape": shape, "level": reached, "duration": bool(level.completed) or None}
+        if not self._is_measurable:
+            criteria["bandwidth"] = False
         if reference.kurtosis:
             off = kurtosis and abs(kurtosis / reference.kurtosis - 1)
             criteria["kurtosis"] = None if off is None else bool(off <= reference.kurtosis_tolerance)
         return criteria
+
+    def _has_sines_and_bands(self) -> bool:
+        """Return whether the damage spectrum is at most the tolerance too low at each specified sine and swept band."""
+        reference, stage, frequency = self._reference, self._reference.stage, self._frequency
+        shares, found = self._counted[1:] / self._specified, []
+        # A band that cannot cross its range within the test may have started anywhere in that range.
+        bands = [band for band in stage.bands if 0 < band.period <= 2 * stage.duration]
+        for sweep in (*bands, *(sine for sine in stage.sines if sine.period)):
+            found += list(shares[(frequency >= sweep.low) & (frequency <= sweep.high)])
+        # In noise, a dwell that follows a resonance may be far from the frequency that the setup gives.
+        for dwell in (sine for sine in stage.sines if not (sine.period or (sine.mode and stage.has_noise))):
+            near = shares[np.abs(np.log(frequency / dwell.low)) < math.log(_NEAR_DWELL)]
+            # Near a dwell, damage depends strongly on frequency, so only half of the frequencies must reach it.
+            found += [np.median(near)] if len(near) else []
+        return bool(min(found, default=1.0) ** (20 / reference.slope) >= 10**-reference.tolerance_db)
 
     def view(self) -> AppliedTestView:
         reference, psds = self._reference, (self._tolerance.recent(), self._tolerance.whole())

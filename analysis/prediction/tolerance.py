@@ -28,6 +28,7 @@ _FINE = 8  # Subdivisions of a PSD line, on which the smoothing by the Hann wind
 _SINE_WIDTH = 3  # PSD lines on each side of a sine that have no upper limit, since the sine's leakage dominates.
 _STEADY, _FEWEST_STEADY = 1.1, 10  # The level is taken from PSD lines that vary under 10 % in a sweep, if ten do.
 _NOTCHED = 0.01  # PSD lines under this fraction of the typical level are in a notch, and are left out of the level.
+_RUN_UP_DB = 1.0  # A PSD this far below the tolerance of the rms is a run-up or run-down, which is not test time.
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ def _windowed_limits(stage: Stage, frequency: Array, step: float) -> tuple[np.nd
 
 
 class Tolerance:
-    """Checks the base acceleration's PSD. `always_met` is whether it stayed in tolerance; None at first."""
+    """Checks the base acceleration's PSD. `always_met` is whether it stayed in tolerance, run-ups apart."""
 
     def __init__(self, reference: Reference, rate: float) -> None:
         self._reference, self._rate = reference, rate
@@ -96,10 +97,12 @@ class Tolerance:
         faint = self._least <= np.nan_to_num(self._most).max() / _DYNAMIC_RANGE
         self._least, self._most = np.where(faint, np.nan, self._least), np.where(faint, np.nan, self._most)
         fixed = self._most < _STEADY * self._least
-        self._levelling = fixed if fixed.sum() >= _FEWEST_STEADY else ~faint
+        self._has_steady_lines = fixed.sum() >= _FEWEST_STEADY
+        self._levelling = fixed if self._has_steady_lines else ~faint
         self.applies = bool(self._levelling.any())  #: False if the specified test has no random part to check.
         power = np.nansum(self._least)
         self._quiet = max(min(ACTIVE**2 / step, power / 16), power / 1000)
+        self._run_up = power / 10 ** ((reference.level_tolerance_db + _RUN_UP_DB) / 10)
 
         # Sums over FFT frames: each line's PSD, then the squared power, which gives the effective number of frames.
         self._fresh, self._whole = np.zeros((2, len(self._frequency) + 1))
@@ -143,6 +146,18 @@ class Tolerance:
     def whole(self) -> PsdInBands | None:
         return self._in_bands(self._whole + self._fresh, self._frames)
 
+    def has_specified_level(self, time_at_level: float) -> bool:
+        """Return whether the PSD's own level was within tolerance, on average over `time_at_level` seconds.
+
+        The overall rms cannot show this if it is mostly that of a sine, or of vibration outside the specified band.
+        """
+        if not (whole := self.whole()):
+            return True
+        # Time at lower levels reduces the mean PSD, so the lower limit applies to the energy per second at level.
+        at_most_db = whole.level_db + 10 * math.log10(max(whole.seconds / time_at_level, 1.0))
+        too_high = self._has_steady_lines and whole.level_db > self._reference.tolerance_db
+        return at_most_db >= -self._reference.tolerance_db and not too_high
+
     def _close_block(self) -> list[Event]:
         self._sums += self._fresh
         self._whole += self._fresh
@@ -175,7 +190,10 @@ class Tolerance:
         if share <= self._reference.share_outside:
             self.always_met = self.always_met is not False
             return []
-        self.always_met, self._last_fault = False, self._until
+        self._last_fault = self._until
+        power = sums[-1] / sums[:-1].sum()  # The mean over the frames, each weighted by its power.
+        if power >= self._run_up:  # A controller is still equalising during its run-up.
+            self.always_met = False
         off = 10 * np.log10(np.maximum(found.measured, 1e-300) / np.maximum(found.nominal, 1e-300))
         worst = int(np.argmax(np.where(found.outside, np.abs(off), 0.0)))
         message = (

@@ -43,12 +43,17 @@ def criteria(applied: AppliedTest, reference: ReferenceSection) -> Iterator[tupl
     outside = f" on {wording.percent(1 - reference.share_outside)} of the spectral lines" * bool(
         reference.share_outside
     )
+    damage = f"damage spectrum at most {reference.tolerance_db:g} dB low"
     for name, is_met in applied.criteria.items():
         title, measured = name.capitalize(), {True: "within", False: "outside", None: "not yet judged"}[is_met]
         if name == "shape" and reference.has_noise:
-            specified = f"PSD within {tolerance}{outside}"
+            specified = f"PSD within {tolerance}{outside}" + f", and {damage}" * bool(
+                reference.sines or reference.bands
+            )
         elif name == "shape":
-            specified = f"damage spectrum at most {reference.tolerance_db:g} dB low"
+            specified = damage
+        elif name == "bandwidth":
+            specified, measured = "a profile that ends below half the sample rate", "the sample rate is too low"
         elif name == "level":
             specified = f"rms within ±{reference.level_tolerance_db:g} dB"
             measured = {True: "within", False: "too high at times", None: "never within tolerance"}[is_met]

@@ -84,7 +84,7 @@ def of_reference(applied: AppliedTest) -> Facts:
         yield "Kurtosis", f"{applied.kurtosis:.2f}, {'within' if applied.criteria['kurtosis'] else 'outside'} tolerance"
     if applied.in_tolerance is not None:
         kept = "the level and the shape of the PSD have stayed within tolerance"
-        yield "Tolerance", kept if applied.in_tolerance else "out of tolerance in level or in shape: see the events"
+        yield "Tolerance", kept if applied.in_tolerance else "out of tolerance in level or in shape"
     if applied.share is None:
         yield "Damage delivered", "unknown until the reference has a duration and the shaker has run"
     else:

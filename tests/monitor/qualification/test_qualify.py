@@ -139,6 +139,67 @@ def test_only_time_at_level_counts_towards_completion(lab, tmp_path):
     assert reference.criteria == {"shape": True, "level": True, "duration": True, "kurtosis": False}
 
 
+def tone(lab, frequency, amplitude):
+    return amplitude * np.sin(2 * np.pi * frequency * np.arange(SECONDS * lab.rate) / lab.rate)
+
+
+def criteria_of(lab, folder, reference, base):
+    setup = parse_setup(f"{lab.channels}[reference]\n{reference}")
+    return analyze(lab.save(folder / "run.h5", base=base), setup).reference.criteria
+
+
+@pytest.mark.parametrize(
+    ("specified", "applied", "density", "is_met"),
+    [
+        (1.2, 1.2, 0.02, True),
+        (1.2, 0, 0.02, False),
+        (12, 12, 0.02, True),
+        (12, 12, 0.005, False),
+        (12, 12, 0.08, False),
+    ],
+)
+def test_each_part_of_sine_on_random_is_checked(lab, tmp_path, specified, applied, density, is_met):
+    reference = f"{NOISE}\nsines = [{{ frequency = 50, amplitude = {specified} }}]"
+    found = criteria_of(lab, tmp_path, reference, lab.noise(SECONDS, density=density) + tone(lab, 50, applied))
+    assert found == {"shape": is_met, "level": True, "duration": True}
+
+
+@pytest.mark.parametrize(
+    "part",
+    [
+        "sines = [{ low = 30, high = 120, octaves_per_minute = 6, amplitude = 1.2 }]",
+        "bands = [{ low = 40, high = 100, width = 5, level = 0.15, speed = 3 }]",
+    ],
+)
+def test_a_missing_sweep_is_found_although_the_rms_is_in_tolerance(lab, tmp_path, part):
+    found = criteria_of(lab, tmp_path, f"{NOISE}\n{part}", lab.noise(SECONDS))
+    assert found == {"shape": False, "level": True, "duration": True}
+
+
+def test_each_of_two_dwells_is_checked(lab, tmp_path):
+    sines = "sines = [{ frequency = 50, amplitude = 2 }, { frequency = 150, amplitude = 0.9 }]"
+    bases = [tone(lab, 50, 2) + tone(lab, 150, amplitude) for amplitude in (0.9, 0)]
+    assert [criteria_of(lab, tmp_path, f"duration = {SECONDS}\n{sines}", b)["shape"] for b in bases] == [True, False]
+
+
+def test_the_specified_rms_over_a_wider_band_is_not_the_specified_test(lab, tmp_path):
+    reference = f"psd = [[20, 0.02], [100, 0.02]]\nduration = {SECONDS}"
+    found = criteria_of(lab, tmp_path, reference, lab.noise(SECONDS, density=0.004, band=(20, 420)))
+    assert found == {"shape": False, "level": True, "duration": True}
+
+
+def test_a_profile_above_half_the_sample_rate_cannot_pass(plan, lab):
+    plan("x", lab.noise(SECONDS, band=(20, 512)), reference=NOISE.replace("200", "2000")), plan("y")
+    axis = qualify(plan.path).axes["x"]
+    assert (axis.verdict, axis.run.result.reference.criteria["bandwidth"]) == ("incomplete", False)
+
+
+@pytest.mark.parametrize(("gain", "is_met"), [(0.2, True), (1, False)])
+def test_the_shape_does_not_count_while_the_controller_equalises(lab, tmp_path, gain, is_met):
+    unequalised = gain * lab.response(lab.noise(10, seed=1), {100: 0.3}, damping=0.05)
+    assert criteria_of(lab, tmp_path, NOISE, np.r_[unequalised, lab.noise(SECONDS)])["shape"] is is_met
+
+
 def test_a_dwell_at_the_wrong_frequency_has_the_wrong_shape(lab, tmp_path):
     dwell = np.sin(2 * np.pi * 50 * np.arange(12 * lab.rate) / lab.rate)
     reference, _ = played(lab, tmp_path, dwell, "sines = [{ frequency = 80, amplitude = 1 }]\nduration = 10")
