@@ -20,7 +20,7 @@ _MOST_SETUPS = 200
 
 @dataclass(frozen=True)
 class Opened:
-    """An opened data file (None if the file holds only spectra), and the setup that was last used to analyse it."""
+    """An opened data file (None if it holds only spectra), and its last setup if that is not stored in the file."""
 
     file: SignalFile | None
     setup: Setup | None = None
@@ -33,16 +33,15 @@ class Opened:
 
 def open_data_file(source: FileRun) -> Opened:
     """Open a run's data file, with the sample rate and decimal mark of the run's setup or the file's last setup."""
-    setup, reading = _remembered_setup(source.path), source.reading
-    in_use = source.setup or setup
+    setup, reading = source.setup or _remembered_setup(source.path), source.reading
     try:
-        file = open_for_setup(source.path, in_use, reading["decimal"], reading["sample_rate"])
+        file = open_for_setup(source.path, setup, reading["decimal"], reading["sample_rate"])
     except SpectraOnlyError:
         return Opened(None)
     except DecimalMarkError as error:
         return Opened(None, decimal_question=plain(str(error)))
-    if in_use and not reading["sample_rate"] and (file.rate_overridden or not file.setup_text):
-        rate = in_use.tables.acquisition.override_sample_rate or in_use.tables.acquisition.sample_rate
+    if setup and not reading["sample_rate"] and (file.rate_overridden or not file.setup_text):
+        rate = setup.tables.acquisition.override_sample_rate or setup.tables.acquisition.sample_rate
         if all(channel.sample_rate == rate for channel in file.channels):
             source.reading = reading | {"sample_rate": rate}
     return Opened(file, setup if setup and setup.text != file.setup_text else None)
@@ -57,13 +56,15 @@ def remember_setup(path: Path, setup: Setup | None) -> None:
             settings.forget(f"setups/{old}")
         if setup:
             settings.remember(f"setups/{key}", setup.text)
+            settings.remember(f"setups/{key}/folder", str(setup.folder.absolute()) if setup.folder else "")
         settings.remember("setups/order", " ".join(kept[-_MOST_SETUPS:]))
 
 
 def _remembered_setup(path: Path) -> Setup | None:
     with suppress(OSError, SetupError):
-        if text := settings.recall(f"setups/{_fingerprint(path)}", ""):
-            return parse_setup(text, f"the setup remembered for {path.name}")
+        if text := settings.recall(key := f"setups/{_fingerprint(path)}", ""):
+            folder = settings.recall(f"{key}/folder", "")
+            return parse_setup(text, f"the setup remembered for {path.name}", Path(folder) if folder else None)
     return None
 
 

@@ -73,7 +73,7 @@ class RunsWindow(Shell):
             self._show_page(self.editor)
         elif isinstance(run, LiveRun) and run.setup:
             hardware, continues = hardware_of(run)
-            self._set_up_test(run.setup.text, hardware=hardware, continues=continues)
+            self._set_up_test(run.setup.text, hardware=hardware, continues=continues, folder=run.setup.folder)
         elif isinstance(run, FileRun) and run.setup:
             self._set_up_file(run, run.setup.text)
         else:

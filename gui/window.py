@@ -129,7 +129,7 @@ class Window(RunsWindow):
                 self._show_page(self.browser)
                 self.complain("" if run.setup else plain(run.snapshot.message))
             else:
-                self._browse(rerun(run, None, run.span))
+                self._browse(rerun(run, run.setup, run.span))
 
     def show_manual(self, page: str = "") -> None:
         """Open the manual at `page` or, by default, at the help for the window's current page."""
@@ -210,7 +210,7 @@ class Window(RunsWindow):
                 opened.close()
                 return
             self._close("editor", "page", "browser")
-            source.setup = source.setup or opened.setup
+            source.setup = opened.setup
             browser = self.browser = Browser(source, opened.file, roles)
             browser.left.connect(lambda: (self._close("page", "browser"), self._show_previous_page()))
             browser.life_wanted.connect(lambda: self._show_life(source))
@@ -219,6 +219,7 @@ class Window(RunsWindow):
                 lambda rate: self._browse(_reread(source, sample_rate=rate), browser.picker.roles)
             )
             browser.forget_wanted.connect(lambda: (remember_setup(source.path, None), browser.take_setup(None)))
+            browser.forget_wanted.connect(lambda: self._close("page"))  # It shows the results of the forgotten setup.
             browser.spectra_wanted.connect(lambda stage: self._take_plan({"stages": [stage]}))
             browser.psd_wanted.connect(lambda: self._open_spectra(source.path))
             settings.add_recent(source.path)
@@ -322,7 +323,8 @@ class Window(RunsWindow):
             self._continue(step.last_part)
         else:
             remark = f"{step.title}. It will be recorded as {step.path.name}."
-            self._set_up_test(plan.setup_for(step).text, [remark], record=step.path)
+            setup = plan.setup_for(step)
+            self._set_up_test(setup.text, [remark], record=step.path, folder=setup.folder)
 
 
 def _reread(source: FileRun, **reading: Any) -> FileRun:

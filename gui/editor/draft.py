@@ -1,5 +1,6 @@
 """The TOML text of a setup that is being edited. It changes one key at a time, so comments and layout are kept."""
 
+import os
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -32,6 +33,8 @@ _USES = {
     "modes": (("hotspots.*.stress", "hotspots.*.stress_per_g"), ("hotspots.*.mode", "specimens.*.modes")),
     "hotspots": ((), ("specimens.*.hotspots",)),
 }
+#: The keys that name files, relative to the setup's folder.
+_FILES = ("test.photos", "test.logo", "hotspots.*.frf", "reference.file")
 NAMED_TABLES = ("channels", "modes", "hotspots", "specimens")
 
 
@@ -90,6 +93,11 @@ class Draft(Values):
                 self.set(keys, new)
             elif isinstance(value, list) and old in value:
                 self.set(keys, [new if name == old else name for name in value if new or name != old])
+        sines = self.get(("reference", "sines"))
+        if new and kind == "modes" and isinstance(sines, list):
+            renamed = [s | {"mode": new} if isinstance(s, dict) and s.get("mode") == old else s for s in sines]
+            if renamed != sines:
+                self.set(("reference", "sines"), renamed)
 
     def check(self, folder: Path | None, live: bool) -> tuple[Setup | None, list[Problem]]:
         """Return the parsed setup (None if invalid) and a list of errors. `live` also requires the NI settings."""
@@ -163,6 +171,24 @@ class Draft(Values):
             key._original = key._original.replace(key._original.strip(), tomlkit.key(new).as_string())
         _forget_headers(self.document)
         self.replace(tomlkit.dumps(self.document))
+
+
+def with_paths_moved(text: str, old: Path, new: Path) -> str:
+    """Return a setup's text with its relative paths starting at the folder `new`, for the files found from `old`."""
+
+    def moved(name: Any) -> Any:
+        if not isinstance(name, str) or Path(name).is_absolute() or not (file := old / name).is_file():
+            return name
+        with suppress(ValueError):  # There is no relative path to another drive.
+            return Path(os.path.relpath(file.resolve(), new.resolve())).as_posix()
+        return file.resolve().as_posix()
+
+    draft = Draft(text)
+    for keys in draft._matching(_FILES) if old.resolve() != new.resolve() else ():
+        value = draft.get(keys)
+        if (changed := list(map(moved, value)) if isinstance(value, list) else moved(value)) != value:
+            draft.set(keys, changed)
+    return draft.text
 
 
 def _without_empty(tables: dict[str, Any]) -> dict[str, Any]:

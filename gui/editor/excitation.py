@@ -57,8 +57,8 @@ class ExcitationEditor(QWidget):
         self.unit = Choice((pretty(unit), unit) for unit in self._units)
         self.unit.activated.connect(self._change_unit)
         self.paste = button("Paste", self.table.paste, hint="Paste rows from a spreadsheet or a standard (Ctrl+V)")
-        clear = button("Clear table", lambda: (self.table.fill([]), self._take_table()))
-        self._typing = card(column(self.table, row(self.paste, clear, STRETCH, self.unit), spacing=6), "")
+        self.clear = button("Clear table", self._clear)
+        self._typing = card(column(self.table, row(self.paste, self.clear, STRETCH, self.unit), spacing=6), "")
         self._forms, self.forms = Slot(), []
         top = card(column(self.source, self._typing, self.remark, spacing=6, margin=10))
         self._layout = column(top, self._forms, STRETCH)
@@ -165,6 +165,13 @@ class ExcitationEditor(QWidget):
         self._store_table(self.table.points)
         self._remark("")
         self.changed.emit()
+
+    def _clear(self) -> None:
+        """Empty the PSD table, and forget whether its rows were the lines of a spectrum."""
+        self.table.fill([])
+        self._set("read", None)
+        self._show_forms()
+        self._take_table()
 
     def _change_unit(self) -> None:
         """Change the unit of the PSD table, without converting its numbers."""

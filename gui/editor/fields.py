@@ -58,6 +58,8 @@ def from_text(text: str, annotation: Any, typed_as: Notation = "") -> Any:
     if kind in (float, int):
         number = _number(text, typed_as)
         return text if number is None else int(number) if kind is int and number.is_integer() else number
+    if typed_as == "number or points" and re.fullmatch(r"\d+,\d+", text):
+        return text  # "2,5" is a number with a decimal comma, and not the level 5 at 2 Hz.
     if typed_as == "number or points" and (number := _number(text, "")) is not None:
         return number
     if typed_as == "files":
@@ -65,7 +67,8 @@ def from_text(text: str, annotation: Any, typed_as: Notation = "") -> Any:
     item = get_args(kind)[0]
     if get_origin(types_in(item)[0]) is tuple:
         return [from_text(part, item) for part in re.split(r";|\n|\]\s*,", text) if part.strip(" []")]
-    return [from_text(part, item) for part in re.split(r"[,\s\[\]]+", text) if part]
+    separators = "," if types_in(item)[0] is str else r"[,\s\[\]]+"  # A name may contain spaces.
+    return [from_text(part, item) for part in re.split(separators, text) if part.strip()]
 
 
 def is_number(value: Any) -> bool:

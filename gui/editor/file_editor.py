@@ -32,7 +32,8 @@ class FileEditor(Editor):
             draft.set(("acquisition", rate_key(run.source.file)), rate)
         elif rate and rate != draft.get(("acquisition", "sample_rate")):
             draft.set(("acquisition", "override_sample_rate"), rate)
-        super().__init__(draft.text, remarks, None, f"Setup for {run.path.name}", verb)
+        folder = run.setup and run.setup.folder
+        super().__init__(draft.text, remarks, None, folder, f"Setup for {run.path.name}", verb)
         self._run = run
         self._channels: list[Channel] = []
         self.jobs.add(lambda: file_channels(run), self._list, lambda _: None)  # The run reports any error itself.

@@ -50,8 +50,9 @@ class LiveEditor(Editor):
         continues: Path | None = None,
         hardware: Hardware | None = None,
         record: Path | None = None,
+        folder: Path | None = None,
     ) -> None:
-        super().__init__(text, remarks, path, "", "Start the test…")
+        super().__init__(text, remarks, path, folder, "", "Start the test…")
         self._record = record  # The recording's path, if a qualification plan prescribes it.
         self._continues, self._address = continues, (hardware and hardware.server) or settings.recall("server", "")
         self._place = "simulated" if hardware and hardware.simulated else "server" if self._address else "local"

@@ -24,7 +24,7 @@ from ..jobs import Jobs
 from ..messages import located, plain
 from ..views.chart import ChartStack
 from ..widgets import STRETCH, Banner, Label, Line, Message, Part, button, card, column, page_layout, page_title, row
-from .draft import Draft
+from .draft import Draft, with_paths_moved
 from .forms import Form, mark
 from .reference import ReferencePanel
 from .stress_sources import Answers, StressSourcePanel
@@ -53,9 +53,12 @@ class Editor(QWidget):
     source_section: ClassVar[str]  #: The title of the section about the device or the file.
     manual_page = "looking-and-planning"
 
-    def __init__(self, text: str, remarks: Sequence[str], path: Path | None, title: str, verb: str) -> None:
+    def __init__(
+        self, text: str, remarks: Sequence[str], path: Path | None, folder: Path | None, title: str, verb: str
+    ) -> None:
         super().__init__()
         self.draft, self.path, self._saved_text = Draft(text), path, text
+        self.folder = path.parent if path else folder  #: Where the setup's relative paths start, if that is known.
         self.setup: Setup | None = None
         self.problems: list[Problem] = []
         self.sources: Sequence[str] = ()
@@ -115,7 +118,7 @@ class Editor(QWidget):
         self.check()
 
     def check(self) -> None:
-        setup, problems = self.draft.check(self.path.parent if self.path else None, self.needs_device)
+        setup, problems = self.draft.check(self.folder, self.needs_device)
         self.setup = setup and replace(setup, name=self.path.name if self.path else "New setup")
         self.show_problems(problems)
         if self.sn_plot:
@@ -131,8 +134,7 @@ class Editor(QWidget):
             count = sum(self._section_of(problem) == name for problem in problems)
             self.menu.item(index).setText(f"{name}  ⚠ {count}" if count else name)
         here = [problem for problem in problems if self.section in (self._section_of(problem), "Setup file")]
-        folder = self.path.parent if self.path else Path()
-        here = self.reference.present(here, folder) if self.reference else mark(self.forms, here)
+        here = self.reference.present(here, self.folder or Path()) if self.reference else mark(self.forms, here)
         self._section_errors.say("\n".join(map(str if self.section == "Setup file" else located, here)), "error")
         self.status.setText(located(problems[0]) if problems else "")
 
@@ -141,10 +143,19 @@ class Editor(QWidget):
             self.jobs.add(lambda: read_text(path), lambda text: self._take(path, text))
 
     def save(self) -> None:
-        name, text = self.path or "setup.toml", self.draft.text
-        if path := dialogs.save_text(self.banner, "Save the setup", name, lambda _: text):
-            self.path, self._saved_text = path, text
-            self.check()
+        self.setFocus()  # Ends the editing of a name or a table's cell, so that it is saved too.
+        before = self.draft.text
+
+        def text_for(path: Path) -> str:
+            return with_paths_moved(before, self.folder or Path(), path.parent)
+
+        if path := dialogs.save_text(self.banner, "Save the setup", self.path or "setup.toml", text_for):
+            self.draft.replace(text := text_for(path))
+            self.path, self.folder, self._saved_text = path, path.parent, text
+            if text == before:
+                self.check()
+            else:
+                self.redraw()
 
     def may_discard(self) -> bool:
         question = "Discard the changes to this setup?", "The changes are not saved.", "Discard", "Keep editing"
@@ -200,7 +211,9 @@ class Editor(QWidget):
         return _SECTION_OF.get("sn_curve" if place[2:3] == ("sn_curve",) else str(place[0]), "Limits")
 
     def _stress_sources(self) -> list[Part]:
-        panel = self.stress_sources = StressSourcePanel(self.answers, self.draft, self.jobs)
+        panel = self.stress_sources = StressSourcePanel(
+            self.answers, self.draft, self.jobs, lambda: self.folder or Path()
+        )
         panel.chosen.connect(self._rebuild.start)
         panel.section_wanted.connect(self.show_section)
         panel.section_wanted.connect(lambda _: self._scroll_to(self.add))
@@ -244,7 +257,7 @@ class Editor(QWidget):
             yield "Continue with no S-N curve?", "A fatigue life needs an S-N curve. You can add the curve in a replay."
 
     def _take(self, path: Path, text: str) -> None:
-        self.path, self._saved_text = path, text
+        self.path, self.folder, self._saved_text = path, path.parent, text
         self.draft.replace(text)
         self.banner.say(f"Loaded {path}")
         self.redraw()
@@ -277,7 +290,7 @@ class Editor(QWidget):
     def apply_model_of(self, specimen: str) -> None:
         """Copy a specimen's modes and hotspots to the specimens that have no hotspot."""
         try:
-            text, remarks = with_model_of(parse_setup(self.draft.text, folder=self.path and self.path.parent), specimen)
+            text, remarks = with_model_of(parse_setup(self.draft.text, folder=self.folder), specimen)
         except SetupError as error:
             self.banner.say(f"Correct the setup first. {located(error.problems[0])}", "warning")
         else:

@@ -18,7 +18,7 @@ from ...planning import modelling
 from ..jobs import Jobs
 from ..messages import located, plain
 from ..widgets import STRETCH, Label, Message, button, column, heading, row
-from .draft import Draft
+from .draft import Draft, with_paths_moved
 from .forms import Form
 from .values import Values
 
@@ -202,9 +202,9 @@ class StressSourcePanel(QWidget):
     outcome_shown = Signal()
     section_wanted = Signal(str)
 
-    def __init__(self, answers: Answers, setup: Draft, jobs: Jobs) -> None:
+    def __init__(self, answers: Answers, setup: Draft, jobs: Jobs, folder: Callable[[], Path]) -> None:
         super().__init__()
-        self._answers, self._setup, self._jobs = answers, setup, jobs
+        self._answers, self._setup, self._jobs, self._folder = answers, setup, jobs, folder
         self._group = QButtonGroup(self)
         self.buttons = {name: self._button(name) for name in SOURCES}
         question = heading("Where do the stresses come from?")
@@ -245,7 +245,8 @@ class StressSourcePanel(QWidget):
         return made
 
     def _make(self) -> None:
-        name, before = self._answers.chosen, self._setup.text
+        name, folder = self._answers.chosen, self._folder()
+        before = with_paths_moved(self._setup.text, folder, Path())  # Modelling looks for files in the working folder.
         source, values = SOURCES[name], self._answers.values[name]
 
         def work() -> NewSetup | SetupError:
@@ -267,7 +268,7 @@ class StressSourcePanel(QWidget):
             else:
                 self._answers.notes = {name: [_contents(Draft(outcome[0])), *map(plain, outcome[1])]}
                 self._show_outcome("\n".join(self._answers.notes[name]), "")
-                self.made.emit(outcome[0])
+                self.made.emit(with_paths_moved(outcome[0], Path(), folder))
 
         self._show_outcome("Working…", "muted")
         self.use.setEnabled(False)

@@ -62,6 +62,10 @@ class LifeTask(_WithLives):
         curve = self.form("sn_curve", SNCurveSection, "S-N curve, if the setup has none")
         return [top, self.form("", SavedSetup, ""), curve]
 
+    def forget_other_specimen(self) -> None:
+        """Drop the typed specimen or setup file that was kept when the user switched between the two."""
+        self._aside = {}
+
     @property
     def _saved(self) -> bool:
         return "setup" in self.plan.tables or "specimen" in self._aside

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import Signal
+from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QStackedWidget, QWidget
 
 from .. import dialogs
@@ -77,6 +78,8 @@ class Planner(QWidget):
         """Load settings into the planning page: a whole schedule file, only the test stages, or a stress PSD."""
         for name in SCHEDULE if path else ():
             self.plan.tables.pop(name, None)
+        if path and (life := self.tasks.get("Predicted life")):
+            life.forget_other_specimen()
         self.plan.tables |= deepcopy(tables)
         for stage in (stage for stage in self.plan.tables["stages"] if "half_sine" not in stage):
             stage.setdefault("duration", _HOUR)
@@ -94,7 +97,13 @@ class Planner(QWidget):
     def redraw(self) -> None:
         self._show_task()
 
+    def showEvent(self, event: QShowEvent) -> None:
+        """Compute again when the user returns to the page, since a setup file that it uses may have been edited."""
+        if not event.spontaneous() and (self.plan.get(("setup",)) or self.plan.get(("model", "setup"))):
+            self.task.activate()
+
     def save(self) -> None:
+        self.setFocus()  # Ends the editing of a table's cell, so that it is saved too.
         name, text = self.path or "plan.toml", partial(schedule_text, self.plan)
         if path := dialogs.save_text(self.banner, "Save the plan", name, text):
             self.path, self._saved_stages = path, deepcopy(self.plan.tables["stages"])
@@ -162,6 +171,7 @@ class Planner(QWidget):
 
     def _choose_reference(self) -> None:
         """Send the tailored test, or else the stage that is shown, to the setup editor as its reference profile."""
+        self.setFocus()  # Ends the editing of a table's cell, so that it is used too.
         tailored = isinstance(self.task, TailorTask)
         if tailored and (self.task.busy or not self.task.result):
             self.banner.say("There is no tailored test yet. Enter the stages and the test duration.", "warning")

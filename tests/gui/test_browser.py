@@ -9,6 +9,9 @@ from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QApplication
 
 from shakerlife.hardware_sim import SCENARIOS, Random, Rig
+from shakerlife.monitor.runs.demo import simulate
+from shakerlife.monitor.runs.file_run import FileRun
+from shakerlife.monitor.setup import parse_setup
 
 COUPON = replace(
     SCENARIOS["dwell"], excitation=Random.flat(50.0, 350.0, 0.05), schedule=(), from_rest=False, softening=False
@@ -155,3 +158,29 @@ def test_a_doubtful_decimal_mark_is_asked_for(user, window, tmp_path):
     (tmp_path / "gauge.txt").write_text("weld [MPa]\n" + "1,250\n2,750\n" * 50, encoding="utf-8")
     assert user.browses(window, tmp_path / "gauge.txt").overview.level("weld") == (0.75, 2.75)
     assert window.browser.source.reading["decimal"] == ","
+
+
+def test_a_replays_setup_and_its_folder_last_until_they_are_forgotten(user, window, tmp_path):
+    list(simulate(path := tmp_path / "t.h5", COUPON, 5.0))
+    setup = parse_setup(f'{COUPON.setup_text()}\n[test]\nphotos = ["rig.png"]\n', folder=tmp_path / "setups")
+
+    def shown():
+        setup = user.sees_the_end(window).run.setup
+        return setup.tables.test.photos, setup.folder
+
+    window.watch(FileRun(path, setup, seekable=True))
+    assert shown() == (with_photos := (("rig.png",), tmp_path / "setups"))
+    window.browse_run()
+    user.until(lambda: window.browser)
+    window.browser.go.click()
+    assert shown() == with_photos
+    window.edit_setup()
+    window.editor.go.click()
+    user.until(lambda: not window.editor)
+    assert shown() == with_photos
+    user.opens(window, path)
+    assert shown() == with_photos
+    window.browse_run()
+    window.browser.forget.click()
+    window.browser.go.click()
+    assert shown() == ((), None)

@@ -8,6 +8,7 @@ from shakerlife.gui.editor.draft import Draft
 from shakerlife.gui.editor.fields import from_text, to_text
 from shakerlife.hardware_sim import SCENARIOS
 from shakerlife.monitor.runs.starting_setup import device_template
+from shakerlife.monitor.setup import load_setup
 from shakerlife.monitor.setup.sn_curve import SNCurveSection
 
 WRITTEN = f"""{device_template()}
@@ -117,3 +118,55 @@ def test_a_faulty_file_opens_in_every_section_and_can_be_mended(user, window, tm
     user.agrees = False
     assert not window.close()
     assert user.questions == ["Discard the changes to this setup?"]
+
+
+def test_a_renamed_mode_is_still_the_one_to_dwell_on():
+    draft = Draft(f'{WRITTEN}[[reference.sines]]\namplitude = 2.0\nmode = "bending"\n')
+    draft.rename("modes", "bending", "first")
+    assert draft.check(None, live=False)[0].tables.reference.sines[0].mode == "first"
+
+
+def test_a_list_of_names_keeps_their_spaces():
+    assert from_text(to_text(["mode 1", "b"]), tuple[str, ...]) == ["mode 1", "b"]
+
+
+def frf_setup(folder, stress):
+    folder.mkdir()
+    (folder / "rig.png").touch()
+    (folder / "frf.csv").write_text("Hz,real,imag\n" + "".join(f"{hz},{stress},0\n" for hz in (10, 20, 30, 40)))
+    frf = '[hotspots.weld]\nfrf = "frf.csv"\nfrf_unit = "MPa/g"\n[test]\nphotos = ["rig.png", "later.png"]\n'
+    (folder / "rig.toml").write_text(WRITTEN + frf, "utf-8")
+    return folder / "rig.toml"
+
+
+def test_a_setup_that_is_saved_elsewhere_keeps_its_files_and_a_name_still_being_typed(user, window, tmp_path):
+    window.open(frf_setup(tmp_path / "steel", 5.0))
+    user.until(lambda: window.editor)
+    editor, user.file = window.editor, frf_setup(tmp_path / "brass", 7.0).with_name("copy.toml")
+    editor.show_section("Modes")
+    window.activateWindow()
+    (name := editor.forms[0].name).setFocus()
+    user.until(name.hasFocus)
+    user.qtbot.keyClicks(name, "2")
+    editor.save()
+    for setup in (load_setup(user.file), editor.setup):
+        assert setup.tables.hotspots["weld"].frf[0] == (10, 5, 0)
+        assert setup.tables.test.photos == ("../steel/rig.png", "later.png")
+        assert list(setup.tables.modes) == ["bending2"]
+
+
+def test_a_stress_model_is_made_for_a_setup_with_files_beside_it(user, window, tmp_path):
+    path = frf_setup(tmp_path / "steel", 5.0)
+    specimen = '[specimens.a]\nmodes = ["bending"]\nhotspots = ["notch", "weld"]\n'
+    path.write_text(path.read_text("utf-8") + specimen, "utf-8")
+    window.open(path)
+    user.until(lambda: window.editor)
+    editor = window.editor
+    editor.answers.chosen = "A beam"
+    editor.show_section("Stress model")
+    panel = editor.stress_sources
+    user.fills(panel.form, length=50, width=10, thickness=2.5, modulus=210_000, density=7850, damping=0.3)
+    panel.use.click()
+    user.until(panel.use.isEnabled)
+    assert list(editor.setup.tables.hotspots) == ["a_notch"]
+    assert editor.setup.tables.test.photos == ("rig.png", "later.png")

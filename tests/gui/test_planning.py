@@ -195,3 +195,45 @@ def test_a_campaign_fits_the_sn_curve_of_its_tests(user, window, tmp_path, no_pl
         planner.task.start.click()
     fit = json.loads((tmp_path / "results" / "campaign.json").read_text("utf-8"))["sn_fit"]
     assert (fit["k"], fit["C"]) == pytest.approx((5, 1e17))
+
+
+def test_a_decimal_comma_in_a_sines_level_is_not_read_as_a_pair(user, window):
+    excitation = (planner := window.plan()).stages.excitation
+    excitation.source.setCurrentText("Sine dwell or sweep")
+    user.fills(sine := excitation.forms[1], frequency="100", amplitude="2,5")
+    assert answer(user, planner).result is None and "decimal point" in sine.rows["amplitude",].note.text()
+
+
+def test_breakpoints_that_replace_a_measured_spectrum_are_not_read_as_its_lines(user, window):
+    excitation = (planner := window.plan()).stages.excitation
+    paste(user, excitation.table, "".join(f"{hz}\t{0.01 + hz % 3 / 1000}\n" for hz in range(20, 220)))
+    assert planner.stages.stage["read"] == "dense"
+    excitation.clear.click()
+    assert "read" not in planner.stages.stage
+
+
+def test_the_life_is_that_of_the_plan_and_the_setup_as_they_are_now(user, window, tmp_path):
+    stage = '[[stages]]\nprofile = "navmat"\nduration = 60\n'
+    curve = '[sn_curve]\nk = 6\nC = {}\nstress = "amplitude"\n'.format
+    mode = "frequency = 200\ndamping = 0.01\n"
+    setup = f"[modes.m]\n{mode}[hotspots.h]\nstress_per_g.m = 2\n"
+
+    def life():
+        return answer(user, window.planner).result.critical.best.life
+
+    def load(name, text):
+        (tmp_path / name).write_text(text)
+        window.open(tmp_path / name)
+        user.until(lambda: window.planner and window.planner.path == tmp_path / name)
+        return life()
+
+    first = load("a.toml", f"{stage}[specimen]\n{mode}stress_per_g = 2\n{curve(1e20)}")
+    window.planner.task.way.setCurrentIndex(1)
+    window.planner.task.way.activated.emit(1)
+    assert load("b.toml", f"{stage}[specimen]\n{mode}stress_per_g = 4\n{curve(1e20)}") == pytest.approx(first / 64)
+    (tmp_path / "rig.toml").write_text(setup + curve(1e20))
+    assert load("c.toml", f'setup = "rig.toml"\n{stage}') == pytest.approx(first)
+    window.go_home()
+    (tmp_path / "rig.toml").write_text(setup + curve(3e20))
+    window.plan()
+    assert life() == pytest.approx(3 * first)
