@@ -68,6 +68,7 @@ KINDS = {
     # A method's assumptions are not met
     "undersampled": Kind("warning"),
     "correction_range": Kind("note"),  # It marks no life: the one estimate concerned has its own caution.
+    "uncorrected_mean": Kind("warning"),
     "coarse_frf": Kind("warning"),
     # The countdown to failure
     "crack_growing": Kind("warning", patience=0.0),

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..events import KINDS, Event
+from ..events import KINDS, Event, StressWarning, quoted_stress
 from ..results import Estimate, HotspotResult, RelativeDamage, Statistics
 from ..rig.levels.timeline import Timeline, TimeSegment
 from ..spectral import NotApplicable, Spectrum
@@ -157,5 +157,11 @@ def _standing_warnings(stress: HotspotStress, evidence: Evidence) -> list[Event]
         )
     if evidence.one_slope and (outside := evidence.correction_out_of_range()):
         found["correction_range"] = f"The short-time narrowband life at '{name}' may be wrong: {outside}."
+    if mean := stress.uncorrected_mean():
+        found["uncorrected_mean"] = StressWarning(
+            f"The stress at '{name}' has a tensile mean of {quoted_stress(mean)}, for which the life is not corrected. "
+            "Unless that mean is only the gauge's offset, choose a `mean_stress` correction.",
+            [mean],
+        )
     origin = stress.history.moments.accumulator.origin
     return [Event.of(origin, kind, message, name) for kind, message in found.items()]

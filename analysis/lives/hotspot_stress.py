@@ -15,6 +15,7 @@ from .history import History
 from .series import Series
 
 _NEGLIGIBLE_MEAN = 0.05  # A mean stress under this share of the rms needs no correction.
+_NOTABLE_MEAN = 20.0  # MPa. A smaller measured mean may be a gauge's drift, and hardly shortens a metal's life.
 
 
 class HotspotStress:
@@ -52,6 +53,14 @@ class HotspotStress:
         """Return whether the measured stress has a mean large enough to need a mean stress correction."""
         mean = abs(self.scale * self.history.moments.mean)
         return mean > _NEGLIGIBLE_MEAN * self.rms_between(-np.inf, np.inf)
+
+    def uncorrected_mean(self) -> float | None:
+        """Return a gauge's tensile mean stress in MPa, if it is large and not corrected despite an `ultimate`."""
+        hotspot = self.hotspot
+        if not (hotspot.channel and hotspot.ultimate) or hotspot.counting.mean_stress.method != "none":
+            return None
+        mean = float(self.scale * self.history.moments.mean)
+        return mean if mean > max(_NOTABLE_MEAN, self.rms_between(-np.inf, np.inf)) else None
 
     def latest_rms(self) -> float:
         """Return the stress rms over the last second."""
