@@ -1,19 +1,21 @@
 """Fits an S-N curve to a campaign's tests, and computes every test's lives with that curve."""
 
 import math
+import tomllib
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from ...analysis.fatigue.sn_fit import SLOPES, Fit, FitError, fit_sn, log_sum_at
-from .results import Campaign, FitPoint, SNFit
+from .results import Campaign, CampaignTest, FitPoint, SNFit
 
 Load = dict[str, Any]  #: A hotspot's input to the S-N fit, from `task.py`: its cycle sums Σ n·S^k at many slopes k.
 
 # A load has a constant amplitude if its equivalent and damage-weighted amplitudes agree to this fraction. Those of a
 # random load differ by 20 % or more.
 _CONSTANT_AMPLITUDE_TOLERANCE = 0.03
+_MEAN_TOLERANCE = 0.03  # Mean stresses that differ by under this share of the peak stress differ only by rounding.
 _SCATTERS = 5e-5, 2  # The range of `sn_curve.scatter`, in log10 life, that a setup accepts at four decimals.
 _LARGEST_LOG = 700  # The exponential of a larger number overflows.
 
@@ -36,6 +38,7 @@ def add_fit(campaign: Campaign, loads: dict[int, Load], estimate: str, group: st
             "No test has a life. List the times to failure in a column 'life', or set `limits.frequency_drop`."
         )
 
+    campaign.notes += _check_mean_stresses([loads[i] for i in used])
     sums = np.array([np.array(loads[i]["log_sums"][estimate]) - math.log(loads[i]["critical_damage"]) for i in used])
     lives = [tests[i].observed_life or 0.0 for i in used]
     rates = [(loads[i]["cycle_rate"] or 1.0) / loads[i]["critical_damage"] for i in used]
@@ -60,6 +63,8 @@ def add_fit(campaign: Campaign, loads: dict[int, Load], estimate: str, group: st
     constant = np.allclose(weighted, [point.amplitude for point in points], rtol=_CONSTANT_AMPLITUDE_TOLERANCE)
     if fit.fatigue_limit:
         campaign.notes.append(_limit_note(constant))
+    if names := ", ".join(dict.fromkeys(f"'{tests[i].hotspot}'" for i in used if _has_own_curve(tests[i]))):
+        campaign.notes.append(f"`[sn_curve]` does not apply to {names}: put the fit in the hotspot's own `sn_curve`.")
     campaign.sn_fit = SNFit(
         **asdict(fit),
         middle_stress=math.exp(np.log(failed).mean()),
@@ -101,6 +106,27 @@ def life_factors(load: Load, life: float | None) -> dict[str, float]:
         name: math.exp(log_sum_at(sums, k) - log_sum_at(own["log_sums"][name], k))
         for name, sums in load["log_sums"].items()
     }
+
+
+def _has_own_curve(test: CampaignTest) -> bool:
+    """Return whether the setup gives the test's hotspot an S-N curve of its own."""
+    return "sn_curve" in tomllib.loads(test.setup_text or "").get("hotspots", {}).get(test.hotspot, {})
+
+
+def _check_mean_stresses(loads: list[Load]) -> list[str]:
+    """Refuse tests that share neither a stress ratio nor a mean stress. Return a note if their mean is not zero."""
+    means, peaks = np.reshape([load["mean_and_peak"] for load in loads if "mean_and_peak" in load], (-1, 2)).T
+    if np.all(np.abs(means) <= _MEAN_TOLERANCE * peaks):
+        return []
+    if min(np.ptp(means / peaks), np.ptp(means) / peaks.mean()) > _MEAN_TOLERANCE:
+        raise FitError(
+            "The tests differ in both stress ratio R and mean stress, so no single S-N curve describes them. Give "
+            "each R its own name in a column 'group', and choose one with `--fit-group`."
+        )
+    return [
+        "The tests are not fully reversed, so the fitted S-N curve already includes their mean stress. A "
+        "`static_mean` or `mean_stress` correction would count that mean twice."
+    ]
 
 
 def _limit_note(constant_amplitude: bool) -> str:

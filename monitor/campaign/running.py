@@ -24,7 +24,7 @@ from .plan import Entry, read_plan
 from .reliability import add_weibull_fits
 from .results import Campaign, CampaignTest, relative
 from .store import Store
-from .stress_table import constant_load, is_stress_table, read_stress_table
+from .stress_table import is_stress_table, read_stress_table
 from .task import Outcome, Task
 from .workers import on_cluster, on_processes
 
@@ -61,12 +61,11 @@ def run_campaign(source: Path, folder: Path, settings: Settings, progress: Progr
     """Analyse the tests in the table or folder `source`. Returns the results, and also writes them to `folder`."""
     listed = source if source.is_dir() else read_table(source, settings.decimal)
     if isinstance(listed, Table) and is_stress_table(listed):
-        tests, notes = read_stress_table(listed, folder.resolve())
+        tests, loads, notes = read_stress_table(listed, folder.resolve())
         _check(settings, [test.group for test in tests])
         if settings.setup or settings.hotspot or settings.estimates or settings.fit not in (None, "rainflow"):
             notes.append("The table has stresses and cycles, not recordings, so the setup and its options are ignored.")
         store, estimate, unit = Store(folder, source), "rainflow", "cycles"
-        loads = {i: constant_load(test.amplitude) for i, test in enumerate(tests) if test.amplitude}
     else:
         entries, notes = read_plan(listed, settings.setup is not None)
         _check(settings, [entry.group for entry in entries])

@@ -2,13 +2,14 @@
 
 import math
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from ...analysis.fatigue.sn_fit import SLOPES
 from ...recordings import FileError, Table
-from ...recordings.units import parse_unit
+from ...recordings.units import parse_unit, quantity_of
 from .fitting import Load
 from .results import CampaignTest, relative
 from .table_columns import (
@@ -17,6 +18,7 @@ from .table_columns import (
     find_columns,
     is_summary,
     most_specific,
+    plain,
     read_groups,
     read_runouts,
     texts_of,
@@ -26,6 +28,11 @@ from .table_columns import (
 _STRESSES, _LIVES = ("amplitude", "range"), ("cycles", "life")
 _PEAK_TO_PEAK = re.compile(r"(?<![a-z])(p|pk|peak)[\W_]*(to)?[\W_]*(p|pk|peak)(?![a-z])", re.IGNORECASE)
 _PEAK = re.compile(rf"{_PEAK_TO_PEAK.pattern}|((0|zero)\W*(to)?\W*)?(peak|pk)", re.IGNORECASE)
+# Headings, in lower case and without spaces, of the columns that give a test's mean stress.
+_RATIO = re.compile(r"r|(stress|load|r)ratior?")
+_MEAN, _MAXIMUM = (
+    re.compile(rf"(s|σ|stress)?({word})(stress)?([sσ]({word}))?") for word in ("m|mean", r"max\.?|maximum")
+)
 
 
 def is_stress_table(table: Table) -> bool:
@@ -33,8 +40,11 @@ def is_stress_table(table: Table) -> bool:
     return "file" not in columns and bool(columns.keys() & _STRESSES)
 
 
-def read_stress_table(table: Table, results: Path) -> tuple[list[CampaignTest], list[str]]:
-    """Return a table's constant-amplitude tests, with lives in cycles, and notes. `results` is the output folder."""
+def read_stress_table(table: Table, results: Path) -> tuple[list[CampaignTest], dict[int, Load], list[str]]:
+    """Return a table's constant-amplitude tests with lives in cycles, their loads by index, and notes.
+
+    `results` is the output folder.
+    """
     columns = find_columns(table)
     if not columns.keys() & _LIVES:
         raise FileError(f"{table.path}: there is no column of lives. Add one, headed 'life (cycles)'.")
@@ -44,6 +54,7 @@ def read_stress_table(table: Table, results: Path) -> tuple[list[CampaignTest], 
     check_heading(table, stress, "range (MPa)" if is_range else "amplitude (MPa)", _PEAK)
     amplitudes = table.numbers(stress, "MPa") / (2 if is_range else 1)
     lives = _cycles_per_count(table, life, life == columns.get("cycles")) * table.numbers(life, prefix=">")
+    (mean_columns, means), loads = _mean_stresses(table, amplitudes), {}
     runouts = read_runouts(table, columns, life)
     names, groups = texts_of(table, columns, "specimen"), read_groups(table, columns)
     path, tests, notes, labels = table.path.resolve(), [], list(table.warnings), table.texts(0)
@@ -54,6 +65,7 @@ def read_stress_table(table: Table, results: Path) -> tuple[list[CampaignTest], 
         for column, values in ((stress, amplitudes), (life, lives)):
             if not 0 < values[row] < math.inf:
                 raise FileError(f"{table.address(row, column)}: a number above zero is needed. Correct the cell.")
+        loads[len(tests)] = _constant_load(amplitudes[row], means[row])
         tests.append(
             CampaignTest(
                 file=names[row] or f"line {line}",
@@ -67,16 +79,32 @@ def read_stress_table(table: Table, results: Path) -> tuple[list[CampaignTest], 
             )
         )
     others = [columns[name] for name in ("specimen", "group", "runout", "failed") if name in columns]
-    notes += unused_columns(table, [stress, life, *others])
+    notes += unused_columns(table, [stress, life, *mean_columns, *others])
     if not parse_unit(table.units[stress]):
         notes.append(f"The column {table.names[stress]!r} has no unit, and is taken to be in MPa.")
-    return tests, notes
+    return tests, loads, notes
 
 
-def constant_load(amplitude: float) -> Load:
+def _mean_stresses(table: Table, amplitudes: np.ndarray) -> tuple[list[int], np.ndarray]:
+    """Return the column with the stress ratio R, mean or maximum stress, if any, and each row's mean in MPa or NaN."""
+    for i, (name, unit) in enumerate(zip(table.names, table.units, strict=True)):
+        heading = plain(re.sub(r"[(\[].*", "", name))
+        is_stress = quantity_of(unit) == "stress" if unit else bool(re.search("[sσ]", heading))
+        with suppress(FileError), np.errstate(all="ignore"):  # A column of words is listed as unused.
+            if _RATIO.fullmatch(heading) and not parse_unit(unit):
+                return [i], amplitudes * (2 / (1 - table.numbers(i)) - 1)
+            if is_stress and _MEAN.fullmatch(heading):
+                return [i], table.numbers(i, "MPa")
+            if is_stress and _MAXIMUM.fullmatch(heading):
+                return [i], table.numbers(i, "MPa") - amplitudes
+    return [], np.full(len(table), np.nan)
+
+
+def _constant_load(amplitude: float, mean: float) -> Load:
     """Return a constant-amplitude load at 1 Hz, so that a life in seconds equals the life in cycles."""
     log_sums = {"rainflow": (np.array(SLOPES) * math.log(amplitude)).tolist()}
-    return {"log_sums": log_sums, "cycle_rate": 1.0, "critical_damage": 1.0, "ultimate": None}
+    stresses = {"mean_and_peak": (mean, abs(mean) + amplitude)} if math.isfinite(mean) else {}
+    return {"log_sums": log_sums, "cycle_rate": 1.0, "critical_damage": 1.0, "ultimate": None} | stresses
 
 
 def _cycles_per_count(table: Table, column: int, is_named_cycles: bool) -> float:

@@ -29,14 +29,14 @@ def test_a_mean_under_stresses_and_cycles_is_no_test(tmp_path):
     (tmp_path / "t.csv").write_text(
         "specimen,amplitude (MPa),cycles\nA,300,1e5\nB,200,1e6\nMean,250,6e5", encoding="utf-8"
     )
-    tests, notes = read_stress_table(read_table(tmp_path / "t.csv"), tmp_path)
+    tests, _, notes = read_stress_table(read_table(tmp_path / "t.csv"), tmp_path)
     assert [test.file for test in tests] == ["A", "B"] and "Line 4" in notes[0]
 
 
 def test_stresses_and_cycles_as_a_paper_prints_them(tmp_path):
     text = "Stress amplitude (MPa),Nf,Failed\n300,1.2×10^5,yes\n250,8.5 x 10⁵,yes\n200,10⁷,no\n"
     (tmp_path / "t.csv").write_text(text, encoding="utf-8")
-    tests, notes = read_stress_table(read_table(tmp_path / "t.csv"), tmp_path)
+    tests, _, notes = read_stress_table(read_table(tmp_path / "t.csv"), tmp_path)
     assert [(t.observed_life, t.runout) for t in tests] == [(1.2e5, False), (8.5e5, False), (1e7, True)] and not notes
 
 
@@ -87,7 +87,7 @@ def test_copies_of_one_recording_are_named(tmp_path, sine):
 )
 def test_the_stress_and_the_life_are_found_among_similar_columns(tmp_path, text):
     (tmp_path / "t.csv").write_text(text, encoding="utf-8")
-    (test,), _ = read_stress_table(read_table(tmp_path / "t.csv"), tmp_path)
+    (test,), *_ = read_stress_table(read_table(tmp_path / "t.csv"), tmp_path)
     assert (test.amplitude, test.observed_life) == (300, 1e5)
 
 

@@ -56,3 +56,34 @@ def test_a_table_of_stresses_has_a_b10_life_for_each_amplitude(tmp_path, campaig
     (tmp_path / "lives.csv").write_text("amplitude (MPa),life (cycles)\n" + "".join(rows))
     found = {each["amplitude"]: each["b10"] for each in campaign(tmp_path / "lives.csv").weibull}
     assert found == pytest.approx({level: fit_weibull(lives[level], [False] * 3).b10 for level in (200, 100)})
+
+
+@pytest.mark.parametrize(
+    ("heading", "tensile", "reversed_"),
+    [
+        ("R", lambda a: 0.1, lambda a: -1),
+        ("Stress ratio R [-]", lambda a: 0.1, lambda a: -1),
+        ("Mean stress (MPa)", lambda a: 150, lambda a: 0),
+        ("Sm (ksi)", lambda a: round(a / 5.6, 1), lambda a: 0),
+        ("σmax (MPa)", lambda a: round(a / 0.45), lambda a: a),
+    ],
+)
+def test_tests_at_different_mean_stresses_are_not_fitted_together(tmp_path, campaign, heading, tensile, reversed_):
+    sets = ("tensile", tensile, 1e15), ("reversed", reversed_, 1e16)
+    levels = (100, 1.1), (100, 0.9), (200, 1.1), (200, 0.9)
+    rows = (f"{a},{scatter * C / a**5},{cell(a)},{group}\n" for group, cell, C in sets for a, scatter in levels)
+    path = tmp_path / "lives.csv"
+    path.write_text(f"amplitude (MPa),life (cycles),{heading},group\n{''.join(rows)}", encoding="utf-8")
+    with pytest.raises(ValueError, match="stress ratio"):
+        campaign(path)
+    for group, _, C in sets:
+        found = campaign(path, "--fit-group", group)
+        assert found.sn_fit["C"] == pytest.approx(C, rel=0.02)
+        assert any("static_mean" in note for note in found.notes) == (group == "tensile")
+
+
+def test_a_fit_says_if_the_hotspot_has_its_own_curve(tmp_path, campaign, sine):
+    for amplitude in (50, 70, 100):
+        sine(f"{amplitude}.h5", amplitude, sine.setup.replace("[sn_curve]", "[hotspots.notch.sn_curve]"))
+    (tmp_path / "lives.csv").write_text("file,life\n50.h5,16000\n70.h5,4300\n100.h5,1000\n", encoding="utf-8")
+    assert any("'notch'" in note for note in campaign(tmp_path / "lives.csv", "--fit-sn").notes)
