@@ -35,27 +35,33 @@ def with_specimens(
 ) -> tuple[str, list[str]]:
     """Add a specimen to a setup for each of the `sensor_groups`. Return the new text, and remarks.
 
-    Each mode and hotspot is assigned to the specimen whose sensors it uses, and a gauge to the specimen whose `signals`
-    it follows. If a mode or hotspot spans specimens, nothing is changed.
+    Each mode and hotspot is assigned to the specimen whose sensors it uses, a gauge to the specimen whose `signals` it
+    follows, and a stress FRF to the specimen of the setup's mode that is nearest to its peak. If a mode or hotspot
+    spans specimens, nothing is changed.
     """
     tables = setup.tables
     names = specimen_names(sensor_groups, [*tables.channels, *tables.modes, *tables.hotspots])
     named = dict(zip(names, sensor_groups, strict=True))
     specimens: dict[str, dict[str, list[str]]] = {name: {"channels": list(sensors)} for name, sensors in named.items()}
-    owners = {}
+    owners, guessed = {}, []
     for name, mode in tables.modes.items():
         owners[name] = {key for key, sensors in named.items() if any(map(mode.shape.get, sensors))} or {names[0]}
         specimens[min(owners[name])].setdefault("modes", []).append(name)
     for name, hotspot in tables.hotspots.items():
         modes = filter(None, (*(hotspot.stress or ()), hotspot.mode))
         owners[f"hotspots.{name}"] = own = {key for mode in modes for key in owners[mode]}
-        if not own and hotspot.channel:
-            own.add(sensor_beside(signals[hotspot.channel], {key: signals[each[0]] for key, each in named.items()}))
+        if not own and (gauge := hotspot.channel or hotspot.gauge):
+            own.add(sensor_beside(signals[gauge], {key: signals[each[0]] for key, each in named.items()}))
+        elif not own and isinstance(hotspot.frf, tuple) and tables.modes:
+            peak = max(hotspot.frf, key=lambda row: math.hypot(*row[1:]))[0]
+            own |= owners[min(tables.modes, key=lambda mode: abs(tables.modes[mode].frequency - peak))]
+        elif not own:
+            guessed.append(f"Hotspot '{name}' is put on '{names[0]}'. If that is wrong, move it under `[specimens]`.")
         specimens[min(own, default=names[0])].setdefault("hotspots", []).append(name)
     if any(len(own) > 1 for own in owners.values()):
         return setup.text, [f"The sensors seem to be on {len(sensor_groups)} specimens, but the setup models only one."]
     responses = [name for name, channel in tables.channels.items() if channel.role == "response"]
-    return with_tables(setup.text, "specimens", specimens), [specimens_remark(named, responses)]
+    return with_tables(setup.text, "specimens", specimens), [specimens_remark(named, responses), *guessed]
 
 
 def sensors_of(setup: Setup, specimen: str) -> list[str]:

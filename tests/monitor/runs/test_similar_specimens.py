@@ -158,3 +158,14 @@ def test_each_gauge_goes_to_the_specimen_that_it_is_on(tmp_path):
     roles = Roles("base", ("a_tip", "b_tip", "c_tip"), gauge="gauge0")
     specimens = parse_setup(setup_for_channels(path, roles)[0]).tables.specimens
     assert [each.hotspots for each in specimens.values()] == [(), ("notch",), ()]
+
+
+@pytest.mark.parametrize("owner", "bc")
+def test_a_stress_frf_goes_to_the_specimen_whose_mode_it_shows(recorded, owner):
+    modes = {name: TUNING[name] * COUPON.modes[0].frequency for name in "bc"}
+    peak = modes[owner] + 1
+    text = "".join(f"[modes.{n}]\nfrequency = {hz}\ndamping = 0.01\nshape.{n}_tip = 1\n" for n, hz in modes.items())
+    rows = [[20, 1, 0], [peak - 5, 5, -5], [peak, 0, -20], [peak + 5, -5, -5], [400, -1, 0]]
+    text += f'[hotspots.weld]\nfrf = {rows}\nfrf_unit = "MPa/g"\n'
+    specimens = parse_setup(setup_from_file(recorded, parse_setup(CHANNELS + text))[0]).tables.specimens
+    assert [name for name, each in specimens.items() if "weld" in each.hotspots] == [f"{owner}_tip"]
