@@ -3,6 +3,7 @@
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QFormLayout, QLineEdit, QWidget
 
 from ..monitor.runs.file_source import FileSource
+from ..monitor.setup.matching import MILLIVOLTS
 from .widgets import Choice, Label, Message
 
 _EXPLANATION = (
@@ -40,11 +41,18 @@ class SensitivityDialog(QDialog):
     def accept(self) -> None:
         try:
             used, correct = (float(field.text().replace("−", "-")) for field in (self.used, self.correct))
-            self.corrected = self._source.setup.with_corrected_sensitivity(self.channel.currentData(), used, correct)
+            name = self.channel.currentData()
+            self.corrected = self._source.setup.with_corrected_sensitivity(name, used, correct, self._by_scale(name))
         except ValueError:
             self.problem.say("Type both sensitivities as numbers other than zero, with a decimal point.", "error")
         else:
             super().accept()
+
+    def _by_scale(self, name: str) -> bool:
+        """Whether a channel is a voltage in the file, which its `scale` converts in place of a sensitivity."""
+        channels = self._source.setup.tables.channels
+        found, _ = self._source.matched[list(channels).index(name)]
+        return (found.unit or "").lower() in MILLIVOLTS and not channels[name].sensitivity
 
     def _show_channel(self) -> None:
         if (name := self.channel.currentData()) is None:

@@ -39,9 +39,13 @@ class Setup:
         """Return a copy of the setup that also runs these spectral methods."""
         return self._with(("analysis",), estimates=[*self.tables.analysis.estimates, *names]) if names else self
 
-    def with_corrected_sensitivity(self, channel: str, used: float, correct: float) -> "Setup":
-        """Return the setup for a file whose channel was recorded at the wrong sensitivity `used`, in mV per unit."""
-        return self._with(("channels", channel), sensitivity=correct, recorded_sensitivity=used)
+    def with_corrected_sensitivity(self, channel: str, used: float, correct: float, by_scale: bool = False) -> "Setup":
+        """Return the setup for a file whose channel was recorded at the wrong sensitivity `used`, in mV per unit.
+
+        `by_scale` says that the channel's `scale` has converted volts so far. Then only the scale's sign is kept.
+        """
+        sign = {"scale": -1 if self.tables.channels[channel].scale < 0 else None} if by_scale else {}
+        return self._with(("channels", channel), sensitivity=correct, recorded_sensitivity=used, **sign)
 
     def _with(self, path: tuple[str, ...], **values: Any) -> "Setup":
         """Return a copy of the setup with these keys set (None removes one) in the TOML table at `path`."""

@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from PySide6.QtWidgets import QLabel
 
@@ -13,6 +14,8 @@ import shakerlife
 from shakerlife.gui.editor.forms import Form
 from shakerlife.gui.editor.values import Values
 from shakerlife.gui.sensitivity import SensitivityDialog
+from shakerlife.monitor.runs.file_run import FileRun
+from shakerlife.monitor.setup import parse_setup
 from shakerlife.planning.modelling import Beam
 
 KSI = 6.894757
@@ -69,3 +72,18 @@ def test_correcting_a_sensitivity_analyses_again_and_is_in_the_report(user, wind
     (note,) = (event for event in result.events if event.kind == "sensitivity_corrected")
     user.saves(window, window.page.write_report, tmp_path / "report.html")
     assert note.message.partition(", ")[2] in (tmp_path / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("conversion", ["scale = 10", "scale = -10", "sensitivity = 100"])
+def test_a_corrected_sensitivity_converts_a_voltage_once(user, window, tmp_path, conversion):
+    volts = np.sqrt(2) * np.sin(2 * np.pi * 53 * np.arange(4000) / 1000)
+    np.savetxt(tmp_path / "volts.csv", volts, header="base [V]", comments="")
+    text = f'acquisition.sample_rate = 1000\n[channels.base]\nrole = "base"\nunit = "g"\n{conversion}\n'
+    window.watch(FileRun(tmp_path / "volts.csv", parse_setup(text), seekable=True))
+    before = user.sees_the_end(window).run.snapshot.result.base.rms
+    window.menus.actions["sensitivity"].trigger()
+    dialog = window.findChild(SensitivityDialog)
+    dialog.used.setText("100")
+    dialog.correct.setText("50")
+    dialog.accept()
+    assert user.sees_the_end(window).run.snapshot.result.base.rms == pytest.approx(2 * before, rel=1e-4)
