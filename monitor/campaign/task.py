@@ -73,7 +73,7 @@ def _outcome(source: FileSource, life: float) -> Outcome:
     if not several and all(hotspot.relative for hotspot in source.model.hotspots):
         raise ValueError(f"{source.path}: its setup has no hotspot with an S-N curve. Give one with `--setup`.")
     before = stamps(Path(source.path), source.file.parts)
-    reported = [*source.warnings(), *source.events(), *marks_beside(source.file)]
+    reported = [*source.warnings(), *source.events(), *source.renamed(marks_beside(source.file))]
     whole, over_life = _analyse(source, reported, life)
     result = whole.result()
     failure, rate = result.failure, source.sample_rate

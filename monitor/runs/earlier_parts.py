@@ -31,7 +31,7 @@ class EarlierParts(FileSource):
         super().__init__(path, by_name)
         try:
             self._check_has_stopped(looked_at)
-            self._marks = marks_beside(self.file)
+            self._marks = self.renamed(marks_beside(self.file))
             for name in self._corrections:
                 raise ValueError(
                     f"All recordings of a test must use one sensitivity. Continue with the earlier sensitivity of "

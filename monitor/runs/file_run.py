@@ -98,12 +98,12 @@ class FileRun(Run):
     def mark(self, kind: str, specimen: str = "") -> None:
         """Save an operator's mark, such as a failure, in a JSON file beside the data. Raises ValueError on failure."""
         with self._lock:
-            if not (analysis := self._analysis):
+            if not (self.source and (analysis := self._analysis)):
                 raise ValueError("Nothing has been read yet. Play the file before you add a mark.")
             now = analysis.position / analysis.sample_rate
             in_order = now + 1e-8 * sum(0 <= each.time - now < 1e-6 for each in self._marks)
             mark = new_mark(kind, in_order, specimen)
-            save_mark(self.path, mark)
+            save_mark(self.path, self.source.to_store(mark))
             self._marks.append(mark)
             analysis.report(mark)
             self._flushed = None
@@ -156,7 +156,7 @@ class FileRun(Run):
         self._last = round(min(self._first + (math.inf if duration is None else duration * rate), source.frames))
         if self._first >= self._last:
             raise ValueError(f"{self.path} holds {source.frames / rate:g} s of signal, and none from {start:g} s on")
-        self._marks = marks_beside(source.file)
+        self._marks = source.renamed(marks_beside(source.file))
         self._analysis = self._with_events(source, Analysis(source.model, rate, self._first, self._tap))
 
     def _with_events(self, source: FileSource, analysis: Analysis) -> Analysis:

@@ -1,13 +1,14 @@
 """A data file matched to a setup: which of the file's channels are read, at what rate, and in what units."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from math import isclose
 from pathlib import Path
 
 import numpy as np
 
-from ...analysis.events import Event
+from ...analysis.events import MARKS, Event
 from ...analysis.model import Sensor
 from ...recordings import Channel, FileError, SignalFile
 from ...recordings.units import parse_unit
@@ -25,6 +26,8 @@ from ..setup.matching import (
 )
 from ..setup.parsing import Problem
 from ..setup.references import analysis_problems
+from ..setup.specimens import channels_by_specimen
+from .marks import new_mark
 from .stored_events import events_of
 
 _SAME_SENSITIVITY = 1e-3  # A relative tolerance, since a calibration sheet rounds 100 mV/g to 10.2 mV per m/s².
@@ -80,7 +83,37 @@ class FileSource:
 
     def events(self) -> list[Event]:
         """Return the events that the acquisition device and the operator stored in the file."""
-        return events_of(self.file.events)
+        return self.renamed(events_of(self.file.events))
+
+    def renamed(self, events: Iterable[Event]) -> list[Event]:
+        """Return stored events with the setup's names for their channels and specimens, which may have been renamed.
+
+        A warning follows each operator's mark whose specimen cannot be identified.
+        """
+        found, listed = [], self.setup.tables.specimens
+        recorded = self._recorded.tables.specimens if self._recorded else {}
+        for event in events:
+            name = event.channel
+            if event.kind not in MARKS:
+                found.append(replace(event, channel=self._channel_names.get(name, name)))
+            elif not name or name in listed:
+                found.append(event)
+            elif (now := self._specimen_names.get(name)) is not None:
+                found.append(replace(event, channel=now, message=new_mark(event.kind, event.time, now).message))
+            else:
+                message = (
+                    f"The operator's mark for specimen '{name}' is ignored, because the setup has no specimen of that "
+                    "name. If the specimen was renamed, give it the earlier name, or mark it again."
+                )
+                found += [event] if name in recorded else [event, Event.of(event.time, "file", message)]
+        return found
+
+    def to_store(self, mark: Event) -> Event:
+        """Return an operator's mark to save. If one of a recording's specimens is analysed alone, the mark names it."""
+        is_one_of_several = self._recorded and len(self._recorded.tables.specimens) > len(self._specimen_names) == 1
+        if is_one_of_several and len(self.setup.tables.specimens) < 2 and mark.kind != "level_marked":
+            return new_mark(mark.kind, mark.time, *self._specimen_names)
+        return mark
 
     def close(self) -> None:
         self.file.close()
@@ -124,6 +157,18 @@ class FileSource:
         self._compare_starts()
         sensors = [self._sensor(*item, found) for item, found in zip(tables.channels.items(), every, strict=True)]
         self.model = build_model(self.setup, sensors)
+        #: The setup's name for each of the file's channels that is read.
+        self._channel_names = {found.name: name for name, found in zip(tables.channels, every, strict=True)}
+
+    @cached_property
+    def _specimen_names(self) -> dict[str, str]:
+        """The setup's name for each of a recording's specimens, which is identified by its channels."""
+        return {
+            old: new
+            for old, recorded in (channels_by_specimen(self._recorded.tables) if self._recorded else {}).items()
+            for new, own in channels_by_specimen(self.setup.tables).items()
+            if own & {self._channel_names.get(name) for name in recorded}
+        }
 
     def _with_temperatures(self, blocks: Iterator[np.ndarray], position: int) -> Iterator[np.ndarray]:
         """Add the temperature channels to each block, resampled to the block's rate by holding the last value."""

@@ -39,6 +39,16 @@ def specimen_problems(setup: SetupFile) -> Iterator[Problem]:
             )
 
 
+def channels_by_specimen(setup: SetupFile) -> dict[str, set[str]]:
+    """Return the channels on each specimen. A setup that lists no specimens has one, whose name is empty."""
+    whole = SpecimenSection(modes=tuple(setup.modes), hotspots=tuple(setup.hotspots))
+    found = {
+        name: {member for _, member in _members(setup, specimen) if member in setup.channels}
+        for name, specimen in (setup.specimens or {"": whole}).items()
+    }
+    return found if setup.specimens or found[""] else {"": set(setup.channels)}
+
+
 def _unknown_names(setup: SetupFile, specimen: SpecimenSection) -> Iterator[tuple[str, str]]:
     on_specimens = [name for name, channel in setup.channels.items() if channel.role != "base"]
     known = {"modes": list(setup.modes), "hotspots": list(setup.hotspots), "channels": on_specimens}

@@ -2,11 +2,19 @@
 
 from dataclasses import replace
 
+import pytest
+
+from shakerlife.analysis.events import Event
 from shakerlife.gui.editor.draft import Draft
-from shakerlife.hardware_sim import Fault, on_one_table
+from shakerlife.hardware_sim import Fault, Rig, on_one_table
 from shakerlife.hardware_sim.stock import COUPON
+from shakerlife.monitor import analyze
 from shakerlife.monitor.runs.demo import simulate
+from shakerlife.monitor.runs.file_run import FileRun
+from shakerlife.monitor.runs.marks import new_mark, save_mark
+from shakerlife.monitor.runs.stored_events import as_stored
 from shakerlife.monitor.setup import parse_setup
+from shakerlife.recordings import Channel, Recorder
 
 TABLE = on_one_table(COUPON, {"a": (1.0, 1.0), "b": (1.02, 1.0), "c": (0.98, 1.0)})
 
@@ -53,3 +61,45 @@ def test_the_editor_applies_one_model_to_all(user, window):
     editor.apply_model_of("a")
     editor.redraw()
     assert editor.setup.tables == parse_setup(TABLE.setup_text()).tables
+
+
+def renamed_table():
+    draft = Draft(TABLE.setup_text())
+    draft.rename("specimens", "b", "SN 2")
+    draft.rename("channels", "c_tip", "end")
+    return parse_setup(draft.text)
+
+
+def failures(result):
+    return {name: each.failure.time for name, each in result.specimens.items() if each.failure}
+
+
+@pytest.mark.parametrize("stored", [True, False], ids=["in the recording", "beside it"])
+def test_marks_and_faults_follow_a_renamed_specimen_and_sensor(tmp_path, stored):
+    rig, path, mark = Rig(TABLE), tmp_path / "t.h5", new_mark("failure_marked", 4.0, "b")
+    channels = [Channel(each.name, each.unit, rig.sample_rate) for each in TABLE.sensors]
+    with Recorder(path, channels, rig.sample_rate, TABLE.setup_text(), "Simulated", live=False) as recorder:
+        recorder.write(rig.generate(round(6 * rig.sample_rate)).samples)
+        for event in [Event.of(2.0, "overload", "Overload", "c_tip", 0.5), *[mark] * stored]:
+            recorder.add_event(as_stored(event, from_analysis=False))
+    if not stored:
+        save_mark(path, mark)
+    result = analyze(path, renamed_table())
+    assert failures(result) == {"SN 2": 4.0}
+    assert [event.channel for event in result.events if event.kind in ("overload", "file")] == ["end"]
+    save_mark(path, new_mark("failure_marked", 5.0, "unknown"))
+    assert [event.time for event in analyze(path).events if event.kind == "file"] == [5.0]
+
+
+def test_a_mark_on_a_specimen_that_is_replayed_alone_concerns_no_other(user, window, tmp_path):
+    list(simulate(path := tmp_path / "t.h5", TABLE, 5.0))
+    draft = Draft(TABLE.setup_text())
+    draft.set(("specimens",), None)
+    for name in "ac":
+        draft.rename("hotspots", f"{name}_notch", None)
+        draft.rename("modes", f"{name}_bending", None)
+    window.watch(run := FileRun(path, alone := parse_setup(draft.text), seekable=True))
+    user.sees_the_end(window).headline.alarm.entries["failure_marked"].trigger()
+    user.until(lambda: run.snapshot.result.failure)
+    assert failures(analyze(path)) == {"b": 5.0}
+    assert failures(analyze(path, alone)) == {"specimen": 5.0}
