@@ -17,6 +17,7 @@ Idle = Literal["auto", "test_time", "pause"]
 ACTIVE = 0.5  #: m/s² rms. Above this, the base (control) accelerometer shows that the shaker is running.
 #: A mode named "residual" or "*_residual" is a stiff mode that gives the static stress of the modes not listed.
 RESIDUAL = "residual"
+_IN_PHASE = 0.1  # The sine of the largest phase at which a stress FRF's first row counts as static.
 
 
 def is_residual(name: str) -> bool:
@@ -82,6 +83,16 @@ class StressFRF:
 
     frequency: tuple[float, ...]
     value: tuple[complex, ...]
+
+    @property
+    def peak(self) -> float:
+        """The frequency of the highest stress in Hz or, if that is 0 Hz, a quarter of the last frequency."""
+        return self.frequency[int(np.argmax(np.abs(self.value)))] or self.frequency[-1] / 4
+
+    @property
+    def starts_static(self) -> bool:
+        """Whether the first row is well below resonance and in phase with the base, and so holds down to 0 Hz."""
+        return self.frequency[0] <= self.peak / 4 and abs(self.value[0].imag) <= _IN_PHASE * abs(self.value[0])
 
 
 @dataclass(frozen=True)

@@ -93,7 +93,9 @@ class Transfer:
             from scipy.interpolate import CubicSpline
 
             spline = CubicSpline(frf.frequency, frf.value, extrapolate=False)
-            return self._hotspot.concentration * np.nan_to_num(spline(frequency))
+            static = frf.value[0].real if frf.starts_static else 0.0
+            values = np.where(frequency < frf.frequency[0], static, np.nan_to_num(spline(frequency)))
+            return self._hotspot.concentration * values
         return self._stress(np.array([mode.receptance(frequency) for mode in self.modes]))
 
     def sine(self, sine: Sine) -> SineStress:

@@ -14,7 +14,6 @@ HIGHEST = 0.45  #: The highest usable frequency, as a share of the sample rate. 
 _FASTEST_MODE = 0.44  # The highest natural frequency, as a share of the sample rate. It must be well below `HIGHEST`.
 _NARROWEST_FLANK = 0.01  # The least distance from a mode to the edge of its band, as a share of the mode's frequency.
 _WORST_CONDITION = 10  # The condition number of the mode shapes beyond which least squares would amplify sensor errors.
-_IN_PHASE = 0.1  # The sine of the largest phase at which a stress FRF's first row counts as static.
 
 
 @dataclass(frozen=True)
@@ -143,13 +142,12 @@ def tabulated(frf: StressFRF, rate: float) -> tuple[Gains, Band, float, float]:
     from scipy.interpolate import CubicSpline
 
     table, values = np.array(frf.frequency), np.array(frf.value)
-    peak = table[np.argmax(np.abs(values))] or table[-1] / 4
-    low, high = max(table[0], peak / 16), min(table[-1], HIGHEST * rate)
+    low, high = max(table[0], frf.peak / 16), min(table[-1], HIGHEST * rate)
     if high <= low:
         raise ValueError(f"the stress FRF starts at {low:g} Hz, too high for {rate:g} samples a second; sample faster")
     band = Band(low, high, min(low / 8, (high - low) / 40, (rate / 2 - high) / 4))
     spline = CubicSpline(table, values)
-    if table[0] <= peak / 4 and abs(values[0].imag) <= _IN_PHASE * abs(values[0]):
+    if frf.starts_static:
         band = replace(band, low=-high)
 
     def gains(frequency: np.ndarray) -> np.ndarray:

@@ -117,3 +117,19 @@ def test_a_static_load_case_is_matched_by_part_and_face(tmp_path):
     )
     ranking = shakerlife.rank_nodes(schedule, modal, axis="z", units="m,MPa", damping=0.02, static_mean=static)
     assert ranking.static_means.tolist() == [0, 10, 20, 30]
+
+
+@pytest.mark.parametrize(
+    "stage",
+    [
+        {"half_sine": {"peak": 30, "width": 0.03, "count": 1}},
+        {"duration": 10, "sines": [{"frequency": 9, "amplitude": 20}]},
+    ],
+)
+def test_an_frf_that_starts_static_holds_below_its_first_row(stage):
+    frequency = np.arange(10, 900, 0.5)
+    frf = PER_G / (1 - (frequency / FREQUENCY) ** 2 + 2j * DAMPING * frequency / FREQUENCY)
+    table = {"frf": np.column_stack([frequency, frf.real, frf.imag]), "frf_unit": "MPa/g"}
+    found = shakerlife.predict({"stages": [stage]}, SETUP | {"hotspots": SETUP["hotspots"] | {"table": table}}).hotspots
+    # At 10 Hz, the FRF is 3 % above its static value.
+    assert found["table"].best.damage ** (1 / K) == pytest.approx(found["h"].best.damage ** (1 / K), rel=0.03)
