@@ -1,7 +1,7 @@
 """Reads, as one stream, the samples that another program is writing to a file or to consecutive files in a folder."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from time import monotonic
@@ -14,6 +14,8 @@ from .growing import GrowingFile, Pause, Selection, open_growing
 SETTLING = 2.0  #: Seconds without a change, after which a file may be taken as finished.
 _SKIP_TIMEOUT = 30.0  # s before a file that is unreadable and still changing is skipped
 _RATE_UNCERTAINTY = 1e-4  # the relative error of a sample rate, allowed for in the next file's expected start time
+_CLEARLY_OLDER = 1e9  # ns; files that are copied together may be written in any order within this time
+_SMALLEST_DATED = 2**16  # bytes; the date of a smaller file, such as a note or a bare header, does not affect the order
 _UNFINISHED = re.compile(r"[.~].*|.*\.(tmp|temp|part|partial|crdownload|tdms_index)", re.IGNORECASE)
 # To detect that a file was overwritten, every 61st of its first 65 536 bytes is compared. A writer may update a few
 # bytes, such as the lengths in a header, but a new recording changes far more than 5 % of them.
@@ -100,6 +102,17 @@ class _Entry:
         return self.file is not None
 
 
+def _before_wrap(entries: Iterable[_Entry]) -> set[_Entry]:
+    """Return the files that were written before the names wrapped round, as from 31-01 to 01-02, or log_9 to log."""
+    by_name = sorted(entries, key=lambda entry: natural_order(entry.path))
+    dated = [(each.signature[1], index) for index, each in enumerate(by_name) if each.signature[0] >= _SMALLEST_DATED]
+    cut = max(dated)[1] + 1 if dated else 0  # after the newest file
+    named_later = [written for written, index in dated if index >= cut]
+    if named_later and max(named_later) + _CLEARLY_OLDER < min(written for written, index in dated if index < cut):
+        return set(by_name[cut:])
+    return set()
+
+
 class Follower:
     """Reads a growing file, or a folder of files, from the start. It never writes, and keeps no file open.
 
@@ -111,6 +124,7 @@ class Follower:
         self.error: Exception | None = None  #: Why the last poll could not read a file, if it could not.
         self.seconds = 0.0  #: Duration read from the current file so far.
         self._entries: dict[Path, _Entry] = {}
+        self._read_first: set[_Entry] = set()  # The oldest files, if their names sort after those of newer files.
         self._current: _Entry | None = None
         self._clock: Clock | None = None  # the time stamp of the current file's first sample
 
@@ -121,6 +135,17 @@ class Follower:
             return True
         self.error = next((entry.error for entry in self._waiting() if not entry.is_locked), None)
         return False
+
+    @property
+    def reading(self) -> Path:
+        """The file from which the latest samples came."""
+        return self._current.path if self._current else self.path
+
+    def leave_out(self, paths: Iterable[Path]) -> None:
+        """Take these files as read. Call this before the first poll."""
+        self._scan_files()
+        for entry in filter(None, map(self._entries.get, paths)):
+            entry.is_done, entry.file, entry.read_at = True, None, entry.signature
 
     def poll(self) -> Iterator[np.ndarray | Pause]:
         """Yield the blocks of samples (frames × channels) written since the last poll, and any pauses between them."""
@@ -166,8 +191,10 @@ class Follower:
         return fits and not _UNFINISHED.fullmatch(path.name) and (path in self._entries or path.is_file())
 
     def _waiting(self) -> list[_Entry]:
+        if not self._current:
+            self._read_first = _before_wrap(self._entries.values())
         waiting = (each for each in self._entries.values() if not each.is_done and each is not self._current)
-        return sorted(waiting, key=lambda entry: natural_order(entry.path))
+        return sorted(waiting, key=lambda entry: (entry not in self._read_first, natural_order(entry.path)))
 
     def _skipped_and_next(self) -> list[_Entry]:
         """Return the unreadable files to skip, followed by the next file to read. Empty if no file is ready yet."""

@@ -1,6 +1,7 @@
 """A live run that reads its samples from files that third-party acquisition software is writing (`--follow`)."""
 
 import threading
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from math import isclose
@@ -145,7 +146,7 @@ class FollowedFiles:
 
     def stream(self, stop: threading.Event) -> Iterator[np.ndarray | Gap | Finding]:
         """Yield blocks of samples, gaps, and warnings for the operator, until `stop` is set."""
-        skipped, warnings_sent = self._frames_recorded(stop), 0
+        skipped, warnings_sent = self._leave_out_recorded(stop), 0
         last_samples_at = monotonic()
         intervals: list[tuple[float, float]] = []  # Each recent interval between writes, and when it ended.
         all_settled_at = monotonic() + SETTLING * self._follower.is_folder  # Until then a poll stops at the first file.
@@ -193,8 +194,8 @@ class FollowedFiles:
         lost = f"{pause.seconds:.1f} s of signal is missing" if pause.seconds else "Signal may be missing"
         return Gap(frames, "outage", None, f"{pause.cause}. {lost}, and no cycle is counted across the gap.")
 
-    def _frames_recorded(self, stop: threading.Event) -> int:
-        """Return how many frames of the logger's files earlier runs have recorded, so that none counts twice."""
+    def _leave_out_recorded(self, stop: threading.Event) -> int:
+        """Leave out the files that earlier runs have recorded whole. Return how many more frames they have recorded."""
         if not self.ending:
             return 0
         recorded = self._setup
@@ -208,7 +209,21 @@ class FollowedFiles:
             return {found.name: to_setup.gain for found, to_setup in FileSource(file, recorded).matched}
 
         selection: Any = SimpleNamespace(decimal=self.decimal, open=self.open, choose=choose, warn=self.warn)
-        return self.ending.frames_recorded(_blocks_so_far(Follower(self._follower.path, selection), stop))
+        search, lengths = Follower(self._follower.path, selection), Counter[Path]()
+
+        def blocks() -> Iterator[np.ndarray]:
+            for block in _blocks_so_far(search, stop):
+                lengths[search.reading] += int(np.isfinite(block).any(axis=1).sum())
+                yield block
+
+        frames, whole = self.ending.frames_recorded(blocks()), []
+        for path, length in list(lengths.items())[:-1]:  # The logger may delete these before they are read again.
+            if length > frames:
+                break
+            frames -= length
+            whole.append(path)
+        self._follower.leave_out(whole)
+        return frames
 
 
 def _blocks_so_far(follower: Follower, stop: threading.Event) -> Iterator[np.ndarray]:

@@ -179,6 +179,16 @@ def test_a_new_file_is_not_taken_for_a_deleted_one_that_began_alike(tmp_path, se
     assert len(reader.samples) == 6000
 
 
+@pytest.mark.parametrize("minutes", [(0, 2, 1), (1, 2, 0.999), (0.01, 0.005, 0)])
+def test_files_that_were_copied_in_another_order_are_read_by_name(tmp_path, settled, minutes):
+    for number, minute in enumerate(minutes):
+        text = table(2000 * number, 2000 * number + 2000).replace(",", ", " + 5 * " ")  # to exceed a note's size
+        (path := tmp_path / f"{number}.csv").write_text(text, encoding="utf-8")
+        os.utime(path, (1e9 + 60 * minute,) * 2)
+    (reader := Reader(tmp_path)).poll()
+    np.testing.assert_array_equal(reader.samples, SIGNAL)
+
+
 def test_files_that_are_missing_or_damaged_leave_pauses(tmp_path, settled):
     for number in (0, 1, 3):
         (tmp_path / f"{number}.csv").write_text(table(1000 * number, 1000 * number + 1000), encoding="utf-8")

@@ -1,5 +1,6 @@
 """A live run on another program's files gives what the finished files give."""
 
+import os
 import re
 from dataclasses import replace
 from functools import partial
@@ -13,6 +14,7 @@ from shakerlife.monitor import analyze
 from shakerlife.monitor.report.document import result_document
 from shakerlife.monitor.runs import follow_run
 from shakerlife.monitor.runs.follow_run import FollowRun
+from shakerlife.monitor.runs.recorded_ending import RecordedEnding
 from shakerlife.monitor.runs.run import State
 from shakerlife.monitor.setup import parse_setup
 from shakerlife.recordings import following, open_file
@@ -212,3 +214,31 @@ def test_a_logger_that_writes_often_is_soon_missed_however_long_its_file_is(tmp_
     slow_rows(log := tmp_path / "1.csv", 0, 60)
     writes = [(n / 10, partial(slow_rows, log, 60 + n / 10, 60.1 + n / 10)) for n in range(50)]
     assert silences(tmp_path, writes, monkeypatch) == pytest.approx([5 + 10], abs=1)
+
+
+@pytest.mark.parametrize("names", [("30-01", "31-01", "01-02"), ("log_1", "log_2", "log")])
+def test_a_folder_whose_newest_file_has_the_first_name_is_continued_in_order(tmp_path, samples, names):
+    (folder := tmp_path / "logs").mkdir()
+    for number, name in enumerate(names):
+        append(log := folder / f"{name}.csv", samples, number, number + 1)
+        os.utime(log, (1e9 + 60 * number,) * 2)
+        if number == 1:
+            first = finished(FollowRun(SETUP, tmp_path / "1.h5", folder, duration=1.5))
+    second = finished(FollowRun(SETUP, tmp_path / "2.h5", folder, duration=1, continues=first.recording))
+    np.testing.assert_allclose(recorded(second.recording), samples[: 5 * RATE // 2], rtol=1e-6)
+
+
+def test_a_logger_may_delete_its_oldest_file_while_the_place_to_continue_is_sought(tmp_path, samples, monkeypatch):
+    (folder := tmp_path / "logs").mkdir()
+    for number in range(4):
+        append(folder / f"{number}.csv", samples, 2 * number, 2 * number + 2)
+    first = finished(FollowRun(SETUP, tmp_path / "1.h5", folder, duration=3))
+
+    def search_and_delete(*arguments, search=RecordedEnding.frames_recorded):
+        found = search(*arguments)
+        (folder / "0.csv").unlink()
+        return found
+
+    monkeypatch.setattr(RecordedEnding, "frames_recorded", search_and_delete)
+    second = finished(FollowRun(SETUP, tmp_path / "2.h5", folder, duration=2, continues=first.recording))
+    np.testing.assert_allclose(recorded(second.recording), samples[: 5 * RATE], rtol=1e-6)
