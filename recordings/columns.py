@@ -15,6 +15,7 @@ Reader = Callable[[int, int], np.ndarray]  # takes the indices start and stop, a
 HEAD = 2**16  # number of values at the start of a column that show whether it is an axis, a mask or a spectrum
 _MOST_VALUES = 2**23  # values read at a time, which limits the memory that a wide matrix takes
 _SMALLEST, _LARGEST = 1e-30, 1e30  # A rate or a time step beyond these is corrupt, and would overflow.
+_HALF_DIGIT = 0.5001  # the largest rounding error, in last digits, with a margin for ties such as 1/51200 s in 6 digits
 _SINGLE_PRECISION = 6e-8  # the relative rounding error of a float32
 
 
@@ -110,7 +111,7 @@ def rate_of(step: Any, digits: int = 13) -> float | None:
         return None
     single = float(np.float32(step)) == step
     last_digit = 10.0 ** (floor(log10(step)) - digits + 1)
-    return round_rate(1 / step, max(last_digit / step / 2, _SINGLE_PRECISION if single else 0))
+    return round_rate(1 / step, max(_HALF_DIGIT * last_digit / step, _SINGLE_PRECISION if single else 0))
 
 
 def round_rate(rate: float, uncertainty: float) -> float:

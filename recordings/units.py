@@ -28,7 +28,7 @@ _SPELLINGS = {
     Unit("g", "acceleration", _STANDARD_GRAVITY): "g gs g's gn g0 gee",
     Unit("mg", "acceleration", _STANDARD_GRAVITY / 1000): "mg millig",
     Unit("ug", "acceleration", _STANDARD_GRAVITY / 1e6): "ug microg",
-    Unit("m/s^2", "acceleration", 1.0): "m/s2 m/ss mps2",
+    Unit("m/s^2", "acceleration", 1.0): "m/s2 m/ss mps2 ms2",
     Unit("cm/s^2", "acceleration", 0.01): "cm/s2 gal",
     Unit("mm/s^2", "acceleration", 0.001): "mm/s2",
     Unit("um/s^2", "acceleration", 1e-6): "um/s2",

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..columns import Reader, array_reader, matrix_columns, positive, rate_of
+from ..columns import Column, Reader, array_reader, matrix_columns, positive, rate_of
 from ..errors import MAX_CHANNELS, MAX_SAMPLES, check_limit, listing
 from ..signal_file import plain
+from ..text import decode
 from ..units import UNSCALED, hertz_in, seconds_in
 from .analysers import auto_spectra, set_spectra_apart
 from .exports import AttributesOf, describe_exports
@@ -22,11 +23,14 @@ _VAGUE_RATES = r"((?!down|up|over|sub).+sampl(e|ing)(rate|freq|frequency)|rate)(
 _STEPS = r"(sampl(e|ing)(interval|period)|dt|deltat|deltax|timestep|(wf|x)increment)s?"
 _VAGUE_STEPS = r"((?!total).*sampl(e|ing)(interval|period|time)|delta)s?"
 _SAME_RATE = 0.05  # relative; a time step may be rounded to one digit
-_UNIT = re.compile(r"(y|physical|engineering|eng|channel|signal)?units?(string|label|desc|name)?|eu(string|label)?")
+_UNIT = re.compile(
+    r"(y|physical|engineering|eng|channel|signal|data|value)?units?(string|label|desc|name)?|eu(string|label)?"
+)
 _LINE_SPACING = re.compile(r"(psd|fft)?(df|deltaf|freq(uency)?(step|resolution|increment))")
 _SCALE = re.compile(
     r"(y|cal|calibration)?(scale|scaling|gain|slope|multiplier|sensitivity)(factor|coeff\w*)?|calibration"
 )
+_CERTAIN_SCALE = re.compile(r"scale|scal(e|ing)factor|conversion(factor)?")  # A gain may have been applied already.
 _NAMES = re.compile(r"(channel|column|col)(names|labels|s)|names|labels")
 
 Attributes = Mapping[str, Any]  # an array's attributes, or the scalar variables beside it, by name
@@ -52,6 +56,25 @@ def stated_rate(source: Source, attributes: Attributes) -> float | None:
     return None
 
 
+def stated_units(attributes: Attributes, count: int) -> list[str]:
+    """Return the units that `attributes` give for `count` channels, or an empty list."""
+    return _texts(attributes, _UNIT, count) or _texts(attributes, _UNIT, 1) * count
+
+
+def flag_raw_counts(source: Source, name: str, columns: list[Column], own: Attributes, *inherited: Attributes) -> None:
+    """Give the `columns` of an integer array the unit of raw counts, if its attributes hold an unapplied scale."""
+    certain = (positive(value) for each in (own, *inherited) for value in _matching(each, _CERTAIN_SCALE))
+    scales = [*_matching(own, _SCALE), *filter(None, certain)]
+    signals = [column for column in columns if not is_axis_array(column.name)]
+    if signals and not is_axis_array(name) and any(value != 1 for value in scales):
+        source.warn(
+            f"{name!r} holds integers, with a scale attribute that is not understood. They are read unscaled; "
+            "apply the scale with the channel's `scale` and `unit` in the setup."
+        )
+        for column in signals:
+            column.unit = UNSCALED
+
+
 def add_array(
     source: Source,
     name: str,
@@ -75,16 +98,11 @@ def add_array(
     stored = with_gaps(read_rows, own if is_axis_array(name) else ChainMap(*map(dict, (own, *inherited))))
     read = (lambda start, stop: scale(stored(start, stop))) if scale else stored
     columns = matrix_columns(name, length, width, read, names, rate)
-    units, *shared = (_texts(each, _UNIT, width) or _texts(each, _UNIT, 1) * width for each in (own, *inherited))
+    units, *shared = (stated_units(each, width) for each in (own, *inherited))
     for column, unit in zip(columns, units or next(filter(None, shared), []), strict=False):
         column.unit = unit if units or not is_axis_array(column.name) else None
-    if integers and not scale and not is_axis_array(name) and any(value != 1 for value in _matching(own, _SCALE)):
-        source.warn(
-            f"{name!r} holds integers, with a scale attribute that is not understood. They are read unscaled; "
-            "apply the scale with the channel's `scale` and `unit` in the setup."
-        )
-        for column in columns:
-            column.unit = UNSCALED
+    if integers and not scale:
+        flag_raw_counts(source, name, columns, own, *inherited)
     source.columns += columns
 
 
@@ -100,6 +118,8 @@ def add_variables(source: Source, variables: Mapping[str, Any]) -> None:
                 arrays[name] = lines
         elif value.size <= MAX_CHANNELS:
             group, _, leaf = name.rpartition("/")
+            if value.dtype.kind == "S" and "unit" in leaf.lower():
+                value = np.vectorize(decode, otypes=[str])(value)
             attributes.setdefault(group, {})[leaf] = np.asarray(value).squeeze().tolist()
         else:
             source.leave_out(name, "the variable does not hold plain numbers")

@@ -32,7 +32,7 @@ _MISSING = dict.fromkeys(
     ["", "nan", "-nan", "+nan", "-nan(ind)", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "---", "#num!"], nan
 ) | {sign + word: float(sign + "inf") for sign in ("", "+", "-") for word in ("inf", "infinity", "1.#inf", "∞")}
 _MARKED_NUMBER = re.compile(
-    r"[(\[<>≤≥~≈*]? ?[-+−]?[\d.,]*\d(?:[eE][-+]?\d+)? ?(?:[*†‡§?!)\]⁰¹²³⁴-⁹ᵃᵇᶜ]+|[(\[]?\w[)\]])?", re.ASCII
+    r"[(\[<>≤≥~≈*]? ?[-+−]?[\d.,]*\d(?:[eE][-+]?\d+)? ?(?:[-*†‡§?!)\]⁰¹²³⁴-⁹ᵃᵇᶜ]+|[(\[]?\w[)\]])?", re.ASCII
 )
 _POWER_OF_TEN = re.compile(r"(?:([-+−]?[\d.,]+)\s?[x×·*]\s?)?10(\^[-+−]?\d{1,3}|⁻?[⁰¹²³⁴-⁹]{1,3})")
 

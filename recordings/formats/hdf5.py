@@ -13,7 +13,7 @@ from ..errors import MAX_CHANNELS, FileError, check_limit
 from ..hdf5_access import DamageReport, check_declared_size, local_dataset, open_hdf5, plain_value, read_rows
 from ..signal_file import BLOCK_FRAMES
 from .analysers import auto_spectra
-from .arrays import Attributes, add_array, finish_arrays, is_signal, parents, variables_about
+from .arrays import Attributes, add_array, finish_arrays, is_signal, parents, stated_units, variables_about
 from .source import Source
 
 MAX_OBJECTS = 100_000
@@ -62,10 +62,12 @@ def load(source: Source) -> None:
 
 def _add(source: Source, name: str, dataset: h5py.Dataset, own: Attributes, inherited: list[Attributes]) -> None:
     check_declared_size(source.path, dataset)
-    if dataset.dtype.names:
-        for field in dataset.dtype.names:
-            if dataset.dtype[field].kind in "fiub":
-                add_array(source, f"{name}/{field}", dataset.shape, _field_reader(dataset, field), {}, own, *inherited)
+    if fields := dataset.dtype.names:
+        units = stated_units(own, len(fields))
+        for index, field in enumerate(fields):
+            if (kind := dataset.dtype[field].kind) in "fiub":
+                unit, read = {"unit": units[index]} if len(set(units)) > 1 else {}, _field_reader(dataset, field)
+                add_array(source, f"{name}/{field}", dataset.shape, read, unit, own, *inherited, integers=kind in "iu")
             else:
                 source.leave_out(f"{name}/{field}", "the field does not hold plain numbers")
         return

@@ -9,8 +9,10 @@ from .cells import Row, is_number, time_format_in
 _BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|[(（](.*)[)）])")
 _UNITS_LABEL = re.compile(r"(units?|einheit(en)?):?", re.IGNORECASE)
 _LONGEST_LABEL = 200  # characters; longer text is prose, and would slow the patterns down
-_INNER_BRACKETS = re.compile(r"(?:\[([^\[\]]+)\]|\(((?:[^()]|\([^()]*\))+)\))(?=[\s,;:_]|$)")
-_DISTINCT_UNITS = ("MPa", "kPa", "GPa", "ksi", "microstrain")
+_INNER_BRACKETS = re.compile(r"(?:\[([^\[\]]+)\]|\(((?:[^()]|\([^()]*\))+)\))(?=[\s,;:_]|\.\d+$|$)")
+_DISTINCT_UNITS = ("mpa", "kpa", "gpa", "ksi", "microstrain", "mps2")  # in lower case
+#: By a word that names the quantity: the short units that may end a name, as in `acc_g` or `stress_psi`.
+_FINAL_UNITS = {"acc": "g mg ms2", "stress": "Pa pa psi PSI", "strain": "ue uE µε με ustrain"}
 FACTOR = re.compile(r"[x×*/] ?10{2,}|[x×*] ?10\b|\b1(\.0*)?e[-+]?\d|10 ?(\^|\*\*|[⁻³⁶])", re.IGNORECASE)
 
 
@@ -37,14 +39,20 @@ def unit_among_words(label: str) -> str | None:
             return unit
     joined = re.sub(r"[ _]per[ _]| ?/ ?", "/", label).replace("_Hz", "/Hz")
     words = [word if is_unit(word) else word.strip("()") for word in re.split(r"[\s_,;:=]", joined)]
+    final = [unit for named, units in _FINAL_UNITS.items() if named in label.lower() for unit in units.split()]
     for word in reversed(words):
         quantity, _, divisor = word.partition("/")
         word = divisor if len(quantity) > 1 and not is_unit(quantity) and not is_unit(word) else word
-        ends_an_acceleration = word == words[-1] and word in ("g", "mg", "mps2") and "acc" in label.lower()
-        trusted = word in _DISTINCT_UNITS or "/" in word or ends_an_acceleration
+        trusted = word.lower() in _DISTINCT_UNITS or "/" in word or (word == words[-1] and word in final)
         if trusted and (parse_unit(word) or parse_psd_unit(word) or parse_root_unit(word)):
             return word
     return None
+
+
+def unit_in_name(name: str) -> str | None:
+    """Return the unit of acceleration, stress, strain or voltage in a channel's name, such as `tip (mg)`, or None."""
+    unit = split_unit(re.sub(r"/\d+$", "", name))[1]  # The columns of the matrix `acc_mg` are `acc_mg/1` and so on.
+    return unit if parse_unit(unit) or unit in ("V", "mV") else None
 
 
 def is_axis_name(cell: str) -> bool:

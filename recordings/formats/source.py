@@ -10,6 +10,7 @@ from ..columns import Column
 from ..errors import MAX_CHANNELS, check_limit, listing
 from ..signal_file import unique_names
 from ..units import unit_of_label
+from .labels import unit_in_name
 
 
 @dataclass
@@ -40,11 +41,13 @@ class Source:
         self.left_out[name] = reason
 
     def finish(self) -> Self:
-        """Drop empty columns, make the column names unique, clean the units, and warn of the skipped parts."""
+        """Drop empty columns, make the column names unique, settle the units, and warn of the skipped parts."""
         self.columns = [column for column in self.columns if column.length]
         check_limit(self.path, "channels", len(self.columns), MAX_CHANNELS)
         for column, name in zip(self.columns, unique_names([each.name.strip() for each in self.columns]), strict=True):
             column.name, column.unit = name, unit_of_label(column.unit or "") or None
+            if not (column.unit or self.for_spectra):
+                column.unit = unit_in_name(name)
         for reason in dict.fromkeys(self.left_out.values()):
             self.warn(f"Left out {listing([name for name, own in self.left_out.items() if own == reason])}: {reason}.")
         return self

@@ -22,8 +22,8 @@ from ..columns import Column, Reader, rate_of, windowed
 from ..errors import MAX_CHANNELS, check_limit
 from ..text import decode
 from ..units import axis_hertz_in, seconds_in, unit_of_label
-from .arrays import stated_rate
-from .gaps import with_gaps
+from .arrays import flag_raw_counts, stated_rate, stated_units
+from .gaps import is_axis_array, with_gaps
 from .source import Source
 from .tdms_segments import History, HistoryReader, Span, readable_size, start_of
 
@@ -137,6 +137,10 @@ def _add(source: Source, name: str, channel: Any, history: History, parents: tup
         column = _column(name, read, span, end, channel.group_name)
         inherited = filter(None, (stated_rate(source, each) for each in parents))
         column.sample_rate = _rate(source, span.properties) or next(inherited, None)
+        described = [span.properties] if is_axis_array(name) else [span.properties, parents[0]]
+        column.unit = column.unit or next((unit for each in described for unit in stated_units(each, 1)), None)
+        if channel.dtype.kind in "iu":
+            flag_raw_counts(source, name, [column], {}, span.properties)
         if channel.dtype.kind == "M":
             column.unit, column.role, column.clock = "s", "time", Clock("UTC", _since_1970(channel[0]))
         columns.append(column)

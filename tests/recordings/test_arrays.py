@@ -3,6 +3,7 @@
 import h5py
 import numpy as np
 import pytest
+from nptdms import ChannelObject, TdmsWriter
 from scipy import sparse
 from scipy.io import savemat
 
@@ -185,3 +186,44 @@ def test_a_rate_in_a_dataset_has_that_datasets_unit(tmp_path, read):
         file["stress"], file["fs"] = np.sin(np.arange(50.0)), 25.6
         file["fs"].attrs["units"] = "kHz"
     assert [(each.unit, each.sample_rate) for each in read(tmp_path / "a.h5")[0].channels] == [(None, 25_600)]
+
+
+def test_units_in_names_fields_and_properties(tmp_path, read):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["tip [mg]"] = file["acc (in)"] = WAVE
+        file["acc_mps2"] = np.column_stack([WAVE, WAVE])
+        file.create_dataset("gauge", data=WAVE).attrs["data_unit"] = "ksi"
+        file.create_dataset("table", data=np.rec.fromarrays([WAVE, WAVE], names="a,b")).attrs["units"] = ["V", "psi"]
+    assert {channel.name: channel.unit for channel in read(tmp_path / "a.h5")[0].channels} == {
+        "tip [mg]": "mg",
+        "acc (in)": None,
+        "acc_mps2/1": "mps2",
+        "acc_mps2/2": "mps2",
+        "gauge": "ksi",
+        "table/a": "V",
+        "table/b": "psi",
+    }
+    np.savez(tmp_path / "a.npz", tip=WAVE, unit=b"m/s^2")
+    with TdmsWriter(tmp_path / "a.tdms") as writer:
+        writer.write_segment([ChannelObject("rig", "tip", WAVE, {"Unit": "m/s^2"})])
+    assert [read(tmp_path / name)[0].channels[0].unit for name in ("a.npz", "a.tdms")] == ["m/s^2"] * 2
+
+
+def test_integers_beside_a_scale_are_raw_counts(tmp_path, read):
+    counts = WAVE.astype("i2")
+    savemat(tmp_path / "raw.mat", {"tip": counts, "scale": 0.001, "unit": "g"})
+    savemat(tmp_path / "scaled.mat", {"tip": counts, "sensitivity": 100, "unit": "mg"})
+    with TdmsWriter(tmp_path / "raw.tdms") as writer:
+        writer.write_segment([ChannelObject("rig", "tip", counts, {"unit_string": "g", "scale": 0.001})])
+    units = [read(tmp_path / name)[0].channels[0].unit for name in ("raw.mat", "raw.tdms", "scaled.mat")]
+    assert units == ["unscaled counts", "unscaled counts", "mg"]
+
+
+@pytest.mark.parametrize("rate", [5120, 51200])
+def test_a_uff_time_step_that_was_rounded_at_a_tie(saved, read, uff, rate):
+    assert read(saved(uff("tip", WAVE, step=1.0000001 / rate)))[0].channels[0].sample_rate == rate
+
+
+def test_a_first_row_with_trailing_minus_signs_is_not_taken_as_headings(saved):
+    with pytest.raises(FileError, match="526.17-"):
+        open_file(saved("base,tip\n526.17-,12.5-\n" + "1.5,2.5\n3.5,1.25\n" * 9))
