@@ -6,6 +6,8 @@ If a library crashes or hangs in the subprocess, only that one file fails to ope
 import json
 import subprocess
 import sys
+from collections import Counter
+from dataclasses import replace
 from datetime import datetime
 from functools import cache
 from importlib.util import find_spec
@@ -18,7 +20,7 @@ import numpy as np
 from ..clocks import Clock
 from ..columns import Column, Reader, array_reader, positive, round_rate
 from ..errors import MAX_CHANNELS, FileError, check_limit, listing
-from ..timing import measure_spacing
+from ..timing import find_dropped_samples, measure_spacing
 from .source import Source
 
 LIBRARIES = {"Dewesoft": "dwdatareader", "MDF": "asammdf", "enDAQ IDE": "idelib", "imc": "imctermite"}
@@ -51,8 +53,20 @@ def load(source: Source) -> None:
         column = Column(channel["name"], channel["length"], _reader(file, channel["values"]), channel["unit"], rate)
         column.role, column.clock, column.seams = "signal", zero.after(first), seams
         source.columns.append(column)
+    _restore_lost_samples(source, [_reader(file, channel["times"]) for channel in index["channels"]])
     if uneven := [column.name for column in source.columns if not column.sample_rate]:
         source.warn(f"The samples of {listing(uneven)} are not evenly spaced in time, so they have no sample rate.")
+
+
+def _restore_lost_samples(source: Source, time_readers: list[Reader]) -> None:
+    """Turn a channel's pauses into gaps if another channel of its rate ran on, so that both stay simultaneous."""
+    patterns = {(column.sample_rate, tuple(column.seams)) for column in source.columns}
+    patterns_at = Counter(rate for rate, _ in patterns)
+    for index, (column, times) in enumerate(zip(source.columns, time_readers, strict=True)):
+        is_out_of_step = column.seams and patterns_at[column.sample_rate] > 1
+        if is_out_of_step and (dropped := find_dropped_samples(Column("time", column.length, times))):
+            source.columns[index] = replace(dropped.restore(column), seams=[])
+            source.warn(f"{column.name!r}: {dropped}")
 
 
 def _run_worker(source: Source, folder: Path) -> dict[str, Any]:

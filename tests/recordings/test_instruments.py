@@ -131,3 +131,16 @@ def test_an_endaq_sensor_that_gave_nothing_is_left_out(tmp_path, read):
     file, signals = read(tmp_path / "a.ide")
     np.testing.assert_equal(signals, {"Acceleration/Z": counts})
     assert list(file.left_out) == ["GPS/Z"]
+
+
+def test_channels_stay_simultaneous_when_one_loses_samples(tmp_path, read):
+    mdf = pytest.importorskip("asammdf")
+    values, times = np.arange(500.0) % 7, np.arange(500) / 2560
+    kept = (times < 0.1) | (times > 0.11)
+    with mdf.MDF(version="4.10") as file:
+        file.append([mdf.Signal(values, times, "g", "base")])
+        file.append([mdf.Signal(values[kept], times[kept], "g", "tip")])
+        file.save(tmp_path / "a.mf4")
+    file, signals = read(tmp_path / "a.mf4")
+    np.testing.assert_array_equal(signals["tip"], np.where(kept, signals["base"], np.nan))
+    assert not file.pauses
