@@ -18,7 +18,7 @@ from ..monitor.report.document import strict
 from ..monitor.report.presentable import Plotters, Presentable
 from ..monitor.report.wording import span
 from ..monitor.scripting.arguments import ArgumentError
-from ..recordings import FileError, SignalFile, open_file, read_spectra
+from ..recordings import FileError, SignalFile, Spectrum, open_file, read_spectra
 from ..recordings.opening import SpectraOnlyError
 from ..recordings.table_export import Headed
 from ..recordings.units import parse_psd_unit
@@ -116,17 +116,22 @@ class Input:
         spectra = load.combine(load.each(frequencies, q, slope, progress))
         return replace(spectra, notes=(*self._notes, *load.notes, *spectra.notes))
 
-    def _in_memory(self, source: Any, channel: str | None, unit: str | None, rate: float | None) -> "Mission | History":
-        from ..recordings.in_memory import open_arrays
+    def _in_memory(
+        self, source: Any, channel: str | None, unit: str | None, rate: float | None
+    ) -> "Mission | History | Stage":
+        from ..recordings.in_memory import is_psd_table, open_arrays, spectra_of_arrays
         from .mission import Mission, as_mission
 
         if isinstance(source, Mission) or (isinstance(source, Mapping) and "stages" in source):
             return as_mission(source)
         if not hasattr(source, "keys"):  # Neither a dict nor a pandas table.
-            if (values := np.asarray(source)).shape[1:] == (2,) and rate is None:
+            if (values := np.asarray(source)).shape[1:] == (2,) and rate is None and not (values < 0).any():
                 return self._psd("the PSD", psd=values.astype(float).tolist(), unit=unit)
             if values.ndim != 1 or not (rate and 0 < rate < math.inf):
                 raise ValueError("give one history with its sample_rate in Hz, or a PSD as rows of [Hz, g²/Hz]")
+        elif parse_psd_unit(unit) or is_psd_table(source):
+            path = Path("the PSD")
+            return self._stage(path, spectra_of_arrays(source, ["frequency", "PSD"], path), channel, unit, "g^2/Hz")
         file = open_arrays(source, ["acceleration"], rate)
         has_unit = any(each.unit for each in ([file.find(channel)] if channel else file.channels))
         return History.of(file, channel, unit or (None if has_unit else "g"), None, rate)
@@ -151,13 +156,23 @@ class Input:
         if not parse_psd_unit(unit) and (file := _open_unless_psd(path, decimal, sample_rate, channel)):
             with file:
                 return History.of(file, channel, unit, decimal, sample_rate)
-        from ..monitor.setup.psd_file import Options, read_psd
+        try:
+            spectra = read_spectra(path, decimal)
+        except ValueError as error:
+            raise ArgumentError(str(error)) from None
+        return self._stage(path, spectra, channel, unit)
+
+    def _stage(
+        self, path: Path, spectra: list[Spectrum], column: str | None, unit: str | None, default_unit: str | None = None
+    ) -> Stage:
+        """Return a stage of random vibration whose PSD is the `column` among a table's `spectra`."""
+        from ..monitor.setup.psd_file import Options, psd_among
 
         # A unit such as g is meant for the time histories that are compared with this PSD.
         unit = unit if parse_psd_unit(unit) else None
         options = Options(column="`channel`", read="`read` in a schedule")
         try:
-            table = read_psd(path, "acceleration", channel, unit, None, decimal, options)
+            table = psd_among(path, spectra, "acceleration", column, unit, None, default_unit, options)
         except ValueError as error:
             raise ArgumentError(str(error)) from None
         duration = self._psd_duration(path.name)
@@ -242,7 +257,7 @@ def response_spectra(
 
     Args:
         source: A base acceleration: the path of a signal file, PSD file or schedule; a dict with a schedule's tables;
-            the name of a standard profile; rows of [Hz, g²/Hz]; or a history, as an array, a dict or a DataFrame.
+            the name of a standard profile; or a history or rows of [Hz, g²/Hz], as an array, a dict or a DataFrame.
         frequencies: The oscillators' natural frequencies in Hz; by default twelve to an octave over the source's band.
         q: The oscillators' quality factor, 1 / (2 · damping ratio).
         slope: The slope of the S-N curve.

@@ -1,22 +1,24 @@
 """Opens NumPy arrays, dicts of arrays and pandas tables as if they were a file of signals."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .axes import is_time_name
+from .axes import is_time_name, time_axis
 from .columns import Column, array_reader
-from .formats.labels import split_unit
+from .formats.labels import split_unit, unit_in
 from .formats.source import Source
-from .frequency import is_frequency_name
+from .frequency import is_frequency, is_frequency_name
 from .opening import add_signals, override_rate
 from .signal_file import SignalFile
 from .spectra import Spectrum, spectra_in
-from .units import axis_hertz_in
+from .units import axis_hertz_in, is_unit, parse_psd_unit
 
 NAME = "the arrays"  #: Replaces the file name in messages about arrays.
+_UNNAMED = re.compile(r"0|Unnamed: 0")  # pandas' labels for a first column that has no name
 
 
 def open_arrays(
@@ -26,16 +28,43 @@ def open_arrays(
     file = SignalFile(Path(NAME))
     file.format = "arrays"
     source = Source(file.path, file.format, warnings=file.warnings, table=True)
-    for label, values in named_arrays(signals, names).items():
-        name, unit = split_unit(label)
-        if values.dtype.kind in "mM":
-            values, name, unit = (values - values[0]) / np.timedelta64(1, "s"), "time", "s"
-        source.columns.append(Column(name, len(values), array_reader(values), unit))
+    arrays = named_arrays(signals, names)
+    source.columns += _times_in_index(signals, arrays)
+    for label, values in arrays.items():
+        source.columns += _times_in_index(signals.get(label), arrays) if isinstance(signals, Mapping) else []
+        source.columns.append(_column(label, values))
     if not any(column.length for column in source.columns):
         raise ValueError("The signals hold no samples. Give arrays that are not empty.")
     add_signals(file, source.finish(), sample_rate or default_rate, sample_rate is not None)
     override_rate(file, sample_rate)
     return file
+
+
+def _column(label: str, values: np.ndarray) -> Column:
+    name, unit = split_unit(label)
+    if values.dtype.kind in "mM":
+        values, name, unit = (values - values[:1]) / np.timedelta64(1, "s"), "time", "s"
+    return Column(name, len(values), array_reader(values), unit, named=not _UNNAMED.fullmatch(name))
+
+
+def _times_in_index(table: Any, arrays: Mapping[str, np.ndarray]) -> list[Column]:
+    """Return the time columns in the index of a pandas table or Series, except those that `arrays` already holds."""
+    index, found = getattr(table, "index", None), []
+    for level in (table.index.get_level_values(number) for number in range(getattr(index, "nlevels", 0))):
+        label, kind = str(level.name or "time"), level.dtype.kind
+        if label not in arrays and (kind in "fmM" or (kind in "iu" and level.name)):
+            column = _column(label, _values(level))
+            may_count_rows = kind in "iu" and not (column.unit or is_time_name(column.name))
+            found += [column] if time_axis(column, leading=True) and not may_count_rows else []
+    return found
+
+
+def is_psd_table(table: Any) -> bool:
+    """Return whether a dict of arrays or a pandas table has a PSD's unit, or starts with an axis of frequencies."""
+    columns = [_column(label, values) for label, values in named_arrays(table, ["PSD"]).items()]
+    has_index = hasattr(table, "index") and table.index.name
+    axes = [_column(str(table.index.name), _values(table.index))] if has_index else columns[:1]
+    return any(map(is_frequency, axes)) or any(parse_psd_unit(column.unit) for column in columns)
 
 
 def spectra_of_arrays(table: Any, names: Sequence[str], path: Path) -> list[Spectrum]:
@@ -57,22 +86,17 @@ def spectra_of_arrays(table: Any, names: Sequence[str], path: Path) -> list[Spec
 
 
 def named_arrays(signals: Any, names: Sequence[str]) -> dict[str, np.ndarray]:
-    """Return the signals as a dict of vectors. A plain array is samples × `names`; a pandas index may be the time."""
+    """Return the signals as a dict of vectors. A plain array is samples × `names`."""
     if hasattr(signals, "to_frame") and hasattr(signals, "index"):  # A pandas Series.
-        unit = split_unit(str(signals.name))[1]
+        unit = split_unit(_label(signals.name))[1]
         signals = (
             signals.to_frame(f"{names[0]} ({unit})" if unit else names[0]) if len(names) == 1 else signals.to_frame()
         )
     if hasattr(signals, "columns") and hasattr(signals, "index"):  # A pandas DataFrame.
-        index, labels = signals.index, [str(label) for label in signals.columns]
+        labels = [_label(label) for label in signals.columns]
         if len(set(labels)) < len(labels):
             raise ValueError("Two columns of the table have the same name. Rename one of them.")
-        label = str(index.name or "time")
-        is_time = index.dtype.kind in "mM" or (
-            is_time_name(split_unit(label)[0]) and (index.name or index.dtype.kind == "f")
-        )
-        columns = {label: _values(index)} if is_time and label not in labels else {}
-        signals = columns | {str(name): _values(column) for name, column in signals.items()}
+        signals = {_label(name): _values(column) for name, column in signals.items()}
     if isinstance(signals, Mapping):
         arrays = {str(name): _numbers(values, f"'{name}'") for name, values in signals.items()}
         for name, values in arrays.items():
@@ -87,6 +111,16 @@ def named_arrays(signals: Any, names: Sequence[str]) -> dict[str, np.ndarray]:
             f"has the shape {samples.shape}. Transpose it, or give a dict with one array for each channel."
         )
     return dict(zip(names, samples.T, strict=True))
+
+
+def _label(name: Any) -> str:
+    """Return a pandas column's label as text. With a row of units, ("tip", "g") becomes "tip [g]"."""
+    if not isinstance(name, tuple):
+        return str(name).strip()
+    *words, last = [str(part) for part in name if part != "" and not str(part).startswith("Unnamed: ")] or [""]
+    if words and is_unit(last) and not last.isdigit():
+        return f"{'/'.join(words)} [{unit_in(last) or '-'}]"
+    return "/".join([*words, last])
 
 
 def _values(column: Any) -> np.ndarray:

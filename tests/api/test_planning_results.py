@@ -73,3 +73,17 @@ def test_the_rows_of_a_measured_psd_are_not_taken_for_breakpoints():
     noisy = np.column_stack([frequency, np.random.default_rng(0).exponential(0.04, frequency.size)])
     found, flat = (shakerlife.response_spectra(psd, [200], q=5) for psd in (noisy, [[20, 0.04], [500, 0.04]]))
     assert found.ers == pytest.approx(flat.ers, rel=0.025)  # Log-log lines between the rows give 0.92 of it.
+
+
+def test_response_spectra_take_a_psd_as_a_table():
+    frequency, density = np.array([20.0, 80, 350, 2000]), np.array([0.01, 0.04, 0.04, 0.007])
+    expected = shakerlife.response_spectra(np.column_stack([frequency, density]), [100]).ers
+    for table in (
+        pd.DataFrame({"Frequency (Hz)": frequency, "ASD": density}),
+        pd.Series(density, pd.Index(frequency, name="f")),
+        pd.Series(density * 9.80665**2, frequency, name="ASD [(m/s^2)^2/Hz]"),
+        {"f": frequency, "level": density},
+    ):
+        assert shakerlife.response_spectra(table, [100]).ers == pytest.approx(expected, rel=1e-3)
+    with pytest.raises(ValueError, match="sample_rate"):
+        shakerlife.response_spectra([[0, 1], [0.001, -1], [0.002, 1]])
