@@ -39,13 +39,16 @@ def guess_roles(channels: Sequence[Channel]) -> Roles:
     if len(accelerometers) < 2:
         named = [channel for channel in channels if "acc" in channel.name.lower() and channel not in gauges]
         accelerometers = named if named[1:] else accelerometers
-    if len(accelerometers) < 2 and not gauges and len(channels) == 2:
-        accelerometers = list(channels)
+    length = max(channel.samples for channel in channels)
+    longest = [channel for channel in channels if channel.samples == length]
+    if len(accelerometers) < 2 and not gauges and 2 in (len(channels), len(longest)):
+        accelerometers = longest if len(longest) == 2 else list(channels)
     gauge = gauges[0] if gauges else None if accelerometers else channels[0]
     base = next((channel for channel in accelerometers if _BASE_NAMES.search(channel.name)), None)
     most = _MOST_RESPONSES if base else 1  # Without a name that identifies the base, guess only one response.
     base = base or (accelerometers[0] if accelerometers[1:] else None)
     responses = [channel for channel in accelerometers if channel is not base]
+    responses = _in_same_run(base, responses) if base else responses
 
     # All channels of a run must have the same sample rate.
     rate = (gauge or base or responses[0]).sample_rate
@@ -54,3 +57,11 @@ def guess_roles(channels: Sequence[Channel]) -> Roles:
         tuple(channel.name for channel in responses if channel.sample_rate == rate)[:most],
         gauge and gauge.name,
     )
+
+
+def _in_same_run(base: Channel, responses: list[Channel]) -> list[Channel]:
+    """Return the responses in the base's group if other groups repeat its name, as `run 1/base`, `run 2/base` do."""
+    group, _, name = base.name.rpartition("/")
+    beside = [channel for channel in responses if channel.name.rpartition("/")[0] == group]
+    is_repeated = _BASE_NAMES.search(name) and any(each.name.rpartition("/")[2] == name for each in responses)
+    return beside if is_repeated and beside else responses

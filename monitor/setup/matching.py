@@ -79,7 +79,8 @@ def conversion(channel: ChannelSection, found: Channel) -> Conversion:
             "unit", f"it is missing, and the file {says} for '{found.name}'; add it, such as {examples}"
         )
     if (millivolts := MILLIVOLTS.get((found.unit or "").lower())) and channel.sensitivity:
-        return Conversion(unit, millivolts / channel.sensitivity)
+        gain = millivolts / channel.sensitivity
+        return Conversion(unit, gain if channel.scale == 1 else _unless_in_scale(gain, channel, is_scaled))
     if channel.role == "temperature" and found.unit and celsius_from(found.unit):
         return Conversion(unit if is_scaled else found.unit)  # Units with different zeros differ by more than a gain.
     theirs, ours = parse_unit(found.unit), parse_unit(unit)
@@ -96,8 +97,12 @@ def conversion(channel: ChannelSection, found: Channel) -> Conversion:
             "scale = 1. If the file's unit is right, remove the scale."
         )
         return Conversion(unit, warning=warning)
-    scale_converts = is_scaled and isclose(abs(channel.scale), gain, rel_tol=_TYPED_FACTOR)
-    return Conversion(unit, 1.0 if scale_converts else gain)
+    return Conversion(unit, _unless_in_scale(gain, channel, is_scaled))
+
+
+def _unless_in_scale(gain: float, channel: ChannelSection, is_scaled: bool) -> float:
+    """Return a unit conversion's `gain`, or 1 if the channel's `scale` is that gain and so converts the unit itself."""
+    return 1.0 if is_scaled and isclose(abs(channel.scale), gain, rel_tol=_TYPED_FACTOR) else gain
 
 
 def device_sensitivity(file: SignalFile, found: Channel, to_setup: Conversion) -> float | None:

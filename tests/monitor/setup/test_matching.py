@@ -199,3 +199,22 @@ def test_a_recording_follows_its_wiring_and_says_so_if_the_names_differ(recordin
     swapped = text.replace("ai0", "aiX").replace("ai1", "ai0").replace("aiX", "ai1")
     with closing(FileSource(recording, parse_setup(swapped))) as source:
         assert "'base' is read from the recording's 'tip'" in source.warnings()[0].message
+
+
+@pytest.mark.parametrize(("scale", "g_per_volt"), [(10, 10), (-10, -10), (1, 10), (2, 20)])
+def test_a_scale_that_converts_volts_replaces_the_sensitivity(scale, g_per_volt):
+    channel = ChannelSection(role="base", unit="g", sensitivity=100, scale=scale)
+    assert scale * conversion(channel, Channel("base", "V")).gain == pytest.approx(g_per_volt)
+
+
+@pytest.mark.parametrize(
+    ("others", "group"),
+    [({"unit": "g", "run2/base": np.ones(99), "run2/tip": np.ones(99)}, "run1/"), ({"window": np.hanning(16)}, "")],
+)
+def test_init_takes_the_base_and_the_response_of_one_run(tmp_path, others, group):
+    np.savez(tmp_path / "a.npz", **{f"{group}{name}": np.ones(99) for name in ("base", "tip")}, **others)
+    channels = tomllib.loads(setup_from_file(tmp_path / "a.npz")[0])["channels"]
+    assert {each["role"]: each["source"] for each in channels.values()} == {
+        "base": f"{group}base",
+        "response": f"{group}tip",
+    }
