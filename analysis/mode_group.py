@@ -165,7 +165,7 @@ class ModeGroup:
         if not (dead or ("gap", "") in raised or verdict.sensor_was_off):
             return 0.0
         shaken = sum(
-            (min(each.end, self._rig.now) - each.start)
+            max(min(each.end, self._rig.now, verdict.ended) - each.start, 0.0)
             * (verdict.sensor_was_off if each.kind == "excluded" else each.running)
             for each in timeline.segments
         )

@@ -1,6 +1,5 @@
 """The analysis of one specimen on the shaker: its groups of modes, and its failure."""
 
-import math
 from collections.abc import Sequence
 
 from .events import MARKS, Event
@@ -79,14 +78,13 @@ class SpecimenAnalysis:
 
     def result(self, events: list[Event], applied: Timeline) -> SpecimenResult:
         verdict, models = self.verdict(events), [group.model for group in self.groups]
-        until = math.inf if verdict.stopped is None or verdict.sensor_was_off else verdict.stopped
         countdowns = [tracker.drops.countdown for group in self.groups for tracker in group.tracking.trackers.values()]
         onset = min((each.onset for each in countdowns if each.onset is not None), default=None)
         is_over = verdict.failure or verdict.stopped is not None
         return SpecimenResult(
             failure=verdict.failure and self._failure(verdict.failure, verdict.confirmed, events, applied),
             stopped_counting=verdict.stopped,
-            test_time=self._rig.test_time(applied, until),
+            test_time=self._rig.test_time(applied, verdict.ended),
             modes=tuple(mode.name for model in models for mode in model.modes),
             hotspots=tuple(hotspot.name for model in models for hotspot in model.hotspots),
             channels=tuple(dict.fromkeys(sensor.name for model in models for sensor in model.sensors)),

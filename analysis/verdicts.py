@@ -21,6 +21,7 @@ class Verdict:
     dismissed: list[Event] = field(default_factory=list)
     excluded: list[tuple[float, float]] = field(default_factory=list)
     sensor_was_off: bool = False
+    ended: float = math.inf  #: The time in seconds at which a failure ended the specimen's test.
 
     @property
     def stopped(self) -> float | None:
@@ -58,6 +59,7 @@ def judge(events: Sequence[Event], ends_at_failure: bool = False) -> Verdict:
         elif event.kind == "failure_dismissed":
             verdict.dismissed, standing = verdict.dismissed + standing, []
     ends = [each.time for each in standing if ends_at_failure or each.kind == "resonance_lost"]
+    verdict.ended = min(ends, default=math.inf)
     ends += [] if off_since is None else [off_since]
     verdict.excluded += [(min(ends), math.inf)] if ends else []
     verdict.failure = standing[0] if standing else None

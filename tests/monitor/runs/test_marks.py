@@ -103,3 +103,9 @@ def test_a_later_mark_corrects_an_earlier_and_the_observed_life_keeps_a_sensors_
     assert analyze(marked((30, "failure_marked"), (30, "failure_dismissed")), duration=35).failure is None
     failure = analyze(marked((10, "sensor_came_off"), (20, "failure_dismissed"), (30, "failure_marked"))).failure
     assert (failure.kind, failure.observed_life) == ("seen", pytest.approx(30, abs=0.5))
+
+
+def test_a_sensor_that_was_off_for_a_while_adds_no_time_after_the_fracture(marked):
+    result = analyze(marked((10, "sensor_came_off"), (20, "failure_dismissed")))
+    assert result.test_time == pytest.approx(40, abs=1)
+    assert result.hotspots["notch"].missing_time == pytest.approx(10, abs=1)
