@@ -5,6 +5,7 @@ import logging
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import lru_cache
 from threading import Lock
 from typing import Any, cast
@@ -21,6 +22,7 @@ from ..clocks import Clock
 from ..columns import Column, Reader, rate_of, windowed
 from ..errors import MAX_CHANNELS, check_limit
 from ..text import decode
+from ..timing import DroppedSamples
 from ..units import axis_hertz_in, seconds_in, unit_of_label
 from .arrays import flag_raw_counts, stated_rate, stated_units
 from .gaps import is_axis_array, with_gaps
@@ -77,6 +79,7 @@ def _patched_nptdms(source: Source) -> Iterator[None]:
 
 def load(source: Source, raw: io.FileIO | None = None) -> None:
     """Add a TDMS file's channels to `source`. If given, `raw` is read instead of the file at the source's path."""
+    is_complete, spans = raw is None, []
     # Given a file object, npTDMS ignores the index file beside it, which may be stale.
     raw = source.resources.enter_context(raw or io.FileIO(source.path))
     size = raw.seek(0, os.SEEK_END)
@@ -97,7 +100,21 @@ def load(source: Source, raw: io.FileIO | None = None) -> None:
             if reason := _reason_to_skip(channel, history, parents):
                 source.leave_out(name, reason)
             else:
-                _add(source, name, channel, history, parents)
+                spans += _add(source, name, channel, history, parents)
+    if is_complete:  # In a file that is still being written, the channels' lengths differ from moment to moment.
+        _restore_lost_samples(source, spans)
+
+
+def _restore_lost_samples(source: Source, spans: list[Span]) -> None:
+    """Turn a channel's pauses into gaps if another channel ran on through them, so that both stay simultaneous."""
+    unbroken = {(column.sample_rate, column.length) for column in source.columns if not column.seams}
+    for index, (column, span) in enumerate(zip(source.columns, spans, strict=True)):
+        rate = column.sample_rate or 0.0
+        missing = np.rint(rate * np.array(span.skipped[: len(column.seams)]))
+        if column.seams and (missing > 0).all() and (rate, column.length + missing.sum()) in unbroken:
+            dropped = DroppedSamples(np.array(column.seams), missing.astype(int), 1 / rate)
+            source.columns[index] = replace(dropped.restore(column), seams=[])
+            source.warn(f"{column.name!r}: {dropped}")
 
 
 def _reason_to_skip(channel: Any, history: History, parents: tuple[dict[str, Any], ...]) -> str | None:
@@ -128,8 +145,8 @@ def _can_scale(channel: Any, properties: dict[str, Any]) -> bool:
         return False
 
 
-def _add(source: Source, name: str, channel: Any, history: History, parents: tuple[dict[str, Any], ...]) -> None:
-    """Add a TDMS channel to `source`, as one column for each span of samples with one sample rate and one unit."""
+def _add(source: Source, name: str, channel: Any, history: History, parents: tuple[dict[str, Any], ...]) -> list[Span]:
+    """Add a TDMS channel to `source`, as one column for each span with one sample rate and unit. Returns the spans."""
     spans = [span for span in history.spans if span.first < len(channel)]
     check_limit(f"{source.path}, {name}", "changes of rate or unit", len(spans), MAX_CHANNELS)
     read, columns = with_gaps(_reader(channel), channel.properties), []
@@ -154,6 +171,7 @@ def _add(source: Source, name: str, channel: Any, history: History, parents: tup
             f"{len(columns)} parts are channels of their own, such as {columns[0].name!r}",
         )
     source.columns += columns
+    return spans
 
 
 def _column(name: str, read: Reader, span: Span, end: int, group: str) -> Column:

@@ -28,6 +28,7 @@ class Span:
     first: int
     properties: dict[str, Any]
     seams: list[int] = field(default_factory=list)  # the first sample after each pause, counted from `first`
+    skipped: list[float] = field(default_factory=list)  # the length of each pause, in seconds
 
 
 @dataclass
@@ -67,6 +68,7 @@ class History:
             and has_gap_or_overlap(time - self._stamp[1], sample - self._stamp[0], step)
         ):
             self.spans[-1].seams.append(sample - self.spans[-1].first)
+            self.spans[-1].skipped.append(time - self._stamp[1] - step * (sample - self._stamp[0]))
         self._stamp = (sample, time)
 
 

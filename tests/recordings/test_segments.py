@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from nptdms import ChannelObject, TdmsWriter
+from nptdms import ChannelObject, GroupObject, TdmsWriter
 
 from shakerlife.recordings import FileError, open_file
 
@@ -120,3 +120,13 @@ def test_lvm_segments(saved, read, first, starts, seams):
     file, signals = read(saved(lvm(*starts, first=first)))
     assert (file.seams_in(["s"]), file.channels[0].sample_rate, len(file.warnings)) == (seams, 100, bool(seams))
     np.testing.assert_array_equal(signals["s"], np.tile(WAVE, 3))
+
+
+def test_tdms_channels_stay_simultaneous_when_one_misses_a_segment(tmp_path, read):
+    with TdmsWriter(tmp_path / "a.tdms") as writer:
+        writer.write_segment([GroupObject("g", {"unit": "m/s^2"})])
+        for start, names in zip(at(0, 2, 4), [["base", "tip"], ["base"], ["base", "tip"]], strict=True):
+            writer.write_segment([ChannelObject("g", name, WAVE, {"wf_increment": 0.01} | start) for name in names])
+    file, signals = read(tmp_path / "a.tdms")
+    np.testing.assert_array_equal(signals["tip"], np.concatenate([WAVE, np.nan * WAVE, WAVE]))
+    assert (file.pauses, file.find("tip").unit) == ({}, "m/s^2")
