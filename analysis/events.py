@@ -118,6 +118,9 @@ KINDS = {
     "sensor_came_off": Kind("warning"),
     "failure_dismissed": Kind("note"),
 }
+#: The limits that do not carry over into a continued test, since the level may have been lowered.
+MOMENTARY_LIMITS = "rms_limit", "acceleration_limit"
+MOMENTARY_OVERRUN = 1.0  #: s by which such an event may outlast its recording, as it is found over about 1 s
 #: The kinds of event that the operator enters and that change the results, with their messages.
 MARKS = {
     "level_marked": "The operator marked a change of excitation level.",

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from ...analysis.events import KINDS, Event, Level
+from ...analysis.events import KINDS, MOMENTARY_LIMITS, MOMENTARY_OVERRUN, Event, Level
 from ...analysis.readings import Reading
 from ...analysis.results import Result
 from ...analysis.verdicts import FAILURES
@@ -135,10 +135,11 @@ def _signal_conditions(result: Result, now: float) -> Iterator[Condition]:
             sentence = event.message if "{}" in text and not event.channel else text.format(event.channel)
             yield Condition(word, event.level, sentence, event.channel)
     began = max((event.time for event in result.log if event.kind == "run_continued"), default=-math.inf)
-    for event in (event for event in result.events if event.time >= began and event.kind in KINDS):
+    for event in (event for event in result.events if event.kind in KINDS):
         if KINDS[event.kind].is_limit and event.kind not in FAILURES:
-            yield Condition("LIMIT", "alarm", wording.message(event), event.channel)
-        elif event.kind in _UNTIL_RUN_ENDS:
+            if event.kind not in MOMENTARY_LIMITS or event.time + event.duration > began + MOMENTARY_OVERRUN:
+                yield Condition("LIMIT", "alarm", wording.message(event), event.channel)
+        elif event.kind in _UNTIL_RUN_ENDS and event.time >= began:
             yield Condition(_UNTIL_RUN_ENDS[event.kind], event.level, event.message, event.channel)
     # A stop signal sent while no samples arrived may have a test time in the next recording, so compare times of day.
     continued = max((event.clock or "" for event in result.log if event.kind == "run_continued"), default="")

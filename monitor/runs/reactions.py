@@ -2,7 +2,7 @@
 
 import threading
 
-from ...analysis.events import Event
+from ...analysis.events import MOMENTARY_LIMITS, MOMENTARY_OVERRUN, Event
 from ...analysis.pipeline import Analysis
 from ..setup.tables import SetupFile
 from .alarm_command import AlarmCommand
@@ -10,7 +10,6 @@ from .journal import Journal
 from .stop_output import StopOutput
 
 _SENSOR_FAULTS = "dead_channel", "open_sensor"
-_MOMENTARY_LIMITS = "rms_limit", "acceleration_limit"  # Limits that do not carry over into a continued test.
 
 
 class Reactions:
@@ -64,9 +63,7 @@ class Reactions:
             self._stop.set()
 
     def _find_limits(self, analysis: Analysis) -> None:
-        past = self._since + 1 if self._since else -1
-        standing = [
-            e for e in analysis.limits_passed() if e.kind not in _MOMENTARY_LIMITS or e.time + e.duration > past
-        ]
+        past = self._since + MOMENTARY_OVERRUN if self._since else -1
+        standing = [e for e in analysis.limits_passed() if e.kind not in MOMENTARY_LIMITS or e.time + e.duration > past]
         self._is_time_up = any(event.kind == "time_limit" for event in standing)
         self.limit = min(standing, key=lambda event: event.time, default=None)

@@ -13,6 +13,7 @@ from shakerlife.daq import Acquisition, StopLine
 from shakerlife.daq.task import InputTask
 from shakerlife.hardware_sim import SCENARIOS, Rig, virtual_chassis
 from shakerlife.monitor import analyze
+from shakerlife.monitor.remote.state import state_document
 from shakerlife.monitor.report.document import result_document
 from shakerlife.monitor.runs import earlier_parts
 from shakerlife.monitor.runs.demo import STOP_LINE, DemoRun, simulate
@@ -148,6 +149,13 @@ def test_the_time_limit_counts_the_earlier_parts(day1, server):
     second = go_on(day1, "2.h5")
     assert (second.result.duration, [event.kind for event in second.result.events]) == (8, ["time_limit"])
     assert go_on(second.recording, "3.h5").state is State.REFUSED
+
+
+@pytest.mark.parametrize("limit", ["damage = 0.001", "test_time = 2", "rms = 1"])
+def test_a_limit_that_is_still_passed_is_shown_in_the_continued_test(day1, server, limit):
+    setup = parse_setup(SETUP.text.replace("[limits]", f'[limits]\nthen = "record"\n{limit}'))
+    finished(run := LiveRun(setup, day1.with_name("2.h5"), server=server, continues=day1, duration=4))
+    assert "LIMIT" in [each["title"].split()[0] for each in state_document(run)["conditions"]]
 
 
 def test_what_the_operator_adds_after_stop_is_kept(tmp_path, server):
