@@ -177,11 +177,12 @@ def with_paths_moved(text: str, old: Path, new: Path) -> str:
     """Return a setup's text with its relative paths starting at the folder `new`, for the files found from `old`."""
 
     def moved(name: Any) -> Any:
-        if not isinstance(name, str) or Path(name).is_absolute() or not (file := old / name).is_file():
-            return name
-        with suppress(ValueError):  # There is no relative path to another drive.
-            return Path(os.path.relpath(file.resolve(), new.resolve())).as_posix()
-        return file.resolve().as_posix()
+        with suppress(OSError):  # The text may be too long for a file's name.
+            if isinstance(name, str) and not Path(name).is_absolute() and (file := old / name).is_file():
+                with suppress(ValueError):  # There is no relative path to another drive.
+                    return Path(os.path.relpath(file.resolve(), new.resolve())).as_posix()
+                return file.resolve().as_posix()
+        return name
 
     draft = Draft(text)
     for keys in draft._matching(_FILES) if old.resolve() != new.resolve() else ():

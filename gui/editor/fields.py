@@ -53,6 +53,8 @@ def to_text(value: Any, typed_as: Notation = "") -> str:
 def from_text(text: str, annotation: Any, typed_as: Notation = "") -> Any:
     """Parse an input field's text as the type `annotation`. A wrong number stays text, for validation to report."""
     kind, text = types_in(annotation)[0], text.strip()
+    if types_in(annotation)[1:] and kind is str and re.fullmatch(r"[-+\d.,;eE\s]+", text) and ";" in text:
+        kind = types_in(annotation)[1]  # The key takes a file's name or rows of numbers, and these are rows.
     if not text or kind is str or get_origin(kind) is Literal:
         return text or None
     if kind in (float, int):

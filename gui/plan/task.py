@@ -45,8 +45,12 @@ class Request:
 
     def mission(self) -> Mission:
         """Parse the plan's stages of base excitation into a `Mission`, and keep them in `load` for plotting."""
-        dwells = any("mode" in sine for stage in self.values.get(("stages",)) for sine in stage.get("sines", ()))
-        mission = parse_mission(self.values.toml(*SCHEDULE if dwells else ["stages"]), "The plan")
+        try:
+            mission = parse_mission(self.values.toml(*SCHEDULE), "The plan")
+        except ValueError:  # Only a dwell on a mode needs the specimen, which may be incomplete.
+            if any("mode" in sine for stage in self.values.get(("stages",)) for sine in stage.get("sines", ())):
+                raise
+            mission = parse_mission(self.values.toml("stages"), "The plan")
         self.load = mission.events
         return mission
 

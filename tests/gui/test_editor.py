@@ -10,6 +10,7 @@ from shakerlife.hardware_sim import SCENARIOS
 from shakerlife.monitor.runs.starting_setup import device_template
 from shakerlife.monitor.setup import load_setup
 from shakerlife.monitor.setup.sn_curve import SNCurveSection
+from shakerlife.monitor.setup.tables import HotspotSection
 
 WRITTEN = f"""{device_template()}
 [modes.bending]  # measured
@@ -170,3 +171,8 @@ def test_a_stress_model_is_made_for_a_setup_with_files_beside_it(user, window, t
     user.until(panel.use.isEnabled)
     assert list(editor.setup.tables.hotspots) == ["a_notch"]
     assert editor.setup.tables.test.photos == ("rig.png", "later.png")
+
+
+@pytest.mark.parametrize("frf", ["frf 1;2.csv", [[10, 1e-7, 0], [20, -2.5, 1]]])
+def test_a_stress_frf_passes_through_its_field_as_a_file_or_as_rows(frf):
+    assert from_text(to_text(frf), HotspotSection.model_fields["frf"].annotation) == frf

@@ -237,3 +237,19 @@ def test_the_life_is_that_of_the_plan_and_the_setup_as_they_are_now(user, window
     (tmp_path / "rig.toml").write_text(setup + curve(3e20))
     window.plan()
     assert life() == pytest.approx(3 * first)
+
+
+def test_a_saved_tailored_test_keeps_the_plans_specimen(user, window, tmp_path):
+    plan = {
+        "stages": [{"psd": [[10, 0.01], [500, 0.01]], "duration": 36000}],
+        "specimen": {"frequency": 80, "damping": 0.05, "stress_per_g": 20},
+        "sn_curve": {"k": 8, "C": 1e23, "stress": "amplitude"},
+    }
+    (planner := window.plan()).take(plan)
+    life = answer(user, planner).result.critical.best.life
+    planner.show_task("Tailored test")
+    user.fills(planner.task.forms[0], duration="1 h")
+    user.file = tmp_path / "test.toml"
+    answer(user, planner).save.click()
+    user.until(lambda: window.banner.label.text().startswith("Wrote"))
+    assert predict(load_schedule(user.file)).critical.best.life == pytest.approx(life / 10, rel=0.05)
