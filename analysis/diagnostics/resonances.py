@@ -19,6 +19,14 @@ _LEAST_REACH = 8  # A valley is searched for within at least this many FFT lines
 # the sum of their damping ratios.
 _WANDER, _HALF_BANDWIDTHS = 0.02, 1.5
 _HIDDEN_TOP = 2.0  # A peak interpolated between two frequency lines is limited to this multiple of the higher line.
+# A peak must rise above the valleys beside it by seven standard deviations of the curve's scatter, which noise seldom
+# does. That ratio is kept between 1 dB and 12 dB, since a coarse frequency grid looks like scatter too.
+_CLEAR_OF_SCATTER, _PROMINENCE = 7.0, (1.12, 4.0)
+_SCATTER_POINTS = 101  # The points of a curve from which its local scatter is estimated, to about 15 %.
+_FEWEST_CUT_OFF = 6  # Points needed to fit a peak at an end of a curve: twice the parabola's three coefficients.
+_FITTED_SHARE = (
+    0.7  # The share of a peak's height above its valley, in dB, that is fitted. Below, the next mode counts.
+)
 
 
 @dataclass(frozen=True)
@@ -57,24 +65,41 @@ def peaks_of(height: np.ndarray, lowest: float = LOWEST_RESONANCE) -> dict[int, 
     return peaks
 
 
-def half_power_resonances(frequency: np.ndarray, magnitude: np.ndarray, lowest: float) -> list[Resonance]:
-    """Return the resonances of a transmissibility |T| that exceed `lowest`, and fall by 3 dB on both sides.
+def half_power_resonances(
+    frequency: np.ndarray, magnitude: np.ndarray, lowest: float, cut_off_too: bool = True
+) -> list[Resonance]:
+    """Return the resonances of a transmissibility |T|: its peaks above `lowest` that stand out from its scatter.
 
-    Near one mode, 1/|T|² is a parabola in f². It is fitted between the half-power points. The gain has no sign.
+    Near one mode, 1/|T|² is a parabola in f². It is fitted between the half-power points, or closer to the peak if
+    another mode is near. `cut_off_too` includes a peak that an end of the curve cuts off. The gain has no sign.
     """
-    found = []
-    for top, (first, stop) in peaks_of(magnitude, lowest).items():
-        low = first + np.flatnonzero(magnitude[first:stop] < magnitude[top] / math.sqrt(2))
-        if not ((low < top).any() and (low > top).any()):
-            continue
-        near = slice(low[low < top][-1], low[low > top][0] + 1)
+    from scipy.ndimage import median_filter
+    from scipy.signal import find_peaks
+
+    if len(magnitude) < 3:
+        return []
+    level, found = np.log(magnitude), []
+    # For independent Gaussian errors, the median size of a second difference is 0.6745·√6 standard deviations.
+    scatter = median_filter(np.abs(np.diff(level, 2)), _SCATTER_POINTS) / (0.6745 * math.sqrt(6))
+    needed = np.clip(_CLEAR_OF_SCATTER * np.pad(scatter, 2, "edge"), *np.log(_PROMINENCE))
+    # With nothing beyond the ends, a peak that the end of the curve cuts off is found too.
+    tops, about = find_peaks(np.pad(level, 1, constant_values=-np.inf), math.log(lowest), prominence=needed)
+    for top, prominence in zip(tops - 1, about["prominences"], strict=True):
+        low = np.flatnonzero(level < level[top] - min(math.log(2) / 2, _FITTED_SHARE * prominence))
+        near = slice(low[low < top].max(initial=0), low[low > top].min(initial=len(level)) + 1)
         x, y = (frequency[near] / frequency[top]) ** 2 - 1, (magnitude[top] / magnitude[near]) ** 2
         a, b, c = np.polyfit(x, y, 2, w=1 / y) if len(np.unique(x)) > 2 else (0, 0, 0)
-        if a > 0 and x[0] < (centre := -b / (2 * a)) < x[-1]:
-            least = max(c - a * centre**2, _HIDDEN_TOP**-2)
-            damping = float(math.sqrt(least / a) / (2 * (1 + centre)))
-            gain = 2 * damping * math.sqrt(max(magnitude[top] ** 2 / least - 1, 0))
-            found.append(Resonance(float(frequency[top]) * math.sqrt(1 + centre), damping, gain))
+        is_fitted = a > 0 and x[0] < -b / (2 * a) < x[-1]
+        is_whole = (low < top).any() and (low > top).any() and x[-1] > x[0]
+        if not (is_whole or (cut_off_too and is_fitted and len(x) >= _FEWEST_CUT_OFF)):
+            continue
+        if not is_fitted:
+            a, b, c = (2 / (x[-1] - x[0])) ** 2, 0, 1  # A nonlinear part's peak may be no parabola: take its top.
+        centre = -b / (2 * a)
+        least = max(c - a * centre**2, _HIDDEN_TOP**-2)
+        damping = float(math.sqrt(least / a) / (2 * (1 + centre)))
+        gain = 2 * damping * math.sqrt(max(magnitude[top] ** 2 / least - 1, 0))
+        found.append(Resonance(float(frequency[top]) * math.sqrt(1 + centre), damping, gain))
     return sorted(found, key=lambda each: each.frequency)
 
 

@@ -19,9 +19,9 @@ _TAPER = 0.02  # The share of a survey's time that is tapered. More would hide t
 _LEAST_DAMPING = 0.01  # A peak's height is searched for within at least this fraction of its frequency.
 _CANDIDATE = 0.75  # Peaks down to this fraction of `LOWEST_PEAK` are paired, as they may be higher in the other survey.
 _FURTHEST = math.log(1.5)  # Resonances that are further apart than this log ratio are never the same one.
-_PEAK_WEIGHT = (
-    0.1  # In pairing resonances, the weight of a relative change in peak height; frequency has a weight of 1.
-)
+_PEAK_WEIGHT = 0.1  # In pairing resonances, the weight of a relative change in peak height. Frequency has 1.
+_NEAR_ONE = 2.0  # Below its resonances, a part has a transmissibility of 1 to within this factor.
+_DEEP_NOTCH = 4.0  # A notch this many times below 1, with no resonance, shows that base and response are swapped.
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,16 +33,18 @@ class Survey:
     resonances: tuple[Resonance, ...]
 
     @classmethod
-    def of_curve(cls, frequency: np.ndarray, magnitude: np.ndarray) -> "Survey":
+    def of_curve(cls, frequency: np.ndarray, magnitude: np.ndarray, cut_off_too: bool = True) -> "Survey":
         """Return a resonance survey from a transmissibility curve, such as a controller's. `frequency` is in Hz."""
         known = (frequency > 0) & (magnitude > 0) & np.isfinite(magnitude)
         frequency, magnitude = frequency[known], magnitude[known]
-        return cls(frequency, magnitude, tuple(half_power_resonances(frequency, magnitude, _CANDIDATE * LOWEST_PEAK)))
+        found = half_power_resonances(frequency, magnitude, _CANDIDATE * LOWEST_PEAK, cut_off_too)
+        return cls(frequency, magnitude, tuple(found))
 
     @classmethod
     def of_signals(cls, base: np.ndarray, response: np.ndarray, rate: float) -> "Survey":
         """Return a resonance survey from two acceleration signals in one unit, at `rate` Hz, by the H1 estimator."""
-        curve = cls.of_curve(*_h1(base, response, rate))
+        # Leakage distorts the ends of the curve, so a resonance there is left to the fit of the signals.
+        curve = cls.of_curve(*_h1(base, response, rate), cut_off_too=False)
         low, high = curve.frequency.min(initial=np.inf), curve.frequency.max(initial=0)
         fitted = [each for each in find_resonances(base, response, rate) if low < each.frequency < high]
         # A loose or nonlinear part has a peak that no linear mode fits, so keep the unfitted peaks too.
@@ -58,8 +60,35 @@ class Survey:
         """Return the greatest transmissibility within a resonance's bandwidth; None if that band was not measured."""
         if not (band := self.band) or not band[0] < resonance.frequency < band[1]:
             return None
+        return float(self._across(resonance).max())
+
+    def difference_db(self, other: "Survey", resonance: Resonance) -> float:
+        """Return the mean difference from another survey in dB, on the flank of a resonance where it is greater."""
+        difference = 20 * np.log10(self._across(resonance) / other._across(resonance))
+        return max(abs(float(flank.mean())) for flank in np.array_split(difference, 2))
+
+    @property
+    def moves_with_base(self) -> bool:
+        """Whether the transmissibility starts near 1 and has no deep notch, as for a part with no resonance."""
+        start = np.median(self.magnitude[:_NEIGHBOURS])
+        notches = half_power_resonances(self.frequency, 1 / self.magnitude, _DEEP_NOTCH)
+        return 1 / _NEAR_ONE < start < _NEAR_ONE and not notches
+
+    def _across(self, resonance: Resonance) -> np.ndarray:
         around = resonance.frequency * (1 + max(resonance.damping, _LEAST_DAMPING) * np.linspace(-1, 1, 21))
-        return float(np.interp(around, self.frequency, self.magnitude).max())
+        return np.interp(around, self.frequency, self.magnitude)
+
+
+def is_excited(power: np.ndarray) -> np.ndarray:
+    """Return a mask of the frequencies at which the base's `power` spectrum is high enough for a survey."""
+    return power > _EXCITED * power.max()
+
+
+def is_coherent(coherence: np.ndarray) -> np.ndarray:
+    """Return a mask of the frequencies around which the response follows the base, as its `coherence` shows."""
+    # Noise is coherent by chance in a point here and there, but not in most of its neighbours too.
+    coherent = np.convolve(coherence > _COHERENT, np.ones(_NEIGHBOURS))
+    return coherent[_NEIGHBOURS // 2 :][: len(coherence)] > _NEIGHBOURS / 2
 
 
 def folded(blocks: Iterable[np.ndarray], frames: int, channels: int) -> np.ndarray:
@@ -109,8 +138,7 @@ def _h1(base: np.ndarray, response: np.ndarray, rate: float) -> tuple[np.ndarray
         return np.empty(0), np.empty(0)
     products = np.abs(shaking) ** 2, np.abs(moving) ** 2, shaking.conj() * moving
     power, response_power, cross = (np.abs(np.add.reduceat(each, edges)[:-1]) for each in products)
-    known = (power > _EXCITED * power.max()) & (cross**2 > _COHERENT * power * response_power)
-    # Noise is coherent by chance in a point here and there, but not in most of its neighbours too.
-    known &= np.convolve(known, np.ones(_NEIGHBOURS))[_NEIGHBOURS // 2 :][: len(known)] > _NEIGHBOURS / 2
+    coherence = is_excited(power) * cross**2 / np.maximum(power * response_power, np.finfo(float).tiny)
+    known = (coherence > _COHERENT) & is_coherent(coherence)
     middles = (np.array(edges[:-1]) + edges[1:] - 1) / 2
     return middles[known] * rate / len(base), cross[known] / power[known]

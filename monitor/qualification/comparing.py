@@ -27,6 +27,7 @@ _SAME_FREQUENCY = 0.002  # Two sensors show one mode if their resonance frequenc
 _SAME_PEAK_DB = 1.0  # Two sensors show one mode only if their changes in peak height also agree to this.
 _NEAR_LISTED = 0.2  # A resonance takes the name of a mode in the setup within this fraction of its frequency.
 _GONE = 0.5  # A resonance has appeared or vanished if the other survey has less than this fraction of its peak there.
+_UNCHANGED_DB = 1.5  # A peak found in only one survey passes if the two curves agree to this on both of its flanks.
 _NARROWEST = 1.2  # The least ratio of highest to lowest frequency with which a survey can show there is no resonance.
 
 
@@ -88,7 +89,8 @@ class Comparison(Presentable):
         for mode in modes.values():
             for when in ("before", "after"):
                 mode[when] = mode[when] and {key: getattr(mode[when], key) for key in ("frequency", "damping", "peak")}
-        names = dict.fromkeys(filter(None, (specimen_of(self.before.setup, name) for name in self.before.responses)))
+        surveyed = [specimen_of(self.before.setup, name) for name in self.before.responses]
+        names = dict.fromkeys(filter(None, surveyed + [each.specimen for each in self.findings]))
         specimens = {name: {"verdict": verdict_of(self.findings, name)} for name in names}
         document = {"verdict": self.verdict, "reasons": self.reasons, "modes": modes, "specimens": specimens}
         return document | {"acceptance": self.acceptance.model_dump(), "notes": self.notes}
@@ -211,12 +213,33 @@ def compare(
             changes += [
                 ModeChange(specimen, sensor, *both) for both in pair(old.responses[sensor], new.responses[sensor])
             ]
-    modes = {}
+    modes, findings = {}, findings + list(_unproven(old, new, changes, loaded))
     for name, change in _named(_distinct(changes), loaded):
-        other = (new if change.before else old).responses[change.sensor]
-        found = [Finding(verdict, text, change.specimen) for verdict, text in _faults(name, change, other, acceptance)]
+        own, other = (each.responses[change.sensor] for each in ((old, new) if change.before else (new, old)))
+        found = [Finding(*fault, change.specimen) for fault in _faults(name, change, own, other, acceptance)]
         modes[name], findings = replace(change, verdict=verdict_of(found)), findings + found
     return Comparison(old, new, acceptance, modes, tuple(findings))
+
+
+def _unproven(old: SurveyFile, new: SurveyFile, changes: list[ModeChange], setup: Setup | None) -> Iterator[Finding]:
+    """Yield a finding for each specimen in which no resonance was found, unless the surveys show that it has none."""
+    sensors: dict[str, list[str]] = {}
+    for sensor in old.responses | new.responses:
+        sensors.setdefault(specimen_of(setup, sensor), []).append(sensor)
+    for specimen, names in sensors.items():
+        curves = [[s for name in names if (s := each.responses.get(name)) and s.band] for each in (old, new)]
+        has_resonance = any(change.specimen == specimen for change in changes)
+        if not (has_resonance or all(not each or any(s.moves_with_base for s in each) for each in curves)):
+            text = (
+                f"No resonance was found at {listing(names)}, yet the transmissibility is far from 1. Check the "
+                "sensor, its unit, and which channel is the base (control) accelerometer."
+            )
+            yield Finding("incomplete", text, specimen)
+    if setup and "" not in sensors:
+        responses = (name for name, channel in setup.tables.channels.items() if channel.role == "response")
+        for specimen in dict.fromkeys(specimen_of(setup, name) for name in responses):
+            if specimen and specimen not in sensors:
+                yield Finding("incomplete", "The surveys have no channel of this specimen.", specimen)
 
 
 def _distinct(changes: list[ModeChange]) -> list[ModeChange]:
@@ -250,7 +273,9 @@ def _named(changes: list[ModeChange], setup: Setup | None) -> Iterator[tuple[str
     return ((names.get(index) or next(numbered), change) for index, change in enumerate(changes))
 
 
-def _faults(name: str, change: ModeChange, other: Survey, acceptance: AcceptanceSection) -> Iterator[tuple[str, str]]:
+def _faults(
+    name: str, change: ModeChange, own: Survey, other: Survey, acceptance: AcceptanceSection
+) -> Iterator[tuple[str, str]]:
     """Yield a verdict and a reason for each acceptance limit that a resonance's change exceeds."""
     first, shift, peak = change.first, change.shift, change.peak_change_db
     subject = f"Resonance '{name}' at {wording.hertz(first.frequency)}"
@@ -259,6 +284,8 @@ def _faults(name: str, change: ModeChange, other: Survey, acceptance: Acceptance
             yield "incomplete", f"{subject} is outside the band of the {'second' if change.before else 'first'} survey."
         elif there < _GONE * first.peak:
             yield "fail", f"{subject} has {'vanished' if change.before else 'appeared'}."
+        elif own.difference_db(other, first) > _UNCHANGED_DB:
+            yield "incomplete", f"{subject} has changed, but is a peak in only one survey. Compare the curves."
         return
     if abs(shift) > (limit := acceptance.frequency_shift):
         yield "fail", f"{subject} moved by {signed_percent(shift)}; the limit is {wording.percent(limit)}."

@@ -82,8 +82,9 @@ class Plan:
     steps: tuple[Step, ...]
 
     def acceptance(self, axis: str) -> AcceptanceSection:
-        """Return the plan's acceptance criteria, or else those of the axis's setup."""
-        return self.tables.acceptance or self.setups[axis].tables.acceptance
+        """Return an axis's acceptance criteria: each limit from the plan, or else from the axis's setup."""
+        given = self.tables.acceptance.model_dump(exclude_unset=True) if self.tables.acceptance else {}
+        return self.setups[axis].tables.acceptance.model_copy(update=given)
 
     def setup_for(self, step: Step) -> Setup:
         """Return the setup for recording a step. A resonance survey's setup has no test profile or hotspots."""

@@ -86,6 +86,13 @@ def test_a_sweep_longer_than_one_transform_loses_no_resonance(compared, monkeypa
         ("Frequency (Hz),Tip (g/g),Phase (deg)", lambda t: [t, 90 * t]),
         ("Frequency (Hz),Tip / Control (dB)", lambda t: [20 * np.log10(t)]),
         ("Frequency (Hz),Control (g),High abort (g),Tip (m/s^2)", lambda t: [0.5 + 0 * t, 1 + 0 * t, 4.903 * t]),
+        ("Frequency (Hz),Magnitude_dB,Angle (degrees)", lambda t: [20 * np.log10(t), -t]),
+        ("Frequency (Hz),Tip ((m/s^2)/g)", lambda t: [9.80665 * t]),
+        ("Frequency (Hz),Tip ((g^2/Hz)/(g^2/Hz))", lambda t: [t**2]),
+        ("Frequency (Hz),Control (g),Tip 45° (g pk)", lambda t: [0.5 + 0 * t, 0.5 * t]),
+        ("Frequency (Hz),Control acceleration,Tip acceleration", lambda t: [0.5 + 0 * t, 0.5 * t]),
+        ("Frequency (Hz),Input 1 (g),Control (g),Input 2 (g)", lambda t: [0.6 + 0 * t, 0.5 + 0 * t, 0.5 * t]),
+        ("Frequency (Hz),Control (g),Drive (V),Hard drive (g)", lambda t: [0.5 + 0 * t, 9 * t[::-1], 0.5 * t]),
         ("Frequency (Hz),Control (g^2/Hz),Tip (g^2/Hz)", lambda t: [0.01 + 0 * t, 0.01 * t**2]),
     ],
 )
@@ -94,12 +101,90 @@ def test_a_controllers_tables_through_the_command(tmp_path, header, columns):
     for natural in (179, 166.5):
         r = frequency / natural
         table = np.column_stack([frequency, *columns(np.abs((1 + 0.04j * r) / (1 - r**2 + 0.04j * r)))])
-        np.savetxt(tmp_path / f"{natural}.csv", table, delimiter=",", header=header, comments="")
+        np.savetxt(tmp_path / f"{natural}.csv", table, delimiter=",", header=header, comments="", encoding="utf-8")
     done = CliRunner().invoke(app, ["compare", str(tmp_path / "179.csv"), str(tmp_path / "166.5.csv"), "--json"])
     document = json.loads(done.stdout)
     (mode,) = document["modes"].values()
     assert (done.exit_code, document["verdict"], mode["shift"]) == (0, "fail", approx(166.5 / 179 - 1, abs=1e-3))
     assert (mode["before"]["damping"], mode["before"]["peak"]) == approx((0.02, 25), rel=0.03)
+
+
+def transmissibility(frequency, modes, damping=0.02):
+    return abs(1 + sum(g / ((n / frequency) ** 2 - 1 + 2j * damping * n / frequency) for n, g in modes.items()))
+
+
+@pytest.fixture
+def tables(tmp_path):
+    def compared(header, frequency, before, after, setup=None):
+        for name, columns in (("a.csv", before), ("b.csv", after)):
+            table = np.column_stack([frequency, *columns])
+            np.savetxt(tmp_path / name, table, delimiter=",", header=f"Frequency (Hz),{header}", comments="")
+        return compare(tmp_path / "a.csv", tmp_path / "b.csv", setup)
+
+    return compared
+
+
+@pytest.mark.parametrize(
+    ("band", "damping", "before", "after", "verdict"),
+    [
+        ((10, 2000), 0.03, {180: 1, 225: -0.6}, {180: 1, 207: -0.6}, "fail"),
+        ((10, 2000), 0.05, {180: 1, 240: -0.6}, {180: 1, 220: -0.6}, "incomplete"),
+        ((10, 2000), 0.05, {180: 1, 240: -0.6}, {179: 1, 239: -0.6}, "pass"),
+        ((10, 2000), 0.05, {1950: 1}, {1800: 1}, "fail"),
+        ((10, 2000), 0.1, {12: 1}, {10.5: 1}, "fail"),
+        ((150, 250), 0.05, {170: 1}, {160: 1}, "fail"),
+    ],
+)
+def test_a_shift_is_found_beside_another_mode_or_an_end_of_the_curve(tables, band, damping, before, after, verdict):
+    f = np.geomspace(*band, 1000)
+    curves = ([transmissibility(f, modes, damping)] for modes in (before, after))
+    assert tables("Tip (g/g)", f, *curves).verdict == verdict
+
+
+@pytest.mark.parametrize("header", ["Control (g^2/Hz),Tip (g^2/Hz)", "Tip (g/g),Coherence"])
+def test_noise_outside_the_excited_band_is_no_resonance(tables, header):
+    f, rng = np.arange(2.5, 2500, 2.5), np.random.default_rng(0)
+
+    def columns():
+        inside, (one, other) = (f >= 20) & (f <= 2000), rng.chisquare(2, (2, len(f)))
+        ratio = np.where(inside, transmissibility(f, {180: 1}), 3 * one / other)
+        control = np.where(inside, 0.01, 1e-9 * other)
+        return [control, control * ratio**2] if "Control" in header else [ratio, np.where(inside, 1, 0.1)]
+
+    result = tables(header, f, columns(), columns())
+    assert (result.verdict, len(result.modes)) == ("pass", 1)
+
+
+@pytest.mark.parametrize(("gain", "power", "verdict"), [(1, 0, "pass"), (1e-4, 0, "incomplete"), (1, -1, "incomplete")])
+def test_a_dead_or_swapped_sensor_is_not_a_stiff_specimen(tables, gain, power, verdict):
+    f = np.geomspace(20, 500, 600)
+    curve = [gain * transmissibility(f, {180: 1}) ** power]
+    assert tables("Tip (g/g)", f, curve, curve).verdict == verdict
+
+
+def test_decibels_with_no_unit_are_refused(tables):
+    f = np.geomspace(20, 500, 600)
+    curve = [20 * np.log10(transmissibility(f, {180: 1}))]
+    with pytest.raises(ValueError, match="negative"):
+        tables("Tip", f, curve, curve)
+
+
+def test_a_specimen_that_the_tables_omit_cannot_pass(tables, lab):
+    f, setup = np.geomspace(20, 500, 600), lab.channels
+    for name in "ab":
+        setup += f'channels.{name} = {{ role = "response", unit = "g" }}\nspecimens.s{name}.channels = ["{name}"]\n'
+    curve = [transmissibility(f, {180: 1})]
+    verdicts = tables("a [g/g]", f, curve, curve, parse_setup(setup)).to_dict()["specimens"]
+    assert verdicts == {"sa": {"verdict": "pass"}, "sb": {"verdict": "incomplete"}}
+
+
+def test_every_numbered_accelerometer_is_compared(lab, tmp_path):
+    base, header = lab.sweep(), "Time (s),Ch1 (g),Ch2 (g),Ch3 (g)"
+    for natural in (100, 92):
+        columns = [np.arange(len(base)) / lab.rate, base, *(lab.response(base, {f: 1}) for f in (60, natural))]
+        np.savetxt(tmp_path / f"{natural}.csv", np.column_stack(columns), delimiter=",", header=header, comments="")
+    modes = compare(tmp_path / "100.csv", tmp_path / "92.csv").modes.values()
+    assert {mode.sensor: mode.verdict for mode in modes} == {"Ch2": "pass", "Ch3": "fail"}
 
 
 def test_one_file_is_no_comparison(lab, tmp_path):

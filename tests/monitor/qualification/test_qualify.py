@@ -113,6 +113,13 @@ def test_a_shifted_survey_fails_whatever_is_missing(plan, tmp_path):
     assert result["axes"]["x"]["surveys"]["modes"]["m"]["shift"] == approx(-0.075, abs=1e-3)
 
 
+def test_a_limit_that_the_plan_omits_is_the_setups(lab, tmp_path):
+    (tmp_path / "x.toml").write_text(lab.channels + "acceptance.frequency_shift = 0.02")
+    (tmp_path / "plan.toml").write_text('acceptance.peak_change_db = 6\naxes.x = { setup = "x.toml", run = "x.h5" }')
+    limits = load_plan(tmp_path / "plan.toml").acceptance("x")
+    assert (limits.frequency_shift, limits.peak_change_db) == (0.02, 6)
+
+
 def test_a_run_cannot_stand_for_two_axes_and_a_survey_has_no_reference(plan):
     plan("x"), plan("y")
     loaded = load_plan(plan.path)
