@@ -170,9 +170,9 @@ class Delivery:
         """Return whether the damage spectrum is at most the tolerance too low at each specified sine and swept band."""
         reference, stage, frequency = self._reference, self._reference.stage, self._frequency
         shares, found = self._counted[1:] / self._specified, []
-        # A band that cannot cross its range within the test may have started anywhere in that range.
-        bands = [band for band in stage.bands if 0 < band.period <= 2 * stage.duration]
-        for sweep in (*bands, *(sine for sine in stage.sines if sine.period)):
+        # Over noise, a sweep may start anywhere, so it is only sure to cover its range in a whole period.
+        longest = stage.duration if stage.has_noise else math.inf
+        for sweep in (each for each in (*stage.bands, *stage.sines) if 0 < each.period <= longest):
             found += list(shares[(frequency >= sweep.low) & (frequency <= sweep.high)])
         # In noise, a dwell that follows a resonance may be far from the frequency that the setup gives.
         for dwell in (sine for sine in stage.sines if not (sine.period or (sine.mode and stage.has_noise))):

@@ -61,6 +61,11 @@ def _chi_square_quantile(freedoms: float, deviations: float) -> float:
     return max(1 - variance + deviations * math.sqrt(variance), 0.0) ** 3
 
 
+def _mean_power(sums: Array) -> float:
+    """Return the power-weighted mean power of FFT frames, from the sums of their PSD lines and their squared power."""
+    return sums[-1] / sums[:-1].sum()
+
+
 def _windowed_limits(stage: Stage, frequency: Array, step: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the lowest and highest PSD that a Hann-windowed FFT can measure if the stage is run as specified."""
     offsets = np.arange(-4 * _FINE, 4 * _FINE + 1) / _FINE
@@ -102,7 +107,10 @@ class Tolerance:
         self.applies = bool(self._levelling.any())  #: False if the specified test has no random part to check.
         power = np.nansum(self._least)
         self._quiet = max(min(ACTIVE**2 / step, power / 16), power / 1000)
-        self._run_up = power / 10 ** ((reference.level_tolerance_db + _RUN_UP_DB) / 10)
+        # A sine that sweeps over nearly all lines hides the noise's level, so the lower limit follows the total power.
+        self._swept = [sine for sine in reference.stage.sines if sine.period and not self._has_steady_lines]
+        power += sum(min(peak for _, peak in sine.peaks) ** 2 / (2 * step) for sine in self._swept)
+        self._power, self._run_up = power, power / 10 ** ((reference.level_tolerance_db + _RUN_UP_DB) / 10)
 
         # Sums over FFT frames: each line's PSD, then the squared power, which gives the effective number of frames.
         self._fresh, self._whole = np.zeros((2, len(self._frequency) + 1))
@@ -177,7 +185,9 @@ class Tolerance:
         unnotched = ratios[ratios >= _NOTCHED * np.quantile(ratios, 0.9)]
         level = float(np.median(unnotched)) / _chi_square_quantile(freedoms, 0)
         allowed = 10 ** (self._reference.tolerance_db / 10)
-        lower, upper = level * self._least / allowed, level * self._most * allowed
+        noise_level = measured.sum() / max(_mean_power(sums), self._power) if self._swept else level
+        lower = noise_level * self._least / allowed
+        upper = level * self._most * allowed
         least, most = lower * _chi_square_quantile(freedoms, -_CHANCE), upper * _chi_square_quantile(freedoms, _CHANCE)
         level_db, seconds = 10 * math.log10(max(level, 1e-30)), frames * self._size / 2 / self._rate
         return PsdInBands(self._frequency, measured, level * self._least, lower, upper, least, most, level_db, seconds)
@@ -191,8 +201,7 @@ class Tolerance:
             self.always_met = self.always_met is not False
             return []
         self._last_fault = self._until
-        power = sums[-1] / sums[:-1].sum()  # The mean over the frames, each weighted by its power.
-        if power >= self._run_up:  # A controller is still equalising during its run-up.
+        if _mean_power(sums) >= self._run_up:  # A controller is still equalising during its run-up.
             self.always_met = False
         off = 10 * np.log10(np.maximum(found.measured, 1e-300) / np.maximum(found.nominal, 1e-300))
         worst = int(np.argmax(np.where(found.outside, np.abs(off), 0.0)))

@@ -174,13 +174,21 @@ def test_each_part_of_sine_on_random_is_checked(lab, tmp_path, specified, applie
 @pytest.mark.parametrize(
     "part",
     [
-        "sines = [{ low = 30, high = 120, octaves_per_minute = 6, amplitude = 1.2 }]",
+        "sines = [{ low = 30, high = 120, octaves_per_minute = 8, amplitude = 1.2 }]",
         "bands = [{ low = 40, high = 100, width = 5, level = 0.15, speed = 3 }]",
     ],
 )
 def test_a_missing_sweep_is_found_although_the_rms_is_in_tolerance(lab, tmp_path, part):
     found = criteria_of(lab, tmp_path, f"{NOISE}\n{part}", lab.noise(SECONDS))
     assert found == {"shape": False, "level": True, "duration": True}
+
+
+@pytest.mark.parametrize(("density", "is_met"), [(0.02, True), (0.002, False)])
+def test_noise_is_checked_under_a_sine_that_sweeps_over_all_of_it(lab, tmp_path, density, is_met):
+    share = 1 - abs(1 - np.arange(SECONDS * lab.rate) / lab.rate / (SECONDS / 2))
+    base = 6 * np.sin(2 * np.pi * np.cumsum(20 + 180 * share) / lab.rate) + lab.noise(SECONDS, density=density)
+    reference = f"{NOISE}\nsines = [{{ low = 20, high = 200, speed = 9, amplitude = 6 }}]"
+    assert criteria_of(lab, tmp_path, reference, np.r_[base[: 8 * lab.rate] / 2, base])["shape"] is is_met
 
 
 def test_each_of_two_dwells_is_checked(lab, tmp_path):
