@@ -62,7 +62,7 @@ def free_fit(
             gram[row, column] = gram[column, row].conjugate()
     moving, shaking = gram[0, 0].real, gram[1, 1].real
     _eliminate(gram, range(4))
-    offset, amplitude, spread = gram[0, 5], gram[0, 4].real, (gram[0, 0].real, gram[1, 1].real)
+    offset, amplitude, spread = gram[0, 5], gram[0, 4].real, gram[0, 0].real
     _eliminate(gram, range(4, 5))
     pole = place + offset
     gain = -2 * (gram[1, 5] + gram[2, 5] * offset + gram[3, 5] * offset * offset) * pole.real / (pole * pole + 1e-30)
@@ -72,8 +72,8 @@ def free_fit(
     # Some pole fits any response, so the peak must stand out from both the smooth term b and the residual noise.
     stands_out = abs(gain) / (2 * abs(pole.imag)) > _LEAST_PEAK * abs(gram[2, 5] + 2 * gram[3, 5] * offset)
     stands_out = stands_out and abs(gain / 2) ** 2 * shaking > 2 * unexplained and moving > 1e-100
-    error = np.sqrt(noise * abs(spread[0])) if stands_out else np.inf
-    return pole, error, gain, 2 * np.sqrt(noise * abs(spread[1])), amplitude
+    error = np.sqrt(noise * abs(spread)) if stands_out else np.inf
+    return pole, error, gain, 2 * np.sqrt(noise * abs(gram[1, 1].real)), amplitude
 
 
 def hann(lines: np.ndarray) -> np.ndarray:

@@ -21,12 +21,14 @@ _NYQUIST = 0.48  # The highest usable frequency, as a share of the sample rate.
 _SAMPLES_PER_CYCLE = 4.2  # Samples per cycle of the mode, after decimation.
 _TAPS, _BETA = 6, 11.0  # A Kaiser window over six decimated samples lets under 1e-4 alias into the spectra.
 _BATCH = 24  # Frames that are computed together for speed.
+_END, _END_ENERGY = 0.15, 0.9  # Vibration begins late if this last fraction of a frame has this share of its energy.
 
 
 class ModeFrame(NamedTuple):
     """One frame's unwindowed amplitude spectra of the `base` and `modal` accelerations in m/s², centred on `time`.
 
-    `cubic` is the spectrum of a cubic spring's term, near the mode. `base_rms` covers all frequencies.
+    `cubic` is the spectrum of a cubic spring's term, near the mode. `base_rms` covers all frequencies. With
+    `begins_late`, a shock or the shaking begins just before the frame's end, too late to show the mode's decay.
     """
 
     time: float
@@ -34,6 +36,7 @@ class ModeFrame(NamedTuple):
     modal: np.ndarray
     cubic: np.ndarray
     base_rms: float
+    begins_late: bool
 
 
 @brief_kernel
@@ -115,15 +118,17 @@ class ModeFrames:
             for samples, out in zip(self._queue[index], frame, strict=True):
                 _decimate(samples, self._taps, self._step, out)
             levels.append(math.sqrt(abs(variance(self._queue[index][0, : 2 * self._shift]))))
-        bases, modals = (scaled_rfft(self._mix @ decimated)[:, :, self._lines] * self._scale).swapaxes(0, 1)
+        signals, end = self._mix @ decimated, math.ceil(_END * self._length)
+        bases, modals = (scaled_rfft(signals)[:, :, self._lines] * self._scale).swapaxes(0, 1)
         modals -= self._distant * bases
         squares = (self.ratio[self.searched] ** 2).astype(np.float32)
         length = fast_length(3 * len(squares) // 2)
         motion = np.fft.ifft(modals[:, self.searched] * (length / squares), length)
         cubics = np.fft.fft(motion * motion * motion.conj(), norm="forward")[:, : len(squares)] * squares
         scale = abs(self._mix.item(0))
-        for index, level, base, modal, cubic in zip(indices, levels, bases, modals, cubics, strict=True):
-            self._queue[index] = ModeFrame(self.time(index), base, modal, cubic, level * scale)
+        for i, index in enumerate(indices):
+            is_late = _END * variance(signals[i, 0, -end:]) > _END_ENERGY * variance(signals[i, 0])
+            self._queue[index] = ModeFrame(self.time(index), bases[i], modals[i], cubics[i], levels[i] * scale, is_late)
 
 
 def _close_modes(mode: Mode, neighbours: list[Mode]) -> list[Mode]:

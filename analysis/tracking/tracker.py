@@ -189,7 +189,7 @@ class ModeTracker:
         frame = estimator.frames.frame(index, stride)
         while self.clipped and self.clipped[0][1] < self._frames.time(0) - self.hop:
             self.clipped.popleft()
-        self._gain.is_held = any(start < frame.time + self.hop for start, _ in self.clipped)
+        self._gain.is_held = frame.begins_late or any(start < frame.time + self.hop for start, _ in self.clipped)
         return frame, estimator.estimate(frame, self._frequency.value, self._damping.value, self.presence.is_found)
 
     def _take(self, frame: ModeFrame, seen: FrameEstimate | None) -> bool:
@@ -213,7 +213,7 @@ class ModeTracker:
         # Away from the resonance, a sweep's fit depends more on the assumed gain than on the mode, so it is not used.
         drive, last_drive = seen and seen.drive, before and before.drive
         is_still = not drive or bool(last_drive and apart(drive, last_drive) < 2 * _SAME_DRIVE)
-        if reading := reading if reading and (is_still or reading.is_resonant) else None:
+        if reading := reading if reading and (is_still or reading.is_resonant) and not frame.begins_late else None:
             self._add_reading(reading)
         if crossing := swept if swept and swept.missed_by is None else None:
             self._add_pass(crossing)

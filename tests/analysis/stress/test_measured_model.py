@@ -58,6 +58,16 @@ def test_stress_from_the_base_uses_the_measured_mode_from_the_first_cycle(wrong,
     assert_right(result_of(samples, (replace(MODE, **wrong),), source="base"), true)
 
 
+@pytest.mark.parametrize("damping", [0.005, 0.06])
+def test_one_shock_gives_the_right_damage_from_the_base_wherever_it_falls_in_a_frame(damping):
+    modes = (replace(MODE, damping=damping),)
+    for time in np.arange(1.4, 1.95, 0.01):
+        shock = 300 * np.exp(-(((TIME - time) / 0.002) ** 2))
+        samples, true = shaken(shock, modes)
+        result = result_of(samples[: 6 * RATE], modes, source="base")
+        assert result.hotspots["h"].best.damage == pytest.approx(true, rel=0.1), time
+
+
 def test_a_participation_that_was_left_out_is_measured():
     samples, true = shaken(noise(slope=-1.3))
     assert_right(result_of(samples, (replace(MODE, participation=1.0, participation_given=False),)), true)
