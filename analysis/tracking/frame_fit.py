@@ -76,6 +76,24 @@ def free_fit(
     return pole, error, gain, 2 * np.sqrt(noise * abs(gram[1, 1].real)), amplitude
 
 
+@brief_kernel
+def misfit(base: np.ndarray, modal: np.ndarray, ratio: np.ndarray, pole: complex, gain: float) -> float:
+    """Return the error of one mode's equation of motion on a frame's spectra, as a share of the driving power.
+
+    The mode has this `pole`, and a `gain` of this size. Its sign, and a delay between the channels, do not matter.
+    """
+    stiffness, motion, drive, common = pole.real**2 + pole.imag**2, 0.0, 1e-100, 0j
+    for j in range(1, len(ratio) - 1):
+        left = right = 0j
+        for k in range(j - 1, j + 2):
+            r, window = ratio[k], 1.0 if k == j else -0.5
+            left += window * complex(stiffness - r * r, 2 * pole.imag * r) * modal[k]
+            right += window * r * r * base[k]
+        motion, drive = motion + left.real**2 + left.imag**2, drive + right.real**2 + right.imag**2
+        common += left * right.conjugate()
+    return (motion + gain * gain * drive - 2 * abs(gain) * abs(common)) / drive
+
+
 def hann(lines: np.ndarray) -> np.ndarray:
     """Apply a Hann window to spectra along their last axis. The result lacks the first and last line."""
     return lines[..., 1:-1] - 0.5 * (lines[..., :-2] + lines[..., 2:])

@@ -11,7 +11,7 @@ import numpy as np
 from ..model import ACTIVE, Mode, Model
 from ..rig.excitation import is_tone
 from .averages import RunningMean
-from .frame_fit import balance, free_fit, hann
+from .frame_fit import balance, free_fit, hann, misfit
 from .gain import ESTABLISHED, MEASURED, Gain
 from .joint_fit import Pole, joint_fit
 from .mode_frames import ModeFrame, ModeFrames, transfer_function
@@ -40,6 +40,9 @@ _GOOD_FIT, _POOR_FIT = 0.1, 0.5  # Shares of the base's power that `balance` lea
 _LEAST_WIDTH, _MOST_DAMPING = 0.03, 0.3  # Damping ratios: the least used to weight a fit, and the most accepted.
 _NEGATIVE_DAMPING, _DAMPING_PER_PULL = 0.02, 0.2  # A wrong gain may lower the damping by 0.02 + 0.2 × `Reading.pull`.
 _SURE_GAIN, _ROUGH_GAIN = 0.05, 0.25  # The largest relative gain errors: to measure the gain, and to detect a mode.
+# A fit is refused if its misfit exceeds the tracked mode's by this factor, plus the misfit of this gain error.
+_WORSE, _NEGLIGIBLE = 2.0, 0.02
+_EXPLAINED = 0.1  # The tracked mode explains a frame if its misfit is no more than this gain error would cause.
 _LEAST_GAIN = 0.2  # A fit with under this share of the known gain is not of this mode.
 _FEWEST_LINES = 12  # The fewest searched spectral lines per mode with which a frame can measure the gain.
 _PAIRING_FREQUENCY, _PAIRING_GAIN = 0.02, 0.5  # The scales of relative difference when poles are matched to modes.
@@ -127,9 +130,10 @@ class FrameEstimator:
             return None
         if drive and any(apart(drive, other) + _NEARER < apart(drive, self._mode.frequency) for other in self._others):
             return None
+        mode = place * complex(1, damping)
         # A fast sweep is spread widely enough to measure the gain, and so is a sine on a floor of noise.
         is_wide = rest > _FLOOR if stays else spread > max(_FIXED_SPREAD * self._spacing, damping)
-        fitted = self._fit(frame, modal, place, width, spread) if self._is_long and (is_wide or not drive) else None
+        fitted = self._fit(frame, modal, mode, width, spread) if self._is_long and (is_wide or not drive) else None
         if drive:
             has_floor = stays and (rest > _FLOOR / 10 if self._on_floor else bool(fitted))
             self._floor += (has_floor - self._floor) / _FLOOR_FRAMES
@@ -144,6 +148,8 @@ class FrameEstimator:
             is_swapped = share > max(_SWAPPED * self._usual_share.value, _SWAPPED_SHARE)
             has_no_peak = found < _FADED_GAIN * abs(gain) * expected and not is_swapped
             faded = response < _FADED_POWER * expected * gain**2 if drive else has_no_peak
+        if excited and not (reading or drive):  # A frame that the tracked mode explains says nothing against it.
+            excited = misfit(frame.base, modal, self._ratio, mode, gain) > (_EXPLAINED * gain) ** 2
         if reading and not drive:
             self._usual_share.add(share)
         levels, squares = (decibels(base), decibels(response)), (_mean_square(frame.base), _mean_square(modal))
@@ -169,9 +175,9 @@ class FrameEstimator:
         is_sine = spread < _SWEPT_SPREAD and is_tone(base[near])
         return near, middle * self._mode.frequency if is_sine else None, rest, stays
 
-    def _fit(self, frame: ModeFrame, modal: np.ndarray, place: float, width: float, spread: float) -> Reading | None:
-        """Fit the mode's frequency, damping and gain to one frame. This needs broadband excitation."""
-        lines, known = self.frames.searched, abs(self._gain.value)
+    def _fit(self, frame: ModeFrame, modal: np.ndarray, last: complex, width: float, spread: float) -> Reading | None:
+        """Fit the mode's frequency, damping and gain to a frame of broadband vibration. `last` is its pole so far."""
+        lines, known, place = self.frames.searched, abs(self._gain.value), last.real
         base, ratio = frame.base[lines], self._ratio[lines]
         if self._close:
             found = self._fit_jointly(base, frame.modal[lines], ratio, place)
@@ -186,6 +192,10 @@ class FrameEstimator:
         size, damping, sign = abs(found.pole), found.pole.imag / abs(found.pole), math.copysign(1, found.gain.real)
         lead = cmath.phase(sign * found.gain)  # A sensor's time lead rotates the gain, and reduces it by the decay.
         gain = sign * abs(found.gain) * math.exp(damping * lead)
+        # A few sines, or the start of a sweep, cannot fix all the terms of a fit. Its standard errors then mislead.
+        new, old = (misfit(base, modal[lines], ratio, *each) for each in ((found.pole, gain), (last, known)))
+        if new > _WORSE * old + (_NEGLIGIBLE * gain) ** 2 and not self._close:
+            return None
         if is_sure and spread > found.pole.imag / 2:
             self._gain.add(gain)
             self._gain.phase.add(lead)
@@ -197,7 +207,7 @@ class FrameEstimator:
         modes = [replace(self._mode, frequency=place * nominal, participation=self._gain.value), *self._close]
         poles = joint_fit(base, modal, ratio, [mode.frequency / nominal for mode in modes])
 
-        def misfit(mode: Mode, fit: Pole | None) -> float:
+        def distance(mode: Mode, fit: Pole | None) -> float:
             if not fit:
                 return 0.0
             off = apart(abs(fit.pole) * nominal, mode.frequency) / _PAIRING_FREQUENCY
@@ -205,7 +215,7 @@ class FrameEstimator:
             return off**2 + unlike**2 * mode.participation_given
 
         clear = [fit if _is_resonance(fit, ratio) else None for fit in poles]
-        own, *others = min(permutations(clear), key=lambda fits: sum(map(misfit, modes, fits)))
+        own, *others = min(permutations(clear), key=lambda fits: sum(map(distance, modes, fits)))
         for i, fit in enumerate(others):
             if fit and fit.pole.imag > 0:
                 size, gain = abs(fit.pole), math.copysign(abs(fit.gain), fit.gain.real)

@@ -25,6 +25,8 @@ _FREQUENCY_ERROR = 1e-3  # The frequency is averaged over only as many frames as
 _FADING, _LEAST_ERROR = 0.9, 1e-5  # The factor on older frames' weights, and a frame's least relative error.
 _DAMPING_MEMORY = 4.0  # Seconds over which the damping is averaged.
 _DAMPING_ERRORS = 0.02, 0.2  # The relative error of a frame's damping: the least assumed, and the most accepted.
+# A damping with over this relative error replaces the setup's only if it differs by so many standard errors.
+_ROUGH_DAMPING, _SIGNIFICANCE = 0.05, 2.0
 _LEAST_LAG = 0.3  # The least sine of the phase lag at which a sine measures the damping.
 _LEAST_DAMPING = 1e-4  # The lower limit on a fitted damping ratio, so that a modelled mode cannot ring for ever.
 _MOST_BIAS = 0.05  # A sine gives a frequency only if an error in the gain could bias it by less than this fraction.
@@ -140,7 +142,9 @@ class ModeTracker:
     def _mode_estimate(self, time: float) -> ModeEstimate:
         """Return the setup's mode, updated with the measured frequency, damping and participation."""
         mode, gain, frequency = self.mode, self._gain, self._frequency.value
-        damping = max(self._damping.value, _LEAST_DAMPING)
+        damping, error = max(self._damping.value, _LEAST_DAMPING), max(self._damping.weight, 1.0) ** -0.5
+        if error > _ROUGH_DAMPING and apart(damping, mode.damping) < _SIGNIFICANCE * error:
+            damping = mode.damping
         if not gain.size.weight or self._probe.near_node:
             return ModeEstimate(time, replace(mode, frequency=frequency, damping=damping))
         if mode.participation_given and (typed := abs(mode.participation)):
@@ -252,7 +256,7 @@ class ModeTracker:
         self._was_swept = True
         self._frequency.add(swept.frequency, fading=0.0)
         if swept.damping > 0:
-            self._damping.add(swept.damping, fading=0.0)
+            self._damping.add(swept.damping, _DAMPING_ERRORS[0] ** -2, fading=0.0)
         if swept.gain:
             self._gain.add(swept.gain, _PASS_FRAMES)
         self._note_resonance(swept.frequency)

@@ -24,6 +24,7 @@ _BACK_ABOVE_FLOOR, _BACK_OF_BASELINE = 10, 1e-3  # A dead channel is live again 
 # A reference channel is running while its rms exceeds these shares of its present, highest and recent baselines. One
 # that has lately dropped by 15 dB may be at its own noise floor, with the shaker off.
 _RUNNING = np.array([0.1, 0.02, 0.18])
+_AT_REST = 1e-3 * ACTIVE  # A reference channel with less rms is still, as between the shocks of a noise-free signal.
 _RECENT = 15  # A baseline counts as recent for this many times `_MEMORY`.
 _FURTHER_FALL = 0.1  # A suspect channel's rms ratio to its baseline is under this share of its reference channel's.
 _FADED, _RISEN = 0.93, 1.3  # A reference rings down if it falls by the first factor, and never rises by the second.
@@ -146,7 +147,7 @@ class DeadSensors:
         """Return a working channel whose vibration implies that channel `c` is too quiet, or None if there is none."""
         for other in reversed(self._references[c]):
             theirs, baselines = rms[other], self._baselines[other]
-            goes_on = has_fallen and theirs > (_RUNNING * baselines).max()
+            goes_on = has_fallen and theirs > max((_RUNNING * baselines).max(), _AT_REST)
             goes_on = goes_on and rms[c] * baselines[0] < _FURTHER_FALL * theirs * self._baselines[c, 0]
             if other not in self._floors and (goes_on or self._is_too_small(c, rms[c], other, theirs)):
                 return other

@@ -24,14 +24,14 @@ def noise(seed=0, slope=0.0, top=800):
     return 30 * FADE * base / base.std()
 
 
-def shaken(base, modes=(MODE,), stresses=(2e5,), delay=0.0):
+def shaken(base, modes=(MODE,), stresses=(2e5,), delay=0.0, sensor_noise=0.01):
     """The base and the tip, and the true damage."""
     lines = np.fft.rfft(base)
     motions = [mode.receptance(FREQUENCY) * lines for mode in modes]
     relative = sum(-((2 * np.pi * FREQUENCY) ** 2) * m.shape["tip"] * q for m, q in zip(modes, motions, strict=True))
     tip = np.fft.irfft((lines + relative) * np.exp(-2j * np.pi * FREQUENCY * delay))
     cycles = count_cycles(4 * FINE * np.fft.irfft(np.dot(stresses, motions), 4 * FINE * len(base)))
-    floor = np.random.default_rng(9).normal(0, 0.01, (len(base), 2))
+    floor = np.random.default_rng(9).normal(0, sensor_noise, (len(base), 2))
     return np.column_stack([base, tip]) + floor, cycles.count @ CURVE.damage(cycles.range / 2)
 
 
@@ -66,6 +66,29 @@ def test_one_shock_gives_the_right_damage_from_the_base_wherever_it_falls_in_a_f
         samples, true = shaken(shock, modes)
         result = result_of(samples[: 6 * RATE], modes, source="base")
         assert result.hotspots["h"].best.damage == pytest.approx(true, rel=0.1), time
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_two_sines_or_the_start_of_a_sweep_do_not_spoil_a_right_model(seed):
+    rng = np.random.default_rng(seed)
+    low, high = rng.uniform(60, 112), rng.uniform(128, 200)
+    if seed % 2:
+        base = np.sin(2 * np.pi * np.cumsum(np.interp(TIME, [1, SECONDS - 3], [low, high])) / RATE)
+    else:
+        base = np.sin(2 * np.pi * rng.uniform(112, 128) * TIME) + np.sin(2 * np.pi * (low + 120) / 2 * TIME)
+    gate = np.clip(np.minimum(TIME - rng.uniform(1, 2), SECONDS - 3 - TIME) / 0.05, 0, 1)
+    modes = (replace(MODE, damping=0.005 if seed % 4 < 2 else 0.03),)
+    samples, true = shaken(30 * gate * base, modes, sensor_noise=0.05 * (seed % 2))
+    assert result_of(samples, modes, source="base").hotspots["h"].best.damage == pytest.approx(true, rel=0.1)
+
+
+def test_the_silence_between_noise_free_shocks_is_no_dead_sensor():
+    modes = (replace(MODE, damping=0.05),)
+    shocks = sum(300 * np.exp(-(((TIME - time) / 0.003) ** 2)) for time in (2.3, 3.2, 7.1, 20.2))
+    samples, true = shaken(shocks, modes, sensor_noise=0.0)
+    result = result_of(samples, modes)
+    assert not result.failure and "dead_channel" not in {event.kind for event in result.events}
+    assert result.hotspots["h"].best.damage == pytest.approx(true, rel=0.05)
 
 
 def test_a_participation_that_was_left_out_is_measured():
