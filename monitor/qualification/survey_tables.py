@@ -18,6 +18,8 @@ _OWN_CURVE = re.compile("limit|drive|demand|profile|target|reference")
 _OWN_WORDS = re.compile(rf"({_OWN_CURVE.pattern})s?|high|low|upper|lower|control|signal|spectrum|level|psd|\d+")
 #: Headings of the control channel, the surest first.
 _CONTROL = re.compile("control(?!ler)|ctrl|pilot"), re.compile("base|table|fixture"), re.compile("input")
+#: The word that marks a column as the real part (group 1) or the imaginary part of a complex curve.
+_COMPLEX_PART = re.compile(r"(?:(?<![a-z])|(?-i:(?=[RI][a-z])))(?:(real|re)|imaginary|imag|im)(?![a-z])(?:[ _]part)?", re.I)
 _TYPICAL_TOP = 0.95  # The quantile that stands for the control's highest level. An offset makes the first lines higher.
 
 
@@ -27,6 +29,7 @@ def surveys_in_table(
     """Return a resonance survey for each response column, and notes. Amplitudes are divided by the control channel."""
     channels = setup.tables.channels if setup else {}
     known = {key: (name, each.role) for name, each in channels.items() for key in (name, each.source)}
+    spectra = _with_parts_combined(spectra)
     columns = [_with_unit(each) for each in spectra if each.name in known or _is_measurement(each)]
     bases, notes = [each for each in columns if known.get(each.name, ("", ""))[1] == "base"], ()
     if not bases:
@@ -57,6 +60,25 @@ def surveys_in_table(
 
 def assumed_base(name: str) -> str:
     return f"'{name}' is assumed to be the base (control) accelerometer. If not, name the channels in a setup."
+
+
+def _with_parts_combined(spectra: list[Spectrum]) -> list[Spectrum]:
+    """Return the columns, with each real part and the imaginary part of the same name replaced by their magnitude."""
+
+    def without_part(text: str) -> str:
+        return " ".join(re.sub(r"\(\s*\)|\[\s*\]", "", _COMPLEX_PART.sub("", text)).split()).strip(" _.,:-")
+
+    parts: dict[tuple[str, str], dict[bool, int]] = {}
+    for index, column in enumerate(spectra):
+        if word := _COMPLEX_PART.search(f"{column.name} {column.unit or ''}"):
+            parts.setdefault((without_part(column.name), without_part(column.unit or "")), {})[bool(word[1])] = index
+    columns = dict(enumerate(spectra))
+    for (name, unit), pair in parts.items():
+        if len(pair) == 2:
+            real, imaginary = columns[pair[True]], columns.pop(pair[False])
+            values = np.hypot(real.values, np.interp(real.frequency, imaginary.frequency, imaginary.values))
+            columns[pair[True]] = replace(real, name=name or "magnitude", unit=unit or None, values=values)
+    return list(columns.values())
 
 
 def _heading(column: Spectrum) -> str:
@@ -118,10 +140,11 @@ def _amplitude(path: Path, column: Spectrum) -> np.ndarray:
     heading, unit = _heading(column), column.unit or ""
     if re.search(r"(?<![A-Za-z])d[bB](?![a-z])", f"{column.name} {unit}") or unit.lower().startswith("db"):
         return 10 ** (column.values / 20)
-    if column.values.min() < 0 and not re.search(r"\b(re|im)\b|real|imag", heading):
+    if column.values.min() < 0:
         raise FileError(
             f"{path}: '{column.name}' has negative values, so it is not a magnitude. End its heading with (dB) or "
-            "(deg) if that is its unit, or delete the column."
+            "(deg) if that is its unit, or delete the column. Head a real and an imaginary part alike, such as "
+            "'Tip real' and 'Tip imag'."
         )
     factor, exponent = _ratio_scale(unit) or _scale(unit) or (1.0, 0.5 if re.search(r"\b[pa]sd\b", heading) else 1.0)
     return (np.abs(column.values) * factor) ** exponent

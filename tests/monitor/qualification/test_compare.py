@@ -190,3 +190,26 @@ def test_every_numbered_accelerometer_is_compared(lab, tmp_path):
 def test_one_file_is_no_comparison(lab, tmp_path):
     with pytest.raises(ValueError, match="both surveys"):
         compare(tmp_path / "a.h5", tmp_path / "a.h5")
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Tip Re (g/g),Tip Im (g/g)",
+        "Real,Imaginary",
+        "tip_real,tip_imag",
+        "Tip (real),Tip (imag)",
+        "Re(H),Im(H)",
+        "TipReal,TipImag",
+        "Real part [g/g],Imaginary part [g/g]",
+    ],
+)
+def test_real_and_imaginary_columns_are_one_sensor(tables, header):
+    f = np.geomspace(20, 500, 1500)
+    before, after = ((1 + 0.04j * f / n) / (1 - (f / n) ** 2 + 0.04j * f / n) for n in (180, 171.9))
+    result = tables(header, f, [before.real, before.imag], [after.real, after.imag])
+    (mode,) = result.modes.values()
+    assert (result.verdict, len(result.before.responses)) == ("pass", 1)
+    assert (mode.shift, mode.before.damping, mode.before.peak) == approx((-0.045, 0.02, 25), rel=0.03)
+    with pytest.raises(ValueError, match="not a magnitude"):
+        tables(header.split(",")[0], f, [before.real], [after.real])
