@@ -218,6 +218,8 @@ class Analysis:
         if self.delivery:
             level = self.delivery.level.judge(applied, rig.levels.moments, self._has_ended)
             found += [*level.faults, *filter(None, [level.completed])]
+            trackers = (each for _, group in self._groups for each in group.tracking.trackers.items())
+            self.delivery.follow_modes({name: tracker.history for name, tracker in trackers})
             reference = self.delivery.result(modes, level, shown.segments[-1], base and base.kurtosis)
         notable, routine = self.log.listed(found)
         failures = (each.failure for each in specimens.values() if each.failure)

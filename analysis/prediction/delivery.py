@@ -28,6 +28,11 @@ _LOWEST = 0.5  # Hz. An oscillator of lower natural frequency would take minutes
 _FRAME = 3.0  # The shortest block of signal, in seconds, whose cycles are counted at once.
 _LIVES_KEPT = 5.0  # Seconds of signal for which the predicted lives are cached.
 _NEAR_DWELL = 1.06  # A dwell is judged by the oscillators within this ratio of its frequency.
+# A dwell on a mode gets oscillators at these ratios to the setup's frequency, since the real resonance may differ.
+_AROUND_MODE = 1.03 ** np.arange(-8, 9)
+_DWELL_STEPS = 32  # The equal parts of a run, in each of which a dwell on a mode is specified at one frequency.
+# The relative steps to which that frequency is rounded. With noise, each step takes far longer to compute.
+_DWELL_ROUNDING, _DWELL_ROUNDING_IN_NOISE = 0.0005, 0.01
 _MOST_UNMEASURED = 0.01  # The share of the specified random power that may lie above half the sample rate.
 
 
@@ -54,10 +59,14 @@ def _as_measured(mode: Mode, found: ModeResult | None) -> Mode:
     return replace(mode, frequency=found.frequency, damping=found.damping)
 
 
-def _predicted_lives(stage: Stage, hotspots: Sequence[Hotspot], modes: Sequence[Mode]) -> dict[str, float]:
-    at, lives = {mode.name: mode.frequency for mode in modes}, {}
+def _dwelling_at(stage: Stage, at: Mapping[str, float]) -> Stage:
+    """Return the stage with each dwell on a mode moved to that mode's frequency in `at` (Hz)."""
     sines = (replace(sine, low=at[sine.mode], high=at[sine.mode]) if sine.mode else sine for sine in stage.sines)
-    stage = replace(stage, sines=tuple(sines))
+    return replace(stage, sines=tuple(sines))
+
+
+def _predicted_lives(stage: Stage, hotspots: Sequence[Hotspot], modes: Sequence[Mode]) -> dict[str, float]:
+    stage, lives = _dwelling_at(stage, {mode.name: mode.frequency for mode in modes}), {}
     for hotspot in (each for each in hotspots if (each.stress or each.frf) and not each.relative):
         response = critical_response([stage], hotspot, modes)
         lives[hotspot.name] = response.damage(response.recommended()[0]).time_to(hotspot.critical_damage)
@@ -88,9 +97,13 @@ class Delivery:
         self._modes = {mode.name: mode.frequency for mode in model.modes if low <= mode.frequency <= high}
         even = np.geomspace(low, high, math.ceil(_PER_OCTAVE * math.log2(high / low)) + 2)
         dwells = [sine.low for sine in stage.sines if not sine.period and low <= sine.low <= high]
+        self._dwells = {sine.mode: sine.low for sine in stage.sines if sine.mode}  # Hz, as measured once known.
+        around = np.outer([] if stage.has_noise else list(self._dwells.values()), _AROUND_MODE).ravel()
+        dwells += [each for each in around if max(LOWEST_FRACTION * rate, _LOWEST) <= each <= HIGHEST_FRACTION * rate]
         self._frequency = frequency = np.union1d(even, [*self._modes.values(), *dwells])
         # The specified damage is corrected to rainflow, so that a test that matches the specification gives 100 %.
         self._specified = stage_spectra(stage, frequency, q, slope).fds * counted_share(stage, frequency, q, slope)
+        self._specified_at = {tuple(self._dwells.values()): self._specified}
 
         chooser = RateChooser(frequency, q, slope, rate)
         for power in power_over_time(stage, chooser.lines, steps=20):
@@ -110,6 +123,23 @@ class Delivery:
     def flush(self) -> list[Event]:
         self._lives_until = -math.inf
         return [event for filtered in self._route.end() for event in self._take(filtered)] + self._tolerance.end()
+
+    def follow_modes(self, histories: Mapping[str, Accumulator]) -> None:
+        """Specify each dwell on a mode at the frequencies that the mode has had. `histories` are the trackers'."""
+        reference, stage, courses = self._reference, self._reference.stage, {}
+        rounding = _DWELL_ROUNDING_IN_NOISE if stage.has_noise else _DWELL_ROUNDING
+        for name, typed in {sine.mode: sine.low for sine in stage.sines if sine.mode}.items():
+            courses[name] = np.full(_DWELL_STEPS, typed)
+            if name in histories and len(sums := histories[name].sums[histories[name].sums[:, 0] > 0]):
+                rows = ((np.arange(_DWELL_STEPS) + 0.5) / _DWELL_STEPS * len(sums)).astype(int)
+                courses[name] *= np.exp(rounding * np.round(np.log(sums[rows, 1] / sums[rows, 0] / typed) / rounding))
+                self._dwells[name] = self._modes[name] = float(np.median(courses[name]))
+        steps = list(zip(*courses.values(), strict=True))
+        for step in set(steps) - self._specified_at.keys():
+            moved = _dwelling_at(stage, dict(zip(courses, step, strict=True)))
+            self._specified_at[step] = stage_spectra(moved, self._frequency, reference.q, reference.slope).fds
+        if steps:
+            self._specified = np.mean([self._specified_at[step] for step in steps], axis=0)
 
     def result(
         self, modes: Mapping[str, ModeResult], level: LevelVerdict, running: TimeSegment, kurtosis: float | None
@@ -176,7 +206,8 @@ class Delivery:
             found += list(shares[(frequency >= sweep.low) & (frequency <= sweep.high)])
         # In noise, a dwell that follows a resonance may be far from the frequency that the setup gives.
         for dwell in (sine for sine in stage.sines if not (sine.period or (sine.mode and stage.has_noise))):
-            near = shares[np.abs(np.log(frequency / dwell.low)) < math.log(_NEAR_DWELL)]
+            at = self._dwells[dwell.mode] if dwell.mode else dwell.low
+            near = shares[np.abs(np.log(frequency / at)) < math.log(_NEAR_DWELL)]
             # Near a dwell, damage depends strongly on frequency, so only half of the frequencies must reach it.
             found += [np.median(near)] if len(near) else []
         return bool(min(found, default=1.0) ** (20 / reference.slope) >= 10**-reference.tolerance_db)

@@ -215,6 +215,17 @@ def test_the_shape_does_not_count_while_the_controller_equalises(lab, tmp_path, 
     assert criteria_of(lab, tmp_path, NOISE, np.r_[unequalised, lab.noise(SECONDS)])["shape"] is is_met
 
 
+@pytest.mark.parametrize(("natural", "drive"), [(80, 80), (77, 77), (74, 74), (86, 86), (74, 68)])
+def test_a_dwell_on_a_mode_is_judged_at_the_measured_resonance(lab, tmp_path, natural, drive):
+    reference = f'sines = [{{ mode = "m", amplitude = 1 }}]\nduration = {SECONDS}'
+    setup = parse_setup(lab.channels + SETUP.format(gain=1, stress=1e5, reference=reference))
+    base = tone(lab, drive, 1)
+    applied = analyze(lab.save(tmp_path / "run.h5", base=base, tip=lab.response(base, {natural: 1})), setup).reference
+    assert applied.criteria == {"shape": drive == natural, "level": True, "duration": True}
+    if drive == natural:
+        assert (applied.share, applied.least_share, applied.share_at_modes["m"]) == approx((1, 1, 1), rel=0.1)
+
+
 def test_a_dwell_at_the_wrong_frequency_has_the_wrong_shape(lab, tmp_path):
     dwell = np.sin(2 * np.pi * 50 * np.arange(12 * lab.rate) / lab.rate)
     reference, _ = played(lab, tmp_path, dwell, "sines = [{ frequency = 80, amplitude = 1 }]\nduration = 10")
