@@ -25,6 +25,7 @@ _LEAST_STEADY = 0.09  # A gauge that matches the accelerometers for a smaller fr
 _IMPORTANT = 0.05  # A mode with this fraction of the gauge's variance gets notes on its fit.
 _OUT_OF_PHASE = 45  # Degrees between the gauge and a mode, beyond which the stress's sign is uncertain.
 _INSIDE_BAND = 1.01  # A mode keeps the setup's `band` if its measured frequency is inside both edges by this factor.
+_CHECK_POLARITY = "An accelerometer that is upside down has the same effect: if one is, give its channel scale = -1."
 
 
 def setup_from_gauge(path: Path, gauges: Sequence[str] = (), *, onto: str | None = None) -> tuple[str, list[str]]:
@@ -95,7 +96,9 @@ def _fit_gauge(measurement: Measurement, modes: Sequence[Mode], gauge: str) -> t
     if steady < 1:
         seconds = steady * len(signals[gauge]) / measurement.rate
         if steady < _LEAST_STEADY:
-            raise ValueError(f"Gauge '{gauge}' soon stops matching the accelerometers. Check it, and record again.")
+            raise ValueError(
+                f"Gauge '{gauge}' soon stops matching the accelerometers. Check it, and record again. {_CHECK_POLARITY}"
+            )
         signals = {name: signal[: int(steady * len(signal))] for name, signal in signals.items()}
         fits, _ = _fits(measurement, signals, modes, gauge)
         notes.append(f"Gauge '{gauge}' stops matching the accelerometers after {seconds:.3g} s; later data is unused.")
@@ -104,7 +107,7 @@ def _fit_gauge(measurement: Measurement, modes: Sequence[Mode], gauge: str) -> t
     if explained < _USABLE:
         raise ValueError(
             f"The modes explain only {max(explained, 0):.0%} of the variance of gauge '{gauge}'. Check the gauge's "
-            "wiring and position, or shake harder."
+            f"wiring and position, or shake harder. {_CHECK_POLARITY}"
         )
     seconds = len(signals[gauge]) / measurement.rate
     about = f"gauge '{gauge}', fitted over {seconds:.3g} s; the modes explain {explained:.1%} of its variance"
@@ -143,4 +146,5 @@ def _quality(gauge: str, fits: dict[str, "Fit"], explained: float) -> Iterator[s
         if is_important and abs(fit.lag) > _OUT_OF_PHASE:
             yield f"The gauge is {abs(fit.lag):.0f}° out of phase with mode '{name}': the stress's sign is uncertain."
     if explained < _GOOD:
-        yield f"The fit at '{gauge}' is poor: the gauge has noise, or a mode that the accelerometers do not measure."
+        causes = "the gauge has noise, or a mode that the accelerometers do not measure"
+        yield f"The fit at '{gauge}' is poor: {causes}. {_CHECK_POLARITY}"

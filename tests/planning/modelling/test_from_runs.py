@@ -118,3 +118,11 @@ def test_a_model_that_the_specimen_bears_out_raises_no_doubt(tmp_path):
     dampings = [mode["damping"] for mode in tomllib.loads(text)["modes"].values()]
     assert dampings[:3] == pytest.approx([0.01, 0.02, 0.015], rel=0.1)
     assert not any("large" in note or "also" in note for note in notes)
+
+
+def test_a_refusal_names_an_accelerometer_that_is_upside_down(tmp_path):
+    modes = tuple(replace(mode, damping=0.04) for mode in GAUGED.modes)
+    run = recorded(tmp_path, modes=modes, excitation=Random.flat(20.0, 600.0, 0.02))
+    upside_down = CHANNELS.replace('role = "response"', 'scale = -1\nrole = "response"')
+    with pytest.raises(ValueError, match="upside down"):
+        setup_from_gauge(run, onto=upside_down)
