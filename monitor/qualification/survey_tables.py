@@ -19,7 +19,9 @@ _OWN_WORDS = re.compile(rf"({_OWN_CURVE.pattern})s?|high|low|upper|lower|control
 #: Headings of the control channel, the surest first.
 _CONTROL = re.compile("control(?!ler)|ctrl|pilot"), re.compile("base|table|fixture"), re.compile("input")
 #: The word that marks a column as the real part (group 1) or the imaginary part of a complex curve.
-_COMPLEX_PART = re.compile(r"(?:(?<![a-z])|(?-i:(?=[RI][a-z])))(?:(real|re)|imaginary|imag|im)(?![a-z])(?:[ _]part)?", re.I)
+_COMPLEX_PART = re.compile(
+    r"(?:(?<![a-z])|(?-i:(?=[RI][a-z])))(?:(real|re)|imaginary|imag|im)(?![a-z])(?:[ _]part)?", re.I
+)
 _TYPICAL_TOP = 0.95  # The quantile that stands for the control's highest level. An offset makes the first lines higher.
 
 
