@@ -2,10 +2,11 @@
 
 import codecs
 import io
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from pathlib import Path
 from typing import Protocol
 
@@ -19,12 +20,15 @@ from .formats import Loader, Source, delimited, find_format
 from .formats.compressed import is_compressed
 from .formats.grid import Line
 from .formats.spool import spool_columns
+from .formats.title_rate import rate_in
 from .signal_file import SignalFile
 from .text import SAMPLE_BYTES, find_encoding
-from .timing import find_dropped_samples, find_jumps, measure_spacing, typical_step
+from .timing import find_dropped_samples, find_jumps, find_rate_change, measure_spacing, typical_step
 
 _FEWEST_LINES, _FIRST_LINES = 1000, 4096  # lines from which a text file's layout and sample rate are detected
 _TEXT_BYTES = 2**20  # bytes read at a time
+_WORD = re.compile(r"[^\W\d_eE]")  # a letter that is no exponent; few rows of numbers have one
+_RECENT_TIMES = 1000  # rows of a time column that are kept, to see a change of sample rate across short writes
 _MOST_SEGMENTS = 64  # TDMS segments that each poll parses again; earlier segments are skipped
 
 
@@ -154,18 +158,35 @@ class _Text(GrowingFile):
             self._warnings = file.warnings
         self._grid = delimited.find_grid(Source(path, decimal=selection.decimal), iter(lines))
         self._unread = list(self._grid.lines)
+        self._heading = [text for _, text in lines[: len(lines) - len(self._unread)] if text.strip()]
+        self._recent_times, self._change = np.empty(0), ""  # `_change` says why the rest of the file cannot be read.
         self._overlap: list[Line] = []  # The last row read. It is parsed again, to show a jump in time after it.
         self._time = self._find_time(self._unread[: len(self._unread) - len(lines) + len(first)])
 
     def read(self, is_final: bool) -> Iterator[np.ndarray | Pause]:
         for warning in self._warnings:
             self._selection.warn(warning)
-        while (lines := self._unread or self._next_lines()) is not None:
+        while not self._change and (lines := self._unread or self._next_lines()) is not None:
             self._unread = []
-            yield from self._parse(lines)
+            yield from self._parse(rows := list(takewhile(lambda line: not self._is_new_heading(line[1]), lines)))
+            if len(rows) < len(lines):
+                self._change = f"line {lines[len(rows)][0]} is a heading with other columns or another sample rate"
+        if self._change:
+            message = f"{self.path}: {self._change}, so the rest is not read. Have the data logger start a new file."
+            self._selection.warn(message)
+            raise FileError(message)
         self.has_unfinished_row = bool(self._rest) and not is_final
         if is_final and self._rest:
             yield from self._parse([(self._count + 1, self._rest)])
+
+    def _is_new_heading(self, text: str) -> bool:
+        """Return whether a line names the table's columns, or states its sample rate, unlike the first heading."""
+        if not _WORD.search(text) or text.endswith(tuple(self._heading)):
+            return False
+        header, cells = self._grid.header, self._grid.split(text.lstrip("#% "))
+        names = tuple(filter(_WORD.search, header.names))
+        is_heading = sum(cell.strip().startswith(names) for cell in cells) >= max(min(len(names), 2), len(cells) / 2)
+        return is_heading or bool(header.sample_rate and rate_in([cells]) not in (None, header.sample_rate))
 
     def _next_lines(self) -> list[Line] | None:
         """Read more of the file, and return the lines that are now complete, or None at the end of the file."""
@@ -207,6 +228,8 @@ class _Text(GrowingFile):
 
     def _parse(self, lines: list[Line]) -> Iterator[np.ndarray | Pause]:
         """Yield the samples and pauses in `lines`. A line that is not numeric is found by bisection, and skipped."""
+        if self._change:
+            return
         try:
             columns = self._columns(self._overlap + lines)
         except FileError as error:
@@ -225,9 +248,15 @@ class _Text(GrowingFile):
         self._overlap = next(([line] for line in reversed(lines) if self._is_row(line)), [])
         if self._time:
             name, step, jitter = self._time
-            for row in find_jumps(times := columns[name].read(0, count), step, jitter):
+            times = columns[name].read(0, count)
+            recent = np.append(self._recent_times, times[start:])
+            if (changed := find_rate_change(recent, step, jitter)) is not None:
+                self._change = f"the sample rate changes from {self.rate:.6g} Hz soon after time {recent[changed]:.10g}"
+                count = max(count - len(recent) + changed, start, 1)
+            self._recent_times = recent[-_RECENT_TIMES:]
+            for row in find_jumps(times[:count], step, jitter):
                 yield rows[start:row]
                 missing, start = round(float(times[row] - times[row - 1]) / step) - 1, row
                 cause = f"The time column of {self.path.name} jumps from {times[row - 1]:.10g} to {times[row]:.10g}"
                 yield Pause(missing / self.rate if missing > 0 else None, cause)
-        yield rows[start:]
+        yield rows[start:count]

@@ -23,6 +23,7 @@ _LAST_DIGIT_SLACK = 1e-3  # allowance for binary rounding, in units of the last 
 _BINARY_ROUNDING = 1e-6  # the relative rounding error allowed in the difference of two printed times
 _LEAST_DRIFT = 3  # time steps; a smaller deviation from a straight line is jitter, however short the column
 _FEWEST_ROUNDED = 3  # Fewer long time steps than this are lost rows, not the effect of rounding.
+_RATE_ROWS, _RATE_CHANGE = 200, 0.01  # A new sample rate changes the time that 200 rows take by more than 1 %.
 _STANDARD_ERRORS = 3  # The uncertainty of the fitted time step is this many standard errors.
 
 
@@ -133,6 +134,15 @@ def find_jumps(times: np.ndarray, step: float, jitter: float) -> np.ndarray:
         steps, last_digit = np.diff(times), (1 - _LAST_DIGIT_SLACK) * _printed_resolution(times)[1:]
         allowed = np.maximum(max(_LOST_ROW * step, 2 * jitter), last_digit)
         return np.flatnonzero((steps - step >= allowed) | (-steps >= allowed)) + 1
+
+
+def find_rate_change(times: np.ndarray, step: float, jitter: float) -> int | None:
+    """Return a row shortly before a time column leaves its `step` for good, or None. Jumps are no change."""
+    allowed = _RATE_CHANGE * _RATE_ROWS * step + 2 * jitter + _printed_resolution(np.nan_to_num(times)).max()
+    is_off = np.abs(np.diff(times[::_RATE_ROWS]) - _RATE_ROWS * step) > allowed
+    is_off &= ~np.isin(np.arange(len(is_off)), (find_jumps(times, step, jitter) - 1) // _RATE_ROWS)
+    lasting = np.flatnonzero(is_off[:-2] & is_off[1:-1] & is_off[2:])  # A late time stamp is soon made up.
+    return max(int(lasting[0]) - 1, 0) * _RATE_ROWS if len(lasting) else None
 
 
 def find_dropped_samples(time: Column) -> DroppedSamples | None:

@@ -123,6 +123,45 @@ def test_a_writer_that_restarts_in_the_middle_of_a_row_leaves_a_pause(tmp_path):
     assert reader.pauses == [(4500, None), (5000, pytest.approx(100 / RATE))]
 
 
+@pytest.mark.parametrize("rows_per_write", [50, 6000])
+@pytest.mark.parametrize(
+    ("header", "rate", "cause"),
+    [
+        ("time (s),tip (g),base (g)\n", RATE, "heading"),
+        ("time (s),base (g),tip (m/s^2)\n", RATE, "heading"),
+        ("time (s),base (g),tip (g)\n", 2 * RATE, "sample rate changes"),
+        ("", 1.05 * RATE, "sample rate changes"),
+        ("", 0.8 * RATE, "sample rate changes"),
+    ],
+)
+def test_rows_appended_in_another_layout_or_at_another_rate_are_refused(tmp_path, header, rate, cause, rows_per_write):
+    (path := tmp_path / "log.csv").write_text(table(), encoding="utf-8")
+    (reader := Reader(path)).poll()
+    lines = [header, *(f"{6000 / RATE + row / rate:.7f},1,2\n" for row in range(1500))]
+    for first in range(0, len(lines), rows_per_write):
+        with path.open("a", encoding="utf-8") as file:
+            file.writelines(lines[first : first + rows_per_write])
+        reader.poll()
+    np.testing.assert_array_equal(reader.samples[:6000], SIGNAL)
+    assert len(reader.samples) <= (6000 if cause == "heading" else 6800)
+    assert cause in str(reader.follower.error) and cause in reader.selection.warnings[-1]
+
+
+def test_a_new_sample_rate_in_the_title_of_a_table_without_times_is_refused(tmp_path):
+    parts = [f"Sample rate: {rate} Hz\nbase (g),tip (g)\n" + "1,2\n3,4\n" * 2500 for rate in (RATE, RATE, 2 * RATE)]
+    (path := tmp_path / "log.csv").write_text("".join(parts), encoding="utf-8")
+    (reader := Reader(path)).poll()
+    assert len(reader.samples) == 10_000 and "sample rate" in str(reader.follower.error)
+
+
+def test_coarse_times_and_a_remark_are_no_change_of_layout(tmp_path):
+    rows = [f"{row / RATE:.3f},1,2\n" for row in range(12_000)]
+    rows.insert(7000, "# base and tip were taped again\n")
+    (path := tmp_path / "log.csv").write_text("time (s),base (g),tip (g)\n" + "".join(rows), encoding="utf-8")
+    (reader := Reader(path)).poll()
+    assert (len(reader.samples), reader.follower.error) == (12_000, None)
+
+
 def test_a_file_that_is_written_again_counts_once_and_one_that_is_begun_again_follows_a_pause(tmp_path):
     reader = Reader(path := tmp_path / "log.csv")
     for text in (table(0, 2000), "", table(0, 1500), table(0, 3000), "time", table(3000, 6000, start=0.0)):
