@@ -11,9 +11,10 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ..streaming.compiled import kernel
-from ..streaming.simd import WIDTH, below, greater, keep, load, rises, unbounded
+from ..streaming.simd import WIDTH, below, greater, keep, load, prefetch, rises, unbounded
 
 _BLOCK = 16384  # Samples searched at once, few enough that their reversals are still cached when they are counted.
+_AHEAD = 512  # Samples by which memory is read ahead: one page, where the processor's own prefetching stops.
 _WORTH_A_SWEEP = 0.1  # Another SIMD pass follows if the last one removed more than this share of the reversals.
 _ONE, _TWO, _THREE = np.uint64(1), np.uint64(2), np.uint64(3)  # Unsigned indices skip numba's check for negative ones.
 _lowest_bit: Any = trailing_zeros
@@ -149,6 +150,7 @@ def _copy_reversals(x: np.ndarray, reversals: np.ndarray) -> int:
     """Copy the values at the reversals of `x`. Returns their number, or -1 if a sample is not finite."""
     i, n, not_finite = 0, 0, 0
     while i + WIDTH + 2 <= len(x):
+        prefetch(x, i + _AHEAD)
         a, b, c = load(x, i), load(x, i + 1), load(x, i + 2)
         n = keep(reversals, n, b, below(a, b) ^ below(b, c))
         not_finite |= unbounded(a)

@@ -4,17 +4,13 @@ The four-point rule with the residue counted as half cycles gives the standard's
 report as one cycle what the standard reports as two equal halves.
 """
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..streaming.cores import cores
 from .four_point import close_in_order, count_samples, find_reversals
 from .residue import Residue
-
-_PART = 2**22  # Samples of a whole history that one thread counts at a time.
 
 
 @dataclass(frozen=True)
@@ -137,23 +133,10 @@ def count_cycles(x: ArrayLike, residue: Residue = "half") -> Cycles:
         >>> float(cycles.count[cycles.range == 4].sum())
         1.5
     """
-    # A cycle that closes within a part of the history also closes in the whole. So the parts are counted in parallel,
-    # and then their residues are counted as one history.
-    x, counter = _history(x), RainflowCounter()
-    (ranges, means), starts, total = np.empty((2, len(x) + 1)), range(0, len(x), _PART), 0
-
-    def count(start: int) -> tuple[np.ndarray, int]:
-        part = x[start : start + _PART]
-        left, n = _close(part[:1], part, ranges[start // 2 :], means[start // 2 :])
-        return np.append(left, part[-1]), n
-
-    with ThreadPoolExecutor(cores()) as threads:
-        counted = list((threads.map if len(starts) > 1 else map)(count, starts))
-    for start, (_, n) in zip(starts, counted, strict=True):
-        for column in (ranges, means):
-            column[total : total + n] = column[start // 2 : start // 2 + n]
-        total += n
-    rest = join(*(counter.feed(left) for left, _ in counted), counter.residue(residue))
-    counts = np.ones(end := total + len(rest))
-    ranges[total:end], means[total:end], counts[total:] = rest.range, rest.mean, rest.count
+    x = _history(x)
+    ranges, means = np.empty((2, len(x) + 1))  # The residue's cycles go into the same arrays, which saves a copy.
+    still_open, closed = _close(x[:1], x, ranges, means)
+    rest = count_reversals(np.concatenate([still_open, x[1:][-1:]]), residue)
+    counts = np.ones(end := closed + len(rest))
+    ranges[closed:end], means[closed:end], counts[closed:] = rest.range, rest.mean, rest.count
     return Cycles(ranges[:end], means[:end], counts)

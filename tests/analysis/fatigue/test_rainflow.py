@@ -2,7 +2,6 @@ import os
 import subprocess
 import sys
 from collections import Counter
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -61,14 +60,6 @@ def test_cutting_into_blocks_changes_nothing(x, bin_edges):
         parts.append(counter.feed(block))
         counter.residue()
     assert tally(join(*parts, counter.residue())) == tally(count_cycles(x))
-
-
-@pytest.mark.parametrize("residue", ["half", "repeated"])
-@given(x=histories, part=st.sampled_from([2, 4, 6, 64]))
-def test_counting_parts_side_by_side_changes_nothing(x, part, residue):
-    whole = count_cycles(x, residue)
-    with mock.patch("shakerlife.analysis.fatigue.rainflow._PART", part):
-        assert tally(count_cycles(x, residue)) == tally(whole)
 
 
 def test_a_long_history_that_closes_all_it_can_is_counted_as_a_stream_is():
