@@ -10,10 +10,11 @@ Level = Literal["note", "warning", "alarm"]
 
 @dataclass(frozen=True)
 class Kind:
-    """A kind of event, with its severity `level`.
+    """A kind of test event, with its severity `level`.
 
-    `marks` is the caution, if any, that is shown beside each life computed from the event's channel, mode or hotspot.
-    If the event recurs on the same channel within `patience` seconds, the earlier event is lengthened instead.
+    `marks` is a warning text, if any, that is shown beside each fatigue life computed from the event's channel, mode or
+    hotspot. If the event recurs on the same channel within `patience` seconds, the earlier event is lengthened instead
+    of a new one being logged.
     """
 
     level: Level
@@ -177,7 +178,10 @@ def stresses_in(warning: str) -> tuple[float, ...]:
 
 
 class EventLog:
-    """The log of a test's events from `origin` seconds: those detected, and those from the device or the operator."""
+    """The log of a test's events: those detected by the analysis, and those from the device or the operator.
+
+    `origin` is the time in seconds at which the analysis starts.
+    """
 
     def __init__(self, origin: float = 0.0) -> None:
         self._origin = origin
@@ -185,7 +189,10 @@ class EventLog:
         self._reported: dict[tuple[float, str, str, str], Event] = {}
 
     def add(self, events: Iterable[Event]) -> None:
-        """Log detected events, merging close repeats. After ten of a kind, each new one doubles the merge interval."""
+        """Log detected events. An event that recurs soon on the same channel lengthens the earlier log entry.
+
+        After ten entries of one kind on a channel, each new entry doubles the time within which repeats are merged.
+        """
         for event in events:
             earlier = self._detected.setdefault((event.kind, event.channel), [])
             patience = KINDS[event.kind].patience * 2.0 ** max(len(earlier) - 10, 0)
@@ -210,7 +217,10 @@ class EventLog:
         return [event for event in self._reported.values() if event.time >= self._origin]
 
     def in_force(self, now: float) -> list[Event]:
-        """Return the events up to `now` (s) that affect the results, with any sensor faults found before the start."""
+        """Return all detected events, and those device or operator events up to `now` (s) that affect the results.
+
+        Of the device's and operator's events before the analysis started, only those about sensors are included.
+        """
         return self.detected() + [
             event
             for event in self._reported.values()

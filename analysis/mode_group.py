@@ -160,7 +160,7 @@ class ModeGroup:
     def _missing_time(
         self, damage: HotspotDamage, timeline: Timeline, raised: set[tuple[str, str]], verdict: Verdict
     ) -> float:
-        """Return the seconds in which the shaker may have run while the hotspot's stress was not known."""
+        """Return the seconds of shaking for which the hotspot's stress is unknown, due to gaps or sensor faults."""
         dead = any((kind, each) in raised for kind in ("dead_channel", "spike") for each in damage.stress.inputs)
         if not (dead or ("gap", "") in raised or verdict.sensor_was_off):
             return 0.0

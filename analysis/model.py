@@ -21,7 +21,7 @@ _IN_PHASE = 0.1  # The sine of the largest phase at which a stress FRF's first r
 
 
 def is_residual(name: str) -> bool:
-    """Return whether a mode's name marks it as the static residual, which has no resonance to measure."""
+    """Return whether a mode's name marks it as the pseudo-mode for the static stress of all omitted modes."""
     return name.rsplit("_", 1)[-1] == RESIDUAL
 
 
@@ -79,19 +79,25 @@ class ModeEstimate:
 
 @dataclass(frozen=True)
 class StressFRF:
-    """Signed stress per unit of base acceleration, in MPa per m/s², at rising frequencies."""
+    """A stress frequency response function: complex stress per base acceleration, in MPa per m/s².
+
+    `frequency` is in Hz, in ascending order.
+    """
 
     frequency: tuple[float, ...]
     value: tuple[complex, ...]
 
     @property
     def peak(self) -> float:
-        """The frequency of the highest stress in Hz or, if that is 0 Hz, a quarter of the last frequency."""
+        """The frequency in Hz at which the FRF peaks. If that is 0 Hz, a quarter of the FRF's top frequency instead."""
         return self.frequency[int(np.argmax(np.abs(self.value)))] or self.frequency[-1] / 4
 
     @property
     def starts_static(self) -> bool:
-        """Whether the first row is well below resonance and in phase with the base, and so holds down to 0 Hz."""
+        """Whether the FRF's first point is quasi-static, so that its value can be extended down to 0 Hz.
+
+        That point must be well below the resonance, and its value must be nearly real.
+        """
         return self.frequency[0] <= self.peak / 4 and abs(self.value[0].imag) <= _IN_PHASE * abs(self.value[0])
 
 
@@ -146,7 +152,7 @@ class Hotspot:
 
 @dataclass(frozen=True)
 class Limits:
-    """The test's limits, each of which raises an event. `damage` is a fraction of the life; `rms` is in MPa."""
+    """The test's limits. Exceeding one logs an event. `damage` is a fraction of the life; `rms` is stress in MPa."""
 
     frequency_drop: float | None = None
     damage: float | None = None

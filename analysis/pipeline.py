@@ -98,7 +98,10 @@ class Analysis:
         return {name: damage for _, group in self._groups for name, damage in group.lives.hotspots.items()}
 
     def report(self, event: Event) -> None:
-        """Log an event from the device, file or operator. Report an operator's event before the samples at its time."""
+        """Log an event that comes from the device, the file or the operator.
+
+        An operator's event must be reported before the samples recorded at that time are fed to the analysis.
+        """
         if self.log.report(event) and event.kind in MARKS and event.time >= self.rig.origin:
             self._coming_marks = sorted([*self._coming_marks, event], key=lambda mark: mark.time)
 
@@ -199,9 +202,10 @@ class Analysis:
         return bool(shared or (dead_channels and out >= self.model.failures_needed))
 
     def result(self, views: Iterable[str] = (), of: Iterable[str] | None = None) -> Result:
-        """Return the results so far. Until `flush` is called they lag the samples by about a second of filter delay.
+        """Return the analysis results so far. They lag the samples by about a second until `flush` is called.
 
-        `views` names the plots and tables whose data to include, for each hotspot or specimen, or only those in `of`.
+        `views` names the plots and tables whose data to include. `of` names the hotspots or specimens for which to
+        include that data; by default, all of them.
         """
         locked_until = max(group.tracking.locked_until for _, group in self._groups)
         rig, events, applied = self.rig, self._events(), self.rig.timeline(locked_until)

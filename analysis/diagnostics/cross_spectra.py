@@ -57,10 +57,11 @@ def _windowed(lines: np.ndarray, at: int) -> Any:
 
 @kernel
 def add_products(spectra: np.ndarray, edges: np.ndarray, before: np.ndarray, sums: np.ndarray) -> None:
-    """Sum each channel's auto-spectrum and cross-spectrum with the base, over the FFT frames between two `edges`.
+    """Sum each channel's auto-spectrum, and its cross-spectrum with the base, over batches of FFT frames.
 
-    `spectra` is channels × frames × lines, with over ten lines. `sums` is batches × channels × 3 × lines, and its first
-    batch continues from the sums `before`. A Hann window is applied. The first two lines and the last are skipped.
+    `edges` are the frame numbers that separate the batches. `spectra` is channels × frames × lines, with over ten
+    lines. The output `sums` is batches × channels × 3 × lines, and its first batch continues from the sums `before`. A
+    Hann window is applied. The first two lines and the last are skipped.
     """
     (channels, frames, length), lines = spectra.shape, sums.shape[3]
     for batch in range(len(sums)):

@@ -16,10 +16,11 @@ _FEWEST_SAMPLES = 64  # A last frame with fewer samples is skipped, because it c
 
 
 class GaugeComparison:
-    """Compares the modelled stress with the stress from a strain gauge. The filter `route` outputs both signals.
+    """Compares a hotspot's modelled stress with the stress from a strain gauge.
 
-    Only the part of the gauge's signal that is coherent with the model is compared, so noise, sign and delay do not
-    matter. Frames that are mostly incoherent, as after the gauge has cracked, are summed separately.
+    `route` is the filter bank that computes both stresses. Only the part of the gauge's signal that is coherent with
+    the model is compared, so noise, sign and delay do not matter. Frames that are mostly incoherent, as after the gauge
+    has cracked, are used only if no frame is coherent.
     """
 
     def __init__(self, source: Source, route: FilteredRoute) -> None:

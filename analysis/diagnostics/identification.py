@@ -5,7 +5,7 @@ The whole segment is transformed at once, with no window. Near a mode, response 
     R = (g·f²·A + t·f) / (fn² − f² + 2iξ·fn·f) + slowly varying terms,
 
 where A is the base, g is participation × shape, and t stands for the motion at the segment's two ends. That holds for
-noise, sweeps, shocks, earthquakes and ring-downs alike. Modes are fitted and subtracted one by one, the highest first.
+noise, sweeps, shocks, earthquakes and ring-downs alike. Modes are fitted and subtracted in turn, tallest peak first.
 """
 
 from dataclasses import dataclass, replace
@@ -124,7 +124,7 @@ def find_resonances(base: np.ndarray, response: np.ndarray, rate: float) -> list
 
 
 def _tapered(signals: np.ndarray) -> np.ndarray:
-    """Taper both ends of the signals, since spectral leakage gives false peaks. A start from rest is not tapered."""
+    """Taper both ends of the signals against spectral leakage. The start is not tapered if they begin at rest."""
     still = (np.ptp(signals[:, :16], axis=1) < _AT_REST * np.ptp(signals, axis=1)).all()
     rise = np.interp(np.linspace(0, 1, signals.shape[1]), [0, _TAPER, 1 - _TAPER, 1], [still, 1, 1, 0])
     return signals * np.sin(np.pi / 2 * rise) ** 2
@@ -151,7 +151,10 @@ def _binned(signals: np.ndarray, rate: float) -> _Lines:
 
 
 def _heights(lines: _Lines) -> np.ndarray:
-    """Return the smoothed magnitude of (response − base) / base, interpolated across bins of low coherence."""
+    """Return the smoothed spectral ratio |(response − base) / base|, in which resonances show as peaks.
+
+    The ratio is interpolated across frequency bins of low coherence.
+    """
     places, f = np.arange(len(lines.frequency)), lines.frequency
     low = np.minimum(np.searchsorted(f, (1 - _SMOOTHING) * f), np.maximum(places - 2, 0))
     high = np.maximum(np.searchsorted(f, (1 + _SMOOTHING) * f), np.minimum(places + 3, len(f)))
@@ -182,7 +185,10 @@ def _fit(lines: _Lines, centre: float) -> _Fit | None:
     slow = [lines.base, x * lines.base, lines.ends, x * lines.ends]
 
     def solve(terms: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Fit the response spectrum by least squares. Return the coefficients, the residuals, and the variances."""
+        """Fit the response spectrum as a weighted sum of the spectra `terms`, by least squares.
+
+        Return the coefficients, each frequency bin's squared residual, and the coefficients' unscaled variances.
+        """
         rows = (weights * np.array(terms)).reshape(len(terms), -1)
         normal = rows.conj() @ rows.T
         scale = (np.real(np.diag(normal)) + 1e-300) ** -0.5
@@ -216,7 +222,10 @@ def _fit(lines: _Lines, centre: float) -> _Fit | None:
 
 
 def _is_separate_mode(fit: _Fit, others: list[_Fit]) -> bool:
-    """Return whether a fit is a separate mode, not the residue or a harmonic of another, slightly nonlinear mode."""
+    """Return whether a fitted pole is a real mode, rather than noise or an artefact of one of the `others`.
+
+    A slightly nonlinear mode leaves such artefacts: small peaks beside its own, and harmonics.
+    """
     for other in others:
         ratio = abs(fit.pole) / abs(other.pole)
         beside = abs(ratio - 1) < _RESIDUE_BAND and fit.peak < _RESIDUE_PEAK * other.peak
@@ -228,7 +237,7 @@ def _is_separate_mode(fit: _Fit, others: list[_Fit]) -> bool:
 
 
 def _is_precise(fit: _Fit, lines: _Lines) -> bool:
-    """Return whether a fitted pole is precise enough to report. A strong mode may have a larger error."""
+    """Return whether a fitted pole is precise enough to report. A strong mode is allowed a larger error."""
     shows = np.sum(np.abs(fit.motion(lines)) ** 2) > _VISIBLE * np.sum(np.abs(lines.response) ** 2)
     by_chance = lines.near(abs(fit.pole)).count.sum() / _LINES_PER_ERROR
     per_gain, most = _VISIBLE_ERROR if shows else _FAINT_ERROR
@@ -236,7 +245,7 @@ def _is_precise(fit: _Fit, lines: _Lines) -> bool:
 
 
 def _as_resonances(fits: list[_Fit], lines: _Lines) -> list[Resonance]:
-    """Convert fitted modes to resonances, each with the share of the response's variance that lies nearest to it."""
+    """Convert fitted modes to `Resonance` objects, each with the share of the response's variance in its band."""
     natural = np.array([abs(fit.pole) for fit in fits])
     edges = np.searchsorted(lines.frequency, np.r_[0, np.sqrt(natural[1:] * natural[:-1]), 2 * natural[-1:]])
     variance = np.r_[0, np.cumsum(np.sum(np.abs(lines.response) ** 2, axis=1) + lines.rest)]

@@ -41,7 +41,10 @@ class Fit:
 
 
 class Regression:
-    """Fits the spectra of signals to the modes' motion. The `base` acceleration is in m/s², and `rate` in Hz."""
+    """Estimates how much of each mode a signal contains, by least squares on the signal's spectrum.
+
+    `base` is the base acceleration in m/s², sampled at `rate` Hz.
+    """
 
     def __init__(self, base: np.ndarray, rate: float, modes: Sequence[Mode]) -> None:
         self._window, self._modes = tukey(len(base), _TAPER), modes
@@ -91,7 +94,11 @@ class Regression:
         )
 
     def amplification(self, mode: Mode, motion: np.ndarray) -> float:
-        """Return the ratio of modal to base rms acceleration near resonance, or 0 if the two are incoherent."""
+        """Return a mode's resonant amplification: ω² × its rms displacement, over the base's rms acceleration.
+
+        `motion` is the displacement's spectrum, and only frequencies near the mode count. Returns 0 if the motion is
+        not coherent with the base.
+        """
         near = self._near(mode)
         driven = self.driven(mode)[near]
         explained = abs(np.vdot(driven, motion[near])) / (np.linalg.norm(driven) or 1)
@@ -100,7 +107,10 @@ class Regression:
         return float((2 * np.pi * mode.frequency) ** 2 * explained / (np.linalg.norm(self._base[near]) or np.inf))
 
     def steady_share(self, mode: Mode, signal: np.ndarray, motion: np.ndarray) -> float:
-        """Return the fraction of the record that passes before the ratio `signal` / `motion` changes, as at a crack."""
+        """Return the fraction of the record during which a signal stays proportional to a mode's motion.
+
+        `signal` and `motion` are spectra. Their ratio changes when, for example, the specimen cracks.
+        """
         near = self._near(mode)
         count = _PARTS * -(-(near.stop - near.start) // _PARTS)
         y, x = (np.fft.ifft(each[near], count).reshape(_PARTS, -1) for each in (signal, motion))

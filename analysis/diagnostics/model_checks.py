@@ -68,7 +68,10 @@ class ModelChecks:
         self._stress = ModelledStress(self._layout, modes, [sensor.factor for sensor in self._sensors])
 
     def findings(self, spectra: CrossSpectra, frames: float, gain_ratios: Mapping[str, float]) -> list[Finding]:
-        """Return the mismatches between the model and the `spectra`. `frames` is the number of averages."""
+        """Return warnings about mismatches between the model and the measured `spectra`, averaged over `frames`.
+
+        `gain_ratios` is, for each mode, the ratio of the measured participation factor × mode shape to the setup's.
+        """
         self._run_checks(spectra, frames)
         explained = self.miswired or any(kind == "sensitivity" for kind, _, _ in self._findings)
         return self._findings + ([] if explained else list(dict.fromkeys(self._gain_mismatches(gain_ratios))))
@@ -167,7 +170,7 @@ class ModelChecks:
             yield "sensitivity" if least_effect > allowed else "sensor_mismatch", name, message
 
     def _effect(self, hotspots: list[Hotspot], sensor: str, gain: float, delay: float, power: np.ndarray) -> float:
-        """Return the largest factor by which a sensor's `gain` error and `delay` (s) would change any life."""
+        """Return the largest factor by which a sensor's `gain` error and `delay` (s) change a hotspot's life."""
         if (gain, delay) == (1, 0):
             return 1.0
         f = self._stress.frequency
@@ -204,8 +207,9 @@ class ModelChecks:
     def _omitted_modes(self, power: np.ndarray) -> Iterator[Finding]:
         """Yield a warning for each hotspot whose life depends on the static stress of modes that the setup omits.
 
-        Over all modes, participation × shape adds up to 1. The shortfall is modelled as one more mode, with the first
-        mode's stress per unit velocity and either sign.
+        Over all modes, participation factor × mode shape adds up to 1. What the listed modes lack of that sum is
+        modelled as one higher mode. It has the first mode's ratio of stress to velocity, and both signs of its stress
+        are tried.
         """
         top = self._stress.frequency[np.searchsorted(np.cumsum(power), _SHAKEN_BAND * power.sum())]
         for hotspot in self._hotspots:

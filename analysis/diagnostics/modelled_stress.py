@@ -12,7 +12,7 @@ _AROUND_A_MODE = np.sinh(np.linspace(-5, 5, 101))
 
 
 def bending(modes: list[Mode], sensor: str, frequency: np.ndarray) -> np.ndarray:
-    """Return a sensor's modelled acceleration relative to the base, per base acceleration, at each frequency (Hz)."""
+    """Return the modelled transfer function (sensor − base) / base of acceleration, at each frequency (Hz)."""
     motion = sum((mode.shape.get(sensor, 0.0) * mode.receptance(frequency) for mode in modes), 0j * frequency)
     return -((2 * np.pi * frequency) ** 2) * motion
 
@@ -44,7 +44,7 @@ class ModelledStress:
         self.from_base = self.gains.sum(axis=1)
 
     def power(self, density: np.ndarray) -> np.ndarray:
-        """Return the variance at each `frequency`, from a PSD given on the stress filter's FFT lines."""
+        """Convert a PSD on the stress filter's FFT lines to the variance in each bin of `self.frequency`."""
         return self._sampled(density) * self._widths
 
     def life_factor(

@@ -49,10 +49,11 @@ class Resonance:
 
 
 def peaks_of(height: np.ndarray, lowest: float = LOWEST_RESONANCE) -> dict[int, tuple[int, int]]:
-    """Return a curve's peaks above `lowest`, highest first, as {peak's index: (first, stop) indices of its extent}.
+    """Return the peaks of the curve `height` that are taller than `lowest`, tallest first.
 
-    A peak extends on each side to a valley beyond which the curve rises to twice the valley's height. The extent on
-    each side is at most half the peak's frequency.
+    The result maps each peak's index to the (first, stop) indices of its extent. A peak extends on each side to a
+    valley beyond which the curve rises to twice the valley's height. The extent on each side is at most half the peak's
+    frequency.
     """
     left, peaks = height.copy(), {}
     while len(peaks) < _MOST_PEAKS and left.max(initial=0) > lowest:
@@ -68,10 +69,11 @@ def peaks_of(height: np.ndarray, lowest: float = LOWEST_RESONANCE) -> dict[int, 
 def half_power_resonances(
     frequency: np.ndarray, magnitude: np.ndarray, lowest: float, cut_off_too: bool = True
 ) -> list[Resonance]:
-    """Return the resonances of a transmissibility |T|: its peaks above `lowest` that stand out from its scatter.
+    """Find the resonances in a transmissibility |T|, with their damping from the half-power bandwidth.
 
-    Near one mode, 1/|T|² is a parabola in f². It is fitted between the half-power points, or closer to the peak if
-    another mode is near. `cut_off_too` includes a peak that an end of the curve cuts off. The gain has no sign.
+    A peak must be taller than `lowest` and stand out from the noise. Near one mode, 1/|T|² is a parabola in f². The
+    parabola is fitted between the half-power points, or closer to the peak if another mode is near. With `cut_off_too`,
+    incomplete peaks at the curve's ends are included. Each resonance's gain is a magnitude, with no sign.
     """
     from scipy.ndimage import median_filter
     from scipy.signal import find_peaks

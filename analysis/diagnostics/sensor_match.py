@@ -30,7 +30,7 @@ class Measured:
     error: float
 
     def nearest_to(self, ideal: float, bias: float = 0.0) -> float:
-        """Return the value nearest to `ideal` within the confidence interval, widened by a systematic `bias`."""
+        """Clip `ideal` to this measurement's confidence interval, which is first widened by `bias` on each side."""
         margin = _SIGNIFICANT * self.error + bias
         return float(np.clip(ideal, self.value - margin, self.value + margin))
 
@@ -51,11 +51,11 @@ class SensorMatch:
 def match(
     spectra: CrossSpectra, row: int, name: str, modes: list[Mode], rigid: float, share: float = 1.0
 ) -> SensorMatch | None:
-    """Return a response sensor's gain error and delay against the base, from the transmissibility below the `modes`.
+    """Estimate a response sensor's gain error and delay, from its transmissibility T below the first mode.
 
-    The fit is T = ±gain · e^(−iω·delay) · (1 + b·B), where B is the specimen's modelled deflection and b its factor.
-    Returns None unless the base is excited below `rigid` times the first mode's frequency. `share` is the fraction of
-    the excited lines that is fitted, from the lowest up.
+    The fit is T = ±gain · e^(−iω·delay) · (1 + b·B), where B is the specimen's modelled deflection and b is a fitted
+    scale factor. Returns None unless the base is excited below `rigid` times the first mode's frequency. Only the
+    lowest excited FFT lines are fitted, and `share` is their fraction of all the excited lines.
     """
     f, base, coherence = spectra.frequency, spectra.auto[0], spectra.coherence[row]
     first = min(mode.frequency for mode in modes)
@@ -81,7 +81,10 @@ def match(
 def _fit(
     terms: np.ndarray, values: np.ndarray, weights: np.ndarray, usual: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return a robust least-squares fit and its standard errors, with a prior of `usual` ± 1 on each coefficient."""
+    """Fit `values` as a weighted sum of `terms`, without outliers. Return the coefficients and standard errors.
+
+    The coefficients have a Gaussian prior, with the means `usual` and a standard deviation of 1.
+    """
     kept = weights = weights / weights.max()
     found, spread, scatter, usable = usual, np.eye(len(terms)), _LEAST_SCATTER, weights > 10 * _LEAK_WEIGHT
     middle = np.count_nonzero(usable) // 2

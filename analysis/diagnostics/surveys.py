@@ -63,13 +63,16 @@ class Survey:
         return float(self._across(resonance).max())
 
     def difference_db(self, other: "Survey", resonance: Resonance) -> float:
-        """Return the mean difference from another survey in dB, on the flank of a resonance where it is greater."""
+        """Return how much two surveys' transmissibilities differ around a resonance, in dB.
+
+        The difference is averaged below the peak and above it separately, and the larger absolute mean is returned.
+        """
         difference = 20 * np.log10(self._across(resonance) / other._across(resonance))
         return max(abs(float(flank.mean())) for flank in np.array_split(difference, 2))
 
     @property
     def moves_with_base(self) -> bool:
-        """Whether the transmissibility starts near 1 and has no deep notch, as for a part with no resonance."""
+        """Whether the part seems to move rigidly: its transmissibility starts near 1 and has no deep notch."""
         start = np.median(self.magnitude[:_NEIGHBOURS])
         notches = half_power_resonances(self.frequency, 1 / self.magnitude, _DEEP_NOTCH)
         return 1 / _NEAR_ONE < start < _NEAR_ONE and not notches
@@ -85,7 +88,7 @@ def is_excited(power: np.ndarray) -> np.ndarray:
 
 
 def is_coherent(coherence: np.ndarray) -> np.ndarray:
-    """Return a mask of the frequencies around which the response follows the base, as its `coherence` shows."""
+    """Return a mask of the frequencies where most neighbouring points have a high response-to-base `coherence`."""
     # Noise is coherent by chance in a point here and there, but not in most of its neighbours too.
     coherent = np.convolve(coherence > _COHERENT, np.ones(_NEIGHBOURS))
     return coherent[_NEIGHBOURS // 2 :][: len(coherence)] > _NEIGHBOURS / 2

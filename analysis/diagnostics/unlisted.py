@@ -37,7 +37,10 @@ class Unlisted:
 def unlisted_resonances(
     spectra: CrossSpectra, frames: float, row: int, name: str, modes: list[Mode], slope: float
 ) -> list[Unlisted]:
-    """Return the resonances at sensor `name` that the setup omits. `frames` counts averages; `slope` is the S-N k."""
+    """Return the resonances that are measured at the sensor `name`, but are missing from the setup's `modes`.
+
+    `row` is the sensor's row in `spectra`, `frames` is the number of averages, and `slope` is the S-N curve's exponent.
+    """
     f, base, coherence = spectra.frequency, spectra.auto[0], spectra.coherence[row]
     shaken = _excited_lines(spectra, frames, row)
     relative = np.maximum(spectra.auto[row] + base - 2 * spectra.cross[row].real, 0)
@@ -69,7 +72,7 @@ def unlisted_resonances(
 
 
 def strongest(found: list[Unlisted]) -> list[Unlisted]:
-    """Return the resonances that add notable damage, the most damaging first, without repeats from other sensors."""
+    """Return the resonances that add notable damage, worst first. One seen by several sensors is listed once."""
     kept: list[Unlisted] = []
     for each in sorted(found, key=lambda each: -each.factor):
         if each.factor > _REPORTED and not any(are_one_resonance(each.frequency, other.frequency, 0) for other in kept):
@@ -87,7 +90,7 @@ def resonates_below(spectra: CrossSpectra, frames: float, modes: list[Mode]) -> 
 
 
 def _excited_lines(spectra: CrossSpectra, frames: float, rows: int | slice) -> np.ndarray:
-    """Return a mask of the lines where the base is excited and each of the `rows` is significantly coherent with it."""
+    """Return a mask of the FFT lines where the base is excited and the channels `rows` are coherent with the base."""
     least, base = max(chance_coherence(frames, _BY_CHANCE), _LEAST_COHERENCE), spectra.auto[0]
     return (spectra.coherence[rows] > least) & (base > _LEAST_POWER * base.max())
 

@@ -50,7 +50,10 @@ class GrowingMatrix:
         _tally(self._counts, cycles.range / self._range_width, offsets / self._mean_width, cycles.count)
 
     def scaled(self, scale: float, static_mean: float) -> CycleMatrix:
-        """Return the occupied bins, for a stress of `scale` times the counted history plus `static_mean` (MPa)."""
+        """Return the rainflow matrix in MPa, for a stress of `scale` × the counted signal + `static_mean`.
+
+        Empty bins at the largest ranges and at the extreme means are left out.
+        """
         rows, columns = np.flatnonzero(self._counts.any(axis=1)), np.flatnonzero(self._counts.any(axis=0))
         if not len(rows):
             return CycleMatrix(np.zeros(1), np.zeros(1), np.zeros((0, 0)))

@@ -167,7 +167,11 @@ def _copy_reversals(x: np.ndarray, reversals: np.ndarray) -> int:
 def count_samples(
     x: np.ndarray, stack: np.ndarray, depth: int, ranges: np.ndarray, means: np.ndarray
 ) -> tuple[int, int]:
-    """Count the rainflow cycles of `x`. Returns the stack's depth (-1 for NaN or infinity) and the cycle count."""
+    """Rainflow-count the samples `x`, continuing from the open reversals `stack[:depth]`.
+
+    Returns the number of reversals left open (-1 if a sample is NaN or infinite), and the number of cycles written to
+    `ranges` and `means`.
+    """
     n = 0
     for start in range(0, max(len(x) - 2, 1), _BLOCK):
         turns = _copy_reversals(x[start : start + _BLOCK + 2], stack[depth:])

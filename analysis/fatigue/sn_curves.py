@@ -43,11 +43,12 @@ class SNCurve(ABC):
         return (0.0,)
 
     def mean_damage(self, scale: ArrayLike, shape: float, power: float) -> Array:
-        """Return the mean damage per cycle for each `scale` (MPa), if (amplitude / scale) ** power is gamma(`shape`).
+        """Return the mean damage per cycle, for amplitudes with a generalised gamma distribution.
 
-        That family holds the exponential, half-normal, Rayleigh, Weibull and Nakagami distributions. The gamma
-        variable is integrated from each corner to the next by a double-exponential rule (Takahasi and Mori 1974),
-        which converges fast whatever the curve does at the corners.
+        For each `scale` (MPa), (amplitude / scale) ** power is gamma-distributed with the given `shape`. That family
+        includes the exponential, half-normal, Rayleigh, Weibull and Nakagami distributions. Each smooth piece of the
+        S-N curve is integrated by a double-exponential rule (Takahasi and Mori 1974), which converges fast whatever the
+        curve does at the piece's ends.
         """
         scale = np.asarray(scale, dtype=float)
         safe, step = np.clip(scale, 1e-300, 1e300)[..., np.newaxis], 0.2
@@ -135,7 +136,10 @@ class PowerLaw(SNCurve):
 
 @dataclass(frozen=True)
 class Segment:
-    """A straight line in log-log axes, of slope `k` through (`cycles`, `amplitude`), used above `start` MPa."""
+    """One straight piece of an S-N curve in log-log axes, for amplitudes above `start` MPa.
+
+    It has the slope `k`, and passes through the point (`cycles`, `amplitude`).
+    """
 
     start: float
     k: float

@@ -58,7 +58,10 @@ class Fit:
 
 @dataclass(frozen=True)
 class _Line:
-    """The sloping part of a fitted S-N curve. The best-fit slope is `k` + `excess_slope`; `k` is kept in range."""
+    """The part of a fitted S-N curve above the fatigue limit: a straight line in log-log axes.
+
+    The slope `k` is clipped to the range of `SLOPES`. The unclipped best fit is `k` + `excess_slope`.
+    """
 
     k: float
     excess_slope: float

@@ -15,7 +15,7 @@ def gram(stresses: ArrayLike) -> np.ndarray:
 
 
 def von_mises_components(stresses: ArrayLike) -> np.ndarray:
-    """Split the von Mises stress into the fewest linear components whose squares add up to its square.
+    """Split a multiaxial stress into the fewest components whose squares add up to the von Mises stress squared.
 
     Returns each component's stress per unit of each mode, as components × modes. The components' PSDs add up to the
     equivalent von Mises PSD. Proportional stress has one component, the signed von Mises stress.

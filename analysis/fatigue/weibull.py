@@ -28,7 +28,10 @@ class Weibull:
 
 
 def fit_weibull(lives: Sequence[float], runouts: Sequence[bool]) -> Weibull | None:
-    """Fit a Weibull distribution to lives, where `runouts` are lower bounds. None for too few or equal failures."""
+    """Fit a Weibull distribution to fatigue lives. `runouts` flags the specimens that did not fail.
+
+    Returns None if there are too few failures, or if their lives are all nearly equal.
+    """
     logs, failed = np.log(lives), ~np.asarray(runouts, bool)
     if (count := int(failed.sum())) < LEAST_FAILURES:
         return None

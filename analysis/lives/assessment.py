@@ -38,7 +38,10 @@ def correlation_time(spectrum: Spectrum) -> float:
 
 
 def statistics(moments: Moments, scale: float, spectrum: Spectrum, timeline: Timeline) -> Statistics:
-    """Return a signal's rms over the test, and its kurtosis and runs test within each constant excitation level."""
+    """Return a signal's rms, kurtosis, spectral bandwidth, and score in the runs test for stationarity.
+
+    The rms covers the whole test. The kurtosis and the runs test are computed within periods of constant excitation.
+    """
     variance, kurtosis = moments.while_running(timeline.running[timeline.part_at(moments.accumulator.times)])
     by_length = sorted(timeline.levels, key=lambda level: level.settled - level.end)
     spans = [(level.settled, level.end) for level in by_length[:_KURTOSIS_LEVELS]]

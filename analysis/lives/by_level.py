@@ -105,7 +105,7 @@ def current_level(
 def _basis(
     damage: HotspotDamage, series: Series, timeline: Timeline, batch: float
 ) -> tuple[Span, float, Provisional | None]:
-    """Choose which part of the test is used to compute the life at the present excitation level.
+    """Choose the time span of the test from which the life at the present excitation level is computed.
 
     Also returns the ratio of the present stress to the stress in that span, and a reason if the life is provisional.
     """

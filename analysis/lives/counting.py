@@ -13,7 +13,10 @@ from ..streaming.moments import Moments
 
 @dataclass(frozen=True)
 class TimedCycles:
-    """Rainflow cycles, with each one's peak and valley `times`, and the index of its stress direction."""
+    """Rainflow cycles with the `times` of their peaks and valleys.
+
+    For each cycle, `projection` is the index of the direction along which the multiaxial stress was counted.
+    """
 
     cycles: Cycles
     times: np.ndarray
@@ -45,9 +48,10 @@ class Reversals:
 
 
 class ProjectionCounters:
-    """One rainflow counter for each direction of a stress, in a signal with no gap from `start` seconds.
+    """A set of rainflow counters, one for each direction on which a multiaxial stress is projected.
 
-    `clock` rounds the times of peaks and valleys to 50 ms. With `refine`, peaks are interpolated between samples.
+    They count one continuous signal, which begins at `start` seconds. `clock` rounds the times of peaks and valleys to
+    50 ms. With `refine`, peaks are interpolated between samples.
     """
 
     def __init__(self, projections: int, refine: bool, clock: Moments, start: float) -> None:

@@ -32,10 +32,11 @@ def _simulate(
     tick: int,
     out: np.ndarray,
 ) -> None:
-    """Run a bank of oscillators on the base signal, and add powers of their envelopes to `out` at every fourth sample.
+    """Simulate oscillators driven by the base, and sum their envelopes raised to the exponents 2, 4, 6, 8 and 12.
 
-    `out` has a row for each `tick` samples. `edges` are the sample numbers at which the frames begin. For each frame,
-    `poles` has the oscillators' poles, and `tuned` the real mode's frequency and half-power half-width.
+    Every fourth sample is summed into `out`, which has a row for each `tick` samples. `edges` are the sample numbers at
+    which the FFT frames begin. For each frame, `poles` has the oscillators' poles, and `tuned` has the specimen mode's
+    frequency and half of its half-power bandwidth.
     """
     count, u, v = poles.shape[1], state[0], state[1]
     for frame in range(len(signals)):
@@ -69,7 +70,10 @@ def _simulate(
 
 @summing_kernel
 def _shift(lines: np.ndarray, taper: np.ndarray, phases: np.ndarray, slopes: np.ndarray, out: np.ndarray) -> None:
-    """Taper each FFT frame's lines, and apply a linear phase, `phases` + `slopes` × line number, into `out`."""
+    """Multiply each frame's FFT `lines` by `taper` and by a phase ramp (a time shift), and write them to `out`.
+
+    The phase in radians is `phases` + `slopes` × line number.
+    """
     for frame in range(len(lines)):
         turn, step = np.exp(1j * phases[frame]), np.exp(1j * slopes[frame])
         for j in range(len(taper)):
@@ -89,10 +93,10 @@ class Baseband(NamedTuple):
 
 
 class DetunedCopies:
-    """A bank of oscillators with a mode's damping, at `frequencies` in Hz around the mode's natural frequency.
+    """A bank of simulated oscillators with a mode's damping, at `frequencies` in Hz around the mode's frequency.
 
-    The base acceleration drives them, band-passed to `edges` (Hz). `accumulator` sums the powers of their envelopes
-    over time. One extra, last oscillator has exactly the mode's frequency.
+    The base acceleration drives them, band-passed to `edges` (Hz). `accumulator` sums their envelopes over time, raised
+    to each exponent in `ORDERS`. One extra, last oscillator has exactly the mode's frequency.
     """
 
     def __init__(self, mode: Mode, bank: FilterBank, origin: float, bin_edges: BinEdges) -> None:
@@ -134,7 +138,7 @@ class DetunedCopies:
         return Baseband(np.fft.ifft(shifted), edges, frames.ends - bank.hop / bank.rate)
 
     def feed(self, baseband: Baseband) -> None:
-        """Drive the oscillators with more of the base's signal, and add the powers of their envelopes to the sums."""
+        """Drive the oscillators with more of the base's signal, and sum envelope^n over time for each n in `ORDERS`."""
         (signals, edges, times), self.fits = baseband, {}
         entries = np.searchsorted(self._known[:, 0], times, side="right") - 1
         _, tuned, dampings = self._known[entries].T
@@ -151,9 +155,9 @@ class DetunedCopies:
         self.accumulator.add(self._origin + (np.maximum(ticks, 0) + 0.5) * self.accumulator.tick, sums)
 
     def _turn(self, frequency: np.ndarray) -> np.ndarray:
-        """Return the complex phase advance per sample of the frequency-shifted signal, at each frequency in Hz."""
+        """Return exp(iω·Δt) for each frequency in Hz: its rotation in one sample of the demodulated base signal."""
         return np.exp(2j * np.pi * (frequency / self._rate - self._lines.start / self._size))
 
     def powers(self, sums: np.ndarray) -> np.ndarray:
-        """Return the summed powers of the oscillators' envelopes, with exponent and oscillator as the last axes."""
+        """Extract the oscillators' sums of envelope^n from accumulator rows, as (…, exponents n, oscillators)."""
         return sums[..., _HEAD:].reshape(*sums.shape[:-1], len(ORDERS), len(self.frequencies) + 1)

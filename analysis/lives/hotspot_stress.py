@@ -25,7 +25,10 @@ class HotspotStress:
         self._spectrum: tuple[int, Spectrum] | None = None  # Cached until the number of Welch segments changes.
 
     def new_accumulator(self, columns: int, ticks: int = 1, slots: int = 2048, maxima: bool = False) -> Accumulator:
-        """Return an empty table for summing damage over time, by default with the stress history's time resolution."""
+        """Return an empty `Accumulator`, a table that sums values such as damage in time slots.
+
+        Its time step is `ticks` times that of the stress history's statistics.
+        """
         like = self.history.moments.accumulator
         return Accumulator(columns, ticks * like.tick, like.origin, slots, self.history.bin_edges, maxima)
 
@@ -55,7 +58,10 @@ class HotspotStress:
         return mean > _NEGLIGIBLE_MEAN * self.rms_between(-np.inf, np.inf)
 
     def uncorrected_mean(self) -> float | None:
-        """Return a gauge's tensile mean stress in MPa, if it is large and not corrected despite an `ultimate`."""
+        """Return the mean stress (MPa) of a strain-gauge hotspot, if it is large, tensile and uncorrected; else None.
+
+        The result is also None if the hotspot has no ultimate strength, which a mean stress correction would use.
+        """
         hotspot = self.hotspot
         if not (hotspot.channel and hotspot.ultimate) or hotspot.counting.mean_stress.method != "none":
             return None
@@ -77,7 +83,7 @@ class HotspotStress:
         return Series.of(self.history.moments.accumulator, timeline).duration / self.history.rate
 
     def slope(self, timeline: Timeline) -> float:
-        """Return the S-N curve's slope k. If it has several, return the one at the highest test level's stress."""
+        """Return the S-N slope k. For a curve with several slopes, use the stress at the highest excitation level."""
         if self.curve.slope:
             return self.curve.slope
         highest = max(timeline.levels, key=lambda level: level.rms, default=None)

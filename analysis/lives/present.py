@@ -28,7 +28,11 @@ _START_TOLERANCE = 3.0  # Seconds by which a sweep may start before the detected
 
 
 class Span(NamedTuple):
-    """A span of time in seconds. With `follows_change`, it starts where the ratio of stress to base last changed."""
+    """A time span of a test, from `start` to `end` seconds.
+
+    `follows_change` is true if the span starts at the latest change in the ratio of stress rms to base acceleration
+    rms.
+    """
 
     start: float
     end: float
@@ -37,7 +41,10 @@ class Span(NamedTuple):
 
 
 def present_span(stress: HotspotStress, timeline: Timeline, level: TimeSegment, shortest_batch: float) -> Span:
-    """Return the latest time span in which the ratio of stress to base rms is steady; whole passes for a sweep."""
+    """Return the latest time span of an excitation level in which stress rms / base acceleration rms is steady.
+
+    In a sine sweep test, the span covers only complete passes through the frequency range, once there are any.
+    """
     whole, edges = Span(level.settled, timeline.end_of(level)), None
     if timeline.base is None:
         return whole  # With no base, a change of the stress cannot be told from the load's own variation.
@@ -66,7 +73,10 @@ def present_span(stress: HotspotStress, timeline: Timeline, level: TimeSegment, 
 
 
 def latest_change(values: np.ndarray, smallest: float) -> int:
-    """Return the index from which the mean of nearly independent values is constant to within `smallest`."""
+    """Return the index of the last significant step in the mean of the series `values`, or 0 if there is none.
+
+    Steps smaller than `smallest` are ignored. The values must be nearly independent of each other.
+    """
     first = 0
     while len(values) >= _FEWEST_BATCHES and (count := len(values) - first) > 1:
         # Differences give a scatter that is free of steps and trends. Lag 2 is used, as neighbours share some noise.
@@ -83,7 +93,7 @@ def latest_change(values: np.ndarray, smallest: float) -> int:
 
 
 def _earlier_visits(values: np.ndarray, first: int) -> int:
-    """Count how often, before index `first`, the series `values` was at about the same level as it is now."""
+    """Count the earlier periods in which the series `values` was near its present mean, that of `values[first:]`."""
     length, present = min(len(values) - first, first), values[first:].mean()
     means = np.convolve(values[:first], np.full(length, 1 / length), "valid")
     distances = (present - means) * np.sign(present - values[:first].mean())
@@ -93,7 +103,7 @@ def _earlier_visits(values: np.ndarray, first: int) -> int:
 
 
 def _whole_passes(pass_ends: np.ndarray, level: TimeSegment) -> np.ndarray:
-    """Return the times that bound the complete sweep passes within a level; empty if none is complete yet."""
+    """Return the start and end times of the complete frequency sweeps at one excitation level; empty if none."""
     ends = pass_ends[(pass_ends > level.start - _START_TOLERANCE) & (pass_ends < level.end)]
     if len(ends) < 2 or level.end - ends[-1] > 2 * np.diff(ends[-3:]).max() + _START_TOLERANCE:
         return ends[:0]

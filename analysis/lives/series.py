@@ -17,11 +17,12 @@ _NEGLIGIBLE_SHARE = 1e-4  # A level with under this share of the damage adds not
 
 @dataclass(frozen=True)
 class Series:
-    """Damage over time: `amounts` of damage and `durations` of test time, in time slots centred on `times`.
+    """Fatigue damage over time: `amounts` of damage and `durations` of test time, in slots centred on `times`.
 
-    `levels` has each slot's excitation level, or −1. `counted` is the damage to report, if the life is computed from
-    different `amounts`. The bounds of the confidence interval are factors on the damage rate. They are raised to
-    `power`, widened by a systematic error (`shared_error`), and widened to include those of the series `cross_check`.
+    `levels` has the index of each slot's excitation level, or −1. `counted`, if given, is the damage to report, while
+    the life still comes from `amounts`. The damage rate's confidence bounds are expressed as multiples of that rate.
+    These multiples are raised to the exponent `power`, widened by the systematic error `shared_error`, and then widened
+    to include the bounds of `cross_check`, a second estimate of the same damage.
     """
 
     times: np.ndarray
@@ -69,7 +70,7 @@ class Series:
         return self.between(-math.inf, time)
 
     def factors(self, shortest_batch: float) -> Factors:
-        """Return the damage rate's 90 % confidence interval as factors on that rate, or None with too little data."""
+        """Return the damage rate's 90 % confidence bounds as multiples of that rate, or None with too little data."""
         own = self._own_factors(shortest_batch)
         if not (own and self.cross_check):
             return own
@@ -79,9 +80,10 @@ class Series:
         return min(own[0], ratio * other[0]), max(own[1], ratio * other[1])
 
     def _own_factors(self, shortest_batch: float) -> Factors:
-        """Return the damage rate's confidence interval, as factors, by combining those of the test's levels.
+        """Return the damage rate's confidence bounds as multiples of that rate, from this series alone.
 
-        Each level is resampled separately, since a change of level is not sampling error.
+        Each excitation level is resampled separately and the results are combined, since a change of level is not
+        sampling error.
         """
         if not 0 < (total := self.amounts.sum()) < math.inf:
             return None

@@ -33,9 +33,11 @@ class Slice:
 
 
 def _segment_shape(recipe: Recipe) -> tuple[int, int, int]:
-    """Return the PSD's decimation factor, then the segment length and the envelope's spacing in decimated samples.
+    """Choose how a stress history is cut into segments for Welch's PSD.
 
-    A segment resolves the narrowest resonance with four FFT lines and holds 32 cycles. With no mode it lasts about 1 s.
+    Returns the decimation factor, the segment length, and the spacing of the envelope's points. The last two are in
+    decimated samples. A segment is long enough to put four FFT lines across the narrowest resonance, and to hold 32
+    cycles. With no mode, it lasts about 1 s.
     """
     thinning = 2 if recipe.top < _HALVABLE_TOP * recipe.route.output_rate else 1
     rate, modes = recipe.route.output_rate / thinning, recipe.modes

@@ -149,7 +149,7 @@ class Lives:
         return float(found[0]), float(found[1])
 
     def _outputs(self, hotspot: Hotspot) -> list[Mode]:
-        """Return the modes whose modal coordinates are computed by the filters that give this hotspot's stress."""
+        """Return the modes whose coordinates are output by this hotspot's filter bank; empty if it is not modal."""
         route = self._route_of(hotspot)
         return [self._model.mode(name) for name in route.outputs] if isinstance(route, ModalRoute) else []
 

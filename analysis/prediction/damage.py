@@ -35,7 +35,10 @@ _HISTORIES = 16  # The number of synthetic stress histories that represent the t
 
 
 def equation_22_rate(spectrum: Spectrum, curve: SNCurve) -> float:
-    """Return the damage per second by Li and Ince's Eq. 22, with a Rayleigh distribution for its five stress levels."""
+    """Return the damage per second of a stress PSD, as a sum over 1 Hz bands (Li and Ince 2019, Eq. 22).
+
+    Each band's amplitudes follow a Rayleigh distribution, which replaces the paper's five stress levels.
+    """
     frequency = spectrum.frequency
     # All 1 Hz bands between two neighbouring frequency lines have equal power, so they are computed together.
     edges = np.union1d(np.floor(frequency), np.ceil(frequency))

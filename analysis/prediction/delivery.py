@@ -60,7 +60,7 @@ def _as_measured(mode: Mode, found: ModeResult | None) -> Mode:
 
 
 def _dwelling_at(stage: Stage, at: Mapping[str, float]) -> Stage:
-    """Return the stage with each dwell on a mode moved to that mode's frequency in `at` (Hz)."""
+    """Return a copy of a test stage in which each resonance dwell is at its mode's frequency in `at` (Hz)."""
     sines = (replace(sine, low=at[sine.mode], high=at[sine.mode]) if sine.mode else sine for sine in stage.sines)
     return replace(stage, sines=tuple(sines))
 
@@ -125,7 +125,10 @@ class Delivery:
         return [event for filtered in self._route.end() for event in self._take(filtered)] + self._tolerance.end()
 
     def follow_modes(self, histories: Mapping[str, Accumulator]) -> None:
-        """Specify each dwell on a mode at the frequencies that the mode has had. `histories` are the trackers'."""
+        """Recompute the specified fatigue damage spectrum so that each resonance dwell follows its mode's drift.
+
+        `histories` has each mode's measured frequency over time.
+        """
         reference, stage, courses = self._reference, self._reference.stage, {}
         rounding = _DWELL_ROUNDING_IN_NOISE if stage.has_noise else _DWELL_ROUNDING
         for name, typed in {sine.mode: sine.low for sine in stage.sines if sine.mode}.items():
@@ -144,7 +147,10 @@ class Delivery:
     def result(
         self, modes: Mapping[str, ModeResult], level: LevelVerdict, running: TimeSegment, kurtosis: float | None
     ) -> AppliedTest:
-        """Return how the test compares with its specification. `running` is the current segment of the timeline."""
+        """Return how the applied test compares with its specification.
+
+        `running` is the test's current time segment, such as a period at one excitation level or a pause.
+        """
         recent, criteria = self._tolerance.recent(), self._criteria(level, kurtosis)
         shape_in_tolerance = criteria["shape"]
         if level.faults or shape_in_tolerance is False:
@@ -197,7 +203,10 @@ class Delivery:
         return criteria
 
     def _has_sines_and_bands(self) -> bool:
-        """Return whether the damage spectrum is at most the tolerance too low at each specified sine and swept band."""
+        """Return whether the measured vibration contains every specified sine and swept narrow band.
+
+        At their frequencies, the measured fatigue damage spectrum must reach the specified one, less the tolerance.
+        """
         reference, stage, frequency = self._reference, self._reference.stage, self._frequency
         shares, found = self._counted[1:] / self._specified, []
         # Over noise, a sweep may start anywhere, so it is only sure to cover its range in a whole period.

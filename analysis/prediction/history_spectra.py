@@ -23,7 +23,7 @@ _LARGEST = 1e9  # g. A larger value shows a wrong unit.
 
 
 def _segments(blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray | None]:
-    """Yield the segments of finite samples, with None for each gap."""
+    """Split blocks of samples at NaN or infinity. Yield each unbroken run, and None at each gap and at the end."""
     for block in blocks:
         whole = np.isfinite(block)
         for part in np.split(block, np.flatnonzero(np.diff(whole)) + 1):
@@ -43,7 +43,10 @@ def _joined(blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
 
 
 def _survey(chooser: RateChooser, blocks: Iterable[np.ndarray]) -> int:
-    """Pass the history to the sample-rate `chooser`, and return the length of its longest segment without a gap."""
+    """Scan a time history, so that `chooser` can choose the sample rates at which to simulate the oscillators.
+
+    Returns the number of samples in the history's longest part without a gap.
+    """
     framer, longest, credit = Framer(_SURVEY), 0, _MOST_GAPS * _SAMPLES_PER_GAP
     for part in _segments(blocks):
         if (credit := credit + (-_SAMPLES_PER_GAP if part is None else len(part))) < 0:
@@ -65,7 +68,7 @@ def _survey(chooser: RateChooser, blocks: Iterable[np.ndarray]) -> int:
 
 
 def occupied_band(blocks: Iterable[np.ndarray], rate: float, low: float, high: float) -> tuple[float, float]:
-    """Return the part of `low` to `high` Hz outside which a history has almost no power."""
+    """Return the frequency band, within `low` to `high` Hz, that holds almost all of a time history's power."""
     size = 2 ** min(math.ceil(math.log2(20 * rate / low)), 20)
     frequency = np.fft.rfftfreq(size, 1 / rate)
     power, framer = np.zeros(len(frequency)), Framer(size, size // 2)
@@ -89,9 +92,10 @@ def history_spectra(
 ) -> ResponseSpectra:
     """Compute the fatigue damage, extreme response and shock response spectra of a base acceleration history.
 
-    `blocks` gives the history in g, with NaN for missing samples. It is called twice: first to find its band.
-    `frequencies` are the oscillators' in Hz, `q` is their quality factor, and `slope` the S-N curve's. `spread` may be
-    a thread pool's `map`, which changes no result.
+    `blocks` is a function that yields the history in g, with NaN for missing samples. It is called twice, because a
+    first pass finds the history's frequency content. `frequencies` are the oscillators' natural frequencies in Hz, `q`
+    is their quality factor, and `slope` is the S-N exponent. To run in parallel, pass a thread pool's `map` as
+    `spread`.
     """
     if not _LOWEST * rate <= frequencies.min() <= frequencies.max() <= _HIGHEST * rate:
         raise ValueError(

@@ -76,7 +76,7 @@ class PsdFit:
         self._set_knots(self.knots[first:stop], self.levels[first:stop])
 
     def thin(self, most: int) -> None:
-        """Drop the PSD's breakpoints until at most `most` are left, and then for as long as the fit stays good."""
+        """Simplify the PSD to at most `most` breakpoints, then drop more while it still fits the damage spectrum."""
         allowed = np.minimum(self._error_sizes() + _GOOD, np.maximum(self._error_sizes() + _GOOD / 5, _CLOSE))
         while len(self.knots) > 2:
             before, jacobian = (self.knots, self.levels), self._linearised(self.levels)[1]

@@ -36,7 +36,10 @@ class _States:
     moments: Array
 
     def at_nodes(self, products: Array) -> Array:
-        """Return the spectral moments of the stress at FE nodes, from the `products` of each node's modal stresses."""
+        """Return the spectral moments of the von Mises stress, as moments × time intervals × FE nodes.
+
+        `products` is nodes × modes × modes: the von Mises inner product of each pair of modal stresses at each node.
+        """
         flat = np.swapaxes(self.moments, 0, 1).reshape(6 * len(self.seconds), -1)
         return np.maximum(flat @ products.reshape(len(products), -1).T, 0).reshape(6, len(self.seconds), -1)
 
@@ -84,7 +87,10 @@ def _lines(low: float, high: float, modes: Sequence[Mode]) -> Array:
 
 
 def _shock_response(shocks: HalfSines, modes: Sequence[Mode]) -> tuple[Array, list[CycleHistogram]]:
-    """Return the modal coordinates' spectral moments, summed over the time of all the shocks, and their cycles."""
+    """Return the modal coordinates' response to a series of half-sine shocks.
+
+    The results are the spectral moments, integrated over all the shocks, and each mode's histogram of rainflow cycles.
+    """
     frequencies = [1 / shocks.width, *(mode.frequency for mode in modes)]
     lines, histograms = _lines(min(frequencies) / 100, 10 * max(frequencies), modes), []
     energy = 2 * shocks.count * np.abs(half_sine_spectrum(shocks, lines)) ** 2 * line_widths(lines)
@@ -130,7 +136,11 @@ def _co_spectra(modes: Sequence[Mode], frequency: Array) -> Array:
 
 
 def _thinned(states: _States, rates: Array) -> _States:
-    """To save time, replace the many time steps of a sweep by a few that do the same damage at sample FE nodes."""
+    """Approximate a sweep's many time steps by a few, to speed up the damage calculation.
+
+    Their durations are fitted to give the same damage at a sample of FE nodes. `rates` is the damage per second, as
+    time steps × sampled nodes.
+    """
     from scipy.optimize import nnls
 
     totals = states.seconds @ rates

@@ -33,7 +33,7 @@ class NodeMeans:
         return replace(self.correction, static=float(self.static[node]))
 
     def curves(self, curve: SNCurve) -> Iterator[tuple[np.ndarray, SNCurve]]:
-        """Yield the indices of each group of nodes with similar means, and `curve` corrected for that mean."""
+        """Group the FE nodes by mean stress. Yield each group's indices, and the S-N curve corrected for its mean."""
         steps = np.round((self.static - self.static.min()) / (np.ptp(self.static) or 1.0) * _MEAN_STEPS)
         for step in np.unique(steps):
             nodes = np.flatnonzero(steps == step)
@@ -41,7 +41,7 @@ class NodeMeans:
 
 
 class CycleHistogram:
-    """A histogram of one modal coordinate's cycle amplitudes, in narrow logarithmic bins that keep their means."""
+    """A histogram of one mode's rainflow amplitudes, in narrow logarithmic bins. Each stores its mean amplitude."""
 
     def __init__(self) -> None:
         self._bins, self._counts, self._sums = np.empty(0), np.empty(0), np.empty(0)
@@ -53,7 +53,10 @@ class CycleHistogram:
         self._sums = np.bincount(index, np.r_[self._sums, count * amplitude])
 
     def damage(self, scales: Array, curve: SNCurve, gate: float = 0.0) -> Array:
-        """Return Miner's sum for each scale (MPa per unit of the coordinate), without ranges under `gate` MPa."""
+        """Return the Miner damage of these cycles for each of `scales`, the MPa per unit of modal coordinate.
+
+        Cycles with a stress range under `gate` MPa are ignored.
+        """
         damage, stressed = np.zeros(len(scales)), scales > 0
         if not (stressed.any() and len(self._bins)):
             return damage
@@ -121,10 +124,11 @@ def shape_law(curve: SNCurve, rms: float) -> PowerLaw:
 
 
 def corrected(estimated: NodeDamage, known: Mapping[int, float], exact_for_single_mode: bool) -> Array:
-    """Scale each node's estimated damage by exact / estimated damage at the most similar node in `known`.
+    """Return each FE node's estimated damage, corrected with the exact damage that is `known` at a few nodes.
 
-    Nodes are similar if each mode gives a similar share of their stress. With `exact_for_single_mode`, the estimate is
-    taken as exact at nodes that only one mode stresses.
+    Each estimate is multiplied by the ratio exact / estimated at the most similar known node. Nodes are similar if each
+    mode gives a similar share of their stress. With `exact_for_single_mode`, the estimate is taken as exact at nodes
+    that only one mode stresses.
     """
     nodes = [node for node, damage in known.items() if damage > 0 and estimated.damage[node] > 0]
     alone = np.eye(len(estimated.covariance))[: None if exact_for_single_mode or not nodes else 0]

@@ -26,7 +26,7 @@ def ramp_filter(angle: float, damping: float) -> Recursion:
 
 @summing_kernel
 def _extremes(x: np.ndarray, side: int, found: np.ndarray) -> np.ndarray:
-    """Return the interpolated peaks and valleys, except those within `side` samples of the ends."""
+    """Return the interpolated peaks and valleys of the signal `x`, except within `side` samples of its ends."""
     turns = found[: find_reversals(x[side - 1 : len(x) + 1 - side], found)]
     for i in range(len(turns)):
         turns[i] += side - 1
@@ -46,7 +46,10 @@ def _largest(values: np.ndarray, least: float) -> float:
 
 @summing_kernel
 def _damage(ranges: np.ndarray, slope: float, room: np.ndarray) -> float:
-    """Return Σ (range / 2)^slope, with `room` as scratch space. Products are many times quicker than a power."""
+    """Return the relative fatigue damage Σ (range / 2)^slope of rainflow cycles. `room` is a scratch array.
+
+    The slope's integer part is applied by repeated multiplication, which is many times faster than `**`.
+    """
     total, rest = 0.0, slope - int(slope)
     for i in range(len(ranges)):
         room[i] = 1.0
@@ -134,7 +137,7 @@ class Oscillator:
 
     @property
     def closing_damage(self) -> float:
-        """The extra damage per repeat of the history, from rainflow half cycles that close across the repeats."""
+        """The damage that each repeat of the history would add, because its rainflow half cycles would then close."""
         return self._joined + self._damage_of(self._residues.residue("repeated")) - self._halves
 
     @property

@@ -88,8 +88,9 @@ def _fit(copies: DetunedCopies, start: float, end: float) -> SmoothFit | None:
 def _ratio_to_rayleigh(powers: np.ndarray, durations: np.ndarray, fit: SmoothFit, k: float) -> tuple[float, np.ndarray]:
     """Return the ratio of the simulated oscillators' damage to the damage of Rayleigh-distributed amplitudes.
 
-    Also returns each time slot's duration, weighted by its influence on that ratio. `powers` has the sums of powers of
-    the envelopes, as time slots × exponents × oscillators. The ratio is interpolated to the S-N slope `k`.
+    Also returns each time slot's duration, weighted by its influence on that ratio. `powers` has the sums of
+    envelope^n, as time slots × exponents n × oscillators. The ratio is interpolated between those exponents to the S-N
+    slope `k`.
     """
     halves = np.array(ORDERS)[:, None] / 2
     scaled = powers[:, :, fit.used] / (fit.expected**halves * [[math.gamma(1 + order / 2)] for order in ORDERS])

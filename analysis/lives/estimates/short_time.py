@@ -113,7 +113,7 @@ class ShortTimeDirlik(Summed):
         return stress.history.windows is not None
 
     def broken_assumptions(self, evidence: Evidence) -> list[str | None]:
-        """Return a warning in a list if the stress is more like a sine than noise. Bursts of noise are allowed."""
+        """Return [a warning] if the stress is more like a sine than random vibration, and otherwise [None]."""
         return [evidence.not_gaussian() if evidence.like_a_sine else None]
 
     def add(self, block: HistoryBlock) -> None:

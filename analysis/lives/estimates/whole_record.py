@@ -35,9 +35,11 @@ class WholeRecord(Estimator):
             self._accumulator.add(segments.times, (rows * segments.durations).T)
 
     def series(self, timeline: Timeline) -> Series:
-        """Return the damage over time. Each level's damage is divided among its time slots by their spectral moments.
+        """Return the fatigue damage over time, by this spectral method.
 
-        Narrowband damage is proportional to m0^((k − 1)/2)·m2^(1/2), so these exponents weight m0 and m2.
+        Each excitation level's damage is divided among its time slots, by their shares of the spectral moments m0 and
+        m2. The two shares are weighted by the exponents in narrowband damage, which is proportional to m0^((k −
+        1)/2)·m2^(1/2).
         """
         sums, parts = self._accumulator.sums, timeline.part_at(self._accumulator.times)
         totals = _by_part(sums, parts, timeline)
