@@ -13,9 +13,10 @@ _OVERLOAD = 1e30  # A larger sample is a device's code for an overload.
 
 @dataclass(frozen=True)
 class Reading:
-    """A channel's rms and peak about the mean, in m/s² or MPa, over the latest `seconds`. None with no samples.
+    """A channel's rms and peak about its mean, in m/s² or MPa, over the latest `seconds`.
 
-    `used` is the share of the channel's range that the signal reached, offset included; None if the range is unknown.
+    Both are None if there are no samples. `used` is the fraction of the channel's measuring range that the signal
+    reached, including its offset. It is None if the range is unknown.
     """
 
     name: str

@@ -30,7 +30,11 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Statistics:
-    """A signal's statistics. `rms` is about the mean, `bandwidth` is ε = √(1 − α₂²), `run_test` the runs test's z."""
+    """A signal's rms about its mean, kurtosis, spectral bandwidth and stationarity.
+
+    `bandwidth` is ε = √(1 − α₂²), where α₂ is the irregularity factor. `run_test` is the z score of a runs test for
+    stationarity.
+    """
 
     rms: float
     kurtosis: float | None
@@ -90,7 +94,10 @@ class CurrentLevel:
     since: float | None = None
 
     def change_for(self, life: float) -> float | None:
-        """Return the change of level in dB that gives this life in seconds; None if that is beyond `life_by_db`."""
+        """Return the change of excitation level, in dB, that would give a fatigue life of `life` seconds.
+
+        Returns None if that life is outside the range of the table `life_by_db`.
+        """
         for (low, longer), (high, shorter) in pairwise(self.life_by_db):
             if math.isinf(longer) and shorter <= life:
                 return high  # The endurance limit lies between the two.
@@ -163,9 +170,10 @@ class RelativeDamage:
 
 @dataclass(frozen=True)
 class CountdownResult:
-    """The seconds left, at the current level, until a cracking mode's frequency falls by `limits.frequency_drop`.
+    """The predicted seconds until a crack has lowered a mode's natural frequency by the failure limit.
 
-    `interval` is the 90 % confidence interval of that time.
+    The limit is `limits.frequency_drop`, and the excitation is assumed to stay at its current level. `interval` is the
+    90 % confidence interval of the time.
     """
 
     mode: str

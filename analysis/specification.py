@@ -34,7 +34,7 @@ class SweptBand:
 
     @property
     def period(self) -> float:
-        """The seconds in which the band moves up and back; 0 if it stands still."""
+        """The seconds that the noise band takes to sweep up in frequency and back down; 0 if it does not sweep."""
         return min(2 * self.travel / self.speed, 1e100) if self.speed else 0.0
 
     def lower_edge(self, time: float) -> float:
@@ -147,8 +147,9 @@ class Stage:
 class Reference:
     """The specified vibration that a test should apply, and its tolerances.
 
-    `level_tolerance_db` applies to the overall rms, and `tolerance_db` to the PSD's shape. The fraction `share_outside`
-    of the lines may exceed `tolerance_db`. Fatigue damage spectra are computed with quality factor `q` and S-N `slope`.
+    `level_tolerance_db` applies to the overall rms, and `tolerance_db` to the PSD's shape. `share_outside` is the
+    fraction of the PSD's frequency lines that may be out of tolerance. Fatigue damage spectra are computed with quality
+    factor `q` and S-N `slope`.
     """
 
     stage: Stage
@@ -178,9 +179,10 @@ class ShockReference:
 
 @dataclass(frozen=True)
 class ShockCount:
-    """The numbers of shocks that were `in_tolerance`, `outside` the tolerance, or wholly `below` the specified level.
+    """How many measured shocks were in tolerance, out of tolerance, or too weak to count (`below`), as in a run-up.
 
-    `least` and `most` (g) bound the shock response spectra at each `frequency` (Hz), ignoring the shocks `below`.
+    `least` and `most` are the lowest and highest shock response spectrum (g) measured at each `frequency` (Hz). They
+    leave out the shocks that were too weak.
     """
 
     specified: int | None

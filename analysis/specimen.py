@@ -95,7 +95,10 @@ class SpecimenAnalysis:
         )
 
     def _failure(self, event: Event, confirmed: bool, events: list[Event], applied: Timeline) -> Failure:
-        """Describe a failure. The observed life is all the time that the shaker ran, even while a sensor was off."""
+        """Return the record of the specimen's failure, with its observed and predicted lives.
+
+        The observed life is all the time that the shaker ran, even while a sensor was not working.
+        """
         predicted, cycles, used = {}, {}, {}
         for group in self.groups:
             timeline = applied.without(self.verdict(events, group).excluded)

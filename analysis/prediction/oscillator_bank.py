@@ -52,7 +52,10 @@ class RateChooser:
         self._log_weight = np.full(len(frequencies), -1e300)
 
     def add_power(self, power: Array) -> None:
-        """Add a signal block's power spectrum to the estimate of the damage that each lower sample rate would miss."""
+        """Update the estimate of how much fatigue damage each lower sample rate would miss.
+
+        `power` is the power spectrum of one more block of the input signal.
+        """
         if not power.any():
             return
         loss = np.zeros_like(self._loss)
@@ -192,7 +195,10 @@ class OscillatorBank:
                 self._run(spectra[first : first + self._batch], hop)
 
     def _run(self, spectra: np.ndarray, valid: int) -> None:
-        """Resample overlapping frames from their FFT `spectra`, and feed `valid` samples of each to the oscillators."""
+        """Resample overlapping frames of the input from their FFTs (`spectra`), and feed them to the oscillators.
+
+        `valid` is the number of input samples to use from each frame, after its overlapping margin.
+        """
         size = 2 * (spectra.shape[1] - 1)
 
         def resample(ratio: float) -> np.ndarray:

@@ -18,8 +18,9 @@ _OFFSETS = 4  # The number of time offsets between the axes' histories. Averagin
 def confidence(lives: Sequence[float], failures: int, reliability: float, weibull_slope: float) -> float:
     """Return the confidence that a fraction `reliability` of all specimens survives one service life (Weibayes).
 
-    `lives` holds the service lives that each specimen was given, and `failures` of the specimens failed. This is the χ²
-    distribution with 2·failures + 2 degrees of freedom at −2·ln R·Σ L^β. With no failure it is 1 − R^(Σ L^β).
+    `lives` holds each specimen's test exposure L, as a multiple of the service life. `failures` is the number of
+    specimens that failed. The result is the χ² distribution function with 2·failures + 2 degrees of freedom at −2·ln
+    R·Σ L^β, where R is `reliability` and β is `weibull_slope`. With no failure it is 1 − R^(Σ L^β).
     """
     from scipy.special import gammainc
 
@@ -27,9 +28,10 @@ def confidence(lives: Sequence[float], failures: int, reliability: float, weibul
 
 
 def simultaneous_over_sequential(damage_rate: Callable[[list[int]], float], durations: Sequence[float]) -> float | None:
-    """Return the damage with all axes starting together, divided by the damage with one axis after another.
+    """Return the fatigue damage if all axes are shaken at once, divided by the damage if they are shaken in turn.
 
-    `damage_rate` gives the damage per second while the axes with these indices act together.
+    `damage_rate` takes a list of axis indices, and returns the damage per second while those axes are shaken together.
+    `durations` has the seconds for each axis. When shaken at once, all axes start at the same time.
     """
     in_turn = sum(damage_rate([axis]) * duration for axis, duration in enumerate(durations))
     ends = sorted(set(durations))
@@ -43,8 +45,8 @@ def simultaneous_over_sequential(damage_rate: Callable[[list[int]], float], dura
 class Uncorrelated:
     """Computes the damage of uncorrelated random loads along several axes, by adding their stress histories.
 
-    `histories` holds, for each axis, its sample rate and coordinates × samples. The stress is the sum of the
-    coordinates times the rows of `basis`. The axes are offset in time, in case they had the same drive signal.
+    `histories` holds a sample rate and an array of signals × samples for each axis. Each row of `basis` is the stress
+    per unit of one signal. The axes are shifted in time against each other, in case they had the same drive signal.
     """
 
     def __init__(self, histories: Sequence[tuple[float, Array]], basis: Array, hotspot: Hotspot) -> None:
@@ -67,7 +69,10 @@ class Uncorrelated:
         return float(np.mean([self._damage(each) for each in sums])) * self._rate / length
 
     def _damage(self, coordinates: Array) -> float:
-        """Return the damage on the worst plane or, for von Mises, along the worst principal direction."""
+        """Return the rainflow damage of a multiaxial stress history, on the material plane with the most damage.
+
+        For the von Mises criterion, the worst principal component of the stress is used instead of a plane.
+        """
         covariance, curve = coordinates @ coordinates.T, self._hotspot.corrected_curve
         if self._hotspot.criterion == "von_mises":
             weights = von_mises_components(self._basis)

@@ -24,9 +24,10 @@ _STEPS = 256  # Time steps in one cycle of the specified test's sweeps.
 
 @dataclass(frozen=True)
 class LevelVerdict:
-    """How long a test ran at its specified rms level, with an event in `faults` for each time out of tolerance.
+    """How long a test ran at its specified rms acceleration.
 
-    `completed` is the event of reaching the specified duration.
+    `faults` has an event for each period in which the rms was out of tolerance. `completed` is the event that reports
+    that the specified duration was reached, or None.
     """
 
     time_at_level: float
@@ -88,7 +89,10 @@ class ReferenceLevel:
         return LevelVerdict(time_at_level, faults, was_above, completed)
 
     def _deviation_db(self, power: float, seconds: float) -> float:
-        """Return by how many dB the base's mean square, `power`, measured over `seconds`, is out of tolerance."""
+        """Return the dB by which the base acceleration's mean square (`power`) differs from the specified value.
+
+        The specified value is a range if it varies during a sweep, and is averaged over the same number of `seconds`.
+        """
         cycles, steps = divmod(max(round(seconds / self._step), 1), _STEPS)
         energies = cycles * self._energy[_STEPS] + self._energy[steps : steps + _STEPS] - self._energy[:_STEPS]
         means = np.maximum(energies / (cycles * _STEPS + steps), 1e-300)
@@ -96,7 +100,7 @@ class ReferenceLevel:
         return 10 * (math.log10(power) - math.log10(min(max(power, means.min()), means.max())))
 
     def _is_certain(self, deviation_db: float, level: TimeSegment, base: Moments) -> bool:
-        """Whether a level is out of tolerance by more than the sampling variation of its power."""
+        """Whether a test level's rms is out of tolerance by more than its statistical uncertainty."""
         sums = base.accumulator.sums[base.between(level.start, level.end)]
         durations = sums[:, 0] / base.rate
         factors = rate_factors(variance_and_kurtosis(sums)[0] * durations, durations, _SHORTEST_BATCH)

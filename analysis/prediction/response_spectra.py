@@ -77,9 +77,10 @@ def _oscillator_transfer(frequency: float, q: float) -> Transfer:
 
 
 def _typical_peak(cycles: Array, sigma: Array, amplitude: Array | float = 0.0) -> Array:
-    """Return the expected largest peak of a sine plus random vibration. Time steps are on the last axis.
+    """Return the expected largest peak of a sine plus random vibration of rms σ (`sigma`).
 
-    For stationary random vibration alone, the peak is σ·√(2·ln cycles), and never under σ.
+    The last axis of each array is time. For stationary random vibration alone, the peak is σ·√(2·ln cycles), and is
+    never less than σ.
     """
     from scipy.special import i0e
 

@@ -21,7 +21,7 @@ _LONGEST_SHOCK = 60.0  # The longest shock in seconds, which is enough for an ea
 
 
 class ShockTest:
-    """Counts the shocks at the first base sensor, and compares each with the specified spectrum."""
+    """Counts the shocks at the first base accelerometer, and checks each against the specified shock spectrum (SRS)."""
 
     def __init__(self, model: Model, reference: ShockReference, rate: float) -> None:
         (low, _), (high, _) = reference.srs[0], reference.srs[-1]

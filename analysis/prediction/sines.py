@@ -123,10 +123,10 @@ class SineMix:
         return np.diff(np.interp(np.linspace(0, 1, count + 1), shares, amounts)) * count
 
     def damage_rates(self, curve: SNCurve, noise_at: Callable[[float], Spectrum], histories: int = 12) -> Array:
-        """Return the damage per second at even time steps through the stage's sweep cycle.
+        """Return the fatigue damage per second at equally spaced times through one cycle of the stage's sweep.
 
-        Each step first gets an upper bound, with the amplitudes of all sines added. Rainflow counts of synthetic stress
-        at `histories` times in the sweep then correct those bounds.
+        Each time step first gets an upper bound, with the amplitudes of all sines added. The bounds are then corrected
+        by rainflow counts of synthetic stress histories. `histories` is the largest number of such histories to count.
         """
         per_cycle = rice_damage(np.abs(self.amplitude).sum(axis=0), np.sqrt(self.m0), curve)
         rates = per_cycle * self.crossing_rate(self.rate)

@@ -47,19 +47,22 @@ def even_lines(low: float, high: float, step: float = COARSEST) -> Array:
 
 
 def around(frequency: float, half_width: float, reach: float) -> Array:
-    """Return frequencies that resolve a resonance peak, with steps that grow for `reach` Hz on each side."""
+    """Return a frequency grid that is fine at a resonance peak, and gets coarser out to `reach` Hz on each side."""
     count = math.ceil(math.asinh(reach / half_width) / _GROWTH)
     return frequency + half_width * np.sinh(_GROWTH * np.arange(-count, count + 1))
 
 
 def refined(lines: Array, *more: Array) -> Array:
-    """Return the frequency grid `lines` with the frequencies in `more` that lie inside its range."""
+    """Return the frequency grid `lines`, merged with those frequencies of the other grids that lie in its range."""
     merged = np.sort(np.concatenate([lines, *(each[(each > lines[0]) & (each < lines[-1])] for each in more)]))
     return merged[np.append(np.diff(merged) > _DUPLICATE * merged[1:], True)]
 
 
 def positions(stage: Stage, resolution: float) -> Array:
-    """Return evenly spaced times over one sweep of a stage's narrow bands, fine enough to resolve `resolution` Hz."""
+    """Return equally spaced times (s) at which to evaluate the PSD of a test stage with swept bands of noise.
+
+    The times cover one sweep cycle. They are close enough to follow the bands' movement to about `resolution` Hz.
+    """
     steps = max((band.speed / max(resolution, band.width / 8) for band in stage.bands if band.period), default=0.0)
     count = math.ceil(min(max(steps * stage.cycle, 100), _MOST_POSITIONS)) if steps else 1
     return (np.arange(count) + 0.5) * stage.cycle / count

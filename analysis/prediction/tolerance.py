@@ -56,13 +56,19 @@ class PsdInBands:
 
 
 def _chi_square_quantile(freedoms: float, deviations: float) -> float:
-    """Return the quantile of χ²/ν that lies `deviations` standard deviations out (Wilson and Hilferty)."""
+    """Return a quantile of the χ² distribution, divided by its degrees of freedom (Wilson-Hilferty approximation).
+
+    The quantile has the same probability as the value `deviations` in a standard normal distribution.
+    """
     variance = 2 / (9 * freedoms)
     return max(1 - variance + deviations * math.sqrt(variance), 0.0) ** 3
 
 
 def _mean_power(sums: Array) -> float:
-    """Return the power-weighted mean power of FFT frames, from the sums of their PSD lines and their squared power."""
+    """Return the mean power of several FFT frames, with each frame weighted by its own power: Σ power² / Σ power.
+
+    The last element of `sums` is Σ power². The other elements are the frames' summed PSD lines, which total Σ power.
+    """
     return sums[-1] / sums[:-1].sum()
 
 
@@ -87,7 +93,10 @@ def _windowed_limits(stage: Stage, frequency: Array, step: float) -> tuple[np.nd
 
 
 class Tolerance:
-    """Checks the base acceleration's PSD. `always_met` is whether it stayed in tolerance, run-ups apart."""
+    """Checks the base acceleration's PSD against the tolerance bands of the specified PSD.
+
+    `always_met` is whether the PSD has always been in tolerance, except while the shaker was ramping up.
+    """
 
     def __init__(self, reference: Reference, rate: float) -> None:
         self._reference, self._rate = reference, rate
@@ -144,7 +153,7 @@ class Tolerance:
         return events
 
     def end(self) -> list[Event]:
-        """Check the unfinished PSD averages against the tolerance, at a break in the signal."""
+        """Check the partly filled PSD averages against the tolerance bands, because the signal has stopped."""
         return [event for i in range(_AVERAGES) for event in self._judge(self._sums[i] + self._fresh, self._since[i])]
 
     def recent(self) -> PsdInBands | None:

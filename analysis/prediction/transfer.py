@@ -68,7 +68,10 @@ def _ringing(mode: Mode, times: Array, frequency: Array, peaks: Array, period: f
 
 
 class Transfer:
-    """A hotspot's stress per unit of base acceleration: by its FRF, or by its modes with their cross terms."""
+    """The transfer function from base acceleration to a hotspot's stress.
+
+    It comes from the hotspot's frequency response function (FRF) if there is one, or else from a sum of its modes.
+    """
 
     def __init__(self, hotspot: Hotspot, modes: Sequence[Mode]) -> None:
         self._hotspot = hotspot
@@ -145,7 +148,10 @@ class Transfer:
         return np.interp(places, np.arange(rows), frf.frequency)
 
     def _sweep_edges(self, sine: Sine) -> Array:
-        """Return times that resolve a sweep. A fast sweep widens a resonance to about the square root of its speed."""
+        """Return the boundaries (s) of time steps through a sine sweep, with short steps near each resonance.
+
+        A fast sweep widens a resonance peak to about the square root of the sweep rate in Hz/s.
+        """
         peaks = [
             around(f := mode.frequency, max(mode.damping * f, 0.3 * math.sqrt(sine.speed(f))), f) for mode in self.modes
         ]

@@ -23,7 +23,10 @@ class AccelerationLimits:
         self._framer, self._first = Framer(max(round(rate), 16)), 0
 
     def feed(self, start: int, samples: np.ndarray) -> list[Event]:
-        """Check channels × frames from frame `start`, with NaN for invalid samples. Return any alarms."""
+        """Check a block of samples against the acceleration limits, and return any alarms.
+
+        `samples` is channels × time, with NaN for invalid values. `start` is the index of its first sample.
+        """
         if not self._columns:
             return []
         if not self._framer.position and self._framer.rest() is None:

@@ -104,9 +104,10 @@ class _LazySpectra:
         self._computed: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
     def of(self, number: int, stride: int) -> tuple[np.ndarray, np.ndarray] | None:
-        """Return a frame's FFT, and its Hann-windowed power from line 2 on. Returns None if a sample is missing.
+        """Return the FFT of frame `number`, and its Hann-windowed power spectrum without the two lowest bins.
 
-        The next few frames at this `stride` are transformed in the same call, which is several times faster.
+        Returns None if a sample is missing. A few later frames, `stride` frames apart, are transformed and cached in
+        the same call, which is several times faster.
         """
         if number not in self._computed:
             numbers = range(number, len(self._frames), stride)[:_FFT_BATCH]
@@ -170,7 +171,10 @@ class ExcitationClassifier:
         return frames, changes
 
     def latest(self, locked_until: float) -> Excitation | None:
-        """Return the present kind of excitation. A sine that drifts before `locked_until` (s) counts as a dwell."""
+        """Return the present kind of excitation: random, sine, sweep or shock.
+
+        Up to the time `locked_until` (s), a sine of changing frequency counts as a resonance dwell, not as a sweep.
+        """
         if not (voting := list(self._frames)[-_VOTING_FRAMES:]):
             return None
         # Starts and stops look like noise, and narrowband noise now and then looks like a sine.

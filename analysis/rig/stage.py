@@ -62,9 +62,10 @@ class Rig:
 
     @property
     def frames_until_due(self) -> int:
-        """The number of frames until `limits.test_time` must next be checked.
+        """The number of samples per channel until the shaker's running time must next be checked against its limit.
 
-        Blocks are cut there, so that the limit is found at the same sample for any block size.
+        The limit is `limits.test_time`. Blocks are cut at that sample, so that the result is the same for any block
+        size.
         """
         return max(self._test_time_due - self.position, 1)
 
@@ -140,7 +141,7 @@ class Rig:
         return [Event.of(float(time), "time_limit", f"Time limit reached: the test has run for {limit:g} s.")]
 
     def _test_time_limit(self) -> list[Event]:
-        """Return an event once the shaker has run for `limits.test_time`. Pauses do not count."""
+        """Return an event once the shaker's running time, without pauses, has reached `limits.test_time`."""
         if self.position < self._test_time_due or not (limit := self.model.limits.test_time):
             return []
         if (left := limit - self.test_time(self.timeline())) > 0:

@@ -137,7 +137,7 @@ class SweptTones:
 
     @property
     def wants_skipped(self) -> bool:
-        """Whether to analyse also the FFT frames that are normally skipped, to detect a fainter sweep."""
+        """Whether the sweep detector needs the FFT frames that are normally skipped, to detect a fainter sweep."""
         return not self.is_settled and len(self._skipped) < _MOST_SKIPPED
 
     def add_skipped(self, time: float, power: np.ndarray) -> None:

@@ -33,7 +33,9 @@ def polar_angles() -> tuple[Array, Array, Array]:
 
 
 def rayleigh_sum(rate: float, *sigmas: float) -> Cycles:
-    """Return `rate` cycles a second, with amplitudes that are the sum of two or three Rayleigh variables.
+    """Return a population of stress cycles whose amplitude is the sum of two or three Rayleigh random variables.
+
+    `rate` is the cycles per second, and `sigmas` are the variables' scales.
 
     For two variables, the mean of amplitude^m is Han's Z (Eq. 47). In polar coordinates the radius integrates in closed
     form and leaves a smooth integral over the angle, which holds for any real m and any S-N curve.
@@ -52,7 +54,10 @@ def _envelope_frequency(band: Spectrum) -> float:
 
 
 def _envelope_rate(low: Spectrum, high: Spectrum) -> float:
-    """Return the zero crossings per second of the low band plus the high band's envelope (Han et al., Eq. 20)."""
+    """Return the zero-crossing rate (Hz) of a sum: the low-frequency stress plus the high-frequency stress's envelope.
+
+    This is Eq. 20 of Han et al.
+    """
     rms = math.hypot(low.rms, high.rms)
     low_share, high_share = low.rms / rms, high.rms / rms
     return low_share * math.hypot(low_share * low.zero_crossing_rate, high_share * _envelope_frequency(high))

@@ -17,7 +17,7 @@ def wirsching_light(spectrum: Spectrum, k: float) -> list[Cycles]:
 
 
 def alpha075(spectrum: Spectrum) -> list[Cycles]:
-    """The α₀.₇₅ correction of the narrowband damage (Xu et al., Eq. 11)."""
+    """The α₀.₇₅ method: the narrowband damage times the square of the bandwidth parameter α₀.₇₅ (Xu et al., Eq. 11)."""
     return scaled_narrowband(spectrum, spectrum.alpha(0.75) ** 2)
 
 

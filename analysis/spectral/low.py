@@ -11,7 +11,11 @@ from .valleys import split_bands
 
 
 def _small_cycles(slow: Spectrum, fast: Spectrum, beta: float) -> Cycles:
-    """Return the small cycles of Low's method: high-frequency cycles, reduced by the slope of the low band."""
+    """Return the small stress cycles of Low's bimodal fatigue method, which come from the high-frequency band.
+
+    Their amplitudes are reduced, since the low-frequency stress changes during each cycle. `beta` is the ratio of the
+    two bands' frequencies.
+    """
     nodes, weights = unit_quadrature()
     first_phase = math.pi / (4 * beta)
     phase = first_phase + (math.pi / 2 - first_phase) * nodes[:, np.newaxis]
@@ -25,7 +29,10 @@ def _small_cycles(slow: Spectrum, fast: Spectrum, beta: float) -> Cycles:
 
 
 def _large_cycles(slow: Spectrum, fast: Spectrum, beta: float, k: float) -> Cycles:
-    """Return Low's large cycles: the summed amplitudes, reduced for the phase ψ between the peaks (series to ψ⁶)."""
+    """Return the large stress cycles of Low's bimodal fatigue method, in which the two bands' amplitudes add.
+
+    Their damage is reduced, since the two bands' peaks are a phase angle ψ apart. The reduction is a series up to ψ⁶.
+    """
     cos, sin, probability = polar_angles()
     total = slow.rms * cos + fast.rms * sin
     share = fast.rms * sin / total

@@ -22,12 +22,19 @@ _SINGLE_LINE = 1e-5
 
 
 def _rayleigh_weights(alpha2: float, second: float, third: float) -> tuple[float, float]:
-    """Return the weights of Rayleigh terms of scale α₂ and 1 that give the `second` and `third` moments."""
+    """Return the weights of the two Rayleigh distributions in Park's mixture model of rainflow amplitudes.
+
+    Their scales are α₂ and 1 times the stress rms. The weights give the mixture the required `second` and `third`
+    moments of amplitude, each relative to that of a Rayleigh distribution.
+    """
     return (second - third) / (alpha2**2 * (1 - alpha2)), (third - alpha2 * second) / (1 - alpha2)
 
 
 def _half_normal_scale(weight: float, mean_left: float) -> float:
-    """Return the scale of the half-normal term of the amplitude distribution, from its weight and its mean."""
+    """Return the scale of the half-normal component in Park's mixture model of rainflow amplitudes.
+
+    `weight` is the component's weight, and `mean_left` is the part of the mixture's mean that it must supply.
+    """
     if abs(mean_left) >= _WIDEST_HALF_NORMAL * _HALF_NORMAL_MEAN * abs(weight):
         raise NotApplicable("this method's fit is singular for this spectrum")
     return abs(mean_left / (_HALF_NORMAL_MEAN * weight))

@@ -94,7 +94,10 @@ class Spectrum:
         return self.rms > 0 and self.unit_moment(2) > 0 and self.unit_moment(4) > 0
 
     def alpha(self, order: float) -> float:
-        """Return the bandwidth parameter m(order) / √(m(0) · m(2·order)): 1 for one line, towards 0 for a wide band."""
+        """Return the PSD's bandwidth parameter m(order) / √(m(0) · m(2·order)), where m is the spectral moment.
+
+        It is 1 for a single frequency, and tends to 0 for a wide band.
+        """
         if not self.has_cycles:
             return 1.0
         return min(self.unit_moment(order) / math.sqrt(self.unit_moment(2 * order)), 1.0)
@@ -105,7 +108,7 @@ class Spectrum:
 
     @cached_property
     def alpha2(self) -> float:
-        """The irregularity factor: zero crossings per peak."""
+        """The irregularity factor α₂: the expected number of upward zero crossings divided by the number of peaks."""
         return self.alpha(2)
 
     @property

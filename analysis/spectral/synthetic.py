@@ -25,7 +25,7 @@ _STEEPEST = 15.0  # The steepest S-N slope used. With a steeper slope, the damag
 
 
 def line_variances(spectrum: Spectrum, spacing: float, count: int) -> Array:
-    """Return the PSD's shares of the variance on `count` lines that start at 0 Hz and are `spacing` Hz apart."""
+    """Return the fraction of the PSD's variance in each of `count` frequency bins, `spacing` Hz apart from 0 Hz."""
     return np.maximum(np.diff(spectrum.share_below((np.arange(count + 1) - 0.5) * spacing)), 0.0)
 
 
@@ -43,9 +43,10 @@ def can_synthesise(spectrum: Spectrum) -> bool:
 
 
 def synthetic_rainflow(spectrum: Spectrum, curve: SNCurve, effort: float = 1.0) -> list[Cycles]:
-    """Return Rayleigh cycles with the rainflow damage of a synthetic history that has this PSD.
+    """Estimate fatigue damage by rainflow counting of a synthetic stress history that has this PSD.
 
-    An `effort` below 1 shortens the history by that factor.
+    Returns a Rayleigh distribution of cycles that does the same damage. An `effort` below 1 shortens the history by
+    that factor.
     """
     from scipy import fft
 

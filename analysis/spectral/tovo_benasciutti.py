@@ -7,9 +7,10 @@ from .spectrum import Spectrum
 
 
 def _blend(spectrum: Spectrum, b: float) -> list[Cycles]:
-    """Return cycles that, for a power law, do [b + (1 − b)·α₂^(k−1)] times the narrowband damage.
+    """Return the Tovo-Benasciutti mixture of cycles: narrowband with weight `b`, and range-count with weight 1 − `b`.
 
-    Xu et al. print a spare α₂ in Eq. 17.
+    For an S-N slope k, they do [b + (1 − b)·α₂^(k−1)] times the narrowband damage. Eq. 17 of Xu et al. has an extra
+    factor α₂ by mistake.
     """
     return [
         rayleigh(b * spectrum.zero_crossing_rate, spectrum.rms),
@@ -18,7 +19,7 @@ def _blend(spectrum: Spectrum, b: float) -> list[Cycles]:
 
 
 def _ratio(numerator: float, width: float) -> float:
-    """Divide `numerator` by a PSD's bandwidth, `width`, for a Tovo-Benasciutti weight. Return 1 for a single line."""
+    """Return `numerator` / `width`, or 1 if the PSD's bandwidth (`width`) is almost zero, as for a single frequency."""
     return numerator / width if width > SINGLE_LINE else 1.0
 
 

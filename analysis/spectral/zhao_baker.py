@@ -1,4 +1,7 @@
-"""Zhao and Baker's Weibull and Rayleigh terms (Xu et al. 2020, Eq. 21), with two choices of Weibull scale."""
+"""The Zhao-Baker spectral fatigue methods, which mix a Weibull and a Rayleigh distribution of stress amplitude.
+
+The two variants differ in the Weibull scale. See Xu et al. 2020, Eq. 21.
+"""
 
 import math
 
@@ -30,7 +33,11 @@ def zhao_baker_1(spectrum: Spectrum) -> list[Cycles]:
 
 
 def zhao_baker_2(spectrum: Spectrum) -> list[Cycles]:
-    """Zhao-Baker with the Weibull scale that matches a fit in α₀.₇₅ to the damage at k = 3 (as in FLife 2.3)."""
+    """Return the stress cycles by the second variant of the Zhao-Baker spectral method, as in FLife 2.3.
+
+    The Weibull scale is chosen so that the damage at an S-N slope of 3 matches an empirical formula in the bandwidth
+    parameter α₀.₇₅.
+    """
     alpha2, alpha075 = spectrum.alpha2, spectrum.alpha(0.75)
     if 1 - alpha2 < 1e-6:
         raise NotApplicable("this method is not valid for a PSD with a single line")

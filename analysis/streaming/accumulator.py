@@ -20,9 +20,10 @@ def _add(
     fine: int,
     maxima: bool,
 ) -> None:
-    """Add `values` to a histogram over time, `sums`. Each row of `values` has its time in `ticks`, in whole units.
+    """Add each row of `values` to the row of `sums` for its time slot, or with `maxima` keep the larger value.
 
-    `edges` has each slot's start time. The slots from index `fine` on are one time unit long, unless `fine` is −1.
+    `ticks` has each row's time, and `edges` each slot's start time, both in whole time units. The slots from index
+    `fine` on are one time unit long, unless `fine` is −1.
     """
     slot = 0
     for i in range(len(ticks)):
@@ -50,9 +51,10 @@ class FrozenEdges(NamedTuple):
 
 
 class BinEdges:
-    """The times, such as changes of excitation level, at which an `Accumulator` must be able to split its sums.
+    """The times, such as changes of excitation level, across which an `Accumulator` must not merge its time slots.
 
-    Each edge is known at most `reach` seconds after its time. Time slots are finer after the `latest` edge.
+    `reach` is the longest delay, in seconds, before such a time becomes known. Time slots are shorter after the
+    `latest` of these times.
     """
 
     def __init__(self, reach: float = 0.0) -> None:
@@ -70,7 +72,7 @@ class BinEdges:
         return FrozenEdges(self.times, self.latest)
 
     def follow(self, edges: FrozenEdges) -> None:
-        """Take over the bin edges of another damage history. Edges that were added with `keep` stay."""
+        """Copy the time-bin boundaries of another damage history. Boundaries that were added with `keep` remain."""
         if edges.times is not self._followed:
             self.times, self._followed = np.union1d(edges.times, self._kept), edges.times
         self.latest = edges.latest
@@ -151,7 +153,7 @@ class Accumulator:
         return self.sums[slice(*np.searchsorted(self.times, [start, end]))].sum(axis=0)
 
     def recent(self, seconds: float) -> tuple[np.ndarray, np.ndarray]:
-        """Return the latest rows of the table, covering up to `seconds`: each time slot's time, and its sums."""
+        """Return the times and the accumulated sums of the latest time slots, which cover at most `seconds`."""
         count = min(math.ceil(seconds / self.tick), self._reach, self._used)
         stop = self._fine + self._used - int(self._edges[self._fine])
         return self.origin + self.tick * (self._edges[stop - count : stop] + 0.5), self._sums[stop - count : stop]

@@ -20,7 +20,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function with numba, letting it reorder sums so that they vectorise. NaN keeps its meaning."""
+    """Compile a function with numba, allowing it to reorder additions for speed. NaN is still handled correctly."""
     return _compile(function, fastmath={"reassoc", "contract"})
 
 

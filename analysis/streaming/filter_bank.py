@@ -48,7 +48,10 @@ class Band:
 
 @dataclass(frozen=True)
 class Frames:
-    """The unwindowed FFTs of a filter's input, as channels × frames × lines, and each frame's end in seconds."""
+    """The FFTs of successive frames of a filter's input, with no window applied.
+
+    `spectra` is channels × frames × frequency bins. `ends` has the time in seconds at which each frame ends.
+    """
 
     spectra: np.ndarray
     ends: np.ndarray
@@ -111,7 +114,8 @@ class FilterBank:
     def begin(self, start: float, rest: np.ndarray | None = None) -> None:
         """Restart the filter for a signal that begins at `start` seconds.
 
-        Output begins after `past` samples, or at once if `rest` gives the inputs' constant values before the start.
+        `rest` may give each input's constant value before the start, and output then begins at once. Otherwise the
+        first `self.past` samples only fill the filter, and give no output.
         """
         self._start, self._framer = start, Framer(self.size, self.hop)
         if rest is not None:
@@ -128,7 +132,10 @@ class FilterBank:
         return self._output(spectra), Frames(spectra, ends)
 
     def end(self, predicted: int = 0, stride: int = 1) -> np.ndarray | None:
-        """Return the last outputs of a signal, after extending it by `predicted` samples of linear prediction."""
+        """Return the filter's remaining output at the end of a signal, or None if there is none.
+
+        The input is first extended by linear prediction. `predicted` is the number of samples to add.
+        """
         rest = self._framer.rest()
         valid = 0 if rest is None else rest.shape[1] + predicted - self.past - self.future
         if rest is None or valid * self._ratio < 1:

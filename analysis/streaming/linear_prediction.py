@@ -13,7 +13,10 @@ def _phases(rows: np.ndarray, stride: int) -> np.ndarray:
 
 
 def error_filter(rows: np.ndarray, order: int, stride: int) -> np.ndarray:
-    """Return the prediction error filter of zero-mean `rows` by Burg's method: 1, then up to `order` terms."""
+    """Fit a linear predictor to the zero-mean signals `rows` by Burg's method, and return its error filter.
+
+    The filter's coefficients are a leading 1, followed by at most `order` others.
+    """
     ahead = behind = _phases(rows, stride)
     terms = np.ones(1)
     for _ in range(min(order, ahead.shape[2] // 3)):

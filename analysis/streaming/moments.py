@@ -12,7 +12,7 @@ _STEADY_RIPPLE = 0.02  # Variances with less relative scatter are a steady sine'
 
 @summing_kernel
 def power_sums(ticks: np.ndarray, origin: float) -> np.ndarray:
-    """Return for each row its length, and the sums of the first to fourth powers of (sample − origin)."""
+    """Return five sums for each row of samples in `ticks`: Σ (sample − origin)^p, for p from 0 to 4."""
     sums = np.empty((len(ticks), 5))
     for i in range(len(ticks)):
         s1 = s2 = s3 = s4 = 0.0
@@ -117,7 +117,10 @@ class Moments:
         return float(np.nan_to_num(variance)), float(kurtosis) if np.isfinite(kurtosis) else None
 
     def while_running(self, running: np.ndarray) -> tuple[float, float | None]:
-        """Return the variance and kurtosis while the shaker ran. `running` is its duty cycle in each time slot."""
+        """Return the signal's variance and kurtosis over the time in which the shaker was running.
+
+        `running` has the fraction of each time slot in which the shaker ran.
+        """
         counts = self.accumulator.sums[:, 0]
         if not (counted := counts @ running):
             return self.totals(np.ones(len(counts), bool))

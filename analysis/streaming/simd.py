@@ -121,9 +121,10 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
 
 @intrinsic
 def keep(typing: Any, array: Any, index: Any, vector: Any, bits: Any) -> Any:
-    """Store the elements of a float64 SIMD vector whose `bits` are set, packed from `array[index]` on.
+    """Store selected elements of a float64 SIMD vector in consecutive places, from `array[index]` on.
 
-    Returns the index after the last one stored. All eight places from `index` on may be overwritten.
+    Element j is stored if bit j of the mask `bits` is set. Returns the index after the last element stored. All eight
+    places from `index` on may be overwritten.
     """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

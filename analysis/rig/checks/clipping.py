@@ -59,9 +59,10 @@ def _find_extremes(windows: np.ndarray, infinities: np.ndarray, extremes: np.nda
 def _count_tops(
     windows: np.ndarray, rows: np.ndarray, tops: np.ndarray, depths: np.ndarray, counts: np.ndarray
 ) -> None:
-    """To detect flat-topped peaks, count each window's samples that equal its peak value `tops`, or lie near it.
+    """Count the samples at and near the peak value of each window of signal, to detect clipping.
 
-    The rows of `counts` are for distances from the peak of 0, 1, 2 and 4 times the tolerance `depths`.
+    `tops` has each window's peak value, and `depths` its tolerance. The four rows of `counts` are filled with the
+    numbers of samples within 0, 1, 2 and 4 tolerances of the peak.
     """
     for n in range(len(rows)):
         row, top, depth, equal, within_one, within_two, on_crest = rows[n], tops[n], depths[n], 0, 0, 0, 0
@@ -75,7 +76,10 @@ def _count_tops(
 
 
 def _sine_misfit(windows: np.ndarray) -> np.ndarray:
-    """Return each window's rms residual of x[i − 1] + x[i + 1] = a·x[i] + b, which holds for any sine."""
+    """Return how far each window of samples is from a pure sine, as the rms residual of a least-squares fit.
+
+    The fitted equation is x[i − 1] + x[i + 1] = a·x[i] + b, which any sine satisfies exactly.
+    """
     x = windows.astype(float)
     own, beside = (each - each.mean(axis=1, keepdims=True) for each in (x[:, 1:-1], x[:, :-2] + x[:, 2:]))
     explained = np.mean(own * beside, axis=1) ** 2 / (np.mean(own**2, axis=1) + 1e-300)
@@ -158,7 +162,10 @@ class ClipDetector:
         return clipped, at_range
 
     def _is_sigma_clipping(self, windows: np.ndarray, top: float) -> bool:
-        """Whether the peaks flattened at `top` hold so little energy that they are the controller's sigma clipping."""
+        """Whether peaks clipped at the value `top` come from the shaker controller's deliberate sigma clipping.
+
+        They do if they hold only a small fraction of the signal's recent energy.
+        """
         memory, now = self._recent.maxlen, self._count + len(windows)
         if not memory or now < self._saturated_until:
             return False

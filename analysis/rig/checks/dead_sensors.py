@@ -58,9 +58,11 @@ def _looks_dead(x: np.ndarray, reference: np.ndarray, slowest: float) -> bool:
 
 @kernel
 def _follow_baselines(rms: np.ndarray, first: int, stop: int, forgetting: float, baselines: np.ndarray) -> int:
-    """Update each channel's baseline rms (present, highest and recent) over the windows `first` to `stop`.
+    """Update each channel's usual rms (its baseline), with which a dead sensor is detected.
 
-    Stops early at a window in which a channel falls far below its baseline. Returns the next window to process.
+    `baselines` has three columns: a moving average of the rms, its highest value ever, and its highest recent value.
+    The windows of `rms` from `first` to `stop` are processed, but the function stops early at a window in which a
+    channel falls far below its baseline. Returns the index of the next window to process.
     """
     for w in range(first, stop):
         for c in range(len(rms)):
@@ -113,9 +115,10 @@ class DeadSensors:
         self._suspicions: dict[int, _Suspicion] = {}
 
     def judge(self, samples: np.ndarray, rms: np.ndarray, first: int, dead: np.ndarray) -> int:
-        """Set `dead` for the windows, from `first` on, in which a sensor is dead, and for one window on each side.
+        """Detect dead sensors in the time windows from index `first` on, and flag those windows in the array `dead`.
 
-        `rms` and `dead` are channels × windows. Returns the number of windows at the end that are still undecided.
+        One more window is flagged on each side. `rms` and `dead` are channels × windows. Returns the number of windows
+        at the end that are still undecided.
         """
         if len(rms) < 2:
             return 0

@@ -44,7 +44,10 @@ class Checked:
         return Checked(self.start, self.rows(columns), self.broken[columns], self.events, spikes)
 
     def split(self, index: int) -> tuple["Checked", "Checked"]:
-        """Divide the samples at frame `index`. Both parts keep the events, and the first part keeps the spikes."""
+        """Split this block of samples in two at sample `index`.
+
+        Both parts keep the block's events. Only the first part keeps the list of removed spikes.
+        """
         before, after = self.samples[:, : index - self.start], self.samples[:, index - self.start :]
         return replace(self, samples=before, rms=None), Checked(index, after, self.broken, self.events)
 
@@ -72,7 +75,10 @@ def _unzip(pairs: np.ndarray, first: np.ndarray, second: np.ndarray) -> None:
 
 
 def _joined(parts: list[np.ndarray], rows: np.ndarray) -> np.ndarray:
-    """Append `rows` to the held `parts`, with each channel contiguous in memory. Input usually comes interleaved."""
+    """Concatenate the buffered blocks (`parts`) and a new block (`rows`) into one array of channels × samples.
+
+    Each channel of the result is contiguous in memory, although the input's channels are usually interleaved.
+    """
     held = sum(part.shape[1] for part in parts)
     data = np.empty((len(rows), held + rows.shape[1]), np.result_type(rows, *{part.dtype for part in parts}))
     if parts:

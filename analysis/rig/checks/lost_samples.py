@@ -93,7 +93,10 @@ class LostSamples:
         return data.shape[1]
 
     def _fill_channel(self, x: np.ndarray, start: int) -> list[tuple[int, int]]:
-        """Interpolate the short gaps in `x` that begin soon after `start`. Return their (first, stop) indices."""
+        """Fill short gaps in one channel, `x`, by interpolation in place. Return each filled gap's (start, stop).
+
+        Only the gaps that begin within `_CONTEXT` samples from index `start` are filled.
+        """
         lost = ~(np.abs(x) < OVERLOAD)
         usable, filled = np.ones(len(x), bool), []
         for first, stop in runs_of(lost):

@@ -41,10 +41,11 @@ def _stands_alone(sizes: np.ndarray, count: int, reach: int) -> bool:
 
 
 def screen(x: np.ndarray, count: int, size: int, reach: int, lag: int, notch: float, factor: float) -> np.ndarray:
-    """Return for `count` blocks of `size` samples the mean and rms, times `factor`, and whether there is an outlier.
+    """Screen a signal for spikes. Return each block's mean, its rms, and whether it holds an outlier.
 
-    Outliers are sought in the samples, and in a third difference with a `notch` at the resonance. `x` must have 3·`lag`
-    samples before the first block, and 2·`reach` after the last.
+    There are `count` blocks of `size` samples. The mean and rms are multiplied by `factor`. Outliers are sought in the
+    samples, and in their third differences, in which the coefficient `notch` suppresses the specimen's resonance. `x`
+    must have 3·`lag` samples before the first block, and 2·`reach` after the last.
     """
     sums, middle = np.empty((count, 6)), np.float32(1 + notch)
     _moments(x, size, lag, middle, np.float32(factor), sums)

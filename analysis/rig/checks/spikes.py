@@ -31,10 +31,11 @@ class Spike:
 
 
 class SpikeFilter:
-    """Finds and removes spikes caused by cable faults. It needs one window of samples beyond those that it corrects.
+    """Finds and removes the spikes that cable faults cause in a signal.
 
-    It examines blocks one window long, offset from the windows by a quarter of their length, so that samples already
-    output are never changed. `bases` holds the index of each channel's base accelerometer.
+    To correct a window of samples, the filter also needs the next window. It examines blocks that are one window long
+    and shifted by a quarter of a window, so that samples already output are never changed. `bases` holds the index of
+    each channel's base accelerometer.
     """
 
     def __init__(self, model: Model, bases: list[int | None], rate: float, window: int) -> None:
@@ -60,10 +61,10 @@ class SpikeFilter:
         self._last = np.full((len(self._factors), 1, 3), np.nan)
 
     def repair(self, data: np.ndarray, dead: np.ndarray, position: int) -> list[Spike]:
-        """Remove the spikes from `data` in place, and return them.
+        """Remove the spikes from `data` in place, and return the spikes. `data` starts at sample index `position`.
 
-        `data` starts at frame `position`. `dead` marks each channel's 50 ms windows in which its sensor is dead. Only
-        those windows are searched, and `data` must reach one window further.
+        `dead` is channels × 50 ms windows, and is true where a sensor is dead. Its number of columns sets how many
+        windows are searched. `data` must be one window longer than that.
         """
         count, size, found = dead.shape[1], self._window, []
         if not count:
@@ -103,7 +104,10 @@ class SpikeFilter:
         return stats
 
     def _suspects(self, stats: np.ndarray) -> np.ndarray:
-        """Flag the blocks of samples that may hold a spike or zero shift, as channels × blocks, from the second on."""
+        """Return a mask, channels × blocks, of the sample blocks that may hold a spike or a sudden jump in offset.
+
+        `stats` has each block's mean, rms and outlier flag. Its first block is only for comparison, and gets no result.
+        """
         jump = np.diff(stats[..., 0])
         base_jump, relative = np.abs(jump[self._bases]), np.abs(jump - jump[self._bases])
         apart = relative > _JUMP_OF_RMS * np.maximum(stats[:, :-1, 1], stats[:, 1:, 1] / 2) + _JUMP_OF_BASE * base_jump

@@ -37,7 +37,11 @@ _OF_OTHER_CHANNEL = 0.5  # A zero shift or long spike must also exceed this shar
 
 @dataclass(frozen=True)
 class Fault:
-    """A sensor fault. `error` has two rows: base and other channel. If `exact`, subtracting it repairs the signals."""
+    """A false transient caused by a sensor or its cable, such as a spike.
+
+    `error` is the false waveform, with one row for the base accelerometer and one for the other channel. If `exact` is
+    true, subtracting `error` repairs the signals.
+    """
 
     error: np.ndarray
     exact: bool
@@ -91,7 +95,10 @@ class TransientJudge:
         return self._unrepairable(rows, suspect, usual[suspect], peaks[suspect], noise)
 
     def _slow(self, row: np.ndarray, cycles: float) -> float:
-        """Return how far a signal's low-frequency part moves, from before a transient to `cycles` periods after."""
+        """Return how much a low-pass filtered signal changes across a transient.
+
+        The later value is taken `cycles` periods of the lowest mode after the transient.
+        """
         here, earlier = (self.before + round((at - 1.5) * self._cycle) for at in (cycles, -2.5))
         size = len(self._kernel)
         return float(self._kernel @ (row[here : here + size] - row[earlier : earlier + size]))
@@ -106,13 +113,20 @@ class TransientJudge:
         return bool(followed or rings.any() or (later < _CEASED * usual).any())
 
     def _predictor(self, row: np.ndarray, noise: float) -> tuple[np.ndarray, float]:
-        """Fit a linear predictor to the earlier samples plus `noise`. Return its terms and its largest likely error."""
+        """Fit a linear predictor to the samples before a transient, after adding white noise of rms `noise`.
+
+        Returns the predictor's coefficients, and the largest prediction error to be expected without a spike.
+        """
         earlier = row[: self._near.start] + (noise + 1e-30) * self._white_noise
         terms = error_filter(earlier[None], _ORDER, self._stride)
         return terms, _UNPREDICTED * float(errors(earlier, terms, self._stride)[len(terms) * self._stride :].std())
 
     def _spike(self, row: np.ndarray, terms: np.ndarray, limit: float) -> np.ndarray | None:
-        """Return a spike's waveform: what linear prediction cannot explain. None if too long to interpolate."""
+        """Return the waveform of a spike in `row`: the part of the signal that a linear predictor cannot explain.
+
+        `terms` are the predictor's coefficients, and `limit` is its largest normal error. Returns None if the spike is
+        too long to be removed by interpolation.
+        """
         stride = self._stride
         odd = np.minimum(np.abs(errors(row, terms, stride)), np.abs(errors(row[::-1], terms, stride))[::-1]) > limit
         places = np.flatnonzero(odd[self._near.start : self._near.stop + self.reach // 2]) + self._near.start

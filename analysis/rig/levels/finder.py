@@ -38,7 +38,10 @@ _LONGEST_KNOCK = 4  # Blocks. Shorter vibration after a pause may be only a knoc
 
 
 def _is_review_due(length: int) -> bool:
-    """Whether it is time to recompute the mean and start of an excitation level that is `length` blocks long."""
+    """Whether the estimated mean power and start time of the present excitation level are due to be updated.
+
+    `length` is the level's duration so far, in blocks of 0.25 s.
+    """
     return length % (_REVIEW_EVERY if length <= KEPT // 2 else 4 * _REVIEW_EVERY) == 0
 
 
@@ -215,7 +218,11 @@ class LevelFinder:
             self._split_stationary_tail(level, tail)
 
     def _set_baseline(self, level: Draft) -> None:
-        """Set the CUSUM test's expected mean and limits from the level's power, leaving out any suspected change."""
+        """Set up the cumulative sum (CUSUM) test that detects the end of the present excitation level.
+
+        Its expected mean and thresholds come from the base's power in this level. The latest blocks are left out, since
+        they may already belong to the next level.
+        """
         segments = self._segments
         if level is not self._cusum_level:
             self._cusum_level = level

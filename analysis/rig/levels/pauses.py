@@ -40,7 +40,7 @@ class Pauses:
             self.quiet, self.active = 0, self.active + 1
 
     def clear_hum(self) -> None:
-        """Reclassify as pauses the faint segments before the shaker started, which held only hum or knocks."""
+        """Reclassify as pauses the faint levels before the shaker started, which were only mains hum or knocks."""
         segments = self._segments
         for i, draft in enumerate(segments.drafts[:-1] if self._finds_pauses else ()):
             if draft.kind == "level" and segments.power(i) >= min(segments.highest_level * _QUIET, ACTIVE**2):
@@ -93,7 +93,7 @@ class Pauses:
             segments.drafts[last].make_ramp()
 
     def _join_shocks(self) -> None:
-        """Count the apparent pause after one shock as test time, now that a similar shock has followed."""
+        """Merge two similar shocks and the quiet time between them into one test level, so that it is not a pause."""
         segments = self._segments
         if len(segments.drafts) < 3:
             return

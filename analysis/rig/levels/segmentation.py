@@ -22,7 +22,11 @@ _BLEND_STEP = 0.5  # dB within which merged levels count as one.
 
 @dataclass
 class Draft:
-    """A provisional level, ramp or pause from block `first`, at `start` s. `energy` sums the base's earlier power."""
+    """A provisional segment of a test: a steady excitation level, a ramp or a pause.
+
+    It begins at the 0.25 s block with index `first`, at `start` seconds. `energy` is the sum of the base acceleration's
+    mean squares over all earlier blocks.
+    """
 
     kind: Literal["level", "ramp", "off"]
     first: int
@@ -99,7 +103,10 @@ class Segmentation:
         return Draft(kind, first, start, self.energy_at(first))
 
     def latest_levels(self, stop: int, most: int) -> list[int]:
-        """Return the indices of up to `most` excitation levels before index `stop`, with no pause or mark between."""
+        """Return the indices of the last steady excitation levels before segment `stop`, at most `most` of them.
+
+        The search goes back only as far as a pause, or a change of level that the operator marked.
+        """
         found: list[int] = []
         for i in range(stop - 1, -1, -1):
             draft = self.drafts[i]
@@ -109,7 +116,11 @@ class Segmentation:
         return found
 
     def is_only_level(self, stop: int | None = None) -> bool:
-        """Whether the present shaking counts as a test level before it is steady, because the test has no other."""
+        """Whether to count the latest segment as a test level although its rms has not yet become steady.
+
+        That is done if the segment is not clearly a ramp, and either the test has no other level or the operator marked
+        the segment's start.
+        """
         draft = self.drafts[-1]
         if draft.kind != "ramp" or (not draft.marked and any(each.kind == "level" for each in self.drafts)):
             return False
@@ -118,7 +129,10 @@ class Segmentation:
         return not (draft.shock and len(self.drafts) > 1) and (len(powers) < 4 or not is_ramp(powers))
 
     def close_ramp(self, stop: int | None = None) -> None:
-        """End the last ramp of excitation at block `stop`. If the test has no steady level yet, make it a level."""
+        """Reclassify the ramp that ends at block `stop` as a test level, if the test has no steady level there.
+
+        `is_only_level` gives the exact conditions. A very short ramp is left as it is.
+        """
         if self.is_only_level(stop) and self.drafts[-1].first < (stop or self.count) - PAUSE:
             self.drafts[-1].kind = "level"
 
@@ -130,7 +144,10 @@ class Segmentation:
         return [time for draft in self.drafts for time in (draft.start, draft.start + draft.settling)]
 
     def _merge(self, first: int) -> None:
-        """Merge a run of old levels and ramps from index `first` into one, keeping the time spent at each power."""
+        """Merge a fixed number of old test segments, from index `first`, into one ramp to save memory.
+
+        The ramp records the fraction of its time that was spent at each mean square of the base acceleration.
+        """
         levels = defaultdict(lambda: np.zeros(2))  # Blocks and energy, by step of power.
         for i in range(first, first + _MERGED):
             for share, power in () if self.drafts[i].kind == "off" else self.drafts[i].blend:

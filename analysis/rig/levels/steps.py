@@ -61,9 +61,10 @@ def long_run_variance(powers: np.ndarray, stationary: bool) -> tuple[float, int]
 
 
 def is_step(powers: Sequence[float], lengths: Sequence[int], variance: float, least: float, errors: float) -> bool:
-    """Whether two mean powers differ significantly: by `least` in ln power, and by `errors` standard errors.
+    """Whether two mean powers of the base acceleration differ enough to be a real change of excitation level.
 
-    `lengths` has the number of blocks in each mean, and `variance` is the blocks' long-run relative variance.
+    The natural logarithm of their ratio must exceed both `least`, and `errors` times its standard error. `lengths` has
+    the number of blocks in each mean, and `variance` is the blocks' long-run relative variance.
     """
     change = abs(math.log((powers[0] + _TINY) / (powers[1] + _TINY)))
     return change > max(least, errors * math.sqrt(variance * (1 / lengths[0] + 1 / lengths[1])))
@@ -98,7 +99,10 @@ def run_up(powers: np.ndarray, stationary: bool) -> int:
 
 
 def _trend(powers: np.ndarray) -> tuple[np.ndarray, float]:
-    """Fit a linear trend to the logarithm of the base's power. Return the centred logs, and the variation explained."""
+    """Fit a straight line to the logarithms of the base's successive mean squares, `powers`.
+
+    Returns the logarithms minus their mean, and the sum of squares that the line explains.
+    """
     logs, x = np.log(powers + _TINY), np.arange(len(powers)) - (len(powers) - 1) / 2
     logs -= logs.mean()
     return logs, float((logs @ x) ** 2 / (x @ x))
@@ -134,7 +138,10 @@ def is_unsteady(powers: np.ndarray) -> bool:
 
 
 def stationary_since(powers: np.ndarray, tail: int) -> int:
-    """Return the index from which the base's mean squares, `powers`, have the same mean as the last `tail`."""
+    """Return the index at which the final steady part of `powers`, the base's successive mean squares, begins.
+
+    That part has the same level as the last values of `powers`. `tail` is the number of those values.
+    """
     logs = np.log(powers + _TINY)
     spread = max(float(logs[-tail:].std()), _LEAST_SPREAD)
     support = _OUTLIER**2 - ((logs - np.median(logs[-tail:])) / spread) ** 2

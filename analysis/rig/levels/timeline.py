@@ -76,7 +76,11 @@ class Timeline:
 
     @cached_property
     def blends(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The excitation powers within each time segment, as arrays of segment index, share of time, and power."""
+        """The distribution of excitation power in each time segment, since a merged segment holds several levels.
+
+        There are three arrays, with an entry for each level in each segment: the segment's index, the fraction of its
+        time at that level, and the level's mean square divided by the segment's.
+        """
         parts, shares, powers = np.array([(i, *each) for i, part in enumerate(self.parts) for each in part.blend]).T
         return parts.astype(int), shares, powers
 
@@ -89,7 +93,7 @@ class Timeline:
         return np.searchsorted(self._starts, times, side="right")
 
     def is_any(self, parts: np.ndarray, *kinds: Kind) -> np.ndarray:
-        """Return a mask: whether the segment at each index in `parts` is of one of the `kinds`, such as "level"."""
+        """Return a mask of the time segments, at indices `parts`, whose kind ("level", "ramp" etc.) is in `kinds`."""
         return np.array([part.kind in kinds for part in self.parts])[parts]
 
     def without(self, spans: Iterable[tuple[float, float]]) -> "Timeline":
